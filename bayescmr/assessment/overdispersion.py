@@ -5,12 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..data.arrays import Floats, Ints, pool_rows, totals
-from ..data.statistics import NEVER
+from ..data.statistics import NEVER, Statistics
 from ..inference.estimation import Estimation
 from ..likelihood.ledger import ZERO
 from ..likelihood.observations import Cells
 from .pointwise import unit_log_likelihoods
-from .simulation import loss_rates
 
 
 @dataclass(frozen=True)
@@ -28,6 +27,20 @@ class HistoryFit:
     @property
     def fletcher(self) -> float:
         return self.c_hat / (1 + self.s_bar) if self.s_bar > -1 else np.nan
+
+
+def loss_rates(stats: Statistics) -> Floats:
+    """The share of the animals caught at each time that were not released again."""
+    n_times, legs = len(stats.times), stats.legs
+    if stats.lost is None or stats.cohort is None or not stats.lost.any():
+        return np.zeros(n_times)
+    live = (legs.outcome != NEVER) & (legs.outcome < len(stats.states))
+    caught = totals(stats.cohort, stats.counts, n_times) + totals(
+        legs.end[live], stats.counts[legs.unit[live]], n_times
+    )
+    last = stats.cohort.copy()
+    np.maximum.at(last, legs.unit[live], legs.end[live])
+    return totals(last, stats.counts * stats.lost, n_times) / caught.clip(min=1e-300)
 
 
 def has_individual_covariates(estimation: Estimation) -> bool:

@@ -15,6 +15,7 @@ from ..data.histories import CaptureHistories
 from ..data.reduction import UNSAMPLED, as_text
 from ..data.statistics import NEVER, Statistics
 from ..families.structure import Structure
+from .losses import Losses
 
 _MOST_BRANCHES = 2_000_000
 
@@ -58,23 +59,10 @@ def marking(stats: Statistics) -> tuple[Ints, Ints, Ints, Floats]:
     return unit[first], time[first], state[first], totals(kind, sign * stats.counts[unit]).clip(min=0)
 
 
-def loss_rates(stats: Statistics) -> Floats:
-    """The share of the animals caught at each time that were not released again."""
-    n_times, legs = len(stats.times), stats.legs
-    if stats.lost is None or stats.cohort is None or not stats.lost.any():
-        return np.zeros(n_times)
-    live = (legs.outcome != NEVER) & (legs.outcome < len(stats.states))
-    caught = totals(stats.cohort, stats.counts, n_times) + totals(
-        legs.end[live], stats.counts[legs.unit[live]], n_times
-    )
-    last = stats.cohort.copy()
-    np.maximum.at(last, legs.unit[live], legs.end[live])
-    return totals(last, stats.counts * stats.lost, n_times) / caught.clip(min=1e-300)
-
-
 class _Tree:
     def __init__(self, structure: Structure, values: Floats, rng: np.random.Generator | None) -> None:
         self.structure, self.values, self.rng = structure, values.clip(min=0), rng
+        self.losses = Losses.of(structure.stats)
         self.ends: list[tuple[_Branches, bool, tuple[int, str] | None]] = []
 
     def divide(self, counts: Floats, chances: Floats) -> Floats:
@@ -92,8 +80,19 @@ class _Tree:
         for state in range(n_observed):
             caught = branches.take(np.outer(shares[:, state, 0], np.arange(branches.hidden.shape[1]) == state))
             caught.captures[:, occasion] = state + 1
-            parts.append(caught)
+            parts.append(self.release(caught, occasion, state))
         return _joined(parts)
+
+    def release(self, caught: _Branches, occasion: int, state: int) -> _Branches:
+        """The animals just caught, less those that are lost on this capture."""
+        recaptured = caught.captures[:, :occasion].any(axis=1)
+        rates = self.losses.rates[self.structure.stats.group[caught.unit], occasion, state]
+        rates = np.where(recaptured, rates, self.losses.at_marking[caught.unit])
+        if not rates.any():
+            return caught
+        shares = self.divide(caught.hidden, np.column_stack([rates, 1 - rates])[:, None])
+        self.ends.append((caught.take(shares[..., 0]), True, None))
+        return caught.take(shares[..., 1])
 
     def sample(self, branches: _Branches, time: int, occasions: range) -> _Branches:
         """One occasion or session. Animals released at ``time`` are the new ones, and are sure to be caught."""
@@ -114,11 +113,6 @@ class _Tree:
         branches = replace(branches, released=np.where(seen, time, branches.released))
         return branches.take(branches.hidden * branches.captures.any(axis=1, keepdims=True))
 
-    def lose(self, branches: _Branches, time: int, rate: float) -> _Branches:
-        shares = self.divide(branches.hidden * (branches.released == time)[:, None], np.array([rate, 1 - rate]))
-        self.ends.append((branches.take(shares[..., 0]), True, None))
-        return branches.take(branches.hidden - shares[..., 0])
-
     def advance(self, branches: _Branches, step: int) -> _Branches:
         """One interval of moving, dying and being recovered."""
         chain, n = self.structure.chain, self.structure.chain.n_states
@@ -135,20 +129,18 @@ def simulate_histories(structure: Structure, values: Floats, rng: np.random.Gene
     """A study that marks the same animals as the structure's data, and loses them at the same rates."""
     stats, n_hidden = structure.stats, structure.chain.n_states + 1
     unit, cohort, state, counts = marking(stats)
+    tree, pool = _Tree(structure, values, rng), structure.design.pools.first_of_unit[unit]
     kind, first = pool_rows(
-        [structure.design.pools.first_of_unit[unit], stats.group[unit], *_measured(stats, unit), cohort, state],
-        len(unit),
+        [pool, stats.group[unit], *_measured(stats, unit), cohort, state, tree.losses.at_marking[unit]], len(unit)
     )
     unit, cohort, state, counts = unit[first], cohort[first], state[first], totals(kind, counts)
     edges = np.cumsum([0, *(stats.secondary or [1] * len(stats.times))]).tolist()
     hidden = (counts if rng is None else np.round(counts))[:, None] * (np.arange(n_hidden) == state[:, None])
     marked = _Branches(unit, cohort, hidden, np.zeros((len(unit), edges[-1]), np.int8))
-    tree, branches = _Tree(structure, values, rng), marked.take(0 * hidden)
-    for time, rate in enumerate(loss_rates(stats)):
+    branches = marked.take(0 * hidden)
+    for time in range(len(stats.times)):
         branches = _joined([branches, marked.take(hidden * (cohort == time)[:, None])])
         branches = tree.sample(branches, time, range(edges[time], edges[time + 1]))
-        if rate:
-            branches = tree.lose(branches, time, rate)
         if time < structure.chain.n_steps:
             branches = tree.advance(branches, time)
     return _as_histories(stats, [*tree.ends, (branches, False, None)])

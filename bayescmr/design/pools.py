@@ -37,7 +37,7 @@ class Pools:
     def of(self, unit: Ints, released: Ints) -> Ints:
         """The pool of each unit after a release at the given time."""
         first = self.first_of_unit[unit]
-        return first + released - self.start[first] if self.by_release else first
+        return first + (released - self.start[first]).clip(min=0) if self.by_release else first
 
 
 def make_pools(stats: Statistics, variables: Collection[str]) -> Pools:

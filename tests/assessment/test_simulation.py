@@ -50,3 +50,25 @@ def test_values_that_a_formula_cannot_produce_are_refused(dipper):
     for values, message in ({"phi": [0.5, 0.9] * 3, "p": 0.5}, "cannot produce"), ({"phi": 0.5}, "values for p too"):
         with pytest.raises(cmr.ModelError, match=message):
             model.simulate(values)
+
+
+def test_losses_stay_where_the_study_had_them():
+    """Only males are lost when recaptured, and only the heavy ones at marking."""
+    histories = ["1100", "1100", "1100", "1010", "0111", "1000"]
+    covariates = {"sex": list("FMMMFF"), "mass": [0, 0, 0, 0, 0, 5]}
+    data = cmr.CaptureHistories(histories, [50, 30, -10, 20, 40, -7], covariates=covariates)
+    expected = cmr.CJS(data, phi="~mass + sex").simulate({"phi": 0.8, "p": 0.5}, expected=True)
+    lost = {
+        (history, *row): -count
+        for history, row, count in zip(expected.histories, expected.covariates.to_numpy(), expected.counts, strict=True)
+        if count < 0
+    }
+    assert lost == pytest.approx({("1000", "F", 5): 7, ("1100", "M", 0): 60 * 0.8 * 0.5 * 0.25})
+
+
+def test_a_loss_within_a_session_falls_on_any_capture():
+    data = cmr.CaptureHistories(["11000", "11110", "10010"], [-25, 75, 100], secondary=[3, 2])
+    expected = cmr.RobustDesign(data, p="~1", emigration="none").simulate({"phi": 0.9, "p": 0.5}, expected=True)
+    assert expected.n_lost == pytest.approx(200 * 0.5 * 0.5 / (1 - 0.5**3) * 0.25)
+    fit = cmr.RobustDesign(expected, p="~1", emigration="none").fit()
+    assert fit.estimates["estimate"].tolist() == pytest.approx([0.9, 0.5], abs=1e-6)

@@ -1,0 +1,48 @@
+"""How a study lost animals on capture, in the form in which a simulation repeats it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..data.arrays import Bools, Floats, Ints
+from ..data.statistics import NEVER, Statistics
+
+
+@dataclass(frozen=True, eq=False)
+class Losses:
+    """Models condition on losses, so they must fall on captures whatever the animal would have done next.
+
+    Attributes:
+        at_marking: ``(unit,)``, lost at its first capture. These animals are lost there again: they were never
+            released, so a model need have no parameters for them.
+        rates: ``(group, occasion, state)``, the share of recaptures that were losses. Occasions are secondary ones.
+    """
+
+    at_marking: Bools
+    rates: Floats
+
+    @classmethod
+    def of(cls, stats: Statistics) -> "Losses":
+        shape = stats.group.max() + 1, sum(stats.secondary or [len(stats.times)]), len(stats.states)
+        if stats.lost is None or not stats.lost.any():
+            return cls(np.zeros(len(stats.counts), bool), np.zeros(shape))
+        unit, occasion, state = _recaptures(stats)
+        last = np.full(len(stats.counts), NEVER)
+        np.maximum.at(last, unit, occasion)
+        caught, lost = np.zeros((2, *shape))
+        place = stats.group[unit], occasion, state
+        np.add.at(caught, place, stats.counts[unit])
+        np.add.at(lost, place, stats.counts[unit] * (stats.lost[unit] & (occasion == last[unit])))
+        return cls(stats.lost & (last == NEVER), lost / caught.clip(min=1e-300))
+
+
+def _recaptures(stats: Statistics) -> tuple[Ints, Ints, Ints]:
+    """The unit, occasion and state of every capture but an animal's first."""
+    legs, patterns = stats.legs, stats.patterns
+    if patterns is None or stats.secondary is None:
+        live = (legs.outcome != NEVER) & (legs.outcome < len(stats.states))
+        return legs.unit[live], legs.end[live], legs.outcome[live]
+    caught = patterns.caught == 1
+    first = (patterns.previous == NEVER)[:, None] & (caught.cumsum(axis=1) == 1)
+    row, within = np.nonzero(caught & ~first)
+    return patterns.unit[row], np.cumsum([0, *stats.secondary])[patterns.session[row]] + within, np.zeros_like(row)
