@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
@@ -39,6 +40,8 @@ class Model(Immutable):
     _starts: ClassVar[int] = 1
     _information: ClassVar[str] = "observed"
     _interval_scale: ClassVar[str] = "link"
+    # A model from version 1 of the saved format keeps the priors, intervals and constraints that it had then.
+    _version_1 = False
 
     def __init__(self, data: CaptureData, structure: Structure, arguments: Mapping[str, Any]) -> None:
         """``type(self)(data, **arguments)`` must make this model again."""
@@ -48,9 +51,8 @@ class Model(Immutable):
         priors = arguments.get("priors")
         self._priors = stated_priors(priors, [predictor.name for predictor in structure.design.predictors])
         self._coordinates = Coordinates.of(structure.design)
-        self._prior_coordinates = self._coordinates
         if priors:
-            self._prior_coordinates = Coordinates.of(structure.design, self._priors, flat=priors == "flat")
+            _ = self._prior_coordinates  # Priors that do not suit the model are refused now.
 
     @property
     def formulas(self) -> dict[str, Any]:
@@ -180,14 +182,23 @@ class Model(Immutable):
         return f"{type(self).__name__}({', '.join(f'{name}={given!r}' for name, given in self.formulas.items())})"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _remake, (type(self), self.data, self._arguments)
+        return remake, (type(self), self.data, self._arguments, self._version_1)
 
     def _with_data(self, data: CaptureData) -> Self:
-        return _remake(type(self), data, self._arguments)
+        return remake(type(self), data, self._arguments, self._version_1)
+
+    @cached_property
+    def _prior_coordinates(self) -> Coordinates:
+        priors, design = self._arguments.get("priors"), self._structure.design
+        if not priors and (self._version_1 or not any(basis.mix.size for basis in self._coordinates.bases)):
+            return self._coordinates
+        return Coordinates.of(
+            design, self._priors, "flat" if priors == "flat" else "wide" if self._version_1 else "shared"
+        )
 
     @cached_property
     def _kernel(self) -> Kernel:
-        """In the default coordinates, which maximum likelihood uses whatever the priors."""
+        """In the optimiser's coordinates, which maximum likelihood uses whatever the priors."""
         return self._structure.kernel(self._coordinates)
 
     @cached_property
@@ -198,13 +209,6 @@ class Model(Immutable):
     @cached_property
     def _ceilings(self) -> Ceilings:
         return Ceilings.of(self._structure, self._prior_coordinates, self._prior_kernel)
-
-    @property
-    def _shares_coordinates(self) -> bool:
-        """Whether a theta means the same under the stated priors as under the default ones."""
-        return not any(
-            isinstance(prior, Normal | Uniform) for stated in self._priors.values() for prior in stated.values()
-        )
 
     @property
     def _first_start(self) -> Floats | None:
@@ -251,7 +255,11 @@ class Model(Immutable):
             start = feasible_start(self._structure, self._prior_coordinates, Objective(kernel))
             return [Frame(start, 0.3 * np.eye(kernel.size), start)], None
         maximum = self._maximise(None, 0, None)
-        optima = (maximum if self._shares_coordinates else self._maximise(None, 0, None, with_prior=True)).optima
+        if any(isinstance(prior, Normal | Uniform) for stated in self._priors.values() for prior in stated.values()):
+            optima = self._maximise(None, 0, None, with_prior=True).optima
+        else:
+            convert = self._prior_coordinates.converted
+            optima = [replace(each, theta=convert(each.theta, self._coordinates)) for each in maximum.optima]
         return frames_around(kernel, optima), maximum
 
     def _as_fit(self, estimation: Estimation, information: str | None, scale: str | None, c_hat: float) -> Fit:
@@ -263,5 +271,13 @@ class Model(Immutable):
         return fit
 
 
+def remake(kind: Any, data: CaptureData, arguments: Mapping[str, Any], version_1: bool) -> Any:
+    model = object.__new__(kind)
+    model._version_1 = version_1
+    model.__init__(data, **arguments)
+    return model
+
+
 def _remake(kind: Any, data: CaptureData, arguments: Mapping[str, Any]) -> Any:
-    return kind(data, **arguments)
+    """What the pickles of the first release call."""
+    return remake(kind, data, arguments, version_1=True)

@@ -4,7 +4,8 @@ All take these keywords:
 
 - ``intervals``: the time from each occasion (or session) to the next. Survival over an interval is phi ** length.
 - ``time_covariates``: by name, a value per interval or per occasion.
-- ``links``: by parameter, ``"logit"``, ``"probit"``, ``"cloglog"``, ``"log"``, ``"sin"`` or ``"identity"``.
+- ``links``: by parameter, ``"logit"``, ``"probit"``, ``"cloglog"``, ``"loglog"``, ``"log"``, ``"sin"`` or
+  ``"identity"``.
 - ``priors``: ``"flat"``, or by parameter a prior, or priors by the name of a coefficient or row.
 - ``fixed``: entries such as ``{"parameter": "p", "value": 0, "time": [7, 17]}``.
 
@@ -12,6 +13,7 @@ A number in place of a formula fixes the whole parameter.
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Literal, TypeAlias
 
 from .data.base import CaptureData
@@ -42,7 +44,7 @@ class _FormulaModel(Model):
                 f"The data must come from read(), CaptureHistories or MArray, but are a {type(data).__name__}. For a "
                 "DataFrame use CaptureHistories.from_frame, and for a file use read(path)."
             )
-        options = _options(arguments)
+        options = replace(_options(arguments), version_1=self._version_1)
         stats = as_modelled(self._statistics(data, arguments), options, own.values())
         Model.__init__(self, data, family(stats, options, **own), arguments)
 

@@ -147,8 +147,10 @@ class Posterior(Result):
 
     @cached_property
     def _redundancy(self) -> Redundancy:
-        if self._maximum is not None and self.model._shares_coordinates:
-            return self._maximum.redundancy
+        if self._maximum is not None:
+            found = self._maximum.redundancy
+            if self._maximum.coordinates is self._coordinates or not found.null.size:
+                return found
         return find_redundancy(self.model._structure, self._coordinates, self._kernel)
 
     def _table(self, rows: Rows, draws: Floats | None = None) -> pd.DataFrame:

@@ -7,6 +7,7 @@ from .data.errors import DataError
 from .decks import MssrvrcvModel, RdsurvivModel
 from .fit import Fit
 from .formats.text import FilePath
+from .model import remake
 from .models import CJS, Multistate, RobustDesign
 from .posterior import Posterior
 from .reporting.netcdf import read_contents
@@ -27,7 +28,8 @@ def load(path: FilePath) -> Fit | Posterior:
     """The result that ``save`` wrote, with its model and data. It must reproduce the numbers that were saved."""
     contents = read_contents(path)
     try:
-        model = _MODELS[contents["model"]](restored_data(contents["data"]), **contents["arguments"])
+        data, version_1 = restored_data(contents["data"]), contents.get("version_1", True)
+        model = remake(_MODELS[contents["model"]], data, contents["arguments"], bool(version_1))
         result = _RESULTS[contents["result"]]._restore(model, contents["settings"], contents["state"])
         _require_fitting_shapes(result)
         wrong = differences(result, contents["witness"])

@@ -1,12 +1,13 @@
 """The free coordinates, theta, of one linear predictor, chosen so that each has a standard prior.
 
 A probability with a free value of its own gets its logit as a coordinate, whatever the link and the coding. The
-remaining rows get an orthonormal basis of the design's column space: their mean, and standardised effects. Neither
-depends on how the formula is written, and both keep the optimiser and the sampler well scaled.
+remaining rows get their mean and standardised effects. Neither depends on how the formula is written or on the unit
+of time, and both keep the optimiser and the sampler well scaled.
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -14,13 +15,15 @@ from ..data.arrays import Bools, Floats, Ints
 from ..data.errors import ModelError, choices
 from ..likelihood import layout as at
 from .columns import row_labels
+from .effects import Effects, default_effects, stated_effects, stated_effects_of_version_1, wide_effects
 from .links import LOG, LOGIT
-from .matrices import INTERCEPT, orthonormalise
 from .priors import EVERY, Beta, Dirichlet, HalfNormal, Normal, Prior, Uniform
 from .reals import Predictor, Real
 from .tables import UNUSED
+from .time_unit import centre_and_scale, logit_of_power, projected, unprojected
 
-EFFECT_SD = 1.5
+# The prior of the coefficients that have none stated. The optimiser and files of version 1 use the "wide" one.
+Default: TypeAlias = Literal["shared", "wide", "flat"]
 PROCESS_SD = 1.0
 SHARES = 1
 
@@ -46,20 +49,42 @@ class Basis:
     """The coordinates are: one for each of the matrix's ``own`` rows, then ``w``, then the random effects.
 
     The other rows have the coefficients ``offset + mix @ w``. ``predictor`` has any bounds that priors impose.
+    Coordinates whose ``weights`` are above 0 describe survival over a typical interval, and ``per_unit`` comes first.
     """
 
     predictor: Predictor
     own: Ints
     mix: Floats
     offset: Floats
+    weights: Floats
     pieces: list[Piece]
 
     @property
     def size(self) -> int:
         return sum(len(piece.start) for piece in self.pieces)
 
+    def per_unit(self, thetas: Floats) -> Floats:
+        """Rows of coordinates, changed into those in which the linear predictors of phi are linear."""
+        return self._converted(thetas, inverse=False)
 
-def make_basis(predictor: Predictor, real: Real | None, stated: Mapping[str, Prior], flat: bool) -> Basis:
+    def per_interval(self, linear: Floats) -> Floats:
+        """The inverse of ``per_unit``, for one point."""
+        return self._converted(linear[None], inverse=True)[0]
+
+    def _converted(self, thetas: Floats, inverse: bool) -> Floats:
+        if not self.weights.any():
+            return thetas
+        result, n_own, power = np.array(thetas), len(self.own), 1 / self.predictor.length
+        own, effects = np.flatnonzero(self.weights[:n_own]), np.flatnonzero(self.weights[n_own:])
+        result[:, own] = logit_of_power(thetas[:, own], 1 / power if inverse else power)
+        if len(effects):
+            x, place = self.predictor.matrix.x, n_own + effects
+            given = x[np.setdiff1d(np.arange(x.shape[0]), self.own)], self.mix[:, effects], self.weights[place], power
+            result[:, place] = unprojected(thetas[0, place], *given) if inverse else projected(thetas[:, place], *given)
+        return result
+
+
+def make_basis(predictor: Predictor, real: Real | None, stated: Mapping[str, Prior], default: Default) -> Basis:
     matrix, name = predictor.matrix, predictor.name
     n_rows, n_columns = matrix.x.shape
     start, modelled = np.zeros(n_rows), predictor.row != UNUSED
@@ -74,18 +99,22 @@ def make_basis(predictor: Predictor, real: Real | None, stated: Mapping[str, Pri
             f"priors: {next(iter(on_rows.values()))!r} is for probabilities that each have a free value of their own, "
             f"but {name} follows coefficients. Put Normal priors on those: {', '.join(matrix.names[:8])}."
         )
-    pieces, predictor = _own_pieces(predictor, real, blocks, on_rows, start, flat)
+    pieces, predictor, by_default = _own_pieces(predictor, real, blocks, on_rows, start, default == "flat")
     own = np.concatenate([np.empty(0, np.int64), *(predictor.row[block[:, :-1]].ravel() for block in blocks)])
-    mix, offset = np.empty((n_columns, 0)), np.zeros(n_columns)
-    if len(own) < n_rows:
+    weights = by_default[own] * float(predictor.length != 1)
+    if len(own) == n_rows:
+        basis = Basis(predictor, own, np.empty((n_columns, 0)), np.zeros(n_columns), weights, pieces)
+    else:
         rest = np.ones(n_rows, bool)
         rest[own] = False
-        mix, offset, has_mean = (
-            _stated(predictor, on_coefficients) if on_coefficients else _standardised(predictor, rest)
-        )
-        target = matrix.fit(np.where(rest, predictor.link.apply(start), 0))
-        pieces += _effect_pieces(predictor, np.linalg.lstsq(mix, target - offset)[0], has_mean, on_coefficients, flat)
-    return Basis(predictor, own, mix, offset, pieces + _random_pieces(predictor, stated))
+        effects = _effects(predictor, rest, on_coefficients, default)
+        target = matrix.fit(np.where(rest, predictor.link.apply(start), 0)) - effects.offset
+        pieces += _effect_pieces(name, np.linalg.lstsq(effects.mix, target)[0], effects, default == "flat")
+        basis = Basis(predictor, own, effects.mix, effects.offset, np.append(weights, effects.weights), pieces)
+    starts = basis.per_interval(np.concatenate([piece.start for piece in pieces]))
+    ends = np.cumsum([len(piece.start) for piece in pieces])
+    pieces = [replace(piece, start=part) for piece, part in zip(pieces, np.split(starts, ends), strict=False)]
+    return replace(basis, pieces=pieces + _random_pieces(predictor, stated))
 
 
 def _own_blocks(predictor: Predictor) -> list[Ints]:
@@ -107,20 +136,22 @@ def _own_blocks(predictor: Predictor) -> list[Ints]:
 
 def _own_pieces(
     predictor: Predictor, real: Real | None, blocks: list[Ints], stated: Mapping[str, Prior], start: Floats, flat: bool
-) -> tuple[list[Piece], Predictor]:
-    pieces, seen, name = [], [EVERY], predictor.name
+) -> tuple[list[Piece], Predictor, Bools]:
+    """Also the predictor with any bounds that priors impose, and whether each row of its matrix has the default."""
+    pieces, seen, name, by_default = [], [EVERY], predictor.name, np.ones(len(start), bool)
     low, span = predictor.low.copy(), predictor.span.copy()
     for block in blocks:
         first = (LOG if predictor.positive else LOGIT).apply(start[predictor.row[block[:, :-1]]]).ravel()
         if predictor.positive:
             text = "flat on its log" if flat else "Normal(0, 1) on its log"
-            return [Piece(f"{name}_log", at.FLAT if flat else at.NORMAL, first, text)], predictor
+            return [Piece(f"{name}_log", at.FLAT if flat else at.NORMAL, first, text)], predictor, by_default
         alpha = np.ones(block.shape)
         if stated and real is not None:
             frame = real.frame if predictor.cell is None else real.frame.iloc[:, :-1]
             labels = row_labels(frame.iloc[predictor.real_row[block[:, 0]]])
             seen += labels
             for vector, (values, label) in enumerate(zip(block, labels, strict=True)):
+                by_default[predictor.row[values[0]]] = label not in stated and EVERY not in stated
                 match stated.get(label, stated.get(EVERY)):
                     case Beta(a, b) if block.shape[1] == 2:
                         alpha[vector] = a, b
@@ -132,13 +163,14 @@ def _own_pieces(
                         suits = "Beta or Uniform" if predictor.cell is None else "Dirichlet"
                         raise ModelError(f"priors: {prior!r} does not suit {name}. Use {suits}, or Normal.")
         text = "Uniform(0, 1) on each value" if predictor.cell is None else "flat Dirichlet on each row"
+        text += predictor.interval_text
         if stated:
             listed = [repr(prior) if key == EVERY else f"{prior!r} for {key}" for key, prior in stated.items()]
             text = ", ".join(listed) + ("" if EVERY in stated else f", otherwise {text}")
         suffix = "" if len(blocks) == 1 else f"_{block.shape[1]}"
         pieces.append(Piece(f"{name}_free{suffix}", SHARES, first, text, alpha))
     _refuse_unknown(stated, seen, f"free value of {name}")
-    return pieces, replace(predictor, low=low, span=span)
+    return pieces, replace(predictor, low=low, span=span), by_default
 
 
 def _concentration(alpha: object, real: Real, cells: Ints) -> Floats:
@@ -148,56 +180,22 @@ def _concentration(alpha: object, real: Real, cells: Ints) -> Floats:
     return np.broadcast_to(np.array(alpha, float), width)[cells]
 
 
-def _standardised(predictor: Predictor, rest: Bools) -> tuple[Floats, Floats, bool]:
-    """The mix and offset for effects that have mean square 1 over the ``rest`` rows, and whether the first is 1."""
-    x, whitener, root = predictor.matrix.x, predictor.matrix.whitener, np.sqrt(rest.sum())
-    own = (x[np.flatnonzero(~rest)] @ whitener).T
-    constant = whitener.T @ (x.T @ rest.astype(float)) / root
-    has_mean = bool(constant @ constant > 1 - 1e-7)
-    leading = np.column_stack([own, constant]) if has_mean else own
-    rotation = orthonormalise(np.column_stack([leading, np.eye(len(whitener))]), 1e-3)[1][:, own.shape[1] :]
-    effects = root * whitener @ rotation
-    scales = np.full(effects.shape[1], EFFECT_SD * predictor.link.scale)
-    scales[0] /= EFFECT_SD if has_mean else 1
-    return effects * scales, effects[:, 0] * _centre(predictor) * has_mean, has_mean
+def _effects(predictor: Predictor, rest: Bools, stated: Mapping[str, Normal], default: Default) -> Effects:
+    if stated:
+        _refuse_unknown(stated, [EVERY, *predictor.matrix.names], f"coefficient of {predictor.name}")
+        return (stated_effects if default == "shared" else stated_effects_of_version_1)(predictor, stated)
+    if default == "shared":
+        return default_effects(predictor, rest)
+    return wide_effects(predictor, rest, linear=default == "flat")
 
 
-def _stated(predictor: Predictor, stated: Mapping[str, Normal]) -> tuple[Floats, Floats, bool]:
-    """The same for priors on coefficients as they are coded. An intercept without one stands for the mean."""
-    x, names = predictor.matrix.x, predictor.matrix.names
-    _refuse_unknown(stated, [EVERY, *names], f"coefficient of {predictor.name}")
-    mean, square = x.mean(axis=0), x.power(2).mean(axis=0)
-    spread = np.sqrt(np.where(square - mean**2 > 1e-12 * square, square - mean**2, square))
-    priors = [
-        stated.get(name, stated.get(EVERY, Normal(0, EFFECT_SD * predictor.link.scale / size)))
-        for name, size in zip(names, spread, strict=True)
-    ]
-    mix, offset = np.diag([float(prior.sigma) for prior in priors]), np.array([float(prior.mu) for prior in priors])
-    has_mean = names[0] == INTERCEPT and not {INTERCEPT, EVERY} & set(stated)
-    if has_mean:
-        mix[0, 0], mix[0, 1:] = predictor.link.scale, -mean[1:] @ mix[1:, 1:]
-        offset[0] = _centre(predictor) - mean[1:] @ offset[1:]
-    return mix, offset, has_mean
-
-
-def _centre(predictor: Predictor) -> float:
-    return float(predictor.link.apply(np.ones(()))) if predictor.positive else predictor.link.centre
-
-
-def _effect_pieces(
-    predictor: Predictor, start: Floats, has_mean: bool, stated: Mapping[str, Normal], flat: bool
-) -> list[Piece]:
-    link, name = predictor.link, predictor.name
+def _effect_pieces(name: str, start: Floats, effects: Effects, flat: bool) -> list[Piece]:
     if flat:
         return [Piece(f"{name}_effects", at.FLAT, start, "flat on its coefficients")]
-    text = f"Normal(0, {EFFECT_SD * link.scale:g}) on standardised effects"
-    if stated:
-        listed = [f"{prior!r} on {'each coefficient' if key == EVERY else key}" for key, prior in stated.items()]
-        text = ", ".join(listed) + ("" if EVERY in stated else f", otherwise {text}")
-    mean_text = f"Logistic({_centre(predictor):g}, {link.scale:g}) on its mean {link.name}"
+    n_means = int(bool(effects.mean_text))
     pieces = [
-        Piece(f"{name}_mean", at.LOGISTIC, start[: int(has_mean)], mean_text),
-        Piece(f"{name}_effects", at.NORMAL, start[int(has_mean) :], text),
+        Piece(f"{name}_mean", at.LOGISTIC, start[:n_means], effects.mean_text),
+        Piece(f"{name}_effects", at.NORMAL, start[n_means:], effects.text),
     ]
     return [piece for piece in pieces if len(piece.start)]
 
@@ -207,10 +205,10 @@ def _random_pieces(predictor: Predictor, stated: Mapping[str, Prior]) -> list[Pi
     spreads = {key: prior for key, prior in stated.items() if isinstance(prior, HalfNormal)}
     keys = [f"sd({grouping.name})" for grouping in predictor.matrix.random]
     _refuse_unknown(spreads, [EVERY, *keys] if keys else [], f"random effect of {predictor.name}")
-    pieces = []
+    pieces, usual = [], HalfNormal(PROCESS_SD * centre_and_scale(predictor.link, predictor.length)[1])
     for key, grouping in zip(keys, predictor.matrix.random, strict=True):
-        sigma = spreads.get(key, spreads.get(EVERY, HalfNormal(PROCESS_SD * predictor.link.scale))).sigma
-        text, name = f"HalfNormal({sigma:g}) on {key}", grouping.name.replace(":", "_").replace("/", "_")
+        sigma = spreads.get(key, spreads.get(EVERY, usual)).sigma
+        text, name = f"HalfNormal({sigma:.4g}) on {key}", grouping.name.replace(":", "_").replace("/", "_")
         pieces.append(Piece(f"{predictor.name}_sd_{name}", at.HALF_NORMAL, np.full(1, -1.0), text, scale=sigma))
         pieces.append(Piece(f"{predictor.name}_z_{name}", at.NORMAL, np.zeros(len(grouping.levels)), ""))
     return pieces

@@ -11,7 +11,7 @@ from ..data.arrays import Array, Bools, Floats
 from ..data.errors import ModelError
 from ..data.limits import check_limit
 from ..likelihood import layout as at
-from .bases import SHARES, Basis, Piece, make_basis
+from .bases import SHARES, Basis, Default, Piece, make_basis
 from .links import LOG, LOGIT
 from .priors import Stated
 from .reals import Design
@@ -23,12 +23,14 @@ class Coordinates:
     bases: list[Basis]
 
     @classmethod
-    def of(cls, design: Design, priors: Stated | None = None, flat: bool = False) -> "Coordinates":
+    def of(cls, design: Design, priors: Stated | None = None, default: Default = "wide") -> "Coordinates":
         matrices = [predictor.matrix for predictor in design.predictors]
         n_columns = sum(len(matrix.names) + sum(len(group.levels) for group in matrix.random) for matrix in matrices)
         check_limit("parameters", n_columns, "The model", ModelError)
         reals = {real.name: real for real in design.reals}
-        return cls([make_basis(p, reals.get(p.name), (priors or {}).get(p.name, {}), flat) for p in design.predictors])
+        return cls(
+            [make_basis(p, reals.get(p.name), (priors or {}).get(p.name, {}), default) for p in design.predictors]
+        )
 
     @cached_property
     def pieces(self) -> list[Piece]:
@@ -58,6 +60,15 @@ class Coordinates:
         ends = np.cumsum([basis.size for basis in self.bases], dtype=int)
         return zip(self.bases, np.split(theta, ends, axis=-1), strict=False)
 
+    def converted(self, theta: Floats, source: "Coordinates") -> Floats:
+        """The same values as ``theta`` has in ``source``, whose rows with values of their own must be these."""
+        parts: list[Floats] = [np.empty(0)]
+        for basis, (other, part) in zip(self.bases, source.split(theta), strict=True):
+            own, w = np.split(other.per_unit(part[None])[0], [len(other.own)])
+            w = np.linalg.lstsq(basis.mix, other.offset + other.mix @ w - basis.offset)[0] if len(w) else w
+            parts.append(basis.per_interval(np.append(own, w)))
+        return np.concatenate(parts)
+
     @cached_property
     def coefficient_names(self) -> list[tuple[str, str]]:
         """The parameter and term of each coefficient, the standard deviations of random effects included."""
@@ -86,6 +97,7 @@ class Coordinates:
                 *(
                     np.linalg.norm(basis.predictor.matrix.whitener, axis=1)
                     * np.sqrt(basis.predictor.matrix.x.shape[0] / len(basis.predictor.matrix.names))
+                    * max(1, 1 / basis.predictor.length)
                     for basis in self.bases
                 ),
             ]
@@ -101,19 +113,21 @@ class Coordinates:
                     parts[number].append(array)
             n_theta, n_beta = n_theta + basis.size, n_beta + len(parts[at.BETA_SCALE][-1])
         joined = {number: np.concatenate(parts[number] or [np.empty(0, np.int64)]) for number in _SECTIONS}
+        if not joined[at.PROJECTION].any():
+            joined[at.PROJECTION] = joined[at.POWER_OF_ROW] = np.empty(0)
         return joined | {number: np.append(0, np.cumsum(joined[number])) for number in (at.BETA_ROW, at.ETA_ROW)}
 
 
 _SECTIONS = (
     *(at.BETA_ROW, at.BETA_COLUMN, at.BETA_WEIGHT, at.BETA_OFFSET, at.BETA_SCALE),
     *(at.ETA_ROW, at.ETA_COLUMN, at.ETA_WEIGHT, at.LINK, at.LINK_TARGET, at.LINK_LOW, at.LINK_SPAN, at.LIMITED),
-    *(at.PRIOR_KIND, at.PRIOR_ALPHA, at.PRIOR_REST),
+    *(at.PRIOR_KIND, at.PRIOR_ALPHA, at.PRIOR_REST, at.PROJECTION, at.POWER_OF_ROW),
 )
 
 
 def fixed_effects(basis: Basis, thetas: Floats) -> Floats:
     """One predictor's coefficients as ``(draw, coefficient)``, from its own part of theta."""
-    predictor, n_own = basis.predictor, len(basis.own)
+    predictor, n_own, thetas = basis.predictor, len(basis.own), basis.per_unit(thetas)
     beta = basis.offset + thetas[:, n_own : n_own + basis.mix.shape[1]] @ basis.mix.T
     if n_own:
         inner, eta = LOG if predictor.positive else LOGIT, thetas[:, :n_own]
@@ -122,7 +136,7 @@ def fixed_effects(basis: Basis, thetas: Floats) -> Floats:
             low, span = predictor.low[basis.own], predictor.span[basis.own]
             if predictor.link is not inner or (low != 0).any() or (span != 1).any():
                 with np.errstate(all="ignore"):
-                    eta = predictor.link.apply(low + span * inner.invert(eta.clip(-30, 30)))
+                    eta = predictor.link.apply(low + span * inner.invert(eta.clip(-30 / min(predictor.length, 1), 30)))
         whitener = predictor.matrix.whitener
         beta = beta + eta @ (predictor.matrix.x[basis.own] @ whitener) @ whitener.T
     return beta
@@ -164,6 +178,7 @@ def _beta_sections(basis: Basis, n_theta: int, _: int) -> dict[int, Array]:
         at.BETA_WEIGHT: np.concatenate(weight),
         at.BETA_OFFSET: offset,
         at.BETA_SCALE: np.concatenate(scale),
+        at.PROJECTION: np.pad(basis.weights, (0, basis.size - len(basis.weights))),
     }
 
 
@@ -196,6 +211,7 @@ def _link_sections(basis: Basis, _: int, n_beta: int) -> dict[int, Array]:
         at.LINK_TARGET: predictor.positions,
         at.LINK_LOW: predictor.low,
         at.LINK_SPAN: predictor.span,
+        at.POWER_OF_ROW: np.full(len(link), basis.weights.any() / predictor.length),
         at.LIMITED: predictor.positions[rest[:0] if predictor.link.bounded or predictor.positive else rest],
     }
 

@@ -75,11 +75,14 @@ def _part(basis: Basis, real: Real, given: Any, exact: bool) -> Floats:
                 f"{', '.join(matrix.names)}."
             )
     eta[basis.own] = 0
-    return np.append(own, np.linalg.lstsq(basis.mix, matrix.fit(eta) - basis.offset)[0] if basis.mix.size else [])
+    w = np.linalg.lstsq(basis.mix, matrix.fit(eta) - basis.offset)[0] if basis.mix.size else np.empty(0)
+    return basis.per_interval(np.append(own, w))
 
 
 def _inside(basis: Basis, shares: Floats) -> Floats:
-    return shares.clip(_TINY, np.inf if basis.predictor.positive else 1 - _TINY)
+    return shares.clip(
+        max(_TINY ** (1 / min(basis.predictor.length, 1)), 1e-300), np.inf if basis.predictor.positive else 1 - _TINY
+    )
 
 
 def _per_row(real: Real, given: Any) -> Floats:

@@ -70,6 +70,15 @@ PROBIT = Link("probit", at.PROBIT, _probit, _normal_cdf, _probit_slope, 0.0, 0.6
 CLOGLOG = Link(
     "cloglog", at.CLOGLOG, _cloglog, lambda x: -np.expm1(-np.exp(x)), lambda p: 1 / ((p - 1) * np.log1p(-p)), -0.4, 0.7
 )
+LOGLOG = Link(
+    "loglog",
+    at.LOGLOG,
+    lambda p: -np.log(-np.log(p)),
+    lambda x: np.exp(-np.exp(-x)),
+    lambda p: -1 / (p * np.log(p)),
+    0.4,
+    0.7,
+)
 LOG = Link("log", at.LOG, np.log, np.exp, lambda p: 1 / p, -0.7, 0.7)
 SIN = Link(
     "sin",
@@ -81,7 +90,7 @@ SIN = Link(
     0.35,
 )
 IDENTITY = Link("identity", at.IDENTITY, np.positive, np.positive, np.ones_like, 0.5, 0.2)
-LINKS = {link.name: link for link in (LOGIT, PROBIT, CLOGLOG, LOG, SIN, IDENTITY, MLOGIT)}
+LINKS = {link.name: link for link in (LOGIT, PROBIT, CLOGLOG, LOGLOG, LOG, SIN, IDENTITY, MLOGIT)}
 
 
 def interval_link(link: Link) -> Link:

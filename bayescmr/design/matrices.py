@@ -30,19 +30,39 @@ class Grouping:
 
 @dataclass(frozen=True, eq=False)
 class Matrix:
-    """A matrix of full column rank. ``spare`` holds the columns that were dropped as aliased."""
+    """A matrix of full column rank. ``spare`` holds the columns that were dropped as aliased.
+
+    Entry k of the design table has the matrix's row ``row[k]``. Each of ``axes`` holds the entries' codes on the
+    variables of one way of differing, such as time and its covariates.
+    """
 
     x: sparse.csr_array
     names: list[str]
     random: tuple[Grouping, ...] = ()
     spare: sparse.csr_array | None = None
     spare_names: Sequence[str] = ()
+    row: Ints | None = None
+    axes: Sequence[Sequence[Ints]] = ()
+
+    def with_columns(self, columns: Sequence[int]) -> "Matrix":
+        return Matrix(self.x[:, columns], [self.names[k] for k in columns], row=self.row, axes=self.axes)
+
+    def alike(self, chosen: Bools) -> Iterator[tuple[Ints, Ints]]:
+        """For each axis, if there are several, pairs among the ``chosen`` rows that are at one place on it."""
+        if self.row is None or len(self.axes) < 2:
+            return
+        entries = np.flatnonzero(chosen[self.row])
+        row = self.row[entries]
+        for codes in self.axes:
+            place, first = pool_rows([each[entries] for each in codes], len(row))
+            distinct = pool_rows([row, row[first][place]], len(row))[1]
+            yield row[distinct], row[first][place][distinct]
 
     @cached_property
     def whitener(self) -> Floats:
         """The upper triangular T for which ``x @ T`` has orthonormal columns."""
-        compact = _compact(self.x)
-        return np.linalg.inv(np.triu(orthonormalise(compact)[1].T @ compact))
+        small = compact(self.x)
+        return np.linalg.inv(np.triu(orthonormalise(small)[1].T @ small))
 
     def free_rows(self) -> Bools:
         """Whether each row's value is free of all the others."""
@@ -51,7 +71,7 @@ class Matrix:
         leverages = np.concatenate([np.square(block @ self.whitener).sum(axis=1) for block in _blocks(self.x)])
         free = leverages > 1 - 1e-7
         # A row that dwarfs the rest of its column has such a leverage too, but the others still need that column.
-        if free.any() and free.sum() + len(orthonormalise(_compact(self.x[~free]))[0]) > self.x.shape[1]:
+        if free.any() and free.sum() + len(orthonormalise(compact(self.x[~free]))[0]) > self.x.shape[1]:
             free[:] = False
         return free
 
@@ -71,8 +91,10 @@ class _Term:
     numeric: bool
 
 
-def design_matrix(formula: Formula, columns: Mapping[str, Column], n_rows: int) -> tuple[Matrix, Ints]:
-    """The matrix of distinct rows, and which of them each of the given rows is."""
+def design_matrix(
+    formula: Formula, columns: Mapping[str, Column], n_rows: int, axes: Sequence[Sequence[str]]
+) -> Matrix:
+    """The matrix of the distinct rows. ``axes`` sorts the formula's variables into ways of differing."""
     terms = _terms(formula, columns, n_rows)
     check_limit("parameters", max(len(term.names) for term in terms), "it has too many columns", ModelError)
     keys = [
@@ -92,7 +114,7 @@ def design_matrix(formula: Formula, columns: Mapping[str, Column], n_rows: int) 
     if not any(term.numeric for term in terms) and (len(terms) == 1 or (len(terms) == 2 and not formula.terms[0])):
         kept = np.sort(order[: len(terms[-1].names)])
     else:
-        kept = np.sort(order[orthonormalise(_compact(full)[:, order])[0]])
+        kept = np.sort(order[orthonormalise(compact(full)[:, order])[0]])
     if len(kept) == 0:
         raise ModelError("every column is 0. Add an intercept, or give a number to fix the parameter.")
     dropped, names = np.setdiff1d(order, kept), [name for term in terms for name in term.names]
@@ -100,7 +122,9 @@ def design_matrix(formula: Formula, columns: Mapping[str, Column], n_rows: int) 
         Grouping(":".join(group), level_names(group, columns, examples), codes[first])
         for group, (codes, examples) in zip(formula.random, groups, strict=True)
     )
-    return Matrix(full[:, kept], [names[i] for i in kept], random, full[:, dropped], [names[i] for i in dropped]), row
+    codes = [[columns[name].codes for name in axis] for axis in axes]
+    spare = full[:, dropped], [names[i] for i in dropped]
+    return Matrix(full[:, kept], [names[i] for i in kept], random, *spare, row, codes)
 
 
 def new_rows(formula: Formula, matrix: Matrix, columns: Mapping[str, Column], n_rows: int) -> sparse.csr_array:
@@ -180,7 +204,7 @@ def _blocks(x: sparse.csr_array) -> Iterator[sparse.csr_array]:
     return iter([x]) if x.shape[0] <= size else (x[start : start + size] for start in range(0, x.shape[0], size))
 
 
-def _compact(x: sparse.csr_array) -> Floats:
+def compact(x: sparse.csr_array) -> Floats:
     """A small dense matrix whose columns have the same inner products as those of ``x``."""
     result = np.empty((0, x.shape[1]))
     for block in _blocks(x):

@@ -29,6 +29,7 @@ class Parameter:
             ``reference`` its default reference cell.
         tied: slots whose ``time`` the formula sees as the one before.
         start: a starting value.
+        length: for a survival per unit of time, the length of a typical interval.
         positive: the parameter is any positive number, not a probability.
     """
 
@@ -43,6 +44,7 @@ class Parameter:
     reference: Ints | None = None
     tied: Bools | None = None
     start: float = 0.5
+    length: float = 1.0
     positive: bool = False
 
     @property
@@ -62,12 +64,13 @@ class Fixed:
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """The keywords that all models take."""
+    """The keywords that all models take, and whether to read them as version 1 of the saved format meant them."""
 
     intervals: Sequence[float] | None = None
     time_covariates: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     links: Mapping[str, str] = field(default_factory=dict)
     fixed: Sequence[Mapping[str, Any]] = ()
+    version_1: bool = False
 
 
 @contextmanager

@@ -24,7 +24,8 @@ class Real:
     and empty for rows that are computed from it.
 
     ``scale`` is the link on which Wald intervals are formed. ``low`` and ``high`` are the values that a row can reach.
-    ``captions`` are a deck's own labels for the rows, which tables show as ``label``.
+    ``captions`` are a deck's own labels for the rows, which tables show as ``label``. A survival per unit of time has
+    the ``length`` of a typical interval: how near it is to 0 or 1 is judged over that.
     """
 
     name: str
@@ -36,6 +37,7 @@ class Real:
     low: Floats | float = 0.0
     high: Floats | float = 1.0
     captions: Array | None = None
+    length: float = 1.0
 
     @cached_property
     def frame(self) -> pd.DataFrame:
@@ -55,6 +57,7 @@ class Predictor:
     ``row`` is each value's row of the matrix. For a multinomial logit the values come in sets of ``set_sizes``, whose
     reference cells have the row ``UNUSED``, and ``cell`` says which of the set's cells each is. ``start`` is a
     starting value as a share of the span. ``real_row`` is a row of the ``Real`` of this name that shows the value.
+    For survival, the coordinates and default priors are those of an interval of this ``length``.
     """
 
     name: str
@@ -69,6 +72,11 @@ class Predictor:
     set_sizes: Ints | None = None
     cell: Ints | None = None
     positive: bool = False
+    length: float = 1.0
+
+    @property
+    def interval_text(self) -> str:
+        return f" over an interval of {self.length:.4g}" * (self.length != 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,11 +107,12 @@ def make_design(parameters: Sequence[Parameter], variables: Variables, options: 
     design = Design(make_pools(variables.stats, needed), Ledger(), [], [], {}, parameters, rules)
     for parameter in parameters:
         own_rules = [rule for rule in rules if rule.parameter == parameter.name]
-        _add(design, parameter, make_table(parameter, own_rules, variables, design.pools), links[parameter.name])
+        table = make_table(parameter, own_rules, variables, design.pools)
+        _add(design, parameter, table, links[parameter.name], 1.0 if options.version_1 else parameter.length)
     return design
 
 
-def _add(design: Design, parameter: Parameter, table: Table, link: Link) -> None:
+def _add(design: Design, parameter: Parameter, table: Table, link: Link, length: float) -> None:
     ledger, (n_sets, width) = design.ledger, table.fixed.shape
     free = np.isnan(table.fixed)
     left = 1 - np.nansum(table.fixed, axis=1)
@@ -137,6 +146,7 @@ def _add(design: Design, parameter: Parameter, table: Table, link: Link) -> None
                 span=span,
                 start=np.full(len(linked), parameter.start),
                 positive=parameter.positive,
+                length=length,
                 **extra,
             )
         )
@@ -156,6 +166,7 @@ def _add(design: Design, parameter: Parameter, table: Table, link: Link) -> None
             fixed=settled.ravel(),
             notes=table.notes[sets],
             scale=interval_link(link),
+            length=parameter.length,
             high=np.inf
             if parameter.positive
             else np.where(settled.ravel(), 1, left[sets])

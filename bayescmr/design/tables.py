@@ -74,7 +74,8 @@ def make_table(parameter: Parameter, rules: Sequence[Fixed], variables: Variable
         if parameter.across:
             inputs[parameter.across[0]] = parameter.across[1][cells]
         with about(parameter.name, parameter.given):
-            matrix, row[sets, cells] = design_matrix(formula, inputs, len(sets))
+            matrix = design_matrix(formula, inputs, len(sets), variables.axes(formula.variables, inputs))
+        row[sets, cells] = matrix.row
     tie = f"end constraint: set equal to time {variables.stats.times[int(parameter.time.max(initial=1)) - 1]}"
     notes = np.array(["", tie, NOT_SAMPLED], object)[flag]
     index = np.full(active.shape, UNUSED, np.int32)

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import groupby
+from statistics import median_low
 from typing import Any
 
 import numpy as np
@@ -41,9 +43,15 @@ def as_modelled(stats: Statistics, options: Options, given: Iterable[Any]) -> St
     return replace(stats, covariates=stats.covariates.rename(columns=names)) if names else stats
 
 
-def survival_start(lengths: Floats) -> float:
-    """A survival per unit of time that is moderate over a typical interval, whatever the unit."""
-    return float(np.clip(0.65 ** (1 / lengths.mean()), 1e-6, 1 - 1e-9)) if len(lengths) else 0.65
+def typical_interval(stats: Statistics) -> float:
+    """The median length, and of two the shorter."""
+    return float(median_low(interval_lengths(stats)))
+
+
+def survival(stats: Statistics) -> dict[str, Any]:
+    """What sets a survival per unit of time apart from other parameters, as keywords of ``Parameter``."""
+    length = typical_interval(stats)
+    return {"length": length, "start": float(np.clip(0.65 ** (1 / length), 1e-300, 1 - 1e-12))}
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +108,17 @@ class Variables:
         groups = list(self.stats.groups) if len(names) > 1 else []
         order = [*groups, *_ORDER, "occasion", "Occasion", "recapture"]
         return sorted(names, key=lambda name: order.index(name) if name in order else len(order))
+
+    def axes(self, names: Sequence[str], columns: Mapping[str, Column]) -> list[list[str]]:
+        """The variables by the way of differing that they describe, in an order that no formula changes."""
+
+        def axis(name: str) -> tuple[int, str]:
+            if name in self.stats.covariates:
+                # A number with two values is a group, coded by hand.
+                return 2 if columns[name].factor or len(columns[name].levels) <= 2 else 3, ""
+            return (0, "") if name in self.by_time or name.lower() in ("time", "session") else (1, name.lower())
+
+        return [list(members) for _, members in groupby(sorted(names, key=axis), axis)]
 
     def column(self, name: str, parameter: Parameter, pools: Pools, pool: Ints, slot: Ints) -> Column:
         """The variable for each pair of pool and slot."""

@@ -8,7 +8,7 @@ from ..data.errors import ModelError
 from ..data.statistics import Statistics
 from ..design.parameters import Options, Parameter
 from ..design.reals import make_design
-from ..design.variables import Variables, interval_lengths, survival_start
+from ..design.variables import Variables, interval_lengths, survival
 from ..likelihood.ledger import ONE
 from .multistate import multistate_structure
 from .structure import Structure
@@ -25,7 +25,7 @@ def cjs(stats: Statistics, options: Options, *, phi: Any, p: Any) -> Structure:
     steps = np.arange(len(stats.times) - 1)
     lengths = interval_lengths(stats)
     parameters = [
-        Parameter(name="phi", given=phi, time=steps, start=survival_start(lengths)),
+        Parameter(name="phi", given=phi, time=steps, **survival(stats)),
         Parameter(name="p", given=p, time=steps + 1, at_occasion=True, lag=1, sampling=steps + 1),
     ]
     design = make_design(parameters, Variables.of(stats, options), options)

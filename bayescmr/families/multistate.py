@@ -13,7 +13,7 @@ from ..data.statistics import Statistics
 from ..design.columns import Column
 from ..design.parameters import Options, Parameter
 from ..design.reals import Design, make_design
-from ..design.variables import Variables, interval_lengths, survival_start
+from ..design.variables import Variables, interval_lengths, survival
 from ..likelihood.ledger import ZERO
 from ..likelihood.observations import Chain
 from .structure import Slots, Structure
@@ -38,7 +38,7 @@ def multistate(
     to_state = "to_state", Column.of_labels(states, np.arange(n))
     sampling = np.repeat(steps + 1, n_observed)
     parameters = [
-        by_state("phi", phi, periods if seber else steps, start=survival_start(lengths)),
+        by_state("phi", phi, periods if seber else steps, **survival(stats)),
         by_state("p", p, steps + 1, n_observed, at_occasion=True, lag=1, sampling=sampling),
         by_state("psi", psi, steps, across=to_state, reference=np.tile(np.arange(n), len(steps)), start=0.5 / n),
     ]

@@ -12,7 +12,7 @@ from ..design.columns import Column
 from ..design.links import LOGIT
 from ..design.parameters import Options, Parameter, formula_of
 from ..design.reals import Design, Real, make_design
-from ..design.variables import Variables, interval_lengths, survival_start
+from ..design.variables import Variables, interval_lengths, survival
 from ..likelihood.ledger import ZERO
 from ..likelihood.observations import Chain
 from .sessions import Sessions
@@ -63,7 +63,7 @@ def robust_design(
         )
 
     lengths = interval_lengths(stats)
-    parameters = [Parameter(name="phi", given=phi, time=steps, start=survival_start(lengths))]
+    parameters = [Parameter(name="phi", given=phi, time=steps, **survival(stats))]
     moves = [("leave", leave), ("stay_away", stay_away)][: _EMIGRATION.index(emigration)]
     for lag, (name, given) in enumerate(moves):
         tie = end_constraint and len(steps) > 1 + lag and _uses(name, given) & {"time", "session"}

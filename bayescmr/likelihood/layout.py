@@ -19,12 +19,14 @@ STEPS, RELEASES, CELLS, TERMS = 12, 13, 14, 15
 # Float sections.
 BETA_WEIGHT, BETA_OFFSET, ETA_WEIGHT, LINK_LOW, LINK_SPAN = 16, 17, 18, 19, 20
 CONSTANT, PRIOR_ALPHA, PRIOR_REST = 21, 22, 23
-_SECTIONS = 24
+# Both are empty unless some coordinates describe survival over a typical interval: see design/time_unit.py.
+PROJECTION, POWER_OF_ROW = 24, 25
+_SECTIONS = 26
 
 # Positions in SIZES.
 N_VALUES, N_STEPS, N_STATES, N_SITES = 0, 1, 2, 3
 # Links. A negative code -n starts a multinomial logit over n consecutive rows.
-LOGIT, PROBIT, CLOGLOG, LOG, SIN, IDENTITY = 0, 1, 2, 3, 4, 5
+LOGIT, PROBIT, CLOGLOG, LOG, SIN, IDENTITY, LOGLOG = 0, 1, 2, 3, 4, 5, 6
 # Operations on two values.
 TIMES, MINUS, EITHER, POWER = 0, 1, 2, 3
 # Priors. A positive code n starts n coordinates that are the multinomial logits of a Dirichlet vector.

@@ -17,7 +17,7 @@ from ..formats.atomic import replacing
 from ..formats.text import FilePath
 from .encoding import decode, encode
 
-FORMAT, VERSION = "bayescmr result", 1
+FORMAT, VERSION = "bayescmr result", 2
 _GROUP, _SPECIFICATION = "bayescmr", "specification"
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 # HDF5 ignores what follows its end. A digest there catches damage before the library, which can hang on it, looks.

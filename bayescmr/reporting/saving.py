@@ -38,6 +38,7 @@ def save_result(result: "Result", path: FilePath) -> None:
         "result": "Posterior" if is_posterior(result) else "Fit",
         "model": type(model).__name__,
         "arguments": model._arguments,
+        "version_1": model._version_1,
         "data": _data_contents(model.data),
         "settings": settings,
         "state": arrays,

@@ -103,8 +103,8 @@ def test_files_that_another_program_has_edited(whole, flood, tmp_path):
     with pytest.raises(cmr.DataError, match="checksum"):
         cmr.load(path)
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 2
-    with pytest.raises(cmr.DataError, match="version 2.*Upgrade"):
+        file.attrs["format_version"] = 3
+    with pytest.raises(cmr.DataError, match="version 3.*Upgrade"):
         cmr.load(path)
 
 
