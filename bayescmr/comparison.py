@@ -11,10 +11,11 @@ from scipy.special import chdtrc
 from .arguments import checked_c_hat
 from .assessment.averaging import Averaged, average
 from .assessment.elpd import stacking_weights, total_se
-from .assessment.nesting import Nesting
+from .assessment.nesting import Nesting, Null
 from .data.arrays import sort_keys
-from .data.errors import ModelError
+from .data.errors import ConvergenceWarning, ModelError, warn
 from .data.statistics import Statistics
+from .design.timing import interval_lengths
 from .fit import Fit
 from .posterior import Posterior
 
@@ -53,18 +54,30 @@ def likelihood_ratio_tests(results: _Results, *, c_hat: float | None = None) -> 
     parts, rows = {name: Nesting(fit._estimation) for name, fit in fits.items()}, []
     for (null, small), (general, large) in combinations(sorted(fits.items(), key=lambda item: item[1].n_parameters), 2):
         df = large.n_parameters - small.n_parameters
-        nested, on_boundary = parts[null].within(parts[general]) if df else (False, False)
-        if not nested:
-            continue
-        statistic, note = (small.neg2lnl - large.neg2lnl) / large.c_hat, ""
-        p_value = float(chdtrc(df, max(statistic, 0)))
-        if statistic < -1e-3:
-            p_value, note = np.nan, "the general model fits worse, so it missed its maximum: refit it with more starts"
-        elif on_boundary:
-            halved = f"; the 50:50 mixture gives {p_value / 2:.4g}" if df == 1 and statistic > 1e-6 else ""
-            note = f"the null lies on a boundary, so this p is too large{halved}"
-        rows.append((null, general, max(statistic, 0), df, p_value, note))
+        if df and (place := parts[null].within(parts[general])):
+            statistic = (small.neg2lnl - large.neg2lnl) / large.c_hat
+            rows.append((null, general, max(statistic, 0), df, *_ratio_test(statistic, df, place, large)))
     return pd.DataFrame(rows, columns=["null", "general", "statistic", "df", "p_value", "note"])
+
+
+def _ratio_test(statistic: float, df: int, place: Null, general: Fit) -> tuple[float, str]:
+    """The p-value and its note. The mixture at one boundary is that of Self and Liang (1987)."""
+    if statistic < -1e-3:
+        return np.nan, "the general model fits worse, so it missed its maximum: refit it with more starts"
+    plain, fewer = chdtrc([df, max(df - 1, 1)], max(statistic, 0)).tolist()
+    if place is Null.INSIDE:
+        return plain, ""
+    mixture = (plain + fewer * (df > 1)) / 2 if statistic >= 1e-6 else 1.0
+    is_mixture = df == 1 or place is Null.ON_ONE_BOUNDARY
+    if general.model._tests_as_in_surviv:
+        halved = f"; the 50:50 mixture gives {mixture:.4g}" * is_mixture
+        return plain, f"the null lies on a boundary, so this p is too large{halved}"
+    if is_mixture:
+        return (
+            mixture,
+            f"the null lies on a boundary, so p is from a 50:50 mixture of chi-squares on {df - 1} and {df} df",
+        )
+    return np.nan, f"the null lies on a boundary where no chi-square holds; its p, {plain:.4g}, tends to be too large"
 
 
 def model_average(results: _Results, *, c_hat: float | None = None) -> Averaged:
@@ -73,7 +86,19 @@ def model_average(results: _Results, *, c_hat: float | None = None) -> Averaged:
     columns = [fit.model._structure.slots["phi"].columns for fit in fits.values()]
     if len({tuple(each["state"].levels) for each in columns if "state" in each}) > 1:
         raise ModelError("These models have different unobservable states. Average only those whose states agree.")
+    (first, lengths), *others = ((name, interval_lengths(_statistics(fit))) for name, fit in fits.items())
+    for name, own in others:
+        if not np.allclose(own[: len(lengths)], lengths[: len(own)], rtol=1e-6, atol=0):
+            raise ModelError(
+                f"{first!r} and {name!r} have different intervals, so their phi is survival over different units of "
+                "time and cannot be averaged. Give all the models the same intervals."
+            )
     weights = _criteria(fits)["weight"]
+    if weights.isna().any():
+        raise ModelError("No model has an AICc, since each has as many parameters as the data allow. Use smaller ones.")
+    for name, fit in fits.items():
+        if not fit.converged and weights[name] > 0.001:
+            warn(f"{name}: {fit.doubts[0]}", ConvergenceWarning)
     return average([fit._estimation for fit in fits.values()], weights, next(iter(fits.values())).c_hat)
 
 

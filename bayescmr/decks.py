@@ -24,7 +24,6 @@ from .formats.mssrvrcv_pims import read_codes, read_pims
 from .formats.rdsurviv import read_rdsurviv
 from .formats.rdsurviv_constraints import read_constraints
 from .formats.text import FilePath, Source, read_text
-from .inference.estimation import Estimation
 from .model import Model
 
 _Priors = Literal["flat"] | Mapping[str, Any] | None
@@ -35,6 +34,7 @@ class DeckModel(Model):
 
     _information = "expected"
     _interval_scale = "real"
+    _tests_as_in_surviv = True
 
     def _bind(self, given: Mapping[str, Any], structure: Structure, listed: list[Listed]) -> None:
         """``given`` is the constructor's own arguments."""
@@ -82,9 +82,10 @@ class DeckModel(Model):
             )
         return theta_for(self._structure.design, self._coordinates, coefficients, exact=False)
 
-    def _maximise(self, starts: int | None, seed: int, first: Floats | None, with_prior: bool = False) -> Estimation:
-        """Several starts even with one state, since the deck's own may be poor."""
-        return super()._maximise(self._starts if starts is None else starts, seed, first, with_prior)
+    @property
+    def _default_starts(self) -> int:
+        """Several even with one state, since the deck's own may be poor."""
+        return max(super()._default_starts, self._starts)
 
     def _theta(self, values: Mapping[str, Any]) -> Floats:
         """A deck can tie any two values, so that what is given for one parameter may contradict another."""

@@ -101,7 +101,7 @@ class Fit(Result):
 
     @property
     def doubts(self) -> list[str]:
-        doubts = describe_marks(self._estimates["note"], self._kernel.size, self.n_parameters)
+        doubts = self._model_doubts + describe_marks(self._estimates["note"], self._kernel.size, self.n_parameters)
         if len(self._estimation.best.objective.pinned):
             doubts.append(
                 "The estimates are held at a limit, such as phi + recovery = 1, beyond which the likelihood would "

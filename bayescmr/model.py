@@ -25,7 +25,7 @@ from .inference.ceilings import Ceilings
 from .inference.estimation import Estimation
 from .inference.objectives import Objective
 from .inference.sampler import Frame, frames_around, run_chains
-from .inference.search import feasible_start, find_optima
+from .inference.search import default_starts, feasible_start, find_optima
 from .likelihood.kernel import Kernel
 from .posterior import Posterior
 
@@ -40,6 +40,7 @@ class Model(Immutable):
     _starts: ClassVar[int] = 1
     _information: ClassVar[str] = "observed"
     _interval_scale: ClassVar[str] = "link"
+    _tests_as_in_surviv: ClassVar[bool] = False
     # A model from version 1 of the saved format keeps the priors, intervals and constraints that it had then.
     _version_1 = False
 
@@ -47,6 +48,7 @@ class Model(Immutable):
         """``type(self)(data, **arguments)`` must make this model again."""
         self.data = data
         self._structure = structure
+        self._doubts = list(structure.design.doubts)
         self._arguments = copy.deepcopy(dict(arguments))
         priors = arguments.get("priors")
         self._priors = stated_priors(priors, [predictor.name for predictor in structure.design.predictors])
@@ -99,8 +101,8 @@ class Model(Immutable):
                 ``"expected"``.
             interval_scale: ``"link"`` as in MARK, or ``"real"`` for SURVIV's estimate +/- 1.96 SE, the decks' default.
             c_hat: the overdispersion, which multiplies variances.
-            starts: how many starting points to try: by default 10 with several states or with recoveries, 3 with
-                emigration, and otherwise 1.
+            starts: how many starting points to try: by default from 3 to 48, the more the sparser the data. Several
+                states or recoveries get at least 10, and a very large model without them may get 1.
             seed: for the starting points after the first.
             initial: the first starting point, in the form that ``simulate`` takes. Parameters may be left out.
         """
@@ -211,6 +213,11 @@ class Model(Immutable):
         return Ceilings.of(self._structure, self._prior_coordinates, self._prior_kernel)
 
     @property
+    def _default_starts(self) -> int:
+        chain = self._structure.chain
+        return default_starts(self._structure, self._kernel, self._starts if chain.n_states > 1 or chain.n_sites else 1)
+
+    @property
     def _first_start(self) -> Floats | None:
         """Where to start if the user says nothing, in place of moderate values."""
         return None
@@ -232,8 +239,7 @@ class Model(Immutable):
                 "This model has random effects, which have no maximum likelihood fit here. Use sample() (--sample on "
                 "the command line), or write the term as a fixed factor, such as '~time' for '~(1 | time)'."
             )
-        if starts is None:
-            starts = self._starts if self._structure.chain.n_states > 1 or self._structure.chain.n_sites else 1
+        starts = self._default_starts if starts is None else starts
         check_count("starts", starts)
         coordinates, objective = self._objective(with_prior)
         first = self._first_start if first is None and not objective.with_prior else first

@@ -3,7 +3,7 @@
 All take these keywords:
 
 - ``intervals``: the time from each occasion (or session) to the next. Survival over an interval is phi ** length.
-- ``time_covariates``: by name, a value per interval or per occasion.
+- ``time_covariates``: by name, a list with a value per interval or per occasion, or a dict or Series by time.
 - ``links``: by parameter, ``"logit"``, ``"probit"``, ``"cloglog"``, ``"loglog"``, ``"log"``, ``"sin"`` or
   ``"identity"``.
 - ``priors``: ``"flat"``, or by parameter a prior, or priors by the name of a coefficient or row.
@@ -12,20 +12,25 @@ All take these keywords:
 A number in place of a formula fixes the whole parameter.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal, TypeAlias
+
+import numpy as np
 
 from .data.base import CaptureData
 from .data.errors import DataError, ModelError
 from .data.statistics import Statistics
 from .data.validation import checked_secondary
 from .design.parameters import Options
+from .design.time_covariates import plain_time_covariates
+from .design.timing import intervals_from_labels
 from .design.variables import as_modelled
 from .families.cjs import cjs
 from .families.multistate import multistate
-from .families.robust import robust_design
+from .families.robust import robust_design, varying_emigration
 from .families.structure import Structure
+from .inference.end_constraint import least_constrained
 from .model import Model
 
 _Formula: TypeAlias = str | float
@@ -44,9 +49,13 @@ class _FormulaModel(Model):
                 f"The data must come from read(), CaptureHistories or MArray, but are a {type(data).__name__}. For a "
                 "DataFrame use CaptureHistories.from_frame, and for a file use read(path)."
             )
+        stats = self._statistics(data, arguments)
+        if not self._version_1:
+            arguments["time_covariates"] = plain_time_covariates(arguments["time_covariates"], stats.times)
         options = replace(_options(arguments), version_1=self._version_1)
-        stats = as_modelled(self._statistics(data, arguments), options, own.values())
-        Model.__init__(self, data, family(stats, options, **own), arguments)
+        Model.__init__(self, data, family(as_modelled(stats, options, own.values()), options, **own), arguments)
+        if options.intervals is None and stats.intervals is None and not self._version_1:
+            self._doubts += filter(None, intervals_from_labels(stats)[1:])
 
     def _statistics(self, data: CaptureData, arguments: dict[str, Any]) -> Statistics:
         if data.secondary:
@@ -81,7 +90,7 @@ class CJS(_FormulaModel):
         phi: _Formula = "~1",
         p: _Formula = "~1",
         intervals: Sequence[float] | None = None,
-        time_covariates: Mapping[str, Sequence[Any]] | None = None,
+        time_covariates: Mapping[str, Any] | None = None,
         links: Mapping[str, str] | None = None,
         priors: _Priors = None,
         fixed: Sequence[Mapping[str, Any]] | None = None,
@@ -100,8 +109,8 @@ class RobustDesign(_FormulaModel):
         emigration: ``"none"``, ``"random"`` or ``"markovian"``.
         leave: present, then away at the next session. Under random emigration, being away whatever came before.
         stay_away: away, and still away at the next session.
-        end_constraint: emigration that varies by time is the same in the last two intervals, as it must be for
-            time-varying survival to be estimable.
+        end_constraint: emigration that varies by time is the same in the last two intervals, if that makes estimable
+            what would otherwise be confounded.
     """
 
     _family = "Robust design"
@@ -121,12 +130,22 @@ class RobustDesign(_FormulaModel):
         theta: _Formula = "~session",
         end_constraint: bool = True,
         intervals: Sequence[float] | None = None,
-        time_covariates: Mapping[str, Sequence[Any]] | None = None,
+        time_covariates: Mapping[str, Any] | None = None,
         links: Mapping[str, str] | None = None,
         priors: _Priors = None,
         fixed: Sequence[Mapping[str, Any]] | None = None,
     ) -> None:
-        self._bind(locals(), robust_design)
+        self._bind(locals(), self._constrained)
+
+    def _constrained(self, stats: Statistics, options: Options, *, end_constraint: Any, **own: Any) -> Structure:
+        if not isinstance(end_constraint, bool | np.bool_):
+            raise ModelError(f"end_constraint={end_constraint!r}: give True or False.")
+        varying = varying_emigration(stats, own["emigration"], own["leave"], own["stay_away"]) if end_constraint else []
+
+        def build(names: Collection[str]) -> Structure:
+            return robust_design(stats, options, **own, end_constraint=names)
+
+        return build(varying) if self._version_1 else least_constrained(build, varying[::-1])
 
     def _statistics(self, data: CaptureData, arguments: dict[str, Any]) -> Statistics:
         secondary = data.secondary if arguments["secondary"] is None else arguments["secondary"]
@@ -161,7 +180,7 @@ class Multistate(_FormulaModel):
         tau: _Formula = "~state:site",
         unobservable: Sequence[str] = (),
         intervals: Sequence[float] | None = None,
-        time_covariates: Mapping[str, Sequence[Any]] | None = None,
+        time_covariates: Mapping[str, Any] | None = None,
         links: Mapping[str, str] | None = None,
         priors: _Priors = None,
         fixed: Sequence[Mapping[str, Any]] | None = None,

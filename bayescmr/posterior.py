@@ -75,7 +75,7 @@ class Posterior(Result):
     @property
     def doubts(self) -> list[str]:
         table = self._checked
-        doubts = self._sampling_doubts + describe_marks(table["note"], 0, 0)
+        doubts = self._sampling_doubts + self._model_doubts + describe_marks(table["note"], 0, 0)
         if weak := int((table["overlap"] > _OVERLAP).sum()):
             doubts.append(
                 f"The prior matters for {weak:,} of the rows: it overlaps the posterior by more than {_OVERLAP:.0%}."

@@ -135,6 +135,12 @@ class Result(Immutable, ABC):
         return self.summary()._repr_html_()
 
     @cached_property
+    def _model_doubts(self) -> list[str]:
+        from .version_1 import outdated
+
+        return self.model._doubts + (outdated(self) if self.model._version_1 else [])
+
+    @cached_property
     def _software(self) -> dict[str, str]:
         """The versions that made this result. Loading puts the saved ones here."""
         from .reporting.methods import installed_versions

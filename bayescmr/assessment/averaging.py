@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 import pandas as pd
 
-from ..data.arrays import Floats
+from ..data.arrays import Array, Bools, Floats, Ints
 from ..design.columns import Column, telling_rows
 from ..design.links import LOGIT
 from ..design.pools import BY_RELEASE, make_pools
@@ -15,11 +16,12 @@ from ..families.structure import Structure
 from ..inference.derived import Derived
 from ..inference.estimation import Estimation
 from ..inference.intervals import wald_limits
-from ..inference.marks import CONFOUNDED, Rows, mark_rows
+from ..inference.marks import BOUNDARY, CONFOUNDED, Rows, join_notes, mark_rows
 from ..likelihood.ledger import ZERO
 
-# A model that cannot estimate a row spoils its average, unless it has less weight than this.
-_SLIGHT = 0.001
+# Shares of the weight. Models with less than the first go unmentioned. Those that cannot estimate a row are left out
+# of it while they have less than the second.
+_SLIGHT, _MINOR = 0.001, 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,11 +69,27 @@ def _align(name: str, structures: Sequence[Structure]) -> list[Real]:
     columns |= {key: column[slot] for key, column in slots.columns.items()}
     named = ("state", "to_state", "site") if name in ("psi", "tau") else ()
     shown, rows = telling_rows(columns, positions, [key for key in columns if key not in named])
-    fixed, notes = np.zeros(len(rows), bool), np.full(len(rows), "", object)
-    reals = [
-        Real(name=name, columns=shown, positions=x[rows], fixed=fixed, notes=notes, scale=LOGIT) for x in positions
-    ]
-    return reals if len(rows) else []
+    return [_real(name, shown, x[rows], s) for x, s in zip(positions, structures, strict=True) if len(rows)]
+
+
+def _real(name: str, columns: dict[str, Column], positions: Ints, structure: Structure) -> Real:
+    """The values at ``positions``, with the ranges that they have in this model."""
+    design = structure.design
+    low, high = np.zeros(design.ledger.size), np.ones(design.ledger.size)
+    for real in design.reals:
+        low[real.positions[~real.fixed]] = np.broadcast_to(real.low, len(real.fixed))[~real.fixed]
+        high[real.positions[~real.fixed]] = np.broadcast_to(real.high, len(real.fixed))[~real.fixed]
+    return Real(
+        name=name,
+        columns=columns,
+        positions=positions,
+        fixed=design.ledger.is_constant(positions),
+        notes=np.full(len(positions), "", object),
+        scale=LOGIT,
+        low=low[positions],
+        high=high[positions],
+        length=next((real.length for real in design.reals if real.name == name), 1.0),
+    )
 
 
 def _table(
@@ -81,19 +99,53 @@ def _table(
     weights: Floats,
     c_hat: float,
 ) -> pd.DataFrame:
-    values, variances, spoilt = [], [], np.zeros(sum(rows[0].sizes))
-    for estimation, each, extra, weight in zip(estimations, rows, known, weights, strict=True):
-        linear = estimation.linearise(each.function)
-        marks = mark_rows(each, estimation.redundancy, linear)
-        values.append(linear.value)
-        variances.append(np.where(marks.side == 0, c_hat * (linear.se**2 + extra), 0))
-        spoilt += weight * marks.confounded
-    mean = weights @ np.array(values)
-    se = np.where(
-        spoilt > _SLIGHT, np.nan, np.sqrt(weights @ (np.array(variances) + np.square(np.array(values) - mean)))
+    """Arrays are ``(model, row)``."""
+    values, variances = np.zeros((2, len(rows), sum(rows[0].sizes)))
+    on_boundary, unknown = np.zeros((2, *values.shape), bool)
+    for k in np.flatnonzero(weights).tolist():
+        linear = estimations[k].linearise(rows[k].function)
+        marks = mark_rows(rows[k], estimations[k].redundancy, linear)
+        values[k], variances[k] = linear.value, np.where(marks.side == 0, c_hat * (linear.se**2 + known[k]), 0)
+        on_boundary[k], unknown[k] = marks.side != 0, marks.confounded | ~np.isfinite(values[k] + variances[k])
+    lacking, bounded = weights @ unknown, weights @ on_boundary
+    counted = (weights > 0)[:, None] & ~(unknown & (lacking < _MINOR))
+    slight = weights < _SLIGHT * weights.max()
+    parts = _moments(values, variances, weights, counted & ~slight[:, None], counted)[1]
+    # An abundance can be a million times too large without being confounded.
+    outsized = slight[:, None] & (parts > 0.1 * parts[~slight].sum(axis=0))
+    mean, parts = _moments(values, variances, weights, counted & ~outsized, counted & ~outsized)
+    se = np.where((lacking >= _MINOR) | (bounded > 0.5), np.nan, np.sqrt(parts.sum(axis=0)))
+    shown = Rows(
+        [replace(real, low=0.0, high=1.0) if real.scale is LOGIT else real for real in rows[0].reals], rows[0].function
     )
-    edge = np.minimum(mean - rows[0].joined("low"), rows[0].joined("high") - mean) < 1e-7
-    lower, upper = wald_limits(rows[0], mean, np.where(edge, np.nan, se))
-    notes = [f"{CONFOUNDED} in models with {share:.1%} of the weight" if share > _SLIGHT else "" for share in spoilt]
-    note = np.where(edge & (spoilt <= _SLIGHT), "on a boundary, or fixed there, in the models with weight", notes)
-    return rows[0].frame(estimate=mean, se=se, lower=lower, upper=upper, note=note.astype(object))
+    lower, upper = wald_limits(shown, mean, se)
+    minor = parts[weights < _MINOR * weights.max()].sum(axis=0) > 0.9 * parts.sum(axis=0)
+    notes = [
+        _shares(CONFOUNDED, lacking, np.where(lacking < _MINOR, ", which are left out", "")),
+        _shares(
+            BOUNDARY, bounded, np.where(bounded > 0.5, ": see their profile intervals", ", where its SE is taken as 0")
+        ),
+        np.where(outsized.any(axis=0) & (se > 0), "leaves out a model of no weight that hardly determines it", ""),
+        np.where(minor & (se > 0), "models of little weight make most of its SE", ""),
+        np.where(np.all([each.joined("fixed") for each in rows], axis=0), "fixed", ""),
+    ]
+    return rows[0].frame(
+        estimate=mean, se=se, lower=lower, upper=upper, note=reduce(join_notes, (each.astype(object) for each in notes))
+    )
+
+
+def _moments(
+    values: Floats, variances: Floats, weights: Floats, averaged: Bools, counted: Bools
+) -> tuple[Floats, Floats]:
+    """The mean over the ``averaged`` entries, and what each ``counted`` one adds to the variance about it."""
+    total = (weights @ averaged).clip(min=1e-300)
+    mean = weights @ np.where(averaged, values, 0) / total
+    with np.errstate(invalid="ignore", over="ignore"):
+        return mean, np.where(counted, weights[:, None] * (variances + np.square(values - mean)), 0) / total
+
+
+def _shares(mark: str, shares: Floats, endings: Array) -> Array:
+    pairs = zip(shares, endings, strict=True)
+    return np.array(
+        [f"{mark} in models with {x:.1%} of the weight{end}" * bool(x > _SLIGHT) for x, end in pairs], object
+    )

@@ -3,15 +3,24 @@
 It is, if the larger model can fit exactly the counts that the smaller one expects at an arbitrary point.
 """
 
+from enum import Enum, auto
+
 import numpy as np
 
 from ..data.arrays import Floats, Ints, pool_rows, totals
 from ..families.structure import Structure
 from ..inference.estimation import Estimation
 from ..inference.identifiability import arbitrary_point
+from ..inference.marks import Rows
 from ..inference.objectives import Objective
-from ..inference.search import reach
+from ..inference.search import flatness, reach
 from ..likelihood.observations import Terms
+
+
+class Null(Enum):
+    """Irregular is on several boundaries, or on one where another parameter loses its meaning."""
+
+    INSIDE, ON_ONE_BOUNDARY, IRREGULAR = auto(), auto(), auto()
 
 
 class Nesting:
@@ -19,14 +28,15 @@ class Nesting:
 
     def __init__(self, estimation: Estimation) -> None:
         self._structure, self._coordinates = structure, coordinates = estimation.structure, estimation.coordinates
+        self._n_confounded = estimation.redundancy.null.shape[1]
         self._theta = arbitrary_point(coordinates, estimation.kernel)
         self._values = estimation.kernel.values(self._theta)
         self._terms = structure.expected_terms(self._values)
         self._kernel = structure.kernel(coordinates, structure.all_cells, self._terms)
         self._chances = np.exp(self._kernel.cell_logs(self._values))
 
-    def within(self, general: "Nesting") -> tuple[bool, bool]:
-        """Whether this model is a special case of ``general``, and whether it then lies on a boundary of it."""
+    def within(self, general: "Nesting") -> Null | None:
+        """Where this model lies in ``general``, if it is a special case of it."""
         small, large = self._structure, general._structure
         source, target, released = _matching_cells(small, large)
         counts = released * self._chances[source]
@@ -35,21 +45,21 @@ class Nesting:
         terms = _matching_terms(small, large, self._values)
         kernel = general._kernel.with_counts(totals(target, counts, len(general._chances)), terms)
         if kernel.evaluate(general._theta)[0] == -np.inf:
-            return False, False
-        starts = 8 if large.chain.n_states > 1 and large.sessions is None else 1
+            return None
+        starts = 8 if large.chain.n_states > 1 and large.sessions is None else 2
         theta = reach(Objective(kernel), general._coordinates, starts, perfect - 1e-6 - 1e-12 * abs(perfect))
         if theta is None:
-            return False, False
-        found = kernel.values(theta)[np.concatenate([real.positions[~real.fixed] for real in large.design.reals])]
-        return True, bool((np.minimum(found, np.abs(1 - found) + _unbounded(large)) < 2e-4).any())
+            return None
+        # An outlying covariate takes a value near its limit in both models, and that is no boundary.
+        if general._least_margin(theta) > min(2e-4, 0.01 * self._least_margin(self._theta)):
+            return Null.INSIDE
+        curvatures = np.linalg.eigvalsh(Objective(kernel).curvature(theta))
+        flat = (curvatures <= flatness(curvatures)).sum() - general._n_confounded
+        return Null.ON_ONE_BOUNDARY if flat == 1 else Null.IRREGULAR
 
-
-def _unbounded(structure: Structure) -> Floats:
-    """1 for each free value for which 1 is no boundary."""
-    reals = structure.design.reals
-    return np.concatenate([(np.broadcast_to(real.high, len(real.fixed)) > 1)[~real.fixed] for real in reals]).astype(
-        float
-    )
+    def _least_margin(self, theta: Floats) -> float:
+        rows = Rows.of(self._structure.design.reals, self._kernel)
+        return float(np.minimum(*rows.margins(rows.function(theta[None])[0]))[~rows.joined("fixed")].min(initial=1))
 
 
 def _matching_cells(small: Structure, large: Structure) -> tuple[Ints, Ints, Floats]:

@@ -47,7 +47,9 @@ class Column:
         if self.levels.dtype == object:
             return np.array([label_text(level) == label_text(wanted) for level in self.levels])
         try:
-            return np.isclose(self.levels, float(wanted), rtol=1e-12, atol=1e-12)
+            # A level may be copied from a table, which shows ten digits, or nine decimals.
+            misses = np.abs(self.levels - float(wanted))
+            return misses <= min(misses.min(initial=np.inf), max(1e-9, 1e-9 * abs(float(wanted))))
         except (TypeError, ValueError):
             return np.zeros(len(self.levels), bool)
 

@@ -2,7 +2,7 @@
 
 import ast
 from collections.abc import Callable, Mapping
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -129,8 +129,13 @@ def _value(node: ast.expr, columns: Mapping[str, Column]) -> Any:
             equal = reduce(np.logical_or, (_equal(left, member, columns) for member in _members(right)), np.False_)
             results.append(equal ^ isinstance(test, ast.NotEq | ast.NotIn))
         else:
-            results.append(apply(_ARITHMETIC[type(test)], left, right))
+            results.append(apply(partial(_ordered, _ARITHMETIC[type(test)]), left, right))
     return reduce(np.logical_and, results)
+
+
+def _ordered(test: Callable[..., Array], a: Array, b: Array) -> Array:
+    """Five intervals of 1 / 12 are neither more nor less than 5 / 12."""
+    return test(np.where(np.isclose(a, b, rtol=1e-12, atol=0), b, a), b)
 
 
 def _equal(left: ast.expr, right: ast.expr, columns: Mapping[str, Column]) -> Any:

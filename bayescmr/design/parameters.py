@@ -67,7 +67,7 @@ class Options:
     """The keywords that all models take, and whether to read them as version 1 of the saved format meant them."""
 
     intervals: Sequence[float] | None = None
-    time_covariates: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    time_covariates: Mapping[str, Any] = field(default_factory=dict)
     links: Mapping[str, str] = field(default_factory=dict)
     fixed: Sequence[Mapping[str, Any]] = ()
     version_1: bool = False

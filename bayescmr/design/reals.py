@@ -90,12 +90,14 @@ class Design:
     positions: dict[str, Ints]
     parameters: Sequence[Parameter] = ()
     rules: Sequence[Fixed] = ()
+    doubts: Sequence[str] = ()
 
 
 def make_design(parameters: Sequence[Parameter], variables: Variables, options: Options) -> Design:
     """Turn formulas, links and fixed values into tables and predictors."""
     rules, links = fixed_values(options, parameters), chosen_links(options, parameters)
     needed: set[str] = set()
+    doubts: list[str] = []
     for parameter in parameters:
         uses = [(parameter.name, parameter.given, parameter.formula.variables if parameter.formula else ())]
         uses += [("fixed", rule.where, tuple(rule.where)) for rule in rules if rule.parameter == parameter.name]
@@ -104,7 +106,8 @@ def make_design(parameters: Sequence[Parameter], variables: Variables, options: 
                 for name in names:
                     variables.check(parameter, name)
             needed.update(names)
-    design = Design(make_pools(variables.stats, needed), Ledger(), [], [], {}, parameters, rules)
+            doubts += filter(None, (variables.by_time[n].doubt(parameter) for n in names if n in variables.by_time))
+    design = Design(make_pools(variables.stats, needed), Ledger(), [], [], {}, parameters, rules, doubts)
     for parameter in parameters:
         own_rules = [rule for rule in rules if rule.parameter == parameter.name]
         table = make_table(parameter, own_rules, variables, design.pools)

@@ -15,7 +15,7 @@ from .pools import BY_COHORT, BY_RELEASE, Pools
 from .variables import Variables
 
 UNUSED = -1
-NOT_SAMPLED = "not sampled"
+NOT_SAMPLED, END_CONSTRAINT = "not sampled", "end constraint"
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +69,13 @@ def make_table(parameter: Parameter, rules: Sequence[Fixed], variables: Variable
     sets, cells = np.nonzero(np.isnan(fixed) & ~reference)
     if formula is not None and len(sets):
         inputs = {name: columns[name][sets] for name in used}
+        for name in used:
+            for lacking in parameter.time[slot[first[sets]]][inputs[name].codes == ABSENT][:1]:
+                times = variables.stats.times
+                raise ModelError(
+                    f"time_covariates[{name!r}] has no value for time {times[lacking]}, which {parameter.name} needs. "
+                    f"Add it, or fix {parameter.name} there. The data's times run from {times[0]} to {times[-1]}."
+                )
         for name in {"time", "session"} & set(used):
             inputs[name] = replace(inputs[name], codes=inputs[name].codes - (flag[sets] == 1))
         if parameter.across:
@@ -76,8 +83,10 @@ def make_table(parameter: Parameter, rules: Sequence[Fixed], variables: Variable
         with about(parameter.name, parameter.given):
             matrix = design_matrix(formula, inputs, len(sets), variables.axes(formula.variables, inputs))
         row[sets, cells] = matrix.row
-    tie = f"end constraint: set equal to time {variables.stats.times[int(parameter.time.max(initial=1)) - 1]}"
-    notes = np.array(["", tie, NOT_SAMPLED], object)[flag]
+    before = variables.stats.times[int(parameter.time.max(initial=1)) - 1]
+    notes = np.array(["", f"{END_CONSTRAINT}: set equal to time {before}", NOT_SAMPLED], object)[flag]
+    # Another term, or a fixed value, can still set the two apart.
+    notes[(flag == 1) & ~np.isin(row[:, 0], row[flag == 0, 0])] = f"{END_CONSTRAINT}: has the effect of time {before}"
     index = np.full(active.shape, UNUSED, np.int32)
     index[active] = which
     table = _merged(Table(columns, notes, fixed, reference, index, row, matrix), used, flag, across is not None)

@@ -3,28 +3,24 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import groupby
-from statistics import median_low
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ..data.arrays import Floats, Ints
 from ..data.errors import ModelError, choices
 from ..data.statistics import Statistics
-from ..data.validation import as_label, checked_intervals
+from ..data.validation import checked_intervals
 from .columns import Column
-from .parameters import Options, Parameter, is_number
+from .parameters import Options, Parameter
 from .pools import BY_COHORT, BY_RELEASE, Pools
+from .time_covariates import TimeCovariate
+from .timing import ages, elapsed_times, interval_lengths, intervals_from_labels, typical_interval
 
 _ORDER = ["state", "cohort", "Cohort", "session", "Session", "time", "Time", "age", "Age", BY_RELEASE]
 _RESULT_COLUMNS = ("parameter", "estimate", "se", "lower", "upper", "note", "mean", "sd", "r_hat", "ess_bulk")
-
-
-def interval_lengths(stats: Statistics) -> Floats:
-    """The length of each interval, with the one after the last occasion if recoveries follow it and it is known."""
-    return np.array(stats.intervals) if stats.intervals else np.ones(len(stats.times) - (not stats.sites))
 
 
 def as_modelled(stats: Statistics, options: Options, given: Iterable[Any]) -> Statistics:
@@ -32,6 +28,8 @@ def as_modelled(stats: Statistics, options: Options, given: Iterable[Any]) -> St
     if options.intervals is not None:
         sizes = [len(stats.times) - 1, *[len(stats.times)] * bool(stats.sites)]
         stats = replace(stats, intervals=checked_intervals(options.intervals, sizes, ModelError))
+    elif stats.intervals is None and (implied := intervals_from_labels(stats)[0]):
+        stats = replace(stats, intervals=(1.0,) * len(implied) if options.version_1 else implied)
     words = {word for formula in given if isinstance(formula, str) for word in re.findall(r"[\w.]+", formula)}
     spelling = {word.casefold(): word for word in sorted(words - set(stats.covariates))}
     folded = [str(name).casefold() for name in stats.covariates]
@@ -41,11 +39,6 @@ def as_modelled(stats: Statistics, options: Options, given: Iterable[Any]) -> St
         if key in spelling and name not in words and folded.count(key) == 1
     }
     return replace(stats, covariates=stats.covariates.rename(columns=names)) if names else stats
-
-
-def typical_interval(stats: Statistics) -> float:
-    """The median length, and of two the shorter."""
-    return float(median_low(interval_lengths(stats)))
 
 
 def survival(stats: Statistics) -> dict[str, Any]:
@@ -59,17 +52,27 @@ class Variables:
     """The design variables of one set of data."""
 
     stats: Statistics
-    elapsed: Floats
-    by_time: dict[str, Column]
+    by_time: dict[str, TimeCovariate]
+    version_1: bool
 
     @classmethod
     def of(cls, stats: Statistics, options: Options) -> "Variables":
-        n_times = len(stats.times)
-        elapsed = np.round(np.append(0, np.cumsum(interval_lengths(stats)))[:n_times], 10)
         by_time = {
-            str(name): _time_covariate(name, values, n_times) for name, values in options.time_covariates.items()
+            str(name): TimeCovariate.of(str(name), values, stats.times, by_position=options.version_1)
+            for name, values in options.time_covariates.items()
         }
-        return cls(stats, elapsed, by_time)
+        return cls(stats, by_time, options.version_1)
+
+    @cached_property
+    def _elapsed(self) -> Floats:
+        if self.version_1:
+            return np.round(np.append(0, np.cumsum(interval_lengths(self.stats)))[: len(self.stats.times)], 10)
+        return elapsed_times(self.stats)
+
+    def _ages(self, factor: bool) -> Column:
+        if self.version_1:
+            return Column.of_values(np.round(np.abs(self._elapsed[:, None] - self._elapsed), 9), factor)
+        return ages(self.stats, factor)
 
     def built_in(self, parameter: Parameter) -> list[str]:
         sessions = ["session", "Session"] if self.stats.secondary else []
@@ -96,12 +99,8 @@ class Variables:
             raise ModelError(f"{name} needs each animal's first capture, which an m-array lacks. Use the histories.")
         if name == BY_RELEASE and self.stats.kind == "totals":
             raise ModelError(f"{name} needs each animal's last capture, which a SURGE file lacks. Use the histories.")
-        if name in self.by_time and (needed := parameter.time.max(initial=0) + 1 - parameter.at_occasion) >= 0:
-            given = len(self.by_time[name].codes)
-            if given < needed or (given < len(self.stats.times) and parameter.at_occasion and 0 in parameter.time):
-                raise ModelError(
-                    f"{parameter.name} needs {given + 1} values of {name!r}, one per occasion, not {given}."
-                )
+        if name in self.by_time:
+            self.by_time[name].column(parameter)
 
     def in_order(self, names: Sequence[str]) -> list[str]:
         """As tables show them: groups, then state, then times, then the rest."""
@@ -128,32 +127,14 @@ class Variables:
         if name in self.stats.covariates:
             return pools.covariates[name][pool]
         if name in self.by_time:
-            column = self.by_time[name]
-            return column[time - (parameter.at_occasion and len(column.codes) < len(labels))]
+            return self.by_time[name].column(parameter)[slot]
         if name == BY_RELEASE:
             return Column(time - pools.start[pool], np.arange(len(labels), dtype=float), factor=True)
         if name in BY_COHORT:
             assert pools.cohort is not None
             if name.lower() == "age":
-                ages = np.round(np.abs(self.elapsed[:, None] - self.elapsed), 9)
-                return Column.of_values(ages, factor=name == "age")[time, pools.cohort[pool]]
+                return self._ages(factor=name == "age")[time, pools.cohort[pool]]
             time = pools.cohort[pool]
         if name.islower():
             return Column.of_labels(labels, time)
-        return Column(time, self.elapsed + (1 if isinstance(labels[0], str) else labels[0]), factor=False)
-
-
-def _time_covariate(name: Any, given: Any, n_times: int) -> Column:
-    values = list(given) if np.iterable(given) and not isinstance(given, str | Mapping) else []
-    if len(values) not in (n_times - 1, n_times) or not values:
-        raise ModelError(
-            f"time_covariates[{name!r}] has {len(values)} values. Give one per interval ({n_times - 1}) or one per "
-            f"occasion ({n_times})."
-        )
-    for position, value in enumerate(values, 1):
-        if not (isinstance(value, str | bool | np.bool_) or is_number(value)):
-            raise ModelError(f"time_covariates[{name!r}]: value {position} is {value!r}. Give a number or a label.")
-    if any(isinstance(value, str) for value in values):
-        codes, levels = pd.factorize(np.array([str(as_label(value)) for value in values], object))
-        return Column.of_labels(list(levels), codes)
-    return Column.of_values(np.array(values, float))
+        return Column(time, self._elapsed + (1 if isinstance(labels[0], str) else labels[0]), factor=False)

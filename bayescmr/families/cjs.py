@@ -8,7 +8,8 @@ from ..data.errors import ModelError
 from ..data.statistics import Statistics
 from ..design.parameters import Options, Parameter
 from ..design.reals import make_design
-from ..design.variables import Variables, interval_lengths, survival
+from ..design.timing import interval_lengths
+from ..design.variables import Variables, survival
 from ..likelihood.ledger import ONE
 from .multistate import multistate_structure
 from .structure import Structure

@@ -14,7 +14,8 @@ from ..data.validation import checked_secondary
 from ..design.parameters import Options
 from ..design.pools import make_pools
 from ..design.reals import Design
-from ..design.variables import as_modelled, interval_lengths
+from ..design.timing import interval_lengths
+from ..design.variables import as_modelled
 from ..likelihood.ledger import ONE, ZERO, Ledger
 from .multistate import multistate_structure
 from .robust import robust_structure

@@ -13,7 +13,8 @@ from ..data.statistics import Statistics
 from ..design.columns import Column
 from ..design.parameters import Options, Parameter
 from ..design.reals import Design, make_design
-from ..design.variables import Variables, interval_lengths, survival
+from ..design.timing import interval_lengths
+from ..design.variables import Variables, survival
 from ..likelihood.ledger import ZERO
 from ..likelihood.observations import Chain
 from .structure import Slots, Structure

@@ -1,5 +1,6 @@
 """Pollock's robust design with temporary emigration (Kendall, Nichols and Hines 1997): states present and away."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +13,9 @@ from ..design.columns import Column
 from ..design.links import LOGIT
 from ..design.parameters import Options, Parameter, formula_of
 from ..design.reals import Design, Real, make_design
-from ..design.variables import Variables, interval_lengths, survival
+from ..design.tables import END_CONSTRAINT
+from ..design.timing import interval_lengths
+from ..design.variables import Variables, survival
 from ..likelihood.ledger import ZERO
 from ..likelihood.observations import Chain
 from .sessions import Sessions
@@ -36,11 +39,10 @@ def robust_design(
     emigration: str,
     leave: Any,
     stay_away: Any,
-    end_constraint: bool,
+    end_constraint: Collection[str],
 ) -> Structure:
+    """``end_constraint`` names the kinds of emigration whose last interval takes the time of the one before."""
     assert stats.secondary is not None
-    if not isinstance(end_constraint, bool | np.bool_):
-        raise ModelError(f"end_constraint={end_constraint!r}: give True or False.")
     _check_arguments(p, c, theta, emigration, leave, stay_away)
     steps = np.arange(len(stats.times) - 1)
     session = np.repeat(np.arange(len(stats.secondary)), stats.secondary)
@@ -66,8 +68,7 @@ def robust_design(
     parameters = [Parameter(name="phi", given=phi, time=steps, **survival(stats))]
     moves = [("leave", leave), ("stay_away", stay_away)][: _EMIGRATION.index(emigration)]
     for lag, (name, given) in enumerate(moves):
-        tie = end_constraint and len(steps) > 1 + lag and _uses(name, given) & {"time", "session"}
-        tied = steps == steps[-1] if tie else None
+        tied = steps == steps[-1] if name in end_constraint else None
         parameters.append(Parameter(name=name, given=given, time=steps, lag=lag, tied=tied, start=0.2))
     if c is None:
         parameters.append(capture("p", p, np.append(every, later), np.repeat([0, 1], [len(every), len(later)])))
@@ -92,12 +93,24 @@ def robust_design(
     structure = robust_structure(stats, design, lengths, positions["phi"], leaving, staying, first, again)
     remarks = [ALIASES[name] for name, _ in moves]
     remarks += ["Emigration is random: animals that are away stay away with the same probability."] * (len(moves) == 1)
-    remarks += [
-        f"End constraint: {parameter.name} in the last interval equals that in the one before."
-        for parameter in parameters
-        if parameter.tied is not None
-    ]
+    for real in design.reals:
+        if tied_notes := [note for note in real.notes if note.startswith(END_CONSTRAINT)]:
+            how = "equals that in" if all("equal" in note for note in tied_notes) else "has the time effect of"
+            where = ", where it is not fixed" * bool(real.fixed.any())
+            remarks.append(f"End constraint: {real.name} in the last interval {how} the one before{where}.")
     return replace(structure, remarks=remarks, derived=_recaptures(structure.slots["c"]) if c == "power" else [])
+
+
+def varying_emigration(stats: Statistics, emigration: str, leave: Any, stay_away: Any) -> list[str]:
+    """The kinds of emigration that have an effect of their own in each of the last two intervals."""
+    moves = [("leave", leave), ("stay_away", stay_away)][
+        : _EMIGRATION.index(emigration) if emigration in _EMIGRATION else 0
+    ]
+    return [
+        name
+        for lag, (name, given) in enumerate(moves)
+        if len(stats.times) > 2 + lag and _uses(name, given) & {"time", "session"}
+    ]
 
 
 def robust_structure(

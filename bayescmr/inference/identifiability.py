@@ -27,12 +27,15 @@ class Redundancy:
     def rank(self) -> int:
         return self.null.shape[0] - self.null.shape[1]
 
-    def drift(self, function: Callable[[Floats], Floats]) -> tuple[Floats, Bools]:
-        """How each output of ``function`` changes along the null directions, and whether it changes at all."""
+    def drift(self, function: Callable[[Floats], Floats], stretch: Floats | float = 1.0) -> tuple[Floats, Bools]:
+        """How each output of ``function`` changes along the null directions, and whether it changes at all.
+
+        ``stretch`` takes outputs to a scale on which they are moderate.
+        """
         slopes = jacobian(function, self.theta)
         drift = slopes @ self.null
         size = np.linalg.norm(drift, axis=1)
-        return drift, (size > 1e-5 * np.linalg.norm(slopes, axis=1)) & (size > 1e-10)
+        return drift, (size > 1e-5 * np.linalg.norm(slopes, axis=1)) & (size * stretch > 1e-10)
 
 
 def arbitrary_point(coordinates: Coordinates, kernel: Kernel) -> Floats:

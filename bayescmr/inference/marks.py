@@ -53,6 +53,19 @@ class Rows:
     def sizes(self) -> list[int]:
         return [len(real.fixed) for real in self.reals]
 
+    def margins(self, values: Floats) -> tuple[Floats, Floats]:
+        """How far ``values`` are above their least and below their greatest; for survival, over a typical interval."""
+        typical = self.over_interval(values)
+        return typical - self.joined("low"), self.joined("high") - typical
+
+    def over_interval(self, values: Floats) -> Floats:
+        return np.sign(values) * np.abs(values) ** self.joined("length")
+
+    def stretch(self, values: Floats) -> Floats:
+        """The slope of ``over_interval``."""
+        length = self.joined("length").astype(float)
+        return length * np.abs(values).clip(min=1e-300) ** (length - 1)
+
     def labels(self, rows: Ints) -> list[str]:
         """The labels of ``rows``, which are in increasing order."""
         return [
@@ -76,16 +89,17 @@ def mark_rows(rows: Rows, redundancy: Redundancy, at_maximum: Linearised | None)
     fixed = rows.joined("fixed")
     side, loose, notes = np.zeros(len(fixed), np.int64), np.zeros(len(fixed), bool), np.full(len(fixed), "", object)
     if at_maximum is not None:
-        below, above = at_maximum.value - rows.joined("low"), rows.joined("high") - at_maximum.value
+        below, above = rows.margins(at_maximum.value)
         gap = np.minimum(below, above)
-        loose = ~fixed & (at_maximum.looseness > 1e-3 * gap)
+        loose = ~fixed & (at_maximum.looseness * rows.stretch(at_maximum.value) > 1e-3 * gap)
         edge = ~fixed & ((gap < 1e-8) | (loose & (gap < 1e-3)))
         side[edge] = np.where(below < above, -1, 1)[edge]
         notes[loose], notes[edge] = f"{CONFOUNDED}: these data do not determine it", BOUNDARY
         loose &= ~edge
     if redundancy.null.size:
-        drift, confounded = redundancy.drift(rows.function)
-        for members, product in confounded_sets(drift, confounded, rows.function(redundancy.theta[None])[0]):
+        values = rows.function(redundancy.theta[None])[0]
+        drift, confounded = redundancy.drift(rows.function, rows.stretch(values))
+        for members, product in confounded_sets(drift, confounded, values):
             labels = rows.labels(members[:5])
             for place, row in enumerate(members[:5]):
                 notes[row] = _partners(labels, place, len(members))

@@ -31,20 +31,26 @@ class _Point:
 
 @dataclass(frozen=True)
 class _Gauge:
-    """One of the values, as its logit within [low, high] (its log, without an upper bound), growing to ``side``."""
+    """One of the values, as its logit within [low, high] (its log, without an upper bound), growing to ``side``.
+
+    Survival is read over an interval of this ``length``.
+    """
 
     position: int
     low: float
     high: float
     side: int
+    length: float
 
     def read(self, values: Floats) -> tuple[float, float]:
         """The reading and its slope."""
         value, bounded = values[self.position], self.high < np.inf
-        below, above = value - self.low, self.high - value if bounded else 1.0
+        typical = max(value, 0.0) ** self.length if self.length != 1 else value
+        below, above = typical - self.low, self.high - typical if bounded else 1.0
         if not (below > 0 and above > 0):
             return self.side * (np.inf if below > 0 else -np.inf), 0.0
-        return self.side * np.log(below / above), self.side * (1 / below + bounded / above)
+        slope = self.length * typical / value if self.length != 1 else 1.0
+        return self.side * np.log(below / above), self.side * slope * (1 / below + bounded / above)
 
     def spring(self, target: float, stiffness: float) -> Extra:
         def term(values: Floats, pull: Floats) -> float:
@@ -71,12 +77,12 @@ class Profiler:
         self._maxima = [optimum.theta for optimum in optima if optimum.value > self._top - self._drop]
         self._peaks = [self._near(theta, (1e-2, _STEADYING)) for theta in self._maxima]
 
-    def limit(self, position: int, low: float, high: float, side: int) -> float:
+    def limit(self, position: int, low: float, high: float, side: int, length: float) -> float:
         """The lower (``side`` -1) or upper (+1) limit of the value at ``position``, which lies in [low, high].
 
         It is NaN if the walk from the best maximum fails.
         """
-        gauge = _Gauge(position, low, high, side)
+        gauge = _Gauge(position, low, high, side, length)
         found = [self._walk(gauge, peak) for peak in self._peaks]
         if np.isnan(found[0]):
             return np.nan

@@ -8,8 +8,10 @@ import numpy as np
 
 from ..data.arrays import Array, Floats
 from ..data.errors import ModelError
+from ..data.statistics import NEVER
 from ..design.coordinates import Coordinates
 from ..families.structure import Structure
+from ..likelihood.kernel import Kernel
 from .ascent import ascend, information, safe_inverse
 from .objectives import Objective, inside_limits
 
@@ -18,6 +20,10 @@ _SAME = 2e-3
 _MOST_OPTIMA = 6
 _RETRIES = 3
 _REACH = 2.0, 5.0
+# The default is the first number over the re-encounters per coefficient. benchmarks/search.py counts its misses.
+_STARTS_PER_SPARSENESS, _FEWEST_STARTS, _MOST_STARTS = 240, 3, 48
+# A bound on starts x coefficients x the size of one evaluation, of about a second.
+_WORK = 20_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +41,14 @@ class Optimum:
 def flatness(eigenvalues: Floats) -> float:
     """Curvature below this is none: a standard error over 100 on the logit scale, or the noise of differencing."""
     return max(1e-4, 1e-8 * np.abs(eigenvalues).max(initial=0))
+
+
+def default_starts(structure: Structure, kernel: Kernel, least: int) -> int:
+    """More where the data are sparse, which is where rival maxima arise, as far as the model's size makes that cheap."""
+    cells, size = structure.cells, max(kernel.size, 1)
+    encounters = max(cells.counts[cells.outcome != NEVER].sum(), 1)
+    wanted = np.clip(np.ceil(_STARTS_PER_SPARSENESS * size / encounters), _FEWEST_STARTS, _MOST_STARTS)
+    return max(least, min(int(wanted), _WORK // (size * len(kernel.ints))))
 
 
 def find_optima(

@@ -46,13 +46,14 @@ class Tabulator:
     def profile(self, rows: Rows, chosen: Ints, side: Ints) -> tuple[Floats, Floats]:
         """Profile limits for some of the model's own rows. ``side`` says which of them sit on a boundary."""
         positions = np.concatenate([real.positions for real in rows.reals] or [np.empty(0, np.int64)])[chosen].tolist()
-        bounds = list(zip(positions, rows.joined("low")[chosen], rows.joined("high")[chosen], side, strict=True))
+        ranges = (rows.joined(field)[chosen] for field in ("low", "high", "length"))
+        bounds = list(zip(positions, *ranges, side, strict=True))
         limits = {
-            (position, low, high, edge): (
-                low if edge < 0 else self._profiler.limit(position, low, high, -1),
-                high if edge > 0 else self._profiler.limit(position, low, high, +1),
+            (position, low, high, length, edge): (
+                low if edge < 0 else self._profiler.limit(position, low, high, -1, length),
+                high if edge > 0 else self._profiler.limit(position, low, high, +1, length),
             )
-            for position, low, high, edge in set(bounds)
+            for position, low, high, length, edge in set(bounds)
         }
         lower, upper = np.array([limits[key] for key in bounds], float).reshape(-1, 2).T
         return lower, upper

@@ -4,7 +4,7 @@ from functools import reduce
 
 import numpy as np
 
-from ..data.arrays import Array, Floats, Ints, pool_rows
+from ..data.arrays import Array, Bools, Floats, Ints, pool_rows
 from . import layout as at
 
 ZERO, ONE = 0, 1
@@ -30,6 +30,9 @@ class Ledger:
             if number not in self._constants:
                 self._constants[number] = int(self.reserve(1)[0])
         return np.array([self._constants[number] for number in distinct.tolist()], np.int32)[which]
+
+    def is_constant(self, positions: Ints) -> Bools:
+        return np.isin(positions, list(self._constants.values()))
 
     def limit(self, positions: Ints) -> None:
         """Require these values to lie in [0, 1], where no link ensures it."""

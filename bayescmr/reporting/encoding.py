@@ -39,8 +39,7 @@ def encode(value: Any, arrays: dict[str, Array], name: str) -> Any:
         }
     if isinstance(value, pd.DataFrame):
         return {"frame": [len(value), encode(dict(value.items()), arrays, name)]}
-    if isinstance(value, pd.Series) and not pd.api.types.is_integer_dtype(value.index):
-        # Its labels may matter, as in a row of a table that stands for a dict.
+    if isinstance(value, pd.Series) and value.index.tolist() != list(range(len(value))):
         return {"series": each([value.array, value.index])}
     if isinstance(value, pd.Series):
         return encode(value.array, arrays, name)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..data.base import CaptureData
 from ..design.columns import label_text
-from ..design.variables import interval_lengths
+from ..design.timing import interval_lengths
 from .overview import is_fit, is_posterior
 
 if TYPE_CHECKING:
