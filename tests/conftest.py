@@ -16,6 +16,10 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--studies", type=int, default=12, help="random studies per family in tests/conformance")
+
+
 @pytest.fixture(scope="session")
 def dipper():
     return cmr.MArray(DIPPER_RELEASES, DIPPER_RECAPTURES)

@@ -44,7 +44,7 @@ def flatness(eigenvalues: Floats) -> float:
 
 
 def default_starts(structure: Structure, kernel: Kernel, least: int) -> int:
-    """More where the data are sparse, which is where rival maxima arise, as far as the model's size makes that cheap."""
+    """More where the data are sparse, where rival maxima arise, as far as the size of the model allows."""
     cells, size = structure.cells, max(kernel.size, 1)
     encounters = max(cells.counts[cells.outcome != NEVER].sum(), 1)
     wanted = np.clip(np.ceil(_STARTS_PER_SPARSENESS * size / encounters), _FEWEST_STARTS, _MOST_STARTS)

@@ -4,41 +4,13 @@ Parameters are functions of keyword arguments named as in formulas. Times count 
 """
 
 import itertools
-import math
-import random
 
 import numpy as np
-import pandas as pd
-
-
-def arbitrary(name, variables, low=0.15, high=0.85):
-    """A probability that depends on ``variables`` in no particular way."""
-
-    def value(**at):
-        key = repr((name, [at[v] if isinstance(at[v], str) else f"{at[v]:.6f}" for v in variables]))
-        return low + (high - low) * random.Random(key).random()
-
-    return value
-
-
-def shares(name, variables, across, levels):
-    """Probabilities that add up to 1 over ``across``."""
-    weight = arbitrary(name, [*variables, across])
-    return lambda **at: weight(**at) / sum(weight(**at | {across: level}) for level in levels)
-
-
-def values_for(model, truth):
-    """``truth`` evaluated on the model's design tables."""
-    values = {}
-    for name in truth.keys() & model.formulas.keys():
-        rows = model.design(name).to_dict("records")
-        values[name] = [truth[name](**row) if pd.isna(row["fixed"]) else row["fixed"] for row in rows]
-    return values
 
 
 def _context(time, seen, lengths, covariates):
     first, elapsed = seen[0], np.append(0, np.cumsum(lengths))
-    times = {"time": time + 1, "session": time + 1, "cohort": first + 1, "age": elapsed[time] - elapsed[first]}
+    times = {"time": time + 1, "cohort": first + 1, "age": elapsed[time] - elapsed[first]}
     return times | covariates
 
 
@@ -122,7 +94,3 @@ def robust(history, lost, truth, secondary, lengths, covariates):
             chance *= observed(time + 1) if state == "present" else "1" not in blocks[time + 1]
         total += chance
     return total
-
-
-def log_sum(counts, chances):
-    return sum(abs(count) * math.log(chance) for count, chance in zip(counts, chances, strict=True))

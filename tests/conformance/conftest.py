@@ -1,0 +1,32 @@
+import numpy as np
+import pytest
+
+from bayescmr.sets import FAMILIES
+from conformance import families
+
+
+def pytest_generate_tests(metafunc):
+    """Every property is tried on every registered family: on each seed, or if it is slow on one in four."""
+    count = metafunc.config.getoption("studies")
+    seeds = range(0, count, 4 if metafunc.definition.get_closest_marker("slow") else 1)
+    metafunc.parametrize(("family", "seed"), [(family, seed) for family in FAMILIES for seed in seeds])
+
+
+@pytest.fixture
+def study(family, seed):
+    """A few animals with arbitrary histories."""
+    return getattr(families, family)(np.random.default_rng(seed))
+
+
+@pytest.fixture
+def expected(study):
+    """The same study with the expected count of every history."""
+    model = study.model()
+    return study.with_rows_of(model.simulate(study.values(model), expected=True))
+
+
+@pytest.fixture
+def observed(expected, seed):
+    """Those counts, a little disturbed."""
+    expected.rows["count"] *= np.random.default_rng(seed).uniform(0.9, 1.1, len(expected.rows))
+    return expected

@@ -1,0 +1,59 @@
+"""How a study is written down changes no estimate, no AIC and no default prior."""
+
+import numpy as np
+import pytest
+
+import bayescmr as cmr
+from conformance.studies import PLAIN, Coding
+
+
+def codings(study, seed):
+    units = [Coding(unit=[1 / 12, 365.25, 1 / 52, 7][seed % 4])] * study.is_free_of_the_unit
+    return [Coding(**{way: True}) for way in ("shuffled", "expanded", "relabelled", "rescaled", "recoded")] + units
+
+
+def by_truth(study, fit, coding):
+    """The estimates, with phi in the study's own unit, in an order that no coding changes."""
+    truth = np.concatenate(list(study.values(fit.model, coding).values()))
+    table = fit.estimates
+    power = np.where(table["parameter"] == "phi", coding.unit, 1)
+    table["se"] *= power * table["estimate"] ** (power - 1)
+    table["estimate"] **= power
+    table["key"] = table["parameter"] + [f" {value:.7f}" for value in truth**power]
+    return table.dropna(subset="se").groupby("key")[["estimate", "se"]].max()
+
+
+def test_estimates_and_aic_do_not_depend_on_the_coding(observed, seed):
+    plain = observed.model().fit()
+    rows = by_truth(observed, plain, PLAIN)
+    for coding in codings(observed, seed):
+        fit = observed.model(coding).fit()
+        assert (fit.converged, fit.n_parameters) == (True, plain.n_parameters), coding
+        assert [fit.aicc, fit.deviance] == pytest.approx([plain.aicc, plain.deviance], abs=1e-4), coding
+        if not any((each.optima["delta"][1:] < 1e-4).any() for each in (plain, fit)):
+            found = by_truth(observed, fit, coding)
+            assert found.index.tolist() == rows.index.tolist(), coding
+            assert (np.abs(found - rows).max(axis=1) <= 1e-9 + 1e-2 * rows["se"]).all(), coding
+
+
+def test_the_default_prior_does_not_depend_on_the_coding(study, seed):
+    def log_prior(coding):
+        """Coordinates differ by rotations at most, so their densities are equal."""
+        model = study.model(coding)
+        theta = model._prior_coordinates.converted(model._theta(study.values(model, coding)), model._coordinates)
+        return model._prior_kernel.add_prior(theta, np.zeros(len(theta)))
+
+    plain = log_prior(PLAIN)
+    for coding in codings(study, seed):
+        assert log_prior(coding) == pytest.approx(plain, abs=1e-6), coding
+
+
+def test_the_average_of_one_model_in_two_codings_is_that_model(observed):
+    fits = {"plain": observed.model().fit(), "recoded": observed.model(Coding(recoded=True)).fit()}
+    if any((fit.optima["delta"][1:] < 1e-4).any() for fit in fits.values()):
+        return
+    average, own = cmr.model_average(fits), fits["plain"].estimates.query("se > 0")
+    assert average.weights.tolist() == pytest.approx([0.5, 0.5], abs=1e-4)
+    for row in own[own["parameter"] != "theta"].itertuples():
+        same = average.estimates[["estimate", "se"]] - [row.estimate, row.se]
+        assert same.abs().max(axis=1, skipna=False).min() < 1e-2 * row.se

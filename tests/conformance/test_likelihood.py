@@ -1,0 +1,49 @@
+"""The likelihood and the simulator against enumeration, and the maximum against the truth."""
+
+import numpy as np
+import pytest
+
+from bayescmr.assessment.pointwise import unit_log_likelihoods
+
+
+def test_the_log_likelihood_equals_enumeration(study):
+    model = study.model()
+    values, enumerated = study.values(model), study.rows["count"].abs() @ np.log(study.chances())
+    assert model.log_likelihood(values) == pytest.approx(enumerated, rel=1e-10)
+    by_unit = unit_log_likelihoods(model._structure, model._kernel, model._theta(values)[None])[0]
+    assert by_unit @ model._structure.stats.counts == pytest.approx(enumerated, rel=1e-10)
+
+
+def test_the_gradient_equals_finite_differences(study):
+    model = study.model()
+    kernel = model._prior_kernel
+    theta = model._prior_coordinates.converted(model._theta(study.values(model)), model._coordinates)
+
+    def density(point):
+        value, gradient = kernel.evaluate(point)
+        return value + kernel.add_prior(point, gradient), gradient
+
+    assert kernel.evaluate(theta)[0] == pytest.approx(model.log_likelihood(study.values(model)), rel=1e-10)
+    differences = [(density(theta + step)[0] - density(theta - step)[0]) / 2e-5 for step in 1e-5 * np.eye(len(theta))]
+    np.testing.assert_allclose(density(theta)[1], differences, rtol=1e-7, atol=1e-5)
+
+
+def test_expected_counts_are_the_enumerated_probabilities(study, seed):
+    # Each animal has a mass of its own, which tells their expected histories apart.
+    study.rows = study.rows.assign(count=study.rows["count"].abs()).drop_duplicates("mass")
+    model = study.model()
+    expected = study.with_rows_of(model.simulate(study.values(model), expected=True))
+    assert expected.rows["count"].sum() == pytest.approx(study.rows["count"].sum())
+    rows = np.random.default_rng(seed).permutation(len(expected.rows))[:15]
+    marked = expected.rows["mass"].map(study.rows.set_index("mass")["count"])
+    np.testing.assert_allclose((expected.rows["count"] / marked)[rows], expected.chances(rows), rtol=1e-9)
+
+
+def test_expected_counts_give_the_true_values_back(expected):
+    model = expected.model()
+    fit, values = model.fit(), expected.values(model)
+    assert fit.converged
+    assert fit.neg2lnl == pytest.approx(-2 * model.log_likelihood(values), abs=1e-5)
+    if not (fit.optima["delta"][1:] < 1e-5).any():
+        table = fit.estimates.assign(truth=np.concatenate(list(values.values()))).dropna(subset="se")
+        assert (np.abs(table["estimate"] - table["truth"]) <= 1e-9 + 1e-2 * table["se"]).all()
