@@ -83,9 +83,9 @@ class DeckModel(Model):
         return theta_for(self._structure.design, self._coordinates, coefficients, exact=False)
 
     @property
-    def _default_starts(self) -> int:
+    def _fewest_starts(self) -> int:
         """Several even with one state, since the deck's own may be poor."""
-        return max(super()._default_starts, self._starts)
+        return self._starts
 
     def _theta(self, values: Mapping[str, Any]) -> Floats:
         """A deck can tie any two values, so that what is given for one parameter may contradict another."""

@@ -101,8 +101,8 @@ class Model(Immutable):
                 ``"expected"``.
             interval_scale: ``"link"`` as in MARK, or ``"real"`` for SURVIV's estimate +/- 1.96 SE, the decks' default.
             c_hat: the overdispersion, which multiplies variances.
-            starts: how many starting points to try: by default from 3 to 48, the more the sparser the data. Several
-                states or recoveries get at least 10, and a very large model without them may get 1.
+            starts: how many starting points to try: by default from 3 to 48, the more the sparser the data and the
+                more maxima are found. Several states or recoveries get at least 10; a very large model may get 1.
             seed: for the starting points after the first.
             initial: the first starting point, in the form that ``simulate`` takes. Parameters may be left out.
         """
@@ -213,9 +213,12 @@ class Model(Immutable):
         return Ceilings.of(self._structure, self._prior_coordinates, self._prior_kernel)
 
     @property
-    def _default_starts(self) -> int:
-        chain = self._structure.chain
-        return default_starts(self._structure, self._kernel, self._starts if chain.n_states > 1 or chain.n_sites else 1)
+    def _fewest_starts(self) -> int:
+        return self._starts if self._structure.chain.n_states > 1 or self._structure.chain.n_sites else 1
+
+    @property
+    def _default_starts(self) -> tuple[int, int]:
+        return default_starts(self._structure, self._kernel, self._fewest_starts)
 
     @property
     def _first_start(self) -> Floats | None:
@@ -239,11 +242,12 @@ class Model(Immutable):
                 "This model has random effects, which have no maximum likelihood fit here. Use sample() (--sample on "
                 "the command line), or write the term as a fixed factor, such as '~time' for '~(1 | time)'."
             )
-        starts = self._default_starts if starts is None else starts
-        check_count("starts", starts)
+        if starts is not None:
+            check_count("starts", starts)
         coordinates, objective = self._objective(with_prior)
         first = self._first_start if first is None and not objective.with_prior else first
-        optima = find_optima(self._structure, coordinates, objective, starts, checked_seed(seed), first)
+        counts = self._default_starts if starts is None else (starts, starts)
+        optima = find_optima(self._structure, coordinates, objective, counts, checked_seed(seed), first)
         return Estimation(self._structure, coordinates, optima)
 
     def _objective(self, with_prior: bool) -> tuple[Coordinates, Objective]:

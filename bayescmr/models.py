@@ -22,6 +22,7 @@ from .data.base import CaptureData
 from .data.errors import DataError, ModelError
 from .data.statistics import Statistics
 from .data.validation import checked_secondary
+from .design.links import LOG, LOGLOG
 from .design.parameters import Options
 from .design.time_covariates import plain_time_covariates
 from .design.timing import intervals_from_labels
@@ -53,7 +54,8 @@ class _FormulaModel(Model):
         if not self._version_1:
             arguments["time_covariates"] = plain_time_covariates(arguments["time_covariates"], stats.times)
         options = replace(_options(arguments), version_1=self._version_1)
-        Model.__init__(self, data, family(as_modelled(stats, options, own.values()), options, **own), arguments)
+        structure = family(as_modelled(stats, options, own.values()), options, **own)
+        Model.__init__(self, data, replace(structure, remarks=structure.remarks + _on_the_unit(structure)), arguments)
         if options.intervals is None and stats.intervals is None and not self._version_1:
             self._doubts += filter(None, intervals_from_labels(stats)[1:])
 
@@ -64,6 +66,17 @@ class _FormulaModel(Model):
                 "or data.merge_sessions() for one occasion per session."
             )
         return data._statistics()
+
+
+def _on_the_unit(structure: Structure) -> list[str]:
+    return [
+        f"The formula for {each.name} acts on the {each.link.name} of survival per unit of time, as in MARK, so in "
+        "another unit it is a slightly different model. With the loglog link it is not."
+        for each in structure.design.predictors
+        if each.length != 1
+        and each.link not in (LOG, LOGLOG)
+        and (each.matrix.random or not each.matrix.free_rows().all())
+    ]
 
 
 def _options(arguments: Mapping[str, Any]) -> Options:

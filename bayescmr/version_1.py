@@ -62,7 +62,7 @@ def _constrained(design: Design) -> set[str]:
 
 def _missed_maximum(result: "Result") -> bool:
     found = result._estimation if isinstance(result, Fit) else getattr(result, "_maximum", None)
-    if found is None or sum(optimum.starts for optimum in found.optima) >= result.model._default_starts:
+    if found is None or sum(optimum.starts for optimum in found.optima) >= result.model._default_starts[1]:
         return False
     return result.model._maximise(None, 0, None, found.best.objective.with_prior).best.value > found.best.value + 0.01
 

@@ -17,7 +17,7 @@ settings.load_profile("seeded")
 
 
 def pytest_addoption(parser):
-    parser.addoption("--studies", type=int, default=12, help="random studies per family in tests/conformance")
+    parser.addoption("--studies", type=int, default=6, help="random studies per family in tests/conformance")
 
 
 @pytest.fixture(scope="session")

@@ -1,5 +1,6 @@
 """The search for the maximum: several starts, each climbed in stages and then verified by its curvature."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -20,8 +21,10 @@ _SAME = 2e-3
 _MOST_OPTIMA = 6
 _RETRIES = 3
 _REACH = 2.0, 5.0
-# The default is the first number over the re-encounters per coefficient. benchmarks/search.py counts its misses.
-_STARTS_PER_SPARSENESS, _FEWEST_STARTS, _MOST_STARTS = 240, 3, 48
+# The default number of starts is _SPARSENESS over the re-encounters per coefficient: see benchmarks/search.py.
+_SPARSENESS, _FEWEST_STARTS, _STARTS_PER_MAXIMUM, _MOST_STARTS = 240, 3, 12, 48
+# A direction of less curvature than this has a standard error over 1 on the logit scale.
+_WEAK = 1.0
 # A bound on starts x coefficients x the size of one evaluation, of about a second.
 _WORK = 20_000_000
 
@@ -43,21 +46,35 @@ def flatness(eigenvalues: Floats) -> float:
     return max(1e-4, 1e-8 * np.abs(eigenvalues).max(initial=0))
 
 
-def default_starts(structure: Structure, kernel: Kernel, least: int) -> int:
-    """More where the data are sparse, where rival maxima arise, as far as the size of the model allows."""
+def default_starts(structure: Structure, kernel: Kernel, least: int) -> tuple[int, int]:
+    """How many to try at once, the more the sparser the data; and how many at most, given the size of the model."""
     cells, size = structure.cells, max(kernel.size, 1)
     encounters = max(cells.counts[cells.outcome != NEVER].sum(), 1)
-    wanted = np.clip(np.ceil(_STARTS_PER_SPARSENESS * size / encounters), _FEWEST_STARTS, _MOST_STARTS)
-    return max(least, min(int(wanted), _WORK // (size * len(kernel.ints))))
+    most = max(least, min(_MOST_STARTS, _WORK // (size * len(kernel.ints))))
+    return min(most, max(least, _FEWEST_STARTS, math.ceil(_SPARSENESS * size / encounters))), most
 
 
 def find_optima(
-    structure: Structure, coordinates: Coordinates, objective: Objective, starts: int, seed: int, first: Floats | None
+    structure: Structure,
+    coordinates: Coordinates,
+    objective: Objective,
+    starts: tuple[int, int],
+    seed: int,
+    first: Floats | None,
 ) -> list[Optimum]:
-    """The distinct maxima that were reached, best first. ``first`` replaces the first, central start."""
+    """The distinct maxima that were reached, best first. ``first`` replaces the first, central start.
+
+    The search goes on from the first number of ``starts`` towards the second while it finds signs of rival maxima:
+    several of them, or a direction that the data hardly determine.
+    """
     climbs = _climbs(objective, coordinates, feasible_start(structure, coordinates, objective), seed, first)
-    ends = list(islice(climbs, starts))
-    optima = _distinct([_verified(end) for end in _distinct(ends)[:_MOST_OPTIMA]])
+    ends: list[Optimum] = []
+    wanted, most = starts
+    while len(ends) < wanted:
+        ends += islice(climbs, wanted - len(ends))
+        optima = _distinct([_verified(end) for end in _distinct(ends)[:_MOST_OPTIMA]])
+        if len(optima) > 1 or (np.linalg.eigvalsh(optima[0].information) < _WEAK).any():
+            wanted = min(most, _STARTS_PER_MAXIMUM * len(optima))
     for _ in range(_RETRIES):
         if optima[0].converged:
             break
