@@ -1,14 +1,16 @@
 """Where a result from version 1 of the saved format rests on something that a new model would do otherwise."""
 
+import math
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from .data.errors import ModelError
 from .design.reals import Design
 from .design.tables import END_CONSTRAINT
-from .design.timing import intervals_from_labels
 from .fit import Fit
+from .likelihood.layout import FLAT, HALF_NORMAL
 from .model import Model, remake
 
 if TYPE_CHECKING:
@@ -25,24 +27,23 @@ def outdated(result: "Result") -> list[str]:
     except ModelError as error:
         return [f"{_LEAD}and would now be refused: {error}"]
     before, now = old._structure.design, new._structure.design
-    labels_say = intervals_from_labels(new._structure.stats)[1]
+    same_intervals = old._structure.stats.intervals == new._structure.stats.intervals
     causes = {
-        "which took every interval as 1 although the times are not consecutive.": labels_say
-        and labels_say in new._doubts,
-        "which let rounding tell equal ages apart.": old._structure.stats.intervals == new._structure.stats.intervals
-        and _age_classes(before) != _age_classes(now),
+        "which took every interval as 1 although the times are unevenly spaced.": not same_intervals,
+        "which let rounding tell equal ages apart.": same_intervals and _age_classes(before) != _age_classes(now),
         "which imposed the end constraint where it resolves no confounding.": _constrained(before) > _constrained(now),
         "whose default priors for it depended on the unit of time, or piled up near 0 and 1. It keeps those priors.": (
-            not is_mle and old.priors != new.priors
+            not is_mle and _priors_differ(old, new)
         ),
         "whose search for the maximum missed a higher one.": _missed_maximum(result),
     }
     doubts = [_LEAD + cause + _REMEDY for cause, applies in causes.items() if applies]
-    return doubts + [
+    doubts += [
         f"{_LEAD}which took the values of the time covariate {name!r} in their order, whatever their index. If that "
         "was not the order of the times, the result is wrong."
         for name in _indexed_covariates(old)
     ]
+    return doubts + new._doubts * same_intervals
 
 
 def _age_classes(design: Design) -> list[object]:
@@ -54,6 +55,19 @@ def _age_classes(design: Design) -> list[object]:
             classes = pd.factorize(design.positions[name].ravel())[0].tolist() if n_rows == n_columns else None
             found.append((n_columns, classes))
     return found
+
+
+def _priors_differ(old: Model, new: Model) -> bool:
+    for a, b in zip(old._prior_coordinates.bases, new._prior_coordinates.bases, strict=True):
+        if b.weights.any():
+            return True
+        # A formula that has changed has a doubt of its own, and a flat prior is flat on any scale.
+        if a.mix.shape == b.mix.shape and all(piece.kind != FLAT for piece in a.pieces):
+            spreads = [np.sum(np.square(basis.predictor.matrix.x @ basis.mix)) for basis in (a, b)]
+            scales = [sum(piece.scale for piece in basis.pieces if piece.kind == HALF_NORMAL) for basis in (a, b)]
+            if not (math.isclose(*spreads) and math.isclose(*scales)):
+                return True
+    return False
 
 
 def _constrained(design: Design) -> set[str]:

@@ -3,7 +3,9 @@
 import runpy
 from pathlib import Path
 
+import pandas as pd
 import pytest
+from scipy import stats
 
 import bayescmr as cmr
 from support import ROOT
@@ -52,24 +54,36 @@ def test_temporary_emigration(names):
     bias = names["bias"]["bias_percent"]
     assert (bias["p"][1:] < 0).all()
     assert (bias["N"][1:] > 0).all()
+    assert names["comparison"]["delta"]["none"] > 100
 
 
 def test_recoveries(names):
     assert names["brownie"].neg2lnl == pytest.approx(names["seber"].neg2lnl, abs=1e-5)
     brownie, seber = (table["estimate"].tolist() for table in names["recovery"].values())
     assert brownie == pytest.approx(seber, abs=1e-5)
+    truth = {"phi": [0.75, 0.6], "p": [0.5, 0.35], "psi": [0.8, 0.2, 0.3, 0.7], "f": [0.08, 0.12]}
+    fit = names["brownie"]
+    ratio = -2 * fit.model.log_likelihood(truth | {"tau": [0.8, 0.2, 0.3, 0.7]}) - fit.neg2lnl
+    assert 0 < ratio < stats.chi2.ppf(0.999, fit.n_parameters)
     assert abs(names["fits"]["Brownie, constant"].neg2lnl - names["fits"]["Seber, constant"].neg2lnl) > 1
 
 
 def test_spreadsheet_to_report(names):
     assert (names["terns"].n_animals, names["terns"].times[0]) == (385, 2011)
     assert sorted(path.name for path in Path().iterdir()) == ["terns.html", "terns_averaged.xlsx", "terns_models.tex"]
-    assert "phi(g*t) p(t)" in Path("terns.html").read_text(encoding="utf-8")
+    comparison, page = cmr.compare(names["fits"]), Path("terns.html").read_text(encoding="utf-8")
+    for text in page, Path("terns_models.tex").read_text(encoding="utf-8"):
+        assert all(f"{aicc:.2f}" in text for aicc in comparison["aicc"])
+    # The data were made with p 0.6.
+    p = pd.read_excel("terns_averaged.xlsx").query("parameter == 'p'")
+    assert ((p["lower"] < 0.6) & (p["upper"] > 0.6)).all()
 
 
 def test_random_year_effects(names):
     spread = names["by_year"].std()
     assert spread["random_effect"] < spread["separate"]
+    rows = names["posterior"].coefficients.query("parameter == 'phi'")
+    assert (rows["lower"] < [0.8, 0.6]).all() and (rows["upper"] > [0.8, 0.6]).all() and (rows["sd"] < 0.3).all()
     assert names["next_year"]["sd"].item() > names["shrunk"]["sd"].max()
 
 
@@ -81,4 +95,7 @@ def test_integrated_model(short_chain, names):
 
 def test_simulate_data(names):
     for name in "voles.inp", "mice.inp", "ducks.inp", "terns.csv":
-        assert repr(cmr.read(name)) == repr(cmr.read(EXAMPLES / "data" / name))
+        made, shipped = cmr.read(name), cmr.read(EXAMPLES / "data" / name)
+        assert (made.histories, made.recoveries, made.times) == (shipped.histories, shipped.recoveries, shipped.times)
+        assert made.counts.tolist() == shipped.counts.tolist()
+        pd.testing.assert_frame_equal(made.covariates, shipped.covariates)

@@ -141,7 +141,8 @@ def forward(theta: Floats, ints: Ints, floats: Floats, values: Floats, beta: Flo
         elif kind == at.EITHER:
             value = a + b * (1.0 - a)
         else:
-            value = a**b
+            # A search may stray below 0 under the identity link, and must be able to find its way back.
+            value = a**b if a >= 0.0 else a
         values[operations[4 * i + 3]] = value
 
 
@@ -179,6 +180,8 @@ def backward(
         elif a > 0:
             pull[left] += force * b * values[result] / a
             pull[right] += force * values[result] * math.log(a)
+        elif a < 0:
+            pull[left] += force
 
     link, target = section(ints, ints, at.LINK), section(ints, ints, at.LINK_TARGET)
     eta_pull = np.zeros(len(slope))

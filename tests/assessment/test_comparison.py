@@ -114,3 +114,56 @@ def test_averaging_takes_absent_emigration_as_0():
     )
     expected = sum(averaged.weights[name] * fit.derived["estimate"] for name, fit in fits.items())
     np.testing.assert_allclose(averaged.derived["estimate"], expected)
+
+
+def test_an_average_says_how_much_weight_lies_on_a_boundary():
+    data = cmr.simulate([12] * 5, phi=0.7, p=[0.75, 1, 0.75, 0.75], expected=True)
+    fits = {"small": cmr.CJS(data).fit(), "large": cmr.CJS(data, p="~I(time == 3)").fit()}
+    for c_hat, has_se in (1, False), (3, True):
+        average = cmr.model_average(fits, c_hat=c_hat)
+        row = average.estimates.query("parameter == 'p' and time == 3").iloc[0]
+        assert row["note"].startswith(f"boundary in models with {average.weights['large']:.1%} of the weight")
+        assert np.isfinite(row["se"]) == has_se == (average.weights["large"] < 0.5)
+    fixed = {"parameter": "p", "value": 1, "time": 3}
+    average = cmr.model_average({phi: cmr.CJS(data, phi=phi, fixed=fixed).fit() for phi in ("~1", "~Time")})
+    assert average.estimates.query("parameter == 'p' and time == 3")[["se", "note"]].to_numpy().tolist() == [
+        [0, "fixed"]
+    ]
+
+
+def test_models_with_other_intervals_are_compared_but_not_averaged(dipper):
+    fits = {"even": cmr.CJS(dipper).fit(), "uneven": cmr.CJS(dipper, intervals=[1, 1, 1, 1, 1, 2]).fit()}
+    assert cmr.compare(fits).index[0] == "even"
+    with pytest.raises(cmr.ModelError, match="different intervals"):
+        cmr.model_average(fits)
+
+
+@pytest.mark.parametrize("rise", [0.02, 0.05])
+def test_a_model_of_no_weight_changes_no_average(rise):
+    """With capture rising through the first session, a behavioural model finds its N almost without bound."""
+    p = [0.16 - rise, 0.16, 0.16 + rise, *[0.16] * 9]
+    data = cmr.simulate([100, 40, 40, 40], phi=0.8, p=p, secondary=[3] * 4, expected=True)
+    simple = cmr.RobustDesign(data, p="~1", emigration="none").fit()
+    general = cmr.RobustDesign(data, phi="~time", p="~session", c="~session:occasion", emigration="none").fit()
+    average = cmr.model_average({"simple": simple, "general": general})
+    np.testing.assert_allclose(average.derived["estimate"], simple.derived["estimate"], rtol=1e-3)
+    # It is left out of a row where it would add a tenth to the variance.
+    assert (average.derived["se"] ** 2 < 1.1 * simple.derived["se"] ** 2).all()
+
+
+def test_an_outlying_covariate_is_no_boundary(voles):
+    mass = voles.covariates["mass"].where(np.arange(len(voles.counts)) > 0, 900)
+    data = cmr.CaptureHistories(voles.histories, voles.counts, covariates=voles.covariates.assign(mass=mass))
+    tests = cmr.likelihood_ratio_tests({phi: cmr.CJS(data, phi=phi).fit() for phi in ("~mass", "~mass + sex")})
+    assert tests["note"].tolist() == [""]
+
+
+def test_a_null_on_a_boundary_gets_a_mixture_or_no_p_value():
+    data = cmr.simulate([80] * 5, phi=0.8, p=0.4, secondary=[3] * 5, leave=0.1, seed=1)
+    fits = {kind: cmr.RobustDesign(data, p="~1", emigration=kind).fit() for kind in ("none", "random", "markovian")}
+    fits["by session"] = cmr.RobustDesign(data).fit()
+    tests = cmr.likelihood_ratio_tests(fits).query("null == 'none'").set_index("general")
+    one, five = tests["statistic"][["random", "by session"]]
+    assert tests["p_value"]["random"] == pytest.approx(stats.chi2.sf(one, 1) / 2)
+    assert tests["p_value"]["by session"] == pytest.approx(stats.chi2.sf(five, [4, 5]).mean())
+    assert np.isnan(tests["p_value"]["markovian"]) and "no chi-square holds" in tests["note"]["markovian"]

@@ -112,3 +112,11 @@ def test_predictions_pass_over_levels_that_only_a_fixed_row_has(voles):
     fit = cmr.CJS(voles, p="~age", fixed=[{"parameter": "p", "value": 0.6, "time": 6}]).fit()
     free = fit.estimates.query("parameter == 'p' and note != 'fixed'")
     assert fit.predict("p")["estimate"].tolist() == pytest.approx(free["estimate"].tolist())
+
+
+def test_sparse_data_get_enough_starts_and_rich_data_few(dipper):
+    counts = {"100000": 7, "010000": 5, "011000": 1, "001000": 5, "010100": 1, "001100": 1, "000100": 6, "001010": 1}
+    counts |= {"010110": 1, "000110": 2, "000010": 7, "100001": 1, "001001": 1, "000011": 1, "000001": 8}
+    model = cmr.CJS(cmr.CaptureHistories(list(counts), list(counts.values())), phi="~Time", p="~Time")
+    assert [model.fit(starts=1).neg2lnl, model.fit().neg2lnl] == pytest.approx([71.2324, 70.0304], abs=1e-4)
+    assert cmr.CJS(dipper).fit().optima["starts"].tolist() == [3]
