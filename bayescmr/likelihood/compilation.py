@@ -1,18 +1,22 @@
 """How the kernel is compiled, and cached on disk wherever that is possible."""
 
 import hashlib
+import re
+import time
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+from numba.core.caching import FunctionCache
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-# numba notices a change only in a function's own file, but a cached function also holds the code of those it calls.
-_VERSION = hashlib.sha256(
-    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-).hexdigest()
+_KERNEL = sorted(Path(__file__).parent.glob("*.py"))
+_ENTRY = re.compile(r"(\w+)\.\w+?(?:_([0-9a-f]{12}))?-\d+\.py\d+[a-z]*(?:\.\d+\.nbc|\.nbi)")
+_MONTH = 30 * 24 * 3600
 
 
 def compiled(function: _Function) -> _Function:
@@ -26,8 +30,36 @@ def callback(signature: Any, function: Callable[..., Any]) -> Any:
 
 
 def _cached(decorator: Callable[..., Any], function: Callable[..., Any]) -> Any:
-    function.__qualname__ = f"{function.__name__}_{_VERSION[:12]}"
+    source = Path(function.__code__.co_filename)
+    function.__qualname__ = f"{function.__name__}_{_version(source)}"
     try:
+        _remove_stale(Path(FunctionCache(function).cache_path), source)
         return decorator(cache=True, error_model="numpy")(function)
     except RuntimeError:  # Neither the installation nor the user's cache folder can be written.
         return decorator(error_model="numpy")(function)
+
+
+@cache
+def _version(source: Path) -> str:
+    """numba notices a change only in a function's own file, but a cached function also holds those that it calls."""
+    paths = [*_KERNEL, source]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths if path.is_file())).hexdigest()[:12]
+
+
+@cache
+def _remove_stale(folder: Path, source: Path) -> None:
+    """Remove what other versions of ``source`` left in its cache folder. numba compiles again whatever it misses.
+
+    Each installation has its own folder, but containers that share a home can have different versions at one path.
+    So outside the package, what was compiled since this version was installed is left for a month.
+    """
+    with suppress(OSError):
+        installed = max(path.stat().st_mtime for path in [*_KERNEL, source])
+        before = float("inf") if folder.parent == source.parent else max(installed, time.time() - _MONTH)
+        # Code goes before its index, so that a new index can never lead to old code.
+        for path in sorted(folder.iterdir(), key=lambda path: path.suffix == ".nbi"):
+            entry = _ENTRY.fullmatch(path.name)
+            if entry and entry[1] == source.stem and entry[2] != _version(source):
+                with suppress(OSError):  # Another process has removed it, or on Windows has it open.
+                    if path.stat().st_mtime < before:
+                        path.unlink()

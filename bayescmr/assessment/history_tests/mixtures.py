@@ -1,9 +1,9 @@
 """The test that some multinomials are mixtures of others (Yantis, Meyer and Smith 1991)."""
 
-import numba
 import numpy as np
 
 from ...data.arrays import Floats
+from ...likelihood.compilation import compiled
 from .independence import Result, occupied, pearson
 from .pooling import pool_smallest
 
@@ -40,7 +40,7 @@ def expected_counts(table: Floats, n_bases: int) -> Floats:
     return table.sum(axis=1, keepdims=True) * (weights @ cells)
 
 
-@numba.njit(cache=True, error_model="numpy")
+@compiled
 def _climb(table: Floats, weights: Floats, cells: Floats, tolerance: float, most_steps: int) -> None:
     """EM in place on ``weights`` (row, base) and ``cells`` (base, column), until none grows by ``tolerance``."""
     by_row, by_column = np.zeros(weights.shape), np.zeros(cells.shape)
@@ -60,7 +60,7 @@ def _climb(table: Floats, weights: Floats, cells: Floats, tolerance: float, most
             break
 
 
-@numba.njit(cache=True, error_model="numpy")
+@compiled
 def _update(chances: Floats, counts: Floats) -> float:
     """Set ``chances`` to the row shares of ``counts``, clear those, and return the largest factor of growth."""
     growth = 1.0
