@@ -209,6 +209,7 @@ def deck_of(source: Source, priors: _Priors = None) -> Deck:
         for estimate in estimates:
             arguments[estimate.name] = {"labels": labels} | read_constraints(estimate, stats.secondary or (), arguments)
     data, models = Summary(stats, title_of(procedures)), {}
+    data._reading = {"format": "rdsurviv" if stats.secondary else "mssrvrcv", "encoding": source.encoding}
     kind: Any = RdsurvivModel if stats.secondary else MssrvrcvModel
     for estimate in estimates:
         try:

@@ -9,6 +9,7 @@ from typing import Any
 from .data.base import CaptureData
 from .data.errors import DataError, choices, warn
 from .data.groups import Groups
+from .data.origin import record, recording
 from .data.statistics import Label
 from .data.validation import as_list
 from .formats.atomic import write_files
@@ -56,6 +57,8 @@ def read(
 ) -> CaptureData:
     """Read capture data from a file: ``CaptureHistories``, or a summary if that is all the file holds.
 
+    Whatever had to be guessed is in the ``reading`` of the result.
+
     Args:
         path: the file, or a list of SURGE files with one for each group.
         format: ``"inp"``, ``"release"``, ``"surge"``, ``"cnvrdsrv"``, ``"cnvmsrcv"``, ``"table"`` or ``"captures"``.
@@ -65,8 +68,9 @@ def read(
         covariates: names for the columns after the counts. For a table, the columns that must be complete.
         ldld: the histories are live-dead pairs.
         times: a label per occasion. For a row per capture, all the occasions of the study: ``range(1973, 1986)``.
+            In a robust design, also a label per session.
         secondary: the number of occasions in each session of a robust design.
-        intervals: the time from each occasion (or session) to the next.
+        intervals: the time from each occasion (or session) to the next. As in MARK, 0 joins two in a session.
         pad_to: the true length of histories that lost their leading zeros.
         columns: a table's columns by their part, where the names are not usual ones: ``{"tag": "Ringnummer"}``.
         period: what an occasion is when captures have dates: ``"year"`` (the default), ``"month"`` or ``"day"``.
@@ -95,18 +99,12 @@ def read(
         decimal=decimal,
     )
     paths: list[Any] = list(path) if isinstance(path, list | tuple) else [path]
-    if len(paths) != 1:
-        return _read_several([read_text(each, encoding) for each in paths], format, options)
-    content, name = read_bytes(paths[0]), os.fspath(paths[0])
-    if is_workbook(content) and format not in _READERS:
-        return read_table(read_workbook(content, name, sheet, declared_names(options)), options, format)
-    if sheet is not None:
-        raise DataError(f"{name}: this is not a workbook, so it has no sheets. Leave out sheet=.")
-    source = decode(content, name, encoding)
-    del content
-    data = _read_source(source, format, options)
-    if source.guessed:
-        _warn_of_code_page(data, name)
+    with recording() as reading:
+        if len(paths) == 1:
+            data = _read_file(paths[0], format, options, sheet, encoding)
+        else:
+            data = _read_several([read_text(each, encoding) for each in paths], format, options)
+    data._reading = {"format": reading["format"]} | reading
     return data
 
 
@@ -135,11 +133,29 @@ def write(data: CaptureData, path: FilePath, *, format: str | None = None, **opt
     return write_files({target.parent / (target.stem + end + target.suffix): text for end, text in content.items()})
 
 
+def _read_file(
+    path: FilePath, format: str | None, options: Options, sheet: str | int | None, encoding: str | None
+) -> CaptureData:
+    content, name = read_bytes(path), os.fspath(path)
+    if is_workbook(content) and format not in _READERS:
+        return read_table(read_workbook(content, name, sheet, declared_names(options)), options, format)
+    if sheet is not None:
+        raise DataError(f"{name}: this is not a workbook, so it has no sheets. Leave out sheet=.")
+    source = decode(content, name, encoding)
+    del content
+    record(encoding=source.encoding)
+    data = _read_source(source, format, options)
+    if source.guessed:
+        _warn_of_code_page(data, name)
+    return data
+
+
 def _read_source(source: Source, format: str | None, options: Options) -> CaptureData:
     found = format or detect(source, options)
     if found not in ("table", "captures"):
         refuse_deck(source)
     if found in _READERS:
+        record(format=found)
         return _READERS[found](source, options)
     cells, separator = read_delimited(source, declared_names(options))
     return read_table(cells, options, format, separator)
@@ -149,6 +165,7 @@ def _read_several(sources: list[Source], format: str | None, options: Options) -
     others = [source.name for source in sources if (format or detect(source, options)) != "surge"]
     if others or not sources:
         raise DataError(f"{''.join(others[:1]) or 'path'}: only SURGE files are read as a list. Give one path.")
+    record(format="surge", encoding=", ".join(dict.fromkeys(source.encoding for source in sources)))
     return read_surge(sources, options)
 
 

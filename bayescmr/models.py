@@ -17,8 +17,9 @@ from typing import Any, Literal, TypeAlias
 from .data.base import CaptureData
 from .data.errors import DataError, ModelError
 from .data.statistics import Statistics
+from .data.timing import split_intervals
 from .data.validation import checked_secondary
-from .design.parameters import Options
+from .design.parameters import Options, with_state_letters
 from .design.variables import as_modelled
 from .families.cjs import cjs
 from .families.multistate import multistate
@@ -42,8 +43,9 @@ class _FormulaModel(Model):
                 f"The data must come from read(), CaptureHistories or MArray, but are a {type(data).__name__}. For a "
                 "DataFrame use CaptureHistories.from_frame, and for a file use read(path)."
             )
-        options = _options(arguments)
-        stats = as_modelled(self._statistics(data, arguments), options, own.values())
+        arguments["fixed"] = with_state_letters(arguments["fixed"], data.reading.get("states", {}))
+        stats, options = self._statistics(data, arguments), _options(arguments)
+        stats = as_modelled(stats, options, own.values())
         Model.__init__(self, data, family(stats, options, **own), arguments)
 
     def _statistics(self, data: CaptureData, arguments: dict[str, Any]) -> Statistics:
@@ -128,6 +130,11 @@ class RobustDesign(_FormulaModel):
 
     def _statistics(self, data: CaptureData, arguments: dict[str, Any]) -> Statistics:
         secondary = data.secondary if arguments["secondary"] is None else arguments["secondary"]
+        secondary, arguments["intervals"] = split_intervals(
+            data.n_occasions, secondary, arguments["intervals"], ModelError
+        )
+        # The sessions that zeros gave must outlive them, when the model is saved or fitted to simulated data.
+        arguments["secondary"] = secondary if data.secondary is None else arguments["secondary"]
         return data._statistics(checked_secondary(secondary, data.n_occasions, ModelError))
 
 

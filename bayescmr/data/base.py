@@ -1,7 +1,9 @@
 """What all capture data offer, whether they are histories or a published summary."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from copy import deepcopy
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -30,6 +32,7 @@ class CaptureData(Immutable, ABC):
     states: tuple[str, ...]
     sites: tuple[str, ...]
     secondary: tuple[int, ...] | None
+    _reading: Mapping[str, Any] = MappingProxyType({})
 
     @property
     @abstractmethod
@@ -49,6 +52,11 @@ class CaptureData(Immutable, ABC):
     def groups(self) -> dict[str, list[Label]]:
         """The levels of each grouping variable."""
         return group_levels(self._statistics(self.secondary).covariates)
+
+    @property
+    def reading(self) -> dict[str, Any]:
+        """How the file or frame was read: its format, header, the columns used and ignored, and every other guess."""
+        return deepcopy(dict(self._reading))
 
     def m_array(self, *, by: str | Sequence[str] = (), secondary: Sequence[int] | None = None) -> pd.DataFrame:
         """Releases by time (and state), and the time (and state) of their next live capture.

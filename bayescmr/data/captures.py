@@ -8,14 +8,18 @@ import numpy as np
 import pandas as pd
 
 from .arrays import Array, Bools, Ints, pool_rows
-from .columns import Column, Table
+from .codes import is_unknown_code, warn_of_unknown
+from .columns import Column
 from .covariates import all_variables, covariate_table, declared_variables
 from .errors import DataError, warn
 from .groups import Groups
 from .limits import check_limit
+from .origin import record
 from .reduction import last_capture
+from .repeated_headers import drop_repeated_headers
 from .spelling import ROUNDED
 from .statistics import Label
+from .table import Table
 from .time_columns import find_timeline
 from .validation import refuse
 
@@ -23,6 +27,7 @@ PARTS = ("tag", "time", "state", "dead", "lost", "seen", "recovery_site", "ignor
 _DEAD = {"dead", "died", "death", "recovered", "recovery", "found dead", "shot", "harvested"}
 _LOST = {"lost", "removed", "trap death", "loss on capture"}
 _ALIVE = {"alive", "live", "released"}
+_UNKNOWN = {"unknown", "unk", "uncertain", "undetermined", "indeterminate", "unsure", "not known", "undefined"}
 
 
 def capture_arguments(
@@ -38,7 +43,9 @@ def capture_arguments(
     **given: Any,
 ) -> dict[str, Any]:
     """The arguments of ``CaptureHistories`` for this table. Those in ``given`` pass through."""
+    record(format="captures")
     table.choose(columns, PARTS)
+    drop_repeated_headers(table)
     variables, unknown = declared_variables(table, groups, covariates)
     for name in unknown:
         table.claim(name)
@@ -86,7 +93,9 @@ def capture_arguments(
     first = order[np.append(True, np.diff(animal[order]) > 0)]
     recoveries = _recoveries(table, state, dead, animal, occasion)
     rows = np.flatnonzero(marked)
-    kept = covariate_table(all_variables(table, variables), animal, first)
+    kept = covariate_table(table, all_variables(table, variables), animal, first)
+    table.record_columns()
+    last = order[np.append(np.diff(animal[order]) > 0, True)]
     text = np.where(captures[rows] == 0, np.uint8(ord("0")), captures[rows])
     return {
         "histories": [history.decode() for history in text.view(f"S{n_occasions}").ravel().tolist()],
@@ -97,7 +106,8 @@ def capture_arguments(
         "secondary": timeline.secondary,
         "sessions": timeline.sessions,
         "intervals": timeline.intervals,
-        "where": lambda position: table.where(int(order[animal[order] == rows[position]][-1])),
+        "states": [chr(letter) for letter in np.unique(letters[live])],
+        "where": table.where.take(last[rows]),
     } | {name: value for name, value in given.items() if value is not None}
 
 
@@ -107,7 +117,7 @@ def _animals(table: Table) -> Ints:
     # Beside a tag or ring, a column called id most often numbers the rows.
     if len(found) == 2 and "tag" not in table.chosen:
         plain = [position for position in found if table.headers[position].casefold() == "id"]
-        table.use([position for position in plain if len(table.column(position).values) == len(table)])
+        table.ignore([k for k in plain if len(table.column(k).values) == len(table)], "row numbers")
     tag = table.take("tag")
     if tag is None:
         raise DataError(
@@ -130,7 +140,7 @@ def _fates(table: Table, state: Column | None) -> tuple[Bools, Bools]:
     if column := table.take("lost"):
         lost |= column.flags(_LOST | _DEAD, _ALIVE)
     fates = [position for position in table.named("fate") if table.column(position).holds(_DEAD | _LOST).any()]
-    for column in [] if "dead" in table.chosen else [*table.use(fates), *([state] if state else [])]:
+    for column in [] if "dead" in table.chosen else [*table.use(fates, "fate"), *([state] if state else [])]:
         column.refuse(
             np.array(["dead" in text.casefold() for text in column.texts]) & ~column.holds(_DEAD),
             lambda text: f"{text!r} may or may not be a dead recovery. Write 'dead', 'lost' or 'alive'.",
@@ -153,8 +163,17 @@ def _letters(state: Column | None, live: Bools) -> Array:
         letters = letters if _usable(letters) else [*string.ascii_uppercase, *string.ascii_lowercase, *"123456789"]
         key = ", ".join(f"{letter} = {name}" for letter, name in zip(letters, names, strict=False))
         warn(f"{state.where(0)}: a state is one letter or a digit from 1 to 9, so the states are called {key}.")
+        record(states=dict(zip(letters, names, strict=False)))
+    for name in names if len(names) > 1 else ():
+        if name.casefold() in _UNKNOWN or (name in ("u", "U") and _is_unknown(name, names)):
+            warn_of_unknown(state.place_of(int((state.texts == name).argmax())), name)
     codes = dict(zip(names, map(ord, letters), strict=False))
     return np.array([codes.get(text, 0) for text in state.texts], np.uint8)[state.codes]
+
+
+def _is_unknown(letter: str, names: list[str]) -> bool:
+    """Among words, one letter is a code for something else."""
+    return is_unknown_code(names) if letter == "u" else all(len(name) > 1 for name in names if name != letter)
 
 
 def _usable(letters: list[str]) -> bool:

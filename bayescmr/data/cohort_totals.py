@@ -62,6 +62,13 @@ def totals_summary(
     if not histories:
         raise DataError(f"{place}: no animals were marked. Check the counts.")
     made_up = CaptureHistories(
-        histories, counts, covariates=group_columns(groups, np.array(group)), where=lambda _: place, **timing
+        histories,
+        counts,
+        covariates=group_columns(groups, np.array(group)),
+        states=["1"],
+        where=lambda _: place,
+        **timing,
     )
-    return Summary(replace(made_up._statistics(), kind="totals", history_maximum=None))
+    if made_up.secondary:
+        raise DataError(f"{place}: an interval of 0 makes a robust design, which needs the histories. Read those.")
+    return Summary(replace(made_up._statistics(), kind="totals", history_maximum=None, origin=None))

@@ -1,10 +1,12 @@
-"""A table's columns, found by their part in the data and cleaned once per distinct value."""
+"""A table's column, cleaned once per distinct value."""
 
 import datetime
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from decimal import Decimal
 from functools import cached_property
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
@@ -12,13 +14,21 @@ import pandas as pd
 
 from . import headers
 from .arrays import Array, Bools, Floats, Ints
-from .errors import DataError, choices, warn
+from .errors import DataError, warn
 from .numbers import EITHER, MISSING, not_a_number, to_numbers
 from .statistics import Label
 from .validation import Where, refuse
 
 _YES = {"1", "-1", "true", "t", "yes", "y", "x"}
 _NO = {"0", "false", "f", "no", "n"}
+# A spreadsheet's errors, in any language. #N/A is a missing value.
+_ERROR = re.compile(r"#[¡¿]?[A-ZÀ-Ü][A-ZÀ-Ü/0]+[!?]|#NV|#N/D|#GETTING_DATA|#{3,}|Err:\d{3}")
+# These stand in for the cells of a workbook whose value cannot be known.
+UNCALCULATED, MERGED = "#FORMULA!", "#MERGED!"
+_FAULTS = {
+    UNCALCULATED: "holds a formula that was never calculated. Open the workbook in a spreadsheet, and save it again.",
+    MERGED: "is part of a merged cell, whose value may or may not be its own. Unmerge the cells, and fill in each.",
+}
 
 
 @dataclass(frozen=True)
@@ -35,19 +45,29 @@ class Column:
     where: Where
     decimal: str | None
     ordered: tuple[Label, ...]
+    position: int
+    date_system: int
 
     @classmethod
-    def of(cls, header: str, cells: pd.Series, where: Where, decimal: str | None) -> Self:
-        """The column with these cells."""
+    def of(
+        cls, header: str, cells: pd.Series, where: Where, decimal: str | None, position: int, date_system: int
+    ) -> Self:
+        """The column with these cells, none of which may be a spreadsheet's error."""
         try:
             codes, found = pd.factorize(cells, use_na_sentinel=False)
         except TypeError:
-            raise DataError(f"Column {header!r} holds lists or other objects. Put one value in each cell.") from None
-        values = [value.strip() if type(value) is str else _cell(value) for value in found.tolist()]
+            row = next((row for row, cell in enumerate(cells) if not pd.api.types.is_hashable(cell)), 0)
+            raise DataError(
+                f"{where(row)}: column {header!r} holds lists or other objects. Put one value in each cell."
+            ) from None
+        values = [value.strip() if type(value) is str else plain_cell(value) for value in found.tolist()]
+        for code in [code for code, value in enumerate(values) if type(value) is str and value[:1] in "#E"]:
+            if fault := cell_fault(str(values[code])):
+                raise DataError(f"{where(int((codes == code).argmax()))}: column {header!r} {fault}")
         blank = np.array([isinstance(value, str) and value.lower() in MISSING for value in values], bool)
         values = [_unguarded(value) if isinstance(value, str) and value[:1] in "'=" else value for value in values]
         levels = cells.cat.categories if isinstance(cells.dtype, pd.CategoricalDtype) else ()
-        return cls(header, codes, values, blank, where, decimal, tuple(map(_cell, levels)))
+        return cls(header, codes, values, blank, where, decimal, tuple(map(plain_cell, levels)), position, date_system)
 
     @property
     def name(self) -> str:
@@ -124,98 +144,23 @@ class Column:
             )
 
 
-class Table:
-    """A frame whose columns are taken one by one for their parts; those left over may be covariates."""
-
-    def __init__(self, frame: Any, place: str = "the table", where: Where | None = None, decimal: str | None = None):
-        if not isinstance(frame, pd.DataFrame):
-            raise DataError(f"Give a pandas DataFrame, not a {type(frame).__name__}. For a file use read().")
-        if any(isinstance(name, str) and name not in frame.columns for name in frame.index.names):
-            frame = frame.reset_index(allow_duplicates=True)
-        if frame.empty:
-            raise DataError(f"{place}: there are no rows of data. Check that this is the right table.")
-        self.frame, self.place, self.decimal = frame, place, decimal
-        self.where: Where = where or (lambda row: f"row {row + 1}")
-        self.headers = [str(_cell(header)) for header in frame.columns]
-        self.free = list(range(len(self.headers)))
-        self.chosen: dict[str, list[int]] = {}
-        self._columns: dict[int, Column] = {}
-
-    def __len__(self) -> int:
-        return len(self.frame)
-
-    def column(self, position: int) -> Column:
-        """The column at a position."""
-        if position not in self._columns:
-            cells = self.frame.iloc[:, position]
-            self._columns[position] = Column.of(self.headers[position], cells, self.where, self.decimal)
-        return self._columns[position]
-
-    def rename(self, position: int, header: str) -> None:
-        """Give a column another header."""
-        self.headers[position] = header
-        if position in self._columns:
-            self._columns[position] = replace(self._columns[position], header=header)
-
-    def position(self, name: Any) -> int | None:
-        """Where the column of this name is: spelled exactly, or else but for case and spacing."""
-        spellings: list[Callable[[str], str]] = [str, lambda header: headers.key(headers.split_marker(header)[1])]
-        for spell in spellings:
-            found = [position for position, header in enumerate(self.headers) if spell(header) == spell(str(name))]
-            if len(found) > 1:
-                raise DataError(f"{self.place}: {len(found)} columns are named {name!r}. Rename all but one.")
-            if found:
-                return found[0]
-        return None
-
-    def claim(self, name: Any) -> int:
-        """The position of a column that the user named, which is then no longer free."""
-        position = self.position(name)
-        if position is None:
-            raise DataError(f"{self.place}: there is no column {name!r}. {choices(name, self.headers)}")
-        self.free = [other for other in self.free if other != position]
-        return position
-
-    def choose(self, columns: Mapping[str, Any] | None, parts: Sequence[str]) -> None:
-        """Set aside the columns that the user named for some of ``parts``."""
-        if not isinstance(columns, Mapping | None):
-            raise DataError(f"columns={columns!r}: give a column for each part, such as {{{parts[0]!r}: 'name'}}.")
-        for part, names in (columns or {}).items():
-            if part not in parts:
-                raise DataError(f"{self.place}: columns cannot name a {part!r} here. {choices(part, parts)}")
-            several = part in ("occasions", "ignore") and np.iterable(names) and not isinstance(names, str)
-            self.chosen[part] = [] if names is None else [self.claim(name) for name in (names if several else [names])]
-
-    def named(self, role: str) -> list[int]:
-        """The free columns with a usual name for ``role``."""
-        return [position for position in self.free if headers.role(self.headers[position]) == role]
-
-    def take(self, part: str) -> Column | None:
-        """The column for a part: the user's choice, or the one with a usual name."""
-        found = self.chosen[part] if part in self.chosen else self.named(part)
-        if len(found) > 1:
-            names = [self.headers[position] for position in found]
-            raise DataError(
-                f"{self.place}: the columns {names} could each be the {part}. Choose one, with "
-                f"columns={{{'time' if part in ('occasion', 'session', 'year', 'date') else part!r}: {names[0]!r}}}."
-            )
-        return self.use(found)[0] if found else None
-
-    def use(self, positions: Sequence[int]) -> list[Column]:
-        """These columns, which are then no longer free."""
-        self.free = sorted(set(self.free) - set(positions))
-        return [self.column(position) for position in positions]
+def cell_fault(text: str) -> str | None:
+    """What is wrong with a cell in which a spreadsheet has no value, and the remedy."""
+    if _ERROR.fullmatch(text):
+        return _FAULTS.get(text, f"holds the spreadsheet's error {text}. Correct its formula, or type the value.")
+    return None
 
 
-def _cell(value: Any) -> str | int | float:
+def plain_cell(value: Any) -> str | int | float:
+    """A cell as text or a Python number, and empty if it is missing."""
     if isinstance(value, str):
         return value.strip()
     if pd.isna(value) is True:
         return ""
     if isinstance(value, int | np.integer | np.bool_):
         return int(value)
-    if isinstance(value, float | np.floating):
-        return int(value) if float(value).is_integer() else float(value)
+    if isinstance(value, Real | Decimal):
+        return int(number) if (number := float(value)).is_integer() else number
     if isinstance(value, datetime.date):
         return f"{value.year:04}-{value.month:02}-{value.day:02}"
     return str(value)

@@ -10,11 +10,14 @@ import pandas as pd
 
 from . import headers
 from .arrays import Array, Ints
-from .columns import Column, Table
+from .columns import Column
 from .errors import DataError, choices, warn
 from .groups import Groups, group_labels
 from .statistics import Label
+from .table import Table
 from .validation import as_list, refuse
+
+_ASIDE = {"tag": "tags", "notes": "notes"}
 
 
 @dataclass(frozen=True)
@@ -44,42 +47,71 @@ def declared_variables(
 def all_variables(table: Table, declared: Sequence[Variable]) -> list[Variable]:
     """The declared columns and the free ones, less those that are empty, unnamed, tags or notes."""
     variables = list(declared)
-    for position in table.free:
+    for position in list(table.free):
         header = table.headers[position]
-        if headers.role(header) in ("tag", "notes") or re.fullmatch(r"|Unnamed: \d+|\.\.\.\d+", header):
+        if reason := "no header" if headers.is_unnamed(header) else _ASIDE.get(headers.role(header) or ""):
+            table.ignore([position], reason)
             continue
-        column = table.column(position)
-        if not column.blank.all():
+        try:
+            column = table.column(position)
+        except DataError as error:
+            table.ignore([position], "a cell has no usable value")
+            warn(f"{error} The column was left out.")
+            continue
+        if column.blank.all():
+            table.ignore([position], "empty")
+        elif _numbers_rows(table, column):
+            table.ignore([position], "row names")
+        else:
             levels = () if headers.is_group(header) and not column.ordered else None
             variables.append(Variable(column.name, column, levels, declared=False))
-    return sorted(variables, key=lambda variable: table.headers.index(variable.column.header))
+    return sorted(variables, key=lambda variable: variable.column.position)
 
 
-def covariate_table(variables: Sequence[Variable], animal: Ints, first: Ints) -> dict[str, Any]:
+def _numbers_rows(table: Table, column: Column) -> bool:
+    """Whether a first column holds the row names of a file that R has read and written again, as ``X``."""
+    first = all(re.fullmatch(r"X(\.\d)?|", header) for header in table.headers[: column.position + 1])
+    if not first or len(column.values) < max(len(table), 3) or not all(map(str.isdecimal, column.texts)):
+        return False
+    return bool((np.diff(column.numbers) > 0).all())
+
+
+def covariate_table(table: Table, variables: Sequence[Variable], animal: Ints, first: Ints) -> dict[str, Any]:
     """Each animal's values. ``animal`` numbers the rows' animals, and ``first`` is the row of each one's marking.
 
     A declared column must be complete. Any other is left out if it is not, with a warning unless some were declared.
     """
-    table: dict[str, Any] = {}
+    columns: dict[str, Any] = {}
     quiet = any(variable.declared for variable in variables)
     for variable in variables:
-        if variable.name in table:
+        if variable.name in columns:
             raise DataError(f"{variable.column.where(0)}: two columns are named {variable.name!r}. Rename one.")
         values, levels = _values(variable)
+        column = variable.column
         try:
             kept = _per_animal(variable, values, animal, first)
         except DataError as error:
             if variable.declared:
                 raise
+            table.ignore([column.position], "not one value for each animal")
             if not quiet:
                 warn(f"{error} The column was left out.")
             continue
         if levels is None:
-            table[variable.name] = kept
-        elif variable.levels is not None or variable.column.ordered or variable.declared or not _identifies(kept):
+            columns[variable.name] = kept
+        elif variable.levels is not None or column.ordered or variable.declared or not _identifies(kept):
             group = pd.Categorical.from_codes(kept.astype(np.int64), pd.Index(levels))
-            table[variable.name] = group if variable.levels else group.remove_unused_categories()
-    return table
+            columns[variable.name] = group if variable.levels else group.remove_unused_categories()
+        else:
+            table.ignore([column.position], "text that differs for every animal")
+            warn(
+                f"{column.where(0)}: column {column.header!r} has another text for every animal, such as "
+                f"{column.texts[0][:40]!r}, and was left out. For a covariate write plain numbers, without units; to "
+                f"keep it as it is give groups=[{column.header!r}]; or give columns={{'ignore': {column.header!r}}}."
+            )
+            continue
+        table.use([column.position], "covariates" if levels is None else "groups")
+    return columns
 
 
 def _identifies(codes: Array) -> bool:

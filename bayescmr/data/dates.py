@@ -11,13 +11,15 @@ from .arrays import Array
 from .columns import Column
 from .errors import DataError
 from .headers import YEARS
+from .origin import record
 
 _CLOCK = re.compile(r"(?:,? +|T)\d{1,2}:\d\d[\d:.,]* ?(?:[AP]\.?M\.?)? ?(?:Z|UTC|GMT|[+-]\d\d:?\d*)?$", re.IGNORECASE)
 _YEAR_FIRST = re.compile(r"(\d{4})[-/. ] ?(\d\d?)[-/. ] ?(\d\d?)\.?|(\d{4})(\d\d)(\d\d)")
 _YEAR_LAST = re.compile(r"(\d\d?)[-/. ] ?(\d\d?)[-/. ] ?(\d\d|\d{4})\.?")
 _SERIAL = re.compile(r"(\d{5})(?:[.,]\d+)?")
 _MONTHS = "january february march april may june july august september october november december"
-_SPREADSHEET_EPOCH = datetime.date(1899, 12, 30)
+# Day 0 of each of a spreadsheet's two date systems.
+_EPOCHS = {1900: datetime.date(1899, 12, 30), 1904: datetime.date(1904, 1, 1)}
 
 Triple = tuple[int, int, int]
 
@@ -33,13 +35,17 @@ def parse_dates(column: Column, dayfirst: bool | None) -> Array:
     }
     if dayfirst is None and unordered:
         dayfirst = _day_comes_first(unordered, {text: code for code, text in [*enumerate(texts)][::-1]}, column)
+    if unordered:
+        record(dayfirst=bool(dayfirst))
+    if any(map(_SERIAL.fullmatch, distinct)):
+        record(date_system=column.date_system)
     dates = {}
     for text in distinct:
         if text in unordered:
             one, other, year = unordered[text]
             dates[text] = _date(year, other, one) if dayfirst else _date(year, one, other)
         else:
-            dates[text] = _plain_date(text)
+            dates[text] = _plain_date(text, _EPOCHS[column.date_system])
     days = np.array([dates[text] for text in texts], "datetime64[D]")
     column.refuse(
         np.isnat(days),
@@ -79,12 +85,12 @@ def _day_comes_first(triples: Mapping[str, Triple], codes: Mapping[str, int], co
     return not months
 
 
-def _plain_date(text: str) -> datetime.date | None:
+def _plain_date(text: str, epoch: datetime.date) -> datetime.date | None:
     """A date that shows its own order: with the year first, with the month's name, or as a spreadsheet's serial."""
     if match := _YEAR_FIRST.fullmatch(text):
         return _date(*(int(part) for part in match.groups() if part))
     if match := _SERIAL.fullmatch(text):
-        return _SPREADSHEET_EPOCH + datetime.timedelta(int(match[1]))
+        return epoch + datetime.timedelta(int(match[1]))
     words, numbers = re.findall(r"[a-z]{3,}", text.lower()), re.findall(r"\d+", text)
     months = [k for word in words for k, month in enumerate(_MONTHS.split(), 1) if month.startswith(word)]
     if len(months) != 1 or len(numbers) != 2:

@@ -1,6 +1,5 @@
 """Histories from a table with a row per animal or per history: in one column, or in a column per occasion."""
 
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,13 +7,16 @@ import numpy as np
 
 from . import headers
 from .arrays import Array, Floats, pool_rows
-from .columns import Column, Table
+from .columns import Column
 from .covariates import Variable, all_variables, covariate_table, declared_variables
 from .errors import DataError
 from .groups import Groups, group_columns, labels_for, stack_counts
-from .occasion_columns import find_occasions, join_occasions
+from .occasion_columns import find_occasions, holds_histories, join_occasions
+from .origin import record
+from .repeated_headers import drop_repeated_headers
 from .spelling import padded
 from .statistics import Label
+from .table import Table
 
 PARTS = ("history", "occasions", "count", "lost", "recovery_interval", "recovery_site", "ignore")
 
@@ -30,32 +32,36 @@ def history_arguments(
 ) -> dict[str, Any]:
     """The arguments of ``CaptureHistories`` for this table. Those in ``given`` pass through."""
     given = {name: value for name, value in given.items() if value is not None}
+    record(format="table")
     table.choose(columns, PARTS)
+    drop_repeated_headers(table)
     variables, labels = declared_variables(table, groups, covariates)
     count_columns = _group_counts(table, labels) if labels else []
     histories, times = _histories(table, pad_to, given)
+    tagged = bool(table.named("tag"))
     count_columns = count_columns or [column for column in [table.take("count")] if column]
     lost = table.take("lost")
     recoveries = _recoveries(table.take("recovery_interval"), table.take("recovery_site"))
     variables = all_variables(table, variables)
     rows = np.arange(len(table))
-    kept = covariate_table(variables, rows, rows)
+    kept = covariate_table(table, variables, rows, rows)
     if count_columns:
         counts: Floats = np.column_stack([column.counts() for column in count_columns])
     else:
         counts = np.ones((len(table), 1))
-        if "count" not in table.chosen and not table.named("tag"):
+        if "count" not in table.chosen and not tagged:
             _refuse_possible_counts(table, histories, variables, kept)
     if lost:
         counts = np.where(lost.flags({"lost", "removed", "dead"}, {"released"})[:, None], -np.abs(counts), counts)
     row, group = stack_counts(counts)
+    table.record_columns()
     return {
         "histories": np.array(histories, object)[row].tolist(),
         "counts": counts[row, group],
         "covariates": group_columns(labels, group) | {name: values[row] for name, values in kept.items()},
         "recoveries": recoveries and [recoveries[position] for position in row],
         "times": times,
-        "where": lambda position: table.where(int(row[position])),
+        "where": table.where.take(row),
     } | given
 
 
@@ -79,19 +85,21 @@ def _histories(table: Table, pad_to: int | None, given: Mapping[str, Any]) -> tu
 
 
 def _unnamed_history(table: Table) -> Column:
-    """The one column that holds nothing but strings of 0 and 1."""
-    found = [
-        position
-        for position in table.free
-        if all(re.fullmatch(r"[01]{3,}", text) for text in table.column(position).texts)
+    """The one column with a header that holds nothing but strings of 0 and 1, or the only one if it looks the part."""
+    named = [
+        k for k in table.free if not headers.is_unnamed(table.headers[k]) and headers.role(table.headers[k]) != "notes"
     ]
+    found = [k for k in named if holds_histories(table.column(k))]
+    if not found and len(named) == 1 and table.headers[named[0]] in ("x", "V1"):
+        # That is how R writes a plain vector, which may have several states.
+        found = named * (len(set(map(len, table.column(named[0]).texts))) == 1)
     if len(found) != 1:
         raise DataError(
             f"{table.place}: none of the columns {table.headers[:30]} is known to hold histories. Name them with "
             "columns={'history': ...} for one column, columns={'occasions': [...]} for a column per occasion, or "
             "columns={'tag': ..., 'time': ...} when reading a file with a row per capture."
         )
-    return table.use(found)[0]
+    return table.use(found, "history")[0]
 
 
 def _group_counts(table: Table, labels: Mapping[str, Sequence[Label]]) -> list[Column]:
@@ -107,7 +115,7 @@ def _group_counts(table: Table, labels: Mapping[str, Sequence[Label]]) -> list[C
             f"The columns are {table.headers[:30]}."
         )
     labels_for(labels, found, "count columns", table.place)
-    return table.use(found)
+    return table.use(found, "count")
 
 
 def _recoveries(interval: Column | None, site: Column | None) -> list[tuple[Any, str] | None] | None:

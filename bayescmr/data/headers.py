@@ -34,6 +34,8 @@ _MONTH = re.compile(
     r"(?<![a-z])(jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?|oct(ober)?"
     r"|nov(ember)?|dec(ember)?)(?![a-z])"
 )
+# What R and pandas call a column that came without a header.
+_UNNAMED = re.compile(r"|Unnamed: \d+(\.\d+)?|\.\.\.\d+|row\.?names?", re.IGNORECASE)
 YEARS = range(1800, 2200)
 
 
@@ -53,6 +55,16 @@ def role(header: str) -> str | None:
     if marker := split_marker(header)[0]:
         return _MARKED_ROLES.get(marker)
     return _ROLES.get(key(re.sub(r"\s[(\[].*[)\]]$", "", header[:200])))
+
+
+def usual_names(part: str) -> list[str]:
+    """The usual names of a column that plays this part."""
+    return _NAMES[part].split()
+
+
+def is_unnamed(header: str) -> bool:
+    """Whether a column had no header, as that of R's row names."""
+    return bool(_UNNAMED.fullmatch(header))
 
 
 def is_group(header: str) -> bool:
@@ -80,20 +92,20 @@ def series(headers: Sequence[str]) -> list[list[int]]:
     return [members for members in patterns.values() if len(members) > 1]
 
 
-def names_occasions(headers: Sequence[str]) -> bool:
-    """Whether a row holds a series of headers, as opposed to numbers that are data."""
-    for members in series(headers):
-        names = [headers[position] for position in members]
-        if len(set(names)) < len(names) - (len(names) > 4) or any(re.fullmatch(r"-?\d*[.,]\d+", n) for n in names):
-            continue
-        if not all(name.isdecimal() and len(name) < 9 for name in names):
-            return not any(name.isdecimal() for name in names)
-        numbers = [int(name) for name in names]
-        counting = min(numbers) > 0 and len(set(numbers)) == max(numbers) - min(numbers) + 1
-        if all(number in YEARS for number in numbers) or (len(names) > 2 and counting):
-            return True
-        if len(names) > 2 and (
-            set(map(len, names)) == {2} or (len(names) < len(headers) and numbers == sorted(numbers))
-        ):
-            return not headers[0].isdecimal() or len(headers[0]) == 2
-    return False
+def occasion_series(headers: Sequence[str]) -> list[list[int]]:
+    """The series in a row that could name occasions, as opposed to numbers that are data."""
+    return [members for members in series(headers) if _names_occasions([headers[k] for k in members], headers)]
+
+
+def _names_occasions(names: list[str], headers: Sequence[str]) -> bool:
+    numbers = [int(name) for name in names if name.isdecimal() and len(name) < 9]
+    if len(numbers) == len(names) and len(set(numbers)) > 1 and all(number in YEARS for number in numbers):
+        return True
+    if len(set(names)) < len(names) - (len(names) > 4) or any(re.fullmatch(r"-?\d*[.,]\d+", n) for n in names):
+        return False
+    if len(numbers) < len(names):
+        return not any(name.isdecimal() for name in names)
+    if len(names) > 2 and min(numbers) > 0 and len(set(numbers)) == max(numbers) - min(numbers) + 1:
+        return True
+    rising = set(map(len, names)) == {2} or (len(names) < len(headers) and numbers == sorted(numbers))
+    return len(names) > 2 and rising and (not headers[0].isdecimal() or len(headers[0]) == 2)

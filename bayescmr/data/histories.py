@@ -6,17 +6,20 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from . import codes as signs
 from . import validation as check
 from .arrays import Bools, Floats, Ints, frozen, plain_number, pool_rows, sort_keys, totals
 from .base import CaptureData
 from .captures import capture_arguments
-from .columns import Table
 from .errors import DataError, choices
 from .frames import history_arguments
 from .groups import Groups, group_levels
 from .limits import check_limit
+from .origin import ROWS, Origin, Places, recording
 from .reduction import UNSAMPLED, as_text, gather_sessions, history_maximum, split_into_legs
 from .statistics import NEVER, Label, Statistics
+from .table import Table
+from .timing import checked_timing
 
 
 class CaptureHistories(CaptureData):
@@ -29,12 +32,15 @@ class CaptureHistories(CaptureData):
         covariates: columns with a value per row. Numbers are individual covariates; text and categoricals are groups.
         ldld: the histories are live-dead pairs.
         recoveries: instead of pairs, ``(interval, site)`` or ``None`` for each row, with intervals counted from 1.
-        states, sites: all the labels in order, where some may not occur in these rows.
-        times: a label per occasion, such as its year.
+        states, sites: all the labels in order, where some may not occur in these rows. With ``states``, the
+            histories are taken at their word, and get no warning of pairs or of an unknown state.
+        times: a label per occasion, such as its year; or in a robust design, a label per session.
         secondary, sessions: the number of occasions in each session of a robust design, and the sessions' labels.
-        intervals: the time from each occasion (or session) to the next.
+        intervals: the time from each occasion (or session) to the next. As in MARK, 0 joins two in a session.
         where: the place of a row, given its position, for messages.
     """
+
+    _places = ROWS
 
     def __init__(
         self,
@@ -51,7 +57,7 @@ class CaptureHistories(CaptureData):
         sessions: Sequence[Label] | None = None,
         intervals: Sequence[float] | None = None,
         title: str = "",
-        where: check.Where = lambda row: f"row {row + 1}",
+        where: check.Where = ROWS,
     ) -> None:
         if isinstance(histories, pd.DataFrame):
             raise DataError("For a DataFrame use CaptureHistories.from_frame or CaptureHistories.from_captures.")
@@ -71,6 +77,8 @@ class CaptureHistories(CaptureData):
             recovered, site = check.checked_recoveries(recoveries, codes.shape, where)
             found_sites = tuple(sorted(set(site.tolist()) - {""}, key=lambda label: (len(label), label))) or ("1",)
         captures, found_states = check.number_codes(codes)
+        if states is None:
+            signs.refuse_header(histories, captures, found_states, where)
         check.refuse(
             ~(captures > 0).any(axis=1) & (signed != 0),
             where,
@@ -90,12 +98,11 @@ class CaptureHistories(CaptureData):
         check_limit("recovery sites", len(self.sites), where(0))
         if any(len(state) != 1 or not (state.isascii() and state.isalnum()) or state == "0" for state in self.states):
             raise DataError(f"states={list(self.states)}: each must be one letter or a digit from 1 to 9.")
-        self.times = check.checked_labels(times, captures.shape[1], "times")
-        self.secondary = None if secondary is None else check.checked_secondary(secondary, len(self.times))
-        n_times = len(self.secondary or self.times)
-        self.sessions = None if secondary is None else check.checked_labels(sessions, n_times, "sessions")
-        sizes = [n_times - 1, n_times] if self.sites else [n_times - 1]
-        self.intervals = None if intervals is None else check.checked_intervals(intervals, sizes, DataError)
+        try:
+            timing = checked_timing(captures.shape[1], times, secondary, sessions, intervals, bool(self.sites))
+        except DataError as error:
+            raise DataError(str(error) if where is ROWS else f"{where(0)}: {error}") from None
+        self.times, self.secondary, self.sessions, self.intervals = timing
 
         stands = check.consistent_recoveries(captures, recovered, signed, where)
         renumber = np.array([0, *(self.states.index(state) + 1 for state in found_states), UNSAMPLED], np.int8)
@@ -113,6 +120,19 @@ class CaptureHistories(CaptureData):
         unit, self._distinct = pool_rows(keys, len(self._counts))
         self._distinct_counts = frozen(totals(unit, self._counts))
         self._reduced: dict[tuple[int, ...] | None, Statistics] = {}
+        places = where if isinstance(where, Places) else ROWS
+        self._places = places if keep.all() else places.take(np.flatnonzero(keep))
+        # Data that are restored, simulated or derived from others state their states, and so are not doubted again.
+        if states is None:
+            self._warn_of_codes(where, ldld, timed=times is not None or intervals is not None)
+
+    def _warn_of_codes(self, where: check.Where, ldld: bool, timed: bool) -> None:
+        signs.warn_of_unknown_state(self._captures, self.states, self._places if isinstance(where, Places) else where)
+        captures, counts = self._captures[self._distinct], self._distinct_counts
+        if ldld:
+            signs.warn_of_known_fates(captures, self._recovered[self._distinct], counts, where(0))
+        elif not (self.sites or self.secondary):
+            signs.warn_of_pairs(captures, counts, timed, where(0))
 
     @classmethod
     def from_frame(
@@ -134,10 +154,13 @@ class CaptureHistories(CaptureData):
         covariates. The keywords are those of ``read``.
         """
         layout: dict[str, Any] = {"ldld": ldld, "times": times, "secondary": secondary, "intervals": intervals}
-        parts = history_arguments(
-            Table(frame), groups=groups, covariates=covariates, columns=columns, pad_to=pad_to, **layout
-        )
-        return cls(**parts)
+        with recording() as reading:
+            parts = history_arguments(
+                Table(frame), groups=groups, covariates=covariates, columns=columns, pad_to=pad_to, **layout
+            )
+        data = cls(**parts)
+        data._reading = reading
+        return data
 
     @classmethod
     def from_captures(
@@ -160,10 +183,13 @@ class CaptureHistories(CaptureData):
         """
         dates: dict[str, Any] = {"period": period, "session_by": session_by, "dayfirst": dayfirst}
         layout: dict[str, Any] = {"times": times, "secondary": secondary, "intervals": intervals}
-        parts = capture_arguments(
-            Table(frame), groups=groups, covariates=covariates, columns=columns, **dates, **layout
-        )
-        return cls(**parts)
+        with recording() as reading:
+            parts = capture_arguments(
+                Table(frame), groups=groups, covariates=covariates, columns=columns, **dates, **layout
+            )
+        data = cls(**parts)
+        data._reading = reading
+        return data
 
     @property
     def groups(self) -> dict[str, list[Label]]:
@@ -223,17 +249,17 @@ class CaptureHistories(CaptureData):
             name: column.cat.remove_unused_categories() if name in groups else column
             for name, column in parts["covariates"].iloc[rows].items()
         }
-        return type(self)(**parts)
+        return self._remade(parts | {"where": self._places.take(rows)})
 
     def drop(self, *names: str) -> Self:
         """The same animals without some covariates, or pooled over some groups."""
         self._require_covariates(names)
-        return type(self)(**self._arguments() | {"covariates": self._covariates.drop(columns=list(names))})
+        return self._remade(self._arguments() | {"covariates": self._covariates.drop(columns=list(names))})
 
     def rename(self, **names: str) -> Self:
         """The same animals with covariates or groups renamed, such as ``data.rename(age="age_class")``."""
         self._require_covariates(names)
-        return type(self)(**self._arguments() | {"covariates": self._covariates.rename(columns=names)})
+        return self._remade(self._arguments() | {"covariates": self._covariates.rename(columns=names)})
 
     def merge_sessions(self, secondary: Sequence[int] | None = None) -> Self:
         """A robust design as ordinary histories, with one occasion per session: caught in it or not."""
@@ -247,13 +273,20 @@ class CaptureHistories(CaptureData):
             "sessions": None,
         }
         layout["histories"] = merged
-        return type(self)(**self._arguments() | layout)
+        return self._remade(self._arguments() | layout)
 
     def merge_states(self) -> Self:
         """The same histories with every state written as 1, for a single-state analysis."""
         table = str.maketrans(dict.fromkeys(self.states, "1"))
-        merged: dict[str, Any] = {"histories": [history.translate(table) for history in self.histories], "states": None}
-        return type(self)(**self._arguments() | merged)
+        histories = [history.translate(table) for history in self.histories]
+        return self._remade(self._arguments() | {"histories": histories, "states": ["1"]})
+
+    def _remade(self, arguments: dict[str, Any]) -> Self:
+        """Data that come from the same file as these."""
+        arguments.setdefault("where", self._places)
+        data = type(self)(**arguments)
+        data._reading = self.reading
+        return data
 
     def _require_covariates(self, names: Iterable[str]) -> None:
         if unknown := [name for name in names if name not in self._covariates]:
@@ -325,6 +358,7 @@ class CaptureHistories(CaptureData):
             unsampled=captures == UNSAMPLED if unsampled.any() else None,
             lost=lost,
             history_maximum=history_maximum(followed, [recovered, site], lost, counts, cohorts),
+            origin=Origin(self._places, rows, self._captures, self.states),
         )
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 
 from .arrays import Array, Floats
 from .errors import DataError
+from .origin import record_decimal
 from .validation import Where, refuse
 
 MISSING = frozenset({"", ".", "-", "--", "?", "na", "n/a", "nan", "null", "#n/a", "<na>"})
@@ -43,14 +45,14 @@ def to_numbers(values: Sequence[Any] | Array, what: str, where: Where, decimal: 
     if decimal not in (None, ".", ",", EITHER):
         raise DataError(f"decimal={decimal!r}: give '.' or ','.")
     if decimal in (".", ","):
-        return _read(values, decimal)
+        return _recorded(values, _read(values, decimal), decimal)
     point = _read(values, ".")
     if decimal is None and not any(isinstance(value, str) and "," in value for value in values):
-        return point
+        return _recorded(values, point, ".")
     comma = _read(values, ",")
     only_point, only_comma = np.isnan(comma) & ~np.isnan(point), np.isnan(point) & ~np.isnan(comma)
     if only_point.any() != only_comma.any():
-        return point if only_point.any() else comma
+        return _recorded(values, point, ".") if only_point.any() else _recorded(values, comma, ",")
     refuse(
         np.abs(point - comma) > 0,
         where,
@@ -59,7 +61,15 @@ def to_numbers(values: Sequence[Any] | Array, what: str, where: Where, decimal: 
             "Say which mark is the decimal one, with decimal='.' or decimal=','."
         ),
     )
-    return np.where(np.isnan(point), comma, point)
+    return np.where(np.isnan(point), _recorded(values, comma, ","), _recorded(values, point, "."))
+
+
+def _recorded(values: Sequence[Any] | Array, numbers: Floats, decimal: str) -> Floats:
+    """The numbers, with their decimal mark on record if it made a difference."""
+    texts = compress(values, ~np.isnan(numbers))
+    if any(isinstance(text, str) and ("." in text or "," in text) for text in texts):
+        record_decimal(decimal)
+    return numbers
 
 
 def _read(values: Sequence[Any] | Array, decimal: str) -> Floats:

@@ -7,10 +7,11 @@ from itertools import pairwise
 import numpy as np
 
 from . import headers
-from .columns import Column, Table
+from .columns import Column
 from .errors import DataError, warn
 from .limits import check_limit
 from .statistics import Label
+from .table import Table
 
 _WORDS = {"true": "1", "yes": "1", "false": "0", "no": "0"}
 
@@ -18,11 +19,11 @@ _WORDS = {"true": "1", "yes": "1", "false": "0", "no": "0"}
 def find_occasions(table: Table) -> list[Column]:
     """The columns of the occasions, or none if the table has a history column or no series of them."""
     if table.chosen.get("occasions"):
-        return table.use(table.chosen["occasions"])
+        return table.use(table.chosen["occasions"], "occasions")
     named = table.named("history")
     marked = [headers.split_marker(table.headers[position])[0] for position in named]
     if named and all(marked) and _coded(table.column(named[0])):
-        return table.use(named)
+        return table.use(named, "occasions")
     if table.chosen.get("history") or "occasions" in table.chosen or (named and "history" not in table.chosen):
         return []
     found = coded_series(table)
@@ -40,14 +41,21 @@ def find_occasions(table: Table) -> list[Column]:
                 f"{table.place}: column {header!r} stands among the occasions, but is not named like them. "
                 "Rename it, or list the occasions in order with columns={'occasions': [...]}."
             )
-    return table.use(found[0]) if found else []
+    return table.use(found[0], "occasions") if found else []
 
 
 def coded_series(table: Table) -> list[list[int]]:
     """Each series of free columns that holds mostly single characters."""
     free = table.free
     candidates = [[free[k] for k in members] for members in headers.series([table.headers[k] for k in free])]
-    return [members for members in candidates if 2 * sum(_coded(table.column(k)) for k in members) >= len(members)]
+    coded = [members for members in candidates if 2 * sum(_coded(table.column(k)) for k in members) >= len(members)]
+    # R calls a history and a sex V1 and V2.
+    return [members for members in coded if not any(holds_histories(table.column(k)) for k in members)]
+
+
+def holds_histories(column: Column) -> bool:
+    """Whether a column holds nothing but strings of 0 and 1."""
+    return all(re.fullmatch(r"[01]{3,}", text) for text in column.texts)
 
 
 def join_occasions(columns: Sequence[Column], place: str, as_they_are: bool) -> tuple[list[str], list[Label] | None]:
@@ -55,7 +63,7 @@ def join_occasions(columns: Sequence[Column], place: str, as_they_are: bool) -> 
     check_limit("characters in a history", len(columns), place)
     has_zeros = any("0" in _codes(column) for column in columns)
     letters = [_letters(column, has_zeros) for column in columns]
-    labels, order = _labels([column.header for column in columns], place)
+    labels, order = _labels([column.header for column in columns], place, as_they_are)
     letters = [letters[position] for position in order]
     marked = headers.split_marker(columns[0].header)[0]
     numbers = [label for label in labels or () if isinstance(label, int)]
@@ -74,7 +82,12 @@ def join_occasions(columns: Sequence[Column], place: str, as_they_are: bool) -> 
 
 
 def _codes(column: Column) -> list[str]:
-    return [_WORDS.get(text.casefold(), re.sub(r"^(\d)[.,]0+$", r"\1", text)) for text in column.texts]
+    return [occasion_code(text) for text in column.texts]
+
+
+def occasion_code(text: str) -> str:
+    """A cell of an occasion's column, with yes, TRUE and 1.0 as 1."""
+    return _WORDS.get(text.casefold(), re.sub(r"^(\d)[.,]0+$", r"\1", text))
 
 
 def _is_code(text: str) -> bool:
@@ -99,8 +112,8 @@ def _letters(column: Column, has_zeros: bool) -> np.ndarray:
     return np.array([ord(code) for code in codes], np.uint8)[column.codes]
 
 
-def _labels(names: Sequence[str], place: str) -> tuple[list[Label] | None, list[int]]:
-    """The occasions' labels in order of time, and the column of each."""
+def _labels(names: Sequence[str], place: str, timed: bool) -> tuple[list[Label] | None, list[int]]:
+    """The occasions' labels in order of time, and the column of each. If ``timed``, a year may head a session."""
     marked, order = headers.split_marker(names[0])[0], list(range(len(names)))
     names = [headers.split_marker(name)[1] for name in names]
     if marked:
@@ -110,7 +123,13 @@ def _labels(names: Sequence[str], place: str) -> tuple[list[Label] | None, list[
     numbers = [int(match[2]) for match in numbered if match]
     alike = len(numbers) == len(names) and len({headers.key(m[1] + m[3]) for m in numbered if m}) == 1
     if len(set(numbers if alike else names)) < len(names):
-        raise DataError(f"{place}: two of the occasions {names[:30]} have the same label. Rename or remove one.")
+        years = alike and all(number in headers.YEARS for number in numbers)
+        if years and timed:
+            return [*numbers], order
+        raise DataError(
+            f"{place}: two of the occasions {names[:30]} have the same label. Rename or remove one"
+            + (", or if each year is a session, give its number of occasions with secondary=[...]." if years else ".")
+        )
     if alike:
         # Two-digit years such as 98, 99, 00 are in order as they stand.
         if all(number in headers.YEARS for number in numbers) or max(numbers) - min(numbers) < len(numbers):

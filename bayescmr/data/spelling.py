@@ -1,17 +1,12 @@
-"""Signs that histories are not what they seem: mangled by a spreadsheet, or live-dead pairs."""
+"""Histories that a spreadsheet took for numbers."""
 
 import re
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .errors import DataError, warn
+from .errors import DataError
 from .limits import check_limit
-from .reduction import last_capture
 from .validation import Where, refuse
-
-if TYPE_CHECKING:
-    from .histories import CaptureHistories
 
 ROUNDED = re.compile(r"\d([.,]\d+)?[eE]\+\d+")
 _DECIMAL = re.compile(r"[1-9]\d+\.0+")
@@ -56,22 +51,3 @@ def padded(histories: list[str], pad_to: int | None, where: Where) -> list[str]:
             ),
         )
     return histories
-
-
-def warn_of_pairs(data: "CaptureHistories", place: str) -> None:
-    """Warn if histories that were read as live captures have the pattern that only live-dead pairs would."""
-    if data.sites or data.secondary or data.n_occasions % 2 or data.n_occasions < 4 or data.n_animals < 20:
-        return
-    seen = data._captures[data._distinct] > 0
-    row, pair = np.nonzero(seen[:, 1::2])
-    marked_alive = seen.argmax(axis=1) % 2 == 0
-    if (
-        len(row)
-        and marked_alive.all()
-        and seen.argmax(axis=1).any()
-        and (last_capture(seen)[row] == 2 * pair + 1).all()
-    ):
-        warn(
-            f"{place}: these histories look like live-dead pairs, but were read as {data.n_occasions} live occasions. "
-            "If they are pairs, read them with ldld=True."
-        )

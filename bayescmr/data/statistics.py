@@ -6,12 +6,15 @@ Times, states and sites are positions counted from 0. In a robust design a time 
 import hashlib
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, TypeAlias
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from .arrays import Bools, Floats, Ints, multinomial_maximum, pool_rows, sort_keys, totals
+
+if TYPE_CHECKING:
+    from .origin import Origin
 
 Label: TypeAlias = int | float | str
 NEVER = -1
@@ -53,7 +56,7 @@ class Statistics:
     ``counts``, ``cohort``, ``first_state`` and the rows of ``covariates`` are ``(unit,)``; ``unsampled`` is
     ``(unit, occasion)`` over secondary occasions. Categorical covariates are the groups. ``kind`` says how much is
     known: whole ``"histories"``; only ``"releases"`` and their next encounters, so no cohorts; or per-cohort
-    ``"totals"``, where the legs are just one arrangement that has those totals.
+    ``"totals"``, where the legs are just one arrangement that has those totals. Only histories have an ``origin``.
     """
 
     kind: Literal["histories", "releases", "totals"]
@@ -71,6 +74,7 @@ class Statistics:
     unsampled: Bools | None = None
     lost: Bools | None = None
     history_maximum: float | None = None
+    origin: "Origin | None" = None
 
     @cached_property
     def groups(self) -> pd.DataFrame:

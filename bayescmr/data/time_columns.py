@@ -3,16 +3,18 @@
 import contextlib
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from .arrays import Bools, pool_rows
-from .columns import Column, Table
+from .columns import Column
 from .dates import parse_dates
 from .errors import DataError
 from .statistics import Label
+from .table import Table
 from .timeline import Timeline, is_numbered, open_timeline, robust_timeline
-from .validation import refuse
+from .validation import as_label, as_list, refuse
 
 TIME_ROLES = ("occasion", "session", "year", "date")
 
@@ -29,25 +31,29 @@ def find_timeline(
     by = _session_rule(table, session_by)
     if table.chosen.get("time"):
         column = table.column(table.chosen["time"][0])
-        table.use([position for role in TIME_ROLES for position in table.named(role)])
+        table.ignore([position for role in TIME_ROLES for position in table.named(role)], "another gives the time")
     else:
         found = {role: named for role in TIME_ROLES if (named := table.take(role)) and not named.blank.all()}
+        table.ignore([column.position for column in found.values()], "another gives the time")
         if "occasion" in found and len(found) > 1 and _is_clock(found["occasion"], "date" in found):
             del found["occasion"]
         if (
             by is None
             and period is None
-            and times is None
+            and (times is None or _labels_sessions(times, found))
             and "session" in found
             and found.keys() & {"occasion", "date"}
         ):
             by = found.pop("session")
             _check_nested(by, found.get("year"))
         column = _time_column(table, found, by, period, dead, dayfirst)
+    table.use([column.position], "time")
     if by is None:
         return open_timeline(column.filled(), dead, times, period, dayfirst)
-    if times is not None or period is not None:
+    if period is not None:
         raise DataError(f"{table.place}: with session_by, the data give the occasions. Leave out times and period.")
+    if isinstance(by, Column):
+        table.use([by.position], "session")
     refuse(
         dead,
         table.where,
@@ -56,7 +62,25 @@ def find_timeline(
             "on capture, with columns={'lost': ...}. To use the sessions alone, name them with columns={'time': ...}."
         ),
     )
-    return robust_timeline(column.filled(), by, dayfirst)
+    timeline = robust_timeline(column.filled(), by, dayfirst)
+    if times is None:
+        return timeline
+    labels, own = [as_label(time) for time in as_list(times, "times")], timeline.sessions or []
+    # Labels that overlap the sessions' own would move captures to another year.
+    if len(labels) != len(own) or (labels != own and set(labels) & set(own)):
+        raise DataError(
+            f"{table.place}: with session_by, the data give the occasions, in the sessions {own[:30]}. Leave out "
+            "times, or give one label for each of these sessions."
+        )
+    return replace(timeline, sessions=labels)
+
+
+def _labels_sessions(times: Sequence[Label], found: dict[str, Column]) -> bool:
+    """Whether ``times`` has a label for each session, and so cannot be meant for the column of occasions."""
+    if not found.keys() >= {"session", "occasion"}:
+        return False
+    labels = {str(as_label(time)) for time in as_list(times, "times")}
+    return len(labels) == len(set(found["session"].texts)) and not labels >= set(found["occasion"].texts)
 
 
 def _is_clock(column: Column, dated: bool) -> bool:

@@ -1,6 +1,8 @@
 """The checks at the door of ``CaptureHistories``. ``where`` turns a row's position into its place for a message."""
 
 from collections.abc import Callable, Mapping, Sequence
+from decimal import Decimal
+from numbers import Real
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -116,8 +118,8 @@ def checked_covariates(covariates: Mapping[str, Any] | pd.DataFrame | None, n_ro
             raise DataError(f"Two covariates are named {name!r}. Rename one.")
         if len(column) != n_rows:
             raise DataError(f"Covariate {name!r} has {len(column)} values for {n_rows} histories. Give one for each.")
-        numeric = column.dtype.kind in "iufb"
-        column = column.astype(float if numeric else "category")
+        numeric = column.dtype.kind in "iufb" or _holds_numbers(str(name), column, where)
+        column = pd.Series(column.to_numpy(float, na_value=np.nan)) if numeric else column.astype("category")
         missing = ~np.isfinite(column.to_numpy()) if numeric else column.isna().to_numpy()
         problem = f"covariate {name!r} has no value. Fill it in, drop the animal, or leave this covariate out."
         refuse(missing, where, lambda _, problem=problem: problem)  # type: ignore[misc]
@@ -125,6 +127,29 @@ def checked_covariates(covariates: Mapping[str, Any] | pd.DataFrame | None, n_ro
             column = column.astype(object).map(as_label).astype("category")
         columns[str(name)] = column if numeric else column.cat.rename_categories(as_label)
     return pd.DataFrame(columns, index=pd.RangeIndex(n_rows))
+
+
+def _holds_numbers(name: str, column: pd.Series, where: Where) -> bool:
+    """Whether a column of objects is all numbers. Text is a group, with a warning if it looks like a measurement."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return False
+    try:
+        codes, distinct = pd.factorize(column)
+    except TypeError:
+        raise DataError(f"Covariate {name!r} holds lists or other objects. Give one value for each history.") from None
+    real = np.array([isinstance(value, Real | Decimal | np.bool_) for value in distinct], bool)
+    if real.all():
+        return True
+    texts = pd.Series([str(value).replace(",", ".") for value in distinct], dtype=object)
+    numbers, known = pd.to_numeric(texts, errors="coerce").to_numpy(float), codes[codes >= 0]
+    finite = np.isfinite(numbers)
+    if real[known].mean() > 0.5 or (finite[known].mean() > 0.5 and (numbers[finite] % 1).any()):
+        text = int((~real if finite.all() else ~finite).argmax())
+        warn(
+            f"{where(int((codes == text).argmax()))}: covariate {name!r} is the text {str(distinct[text])!r}, so it "
+            f"was taken as {len(distinct)} groups. For a measurement give only numbers; for groups, a pd.Categorical."
+        )
+    return False
 
 
 def as_label(value: Any) -> Label:
@@ -160,6 +185,10 @@ def checked_intervals(intervals: Any, sizes: Sequence[int], error: type[ValueErr
         raise error(
             f"intervals={intervals!r}: give {' or '.join(map(str, sizes))} positive numbers, the time from each "
             "occasion (in a robust design, each session) to the next."
+            + (
+                " A 0 joins two occasions, and needs a robust design with an interval between every two."
+                * (0 in lengths)
+            )
         )
     return lengths
 

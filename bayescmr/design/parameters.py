@@ -93,6 +93,22 @@ def is_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and bool(np.isfinite(float(value)))
 
 
+def with_state_letters(fixed: Any, names: Mapping[str, str]) -> Any:
+    """``fixed`` with the letter of each state that it calls by its name in the file. ``names`` is by letter."""
+    if not names or not isinstance(fixed, Mapping | list | tuple):
+        return fixed
+    if not isinstance(fixed, Mapping):
+        return [with_state_letters(entry, names) for entry in fixed]
+    # A letter or an exact name outranks a name in another case.
+    letters = {name.casefold(): letter for letter, name in names.items()}
+    letters |= {name: letter for letter, name in names.items()} | {letter: letter for letter in names}
+    entry = dict(fixed)
+    for key in entry.keys() & {"state", "to_state"}:
+        states = np.ravel(np.array(entry[key], object))
+        entry[key] = [letters.get(str(state), letters.get(str(state).casefold(), state)) for state in states]
+    return entry
+
+
 def fixed_values(options: Options, parameters: Sequence[Parameter]) -> list[Fixed]:
     """Checked rules, in which a later one overrides an earlier. A number given for a formula is the first."""
     rules = [Fixed(p.name, float(p.given), {}, f"{p.name}={p.given}") for p in parameters if p.formula is None]

@@ -34,7 +34,7 @@ def read_cnvmsrcv(source: Source, options: Options) -> CaptureHistories:
         counts.append(words[-1])
     if not histories:
         raise DataError(f"{source.name}: there are no records. Check that this is the right file.")
-    where = source.line_place
+    where = source.line_places()
     used, position = np.unique(letters, return_inverse=True)
     if used[-1] < (declared := max(map(len, group_labels(options.groups).values()), default=0)) <= 26:
         used, position = np.arange(declared), np.array(letters)

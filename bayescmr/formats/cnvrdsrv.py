@@ -10,6 +10,7 @@ from ..data.base import CaptureData
 from ..data.errors import DataError
 from ..data.histories import CaptureHistories
 from ..data.numbers import parse_numbers
+from ..data.origin import record
 from ..data.spelling import padded
 from ..data.validation import refuse
 from .capacity import histories_of, numerals, require, warn_of_labels
@@ -36,7 +37,7 @@ def read_cnvrdsrv(source: Source, options: Options) -> CaptureHistories:
         spacings.add(tuple(map(len, blocks)))
     if not histories:
         raise DataError(f"{source.name}: there are no records. Check that this is the right file.")
-    where = source.line_place
+    where = source.line_places()
     if len(set(map(len, counts))) == 1 and all(re.fullmatch("[01]{2,}", count) for count in counts):
         refuse(
             np.array([count[0] == "0" for count in counts]),
@@ -45,6 +46,8 @@ def read_cnvrdsrv(source: Source, options: Options) -> CaptureHistories:
         )
     spacing = spacings.pop()
     sessions = spacing if not spacings and len(spacing) > 1 and max(spacing) > 1 else None
+    if sessions and options.secondary is None:
+        record(secondary=list(sessions))
     return CaptureHistories(
         padded(histories, options.pad_to, where),
         parse_numbers(counts, "the count", where, options.decimal),

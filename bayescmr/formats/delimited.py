@@ -5,26 +5,51 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import islice, repeat
 
 from ..data.errors import DataError
-from .layout import LOOK_AHEAD, Cells, Row, filled_rows, find_start, gather
+from ..data.origin import record
+from .header_row import Row, find_start
+from .layout import LOOK_AHEAD, Cells, filled_rows, gather
 from .text import Source
 
 _SEPARATORS = "\t;|, "
 _TWO_WORDS = re.compile(r"\b(tag|ring|band|capture|encounter) (number|no|history)\b", re.IGNORECASE)
 _DECLARED = re.compile(r"\"?sep=(.)\"?[,;]*\n", re.IGNORECASE)
+# Within quotes, and in a path such as photos/*.jpg, /* is text.
+_COMMENT = re.compile(r'"[^"\n]*+"|(?:(?<![^\s,;|])/\*|/\*(?=\s))(.*?)(\*/|\Z)([ \t]*)', re.DOTALL)
 
 
 def read_delimited(source: Source, declared: Sequence[object]) -> tuple[Cells, str]:
     """The table in a text file, and its separator. ``declared`` are the column names that the user gave."""
+    source = _without_comments(source)
     if (stated := _DECLARED.match(source.text)) and stated[1] in _SEPARATORS:
         separator, lines = stated[1], ["", *source.text[stated.end() :].split("\n")]
     else:
         lines = source.text.split("\n")
         separator = _separator(source, lines, declared)
     rows = _rows(source, lines, separator)
-    return gather(rows, declared, source.name, source.place, exact=separator == " "), separator
+    record(separator=separator)
+    return gather(rows, declared, source.name, source.prefix, separator), separator
+
+
+def _without_comments(source: Source) -> Source:
+    """The text without U-CARE's ``/* comments */``, and every line where it was."""
+
+    def blank(found: re.Match[str]) -> str:
+        if found[1] is None:
+            return found[0]
+        if not found[2] or ("/*" in found[1] and "\n" in found[1]):
+            raise DataError(
+                f"{source.place_at(found.start())}: this comment is never closed. End it with */, or if it is part "
+                "of a value, put the value in quotes."
+            )
+        # A tab after a comment that starts its line would move every cell to the right.
+        leading = "\n" in found[1] or source.text[found.start() - 1 : found.start()] in "\n"
+        return "\n" * found[1].count("\n") + ("" if leading else found[3])
+
+    return replace(source, text=_COMMENT.sub(blank, source.text)) if "/*" in source.text else source
 
 
 def _separator(source: Source, lines: list[str], declared: Sequence[object]) -> str:
@@ -78,9 +103,13 @@ def _spaced(line: str) -> str:
 
 def delimited_text(rows: Iterable[Sequence[object]], separator: str) -> str:
     """Rows as text, with a byte-order mark where a spreadsheet would need it."""
-    buffer = io.StringIO()
-    csv.writer(buffer, delimiter=separator, lineterminator="\n").writerows(rows)
-    text = buffer.getvalue()
+    rows = list(rows)
+    # Outside quotes, /* would be read back as the start of a comment.
+    for quoting in csv.QUOTE_MINIMAL, csv.QUOTE_NONNUMERIC:
+        buffer = io.StringIO()
+        csv.writer(buffer, delimiter=separator, lineterminator="\n", quoting=quoting).writerows(rows)  # type: ignore[arg-type]
+        if "/*" not in (text := buffer.getvalue()):
+            break
     return text if text.isascii() else "\ufeff" + text
 
 

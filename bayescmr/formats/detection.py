@@ -5,43 +5,60 @@ from itertools import islice
 from pathlib import PurePath
 from string import ascii_lowercase
 
+from ..data import headers
 from ..data.errors import DataError
 from .cnvmsrcv import is_record
 from .inp import OTHER_DATA
 from .options import Options
-from .release import CHMATRIX
+from .release import find_chmatrix
 from .text import Source
 from .triangle import HEADING
 
 _HEAD = 200_000
-_DECK = re.compile(r"(?:^|;)[ \t]*(proc\s+model\b|cohort\s*=\s*[\d.])", re.IGNORECASE | re.MULTILINE)
+# Whole statements, since a title or a note may well speak of a model or a cohort.
+_DECK = re.compile(
+    r"(?:^|;)[ \t]*+(proc\s++model\b(?:[^;]{0,200}\b(?:npar|nyrs|addcell)\b|[^;]{0,200};\s*+cohort\s*+=)"
+    r"|cohort\s*+=\s*+[\d.]++\s*+;\s*+[\d.]++\s*+:++\s*+;)",
+    re.IGNORECASE | re.MULTILINE,
+)
 _RECORDS = re.compile(r"(\s*+[\w.]++\s++[-+]?[\d.][^;]*+;)++\s*")
+_COMMENT = re.compile(r"/\*.*?(\*/|\Z)", re.DOTALL)
 _NUMBER = re.compile(r"[-+]?[\d.,]+(e[-+]?\d+)?", re.IGNORECASE)
 
 
 def refuse_deck(source: Source) -> None:
     """A deck holds models as well as data, and has its own reader."""
-    if deck := _DECK.search(source.text, 0, _HEAD):
+    bare = _bare_head(source)
+    deck, histories = _DECK.search(bare.text), find_chmatrix(bare.text)
+    if deck and not (histories and "=" in histories[1]):
         raise DataError(
-            f"{source.place_at(deck.start(1))}: this is an RDSURVIV or MSSRVRCV deck, with models as well as counts. "
+            f"{bare.place_at(deck.start(1))}: this is an RDSURVIV or MSSRVRCV deck, with models as well as counts. "
             "Read it with read_deck(path), or run it with 'bayescmr run'."
         )
+
+
+def _bare_head(source: Source) -> Source:
+    """The start of the file without its comments, closed or not, and every line where it was."""
+    return Source(source.name, _COMMENT.sub(lambda found: "\n" * found[0].count("\n") or " ", source.text[:_HEAD]))
 
 
 def detect(source: Source, options: Options) -> str | None:
     """The name of the file's format, or ``None`` for a table of any shape."""
     head, suffix = source.text[:_HEAD], PurePath(source.name).suffix.lower()
-    bare = Source(source.name, re.sub(r"/\*.*?(\*/|\Z)", " ", head, flags=re.DOTALL))
+    bare = _bare_head(source)
     lines = [line for _, line in islice(bare.lines(), 200)]
     if len(source.text) > _HEAD and len(lines) > 1:
         lines.pop()
-    if CHMATRIX.search(bare.text) or re.match(r"\s*proc\s+title\b", bare.text, re.IGNORECASE):
+    if find_chmatrix(bare.text) or re.match(r"\s*proc\s+title\b", bare.text, re.IGNORECASE):
         return "release"
+    if suffix != ".inp" and any(map(_is_header, lines[:3])):
+        return None
     records = sum(bool(_RECORDS.fullmatch(line)) for line in lines)
-    commented = ";" in bare.text and bool(re.search(r"^[ \t]*/\*|\bglabel\s*\(", head, re.MULTILINE | re.IGNORECASE))
+    ended = any(line.rstrip().endswith(";") or _RECORDS.match(line) for line in lines)
+    commented = ended and bool(re.search(r"^[ \t]*/\*|\bglabel\s*\(", head, re.MULTILINE | re.IGNORECASE))
     if records >= len(lines) / 2 or commented or OTHER_DATA.search(bare.text) or HEADING.match(bare.text.lstrip()):
         return "inp"
-    if suffix == ".inp" and any(line.rstrip().endswith(";") or _RECORDS.match(line) for line in lines):
+    if suffix == ".inp" and ended:
         return "inp"
     if options.columns is not None:
         return None
@@ -51,6 +68,12 @@ def detect(source: Source, options: Options) -> str | None:
     if options.covariates:
         return None
     return "cnvmsrcv" if _is_cnvmsrcv(rows) else "cnvrdsrv" if _is_cnvrdsrv(rows, options) else None
+
+
+def _is_header(line: str) -> bool:
+    """Whether a line starts with the name of a column of histories, which no other format has."""
+    word = re.split(r"[\s,;|]", line.strip(), maxsplit=1)[0].strip('"')
+    return headers.role(word) == "history" and (word.islower() or len(word) > 2 or word.endswith(":"))
 
 
 def _is_surge(rows: list[list[str]]) -> bool:

@@ -3,13 +3,13 @@
 import re
 
 from ..data.base import CaptureData
-from ..data.errors import DataError
 from ..data.histories import CaptureHistories
-from ..data.spelling import warn_of_pairs
 from .capacity import labels_of
+from .mark_commands import other_data
 from .notes import read_notes, write_notes
 from .options import Options
 from .records import KEYWORDS, read_records, take_group_labels, write_records
+from .release import find_chmatrix, read_release
 from .text import Source
 from .triangle import HEADING, read_triangles, write_triangles
 
@@ -20,17 +20,14 @@ def read_inp(source: Source, options: Options) -> CaptureData:
     """Histories, live or in live-dead pairs, or recovery triangles."""
     bare, names = take_group_labels(source.without_comments())
     if "=" in bare.text and (other := OTHER_DATA.search(bare.text)):
-        raise DataError(
-            f"{bare.place_at(other.start())}: this is a MARK file of {' '.join(other[1].lower().split())} data, "
-            "which has no capture histories. bayescmr fits recapture and recovery models; use MARK for this file."
-        )
+        raise other_data(bare.place_at(other.start()), " ".join(other[1].lower().split()))
+    if "=" in bare.text and find_chmatrix(bare.text):
+        return read_release(source, options)
     noted, extras = read_notes(source, options)
     if HEADING.match(bare.text.lstrip()):
         return read_triangles(bare, noted, names, extras.get("title", ""))
     options.only(source.name, "a MARK file", KEYWORDS)
-    data = read_records(bare, noted, extras, [names.get(k, k) for k in range(1, max(names) + 1)] if names else None)
-    warn_of_pairs(data, source.name)
-    return data
+    return read_records(bare, noted, extras, [names.get(k, k) for k in range(1, max(names) + 1)] if names else None)
 
 
 def write_inp(data: CaptureData) -> str:

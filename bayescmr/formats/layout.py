@@ -1,37 +1,28 @@
-"""Where a table starts among a file's rows, below any titles, and whether it has a header."""
+"""A table among a file's rows, without the titles above it and the notes beside and below it."""
 
 import re
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain, islice
-from typing import Any, TypeAlias
+from itertools import chain, islice, pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..data import headers
-from ..data.errors import DataError
+from ..data.arrays import Array
+from ..data.errors import DataError, warn
 from ..data.limits import check_limit
-from ..data.time_columns import TIME_ROLES
-from ..data.validation import Where
+from ..data.origin import Places, record
+from .header_row import Row, as_texts, could_be_animal, find_start, has_row_names, is_data
 
-Row: TypeAlias = tuple[int, list[Any]]
 LOOK_AHEAD = 100
 # Few enough that the garbage collector never starts on a batch, and so never walks the whole table.
 _BATCH = 100
 
 _UNIT = re.compile(r"|-|[(\[].*[)\]]|[mk]?g|[mck]m|grams?|days|years")
 _TOTAL = re.compile(r"(grand )?totals?:?|sum:?", re.IGNORECASE)
-
-
-@dataclass(frozen=True)
-class Start:
-    """The position of a table's first row. ``known`` says that its content showed it to be the first."""
-
-    position: int
-    header: bool
-    known: bool
+_FOOTNOTE = re.compile(r"[*#] |(notes?|sources?|key|nb)\b", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -41,70 +32,131 @@ class Cells:
     frame: pd.DataFrame
     header: bool
     place: str
-    where: Where
+    where: Places
+    date_system: int = 1900
+
+
+@dataclass(frozen=True)
+class _Frame:
+    """The columns that every row must fit. A note may stand right beside them in a row of up to ``room`` cells."""
+
+    header: list[Any]
+    width: int
+    room: float
+    sparse: bool
+    exact: bool
+    prefix: str
+
+    def fit(self, number: int, cells: list[Any]) -> list[Any]:
+        """The row's cells, as many as the table has columns."""
+        if len(cells) > self.width and self._has_note(cells):
+            record(ignored={"beside the table": "notes"})
+            return cells[: self.width]
+        if len(cells) == self.width - 1 and self.header[:1] == [""] and _keys(cells) == _keys(self.header[1:]):
+            return ["", *cells]
+        if len(cells) > self.width or (self.exact and len(cells) < self.width and not _TOTAL.fullmatch(cells[0])):
+            raise DataError(
+                f"{self.prefix}{number}: this row has {len(cells)} values, but the table has {self.width} columns. "
+                "Give every column a header and a value, and put quotes around a value that holds the separator."
+            )
+        return cells + [""] * (self.width - len(cells))
+
+    def _has_note(self, cells: list[Any]) -> bool:
+        """A value that touches the table may be an occasion without a header, or the end of a cell that was split."""
+        beside = cells[self.width]
+        if self.exact or not isinstance(beside, str):
+            return False
+        worded = re.search(r"[^\W\d]{2}|[?!*]", beside) and (self.sparse or " " in beside.strip())
+        return not beside.strip() or bool(worded and len(cells) <= self.room)
 
 
 def filled_rows(rows: Iterable[Row]) -> Iterator[Row]:
     """The rows that hold something, without the empty cells at their ends."""
     for number, cells in rows:
-        while cells and isinstance(cells[-1], str) and not cells[-1].strip():
-            cells.pop()
-        if cells:
-            yield number, cells
+        end = len(cells)
+        while end and isinstance(cells[end - 1], str) and not cells[end - 1].strip():
+            end -= 1
+        if end:
+            yield number, cells[:end]
 
 
-def find_start(sample: Sequence[Row], declared: Iterable[object]) -> Start:
-    """Where the table starts among these first rows. ``declared`` are the column names that the user gave."""
-    rows = [[str(cell).strip() for cell in cells] for _, cells in sample]
-    names = {headers.key(name) for name in declared if isinstance(name, str)} - {""}
-    widths = [sum(map(bool, row)) for row in rows]
-    usual = Counter(reversed(widths)).most_common(1)[0][0]
-    is_header = [_is_header(row, names) and width >= usual - 2 for row, width in zip(rows, widths, strict=True)]
-    for position, row in enumerate(rows):
-        below = slice(position + 1, position + 4)
-        if is_header[position] and not (
-            position + 1 < len(rows) and is_header[position + 1] and widths[position] < widths[position + 1]
-        ):
-            return Start(position, header=True, known=True)
-        alike = [_is_history(other[0]) and len(other) == len(row) for other in rows[below]]
-        if _is_history(row[0]) and widths[position] == usual and all(alike[:1]) and not any(is_header[below][:1]):
-            # A damaged first row must reach the checks, not pass for a title.
-            while position and _is_damaged(rows[position - 1], row):
-                position -= 1
-            # Text just above, in as many columns, is a header with names of the user's own.
-            if position and widths[position - 1] >= max(usual, 2) - (usual == 1 == position):
-                return Start(position - 1, header=True, known=False)
-            return Start(position, header=False, known=False)
-    position = next(position for position, width in enumerate(widths) if width >= usual)
-    return Start(position, header=not any(re.fullmatch(r"[\d./-]+", cell) for cell in rows[position]), known=False)
+def gather(rows: Iterable[Row], declared: Iterable[object], name: str, prefix: str, separator: str | None) -> Cells:
+    """The table among ``rows``, whose places start with ``prefix``. A workbook has no ``separator``.
 
-
-def gather(
-    rows: Iterable[Row], declared: Iterable[object], name: str, place: Callable[[int], str], exact: bool
-) -> Cells:
-    """The table among ``rows``. With ``exact``, cells cannot be empty, so every row must be as long as the first."""
-    rows = iter(rows)
-    sample = list(islice(filled_rows(rows), LOOK_AHEAD))
+    Between spaces a cell cannot be empty, so there every row must be as long as the first.
+    """
+    rows, exact = iter(rows), separator == " "
+    first = list(islice((row for row in rows if any(str(cell).strip() for cell in row[1])), LOOK_AHEAD))
+    sample = list(filled_rows(first))
     if not sample:
         raise DataError(f"{name}: there are no rows of data. Check that this is the right file.")
-    start = find_start(sample, declared)
-    header = sample[start.position][1] if start.header else []
-    body = sample[start.position + start.header :]
-    if exact and not start.known and body and len(header) > len(body[0][1]):
-        header = []  # a title of many words
-    if header and body and all(_UNIT.fullmatch(str(cell).strip()) for cell in body[0][1]):
-        del body[0]
-    if header and body and all(len(cells) == len(header) + 1 for _, cells in body) and _row_names(body):
-        header = ["", *header]
-    width = len(header) or (len(body[0][1]) if exact else max(len(cells) for _, cells in body))
+    header, top, body = _header(sample, declared, prefix, exact)
+    width = (len(header) or len(body[0][1])) if exact else _width(header, as_texts(body))
     check_limit("columns", width, name)
+    if len(header) > width:
+        record(ignored={"beside the table": "notes"})
+    touching = sum(len(cells) > width and cells[width] != "" for _, cells in body)
+    room = len(first[top][1]) if separator else np.inf
+    frame = _Frame(header[:width], width, room, 2 * touching <= len(body), exact, prefix)
+    table, lines = _without_notes(*_table(chain(body, rows), frame, name), frame.header)
+    record(header=sample[top][0] if header else None)
+    columns = pd.Index(frame.header or range(1, width + 1), object)
+    cells = pd.DataFrame(table, columns=columns, dtype=object, copy=False)
+    return Cells(cells, bool(header), f"{prefix}{sample[top][0]}", Places(prefix, lines))
+
+
+def _header(
+    sample: list[Row], declared: Iterable[object], prefix: str, exact: bool
+) -> tuple[list[Any], int, list[Row]]:
+    """The header, if any; the position of the table's first row; and the rows of data."""
+    start = find_start(sample, declared)
+    top, header = start.position, sample[start.position][1] if start.header else []
+    body = sample[top + start.header :]
+    if exact and not start.known and body and len(header) > len(body[0][1]):
+        header, top = [], top + 1  # a title of many words
+    if header and body and all(_UNIT.fullmatch(str(cell).strip()) for cell in body[0][1]):
+        record(skipped={"units": [body.pop(0)[0]]})
+    names, texts = [str(cell).strip() for cell in header], as_texts(body)
+    for (number, _), title in zip(sample, as_texts(sample[:top]), strict=False):
+        complete = texts and all(title) and len(title) == len(texts[0]) > 1
+        if complete and is_data(title, texts) and not headers.occasion_series(title):
+            raise DataError(
+                f"{prefix}{number}: this row looks like data, but stands above the header. Move it below the header, "
+                "or remove it."
+            )
+    if top:
+        record(skipped={"title": [number for number, _ in sample[:top]]})
+    if header and has_row_names(names, texts, trusted=True):
+        header = ["", *header]
+    elif could_be_animal(names, texts):
+        warn(
+            f"{prefix}{sample[top][0]}: this row was read as the header, but it could be an animal. If it is, put a "
+            "header above it, such as t1, t2, t3."
+        )
+    return header, top, body
+
+
+def _width(header: list[Any], body: Sequence[list[str]]) -> int:
+    """The table ends at its last header, or at an empty column beyond which there are only a few notes."""
+    names = [str(cell).strip() for cell in header]
+    filled = sorted({k for row in (names, *body) for k, cell in enumerate(row) if cell})
+    width = len(names) or filled[-1] + 1
+    for gap in [k + 1 for k, after in pairwise(filled) if k + 1 < after and k + 1 < width]:
+        parts = set(map(headers.role, names[gap:])) - {None, "count", "notes", "tag"}
+        if 2 * sum(len(row) > gap for row in body) <= len(body) and not parts and not headers.series(names[gap:]):
+            return gap
+    return width
+
+
+def _table(rows: Iterator[Row], frame: _Frame, name: str) -> tuple[Array, Array]:
+    """The cells, ``(row, column)``, and each row's number."""
     numbers: list[int] = []
     flat: list[Any] = []
-    rows = chain(body, rows)
     while batch := list(islice(rows, _BATCH)):
         lines, lists = zip(*batch, strict=True)
-        if set(map(len, lists)) != {width} or header in lists or not all(str(cells[0]).strip() for cells in lists):
-            batch = [row for row in filled_rows(batch) if _fitted(row, width, exact, place) != header]
+        if set(map(len, lists)) != {frame.width} or not all(str(cells[0]).strip() for cells in lists):
+            batch = [(number, frame.fit(number, cells)) for number, cells in filled_rows(batch)]
+            batch = [row for row in batch if any(str(cell).strip() for cell in row[1])]
             lines, lists = zip(*batch, strict=True) if batch else ((), ())
         numbers += lines
         # Equal cells share one object, or a million wide rows would take gigabytes.
@@ -112,49 +164,39 @@ def gather(
         shared: dict[Any, Any] = {}
         flat += map(shared.setdefault, cells, cells)
         check_limit("cells in a table", len(flat), name)
-    if numbers and _TOTAL.fullmatch(str(flat[-width]).strip()):
-        del flat[-width:]
-    table = np.array(flat, object).reshape(-1, width)
-    line = np.array(numbers)
-    frame = pd.DataFrame(table, columns=pd.Index(header or range(1, width + 1), object), dtype=object, copy=False)
-    return Cells(frame, bool(header), place(sample[start.position][0]), lambda row: place(int(line[row])))
+    return np.array(flat, object).reshape(-1, frame.width), np.array(numbers, np.int32)
 
 
-def _fitted(row: Row, width: int, exact: bool, place: Callable[[int], str]) -> list[Any]:
-    """The row's cells, filled out in place to the table's width."""
-    number, cells = row
-    if len(cells) > width or (exact and len(cells) < width and not _TOTAL.fullmatch(cells[0])):
-        raise DataError(
-            f"{place(number)}: this row has {len(cells)} values, but the table has {width} columns. Give every "
-            "column a header and a value, and put quotes around a value that holds the separator."
-        )
-    cells += [""] * (width - len(cells))
-    return cells
+def _without_notes(table: Array, lines: Array, header: list[Any]) -> tuple[Array, Array]:
+    """The table less its footnotes and last row of totals, and rows that have nothing under any header."""
+    end = last = len(table)
+    while last and _is_prose(filled := _filled(table[last - 1])):
+        last -= 1
+        # Without a gap or a mark it may be a row that lacks its other values, and must be refused.
+        if _FOOTNOTE.match(filled[0]) or (last and lines[last] > lines[last - 1] + 1):
+            end = last
+    if end < len(table):
+        record(skipped={"footnote": lines[end:].tolist()})
+    if end and _TOTAL.fullmatch("".join(_filled(table[end - 1])[:1])):
+        end -= 1
+        record(skipped={"totals": [int(lines[end])]})
+    table, lines = table[:end], lines[:end]
+    named = [position for position, cell in enumerate(header) if str(cell).strip()]
+    if 0 < len(named) < len(header):
+        rows = np.flatnonzero(table[:, named[0]] == "")
+        if len(rows := rows[(table[rows][:, named] == "").all(axis=1)]):
+            record(skipped={"note": lines[rows].tolist()})
+            return np.delete(table, rows, axis=0), np.delete(lines, rows)
+    return table, lines
 
 
-def _is_header(row: list[str], declared: set[str]) -> bool:
-    if re.fullmatch(r"[01.]{2,}", row[0]) and not headers.names_occasions(row):
-        return False
-    roles = set(map(headers.role, row))
-    named = declared & set(map(headers.key, row))
-    capture = "tag" in roles and bool(roles & set(TIME_ROLES))
-    return "history" in roles or capture or headers.names_occasions(row) or len(named) > len(declared) / 2
+def _filled(cells: Iterable[Any]) -> list[str]:
+    return [text for cell in cells if (text := str(cell).strip())]
 
 
-def _is_history(cell: str) -> bool:
-    return bool(re.fullmatch(r"['=\"]*[0-9A-Za-z.]+\"?", cell)) and ("0" in cell or not re.search("[a-z]", cell))
+def _is_prose(filled: list[str]) -> bool:
+    return len(filled) == 1 and bool(re.search("[a-z]{3}", filled[0])) and (" " in filled[0] or ":" in filled[0])
 
 
-def _is_damaged(row: list[str], sound: list[str]) -> bool:
-    """Whether a row above the first sound one is data too."""
-    starts_alike = (
-        _is_history(row[0]) and len(row[0]) == len(sound[0]) and (len(row) == 1 or any(map(str.isdigit, row[0])))
-    )
-    return starts_alike or (row[0][:1].isdigit() and len(row) == len(sound))
-
-
-def _row_names(body: Sequence[Row]) -> bool:
-    """Whether the first cells are the row numbers that R writes without a header."""
-    names = [str(cells[0]) for _, cells in body]
-    numbers = [int(name) for name in names if re.fullmatch(r"[1-9][0-9]{0,8}", name)]
-    return len(numbers) == len(set(numbers)) == len(names) and any(name.strip("01") for name in names)
+def _keys(cells: Iterable[Any]) -> list[str]:
+    return [headers.key(cell) for cell in cells]

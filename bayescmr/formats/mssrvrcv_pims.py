@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from string import ascii_lowercase, ascii_uppercase, digits
 from typing import Any
 
@@ -14,7 +14,9 @@ from ..data.limits import check_limit
 from .deck_statements import Estimate, Statement, read_numbers
 from .mssrvrcv import Codes, Dimensions, pim_rows
 
-_TITLE = r"(phi|mov|p|f|lam|tau) - ([a-z0-9]++)(?:[-_](\S++))?"
+_TITLE = r"(phi|mov|p|f|lam|tau) - ([a-z0-9]++)(\S*+)"
+# How many states each kind of title names, before any site.
+_STATES = {"PHI": 1, "MOV": 2, "P": 1, "F": 0, "LAM": 0, "TAU": 1}
 _CARD = r"(pims?|design\s++matrix|initial|fixed)\b (.*)"
 
 
@@ -37,7 +39,7 @@ def read_codes(estimates: Sequence[Estimate], size: Dimensions) -> Codes:
     if not estimates:
         states = list((ascii_uppercase + ascii_lowercase + digits)[: size.n_states])
         return Codes(states, [str(k + 1) for k in range(size.n_sites)], letters if size.n_groups > 1 else [""])
-    head, pims = estimates[0].procedure.head, _cards(estimates[0])[0]
+    head, pims = estimates[0].procedure.head, _cards(estimates[0], size)[0]
     found = []
     for kinds, option, count in (("P",), "NSTRAT", size.n_states), (("F", "LAM"), "NRSTRAT", size.n_sites):
         found.append(list({pim.code.upper(): pim.code for pim in pims if pim.kind in kinds}.values()))
@@ -47,8 +49,8 @@ def read_codes(estimates: Sequence[Estimate], size: Dimensions) -> Codes:
                 f"({', '.join(found[-1][:20]) or 'none'}). Give one for each, in the order of the counts."
             )
     for pim in pims:
-        if pim.kind == "P" and (len(pim.code) > 1 or pim.code == "0"):
-            pim.head.refuse(f"a state is one letter or digit, not {pim.code!r}. Write a suffix as in P-A-MALES.")
+        if pim.kind == "P" and pim.code == "0":
+            pim.head.refuse("a state is one letter or a digit from 1 to 9, not '0'. Rename it.")
     # The counts have no labels of their own, so the titles alone say which state and site each belongs to.
     for kind, start, codes in ("PHI", 0, found[0]), ("TAU", 1, found[1]):
         order = [code.upper() for code in codes]
@@ -61,7 +63,7 @@ def read_codes(estimates: Sequence[Estimate], size: Dimensions) -> Codes:
 
 def read_pims(estimate: Estimate, size: Dimensions, codes: Codes) -> dict[str, Any]:
     """The model's ``pims`` by group and title, its ``hidden`` state, ``fixed``, ``matrix`` and ``initial``."""
-    head, (pims, cards) = estimate.procedure.head, _cards(estimate)
+    head, (pims, cards) = estimate.procedure.head, _cards(estimate, size)
     for pim in pims:
         if pim.kind == ("F" if size.seber else "LAM"):
             pim.head.refuse(
@@ -100,14 +102,14 @@ def read_pims(estimate: Estimate, size: Dimensions, codes: Codes) -> dict[str, A
     }
 
 
-def _cards(estimate: Estimate) -> tuple[list[_Pim], dict[str, list[Statement]]]:
+def _cards(estimate: Estimate, size: Dimensions) -> tuple[list[_Pim], dict[str, list[Statement]]]:
     """The PIMs, and each other card followed by its statements of numbers."""
     pims: list[_Pim] = []
     cards: dict[str, list[Statement]] = {}
     rows: list[Statement] | None = None
     for statement in estimate.procedure.body:
         if title := statement.match(_TITLE):
-            pims.append(_Pim(statement, title[1].upper(), title[2], title[3] or ""))
+            pims.append(_Pim(statement, title[1].upper(), title[2], title[3]))
             rows = pims[-1].rows
         elif (card := statement.match(_CARD)) and ((name := card[1].split()[0].upper()) == "DESIGN" or not card[2]):
             if name in cards:
@@ -117,7 +119,31 @@ def _cards(estimate: Estimate) -> tuple[list[_Pim], dict[str, list[Statement]]]:
             rows.append(statement)
         else:
             statement.unexpected("a PIM's title such as PHI-A and then its rows, or DESIGN MATRIX, INITIAL or FIXED")
-    return pims, cards
+    return _without_groups(pims, size), cards
+
+
+def _without_groups(pims: list[_Pim], size: Dimensions) -> list[_Pim]:
+    """The PIMs with any group that is joined to a code, as in PHI-AMALES, moved to the suffix.
+
+    A state is one character. A site's label ends where a group of the other titles starts, or else wherever that
+    leaves as many sites as PROC MODEL states.
+    """
+    joined = {pim.code[_STATES[pim.kind] :].upper() for pim in pims if pim.kind in ("PHI", "MOV", "P")} - {""}
+    groups = "|".join(sorted(joined, key=len, reverse=True))
+    patterns = [re.compile(pattern) for pattern in (rf".+?(?=(?:{groups})?$)", ".+", r"\d+|.", ".")]
+    labels = [pim.code.upper() for pim in pims if pim.kind in ("F", "LAM")]
+    readings = ({found[0] for label in labels if (found := pattern.match(label))} for pattern in patterns)
+    sites = next((sites for sites in readings if len(sites) == size.n_sites), set(labels))
+    split = []
+    for pim in pims:
+        end = _STATES[pim.kind]
+        if pim.kind in ("F", "LAM", "TAU"):
+            rest = pim.code[end:].upper()
+            fitting = [site for site in sites if rest.startswith(site)]
+            known = [site for site in fitting if rest[len(site) :] in joined]
+            end += max(map(len, known or fitting), default=len(rest))
+        split.append(replace(pim, code=pim.code[:end], suffix=(pim.code[end:] + pim.suffix).strip("-_.:/()[]")))
+    return split
 
 
 def _namings(pims: Sequence[_Pim], n_groups: int) -> Iterator[tuple[Statement, list[str]]]:

@@ -7,6 +7,8 @@ from dataclasses import replace
 from typing import Any
 
 from ..data.errors import DataError
+from ..data.origin import record
+from ..data.validation import as_list
 from .options import Options
 from .text import Source
 
@@ -45,5 +47,8 @@ def read_notes(source: Source, options: Options) -> tuple[Options, dict[str, Any
         )
     if options.secondary is not None and list(options.secondary) != notes.get("secondary"):
         notes = {name: value for name, value in notes.items() if name not in ("sessions", "intervals")}
+    if options.times is not None and len(as_list(options.times, "times")) == len(notes.get("sessions", ())):
+        notes.pop("sessions", None)
     unset = {name: value for name, value in notes.items() if name in _OPTIONS and name not in options.given()}
+    record(stated_in_file=unset)
     return replace(options, **unset), {name: value for name, value in notes.items() if name in _EXTRAS}

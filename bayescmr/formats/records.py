@@ -4,7 +4,6 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import islice
 from string import ascii_letters
 from typing import Any
 
@@ -15,6 +14,7 @@ from ..data.groups import group_columns, group_labels, labels_for, stack_counts
 from ..data.histories import CaptureHistories
 from ..data.limits import check_limit
 from ..data.numbers import parse_numbers
+from ..data.origin import record
 from ..data.spelling import padded
 from .capacity import group_positions, numerals
 from .options import Options
@@ -31,11 +31,8 @@ def read_records(
 
     ``default_groups`` names the count columns where the file itself says how many there are.
     """
-
-    def where(record: int) -> str:
-        return source.place_at(next(islice(source.statements(), record, None)).start())
-
     words, *columns = _columns(source)
+    where = source.statement_places()
     names = list(options.covariates)
     n_counts = len(columns) - len(names)
     if default_groups is None:
@@ -56,12 +53,15 @@ def read_records(
     row, group = stack_counts(counts)
     if clash := [name for name in names if name in labels or names.count(name) > 1]:
         raise DataError(f"{where(0)}: the name {clash[0]!r} is used twice in groups and covariates. Rename one.")
+    numbered = [f"column {k}" for k in range(1, len(columns) + 2)]
+    parts = {"history": numbered[:1], "count": numbered[1 : n_counts + 1], "covariates": numbered[n_counts + 1 :]}
+    record(columns={part: found for part, found in parts.items() if found})
     return CaptureHistories(
         np.array(padded(words, options.pad_to, where), object)[row].tolist(),
         counts[row, group],
         covariates=group_columns(labels, group) | {n: x[row] for n, x in zip(names, numbers[n_counts:], strict=True)},
         ldld=options.ldld,
-        where=lambda position: where(int(row[position])),
+        where=where.take(row),
         **{**extras, **options.timing},
     )
 
@@ -90,13 +90,13 @@ def _joins_records(statement: str) -> bool:
 
 def _irregular(source: Source) -> DataError:
     """What is wrong with the first record that is unlike the others."""
-    sizes = Counter(len(record[0].split()) for record in source.statements() if not _joins_records(record[0]))
+    sizes = Counter(len(found[0].split()) for found in source.statements() if not _joins_records(found[0]))
     usual = sizes.most_common(1)[0][0] if sizes else 0
-    for record in source.statements():
-        words, place = record[0].split(), lambda record=record: source.place_at(record.start())
-        first_line = record[0].partition("\n")[0].strip()
-        unended = record.end() == len(source.text)
-        if unended or _joins_records(record[0]) or (len(words) > usual == len(first_line.split())):
+    for found in source.statements():
+        words, place = found[0].split(), lambda found=found: source.place_at(found.start())
+        first_line = found[0].partition("\n")[0].strip()
+        unended = found.end() == len(source.text)
+        if unended or _joins_records(found[0]) or (len(words) > usual == len(first_line.split())):
             return DataError(f"{place()}: {first_line[:80]!r} does not end in a semicolon. Add one.")
         if len(words) != usual:
             return DataError(

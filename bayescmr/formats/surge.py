@@ -24,12 +24,13 @@ _WHAT = "A SURGE file"
 def read_surge(sources: Sequence[Source], options: Options) -> Summary:
     """The files as one data set. Unless declared, the groups take the files' names."""
     options.only(sources[0].name, "a SURGE file", "groups times intervals decimal")
+    sources = [source.without_comments() for source in sources]
     tables = [_totals(source, options.decimal) for source in sources]
     for source, (caught, _) in zip(sources, tables, strict=True):
         if caught.shape != tables[0][0].shape:
             raise DataError(
-                f"{source.line_place(0)}: there are {len(caught) + 1} occasions here, but {len(tables[0][0]) + 1} in "
-                f"{sources[0].name}. Read together only the groups of one study."
+                f"{source.line_places()(0)}: there are {len(caught) + 1} occasions here, but "
+                f"{len(tables[0][0]) + 1} in {sources[0].name}. Read together only the groups of one study."
             )
     stems = [PurePath(source.name).stem for source in sources]
     parts = [stem.split("_") for stem in stems]
@@ -44,6 +45,8 @@ def read_surge(sources: Sequence[Source], options: Options) -> Summary:
 def _totals(source: Source, decimal: str | None) -> tuple[Floats, Floats]:
     """The animals caught, and caught for the last time, as ``(cohort, occasion)``."""
     lines = [(number, word) for number, line in source.lines() for word in line.split()]
+    if not lines:
+        raise DataError(f"{source.name}: there are no counts. Check that this is the right file.")
 
     def where(position: int) -> str:
         return source.place(lines[position][0])

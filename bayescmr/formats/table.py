@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from ..data.captures import capture_arguments
-from ..data.columns import Table
 from ..data.errors import DataError
 from ..data.frames import history_arguments
 from ..data.groups import group_labels
 from ..data.histories import CaptureHistories
 from ..data.numbers import EITHER
 from ..data.occasion_columns import coded_series
-from ..data.spelling import warn_of_pairs
+from ..data.table import Table
 from ..data.time_columns import TIME_ROLES
-from .layout import Cells
+from .header_row import starts_with_labels
+from .layout import LOOK_AHEAD, Cells
 from .options import Options
 
 _SHARED = "groups covariates columns times secondary intervals decimal"
@@ -31,7 +31,7 @@ def declared_names(options: Options) -> list[object]:
 def read_table(cells: Cells, options: Options, format: str | None, separator: str = "") -> CaptureHistories:
     """The histories in a table. ``format`` is ``"table"``, ``"captures"``, or ``None`` to go by the columns."""
     decimal = options.decimal or (EITHER if separator == ";" else None)
-    table = Table(cells.frame, cells.place, cells.where, decimal)
+    table = Table(cells.frame, cells.place, cells.where, decimal, cells.header, cells.date_system)
     if format == "captures" or (format is None and _lists_captures(table, options)):
         given = options.only(cells.place, "a row per capture", _SHARED + " period session_by dayfirst")
         given.pop("decimal", None)
@@ -39,9 +39,7 @@ def read_table(cells: Cells, options: Options, format: str | None, separator: st
     options.only(cells.place, "a table of histories", _SHARED + " ldld pad_to")
     given = (options if cells.header else _name_columns(table, options)).given()
     given.pop("decimal", None)
-    data = CaptureHistories(**history_arguments(table, **given))
-    warn_of_pairs(data, cells.place)
-    return data
+    return CaptureHistories(**history_arguments(table, **given))
 
 
 def _lists_captures(table: Table, options: Options) -> bool:
@@ -59,6 +57,11 @@ def _name_columns(table: Table, options: Options) -> Options:
     chosen: dict[str, Any] = dict(options.columns) if isinstance(options.columns, Mapping) else {}
     taken = {table.position(name) for name in declared_names(options)}
     rest = [position for position in table.free if position not in taken]
+    table.ignore([position for position in rest if not (table.frame.iloc[:, position] != "").any()], "empty")
+    rest = [position for position in rest if position in table.free]
+    first_rows = [[str(cell).strip() for cell in row] for row in table.frame.iloc[:LOOK_AHEAD, rest[:2]].to_numpy()]
+    if not chosen.keys() & {"history", "occasions"} and len(rest) > 1 and starts_with_labels(first_rows):
+        table.ignore([rest.pop(0)], "row names or tags")
     if not chosen.keys() & {"history", "occasions"} and rest:
         chosen["history"] = rest.pop(0) + 1
         if all(len(text) == 1 for text in table.column(chosen["history"] - 1).texts):

@@ -9,6 +9,7 @@ import numpy as np
 from ..data import headers
 from ..data.arrays import Array, plain_number
 from ..data.base import CaptureData
+from ..data.columns import cell_fault
 from ..data.errors import DataError
 from ..data.histories import CaptureHistories
 from ..data.limits import check_limit
@@ -90,7 +91,7 @@ def _label(label: Any, suffix: str) -> Any:
     """A label that will be read back as it is, and will not be run."""
     if not isinstance(label, str):
         return label
-    if label.lower() in MISSING or label.startswith(("'", '="')):
+    if label.lower() in MISSING or cell_fault(label) or label.startswith(("'", '="')):
         return "'" + label
     return label if suffix == ".xlsx" else as_text(label)
 

@@ -6,12 +6,14 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import islice
 from pathlib import Path
 from typing import Self, TypeAlias
 
+import numpy as np
+
 from ..data.errors import DataError
 from ..data.limits import LIMITS, check_limit
+from ..data.origin import Places
 
 FilePath: TypeAlias = str | os.PathLike[str]
 
@@ -41,15 +43,21 @@ _STATEMENT = re.compile(r"[^;\s][^;]*")
 
 @dataclass(frozen=True)
 class Source:
-    """A file's text, with ``\\n`` line ends. ``guessed`` says that its code page had to be assumed."""
+    """A file's text, with ``\\n`` line ends. ``guessed`` says that its ``encoding`` had to be assumed."""
 
     name: str
     text: str
     guessed: bool = False
+    encoding: str = "utf-8"
+
+    @property
+    def prefix(self) -> str:
+        """What comes before a line's number in its place."""
+        return f"{self.name}, line "
 
     def place(self, line: int) -> str:
         """The file and a line, counted from 1, as messages give them."""
-        return f"{self.name}, line {line}"
+        return f"{self.prefix}{line}"
 
     def place_at(self, offset: int) -> str:
         """The place of a position in the text. It costs a scan, so call it only for a message."""
@@ -65,9 +73,15 @@ class Source:
                 yield number, line
             start, number = end + 1, number + 1
 
-    def line_place(self, position: int) -> str:
-        """The place of one of ``lines()``, counted from 0."""
-        return self.place(next(islice(self.lines(), position, None), (1, ""))[0])
+    def line_places(self) -> Places:
+        """The place of each of ``lines()``."""
+        return Places(self.prefix, np.fromiter((number for number, _ in self.lines()), np.int32))
+
+    def statement_places(self) -> Places:
+        """The place at which each of ``statements()`` starts."""
+        starts = np.fromiter(map(re.Match.start, self.statements()), np.int64)
+        ends = np.flatnonzero(np.frombuffer(self.text.encode("ascii", "replace"), np.uint8) == ord("\n"))
+        return Places(self.prefix, np.searchsorted(ends, starts).astype(np.int32) + 1)
 
     def statements(self) -> Iterator[re.Match[str]]:
         """What stands between semicolons, from its first visible character. The last may lack its semicolon."""
@@ -129,7 +143,7 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> Source:
             raise DataError(f"{name}, line {line}: this is not {known} text. Save the file as UTF-8.") from None
         # Byte by byte, since a file that was pasted together can hold both.
         text, guessed = content.decode("utf-8", "surrogateescape").translate(_WINDOWS), True
-    source = Source(name, clean(text).rstrip("\x1a\0"), guessed)
+    source = Source(name, clean(text).rstrip("\x1a\0"), guessed, "cp1252" if guessed else known or "utf-8")
     if (offset := source.text.find("\0")) >= 0:
         raise DataError(f"{source.place_at(offset)}: this is not a text file. Save the data as plain text or CSV.")
     if not source.text or source.text.isspace():

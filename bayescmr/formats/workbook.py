@@ -3,16 +3,20 @@
 import io
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import cache, partial
 from itertools import islice
 from typing import Any
 
 from ..data.errors import DataError, choices
 from ..data.limits import check_limit
-from .layout import LOOK_AHEAD, Cells, Row, filled_rows, find_start, gather
-from .text import clean
+from ..data.origin import record
+from .header_row import find_start
+from .layout import LOOK_AHEAD, Cells, filled_rows, gather
+from .sheets import MOST_ROWS, Sheet
 
-_MOST_ROWS, _MOST_COLUMNS = 1_048_576, 16_384
+_MOST_COLUMNS = 16_384
 
 
 def is_workbook(content: bytes) -> bool:
@@ -24,16 +28,27 @@ def read_workbook(content: bytes, name: str, sheet: str | int | None, declared: 
     """The table on one sheet: that named (or numbered from 1), or the only one that holds capture data."""
     import openpyxl
 
+    @cache
+    def load(stored: bool) -> Any:
+        return openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=stored, keep_links=False)
+
+    def with_formulas(position: int) -> Any:
+        return load(False).worksheets[position]
+
     try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive, warnings.catch_warnings():
             check_limit("bytes in a file", sum(member.file_size for member in archive.infolist()), f"{name}, unpacked")
-        with warnings.catch_warnings():
             # These are about styles and extensions, which hold no data.
             warnings.filterwarnings("ignore", module="openpyxl")
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
-            page = _sheet(book.worksheets, name, sheet, declared)
-            name = f"{name}, sheet {page.title!r}"
-            return gather(_rows(page, name), declared, name, lambda row: f"{name}, row {row}", exact=False)
+            sheets = [
+                Sheet(page, archive, partial(with_formulas, position), f"{name}, sheet {page.title!r}")
+                for position, page in enumerate(load(True).worksheets)
+            ]
+            chosen = _sheet(sheets, name, sheet, declared)
+            record(sheet=chosen.page.title)
+            cells = gather(chosen.rows(), declared, chosen.name, f"{chosen.name}, row ", separator=None)
+            chosen.mark_merges(cells)
+            return replace(cells, date_system=1904 if load(True).epoch.year == 1904 else 1900)
     except (DataError, Warning):
         raise
     except Exception as error:  # a damaged archive can fail in any of the libraries underneath
@@ -42,40 +57,20 @@ def read_workbook(content: bytes, name: str, sheet: str | int | None, declared: 
         ) from None
 
 
-def _sheet(pages: Sequence[Any], name: str, sheet: str | int | None, declared: Sequence[object]) -> Any:
+def _sheet(sheets: Sequence[Sheet], name: str, sheet: str | int | None, declared: Sequence[object]) -> Sheet:
     if sheet is not None:
-        titles = [page.title for page in pages]
-        for labels in [title.strip().casefold() for title in titles], [str(k + 1) for k in range(len(pages))]:
+        titles = [each.page.title for each in sheets]
+        for labels in [title.strip().casefold() for title in titles], [str(k + 1) for k in range(len(sheets))]:
             if str(sheet).strip().casefold() in labels:
-                return pages[labels.index(str(sheet).strip().casefold())]
+                return sheets[labels.index(str(sheet).strip().casefold())]
         raise DataError(f"{name}: there is no sheet {sheet!r}. {choices(sheet, titles)}")
-    samples = [(page, list(islice(filled_rows(_rows(page, name)), LOOK_AHEAD))) for page in pages]
-    samples = [(page, sample) for page, sample in samples if sample and page.sheet_state == "visible"]
-    found = [page for page, sample in samples if find_start(sample, declared).known] or [page for page, _ in samples]
+    visible = [each for each in sheets if each.page.sheet_state == "visible"]
+    samples = [(each, sample) for each in visible if (sample := list(islice(filled_rows(each.rows()), LOOK_AHEAD)))]
+    found = [each for each, sample in samples if find_start(sample, declared).known] or [each for each, _ in samples]
     if len(found) > 1:
-        titles = [page.title for page in found]
+        titles = [each.page.title for each in found]
         raise DataError(f"{name}: the sheets {titles} could each hold the data. Choose one, with sheet={titles[0]!r}.")
-    return (found or pages)[0]
-
-
-def _rows(page: Any, name: str) -> Iterator[Row]:
-    # The size that a sheet states is often wrong.
-    page.reset_dimensions()
-    n_cells = 0
-    for number, cells in enumerate(islice(page.iter_rows(), _MOST_ROWS), 1):
-        n_cells += len(cells)
-        check_limit("cells in a table", n_cells, name)
-        yield number, [_value(cell) for cell in cells]
-
-
-def _value(cell: Any) -> Any:
-    value = cell.value
-    if isinstance(value, str):
-        return clean(value)
-    # A format such as 0000000 shows the leading zeros of a history that is stored as a number.
-    if type(value) is int and value < 10**15 and len(shown := cell.number_format) > 1 and not shown.strip("0"):
-        return str(value).zfill(len(shown))
-    return "" if value is None else value
+    return (found or sheets)[0]
 
 
 def workbook_bytes(rows: Iterable[Sequence[object]]) -> bytes:
@@ -84,7 +79,7 @@ def workbook_bytes(rows: Iterable[Sequence[object]]) -> bytes:
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
 
     rows = list(rows)
-    if len(rows) > _MOST_ROWS or len(rows[0]) > _MOST_COLUMNS:
+    if len(rows) > MOST_ROWS or len(rows[0]) > _MOST_COLUMNS:
         raise DataError(
             f"A sheet cannot hold {len(rows):,} rows of {len(rows[0]):,} columns. Write a CSV file instead."
         )

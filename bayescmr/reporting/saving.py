@@ -38,7 +38,7 @@ def save_result(result: "Result", path: FilePath) -> None:
         "result": "Posterior" if is_posterior(result) else "Fit",
         "model": type(model).__name__,
         "arguments": model._arguments,
-        "data": _data_contents(model.data),
+        "data": _data_contents(model.data) | {"reading": model.data.reading},
         "settings": settings,
         "state": arrays,
         "software": result._software,
@@ -53,11 +53,14 @@ def save_result(result: "Result", path: FilePath) -> None:
 
 def restored_data(contents: Mapping[str, Any]) -> CaptureData:
     if contents["kind"] == "CaptureHistories":
-        return CaptureHistories(**contents["arguments"])
+        histories = CaptureHistories(**contents["arguments"])
+        histories._reading = dict(contents.get("reading", {}))
+        return histories
     # An MArray differs from a Summary only in its constructor.
     kinds: dict[str, type[Summary]] = {"MArray": MArray, "Summary": Summary}
     data = object.__new__(kinds[contents["kind"]])
     Summary.__init__(data, contents["statistics"], contents["title"])
+    data._reading = dict(contents.get("reading", {}))
     return data
 
 

@@ -1,0 +1,107 @@
+"""Signs that the characters of histories mean something else: live-dead pairs, known fates, or an unknown state."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from . import headers
+from .arrays import Bools, Floats, Ints
+from .errors import DataError, warn
+from .reduction import last_capture
+from .statistics import NEVER
+from .validation import Where
+
+# Fewer animals can fall into any pattern by chance.
+_FEW = 20
+
+
+def refuse_header(histories: Sequence[str], captures: Ints, states: Sequence[str], where: Where) -> None:
+    """A header among the histories, such as ``hist``, could pass for one of several states."""
+    if {"h", "H"} & set(states):
+        for row in np.flatnonzero((captures > 0).all(axis=1)).tolist():
+            if (len(histories[row]) > 2 or histories[row] == "ch") and headers.role(histories[row]) == "history":
+                raise DataError(f"{where(row)}: {histories[row]!r} is a header, not a history. Remove it.")
+
+
+def warn_of_unknown_state(captures: Ints, states: Sequence[str], where: Where) -> None:
+    """MARK writes ``u`` for an animal seen in an unknown state. A ``U`` in which animals are marked is a place."""
+    for code in sorted({"u", "U"} & set(states)):
+        found = captures == states.index(code) + 1
+        if code == "u":
+            unknown = is_unknown_code(states)
+        else:
+            unknown = len(states) > 2 and not found[np.arange(len(found)), (captures > 0).argmax(axis=1)].any()
+        if unknown:
+            warn_of_unknown(where(int(found.any(axis=1).argmax())), code)
+
+
+def is_unknown_code(states: Sequence[str]) -> bool:
+    """Whether the ``u`` among these states means unknown. Beside one other small letter it is more likely "up"."""
+    return len(states) > 2 or not all(len(state) == 1 and state.islower() for state in states)
+
+
+def warn_of_unknown(place: str, name: str) -> None:
+    warn(
+        f"{place}: {name!r} usually means an animal seen in an unknown state, but a multistate model takes it for a "
+        "state of its own, with its own survival and movement. If the state is unknown, take those sightings as not "
+        "seen; if it is a real state, give it another name."
+    )
+
+
+def warn_of_pairs(captures: Ints, counts: Floats, timed: bool, place: str) -> None:
+    """Warn if histories that were read as live captures have the pattern of live-dead pairs or known fates.
+
+    ``timed`` says that the user has described the occasions, of which every second may then be empty on purpose.
+    """
+    if captures.shape[1] % 2 or (captures[:, 1::2] < 0).any() or (timed and not captures[:, 1::2].any()):
+        return
+    if captures.shape[1] == 2:
+        alike = counts.sum() >= _FEW and captures.max() == 1 and captures[:, 0].all() and captures[:, 1].any()
+    else:
+        alike = _are_pairs(captures > 0, counts)
+    if alike:
+        warn(
+            f"{place}: these histories look like live-dead pairs or known fates, but were read as "
+            f"{captures.shape[1]} live occasions. If they are pairs, read them with ldld=True."
+        )
+
+
+def _are_pairs(seen: Bools, counts: Floats) -> bool:
+    """In pairs, no animal is marked in a dead column or seen after one. Live histories would often show both.
+
+    A few mistyped records must not hide that, so the breaches are weighed against the number to be expected.
+    """
+    width = seen.shape[1]
+    caught = np.array([counts[column].sum() for column in seen.T])
+    marked, ended = (np.bincount(at, counts, width) for at in (seen.argmax(axis=1), last_capture(seen)))
+    followed, again = caught - ended, caught - marked
+    breaches = np.array([marked[1::2].sum(), followed[1::2].sum()])
+    return_rate = followed[::2].sum() / max(caught[::2].sum(), 1e-9)
+    expected = np.array([marked[1:].sum() / 2, caught[1:-1:2].sum() * return_rate])
+    if (breaches > 1 + 0.2 * expected).any():
+        return False
+    if not breaches.any() and counts.sum() >= _FEW and marked[2:].any() and caught[1::2].any():
+        return True
+    # Known fates have few deaths, and recoveries alone have no recaptures, so either column may be nearly empty.
+    live, dead, late = again[::2].sum(), again[1::2].sum(), again[3::2].sum()
+    mean = expected.sum() + (max(live - 2 * dead, 0) + max(late - 4 * live, 0)) / 2
+    return bool(mean - breaches.sum() * (1 + math.log1p(mean / max(breaches.sum(), 1))) > 5)
+
+
+def warn_of_known_fates(captures: Ints, recovered: Ints, counts: Floats, place: str) -> None:
+    """Warn if live-dead pairs show every animal alive in every interval until it dies or is lost from sight."""
+    seen, dead = captures > 0, recovered != NEVER
+    first, last = seen.argmax(axis=1), last_capture(seen)
+    chances, missed = counts @ (last - first), counts @ (last - first + 1 - seen.sum(axis=1))
+    if (
+        chances >= _FEW
+        and missed <= 0.05 * chances
+        and (recovered == last)[dead].all()
+        and counts[recovered > first].sum() >= 3
+    ):
+        warn(
+            f"{place}: these pairs look like known fates, since animals are hardly ever missed and every death follows "
+            "a live record. A model of recaptures and recoveries takes a censored animal for one that may have died, "
+            "and so gives too low a survival. For animals that were tracked, use a known-fate model."
+        )

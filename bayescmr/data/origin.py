@@ -1,0 +1,75 @@
+"""Where data came from: the line of each row, and what a reader took the file to be."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .arrays import Ints
+from .reduction import as_text
+
+_reading: ContextVar[dict[str, Any]] = ContextVar("reading")
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    """The place of each row, for messages: ``prefix`` and then its number, by default counting from 1."""
+
+    prefix: str = "row "
+    numbers: Ints | None = None
+
+    def __call__(self, row: int) -> str:
+        return f"{self.prefix}{self.number(row)}"
+
+    def number(self, row: int) -> int:
+        return row + 1 if self.numbers is None else int(self.numbers[row])
+
+    def take(self, rows: Ints) -> "Places":
+        """The places of these rows."""
+        return Places(self.prefix, (rows + 1 if self.numbers is None else self.numbers[rows]).astype(np.int32))
+
+
+ROWS = Places()
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """The rows behind the units of sufficient statistics. ``rows`` has the first of each unit."""
+
+    places: Places
+    rows: Ints
+    captures: Ints
+    states: Sequence[str]
+
+    def describe(self, units: Ints) -> tuple[int, str]:
+        """Which of ``units`` comes first in the file, and its place and history."""
+        first = int(self.rows[units].argmin())
+        row = int(self.rows[units[first]])
+        return first, f"{self.places(row)}: the history {as_text(self.captures[[row]], self.states)[0][:200]!r}"
+
+
+@contextmanager
+def recording() -> Iterator[dict[str, Any]]:
+    """Collect what is passed to ``record`` within the block. Like a warning, a guess can arise at any depth."""
+    reading: dict[str, Any] = {}
+    token = _reading.set(reading)
+    try:
+        yield reading
+    finally:
+        _reading.reset(token)
+
+
+def record(**guesses: Any) -> None:
+    """Note how the input is being read, for ``data.reading``. Dicts add up."""
+    reading = _reading.get({})
+    for name, value in guesses.items():
+        if value != {}:
+            reading[name] = reading.get(name, {}) | value if isinstance(value, dict) else value
+
+
+def record_decimal(mark: str) -> None:
+    """Note a decimal mark. Each column shows its own, so a file can have both."""
+    record(decimal="".join(sorted({mark, *_reading.get({}).get("decimal", "")})))

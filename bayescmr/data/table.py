@@ -1,0 +1,141 @@
+"""A table whose columns are found by their part in the data."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from . import headers
+from .arrays import Ints
+from .columns import Column, cell_fault, plain_cell
+from .errors import DataError, choices
+from .origin import ROWS, Places, record
+
+
+class Table:
+    """A frame whose columns are taken one by one for their parts; those left over may be covariates.
+
+    Unless it is ``headed``, the columns are called by their numbers. ``date_system`` is a workbook's: 1900 or 1904.
+    """
+
+    def __init__(
+        self,
+        frame: Any,
+        place: str = "the table",
+        where: Places = ROWS,
+        decimal: str | None = None,
+        headed: bool = True,
+        date_system: int = 1900,
+    ) -> None:
+        if not isinstance(frame, pd.DataFrame):
+            raise DataError(f"Give a pandas DataFrame, not a {type(frame).__name__}. For a file use read().")
+        if any(isinstance(name, str) and name not in frame.columns for name in frame.index.names):
+            frame = frame.reset_index(allow_duplicates=True)
+        if frame.empty:
+            raise DataError(f"{place}: there are no rows of data. Check that this is the right table.")
+        self.frame, self.place, self.decimal = frame, place, decimal
+        self.where, self.headed, self._date_system = where, headed, date_system
+        self.headers = [str(plain_cell(header)) for header in frame.columns]
+        self.free = list(range(len(self.headers)))
+        self.chosen: dict[str, list[int]] = {}
+        self._columns: dict[int, Column] = {}
+        self._titles = [name if headed and name else f"column {k}" for k, name in enumerate(self.headers, 1)]
+        self._parts: dict[str, list[int]] = {}
+        self._ignored: dict[int, str] = {}
+        for position, header in enumerate(self.headers):
+            if (fault := cell_fault(header)) and (frame.iloc[:, position] != "").any():
+                raise DataError(f"{place}: the header of column {position + 1} {fault}")
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    def column(self, position: int) -> Column:
+        """The column at a position."""
+        if position not in self._columns:
+            cells = self.frame.iloc[:, position]
+            self._columns[position] = Column.of(
+                self.headers[position], cells, self.where, self.decimal, position, self._date_system
+            )
+        return self._columns[position]
+
+    def keep_rows(self, rows: Ints) -> None:
+        """Leave out all other rows."""
+        self.frame, self.where, self._columns = self.frame.iloc[rows], self.where.take(rows), {}
+
+    def rename(self, position: int, header: str) -> None:
+        """Give a column another header."""
+        self.headers[position] = header
+        if position in self._columns:
+            self._columns[position] = replace(self._columns[position], header=header)
+
+    def position(self, name: Any) -> int | None:
+        """Where the column of this name is: spelled exactly, or else but for case and spacing."""
+        spellings: list[Callable[[str], str]] = [str, lambda header: headers.key(headers.split_marker(header)[1])]
+        for spell in spellings:
+            found = [position for position, header in enumerate(self.headers) if spell(header) == spell(str(name))]
+            if len(found) > 1:
+                raise DataError(f"{self.place}: {len(found)} columns are named {name!r}. Rename all but one.")
+            if found:
+                return found[0]
+        return None
+
+    def claim(self, name: Any) -> int:
+        """The position of a column that the user named, which is then no longer free."""
+        position = self.position(name)
+        if position is None:
+            raise DataError(f"{self.place}: there is no column {name!r}. {choices(name, self.headers)}")
+        self.free = [other for other in self.free if other != position]
+        return position
+
+    def choose(self, columns: Mapping[str, Any] | None, parts: Sequence[str]) -> None:
+        """Set aside the columns that the user named for some of ``parts``."""
+        if not isinstance(columns, Mapping | None):
+            raise DataError(f"columns={columns!r}: give a column for each part, such as {{{parts[0]!r}: 'name'}}.")
+        for part, names in (columns or {}).items():
+            if part not in parts:
+                raise DataError(f"{self.place}: columns cannot name a {part!r} here. {choices(part, parts)}")
+            several = part in ("occasions", "ignore") and np.iterable(names) and not isinstance(names, str)
+            self.chosen[part] = [] if names is None else [self.claim(name) for name in (names if several else [names])]
+        self.ignore(self.chosen.get("ignore", ()), "as asked")
+
+    def named(self, role: str) -> list[int]:
+        """The free columns with a usual name for ``role``."""
+        return [position for position in self.free if headers.role(self.headers[position]) == role]
+
+    def take(self, part: str) -> Column | None:
+        """The column for a part: the user's choice, or the one with a usual name."""
+        found = self.chosen[part] if part in self.chosen else self.named(part)
+        if len(found) > 1:
+            names = [self.headers[position] for position in found]
+            raise DataError(
+                f"{self.place}: the columns {names} could each be the {part}. Choose one, with "
+                f"columns={{{'time' if part in ('occasion', 'session', 'year', 'date') else part!r}: {names[0]!r}}}."
+            )
+        return self.use(found, part)[0] if found else None
+
+    def use(self, positions: Sequence[int], part: str) -> list[Column]:
+        """The columns that play a part, which are then no longer free."""
+        self.ignore(positions, "")
+        self._parts.setdefault(part, []).extend(positions)
+        return [self.column(position) for position in positions]
+
+    def ignore(self, positions: Sequence[int], reason: str) -> None:
+        """Set aside columns that play no part, without looking at their cells."""
+        taken = set(positions)
+        self.free = [position for position in self.free if position not in taken]
+        self._parts = {part: [k for k in known if k not in taken] for part, known in self._parts.items()}
+        self._ignored |= dict.fromkeys(positions, reason)
+
+    def record_columns(self) -> None:
+        """Put on record what became of every column."""
+        used = {position for positions in self._parts.values() for position in positions}
+        record(
+            columns={part: [self._titles[k] for k in known] for part, known in self._parts.items() if known},
+            ignored={
+                title: self._ignored.get(position, "not needed")
+                for position, title in enumerate(self._titles)
+                if position not in used
+            },
+        )

@@ -1,0 +1,60 @@
+"""What the commands around the histories say, in an input file that MARK or RMark has generated."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+from ..data.errors import DataError
+from ..data.origin import record
+from .options import Options
+from .text import Source
+
+_STATEMENT = re.compile(r"\s*+(time\s++intervals?|icovariates|strata)\b[\s=]*+([^;]*+);", re.IGNORECASE)
+_TYPE = re.compile(r"\betype\s*=\s*(\w+)", re.IGNORECASE)
+_PAIRS = re.compile(r"dead|both|burnham|brownie|recovery|^bto", re.IGNORECASE)
+_OTHER = {
+    "known": "known fate",
+    "nest": "nest survival",
+    "barker": "resighting (Barker)",
+    "occ": "occupancy",
+    "mr$": "mark-resight",
+}
+
+
+def other_data(place: str, what: str) -> DataError:
+    return DataError(
+        f"{place}: this is a MARK file of {what} data, which has no capture histories. bayescmr fits recapture and "
+        "recovery models; use MARK for this file."
+    )
+
+
+def take_commands(records: Source, heading: str, place: str, options: Options) -> tuple[Source, Options]:
+    """The text without the statements that precede the histories, and the options that the user left to the file.
+
+    ``heading`` holds the options of PROC CHMATRIX, which is at ``place``.
+    """
+    stated: dict[str, Any] = {}
+    if etype := _TYPE.search(heading):
+        for pattern, what in _OTHER.items():
+            if re.search(pattern, etype[1], re.IGNORECASE):
+                raise other_data(place, what)
+        stated["ldld"] = bool(_PAIRS.search(etype[1]))
+    end = 0
+    while found := _STATEMENT.match(records.text, end):
+        end, words = found.end(), found[2].split()
+        if found[1].lower() == "icovariates":
+            stated["covariates"] = words
+        elif found[1].lower() != "strata":
+            try:
+                lengths = [float(word) for word in words]
+            except ValueError:
+                raise DataError(
+                    f"{records.place_at(found.start(1))}: the time intervals must be numbers, and end in a semicolon. "
+                    "Correct them."
+                ) from None
+            stated["intervals"] = lengths if set(lengths) - {1} else None
+    if end:
+        records = replace(records, text="\n" * records.text.count("\n", 0, end) + records.text[end:])
+    unset = {name: value for name, value in stated.items() if value and name not in options.given()}
+    record(stated_in_file=unset)
+    return records, replace(options, **unset)
