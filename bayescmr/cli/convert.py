@@ -8,13 +8,14 @@ import click
 from ..data.errors import DataError
 from . import values
 from .options import Keywords, bundle, option, read_data, reading_options
-from .paths import check_outputs
+from .paths import check_outputs, expand_wildcards
+from .reading import reading_text
 
 _FORMATS = ("rdsurviv", "mssrvrcv", "surge", "release", "inp", "cnvrdsrv", "cnvmsrcv", "table", "captures")
 
 
 @click.command()
-@click.argument("paths", metavar="DATA [OUTPUT]", nargs=-1, required=True)
+@click.argument("paths", metavar="DATA [OUTPUT]", nargs=-1, required=True, callback=expand_wildcards)
 @click.option("-o", "--output", metavar="FILE", help="Where to write, if that is not the last argument.")
 @click.option("--to", type=click.Choice(_FORMATS, case_sensitive=False), help="The format, unless the suffix tells.")
 @click.option(
@@ -72,3 +73,4 @@ def convert(
         raise DataError(f"{error} On the command line: {' or '.join(options)}" if options else error) from None
     for path in written:
         click.echo(f"Wrote {path}")
+    click.echo(reading_text(data.reading), err=True)

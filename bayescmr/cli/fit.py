@@ -24,6 +24,7 @@ from .options import (
 )
 from .output import Output, json_option, shows_progress
 from .paths import TABLE_SUFFIXES, check_outputs
+from .reading import show_reading
 from .requests import check_options, request_options, show_checks, show_fit, show_posterior, show_predictive_check
 
 if TYPE_CHECKING:
@@ -98,6 +99,7 @@ def fit(paths: tuple[str, ...], reading: Keywords, modelling: Keywords, as_json:
             for path in plan.saved_paths(models).values():
                 check_outputs(outputs | {"--save": path}, inputs)
             plan.several_models(out, models, executor)
+    show_reading(out, data.reading)
     out.close()
 
 

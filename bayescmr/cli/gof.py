@@ -10,6 +10,7 @@ from .modelling import check_suits, chosen_family, has_maximum, model_keywords, 
 from .options import Keywords, data_argument, read_data, reading_options, refuse, sampling_options, seed_option
 from .output import Output, json_option, shows_progress
 from .paths import TABLE_SUFFIXES, check_outputs
+from .reading import show_reading
 from .requests import check_options, show_checks, show_predictive_check
 
 if TYPE_CHECKING:
@@ -88,6 +89,7 @@ def gof(
         if sample:
             posterior = model.sample(**sampling, seed=seed, cores=jobs, progress=shows_progress())
             show_predictive_check(out.under("posterior"), posterior, checks)
+    show_reading(out, data.reading)
     out.close()
 
 

@@ -1,11 +1,15 @@
 """``--jobs``: the processes among which a command spreads its models or bootstrap studies."""
 
 import signal
+import sys
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, Executor
 from contextlib import contextmanager
 
 import click
+
+# Windows cannot wait for more processes at once.
+_MOST_ON_WINDOWS = 61
 
 jobs_option = click.option(
     "--jobs",
@@ -24,6 +28,7 @@ def executor_for(jobs: int | None) -> Iterator[Executor | None]:
     from concurrent.futures import ProcessPoolExecutor
     from multiprocessing import get_context
 
+    jobs = min(jobs, _MOST_ON_WINDOWS) if sys.platform == "win32" else jobs
     # Forking is unsafe once the sampler has threads. At Ctrl-C the workers end at once, without a traceback each.
     pool = ProcessPoolExecutor(jobs, get_context("spawn"), signal.signal, (signal.SIGINT, signal.SIG_DFL))
     try:

@@ -26,6 +26,11 @@ _INTERRUPTED = 130
 class _Commands(click.Group):
     """Each subcommand is the function of its own name, in the module of that name."""
 
+    def main(self, *arguments: Any, **keywords: Any) -> Any:
+        # On Windows, click would take the formula ~time for the home folder of a user, and * for a wildcard.
+        keywords["windows_expand_args"] = False
+        return super().main(*arguments, **keywords)
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_COMMANDS)
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import click
 
 from . import values
+from .paths import expand_wildcards
 from .values import Parsed
 
 if TYPE_CHECKING:
@@ -90,7 +91,7 @@ def _column(text: str) -> Any:
 
 _FORMATS = ("inp", "release", "surge", "cnvrdsrv", "cnvmsrcv", "table", "captures")
 
-data_argument = click.argument("paths", metavar="DATA", nargs=-1, required=True)
+data_argument = click.argument("paths", metavar="DATA", nargs=-1, required=True, callback=expand_wildcards)
 
 reading_options = bundle(
     "reading",
@@ -99,9 +100,9 @@ reading_options = bundle(
         option("--groups", "NAME=A,B", _groups, "A label per count column; or in a table, columns.", repeats=True),
         option("--covariates", "NAME,...", values.names, "Names for the columns after the counts.", repeats=True),
         switch("--ldld", "The histories are live-dead pairs."),
-        option("--times", "A,B,...", values.labels, "A label per occasion, such as 1973..1985."),
+        option("--times", "A,B,...", values.labels, "A label per occasion or session, such as 1973..1985."),
         option("--secondary", "N,N,...", values.numbers, "The occasions in each session of a robust design."),
-        option("--intervals", "X,X,...", values.numbers, "The time from each occasion, or session, to the next."),
+        option("--intervals", "X,X,...", values.numbers, "The time to each next occasion or session. 0 joins two."),
         count("--pad-to", 1, "The true length of histories that lost their leading zeros."),
         option("--columns", "PART=COLUMN", values.named(_column), "A table's columns: tag=Ring.", repeats=True),
         option("--period", "year|month|day", str, "What an occasion is when captures have dates."),

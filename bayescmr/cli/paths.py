@@ -1,12 +1,24 @@
-"""Checks on where a command will write, made before it does any work."""
+"""The files that a command will read, and checks on where it will write, made before it does any work."""
 
+import glob
 import os
+import sys
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 import click
 
 TABLE_SUFFIXES = (".csv", ".xlsx", ".md", ".tex", ".html", ".txt")
+
+
+def expand_wildcards(ctx: click.Context, param: click.Parameter, paths: Sequence[str]) -> tuple[str, ...]:
+    """On Windows the shell leaves ``birds_*.sur`` to the program. A name that matches nothing stays as it is."""
+    if sys.platform != "win32":
+        return tuple(paths)
+    # Brackets are common in names, and are no wildcard there.
+    patterns = (os.path.expanduser(path).replace("[", "[[]") for path in paths)
+    found = (sorted(glob.glob(pattern, recursive=True)) for pattern in patterns)
+    return tuple(name for path, names in zip(paths, found, strict=True) for name in names or [path])
 
 
 def check_outputs(

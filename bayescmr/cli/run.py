@@ -12,7 +12,8 @@ import click
 
 from ..data.errors import ModelError
 from .options import Keywords, refuse, sampling_options, seed_option
-from .paths import check_outputs
+from .paths import check_outputs, expand_wildcards
+from .reading import reading_text
 
 if TYPE_CHECKING:
     from ..decks import Deck
@@ -24,7 +25,7 @@ _SETTING = re.compile(r"(i|l|lines)=(.*)|noecho", re.IGNORECASE | re.DOTALL)
 
 
 @click.command()
-@click.argument("words", metavar="[DECK] [i=DECK] [l=FILE] [lines=N] [noecho]", nargs=-1)
+@click.argument("words", metavar="[DECK] [i=DECK] [l=FILE] [lines=N] [noecho]", nargs=-1, callback=expand_wildcards)
 @click.option("--sample", is_flag=True, help="Also print the posterior of each model.")
 @sampling_options
 @seed_option
@@ -62,6 +63,7 @@ def run(words: Sequence[str], sample: bool, sampling: Keywords, seed: int | None
         write_files({Path(settings["l"]): text})
     else:
         click.echo(text, nl=False)
+    click.echo(reading_text(deck.data.reading), err=True)
     if job.failures:
         raise click.ClickException("\n".join(job.failures))
 
