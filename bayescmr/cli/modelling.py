@@ -119,7 +119,11 @@ def check_suits(family: Any, data: "CaptureData", set_name: str | None = None) -
             f"{family.__name__} does not suit these data ({data._description}). Give {_way('robust', set_name)}."
         )
     if family is CJS and (data.sites or len(data.states) > 1):
-        raise ModelError(f"CJS does not suit these data ({data._description}). Give {_way('multistate', set_name)}.")
+        origin = data._statistics().origin if len(data.states) > 1 else None
+        raise ModelError(
+            f"CJS does not suit these data ({data._description}). Give {_way('multistate', set_name)}."
+            + (origin.rarest_state() if origin else "")
+        )
     if family is RobustDesign and not data.secondary and set_name is None:
         raise ModelError("The robust design needs the occasions in each session. Give them, as in --secondary 3,3,4.")
 

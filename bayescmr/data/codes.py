@@ -57,7 +57,8 @@ def warn_of_pairs(captures: Ints, counts: Floats, timed: bool, place: str) -> No
     if captures.shape[1] % 2 or (captures[:, 1::2] < 0).any() or (timed and not captures[:, 1::2].any()):
         return
     if captures.shape[1] == 2:
-        alike = counts.sum() >= _FEW and captures.max() == 1 and captures[:, 0].all() and captures[:, 1].any()
+        one_cohort = captures[:, 0].all() and set(captures[:, 1].tolist()) == {0, 1} and captures.max() == 1
+        alike = bool(one_cohort and counts.sum() >= _FEW and not timed)
     else:
         alike = _are_pairs(captures > 0, counts)
     if alike:
@@ -93,13 +94,11 @@ def warn_of_known_fates(captures: Ints, recovered: Ints, counts: Floats, place: 
     """Warn if live-dead pairs show every animal alive in every interval until it dies or is lost from sight."""
     seen, dead = captures > 0, recovered != NEVER
     first, last = seen.argmax(axis=1), last_capture(seen)
-    chances, missed = counts @ (last - first), counts @ (last - first + 1 - seen.sum(axis=1))
-    if (
-        chances >= _FEW
-        and missed <= 0.05 * chances
-        and (recovered == last)[dead].all()
-        and counts[recovered > first].sum() >= 3
-    ):
+    between, missed = counts @ (last - first - 1).clip(min=0), counts @ (last - first + 1 - seen.sum(axis=1))
+    late_deaths = counts[recovered > first].sum()
+    # Even with p = 0.9, one in 30 such animals would most likely have been missed.
+    telling = late_deaths >= 3 and between + late_deaths >= 30
+    if telling and missed <= 0.02 * between and (recovered == last)[dead].all():
         warn(
             f"{place}: these pairs look like known fates, since animals are hardly ever missed and every death follows "
             "a live record. A model of recaptures and recoveries takes a censored animal for one that may have died, "

@@ -101,7 +101,8 @@ class CaptureHistories(CaptureData):
         try:
             timing = checked_timing(captures.shape[1], times, secondary, sessions, intervals, bool(self.sites))
         except DataError as error:
-            raise DataError(str(error) if where is ROWS else f"{where(0)}: {error}") from None
+            in_memory = isinstance(where, Places) and where.prefix == ROWS.prefix
+            raise DataError(str(error) if in_memory else f"{where(0)}: {error}") from None
         self.times, self.secondary, self.sessions, self.intervals = timing
 
         stands = check.consistent_recoveries(captures, recovered, signed, where)
@@ -322,11 +323,13 @@ class CaptureHistories(CaptureData):
             self._site[rows],
         )
         seen, patterns, times = captures, None, self.times
+        origin = Origin(self._places, rows, self._captures, self.states)
         if secondary is not None:
             if len(self.states) > 1 or self.sites:
                 raise DataError(
                     "A robust design has one observable state and no dead recoveries, but these data have "
                     "more. Use data.merge_states(), or the multistate model."
+                    + (origin.rarest_state() if len(self.states) > 1 else "")
                 )
             seen, patterns = gather_sessions(captures, lost, secondary)
             own = self.sessions if secondary == self.secondary else None
@@ -358,7 +361,7 @@ class CaptureHistories(CaptureData):
             unsampled=captures == UNSAMPLED if unsampled.any() else None,
             lost=lost,
             history_maximum=history_maximum(followed, [recovered, site], lost, counts, cohorts),
-            origin=Origin(self._places, rows, self._captures, self.states),
+            origin=origin,
         )
 
 

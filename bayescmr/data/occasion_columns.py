@@ -33,7 +33,11 @@ def find_occasions(table: Table) -> list[Column]:
             f"{table.place}: the series of columns that start at {starts} could each be the occasions. "
             "List the right ones in order, with columns={'occasions': [...]}."
         )
-    for position in range(found[0][0], found[0][-1]) if found else ():
+    if not found:
+        return []
+    # A column without a header just after the others is more likely the last occasion than a note.
+    after = found[0][-1] + 1
+    for position in range(found[0][0], after + any(map(headers.is_unnamed, table.headers[after : after + 1]))):
         header = table.headers[position]
         stray = position in table.free and position not in found[0] and not headers.role(header)
         if stray and _coded(table.column(position)) and "0" in table.column(position).texts:
@@ -41,7 +45,7 @@ def find_occasions(table: Table) -> list[Column]:
                 f"{table.place}: column {header!r} stands among the occasions, but is not named like them. "
                 "Rename it, or list the occasions in order with columns={'occasions': [...]}."
             )
-    return table.use(found[0], "occasions") if found else []
+    return table.use(found[0], "occasions")
 
 
 def coded_series(table: Table) -> list[list[int]]:
@@ -86,8 +90,8 @@ def _codes(column: Column) -> list[str]:
 
 
 def occasion_code(text: str) -> str:
-    """A cell of an occasion's column, with yes, TRUE and 1.0 as 1."""
-    return _WORDS.get(text.casefold(), re.sub(r"^(\d)[.,]0+$", r"\1", text))
+    """A cell of an occasion's column, with yes, TRUE, 1.0 and 1E+00 as 1."""
+    return _WORDS.get(text.casefold(), re.sub(r"^(\d)([.,]0+|([.,]0+)?[eE]\+?00)$", r"\1", text))
 
 
 def _is_code(text: str) -> bool:

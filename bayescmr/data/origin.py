@@ -50,6 +50,13 @@ class Origin:
         row = int(self.rows[units[first]])
         return first, f"{self.places(row)}: the history {as_text(self.captures[[row]], self.states)[0][:200]!r}"
 
+    def rarest_state(self) -> str:
+        """A sentence that leads to the state with fewest captures, as a second state is often a slip of the finger."""
+        captures = np.bincount(self.captures[self.captures > 0])
+        code = min(np.flatnonzero(captures), key=captures.__getitem__)
+        row = int((self.captures == code).any(axis=1).argmax())
+        return f" The rarest state, {self.states[code - 1]}, is first at {self.places(row)}."
+
 
 @contextmanager
 def recording() -> Iterator[dict[str, Any]]:

@@ -18,7 +18,7 @@ def cjs(stats: Statistics, options: Options, *, phi: Any, p: Any) -> Structure:
     if len(stats.states) > 1:
         raise ModelError(
             f"CJS is for one state, but these data have {', '.join(stats.states)}. Use the multistate model, or "
-            "data.merge_states() to ignore the states."
+            "data.merge_states() to ignore the states." + (stats.origin.rarest_state() if stats.origin else "")
         )
     if stats.sites:
         raise ModelError("CJS is for live captures, but these data have dead recoveries. Use the multistate model.")

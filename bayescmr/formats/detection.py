@@ -17,7 +17,7 @@ from .triangle import HEADING
 _HEAD = 200_000
 # Whole statements, since a title or a note may well speak of a model or a cohort.
 _DECK = re.compile(
-    r"(?:^|;)[ \t]*+(proc\s++model\b(?:[^;]{0,200}\b(?:npar|nyrs|addcell)\b|[^;]{0,200};\s*+cohort\s*+=)"
+    r"(?:^|;)[ \t]*+(proc\s++model\b(?:[^;]{0,200}\b(?:npar|nyrs|addcell)\b[^;]{0,200};|[^;]{0,200};\s*+cohort\s*+=)"
     r"|cohort\s*+=\s*+[\d.]++\s*+;\s*+[\d.]++\s*+:++\s*+;)",
     re.IGNORECASE | re.MULTILINE,
 )

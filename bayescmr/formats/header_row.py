@@ -62,7 +62,8 @@ def find_start(sample: Sequence[Row], declared: Iterable[object]) -> Start:
             # Text just above, in as many columns or in all but that of the row names, is a header of the user's own.
             above = rows[position - 1]
             full = widths[position - 1] >= max(usual, 2) - (usual == 1 == position)
-            if full or has_row_names(above[not above[0] :], below(position - 1), trusted=False):
+            # x is what R calls a plain vector.
+            if full or above == ["x"] or has_row_names(above[not above[0] :], below(position - 1), trusted=False):
                 return Start(position - 1, header=True, known=False)
         return Start(position, header=False, known=False)
 
@@ -106,16 +107,23 @@ def has_row_names(header: list[str], body: _Rows, trusted: bool) -> bool:
         return shifted
     if not all(re.fullmatch(r"(0|[1-9]\d{0,8})(\.\d+)?", name) for name in names):
         return shifted and starts_with_labels(body)
-    return (shifted and starts_with_labels(body)) or ((trusted or shifted) and any(name.strip("01") for name in names))
+    return (shifted and starts_with_labels(body)) or (trusted and any(name.strip("01") for name in names))
 
 
 def starts_with_labels(body: _Rows) -> bool:
     """Whether the first column only numbers or names the rows, since the second has the zeros of histories."""
     names, second = _column(body, 0), _column(body, 1)
-    if len(set(names)) < len(names) or not _are_histories(second) or len(second[0]) < 3:
+    if len(set(names)) < len(names) or len(set(second)) < 2 or not _are_histories(second):
         return False
-    padded = [any(cell[:1] == "0" and len(cell) > 1 for cell in cells) for cells in (names, second)]
-    return not _are_histories(names) or (padded[1] and not (padded[0] and not "".join(names).strip("01.")))
+    padded = [any(re.fullmatch(r"0\w+", cell) for cell in cells) for cells in (names, second)]
+    if padded[1]:
+        binary = [not "".join(cells).strip("01.") for cells in (names, second)]
+        return not (padded[0] and binary[0]) and (len(second[0]) > 2 or (binary[1] and not padded[0] and not binary[0]))
+    tags = all(re.fullmatch(r"[A-Za-z]+\d+", name) for name in names) and any(
+        re.search("[2-9]", name) for name in names
+    )
+    counts = all(map(str.isdigit, second)) and bool("".join(second).strip("01"))
+    return (tags or not _are_histories(names)) and len(second[0]) > 2 and not counts
 
 
 def _fits(header: list[str], body: _Rows) -> bool:
@@ -164,7 +172,12 @@ def _holds_history(row: list[str], below: _Rows) -> bool:
     for position, cell in enumerate(row):
         if len(cell) > 1 and position not in occasions and _are_histories(cells := _column(below, position)):
             codes = set("".join(cells))
-            known = set(cell) <= codes or ("0" in cell and len(set(cell) - codes) < 2)
+            # One state may be this animal's alone, if it is the same kind of character as the others.
+            new = "".join(set(cell) - codes)
+            alike = any(
+                kind(new) and any(map(kind, codes - set("01"))) for kind in (str.isdigit, str.isupper, str.islower)
+            )
+            known = not new or ("0" in cell and len(new) == 1 and alike)
             if known and len(cell) == _commonest(map(len, cells)) and not headers.role(cell):
                 return True
     return False

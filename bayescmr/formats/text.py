@@ -38,6 +38,7 @@ _WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte)
 _FULL_WIDTH = re.compile("[\uff0d\uff0e\uff10-\uff19\uff21-\uff3a\uff41-\uff5a]")
 _COMMENT = re.compile(r"/\*.*?(\*/|\Z)", re.DOTALL)
 _SHORT_COMMENT = re.compile(r"/\*[^*\n]*+\*/")
+_FENCES = re.compile(r"\A(\s*+)```\w*+(\n.*\n)```\s*+\Z", re.DOTALL)
 _STATEMENT = re.compile(r"[^;\s][^;]*")
 
 
@@ -143,7 +144,9 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> Source:
             raise DataError(f"{name}, line {line}: this is not {known} text. Save the file as UTF-8.") from None
         # Byte by byte, since a file that was pasted together can hold both.
         text, guessed = content.decode("utf-8", "surrogateescape").translate(_WINDOWS), True
-    source = Source(name, clean(text).rstrip("\x1a\0"), guessed, "cp1252" if guessed else known or "utf-8")
+    # Text that was copied from a web page or a chat may still be in its Markdown fence.
+    text = _FENCES.sub(r"\1\2", clean(text).rstrip("\x1a\0"))
+    source = Source(name, text, guessed, "cp1252" if guessed else known or "utf-8")
     if (offset := source.text.find("\0")) >= 0:
         raise DataError(f"{source.place_at(offset)}: this is not a text file. Save the data as plain text or CSV.")
     if not source.text or source.text.isspace():

@@ -83,6 +83,13 @@ def test_an_impossible_pattern_within_a_session_and_an_impossible_recovery(read)
         cmr.Multistate(data, fixed=[{"parameter": "f", "value": 0, "time": 2}]).fit()
 
 
+def test_a_stray_state_is_traced_to_its_line(read):
+    data = read("1101 4;\n0110 3;\n1020 1;\n")
+    for build in cmr.CJS, lambda data: cmr.RobustDesign(data, secondary=[2, 2]):
+        with pytest.raises(ValueError, match="rarest state, 2, is first at .*line 3"):
+            build(data)
+
+
 def test_fixed_takes_a_state_by_its_name_in_the_file(tmp_path):
     study = cmr.simulate([[30, 30]] * 3, phi=0.7, p=0.6, psi=[[0.7, 0.3], [0.4, 0.6]], seed=1)
     animals = [history for history, count in zip(study.histories, study.counts, strict=True) for _ in range(int(count))]

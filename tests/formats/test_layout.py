@@ -66,6 +66,11 @@ def test_no_animal_is_taken_for_a_header(read, odd, histories, position, tag):
     assert (data.histories, data.reading["header"]) == (histories, None)
 
 
+def test_a_header_is_not_taken_for_an_animal(read):
+    assert read("m01,t1,t2\n101,A,B\n205,B,0\n101,0,A\n", covariates=["m01"]).histories == ["AB", "B0", "0A"]
+    assert read("code m01\n1010 101\n0110 205\n", covariates=["m01"]).histories == ["1010", "0110"]
+
+
 def test_an_animal_that_goes_through_states_1_2_3(read):
     occasions = {"occasions": [2, 3, 4]}
     assert read("w1,1,2,3\nw2,1,0,2\nw3,0,3,3\n", columns=occasions).histories == ["123", "102", "033"]
@@ -121,6 +126,8 @@ def test_a_second_header_of_other_columns_is_refused(read, text):
     "text",
     [
         "ch,sex\n1101,F\n0110,M,,limps\n1000,M\n,,,checked in May\n0011,F\n",
+        "```csv\nch,sex\n1101,F\n0110,M\n1000,M\n0011,F\n```\n",
+        "t1,t2,t3,t4,sex\n1E+00,1,0.0E+00,1,F\n0,1,1,0,M\n1,0,0,0,M\n0,0,1,1,F\n",
         "ch,sex,\n1101,F,\n0110,M,limps\n1000,M,\n0011,F,\n",
         "ch,sex,,N\n1101,F,,4\n0110,M,,\n1000,M,,\n0011,F,,\n",
         ",ch,sex\n,1101,F\nnew site,,\n,0110,M\nlimps,1000,M\n,0011,F\n",
@@ -141,6 +148,8 @@ def test_notes_and_comments_are_not_data(read, text):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        ("t1,t2,,sex\n1,1,0,F\n0,1,1,M\n", "line 1: column '' stands among the occasions"),
+        ('"x",""\n"110","100"\n"011","103"\n', "line 2: this row has 2 values"),
         ("ch,site\n110,North, upper\n011,South\n", "line 2: this row has 3 values"),
         ("t1,t2,\n1,1,0\n0,1,1\n1,0,1\n1,1,\n", "line 2: this row has 3 values"),
         ("H: S:\n110 1\n/* open\n011 1\n", "line 3: this comment is never closed"),
