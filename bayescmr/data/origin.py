@@ -44,16 +44,15 @@ class Origin:
     captures: Ints
     states: Sequence[str]
 
-    def describe(self, units: Ints) -> tuple[int, str]:
-        """Which of ``units`` comes first in the file, and its place and history."""
-        first = int(self.rows[units].argmin())
-        row = int(self.rows[units[first]])
-        return first, f"{self.places(row)}: the history {as_text(self.captures[[row]], self.states)[0][:200]!r}"
+    def describe(self, units: Ints) -> str:
+        """The place and history of whichever of ``units`` comes first in the file."""
+        row = int(self.rows[units].min())
+        return f"{self.places(row)}: the history {as_text(self.captures[[row]], self.states)[0][:200]!r}"
 
     def rarest_state(self) -> str:
         """A sentence that leads to the state with fewest captures, as a second state is often a slip of the finger."""
         captures = np.bincount(self.captures[self.captures > 0])
-        code = min(np.flatnonzero(captures), key=captures.__getitem__)
+        code = int(np.where(captures > 0, captures, np.inf).argmin())
         row = int((self.captures == code).any(axis=1).argmax())
         return f" The rarest state, {self.states[code - 1]}, is first at {self.places(row)}."
 

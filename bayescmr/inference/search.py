@@ -187,7 +187,7 @@ def unpack_optima(objective: Objective, arrays: Mapping[str, Array]) -> list[Opt
 
 def feasible_start(structure: Structure, coordinates: Coordinates, objective: Objective) -> Floats:
     """Moderate values that respect every limit. Raises ``ModelError`` if the model rules the data out."""
-    kernel = objective.kernel
+    kernel, stats, cells = objective.kernel, structure.stats, structure.cells
     theta = inside_limits(kernel, coordinates.start)
     values = kernel.values(theta)
     if not kernel.feasible(values):
@@ -197,39 +197,26 @@ def feasible_start(structure: Structure, coordinates: Coordinates, objective: Ob
         )
     if objective(theta)[0] > -np.inf:
         return theta
-    raise ModelError(
-        f"{_impossible(structure, kernel.cell_logs(values), values)} Check the values that it fixes to 0 or 1."
-    )
-
-
-def _impossible(structure: Structure, cell_logs: Floats, values: Floats) -> str:
-    """A sentence on the first record that the model rules out, with its line if the data are histories."""
-    stats, cells, sessions = structure.stats, structure.cells, structure.sessions
-    legs = np.flatnonzero((cell_logs[structure.cell_of_leg] == -np.inf) & (stats.counts[stats.legs.unit] > 0))
-    units, patterns = stats.legs.unit[legs], legs[:0]
-    if sessions is not None:
+    what, units = "Some captures within a session", stats.legs.unit[:0]
+    for cell in np.flatnonzero((kernel.cell_logs(values) == -np.inf) & (cells.counts > 0))[:1]:
+        outcome, step, several = cells.outcome[cell], cells.step[cell], len(stats.states) > 1
+        if outcome < 0:
+            event = "never seen again"
+        elif outcome < structure.chain.n_states:
+            event = f"next caught at time {stats.times[step + 1]}" + f" in state {stats.states[outcome]}" * several
+        else:
+            event = (
+                f"recovered after time {stats.times[step]} at site {stats.sites[outcome - structure.chain.n_states]}"
+            )
+        state = f" in state {stats.states[cells.state[cell]]}" * several
+        what = f"{cells.counts[cell]:g} animals released at time {stats.times[cells.time[cell]]}{state} and {event}"
+        units = stats.legs.unit[structure.cell_of_leg == cell]
+    if not len(units) and (sessions := structure.sessions) is not None:
         terms, pattern = sessions.pattern_terms()
         chance = values[terms.position]
-        patterns = pattern[((chance <= 0) & (terms.successes != 0)) | ((chance >= 1) & (terms.failures != 0))]
-        units = np.append(units, sessions.patterns.unit[patterns])
-    if not len(units):
-        return "Some captures are impossible under this model."
-    first, record = stats.origin.describe(units) if stats.origin else (0, "")
-    if sessions is not None and first >= len(legs):
-        what = f"captures within session {stats.times[sessions.patterns.session[patterns[first - len(legs)]]]}"
-        return (
-            f"{record} has {what} that are impossible under this model."
-            if record
-            else (f"Some {what} are impossible under this model.")
-        )
-    cell = structure.cell_of_leg[legs[first]]
-    outcome, step, several = cells.outcome[cell], cells.step[cell], len(stats.states) > 1
-    if outcome < 0:
-        event = "never seen again"
-    elif outcome < structure.chain.n_states:
-        event = f"next caught at time {stats.times[step + 1]}" + f" in state {stats.states[outcome]}" * several
-    else:
-        event = f"recovered after time {stats.times[step]} at site {stats.sites[outcome - structure.chain.n_states]}"
-    state = f" in state {stats.states[cells.state[cell]]}" * several
-    what = f"{cells.counts[cell]:g} animals released at time {stats.times[cells.time[cell]]}{state} and {event}"
-    return f"{record} cannot occur: " * bool(record) + f"{what} are impossible under this model."
+        wrong = pattern[((chance <= 0) & (terms.successes != 0)) | ((chance >= 1) & (terms.failures != 0))]
+        for session in np.unique(sessions.patterns.session[wrong])[:1]:
+            what = f"Some captures within session {stats.times[session]}"
+            units = sessions.patterns.unit[wrong[sessions.patterns.session[wrong] == session]]
+    record = f"{stats.origin.describe(units)} cannot occur. " if stats.origin and len(units) else ""
+    raise ModelError(f"{record}{what} are impossible under this model. Check the values that it fixes to 0 or 1.")

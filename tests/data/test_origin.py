@@ -76,7 +76,7 @@ def test_the_line_outlasts_a_subset_and_a_pickle(read):
 
 
 def test_an_impossible_pattern_within_a_session_and_an_impossible_recovery(read):
-    with pytest.raises(cmr.ModelError, match="line 3: the history '1011' has captures within session 2"):
+    with pytest.raises(cmr.ModelError, match="line 3: the history '1011' .* within session 2"):
         cmr.RobustDesign(read("10 01 4\n01 00 3\n10 11 2\n"), c=0, emigration="none").fit()
     data = cmr.CaptureHistories(["10", "11", "10"], recoveries=[(1, "1"), None, (2, "1")])
     with pytest.raises(cmr.ModelError, match="^row 3: .* recovered after time 2"):
