@@ -16,9 +16,9 @@ from .groups import Groups
 from .limits import check_limit
 from .origin import record
 from .reduction import last_capture
-from .repeated_headers import drop_repeated_headers
 from .spelling import ROUNDED
 from .statistics import Label
+from .stray_headers import drop_repeated_headers, refuse_row_as_header
 from .table import Table
 from .time_columns import find_timeline
 from .validation import refuse
@@ -27,6 +27,7 @@ PARTS = ("tag", "time", "state", "dead", "lost", "seen", "recovery_site", "ignor
 _DEAD = {"dead", "died", "death", "recovered", "recovery", "found dead", "shot", "harvested"}
 _LOST = {"lost", "removed", "trap death", "loss on capture"}
 _ALIVE = {"alive", "live", "released"}
+_YEAR_OR_DATE = r"(19|20)\d\d([-/.]\d+){0,2}|(\d\d?[-/.]){2}\d+"
 _UNKNOWN = {"unknown", "unk", "uncertain", "undetermined", "indeterminate", "unsure", "not known", "undefined"}
 
 
@@ -45,6 +46,8 @@ def capture_arguments(
     """The arguments of ``CaptureHistories`` for this table. Those in ``given`` pass through."""
     record(format="captures")
     table.choose(columns, PARTS)
+    for position in table.chosen.get("time", ()):
+        refuse_row_as_header(table, [table.column(position)], _YEAR_OR_DATE)
     drop_repeated_headers(table)
     variables, unknown = declared_variables(table, groups, covariates)
     for name in unknown:

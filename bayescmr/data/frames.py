@@ -1,5 +1,6 @@
 """Histories from a table with a row per animal or per history: in one column, or in a column per occasion."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -13,9 +14,9 @@ from .errors import DataError
 from .groups import Groups, group_columns, labels_for, stack_counts
 from .occasion_columns import find_occasions, holds_histories, join_occasions
 from .origin import record
-from .repeated_headers import drop_repeated_headers
 from .spelling import padded
 from .statistics import Label
+from .stray_headers import drop_repeated_headers, refuse_row_as_header
 from .table import Table
 
 PARTS = ("history", "occasions", "count", "lost", "recovery_interval", "recovery_site", "ignore")
@@ -69,10 +70,16 @@ def _histories(table: Table, pad_to: int | None, given: Mapping[str, Any]) -> tu
     if occasions := find_occasions(table):
         if pad_to is not None:
             raise DataError(f"{table.place}: pad_to= is for a history column, and there is none. Leave it out.")
+        if any(re.fullmatch(r"[01]\.1", column.header) for column in occasions) and not given.get("secondary"):
+            # pandas tells equal headers apart as 1, 1.1, 1.2.
+            refuse_row_as_header(table, occasions, r"[01](\.\d+)?")
         as_they_are = any(given.get(name) is not None for name in ("times", "secondary", "intervals"))
         histories, times = join_occasions(occasions, table.place, as_they_are or bool(given.get("ldld")))
         return histories, None if given.get("ldld") else times
     column = (table.take("history") or _unnamed_history(table)).filled()
+    width = max(map(len, column.texts[:100]))
+    if width > 2 and set(column.header) <= set("".join(column.texts[:100])):
+        refuse_row_as_header(table, [column], rf"\d{{{width},}}|\w{{{width}}}")
     # A spreadsheet keeps 15 digits of a number, and rounds the rest away.
     column.refuse(
         np.array(

@@ -18,7 +18,7 @@ _SEPARATORS = "\t;|, "
 _TWO_WORDS = re.compile(r"\b(tag|ring|band|capture|encounter) (number|no|history)\b", re.IGNORECASE)
 _DECLARED = re.compile(r"\"?sep=(.)\"?[,;]*\n", re.IGNORECASE)
 # Within quotes, and in a path such as photos/*.jpg, /* is text.
-_COMMENT = re.compile(r'"[^"\n]*+"|(?:(?<![^\s,;|])/\*|/\*(?=\s))(.*?)(\*/|\Z)([ \t]*)', re.DOTALL)
+_COMMENT = re.compile(r'"[^"\n]*+"|(?:(?<![^\s,;|])/\*|/\*(?=\s|[^\n*/]*+\*/))(.*?)(\*/|\Z)([ \t]*)', re.DOTALL)
 
 
 def read_delimited(source: Source, declared: Sequence[object]) -> tuple[Cells, str]:

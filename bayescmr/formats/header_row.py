@@ -107,7 +107,8 @@ def has_row_names(header: list[str], body: _Rows, trusted: bool) -> bool:
         return shifted
     if not all(re.fullmatch(r"(0|[1-9]\d{0,8})(\.\d+)?", name) for name in names):
         return shifted and starts_with_labels(body)
-    return (shifted and starts_with_labels(body)) or (trusted and any(name.strip("01") for name in names))
+    telling = any(name.strip("01") for name in names) or (shifted and all(map(_is_binary, _column(body, 1))))
+    return (shifted and starts_with_labels(body)) or (trusted and telling)
 
 
 def starts_with_labels(body: _Rows) -> bool:
@@ -149,7 +150,9 @@ def _is_header(row: list[str], below: _Rows, declared: set[str]) -> bool:
     if "history" in roles:
         # H and CH are also a plot and a country.
         position = roles.index("history")
-        return len(row[position]) > 2 or "0" in "".join(_column(below, position)) or not _holds_history(row, below)
+        if len(row[position]) > 2 or "0" in "".join(_column(below, position)):
+            return True
+        return not (any(map(_is_binary, row)) or _holds_history(row, below))
     return any(_heads_occasions(row, members, below) for members in series) and not _holds_history(row, below)
 
 
@@ -194,6 +197,10 @@ def _are_histories(cells: Sequence[str]) -> bool:
 
 def _is_history(cell: str) -> bool:
     return bool(re.fullmatch(r"['=\"]*[0-9A-Za-z.]+\"?", cell)) and ("0" in cell or not re.search("[a-z]", cell))
+
+
+def _is_binary(cell: str) -> bool:
+    return len(cell) > 2 and not cell.strip("01")
 
 
 def _is_code(cell: str) -> bool:

@@ -93,8 +93,7 @@ def gather(rows: Iterable[Row], declared: Iterable[object], name: str, prefix: s
     header, top, body = _header(sample, declared, prefix, exact)
     width = (len(header) or len(body[0][1])) if exact else _width(header, as_texts(body))
     check_limit("columns", width, name)
-    if len(header) > width:
-        record(ignored={"beside the table": "notes"})
+    _leave_aside(header, width, body, f"{prefix}{sample[top][0]}")
     touching = sum(len(cells) > width and cells[width] != "" for _, cells in body)
     room = len(first[top][1]) if separator else np.inf
     frame = _Frame(header[:width], width, room, 2 * touching <= len(body), exact, prefix)
@@ -141,11 +140,28 @@ def _width(header: list[Any], body: Sequence[list[str]]) -> int:
     names = [str(cell).strip() for cell in header]
     filled = sorted({k for row in (names, *body) for k, cell in enumerate(row) if cell})
     width = len(names) or filled[-1] + 1
+    body = [row for row in body if not (_is_prose(_filled(row)) or _TOTAL.fullmatch(_filled(row)[0]))]
     for gap in [k + 1 for k, after in pairwise(filled) if k + 1 < after and k + 1 < width]:
-        parts = set(map(headers.role, names[gap:])) - {None, "count", "notes", "tag"}
-        if 2 * sum(len(row) > gap for row in body) <= len(body) and not parts and not headers.series(names[gap:]):
+        beyond = [len(row) > gap for row in body]
+        # A summary beside the table starts at its top, and ends before it does.
+        aside = 2 * sum(beyond) <= len(body) or (not all(beyond) and beyond == sorted(beyond, reverse=True))
+        roles = [headers.role(name) for name in names[gap:] if name]
+        counts = roles[:1] == ["count"] and sum(beyond) > 1
+        if aside and not (set(roles) - {None, "count", "notes", "tag"} or counts or headers.series(names[gap:])):
             return gap
     return width
+
+
+def _leave_aside(header: list[Any], width: int, body: Sequence[Row], place: str) -> None:
+    """Record the headers past the table's end. One with values under it may be a column that lacks some."""
+    aside = {k: name for k, cell in enumerate(header) if k >= width and (name := str(cell).strip())}
+    record(ignored=dict.fromkeys(aside.values(), "beside the table"))
+    filled = [k for k in aside if any(len(cells) > k and cells[k] != "" for _, cells in body)]
+    if names := [aside[k] for k in filled if headers.role(aside[k]) != "notes"]:
+        warn(
+            f"{place}: {names} stand beyond an empty column and lack values in some rows, so they were left out as "
+            "notes. If they are data, remove the empty column."
+        )
 
 
 def _table(rows: Iterator[Row], frame: _Frame, name: str) -> tuple[Array, Array]:

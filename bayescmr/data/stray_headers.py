@@ -1,6 +1,7 @@
-"""Headers that turn up again among the rows, where tables were pasted together."""
+"""Headers among the rows, where tables were pasted together, and a row in place of the header."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 
 from . import headers
 from .arrays import Bools
-from .columns import plain_cell
+from .columns import Column, plain_cell
 from .errors import DataError, warn
 from .origin import record
 from .table import Table
@@ -20,7 +21,8 @@ def drop_repeated_headers(table: Table) -> None:
         return
     names = table.headers
     series = max(headers.occasion_series(names), key=len, default=[])
-    suspects = _among_occasions(table, series)
+    named = [position for position, name in enumerate(names) if not headers.is_unnamed(name)]
+    suspects = _among_occasions(table, series) if series else _repeat(table, named)
     chosen = [k for part in ("history", "tag", "time") for k in table.chosen.get(part, ())]
     for position, name in enumerate(names):
         role = headers.role(name) if position in table.free or position in chosen else None
@@ -43,13 +45,18 @@ def drop_repeated_headers(table: Table) -> None:
         table.keep_rows(np.flatnonzero(~suspects))
 
 
+def refuse_row_as_header(table: Table, columns: Sequence[Column], pattern: str) -> None:
+    """Refuse columns whose headers are values, as when pandas has read a file that has no header."""
+    if table.headed and all(re.fullmatch(pattern, column.header) for column in columns):
+        raise DataError(
+            f"{table.place}: the header {', '.join(column.header for column in columns[:12])} looks like a row of "
+            "data, which would be lost. Give the file a header, or read it with read(), or in pandas with header=None."
+        )
+
+
 def _among_occasions(table: Table, series: list[int]) -> Bools:
     """The rows that repeat the headers of the occasions, less the animals that went through states 1, 2, 3."""
-    same = np.full(len(table), bool(series))
-    for position in reversed(series):
-        if not same.any():
-            break
-        same &= _holds(table, position, [table.headers[position]])
+    same = _repeat(table, series)
     labels = [table.headers[position] for position in series]
     if not same.any() or max(map(len, labels)) > 1:
         return same
@@ -67,6 +74,16 @@ def _among_occasions(table: Table, series: list[int]) -> Bools:
             f"{', '.join(labels)}, but it could be a second header. If it is, remove it."
         )
     return named
+
+
+def _repeat(table: Table, positions: list[int]) -> Bools:
+    """The rows that repeat the headers of all these columns."""
+    same = np.full(len(table), bool(positions))
+    for position in reversed(positions):
+        if not same.any():
+            break
+        same &= _holds(table, position, [table.headers[position]])
+    return same
 
 
 def _holds(table: Table, position: int, names: Iterable[str]) -> Bools:
