@@ -228,7 +228,7 @@ def feasible_start(structure: Structure, coordinates: Coordinates, objective: Ob
         )
     if objective(theta)[0] > -np.inf:
         return theta
-    what = "Some captures within a session"
+    what, units = "Some captures within a session", stats.legs.unit[:0]
     for cell in np.flatnonzero((kernel.cell_logs(values) == -np.inf) & (cells.counts > 0))[:1]:
         outcome, step, several = cells.outcome[cell], cells.step[cell], len(stats.states) > 1
         if outcome < 0:
@@ -241,4 +241,13 @@ def feasible_start(structure: Structure, coordinates: Coordinates, objective: Ob
             )
         state = f" in state {stats.states[cells.state[cell]]}" * several
         what = f"{cells.counts[cell]:g} animals released at time {stats.times[cells.time[cell]]}{state} and {event}"
-    raise ModelError(f"{what} are impossible under this model. Check the values that it fixes to 0 or 1.")
+        units = stats.legs.unit[structure.cell_of_leg == cell]
+    if not len(units) and (sessions := structure.sessions) is not None:
+        terms, pattern = sessions.pattern_terms()
+        chance = values[terms.position]
+        wrong = pattern[((chance <= 0) & (terms.successes != 0)) | ((chance >= 1) & (terms.failures != 0))]
+        for session in np.unique(sessions.patterns.session[wrong])[:1]:
+            what = f"Some captures within session {stats.times[session]}"
+            units = sessions.patterns.unit[wrong[sessions.patterns.session[wrong] == session]]
+    record = f"{stats.origin.describe(units)} cannot occur. " if stats.origin and len(units) else ""
+    raise ModelError(f"{record}{what} are impossible under this model. Check the values that it fixes to 0 or 1.")
