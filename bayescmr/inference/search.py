@@ -21,7 +21,7 @@ _SAME = 2e-3
 _MOST_OPTIMA = 6
 _RETRIES = 3
 _REACH = 2.0, 5.0
-# The default number of starts is _SPARSENESS over the re-encounters per coefficient: see benchmarks/search.py.
+# The default number of starts is _SPARSENESS over the re-encounters per coefficient: see benchmarks/maxima.py.
 _SPARSENESS, _FEWEST_STARTS, _STARTS_PER_MAXIMUM, _MOST_STARTS = 240, 3, 12, 48
 # A direction of less curvature than this has a standard error over 1 on the logit scale.
 _WEAK = 1.0
