@@ -125,7 +125,7 @@ class RobustDesign(_FormulaModel):
         leave: present, then away at the next session. Under random emigration, being away whatever came before.
         stay_away: away, and still away at the next session.
         end_constraint: emigration that varies by time is the same in the last two intervals, if that makes estimable
-            what would otherwise be confounded.
+            what would otherwise be confounded; or ``"always"``, as in RDSURVIV.
     """
 
     _family = "Robust design"
@@ -143,7 +143,7 @@ class RobustDesign(_FormulaModel):
         leave: _Formula = "~1",
         stay_away: _Formula = "~1",
         theta: _Formula = "~session",
-        end_constraint: bool = True,
+        end_constraint: bool | Literal["always"] = True,
         intervals: Sequence[float] | None = None,
         time_covariates: Mapping[str, Any] | None = None,
         links: Mapping[str, str] | None = None,
@@ -153,14 +153,15 @@ class RobustDesign(_FormulaModel):
         self._bind(locals(), self._constrained)
 
     def _constrained(self, stats: Statistics, options: Options, *, end_constraint: Any, **own: Any) -> Structure:
-        if not isinstance(end_constraint, bool | np.bool_):
-            raise ModelError(f"end_constraint={end_constraint!r}: give True or False.")
+        always = isinstance(end_constraint, str) and end_constraint == "always"
+        if not (always or isinstance(end_constraint, bool | np.bool_)):
+            raise ModelError(f"end_constraint={end_constraint!r}: give True or False, or 'always'.")
         varying = varying_emigration(stats, own["emigration"], own["leave"], own["stay_away"]) if end_constraint else []
 
         def build(names: Collection[str]) -> Structure:
             return robust_design(stats, options, **own, end_constraint=names)
 
-        return build(varying) if self._version_1 else least_constrained(build, varying[::-1])
+        return build(varying) if always or self._version_1 else least_constrained(build, varying[::-1])
 
     def _statistics(self, data: CaptureData, arguments: dict[str, Any]) -> Statistics:
         secondary = data.secondary if arguments["secondary"] is None else arguments["secondary"]

@@ -58,7 +58,7 @@ model_options = bundle(
         option("--emigration", "KIND", str.lower, "Robust: none, random (the default) or markovian."),
         _formula("--leave", "Robust: present, then away."),
         _formula("--stay-away", "Robust: away, and still away."),
-        switch("--end-constraint/--no-end-constraint", "Robust: emigration is equal in the last two intervals."),
+        switch("--end-constraint/--no-end-constraint", "Robust: tie the last two intervals of emigration, if needed."),
         _formula("--psi", "Multistate: movement."),
         _formula("--f", "Multistate: Brownie recovery, the default for dead recoveries."),
         _formula("--lam", "Multistate: Seber recovery."),

@@ -109,13 +109,17 @@ def _climbs(
 
 
 def _distinct(ends: list[Optimum]) -> list[Optimum]:
-    kept: list[Optimum] = []
+    """One end for each height, best first. Of equals the earliest stands, so that the seed changes no digit."""
+    heights: list[list[Optimum]] = []
     for end in sorted(ends, key=lambda end: -end.value):
-        if kept and kept[-1].value - end.value < _SAME:
-            better = end if end.converged and not kept[-1].converged else kept[-1]
-            kept[-1] = replace(better, starts=kept[-1].starts + end.starts)
-        else:
-            kept.append(end)
+        if not heights or heights[-1][0].value - end.value >= _SAME:
+            heights.append([])
+        heights[-1].append(end)
+    kept = []
+    for alike in heights:
+        sound = [end for end in alike if end.converged] or alike
+        earliest = min((end for end in sound if end.value >= sound[0].value - 1e-8), key=ends.index)
+        kept.append(replace(earliest, starts=sum(end.starts for end in alike)))
     return kept
 
 

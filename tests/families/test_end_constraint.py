@@ -43,5 +43,10 @@ def test_it_is_not_claimed_where_a_fixed_value_breaks_it(data):
     assert "constraint" not in str(fit) and rows(fit, "leave")["note"].iloc[-1].startswith("confounded")
 
 
+def test_it_can_be_asked_for_where_it_is_not_needed(data):
+    fit = cmr.RobustDesign(data, p="~1", leave="~time", end_constraint="always").fit()
+    assert rows(fit, "leave")["estimate"].nunique() == 3 and "equals that in the one before" in str(fit)
+
+
 def test_a_random_effect_needs_none(data):
     assert (cmr.RobustDesign(data, phi="~time", leave="~(1 | time)").design("leave")["note"] == "").all()
