@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -22,9 +22,10 @@ from .design.priors import Normal, Uniform, stated_priors
 from .families.structure import Structure
 from .fit import Fit
 from .inference.ceilings import Ceilings
+from .inference.convergence import BUDGET, Request, sample_until_converged
 from .inference.estimation import Estimation
+from .inference.frames import Frame, frames_around
 from .inference.objectives import Objective
-from .inference.sampler import Frame, frames_around, run_chains
 from .inference.search import feasible_start, find_optima
 from .likelihood.kernel import Kernel
 from .posterior import Posterior
@@ -116,37 +117,49 @@ class Model(Immutable):
     def sample(
         self,
         draws: int = 1000,
-        tune: int = 400,
+        tune: int | None = None,
         chains: int = 4,
         seed: int | None = None,
         *,
         cores: int | None = None,
         target_accept: float | None = None,
+        budget: int = BUDGET,
         progress: bool = True,
     ) -> Posterior:
         """The posterior by NUTS. The same ``seed`` gives the same draws, on any number of ``cores``.
 
-        By default ``target_accept`` is 0.8, and if any draw diverges the run is repeated at 0.95; with random effects
-        the two are 0.95 and 0.99.
+        Runs are repeated with longer tuning, smaller steps and thinning until R-hat is at most 1.01, the bulk ESS is at
+        least 400 and nothing diverges. If that fails, a warning and ``doubts`` name the parameters and the cause.
+
+        Args:
+            draws: per chain, after any thinning. Fewer than 200, or 800 in all, are never thinned.
+            tune: by default 400 and then 1,000. A number holds for every run.
+            target_accept: by default 0.8, or 0.95 with random effects, and then up to 0.999. A number holds likewise.
+            budget: the gradients that all runs together may take. The first always finishes, so 0 means one run.
         """
         for name, value, least in (
             ("draws", draws, 20),
-            ("tune", tune, 20),
+            ("tune", 20 if tune is None else tune, 20),
             ("chains", chains, 1),
             ("cores", cores or 1, 1),
+            ("budget", budget, 0),
         ):
             check_count(name, value, least)
         if target_accept is not None and not (is_number(target_accept) and 0 < target_accept < 1):
             raise ModelError(f"target_accept={target_accept!r}: give a number between 0 and 1, such as 0.95.")
-        settings: dict[str, Any] = {"draws": draws, "tune": tune, "chains": chains, "seed": checked_seed(seed)}
+        request = Request(
+            draws=int(draws),
+            tune=None if tune is None else int(tune),
+            chains=int(chains),
+            seed=checked_seed(seed),
+            target_accept=None if target_accept is None else float(target_accept),
+            budget=int(budget),
+            cores=cores,
+            progress=progress,
+        )
         frames, maximum = self._frames()
-        targets = (0.95, 0.99) if self._coordinates.has_random_effects else (0.8, 0.95)
-        for settings["target_accept"] in targets if target_accept is None else (target_accept,):
-            result = run_chains(self._ceilings, frames, **settings, cores=cores, progress_bar=progress)
-            # Smaller steps do nothing for divergences at a hard limit.
-            if not result.stats["diverging"].any() or self._ceilings.hard:
-                break
-        posterior = Posterior(self, settings, result.theta, result.stats, maximum)
+        make = partial(Posterior, self, maximum=maximum)
+        posterior = sample_until_converged(self._ceilings, frames, request, self._coordinates.has_random_effects, make)
         if doubts := posterior._sampling_doubts:
             warn(" ".join(doubts), SamplingWarning)
         return posterior
@@ -208,7 +221,7 @@ class Model(Immutable):
 
     @cached_property
     def _ceilings(self) -> Ceilings:
-        return Ceilings.of(self._structure, self._prior_coordinates, self._prior_kernel)
+        return Ceilings.of(self._prior_coordinates, self._prior_kernel)
 
     @property
     def _first_start(self) -> Floats | None:

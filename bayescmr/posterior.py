@@ -1,6 +1,7 @@
 """A posterior from NUTS."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import asdict
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +17,8 @@ from .data.arrays import Array, Floats, frozen
 from .data.errors import ModelError, SamplingWarning, warn
 from .data.histories import CaptureHistories
 from .data.limits import check_limit
+from .design.reals import Real
+from .inference.convergence import R_HAT, Record
 from .inference.draws import evaluate, summarise, summarise_coefficients, summarise_reals
 from .inference.estimation import Estimation
 from .inference.identifiability import Redundancy, find_redundancy
@@ -23,6 +26,7 @@ from .inference.marks import Rows, describe_marks, join_notes, mark_rows
 from .inference.prior_draws import draw_prior
 from .inference.search import pack_optima, unpack_optima
 from .reporting.overview import telling_coefficients
+from .reporting.sampling import sampling_doubts
 from .result import Result
 
 if TYPE_CHECKING:
@@ -30,7 +34,7 @@ if TYPE_CHECKING:
 
     from .model import Model
 
-_R_HAT, _ESS_PER_CHAIN, _OVERLAP = 1.01, 100, 0.35
+_OVERLAP = 0.35
 _MOST_CHECKED = 2_000
 
 
@@ -41,29 +45,27 @@ class Posterior(Result):
     ``r_hat``, ``ess_bulk``, the ``overlap`` of prior and posterior, and ``note``.
 
     Attributes:
-        draws, tune, chains, seed, target_accept: how it was sampled.
+        draws, tune, thin, chains, seed, target_accept: how the run that was kept was sampled.
+        runs: which run that was.
+        divergences: how many of its iterations diverged after tuning, those that were thinned away included.
     """
 
     def __init__(
         self,
         model: "Model",
-        settings: Mapping[str, Any],
+        record: Record,
         theta: Floats,
         stats: Mapping[str, Array],
         maximum: Estimation | None,
     ) -> None:
         super().__init__(model, model._prior_coordinates, model._prior_kernel)
-        self.draws, self.tune, self.chains, self.seed = (
-            int(settings[key]) for key in ("draws", "tune", "chains", "seed")
-        )
-        self.target_accept = float(settings["target_accept"])
+        self.draws, self.tune, self.thin, self.chains = record.draws, record.tune, record.thin, record.chains
+        self.seed, self.target_accept = record.seed, record.target_accept
+        self.runs, self.divergences = record.runs, record.divergences
+        self._record = record
         self._theta = frozen(theta)
         self._stats = dict(stats)
         self._maximum = maximum
-
-    @property
-    def divergences(self) -> int:
-        return int(self._stats["diverging"].sum())
 
     @property
     def idata(self) -> Any:
@@ -168,17 +170,21 @@ class Posterior(Result):
         else:
             at_maximum = Rows.of(rows.reals, maximum.kernel)
             notes = mark_rows(at_maximum, maximum.redundancy, maximum.linearise(at_maximum.function)).notes
-        mixing = np.where(summary["r_hat"] > _R_HAT, "chains disagree", "").astype(object)
+        mixing = np.where(summary["r_hat"] > R_HAT, "chains disagree", "").astype(object)
         return rows.frame(**summary, note=join_notes(notes, mixing))
 
     @cached_property
     def _estimates(self) -> pd.DataFrame:
         return self._real_table(self._rows)
 
+    @property
+    def _checked_reals(self) -> list[Real]:
+        return [real for real in self._rows.reals if len(real.fixed) <= _MOST_CHECKED]
+
     @cached_property
     def _checked(self) -> pd.DataFrame:
         """The rows on which doubts rest: all, unless a parameter has one for each of thousands of animals."""
-        few = [real for real in self._rows.reals if len(real.fixed) <= _MOST_CHECKED]
+        few = self._checked_reals
         if len(few) == len(self._rows.reals):
             return self._estimates
         tables = [self._coefficients.assign(overlap=np.nan, note="")]
@@ -197,29 +203,36 @@ class Posterior(Result):
         return summarise_coefficients(self._coordinates, self._theta)
 
     @cached_property
-    def _worst_mixing(self) -> tuple[float, float]:
-        """The largest R-hat and the smallest bulk ESS, of real and derived parameters and of any slopes and SDs."""
+    def _mixing_tables(self) -> list[pd.DataFrame]:
+        """Those whose diagnostics count: of real and derived parameters, and of any slopes and SDs."""
         tables = [self._checked]
         tables += [self._derived_table] if self._derived.rows.reals else []
-        tables += [table for table in [telling_coefficients(self)] if len(table)]
-        mixing = pd.concat([table[["r_hat", "ess_bulk"]] for table in tables])
-        return mixing["r_hat"].max(), mixing["ess_bulk"].min()
+        return tables + [table for table in [telling_coefficients(self)] if len(table)]
+
+    @cached_property
+    def _worst_mixing(self) -> tuple[float, float]:
+        """The largest R-hat and the smallest bulk ESS."""
+        mixing = np.vstack([table[["r_hat", "ess_bulk"]].to_numpy(float) for table in self._mixing_tables])
+        return float(np.fmax.reduce(mixing[:, 0])), float(np.fmin.reduce(mixing[:, 1]))
 
     @cached_property
     def _sampling_doubts(self) -> list[str]:
-        (worst, least), doubts = self._worst_mixing, []
-        if worst > _R_HAT:
-            doubts.append(
-                f"The chains disagree: R-hat reaches {worst:.3f}. Draw more; if it stays, there may be several modes."
-            )
-        if least < _ESS_PER_CHAIN * self.chains:
-            doubts.append(f"The effective sample size falls to {least:.0f}, too few for reliable intervals. Draw more.")
-        if self.divergences:
-            limits = " Some are to be expected where the posterior reaches a hard limit." * self.model._ceilings.hard
-            doubts.append(
-                f"{self.divergences:,} of the draws diverged. Raise target_accept, or use firmer priors.{limits}"
-            )
-        return doubts
+        if self._record.has_converged(*self._worst_mixing):
+            return []
+        few = Rows.of(self._checked_reals, self._kernel)
+        terms = np.array([f"{name}: {term}" for name, term in self._coordinates.coefficient_names], object)
+        labels = [*terms[: len(self._checked) - sum(few.sizes)]]
+        labels += [label for real in (*few.reals, *self._derived.rows.reals) for label in real.labels()]
+        labels += [*terms[telling_coefficients(self).index.to_numpy(np.int64)]]
+        mixing = pd.concat([table[["r_hat", "ess_bulk"]] for table in self._mixing_tables]).set_axis(labels)
+        elsewhere = []
+        if len(self._record.unvisited):
+            thetas = np.vstack([self._record.unvisited, self._flat])
+            values = few.function(thetas) if few.reals else self._coordinates.coefficients(thetas)
+            distances = np.abs(values[0] - values[1:].mean(axis=0)) / values[1:].std(axis=0).clip(min=1e-9)
+            names = few.labels(np.arange(len(distances))) if few.reals else terms
+            elsewhere = [names[row] for row in np.argsort(-distances) if distances[row] >= min(3, distances.max())]
+        return sampling_doubts(self._record, mixing[~mixing.index.duplicated()], elsewhere)
 
     @cached_property
     def _groups(self) -> dict[str, "xr.Dataset"]:
@@ -262,9 +275,8 @@ class Posterior(Result):
         return elpd.loo(self._log_likelihood, self._counts, self._unit, relative_efficiency(self._groups["posterior"]))
 
     def _state(self) -> tuple[dict[str, Any], dict[str, Array]]:
-        settings = {name: getattr(self, name) for name in ("draws", "tune", "chains", "seed", "target_accept")}
         arrays = {"theta": self._theta} | {f"stat_{name}": values for name, values in self._stats.items()}
-        return settings, arrays | ({} if self._maximum is None else pack_optima(self._maximum.optima))
+        return asdict(self._record), arrays | ({} if self._maximum is None else pack_optima(self._maximum.optima))
 
     @classmethod
     def _restore(cls, model: "Model", settings: Mapping[str, Any], arrays: Mapping[str, Array]) -> "Posterior":
@@ -273,4 +285,5 @@ class Posterior(Result):
         maximum = None
         if not coordinates.has_random_effects:
             maximum = Estimation(model._structure, coordinates, unpack_optima(objective, arrays))
-        return cls(model, settings, np.array(arrays["theta"], float), stats, maximum)
+        record = Record(**{"divergences": int(stats["diverging"].sum()), **settings})
+        return cls(model, record, np.array(arrays["theta"], float), stats, maximum)

@@ -3,10 +3,9 @@
 import inspect
 import math
 import os
-import warnings
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -16,6 +15,7 @@ from .arguments import checked_seed
 from .assessment.tasks import run_tasks
 from .data.base import CaptureData
 from .data.errors import ConvergenceWarning, DataError, ModelError, SamplingWarning, choices, warn
+from .data.isolation import ignoring
 from .data.limits import LIMITS
 from .fit import Fit
 from .formats.set_file import SetFile, read_set_file
@@ -80,9 +80,8 @@ def fit_all(
         keywords |= {"seed": checked_seed(seed), "progress": False}
     elif seed is not None:
         keywords["seed"] = seed
-    task = partial(_solve, "sample" if sample else "fit", keywords, os.getpid())
-    with _unwarned():
-        solved = run_tasks(task, list(models.items()), executor, progress, "Models")
+    task = partial(_solve, "sample" if sample else "fit", keywords)
+    solved = run_tasks(task, list(models.items()), executor, progress, "Models")
     results = dict(zip(models, solved, strict=True))
     for name, result in results.items():
         if isinstance(result, Posterior) and result._sampling_doubts:
@@ -175,16 +174,7 @@ def _about(place: str) -> Iterator[None]:
         raise type(error)(f"{place}: {error}") from None
 
 
-@contextmanager
-def _unwarned() -> Iterator[None]:
-    """The caller warns instead, with the model's name, wherever the work was done."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        warnings.simplefilter("ignore", SamplingWarning)
-        yield
-
-
-def _solve(method: str, keywords: Mapping[str, Any], caller: int, item: tuple[str, Model]) -> Fit | Posterior:
-    # The filters belong to the whole process, so the caller's own threads must leave them alone.
-    with _about(f"model {item[0]!r}"), nullcontext() if os.getpid() == caller else _unwarned():
+def _solve(method: str, keywords: Mapping[str, Any], item: tuple[str, Model]) -> Fit | Posterior:
+    # The caller warns instead, with the model's name, wherever the work was done.
+    with _about(f"model {item[0]!r}"), ignoring(ConvergenceWarning, SamplingWarning):
         return getattr(item[1], method)(**keywords)

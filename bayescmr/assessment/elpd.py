@@ -58,7 +58,7 @@ def total_se(pointwise: Floats, counts: Floats, ddof: int = 0) -> float:
 
 def loo(log_likelihood: Floats, counts: Floats, unit: str, relative_efficiency: float) -> Elpd:
     """``log_likelihood`` is ``(chain, draw, history)``."""
-    from ..inference.stack import pointwise_loo
+    from ..inference.stack import smoothed_weights
 
     pointwise, pareto_k = _log_mean(log_likelihood), np.full(len(counts), np.nan)
     fitted, n_draws = float(counts @ pointwise), log_likelihood[..., 0].size
@@ -66,7 +66,9 @@ def loo(log_likelihood: Floats, counts: Floats, unit: str, relative_efficiency: 
         raise ModelError(f"LOO fits a tail to the draws, and {n_draws} are too few. Sample at least 100 in all.")
     varying = np.flatnonzero(np.ptp(log_likelihood, axis=(0, 1)) > 1e-12)
     for part in np.array_split(varying, 1 + len(varying) * n_draws // _CHUNK) if len(varying) else ():
-        pointwise[part], pareto_k[part] = pointwise_loo(log_likelihood[..., part], relative_efficiency)
+        logs = np.ascontiguousarray(log_likelihood.reshape(n_draws, -1)[:, part].T)
+        log_weights, pareto_k[part] = smoothed_weights(logs, relative_efficiency)
+        pointwise[part] = logsumexp(log_weights + logs, axis=1)
     limit = min(1 - 1 / np.log10(n_draws), 0.7)
     high = counts[pareto_k > limit].sum()
     warning = f"Pareto k is above {limit:.2g} for {high:g} {unit}s, so LOO may be optimistic. Check these for errors."

@@ -15,7 +15,7 @@ _TABLES = "estimates coefficients derived doubts"
 _ATTRIBUTES = {
     "Fit": "method neg2lnl n_parameters effective_sample_size aic aicc qaicc c_hat deviance converged information "
     f"interval_scale {_TABLES}",
-    "Posterior": f"draws tune chains seed target_accept divergences {_TABLES}",
+    "Posterior": f"draws tune thin chains seed target_accept runs divergences {_TABLES}",
     "GoodnessOfFit": "pearson g df p_value g_p_value bootstrap_p_value c_hat cohorts cells",
     "PredictiveCheck": "p_value cells",
     "Elpd": "elpd se p unit pareto_k warning",

@@ -5,6 +5,8 @@ import inspect
 import warnings
 from collections.abc import Iterable
 
+from .isolation import is_ignored
+
 
 class DataError(ValueError):
     """The data, or the file that holds them, cannot be used as they are."""
@@ -32,6 +34,8 @@ class SamplingWarning(BayescmrWarning):
 
 def warn(message: str, category: type[BayescmrWarning] = DataWarning) -> None:
     """Issue a warning that points at the user's own line, however deep in the package it arises."""
+    if is_ignored(category):
+        return
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith("bayescmr."):
         frame, level = frame.f_back, level + 1

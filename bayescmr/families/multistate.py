@@ -109,9 +109,8 @@ def multistate_structure(
     if seber:
         return Structure(stats, design, chain, slots, remarks=["Recovery is Seber: (1 - phi) * tau * lam."])
     ledger.limit(gone[:, :n_moves])
-    ceilings = np.stack(np.broadcast_arrays(phi, length, survive, gone[:, :n_moves]), axis=-1).reshape(-1, 4)
     remarks = ["Recovery is Brownie: tau * f, with phi + recovery at most 1."]
-    return Structure(stats, design, chain, slots, remarks=remarks, ceilings=ceilings)
+    return Structure(stats, design, chain, slots, remarks=remarks)
 
 
 def _all_states(observed: Sequence[str], unobservable: Any) -> list[str]:

@@ -43,11 +43,7 @@ class Slots:
 
 @dataclass(frozen=True, eq=False)
 class Structure:
-    """``derived`` are reported beside the real parameters; ``remarks`` are lines for printouts.
-
-    Under Brownie recovery, each row of ``ceilings`` has the positions of a phi, of its interval's length, of surviving
-    that interval and of dying unrecovered in it.
-    """
+    """``derived`` are reported beside the real parameters; ``remarks`` are lines for printouts."""
 
     stats: Statistics
     design: Design
@@ -56,7 +52,6 @@ class Structure:
     sessions: Sessions | None = None
     derived: list[Real] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
-    ceilings: Ints = field(default_factory=lambda: np.empty((0, 4), np.int32))
 
     @cached_property
     def _pooled(self) -> tuple[Cells, Ints]:

@@ -1,13 +1,13 @@
 """Excel workbooks (.xlsx)."""
 
 import io
-import warnings
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import Any
 
 from ..data.errors import DataError, choices
+from ..data.isolation import ignoring
 from ..data.limits import check_limit
 from .layout import LOOK_AHEAD, Cells, Row, filled_rows, find_start, gather
 from .text import clean
@@ -27,9 +27,8 @@ def read_workbook(content: bytes, name: str, sheet: str | int | None, declared: 
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             check_limit("bytes in a file", sum(member.file_size for member in archive.infolist()), f"{name}, unpacked")
-        with warnings.catch_warnings():
-            # These are about styles and extensions, which hold no data.
-            warnings.filterwarnings("ignore", module="openpyxl")
+        # These are about styles and extensions, which hold no data.
+        with ignoring(UserWarning, DeprecationWarning, module="openpyxl"):
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
             page = _sheet(book.worksheets, name, sheet, declared)
             name = f"{name}, sheet {page.title!r}"

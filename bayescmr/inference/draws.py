@@ -9,6 +9,7 @@ from ..data.arrays import Floats
 from ..design.coordinates import Coordinates
 from ..likelihood.kernel import Kernel
 from .marks import Rows
+from .mixing import bulk_ess, r_hat
 from .prior_draws import overlap
 
 # Values held at once, when an individual covariate gives a row per animal.
@@ -17,13 +18,11 @@ _CHUNK = 40_000_000
 
 def summarise(draws: Floats) -> pd.DataFrame:
     """For each row of ``(chain, draw, row)``. Diagnostics are NaN for a constant."""
-    from .stack import effective_size, r_hat
-
     flat = draws.reshape(draws.shape[0] * draws.shape[1], -1)
     varies = np.ptp(flat, axis=0) > 0
     lower, upper = np.quantile(flat, [0.025, 0.975], axis=0)
     mixing = np.full((2, len(varies)), np.nan)
-    mixing[:, varies] = r_hat(draws[:, :, varies]), effective_size(draws[:, :, varies])
+    mixing[:, varies] = r_hat(draws[:, :, varies]), bulk_ess(draws[:, :, varies])
     mean, sd = np.where(varies, flat.mean(axis=0), flat[0]), np.where(varies, flat.std(axis=0, ddof=1), 0)
     return pd.DataFrame(
         {"mean": mean, "sd": sd, "lower": lower, "upper": upper, "r_hat": mixing[0], "ess_bulk": mixing[1]}

@@ -1,20 +1,19 @@
-"""NUTS by nutpie, straight on the compiled density, so that no model is ever compiled."""
+"""One run of NUTS by nutpie, straight on the compiled density, so that no model is ever compiled."""
 
 import inspect
 import os
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
+from dataclasses import dataclass, fields, replace
+from threading import Event
 from typing import Any
 
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from ..data.arrays import Array, Floats
-from ..likelihood.kernel import Kernel
-from .ascent import jacobian
+from ..data.arrays import Array, Floats, Ints
 from .ceilings import Ceilings
-from .objectives import Objective, interior_mode
-from .search import Optimum
+from .frames import Frame
 
 _STATS = {
     "diverging": "diverging",
@@ -26,91 +25,140 @@ _STATS = {
     "mean_tree_accept": "acceptance_rate",
     "maxdepth_reached": "reached_max_treedepth",
 }
-# A mode this much lower in log likelihood has no mass to speak of, and a chain started there could only be trapped.
-_NEGLIGIBLE = 15.0
+# A chain starts again under a firmer penalty if it takes more iterations than the first of these, plus the second for
+# each that falls inside the limits. The last penalty is the limit itself.
+_GRACE, _PATIENCE = 200, 4
+_FIRMNESS = 1, 8, 64, 4096, np.inf
+
+
+@dataclass(frozen=True, kw_only=True)
+class Run:
+    """Each chain tunes, and then keeps every ``thin``-th iteration inside the limits until it has ``draws``."""
+
+    draws: int
+    tune: int
+    thin: int
+    target_accept: float
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
-    """A mode, and the Cholesky factor of the normal approximation there: theta = centre + factor @ z.
+class Chain:
+    """``points`` are ``(draw, coordinate)`` before folding, and ``stats`` are ``(draw,)`` under ArviZ's names.
 
-    Chains begin around ``start``.
+    ``iterations`` and ``divergences`` count all that followed tuning, kept or not, and ``gradients`` count everything.
+    A chain that ran out of gradients has too few draws.
     """
 
-    centre: Floats
-    factor: Floats
-    start: Floats
-
-
-@dataclass(frozen=True, eq=False)
-class Chains:
-    """``theta`` is ``(chain, draw, coordinate)``, and ``stats`` are ``(chain, draw)`` under ArviZ's names."""
-
-    theta: Floats
+    points: Floats
     stats: dict[str, Array]
+    iterations: int
+    divergences: int
+    gradients: int
 
 
-def frames_around(kernel: Kernel, optima: Sequence[Optimum]) -> list[Frame]:
-    """A frame for each maximum of the likelihood that matters, at the posterior's mode nearest to it."""
-    frames = []
-    for optimum in optima:
-        if optimum.value > optima[0].value - _NEGLIGIBLE:
-            point = optimum.theta.clip(-8, 8)
-            _, centre, covariance = interior_mode(Objective(kernel), point, (1.0,))
-            start = centre if len(optima) == 1 else centre + (point - centre).clip(-3, 3)
-            frames.append(Frame(centre, np.linalg.cholesky(covariance), start))
-    return frames
-
-
-def run_chains(ceilings: Ceilings, frames: Sequence[Frame], *, chains: int, seed: int, **settings: Any) -> Chains:
-    """Deal the chains out among the frames. ``settings`` go to ``nutpie.sample``."""
-    # nutpie imports ArviZ, and ours is the import that keeps it quiet.
+def run_chains(
+    ceilings: Ceilings,
+    frames: Sequence[Frame],
+    run: Run,
+    seeds: Sequence[int],
+    gradients: float,
+    cores: int | None,
+    show: Callable[[int], object],
+) -> list[Chain]:
+    """A chain for each frame and seed, each allowed so many ``gradients``. ``show`` is told the iterations done."""
+    # nutpie imports ArviZ, and ours is the import that keeps it quiet. Both imports are best made in one thread.
     from . import stack  # noqa: F401, I001
 
+    import nutpie  # noqa: F401
+
+    from ..likelihood.callbacks import INSIDE, ITERATIONS, TUNE
+
+    available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    tallies, cancelled = np.zeros((len(frames), 4), np.int64), Event()
+    precisions = {frame: ceilings.precisions(frame) for frame in dict.fromkeys(frames)}
+
+    def one_chain(frame: Frame, seed: int, tally: Ints) -> Chain:
+        spent = 0
+        for firmness in _FIRMNESS:
+            tally[:], tally[TUNE] = 0, run.tune
+            # A whitened gradient is about as long as the root of its size. Smaller steps can follow steeper ones.
+            longest = 2 * ceilings.kernel.size**0.5 + 6 * (firmness / (1 - run.target_accept)) ** 0.5
+            model = _compiled_model(ceilings, frame, firmness * precisions[frame], longest, tally)
+            chain = _kept(_trace(model, run, seed, gradients - spent, cancelled), run, gradients - spent)
+            spent += chain.gradients
+            if len(chain.points) == run.draws or spent >= gradients:
+                break
+        return replace(chain, gradients=spent)
+
+    with ThreadPoolExecutor(cores or available) as pool:
+        try:
+            futures = [pool.submit(one_chain, *each) for each in zip(frames, seeds, tallies, strict=True)]
+            while wait(futures, 0.1).not_done:
+                done = tallies[:, ITERATIONS].clip(max=run.tune) + tallies[:, INSIDE].clip(max=run.draws * run.thin)
+                show(int(done.sum()))
+            show(len(frames) * (run.tune + run.draws * run.thin))
+            return [future.result() for future in futures]
+        finally:
+            cancelled.set()
+
+
+def _trace(model: Any, run: Run, seed: int, gradients: float, cancelled: Event) -> Any:
+    """nutpie's trace of one chain. It is stopped by the clock, some time after the point at which ``_kept`` cuts it."""
     import nutpie
 
-    shares = np.bincount(np.arange(chains) % len(frames))
-    seeds = np.random.SeedSequence(seed).generate_state(len(shares))
-    available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    cores = settings.pop("cores", None) or available
+    from ..likelihood.callbacks import GRADIENTS, INSIDE, ITERATIONS
+
+    if cancelled.is_set():
+        raise CancelledError
+    needed, tally, has_limits = run.draws * run.thin, model.shared_data["tally"], model.shared_data["precisions"].size
     # Scales taken from the draws alone, not the gradients too, mix nearly twice as well along a confounded ridge.
-    if "adaptation" in inspect.signature(nutpie.sample).parameters:
-        settings["adaptation"] = "draw_diag"
-    else:
-        settings["use_grad_based_mass_matrix"] = False
-    thetas, stats = [], []
-    ceilings = ceilings.narrowed(np.linalg.norm(frames[0].factor, axis=1).clip(max=1))
-    unfolded = [_unfolded(frame, ceilings) for frame in frames]
-    for frame, share, frame_seed in zip(unfolded, shares.tolist(), seeds.tolist(), strict=False):
-        sampler = nutpie.sample(
-            _compiled_model(ceilings, frame),
-            chains=share,
-            cores=min(cores, share),
-            seed=frame_seed,
-            return_raw_trace=True,
-            blocking=False,
-            **settings,
-        )
-        try:
-            trace = sampler.wait()
-        except KeyboardInterrupt:
+    recent = "adaptation" in inspect.signature(nutpie.sample).parameters
+    sampler = nutpie.sample(
+        model,
+        draws=_GRACE + _PATIENCE * needed if has_limits else needed,
+        tune=run.tune,
+        target_accept=run.target_accept,
+        chains=1,
+        cores=1,
+        seed=seed,
+        progress_bar=False,
+        return_raw_trace=True,
+        blocking=False,
+        **({"adaptation": "draw_diag"} if recent else {"use_grad_based_mass_matrix": False}),
+    )
+    last = np.inf
+    while tally[ITERATIONS] < last:
+        if cancelled.is_set():
             sampler.cancel()
-            raise
-        for draws, batch in zip(*trace.get_arrow_trace(), strict=True):
-            kept = ~_array(batch, "tuning")
-            z = np.asarray(_arrow(draws, "z").flatten()).reshape(len(kept), -1)[kept]
-            thetas.append(ceilings.fold(frame.centre + z @ frame.factor.T))
-            stats.append({name: _array(batch, key)[kept] for key, name in _STATS.items()})
-    return Chains(np.array(thetas), {name: np.array([chain[name] for chain in stats]) for name in stats[0]})
+            raise CancelledError
+        try:
+            return sampler.wait(timeout=0.002 if has_limits else 0.05)
+        except TimeoutError:
+            iterations = tally[ITERATIONS] - run.tune
+            if tally[INSIDE] >= needed or tally[GRADIENTS] > gradients or _too_few(tally[INSIDE], iterations):
+                # The tally is ahead of the trace by the iteration in hand.
+                last = min(last, tally[ITERATIONS] + 2)
+    return sampler.abort()
 
 
-def _unfolded(frame: Frame, ceilings: Ceilings) -> Frame:
-    """The same frame in the sampler's coordinates."""
-    if not len(ceilings.places):
-        return frame
-    centre, start = ceilings.unfold(np.array([frame.centre, frame.start]))
-    root = np.linalg.solve(jacobian(ceilings.fold, centre), frame.factor)
-    return Frame(centre, np.transpose(np.linalg.qr(root.T, mode="r")), start if np.isfinite(start).all() else centre)
+def _too_few(inside: Any, iterations: Any) -> Any:
+    return iterations > _GRACE + _PATIENCE * inside
+
+
+def _kept(trace: Any, run: Run, gradients: float) -> Chain:
+    (records,), (batch,) = trace.get_arrow_trace()
+    values = np.asarray(_arrow(records, "record").flatten()).reshape(records.num_rows, -1)
+    points, inside, spent = values[:, :-2], values[:, -2] > 0, values[:, -1]
+    iterations, found = np.arange(1, len(values) + 1) - run.tune, np.cumsum(inside)
+    stops = (found >= run.draws * run.thin) | (spent > gradients) | _too_few(found, iterations)
+    last = np.append(np.flatnonzero(stops), len(values) - 1)[0]
+    kept = np.flatnonzero((inside & (spent <= gradients))[: last + 1])[run.thin - 1 :: run.thin]
+    stats = {name: _array(batch, key) for key, name in _STATS.items()}
+    diverged = np.cumsum(stats["diverging"] & (iterations > 0))
+    stats = {name: column[kept] for name, column in stats.items()}
+    # A draw answers for the iterations that were dropped before it.
+    stats["diverging"] = np.diff(diverged[kept], prepend=0) > 0
+    return Chain(points[kept], stats, int(iterations[last]), int(diverged[last]), int(spent[last]))
 
 
 def _arrow(batch: Any, name: str) -> Any:
@@ -124,19 +172,29 @@ def _array(batch: Any, name: str) -> Array:
     return values.astype(np.int64) if values.dtype.kind == "u" else values
 
 
-def _compiled_model(ceilings: Ceilings, frame: Frame) -> Any:
+def _compiled_model(ceilings: Ceilings, frame: Frame, precisions: Floats, longest: float, tally: Ints) -> Any:
     from nutpie.compile_pymc import CompiledPyMCModel
 
     from ..likelihood import callbacks
 
     kernel, size = ceilings.kernel, ceilings.kernel.size
-    factor = frame.factor[np.tril_indices(size) if np.tril(frame.factor, -1).any() else np.diag_indices(size)]
-    arrays = kernel.ints, kernel.floats, kernel.counts, frame.centre.copy(), factor, ceilings.places, ceilings.scales
+    arrays = {
+        "ints": kernel.ints,
+        "floats": kernel.floats,
+        "counts": kernel.counts,
+        "centre": frame.centre.copy(),
+        "factor": frame.factor[np.tril_indices(size) if np.tril(frame.factor, -1).any() else np.diag_indices(size)],
+        "places": ceilings.places,
+        "scales": ceilings.scales,
+        "precisions": precisions,
+        "tally": tally,
+        "longest": np.array([longest]),
+    }
     start = solve_triangular(frame.factor, frame.start - frame.centre, lower=True)
 
     def first_point(seed: int) -> Floats:
-        """Overdispersed, but drawn in towards the mode as far as the limits on probabilities require."""
-        z = start + 1.5 * np.random.default_rng(seed).standard_normal(size)
+        """Scattered, but drawn in towards the centre as far as the limits on probabilities require."""
+        z = start + frame.scatter * np.random.default_rng(seed).standard_normal(size)
         for _ in range(60):
             theta = ceilings.fold((frame.centre + frame.factor @ z)[None])[0]
             if kernel.feasible(kernel.values(theta)) and kernel.evaluate(theta)[0] > -np.inf:
@@ -146,14 +204,14 @@ def _compiled_model(ceilings: Ceilings, frame: Frame) -> Any:
 
     known = {
         "compiled_logp_func": callbacks.log_posterior,
-        "compiled_expand_func": callbacks.keep_position,
+        "compiled_expand_func": callbacks.record_draw,
         "initial_point_func": first_point,
-        "user_data": callbacks.addresses(*arrays),
-        "shared_data": dict(enumerate(arrays)),
-        "n_expanded": size,
-        "shape_info": (["z"], [slice(0, size)], [(size,)]),
+        "user_data": callbacks.addresses(*arrays.values()),
+        "shared_data": arrays,
+        "n_expanded": size + 2,
+        "shape_info": (["record"], [slice(0, size + 2)], [(size + 2,)]),
         "_n_dim": size,
-        "_shapes": {"z": (size,)},
+        "_shapes": {"record": (size + 2,)},
         "dims": {},
     }
     return CompiledPyMCModel(**{field.name: known.get(field.name) for field in fields(CompiledPyMCModel)})

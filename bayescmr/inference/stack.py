@@ -1,19 +1,17 @@
 """Everything that differs between ArviZ 0 (Python 3.11) and ArviZ 1."""
 
-import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from itertools import cycle, islice
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ..data.arrays import Floats
+from ..data.isolation import ignoring
+from .mixing import mean_ess
 
-with warnings.catch_warnings():
-    warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing a major refactor", FutureWarning)
+with ignoring(FutureWarning, message=r"\s*ArviZ is undergoing a major refactor"):
     import arviz as az
 
 _NEW = int(az.__version__.split(".")[0]) >= 1
@@ -26,57 +24,34 @@ def inference_data(groups: Mapping[str, xr.Dataset]) -> Any:
     return xr.DataTree.from_dict(dict(groups)) if _NEW else az.InferenceData(**groups)
 
 
-def _each(diagnostic: Any, draws: Floats, **options: Any) -> Floats:
-    with np.errstate(all="ignore"), _without_compiling():
-        return np.array([float(diagnostic(draws[:, :, row], **options)) for row in range(draws.shape[2])])
-
-
-@contextmanager
-def _without_compiling() -> Iterator[None]:
-    """ArviZ 0 compiles its variances anew in every process, which takes longer than they do in NumPy."""
-    switch: Any = SimpleNamespace(numba_flag=False) if _NEW else az.Numba
-    before, switch.numba_flag = switch.numba_flag, False
-    try:
-        yield
-    finally:
-        switch.numba_flag = before
-
-
-def r_hat(draws: Floats) -> Floats:
-    """Rank-normalised split R-hat of ``(chain, draw, row)``. A single chain is compared with itself in halves."""
-    return _each(az.rhat, _halves(draws) if len(draws) == 1 else draws)
-
-
 def _halves(draws: Floats) -> Floats:
     return draws[0, : draws.shape[1] // 2 * 2].reshape(2, -1, draws.shape[2])
-
-
-def effective_size(draws: Floats, method: str = "bulk") -> Floats:
-    return _each(az.ess, draws, method=method)
 
 
 def relative_efficiency(posterior: xr.Dataset) -> float:
     """The mean effective sample size per draw, as ``az.loo`` takes it from a posterior."""
     chains, draws = posterior.sizes["chain"], posterior.sizes["draw"]
     values = np.concatenate([variable.to_numpy().reshape(chains, draws, -1) for variable in posterior.values()], axis=2)
-    return float(np.nanmean(effective_size(values, "mean"))) / (chains * draws) if chains > 1 else 1.0
+    return float(np.nanmean(mean_ess(values))) / (chains * draws) if chains > 1 else 1.0
 
 
-def pointwise_loo(log_likelihood: Floats, relative_efficiency: float) -> tuple[Floats, Floats]:
-    """PSIS-LOO's elpd and Pareto k for each unit of ``(chain, draw, unit)``."""
-    data = xr.Dataset({"y": (("chain", "draw", "unit"), log_likelihood)})
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # The caller reports high k in terms of histories.
-        result = az.loo(inference_data({"log_likelihood": data}), pointwise=True, reff=relative_efficiency)
-    return np.asarray(result.elpd_i if _NEW else result.loo_i), np.asarray(result.pareto_k)
+def smoothed_weights(log_likelihood: Floats, relative_efficiency: float) -> tuple[Floats, Floats]:
+    """PSIS's normalised log weights for leaving out each row of ``(unit, draw)``, and its Pareto k.
+
+    ``az.loo`` would follow ArviZ's settings, and warn in terms that are not ours. These functions under it do neither.
+    """
+    with np.errstate(all="ignore"):
+        if not _NEW:
+            return az.psislw(-log_likelihood, relative_efficiency)
+        from arviz_stats.base import array_stats
+
+        return array_stats.psislw(log_likelihood, r_eff=relative_efficiency)
 
 
 def draw_chains(kind: str, draws: Floats, diverging: Any, axes: Sequence[Any], colours: Sequence[str]) -> None:
     """ArviZ's ``"trace"`` or ``"rank"`` plot of each row of ``(chain, draw, row)``, with titles left to the caller."""
-    with warnings.catch_warnings():
-        # ArviZ's own use of xarray and matplotlib is nothing that a user can mend.
-        for category in FutureWarning, DeprecationWarning:
-            warnings.filterwarnings("ignore", category=category, module="arviz")
+    # ArviZ's own use of xarray and matplotlib is nothing that a user can mend.
+    with ignoring(FutureWarning, DeprecationWarning, module="arviz"):
         _draw_chains(kind, draws, diverging, axes, colours)
 
 

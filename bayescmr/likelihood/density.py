@@ -54,16 +54,23 @@ def log_prior(theta: Floats, ints: Ints, floats: Floats, jacobian: float, weight
 
 
 @compiled
+def within_limits(values: Floats, ints: Ints) -> bool:
+    """Whether the probabilities that no link bounds are all in [0, 1]."""
+    limited, inside = section(ints, ints, at.LIMITED), True
+    for i in range(len(limited)):
+        inside = inside and -SLACK <= values[limited[i]] <= 1.0 + SLACK
+    return inside
+
+
+@compiled
 def bounded_log_likelihood(theta: Floats, ints: Ints, floats: Floats, counts: Floats, out: Floats) -> float:
     """The log likelihood, or minus infinity where a probability leaves [0, 1]. Its gradient is added to ``out``."""
     n_values = np.int64(section(ints, ints, at.SIZES)[at.N_VALUES])
     values, pull = np.zeros(n_values), np.zeros(n_values)
     beta, slope = np.zeros(len(section(ints, ints, at.BETA_SCALE))), np.zeros(len(section(ints, ints, at.LINK)))
     forward(theta, ints, floats, values, beta, slope)
-    limited = section(ints, ints, at.LIMITED)
-    for i in range(len(limited)):
-        if not -SLACK <= values[limited[i]] <= 1.0 + SLACK:
-            return -np.inf
+    if not within_limits(values, ints):
+        return -np.inf
     total = log_likelihood(values, ints, counts, pull, np.zeros(len(counts)))
     if not abs(total) < np.inf:
         return -np.inf

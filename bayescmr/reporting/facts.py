@@ -9,6 +9,7 @@ from ..data.base import CaptureData
 from ..design.columns import label_text
 from ..design.variables import interval_lengths
 from .overview import is_fit, is_posterior
+from .sampling import chains_text
 
 if TYPE_CHECKING:
     from ..fit import Fit
@@ -86,13 +87,12 @@ def _fit_facts(fit: "Fit") -> Facts:
 
 def _sampler_facts(posterior: "Posterior") -> Facts:
     worst, least = posterior._worst_mixing
-    chains = f"{posterior.chains} chain{'s' * (posterior.chains != 1)}"
+    record = posterior._record
+    runs = f"; run {record.runs}, as no earlier one converged" * (record.runs > 1)
+    outside = f"{record.outside:,} further iterations were past a limit on probabilities, and were dropped"
     return [
-        (
-            "Sampler",
-            f"{chains} of {posterior.draws:,} draws after {posterior.tune:,} to tune, "
-            f"target_accept {posterior.target_accept:g}",
-        ),
+        ("Sampler", f"{chains_text(record)} after {record.tune:,} to tune, target_accept {record.target_accept:g}{runs}"),
+        *[("Limits", outside)] * bool(record.outside),
         ("Seed", str(posterior.seed)),
         ("R-hat", f"at most {worst:.3f}"),
         ("Bulk ESS", f"at least {least:,.0f}"),

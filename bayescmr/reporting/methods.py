@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from .. import __version__
+from ..inference.convergence import Record
 from .facts import listed, model_facts
 from .overview import is_fit, is_posterior
+from .sampling import chains_text, iterations_name
 
 if TYPE_CHECKING:
     from ..fit import Fit
@@ -116,14 +118,25 @@ def _family(result: "Result") -> str:
 
 def _estimation(result: "Result") -> str:
     if is_posterior(result):
-        return (
-            "The posterior was sampled with the No-U-Turn Sampler (Hoffman and Gelman 2014) as implemented in nutpie, "
-            f"in {result.chains} chain{'s' * (result.chains > 1)} of {result.draws:,} draws after {result.tune:,} "
-            f"tuning steps (target acceptance {result.target_accept:g}, seed {result.seed}); we report posterior means "
-            "with equal-tailed 95% intervals."
-        )
+        return _sampling(result._record)
     assert is_fit(result)
     return _maximisation(result)
+
+
+def _sampling(record: Record) -> str:
+    text = (
+        "The posterior was sampled with the No-U-Turn Sampler (Hoffman and Gelman 2014) as implemented in nutpie, "
+        f"in {chains_text(record)} after {record.tune:,} tuning steps (target acceptance {record.target_accept:g}, "
+        f"seed {record.seed}); we report posterior means with equal-tailed 95% intervals."
+    )
+    if record.runs > 1:
+        earlier = "One earlier run" if record.runs == 2 else f"{record.runs - 1} earlier runs"
+        text += f" {earlier} did not converge, and served only to tune the sampler."
+    if record.outside:
+        text += f" A further {record.outside:,} iterations were rejected for putting a probability outside [0, 1]."
+    if record.stopped == "modes":
+        text += " The posterior has separate modes, between which the chains did not move."
+    return text
 
 
 def _maximisation(fit: "Fit") -> str:
@@ -149,9 +162,10 @@ def _priors(result: "Result") -> str:
 def _convergence(posteriors: Sequence["Posterior"]) -> str:
     worst, least = zip(*(posterior._worst_mixing for posterior in posteriors), strict=True)
     diverged = sum(posterior.divergences for posterior in posteriors)
+    what = iterations_name(*(posterior._record for posterior in posteriors))
     return (
         f"The largest R-hat (Vehtari et al. 2021) was {max(worst):.3f} and the smallest bulk effective sample size "
-        f"{min(least):,.0f}; {f'{diverged:,}' if diverged else 'none'} of the draws diverged."
+        f"{min(least):,.0f}; {f'{diverged:,}' if diverged else 'none'} of the {what} diverged."
     )
 
 

@@ -10,8 +10,9 @@ from ...data.arrays import Floats
 from ...data.errors import ModelError, choices
 from ...inference.draws import evaluate
 from ...inference.functions import select_rows
+from ...inference.mixing import bulk_ess
 from ...inference.prior_draws import overlap
-from ...inference.stack import draw_chains, effective_size
+from ...inference.stack import draw_chains
 from ..overview import individual_covariates
 from .canvas import COLOURS, MOST_PANELS, panels, plain
 
@@ -41,7 +42,7 @@ def plot_draws(
         prior = function(posterior._prior_theta)
         worry = overlap(prior, flat)
     else:
-        worry = -effective_size(draws) if len(labels) > most else np.zeros(len(labels))
+        worry = -bulk_ess(draws) if len(labels) > most else np.zeros(len(labels))
     chosen = np.sort(np.argsort(-worry, kind="stable")[:most])
     axes = panels(len(chosen), ax, _SMALL if len(chosen) > 1 else (5, 3), 2 if len(chosen) == 4 else across)
     if kind == "prior":

@@ -1,0 +1,76 @@
+"""Keeping clear of process-wide settings: results follow none of the user's, and threads disturb none.
+
+``warnings.catch_warnings`` has no place in the library. It swaps the process's filters, so two threads that leave it
+in the wrong order keep one's filters for good.
+"""
+
+import inspect
+import re
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from functools import wraps
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_Class = TypeVar("_Class", bound=type)
+
+_blocks: ContextVar[tuple[type, ...]] = ContextVar("blocks", default=())
+
+
+class _InBlock(type):
+    """A category of warnings that has its members only in the thread that is inside its block."""
+
+    categories: tuple[type[Warning], ...]
+
+    def __subclasscheck__(cls, category: type) -> bool:
+        return cls in _blocks.get() and issubclass(category, cls.categories)
+
+
+@contextmanager
+def ignoring(*categories: type[Warning], message: str = "", module: str = "") -> Iterator[None]:
+    """Ignore these warnings in this thread alone. ``message`` and ``module`` are as in ``warnings.filterwarnings``."""
+    block = _InBlock("Ignored", (Warning,), {"categories": categories})
+    entry, filters = ("ignore", re.compile(message, re.I), block, re.compile(module), 0), cast(Any, warnings.filters)
+    token = _blocks.set((*_blocks.get(), block))
+    filters.insert(0, entry)
+    try:
+        yield
+    finally:
+        # Should another thread have copied the filters meanwhile, the entry matches nothing from here on.
+        _blocks.reset(token)
+        with suppress(ValueError):
+            filters.remove(entry)
+
+
+def is_ignored(category: type[Warning]) -> bool:
+    """Whether ``ignoring`` holds for the category here, even if another thread has swapped the filters since."""
+    return any(issubclass(category, block) for block in _blocks.get())
+
+
+def isolated(function: _Function) -> _Function:
+    """Run under NumPy's default handling of floating-point errors, which is set per thread.
+
+    Small probabilities underflow as a matter of course, and ``np.seterr(all="raise")`` would make that an error.
+    """
+
+    @wraps(function)
+    def call(*arguments: Any, **keywords: Any) -> Any:
+        with np.errstate(all="warn", under="ignore"):
+            return function(*arguments, **keywords)
+
+    return cast(_Function, call)
+
+
+def isolate_methods(cls: _Class) -> _Class:
+    """Make the class's own public methods and properties ``isolated``, with those that Python calls for the user."""
+    for name, member in list(vars(cls).items()):
+        if not name.startswith("_") or name in ("__init__", "__repr__", "__str__", "_repr_html_"):
+            if inspect.isfunction(member):
+                setattr(cls, name, isolated(member))
+            elif isinstance(member, property) and member.fget:
+                setattr(cls, name, member.getter(isolated(member.fget)))
+    return cls
