@@ -26,7 +26,7 @@ from .inference.convergence import BUDGET, Request, sample_until_converged
 from .inference.estimation import Estimation
 from .inference.frames import Frame, frames_around
 from .inference.objectives import Objective
-from .inference.search import feasible_start, find_optima
+from .inference.search import default_starts, feasible_start, find_optima
 from .likelihood.kernel import Kernel
 from .posterior import Posterior
 
@@ -41,6 +41,7 @@ class Model(Immutable):
     _starts: ClassVar[int] = 1
     _information: ClassVar[str] = "observed"
     _interval_scale: ClassVar[str] = "link"
+    _tests_as_in_surviv: ClassVar[bool] = False
     # A model from version 1 of the saved format keeps the priors, intervals and constraints that it had then.
     _version_1 = False
 
@@ -48,6 +49,7 @@ class Model(Immutable):
         """``type(self)(data, **arguments)`` must make this model again."""
         self.data = data
         self._structure = structure
+        self._doubts = list(structure.design.doubts)
         self._arguments = copy.deepcopy(dict(arguments))
         priors = arguments.get("priors")
         self._priors = stated_priors(priors, [predictor.name for predictor in structure.design.predictors])
@@ -100,8 +102,8 @@ class Model(Immutable):
                 ``"expected"``.
             interval_scale: ``"link"`` as in MARK, or ``"real"`` for SURVIV's estimate +/- 1.96 SE, the decks' default.
             c_hat: the overdispersion, which multiplies variances.
-            starts: how many starting points to try: by default 10 with several states or with recoveries, 3 with
-                emigration, and otherwise 1.
+            starts: how many starting points to try: by default from 3 to 48, the more the sparser the data and the
+                more maxima are found. Several states or recoveries get at least 10; a very large model may get 1.
             seed: for the starting points after the first.
             initial: the first starting point, in the form that ``simulate`` takes. Parameters may be left out.
         """
@@ -224,6 +226,14 @@ class Model(Immutable):
         return Ceilings.of(self._prior_coordinates, self._prior_kernel)
 
     @property
+    def _fewest_starts(self) -> int:
+        return self._starts if self._structure.chain.n_states > 1 or self._structure.chain.n_sites else 1
+
+    @property
+    def _default_starts(self) -> tuple[int, int]:
+        return default_starts(self._structure, self._kernel, self._fewest_starts)
+
+    @property
     def _first_start(self) -> Floats | None:
         """Where to start if the user says nothing, in place of moderate values."""
         return None
@@ -245,12 +255,12 @@ class Model(Immutable):
                 "This model has random effects, which have no maximum likelihood fit here. Use sample() (--sample on "
                 "the command line), or write the term as a fixed factor, such as '~time' for '~(1 | time)'."
             )
-        if starts is None:
-            starts = self._starts if self._structure.chain.n_states > 1 or self._structure.chain.n_sites else 1
-        check_count("starts", starts)
+        if starts is not None:
+            check_count("starts", starts)
         coordinates, objective = self._objective(with_prior)
         first = self._first_start if first is None and not objective.with_prior else first
-        optima = find_optima(self._structure, coordinates, objective, starts, checked_seed(seed), first)
+        counts = self._default_starts if starts is None else (starts, starts)
+        optima = find_optima(self._structure, coordinates, objective, counts, checked_seed(seed), first)
         return Estimation(self._structure, coordinates, optima)
 
     def _objective(self, with_prior: bool) -> tuple[Coordinates, Objective]:

@@ -8,9 +8,11 @@ import pandas as pd
 
 from .comparison import _named, _Results, compare, likelihood_ratio_tests, model_average
 from .data.errors import ModelError
+from .data.isolation import isolated
 from .fit import Fit
 from .formats.text import FilePath
 from .posterior import Posterior
+from .reporting.figures.canvas import DRAWING
 from .reporting.figures.estimates import plot_estimates
 from .reporting.figures.kinds import as_returned
 from .reporting.figures.weights import plot_weight_table
@@ -19,6 +21,7 @@ from .reporting.sections import Comparison
 from .result import Result
 
 
+@isolated
 def plot(
     results: Fit | Posterior | _Results,
     parameter: str | None = None,
@@ -35,14 +38,19 @@ def plot(
     parts: list[Any] = [{name: result} for name, result in results.items()] if isinstance(results, Mapping) else []
     parts = parts or [[results] if isinstance(results, Result) else results]
     named = {name: result for part in parts for name, result in _named(part).items()}
-    return as_returned(plot_estimates(named, parameter, x, ax, where))
+    with DRAWING:
+        return as_returned(plot_estimates(named, parameter, x, ax, where))
 
 
+@isolated
 def plot_weights(results: _Results | pd.DataFrame, *, ax: Any = None) -> Any:
     """Bars for the AICc or stacking weights of results, or of the table that ``compare`` made of them."""
-    return plot_weight_table(results if isinstance(results, pd.DataFrame) else compare(results), ax)
+    table = results if isinstance(results, pd.DataFrame) else compare(results)
+    with DRAWING:
+        return plot_weight_table(table, ax)
 
 
+@isolated
 def report(
     results: Fit | Posterior | _Results, path: FilePath, *, title: str | None = None, c_hat: float | None = None
 ) -> None:

@@ -14,8 +14,7 @@ from typing import Any
 from .arguments import checked_seed
 from .assessment.tasks import run_tasks
 from .data.base import CaptureData
-from .data.errors import ConvergenceWarning, DataError, ModelError, SamplingWarning, choices, warn
-from .data.isolation import ignoring
+from .data.errors import ConvergenceWarning, DataError, ModelError, SamplingWarning, choices, warn, withholding
 from .data.limits import LIMITS
 from .fit import Fit
 from .formats.set_file import SetFile, read_set_file
@@ -176,5 +175,5 @@ def _about(place: str) -> Iterator[None]:
 
 def _solve(method: str, keywords: Mapping[str, Any], item: tuple[str, Model]) -> Fit | Posterior:
     # The caller warns instead, with the model's name, wherever the work was done.
-    with _about(f"model {item[0]!r}"), ignoring(ConvergenceWarning, SamplingWarning):
+    with _about(f"model {item[0]!r}"), withholding(ConvergenceWarning, SamplingWarning):
         return getattr(item[1], method)(**keywords)

@@ -14,10 +14,12 @@ from .assessment.simulation import simulate_histories
 from .assessment.tasks import run_tasks, task_seeds
 from .data.errors import ModelError
 from .data.histories import CaptureHistories
+from .data.isolation import isolated
 from .design.coordinates import Coordinates
 from .families.known import known_structure
 
 
+@isolated
 def simulate(
     marked: ArrayLike,
     *,

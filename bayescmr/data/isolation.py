@@ -46,11 +46,6 @@ def ignoring(*categories: type[Warning], message: str = "", module: str = "") ->
             filters.remove(entry)
 
 
-def is_ignored(category: type[Warning]) -> bool:
-    """Whether ``ignoring`` holds for the category here, even if another thread has swapped the filters since."""
-    return any(issubclass(category, block) for block in _blocks.get())
-
-
 def isolated(function: _Function) -> _Function:
     """Run under NumPy's default handling of floating-point errors, which is set per thread.
 

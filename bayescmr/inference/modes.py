@@ -22,9 +22,7 @@ def are_separate(points: Floats) -> bool:
         return False
     apart = points[:, :, r_hat(points) > APART]
     settled = np.array([bulk_ess(chain[None]) >= _MIXES_ALONE for chain in apart])
-    return any(
-        chains.sum() > 1 and r_hat(apart[chains, :, k, None])[0] > APART for k, chains in enumerate(settled.T)
-    )
+    return any(chains.sum() > 1 and r_hat(apart[chains, :, k, None])[0] > APART for k, chains in enumerate(settled.T))
 
 
 def trapped(frames: Sequence[Frame], log_densities: Floats) -> Bools:

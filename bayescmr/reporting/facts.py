@@ -7,7 +7,7 @@ import numpy as np
 
 from ..data.base import CaptureData
 from ..design.columns import label_text
-from ..design.variables import interval_lengths
+from ..design.timing import interval_lengths
 from .overview import is_fit, is_posterior
 from .sampling import chains_text
 
@@ -91,7 +91,10 @@ def _sampler_facts(posterior: "Posterior") -> Facts:
     runs = f"; run {record.runs}, as no earlier one converged" * (record.runs > 1)
     outside = f"{record.outside:,} further iterations were past a limit on probabilities, and were dropped"
     return [
-        ("Sampler", f"{chains_text(record)} after {record.tune:,} to tune, target_accept {record.target_accept:g}{runs}"),
+        (
+            "Sampler",
+            f"{chains_text(record)} after {record.tune:,} to tune, target_accept {record.target_accept:g}{runs}",
+        ),
         *[("Limits", outside)] * bool(record.outside),
         ("Seed", str(posterior.seed)),
         ("R-hat", f"at most {worst:.3f}"),

@@ -2,7 +2,6 @@
 
 import base64
 import io
-import warnings
 from collections.abc import Mapping
 from importlib.resources import files
 from pathlib import Path
@@ -13,8 +12,10 @@ import matplotlib.style
 from matplotlib.figure import Figure
 
 from ..data.errors import DataError, ModelError
+from ..data.isolation import ignoring
 from ..formats.atomic import write_files
 from ..formats.text import FilePath
+from .figures.canvas import DRAWING
 from .grid import printable, text_columns
 from .markup import html_table
 from .sections import Comparison, Contents, Drawing
@@ -49,8 +50,8 @@ def write_report(
 
 def _image(drawing: Drawing) -> dict[str, object]:
     """The figure as a data URL with its width, or the reason why there is none."""
-    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+    about_fonts = ignoring(UserWarning, message="Glyph .* missing|Matplotlib currently does not support")
+    with DRAWING, matplotlib.style.context(["default", _STYLE]), about_fonts:
         figure, buffer = Figure(), io.BytesIO()
         try:
             drawing.draw(ax=figure)

@@ -57,7 +57,9 @@ def sampling_doubts(record: Record, mixing: pd.DataFrame, elsewhere: Sequence[st
 
 def _remedy(record: Record) -> str:
     if record.stopped == "short":
-        return f"Draw more: sampling goes on by itself only with {LEAST_DRAWS} draws per chain and {LEAST_TOTAL} in all."
+        return (
+            f"Draw more: sampling goes on by itself only with {LEAST_DRAWS} draws per chain and {LEAST_TOTAL} in all."
+        )
     if record.stopped == "budget":
         return (
             f"The budget ran out after {record.runs} run{'s' * (record.runs > 1)} and {record.gradients:,} gradients. "

@@ -11,6 +11,7 @@ import pandas as pd
 
 from ...data.base import CaptureData
 from ...data.errors import DataError, choices
+from ...data.isolation import isolated
 from ...data.statistics import NEVER, Label, Statistics
 from . import notes
 from .components import families
@@ -23,6 +24,7 @@ _Found: TypeAlias = dict[str, list[tuple[int, int | None, Result]]]
 _NUMBERS = ["statistic", "df", "p_value", "signed"]
 
 
+@isolated
 def history_tests(
     data: CaptureData, *, by: Literal["group", "occasion"] | None = None, secondary: Sequence[int] | None = None
 ) -> pd.DataFrame:

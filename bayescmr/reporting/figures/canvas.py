@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Sequence
+from threading import RLock
 from typing import Any
 
 import matplotlib as mpl
@@ -19,6 +20,8 @@ MARKERS = "os^DvP<h>p"
 GREY = "#6b6b6b"
 PANEL = (5.6, 3.6)
 MOST_PANELS = 12
+# matplotlib has one style per process, which a report changes while it draws. So figures are drawn one at a time.
+DRAWING = RLock()
 
 
 def plain(text: object, width: int = 60) -> str:
