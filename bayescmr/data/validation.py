@@ -117,7 +117,7 @@ def checked_covariates(covariates: Mapping[str, Any] | pd.DataFrame | None, n_ro
         if len(column) != n_rows:
             raise DataError(f"Covariate {name!r} has {len(column)} values for {n_rows} histories. Give one for each.")
         numeric = column.dtype.kind in "iufb"
-        column = column.astype(float if numeric else "category")
+        column = column.astype(float if numeric else pd.CategoricalDtype())
         missing = ~np.isfinite(column.to_numpy()) if numeric else column.isna().to_numpy()
         problem = f"covariate {name!r} has no value. Fill it in, drop the animal, or leave this covariate out."
         refuse(missing, where, lambda _, problem=problem: problem)  # type: ignore[misc]

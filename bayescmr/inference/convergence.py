@@ -1,5 +1,6 @@
 """Runs of NUTS, each with longer tuning, smaller steps or more thinning than the last, until one has converged."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, Protocol, TypeVar
@@ -178,12 +179,13 @@ def _next_run(run: Run, request: Request, r_hat: float, ess: float, divergences:
         target = next((each for each in _TARGETS if each > target), target)
     if request.is_short:
         return replace(run, target_accept=target)
-    factor = 1.0
     if r_hat > R_HAT or ess < ESS:
-        # R-hat less 1 falls as the ESS grows. Both are noisy, so aim well past the goal.
-        factor = 2 if gently else np.clip(2.5 * max(ESS / ess, (r_hat - 1) / (R_HAT - 1)), 2, 8)
-    thin = min(round(run.thin * factor), MOST_THIN)
-    return replace(run, tune=request.tune or _LATER_TUNE, thin=thin, target_accept=target)
+        # R-hat less 1 falls as the ESS grows. Both are noisy, so aim past the goal; but smaller steps may do the rest.
+        most = 2 if gently else 4 if target > run.target_accept else 8
+        thin = round(run.thin * min(2.5 * max(ESS / ess, (r_hat - 1) / (R_HAT - 1)), most))
+    else:
+        thin = math.ceil(run.thin * min(1, 4 * ESS / ess))
+    return replace(run, tune=request.tune or _LATER_TUNE, thin=min(thin, MOST_THIN), target_accept=target)
 
 
 def _affordable(run: Run, last: Run, chains: Sequence[Chain], left: int) -> Run | None:
@@ -191,5 +193,7 @@ def _affordable(run: Run, last: Run, chains: Sequence[Chain], left: int) -> Run 
     each = max(chain.gradients for chain in chains) * len(chains) / (last.tune + last.draws * last.thin)
     # Each step up in the target about doubles the gradients per iteration.
     each *= 2 if run.target_accept > last.target_accept else 1.25
-    run = replace(run, thin=min(run.thin, int((left / each - run.tune) / run.draws)))
-    return run if run.thin >= last.thin and (run.thin > last.thin or run != last or run.thin < MOST_THIN) else None
+    thin = min(run.thin, int((left / each - run.tune) / run.draws))
+    if thin == run.thin and not (run == last and thin == MOST_THIN):
+        return run
+    return replace(run, thin=thin) if (thin, run.target_accept) > (last.thin, last.target_accept) else None

@@ -88,12 +88,13 @@ def _fit_facts(fit: "Fit") -> Facts:
 def _sampler_facts(posterior: "Posterior") -> Facts:
     worst, least = posterior._worst_mixing
     record = posterior._record
+    tuning = f"{record.tune:,} to tune, target_accept {record.target_accept:g}"
     runs = f"; run {record.runs}, as no earlier one converged" * (record.runs > 1)
     outside = f"{record.outside:,} further iterations were past a limit on probabilities, and were dropped"
     return [
         (
             "Sampler",
-            f"{chains_text(record)} after {record.tune:,} to tune, target_accept {record.target_accept:g}{runs}",
+            f"{chains_text(record)} after {tuning}{runs}",
         ),
         *[("Limits", outside)] * bool(record.outside),
         ("Seed", str(posterior.seed)),

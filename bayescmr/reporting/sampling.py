@@ -27,8 +27,9 @@ def sampling_doubts(record: Record, mixing: pd.DataFrame, elsewhere: Sequence[st
     disagree, scarce, doubts = r_hat[r_hat > R_HAT], ess[ess < ESS], []
     separate = record.stopped == "modes" and r_hat.max() > APART
     if separate:
+        names = _named(r_hat[r_hat > APART].index)
         doubts.append(
-            f"The chains disagree because they are in separate modes, which differ in {_named(r_hat[r_hat > APART].index)}"
+            f"The chains disagree because they are in separate modes, which differ in {names}"
             f" (R-hat reaches {r_hat.max():.3f}). More draws will not help, and the estimates weight each mode by its "
             "chains, not by its probability. Choose a mode with fixed values or priors, or simplify the model."
         )
@@ -57,9 +58,7 @@ def sampling_doubts(record: Record, mixing: pd.DataFrame, elsewhere: Sequence[st
 
 def _remedy(record: Record) -> str:
     if record.stopped == "short":
-        return (
-            f"Draw more: sampling goes on by itself only with {LEAST_DRAWS} draws per chain and {LEAST_TOTAL} in all."
-        )
+        return f"Draw more: sampling goes on by itself only from {LEAST_DRAWS} draws a chain and {LEAST_TOTAL} in all."
     if record.stopped == "budget":
         return (
             f"The budget ran out after {record.runs} run{'s' * (record.runs > 1)} and {record.gradients:,} gradients. "

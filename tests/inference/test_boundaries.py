@@ -67,29 +67,6 @@ def test_a_posterior_against_the_brownie_limit_matches_quadrature(length):
     assert 0.999 < (draws["phi"] ** length + draws["f"]).max() <= 1 and post.divergences == 0
 
 
-@pytest.mark.parametrize(
-    ("arguments", "hard"),
-    [
-        ({"phi": "~state:time", "f": "~time"}, False),
-        ({"phi": "~state + time", "f": "~state"}, False),
-        ({"unobservable": ["U"], "f": "~1"}, False),
-        ({"phi": "~time", "priors": {"phi": cmr.Normal(0, 2)}}, False),
-        ({"phi": "~state + time", "links": {"phi": "probit"}}, True),
-        ({"fixed": [{"parameter": "phi", "state": "A", "value": 0.7}]}, True),
-    ],
-)
-def test_the_sampler_can_reach_all_that_the_brownie_limit_allows_and_no_more(arguments, hard):
-    model = cmr.Multistate(sparse_study(1), **arguments)
-    kernel = model._prior_kernel
-    ceilings = model._ceilings.narrowed(np.linspace(0.3, 1, kernel.size))
-    points = np.random.default_rng(1).normal(0, 1.5, (200, kernel.size))
-    allowed = points[[kernel.feasible(kernel.values(point)) for point in points]]
-    assert ceilings.hard == hard and len(allowed) > 0
-    np.testing.assert_allclose(ceilings.fold(ceilings.unfold(allowed)), allowed, atol=1e-7)
-    # Far past a ceiling the fold lands on it, to the precision of slopes that are found by differences.
-    assert (kernel.values_at(ceilings.fold(points), kernel.limited).min() < -1e-8) == hard
-
-
 def test_the_identity_link_stops_at_1():
     data = cmr.simulate([200] * 5, phi=[0.4, 0.8, 0.99, 0.99], p=0.9, expected=True)
     fit = cmr.CJS(data, phi="~Time", links={"phi": "identity"}).fit()

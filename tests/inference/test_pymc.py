@@ -47,7 +47,7 @@ def fast_route(ceilings, point):
     factor = np.tril(np.random.default_rng(1).uniform(0.5, 1, (size, size)))
     position, centre = np.ones(size), point - factor.sum(axis=1)
     arrays = kernel.ints, kernel.floats, kernel.counts, centre, factor[np.tril_indices(size)]
-    arrays += ceilings.places, ceilings.scales
+    arrays += ceilings.places, ceilings.scales, np.full(len(kernel.limited), 1e12), np.zeros(4, np.int64), np.ones(1)
     table, gradient, value = callbacks.addresses(*arrays), np.empty(size), np.empty(1)
     function = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)(
         callbacks.log_posterior.address
@@ -79,6 +79,8 @@ def test_the_fast_route_is_the_density_of_to_pymc(studies, voles):
         cmr.Multistate(multistate, priors={"psi": cmr.Dirichlet([3, 1, 2])}),
         cmr.Multistate(multistate, phi="~state + (1 | time)", f="~time", intervals=[0.5, 1, 2]),
         cmr.Multistate(multistate, priors={"phi": cmr.Uniform(0.2, 0.95)}, unobservable=["U"]),
+        cmr.Multistate(multistate, links={"psi": "logit"}, intervals=[1 / 12] * 3),
+        cmr.Multistate(multistate, phi="~state + time", intervals=[30] * 3),
     ]:
         pymc_model, ceilings = model.to_pymc(), model._ceilings.narrowed(rng.uniform(0.4, 1, model._prior_kernel.size))
         logp = pymc_model.compile_logp()

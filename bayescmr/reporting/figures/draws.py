@@ -1,18 +1,21 @@
-"""Figures of a posterior's draws: against the prior, and ArviZ's traces and ranks."""
+"""Figures of a posterior's draws: against the prior, as traces, and as ranks.
+
+ArviZ's own follow its process-wide settings, and fail under some.
+"""
 
 from collections.abc import Mapping
+from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from ...data.arrays import Floats
+from ...data.arrays import Bools, Floats
 from ...data.errors import ModelError, choices
 from ...inference.draws import evaluate
 from ...inference.functions import select_rows
 from ...inference.mixing import bulk_ess
 from ...inference.prior_draws import overlap
-from ...inference.stack import draw_chains
 from ..overview import individual_covariates
 from .canvas import COLOURS, MOST_PANELS, panels, plain
 
@@ -21,6 +24,7 @@ if TYPE_CHECKING:
 
 _SMALL = (3.6, 2.1)
 _MOST_SEARCHED = 1_000
+_RANK_BINS = 20
 
 
 def plot_draws(
@@ -50,7 +54,11 @@ def plot_draws(
             _against_prior(each, prior[:, row], flat[:, row])
         axes[0].legend(frameon=False, fontsize="small")
     else:
-        draw_chains(kind, draws[:, :, chosen], posterior._stats["diverging"], axes, COLOURS)
+        for each, row in zip(axes, chosen, strict=True):
+            if kind == "trace":
+                _traces(each, draws[:, :, row], posterior._stats["diverging"])
+            else:
+                _ranks(each, draws[:, :, row])
     for each, row in zip(axes, chosen, strict=True):
         each.set_title(plain(labels[row], 40), fontsize="medium")
     if len(chosen) < len(labels) and not (isinstance(ax, Axes) or np.iterable(ax)):
@@ -87,6 +95,28 @@ def _quantities(posterior: "Posterior", parameter: str | None, where: Mapping[st
         return np.hstack([posterior._kernel.values_at(thetas, positions), coefficients])
 
     return [*rows.labels(np.flatnonzero(keep)), *(label for _, label in terms)], function
+
+
+def _traces(ax: Axes, draws: Floats, diverging: Bools) -> None:
+    """Of ``(chain, draw)``, with a tick below each divergence."""
+    for chain, colour in zip(draws, cycle(COLOURS)):
+        ax.plot(chain, color=colour, linewidth=0.5, alpha=0.7)
+    if len(places := np.nonzero(diverging)[1]):
+        ax.plot(places, np.full(len(places), 0.03), "|", color="black", transform=ax.get_xaxis_transform())
+    ax.set_xlabel("Draw")
+
+
+def _ranks(ax: Axes, draws: Floats) -> None:
+    """Each chain's histogram of ranks among all draws (Vehtari et al. 2021). A single chain is shown in halves."""
+    chains = np.array_split(draws[0], 2) if len(draws) == 1 else list(draws)
+    ordered, edges = np.sort(draws, axis=None), np.linspace(0, draws.size, _RANK_BINS + 1)
+    shares = np.array([np.histogram(np.searchsorted(ordered, chain), edges)[0] / len(chain) for chain in chains])
+    scale = 0.9 / shares.max()
+    for place, (share, colour) in enumerate(zip(shares, cycle(COLOURS))):
+        ax.stairs(place + scale * share, edges, baseline=place, fill=True, color=colour, alpha=0.75)
+        ax.axhline(place + scale / _RANK_BINS, color="black", linestyle="--", linewidth=0.6)
+    ax.set_yticks(np.arange(len(chains)))
+    ax.set(xlabel="Rank (all chains)", ylabel="Chain" if len(draws) > 1 else "Half")
 
 
 def _against_prior(ax: Axes, prior: Floats, posterior: Floats) -> None:
