@@ -21,9 +21,10 @@ import numpy as np
 from .data.base import CaptureData
 from .data.errors import DataError, ModelError
 from .data.statistics import Statistics
+from .data.timing import split_intervals
 from .data.validation import checked_secondary
 from .design.links import LOG, LOGLOG
-from .design.parameters import Options
+from .design.parameters import Options, with_state_letters
 from .design.time_covariates import plain_time_covariates
 from .design.timing import intervals_from_labels
 from .design.variables import as_modelled
@@ -50,6 +51,7 @@ class _FormulaModel(Model):
                 f"The data must come from read(), CaptureHistories or MArray, but are a {type(data).__name__}. For a "
                 "DataFrame use CaptureHistories.from_frame, and for a file use read(path)."
             )
+        arguments["fixed"] = with_state_letters(arguments["fixed"], data.reading.get("states", {}))
         stats = self._statistics(data, arguments)
         if not self._version_1:
             arguments["time_covariates"] = plain_time_covariates(arguments["time_covariates"], stats.times)
@@ -162,6 +164,11 @@ class RobustDesign(_FormulaModel):
 
     def _statistics(self, data: CaptureData, arguments: dict[str, Any]) -> Statistics:
         secondary = data.secondary if arguments["secondary"] is None else arguments["secondary"]
+        secondary, arguments["intervals"] = split_intervals(
+            data.n_occasions, secondary, arguments["intervals"], ModelError
+        )
+        # The sessions that zeros gave must outlive them, when the model is saved or fitted to simulated data.
+        arguments["secondary"] = secondary if data.secondary is None else arguments["secondary"]
         return data._statistics(checked_secondary(secondary, data.n_occasions, ModelError))
 
 
