@@ -14,6 +14,7 @@ from .assessment.elpd import stacking_weights, total_se
 from .assessment.nesting import Nesting, Null
 from .data.arrays import sort_keys
 from .data.errors import ConvergenceWarning, ModelError, warn
+from .data.isolation import isolated
 from .data.statistics import Statistics
 from .design.timing import interval_lengths
 from .fit import Fit
@@ -22,6 +23,7 @@ from .posterior import Posterior
 _Results = Mapping[str, Fit | Posterior] | Sequence[Fit | Posterior]
 
 
+@isolated
 def compare(results: _Results, *, c_hat: float | None = None) -> pd.DataFrame:
     """A row per model, best first.
 
@@ -44,6 +46,7 @@ def compare(results: _Results, *, c_hat: float | None = None) -> pd.DataFrame:
     return table.sort_values("elpd_loo" if by_loo else "delta", ascending=not by_loo, kind="stable")
 
 
+@isolated
 def likelihood_ratio_tests(results: _Results, *, c_hat: float | None = None) -> pd.DataFrame:
     """A test for each pair in which the ``null`` model is a special case of the ``general`` one.
 
@@ -80,6 +83,7 @@ def _ratio_test(statistic: float, df: int, place: Null, general: Fit) -> tuple[f
     return np.nan, f"the null lies on a boundary where no chi-square holds; its p, {plain:.4g}, tends to be too large"
 
 
+@isolated
 def model_average(results: _Results, *, c_hat: float | None = None) -> Averaged:
     """The real and derived parameters that all the models have, averaged by AICc (or QAICc) weight."""
     fits = _maxima(results, c_hat)

@@ -112,9 +112,11 @@ class Result(Immutable, ABC):
             ax: axes to draw on, one for each panel.
             where: the rows to show, as in ``sex="Male"``, or the value of a covariate, which is otherwise its mean.
         """
+        from .reporting.figures.canvas import DRAWING
         from .reporting.figures.kinds import as_returned, plot_result
 
-        return as_returned(plot_result(self, parameter, kind, x, ax, where))
+        with DRAWING:
+            return as_returned(plot_result(self, parameter, kind, x, ax, where))
 
     def report(self, path: FilePath, *, title: str | None = None) -> None:
         """Write one self-contained HTML page: data, tests of fit, estimates, figures, doubts and methods."""

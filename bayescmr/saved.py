@@ -4,6 +4,7 @@ import os
 from typing import Any
 
 from .data.errors import DataError
+from .data.isolation import isolated
 from .decks import MssrvrcvModel, RdsurvivModel
 from .fit import Fit
 from .formats.text import FilePath
@@ -24,6 +25,7 @@ _MODELS: dict[str, Any] = {
 _RESULTS: dict[str, type[Fit] | type[Posterior]] = {"Fit": Fit, "Posterior": Posterior}
 
 
+@isolated
 def load(path: FilePath) -> Fit | Posterior:
     """The result that ``save`` wrote, with its model and data. It must reproduce the numbers that were saved."""
     contents = read_contents(path)

@@ -12,11 +12,16 @@ import pandas as pd
 from .arrays import Ints, pool_rows, sort_keys, totals
 from .errors import DataError
 from .groups import group_levels
+from .isolation import isolate_methods
 from .statistics import NEVER, Label, Statistics
 
 
 class Immutable:
-    """An object whose public attributes are set once."""
+    """An object whose public attributes are set once, and whose methods do not follow NumPy's error settings."""
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        isolate_methods(cls)
 
     def __setattr__(self, name: str, value: Any) -> None:
         if not name.startswith("_") and (name in self.__dict__ or hasattr(type(self), name)):

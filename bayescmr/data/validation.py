@@ -119,7 +119,7 @@ def checked_covariates(covariates: Mapping[str, Any] | pd.DataFrame | None, n_ro
         if len(column) != n_rows:
             raise DataError(f"Covariate {name!r} has {len(column)} values for {n_rows} histories. Give one for each.")
         numeric = column.dtype.kind in "iufb" or _holds_numbers(str(name), column, where)
-        column = pd.Series(column.to_numpy(float, na_value=np.nan)) if numeric else column.astype("category")
+        column = pd.Series(column.to_numpy(float, na_value=np.nan)) if numeric else column.astype(pd.CategoricalDtype())
         missing = ~np.isfinite(column.to_numpy()) if numeric else column.isna().to_numpy()
         problem = f"covariate {name!r} has no value. Fill it in, drop the animal, or leave this covariate out."
         refuse(missing, where, lambda _, problem=problem: problem)  # type: ignore[misc]

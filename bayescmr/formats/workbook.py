@@ -1,7 +1,6 @@
 """Excel workbooks (.xlsx)."""
 
 import io
-import warnings
 import zipfile
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -10,6 +9,7 @@ from itertools import islice
 from typing import Any
 
 from ..data.errors import DataError, choices
+from ..data.isolation import ignoring
 from ..data.limits import check_limit
 from ..data.origin import record
 from .header_row import find_start
@@ -36,10 +36,9 @@ def read_workbook(content: bytes, name: str, sheet: str | int | None, declared: 
         return load(False).worksheets[position]
 
     try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive, warnings.catch_warnings():
+        # openpyxl's warnings are about styles and extensions, which hold no data.
+        with zipfile.ZipFile(io.BytesIO(content)) as archive, ignoring(Warning, module="openpyxl"):
             check_limit("bytes in a file", sum(member.file_size for member in archive.infolist()), f"{name}, unpacked")
-            # These are about styles and extensions, which hold no data.
-            warnings.filterwarnings("ignore", module="openpyxl")
             sheets = [
                 Sheet(page, archive, partial(with_formulas, position), f"{name}, sheet {page.title!r}")
                 for position, page in enumerate(load(True).worksheets)

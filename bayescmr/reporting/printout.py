@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..data.isolation import isolate_methods
 from ..formats.text import FilePath
 from .facts import data_facts, heading, model_facts, prior_facts, result_facts
 from .grid import printable
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from ..result import Result
 
 
+@isolate_methods
 class Printout:
     """What ``summary()`` returns: print it, show it in a notebook, or ``save`` it."""
 
