@@ -10,7 +10,7 @@ from .data.errors import ModelError
 from .design.reals import Design
 from .design.tables import END_CONSTRAINT
 from .fit import Fit
-from .likelihood.layout import FLAT, HALF_NORMAL
+from .likelihood.arrays import FLAT, HALF_NORMAL
 from .model import Model, remake
 
 if TYPE_CHECKING:

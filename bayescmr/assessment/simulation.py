@@ -101,7 +101,7 @@ class _Tree:
         for within, occasion in enumerate(occasions):
             pool, new = structure.design.pools.of(branches.unit, branches.released), branches.released == time
             if sessions is None:
-                caught = values[structure.chain.caught[pool, max(time - 1, 0), : len(structure.stats.states)]]
+                caught = values[structure.chain.detection[pool, max(time - 1, 0), : len(structure.stats.states)]]
                 chance = np.where(new[:, None], 1, caught)
             else:
                 p = values[sessions.p[pool, time, within:]]
@@ -117,7 +117,9 @@ class _Tree:
         """One interval of moving, dying and being recovered."""
         chain, n = self.structure.chain, self.structure.chain.n_states
         at = self.structure.design.pools.of(branches.unit, branches.released), step
-        fates = np.concatenate([chain.move[at], chain.gone[at][..., None], chain.recovered[at]], axis=2)
+        fates = np.concatenate(
+            [chain.transition[at], chain.dead_unrecovered[at][..., None], chain.recovery[at]], axis=2
+        )
         arrived = self.divide(branches.hidden[:, :n], self.values[fates]).sum(axis=1)
         for site, label in enumerate(self.structure.stats.sites):
             self.ends.append((branches.take(arrived[:, [n + 1 + site]]), False, (step + 1, label)))

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..data.arrays import Bools, Floats, Ints
 from ..data.errors import ModelError, choices
-from ..likelihood import layout as at
+from ..likelihood import arrays as code
 from .columns import row_labels
 from .effects import Effects, default_effects, stated_effects, stated_effects_of_version_1, wide_effects
 from .links import LOG, LOGIT
@@ -32,7 +32,7 @@ SHARES = 1
 class Piece:
     """Consecutive coordinates that are one random variable of the PyMC model, with their starting values.
 
-    ``kind`` is a prior code of the layout, or ``SHARES``: ``alpha`` is then ``(vector, size + 1)``, the reference
+    ``kind`` is a prior code of the kernel, or ``SHARES``: ``alpha`` is then ``(vector, size + 1)``, the reference
     last. A ``HALF_NORMAL`` coordinate is the log of a standard deviation divided by ``scale``.
     """
 
@@ -144,7 +144,7 @@ def _own_pieces(
         first = (LOG if predictor.positive else LOGIT).apply(start[predictor.row[block[:, :-1]]]).ravel()
         if predictor.positive:
             text = "flat on its log" if flat else "Normal(0, 1) on its log"
-            return [Piece(f"{name}_log", at.FLAT if flat else at.NORMAL, first, text)], predictor, by_default
+            return [Piece(f"{name}_log", code.FLAT if flat else code.NORMAL, first, text)], predictor, by_default
         alpha = np.ones(block.shape)
         if stated and real is not None:
             frame = real.frame if predictor.cell is None else real.frame.iloc[:, :-1]
@@ -191,11 +191,11 @@ def _effects(predictor: Predictor, rest: Bools, stated: Mapping[str, Normal], de
 
 def _effect_pieces(name: str, start: Floats, effects: Effects, flat: bool) -> list[Piece]:
     if flat:
-        return [Piece(f"{name}_effects", at.FLAT, start, "flat on its coefficients")]
+        return [Piece(f"{name}_effects", code.FLAT, start, "flat on its coefficients")]
     n_means = int(bool(effects.mean_text))
     pieces = [
-        Piece(f"{name}_mean", at.LOGISTIC, start[:n_means], effects.mean_text),
-        Piece(f"{name}_effects", at.NORMAL, start[n_means:], effects.text),
+        Piece(f"{name}_mean", code.LOGISTIC, start[:n_means], effects.mean_text),
+        Piece(f"{name}_effects", code.NORMAL, start[n_means:], effects.text),
     ]
     return [piece for piece in pieces if len(piece.start)]
 
@@ -209,8 +209,8 @@ def _random_pieces(predictor: Predictor, stated: Mapping[str, Prior]) -> list[Pi
     for key, grouping in zip(keys, predictor.matrix.random, strict=True):
         sigma = spreads.get(key, spreads.get(EVERY, usual)).sigma
         text, name = f"HalfNormal({sigma:.4g}) on {key}", grouping.name.replace(":", "_").replace("/", "_")
-        pieces.append(Piece(f"{predictor.name}_sd_{name}", at.HALF_NORMAL, np.full(1, -1.0), text, scale=sigma))
-        pieces.append(Piece(f"{predictor.name}_z_{name}", at.NORMAL, np.zeros(len(grouping.levels)), ""))
+        pieces.append(Piece(f"{predictor.name}_sd_{name}", code.HALF_NORMAL, np.full(1, -1.0), text, scale=sigma))
+        pieces.append(Piece(f"{predictor.name}_z_{name}", code.NORMAL, np.zeros(len(grouping.levels)), ""))
     return pieces
 
 

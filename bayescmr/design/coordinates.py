@@ -1,21 +1,19 @@
-"""The coordinates of a whole model: every predictor's basis, laid out for the kernel and mapped to coefficients."""
+"""The coordinates of a whole model: every predictor's basis, and the coefficients that they stand for."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ..data.arrays import Array, Bools, Floats
+from ..data.arrays import Bools, Floats
 from ..data.errors import ModelError
 from ..data.limits import check_limit
-from ..likelihood import layout as at
+from ..likelihood import arrays as code
 from .bases import SHARES, Basis, Default, Piece, make_basis
 from .links import LOG, LOGIT
 from .priors import Stated
 from .reals import Design
-from .tables import UNUSED
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,27 +101,6 @@ class Coordinates:
             ]
         )
 
-    def sections(self) -> dict[int, Array]:
-        """The kernel's view. Its beta holds, per predictor, the own coordinates, coefficients and random effects."""
-        parts: dict[int, list[Array]] = defaultdict(list)
-        n_theta = n_beta = 0
-        for basis in self.bases:
-            for describe in _beta_sections, _link_sections, _prior_sections:
-                for number, array in describe(basis, n_theta, n_beta).items():
-                    parts[number].append(array)
-            n_theta, n_beta = n_theta + basis.size, n_beta + len(parts[at.BETA_SCALE][-1])
-        joined = {number: np.concatenate(parts[number] or [np.empty(0, np.int64)]) for number in _SECTIONS}
-        if not joined[at.PROJECTION].any():
-            joined[at.PROJECTION] = joined[at.POWER_OF_ROW] = np.empty(0)
-        return joined | {number: np.append(0, np.cumsum(joined[number])) for number in (at.BETA_ROW, at.ETA_ROW)}
-
-
-_SECTIONS = (
-    *(at.BETA_ROW, at.BETA_COLUMN, at.BETA_WEIGHT, at.BETA_OFFSET, at.BETA_SCALE),
-    *(at.ETA_ROW, at.ETA_COLUMN, at.ETA_WEIGHT, at.LINK, at.LINK_TARGET, at.LINK_LOW, at.LINK_SPAN, at.LIMITED),
-    *(at.PRIOR_KIND, at.PRIOR_ALPHA, at.PRIOR_REST, at.PROJECTION, at.POWER_OF_ROW),
-)
-
 
 def fixed_effects(basis: Basis, thetas: Floats) -> Floats:
     """One predictor's coefficients as ``(draw, coefficient)``, from its own part of theta."""
@@ -146,85 +123,13 @@ def random_effects(basis: Basis, thetas: Floats) -> list[tuple[Floats, Floats]]:
     """For each grouping, its standard deviation ``(draw, 1)`` and its effects ``(draw, level)``."""
     return [
         (sd := scale * np.exp(thetas[:, [first]]), sd * thetas[:, first + 1 : first + 1 + size])
-        for first, size, scale in _groupings(basis)
+        for first, size, scale in groupings(basis)
     ]
 
 
-def _groupings(basis: Basis) -> Iterator[tuple[int, int, float]]:
+def groupings(basis: Basis) -> Iterator[tuple[int, int, float]]:
     first = 0
     for piece, following in zip(basis.pieces, basis.pieces[1:], strict=False):
-        if piece.kind == at.HALF_NORMAL:
+        if piece.kind == code.HALF_NORMAL:
             yield first, len(following.start), piece.scale
         first += len(piece.start)
-
-
-def _beta_sections(basis: Basis, n_theta: int, _: int) -> dict[int, Array]:
-    n_own = len(basis.own)
-    mix = basis.mix if basis.mix.size else np.empty((0, 0))
-    rows, columns = np.nonzero(mix)
-    lengths = [np.ones(n_own, int), np.bincount(rows, minlength=len(mix))]
-    index, weight = [np.arange(n_own), n_own + columns], [np.ones(n_own), mix[rows, columns]]
-    scale = [np.full(n_own + len(mix), -1)]
-    for first, size, factor in _groupings(basis):
-        lengths.append(np.ones(size, int))
-        index.append(first + 1 + np.arange(size))
-        weight.append(np.full(size, float(factor)))
-        scale.append(np.full(size, n_theta + first))
-    offset = np.zeros(sum(map(len, lengths)))
-    offset[n_own : n_own + len(mix)] = basis.offset[: len(mix)]
-    return {
-        at.BETA_ROW: np.concatenate(lengths),
-        at.BETA_COLUMN: n_theta + np.concatenate(index),
-        at.BETA_WEIGHT: np.concatenate(weight),
-        at.BETA_OFFSET: offset,
-        at.BETA_SCALE: np.concatenate(scale),
-        at.PROJECTION: np.pad(basis.weights, (0, basis.size - len(basis.weights))),
-    }
-
-
-def _link_sections(basis: Basis, _: int, n_beta: int) -> dict[int, Array]:
-    predictor, n_own = basis.predictor, len(basis.own)
-    x = predictor.matrix.x
-    coordinate = np.full(x.shape[0] + 1, -1)
-    coordinate[basis.own] = np.arange(n_own)
-    own = np.flatnonzero(coordinate[predictor.row] >= 0)
-    rest = np.flatnonzero((coordinate[predictor.row] < 0) & (predictor.row != UNUSED))
-    value, column, weight = [own], [coordinate[predictor.row[own]]], [np.ones(len(own))]
-    if len(rest):
-        entries, first = x[predictor.row[rest]].tocoo(), n_own + x.shape[1]
-        value, column, weight = [*value, rest[entries.row]], [*column, n_own + entries.col], [*weight, entries.data]
-        for grouping in predictor.matrix.random:
-            value, weight = [*value, rest], [*weight, np.ones(len(rest))]
-            column.append(first + grouping.codes[predictor.row[rest]])
-            first += len(grouping.levels)
-    values = np.concatenate(value)
-    order = np.argsort(values, kind="stable")
-    link = np.full(len(predictor.row), predictor.link.code)
-    link[own] = at.LOG if predictor.positive else at.LOGIT
-    if predictor.set_sizes is not None:
-        link[np.cumsum(predictor.set_sizes) - predictor.set_sizes] = -predictor.set_sizes
-    return {
-        at.ETA_ROW: np.bincount(values, minlength=len(link)),
-        at.ETA_COLUMN: n_beta + np.concatenate(column)[order],
-        at.ETA_WEIGHT: np.concatenate(weight)[order],
-        at.LINK: link,
-        at.LINK_TARGET: predictor.positions,
-        at.LINK_LOW: predictor.low,
-        at.LINK_SPAN: predictor.span,
-        at.POWER_OF_ROW: np.full(len(link), basis.weights.any() / predictor.length),
-        at.LIMITED: predictor.positions[rest[:0] if predictor.link.bounded or predictor.positive else rest],
-    }
-
-
-def _prior_sections(basis: Basis, *_: int) -> dict[int, Array]:
-    kind, alpha, rest = [], [], []
-    for piece in basis.pieces:
-        size, ones = piece.alpha.shape[1] - 1, np.ones(len(piece.start))
-        kind.append(np.full(len(ones), size if piece.kind == SHARES else piece.kind))
-        alpha.append(piece.alpha[:, :-1].ravel() if piece.kind == SHARES else ones)
-        rest.append(np.repeat(piece.alpha[:, -1], size) if piece.kind == SHARES else ones)
-    return {
-        at.PRIOR_KIND: np.concatenate(kind),
-        at.PRIOR_ALPHA: np.concatenate(alpha),
-        at.PRIOR_REST: np.concatenate(rest),
-    }

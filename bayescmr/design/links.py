@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..data.arrays import Floats
-from ..likelihood import layout as at
+from ..likelihood import arrays
 
 _Curve = Callable[[Floats], Floats]
 
@@ -29,7 +29,7 @@ class Link:
     @property
     def bounded(self) -> bool:
         """Whether every value of the linear predictor gives a probability."""
-        return self.code not in (at.LOG, at.IDENTITY)
+        return self.code not in (arrays.LOG, arrays.IDENTITY)
 
 
 def _logit(p: Floats) -> Floats:
@@ -64,32 +64,38 @@ def _probit_slope(p: Floats) -> Floats:
     return np.sqrt(2 * np.pi) * np.exp(_probit(p) ** 2 / 2)
 
 
-LOGIT = Link("logit", at.LOGIT, _logit, _expit, _logit_slope, 0.0, 1.0)
-MLOGIT = Link("mlogit", at.LOGIT, _logit, _expit, _logit_slope, 0.0, 1.0)
-PROBIT = Link("probit", at.PROBIT, _probit, _normal_cdf, _probit_slope, 0.0, 0.6)
+LOGIT = Link("logit", arrays.LOGIT, _logit, _expit, _logit_slope, 0.0, 1.0)
+MLOGIT = Link("mlogit", arrays.LOGIT, _logit, _expit, _logit_slope, 0.0, 1.0)
+PROBIT = Link("probit", arrays.PROBIT, _probit, _normal_cdf, _probit_slope, 0.0, 0.6)
 CLOGLOG = Link(
-    "cloglog", at.CLOGLOG, _cloglog, lambda x: -np.expm1(-np.exp(x)), lambda p: 1 / ((p - 1) * np.log1p(-p)), -0.4, 0.7
+    "cloglog",
+    arrays.CLOGLOG,
+    _cloglog,
+    lambda x: -np.expm1(-np.exp(x)),
+    lambda p: 1 / ((p - 1) * np.log1p(-p)),
+    -0.4,
+    0.7,
 )
 LOGLOG = Link(
     "loglog",
-    at.LOGLOG,
+    arrays.LOGLOG,
     lambda p: -np.log(-np.log(p)),
     lambda x: np.exp(-np.exp(-x)),
     lambda p: -1 / (p * np.log(p)),
     0.4,
     0.7,
 )
-LOG = Link("log", at.LOG, np.log, np.exp, lambda p: 1 / p, -0.7, 0.7)
+LOG = Link("log", arrays.LOG, np.log, np.exp, lambda p: 1 / p, -0.7, 0.7)
 SIN = Link(
     "sin",
-    at.SIN,
+    arrays.SIN,
     lambda p: np.arcsin(2 * p - 1),
     lambda x: (1 + np.sin(x)) / 2,
     lambda p: (p * (1 - p)) ** -0.5,
     0,
     0.35,
 )
-IDENTITY = Link("identity", at.IDENTITY, np.positive, np.positive, np.ones_like, 0.5, 0.2)
+IDENTITY = Link("identity", arrays.IDENTITY, np.positive, np.positive, np.ones_like, 0.5, 0.2)
 LINKS = {link.name: link for link in (LOGIT, PROBIT, CLOGLOG, LOGLOG, LOG, SIN, IDENTITY, MLOGIT)}
 
 

@@ -15,8 +15,8 @@ from ..design.parameters import Options, Parameter
 from ..design.reals import Design, make_design
 from ..design.timing import interval_lengths
 from ..design.variables import Variables, survival
+from ..likelihood.arrays import Chain
 from ..likelihood.ledger import ZERO
-from ..likelihood.observations import Chain
 from .structure import Slots, Structure
 
 

@@ -16,8 +16,8 @@ from ..design.reals import Design, Real, make_design
 from ..design.tables import END_CONSTRAINT
 from ..design.timing import interval_lengths
 from ..design.variables import Variables, survival
+from ..likelihood.arrays import Chain
 from ..likelihood.ledger import ZERO
-from ..likelihood.observations import Chain
 from .sessions import Sessions
 from .structure import Slots, Structure
 

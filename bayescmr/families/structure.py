@@ -11,10 +11,11 @@ from ..data.errors import DataError
 from ..data.statistics import NEVER, Statistics
 from ..design.columns import Column
 from ..design.coordinates import Coordinates
+from ..design.kernel_arrays import kernel_arrays
 from ..design.reals import Design, Real
-from ..likelihood import layout as at
+from ..likelihood.arrays import Chain
 from ..likelihood.kernel import Kernel
-from ..likelihood.observations import Cells, Chain, Terms
+from ..likelihood.observations import Cells, Terms
 from .sessions import Sessions
 
 
@@ -90,9 +91,5 @@ class Structure:
 
     def kernel(self, coordinates: Coordinates, cells: Cells | None = None, terms: Terms | None = None) -> Kernel:
         """The likelihood of the observed data, or of other cells and terms."""
-        ledger = self.design.ledger
-        sections, recorded = coordinates.sections(), ledger.sections()
-        limited = np.union1d(sections[at.LIMITED], recorded[at.LIMITED])
-        sections |= recorded | {at.LIMITED: limited}
         cells, terms = self.cells if cells is None else cells, self.terms if terms is None else terms
-        return Kernel.assemble(sections, ledger.size, self.chain, cells, terms)
+        return Kernel.assemble(*kernel_arrays(self.design, coordinates), self.chain, cells, terms)

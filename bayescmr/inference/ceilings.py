@@ -1,16 +1,18 @@
 """How the sampler meets the limits on probabilities: which coordinates it folds, and the penalty past the others."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from ..data.arrays import Floats, Ints
 from ..design.coordinates import Coordinates
 from ..design.links import LOGIT
-from ..likelihood import layout as at
-from ..likelihood.folding import find_slack, fold
+from ..likelihood import arrays as code
+from ..likelihood.folding import UpperBounds, find_slack, fold
 from ..likelihood.kernel import Kernel
 from ..likelihood.ledger import ONE
+from ..likelihood.packing import Packed, pack
 from .ascent import jacobian
 from .frames import Frame
 
@@ -21,11 +23,12 @@ _SOFTNESS = 0.3
 
 @dataclass(frozen=True, eq=False)
 class Ceilings:
-    """``places`` and ``scales`` are as in ``likelihood.folding``."""
-
     kernel: Kernel
-    places: Ints
-    scales: Floats
+    bounds: UpperBounds
+
+    @cached_property
+    def packed(self) -> Packed:
+        return pack(self.bounds)
 
     @classmethod
     def of(cls, coordinates: Coordinates, kernel: Kernel) -> "Ceilings":
@@ -37,7 +40,7 @@ class Ceilings:
         ceilings = _subtracted(kernel)
         ceilings = ceilings[span[ceilings[:, 0]] > 0]
         if not len(ceilings):
-            return cls(kernel, np.empty((0, 5), np.int32), np.empty((0, 5)))
+            return cls(kernel, UpperBounds(*np.empty((len(UpperBounds._fields), 0))))
         value, _, part, rest = ceilings.T
 
         def logits(thetas: Floats) -> Floats:
@@ -59,35 +62,32 @@ class Ceilings:
             if not touches[taken, candidate].any() and not touches[own][:, np.unique(coordinate[taken])].any():
                 coordinate[own] = candidate
         slope = slopes[np.arange(len(value)), coordinate]
-        scales = np.column_stack([low[value], span[value], exponent[value], slope, np.ones(len(value))])
-        places = np.column_stack([coordinate, ceilings]).astype(np.int32)
-        return cls(kernel, places[coordinate >= 0], scales[coordinate >= 0])
+        bounds = coordinate, *ceilings.T, low[value], span[value], exponent[value], slope, np.ones(len(value))
+        return cls(kernel, UpperBounds(*(field[coordinate >= 0] for field in bounds)))
 
     def narrowed(self, factors: Floats) -> "Ceilings":
         """With each coordinate's width multiplied by its factor. A fold as wide as the posterior distorts it least."""
-        scales = self.scales.copy()
-        scales[:, 3:] *= factors[self.places[:, :1]]
-        return replace(self, scales=scales)
+        bounds, factors = self.bounds, factors[self.bounds.coordinate.astype(int)]
+        return replace(self, bounds=bounds._replace(growth=bounds.growth * factors, width=bounds.width * factors))
 
     def fold(self, points: Floats) -> Floats:
         """The theta of each row of the sampler's ``points``."""
-        if not len(self.places):
+        if not len(self.bounds.width):
             return points
-        arrays = self.kernel.ints, self.kernel.floats, self.places.ravel(), self.scales.ravel()
-        return np.array([fold(point, *arrays) for point in np.array(points, float, order="C")])
+        return np.array([fold(point, self.kernel.packed, self.packed) for point in np.array(points, float, order="C")])
 
     def unfold(self, thetas: Floats) -> Floats:
         """The point that folds into each row of ``thetas``, or for one past a ceiling, into a theta just under it."""
         slack, widths = np.full(thetas.shape, np.inf), np.ones(self.kernel.size)
-        widths[self.places[:, 0]] = self.scales[:, 4]
+        widths[self.bounds.coordinate] = self.bounds.width
         for theta, row in zip(thetas, slack, strict=True):
-            find_slack(self.kernel.values(theta), self.places.ravel(), self.scales.ravel(), row, np.zeros(len(row)))
+            find_slack(self.kernel.values(theta), self.packed, row, np.zeros(len(row)))
         past = slack <= 0
         return thetas + widths * (np.where(past, slack - 0.1, 0) - np.log(-np.expm1(-np.where(past, 0.1, slack))))
 
     def unfolded(self, frame: Frame) -> Frame:
         """The same frame in the sampler's coordinates."""
-        if not len(self.places):
+        if not len(self.bounds.width):
             return frame
         centre, start = self.unfold(np.array([frame.centre, frame.start]))
         root = np.linalg.solve(jacobian(self.fold, centre), frame.factor)
@@ -105,13 +105,13 @@ class Ceilings:
 
 def _subtracted(kernel: Kernel) -> Ints:
     """A row for each part that is taken from a limited rest: positions of a value, a length, their power, the rest."""
-    operations = at.section.py_func(kernel.ints, kernel.ints, at.OPERATIONS).reshape(-1, 4)
+    graph = kernel.arrays.expressions
     kind, left, right = recipes = np.full((3, kernel.n_values), -1)
-    recipes[:, operations[:, 3]] = operations[:, :3].T
+    recipes[:, graph.result] = graph.operation, graph.left, graph.right
     rows, rest, remainder = [np.empty((0, 4), np.int64)], kernel.limited, kernel.limited
-    while (more := kind[remainder] == at.MINUS).any():
+    while (more := kind[remainder] == code.MINUS).any():
         rest, part, remainder = rest[more], right[remainder[more]], left[remainder[more]]
-        raised = kind[part] == at.POWER
+        raised = kind[part] == code.POWER
         value, length = np.where(raised, left[part], part), np.where(raised, right[part], ONE)
         rows.append(np.column_stack([value, length, part, rest]))
     return np.vstack(rows)

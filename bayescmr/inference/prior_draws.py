@@ -8,9 +8,9 @@ from ..data.arrays import Floats, Ints
 from ..data.errors import ModelError
 from ..design.bases import SHARES, Piece
 from ..design.coordinates import Coordinates
-from ..likelihood import layout as at
-from ..likelihood.density import SLACK
+from ..likelihood import arrays as code
 from ..likelihood.kernel import Kernel
+from ..likelihood.operations import SLACK
 from .ascent import jacobian
 
 _ROUNDS = 60
@@ -54,10 +54,10 @@ def _draw(piece: Piece, size: int, rng: np.random.Generator) -> Floats:
         alpha = np.broadcast_to(piece.alpha, (size, *piece.alpha.shape))
         logs = np.log(rng.gamma(alpha + 1)) - rng.exponential(size=alpha.shape) / alpha
         return (logs[..., :-1] - logs[..., -1:]).reshape(shape)
-    if piece.kind == at.FLAT:
+    if piece.kind == code.FLAT:
         raise ModelError("A flat prior on coefficients is no distribution to draw from. Leave out priors='flat'.")
-    draws = rng.logistic(size=shape) if piece.kind == at.LOGISTIC else rng.standard_normal(shape)
-    return np.log(np.abs(draws)) if piece.kind == at.HALF_NORMAL else draws
+    draws = rng.logistic(size=shape) if piece.kind == code.LOGISTIC else rng.standard_normal(shape)
+    return np.log(np.abs(draws)) if piece.kind == code.HALF_NORMAL else draws
 
 
 def _independent_parts(coordinates: Coordinates, kernel: Kernel) -> tuple[Ints, Ints]:

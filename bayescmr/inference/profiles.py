@@ -129,7 +129,7 @@ class Profiler:
             return np.nan
         pull = np.zeros(self._plain.kernel.n_values)
         pull[gauge.position] = slope
-        along = self._plain.kernel.pull_back(point.theta, pull)
+        along = self._plain.kernel.gradient_of(point.theta, pull)
         bent = point.inverse @ along
         variance = max(float(along @ bent), 1e-16)
         stiffness = 100 * max(1 / variance, self._drop)

@@ -12,7 +12,7 @@ from ..design.bases import SHARES, Piece
 from ..design.coordinates import Coordinates
 from ..design.dimensions import dimensions_of
 from ..design.reals import Real
-from ..likelihood import layout as at
+from ..likelihood import arrays as code
 from ..likelihood.kernel import Kernel
 from ..likelihood.ops import expressions
 from .objectives import inside_limits
@@ -53,9 +53,9 @@ def _coordinates(piece: Piece, start: Floats | None) -> Any:
         if (piece.alpha == 1).all():
             return pm.math.logit(pm.Uniform(name, shape=size, initval=first))
         return pm.math.logit(pm.Beta(name, *piece.alpha.T, initval=first))
-    if piece.kind == at.HALF_NORMAL:
+    if piece.kind == code.HALF_NORMAL:
         first = None if start is None else piece.scale * np.exp(start[0])
         return pt.log(pm.HalfNormal(name, piece.scale, initval=first) / piece.scale)[None]
-    return {at.FLAT: pm.Flat, at.NORMAL: pm.Normal, at.LOGISTIC: pm.Logistic}[piece.kind](
+    return {code.FLAT: pm.Flat, code.NORMAL: pm.Normal, code.LOGISTIC: pm.Logistic}[piece.kind](
         name, shape=size, initval=start
     )

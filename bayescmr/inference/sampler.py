@@ -12,6 +12,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from ..data.arrays import Array, Floats, Ints
+from ..likelihood.packing import pack
 from .ceilings import Ceilings
 from .frames import Frame
 
@@ -178,18 +179,9 @@ def _compiled_model(ceilings: Ceilings, frame: Frame, precisions: Floats, longes
     from ..likelihood import callbacks
 
     kernel, size = ceilings.kernel, ceilings.kernel.size
-    arrays = {
-        "ints": kernel.ints,
-        "floats": kernel.floats,
-        "counts": kernel.counts,
-        "centre": frame.centre.copy(),
-        "factor": frame.factor[np.tril_indices(size) if np.tril(frame.factor, -1).any() else np.diag_indices(size)],
-        "places": ceilings.places,
-        "scales": ceilings.scales,
-        "precisions": precisions,
-        "tally": tally,
-        "longest": np.array([longest]),
-    }
+    factor = frame.factor[np.tril_indices(size) if np.tril(frame.factor, -1).any() else np.diag_indices(size)]
+    whitening = pack(callbacks.Whitening(frame.centre, factor, precisions, np.array([longest])))
+    buffers = callbacks.Buffers(kernel.packed, kernel.counts, ceilings.packed, whitening, tally)
     start = solve_triangular(frame.factor, frame.start - frame.centre, lower=True)
 
     def first_point(seed: int) -> Floats:
@@ -206,8 +198,8 @@ def _compiled_model(ceilings: Ceilings, frame: Frame, precisions: Floats, longes
         "compiled_logp_func": callbacks.log_posterior,
         "compiled_expand_func": callbacks.record_draw,
         "initial_point_func": first_point,
-        "user_data": callbacks.addresses(*arrays.values()),
-        "shared_data": arrays,
+        "user_data": buffers.addresses(),
+        "shared_data": buffers._asdict() | {"precisions": precisions},
         "n_expanded": size + 2,
         "shape_info": (["record"], [slice(0, size + 2)], [(size + 2,)]),
         "_n_dim": size,

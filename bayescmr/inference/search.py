@@ -25,8 +25,8 @@ _REACH = 2.0, 5.0
 _SPARSENESS, _FEWEST_STARTS, _STARTS_PER_MAXIMUM, _MOST_STARTS = 240, 3, 12, 48
 # A direction of less curvature than this has a standard error over 1 on the logit scale.
 _WEAK = 1.0
-# A bound on starts x coefficients x the size of one evaluation, of about a second.
-_WORK = 20_000_000
+# A bound on starts x coefficients x the bytes that one evaluation reads, of about a second.
+_WORK = 100_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +50,7 @@ def default_starts(structure: Structure, kernel: Kernel, least: int) -> tuple[in
     """How many to try at once, the more the sparser the data; and how many at most, given the size of the model."""
     cells, size = structure.cells, max(kernel.size, 1)
     encounters = max(cells.counts[cells.outcome != NEVER].sum(), 1)
-    most = max(least, min(_MOST_STARTS, _WORK // (size * len(kernel.ints))))
+    most = max(least, min(_MOST_STARTS, _WORK // (size * kernel.packed.nbytes)))
     return min(most, max(least, _FEWEST_STARTS, math.ceil(_SPARSENESS * size / encounters))), most
 
 

@@ -1,10 +1,6 @@
-"""Compiled: the log posterior as the C functions that nutpie calls, free of Python and of the GIL.
+"""Compiled: the log posterior as the C functions that nutpie calls, free of Python and of the GIL."""
 
-The sampler moves in whitened coordinates z, and the point centre + factor @ z folds into theta. The factor is lower
-triangular, and a diagonal one passes only its diagonal. Python follows each chain by its own ``tally``.
-"""
-
-from typing import Any
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
@@ -12,9 +8,12 @@ from numba import types
 from numba.extending import intrinsic
 
 from ..data.arrays import Array, Floats
-from .compilation import callback, compiled
-from .extension import is_inside
+from .arrays import unpack
+from .compilation import callback, inner
 from .folding import fold, folded_log_posterior
+from .operations import within_limits
+from .packing import Floats1, Packed, unpacker
+from .steps import find_values
 
 # Positions in the tally: the gradients so far, the iterations so far, how many of those tune, and the draws after
 # tuning that were inside the limits.
@@ -23,9 +22,34 @@ _DOUBLES, _TABLE = types.CPointer(types.float64), types.CPointer(types.int64)
 _RETRY = 4  # nutpie's code for a point that it may step back from
 
 
-def addresses(*arrays: Array) -> Array:
-    """The callbacks' last argument, for the contiguous arrays that they read in turn. The caller keeps those alive."""
-    return np.array([(array.ctypes.data, array.size) for array in arrays], np.int64)
+class Whitening(NamedTuple):
+    """The sampler moves in z, and the point ``centre + factor @ z`` folds into the free coordinates.
+
+    The factor is lower triangular, by rows; a diagonal one has only its diagonal. ``precisions`` are those of the
+    penalty past each limit, near which a gradient is cut to the length ``longest[0]``.
+    """
+
+    centre: Floats1
+    factor: Floats1
+    precisions: Floats1
+    longest: Floats1
+
+
+class Buffers(NamedTuple):
+    """What the callbacks read. Python follows each chain by its own ``tally``."""
+
+    model: Packed
+    counts: Floats
+    bounds: Packed
+    whitening: Packed
+    tally: Array
+
+    def addresses(self) -> Array:
+        """The callbacks' last argument. The caller keeps the buffers alive."""
+        return np.array([(array.ctypes.data, array.size) for array in self], np.int64)
+
+
+_unpack_whitening = unpacker(Whitening)
 
 
 @intrinsic
@@ -35,20 +59,29 @@ def _pointer(_: Any, address: Any) -> Any:
     )
 
 
-@compiled
-def _point(position: Any, centre: Floats, factor: Floats) -> Floats:
-    point = np.zeros(len(centre))
+@numba.njit(inline="always")
+def _buffers(table: Any) -> Buffers:
+    return Buffers(
+        numba.carray(_pointer(table[0]), table[1], np.int64),
+        numba.carray(_pointer(table[2]), table[3], np.float64),
+        numba.carray(_pointer(table[4]), table[5], np.int64),
+        numba.carray(_pointer(table[6]), table[7], np.int64),
+        numba.carray(_pointer(table[8]), table[9], np.int64),
+    )
+
+
+@inner
+def _unwhiten(z: Any, centre: Floats, factor: Floats, point: Floats) -> None:
     k, diagonal = 0, len(factor) == len(centre)
     for i in range(len(centre)):
         total = centre[i]
         for j in range(i * diagonal, i + 1):
-            total += factor[k] * position[j]
+            total += factor[k] * z[j]
             k += 1
         point[i] = total
-    return point
 
 
-@compiled
+@inner
 def _truncate(gradient: Any, size: int, longest: float) -> None:
     """Shorten the gradient to ``longest`` (Roberts and Tweedie 1996).
 
@@ -63,19 +96,13 @@ def _truncate(gradient: Any, size: int, longest: float) -> None:
             gradient[i] *= longest / np.sqrt(square)
 
 
-def _log_posterior(size: Any, position: Any, gradient: Any, result: Any, table: Any) -> int:
-    ints = numba.carray(_pointer(table[0]), table[1], np.int32)
-    floats = numba.carray(_pointer(table[2]), table[3], np.float64)
-    counts = numba.carray(_pointer(table[4]), table[5], np.float64)
-    centre = numba.carray(_pointer(table[6]), table[7], np.float64)
-    factor = numba.carray(_pointer(table[8]), table[9], np.float64)
-    places = numba.carray(_pointer(table[10]), table[11], np.int32)
-    scales = numba.carray(_pointer(table[12]), table[13], np.float64)
-    precisions = numba.carray(_pointer(table[14]), table[15], np.float64)
-    tally = numba.carray(_pointer(table[16]), table[17], np.int64)
-    tally[GRADIENTS] += 1
-    point, slope = _point(position, centre, factor), np.zeros(len(centre))
-    result[0], near = folded_log_posterior(point, ints, floats, counts, places, scales, precisions, slope)
+def _log_posterior(size: Any, z: Any, gradient: Any, result: Any, table: Any) -> int:
+    data = _buffers(table)
+    centre, factor, precisions, longest = _unpack_whitening(data.whitening)
+    data.tally[GRADIENTS] += 1
+    point, slope = np.zeros(len(centre)), np.zeros(len(centre))
+    _unwhiten(z, centre, factor, point)
+    result[0], near = folded_log_posterior(point, data.model, data.counts, data.bounds, precisions, slope)
     k, diagonal, check = 0, len(factor) == len(centre), result[0]
     for i in range(len(centre)):
         check += slope[i]
@@ -84,21 +111,18 @@ def _log_posterior(size: Any, position: Any, gradient: Any, result: Any, table: 
             gradient[j] += factor[k] * slope[i]
             k += 1
     if near:
-        _truncate(gradient, len(centre), numba.carray(_pointer(table[18]), table[19], np.float64)[0])
+        _truncate(gradient, len(centre), longest[0])
     return 0 if abs(check) < np.inf else _RETRY
 
 
-def _record_draw(size: Any, record_size: Any, position: Any, out: Any, table: Any) -> int:
+def _record_draw(size: Any, record_size: Any, z: Any, out: Any, table: Any) -> int:
     """A record is the point, then whether it follows tuning and is inside the limits, then the gradients so far."""
-    ints = numba.carray(_pointer(table[0]), table[1], np.int32)
-    floats = numba.carray(_pointer(table[2]), table[3], np.float64)
-    centre = numba.carray(_pointer(table[6]), table[7], np.float64)
-    factor = numba.carray(_pointer(table[8]), table[9], np.float64)
-    places = numba.carray(_pointer(table[10]), table[11], np.int32)
-    scales = numba.carray(_pointer(table[12]), table[13], np.float64)
-    tally = numba.carray(_pointer(table[16]), table[17], np.int64)
-    point = _point(position, centre, factor)
-    inside = tally[ITERATIONS] >= tally[TUNE] and is_inside(fold(point, ints, floats, places, scales), ints, floats)
+    data = _buffers(table)
+    whitening, graph, tally = _unpack_whitening(data.whitening), unpack(data.model).expressions, data.tally
+    point, inside = np.zeros(len(whitening.centre)), tally[ITERATIONS] >= tally[TUNE]
+    _unwhiten(z, whitening.centre, whitening.factor, point)
+    if inside and len(graph.limited):
+        inside = within_limits(find_values(fold(point, data.model, data.bounds), data.model)[0], graph)
     for i in range(len(point)):
         out[i] = point[i]
     out[len(point)], out[len(point) + 1] = inside, tally[GRADIENTS]

@@ -1,110 +1,116 @@
 """A model and its data, packed for the compiled functions, with the calls that Python makes to them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
 
-from ..data.arrays import Array, Floats, Ints
-from . import layout as at
-from .density import SLACK, log_prior
-from .observations import Cells, Chain, Terms
+from ..data.arrays import Floats, Ints
+from . import steps
+from .arrays import Chain, Expressions, ModelArrays, Predictors, Priors
+from .observations import Cells, Terms
+from .operations import SLACK
+from .packing import Packed, pack, view
+from .priors import log_prior
 from .recursion import log_likelihood
-from .transform import backward, forward, forward_many
 
-# A further term of an objective: given the values and their pull, it adds its gradient to the pull and returns itself.
+# A further term of an objective: given the values and their adjoint, it adds its gradient to that and returns itself.
 Extra: TypeAlias = Callable[[Floats, Floats], float]
 
 
 @dataclass(frozen=True, eq=False)
 class Kernel:
-    """The log likelihood and log prior of one model for one set of counts, as functions of theta."""
+    """The log likelihood and log prior of one model for one set of counts. ``size`` is that of the free coordinates."""
 
-    ints: Ints
-    floats: Floats
+    packed: Packed
     counts: Floats
     size: int
     n_values: int
-    n_beta: int
-    n_linked: int
     n_cells: int
     limited: Ints
 
     @classmethod
     def assemble(
-        cls, sections: Mapping[int, Array], n_values: int, chain: Chain, cells: Cells, terms: Terms
+        cls, predictors: Predictors, priors: Priors, expressions: Expressions, chain: Chain, cells: Cells, terms: Terms
     ) -> "Kernel":
-        ints, floats = at.pack(
-            {
-                **sections,
-                **cells.sections(chain),
-                at.SIZES: np.array([n_values, chain.n_steps, chain.n_states, chain.n_sites]),
-                at.STEPS: chain.packed(),
-                at.TERMS: terms.position,
-            }
-        )
-        size, n_beta, n_linked = (len(sections[number]) for number in (at.PRIOR_KIND, at.BETA_SCALE, at.LINK))
+        packed = pack(ModelArrays(predictors, priors, expressions, chain, cells.index, terms.position))
         counts = _joined(cells.counts, terms)
-        return cls(ints, floats, counts, size, n_values, n_beta, n_linked, len(cells.counts), sections[at.LIMITED])
+        return cls(packed, counts, len(priors.kind), expressions.n_values, len(cells.counts), expressions.limited)
 
     def with_counts(self, cell_counts: Floats, terms: Terms) -> "Kernel":
         """The same cells and terms with other counts."""
         return replace(self, counts=_joined(cell_counts, terms))
 
     @cached_property
+    def arrays(self) -> ModelArrays:
+        return view(self.packed, ModelArrays)
+
+    @cached_property
     def total_count(self) -> float:
         """The scale of the log likelihood's curvature."""
         return float(np.abs(self.counts).sum())
 
-    def _workspace(self) -> tuple[Floats, Floats, Floats]:
-        return np.empty(self.n_values), np.empty(self.n_beta), np.empty(self.n_linked)
+    def first_step(self, free: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
+        """The real parameters that links give, and the function from a gradient in them to that in ``free``."""
+        predictors, free = self.arrays.predictors, np.array(free, float)
+        reals, state = np.empty(len(predictors.link)), np.empty(len(predictors.offset) + len(predictors.link))
+        steps.first_step(free, self.packed, reals, state)
 
-    def _forward(self, theta: Floats) -> tuple[Floats, Floats, Floats]:
-        parts = self._workspace()
-        forward(theta, self.ints, self.floats, *parts)
-        return parts
+        def adjoint(reals_adjoint: Floats) -> Floats:
+            gradient = np.zeros(self.size)
+            steps.first_step_adjoint(free, self.packed, state, np.array(reals_adjoint, float), gradient)
+            return gradient
 
-    def values(self, theta: Floats) -> Floats:
-        return self._forward(np.array(theta, float))[0]
+        return reals, adjoint
 
-    def values_at(self, thetas: Floats, positions: Ints) -> Floats:
-        """Some of the values for each row of ``thetas``, as ``(row, position)``."""
-        result, points = np.empty((len(thetas), len(positions))), np.array(thetas, float, order="C")
-        forward_many(points, self.ints, self.floats, *self._workspace(), positions.astype(np.int64), result)
+    def second_step(self, reals: Floats) -> tuple[float, Floats, Floats]:
+        """log L at those real parameters, its gradient in them, and each cell's log probability."""
+        gradient, cell_logs = np.zeros(len(reals)), np.empty(self.n_cells)
+        total = steps.second_step(np.array(reals, float), self.packed, self.counts, cell_logs, gradient)
+        return total, gradient, cell_logs
+
+    def values(self, free: Floats) -> Floats:
+        return steps.find_values(np.array(free, float), self.packed)[0]
+
+    def values_at(self, points: Floats, positions: Ints) -> Floats:
+        """Some of the values for each row of ``points``, as ``(row, position)``."""
+        result = np.empty((len(points), len(positions)))
+        steps.values_at(np.array(points, float, order="C"), self.packed, positions.astype(np.int64), result)
         return result
 
     def feasible(self, values: Floats) -> bool:
         """Whether the probabilities that no link bounds are all in [0, 1]."""
         return bool((np.abs(values[self.limited] - 0.5) <= 0.5 + SLACK).all())
 
-    def pull_back(self, theta: Floats, pull: Floats) -> Floats:
-        """The gradient of ``pull @ values``."""
-        theta, gradient = np.array(theta, float), np.zeros(self.size)
-        backward(theta, self.ints, self.floats, *self._forward(theta), np.array(pull, float), gradient)
+    def gradient_of(self, free: Floats, adjoint: Floats) -> Floats:
+        """The gradient of ``adjoint @ values``."""
+        free, gradient = np.array(free, float), np.zeros(self.size)
+        steps.add_gradient(free, self.packed, *steps.find_values(free, self.packed), np.array(adjoint, float), gradient)
         return gradient
 
     def cell_logs(self, values: Floats) -> Floats:
         """The log probability of each cell."""
         logs = np.empty(self.n_cells)
-        log_likelihood(values, self.ints, self.counts, np.zeros(self.n_values), logs)
+        log_likelihood(values, self.packed, self.counts, np.zeros(self.n_values), logs)
         return logs
 
-    def evaluate(self, theta: Floats, extra: Extra | None = None) -> tuple[float, Floats]:
+    def evaluate(self, free: Floats, extra: Extra | None = None) -> tuple[float, Floats]:
         """The log likelihood plus ``extra``, and its gradient. Limits on probabilities are not enforced here."""
-        parts, pull, gradient = self._forward(theta), np.zeros(self.n_values), np.zeros(self.size)
-        total = log_likelihood(parts[0], self.ints, self.counts, pull, np.empty(self.n_cells))
+        values, state = steps.find_values(free, self.packed)
+        adjoint, gradient = np.zeros(self.n_values), np.zeros(self.size)
+        total = log_likelihood(values, self.packed, self.counts, adjoint, np.empty(self.n_cells))
         if extra is not None:
-            total += extra(parts[0], pull)
+            total += extra(values, adjoint)
         if not -np.inf < total < np.inf:
             return -np.inf, gradient
-        backward(theta, self.ints, self.floats, *parts, pull, gradient)
+        steps.add_gradient(free, self.packed, values, state, adjoint, gradient)
         return total, gradient
 
-    def add_prior(self, theta: Floats, gradient: Floats, weight: float = 1.0, jacobian: bool = True) -> float:
+    def add_prior(self, free: Floats, gradient: Floats, weight: float = 1.0, jacobian: bool = True) -> float:
         """``weight`` times the log prior; its gradient is added to ``gradient``."""
-        return log_prior(theta, self.ints, self.floats, float(jacobian), weight, gradient)
+        return log_prior(free, self.packed, float(jacobian), weight, gradient)
 
 
 def _joined(cell_counts: Floats, terms: Terms) -> Floats:

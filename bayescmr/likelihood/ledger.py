@@ -5,7 +5,8 @@ from functools import reduce
 import numpy as np
 
 from ..data.arrays import Array, Bools, Floats, Ints, pool_rows
-from . import layout as at
+from . import arrays as code
+from .arrays import Expressions
 
 ZERO, ONE = 0, 1
 
@@ -39,13 +40,13 @@ class Ledger:
         self._limited.append(np.unique(positions[positions > ONE]))
 
     def times(self, a: Ints, b: Ints) -> Ints:
-        return self._apply(at.TIMES, a, b, np.where((a == ZERO) | (b == ONE), a, np.where(a == ONE, b, _zero(b))))
+        return self._apply(code.TIMES, a, b, np.where((a == ZERO) | (b == ONE), a, np.where(a == ONE, b, _zero(b))))
 
     def minus(self, a: Ints, b: Ints) -> Ints:
-        return self._apply(at.MINUS, a, b, np.where(b == ZERO, a, np.where(a == b, ZERO, -1)))
+        return self._apply(code.MINUS, a, b, np.where(b == ZERO, a, np.where(a == b, ZERO, -1)))
 
     def power(self, a: Ints, b: Ints) -> Ints:
-        return self._apply(at.POWER, a, b, np.where((b == ONE) | (a <= ONE), a, -1))
+        return self._apply(code.POWER, a, b, np.where((b == ONE) | (a <= ONE), a, -1))
 
     def rest(self, *parts: Ints) -> Ints:
         """One less the sum of ``parts``."""
@@ -54,7 +55,7 @@ class Ledger:
     def any_of(self, *chances: Ints) -> Ints:
         """The chance that at least one of several independent events happens."""
         return reduce(
-            lambda a, b: self._apply(at.EITHER, a, b, np.where(a == ZERO, b, np.where(b == ZERO, a, -1))), chances
+            lambda a, b: self._apply(code.EITHER, a, b, np.where(a == ZERO, b, np.where(b == ZERO, a, -1))), chances
         )
 
     def _apply(self, operation: int, a: Ints, b: Ints, known: Array) -> Ints:
@@ -68,13 +69,12 @@ class Ledger:
         result[needed] = targets[pair]
         return result
 
-    def sections(self) -> dict[int, Array]:
-        return {
-            at.CONSTANT_TARGET: np.array(list(self._constants.values())),
-            at.CONSTANT: np.array(list(self._constants)),
-            at.OPERATIONS: np.concatenate(self._operations),
-            at.LIMITED: np.unique(np.concatenate(self._limited)),
-        }
+    def arrays(self, reals: Ints, limited: Ints) -> Expressions:
+        """Given the positions that links fill, and those of them that their links do not bound."""
+        constants = np.array(list(self._constants.values())), np.array(list(self._constants))
+        operation, left, right, result = np.concatenate(self._operations).T
+        limited = np.unique(np.concatenate([limited, *self._limited]))
+        return Expressions(self.size, reals, *constants, operation, left, right, result, limited)
 
 
 def _zero(positions: Ints) -> Array:

@@ -1,44 +1,13 @@
-"""The model's chain of steps, and the data pooled into the cells and binomial terms that the kernel sums over."""
+"""The data, pooled into the cells and binomial terms that the kernel sums over."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from ..data.arrays import Array, Floats, Ints, pool_rows, totals
+from ..data.arrays import Floats, Ints, pool_rows, totals
 from ..data.statistics import NEVER
-from . import layout as at
-
-
-@dataclass(frozen=True, eq=False)
-class Chain:
-    """Positions in the vector of values of what can happen in each step. A pool is a set of like animals.
-
-    ``move`` is ``(pool, step, state, to_state)``, ``recovered`` is ``(pool, step, state, site)``, and ``caught`` (on
-    arrival) and ``gone`` are ``(pool, step, state)``. Observed states come first.
-    """
-
-    move: Ints
-    caught: Ints
-    recovered: Ints
-    gone: Ints
-
-    @property
-    def n_steps(self) -> int:
-        return self.move.shape[1]
-
-    @property
-    def n_states(self) -> int:
-        return self.move.shape[2]
-
-    @property
-    def n_sites(self) -> int:
-        return self.recovered.shape[3]
-
-    def packed(self) -> Ints:
-        rows = self.move.shape[0] * self.n_steps
-        parts = self.move, self.caught, self.recovered, self.gone
-        return np.concatenate([part.reshape(rows, part.size // rows) for part in parts], axis=1)
+from .arrays import CellIndex, Chain
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,14 +56,12 @@ class Cells:
         outcome = np.where(time + later == chain.n_steps, NEVER, outcomes[kind])
         return Cells(pool, time, state, time + later, outcome, counts)
 
-    def sections(self, chain: Chain) -> dict[int, Array]:
+    @property
+    def index(self) -> CellIndex:
         last = self.ends - 1
-        time = self.time[last]
-        releases = [self.pool[last] * chain.n_steps + time, self.state[last], self.ends, chain.n_steps - time]
-        return {
-            at.RELEASES: np.column_stack(releases),
-            at.CELLS: np.column_stack([self.step - self.time, self.outcome]),
-        }
+        return CellIndex(
+            self.pool[last], self.time[last], self.state[last], np.append(0, self.ends), self.step, self.outcome
+        )
 
 
 @dataclass(frozen=True, eq=False)

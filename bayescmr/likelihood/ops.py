@@ -11,33 +11,35 @@ from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch import numba_funcify
 
 from ..data.arrays import Floats
-from .density import bounded_log_likelihood
 from .kernel import Kernel
-from .transform import backward, forward
+from .steps import add_gradient, find_values, first_step, first_step_adjoint, second_step
+
+# Each Op's last inputs are the packed model, its counts, and the sizes of its real parameters and of ``state``.
+_N_CONSTANTS = 3
 
 
-def _log_likelihood(theta: Any, ints: Any, floats: Any, counts: Any, sizes: Any) -> tuple[Floats, Floats]:
-    gradient = np.zeros(len(theta))
-    return np.array(bounded_log_likelihood(theta.copy(), ints, floats, counts, gradient)), gradient
+def _log_likelihood(free: Any, packed: Any, counts: Any, sizes: Any) -> tuple[Floats, Floats]:
+    point, reals, state = free.copy(), np.empty(sizes[0]), np.empty(sizes[1])
+    reals_adjoint, gradient = np.zeros(sizes[0]), np.zeros(len(free))
+    first_step(point, packed, reals, state)
+    total = second_step(reals, packed, counts, np.empty(len(counts)), reals_adjoint)
+    if total > -np.inf:
+        first_step_adjoint(point, packed, state, reals_adjoint, gradient)
+    return np.array(total), gradient
 
 
-def _values(theta: Any, ints: Any, floats: Any, counts: Any, sizes: Any) -> Floats:
-    values = np.empty(sizes[0])
-    forward(theta.copy(), ints, floats, values, np.empty(sizes[1]), np.empty(sizes[2]))
-    return values
+def _values(free: Any, packed: Any, counts: Any, sizes: Any) -> Floats:
+    return find_values(free.copy(), packed)[0]
 
 
-def _pull_back(theta: Any, pull: Any, ints: Any, floats: Any, counts: Any, sizes: Any) -> Floats:
-    point, gradient = theta.copy(), np.zeros(len(theta))
-    values, beta, slope = np.empty(sizes[0]), np.empty(sizes[1]), np.empty(sizes[2])
-    forward(point, ints, floats, values, beta, slope)
-    backward(point, ints, floats, values, beta, slope, pull.copy(), gradient)
+def _values_adjoint(free: Any, adjoint: Any, packed: Any, counts: Any, sizes: Any) -> Floats:
+    point, gradient = free.copy(), np.zeros(len(free))
+    values, state = find_values(point, packed)
+    add_gradient(point, packed, values, state, adjoint.copy(), gradient)
     return gradient
 
 
 class _KernelOp(Op):
-    """Its last four inputs are the kernel's arrays, which are constants."""
-
     __props__ = ()
     run: Callable[..., Any]
     n_dimensions: tuple[int, ...] = (1,)
@@ -52,15 +54,15 @@ class _KernelOp(Op):
             output[0] = result
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
-        return [[number < len(node.inputs) - 4] * len(node.outputs) for number in range(len(node.inputs))]
+        return [[number < len(node.inputs) - _N_CONSTANTS] * len(node.outputs) for number in range(len(node.inputs))]
 
     def pullback(self, inputs: list[Any], outputs: list[Any], pulls: list[Any]) -> list[Any]:
-        return [*self._gradients(inputs, outputs, pulls), *(DisconnectedType()() for _ in range(4))]
+        return [*self._gradients(inputs, outputs, pulls), *(DisconnectedType()() for _ in range(_N_CONSTANTS))]
 
     L_op = pullback  # Its name before PyTensor 3.
 
     def _gradients(self, inputs: list[Any], outputs: list[Any], pulls: list[Any]) -> list[Any]:
-        return [grad_not_implemented(self, number, value) for number, value in enumerate(inputs[:-4])]
+        return [grad_not_implemented(self, number, value) for number, value in enumerate(inputs[:-_N_CONSTANTS])]
 
 
 class _LogLikelihood(_KernelOp):
@@ -76,24 +78,25 @@ class _Values(_KernelOp):
     run = staticmethod(_values)
 
     def _gradients(self, inputs: list[Any], outputs: list[Any], pulls: list[Any]) -> list[Any]:
-        return [_PullBack()(inputs[0], pulls[0], *inputs[1:])]
+        return [_ValuesAdjoint()(inputs[0], pulls[0], *inputs[1:])]
 
 
-class _PullBack(_KernelOp):
-    run = staticmethod(_pull_back)
+class _ValuesAdjoint(_KernelOp):
+    run = staticmethod(_values_adjoint)
 
 
 @numba_funcify.register(_KernelOp)
 def _to_numba(op: _KernelOp, **_: Any) -> Any:
     # PyTensor's constants are read-only arrays, a type for which numba would compile the kernel all over again.
     run = numba.njit(op.run)
-    if isinstance(op, _PullBack):
-        return numba.njit(lambda theta, pull, a, b, c, sizes: run(theta, pull, a.copy(), b.copy(), c, sizes))
-    return numba.njit(lambda theta, a, b, c, sizes: run(theta, a.copy(), b.copy(), c.copy(), sizes))
+    if isinstance(op, _ValuesAdjoint):
+        return numba.njit(lambda free, adjoint, packed, counts, sizes: run(free, adjoint, packed.copy(), counts, sizes))
+    return numba.njit(lambda free, packed, counts, sizes: run(free, packed.copy(), counts.copy(), sizes))
 
 
 def expressions(kernel: Kernel, theta: Any) -> tuple[Any, Any]:
     """The log likelihood and the vector of values, as PyTensor expressions of ``theta``."""
-    sizes = np.array([kernel.n_values, kernel.n_beta, kernel.n_linked])
-    inputs = [pt.cast(theta, "float64"), *map(pt.constant, (kernel.ints, kernel.floats, kernel.counts, sizes))]
+    predictors = kernel.arrays.predictors
+    sizes = np.array([len(predictors.link), len(predictors.offset) + len(predictors.link)])
+    inputs = [pt.cast(theta, "float64"), *map(pt.constant, (kernel.packed, kernel.counts, sizes))]
     return _LogLikelihood()(*inputs)[0], pt.specify_shape(_Values()(*inputs), kernel.n_values)

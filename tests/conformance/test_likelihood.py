@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from bayescmr.assessment.pointwise import unit_log_likelihoods
+from densities import assert_one_density
 
 
 def test_the_log_likelihood_equals_enumeration(study):
@@ -26,6 +27,23 @@ def test_the_gradient_equals_finite_differences(study):
     assert kernel.evaluate(theta)[0] == pytest.approx(model.log_likelihood(study.values(model)), rel=1e-10)
     differences = [(density(theta + step)[0] - density(theta - step)[0]) / 2e-5 for step in 1e-5 * np.eye(len(theta))]
     np.testing.assert_allclose(density(theta)[1], differences, rtol=1e-7, atol=1e-5)
+
+
+def test_the_two_steps_alone_are_the_whole(study):
+    model = study.model()
+    kernel, free = model._kernel, model._theta(study.values(model))
+    reals, adjoint = kernel.first_step(free)
+    total, gradient, cell_logs = kernel.second_step(reals)
+    np.testing.assert_allclose([total, *adjoint(gradient)], np.hstack(kernel.evaluate(free)), rtol=1e-12)
+    np.testing.assert_array_equal(cell_logs, kernel.cell_logs(kernel.values(free)))
+
+
+@pytest.mark.slow
+def test_the_pymc_density_is_that_of_the_sampler(study):
+    model = study.model()
+    truth = model._prior_coordinates.converted(model._theta(study.values(model)), model._coordinates)
+    if len(truth):
+        assert_one_density(model, truth, 0.01)
 
 
 def test_expected_counts_are_the_enumerated_probabilities(study, seed):

@@ -1,4 +1,6 @@
-import ctypes
+import os
+import subprocess
+import sys
 
 import numpy as np
 import pymc as pm
@@ -7,10 +9,8 @@ import pytensor.tensor as pt
 import pytest
 
 import bayescmr as cmr
-from bayescmr.design.bases import SHARES
-from bayescmr.inference.ascent import jacobian
-from bayescmr.likelihood import callbacks, layout
 from bayescmr.likelihood.ops import expressions
+from densities import assert_one_density
 
 FAMILIES = ["cjs", "robust", "multistate"]
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning", "ignore:The number of samples is too small")
@@ -41,37 +41,8 @@ def test_pm_sample_runs(studies, family):
     assert 0 < -2 * reached - fit.neg2lnl < 4 * fit.n_parameters
 
 
-def fast_route(ceilings, point):
-    """The C function that the sampler calls."""
-    kernel, size = ceilings.kernel, len(point)
-    factor = np.tril(np.random.default_rng(1).uniform(0.5, 1, (size, size)))
-    position, centre = np.ones(size), point - factor.sum(axis=1)
-    arrays = kernel.ints, kernel.floats, kernel.counts, centre, factor[np.tril_indices(size)]
-    arrays += ceilings.places, ceilings.scales, np.full(len(kernel.limited), 1e12), np.zeros(4, np.int64), np.ones(1)
-    table, gradient, value = callbacks.addresses(*arrays), np.empty(size), np.empty(1)
-    function = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)(
-        callbacks.log_posterior.address
-    )
-    assert function(size, *(array.ctypes.data for array in (position, gradient, value, table))) == 0
-    return value[0], np.linalg.solve(factor.T, gradient)
-
-
-def pymc_point(model, pymc_model, theta):
-    """PyMC's unconstrained values. They are linear in theta, so the two densities differ by a constant."""
-    point, pieces = {}, model._prior_coordinates.pieces
-    for piece, part in zip(pieces, np.split(theta, np.cumsum([len(p.start) for p in pieces])), strict=False):
-        if piece.kind == SHARES and piece.alpha.shape[1] > 2:
-            logs = np.pad(part.reshape(len(piece.alpha), -1), [(0, 0), (0, 1)])
-            part = (logs - logs.mean(axis=1, keepdims=True))[:, :-1]
-        if piece.kind == layout.HALF_NORMAL:
-            part = part[0] + np.log(piece.scale)
-        point[pymc_model.rvs_to_values[pymc_model[piece.name]].name] = part
-    return point
-
-
 def test_the_fast_route_is_the_density_of_to_pymc(studies, voles):
     robust, multistate = studies["robust"].data, studies["multistate"].data
-    rng = np.random.default_rng(1)
     for model in [
         cmr.CJS(voles, phi="~mass + (1 | time)", p="~sex", priors={"phi": cmr.HalfNormal(0.4), "p": cmr.Beta(3, 2)}),
         cmr.CJS(voles, phi="~sex + mass", priors={"phi": {"mass": cmr.Normal(0.1, 0.05)}, "p": cmr.Uniform(0.2, 0.9)}),
@@ -82,19 +53,25 @@ def test_the_fast_route_is_the_density_of_to_pymc(studies, voles):
         cmr.Multistate(multistate, links={"psi": "logit"}, intervals=[1 / 12] * 3),
         cmr.Multistate(multistate, phi="~state + time", intervals=[30] * 3),
     ]:
-        pymc_model, ceilings = model.to_pymc(), model._ceilings.narrowed(rng.uniform(0.4, 1, model._prior_kernel.size))
-        logp = pymc_model.compile_logp()
+        assert_one_density(model, model._prior_coordinates.start, 0.2)
 
-        def density(point, model=model, pymc_model=pymc_model, logp=logp, fold=ceilings.fold):
-            """PyMC's, carried over to the sampler's coordinates."""
-            stretch = np.linalg.slogdet(jacobian(fold, point))[1]
-            return logp(pymc_point(model, pymc_model, fold(point[None])[0])) + stretch
 
-        points = model._prior_coordinates.start + 0.2 * rng.standard_normal((4, ceilings.kernel.size))
-        assert np.ptp([density(point) - fast_route(ceilings, point)[0] for point in points]) < 1e-7
-        step = 1e-5 * rng.standard_normal(points.shape[1])
-        change = (density(points[0] + step) - density(points[0] - step)) / 2
-        assert fast_route(ceilings, points[0])[1] @ step == pytest.approx(change, rel=1e-5)
+IN_THE_DEFAULT_MODE = """
+import numpy as np, pymc as pm, bayescmr as cmr
+from support import DIPPER_RECAPTURES, DIPPER_RELEASES
+
+with cmr.CJS(cmr.MArray(DIPPER_RELEASES, DIPPER_RECAPTURES)).to_pymc():
+    draws = pm.sample(500, tune=300, chains=2, cores=1, random_seed=1, progressbar=False).posterior
+print(*(float(summary(draws[name])) for summary in (np.mean, np.std) for name in ("phi", "p")))
+"""
+
+
+def test_pm_sample_in_its_default_mode_gives_the_posterior():
+    """The other tests interpret their graphs. The moments are by quadrature."""
+    environment = os.environ | {"PYTENSOR_FLAGS": "", "PYTHONPATH": os.pathsep.join(sys.path)}
+    done = subprocess.run([sys.executable, "-c", IN_THE_DEFAULT_MODE], env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert list(map(float, done.stdout.split()[-4:])) == pytest.approx([0.5617, 0.8955, 0.0251, 0.0289], abs=0.004)
 
 
 @pytest.mark.parametrize("mode", ["FAST_COMPILE", "NUMBA"])

@@ -1,0 +1,68 @@
+"""Compiled: the adjoint of each equation in ``forward``, taken from the last step back to the release.
+
+Each function adds to ``adjoint``, the gradient of log L in the values. ``weight`` is that in a cell's probability: its
+count over that probability. u' and a' are the gradients in u and a.
+"""
+
+from typing import NamedTuple
+
+from ..data.arrays import Floats
+from .arrays import Chain
+from .compilation import inner
+from .forward import RESCALING, Path
+
+
+class Adjoints(NamedTuple):
+    """``unseen`` (u') and ``arrived`` (a') are ``(state,)``, for the step in hand."""
+
+    unseen: Floats
+    arrived: Floats
+    values: Floats
+
+
+@inner
+def missed(out: Adjoints, path: Path, chain: Chain, values: Floats, stratum: int, t: int) -> None:
+    """a'(j) = u'(j) (1 - D(j));  D'(j) -= u'(j) a(j).  It leaves u' at 0, to gather that of time t."""
+    factor = RESCALING if path.rescalings[t + 1] > path.rescalings[t] else 1.0
+    for j in range(len(out.unseen)):
+        detection, later = chain.detection[stratum, t, j], out.unseen[j] * factor
+        out.arrived[j], out.unseen[j] = later * (1.0 - values[detection]), 0.0
+        out.values[detection] -= later * path.arrived[t, j]
+
+
+@inner
+def never(out: Adjoints, path: Path, chain: Chain, values: Floats, stratum: int, t: int, weight: float) -> None:
+    """u'(i) += weight U(i);  U'(i) += weight u(i)"""
+    for i in range(len(out.unseen)):
+        dead = chain.dead_unrecovered[stratum, t, i]
+        out.unseen[i] += weight * values[dead]
+        out.values[dead] += weight * path.unseen[t, i]
+
+
+@inner
+def encounter(
+    out: Adjoints, path: Path, chain: Chain, values: Floats, stratum: int, t: int, outcome: int, weight: float
+) -> None:
+    """Caught in j: a'(j) += weight D(j);  D'(j) += weight a(j).  Recovered: as in ``never``, with R for U."""
+    n_states = len(out.unseen)
+    if outcome < n_states:
+        detection = chain.detection[stratum, t, outcome]
+        out.arrived[outcome] += weight * values[detection]
+        out.values[detection] += weight * path.arrived[t, outcome]
+        return
+    for i in range(n_states):
+        recovery = chain.recovery[stratum, t, i, outcome - n_states]
+        out.unseen[i] += weight * values[recovery]
+        out.values[recovery] += weight * path.unseen[t, i]
+
+
+@inner
+def transition(out: Adjoints, path: Path, chain: Chain, values: Floats, stratum: int, t: int) -> None:
+    """u'(i) += sum_j T(i, j) a'(j);  T'(i, j) += u(i) a'(j)"""
+    for i in range(len(out.unseen)):
+        total, unseen = 0.0, path.unseen[t, i]
+        for j in range(len(out.unseen)):
+            position = chain.transition[stratum, t, i, j]
+            total += out.arrived[j] * values[position]
+            out.values[position] += out.arrived[j] * unseen
+        out.unseen[i] += total

@@ -1,0 +1,96 @@
+"""Compiled: the probabilities of one release's cells, by the forward algorithm.
+
+T, D, R and U are the chain's transition, detection, recovery and dead_unrecovered. For an animal released at time r in
+state s, let u_t(j) be the chance that at time t it is alive, in state j, and not seen since:
+
+    u_r(j)     = 1 if j = s, and otherwise 0
+    a_t(j)     = sum_i u_t(i) T_t(i, j)               it arrives in j at the end of step t
+    u_{t+1}(j) = a_t(j) (1 - D_t(j))                  and is missed
+
+    P(next caught at t + 1, in j)   = a_t(j) D_t(j)
+    P(recovered in step t, at k)    = sum_i u_t(i) R_t(i, k)
+    P(never seen again)             = sum_t sum_i u_t(i) U_t(i) + sum_j u_last(j)
+
+A cell is thus a segment of events in which all but the last are "missed". A segment with uncertain events differs only
+in the factor that takes a_t to u_{t+1}.
+"""
+
+import math
+from typing import NamedTuple
+
+from ..data.arrays import Floats
+from .arrays import Chain
+from .compilation import inner
+
+# u is multiplied by this whenever it falls below its inverse, so that a long study cannot underflow.
+RESCALING = 1e100
+LOG_RESCALING = math.log(RESCALING)
+
+
+class Path(NamedTuple):
+    """One release's ``unseen`` (u) and ``arrived`` (a), as ``(time, state)``, and its ``rescalings`` by each time."""
+
+    unseen: Floats
+    arrived: Floats
+    rescalings: Floats
+
+
+@inner
+def start(path: Path, time: int, state: int) -> None:
+    for j in range(path.unseen.shape[1]):
+        path.unseen[time, j] = 0.0
+    path.unseen[time, state], path.rescalings[time] = 1.0, 0.0
+
+
+@inner
+def advance(path: Path, chain: Chain, values: Floats, stratum: int, t: int) -> None:
+    """From u_t to a_t and u_{t+1}."""
+    n_states, total = path.unseen.shape[1], 0.0
+    for j in range(n_states):
+        arrived = 0.0
+        for i in range(n_states):
+            arrived += path.unseen[t, i] * values[chain.transition[stratum, t, i, j]]
+        missed = arrived * (1.0 - values[chain.detection[stratum, t, j]])
+        path.arrived[t, j], path.unseen[t + 1, j] = arrived, missed
+        total += missed
+    path.rescalings[t + 1] = path.rescalings[t]
+    if 0.0 < total < 1.0 / RESCALING:
+        path.rescalings[t + 1] += 1.0
+        for j in range(n_states):
+            path.unseen[t + 1, j] *= RESCALING
+
+
+@inner
+def encounter(path: Path, chain: Chain, values: Floats, stratum: int, t: int, outcome: int) -> float:
+    """The chance of being next caught or recovered in step t, in the scale of u_t."""
+    n_states, total = path.unseen.shape[1], 0.0
+    if outcome < n_states:
+        return path.arrived[t, outcome] * values[chain.detection[stratum, t, outcome]]
+    for i in range(n_states):
+        total += path.unseen[t, i] * values[chain.recovery[stratum, t, i, outcome - n_states]]
+    return total
+
+
+@inner
+def never(path: Path, chain: Chain, values: Floats, stratum: int, time: int) -> tuple[float, float]:
+    """The chance of never being seen again, in the scale of its first term; and the rescalings of that scale."""
+    last, total, rescalings = len(path.rescalings) - 1, 0.0, 0.0
+    for t in range(time, last + 1):
+        term = 0.0
+        for i in range(path.unseen.shape[1]):
+            term += path.unseen[t, i] * (values[chain.dead_unrecovered[stratum, t, i]] if t < last else 1.0)
+        if total == 0.0:
+            rescalings = path.rescalings[t]
+        total += term * in_scale(path, t, rescalings)
+    return total, rescalings
+
+
+@inner
+def in_scale(path: Path, t: int, rescalings: float) -> float:
+    """The factor that takes a term of time t back to the scale of so many ``rescalings``."""
+    return math.exp((rescalings - path.rescalings[t]) * LOG_RESCALING) if path.rescalings[t] > rescalings else 1.0
+
+
+@inner
+def log_of(chance: float, rescalings: float) -> float:
+    return math.log(chance) - rescalings * LOG_RESCALING if chance > 0.0 else -math.inf

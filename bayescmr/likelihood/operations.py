@@ -1,0 +1,64 @@
+"""Compiled: from the real parameters to the vector of values, and the adjoint of that."""
+
+import math
+
+from ..data.arrays import Floats
+from . import arrays as code
+from .arrays import Expressions
+from .compilation import inner
+
+# How far rounding may take a limited value outside [0, 1].
+SLACK = 1e-12
+
+
+@inner
+def to_values(reals: Floats, graph: Expressions, values: Floats) -> None:
+    for i in range(len(reals)):
+        values[graph.real_position[i]] = reals[i]
+    for i in range(len(graph.constant)):
+        values[graph.constant_position[i]] = graph.constant[i]
+    for i in range(len(graph.operation)):
+        operation, a, b = graph.operation[i], values[graph.left[i]], values[graph.right[i]]
+        if operation == code.TIMES:
+            value = a * b
+        elif operation == code.MINUS:
+            value = a - b
+        elif operation == code.EITHER:
+            value = a + b * (1.0 - a)
+        else:
+            # A search may stray below 0 under the identity link, and must be able to find its way back.
+            value = a**b if a >= 0.0 else a
+        values[graph.result[i]] = value
+
+
+@inner
+def to_values_adjoint(graph: Expressions, values: Floats, adjoint: Floats, reals_adjoint: Floats) -> None:
+    """Fill ``reals_adjoint``, given ``adjoint``, that of the values. It is used up."""
+    for i in range(len(graph.operation) - 1, -1, -1):
+        operation, left, right, result = graph.operation[i], graph.left[i], graph.right[i], graph.result[i]
+        a, b, slope = values[left], values[right], adjoint[result]
+        if operation == code.TIMES:
+            adjoint[left] += slope * b
+            adjoint[right] += slope * a
+        elif operation == code.MINUS:
+            adjoint[left] += slope
+            adjoint[right] -= slope
+        elif operation == code.EITHER:
+            adjoint[left] += slope * (1.0 - b)
+            adjoint[right] += slope * (1.0 - a)
+        elif a > 0:
+            adjoint[left] += slope * b * values[result] / a
+            adjoint[right] += slope * values[result] * math.log(a)
+        elif a < 0:
+            adjoint[left] += slope
+    for i in range(len(reals_adjoint)):
+        reals_adjoint[i] = adjoint[graph.real_position[i]]
+
+
+@inner
+def within_limits(values: Floats, graph: Expressions) -> bool:
+    """Whether the probabilities that no link bounds are all in [0, 1]."""
+    inside = True
+    for i in range(len(graph.limited)):
+        inside = inside and -SLACK <= values[graph.limited[i]] <= 1.0 + SLACK
+    return inside

@@ -1,0 +1,109 @@
+"""A NamedTuple of arrays as one buffer, and back again inside compiled code.
+
+Python hands a compiled function one array far faster than thirty, and nutpie and PyTensor can hand it nothing else.
+The buffer starts with the offset and shape of each array, in the order of the tuple's fields, and their types come
+from its annotations.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import cache
+from typing import Annotated, Any, TypeAlias, TypeVar, get_args, get_type_hints
+
+import numba
+import numpy as np
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from ..data.arrays import Floats, Ints
+
+_Tuple = TypeVar("_Tuple", bound=tuple)
+
+Packed: TypeAlias = Ints
+Floats1: TypeAlias = Annotated[Floats, np.float64, 1]
+Ints1: TypeAlias = Annotated[Ints, np.int32, 1]
+Ints3: TypeAlias = Annotated[Ints, np.int32, 3]
+Ints4: TypeAlias = Annotated[Ints, np.int32, 4]
+# A whole number is held in the header itself.
+Size: TypeAlias = Annotated[int, np.int64, 0]
+
+
+@cache
+def _fields(kind: type) -> list[Any]:
+    """For each field a nested tuple's class, or its dtype and number of axes."""
+    return [get_args(hint)[1:] or hint for hint in get_type_hints(kind, include_extras=True).values()]
+
+
+def _leaves(arrays: tuple) -> Iterator[tuple[Any, Any, int]]:
+    for value, field in zip(arrays, _fields(type(arrays)), strict=True):  # type: ignore[arg-type]
+        yield from [(value, *field)] if isinstance(field, tuple) else _leaves(value)
+
+
+def pack(arrays: tuple) -> Packed:
+    leaves = list(_leaves(arrays))
+    header, places, end = [], [], sum(1 + n_axes for _, _, n_axes in leaves)
+    for value, dtype, n_axes in leaves:
+        assert np.ndim(value) == n_axes
+        header += [end, *value.shape] if n_axes else [value]
+        places += [(end, value, dtype)] * bool(n_axes)
+        end += -(-value.size * dtype().itemsize // 8) if n_axes else 0
+    packed = np.zeros(end, np.int64)
+    packed[: len(header)] = header
+    for start, value, dtype in places:
+        packed[start:].view(dtype)[: value.size].reshape(value.shape)[...] = value
+    return packed
+
+
+def _rebuilt(kind: Any, leaf: Callable[..., Any], join: Callable[[Any, list[Any]], Any]) -> Any:
+    """Walk the fields in order. ``leaf`` takes a place in the header, a dtype and a number of axes."""
+    place = 0
+
+    def walk(field: Any) -> Any:
+        nonlocal place
+        if not isinstance(field, tuple):
+            return join(field, [walk(each) for each in _fields(field)])
+        place += 1 + field[1]
+        return leaf(place - 1 - field[1], *field)
+
+    return walk(kind)
+
+
+def view(packed: Packed, kind: type[_Tuple]) -> _Tuple:
+    """The tuple, for Python, with arrays that share the buffer."""
+
+    def leaf(place: int, dtype: Any, n_axes: int) -> Any:
+        start, *shape = packed[place : place + 1 + n_axes].tolist()
+        return packed[start:].view(dtype)[: np.prod(shape)].reshape(shape) if n_axes else start
+
+    return _rebuilt(kind, leaf, lambda field, values: field(*values))
+
+
+def _leaf_type(_: int, dtype: Any, n_axes: int) -> Any:
+    return types.Array(numba.from_dtype(dtype), n_axes, "C") if n_axes else types.int64
+
+
+def _tuple_type(kind: Any) -> Any:
+    return _rebuilt(kind, _leaf_type, lambda field, members: types.BaseTuple.from_types(members, field))
+
+
+def unpacker(kind: type[_Tuple]) -> Callable[[Packed], _Tuple]:
+    """``view`` for compiled code. It costs nothing for the fields that are not used, and keeps nothing alive."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        buffer = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+
+        def leaf(place: int, dtype: Any, n_axes: int) -> Any:
+            start, *shape = (builder.load(cgutils.gep(builder, buffer, place + k)) for k in range(1 + n_axes))
+            if not n_axes:
+                return start
+            array = context.make_array(_leaf_type(place, dtype, n_axes))(context, builder)
+            strides = [itemsize := cgutils.intp_t(dtype().itemsize)]
+            for length in shape[:0:-1]:
+                strides.insert(0, builder.mul(strides[0], length))
+            data = builder.bitcast(builder.gep(buffer, [start]), array.data.type)
+            context.populate_array(array, data=data, shape=shape, strides=strides, itemsize=itemsize, meminfo=None)
+            return array._getvalue()
+
+        return _rebuilt(kind, leaf, lambda field, values: context.make_tuple(builder, _tuple_type(field), values))
+
+    return intrinsic(lambda _, packed: (_tuple_type(kind)(packed), generate))

@@ -1,0 +1,169 @@
+"""Compiled, the first step: from the free coordinates to the real parameters, and the adjoint of that.
+
+An *adjoint* of x is the gradient of the final result with respect to x. The equations are in ``arrays.Predictors``.
+"""
+
+import math
+
+import numpy as np
+
+from ..data.arrays import Floats, Ints
+from . import arrays as code
+from .arrays import Predictors, SparseRows
+from .compilation import allocating, inner
+
+# Past this, 1 - expit(z) is exp(-z) to the last digit.
+_FAR = 40.0
+
+
+@inner
+def _multiply(matrix: SparseRows, x: Floats, out: Floats) -> None:
+    for i in range(len(out)):
+        total = 0.0
+        for k in range(matrix.start[i], matrix.start[i + 1]):
+            total += matrix.weight[k] * x[matrix.column[k]]
+        out[i] = total
+
+
+@inner
+def _add_transposed(matrix: SparseRows, y: Floats, out: Floats) -> None:
+    for i in range(len(y)):
+        for k in range(matrix.start[i], matrix.start[i + 1]):
+            out[matrix.column[k]] += matrix.weight[k] * y[i]
+
+
+@inner
+def _inverse_link(link: int, eta: float) -> tuple[float, float]:
+    """The value and its derivative."""
+    if link == code.LOGIT:
+        odds = math.exp(-abs(eta))
+        share = 1.0 / (1.0 + odds)
+        return share if eta > 0 else odds * share, odds * share * share
+    if link == code.PROBIT:
+        return 0.5 * math.erfc(-eta / math.sqrt(2.0)), math.exp(-0.5 * eta * eta) / math.sqrt(2 * np.pi)
+    if link == code.CLOGLOG:
+        return -math.expm1(-math.exp(eta)), math.exp(eta - math.exp(eta))
+    if link == code.LOGLOG:
+        return math.exp(-math.exp(-eta)), math.exp(-eta - math.exp(-eta))
+    if link == code.LOG:
+        return math.exp(eta), math.exp(eta)
+    if link == code.SIN:
+        return 0.5 * (1.0 + math.sin(eta)), 0.5 * math.cos(eta)
+    return eta, 1.0
+
+
+@inner
+def _softmax(x: Floats, start: int, end: int) -> None:
+    top, total = x[start], 0.0
+    for k in range(start, end):
+        top = x[k] if x[k] > top else top
+    for k in range(start, end):
+        x[k] = math.exp(x[k] - top)
+        total += x[k]
+    for k in range(start, end):
+        x[k] /= total
+
+
+@inner
+def _apply_links(link: Ints, low: Floats, span: Floats, slopes: Floats, reals: Floats) -> None:
+    """``slopes`` comes in as the linear predictors, and goes out as the derivatives, or for a multinomial the shares."""
+    i = 0
+    while i < len(reals):
+        if link[i] < 0:
+            end = i - link[i]
+            _softmax(slopes, i, end)
+            for k in range(i, end):
+                reals[k] = span[k] * slopes[k]
+            i = end
+        else:
+            value, slope = _inverse_link(link[i], slopes[i])
+            reals[i], slopes[i] = low[i] + span[i] * value, span[i] * slope
+            i += 1
+
+
+@inner
+def _apply_links_adjoint(link: Ints, span: Floats, slopes: Floats, adjoint: Floats) -> None:
+    """Turn the adjoint of the real parameters into that of their linear predictors."""
+    i = 0
+    while i < len(adjoint):
+        if link[i] < 0:
+            end, mean = i - link[i], 0.0
+            for k in range(i, end):
+                mean += adjoint[k] * slopes[k]
+            for k in range(i, end):
+                adjoint[k] = span[k] * slopes[k] * (adjoint[k] - mean)
+            i = end
+        else:
+            adjoint[i] *= slopes[i]
+            i += 1
+
+
+@inner
+def _logit_of_power(z: float, power: float) -> tuple[float, float]:
+    """h(z) = logit(expit(z) ** power), and its derivative."""
+    near = z if z < _FAR else _FAR
+    log = -power * (math.log1p(math.exp(-abs(near))) + 0.5 * (abs(near) - near))
+    return log - math.log(-math.expm1(log)) + z - near, power / ((1.0 + math.exp(near)) * -math.expm1(log))
+
+
+@allocating
+def _per_unit(free: Floats, model: Predictors, adjoint: Floats) -> Floats:
+    """The coordinates per unit of time: W M' h(M free), where W is ``projection`` and M is design @ mix.
+
+    Unless ``adjoint`` is empty, it is that of those coordinates, and the result is that of ``free``:
+    M' diag(h') M W adjoint. The coordinates for which W is 0 are left as they are.
+    """
+    point, coefficients = np.zeros(len(free)), np.zeros(len(model.offset))
+    logits, rows, result = np.zeros(len(model.power)), np.zeros(len(model.power)), np.zeros(len(free))
+    for j in range(len(adjoint)):
+        point[j] = model.projection[j] * adjoint[j]
+    _multiply(model.mix, point, coefficients)
+    _multiply(model.design, coefficients, rows)
+    for j in range(len(free)):
+        point[j] = free[j] if model.projection[j] > 0.0 else 0.0
+    _multiply(model.mix, point, coefficients)
+    _multiply(model.design, coefficients, logits)
+    for i in range(len(rows)):
+        if model.power[i] > 0.0:
+            value, slope = _logit_of_power(logits[i], model.power[i])
+            rows[i] = rows[i] * slope if len(adjoint) else value
+    coefficients = np.zeros(len(model.offset))
+    _add_transposed(model.design, rows, coefficients)
+    _add_transposed(model.mix, coefficients, result)
+    for j in range(len(free)):
+        if model.projection[j] == 0.0:
+            result[j] = adjoint[j] if len(adjoint) else free[j]
+        elif len(adjoint) == 0:
+            result[j] *= model.projection[j]
+    return result
+
+
+@allocating
+def to_reals(free: Floats, model: Predictors, coefficients: Floats, slopes: Floats, reals: Floats) -> None:
+    """Fill ``reals``, and the two arrays that the adjoint needs."""
+    linear = _per_unit(free, model, np.zeros(0)) if len(model.projection) else free
+    _multiply(model.mix, linear, coefficients)
+    for i in range(len(coefficients)):
+        coefficients[i] += model.offset[i]
+        if model.log_sd[i] >= 0:
+            coefficients[i] *= math.exp(free[model.log_sd[i]])
+    _multiply(model.design, coefficients, slopes)
+    _apply_links(model.link, model.low, model.span, slopes, reals)
+
+
+@allocating
+def to_reals_adjoint(
+    free: Floats, model: Predictors, coefficients: Floats, slopes: Floats, adjoint: Floats, gradient: Floats
+) -> None:
+    """Add to ``gradient`` the adjoint of ``free``, given ``adjoint``, that of the real parameters. It is used up."""
+    coefficients_adjoint, linear_adjoint = np.zeros(len(coefficients)), np.zeros(len(free))
+    _apply_links_adjoint(model.link, model.span, slopes, adjoint)
+    _add_transposed(model.design, adjoint, coefficients_adjoint)
+    for i in range(len(coefficients)):
+        if model.log_sd[i] >= 0:
+            linear_adjoint[model.log_sd[i]] += coefficients_adjoint[i] * coefficients[i]
+            coefficients_adjoint[i] *= math.exp(free[model.log_sd[i]])
+    _add_transposed(model.mix, coefficients_adjoint, linear_adjoint)
+    total = _per_unit(free, model, linear_adjoint) if len(model.projection) else linear_adjoint
+    for j in range(len(free)):
+        gradient[j] += total[j]

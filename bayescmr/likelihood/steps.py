@@ -1,0 +1,71 @@
+"""Compiled: the two steps of the likelihood as Python, PyTensor and the sampler call them, alone and joined.
+
+``state`` carries what the first step's adjoint needs: the coefficients, then the slopes of the inverse links.
+"""
+
+import numpy as np
+
+from ..data.arrays import Floats, Ints
+from .arrays import unpack
+from .compilation import compiled
+from .operations import to_values, to_values_adjoint, within_limits
+from .packing import Packed
+from .predictors import to_reals, to_reals_adjoint
+from .recursion import log_likelihood
+
+
+@compiled
+def first_step(free: Floats, packed: Packed, reals: Floats, state: Floats) -> None:
+    """Fill ``reals`` and ``state``."""
+    model = unpack(packed).predictors
+    to_reals(free, model, state[: len(model.offset)], state[len(model.offset) :], reals)
+
+
+@compiled
+def first_step_adjoint(free: Floats, packed: Packed, state: Floats, reals_adjoint: Floats, gradient: Floats) -> None:
+    """Add to ``gradient`` that of ``reals_adjoint @ reals``. ``reals_adjoint`` is used up."""
+    model = unpack(packed).predictors
+    to_reals_adjoint(free, model, state[: len(model.offset)], state[len(model.offset) :], reals_adjoint, gradient)
+
+
+@compiled
+def second_step(reals: Floats, packed: Packed, counts: Floats, cell_logs: Floats, reals_adjoint: Floats) -> float:
+    """log L, or minus infinity past a limit. Fills the cells' log probabilities and the gradient in ``reals``."""
+    graph = unpack(packed).expressions
+    values, adjoint = np.zeros(graph.n_values), np.zeros(graph.n_values)
+    to_values(reals, graph, values)
+    total = log_likelihood(values, packed, counts, adjoint, cell_logs)
+    if not (abs(total) < np.inf and within_limits(values, graph)):
+        return -np.inf
+    to_values_adjoint(graph, values, adjoint, reals_adjoint)
+    return total
+
+
+@compiled
+def find_values(free: Floats, packed: Packed) -> tuple[Floats, Floats]:
+    """The values, and the state."""
+    model = unpack(packed)
+    first, n_coefficients = model.predictors, len(model.predictors.offset)
+    values, reals = np.zeros(model.expressions.n_values), np.zeros(len(first.link))
+    state = np.zeros(n_coefficients + len(reals))
+    to_reals(free, first, state[:n_coefficients], state[n_coefficients:], reals)
+    to_values(reals, model.expressions, values)
+    return values, state
+
+
+@compiled
+def add_gradient(free: Floats, packed: Packed, values: Floats, state: Floats, adjoint: Floats, out: Floats) -> None:
+    """Add to ``out`` the gradient of ``adjoint @ values``, after ``find_values``. ``adjoint`` is used up."""
+    model = unpack(packed)
+    reals_adjoint, n_coefficients = np.zeros(len(model.predictors.link)), len(model.predictors.offset)
+    to_values_adjoint(model.expressions, values, adjoint, reals_adjoint)
+    to_reals_adjoint(free, model.predictors, state[:n_coefficients], state[n_coefficients:], reals_adjoint, out)
+
+
+@compiled
+def values_at(points: Floats, packed: Packed, wanted: Ints, out: Floats) -> None:
+    """For each row of ``points``, put the ``wanted`` values into that row of ``out``."""
+    for row in range(len(points)):
+        values = find_values(points[row], packed)[0]
+        for i in range(len(wanted)):
+            out[row, i] = values[wanted[i]]
