@@ -35,6 +35,7 @@ class DeckModel(Model):
 
     _information = "expected"
     _interval_scale = "real"
+    _tests_as_surviv = True
 
     def _bind(self, given: Mapping[str, Any], structure: Structure, listed: list[Listed]) -> None:
         """``given`` is the constructor's own arguments."""

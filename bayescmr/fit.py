@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .arguments import check_count, checked_c_hat, checked_seed
-from .assessment.goodness import GoodnessOfFit, bootstrap_statistic, by_history, goodness_of_fit
+from .assessment.goodness import GoodnessOfFit, bootstrap_statistic, by_history, goodness_of_fit, with_bootstrap
 from .assessment.tasks import run_tasks, task_seeds
 from .data.arrays import Array, Floats, plain_number
 from .data.errors import ModelError
@@ -145,17 +145,18 @@ class Fit(Result):
     ) -> GoodnessOfFit:
         """Observed against expected cells, and c-hat. Cells that expect fewer than ``min_expected`` are pooled.
 
-        ``bootstrap`` is a number of studies to simulate and refit, on ``executor`` if one is given.
+        ``bootstrap`` is a number of studies to simulate and refit, on ``executor`` if one is given. ``seed`` is
+        for those alone: the other results are the same at every call.
         """
         check_count("bootstrap", bootstrap, 0)
         if not is_number(min_expected) or min_expected < 0:
             raise ModelError(f"min_expected={min_expected!r}: give a number, 0 or more.")
-        result = goodness_of_fit(self._estimation, min_expected)
+        result = goodness_of_fit(self._estimation, min_expected, self.model._tests_as_surviv)
         if not bootstrap:
             return result
         task = partial(_bootstrap, self.model, self._kernel.values(self._typical), by_history(self._estimation))
         simulated = run_tasks(task, task_seeds(checked_seed(seed), bootstrap), executor, progress, "Bootstrap")
-        return replace(result, simulated=np.array(simulated))
+        return with_bootstrap(result, self._estimation, np.array(simulated))
 
     def simulate(self, seed: int | None = None, *, expected: bool = False) -> CaptureHistories:
         """New histories for the same marked animals at these estimates, or their exact ``expected`` counts."""
@@ -210,6 +211,6 @@ class Fit(Result):
         return cls(model, estimation, **{name: settings[name] for name in ("information", "interval_scale", "c_hat")})
 
 
-def _bootstrap(model: "Model", values: Floats, of_histories: bool, seed: int) -> float:
-    simulated = model._with_data(model._simulate(values, seed, expected=False))
-    return bootstrap_statistic(simulated._maximise(None, 0, None), of_histories)
+def _bootstrap(model: "Model", values: Floats, of_histories: bool, seed: int) -> tuple[float, float]:
+    refitted = model._with_data(model._simulate(values, seed, expected=False))._maximise(None, 0, None)
+    return bootstrap_statistic(refitted, of_histories), refitted.log_likelihood

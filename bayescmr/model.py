@@ -39,6 +39,7 @@ class Model(Immutable):
     _starts: ClassVar[int] = 1
     _information: ClassVar[str] = "observed"
     _interval_scale: ClassVar[str] = "link"
+    _tests_as_surviv: ClassVar[bool] = False
 
     def __init__(self, data: CaptureData, structure: Structure, arguments: Mapping[str, Any]) -> None:
         """``type(self)(data, **arguments)`` must make this model again."""

@@ -1,8 +1,8 @@
 """The sufficient statistics as multinomial cohorts: what was observed, what a model expects, and replicates."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import TypeAlias
 
@@ -17,6 +17,7 @@ from ..design.columns import label_text
 from ..design.coordinates import Coordinates
 from ..families.sessions import Sessions
 from ..families.structure import Structure
+from ..likelihood.ledger import ZERO
 
 # Past these sizes a session's cells are the number of times an animal was caught, not its whole pattern.
 _MOST_OCCASIONS, _MOST_CHANCES = 10, 5_000_000
@@ -25,30 +26,45 @@ _Labels: TypeAlias = tuple[Label | None, ...]
 
 
 @dataclass(frozen=True, eq=False)
-class _Block:
-    """Cohorts with the same cells. A *part* is the animals of a cohort that the model does not tell apart.
+class _Parts:
+    """A *part* is the animals of a cohort that the model does not tell apart.
 
-    ``chances`` gives ``(part, cell)`` from the vector of values; ``observed`` and ``possible`` are ``(cohort, cell)``.
+    ``gather`` is ``(cohort, part)``, and ``chances`` gives ``(part, cell)`` from the vector of values.
+    """
+
+    sizes: Floats
+    gather: sparse.csr_array
+    chances: Callable[[Floats], Floats]
+
+    def expected(self, values: Floats) -> Floats:
+        return self.gather @ (self.sizes[:, None] * self.chances(values))
+
+
+@dataclass(frozen=True, eq=False)
+class _Block:
+    """Cohorts with the same cells. ``observed``, ``possible`` and ``finished`` are ``(cohort, cell)``.
+
+    ``cut`` are the animals whose loss left their cell open, and ``finished`` counts the others.
     """
 
     cohorts: list[_Labels]
     cells: list[_Labels]
     observed: Floats
     possible: Bools
-    sizes: Floats
-    gather: sparse.csr_array
-    chances: Callable[[Floats], Floats]
+    parts: _Parts
+    finished: Floats
+    cut: _Parts | None = None
 
 
-def _block(
-    keys: list[Ints], kind: Ints, cell: Ints, counts: Floats, width: int
-) -> tuple[Ints, Ints, Floats, Floats, sparse.csr_array]:
-    """An example entry of each cohort and of each part, the observed table, the parts' sizes, and their cohorts."""
-    cohort, first = pool_rows(keys, len(counts))
-    part, example = pool_rows([cohort, kind], len(counts))
-    observed = totals(cohort * width + cell, counts, len(first) * width).reshape(-1, width)
+def _table(cohort: Ints, cell: Ints, counts: Floats, shape: tuple[int, int]) -> Floats:
+    return totals(cohort * shape[1] + cell, counts, shape[0] * shape[1]).reshape(shape)
+
+
+def _parts(cohort: Ints, kinds: list[Ints], counts: Floats, n_cohorts: int) -> tuple[Ints, Floats, sparse.csr_array]:
+    """An example entry of each part, the parts' sizes, and their cohorts."""
+    part, example = pool_rows([cohort, *kinds], len(counts))
     entries = np.ones(len(example)), (cohort[example], np.arange(len(example)))
-    return first, example, observed, totals(part, counts), sparse.csr_array(entries, shape=(len(first), len(example)))
+    return example, totals(part, counts), sparse.csr_array(entries, shape=(n_cohorts, len(example)))
 
 
 class CellTable:
@@ -93,16 +109,51 @@ class CellTable:
         return pd.DataFrame(place | dict(zip(names, labels, strict=True)) | numbers)
 
     def expected(self, values: Floats) -> Floats:
-        return self._flat([block.gather @ (block.sizes[:, None] * block.chances(values)) for block in self._blocks])
+        return self._flat([block.parts.expected(values) for block in self._blocks])
+
+    def completed(self, values: Floats, rng: np.random.Generator | None = None) -> Floats:
+        """``observed``, with each animal lost within a session shared among the patterns that it might have had.
+
+        Leaving it out would select for few captures. With ``rng`` whole animals get one of those patterns at random.
+        """
+        tables = []
+        for block in self._blocks:
+            if (cut := block.cut) is None:
+                tables.append(block.finished)
+                continue
+            chances, whole = cut.chances(values), np.floor(cut.sizes) * (rng is not None)
+            drawn = 0 if rng is None else rng.multinomial(whole.astype(np.int64), chances)
+            tables.append(block.finished + cut.gather @ (drawn + (cut.sizes - whole)[:, None] * chances))
+        return self._flat(tables)
+
+    def covariances(self, values: Floats, merged: Ints) -> Iterator[tuple[Ints, Floats]]:
+        """For each cohort that is not one multinomial, its pooled cells and the covariance of their counts.
+
+        ``merged`` numbers each cell's pooled cell, or is -1. The counts are those of ``completed``.
+        """
+        numbers = iter(np.split(merged, np.flatnonzero(np.diff(self.cohort)) + 1))
+        for block in self._blocks:
+            signed = [(1, block.parts)] + ([] if block.cut is None else [(-1, block.cut)])
+            terms = [(sign * parts.sizes, parts.chances(values), parts.gather.indptr) for sign, parts in signed]
+            for cohort, possible in enumerate(block.possible):
+                own = next(numbers)
+                if sum(edges[cohort + 1] - edges[cohort] for *_, edges in terms) > 1:
+                    cells = np.unique(own[own >= 0])
+                    covariance = np.zeros((len(cells), len(cells)))
+                    for sizes, chances, edges in terms:
+                        rows = slice(edges[cohort], edges[cohort + 1])
+                        pooled = chances[rows, possible] @ (own[:, None] == cells)
+                        covariance += np.diag(sizes[rows] @ pooled) - (pooled.T * sizes[rows]) @ pooled
+                    yield cells, covariance
 
     def replicate(self, values: Floats, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
         """Expected counts; then a replicate of the counts and its own expectation, for whole numbers released."""
         tables: list[list[Floats]] = []
-        for block in self._blocks:
-            chances, whole = block.chances(values), np.round(block.sizes).astype(np.int64)
+        for parts in (block.parts for block in self._blocks):
+            chances, whole = parts.chances(values), np.round(parts.sizes).astype(np.int64)
             chances /= chances.sum(axis=1, keepdims=True)
-            parts = block.sizes[:, None] * chances, rng.multinomial(whole, chances), whole[:, None] * chances
-            tables.append([block.gather @ part for part in parts])
+            counts = parts.sizes[:, None] * chances, rng.multinomial(whole, chances), whole[:, None] * chances
+            tables.append([parts.gather @ each for each in counts])
         expected, drawn, drawn_expected = (self._flat(list(column)) for column in zip(*tables, strict=True))
         return expected, drawn, drawn_expected
 
@@ -130,7 +181,9 @@ def _release_block(structure: Structure, coordinates: Coordinates) -> _Block:
     marked = None if structure.design.pools.cohort is None or stats.cohort is None else stats.cohort[legs.unit]
     keys = [stats.group[legs.unit], *([] if marked is None else [marked]), legs.time, legs.state]
     release, cell = seen.release[structure.cell_of_leg], column(seen.step, seen.outcome)[structure.cell_of_leg]
-    first, example, observed, sizes, gather = _block(keys, release, cell, stats.counts[legs.unit], width)
+    (cohort, first), counts = pool_rows(keys, len(cell)), stats.counts[legs.unit]
+    observed = _table(cohort, cell, counts, (len(first), width))
+    example, sizes, gather = _parts(cohort, [release], counts, len(first))
     kernel, place = structure.kernel(coordinates, cells), (cells.release, column(cells.step, cells.outcome))
 
     def chances(values: Floats) -> Floats:
@@ -148,7 +201,8 @@ def _release_block(structure: Structure, coordinates: Coordinates) -> _Block:
     if marked is not None:
         names = [f"{name} marked {times[t]}" for name, t in zip(names, marked[first], strict=True)]
     cohorts = _cohort_labels(stats, legs.unit[first], names, legs.time[first], legs.state[first])
-    return _Block(cohorts, _outcome_labels(stats, chain.n_steps), observed, possible, sizes, gather, chances)
+    outcomes = _outcome_labels(stats, chain.n_steps)
+    return _Block(cohorts, outcomes, observed, possible, _Parts(sizes, gather, chances), observed)
 
 
 def _outcome_labels(stats: Statistics, n_steps: int) -> list[_Labels]:
@@ -164,37 +218,46 @@ def _outcome_labels(stats: Statistics, n_steps: int) -> list[_Labels]:
 def _session_block(stats: Statistics, sessions: Sessions, session: int) -> _Block:
     assert stats.secondary is not None
     patterns, size, times = sessions.patterns, stats.secondary[session], stats.times
-    # A loss cuts its pattern short, so that it belongs to no cell.
-    final = np.append(patterns.unit[1:] != patterns.unit[:-1], True)
-    cut = final & stats.lost[patterns.unit] if stats.lost is not None else False
-    rows = np.flatnonzero((patterns.session == session) & ~np.asarray(cut))
-    unit, previous, caught = patterns.unit[rows], patterns.previous[rows], patterns.caught[rows, :size] == 1
-    whole = size <= _MOST_OCCASIONS and len(np.unique(sessions.pool[rows])) * 2**size <= _MOST_CHANCES
+    rows = np.flatnonzero(patterns.session == session)
+    unit, previous, known = patterns.unit[rows], patterns.previous[rows], patterns.caught[rows, :size]
+    pool, counts, caught = sessions.pool[rows], sessions.counts[rows], known == 1
+    whole = size <= _MOST_OCCASIONS and len(np.unique(pool)) * 2**size <= _MOST_CHANCES
     if whole:
         cell, outcomes = ~caught @ 2 ** np.arange(size)[::-1], [f"{n:0{size}b}" for n in range(2**size - 1, 0, -1)]
     else:
         cell, outcomes = size - caught.sum(axis=1), [f"{n} captures" for n in range(size, 0, -1)]
-    keys = [stats.group[unit], previous]
-    first, example, observed, sizes, gather = _block(
-        keys, sessions.pool[rows], cell, sessions.counts[rows], len(outcomes)
-    )
-    pool = sessions.pool[rows[example]]
+    cohort, first = pool_rows([stats.group[unit], previous], len(rows))
+    p, c = sessions.p[pool, session, :size], sessions.c[pool, session, :size]
 
-    def chances(values: Floats) -> Floats:
-        """Built up occasion by occasion. The last column is always "not caught yet"."""
-        table = np.ones((len(pool), 1))
-        for p, c in zip(
-            values[sessions.p[pool, session, :size]].T, values[sessions.c[pool, session, :size]].T, strict=True
-        ):
-            chance = np.where(np.arange(table.shape[1]) == table.shape[1] - 1, p[:, None], c[:, None])
-            hit, missed = table * chance, table * (1 - chance)
-            if whole:
-                table = np.stack([hit, missed], axis=2).reshape(len(pool), 2 * table.shape[1])
-            else:
-                table = np.pad(hit, [(0, 0), (0, 1)]) + np.pad(missed, [(0, 0), (1, 0)])
-        return table[:, :-1] / table[:, :-1].sum(axis=1, keepdims=True)
+    def parts(chosen: Bools, given: Ints) -> _Parts:
+        example, sizes, gather = _parts(cohort[chosen], [pool[chosen], *given[chosen].T], counts[chosen], len(first))
+        at = np.flatnonzero(chosen)[example]
+        return _Parts(sizes, gather, partial(_pattern_chances, p[at], c[at], given[at], whole))
 
+    cut, shape = ((known < 0) & (c != ZERO)).any(axis=1), (len(first), len(outcomes))
     names = [f"u({times[session]})" if t == NEVER else f"m({times[t]},{times[session]})" for t in previous[first]]
-    cohorts = _cohort_labels(stats, unit[first], names, np.full(len(first), session), np.zeros(len(first), np.int64))
-    cells: list[_Labels] = [("pattern", outcome, times[session]) for outcome in outcomes]
-    return _Block(cohorts, cells, observed, np.ones(observed.shape, bool), sizes, gather, chances)
+    return _Block(
+        _cohort_labels(stats, unit[first], names, np.full(len(first), session), np.zeros(len(first), np.int64)),
+        [("pattern", outcome, times[session]) for outcome in outcomes],
+        _table(cohort, cell, counts, shape),
+        np.ones(shape, bool),
+        parts(np.ones(len(rows), bool), np.full_like(known, -1)),
+        _table(cohort, cell, counts * ~cut, shape),
+        parts(cut, known) if cut.any() else None,
+    )
+
+
+def _pattern_chances(p: Ints, c: Ints, given: Ints, whole: bool, values: Floats) -> Floats:
+    """``(part, cell)``, from ``(part, occasion)``: positions of p and c, and the captures ``given``, or -1 if open.
+
+    It is built up occasion by occasion. The last column is always "not caught yet".
+    """
+    table = np.ones((len(p), 1))
+    for first, again in zip(*(np.where(given < 0, values[at], given).T for at in (p, c)), strict=True):
+        hit = table * again[:, None]
+        hit[:, -1] = table[:, -1] * first
+        if whole:
+            table = np.stack([hit, table - hit], axis=2).reshape(len(p), 2 * table.shape[1])
+        else:
+            table = np.pad(hit, [(0, 0), (0, 1)]) + np.pad(table - hit, [(0, 0), (1, 0)])
+    return table[:, :-1] / table[:, :-1].sum(axis=1, keepdims=True)

@@ -1,29 +1,68 @@
 """Goodness of fit of a maximum likelihood fit: observed against expected cells, and estimates of c-hat."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc, xlogy
+from scipy.special import xlogy
 
 from ..data.arrays import Floats, Ints, totals
 from ..inference.estimation import Estimation
 from .cells import CellTable
+from .null import simulate_null
 from .overdispersion import HistoryFit, has_individual_covariates, history_fit
+from .tails import chi_square_holds, chi_square_tail, conditional_p_value, critical_value, simulated_tail
+
+# Below this null mean, what is left of a statistic hangs on a few rare animals, and its simulation is not to be trusted.
+_LEAST_MEAN = 0.5
+
+
+class _Test(NamedTuple):
+    """``mean`` is that of the statistic if the model is true."""
+
+    p_value: float = np.nan
+    mean: float = np.nan
+    simulated: bool = False
+
+    @classmethod
+    def by_chi_square(cls, statistic: float, df: int) -> "_Test":
+        return cls(chi_square_tail(statistic, df), df) if df > 0 else cls()
+
+    @classmethod
+    def calibrated(cls, statistic: float, df: int, null: Floats) -> "_Test":
+        mean = float(null.mean())
+        if not mean >= _LEAST_MEAN:
+            return cls()
+        if chi_square_holds(df, mean, (null > critical_value(df)).mean()):
+            return cls.by_chi_square(statistic, df)
+        return cls(simulated_tail(statistic, null), mean, simulated=True)
+
+    def line(self, name: str, statistic: float, df: int) -> str:
+        if self.simulated:
+            return f"{name} {statistic:z.3f} against a simulated mean of {self.mean:.1f}, p = {self.p_value:.4f}"
+        if np.isnan(self.p_value):
+            return f"{name} {statistic:z.3f}, no test"
+        return f"{name} {statistic:z.3f} on {df} df, p = {self.p_value:.4f}"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class GoodnessOfFit:
     """What ``Fit.gof`` returns.
 
+    A p-value is a chi-square's where that holds, and otherwise comes from a simulation of the model. It is NaN where
+    the estimates leave nothing to test. Decks have SURVIV's chi-square p-values, with a doubt.
+
     Attributes:
         cells: a row per cell: ``cohort`` and ``cell`` (numbers from 1), the cohort's ``label``, ``time`` and ``state``,
             ``kind``, ``outcome``, ``outcome_time``, ``observed``, ``expected``, ``chi_square``, Pearson's ``residual``,
             and whether it is ``pooled`` with others.
-        cohorts: ``pearson``, ``g``, ``df`` and ``p_value`` of each cohort, after pooling.
+        cohorts: ``pearson``, ``g``, ``df`` and Pearson's ``p_value`` of each cohort, after pooling.
         pearson, g, df, p_value, g_p_value: the totals, with the model's parameters taken from the degrees of freedom.
         histories: ``pearson``, ``df`` and ``s_bar`` over all possible histories, where they are defined.
         deviance, simulated: the bootstrap's statistic for the data, and for each simulated study.
+        bootstrap_p_value: the rank of the first among the others, allowing for the estimates of each.
+        doubts: sentences on what not to trust, or on why there is no test.
     """
 
     cells: pd.DataFrame
@@ -33,68 +72,116 @@ class GoodnessOfFit:
     df: int
     histories: HistoryFit
     deviance: float
+    _tests: tuple[_Test, _Test]
+    doubts: list[str]
     simulated: Floats = field(default_factory=lambda: np.empty(0))
+    bootstrap_p_value: float = np.nan
 
     @property
     def p_value(self) -> float:
-        return float(_tail(self.pearson, self.df))
+        return self._tests[0].p_value
 
     @property
     def g_p_value(self) -> float:
-        return float(_tail(self.g, self.df))
+        return self._tests[1].p_value
 
     @property
-    def bootstrap_p_value(self) -> float:
-        size = len(self.simulated)
-        return float(1 + (self.simulated >= self.deviance).sum()) / (1 + size) if size else np.nan
+    def _by_chi_square(self) -> bool:
+        return not self._tests[0].simulated
 
     @property
     def c_hat(self) -> pd.Series:
-        """By ``pearson`` on the pooled cells, ``pearson_histories``, ``fletcher`` and ``bootstrap``."""
+        """By ``pearson`` on the pooled cells, ``pearson_histories``, ``fletcher`` and ``bootstrap``.
+
+        One that would not be near 1 for a true model is NaN, and the printout says why.
+        """
         estimates = {
-            "pearson": self.pearson / self.df if self.df > 0 else np.nan,
+            "pearson": self.pearson / self._tests[0].mean,
             "pearson_histories": self.histories.c_hat,
             "fletcher": self.histories.fletcher,
-            "bootstrap": self.deviance / self.simulated.mean() if self.simulated.sum() > 0 else np.nan,
+            "bootstrap": self.deviance / self.simulated.mean() if self.bootstrap_p_value > 0 else np.nan,
         }
-        return pd.Series(estimates, name="c_hat")
+        return pd.Series(estimates | dict.fromkeys(self.histories.faults, np.nan), name="c_hat")
 
     def __repr__(self) -> str:
-        lines = [
-            f"Pearson chi-square {self.pearson:.3f} on {self.df} df, p = {self.p_value:.4f}",
-            f"G {self.g:.3f} on {self.df} df, p = {self.g_p_value:.4f}",
-        ]
-        if self.df <= 0:
-            lines = ["No test: the pooled cells leave no degrees of freedom."]
-        if len(self.simulated):
+        pearson, g = self._tests
+        lines = [pearson.line("Pearson chi-square", self.pearson, self.df), g.line("G", self.g, self.df)]
+        if self.bootstrap_p_value > 0:
             lines.append(f"Bootstrap of {len(self.simulated)} studies: p = {self.bootstrap_p_value:.4f}")
-        known = ", ".join(f"{name} {value:.4g}" for name, value in self.c_hat.dropna().items())
-        return "\n".join([*lines, *[f"c-hat: {known}"] * bool(known)])
+        if known := ", ".join(f"{name} {value:.4g}" for name, value in self.c_hat.dropna().items()):
+            lines.append(f"c-hat: {known}")
+        faults = self.histories.faults
+        for reason in dict.fromkeys(faults.values()):
+            lines.append(f"No c-hat by {' or '.join(name for name in faults if faults[name] == reason)}: {reason}.")
+        return "\n".join([*lines, *(f"Doubt: {doubt}" for doubt in self.doubts)])
 
 
-def goodness_of_fit(estimation: Estimation, min_expected: float) -> GoodnessOfFit:
+def goodness_of_fit(estimation: Estimation, min_expected: float, as_surviv: bool) -> GoodnessOfFit:
+    """With ``as_surviv`` every p-value is a chi-square's, and a doubt gives the calibrated ones."""
     table = CellTable(estimation.structure, estimation.coordinates)
-    expected = table.expected(estimation.kernel.values(estimation.best.theta))
-    keep = (expected > 0) | (table.observed > 0)
-    observed, expected, cohort = table.observed[keep], expected[keep], table.cohort[keep]
-    merged = _pool(expected, cohort, min_expected)
-    owner = np.zeros(merged.max(initial=-1) + 1, np.int64)
-    owner[merged] = cohort
-    o, e, size = totals(merged, observed), totals(merged, expected), len(table.cohorts)
+    values = estimation.kernel.values(estimation.best.theta)
+    observed, expected = table.completed(values), table.expected(values)
+    keep = expected > 0
+    observed, expected, merged = observed[keep], expected[keep], np.full(len(keep), -1)
+    merged[keep] = number = _pool(expected, table.cohort[keep], min_expected)
+    owner = np.zeros(number.max(initial=-1) + 1, np.int64)
+    owner[number] = table.cohort[keep]
+    o, e, size = totals(number, observed), totals(number, expected), len(table.cohorts)
     pearson, g = totals(owner, (o - e) ** 2 / e, size), totals(owner, 2 * xlogy(o, o / e), size)
     df = np.bincount(owner, minlength=size) - 1
+    statistics, total_df = (float(pearson.sum()), float(g.sum())), int(df.sum()) - estimation.redundancy.rank
+
+    nulls = simulate_null(estimation, table, merged, owner) if df.any() else np.zeros((2, size, 1))
+    first, second = (_Test.calibrated(x, total_df, null.sum(axis=0)) for x, null in zip(statistics, nulls, strict=True))
+    tests = (first, second) if first.mean > 0 else (first, first)
+    doubts = _doubts(estimation, tests[0])
+    if as_surviv:
+        doubts = [_on_surviv(statistics[0], *tests), *doubts[: not estimation.best.converged]]
+        tests = _Test.by_chi_square(statistics[0], total_df), _Test.by_chi_square(statistics[1], total_df)
+        p_values = list(map(chi_square_tail, pearson, df))
+    else:
+        p_values = [test.p_value for test in map(_Test.calibrated, pearson, df, nulls[0])]
+
     numbers = pd.RangeIndex(1, size + 1, name="cohort")
-    cohorts = table.cohorts.assign(pearson=pearson, g=g, df=df, p_value=_tail(pearson, df)).set_axis(numbers)
+    cohorts = table.cohorts.assign(pearson=pearson, g=g, df=df, p_value=p_values).set_axis(numbers)
     residual = (observed - expected) / np.sqrt(expected)
-    pooled = np.bincount(merged)[merged] > 1
+    pooled = np.bincount(number)[number] > 1
     cells = table.frame(
         keep, observed=observed, expected=expected, chi_square=residual**2, residual=residual, pooled=pooled
     )
-    total_df = int(df.sum()) - estimation.redundancy.rank
     deviance = bootstrap_statistic(estimation, by_history(estimation), table)
-    return GoodnessOfFit(
-        cells, cohorts, float(pearson.sum()), float(g.sum()), total_df, history_fit(estimation), deviance
+    return GoodnessOfFit(cells, cohorts, *statistics, total_df, history_fit(estimation), deviance, tests, doubts)
+
+
+def _doubts(estimation: Estimation, test: _Test) -> list[str]:
+    stopped = "The fit did not converge, so a misfit may be the optimiser's and not the model's."
+    untested = (
+        "There is no test on the cells: once the sparse ones are pooled, the estimates fit them almost exactly whether "
+        "or not the model is true. Use the tests on the histories, or the bootstrap."
     )
+    return [stopped] * (not estimation.best.converged) + [untested] * bool(np.isnan(test.p_value))
+
+
+def _on_surviv(statistic: float, pearson: _Test, g: _Test) -> str:
+    verdict = "Here the estimates leave nothing to test."
+    if pearson.mean > 0:
+        verdict = (
+            f"Allowing for both, p = {pearson.p_value:.4f} for Pearson's total and {g.p_value:.4f} for G, and c-hat is "
+            f"{statistic / pearson.mean:.4g}."
+        )
+    return (
+        "The p-values are SURVIV's chi-square ones. Those of the totals are too small where cells are sparse, and those "
+        f"of the cohorts too large where many parameters are estimated. {verdict}"
+    )
+
+
+def with_bootstrap(result: GoodnessOfFit, estimation: Estimation, studies: Floats) -> GoodnessOfFit:
+    """``studies`` has a row for each simulated one: its ``bootstrap_statistic`` and its log likelihood."""
+    deviances, log_likelihoods = np.vstack([[result.deviance, estimation.log_likelihood], studies]).T
+    if deviances.max() < 1e-3:
+        doubt = "There is no bootstrap test: the model fits every simulated study exactly."
+        return replace(result, simulated=deviances[1:], doubts=[*result.doubts, doubt])
+    return replace(result, simulated=deviances[1:], bootstrap_p_value=conditional_p_value(deviances, log_likelihoods))
 
 
 def by_history(estimation: Estimation) -> bool:
@@ -107,9 +194,10 @@ def bootstrap_statistic(estimation: Estimation, of_histories: bool, table: CellT
     if of_histories:
         return 2 * (estimation.structure.stats.saturated_log_likelihood - estimation.log_likelihood)
     table = table or CellTable(estimation.structure, estimation.coordinates)
-    seen = table.observed > 0
-    expected = table.expected(estimation.kernel.values(estimation.best.theta))[seen]
-    return float(2 * table.observed[seen] @ np.log(table.observed[seen] / expected))
+    values = estimation.kernel.values(estimation.best.theta)
+    observed, expected = table.completed(values), table.expected(values)
+    seen = observed > 0
+    return float(2 * observed[seen] @ np.log(observed[seen] / expected[seen]))
 
 
 def _pool(expected: Floats, cohort: Ints, least: float) -> Ints:
@@ -121,7 +209,3 @@ def _pool(expected: Floats, cohort: Ints, least: float) -> Ints:
         merged[order] = count + (np.arange(len(order)) - joined + 1).clip(min=0)
         count += max(len(order) - joined, 0) + 1
     return merged
-
-
-def _tail(statistic: Floats | float, df: Ints | int) -> Floats:
-    return np.where(np.asarray(df) > 0, chdtrc(np.maximum(df, 1), np.maximum(statistic, 0)), np.nan)

@@ -1,24 +1,33 @@
 """Pearson's statistic over all possible histories, and Fletcher's (2012) c-hat, as MARK computes them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from ..data.arrays import Floats, Ints, pool_rows, totals
+from ..data.arrays import Bools, Floats, Ints, pool_rows, totals
 from ..data.statistics import NEVER, Statistics
 from ..inference.estimation import Estimation
 from ..likelihood.ledger import ZERO
 from ..likelihood.observations import Cells
 from .pointwise import unit_log_likelihoods
 
+_BOTH = ("pearson_histories", "fletcher")
+# An estimate is withheld if rare histories alone give it this standard deviation, or if it would average less than this.
+_MOST_NOISE, _LEAST_AVERAGE = 0.5, 0.75
+
 
 @dataclass(frozen=True)
 class HistoryFit:
-    """``s_bar`` is the mean of (O - E) / E over the possible histories."""
+    """``s_bar`` is the mean of (O - E) / E over the possible histories.
+
+    ``faults`` gives, by their names in ``GoodnessOfFit.c_hat``, the estimates that are not to be used here, and why.
+    """
 
     pearson: float = np.nan
     df: float = np.nan
     s_bar: float = np.nan
+    faults: dict[str, str] = field(default_factory=dict)
 
     @property
     def c_hat(self) -> float:
@@ -29,20 +38,6 @@ class HistoryFit:
         return self.c_hat / (1 + self.s_bar) if self.s_bar > -1 else np.nan
 
 
-def loss_rates(stats: Statistics) -> Floats:
-    """The share of the animals caught at each time that were not released again."""
-    n_times, legs = len(stats.times), stats.legs
-    if stats.lost is None or stats.cohort is None or not stats.lost.any():
-        return np.zeros(n_times)
-    live = (legs.outcome != NEVER) & (legs.outcome < len(stats.states))
-    caught = totals(stats.cohort, stats.counts, n_times) + totals(
-        legs.end[live], stats.counts[legs.unit[live]], n_times
-    )
-    last = stats.cohort.copy()
-    np.maximum.at(last, legs.unit[live], legs.end[live])
-    return totals(last, stats.counts * stats.lost, n_times) / caught.clip(min=1e-300)
-
-
 def has_individual_covariates(estimation: Estimation) -> bool:
     return any(not column.factor for column in estimation.structure.design.pools.covariates.values())
 
@@ -50,62 +45,103 @@ def has_individual_covariates(estimation: Estimation) -> bool:
 def history_fit(estimation: Estimation) -> HistoryFit:
     """Not defined without histories, with individual covariates, or with losses inside a robust design's sessions."""
     structure, theta = estimation.structure, estimation.best.theta
-    stats, pools, rates = structure.stats, structure.design.pools, loss_rates(structure.stats)
-    if stats.kind != "histories" or has_individual_covariates(estimation) or (stats.secondary and rates.any()):
-        return HistoryFit()
+    stats, pools, rank = structure.stats, structure.design.pools, estimation.redundancy.rank
+    if stats.kind != "histories":
+        return _undefined("a summary does not hold the histories")
     assert stats.cohort is not None and stats.first_state is not None and stats.lost is not None
+    if has_individual_covariates(estimation):
+        return _undefined("with individual covariates each animal is a cohort of its own")
+    if stats.patterns is not None and stats.lost.any():
+        return _undefined("losses on capture cut the sessions short")
     cohort, first = pool_rows([stats.group, pools.first_of_unit, stats.cohort, stats.first_state], len(stats.counts))
-    logs = unit_log_likelihoods(structure, estimation.kernel, theta[None])[0] + _loss_logs(estimation, rates)
-    history, example = pool_rows([cohort, *_identity(estimation)], len(cohort))
-    observed = totals(history, stats.counts)
+    followed = _follow_histories(stats, cohort)
+    logs = unit_log_likelihoods(structure, estimation.kernel, theta[None])[0] + followed.logs
+    example = np.unique(followed.history, return_index=True)[1]
+    observed, sizes = totals(followed.history, stats.counts), totals(cohort, stats.counts)
+    ends = example[followed.ends[example]]
+    # MARK sums O / E over the cohorts marked on the last occasion too, though it does not count their histories.
+    uncounted = 0 if stats.secondary else np.count_nonzero(stats.cohort[first] == structure.chain.n_steps)
     with np.errstate(all="ignore"):
-        ratio = observed / (totals(cohort, stats.counts)[cohort] * np.exp(logs))[example]
-        n_histories = _count_histories(estimation, first, rates)
-        spare = n_histories - len(first)
-        df = spare - estimation.redundancy.rank - np.count_nonzero(rates)
-        # MARK sums O / E over the cohorts marked on the last occasion too, though it does not count their histories.
-        uncounted = 0 if stats.secondary else np.count_nonzero(stats.cohort[first] == structure.chain.n_steps)
-        s_bar = (ratio.sum() - n_histories + uncounted) / np.float64(spare)
-    return HistoryFit(float(ratio @ observed - observed.sum()), float(df), float(s_bar))
+        possible, rarity, kind = _count_histories(estimation)
+        start = kind[first], stats.cohort[first], stats.first_state[first]
+        stop = kind[ends], followed.time[ends], followed.state[ends]
+        # Where every animal was lost, one history stands for all that could have followed.
+        spare = (possible[start] - 1).sum() - (possible[stop] - 1).sum()
+        ratio = observed / (sizes[cohort] * np.exp(logs))[example]
+        # Where only some were, the share lost fits their history exactly, and neither is counted.
+        occurring = ratio[(followed.ends | ~stats.lost)[example]].sum() - len(first)
+        df, s_bar = spare - rank, (occurring + uncounted) / spare - 1
+        # The variance of Pearson's statistic is about 2 df plus the sum of 1 / E.
+        noise = np.sqrt((rarity[start] / sizes).sum()) / df
+        # Fletcher's estimate takes the parameters from all possible histories, but rests on those that occur.
+        average = (occurring - rank) / (occurring + uncounted) * spare / df
+    faults = {}
+    # Losses also rule out histories that no animal began, and there is no telling how many.
+    if not noise < _MOST_NOISE or (stats.lost.any() and spare > sizes.sum()):
+        faults["pearson_histories"] = "many possible histories are too rare to be seen"
+    if not average > _LEAST_AVERAGE:
+        faults["fletcher"] = "too few histories occur for this many parameters"
+    if not df > 0:
+        faults = dict.fromkeys(_BOTH, "the histories leave no degrees of freedom")
+    return HistoryFit(float(ratio @ observed - observed.sum()), float(df), float(s_bar), faults)
 
 
-def _identity(estimation: Estimation) -> list[Ints]:
-    """Keys that are equal for units with the same history. Units may differ in covariates that the model ignores."""
-    stats = estimation.structure.stats
-    legs, patterns, n_units = stats.legs, stats.patterns, len(stats.counts)
-    table = np.zeros((2, len(stats.times), n_units), np.int64)
-    table[0, legs.time, legs.unit] = 1 + pool_rows([legs.end, legs.outcome], len(legs.unit))[0]
+def _undefined(reason: str) -> HistoryFit:
+    return HistoryFit(faults=dict.fromkeys(_BOTH, reason))
+
+
+class _Followed(NamedTuple):
+    """Arrays are ``(unit,)``. ``history`` is equal for units that differ only in covariates that the model ignores.
+
+    ``logs`` is the log chance of being released and lost as the unit was. ``time`` and ``state`` are those of its last
+    capture, and it ``ends`` there if all the animals with its history so far were lost.
+    """
+
+    history: Ints
+    logs: Floats
+    time: Ints
+    state: Ints
+    ends: Bools
+
+
+def _follow_histories(stats: Statistics, cohort: Ints) -> _Followed:
+    """Models condition on losses, so the chance of one is the share lost of the animals with that history so far.
+
+    A rate for each occasion would take losses that depend on anything else for overdispersion.
+    """
+    assert stats.cohort is not None and stats.first_state is not None and stats.lost is not None
+    legs, patterns, n_units, n_states = stats.legs, stats.patterns, len(stats.counts), len(stats.states)
+    events, within = np.full((2, len(stats.times), n_units), NEVER)
+    events[stats.cohort, np.arange(n_units)] = stats.first_state
+    live, dead = (legs.outcome != NEVER) & (legs.outcome < n_states), legs.outcome >= n_states
+    events[legs.end[live], legs.unit[live]] = legs.outcome[live]
     if patterns is not None:
-        table[1, patterns.session, patterns.unit] = 1 + pool_rows(patterns.caught.T, len(patterns.unit))[0]
-    return [*table[0], *table[1], np.asarray(stats.lost)]
+        within[patterns.session, patterns.unit] = pool_rows(patterns.caught.T, len(patterns.unit))[0]
+    last = len(events) - 1 - (events[::-1] != NEVER).argmax(axis=0)
+    history, logs, ends = cohort, np.zeros(n_units), np.zeros(n_units, bool)
+    for time in range(len(events)):
+        history = pool_rows([history, events[time], within[time]], n_units)[0]
+        if (lost := stats.lost & (last == time)).any():
+            removed, kept = (totals(history, stats.counts * chosen)[history] for chosen in (lost, ~lost))
+            logs += np.log(np.where(lost, removed, kept) / (removed + kept))
+            ends |= lost & (kept == 0)
+            history = pool_rows([history, lost], n_units)[0]
+    recovery = np.full((2, n_units), NEVER)
+    recovery[:, legs.unit[dead]] = legs.end[dead], legs.outcome[dead]
+    return _Followed(pool_rows([history, *recovery], n_units)[0], logs, last, events[last, np.arange(n_units)], ends)
 
 
-def _loss_logs(estimation: Estimation, rates: Floats) -> Floats:
-    """Expected counts need the chance of being removed, so it is taken as the share removed at each time."""
-    stats = estimation.structure.stats
-    assert stats.cohort is not None
-    legs = stats.legs
-    live = (legs.outcome != NEVER) & (legs.outcome < len(stats.states))
-    unit, time = np.append(np.arange(len(stats.counts)), legs.unit[live]), np.append(stats.cohort, legs.end[live])
-    last = np.zeros(len(stats.counts), np.int64)
-    np.maximum.at(last, unit, time)
-    removed = np.asarray(stats.lost)[unit] & (time == last[unit])
-    return totals(unit, np.log(np.where(removed, rates[time], 1 - rates[time])))
+def _count_histories(estimation: Estimation) -> tuple[Floats, Floats, Ints]:
+    """How many histories the model allows from each capture on, and the sum of 1 / their probabilities.
 
-
-def _count_histories(estimation: Estimation, cohort_units: Ints, rates: Floats) -> float:
-    """How many histories the model allows, over all cohorts, by working back from the last occasion."""
+    Both are ``(kind, time, state)``, found by working back from the last occasion. Last comes each unit's kind.
+    """
     structure = estimation.structure
     stats, chain, pools, sessions = structure.stats, structure.chain, structure.design.pools, structure.sessions
-    assert stats.cohort is not None and stats.first_state is not None
     n_times, n_observed = len(stats.times), len(stats.states)
-    kind, example = pool_rows([pools.first_of_unit[cohort_units]], len(cohort_units))
-    unit = cohort_units[example]
-    patterns = np.ones((len(unit), n_times))
-    if sessions is not None:
-        patterns = 2.0 ** (sessions.p[pools.first_of_unit[unit]] != ZERO).sum(axis=2) - 1
-    after = np.ones((len(unit), n_times + 1, n_observed))
+    kind, unit = pool_rows([pools.first_of_unit], len(stats.counts))
     values = estimation.kernel.values(estimation.best.theta)
+    after = np.ones((2, len(unit), n_times + 1, n_observed))
     for time in range(n_times - 1, -1, -1):
         followed = np.flatnonzero(pools.start[pools.first_of_unit[unit]] <= time)
         if time < chain.n_steps and len(followed):
@@ -113,10 +149,16 @@ def _count_histories(estimation: Estimation, cohort_units: Ints, rates: Floats) 
             pool, same = pools.of(unit[which], np.full(len(which), time)), np.ones(len(which), np.int64)
             releases = Cells(pool, time * same, state, chain.n_steps * same, NEVER * same, np.zeros(len(which)))
             cells = releases.completed(chain, n_observed)
-            possible = structure.kernel(estimation.coordinates, cells).cell_logs(values) > -np.inf
+            logs = structure.kernel(estimation.coordinates, cells).cell_logs(values)
             live = (cells.outcome != NEVER) & (cells.outcome < n_observed)
-            onward = np.ones(len(live))
-            onward[live] = after[which[cells.release[live]], cells.step[live] + 1, cells.outcome[live]]
-            after[which, time, state] = totals(cells.release, possible * onward)
-        after[:, time] = patterns[:, [time]] * ((rates[time] > 0) + (rates[time] < 1) * after[:, time])
-    return float(after[kind, stats.cohort[cohort_units], stats.first_state[cohort_units]].sum())
+            onward = np.array([np.ones(len(live)), np.exp(-logs)])
+            onward[:, live] *= after[:, which[cells.release[live]], cells.step[live] + 1, cells.outcome[live]]
+            after[:, which, time, state] = [totals(cells.release, row) for row in np.where(logs > -np.inf, onward, 0)]
+        if sessions is not None:
+            at = sessions.p[pools.of(unit, np.full(len(unit), time)), time]
+            after[0, :, time] *= 2.0 ** (at != ZERO).sum(axis=1, keepdims=True) - 1
+            # Over the patterns, 1 / probability sums to a product over occasions, if recaptures are like captures.
+            p = values[at]
+            missed, spread = (1 - p).prod(axis=1), np.where(p > 0, 1 / (p * (1 - p)), 1).prod(axis=1)
+            after[1, :, time] *= np.where(missed < 1, (spread - 1 / missed) * (1 - missed), 0)[:, None]
+    return after[0], after[1], kind

@@ -9,6 +9,12 @@ from ..data.arrays import Floats
 from ..likelihood.kernel import Kernel
 from .cells import CellTable
 
+_NO_TEST = (
+    "The Bayesian p-value is no test with a 5% level. The same data set the posterior and judge it, which draws it "
+    "towards 0.5: a value near 0 shows misfit, but a larger one does not show fit. For a test, use gof() of the maximum "
+    "likelihood fit."
+)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PredictiveCheck:
@@ -26,25 +32,35 @@ class PredictiveCheck:
 
     @property
     def p_value(self) -> float:
-        """The Bayesian p-value: how often a replicate fits worse than the data. Near 0, the model misfits."""
+        """The Bayesian p-value: how often a replicate fits worse than the data. Near 0, the model misfits.
+
+        It is no test with a 5% level: a true model seldom falls below 0.05, and many a wrong one stays above.
+        """
         return float((self.replicated >= self.observed).mean())
+
+    @property
+    def doubts(self) -> list[str]:
+        return [_NO_TEST]
 
     def __repr__(self) -> str:
         return (
             f"Freeman-Tukey discrepancy {self.observed.mean():.2f} for the data and {self.replicated.mean():.2f} for "
-            f"replicates; Bayesian p-value {self.p_value:.3f}"
+            f"replicates; Bayesian p-value {self.p_value:.3f}\n{_NO_TEST}"
         )
 
 
 def predictive_check(table: CellTable, kernel: Kernel, thetas: Floats, rng: np.random.Generator) -> PredictiveCheck:
     observed, replicated = np.empty((2, len(thetas)))
-    mean, replicates = np.zeros(len(table.observed)), np.empty((len(thetas), len(table.observed)), np.float32)
+    sums, replicates = np.zeros((2, len(table.observed))), np.empty((len(thetas), len(table.observed)), np.float32)
     for row, theta in enumerate(thetas):
-        expected, replicates[row], replicate_expected = table.replicate(kernel.values(theta), rng)
-        observed[row] = np.square(np.sqrt(table.observed) - np.sqrt(expected)).sum()
+        values = kernel.values(theta)
+        expected, replicates[row], replicate_expected = table.replicate(values, rng)
+        counts = table.completed(values, rng)
+        observed[row] = np.square(np.sqrt(counts) - np.sqrt(expected)).sum()
         replicated[row] = np.square(np.sqrt(replicates[row]) - np.sqrt(replicate_expected)).sum()
-        mean += expected / len(thetas)
+        sums += counts, expected
     lower, upper = np.quantile(replicates, [0.025, 0.975], axis=0).astype(float)
-    keep = (mean > 0) | (table.observed > 0)
-    numbers = {"observed": table.observed, "expected": mean, "lower": lower, "upper": upper}
+    counts, mean = sums / len(thetas)
+    keep = (mean > 0) | (counts > 0)
+    numbers = {"observed": counts, "expected": mean, "lower": lower, "upper": upper}
     return PredictiveCheck(observed, replicated, table.frame(keep, **{key: x[keep] for key, x in numbers.items()}))

@@ -16,8 +16,8 @@ _ATTRIBUTES = {
     "Fit": "method neg2lnl n_parameters effective_sample_size aic aicc qaicc c_hat deviance converged information "
     f"interval_scale {_TABLES}",
     "Posterior": f"draws tune chains seed target_accept divergences {_TABLES}",
-    "GoodnessOfFit": "pearson g df p_value g_p_value bootstrap_p_value c_hat cohorts cells",
-    "PredictiveCheck": "p_value cells",
+    "GoodnessOfFit": "pearson g df p_value g_p_value bootstrap_p_value c_hat doubts cohorts cells",
+    "PredictiveCheck": "p_value doubts cells",
     "Elpd": "elpd se p unit pareto_k warning",
     "Averaged": "estimates derived weights",
 }

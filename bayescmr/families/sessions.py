@@ -66,6 +66,11 @@ class Sessions:
         """Terms with their expected counts, or with ``rng`` a random weight on everything that could happen."""
         shares = self.expected_counts(values)
         counts = np.where(shares > 1e-12, shares, 0) * totals(self.catches[0], self.counts)[:, None]
+        if rng is None and (unseen := self.patterns.caught < 0).any():
+            # A lost animal gives no information on the rest of its session.
+            gone = np.zeros(counts.shape[1:])
+            np.add.at(gone, self.catches[0], unseen * self.counts[:, None])
+            counts[1:] *= (1 - gone / counts[1:].sum(axis=0).clip(min=1e-300)).clip(min=0)
         return self.terms_of(counts if rng is None else rng.standard_normal(counts.shape) * (counts > 0))
 
     def terms_of(self, counts: Floats) -> Terms:

@@ -178,6 +178,7 @@ def _cells(goodness: GoodnessOfFit) -> Iterator[str]:
     yield ""
     yield f"G Total (Degrees of freedom = {goodness.df}) {goodness.g:z.3f}  {_tail(goodness.g_p_value)}"
     yield f"Pearson Chi-square (Degrees of freedom = {goodness.df}) {goodness.pearson:.3f}  {_tail(goodness.p_value)}"
+    yield from _sentences(goodness.doubts)
 
 
 def _tail(p_value: float) -> str:

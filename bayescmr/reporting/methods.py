@@ -80,10 +80,13 @@ def methods(results: Mapping[str, "Result"], table: pd.DataFrame | None, steps: 
 _STEPS = {
     "averaging": "Estimates were averaged over the models by their weights, with unconditional standard errors.",
     "ratios": "Nested models were compared by likelihood-ratio tests.",
-    "histories": "The fit of the general time-dependent model was tested with contingency tables (Pradel et al. 2005).",
-    "cells": "Observed and expected counts were compared by Pearson's chi-square, with sparse cells pooled.",
+    "histories": "The fit of the general time-dependent model was tested with contingency tables (Pradel et al. 2005); "
+    "where these were sparse, their sums were referred to their distribution given the margins (mid-p).",
+    "chi-square": "Observed and expected counts were compared by Pearson's chi-square, with sparse cells pooled.",
+    "simulated": "Observed and expected counts were compared by Pearson's statistic, with sparse cells pooled, against "
+    "its distribution in counts simulated from the fitted model, allowing to first order for the estimation.",
     "predictive": "Fit was checked by a posterior predictive check with the Freeman-Tukey discrepancy (Brooks et al. "
-    "2000).",
+    "2000), which is conservative and was not used as a significance test.",
 }
 
 

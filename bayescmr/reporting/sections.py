@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ..assessment.averaging import Averaged
-from ..assessment.history_tests.notes import LEVEL
 from ..assessment.history_tests.table import history_tests
+from ..assessment.tails import LEVEL
 from ..data.errors import DataError, ModelError
 from .facts import Facts, data_facts, heading, listed
 from .figures.checks import plot_predictive, plot_residuals
@@ -29,6 +29,10 @@ if TYPE_CHECKING:
 
 _MOST_CELLS, _MOST_ROWS, _MOST_DIAGNOSED = 6_000, 2_000, 6
 _LOO_COLUMNS = r"_loo$|_diff$|_waic$|^stacking"
+_MISFIT = "The counts differ from the model's by more than chance explains. See the residuals."
+# A Bayesian p-value has no level. One near 0 is worth a warning, and any other clears nothing.
+_NEAR_ZERO = 0.05
+_FEW_REPLICATES = "Few replicates from the posterior fit as badly as the data do. See the residuals."
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,11 +157,13 @@ class Contents:
         if is_posterior(result):
             caption = "The posterior predictive check. If the model fits, about half the points lie above the line."
             section.drawings.append(Drawing(caption, partial(plot_predictive, check)))
-        if is_posterior(result) or check.df > 0:
-            self._steps.add("predictive" if is_posterior(result) else "cells")
-        if check.p_value < LEVEL:
-            doubt = "The counts differ from the model's by more than chance explains. See the residuals."
-            self._doubts.append(_about(name, doubt))
+            self._steps.add("predictive")
+            doubts = [_FEW_REPLICATES] * (check.p_value < _NEAR_ZERO)
+        else:
+            if not np.isnan(check.p_value):
+                self._steps.add("chi-square" if check._by_chi_square else "simulated")
+            doubts = [*[_MISFIT] * (check.p_value < LEVEL), *check.doubts]
+        self._doubts += [_about(name, doubt) for doubt in doubts]
         return section
 
 

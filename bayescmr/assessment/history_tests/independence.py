@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -10,19 +11,39 @@ from scipy.special import chdtrc, ndtri_exp
 from ...data.arrays import Floats
 
 LEAST_EXPECTED = 2
+# A 2 x 2 table that expects fewer than this in a cell has too few outcomes to be taken for a chi-square.
+_SMALL = 10
+
+
+class Outcomes(NamedTuple):
+    """The statistics that a table with given margins could have, their chances, and the one that it has."""
+
+    statistics: Floats
+    chances: Floats
+    observed: float
 
 
 class Result(NamedTuple):
-    """A chi-square. ``z_sum`` adds the signed roots of its tables, and means something only where all are 2 x 2."""
+    """A chi-square. ``z_sum`` adds the signed roots of its tables, and means something only where all are 2 x 2.
+
+    ``small`` lists its tables of 1 df whose outcomes are enumerated. ``dense_mean`` is what the others are expected to
+    add to the statistic if the model is true.
+    """
 
     statistic: float = 0.0
     df: int = 0
     z_sum: float = 0.0
     methods: frozenset[str] = frozenset()
+    dense_mean: float = 0.0
+    small: tuple[Outcomes, ...] = ()
+
+    @property
+    def dense_df(self) -> int:
+        return self.df - len(self.small)
 
     @property
     def p_value(self) -> float:
-        """The upper tail; 1 where nothing could be tested."""
+        """The upper tail of the chi-square; 1 where nothing could be tested."""
         return float(chdtrc(self.df, self.statistic)) if self.df else 1.0
 
     @property
@@ -36,8 +57,15 @@ def add(results: Iterable[Result]) -> Result:
     tested = [result for result in results if result.df]
     if not tested:
         return Result()
-    statistics, dfs, z_sums, methods = zip(*tested, strict=True)
-    return Result(math.fsum(statistics), sum(dfs), math.fsum(z_sums), frozenset().union(*methods))
+    statistics, dfs, z_sums, methods, means, small = zip(*tested, strict=True)
+    return Result(
+        math.fsum(statistics),
+        sum(dfs),
+        math.fsum(z_sums),
+        frozenset().union(*methods),
+        math.fsum(means),
+        tuple(chain.from_iterable(small)),
+    )
 
 
 def occupied(table: Floats) -> Floats:
@@ -57,25 +85,38 @@ def independence(table: Floats) -> Result:
     if min(table.shape) < 2:
         return Result()
     expected = np.outer(table.sum(axis=1), table.sum(axis=0)) / table.sum()
-    if table.size > 4 or expected.min() >= LEAST_EXPECTED:
-        statistic, method = pearson(table, expected), "Pearson"
-    elif occupied(whole := table.round()).shape == (2, 2):
-        statistic, method = float(ndtri_exp(fisher_log_p(whole) - math.log(2))) ** 2, "Fisher"
-    else:
+    df, whole, n = (table.shape[0] - 1) * (table.shape[1] - 1), table.round(), table.sum()
+    sparse = df == 1 and expected.min() < LEAST_EXPECTED
+    if sparse and occupied(whole).shape != (2, 2):
         return Result()
-    z = float(np.sign(table[0, 0] - expected[0, 0])) * math.sqrt(statistic)
-    return Result(statistic, (table.shape[0] - 1) * (table.shape[1] - 1), z, frozenset([method]))
+    if sparse or (df == 1 and expected.min() < _SMALL and (whole == table).all()):
+        outcomes = _outcomes(whole, fisher=sparse)
+        result = Result(outcomes.observed, small=(outcomes,))
+    else:
+        # The exact mean of Pearson's statistic, given the margins.
+        result = Result(pearson(table, expected), dense_mean=df * n / (n - 1))
+    z = float(np.sign(table[0, 0] - expected[0, 0])) * math.sqrt(result.statistic)
+    return result._replace(df=df, z_sum=z, methods=frozenset(["Fisher" if sparse else "Pearson"]))
 
 
-def fisher_log_p(table: Floats) -> float:
-    """The log of Fisher's exact two-sided p for a 2 x 2 table, finite where SciPy's p underflows to 0.
+def _outcomes(table: Floats, fisher: bool) -> Outcomes:
+    """Every 2 x 2 table with these margins, by Pearson's statistic or by the chi-square that has Fisher's exact p.
 
-    It sums one term per animal in the smallest margin, which in a sparse table of n animals is below sqrt(2n).
+    There is one per animal in the smallest margin. Logs keep Fisher's p finite where SciPy's underflows to 0.
     """
     (a, b), (c, d) = table
-    shift = np.arange(-min(a, d), min(b, c))
-    steps = np.log((b - shift) * (c - shift) / ((a + shift + 1) * (d + shift + 1)))
-    log_weights = np.concatenate([[0.0], steps.cumsum()])
-    # Tables that are equally likely must not be told apart by rounding.
-    as_rare = log_weights <= log_weights[int(min(a, d))] + 1e-7
-    return float(np.logaddexp.reduce(log_weights[as_rare]) - np.logaddexp.reduce(log_weights))
+    shift = np.arange(-min(a, d), min(b, c) + 1)
+    steps = np.log((b - shift[:-1]) * (c - shift[:-1]) / ((a + shift[1:]) * (d + shift[1:])))
+    logs = np.concatenate([[0.0], steps.cumsum()])
+    logs -= np.logaddexp.reduce(logs)
+    if fisher:
+        rarest_first = np.sort(logs)
+        tails = np.logaddexp.accumulate(rarest_first)
+        # Tables that are equally likely must not be told apart by rounding.
+        log_p = tails[rarest_first.searchsorted(logs + 1e-7) - 1] - tails[-1]
+        statistics = ndtri_exp(log_p - math.log(2)) ** 2
+    else:
+        n = table.sum()
+        statistics = n * (a * d - b * c + n * shift) ** 2 / ((a + b) * (c + d) * (a + c) * (b + d))
+    kept = (logs > -50) | (shift == 0)
+    return Outcomes(statistics[kept], np.exp(logs[kept]), float(statistics[int(min(a, d))]))

@@ -10,6 +10,9 @@ from .pooling import pool_smallest
 # The likelihood can have several modes. Each start is climbed roughly, and the best one to the top.
 _STARTS = 24
 _ROUGH, _FINE = (1e-5, 1_000), (1e-10, 100_000)
+# A weight held at 0 fits less than a free one. This is the mean that each adds to the statistic, measured in simulated
+# studies of two and three states; without it the test rejects a true model about 6% of the time.
+_EXCESS_PER_ZERO = 0.15
 
 
 def mixture_test(mixed: Floats, bases: Floats) -> Result:
@@ -20,12 +23,16 @@ def mixture_test(mixed: Floats, bases: Floats) -> Result:
     n_mixed, spare_columns = len(table) - len(bases), table.shape[1] - len(bases)
     if spare_columns < 1:
         return Result()
-    statistic = pearson(table, expected_counts(table, len(bases)))
-    return Result(statistic, n_mixed * spare_columns, methods=frozenset(["mixture"]))
+    (expected, weights), df = fit_mixtures(table, len(bases)), n_mixed * spare_columns
+    mean = df + _EXCESS_PER_ZERO * int((weights < 1e-5).sum())
+    return Result(pearson(table, expected), df, methods=frozenset(["mixture"]), dense_mean=mean)
 
 
-def expected_counts(table: Floats, n_bases: int) -> Floats:
-    """The maximum-likelihood fit to a table whose last ``n_bases`` rows are the bases and whose others mix them."""
+def fit_mixtures(table: Floats, n_bases: int) -> tuple[Floats, Floats]:
+    """The maximum-likelihood fit to a table whose last ``n_bases`` rows are the bases and whose others mix them.
+
+    Returns the expected counts, and the weights ``(mixed row, base)``.
+    """
     table, n_mixed = np.ascontiguousarray(table), len(table) - n_bases
     random, fits = np.random.default_rng(0), []
     for start in range(_STARTS):
@@ -37,7 +44,7 @@ def expected_counts(table: Floats, n_bases: int) -> Floats:
         fits.append((table[table > 0] @ np.log((weights @ cells)[table > 0]), weights, cells))
     _, weights, cells = max(fits, key=lambda fit: fit[0])
     _climb(table, weights, cells, *_FINE)
-    return table.sum(axis=1, keepdims=True) * (weights @ cells)
+    return table.sum(axis=1, keepdims=True) * (weights @ cells), weights[:n_mixed]
 
 
 @numba.njit(cache=True, error_model="numpy")

@@ -1,9 +1,12 @@
 """What each row of the table says in words: what a failed test suggests trying, and what was left out."""
 
-from ...data.statistics import Statistics
-from .independence import Result
+import math
 
-LEVEL = 0.05
+from ...data.statistics import Statistics
+from ..tails import LEVEL
+from .independence import Result
+from .null import Calibrated
+
 _CRITICAL_Z = 1.959964
 TRANSIENCE, TRAP_DEPENDENCE = ("3.SR", "3G.SR"), ("2.CT",)
 
@@ -21,25 +24,35 @@ _ADVICE = {
 _AWAY = 'animals that were missed tend to stay away: try emigration="markovian"'
 
 
-def advice(test: str, result: Result, stats: Statistics) -> str:
+def advice(test: str, result: Result, p_value: float, stats: Statistics) -> str:
     """The note on one test. A signed test fails on its chi-square or on its z, which has more power."""
-    if not result.df:
-        return "too few animals or occasions to test"
+    if reason := why_untested(result, p_value):
+        return reason
     directed = test in TRANSIENCE + TRAP_DEPENDENCE and abs(result.signed) > _CRITICAL_Z
-    if result.p_value >= LEVEL and not directed:
+    if p_value >= LEVEL and not directed:
         return ""
     if test in TRANSIENCE:
-        return _on_transience(result.signed if directed else 0, "state + " if len(stats.states) > 1 else "")
+        return _on_transience(result.signed if directed else 0, stats)
     if test in TRAP_DEPENDENCE:
         return _on_trap_dependence(result.signed if directed else 0, bool(stats.secondary))
     return _AWAY if stats.secondary and test == "2.CL" else _ADVICE[test]
 
 
-def _on_transience(z: float, other_terms: str) -> str:
+def why_untested(result: Result, p_value: float) -> str:
+    if not result.df:
+        return "too few animals or occasions to test"
+    return "no p-value: with so few animals, no outcome could be significant" * math.isnan(p_value)
+
+
+def _on_transience(z: float, stats: Statistics) -> str:
+    # Transients leave once, however long the first interval is. Per unit of time, their effect varies with its length.
+    lengths = stats.intervals or (1.0,)
+    by_time = not z or not math.isclose(min(lengths), max(lengths), rel_tol=1e-3)
+    formula = f"~{'state + ' * (len(stats.states) > 1)}{'time * ' * by_time}I(Age > 0)"
     if not z:
-        return f'new and old animals differ, but not in one direction: try phi="~{other_terms}time * I(Age >= 1)"'
+        return f'new and old animals differ, but not in one direction: try phi="{formula}"'
     finding = "transience, or low survival after marking" if z > 0 else "new animals return more often than old ones"
-    return f'{finding}: try phi="~{other_terms}I(Age >= 1)"'
+    return f'{finding}: try phi="{formula}"'
 
 
 def _on_trap_dependence(z: float, robust: bool) -> str:
@@ -50,11 +63,13 @@ def _on_trap_dependence(z: float, robust: bool) -> str:
     return f'trap-{"happiness" if z < 0 else "shyness"}: try p="~I(since_capture == 1)"'
 
 
-def on_total(result: Result, stats: Statistics, uneven_sampling: bool) -> str:
-    """The note on the total: c-hat, and what part of the data the tests saw."""
-    remarks = [f"c-hat = {result.statistic / result.df:.2f}" if result.df else advice("total", result, stats)]
-    if result.p_value < LEVEL:
+def on_total(result: Result, total: Calibrated, by_chi_square: bool, stats: Statistics, uneven_sampling: bool) -> str:
+    """The note on the total: c-hat, whether every p-value is a chi-square's, and what part of the data was tested."""
+    remarks = [why_untested(result, total.p_value) or f"c-hat = {total.c_hat:.2f}"]
+    if total.p_value < LEVEL:
         remarks.append("lack of fit: model what the failed tests suggest, and allow for the rest by c-hat")
+    if not by_chi_square:
+        remarks.append("p and c-hat allow for sparse tables, where the statistic is no chi-square on its df")
     if stats.kind != "histories":
         remarks.append("an m-array cannot show transience or memory, which need the histories")
     if stats.sites:

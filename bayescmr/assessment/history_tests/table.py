@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from itertools import product
+from itertools import chain, product
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -15,6 +15,7 @@ from ...data.statistics import NEVER, Label, Statistics
 from . import notes
 from .components import families
 from .independence import Result, add
+from .null import calibrate
 from .samples import samples
 from .schedules import find_schedules
 
@@ -40,6 +41,8 @@ def history_tests(
         A table indexed by test (and first by group, for ``by="group"``), with ``statistic``, ``df``, ``p_value``,
         ``signed`` and ``note``. ``signed`` is a z score: positive for transience in 3.SR and 3G.SR, negative for
         trap-happiness in 2.CT. Components have ``group``, ``occasion``, ``state`` and ``method``, and no note.
+        Where sparse tables keep a sum from being a chi-square, its p-value comes from its distribution given the
+        tables' margins, and is NaN if no outcome could be significant. Components keep R2ucare's p-values.
     """
     if by not in (None, "group", "occasion"):
         raise DataError(f"by={by!r} is not a way to list the tests. {choices(by, ['group', 'occasion', None])}")
@@ -96,20 +99,29 @@ def _group_labels(stats: Statistics) -> list[tuple[Label, int]]:
     return [(", ".join(map(str, row)) or "all", group) for group, row in enumerate(levels.astype(object).to_numpy())]
 
 
-def _numbers(test: str, result: Result) -> tuple[float, int, float, float]:
+def _numbers(test: str, result: Result, p_value: float) -> tuple[float, int, float, float]:
     signed = result.signed if test in notes.TRANSIENCE + notes.TRAP_DEPENDENCE else math.nan
-    return result.statistic, result.df, result.p_value, signed
+    return result.statistic, result.df, p_value, signed
 
 
 def _summary(groups: list[_Found], stats: Statistics, uneven_sampling: bool) -> list[tuple]:
-    rows, sums = [], {}
-    for family in families(stats):
-        results = {test: add(result for found in groups for *_, result in found[test]) for test in family.tests}
-        rows += [(test, *_numbers(test, result), notes.advice(test, result, stats)) for test, result in results.items()]
-        sums[family.name] = add(results.values()), " + ".join(family.tests)
-    rows += [(name, *_numbers(name, result), parts) for name, (result, parts) in sorted(sums.items())]
-    total = add(result for result, _ in sums.values())
-    return [*rows, ("total", *_numbers("total", total), notes.on_total(total, stats, uneven_sampling))]
+    parts = {family.name: list(family.tests) for family in families(stats)}
+    tests = list(chain.from_iterable(parts.values()))
+    results = {test: add(result for found in groups for *_, result in found[test]) for test in tests}
+    results |= {name: add(results[test] for test in own) for name, own in [*sorted(parts.items()), ("total", tests)]}
+    calibrated = {name: calibrate(result) for name, result in results.items()}
+    by_chi_square = all(each.by_chi_square for each in calibrated.values())
+    rows = []
+    for name, result in results.items():
+        p_value = calibrated[name].p_value
+        if name in tests:
+            note = notes.advice(name, result, p_value, stats)
+        elif name in parts:
+            note = notes.why_untested(result, p_value) if math.isnan(p_value) else " + ".join(parts[name])
+        else:
+            note = notes.on_total(result, calibrated[name], by_chi_square, stats, uneven_sampling)
+        rows.append((name, *_numbers(name, result, p_value), note))
+    return rows
 
 
 def _components(found: _Found, stats: Statistics) -> list[tuple]:
@@ -124,5 +136,5 @@ def _components(found: _Found, stats: Statistics) -> list[tuple]:
                 result = add(parts[time, state])
                 label = "" if state is None or len(states) == 1 else stats.states[state]
                 method = " and ".join(sorted(result.methods)) or "none"
-                rows.append((test, stats.times[time], label, *_numbers(test, result), method))
+                rows.append((test, stats.times[time], label, *_numbers(test, result, result.p_value), method))
     return rows

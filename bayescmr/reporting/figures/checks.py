@@ -67,5 +67,5 @@ def plot_predictive(check: PredictiveCheck, ax: Any) -> list[Axes]:
     axes.plot(limits, limits, color="black", linewidth=0.9)
     axes.set(xlim=limits, ylim=limits, aspect="equal")
     axes.set(xlabel="Freeman-Tukey discrepancy of the data", ylabel="Discrepancy of a replicate")
-    axes.set_title(f"Bayesian p-value {check.p_value:.2f}", fontsize="medium")
+    axes.set_title(f"Bayesian p-value {check.p_value:.2f} (no 5% test)", fontsize="medium")
     return [axes]

@@ -1,0 +1,61 @@
+"""The distribution of a sum of tests when the model is true, given the margins of its tables.
+
+A small 2 x 2 table can come out in few ways, and its statistic is often 0. Those are enumerated and convolved. The other
+tables add a chi-square with their own mean.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtrc
+
+from ..tails import LEVEL, chi_square_holds, critical_value
+from .independence import Result
+
+# The sum is followed on a grid of this many steps, up to the value whose tail is wanted.
+_STEPS = 2_000
+
+
+class Calibrated(NamedTuple):
+    """``p_value`` is NaN if no outcome of the tables could be significant, and 1 if there are no tables."""
+
+    p_value: float
+    c_hat: float
+    by_chi_square: bool
+
+
+def calibrate(result: Result) -> Calibrated:
+    if not result.df:
+        return Calibrated(1.0, math.nan, True)
+    mean = result.dense_mean + sum(float(table.chances @ table.statistics) for table in result.small)
+    if chi_square_holds(result.df, mean, _tail(result, critical_value(result.df))):
+        return Calibrated(result.p_value, result.statistic / result.df, True)
+    rarest = math.prod(table.chances[np.isclose(table.statistics, table.statistics.max())].sum() for table in result.small)
+    if not result.dense_df and rarest / 2 >= LEVEL:
+        return Calibrated(math.nan, math.nan, False)
+    return Calibrated(_tail(result, result.statistic, observed=True), result.statistic / mean, False)
+
+
+def _tail(result: Result, statistic: float, observed: bool = False) -> float:
+    """The chance of a sum beyond ``statistic``. If that is the ``observed`` sum, ties count as half: the mid-p."""
+    step = max(statistic, 1) / _STEPS
+    own = [table.observed for table in result.small]
+    # The observed tables are put on the grid as their outcomes are, so that rounding breaks no tie.
+    place = sum(round(each / step) for each in own) if observed else statistic / step
+    rest = statistic - math.fsum(own) if observed else 0.0
+    chances, beyond = np.zeros(_STEPS + len(own) + 2), 0.0
+    chances[0] = 1
+    for table in result.small:
+        before, chances = chances, np.zeros(len(chances))
+        for shift, chance in zip(np.round(table.statistics / step).clip(max=len(before)), table.chances, strict=True):
+            stay = len(before) - int(shift)
+            chances[int(shift) :] += chance * before[:stay]
+            beyond += chance * before[stay:].sum()
+    reached = np.flatnonzero(chances)
+    short = (place - reached) * step
+    if result.dense_df:
+        passing = chdtrc(result.dense_df, (short + rest).clip(min=0) * result.dense_df / result.dense_mean)
+    else:
+        passing = (1 - np.sign(short)) / 2
+    return min(float(beyond + chances[reached] @ passing), 1.0)
