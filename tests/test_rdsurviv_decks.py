@@ -2,11 +2,13 @@
 
 import json
 import pickle
+import re
 import tomllib
 
 import numpy as np
 import pytest
 from sample_decks import MANUAL, ROBUST, deck, edited, only_model
+from scipy import stats
 
 import bayescmr as cmr
 from bayescmr.formats.rdsurviv_writer import write_rdsurviv
@@ -37,6 +39,17 @@ def test_the_manuals_cells(manual):
     assert gof.cells["chi_square"][[0, 7, 14, 21]].round(3).tolist() == [0.197, 29.479, 72.125, 5.794]
     assert gof.cohorts["pearson"][:3].round(3).tolist() == [0.402, 61.446, 186.993]
     assert (gof.cohorts["df"][1], round(gof.cohorts["p_value"][1], 4)) == (6, 0.9988)
+    assert "SURVIV's chi-square" in gof.doubts[0]
+
+
+def test_a_deck_keeps_survivs_p_values_and_its_doubt_gives_the_calibrated_ones(tmp_path):
+    data = cmr.simulate([25] * 4, phi=0.8, p=0.4, secondary=[3] * 4, seed=1)
+    cmr.write(data, tmp_path / "sparse.in", format="rdsurviv")
+    deck = cmr.read_deck(tmp_path / "sparse.in").models["M(0)Sng"].fit().gof()
+    own = cmr.RobustDesign(data, emigration="none").fit().gof()
+    assert [deck.p_value, deck.g_p_value] == pytest.approx(stats.chi2.sf([own.pearson, own.g], own.df), rel=1e-4)
+    stated = float(re.search(r"([\d.]+) for G", deck.doubts[0])[1])
+    assert stated == pytest.approx(own.g_p_value, abs=0.01) and stated > deck.g_p_value + 0.03
 
 
 @needs_reference

@@ -126,10 +126,25 @@ class CellTable:
             tables.append(block.finished + cut.gather @ (drawn + (cut.sizes - whole)[:, None] * chances))
         return self._flat(tables)
 
+    def pooled(self, values: Floats, least: float) -> Ints:
+        """Number the pooled cells. In each cohort the smallest are joined until none expects fewer than ``least``.
+
+        A cell that the model rules out gets -1.
+        """
+        expected, merged, count = self.expected(values), np.full(len(self.cohort), -1), 0
+        possible = np.flatnonzero(expected > 0)
+        for cells in np.split(possible, np.flatnonzero(np.diff(self.cohort[possible])) + 1):
+            # Cells that expect the same must not be ordered by rounding.
+            order = cells[np.argsort(expected[cells].astype(np.float32), kind="stable")]
+            joined = max(int((expected[cells] < least).sum()), int((np.cumsum(expected[order]) < least).sum()) + 1)
+            merged[order] = count + (np.arange(len(order)) - joined + 1).clip(min=0)
+            count += max(len(order) - joined, 0) + 1
+        return merged
+
     def covariances(self, values: Floats, merged: Ints) -> Iterator[tuple[Ints, Floats]]:
         """For each cohort that is not one multinomial, its pooled cells and the covariance of their counts.
 
-        ``merged`` numbers each cell's pooled cell, or is -1. The counts are those of ``completed``.
+        ``merged`` is what ``pooled`` gives. The counts are those of ``completed``.
         """
         numbers = iter(np.split(merged, np.flatnonzero(np.diff(self.cohort)) + 1))
         for block in self._blocks:

@@ -7,15 +7,25 @@ import numpy as np
 import pandas as pd
 from scipy.special import xlogy
 
-from ..data.arrays import Floats, Ints, totals
+from ..data.arrays import Floats, totals
 from ..inference.estimation import Estimation
 from .cells import CellTable
+from .history_tests.schedules import is_sorted_by_fate
 from .null import simulate_null
 from .overdispersion import HistoryFit, has_individual_covariates, history_fit
 from .tails import chi_square_holds, chi_square_tail, conditional_p_value, critical_value, simulated_tail
 
-# Below this null mean, what is left of a statistic hangs on a few rare animals, and its simulation is not to be trusted.
-_LEAST_MEAN = 0.5
+# Below this null mean, what is left of a statistic hangs on a few rare animals, and is not well simulated.
+_LEAST_MEAN = 0.1
+_STOPPED = "The fit did not converge, so a misfit may be the optimiser's and not the model's."
+_BY_FATE = (
+    "Animals that were lost or recovered have other dots after they left than the rest have. That sorts them by their "
+    "fate, so that every p-value here is too small and every c-hat too large. Write a dot only where nobody was sought."
+)
+_UNTESTED = (
+    "There is no test on the cells: once the sparse ones are pooled, the estimates fit them almost exactly whether or "
+    "not the model is true. Use the tests on the histories, or the bootstrap."
+)
 
 
 class _Test(NamedTuple):
@@ -120,10 +130,9 @@ def goodness_of_fit(estimation: Estimation, min_expected: float, as_surviv: bool
     """With ``as_surviv`` every p-value is a chi-square's, and a doubt gives the calibrated ones."""
     table = CellTable(estimation.structure, estimation.coordinates)
     values = estimation.kernel.values(estimation.best.theta)
-    observed, expected = table.completed(values), table.expected(values)
-    keep = expected > 0
-    observed, expected, merged = observed[keep], expected[keep], np.full(len(keep), -1)
-    merged[keep] = number = _pool(expected, table.cohort[keep], min_expected)
+    merged = table.pooled(values, min_expected)
+    keep = merged >= 0
+    observed, expected, number = table.completed(values)[keep], table.expected(values)[keep], merged[keep]
     owner = np.zeros(number.max(initial=-1) + 1, np.int64)
     owner[number] = table.cohort[keep]
     o, e, size = totals(number, observed), totals(number, expected), len(table.cohorts)
@@ -131,15 +140,16 @@ def goodness_of_fit(estimation: Estimation, min_expected: float, as_surviv: bool
     df = np.bincount(owner, minlength=size) - 1
     statistics, total_df = (float(pearson.sum()), float(g.sum())), int(df.sum()) - estimation.redundancy.rank
 
-    nulls = simulate_null(estimation, table, merged, owner) if df.any() else np.zeros((2, size, 1))
+    nulls = simulate_null(estimation, table, merged) if df.any() else np.zeros((2, size, 1))
     first, second = (_Test.calibrated(x, total_df, null.sum(axis=0)) for x, null in zip(statistics, nulls, strict=True))
     tests = (first, second) if first.mean > 0 else (first, first)
-    doubts = _doubts(estimation, tests[0])
+    doubts = [_STOPPED] * (not estimation.best.converged) + [_BY_FATE] * is_sorted_by_fate(estimation.structure.stats)
     if as_surviv:
-        doubts = [_on_surviv(statistics[0], *tests), *doubts[: not estimation.best.converged]]
+        doubts.append(_on_surviv(statistics[0], *tests))
         tests = _Test.by_chi_square(statistics[0], total_df), _Test.by_chi_square(statistics[1], total_df)
         p_values = list(map(chi_square_tail, pearson, df))
     else:
+        doubts += [_UNTESTED] * bool(np.isnan(first.p_value))
         p_values = [test.p_value for test in map(_Test.calibrated, pearson, df, nulls[0])]
 
     numbers = pd.RangeIndex(1, size + 1, name="cohort")
@@ -153,15 +163,6 @@ def goodness_of_fit(estimation: Estimation, min_expected: float, as_surviv: bool
     return GoodnessOfFit(cells, cohorts, *statistics, total_df, history_fit(estimation), deviance, tests, doubts)
 
 
-def _doubts(estimation: Estimation, test: _Test) -> list[str]:
-    stopped = "The fit did not converge, so a misfit may be the optimiser's and not the model's."
-    untested = (
-        "There is no test on the cells: once the sparse ones are pooled, the estimates fit them almost exactly whether "
-        "or not the model is true. Use the tests on the histories, or the bootstrap."
-    )
-    return [stopped] * (not estimation.best.converged) + [untested] * bool(np.isnan(test.p_value))
-
-
 def _on_surviv(statistic: float, pearson: _Test, g: _Test) -> str:
     verdict = "Here the estimates leave nothing to test."
     if pearson.mean > 0:
@@ -170,8 +171,8 @@ def _on_surviv(statistic: float, pearson: _Test, g: _Test) -> str:
             f"{statistic / pearson.mean:.4g}."
         )
     return (
-        "The p-values are SURVIV's chi-square ones. Those of the totals are too small where cells are sparse, and those "
-        f"of the cohorts too large where many parameters are estimated. {verdict}"
+        "The p-values are SURVIV's chi-square ones. Those of the totals are too small where cells are sparse, and "
+        f"those of the cohorts too large where many parameters are estimated. {verdict}"
     )
 
 
@@ -198,14 +199,3 @@ def bootstrap_statistic(estimation: Estimation, of_histories: bool, table: CellT
     observed, expected = table.completed(values), table.expected(values)
     seen = observed > 0
     return float(2 * observed[seen] @ np.log(observed[seen] / expected[seen]))
-
-
-def _pool(expected: Floats, cohort: Ints, least: float) -> Ints:
-    """Number the pooled cells. In each cohort the smallest are joined until no cell expects fewer than ``least``."""
-    merged, count = np.empty(len(expected), np.int64), 0
-    for cells in np.split(np.arange(len(cohort)), np.flatnonzero(np.diff(cohort)) + 1):
-        order = cells[np.argsort(expected[cells], kind="stable")]
-        joined = max(int((expected[cells] < least).sum()), int((np.cumsum(expected[order]) < least).sum()) + 1)
-        merged[order] = count + (np.arange(len(order)) - joined + 1).clip(min=0)
-        count += max(len(order) - joined, 0) + 1
-    return merged

@@ -9,6 +9,7 @@ import zlib
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 from scipy.special import xlogy
 
 from ..data.arrays import Floats, Ints, totals
@@ -17,15 +18,35 @@ from .cells import CellTable
 
 # With many cells the number of replicates falls from the most towards the fewest, to keep to this many counts.
 _MOST_REPLICATES, _FEWEST_REPLICATES, _COUNTS = 2_000, 500, 500_000
+# Cells that expect this many animals are drawn on their own, if that makes no more than this many cells.
+_RARE, _MOST_CELLS = 0.05, 200
 # A cohort that lost most of its animals within a session has a variance that is estimated, and may come out below 0.
 _LEAST_VARIANCE = 0.02
 
 
-def simulate_null(estimation: Estimation, table: CellTable, merged: Ints, cohort: Ints) -> tuple[Floats, Floats]:
-    """Pearson's statistic and G as ``(cohort, replicate)``.
+def simulate_null(estimation: Estimation, table: CellTable, merged: Ints) -> tuple[Floats, Floats]:
+    """Pearson's statistic and G as ``(cohort, replicate)``. ``merged`` is what ``CellTable.pooled`` gives."""
+    values = estimation.kernel.values(estimation.best.theta)
+    # A general model fits the large cells closely, and what is left of them is set by the rare ones. So those are
+    # drawn too, unless there are so many cells that their sum is normal anyway.
+    drawn = table.pooled(values, _RARE)
+    if not merged.max() < drawn.max() < _MOST_CELLS:
+        drawn = merged
+    counts, residuals, expected = _refitted_draws(estimation, table, drawn)
+    kept = drawn >= 0
+    owner, cohort = np.empty(len(expected), np.int64), np.empty(merged.max() + 1, np.int64)
+    owner[drawn[kept]], cohort[merged[kept]] = merged[kept], table.cohort[kept]
+    pool = sparse.csr_array((np.ones(len(owner)), (owner, np.arange(len(owner)))))
+    counts, scores = pool @ counts, pool @ residuals / np.sqrt(pool @ expected)[:, None]
+    # G is sensitive to counts being whole, so it keeps them, with the expectations that give these Pearson residuals.
+    refitted = np.square(np.sqrt(scores**2 + 4 * counts) - scores) / 4
+    g = 2 * (xlogy(counts, counts / refitted.clip(min=1e-300)) - counts + refitted)
+    starts = np.flatnonzero(np.diff(cohort, prepend=-1))
+    return np.add.reduceat(scores**2, starts), np.add.reduceat(g, starts)
 
-    ``merged`` numbers the pooled cell of each cell, or is -1. ``cohort`` is that of each pooled cell, in order.
-    """
+
+def _refitted_draws(estimation: Estimation, table: CellTable, merged: Ints) -> tuple[Floats, Floats, Floats]:
+    """Counts of the pooled cells and their residuals after a refit, as ``(cell, replicate)``; and their expectation."""
     kernel, kept = estimation.kernel, merged >= 0
     values = kernel.values(estimation.best.theta)
 
@@ -36,11 +57,10 @@ def simulate_null(estimation: Estimation, table: CellTable, merged: Ints, cohort
         return np.array([pooled(table.completed(each) - table.expected(each)) for each in map(kernel.values, thetas)])
 
     expected = pooled(table.expected(values))
-    scale = np.sqrt(expected)
+    scale, starts = np.sqrt(expected), np.flatnonzero(np.diff(table.cohort[kept], prepend=-1))
     # Seeded by the data: a study always gets the same answer, and studies do not share one Monte Carlo error.
     rng = np.random.default_rng(zlib.crc32(np.round(table.observed).astype("<i8").tobytes()))
-    starts = np.flatnonzero(np.diff(cohort, prepend=-1))
-    counts, scores = _draw(np.split(expected, starts[1:]), rng)
+    counts, scores = _draw(np.split(expected, np.minimum.reduceat(merged[kept], starts)[1:]), rng)
     slopes = replace(estimation, expected=True).linearise(residuals).root / scale[:, None]
 
     roots = [(cells, _root(covariance, scale[cells])) for cells, covariance in table.covariances(values, merged)]
@@ -51,11 +71,7 @@ def simulate_null(estimation: Estimation, table: CellTable, merged: Ints, cohort
     scores -= directions * (1 - np.sqrt(1 - absorbed.clip(max=1) ** 2)) @ (directions.T @ scores)
     for cells, root in roots:
         scores[cells] = root @ scores[cells]
-
-    # G is sensitive to counts being whole, so it keeps them, with the expectations that give these Pearson residuals.
-    refitted = np.square(np.sqrt(scores**2 + 4 * counts) - scores) / 4
-    g = 2 * (xlogy(counts, counts / refitted.clip(min=1e-300)) - counts + refitted)
-    return np.add.reduceat(scores**2, starts), np.add.reduceat(g, starts)
+    return counts, scores * scale[:, None], expected
 
 
 def _draw(cohorts: list[Floats], rng: np.random.Generator) -> tuple[Floats, Floats]:

@@ -13,7 +13,7 @@ from ..likelihood.observations import Cells
 from .pointwise import unit_log_likelihoods
 
 _BOTH = ("pearson_histories", "fletcher")
-# An estimate is withheld if rare histories alone give it this standard deviation, or if it would average less than this.
+# An estimate is withheld if rare histories alone give it this standard deviation, or if it would average below this.
 _MOST_NOISE, _LEAST_AVERAGE = 0.5, 0.75
 
 

@@ -11,8 +11,7 @@ from .cells import CellTable
 
 _NO_TEST = (
     "The Bayesian p-value is no test with a 5% level. The same data set the posterior and judge it, which draws it "
-    "towards 0.5: a value near 0 shows misfit, but a larger one does not show fit. For a test, use gof() of the maximum "
-    "likelihood fit."
+    "towards 0.5: a value near 0 shows misfit, but a larger one does not show fit. For a test, use fit.gof()."
 )
 
 

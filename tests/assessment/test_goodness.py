@@ -3,6 +3,9 @@ import pytest
 from scipy import stats
 
 import bayescmr as cmr
+from bayescmr.assessment.tails import conditional_p_value, simulated_tail
+from bayescmr.assessment.tasks import task_seeds
+from support import lose_recaptures
 
 
 def test_cells_of_the_dipper_m_array(dipper):
@@ -17,8 +20,90 @@ def test_cells_of_the_dipper_m_array(dipper):
     assert gof.cohorts.loc[1, ["pearson", "df"]].tolist() == pytest.approx([stats.chisquare(*pooled).statistic, 1])
     assert gof.cohorts.loc[1, "g"] == pytest.approx(stats.power_divergence(*pooled, lambda_=0).statistic)
     assert gof.df == gof.cohorts["df"].sum() - 2
-    assert gof.p_value == pytest.approx(stats.chi2.sf(gof.cohorts["pearson"].sum(), gof.df))
+    assert gof.pearson == pytest.approx(gof.cohorts["pearson"].sum())
     assert fit.gof(min_expected=0).g == pytest.approx(fit.deviance)
+
+
+def test_a_large_study_gets_the_chi_square_and_no_doubt(studies):
+    gof = studies["cjs"].fit().gof()
+    assert gof.p_value == pytest.approx(stats.chi2.sf(gof.pearson, gof.df))
+    assert gof.c_hat["pearson"] == pytest.approx(gof.pearson / gof.df)
+    assert gof.doubts == [] and f"on {gof.df} df" in repr(gof)
+
+
+def test_a_simulated_p_value_is_the_same_at_every_call(dipper):
+    first, second = (cmr.CJS(dipper, phi="~time").fit().gof(seed=seed) for seed in (1, 2))
+    assert "simulated mean" in repr(first)
+    assert repr(first) == repr(second) and first.cohorts.equals(second.cohorts)
+
+
+def test_a_saturated_model_has_no_test_and_says_why():
+    data = cmr.MArray([200, 300], [[80, 20], [130]])
+    gof = cmr.CJS(data, phi="~time", p="~time").fit().gof(bootstrap=5, seed=1, progress=False)
+    assert np.isnan([gof.p_value, gof.g_p_value, gof.bootstrap_p_value, *gof.cohorts["p_value"], *gof.c_hat]).all()
+    assert "no test on the cells" in gof.doubts[0] and "no bootstrap test" in gof.doubts[1]
+    assert all(doubt in repr(gof) for doubt in gof.doubts) and "nan" not in repr(gof)
+
+
+def test_a_simulated_tail_counts_ties_as_half_and_goes_on_past_the_replicates():
+    assert simulated_tail(1, np.repeat([0.0, 1, 2], [60, 20, 20])) == pytest.approx(0.3)
+    null = stats.chi2.ppf((np.arange(2000) + 0.5) / 2000, 5, scale=0.5)
+    for statistic in 3, 8, 20:
+        assert simulated_tail(statistic, null) == pytest.approx(stats.chi2.sf(statistic, 5, scale=0.5), rel=0.15)
+
+
+def test_the_bootstrap_ranks_the_data_among_studies_with_the_same_estimates():
+    rng = np.random.default_rng(1)
+    given = np.append(0, rng.normal(size=99))
+    statistics = 20 * given + np.append(4, rng.normal(size=99))
+    assert (statistics >= statistics[0]).mean() > 0.3
+    assert conditional_p_value(statistics, given) == 0.01
+
+
+def test_animals_lost_within_a_session_do_not_look_like_misfit():
+    data = lose_recaptures(cmr.simulate([5000] * 3, phi=0.8, p=0.4, secondary=[4] * 3, expected=True), 0.3)
+    gof = cmr.RobustDesign(data, p="~1", emigration="none").fit().gof()
+    assert gof.pearson == pytest.approx(0, abs=1e-6)
+    assert gof.cells.query("label == 'u(1)'")["observed"].sum() == pytest.approx(5000)
+
+
+def test_losses_leave_no_information_on_the_rest_of_a_session():
+    data = lose_recaptures(cmr.simulate([500] * 3, phi=0.8, p=0.4, secondary=[4] * 3, expected=True), 0.3)
+    model = cmr.RobustDesign(data, p="~1", c="~1", emigration="none")
+    observed, expected = (model.fit(information).estimates["se"] for information in ("observed", "expected"))
+    np.testing.assert_allclose(expected, observed, rtol=1e-4)
+
+
+@pytest.mark.parametrize("states", [{}, {"psi": [[0.7, 0.3], [0.4, 0.6]]}], ids=["one state", "two"])
+def test_uneven_losses_are_not_overdispersion(states):
+    whole = cmr.simulate([[900, 900] if states else 900] * 4, phi=0.7, p=0.5, expected=True, **states)
+    family = cmr.Multistate if states else cmr.CJS
+    plain, lossy = (family(data).fit().gof().histories for data in (whole, lose_recaptures(whole, 0.3)))
+    assert lossy.pearson == pytest.approx(0, abs=1e-6)
+    assert (lossy.df, lossy.s_bar) == pytest.approx((plain.df, plain.s_bar), abs=1e-5)
+
+
+def test_a_history_whose_animals_were_all_lost_ends_there():
+    histories = ["1110", "1100", "1011", "1010", "1001", "1000", "0111", "0110", "0101", "0100"]
+    data = cmr.CaptureHistories(histories[1:], [-90, 20, 30, 10, 150, 30, 60, 20, 190])
+    fit = cmr.CJS(data).fit()
+    (phi, p), gof = fit.estimates["estimate"], fit.gof()
+    full = cmr.simulate([300, 300, 0, 0], phi=phi, p=p, expected=True)
+    expected = dict(zip(full.histories, full.counts, strict=True)) | {"1100": 300 * phi * p}
+    pearson = stats.chisquare(np.abs(data.counts), [expected[history] for history in data.histories]).statistic
+    assert (gof.histories.pearson, gof.histories.df) == pytest.approx((pearson, 9 - 2 - 2))
+
+
+def test_a_c_hat_over_rare_histories_is_withheld_with_its_reason():
+    gof = cmr.CJS(cmr.simulate([40] * 8, phi=0.56, p=0.9, seed=1)).fit().gof()
+    assert np.isnan(gof.c_hat["pearson_histories"]) and gof.histories.c_hat > 0 and gof.c_hat["fletcher"] > 0
+    assert "No c-hat by pearson_histories: many possible histories are too rare" in repr(gof)
+
+
+def test_dots_that_only_lost_animals_have_are_doubted():
+    histories, counts = ["1111", "1010", "1000", "0101", "0100"], [30, 20, 90, 25, 80, -15]
+    zeros, dots = (cmr.CJS(cmr.CaptureHistories([*histories, last], counts)).fit().gof() for last in ("1100", "11.."))
+    assert zeros.doubts == [] and "sorts them by their fate" in dots.doubts[0]
 
 
 @pytest.mark.parametrize("family", ["cjs", "robust", "multistate"])
@@ -44,8 +129,13 @@ def test_c_hat_finds_animals_that_come_in_threes():
 
 def test_bootstrap_of_a_summary_and_of_an_individual_covariate(dipper, voles):
     for model in cmr.CJS(dipper), cmr.CJS(voles, phi="~sex + mass"):
-        gof = model.fit().gof(bootstrap=20, seed=1, progress=False)
-        assert 0.5 < gof.c_hat["bootstrap"] < 2.5 and np.isnan(gof.c_hat["fletcher"])
+        fit = model.fit()
+        gof = fit.gof(bootstrap=3, seed=1, progress=False)
+        refits = [model._with_data(fit.simulate(seed)).fit() for seed in task_seeds(1, 3)]
+        unpooled = [each.gof(min_expected=0).g for each in (fit, *refits)]
+        assert [gof.deviance, *gof.simulated] == pytest.approx(unpooled, rel=1e-4)
+        assert gof.c_hat["bootstrap"] == pytest.approx(unpooled[0] / np.mean(unpooled[1:]), rel=1e-4)
+        assert np.isnan(gof.c_hat["fletcher"])
 
 
 @pytest.mark.parametrize("family", ["cjs", "robust", "multistate"])
@@ -61,4 +151,12 @@ def test_the_predictive_check_passes_the_true_model(studies, family):
 
 def test_the_predictive_check_fails_a_wrong_model():
     data = cmr.simulate([200] * 5, phi=0.7, p=[0.2, 0.8, 0.3, 0.7], seed=1)
-    assert cmr.CJS(data).sample(seed=1, progress=False).gof(draws=200).p_value < 0.01
+    check = cmr.CJS(data).sample(seed=1, progress=False).gof(draws=200)
+    assert check.p_value < 0.01 and "no test with a 5% level" in repr(check)
+
+
+def test_the_predictive_check_allows_for_losses_within_sessions():
+    study = cmr.simulate([3000] * 3, phi=0.8, p=0.4, secondary=[4] * 3, seed=1)
+    model = cmr.RobustDesign(lose_recaptures(study, 0.3, seed=1), p="~1", emigration="none")
+    check = model.sample(300, seed=1, progress=False).gof(draws=200)
+    assert check.observed.mean() / check.replicated.mean() == pytest.approx(1, abs=0.3)

@@ -170,6 +170,12 @@ def test_the_dipper_m_array_gives_fishers_p_values():
     assert table.p_value.tolist() == pytest.approx([stats.fisher_exact(cells).pvalue for cells in by_hand])
 
 
+def test_a_test_that_could_not_fail_has_no_p_value_and_says_why():
+    table = run(["111", "110", "011", "010"], [1, 1, 1, 2])
+    assert table.df["total"] == 1 and table.p_value[["3.SR", "TEST 3", "total"]].isna().all()
+    assert table.note[["3.SR", "TEST 3", "total"]].str.contains("no outcome could be significant").all()
+
+
 @pytest.mark.parametrize("histories", [["1000", "0100", "0010"], ["0001"], ["A000", "0B00"], ["1111"]])
 def test_data_without_contrasts_have_no_degrees_of_freedom(histories):
     table = run(histories, None)

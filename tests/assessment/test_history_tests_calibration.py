@@ -1,8 +1,11 @@
 """The tests on simulated studies: they pass the true model and name what was planted."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import bayescmr as cmr
 
@@ -33,30 +36,50 @@ def simulate(seed, *, new=150, n_times=7, n_states=1, p=0.5, transients=0, trap=
     )
 
 
-def p_values(n_studies, **study):
-    return pd.DataFrame([cmr.history_tests(simulate(seed, **study)).p_value for seed in range(n_studies)])
-
-
-@pytest.mark.parametrize("study", [{}, {"loss": 0.15, "recovery": 0.5}], ids=["plain", "losses and recoveries"])
-def test_the_true_model_is_rejected_one_time_in_twenty(study):
-    p = p_values(200, **study)
-    assert (p < 0.05).mean().between(0.01, 0.1).all()
+@pytest.mark.parametrize(
+    "study",
+    [
+        {},
+        {"loss": 0.15, "recovery": 0.5},
+        {"new": 30, "p": 0.75},
+        {"n_states": 2, "new": 50, "n_times": 6},
+        {"n_states": 2, "new": 400, "n_times": 6},
+    ],
+    ids=["plain", "losses and recoveries", "sparse", "sparse multistate", "multistate"],
+)
+def test_p_values_are_uniform_and_c_hat_is_1_under_the_true_model(study):
+    """The limits are three standard errors of 150 studies."""
+    tables = [cmr.history_tests(simulate(seed, **study)) for seed in range(150)]
+    p = pd.DataFrame([table.p_value.where(table.df > 0) for table in tables]).dropna(axis=1, thresh=130)
+    assert "total" in p and p.shape[1] >= 6
     assert p.mean().between(0.43, 0.57).all()
+    assert ((p < 0.05).mean() < 0.105).all()
+    assert 0.1 < (p.total < 0.2).mean() < 0.3
+    c_hats = [float(re.match(r"c-hat = ([\d.]+)", table.note["total"])[1]) for table in tables]
+    assert np.mean(c_hats) == pytest.approx(1, abs=3 * stats.sem(c_hats))
 
 
-def test_p_values_are_uniform_under_the_true_multistate_model():
-    p = p_values(80, n_states=2, new=400, n_times=6)
-    assert ((p < 0.05).mean() < 0.14).all()
-    assert p.mean().between(0.39, 0.61).all()
+@pytest.mark.parametrize("intervals", [[1] * 5, [1 / 52] * 5, [30] * 5, [0.25, 1.5, 0.5, 2, 0.1]])
+def test_the_advised_formula_recovers_the_survival_of_residents(intervals):
+    phi = 0.75 ** (1 / np.mean(intervals))
+    residents, transients = (
+        cmr.simulate([n] * 6, phi=survival, p=0.6, intervals=intervals, expected=True)
+        for n, survival in [(600, phi), (400, 0)]
+    )
+    histories, counts = [*residents.histories, *transients.histories], [*residents.counts, *transients.counts]
+    data = cmr.CaptureHistories(histories, counts, intervals=intervals)
+    fit = cmr.CJS(data, phi=re.search('phi="(.*)"', cmr.history_tests(data).note["3.SR"])[1]).fit()
+    assert fit.deviance == pytest.approx(0, abs=1e-4)
+    assert fit.n_parameters == (3 if len(set(intervals)) == 1 else 10)
 
 
 @pytest.mark.parametrize(
     ("planted", "test", "sign", "words"),
     [
-        ({"transients": 0.3}, "3.SR", 1, 'transience, or low survival after marking: try phi="~I(Age >= 1)"'),
+        ({"transients": 0.3}, "3.SR", 1, 'transience, or low survival after marking: try phi="~I(Age > 0)"'),
         ({"trap": 0.25}, "2.CT", -1, 'trap-happiness: try p="~I(since_capture == 1)"'),
         ({"trap": -0.25}, "2.CT", 1, 'trap-shyness: try p="~I(since_capture == 1)"'),
-        ({"transients": 0.3, "n_states": 3}, "3G.SR", 1, 'phi="~state + I(Age >= 1)"'),
+        ({"transients": 0.3, "n_states": 3}, "3G.SR", 1, 'phi="~state + I(Age > 0)"'),
         ({"trap": 0.25, "n_states": 3}, "M.ITEC", None, 'p="~state + I(since_capture == 1)"'),
         ({"memory": 0.5, "n_states": 3}, "WBWA", None, "memory"),
     ],

@@ -5,6 +5,7 @@ from decimal import Decimal
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import bayescmr as cmr
 from support import REFERENCE, needs_reference
@@ -50,7 +51,12 @@ def test_dipper_females_agree_with_r2ucare(females, test):
             assert root == printed(detail["signed_test"], 3)
     assert row.statistic == pytest.approx(parts.statistic.sum())
     assert rounded.sum() == printed(expected["stat"], 3)
-    assert (row.df, row.p_value) == (float(expected["df"]), printed(expected["p_val"], 3))
+    assert row.df == float(expected["df"])
+    # Fisher's p is mostly 1 here, so R2ucare's chi-square overstates the p of a sum of them.
+    if (parts.method == "Fisher").any():
+        assert row.p_value < float(expected["p_val"]) / 2
+    else:
+        assert row.p_value == printed(expected["p_val"], 3)
     if "sign_test" in expected:
         assert row.signed == pytest.approx(parts.signed.sum() / np.sqrt(row.df))
         assert roots.sum() / np.sqrt(row.df) == pytest.approx(float(expected["sign_test"]), abs=5.01e-4)
@@ -59,7 +65,8 @@ def test_dipper_females_agree_with_r2ucare(females, test):
 def test_dipper_total_agrees_with_r2ucare(females):
     expected, total = reference("gof_r2ucare_dipper_females")["overall"], cmr.history_tests(females).loc["total"]
     assert cmr.history_tests(females, by="occasion").statistic.round(3).sum() == printed(expected["chi2"])
-    assert (total.df, total.p_value, total.note) == (int(expected["df"]), printed(expected["p"]), "c-hat = 0.86")
+    assert (total.df, stats.chi2.sf(total.statistic, total.df)) == (int(expected["df"]), printed(expected["p"]))
+    assert "no chi-square" in total.note
 
 
 @pytest.mark.parametrize(("test", "key"), [("3G.SR", "test3Gsr"), ("3G.Sm", "test3Gsm"), ("WBWA", "test3Gwbwa")])

@@ -21,6 +21,7 @@ def test_a_models_fit_is_the_same_on_several_processes(command):
     found = command.json("gof voles.inp --phi ~sex --bootstrap 4 --min-expected 5 --seed 2 --jobs 2")["gof"]
     gof = cmr.CJS(cmr.read("voles.inp"), phi="~sex").fit().gof(bootstrap=4, min_expected=5, seed=2)
     assert (found["pearson"], found["df"]) == (gof.pearson, gof.df)
+    assert (found["p_value"], found["doubts"]) == (gof.p_value, [])
     assert found["c_hat"] == pytest.approx(gof.c_hat.to_dict())
     assert [cell["expected"] for cell in found["cells"]] == gof.cells["expected"].tolist()
 
@@ -29,6 +30,7 @@ def test_predictive_checks(command):
     line = "gof voles.inp --p .9 --priors 'phi=Beta(900,100)' --sample --draws 100 --chains 1 --sample-prior --seed 1"
     found = command.json(line)
     assert found["posterior"]["gof"]["p_value"] < 0.05
+    assert "no test with a 5% level" in found["posterior"]["gof"]["doubts"][0]
     first = found["prior_predictive"][0]
     assert first["observed"] < first["lower"] < first["expected"] < first["upper"]
     assert command.text(f"{line} --cells").count("observed") == 3

@@ -44,6 +44,7 @@ def test_the_manuals_printout(run):
         "\n1 7 3596 3601.911 0.010 0 < P < 1",
         "\n1 Cohort df= 6 0.402 P = 0.9988",
         "\n3 Cohort df= 6 186.993 P = 0.0000",
+        "\nThe p-values are SURVIV's chi-square ones.",
     ):
         assert expected in text
 

@@ -52,6 +52,15 @@ def test_both_methods_of_one_model_are_checked(tmp_path, saved):
     assert re.findall(r'<a href="#[^>]*>([^<]*)', path.read_text("utf-8")).count("Estimates") == 1
 
 
+def test_the_report_says_what_is_no_test(tmp_path, saved):
+    saved["cjs_posterior"].report(path := tmp_path / "posterior.html")
+    assert "is no test with a 5% level" in text_of(path) and "not used as a significance test" in text_of(path)
+    fit = cmr.CJS(cmr.MArray([200, 300], [[80, 20], [130]]), phi="~time", p="~time").fit()
+    fit.report(path := tmp_path / "saturated.html")
+    warnings, _, rest = text_of(path).partition(fit.gof().doubts[0])
+    assert "Warnings" in warnings and fit.gof().doubts[0] in rest and "compared by Pearson" not in rest
+
+
 def test_the_methods_say_what_was_run(tmp_path, saved):
     posterior = saved["cjs_posterior"]
     posterior.report(path := tmp_path / "posterior.html")

@@ -1,7 +1,7 @@
 """The distribution of a sum of tests when the model is true, given the margins of its tables.
 
-A small 2 x 2 table can come out in few ways, and its statistic is often 0. Those are enumerated and convolved. The other
-tables add a chi-square with their own mean.
+A small 2 x 2 table can come out in few ways, and its statistic is often 0. Those are enumerated and convolved. The
+other tables add a chi-square with their own mean.
 """
 
 import math
@@ -31,7 +31,9 @@ def calibrate(result: Result) -> Calibrated:
     mean = result.dense_mean + sum(float(table.chances @ table.statistics) for table in result.small)
     if chi_square_holds(result.df, mean, _tail(result, critical_value(result.df))):
         return Calibrated(result.p_value, result.statistic / result.df, True)
-    rarest = math.prod(table.chances[np.isclose(table.statistics, table.statistics.max())].sum() for table in result.small)
+    rarest = math.prod(
+        table.chances[np.isclose(table.statistics, table.statistics.max())].sum() for table in result.small
+    )
     if not result.dense_df and rarest / 2 >= LEVEL:
         return Calibrated(math.nan, math.nan, False)
     return Calibrated(_tail(result, result.statistic, observed=True), result.statistic / mean, False)

@@ -38,6 +38,14 @@ def find_schedules(stats: Statistics) -> Schedules:
     return Schedules(_rejoin_departed(stats, of_unit, dots, edges), sampled, ahead)
 
 
+def is_sorted_by_fate(stats: Statistics) -> bool:
+    """Whether some animal has other dots after it left the study than those that stayed have."""
+    if stats.unsampled is None:
+        return False
+    written = pool_rows(stats.unsampled.T[stats.unsampled.any(axis=0)], len(stats.counts))[0]
+    return bool((find_schedules(stats).of_unit != written).any())
+
+
 def _rejoin_departed(stats: Statistics, of_unit: Ints, dots: Bools, edges: Ints) -> Ints:
     """Give each lost or recovered animal the commonest schedule of its group that fits the time it was followed.
 
