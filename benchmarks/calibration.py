@@ -1,6 +1,6 @@
-"""Do intervals cover, do fit tests keep their level, and does the sampler draw from the posterior?
+"""Do intervals cover, and does the sampler draw from the posterior?
 
-python benchmarks/calibration.py [--studies 1000] prints the tables of docs/calibration.md.
+python benchmarks/calibration.py [--studies 1000] prints the tables on these in docs/calibration.md.
 """
 
 import argparse
@@ -39,21 +39,6 @@ STUDIES = {
         cmr.Multistate,
     ),
 }
-TRANSIENTS = 0.25
-
-
-def with_transients(design, truth, seed):
-    """A share of the new animals leave for good straight after they are marked."""
-    passing = np.round(TRANSIENTS * np.array(design["marked"]))
-    parts = [
-        cmr.simulate(**design | {"marked": design["marked"] - passing}, **truth, seed=seed),
-        cmr.simulate(**design | {"marked": passing}, **truth | {"phi": 0}, seed=seed + 1),
-    ]
-    histories, counts, recoveries = (
-        [item for part in parts for item in getattr(part, name)] for name in ("histories", "counts", "recoveries")
-    )
-    layout = {"recoveries": recoveries if parts[0].sites else None, "secondary": design.get("secondary")}
-    return cmr.CaptureHistories(histories, counts, **layout)
 
 
 def coverage(family, seed):
@@ -66,18 +51,6 @@ def coverage(family, seed):
     }
     covered = {name: (table["lower"] <= values) & (values <= table["upper"]) for name, table in tables.items()}
     return pd.DataFrame({"parameter": fit.estimates["parameter"], "row": range(len(values)), **covered})
-
-
-def rejections(family, planted, seed):
-    design, truth, model = STUDIES[family]
-    # Markovian emigration looks like trap dependence to the tests on histories, rightly; random emigration does not.
-    truth = truth | {"stay_away": truth["leave"]} if "leave" in truth else truth
-    data = with_transients(design, truth, seed) if planted else cmr.simulate(**design, **truth, seed=seed)
-    gof, tests = model(data).fit().gof(), cmr.history_tests(data)["p_value"]
-    transience = tests["3.SR"] if "3.SR" in tests else tests["3G.SR"]
-    p_values = {"cells, Pearson": gof.p_value, "cells, G": gof.g_p_value, "3.SR": transience}
-    p_values |= {"TEST 3": tests.filter(like="TEST 3").item(), "all history tests": tests["total"]}
-    return {name: p_value < 0.05 for name, p_value in p_values.items()}
 
 
 def ranks(family, seed):
@@ -104,9 +77,7 @@ def _span(shares):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--studies", type=int, default=1000)
-    parser.add_argument(
-        "--only", nargs="+", choices=["coverage", "tests", "ranks"], default=["coverage", "tests", "ranks"]
-    )
+    parser.add_argument("--only", nargs="+", choices=["coverage", "ranks"], default=["coverage", "ranks"])
     options = parser.parse_args()
     tables = {name: [] for name in options.only}
     with ProcessPoolExecutor(mp_context=get_context("spawn"), initializer=_quiet) as executor:
@@ -118,9 +89,6 @@ def main():
             if "coverage" in tables:
                 shares = run(coverage, family).groupby(["parameter", "row"], sort=False)[["Wald", "posterior"]].mean()
                 tables["coverage"].append({"family": family, "rows": len(shares), **shares.apply(_span)})
-            for planted in (False, True) if "tests" in tables else ():
-                shares = run(rejections, family, planted).drop(columns="replicate").mean().map("{:.1%}".format)
-                tables["tests"].append({"family": family, "data": "transients" if planted else "true model", **shares})
             if "ranks" in tables:
                 results = run(ranks, family)
                 tenths = results.groupby("row")["rank"].apply(lambda rank: np.bincount(rank // 10, minlength=10))

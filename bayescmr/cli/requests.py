@@ -58,7 +58,8 @@ def show_checks(out: Output, fit: "Fit", checks: Keywords, seed: int | None, exe
     out.record(gof=gof)
     if "cells" in checks:
         out.table(gof.cells[["label", "outcome", "observed", "expected", "chi_square", "pooled"]], "Cells")
-    out.table(gof.cohorts[["label", "pearson", "g", "df", "p_value"]], "Goodness of fit by cohort")
+    why = " (no p-value where pooling or the estimates leave nothing to test)" * gof.cohorts["p_value"].hasnans
+    out.table(gof.cohorts[["label", "pearson", "g", "df", "p_value"]], f"Goodness of fit by cohort{why}")
     out.text(f"Goodness of fit of {fit.model!r}", gof)
 
 
