@@ -101,7 +101,7 @@ class Fit(Result):
 
     @property
     def doubts(self) -> list[str]:
-        doubts = describe_marks(self._estimates["note"], self._kernel.size, self.n_parameters)
+        doubts = self._model_doubts + describe_marks(self._estimates["note"], self._kernel.size, self.n_parameters)
         if len(self._estimation.best.objective.pinned):
             doubts.append(
                 "The estimates are held at a limit, such as phi + recovery = 1, beyond which the likelihood would "
@@ -151,7 +151,7 @@ class Fit(Result):
         check_count("bootstrap", bootstrap, 0)
         if not is_number(min_expected) or min_expected < 0:
             raise ModelError(f"min_expected={min_expected!r}: give a number, 0 or more.")
-        result = goodness_of_fit(self._estimation, min_expected, self.model._tests_as_surviv)
+        result = goodness_of_fit(self._estimation, min_expected, self.model._tests_as_in_surviv)
         if not bootstrap:
             return result
         task = partial(_bootstrap, self.model, self._kernel.values(self._typical), by_history(self._estimation))

@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -22,10 +22,11 @@ from .design.priors import Normal, Uniform, stated_priors
 from .families.structure import Structure
 from .fit import Fit
 from .inference.ceilings import Ceilings
+from .inference.convergence import BUDGET, Request, sample_until_converged
 from .inference.estimation import Estimation
+from .inference.frames import Frame, frames_around
 from .inference.objectives import Objective
-from .inference.sampler import Frame, frames_around, run_chains
-from .inference.search import feasible_start, find_optima
+from .inference.search import default_starts, feasible_start, find_optima
 from .likelihood.kernel import Kernel
 from .posterior import Posterior
 
@@ -40,7 +41,7 @@ class Model(Immutable):
     _starts: ClassVar[int] = 1
     _information: ClassVar[str] = "observed"
     _interval_scale: ClassVar[str] = "link"
-    _tests_as_surviv: ClassVar[bool] = False
+    _tests_as_in_surviv: ClassVar[bool] = False
     # A model from version 1 of the saved format keeps the priors, intervals and constraints that it had then.
     _version_1 = False
 
@@ -48,6 +49,7 @@ class Model(Immutable):
         """``type(self)(data, **arguments)`` must make this model again."""
         self.data = data
         self._structure = structure
+        self._doubts = list(structure.design.doubts)
         self._arguments = copy.deepcopy(dict(arguments))
         priors = arguments.get("priors")
         self._priors = stated_priors(priors, [predictor.name for predictor in structure.design.predictors])
@@ -100,8 +102,8 @@ class Model(Immutable):
                 ``"expected"``.
             interval_scale: ``"link"`` as in MARK, or ``"real"`` for SURVIV's estimate +/- 1.96 SE, the decks' default.
             c_hat: the overdispersion, which multiplies variances.
-            starts: how many starting points to try: by default 10 with several states or with recoveries, 3 with
-                emigration, and otherwise 1.
+            starts: how many starting points to try: by default from 3 to 48, the more the sparser the data and the
+                more maxima are found. Several states or recoveries get at least 10; a very large model may get 1.
             seed: for the starting points after the first.
             initial: the first starting point, in the form that ``simulate`` takes. Parameters may be left out.
         """
@@ -117,37 +119,49 @@ class Model(Immutable):
     def sample(
         self,
         draws: int = 1000,
-        tune: int = 400,
+        tune: int | None = None,
         chains: int = 4,
         seed: int | None = None,
         *,
         cores: int | None = None,
         target_accept: float | None = None,
+        budget: int = BUDGET,
         progress: bool = True,
     ) -> Posterior:
         """The posterior by NUTS. The same ``seed`` gives the same draws, on any number of ``cores``.
 
-        By default ``target_accept`` is 0.8, and if any draw diverges the run is repeated at 0.95; with random effects
-        the two are 0.95 and 0.99.
+        Runs are repeated with longer tuning, smaller steps and thinning until R-hat is at most 1.01, the bulk ESS is at
+        least 400 and nothing diverges. If that fails, a warning and ``doubts`` name the parameters and the cause.
+
+        Args:
+            draws: per chain, after any thinning. Fewer than 200, or 800 in all, are never thinned.
+            tune: by default 400 and then 1,000. A number holds for every run.
+            target_accept: by default 0.8, or 0.95 with random effects, and then up to 0.999. A number holds likewise.
+            budget: the gradients that all runs together may take. The first always finishes, so 0 means one run.
         """
         for name, value, least in (
             ("draws", draws, 20),
-            ("tune", tune, 20),
+            ("tune", 20 if tune is None else tune, 20),
             ("chains", chains, 1),
             ("cores", cores or 1, 1),
+            ("budget", budget, 0),
         ):
             check_count(name, value, least)
         if target_accept is not None and not (is_number(target_accept) and 0 < target_accept < 1):
             raise ModelError(f"target_accept={target_accept!r}: give a number between 0 and 1, such as 0.95.")
-        settings: dict[str, Any] = {"draws": draws, "tune": tune, "chains": chains, "seed": checked_seed(seed)}
+        request = Request(
+            draws=int(draws),
+            tune=None if tune is None else int(tune),
+            chains=int(chains),
+            seed=checked_seed(seed),
+            target_accept=None if target_accept is None else float(target_accept),
+            budget=int(budget),
+            cores=cores,
+            progress=progress,
+        )
         frames, maximum = self._frames()
-        targets = (0.95, 0.99) if self._coordinates.has_random_effects else (0.8, 0.95)
-        for settings["target_accept"] in targets if target_accept is None else (target_accept,):
-            result = run_chains(self._ceilings, frames, **settings, cores=cores, progress_bar=progress)
-            # Smaller steps do nothing for divergences at a hard limit.
-            if not result.stats["diverging"].any() or self._ceilings.hard:
-                break
-        posterior = Posterior(self, settings, result.theta, result.stats, maximum)
+        make = partial(Posterior, self, maximum=maximum)
+        posterior = sample_until_converged(self._ceilings, frames, request, self._coordinates.has_random_effects, make)
         if doubts := posterior._sampling_doubts:
             warn(" ".join(doubts), SamplingWarning)
         return posterior
@@ -209,7 +223,15 @@ class Model(Immutable):
 
     @cached_property
     def _ceilings(self) -> Ceilings:
-        return Ceilings.of(self._structure, self._prior_coordinates, self._prior_kernel)
+        return Ceilings.of(self._prior_coordinates, self._prior_kernel)
+
+    @property
+    def _fewest_starts(self) -> int:
+        return self._starts if self._structure.chain.n_states > 1 or self._structure.chain.n_sites else 1
+
+    @property
+    def _default_starts(self) -> tuple[int, int]:
+        return default_starts(self._structure, self._kernel, self._fewest_starts)
 
     @property
     def _first_start(self) -> Floats | None:
@@ -233,12 +255,12 @@ class Model(Immutable):
                 "This model has random effects, which have no maximum likelihood fit here. Use sample() (--sample on "
                 "the command line), or write the term as a fixed factor, such as '~time' for '~(1 | time)'."
             )
-        if starts is None:
-            starts = self._starts if self._structure.chain.n_states > 1 or self._structure.chain.n_sites else 1
-        check_count("starts", starts)
+        if starts is not None:
+            check_count("starts", starts)
         coordinates, objective = self._objective(with_prior)
         first = self._first_start if first is None and not objective.with_prior else first
-        optima = find_optima(self._structure, coordinates, objective, starts, checked_seed(seed), first)
+        counts = self._default_starts if starts is None else (starts, starts)
+        optima = find_optima(self._structure, coordinates, objective, counts, checked_seed(seed), first)
         return Estimation(self._structure, coordinates, optima)
 
     def _objective(self, with_prior: bool) -> tuple[Coordinates, Objective]:

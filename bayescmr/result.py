@@ -112,9 +112,11 @@ class Result(Immutable, ABC):
             ax: axes to draw on, one for each panel.
             where: the rows to show, as in ``sex="Male"``, or the value of a covariate, which is otherwise its mean.
         """
+        from .reporting.figures.canvas import DRAWING
         from .reporting.figures.kinds import as_returned, plot_result
 
-        return as_returned(plot_result(self, parameter, kind, x, ax, where))
+        with DRAWING:
+            return as_returned(plot_result(self, parameter, kind, x, ax, where))
 
     def report(self, path: FilePath, *, title: str | None = None) -> None:
         """Write one self-contained HTML page: data, tests of fit, estimates, figures, doubts and methods."""
@@ -133,6 +135,12 @@ class Result(Immutable, ABC):
 
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
+
+    @cached_property
+    def _model_doubts(self) -> list[str]:
+        from .version_1 import outdated
+
+        return self.model._doubts + (outdated(self) if self.model._version_1 else [])
 
     @cached_property
     def _software(self) -> dict[str, str]:

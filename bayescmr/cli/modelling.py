@@ -58,7 +58,7 @@ model_options = bundle(
         option("--emigration", "KIND", str.lower, "Robust: none, random (the default) or markovian."),
         _formula("--leave", "Robust: present, then away."),
         _formula("--stay-away", "Robust: away, and still away."),
-        switch("--end-constraint/--no-end-constraint", "Robust: emigration is equal in the last two intervals."),
+        switch("--end-constraint/--no-end-constraint", "Robust: tie the last two intervals of emigration, if needed."),
         _formula("--psi", "Multistate: movement."),
         _formula("--f", "Multistate: Brownie recovery, the default for dead recoveries."),
         _formula("--lam", "Multistate: Seber recovery."),
@@ -119,7 +119,11 @@ def check_suits(family: Any, data: "CaptureData", set_name: str | None = None) -
             f"{family.__name__} does not suit these data ({data._description}). Give {_way('robust', set_name)}."
         )
     if family is CJS and (data.sites or len(data.states) > 1):
-        raise ModelError(f"CJS does not suit these data ({data._description}). Give {_way('multistate', set_name)}.")
+        origin = data._statistics().origin if len(data.states) > 1 else None
+        raise ModelError(
+            f"CJS does not suit these data ({data._description}). Give {_way('multistate', set_name)}."
+            + (origin.rarest_state() if origin else "")
+        )
     if family is RobustDesign and not data.secondary and set_name is None:
         raise ModelError("The robust design needs the occasions in each session. Give them, as in --secondary 3,3,4.")
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import click
 
 from . import values
+from .paths import expand_wildcards
 from .values import Parsed
 
 if TYPE_CHECKING:
@@ -90,7 +91,7 @@ def _column(text: str) -> Any:
 
 _FORMATS = ("inp", "release", "surge", "cnvrdsrv", "cnvmsrcv", "table", "captures")
 
-data_argument = click.argument("paths", metavar="DATA", nargs=-1, required=True)
+data_argument = click.argument("paths", metavar="DATA", nargs=-1, required=True, callback=expand_wildcards)
 
 reading_options = bundle(
     "reading",
@@ -99,9 +100,9 @@ reading_options = bundle(
         option("--groups", "NAME=A,B", _groups, "A label per count column; or in a table, columns.", repeats=True),
         option("--covariates", "NAME,...", values.names, "Names for the columns after the counts.", repeats=True),
         switch("--ldld", "The histories are live-dead pairs."),
-        option("--times", "A,B,...", values.labels, "A label per occasion, such as 1973..1985."),
+        option("--times", "A,B,...", values.labels, "A label per occasion or session, such as 1973..1985."),
         option("--secondary", "N,N,...", values.numbers, "The occasions in each session of a robust design."),
-        option("--intervals", "X,X,...", values.numbers, "The time from each occasion, or session, to the next."),
+        option("--intervals", "X,X,...", values.numbers, "The time to each next occasion or session. 0 joins two."),
         count("--pad-to", 1, "The true length of histories that lost their leading zeros."),
         option("--columns", "PART=COLUMN", values.named(_column), "A table's columns: tag=Ring.", repeats=True),
         option("--period", "year|month|day", str, "What an occasion is when captures have dates."),
@@ -118,9 +119,12 @@ sampling_options = bundle(
     "sampling",
     [
         count("--draws", 20, "Draws per chain, by default 1000."),
-        count("--tune", 20, "Tuning steps per chain, by default 500."),
+        count("--tune", 20, "Tuning steps per chain, by default 400, and 1000 if more runs are needed."),
         count("--chains", 1, "Chains, by default 4."),
-        option("--target-accept", "X", values.number, "0.8 by default, or 0.95 with random effects."),
+        option(
+            "--target-accept", "X", values.number, "By default 0.8, or 0.95 with random effects; raised if need be."
+        ),
+        count("--budget", 0, "Gradients for runs until one converges, by default 20000000. 0 means one run."),
     ],
 )
 

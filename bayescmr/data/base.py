@@ -1,7 +1,9 @@
 """What all capture data offer, whether they are histories or a published summary."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from copy import deepcopy
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -10,11 +12,16 @@ import pandas as pd
 from .arrays import Ints, pool_rows, sort_keys, totals
 from .errors import DataError
 from .groups import group_levels
+from .isolation import isolate_methods
 from .statistics import NEVER, Label, Statistics
 
 
 class Immutable:
-    """An object whose public attributes are set once."""
+    """An object whose public attributes are set once, and whose methods do not follow NumPy's error settings."""
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        isolate_methods(cls)
 
     def __setattr__(self, name: str, value: Any) -> None:
         if not name.startswith("_") and (name in self.__dict__ or hasattr(type(self), name)):
@@ -30,6 +37,7 @@ class CaptureData(Immutable, ABC):
     states: tuple[str, ...]
     sites: tuple[str, ...]
     secondary: tuple[int, ...] | None
+    _reading: Mapping[str, Any] = MappingProxyType({})
 
     @property
     @abstractmethod
@@ -49,6 +57,11 @@ class CaptureData(Immutable, ABC):
     def groups(self) -> dict[str, list[Label]]:
         """The levels of each grouping variable."""
         return group_levels(self._statistics(self.secondary).covariates)
+
+    @property
+    def reading(self) -> dict[str, Any]:
+        """How the file or frame was read: its format, header, the columns used and ignored, and every other guess."""
+        return deepcopy(dict(self._reading))
 
     def m_array(self, *, by: str | Sequence[str] = (), secondary: Sequence[int] | None = None) -> pd.DataFrame:
         """Releases by time (and state), and the time (and state) of their next live capture.

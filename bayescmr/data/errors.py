@@ -3,7 +3,11 @@
 import difflib
 import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_withheld: ContextVar[tuple[type[Warning], ...]] = ContextVar("withheld", default=())
 
 
 class DataError(ValueError):
@@ -32,10 +36,22 @@ class SamplingWarning(BayescmrWarning):
 
 def warn(message: str, category: type[BayescmrWarning] = DataWarning) -> None:
     """Issue a warning that points at the user's own line, however deep in the package it arises."""
+    if issubclass(category, _withheld.get()):
+        return
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith("bayescmr."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def withholding(*categories: type[BayescmrWarning]) -> Iterator[None]:
+    """In this thread, ``warn`` leaves these out. The process's filters, which other threads share, are not touched."""
+    token = _withheld.set(categories)
+    try:
+        yield
+    finally:
+        _withheld.reset(token)
 
 
 def choices(given: object, valid: Iterable[object]) -> str:

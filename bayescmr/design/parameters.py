@@ -67,7 +67,7 @@ class Options:
     """The keywords that all models take, and whether to read them as version 1 of the saved format meant them."""
 
     intervals: Sequence[float] | None = None
-    time_covariates: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    time_covariates: Mapping[str, Any] = field(default_factory=dict)
     links: Mapping[str, str] = field(default_factory=dict)
     fixed: Sequence[Mapping[str, Any]] = ()
     version_1: bool = False
@@ -94,6 +94,22 @@ def formula_of(name: str, given: Any) -> Formula | None:
 
 def is_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and bool(np.isfinite(float(value)))
+
+
+def with_state_letters(fixed: Any, names: Mapping[str, str]) -> Any:
+    """``fixed`` with the letter of each state that it calls by its name in the file. ``names`` is by letter."""
+    if not names or not isinstance(fixed, Mapping | list | tuple):
+        return fixed
+    if not isinstance(fixed, Mapping):
+        return [with_state_letters(entry, names) for entry in fixed]
+    # A letter or an exact name outranks a name in another case.
+    letters = {name.casefold(): letter for letter, name in names.items()}
+    letters |= {name: letter for letter, name in names.items()} | {letter: letter for letter in names}
+    entry = dict(fixed)
+    for key in entry.keys() & {"state", "to_state"}:
+        states = np.ravel(np.array(entry[key], object))
+        entry[key] = [letters.get(str(state), letters.get(str(state).casefold(), state)) for state in states]
+    return entry
 
 
 def fixed_values(options: Options, parameters: Sequence[Parameter]) -> list[Fixed]:

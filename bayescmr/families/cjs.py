@@ -8,7 +8,8 @@ from ..data.errors import ModelError
 from ..data.statistics import Statistics
 from ..design.parameters import Options, Parameter
 from ..design.reals import make_design
-from ..design.variables import Variables, interval_lengths, survival
+from ..design.timing import interval_lengths
+from ..design.variables import Variables, survival
 from ..likelihood.ledger import ONE
 from .multistate import multistate_structure
 from .structure import Structure
@@ -18,7 +19,7 @@ def cjs(stats: Statistics, options: Options, *, phi: Any, p: Any) -> Structure:
     if len(stats.states) > 1:
         raise ModelError(
             f"CJS is for one state, but these data have {', '.join(stats.states)}. Use the multistate model, or "
-            "data.merge_states() to ignore the states."
+            "data.merge_states() to ignore the states." + (stats.origin.rarest_state() if stats.origin else "")
         )
     if stats.sites:
         raise ModelError("CJS is for live captures, but these data have dead recoveries. Use the multistate model.")

@@ -1,5 +1,6 @@
 """The search for the maximum: several starts, each climbed in stages and then verified by its curvature."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -8,8 +9,10 @@ import numpy as np
 
 from ..data.arrays import Array, Floats
 from ..data.errors import ModelError
+from ..data.statistics import NEVER
 from ..design.coordinates import Coordinates
 from ..families.structure import Structure
+from ..likelihood.kernel import Kernel
 from .ascent import ascend, information, safe_inverse
 from .objectives import Objective, inside_limits
 
@@ -18,6 +21,12 @@ _SAME = 2e-3
 _MOST_OPTIMA = 6
 _RETRIES = 3
 _REACH = 2.0, 5.0
+# The default number of starts is _SPARSENESS over the re-encounters per coefficient: see benchmarks/maxima.py.
+_SPARSENESS, _FEWEST_STARTS, _STARTS_PER_MAXIMUM, _MOST_STARTS = 240, 3, 12, 48
+# A direction of less curvature than this has a standard error over 1 on the logit scale.
+_WEAK = 1.0
+# A bound on starts x coefficients x the size of one evaluation, of about a second.
+_WORK = 20_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,13 +46,35 @@ def flatness(eigenvalues: Floats) -> float:
     return max(1e-4, 1e-8 * np.abs(eigenvalues).max(initial=0))
 
 
+def default_starts(structure: Structure, kernel: Kernel, least: int) -> tuple[int, int]:
+    """How many to try at once, the more the sparser the data; and how many at most, given the size of the model."""
+    cells, size = structure.cells, max(kernel.size, 1)
+    encounters = max(cells.counts[cells.outcome != NEVER].sum(), 1)
+    most = max(least, min(_MOST_STARTS, _WORK // (size * len(kernel.ints))))
+    return min(most, max(least, _FEWEST_STARTS, math.ceil(_SPARSENESS * size / encounters))), most
+
+
 def find_optima(
-    structure: Structure, coordinates: Coordinates, objective: Objective, starts: int, seed: int, first: Floats | None
+    structure: Structure,
+    coordinates: Coordinates,
+    objective: Objective,
+    starts: tuple[int, int],
+    seed: int,
+    first: Floats | None,
 ) -> list[Optimum]:
-    """The distinct maxima that were reached, best first. ``first`` replaces the first, central start."""
+    """The distinct maxima that were reached, best first. ``first`` replaces the first, central start.
+
+    The search goes on from the first number of ``starts`` towards the second while it finds signs of rival maxima:
+    several of them, or a direction that the data hardly determine.
+    """
     climbs = _climbs(objective, coordinates, feasible_start(structure, coordinates, objective), seed, first)
-    ends = list(islice(climbs, starts))
-    optima = _distinct([_verified(end) for end in _distinct(ends)[:_MOST_OPTIMA]])
+    ends: list[Optimum] = []
+    wanted, most = starts
+    while len(ends) < wanted:
+        ends += islice(climbs, wanted - len(ends))
+        optima = _distinct([_verified(end) for end in _distinct(ends)[:_MOST_OPTIMA]])
+        if len(optima) > 1 or (np.linalg.eigvalsh(optima[0].information) < _WEAK).any():
+            wanted = min(most, _STARTS_PER_MAXIMUM * len(optima))
     for _ in range(_RETRIES):
         if optima[0].converged:
             break
@@ -78,13 +109,17 @@ def _climbs(
 
 
 def _distinct(ends: list[Optimum]) -> list[Optimum]:
-    kept: list[Optimum] = []
+    """One end for each height, best first. Of equals the earliest stands, so that the seed changes no digit."""
+    heights: list[list[Optimum]] = []
     for end in sorted(ends, key=lambda end: -end.value):
-        if kept and kept[-1].value - end.value < _SAME:
-            better = end if end.converged and not kept[-1].converged else kept[-1]
-            kept[-1] = replace(better, starts=kept[-1].starts + end.starts)
-        else:
-            kept.append(end)
+        if not heights or heights[-1][0].value - end.value >= _SAME:
+            heights.append([])
+        heights[-1].append(end)
+    kept = []
+    for alike in heights:
+        sound = [end for end in alike if end.converged] or alike
+        earliest = min((end for end in sound if end.value >= sound[0].value - 1e-8), key=ends.index)
+        kept.append(replace(earliest, starts=sum(end.starts for end in alike)))
     return kept
 
 
@@ -197,7 +232,7 @@ def feasible_start(structure: Structure, coordinates: Coordinates, objective: Ob
         )
     if objective(theta)[0] > -np.inf:
         return theta
-    what = "Some captures within a session"
+    what, units = "Some captures within a session", stats.legs.unit[:0]
     for cell in np.flatnonzero((kernel.cell_logs(values) == -np.inf) & (cells.counts > 0))[:1]:
         outcome, step, several = cells.outcome[cell], cells.step[cell], len(stats.states) > 1
         if outcome < 0:
@@ -210,4 +245,13 @@ def feasible_start(structure: Structure, coordinates: Coordinates, objective: Ob
             )
         state = f" in state {stats.states[cells.state[cell]]}" * several
         what = f"{cells.counts[cell]:g} animals released at time {stats.times[cells.time[cell]]}{state} and {event}"
-    raise ModelError(f"{what} are impossible under this model. Check the values that it fixes to 0 or 1.")
+        units = stats.legs.unit[structure.cell_of_leg == cell]
+    if not len(units) and (sessions := structure.sessions) is not None:
+        terms, pattern = sessions.pattern_terms()
+        chance = values[terms.position]
+        wrong = pattern[((chance <= 0) & (terms.successes != 0)) | ((chance >= 1) & (terms.failures != 0))]
+        for session in np.unique(sessions.patterns.session[wrong])[:1]:
+            what = f"Some captures within session {stats.times[session]}"
+            units = sessions.patterns.unit[wrong[sessions.patterns.session[wrong] == session]]
+    record = f"{stats.origin.describe(units)} cannot occur. " if stats.origin and len(units) else ""
+    raise ModelError(f"{record}{what} are impossible under this model. Check the values that it fixes to 0 or 1.")
