@@ -109,10 +109,10 @@ def sample_until_converged(
         for chain, mode in zip(range(request.chains - 1, 0, -1), missed, strict=False):
             frames[chain] = starts[mode]
         has_modes = bool(missed) or (separate and not moved)
-        following = _next_run(run, request, r_hat, ess, record.divergences, gently=separate or bool(missed))
+        following = _next_run(run, request, r_hat, ess, record.divergences)
         following = _affordable(following, run, chains, request.budget - spent)
         stopped: Any = ""
-        if has_modes and (had_modes or request.chains == 1):
+        if (has_modes and had_modes) or (missed and request.chains == 1):
             stopped = "modes"
         elif request.is_short and (number > 1 or following is None or following.target_accept == run.target_accept):
             stopped = "short"
@@ -173,7 +173,7 @@ def _next_frames(
     return [own[sound[k] if lost[k] else k] for k in range(len(own))], bool(lost.any())
 
 
-def _next_run(run: Run, request: Request, r_hat: float, ess: float, divergences: int, gently: bool) -> Run:
+def _next_run(run: Run, request: Request, r_hat: float, ess: float, divergences: int) -> Run:
     target = run.target_accept
     if request.target_accept is None and (divergences or (target == _TARGETS[0] and not request.is_short)):
         target = next((each for each in _TARGETS if each > target), target)
@@ -181,7 +181,7 @@ def _next_run(run: Run, request: Request, r_hat: float, ess: float, divergences:
         return replace(run, target_accept=target)
     if r_hat > R_HAT or ess < ESS:
         # R-hat less 1 falls as the ESS grows. Both are noisy, so aim past the goal; but smaller steps may do the rest.
-        most = 2 if gently else 4 if target > run.target_accept else 8
+        most = 4 if target > run.target_accept else 8
         thin = round(run.thin * min(2.5 * max(ESS / ess, (r_hat - 1) / (R_HAT - 1)), most))
     else:
         thin = math.ceil(run.thin * min(1, 4 * ESS / ess))

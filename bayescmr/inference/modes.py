@@ -11,18 +11,21 @@ from .mixing import bulk_ess, r_hat
 
 # An R-hat that chains which each mix well never reach on one mode.
 APART = 1.1
-_MIXES_ALONE = 50
+_MIXES_ALONE = 40
 # Shares of the posterior, by normal approximations, and so with room for their error.
 _MATTERS, _NEGLIGIBLE = 0.05, 1e-4
 
 
 def are_separate(points: Floats) -> bool:
-    """Whether chains of ``(chain, draw, coordinate)`` disagree although each mixes well by itself."""
-    if len(points) == 1:
-        return False
+    """Whether stretches of ``(chain, draw, coordinate)`` disagree although each mixes well by itself.
+
+    Stretches, not whole chains, since a chain may change its mode once or twice.
+    """
     apart = points[:, :, r_hat(points) > APART]
-    settled = np.array([bulk_ess(chain[None]) >= _MIXES_ALONE for chain in apart])
-    return any(chains.sum() > 1 and r_hat(apart[chains, :, k, None])[0] > APART for k, chains in enumerate(settled.T))
+    count = int(np.clip(points.shape[1] // 100, 1, 4))
+    stretches = np.concatenate(np.split(apart[:, : points.shape[1] // count * count], count, axis=1))
+    settled = np.array([bulk_ess(stretch[None]) >= _MIXES_ALONE for stretch in stretches])
+    return any(kept.sum() > 1 and r_hat(stretches[kept, :, k, None])[0] > APART for k, kept in enumerate(settled.T))
 
 
 def trapped(frames: Sequence[Frame], log_densities: Floats) -> Bools:

@@ -135,7 +135,7 @@ def _sampling(record: Record) -> str:
     if record.outside:
         text += f" A further {record.outside:,} iterations were rejected for putting a probability outside [0, 1]."
     if record.stopped == "modes":
-        text += " The posterior has separate modes, between which the chains did not move."
+        text += " The posterior has separate modes, between which the chains seldom or never moved."
     return text
 
 

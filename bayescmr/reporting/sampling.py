@@ -30,8 +30,8 @@ def sampling_doubts(record: Record, mixing: pd.DataFrame, elsewhere: Sequence[st
         names = _named(r_hat[r_hat > APART].index)
         doubts.append(
             f"The chains disagree because they are in separate modes, which differ in {names}"
-            f" (R-hat reaches {r_hat.max():.3f}). More draws will not help, and the estimates weight each mode by its "
-            "chains, not by its probability. Choose a mode with fixed values or priors, or simplify the model."
+            f" (R-hat reaches {r_hat.max():.3f}). They seldom or never change modes, so the estimates do not weight "
+            "the modes by their probability. Choose a mode with fixed values or priors, or simplify the model."
         )
     elif len(disagree):
         doubts.append(f"The chains disagree about {_named(disagree.index)}: R-hat reaches {disagree.max():.3f}.")
