@@ -3,7 +3,8 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal, Protocol, TypeVar
+from itertools import count
+from typing import Literal, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -19,6 +20,8 @@ BUDGET, MOST_RUNS, MOST_THIN = 20_000_000, 8, 100
 LEAST_DRAWS, LEAST_TOTAL = 200, 800
 _FIRST_TUNE, _LATER_TUNE = 400, 1000
 _TARGETS = 0.8, 0.95, 0.99, 0.999
+
+_Reason: TypeAlias = Literal["", "modes", "short", "target", "budget"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,7 +61,7 @@ class Record:
     runs: int = 1
     gradients: int = 0
     outside: int = 0
-    stopped: Literal["", "modes", "short", "target", "budget"] = ""
+    stopped: _Reason = ""
     unvisited: Sequence[float] = ()
 
     def has_converged(self, r_hat: float, ess: float) -> bool:
@@ -91,8 +94,8 @@ def sample_until_converged(
     target = request.target_accept or _TARGETS[hierarchical]
     run = Run(draws=request.draws, tune=request.tune or _FIRST_TUNE, thin=1, target_accept=target)
     chains = _run(ceilings, frames, run, request, 1, np.inf, "Sampling")
-    number, spent, had_modes = 1, sum(chain.gradients for chain in chains), False
-    while True:
+    spent, had_modes = sum(chain.gradients for chain in chains), False
+    for number in count(1):
         points = np.array([chain.points for chain in chains])
         theta = ceilings.fold(np.concatenate(points))
         stats = {name: np.array([chain.stats[name] for chain in chains]) for name in chains[0].stats}
@@ -104,33 +107,35 @@ def sample_until_converged(
         if record.has_converged(r_hat, ess):
             return result
 
-        separate = r_hat > APART and are_separate(points)
-        frames, moved = _next_frames(frames, points, stats["lp"], separate)
+        frames, separate = _next_frames(frames, points, stats["lp"], r_hat > APART and are_separate(points))
         for chain, mode in zip(range(request.chains - 1, 0, -1), missed, strict=False):
             frames[chain] = starts[mode]
-        has_modes = bool(missed) or (separate and not moved)
-        following = _next_run(run, request, r_hat, ess, record.divergences)
-        following = _affordable(following, run, chains, request.budget - spent)
-        stopped: Any = ""
-        if (has_modes and had_modes) or (missed and request.chains == 1):
-            stopped = "modes"
-        elif request.is_short and (number > 1 or following is None or following.target_accept == run.target_accept):
-            stopped = "short"
-        elif not (r_hat > R_HAT or ess < ESS or missed) and run.target_accept in (request.target_accept, _TARGETS[-1]):
-            stopped = "target"
-        elif following is None or number == MOST_RUNS:
-            stopped = "budget"
-        else:
-            number, run, had_modes = number + 1, following, has_modes
-            found = f"R-hat {r_hat:.3f}, ESS {ess:.0f}, {record.divergences} divergences"
-            label = f"Run {number} after {found}: tune {run.tune}, thin {run.thin}, target_accept {run.target_accept:g}"
-            chains = _run(ceilings, frames, run, request, number, (request.budget - spent) / request.chains, label)
-            spent += sum(chain.gradients for chain in chains)
-            stopped = "budget" * any(len(chain.points) < run.draws for chain in chains)
-        if stopped:
-            stopped = "modes" if separate and not moved else stopped
-            result._record = replace(record, gradients=spent, stopped=stopped)
-            return result
+        has_modes = separate or bool(missed)
+        stopped = _reason_to_stop(request, record, r_hat, ess, has_modes and had_modes)
+        following = _affordable(_next_run(run, request, r_hat, ess, record), run, chains, request.budget - spent)
+        if stopped or following is None:
+            break
+        run, had_modes = following, has_modes
+        found = f"R-hat {r_hat:.3f}, ESS {ess:.0f}, {record.divergences} divergences"
+        label = f"Run {number + 1} after {found}: tune {run.tune}, thin {run.thin}, target_accept {run.target_accept:g}"
+        chains = _run(ceilings, frames, run, request, number + 1, (request.budget - spent) / request.chains, label)
+        spent += sum(chain.gradients for chain in chains)
+        if any(len(chain.points) < run.draws for chain in chains):
+            break
+    result._record = replace(record, gradients=spent, stopped="modes" if separate else stopped or "budget")
+    return result
+
+
+def _reason_to_stop(request: Request, record: Record, r_hat: float, ess: float, modes_twice: bool) -> _Reason:
+    """Why another run would not help, if it would not."""
+    steps_are_final = record.target_accept in (request.target_accept, _TARGETS[-1])
+    if modes_twice or (len(record.unvisited) and request.chains == 1):
+        return "modes"
+    if request.is_short and (record.runs > 1 or steps_are_final or not record.divergences):
+        return "short"
+    if steps_are_final and replace(record, divergences=0).has_converged(r_hat, ess):
+        return "target"
+    return "budget" if record.runs == MOST_RUNS else ""
 
 
 def _run(
@@ -160,9 +165,9 @@ def _record(request: Request, run: Run, chains: Sequence[Chain]) -> Record:
 def _next_frames(
     frames: Sequence[Frame], points: Floats, log_densities: Floats, separate: bool
 ) -> tuple[list[Frame], bool]:
-    """Frames fitted to the draws, and whether any chain was moved out of a mode of no weight.
+    """Frames fitted to the draws, and whether they are in separate modes although none is in a mode of no weight.
 
-    The others go on from where they were, so that a run cannot lose a mode that an earlier one found.
+    A chain leaves such a mode. The others go on from where they were, so that no mode that was found is lost.
     """
     if not separate:
         pooled = frames[0].refitted(np.concatenate(points))
@@ -170,12 +175,12 @@ def _next_frames(
     own = [frame.refitted(chain) for frame, chain in zip(frames, points, strict=True)]
     lost = trapped(own, log_densities)
     sound = np.resize(np.flatnonzero(~lost), len(own))
-    return [own[sound[k] if lost[k] else k] for k in range(len(own))], bool(lost.any())
+    return [own[sound[k] if lost[k] else k] for k in range(len(own))], not lost.any()
 
 
-def _next_run(run: Run, request: Request, r_hat: float, ess: float, divergences: int) -> Run:
+def _next_run(run: Run, request: Request, r_hat: float, ess: float, record: Record) -> Run:
     target = run.target_accept
-    if request.target_accept is None and (divergences or (target == _TARGETS[0] and not request.is_short)):
+    if request.target_accept is None and (record.divergences or target == _TARGETS[0]):
         target = next((each for each in _TARGETS if each > target), target)
     if request.is_short:
         return replace(run, target_accept=target)
