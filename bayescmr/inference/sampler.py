@@ -81,9 +81,7 @@ def run_chains(
         spent = 0
         for firmness in _FIRMNESS:
             tally[:], tally[TUNE] = 0, run.tune
-            # A whitened gradient is about as long as the root of its size. Smaller steps can follow steeper ones.
-            longest = 2 * ceilings.kernel.size**0.5 + 6 * (firmness / (1 - run.target_accept)) ** 0.5
-            model = _compiled_model(ceilings, frame, firmness * precisions[frame], longest, tally)
+            model = _compiled_model(ceilings, frame, firmness * precisions[frame], tally)
             chain = _kept(_trace(model, run, seed, gradients - spent, cancelled), run, gradients - spent)
             spent += chain.gradients
             if len(chain.points) == run.draws or spent >= gradients:
@@ -172,7 +170,7 @@ def _array(batch: Any, name: str) -> Array:
     return values.astype(np.int64) if values.dtype.kind == "u" else values
 
 
-def _compiled_model(ceilings: Ceilings, frame: Frame, precisions: Floats, longest: float, tally: Ints) -> Any:
+def _compiled_model(ceilings: Ceilings, frame: Frame, precisions: Floats, tally: Ints) -> Any:
     from nutpie.compile_pymc import CompiledPyMCModel
 
     from ..likelihood import callbacks
@@ -188,7 +186,7 @@ def _compiled_model(ceilings: Ceilings, frame: Frame, precisions: Floats, longes
         "scales": ceilings.scales,
         "precisions": precisions,
         "tally": tally,
-        "longest": np.array([longest]),
+        "steps": np.repeat([0.0, -1.0], size),
     }
     start = solve_triangular(frame.factor, frame.start - frame.centre, lower=True)
 

@@ -21,6 +21,7 @@ from .folding import fold, folded_log_posterior
 GRADIENTS, ITERATIONS, TUNE, INSIDE = range(4)
 _DOUBLES, _TABLE = types.CPointer(types.float64), types.CPointer(types.int64)
 _RETRY = 4  # nutpie's code for a point that it may step back from
+_FORGETTING = 0.002
 
 
 def addresses(*arrays: Array) -> Array:
@@ -49,18 +50,29 @@ def _point(position: Any, centre: Floats, factor: Floats) -> Floats:
 
 
 @compiled
-def _truncate(gradient: Any, size: int, longest: float) -> None:
-    """Shorten the gradient to ``longest`` (Roberts and Tweedie 1996).
+def _follow_steps(position: Any, steps: Floats) -> None:
+    """``steps`` has the last position, and then a running mean of the log of each coordinate's leapfrog step."""
+    size = len(steps) // 2
+    for i in range(size):
+        if position[i] != steps[i]:
+            steps[size + i] += _FORGETTING * (np.log(abs(position[i] - steps[i])) - steps[size + i])
+        steps[i] = position[i]
+
+
+@compiled
+def _truncate(gradient: Any, steps: Floats) -> None:
+    """Shorten the gradient so that a step changes the momentum by no more than several times its usual size.
 
     Where the data rule a limit out, the gradient grows without bound towards it, and a step that lands close by would
     diverge. Leapfrog steps are reversible and keep volume under any force, so with the exact density NUTS stays exact.
     """
-    square = 0.0
+    size, square = len(steps) // 2, 0.0
     for i in range(size):
-        square += gradient[i] * gradient[i]
-    if square > longest * longest:
+        square += (gradient[i] * np.exp(steps[size + i])) ** 2
+    most = 4.0 + 0.5 * np.sqrt(size)
+    if square > most * most:
         for i in range(size):
-            gradient[i] *= longest / np.sqrt(square)
+            gradient[i] *= most / np.sqrt(square)
 
 
 def _log_posterior(size: Any, position: Any, gradient: Any, result: Any, table: Any) -> int:
@@ -83,8 +95,11 @@ def _log_posterior(size: Any, position: Any, gradient: Any, result: Any, table: 
         for j in range(i * diagonal, i + 1):
             gradient[j] += factor[k] * slope[i]
             k += 1
+    steps = numba.carray(_pointer(table[18]), table[19], np.float64)
+    if len(precisions) and tally[ITERATIONS] < tally[TUNE]:
+        _follow_steps(position, steps)
     if near:
-        _truncate(gradient, len(centre), numba.carray(_pointer(table[18]), table[19], np.float64)[0])
+        _truncate(gradient, steps)
     return 0 if abs(check) < np.inf else _RETRY
 
 

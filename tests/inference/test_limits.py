@@ -103,12 +103,20 @@ def test_cells_found_by_subtraction_are_dirichlet():
 def test_a_penalty_that_is_too_soft_is_made_firmer_on_any_number_of_cores(monkeypatch):
     monkeypatch.setattr(ceilings, "_SOFTNESS", 10)
     seen, compile_model = set(), sampler._compiled_model
-    monkeypatch.setattr(sampler, "_compiled_model", lambda *given: seen.add(given[3]) or compile_model(*given))
+    monkeypatch.setattr(sampler, "_compiled_model", lambda *given: seen.add(given[2][0]) or compile_model(*given))
     model = rising("identity")
     one, two = (model.sample(2000, seed=1, cores=cores, progress=False) for cores in (1, 2))
     assert len(seen) > one.runs
     assert one.estimates.equals(two.estimates) and one._record == two._record
     assert_matches_importance_sampling(one)
+
+
+def test_random_effects_at_a_limit_converge():
+    """The sampler starts without knowing their scales, and must find steps that suit the limit by itself."""
+    data = cmr.simulate([100] * 5, phi=[0.4, 0.8, 0.99, 0.99], p=0.9, expected=True)
+    post = cmr.CJS(data, phi="~(1 | time)", links={"phi": "identity"}).sample(seed=1, progress=False)
+    assert post.divergences == 0 and post.estimates["ess_bulk"].min() >= 400
+    assert 0.999 < post.idata.posterior["phi"].max() <= 1
 
 
 def test_dropped_iterations_are_reported():

@@ -47,7 +47,13 @@ def fast_route(ceilings, point):
     factor = np.tril(np.random.default_rng(1).uniform(0.5, 1, (size, size)))
     position, centre = np.ones(size), point - factor.sum(axis=1)
     arrays = kernel.ints, kernel.floats, kernel.counts, centre, factor[np.tril_indices(size)]
-    arrays += ceilings.places, ceilings.scales, np.full(len(kernel.limited), 1e12), np.zeros(4, np.int64), np.ones(1)
+    arrays += (
+        ceilings.places,
+        ceilings.scales,
+        np.full(len(kernel.limited), 1e12),
+        np.zeros(4, np.int64),
+        np.zeros(2 * size),
+    )
     table, gradient, value = callbacks.addresses(*arrays), np.empty(size), np.empty(1)
     function = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)(
         callbacks.log_posterior.address
