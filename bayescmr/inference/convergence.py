@@ -110,7 +110,9 @@ def sample_until_converged(
         frames, separate = _next_frames(frames, points, stats["lp"], r_hat > APART and are_separate(points))
         for chain, mode in zip(range(request.chains - 1, 0, -1), missed, strict=False):
             frames[chain] = starts[mode]
-        has_modes = separate or bool(missed)
+        # Chains that diverge often are held back by their steps, not by a gap between modes.
+        steady = record.divergences < 0.01 * request.chains * run.draws * run.thin
+        has_modes = (separate and steady) or bool(missed)
         stopped = _reason_to_stop(request, record, r_hat, ess, has_modes and had_modes)
         following = _affordable(_next_run(run, request, r_hat, ess, record), run, chains, request.budget - spent)
         if stopped or following is None:
@@ -122,14 +124,15 @@ def sample_until_converged(
         spent += sum(chain.gradients for chain in chains)
         if any(len(chain.points) < run.draws for chain in chains):
             break
-    result._record = replace(record, gradients=spent, stopped="modes" if separate else stopped or "budget")
+    result._record = replace(record, gradients=spent, stopped=stopped or "budget")
     return result
 
 
 def _reason_to_stop(request: Request, record: Record, r_hat: float, ess: float, modes_twice: bool) -> _Reason:
     """Why another run would not help, if it would not."""
     steps_are_final = record.target_accept in (request.target_accept, _TARGETS[-1])
-    if modes_twice or (len(record.unvisited) and request.chains == 1):
+    # One run cannot tell a mode from the narrow end of a ridge. A single chain is not moved to a mode that it missed.
+    if modes_twice or (request.chains == 1 and replace(record, unvisited=()).has_converged(r_hat, ess)):
         return "modes"
     if request.is_short and (record.runs > 1 or steps_are_final or not record.divergences):
         return "short"

@@ -58,7 +58,10 @@ def sampling_doubts(record: Record, mixing: pd.DataFrame, elsewhere: Sequence[st
 
 def _remedy(record: Record) -> str:
     if record.stopped == "short":
-        return f"Draw more: sampling goes on by itself only from {LEAST_DRAWS} draws a chain and {LEAST_TOTAL} in all."
+        return (
+            f"Draw more: with {LEAST_DRAWS} draws per chain and {LEAST_TOTAL} in all, sampling goes on by itself and "
+            "checks for separate modes."
+        )
     if record.stopped == "budget":
         return (
             f"The budget ran out after {record.runs} run{'s' * (record.runs > 1)} and {record.gradients:,} gradients. "
