@@ -17,7 +17,7 @@ def fast_route(ceilings, point):
     factor = np.tril(np.random.default_rng(1).uniform(0.5, 1, (size, size)))
     position, centre = np.ones(size), point - factor.sum(axis=1)
     whitening = callbacks.Whitening(
-        centre, factor[np.tril_indices(size)], np.full(len(kernel.limited), 1e12), np.ones(1)
+        centre, factor[np.tril_indices(size)], np.full(len(kernel.limited), 1e12), np.zeros(size), np.zeros(size)
     )
     buffers = callbacks.Buffers(kernel.packed, kernel.counts, ceilings.packed, pack(whitening), np.zeros(4, np.int64))
     table, gradient, value = buffers.addresses(), np.empty(size), np.empty(1)

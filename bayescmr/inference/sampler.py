@@ -82,9 +82,7 @@ def run_chains(
         spent = 0
         for firmness in _FIRMNESS:
             tally[:], tally[TUNE] = 0, run.tune
-            # A whitened gradient is about as long as the root of its size. Smaller steps can follow steeper ones.
-            longest = 2 * ceilings.kernel.size**0.5 + 6 * (firmness / (1 - run.target_accept)) ** 0.5
-            model = _compiled_model(ceilings, frame, firmness * precisions[frame], longest, tally)
+            model = _compiled_model(ceilings, frame, firmness * precisions[frame], tally)
             chain = _kept(_trace(model, run, seed, gradients - spent, cancelled), run, gradients - spent)
             spent += chain.gradients
             if len(chain.points) == run.draws or spent >= gradients:
@@ -173,14 +171,14 @@ def _array(batch: Any, name: str) -> Array:
     return values.astype(np.int64) if values.dtype.kind == "u" else values
 
 
-def _compiled_model(ceilings: Ceilings, frame: Frame, precisions: Floats, longest: float, tally: Ints) -> Any:
+def _compiled_model(ceilings: Ceilings, frame: Frame, precisions: Floats, tally: Ints) -> Any:
     from nutpie.compile_pymc import CompiledPyMCModel
 
     from ..likelihood import callbacks
 
     kernel, size = ceilings.kernel, ceilings.kernel.size
     factor = frame.factor[np.tril_indices(size) if np.tril(frame.factor, -1).any() else np.diag_indices(size)]
-    whitening = pack(callbacks.Whitening(frame.centre, factor, precisions, np.array([longest])))
+    whitening = pack(callbacks.Whitening(frame.centre, factor, precisions, np.zeros(size), -np.ones(size)))
     buffers = callbacks.Buffers(kernel.packed, kernel.counts, ceilings.packed, whitening, tally)
     start = solve_triangular(frame.factor, frame.start - frame.centre, lower=True)
 

@@ -1,5 +1,6 @@
 """Compiled: the log posterior as the C functions that nutpie calls, free of Python and of the GIL."""
 
+import math
 from typing import Any, NamedTuple
 
 import numba
@@ -20,19 +21,22 @@ from .steps import find_values
 GRADIENTS, ITERATIONS, TUNE, INSIDE = range(4)
 _DOUBLES, _TABLE = types.CPointer(types.float64), types.CPointer(types.int64)
 _RETRY = 4  # nutpie's code for a point that it may step back from
+_FORGETTING = 0.002
 
 
 class Whitening(NamedTuple):
     """The sampler moves in z, and the point ``centre + factor @ z`` folds into the free coordinates.
 
     The factor is lower triangular, by rows; a diagonal one has only its diagonal. ``precisions`` are those of the
-    penalty past each limit, near which a gradient is cut to the length ``longest[0]``.
+    penalty past each limit. While tuning, the callback keeps the ``last`` z and a running mean of each coordinate's
+    ``log_step``.
     """
 
     centre: Floats1
     factor: Floats1
     precisions: Floats1
-    longest: Floats1
+    last: Floats1
+    log_step: Floats1
 
 
 class Buffers(NamedTuple):
@@ -82,23 +86,32 @@ def _unwhiten(z: Any, centre: Floats, factor: Floats, point: Floats) -> None:
 
 
 @inner
-def _truncate(gradient: Any, size: int, longest: float) -> None:
-    """Shorten the gradient to ``longest`` (Roberts and Tweedie 1996).
+def _follow_steps(z: Any, last: Floats, log_step: Floats) -> None:
+    for i in range(len(last)):
+        if z[i] != last[i]:
+            log_step[i] += _FORGETTING * (math.log(abs(z[i] - last[i])) - log_step[i])
+        last[i] = z[i]
+
+
+@inner
+def _truncate(gradient: Any, log_step: Floats) -> None:
+    """Shorten the gradient so that a step changes the momentum by no more than several times its usual size.
 
     Where the data rule a limit out, the gradient grows without bound towards it, and a step that lands close by would
     diverge. Leapfrog steps are reversible and keep volume under any force, so with the exact density NUTS stays exact.
     """
-    square = 0.0
-    for i in range(size):
-        square += gradient[i] * gradient[i]
-    if square > longest * longest:
-        for i in range(size):
-            gradient[i] *= longest / np.sqrt(square)
+    square, most = 0.0, 4.0 + 0.5 * math.sqrt(len(log_step))
+    for i in range(len(log_step)):
+        change = gradient[i] * math.exp(log_step[i])
+        square += change * change
+    if square > most * most:
+        for i in range(len(log_step)):
+            gradient[i] *= most / math.sqrt(square)
 
 
 def _log_posterior(size: Any, z: Any, gradient: Any, result: Any, table: Any) -> int:
     data = _buffers(table)
-    centre, factor, precisions, longest = _unpack_whitening(data.whitening)
+    centre, factor, precisions, last, log_step = _unpack_whitening(data.whitening)
     data.tally[GRADIENTS] += 1
     point, slope = np.zeros(len(centre)), np.zeros(len(centre))
     _unwhiten(z, centre, factor, point)
@@ -110,8 +123,10 @@ def _log_posterior(size: Any, z: Any, gradient: Any, result: Any, table: Any) ->
         for j in range(i * diagonal, i + 1):
             gradient[j] += factor[k] * slope[i]
             k += 1
+    if len(precisions) and data.tally[ITERATIONS] < data.tally[TUNE]:
+        _follow_steps(z, last, log_step)
     if near:
-        _truncate(gradient, len(centre), longest[0])
+        _truncate(gradient, log_step)
     return 0 if abs(check) < np.inf else _RETRY
 
 
