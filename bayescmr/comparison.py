@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from .arguments import checked_c_hat
 from .assessment.averaging import Averaged, average
 from .assessment.elpd import stacking_weights, total_se
 from .assessment.nesting import Nesting, Null
-from .data.arrays import sort_keys
-from .data.errors import ConvergenceWarning, ModelError, warn
-from .data.isolation import isolated
+from .core.arguments import checked_c_hat
+from .core.arrays import sort_keys
+from .core.errors import ConvergenceWarning, ModelError, warn
+from .core.isolation import isolated
 from .data.statistics import Statistics
 from .design.timing import interval_lengths
 from .fit import Fit
@@ -87,7 +87,7 @@ def _ratio_test(statistic: float, df: int, place: Null, general: Fit) -> tuple[f
 def model_average(results: _Results, *, c_hat: float | None = None) -> Averaged:
     """The real and derived parameters that all the models have, averaged by AICc (or QAICc) weight."""
     fits = _maxima(results, c_hat)
-    columns = [fit.model._structure.slots["phi"].columns for fit in fits.values()]
+    columns = [fit.model._bound.pims["phi"].columns for fit in fits.values()]
     if len({tuple(each["state"].levels) for each in columns if "state" in each}) > 1:
         raise ModelError("These models have different unobservable states. Average only those whose states agree.")
     (first, lengths), *others = ((name, interval_lengths(_statistics(fit))) for name, fit in fits.items())
@@ -119,7 +119,7 @@ def _named(results: Any) -> dict[str, Fit | Posterior]:
 
 
 def _statistics(result: Fit | Posterior) -> Statistics:
-    return result.model._structure.stats
+    return result.model._bound.stats
 
 
 def _require_same_data(named: Mapping[str, Fit | Posterior], same_units: bool) -> None:
@@ -137,7 +137,7 @@ def _require_same_data(named: Mapping[str, Fit | Posterior], same_units: bool) -
 
 
 def _same_units(one: Statistics, other: Statistics) -> bool:
-    pairs = [(one.counts, other.counts), *zip(vars(one.legs).values(), vars(other.legs).values(), strict=True)]
+    pairs = [(one.counts, other.counts), *zip(vars(one.releases).values(), vars(other.releases).values(), strict=True)]
     pairs.append((np.array(sort_keys(one.covariates)), np.array(sort_keys(other.covariates))))
     return all(np.array_equal(a, b) for a, b in pairs)
 

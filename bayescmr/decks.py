@@ -8,22 +8,24 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from .data.arrays import Floats
-from .data.base import CaptureData, Immutable
-from .data.errors import DataError, ModelError
+from .core.arrays import Floats
+from .core.atomic import FilePath
+from .core.errors import DataError, ModelError
+from .core.immutable import Immutable
+from .data.base import CaptureData
 from .data.summaries import Summary
-from .design.given_values import theta_for
+from .design.given_values import free_for
 from .design.priors import Beta, stated_priors
+from .families.bound import BoundModel
 from .families.deck_parameters import Listed
 from .families.multistate_deck import Pims, multistate_deck
 from .families.robust_deck import robust_deck
-from .families.structure import Structure
 from .formats.deck_statements import Estimate, Procedure, read_estimates, read_procedures, title_of
 from .formats.mssrvrcv import checked_cohorts, is_mssrvrcv, read_dimensions, read_mssrvrcv
 from .formats.mssrvrcv_pims import read_codes, read_pims
 from .formats.rdsurviv import read_rdsurviv
 from .formats.rdsurviv_constraints import read_constraints
-from .formats.text import FilePath, Source, read_text
+from .formats.text import Source, read_text
 from .model import Model
 
 _Priors = Literal["flat"] | Mapping[str, Any] | None
@@ -36,12 +38,12 @@ class DeckModel(Model):
     _interval_scale = "real"
     _tests_as_in_surviv = True
 
-    def _bind(self, given: Mapping[str, Any], structure: Structure, listed: list[Listed]) -> None:
+    def _bind(self, given: Mapping[str, Any], bound: BoundModel, listed: list[Listed]) -> None:
         """``given`` is the constructor's own arguments."""
         arguments = {name: value for name, value in given.items() if name not in ("self", "data")}
-        Model.__init__(self, given["data"], structure, arguments)
+        Model.__init__(self, given["data"], bound, arguments)
         self._listed = listed
-        for predictor in structure.design.predictors:
+        for predictor in bound.design.predictors:
             bounded = (predictor.low != 0).any() or (predictor.span != 1).any()
             if bounded and not all(isinstance(prior, Beta) for prior in self._priors.get(predictor.name, {}).values()):
                 raise ModelError(f"priors: the deck bounds {predictor.name}. Use Beta, which then spans those bounds.")
@@ -49,7 +51,7 @@ class DeckModel(Model):
     @property
     def priors(self) -> dict[str, str]:
         words = super().priors
-        for predictor in self._structure.design.predictors:
+        for predictor in self._bound.design.predictors:
             if (predictor.low != 0).any() or (predictor.span != 1).any():
                 words[predictor.name] += ", stretched over its bounds in the deck"
         return words
@@ -57,7 +59,7 @@ class DeckModel(Model):
     def design(self, name: str) -> pd.DataFrame:
         """As for any model, with the deck's ``label`` for each row."""
         table = super().design(name)
-        table.insert(0, "label", next(real.captions for real in self._structure.design.reals if real.name == name))
+        table.insert(0, "label", next(real.captions for real in self._bound.design.reals if real.name == name))
         return table
 
     def __repr__(self) -> str:
@@ -74,24 +76,24 @@ class DeckModel(Model):
         values, coefficients = self._kernel.values(self._coordinates.start), {}
         for row in self._listed:
             values[row.position] = initial.get(row.unique, values[row.position])
-        for each in self._structure.design.predictors:
+        for each in self._bound.design.predictors:
             # A start on a bound has no logit, and would hold the optimiser there.
             inside = np.clip(values[each.positions], each.low + 0.005 * each.span, each.low + 0.995 * each.span)
             coefficients[each.name] = dict(
                 zip(each.matrix.names, each.matrix.fit(each.link.apply(inside)), strict=True)
             )
-        return theta_for(self._structure.design, self._coordinates, coefficients, exact=False)
+        return free_for(self._bound.design, self._coordinates, coefficients, exact=False)
 
     @property
     def _fewest_starts(self) -> int:
         """Several even with one state, since the deck's own may be poor."""
         return self._starts
 
-    def _theta(self, values: Mapping[str, Any]) -> Floats:
+    def _free(self, values: Mapping[str, Any]) -> Floats:
         """A deck can tie any two values, so that what is given for one parameter may contradict another."""
-        theta = super()._theta(values)
-        reached = self._kernel.values(theta)
-        for real in self._structure.design.reals:
+        free = super()._free(values)
+        reached = self._kernel.values(free)
+        for real in self._bound.design.reals:
             if real.name in values and not isinstance(values[real.name], Mapping):
                 given = np.ravel(np.asarray(values[real.name], float))
                 if (
@@ -101,7 +103,7 @@ class DeckModel(Model):
                     raise ModelError(
                         f"The deck's constraints rule out these values of {real.name}. See model.design({real.name!r})."
                     )
-        return theta
+        return free
 
 
 class RdsurvivModel(DeckModel):
@@ -133,7 +135,7 @@ class RdsurvivModel(DeckModel):
                 earlier = RdsurvivModel(
                     self.data, name="", labels=self._arguments["labels"], **self._arguments["retain"]
                 )
-                values = earlier._kernel.values(earlier._maximise(1, 0, None).best.theta)
+                values = earlier._kernel.values(earlier._maximise(1, 0, None).best.free)
                 pairs = zip(self._listed[::-1], earlier._listed[::-1], strict=True)
                 retained = {own.unique: values[row.position] for own, row in pairs if min(own.unique, row.unique) > 0}
         return retained | super()._initial_values()

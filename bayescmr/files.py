@@ -6,13 +6,13 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from .core.atomic import FilePath, write_files
+from .core.errors import DataError, choices, warn
+from .core.labels import Label
 from .data.base import CaptureData
-from .data.errors import DataError, choices, warn
 from .data.groups import Groups
 from .data.origin import record, recording
-from .data.statistics import Label
 from .data.validation import as_list
-from .formats.atomic import write_files
 from .formats.cnvmsrcv import read_cnvmsrcv
 from .formats.cnvrdsrv import read_cnvrdsrv
 from .formats.delimited import read_delimited
@@ -22,7 +22,7 @@ from .formats.options import Options
 from .formats.release import read_release
 from .formats.surge import read_surge
 from .formats.table import declared_names, read_table
-from .formats.text import FilePath, Source, decode, read_bytes, read_text
+from .formats.text import Source, decode, read_bytes, read_text
 from .formats.workbook import is_workbook, read_workbook
 from .formats.writers import WRITERS
 

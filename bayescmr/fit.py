@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .arguments import check_count, checked_c_hat, checked_seed
 from .assessment.goodness import GoodnessOfFit, bootstrap_statistic, by_history, goodness_of_fit, with_bootstrap
-from .assessment.tasks import run_tasks, task_seeds
-from .data.arrays import Array, Floats, plain_number
-from .data.errors import ModelError
+from .core.arguments import check_count, checked_c_hat, checked_seed, is_number
+from .core.arrays import Array, Floats, plain_number
+from .core.errors import ModelError
+from .core.tasks import run_tasks, task_seeds
 from .data.histories import CaptureHistories
-from .design.parameters import is_number
+from .inference.estimability import NO_LIMIT, describe_flags, flag_rows, join_notes
 from .inference.estimation import Estimation
 from .inference.functions import select_rows
-from .inference.marks import NO_LIMIT, Rows, describe_marks, join_notes, mark_rows
+from .inference.rows import Rows
 from .inference.search import pack_optima, unpack_optima
 from .inference.tabulation import Tabulator
 from .result import Result
@@ -62,12 +62,12 @@ class Fit(Result):
 
     @property
     def effective_sample_size(self) -> float:
-        return plain_number(self.model._structure.stats.effective_sample_size)
+        return plain_number(self.model._bound.stats.effective_sample_size)
 
     @property
     def deviance(self) -> float:
         """-2 ln L less that of the saturated model."""
-        return self.neg2lnl + 2 * self.model._structure.stats.saturated_log_likelihood
+        return self.neg2lnl + 2 * self.model._bound.stats.saturated_log_likelihood
 
     @property
     def aic(self) -> float:
@@ -86,9 +86,9 @@ class Fit(Result):
     def optima(self) -> pd.DataFrame:
         """The distinct maxima that were found, best first, with how many ``starts`` led to each and its estimates."""
         optima = self._estimation.optima
-        neg2lnl = np.array([-2 * self._kernel.evaluate(optimum.theta)[0] for optimum in optima])
+        neg2lnl = np.array([-2 * self._kernel.evaluate(optimum.free)[0] for optimum in optima])
         totals = pd.DataFrame({"neg2lnl": neg2lnl, "delta": neg2lnl - neg2lnl[0], "starts": [o.starts for o in optima]})
-        values = self._rows.function(np.array([optimum.theta for optimum in optima]))
+        values = self._rows.function(np.array([optimum.free for optimum in optima]))
         return pd.concat([totals, pd.DataFrame(values, columns=self._labels)], axis=1)
 
     @property
@@ -101,7 +101,7 @@ class Fit(Result):
 
     @property
     def doubts(self) -> list[str]:
-        doubts = self._model_doubts + describe_marks(self._estimates["note"], self._kernel.size, self.n_parameters)
+        doubts = self._model_doubts + describe_flags(self._estimates["note"], self._kernel.size, self.n_parameters)
         if len(self._estimation.best.objective.pinned):
             doubts.append(
                 "The estimates are held at a limit, such as phi + recovery = 1, beyond which the likelihood would "
@@ -125,12 +125,12 @@ class Fit(Result):
         """Rows of ``estimates`` with profile likelihood intervals: all, a parameter's, or as in ``("phi", time=3)``."""
         chosen = np.arange(len(self._estimates)) if parameter is None else select_rows(self._rows, parameter, where)
         table = self._estimates.iloc[chosen].copy()
-        free = ~self._rows.joined("fixed")[chosen]
-        side = mark_rows(self._rows, self._estimation.redundancy, self._estimation.linearise(self._rows.function)).side
-        table.loc[free, ["lower", "upper"]] = np.transpose(
-            self._tabulator.profile(self._rows, chosen[free], side[chosen[free]])
+        estimated = ~self._rows.joined("fixed")[chosen]
+        side = flag_rows(self._rows, self._estimation.redundancy, self._estimation.linearise(self._rows.function)).side
+        table.loc[estimated, ["lower", "upper"]] = np.transpose(
+            self._tabulator.profile(self._rows, chosen[estimated], side[chosen[estimated]])
         )
-        failed = free & table[["lower", "upper"]].isna().any(axis=1) & ~table["note"].str.contains(NO_LIMIT)
+        failed = estimated & table[["lower", "upper"]].isna().any(axis=1) & ~table["note"].str.contains(NO_LIMIT)
         table["note"] = join_notes(table["note"].to_numpy(object), np.where(failed, NO_LIMIT, ""))
         return table
 
@@ -168,7 +168,7 @@ class Fit(Result):
 
     @property
     def _typical(self) -> Floats:
-        return self._estimation.best.theta
+        return self._estimation.best.free
 
     @cached_property
     def _labels(self) -> list[str]:
@@ -178,7 +178,7 @@ class Fit(Result):
         derived, spreads = self._derived.rows, np.sqrt(self._derived.sampling_variance(self._typical))
 
         def moved(shift: Floats) -> Floats:
-            rows = rows_given(replace(derived, function=lambda thetas: derived.function(thetas) + shift))
+            rows = rows_given(replace(derived, function=lambda points: derived.function(points) + shift))
             return rows.function(self._typical[None])[0]
 
         step = 1e-3
@@ -207,7 +207,7 @@ class Fit(Result):
     @classmethod
     def _restore(cls, model: "Model", settings: Mapping[str, Any], arrays: Mapping[str, Array]) -> "Fit":
         coordinates, objective = model._objective(settings["method"] == "map")
-        estimation = Estimation(model._structure, coordinates, unpack_optima(objective, arrays))
+        estimation = Estimation(model._bound, coordinates, unpack_optima(objective, arrays))
         return cls(model, estimation, **{name: settings[name] for name in ("information", "interval_scale", "c_hat")})
 
 

@@ -9,22 +9,22 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 import numpy as np
 import pandas as pd
 
-from .arguments import check_choice, check_count, checked_seed
 from .assessment.simulation import simulate_histories
-from .data.arrays import Floats
-from .data.base import CaptureData, Immutable
-from .data.errors import ConvergenceWarning, ModelError, SamplingWarning, choices, warn
+from .core.arguments import check_choice, check_count, checked_seed, is_number
+from .core.arrays import Floats
+from .core.errors import ConvergenceWarning, ModelError, SamplingWarning, choices, warn
+from .core.immutable import Immutable
+from .data.base import CaptureData
 from .data.histories import CaptureHistories
 from .design.coordinates import Coordinates
-from .design.given_values import theta_for
-from .design.parameters import is_number
+from .design.given_values import free_for
 from .design.priors import Normal, Uniform, stated_priors
-from .families.structure import Structure
+from .families.bound import BoundModel
 from .fit import Fit
-from .inference.ceilings import Ceilings
+from .inference.approximations import NormalApproximation, approximations_around
 from .inference.convergence import BUDGET, Request, sample_until_converged
 from .inference.estimation import Estimation
-from .inference.frames import Frame, frames_around
+from .inference.folding import Folding
 from .inference.objectives import Objective
 from .inference.search import default_starts, feasible_start, find_optima
 from .likelihood.kernel import Kernel
@@ -45,26 +45,24 @@ class Model(Immutable):
     # A model from version 1 of the saved format keeps the priors, intervals and constraints that it had then.
     _version_1 = False
 
-    def __init__(self, data: CaptureData, structure: Structure, arguments: Mapping[str, Any]) -> None:
+    def __init__(self, data: CaptureData, bound: BoundModel, arguments: Mapping[str, Any]) -> None:
         """``type(self)(data, **arguments)`` must make this model again."""
         self.data = data
-        self._structure = structure
-        self._doubts = list(structure.design.doubts)
+        self._bound = bound
+        self._doubts = list(bound.design.doubts)
         self._arguments = copy.deepcopy(dict(arguments))
         priors = arguments.get("priors")
-        self._priors = stated_priors(priors, [predictor.name for predictor in structure.design.predictors])
-        self._coordinates = Coordinates.of(structure.design)
+        self._priors = stated_priors(priors, [predictor.name for predictor in bound.design.predictors])
+        self._coordinates = Coordinates.of(bound.design)
         if priors:
             _ = self._prior_coordinates  # Priors that do not suit the model are refused now.
 
     @property
     def formulas(self) -> dict[str, Any]:
         """The formula, or the fixed number, of each parameter."""
-        shown = {real.name for real in self._structure.design.reals}
+        shown = {real.name for real in self._bound.design.reals}
         return {
-            parameter.name: parameter.given
-            for parameter in self._structure.design.parameters
-            if parameter.name in shown
+            parameter.name: parameter.given for parameter in self._bound.design.parameters if parameter.name in shown
         }
 
     @property
@@ -72,18 +70,18 @@ class Model(Immutable):
         """The prior of each estimated parameter, in words."""
         return {
             basis.predictor.name: "; ".join(
-                dict.fromkeys(piece.description for piece in basis.pieces if piece.description)
+                dict.fromkeys(prior_block.description for prior_block in basis.prior_blocks if prior_block.description)
             )
             for basis in self._prior_coordinates.bases
         }
 
     def design(self, name: str) -> pd.DataFrame:
         """The design table of a parameter: a row per distinct value, with ``fixed`` where it is not estimated."""
-        reals = {real.name: real for real in self._structure.design.reals}
+        reals = {real.name: real for real in self._bound.design.reals}
         if name not in reals:
             raise ModelError(f"This model has no parameter {name!r}. {choices(name, reals)}")
         real, values = reals[name], self._kernel.values(self._coordinates.start)
-        return real.frame.assign(fixed=np.where(real.fixed, values[real.positions], np.nan), note=real.notes)
+        return real.approximation.assign(fixed=np.where(real.fixed, values[real.positions], np.nan), note=real.notes)
 
     def fit(
         self,
@@ -107,7 +105,7 @@ class Model(Immutable):
             seed: for the starting points after the first.
             initial: the first starting point, in the form that ``simulate`` takes. Parameters may be left out.
         """
-        first = None if initial is None else theta_for(self._structure.design, self._coordinates, initial, exact=False)
+        first = None if initial is None else free_for(self._bound.design, self._coordinates, initial, exact=False)
         estimation = self._maximise(starts, seed, first)
         return self._as_fit(estimation, information, interval_scale, c_hat)
 
@@ -159,9 +157,11 @@ class Model(Immutable):
             cores=cores,
             progress=progress,
         )
-        frames, maximum = self._frames()
+        approximations, maximum = self._approximations()
         make = partial(Posterior, self, maximum=maximum)
-        posterior = sample_until_converged(self._ceilings, frames, request, self._coordinates.has_random_effects, make)
+        posterior = sample_until_converged(
+            self._folding, approximations, request, self._coordinates.has_random_effects, make
+        )
         if doubts := posterior._sampling_doubts:
             warn(" ".join(doubts), SamplingWarning)
         return posterior
@@ -172,17 +172,17 @@ class Model(Immutable):
 
         check_count("draws", draws)
         rng = np.random.default_rng(checked_seed(seed))
-        return prior_data(self._structure, self._prior_coordinates, self._prior_kernel, draws, rng)
+        return prior_data(self._bound, self._prior_coordinates, self._prior_kernel, draws, rng)
 
     def to_pymc(self) -> "pm.Model":
         """A new PyMC model with these priors and this likelihood. Real parameters are variables under their names."""
         from .inference.pymc_model import build_pymc_model
 
-        return build_pymc_model(self._structure.design.reals, self._prior_coordinates, self._prior_kernel)
+        return build_pymc_model(self._bound.design.reals, self._prior_coordinates, self._prior_kernel)
 
     def log_likelihood(self, values: Mapping[str, Any]) -> float:
         """ln L at ``values``, given as for ``simulate``, without a multinomial coefficient."""
-        return self._kernel.evaluate(self._theta(values))[0]
+        return self._kernel.evaluate(self._free(values))[0]
 
     def simulate(
         self, values: Mapping[str, Any], *, seed: int | None = None, expected: bool = False
@@ -191,7 +191,7 @@ class Model(Immutable):
 
         ``values`` gives for each parameter a number, a value per row of its ``design``, or coefficients by name.
         """
-        return self._simulate(self._kernel.values(self._theta(values)), seed, expected)
+        return self._simulate(self._kernel.values(self._free(values)), seed, expected)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(f'{name}={given!r}' for name, given in self.formulas.items())})"
@@ -204,7 +204,7 @@ class Model(Immutable):
 
     @cached_property
     def _prior_coordinates(self) -> Coordinates:
-        priors, design = self._arguments.get("priors"), self._structure.design
+        priors, design = self._arguments.get("priors"), self._bound.design
         if not priors and (self._version_1 or not any(basis.mix.size for basis in self._coordinates.bases)):
             return self._coordinates
         return Coordinates.of(
@@ -214,40 +214,38 @@ class Model(Immutable):
     @cached_property
     def _kernel(self) -> Kernel:
         """In the optimiser's coordinates, which maximum likelihood uses whatever the priors."""
-        return self._structure.kernel(self._coordinates)
+        return self._bound.kernel(self._coordinates)
 
     @cached_property
     def _prior_kernel(self) -> Kernel:
         same = self._prior_coordinates is self._coordinates
-        return self._kernel if same else self._structure.kernel(self._prior_coordinates)
+        return self._kernel if same else self._bound.kernel(self._prior_coordinates)
 
     @cached_property
-    def _ceilings(self) -> Ceilings:
-        return Ceilings.of(self._prior_coordinates, self._prior_kernel)
+    def _folding(self) -> Folding:
+        return Folding.of(self._prior_coordinates, self._prior_kernel)
 
     @property
     def _fewest_starts(self) -> int:
-        return self._starts if self._structure.chain.n_states > 1 or self._structure.chain.n_sites else 1
+        return self._starts if self._bound.chain.n_states > 1 or self._bound.chain.n_sites else 1
 
     @property
     def _default_starts(self) -> tuple[int, int]:
-        return default_starts(self._structure, self._kernel, self._fewest_starts)
+        return default_starts(self._bound, self._kernel, self._fewest_starts)
 
     @property
     def _first_start(self) -> Floats | None:
         """Where to start if the user says nothing, in place of moderate values."""
         return None
 
-    def _theta(self, values: Mapping[str, Any]) -> Floats:
-        theta = theta_for(self._structure.design, self._coordinates, values, exact=True)
-        if not self._kernel.feasible(self._kernel.values(theta)):
+    def _free(self, values: Mapping[str, Any]) -> Floats:
+        free = free_for(self._bound.design, self._coordinates, values, exact=True)
+        if not self._kernel.feasible(self._kernel.values(free)):
             raise ModelError("These values put a probability outside [0, 1]. With f, phi + recovery is at most 1.")
-        return theta
+        return free
 
     def _simulate(self, values: Floats, seed: int | None, expected: bool) -> CaptureHistories:
-        return simulate_histories(
-            self._structure, values, None if expected else np.random.default_rng(checked_seed(seed))
-        )
+        return simulate_histories(self._bound, values, None if expected else np.random.default_rng(checked_seed(seed)))
 
     def _maximise(self, starts: int | None, seed: int, first: Floats | None, with_prior: bool = False) -> Estimation:
         if self._coordinates.has_random_effects:
@@ -260,30 +258,30 @@ class Model(Immutable):
         coordinates, objective = self._objective(with_prior)
         first = self._first_start if first is None and not objective.with_prior else first
         counts = self._default_starts if starts is None else (starts, starts)
-        optima = find_optima(self._structure, coordinates, objective, counts, checked_seed(seed), first)
-        return Estimation(self._structure, coordinates, optima)
+        optima = find_optima(self._bound, coordinates, objective, counts, checked_seed(seed), first)
+        return Estimation(self._bound, coordinates, optima)
 
     def _objective(self, with_prior: bool) -> tuple[Coordinates, Objective]:
         if with_prior and self._arguments.get("priors") != "flat":
             return self._prior_coordinates, Objective(self._prior_kernel, with_prior=True)
         return self._coordinates, Objective(self._kernel)
 
-    def _frames(self) -> tuple[list[Frame], Estimation | None]:
+    def _approximations(self) -> tuple[list[NormalApproximation], Estimation | None]:
         """Where the chains start, spread over the maxima of the likelihood; and the maximum, if it has one."""
         kernel = self._prior_kernel
         if not kernel.size:
             raise ModelError("Every parameter is fixed, so there is nothing to sample. Give one a formula.")
         if self._coordinates.has_random_effects:
             # A hierarchical posterior is nothing like normal at its mode, so the sampler finds the scales itself.
-            start = feasible_start(self._structure, self._prior_coordinates, Objective(kernel))
-            return [Frame(start, 0.3 * np.eye(kernel.size), start)], None
+            start = feasible_start(self._bound, self._prior_coordinates, Objective(kernel))
+            return [NormalApproximation(start, 0.3 * np.eye(kernel.size), start)], None
         maximum = self._maximise(None, 0, None)
         if any(isinstance(prior, Normal | Uniform) for stated in self._priors.values() for prior in stated.values()):
             optima = self._maximise(None, 0, None, with_prior=True).optima
         else:
             convert = self._prior_coordinates.converted
-            optima = [replace(each, theta=convert(each.theta, self._coordinates)) for each in maximum.optima]
-        return frames_around(kernel, optima), maximum
+            optima = [replace(each, free=convert(each.free, self._coordinates)) for each in maximum.optima]
+        return approximations_around(kernel, optima), maximum
 
     def _as_fit(self, estimation: Estimation, information: str | None, scale: str | None, c_hat: float) -> Fit:
         information = check_choice("information", information or self._information, ("observed", "expected"))

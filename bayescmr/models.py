@@ -18,8 +18,8 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
+from .core.errors import DataError, ModelError
 from .data.base import CaptureData
-from .data.errors import DataError, ModelError
 from .data.statistics import Statistics
 from .data.timing import split_intervals
 from .data.validation import checked_secondary
@@ -28,10 +28,10 @@ from .design.parameters import Options, with_state_letters
 from .design.time_covariates import plain_time_covariates
 from .design.timing import intervals_from_labels
 from .design.variables import as_modelled
+from .families.bound import BoundModel
 from .families.cjs import cjs
 from .families.multistate import multistate
 from .families.robust import robust_design, varying_emigration
-from .families.structure import Structure
 from .inference.end_constraint import least_constrained
 from .model import Model
 
@@ -41,7 +41,7 @@ _SHARED = ("intervals", "time_covariates", "links", "fixed")
 
 
 class _FormulaModel(Model):
-    def _bind(self, given: Mapping[str, Any], family: Callable[..., Structure]) -> None:
+    def _bind(self, given: Mapping[str, Any], family: Callable[..., BoundModel]) -> None:
         """``given`` is the constructor's own arguments."""
         data = given["data"]
         arguments = {name: value for name, value in given.items() if name not in ("self", "data")}
@@ -56,8 +56,8 @@ class _FormulaModel(Model):
         if not self._version_1:
             arguments["time_covariates"] = plain_time_covariates(arguments["time_covariates"], stats.times)
         options = replace(_options(arguments), version_1=self._version_1)
-        structure = family(as_modelled(stats, options, own.values()), options, **own)
-        Model.__init__(self, data, replace(structure, remarks=structure.remarks + _on_the_unit(structure)), arguments)
+        bound = family(as_modelled(stats, options, own.values()), options, **own)
+        Model.__init__(self, data, replace(bound, remarks=bound.remarks + _on_the_unit(bound)), arguments)
         if options.intervals is None and stats.intervals is None and not self._version_1:
             self._doubts += filter(None, intervals_from_labels(stats)[1:])
 
@@ -70,11 +70,11 @@ class _FormulaModel(Model):
         return data._statistics()
 
 
-def _on_the_unit(structure: Structure) -> list[str]:
+def _on_the_unit(bound: BoundModel) -> list[str]:
     return [
         f"The formula for {each.name} acts on the {each.link.name} of survival per unit of time, as in MARK, so in "
         "another unit it is a slightly different model. With the loglog link it is not."
-        for each in structure.design.predictors
+        for each in bound.design.predictors
         if each.length != 1
         and each.link not in (LOG, LOGLOG)
         and (each.matrix.random or not each.matrix.free_rows().all())
@@ -152,13 +152,13 @@ class RobustDesign(_FormulaModel):
     ) -> None:
         self._bind(locals(), self._constrained)
 
-    def _constrained(self, stats: Statistics, options: Options, *, end_constraint: Any, **own: Any) -> Structure:
+    def _constrained(self, stats: Statistics, options: Options, *, end_constraint: Any, **own: Any) -> BoundModel:
         always = isinstance(end_constraint, str) and end_constraint == "always"
         if not (always or isinstance(end_constraint, bool | np.bool_)):
             raise ModelError(f"end_constraint={end_constraint!r}: give True or False, or 'always'.")
         varying = varying_emigration(stats, own["emigration"], own["leave"], own["stay_away"]) if end_constraint else []
 
-        def build(names: Collection[str]) -> Structure:
+        def build(names: Collection[str]) -> BoundModel:
             return robust_design(stats, options, **own, end_constraint=names)
 
         return build(varying) if always or self._version_1 else least_constrained(build, varying[::-1])

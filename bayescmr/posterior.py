@@ -8,22 +8,23 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .arguments import check_count, checked_seed
 from .assessment import elpd
 from .assessment.cells import CellTable
 from .assessment.pointwise import unit_log_likelihoods
 from .assessment.predictive import PredictiveCheck, predictive_check
-from .data.arrays import Array, Floats, frozen
-from .data.errors import ModelError, SamplingWarning, warn
+from .core.arguments import check_count, checked_seed
+from .core.arrays import Array, Floats, frozen
+from .core.errors import ModelError, SamplingWarning, warn
+from .core.limits import check_limit
 from .data.histories import CaptureHistories
-from .data.limits import check_limit
 from .design.reals import Real
 from .inference.convergence import R_HAT, Record
 from .inference.draws import evaluate, summarise, summarise_coefficients, summarise_reals
+from .inference.estimability import describe_flags, flag_rows, join_notes
 from .inference.estimation import Estimation
 from .inference.identifiability import Redundancy, find_redundancy
-from .inference.marks import Rows, describe_marks, join_notes, mark_rows
 from .inference.prior_draws import draw_prior
+from .inference.rows import Rows
 from .inference.search import pack_optima, unpack_optima
 from .reporting.overview import telling_coefficients
 from .reporting.sampling import sampling_doubts
@@ -54,7 +55,7 @@ class Posterior(Result):
         self,
         model: "Model",
         record: Record,
-        theta: Floats,
+        free: Floats,
         stats: Mapping[str, Array],
         maximum: Estimation | None,
     ) -> None:
@@ -63,21 +64,21 @@ class Posterior(Result):
         self.seed, self.target_accept = record.seed, record.target_accept
         self.runs, self.divergences = record.runs, record.divergences
         self._record = record
-        self._theta = frozen(theta)
+        self._free = frozen(free)
         self._stats = dict(stats)
         self._maximum = maximum
 
     @property
     def idata(self) -> Any:
         """ArviZ data: the real and derived parameters under labelled dimensions, and the sampler's statistics."""
-        from .inference.stack import inference_data
+        from .inference.arviz_compat import inference_data
 
         return inference_data({name: group.copy(deep=True) for name, group in self._groups.items()})
 
     @property
     def doubts(self) -> list[str]:
         table = self._checked
-        doubts = self._sampling_doubts + self._model_doubts + describe_marks(table["note"], 0, 0)
+        doubts = self._sampling_doubts + self._model_doubts + describe_flags(table["note"], 0, 0)
         if weak := int((table["overlap"] > _OVERLAP).sum()):
             doubts.append(
                 f"The prior matters for {weak:,} of the rows: it overlaps the posterior by more than {_OVERLAP:.0%}."
@@ -89,7 +90,7 @@ class Posterior(Result):
 
         Animals whose histories say nothing, such as those marked on the last occasion, are left out.
         """
-        from .inference.stack import inference_data
+        from .inference.arviz_compat import inference_data
         from .reporting.arviz_data import dataset
 
         counts = self._counts
@@ -117,9 +118,9 @@ class Posterior(Result):
     def gof(self, *, draws: int = 1000, seed: int | None = None) -> PredictiveCheck:
         """The posterior predictive check of the sufficient statistics, on at most ``draws`` of the draws."""
         check_count("draws", draws)
-        table = CellTable(self.model._structure, self._coordinates)
-        thetas = self._flat[:: -(-len(self._flat) // draws)]
-        return predictive_check(table, self._kernel, thetas, self._rng("gof", seed))
+        table = CellTable(self.model._bound, self._coordinates)
+        points = self._flat[:: -(-len(self._flat) // draws)]
+        return predictive_check(table, self._kernel, points, self._rng("gof", seed))
 
     def simulate(self, seed: int | None = None) -> CaptureHistories:
         """New histories for the same marked animals, at one draw of the parameters."""
@@ -133,14 +134,14 @@ class Posterior(Result):
 
     @property
     def _flat(self) -> Floats:
-        return self._theta.reshape(-1, self._theta.shape[2])
+        return self._free.reshape(-1, self._free.shape[2])
 
     @property
     def _typical(self) -> Floats:
-        return self._theta[0, 0]
+        return self._free[0, 0]
 
     @cached_property
-    def _prior_theta(self) -> Floats | None:
+    def _prior_draws(self) -> Floats | None:
         """Draws from the prior, if it can be drawn from."""
         try:
             return draw_prior(self._coordinates, self._kernel, 2000, self._rng("prior"))
@@ -153,23 +154,23 @@ class Posterior(Result):
             found = self._maximum.redundancy
             if self._maximum.coordinates is self._coordinates or not found.null.size:
                 return found
-        return find_redundancy(self.model._structure, self._coordinates, self._kernel)
+        return find_redundancy(self.model._bound, self._coordinates, self._kernel)
 
     def _table(self, rows: Rows, draws: Floats | None = None) -> pd.DataFrame:
-        summary = summarise(evaluate(rows.function, self._theta) if draws is None else draws)
-        return rows.frame(**summary, note=mark_rows(rows, self._redundancy, None).notes)
+        summary = summarise(evaluate(rows.function, self._free) if draws is None else draws)
+        return rows.frame(**summary, note=flag_rows(rows, self._redundancy, None).notes)
 
     def _derive(self, rows_given: Callable[[Rows], Rows]) -> pd.DataFrame:
         drawn = rows_given(self._derived.with_draws(self._rng("derived")))
-        return self._table(rows_given(self._derived.rows), evaluate(drawn.function, self._theta))
+        return self._table(rows_given(self._derived.rows), evaluate(drawn.function, self._free))
 
     def _real_table(self, rows: Rows) -> pd.DataFrame:
-        summary = summarise_reals(rows, self._kernel, self._theta, self._prior_theta)
+        summary = summarise_reals(rows, self._kernel, self._free, self._prior_draws)
         if (maximum := self._maximum) is None:
-            notes = mark_rows(rows, self._redundancy, None).notes
+            notes = flag_rows(rows, self._redundancy, None).notes
         else:
             at_maximum = Rows.of(rows.reals, maximum.kernel)
-            notes = mark_rows(at_maximum, maximum.redundancy, maximum.linearise(at_maximum.function)).notes
+            notes = flag_rows(at_maximum, maximum.redundancy, maximum.linearise(at_maximum.function)).notes
         mixing = np.where(summary["r_hat"] > R_HAT, "chains disagree", "").astype(object)
         return rows.frame(**summary, note=join_notes(notes, mixing))
 
@@ -192,7 +193,7 @@ class Posterior(Result):
 
     @cached_property
     def _derived_draws(self) -> Floats:
-        return evaluate(self._derived.with_draws(self._rng("derived")).function, self._theta)
+        return evaluate(self._derived.with_draws(self._rng("derived")).function, self._free)
 
     @cached_property
     def _derived_table(self) -> pd.DataFrame:
@@ -200,7 +201,7 @@ class Posterior(Result):
 
     @cached_property
     def _coefficients(self) -> pd.DataFrame:
-        return summarise_coefficients(self._coordinates, self._theta)
+        return summarise_coefficients(self._coordinates, self._free)
 
     @cached_property
     def _mixing_tables(self) -> list[pd.DataFrame]:
@@ -227,8 +228,8 @@ class Posterior(Result):
         mixing = pd.concat([table[["r_hat", "ess_bulk"]] for table in self._mixing_tables]).set_axis(labels)
         elsewhere = []
         if len(self._record.unvisited):
-            thetas = np.vstack([self._record.unvisited, self._flat])
-            values = few.function(thetas) if few.reals else self._coordinates.coefficients(thetas)
+            points = np.vstack([self._record.unvisited, self._flat])
+            values = few.function(points) if few.reals else self._coordinates.coefficients(points)
             distances = np.abs(values[0] - values[1:].mean(axis=0)) / values[1:].std(axis=0).clip(min=1e-9)
             names = few.labels(np.arange(len(distances))) if few.reals else terms
             elsewhere = [names[row] for row in np.argsort(-distances) if distances[row] >= min(3, distances.max())]
@@ -238,7 +239,7 @@ class Posterior(Result):
     def _groups(self) -> dict[str, "xr.Dataset"]:
         from .reporting.arviz_data import dataset, labelled, parameter_variables
 
-        variables = parameter_variables(self.model._structure, self._coordinates, self._kernel, self._theta)
+        variables = parameter_variables(self.model._bound, self._coordinates, self._kernel, self._free)
         return {
             "posterior": dataset(variables | labelled(self._derived.rows, self._derived_draws)),
             "sample_stats": dataset({name: ({}, values) for name, values in self._stats.items()}),
@@ -246,36 +247,36 @@ class Posterior(Result):
 
     @property
     def _unit(self) -> str:
-        return "animal" if self.model._structure.stats.kind == "histories" else "release"
+        return "animal" if self.model._bound.stats.kind == "histories" else "release"
 
     @cached_property
     def _informative(self) -> Array:
         """The units whose likelihood is more than a constant 1."""
-        stats = self.model._structure.stats
+        stats = self.model._bound.stats
         if stats.kind == "totals":
             raise ModelError("LOO and WAIC leave out animals, which a SURGE file does not hold. Read the histories.")
         return np.unique(
-            np.append(stats.legs.unit, stats.legs.unit[:0] if stats.patterns is None else stats.patterns.unit)
+            np.append(stats.releases.unit, stats.releases.unit[:0] if stats.patterns is None else stats.patterns.unit)
         )
 
     @property
     def _counts(self) -> Floats:
-        return self.model._structure.stats.counts[self._informative]
+        return self.model._bound.stats.counts[self._informative]
 
     @property
     def _log_likelihood(self) -> Floats:
         """``(chain, draw, unit)``. It is large, and so is not kept."""
-        structure, units = self.model._structure, self._informative
-        return evaluate(lambda thetas: unit_log_likelihoods(structure, self._kernel, thetas, units), self._theta)
+        bound, units = self.model._bound, self._informative
+        return evaluate(lambda points: unit_log_likelihoods(bound, self._kernel, points, units), self._free)
 
     @cached_property
     def _loo(self) -> elpd.Elpd:
-        from .inference.stack import relative_efficiency
+        from .inference.arviz_compat import relative_efficiency
 
         return elpd.loo(self._log_likelihood, self._counts, self._unit, relative_efficiency(self._groups["posterior"]))
 
     def _state(self) -> tuple[dict[str, Any], dict[str, Array]]:
-        arrays = {"theta": self._theta} | {f"stat_{name}": values for name, values in self._stats.items()}
+        arrays = {"theta": self._free} | {f"stat_{name}": values for name, values in self._stats.items()}
         return asdict(self._record), arrays | ({} if self._maximum is None else pack_optima(self._maximum.optima))
 
     @classmethod
@@ -284,6 +285,6 @@ class Posterior(Result):
         coordinates, objective = model._objective(with_prior=False)
         maximum = None
         if not coordinates.has_random_effects:
-            maximum = Estimation(model._structure, coordinates, unpack_optima(objective, arrays))
+            maximum = Estimation(model._bound, coordinates, unpack_optima(objective, arrays))
         record = Record(**{"divergences": int(stats["diverging"].sum()), **settings})
         return cls(model, record, np.array(arrays["theta"], float), stats, maximum)

@@ -7,10 +7,10 @@ from typing import Any
 import pandas as pd
 
 from .comparison import _named, _Results, compare, likelihood_ratio_tests, model_average
-from .data.errors import ModelError
-from .data.isolation import isolated
+from .core.atomic import FilePath
+from .core.errors import ModelError
+from .core.isolation import isolated
 from .fit import Fit
-from .formats.text import FilePath
 from .posterior import Posterior
 from .reporting.figures.canvas import DRAWING
 from .reporting.figures.estimates import plot_estimates

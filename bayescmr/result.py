@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .data.arrays import Array, Floats
-from .data.base import Immutable
-from .data.errors import ModelError
+from .core.arrays import Array, Floats
+from .core.atomic import FilePath
+from .core.errors import ModelError
+from .core.immutable import Immutable
 from .design.coordinates import Coordinates
 from .design.prediction import predicted
-from .formats.text import FilePath
 from .inference.derived import Derived
 from .inference.functions import Values, function_rows
-from .inference.marks import Rows
+from .inference.rows import Rows
 from .likelihood.kernel import Kernel
 from .reporting.printout import Printout
 
@@ -31,8 +31,8 @@ class Result(Immutable, ABC):
         self.model = model
         self._coordinates = coordinates
         self._kernel = kernel
-        self._rows = Rows.of(model._structure.design.reals, kernel)
-        self._derived = Derived(model._structure, kernel)
+        self._rows = Rows.of(model._bound.design.reals, kernel)
+        self._derived = Derived(model._bound, kernel)
 
     @property
     def estimates(self) -> pd.DataFrame:
@@ -73,8 +73,8 @@ class Result(Immutable, ABC):
             rows = rows.merge(pd.DataFrame({name: np.atleast_1d(values)}), how="cross")
         if len(rows) == 0:
             raise ModelError("predict: there are no new values. Give at least one row.")
-        structure = self.model._structure
-        real, function = predicted(structure.stats, structure.design, self._coordinates, parameter, rows)
+        bound = self.model._bound
+        real, function = predicted(bound.stats, bound.design, self._coordinates, parameter, rows)
         return self._table(Rows([real], function))
 
     def derive(self, function: Callable[[Values], Any], *, scale: str = "identity") -> pd.DataFrame:
@@ -87,7 +87,7 @@ class Result(Immutable, ABC):
 
     @abstractmethod
     def _derive(self, rows_given: Callable[[Rows], Rows]) -> pd.DataFrame:
-        """The table of rows that depend on the derived ones, of which N varies even when theta is known."""
+        """The table of rows that depend on the derived ones, of which N varies even when the free coordinates is known."""
 
     def summary(self) -> Printout:
         """The model, its criteria or diagnostics, its estimates and any doubts, to print or ``save``."""
@@ -152,7 +152,7 @@ class Result(Immutable, ABC):
     @property
     @abstractmethod
     def _typical(self) -> Floats:
-        """A theta at which functions can be tried."""
+        """A the free coordinates at which functions can be tried."""
 
     @abstractmethod
     def _table(self, rows: Rows) -> pd.DataFrame:

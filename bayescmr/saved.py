@@ -3,11 +3,11 @@
 import os
 from typing import Any
 
-from .data.errors import DataError
-from .data.isolation import isolated
+from .core.atomic import FilePath
+from .core.errors import DataError
+from .core.isolation import isolated
 from .decks import MssrvrcvModel, RdsurvivModel
 from .fit import Fit
-from .formats.text import FilePath
 from .model import remake
 from .models import CJS, Multistate, RobustDesign
 from .posterior import Posterior
@@ -47,8 +47,8 @@ def _require_fitting_shapes(result: Fit | Posterior) -> None:
     """The compiled kernel checks no bounds."""
     maximum = result._maximum if isinstance(result, Posterior) else result._estimation
     pairs = [(result._typical, result._kernel)]
-    pairs += [] if maximum is None else [(maximum.best.theta, maximum.kernel)]
-    if any(theta.shape != (kernel.size,) for theta, kernel in pairs):
+    pairs += [] if maximum is None else [(maximum.best.free, maximum.kernel)]
+    if any(free.shape != (kernel.size,) for free, kernel in pairs):
         raise ValueError("the number of parameters differs")
 
 

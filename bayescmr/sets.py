@@ -11,14 +11,15 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from .arguments import checked_seed
-from .assessment.tasks import run_tasks
+from .core.arguments import checked_seed
+from .core.atomic import FilePath
+from .core.errors import ConvergenceWarning, DataError, ModelError, SamplingWarning, choices, warn, withholding
+from .core.limits import LIMITS
+from .core.tasks import run_tasks
 from .data.base import CaptureData
-from .data.errors import ConvergenceWarning, DataError, ModelError, SamplingWarning, choices, warn, withholding
-from .data.limits import LIMITS
 from .fit import Fit
 from .formats.set_file import SetFile, read_set_file
-from .formats.text import FilePath, read_text
+from .formats.text import read_text
 from .model import Model
 from .models import CJS, Multistate, RobustDesign
 from .posterior import Posterior

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .arguments import check_count, checked_seed
 from .assessment.simulation import simulate_histories
-from .assessment.tasks import run_tasks, task_seeds
-from .data.errors import ModelError
+from .core.arguments import check_count, checked_seed
+from .core.errors import ModelError
+from .core.isolation import isolated
+from .core.tasks import run_tasks, task_seeds
 from .data.histories import CaptureHistories
-from .data.isolation import isolated
 from .design.coordinates import Coordinates
-from .families.known import known_structure
+from .families.from_values import model_of_values
 
 
 @isolated
@@ -52,11 +52,11 @@ def simulate(
     """
     named = {"c": c, "leave": leave, "stay_away": stay_away, "psi": psi, "f": f, "lam": lam, "tau": tau}
     given = {"phi": phi, "p": p} | {name: value for name, value in named.items() if value is not None}
-    structure = known_structure(marked, given, secondary, intervals)
-    kernel = structure.kernel(Coordinates([]))
+    bound = model_of_values(marked, given, secondary, intervals)
+    kernel = bound.kernel(Coordinates([]))
     if not kernel.feasible(values := kernel.values(np.empty(0))):
         raise ModelError("phi + recovery is above 1, but a recovered animal has not survived. Lower phi or f.")
-    return simulate_histories(structure, values, None if expected else np.random.default_rng(checked_seed(seed)))
+    return simulate_histories(bound, values, None if expected else np.random.default_rng(checked_seed(seed)))
 
 
 def simulation_study(

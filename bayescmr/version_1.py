@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from .data.errors import ModelError
+from .core.errors import ModelError
 from .design.reals import Design
 from .design.tables import END_CONSTRAINT
 from .fit import Fit
@@ -26,8 +26,8 @@ def outdated(result: "Result") -> list[str]:
         new = remake(type(old), old.data, old._arguments, version_1=False)
     except ModelError as error:
         return [f"{_LEAD}and would now be refused: {error}"]
-    before, now = old._structure.design, new._structure.design
-    same_intervals = old._structure.stats.intervals == new._structure.stats.intervals
+    before, now = old._bound.design, new._bound.design
+    same_intervals = old._bound.stats.intervals == new._bound.stats.intervals
     causes = {
         "which took every interval as 1 although the times are unevenly spaced.": not same_intervals,
         "which let rounding tell equal ages apart.": same_intervals and _age_classes(before) != _age_classes(now),
@@ -62,9 +62,12 @@ def _priors_differ(old: Model, new: Model) -> bool:
         if b.weights.any():
             return True
         # A formula that has changed has a doubt of its own, and a flat prior is flat on any scale.
-        if a.mix.shape == b.mix.shape and all(piece.kind != FLAT for piece in a.pieces):
+        if a.mix.shape == b.mix.shape and all(prior_block.kind != FLAT for prior_block in a.prior_blocks):
             spreads = [np.sum(np.square(basis.predictor.matrix.x @ basis.mix)) for basis in (a, b)]
-            scales = [sum(piece.scale for piece in basis.pieces if piece.kind == HALF_NORMAL) for basis in (a, b)]
+            scales = [
+                sum(prior_block.scale for prior_block in basis.prior_blocks if prior_block.kind == HALF_NORMAL)
+                for basis in (a, b)
+            ]
             if not (math.isclose(*spreads) and math.isclose(*scales)):
                 return True
     return False
@@ -83,7 +86,7 @@ def _missed_maximum(result: "Result") -> bool:
 
 def _indexed_covariates(model: Model) -> list[str]:
     """Those that may have had years as an index. The file holds the values of such a Series as a bare array."""
-    times, design = model._structure.stats.times, model._structure.design
+    times, design = model._bound.stats.times, model._bound.design
     used = {name for real in design.reals for name in real.columns}
     given = model._arguments.get("time_covariates")
     if given is None or times == tuple(range(1, len(times) + 1)):

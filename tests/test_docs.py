@@ -9,7 +9,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 import bayescmr as cmr
-from bayescmr.data.limits import LIMITS
+from bayescmr.core.limits import LIMITS
 from support import ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "examples" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

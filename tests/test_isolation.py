@@ -14,7 +14,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import bayescmr as cmr
-from bayescmr.data.isolation import ignoring
+from bayescmr.core.isolation import ignoring
 from support import ROOT
 
 ARVIZ = {"stats.ic_scale": "deviance", "data.index_origin": 1, "data.sample_dims": ["draw"], "plot.max_subplots": 1}

@@ -7,17 +7,18 @@ from functools import reduce
 import numpy as np
 import pandas as pd
 
-from ..data.arrays import Array, Bools, Floats, Ints
+from ..core.arrays import Array, Bools, Floats, Ints
 from ..design.columns import Column, telling_rows
 from ..design.links import LOGIT
-from ..design.pools import BY_RELEASE, make_pools
 from ..design.reals import Real
-from ..families.structure import Structure
+from ..design.strata import BY_RELEASE, make_strata
+from ..families.bound import BoundModel
 from ..inference.derived import Derived
+from ..inference.estimability import BOUNDARY, CONFOUNDED, flag_rows, join_notes
 from ..inference.estimation import Estimation
 from ..inference.intervals import wald_limits
-from ..inference.marks import BOUNDARY, CONFOUNDED, Rows, join_notes, mark_rows
-from ..likelihood.ledger import ZERO
+from ..inference.rows import Rows
+from ..likelihood.expression_graph import ZERO
 
 # Shares of the weight. Models with less than the first go unmentioned. Those that cannot estimate a row are left out
 # of it while they have less than the second.
@@ -34,12 +35,12 @@ class Averaged:
 
 
 def average(estimations: Sequence[Estimation], weights: pd.Series, c_hat: float) -> Averaged:
-    structures = [estimation.structure for estimation in estimations]
-    names = [name for name in structures[0].slots if all(name in structure.slots for structure in structures)]
-    aligned = [versions for name in names if (versions := _align(name, structures))]
+    models = [estimation.bound for estimation in estimations]
+    names = [name for name in models[0].pims if all(name in bound.pims for bound in models)]
+    aligned = [versions for name in names if (versions := _align(name, models))]
     real_rows = [Rows.of([versions[i] for versions in aligned], each.kernel) for i, each in enumerate(estimations)]
-    derived = [Derived(replace(each.structure, derived=[]), each.kernel) for each in estimations]
-    variances = [rows.sampling_variance(each.best.theta) for rows, each in zip(derived, estimations, strict=True)]
+    derived = [Derived(replace(each.bound, derived=[]), each.kernel) for each in estimations]
+    variances = [rows.sampling_variance(each.best.free) for rows, each in zip(derived, estimations, strict=True)]
     shares = weights.to_numpy()
     return Averaged(
         _table(estimations, real_rows, [0.0] * len(shares), shares, c_hat),
@@ -48,34 +49,34 @@ def average(estimations: Sequence[Estimation], weights: pd.Series, c_hat: float)
     )
 
 
-def _align(name: str, structures: Sequence[Structure]) -> list[Real]:
+def _align(name: str, models: Sequence[BoundModel]) -> list[Real]:
     """The parameter in each model, over the rows that any of them tells apart."""
-    stats, all_pools = structures[0].stats, [structure.design.pools for structure in structures]
-    variables = {key for pools in all_pools for key in pools.covariates}
-    variables |= {"Cohort" for pools in all_pools if pools.cohort is not None}
-    joint = make_pools(stats, variables | {BY_RELEASE for pools in all_pools if pools.by_release})
-    slots = min((structure.slots[name] for structure in structures), key=lambda slots: len(slots.latest))
-    pool, slot = np.nonzero(joint.start[:, None] <= slots.latest)
+    stats, all_strata = models[0].stats, [bound.design.strata for bound in models]
+    variables = {key for strata in all_strata for key in strata.covariates}
+    variables |= {"Cohort" for strata in all_strata if strata.cohort is not None}
+    joint = make_strata(stats, variables | {BY_RELEASE for strata in all_strata if strata.by_release})
+    pims = min((bound.pims[name] for bound in models), key=lambda pims: len(pims.latest))
+    stratum, element = np.nonzero(joint.start[:, None] <= pims.latest)
     positions = np.array(
-        [s.slots[name].positions[s.design.pools.of(joint.example_unit, joint.start)[pool], slot] for s in structures]
+        [s.pims[name].positions[s.design.strata.of(joint.example_unit, joint.start)[stratum], element] for s in models]
     )
     keep = (positions != ZERO).any(axis=0)
-    pool, slot, positions = pool[keep], slot[keep], positions[:, keep]
-    columns = {key: column[pool] for key, column in joint.covariates.items()}
+    stratum, element, positions = stratum[keep], element[keep], positions[:, keep]
+    columns = {key: column[stratum] for key, column in joint.covariates.items()}
     if joint.cohort is not None:
-        columns["cohort"] = Column.of_labels(stats.times, joint.cohort[pool])
+        columns["cohort"] = Column.of_labels(stats.times, joint.cohort[stratum])
     if joint.by_release:
-        columns["last_capture"] = Column.of_labels(stats.times, joint.start[pool])
-    columns |= {key: column[slot] for key, column in slots.columns.items()}
+        columns["last_capture"] = Column.of_labels(stats.times, joint.start[stratum])
+    columns |= {key: column[element] for key, column in pims.columns.items()}
     named = ("state", "to_state", "site") if name in ("psi", "tau") else ()
     shown, rows = telling_rows(columns, positions, [key for key in columns if key not in named])
-    return [_real(name, shown, x[rows], s) for x, s in zip(positions, structures, strict=True) if len(rows)]
+    return [_real(name, shown, x[rows], s) for x, s in zip(positions, models, strict=True) if len(rows)]
 
 
-def _real(name: str, columns: dict[str, Column], positions: Ints, structure: Structure) -> Real:
+def _real(name: str, columns: dict[str, Column], positions: Ints, bound: BoundModel) -> Real:
     """The values at ``positions``, with the ranges that they have in this model."""
-    design = structure.design
-    low, high = np.zeros(design.ledger.size), np.ones(design.ledger.size)
+    design = bound.design
+    low, high = np.zeros(design.graph.size), np.ones(design.graph.size)
     for real in design.reals:
         low[real.positions[~real.fixed]] = np.broadcast_to(real.low, len(real.fixed))[~real.fixed]
         high[real.positions[~real.fixed]] = np.broadcast_to(real.high, len(real.fixed))[~real.fixed]
@@ -83,7 +84,7 @@ def _real(name: str, columns: dict[str, Column], positions: Ints, structure: Str
         name=name,
         columns=columns,
         positions=positions,
-        fixed=design.ledger.is_constant(positions),
+        fixed=design.graph.is_constant(positions),
         notes=np.full(len(positions), "", object),
         scale=LOGIT,
         low=low[positions],
@@ -104,9 +105,9 @@ def _table(
     on_boundary, unknown = np.zeros((2, *values.shape), bool)
     for k in np.flatnonzero(weights).tolist():
         linear = estimations[k].linearise(rows[k].function)
-        marks = mark_rows(rows[k], estimations[k].redundancy, linear)
-        values[k], variances[k] = linear.value, np.where(marks.side == 0, c_hat * (linear.se**2 + known[k]), 0)
-        on_boundary[k], unknown[k] = marks.side != 0, marks.confounded | ~np.isfinite(values[k] + variances[k])
+        flags = flag_rows(rows[k], estimations[k].redundancy, linear)
+        values[k], variances[k] = linear.value, np.where(flags.side == 0, c_hat * (linear.se**2 + known[k]), 0)
+        on_boundary[k], unknown[k] = flags.side != 0, flags.confounded | ~np.isfinite(values[k] + variances[k])
     lacking, bounded = weights @ unknown, weights @ on_boundary
     counted = (weights > 0)[:, None] & ~(unknown & (lacking < _MINOR))
     slight = weights < _SLIGHT * weights.max()

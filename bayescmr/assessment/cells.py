@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..data.arrays import Bools, Floats, Ints, pool_rows, totals
-from ..data.errors import ModelError
-from ..data.statistics import NEVER, Label, Statistics
-from ..design.columns import label_text
+from ..core.arrays import Bools, Floats, Ints, pool_rows, totals
+from ..core.errors import ModelError
+from ..core.labels import Label, label_text
+from ..data.statistics import NEVER, Statistics
 from ..design.coordinates import Coordinates
+from ..families.bound import BoundModel
 from ..families.sessions import Sessions
-from ..families.structure import Structure
-from ..likelihood.ledger import ZERO
+from ..likelihood.expression_graph import ZERO
 
 # Past these sizes a session's cells are the number of times an animal was caught, not its whole pattern.
 _MOST_OCCASIONS, _MOST_CHANCES = 10, 5_000_000
@@ -70,12 +70,12 @@ def _parts(cohort: Ints, kinds: list[Ints], counts: Floats, n_cohorts: int) -> t
 class CellTable:
     """Within-session cohorts, then those of the m-array, each kept apart by group. Arrays are ``(cell,)``."""
 
-    def __init__(self, structure: Structure, coordinates: Coordinates) -> None:
-        stats, sessions = structure.stats, structure.sessions
+    def __init__(self, bound: BoundModel, coordinates: Coordinates) -> None:
+        stats, sessions = bound.stats, bound.sessions
         if stats.kind == "totals":
             raise ModelError("A SURGE file holds totals per cohort, and no cells to test. Read the capture histories.")
         self._blocks = [] if sessions is None else [_session_block(stats, sessions, t) for t in range(len(stats.times))]
-        self._blocks.append(_release_block(structure, coordinates))
+        self._blocks.append(_release_block(bound, coordinates))
 
     def _flat(self, tables: list[np.ndarray]) -> np.ndarray:
         return np.concatenate([table[block.possible] for table, block in zip(tables, self._blocks, strict=True)])
@@ -182,9 +182,9 @@ def _cohort_labels(stats: Statistics, unit: Ints, names: list[str], time: Ints, 
     ]
 
 
-def _release_block(structure: Structure, coordinates: Coordinates) -> _Block:
-    stats, chain, seen, cells = structure.stats, structure.chain, structure.cells, structure.all_cells
-    legs, times, n_observed = stats.legs, stats.times, len(stats.states)
+def _release_block(bound: BoundModel, coordinates: Coordinates) -> _Block:
+    stats, chain, seen, cells = bound.stats, bound.chain, bound.cells, bound.all_cells
+    releases, times, n_observed = stats.releases, stats.times, len(stats.states)
     kinds = n_observed + chain.n_sites
     width = chain.n_steps * kinds + 1
 
@@ -193,13 +193,13 @@ def _release_block(structure: Structure, coordinates: Coordinates) -> _Block:
             outcome >= chain.n_states, outcome - chain.n_states + n_observed, outcome.clip(min=0)
         )
 
-    marked = None if structure.design.pools.cohort is None or stats.cohort is None else stats.cohort[legs.unit]
-    keys = [stats.group[legs.unit], *([] if marked is None else [marked]), legs.time, legs.state]
-    release, cell = seen.release[structure.cell_of_leg], column(seen.step, seen.outcome)[structure.cell_of_leg]
-    (cohort, first), counts = pool_rows(keys, len(cell)), stats.counts[legs.unit]
+    marked = None if bound.design.strata.cohort is None or stats.cohort is None else stats.cohort[releases.unit]
+    keys = [stats.group[releases.unit], *([] if marked is None else [marked]), releases.time, releases.state]
+    release, cell = seen.release[bound.cell_of_release], column(seen.step, seen.outcome)[bound.cell_of_release]
+    (cohort, first), counts = pool_rows(keys, len(cell)), stats.counts[releases.unit]
     observed = _table(cohort, cell, counts, (len(first), width))
     example, sizes, gather = _parts(cohort, [release], counts, len(first))
-    kernel, place = structure.kernel(coordinates, cells), (cells.release, column(cells.step, cells.outcome))
+    kernel, place = bound.kernel(coordinates, cells), (cells.release, column(cells.step, cells.outcome))
 
     def chances(values: Floats) -> Floats:
         table = np.zeros((len(cells.ends), width))
@@ -208,14 +208,14 @@ def _release_block(structure: Structure, coordinates: Coordinates) -> _Block:
 
     step, kind = np.divmod(np.arange(width), kinds)
     live, never = kind < n_observed, step == chain.n_steps
-    possible = (step >= legs.time[first, None]) & (never | ~live | (step < len(times) - 1))
+    possible = (step >= releases.time[first, None]) & (never | ~live | (step < len(times) - 1))
     names = [
         f"R({times[t]}{f', {stats.states[s]}' * (n_observed > 1)})"
-        for t, s in zip(legs.time[first], legs.state[first], strict=True)
+        for t, s in zip(releases.time[first], releases.state[first], strict=True)
     ]
     if marked is not None:
         names = [f"{name} marked {times[t]}" for name, t in zip(names, marked[first], strict=True)]
-    cohorts = _cohort_labels(stats, legs.unit[first], names, legs.time[first], legs.state[first])
+    cohorts = _cohort_labels(stats, releases.unit[first], names, releases.time[first], releases.state[first])
     outcomes = _outcome_labels(stats, chain.n_steps)
     return _Block(cohorts, outcomes, observed, possible, _Parts(sizes, gather, chances), observed)
 
@@ -235,17 +235,17 @@ def _session_block(stats: Statistics, sessions: Sessions, session: int) -> _Bloc
     patterns, size, times = sessions.patterns, stats.secondary[session], stats.times
     rows = np.flatnonzero(patterns.session == session)
     unit, previous, known = patterns.unit[rows], patterns.previous[rows], patterns.caught[rows, :size]
-    pool, counts, caught = sessions.pool[rows], sessions.counts[rows], known == 1
-    whole = size <= _MOST_OCCASIONS and len(np.unique(pool)) * 2**size <= _MOST_CHANCES
+    stratum, counts, caught = sessions.stratum[rows], sessions.counts[rows], known == 1
+    whole = size <= _MOST_OCCASIONS and len(np.unique(stratum)) * 2**size <= _MOST_CHANCES
     if whole:
         cell, outcomes = ~caught @ 2 ** np.arange(size)[::-1], [f"{n:0{size}b}" for n in range(2**size - 1, 0, -1)]
     else:
         cell, outcomes = size - caught.sum(axis=1), [f"{n} captures" for n in range(size, 0, -1)]
     cohort, first = pool_rows([stats.group[unit], previous], len(rows))
-    p, c = sessions.p[pool, session, :size], sessions.c[pool, session, :size]
+    p, c = sessions.p[stratum, session, :size], sessions.c[stratum, session, :size]
 
     def parts(chosen: Bools, given: Ints) -> _Parts:
-        example, sizes, gather = _parts(cohort[chosen], [pool[chosen], *given[chosen].T], counts[chosen], len(first))
+        example, sizes, gather = _parts(cohort[chosen], [stratum[chosen], *given[chosen].T], counts[chosen], len(first))
         at = np.flatnonzero(chosen)[example]
         return _Parts(sizes, gather, partial(_pattern_chances, p[at], c[at], given[at], whole))
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.special import logsumexp
 
-from ..data.arrays import Floats
-from ..data.errors import ModelError
+from ..core.arrays import Floats
+from ..core.errors import ModelError
 
 _CHUNK = 4_000_000
 
@@ -39,7 +39,7 @@ class Elpd:
 
     @property
     def se(self) -> float:
-        from ..inference.stack import ELPD_DDOF
+        from ..inference.arviz_compat import ELPD_DDOF
 
         return total_se(self.pointwise, self.counts, ELPD_DDOF)
 
@@ -58,7 +58,7 @@ def total_se(pointwise: Floats, counts: Floats, ddof: int = 0) -> float:
 
 def loo(log_likelihood: Floats, counts: Floats, unit: str, relative_efficiency: float) -> Elpd:
     """``log_likelihood`` is ``(chain, draw, history)``."""
-    from ..inference.stack import smoothed_weights
+    from ..inference.arviz_compat import smoothed_weights
 
     pointwise, pareto_k = _log_mean(log_likelihood), np.full(len(counts), np.nan)
     fitted, n_draws = float(counts @ pointwise), log_likelihood[..., 0].size

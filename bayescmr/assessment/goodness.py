@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import xlogy
 
-from ..data.arrays import Floats, totals
+from ..core.arrays import Floats, totals
 from ..inference.estimation import Estimation
 from .cells import CellTable
 from .history_tests.schedules import is_sorted_by_fate
@@ -128,8 +128,8 @@ class GoodnessOfFit:
 
 def goodness_of_fit(estimation: Estimation, min_expected: float, as_surviv: bool) -> GoodnessOfFit:
     """With ``as_surviv`` every p-value is a chi-square's, and a doubt gives the calibrated ones."""
-    table = CellTable(estimation.structure, estimation.coordinates)
-    values = estimation.kernel.values(estimation.best.theta)
+    table = CellTable(estimation.bound, estimation.coordinates)
+    values = estimation.kernel.values(estimation.best.free)
     merged = table.pooled(values, min_expected)
     keep = merged >= 0
     observed, expected, number = table.completed(values)[keep], table.expected(values)[keep], merged[keep]
@@ -143,7 +143,7 @@ def goodness_of_fit(estimation: Estimation, min_expected: float, as_surviv: bool
     nulls = simulate_null(estimation, table, merged) if df.any() else np.zeros((2, size, 1))
     first, second = (_Test.calibrated(x, total_df, null.sum(axis=0)) for x, null in zip(statistics, nulls, strict=True))
     tests = (first, second) if first.mean > 0 else (first, first)
-    doubts = [_STOPPED] * (not estimation.best.converged) + [_BY_FATE] * is_sorted_by_fate(estimation.structure.stats)
+    doubts = [_STOPPED] * (not estimation.best.converged) + [_BY_FATE] * is_sorted_by_fate(estimation.bound.stats)
     if as_surviv:
         doubts.append(_on_surviv(statistics[0], *tests))
         tests = _Test.by_chi_square(statistics[0], total_df), _Test.by_chi_square(statistics[1], total_df)
@@ -187,15 +187,15 @@ def with_bootstrap(result: GoodnessOfFit, estimation: Estimation, studies: Float
 
 def by_history(estimation: Estimation) -> bool:
     """Whether the deviance from the saturated model of histories measures this model's fit."""
-    return estimation.structure.stats.kind == "histories" and not has_individual_covariates(estimation)
+    return estimation.bound.stats.kind == "histories" and not has_individual_covariates(estimation)
 
 
 def bootstrap_statistic(estimation: Estimation, of_histories: bool, table: CellTable | None = None) -> float:
     """The deviance, of the histories or else of the unpooled cells."""
     if of_histories:
-        return 2 * (estimation.structure.stats.saturated_log_likelihood - estimation.log_likelihood)
-    table = table or CellTable(estimation.structure, estimation.coordinates)
-    values = estimation.kernel.values(estimation.best.theta)
+        return 2 * (estimation.bound.stats.saturated_log_likelihood - estimation.log_likelihood)
+    table = table or CellTable(estimation.bound, estimation.coordinates)
+    values = estimation.kernel.values(estimation.best.free)
     observed, expected = table.completed(values), table.expected(values)
     seen = observed > 0
     return float(2 * observed[seen] @ np.log(observed[seen] / expected[seen]))

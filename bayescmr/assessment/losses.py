@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..data.arrays import Bools, Floats, Ints
+from ..core.arrays import Bools, Floats, Ints
 from ..data.statistics import NEVER, Statistics
 
 
@@ -38,10 +38,10 @@ class Losses:
 
 def _recaptures(stats: Statistics) -> tuple[Ints, Ints, Ints]:
     """The unit, occasion and state of every capture but an animal's first."""
-    legs, patterns = stats.legs, stats.patterns
+    releases, patterns = stats.releases, stats.patterns
     if patterns is None or stats.secondary is None:
-        live = (legs.outcome != NEVER) & (legs.outcome < len(stats.states))
-        return legs.unit[live], legs.end[live], legs.outcome[live]
+        live = (releases.outcome != NEVER) & (releases.outcome < len(stats.states))
+        return releases.unit[live], releases.end[live], releases.outcome[live]
     caught = patterns.caught == 1
     first = (patterns.previous == NEVER)[:, None] & (caught.cumsum(axis=1) == 1)
     row, within = np.nonzero(caught & ~first)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import xlogy
 
-from ..data.arrays import Floats, Ints, totals
+from ..core.arrays import Floats, Ints, totals
 from ..inference.estimation import Estimation
 from .cells import CellTable
 
@@ -26,7 +26,7 @@ _LEAST_VARIANCE = 0.02
 
 def simulate_null(estimation: Estimation, table: CellTable, merged: Ints) -> tuple[Floats, Floats]:
     """Pearson's statistic and G as ``(cohort, replicate)``. ``merged`` is what ``CellTable.pooled`` gives."""
-    values = estimation.kernel.values(estimation.best.theta)
+    values = estimation.kernel.values(estimation.best.free)
     # A general model fits the large cells closely, and what is left of them is set by the rare ones. So those are
     # drawn too, unless there are so many cells that their sum is normal anyway.
     drawn = table.pooled(values, _RARE)
@@ -48,13 +48,13 @@ def simulate_null(estimation: Estimation, table: CellTable, merged: Ints) -> tup
 def _refitted_draws(estimation: Estimation, table: CellTable, merged: Ints) -> tuple[Floats, Floats, Floats]:
     """Counts of the pooled cells and their residuals after a refit, as ``(cell, replicate)``; and their expectation."""
     kernel, kept = estimation.kernel, merged >= 0
-    values = kernel.values(estimation.best.theta)
+    values = kernel.values(estimation.best.free)
 
     def pooled(counts: Floats) -> Floats:
         return totals(merged[kept], counts[kept])
 
-    def residuals(thetas: Floats) -> Floats:
-        return np.array([pooled(table.completed(each) - table.expected(each)) for each in map(kernel.values, thetas)])
+    def residuals(points: Floats) -> Floats:
+        return np.array([pooled(table.completed(each) - table.expected(each)) for each in map(kernel.values, points)])
 
     expected = pooled(table.expected(values))
     scale, starts = np.sqrt(expected), np.flatnonzero(np.diff(table.cohort[kept], prepend=-1))

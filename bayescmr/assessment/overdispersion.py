@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..data.arrays import Bools, Floats, Ints, pool_rows, totals
+from ..core.arrays import Bools, Floats, Ints, pool_rows, totals
 from ..data.statistics import NEVER, Statistics
 from ..inference.estimation import Estimation
-from ..likelihood.ledger import ZERO
+from ..likelihood.expression_graph import ZERO
 from ..likelihood.observations import Cells
 from .pointwise import unit_log_likelihoods
 
@@ -39,13 +39,13 @@ class HistoryFit:
 
 
 def has_individual_covariates(estimation: Estimation) -> bool:
-    return any(not column.factor for column in estimation.structure.design.pools.covariates.values())
+    return any(not column.factor for column in estimation.bound.design.strata.covariates.values())
 
 
 def history_fit(estimation: Estimation) -> HistoryFit:
     """Not defined without histories, with individual covariates, or with losses inside a robust design's sessions."""
-    structure, theta = estimation.structure, estimation.best.theta
-    stats, pools, rank = structure.stats, structure.design.pools, estimation.redundancy.rank
+    bound, free = estimation.bound, estimation.best.free
+    stats, strata, rank = bound.stats, bound.design.strata, estimation.redundancy.rank
     if stats.kind != "histories":
         return _undefined("a summary does not hold the histories")
     assert stats.cohort is not None and stats.first_state is not None and stats.lost is not None
@@ -53,14 +53,14 @@ def history_fit(estimation: Estimation) -> HistoryFit:
         return _undefined("with individual covariates each animal is a cohort of its own")
     if stats.patterns is not None and stats.lost.any():
         return _undefined("losses on capture cut the sessions short")
-    cohort, first = pool_rows([stats.group, pools.first_of_unit, stats.cohort, stats.first_state], len(stats.counts))
+    cohort, first = pool_rows([stats.group, strata.first_of_unit, stats.cohort, stats.first_state], len(stats.counts))
     followed = _follow_histories(stats, cohort)
-    logs = unit_log_likelihoods(structure, estimation.kernel, theta[None])[0] + followed.logs
+    logs = unit_log_likelihoods(bound, estimation.kernel, free[None])[0] + followed.logs
     example = np.unique(followed.history, return_index=True)[1]
     observed, sizes = totals(followed.history, stats.counts), totals(cohort, stats.counts)
     ends = example[followed.ends[example]]
     # MARK sums O / E over the cohorts marked on the last occasion too, though it does not count their histories.
-    uncounted = 0 if stats.secondary else np.count_nonzero(stats.cohort[first] == structure.chain.n_steps)
+    uncounted = 0 if stats.secondary else np.count_nonzero(stats.cohort[first] == bound.chain.n_steps)
     with np.errstate(all="ignore"):
         possible, rarity, kind = _count_histories(estimation)
         start = kind[first], stats.cohort[first], stats.first_state[first]
@@ -110,11 +110,11 @@ def _follow_histories(stats: Statistics, cohort: Ints) -> _Followed:
     A rate for each occasion would take losses that depend on anything else for overdispersion.
     """
     assert stats.cohort is not None and stats.first_state is not None and stats.lost is not None
-    legs, patterns, n_units, n_states = stats.legs, stats.patterns, len(stats.counts), len(stats.states)
+    releases, patterns, n_units, n_states = stats.releases, stats.patterns, len(stats.counts), len(stats.states)
     events, within = np.full((2, len(stats.times), n_units), NEVER)
     events[stats.cohort, np.arange(n_units)] = stats.first_state
-    live, dead = (legs.outcome != NEVER) & (legs.outcome < n_states), legs.outcome >= n_states
-    events[legs.end[live], legs.unit[live]] = legs.outcome[live]
+    live, dead = (releases.outcome != NEVER) & (releases.outcome < n_states), releases.outcome >= n_states
+    events[releases.end[live], releases.unit[live]] = releases.outcome[live]
     if patterns is not None:
         within[patterns.session, patterns.unit] = pool_rows(patterns.caught.T, len(patterns.unit))[0]
     last = len(events) - 1 - (events[::-1] != NEVER).argmax(axis=0)
@@ -127,7 +127,7 @@ def _follow_histories(stats: Statistics, cohort: Ints) -> _Followed:
             ends |= lost & (kept == 0)
             history = pool_rows([history, lost], n_units)[0]
     recovery = np.full((2, n_units), NEVER)
-    recovery[:, legs.unit[dead]] = legs.end[dead], legs.outcome[dead]
+    recovery[:, releases.unit[dead]] = releases.end[dead], releases.outcome[dead]
     return _Followed(pool_rows([history, *recovery], n_units)[0], logs, last, events[last, np.arange(n_units)], ends)
 
 
@@ -136,26 +136,26 @@ def _count_histories(estimation: Estimation) -> tuple[Floats, Floats, Ints]:
 
     Both are ``(kind, time, state)``, found by working back from the last occasion. Last comes each unit's kind.
     """
-    structure = estimation.structure
-    stats, chain, pools, sessions = structure.stats, structure.chain, structure.design.pools, structure.sessions
+    bound = estimation.bound
+    stats, chain, strata, sessions = bound.stats, bound.chain, bound.design.strata, bound.sessions
     n_times, n_observed = len(stats.times), len(stats.states)
-    kind, unit = pool_rows([pools.first_of_unit], len(stats.counts))
-    values = estimation.kernel.values(estimation.best.theta)
+    kind, unit = pool_rows([strata.first_of_unit], len(stats.counts))
+    values = estimation.kernel.values(estimation.best.free)
     after = np.ones((2, len(unit), n_times + 1, n_observed))
     for time in range(n_times - 1, -1, -1):
-        followed = np.flatnonzero(pools.start[pools.first_of_unit[unit]] <= time)
+        followed = np.flatnonzero(strata.start[strata.first_of_unit[unit]] <= time)
         if time < chain.n_steps and len(followed):
             which, state = followed.repeat(n_observed), np.tile(np.arange(n_observed), len(followed))
-            pool, same = pools.of(unit[which], np.full(len(which), time)), np.ones(len(which), np.int64)
-            releases = Cells(pool, time * same, state, chain.n_steps * same, NEVER * same, np.zeros(len(which)))
-            cells = releases.completed(chain, n_observed)
-            logs = structure.kernel(estimation.coordinates, cells).cell_logs(values)
+            stratum, same = strata.of(unit[which], np.full(len(which), time)), np.ones(len(which), np.int64)
+            unseen = Cells(stratum, time * same, state, chain.n_steps * same, NEVER * same, np.zeros(len(which)))
+            cells = unseen.completed(chain, n_observed)
+            logs = bound.kernel(estimation.coordinates, cells).cell_logs(values)
             live = (cells.outcome != NEVER) & (cells.outcome < n_observed)
             onward = np.array([np.ones(len(live)), np.exp(-logs)])
             onward[:, live] *= after[:, which[cells.release[live]], cells.step[live] + 1, cells.outcome[live]]
             after[:, which, time, state] = [totals(cells.release, row) for row in np.where(logs > -np.inf, onward, 0)]
         if sessions is not None:
-            at = sessions.p[pools.of(unit, np.full(len(unit), time)), time]
+            at = sessions.p[strata.of(unit, np.full(len(unit), time)), time]
             after[0, :, time] *= 2.0 ** (at != ZERO).sum(axis=1, keepdims=True) - 1
             # Over the patterns, 1 / probability sums to a product over occasions, if recaptures are like captures.
             p = values[at]

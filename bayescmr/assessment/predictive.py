@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..data.arrays import Floats
+from ..core.arrays import Floats
 from ..likelihood.kernel import Kernel
 from .cells import CellTable
 
@@ -48,18 +48,18 @@ class PredictiveCheck:
         )
 
 
-def predictive_check(table: CellTable, kernel: Kernel, thetas: Floats, rng: np.random.Generator) -> PredictiveCheck:
-    observed, replicated = np.empty((2, len(thetas)))
-    sums, replicates = np.zeros((2, len(table.observed))), np.empty((len(thetas), len(table.observed)), np.float32)
-    for row, theta in enumerate(thetas):
-        values = kernel.values(theta)
+def predictive_check(table: CellTable, kernel: Kernel, points: Floats, rng: np.random.Generator) -> PredictiveCheck:
+    observed, replicated = np.empty((2, len(points)))
+    sums, replicates = np.zeros((2, len(table.observed))), np.empty((len(points), len(table.observed)), np.float32)
+    for row, free in enumerate(points):
+        values = kernel.values(free)
         expected, replicates[row], replicate_expected = table.replicate(values, rng)
         counts = table.completed(values, rng)
         observed[row] = np.square(np.sqrt(counts) - np.sqrt(expected)).sum()
         replicated[row] = np.square(np.sqrt(replicates[row]) - np.sqrt(replicate_expected)).sum()
         sums += counts, expected
     lower, upper = np.quantile(replicates, [0.025, 0.975], axis=0).astype(float)
-    counts, mean = sums / len(thetas)
+    counts, mean = sums / len(points)
     keep = (mean > 0) | (counts > 0)
     numbers = {"observed": counts, "expected": mean, "lower": lower, "upper": upper}
     return PredictiveCheck(observed, replicated, table.frame(keep, **{key: x[keep] for key, x in numbers.items()}))

@@ -9,12 +9,13 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 import pandas as pd
 
-from ..data.arrays import Array, Bools, Floats, Ints, pool_rows, totals
-from ..data.errors import ModelError
+from ..core.arrays import Array, Bools, Floats, Ints, pool_rows, totals
+from ..core.errors import ModelError
 from ..data.histories import CaptureHistories
-from ..data.reduction import UNSAMPLED, as_text
+from ..data.history_text import UNSAMPLED
+from ..data.reduction import as_text
 from ..data.statistics import NEVER, Statistics
-from ..families.structure import Structure
+from ..families.bound import BoundModel
 from .losses import Losses
 
 _MOST_BRANCHES = 2_000_000
@@ -48,21 +49,21 @@ def marking(stats: Statistics) -> tuple[Ints, Ints, Ints, Floats]:
     """The animals newly marked: a unit that has their covariates, and their time, state and number."""
     if stats.cohort is not None and stats.first_state is not None:
         return np.arange(len(stats.counts)), stats.cohort, stats.first_state, stats.counts
-    legs, patterns = stats.legs, stats.patterns
+    releases, patterns = stats.releases, stats.patterns
     if patterns is not None:
         unit = patterns.unit[new := patterns.previous == NEVER]
         return unit, patterns.session[new], np.zeros(len(unit), np.int64), stats.counts[unit]
-    live = (legs.outcome != NEVER) & (legs.outcome < len(stats.states))
-    unit, time = np.append(legs.unit, legs.unit[live]), np.append(legs.time, legs.end[live])
-    state, sign = np.append(legs.state, legs.outcome[live]), np.repeat([1, -1], [len(live), live.sum()])
+    live = (releases.outcome != NEVER) & (releases.outcome < len(stats.states))
+    unit, time = np.append(releases.unit, releases.unit[live]), np.append(releases.time, releases.end[live])
+    state, sign = np.append(releases.state, releases.outcome[live]), np.repeat([1, -1], [len(live), live.sum()])
     kind, first = pool_rows([stats.group[unit], time, state], len(unit))
     return unit[first], time[first], state[first], totals(kind, sign * stats.counts[unit]).clip(min=0)
 
 
 class _Tree:
-    def __init__(self, structure: Structure, values: Floats, rng: np.random.Generator | None) -> None:
-        self.structure, self.values, self.rng = structure, values.clip(min=0), rng
-        self.losses = Losses.of(structure.stats)
+    def __init__(self, bound: BoundModel, values: Floats, rng: np.random.Generator | None) -> None:
+        self.bound, self.values, self.rng = bound, values.clip(min=0), rng
+        self.losses = Losses.of(bound.stats)
         self.ends: list[tuple[_Branches, bool, tuple[int, str] | None]] = []
 
     def divide(self, counts: Floats, chances: Floats) -> Floats:
@@ -86,7 +87,7 @@ class _Tree:
     def release(self, caught: _Branches, occasion: int, state: int) -> _Branches:
         """The animals just caught, less those that are lost on this capture."""
         recaptured = caught.captures[:, :occasion].any(axis=1)
-        rates = self.losses.rates[self.structure.stats.group[caught.unit], occasion, state]
+        rates = self.losses.rates[self.bound.stats.group[caught.unit], occasion, state]
         rates = np.where(recaptured, rates, self.losses.at_marking[caught.unit])
         if not rates.any():
             return caught
@@ -96,18 +97,18 @@ class _Tree:
 
     def sample(self, branches: _Branches, time: int, occasions: range) -> _Branches:
         """One occasion or session. Animals released at ``time`` are the new ones, and are sure to be caught."""
-        structure, values = self.structure, self.values
-        sessions = structure.sessions
+        bound, values = self.bound, self.values
+        sessions = bound.sessions
         for within, occasion in enumerate(occasions):
-            pool, new = structure.design.pools.of(branches.unit, branches.released), branches.released == time
+            stratum, new = bound.design.strata.of(branches.unit, branches.released), branches.released == time
             if sessions is None:
-                caught = values[structure.chain.detection[pool, max(time - 1, 0), : len(structure.stats.states)]]
+                caught = values[bound.chain.detection[stratum, max(time - 1, 0), : len(bound.stats.states)]]
                 chance = np.where(new[:, None], 1, caught)
             else:
-                p = values[sessions.p[pool, time, within:]]
+                p = values[sessions.p[stratum, time, within:]]
                 first = np.where(new, p[:, 0] / (1 - (1 - p).prod(axis=1)).clip(min=1e-300), p[:, 0])
                 marked = branches.captures[:, occasions.start : occasion].any(axis=1)
-                chance = np.where(marked, values[sessions.c[pool, time, within]], first)[:, None]
+                chance = np.where(marked, values[sessions.c[stratum, time, within]], first)[:, None]
             branches = self.detect(branches, occasion, chance)
         seen = branches.captures[:, occasions.start : occasions.stop].any(axis=1)
         branches = replace(branches, released=np.where(seen, time, branches.released))
@@ -115,25 +116,25 @@ class _Tree:
 
     def advance(self, branches: _Branches, step: int) -> _Branches:
         """One interval of moving, dying and being recovered."""
-        chain, n = self.structure.chain, self.structure.chain.n_states
-        at = self.structure.design.pools.of(branches.unit, branches.released), step
+        chain, n = self.bound.chain, self.bound.chain.n_states
+        at = self.bound.design.strata.of(branches.unit, branches.released), step
         fates = np.concatenate(
             [chain.transition[at], chain.dead_unrecovered[at][..., None], chain.recovery[at]], axis=2
         )
         arrived = self.divide(branches.hidden[:, :n], self.values[fates]).sum(axis=1)
-        for site, label in enumerate(self.structure.stats.sites):
+        for site, label in enumerate(self.bound.stats.sites):
             self.ends.append((branches.take(arrived[:, [n + 1 + site]]), False, (step + 1, label)))
         arrived[:, n] += branches.hidden[:, n]
         return branches.take(arrived[:, : n + 1])
 
 
-def simulate_histories(structure: Structure, values: Floats, rng: np.random.Generator | None) -> CaptureHistories:
+def simulate_histories(bound: BoundModel, values: Floats, rng: np.random.Generator | None) -> CaptureHistories:
     """A study that marks the same animals as the structure's data, and loses them at the same rates."""
-    stats, n_hidden = structure.stats, structure.chain.n_states + 1
+    stats, n_hidden = bound.stats, bound.chain.n_states + 1
     unit, cohort, state, counts = marking(stats)
-    tree, pool = _Tree(structure, values, rng), structure.design.pools.first_of_unit[unit]
+    tree, stratum = _Tree(bound, values, rng), bound.design.strata.first_of_unit[unit]
     kind, first = pool_rows(
-        [pool, stats.group[unit], *_measured(stats, unit), cohort, state, tree.losses.at_marking[unit]], len(unit)
+        [stratum, stats.group[unit], *_measured(stats, unit), cohort, state, tree.losses.at_marking[unit]], len(unit)
     )
     unit, cohort, state, counts = unit[first], cohort[first], state[first], totals(kind, counts)
     edges = np.cumsum([0, *(stats.secondary or [1] * len(stats.times))]).tolist()
@@ -143,7 +144,7 @@ def simulate_histories(structure: Structure, values: Floats, rng: np.random.Gene
     for time in range(len(stats.times)):
         branches = _joined([branches, marked.take(hidden * (cohort == time)[:, None])])
         branches = tree.sample(branches, time, range(edges[time], edges[time + 1]))
-        if time < structure.chain.n_steps:
+        if time < bound.chain.n_steps:
             branches = tree.advance(branches, time)
     return _as_histories(stats, [*tree.ends, (branches, False, None)])
 

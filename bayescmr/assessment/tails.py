@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import chdtrc, chdtri
 
-from ..data.arrays import Floats
+from ..core.arrays import Floats
 
 LEVEL = 0.05
 # Fewer replicates than this beyond the statistic say too little of the tail.

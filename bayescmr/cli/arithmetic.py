@@ -37,7 +37,7 @@ def named_function(text: str) -> dict[str, Callable[[Any], Any]]:
 def _value(name: str, tree: ast.expr, rows: dict[str, Any]) -> Any:
     import numpy as np
 
-    from ..data.errors import ModelError
+    from ..core.errors import ModelError
     from ..design.columns import Column
     from ..design.expressions import evaluate
 

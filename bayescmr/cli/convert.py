@@ -5,7 +5,7 @@ from pathlib import PurePath
 
 import click
 
-from ..data.errors import DataError
+from ..core.errors import DataError
 from . import values
 from .options import Keywords, bundle, option, read_data, reading_options
 from .paths import check_outputs, expand_wildcards

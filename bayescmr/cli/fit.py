@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..data.errors import BayescmrWarning, ModelError, warn
+from ..core.errors import BayescmrWarning, ModelError, warn
 from .jobs import executor_for, jobs_option
 from .modelling import check_suits, chosen_family, fitting_options, has_maximum, model_keywords, model_options
 from .options import (
@@ -261,7 +261,7 @@ def _describe(out: Output, model: "Model") -> None:
 
 
 def _printable(name: str) -> str:
-    from ..reporting.grid import printable
+    from ..core.labels import printable
 
     return printable(name)
 

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..data.errors import DataError, warn
+from ..core.errors import DataError, warn
 from .jobs import executor_for, jobs_option
 from .modelling import check_suits, chosen_family, has_maximum, model_keywords, model_options
 from .options import Keywords, data_argument, read_data, reading_options, refuse, sampling_options, seed_option

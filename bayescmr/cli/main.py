@@ -16,8 +16,8 @@ from typing import Any
 
 import click
 
-from .. import __version__
-from ..data.errors import BayescmrWarning, DataError, ModelError
+from ..core.errors import BayescmrWarning, DataError, ModelError
+from ..core.version import __version__
 
 _COMMANDS = ("fit", "gof", "simulate", "run", "convert")
 _INTERRUPTED = 130

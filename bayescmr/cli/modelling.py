@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..data.errors import ModelError
+from ..core.errors import ModelError
 from . import values
 from .options import Keywords, bundle, count, flag, option, switch
 

@@ -16,7 +16,7 @@ def show_reading(out: Output, reading: Mapping[str, Any]) -> None:
 
 def reading_text(reading: Mapping[str, Any]) -> str:
     """A line for the file as a whole, and one each for its columns and the like."""
-    from ..reporting.grid import printable
+    from ..core.labels import printable
 
     facts = [_fact(name, value) for name, value in reading.items() if not isinstance(value, Mapping)]
     lines = [f"Read with {', '.join(facts)}"]

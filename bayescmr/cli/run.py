@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from ..data.errors import ModelError
+from ..core.errors import ModelError
 from .options import Keywords, refuse, sampling_options, seed_option
 from .paths import check_outputs, expand_wildcards
 from .reading import reading_text
@@ -51,8 +51,8 @@ def run(words: Sequence[str], sample: bool, sampling: Keywords, seed: int | None
         raise click.UsageError(f"lines={length}: give the number of lines on a page, such as lines=9999.")
     check_outputs({"l=": settings.get("l")}, [settings["i"]] if "i" in settings else [])
 
+    from ..core.atomic import write_files
     from ..decks import deck_of, read_deck
-    from ..formats.atomic import write_files
     from ..formats.text import decode
     from ..reporting.listing import paged
 
@@ -88,7 +88,7 @@ def _settings(words: Sequence[str]) -> dict[str, str]:
 
 def _from_standard_input(words: Sequence[str]) -> tuple[dict[str, str], bytes]:
     """The settings with those of the first line; and if they name no deck, the rest of the input, which is the deck."""
-    from ..data.limits import LIMITS, check_limit
+    from ..core.limits import LIMITS, check_limit
     from ..formats.text import decode
 
     stream, most = sys.stdin.buffer, LIMITS["bytes in a file"] + 1

@@ -74,7 +74,7 @@ def simulate(
 
 def _from_values(study: Keywords, seed: int | None, expected: bool) -> "CaptureHistories":
     from .. import studies
-    from ..data.limits import check_limit
+    from ..core.limits import check_limit
 
     if missing := [flag(name) for name in ("marked", "phi", "p") if name not in study]:
         raise click.UsageError(f"Give {' and '.join(missing)}, or else a saved fit.")

@@ -9,24 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .arrays import Ints, pool_rows, sort_keys, totals
-from .errors import DataError
+from ..core.arrays import Ints, pool_rows, sort_keys, totals
+from ..core.errors import DataError
+from ..core.immutable import Immutable
+from ..core.labels import Label
 from .groups import group_levels
-from .isolation import isolate_methods
-from .statistics import NEVER, Label, Statistics
-
-
-class Immutable:
-    """An object whose public attributes are set once, and whose methods do not follow NumPy's error settings."""
-
-    def __init_subclass__(cls) -> None:
-        super().__init_subclass__()
-        isolate_methods(cls)
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        if not name.startswith("_") and (name in self.__dict__ or hasattr(type(self), name)):
-            raise AttributeError(f"{type(self).__name__} is immutable: make a new one instead of setting {name!r}.")
-        object.__setattr__(self, name, value)
+from .statistics import NEVER, Statistics
 
 
 class CaptureData(Immutable, ABC):
@@ -68,13 +56,13 @@ class CaptureData(Immutable, ABC):
 
         ``by`` names groups to keep apart. With ``secondary`` the times are sessions.
         """
-        return _leg_table(self._tabulable(secondary), by, dead=False)
+        return _release_table(self._tabulable(secondary), by, dead=False)
 
     def recovery_array(self, *, by: str | Sequence[str] = ()) -> pd.DataFrame:
         """Releases, and the interval (and site) in which those not caught again were recovered dead."""
         if not self.sites:
             raise DataError("These data have no dead recoveries. Read live-dead pairs with ldld=True.")
-        return _leg_table(self._tabulable(None), by, dead=True)
+        return _release_table(self._tabulable(None), by, dead=True)
 
     def session_patterns(self, secondary: Sequence[int] | None = None) -> pd.DataFrame:
         """How many animals showed each pattern of captures within a session, by the session of their last capture."""
@@ -118,24 +106,26 @@ class CaptureData(Immutable, ABC):
         return ", ".join(facts)
 
 
-def _leg_table(stats: Statistics, by: str | Sequence[str], dead: bool) -> pd.DataFrame:
+def _release_table(stats: Statistics, by: str | Sequence[str], dead: bool) -> pd.DataFrame:
     names = [by] if isinstance(by, str) else list(by)
     if unknown := [name for name in names if name not in stats.groups]:
         raise DataError(f"There is no group {unknown[0]!r}. The groups are: {list(stats.groups) or 'none'}.")
-    legs, n_states = stats.legs, len(stats.states)
+    releases, n_states = stats.releases, len(stats.states)
     groups = stats.groups[names]
-    row, first = pool_rows([*(key[legs.unit] for key in sort_keys(groups)), legs.time, legs.state], len(legs.unit))
-    index = {name: groups[name].to_numpy()[legs.unit[first]] for name in names}
-    index["time"] = _labels(stats.times, legs.time[first])
+    row, first = pool_rows(
+        [*(key[releases.unit] for key in sort_keys(groups)), releases.time, releases.state], len(releases.unit)
+    )
+    index = {name: groups[name].to_numpy()[releases.unit[first]] for name in names}
+    index["time"] = _labels(stats.times, releases.time[first])
     if n_states > 1:
-        index["state"] = _labels(stats.states, legs.state[first])
+        index["state"] = _labels(stats.states, releases.state[first])
 
     kinds, times, offset = (stats.sites, stats.times, n_states) if dead else (stats.states, stats.times[1:], 0)
-    chosen = (legs.outcome >= offset) & (legs.outcome < offset + len(kinds))
-    counts, weights = np.zeros((len(first), len(times) * len(kinds))), stats.counts[legs.unit]
-    column = (legs.end - (not dead)) * len(kinds) + legs.outcome - offset
+    chosen = (releases.outcome >= offset) & (releases.outcome < offset + len(kinds))
+    counts, weights = np.zeros((len(first), len(times) * len(kinds))), stats.counts[releases.unit]
+    column = (releases.end - (not dead)) * len(kinds) + releases.outcome - offset
     np.add.at(counts, (row[chosen], column[chosen]), weights[chosen])
-    released, never = totals(row, weights), totals(row, weights * (legs.outcome == NEVER))
+    released, never = totals(row, weights), totals(row, weights * (releases.outcome == NEVER))
     headers = [time if len(kinds) == 1 else f"{time} {kind}" for time in times for kind in kinds]
     rows = pd.MultiIndex.from_arrays(list(index.values()), names=list(index))
     return pd.DataFrame(

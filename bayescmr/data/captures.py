@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .arrays import Array, Bools, Ints, pool_rows
+from ..core.arrays import Array, Bools, Ints, pool_rows
+from ..core.errors import DataError, warn
+from ..core.labels import Label
+from ..core.limits import check_limit
 from .codes import is_unknown_code, warn_of_unknown
 from .columns import Column
 from .covariates import all_variables, covariate_table, declared_variables
-from .errors import DataError, warn
 from .groups import Groups
-from .limits import check_limit
 from .origin import record
 from .reduction import last_capture
 from .spelling import ROUNDED
-from .statistics import Label
 from .stray_headers import drop_repeated_headers, refuse_row_as_header
-from .table import Table
+from .table import InputTable
 from .time_columns import find_timeline
 from .validation import refuse
 
@@ -32,7 +32,7 @@ _UNKNOWN = {"unknown", "unk", "uncertain", "undetermined", "indeterminate", "uns
 
 
 def capture_arguments(
-    table: Table,
+    table: InputTable,
     *,
     groups: Groups | None = None,
     covariates: Sequence[str] = (),
@@ -114,7 +114,7 @@ def capture_arguments(
     } | {name: value for name, value in given.items() if value is not None}
 
 
-def _animals(table: Table) -> Ints:
+def _animals(table: InputTable) -> Ints:
     """Each row's animal, numbered from 0."""
     found = table.named("tag")
     # Beside a tag or ring, a column called id most often numbers the rows.
@@ -135,7 +135,7 @@ def _animals(table: Table) -> Ints:
     return pd.factorize(tag.texts)[0][tag.codes]
 
 
-def _fates(table: Table, state: Column | None) -> tuple[Bools, Bools]:
+def _fates(table: InputTable, state: Column | None) -> tuple[Bools, Bools]:
     """The rows that are dead recoveries, and those that are losses on capture."""
     dead, lost = np.zeros(len(table), bool), np.zeros(len(table), bool)
     if column := table.take("dead"):
@@ -184,7 +184,7 @@ def _usable(letters: list[str]) -> bool:
 
 
 def _recoveries(
-    table: Table, state: Column | None, dead: Bools, animal: Ints, occasion: Ints
+    table: InputTable, state: Column | None, dead: Bools, animal: Ints, occasion: Ints
 ) -> dict[int, tuple[int, str]]:
     """The interval and site of each animal that was recovered. Without a column of sites, the state is the site."""
     site = table.take("recovery_site") or state

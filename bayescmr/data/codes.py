@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..core.arrays import Bools, Floats, Ints
+from ..core.errors import DataError, warn
 from . import headers
-from .arrays import Bools, Floats, Ints
-from .errors import DataError, warn
 from .reduction import last_capture
 from .statistics import NEVER
 from .validation import Where

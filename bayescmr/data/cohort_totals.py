@@ -10,26 +10,27 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Floats
-from .errors import DataError
+from ..core.arrays import Floats
+from ..core.errors import DataError
+from ..core.labels import Label
+from ..core.limits import check_limit
 from .groups import group_columns
 from .histories import CaptureHistories
-from .limits import check_limit
-from .statistics import NEVER, Label, Statistics
+from .statistics import NEVER, Statistics
 from .summaries import Summary
 
 
 def cohort_totals(stats: Statistics) -> tuple[Floats, Floats]:
     """``caught`` and ``last``. Animals that were never released are left out, and a loss is in ``caught`` only."""
     assert stats.cohort is not None
-    legs, n_times = stats.legs, len(stats.times)
-    group, cohort, weights = stats.group[legs.unit], stats.cohort[legs.unit], stats.counts[legs.unit]
+    releases, n_times = stats.releases, len(stats.times)
+    group, cohort, weights = stats.group[releases.unit], stats.cohort[releases.unit], stats.counts[releases.unit]
     caught, last = np.zeros((2, stats.group.max() + 1, n_times - 1, n_times))
-    seen = legs.end != NEVER
+    seen = releases.end != NEVER
     for table, rows, time in (
-        (caught, legs.time == cohort, legs.time),
-        (caught, seen, legs.end),
-        (last, ~seen, legs.time),
+        (caught, releases.time == cohort, releases.time),
+        (caught, seen, releases.end),
+        (last, ~seen, releases.time),
     ):
         np.add.at(table, (group[rows], cohort[rows], time[rows]), weights[rows])
     last[:, :, -1] = caught[:, :, -1]

@@ -12,11 +12,11 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from ..core.arrays import Array, Bools, Floats, Ints
+from ..core.errors import DataError, warn
+from ..core.labels import Label
 from . import headers
-from .arrays import Array, Bools, Floats, Ints
-from .errors import DataError, warn
 from .numbers import EITHER, MISSING, not_a_number, to_numbers
-from .statistics import Label
 from .validation import Where, refuse
 
 _YES = {"1", "-1", "true", "t", "yes", "y", "x"}

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..core.arrays import Array, Ints
+from ..core.errors import DataError, choices, warn
+from ..core.labels import Label
 from . import headers
-from .arrays import Array, Ints
 from .columns import Column
-from .errors import DataError, choices, warn
 from .groups import Groups, group_labels
-from .statistics import Label
-from .table import Table
+from .table import InputTable
 from .validation import as_list, refuse
 
 _ASIDE = {"tag": "tags", "notes": "notes"}
@@ -31,7 +31,7 @@ class Variable:
 
 
 def declared_variables(
-    table: Table, groups: Groups | None, covariates: Sequence[str]
+    table: InputTable, groups: Groups | None, covariates: Sequence[str]
 ) -> tuple[list[Variable], dict[str, list[Label]]]:
     """The columns that the user named, and the variables of ``groups`` that are not columns."""
     if isinstance(groups, Mapping):
@@ -44,7 +44,7 @@ def declared_variables(
     return [Variable(name, table.column(table.claim(name)), levels) for name, levels in wanted], positional
 
 
-def all_variables(table: Table, declared: Sequence[Variable]) -> list[Variable]:
+def all_variables(table: InputTable, declared: Sequence[Variable]) -> list[Variable]:
     """The declared columns and the free ones, less those that are empty, unnamed, tags or notes."""
     variables = list(declared)
     for position in list(table.free):
@@ -68,7 +68,7 @@ def all_variables(table: Table, declared: Sequence[Variable]) -> list[Variable]:
     return sorted(variables, key=lambda variable: variable.column.position)
 
 
-def _numbers_rows(table: Table, column: Column) -> bool:
+def _numbers_rows(table: InputTable, column: Column) -> bool:
     """Whether a first column holds the row names of a file that R has read and written again, as ``X``."""
     first = all(re.fullmatch(r"X(\.\d)?|", header) for header in table.headers[: column.position + 1])
     if not first or len(column.values) < max(len(table), 3) or not all(map(str.isdecimal, column.texts)):
@@ -76,7 +76,7 @@ def _numbers_rows(table: Table, column: Column) -> bool:
     return bool((np.diff(column.numbers) > 0).all())
 
 
-def covariate_table(table: Table, variables: Sequence[Variable], animal: Ints, first: Ints) -> dict[str, Any]:
+def covariate_table(table: InputTable, variables: Sequence[Variable], animal: Ints, first: Ints) -> dict[str, Any]:
     """Each animal's values. ``animal`` numbers the rows' animals, and ``first`` is the row of each one's marking.
 
     A declared column must be complete. Any other is left out if it is not, with a warning unless some were declared.

@@ -7,9 +7,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .arrays import Array
+from ..core.arrays import Array
+from ..core.errors import DataError
 from .columns import Column
-from .errors import DataError
 from .headers import YEARS
 from .origin import record
 

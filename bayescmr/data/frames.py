@@ -6,24 +6,24 @@ from typing import Any
 
 import numpy as np
 
+from ..core.arrays import Array, Floats, pool_rows
+from ..core.errors import DataError
+from ..core.labels import Label
 from . import headers
-from .arrays import Array, Floats, pool_rows
 from .columns import Column
 from .covariates import Variable, all_variables, covariate_table, declared_variables
-from .errors import DataError
 from .groups import Groups, group_columns, labels_for, stack_counts
 from .occasion_columns import find_occasions, holds_histories, join_occasions
 from .origin import record
 from .spelling import padded
-from .statistics import Label
 from .stray_headers import drop_repeated_headers, refuse_row_as_header
-from .table import Table
+from .table import InputTable
 
 PARTS = ("history", "occasions", "count", "lost", "recovery_interval", "recovery_site", "ignore")
 
 
 def history_arguments(
-    table: Table,
+    table: InputTable,
     *,
     groups: Groups | None = None,
     covariates: Sequence[str] = (),
@@ -66,7 +66,7 @@ def history_arguments(
     } | given
 
 
-def _histories(table: Table, pad_to: int | None, given: Mapping[str, Any]) -> tuple[list[str], list[Label] | None]:
+def _histories(table: InputTable, pad_to: int | None, given: Mapping[str, Any]) -> tuple[list[str], list[Label] | None]:
     if occasions := find_occasions(table):
         if pad_to is not None:
             raise DataError(f"{table.place}: pad_to= is for a history column, and there is none. Leave it out.")
@@ -91,7 +91,7 @@ def _histories(table: Table, pad_to: int | None, given: Mapping[str, Any]) -> tu
     return padded(texts[column.codes].tolist(), pad_to, table.where), None
 
 
-def _unnamed_history(table: Table) -> Column:
+def _unnamed_history(table: InputTable) -> Column:
     """The one column with a header that holds nothing but strings of 0 and 1, or the only one if it looks the part."""
     named = [
         k for k in table.free if not headers.is_unnamed(table.headers[k]) and headers.role(table.headers[k]) != "notes"
@@ -109,7 +109,7 @@ def _unnamed_history(table: Table) -> Column:
     return table.use(found, "history")[0]
 
 
-def _group_counts(table: Table, labels: Mapping[str, Sequence[Label]]) -> list[Column]:
+def _group_counts(table: InputTable, labels: Mapping[str, Sequence[Label]]) -> list[Column]:
     """The count column of each group: named for its level, or else the columns named as counts, in order."""
     name, levels = next(iter(labels.items()))
     positions = [table.position(level) for level in levels]
@@ -140,7 +140,7 @@ def _recoveries(interval: Column | None, site: Column | None) -> list[tuple[Any,
 
 
 def _refuse_possible_counts(
-    table: Table, histories: list[str], variables: Sequence[Variable], kept: Mapping[str, Any]
+    table: InputTable, histories: list[str], variables: Sequence[Variable], kept: Mapping[str, Any]
 ) -> None:
     """Whole numbers beside histories that never repeat are more likely counts than a covariate."""
     listed = [variable for variable in variables if variable.declared and variable.levels == []]

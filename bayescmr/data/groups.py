@@ -6,10 +6,10 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from .arrays import Floats, Ints
-from .errors import DataError
-from .statistics import Label
-from .validation import as_label, as_list
+from ..core.arrays import Floats, Ints
+from ..core.errors import DataError
+from ..core.labels import Label, as_label
+from .validation import as_list
 
 Groups: TypeAlias = Mapping[str, Sequence[Label]] | Sequence[Label]
 

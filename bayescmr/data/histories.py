@@ -6,19 +6,21 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from ..core.arrays import Bools, Floats, Ints, frozen, plain_number, pool_rows, sort_keys, totals
+from ..core.errors import DataError, choices
+from ..core.labels import Label
+from ..core.limits import check_limit
 from . import codes as signs
 from . import validation as check
-from .arrays import Bools, Floats, Ints, frozen, plain_number, pool_rows, sort_keys, totals
 from .base import CaptureData
 from .captures import capture_arguments
-from .errors import DataError, choices
 from .frames import history_arguments
 from .groups import Groups, group_levels
-from .limits import check_limit
+from .history_text import UNSAMPLED, as_text
 from .origin import ROWS, Origin, Places, recording
-from .reduction import UNSAMPLED, as_text, gather_sessions, history_maximum, split_into_legs
-from .statistics import NEVER, Label, Statistics
-from .table import Table
+from .reduction import gather_sessions, history_maximum, split_into_releases
+from .statistics import NEVER, Statistics
+from .table import InputTable
 from .timing import checked_timing
 
 
@@ -157,7 +159,7 @@ class CaptureHistories(CaptureData):
         layout: dict[str, Any] = {"ldld": ldld, "times": times, "secondary": secondary, "intervals": intervals}
         with recording() as reading:
             parts = history_arguments(
-                Table(frame), groups=groups, covariates=covariates, columns=columns, pad_to=pad_to, **layout
+                InputTable(frame), groups=groups, covariates=covariates, columns=columns, pad_to=pad_to, **layout
             )
         data = cls(**parts)
         data._reading = reading
@@ -186,7 +188,7 @@ class CaptureHistories(CaptureData):
         layout: dict[str, Any] = {"times": times, "secondary": secondary, "intervals": intervals}
         with recording() as reading:
             parts = capture_arguments(
-                Table(frame), groups=groups, covariates=covariates, columns=columns, **dates, **layout
+                InputTable(frame), groups=groups, covariates=covariates, columns=columns, **dates, **layout
             )
         data = cls(**parts)
         data._reading = reading
@@ -352,7 +354,7 @@ class CaptureHistories(CaptureData):
             intervals=self._session_intervals(secondary),
             counts=counts,
             covariates=covariates,
-            legs=split_into_legs(
+            releases=split_into_releases(
                 seen, lost, recovered, np.where(site == NEVER, NEVER, len(self.states) + site), bool(self.sites)
             ),
             patterns=patterns,

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .arrays import Array, Floats
-from .errors import DataError
+from ..core.arrays import Array, Floats
+from ..core.errors import DataError
 from .origin import record_decimal
 from .validation import Where, refuse
 

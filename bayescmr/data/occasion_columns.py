@@ -6,17 +6,17 @@ from itertools import pairwise
 
 import numpy as np
 
+from ..core.errors import DataError, warn
+from ..core.labels import Label
+from ..core.limits import check_limit
 from . import headers
 from .columns import Column
-from .errors import DataError, warn
-from .limits import check_limit
-from .statistics import Label
-from .table import Table
+from .table import InputTable
 
 _WORDS = {"true": "1", "yes": "1", "false": "0", "no": "0"}
 
 
-def find_occasions(table: Table) -> list[Column]:
+def find_occasions(table: InputTable) -> list[Column]:
     """The columns of the occasions, or none if the table has a history column or no series of them."""
     if table.chosen.get("occasions"):
         return table.use(table.chosen["occasions"], "occasions")
@@ -48,7 +48,7 @@ def find_occasions(table: Table) -> list[Column]:
     return table.use(found[0], "occasions")
 
 
-def coded_series(table: Table) -> list[list[int]]:
+def coded_series(table: InputTable) -> list[list[int]]:
     """Each series of free columns that holds mostly single characters."""
     free = table.free
     candidates = [[free[k] for k in members] for members in headers.series([table.headers[k] for k in free])]

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Ints
-from .reduction import as_text
+from ..core.arrays import Ints
+from .history_text import as_text
 
 _reading: ContextVar[dict[str, Any]] = ContextVar("reading")
 

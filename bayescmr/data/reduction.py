@@ -1,19 +1,12 @@
-"""From a matrix of captures to legs, within-session patterns and the saturated likelihood."""
+"""From a matrix of captures to releases, within-session patterns and the saturated likelihood."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from .arrays import Array, Bools, Floats, Ints, multinomial_maximum, pool_rows, totals
-from .statistics import NEVER, Legs, Patterns
-
-UNSAMPLED = -1
-
-
-def as_text(captures: Ints, states: Sequence[str]) -> list[str]:
-    """A string for each row of captures."""
-    letters = np.frombuffer("".join(["0", *states, "."]).encode(), np.uint8)[captures]
-    return np.ascontiguousarray(letters).view(f"S{captures.shape[1]}").ravel().astype(str).tolist()
+from ..core.arrays import Array, Bools, Floats, Ints, multinomial_maximum, pool_rows, totals
+from .history_text import UNSAMPLED
+from .statistics import NEVER, Patterns, Releases
 
 
 def last_capture(captures: Array) -> Ints:
@@ -21,15 +14,15 @@ def last_capture(captures: Array) -> Ints:
     return captures.shape[1] - 1 - (captures[:, ::-1] > 0).argmax(axis=1)
 
 
-def split_into_legs(captures: Ints, lost: Bools, recovered: Ints, fate: Ints, has_recoveries: bool) -> Legs:
-    """Cut histories at each capture. ``recovered`` and ``fate`` are the end and outcome of each one's last leg."""
+def split_into_releases(captures: Ints, lost: Bools, recovered: Ints, fate: Ints, has_recoveries: bool) -> Releases:
+    """Cut histories at each capture. ``recovered`` and ``fate`` are the end and outcome of each one's last release."""
     unit, time = np.nonzero(captures > 0)
     state = captures[unit, time].astype(np.int64) - 1
     final = np.append(unit[1:] != unit[:-1], True)
     end = np.where(final, recovered[unit], np.roll(time, -1))
     outcome = np.where(final, fate[unit], np.roll(state, -1))
     keep = ~(final & lost[unit]) & (has_recoveries | (time < captures.shape[1] - 1))
-    return Legs(unit[keep], time[keep], state[keep], end[keep], outcome[keep])
+    return Releases(unit[keep], time[keep], state[keep], end[keep], outcome[keep])
 
 
 def gather_sessions(captures: Ints, lost: Bools, secondary: Sequence[int]) -> tuple[Ints, Patterns]:

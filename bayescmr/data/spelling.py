@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from .errors import DataError
-from .limits import check_limit
+from ..core.errors import DataError
+from ..core.limits import check_limit
 from .validation import Where, refuse
 
 ROUNDED = re.compile(r"\d([.,]\d+)?[eE]\+\d+")

@@ -6,23 +6,21 @@ Times, states and sites are positions counted from 0. In a robust design a time 
 import hashlib
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal, TypeAlias
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from .arrays import Bools, Floats, Ints, multinomial_maximum, pool_rows, sort_keys, totals
+from ..core.arrays import Bools, Floats, Ints, multinomial_maximum, pool_rows, sort_keys, totals
+from ..core.labels import Label
+from .origin import Origin
 
-if TYPE_CHECKING:
-    from .origin import Origin
-
-Label: TypeAlias = int | float | str
 NEVER = -1
 
 
 @dataclass(frozen=True, eq=False)
-class Legs:
-    """Each release, and what was next seen of the animal. Arrays are ``(leg,)``.
+class Releases:
+    """Each release, and what was next seen of the animal. Arrays are ``(release,)``.
 
     ``outcome`` is a state for a live capture at time ``end``, ``len(states) + site`` for a recovery in the interval
     that starts at ``end``, or ``NEVER``, when ``end`` is ``NEVER`` too.
@@ -51,12 +49,12 @@ class Patterns:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Statistics:
-    """Legs and patterns, each belonging to a unit: a distinct history, or a cell of a published summary.
+    """Releases and patterns, each belonging to a unit: a distinct history, or a cell of a published summary.
 
     ``counts``, ``cohort``, ``first_state`` and the rows of ``covariates`` are ``(unit,)``; ``unsampled`` is
     ``(unit, occasion)`` over secondary occasions. Categorical covariates are the groups. ``kind`` says how much is
     known: whole ``"histories"``; only ``"releases"`` and their next encounters, so no cohorts; or per-cohort
-    ``"totals"``, where the legs are just one arrangement that has those totals. Only histories have an ``origin``.
+    ``"totals"``, where the releases are just one arrangement that has those totals. Only histories have an ``origin``.
     """
 
     kind: Literal["histories", "releases", "totals"]
@@ -67,14 +65,14 @@ class Statistics:
     intervals: tuple[float, ...] | None = None
     counts: Floats
     covariates: pd.DataFrame
-    legs: Legs
+    releases: Releases
     patterns: Patterns | None = None
     cohort: Ints | None = None
     first_state: Ints | None = None
     unsampled: Bools | None = None
     lost: Bools | None = None
     history_maximum: float | None = None
-    origin: "Origin | None" = None
+    origin: Origin | None = None
 
     @cached_property
     def groups(self) -> pd.DataFrame:
@@ -92,10 +90,10 @@ class Statistics:
         if self.patterns is not None:
             captures = (self.patterns.caught == 1).sum(axis=1) @ self.counts[self.patterns.unit]
             return float(captures - (0 if self.lost is None else self.counts[self.lost].sum()))
-        weights = self.counts[self.legs.unit]
+        weights = self.counts[self.releases.unit]
         if self.unsampled is not None and not self.sites:
             last_sampled = len(self.times) - 1 - (~self.unsampled[:, ::-1]).argmax(axis=1)
-            weights = weights[self.legs.time < last_sampled[self.legs.unit]]
+            weights = weights[self.releases.time < last_sampled[self.releases.unit]]
         return float(weights.sum())
 
     @cached_property
@@ -105,8 +103,8 @@ class Statistics:
             return self.history_maximum
         if self.kind == "totals":
             return float("nan")
-        legs, patterns = self.legs, self.patterns
-        total = self._maximum(legs.unit, [legs.time, legs.state], [legs.end, legs.outcome])
+        releases, patterns = self.releases, self.patterns
+        total = self._maximum(releases.unit, [releases.time, releases.state], [releases.end, releases.outcome])
         if patterns is not None:
             total += self._maximum(patterns.unit, [patterns.session, patterns.previous], list(patterns.caught.T))
         return total
@@ -119,8 +117,8 @@ class Statistics:
     @cached_property
     def fingerprint(self) -> str:
         """Equal for data whose likelihoods can be compared: the same pooled m-array and within-session patterns."""
-        legs, patterns = self.legs, self.patterns
-        tables = [(legs.unit, [legs.time, legs.state, legs.end, legs.outcome])]
+        releases, patterns = self.releases, self.patterns
+        tables = [(releases.unit, [releases.time, releases.state, releases.end, releases.outcome])]
         if patterns is not None:
             tables.append((patterns.unit, [patterns.session, patterns.previous, *patterns.caught.T]))
         digest = hashlib.sha256()

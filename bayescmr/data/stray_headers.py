@@ -7,15 +7,15 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
+from ..core.arrays import Bools
+from ..core.errors import DataError, warn
 from . import headers
-from .arrays import Bools
 from .columns import Column, plain_cell
-from .errors import DataError, warn
 from .origin import record
-from .table import Table
+from .table import InputTable
 
 
-def drop_repeated_headers(table: Table) -> None:
+def drop_repeated_headers(table: InputTable) -> None:
     """Leave out each row that names the columns as the header does, and refuse one that names them otherwise."""
     if not table.headed:
         return
@@ -45,7 +45,7 @@ def drop_repeated_headers(table: Table) -> None:
         table.keep_rows(np.flatnonzero(~suspects))
 
 
-def refuse_row_as_header(table: Table, columns: Sequence[Column], pattern: str) -> None:
+def refuse_row_as_header(table: InputTable, columns: Sequence[Column], pattern: str) -> None:
     """Refuse columns whose headers are values, as when pandas has read a file that has no header."""
     if table.headed and all(re.fullmatch(pattern, column.header) for column in columns):
         raise DataError(
@@ -54,7 +54,7 @@ def refuse_row_as_header(table: Table, columns: Sequence[Column], pattern: str) 
         )
 
 
-def _among_occasions(table: Table, series: list[int]) -> Bools:
+def _among_occasions(table: InputTable, series: list[int]) -> Bools:
     """The rows that repeat the headers of the occasions, less the animals that went through states 1, 2, 3."""
     same = _repeat(table, series)
     labels = [table.headers[position] for position in series]
@@ -76,7 +76,7 @@ def _among_occasions(table: Table, series: list[int]) -> Bools:
     return named
 
 
-def _repeat(table: Table, positions: list[int]) -> Bools:
+def _repeat(table: InputTable, positions: list[int]) -> Bools:
     """The rows that repeat the headers of all these columns."""
     same = np.full(len(table), bool(positions))
     for position in reversed(positions):
@@ -86,7 +86,7 @@ def _repeat(table: Table, positions: list[int]) -> Bools:
     return same
 
 
-def _holds(table: Table, position: int, names: Iterable[str]) -> Bools:
+def _holds(table: InputTable, position: int, names: Iterable[str]) -> Bools:
     """The rows whose cell is one of ``names``. Cleaning every cell first would cost far more than listing spellings."""
     cells: pd.Series = table.frame.iloc[:, position]
     words = {form for name in names for form in (name, name.lower(), name.upper(), name.title(), name.capitalize())}

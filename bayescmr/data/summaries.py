@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .arrays import Floats, plain_number, totals
+from ..core.arrays import Floats, plain_number, totals
+from ..core.errors import DataError
+from ..core.labels import Label, as_label
+from ..core.limits import check_limit
 from .base import CaptureData
-from .errors import DataError
-from .limits import check_limit
-from .statistics import NEVER, Label, Legs, Statistics
-from .validation import as_label, checked_labels
+from .statistics import NEVER, Releases, Statistics
+from .validation import checked_labels
 
 # Published expected counts are rounded, so a row may exceed its releases by this share.
 ROUNDING = 1e-6
@@ -31,16 +32,18 @@ class Summary(CaptureData):
     @property
     def n_animals(self) -> float:
         """The animals that the summary shows to be marked: for an m-array, releases that were not recaptures."""
-        stats, legs = self._held, self._held.legs
+        stats, releases = self._held, self._held.releases
         if stats.kind == "totals":
             return plain_number(stats.counts.sum())
         if stats.patterns is not None:
             return plain_number(stats.counts[stats.patterns.unit[stats.patterns.previous == NEVER]].sum())
         shape = (stats.group.max() + 1, len(stats.times), len(stats.states))
-        new, weights = np.zeros(shape), stats.counts[legs.unit]
-        live = (legs.outcome != NEVER) & (legs.outcome < len(stats.states))
-        np.add.at(new, (stats.group[legs.unit], legs.time, legs.state), weights)
-        np.subtract.at(new, (stats.group[legs.unit[live]], legs.end[live], legs.outcome[live]), weights[live])
+        new, weights = np.zeros(shape), stats.counts[releases.unit]
+        live = (releases.outcome != NEVER) & (releases.outcome < len(stats.states))
+        np.add.at(new, (stats.group[releases.unit], releases.time, releases.state), weights)
+        np.subtract.at(
+            new, (stats.group[releases.unit[live]], releases.end[live], releases.outcome[live]), weights[live]
+        )
         return plain_number(new.clip(min=0).sum())
 
     @property
@@ -142,7 +145,7 @@ def release_statistics(
         sites=() if dead is None else tuple(sites),
         counts=counts,
         covariates=pd.DataFrame(columns, index=pd.RangeIndex(len(counts))),
-        legs=Legs(np.arange(len(counts)), time, state, end, outcome),
+        releases=Releases(np.arange(len(counts)), time, state, end, outcome),
     )
 
 

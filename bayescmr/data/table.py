@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..core.arrays import Ints
+from ..core.errors import DataError, choices
 from . import headers
-from .arrays import Ints
 from .columns import Column, cell_fault, plain_cell
-from .errors import DataError, choices
 from .origin import ROWS, Places, record
 
 
-class Table:
+class InputTable:
     """A frame whose columns are taken one by one for their parts; those left over may be covariates.
 
     Unless it is ``headed``, the columns are called by their numbers. ``date_system`` is a workbook's: 1900 or 1904.

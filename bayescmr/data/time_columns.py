@@ -7,20 +7,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from .arrays import Bools, pool_rows
+from ..core.arrays import Bools, pool_rows
+from ..core.errors import DataError
+from ..core.labels import Label, as_label
 from .columns import Column
 from .dates import parse_dates
-from .errors import DataError
-from .statistics import Label
-from .table import Table
+from .table import InputTable
 from .timeline import Timeline, is_numbered, open_timeline, robust_timeline
-from .validation import as_label, as_list, refuse
+from .validation import as_list, refuse
 
 TIME_ROLES = ("occasion", "session", "year", "date")
 
 
 def find_timeline(
-    table: Table,
+    table: InputTable,
     dead: Bools,
     times: Sequence[Label] | None,
     period: str | None,
@@ -88,7 +88,7 @@ def _is_clock(column: Column, dated: bool) -> bool:
     return (dated and column.header.casefold() == "time") or any(":" in text for text in column.texts)
 
 
-def _session_rule(table: Table, session_by: object) -> Column | str | float | None:
+def _session_rule(table: InputTable, session_by: object) -> Column | str | float | None:
     """``session_by`` as a column, a calendar period, or a number of days."""
     if session_by is None:
         return None
@@ -108,7 +108,7 @@ def _session_rule(table: Table, session_by: object) -> Column | str | float | No
 
 
 def _time_column(
-    table: Table, found: dict[str, Column], by: object, period: str | None, dead: Bools, dayfirst: bool | None
+    table: InputTable, found: dict[str, Column], by: object, period: str | None, dead: Bools, dayfirst: bool | None
 ) -> Column:
     if not found:
         raise DataError(

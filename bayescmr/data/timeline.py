@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Array, Bools, Ints, pool_rows
+from ..core.arrays import Array, Bools, Ints, pool_rows
+from ..core.errors import DataError, choices
+from ..core.labels import Label, as_label
+from ..core.limits import check_limit
 from .columns import Column
 from .dates import parse_dates
-from .errors import DataError, choices
 from .headers import YEARS
-from .limits import check_limit
-from .statistics import Label
-from .validation import as_label, as_list, refuse
+from .validation import as_list, refuse
 
 PERIODS = {"year": "Y", "month": "M", "day": "D"}
 

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .errors import DataError
-from .statistics import Label
-from .validation import as_label, as_list, checked_intervals, checked_labels, checked_secondary
+from ..core.errors import DataError
+from ..core.labels import Label, as_label
+from .validation import as_list, checked_intervals, checked_labels, checked_secondary
 
 
 class Timing(NamedTuple):

@@ -8,11 +8,13 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from .arrays import Array, Bools, Floats, Ints, plain_number
-from .errors import DataError, warn
-from .limits import check_limit
-from .reduction import UNSAMPLED, last_capture
-from .statistics import NEVER, Label
+from ..core.arrays import Array, Bools, Floats, Ints
+from ..core.errors import DataError, warn
+from ..core.labels import Label, as_label
+from ..core.limits import check_limit
+from .history_text import UNSAMPLED
+from .reduction import last_capture
+from .statistics import NEVER
 
 Where: TypeAlias = Callable[[int], str]
 
@@ -150,14 +152,6 @@ def _holds_numbers(name: str, column: pd.Series, where: Where) -> bool:
             f"was taken as {len(distinct)} groups. For a measurement give only numbers; for groups, a pd.Categorical."
         )
     return False
-
-
-def as_label(value: Any) -> Label:
-    """A time or level as a plain number or text."""
-    numeric = isinstance(value, int | float | np.integer | np.floating) and not isinstance(value, bool)
-    if numeric and isinstance(value, int | np.integer):
-        return int(value)
-    return plain_number(float(value)) if numeric and np.isfinite(value) else str(value)
 
 
 def as_list(values: Any, what: str) -> list[Any]:

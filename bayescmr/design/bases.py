@@ -1,4 +1,4 @@
-"""The free coordinates, theta, of one linear predictor, chosen so that each has a standard prior.
+"""The free coordinates, the free coordinates, of one linear predictor, chosen so that each has a standard prior.
 
 A probability with a free value of its own gets its logit as a coordinate, whatever the link and the coding. The
 remaining rows get their mean and standardised effects. Neither depends on how the formula is written or on the unit
@@ -11,10 +11,10 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from ..data.arrays import Bools, Floats, Ints
-from ..data.errors import ModelError, choices
+from ..core.arrays import Bools, Floats, Ints
+from ..core.errors import ModelError, choices
+from ..core.labels import row_labels
 from ..likelihood import arrays as code
-from .columns import row_labels
 from .effects import Effects, default_effects, stated_effects, stated_effects_of_version_1, wide_effects
 from .links import LOG, LOGIT
 from .priors import EVERY, Beta, Dirichlet, HalfNormal, Normal, Prior, Uniform
@@ -29,7 +29,7 @@ SHARES = 1
 
 
 @dataclass(frozen=True, eq=False)
-class Piece:
+class PriorBlock:
     """Consecutive coordinates that are one random variable of the PyMC model, with their starting values.
 
     ``kind`` is a prior code of the kernel, or ``SHARES``: ``alpha`` is then ``(vector, size + 1)``, the reference
@@ -57,30 +57,30 @@ class Basis:
     mix: Floats
     offset: Floats
     weights: Floats
-    pieces: list[Piece]
+    prior_blocks: list[PriorBlock]
 
     @property
     def size(self) -> int:
-        return sum(len(piece.start) for piece in self.pieces)
+        return sum(len(prior_block.start) for prior_block in self.prior_blocks)
 
-    def per_unit(self, thetas: Floats) -> Floats:
+    def per_unit(self, points: Floats) -> Floats:
         """Rows of coordinates, changed into those in which the linear predictors of phi are linear."""
-        return self._converted(thetas, inverse=False)
+        return self._converted(points, inverse=False)
 
     def per_interval(self, linear: Floats) -> Floats:
         """The inverse of ``per_unit``, for one point."""
         return self._converted(linear[None], inverse=True)[0]
 
-    def _converted(self, thetas: Floats, inverse: bool) -> Floats:
+    def _converted(self, points: Floats, inverse: bool) -> Floats:
         if not self.weights.any():
-            return thetas
-        result, n_own, power = np.array(thetas), len(self.own), 1 / self.predictor.length
+            return points
+        result, n_own, power = np.array(points), len(self.own), 1 / self.predictor.length
         own, effects = np.flatnonzero(self.weights[:n_own]), np.flatnonzero(self.weights[n_own:])
-        result[:, own] = logit_of_power(thetas[:, own], 1 / power if inverse else power)
+        result[:, own] = logit_of_power(points[:, own], 1 / power if inverse else power)
         if len(effects):
             x, place = self.predictor.matrix.x, n_own + effects
             given = x[np.setdiff1d(np.arange(x.shape[0]), self.own)], self.mix[:, effects], self.weights[place], power
-            result[:, place] = unprojected(thetas[0, place], *given) if inverse else projected(thetas[:, place], *given)
+            result[:, place] = unprojected(points[0, place], *given) if inverse else projected(points[:, place], *given)
         return result
 
 
@@ -99,22 +99,25 @@ def make_basis(predictor: Predictor, real: Real | None, stated: Mapping[str, Pri
             f"priors: {next(iter(on_rows.values()))!r} is for probabilities that each have a free value of their own, "
             f"but {name} follows coefficients. Put Normal priors on those: {', '.join(matrix.names[:8])}."
         )
-    pieces, predictor, by_default = _own_pieces(predictor, real, blocks, on_rows, start, default == "flat")
+    prior_blocks, predictor, by_default = _own_priors(predictor, real, blocks, on_rows, start, default == "flat")
     own = np.concatenate([np.empty(0, np.int64), *(predictor.row[block[:, :-1]].ravel() for block in blocks)])
     weights = by_default[own] * float(predictor.length != 1)
     if len(own) == n_rows:
-        basis = Basis(predictor, own, np.empty((n_columns, 0)), np.zeros(n_columns), weights, pieces)
+        basis = Basis(predictor, own, np.empty((n_columns, 0)), np.zeros(n_columns), weights, prior_blocks)
     else:
         rest = np.ones(n_rows, bool)
         rest[own] = False
         effects = _effects(predictor, rest, on_coefficients, default)
         target = matrix.fit(np.where(rest, predictor.link.apply(start), 0)) - effects.offset
-        pieces += _effect_pieces(name, np.linalg.lstsq(effects.mix, target)[0], effects, default == "flat")
-        basis = Basis(predictor, own, effects.mix, effects.offset, np.append(weights, effects.weights), pieces)
-    starts = basis.per_interval(np.concatenate([piece.start for piece in pieces]))
-    ends = np.cumsum([len(piece.start) for piece in pieces])
-    pieces = [replace(piece, start=part) for piece, part in zip(pieces, np.split(starts, ends), strict=False)]
-    return replace(basis, pieces=pieces + _random_pieces(predictor, stated))
+        prior_blocks += _effect_priors(name, np.linalg.lstsq(effects.mix, target)[0], effects, default == "flat")
+        basis = Basis(predictor, own, effects.mix, effects.offset, np.append(weights, effects.weights), prior_blocks)
+    starts = basis.per_interval(np.concatenate([prior_block.start for prior_block in prior_blocks]))
+    ends = np.cumsum([len(prior_block.start) for prior_block in prior_blocks])
+    prior_blocks = [
+        replace(prior_block, start=part)
+        for prior_block, part in zip(prior_blocks, np.split(starts, ends), strict=False)
+    ]
+    return replace(basis, prior_blocks=prior_blocks + _random_priors(predictor, stated))
 
 
 def _own_blocks(predictor: Predictor) -> list[Ints]:
@@ -134,17 +137,17 @@ def _own_blocks(predictor: Predictor) -> list[Ints]:
     return [np.array([v for v in whole if len(v) == size]) for size in sorted({len(values) for values in whole})]
 
 
-def _own_pieces(
+def _own_priors(
     predictor: Predictor, real: Real | None, blocks: list[Ints], stated: Mapping[str, Prior], start: Floats, flat: bool
-) -> tuple[list[Piece], Predictor, Bools]:
+) -> tuple[list[PriorBlock], Predictor, Bools]:
     """Also the predictor with any bounds that priors impose, and whether each row of its matrix has the default."""
-    pieces, seen, name, by_default = [], [EVERY], predictor.name, np.ones(len(start), bool)
+    prior_blocks, seen, name, by_default = [], [EVERY], predictor.name, np.ones(len(start), bool)
     low, span = predictor.low.copy(), predictor.span.copy()
     for block in blocks:
         first = (LOG if predictor.positive else LOGIT).apply(start[predictor.row[block[:, :-1]]]).ravel()
         if predictor.positive:
             text = "flat on its log" if flat else "Normal(0, 1) on its log"
-            return [Piece(f"{name}_log", code.FLAT if flat else code.NORMAL, first, text)], predictor, by_default
+            return [PriorBlock(f"{name}_log", code.FLAT if flat else code.NORMAL, first, text)], predictor, by_default
         alpha = np.ones(block.shape)
         if stated and real is not None:
             frame = real.frame if predictor.cell is None else real.frame.iloc[:, :-1]
@@ -168,9 +171,9 @@ def _own_pieces(
             listed = [repr(prior) if key == EVERY else f"{prior!r} for {key}" for key, prior in stated.items()]
             text = ", ".join(listed) + ("" if EVERY in stated else f", otherwise {text}")
         suffix = "" if len(blocks) == 1 else f"_{block.shape[1]}"
-        pieces.append(Piece(f"{name}_free{suffix}", SHARES, first, text, alpha))
+        prior_blocks.append(PriorBlock(f"{name}_free{suffix}", SHARES, first, text, alpha))
     _refuse_unknown(stated, seen, f"free value of {name}")
-    return pieces, replace(predictor, low=low, span=span), by_default
+    return prior_blocks, replace(predictor, low=low, span=span), by_default
 
 
 def _concentration(alpha: object, real: Real, cells: Ints) -> Floats:
@@ -189,29 +192,31 @@ def _effects(predictor: Predictor, rest: Bools, stated: Mapping[str, Normal], de
     return wide_effects(predictor, rest, linear=default == "flat")
 
 
-def _effect_pieces(name: str, start: Floats, effects: Effects, flat: bool) -> list[Piece]:
+def _effect_priors(name: str, start: Floats, effects: Effects, flat: bool) -> list[PriorBlock]:
     if flat:
-        return [Piece(f"{name}_effects", code.FLAT, start, "flat on its coefficients")]
+        return [PriorBlock(f"{name}_effects", code.FLAT, start, "flat on its coefficients")]
     n_means = int(bool(effects.mean_text))
-    pieces = [
-        Piece(f"{name}_mean", code.LOGISTIC, start[:n_means], effects.mean_text),
-        Piece(f"{name}_effects", code.NORMAL, start[n_means:], effects.text),
+    prior_blocks = [
+        PriorBlock(f"{name}_mean", code.LOGISTIC, start[:n_means], effects.mean_text),
+        PriorBlock(f"{name}_effects", code.NORMAL, start[n_means:], effects.text),
     ]
-    return [piece for piece in pieces if len(piece.start)]
+    return [prior_block for prior_block in prior_blocks if len(prior_block.start)]
 
 
-def _random_pieces(predictor: Predictor, stated: Mapping[str, Prior]) -> list[Piece]:
+def _random_priors(predictor: Predictor, stated: Mapping[str, Prior]) -> list[PriorBlock]:
     """For each grouping, the log of its standard deviation and a standard normal deviate per level."""
     spreads = {key: prior for key, prior in stated.items() if isinstance(prior, HalfNormal)}
     keys = [f"sd({grouping.name})" for grouping in predictor.matrix.random]
     _refuse_unknown(spreads, [EVERY, *keys] if keys else [], f"random effect of {predictor.name}")
-    pieces, usual = [], HalfNormal(PROCESS_SD * centre_and_scale(predictor.link, predictor.length)[1])
+    prior_blocks, usual = [], HalfNormal(PROCESS_SD * centre_and_scale(predictor.link, predictor.length)[1])
     for key, grouping in zip(keys, predictor.matrix.random, strict=True):
         sigma = spreads.get(key, spreads.get(EVERY, usual)).sigma
         text, name = f"HalfNormal({sigma:.4g}) on {key}", grouping.name.replace(":", "_").replace("/", "_")
-        pieces.append(Piece(f"{predictor.name}_sd_{name}", code.HALF_NORMAL, np.full(1, -1.0), text, scale=sigma))
-        pieces.append(Piece(f"{predictor.name}_z_{name}", code.NORMAL, np.zeros(len(grouping.levels)), ""))
-    return pieces
+        prior_blocks.append(
+            PriorBlock(f"{predictor.name}_sd_{name}", code.HALF_NORMAL, np.full(1, -1.0), text, scale=sigma)
+        )
+        prior_blocks.append(PriorBlock(f"{predictor.name}_z_{name}", code.NORMAL, np.zeros(len(grouping.levels)), ""))
+    return prior_blocks
 
 
 def _refuse_unknown(stated: Mapping[str, Prior], valid: list[str], what: str) -> None:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data.arrays import Array, Bools, Ints, pool_rows
-from ..data.validation import as_label
+from ..core.arrays import Array, Bools, Ints, pool_rows
+from ..core.labels import label_text
 
 ABSENT = -1
 
@@ -89,17 +89,3 @@ def telling_rows(columns: Mapping[str, Column], values: Ints, spare: Iterable[st
             del shown[name]
     rows = distinct(shown)
     return {name: column[rows] for name, column in shown.items()}, rows
-
-
-def label_text(value: Any) -> str:
-    label = as_label(value)
-    return f"{label:.10g}" if isinstance(label, float) else str(label)
-
-
-def row_labels(table: pd.DataFrame) -> list[str]:
-    """Each row of a design table as text, such as ``sex=Male, time=3``."""
-    names = [str(name) for name in table.columns]
-    return [
-        ", ".join(f"{name}={label_text(value)}" for name, value in zip(names, row, strict=True) if not pd.isna(value))
-        for row in table.to_numpy(object)
-    ]

@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ..data.arrays import Bools, Floats
-from ..data.errors import ModelError
-from ..data.limits import check_limit
+from ..core.arrays import Bools, Floats
+from ..core.errors import ModelError
+from ..core.limits import check_limit
 from ..likelihood import arrays as code
-from .bases import SHARES, Basis, Default, Piece, make_basis
+from .bases import SHARES, Basis, Default, PriorBlock, make_basis
 from .links import LOG, LOGIT
 from .priors import Stated
 from .reals import Design
@@ -31,17 +31,17 @@ class Coordinates:
         )
 
     @cached_property
-    def pieces(self) -> list[Piece]:
-        return [piece for basis in self.bases for piece in basis.pieces]
+    def prior_blocks(self) -> list[PriorBlock]:
+        return [prior_block for basis in self.bases for prior_block in basis.prior_blocks]
 
     @property
     def start(self) -> Floats:
-        return np.concatenate([np.empty(0), *(piece.start for piece in self.pieces)])
+        return np.concatenate([np.empty(0), *(prior_block.start for prior_block in self.prior_blocks)])
 
     @property
     def spread(self) -> Floats:
         """How far to scatter each coordinate so that linear predictors scatter by about 1."""
-        sizes = [(len(piece.start), piece.kind == SHARES) for piece in self.pieces]
+        sizes = [(len(prior_block.start), prior_block.kind == SHARES) for prior_block in self.prior_blocks]
         return np.concatenate([np.empty(0), *(np.full(size, 1 if own else size**-0.5) for size, own in sizes)])
 
     @property
@@ -53,15 +53,15 @@ class Coordinates:
         parts = [np.arange(basis.size) < len(basis.own) + basis.mix.shape[1] for basis in self.bases]
         return np.concatenate([np.empty(0, bool), *parts])
 
-    def split(self, theta: Floats) -> Iterator[tuple[Basis, Floats]]:
-        """Each basis with its part of the last axis of ``theta``."""
+    def split(self, free: Floats) -> Iterator[tuple[Basis, Floats]]:
+        """Each basis with its part of the last axis of ``free``."""
         ends = np.cumsum([basis.size for basis in self.bases], dtype=int)
-        return zip(self.bases, np.split(theta, ends, axis=-1), strict=False)
+        return zip(self.bases, np.split(free, ends, axis=-1), strict=False)
 
-    def converted(self, theta: Floats, source: "Coordinates") -> Floats:
-        """The same values as ``theta`` has in ``source``, whose rows with values of their own must be these."""
+    def converted(self, free: Floats, source: "Coordinates") -> Floats:
+        """The same values as ``free`` has in ``source``, whose rows with values of their own must be these."""
         parts: list[Floats] = [np.empty(0)]
-        for basis, (other, part) in zip(self.bases, source.split(theta), strict=True):
+        for basis, (other, part) in zip(self.bases, source.split(free), strict=True):
             own, w = np.split(other.per_unit(part[None])[0], [len(other.own)])
             w = np.linalg.lstsq(basis.mix, other.offset + other.mix @ w - basis.offset)[0] if len(w) else w
             parts.append(basis.per_interval(np.append(own, w)))
@@ -79,12 +79,12 @@ class Coordinates:
             ]
         ]
 
-    def coefficients(self, thetas: Floats) -> Floats:
-        """The coefficients as the formulas code them, for each row of ``thetas``."""
-        parts: list[Floats] = [np.empty((len(thetas), 0))]
-        for basis, theta in self.split(thetas):
-            parts.append(fixed_effects(basis, theta))
-            parts += [sd for sd, _ in random_effects(basis, theta)]
+    def coefficients(self, points: Floats) -> Floats:
+        """The coefficients as the formulas code them, for each row of ``points``."""
+        parts: list[Floats] = [np.empty((len(points), 0))]
+        for basis, free in self.split(points):
+            parts.append(fixed_effects(basis, free))
+            parts += [sd for sd, _ in random_effects(basis, free)]
         return np.hstack(parts)
 
     def coefficient_scales(self) -> Floats:
@@ -102,12 +102,12 @@ class Coordinates:
         )
 
 
-def fixed_effects(basis: Basis, thetas: Floats) -> Floats:
-    """One predictor's coefficients as ``(draw, coefficient)``, from its own part of theta."""
-    predictor, n_own, thetas = basis.predictor, len(basis.own), basis.per_unit(thetas)
-    beta = basis.offset + thetas[:, n_own : n_own + basis.mix.shape[1]] @ basis.mix.T
+def fixed_effects(basis: Basis, points: Floats) -> Floats:
+    """One predictor's coefficients as ``(draw, coefficient)``, from its own part of the free coordinates."""
+    predictor, n_own, points = basis.predictor, len(basis.own), basis.per_unit(points)
+    beta = basis.offset + points[:, n_own : n_own + basis.mix.shape[1]] @ basis.mix.T
     if n_own:
-        inner, eta = LOG if predictor.positive else LOGIT, thetas[:, :n_own]
+        inner, eta = LOG if predictor.positive else LOGIT, points[:, :n_own]
         # Without a multinomial logit, the values are the matrix's rows in order.
         if predictor.set_sizes is None:
             low, span = predictor.low[basis.own], predictor.span[basis.own]
@@ -119,17 +119,17 @@ def fixed_effects(basis: Basis, thetas: Floats) -> Floats:
     return beta
 
 
-def random_effects(basis: Basis, thetas: Floats) -> list[tuple[Floats, Floats]]:
+def random_effects(basis: Basis, points: Floats) -> list[tuple[Floats, Floats]]:
     """For each grouping, its standard deviation ``(draw, 1)`` and its effects ``(draw, level)``."""
     return [
-        (sd := scale * np.exp(thetas[:, [first]]), sd * thetas[:, first + 1 : first + 1 + size])
+        (sd := scale * np.exp(points[:, [first]]), sd * points[:, first + 1 : first + 1 + size])
         for first, size, scale in groupings(basis)
     ]
 
 
 def groupings(basis: Basis) -> Iterator[tuple[int, int, float]]:
     first = 0
-    for piece, following in zip(basis.pieces, basis.pieces[1:], strict=False):
-        if piece.kind == code.HALF_NORMAL:
-            yield first, len(following.start), piece.scale
-        first += len(piece.start)
+    for prior_block, following in zip(basis.prior_blocks, basis.prior_blocks[1:], strict=False):
+        if prior_block.kind == code.HALF_NORMAL:
+            yield first, len(following.start), prior_block.scale
+        first += len(prior_block.start)

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..data.arrays import Ints
-from ..data.validation import as_label
-from .columns import ABSENT, row_labels
+from ..core.arrays import Ints
+from ..core.labels import as_label, row_labels
+from .columns import ABSENT
 from .reals import Real
 
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..data.arrays import Bools, Floats
+from ..core.arrays import Bools, Floats
 from .links import LOGIT
 from .matrices import INTERCEPT, Matrix, compact, orthonormalise
 from .priors import EVERY, Normal

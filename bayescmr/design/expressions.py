@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..data.arrays import Array
-from ..data.errors import ModelError, choices
-from .columns import Column, label_text
+from ..core.arrays import Array
+from ..core.errors import ModelError, choices
+from ..core.labels import label_text
+from .columns import Column
 
 _FUNCTIONS: dict[str, tuple[int, Callable[..., Array]]] = {
     "log": (1, np.log),

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
-from ..data.errors import ModelError
-from ..data.limits import check_limit
+from ..core.errors import ModelError
+from ..core.limits import check_limit
 from .expressions import variables_of
 
 _TOKEN = re.compile(

@@ -1,23 +1,23 @@
-"""From values that a user gives for the parameters to the coordinates theta."""
+"""From values that a user gives for the parameters to the coordinates the free coordinates."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from ..data.arrays import Floats
-from ..data.errors import ModelError, choices
+from ..core.arguments import is_number
+from ..core.arrays import Floats
+from ..core.errors import ModelError, choices
 from .bases import Basis
 from .coordinates import Coordinates
 from .links import LOG, LOGIT
-from .parameters import is_number
 from .reals import Design, Real
 from .tables import UNUSED
 
 _TINY = 1e-15
 
 
-def theta_for(design: Design, coordinates: Coordinates, given: Any, exact: bool) -> Floats:
+def free_for(design: Design, coordinates: Coordinates, given: Any, exact: bool) -> Floats:
     """``given`` has, by parameter, a number, a value per row of its design table, or coefficients by name.
 
     If ``exact``, every parameter needs values that its formula can produce. Otherwise the nearest are taken.

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..data.arrays import Array, Ints
+from ..core.arrays import Array, Ints
 from ..likelihood import arrays as code
 from ..likelihood.arrays import Expressions, Predictors, Priors, SparseRows
 from .bases import SHARES, Basis
@@ -36,7 +36,7 @@ def kernel_arrays(design: Design, coordinates: Coordinates) -> tuple[Predictors,
     }
     if not joined["projection"].any():
         joined["projection"] = joined["power"] = np.empty(0)
-    return Predictors(**joined), _priors(coordinates), design.ledger.arrays(_joined(reals), _joined(limited))
+    return Predictors(**joined), _priors(coordinates), design.graph.arrays(_joined(reals), _joined(limited))
 
 
 def _joined(parts: Sequence[Array]) -> Array:
@@ -95,9 +95,9 @@ def _design(basis: Basis, n_coefficients: int) -> tuple[SparseRows, Ints, Ints]:
 
 def _priors(coordinates: Coordinates) -> Priors:
     kind, alpha, reference = [], [], []
-    for piece in coordinates.pieces:
-        size, ones = piece.alpha.shape[1] - 1, np.ones(len(piece.start))
-        kind.append(np.full(len(ones), size if piece.kind == SHARES else piece.kind))
-        alpha.append(piece.alpha[:, :-1].ravel() if piece.kind == SHARES else ones)
-        reference.append(np.repeat(piece.alpha[:, -1], size) if piece.kind == SHARES else ones)
+    for prior_block in coordinates.prior_blocks:
+        size, ones = prior_block.alpha.shape[1] - 1, np.ones(len(prior_block.start))
+        kind.append(np.full(len(ones), size if prior_block.kind == SHARES else prior_block.kind))
+        alpha.append(prior_block.alpha[:, :-1].ravel() if prior_block.kind == SHARES else ones)
+        reference.append(np.repeat(prior_block.alpha[:, -1], size) if prior_block.kind == SHARES else ones)
     return Priors(_joined(kind), _joined(alpha), _joined(reference))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..data.arrays import Floats
+from ..core.arrays import Floats
 from ..likelihood import arrays
 
 _Curve = Callable[[Floats], Floats]

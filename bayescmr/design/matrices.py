@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..data.arrays import Bools, Floats, Ints, pool_rows
-from ..data.errors import ModelError
-from ..data.limits import check_limit
+from ..core.arrays import Bools, Floats, Ints, pool_rows
+from ..core.errors import ModelError
+from ..core.limits import check_limit
 from .columns import Column
 from .expressions import evaluate
 from .formulas import Factor, Formula

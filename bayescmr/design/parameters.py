@@ -3,13 +3,13 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from ..data.arrays import Bools, Ints
-from ..data.errors import ModelError, choices
+from ..core.arguments import is_number
+from ..core.arrays import Bools, Ints
+from ..core.errors import ModelError, choices
 from .columns import Column
 from .formulas import Formula, parse_formula
 from .links import IDENTITY, LINKS, LOG, LOGIT, MLOGIT, Link
@@ -17,17 +17,17 @@ from .links import IDENTITY, LINKS, LOG, LOGIT, MLOGIT, Link
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Parameter:
-    """A real parameter, which has a value for each pool in each of its slots. Arrays are ``(slot,)``.
+    """A real parameter, which has a value for each stratum in each of its elements. Arrays are ``(element,)``.
 
     Attributes:
         given: the user's formula, or a number that fixes it.
-        time: the interval of each slot, or its occasion if ``at_occasion``.
-        variables: the design variables, other than time, that vary over the slots.
-        lag: a slot matters only this many steps after a pool's first release, or later.
-        sampling: the sampling occasion of each slot, for a detection probability.
-        across: for probabilities that sum to 1, the variable that names them. Each slot is then a whole set, with
+        time: the interval of each element, or its occasion if ``at_occasion``.
+        variables: the design variables, other than time, that vary over the elements.
+        lag: a element matters only this many steps after a stratum's first release, or later.
+        sampling: the sampling occasion of each element, for a detection probability.
+        across: for probabilities that sum to 1, the variable that names them. Each element is then a whole set, with
             ``reference`` its default reference cell.
-        tied: slots whose ``time`` the formula sees as the one before.
+        tied: elements whose ``time`` the formula sees as the one before.
         start: a starting value.
         length: for a survival per unit of time, the length of a typical interval.
         positive: the parameter is any positive number, not a probability.
@@ -90,10 +90,6 @@ def formula_of(name: str, given: Any) -> Formula | None:
         if not is_number(given):
             raise ModelError("give a formula such as '~time', or a number to fix the parameter.")
     return None
-
-
-def is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and bool(np.isfinite(float(value)))
 
 
 def with_state_letters(fixed: Any, names: Mapping[str, str]) -> Any:

@@ -1,4 +1,4 @@
-"""A parameter at new values of its variables, as a function of theta."""
+"""A parameter at new values of its variables, as a function of the free coordinates."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..data.arrays import Floats, Ints, pool_rows
-from ..data.errors import ModelError, choices
+from ..core.arrays import Floats, Ints, pool_rows
+from ..core.errors import ModelError, choices
+from ..core.labels import label_text
 from ..data.statistics import Statistics
 from .bases import Basis
-from .columns import ABSENT, Column, label_text
+from .columns import ABSENT, Column
 from .coordinates import Coordinates, fixed_effects, random_effects
 from .links import MLOGIT
 from .matrices import Grouping, level_names, new_rows
@@ -22,7 +23,7 @@ from .tables import NOT_SAMPLED, apply_rules, choose_references
 def predicted(
     stats: Statistics, design: Design, coordinates: Coordinates, name: str, new: pd.DataFrame
 ) -> tuple[Real, Callable[[Floats], Floats]]:
-    """The rows for ``new``, and their values for rows of theta.
+    """The rows for ``new``, and their values for rows of the free coordinates.
 
     Variables that ``new`` lacks take each of their fitted values; an individual covariate takes its mean.
     """
@@ -57,14 +58,14 @@ def predicted(
         for names, grouping in zip(formula.random, basis.predictor.matrix.random, strict=True)
     ]
 
-    def function(thetas: Floats) -> Floats:
-        theta = list(coordinates.split(thetas))[bases[name]][1]
-        eta = fixed_effects(basis, theta) @ x.T
+    def function(points: Floats) -> Floats:
+        free = list(coordinates.split(points))[bases[name]][1]
+        eta = fixed_effects(basis, free) @ x.T
         rng = np.random.default_rng(0)
-        for (sd, effects), level in zip(random_effects(basis, theta), levels, strict=True):
+        for (sd, effects), level in zip(random_effects(basis, free), levels, strict=True):
             unseen = sd * rng.standard_normal((len(sd), max(level.max(initial=0) + 1 - effects.shape[1], 0)))
             eta = eta + np.hstack([effects, unseen])[:, level]
-        return _inverse(basis, eta, fixed, reference).reshape(len(thetas), -1)
+        return _inverse(basis, eta, fixed, reference).reshape(len(points), -1)
 
     n_cells = fixed.shape[1]
     shown = {key: column[np.arange(size).repeat(n_cells)] for key, column in columns.items()}
@@ -140,12 +141,12 @@ def _levels(grouping: Grouping, names: list[str]) -> Ints:
 
 def _inverse(basis: Basis, eta: Floats, fixed: Floats, reference: np.ndarray) -> Floats:
     """Every cell ``(draw, set, cell)``, from the linear predictors of the cells that are free and no reference."""
-    link, free = basis.predictor.link, np.isnan(fixed)
-    values = np.repeat(np.where(free, 0, fixed)[None], len(eta), axis=0)
+    link, estimated = basis.predictor.link, np.isnan(fixed)
+    values = np.repeat(np.where(estimated, 0, fixed)[None], len(eta), axis=0)
     if link is MLOGIT:
         logits = np.repeat(np.where(reference, 0, -np.inf)[None], len(eta), axis=0)
-        logits[:, free & ~reference] = eta
+        logits[:, estimated & ~reference] = eta
         odds = np.exp(logits - logits.max(2, keepdims=True, initial=0))
         return values + (1 - values.sum(2, keepdims=True)) * odds / odds.sum(2, keepdims=True).clip(min=1)
-    values[:, free & ~reference] = link.invert(eta)
+    values[:, estimated & ~reference] = link.invert(eta)
     return values + reference * (1 - values.sum(2, keepdims=True))

@@ -7,8 +7,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..data.errors import ModelError, choices
-from .parameters import is_number
+from ..core.arguments import is_number
+from ..core.errors import ModelError, choices
 
 
 class Prior:

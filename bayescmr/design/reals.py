@@ -7,14 +7,15 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..data.arrays import Array, Bools, Floats, Ints
-from ..likelihood.ledger import ZERO, Ledger
-from .columns import Column, row_labels
+from ..core.arrays import Array, Bools, Floats, Ints
+from ..core.labels import row_labels
+from ..likelihood.expression_graph import ZERO, ExpressionGraph
+from .columns import Column
 from .links import MLOGIT, Link, interval_link
 from .matrices import Matrix
 from .parameters import Fixed, Options, Parameter, about, chosen_links, fixed_values
-from .pools import Pools, make_pools
-from .tables import UNUSED, Table, make_table
+from .strata import Strata, make_strata
+from .tables import UNUSED, DesignTable, make_table
 from .variables import Variables
 
 
@@ -81,10 +82,10 @@ class Predictor:
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """All the real parameters of a model. ``positions[name]`` is ``(pool, slot)``, or ``(pool, slot, cell)``."""
+    """All the real parameters of a model. ``positions[name]`` is ``(stratum, element)``, or ``(stratum, element, cell)``."""
 
-    pools: Pools
-    ledger: Ledger
+    strata: Strata
+    graph: ExpressionGraph
     reals: list[Real]
     predictors: list[Predictor]
     positions: dict[str, Ints]
@@ -107,36 +108,36 @@ def make_design(parameters: Sequence[Parameter], variables: Variables, options: 
                     variables.check(parameter, name)
             needed.update(names)
             doubts += filter(None, (variables.by_time[n].doubt(parameter) for n in names if n in variables.by_time))
-    design = Design(make_pools(variables.stats, needed), Ledger(), [], [], {}, parameters, rules, doubts)
+    design = Design(make_strata(variables.stats, needed), ExpressionGraph(), [], [], {}, parameters, rules, doubts)
     for parameter in parameters:
         own_rules = [rule for rule in rules if rule.parameter == parameter.name]
-        table = make_table(parameter, own_rules, variables, design.pools)
+        table = make_table(parameter, own_rules, variables, design.strata)
         _add(design, parameter, table, links[parameter.name], 1.0 if options.version_1 else parameter.length)
     return design
 
 
-def _add(design: Design, parameter: Parameter, table: Table, link: Link, length: float) -> None:
-    ledger, (n_sets, width) = design.ledger, table.fixed.shape
+def _add(design: Design, parameter: Parameter, table: DesignTable, link: Link, length: float) -> None:
+    graph, (n_sets, width) = design.graph, table.fixed.shape
     free = np.isnan(table.fixed)
     left = 1 - np.nansum(table.fixed, axis=1)
     settled = ~free | (table.reference & (free.sum(axis=1) == 1)[:, None])
     positions = np.zeros((n_sets, width), np.int32)
-    positions[settled] = ledger.constant(np.where(free, left.clip(min=0)[:, None], table.fixed)[settled])
+    positions[settled] = graph.constant(np.where(free, left.clip(min=0)[:, None], table.fixed)[settled])
     if table.matrix is not None:
         sets, cells = np.nonzero(~settled if link is MLOGIT else table.row != UNUSED)
         if link is MLOGIT:
-            positions[sets, cells] = linked = ledger.reserve(len(sets))
+            positions[sets, cells] = linked = graph.reserve(len(sets))
             sizes = np.bincount(sets)
             span, extra = left[sets], {"set_sizes": sizes[sizes > 0], "cell": cells}
         else:
-            linked = ledger.reserve(table.matrix.x.shape[0])
+            linked = graph.reserve(table.matrix.x.shape[0])
             positions[sets, cells] = linked[table.row[sets, cells]]
             example = np.unique(table.row[sets, cells], return_index=True)[1]
             sets, cells, span, extra = sets[example], cells[example], np.ones(len(linked)), {}
             if parameter.across:
                 by_subtraction = table.reference & ~settled
-                positions[by_subtraction] = ledger.rest(*positions[by_subtraction.any(axis=1)].T)
-                ledger.limit(positions[by_subtraction])
+                positions[by_subtraction] = graph.rest(*positions[by_subtraction.any(axis=1)].T)
+                graph.limit(positions[by_subtraction])
         design.predictors.append(
             Predictor(
                 name=parameter.name,
@@ -153,8 +154,8 @@ def _add(design: Design, parameter: Parameter, table: Table, link: Link, length:
                 **extra,
             )
         )
-    by_slot = np.vstack([positions, np.full(width, ZERO, np.int32)])[table.index]
-    design.positions[parameter.name] = by_slot if parameter.across else by_slot[..., 0]
+    by_element = np.vstack([positions, np.full(width, ZERO, np.int32)])[table.index]
+    design.positions[parameter.name] = by_element if parameter.across else by_element[..., 0]
     if n_sets == 0 or (parameter.across and width == 1):
         return
     sets = np.repeat(np.arange(n_sets), width)

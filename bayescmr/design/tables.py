@@ -1,17 +1,18 @@
-"""A parameter's design table: its distinct values over all pools and slots, and which of them are fixed."""
+"""A parameter's design table: its distinct values over all strata and elements, and which of them are fixed."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..data.arrays import Array, Bools, Floats, Ints, pool_rows
-from ..data.errors import ModelError, choices
-from ..data.limits import check_limit
-from .columns import ABSENT, Column, label_text
+from ..core.arrays import Array, Bools, Floats, Ints, pool_rows
+from ..core.errors import ModelError, choices
+from ..core.labels import label_text
+from ..core.limits import check_limit
+from .columns import ABSENT, Column
 from .matrices import Matrix, design_matrix
 from .parameters import Fixed, Parameter, about
-from .pools import BY_COHORT, BY_RELEASE, Pools
+from .strata import BY_COHORT, BY_RELEASE, Strata
 from .variables import Variables
 
 UNUSED = -1
@@ -19,11 +20,11 @@ NOT_SAMPLED, END_CONSTRAINT = "not sampled", "end constraint"
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class DesignTable:
     """Sets of ``width`` cells: one cell, or the probabilities that sum to 1. Cell arrays are ``(set, width)``.
 
     ``columns`` and ``notes`` are ``(set,)``. ``fixed`` is NaN where free. ``row`` is each cell's row of the matrix,
-    or ``UNUSED`` for a fixed or reference cell. ``index`` is ``(pool, slot)``: a set, or ``UNUSED`` where no
+    or ``UNUSED`` for a fixed or reference cell. ``index`` is ``(stratum, element)``: a set, or ``UNUSED`` where no
     animal can be.
     """
 
@@ -36,31 +37,31 @@ class Table:
     matrix: Matrix | None = None
 
 
-def make_table(parameter: Parameter, rules: Sequence[Fixed], variables: Variables, pools: Pools) -> Table:
+def make_table(parameter: Parameter, rules: Sequence[Fixed], variables: Variables, strata: Strata) -> DesignTable:
     formula = parameter.formula
     across = parameter.across[0] if parameter.across else None
     used = [name for name in (formula.variables if formula else ()) if name != across]
     used += ["state"] * (across is not None and "state" in parameter.variables and "state" not in used)
     selectors = {name for rule in rules for name in rule.where} - {across}
-    dotted = parameter.sampling is not None and pools.unsampled is not None
-    profile, active, pool, slot = _entries(parameter, {*used, *selectors}, pools, dotted)
+    dotted = parameter.sampling is not None and strata.unsampled is not None
+    profile, active, stratum, element = _entries(parameter, {*used, *selectors}, strata, dotted)
     when = ["session", "occasion"] if "occasion" in parameter.variables else ["time"]
     names = variables.in_order(sorted({*used, *selectors, *(when if dotted else ())}))
-    columns = {name: variables.column(name, parameter, pools, pool, slot) for name in names}
+    columns = {name: variables.column(name, parameter, strata, stratum, element) for name in names}
 
-    default = None if parameter.reference is None else parameter.reference[slot]
-    fixed, shown = apply_rules(parameter, rules, columns, len(slot), default)
-    flag = np.zeros(len(slot), np.int8)
+    default = None if parameter.reference is None else parameter.reference[element]
+    fixed, shown = apply_rules(parameter, rules, columns, len(element), default)
+    flag = np.zeros(len(element), np.int8)
     if parameter.tied is not None:
-        flag[parameter.tied[slot] & np.isnan(fixed[:, 0])] = 1
-    if parameter.sampling is not None and pools.unsampled is not None:
-        unsampled = pools.unsampled[pool, parameter.sampling[slot]]
+        flag[parameter.tied[element] & np.isnan(fixed[:, 0])] = 1
+    if parameter.sampling is not None and strata.unsampled is not None:
+        unsampled = strata.unsampled[stratum, parameter.sampling[element]]
         fixed[unsampled], flag[unsampled] = 0, 2
         shown |= {name: shown.get(name, False) | unsampled for name in when}
     for name in set(names) - set(used):
         columns[name] = replace(columns[name], codes=np.where(shown[name], columns[name].codes, ABSENT))
     fixed_keys = list(np.nan_to_num(fixed, nan=-1).T) if rules else []
-    which, first = pool_rows([*(column.codes for column in columns.values()), flag, *fixed_keys], len(slot))
+    which, first = pool_rows([*(column.codes for column in columns.values()), flag, *fixed_keys], len(element))
     columns = {name: column[first] for name, column in columns.items() if (column.codes[first] != ABSENT).any()}
     fixed, flag = fixed[first], flag[first]
 
@@ -70,7 +71,7 @@ def make_table(parameter: Parameter, rules: Sequence[Fixed], variables: Variable
     if formula is not None and len(sets):
         inputs = {name: columns[name][sets] for name in used}
         for name in used:
-            for lacking in parameter.time[slot[first[sets]]][inputs[name].codes == ABSENT][:1]:
+            for lacking in parameter.time[element[first[sets]]][inputs[name].codes == ABSENT][:1]:
                 times = variables.stats.times
                 raise ModelError(
                     f"time_covariates[{name!r}] has no value for time {times[lacking]}, which {parameter.name} needs. "
@@ -89,27 +90,27 @@ def make_table(parameter: Parameter, rules: Sequence[Fixed], variables: Variable
     notes[(flag == 1) & ~np.isin(row[:, 0], row[flag == 0, 0])] = f"{END_CONSTRAINT}: has the effect of time {before}"
     index = np.full(active.shape, UNUSED, np.int32)
     index[active] = which
-    table = _merged(Table(columns, notes, fixed, reference, index, row, matrix), used, flag, across is not None)
+    table = _merged(DesignTable(columns, notes, fixed, reference, index, row, matrix), used, flag, across is not None)
     return replace(table, index=table.index[profile])
 
 
-def _entries(parameter: Parameter, names: set[str], pools: Pools, dotted: bool) -> tuple[Ints, Bools, Ints, Ints]:
-    """Pool the pools further, for this parameter. Returns their profiles, the live slots of each, and those pairs."""
-    keys = [column.codes for name, column in pools.covariates.items() if name in names]
-    if pools.cohort is not None and names & BY_COHORT:
-        keys.append(pools.cohort)
+def _entries(parameter: Parameter, names: set[str], strata: Strata, dotted: bool) -> tuple[Ints, Bools, Ints, Ints]:
+    """Pool the strata further, for this parameter. Returns their profiles, the live elements of each, and those pairs."""
+    keys = [column.codes for name, column in strata.covariates.items() if name in names]
+    if strata.cohort is not None and names & BY_COHORT:
+        keys.append(strata.cohort)
     if BY_RELEASE in names:
-        keys.append(pools.start)
-    if dotted and pools.unsampled is not None:
-        keys += list(pools.unsampled.T[pools.unsampled.any(axis=0)])
-    profile, example = pool_rows(keys, len(pools))
+        keys.append(strata.start)
+    if dotted and strata.unsampled is not None:
+        keys += list(strata.unsampled.T[strata.unsampled.any(axis=0)])
+    profile, example = pool_rows(keys, len(strata))
     width = 1 if parameter.across is None else len(parameter.across[1].codes)
-    check_limit("cells in a table", len(pools) * len(parameter.time) * width, parameter.name, ModelError)
+    check_limit("cells in a table", len(strata) * len(parameter.time) * width, parameter.name, ModelError)
     start = np.full(len(example), np.iinfo(np.int32).max)
-    np.minimum.at(start, profile, pools.start + (parameter.at_occasion & ~pools.entry & np.all(parameter.lag == 0)))
+    np.minimum.at(start, profile, strata.start + (parameter.at_occasion & ~strata.entry & np.all(parameter.lag == 0)))
     active = parameter.time - parameter.lag >= start[:, None]
-    which, slot = np.nonzero(active)
-    return profile, active, example[which], slot
+    which, element = np.nonzero(active)
+    return profile, active, example[which], element
 
 
 def apply_rules(
@@ -168,7 +169,7 @@ def choose_references(parameter: Parameter, fixed: Floats, default: Ints | None,
     return reference & free
 
 
-def _merged(table: Table, used: Sequence[str], flag: Array, by_state: bool) -> Table:
+def _merged(table: DesignTable, used: Sequence[str], flag: Array, by_state: bool) -> DesignTable:
     """Join the sets that the formula makes equal, as ``~I(Age >= 1)`` does all later ages."""
     varying = [name for name in used if name in table.columns and not (by_state and name == "state")]
     is_fixed = ~np.isnan(table.fixed).all(axis=1)
@@ -190,4 +191,6 @@ def _merged(table: Table, used: Sequence[str], flag: Array, by_state: bool) -> T
                 notes[number] = f"{notes[number]}; {text}".removeprefix("; ")
     index = np.append(group, UNUSED).astype(np.int32)[table.index]
     columns = {name: column[first] for name, column in table.columns.items()}
-    return Table(columns, notes, table.fixed[first], table.reference[first], index, table.row[first], table.matrix)
+    return DesignTable(
+        columns, notes, table.fixed[first], table.reference[first], index, table.row[first], table.matrix
+    )

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data.errors import ModelError
-from ..data.statistics import Label
-from ..data.validation import as_label
-from .columns import ABSENT, Column, label_text
-from .parameters import Parameter, is_number
+from ..core.arguments import is_number
+from ..core.errors import ModelError
+from ..core.labels import Label, as_label, label_text
+from .columns import ABSENT, Column
+from .parameters import Parameter
 
 
 def plain_time_covariates(given: Any, times: Sequence[Label]) -> Any:
@@ -91,7 +91,7 @@ class TimeCovariate:
         )
 
     def column(self, parameter: Parameter) -> Column:
-        """The value for each slot. By label it is that of the slot's own time; in a list of intervals, an occasion
+        """The value for each element. By label it is that of the element's own time; in a list of intervals, an occasion
         takes that of the interval that ends at it."""
         if self.by_label is not None and self.uses_labels(parameter):
             return self.by_label[parameter.time]

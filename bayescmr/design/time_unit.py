@@ -12,7 +12,7 @@ That is one to one, and exact for a constant and for a row with a value of its o
 import numpy as np
 from scipy import sparse
 
-from ..data.arrays import Floats
+from ..core.arrays import Floats
 from .links import Link
 
 _CHUNK = 4_000_000

@@ -7,9 +7,10 @@ from statistics import median_low
 
 import numpy as np
 
-from ..data.arrays import Floats
-from ..data.statistics import Label, Statistics
-from .columns import Column, label_text
+from ..core.arrays import Floats
+from ..core.labels import Label, label_text
+from ..data.statistics import Statistics
+from .columns import Column
 
 # 200112 and 20011231 are dates, and their differences are no lengths.
 _COMPACT_DATE = re.compile(r"^((?:18|19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)?$")

@@ -1,4 +1,4 @@
-"""The variables that a formula can use, and their values for given pools and slots."""
+"""The variables that a formula can use, and their values for given strata and elements."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from ..data.arrays import Floats, Ints
-from ..data.errors import ModelError, choices
+from ..core.arrays import Floats, Ints
+from ..core.errors import ModelError, choices
 from ..data.statistics import Statistics
 from ..data.validation import checked_intervals
 from .columns import Column
 from .parameters import Options, Parameter
-from .pools import BY_COHORT, BY_RELEASE, Pools
+from .strata import BY_COHORT, BY_RELEASE, Strata
 from .time_covariates import TimeCovariate
 from .timing import ages, elapsed_times, interval_lengths, intervals_from_labels, typical_interval
 
@@ -119,22 +119,22 @@ class Variables:
 
         return [list(members) for _, members in groupby(sorted(names, key=axis), axis)]
 
-    def column(self, name: str, parameter: Parameter, pools: Pools, pool: Ints, slot: Ints) -> Column:
-        """The variable for each pair of pool and slot."""
-        time, labels = parameter.time[slot], self.stats.times
+    def column(self, name: str, parameter: Parameter, strata: Strata, stratum: Ints, element: Ints) -> Column:
+        """The variable for each pair of stratum and element."""
+        time, labels = parameter.time[element], self.stats.times
         if name in parameter.variables:
-            return parameter.variables[name][slot]
+            return parameter.variables[name][element]
         if name in self.stats.covariates:
-            return pools.covariates[name][pool]
+            return strata.covariates[name][stratum]
         if name in self.by_time:
-            return self.by_time[name].column(parameter)[slot]
+            return self.by_time[name].column(parameter)[element]
         if name == BY_RELEASE:
-            return Column(time - pools.start[pool], np.arange(len(labels), dtype=float), factor=True)
+            return Column(time - strata.start[stratum], np.arange(len(labels), dtype=float), factor=True)
         if name in BY_COHORT:
-            assert pools.cohort is not None
+            assert strata.cohort is not None
             if name.lower() == "age":
-                return self._ages(factor=name == "age")[time, pools.cohort[pool]]
-            time = pools.cohort[pool]
+                return self._ages(factor=name == "age")[time, strata.cohort[stratum]]
+            time = strata.cohort[stratum]
         if name.islower():
             return Column.of_labels(labels, time)
         return Column(time, self._elapsed + (1 if isinstance(labels[0], str) else labels[0]), factor=False)

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..data.arrays import Floats, Ints, pool_rows, totals
+from ..core.arrays import Floats, Ints, pool_rows, totals
 from ..data.statistics import Statistics
 from ..design.columns import Column
 from ..design.links import LOG, LOGIT
-from ..design.pools import covariate_column
 from ..design.reals import Real
+from ..design.strata import covariate_column
 from .sessions import Sessions
 
 
@@ -29,7 +29,7 @@ class Abundance:
     def of(cls, stats: Statistics, sessions: Sessions) -> "Abundance":
         unit, session = sessions.patterns.unit, sessions.patterns.session
         row, first = pool_rows([stats.group[unit], session], len(unit))
-        positions, which = np.unique(sessions.p_star[sessions.pool, session], return_inverse=True)
+        positions, which = np.unique(sessions.p_star[sessions.stratum, session], return_inverse=True)
         columns = {str(name): covariate_column(values)[unit[first]] for name, values in stats.groups.items()}
         columns["session"] = Column.of_labels(stats.times, session[first])
         return cls(columns, positions, sparse.csr_array((sessions.counts, (row, which))))

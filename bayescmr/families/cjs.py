@@ -4,18 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from ..data.errors import ModelError
+from ..core.errors import ModelError
 from ..data.statistics import Statistics
 from ..design.parameters import Options, Parameter
 from ..design.reals import make_design
 from ..design.timing import interval_lengths
 from ..design.variables import Variables, survival
-from ..likelihood.ledger import ONE
-from .multistate import multistate_structure
-from .structure import Structure
+from ..likelihood.expression_graph import ONE
+from .bound import BoundModel
+from .multistate import multistate_model
 
 
-def cjs(stats: Statistics, options: Options, *, phi: Any, p: Any) -> Structure:
+def cjs(stats: Statistics, options: Options, *, phi: Any, p: Any) -> BoundModel:
     if len(stats.states) > 1:
         raise ModelError(
             f"CJS is for one state, but these data have {', '.join(stats.states)}. Use the multistate model, or "
@@ -31,4 +31,4 @@ def cjs(stats: Statistics, options: Options, *, phi: Any, p: Any) -> Structure:
     ]
     design = make_design(parameters, Variables.of(stats, options), options)
     phi, p = (design.positions[name][..., None] for name in ("phi", "p"))
-    return multistate_structure(stats, design, stats.states, lengths, phi, np.full_like(phi, ONE)[..., None], p)
+    return multistate_model(stats, design, stats.states, lengths, phi, np.full_like(phi, ONE)[..., None], p)

@@ -1,4 +1,4 @@
-"""A deck's numbered parameters, as positions in the ledger, reported rows and predictors.
+"""A deck's numbered parameters, as positions in the expression graph, reported rows and predictors.
 
 Both programs describe a model by *entries*: a positive one is a free parameter, 0 is 0, -1 is 1, and -2, -3, ... are
 the values of a list. A negative value in that list marks a probability that follows from others.
@@ -11,13 +11,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ..data.arrays import Bools, Floats, Ints, pool_rows
+from ..core.arrays import Bools, Floats, Ints, pool_rows
 from ..design.columns import Column, telling_rows
 from ..design.links import LOG, LOGIT
 from ..design.matrices import Matrix, orthonormalise
-from ..design.pools import Pools
 from ..design.reals import Design, Predictor, Real
-from ..likelihood.ledger import ONE, ZERO, Ledger
+from ..design.strata import Strata
+from ..likelihood.expression_graph import ONE, ZERO, ExpressionGraph
 
 _STARTS = {"phi": 0.65, "p": 0.4, "c": 0.4, "theta": 1.0, "leave": 0.2, "stay_away": 0.2, "f": 0.1, "lam": 0.1}
 
@@ -40,13 +40,13 @@ class DeckParameters:
 
     def __init__(
         self,
-        pools: Pools,
+        strata: Strata,
         used: Iterable[Ints],
         fixed: Sequence[float],
         bounds: Sequence[Sequence[float]] | None = None,
         matrix: Sequence[Sequence[float]] | None = None,
     ) -> None:
-        self.design = Design(pools, Ledger(), [], [], {})
+        self.design = Design(strata, ExpressionGraph(), [], [], {})
         self._fixed = np.array([0, 1, *fixed], float)
         self._constants = {ZERO, ONE}
         numbers = np.unique(np.concatenate([entries[entries > 0] for entries in used]))
@@ -58,14 +58,14 @@ class DeckParameters:
             numbers, rows = numbers[rows.any(axis=1)], rows[rows.any(axis=1)]
             row, first = pool_rows(rows.T, len(rows))
             self._x = rows[first]
-        self._linked = self.design.ledger.reserve(len(first))
+        self._linked = self.design.graph.reserve(len(first))
         self._free[numbers] = self._linked[row]
         self._numbers = numbers[first]
         ranges = [(0, 1) if bounds is None else bounds[number - 1] for number in self._numbers]
         self._ranges = dict(zip(self._linked.tolist(), ranges, strict=True))
 
     def constant(self, values: Floats) -> Ints:
-        positions = self.design.ledger.constant(values.ravel())
+        positions = self.design.graph.constant(values.ravel())
         self._constants.update(positions.tolist())
         return positions.reshape(values.shape)
 

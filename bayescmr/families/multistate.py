@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..data.arrays import Floats, Ints
-from ..data.errors import ModelError
-from ..data.limits import check_limit
+from ..core.arrays import Floats, Ints
+from ..core.errors import ModelError
+from ..core.limits import check_limit
 from ..data.statistics import Statistics
 from ..design.columns import Column
 from ..design.parameters import Options, Parameter
@@ -16,13 +16,13 @@ from ..design.reals import Design, make_design
 from ..design.timing import interval_lengths
 from ..design.variables import Variables, survival
 from ..likelihood.arrays import Chain
-from ..likelihood.ledger import ZERO
-from .structure import Slots, Structure
+from ..likelihood.expression_graph import ZERO
+from .bound import PIM, BoundModel
 
 
 def multistate(
     stats: Statistics, options: Options, *, phi: Any, p: Any, psi: Any, f: Any, lam: Any, tau: Any, unobservable: Any
-) -> Structure:
+) -> BoundModel:
     states = _all_states(stats.states, unobservable)
     n, n_observed, n_sites, n_times = len(states), len(stats.states), len(stats.sites), len(stats.times)
     lengths, seber = interval_lengths(stats), lam is not None
@@ -45,11 +45,11 @@ def multistate(
     ]
     if n_sites:
         rate = by_state("lam" if seber else "f", lam if seber else "~site" if f is None else f, periods, start=0.1)
-        slot, site = np.divmod(np.arange(n_times * n * n_sites), n_sites)
-        variables = {"state": rate.variables["state"][slot], "site": Column.of_labels(stats.sites, site)}
+        element, site = np.divmod(np.arange(n_times * n * n_sites), n_sites)
+        variables = {"state": rate.variables["state"][element], "site": Column.of_labels(stats.sites, site)}
         to_site = "site", Column.of_labels(stats.sites, np.arange(n_sites))
         parameters += [
-            replace(rate, time=rate.time[slot], variables=variables, lag=np.asarray(rate.lag)[slot]),
+            replace(rate, time=rate.time[element], variables=variables, lag=np.asarray(rate.lag)[element]),
             by_state(
                 "tau", tau, periods, across=to_site, reference=np.zeros(n_times * n, int), start=1 / (n_sites + 1)
             ),
@@ -62,10 +62,10 @@ def multistate(
 
     dead = {"tau": shaped("tau", n, n_sites), "rate": shaped(rate.name, n, n_sites)} if n_sites else {}
     live = shaped("phi", n), shaped("psi", n, n), shaped("p", n_observed)
-    return multistate_structure(stats, design, states, lengths, *live, **dead, seber=seber)
+    return multistate_model(stats, design, states, lengths, *live, **dead, seber=seber)
 
 
-def multistate_structure(
+def multistate_model(
     stats: Statistics,
     design: Design,
     states: Sequence[str],
@@ -77,41 +77,41 @@ def multistate_structure(
     tau: Ints | None = None,
     rate: Ints | None = None,
     seber: bool = False,
-) -> Structure:
-    """From positions, each with the leading axes ``(pool, interval)``. Observed ``states`` come first.
+) -> BoundModel:
+    """From positions, each with the leading axes ``(stratum, interval)``. Observed ``states`` come first.
 
     ``phi`` is by state, ``psi`` by state and to_state, ``p`` by observed state at the interval's end, and ``tau`` and
     ``rate`` (f or lam) by state and site. Those two have an interval after the last occasion, and so has Seber's phi.
     """
-    ledger, n_moves = design.ledger, psi.shape[1]
-    length = ledger.constant(lengths[: phi.shape[1]])[:, None]
-    survive = ledger.power(phi, length)
-    move = ledger.times(survive[:, :n_moves, :, None], psi)
+    graph, n_moves = design.graph, psi.shape[1]
+    length = graph.constant(lengths[: phi.shape[1]])[:, None]
+    survive = graph.power(phi, length)
+    move = graph.times(survive[:, :n_moves, :, None], psi)
     caught = np.pad(p, [(0, 0), (0, 0), (0, len(states) - p.shape[2])], constant_values=ZERO)
-    slots = {"phi": Slots.by_time(stats, phi, state=states), "p": Slots.by_time(stats, p, 1, state=stats.states)}
+    pims = {"phi": PIM.by_time(stats, phi, state=states), "p": PIM.by_time(stats, p, 1, state=stats.states)}
     if len(states) > 1:
-        slots["psi"] = Slots.by_time(stats, psi, state=states, to_state=states)
+        pims["psi"] = PIM.by_time(stats, psi, state=states, to_state=states)
     if tau is None or rate is None:
-        chain = Chain(move, caught, np.empty((*caught.shape, 0), np.int32), ledger.rest(survive))
-        return Structure(stats, design, chain, slots)
-    slots["lam" if seber else "f"] = Slots.by_time(stats, rate, state=states, site=stats.sites)
+        chain = Chain(move, caught, np.empty((*caught.shape, 0), np.int32), graph.rest(survive))
+        return BoundModel(stats, design, chain, pims)
+    pims["lam" if seber else "f"] = PIM.by_time(stats, rate, state=states, site=stats.sites)
     if len(stats.sites) > 1:
-        slots["tau"] = Slots.by_time(stats, tau, state=states, site=stats.sites)
-    recovery = ledger.times(tau, rate)
+        pims["tau"] = PIM.by_time(stats, tau, state=states, site=stats.sites)
+    recovery = graph.times(tau, rate)
 
     def with_last(positions: Ints) -> Ints:
         return np.pad(positions, [(0, 0), (0, 1), *[(0, 0)] * (positions.ndim - 2)], constant_values=ZERO)
 
     if seber:
-        recovery = ledger.times(ledger.rest(survive)[..., None], recovery)
+        recovery = graph.times(graph.rest(survive)[..., None], recovery)
     # After the last occasion, surviving is one more way of never being seen again.
-    gone = ledger.rest(with_last(survive[:, :n_moves]), *np.moveaxis(recovery, 3, 0))
+    gone = graph.rest(with_last(survive[:, :n_moves]), *np.moveaxis(recovery, 3, 0))
     chain = Chain(with_last(move), with_last(caught), recovery, gone)
     if seber:
-        return Structure(stats, design, chain, slots, remarks=["Recovery is Seber: (1 - phi) * tau * lam."])
-    ledger.limit(gone[:, :n_moves])
+        return BoundModel(stats, design, chain, pims, remarks=["Recovery is Seber: (1 - phi) * tau * lam."])
+    graph.limit(gone[:, :n_moves])
     remarks = ["Recovery is Brownie: tau * f, with phi + recovery at most 1."]
-    return Structure(stats, design, chain, slots, remarks=remarks)
+    return BoundModel(stats, design, chain, pims, remarks=remarks)
 
 
 def _all_states(observed: Sequence[str], unobservable: Any) -> list[str]:

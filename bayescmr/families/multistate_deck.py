@@ -6,16 +6,17 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..data.arrays import Bools, Ints
-from ..data.errors import ModelError
+from ..core.arrays import Bools, Ints
+from ..core.errors import ModelError
+from ..core.labels import label_text
 from ..data.statistics import Statistics
-from ..design.columns import Column, label_text
-from ..design.pools import BY_RELEASE, make_pools
+from ..design.columns import Column
+from ..design.strata import BY_RELEASE, make_strata
 from ..formats.mssrvrcv import GROUP
-from ..likelihood.ledger import ZERO
+from ..likelihood.expression_graph import ZERO
+from .bound import BoundModel
 from .deck_parameters import DeckParameters, Listed
-from .multistate import multistate_structure
-from .structure import Structure
+from .multistate import multistate_model
 
 Pims: TypeAlias = Mapping[str, Mapping[str, Sequence[Sequence[int]]]]
 _ROUNDING = 1e-9
@@ -64,7 +65,7 @@ class _Stack:
 
 def multistate_deck(
     stats: Statistics, pims: Pims, hidden: str | None, fixed: Sequence[float], matrix: Sequence[Sequence[float]] | None
-) -> tuple[Structure, list[Listed]]:
+) -> tuple[BoundModel, list[Listed]]:
     """``pims`` is by group and title. The ``hidden`` state is left out if no animal can move to it."""
     zeros = {0, *(-2 - k for k, value in enumerate(fixed) if value == 0)}
     ways_in = [row for own in pims.values() for state in stats.states for row in own.get(f"MOV-{state}{hidden}", ())]
@@ -81,10 +82,10 @@ def multistate_deck(
     if stats.sites:
         stacks[rate] = _Stack.of(pims, by_release, rate.upper(), site=stats.sites)
         stacks["tau"] = _Stack.of(pims, by_release, "TAU", state=states, site=stats.sites)
-    pools = make_pools(stats, [GROUP] * (len(pims) > 1) + [BY_RELEASE] * by_release)
-    parameters = DeckParameters(pools, [stack.entries for stack in stacks.values()], fixed, matrix=matrix)
-    group = [list(pims).index(label_text(g)) for g in pools.covariates[GROUP].values] if len(pims) > 1 else [0]
-    by_pool = {}
+    strata = make_strata(stats, [GROUP] * (len(pims) > 1) + [BY_RELEASE] * by_release)
+    parameters = DeckParameters(strata, [stack.entries for stack in stacks.values()], fixed, matrix=matrix)
+    group = [list(pims).index(label_text(g)) for g in strata.covariates[GROUP].values] if len(pims) > 1 else [0]
+    by_stratum = {}
     for name, stack in stacks.items():
         if name == "psi":
             positions = _by_subtraction(
@@ -96,19 +97,21 @@ def multistate_deck(
             positions = parameters.positions(stack.entries)
         if name not in ("psi", "tau") or positions.shape[-1] > 1:
             _report(parameters, stats, name, stack, positions)
-        by_pool[name] = positions[group, pools.start.clip(max=positions.shape[1] - 1)]
+        by_stratum[name] = positions[group, strata.start.clip(max=positions.shape[1] - 1)]
     parameters.finish()
-    live = by_pool["phi"], by_pool["psi"], by_pool["p"]
-    dead = {"tau": by_pool["tau"], "rate": by_pool[rate][:, :, None].repeat(len(states), 2)} if stats.sites else {}
+    live = by_stratum["phi"], by_stratum["psi"], by_stratum["p"]
+    dead = (
+        {"tau": by_stratum["tau"], "rate": by_stratum[rate][:, :, None].repeat(len(states), 2)} if stats.sites else {}
+    )
     lengths = np.ones(len(stats.times))
-    structure = multistate_structure(stats, parameters.design, states, lengths, *live, **dead, seber=rate == "lam")
+    bound = multistate_model(stats, parameters.design, states, lengths, *live, **dead, seber=rate == "lam")
     unused = [f"No animal can move to state {hidden}, so it is left out."] if hidden and not reached else []
-    return replace(structure, remarks=structure.remarks + unused), _listed(parameters, list(stacks.values()))
+    return replace(bound, remarks=bound.remarks + unused), _listed(parameters, list(stacks.values()))
 
 
 def _by_subtraction(parameters: DeckParameters, stack: _Stack, rest: Bools) -> Ints:
     """Positions of probabilities that add up to 1 over the last axis, where those marked ``rest`` take what is left."""
-    ledger, positions, free = parameters.design.ledger, parameters.positions(stack.entries), stack.entries > 0
+    graph, positions, free = parameters.design.graph, parameters.positions(stack.entries), stack.entries > 0
     left, n_rest, n_free = 1 - parameters.values(stack.entries).clip(min=0).sum(-1), rest.sum(-1), free.sum(-1)
     settled = (n_free == 0) & (np.abs(left - np.round(left)) < _ROUNDING)
     for wrong, cause in (
@@ -120,8 +123,8 @@ def _by_subtraction(parameters: DeckParameters, stack: _Stack, rest: Bools) -> I
             raise ModelError(f"the set of PIMs {stack.label(at.tolist())} {cause}.")
     remainder = parameters.constant(np.where(left > _ROUNDING, left, 0))
     for part in np.moveaxis(np.where(free, positions, ZERO), -1, 0):
-        remainder = ledger.minus(remainder, part)
-    ledger.limit(remainder[(n_free > 1) | ((n_free == 1) & (left < 1))])
+        remainder = graph.minus(remainder, part)
+    graph.limit(remainder[(n_free > 1) | ((n_free == 1) & (left < 1))])
     return np.where(rest, remainder[..., None], positions)
 
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..data.arrays import Floats, Ints
-from ..data.errors import ModelError, choices
+from ..core.arrays import Floats, Ints
+from ..core.errors import ModelError, choices
 from ..data.statistics import Statistics
 from ..design.columns import Column
 from ..design.links import LOGIT
@@ -17,9 +17,9 @@ from ..design.tables import END_CONSTRAINT
 from ..design.timing import interval_lengths
 from ..design.variables import Variables, survival
 from ..likelihood.arrays import Chain
-from ..likelihood.ledger import ZERO
+from ..likelihood.expression_graph import ZERO
+from .bound import PIM, BoundModel
 from .sessions import Sessions
-from .structure import Slots, Structure
 
 _EMIGRATION = ("none", "random", "markovian")
 ALIASES = {
@@ -40,7 +40,7 @@ def robust_design(
     leave: Any,
     stay_away: Any,
     end_constraint: Collection[str],
-) -> Structure:
+) -> BoundModel:
     """``end_constraint`` names the kinds of emigration whose last interval takes the time of the one before."""
     assert stats.secondary is not None
     _check_arguments(p, c, theta, emigration, leave, stay_away)
@@ -49,18 +49,18 @@ def robust_design(
     occasion = np.concatenate([np.arange(size) for size in stats.secondary])
     every, later = np.arange(len(session)), np.flatnonzero(occasion > 0)
 
-    def capture(name: str, given: Any, slots: Ints, recapture: Ints | None = None) -> Parameter:
+    def capture(name: str, given: Any, elements: Ints, recapture: Ints | None = None) -> Parameter:
         numbers = np.arange(occasion.max() + 1) + 1.0
-        variables = {key: Column(occasion[slots], numbers, key.islower()) for key in ("occasion", "Occasion")}
+        variables = {key: Column(occasion[elements], numbers, key.islower()) for key in ("occasion", "Occasion")}
         if recapture is not None:
             variables["recapture"] = Column(recapture, np.arange(2.0), factor=True)
         return Parameter(
             name=name,
             given=given,
-            time=session[slots],
+            time=session[elements],
             variables=variables,
             at_occasion=True,
-            sampling=slots,
+            sampling=elements,
             start=0.4,
         )
 
@@ -80,17 +80,17 @@ def robust_design(
         parameters += [capture("p", p, every), capture("c", c, later)]
 
     design = make_design(parameters, Variables.of(stats, options), options)
-    ledger, positions = design.ledger, design.positions
-    first, again = np.full((2, len(design.pools), len(stats.secondary), max(stats.secondary)), ZERO, np.int32)
+    graph, positions = design.graph, design.positions
+    first, again = np.full((2, len(design.strata), len(stats.secondary), max(stats.secondary)), ZERO, np.int32)
     first[:, session, occasion] = positions["p"][:, every]
     if c == "power":
         powers = positions["theta"][:, np.searchsorted(repeated, session[later])]
-        again[:, session[later], occasion[later]] = ledger.power(positions["p"][:, later], powers)
+        again[:, session[later], occasion[later]] = graph.power(positions["p"][:, later], powers)
     else:
         again[:, session[later], occasion[later]] = positions["p"][:, len(every) :] if c is None else positions["c"]
     leaving = positions.get("leave")
     staying = positions.get("stay_away", leaving)
-    structure = robust_structure(stats, design, lengths, positions["phi"], leaving, staying, first, again)
+    bound = robust_model(stats, design, lengths, positions["phi"], leaving, staying, first, again)
     remarks = [ALIASES[name] for name, _ in moves]
     remarks += ["Emigration is random: animals that are away stay away with the same probability."] * (len(moves) == 1)
     for real in design.reals:
@@ -98,7 +98,7 @@ def robust_design(
             how = "equals that in" if all("equal" in note for note in tied_notes) else "has the time effect of"
             where = ", where it is not fixed" * bool(real.fixed.any())
             remarks.append(f"End constraint: {real.name} in the last interval {how} the one before{where}.")
-    return replace(structure, remarks=remarks, derived=_recaptures(structure.slots["c"]) if c == "power" else [])
+    return replace(bound, remarks=remarks, derived=_recaptures(bound.pims["c"]) if c == "power" else [])
 
 
 def varying_emigration(stats: Statistics, emigration: str, leave: Any, stay_away: Any) -> list[str]:
@@ -113,7 +113,7 @@ def varying_emigration(stats: Statistics, emigration: str, leave: Any, stay_away
     ]
 
 
-def robust_structure(
+def robust_model(
     stats: Statistics,
     design: Design,
     lengths: Floats,
@@ -122,33 +122,33 @@ def robust_structure(
     stay_away: Ints | None,
     p: Ints,
     c: Ints,
-) -> Structure:
-    """From positions: ``(pool, interval)`` for the first three, ``(pool, session, occasion)`` for ``p`` and ``c``.
+) -> BoundModel:
+    """From positions: ``(stratum, interval)`` for the first three, ``(stratum, session, occasion)`` for ``p`` and ``c``.
 
     Occasions that a session lacks are ``ZERO``. Without ``leave`` and ``stay_away`` there is no emigration.
     """
     assert stats.patterns is not None
-    ledger = design.ledger
-    survive = ledger.power(phi, ledger.constant(lengths))
-    p_star = ledger.any_of(*np.moveaxis(p, 2, 0))
+    graph = design.graph
+    survive = graph.power(phi, graph.constant(lengths))
+    p_star = graph.any_of(*np.moveaxis(p, 2, 0))
     move, caught = survive[..., None, None], p_star[:, 1:, None]
     if leave is not None and stay_away is not None:
         away = np.stack([leave, stay_away], axis=-1)
-        move = ledger.times(move, np.stack([ledger.rest(away), away], axis=-1))
+        move = graph.times(move, np.stack([graph.rest(away), away], axis=-1))
         caught = np.concatenate([caught, np.full_like(caught, ZERO)], axis=-1)
-    gone = np.broadcast_to(ledger.rest(survive)[..., None], caught.shape)
+    gone = np.broadcast_to(graph.rest(survive)[..., None], caught.shape)
     chain = Chain(move, caught, np.empty((*caught.shape, 0), np.int32), gone)
-    sessions = Sessions(p, c, p_star, stats.patterns, stats.counts[stats.patterns.unit], design.pools)
+    sessions = Sessions(p, c, p_star, stats.patterns, stats.counts[stats.patterns.unit], design.strata)
     moves = {"phi": phi, "leave": leave, "stay_away": stay_away}
-    slots = {name: Slots.by_time(stats, np.full_like(phi, ZERO) if x is None else x) for name, x in moves.items()}
-    slots["stay_away"] = replace(slots["stay_away"], latest=slots["stay_away"].latest - 1)
+    pims = {name: PIM.by_time(stats, np.full_like(phi, ZERO) if x is None else x) for name, x in moves.items()}
+    pims["stay_away"] = replace(pims["stay_away"], latest=pims["stay_away"].latest - 1)
     session, occasion = np.indices(p.shape[1:]).reshape(2, -1)
     within = {"session": Column.of_labels(stats.times, session), "occasion": Column.of_values(occasion + 1.0, True)}
-    slots |= {name: Slots(x.reshape(len(x), -1), within, session) for name, x in (("p", p), ("c", c))}
-    return Structure(stats, design, chain, slots, sessions)
+    pims |= {name: PIM(x.reshape(len(x), -1), within, session) for name, x in (("p", p), ("c", c))}
+    return BoundModel(stats, design, chain, pims, sessions)
 
 
-def _recaptures(c: Slots) -> list[Real]:
+def _recaptures(c: PIM) -> list[Real]:
     """c = p ** theta as derived rows, if it is the same for all animals."""
     common = c.positions.max(axis=0)
     rows = np.flatnonzero(common != ZERO)

@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..data.arrays import Ints
+from ..core.arrays import Ints
 from ..data.statistics import Statistics
 from ..design.columns import Column
-from ..design.pools import make_pools
+from ..design.strata import make_strata
 from ..formats.rdsurviv import standard_labels
-from ..likelihood.ledger import ZERO
+from ..likelihood.expression_graph import ZERO
+from .bound import BoundModel
 from .deck_parameters import DeckParameters, Listed
-from .robust import ALIASES, robust_structure
-from .structure import Structure
+from .robust import ALIASES, robust_model
 
 
 def robust_deck(
@@ -22,17 +22,17 @@ def robust_deck(
     entries: Sequence[int],
     fixed: Sequence[float],
     bounds: Sequence[Sequence[float]],
-) -> tuple[Structure, list[Listed]]:
+) -> tuple[BoundModel, list[Listed]]:
     assert stats.secondary is not None
     n, given = len(stats.secondary), np.array(entries)
-    parameters = DeckParameters(make_pools(stats, ()), [given], fixed, bounds)
+    parameters = DeckParameters(make_strata(stats, ()), [given], fixed, bounds)
     kinds = np.array([label.partition("(")[0] for label in standard_labels(stats.secondary)])
     p, c, phi, leave, stay_away, theta = (np.flatnonzero(kinds == k) for k in ("p", "c", "PHI", "GAM'", "GAM", "THETA"))
     session = np.repeat(np.arange(n), stats.secondary)
     occasion = np.concatenate([np.arange(size) for size in stats.secondary])
     later, positions = occasion > 0, parameters.positions(given)
     power = parameters.follows(given[c])
-    positions[c[power]] = parameters.design.ledger.power(
+    positions[c[power]] = parameters.design.graph.power(
         positions[p[later][power]], positions[theta[session[later][power]]]
     )
 
@@ -57,9 +57,7 @@ def robust_deck(
     emigration = bool((positions[leave] != ZERO).any())
     leaving = positions[leave][None] if emigration else None
     staying = np.append(ZERO, positions[stay_away])[None]
-    structure = robust_structure(
-        stats, parameters.design, np.ones(n - 1), positions[phi][None], leaving, staying, first, again
-    )
+    bound = robust_model(stats, parameters.design, np.ones(n - 1), positions[phi][None], leaving, staying, first, again)
     remarks = {
         ALIASES["leave"]: emigration,
         ALIASES["stay_away"]: markovian,
@@ -71,4 +69,4 @@ def robust_deck(
         Listed(number, entry + (entry < 0), label, int(position))
         for number, (entry, label, position) in enumerate(zip(entries, labels, positions, strict=True), 1)
     ]
-    return replace(structure, remarks=[remark for remark, applies in remarks.items() if applies]), listed
+    return replace(bound, remarks=[remark for remark, applies in remarks.items() if applies]), listed

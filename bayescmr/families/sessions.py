@@ -5,18 +5,18 @@ from functools import cached_property
 
 import numpy as np
 
-from ..data.arrays import Floats, Ints, pool_rows, totals
+from ..core.arrays import Floats, Ints, pool_rows, totals
 from ..data.statistics import NEVER, Patterns
-from ..design.pools import Pools
+from ..design.strata import Strata
 from ..likelihood.observations import Terms
 
 
 @dataclass(frozen=True, eq=False)
 class Sessions:
-    """Positions of ``p`` and ``c``, ``(pool, session, occasion)``, and of ``p_star``, ``(pool, session)``.
+    """Positions of ``p`` and ``c``, ``(stratum, session, occasion)``, and of ``p_star``, ``(stratum, session)``.
 
-    A pattern's log probability is linear in logs of these, so patterns pool into binomial terms and the possible ones
-    are never listed. A *catch* is the animals of one pool caught in one session.
+    A pattern's log probability is linear in logs of these, so patterns stratum into binomial terms and the possible ones
+    are never listed. A *catch* is the animals of one stratum caught in one session.
     """
 
     p: Ints
@@ -24,23 +24,23 @@ class Sessions:
     p_star: Ints
     patterns: Patterns
     counts: Floats
-    pools: Pools
+    strata: Strata
 
     @cached_property
-    def pool(self) -> Ints:
-        """The pool of each pattern."""
+    def stratum(self) -> Ints:
+        """The stratum of each pattern."""
         patterns = self.patterns
-        return self.pools.of(patterns.unit, np.where(patterns.previous == NEVER, patterns.session, patterns.previous))
+        return self.strata.of(patterns.unit, np.where(patterns.previous == NEVER, patterns.session, patterns.previous))
 
     @cached_property
     def catches(self) -> tuple[Ints, Ints, Ints]:
-        """The catch of each pattern, and each catch's pool and session."""
-        catch, first = pool_rows([self.pool, self.patterns.session], len(self.pool))
-        return catch, self.pool[first], self.patterns.session[first]
+        """The catch of each pattern, and each catch's stratum and session."""
+        catch, first = pool_rows([self.stratum, self.patterns.session], len(self.stratum))
+        return catch, self.stratum[first], self.patterns.session[first]
 
     def pattern_terms(self) -> tuple[Terms, Ints]:
         """The terms for one animal of each pattern, and the pattern that each term belongs to."""
-        caught, where = self.patterns.caught, (self.pool, self.patterns.session)
+        caught, where = self.patterns.caught, (self.stratum, self.patterns.session)
         marked = np.cumsum(caught == 1, axis=1) > (caught == 1)
         position = np.column_stack([np.where(marked, self.c[where], self.p[where]), self.p_star[where]])
         successes = np.column_stack([caught == 1, np.full(len(caught), -1.0)])
@@ -55,8 +55,8 @@ class Sessions:
 
     def expected_counts(self, values: Floats) -> Floats:
         """Per animal caught: its first capture, recaptures and later misses, as ``(3, catch, occasion)``."""
-        _, pool, session = self.catches
-        p, c = values[self.p[pool, session]], values[self.c[pool, session]]
+        _, stratum, session = self.catches
+        p, c = values[self.p[stratum, session]], values[self.c[stratum, session]]
         first = p * np.cumprod(np.column_stack([np.ones(len(p)), 1 - p[:, :-1]]), axis=1)
         first /= first.sum(axis=1, keepdims=True)
         marked = np.cumsum(np.column_stack([np.zeros(len(first)), first[:, :-1]]), axis=1)
@@ -75,10 +75,12 @@ class Sessions:
 
     def terms_of(self, counts: Floats) -> Terms:
         """The terms for counts in the form of ``expected_counts``."""
-        (first, again, missed), (_, pool, session) = counts, self.catches
+        (first, again, missed), (_, stratum, session) = counts, self.catches
         later = np.cumsum(np.column_stack([np.zeros(len(first)), first[:, :0:-1]]), axis=1)[:, ::-1]
         return Terms(
-            np.column_stack([self.p[pool, session], self.c[pool, session], self.p_star[pool, session]]).ravel(),
+            np.column_stack(
+                [self.p[stratum, session], self.c[stratum, session], self.p_star[stratum, session]]
+            ).ravel(),
             np.column_stack([first, again, -first.sum(axis=1)]).ravel(),
             np.column_stack([later, missed, np.zeros(len(first))]).ravel(),
         )

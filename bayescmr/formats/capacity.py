@@ -5,11 +5,11 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
-from ..data.arrays import Ints, pool_rows, sort_keys
+from ..core.arrays import Ints, pool_rows, sort_keys
+from ..core.errors import DataError, warn
+from ..core.labels import Label
 from ..data.base import CaptureData
-from ..data.errors import DataError, warn
 from ..data.histories import CaptureHistories
-from ..data.statistics import Label
 
 
 def histories_of(data: CaptureData, what: str) -> CaptureHistories:

@@ -4,8 +4,8 @@ from string import ascii_lowercase
 
 import numpy as np
 
+from ..core.errors import DataError
 from ..data.base import CaptureData
-from ..data.errors import DataError
 from ..data.groups import group_columns, group_labels, labels_for
 from ..data.histories import CaptureHistories
 from ..data.numbers import parse_numbers

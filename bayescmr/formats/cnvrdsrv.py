@@ -6,8 +6,8 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
+from ..core.errors import DataError
 from ..data.base import CaptureData
-from ..data.errors import DataError
 from ..data.histories import CaptureHistories
 from ..data.numbers import parse_numbers
 from ..data.origin import record

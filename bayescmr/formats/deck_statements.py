@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NoReturn
 
-from ..data.errors import DataError, choices, warn
-from ..data.limits import LIMITS
+from ..core.errors import DataError, choices, warn
+from ..core.limits import LIMITS
 from ..data.statistics import Statistics
 from .text import Source
 

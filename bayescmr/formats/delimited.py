@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import islice, repeat
 
-from ..data.errors import DataError
+from ..core.errors import DataError
 from ..data.origin import record
 from .header_row import Row, find_start
 from .layout import LOOK_AHEAD, Cells, filled_rows, gather

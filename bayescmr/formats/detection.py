@@ -5,8 +5,8 @@ from itertools import islice
 from pathlib import PurePath
 from string import ascii_lowercase
 
+from ..core.errors import DataError
 from ..data import headers
-from ..data.errors import DataError
 from .cnvmsrcv import is_record
 from .inp import OTHER_DATA
 from .options import Options

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..core.arrays import Array
+from ..core.errors import DataError, warn
+from ..core.limits import check_limit
 from ..data import headers
-from ..data.arrays import Array
-from ..data.errors import DataError, warn
-from ..data.limits import check_limit
 from ..data.origin import Places, record
 from .header_row import Row, as_texts, could_be_animal, find_start, has_row_names, is_data
 

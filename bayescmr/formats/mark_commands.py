@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 from typing import Any
 
-from ..data.errors import DataError
+from ..core.errors import DataError
 from ..data.origin import record
 from .options import Options
 from .text import Source

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..data.limits import check_limit
+from ..core.limits import check_limit
 from ..data.statistics import Statistics
 from ..data.summaries import release_statistics
 from .deck_statements import Cohort, Procedure, model_options, read_cohorts

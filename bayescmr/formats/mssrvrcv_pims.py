@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from ..data.errors import choices, warn
-from ..data.limits import check_limit
+from ..core.errors import choices, warn
+from ..core.limits import check_limit
 from .deck_statements import Estimate, Statement, read_numbers
 from .mssrvrcv import Codes, Dimensions, pim_rows
 

@@ -6,10 +6,10 @@ from string import ascii_uppercase
 
 import numpy as np
 
-from ..data.arrays import Ints
+from ..core.arrays import Ints
+from ..core.errors import DataError, choices, warn
+from ..core.limits import check_limit
 from ..data.base import CaptureData
-from ..data.errors import DataError, choices, warn
-from ..data.limits import check_limit
 from ..data.statistics import NEVER, Statistics
 from .capacity import group_names, group_positions, numerals, require, warn_of_labels
 from .deck_statements import require_room, title_statement
@@ -50,7 +50,7 @@ def write_mssrvrcv(data: CaptureData, *, recovery: str = "brownie") -> str:
         f"NRSTRAT={size.n_sites} NGRPS={size.n_groups};",
     ]
     for group in range(size.n_groups):
-        lines += _cohorts(stats, np.flatnonzero(stats.group[stats.legs.unit] == group), size)
+        lines += _cohorts(stats, np.flatnonzero(stats.group[stats.releases.unit] == group), size)
     lines += ["PROC ESTIMATE NOVAR MAXFN=32001 NSIG=6 NAME=MOD1;", "PIM;"]
     for group in range(size.n_groups):
         for title, n_rows in pim_rows(size, stats.states, sites, hidden).items():
@@ -74,11 +74,11 @@ def _codes(labels: Sequence[str], pattern: str) -> list[str]:
 
 
 def _cohorts(stats: Statistics, chosen: Ints, size: Dimensions) -> Iterator[str]:
-    legs, n_years, n_states = stats.legs, size.n_years, size.n_states
+    releases, n_years, n_states = stats.releases, size.n_years, size.n_states
     # NEVER is -1, and so indexes the spare last year and outcome.
     table = np.zeros((n_years, n_states, n_years - NEVER, n_states + size.n_sites - NEVER))
-    at = (legs.time[chosen], legs.state[chosen], legs.end[chosen], legs.outcome[chosen])
-    np.add.at(table, at, stats.counts[legs.unit[chosen]])
+    at = (releases.time[chosen], releases.state[chosen], releases.end[chosen], releases.outcome[chosen])
+    np.add.at(table, at, stats.counts[releases.unit[chosen]])
     for dead, heading in enumerate(("LIVE RECAPS", "DEAD RECOVERIES")):
         for year in range(n_years - 1 + dead):
             yield f"REM {heading} YEAR ({year + 1});"

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from ..data.errors import DataError
+from ..core.errors import DataError
 from ..data.origin import record
 from ..data.validation import as_list
 from .options import Options

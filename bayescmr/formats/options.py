@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
-from ..data.errors import DataError
+from ..core.errors import DataError
+from ..core.labels import Label
 from ..data.groups import Groups
-from ..data.statistics import Label
 
 
 @dataclass(frozen=True, kw_only=True)

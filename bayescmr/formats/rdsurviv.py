@@ -10,9 +10,9 @@ from math import isqrt
 import numpy as np
 import pandas as pd
 
-from ..data.errors import warn
-from ..data.limits import check_limit
-from ..data.statistics import NEVER, Legs, Patterns, Statistics
+from ..core.errors import warn
+from ..core.limits import check_limit
+from ..data.statistics import NEVER, Patterns, Releases, Statistics
 from .deck_statements import Cohort, Procedure, Statement, model_options, read_cohorts
 
 INDEX = r"s \( ([0-9]{1,9}) \)"
@@ -129,7 +129,7 @@ def _statistics(model: Procedure, cohorts: Sequence[Cohort]) -> Statistics:
     if not len(again) + len(unseen):
         model.head.refuse("no animals are released before the last session. Check the counts.")
     end = np.append(session_of[again], np.full(len(unseen), NEVER))
-    legs = Legs(
+    releases = Releases(
         unit=np.append(again, len(code) + np.arange(len(unseen))),
         time=np.append(previous_of[again], unseen),
         state=np.zeros(len(end), np.int64),
@@ -142,6 +142,6 @@ def _statistics(model: Procedure, cohorts: Sequence[Cohort]) -> Statistics:
         secondary=tuple(secondary),
         counts=counts,
         covariates=pd.DataFrame(index=pd.RangeIndex(len(counts))),
-        legs=legs,
+        releases=releases,
         patterns=Patterns(np.arange(len(code)), session_of, previous_of, captures),
     )

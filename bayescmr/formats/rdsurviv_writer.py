@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..data.arrays import totals
+from ..core.arrays import totals
+from ..core.errors import DataError
+from ..core.limits import check_limit
 from ..data.base import CaptureData
-from ..data.errors import DataError
-from ..data.limits import check_limit
 from ..data.statistics import NEVER, Statistics
 from .capacity import numerals, require, warn_of_labels
 from .deck_statements import require_room, title_statement
@@ -52,7 +52,7 @@ def write_rdsurviv(data: CaptureData, *, secondary: Sequence[int] | None = None)
 
 
 def _cohorts(stats: Statistics, secondary: Sequence[int]) -> Iterator[str]:
-    patterns, legs, n = stats.patterns, stats.legs, len(secondary)
+    patterns, releases, n = stats.patterns, stats.releases, len(secondary)
     assert patterns is not None
     m_array = np.zeros((n, n))
     for session, previous in session_cohorts(n):
@@ -70,7 +70,7 @@ def _cohorts(stats: Statistics, secondary: Sequence[int]) -> Iterator[str]:
         yield f"COHORT={numerals([float(cells.sum())])[0]} /* {cohort_name(session, previous)} */;"
         for code, count in zip(range(2**size - 1, 1, -1), numerals(cells[:1:-1]), strict=True):
             yield f"{count}: /* {code:0{size}b} */;"
-    for time, released in enumerate(numerals(totals(legs.time, stats.counts[legs.unit], n - 1))):
+    for time, released in enumerate(numerals(totals(releases.time, stats.counts[releases.unit], n - 1))):
         yield f"COHORT={released} /* R({time + 1}) */;"
         for session, count in enumerate(numerals(m_array[time, time + 1 :]), time + 1):
             yield f"{count}: /* {cohort_name(session, time)} */;"

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ..data.errors import DataError
+from ..core.errors import DataError
+from ..core.limits import check_limit
 from ..data.groups import group_columns, group_labels, labels_for, stack_counts
 from ..data.histories import CaptureHistories
-from ..data.limits import check_limit
 from ..data.numbers import parse_numbers
 from ..data.origin import record
 from ..data.spelling import padded

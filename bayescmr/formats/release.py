@@ -3,8 +3,8 @@
 import re
 from dataclasses import replace
 
+from ..core.errors import DataError
 from ..data.base import CaptureData
-from ..data.errors import DataError
 from ..data.histories import CaptureHistories
 from ..data.origin import record
 from .capacity import group_names, group_positions, histories_of, labels_of, require

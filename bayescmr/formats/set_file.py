@@ -5,7 +5,7 @@ import tomllib
 from dataclasses import dataclass
 from typing import Any
 
-from ..data.errors import ModelError, choices
+from ..core.errors import ModelError, choices
 from .text import Source
 
 _KEYS = ("model", "defaults", "grid", "models")

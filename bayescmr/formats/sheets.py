@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from ..core.limits import check_limit
 from ..data import headers
 from ..data.columns import MERGED, UNCALCULATED
-from ..data.limits import check_limit
 from .header_row import Row
 from .layout import Cells
 from .text import clean

@@ -6,12 +6,12 @@ from pathlib import PurePath
 
 import numpy as np
 
-from ..data.arrays import Floats
+from ..core.arrays import Floats
+from ..core.errors import DataError, warn
+from ..core.limits import check_limit
 from ..data.base import CaptureData
 from ..data.cohort_totals import cohort_totals, totals_summary
-from ..data.errors import DataError, warn
 from ..data.groups import labels_for
-from ..data.limits import check_limit
 from ..data.numbers import parse_numbers
 from ..data.summaries import ROUNDING, Summary
 from .capacity import group_names, group_positions, numerals, require, warn_of_labels

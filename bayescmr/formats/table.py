@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from ..core.errors import DataError
 from ..data.captures import capture_arguments
-from ..data.errors import DataError
 from ..data.frames import history_arguments
 from ..data.groups import group_labels
 from ..data.histories import CaptureHistories
 from ..data.numbers import EITHER
 from ..data.occasion_columns import coded_series
-from ..data.table import Table
+from ..data.table import InputTable
 from ..data.time_columns import TIME_ROLES
 from .header_row import starts_with_labels
 from .layout import LOOK_AHEAD, Cells
@@ -31,7 +31,7 @@ def declared_names(options: Options) -> list[object]:
 def read_table(cells: Cells, options: Options, format: str | None, separator: str = "") -> CaptureHistories:
     """The histories in a table. ``format`` is ``"table"``, ``"captures"``, or ``None`` to go by the columns."""
     decimal = options.decimal or (EITHER if separator == ";" else None)
-    table = Table(cells.frame, cells.place, cells.where, decimal, cells.header, cells.date_system)
+    table = InputTable(cells.frame, cells.place, cells.where, decimal, cells.header, cells.date_system)
     if format == "captures" or (format is None and _lists_captures(table, options)):
         given = options.only(cells.place, "a row per capture", _SHARED + " period session_by dayfirst")
         given.pop("decimal", None)
@@ -42,7 +42,7 @@ def read_table(cells: Cells, options: Options, format: str | None, separator: st
     return CaptureHistories(**history_arguments(table, **given))
 
 
-def _lists_captures(table: Table, options: Options) -> bool:
+def _lists_captures(table: InputTable, options: Options) -> bool:
     parts = set(options.columns) if isinstance(options.columns, Mapping) else set()
     if parts & {"history", "occasions", "count"}:
         return False
@@ -52,7 +52,7 @@ def _lists_captures(table: Table, options: Options) -> bool:
     return timed and not table.named("history") and not coded_series(table)
 
 
-def _name_columns(table: Table, options: Options) -> Options:
+def _name_columns(table: InputTable, options: Options) -> Options:
     """Name the columns of a table without a header: the history, counts, text for groups, and covariates last."""
     chosen: dict[str, Any] = dict(options.columns) if isinstance(options.columns, Mapping) else {}
     taken = {table.position(name) for name in declared_names(options)}
@@ -102,7 +102,7 @@ def _name_columns(table: Table, options: Options) -> Options:
     return replace(options, columns=chosen, groups=options.groups if listed else labels)
 
 
-def _counts(table: Table, position: int, keys: list[int], options: Options) -> bool:
+def _counts(table: InputTable, position: int, keys: list[int], options: Options) -> bool:
     """Whether the only undeclared numbers must be counts: all 1, or whole and beside rows that never repeat."""
     numbers = table.column(position).numbers
     numbers = numbers[~np.isnan(numbers)]

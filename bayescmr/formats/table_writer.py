@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from ..core.arrays import Array, plain_number
+from ..core.errors import DataError
+from ..core.limits import check_limit
 from ..data import headers
-from ..data.arrays import Array, plain_number
 from ..data.base import CaptureData
 from ..data.columns import cell_fault
-from ..data.errors import DataError
 from ..data.histories import CaptureHistories
-from ..data.limits import check_limit
 from ..data.numbers import MISSING
 from .capacity import histories_of, require, warn_of_labels
 from .delimited import as_text, delimited_text

@@ -7,15 +7,14 @@ import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Self, TypeAlias
+from typing import Self
 
 import numpy as np
 
-from ..data.errors import DataError
-from ..data.limits import LIMITS, check_limit
+from ..core.atomic import FilePath
+from ..core.errors import DataError
+from ..core.limits import LIMITS, check_limit
 from ..data.origin import Places
-
-FilePath: TypeAlias = str | os.PathLike[str]
 
 # UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
 _MARKS = {

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..data.arrays import Floats
+from ..core.arrays import Floats
+from ..core.errors import DataError
+from ..core.limits import check_limit
 from ..data.base import CaptureData
-from ..data.errors import DataError
 from ..data.groups import labels_for
-from ..data.limits import check_limit
 from ..data.numbers import parse_numbers
 from ..data.statistics import NEVER
 from ..data.summaries import ROUNDING, Summary, release_statistics
@@ -104,15 +104,19 @@ def _triangle(source: Source, block: list[re.Match[str]], decimal: str | None) -
 def write_triangles(data: CaptureData) -> str:
     """A summary that holds recoveries alone."""
     stats = data._statistics(data.secondary)
-    legs, n_years = stats.legs, len(stats.times)
-    if len(stats.sites) != 1 or len(stats.states) > 1 or (legs.outcome == 0).any():
+    releases, n_years = stats.releases, len(stats.times)
+    if len(stats.sites) != 1 or len(stats.states) > 1 or (releases.outcome == 0).any():
         raise DataError(
             "A MARK file needs capture histories, or a triangle of dead recoveries alone, and these data are "
             "another kind of summary. Start from the histories."
         )
-    group = group_positions(data)[0][legs.unit]
+    group = group_positions(data)[0][releases.unit]
     cells = np.zeros((group.max() + 1, n_years, n_years + 1))
-    np.add.at(cells, (group, legs.time, np.where(legs.end == NEVER, n_years, legs.end)), stats.counts[legs.unit])
+    np.add.at(
+        cells,
+        (group, releases.time, np.where(releases.end == NEVER, n_years, releases.end)),
+        stats.counts[releases.unit],
+    )
     lines = []
     for number, table in enumerate(cells, 1):
         rows = [table[year, year:-1] for year in range(n_years)] + [table.sum(axis=1)]

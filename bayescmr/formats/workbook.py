@@ -8,9 +8,9 @@ from functools import cache, partial
 from itertools import islice
 from typing import Any
 
-from ..data.errors import DataError, choices
-from ..data.isolation import ignoring
-from ..data.limits import check_limit
+from ..core.errors import DataError, choices
+from ..core.isolation import ignoring
+from ..core.limits import check_limit
 from ..data.origin import record
 from .header_row import find_start
 from .layout import LOOK_AHEAD, Cells, filled_rows, gather

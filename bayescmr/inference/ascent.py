@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..data.arrays import Floats
+from ..core.arrays import Floats
 
 Function: TypeAlias = Callable[[Floats], tuple[float, Floats]]
 

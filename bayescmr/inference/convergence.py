@@ -8,9 +8,9 @@ from typing import Literal, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
-from ..data.arrays import Array, Floats
-from .ceilings import Ceilings
-from .frames import Frame
+from ..core.arrays import Array, Floats
+from .approximations import NormalApproximation
+from .folding import Folding
 from .modes import APART, are_separate, trapped, unvisited
 from .sampler import Chain, Run, run_chains
 
@@ -48,7 +48,7 @@ class Record:
 
     ``runs`` and ``gradients`` count discarded runs too, and the rest is of the run that was kept. ``outside`` is the
     number of its iterations that were past a limit. ``stopped`` is why no other run followed, if one was called for.
-    ``unvisited`` is the theta of a mode that the chains missed.
+    ``unvisited`` is the the free coordinates of a mode that the chains missed.
     """
 
     draws: int
@@ -81,35 +81,37 @@ _Sampled = TypeVar("_Sampled", bound=Sampled)
 
 
 def sample_until_converged(
-    ceilings: Ceilings,
-    modes: Sequence[Frame],
+    folding: Folding,
+    modes: Sequence[NormalApproximation],
     request: Request,
     hierarchical: bool,
     make: Callable[[Record, Floats, dict[str, Array]], _Sampled],
 ) -> _Sampled:
-    """The last complete run, as ``make`` builds it from theta ``(chain, draw, coordinate)`` and the statistics."""
-    ceilings = ceilings.narrowed(np.linalg.norm(modes[0].factor, axis=1).clip(max=1))
-    starts = [ceilings.unfolded(mode) for mode in modes]
-    frames = [starts[chain % len(starts)] for chain in range(request.chains)]
+    """The last complete run, as ``make`` builds it from the free coordinates ``(chain, draw, coordinate)`` and the statistics."""
+    folding = folding.narrowed(np.linalg.norm(modes[0].factor, axis=1).clip(max=1))
+    starts = [folding.unfolded(mode) for mode in modes]
+    approximations = [starts[chain % len(starts)] for chain in range(request.chains)]
     target = request.target_accept or _TARGETS[hierarchical]
     run = Run(draws=request.draws, tune=request.tune or _FIRST_TUNE, thin=1, target_accept=target)
-    chains = _run(ceilings, frames, run, request, 1, np.inf, "Sampling")
+    chains = _run(folding, approximations, run, request, 1, np.inf, "Sampling")
     spent, had_modes = sum(chain.gradients for chain in chains), False
     for number in count(1):
         points = np.array([chain.points for chain in chains])
-        theta = ceilings.fold(np.concatenate(points))
+        free = folding.fold(np.concatenate(points))
         stats = {name: np.array([chain.stats[name] for chain in chains]) for name in chains[0].stats}
-        missed = unvisited(ceilings.kernel, modes, theta)
+        missed = unvisited(folding.kernel, modes, free)
         record = replace(_record(request, run, chains), runs=number, gradients=spent)
         record = replace(record, unvisited=modes[missed[0]].centre.tolist()) if missed else record
-        result = make(record, theta.reshape(points.shape), stats)
+        result = make(record, free.reshape(points.shape), stats)
         r_hat, ess = result._worst_mixing
         if record.has_converged(r_hat, ess):
             return result
 
-        frames, separate = _next_frames(frames, points, stats["lp"], r_hat > APART and are_separate(points))
+        approximations, separate = _next_approximations(
+            approximations, points, stats["lp"], r_hat > APART and are_separate(points)
+        )
         for chain, mode in zip(range(request.chains - 1, 0, -1), missed, strict=False):
-            frames[chain] = starts[mode]
+            approximations[chain] = starts[mode]
         # Chains that diverge often are held back by their steps, not by a gap between modes.
         steady = record.divergences < 0.01 * request.chains * run.draws * run.thin
         has_modes = (separate and steady) or bool(missed)
@@ -120,7 +122,9 @@ def sample_until_converged(
         run, had_modes = following, has_modes
         found = f"R-hat {r_hat:.3f}, ESS {ess:.0f}, {record.divergences} divergences"
         label = f"Run {number + 1} after {found}: tune {run.tune}, thin {run.thin}, target_accept {run.target_accept:g}"
-        chains = _run(ceilings, frames, run, request, number + 1, (request.budget - spent) / request.chains, label)
+        chains = _run(
+            folding, approximations, run, request, number + 1, (request.budget - spent) / request.chains, label
+        )
         spent += sum(chain.gradients for chain in chains)
         if any(len(chain.points) < run.draws for chain in chains):
             break
@@ -142,17 +146,25 @@ def _reason_to_stop(request: Request, record: Record, r_hat: float, ess: float, 
 
 
 def _run(
-    ceilings: Ceilings, frames: Sequence[Frame], run: Run, request: Request, number: int, gradients: float, label: str
+    folding: Folding,
+    approximations: Sequence[NormalApproximation],
+    run: Run,
+    request: Request,
+    number: int,
+    gradients: float,
+    label: str,
 ) -> list[Chain]:
     from tqdm.auto import tqdm
 
     seeds = np.random.SeedSequence(request.seed, spawn_key=[number]).generate_state(request.chains).tolist()
     total = request.chains * (run.tune + run.draws * run.thin)
     if not request.progress:
-        return run_chains(ceilings, frames, run, seeds, gradients, request.cores, lambda done: None)
+        return run_chains(folding, approximations, run, seeds, gradients, request.cores, lambda done: None)
     shown = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
     with tqdm(desc=label, total=total, bar_format=shown, delay=0.5 * (number == 1)) as bar:
-        return run_chains(ceilings, frames, run, seeds, gradients, request.cores, lambda n: bar.update(n - bar.n))
+        return run_chains(
+            folding, approximations, run, seeds, gradients, request.cores, lambda n: bar.update(n - bar.n)
+        )
 
 
 def _record(request: Request, run: Run, chains: Sequence[Chain]) -> Record:
@@ -165,17 +177,17 @@ def _record(request: Request, run: Run, chains: Sequence[Chain]) -> Record:
     )
 
 
-def _next_frames(
-    frames: Sequence[Frame], points: Floats, log_densities: Floats, separate: bool
-) -> tuple[list[Frame], bool]:
-    """Frames fitted to the draws, and whether they are in separate modes although none is in a mode of no weight.
+def _next_approximations(
+    approximations: Sequence[NormalApproximation], points: Floats, log_densities: Floats, separate: bool
+) -> tuple[list[NormalApproximation], bool]:
+    """Approximations fitted to the draws, and whether they are in separate modes although none is in a mode of no weight.
 
     A chain leaves such a mode. The others go on from where they were, so that no mode that was found is lost.
     """
     if not separate:
-        pooled = frames[0].refitted(np.concatenate(points))
+        pooled = approximations[0].refitted(np.concatenate(points))
         return [replace(pooled, start=chain[-1]) for chain in points], False
-    own = [frame.refitted(chain) for frame, chain in zip(frames, points, strict=True)]
+    own = [approximation.refitted(chain) for approximation, chain in zip(approximations, points, strict=True)]
     lost = trapped(own, log_densities)
     sound = np.resize(np.flatnonzero(~lost), len(own))
     return [own[sound[k] if lost[k] else k] for k in range(len(own))], not lost.any()

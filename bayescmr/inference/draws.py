@@ -1,16 +1,16 @@
-"""Tables that summarise draws of theta."""
+"""Tables that summarise draws of the free coordinates."""
 
 from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
 
-from ..data.arrays import Floats
+from ..core.arrays import Floats
 from ..design.coordinates import Coordinates
 from ..likelihood.kernel import Kernel
-from .marks import Rows
 from .mixing import bulk_ess, r_hat
 from .prior_draws import overlap
+from .rows import Rows
 
 # Values held at once, when an individual covariate gives a row per animal.
 _CHUNK = 40_000_000
@@ -29,19 +29,19 @@ def summarise(draws: Floats) -> pd.DataFrame:
     )
 
 
-def evaluate(function: Callable[[Floats], Floats], theta: Floats) -> Floats:
+def evaluate(function: Callable[[Floats], Floats], free: Floats) -> Floats:
     """``function`` at ``(chain, draw, coordinate)``, as ``(chain, draw, row)``."""
-    values = function(theta.reshape(-1, theta.shape[2]))
-    return values.reshape(*theta.shape[:2], values.shape[1])
+    values = function(free.reshape(-1, free.shape[2]))
+    return values.reshape(*free.shape[:2], values.shape[1])
 
 
-def summarise_reals(rows: Rows, kernel: Kernel, theta: Floats, prior: Floats | None) -> pd.DataFrame:
+def summarise_reals(rows: Rows, kernel: Kernel, free: Floats, prior: Floats | None) -> pd.DataFrame:
     """The same for the model's own rows, with each one's overlap with the prior draws."""
 
     def parts() -> Iterator[pd.DataFrame]:
         positions = np.concatenate([real.positions for real in rows.reals])
-        for part in np.array_split(positions, 1 + len(positions) * theta[..., 0].size // _CHUNK):
-            draws = evaluate(lambda thetas, part=part: kernel.values_at(thetas, part), theta)  # type: ignore[misc]
+        for part in np.array_split(positions, 1 + len(positions) * free[..., 0].size // _CHUNK):
+            draws = evaluate(lambda points, part=part: kernel.values_at(points, part), free)  # type: ignore[misc]
             table = summarise(draws)
             shared = np.nan if prior is None else overlap(kernel.values_at(prior, part), draws.reshape(-1, len(part)))
             yield table.assign(overlap=np.where(table["sd"] > 0, shared, np.nan))
@@ -49,6 +49,6 @@ def summarise_reals(rows: Rows, kernel: Kernel, theta: Floats, prior: Floats | N
     return pd.concat(parts(), ignore_index=True)
 
 
-def summarise_coefficients(coordinates: Coordinates, theta: Floats) -> pd.DataFrame:
+def summarise_coefficients(coordinates: Coordinates, free: Floats) -> pd.DataFrame:
     names = pd.DataFrame(coordinates.coefficient_names, columns=["parameter", "term"])
-    return pd.concat([names, summarise(evaluate(coordinates.coefficients, theta))], axis=1)
+    return pd.concat([names, summarise(evaluate(coordinates.coefficients, free))], axis=1)

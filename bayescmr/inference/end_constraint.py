@@ -4,20 +4,20 @@ from collections.abc import Callable, Collection, Sequence
 from itertools import combinations
 
 from ..design.coordinates import Coordinates
-from ..families.structure import Structure
+from ..families.bound import BoundModel
 from .identifiability import find_redundancy
 
 
-def least_constrained(build: Callable[[Collection[str]], Structure], candidates: Sequence[str]) -> Structure:
+def least_constrained(build: Callable[[Collection[str]], BoundModel], candidates: Sequence[str]) -> BoundModel:
     """Of the models that constrain some ``candidates``, the one with the least confounding and the most parameters."""
     found = []
     for names in (names for size in range(len(candidates) + 1) for names in combinations(candidates, size)):
-        structure = build(names)
-        if not candidates or not structure.design.predictors:
-            return structure
-        coordinates = Coordinates.of(structure.design)
-        redundancy = find_redundancy(structure, coordinates, structure.kernel(coordinates))
+        bound = build(names)
+        if not candidates or not bound.design.predictors:
+            return bound
+        coordinates = Coordinates.of(bound.design)
+        redundancy = find_redundancy(bound, coordinates, bound.kernel(coordinates))
         if not names and not redundancy.null.size:
-            return structure
-        found.append((redundancy.null.shape[1], -redundancy.rank, structure))
+            return bound
+        found.append((redundancy.null.shape[1], -redundancy.rank, bound))
     return min(found, key=lambda each: each[:2])[2]

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..data.arrays import Floats, totals
+from ..core.arrays import Floats, totals
 from ..design.coordinates import Coordinates
-from ..families.structure import Structure
+from ..families.bound import BoundModel
 from ..likelihood.kernel import Kernel
 from .ascent import jacobian
 from .identifiability import Redundancy, find_redundancy
@@ -17,7 +17,7 @@ from .search import Optimum, flatness
 
 @dataclass(frozen=True, eq=False)
 class Linearised:
-    """Functions of theta at the maximum. Arrays are ``(output,)``; the covariance is ``root @ root.T``.
+    """Functions of the free coordinates at the maximum. Arrays are ``(output,)``; the covariance is ``root @ root.T``.
 
     ``looseness`` is the slope along the directions in which the likelihood is flat.
     """
@@ -35,7 +35,7 @@ class Linearised:
 class Estimation:
     """The optima of one model, best first. ``expected`` chooses the expected information over the observed."""
 
-    structure: Structure
+    bound: BoundModel
     coordinates: Coordinates
     optima: list[Optimum]
     expected: bool = False
@@ -50,7 +50,7 @@ class Estimation:
 
     @cached_property
     def log_likelihood(self) -> float:
-        return self.kernel.evaluate(self.best.theta)[0]
+        return self.kernel.evaluate(self.best.free)[0]
 
     @cached_property
     def redundancy(self) -> Redundancy:
@@ -58,36 +58,36 @@ class Estimation:
         # Curvature in every direction at a true maximum proves full rank, and costs nothing more.
         plain = best.converged and not best.objective.with_prior and not len(best.objective.pinned)
         if plain and (sizes > 10 * flatness(sizes)).all():
-            return Redundancy(best.theta, np.empty((len(sizes), 0)))
-        return find_redundancy(self.structure, self.coordinates, self.kernel)
+            return Redundancy(best.free, np.empty((len(sizes), 0)))
+        return find_redundancy(self.bound, self.coordinates, self.kernel)
 
     @cached_property
     def _directions(self) -> tuple[Floats, Floats]:
-        """A square root of theta's covariance, and the flat directions that it leaves out."""
+        """A square root of the free coordinates's covariance, and the flat directions that it leaves out."""
         best = self.best
         curvature = self._expected_information() if self.expected else best.information
-        free = np.eye(len(curvature))
+        allowed = np.eye(len(curvature))
         if len(pinned := best.objective.pinned):
-            slopes = jacobian(lambda thetas: self.kernel.values_at(thetas, pinned), best.theta)
+            slopes = jacobian(lambda points: self.kernel.values_at(points, pinned), best.free)
             _, sizes, directions = np.linalg.svd(np.linalg.qr(slopes, mode="r"))
-            free = directions[(sizes > 1e-6 * sizes[0]).sum() :].T
-        sizes, vectors = np.linalg.eigh(free.T @ curvature @ free)
+            allowed = directions[(sizes > 1e-6 * sizes[0]).sum() :].T
+        sizes, vectors = np.linalg.eigh(allowed.T @ curvature @ allowed)
         steep = sizes > flatness(sizes)
-        return free @ vectors[:, steep] / np.sqrt(sizes[steep]), free @ vectors[:, ~steep]
+        return allowed @ vectors[:, steep] / np.sqrt(sizes[steep]), allowed @ vectors[:, ~steep]
 
     def _expected_information(self) -> Floats:
         """The observed information of the counts that the estimates lead one to expect, given the releases."""
-        structure, cells, theta = self.structure, self.structure.all_cells, self.best.theta
-        values = self.kernel.values(theta)
-        terms = structure.expected_terms(values)
-        complete = structure.kernel(self.coordinates, cells, terms)
+        bound, cells, free = self.bound, self.bound.all_cells, self.best.free
+        values = self.kernel.values(free)
+        terms = bound.expected_terms(values)
+        complete = bound.kernel(self.coordinates, cells, terms)
         chances, released = np.exp(complete.cell_logs(values)), totals(cells.release, cells.counts)[cells.release]
         # A cell that only rounding keeps above 0 would make the likelihood vanish a step away.
         expectation = complete.with_counts(np.where(chances > 1e-12, chances * released, 0), terms)
-        return replace(self.best.objective, kernel=expectation).curvature(theta)
+        return replace(self.best.objective, kernel=expectation).curvature(free)
 
     def linearise(self, function: Callable[[Floats], Floats]) -> Linearised:
-        """``function`` takes rows of theta to rows of outputs."""
-        theta, (root, flat) = self.best.theta, self._directions
-        slopes = jacobian(function, theta)
-        return Linearised(function(theta[None])[0], slopes @ root, np.linalg.norm(slopes @ flat, axis=1))
+        """``function`` takes rows of the free coordinates to rows of outputs."""
+        free, (root, flat) = self.best.free, self._directions
+        slopes = jacobian(function, free)
+        return Linearised(function(free[None])[0], slopes @ root, np.linalg.norm(slopes @ flat, axis=1))

@@ -1,16 +1,16 @@
-"""Users' own functions of the real parameters, as functions of theta."""
+"""Users' own functions of the real parameters, as functions of the free coordinates."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
-from ..data.arrays import Floats, Ints
-from ..data.errors import ModelError, choices
+from ..core.arrays import Floats, Ints
+from ..core.errors import ModelError, choices
 from ..design.columns import Column
 from ..design.links import IDENTITY, LOG, LOGIT
 from ..design.reals import Real
-from .marks import Rows
+from .rows import Rows
 
 _SCALES = {"identity": (IDENTITY, -np.inf, np.inf), "log": (LOG, 0.0, np.inf), "logit": (LOGIT, 0.0, 1.0)}
 
@@ -58,9 +58,9 @@ def function_rows(function: Callable[[Values], Any], scale: str, known: list[Row
         raise ModelError(f"scale={scale!r} is not known. {choices(scale, _SCALES)}")
     values = Values(Rows([real for rows in known for real in rows.reals], known[0].function))
 
-    def results(thetas: Floats) -> list[dict[str, Floats]]:
+    def results(points: Floats) -> list[dict[str, Floats]]:
         found = []
-        for values._current in np.hstack([rows.function(thetas) for rows in known]):
+        for values._current in np.hstack([rows.function(points) for rows in known]):
             result = function(values)
             named = result if isinstance(result, Mapping) else {"derived": result}
             found.append({str(name): np.ravel(np.asarray(part, float)) for name, part in named.items()})
@@ -80,4 +80,4 @@ def function_rows(function: Callable[[Values], Any], scale: str, known: list[Row
         )
         for name, part in results(example[None])[0].items()
     ]
-    return Rows(reals, lambda thetas: np.array([np.concatenate(list(named.values())) for named in results(thetas)]))
+    return Rows(reals, lambda points: np.array([np.concatenate(list(named.values())) for named in results(points)]))

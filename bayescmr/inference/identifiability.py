@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from ..data.arrays import Bools, Floats, Ints
+from ..core.arrays import Bools, Floats, Ints
 from ..design.coordinates import Coordinates
-from ..families.structure import Structure
+from ..families.bound import BoundModel
 from ..likelihood.kernel import Kernel
 from .ascent import jacobian
 from .objectives import inside_limits
@@ -18,9 +18,9 @@ _MOST_NAMED = 2_000
 
 @dataclass(frozen=True, eq=False)
 class Redundancy:
-    """``null`` is ``(coordinate, direction)``: the ways to move from ``theta`` that change no cell's probability."""
+    """``null`` is ``(coordinate, direction)``: the ways to move from ``free`` that change no cell's probability."""
 
-    theta: Floats
+    free: Floats
     null: Floats
 
     @property
@@ -32,39 +32,39 @@ class Redundancy:
 
         ``stretch`` takes outputs to a scale on which they are moderate.
         """
-        slopes = jacobian(function, self.theta)
+        slopes = jacobian(function, self.free)
         drift = slopes @ self.null
         size = np.linalg.norm(drift, axis=1)
         return drift, (size > 1e-5 * np.linalg.norm(slopes, axis=1)) & (size * stretch > 1e-10)
 
 
 def arbitrary_point(coordinates: Coordinates, kernel: Kernel) -> Floats:
-    """A theta, always the same, with moderate probabilities and no coincidences among them."""
+    """A the free coordinates, always the same, with moderate probabilities and no coincidences among them."""
     offset = np.random.default_rng(1).uniform(-0.7, 0.7, kernel.size)
     return inside_limits(kernel, coordinates.start + coordinates.spread * offset)
 
 
-def find_redundancy(structure: Structure, coordinates: Coordinates, kernel: Kernel) -> Redundancy:
+def find_redundancy(bound: BoundModel, coordinates: Coordinates, kernel: Kernel) -> Redundancy:
     """The null space of the derivatives of all cell probabilities, at an arbitrary interior point.
 
     The log likelihood's gradient under random weights on the cells is a random combination of those derivatives, and
     is exact, so its singular values separate zero from small far better than a Hessian's eigenvalues do.
     """
     rng = np.random.default_rng(0)
-    theta = arbitrary_point(coordinates, kernel)
-    values = kernel.values(theta)
-    complete = structure.kernel(coordinates, structure.all_cells, structure.expected_terms(values))
+    free = arbitrary_point(coordinates, kernel)
+    values = kernel.values(free)
+    complete = bound.kernel(coordinates, bound.all_cells, bound.expected_terms(values))
     possible = complete.cell_logs(values) > -np.inf
     gradients = [
-        complete.with_counts(
-            possible * rng.standard_normal(len(possible)), structure.expected_terms(values, rng)
-        ).evaluate(theta)[1]
+        complete.with_counts(possible * rng.standard_normal(len(possible)), bound.expected_terms(values, rng)).evaluate(
+            free
+        )[1]
         for _ in range(coordinates.is_fixed_effect.sum() + 10)
     ]
     # Random effects are held by their distribution, so only the fixed effects can be redundant.
     fixed = np.eye(kernel.size)[:, coordinates.is_fixed_effect]
     _, sizes, directions = np.linalg.svd(np.array(gradients) @ fixed, full_matrices=False)
-    return Redundancy(theta, fixed @ directions[sizes <= 1e-8 * max(sizes.max(initial=0), 1)].T)
+    return Redundancy(free, fixed @ directions[sizes <= 1e-8 * max(sizes.max(initial=0), 1)].T)
 
 
 def confounded_sets(drift: Floats, confounded: Bools, values: Floats) -> list[tuple[Ints, bool]]:

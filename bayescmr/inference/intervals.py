@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..data.arrays import Floats
+from ..core.arrays import Floats
 from ..design.links import IDENTITY, LOG
-from .marks import Rows
+from .rows import Rows
 
 Z = 1.959963984540054
 

@@ -9,7 +9,7 @@ from functools import wraps
 
 import numpy as np
 
-from ..data.arrays import Floats
+from ..core.arrays import Floats
 
 _CHUNK = 500_000
 

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..data.arrays import Bools, Floats
+from ..core.arrays import Bools, Floats
 from ..likelihood.kernel import Kernel
-from .frames import Frame
+from .approximations import NormalApproximation
 from .mixing import bulk_ess, r_hat
 
 # An R-hat that chains which each mix well never reach on one mode.
@@ -28,23 +28,23 @@ def are_separate(points: Floats) -> bool:
     return any(kept.sum() > 1 and r_hat(stretches[kept, :, k, None])[0] > APART for k, kept in enumerate(settled.T))
 
 
-def trapped(frames: Sequence[Frame], log_densities: Floats) -> Bools:
-    """Which chains are in modes of no weight, from each one's frame and ``(chain, draw)`` of the log density."""
-    log_masses = log_densities.mean(axis=1) + [frame.log_volume for frame in frames]
+def trapped(approximations: Sequence[NormalApproximation], log_densities: Floats) -> Bools:
+    """Which chains are in modes of no weight, from each one's approximation and ``(chain, draw)`` of the log density."""
+    log_masses = log_densities.mean(axis=1) + [approximation.log_volume for approximation in approximations]
     return log_masses < log_masses.max() + np.log(_NEGLIGIBLE)
 
 
-def unvisited(kernel: Kernel, frames: Sequence[Frame], thetas: Floats) -> list[int]:
-    """The frames whose modes hold a fair share of the posterior, but none of the rows of ``thetas``."""
+def unvisited(kernel: Kernel, approximations: Sequence[NormalApproximation], points: Floats) -> list[int]:
+    """The approximations whose modes hold a fair share of the posterior, but none of the rows of ``points``."""
     distinct: list[int] = []
-    for k, frame in enumerate(frames):
-        if all(np.square(frames[other].whiten(frame.centre[None])).sum() > 1 for other in distinct):
+    for k, approximation in enumerate(approximations):
+        if all(np.square(approximations[other].whiten(approximation.centre[None])).sum() > 1 for other in distinct):
             distinct.append(k)
     if len(distinct) == 1:
         return []
-    modes = [frames[k] for k in distinct]
+    modes = [approximations[k] for k in distinct]
     peaks = np.array([kernel.evaluate(m.centre)[0] + kernel.add_prior(m.centre, np.zeros(kernel.size)) for m in modes])
     log_masses = peaks + np.array([mode.log_volume for mode in modes])
     shares = np.exp(log_masses - np.logaddexp.reduce(log_masses))
-    nearest = np.argmax(peaks[:, None] - [np.square(mode.whiten(thetas)).sum(axis=1) / 2 for mode in modes], axis=0)
+    nearest = np.argmax(peaks[:, None] - [np.square(mode.whiten(points)).sum(axis=1) / 2 for mode in modes], axis=0)
     return [k for place, k in enumerate(distinct) if shares[place] > _MATTERS and place not in nearest]

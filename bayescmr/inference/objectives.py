@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..data.arrays import Floats, Ints
+from ..core.arrays import Floats, Ints
 from ..likelihood.kernel import Extra, Kernel
 from .ascent import ascend, information, safe_inverse
 
@@ -13,7 +13,7 @@ from .ascent import ascend, information, safe_inverse
 class Objective:
     """The log likelihood, plus the log prior on its stated scale if ``with_prior``.
 
-    ``steadying`` adds that much of the prior density of theta, which holds estimates off the boundary, where gradients
+    ``steadying`` adds that much of the prior density of the free coordinates, which holds estimates off the boundary, where gradients
     on the logit scale vanish and an optimiser can stall at a point that is no maximum.
 
     Limits that no link enforces, such as phi + f <= 1, are met by an augmented Lagrangian with ``multipliers`` for
@@ -29,26 +29,26 @@ class Objective:
     extra: Extra | None = None
     _same_limits_bind: bool = False
 
-    def __call__(self, theta: Floats) -> tuple[float, Floats]:
+    def __call__(self, free: Floats) -> tuple[float, Floats]:
         kernel = self.kernel
-        value, gradient = kernel.evaluate(theta, self._with_limits if len(kernel.limited) else self.extra)
+        value, gradient = kernel.evaluate(free, self._with_limits if len(kernel.limited) else self.extra)
         if self.with_prior:
-            value += kernel.add_prior(theta, gradient, jacobian=False)
+            value += kernel.add_prior(free, gradient, jacobian=False)
         if self.steadying:
-            value += kernel.add_prior(theta, gradient, self.steadying)
-        return (value, gradient) if np.isfinite(gradient).all() else (-np.inf, np.zeros_like(theta))
+            value += kernel.add_prior(free, gradient, self.steadying)
+        return (value, gradient) if np.isfinite(gradient).all() else (-np.inf, np.zeros_like(free))
 
-    def _with_limits(self, values: Floats, pull: Floats) -> float:
+    def _with_limits(self, values: Floats, adjoint: Floats) -> float:
         limited = self.kernel.limited
-        total, v = self.extra(values, pull) if self.extra else 0.0, values[limited]
+        total, v = self.extra(values, adjoint) if self.extra else 0.0, values[limited]
         if self.barrier:
             if not (v * (1 - v) > 0).all():
                 return -np.inf
             weight = self.barrier * min(1, self.kernel.size / len(v))
-            pull[limited] += weight * (1 / v - 1 / (1 - v))
+            adjoint[limited] += weight * (1 / v - 1 / (1 - v))
             return total + weight * float(np.log(v * (1 - v)).sum())
         forces = self._forces(v)
-        pull[limited] += forces[0] - forces[1]
+        adjoint[limited] += forces[0] - forces[1]
         return total - float(np.square(forces).sum() - np.square(self.multipliers).sum()) / (2 * self._rate)
 
     @property
@@ -59,15 +59,15 @@ class Objective:
         forces = self.multipliers + self._rate * np.array([-limited_values, limited_values - 1])
         return np.where(self.multipliers > 0 if self._same_limits_bind else forces > 0, forces, 0)
 
-    def curvature(self, theta: Floats) -> Floats:
+    def curvature(self, free: Floats) -> Floats:
         """Minus the Hessian. A limit that let go within a step of the differences would put a kink in them."""
-        return information(replace(self, _same_limits_bind=True), theta)
+        return information(replace(self, _same_limits_bind=True), free)
 
-    def tightened(self, theta: Floats) -> "Objective | None":
-        """The next objective of the augmented Lagrangian's sequence, or ``None`` if ``theta`` meets the limits."""
+    def tightened(self, free: Floats) -> "Objective | None":
+        """The next objective of the augmented Lagrangian's sequence, or ``None`` if ``free`` meets the limits."""
         if not len(self.kernel.limited):
             return None
-        forces = self._forces(self.kernel.values(theta)[self.kernel.limited])
+        forces = self._forces(self.kernel.values(free)[self.kernel.limited])
         if np.abs(forces - self.multipliers).max() < 1e-10 * self._rate:
             return None
         return replace(self, multipliers=forces, stiffness=min(3 * self.stiffness, 3e3))
@@ -78,31 +78,31 @@ class Objective:
         return self.kernel.limited[np.broadcast_to(self.multipliers.any(axis=0), len(self.kernel.limited))]
 
 
-def inside_limits(kernel: Kernel, theta: Floats) -> Floats:
-    """A point near ``theta`` whose limited values are well inside [0, 1], if there is one."""
+def inside_limits(kernel: Kernel, free: Floats) -> Floats:
+    """A point near ``free`` whose limited values are well inside [0, 1], if there is one."""
     margin, limited = 0.02, kernel.limited
 
-    def push(values: Floats, pull: Floats) -> float:
+    def push(values: Floats, adjoint: Floats) -> float:
         excess = values[limited] - values[limited].clip(margin, 1 - margin)
-        pull[limited] -= 1e5 * excess
+        adjoint[limited] -= 1e5 * excess
         return -5e4 * float(excess @ excess)
 
-    if (np.abs(kernel.values(theta)[limited] - 0.5) < 0.5 - 1e-4).all():
-        return theta
+    if (np.abs(kernel.values(free)[limited] - 0.5) < 0.5 - 1e-4).all():
+        return free
     empty = replace(kernel, counts=np.zeros_like(kernel.counts))
 
     def function(x: Floats) -> tuple[float, Floats]:
         value, gradient = empty.evaluate(x, push)
-        return value - 0.005 * float((x - theta) @ (x - theta)), gradient - 0.01 * (x - theta)
+        return value - 0.005 * float((x - free) @ (x - free)), gradient - 0.01 * (x - free)
 
-    return ascend(function, theta, 1e-4 * np.eye(len(theta)), 1e-8)[0]
+    return ascend(function, free, 1e-4 * np.eye(len(free)), 1e-8)[0]
 
 
-def interior_mode(objective: Objective, theta: Floats, weights: tuple[float, ...]) -> tuple[Objective, Floats, Floats]:
-    """The mode near ``theta`` when steadied by each of ``weights`` in turn: its objective, place and covariance."""
-    theta = inside_limits(objective.kernel, theta)
+def interior_mode(objective: Objective, free: Floats, weights: tuple[float, ...]) -> tuple[Objective, Floats, Floats]:
+    """The mode near ``free`` when steadied by each of ``weights`` in turn: its objective, place and covariance."""
+    free = inside_limits(objective.kernel, free)
     for weight in weights:
         objective = replace(objective, steadying=weight, barrier=weight)
-        inverse = safe_inverse(information(objective, theta, rough=True), 0.1 * weight)
-        theta = ascend(objective, theta, inverse, 1e-3 * weight)[0]
-    return objective, theta, safe_inverse(information(objective, theta), 0.1 * weights[-1])
+        inverse = safe_inverse(information(objective, free, rough=True), 0.1 * weight)
+        free = ascend(objective, free, inverse, 1e-3 * weight)[0]
+    return objective, free, safe_inverse(information(objective, free), 0.1 * weights[-1])

@@ -1,12 +1,12 @@
-"""Independent draws of theta from the prior, and how much of it a posterior still overlaps."""
+"""Independent draws of the free coordinates from the prior, and how much of it a posterior still overlaps."""
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ..data.arrays import Floats, Ints
-from ..data.errors import ModelError
-from ..design.bases import SHARES, Piece
+from ..core.arrays import Floats, Ints
+from ..core.errors import ModelError
+from ..design.bases import SHARES, PriorBlock
 from ..design.coordinates import Coordinates
 from ..likelihood import arrays as code
 from ..likelihood.kernel import Kernel
@@ -21,7 +21,9 @@ def draw_prior(coordinates: Coordinates, kernel: Kernel, size: int, rng: np.rand
     """Draws ``(draw, coordinate)``. Limits such as phi + f <= 1 truncate the prior, and are met by rejection."""
 
     def proposals() -> Floats:
-        return np.hstack([np.empty((size, 0)), *(_draw(piece, size, rng) for piece in coordinates.pieces)])
+        return np.hstack(
+            [np.empty((size, 0)), *(_draw(prior_block, size, rng) for prior_block in coordinates.prior_blocks)]
+        )
 
     draws = proposals()
     if not len(kernel.limited):
@@ -47,24 +49,25 @@ def draw_prior(coordinates: Coordinates, kernel: Kernel, size: int, rng: np.rand
     )
 
 
-def _draw(piece: Piece, size: int, rng: np.random.Generator) -> Floats:
-    shape = size, len(piece.start)
-    if piece.kind == SHARES:
+def _draw(prior_block: PriorBlock, size: int, rng: np.random.Generator) -> Floats:
+    shape = size, len(prior_block.start)
+    if prior_block.kind == SHARES:
         # The log of a gamma variate, in a form that does not underflow for small shapes.
-        alpha = np.broadcast_to(piece.alpha, (size, *piece.alpha.shape))
+        alpha = np.broadcast_to(prior_block.alpha, (size, *prior_block.alpha.shape))
         logs = np.log(rng.gamma(alpha + 1)) - rng.exponential(size=alpha.shape) / alpha
         return (logs[..., :-1] - logs[..., -1:]).reshape(shape)
-    if piece.kind == code.FLAT:
+    if prior_block.kind == code.FLAT:
         raise ModelError("A flat prior on coefficients is no distribution to draw from. Leave out priors='flat'.")
-    draws = rng.logistic(size=shape) if piece.kind == code.LOGISTIC else rng.standard_normal(shape)
-    return np.log(np.abs(draws)) if piece.kind == code.HALF_NORMAL else draws
+    draws = rng.logistic(size=shape) if prior_block.kind == code.LOGISTIC else rng.standard_normal(shape)
+    return np.log(np.abs(draws)) if prior_block.kind == code.HALF_NORMAL else draws
 
 
 def _independent_parts(coordinates: Coordinates, kernel: Kernel) -> tuple[Ints, Ints]:
     point = coordinates.start + 0.1 * np.random.default_rng(0).standard_normal(kernel.size)
-    touches = sparse.csr_array(jacobian(lambda thetas: kernel.values_at(thetas, kernel.limited), point) != 0)
+    touches = sparse.csr_array(jacobian(lambda points: kernel.values_at(points, kernel.limited), point) != 0)
     sizes = [
-        (piece.alpha.shape[1] - 1 if piece.kind == SHARES else 1, len(piece.start)) for piece in coordinates.pieces
+        (prior_block.alpha.shape[1] - 1 if prior_block.kind == SHARES else 1, len(prior_block.start))
+        for prior_block in coordinates.prior_blocks
     ]
     joined = np.concatenate([np.arange(count) % size > 0 for size, count in sizes])[1:]
     dirichlet = sparse.diags_array(joined.astype(float), offsets=1, shape=(kernel.size, kernel.size))

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..data.arrays import Floats
+from ..core.arrays import Floats
 from ..likelihood.kernel import Extra
 from .ascent import ascend
 from .objectives import Objective, inside_limits, interior_mode
@@ -23,9 +23,9 @@ _MOST_RETRIED = 40
 
 @dataclass(frozen=True, eq=False)
 class _Point:
-    """A theta strictly inside every limit, with an inverse of the curvature there."""
+    """A the free coordinates strictly inside every limit, with an inverse of the curvature there."""
 
-    theta: Floats
+    free: Floats
     inverse: Floats
 
 
@@ -53,10 +53,10 @@ class _Gauge:
         return self.side * np.log(below / above), self.side * slope * (1 / below + bounded / above)
 
     def spring(self, target: float, stiffness: float) -> Extra:
-        def term(values: Floats, pull: Floats) -> float:
+        def term(values: Floats, adjoint: Floats) -> float:
             place, slope = self.read(values)
             if slope:
-                pull[self.position] -= stiffness * (place - target) * slope
+                adjoint[self.position] -= stiffness * (place - target) * slope
             return -0.5 * stiffness * (place - target) ** 2
 
         return term
@@ -74,8 +74,8 @@ class Profiler:
         self._objective = replace(self._plain, steadying=_STEADYING, barrier=_STEADYING)
         self._values = self._plain.kernel.values
         self._top = optima[0].value
-        self._maxima = [optimum.theta for optimum in optima if optimum.value > self._top - self._drop]
-        self._peaks = [self._near(theta, (1e-2, _STEADYING)) for theta in self._maxima]
+        self._maxima = [optimum.free for optimum in optima if optimum.value > self._top - self._drop]
+        self._peaks = [self._near(free, (1e-2, _STEADYING)) for free in self._maxima]
 
     def limit(self, position: int, low: float, high: float, side: int, length: float) -> float:
         """The lower (``side`` -1) or upper (+1) limit of the value at ``position``, which lies in [low, high].
@@ -86,16 +86,16 @@ class Profiler:
         found = [self._walk(gauge, peak) for peak in self._peaks]
         if np.isnan(found[0]):
             return np.nan
-        found += [self._values(theta)[position] for theta in self._maxima]
+        found += [self._values(free)[position] for free in self._maxima]
         furthest = side * np.nanmax(side * np.array(found))
         if low < furthest < high and len(self._centre) <= _MOST_RETRIED:
             furthest = side * np.fmax(side * furthest, side * self._by_another_way(gauge, furthest))
         return float(np.clip(furthest, low, high))
 
-    def _near(self, theta: Floats, weights: tuple[float, ...]) -> _Point:
-        """The steadied mode near ``theta``, which may lie too far out for any gradient to bring it back."""
+    def _near(self, free: Floats, weights: tuple[float, ...]) -> _Point:
+        """The steadied mode near ``free``, which may lie too far out for any gradient to bring it back."""
         steadied = replace(self._plain, steadying=weights[0], barrier=weights[0])
-        tries = theta, theta.clip(-12, 12), theta.clip(-5, 5), self._centre
+        tries = free, free.clip(-12, 12), free.clip(-5, 5), self._centre
         start = max((inside_limits(steadied.kernel, point) for point in tries), key=lambda point: steadied(point)[0])
         return _Point(*interior_mode(self._plain, start, weights)[1:])
 
@@ -105,31 +105,31 @@ class Profiler:
 
     def _by_another_way(self, gauge: _Gauge, limit: float) -> float:
         """A further limit, if from moderate values the others adjust better to this one than they did on the walk."""
-        values = self._values(self._moderate.theta)
+        values = self._values(self._moderate.free)
         values[gauge.position] = limit
         target = gauge.read(values)[0]
         point = self._moderate
         for weight, stiffness in (0.1, 10.0), (_STEADYING, 1e3):
             objective = replace(self._plain, steadying=weight, barrier=weight, extra=gauge.spring(target, stiffness))
             point = _climbed(objective, point, 1e-4)
-        place, drop = gauge.read(self._values(point.theta))[0], self._top - self._plain(point.theta)[0]
+        place, drop = gauge.read(self._values(point.free))[0], self._top - self._plain(point.free)[0]
         if drop + 1e3 * (target - place) ** 2 < self._drop - 1e-2:
             return self._walk(gauge, replace(point, inverse=self._moderate.inverse))
         return np.nan
 
     def _walk(self, gauge: _Gauge, point: _Point) -> float:
         bound = gauge.high if gauge.side > 0 else gauge.low
-        inside, outside = gauge.read(self._values(point.theta))[0], np.inf
+        inside, outside = gauge.read(self._values(point.free))[0], np.inf
         if inside > _EDGE:
             return bound
-        if inside < -_ROUNDED or not self._top - self._plain(point.theta)[0] < self._drop:
+        if inside < -_ROUNDED or not self._top - self._plain(point.free)[0] < self._drop:
             point, inside = self._moderate, -_ROUNDED
-        start, slope = gauge.read(self._values(point.theta))
+        start, slope = gauge.read(self._values(point.free))
         if not slope:
             return np.nan
-        pull = np.zeros(self._plain.kernel.n_values)
-        pull[gauge.position] = slope
-        along = self._plain.kernel.gradient_of(point.theta, pull)
+        adjoint = np.zeros(self._plain.kernel.n_values)
+        adjoint[gauge.position] = slope
+        along = self._plain.kernel.gradient_of(point.free, adjoint)
         bent = point.inverse @ along
         variance = max(float(along @ bent), 1e-16)
         stiffness = 100 * max(1 / variance, self._drop)
@@ -137,8 +137,8 @@ class Profiler:
         target = start + min(np.sqrt(2 * self._drop * variance), max(1.0, min(9.0, -start)))
         for attempt in range(60):
             reached = _climbed(replace(self._objective, extra=gauge.spring(target, stiffness)), point, 1e-6)
-            values = self._values(reached.theta)
-            place, drop = gauge.read(values)[0], self._top - self._plain(reached.theta)[0]
+            values = self._values(reached.free)
+            place, drop = gauge.read(values)[0], self._top - self._plain(reached.free)[0]
             # On a long ridge each climb ends a little differently, and the last digit never settles.
             if abs(drop - self._drop) < (1e-4 if attempt < 12 else 2e-3) * self._drop:
                 return float(values[gauge.position])
@@ -158,5 +158,5 @@ class Profiler:
 
 
 def _climbed(objective: Objective, point: _Point, tolerance: float) -> _Point:
-    theta, _, inverse = ascend(objective, point.theta, point.inverse, tolerance)
-    return _Point(theta, inverse)
+    free, _, inverse = ascend(objective, point.free, point.inverse, tolerance)
+    return _Point(free, inverse)

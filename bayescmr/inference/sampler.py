@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from ..data.arrays import Array, Floats, Ints
+from ..core.arrays import Array, Floats, Ints
 from ..likelihood.packing import pack
-from .ceilings import Ceilings
-from .frames import Frame
+from .approximations import NormalApproximation
+from .folding import Folding
 
 _STATS = {
     "diverging": "diverging",
@@ -58,31 +58,31 @@ class Chain:
 
 
 def run_chains(
-    ceilings: Ceilings,
-    frames: Sequence[Frame],
+    folding: Folding,
+    approximations: Sequence[NormalApproximation],
     run: Run,
     seeds: Sequence[int],
     gradients: float,
     cores: int | None,
     show: Callable[[int], object],
 ) -> list[Chain]:
-    """A chain for each frame and seed, each allowed so many ``gradients``. ``show`` is told the iterations done."""
+    """A chain for each approximation and seed, each allowed so many ``gradients``. ``show`` is told the iterations done."""
     # nutpie imports ArviZ, and ours is the import that keeps it quiet. Both imports are best made in one thread.
-    from . import stack  # noqa: F401, I001
+    from . import arviz_compat  # noqa: F401, I001
 
     import nutpie  # noqa: F401
 
     from ..likelihood.callbacks import INSIDE, ITERATIONS, TUNE
 
     available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    tallies, cancelled = np.zeros((len(frames), 4), np.int64), Event()
-    precisions = {frame: ceilings.precisions(frame) for frame in dict.fromkeys(frames)}
+    tallies, cancelled = np.zeros((len(approximations), 4), np.int64), Event()
+    precisions = {approximation: folding.precisions(approximation) for approximation in dict.fromkeys(approximations)}
 
-    def one_chain(frame: Frame, seed: int, tally: Ints) -> Chain:
+    def one_chain(approximation: NormalApproximation, seed: int, tally: Ints) -> Chain:
         spent = 0
         for firmness in _FIRMNESS:
             tally[:], tally[TUNE] = 0, run.tune
-            model = _compiled_model(ceilings, frame, firmness * precisions[frame], tally)
+            model = _compiled_model(folding, approximation, firmness * precisions[approximation], tally)
             chain = _kept(_trace(model, run, seed, gradients - spent, cancelled), run, gradients - spent)
             spent += chain.gradients
             if len(chain.points) == run.draws or spent >= gradients:
@@ -91,11 +91,11 @@ def run_chains(
 
     with ThreadPoolExecutor(cores or available) as pool:
         try:
-            futures = [pool.submit(one_chain, *each) for each in zip(frames, seeds, tallies, strict=True)]
+            futures = [pool.submit(one_chain, *each) for each in zip(approximations, seeds, tallies, strict=True)]
             while wait(futures, 0.1).not_done:
                 done = tallies[:, ITERATIONS].clip(max=run.tune) + tallies[:, INSIDE].clip(max=run.draws * run.thin)
                 show(int(done.sum()))
-            show(len(frames) * (run.tune + run.draws * run.thin))
+            show(len(approximations) * (run.tune + run.draws * run.thin))
             return [future.result() for future in futures]
         finally:
             cancelled.set()
@@ -171,23 +171,25 @@ def _array(batch: Any, name: str) -> Array:
     return values.astype(np.int64) if values.dtype.kind == "u" else values
 
 
-def _compiled_model(ceilings: Ceilings, frame: Frame, precisions: Floats, tally: Ints) -> Any:
+def _compiled_model(folding: Folding, approximation: NormalApproximation, precisions: Floats, tally: Ints) -> Any:
     from nutpie.compile_pymc import CompiledPyMCModel
 
     from ..likelihood import callbacks
 
-    kernel, size = ceilings.kernel, ceilings.kernel.size
-    factor = frame.factor[np.tril_indices(size) if np.tril(frame.factor, -1).any() else np.diag_indices(size)]
-    whitening = pack(callbacks.Whitening(frame.centre, factor, precisions, np.zeros(size), -np.ones(size)))
-    buffers = callbacks.Buffers(kernel.packed, kernel.counts, ceilings.packed, whitening, tally)
-    start = solve_triangular(frame.factor, frame.start - frame.centre, lower=True)
+    kernel, size = folding.kernel, folding.kernel.size
+    factor = approximation.factor[
+        np.tril_indices(size) if np.tril(approximation.factor, -1).any() else np.diag_indices(size)
+    ]
+    whitening = pack(callbacks.Whitening(approximation.centre, factor, precisions, np.zeros(size), -np.ones(size)))
+    buffers = callbacks.Buffers(kernel.packed, kernel.counts, folding.packed, whitening, tally)
+    start = solve_triangular(approximation.factor, approximation.start - approximation.centre, lower=True)
 
     def first_point(seed: int) -> Floats:
         """Scattered, but drawn in towards the centre as far as the limits on probabilities require."""
-        z = start + frame.scatter * np.random.default_rng(seed).standard_normal(size)
+        z = start + approximation.scatter * np.random.default_rng(seed).standard_normal(size)
         for _ in range(60):
-            theta = ceilings.fold((frame.centre + frame.factor @ z)[None])[0]
-            if kernel.feasible(kernel.values(theta)) and kernel.evaluate(theta)[0] > -np.inf:
+            free = folding.fold((approximation.centre + approximation.factor @ z)[None])[0]
+            if kernel.feasible(kernel.values(free)) and kernel.evaluate(free)[0] > -np.inf:
                 break
             z = 0.7 * z
         return z

@@ -7,11 +7,11 @@ from itertools import islice
 
 import numpy as np
 
-from ..data.arrays import Array, Floats
-from ..data.errors import ModelError
+from ..core.arrays import Array, Floats
+from ..core.errors import ModelError
 from ..data.statistics import NEVER
 from ..design.coordinates import Coordinates
-from ..families.structure import Structure
+from ..families.bound import BoundModel
 from ..likelihood.kernel import Kernel
 from .ascent import ascend, information, safe_inverse
 from .objectives import Objective, inside_limits
@@ -33,7 +33,7 @@ _WORK = 100_000_000
 class Optimum:
     """``information`` is that of ``objective``, which knows the limits that bind. ``starts`` is how many led here."""
 
-    theta: Floats
+    free: Floats
     value: float
     converged: bool
     objective: Objective
@@ -46,16 +46,16 @@ def flatness(eigenvalues: Floats) -> float:
     return max(1e-4, 1e-8 * np.abs(eigenvalues).max(initial=0))
 
 
-def default_starts(structure: Structure, kernel: Kernel, least: int) -> tuple[int, int]:
+def default_starts(bound: BoundModel, kernel: Kernel, least: int) -> tuple[int, int]:
     """How many to try at once, the more the sparser the data; and how many at most, given the size of the model."""
-    cells, size = structure.cells, max(kernel.size, 1)
+    cells, size = bound.cells, max(kernel.size, 1)
     encounters = max(cells.counts[cells.outcome != NEVER].sum(), 1)
     most = max(least, min(_MOST_STARTS, _WORK // (size * kernel.packed.nbytes)))
     return min(most, max(least, _FEWEST_STARTS, math.ceil(_SPARSENESS * size / encounters))), most
 
 
 def find_optima(
-    structure: Structure,
+    bound: BoundModel,
     coordinates: Coordinates,
     objective: Objective,
     starts: tuple[int, int],
@@ -67,7 +67,7 @@ def find_optima(
     The search goes on from the first number of ``starts`` towards the second while it finds signs of rival maxima:
     several of them, or a direction that the data hardly determine.
     """
-    climbs = _climbs(objective, coordinates, feasible_start(structure, coordinates, objective), seed, first)
+    climbs = _climbs(objective, coordinates, feasible_start(bound, coordinates, objective), seed, first)
     ends: list[Optimum] = []
     wanted, most = starts
     while len(ends) < wanted:
@@ -87,7 +87,7 @@ def reach(objective: Objective, coordinates: Coordinates, starts: int, goal: flo
     centre = inside_limits(objective.kernel, coordinates.start)
     for end in islice(_climbs(objective, coordinates, centre, 0, None), starts):
         if end.value >= goal or (end := _verified(end)).value >= goal:
-            return end.theta
+            return end.free
     return None
 
 
@@ -129,46 +129,46 @@ def _with_twin(best: Optimum, ends: list[Optimum]) -> list[Optimum]:
     The points of a ridge are equally high too, so this is told only where the best is curved in every direction.
     """
     sizes = np.linalg.eigvalsh(best.information)
-    steps = [(end, end.theta - best.theta) for end in ends if abs(end.value - best.value) < _SAME]
+    steps = [(end, end.free - best.free) for end in ends if abs(end.value - best.value) < _SAME]
     far = [end for end, step in steps if step @ best.information @ step > 1]
     if far and sizes[0] > flatness(sizes) and (twin := _verified(far[0])).converged:
         return [replace(best, starts=best.starts - len(far)), replace(twin, starts=len(far))]
     return [best]
 
 
-def _climb(objective: Objective, theta: Floats, inverse: Floats) -> Optimum:
+def _climb(objective: Objective, free: Floats, inverse: Floats) -> Optimum:
     for weight, tolerance in (0.03, 1e-3), (1e-4, 1e-6):
-        theta, _, inverse = ascend(replace(objective, steadying=weight), theta, inverse, tolerance)
-    objective, theta, value = _settle(objective, theta, inverse)
-    return Optimum(theta, value, False, objective, np.empty(0))
+        free, _, inverse = ascend(replace(objective, steadying=weight), free, inverse, tolerance)
+    objective, free, value = _settle(objective, free, inverse)
+    return Optimum(free, value, False, objective, np.empty(0))
 
 
-def _settle(objective: Objective, theta: Floats, inverse: Floats) -> tuple[Objective, Floats, float]:
-    theta, value, inverse = ascend(objective, theta, inverse, 1e-11)
+def _settle(objective: Objective, free: Floats, inverse: Floats) -> tuple[Objective, Floats, float]:
+    free, value, inverse = ascend(objective, free, inverse, 1e-11)
     for _ in range(30):
-        if (tighter := objective.tightened(theta)) is None:
+        if (tighter := objective.tightened(free)) is None:
             break
-        # What was learnt of directions that have gone flat would only send theta further along them.
+        # What was learnt of directions that have gone flat would only send the free coordinates further along them.
         sizes, vectors = np.linalg.eigh(inverse)
         objective, inverse = tighter, (vectors * np.abs(sizes).clip(max=1e4)) @ vectors.T
-        theta, value, inverse = ascend(objective, theta, inverse, 1e-16)
-    return objective, theta, value
+        free, value, inverse = ascend(objective, free, inverse, 1e-16)
+    return objective, free, value
 
 
 def _verified(end: Optimum) -> Optimum:
     """Newton's method, until the gradient is nil and no direction curves upwards."""
-    objective, theta, converged, refinements = end.objective, end.theta, False, 0
+    objective, free, converged, refinements = end.objective, end.free, False, 0
     for _ in range(12):
-        value, gradient = objective(theta)
-        curvature = objective.curvature(theta)
+        value, gradient = objective(free)
+        curvature = objective.curvature(free)
         sizes, vectors = np.linalg.eigh(curvature)
         flat, along = flatness(sizes), vectors.T @ gradient
         steep, damped = sizes > flat, np.maximum(np.abs(sizes), 1e-2 * flat)
         level = along @ (along / damped) < 1e-8 + 1e-14 * abs(value)
-        converged = bool(level and (sizes > -flat).all() and objective.tightened(theta) is None)
+        converged = bool(level and (sizes > -flat).all() and objective.tightened(free) is None)
         if level:
-            newton = theta + vectors[:, steep] @ (along[steep] / sizes[steep])
-            theta = newton if objective(newton)[0] >= value - 1e-13 * abs(value) else theta
+            newton = free + vectors[:, steep] @ (along[steep] / sizes[steep])
+            free = newton if objective(newton)[0] >= value - 1e-13 * abs(value) else free
             # A leftover gradient bends a ridge by about its own size, which could pass for curvature.
             residual = np.abs(gradient).max(initial=0)
             if residual > 0.03 * flat and sizes[0] < 100 * residual and refinements < 2:
@@ -178,18 +178,18 @@ def _verified(end: Optimum) -> Optimum:
                 break
             if converged:
                 # Far out on the logit scale the gradient is nil even where the likelihood would rise further in.
-                inward = _climb(objective, theta, safe_inverse(curvature, 0.01))
+                inward = _climb(objective, free, safe_inverse(curvature, 0.01))
                 if inward.value < value + 1e-6 + 1e-13 * abs(value):
                     break
-                objective, theta, converged = inward.objective, inward.theta, False
+                objective, free, converged = inward.objective, inward.free, False
                 continue
             if sizes[0] < -flat:
-                theta = max(
-                    (theta + step * vectors[:, 0] for step in (1, -1, 0.1, -0.1, 0)), key=lambda x: objective(x)[0]
+                free = max(
+                    (free + step * vectors[:, 0] for step in (1, -1, 0.1, -0.1, 0)), key=lambda x: objective(x)[0]
                 )
-        objective, theta, _ = _settle(objective, theta, (vectors / damped) @ vectors.T)
+        objective, free, _ = _settle(objective, free, (vectors / damped) @ vectors.T)
     return replace(
-        end, theta=theta, value=objective(theta)[0], converged=converged, objective=objective, information=curvature
+        end, free=free, value=objective(free)[0], converged=converged, objective=objective, information=curvature
     )
 
 
@@ -209,44 +209,42 @@ def unpack_optima(objective: Objective, arrays: Mapping[str, Array]) -> list[Opt
     columns = (arrays[f"optima_{name}"] for name in ("theta", "value", "converged", "starts"))
     return [
         Optimum(
-            np.array(theta, float),
+            np.array(free, float),
             float(value),
             bool(converged),
             objective,
             np.array(arrays["information"]),
             int(starts),
         )
-        for theta, value, converged, starts in zip(*columns, strict=True)
+        for free, value, converged, starts in zip(*columns, strict=True)
     ]
 
 
-def feasible_start(structure: Structure, coordinates: Coordinates, objective: Objective) -> Floats:
+def feasible_start(bound: BoundModel, coordinates: Coordinates, objective: Objective) -> Floats:
     """Moderate values that respect every limit. Raises ``ModelError`` if the model rules the data out."""
-    kernel, stats, cells = objective.kernel, structure.stats, structure.cells
-    theta = inside_limits(kernel, coordinates.start)
-    values = kernel.values(theta)
+    kernel, stats, cells = objective.kernel, bound.stats, bound.cells
+    free = inside_limits(kernel, coordinates.start)
+    values = kernel.values(free)
     if not kernel.feasible(values):
         raise ModelError(
             "No values of the free parameters keep every probability between 0 and 1 (with Brownie recovery, phi + "
             "recovery is at most 1). Check the fixed values and links."
         )
-    if objective(theta)[0] > -np.inf:
-        return theta
-    what, units = "Some captures within a session", stats.legs.unit[:0]
+    if objective(free)[0] > -np.inf:
+        return free
+    what, units = "Some captures within a session", stats.releases.unit[:0]
     for cell in np.flatnonzero((kernel.cell_logs(values) == -np.inf) & (cells.counts > 0))[:1]:
         outcome, step, several = cells.outcome[cell], cells.step[cell], len(stats.states) > 1
         if outcome < 0:
             event = "never seen again"
-        elif outcome < structure.chain.n_states:
+        elif outcome < bound.chain.n_states:
             event = f"next caught at time {stats.times[step + 1]}" + f" in state {stats.states[outcome]}" * several
         else:
-            event = (
-                f"recovered after time {stats.times[step]} at site {stats.sites[outcome - structure.chain.n_states]}"
-            )
+            event = f"recovered after time {stats.times[step]} at site {stats.sites[outcome - bound.chain.n_states]}"
         state = f" in state {stats.states[cells.state[cell]]}" * several
         what = f"{cells.counts[cell]:g} animals released at time {stats.times[cells.time[cell]]}{state} and {event}"
-        units = stats.legs.unit[structure.cell_of_leg == cell]
-    if not len(units) and (sessions := structure.sessions) is not None:
+        units = stats.releases.unit[bound.cell_of_release == cell]
+    if not len(units) and (sessions := bound.sessions) is not None:
         terms, pattern = sessions.pattern_terms()
         chance = values[terms.position]
         wrong = pattern[((chance <= 0) & (terms.successes != 0)) | ((chance >= 1) & (terms.failures != 0))]

@@ -1,4 +1,4 @@
-"""Tables of estimates at a maximum: standard errors, intervals, and marks on the rows that have none."""
+"""Tables of estimates at a maximum: standard errors, intervals, and flags on the rows that have none."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,11 +6,12 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..data.arrays import Floats, Ints
+from ..core.arrays import Floats, Ints
+from .estimability import BOUNDARY, NO_LIMIT, flag_rows
 from .estimation import Estimation
 from .intervals import Z, wald_limits
-from .marks import BOUNDARY, NO_LIMIT, Rows, mark_rows
 from .profiles import Profiler
+from .rows import Rows
 
 # With an individual covariate, thousands of rows can reach a boundary together.
 _MOST_PROFILES = 300
@@ -27,21 +28,21 @@ class Tabulator:
         return Profiler(self.estimation.optima, self.estimation.coordinates.start, self.c_hat)
 
     def table(self, rows: Rows, known_variance: Floats | float = 0.0, profiled: bool = False) -> pd.DataFrame:
-        """``known_variance`` is what remains when theta is known. If ``profiled``, boundary rows get an interval."""
+        """``known_variance`` is what remains when the free coordinates is known. If ``profiled``, boundary rows get an interval."""
         linear = self.estimation.linearise(rows.function)
-        marks = mark_rows(rows, self.estimation.redundancy, linear)
+        flags = flag_rows(rows, self.estimation.redundancy, linear)
         low, high, fixed = rows.joined("low"), rows.joined("high"), rows.joined("fixed")
-        value = np.where(marks.side == 0, linear.value, np.clip(linear.value, low, high))
+        value = np.where(flags.side == 0, linear.value, np.clip(linear.value, low, high))
         se = np.where(fixed, 0, np.sqrt(self.c_hat * (linear.se**2 + known_variance)))
-        se[marks.confounded | (marks.side != 0)] = np.nan
+        se[flags.confounded | (flags.side != 0)] = np.nan
         lower, upper = wald_limits(rows, value, se, self.symmetric)
-        edge = np.flatnonzero(marks.side)
+        edge = np.flatnonzero(flags.side)
         if profiled and len(edge) <= _MOST_PROFILES:
-            lower[edge], upper[edge] = self.profile(rows, edge, marks.side[edge])
+            lower[edge], upper[edge] = self.profile(rows, edge, flags.side[edge])
             for row in edge:
                 told = NO_LIMIT if np.isnan(lower[row] + upper[row]) else "one-sided profile interval"
-                marks.notes[row] = marks.notes[row].replace(BOUNDARY, f"{BOUNDARY}: {told}", 1)
-        return rows.frame(estimate=value, se=se, lower=lower, upper=upper, note=marks.notes)
+                flags.notes[row] = flags.notes[row].replace(BOUNDARY, f"{BOUNDARY}: {told}", 1)
+        return rows.frame(estimate=value, se=se, lower=lower, upper=upper, note=flags.notes)
 
     def profile(self, rows: Rows, chosen: Ints, side: Ints) -> tuple[Floats, Floats]:
         """Profile limits for some of the model's own rows. ``side`` says which of them sit on a boundary."""

@@ -6,7 +6,7 @@ count over that probability. u' and a' are the gradients in u and a.
 
 from typing import NamedTuple
 
-from ..data.arrays import Floats
+from ..core.arrays import Floats
 from .arrays import Chain
 from .compilation import inner
 from .forward import RESCALING, Path

@@ -8,7 +8,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from ..data.arrays import Array, Floats
+from ..core.arrays import Array, Floats
 from .arrays import unpack
 from .compilation import callback, inner
 from .folding import fold, folded_log_posterior

@@ -6,7 +6,7 @@ trajectories back. Inside the limits nothing is changed, so the draws that fall 
 
 import numpy as np
 
-from ..data.arrays import Floats, Ints
+from ..core.arrays import Floats, Ints
 from .arrays import unpack
 from .compilation import allocating, inner
 from .operations import SLACK, within_limits

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..data.arrays import Floats
+from ..core.arrays import Floats
 from .compilation import allocating, compiled, inner
 from .extension import DROP, extended_log_posterior
 from .operations import SLACK

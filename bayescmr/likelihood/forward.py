@@ -18,7 +18,7 @@ in the factor that takes a_t to u_{t+1}.
 import math
 from typing import NamedTuple
 
-from ..data.arrays import Floats
+from ..core.arrays import Floats
 from .arrays import Chain
 from .compilation import inner
 

@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..data.arrays import Floats, Ints
+from ..core.arrays import Floats, Ints
 from . import steps
 from .arrays import Chain, Expressions, ModelArrays, Predictors, Priors
 from .observations import Cells, Terms

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..data.arrays import Floats, Ints, pool_rows, totals
+from ..core.arrays import Floats, Ints, pool_rows, totals
 from ..data.statistics import NEVER
 from .arrays import CellIndex, Chain
 
@@ -17,7 +17,7 @@ class Cells:
     ``outcome`` is a state, the chain's number of states plus a site, or ``NEVER``, whose step is past the last.
     """
 
-    pool: Ints
+    stratum: Ints
     time: Ints
     state: Ints
     step: Ints
@@ -28,14 +28,14 @@ class Cells:
     def pooled(cls, keys: list[Ints], counts: Floats) -> tuple["Cells", Ints]:
         """Sort and merge entries given as the first five fields. Also returns each entry's cell."""
         cell, first = pool_rows(keys, len(counts))
-        pool, time, state, step, outcome = (key[first] for key in keys)
-        return cls(pool, time, state, step, outcome, totals(cell, counts)), cell
+        stratum, time, state, step, outcome = (key[first] for key in keys)
+        return cls(stratum, time, state, step, outcome, totals(cell, counts)), cell
 
     @cached_property
     def release(self) -> Ints:
         """The number of each cell's release."""
-        change = (np.diff(self.pool) != 0) | (np.diff(self.time) != 0) | (np.diff(self.state) != 0)
-        return np.concatenate([[0], np.cumsum(change)])[: len(self.pool)].astype(np.int64)
+        change = (np.diff(self.stratum) != 0) | (np.diff(self.time) != 0) | (np.diff(self.state) != 0)
+        return np.concatenate([[0], np.cumsum(change)])[: len(self.stratum)].astype(np.int64)
 
     @cached_property
     def ends(self) -> Ints:
@@ -49,18 +49,18 @@ class Cells:
         sizes = (chain.n_steps - self.time[last]) * len(outcomes) + 1
         starts, release = np.cumsum(sizes) - sizes, np.repeat(np.arange(len(last)), sizes)
         later, kind = np.divmod(np.arange(len(release)) - starts[release], len(outcomes))
-        pool, time, state = (key[last][release] for key in (self.pool, self.time, self.state))
+        stratum, time, state = (key[last][release] for key in (self.stratum, self.time, self.state))
         counts = np.zeros(len(release))
         own_kind = np.where(self.outcome == NEVER, 0, np.searchsorted(outcomes, self.outcome))
         counts[starts[self.release] + (self.step - self.time) * len(outcomes) + own_kind] = self.counts
         outcome = np.where(time + later == chain.n_steps, NEVER, outcomes[kind])
-        return Cells(pool, time, state, time + later, outcome, counts)
+        return Cells(stratum, time, state, time + later, outcome, counts)
 
     @property
     def index(self) -> CellIndex:
         last = self.ends - 1
         return CellIndex(
-            self.pool[last], self.time[last], self.state[last], np.append(0, self.ends), self.step, self.outcome
+            self.stratum[last], self.time[last], self.state[last], np.append(0, self.ends), self.step, self.outcome
         )
 
 

@@ -1,4 +1,4 @@
-"""The kernel as PyTensor Ops of theta, for the C, Python and numba back ends."""
+"""The kernel as PyTensor Ops of the free coordinates, for the C, Python and numba back ends."""
 
 from collections.abc import Callable
 from typing import Any
@@ -10,7 +10,7 @@ from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch import numba_funcify
 
-from ..data.arrays import Floats
+from ..core.arrays import Floats
 from .kernel import Kernel
 from .steps import add_gradient, find_values, first_step, first_step_adjoint, second_step
 
@@ -56,29 +56,29 @@ class _KernelOp(Op):
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
         return [[number < len(node.inputs) - _N_CONSTANTS] * len(node.outputs) for number in range(len(node.inputs))]
 
-    def pullback(self, inputs: list[Any], outputs: list[Any], pulls: list[Any]) -> list[Any]:
-        return [*self._gradients(inputs, outputs, pulls), *(DisconnectedType()() for _ in range(_N_CONSTANTS))]
+    def pullback(self, inputs: list[Any], outputs: list[Any], adjoints: list[Any]) -> list[Any]:
+        return [*self._gradients(inputs, outputs, adjoints), *(DisconnectedType()() for _ in range(_N_CONSTANTS))]
 
     L_op = pullback  # Its name before PyTensor 3.
 
-    def _gradients(self, inputs: list[Any], outputs: list[Any], pulls: list[Any]) -> list[Any]:
+    def _gradients(self, inputs: list[Any], outputs: list[Any], adjoints: list[Any]) -> list[Any]:
         return [grad_not_implemented(self, number, value) for number, value in enumerate(inputs[:-_N_CONSTANTS])]
 
 
 class _LogLikelihood(_KernelOp):
     run, n_dimensions = staticmethod(_log_likelihood), (0, 1)
 
-    def _gradients(self, inputs: list[Any], outputs: list[Any], pulls: list[Any]) -> list[Any]:
-        if isinstance(pulls[1].type, DisconnectedType):
-            return [pulls[0] * outputs[1]]
-        return super()._gradients(inputs, outputs, pulls)
+    def _gradients(self, inputs: list[Any], outputs: list[Any], adjoints: list[Any]) -> list[Any]:
+        if isinstance(adjoints[1].type, DisconnectedType):
+            return [adjoints[0] * outputs[1]]
+        return super()._gradients(inputs, outputs, adjoints)
 
 
 class _Values(_KernelOp):
     run = staticmethod(_values)
 
-    def _gradients(self, inputs: list[Any], outputs: list[Any], pulls: list[Any]) -> list[Any]:
-        return [_ValuesAdjoint()(inputs[0], pulls[0], *inputs[1:])]
+    def _gradients(self, inputs: list[Any], outputs: list[Any], adjoints: list[Any]) -> list[Any]:
+        return [_ValuesAdjoint()(inputs[0], adjoints[0], *inputs[1:])]
 
 
 class _ValuesAdjoint(_KernelOp):
@@ -94,9 +94,9 @@ def _to_numba(op: _KernelOp, **_: Any) -> Any:
     return numba.njit(lambda free, packed, counts, sizes: run(free, packed.copy(), counts.copy(), sizes))
 
 
-def expressions(kernel: Kernel, theta: Any) -> tuple[Any, Any]:
-    """The log likelihood and the vector of values, as PyTensor expressions of ``theta``."""
+def expressions(kernel: Kernel, free: Any) -> tuple[Any, Any]:
+    """The log likelihood and the vector of values, as PyTensor expressions of ``free``."""
     predictors = kernel.arrays.predictors
     sizes = np.array([len(predictors.link), len(predictors.offset) + len(predictors.link)])
-    inputs = [pt.cast(theta, "float64"), *map(pt.constant, (kernel.packed, kernel.counts, sizes))]
+    inputs = [pt.cast(free, "float64"), *map(pt.constant, (kernel.packed, kernel.counts, sizes))]
     return _LogLikelihood()(*inputs)[0], pt.specify_shape(_Values()(*inputs), kernel.n_values)

@@ -15,7 +15,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from ..data.arrays import Floats, Ints
+from ..core.arrays import Floats, Ints
 
 _Tuple = TypeVar("_Tuple", bound=tuple)
 

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ..data.arrays import Floats, Ints
+from ..core.arrays import Floats, Ints
 from . import arrays as code
 from .arrays import Predictors, SparseRows
 from .compilation import allocating, inner

@@ -2,7 +2,7 @@
 
 import math
 
-from ..data.arrays import Floats
+from ..core.arrays import Floats
 from . import arrays as code
 from .arrays import Priors, unpack
 from .compilation import compiled, inner

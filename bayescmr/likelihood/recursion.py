@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from ..data.arrays import Floats, Ints
+from ..core.arrays import Floats, Ints
 from . import backward, forward
 from .arrays import CellIndex, Chain, unpack
 from .backward import Adjoints

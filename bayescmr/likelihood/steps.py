@@ -5,7 +5,7 @@
 
 import numpy as np
 
-from ..data.arrays import Floats, Ints
+from ..core.arrays import Floats, Ints
 from .arrays import unpack
 from .compilation import compiled
 from .operations import to_values, to_values_adjoint, within_limits

@@ -7,14 +7,14 @@ import numpy as np
 import xarray as xr
 
 from ..assessment.cells import CellTable
-from ..data.arrays import Array, Floats
+from ..core.arrays import Array, Floats
 from ..design.coordinates import Coordinates, fixed_effects, random_effects
 from ..design.dimensions import dimensions_of
-from ..families.structure import Structure
+from ..families.bound import BoundModel
+from ..inference.arviz_compat import inference_data
 from ..inference.draws import evaluate
-from ..inference.marks import Rows
 from ..inference.prior_draws import draw_prior
-from ..inference.stack import inference_data
+from ..inference.rows import Rows
 from ..likelihood.kernel import Kernel
 
 # A parameter with more rows than this, one per animal, is represented by its coefficients alone.
@@ -37,14 +37,14 @@ def labelled(rows: Rows, draws: Floats) -> dict[str, tuple[Mapping[str, Any], Ar
 
 
 def parameter_variables(
-    structure: Structure, coordinates: Coordinates, kernel: Kernel, theta: Floats
+    bound: BoundModel, coordinates: Coordinates, kernel: Kernel, free: Floats
 ) -> dict[str, tuple[Mapping[str, Any], Array]]:
     """The real parameters; and for those that follow coefficients, these and any random effects."""
     rows = Rows.of(
-        [real for real in structure.design.reals if len(real.fixed) <= MOST_ROWS and not real.fixed.all()], kernel
+        [real for real in bound.design.reals if len(real.fixed) <= MOST_ROWS and not real.fixed.all()], kernel
     )
-    variables, shape = labelled(rows, evaluate(rows.function, theta)), theta.shape[:2]
-    for basis, part in coordinates.split(theta.reshape(-1, theta.shape[2])):
+    variables, shape = labelled(rows, evaluate(rows.function, free)), free.shape[:2]
+    for basis, part in coordinates.split(free.reshape(-1, free.shape[2])):
         name, matrix = basis.predictor.name, basis.predictor.matrix
         if basis.mix.size or name not in variables:
             variables[f"{name}_beta"] = {f"{name}_term": matrix.names}, fixed_effects(basis, part).reshape(*shape, -1)
@@ -59,14 +59,14 @@ def parameter_variables(
 
 
 def prior_data(
-    structure: Structure, coordinates: Coordinates, kernel: Kernel, draws: int, rng: np.random.Generator
+    bound: BoundModel, coordinates: Coordinates, kernel: Kernel, draws: int, rng: np.random.Generator
 ) -> Any:
-    theta, table = draw_prior(coordinates, kernel, draws, rng), CellTable(structure, coordinates)
+    free, table = draw_prior(coordinates, kernel, draws, rng), CellTable(bound, coordinates)
     labels = table.frame(np.ones(len(table.observed), bool))
     cells = {"cell": [f"{label}: {outcome}" for label, outcome in zip(labels["label"], labels["outcome"], strict=True)]}
-    counts = np.array([table.replicate(kernel.values(point), rng)[1] for point in theta])
+    counts = np.array([table.replicate(kernel.values(point), rng)[1] for point in free])
     groups = {
-        "prior": dataset(parameter_variables(structure, coordinates, kernel, theta[None])),
+        "prior": dataset(parameter_variables(bound, coordinates, kernel, free[None])),
         "prior_predictive": dataset({"counts": (cells, counts[None])}),
         "observed_data": xr.Dataset({"counts": ("cell", table.observed)}, cells),
     }

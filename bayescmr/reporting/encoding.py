@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data.arrays import Array
-from ..data.errors import ModelError
-from ..data.statistics import Legs, Patterns, Statistics
+from ..core.arrays import Array
+from ..core.errors import ModelError
+from ..data.statistics import Patterns, Releases, Statistics
 from ..design.priors import Beta, Dirichlet, HalfNormal, Normal, Uniform
 
-_RECORDS = {kind.__name__: kind for kind in (Statistics, Legs, Patterns, Beta, Uniform, Dirichlet, Normal, HalfNormal)}
+_RECORDS = {
+    kind.__name__: kind for kind in (Statistics, Releases, Patterns, Beta, Uniform, Dirichlet, Normal, HalfNormal)
+}
 _NUMERIC = "biuf"
 
 

@@ -1,12 +1,11 @@
 """The labelled lines that head a printout: the data, the model, and how well it was fitted or sampled."""
 
-from collections.abc import Iterable
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
+from ..core.labels import label_text, listed
 from ..data.base import CaptureData
-from ..design.columns import label_text
 from ..design.timing import interval_lengths
 from .overview import is_fit, is_posterior
 from .sampling import chains_text
@@ -31,7 +30,7 @@ def data_facts(data: CaptureData) -> Facts:
 
 
 def model_facts(model: "Model") -> Facts:
-    stats, arguments = model._structure.stats, model._arguments
+    stats, arguments = model._bound.stats, model._arguments
     facts = [("Sessions", listed(stats.secondary) + " occasions")] if stats.secondary else []
     facts += [("Deck model", arguments["name"])] if "name" in arguments else []
     if "emigration" in arguments:
@@ -41,7 +40,7 @@ def model_facts(model: "Model") -> Facts:
     for name, given in model.formulas.items():
         text = given if isinstance(given, str) else f"fixed at {label_text(given)}"
         facts.append((name, text + (f"  ({links[name]} link)" if name in links else "")))
-    for rule in model._structure.design.rules:
+    for rule in model._bound.design.rules:
         if rule.where:
             places = "; ".join(f"{name} {listed(levels)}" for name, levels in rule.where.items())
             facts.append(("Fixed", f"{rule.parameter} = {rule.value:g} at {places}"))
@@ -64,10 +63,6 @@ def result_facts(result: "Result") -> Facts:
         return _sampler_facts(result)
     assert is_fit(result)
     return _fit_facts(result)
-
-
-def listed(values: Iterable[object]) -> str:
-    return ", ".join(map(label_text, values))
 
 
 def _fit_facts(fit: "Fit") -> Facts:

@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..design.columns import label_text
+from ..core.labels import label_text, printable
 
 _ESTIMATES = ("estimate", "mean", "se", "sd", "lower", "upper")
 _CRITERIA = re.compile(r"neg2lnl|deviance|q?aicc?|delta|(elpd|se|p)_(loo|waic)|(elpd|se|waic|se_waic)_diff")
 _DECIMALS = {"r_hat": 3, "ess_bulk": 0, "overlap": 2, "stacking_weight": 3, "expected": 2, "residual": 2, "signed": 2}
 _DECIMALS |= dict.fromkeys(("statistic", "pearson", "g", "chi_square"), 3)
-_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
 
 @dataclass(frozen=True)
@@ -25,11 +24,6 @@ class TextColumn:
     cells: list[str]
     numeric: bool
     key: bool
-
-
-def printable(text: object) -> str:
-    """One line, without the control characters that a terminal would obey or a file format refuse."""
-    return _UNPRINTABLE.sub(" ", str(text))
 
 
 def index_levels(frame: pd.DataFrame) -> int:

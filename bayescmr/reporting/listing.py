@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammaln
 
-from .. import __version__
 from ..assessment.goodness import GoodnessOfFit
+from ..core.labels import printable
+from ..core.version import __version__
 from ..families.deck_parameters import Listed
 from ..formats.deck_statements import Estimate, Procedure
-from .grid import printable
 from .terminal import paragraph
 
 if TYPE_CHECKING:
@@ -47,7 +47,7 @@ def fit_lines(estimate: Estimate, listed: Sequence[Listed], fit: "Fit") -> Itera
     yield from [f"Results for model {estimate.name}", ""]
     headers = {"estimate": "S(I)", "se": "Standard Error", "lower": "Lower 95%", "upper": "Upper 95%"}
     yield from _parameter_table(listed, fit, headers)
-    yield from _sentences([*fit.model._structure.remarks, *fit.doubts])
+    yield from _sentences([*fit.model._bound.remarks, *fit.doubts])
     if fit.model._arguments.get("matrix"):
         yield from ["Coefficients of the design matrix, on the logit scale", ""]
         for row in fit.coefficients.to_dict("records"):

@@ -3,7 +3,8 @@
 import re
 from html import escape
 
-from .grid import TextColumn, printable
+from ..core.labels import printable
+from .grid import TextColumn
 
 # An underscore inside a word, as in p_value, is no emphasis.
 _MARKDOWN = re.compile(r"[\\`*\[\]<>|~$&#!@]|(?<![^\W_])_|_(?![^\W_])")

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from .. import __version__
+from ..core.labels import listed
+from ..core.version import __version__
 from ..inference.convergence import Record
-from .facts import listed, model_facts
+from .facts import model_facts
 from .overview import is_fit, is_posterior
 from .sampling import chains_text, iterations_name
 
@@ -56,7 +57,7 @@ def installed_versions(result: "Result") -> dict[str, str]:
 def methods(results: Mapping[str, "Result"], table: pd.DataFrame | None, steps: set[str]) -> tuple[str, list[str]]:
     """The paragraph and its references. ``steps`` names what else the report holds."""
     name, first = next(iter(results.items()))
-    data, stats = first.model.data, first.model._structure.stats
+    data, stats = first.model.data, first.model._bound.stats
     sessions = f" in {len(stats.secondary)} sessions" if stats.secondary else ""
     source = "the capture histories" if stats.kind == "histories" else "summary counts"
     families = " and ".join(dict.fromkeys(_family(result) for result in results.values()))
@@ -109,7 +110,7 @@ def _for_each(sentences: Mapping[str, str]) -> list[str]:
 
 
 def _family(result: "Result") -> str:
-    stats = result.model._structure.stats
+    stats = result.model._bound.stats
     if stats.secondary:
         return "the robust design (Pollock 1982, Kendall et al. 1997)"
     if result.model._family != "Multistate":

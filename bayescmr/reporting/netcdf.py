@@ -11,10 +11,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..data.arrays import Array
-from ..data.errors import DataError
-from ..formats.atomic import replacing
-from ..formats.text import FilePath
+from ..core.arrays import Array
+from ..core.atomic import FilePath, replacing
+from ..core.errors import DataError
 from .encoding import decode, encode
 
 FORMAT, VERSION = "bayescmr result", 2

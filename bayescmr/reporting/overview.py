@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING, TypeGuard
 
 import pandas as pd
 
-from ..data.errors import ModelError
+from ..core.errors import ModelError
 from ..design.prediction import predicted
 from ..design.reals import Real
-from ..inference.marks import Rows
+from ..inference.rows import Rows
 
 if TYPE_CHECKING:
     from ..fit import Fit
@@ -30,7 +30,7 @@ def value_columns(result: "Result") -> tuple[str, str]:
 
 def formula_variables(result: "Result", real: Real) -> list[str]:
     """The columns of ``real`` at whose values ``predict`` can give it."""
-    design = result.model._structure.design
+    design = result.model._bound.design
     if real.name not in {predictor.name for predictor in design.predictors}:
         return []
     formulas = [parameter.formula for parameter in design.parameters if parameter.name == real.name]
@@ -39,7 +39,7 @@ def formula_variables(result: "Result", real: Real) -> list[str]:
 
 def individual_covariates(result: "Result", real: Real) -> list[str]:
     """Those to show at their means. If one is aliased, say with the groups, the rows are shown as they are."""
-    stats, design = result.model._structure.stats, result.model._structure.design
+    stats, design = result.model._bound.stats, result.model._bound.design
     names = [n for n in formula_variables(result, real) if n in stats.covariates and not real.columns[n].factor]
     if names:
         try:

@@ -11,12 +11,12 @@ import jinja2
 import matplotlib.style
 from matplotlib.figure import Figure
 
-from ..data.errors import DataError, ModelError
-from ..data.isolation import ignoring
-from ..formats.atomic import write_files
-from ..formats.text import FilePath
+from ..core.atomic import FilePath, write_files
+from ..core.errors import DataError, ModelError
+from ..core.isolation import ignoring
+from ..core.labels import printable
 from .figures.canvas import DRAWING
-from .grid import printable, text_columns
+from .grid import text_columns
 from .markup import html_table
 from .sections import Comparison, Contents, Drawing
 

@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..data.isolation import isolate_methods
-from ..formats.text import FilePath
+from ..core.atomic import FilePath
+from ..core.isolation import isolate_methods
+from ..core.labels import printable
 from .facts import data_facts, heading, model_facts, prior_facts, result_facts
-from .grid import printable
 from .markup import html_page, html_text, latex_text, markdown_text
 from .overview import individual_covariates, shown_estimates, stacked, telling_coefficients
 from .table import FILE_WIDTH, Table, save_by_suffix
@@ -25,7 +25,7 @@ class Printout:
         model = result.model
         self._heading = heading(result)
         self._model = data_facts(model.data) + model_facts(model) + prior_facts(result)
-        self._remarks = list(model._structure.remarks)
+        self._remarks = list(model._bound.remarks)
         self._measures = result_facts(result)
         self._doubts = result.doubts
         frames = {_estimates_title(result): shown_estimates(result)}
@@ -92,7 +92,7 @@ class Printout:
 
 
 def _estimates_title(result: "Result") -> str:
-    stats = result.model._structure.stats
+    stats = result.model._bound.stats
     names = dict.fromkeys(name for real in result._rows.reals for name in individual_covariates(result, real))
     means = [f"{name} ({np.average(stats.covariates[name], weights=stats.counts):.5g})" for name in names]
     return "Estimates" + (f", at the mean of {' and '.join(means)}" if means else "")

@@ -8,13 +8,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..core.atomic import FilePath
+from ..core.errors import DataError
+from ..core.labels import label_text, printable
 from ..data.base import CaptureData
-from ..data.errors import DataError
 from ..data.histories import CaptureHistories
 from ..data.summaries import MArray, Summary
-from ..design.columns import label_text
-from ..formats.text import FilePath
-from .grid import printable
 from .netcdf import write_contents
 from .overview import is_fit, is_posterior, shown_estimates, value_columns
 
@@ -94,14 +93,14 @@ def _stored_table(result: "Result") -> pd.DataFrame:
 def _witness(result: "Result") -> dict[str, Any]:
     """Numbers that depend on the data, on the model, on its priors and on the meaning of every coordinate."""
     kernel, table, (centre, spread) = result._kernel, _stored_table(result), value_columns(result)
-    thetas = np.array(result._theta[:, -1] if is_posterior(result) else [result._typical])
-    neg2lnl = [-2 * kernel.evaluate(theta)[0] for theta in thetas]
+    points = np.array(result._free[:, -1] if is_posterior(result) else [result._typical])
+    neg2lnl = [-2 * kernel.evaluate(free)[0] for free in points]
     if is_posterior(result) and result._maximum is not None:
         neg2lnl.append(-2 * result._maximum.log_likelihood)
     with_prior = not (is_fit(result) and result.method == "mle")
     return {
         "neg2lnl": np.array(neg2lnl),
-        "prior": np.array([kernel.add_prior(theta, np.zeros(len(theta))) for theta in thetas if with_prior]),
+        "prior": np.array([kernel.add_prior(free, np.zeros(len(free))) for free in points if with_prior]),
         "estimates": table[centre].to_numpy(float),
         "spreads": table[spread].to_numpy(float),
     }

@@ -12,8 +12,9 @@ import pandas as pd
 from ..assessment.averaging import Averaged
 from ..assessment.history_tests.table import history_tests
 from ..assessment.tails import LEVEL
-from ..data.errors import DataError, ModelError
-from .facts import Facts, data_facts, heading, listed
+from ..core.errors import DataError, ModelError
+from ..core.labels import listed
+from .facts import Facts, data_facts, heading
 from .figures.checks import plot_predictive, plot_residuals
 from .figures.estimates import MEANINGS, estimated_names, plot_estimates
 from .figures.transitions import matrix_names, plot_transitions
@@ -97,7 +98,7 @@ class Contents:
     def _history_tests(self, model: "Model") -> Section:
         section = Section("Tests of the assumptions")
         try:
-            table = history_tests(model.data, secondary=model._structure.stats.secondary)
+            table = history_tests(model.data, secondary=model._bound.stats.secondary)
         except DataError as error:
             section.texts.append(f"No tests were possible. {error}")
             return section
@@ -176,7 +177,7 @@ def _about(name: str, doubt: str) -> str:
 
 
 def _data(model: "Model") -> Section:
-    data, stats = model.data, model._structure.stats
+    data, stats = model.data, model._bound.stats
     section = Section("Data", data_facts(data))
     section.facts.append(("Times", f"{stats.times[0]} to {stats.times[-1]}"))
     if stats.kind == "histories":

@@ -7,13 +7,13 @@ from typing import Any
 
 import pandas as pd
 
-from ..data.base import Immutable
-from ..data.errors import DataError, choices
-from ..formats.atomic import write_files
+from ..core.atomic import FilePath, write_files
+from ..core.errors import DataError, choices
+from ..core.immutable import Immutable
+from ..core.labels import printable
 from ..formats.delimited import as_text, delimited_text
-from ..formats.text import FilePath
 from ..formats.workbook import workbook_bytes
-from .grid import named_columns, printable, text_columns
+from .grid import named_columns, text_columns
 from .markup import html_page, html_table, latex_table, markdown_table
 from .terminal import table_text, terminal_width
 

@@ -6,7 +6,8 @@ import textwrap
 import unicodedata
 from dataclasses import replace
 
-from .grid import TextColumn, printable
+from ..core.labels import printable
+from .grid import TextColumn
 
 _GAP = "  "
 _FRACTION = re.compile(r"\.\d+$")

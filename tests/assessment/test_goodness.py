@@ -4,7 +4,7 @@ from scipy import stats
 
 import bayescmr as cmr
 from bayescmr.assessment.tails import conditional_p_value, simulated_tail
-from bayescmr.assessment.tasks import task_seeds
+from bayescmr.core.tasks import task_seeds
 from support import lose_recaptures
 
 

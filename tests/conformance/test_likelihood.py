@@ -11,8 +11,8 @@ def test_the_log_likelihood_equals_enumeration(study):
     model = study.model()
     values, enumerated = study.values(model), study.rows["count"].abs() @ np.log(study.chances())
     assert model.log_likelihood(values) == pytest.approx(enumerated, rel=1e-10)
-    by_unit = unit_log_likelihoods(model._structure, model._kernel, model._theta(values)[None])[0]
-    assert by_unit @ model._structure.stats.counts == pytest.approx(enumerated, rel=1e-10)
+    by_unit = unit_log_likelihoods(model._bound, model._kernel, model._theta(values)[None])[0]
+    assert by_unit @ model._bound.stats.counts == pytest.approx(enumerated, rel=1e-10)
 
 
 def test_the_gradient_equals_finite_differences(study):

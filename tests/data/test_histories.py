@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from bayescmr import CaptureHistories, DataError, DataWarning
-from bayescmr.data.arrays import pool_rows
+from bayescmr.core.arrays import pool_rows
 
 
 def test_m_array_counts_each_release_and_its_next_capture():

@@ -160,6 +160,6 @@ def test_arguments_that_would_be_ignored_are_refused(studies):
 @pytest.mark.parametrize("field", ["time", "state", "end", "outcome"])
 def test_a_summary_cannot_lead_the_kernel_out_of_bounds(dipper, field):
     stats = dipper._statistics()
-    legs = replace(stats.legs, **{field: getattr(stats.legs, field) + 50})
+    releases = replace(stats.releases, **{field: getattr(stats.releases, field) + 50})
     with pytest.raises(cmr.DataError, match="outside its own occasions"):
-        cmr.CJS(Summary(replace(stats, legs=legs))).fit()
+        cmr.CJS(Summary(replace(stats, releases=releases))).fit()

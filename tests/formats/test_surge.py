@@ -8,9 +8,9 @@ SURGE = "2\n6 9\n1 3\n4\n3 0\n5\n"
 
 
 def log_likelihood(data, phi, p):
-    """CJS with every parameter free by ``(group, cohort, time)``, from the legs."""
+    """CJS with every parameter free by ``(group, cohort, time)``, from the releases."""
     stats, total = data._statistics(), 0.0
-    for unit, time, end in zip(stats.legs.unit, stats.legs.time, stats.legs.end, strict=True):
+    for unit, time, end in zip(stats.releases.unit, stats.releases.time, stats.releases.end, strict=True):
         survive, catch = phi[stats.group[unit], stats.cohort[unit]], p[stats.group[unit], stats.cohort[unit]]
         next_seen = {
             j: survive[time:j].prod() * (1 - catch[time + 1 : j]).prod() * catch[j]

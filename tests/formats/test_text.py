@@ -1,7 +1,7 @@
 import pytest
 
 import bayescmr as cmr
-from bayescmr.formats.atomic import replacing, write_files
+from bayescmr.core.atomic import replacing, write_files
 
 TABLE = "ch,freq,sex\n011,2,Mâle\n110,-1,Femelle\n"
 

@@ -61,6 +61,7 @@ def test_a_posterior_against_the_brownie_limit_matches_quadrature(length):
     allowed = phi**length + f <= 1
     phi, f, later = phi[allowed], f[allowed], (phi**length * f)[allowed]
     logs = 61 * np.log(f) + 24 * np.log(later) + 46 * np.log(1 - f - later) + 69 * np.log(1 - f)
+    logs += (length - 1) * np.log(phi)  # The prior is uniform on survival over the interval.
     exact, table = np.average([phi, f], axis=1, weights=np.exp(logs - logs.max())), post.estimates.iloc[[0, -1]]
     assert (np.abs(table["mean"] - exact) < 4 * table["sd"] / np.sqrt(table["ess_bulk"])).all()
     draws = post.idata.posterior

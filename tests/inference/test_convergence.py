@@ -148,8 +148,8 @@ def test_a_mode_that_a_single_chain_misses_is_reported(tmp_path):
 def test_chains_that_all_land_in_one_mode_do_not_hide_the_other(monkeypatch):
     run = convergence._run
 
-    def first_in_one_mode(ceilings, frames, settings, request, number, *rest):
-        return run(ceilings, frames[:1] * 4 if number == 1 else frames, settings, request, number, *rest)
+    def first_in_one_mode(folding, frames, settings, request, number, *rest):
+        return run(folding, frames[:1] * 4 if number == 1 else frames, settings, request, number, *rest)
 
     monkeypatch.setattr(convergence, "_run", first_in_one_mode)
     post = twins().sample(**QUIET)

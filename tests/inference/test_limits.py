@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import bayescmr as cmr
-from bayescmr.inference import ceilings, sampler
+from bayescmr.inference import folding, sampler
 from bayescmr.inference.ascent import jacobian
 
 pytestmark = pytest.mark.filterwarnings("error::bayescmr.SamplingWarning")
@@ -101,7 +101,7 @@ def test_cells_found_by_subtraction_are_dirichlet():
 
 
 def test_a_penalty_that_is_too_soft_is_made_firmer_on_any_number_of_cores(monkeypatch):
-    monkeypatch.setattr(ceilings, "_SOFTNESS", 10)
+    monkeypatch.setattr(folding, "_SOFTNESS", 10)
     seen, compile_model = set(), sampler._compiled_model
     monkeypatch.setattr(sampler, "_compiled_model", lambda *given: seen.add(given[2][0]) or compile_model(*given))
     model = rising("identity")
@@ -141,7 +141,7 @@ def test_dropped_iterations_are_reported():
 def test_the_fold_reaches_all_that_the_brownie_limit_allows_and_no_more(arguments, folded):
     model = cmr.Multistate(recovered(), **arguments)
     kernel = model._prior_kernel
-    fold = model._ceilings.narrowed(np.linspace(0.3, 1, kernel.size))
+    fold = model._folding.narrowed(np.linspace(0.3, 1, kernel.size))
     points = np.random.default_rng(1).normal(0, 1.5, (200, kernel.size))
     allowed = points[[kernel.feasible(kernel.values(point)) for point in points]]
     assert len(allowed) > 0
@@ -155,8 +155,8 @@ def test_folds_that_would_depend_on_one_another_are_not_both_made():
     tau = [[0.5, 0.3, 0.2], [0.1, 0.4, 0.5], [0.3, 0.3, 0.4]]
     data = cmr.simulate([[40] * 3] * 4, phi=0.7, p=0.5, psi=RARELY_STAY, f=0.2, tau=tau, seed=1)
     model = cmr.Multistate(data, links={"psi": "logit", "tau": "logit"})
-    fold = model._ceilings
-    folded = np.unique(fold.places[:, 0])
+    fold = model._folding
+    folded = np.unique(fold.bounds.coordinate)
     slopes = jacobian(fold.fold, model._prior_coordinates.start)[np.ix_(folded, folded)]
     assert 3 < len(folded) < len(model._prior_kernel.limited)
     np.testing.assert_allclose(slopes, np.diag(np.diag(slopes)), atol=1e-8)

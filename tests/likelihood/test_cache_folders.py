@@ -20,10 +20,10 @@ def refuse(self):
 
 numba.core.caching._CacheLocator.ensure_cache_path = refuse
 import numpy as np
-from bayescmr.assessment.history_tests.mixtures import expected_counts
+from bayescmr.assessment.history_tests.mixtures import fit_mixtures
 
 table = np.array([[5.0, 5.0, 5.0], [8.0, 2.0, 5.0], [2.0, 8.0, 5.0]])
-assert np.allclose(expected_counts(table, 2), table, atol=1e-3)
+assert np.allclose(fit_mixtures(table, 2), table, atol=1e-3)
 """
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ...data.arrays import Floats
+from ...core.arrays import Floats
 from ...data.statistics import Statistics
 from .independence import Result, add, independence
 from .pooling import pool_ends, pool_smallest

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc, ndtri_exp
 
-from ...data.arrays import Floats
+from ...core.arrays import Floats
 
 LEAST_EXPECTED = 2
 # A 2 x 2 table that expects fewer than this in a cell has too few outcomes to be taken for a chi-square.

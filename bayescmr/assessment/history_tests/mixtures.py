@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...data.arrays import Floats
+from ...core.arrays import Floats
 from ...likelihood.compilation import compiled
 from .independence import Result, occupied, pearson
 from .pooling import pool_smallest

@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from ...data.arrays import Floats
+from ...core.arrays import Floats
 from .independence import LEAST_EXPECTED
 
 

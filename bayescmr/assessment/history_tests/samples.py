@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...data.arrays import Bools, Floats, Ints, pool_rows, totals
+from ...core.arrays import Bools, Floats, Ints, pool_rows, totals
 from ...data.statistics import NEVER, Statistics
 from .schedules import Schedules
 
 
 class _Releases(NamedTuple):
-    """Pooled legs. ``previous`` is the state at the capture before, or ``NEVER``; ``end`` is a live capture."""
+    """Pooled releases. ``previous`` is the state at the capture before, or ``NEVER``; ``end`` is a live capture."""
 
     schedule: Ints
     time: Ints
@@ -43,23 +43,27 @@ class Sample:
 
         The past is 0 for a new animal, and otherwise 1 + the state at its previous capture.
         """
-        legs, n_pasts = self.releases, len(self.passable) + 1
-        chosen = (legs.time == self.time) & (legs.state == state)
-        never = chosen & (legs.end == NEVER)
-        seen = self._next_captures(chosen & ~never, legs.previous + 1, n_pasts)
-        return seen, totals(legs.previous[never] + 1, legs.animals[never], n_pasts)
+        releases, n_pasts = self.releases, len(self.passable) + 1
+        chosen = (releases.time == self.time) & (releases.state == state)
+        never = chosen & (releases.end == NEVER)
+        seen = self._next_captures(chosen & ~never, releases.previous + 1, n_pasts)
+        return seen, totals(releases.previous[never] + 1, releases.animals[never], n_pasts)
 
     def missed_and_caught(self) -> tuple[Floats, Floats]:
         """The next captures of those missed and of those caught, each ``(state of release, later, next state)``."""
-        legs, n_states = self.releases, len(self.passable)
-        missed = legs.time < self.time
-        caught = ~missed & (legs.end != NEVER)
-        return self._next_captures(missed, legs.state, n_states), self._next_captures(caught, legs.state, n_states)
+        releases, n_states = self.releases, len(self.passable)
+        missed = releases.time < self.time
+        caught = ~missed & (releases.end != NEVER)
+        return self._next_captures(missed, releases.state, n_states), self._next_captures(
+            caught, releases.state, n_states
+        )
 
     def _next_captures(self, chosen: Bools, row: Ints, n_rows: int) -> Floats:
-        legs, shape = self.releases, (n_rows, len(self.later), len(self.passable))
-        cell = (row[chosen] * shape[1] + self.later.searchsorted(legs.end[chosen])) * shape[2] + legs.outcome[chosen]
-        return totals(cell, legs.animals[chosen], shape[0] * shape[1] * shape[2]).reshape(shape)
+        releases, shape = self.releases, (n_rows, len(self.later), len(self.passable))
+        cell = (row[chosen] * shape[1] + self.later.searchsorted(releases.end[chosen])) * shape[2] + releases.outcome[
+            chosen
+        ]
+        return totals(cell, releases.animals[chosen], shape[0] * shape[1] * shape[2]).reshape(shape)
 
 
 def samples(stats: Statistics, schedules: Schedules) -> Iterator[tuple[int, Sample]]:
@@ -79,15 +83,23 @@ def samples(stats: Statistics, schedules: Schedules) -> Iterator[tuple[int, Samp
 
 
 def _releases_by_group(stats: Statistics, schedules: Schedules) -> Iterator[tuple[int, _Releases]]:
-    legs = stats.legs
-    previous = np.where(np.diff(legs.unit, prepend=-1) == 0, np.roll(legs.state, 1), NEVER)
+    releases = stats.releases
+    previous = np.where(np.diff(releases.unit, prepend=-1) == 0, np.roll(releases.state, 1), NEVER)
     # A recovered animal counts as never caught again. Dropping it, or counting it as lost, would select on its fate.
-    live = (legs.outcome != NEVER) & (legs.outcome < len(stats.states))
-    end, outcome = np.where(live, legs.end, NEVER), np.where(live, legs.outcome, NEVER)
-    columns = [stats.group[legs.unit], schedules.of_unit[legs.unit], legs.time, legs.state, previous, end, outcome]
-    cell, first = pool_rows(columns, len(legs.unit))
+    live = (releases.outcome != NEVER) & (releases.outcome < len(stats.states))
+    end, outcome = np.where(live, releases.end, NEVER), np.where(live, releases.outcome, NEVER)
+    columns = [
+        stats.group[releases.unit],
+        schedules.of_unit[releases.unit],
+        releases.time,
+        releases.state,
+        previous,
+        end,
+        outcome,
+    ]
+    cell, first = pool_rows(columns, len(releases.unit))
     group, *pooled = (column[first].astype(np.int64) for column in columns)
-    return _split(_Releases._make([*pooled, totals(cell, stats.counts[legs.unit])]), group)
+    return _split(_Releases._make([*pooled, totals(cell, stats.counts[releases.unit])]), group)
 
 
 def _split(releases: _Releases, key: Ints) -> Iterator[tuple[int, _Releases]]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...data.arrays import Bools, Ints, pool_rows, totals
+from ...core.arrays import Bools, Ints, pool_rows, totals
 from ...data.statistics import Statistics
 
 # How many of a group's commonest schedules an animal that left the study is matched against.
@@ -54,10 +54,10 @@ def _rejoin_departed(stats: Statistics, of_unit: Ints, dots: Bools, edges: Ints)
     """
     if stats.cohort is None or stats.lost is None:
         return of_unit
-    legs, cohort, departed, joined = stats.legs, stats.cohort, stats.lost.copy(), of_unit.copy()
-    departed[legs.unit[legs.outcome >= len(stats.states)]] = True
+    releases, cohort, departed, joined = stats.releases, stats.cohort, stats.lost.copy(), of_unit.copy()
+    departed[releases.unit[releases.outcome >= len(stats.states)]] = True
     last = cohort.copy()
-    np.maximum.at(last, legs.unit, legs.end)
+    np.maximum.at(last, releases.unit, releases.end)
     occasions = np.arange(dots.shape[1])
     for group in np.unique(stats.group[departed]):
         gone, stayed = (np.flatnonzero((stats.group == group) & chosen) for chosen in (departed, ~departed))

@@ -9,10 +9,11 @@ from typing import Literal, TypeAlias
 import numpy as np
 import pandas as pd
 
+from ...core.errors import DataError, choices
+from ...core.isolation import isolated
+from ...core.labels import Label
 from ...data.base import CaptureData
-from ...data.errors import DataError, choices
-from ...data.isolation import isolated
-from ...data.statistics import NEVER, Label, Statistics
+from ...data.statistics import NEVER, Statistics
 from . import notes
 from .components import families
 from .independence import Result, add
@@ -81,7 +82,7 @@ def _testable_statistics(data: CaptureData, secondary: Sequence[int] | None) -> 
     remedy = "Fit a model and check it with fit.gof()."
     if stats.kind == "totals":
         raise DataError("Totals per cohort hold nothing that these tests can use. Read the capture histories instead.")
-    if stats.sites and not ((stats.legs.outcome != NEVER) & (stats.legs.outcome < len(stats.states))).any():
+    if stats.sites and not ((stats.releases.outcome != NEVER) & (stats.releases.outcome < len(stats.states))).any():
         raise DataError(f"These tests compare live recaptures, and the data have only dead recoveries. {remedy}")
     needed = 2 + min(min(family.tests.values()) for family in families(stats))
     if len(stats.times) < needed:

@@ -10,8 +10,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...data.errors import ModelError
-from ..grid import printable
+from ...core.errors import ModelError
+from ...core.labels import printable
 from ..markup import latex_text
 
 # Okabe and Ito's palette, without its yellow. Markers and line styles repeat what colour says, for print.

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from ...data.arrays import Bools, Floats
-from ...data.errors import ModelError, choices
+from ...core.arrays import Bools, Floats
+from ...core.errors import ModelError, choices
 from ...inference.draws import evaluate
 from ...inference.functions import select_rows
 from ...inference.mixing import bulk_ess
@@ -38,12 +38,12 @@ def plot_draws(
 ) -> list[Axes]:
     """A panel per row. Of more than ``most``, those that are nearest to their priors, or that mix worst."""
     labels, function = _quantities(posterior, parameter, where)
-    draws = evaluate(function, posterior._theta)
+    draws = evaluate(function, posterior._free)
     flat = draws.reshape(-1, len(labels))
     if kind == "prior":
-        if posterior._prior_theta is None:
+        if posterior._prior_draws is None:
             raise ModelError("These priors cannot be drawn from. For this figure, sample with proper priors.")
-        prior = function(posterior._prior_theta)
+        prior = function(posterior._prior_draws)
         worry = overlap(prior, flat)
     else:
         worry = -bulk_ess(draws) if len(labels) > most else np.zeros(len(labels))
@@ -68,7 +68,7 @@ def plot_draws(
 
 
 def _quantities(posterior: "Posterior", parameter: str | None, where: Mapping[str, Any]) -> tuple[list[str], Any]:
-    """Labels, and the function of theta. Coefficients stand for a parameter that has a row per animal."""
+    """Labels, and the function of the free coordinates. Coefficients stand for a parameter that has a row per animal."""
     rows, coordinates = posterior._rows, posterior._coordinates
     known = [real.name for real in rows.reals]
     if parameter is None and where:
@@ -90,9 +90,9 @@ def _quantities(posterior: "Posterior", parameter: str | None, where: Mapping[st
         raise ModelError(f"{parameter} is fixed, so it has no draws to show. Choose a parameter that is estimated.")
     positions = np.concatenate([real.positions for real in rows.reals])[keep]
 
-    def function(thetas: Floats) -> Floats:
-        coefficients = coordinates.coefficients(thetas)[:, [number for number, _ in terms]] if terms else thetas[:, :0]
-        return np.hstack([posterior._kernel.values_at(thetas, positions), coefficients])
+    def function(points: Floats) -> Floats:
+        coefficients = coordinates.coefficients(points)[:, [number for number, _ in terms]] if terms else points[:, :0]
+        return np.hstack([posterior._kernel.values_at(points, positions), coefficients])
 
     return [*rows.labels(np.flatnonzero(keep)), *(label for _, label in terms)], function
 

@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from ...data.errors import ModelError, choices
-from ...design.columns import label_text, row_labels
-from ...inference.marks import CONFOUNDED
+from ...core.errors import ModelError, choices
+from ...core.labels import label_text, row_labels
+from ...inference.estimability import CONFOUNDED
 from ..overview import is_fit
 from .canvas import COLOURS, GREY, MARKERS, label_ticks, legend, panels, plain
 from .series import Points, clock, default_x, find_real, points
@@ -134,7 +134,7 @@ def _along(
         apart = {label: each.table.assign(_x=place) for place, (label, each) in enumerate(shown.items())}
         return apart, np.arange(len(shown)), False
     levels = list(dict.fromkeys(level for column in found for level in column.tolist()))
-    stats = next(iter(results.values())).model._structure.stats
+    stats = next(iter(results.values())).model._bound.stats
     numeric = not any(isinstance(level, str) for level in levels) and x not in (
         *stats.groups,
         "state",

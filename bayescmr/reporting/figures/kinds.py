@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from ...data.errors import ModelError, choices
+from ...core.errors import ModelError, choices
 from ..overview import is_posterior
 from .checks import plot_predictive, plot_residuals
 from .estimates import plot_estimates

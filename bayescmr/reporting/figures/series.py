@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ...data.errors import ModelError, choices
-from ...design.columns import label_text
+from ...core.errors import ModelError, choices
+from ...core.labels import label_text
 from ...design.reals import Real
 from ..overview import formula_variables, individual_covariates, own_rows, value_columns
 
@@ -55,8 +55,8 @@ def default_x(result: "Result", real: Real, where: Mapping[str, Any]) -> list[st
 
 def clock(result: "Result", real: Real) -> str:
     """What this parameter calls its times."""
-    slots = result.model._structure.slots.get(real.name)
-    return "session" if slots is not None and "session" in slots.columns else "time"
+    pims = result.model._bound.pims.get(real.name)
+    return "session" if pims is not None and "session" in pims.columns else "time"
 
 
 def points(result: "Result", real: Real, x: str | None, where: Mapping[str, Any]) -> Points:
@@ -112,13 +112,13 @@ def _matching(column: pd.Series, wanted: Any, parameter: str) -> pd.Series:
 
 def _over_time(result: "Result", real: Real, table: pd.DataFrame, x: str) -> pd.DataFrame:
     """Each row that names no time, or several, repeated at all the times at which it holds."""
-    slots = result.model._structure.slots.get(real.name)
+    pims = result.model._bound.pims.get(real.name)
     timeless = table[x].isna().to_numpy() if x in table else np.ones(len(table), bool)
     timeless = timeless | _shared_levels(table["note"], x).notna().to_numpy()
-    if slots is None or x not in slots.columns or not timeless.any():
+    if pims is None or x not in pims.columns or not timeless.any():
         return table
-    times = slots.columns[x]
-    pairs = np.unique(np.column_stack([slots.positions.ravel(), np.tile(times.codes, len(slots.positions))]), axis=0)
+    times = pims.columns[x]
+    pairs = np.unique(np.column_stack([pims.positions.ravel(), np.tile(times.codes, len(pims.positions))]), axis=0)
     when = pd.DataFrame({"_position": pairs[:, 0], x: replace(times, codes=pairs[:, 1]).series()})
     spread = (
         table.drop(columns=x, errors="ignore").assign(_position=real.positions)[timeless].merge(when, on="_position")

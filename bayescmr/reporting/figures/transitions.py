@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from ...data.errors import ModelError, choices
-from ...design.columns import row_labels
-from ...inference.marks import CONFOUNDED
+from ...core.errors import ModelError, choices
+from ...core.labels import row_labels
+from ...inference.estimability import CONFOUNDED
 from ..overview import is_fit
 from .canvas import MOST_PANELS, label_ticks, panels, plain
 from .series import find_real, points

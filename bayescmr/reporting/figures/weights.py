@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from ...data.errors import ModelError
+from ...core.errors import ModelError
 from .canvas import COLOURS, legend, panels, plain
 
 _MOST_MODELS = 25

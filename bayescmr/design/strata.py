@@ -1,4 +1,4 @@
-"""Pools of animals that a model does not tell apart."""
+"""Strata of animals that a model does not tell apart."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..data.arrays import Bools, Ints, pool_rows
+from ..core.arrays import Bools, Ints, pool_rows
 from ..data.statistics import NEVER, Statistics
 from .columns import Column
 
@@ -15,10 +15,10 @@ BY_RELEASE = "since_capture"
 
 
 @dataclass(frozen=True, eq=False)
-class Pools:
-    """Arrays are ``(pool,)``. A pool is followed from ``start``, when ``entry`` says that animals are first marked.
+class Strata:
+    """Arrays are ``(stratum,)``. A stratum is followed from ``start``, when ``entry`` says that animals are first marked.
 
-    If parameters depend on the last capture, each kind of animal has a pool for every time at which it could be
+    If parameters depend on the last capture, each kind of animal has a stratum for every time at which it could be
     released, and ``start`` is that time.
     """
 
@@ -35,13 +35,13 @@ class Pools:
         return len(self.start)
 
     def of(self, unit: Ints, released: Ints) -> Ints:
-        """The pool of each unit after a release at the given time."""
+        """The stratum of each unit after a release at the given time."""
         first = self.first_of_unit[unit]
         return first + (released - self.start[first]).clip(min=0) if self.by_release else first
 
 
-def make_pools(stats: Statistics, variables: Collection[str]) -> Pools:
-    """The coarsest pools that keep these design variables apart."""
+def make_strata(stats: Statistics, variables: Collection[str]) -> Strata:
+    """The coarsest strata that keep these design variables apart."""
     n_units, n_times = len(stats.counts), len(stats.times)
     covariates = {str(name): covariate_column(values) for name, values in stats.covariates.items() if name in variables}
     cohort = stats.cohort if BY_COHORT & (set(variables) - set(covariates)) else None
@@ -50,7 +50,7 @@ def make_pools(stats: Statistics, variables: Collection[str]) -> Pools:
         keys += list(stats.unsampled.T[stats.unsampled.any(axis=0)])
     kind, example = pool_rows(keys, n_units)
     start = np.full(len(example), n_times - 1)
-    np.minimum.at(start, kind[stats.legs.unit], stats.legs.time)
+    np.minimum.at(start, kind[stats.releases.unit], stats.releases.time)
     if stats.patterns is not None:
         np.minimum.at(start, kind[stats.patterns.unit], stats.patterns.session)
 
@@ -64,7 +64,7 @@ def make_pools(stats: Statistics, variables: Collection[str]) -> Pools:
         marked = kind[stats.patterns.unit[new]]
         entry[first[marked] + stats.patterns.session[new] - start[marked]] = True
     unit = example[kind_of_pool]
-    return Pools(
+    return Strata(
         covariates={name: column[unit] for name, column in covariates.items()},
         cohort=None if cohort is None else cohort[unit],
         start=start[kind_of_pool] + np.arange(len(unit)) - first[kind_of_pool],

@@ -1,13 +1,16 @@
 """Checks on the plain arguments of public functions."""
 
 from collections.abc import Sequence
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
-from .data.errors import ModelError, choices
-from .design.parameters import is_number
+from .errors import ModelError, choices
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and bool(np.isfinite(float(value)))
 
 
 def check_count(name: str, value: Any, least: int = 1) -> None:

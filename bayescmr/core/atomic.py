@@ -6,9 +6,11 @@ import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import TypeAlias
 
-from ..data.errors import DataError
-from .text import FilePath
+from .errors import DataError
+
+FilePath: TypeAlias = str | os.PathLike[str]
 
 
 @contextmanager

@@ -6,27 +6,27 @@ from typing import Any
 
 import numpy as np
 
-from ..data.arrays import Floats, Ints
-from ..data.errors import ModelError
+from ..core.arrays import Floats, Ints
+from ..core.errors import ModelError
 from ..data.histories import CaptureHistories
 from ..data.statistics import Statistics
 from ..data.validation import checked_secondary
 from ..design.parameters import Options
-from ..design.pools import make_pools
 from ..design.reals import Design
+from ..design.strata import make_strata
 from ..design.timing import interval_lengths
 from ..design.variables import as_modelled
-from ..likelihood.ledger import ONE, ZERO, Ledger
-from .multistate import multistate_structure
-from .robust import robust_structure
-from .structure import Structure
+from ..likelihood.expression_graph import ONE, ZERO, ExpressionGraph
+from .bound import BoundModel
+from .multistate import multistate_model
+from .robust import robust_model
 
 _ROBUST, _MULTISTATE = {"c", "leave", "stay_away"}, {"psi", "f", "lam", "tau"}
 
 
-def known_structure(
+def model_of_values(
     marked: Any, given: Mapping[str, Any], secondary: Sequence[int] | None, intervals: Sequence[float] | None
-) -> Structure:
+) -> BoundModel:
     """``marked`` is ``(time,)`` or ``(time, state)``. ``given`` has the parameters that the user named."""
     if misplaced := sorted(set(given) & (_ROBUST if secondary is None else _MULTISTATE)):
         needs = (
@@ -40,7 +40,7 @@ def known_structure(
     numbers = {name: _numbers(name, value, 1) for name, value in given.items()}
     n_sites = numbers["tau"].shape[-1] if numbers.get("tau", np.ones(())).ndim else int(bool({"f", "lam"} & set(given)))
     stats = _template(_numbers("marked", marked, 1e12), n_sites, secondary)
-    design = Design(make_pools(stats, ()), Ledger(), [], [], {})
+    design = Design(make_strata(stats, ()), ExpressionGraph(), [], [], {})
     stats = as_modelled(stats, Options(intervals=intervals), ())
     build = _multistate if secondary is None else _robust
     return build(stats, design, interval_lengths(stats), numbers)
@@ -85,12 +85,12 @@ def _positions(design: Design, name: str, values: Floats, **axes: int) -> Ints:
     shape = tuple(axes.values())
     for target in shape, tuple(size for size in shape if size > 1):
         if values.shape == target[len(target) - values.ndim :]:
-            return design.ledger.constant(np.broadcast_to(values, target).ravel()).reshape(1, *shape)
+            return design.graph.constant(np.broadcast_to(values, target).ravel()).reshape(1, *shape)
     layout = " x ".join(f"{size} {axis}" for axis, size in axes.items() if size > 1)
     raise ModelError(f"{name} has the shape {values.shape}. Give one number, or {layout} (the first may be left out).")
 
 
-def _multistate(stats: Statistics, design: Design, lengths: Floats, given: Mapping[str, Floats]) -> Structure:
+def _multistate(stats: Statistics, design: Design, lengths: Floats, given: Mapping[str, Floats]) -> BoundModel:
     n_times, n_observed, n_sites, seber = len(stats.times), len(stats.states), len(stats.sites), "lam" in given
     psi = given.get("psi", np.ones((1, 1)))
     n = psi.shape[-1] if psi.ndim > 1 else 0
@@ -113,7 +113,7 @@ def _multistate(stats: Statistics, design: Design, lengths: Floats, given: Mappi
         dead["tau"] = np.full_like(dead["rate"], ONE)
         if "tau" in given:
             dead["tau"] = _positions(design, "tau", given["tau"], intervals=n_times, states=n, sites=n_sites)
-    return multistate_structure(
+    return multistate_model(
         stats,
         design,
         [*stats.states, *(f"U{number}" for number in range(n - n_observed))],
@@ -126,7 +126,7 @@ def _multistate(stats: Statistics, design: Design, lengths: Floats, given: Mappi
     )
 
 
-def _robust(stats: Statistics, design: Design, lengths: Floats, given: Mapping[str, Floats]) -> Structure:
+def _robust(stats: Statistics, design: Design, lengths: Floats, given: Mapping[str, Floats]) -> BoundModel:
     assert stats.secondary is not None
     sizes = np.array(stats.secondary)
     exists = np.arange(sizes.max()) < sizes[:, None]
@@ -141,4 +141,4 @@ def _robust(stats: Statistics, design: Design, lengths: Floats, given: Mapping[s
     leave = given.get("leave", np.zeros(()))
     moves = {"phi": given["phi"], "leave": leave, "stay_away": given.get("stay_away", leave)}
     phi, leaving, staying = (_positions(design, name, x, intervals=len(sizes) - 1) for name, x in moves.items())
-    return robust_structure(stats, design, lengths, phi, leaving, staying, capture("p"), capture("c"))
+    return robust_model(stats, design, lengths, phi, leaving, staying, capture("p"), capture("c"))

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..data.arrays import Floats
-from ..data.isolation import ignoring
+from ..core.arrays import Floats
+from ..core.isolation import ignoring
 from .mixing import mean_ess
 
 with ignoring(FutureWarning, message=r"\s*ArviZ is undergoing a major refactor"):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from ..data.arrays import Floats
+from ..core.arrays import Floats
 from ..likelihood.kernel import Kernel
 from .objectives import Objective, interior_mode
 from .search import Optimum
@@ -18,8 +18,8 @@ _MOST_DENSE = 200
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
-    """A centre, and the Cholesky factor of the normal approximation there: theta = centre + factor @ z.
+class NormalApproximation:
+    """A centre, and the Cholesky factor of the normal approximation there: the free coordinates = centre + factor @ z.
 
     Chains begin around ``start``, with the standard deviation ``scatter`` in z.
     """
@@ -33,30 +33,30 @@ class Frame:
     def log_volume(self) -> float:
         return float(np.log(np.abs(np.diag(self.factor))).sum())
 
-    def whiten(self, thetas: Floats) -> Floats:
-        """The z of each row of ``thetas``."""
-        return solve_triangular(self.factor, (thetas - self.centre).T, lower=True).T
+    def whiten(self, points: Floats) -> Floats:
+        """The z of each row of ``points``."""
+        return solve_triangular(self.factor, (points - self.centre).T, lower=True).T
 
-    def refitted(self, thetas: Floats) -> "Frame":
-        """The frame of these draws, for a chain that goes on from the last.
+    def refitted(self, points: Floats) -> "NormalApproximation":
+        """The approximation of these draws, for a chain that goes on from the last.
 
-        Correlations in this frame's z are shrunk towards none, as far as the draws are few for their dimension.
+        Correlations in this approximation's z are shrunk towards none, as far as the draws are few for their dimension.
         """
-        z, size = self.whiten(thetas), len(self.centre)
+        z, size = self.whiten(points), len(self.centre)
         covariance = np.atleast_2d(np.cov(z, rowvar=False))
         trust = len(z) / (len(z) + 20 * size) if size <= _MOST_DENSE else 0
         # A chain that stood still has no variance.
         covariance = trust * covariance + (1 - trust) * np.diag(np.diag(covariance).clip(min=1e-4))
-        return Frame(thetas.mean(axis=0), self.factor @ np.linalg.cholesky(covariance), thetas[-1], 0.0)
+        return NormalApproximation(points.mean(axis=0), self.factor @ np.linalg.cholesky(covariance), points[-1], 0.0)
 
 
-def frames_around(kernel: Kernel, optima: Sequence[Optimum]) -> list[Frame]:
-    """A frame for each maximum of the likelihood that matters, at the posterior's mode nearest to it."""
-    frames = []
+def approximations_around(kernel: Kernel, optima: Sequence[Optimum]) -> list[NormalApproximation]:
+    """A approximation for each maximum of the likelihood that matters, at the posterior's mode nearest to it."""
+    approximations = []
     for optimum in optima:
         if optimum.value > optima[0].value - _NEGLIGIBLE:
-            point = optimum.theta.clip(-8, 8)
+            point = optimum.free.clip(-8, 8)
             _, centre, covariance = interior_mode(Objective(kernel), point, (1.0,))
             start = centre if len(optima) == 1 else centre + (point - centre).clip(-3, 3)
-            frames.append(Frame(centre, np.linalg.cholesky(covariance), start))
-    return frames
+            approximations.append(NormalApproximation(centre, np.linalg.cholesky(covariance), start))
+    return approximations

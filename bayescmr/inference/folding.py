@@ -5,16 +5,16 @@ from functools import cached_property
 
 import numpy as np
 
-from ..data.arrays import Floats, Ints
+from ..core.arrays import Floats, Ints
 from ..design.coordinates import Coordinates
 from ..design.links import LOGIT
 from ..likelihood import arrays as code
+from ..likelihood.expression_graph import ONE
 from ..likelihood.folding import UpperBounds, find_slack, fold
 from ..likelihood.kernel import Kernel
-from ..likelihood.ledger import ONE
 from ..likelihood.packing import Packed, pack
+from .approximations import NormalApproximation
 from .ascent import jacobian
-from .frames import Frame
 
 # The penalty's standard deviation, as a share of the limited value's. A softer one loses more draws outside the limits,
 # and a firmer one needs smaller steps.
@@ -22,7 +22,7 @@ _SOFTNESS = 0.3
 
 
 @dataclass(frozen=True, eq=False)
-class Ceilings:
+class Folding:
     kernel: Kernel
     bounds: UpperBounds
 
@@ -31,28 +31,28 @@ class Ceilings:
         return pack(self.bounds)
 
     @classmethod
-    def of(cls, coordinates: Coordinates, kernel: Kernel) -> "Ceilings":
+    def of(cls, coordinates: Coordinates, kernel: Kernel) -> "Folding":
         low, span, exponent = np.zeros((3, kernel.n_values))
         for basis in coordinates.bases:
             predictor = basis.predictor
             low[predictor.positions], span[predictor.positions] = predictor.low, predictor.span
             exponent[predictor.positions] = predictor.length if basis.weights.any() else 1
-        ceilings = _subtracted(kernel)
-        ceilings = ceilings[span[ceilings[:, 0]] > 0]
-        if not len(ceilings):
+        folding = _subtracted(kernel)
+        folding = folding[span[folding[:, 0]] > 0]
+        if not len(folding):
             return cls(kernel, UpperBounds(*np.empty((len(UpperBounds._fields), 0))))
-        value, _, part, rest = ceilings.T
+        value, _, part, rest = folding.T
 
-        def logits(thetas: Floats) -> Floats:
-            return LOGIT.apply(((kernel.values_at(thetas, value) - low[value]) / span[value]) ** exponent[value])
+        def logits(points: Floats) -> Floats:
+            return LOGIT.apply(((kernel.values_at(points, value) - low[value]) / span[value]) ** exponent[value])
 
-        def rooms(thetas: Floats) -> Floats:
-            return kernel.values_at(thetas, part) + kernel.values_at(thetas, rest)
+        def rooms(points: Floats) -> Floats:
+            return kernel.values_at(points, part) + kernel.values_at(points, rest)
 
-        points = coordinates.start + coordinates.spread * np.random.default_rng(0).uniform(-0.2, 0.2, (2, kernel.size))
+        trials = coordinates.start + coordinates.spread * np.random.default_rng(0).uniform(-0.2, 0.2, (2, kernel.size))
         with np.errstate(all="ignore"):
-            slopes, elsewhere = (jacobian(logits, point) for point in points)
-        moves_room = np.abs(jacobian(rooms, points[0])) > 1e-9
+            slopes, elsewhere = (jacobian(logits, point) for point in trials)
+        moves_room = np.abs(jacobian(rooms, trials[0])) > 1e-9
         # A coordinate will do if it raises the value's logit in a straight line, and leaves the room alone.
         raises = (slopes > 0) & np.isclose(slopes, elsewhere, 1e-7, 0) & ~moves_room
         raises &= ((slopes == 0) | raises).all(axis=0)
@@ -62,44 +62,46 @@ class Ceilings:
             if not touches[taken, candidate].any() and not touches[own][:, np.unique(coordinate[taken])].any():
                 coordinate[own] = candidate
         slope = slopes[np.arange(len(value)), coordinate]
-        bounds = coordinate, *ceilings.T, low[value], span[value], exponent[value], slope, np.ones(len(value))
+        bounds = coordinate, *folding.T, low[value], span[value], exponent[value], slope, np.ones(len(value))
         return cls(kernel, UpperBounds(*(field[coordinate >= 0] for field in bounds)))
 
-    def narrowed(self, factors: Floats) -> "Ceilings":
+    def narrowed(self, factors: Floats) -> "Folding":
         """With each coordinate's width multiplied by its factor. A fold as wide as the posterior distorts it least."""
         bounds, factors = self.bounds, factors[self.bounds.coordinate.astype(int)]
         return replace(self, bounds=bounds._replace(growth=bounds.growth * factors, width=bounds.width * factors))
 
     def fold(self, points: Floats) -> Floats:
-        """The theta of each row of the sampler's ``points``."""
+        """The the free coordinates of each row of the sampler's ``points``."""
         if not len(self.bounds.width):
             return points
         return np.array([fold(point, self.kernel.packed, self.packed) for point in np.array(points, float, order="C")])
 
-    def unfold(self, thetas: Floats) -> Floats:
-        """The point that folds into each row of ``thetas``, or for one past a ceiling, into a theta just under it."""
-        slack, widths = np.full(thetas.shape, np.inf), np.ones(self.kernel.size)
+    def unfold(self, points: Floats) -> Floats:
+        """The point that folds into each row of ``points``, or for one past a ceiling, into a the free coordinates just under it."""
+        slack, widths = np.full(points.shape, np.inf), np.ones(self.kernel.size)
         widths[self.bounds.coordinate] = self.bounds.width
-        for theta, row in zip(thetas, slack, strict=True):
-            find_slack(self.kernel.values(theta), self.packed, row, np.zeros(len(row)))
+        for free, row in zip(points, slack, strict=True):
+            find_slack(self.kernel.values(free), self.packed, row, np.zeros(len(row)))
         past = slack <= 0
-        return thetas + widths * (np.where(past, slack - 0.1, 0) - np.log(-np.expm1(-np.where(past, 0.1, slack))))
+        return points + widths * (np.where(past, slack - 0.1, 0) - np.log(-np.expm1(-np.where(past, 0.1, slack))))
 
-    def unfolded(self, frame: Frame) -> Frame:
-        """The same frame in the sampler's coordinates."""
+    def unfolded(self, approximation: NormalApproximation) -> NormalApproximation:
+        """The same approximation in the sampler's coordinates."""
         if not len(self.bounds.width):
-            return frame
-        centre, start = self.unfold(np.array([frame.centre, frame.start]))
-        root = np.linalg.solve(jacobian(self.fold, centre), frame.factor)
+            return approximation
+        centre, start = self.unfold(np.array([approximation.centre, approximation.start]))
+        root = np.linalg.solve(jacobian(self.fold, centre), approximation.factor)
         factor = np.transpose(np.linalg.qr(root.T, mode="r"))
-        return Frame(centre, factor, start if np.isfinite(start).all() else centre)
+        return NormalApproximation(centre, factor, start if np.isfinite(start).all() else centre)
 
-    def precisions(self, frame: Frame) -> Floats:
-        """Those of the penalty on each limited value, for a frame in the sampler's coordinates."""
+    def precisions(self, approximation: NormalApproximation) -> Floats:
+        """Those of the penalty on each limited value, for a approximation in the sampler's coordinates."""
         if not len(self.kernel.limited):
             return np.empty(0)
         z = np.random.default_rng(0).standard_normal((50, self.kernel.size))
-        values = self.kernel.values_at(self.fold(frame.centre + z @ frame.factor.T), self.kernel.limited)
+        values = self.kernel.values_at(
+            self.fold(approximation.centre + z @ approximation.factor.T), self.kernel.limited
+        )
         return (_SOFTNESS * np.nan_to_num(values).clip(-1, 2).std(axis=0).clip(min=1e-12)) ** -2
 
 

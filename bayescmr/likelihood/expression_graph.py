@@ -4,14 +4,14 @@ from functools import reduce
 
 import numpy as np
 
-from ..data.arrays import Array, Bools, Floats, Ints, pool_rows
+from ..core.arrays import Array, Bools, Floats, Ints, pool_rows
 from . import arrays as code
 from .arrays import Expressions
 
 ZERO, ONE = 0, 1
 
 
-class Ledger:
+class ExpressionGraph:
     """Hands out positions in the kernel's vector of values. Methods take and return arrays of positions."""
 
     def __init__(self) -> None:

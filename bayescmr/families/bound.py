@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..data.arrays import Floats, Ints
-from ..data.errors import DataError
+from ..core.arrays import Floats, Ints
+from ..core.errors import DataError
 from ..data.statistics import NEVER, Statistics
 from ..design.columns import Column
 from ..design.coordinates import Coordinates
@@ -20,10 +20,10 @@ from .sessions import Sessions
 
 
 @dataclass(frozen=True, eq=False)
-class Slots:
-    """A parameter in full, in the form that all models of a family share. ``positions`` is ``(pool, slot)``.
+class PIM:
+    """A parameter in full, in the form that all models of a family share. ``positions`` is ``(stratum, element)``.
 
-    A slot concerns the animals released by its ``latest`` time.
+    A element concerns the animals released by its ``latest`` time.
     """
 
     positions: Ints
@@ -31,8 +31,8 @@ class Slots:
     latest: Ints
 
     @classmethod
-    def by_time(cls, stats: Statistics, positions: Ints, shift: int = 0, **axes: Sequence[str]) -> "Slots":
-        """From ``(pool, step, *axes)``. ``shift`` is 1 for a parameter of the occasion that ends each step."""
+    def by_time(cls, stats: Statistics, positions: Ints, shift: int = 0, **axes: Sequence[str]) -> "PIM":
+        """From ``(stratum, step, *axes)``. ``shift`` is 1 for a parameter of the occasion that ends each step."""
         step, *codes = np.indices(positions.shape[1:]).reshape(positions.ndim - 1, -1)
         columns = {
             name: Column.of_labels(labels, code) for (name, labels), code in zip(axes.items(), codes, strict=True)
@@ -43,30 +43,32 @@ class Slots:
 
 
 @dataclass(frozen=True, eq=False)
-class Structure:
+class BoundModel:
     """``derived`` are reported beside the real parameters; ``remarks`` are lines for printouts."""
 
     stats: Statistics
     design: Design
     chain: Chain
-    slots: dict[str, Slots]
+    pims: dict[str, PIM]
     sessions: Sessions | None = None
     derived: list[Real] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
 
     @cached_property
     def _pooled(self) -> tuple[Cells, Ints]:
-        legs, n_observed = self.stats.legs, len(self.stats.states)
-        dead, never = legs.outcome >= n_observed, legs.outcome == NEVER
-        step = np.where(never, self.chain.n_steps, legs.end - ~dead)
-        outcome = legs.outcome + dead * (self.chain.n_states - n_observed)
+        releases, n_observed = self.stats.releases, len(self.stats.states)
+        dead, never = releases.outcome >= n_observed, releases.outcome == NEVER
+        step = np.where(never, self.chain.n_steps, releases.end - ~dead)
+        outcome = releases.outcome + dead * (self.chain.n_states - n_observed)
         # The kernel checks no bounds, and a summary may have come from a saved file.
-        inside = (legs.time >= 0) & (step >= legs.time) & (np.where(never, legs.time, step) < self.chain.n_steps)
-        inside &= (legs.state >= 0) & (legs.state < n_observed) & (outcome >= NEVER)
+        inside = (
+            (releases.time >= 0) & (step >= releases.time) & (np.where(never, releases.time, step) < self.chain.n_steps)
+        )
+        inside &= (releases.state >= 0) & (releases.state < n_observed) & (outcome >= NEVER)
         if not (inside & (outcome < self.chain.n_states + self.chain.n_sites)).all():
             raise DataError("The summary has encounters outside its own occasions or states. Read the data again.")
-        keys = [self.design.pools.of(legs.unit, legs.time), legs.time, legs.state, step, outcome]
-        return Cells.pooled(keys, self.stats.counts[legs.unit])
+        keys = [self.design.strata.of(releases.unit, releases.time), releases.time, releases.state, step, outcome]
+        return Cells.pooled(keys, self.stats.counts[releases.unit])
 
     @property
     def cells(self) -> Cells:
@@ -74,7 +76,7 @@ class Structure:
         return self._pooled[0]
 
     @property
-    def cell_of_leg(self) -> Ints:
+    def cell_of_release(self) -> Ints:
         return self._pooled[1]
 
     @cached_property

@@ -1,0 +1,1 @@
+"""Errors, array types, limits and the other small things that every layer uses."""

@@ -1,0 +1,18 @@
+"""The base class of the objects that users hold."""
+
+from typing import Any
+
+from .isolation import isolate_methods
+
+
+class Immutable:
+    """An object whose public attributes are set once, and whose methods do not follow NumPy's error settings."""
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        isolate_methods(cls)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if not name.startswith("_") and (name in self.__dict__ or hasattr(type(self), name)):
+            raise AttributeError(f"{type(self).__name__} is immutable: make a new one instead of setting {name!r}.")
+        object.__setattr__(self, name, value)

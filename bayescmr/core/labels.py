@@ -1,0 +1,44 @@
+"""Times, levels and other labels, as values and as text."""
+
+import re
+from collections.abc import Iterable
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from .arrays import plain_number
+
+Label: TypeAlias = int | float | str
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+
+
+def as_label(value: Any) -> Label:
+    """A time or level as a plain number or text."""
+    numeric = isinstance(value, int | float | np.integer | np.floating) and not isinstance(value, bool)
+    if numeric and isinstance(value, int | np.integer):
+        return int(value)
+    return plain_number(float(value)) if numeric and np.isfinite(value) else str(value)
+
+
+def label_text(value: Any) -> str:
+    label = as_label(value)
+    return f"{label:.10g}" if isinstance(label, float) else str(label)
+
+
+def row_labels(table: pd.DataFrame) -> list[str]:
+    """Each row of a design table as text, such as ``sex=Male, time=3``."""
+    names = [str(name) for name in table.columns]
+    return [
+        ", ".join(f"{name}={label_text(value)}" for name, value in zip(names, row, strict=True) if not pd.isna(value))
+        for row in table.to_numpy(object)
+    ]
+
+
+def listed(values: Iterable[object]) -> str:
+    return ", ".join(map(label_text, values))
+
+
+def printable(text: object) -> str:
+    """One line, without the control characters that a terminal would obey or a file format refuse."""
+    return _UNPRINTABLE.sub(" ", str(text))

@@ -1,0 +1,70 @@
+"""The rows of a table of estimates, as a function of the free coordinates."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Array, Floats, Ints
+from ..design.columns import stacked_column
+from ..design.reals import Real
+from ..likelihood.kernel import Kernel
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """The rows of several parameters, end to end. ``function`` takes rows of the free coordinates to rows of their values."""
+
+    reals: Sequence[Real]
+    function: Callable[[Floats], Floats]
+
+    @classmethod
+    def of(cls, reals: Sequence[Real], kernel: Kernel) -> "Rows":
+        positions = np.concatenate([np.empty(0, np.int64), *(real.positions for real in reals)])
+        return cls(reals, lambda points: kernel.values_at(points, positions))
+
+    def joined(self, field: str) -> Array:
+        parts = [np.broadcast_to(getattr(real, field), len(real.fixed)) for real in self.reals]
+        return np.concatenate(parts) if parts else np.empty(0, object if field == "notes" else bool)
+
+    @cached_property
+    def slices(self) -> list[tuple[Real, slice]]:
+        ends = np.cumsum([len(real.fixed) for real in self.reals], dtype=int)
+        return [(real, slice(end - len(real.fixed), end)) for real, end in zip(self.reals, ends, strict=True)]
+
+    def frame(self, **more: Any) -> pd.DataFrame:
+        """``parameter``, the design columns, and ``more``."""
+        columns = {"parameter": np.array([real.name for real in self.reals], object).repeat(self.sizes)}
+        if any(real.captions is not None for real in self.reals):
+            columns["label"] = self.joined("captions")
+        for name in dict.fromkeys(name for real in self.reals for name in real.columns):
+            columns[name] = stacked_column([real.columns.get(name) for real in self.reals], self.sizes).series()
+        return pd.DataFrame(columns | more)
+
+    @property
+    def sizes(self) -> list[int]:
+        return [len(real.fixed) for real in self.reals]
+
+    def margins(self, values: Floats) -> tuple[Floats, Floats]:
+        """How far ``values`` are above their least and below their greatest; for survival, over a typical interval."""
+        typical = self.over_interval(values)
+        return typical - self.joined("low"), self.joined("high") - typical
+
+    def over_interval(self, values: Floats) -> Floats:
+        return np.sign(values) * np.abs(values) ** self.joined("length")
+
+    def stretch(self, values: Floats) -> Floats:
+        """The slope of ``over_interval``."""
+        length = self.joined("length").astype(float)
+        return length * np.abs(values).clip(min=1e-300) ** (length - 1)
+
+    def labels(self, rows: Ints) -> list[str]:
+        """The labels of ``rows``, which are in increasing order."""
+        return [
+            label
+            for real, part in self.slices
+            for label in real.labels(rows[(rows >= part.start) & (rows < part.stop)] - part.start)
+        ]
