@@ -12,8 +12,7 @@ import pandas as pd
 from ..core.arrays import Array, Bools, Floats, Ints, pool_rows, totals
 from ..core.errors import ModelError
 from ..data.histories import CaptureHistories
-from ..data.history_text import UNSAMPLED
-from ..data.reduction import as_text
+from ..data.history_text import UNSAMPLED, as_text
 from ..data.statistics import NEVER, Statistics
 from ..families.bound import BoundModel
 from .losses import Losses

@@ -197,7 +197,7 @@ def pack_optima(optima: list[Optimum]) -> dict[str, Array]:
     """Plain arrays for saving. Only the best optimum's curvature is ever used."""
     best = optima[0]
     each = {
-        f"optima_{name}": np.array([getattr(o, name) for o in optima])
+        f"optima_{name}": np.array([getattr(o, name.replace("theta", "free")) for o in optima])
         for name in ("theta", "value", "converged", "starts")
     }
     held = {"multipliers": best.objective.multipliers, "stiffness": np.array([best.objective.stiffness])}

@@ -40,7 +40,7 @@ def test_the_default_prior_does_not_depend_on_the_coding(study, seed):
     def log_prior(coding):
         """Coordinates differ by rotations at most, so their densities are equal."""
         model = study.model(coding)
-        theta = model._prior_coordinates.converted(model._theta(study.values(model, coding)), model._coordinates)
+        theta = model._prior_coordinates.converted(model._free(study.values(model, coding)), model._coordinates)
         return model._prior_kernel.add_prior(theta, np.zeros(len(theta)))
 
     plain = log_prior(PLAIN)
