@@ -11,6 +11,7 @@ import workloads
 from memory import peak_megabytes
 
 import bayescmr as cmr
+from bayescmr.data.histories import arguments_of
 
 
 def _portal(folder, times):
@@ -55,7 +56,7 @@ def _one(name, factor, folder):
     data, seconds = make(folder, size * factor), []
     cmr.CJS(workloads.dipper(folder)).fit().estimates  # noqa: B018 (loads the kernel)
     for _ in range(3):
-        fresh = cmr.CaptureHistories(**data._arguments())
+        fresh = cmr.CaptureHistories(**arguments_of(data))
         start = time.perf_counter()
         result = fit(fresh)
         assert result.converged and len(result.estimates)

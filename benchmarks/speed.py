@@ -17,6 +17,7 @@ import pandas as pd
 import workloads
 
 import bayescmr as cmr
+from bayescmr.data.histories import arguments_of
 
 PEERS = Path(__file__).parent / "peers"
 OURS = """
@@ -48,7 +49,7 @@ def _has_r_package(name):
 
 def _timed(work, data):
     """Each run gets its own copy of the data, so that none profits from statistics that another has reduced."""
-    fresh = cmr.CaptureHistories(**data._arguments())
+    fresh = cmr.CaptureHistories(**arguments_of(data))
     start = time.perf_counter()
     result = work(fresh)
     assert len(result.estimates)

@@ -5,6 +5,7 @@ import ctypes
 import numpy as np
 import pytest
 
+from bayescmr.api.model import specification_of
 from bayescmr.design.bases import SHARES
 from bayescmr.inference.ascent import jacobian
 from bayescmr.likelihood import arrays, callbacks
@@ -30,7 +31,7 @@ def fast_route(folding, point):
 
 def pymc_point(model, pymc_model, free):
     """PyMC's unconstrained values. They are linear in the free coordinates, so the two densities differ by a constant."""
-    point, prior_blocks = {}, model._prior_coordinates.prior_blocks
+    point, prior_blocks = {}, specification_of(model).prior_coordinates.prior_blocks
     for block, part in zip(prior_blocks, np.split(free, np.cumsum([len(p.start) for p in prior_blocks])), strict=False):
         if block.kind == SHARES and block.alpha.shape[1] > 2:
             logs = np.pad(part.reshape(len(block.alpha), -1), [(0, 0), (0, 1)])
@@ -44,7 +45,7 @@ def pymc_point(model, pymc_model, free):
 def assert_one_density(model, centre, spread):
     """At points around ``centre``, which is in the coordinates of the priors."""
     rng = np.random.default_rng(1)
-    pymc_model, folding = model.to_pymc(), model._folding.narrowed(rng.uniform(0.4, 1, len(centre)))
+    pymc_model, folding = model.to_pymc(), specification_of(model).folding.narrowed(rng.uniform(0.4, 1, len(centre)))
     logp = pymc_model.compile_logp()
 
     def density(point):

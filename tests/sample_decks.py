@@ -3,7 +3,7 @@
 import re
 
 import bayescmr as cmr
-from bayescmr.decks import deck_of
+from bayescmr.api.decks import deck_of
 from bayescmr.formats.mssrvrcv_writer import write_mssrvrcv
 from bayescmr.formats.text import decode
 from support import ROOT
@@ -68,7 +68,7 @@ PROC STOP;
 
 
 def deck(text, **options):
-    return deck_of(decode(text.encode() if isinstance(text, str) else text, "deck.in"), **options)
+    return deck_of(decode(text.encode() if isinstance(text, str) else text, "deck.in"), **options)[0]
 
 
 def only_model(text):

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import bayescmr as cmr
+from bayescmr.api.model import specification_of
+from bayescmr.storage.container import read_contents, write_contents
 
 ROOT = Path(__file__).resolve().parent.parent
 REFERENCE = ROOT.parent / "shared" / "reference"
@@ -26,3 +28,20 @@ def lose_recaptures(data, rate, seed=None):
             count -= lost
         rows.append((history, count))
     return cmr.CaptureHistories(*zip(*rows, strict=True), secondary=data.secondary)
+
+
+def with_data(model, data):
+    return type(model)(data, **specification_of(model).family.keywords)
+
+
+def assert_same_without_coordinates(result, folder):
+    """The saved file, as a later version would find it whose coordinates and rows were in another order."""
+    result.save(folder / "result.nc")
+    _, contents = read_contents(folder / "result.nc")
+    for points in filter(None, [(contents["maxima"] or {}).get("points"), contents.get("posterior", {}).get("draws")]):
+        points.update(labels=points["labels"][::-1], values=points["values"][:, ::-1], coordinates=np.zeros((1, 1)))
+    for name in "estimates", "spreads":
+        contents["witness"][name] = contents["witness"][name][::-1]
+    write_contents(folder / "result.nc", contents, {})
+    numbers = ["estimate", "se"] if isinstance(result, cmr.Fit) else ["mean", "sd"]
+    np.testing.assert_allclose(cmr.load(folder / "result.nc").estimates[numbers], result.estimates[numbers], 1e-3, 1e-7)

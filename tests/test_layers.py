@@ -1,22 +1,50 @@
+"""Every import counts, those inside functions and for annotations too."""
+
 import ast
+from graphlib import TopologicalSorter
 
 from support import ROOT
 
-LAYERS = ["data", "formats", "likelihood", "design", "families", "inference", "assessment", "reporting", "", "cli"]
+LAYERS = ["core", "data", "formats", "likelihood", "design", "families", "inference", "assessment", "results"]
+LAYERS += ["reporting", "storage", "api", "cli"]
+PACKAGE = ROOT / "bayescmr"
+MODULES = {path.relative_to(PACKAGE).with_suffix("").parts: path for path in PACKAGE.glob("*/**/*.py")}
 
 
-def layer(parts):
-    return LAYERS.index(parts[0] if parts and parts[0] in LAYERS else "")
+def imports_of(module):
+    for node in ast.walk(ast.parse(MODULES[module].read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            assert "bayescmr" not in ast.unparse(node), f"{module}: imports within the package are relative"
+        if isinstance(node, ast.ImportFrom) and node.level:
+            target = (*module[: len(module) - node.level], *(node.module.split(".") if node.module else ()))
+            for name in node.names:
+                # What is left is a public name.
+                yield next((each for each in (target, (*target, name.name)) if each in MODULES), ("api", "__init__"))
+
+
+GRAPH = {module: set(imports_of(module)) for module in MODULES}
+
+
+def test_every_module_is_in_a_layer():
+    assert {path.name for path in PACKAGE.glob("*.py")} == {"__init__.py", "__main__.py"}
+    assert {module[0] for module in MODULES} == set(LAYERS)
 
 
 def test_imports_point_down():
-    upward = []
-    for path in (ROOT / "bayescmr").rglob("*.py"):
-        folders, tree = path.relative_to(ROOT / "bayescmr").parts[:-1], ast.parse(path.read_text(encoding="utf-8"))
-        guards = [node for node in tree.body if isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"]
-        for node in set(ast.walk(tree)) - {node for guard in guards for node in ast.walk(guard)}:
-            if isinstance(node, ast.ImportFrom) and node.level:
-                target = [*folders[: len(folders) + 1 - node.level], *(node.module or node.names[0].name).split(".")]
-                if layer(target) > layer(folders) and path.name != "__main__.py" and target != ["__version__"]:
-                    upward.append(f"{path.name} imports {'.'.join(target)}")
-    assert upward == []
+    assert sum(map(len, GRAPH.values())) > len(GRAPH)
+    assert [(a, b) for a in GRAPH for b in GRAPH[a] if LAYERS.index(b[0]) > LAYERS.index(a[0])] == []
+
+
+def test_imports_form_no_circle():
+    assert len(list(TopologicalSorter(GRAPH).static_order())) == len(GRAPH)
+
+
+def test_reporting_reads_results_alone():
+    assert {b[0] for a in GRAPH if a[0] == "reporting" for b in GRAPH[a]} == {"core", "formats", "results", "reporting"}
+
+
+def test_only_the_public_classes_name_a_family():
+    """Code outside ``families`` gets them from the registry."""
+    members = {"cjs", "robust", "multistate", "decks"}
+    users = {a for a in GRAPH for b in GRAPH[a] if a[0] != "families" and b[0] == "families" and b[1] in members}
+    assert users == {("api", "model"), ("api", "decks")}

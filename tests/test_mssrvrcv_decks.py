@@ -8,6 +8,8 @@ import pytest
 from sample_decks import MULTISTATE, deck, edited, only_model, two_groups, with_pims
 
 import bayescmr as cmr
+from bayescmr.api.model import specification_of
+from bayescmr.data.histories import arguments_of
 from bayescmr.formats.mssrvrcv_writer import write_mssrvrcv
 from support import REFERENCE, needs_reference
 
@@ -35,7 +37,9 @@ def test_the_manuals_decks_give_their_true_values_from_any_start(form, rate, sta
     if start is not None:
         text = re.sub("INITIAL;[^;]*;", f"INITIAL; {f'{start} ' * 32};" * bool(start), text)
     model = only_model(text)
-    found = model.fit(starts=1).estimates.set_index("label")["estimate"][[row.label for row in model._listed]]
+    found = model.fit(starts=1).estimates.set_index("label")["estimate"][
+        [row.label for row in specification_of(model).bound.listed]
+    ]
     true = (
         [0.8] * 6 + [0.2, 0.19, 0.18, 0.1, 0.11, 0.12] + [0.88] * 6 + [rate] * 8 + [0.7, 0.71, 0.72, 0.25, 0.24, 0.23]
     )
@@ -58,7 +62,7 @@ def test_histories_to_deck_to_fit_equals_histories_to_fit(seed):
     dead = {"f": 0.15, "tau": rng.dirichlet([9] * n_sites, n_states)} if n_sites else {}
     data = cmr.simulate([[300] * n_states] * (3 + seed % 2), phi=0.7, p=0.6, psi=psi, **dead, seed=seed)
     lost = np.array([recovery is None for recovery in data.recoveries]) & (rng.random(len(data.counts)) < 0.1)
-    data = cmr.CaptureHistories(**data._arguments() | {"counts": np.where(lost, -1, 1) * data.counts})
+    data = cmr.CaptureHistories(**arguments_of(data) | {"counts": np.where(lost, -1, 1) * data.counts})
     text = write_mssrvrcv(data, recovery="seber" if seber else "brownie")
     assert data.n_lost and deck(text).data.m_array().equals(data.m_array())
     assert not n_sites or deck(text).data.recovery_array().equals(data.recovery_array())
@@ -161,7 +165,10 @@ def test_a_deck_without_an_unobservable_state_or_models():
     model = only_model(MULTISTATE)
     direct = cmr.Multistate(model.data, fixed=[{"parameter": "tau", "site": "2", "value": 0.4}])
     assert_same_fit(MULTISTATE, direct)
-    assert type(model)(model.data, **json.loads(json.dumps(model._arguments))).fit().neg2lnl == model.fit().neg2lnl
+    assert (
+        type(model)(model.data, **json.loads(json.dumps(specification_of(model).family.keywords))).fit().neg2lnl
+        == model.fit().neg2lnl
+    )
     counts = deck(MULTISTATE.partition("PROC ESTIMATE")[0])
     assert (counts.title, counts.models) == ("One state; two sites", {})
     assert counts.data.recovery_array().equals(model.data.recovery_array())

@@ -11,6 +11,7 @@ from sample_decks import MANUAL, ROBUST, deck, edited, only_model
 from scipy import stats
 
 import bayescmr as cmr
+from bayescmr.api.model import specification_of
 from bayescmr.formats.rdsurviv_writer import write_rdsurviv
 from support import REFERENCE, ROOT, needs_reference
 
@@ -114,7 +115,10 @@ def test_initial_and_retain_set_the_start():
     second = ROBUST[ROBUST.index("PROC ESTIMATE") :].replace("plain", "next").replace("S(8)=.7", "RETAIN=plain;S(1)=.2")
     models = deck(edited(ROBUST, "PROC TEST; PROC STOP;", second)).models
     first, then = (
-        model._kernel.values(model._first_start)[[row.position for row in model._listed]] for model in models.values()
+        specification_of(model).kernel.values(specification_of(model).first_start)[
+            [row.position for row in specification_of(model).bound.listed]
+        ]
+        for model in models.values()
     )
     assert first[7] == pytest.approx(0.7)
     assert then[[0, 7]] == pytest.approx([0.2, models["plain"].fit().estimates["estimate"][0]])
@@ -155,7 +159,10 @@ def test_a_deck_model_has_what_other_models_have():
     assert cmr.likelihood_ratio_tests(fits)[["null", "general", "df"]].values.tolist() == [["plain", "time", 1]]
     assert len(cmr.model_average(fits).estimates.query("parameter == 'phi'")) == 2
     assert pickle.loads(pickle.dumps(fit)).estimates.equals(fit.estimates)
-    assert type(model)(model.data, **json.loads(json.dumps(model._arguments))).fit().neg2lnl == fit.neg2lnl
+    assert (
+        type(model)(model.data, **json.loads(json.dumps(specification_of(model).family.keywords))).fit().neg2lnl
+        == fit.neg2lnl
+    )
     assert model.map().neg2lnl == pytest.approx(fit.neg2lnl)
     assert fit.simulate(1).n_animals == 180
     assert np.isfinite(fit.gof(bootstrap=2, seed=1, progress=False).simulated).all()

@@ -13,11 +13,10 @@ from ..design.links import LOGIT
 from ..design.reals import Real
 from ..design.strata import BY_RELEASE, make_strata
 from ..families.bound import BoundModel
-from ..inference.derived import Derived
 from ..inference.estimability import BOUNDARY, CONFOUNDED, flag_rows, join_notes
 from ..inference.estimation import Estimation
 from ..inference.intervals import wald_limits
-from ..inference.rows import Rows
+from ..inference.rows import Rows, derived_rows, sampling_variance
 from ..likelihood.expression_graph import ZERO
 
 # Shares of the weight. Models with less than the first go unmentioned. Those that cannot estimate a row are left out
@@ -39,12 +38,14 @@ def average(estimations: Sequence[Estimation], weights: pd.Series, c_hat: float)
     names = [name for name in models[0].pims if all(name in bound.pims for bound in models)]
     aligned = [versions for name in names if (versions := _align(name, models))]
     real_rows = [Rows.of([versions[i] for versions in aligned], each.kernel) for i, each in enumerate(estimations)]
-    derived = [Derived(replace(each.bound, derived=[]), each.kernel) for each in estimations]
-    variances = [rows.sampling_variance(each.best.free) for rows, each in zip(derived, estimations, strict=True)]
+    # What is derived in one model and a real parameter in another is among the real ones.
+    derived = [[each for each in bound.derived if each.reals[0].name not in bound.pims] for bound in models]
+    pairs = list(zip(derived, estimations, strict=True))
+    variances = [sampling_variance(own, each.kernel.values(each.best.free)) for own, each in pairs]
     shares = weights.to_numpy()
     return Averaged(
         _table(estimations, real_rows, [0.0] * len(shares), shares, c_hat),
-        _table(estimations, [each.rows for each in derived], variances, shares, c_hat),
+        _table(estimations, [derived_rows(own, each.kernel) for own, each in pairs], variances, shares, c_hat),
         weights,
     )
 
@@ -55,8 +56,8 @@ def _align(name: str, models: Sequence[BoundModel]) -> list[Real]:
     variables = {key for strata in all_strata for key in strata.covariates}
     variables |= {"Cohort" for strata in all_strata if strata.cohort is not None}
     joint = make_strata(stats, variables | {BY_RELEASE for strata in all_strata if strata.by_release})
-    pims = min((bound.pims[name] for bound in models), key=lambda pims: len(pims.latest))
-    stratum, element = np.nonzero(joint.start[:, None] <= pims.latest)
+    pim = min((bound.pims[name] for bound in models), key=lambda pim: len(pim.latest))
+    stratum, element = np.nonzero(joint.start[:, None] <= pim.latest)
     positions = np.array(
         [s.pims[name].positions[s.design.strata.of(joint.example_unit, joint.start)[stratum], element] for s in models]
     )
@@ -67,9 +68,8 @@ def _align(name: str, models: Sequence[BoundModel]) -> list[Real]:
         columns["cohort"] = Column.of_labels(stats.times, joint.cohort[stratum])
     if joint.by_release:
         columns["last_capture"] = Column.of_labels(stats.times, joint.start[stratum])
-    columns |= {key: column[element] for key, column in pims.columns.items()}
-    named = ("state", "to_state", "site") if name in ("psi", "tau") else ()
-    shown, rows = telling_rows(columns, positions, [key for key in columns if key not in named])
+    columns |= {key: column[element] for key, column in pim.columns.items()}
+    shown, rows = telling_rows(columns, positions, [key for key in columns if key not in pim.kept])
     return [_real(name, shown, x[rows], s) for x, s in zip(positions, models, strict=True) if len(rows)]
 
 

@@ -1,81 +1,27 @@
 """The sufficient statistics as multinomial cohorts: what was observed, what a model expects, and replicates."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import cached_property, partial
+from collections.abc import Iterator
+from functools import cached_property
 from itertools import pairwise
-from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
-from ..core.arrays import Bools, Floats, Ints, pool_rows, totals
+from ..core.arrays import Bools, Floats, Ints, pool_rows
 from ..core.errors import ModelError
-from ..core.labels import Label, label_text
-from ..data.statistics import NEVER, Statistics
+from ..data.statistics import Statistics
 from ..design.coordinates import Coordinates
 from ..families.bound import BoundModel
-from ..families.sessions import Sessions
-from ..likelihood.expression_graph import ZERO
-
-# Past these sizes a session's cells are the number of times an animal was caught, not its whole pattern.
-_MOST_OCCASIONS, _MOST_CHANCES = 10, 5_000_000
-# Of a cohort its label, time and state; of a cell its kind, outcome and time.
-_Labels: TypeAlias = tuple[Label | None, ...]
-
-
-@dataclass(frozen=True, eq=False)
-class _Parts:
-    """A *part* is the animals of a cohort that the model does not tell apart.
-
-    ``gather`` is ``(cohort, part)``, and ``chances`` gives ``(part, cell)`` from the vector of values.
-    """
-
-    sizes: Floats
-    gather: sparse.csr_array
-    chances: Callable[[Floats], Floats]
-
-    def expected(self, values: Floats) -> Floats:
-        return self.gather @ (self.sizes[:, None] * self.chances(values))
-
-
-@dataclass(frozen=True, eq=False)
-class _Block:
-    """Cohorts with the same cells. ``observed``, ``possible`` and ``finished`` are ``(cohort, cell)``.
-
-    ``cut`` are the animals whose loss left their cell open, and ``finished`` counts the others.
-    """
-
-    cohorts: list[_Labels]
-    cells: list[_Labels]
-    observed: Floats
-    possible: Bools
-    parts: _Parts
-    finished: Floats
-    cut: _Parts | None = None
-
-
-def _table(cohort: Ints, cell: Ints, counts: Floats, shape: tuple[int, int]) -> Floats:
-    return totals(cohort * shape[1] + cell, counts, shape[0] * shape[1]).reshape(shape)
-
-
-def _parts(cohort: Ints, kinds: list[Ints], counts: Floats, n_cohorts: int) -> tuple[Ints, Floats, sparse.csr_array]:
-    """An example entry of each part, the parts' sizes, and their cohorts."""
-    part, example = pool_rows([cohort, *kinds], len(counts))
-    entries = np.ones(len(example)), (cohort[example], np.arange(len(example)))
-    return example, totals(part, counts), sparse.csr_array(entries, shape=(n_cohorts, len(example)))
+from ..families.cohorts import Cohorts, Labels, Parts, cohort_labels, count_table, pool_parts
 
 
 class CellTable:
-    """Within-session cohorts, then those of the m-array, each kept apart by group. Arrays are ``(cell,)``."""
+    """The family's own cohorts, then those of the m-array, each kept apart by group. Arrays are ``(cell,)``."""
 
     def __init__(self, bound: BoundModel, coordinates: Coordinates) -> None:
-        stats, sessions = bound.stats, bound.sessions
-        if stats.kind == "totals":
+        if bound.stats.kind == "totals":
             raise ModelError("A SURGE file holds totals per cohort, and no cells to test. Read the capture histories.")
-        self._blocks = [] if sessions is None else [_session_block(stats, sessions, t) for t in range(len(stats.times))]
-        self._blocks.append(_release_block(bound, coordinates))
+        self._blocks = [*bound.other_cohorts(), _release_cohorts(bound, coordinates)]
 
     def _flat(self, tables: list[np.ndarray]) -> np.ndarray:
         return np.concatenate([table[block.possible] for table, block in zip(tables, self._blocks, strict=True)])
@@ -173,16 +119,7 @@ class CellTable:
         return expected, drawn, drawn_expected
 
 
-def _cohort_labels(stats: Statistics, unit: Ints, names: list[str], time: Ints, state: Ints) -> list[_Labels]:
-    levels = [column.iloc[unit].tolist() for _, column in stats.groups.items()]
-    groups = [", ".join(label_text(each[row]) for each in levels) for row in range(len(unit))]
-    return [
-        (f"{name} {group}".strip(), stats.times[t], stats.states[s])
-        for name, group, t, s in zip(names, groups, time, state, strict=True)
-    ]
-
-
-def _release_block(bound: BoundModel, coordinates: Coordinates) -> _Block:
+def _release_cohorts(bound: BoundModel, coordinates: Coordinates) -> Cohorts:
     stats, chain, seen, cells = bound.stats, bound.chain, bound.cells, bound.all_cells
     releases, times, n_observed = stats.releases, stats.times, len(stats.states)
     kinds = n_observed + chain.n_sites
@@ -197,8 +134,8 @@ def _release_block(bound: BoundModel, coordinates: Coordinates) -> _Block:
     keys = [stats.group[releases.unit], *([] if marked is None else [marked]), releases.time, releases.state]
     release, cell = seen.release[bound.cell_of_release], column(seen.step, seen.outcome)[bound.cell_of_release]
     (cohort, first), counts = pool_rows(keys, len(cell)), stats.counts[releases.unit]
-    observed = _table(cohort, cell, counts, (len(first), width))
-    example, sizes, gather = _parts(cohort, [release], counts, len(first))
+    observed = count_table(cohort, cell, counts, (len(first), width))
+    example, sizes, gather = pool_parts(cohort, [release], counts, len(first))
     kernel, place = bound.kernel(coordinates, cells), (cells.release, column(cells.step, cells.outcome))
 
     def chances(values: Floats) -> Floats:
@@ -215,64 +152,16 @@ def _release_block(bound: BoundModel, coordinates: Coordinates) -> _Block:
     ]
     if marked is not None:
         names = [f"{name} marked {times[t]}" for name, t in zip(names, marked[first], strict=True)]
-    cohorts = _cohort_labels(stats, releases.unit[first], names, releases.time[first], releases.state[first])
+    cohorts = cohort_labels(stats, releases.unit[first], names, releases.time[first], releases.state[first])
     outcomes = _outcome_labels(stats, chain.n_steps)
-    return _Block(cohorts, outcomes, observed, possible, _Parts(sizes, gather, chances), observed)
+    return Cohorts(cohorts, outcomes, observed, possible, Parts(sizes, gather, chances), observed)
 
 
-def _outcome_labels(stats: Statistics, n_steps: int) -> list[_Labels]:
-    times, labels = [*stats.times, None], list[_Labels]()
+def _outcome_labels(stats: Statistics, n_steps: int) -> list[Labels]:
+    times, labels = [*stats.times, None], list[Labels]()
     for start, end in pairwise(times[: n_steps + 1]):
         labels += [("caught", f"caught {end}" + f" {state}" * (len(stats.states) > 1), end) for state in stats.states]
         labels += [
             ("recovered", f"recovered {start}" + f" at {site}" * (len(stats.sites) > 1), start) for site in stats.sites
         ]
     return [*labels, ("never", "never", None)]
-
-
-def _session_block(stats: Statistics, sessions: Sessions, session: int) -> _Block:
-    assert stats.secondary is not None
-    patterns, size, times = sessions.patterns, stats.secondary[session], stats.times
-    rows = np.flatnonzero(patterns.session == session)
-    unit, previous, known = patterns.unit[rows], patterns.previous[rows], patterns.caught[rows, :size]
-    stratum, counts, caught = sessions.stratum[rows], sessions.counts[rows], known == 1
-    whole = size <= _MOST_OCCASIONS and len(np.unique(stratum)) * 2**size <= _MOST_CHANCES
-    if whole:
-        cell, outcomes = ~caught @ 2 ** np.arange(size)[::-1], [f"{n:0{size}b}" for n in range(2**size - 1, 0, -1)]
-    else:
-        cell, outcomes = size - caught.sum(axis=1), [f"{n} captures" for n in range(size, 0, -1)]
-    cohort, first = pool_rows([stats.group[unit], previous], len(rows))
-    p, c = sessions.p[stratum, session, :size], sessions.c[stratum, session, :size]
-
-    def parts(chosen: Bools, given: Ints) -> _Parts:
-        example, sizes, gather = _parts(cohort[chosen], [stratum[chosen], *given[chosen].T], counts[chosen], len(first))
-        at = np.flatnonzero(chosen)[example]
-        return _Parts(sizes, gather, partial(_pattern_chances, p[at], c[at], given[at], whole))
-
-    cut, shape = ((known < 0) & (c != ZERO)).any(axis=1), (len(first), len(outcomes))
-    names = [f"u({times[session]})" if t == NEVER else f"m({times[t]},{times[session]})" for t in previous[first]]
-    return _Block(
-        _cohort_labels(stats, unit[first], names, np.full(len(first), session), np.zeros(len(first), np.int64)),
-        [("pattern", outcome, times[session]) for outcome in outcomes],
-        _table(cohort, cell, counts, shape),
-        np.ones(shape, bool),
-        parts(np.ones(len(rows), bool), np.full_like(known, -1)),
-        _table(cohort, cell, counts * ~cut, shape),
-        parts(cut, known) if cut.any() else None,
-    )
-
-
-def _pattern_chances(p: Ints, c: Ints, given: Ints, whole: bool, values: Floats) -> Floats:
-    """``(part, cell)``, from ``(part, occasion)``: positions of p and c, and the captures ``given``, or -1 if open.
-
-    It is built up occasion by occasion. The last column is always "not caught yet".
-    """
-    table = np.ones((len(p), 1))
-    for first, again in zip(*(np.where(given < 0, values[at], given).T for at in (p, c)), strict=True):
-        hit = table * again[:, None]
-        hit[:, -1] = table[:, -1] * first
-        if whole:
-            table = np.stack([hit, table - hit], axis=2).reshape(len(p), 2 * table.shape[1])
-        else:
-            table = np.pad(hit, [(0, 0), (0, 1)]) + np.pad(table - hit, [(0, 0), (1, 0)])
-    return table[:, :-1] / table[:, :-1].sum(axis=1, keepdims=True)

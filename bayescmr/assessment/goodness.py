@@ -1,6 +1,6 @@
 """Goodness of fit of a maximum likelihood fit: observed against expected cells, and estimates of c-hat."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from .cells import CellTable
 from .history_tests.schedules import is_sorted_by_fate
 from .null import simulate_null
 from .overdispersion import HistoryFit, has_individual_covariates, history_fit
-from .tails import chi_square_holds, chi_square_tail, conditional_p_value, critical_value, simulated_tail
+from .tails import chi_square_holds, chi_square_tail, critical_value, simulated_tail
 
 # Below this null mean, what is left of a statistic hangs on a few rare animals, and is not well simulated.
 _LEAST_MEAN = 0.1
@@ -96,10 +96,6 @@ class GoodnessOfFit:
         return self._tests[1].p_value
 
     @property
-    def _by_chi_square(self) -> bool:
-        return not self._tests[0].simulated
-
-    @property
     def c_hat(self) -> pd.Series:
         """By ``pearson`` on the pooled cells, ``pearson_histories``, ``fletcher`` and ``bootstrap``.
 
@@ -124,6 +120,11 @@ class GoodnessOfFit:
         for reason in dict.fromkeys(faults.values()):
             lines.append(f"No c-hat by {' or '.join(name for name in faults if faults[name] == reason)}: {reason}.")
         return "\n".join([*lines, *(f"Doubt: {doubt}" for doubt in self.doubts)])
+
+
+def is_simulated(result: GoodnessOfFit) -> bool:
+    """Whether Pearson's statistic was referred to a simulation, and not to a chi-square."""
+    return result._tests[0].simulated  # noqa: SLF001
 
 
 def goodness_of_fit(estimation: Estimation, min_expected: float, as_surviv: bool) -> GoodnessOfFit:
@@ -174,15 +175,6 @@ def _on_surviv(statistic: float, pearson: _Test, g: _Test) -> str:
         "The p-values are SURVIV's chi-square ones. Those of the totals are too small where cells are sparse, and "
         f"those of the cohorts too large where many parameters are estimated. {verdict}"
     )
-
-
-def with_bootstrap(result: GoodnessOfFit, estimation: Estimation, studies: Floats) -> GoodnessOfFit:
-    """``studies`` has a row for each simulated one: its ``bootstrap_statistic`` and its log likelihood."""
-    deviances, log_likelihoods = np.vstack([[result.deviance, estimation.log_likelihood], studies]).T
-    if deviances.max() < 1e-3:
-        doubt = "There is no bootstrap test: the model fits every simulated study exactly."
-        return replace(result, simulated=deviances[1:], doubts=[*result.doubts, doubt])
-    return replace(result, simulated=deviances[1:], bootstrap_p_value=conditional_p_value(deviances, log_likelihoods))
 
 
 def by_history(estimation: Estimation) -> bool:

@@ -8,7 +8,6 @@ import numpy as np
 from ..core.arrays import Bools, Floats, Ints, pool_rows, totals
 from ..data.statistics import NEVER, Statistics
 from ..inference.estimation import Estimation
-from ..likelihood.expression_graph import ZERO
 from ..likelihood.observations import Cells
 from .pointwise import unit_log_likelihoods
 
@@ -137,7 +136,7 @@ def _count_histories(estimation: Estimation) -> tuple[Floats, Floats, Ints]:
     Both are ``(kind, time, state)``, found by working back from the last occasion. Last comes each unit's kind.
     """
     bound = estimation.bound
-    stats, chain, strata, sessions = bound.stats, bound.chain, bound.design.strata, bound.sessions
+    stats, chain, strata = bound.stats, bound.chain, bound.design.strata
     n_times, n_observed = len(stats.times), len(stats.states)
     kind, unit = pool_rows([strata.first_of_unit], len(stats.counts))
     values = estimation.kernel.values(estimation.best.free)
@@ -154,11 +153,5 @@ def _count_histories(estimation: Estimation) -> tuple[Floats, Floats, Ints]:
             onward = np.array([np.ones(len(live)), np.exp(-logs)])
             onward[:, live] *= after[:, which[cells.release[live]], cells.step[live] + 1, cells.outcome[live]]
             after[:, which, time, state] = [totals(cells.release, row) for row in np.where(logs > -np.inf, onward, 0)]
-        if sessions is not None:
-            at = sessions.p[strata.of(unit, np.full(len(unit), time)), time]
-            after[0, :, time] *= 2.0 ** (at != ZERO).sum(axis=1, keepdims=True) - 1
-            # Over the patterns, 1 / probability sums to a product over occasions, if recaptures are like captures.
-            p = values[at]
-            missed, spread = (1 - p).prod(axis=1), np.where(p > 0, 1 / (p * (1 - p)), 1).prod(axis=1)
-            after[1, :, time] *= np.where(missed < 1, (spread - 1 / missed) * (1 - missed), 0)[:, None]
+        after[:, :, time] *= bound.ways_of_capture(values, strata.of(unit, np.full(len(unit), time)), time)[..., None]
     return after[0], after[1], kind

@@ -96,18 +96,10 @@ class _Tree:
 
     def sample(self, branches: _Branches, time: int, occasions: range) -> _Branches:
         """One occasion or session. Animals released at ``time`` are the new ones, and are sure to be caught."""
-        bound, values = self.bound, self.values
-        sessions = bound.sessions
-        for within, occasion in enumerate(occasions):
-            stratum, new = bound.design.strata.of(branches.unit, branches.released), branches.released == time
-            if sessions is None:
-                caught = values[bound.chain.detection[stratum, max(time - 1, 0), : len(bound.stats.states)]]
-                chance = np.where(new[:, None], 1, caught)
-            else:
-                p = values[sessions.p[stratum, time, within:]]
-                first = np.where(new, p[:, 0] / (1 - (1 - p).prod(axis=1)).clip(min=1e-300), p[:, 0])
-                marked = branches.captures[:, occasions.start : occasion].any(axis=1)
-                chance = np.where(marked, values[sessions.c[stratum, time, within]], first)[:, None]
+        for occasion in occasions:
+            stratum, new = self.bound.design.strata.of(branches.unit, branches.released), branches.released == time
+            earlier = branches.captures[:, occasions.start : occasion]
+            chance = self.bound.capture_chance(self.values, stratum, time, new, earlier)
             branches = self.detect(branches, occasion, chance)
         seen = branches.captures[:, occasions.start : occasions.stop].any(axis=1)
         branches = replace(branches, released=np.where(seen, time, branches.released))
@@ -128,7 +120,7 @@ class _Tree:
 
 
 def simulate_histories(bound: BoundModel, values: Floats, rng: np.random.Generator | None) -> CaptureHistories:
-    """A study that marks the same animals as the structure's data, and loses them at the same rates."""
+    """A study that marks the same animals as the model's data, and loses them at the same rates."""
     stats, n_hidden = bound.stats, bound.chain.n_states + 1
     unit, cohort, state, counts = marking(stats)
     tree, stratum = _Tree(bound, values, rng), bound.design.strata.first_of_unit[unit]

@@ -57,7 +57,7 @@ def convert(
         raise click.UsageError("--recovery needs --to mssrvrcv.")
     check_outputs({"OUTPUT": output}, paths)
 
-    from ..files import write
+    from ..api.files import write
     from ..formats.capacity import histories_of
     from ..formats.writers import WRITERS
 

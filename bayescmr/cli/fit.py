@@ -9,7 +9,15 @@ import click
 
 from ..core.errors import BayescmrWarning, ModelError, warn
 from .jobs import executor_for, jobs_option
-from .modelling import check_suits, chosen_family, fitting_options, has_maximum, model_keywords, model_options
+from .modelling import (
+    check_suits,
+    chosen_family,
+    fitting_options,
+    has_maximum,
+    make_model,
+    model_keywords,
+    model_options,
+)
 from .options import (
     Keywords,
     bundle,
@@ -30,7 +38,7 @@ from .requests import check_options, request_options, show_checks, show_fit, sho
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ..model import Model
+    from ..api.model import Model
 
 _SUFFIXES = {"--report": (".html", ".htm"), "--save": (".nc",), "--table": TABLE_SUFFIXES}
 
@@ -75,7 +83,7 @@ def fit(paths: tuple[str, ...], reading: Keywords, modelling: Keywords, as_json:
     bayescmr fit mice.inp --model robust --secondary 3,3,3,3,3 --emigration markovian
     bayescmr fit voles.inp --set cjs --average --report voles.html
     """
-    from ..sets import candidate_set, find_set
+    from ..api.sets import candidate_set, find_set
 
     plan, out = _Plan(**given), Output(as_json)
     plan.check_options()
@@ -91,7 +99,7 @@ def fit(paths: tuple[str, ...], reading: Keywords, modelling: Keywords, as_json:
     out.record(n_animals=data.n_animals, n_occasions=data.n_occasions)
     with executor_for(plan.jobs) as executor:
         if name is None:
-            plan.one_model(out, family(data, **keywords), executor)
+            plan.one_model(out, make_model(family, data, modelling), executor)
         else:
             # The data hold these too, but only as keywords do they outrank the set's own defaults.
             timing = {key: reading[key] for key in ("secondary", "intervals") if key in reading}
@@ -161,9 +169,9 @@ class _Plan:
             report(results if len(results) > 1 else result, self.files["report"])
 
     def several_models(self, out: Output, models: dict[str, "Model"], executor: Executor | None) -> None:
-        from ..comparison import likelihood_ratio_tests, model_average
+        from ..api.comparison import likelihood_ratio_tests, model_average
+        from ..api.sets import fit_all
         from ..reporting.table import Table
-        from ..sets import fit_all
 
         fixed = {name: model for name, model in models.items() if has_maximum(model) or not self.sample}
         if not fixed:
@@ -268,7 +276,7 @@ def _printable(name: str) -> str:
 
 def _comparison(fits: Keywords, posteriors: Keywords) -> "pd.DataFrame":
     """With both, the criteria are those of the fits, which had the user's starts and c-hat."""
-    from ..comparison import compare
+    from ..api.comparison import compare
 
     if not fits or not posteriors:
         return compare(fits or posteriors)

@@ -6,7 +6,7 @@ import click
 
 from ..core.errors import DataError, warn
 from .jobs import executor_for, jobs_option
-from .modelling import check_suits, chosen_family, has_maximum, model_keywords, model_options
+from .modelling import check_suits, chosen_family, has_maximum, make_model, model_options
 from .options import Keywords, data_argument, read_data, reading_options, refuse, sampling_options, seed_option
 from .output import Output, json_option, shows_progress
 from .paths import TABLE_SUFFIXES, check_outputs
@@ -14,7 +14,7 @@ from .reading import show_reading
 from .requests import check_options, show_checks, show_predictive_check
 
 if TYPE_CHECKING:
-    from ..model import Model
+    from ..api.model import Model
 
 _TITLE = "Tests on the capture histories"
 
@@ -67,7 +67,7 @@ def gof(
     model = None
     if family is not None:
         check_suits(family, data)
-        model = family(data, **model_keywords(modelling))
+        model = make_model(family, data, modelling)
     try:
         tests = history_tests(data, by=by)
     except DataError as error:

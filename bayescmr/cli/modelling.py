@@ -1,18 +1,22 @@
 """The options that describe a model and how it is fitted, and the models that they make."""
 
 import re
+from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from ..core.errors import ModelError
+from ..families.family import FormulaFamily
+from ..families.registry import family_named, formula_families
 from . import values
 from .options import Keywords, bundle, count, flag, option, switch
 
 if TYPE_CHECKING:
+    from ..api.model import Model
     from ..data.base import CaptureData
-    from ..model import Model
 
+_DEFAULT = next(iter(formula_families()))
 _PRIOR = re.compile(r"[,;\s]*(\w+)(?:\[(.+?)\])?\s*=\s*(\w+\((?:[^()]|\([^()]*\))*\))")
 
 
@@ -39,33 +43,38 @@ def _fixed(text: str) -> list[Any]:
     return [{"parameter": parameter, "value": values.number(value[0]), **dict(where)}]
 
 
-def _formula(name: str, text: str) -> click.Option:
-    return option(name, "FORMULA", values.formula, text)
-
-
 def _named(name: str, metavar: str, reader: Any, text: str) -> click.Option:
     return option(name, metavar, values.named(reader), text, repeats=True)
+
+
+def _family_options() -> list[click.Option]:
+    """One for each keyword of any family. Its help is that of the first to have it."""
+    families, options = formula_families(), dict[str, click.Option]()
+    for family in families.values():
+        for name, keyword in family.declared().items():
+            owners = [other.name for other in families.values() if name in other.declared()]
+            text = keyword.help if len(owners) == len(families) else f"{keyword.help} [{', '.join(owners)}]"
+            options.setdefault(name, _option(name, keyword.kind, text))
+    return list(options.values())
+
+
+def _option(name: str, kind: str, text: str) -> click.Option:
+    if kind == "switch":
+        return switch(f"{flag(name)}/{flag('no_' + name)}", text)
+    if kind == "words":
+        return option(flag(name), "NAME,...", values.names, text, repeats=True)
+    if kind == "word":
+        return option(flag(name), "KIND", str.lower, text)
+    return option(flag(name), "FORMULA", values.formula, text)
 
 
 model_options = bundle(
     "modelling",
     [
-        option("--model", "FAMILY", str, "cjs (the default), robust or multistate."),
-        _formula("--phi", "Survival, such as '~sex + time'. A number in place of any formula fixes the parameter."),
-        _formula("--p", "Capture."),
-        _formula("--c", "Robust: recapture within a session, or 'power' for p ** theta. By default it is p."),
-        _formula("--theta", "Robust: the exponent of --c power."),
-        option("--emigration", "KIND", str.lower, "Robust: none, random (the default) or markovian."),
-        _formula("--leave", "Robust: present, then away."),
-        _formula("--stay-away", "Robust: away, and still away."),
-        switch("--end-constraint/--no-end-constraint", "Robust: tie the last two intervals of emigration, if needed."),
-        _formula("--psi", "Multistate: movement."),
-        _formula("--f", "Multistate: Brownie recovery, the default for dead recoveries."),
-        _formula("--lam", "Multistate: Seber recovery."),
-        _formula("--tau", "Multistate: the site of recovery."),
-        option("--unobservable", "STATE,...", values.names, "Multistate: states without captures.", repeats=True),
+        option("--model", "FAMILY", str, f"{', '.join(formula_families())}. By default {_DEFAULT}."),
+        *_family_options(),
         _named("--time-covariates", "NAME=X,X,...", values.measurements, "A value per interval or per occasion."),
-        _named("--links", "PARAMETER=LINK", str, "logit, probit, cloglog, log, sin or identity."),
+        _named("--links", "PARAMETER=LINK", str, "logit, probit, cloglog, loglog, log, sin or identity."),
         option("--priors", "PARAMETER=PRIOR", _priors, "'phi=Beta(8,2)', 'phi[mass]=Normal(0,1)' or flat.", True),
         option("--fixed", "PARAMETER=X,...", _fixed, "A value, and where it holds: p=0,time=7,17.", repeats=True),
     ],
@@ -77,55 +86,64 @@ fitting_options = bundle(
         option("--information", "KIND", str, "For standard errors: observed (the default) or expected."),
         option("--interval-scale", "SCALE", str, "link (the default), or real for estimate +/- 1.96 SE."),
         option("--c-hat", "X", values.number, "Overdispersion: multiplies variances, and gives QAICc."),
-        count("--starts", 1, "Starting points, by default 10 if multistate, 3 with emigration, and otherwise 1."),
+        count("--starts", 1, "Starting points, by default 3 to 48: the more, the sparser the data."),
         _named("--initial", "PARAMETER=X", values.array, "The first starting point."),
     ],
 )
 
 
-def chosen_family(modelling: Keywords, reading: Keywords, set_name: str | None = None) -> Any:
-    """The class of the model, or of the set's models, if every option that was given applies to it."""
-    from ..sets import FAMILIES, family_named, keywords_of, open_set
+def chosen_family(modelling: Keywords, reading: Keywords, set_name: str | None = None) -> type[FormulaFamily]:
+    """That of the model, or of the set's models, if every option that was given applies to it."""
+    from ..api.sets import open_set
 
-    family = family_named(modelling.get("model", "cjs"))
+    family = family_named(modelling.get("model", _DEFAULT))
     if set_name is not None:
         asked, family = family, open_set(set_name)[1]
         if "model" in modelling and asked is not family:
-            raise click.UsageError(f"The set {set_name} has {family.__name__} models. Leave out --model.")
-    name = next(short for short, other in FAMILIES.items() if other is family)
-    for keyword in [*model_keywords(modelling), *{"secondary"} & set(reading)]:
-        if keyword not in keywords_of(family):
-            owner = next(short for short, other in FAMILIES.items() if keyword in keywords_of(other))
+            raise click.UsageError(f"The set {set_name} has {family.model_name} models. Leave out --model.")
+    for name in [*model_keywords(modelling), *{"secondary"} & set(reading)]:
+        if name not in _keywords(family):
+            owner = next(other for other in formula_families().values() if name in _keywords(other))
             raise click.UsageError(
-                f"{flag(keyword)} does not apply to the {name} model. It needs {_way(owner, set_name)}."
+                f"{flag(name)} does not apply to the {family.name} model. It needs {_way(owner, set_name)}."
             )
     # The model cannot tell these from its defaults when they have the same values.
-    for keyword, needs, met in (
-        ("stay_away", "--emigration markovian", modelling.get("emigration") == "markovian"),
-        ("leave", "--emigration random or markovian", modelling.get("emigration") != "none"),
-        ("theta", "--c power", modelling.get("c") == "power"),
-    ):
-        if keyword in modelling and not met and set_name is None:
-            raise click.UsageError(f"{flag(keyword)} needs {needs}.")
+    for name, keyword in family.declared().items():
+        other, wanted = keyword.needs or (name, ())
+        if (
+            wanted
+            and name in modelling
+            and set_name is None
+            and modelling.get(other, getattr(family, other)) not in wanted
+        ):
+            raise click.UsageError(f"{flag(name)} needs {flag(other)} {' or '.join(wanted)}.")
     return family
 
 
-def check_suits(family: Any, data: "CaptureData", set_name: str | None = None) -> None:
+def check_suits(family: type[FormulaFamily], data: "CaptureData", set_name: str | None = None) -> None:
     """The models' own messages give the remedies for Python."""
-    from ..models import CJS, RobustDesign
+    from ..data.base import describe, statistics_of
 
-    if family is not RobustDesign and data.secondary:
-        raise ModelError(
-            f"{family.__name__} does not suit these data ({data._description}). Give {_way('robust', set_name)}."
-        )
-    if family is CJS and (data.sites or len(data.states) > 1):
-        origin = data._statistics().origin if len(data.states) > 1 else None
-        raise ModelError(
-            f"CJS does not suit these data ({data._description}). Give {_way('multistate', set_name)}."
-            + (origin.rarest_state() if origin else "")
-        )
-    if family is RobustDesign and not data.secondary and set_name is None:
-        raise ModelError("The robust design needs the occasions in each session. Give them, as in --secondary 3,3,4.")
+    if family.suits(data):
+        return
+    if "secondary" in _keywords(family) and not data.secondary:
+        if set_name is None:  # A set may have the sessions among its defaults.
+            raise ModelError(
+                f"The {family.title.lower()} needs the occasions in each session. Give them, as in --secondary 3,3,4."
+            )
+        return
+    better = next(other for other in formula_families().values() if other.suits(data))
+    origin = statistics_of(data).origin if len(data.states) > 1 else None
+    raise ModelError(
+        f"{family.model_name} does not suit these data ({describe(data)}). Give {_way(better, set_name)}."
+        + (origin.rarest_state() if origin else "")
+    )
+
+
+def make_model(family: type[FormulaFamily], data: "CaptureData", modelling: Keywords) -> "Model":
+    from ..api.model import model_class
+
+    return model_class(family)(data, **model_keywords(modelling))
 
 
 def model_keywords(modelling: Keywords) -> Keywords:
@@ -133,8 +151,14 @@ def model_keywords(modelling: Keywords) -> Keywords:
 
 
 def has_maximum(model: "Model") -> bool:
-    return not model._coordinates.has_random_effects
+    from ..api.model import specification_of
+
+    return not specification_of(model).coordinates.has_random_effects
 
 
-def _way(family: str, set_name: str | None) -> str:
-    return f"--model {family}" if set_name is None else f"a set of {family} models"
+def _keywords(family: type[FormulaFamily]) -> list[str]:
+    return [each.name for each in fields(family)]
+
+
+def _way(family: type[FormulaFamily], set_name: str | None) -> str:
+    return f"--model {family.name}" if set_name is None else f"a set of {family.name} models"

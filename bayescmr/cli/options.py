@@ -68,7 +68,7 @@ def refuse(given: Iterable[str], reason: str) -> None:
 
 def read_data(paths: Sequence[str], reading: Keywords) -> "CaptureData":
     """``read``, for the ``paths`` of ``data_argument`` and the dict of ``reading_options``."""
-    from ..files import read
+    from ..api.files import read
 
     return read(list(paths), **reading)
 

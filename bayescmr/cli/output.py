@@ -1,5 +1,6 @@
 """A command's findings on standard output: as text while they arrive, or as one JSON object at the end."""
 
+import copy
 import json
 import math
 import sys
@@ -28,12 +29,13 @@ class Output:
 
     def __init__(self, as_json: bool) -> None:
         self.document: dict[str, Any] | None = {} if as_json else None
-        self._root, self._started, self._closed_pipe = self, False, False
+        # Bound to this object, so that the parts under it write through it too.
+        self._echo, self._started, self._closed_pipe = self._write, False, False
 
     def under(self, key: str) -> "Output":
         """The output whose JSON goes under ``key``."""
-        part = Output(False)
-        part._root, part.document = self._root, None if self.document is None else self.document.setdefault(key, {})
+        part = copy.copy(self)
+        part.document = None if self.document is None else self.document.setdefault(key, {})
         return part
 
     def record(self, **values: Any) -> None:
@@ -48,7 +50,7 @@ class Output:
     def text(self, *lines: Any) -> None:
         """A block of the text alone."""
         if self.document is None:
-            self._root._echo("\n" * self._root._started + "\n".join(map(str, lines)))
+            self._echo("\n".join(map(str, lines)))
 
     def table(self, frame: Any, title: str) -> None:
         """A table of the text alone."""
@@ -68,11 +70,11 @@ class Output:
         if self._closed_pipe:
             sys.exit(1)
 
-    def _echo(self, text: str) -> None:
+    def _write(self, text: str) -> None:
         # Files that are still to be written must not depend on a reader such as head staying to the end.
         try:
             if not self._closed_pipe:
-                click.echo(text)
+                click.echo("\n" * self._started + text)
         except BrokenPipeError:
             self._closed_pipe, sys.stdout = True, None
         self._started = True

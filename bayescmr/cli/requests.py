@@ -11,8 +11,8 @@ from .options import Keywords, bundle, count, option, switch
 from .output import Output, shows_progress
 
 if TYPE_CHECKING:
-    from ..fit import Fit
-    from ..posterior import Posterior
+    from ..api.fit import Fit
+    from ..api.posterior import Posterior
 
 
 def _rows(text: str) -> tuple[str, dict[str, list[Any]]]:
@@ -111,6 +111,7 @@ def _show_functions(out: Output, result: "Fit | Posterior", requests: Keywords) 
 
 
 def _stacked(result: "Fit | Posterior", tables: list[Any]) -> Any:
-    from ..reporting.overview import stacked
+    from ..api.result import record_of
+    from ..results.overview import stacked
 
-    return stacked(result, tables)
+    return stacked(record_of(result), tables)

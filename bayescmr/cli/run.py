@@ -16,9 +16,9 @@ from .paths import check_outputs, expand_wildcards
 from .reading import reading_text
 
 if TYPE_CHECKING:
-    from ..decks import Deck
-    from ..fit import Fit
-    from ..formats.deck_statements import Estimate
+    from ..api.decks import Deck
+    from ..api.fit import Fit
+    from ..formats.deck_statements import Estimate, Procedure
 
 _PROMPT = "Enter command line parameters [i=in_file] [l=out_file] [lines=n] [noecho]: "
 _SETTING = re.compile(r"(i|l|lines)=(.*)|noecho", re.IGNORECASE | re.DOTALL)
@@ -51,13 +51,15 @@ def run(words: Sequence[str], sample: bool, sampling: Keywords, seed: int | None
         raise click.UsageError(f"lines={length}: give the number of lines on a page, such as lines=9999.")
     check_outputs({"l=": settings.get("l")}, [settings["i"]] if "i" in settings else [])
 
+    from ..api.decks import deck_of
     from ..core.atomic import write_files
-    from ..decks import deck_of, read_deck
-    from ..formats.text import decode
+    from ..formats.text import decode, read_text
     from ..reporting.listing import paged
 
-    deck = deck_of(decode(typed, "standard input", encoding)) if typed else read_deck(settings["i"], encoding=encoding)
-    job = _Job(deck, sampling if sample else None)
+    deck, procedures = deck_of(
+        decode(typed, "standard input", encoding) if typed else read_text(settings["i"], encoding)
+    )
+    job = _Job(deck, procedures, sampling if sample else None)
     text = paged(job.lines(echoed="noecho" not in settings), deck.title, int(length))
     if "l" in settings:
         write_files({Path(settings["l"]): text})
@@ -113,34 +115,38 @@ class _Job:
     """A model that cannot be fitted is noted in ``failures``, and the others still run."""
 
     deck: "Deck"
+    procedures: list["Procedure"]
     sampling: Keywords | None
     fits: dict[str, "Fit"] = field(default_factory=dict)
     failures: list[str] = field(default_factory=list)
 
     def lines(self, echoed: bool) -> Iterator[str]:
-        from ..comparison import compare, likelihood_ratio_tests
+        from ..api.comparison import compare, likelihood_ratio_tests
+        from ..data.base import describe
+        from ..formats.deck_statements import read_estimates
         from ..reporting.listing import comparison_lines, echo
 
-        estimates = iter(self.deck._estimates)
-        for procedure in self.deck._procedures:
+        estimates = iter(read_estimates(self.procedures))
+        for procedure in self.procedures:
             yield from echo(procedure) if echoed else ()
             if procedure.kind == "MODEL":
-                yield from [f"Data: {self.deck.data._description}", ""]
+                yield from [f"Data: {describe(self.deck.data)}", ""]
             elif procedure.kind == "ESTIMATE":
                 yield from self._estimate(next(estimates))
             elif procedure.kind == "TEST" and self.fits:
                 yield from comparison_lines(compare(self.fits), likelihood_ratio_tests(self.fits))
 
     def _estimate(self, estimate: "Estimate") -> Iterator[str]:
+        from ..api.result import record_of
         from ..reporting.listing import fit_lines, posterior_lines
 
         name, model = estimate.name, self.deck.models[estimate.name]
         try:
             self.fits[name] = model.fit()
-            yield from fit_lines(estimate, model._listed, self.fits[name])
+            yield from fit_lines(estimate, record_of(self.fits[name]))
             if self.sampling is not None:
                 posterior = model.sample(**self.sampling, progress=sys.stderr.isatty())
-                yield from posterior_lines(name, model._listed, posterior)
+                yield from posterior_lines(name, record_of(posterior))
         except ModelError as error:
             self.failures.append(f"{estimate.procedure.head.place}: model {name}: {error}")
             yield from [f"ERROR: {self.failures[-1]}", ""]

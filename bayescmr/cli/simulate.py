@@ -54,7 +54,7 @@ def simulate(
     bayescmr simulate --marked 100,40,40 --secondary 3,3,4 --phi 0.8 --p 0.4 --leave 0.2
     bayescmr simulate fit.nc --expected
     """
-    from ..files import write
+    from ..api.files import write
 
     check_outputs({"--output": output}, [saved] if saved else [])
     if saved is None:
@@ -73,7 +73,7 @@ def simulate(
 
 
 def _from_values(study: Keywords, seed: int | None, expected: bool) -> "CaptureHistories":
-    from .. import studies
+    from ..api import studies
     from ..core.limits import check_limit
 
     if missing := [flag(name) for name in ("marked", "phi", "p") if name not in study]:

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from types import MappingProxyType
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,8 @@ from ..core.immutable import Immutable
 from ..core.labels import Label
 from .groups import group_levels
 from .statistics import NEVER, Statistics
+
+_Data = TypeVar("_Data", bound="CaptureData")
 
 
 class CaptureData(Immutable, ABC):
@@ -56,17 +58,17 @@ class CaptureData(Immutable, ABC):
 
         ``by`` names groups to keep apart. With ``secondary`` the times are sessions.
         """
-        return _release_table(self._tabulable(secondary), by, dead=False)
+        return _release_table(m_array_statistics(self, secondary), by, dead=False)
 
     def recovery_array(self, *, by: str | Sequence[str] = ()) -> pd.DataFrame:
         """Releases, and the interval (and site) in which those not caught again were recovered dead."""
         if not self.sites:
             raise DataError("These data have no dead recoveries. Read live-dead pairs with ldld=True.")
-        return _release_table(self._tabulable(None), by, dead=True)
+        return _release_table(m_array_statistics(self), by, dead=True)
 
     def session_patterns(self, secondary: Sequence[int] | None = None) -> pd.DataFrame:
         """How many animals showed each pattern of captures within a session, by the session of their last capture."""
-        stats = self._tabulable(secondary)
+        stats = m_array_statistics(self, secondary)
         patterns = stats.patterns
         if patterns is None or stats.secondary is None:
             raise DataError("Give the number of occasions in each session, such as secondary=[3, 3, 4].")
@@ -84,26 +86,8 @@ class CaptureData(Immutable, ABC):
             }
         )
 
-    def _tabulable(self, secondary: Sequence[int] | None) -> Statistics:
-        stats = self._statistics(self.secondary if secondary is None else secondary)
-        if stats.kind == "totals":
-            raise DataError("A SURGE file holds totals per cohort, not an m-array. Read the capture histories instead.")
-        return stats
-
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({self._description})"
-
-    @property
-    def _description(self) -> str:
-        facts = [f"{round(self.n_animals, 2):,} animals", f"{self.n_occasions} occasions"]
-        if self.secondary:
-            facts[-1] += f" in {len(self.secondary)} sessions"
-        if len(self.states) > 1:
-            facts.append("states " + " ".join(self.states))
-        if self.sites:
-            facts.append("dead recoveries" + (" at sites " + " ".join(self.sites) if len(self.sites) > 1 else ""))
-        facts += [f"{name} ({len(levels)} groups)" for name, levels in self.groups.items()]
-        return ", ".join(facts)
+        return f"{type(self).__name__}({describe(self)})"
 
 
 def _release_table(stats: Statistics, by: str | Sequence[str], dead: bool) -> pd.DataFrame:
@@ -141,3 +125,34 @@ def _labels(labels: Sequence[Label], positions: Ints) -> list[Label]:
 
 def _whole(counts: np.ndarray) -> np.ndarray:
     return counts.astype(np.int64) if (counts == np.round(counts)).all() else counts
+
+
+def statistics_of(data: CaptureData, secondary: Sequence[int] | None = None, by_occasion: bool = False) -> Statistics:
+    """The sufficient statistics, in the sessions ``secondary``; or else in the data's own, unless ``by_occasion``."""
+    return data._statistics(data.secondary if secondary is None and not by_occasion else secondary)  # noqa: SLF001
+
+
+def m_array_statistics(data: CaptureData, secondary: Sequence[int] | None = None) -> Statistics:
+    """The same, for data that hold an m-array."""
+    stats = statistics_of(data, secondary)
+    if stats.kind == "totals":
+        raise DataError("A SURGE file holds totals per cohort, not an m-array. Read the capture histories instead.")
+    return stats
+
+
+def with_reading(data: _Data, reading: Mapping[str, Any]) -> _Data:
+    """Data that were just made, with the record of how they were read."""
+    data._reading = dict(reading)  # noqa: SLF001
+    return data
+
+
+def describe(data: CaptureData) -> str:
+    facts = [f"{round(data.n_animals, 2):,} animals", f"{data.n_occasions} occasions"]
+    if data.secondary:
+        facts[-1] += f" in {len(data.secondary)} sessions"
+    if len(data.states) > 1:
+        facts.append("states " + " ".join(data.states))
+    if data.sites:
+        facts.append("dead recoveries" + (" at sites " + " ".join(data.sites) if len(data.sites) > 1 else ""))
+    facts += [f"{name} ({len(levels)} groups)" for name, levels in data.groups.items()]
+    return ", ".join(facts)

@@ -14,6 +14,7 @@ from ..core.arrays import Floats
 from ..core.errors import DataError
 from ..core.labels import Label
 from ..core.limits import check_limit
+from .base import statistics_of
 from .groups import group_columns
 from .histories import CaptureHistories
 from .statistics import NEVER, Statistics
@@ -72,4 +73,4 @@ def totals_summary(
     )
     if made_up.secondary:
         raise DataError(f"{place}: an interval of 0 makes a robust design, which needs the histories. Read those.")
-    return Summary(replace(made_up._statistics(), kind="totals", history_maximum=None, origin=None))
+    return Summary(replace(statistics_of(made_up), kind="totals", history_maximum=None, origin=None))

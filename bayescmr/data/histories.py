@@ -1,7 +1,7 @@
 """Capture histories: who was caught when, in which state, and what became of them."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from ..core.labels import Label
 from ..core.limits import check_limit
 from . import codes as signs
 from . import validation as check
-from .base import CaptureData
+from .base import CaptureData, with_reading
 from .captures import capture_arguments
 from .frames import history_arguments
 from .groups import Groups, group_levels
@@ -161,9 +161,7 @@ class CaptureHistories(CaptureData):
             parts = history_arguments(
                 InputTable(frame), groups=groups, covariates=covariates, columns=columns, pad_to=pad_to, **layout
             )
-        data = cls(**parts)
-        data._reading = reading
-        return data
+        return with_reading(cls(**parts), reading)
 
     @classmethod
     def from_captures(
@@ -190,9 +188,7 @@ class CaptureHistories(CaptureData):
             parts = capture_arguments(
                 InputTable(frame), groups=groups, covariates=covariates, columns=columns, **dates, **layout
             )
-        data = cls(**parts)
-        data._reading = reading
-        return data
+        return with_reading(cls(**parts), reading)
 
     @property
     def groups(self) -> dict[str, list[Label]]:
@@ -245,7 +241,7 @@ class CaptureHistories(CaptureData):
             keep &= self._covariates[name].isin(wanted).to_numpy()
         if not keep.any():
             raise DataError(f"No animal has {levels}. Choose other groups.")
-        rows, parts = np.flatnonzero(keep), self._arguments()
+        rows, parts = np.flatnonzero(keep), arguments_of(self)
         for name in "histories", "counts", "recoveries":
             parts[name] = None if parts[name] is None else [parts[name][row] for row in rows]
         parts["covariates"] = {
@@ -257,12 +253,12 @@ class CaptureHistories(CaptureData):
     def drop(self, *names: str) -> Self:
         """The same animals without some covariates, or pooled over some groups."""
         self._require_covariates(names)
-        return self._remade(self._arguments() | {"covariates": self._covariates.drop(columns=list(names))})
+        return self._remade(arguments_of(self) | {"covariates": self._covariates.drop(columns=list(names))})
 
     def rename(self, **names: str) -> Self:
         """The same animals with covariates or groups renamed, such as ``data.rename(age="age_class")``."""
         self._require_covariates(names)
-        return self._remade(self._arguments() | {"covariates": self._covariates.rename(columns=names)})
+        return self._remade(arguments_of(self) | {"covariates": self._covariates.rename(columns=names)})
 
     def merge_sessions(self, secondary: Sequence[int] | None = None) -> Self:
         """A robust design as ordinary histories, with one occasion per session: caught in it or not."""
@@ -276,20 +272,18 @@ class CaptureHistories(CaptureData):
             "sessions": None,
         }
         layout["histories"] = merged
-        return self._remade(self._arguments() | layout)
+        return self._remade(arguments_of(self) | layout)
 
     def merge_states(self) -> Self:
         """The same histories with every state written as 1, for a single-state analysis."""
         table = str.maketrans(dict.fromkeys(self.states, "1"))
         histories = [history.translate(table) for history in self.histories]
-        return self._remade(self._arguments() | {"histories": histories, "states": ["1"]})
+        return self._remade(arguments_of(self) | {"histories": histories, "states": ["1"]})
 
     def _remade(self, arguments: dict[str, Any]) -> Self:
         """Data that come from the same file as these."""
         arguments.setdefault("where", self._places)
-        data = type(self)(**arguments)
-        data._reading = self.reading
-        return data
+        return with_reading(type(self)(**arguments), self.reading)
 
     def _require_covariates(self, names: Iterable[str]) -> None:
         if unknown := [name for name in names if name not in self._covariates]:
@@ -303,12 +297,6 @@ class CaptureHistories(CaptureData):
             return None
         starts = np.cumsum([0, *self.intervals])[np.cumsum([0, *secondary[:-1]])]
         return tuple(np.diff(starts).tolist())
-
-    def _arguments(self) -> dict[str, Any]:
-        """What the constructor needs to make these data again."""
-        names = "histories", "counts", "covariates", "states", "times", "secondary", "sessions", "intervals", "title"
-        dead = {"recoveries": self.recoveries if self.sites else None, "sites": self.sites or None}
-        return {name: getattr(self, name) for name in names} | dead
 
     def _statistics(self, secondary: Sequence[int] | None = None) -> Statistics:
         key = None if secondary is None else check.checked_secondary(secondary, self.n_occasions)
@@ -365,6 +353,26 @@ class CaptureHistories(CaptureData):
             history_maximum=history_maximum(followed, [recovered, site], lost, counts, cohorts),
             origin=origin,
         )
+
+
+class Codes(NamedTuple):
+    """Each row of histories as numbers: ``captures`` as in ``history_text``, and a recovery's interval and site."""
+
+    captures: Ints
+    lost: Bools
+    recovered: Ints
+    site: Ints
+
+
+def codes_of(data: CaptureHistories) -> Codes:
+    return Codes(data._captures, data._lost, data._recovered, data._site)  # noqa: SLF001
+
+
+def arguments_of(data: CaptureHistories) -> dict[str, Any]:
+    """What the constructor needs to make these data again."""
+    names = "histories", "counts", "covariates", "states", "times", "secondary", "sessions", "intervals", "title"
+    dead = {"recoveries": data.recoveries if data.sites else None, "sites": data.sites or None}
+    return {name: getattr(data, name) for name in names} | dead
 
 
 def _ordered(found: Any, declared: Sequence[Label] | None, what: str, place: str) -> tuple[str, ...]:

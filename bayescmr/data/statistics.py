@@ -55,6 +55,7 @@ class Statistics:
     ``(unit, occasion)`` over secondary occasions. Categorical covariates are the groups. ``kind`` says how much is
     known: whole ``"histories"``; only ``"releases"`` and their next encounters, so no cohorts; or per-cohort
     ``"totals"``, where the releases are just one arrangement that has those totals. Only histories have an ``origin``.
+    ``doubts`` are on what a model has had to assume about them.
     """
 
     kind: Literal["histories", "releases", "totals"]
@@ -73,6 +74,7 @@ class Statistics:
     lost: Bools | None = None
     history_maximum: float | None = None
     origin: Origin | None = None
+    doubts: tuple[str, ...] = ()
 
     @cached_property
     def groups(self) -> pd.DataFrame:

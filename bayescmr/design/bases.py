@@ -1,4 +1,4 @@
-"""The free coordinates, the free coordinates, of one linear predictor, chosen so that each has a standard prior.
+"""The free coordinates of one linear predictor, chosen so that each has a standard prior.
 
 A probability with a free value of its own gets its logit as a coordinate, whatever the link and the coding. The
 remaining rows get their mean and standardised effects. Neither depends on how the formula is written or on the unit
@@ -170,6 +170,7 @@ def _own_priors(
         if stated:
             listed = [repr(prior) if key == EVERY else f"{prior!r} for {key}" for key, prior in stated.items()]
             text = ", ".join(listed) + ("" if EVERY in stated else f", otherwise {text}")
+        text += predictor.bounds_text
         suffix = "" if len(blocks) == 1 else f"_{block.shape[1]}"
         prior_blocks.append(PriorBlock(f"{name}_free{suffix}", SHARES, first, text, alpha))
     _refuse_unknown(stated, seen, f"free value of {name}")

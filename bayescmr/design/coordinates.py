@@ -32,16 +32,16 @@ class Coordinates:
 
     @cached_property
     def prior_blocks(self) -> list[PriorBlock]:
-        return [prior_block for basis in self.bases for prior_block in basis.prior_blocks]
+        return [block for basis in self.bases for block in basis.prior_blocks]
 
     @property
     def start(self) -> Floats:
-        return np.concatenate([np.empty(0), *(prior_block.start for prior_block in self.prior_blocks)])
+        return np.concatenate([np.empty(0), *(block.start for block in self.prior_blocks)])
 
     @property
     def spread(self) -> Floats:
         """How far to scatter each coordinate so that linear predictors scatter by about 1."""
-        sizes = [(len(prior_block.start), prior_block.kind == SHARES) for prior_block in self.prior_blocks]
+        sizes = [(len(block.start), block.kind == SHARES) for block in self.prior_blocks]
         return np.concatenate([np.empty(0), *(np.full(size, 1 if own else size**-0.5) for size, own in sizes)])
 
     @property
@@ -129,7 +129,7 @@ def random_effects(basis: Basis, points: Floats) -> list[tuple[Floats, Floats]]:
 
 def groupings(basis: Basis) -> Iterator[tuple[int, int, float]]:
     first = 0
-    for prior_block, following in zip(basis.prior_blocks, basis.prior_blocks[1:], strict=False):
-        if prior_block.kind == code.HALF_NORMAL:
-            yield first, len(following.start), prior_block.scale
-        first += len(prior_block.start)
+    for block, following in zip(basis.prior_blocks, basis.prior_blocks[1:], strict=False):
+        if block.kind == code.HALF_NORMAL:
+            yield first, len(following.start), block.scale
+        first += len(block.start)

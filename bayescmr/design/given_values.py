@@ -1,4 +1,4 @@
-"""From values that a user gives for the parameters to the coordinates the free coordinates."""
+"""From values that a user gives for the parameters to the free coordinates."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -42,40 +42,47 @@ def _part(basis: Basis, real: Real, given: Any, exact: bool) -> Floats:
     predictor, matrix = basis.predictor, basis.predictor.matrix
     if matrix.random:
         raise ModelError(f"{real.name} has random effects. Give its values to a model that has that term as a factor.")
-    inner = LOG if predictor.positive else LOGIT
     if isinstance(given, Mapping):
-        low, span = predictor.low[basis.own], predictor.span[basis.own]
         if set(given) != set(matrix.names) or not all(map(is_number, given.values())):
             raise ModelError(f"Give a number for each coefficient of {real.name}: {', '.join(matrix.names)}.")
-        eta = matrix.x @ np.array([given[name] for name in matrix.names], float)
-        own = (
-            eta[basis.own]
-            if predictor.set_sizes is not None
-            else inner.apply(_inside(basis, (predictor.link.invert(eta[basis.own]) - low) / span))
-        )
+        return free_of_coefficients(basis, np.array([given[name] for name in matrix.names], float))
+    inner = LOG if predictor.positive else LOGIT
+    values = (_per_row(real, given)[predictor.real_row] - predictor.low) / predictor.span
+    shares = _inside(basis, values)
+    if predictor.set_sizes is None:
+        linear, inner_linear = predictor.link.apply(shares), inner.apply(shares)
     else:
-        values = (_per_row(real, given)[predictor.real_row] - predictor.low) / predictor.span
-        shares = _inside(basis, values)
-        if predictor.set_sizes is None:
-            linear, inner_linear = predictor.link.apply(shares), inner.apply(shares)
-        else:
-            linear = inner_linear = np.log(shares / shares[predictor.row == UNUSED].repeat(predictor.set_sizes))
-            sums = np.add.reduceat(values, np.cumsum(predictor.set_sizes) - predictor.set_sizes)
-            if exact and not np.allclose(sums, 1, atol=1e-6):
-                raise ModelError(
-                    f"Each row of {real.name} must add up to 1. See model.design({real.name!r}) for the order."
-                )
-        eta, own = np.empty((2, matrix.x.shape[0] + 1))
-        eta[predictor.row], own[predictor.row] = linear, inner_linear
-        eta, own = eta[:-1], own[basis.own]
-        fitted = np.append(matrix.x @ matrix.fit(eta), 0)
-        if exact and not np.allclose(fitted[predictor.row], linear, atol=1e-4):
+        linear = inner_linear = np.log(shares / shares[predictor.row == UNUSED].repeat(predictor.set_sizes))
+        sums = np.add.reduceat(values, np.cumsum(predictor.set_sizes) - predictor.set_sizes)
+        if exact and not np.allclose(sums, 1, atol=1e-6):
             raise ModelError(
-                f"The formula for {real.name} cannot produce these values. Give its coefficients instead, by name: "
-                f"{', '.join(matrix.names)}."
+                f"Each row of {real.name} must add up to 1. See model.design({real.name!r}) for the order."
             )
+    eta, own = np.empty((2, matrix.x.shape[0] + 1))
+    eta[predictor.row], own[predictor.row] = linear, inner_linear
+    eta, own = eta[:-1], own[basis.own]
+    fitted = np.append(matrix.x @ matrix.fit(eta), 0)
+    if exact and not np.allclose(fitted[predictor.row], linear, atol=1e-4):
+        raise ModelError(
+            f"The formula for {real.name} cannot produce these values. Give its coefficients instead, by name: "
+            f"{', '.join(matrix.names)}."
+        )
+    return _joined(basis, own, eta)
+
+
+def free_of_coefficients(basis: Basis, beta: Floats) -> Floats:
+    """The coordinates of a predictor's fixed effects."""
+    predictor, eta = basis.predictor, basis.predictor.matrix.x @ beta
+    if predictor.set_sizes is not None:
+        return _joined(basis, eta[basis.own], eta)
+    shares = (predictor.link.invert(eta[basis.own]) - predictor.low[basis.own]) / predictor.span[basis.own]
+    return _joined(basis, (LOG if predictor.positive else LOGIT).apply(_inside(basis, shares)), eta)
+
+
+def _joined(basis: Basis, own: Floats, eta: Floats) -> Floats:
+    """From the coordinates of the rows with values of their own, and the linear predictor of all."""
     eta[basis.own] = 0
-    w = np.linalg.lstsq(basis.mix, matrix.fit(eta) - basis.offset)[0] if basis.mix.size else np.empty(0)
+    w = np.linalg.lstsq(basis.mix, basis.predictor.matrix.fit(eta) - basis.offset)[0] if basis.mix.size else np.empty(0)
     return basis.per_interval(np.append(own, w))
 
 

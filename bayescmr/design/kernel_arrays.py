@@ -95,9 +95,9 @@ def _design(basis: Basis, n_coefficients: int) -> tuple[SparseRows, Ints, Ints]:
 
 def _priors(coordinates: Coordinates) -> Priors:
     kind, alpha, reference = [], [], []
-    for prior_block in coordinates.prior_blocks:
-        size, ones = prior_block.alpha.shape[1] - 1, np.ones(len(prior_block.start))
-        kind.append(np.full(len(ones), size if prior_block.kind == SHARES else prior_block.kind))
-        alpha.append(prior_block.alpha[:, :-1].ravel() if prior_block.kind == SHARES else ones)
-        reference.append(np.repeat(prior_block.alpha[:, -1], size) if prior_block.kind == SHARES else ones)
+    for block in coordinates.prior_blocks:
+        size, ones = block.alpha.shape[1] - 1, np.ones(len(block.start))
+        kind.append(np.full(len(ones), size if block.kind == SHARES else block.kind))
+        alpha.append(block.alpha[:, :-1].ravel() if block.kind == SHARES else ones)
+        reference.append(np.repeat(block.alpha[:, -1], size) if block.kind == SHARES else ones)
     return Priors(_joined(kind), _joined(alpha), _joined(reference))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,7 @@ class Parameter:
         given: the user's formula, or a number that fixes it.
         time: the interval of each element, or its occasion if ``at_occasion``.
         variables: the design variables, other than time, that vary over the elements.
-        lag: a element matters only this many steps after a stratum's first release, or later.
+        lag: an element matters only this many steps after a stratum's first release, or later.
         sampling: the sampling occasion of each element, for a detection probability.
         across: for probabilities that sum to 1, the variable that names them. Each element is then a whole set, with
             ``reference`` its default reference cell.
@@ -71,6 +71,20 @@ class Options:
     links: Mapping[str, str] = field(default_factory=dict)
     fixed: Sequence[Mapping[str, Any]] = ()
     version_1: bool = False
+
+    @classmethod
+    def of(cls, keywords: Mapping[str, Any], version_1: bool) -> "Options":
+        given = {each.name: keywords[each.name] for each in fields(cls) if keywords.get(each.name) is not None}
+        if isinstance(given.get("fixed"), Mapping):
+            given["fixed"] = [given["fixed"]]
+        for name, example in ("time_covariates", "{'flood': [0, 1, 1, 0]}"), ("links", "{'phi': 'sin'}"):
+            if not hasattr(given.get(name, {}), "items"):
+                raise ModelError(f"{name}={given[name]!r}: give them by name, such as {example}.")
+        if not isinstance(given.get("fixed", ()), list | tuple):
+            raise ModelError(
+                f"fixed={given['fixed']!r}: give a list like [{{'parameter': 'p', 'value': 0, 'time': 7}}]."
+            )
+        return cls(**given, version_1=version_1)
 
 
 @contextmanager

@@ -3,15 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..core.arrays import Array, Bools, Floats, Ints
 from ..core.labels import row_labels
+from ..data.statistics import Statistics
 from ..likelihood.expression_graph import ZERO, ExpressionGraph
 from .columns import Column
-from .links import MLOGIT, Link, interval_link
+from .links import LOG, LOGLOG, MLOGIT, Link, interval_link
 from .matrices import Matrix
 from .parameters import Fixed, Options, Parameter, about, chosen_links, fixed_values
 from .strata import Strata, make_strata
@@ -26,7 +28,8 @@ class Real:
 
     ``scale`` is the link on which Wald intervals are formed. ``low`` and ``high`` are the values that a row can reach.
     ``captions`` are a deck's own labels for the rows, which tables show as ``label``. A survival per unit of time has
-    the ``length`` of a typical interval: how near it is to 0 or 1 is judged over that.
+    the ``length`` of a typical interval: how near it is to 0 or 1 is judged over that. Probabilities that add up
+    to 1 do so ``across`` a column. A number of animals ``is_count``, and ``low`` is then the number seen.
     """
 
     name: str
@@ -39,6 +42,14 @@ class Real:
     high: Floats | float = 1.0
     captions: Array | None = None
     length: float = 1.0
+    across: str | None = None
+    is_count: bool = False
+
+    @classmethod
+    def computed(cls, name: str, columns: dict[str, Column], size: int, **more: Any) -> "Real":
+        """Rows that are a function of the values."""
+        unfixed: dict[str, Any] = {"fixed": np.zeros(size, bool), "notes": np.full(size, "", object)}
+        return cls(name=name, columns=columns, positions=np.empty(0, np.int64), **unfixed, **more)
 
     @cached_property
     def frame(self) -> pd.DataFrame:
@@ -59,6 +70,7 @@ class Predictor:
     reference cells have the row ``UNUSED``, and ``cell`` says which of the set's cells each is. ``start`` is a
     starting value as a share of the span. ``real_row`` is a row of the ``Real`` of this name that shows the value.
     For survival, the coordinates and default priors are those of an interval of this ``length``.
+    ``bounds_text`` ends the description of the prior.
     """
 
     name: str
@@ -74,6 +86,7 @@ class Predictor:
     cell: Ints | None = None
     positive: bool = False
     length: float = 1.0
+    bounds_text: str = ""
 
     @property
     def interval_text(self) -> str:
@@ -82,7 +95,7 @@ class Predictor:
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """All the real parameters of a model. ``positions[name]`` is ``(stratum, element)``, or ``(stratum, element, cell)``."""
+    """A model's real parameters. ``positions[name]`` is ``(stratum, element)``, or ``(stratum, element, cell)``."""
 
     strata: Strata
     graph: ExpressionGraph
@@ -93,9 +106,21 @@ class Design:
     rules: Sequence[Fixed] = ()
     doubts: Sequence[str] = ()
 
+    @property
+    def remarks(self) -> list[str]:
+        return [
+            f"The formula for {each.name} acts on the {each.link.name} of survival per unit of time, as in MARK, so "
+            "in another unit it is a slightly different model. With the loglog link it is not."
+            for each in self.predictors
+            if each.length != 1
+            and each.link not in (LOG, LOGLOG)
+            and (each.matrix.random or not each.matrix.free_rows().all())
+        ]
 
-def make_design(parameters: Sequence[Parameter], variables: Variables, options: Options) -> Design:
+
+def make_design(parameters: Sequence[Parameter], stats: Statistics, options: Options) -> Design:
     """Turn formulas, links and fixed values into tables and predictors."""
+    variables = Variables.of(stats, options)
     rules, links = fixed_values(options, parameters), chosen_links(options, parameters)
     needed: set[str] = set()
     doubts: list[str] = []
@@ -108,7 +133,9 @@ def make_design(parameters: Sequence[Parameter], variables: Variables, options: 
                     variables.check(parameter, name)
             needed.update(names)
             doubts += filter(None, (variables.by_time[n].doubt(parameter) for n in names if n in variables.by_time))
-    design = Design(make_strata(variables.stats, needed), ExpressionGraph(), [], [], {}, parameters, rules, doubts)
+    design = Design(
+        make_strata(stats, needed), ExpressionGraph(), [], [], {}, parameters, rules, [*doubts, *stats.doubts]
+    )
     for parameter in parameters:
         own_rules = [rule for rule in rules if rule.parameter == parameter.name]
         table = make_table(parameter, own_rules, variables, design.strata)
@@ -128,7 +155,7 @@ def _add(design: Design, parameter: Parameter, table: DesignTable, link: Link, l
         if link is MLOGIT:
             positions[sets, cells] = linked = graph.reserve(len(sets))
             sizes = np.bincount(sets)
-            span, extra = left[sets], {"set_sizes": sizes[sizes > 0], "cell": cells}
+            span, extra = left[sets], dict[str, Any](set_sizes=sizes[sizes > 0], cell=cells)
         else:
             linked = graph.reserve(table.matrix.x.shape[0])
             positions[sets, cells] = linked[table.row[sets, cells]]
@@ -171,10 +198,11 @@ def _add(design: Design, parameter: Parameter, table: DesignTable, link: Link, l
             notes=table.notes[sets],
             scale=interval_link(link),
             length=parameter.length,
-            high=np.inf
-            if parameter.positive
-            else np.where(settled.ravel(), 1, left[sets])
+            high=np.where(settled.ravel(), 1, left[sets])
             if parameter.across
+            else np.inf
+            if parameter.positive
             else 1.0,
+            across=parameter.across[0] if parameter.across else None,
         )
     )

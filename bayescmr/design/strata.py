@@ -16,7 +16,7 @@ BY_RELEASE = "since_capture"
 
 @dataclass(frozen=True, eq=False)
 class Strata:
-    """Arrays are ``(stratum,)``. A stratum is followed from ``start``, when ``entry`` says that animals are first marked.
+    """Arrays are ``(stratum,)``. Each is followed from ``start``, when ``entry`` says that animals are first marked.
 
     If parameters depend on the last capture, each kind of animal has a stratum for every time at which it could be
     released, and ``start`` is that time.
@@ -56,18 +56,18 @@ def make_strata(stats: Statistics, variables: Collection[str]) -> Strata:
 
     by_release = BY_RELEASE in variables and BY_RELEASE not in covariates
     sizes = n_times - start if by_release else np.ones_like(start)
-    first, kind_of_pool = np.cumsum(sizes) - sizes, np.repeat(np.arange(len(start)), sizes)
-    entry = np.zeros(len(kind_of_pool), bool)
+    first, kind_of_stratum = np.cumsum(sizes) - sizes, np.repeat(np.arange(len(start)), sizes)
+    entry = np.zeros(len(kind_of_stratum), bool)
     entry[first] = True
     if by_release and stats.patterns is not None:
         new = stats.patterns.previous == NEVER
         marked = kind[stats.patterns.unit[new]]
         entry[first[marked] + stats.patterns.session[new] - start[marked]] = True
-    unit = example[kind_of_pool]
+    unit = example[kind_of_stratum]
     return Strata(
         covariates={name: column[unit] for name, column in covariates.items()},
         cohort=None if cohort is None else cohort[unit],
-        start=start[kind_of_pool] + np.arange(len(unit)) - first[kind_of_pool],
+        start=start[kind_of_stratum] + np.arange(len(unit)) - first[kind_of_stratum],
         entry=entry,
         unsampled=None if stats.unsampled is None else stats.unsampled[unit],
         by_release=by_release,

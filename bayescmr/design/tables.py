@@ -95,7 +95,7 @@ def make_table(parameter: Parameter, rules: Sequence[Fixed], variables: Variable
 
 
 def _entries(parameter: Parameter, names: set[str], strata: Strata, dotted: bool) -> tuple[Ints, Bools, Ints, Ints]:
-    """Pool the strata further, for this parameter. Returns their profiles, the live elements of each, and those pairs."""
+    """Merge the strata for this parameter. Returns their profiles, the live elements of each, and those pairs."""
     keys = [column.codes for name, column in strata.covariates.items() if name in names]
     if strata.cohort is not None and names & BY_COHORT:
         keys.append(strata.cohort)

@@ -91,8 +91,10 @@ class TimeCovariate:
         )
 
     def column(self, parameter: Parameter) -> Column:
-        """The value for each element. By label it is that of the element's own time; in a list of intervals, an occasion
-        takes that of the interval that ends at it."""
+        """The value for each element. By label it is that of the element's own time.
+
+        In a list of intervals, an occasion takes that of the interval that ends at it.
+        """
         if self.by_label is not None and self.uses_labels(parameter):
             return self.by_label[parameter.time]
         assert self.in_order is not None

@@ -28,8 +28,12 @@ def as_modelled(stats: Statistics, options: Options, given: Iterable[Any]) -> St
     if options.intervals is not None:
         sizes = [len(stats.times) - 1, *[len(stats.times)] * bool(stats.sites)]
         stats = replace(stats, intervals=checked_intervals(options.intervals, sizes, ModelError))
-    elif stats.intervals is None and (implied := intervals_from_labels(stats)[0]):
-        stats = replace(stats, intervals=(1.0,) * len(implied) if options.version_1 else implied)
+    elif stats.intervals is None and options.version_1:
+        implied = intervals_from_labels(stats)[0]
+        stats = replace(stats, intervals=implied and (1.0,) * len(implied))
+    elif stats.intervals is None:
+        implied, doubt = intervals_from_labels(stats)
+        stats = replace(stats, intervals=implied, doubts=(doubt,) * bool(doubt))
     words = {word for formula in given if isinstance(formula, str) for word in re.findall(r"[\w.]+", formula)}
     spelling = {word.casefold(): word for word in sorted(words - set(stats.covariates))}
     folded = [str(name).casefold() for name in stats.covariates]
@@ -41,10 +45,17 @@ def as_modelled(stats: Statistics, options: Options, given: Iterable[Any]) -> St
     return replace(stats, covariates=stats.covariates.rename(columns=names)) if names else stats
 
 
-def survival(stats: Statistics) -> dict[str, Any]:
-    """What sets a survival per unit of time apart from other parameters, as keywords of ``Parameter``."""
-    length = typical_interval(stats)
-    return {"length": length, "start": float(np.clip(0.65 ** (1 / length), 1e-300, 1 - 1e-12))}
+def survival(name: str, given: Any, stats: Statistics) -> Parameter:
+    """A survival per unit of time, with an element for each interval."""
+    length, time = typical_interval(stats), np.arange(len(stats.times) - 1)
+    start = float(np.clip(0.65 ** (1 / length), 1e-300, 1 - 1e-12))
+    return Parameter(name=name, given=given, time=time, length=length, start=start)
+
+
+def capture(name: str, given: Any, stats: Statistics) -> Parameter:
+    """A capture probability, with an element for each occasion after the first."""
+    time = np.arange(1, len(stats.times))
+    return Parameter(name=name, given=given, time=time, at_occasion=True, lag=1, sampling=time)
 
 
 @dataclass(frozen=True, eq=False)

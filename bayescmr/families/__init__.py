@@ -1,1 +1,1 @@
-"""Which real parameters each family has, and how they feed the recursion."""
+"""The ``Family`` protocol, its registry, and a module or folder for each family."""

@@ -1,12 +1,13 @@
 """A model of any family, bound to its data: everything that fitting, sampling, checking and simulating start from."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Bools, Floats, Ints
 from ..core.errors import DataError
 from ..data.statistics import NEVER, Statistics
 from ..design.columns import Column
@@ -16,43 +17,87 @@ from ..design.reals import Design, Real
 from ..likelihood.arrays import Chain
 from ..likelihood.kernel import Kernel
 from ..likelihood.observations import Cells, Terms
-from .sessions import Sessions
+from .cohorts import Cohorts
 
 
 @dataclass(frozen=True, eq=False)
 class PIM:
-    """A parameter in full, in the form that all models of a family share. ``positions`` is ``(stratum, element)``.
+    """A parameter index matrix: a parameter in full, in the form that all models of a family share.
 
-    A element concerns the animals released by its ``latest`` time.
+    ``positions`` is ``(stratum, element)``. An element concerns the animals released by its ``latest`` time. The
+    ``kept`` columns are shown even where no value depends on them.
     """
 
     positions: Ints
     columns: dict[str, Column]
     latest: Ints
+    kept: tuple[str, ...] = ()
 
     @classmethod
-    def by_time(cls, stats: Statistics, positions: Ints, shift: int = 0, **axes: Sequence[str]) -> "PIM":
-        """From ``(stratum, step, *axes)``. ``shift`` is 1 for a parameter of the occasion that ends each step."""
+    def by_time(
+        cls, stats: Statistics, positions: Ints, shift: int = 0, *, whole: bool = False, **axes: Sequence[str]
+    ) -> "PIM":
+        """From ``(stratum, step, *axes)``. ``shift`` is 1 for a parameter of the occasion that ends each step.
+
+        A matrix is shown ``whole``.
+        """
         step, *codes = np.indices(positions.shape[1:]).reshape(positions.ndim - 1, -1)
         columns = {
             name: Column.of_labels(labels, code) for (name, labels), code in zip(axes.items(), codes, strict=True)
         }
         hidden = codes[0] >= len(stats.states) if "state" in axes else 0
         columns["time"] = Column.of_labels(stats.times, step + shift)
-        return cls(positions.reshape(len(positions), len(step)), columns, step - hidden)
+        return cls(positions.reshape(len(positions), len(step)), columns, step - hidden, tuple(axes) * whole)
+
+
+@dataclass(frozen=True, eq=False)
+class Derived:
+    """Rows that are computed from the values at ``positions``. Unless a subclass says otherwise, they are these."""
+
+    reals: list[Real]
+    positions: Ints
+
+    def compute(self, values: Floats, rng: np.random.Generator | None) -> Floats:
+        """``(draw, row)`` from ``(draw, position)``. A row that still varies is drawn with ``rng``, or is its mean."""
+        return values
+
+    def sampling_variance(self, values: Floats) -> Floats:
+        """The variance of each row if ``values`` were known."""
+        return np.zeros(sum(len(real.fixed) for real in self.reals))
+
+
+@dataclass(frozen=True)
+class Listed:
+    """A row of a deck's printout. Those with the same ``unique`` number are one; it is negative if fixed."""
+
+    number: int
+    unique: int
+    label: str
+    position: int
 
 
 @dataclass(frozen=True, eq=False)
 class BoundModel:
-    """``derived`` are reported beside the real parameters; ``remarks`` are lines for printouts."""
+    """The likelihood is that of the chain's m-array. A subclass adds binomial terms, by the methods at the end.
+
+    Attributes:
+        starts: the fewest that a search for the maximum should try.
+        remarks: lines for printouts.
+        switches: for a chain of two states, each one's parameter for the chance of being in the second next.
+        constrained: builders of other versions of the model, to take its place if they are less confounded.
+        listed: the parameters as a deck numbers them.
+    """
 
     stats: Statistics
     design: Design
     chain: Chain
     pims: dict[str, PIM]
-    sessions: Sessions | None = None
-    derived: list[Real] = field(default_factory=list)
-    remarks: list[str] = field(default_factory=list)
+    starts: int = 1
+    derived: Sequence[Derived] = ()
+    remarks: Sequence[str] = ()
+    switches: Mapping[str, str] = field(default_factory=dict)
+    constrained: Sequence[Callable[[], "BoundModel"]] = ()
+    listed: Sequence[Listed] = ()
 
     @cached_property
     def _pooled(self) -> tuple[Cells, Ints]:
@@ -86,12 +131,49 @@ class BoundModel:
 
     @cached_property
     def terms(self) -> Terms:
-        return Terms() if self.sessions is None else self.sessions.observed_terms()
-
-    def expected_terms(self, values: Floats, rng: np.random.Generator | None = None) -> Terms:
-        return Terms() if self.sessions is None else self.sessions.expected_terms(values, rng)
+        terms, unit = self.unit_terms()
+        counts = self.stats.counts[unit]
+        return Terms(terms.position, terms.successes * counts, terms.failures * counts).pooled()
 
     def kernel(self, coordinates: Coordinates, cells: Cells | None = None, terms: Terms | None = None) -> Kernel:
         """The likelihood of the observed data, or of other cells and terms."""
         cells, terms = self.cells if cells is None else cells, self.terms if terms is None else terms
         return Kernel.assemble(*kernel_arrays(self.design, coordinates), self.chain, cells, terms)
+
+    @property
+    def effective_sample_size(self) -> float:
+        """The n of AICc."""
+        return self.stats.effective_sample_size
+
+    def unit_terms(self) -> tuple[Terms, Ints]:
+        """The binomial terms for one animal of each unit, and the unit of each term."""
+        return Terms(), np.empty(0, np.int64)
+
+    def describe_term(self, term: int) -> str:
+        """The events behind one of those, for a message."""
+        return "Some captures"
+
+    def expected_terms(self, values: Floats, rng: np.random.Generator | None = None) -> Terms:
+        """Terms with their expected counts, or with ``rng`` a random weight on everything that could happen."""
+        return Terms()
+
+    def terms_expected_by(self, other: Self, values: Floats) -> Terms:
+        """This model's terms, with the counts that another model of the same data expects at its ``values``."""
+        return Terms()
+
+    def other_cohorts(self) -> list[Cohorts]:
+        """The cells behind the terms, for the tests of fit."""
+        return []
+
+    def capture_chance(self, values: Floats, stratum: Ints, time: int, new: Bools, earlier: Ints) -> Floats:
+        """``(animal, observed state)``, on the next occasion of ``time``, after the captures ``earlier`` in it.
+
+        The ``new`` animals are those known to be first caught at this time.
+        """
+        return np.where(
+            new[:, None], 1, values[self.chain.detection[stratum, max(time - 1, 0), : len(self.stats.states)]]
+        )
+
+    def ways_of_capture(self, values: Floats, stratum: Ints, time: int) -> Floats:
+        """``(2, stratum)``: the records that a capture at ``time`` can leave, and the sum of 1 / their chances."""
+        return np.ones((2, len(stratum)))

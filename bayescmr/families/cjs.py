@@ -1,34 +1,54 @@
 """Cormack-Jolly-Seber: one hidden state, alive."""
 
-from typing import Any
+from __future__ import annotations
 
-import numpy as np
+from typing import TYPE_CHECKING
 
 from ..core.errors import ModelError
-from ..data.statistics import Statistics
-from ..design.parameters import Options, Parameter
-from ..design.reals import make_design
-from ..design.timing import interval_lengths
-from ..design.variables import Variables, survival
-from ..likelihood.expression_graph import ONE
-from .bound import BoundModel
-from .multistate import multistate_model
+from .family import FormulaFamily, FormulaLike, parameter
+
+if TYPE_CHECKING:
+    from ..data.base import CaptureData
+    from ..data.statistics import Statistics
+    from ..design.parameters import Parameter
+    from ..design.reals import Design
+    from .bound import BoundModel
 
 
-def cjs(stats: Statistics, options: Options, *, phi: Any, p: Any) -> BoundModel:
-    if len(stats.states) > 1:
-        raise ModelError(
-            f"CJS is for one state, but these data have {', '.join(stats.states)}. Use the multistate model, or "
-            "data.merge_states() to ignore the states." + (stats.origin.rarest_state() if stats.origin else "")
-        )
-    if stats.sites:
-        raise ModelError("CJS is for live captures, but these data have dead recoveries. Use the multistate model.")
-    steps = np.arange(len(stats.times) - 1)
-    lengths = interval_lengths(stats)
-    parameters = [
-        Parameter(name="phi", given=phi, time=steps, **survival(stats)),
-        Parameter(name="p", given=p, time=steps + 1, at_occasion=True, lag=1, sampling=steps + 1),
-    ]
-    design = make_design(parameters, Variables.of(stats, options), options)
-    phi, p = (design.positions[name][..., None] for name in ("phi", "p"))
-    return multistate_model(stats, design, stats.states, lengths, phi, np.full_like(phi, ONE)[..., None], p)
+class CJSFamily(FormulaFamily):
+    """The Cormack-Jolly-Seber model."""
+
+    name, model_name, title = "cjs", "CJS", "Cormack-Jolly-Seber"
+    references = {
+        "Lebreton et al. 1992": "Lebreton, J.-D., K. P. Burnham, J. Clobert and D. R. Anderson. 1992. Modeling "
+        "survival and testing biological hypotheses using marked animals: a unified approach with case studies. "
+        "Ecological Monographs 62:67-118.",
+    }
+
+    phi: FormulaLike = parameter("~1", "Survival", "Apparent survival.")
+    p: FormulaLike = parameter("~1", "Capture probability", "Capture.")
+
+    @classmethod
+    def suits(cls, data: CaptureData) -> bool:
+        return not (data.secondary or data.sites or len(data.states) > 1)
+
+    def parameters(self, stats: Statistics) -> list[Parameter]:
+        from ..design.variables import capture, survival
+
+        if len(stats.states) > 1:
+            raise ModelError(
+                f"CJS is for one state, but these data have {', '.join(stats.states)}. Use the multistate model, or "
+                "data.merge_states() to ignore the states." + (stats.origin.rarest_state() if stats.origin else "")
+            )
+        if stats.sites:
+            raise ModelError("CJS is for live captures, but these data have dead recoveries. Use the multistate model.")
+        return [survival("phi", self.phi, stats), capture("p", self.p, stats)]
+
+    def chain(self, stats: Statistics, design: Design) -> BoundModel:
+        from .multistate.chain import multistate_model
+
+        phi, p = (design.positions[name][..., None] for name in ("phi", "p"))
+        return multistate_model(stats, design, stats.states, phi, None, p)
+
+    def sentence(self, stats: Statistics) -> str:
+        return "the Cormack-Jolly-Seber model (Lebreton et al. 1992)"

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..core.arrays import Floats, Ints
 from ..core.errors import ModelError
+from ..data.base import statistics_of
 from ..data.histories import CaptureHistories
 from ..data.statistics import Statistics
 from ..data.validation import checked_secondary
@@ -18,8 +19,8 @@ from ..design.timing import interval_lengths
 from ..design.variables import as_modelled
 from ..likelihood.expression_graph import ONE, ZERO, ExpressionGraph
 from .bound import BoundModel
-from .multistate import multistate_model
-from .robust import robust_model
+from .multistate.chain import multistate_model
+from .robust.chain import robust_model
 
 _ROBUST, _MULTISTATE = {"c", "leave", "stay_away"}, {"psi", "f", "lam", "tau"}
 
@@ -43,7 +44,7 @@ def model_of_values(
     design = Design(make_strata(stats, ()), ExpressionGraph(), [], [], {})
     stats = as_modelled(stats, Options(intervals=intervals), ())
     build = _multistate if secondary is None else _robust
-    return build(stats, design, interval_lengths(stats), numbers)
+    return build(stats, design, numbers)
 
 
 def _numbers(name: str, value: Any, most: float) -> Floats:
@@ -75,9 +76,7 @@ def _template(marked: Floats, n_sites: int, secondary: Sequence[int] | None) -> 
         ("0" * sum(sizes[:time]) + state).ljust(sum(sizes), "0") for time in range(len(marked)) for state in states
     ]
     dead: dict[str, Any] = {"recoveries": [None] * len(histories), "sites": range(1, n_sites + 1)} if n_sites else {}
-    return CaptureHistories(histories, marked.ravel(), states=states, secondary=secondary, **dead)._statistics(
-        secondary
-    )
+    return statistics_of(CaptureHistories(histories, marked.ravel(), states=states, secondary=secondary, **dead))
 
 
 def _positions(design: Design, name: str, values: Floats, **axes: int) -> Ints:
@@ -90,7 +89,7 @@ def _positions(design: Design, name: str, values: Floats, **axes: int) -> Ints:
     raise ModelError(f"{name} has the shape {values.shape}. Give one number, or {layout} (the first may be left out).")
 
 
-def _multistate(stats: Statistics, design: Design, lengths: Floats, given: Mapping[str, Floats]) -> BoundModel:
+def _multistate(stats: Statistics, design: Design, given: Mapping[str, Floats]) -> BoundModel:
     n_times, n_observed, n_sites, seber = len(stats.times), len(stats.states), len(stats.sites), "lam" in given
     psi = given.get("psi", np.ones((1, 1)))
     n = psi.shape[-1] if psi.ndim > 1 else 0
@@ -103,7 +102,7 @@ def _multistate(stats: Statistics, design: Design, lengths: Floats, given: Mappi
             f"Give psi as a square matrix for the {n_observed} marked states and any unobservable ones after them. "
             "Each row of psi and tau must add up to 1."
         )
-    if len(lengths) < n_times - 1 + seber:
+    if len(interval_lengths(stats)) < n_times - 1 + seber:
         raise ModelError(f"Seber recovery needs {n_times} intervals, the last being the final recovery period.")
     dead = {}
     if n_sites:
@@ -117,7 +116,6 @@ def _multistate(stats: Statistics, design: Design, lengths: Floats, given: Mappi
         stats,
         design,
         [*stats.states, *(f"U{number}" for number in range(n - n_observed))],
-        lengths,
         _positions(design, "phi", given["phi"], intervals=n_times - 1 + seber, states=n),
         _positions(design, "psi", psi, intervals=n_times - 1, states=n, destinations=n),
         _positions(design, "p", given["p"], occasions=n_times - 1, states=n_observed),
@@ -126,7 +124,7 @@ def _multistate(stats: Statistics, design: Design, lengths: Floats, given: Mappi
     )
 
 
-def _robust(stats: Statistics, design: Design, lengths: Floats, given: Mapping[str, Floats]) -> BoundModel:
+def _robust(stats: Statistics, design: Design, given: Mapping[str, Floats]) -> BoundModel:
     assert stats.secondary is not None
     sizes = np.array(stats.secondary)
     exists = np.arange(sizes.max()) < sizes[:, None]
@@ -141,4 +139,4 @@ def _robust(stats: Statistics, design: Design, lengths: Floats, given: Mapping[s
     leave = given.get("leave", np.zeros(()))
     moves = {"phi": given["phi"], "leave": leave, "stay_away": given.get("stay_away", leave)}
     phi, leaving, staying = (_positions(design, name, x, intervals=len(sizes) - 1) for name, x in moves.items())
-    return robust_model(stats, design, lengths, phi, leaving, staying, capture("p"), capture("c"))
+    return robust_model(stats, design, phi, leaving, staying, capture("p"), capture("c"))

@@ -8,8 +8,8 @@ import pandas as pd
 from ..core.arrays import Ints, pool_rows, sort_keys
 from ..core.errors import DataError, warn
 from ..core.labels import Label
-from ..data.base import CaptureData
-from ..data.histories import CaptureHistories
+from ..data.base import CaptureData, statistics_of
+from ..data.histories import CaptureHistories, codes_of
 
 
 def histories_of(data: CaptureData, what: str) -> CaptureHistories:
@@ -22,9 +22,9 @@ def histories_of(data: CaptureData, what: str) -> CaptureHistories:
 def require(data: CaptureData, what: str, *, without: str) -> None:
     """Refuse data that have any of the features listed in ``without``."""
     if isinstance(data, CaptureHistories):
-        table, dots = data._covariates, bool((data._captures < 0).any())
+        table, dots = data.covariates, bool((codes_of(data).captures < 0).any())
     else:
-        table, dots = data._statistics(data.secondary).covariates, False
+        table, dots = statistics_of(data).covariates, False
     numeric = [name for name in table if name not in data.groups]
     features = {
         "covariates": (numeric, f"individual covariates. Leave them out with data.drop({str(numeric)[1:-1]})"),
@@ -54,10 +54,9 @@ def labels_of(data: CaptureData) -> dict[str, object]:
         "title": data.title,
     }
     if isinstance(data, CaptureHistories):
-        states = sorted(
-            data.states[code - 1] for code in np.flatnonzero(np.bincount(data._captures[data._captures > 0]))
-        )
-        sites = sorted({data.sites[site] for site in np.unique(data._site) if site >= 0}, key=lambda s: (len(s), s))
+        captures, _, _, site = codes_of(data)
+        states = sorted(data.states[code - 1] for code in np.flatnonzero(np.bincount(captures[captures > 0])))
+        sites = sorted({data.sites[code] for code in np.unique(site) if code >= 0}, key=lambda s: (len(s), s))
         labels["sessions"] = _unless_counting(data.sessions or ())
         labels["intervals"] = list(data.intervals or ())
         labels["states"] = [] if states == list(data.states) else list(data.states)
@@ -67,7 +66,7 @@ def labels_of(data: CaptureData) -> dict[str, object]:
 
 def group_positions(data: CaptureData) -> tuple[Ints, dict[str, list[Label]]]:
     """The group of each row (of a summary, each unit), and each variable's level in each group that occurs."""
-    table = data._covariates if isinstance(data, CaptureHistories) else data._statistics(data.secondary).covariates
+    table = data.covariates if isinstance(data, CaptureHistories) else statistics_of(data).covariates
     groups: pd.DataFrame = table.select_dtypes("category")
     position, first = pool_rows(sort_keys(groups), len(groups))
     return position, {str(name): column.iloc[first].tolist() for name, column in groups.items()}

@@ -34,5 +34,5 @@ def write_inp(data: CaptureData) -> str:
     """Records, or recovery triangles for a summary of recoveries. A comment keeps the labels."""
     if not isinstance(data, CaptureHistories):
         return write_notes(labels_of(data)) + write_triangles(data)
-    covariates = [name for name in data._covariates if name not in data.groups]
+    covariates = [name for name in data.covariates if name not in data.groups]
     return write_notes(labels_of(data) | {"covariates": covariates, "ldld": bool(data.sites)}) + write_records(data)

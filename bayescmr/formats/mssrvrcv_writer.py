@@ -9,7 +9,7 @@ import numpy as np
 from ..core.arrays import Ints
 from ..core.errors import DataError, choices, warn
 from ..core.limits import check_limit
-from ..data.base import CaptureData
+from ..data.base import CaptureData, m_array_statistics
 from ..data.statistics import NEVER, Statistics
 from .capacity import group_names, group_positions, numerals, require, warn_of_labels
 from .deck_statements import require_room, title_statement
@@ -28,7 +28,7 @@ def write_mssrvrcv(data: CaptureData, *, recovery: str = "brownie") -> str:
     require(data, _WHAT, without="covariates dots")
     if data.secondary:
         raise DataError(f"{_WHAT} cannot hold captures within sessions. Use data.merge_sessions(), or RDSURVIV.")
-    stats = data._tabulable(None)
+    stats = m_array_statistics(data)
     codes = {state.upper() for state in stats.states}
     hidden = next((code for code in "U" + ascii_uppercase + "123456789" if code not in codes), None)
     if len(codes) < len(stats.states):

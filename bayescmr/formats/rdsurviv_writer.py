@@ -7,7 +7,7 @@ import numpy as np
 from ..core.arrays import totals
 from ..core.errors import DataError
 from ..core.limits import check_limit
-from ..data.base import CaptureData
+from ..data.base import CaptureData, m_array_statistics
 from ..data.statistics import NEVER, Statistics
 from .capacity import numerals, require, warn_of_labels
 from .deck_statements import require_room, title_statement
@@ -35,7 +35,7 @@ def write_rdsurviv(data: CaptureData, *, secondary: Sequence[int] | None = None)
     require(data, _WHAT, without="covariates states recoveries dots")
     if any(len(levels) > 1 for levels in data.groups.values()):
         require(data, _WHAT, without="groups")
-    stats = data._tabulable(secondary)
+    stats = m_array_statistics(data, secondary)
     if stats.secondary is None:
         raise DataError(f"{_WHAT} needs the number of occasions in each session. Give it as secondary=[3, 3, 4].")
     require_room(stats, sum(k * 2.0**size for k, size in enumerate(stats.secondary, 1)), _WHAT)

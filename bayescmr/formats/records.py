@@ -159,5 +159,5 @@ def write_records(data: CaptureHistories) -> str:
         "0 " * position + count + " 0" * (n_groups - 1 - position)
         for position, count in zip(group.tolist(), numerals(data.counts), strict=True)
     ]
-    covariates = [numerals(column) for name, column in data._covariates.items() if name not in data.groups]
+    covariates = [numerals(column) for name, column in data.covariates.items() if name not in data.groups]
     return "".join(" ".join(words) + ";\n" for words in zip(histories, counts, *covariates, strict=True))

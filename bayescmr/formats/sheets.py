@@ -41,7 +41,7 @@ class Sheet:
         """The merged ranges; whether there are formulas; and whether their values are only placeholders."""
         from openpyxl.utils import range_boundaries
 
-        xml = self.archive.read(self.page._worksheet_path)
+        xml = self.archive.read(self.page._worksheet_path)  # noqa: SLF001
         merges = [range_boundaries(span.decode()) for span in _MERGE.findall(xml)] if b"mergeCell" in xml else []
         if not _FORMULA.search(xml):
             return merges, False, False

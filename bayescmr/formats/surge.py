@@ -9,7 +9,7 @@ import numpy as np
 from ..core.arrays import Floats
 from ..core.errors import DataError, warn
 from ..core.limits import check_limit
-from ..data.base import CaptureData
+from ..data.base import CaptureData, statistics_of
 from ..data.cohort_totals import cohort_totals, totals_summary
 from ..data.groups import labels_for
 from ..data.numbers import parse_numbers
@@ -104,7 +104,7 @@ def _first_misfit(words: list[tuple[int, str]], n: int) -> int:
 def write_surge(data: CaptureData) -> dict[str, str]:
     """The text for each group, by what its file's name ends in."""
     require(data, _WHAT, without="covariates states recoveries dots")
-    stats = data._statistics(None)
+    stats = statistics_of(data, by_occasion=True)
     if stats.cohort is None:
         raise DataError(f"{_WHAT} counts animals by when they were marked, which this summary does not tell.")
     caught, last = cohort_totals(stats)

@@ -12,7 +12,7 @@ from ..core.limits import check_limit
 from ..data import headers
 from ..data.base import CaptureData
 from ..data.columns import cell_fault
-from ..data.histories import CaptureHistories
+from ..data.histories import CaptureHistories, codes_of
 from ..data.numbers import MISSING
 from .capacity import histories_of, require, warn_of_labels
 from .delimited import as_text, delimited_text
@@ -27,7 +27,7 @@ def write_table(data: CaptureData, suffix: str) -> str | bytes:
     plain = isinstance(first, int) and first >= 0 and data.times == tuple(range(first, first + data.n_occasions))
     names = [f"t{time}" if plain and data.n_occasions > 1 else f"H:{time}" for time in data.times]
     letters = np.array([0, *(int(state) if state.isdigit() else state for state in data.states), "."], object)
-    columns: dict[str, Any] = dict(zip(names, letters[data._captures.T], strict=True))
+    columns: dict[str, Any] = dict(zip(names, letters[codes_of(data).captures.T], strict=True))
     # A count with three decimals would read as thousands in half the world.
     columns["count"] = [f"{n}0" if suffix != ".xlsx" and str(n)[-4:-3] == "." else n for n in _numbers(data.counts)]
     if data.sites:
@@ -45,7 +45,8 @@ def write_captures(data: CaptureData, suffix: str) -> str | bytes:
         raise DataError(f"{what} cannot hold fractional counts. Write format='table' or a .inp file instead.")
     check_limit("cells in a table", np.abs(data.counts).sum() * data.n_occasions, what)
     row = np.repeat(np.arange(len(data.counts)), np.abs(data.counts).astype(int))
-    events = np.stack([data._captures[row] > 0, data._recovered[row, None] == np.arange(data.n_occasions)], axis=2)
+    codes = codes_of(data)
+    events = np.stack([codes.captures[row] > 0, codes.recovered[row, None] == np.arange(data.n_occasions)], axis=2)
     animal, time, dead = np.nonzero(events)
     labels = [label for label in data.times if isinstance(label, int) and 0 <= label < 10_000]
     counting = len(labels) == data.n_occasions and (np.diff(labels) == 1).all()
@@ -55,20 +56,20 @@ def write_captures(data: CaptureData, suffix: str) -> str | bytes:
     columns: dict[str, Any] = {
         "tag": (animal + 1).tolist(),
         "time": np.array([_label(label, suffix) for label in data.times], object)[time],
-        "state": np.where(dead, "", np.array(["", *data.states])[data._captures[row, time]]).tolist(),
+        "state": np.where(dead, "", np.array(["", *data.states])[codes.captures[row, time]]).tolist(),
     }
     if data.n_lost:
-        columns["lost"] = (final & data._lost[row]).astype(int).tolist()
+        columns["lost"] = (final & codes.lost[row]).astype(int).tolist()
     if data.sites:
         sites = np.array([_label(site, suffix) for site in data.sites], object)
-        columns |= {"dead": dead.tolist(), "recovery_site": np.where(dead, sites[data._site[row]], "")}
+        columns |= {"dead": dead.tolist(), "recovery_site": np.where(dead, sites[codes.site[row]], "")}
     return _render(columns | _covariates(data, row, suffix), suffix)
 
 
 def _covariates(data: CaptureHistories, rows: Array, suffix: str) -> dict[str, Sequence[Any]]:
     """The columns of groups and covariates, with U-CARE's marker on each that could be taken for something else."""
     columns: dict[str, Sequence[Any]] = {}
-    for name, column in data._covariates.items():
+    for name, column in data.covariates.items():
         name = str(name)
         clear = re.fullmatch(r"[^\W\d]+", name) and not headers.role(name) and not headers.series([name, "1", name])
         if name in data.groups:

@@ -9,7 +9,7 @@ import numpy as np
 from ..core.arrays import Floats
 from ..core.errors import DataError
 from ..core.limits import check_limit
-from ..data.base import CaptureData
+from ..data.base import CaptureData, statistics_of
 from ..data.groups import labels_for
 from ..data.numbers import parse_numbers
 from ..data.statistics import NEVER
@@ -103,7 +103,7 @@ def _triangle(source: Source, block: list[re.Match[str]], decimal: str | None) -
 
 def write_triangles(data: CaptureData) -> str:
     """A summary that holds recoveries alone."""
-    stats = data._statistics(data.secondary)
+    stats = statistics_of(data)
     releases, n_years = stats.releases, len(stats.times)
     if len(stats.sites) != 1 or len(stats.states) > 1 or (releases.outcome == 0).any():
         raise DataError(

@@ -51,7 +51,7 @@ class NormalApproximation:
 
 
 def approximations_around(kernel: Kernel, optima: Sequence[Optimum]) -> list[NormalApproximation]:
-    """A approximation for each maximum of the likelihood that matters, at the posterior's mode nearest to it."""
+    """One for each maximum of the likelihood that matters, at the posterior's mode nearest to it."""
     approximations = []
     for optimum in optima:
         if optimum.value > optima[0].value - _NEGLIGIBLE:

@@ -43,12 +43,12 @@ class Request:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Record:
+class SamplingRecord:
     """How a posterior was sampled. The defaults describe one that was saved without them.
 
     ``runs`` and ``gradients`` count discarded runs too, and the rest is of the run that was kept. ``outside`` is the
     number of its iterations that were past a limit. ``stopped`` is why no other run followed, if one was called for.
-    ``unvisited`` is the the free coordinates of a mode that the chains missed.
+    ``unvisited`` has the free coordinates of a mode that the chains missed.
     """
 
     draws: int
@@ -69,12 +69,9 @@ class Record:
 
 
 class Sampled(Protocol):
-    """A posterior. It keeps its diagnostics, so that they are computed once."""
-
-    _record: Record
-
     @property
-    def _worst_mixing(self) -> tuple[float, float]: ...
+    def worst_mixing(self) -> tuple[float, float]:
+        """The largest R-hat and the smallest bulk ESS."""
 
 
 _Sampled = TypeVar("_Sampled", bound=Sampled)
@@ -85,9 +82,9 @@ def sample_until_converged(
     modes: Sequence[NormalApproximation],
     request: Request,
     hierarchical: bool,
-    make: Callable[[Record, Floats, dict[str, Array]], _Sampled],
+    make: Callable[[SamplingRecord, Floats, dict[str, Array]], _Sampled],
 ) -> _Sampled:
-    """The last complete run, as ``make`` builds it from the free coordinates ``(chain, draw, coordinate)`` and the statistics."""
+    """The last complete run, as ``make`` builds it from draws ``(chain, draw, coordinate)`` and their statistics."""
     folding = folding.narrowed(np.linalg.norm(modes[0].factor, axis=1).clip(max=1))
     starts = [folding.unfolded(mode) for mode in modes]
     approximations = [starts[chain % len(starts)] for chain in range(request.chains)]
@@ -103,7 +100,7 @@ def sample_until_converged(
         record = replace(_record(request, run, chains), runs=number, gradients=spent)
         record = replace(record, unvisited=modes[missed[0]].centre.tolist()) if missed else record
         result = make(record, free.reshape(points.shape), stats)
-        r_hat, ess = result._worst_mixing
+        r_hat, ess = result.worst_mixing
         if record.has_converged(r_hat, ess):
             return result
 
@@ -128,11 +125,10 @@ def sample_until_converged(
         spent += sum(chain.gradients for chain in chains)
         if any(len(chain.points) < run.draws for chain in chains):
             break
-    result._record = replace(record, gradients=spent, stopped=stopped or "budget")
-    return result
+    return make(replace(record, gradients=spent, stopped=stopped or "budget"), free.reshape(points.shape), stats)
 
 
-def _reason_to_stop(request: Request, record: Record, r_hat: float, ess: float, modes_twice: bool) -> _Reason:
+def _reason_to_stop(request: Request, record: SamplingRecord, r_hat: float, ess: float, modes_twice: bool) -> _Reason:
     """Why another run would not help, if it would not."""
     steps_are_final = record.target_accept in (request.target_accept, _TARGETS[-1])
     # One run cannot tell a mode from the narrow end of a ridge. A single chain is not moved to a mode that it missed.
@@ -167,8 +163,8 @@ def _run(
         )
 
 
-def _record(request: Request, run: Run, chains: Sequence[Chain]) -> Record:
-    return Record(
+def _record(request: Request, run: Run, chains: Sequence[Chain]) -> SamplingRecord:
+    return SamplingRecord(
         **vars(run),
         chains=request.chains,
         seed=request.seed,
@@ -180,9 +176,9 @@ def _record(request: Request, run: Run, chains: Sequence[Chain]) -> Record:
 def _next_approximations(
     approximations: Sequence[NormalApproximation], points: Floats, log_densities: Floats, separate: bool
 ) -> tuple[list[NormalApproximation], bool]:
-    """Approximations fitted to the draws, and whether they are in separate modes although none is in a mode of no weight.
+    """Approximations fitted to the draws, and whether they are in separate modes that all have weight.
 
-    A chain leaves such a mode. The others go on from where they were, so that no mode that was found is lost.
+    A chain leaves a mode of no weight. The others go on from where they were, so that no mode that was found is lost.
     """
     if not separate:
         pooled = approximations[0].refitted(np.concatenate(points))
@@ -193,7 +189,7 @@ def _next_approximations(
     return [own[sound[k] if lost[k] else k] for k in range(len(own))], not lost.any()
 
 
-def _next_run(run: Run, request: Request, r_hat: float, ess: float, record: Record) -> Run:
+def _next_run(run: Run, request: Request, r_hat: float, ess: float, record: SamplingRecord) -> Run:
     target = run.target_accept
     if request.target_accept is None and (record.divergences or target == _TARGETS[0]):
         target = next((each for each in _TARGETS if each > target), target)

@@ -63,7 +63,7 @@ class Estimation:
 
     @cached_property
     def _directions(self) -> tuple[Floats, Floats]:
-        """A square root of the free coordinates's covariance, and the flat directions that it leaves out."""
+        """A square root of the coordinates' covariance, and the flat directions that it leaves out."""
         best = self.best
         curvature = self._expected_information() if self.expected else best.information
         allowed = np.eye(len(curvature))
@@ -87,7 +87,7 @@ class Estimation:
         return replace(self.best.objective, kernel=expectation).curvature(free)
 
     def linearise(self, function: Callable[[Floats], Floats]) -> Linearised:
-        """``function`` takes rows of the free coordinates to rows of outputs."""
+        """``function`` takes ``(point, coordinate)`` to ``(point, output)``."""
         free, (root, flat) = self.best.free, self._directions
         slopes = jacobian(function, free)
         return Linearised(function(free[None])[0], slopes @ root, np.linalg.norm(slopes @ flat, axis=1))

@@ -21,16 +21,11 @@ class Values:
     ``values("phi", sex="Male")`` or ``values["phi"]`` is the matching rows of the table: a number if there is one.
     """
 
-    def __init__(self, rows: Rows) -> None:
-        self._rows = rows
-        self._found: dict[str, Ints] = {}
-        self._current: Floats = np.empty(0)
+    def __init__(self, select: Callable[[str, Mapping[str, Any]], Ints], values: Floats) -> None:
+        self._select, self._values = select, values
 
     def __call__(self, parameter: str, /, **where: Any) -> Any:
-        key = repr((parameter, where))
-        if key not in self._found:
-            self._found[key] = select_rows(self._rows, parameter, where)
-        values = self._current[self._found[key]]
+        values = self._values[self._select(parameter, where)]
         return values[0] if len(values) == 1 else values
 
     __getitem__ = __call__
@@ -56,28 +51,25 @@ def function_rows(function: Callable[[Values], Any], scale: str, known: list[Row
     """Rows for a function that returns a number, an array, or a mapping from names to those."""
     if scale not in _SCALES:
         raise ModelError(f"scale={scale!r} is not known. {choices(scale, _SCALES)}")
-    values = Values(Rows([real for rows in known for real in rows.reals], known[0].function))
+    every = Rows([real for rows in known for real in rows.reals], known[0].function)
+    selected: dict[str, Ints] = {}
+
+    def select(parameter: str, where: Mapping[str, Any]) -> Ints:
+        if (key := repr((parameter, where))) not in selected:
+            selected[key] = select_rows(every, parameter, where)
+        return selected[key]
 
     def results(points: Floats) -> list[dict[str, Floats]]:
         found = []
-        for values._current in np.hstack([rows.function(points) for rows in known]):
-            result = function(values)
+        for values in np.hstack([rows.function(points) for rows in known]):
+            result = function(Values(select, values))
             named = result if isinstance(result, Mapping) else {"derived": result}
             found.append({str(name): np.ravel(np.asarray(part, float)) for name, part in named.items()})
         return found
 
     link, low, high = _SCALES[scale]
-    reals = [
-        Real(
-            name=name,
-            columns={"item": Column.of_values(np.arange(len(part)) + 1.0, True)} if len(part) > 1 else {},
-            positions=np.empty(0, np.int64),
-            fixed=np.zeros(len(part), bool),
-            notes=np.full(len(part), "", object),
-            scale=link,
-            low=low,
-            high=high,
-        )
-        for name, part in results(example[None])[0].items()
-    ]
+    reals = []
+    for name, part in results(example[None])[0].items():
+        columns = {"item": Column.of_values(np.arange(len(part)) + 1.0, True)} if len(part) > 1 else {}
+        reals.append(Real.computed(name, columns, len(part), scale=link, low=low, high=high))
     return Rows(reals, lambda points: np.array([np.concatenate(list(named.values())) for named in results(points)]))

@@ -39,7 +39,7 @@ class Redundancy:
 
 
 def arbitrary_point(coordinates: Coordinates, kernel: Kernel) -> Floats:
-    """A the free coordinates, always the same, with moderate probabilities and no coincidences among them."""
+    """A point, always the same, with moderate probabilities and no coincidences among them."""
     offset = np.random.default_rng(1).uniform(-0.7, 0.7, kernel.size)
     return inside_limits(kernel, coordinates.start + coordinates.spread * offset)
 
@@ -79,3 +79,17 @@ def confounded_sets(drift: Floats, confounded: Bools, values: Floats) -> list[tu
         logs = drift[members] / values[members, None]
         sets.append((members, bool(np.abs(logs.sum(axis=0)).max() < 1e-5 * np.abs(logs).max())))
     return sets
+
+
+def least_confounded(bound: BoundModel) -> BoundModel:
+    """Of a model and its ``constrained`` versions, the one with the least confounding and the most parameters."""
+
+    def score(version: BoundModel) -> tuple[int, int]:
+        coordinates = Coordinates.of(version.design)
+        redundancy = find_redundancy(version, coordinates, version.kernel(coordinates))
+        return redundancy.null.shape[1], -redundancy.rank
+
+    if not bound.constrained or not bound.design.predictors or (own := score(bound))[0] == 0:
+        return bound
+    others = [(score(version := build()), version) for build in bound.constrained]
+    return min([(own, bound), *others], key=lambda pair: pair[0])[1]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..core.arrays import Floats
-from ..design.links import IDENTITY, LOG
+from ..design.links import IDENTITY
 from .rows import Rows
 
 Z = 1.959963984540054
@@ -18,7 +18,7 @@ def wald_limits(rows: Rows, value: Floats, se: Floats, symmetric: bool = False) 
     for real, part in rows.slices:
         link, steps = IDENTITY if symmetric else real.scale, np.array([[-Z], [Z]])
         with np.errstate(all="ignore"):
-            if real.name == "N" and real.scale is LOG:
+            if real.is_count:
                 missed = value[part] - real.low
                 limits[:, part] = real.low + missed * np.exp(steps * np.sqrt(np.log1p((se[part] / missed) ** 2)))
             else:

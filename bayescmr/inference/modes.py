@@ -29,7 +29,7 @@ def are_separate(points: Floats) -> bool:
 
 
 def trapped(approximations: Sequence[NormalApproximation], log_densities: Floats) -> Bools:
-    """Which chains are in modes of no weight, from each one's approximation and ``(chain, draw)`` of the log density."""
+    """Which chains are in modes of no weight, from their approximations and ``(chain, draw)`` of the log density."""
     log_masses = log_densities.mean(axis=1) + [approximation.log_volume for approximation in approximations]
     return log_masses < log_masses.max() + np.log(_NEGLIGIBLE)
 

@@ -13,8 +13,8 @@ from .ascent import ascend, information, safe_inverse
 class Objective:
     """The log likelihood, plus the log prior on its stated scale if ``with_prior``.
 
-    ``steadying`` adds that much of the prior density of the free coordinates, which holds estimates off the boundary, where gradients
-    on the logit scale vanish and an optimiser can stall at a point that is no maximum.
+    ``steadying`` adds that much of the coordinates' prior density, which holds estimates off the boundary, where
+    gradients on the logit scale vanish and an optimiser can stall at a point that is no maximum.
 
     Limits that no link enforces, such as phi + f <= 1, are met by an augmented Lagrangian with ``multipliers`` for
     the lower and upper limits; or, if ``barrier`` is set, by a log barrier of that weight, which never touches them.

@@ -21,9 +21,7 @@ def draw_prior(coordinates: Coordinates, kernel: Kernel, size: int, rng: np.rand
     """Draws ``(draw, coordinate)``. Limits such as phi + f <= 1 truncate the prior, and are met by rejection."""
 
     def proposals() -> Floats:
-        return np.hstack(
-            [np.empty((size, 0)), *(_draw(prior_block, size, rng) for prior_block in coordinates.prior_blocks)]
-        )
+        return np.hstack([np.empty((size, 0)), *(_draw(block, size, rng) for block in coordinates.prior_blocks)])
 
     draws = proposals()
     if not len(kernel.limited):
@@ -49,25 +47,25 @@ def draw_prior(coordinates: Coordinates, kernel: Kernel, size: int, rng: np.rand
     )
 
 
-def _draw(prior_block: PriorBlock, size: int, rng: np.random.Generator) -> Floats:
-    shape = size, len(prior_block.start)
-    if prior_block.kind == SHARES:
+def _draw(block: PriorBlock, size: int, rng: np.random.Generator) -> Floats:
+    shape = size, len(block.start)
+    if block.kind == SHARES:
         # The log of a gamma variate, in a form that does not underflow for small shapes.
-        alpha = np.broadcast_to(prior_block.alpha, (size, *prior_block.alpha.shape))
+        alpha = np.broadcast_to(block.alpha, (size, *block.alpha.shape))
         logs = np.log(rng.gamma(alpha + 1)) - rng.exponential(size=alpha.shape) / alpha
         return (logs[..., :-1] - logs[..., -1:]).reshape(shape)
-    if prior_block.kind == code.FLAT:
+    if block.kind == code.FLAT:
         raise ModelError("A flat prior on coefficients is no distribution to draw from. Leave out priors='flat'.")
-    draws = rng.logistic(size=shape) if prior_block.kind == code.LOGISTIC else rng.standard_normal(shape)
-    return np.log(np.abs(draws)) if prior_block.kind == code.HALF_NORMAL else draws
+    draws = rng.logistic(size=shape) if block.kind == code.LOGISTIC else rng.standard_normal(shape)
+    return np.log(np.abs(draws)) if block.kind == code.HALF_NORMAL else draws
 
 
 def _independent_parts(coordinates: Coordinates, kernel: Kernel) -> tuple[Ints, Ints]:
     point = coordinates.start + 0.1 * np.random.default_rng(0).standard_normal(kernel.size)
     touches = sparse.csr_array(jacobian(lambda points: kernel.values_at(points, kernel.limited), point) != 0)
     sizes = [
-        (prior_block.alpha.shape[1] - 1 if prior_block.kind == SHARES else 1, len(prior_block.start))
-        for prior_block in coordinates.prior_blocks
+        (block.alpha.shape[1] - 1 if block.kind == SHARES else 1, len(block.start))
+        for block in coordinates.prior_blocks
     ]
     joined = np.concatenate([np.arange(count) % size > 0 for size, count in sizes])[1:]
     dirichlet = sparse.diags_array(joined.astype(float), offsets=1, shape=(kernel.size, kernel.size))

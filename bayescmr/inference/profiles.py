@@ -23,7 +23,7 @@ _MOST_RETRIED = 40
 
 @dataclass(frozen=True, eq=False)
 class _Point:
-    """A the free coordinates strictly inside every limit, with an inverse of the curvature there."""
+    """A point strictly inside every limit, with an inverse of the curvature there."""
 
     free: Floats
     inverse: Floats

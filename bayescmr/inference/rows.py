@@ -11,12 +11,13 @@ import pandas as pd
 from ..core.arrays import Array, Floats, Ints
 from ..design.columns import stacked_column
 from ..design.reals import Real
+from ..families.bound import Derived
 from ..likelihood.kernel import Kernel
 
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """The rows of several parameters, end to end. ``function`` takes rows of the free coordinates to rows of their values."""
+    """The rows of several parameters, end to end. ``function`` takes ``(point, coordinate)`` to ``(point, row)``."""
 
     reals: Sequence[Real]
     function: Callable[[Floats], Floats]
@@ -68,3 +69,20 @@ class Rows:
             for real, part in self.slices
             for label in real.labels(rows[(rows >= part.start) & (rows < part.stop)] - part.start)
         ]
+
+
+def derived_rows(derived: Sequence[Derived], kernel: Kernel, rng: np.random.Generator | None = None) -> Rows:
+    """With ``rng``, rows such as abundance are drawn, given the free coordinates. Otherwise they are expectations."""
+
+    def function(points: Floats) -> Floats:
+        with np.errstate(divide="ignore"):
+            parts = [each.compute(kernel.values_at(points, each.positions), rng) for each in derived]
+        return np.hstack([np.empty((len(points), 0)), *parts])
+
+    return Rows([real for each in derived for real in each.reals], function)
+
+
+def sampling_variance(derived: Sequence[Derived], values: Floats) -> Floats:
+    """What the variance of each of those rows would be if the ``values`` were known."""
+    with np.errstate(divide="ignore"):
+        return np.concatenate([np.empty(0), *(each.sampling_variance(values[each.positions]) for each in derived)])

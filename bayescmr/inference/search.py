@@ -1,13 +1,14 @@
 """The search for the maximum: several starts, each climbed in stages and then verified by its curvature."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array, Floats
+from ..core.arrays import Bools, Floats, Ints
 from ..core.errors import ModelError
 from ..data.statistics import NEVER
 from ..design.coordinates import Coordinates
@@ -46,9 +47,9 @@ def flatness(eigenvalues: Floats) -> float:
     return max(1e-4, 1e-8 * np.abs(eigenvalues).max(initial=0))
 
 
-def default_starts(bound: BoundModel, kernel: Kernel, least: int) -> tuple[int, int]:
+def default_starts(bound: BoundModel, kernel: Kernel) -> tuple[int, int]:
     """How many to try at once, the more the sparser the data; and how many at most, given the size of the model."""
-    cells, size = bound.cells, max(kernel.size, 1)
+    cells, size, least = bound.cells, max(kernel.size, 1), bound.starts
     encounters = max(cells.counts[cells.outcome != NEVER].sum(), 1)
     most = max(least, min(_MOST_STARTS, _WORK // (size * kernel.packed.nbytes)))
     return min(most, max(least, _FEWEST_STARTS, math.ceil(_SPARSENESS * size / encounters))), most
@@ -193,31 +194,37 @@ def _verified(end: Optimum) -> Optimum:
     )
 
 
-def pack_optima(optima: list[Optimum]) -> dict[str, Array]:
-    """Plain arrays for saving. Only the best optimum's curvature is ever used."""
-    best = optima[0]
-    each = {
-        f"optima_{name}": np.array([getattr(o, name.replace("theta", "free")) for o in optima])
-        for name in ("theta", "value", "converged", "starts")
-    }
-    held = {"multipliers": best.objective.multipliers, "stiffness": np.array([best.objective.stiffness])}
-    return each | held | {"information": best.information}
+class PlainOptima(NamedTuple):
+    """Optima without their model. The last three are those of the best, and hold only in the same coordinates."""
 
+    free: Floats
+    value: Floats
+    converged: Bools
+    starts: Ints
+    information: Floats
+    multipliers: Floats
+    stiffness: float
 
-def unpack_optima(objective: Objective, arrays: Mapping[str, Array]) -> list[Optimum]:
-    objective = replace(objective, multipliers=np.array(arrays["multipliers"]), stiffness=float(arrays["stiffness"][0]))
-    columns = (arrays[f"optima_{name}"] for name in ("theta", "value", "converged", "starts"))
-    return [
-        Optimum(
-            np.array(free, float),
-            float(value),
-            bool(converged),
-            objective,
-            np.array(arrays["information"]),
-            int(starts),
+    @classmethod
+    def of(cls, optima: Sequence[Optimum]) -> "PlainOptima":
+        free, value, converged, starts = (np.array([getattr(o, name) for o in optima]) for name in cls._fields[:4])
+        best = optima[0]
+        return cls(
+            free, value, converged, starts, best.information, best.objective.multipliers, best.objective.stiffness
         )
-        for free, value, converged, starts in zip(*columns, strict=True)
-    ]
+
+    def with_objective(self, objective: Objective) -> list[Optimum]:
+        objective = replace(objective, multipliers=np.array(self.multipliers), stiffness=float(self.stiffness))
+        return [
+            Optimum(np.array(free, float), float(value), bool(converged), objective, self.information, int(starts))
+            for free, value, converged, starts in zip(*self[:4], strict=True)
+        ]
+
+
+def at_limits(objective: Objective, free: Floats) -> tuple[Objective, Floats]:
+    """For a maximum that is held at a limit: the objective that knows the limits which bind, and the maximum."""
+    inverse = safe_inverse(information(objective, free), 1.0)
+    return _settle(objective, free, inverse)[:2]
 
 
 def feasible_start(bound: BoundModel, coordinates: Coordinates, objective: Objective) -> Floats:
@@ -232,7 +239,7 @@ def feasible_start(bound: BoundModel, coordinates: Coordinates, objective: Objec
         )
     if objective(free)[0] > -np.inf:
         return free
-    what, units = "Some captures within a session", stats.releases.unit[:0]
+    what, units = "Some captures", stats.releases.unit[:0]
     for cell in np.flatnonzero((kernel.cell_logs(values) == -np.inf) & (cells.counts > 0))[:1]:
         outcome, step, several = cells.outcome[cell], cells.step[cell], len(stats.states) > 1
         if outcome < 0:
@@ -244,12 +251,11 @@ def feasible_start(bound: BoundModel, coordinates: Coordinates, objective: Objec
         state = f" in state {stats.states[cells.state[cell]]}" * several
         what = f"{cells.counts[cell]:g} animals released at time {stats.times[cells.time[cell]]}{state} and {event}"
         units = stats.releases.unit[bound.cell_of_release == cell]
-    if not len(units) and (sessions := bound.sessions) is not None:
-        terms, pattern = sessions.pattern_terms()
+    if not len(units):
+        terms, unit = bound.unit_terms()
         chance = values[terms.position]
-        wrong = pattern[((chance <= 0) & (terms.successes != 0)) | ((chance >= 1) & (terms.failures != 0))]
-        for session in np.unique(sessions.patterns.session[wrong])[:1]:
-            what = f"Some captures within session {stats.times[session]}"
-            units = sessions.patterns.unit[wrong[sessions.patterns.session[wrong] == session]]
+        wrong = np.flatnonzero(((chance <= 0) & (terms.successes != 0)) | ((chance >= 1) & (terms.failures != 0)))
+        for term in wrong[np.argsort(stats.origin.rows[unit[wrong]])][:1] if stats.origin else wrong[:1]:
+            what, units = bound.describe_term(term), unit[[term]]
     record = f"{stats.origin.describe(units)} cannot occur. " if stats.origin and len(units) else ""
     raise ModelError(f"{record}{what} are impossible under this model. Check the values that it fixes to 0 or 1.")

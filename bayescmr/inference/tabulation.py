@@ -28,7 +28,7 @@ class Tabulator:
         return Profiler(self.estimation.optima, self.estimation.coordinates.start, self.c_hat)
 
     def table(self, rows: Rows, known_variance: Floats | float = 0.0, profiled: bool = False) -> pd.DataFrame:
-        """``known_variance`` is what remains when the free coordinates is known. If ``profiled``, boundary rows get an interval."""
+        """``known_variance`` is what remains at known parameters. If ``profiled``, boundary rows get an interval."""
         linear = self.estimation.linearise(rows.function)
         flags = flag_rows(rows, self.estimation.redundancy, linear)
         low, high, fixed = rows.joined("low"), rows.joined("high"), rows.joined("fixed")

@@ -1,1 +1,1 @@
-"""Tables, plots, the HTML report and saved results."""
+"""Tables, figures, the report and the methods paragraph, made from ``results`` alone."""

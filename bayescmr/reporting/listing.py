@@ -1,22 +1,19 @@
 """The printout of a deck, laid out as SURVIV's was. Each function gives lines."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from scipy.special import gammaln
 
-from ..assessment.goodness import GoodnessOfFit
 from ..core.labels import printable
 from ..core.version import __version__
-from ..families.deck_parameters import Listed
 from ..formats.deck_statements import Estimate, Procedure
+from ..results.deck import deck_covariance, deck_rows, has_design_matrix
+from ..results.fit import FitResult
+from ..results.posterior import PosteriorResult
+from ..results.result import Result
 from .terminal import paragraph
-
-if TYPE_CHECKING:
-    from ..fit import Fit
-    from ..posterior import Posterior
 
 _WIDTH, _FIELD, _PER_BLOCK = 100, 14, 6
 
@@ -35,8 +32,9 @@ def echo(procedure: Procedure) -> list[str]:
     return [f"INPUT --- {line}" for line in procedure.lines if line.strip()] + [""] * bool(procedure.lines)
 
 
-def fit_lines(estimate: Estimate, listed: Sequence[Listed], fit: "Fit") -> Iterator[str]:
-    n_fixed, n_free = len({row.unique for row in listed if row.unique < 0}), fit._kernel.size
+def fit_lines(estimate: Estimate, fit: FitResult) -> Iterator[str]:
+    listed = [row.unique for row in deck_rows(fit) if row.unique is not None]
+    n_fixed, n_free = len({unique for unique in listed if unique < 0}), len(fit.typical)
     yield f"Number of parameters in model = {len(listed)}"
     yield f"Number of parameters set equal = {len(listed) - n_fixed - n_free}"
     yield f"Number of parameters fixed = {n_fixed}"
@@ -46,17 +44,20 @@ def fit_lines(estimate: Estimate, listed: Sequence[Listed], fit: "Fit") -> Itera
     yield from ["", f"Final function value {_function_value(fit)} (Error Return = {int(not fit.converged)})", ""]
     yield from [f"Results for model {estimate.name}", ""]
     headers = {"estimate": "S(I)", "se": "Standard Error", "lower": "Lower 95%", "upper": "Upper 95%"}
-    yield from _parameter_table(listed, fit, headers)
-    yield from _sentences([*fit.model._bound.remarks, *fit.doubts])
-    if fit.model._arguments.get("matrix"):
+    yield from _parameter_table(fit, headers)
+    yield from _sentences([*fit.description.remarks, *fit.doubts])
+    if has_design_matrix(fit):
         yield from ["Coefficients of the design matrix, on the logit scale", ""]
         for row in fit.coefficients.to_dict("records"):
             yield f"{row['term']:<14}" + "".join(_fortran(row[column]) for column in headers)
         yield ""
     if estimate.covariance:
-        yield from _covariance(listed, fit)
-    goodness = fit.gof()
-    yield from _cells(goodness)
+        yield from _covariance(fit)
+    goodness = fit.goodness()
+    yield from _cells(goodness.cells, goodness.cohorts)
+    yield f"G Total (Degrees of freedom = {goodness.df}) {goodness.g:z.3f}  {_tail(goodness.g_p_value)}"
+    yield f"Pearson Chi-square (Degrees of freedom = {goodness.df}) {goodness.pearson:.3f}  {_tail(goodness.p_value)}"
+    yield from _sentences(goodness.doubts)
     log_likelihood, how = -fit.neg2lnl / 2, "without"
     if estimate.coefficients:
         observed = goodness.cells["observed"]
@@ -66,12 +67,13 @@ def fit_lines(estimate: Estimate, listed: Sequence[Listed], fit: "Fit") -> Itera
     yield from [f"Akaike Information Criterion = {fit.aic:.4f} (from the final function value)", ""]
 
 
-def posterior_lines(name: str, listed: Sequence[Listed], posterior: "Posterior") -> Iterator[str]:
-    yield f"Posterior for model {name}: {posterior.chains} chains of {posterior.draws} draws, seed {posterior.seed}"
+def posterior_lines(name: str, posterior: PosteriorResult) -> Iterator[str]:
+    run = posterior.sampling
+    yield f"Posterior for model {name}: {run.chains} chains of {run.draws} draws, seed {run.seed}"
     yield ""
     headers = {"mean": "Mean", "sd": "SD", "lower": "Lower 95%", "upper": "Upper 95%", "r_hat": "R-hat"}
-    yield from _parameter_table(listed, posterior, headers | {"ess_bulk": "ESS"})
-    priors = [f"Prior of {parameter}: {text}." for parameter, text in posterior.model.priors.items()]
+    yield from _parameter_table(posterior, headers | {"ess_bulk": "ESS"})
+    priors = [f"Prior of {parameter}: {text}." for parameter, text in posterior.priors.items()]
     yield from _sentences([*priors, *posterior.doubts])
 
 
@@ -107,7 +109,7 @@ def _fields(*cells: object) -> str:
     return "".join(f" {cell:>{_FIELD - 1}}" for cell in cells)
 
 
-def _function_value(fit: "Fit") -> str:
+def _function_value(fit: FitResult) -> str:
     """Eight digits as in SURVIV, and never fewer than two decimals."""
     value = fit.neg2lnl / 2
     return f"{value:z.{max(8 - len(str(int(value))), 2)}f}"
@@ -123,39 +125,22 @@ def _fortran(value: float) -> str:
     return _fields(f"{'-' * bool(value < 0)}0.{mantissa.replace('.', '')}E{int(exponent) + 1 if value else 0:+03}")
 
 
-def _rows_by_position(result: "Fit | Posterior") -> dict[int, int]:
-    """The first row of ``estimates`` that shows each value."""
-    positions = result._rows.joined("positions").tolist()
-    return {position: row for row, position in reversed(list(enumerate(positions)))}
-
-
-def _parameter_table(listed: Sequence[Listed], result: "Fit | Posterior", headers: dict[str, str]) -> Iterator[str]:
-    """The deck's parameters, and then the probabilities that are found from them by subtraction."""
-    table, found = result.estimates.to_dict("records"), _rows_by_position(result)
-    own, fixed = {row.position for row in listed}, result._rows.joined("fixed")
-    rows = [(f"{row.number:>4} {row.unique:>5} {row.label}", row.position) for row in listed]
-    rows += [
-        (f"{'':>11}{table[row]['label']}", at)
-        for at, row in sorted(found.items(), key=lambda item: item[1])
-        if at not in own and not fixed[row]
-    ]
-    size, values = max([20, *(len(start) for start, _ in rows)]), result._kernel.values(result._typical)
-    yield f"{'I':>4}  {'Parameter':<{size - 6}}" + "".join(f" {header:>{_FIELD - 1}}" for header in headers.values())
-    for number, (start, position) in enumerate(rows):
-        if number == len(listed):
+def _parameter_table(result: Result, headers: dict[str, str]) -> Iterator[str]:
+    rows = deck_rows(result)
+    starts = [(f"{row.number:>4} {row.unique:>5} " if row.number else " " * 11) + row.label for row in rows]
+    size, n_listed = max([20, *map(len, starts)]), sum(row.number is not None for row in rows)
+    yield f"{'I':>4}  {'Parameter':<{size - 6}}" + _fields(*headers.values())
+    for place, (start, row) in enumerate(zip(starts, rows, strict=True)):
+        if place == n_listed:
             yield "By subtraction:"
-        if position in found and not fixed[found[position]]:
-            numbers, note = [table[found[position]][column] for column in headers], table[found[position]]["note"]
-        else:
-            numbers, note = [values[position], 0.0, values[position], values[position]], ""
-        yield f"{start:<{size}}{''.join(map(_fortran, numbers))}  {note}"
+        numbers = [row.estimates[name] for name in headers] if row.estimates else [row.value, 0.0, row.value, row.value]
+        yield f"{start:<{size}}{''.join(map(_fortran, numbers))}  {row.estimates['note'] if row.estimates else ''}"
     yield ""
 
 
-def _covariance(listed: Sequence[Listed], fit: "Fit") -> Iterator[str]:
-    found = _rows_by_position(fit)
-    rows = {row.unique: found[row.position] for row in listed if row.unique > 0 and row.position in found}
-    numbers, matrix = list(rows), fit.covariance.to_numpy()[np.ix_(list(rows.values()), list(rows.values()))]
+def _covariance(fit: FitResult) -> Iterator[str]:
+    table = deck_covariance(fit)
+    numbers, matrix = list(table), table.to_numpy()
     yield from ["Variance-covariance matrix, by the number of the unique parameter", ""]
     for first in range(0, len(numbers), _PER_BLOCK):
         yield " " * 5 + _fields(*numbers[first : first + _PER_BLOCK])
@@ -164,9 +149,9 @@ def _covariance(listed: Sequence[Listed], fit: "Fit") -> Iterator[str]:
         yield ""
 
 
-def _cells(goodness: GoodnessOfFit) -> Iterator[str]:
+def _cells(table: pd.DataFrame, totals: pd.DataFrame) -> Iterator[str]:
     yield f"Cohort  Cell{_fields('Observed', 'Expected', 'Chi-square')}  Note"
-    cohorts, cells = goodness.cohorts.to_dict("index"), goodness.cells.to_dict("records")
+    cohorts, cells = totals.to_dict("index"), table.to_dict("records")
     for cell, following in zip(cells, [*cells[1:], None], strict=True):
         numbers = _fields(f"{cell['observed']:.10g}", f"{cell['expected']:.3f}", f"{cell['chi_square']:.3f}")
         note = "pooled" if cell["pooled"] else "0 < P < 1"
@@ -176,9 +161,6 @@ def _cells(goodness: GoodnessOfFit) -> Iterator[str]:
             total = _fields(f"{cohort['pearson']:.3f}")
             yield f"{cell['cohort']:>6}  Cohort df= {cohort['df']:<21}{total}  {_tail(cohort['p_value'])}"
     yield ""
-    yield f"G Total (Degrees of freedom = {goodness.df}) {goodness.g:z.3f}  {_tail(goodness.g_p_value)}"
-    yield f"Pearson Chi-square (Degrees of freedom = {goodness.df}) {goodness.pearson:.3f}  {_tail(goodness.p_value)}"
-    yield from _sentences(goodness.doubts)
 
 
 def _tail(p_value: float) -> str:

@@ -1,44 +1,22 @@
 """A methods paragraph made from what was run, with the works that it cites."""
 
-import platform
 from collections.abc import Mapping, Sequence
-from importlib.metadata import version
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from ..core.labels import listed
-from ..core.version import __version__
-from ..inference.convergence import Record
-from .facts import model_facts
-from .overview import is_fit, is_posterior
-from .sampling import chains_text, iterations_name
-
-if TYPE_CHECKING:
-    from ..fit import Fit
-    from ..posterior import Posterior
-    from ..result import Result
+from ..results.fit import FitResult
+from ..results.posterior import PosteriorResult
+from ..results.result import Result
+from ..results.sampling import chains_text, iterations_name
 
 _WORKS = {
     "Brooks et al. 2000": "Brooks, S. P., E. A. Catchpole and B. J. T. Morgan. 2000. Bayesian animal survival "
     "estimation. Statistical Science 15:357-376.",
-    "Brownie et al. 1985": "Brownie, C., D. R. Anderson, K. P. Burnham and D. S. Robson. 1985. Statistical inference "
-    "from band recovery data: a handbook. Second edition. U.S. Fish and Wildlife Service Resource Publication 156.",
-    "Brownie et al. 1993": "Brownie, C., J. E. Hines, J. D. Nichols, K. H. Pollock and J. B. Hestbeck. 1993. "
-    "Capture-recapture studies for multiple strata including non-Markovian transitions. Biometrics 49:1173-1187.",
     "Burnham and Anderson 2002": "Burnham, K. P. and D. R. Anderson. 2002. Model selection and multimodel inference: "
     "a practical information-theoretic approach. Second edition. Springer, New York.",
     "Hoffman and Gelman 2014": "Hoffman, M. D. and A. Gelman. 2014. The No-U-Turn Sampler: adaptively setting path "
     "lengths in Hamiltonian Monte Carlo. Journal of Machine Learning Research 15:1593-1623.",
-    "Kendall et al. 1997": "Kendall, W. L., J. D. Nichols and J. E. Hines. 1997. Estimating temporary emigration using "
-    "capture-recapture data with Pollock's robust design. Ecology 78:563-578.",
-    "Kendall et al. 2006": "Kendall, W. L., P. B. Conn and J. E. Hines. 2006. Combining multistate capture-recapture "
-    "data with tag recoveries to estimate demographic parameters. Ecology 87:169-177.",
-    "Lebreton et al. 1992": "Lebreton, J.-D., K. P. Burnham, J. Clobert and D. R. Anderson. 1992. Modeling survival "
-    "and testing biological hypotheses using marked animals: a unified approach with case studies. Ecological "
-    "Monographs 62:67-118.",
-    "Pollock 1982": "Pollock, K. H. 1982. A capture-recapture design robust to unequal probability of capture. "
-    "Journal of Wildlife Management 46:752-757.",
     "Pradel et al. 2005": "Pradel, R., O. Gimenez and J.-D. Lebreton. 2005. Principles and interest of GOF tests for "
     "multistate capture-recapture models. Animal Biodiversity and Conservation 28:189-204.",
     "Vehtari et al. 2017": "Vehtari, A., A. Gelman and J. Gabry. 2017. Practical Bayesian model evaluation using "
@@ -49,35 +27,28 @@ _WORKS = {
 }
 
 
-def installed_versions(result: "Result") -> dict[str, str]:
-    packages = ["numpy", "scipy", "numba", *["nutpie", "arviz"] * is_posterior(result)]
-    return {"bayescmr": __version__, "Python": platform.python_version()} | {name: version(name) for name in packages}
-
-
-def methods(results: Mapping[str, "Result"], table: pd.DataFrame | None, steps: set[str]) -> tuple[str, list[str]]:
+def methods(results: Mapping[str, Result], table: pd.DataFrame | None, steps: set[str]) -> tuple[str, list[str]]:
     """The paragraph and its references. ``steps`` names what else the report holds."""
     name, first = next(iter(results.items()))
-    data, stats = first.model.data, first.model._bound.stats
-    sessions = f" in {len(stats.secondary)} sessions" if stats.secondary else ""
-    source = "the capture histories" if stats.kind == "histories" else "summary counts"
-    families = " and ".join(dict.fromkeys(_family(result) for result in results.values()))
+    described = [result.description for result in results.values()]
+    families = " and ".join(dict.fromkeys(each.sentence for each in described))
     sentences = [
-        f"We analysed {source} of {round(data.n_animals, 2):,} marked animals over {data.n_occasions} "
-        f"occasions{sessions} with {families}.",
+        f"We analysed {first.description.data_sentence} with {families}.",
         f"{'The model' if table is None else f'Of {len(results)} candidate models, the best ({name})'} was specified "
-        f"as follows: {'; '.join(_clause(*fact) for fact in model_facts(first.model) if fact[0] != 'Sessions')}.",
+        f"as follows: {'; '.join(_clause(*fact) for fact in first.description.model_facts if fact[0] != 'Sessions')}.",
     ]
     sentences += _for_each({name: _estimation(result) for name, result in results.items()})
     sentences += _for_each({name: _priors(result) for name, result in results.items()})
-    if posteriors := [result for result in results.values() if is_posterior(result)]:
+    if posteriors := [result for result in results.values() if isinstance(result, PosteriorResult)]:
         sentences.append(_convergence(posteriors))
     if table is not None:
-        sentences += _comparison(table, "animal" if stats.kind == "histories" else "release")
+        sentences += _comparison(table, first.description.unit)
     sentences += [text for step, text in _STEPS.items() if step in steps]
-    software = dict.fromkeys(" ".join(item) for result in results.values() for item in result._software.items())
+    software = dict.fromkeys(" ".join(item) for result in results.values() for item in result.software.items())
     sentences.append(f"The software was {listed(software)}.")
     text = " ".join(sentences)
-    return text, [work for citation, work in _WORKS.items() if citation in text]
+    works = _WORKS | {citation: work for each in described for citation, work in each.references.items()}
+    return text, [work for citation, work in sorted(works.items()) if citation in text]
 
 
 _STEPS = {
@@ -109,25 +80,15 @@ def _for_each(sentences: Mapping[str, str]) -> list[str]:
     ]
 
 
-def _family(result: "Result") -> str:
-    stats = result.model._bound.stats
-    if stats.secondary:
-        return "the robust design (Pollock 1982, Kendall et al. 1997)"
-    if result.model._family != "Multistate":
-        return "the Cormack-Jolly-Seber model (Lebreton et al. 1992)"
-    if stats.sites:
-        return "the multistate model with dead recoveries (Brownie et al. 1985, Kendall et al. 2006)"
-    return "the multistate model (Brownie et al. 1993)"
-
-
-def _estimation(result: "Result") -> str:
-    if is_posterior(result):
-        return _sampling(result._record)
-    assert is_fit(result)
+def _estimation(result: Result) -> str:
+    if isinstance(result, PosteriorResult):
+        return _sampling(result)
+    assert isinstance(result, FitResult)
     return _maximisation(result)
 
 
-def _sampling(record: Record) -> str:
+def _sampling(posterior: PosteriorResult) -> str:
+    record = posterior.sampling
     text = (
         "The posterior was sampled with the No-U-Turn Sampler (Hoffman and Gelman 2014) as implemented in nutpie, "
         f"in {chains_text(record)} after {record.tune:,} tuning steps (target acceptance {record.target_accept:g}, "
@@ -143,11 +104,11 @@ def _sampling(record: Record) -> str:
     return text
 
 
-def _maximisation(fit: "Fit") -> str:
-    how = "by maximum likelihood" if fit.method == "mle" else "as the mode of the posterior"
+def _maximisation(fit: FitResult) -> str:
+    how = "as the mode of the posterior" if fit.uses_priors else "by maximum likelihood"
     inflated = f", with variances multiplied by c-hat = {fit.c_hat:.4g}" * (fit.c_hat != 1)
     limits = "formed on the link scale" if fit.interval_scale == "link" else "taken as the estimate ± 1.96 SE"
-    profiled = fit._estimates["note"].str.contains("profile").any()
+    profiled = fit.estimates["note"].str.contains("profile").any()
     return (
         f"Parameters were estimated {how}. Standard errors came from the {fit.information} information{inflated}, and "
         f"95% intervals were {limits}{', or by profile likelihood for estimates on a boundary' * bool(profiled)}."
@@ -156,17 +117,17 @@ def _maximisation(fit: "Fit") -> str:
     )
 
 
-def _priors(result: "Result") -> str:
-    if is_fit(result) and result.method == "mle":
+def _priors(result: Result) -> str:
+    if not result.priors:
         return ""
-    stated = [f"for {name}, {text.replace('; ', ' and ')}" for name, text in result.model.priors.items()]
+    stated = [f"for {name}, {text.replace('; ', ' and ')}" for name, text in result.priors.items()]
     return f"The priors were: {'; '.join(stated)}."
 
 
-def _convergence(posteriors: Sequence["Posterior"]) -> str:
-    worst, least = zip(*(posterior._worst_mixing for posterior in posteriors), strict=True)
-    diverged = sum(posterior.divergences for posterior in posteriors)
-    what = iterations_name(*(posterior._record for posterior in posteriors))
+def _convergence(posteriors: Sequence[PosteriorResult]) -> str:
+    worst, least = zip(*(posterior.worst_mixing for posterior in posteriors), strict=True)
+    diverged = sum(posterior.sampling.divergences for posterior in posteriors)
+    what = iterations_name(*(posterior.sampling for posterior in posteriors))
     return (
         f"The largest R-hat (Vehtari et al. 2021) was {max(worst):.3f} and the smallest bulk effective sample size "
         f"{min(least):,.0f}; {f'{diverged:,}' if diverged else 'none'} of the {what} diverged."

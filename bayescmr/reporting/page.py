@@ -5,7 +5,6 @@ import io
 from collections.abc import Mapping
 from importlib.resources import files
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import jinja2
 import matplotlib.style
@@ -15,13 +14,12 @@ from ..core.atomic import FilePath, write_files
 from ..core.errors import DataError, ModelError
 from ..core.isolation import ignoring
 from ..core.labels import printable
+from ..results.comparison import Comparison
+from ..results.result import Result
 from .figures.canvas import DRAWING
 from .grid import text_columns
 from .markup import html_table
-from .sections import Comparison, Contents, Drawing
-
-if TYPE_CHECKING:
-    from ..result import Result
+from .sections import Contents, Drawing
 
 # Text stays text, so that the reader's fonts supply the letters that matplotlib's lack.
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "bayescmr"}
@@ -29,21 +27,21 @@ _PIXELS_PER_INCH = 90
 
 
 def write_report(
-    results: Mapping[str, "Result"], comparison: Comparison | None, path: FilePath, title: str | None
+    results: Mapping[str, Result], comparison: Comparison | None, path: FilePath, title: str | None
 ) -> None:
     if Path(path).suffix.lower() not in (".html", ".htm"):
         raise DataError(f"{path}: a report is a web page. End the name in .html.")
-    model = next(iter(results.values())).model
+    described = next(iter(results.values())).description
     environment = jinja2.Environment(
         autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
     )
     environment.filters["line"] = printable
     template = environment.from_string(files(__package__).joinpath("page.html").read_text("utf-8"))
     page = template.render(
-        title=title or model.data.title or f"{model._family} analysis",
+        title=title or described.data_title or f"{described.title} analysis",
         sections=Contents(results, comparison).sections,
         image=_image,
-        untitled=lambda table: html_table(text_columns(table._frame), ""),
+        untitled=lambda frame: html_table(text_columns(frame), ""),
     )
     write_files({Path(path): page})
 

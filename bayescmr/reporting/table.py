@@ -33,7 +33,7 @@ class Table(Immutable):
         self.title = str(title)
 
     def __repr__(self) -> str:
-        return self._text(terminal_width())
+        return table_text(text_columns(self._frame), self.title, terminal_width())
 
     def _repr_html_(self) -> str:
         return html_table(text_columns(self._frame), self.title)
@@ -47,38 +47,39 @@ class Table(Immutable):
 
     def to_csv(self) -> str:
         """Text that a spreadsheet would run as a formula is led by an apostrophe."""
-        return self._csv().removeprefix("\ufeff")
+        return _csv(self._frame).removeprefix("\ufeff")
 
     def save(self, path: FilePath) -> None:
         """Write a .csv, .xlsx, .md, .tex, .html or .txt file."""
-        save_by_suffix(path, self._writers())
+        save_by_suffix(path, table_writers(self._frame, self.title))
 
-    def _writers(self) -> dict[str, Callable[[], str | bytes]]:
-        return {
-            ".csv": self._csv,
-            ".xlsx": lambda: workbook_bytes(self._rows(printable, str) or [("",)]),
-            ".md": self.to_markdown,
-            ".tex": self.to_latex,
-            ".html": lambda: html_page(self.title or "Table", self._repr_html_()),
-            ".txt": lambda: self._text(FILE_WIDTH) + "\n",
-        }
 
-    def _text(self, width: int) -> str:
-        return table_text(text_columns(self._frame), self.title, width)
+def table_writers(frame: pd.DataFrame, title: str) -> dict[str, Callable[[], str | bytes]]:
+    """What each suffix writes."""
+    return {
+        ".csv": lambda: _csv(frame),
+        ".xlsx": lambda: workbook_bytes(_rows(frame, printable, str) or [("",)]),
+        ".md": lambda: markdown_table(text_columns(frame), title),
+        ".tex": lambda: latex_table(text_columns(frame), title),
+        ".html": lambda: html_page(title or "Table", html_table(text_columns(frame), title)),
+        ".txt": lambda: table_text(text_columns(frame), title, FILE_WIDTH) + "\n",
+    }
 
-    def _csv(self) -> str:
-        return delimited_text(self._rows(lambda text: as_text(printable(text)), float), ",")
 
-    def _rows(self, text: Callable[[str], str], infinity: Callable[[float], Any]) -> list[tuple[Any, ...]]:
-        def cell(value: Any) -> Any:
-            if pd.api.types.is_scalar(value) and pd.isna(value):
-                return ""
-            if pd.api.types.is_number(value):
-                return infinity(value) if math.isinf(value) else value
-            return text(str(value))
+def _csv(frame: pd.DataFrame) -> str:
+    return delimited_text(_rows(frame, lambda text: as_text(printable(text)), float), ",")
 
-        columns = [[text(name), *map(cell, column.tolist())] for name, column in named_columns(self._frame)]
-        return list(zip(*columns, strict=True))
+
+def _rows(frame: pd.DataFrame, text: Callable[[str], str], infinity: Callable[[float], Any]) -> list[tuple[Any, ...]]:
+    def cell(value: Any) -> Any:
+        if pd.api.types.is_scalar(value) and pd.isna(value):
+            return ""
+        if pd.api.types.is_number(value):
+            return infinity(value) if math.isinf(value) else value
+        return text(str(value))
+
+    columns = [[text(name), *map(cell, column.tolist())] for name, column in named_columns(frame)]
+    return list(zip(*columns, strict=True))
 
 
 def save_by_suffix(path: FilePath, writers: Mapping[str, Callable[[], str | bytes]]) -> None:

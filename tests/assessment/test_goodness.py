@@ -5,7 +5,7 @@ from scipy import stats
 import bayescmr as cmr
 from bayescmr.assessment.tails import conditional_p_value, simulated_tail
 from bayescmr.core.tasks import task_seeds
-from support import lose_recaptures
+from support import lose_recaptures, with_data
 
 
 def test_cells_of_the_dipper_m_array(dipper):
@@ -131,7 +131,7 @@ def test_bootstrap_of_a_summary_and_of_an_individual_covariate(dipper, voles):
     for model in cmr.CJS(dipper), cmr.CJS(voles, phi="~sex + mass"):
         fit = model.fit()
         gof = fit.gof(bootstrap=3, seed=1, progress=False)
-        refits = [model._with_data(fit.simulate(seed)).fit() for seed in task_seeds(1, 3)]
+        refits = [with_data(model, fit.simulate(seed)).fit() for seed in task_seeds(1, 3)]
         unpooled = [each.gof(min_expected=0).g for each in (fit, *refits)]
         assert [gof.deviance, *gof.simulated] == pytest.approx(unpooled, rel=1e-4)
         assert gof.c_hat["bootstrap"] == pytest.approx(unpooled[0] / np.mean(unpooled[1:]), rel=1e-4)
@@ -142,7 +142,7 @@ def test_bootstrap_of_a_summary_and_of_an_individual_covariate(dipper, voles):
 def test_the_predictive_check_passes_the_true_model(studies, family):
     """One study's p-value can fall anywhere, so this takes the mean of several."""
     fit = studies[family].fit()
-    models = [fit.model._with_data(fit.simulate(seed)) for seed in range(8)]
+    models = [with_data(fit.model, fit.simulate(seed)) for seed in range(8)]
     checks = [model.sample(500, seed=1, progress=False).gof(draws=200) for model in models]
     assert 0.3 < np.mean([check.p_value for check in checks]) < 0.7
     inside = [check.cells["observed"].between(check.cells["lower"], check.cells["upper"]).mean() for check in checks]

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from bayescmr.sets import FAMILIES
+from bayescmr.families.registry import formula_families
 from conformance import families
 
 
@@ -9,7 +9,7 @@ def pytest_generate_tests(metafunc):
     """Every property is tried on every registered family: on each seed, or if it is slow on one in four."""
     count = metafunc.config.getoption("studies")
     seeds = range(0, count, 4 if metafunc.definition.get_closest_marker("slow") else 1)
-    metafunc.parametrize(("family", "seed"), [(family, seed) for family in FAMILIES for seed in seeds])
+    metafunc.parametrize(("family", "seed"), [(family, seed) for family in formula_families() for seed in seeds])
 
 
 @pytest.fixture

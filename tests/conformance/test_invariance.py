@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import bayescmr as cmr
+from bayescmr.api.model import specification_of
 from conformance.studies import PLAIN, Coding
 
 
@@ -40,8 +41,10 @@ def test_the_default_prior_does_not_depend_on_the_coding(study, seed):
     def log_prior(coding):
         """Coordinates differ by rotations at most, so their densities are equal."""
         model = study.model(coding)
-        theta = model._prior_coordinates.converted(model._free(study.values(model, coding)), model._coordinates)
-        return model._prior_kernel.add_prior(theta, np.zeros(len(theta)))
+        theta = specification_of(model).prior_coordinates.converted(
+            specification_of(model).free_for(study.values(model, coding)), specification_of(model).coordinates
+        )
+        return specification_of(model).prior_kernel.add_prior(theta, np.zeros(len(theta)))
 
     plain = log_prior(PLAIN)
     for coding in codings(study, seed):

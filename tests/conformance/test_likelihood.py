@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from bayescmr.api.model import specification_of
 from bayescmr.assessment.pointwise import unit_log_likelihoods
 from densities import assert_one_density
 
@@ -11,14 +12,18 @@ def test_the_log_likelihood_equals_enumeration(study):
     model = study.model()
     values, enumerated = study.values(model), study.rows["count"].abs() @ np.log(study.chances())
     assert model.log_likelihood(values) == pytest.approx(enumerated, rel=1e-10)
-    by_unit = unit_log_likelihoods(model._bound, model._kernel, model._free(values)[None])[0]
-    assert by_unit @ model._bound.stats.counts == pytest.approx(enumerated, rel=1e-10)
+    by_unit = unit_log_likelihoods(
+        specification_of(model).bound, specification_of(model).kernel, specification_of(model).free_for(values)[None]
+    )[0]
+    assert by_unit @ specification_of(model).bound.stats.counts == pytest.approx(enumerated, rel=1e-10)
 
 
 def test_the_gradient_equals_finite_differences(study):
     model = study.model()
-    kernel = model._prior_kernel
-    theta = model._prior_coordinates.converted(model._free(study.values(model)), model._coordinates)
+    kernel = specification_of(model).prior_kernel
+    theta = specification_of(model).prior_coordinates.converted(
+        specification_of(model).free_for(study.values(model)), specification_of(model).coordinates
+    )
 
     def density(point):
         value, gradient = kernel.evaluate(point)
@@ -31,7 +36,7 @@ def test_the_gradient_equals_finite_differences(study):
 
 def test_the_two_steps_alone_are_the_whole(study):
     model = study.model()
-    kernel, free = model._kernel, model._free(study.values(model))
+    kernel, free = specification_of(model).kernel, specification_of(model).free_for(study.values(model))
     reals, adjoint = kernel.first_step(free)
     total, gradient, cell_logs = kernel.second_step(reals)
     np.testing.assert_allclose([total, *adjoint(gradient)], np.hstack(kernel.evaluate(free)), rtol=1e-12)
@@ -41,7 +46,9 @@ def test_the_two_steps_alone_are_the_whole(study):
 @pytest.mark.slow
 def test_the_pymc_density_is_that_of_the_sampler(study):
     model = study.model()
-    truth = model._prior_coordinates.converted(model._free(study.values(model)), model._coordinates)
+    truth = specification_of(model).prior_coordinates.converted(
+        specification_of(model).free_for(study.values(model)), specification_of(model).coordinates
+    )
     if len(truth):
         assert_one_density(model, truth, 0.01)
 

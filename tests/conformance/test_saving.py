@@ -7,6 +7,7 @@ import pytest
 
 import bayescmr as cmr
 from conformance.studies import Coding
+from support import assert_same_without_coordinates
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayescmr.SamplingWarning")
 ELABORATE = Coding(shuffled=True, relabelled=True, rescaled=True)
@@ -30,6 +31,7 @@ def test_a_fit_is_the_same_after_loading(observed, tmp_path):
     fit = observed.model(ELABORATE).fit(c_hat=1.2)
     fit.save(tmp_path / "fit.nc")
     assert_same(cmr.load(tmp_path / "fit.nc"), fit)
+    assert_same_without_coordinates(fit, tmp_path)
 
 
 @pytest.mark.slow
@@ -44,3 +46,4 @@ def test_a_posterior_is_the_same_after_loading_or_pickling(observed, tmp_path):
     for copy in cmr.load(tmp_path / "posterior.nc"), pickle.loads(pickle.dumps(posterior)):
         assert_same(copy, posterior)
         assert copy.idata.posterior.equals(posterior.idata.posterior)
+    assert_same_without_coordinates(posterior, tmp_path)

@@ -6,6 +6,7 @@ import pytest
 
 from bayescmr import CaptureHistories, DataError, DataWarning
 from bayescmr.core.arrays import pool_rows
+from bayescmr.data.base import statistics_of
 
 
 def test_m_array_counts_each_release_and_its_next_capture():
@@ -28,7 +29,7 @@ def test_a_loss_is_recaptured_but_not_released_and_cancels_nothing():
     data = CaptureHistories(["110", "110", "100"], [5, -2, -1])
     assert (data.n_animals, data.n_lost) == (8, 3)
     assert data.m_array().to_numpy().tolist() == [[7, 7, 0, 0], [5, 0, 0, 5]]
-    assert data._statistics().effective_sample_size == 12
+    assert statistics_of(data).effective_sample_size == 12
 
 
 def test_recovery_array_starts_from_the_last_release():
@@ -52,11 +53,11 @@ def test_session_patterns_end_at_a_loss():
         (2, "new", "1.", 1),
         (2, 1, "01", 2),
     }
-    assert data._statistics(data.secondary).effective_sample_size == 10
+    assert statistics_of(data).effective_sample_size == 10
 
 
 def test_a_release_before_only_dots_is_not_in_the_sample_size():
-    stats = CaptureHistories(["11.", "111"])._statistics()
+    stats = statistics_of(CaptureHistories(["11.", "111"]))
     assert stats.effective_sample_size == 3
     assert stats.unsampled.sum() == 1
 
@@ -72,13 +73,13 @@ def test_a_release_before_only_dots_is_not_in_the_sample_size():
     ids=["per cohort", "dot before marking", "other sampling", "losses are conditioned on"],
 )
 def test_saturated_likelihood(histories, counts, expected):
-    assert CaptureHistories(histories, counts)._statistics().saturated_log_likelihood == pytest.approx(expected)
+    assert statistics_of(CaptureHistories(histories, counts)).saturated_log_likelihood == pytest.approx(expected)
 
 
 def test_pooled_and_expanded_rows_have_one_fingerprint():
     pooled, expanded = CaptureHistories(["11", "10"], [2, 1]), CaptureHistories(["10", "11", "11"])
-    assert pooled._statistics().fingerprint == expanded._statistics().fingerprint
-    assert pooled._statistics().fingerprint != CaptureHistories(["11", "10"])._statistics().fingerprint
+    assert statistics_of(pooled).fingerprint == statistics_of(expanded).fingerprint
+    assert statistics_of(pooled).fingerprint != statistics_of(CaptureHistories(["11", "10"])).fingerprint
 
 
 def test_subset_drop_and_merge_states_make_new_data():

@@ -3,19 +3,20 @@ from math import log
 import pytest
 
 from bayescmr import CaptureHistories, DataError, MArray
+from bayescmr.data.base import statistics_of
 from support import DIPPER_RECAPTURES, DIPPER_RELEASES
 
 
 def test_the_dipper_m_array():
     data = MArray(DIPPER_RELEASES, DIPPER_RECAPTURES)
-    assert (data.n_animals, data.n_occasions, data._statistics().effective_sample_size) == (255, 7, 426)
+    assert (data.n_animals, data.n_occasions, statistics_of(data).effective_sample_size) == (255, 7, 426)
     assert data.m_array()["never"].tolist() == [9, 35, 42, 32, 37, 46]
 
 
 def test_triangle_square_and_histories_agree():
     forms = MArray([6, 10], [[1, 2], [5]]), MArray([6, 10], [[1, 2], [0, 5]])
     histories = CaptureHistories(["111", "101", "100", "011", "010"], [1, 2, 3, 4, 5])
-    assert {data._statistics().fingerprint for data in forms} == {histories._statistics().fingerprint}
+    assert {statistics_of(data).fingerprint for data in forms} == {statistics_of(histories).fingerprint}
 
 
 def test_groups_and_recoveries():
@@ -25,7 +26,7 @@ def test_groups_and_recoveries():
 
 
 def test_saturated_likelihood_is_per_release():
-    assert MArray([4], [[1]])._statistics().saturated_log_likelihood == pytest.approx(log(1 / 4) + 3 * log(3 / 4))
+    assert statistics_of(MArray([4], [[1]])).saturated_log_likelihood == pytest.approx(log(1 / 4) + 3 * log(3 / 4))
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import bayescmr as cmr
+from bayescmr.data.base import statistics_of
 from bayescmr.data.summaries import Summary
 
 PSI, TAU = np.array([[0.8, 0.2], [0.35, 0.65]]), np.array([[0.75, 0.25], [0.2, 0.8]])
@@ -159,7 +160,7 @@ def test_arguments_that_would_be_ignored_are_refused(studies):
 
 @pytest.mark.parametrize("field", ["time", "state", "end", "outcome"])
 def test_a_summary_cannot_lead_the_kernel_out_of_bounds(dipper, field):
-    stats = dipper._statistics()
+    stats = statistics_of(dipper)
     releases = replace(stats.releases, **{field: getattr(stats.releases, field) + 50})
     with pytest.raises(cmr.DataError, match="outside its own occasions"):
         cmr.CJS(Summary(replace(stats, releases=releases))).fit()

@@ -8,6 +8,8 @@ import pytest
 from sample_decks import MULTISTATE, ROBUST, deck, edited, only_model
 
 import bayescmr as cmr
+from bayescmr.api.model import specification_of
+from bayescmr.data.base import statistics_of
 from bayescmr.formats.mssrvrcv_writer import write_mssrvrcv
 from bayescmr.formats.rdsurviv_writer import write_rdsurviv
 
@@ -27,7 +29,9 @@ RESPELLINGS = {
 
 def essence(text):
     model = only_model(text)
-    return model.data._statistics(model.data.secondary).fingerprint, model._kernel.evaluate(model._first_start)[0]
+    return statistics_of(model.data).fingerprint, specification_of(model).kernel.evaluate(
+        specification_of(model).first_start
+    )[0]
 
 
 @pytest.mark.parametrize("text", [ROBUST, MULTISTATE], ids=["rdsurviv", "mssrvrcv"])

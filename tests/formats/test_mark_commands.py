@@ -6,6 +6,7 @@ import pytest
 
 import bayescmr as cmr
 from bayescmr import DataError
+from bayescmr.api.model import specification_of
 
 pytestmark = pytest.mark.filterwarnings("error::bayescmr.DataWarning")
 MODEL = """proc estimate link=Logit NOLOOP varest=2ndPart ;
@@ -87,7 +88,11 @@ def test_a_group_may_be_joined_to_a_pim_title(tmp_path, joint, groups, recovery)
     text, n_titles = re.subn(rf"(?m)^(\s*[A-Z]+-\w+)-({groups[0]}|{groups[1]});", rf"\1{joint}\2;", path.read_text())
     path.write_text(text)
     joined = cmr.read_deck(path)
-    assert n_titles == 38 and joined.models["MOD1"]._arguments == apart.models["MOD1"]._arguments
+    assert (
+        n_titles == 38
+        and specification_of(joined.models["MOD1"]).family.keywords
+        == specification_of(apart.models["MOD1"]).family.keywords
+    )
     assert (joined.data.groups, joined.data.sites) == (apart.data.groups, ("1", "2"))
     with pytest.raises(DataError, match="read_deck"):
         cmr.read(path)

@@ -6,6 +6,7 @@ import random
 import pytest
 
 import bayescmr as cmr
+from bayescmr.data.base import statistics_of
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::bayescmr.DataWarning")
 N_MUTANTS = 60
@@ -67,7 +68,7 @@ def test_mutated_text(read, format, text, options):
     for mutant in mutants(text.encode(), rng):
         with contextlib.suppress(cmr.DataError):
             data = read(mutant, format=rng.choice([None, format]), **options)
-            assert data._statistics(data.secondary).counts.sum() > 0
+            assert statistics_of(data).counts.sum() > 0
 
 
 def test_mutated_workbooks(read, tmp_path):

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import bayescmr as cmr
+from bayescmr.data.base import statistics_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayescmr.DataWarning")
 SURGE = "2\n6 9\n1 3\n4\n3 0\n5\n"
@@ -9,7 +10,7 @@ SURGE = "2\n6 9\n1 3\n4\n3 0\n5\n"
 
 def log_likelihood(data, phi, p):
     """CJS with every parameter free by ``(group, cohort, time)``, from the releases."""
-    stats, total = data._statistics(), 0.0
+    stats, total = statistics_of(data), 0.0
     for unit, time, end in zip(stats.releases.unit, stats.releases.time, stats.releases.end, strict=True):
         survive, catch = phi[stats.group[unit], stats.cohort[unit]], p[stats.group[unit], stats.cohort[unit]]
         next_seen = {
@@ -40,7 +41,7 @@ def test_the_files_give_the_likelihood_of_the_histories_and_are_written_again_un
     assert summary.groups == {"group": ["F", "M"]}
     phi, p = rng.uniform(0.2, 0.9, (2, 2, n, n))
     assert log_likelihood(summary, phi, p) == pytest.approx(log_likelihood(data, phi, p), rel=1e-12)
-    assert summary._statistics().effective_sample_size == data._statistics().effective_sample_size
+    assert statistics_of(summary).effective_sample_size == statistics_of(data).effective_sample_size
     again = cmr.write(summary, tmp_path / "again.sur")
     assert [path.read_text() for path in again] == [path.read_text() for path in paths]
 

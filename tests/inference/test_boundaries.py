@@ -5,8 +5,8 @@ import pytest
 from scipy.optimize import minimize
 
 import bayescmr as cmr
+from bayescmr.api.result import record_of
 from bayescmr.inference import profiles
-from bayescmr.inference.search import pack_optima
 
 CRITICAL = 3.841459
 
@@ -108,7 +108,7 @@ def test_a_profile_takes_in_a_rival_maximum():
 @pytest.mark.parametrize("logit", [50, 30_000])
 def test_a_profile_does_not_depend_on_how_far_the_logit_ran(always_caught, logit):
     fit = always_caught.fit()
-    best, position = fit._estimation.best, int(fit._rows.reals[1].positions[0])
+    best, position = record_of(fit).maximum.best, int(record_of(fit).rows.reals[1].positions[0])
     profiler = profiles.Profiler([replace(best, theta=np.array([best.theta[0], logit]))], np.zeros(2), 1)
     assert profiler.limit(position, 0, 1, -1, 1) == pytest.approx(fit.estimates["lower"][1], abs=1e-4)
 
@@ -123,7 +123,7 @@ def test_a_profile_that_fails_gives_no_limit(always_caught, monkeypatch):
 def test_predictions_keep_the_odds_between_moves_when_nobody_stays():
     psi = [[0.6, 0.2, 0.2], [0.2, 0.6, 0.2], [0.7, 0.3, 0]]
     fit = cmr.Multistate(cmr.simulate([[50] * 3] * 4, phi=0.8, p=0.6, psi=psi, expected=True)).fit()
-    best = fit._estimation.best
-    far = replace(best, theta=best.theta + np.append(np.zeros(10), [1000, 1000]))
-    moved = fit._restore(fit.model, fit._state()[0], pack_optima([far]))
+    best = record_of(fit).maximum.best
+    far = replace(best, free=best.free + np.append(np.zeros(10), [1000, 1000]))
+    moved = replace(record_of(fit), found=replace(record_of(fit).found, optima=[far]))
     assert moved.predict("psi", state="C")["estimate"].tolist() == pytest.approx(psi[2], abs=1e-5)

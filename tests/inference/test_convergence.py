@@ -9,6 +9,7 @@ import pytest
 from scipy.signal import lfilter
 
 import bayescmr as cmr
+from bayescmr.api.result import record_of
 from bayescmr.inference import convergence, draws, mixing
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayescmr.SamplingWarning")
@@ -73,7 +74,7 @@ def test_a_hard_model_is_sampled_until_it_converges(ridge, converged):
 def test_later_runs_give_the_same_draws_on_any_number_of_cores(ridge, converged):
     for cores in 1, 3:
         again = ridge.sample(400, cores=cores, **QUIET)
-        assert again.estimates.equals(converged.estimates) and again._record == converged._record
+        assert again.estimates.equals(converged.estimates) and again._record == record_of(converged).sampling
 
 
 def test_what_was_run_is_printed_reported_and_saved(converged, tmp_path):
@@ -116,7 +117,7 @@ def test_a_single_chain_reaches_the_goal(ridge):
 def test_the_budget_is_kept_and_the_parameters_are_named(ridge):
     first = ridge.sample(400, budget=0, **QUIET)
     with pytest.warns(cmr.SamplingWarning, match=r"phi\[time=2\].*budget ran out after 1 run"):
-        post = ridge.sample(400, budget=first._record.gradients + 1000, **QUIET)
+        post = ridge.sample(400, budget=record_of(first).sampling.gradients + 1000, **QUIET)
     assert post.estimates.equals(first.estimates) and post.runs == 1
     assert re.search(r"intervals of (phi\[time=2\], p\[time=3\]|p\[time=3\], phi\[time=2\])", said(post))
 
@@ -124,11 +125,15 @@ def test_the_budget_is_kept_and_the_parameters_are_named(ridge):
 def test_a_run_that_outgrows_the_budget_is_cut_off(ridge, monkeypatch):
     monkeypatch.setattr(convergence, "_affordable", lambda run, *_: run)
     first = ridge.sample(400, budget=0, **QUIET)
-    budget = first._record.gradients + 20_000
+    budget = record_of(first).sampling.gradients + 20_000
     one, two = (ridge.sample(400, budget=budget, cores=cores, **QUIET) for cores in (1, 2))
     # Each chain finishes the trajectory in hand.
-    assert budget <= one._record.gradients < budget + 4 * 1024
-    assert one.estimates.equals(first.estimates) and one._record == two._record and "budget ran out" in said(one)
+    assert budget <= record_of(one).sampling.gradients < budget + 4 * 1024
+    assert (
+        one.estimates.equals(first.estimates)
+        and record_of(one).sampling == record_of(two).sampling
+        and "budget ran out" in said(one)
+    )
 
 
 def test_separate_modes_are_named_after_two_runs():
@@ -159,5 +164,5 @@ def test_chains_that_all_land_in_one_mode_do_not_hide_the_other(monkeypatch):
 def test_a_chain_is_moved_out_of_a_mode_without_weight():
     """The prior all but rules out that U is the state in which animals stay."""
     post = twins(psi={"state=U": cmr.Dirichlet([12, 1, 1])}).sample(**QUIET)
-    assert post.runs > 1 and not post._sampling_doubts
+    assert post.runs > 1 and not record_of(post).sampling_doubts
     assert post.idata.posterior["psi"].sel(psi_state="U", psi_to_state="U").max() < 0.2

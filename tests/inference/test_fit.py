@@ -5,6 +5,7 @@ import pytest
 
 import bayescmr as cmr
 from bayescmr.inference import search
+from support import with_data
 
 
 def test_the_last_phi_and_p_are_confounded(dipper):
@@ -30,7 +31,7 @@ def test_rank_does_not_depend_on_the_number_of_animals():
 
 @pytest.mark.parametrize("family", ["cjs", "robust", "multistate"])
 def test_expected_information_is_the_observed_information_of_expected_counts(studies, family):
-    perfect = studies[family]._with_data(studies[family].fit().simulate(expected=True))
+    perfect = with_data(studies[family], studies[family].fit().simulate(expected=True))
     np.testing.assert_allclose(*(perfect.fit(kind).estimates["se"] for kind in ("observed", "expected")), rtol=1e-5)
     observed, expected = (studies[family].fit(kind).estimates["se"] for kind in ("observed", "expected"))
     assert 1e-3 < np.abs(observed / expected - 1).max() < 0.3

@@ -5,6 +5,8 @@ import pytest
 from scipy import stats
 
 import bayescmr as cmr
+from bayescmr.api.model import specification_of
+from bayescmr.api.result import record_of
 from bayescmr.inference import folding, sampler
 from bayescmr.inference.ascent import jacobian
 
@@ -62,7 +64,7 @@ MODELS = {
 
 def assert_matches_importance_sampling(post):
     """The proposal is a wide t, and the weights are the plain likelihood and prior, with 0 past a limit."""
-    kernel, rows, draws = post._kernel, post._rows, post._flat
+    kernel, rows, draws = record_of(post).kernel, record_of(post).rows, record_of(post).flat
     proposal = stats.multivariate_t(draws.mean(axis=0), 2 * np.cov(draws, rowvar=False), df=4, seed=1)
     thetas = proposal.rvs(30_000)
     thetas = thetas[(np.abs(kernel.values_at(thetas, kernel.limited) - 0.5) <= 0.5).all(axis=1)]
@@ -80,7 +82,7 @@ def assert_matches_importance_sampling(post):
 @pytest.mark.parametrize("name", MODELS)
 def test_a_posterior_at_a_limit_is_exact_and_has_no_divergence(name):
     post = MODELS[name]().sample(4000, seed=1, progress=False)
-    limited = post._kernel.values_at(post._flat, post._kernel.limited)
+    limited = record_of(post).kernel.values_at(record_of(post).flat, record_of(post).kernel.limited)
     assert 0.49 < np.abs(limited - 0.5).max() <= 0.5 + 1e-12
     assert post.divergences == 0 and post.idata.posterior.sizes["draw"] == 4000
     assert_matches_importance_sampling(post)
@@ -107,7 +109,7 @@ def test_a_penalty_that_is_too_soft_is_made_firmer_on_any_number_of_cores(monkey
     model = rising("identity")
     one, two = (model.sample(2000, seed=1, cores=cores, progress=False) for cores in (1, 2))
     assert len(seen) > one.runs
-    assert one.estimates.equals(two.estimates) and one._record == two._record
+    assert one.estimates.equals(two.estimates) and record_of(one).sampling == record_of(two).sampling
     assert_matches_importance_sampling(one)
 
 
@@ -121,8 +123,8 @@ def test_random_effects_at_a_limit_converge():
 
 def test_dropped_iterations_are_reported():
     post = rising("identity").sample(seed=1, progress=False)
-    assert 100 < post._record.outside < 4000
-    assert f"{post._record.outside:,} further iterations" in " ".join(str(post).split())
+    assert 100 < record_of(post).sampling.outside < 4000
+    assert f"{record_of(post).sampling.outside:,} further iterations" in " ".join(str(post).split())
 
 
 @pytest.mark.parametrize(
@@ -140,8 +142,8 @@ def test_dropped_iterations_are_reported():
 )
 def test_the_fold_reaches_all_that_the_brownie_limit_allows_and_no_more(arguments, folded):
     model = cmr.Multistate(recovered(), **arguments)
-    kernel = model._prior_kernel
-    fold = model._folding.narrowed(np.linspace(0.3, 1, kernel.size))
+    kernel = specification_of(model).prior_kernel
+    fold = specification_of(model).folding.narrowed(np.linspace(0.3, 1, kernel.size))
     points = np.random.default_rng(1).normal(0, 1.5, (200, kernel.size))
     allowed = points[[kernel.feasible(kernel.values(point)) for point in points]]
     assert len(allowed) > 0
@@ -155,8 +157,8 @@ def test_folds_that_would_depend_on_one_another_are_not_both_made():
     tau = [[0.5, 0.3, 0.2], [0.1, 0.4, 0.5], [0.3, 0.3, 0.4]]
     data = cmr.simulate([[40] * 3] * 4, phi=0.7, p=0.5, psi=RARELY_STAY, f=0.2, tau=tau, seed=1)
     model = cmr.Multistate(data, links={"psi": "logit", "tau": "logit"})
-    fold = model._folding
+    fold = specification_of(model).folding
     folded = np.unique(fold.bounds.coordinate)
-    slopes = jacobian(fold.fold, model._prior_coordinates.start)[np.ix_(folded, folded)]
-    assert 3 < len(folded) < len(model._prior_kernel.limited)
+    slopes = jacobian(fold.fold, specification_of(model).prior_coordinates.start)[np.ix_(folded, folded)]
+    assert 3 < len(folded) < len(specification_of(model).prior_kernel.limited)
     np.testing.assert_allclose(slopes, np.diag(np.diag(slopes)), atol=1e-8)

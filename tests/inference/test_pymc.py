@@ -9,6 +9,7 @@ import pytensor.tensor as pt
 import pytest
 
 import bayescmr as cmr
+from bayescmr.api.model import specification_of
 from bayescmr.likelihood.ops import expressions
 from densities import assert_one_density
 
@@ -19,7 +20,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning", "ignore:The num
 @pytest.mark.parametrize("family", FAMILIES)
 def test_find_map_under_flat_priors_is_the_mle(studies, family):
     model = studies[family]
-    flat = type(model)(model.data, **model._arguments | {"priors": "flat"})
+    flat = type(model)(model.data, **specification_of(model).family.keywords | {"priors": "flat"})
     mode, table = pm.find_MAP(model=flat.to_pymc(), progressbar=False, tol=1e-12), model.fit().estimates
     for name in model.formulas:
         np.testing.assert_allclose(np.ravel(mode[name]), table.query("parameter == @name")["estimate"], atol=1e-4)
@@ -53,7 +54,7 @@ def test_the_fast_route_is_the_density_of_to_pymc(studies, voles):
         cmr.Multistate(multistate, links={"psi": "logit"}, intervals=[1 / 12] * 3),
         cmr.Multistate(multistate, phi="~state + time", intervals=[30] * 3),
     ]:
-        assert_one_density(model, model._prior_coordinates.start, 0.2)
+        assert_one_density(model, specification_of(model).prior_coordinates.start, 0.2)
 
 
 IN_THE_DEFAULT_MODE = """
@@ -76,7 +77,7 @@ def test_pm_sample_in_its_default_mode_gives_the_posterior():
 
 @pytest.mark.parametrize("mode", ["FAST_COMPILE", "NUMBA"])
 def test_gradients_flow_through_the_real_parameters(dipper, mode):
-    kernel, theta = cmr.CJS(dipper)._kernel, pt.dvector()
+    kernel, theta = specification_of(cmr.CJS(dipper)).kernel, pt.dvector()
     log_likelihood, values = expressions(kernel, theta)
     total = log_likelihood + values[2]
     value, gradient = pytensor.function([theta], [total, pytensor.grad(total, theta)], mode=mode)([0.0, 1.0])

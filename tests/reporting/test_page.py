@@ -9,6 +9,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 import bayescmr as cmr
+from bayescmr.api.result import record_of
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 # The report forbids scripts, so the page that frames it takes the measurements.
@@ -67,7 +68,7 @@ def test_the_methods_say_what_was_run(tmp_path, saved):
     text = text_of(path)
     for part in "2 chains of 50 draws", "seed 1)", "Beta(alpha=4, beta=3)", "Hoffman, M. D.", "Traces.", "Ranks.":
         assert part in text
-    assert f"Python {posterior._software['Python']}" in text and "maximum likelihood" not in text
+    assert f"Python {record_of(posterior).software['Python']}" in text and "maximum likelihood" not in text
 
 
 def test_a_wrong_name_overwrites_nothing(flood, tmp_path):

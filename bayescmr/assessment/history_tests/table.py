@@ -12,7 +12,7 @@ import pandas as pd
 from ...core.errors import DataError, choices
 from ...core.isolation import isolated
 from ...core.labels import Label
-from ...data.base import CaptureData
+from ...data.base import CaptureData, statistics_of
 from ...data.statistics import NEVER, Statistics
 from . import notes
 from .components import families
@@ -78,7 +78,7 @@ def _testable_statistics(data: CaptureData, secondary: Sequence[int] | None) -> 
             f"history_tests needs capture data, not a {type(data).__name__}. Give it the result of read(path), "
             "CaptureHistories(...) or MArray(...)."
         )
-    stats = data._statistics(data.secondary if secondary is None else secondary)
+    stats = statistics_of(data, secondary)
     remedy = "Fit a model and check it with fit.gof()."
     if stats.kind == "totals":
         raise DataError("Totals per cohort hold nothing that these tests can use. Read the capture histories instead.")

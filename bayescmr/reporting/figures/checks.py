@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from ...assessment.predictive import PredictiveCheck
+from ...results.result import Check
 from .canvas import COLOURS, GREY, label_ticks, panels
 
 _REACH = 4
@@ -59,11 +59,12 @@ def _patterns(ax: Axes, cells: pd.DataFrame) -> None:
     ax.set(xlabel="Patterns within a session, by cohort", ylabel="Pearson residual")
 
 
-def plot_predictive(check: PredictiveCheck, ax: Any) -> list[Axes]:
+def plot_predictive(check: Check, ax: Any) -> list[Axes]:
     """The Bayesian p-value is the share of the points above the line."""
+    assert check.discrepancies is not None
     [axes] = panels(1, ax, (4.6, 4.4))
-    axes.plot(check.observed, check.replicated, "o", color=COLOURS[0], markersize=3, alpha=0.35, markeredgewidth=0)
-    limits = 0, 1.05 * np.max([check.observed, check.replicated], initial=1e-9)
+    axes.plot(*check.discrepancies, "o", color=COLOURS[0], markersize=3, alpha=0.35, markeredgewidth=0)
+    limits = 0, 1.05 * np.max(check.discrepancies, initial=1e-9)
     axes.plot(limits, limits, color="black", linewidth=0.9)
     axes.set(xlim=limits, ylim=limits, aspect="equal")
     axes.set(xlabel="Freeman-Tukey discrepancy of the data", ylabel="Discrepancy of a replicate")

@@ -5,30 +5,22 @@ ArviZ's own follow its process-wide settings, and fail under some.
 
 from collections.abc import Mapping
 from itertools import cycle
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from ...core.arrays import Bools, Floats
-from ...core.errors import ModelError, choices
-from ...inference.draws import evaluate
-from ...inference.functions import select_rows
-from ...inference.mixing import bulk_ess
-from ...inference.prior_draws import overlap
-from ..overview import individual_covariates
+from ...results.posterior import PosteriorResult
+from ...results.traces import worrying_draws
 from .canvas import COLOURS, MOST_PANELS, panels, plain
 
-if TYPE_CHECKING:
-    from ...posterior import Posterior
-
 _SMALL = (3.6, 2.1)
-_MOST_SEARCHED = 1_000
 _RANK_BINS = 20
 
 
 def plot_draws(
-    posterior: "Posterior",
+    posterior: PosteriorResult,
     kind: str,
     parameter: str | None,
     ax: Any,
@@ -37,64 +29,22 @@ def plot_draws(
     most: int = MOST_PANELS,
 ) -> list[Axes]:
     """A panel per row. Of more than ``most``, those that are nearest to their priors, or that mix worst."""
-    labels, function = _quantities(posterior, parameter, where)
-    draws = evaluate(function, posterior._free)
-    flat = draws.reshape(-1, len(labels))
-    if kind == "prior":
-        if posterior._prior_draws is None:
-            raise ModelError("These priors cannot be drawn from. For this figure, sample with proper priors.")
-        prior = function(posterior._prior_draws)
-        worry = overlap(prior, flat)
-    else:
-        worry = -bulk_ess(draws) if len(labels) > most else np.zeros(len(labels))
-    chosen = np.sort(np.argsort(-worry, kind="stable")[:most])
-    axes = panels(len(chosen), ax, _SMALL if len(chosen) > 1 else (5, 3), 2 if len(chosen) == 4 else across)
-    if kind == "prior":
-        for each, row in zip(axes, chosen, strict=True):
-            _against_prior(each, prior[:, row], flat[:, row])
-        axes[0].legend(frameon=False, fontsize="small")
-    else:
-        for each, row in zip(axes, chosen, strict=True):
-            if kind == "trace":
-                _traces(each, draws[:, :, row], posterior._stats["diverging"])
-            else:
-                _ranks(each, draws[:, :, row])
-    for each, row in zip(axes, chosen, strict=True):
+    labels, draws, prior, n_rows = worrying_draws(posterior, parameter, where, kind == "prior", most)
+    axes = panels(len(labels), ax, _SMALL if len(labels) > 1 else (5, 3), 2 if len(labels) == 4 else across)
+    for row, each in enumerate(axes):
         each.set_title(plain(labels[row], 40), fontsize="medium")
-    if len(chosen) < len(labels) and not (isinstance(ax, Axes) or np.iterable(ax)):
+        if prior is not None:
+            _against_prior(each, prior[:, row], draws[:, :, row].ravel())
+        elif kind == "trace":
+            _traces(each, draws[:, :, row], posterior.stats["diverging"])
+        else:
+            _ranks(each, draws[:, :, row])
+    if prior is not None:
+        axes[0].legend(frameon=False, fontsize="small")
+    if len(labels) < n_rows and not (isinstance(ax, Axes) or np.iterable(ax)):
         reason = "that overlap their priors most" if kind == "prior" else "with the smallest ESS"
-        axes[0].figure.suptitle(f"The {most} of {len(labels):,} rows {reason}", fontsize="medium")
+        axes[0].figure.suptitle(f"The {most} of {n_rows:,} rows {reason}", fontsize="medium")
     return axes
-
-
-def _quantities(posterior: "Posterior", parameter: str | None, where: Mapping[str, Any]) -> tuple[list[str], Any]:
-    """Labels, and the function of the free coordinates. Coefficients stand for a parameter that has a row per animal."""
-    rows, coordinates = posterior._rows, posterior._coordinates
-    known = [real.name for real in rows.reals]
-    if parameter is None and where:
-        raise ModelError(f"Name the parameter to which {next(iter(where))!r} applies. {choices('', known)}")
-    keep = np.zeros(sum(rows.sizes), bool)
-    keep[slice(None) if parameter is None else select_rows(rows, parameter, where)] = True
-    keep &= ~rows.joined("fixed")
-    by_coefficient = set()
-    for real, part in rows.slices:
-        if individual_covariates(posterior, real) or keep[part].sum() > _MOST_SEARCHED:
-            by_coefficient.add(real.name)
-            keep[part] = False
-    terms = [
-        (number, f"{name}: {term}")
-        for number, (name, term) in enumerate(coordinates.coefficient_names)
-        if parameter in (None, name) and (name in by_coefficient or (term.startswith("sd(") and not where))
-    ]
-    if not keep.any() and not terms:
-        raise ModelError(f"{parameter} is fixed, so it has no draws to show. Choose a parameter that is estimated.")
-    positions = np.concatenate([real.positions for real in rows.reals])[keep]
-
-    def function(points: Floats) -> Floats:
-        coefficients = coordinates.coefficients(points)[:, [number for number, _ in terms]] if terms else points[:, :0]
-        return np.hstack([posterior._kernel.values_at(points, positions), coefficients])
-
-    return [*rows.labels(np.flatnonzero(keep)), *(label for _, label in terms)], function
 
 
 def _traces(ax: Axes, draws: Floats, diverging: Bools) -> None:

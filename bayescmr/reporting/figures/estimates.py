@@ -1,7 +1,7 @@
 """Estimates with their intervals, over time, a covariate or groups, for one result or several side by side."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
@@ -10,81 +10,30 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from ...core.errors import ModelError, choices
 from ...core.labels import label_text, row_labels
-from ...inference.estimability import CONFOUNDED
-from ..overview import is_fit
+from ...results.result import Result
+from ...results.series import Panel, Points, estimate_panels, is_confounded
 from .canvas import COLOURS, GREY, MARKERS, label_ticks, legend, panels, plain
-from .series import Points, clock, default_x, find_real, points
 
-if TYPE_CHECKING:
-    from ...result import Result
-
-MEANINGS = {
-    "phi": "Survival",
-    "p": "Capture probability",
-    "c": "Recapture probability",
-    "theta": "Power",
-    "leave": "Emigration",
-    "stay_away": "Staying away",
-    "psi": "Transition probability",
-    "tau": "Exposure to site",
-    "f": "Recovery probability",
-    "lam": "Reporting probability",
-    "p_star": "Capture in a session",
-    "N": "Animals present",
-}
 _LINES = ("-", "--", ":", "-.")
 _FILLS = ("full", "none", "left", "bottom")
 _MOST_IN_LEGEND = 16
 
 
-def estimated_names(result: "Result") -> list[str]:
-    """The parameters that are not wholly fixed, and abundance."""
-    reals = [*result._rows.reals, *(real for real in result._derived.rows.reals if real.name == "N")]
-    return [real.name for real in reals if not real.fixed.all()] or [real.name for real in reals]
-
-
 def plot_estimates(
-    results: Mapping[str, "Result"], parameter: str | None, x: str | None, ax: Any, where: Mapping[str, Any]
+    results: Mapping[str, Result], parameter: str | None, x: str | None, ax: Any, where: Mapping[str, Any]
 ) -> list[Axes]:
-    """A panel per parameter. Without ``parameter``, an ``x`` or ``where`` applies to those that have it."""
-    known = {
-        real.name: None for result in results.values() for real in (*result._rows.reals, *result._derived.rows.reals)
-    }
-    if parameter is not None and parameter not in known:
-        raise ModelError(f"There is no parameter {parameter!r} to plot. {choices(parameter, known)}")
-    names = (
-        [parameter] if parameter else list({n: None for result in results.values() for n in estimated_names(result)})
-    )
-    pairs = {
-        name: {label: (result, real) for label, result in results.items() if (real := find_real(result, name))}
-        for name in names
-    }
-    variables = {name: {c: None for _, real in pairs[name].values() for c in real.columns} for name in names}
-    for name in names:
-        variables[name] |= {clock(r, real): None for r, real in pairs[name].values() if real in r._rows.reals}
-    valid = {column: None for columns in variables.values() for column in columns}
-    for name in [*where, *([x] if x else [])]:
-        if name not in valid:
-            raise ModelError(f"{parameter or 'The model'} does not vary with {name!r}. {choices(name, valid)}")
-    drawings = []
-    for name in names:
-        candidates = [found[0] for r, real in pairs[name].values() if (found := default_x(r, real, where))]
-        clocks = [clock(*pair) for pair in pairs[name].values()]
-        usual = next((c for c in candidates if c in clocks), candidates[0] if candidates else None)
-        if usual is None and len(results) == 1 and clocks[0] in variables[name] and not where:
-            usual = clocks[0]
-        along = x if x in variables[name] else usual
-        drawings.append((name, along, {label: points(*pair, along, where) for label, pair in pairs[name].items()}))
-    axes = panels(len(names), ax)
-    for each, drawing in zip(axes, drawings, strict=True):
-        _draw(each, results, *drawing)
+    """A panel per parameter."""
+    shown = estimate_panels(results, parameter, x, where)
+    axes = panels(len(shown), ax)
+    for each, panel in zip(axes, shown, strict=True):
+        _draw(each, list(results), panel)
     return axes
 
 
-def _draw(ax: Axes, results: Mapping[str, "Result"], name: str, x: str | None, shown: dict[str, Points]) -> None:
-    tables, positions, joined = _along(ax, results, x, shown)
+def _draw(ax: Axes, results: list[str], panel: Panel) -> None:
+    x, shown = panel.x, panel.points
+    tables, positions, joined = _along(ax, len(results) > 1, panel)
     labelled = {label: tables[label].assign(_series=_series(tables[label], shown[label], x)) for label in tables}
     series = list(dict.fromkeys(each for table in labelled.values() for each in table["_series"]))
     groups = [
@@ -96,21 +45,21 @@ def _draw(ax: Axes, results: Mapping[str, "Result"], name: str, x: str | None, s
     entries: dict[str, Any] = {}
     marks: dict[str, Any] = {}
     for number, (label, key, rows) in enumerate(groups):
-        which = list(results).index(label) if x is not None else 0
+        which = results.index(label) if x is not None else 0
         look = _look(series.index(key) if len(series) > 1 else which, max(len(series), 1), which)
         rows = rows.assign(_x=rows["_x"] + spacing * (number - (len(groups) - 1) / 2)).sort_values("_x")
-        rows = _without_confounded(ax, rows, look, is_fit(results[label]), marks)
+        rows = _without_confounded(ax, rows, look, shown[label].is_fit, marks)
         handle = _curve(ax, rows, look) if curve else _dots(ax, rows, look, joined, marks)
         entries[", ".join(filter(None, [label if len(results) > 1 and x is not None else "", str(key)]))] = handle
     entries.pop("", None)
     thinned = list(entries)[:: max(1, -(-len(entries) // _MOST_IN_LEGEND))]
     legend(ax, {key: entries[key] for key in thinned} | marks)
     held = ", ".join(dict.fromkeys(f"{k} = {v:.4g}" for each in shown.values() for k, v in each.held.items()))
-    ax.set_ylabel(plain(f"{MEANINGS[name]} ({name})" if name in MEANINGS else name))
+    ax.set_ylabel(plain(panel.title))
     ax.set_xlabel(plain((x or "") + (f" (at {held})" if held else "")))
     ax.grid(axis="y", color="0.92")
     ax.set_axisbelow(True)
-    if name not in ("N", "theta"):
+    if panel.is_probability:
         # Small probabilities and survival per day would vanish on an axis from 0 to 1.
         low, high = ax.dataLim.intervaly
         if high > 0.25 and low < 0.9:
@@ -120,27 +69,20 @@ def _draw(ax: Axes, results: Mapping[str, "Result"], name: str, x: str | None, s
     ax.ticklabel_format(axis="y", useOffset=False)
 
 
-def _along(
-    ax: Axes, results: Mapping[str, "Result"], x: str | None, shown: dict[str, Points]
-) -> tuple[dict[str, pd.DataFrame], np.ndarray, bool]:
+def _along(ax: Axes, several: bool, panel: Panel) -> tuple[dict[str, pd.DataFrame], np.ndarray, bool]:
     """The tables with their places ``_x`` on the axis, all those places, and whether they have an order.
 
     A row without an x holds at every place.
     """
+    x, shown, times = panel.x, panel.points, panel.times
     found = [each.table[x].dropna() for each in shown.values() if x in each.table]
     if not found:
-        label_ticks(ax.xaxis, list(shown) if len(results) > 1 else [""])
+        label_ticks(ax.xaxis, list(shown) if several else [""])
         ax.set_xlim(-0.6, len(shown) - 0.4)
         apart = {label: each.table.assign(_x=place) for place, (label, each) in enumerate(shown.items())}
         return apart, np.arange(len(shown)), False
     levels = list(dict.fromkeys(level for column in found for level in column.tolist()))
-    stats = next(iter(results.values())).model._bound.stats
-    numeric = not any(isinstance(level, str) for level in levels) and x not in (
-        *stats.groups,
-        "state",
-        "to_state",
-        "site",
-    )
+    numeric = not (panel.is_by_group or any(isinstance(level, str) for level in levels))
     timed = x in ("time", "session", "cohort")
     if numeric:
         place = {level: float(level) for level in levels}
@@ -148,9 +90,7 @@ def _along(
         ax.xaxis.set_major_locator(MaxNLocator("auto", integer=whole, steps=[1, 2, 5, 10], min_n_ticks=1))
         ax.ticklabel_format(axis="x", useOffset=False)
     else:
-        levels = (
-            [time for time in stats.times if time in levels] if timed and set(levels) <= set(stats.times) else levels
-        )
+        levels = [time for time in times if time in levels] if timed and set(levels) <= set(times) else levels
         place = {level: float(number) for number, level in enumerate(levels)}
         label_ticks(ax.xaxis, [label_text(level) for level in levels])
         ax.set_xlim(-0.6, len(levels) - 0.4)
@@ -197,7 +137,7 @@ def _without_confounded(
     ax: Axes, rows: pd.DataFrame, look: dict[str, Any], fit: bool, marks: dict[str, Any]
 ) -> pd.DataFrame:
     """A fit's confounded values are arbitrary, and so are left out. A cross on the axis shows where they are."""
-    confounded = rows["note"].astype(str).str.startswith(CONFOUNDED)
+    confounded = is_confounded(rows["note"])
     if confounded.any():
         at_foot: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "clip_on": False, "color": look["color"]}
         ax.plot(rows["_x"][confounded], np.zeros(confounded.sum()), "x", **at_foot)

@@ -1,25 +1,24 @@
 """From the arguments of ``plot`` to the figure that they ask for."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from ...core.errors import ModelError, choices
-from ..overview import is_posterior
+from ...results.posterior import PosteriorResult
+from ...results.result import Result
 from .checks import plot_predictive, plot_residuals
+from .draws import plot_draws
 from .estimates import plot_estimates
 from .transitions import plot_transitions
-
-if TYPE_CHECKING:
-    from ...result import Result
 
 _KINDS = ("estimates", "transitions", "residuals", "predictive", "prior", "trace", "rank")
 
 
 def plot_result(
-    result: "Result", parameter: str | None, kind: str, x: str | None, ax: Any, where: Mapping[str, Any]
+    result: Result, parameter: str | None, kind: str, x: str | None, ax: Any, where: Mapping[str, Any]
 ) -> list[Axes]:
     if kind not in _KINDS:
         raise ModelError(f"kind={kind!r} is not a figure. {choices(kind, _KINDS)}")
@@ -31,14 +30,11 @@ def plot_result(
     if kind == "transitions":
         return plot_transitions(result, parameter, ax, where)
     if kind == "residuals":
-        return plot_residuals(result.gof().cells, ax)
-    if not is_posterior(result):
+        return plot_residuals(result.check().cells, ax)
+    if not isinstance(result, PosteriorResult):
         raise ModelError(f"kind={kind!r} needs a posterior. Use model.sample(), or for this fit kind='residuals'.")
     if kind == "predictive":
-        return plot_predictive(result.gof(), ax)
-    # It brings in ArviZ, which the other figures do without.
-    from .draws import plot_draws
-
+        return plot_predictive(result.check(), ax)
     return plot_draws(result, kind, parameter, ax, where)
 
 

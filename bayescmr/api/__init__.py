@@ -1,0 +1,1 @@
+"""The thin classes and functions that users hold."""

@@ -1,0 +1,178 @@
+"""Reading and writing data files."""
+
+import inspect
+import os
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from ..core.atomic import FilePath, write_files
+from ..core.errors import DataError, choices, warn
+from ..core.labels import Label
+from ..data.base import CaptureData, with_reading
+from ..data.groups import Groups
+from ..data.origin import record, recording
+from ..data.validation import as_list
+from ..formats.cnvmsrcv import read_cnvmsrcv
+from ..formats.cnvrdsrv import read_cnvrdsrv
+from ..formats.delimited import read_delimited
+from ..formats.detection import detect, refuse_deck
+from ..formats.inp import read_inp
+from ..formats.options import Options
+from ..formats.release import read_release
+from ..formats.surge import read_surge
+from ..formats.table import declared_names, read_table
+from ..formats.text import Source, decode, read_bytes, read_text
+from ..formats.workbook import is_workbook, read_workbook
+from ..formats.writers import WRITERS
+
+_READERS: dict[str, Callable[[Source, Options], CaptureData]] = {
+    "inp": read_inp,
+    "release": read_release,
+    "surge": lambda source, options: read_surge([source], options),
+    "cnvrdsrv": read_cnvrdsrv,
+    "cnvmsrcv": read_cnvmsrcv,
+}
+READ_FORMATS = (*_READERS, "table", "captures")
+
+
+def read(
+    path: FilePath | Sequence[FilePath],
+    *,
+    format: str | None = None,
+    groups: Groups | None = None,
+    covariates: Sequence[str] = (),
+    ldld: bool = False,
+    times: Sequence[Label] | None = None,
+    secondary: Sequence[int] | None = None,
+    intervals: Sequence[float] | None = None,
+    pad_to: int | None = None,
+    columns: Mapping[str, Any] | None = None,
+    period: str | None = None,
+    session_by: str | float | None = None,
+    dayfirst: bool | None = None,
+    decimal: str | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+) -> CaptureData:
+    """Read capture data from a file: ``CaptureHistories``, or a summary if that is all the file holds.
+
+    Whatever had to be guessed is in the ``reading`` of the result.
+
+    Args:
+        path: the file, or a list of SURGE files with one for each group.
+        format: ``"inp"``, ``"release"``, ``"surge"``, ``"cnvrdsrv"``, ``"cnvmsrcv"``, ``"table"`` or ``"captures"``.
+            It is found from the content when left out.
+        groups: a label for each count column, such as ``{"sex": ["Male", "Female"]}``. For a table, also the levels
+            of a column, or a list of the columns that are groups.
+        covariates: names for the columns after the counts. For a table, the columns that must be complete.
+        ldld: the histories are live-dead pairs.
+        times: a label per occasion. For a row per capture, all the occasions of the study: ``range(1973, 1986)``.
+            In a robust design, also a label per session.
+        secondary: the number of occasions in each session of a robust design.
+        intervals: the time from each occasion (or session) to the next. As in MARK, 0 joins two in a session.
+        pad_to: the true length of histories that lost their leading zeros.
+        columns: a table's columns by their part, where the names are not usual ones: ``{"tag": "Ringnummer"}``.
+        period: what an occasion is when captures have dates: ``"year"`` (the default), ``"month"`` or ``"day"``.
+        session_by: group capture days into the sessions of a robust design, by ``"year"``, ``"month"``, a column, or
+            the longest gap in days within a session.
+        dayfirst: whether 01/02/2024 is 1 February. Needed only where no date in the file tells.
+        decimal: ``"."`` or ``","``. Needed only where no number in a column tells.
+        sheet: a workbook's sheet, by name or counted from 1.
+        encoding: the code page of a file that is neither Unicode nor Windows-1252.
+    """
+    if format is not None and format not in READ_FORMATS:
+        raise DataError(f"format={format!r} is not known. {choices(format, READ_FORMATS)}")
+    names = [covariates] if isinstance(covariates, str) else [] if covariates is None else covariates
+    options = Options(
+        groups=groups or None if isinstance(groups, Mapping | list | tuple) else groups,
+        covariates=tuple(map(str, as_list(names, "covariates"))),
+        ldld=bool(ldld),
+        times=times,
+        secondary=None if secondary is None else as_list(secondary, "secondary"),
+        intervals=intervals,
+        pad_to=pad_to,
+        columns=columns or None,
+        period=period,
+        session_by=session_by,
+        dayfirst=dayfirst,
+        decimal=decimal,
+    )
+    paths: list[Any] = list(path) if isinstance(path, list | tuple) else [path]
+    with recording() as reading:
+        if len(paths) == 1:
+            data = _read_file(paths[0], format, options, sheet, encoding)
+        else:
+            data = _read_several([read_text(each, encoding) for each in paths], format, options)
+    return with_reading(data, {"format": reading["format"]} | reading)
+
+
+def write(data: CaptureData, path: FilePath, *, format: str | None = None, **options: Any) -> list[Path]:
+    """Write data in a format, by default that of the suffix, and return the paths written.
+
+    SURGE takes a file per group, each with its group's name added to the stem. Data that the format cannot hold are
+    refused, and labels that it has no place for are named in a warning. ``options`` are those of the deck formats.
+    """
+    if not isinstance(data, CaptureData):
+        raise DataError(f"Give the data first and then the path, as in write(data, path), not a {type(data).__name__}.")
+    target = Path(path)
+    suffix = target.suffix.lower()
+    name = format or next((name for name, writer in WRITERS.items() if suffix in writer.suffixes), None)
+    if name is None:
+        raise DataError(f"{target}: the suffix does not tell the format, so give format=. {choices(suffix, WRITERS)}")
+    if name not in WRITERS:
+        raise DataError(f"format={name!r} cannot be written. {choices(name, WRITERS)}")
+    parameters = inspect.signature(WRITERS[name].render).parameters
+    keywords = [key for key, parameter in parameters.items() if parameter.kind is parameter.KEYWORD_ONLY]
+    if unknown := [key for key in options if key not in keywords]:
+        raise DataError(f"{unknown[0]}= does not apply to format {name!r}. {choices(unknown[0], keywords)}")
+    content = WRITERS[name].render(data, **options, **({"suffix": suffix} if "suffix" in parameters else {}))
+    if isinstance(content, str | bytes):
+        return write_files({target: content})
+    return write_files({target.parent / (target.stem + end + target.suffix): text for end, text in content.items()})
+
+
+def _read_file(
+    path: FilePath, format: str | None, options: Options, sheet: str | int | None, encoding: str | None
+) -> CaptureData:
+    content, name = read_bytes(path), os.fspath(path)
+    if is_workbook(content) and format not in _READERS:
+        return read_table(read_workbook(content, name, sheet, declared_names(options)), options, format)
+    if sheet is not None:
+        raise DataError(f"{name}: this is not a workbook, so it has no sheets. Leave out sheet=.")
+    source = decode(content, name, encoding)
+    del content
+    record(encoding=source.encoding)
+    data = _read_source(source, format, options)
+    if source.guessed:
+        _warn_of_code_page(data, name)
+    return data
+
+
+def _read_source(source: Source, format: str | None, options: Options) -> CaptureData:
+    found = format or detect(source, options)
+    if found not in ("table", "captures"):
+        refuse_deck(source)
+    if found in _READERS:
+        record(format=found)
+        return _READERS[found](source, options)
+    cells, separator = read_delimited(source, declared_names(options))
+    return read_table(cells, options, format, separator)
+
+
+def _read_several(sources: list[Source], format: str | None, options: Options) -> CaptureData:
+    others = [source.name for source in sources if (format or detect(source, options)) != "surge"]
+    if others or not sources:
+        raise DataError(f"{''.join(others[:1]) or 'path'}: only SURGE files are read as a list. Give one path.")
+    record(format="surge", encoding=", ".join(dict.fromkeys(source.encoding for source in sources)))
+    return read_surge(sources, options)
+
+
+def _warn_of_code_page(data: CaptureData, name: str) -> None:
+    """The code page matters only if it reached a label."""
+    labels = [*data.groups, *(level for levels in data.groups.values() for level in levels), *data.times, *data.sites]
+    if odd := [label for label in map(str, labels) if not label.isascii()]:
+        warn(
+            f"{name}: the file is not UTF-8, and was read as Windows-1252. If {odd[0]!r} looks wrong, "
+            "give its code page, such as encoding='cp1250'."
+        )

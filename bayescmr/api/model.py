@@ -1,0 +1,239 @@
+"""What every model can do, and the class of each family."""
+
+import inspect
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
+
+import numpy as np
+import pandas as pd
+
+from ..assessment.simulation import simulate_histories
+from ..core.arguments import check_choice, check_count, checked_c_hat, checked_seed, is_number
+from ..core.errors import ConvergenceWarning, ModelError, SamplingWarning, choices, warn
+from ..core.immutable import Immutable
+from ..data.base import CaptureData
+from ..data.histories import CaptureHistories
+from ..families.cjs import CJSFamily
+from ..families.family import Family
+from ..families.multistate.family import MultistateFamily
+from ..families.robust.family import RobustDesignFamily
+from ..inference.convergence import BUDGET, Request
+from ..inference.estimation import Estimation
+from ..inference.specification import Specification
+from ..results.fit import FitResult
+from ..results.posterior import PosteriorResult
+from .fit import Fit
+from .posterior import Posterior
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+_CLASSES: dict[type[Family], type["Model"]] = {}
+
+
+class Model(Immutable):
+    """A model bound to its data. Make one with ``CJS``, ``RobustDesign``, ``Multistate`` or ``read_deck``."""
+
+    _family: ClassVar[type[Family]]
+
+    def __init_subclass__(cls, family: type[Family] | None = None) -> None:
+        """A class that names its ``family`` takes that family's keywords and description."""
+        super().__init_subclass__()
+        if family is not None:
+            cls._family, _CLASSES[family] = family, cls
+            cls.__signature__, cls.__doc__ = _signature(family), _manual(family)  # type: ignore[attr-defined]
+
+    def __init__(self, data: CaptureData, **keywords: Any) -> None:
+        known = {each.name for each in fields(self._family)}
+        for name in keywords.keys() - known:
+            raise TypeError(f"{type(self).__name__} has no keyword {name!r}. {choices(name, sorted(known))}")
+        self._specification = Specification.checked(self._family(**keywords), data)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return model_of, (self._specification,)
+
+    @property
+    def data(self) -> CaptureData:
+        return self._specification.data
+
+    @property
+    def formulas(self) -> dict[str, Any]:
+        """The formula, or the fixed number, of each parameter."""
+        return self._specification.formulas
+
+    @property
+    def priors(self) -> dict[str, str]:
+        """The prior of each estimated parameter, in words."""
+        return self._specification.priors_in_words
+
+    def design(self, name: str) -> pd.DataFrame:
+        """The design table of a parameter: a row per distinct value, with ``fixed`` where it is not estimated.
+
+        A deck's has its ``label`` for each row.
+        """
+        model = self._specification
+        reals = {real.name: real for real in model.bound.design.reals}
+        if name not in reals:
+            raise ModelError(f"This model has no parameter {name!r}. {choices(name, reals)}")
+        real, values = reals[name], model.kernel.values(model.coordinates.start)
+        table = real.frame.assign(fixed=np.where(real.fixed, values[real.positions], np.nan), note=real.notes)
+        if real.captions is not None:
+            table.insert(0, "label", real.captions)
+        return table
+
+    def fit(
+        self,
+        information: Literal["observed", "expected"] | None = None,
+        *,
+        interval_scale: Literal["link", "real"] | None = None,
+        c_hat: float = 1.0,
+        starts: int | None = None,
+        seed: int = 0,
+        initial: Mapping[str, Any] | None = None,
+    ) -> Fit[Self]:
+        """The maximum likelihood fit.
+
+        Args:
+            information: the source of standard errors. MARK's ``"observed"`` is the default, and for decks SURVIV's
+                ``"expected"``.
+            interval_scale: ``"link"`` as in MARK, or ``"real"`` for SURVIV's estimate +/- 1.96 SE, the decks' default.
+            c_hat: the overdispersion, which multiplies variances.
+            starts: how many starting points to try: by default from 3 to 48, the more the sparser the data and the
+                more maxima are found. Several states or recoveries get at least 10; a very large model may get 1.
+            seed: for the starting points after the first.
+            initial: the first starting point, in the form that ``simulate`` takes. Parameters may be left out.
+        """
+        return self._fit(self._specification.maximise(starts, seed, initial), information, interval_scale, c_hat)
+
+    def map(self, *, starts: int | None = None, seed: int = 0) -> Fit[Self]:
+        """The mode under the priors, on the scale where they are stated. With Uniform priors it is the MLE."""
+        return self._fit(self._specification.maximise(starts, seed, with_prior=True), "observed", None, 1.0)
+
+    def sample(
+        self,
+        draws: int = 1000,
+        tune: int | None = None,
+        chains: int = 4,
+        seed: int | None = None,
+        *,
+        cores: int | None = None,
+        target_accept: float | None = None,
+        budget: int = BUDGET,
+        progress: bool = True,
+    ) -> Posterior[Self]:
+        """The posterior by NUTS. The same ``seed`` gives the same draws, on any number of ``cores``.
+
+        Runs are repeated with longer tuning, smaller steps and thinning until R-hat is at most 1.01, the bulk ESS is at
+        least 400 and nothing diverges. If that fails, a warning and ``doubts`` name the parameters and the cause.
+
+        Args:
+            draws: per chain, after any thinning. Fewer than 200, or 800 in all, are never thinned.
+            tune: by default 400 and then 1,000. A number holds for every run.
+            target_accept: by default 0.8, or 0.95 with random effects, and then up to 0.999. A number holds likewise.
+            budget: the gradients that all runs together may take. The first always finishes, so 0 means one run.
+        """
+        for name, value, least in (
+            ("draws", draws, 20),
+            ("tune", 20 if tune is None else tune, 20),
+            ("chains", chains, 1),
+            ("cores", cores or 1, 1),
+            ("budget", budget, 0),
+        ):
+            check_count(name, value, least)
+        if target_accept is not None and not (is_number(target_accept) and 0 < target_accept < 1):
+            raise ModelError(f"target_accept={target_accept!r}: give a number between 0 and 1, such as 0.95.")
+        request = Request(
+            draws=int(draws),
+            tune=None if tune is None else int(tune),
+            chains=int(chains),
+            seed=checked_seed(seed),
+            target_accept=None if target_accept is None else float(target_accept),
+            budget=int(budget),
+            cores=cores,
+            progress=progress,
+        )
+        record = PosteriorResult.sampled(self._specification, request)
+        if record.sampling_doubts:
+            warn(" ".join(record.sampling_doubts), SamplingWarning)
+        return Posterior(self, record)
+
+    def sample_prior(self, draws: int = 1000, seed: int | None = None) -> Any:
+        """ArviZ data with ``prior`` draws of the parameters, and ``prior_predictive`` counts given the releases."""
+        from ..results.arviz_data import prior_data
+
+        check_count("draws", draws)
+        rng = np.random.default_rng(checked_seed(seed))
+        return prior_data(self._specification, draws, rng)
+
+    def to_pymc(self) -> "pm.Model":
+        """A new PyMC model with these priors and this likelihood. Real parameters are variables under their names."""
+        from ..inference.pymc_model import build_pymc_model
+
+        return build_pymc_model(self._specification)
+
+    def log_likelihood(self, values: Mapping[str, Any]) -> float:
+        """ln L at ``values``, given as for ``simulate``, without a multinomial coefficient."""
+        return self._specification.kernel.evaluate(self._specification.free_for(values))[0]
+
+    def simulate(
+        self, values: Mapping[str, Any], *, seed: int | None = None, expected: bool = False
+    ) -> CaptureHistories:
+        """New histories for the animals marked in the data, or with ``expected`` their exact expected counts.
+
+        ``values`` gives for each parameter a number, a value per row of its ``design``, or coefficients by name.
+        """
+        model, rng = self._specification, None if expected else np.random.default_rng(checked_seed(seed))
+        return simulate_histories(model.bound, model.kernel.values(model.free_for(values)), rng)
+
+    def __repr__(self) -> str:
+        return self._specification.family.label(self.formulas)
+
+    def _fit(self, found: Estimation, information: str | None, scale: str | None, c_hat: float) -> Fit[Self]:
+        record = FitResult(
+            specification=self._specification,
+            found=found,
+            information=check_choice("information", information or self._family.information, ("observed", "expected")),
+            interval_scale=check_choice("interval_scale", scale or self._family.interval_scale, ("link", "real")),
+            c_hat=checked_c_hat(c_hat),
+        )
+        if not record.converged:
+            warn(record.doubts[0], ConvergenceWarning)
+        return Fit(self, record)
+
+
+def model_class(family: type[Family]) -> type[Model]:
+    """The class that users hold for a family."""
+    return _CLASSES.get(family) or type(family.model_name, (Model,), {"__module__": "bayescmr"}, family=family)
+
+
+def model_of(specification: Specification) -> Model:
+    model = object.__new__(model_class(type(specification.family)))
+    model._specification = specification
+    return model
+
+
+def specification_of(model: Model) -> Specification:
+    return model._specification  # noqa: SLF001
+
+
+def _signature(family: type[Family]) -> inspect.Signature:
+    """The data, the family's own keywords, and then those that it shares with others."""
+    keywords, own = inspect.signature(family).parameters.values(), inspect.get_annotations(family)
+    data = inspect.Parameter("data", inspect.Parameter.POSITIONAL_OR_KEYWORD, annotation="CaptureData")
+    return inspect.Signature([data, *sorted(keywords, key=lambda keyword: keyword.name not in own)])
+
+
+def _manual(family: type[Family]) -> str:
+    lines = [f"    {name}: {keyword.help}" for name, keyword in family.declared().items()]
+    parts = inspect.getdoc(family), "\n".join(["Args:", *lines]) * bool(lines), inspect.getdoc(family.__mro__[1])
+    return "\n\n".join(filter(None, parts))
+
+
+class CJS(Model, family=CJSFamily): ...
+
+
+class RobustDesign(Model, family=RobustDesignFamily): ...
+
+
+class Multistate(Model, family=MultistateFamily): ...

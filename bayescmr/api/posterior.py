@@ -1,0 +1,91 @@
+"""A posterior from NUTS."""
+
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..assessment.elpd import Elpd
+from ..assessment.predictive import PredictiveCheck
+from ..assessment.simulation import simulate_histories
+from ..core.arguments import check_count, checked_seed
+from ..core.errors import ModelError, SamplingWarning, warn
+from ..core.limits import check_limit
+from ..data.histories import CaptureHistories
+from ..results.posterior import PosteriorResult
+from .result import Estimates
+
+_Model = TypeVar("_Model")
+
+
+class Posterior(Estimates[_Model]):
+    """What ``Model.sample`` returns.
+
+    ``estimates`` has ``parameter``, the design columns, ``mean``, ``sd``, the equal-tailed ``lower`` and ``upper``,
+    ``r_hat``, ``ess_bulk``, the ``overlap`` of prior and posterior, and ``note``.
+
+    Attributes:
+        draws, tune, thin, chains, seed, target_accept: how the run that was kept was sampled.
+        runs: which run that was.
+        divergences: how many of its iterations diverged after tuning, those that were thinned away included.
+    """
+
+    _record: PosteriorResult
+
+    def __init__(self, model: _Model, record: PosteriorResult) -> None:
+        super().__init__(model, record)
+        run = record.sampling
+        self.draws, self.tune, self.thin, self.chains = run.draws, run.tune, run.thin, run.chains
+        self.seed, self.target_accept, self.runs, self.divergences = (
+            run.seed,
+            run.target_accept,
+            run.runs,
+            run.divergences,
+        )
+
+    @property
+    def idata(self) -> Any:
+        """ArviZ data: the real and derived parameters under labelled dimensions, and the sampler's statistics."""
+        from ..inference.arviz_compat import inference_data
+
+        return inference_data({name: group.copy(deep=True) for name, group in self._record.groups.items()})
+
+    def idata_with_log_likelihood(self) -> Any:
+        """``idata`` plus the log likelihood of every animal, for ``az.loo`` and ``az.compare``. It grows with them.
+
+        Animals whose histories say nothing, such as those marked on the last occasion, are left out.
+        """
+        from ..inference.arviz_compat import inference_data
+        from ..results.arviz_data import dataset
+
+        counts = self._record.counts
+        if (np.abs(counts - np.round(counts)) > 1e-9).any():
+            raise ModelError("ArviZ needs whole animals, but some counts are fractions. Use loo() and waic() instead.")
+        check_limit(
+            "cells in a table", counts.sum() * self.draws * self.chains, "The log likelihood per animal", ModelError
+        )
+        values = self._record.log_likelihood.repeat(np.round(counts).astype(np.int64), axis=2)
+        group = dataset({"history": ({self._record.description.unit: np.arange(values.shape[2])}, values)})
+        return inference_data(
+            {name: part.copy(deep=True) for name, part in self._record.groups.items()} | {"log_likelihood": group}
+        )
+
+    def loo(self) -> Elpd:
+        """Leave-one-animal-out cross-validation, by Pareto-smoothed importance sampling."""
+        if self._record.loo.warning:
+            warn(self._record.loo.warning, SamplingWarning)
+        return self._record.loo
+
+    def waic(self) -> Elpd:
+        """The widely applicable information criterion, on the scale of elpd."""
+        return self._record.waic
+
+    def gof(self, *, draws: int = 1000, seed: int | None = None) -> PredictiveCheck:
+        """The posterior predictive check of the sufficient statistics, on at most ``draws`` of the draws."""
+        check_count("draws", draws)
+        return self._record.predictive_check(draws, seed)
+
+    def simulate(self, seed: int | None = None) -> CaptureHistories:
+        """New histories for the same marked animals, at one draw of the parameters."""
+        record, rng = self._record, np.random.default_rng(checked_seed(seed))
+        values = record.kernel.values(record.flat[rng.integers(len(record.flat))])
+        return simulate_histories(record.bound, values, np.random.default_rng(int(rng.integers(2**62))))

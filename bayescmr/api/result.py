@@ -1,0 +1,114 @@
+"""What fits and posteriors share."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, Generic, TypeVar
+
+import pandas as pd
+
+from ..core.atomic import FilePath
+from ..core.immutable import Immutable
+from ..inference.functions import Values
+from ..reporting.printout import Printout
+from ..results.result import Result
+
+_Model = TypeVar("_Model")
+
+
+class Estimates(Immutable, Generic[_Model]):
+    """Tables are copies, so changing one changes nothing here."""
+
+    def __init__(self, model: _Model, record: Result) -> None:
+        self.model = model
+        self._record = record
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.model, self._record)
+
+    @property
+    def estimates(self) -> pd.DataFrame:
+        """A row per distinct real parameter, with its 95% interval and a ``note`` on any doubt."""
+        return self._record.estimates.copy()
+
+    @property
+    def derived(self) -> pd.DataFrame:
+        """The family's derived parameters: for a robust design, p* and the animals present (``N``) in each session."""
+        return self._record.derived.copy()
+
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        """A row per ``term`` of each parameter's formula, on the link scale."""
+        return self._record.coefficients.copy()
+
+    @property
+    def doubts(self) -> list[str]:
+        """Everything that a reader of the numbers should be told, in plain words."""
+        return list(self._record.doubts)
+
+    def predict(
+        self, parameter: str, new: pd.DataFrame | Mapping[str, Any] | None = None, /, **grid: Any
+    ) -> pd.DataFrame:
+        """A parameter at other values of its variables: the rows of ``new``, crossed with each keyword's values.
+
+        Variables that are left out take each of their fitted values, and individual covariates their mean.
+        """
+        return self._record.predict(parameter, new, **grid)
+
+    def derive(self, function: Callable[[Values], Any], *, scale: str = "identity") -> pd.DataFrame:
+        """Any function of the parameters, such as ``lambda v: v("phi", sex="Male") - v("phi", sex="Female")``.
+
+        It may return a number, an array, or a mapping from names to those. For a fit, the delta method's interval is
+        formed on ``scale``: ``"identity"``, ``"log"`` or ``"logit"``.
+        """
+        return self._record.derive(function, scale)
+
+    def summary(self) -> Printout:
+        """The model, its criteria or diagnostics, its estimates and any doubts, to print or ``save``."""
+        return Printout(self._record)
+
+    def plot(
+        self,
+        parameter: str | None = None,
+        *,
+        kind: str = "estimates",
+        x: str | None = None,
+        ax: Any = None,
+        **where: Any,
+    ) -> Any:
+        """Draw a figure, and return its matplotlib axes: an array of them if it has several panels.
+
+        Args:
+            parameter: a real or derived parameter. By default all.
+            kind: ``"estimates"``, ``"transitions"`` or ``"residuals"``; for a posterior also ``"predictive"``,
+                ``"prior"``, ``"trace"`` or ``"rank"``.
+            x: the variable along which estimates are drawn: by default an individual covariate, or else time.
+            ax: axes to draw on, one for each panel.
+            where: the rows to show, as in ``sex="Male"``, or the value of a covariate, which is otherwise its mean.
+        """
+        from ..reporting.figures.canvas import DRAWING
+        from ..reporting.figures.kinds import as_returned, plot_result
+
+        with DRAWING:
+            return as_returned(plot_result(self._record, parameter, kind, x, ax, where))
+
+    def report(self, path: FilePath, *, title: str | None = None) -> None:
+        """Write one self-contained HTML page: data, tests of fit, estimates, figures, doubts and methods."""
+        from ..reporting.page import write_report
+
+        write_report({"": self._record}, None, path, title)
+
+    def save(self, path: FilePath) -> None:
+        """Write this result with its model and data to one NetCDF file, for ``load``."""
+        from ..storage.files import save_result
+
+        save_result(self._record, path)
+
+    def __repr__(self) -> str:
+        return repr(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+
+def record_of(result: Estimates[Any]) -> Any:
+    """A ``FitResult`` or a ``PosteriorResult``."""
+    return result._record  # noqa: SLF001

@@ -1,0 +1,170 @@
+"""Candidate sets: models of the same data from a TOML file, and fitting them all."""
+
+import inspect
+import math
+import os
+from collections.abc import Iterator, Mapping
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from functools import partial
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from ..core.arguments import checked_seed
+from ..core.atomic import FilePath
+from ..core.errors import ConvergenceWarning, DataError, ModelError, SamplingWarning, choices, warn, withholding
+from ..core.limits import LIMITS
+from ..core.tasks import run_tasks
+from ..data.base import CaptureData
+from ..families.family import FormulaFamily
+from ..families.registry import family_named
+from ..formats.set_file import SetFile, read_set_file
+from ..formats.text import read_text
+from ..results.posterior import PosteriorResult
+from .fit import Fit
+from .model import Model, model_class
+from .posterior import Posterior
+from .result import record_of
+
+_GROUP = "{group}"
+_MOST_MODELS = LIMITS["models in a set"]
+
+
+def candidate_set(name_or_path: FilePath, data: CaptureData, /, **keywords: Any) -> dict[str, Model]:
+    """The models of a ready set, or of your own TOML file, by name. None is fitted yet.
+
+    The ready sets are ``"cjs"``, ``"rdsurviv"``, ``"multistate"`` and ``"multistate-recovery"``.
+
+    ``keywords``, such as ``secondary`` or ``intervals``, go to every model. They take the place of the file's
+    defaults, and of its grid's alternatives for that keyword.
+    """
+    if not isinstance(data, CaptureData):
+        raise DataError("Give the set and then the data, as in candidate_set('cjs', read(path)).")
+    listed, declared = open_set(name_or_path)
+    family = model_class(declared)
+    with _about(listed.source.name):
+        _check_keywords([*listed.defaults, *listed.grid, *keywords], family, "data")
+    crossed = ":".join(f"`{name}`" for name, levels in data.groups.items() if len(levels) > 1)
+    group = crossed[1:-1] if crossed[1:-1].isidentifier() else f"({crossed})"
+    models = {}
+    for name, own in _members(listed, keywords):
+        formulas = {key: value for key, value in own.items() if isinstance(value, str) and _GROUP in value}
+        if formulas and not crossed:
+            continue
+        with _about(listed.place(name)):
+            _check_keywords(own, family, "data")
+            if name in models:
+                raise ModelError("the grid has a model of this name too. Rename it.")
+            models[name] = family(data, **own | {key: text.replace(_GROUP, group) for key, text in formulas.items()})
+    if not models:
+        raise ModelError(f"{listed.source.name}: every model uses {_GROUP}, but the data have no groups. Declare some.")
+    return models
+
+
+def fit_all(
+    models: Mapping[str, Model],
+    *,
+    sample: bool = False,
+    seed: int | None = None,
+    executor: Executor | None = None,
+    progress: bool = True,
+    **keywords: Any,
+) -> dict[str, Any]:
+    """Each model's ``Fit``, or with ``sample`` its ``Posterior``, by name and ready for ``compare``.
+
+    ``seed`` and ``keywords`` go to every ``fit`` or ``sample``, so each result is the one that the model gives alone,
+    on any ``executor``.
+    """
+    if not isinstance(models, Mapping) or not models or not all(isinstance(each, Model) for each in models.values()):
+        raise ModelError("Give models by name, such as {'constant': CJS(data), 'time': CJS(data, phi='~time')}.")
+    _check_keywords(keywords, Model.sample if sample else Model.fit, "self")
+    if sample:
+        keywords |= {"seed": checked_seed(seed), "progress": False}
+    elif seed is not None:
+        keywords["seed"] = seed
+    task = partial(_solve, "sample" if sample else "fit", keywords)
+    solved = run_tasks(task, list(models.items()), executor, progress, "Models")
+    results = dict(zip(models, solved, strict=True))
+    for name, result in results.items():
+        if isinstance(record := record_of(result), PosteriorResult) and record.sampling_doubts:
+            warn(f"{name}: {' '.join(record.sampling_doubts)}", SamplingWarning)
+        elif isinstance(result, Fit) and not result.converged:
+            warn(f"{name}: {result.doubts[0]}", ConvergenceWarning)
+    return results
+
+
+def open_set(name_or_path: FilePath) -> tuple[SetFile, type[FormulaFamily]]:
+    """The file's content, and the family of its models."""
+    listed = read_set_file(read_text(find_set(name_or_path)))
+    with _about(listed.source.name):
+        return listed, family_named(listed.family)
+
+
+def find_set(name_or_path: FilePath) -> FilePath:
+    """A ready set's bare name always means that set, whatever files the current folder holds."""
+    package = Path(__file__).parents[1]
+    folder = package / "ready_sets" if (package / "ready_sets").is_dir() else package.parent / "models"
+    ready = {path.stem: path for path in sorted(folder.glob("*.toml"))}
+    if isinstance(name_or_path, str) and name_or_path.lower() in ready:
+        return ready[name_or_path.lower()]
+    if isinstance(name_or_path, str | os.PathLike) and os.path.exists(os.path.expanduser(name_or_path)):
+        return name_or_path
+    raise ModelError(f"{name_or_path}: there is no such file, and no such ready set. {choices(name_or_path, ready)}")
+
+
+def _members(listed: SetFile, keywords: Mapping[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
+    """The name and keywords of each model: every combination of the grid, and then those listed."""
+    grid = {key: alternatives for key, alternatives in listed.grid.items() if key not in keywords}
+    if (size := math.prod(map(len, grid.values())) + len(listed.models)) > _MOST_MODELS:
+        raise ModelError(f"{listed.source.name}: {size:,} models is past the limit of {_MOST_MODELS:,}. Split the set.")
+    if listed.grid and not grid:
+        raise ModelError(
+            f"{listed.source.name}: the set varies only {' and '.join(listed.grid)}. Leave one of them to it."
+        )
+    for labels in product(*grid.values()) if grid else ():
+        chosen = dict(zip(grid, labels, strict=True))
+        name = " ".join(f"{key}({label})" for key, label in chosen.items())
+        yield name, _layered(listed.defaults, {key: grid[key][label] for key, label in chosen.items()}, keywords)
+    for name, own in listed.models.items():
+        for key in own.keys() & keywords.keys():
+            if _layered({key: own[key]}, {key: keywords[key]}) == {key: keywords[key]} != {key: own[key]}:
+                raise ModelError(
+                    f"{listed.place(name)}: it has its own {key}, {own[key]!r}, and with another it would be another "
+                    f"model. Leave {key} out, or edit a copy of the file."
+                )
+        yield name, _layered(listed.defaults, own, keywords)
+
+
+def _layered(*layers: Mapping[str, Any]) -> dict[str, Any]:
+    """Later values replace earlier ones, but entries of ``fixed`` and values by name add up."""
+    whole: dict[str, Any] = {}
+    for key, value in (item for layer in layers for item in layer.items()):
+        value, before = [value] if key == "fixed" and isinstance(value, Mapping) else value, whole.get(key)
+        if key == "fixed" and isinstance(before, list | tuple) and isinstance(value, list | tuple):
+            value = [*before, *value]
+        elif isinstance(before, Mapping) and isinstance(value, Mapping):
+            value = {**before, **value}
+        whole[key] = value
+    return whole
+
+
+def _check_keywords(given: Any, function: Any, besides: str) -> None:
+    valid = [name for name in inspect.signature(function).parameters if name != besides]
+    for key in given:
+        if key not in valid:
+            raise ModelError(f"{function.__name__} has no keyword {key!r}. {choices(key, valid)}")
+
+
+@contextmanager
+def _about(place: str) -> Iterator[None]:
+    try:
+        yield
+    except (DataError, ModelError) as error:
+        raise type(error)(f"{place}: {error}") from None
+
+
+def _solve(method: str, keywords: Mapping[str, Any], item: tuple[str, Model]) -> Fit | Posterior:
+    # The caller warns instead, with the model's name, wherever the work was done.
+    with _about(f"model {item[0]!r}"), withholding(ConvergenceWarning, SamplingWarning):
+        return getattr(item[1], method)(**keywords)

@@ -1,0 +1,82 @@
+"""Studies that have no data yet: histories from given values, and simulation studies."""
+
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ..assessment.simulation import simulate_histories
+from ..core.arguments import check_count, checked_seed
+from ..core.errors import ModelError
+from ..core.isolation import isolated
+from ..core.tasks import run_tasks, task_seeds
+from ..data.histories import CaptureHistories
+from ..design.coordinates import Coordinates
+from ..families.from_values import model_of_values
+
+
+@isolated
+def simulate(
+    marked: ArrayLike,
+    *,
+    phi: ArrayLike,
+    p: ArrayLike,
+    secondary: Sequence[int] | None = None,
+    c: ArrayLike | None = None,
+    leave: ArrayLike | None = None,
+    stay_away: ArrayLike | None = None,
+    psi: ArrayLike | None = None,
+    f: ArrayLike | None = None,
+    lam: ArrayLike | None = None,
+    tau: ArrayLike | None = None,
+    intervals: Sequence[float] | None = None,
+    seed: int | None = None,
+    expected: bool = False,
+) -> CaptureHistories:
+    """Capture histories from given values, or with ``expected`` the exact expected count of every history.
+
+    The family follows from the arguments. Each parameter is one number, or an array over the axes below, of which
+    time may be left out. For covariates and groups, use ``Model.simulate``.
+
+    Args:
+        marked: the animals newly marked on each occasion (or session), or ``(time, state)``. States are A, B, ...
+        phi, p: ``(time, state)``; p starts at the second occasion. In a robust design p is per session or occasion.
+        secondary, c, leave, stay_away: a robust design. By default c is p, leave is 0, and stay_away is leave.
+        psi: ``(time, state, to_state)``. States beyond those of ``marked`` are unobservable.
+        f, lam: Brownie or Seber recovery, ``(time, site)``.
+        tau: ``(time, state, site)``, where there are several recovery sites.
+    """
+    named = {"c": c, "leave": leave, "stay_away": stay_away, "psi": psi, "f": f, "lam": lam, "tau": tau}
+    given = {"phi": phi, "p": p} | {name: value for name, value in named.items() if value is not None}
+    bound = model_of_values(marked, given, secondary, intervals)
+    kernel = bound.kernel(Coordinates([]))
+    if not kernel.feasible(values := kernel.values(np.empty(0))):
+        raise ModelError("phi + recovery is above 1, but a recovered animal has not survived. Lower phi or f.")
+    return simulate_histories(bound, values, None if expected else np.random.default_rng(checked_seed(seed)))
+
+
+def simulation_study(
+    study: Callable[[int], Mapping[str, Any] | pd.DataFrame],
+    replicates: int,
+    *,
+    seed: int | None = None,
+    executor: Executor | None = None,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """Run ``study(seed)`` once per replicate, each with its own seed, and stack the rows that it returns.
+
+    The result, which gains a ``replicate`` column, is the same for a ``seed`` on any ``executor``.
+    """
+    check_count("replicates", replicates)
+    tables = run_tasks(partial(_rows, study), task_seeds(checked_seed(seed), replicates), executor, progress, "Studies")
+    stacked = pd.concat(tables, keys=range(1, replicates + 1), names=["replicate"])
+    return stacked.reset_index(level=0).reset_index(drop=True)
+
+
+def _rows(study: Callable[[int], Mapping[str, Any] | pd.DataFrame], seed: int) -> pd.DataFrame:
+    result = study(seed)
+    return result if isinstance(result, pd.DataFrame) else pd.DataFrame([dict(result)])

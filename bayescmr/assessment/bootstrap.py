@@ -1,0 +1,40 @@
+"""The parametric bootstrap of a fit's deviance."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ..core.arrays import Floats
+from ..core.tasks import run_tasks
+from ..inference.estimation import Estimation
+from ..inference.specification import Specification
+from .goodness import GoodnessOfFit, bootstrap_statistic, by_history
+from .simulation import simulate_histories
+from .tails import conditional_p_value
+
+
+def with_bootstrap(
+    result: GoodnessOfFit,
+    specification: Specification,
+    estimation: Estimation,
+    seeds: Sequence[int],
+    executor: Executor | None,
+    progress: bool,
+) -> GoodnessOfFit:
+    """A study is simulated and refitted for each of the ``seeds``."""
+    task = partial(_study, specification, estimation.kernel.values(estimation.best.free), by_history(estimation))
+    studies = run_tasks(task, seeds, executor, progress, "Bootstrap")
+    deviances, log_likelihoods = np.vstack([[result.deviance, estimation.log_likelihood], studies]).T
+    if deviances.max() < 1e-3:
+        doubt = "There is no bootstrap test: the model fits every simulated study exactly."
+        return replace(result, simulated=deviances[1:], doubts=[*result.doubts, doubt])
+    return replace(result, simulated=deviances[1:], bootstrap_p_value=conditional_p_value(deviances, log_likelihoods))
+
+
+def _study(specification: Specification, values: Floats, of_histories: bool, seed: int) -> tuple[float, float]:
+    data = simulate_histories(specification.bound, values, np.random.default_rng(seed))
+    refitted = replace(specification, data=data).maximise()
+    return bootstrap_statistic(refitted, of_histories), refitted.log_likelihood

@@ -1,0 +1,68 @@
+"""Multinomial cohorts, the form in which a model gives its cells to the tests of fit."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from ..core.arrays import Bools, Floats, Ints, pool_rows, totals
+from ..core.labels import Label, label_text
+from ..data.statistics import Statistics
+
+# Of a cohort its label, time and state; of a cell its kind, outcome and time.
+Labels: TypeAlias = tuple[Label | None, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Parts:
+    """A *part* is the animals of a cohort that the model does not tell apart.
+
+    ``gather`` is ``(cohort, part)``, and ``chances`` gives ``(part, cell)`` from the vector of values.
+    """
+
+    sizes: Floats
+    gather: sparse.csr_array
+    chances: Callable[[Floats], Floats]
+
+    def expected(self, values: Floats) -> Floats:
+        return self.gather @ (self.sizes[:, None] * self.chances(values))
+
+
+@dataclass(frozen=True, eq=False)
+class Cohorts:
+    """Cohorts with the same cells. ``observed``, ``possible`` and ``finished`` are ``(cohort, cell)``.
+
+    ``cut`` are the animals whose loss left their cell open, and ``finished`` counts the others.
+    """
+
+    cohorts: list[Labels]
+    cells: list[Labels]
+    observed: Floats
+    possible: Bools
+    parts: Parts
+    finished: Floats
+    cut: Parts | None = None
+
+
+def count_table(cohort: Ints, cell: Ints, counts: Floats, shape: tuple[int, int]) -> Floats:
+    return totals(cohort * shape[1] + cell, counts, shape[0] * shape[1]).reshape(shape)
+
+
+def pool_parts(
+    cohort: Ints, kinds: list[Ints], counts: Floats, n_cohorts: int
+) -> tuple[Ints, Floats, sparse.csr_array]:
+    """An example entry of each part, the parts' sizes, and their cohorts."""
+    part, example = pool_rows([cohort, *kinds], len(counts))
+    entries = np.ones(len(example)), (cohort[example], np.arange(len(example)))
+    return example, totals(part, counts), sparse.csr_array(entries, shape=(n_cohorts, len(example)))
+
+
+def cohort_labels(stats: Statistics, unit: Ints, names: list[str], time: Ints, state: Ints) -> list[Labels]:
+    levels = [column.iloc[unit].tolist() for _, column in stats.groups.items()]
+    groups = [", ".join(label_text(each[row]) for each in levels) for row in range(len(unit))]
+    return [
+        (f"{name} {group}".strip(), stats.times[t], stats.states[s])
+        for name, group, t, s in zip(names, groups, time, state, strict=True)
+    ]

@@ -1,0 +1,1 @@
+"""The models of RDSURVIV and MSSRVRCV decks, whose parameters are numbered instead of following formulas."""

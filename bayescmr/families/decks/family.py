@@ -1,0 +1,113 @@
+"""The declarations of the two kinds of deck model. Their keywords are what the readers of decks return."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
+
+from ...core.errors import ModelError
+from ...core.facts import Facts
+from ..family import Family
+from ..multistate.family import MultistateFamily
+from ..robust.family import RobustDesignFamily
+
+if TYPE_CHECKING:
+    from ...core.arrays import Floats
+    from ...data.base import CaptureData
+    from ...data.statistics import Statistics
+    from ..bound import BoundModel
+
+
+class DeckFamily(Family):
+    """The model of one PROC ESTIMATE. As in SURVIV, errors come from the expected information by default."""
+
+    information, interval_scale, tests_as_in_surviv = "expected", "real", True
+
+    estimate: str
+    fixed: Sequence[float]
+    initial: Sequence[float | None]
+
+    def facts(self) -> Facts:
+        return [("Deck model", self.estimate)]
+
+    def label(self, formulas: Mapping[str, Any]) -> str:
+        return f"{self.model_name}({self.estimate!r})"
+
+    def initial_values(
+        self, bound: BoundModel, maximum: Callable[[Family], tuple[BoundModel, Floats]]
+    ) -> dict[int, float]:
+        given = {number: value for number, value in enumerate(self.initial, 1) if value is not None}
+        return {row.position: given[row.unique] for row in bound.listed if row.unique in given}
+
+    def check_values(self, bound: BoundModel, given: Mapping[str, Any], reached: Floats) -> None:
+        """A deck can tie any two values, so that what is given for one parameter may contradict another."""
+        import numpy as np
+
+        for real in bound.design.reals:
+            if real.name in given and not isinstance(given[real.name], Mapping):
+                values = np.ravel(np.asarray(given[real.name], float))
+                fits = len(values) in (1, len(real.fixed))
+                if not fits or (abs(reached[real.positions] - values) > 1e-4)[~real.fixed].any():
+                    raise ModelError(
+                        f"The deck's constraints rule out these values of {real.name}. See model.design({real.name!r})."
+                    )
+
+
+class RdsurvivFamily(DeckFamily):
+    """A robust design whose parameters S(1), S(2), ... are tied, fixed and bounded by an RDSURVIV deck."""
+
+    name, model_name, title = "rdsurviv", "RdsurvivModel", RobustDesignFamily.title
+    references, other_meanings = RobustDesignFamily.references, RobustDesignFamily.meanings()
+
+    labels: Sequence[str]
+    entries: Sequence[int]
+    bounds: Sequence[Sequence[float]]
+    retain: Mapping[str, Any] | None = None
+
+    def bind(self, data: CaptureData, version_1: bool) -> BoundModel:
+        from ...data.base import statistics_of
+        from ...design.priors import Beta, stated_priors
+        from .robust import robust_deck
+
+        bound = robust_deck(statistics_of(data), self.labels, self.entries, self.fixed, self.bounds)
+        priors = stated_priors(self.priors, [each.name for each in bound.design.predictors])
+        for each in bound.design.predictors:
+            if each.bounds_text and not all(isinstance(prior, Beta) for prior in priors.get(each.name, {}).values()):
+                raise ModelError(f"priors: the deck bounds {each.name}. Use Beta, which then spans those bounds.")
+        return bound
+
+    def initial_values(
+        self, bound: BoundModel, maximum: Callable[[Family], tuple[BoundModel, Floats]]
+    ) -> dict[int, float]:
+        retained = {}
+        if self.retain:
+            # A model that the data rule out has no estimates to hand on.
+            with suppress(ModelError):
+                earlier, values = maximum(RdsurvivFamily(estimate="", labels=self.labels, **self.retain))
+                pairs = zip(bound.listed[::-1], earlier.listed[::-1], strict=True)
+                retained = {own.position: values[row.position] for own, row in pairs if min(own.unique, row.unique) > 0}
+        return retained | super().initial_values(bound, maximum)
+
+    def sentence(self, stats: Statistics) -> str:
+        return RobustDesignFamily().sentence(stats)
+
+
+class MssrvrcvFamily(DeckFamily):
+    """A multistate model with recoveries whose parameters are numbered by the PIMs of an MSSRVRCV deck."""
+
+    name, model_name, title = "mssrvrcv", "MssrvrcvModel", MultistateFamily.title
+    references, other_meanings = MultistateFamily.references, MultistateFamily.meanings()
+
+    pims: Mapping[str, Mapping[str, Sequence[Sequence[int]]]]
+    hidden: str | None
+    matrix: Sequence[Sequence[float]] | None
+
+    def bind(self, data: CaptureData, version_1: bool) -> BoundModel:
+        from ...data.base import statistics_of
+        from .multistate import multistate_deck
+
+        return multistate_deck(statistics_of(data), self.pims, self.hidden, self.fixed, self.matrix)
+
+    def sentence(self, stats: Statistics) -> str:
+        return MultistateFamily().sentence(stats)

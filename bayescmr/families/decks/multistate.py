@@ -1,0 +1,155 @@
+"""The multistate model with recoveries as an MSSRVRCV deck states it: a PIM for each group, parameter and state."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+
+from ...core.arrays import Bools, Ints
+from ...core.errors import ModelError
+from ...core.labels import label_text
+from ...data.statistics import Statistics
+from ...design.columns import Column
+from ...design.strata import BY_RELEASE, make_strata
+from ...formats.mssrvrcv import GROUP
+from ...likelihood.expression_graph import ZERO
+from ..bound import BoundModel, Listed
+from ..multistate.chain import multistate_model
+from .parameters import DeckParameters
+
+_Pims: TypeAlias = Mapping[str, Mapping[str, Sequence[Sequence[int]]]]
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class _Stack:
+    """The PIMs of one parameter. ``entries`` is ``(group, last release, interval, *axes)``.
+
+    Where the rows of every PIM agree, the second axis has only the first row.
+    """
+
+    kind: str
+    groups: Sequence[str]
+    axes: Mapping[str, Sequence[str]]
+    entries: Ints
+
+    @classmethod
+    def of(cls, pims: _Pims, by_release: bool, kind: str, **axes: Sequence[str]) -> "_Stack":
+        # One state has no MOV PIM. Moves span the same intervals as captures.
+        like = "P-" if kind == "MOV" else f"{kind}-"
+        size = next(len(rows) for own in pims.values() for title, rows in own.items() if title.startswith(like))
+        entries = np.zeros((len(pims), size if by_release else 1, size, *map(len, axes.values())), np.int64)
+        for group, own in enumerate(pims.values()):
+            for cell in np.ndindex(entries.shape[3:]):
+                title = f"{kind}-" + "".join(codes[k] for codes, k in zip(axes.values(), cell, strict=True))
+                rows = own.get(title, ())
+                diagonal = [row[0] for row in rows]
+                for release, row in enumerate(rows[: entries.shape[1]]):
+                    np.moveaxis(entries, 2, -1)[group, release, *cell] = [*diagonal[:release], *row]
+        return cls(kind, list(pims), axes, entries)
+
+    def label(self, at: Sequence[int]) -> str:
+        """Such as ``PHI-A-MALES(2)``, with the time of the last release first if that matters."""
+        group, release, step, *cell = at
+        title = f"{self.kind}-" + "".join(codes[k] for codes, k in zip(self.axes.values(), cell, strict=False))
+        times = f"{release + 1}," * (self.entries.shape[1] > 1) + str(step + 1 + (self.kind == "P"))
+        return f"{title}{f'-{self.groups[group]}' * (len(self.groups) > 1)}({times})"
+
+    @property
+    def cells(self) -> Ints:
+        """The index of each entry that the triangles hold."""
+        at = np.indices(self.entries.shape).reshape(self.entries.ndim, -1)
+        return at[:, at[1] <= at[2]]
+
+
+def multistate_deck(
+    stats: Statistics, pims: _Pims, hidden: str | None, fixed: Sequence[float], matrix: Sequence[Sequence[float]] | None
+) -> BoundModel:
+    """``pims`` is by group and title. The ``hidden`` state is left out if no animal can move to it."""
+    zeros = {0, *(-2 - k for k, value in enumerate(fixed) if value == 0)}
+    ways_in = [row for own in pims.values() for state in stats.states for row in own.get(f"MOV-{state}{hidden}", ())]
+    reached = any(set(row) - zeros for row in ways_in)
+    states = [*stats.states, *([hidden] if hidden and reached else [])]
+    triangles = (rows for own in pims.values() for rows in own.values())
+    by_release = any(row != rows[0][k:] for rows in triangles for k, row in enumerate(rows))
+    rate = "lam" if any(title.startswith("LAM-") for own in pims.values() for title in own) else "f"
+    stacks = {
+        "phi": _Stack.of(pims, by_release, "PHI", state=states),
+        "p": _Stack.of(pims, by_release, "P", state=stats.states),
+        "psi": _Stack.of(pims, by_release, "MOV", state=states, to_state=states),
+    }
+    if stats.sites:
+        stacks[rate] = _Stack.of(pims, by_release, rate.upper(), site=stats.sites)
+        stacks["tau"] = _Stack.of(pims, by_release, "TAU", state=states, site=stats.sites)
+    strata = make_strata(stats, [GROUP] * (len(pims) > 1) + [BY_RELEASE] * by_release)
+    parameters = DeckParameters(strata, [stack.entries for stack in stacks.values()], fixed, matrix=matrix)
+    group = [list(pims).index(label_text(g)) for g in strata.covariates[GROUP].values] if len(pims) > 1 else [0]
+    by_stratum = {}
+    for name, stack in stacks.items():
+        if name == "psi":
+            positions = _by_subtraction(
+                parameters, stack, np.broadcast_to(np.eye(len(states)), stack.entries.shape) > 0
+            )
+        elif name == "tau":
+            positions = _by_subtraction(parameters, stack, parameters.follows(stack.entries))
+        else:
+            positions = parameters.positions(stack.entries)
+        if name not in ("psi", "tau") or positions.shape[-1] > 1:
+            _report(parameters, stats, name, stack, positions)
+        by_stratum[name] = positions[group, strata.start.clip(max=positions.shape[1] - 1)]
+    parameters.finish()
+    live = by_stratum["phi"], by_stratum["psi"], by_stratum["p"]
+    dead = (
+        {"tau": by_stratum["tau"], "rate": by_stratum[rate][:, :, None].repeat(len(states), 2)} if stats.sites else {}
+    )
+    bound = multistate_model(stats, parameters.design, states, *live, **dead, seber=rate == "lam")
+    unused = [f"No animal can move to state {hidden}, so it is left out."] if hidden and not reached else []
+    return replace(
+        bound, remarks=[*bound.remarks, *unused], listed=_listed(parameters, list(stacks.values())), starts=10
+    )
+
+
+def _by_subtraction(parameters: DeckParameters, stack: _Stack, rest: Bools) -> Ints:
+    """Positions of probabilities that add up to 1 over the last axis, where those marked ``rest`` take what is left."""
+    graph, positions, free = parameters.design.graph, parameters.positions(stack.entries), stack.entries > 0
+    left, n_rest, n_free = 1 - parameters.values(stack.entries).clip(min=0).sum(-1), rest.sum(-1), free.sum(-1)
+    settled = (n_free == 0) & (np.abs(left - np.round(left)) < _ROUNDING)
+    for wrong, cause in (
+        (n_rest > 1, "has several entries to be found by subtraction. Mark only one with a negative FIXED value"),
+        (left < _ROUNDING * np.where(n_free, 1, -1), "has fixed values that leave nothing for the others. Lower them"),
+        ((n_rest == 0) & ~settled, "has no entry that is found by subtraction. Mark one with a negative FIXED value"),
+    ):
+        for at in np.argwhere(wrong)[:1]:
+            raise ModelError(f"the set of PIMs {stack.label(at.tolist())} {cause}.")
+    remainder = parameters.constant(np.where(left > _ROUNDING, left, 0))
+    for part in np.moveaxis(np.where(free, positions, ZERO), -1, 0):
+        remainder = graph.minus(remainder, part)
+    graph.limit(remainder[(n_free > 1) | ((n_free == 1) & (left < 1))])
+    return np.where(rest, remainder[..., None], positions)
+
+
+def _report(parameters: DeckParameters, stats: Statistics, name: str, stack: _Stack, positions: Ints) -> None:
+    at = stack.cells
+    group, release, step, *cell = at
+    axes = {key: Column.of_labels(codes, k) for (key, codes), k in zip(stack.axes.items(), cell, strict=True)}
+    across = dict([axes.popitem()]) if name in ("psi", "tau") else {}
+    columns = {GROUP: Column.of_labels(stack.groups, group)} | axes
+    columns["last_capture"] = Column.of_labels(stats.times, release)
+    columns["time"] = Column.of_labels(stats.times, step + (name == "p"))
+    kept = ["state", *across] if across else []
+    parameters.report(name, positions[*at], columns | across, lambda row: stack.label(at[:, row].tolist()), kept)
+
+
+def _listed(parameters: DeckParameters, stacks: Sequence[_Stack]) -> list[Listed]:
+    """The free parameters in order, and then those under FIXED, each labelled by the first place that it has."""
+    found: dict[int, Listed] = {}
+    for stack in stacks:
+        at = stack.cells
+        entries, first = np.unique(stack.entries[*at], return_index=True)
+        keep = ((entries > 0) | (entries < -1)) & ~parameters.follows(entries)
+        for entry, row, position in zip(
+            entries[keep].tolist(), first[keep], parameters.positions(entries[keep]), strict=True
+        ):
+            found.setdefault(entry, Listed(entry, entry, stack.label(at[:, row].tolist()), int(position)))
+    return sorted(found.values(), key=lambda row: (row.number < 0, abs(row.number)))

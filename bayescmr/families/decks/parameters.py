@@ -1,0 +1,140 @@
+"""A deck's numbered parameters, as positions in the expression graph, reported rows and predictors.
+
+Both programs describe a model by *entries*: a positive one is a free parameter, 0 is 0, -1 is 1, and -2, -3, ... are
+the values of a list. A negative value in that list marks a probability that follows from others.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from ...core.arrays import Bools, Floats, Ints, pool_rows
+from ...design.columns import Column, telling_rows
+from ...design.links import LOG, LOGIT
+from ...design.matrices import Matrix, orthonormalise
+from ...design.reals import Design, Predictor, Real
+from ...design.strata import Strata
+from ...likelihood.expression_graph import ONE, ZERO, ExpressionGraph
+
+_STARTS = {"phi": 0.65, "p": 0.4, "c": 0.4, "theta": 1.0, "leave": 0.2, "stay_away": 0.2, "f": 0.1, "lam": 0.1}
+
+
+class DeckParameters:
+    """Builds ``design``. Ask for positions, ``report`` each real parameter, and then ``finish``.
+
+    ``bounds`` is the range of each free parameter. With a ``matrix``, their logits are its rows times coefficients.
+    """
+
+    def __init__(
+        self,
+        strata: Strata,
+        used: Iterable[Ints],
+        fixed: Sequence[float],
+        bounds: Sequence[Sequence[float]] | None = None,
+        matrix: Sequence[Sequence[float]] | None = None,
+    ) -> None:
+        self.design = Design(strata, ExpressionGraph(), [], [], {})
+        self._fixed = np.array([0, 1, *fixed], float)
+        self._constants = {ZERO, ONE}
+        numbers = np.unique(np.concatenate([entries[entries > 0] for entries in used]))
+        self._free = np.full(numbers.max(initial=0) + 1, self.constant(np.array([0.5]))[0])
+        self._x, row = None, np.arange(len(numbers))
+        first = row
+        if matrix is not None:
+            rows = np.array(matrix, float)[numbers - 1]
+            numbers, rows = numbers[rows.any(axis=1)], rows[rows.any(axis=1)]
+            row, first = pool_rows(rows.T, len(rows))
+            self._x = rows[first]
+        self._linked = self.design.graph.reserve(len(first))
+        self._free[numbers] = self._linked[row]
+        self._numbers = numbers[first]
+        ranges = [(0, 1) if bounds is None else bounds[number - 1] for number in self._numbers]
+        self._ranges = dict(zip(self._linked.tolist(), ranges, strict=True))
+
+    def constant(self, values: Floats) -> Ints:
+        positions = self.design.graph.constant(values.ravel())
+        self._constants.update(positions.tolist())
+        return positions.reshape(values.shape)
+
+    def values(self, entries: Ints) -> Floats:
+        """What each entry is fixed to: 0 for a free one, and negative for one that follows from others."""
+        return self._fixed[-entries.clip(max=0)]
+
+    def follows(self, entries: Ints) -> Bools:
+        return self.values(entries) < 0
+
+    def positions(self, entries: Ints) -> Ints:
+        """``ZERO`` for the entries that follow from others."""
+        return np.where(entries > 0, self._free[entries.clip(min=0)], self.constant(self.values(entries).clip(min=0)))
+
+    def report(
+        self,
+        name: str,
+        positions: Ints,
+        columns: Mapping[str, Column],
+        label: Callable[[int], str],
+        kept: Sequence[str] = (),
+    ) -> None:
+        """Add a real parameter, with the ``kept`` columns and those on which it depends. ``label`` takes a row."""
+        spare = sorted(set(columns) - set(kept), key=lambda key: (key != "last_capture", key))
+        shown, rows = telling_rows(columns, positions[None], spare)
+        if len(rows):
+            usual = (0, np.inf if name == "theta" else 1)
+            low, high = np.array([self._ranges.get(position, usual) for position in positions[rows].tolist()], float).T
+            real = Real(
+                name=name,
+                columns=shown,
+                positions=positions[rows],
+                fixed=np.isin(positions[rows], list(self._constants)),
+                notes=np.full(len(rows), "", object),
+                scale=LOG if name == "theta" else LOGIT,
+                low=low,
+                high=high,
+                across=kept[-1] if kept else None,
+                captions=np.array([label(row) for row in rows], object),
+            )
+            self.design.reals.append(real)
+
+    def finish(self) -> None:
+        """A predictor for each real parameter, with the free values that it is the first to show."""
+        reals, size = self.design.reals, len(self._linked)
+        shows = np.array([np.isin(self._linked, real.positions) for real in reals]).reshape(len(reals), size)
+        owner = shows.argmax(axis=0)
+        if self._x is not None and size:
+            # Values that share a coefficient must share a predictor.
+            touches = sparse.csr_array(self._x != 0)
+            part = connected_components(sparse.block_array([[None, touches], [touches.T, None]]))[1][:size]
+            owner = np.array([owner[part == each].min() for each in part])
+        for number in np.unique(owner):
+            self.design.predictors.append(self._predictor(reals[number], np.flatnonzero(owner == number)))
+
+    def _predictor(self, real: Real, values: Ints) -> Predictor:
+        assert real.captions is not None
+        positions = self._linked[values]
+        first = dict(zip(real.positions[::-1].tolist(), range(len(real.fixed))[::-1], strict=True))
+        real_row = np.array([first.get(position, 0) for position in positions.tolist()])
+        if self._x is None:
+            names = real.captions[real_row].tolist()
+            names = names if len(set(names)) == len(names) else [f"S({number})" for number in self._numbers[values]]
+            matrix = Matrix(sparse.eye_array(len(values), format="csr"), names)
+        else:
+            columns = orthonormalise(self._x[values])[0]
+            matrix = Matrix(sparse.csr_array(self._x[values][:, columns]), [f"column {k + 1}" for k in columns])
+        low, high = np.array([self._ranges[position] for position in positions.tolist()], float).T
+        # The others are shares of a row, whose last column names its cells.
+        usual = _STARTS.get(real.name) or 0.5 / len([*real.columns.values()][-1].levels)
+        start = (usual - low) / (high - low)
+        return Predictor(
+            name=real.name,
+            link=real.scale,
+            matrix=matrix,
+            positions=positions,
+            row=np.arange(len(values)),
+            real_row=real_row,
+            low=low,
+            span=high - low,
+            start=np.where((start > 0) & (start < 1), start, 0.5),
+            bounds_text=", stretched over its bounds in the deck" * bool((low != 0).any() or (high != 1).any()),
+        )

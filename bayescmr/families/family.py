@@ -1,0 +1,195 @@
+"""What a family of models declares. The command, candidate sets, printouts and saved files all work from it.
+
+The command's help is made from these declarations, so they import NumPy and the rest only inside their methods.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, TypeAlias, dataclass_transform
+
+from ..core.errors import ModelError
+from ..core.facts import Facts
+
+if TYPE_CHECKING:
+    from ..core.arrays import Floats
+    from ..data.base import CaptureData
+    from ..data.statistics import Statistics
+    from ..design.parameters import Options, Parameter
+    from ..design.reals import Design
+    from .bound import BoundModel
+
+# A formula, or a number that fixes the whole parameter.
+FormulaLike: TypeAlias = str | float
+PriorsLike: TypeAlias = Literal["flat"] | Mapping[str, Any] | None
+
+
+@dataclass(frozen=True)
+class Keyword:
+    """How a keyword is shown, and how the command reads it.
+
+    A real parameter has a short ``meaning``, for figures. ``needs`` is another keyword, and the values of it without
+    which this one has no effect.
+    """
+
+    help: str
+    kind: Literal["formula", "word", "words", "switch"]
+    meaning: str = ""
+    needs: tuple[str, tuple[str, ...]] | None = None
+
+
+def parameter(default: FormulaLike | None, meaning: str, help: str, **more: Any) -> Any:
+    """The field of a real parameter."""
+    return field(default=default, metadata={Keyword: Keyword(help, "formula", meaning, **more)})
+
+
+def option(default: Any, kind: Literal["word", "words", "switch"], help: str) -> Any:
+    """The field of any other keyword that the command offers."""
+    return field(default=default, metadata={Keyword: Keyword(help, kind)})
+
+
+@dataclass_transform(kw_only_default=True, frozen_default=True)
+class _Fields:
+    def __init_subclass__(cls) -> None:
+        dataclass(frozen=True, kw_only=True, eq=False)(cls)
+
+
+class Family(_Fields, ABC):
+    """A subclass is a family, its fields are the keywords of its models, and an instance is one model without its data.
+
+    Attributes:
+        name: in the command, in candidate sets and in saved files. It never changes.
+        model_name: that of the class which users hold.
+        title: at the head of a printout.
+        references: the works that ``sentence`` may cite, by their citations.
+        other_meanings: of the parameters that are no keywords, such as the derived ones.
+        information, interval_scale: the defaults of ``fit``.
+        tests_as_in_surviv: every test is referred to a chi-square, with a doubt where that does not hold.
+    """
+
+    name: ClassVar[str]
+    model_name: ClassVar[str]
+    title: ClassVar[str]
+    references: ClassVar[Mapping[str, str]] = {}
+    other_meanings: ClassVar[Mapping[str, str]] = {}
+    information: ClassVar[str] = "observed"
+    interval_scale: ClassVar[str] = "link"
+    tests_as_in_surviv: ClassVar[bool] = False
+
+    priors: PriorsLike = None
+
+    @abstractmethod
+    def bind(self, data: CaptureData, version_1: bool) -> BoundModel:
+        """The model for these data. With ``version_1``, as version 1 of the saved format meant it."""
+
+    @abstractmethod
+    def sentence(self, stats: Statistics) -> str:
+        """For the methods paragraph, to follow "We analysed the data with"."""
+
+    def facts(self) -> Facts:
+        """Lines for the printout, beside those on the formulas."""
+        return []
+
+    def normalised(self, data: CaptureData, version_1: bool) -> Self:
+        """With keywords in the form that is saved, and that also suits data simulated from the model."""
+        return self
+
+    def initial_values(
+        self, bound: BoundModel, maximum: Callable[[Family], tuple[BoundModel, Floats]]
+    ) -> dict[int, float]:
+        """Where the search starts, by position. ``maximum`` gives another model of the data, and its fitted values."""
+        return {}
+
+    def check_values(self, bound: BoundModel, given: Mapping[str, Any], reached: Floats) -> None:
+        """Raise ``ModelError`` if the values that were ``reached`` are not those that the user gave."""
+
+    def label(self, formulas: Mapping[str, Any]) -> str:
+        """The model's ``repr``."""
+        return f"{self.model_name}({', '.join(f'{name}={given!r}' for name, given in formulas.items())})"
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        return {each.name: getattr(self, each.name) for each in fields(self)}
+
+    @classmethod
+    def declared(cls) -> dict[str, Keyword]:
+        """The keywords that come from ``parameter`` and ``option``."""
+        return {each.name: each.metadata[Keyword] for each in fields(cls) if each.metadata}
+
+    @classmethod
+    def meanings(cls) -> dict[str, str]:
+        return {name: each.meaning for name, each in cls.declared().items() if each.meaning} | dict(cls.other_meanings)
+
+
+class FormulaFamily(Family):
+    """All models with formulas also take these keywords.
+
+    - ``intervals``: the time from each occasion (or session) to the next. Survival over an interval is phi ** length.
+    - ``time_covariates``: by name, a list with a value per interval or per occasion, or a dict or Series by time.
+    - ``links``: by parameter, ``"logit"``, ``"probit"``, ``"cloglog"``, ``"loglog"``, ``"log"``, ``"sin"`` or
+      ``"identity"``.
+    - ``priors``: ``"flat"``, or by parameter a prior, or priors by the name of a coefficient or row.
+    - ``fixed``: entries such as ``{"parameter": "p", "value": 0, "time": [7, 17]}``.
+
+    A number in place of a formula fixes the whole parameter.
+    """
+
+    intervals: Sequence[float] | None = None
+    time_covariates: Mapping[str, Any] | None = None
+    links: Mapping[str, str] | None = None
+    fixed: Sequence[Mapping[str, Any]] | None = None
+
+    @classmethod
+    def suits(cls, data: CaptureData) -> bool:
+        """Whether the family is meant for such data. The command recommends the first that is."""
+        return not data.secondary
+
+    @abstractmethod
+    def parameters(self, stats: Statistics) -> list[Parameter]:
+        """Each real parameter's elements and design variables. Raises ``ModelError`` for data that do not suit."""
+
+    @abstractmethod
+    def chain(self, stats: Statistics, design: Design) -> BoundModel:
+        """How the parameters, whose positions ``design`` has, make the hidden Markov chain."""
+
+    def statistics(self, data: CaptureData) -> Statistics:
+        from ..data.base import statistics_of
+
+        if data.secondary:
+            raise ModelError(
+                f"These data are a robust design, with sessions of {list(data.secondary)} occasions. Use RobustDesign, "
+                "or data.merge_sessions() for one occasion per session."
+            )
+        return statistics_of(data)
+
+    def normalised(self, data: CaptureData, version_1: bool) -> Self:
+        from ..design.parameters import with_state_letters
+        from ..design.time_covariates import plain_time_covariates
+
+        for name, keyword in self.declared().items():
+            other, values = keyword.needs or (name, ())
+            if values and getattr(self, other) not in values and getattr(self, name) != getattr(type(self), name):
+                raise ModelError(
+                    f"{name}={getattr(self, name)!r} would have no effect in this model. Leave it out, or use "
+                    f"{other}={' or '.join(map(repr, values))}."
+                )
+        by_time, times = self.time_covariates, self.statistics(data).times
+        return replace(
+            self,
+            fixed=with_state_letters(self.fixed, data.reading.get("states", {})),
+            time_covariates=by_time if version_1 else plain_time_covariates(by_time, times),
+        )
+
+    def bind(self, data: CaptureData, version_1: bool) -> BoundModel:
+        from ..design.parameters import Options
+        from ..design.variables import as_modelled
+
+        options = Options.of(self.keywords, version_1)
+        return self.model(as_modelled(self.statistics(data), options, self.keywords.values()), options)
+
+    def model(self, stats: Statistics, options: Options) -> BoundModel:
+        from ..design.reals import make_design
+
+        return self.chain(stats, make_design(self.parameters(stats), stats, options))

@@ -1,0 +1,1 @@
+"""Multistate models with dead recoveries (Kendall, Conn and Hines 2006), and their special cases."""

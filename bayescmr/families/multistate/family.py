@@ -1,0 +1,56 @@
+"""The declaration of the multistate family."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from ..family import FormulaFamily, FormulaLike, option, parameter
+
+if TYPE_CHECKING:
+    from ...data.statistics import Statistics
+    from ...design.parameters import Parameter
+    from ...design.reals import Design
+    from ..bound import BoundModel
+
+
+class MultistateFamily(FormulaFamily):
+    """The multistate model with dead recoveries (Kendall, Conn and Hines 2006), and its special cases."""
+
+    name, model_name, title = "multistate", "Multistate", "Multistate"
+    references = {
+        "Brownie et al. 1985": "Brownie, C., D. R. Anderson, K. P. Burnham and D. S. Robson. 1985. Statistical "
+        "inference from band recovery data: a handbook. Second edition. U.S. Fish and Wildlife Service Resource "
+        "Publication 156.",
+        "Brownie et al. 1993": "Brownie, C., J. E. Hines, J. D. Nichols, K. H. Pollock and J. B. Hestbeck. 1993. "
+        "Capture-recapture studies for multiple strata including non-Markovian transitions. Biometrics 49:1173-1187.",
+        "Kendall et al. 2006": "Kendall, W. L., P. B. Conn and J. E. Hines. 2006. Combining multistate "
+        "capture-recapture data with tag recoveries to estimate demographic parameters. Ecology 87:169-177.",
+    }
+
+    phi: FormulaLike = parameter("~state", "Survival", "Survival, by the state at the start of the interval.")
+    p: FormulaLike = parameter("~state", "Capture probability", "Capture. 0 gives a recovery-only model.")
+    psi: FormulaLike = parameter("~state:to_state", "Transition probability", "Movement, given survival.")
+    f: FormulaLike | None = parameter(
+        None,
+        "Recovery probability",
+        "Brownie recovery: dying and being reported. '~site' is the default for recoveries.",
+    )
+    lam: FormulaLike | None = parameter(None, "Reporting probability", "Seber recovery: that a death is reported.")
+    tau: FormulaLike = parameter("~state:site", "Exposure to site", "The site at which an animal can be recovered.")
+    unobservable: Sequence[str] = option((), "words", "Labels for states in which animals cannot be caught.")
+
+    def parameters(self, stats: Statistics) -> list[Parameter]:
+        from .parameters import all_states, multistate_parameters
+
+        return multistate_parameters(stats, all_states(stats.states, self.unobservable), self.keywords)
+
+    def chain(self, stats: Statistics, design: Design) -> BoundModel:
+        from .parameters import all_states, model_of_design
+
+        return model_of_design(stats, design, all_states(stats.states, self.unobservable))
+
+    def sentence(self, stats: Statistics) -> str:
+        if stats.sites:
+            return "the multistate model with dead recoveries (Brownie et al. 1985, Kendall et al. 2006)"
+        return "the multistate model (Brownie et al. 1993)"

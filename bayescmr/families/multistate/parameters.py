@@ -1,0 +1,105 @@
+"""The real parameters of a multistate model with formulas."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Ints
+from ...core.errors import ModelError
+from ...core.limits import check_limit
+from ...data.statistics import Statistics
+from ...design.columns import Column
+from ...design.parameters import Parameter
+from ...design.reals import Design
+from ...design.timing import interval_lengths
+from ...design.variables import capture, survival
+from ..bound import BoundModel
+from .chain import multistate_model
+
+
+def multistate_parameters(stats: Statistics, states: Sequence[str], given: Mapping[str, Any]) -> list[Parameter]:
+    n, n_observed, n_sites, n_times = len(states), len(stats.states), len(stats.sites), len(stats.times)
+    _check_recoveries(stats, given["f"], given["lam"], given["tau"], len(interval_lengths(stats)))
+    steps, periods, seber = np.arange(n_times - 1), np.arange(n_times), given["lam"] is not None
+
+    def by_state(parameter: Parameter, size: int = n, **more: Any) -> Parameter:
+        element, state = np.divmod(np.arange(len(parameter.time) * size), size)
+        return replace(
+            parameter,
+            time=parameter.time[element],
+            variables={"state": Column.of_labels(states, state)},
+            lag=parameter.lag + (state >= n_observed),
+            sampling=None if parameter.sampling is None else parameter.sampling[element],
+            **more,
+        )
+
+    phi, p = survival("phi", given["phi"], stats), capture("p", given["p"], stats)
+    psi = Parameter(name="psi", given=given["psi"], time=steps, start=0.5 / n)
+    parameters = [
+        by_state(replace(phi, time=periods) if seber else phi),
+        by_state(p, n_observed),
+        by_state(
+            psi,
+            across=("to_state", Column.of_labels(states, np.arange(n))),
+            reference=np.tile(np.arange(n), len(steps)),
+        ),
+    ]
+    if not n_sites:
+        return parameters
+    name = "lam" if seber else "f"
+    rate = by_state(
+        Parameter(name=name, given="~site" if given[name] is None else given[name], time=periods, start=0.1)
+    )
+    element, site = np.divmod(np.arange(n_times * n * n_sites), n_sites)
+    variables = {"state": rate.variables["state"][element], "site": Column.of_labels(stats.sites, site)}
+    tau = Parameter(name="tau", given=given["tau"], time=periods, start=1 / (n_sites + 1))
+    return [
+        *parameters,
+        replace(rate, time=rate.time[element], variables=variables, lag=np.asarray(rate.lag)[element]),
+        by_state(
+            tau,
+            across=("site", Column.of_labels(stats.sites, np.arange(n_sites))),
+            reference=np.zeros(n_times * n, int),
+        ),
+    ]
+
+
+def model_of_design(stats: Statistics, design: Design, states: Sequence[str]) -> BoundModel:
+    n, n_sites, seber = len(states), len(stats.sites), "lam" in design.positions
+
+    def shaped(name: str, *axes: int) -> Ints:
+        positions = design.positions[name]
+        return positions.reshape(len(positions), positions[0].size // int(np.prod(axes)), *axes)
+
+    dead = {"tau": shaped("tau", n, n_sites), "rate": shaped("lam" if seber else "f", n, n_sites)} if n_sites else {}
+    live = shaped("phi", n), shaped("psi", n, n), shaped("p", len(stats.states))
+    return multistate_model(stats, design, states, *live, **dead, seber=seber)
+
+
+def all_states(observed: Sequence[str], unobservable: Any) -> list[str]:
+    hidden = [str(state) for state in (unobservable if isinstance(unobservable, list | tuple) else [unobservable])]
+    states = [*observed, *hidden]
+    if len(set(states)) < len(states):
+        raise ModelError(
+            f"unobservable={unobservable!r}: each must be a new label, but the data have {', '.join(observed)}. "
+            "Name the unobservable states otherwise, say 'U'."
+        )
+    check_limit("states", len(states), "unobservable", ModelError)
+    return states
+
+
+def _check_recoveries(stats: Statistics, f: Any, lam: Any, tau: Any, n_intervals: int) -> None:
+    if f is not None and lam is not None:
+        raise ModelError("Both f (Brownie recovery) and lam (Seber recovery) are given. Choose one.")
+    if not stats.sites and (f is not None or lam is not None or tau != "~state:site"):
+        raise ModelError(
+            "f, lam and tau describe dead recoveries, but these data have none. If the histories are live-dead "
+            "pairs, read them with ldld=True."
+        )
+    if lam is not None and n_intervals < len(stats.times):
+        raise ModelError(
+            f"Seber recovery needs survival after the last occasion too. Give {len(stats.times)} intervals, the last "
+            "being the length of the final recovery period."
+        )

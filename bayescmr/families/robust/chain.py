@@ -1,0 +1,103 @@
+"""The chain of a robust design, whose states are present and away, and what its sessions add to a model."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ...core.arrays import Bools, Floats, Ints
+from ...data.statistics import Statistics
+from ...design.columns import Column
+from ...design.reals import Design
+from ...design.timing import interval_lengths
+from ...likelihood.arrays import Chain
+from ...likelihood.expression_graph import ZERO
+from ...likelihood.observations import Terms
+from ..bound import PIM, BoundModel, Derived
+from ..cohorts import Cohorts
+from .abundance import Abundance
+from .cohorts import session_cohorts
+from .sessions import Sessions
+
+ALIASES = {
+    "leave": "leave: present, then away at the next session (RDSURVIV GAM', MARK gamma'').",
+    "stay_away": "stay_away: away, and still away at the next session (RDSURVIV GAM, MARK gamma').",
+}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RobustModel(BoundModel):
+    sessions: Sessions
+
+    def unit_terms(self) -> tuple[Terms, Ints]:
+        terms, pattern = self.sessions.pattern_terms()
+        return terms, self.sessions.patterns.unit[pattern]
+
+    def expected_terms(self, values: Floats, rng: np.random.Generator | None = None) -> Terms:
+        return self.sessions.expected_terms(values, rng)
+
+    def terms_expected_by(self, other: Self, values: Floats) -> Terms:
+        own, source = self.sessions, other.sessions
+        each = source.expected_counts(values)[:, source.catches[0]] * source.counts[:, None]
+        counts = np.zeros((len(own.catches[1]), 3, each.shape[2]))
+        np.add.at(counts, own.catches[0], each.swapaxes(0, 1))
+        return own.terms_of(counts.swapaxes(0, 1))
+
+    def describe_term(self, term: int) -> str:
+        session = self.sessions.patterns.session[self.sessions.pattern_terms()[1][term]]
+        return f"Some captures within session {self.stats.times[session]}"
+
+    def other_cohorts(self) -> list[Cohorts]:
+        return [session_cohorts(self.stats, self.sessions, time) for time in range(len(self.stats.times))]
+
+    def capture_chance(self, values: Floats, stratum: Ints, time: int, new: Bools, earlier: Ints) -> Floats:
+        within = earlier.shape[1]
+        p = values[self.sessions.p[stratum, time, within:]]
+        first = np.where(new, p[:, 0] / (1 - (1 - p).prod(axis=1)).clip(min=1e-300), p[:, 0])
+        return np.where(earlier.any(axis=1), values[self.sessions.c[stratum, time, within]], first)[:, None]
+
+    def ways_of_capture(self, values: Floats, stratum: Ints, time: int) -> Floats:
+        at = self.sessions.p[stratum, time]
+        # Over the patterns, 1 / probability sums to a product over occasions, if recaptures are like captures.
+        p = values[at]
+        missed, spread = (1 - p).prod(axis=1), np.where(p > 0, 1 / (p * (1 - p)), 1).prod(axis=1)
+        rarity = np.where(missed < 1, (spread - 1 / missed) * (1 - missed), 0)
+        return np.array([2.0 ** (at != ZERO).sum(axis=1) - 1, rarity])
+
+
+def robust_model(
+    stats: Statistics,
+    design: Design,
+    phi: Ints,
+    leave: Ints | None,
+    stay_away: Ints | None,
+    p: Ints,
+    c: Ints,
+) -> BoundModel:
+    """From positions: ``(stratum, interval)`` for the first three, ``(stratum, session, occasion)`` for p and c.
+
+    Occasions that a session lacks are ``ZERO``. Without ``leave`` and ``stay_away`` there is no emigration.
+    """
+    assert stats.patterns is not None
+    graph = design.graph
+    survive = graph.power(phi, graph.constant(interval_lengths(stats)))
+    p_star = graph.any_of(*np.moveaxis(p, 2, 0))
+    transition, detection = survive[..., None, None], p_star[:, 1:, None]
+    if leave is not None and stay_away is not None:
+        away = np.stack([leave, stay_away], axis=-1)
+        transition = graph.times(transition, np.stack([graph.rest(away), away], axis=-1))
+        detection = np.concatenate([detection, np.full_like(detection, ZERO)], axis=-1)
+    dead_unrecovered = np.broadcast_to(graph.rest(survive)[..., None], detection.shape)
+    chain = Chain(transition, detection, np.empty((*detection.shape, 0), np.int32), dead_unrecovered)
+    sessions = Sessions(p, c, p_star, stats.patterns, stats.counts[stats.patterns.unit], design.strata)
+    moves = {"phi": phi, "leave": leave, "stay_away": stay_away}
+    pims = {name: PIM.by_time(stats, np.full_like(phi, ZERO) if x is None else x) for name, x in moves.items()}
+    pims["stay_away"] = replace(pims["stay_away"], latest=pims["stay_away"].latest - 1)
+    session, occasion = np.indices(p.shape[1:]).reshape(2, -1)
+    within = {"session": Column.of_labels(stats.times, session), "occasion": Column.of_values(occasion + 1.0, True)}
+    pims |= {name: PIM(x.reshape(len(x), -1), within, session) for name, x in (("p", p), ("c", c))}
+    derived: list[Derived] = [Abundance.of(stats, sessions)]
+    switches = {"present": "leave", "away": "stay_away"}
+    return RobustModel(
+        stats, design, chain, pims, 1 if leave is None else 3, derived, switches=switches, sessions=sessions
+    )

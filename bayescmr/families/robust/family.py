@@ -1,0 +1,115 @@
+"""The declaration of the robust design."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import combinations
+from typing import TYPE_CHECKING, Literal, Self
+
+from ...core.errors import ModelError, choices
+from ...core.facts import Facts
+from ..family import FormulaFamily, FormulaLike, option, parameter
+
+if TYPE_CHECKING:
+    from ...data.base import CaptureData
+    from ...data.statistics import Statistics
+    from ...design.parameters import Options, Parameter
+    from ...design.reals import Design
+    from ..bound import BoundModel
+
+_MOVES = {"none": (), "random": ("leave",), "markovian": ("leave", "stay_away")}
+
+
+class RobustDesignFamily(FormulaFamily):
+    """The robust design with temporary emigration (Kendall, Nichols and Hines 1997).
+
+    ``secondary`` is the number of occasions in each session, unless the data know it.
+    """
+
+    name, model_name, title = "robust", "RobustDesign", "Robust design"
+    references = {
+        "Kendall et al. 1997": "Kendall, W. L., J. D. Nichols and J. E. Hines. 1997. Estimating temporary emigration "
+        "using capture-recapture data with Pollock's robust design. Ecology 78:563-578.",
+        "Pollock 1982": "Pollock, K. H. 1982. A capture-recapture design robust to unequal probability of capture. "
+        "Journal of Wildlife Management 46:752-757.",
+    }
+    other_meanings = {"p_star": "Capture in a session", "N": "Animals present"}
+
+    secondary: Sequence[int] | None = None
+    phi: FormulaLike = parameter("~1", "Survival", "Survival between sessions.")
+    p: FormulaLike = parameter("~session", "Capture probability", "First capture within a session.")
+    c: FormulaLike | None = parameter(
+        None, "Recapture probability", "Recapture within a session, or 'power' for p ** theta. By default it is p."
+    )
+    emigration: Literal["none", "random", "markovian"] = option(
+        "random", "word", "none, random (the default) or markovian."
+    )
+    leave: FormulaLike = parameter(
+        "~1",
+        "Emigration",
+        "Present, then away. Under random emigration, away whatever came before.",
+        needs=("emigration", ("random", "markovian")),
+    )
+    stay_away: FormulaLike = parameter(
+        "~1", "Staying away", "Away, and still away at the next session.", needs=("emigration", ("markovian",))
+    )
+    theta: FormulaLike = parameter("~session", "Power", "The exponent when c is 'power'.", needs=("c", ("power",)))
+    end_constraint: bool | Literal["always"] = option(
+        True, "switch", "Tie the last two intervals of emigration, where that resolves confounding."
+    )
+
+    @classmethod
+    def suits(cls, data: CaptureData) -> bool:
+        return bool(data.secondary)
+
+    def statistics(self, data: CaptureData) -> Statistics:
+        from ...data.base import statistics_of
+        from ...data.validation import checked_secondary
+
+        secondary = data.secondary if self.secondary is None else self.secondary
+        return statistics_of(data, checked_secondary(secondary, data.n_occasions, ModelError))
+
+    def normalised(self, data: CaptureData, version_1: bool) -> Self:
+        from ...data.timing import split_intervals
+
+        if self.emigration not in list(_MOVES):
+            raise ModelError(f"emigration={self.emigration!r} is not known. {choices(self.emigration, _MOVES)}")
+        if str(self.end_constraint) not in ("True", "False", "always") or self.end_constraint in ("True", "False"):
+            raise ModelError(f"end_constraint={self.end_constraint!r}: give True or False, or 'always'.")
+        secondary = data.secondary if self.secondary is None else self.secondary
+        secondary, intervals = split_intervals(data.n_occasions, secondary, self.intervals, ModelError)
+        timed = replace(self, secondary=self.secondary if data.secondary else secondary, intervals=intervals)
+        return FormulaFamily.normalised(timed, data, version_1)
+
+    def parameters(self, stats: Statistics) -> list[Parameter]:
+        from .parameters import robust_parameters
+
+        return robust_parameters(stats, self.keywords, _MOVES[self.emigration])
+
+    def model(self, stats: Statistics, options: Options) -> BoundModel:
+        from ...design.reals import make_design
+        from .parameters import varying_emigration, with_end_constraint
+
+        def constrained(names: Collection[str]) -> BoundModel:
+            return self.chain(stats, make_design(with_end_constraint(parameters, names), stats, options))
+
+        parameters = self.parameters(stats)
+        varying = varying_emigration(parameters, _MOVES[self.emigration])[::-1] if self.end_constraint else []
+        if self.end_constraint == "always" or options.version_1:
+            return constrained(varying)
+        subsets = [names for size in range(len(varying)) for names in combinations(varying, size + 1)]
+        return replace(constrained(()), constrained=[partial(constrained, names) for names in subsets])
+
+    def chain(self, stats: Statistics, design: Design) -> BoundModel:
+        from .parameters import model_of_design
+
+        return model_of_design(stats, design)
+
+    def facts(self) -> Facts:
+        recapture = [("c", "equal to p")] * (self.c is None) + [("c", "p ** theta")] * (self.c == "power")
+        return [("Emigration", self.emigration), *recapture]
+
+    def sentence(self, stats: Statistics) -> str:
+        return "the robust design (Pollock 1982, Kendall et al. 1997)"

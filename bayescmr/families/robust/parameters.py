@@ -1,0 +1,110 @@
+"""The real parameters of a robust design with formulas."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Ints
+from ...core.errors import ModelError
+from ...data.statistics import Statistics
+from ...design.columns import Column
+from ...design.links import LOGIT
+from ...design.parameters import Parameter, formula_of
+from ...design.reals import Design, Real
+from ...design.tables import END_CONSTRAINT
+from ...design.variables import survival
+from ...likelihood.expression_graph import ZERO
+from ..bound import PIM, BoundModel, Derived
+from .chain import ALIASES, robust_model
+
+
+def robust_parameters(stats: Statistics, given: Mapping[str, Any], moves: Sequence[str]) -> list[Parameter]:
+    """``moves`` names the parameters of emigration."""
+    session, occasion, later = _occasions(stats)
+    every, c = np.arange(len(session)), given["c"]
+
+    def within(name: str, elements: Ints, recapture: Ints | None = None) -> Parameter:
+        if {"time", "session"} <= _uses(name, given[name]):
+            raise ModelError(
+                f"{name}={given[name]!r}: time is the session here, so the two say the same. For the occasions within "
+                "a session use occasion, as in '~session:occasion'."
+            )
+        numbers = np.arange(occasion.max() + 1) + 1.0
+        variables = {key: Column(occasion[elements], numbers, key.islower()) for key in ("occasion", "Occasion")}
+        if recapture is not None:
+            variables["recapture"] = Column(recapture, np.arange(2.0), factor=True)
+        place: dict[str, Any] = {"time": session[elements], "at_occasion": True, "sampling": elements}
+        return Parameter(name=name, given=given[name], variables=variables, start=0.4, **place)
+
+    phi = survival("phi", given["phi"], stats)
+    between = [phi] + [
+        Parameter(name=name, given=given[name], time=phi.time, lag=lag, start=0.2) for lag, name in enumerate(moves)
+    ]
+    if c is None:
+        return [*between, within("p", np.append(every, later), np.repeat([0, 1], [len(every), len(later)]))]
+    if c == "power":
+        time = np.unique(session[later])
+        exponent = Parameter(name="theta", given=given["theta"], time=time, at_occasion=True, start=1.0, positive=True)
+        return [*between, within("p", every), exponent]
+    return [*between, within("p", every), within("c", later)]
+
+
+def with_end_constraint(parameters: Sequence[Parameter], names: Collection[str]) -> list[Parameter]:
+    """For these kinds of emigration, the last interval takes the time of the one before."""
+    return [replace(each, tied=each.time == each.time[-1]) if each.name in names else each for each in parameters]
+
+
+def varying_emigration(parameters: Sequence[Parameter], moves: Collection[str]) -> list[str]:
+    """The kinds of emigration that have an effect of their own in each of the last two intervals."""
+    return [
+        each.name
+        for each in parameters
+        if each.name in moves and len(each.time) > 1 + each.lag and _uses(each.name, each.given) & {"time", "session"}
+    ]
+
+
+def model_of_design(stats: Statistics, design: Design) -> BoundModel:
+    (session, occasion, later), positions = _occasions(stats), design.positions
+    first, again = np.full((2, len(design.strata), len(stats.times), occasion.max() + 1), ZERO, np.int32)
+    first[:, session, occasion], recaptures = np.split(positions["p"], [len(session)], axis=1)
+    if "theta" in positions:
+        powers = positions["theta"][:, np.unique(session[later], return_inverse=True)[1]]
+        recaptures = design.graph.power(positions["p"][:, later], powers)
+    again[:, session[later], occasion[later]] = positions.get("c", recaptures)
+    leave = positions.get("leave")
+    bound = robust_model(stats, design, positions["phi"], leave, positions.get("stay_away", leave), first, again)
+    remarks = [text for name, text in ALIASES.items() if name in positions]
+    remarks += ["Emigration is random: animals that are away stay away with the same probability."] * (
+        len(remarks) == 1
+    )
+    for real in design.reals:
+        if tied_notes := [note for note in real.notes if note.startswith(END_CONSTRAINT)]:
+            how = "equals that in" if all("equal" in note for note in tied_notes) else "has the time effect of"
+            where = ", where it is not fixed" * bool(real.fixed.any())
+            remarks.append(f"End constraint: {real.name} in the last interval {how} the one before{where}.")
+    powers_of_p = _recaptures(bound.pims["c"]) if "theta" in positions else []
+    return replace(bound, remarks=remarks, derived=[*bound.derived, *powers_of_p])
+
+
+def _occasions(stats: Statistics) -> tuple[Ints, Ints, Ints]:
+    """The session of each occasion and its place there; and the occasions that are not the first of their session."""
+    assert stats.secondary is not None
+    occasion = np.concatenate([np.arange(size) for size in stats.secondary])
+    return np.repeat(np.arange(len(stats.secondary)), stats.secondary), occasion, np.flatnonzero(occasion > 0)
+
+
+def _recaptures(c: PIM) -> list[Derived]:
+    """c = p ** theta as derived rows, if it is the same for all animals."""
+    common = c.positions.max(axis=0)
+    rows = np.flatnonzero(common != ZERO)
+    if len(rows) == 0 or ((c.positions != common) & (c.positions != ZERO)).any():
+        return []
+    columns = {name: column[rows] for name, column in c.columns.items()}
+    return [Derived([Real.computed("c", columns, len(rows), scale=LOGIT)], common[rows])]
+
+
+def _uses(name: str, given: Any) -> set[str]:
+    formula = formula_of(name, given)
+    return set(formula.variables) if formula else set()

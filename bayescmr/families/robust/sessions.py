@@ -1,0 +1,81 @@
+"""The robust design's extra term: the captures within each session, given that an animal was caught in it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...core.arrays import Floats, Ints, pool_rows, totals
+from ...data.statistics import NEVER, Patterns
+from ...design.strata import Strata
+from ...likelihood.observations import Terms
+
+
+@dataclass(frozen=True, eq=False)
+class Sessions:
+    """Positions of ``p`` and ``c``, ``(stratum, session, occasion)``, and of ``p_star``, ``(stratum, session)``.
+
+    A pattern's log probability is linear in logs of these, so patterns pool into binomial terms and the possible ones
+    are never listed. A *catch* is the animals of one stratum caught in one session.
+    """
+
+    p: Ints
+    c: Ints
+    p_star: Ints
+    patterns: Patterns
+    counts: Floats
+    strata: Strata
+
+    @cached_property
+    def stratum(self) -> Ints:
+        """The stratum of each pattern."""
+        patterns = self.patterns
+        return self.strata.of(patterns.unit, np.where(patterns.previous == NEVER, patterns.session, patterns.previous))
+
+    @cached_property
+    def catches(self) -> tuple[Ints, Ints, Ints]:
+        """The catch of each pattern, and each catch's stratum and session."""
+        catch, first = pool_rows([self.stratum, self.patterns.session], len(self.stratum))
+        return catch, self.stratum[first], self.patterns.session[first]
+
+    def pattern_terms(self) -> tuple[Terms, Ints]:
+        """The terms for one animal of each pattern, and the pattern that each term belongs to."""
+        caught, where = self.patterns.caught, (self.stratum, self.patterns.session)
+        marked = np.cumsum(caught == 1, axis=1) > (caught == 1)
+        position = np.column_stack([np.where(marked, self.c[where], self.p[where]), self.p_star[where]])
+        successes = np.column_stack([caught == 1, np.full(len(caught), -1.0)])
+        failures = np.column_stack([caught == 0, np.zeros(len(caught))])
+        used = np.nonzero((successes != 0) | (failures != 0))
+        return Terms(position[used], successes[used], failures[used]), used[0]
+
+    def expected_counts(self, values: Floats) -> Floats:
+        """Per animal caught: its first capture, recaptures and later misses, as ``(3, catch, occasion)``."""
+        _, stratum, session = self.catches
+        p, c = values[self.p[stratum, session]], values[self.c[stratum, session]]
+        first = p * np.cumprod(np.column_stack([np.ones(len(p)), 1 - p[:, :-1]]), axis=1)
+        first /= first.sum(axis=1, keepdims=True)
+        marked = np.cumsum(np.column_stack([np.zeros(len(first)), first[:, :-1]]), axis=1)
+        return np.array([first, marked * c, marked * (1 - c)])
+
+    def expected_terms(self, values: Floats, rng: np.random.Generator | None = None) -> Terms:
+        """Terms with their expected counts, or with ``rng`` a random weight on everything that could happen."""
+        shares = self.expected_counts(values)
+        counts = np.where(shares > 1e-12, shares, 0) * totals(self.catches[0], self.counts)[:, None]
+        if rng is None and (unseen := self.patterns.caught < 0).any():
+            # A lost animal gives no information on the rest of its session.
+            gone = np.zeros(counts.shape[1:])
+            np.add.at(gone, self.catches[0], unseen * self.counts[:, None])
+            counts[1:] *= (1 - gone / counts[1:].sum(axis=0).clip(min=1e-300)).clip(min=0)
+        return self.terms_of(counts if rng is None else rng.standard_normal(counts.shape) * (counts > 0))
+
+    def terms_of(self, counts: Floats) -> Terms:
+        """The terms for counts in the form of ``expected_counts``."""
+        (first, again, missed), (_, stratum, session) = counts, self.catches
+        later = np.cumsum(np.column_stack([np.zeros(len(first)), first[:, :0:-1]]), axis=1)[:, ::-1]
+        return Terms(
+            np.column_stack(
+                [self.p[stratum, session], self.c[stratum, session], self.p_star[stratum, session]]
+            ).ravel(),
+            np.column_stack([first, again, -first.sum(axis=1)]).ravel(),
+            np.column_stack([later, missed, np.zeros(len(first))]).ravel(),
+        )

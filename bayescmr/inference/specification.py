@@ -1,0 +1,171 @@
+"""A model of some family with its data: the coordinates and kernels that fitting and sampling share."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..core.arguments import check_count, checked_seed
+from ..core.arrays import Floats
+from ..core.errors import DataError, ModelError
+from ..data.base import CaptureData
+from ..design.bases import Default
+from ..design.coordinates import Coordinates
+from ..design.given_values import free_for
+from ..design.priors import Normal, Stated, Uniform, stated_priors
+from ..families.bound import BoundModel
+from ..families.family import Family
+from ..likelihood.kernel import Kernel
+from .approximations import NormalApproximation, approximations_around
+from .estimation import Estimation
+from .folding import Folding
+from .identifiability import least_confounded
+from .objectives import Objective
+from .search import PlainOptima, default_starts, feasible_start, find_optima
+
+
+@dataclass(frozen=True, eq=False)
+class Specification:
+    """With ``version_1``, it keeps the priors, intervals and constraints of version 1 of the saved format."""
+
+    family: Family
+    data: CaptureData
+    version_1: bool = False
+
+    @classmethod
+    def checked(cls, family: Family, data: Any, version_1: bool = False) -> "Specification":
+        """Whatever does not suit the data is refused now, and no later change to a keyword's value can reach it."""
+        if not isinstance(data, CaptureData):
+            raise DataError(
+                f"The data must come from read(), CaptureHistories or MArray, but are a {type(data).__name__}. For a "
+                "DataFrame use CaptureHistories.from_frame, and for a file use read(path)."
+            )
+        specification = cls(copy.deepcopy(family.normalised(data, version_1)), data, version_1)
+        _ = specification.stated_priors, specification.coordinates
+        if family.priors:
+            _ = specification.prior_coordinates
+        return specification
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), tuple(getattr(self, each.name) for each in fields(self))
+
+    @cached_property
+    def bound(self) -> BoundModel:
+        return least_confounded(self.family.bind(self.data, self.version_1))
+
+    @property
+    def formulas(self) -> dict[str, Any]:
+        shown = {real.name for real in self.bound.design.reals}
+        return {each.name: each.given for each in self.bound.design.parameters if each.name in shown}
+
+    @cached_property
+    def stated_priors(self) -> Stated:
+        return stated_priors(self.family.priors, [predictor.name for predictor in self.bound.design.predictors])
+
+    @property
+    def priors_in_words(self) -> dict[str, str]:
+        return {
+            basis.predictor.name: "; ".join(dict.fromkeys(filter(None, (b.description for b in basis.prior_blocks))))
+            for basis in self.prior_coordinates.bases
+        }
+
+    @cached_property
+    def coordinates(self) -> Coordinates:
+        """The optimiser's, which maximum likelihood uses whatever the priors."""
+        return Coordinates.of(self.bound.design)
+
+    @cached_property
+    def prior_coordinates(self) -> Coordinates:
+        priors = self.family.priors
+        if not priors and (self.version_1 or not any(basis.mix.size for basis in self.coordinates.bases)):
+            return self.coordinates
+        default: Default = "flat" if priors == "flat" else "wide" if self.version_1 else "shared"
+        return Coordinates.of(self.bound.design, self.stated_priors, default)
+
+    @cached_property
+    def kernel(self) -> Kernel:
+        return self.bound.kernel(self.coordinates)
+
+    @cached_property
+    def prior_kernel(self) -> Kernel:
+        return self.kernel if self.prior_coordinates is self.coordinates else self.bound.kernel(self.prior_coordinates)
+
+    @cached_property
+    def folding(self) -> Folding:
+        return Folding.of(self.prior_coordinates, self.prior_kernel)
+
+    def free_for(self, given: Mapping[str, Any]) -> Floats:
+        """The optimiser's coordinates for values that the user gives."""
+        free = free_for(self.bound.design, self.coordinates, given, exact=True)
+        if not self.kernel.feasible(values := self.kernel.values(free)):
+            raise ModelError("These values put a probability outside [0, 1]. With f, phi + recovery is at most 1.")
+        self.family.check_values(self.bound, given, values)
+        return free
+
+    def objective(self, with_prior: bool) -> tuple[Coordinates, Objective]:
+        if with_prior and self.family.priors != "flat":
+            return self.prior_coordinates, Objective(self.prior_kernel, with_prior=True)
+        return self.coordinates, Objective(self.kernel)
+
+    def maximise(
+        self, starts: int | None = None, seed: int = 0, initial: Any = None, with_prior: bool = False
+    ) -> Estimation:
+        """``initial`` has values by parameter for the first start."""
+        if self.coordinates.has_random_effects:
+            raise ModelError(
+                "This model has random effects, which have no maximum likelihood fit here. Use sample() (--sample on "
+                "the command line), or write the term as a fixed factor, such as '~time' for '~(1 | time)'."
+            )
+        if starts is not None:
+            check_count("starts", starts)
+        coordinates, objective = self.objective(with_prior)
+        first = None if objective.with_prior else self.first_start
+        if initial is not None:
+            first = free_for(self.bound.design, coordinates, initial, exact=False)
+        counts = default_starts(self.bound, self.kernel) if starts is None else (starts, starts)
+        optima = find_optima(self.bound, coordinates, objective, counts, checked_seed(seed), first)
+        return Estimation(self.bound, coordinates, optima)
+
+    def estimation(self, optima: PlainOptima, with_prior: bool = False) -> Estimation:
+        coordinates, objective = self.objective(with_prior)
+        return Estimation(self.bound, coordinates, optima.with_objective(objective))
+
+    def approximations(self) -> tuple[list[NormalApproximation], Estimation | None]:
+        """Where the chains start, spread over the maxima of the likelihood; and the maximum, if it has one."""
+        kernel = self.prior_kernel
+        if not kernel.size:
+            raise ModelError("Every parameter is fixed, so there is nothing to sample. Give one a formula.")
+        if self.coordinates.has_random_effects:
+            # A hierarchical posterior is nothing like normal at its mode, so the sampler finds the scales itself.
+            start = feasible_start(self.bound, self.prior_coordinates, Objective(kernel))
+            return [NormalApproximation(start, 0.3 * np.eye(kernel.size), start)], None
+        maximum = self.maximise()
+        if any(isinstance(prior, Normal | Uniform) for each in self.stated_priors.values() for prior in each.values()):
+            optima = self.maximise(with_prior=True).optima
+        else:
+            convert = self.prior_coordinates.converted
+            optima = [replace(each, free=convert(each.free, self.coordinates)) for each in maximum.optima]
+        return approximations_around(kernel, optima), maximum
+
+    @cached_property
+    def first_start(self) -> Floats | None:
+        """The point nearest to the family's own starting values, if it has any."""
+
+        def maximum(family: Family) -> tuple[BoundModel, Floats]:
+            other = Specification(family, self.data)
+            return other.bound, other.kernel.values(other.maximise(1).best.free)
+
+        if not (initial := self.family.initial_values(self.bound, maximum)):
+            return None
+        values, coefficients = self.kernel.values(self.coordinates.start), {}
+        values[list(initial)] = list(initial.values())
+        for each in self.bound.design.predictors:
+            # A start on a bound has no logit, and would hold the optimiser there.
+            inside = np.clip(values[each.positions], each.low + 0.005 * each.span, each.low + 0.995 * each.span)
+            coefficients[each.name] = dict(
+                zip(each.matrix.names, each.matrix.fit(each.link.apply(inside)), strict=True)
+            )
+        return free_for(self.bound.design, self.coordinates, coefficients, exact=False)

@@ -1,0 +1,73 @@
+"""Draws as labelled xarray datasets, the groups of ArviZ's data."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..assessment.cells import CellTable
+from ..core.arrays import Array, Floats
+from ..design.coordinates import Coordinates, fixed_effects, random_effects
+from ..design.dimensions import dimensions_of
+from ..families.bound import BoundModel
+from ..inference.arviz_compat import inference_data
+from ..inference.draws import evaluate
+from ..inference.prior_draws import draw_prior
+from ..inference.rows import Rows
+from ..inference.specification import Specification
+from ..likelihood.kernel import Kernel
+
+# A parameter with more rows than this, one per animal, is represented by its coefficients alone.
+MOST_ROWS = 5_000
+
+
+def dataset(variables: Mapping[str, tuple[Mapping[str, Any], Array]]) -> xr.Dataset:
+    """From each variable's coordinates and its ``(chain, draw, ...)`` values."""
+    chains, draws = next(iter(variables.values()))[1].shape[:2]
+    coords = {name: labels for dimensions, _ in variables.values() for name, labels in dimensions.items()}
+    return xr.Dataset(
+        {name: (("chain", "draw", *dimensions), values) for name, (dimensions, values) in variables.items()},
+        {"chain": np.arange(chains), "draw": np.arange(draws), **coords},
+    )
+
+
+def labelled(rows: Rows, draws: Floats) -> dict[str, tuple[Mapping[str, Any], Array]]:
+    shapes = [(real, part, dimensions_of(real)) for real, part in rows.slices]
+    return {real.name: (shape.coords, draws[:, :, part][:, :, shape.rows]) for real, part, shape in shapes}
+
+
+def parameter_variables(
+    bound: BoundModel, coordinates: Coordinates, kernel: Kernel, free: Floats
+) -> dict[str, tuple[Mapping[str, Any], Array]]:
+    """The real parameters; and for those that follow coefficients, these and any random effects."""
+    rows = Rows.of(
+        [real for real in bound.design.reals if len(real.fixed) <= MOST_ROWS and not real.fixed.all()], kernel
+    )
+    variables, shape = labelled(rows, evaluate(rows.function, free)), free.shape[:2]
+    for basis, part in coordinates.split(free.reshape(-1, free.shape[2])):
+        name, matrix = basis.predictor.name, basis.predictor.matrix
+        if basis.mix.size or name not in variables:
+            variables[f"{name}_beta"] = {f"{name}_term": matrix.names}, fixed_effects(basis, part).reshape(*shape, -1)
+        for grouping, (sd, effects) in zip(matrix.random, random_effects(basis, part), strict=True):
+            group = grouping.name.replace(":", "_").replace("/", "_")
+            variables[f"{name}_sd_{group}"] = {}, sd.reshape(shape)
+            variables[f"{name}_effect_{group}"] = (
+                {f"{name}_{group}_level": grouping.levels},
+                effects.reshape(*shape, -1),
+            )
+    return variables
+
+
+def prior_data(model: Specification, draws: int, rng: np.random.Generator) -> Any:
+    bound, coordinates, kernel = model.bound, model.prior_coordinates, model.prior_kernel
+    free, table = draw_prior(coordinates, kernel, draws, rng), CellTable(bound, coordinates)
+    labels = table.frame(np.ones(len(table.observed), bool))
+    cells = {"cell": [f"{label}: {outcome}" for label, outcome in zip(labels["label"], labels["outcome"], strict=True)]}
+    counts = np.array([table.replicate(kernel.values(point), rng)[1] for point in free])
+    groups = {
+        "prior": dataset(parameter_variables(bound, coordinates, kernel, free[None])),
+        "prior_predictive": dataset({"counts": (cells, counts[None])}),
+        "observed_data": xr.Dataset({"counts": ("cell", table.observed)}, cells),
+    }
+    return inference_data(groups)

@@ -1,0 +1,51 @@
+"""A result in the terms of its deck: by the numbers that the deck gives its parameters."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .fit import FitResult
+from .result import Result
+
+
+class DeckRow(NamedTuple):
+    """A row found by subtraction has no numbers. A fixed one has a negative ``unique``, and no ``estimates``."""
+
+    number: int | None
+    unique: int | None
+    label: str
+    value: float
+    estimates: Mapping[Any, Any] | None
+
+
+def deck_rows(result: Result) -> list[DeckRow]:
+    """The deck's parameters, and then the probabilities that are found from them by subtraction."""
+    table, fixed = result.estimates.to_dict("records"), result.rows.joined("fixed")
+    shown = {position: table[row] for position, row in _first_rows(result).items() if not fixed[row]}
+    values, own = result.kernel.values(result.typical), {row.position for row in result.bound.listed}
+    rows = [
+        DeckRow(row.number, row.unique, row.label, values[row.position], shown.get(row.position))
+        for row in result.bound.listed
+    ]
+    return rows + [DeckRow(None, None, row["label"], values[at], row) for at, row in shown.items() if at not in own]
+
+
+def deck_covariance(fit: FitResult) -> pd.DataFrame:
+    """By the number of the unique parameter."""
+    found = _first_rows(fit)
+    rows = {row.unique: found[row.position] for row in fit.bound.listed if row.unique > 0 and row.position in found}
+    return pd.DataFrame(fit.covariance.to_numpy()[np.ix_(*[list(rows.values())] * 2)], list(rows), list(rows))
+
+
+def has_design_matrix(result: Result) -> bool:
+    return bool(result.specification.family.keywords.get("matrix"))
+
+
+def _first_rows(result: Result) -> dict[int, int]:
+    """The first row of ``estimates`` that shows each position, in the order of the table."""
+    first: dict[int, int] = {}
+    for row, position in enumerate(result.rows.joined("positions").tolist()):
+        first.setdefault(position, row)
+    return first

@@ -1,0 +1,65 @@
+"""A model and its data, in words."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from ..core.facts import Facts
+from ..core.labels import label_text, listed
+from ..data.base import describe
+from ..design.timing import interval_lengths
+from ..inference.specification import Specification
+
+
+@dataclass(frozen=True, kw_only=True)
+class Description:
+    """``sentence`` names the family for the methods paragraph, and may cite the ``references``."""
+
+    title: str
+    sentence: str
+    references: Mapping[str, str]
+    meanings: Mapping[str, str]
+    data_title: str
+    data_facts: Facts
+    data_sentence: str
+    unit: str
+    model_facts: Facts
+    remarks: list[str]
+
+    @classmethod
+    def of(cls, specification: Specification) -> "Description":
+        family, data, bound = specification.family, specification.data, specification.bound
+        sessions = f" in {len(bound.stats.secondary)} sessions" if bound.stats.secondary else ""
+        source = "the capture histories" if bound.stats.kind == "histories" else "summary counts"
+        return cls(
+            title=family.title,
+            sentence=family.sentence(bound.stats),
+            references=family.references,
+            meanings=family.meanings(),
+            data_title=data.title,
+            data_facts=[("Title", data.title)] * bool(data.title) + [("Data", describe(data))],
+            data_sentence=f"{source} of {round(data.n_animals, 2):,} marked animals over {data.n_occasions} "
+            f"occasions{sessions}",
+            unit="animal" if bound.stats.kind == "histories" else "release",
+            model_facts=_model_facts(specification),
+            remarks=[*bound.remarks, *bound.design.remarks],
+        )
+
+
+def _model_facts(specification: Specification) -> Facts:
+    stats, design, formulas = specification.bound.stats, specification.bound.design, specification.formulas
+    facts = [("Sessions", listed(stats.secondary) + " occasions")] if stats.secondary else []
+    facts += specification.family.facts()
+    links = {predictor.name: predictor.link.name for predictor in design.predictors}
+    for name, given in formulas.items():
+        text = given if isinstance(given, str) else f"fixed at {label_text(given)}"
+        facts.append((name, text + (f"  ({links[name]} link)" if name in links else "")))
+    for rule in design.rules:
+        if rule.where:
+            places = "; ".join(f"{name} {listed(levels)}" for name, levels in rule.where.items())
+            facts.append(("Fixed", f"{rule.parameter} = {rule.value:g} at {places}"))
+        elif isinstance(formulas.get(rule.parameter), str):
+            facts.append(("Fixed", f"{rule.parameter} = {rule.value:g}"))
+    lengths = interval_lengths(stats)
+    if (lengths != 1).any():
+        facts.append(("Lengths", f"{listed(f'{length:.4g}' for length in lengths)}; phi is per unit of time"))
+    return facts

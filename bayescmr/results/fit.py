@@ -1,0 +1,195 @@
+"""The record of a fit by maximum likelihood, or of the mode under the priors."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..assessment.goodness import GoodnessOfFit, goodness_of_fit, is_simulated
+from ..assessment.tails import LEVEL
+from ..core.arrays import Floats, plain_number
+from ..core.errors import ModelError
+from ..design.coordinates import Coordinates
+from ..inference.estimability import NO_LIMIT, describe_flags, flag_rows, join_notes
+from ..inference.estimation import Estimation
+from ..inference.functions import select_rows
+from ..inference.rows import Rows, sampling_variance
+from ..inference.search import PlainOptima
+from ..inference.specification import Specification
+from ..inference.tabulation import Tabulator
+from ..likelihood.kernel import Kernel
+from .result import Check, Result
+
+_MISFIT = "The counts differ from the model's by more than chance explains. See the residuals."
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FitResult(Result):
+    value_columns = "estimate", "se"
+
+    found: Estimation
+    information: str = "observed"
+    interval_scale: str = "link"
+    c_hat: float = 1.0
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        settings = {each.name: getattr(self, each.name) for each in fields(self) if each.name != "found"}
+        return partial(_unpickled, **settings), (self.uses_priors, PlainOptima.of(self.found.optima))
+
+    @cached_property
+    def maximum(self) -> Estimation:
+        expected = self.information == "expected"
+        return self.found if self.found.expected == expected else replace(self.found, expected=expected)
+
+    @property
+    def coordinates(self) -> Coordinates:
+        return self.found.coordinates
+
+    @property
+    def kernel(self) -> Kernel:
+        return self.found.kernel
+
+    @property
+    def typical(self) -> Floats:
+        return self.found.best.free
+
+    @property
+    def uses_priors(self) -> bool:
+        return self.found.best.objective.with_prior
+
+    @property
+    def converged(self) -> bool:
+        return self.found.best.converged
+
+    @property
+    def neg2lnl(self) -> float:
+        return -2 * self.maximum.log_likelihood
+
+    @property
+    def n_parameters(self) -> int:
+        return self.maximum.redundancy.rank
+
+    @property
+    def effective_sample_size(self) -> float:
+        return plain_number(self.bound.effective_sample_size)
+
+    @property
+    def deviance(self) -> float:
+        return self.neg2lnl + 2 * self.bound.stats.saturated_log_likelihood
+
+    @property
+    def aic(self) -> float:
+        return self.neg2lnl + 2 * self.n_parameters
+
+    @property
+    def aicc(self) -> float:
+        return self._corrected(1.0)
+
+    @property
+    def qaicc(self) -> float:
+        return self._corrected(self.c_hat)
+
+    @cached_property
+    def estimates(self) -> pd.DataFrame:
+        return self._tabulator.table(self.rows, profiled=True)
+
+    @cached_property
+    def derived(self) -> pd.DataFrame:
+        return self._tabulator.table(self.derived_rows, self._sampling_variance)
+
+    @cached_property
+    def coefficients(self) -> pd.DataFrame:
+        return self._tabulator.coefficients()
+
+    @property
+    def optima(self) -> pd.DataFrame:
+        optima = self.maximum.optima
+        neg2lnl = np.array([-2 * self.kernel.evaluate(optimum.free)[0] for optimum in optima])
+        totals = pd.DataFrame({"neg2lnl": neg2lnl, "delta": neg2lnl - neg2lnl[0], "starts": [o.starts for o in optima]})
+        values = self.rows.function(np.array([optimum.free for optimum in optima]))
+        return pd.concat([totals, pd.DataFrame(values, columns=self._labels)], axis=1)
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        if len(self._labels) > 10_000:
+            raise ModelError("There are too many rows for a covariance matrix. Use derive() or predict() instead.")
+        root = self.maximum.linearise(self.rows.function).root * np.sign(self.estimates[["se"]].to_numpy())
+        return pd.DataFrame(self.c_hat * root @ root.T, self._labels, self._labels)
+
+    @property
+    def doubts(self) -> list[str]:
+        doubts = self.model_doubts + describe_flags(self.estimates["note"], self.kernel.size, self.n_parameters)
+        if len(self.maximum.best.objective.pinned):
+            doubts.append(
+                "The estimates are held at a limit, such as phi + recovery = 1, beyond which the likelihood would "
+                "rise. Standard errors take that limit as known."
+            )
+        if len(optima := self.maximum.optima) > 1:
+            doubts.append(
+                f"The likelihood has {len(optima)} or more local maxima. The best is shown, and the next is "
+                f"{2 * abs(optima[0].value - optima[1].value):.2f} higher in deviance. See fit.optima."
+            )
+        stopped = "The fit did not converge, so these numbers are not a maximum. Try more starts, or a simpler model."
+        return doubts if self.converged else [stopped, *doubts]
+
+    def profile(self, parameter: str | None, where: Mapping[str, Any]) -> pd.DataFrame:
+        chosen = np.arange(len(self.estimates)) if parameter is None else select_rows(self.rows, parameter, where)
+        table = self.estimates.iloc[chosen].copy()
+        estimated = ~self.rows.joined("fixed")[chosen]
+        side = flag_rows(self.rows, self.maximum.redundancy, self.maximum.linearise(self.rows.function)).side
+        table.loc[estimated, ["lower", "upper"]] = np.transpose(
+            self._tabulator.profile(self.rows, chosen[estimated], side[chosen[estimated]])
+        )
+        failed = estimated & table[["lower", "upper"]].isna().any(axis=1) & ~table["note"].str.contains(NO_LIMIT)
+        table["note"] = join_notes(table["note"].to_numpy(object), np.where(failed, NO_LIMIT, ""))
+        return table
+
+    def goodness(self, min_expected: float = 2.0) -> GoodnessOfFit:
+        return goodness_of_fit(self.maximum, min_expected, self.specification.family.tests_as_in_surviv)
+
+    def check(self) -> Check:
+        found = self.goodness()
+        return Check(
+            text=repr(found),
+            cells=found.cells,
+            p_value=found.p_value,
+            method="" if np.isnan(found.p_value) else "simulated" if is_simulated(found) else "chi-square",
+            doubts=[*[_MISFIT] * (found.p_value < LEVEL), *found.doubts],
+        )
+
+    def table(self, rows: Rows) -> pd.DataFrame:
+        return self._tabulator.table(rows)
+
+    def table_of_derived(self, rows_given: Callable[[Rows], Rows]) -> pd.DataFrame:
+        derived, spreads = self.derived_rows, np.sqrt(self._sampling_variance)
+
+        def moved(shift: Floats) -> Floats:
+            rows = rows_given(replace(derived, function=lambda points: derived.function(points) + shift))
+            return rows.function(self.typical[None])[0]
+
+        step = 1e-3
+        changes = [moved(shift) - moved(-shift) for shift in step * np.diag(spreads)[spreads > 0]]
+        return self._tabulator.table(rows_given(derived), np.square(changes).sum(axis=0) / (2 * step) ** 2)
+
+    def _corrected(self, c_hat: float) -> float:
+        k, spare = self.n_parameters, self.effective_sample_size - self.n_parameters - 1
+        return self.neg2lnl / c_hat + 2 * k + (2 * k * (k + 1) / spare if spare > 0 else np.inf)
+
+    @cached_property
+    def _labels(self) -> list[str]:
+        return self.rows.labels(np.arange(sum(self.rows.sizes)))
+
+    @property
+    def _sampling_variance(self) -> Floats:
+        return sampling_variance(self.bound.derived, self.kernel.values(self.typical))
+
+    @cached_property
+    def _tabulator(self) -> Tabulator:
+        return Tabulator(self.maximum, self.c_hat, self.interval_scale == "real")
+
+
+def _unpickled(with_prior: bool, optima: PlainOptima, specification: Specification, **settings: Any) -> FitResult:
+    return FitResult(specification=specification, found=specification.estimation(optima, with_prior), **settings)

@@ -1,0 +1,254 @@
+"""The record of a posterior."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..assessment import elpd
+from ..assessment.cells import CellTable
+from ..assessment.pointwise import informative_units, unit_log_likelihoods
+from ..assessment.predictive import PredictiveCheck, predictive_check
+from ..core.arguments import checked_seed
+from ..core.arrays import Array, Floats, frozen
+from ..core.errors import ModelError
+from ..design.coordinates import Coordinates
+from ..design.reals import Real
+from ..inference.convergence import R_HAT, Request, SamplingRecord, sample_until_converged
+from ..inference.draws import evaluate, summarise, summarise_coefficients, summarise_reals
+from ..inference.estimability import describe_flags, flag_rows, join_notes
+from ..inference.estimation import Estimation
+from ..inference.identifiability import Redundancy, find_redundancy
+from ..inference.prior_draws import draw_prior
+from ..inference.rows import Rows, derived_rows
+from ..inference.search import PlainOptima
+from ..inference.specification import Specification
+from ..likelihood.kernel import Kernel
+from .overview import telling_coefficients
+from .result import Check, Result
+from .sampling import sampling_doubts
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_OVERLAP = 0.35
+_MOST_CHECKED = 2_000
+# A Bayesian p-value has no level. One near 0 is worth a warning, and any other clears nothing.
+_NEAR_ZERO = 0.05
+_FEW_REPLICATES = "Few replicates from the posterior fit as badly as the data do. See the residuals."
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PosteriorResult(Result):
+    """``free`` is ``(chain, draw, coordinate)``, and the sampler's ``stats`` are ``(chain, draw)``."""
+
+    value_columns, diagnostic_columns = ("mean", "sd"), ("r_hat", "ess_bulk", "overlap")
+    packages = *Result.packages, "nutpie", "arviz"
+
+    sampling: SamplingRecord
+    free: Floats
+    stats: Mapping[str, Array]
+    found: Estimation | None
+
+    @classmethod
+    def sampled(cls, specification: Specification, request: Request) -> "PosteriorResult":
+        approximations, maximum = specification.approximations()
+
+        def make(sampling: SamplingRecord, free: Floats, stats: Mapping[str, Array]) -> PosteriorResult:
+            return cls(specification=specification, sampling=sampling, free=frozen(free), stats=stats, found=maximum)
+
+        hierarchical = specification.coordinates.has_random_effects
+        return sample_until_converged(specification.folding, approximations, request, hierarchical, make)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        settings = {each.name: getattr(self, each.name) for each in fields(self) if each.name != "found"}
+        return partial(_unpickled, **settings), (self.found and PlainOptima.of(self.found.optima),)
+
+    @property
+    def maximum(self) -> Estimation | None:
+        return self.found
+
+    @property
+    def coordinates(self) -> Coordinates:
+        return self.specification.prior_coordinates
+
+    @property
+    def kernel(self) -> Kernel:
+        return self.specification.prior_kernel
+
+    @property
+    def flat(self) -> Floats:
+        return self.free.reshape(-1, self.free.shape[2])
+
+    @property
+    def typical(self) -> Floats:
+        return self.free[0, 0]
+
+    @cached_property
+    def estimates(self) -> pd.DataFrame:
+        return self._table_of_reals(self.rows)
+
+    @cached_property
+    def derived(self) -> pd.DataFrame:
+        return self.table(self.derived_rows, self._derived_draws)
+
+    @cached_property
+    def coefficients(self) -> pd.DataFrame:
+        return summarise_coefficients(self.coordinates, self.free)
+
+    @property
+    def doubts(self) -> list[str]:
+        table = self._checked
+        doubts = self.sampling_doubts + self.model_doubts + describe_flags(table["note"], 0, 0)
+        if weak := int((table["overlap"] > _OVERLAP).sum()):
+            doubts.append(
+                f"The prior matters for {weak:,} of the rows: it overlaps the posterior by more than {_OVERLAP:.0%}."
+            )
+        return doubts
+
+    @cached_property
+    def worst_mixing(self) -> tuple[float, float]:
+        """The largest R-hat and the smallest bulk ESS."""
+        mixing = np.vstack([table[["r_hat", "ess_bulk"]].to_numpy(float) for table in self._mixing_tables])
+        return float(np.fmax.reduce(mixing[:, 0])), float(np.fmin.reduce(mixing[:, 1]))
+
+    @cached_property
+    def sampling_doubts(self) -> list[str]:
+        if self.sampling.has_converged(*self.worst_mixing):
+            return []
+        few = Rows.of(self._checked_reals, self.kernel)
+        terms = np.array([f"{name}: {term}" for name, term in self.coordinates.coefficient_names], object)
+        labels = [*terms[: len(self._checked) - sum(few.sizes)]]
+        labels += [label for real in (*few.reals, *self.derived_rows.reals) for label in real.labels()]
+        labels += [*terms[telling_coefficients(self).index.to_numpy(np.int64)]]
+        mixing = pd.concat([table[["r_hat", "ess_bulk"]] for table in self._mixing_tables]).set_axis(labels)
+        elsewhere = []
+        if len(self.sampling.unvisited):
+            points = np.vstack([self.sampling.unvisited, self.flat])
+            values = few.function(points) if few.reals else self.coordinates.coefficients(points)
+            distances = np.abs(values[0] - values[1:].mean(axis=0)) / values[1:].std(axis=0).clip(min=1e-9)
+            names = few.labels(np.arange(len(distances))) if few.reals else terms
+            elsewhere = [names[row] for row in np.argsort(-distances) if distances[row] >= min(3, distances.max())]
+        return sampling_doubts(self.sampling, mixing[~mixing.index.duplicated()], elsewhere)
+
+    @cached_property
+    def prior_draws(self) -> Floats | None:
+        """Draws from the prior, if it can be drawn from."""
+        try:
+            return draw_prior(self.coordinates, self.kernel, 2000, self._rng("prior"))
+        except ModelError:
+            return None
+
+    def predictive_check(self, draws: int = 1000, seed: int | None = None) -> PredictiveCheck:
+        points = self.flat[:: -(-len(self.flat) // draws)]
+        return predictive_check(CellTable(self.bound, self.coordinates), self.kernel, points, self._rng("gof", seed))
+
+    def check(self) -> Check:
+        found = self.predictive_check()
+        return Check(
+            text=repr(found),
+            cells=found.cells,
+            p_value=found.p_value,
+            method="predictive",
+            doubts=[_FEW_REPLICATES] * (found.p_value < _NEAR_ZERO),
+            discrepancies=(found.observed, found.replicated),
+        )
+
+    def table(self, rows: Rows, draws: Floats | None = None) -> pd.DataFrame:
+        summary = summarise(evaluate(rows.function, self.free) if draws is None else draws)
+        return rows.frame(**summary, note=flag_rows(rows, self._redundancy, None).notes)
+
+    def estimates_of(self, reals: Sequence[Real]) -> pd.DataFrame:
+        """The draws of a parameter with a row per animal are slow to summarise."""
+        return (
+            self.estimates if len(reals) == len(self.rows.reals) else self._table_of_reals(Rows.of(reals, self.kernel))
+        )
+
+    def table_of_derived(self, rows_given: Callable[[Rows], Rows]) -> pd.DataFrame:
+        drawn = rows_given(derived_rows(self.bound.derived, self.kernel, self._rng("derived")))
+        return self.table(rows_given(self.derived_rows), evaluate(drawn.function, self.free))
+
+    @cached_property
+    def groups(self) -> dict[str, "xr.Dataset"]:
+        """Those of ArviZ's data."""
+        from .arviz_data import dataset, labelled, parameter_variables
+
+        variables = parameter_variables(self.bound, self.coordinates, self.kernel, self.free)
+        return {
+            "posterior": dataset(variables | labelled(self.derived_rows, self._derived_draws)),
+            "sample_stats": dataset({name: ({}, values) for name, values in self.stats.items()}),
+        }
+
+    @property
+    def counts(self) -> Floats:
+        """The animals in each unit of ``log_likelihood``."""
+        return self.bound.stats.counts[informative_units(self.bound)]
+
+    @property
+    def log_likelihood(self) -> Floats:
+        """``(chain, draw, unit)``. It is large, and so is not kept."""
+        units = informative_units(self.bound)
+        return evaluate(lambda points: unit_log_likelihoods(self.bound, self.kernel, points, units), self.free)
+
+    @cached_property
+    def loo(self) -> elpd.Elpd:
+        from ..inference.arviz_compat import relative_efficiency
+
+        efficiency = relative_efficiency(self.groups["posterior"])
+        return elpd.loo(self.log_likelihood, self.counts, self.description.unit, efficiency)
+
+    @property
+    def waic(self) -> elpd.Elpd:
+        return elpd.waic(self.log_likelihood, self.counts, self.description.unit)
+
+    def _rng(self, purpose: str, seed: int | None = None) -> np.random.Generator:
+        return np.random.default_rng([self.sampling.seed if seed is None else checked_seed(seed), *purpose.encode()])
+
+    @cached_property
+    def _redundancy(self) -> Redundancy:
+        if self.maximum is not None:
+            found = self.maximum.redundancy
+            if self.maximum.coordinates is self.coordinates or not found.null.size:
+                return found
+        return find_redundancy(self.bound, self.coordinates, self.kernel)
+
+    def _table_of_reals(self, rows: Rows) -> pd.DataFrame:
+        summary = summarise_reals(rows, self.kernel, self.free, self.prior_draws)
+        if (maximum := self.maximum) is None:
+            notes = flag_rows(rows, self._redundancy, None).notes
+        else:
+            at_maximum = Rows.of(rows.reals, maximum.kernel)
+            notes = flag_rows(at_maximum, maximum.redundancy, maximum.linearise(at_maximum.function)).notes
+        mixing = np.where(summary["r_hat"] > R_HAT, "chains disagree", "").astype(object)
+        return rows.frame(**summary, note=join_notes(notes, mixing))
+
+    @property
+    def _checked_reals(self) -> list[Real]:
+        return [real for real in self.rows.reals if len(real.fixed) <= _MOST_CHECKED]
+
+    @cached_property
+    def _checked(self) -> pd.DataFrame:
+        """The rows on which doubts rest: all, unless a parameter has one for each of thousands of animals."""
+        few = self._checked_reals
+        if len(few) == len(self.rows.reals):
+            return self.estimates
+        tables = [self.coefficients.assign(overlap=np.nan, note="")]
+        return pd.concat(tables + [self._table_of_reals(Rows.of(few, self.kernel)) for _ in few[:1]], ignore_index=True)
+
+    @cached_property
+    def _derived_draws(self) -> Floats:
+        return evaluate(derived_rows(self.bound.derived, self.kernel, self._rng("derived")).function, self.free)
+
+    @cached_property
+    def _mixing_tables(self) -> list[pd.DataFrame]:
+        """Those whose diagnostics count: of real and derived parameters, and of any slopes and SDs."""
+        tables = [self._checked]
+        tables += [self.derived] if self.derived_rows.reals else []
+        return tables + [table for table in [telling_coefficients(self)] if len(table)]
+
+
+def _unpickled(optima: PlainOptima | None, specification: Specification, **settings: Any) -> PosteriorResult:
+    return PosteriorResult(specification=specification, found=optima and specification.estimation(optima), **settings)

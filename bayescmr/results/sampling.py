@@ -1,0 +1,76 @@
+"""In words: how a posterior was sampled, and where and why it has not converged."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from ..inference.convergence import ESS, LEAST_DRAWS, LEAST_TOTAL, R_HAT, SamplingRecord
+from ..inference.modes import APART
+
+_MOST_NAMED = 6
+
+
+def chains_text(record: SamplingRecord) -> str:
+    """Such as "4 chains of 1,000 draws (thinned from 3,000)"."""
+    thinned = f" (thinned from {record.draws * record.thin:,})" * (record.thin > 1)
+    return f"{record.chains} chain{'s' * (record.chains != 1)} of {record.draws:,} draws{thinned}"
+
+
+def iterations_name(*records: SamplingRecord) -> str:
+    """What divergences are counted among."""
+    return "iterations after tuning" if any(record.thin > 1 or record.outside for record in records) else "draws"
+
+
+def sampling_doubts(record: SamplingRecord, mixing: pd.DataFrame, elsewhere: Sequence[str]) -> list[str]:
+    """``mixing`` has ``r_hat`` and ``ess_bulk`` by label. ``elsewhere`` are the rows that differ in a missed mode."""
+    r_hat, ess = mixing["r_hat"].sort_values(ascending=False), mixing["ess_bulk"].sort_values()
+    disagree, scarce, doubts = r_hat[r_hat > R_HAT], ess[ess < ESS], []
+    separate = record.stopped == "modes" and r_hat.max() > APART
+    if separate:
+        names = _named(r_hat[r_hat > APART].index)
+        doubts.append(
+            f"The chains disagree because they are in separate modes, which differ in {names}"
+            f" (R-hat reaches {r_hat.max():.3f}). They seldom or never change modes, so the estimates do not weight "
+            "the modes by their probability. Choose a mode with fixed values or priors, or simplify the model."
+        )
+    elif len(disagree):
+        doubts.append(f"The chains disagree about {_named(disagree.index)}: R-hat reaches {disagree.max():.3f}.")
+    if len(scarce) and not separate:
+        doubts.append(
+            f"The effective sample size falls to {scarce.min():.0f}, too few for reliable intervals of "
+            f"{_named(scarce.index)}."
+        )
+    if (len(disagree) or len(scarce)) and not separate:
+        doubts.append(_remedy(record))
+    if len(record.unvisited):
+        doubts.append(
+            f"The posterior has a separate mode that no chain visited, with other values of {_named(elsewhere)}. The "
+            "estimates leave it out. Use more chains, or choose a mode with fixed values or priors."
+        )
+    if record.divergences:
+        remedy = "Raise target_accept, or use" if record.target_accept < 0.999 else "Use"
+        doubts.append(
+            f"{record.divergences:,} of the {iterations_name(record)} diverged at target_accept "
+            f"{record.target_accept:g}, so the chains may miss a narrow part of the posterior. {remedy} firmer priors."
+        )
+    return doubts
+
+
+def _remedy(record: SamplingRecord) -> str:
+    if record.stopped == "short":
+        return (
+            f"Draw more: with {LEAST_DRAWS} draws per chain and {LEAST_TOTAL} in all, sampling goes on by itself and "
+            "checks for separate modes."
+        )
+    if record.stopped == "budget":
+        return (
+            f"The budget ran out after {record.runs} run{'s' * (record.runs > 1)} and {record.gradients:,} gradients. "
+            "Chains move this slowly along a ridge or between modes: simplify the model, use firmer priors, or raise "
+            "budget and draws."
+        )
+    return "Draw more; if that does not help, there may be several modes."
+
+
+def _named(labels: Sequence[str] | pd.Index) -> str:
+    more = len(labels) - _MOST_NAMED
+    return ", ".join(labels[:_MOST_NAMED]) + f" and {more:,} more" * (more > 0)

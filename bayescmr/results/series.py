@@ -1,0 +1,197 @@
+"""The rows that a figure of estimates shows: which variable runs along x, and which others make the series."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.errors import ModelError, choices
+from ..core.labels import Label, label_text
+from ..design.reals import Real
+from ..inference.estimability import CONFOUNDED
+from .fit import FitResult
+from .overview import formula_variables, individual_covariates, own_rows
+from .result import Result
+
+_ALONG = ("time", "session", "Time", "Session", "age", "Age", "cohort", "Cohort", "since_capture")
+_NUMBERS = ["estimate", "lower", "upper", "note"]
+_CURVE_POINTS = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """``table`` has the design columns and ``estimate``, ``lower``, ``upper`` and ``note``.
+
+    On a ``curve``, x takes a fine grid of values. ``held`` are the covariates that are kept at one value.
+    """
+
+    table: pd.DataFrame
+    curve: bool
+    held: dict[str, float]
+    is_fit: bool
+
+    @property
+    def variables(self) -> list[str]:
+        return [name for name in self.table if name not in _NUMBERS]
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """One parameter's ``points`` in each result. ``x`` may be a group or state, or take the study's ``times``."""
+
+    title: str
+    is_probability: bool
+    x: str | None
+    is_by_group: bool
+    times: Sequence[Label]
+    points: dict[str, Points]
+
+
+def is_confounded(notes: pd.Series) -> pd.Series:
+    return notes.astype(str).str.startswith(CONFOUNDED)
+
+
+def estimated_names(result: Result) -> list[str]:
+    """The parameters that are not wholly fixed, and abundance."""
+    reals = [*result.rows.reals, *(real for real in result.derived_rows.reals if real.is_count)]
+    return [real.name for real in reals if not real.fixed.all()] or [real.name for real in reals]
+
+
+def estimate_panels(
+    results: Mapping[str, Result], parameter: str | None, x: str | None, where: Mapping[str, Any]
+) -> list[Panel]:
+    """Without ``parameter``, an ``x`` or ``where`` applies to those that have it."""
+    known = {
+        real.name: None for result in results.values() for real in (*result.rows.reals, *result.derived_rows.reals)
+    }
+    if parameter is not None and parameter not in known:
+        raise ModelError(f"There is no parameter {parameter!r} to plot. {choices(parameter, known)}")
+    names = (
+        [parameter] if parameter else list({n: None for result in results.values() for n in estimated_names(result)})
+    )
+    pairs = {
+        name: {label: (result, real) for label, result in results.items() if (real := find_real(result, name))}
+        for name in names
+    }
+    variables = {name: {c: None for _, real in pairs[name].values() for c in real.columns} for name in names}
+    for name in names:
+        variables[name] |= {clock(r, real): None for r, real in pairs[name].values() if real in r.rows.reals}
+    valid = {column: None for columns in variables.values() for column in columns}
+    for name in [*where, *([x] if x else [])]:
+        if name not in valid:
+            raise ModelError(f"{parameter or 'The model'} does not vary with {name!r}. {choices(name, valid)}")
+    panels = []
+    for name in names:
+        candidates = [found[0] for r, real in pairs[name].values() if (found := default_x(r, real, where))]
+        clocks = [clock(*pair) for pair in pairs[name].values()]
+        usual = next((c for c in candidates if c in clocks), candidates[0] if candidates else None)
+        if usual is None and len(results) == 1 and clocks[0] in variables[name] and not where:
+            usual = clocks[0]
+        along = x if x in variables[name] else usual
+        result, real = next(iter(pairs[name].values()))
+        meanings, stats = result.description.meanings, result.bound.stats
+        panels.append(
+            Panel(
+                f"{meanings[name]} ({name})" if name in meanings else name,
+                bool(np.max(real.high) <= 1),
+                along,
+                along in (*stats.groups, "state", real.across, "site"),
+                stats.times,
+                {label: points(*pair, along, where) for label, pair in pairs[name].items()},
+            )
+        )
+    return panels
+
+
+def find_real(result: Result, name: str) -> Real | None:
+    return next((real for real in (*result.rows.reals, *result.derived_rows.reals) if real.name == name), None)
+
+
+def default_x(result: Result, real: Real, where: Mapping[str, Any]) -> list[str]:
+    """The candidates for x, best first: an individual covariate, time, then the last of the others."""
+    free = [name for name in real.columns if name not in where]
+    covariates = [name for name in individual_covariates(result, real) if name in free]
+    timed = [name for name in free if name in _time_covariates(result)]
+    along = [name for name in _ALONG if name in free]
+    stepped = _shared_levels(pd.Series(real.notes), "(?:Time|Session)").notna().any()
+    if (stepped or (timed and not along)) and not covariates:
+        along = [clock(result, real)]
+    return [*covariates, *along, *free[::-1]]
+
+
+def clock(result: Result, real: Real) -> str:
+    """What this parameter calls its times."""
+    pim = result.bound.pims.get(real.name)
+    return "session" if pim is not None and "session" in pim.columns else "time"
+
+
+def points(result: Result, real: Real, x: str | None, where: Mapping[str, Any]) -> Points:
+    """Entries of ``where`` that the parameter does not vary with are ignored."""
+    covariates = individual_covariates(result, real)
+    grid = {name: where[name] for name in covariates if name in where}
+    curve = False
+    if x in formula_variables(result, real) and x in (*covariates, *_time_covariates(result)) and x not in where:
+        column = real.columns[str(x)]
+        curve = not column.factor and len(column.levels) > 2
+        if not column.factor:
+            grid[str(x)] = np.linspace(column.levels[0], column.levels[-1], _CURVE_POINTS) if curve else column.levels
+    if covariates or curve:
+        table = result.predict(real.name, **grid)
+    elif real in result.rows.reals:
+        table = own_rows(result, real)
+    else:
+        table = result.derived[result.derived["parameter"] == real.name]
+    names = [name for name in real.columns if name in table]
+    table = table.rename(columns={result.value_columns[0]: "estimate"})[[*names, *_NUMBERS]]
+    if x == clock(result, real) and not covariates and real in result.rows.reals:
+        table = _over_time(result, real, table, x)
+    for name in set(where) & set(table) - set(covariates):
+        table = table[_matching(table[name], where[name], real.name)]
+    if table.empty:
+        raise ModelError(f"{real.name} has no row with {dict(where)}. See its table of estimates.")
+    for name in set(names) - {"time", "session"}:
+        if (shared := _shared_levels(table["note"], re.escape(name))).notna().any():
+            table = table.assign(**{name: shared.fillna(table[name].astype(object).map(label_text, "ignore"))})
+    held = {name: float(table[name].iloc[0]) for name in covariates if name != x and table[name].nunique() == 1}
+    return Points(table.drop(columns=list(held)).reset_index(drop=True), curve, held, isinstance(result, FitResult))
+
+
+def _shared_levels(notes: pd.Series, variable: str) -> pd.Series:
+    """For a row that stands for several levels, as all later ages do in ``~I(Age >= 1)``, those levels as text."""
+    return notes.astype(str).str.extract(f"(?:^|; )for {variable} ([^;]+)")[0].astype(object)
+
+
+def _time_covariates(result: Result) -> list[str]:
+    given = result.specification.family.keywords.get("time_covariates")
+    return [] if given is None else [str(name) for name, _ in given.items()]
+
+
+def _matching(column: pd.Series, wanted: Any, parameter: str) -> pd.Series:
+    """Rows to which the variable does not apply hold for all its levels."""
+    texts = column.astype(object).map(label_text, na_action="ignore")
+    levels = [label_text(level) for level in np.ravel(np.array(wanted, object))]
+    if not (unset := texts.isna()).any():
+        for level in set(levels) - set(texts):
+            raise ModelError(f"{parameter} has no {column.name} {level!r}. {choices(level, texts.unique())}")
+    return texts.isin(levels) | unset
+
+
+def _over_time(result: Result, real: Real, table: pd.DataFrame, x: str) -> pd.DataFrame:
+    """Each row that names no time, or several, repeated at all the times at which it holds."""
+    pim = result.bound.pims.get(real.name)
+    timeless = table[x].isna().to_numpy() if x in table else np.ones(len(table), bool)
+    timeless = timeless | _shared_levels(table["note"], x).notna().to_numpy()
+    if pim is None or x not in pim.columns or not timeless.any():
+        return table
+    times = pim.columns[x]
+    pairs = np.unique(np.column_stack([pim.positions.ravel(), np.tile(times.codes, len(pim.positions))]), axis=0)
+    when = pd.DataFrame({"_position": pairs[:, 0], x: replace(times, codes=pairs[:, 1]).series()})
+    spread = (
+        table.drop(columns=x, errors="ignore").assign(_position=real.positions)[timeless].merge(when, on="_position")
+    )
+    return pd.concat(
+        [spread.drop(columns="_position"), *([table[~timeless]] if not timeless.all() else [])], ignore_index=True
+    )

@@ -1,0 +1,71 @@
+"""What a report says of the data, apart from any model."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..assessment.history_tests.table import history_tests
+from ..assessment.tails import LEVEL
+from ..core.errors import DataError
+from ..core.facts import Facts
+from ..core.labels import listed
+from ..data.base import CaptureData
+from ..data.statistics import Statistics
+from .result import Result
+
+_MOST_CELLS = 6_000
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """``arrays`` are by their titles. ``tests`` is the table of tests on the histories, or else why there is none."""
+
+    facts: Facts
+    arrays: dict[str, pd.DataFrame]
+    tests: pd.DataFrame | str
+
+    @classmethod
+    def of(cls, result: Result) -> "Study":
+        data, stats = result.specification.data, result.bound.stats
+        facts = [*result.description.data_facts, ("Times", f"{stats.times[0]} to {stats.times[-1]}")]
+        if stats.kind == "histories":
+            facts += [(str(name), _spread(column, stats.counts)) for name, column in stats.covariates.items()]
+            if stats.lost is not None and stats.lost.any():
+                facts.append(("Lost on capture", f"{stats.counts[stats.lost].sum():,.10g}"))
+        try:
+            return cls(facts, _arrays(data, stats), history_tests(data, secondary=stats.secondary))
+        except DataError as error:
+            return cls(facts, _arrays(data, stats), str(error))
+
+    @property
+    def doubts(self) -> list[str]:
+        failed = [] if isinstance(self.tests, str) else list(self.tests.index[self.tests["p_value"] < LEVEL])
+        return [
+            f"The data fail tests of the assumptions at the {LEVEL:.0%} level ({listed(failed)}). Unless the model "
+            "allows for the cause, its estimates may be biased and its intervals too narrow."
+        ] * bool(failed)
+
+
+def _arrays(data: CaptureData, stats: Statistics) -> dict[str, pd.DataFrame]:
+    shown = {}
+    with suppress(DataError):
+        by = list(stats.groups) if stats.group.max() < 4 else []
+        arrays = {"m-array: the next live capture after each release": data.m_array(by=by, secondary=stats.secondary)}
+        if stats.sites:
+            arrays["Dead recoveries after each release"] = data.recovery_array(by=by)
+        for title, frame in arrays.items():
+            if frame.size > _MOST_CELLS:
+                frame = frame[["released"]].assign(found=frame.iloc[:, 1:-1].sum(axis=1), never=frame["never"])
+                title += ", in totals since the whole is too large"
+            if frame.iloc[:, 1:-1].to_numpy().any():
+                shown[title] = frame
+    return shown
+
+
+def _spread(column: pd.Series, counts: np.ndarray) -> str:
+    if not isinstance(column.dtype, pd.CategoricalDtype):
+        return f"mean {np.average(column, weights=counts):.5g}, from {column.min():.5g} to {column.max():.5g}"
+    sizes = pd.Series(counts).groupby(column, observed=False).sum()
+    return listed([f"{level} ({size:,.10g})" for level, size in sizes.head(30).items()] + ["..."] * (len(sizes) > 30))

@@ -1,0 +1,74 @@
+"""The draws that a figure of a posterior shows."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..core.arrays import Floats
+from ..core.errors import ModelError, choices
+from ..inference.draws import evaluate
+from ..inference.functions import select_rows
+from ..inference.mixing import bulk_ess
+from ..inference.prior_draws import overlap
+from .overview import individual_covariates
+from .posterior import PosteriorResult
+
+_MOST_SEARCHED = 1_000
+
+
+class Traces(NamedTuple):
+    """``draws`` is ``(chain, draw, row)`` and ``prior`` is ``(draw, row)``, for some of ``n_rows``."""
+
+    labels: list[str]
+    draws: Floats
+    prior: Floats | None
+    n_rows: int
+
+
+def worrying_draws(
+    posterior: PosteriorResult, parameter: str | None, where: Mapping[str, Any], with_prior: bool, most: int
+) -> Traces:
+    """Of more than ``most`` rows, those that are nearest to their priors, or else those that mix worst."""
+    labels, function = _quantities(posterior, parameter, where)
+    draws, prior = evaluate(function, posterior.free), None
+    if with_prior:
+        if posterior.prior_draws is None:
+            raise ModelError("These priors cannot be drawn from. For this figure, sample with proper priors.")
+        worry = overlap(prior := function(posterior.prior_draws), draws.reshape(-1, len(labels)))
+    else:
+        worry = -bulk_ess(draws) if len(labels) > most else np.zeros(len(labels))
+    chosen = np.sort(np.argsort(-worry, kind="stable")[:most])
+    return Traces(
+        [labels[row] for row in chosen], draws[:, :, chosen], None if prior is None else prior[:, chosen], len(labels)
+    )
+
+
+def _quantities(posterior: PosteriorResult, parameter: str | None, where: Mapping[str, Any]) -> tuple[list[str], Any]:
+    """Labels, and the function that gives the rows. Coefficients stand for a parameter that has a row per animal."""
+    rows, coordinates = posterior.rows, posterior.coordinates
+    known = [real.name for real in rows.reals]
+    if parameter is None and where:
+        raise ModelError(f"Name the parameter to which {next(iter(where))!r} applies. {choices('', known)}")
+    keep = np.zeros(sum(rows.sizes), bool)
+    keep[slice(None) if parameter is None else select_rows(rows, parameter, where)] = True
+    keep &= ~rows.joined("fixed")
+    by_coefficient = set()
+    for real, part in rows.slices:
+        if individual_covariates(posterior, real) or keep[part].sum() > _MOST_SEARCHED:
+            by_coefficient.add(real.name)
+            keep[part] = False
+    terms = [
+        (number, f"{name}: {term}")
+        for number, (name, term) in enumerate(coordinates.coefficient_names)
+        if parameter in (None, name) and (name in by_coefficient or (term.startswith("sd(") and not where))
+    ]
+    if not keep.any() and not terms:
+        raise ModelError(f"{parameter} is fixed, so it has no draws to show. Choose a parameter that is estimated.")
+    positions = np.concatenate([real.positions for real in rows.reals])[keep]
+
+    def function(points: Floats) -> Floats:
+        coefficients = coordinates.coefficients(points)[:, [number for number, _ in terms]] if terms else points[:, :0]
+        return np.hstack([posterior.kernel.values_at(points, positions), coefficients])
+
+    return [*rows.labels(np.flatnonzero(keep)), *(label for _, label in terms)], function

@@ -1,0 +1,63 @@
+"""A result's matrices: between states, to recovery sites, or between the two states of a chain."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from ..core.errors import ModelError, choices
+from ..core.labels import row_labels
+from ..design.reals import Real
+from .result import Result
+from .series import find_real, points
+
+_CELL = ["state", "to_state", "site", "estimate", "lower", "upper", "note"]
+
+
+class Transitions(NamedTuple):
+    """``table`` has a row per cell, from ``state`` to the column ``to``. ``titles`` says which matrix each is in."""
+
+    name: str
+    to: str
+    table: pd.DataFrame
+    titles: pd.Series
+
+
+def matrix_names(result: Result) -> list[str]:
+    switches = [name for name in result.bound.switches.values() if find_real(result, name)]
+    return [real.name for real in result.rows.reals if real.across] + switches[:1]
+
+
+def transition_table(result: Result, parameter: str | None, where: Mapping[str, Any]) -> Transitions:
+    names = matrix_names(result)
+    if not names:
+        raise ModelError("This model has no transitions. They need several states, or temporary emigration.")
+    if (name := parameter or names[0]) not in names:
+        raise ModelError(f"{parameter!r} is no matrix of this model. {choices(parameter, names)}")
+    real = find_real(result, name)
+    assert real is not None
+    table = points(result, real, None, where).table if real.across else _switches(result, real, where)
+    for unknown in set(where) - {column for real in result.rows.reals for column in real.columns}:
+        raise ModelError(f"{name} does not vary with {unknown!r}. {choices(unknown, set(table) - set(_CELL))}")
+    titles = pd.Series(row_labels(table.drop(columns=_CELL, errors="ignore")))
+    return Transitions(
+        name, real.across or "to_state", table if "state" in table else table.assign(state="any"), titles
+    )
+
+
+def _switches(result: Result, first: Real, where: Mapping[str, Any]) -> pd.DataFrame:
+    """Both parameters with their complements, at each combination of the variables of either.
+
+    The ``first`` stands for the second too, in a model that lacks that.
+    """
+    states, names = zip(*result.bound.switches.items(), strict=True)
+    tables = [points(result, find_real(result, name) or first, None, where).table.assign(_all=0) for name in names]
+    keys = [table.drop(columns=_CELL, errors="ignore") for table in tables]
+    combinations, parts = keys[0].merge(keys[1], how="outer").drop_duplicates(), []
+    for state, table in zip(states, tables, strict=True):
+        to = combinations.merge(table).drop(columns="_all").assign(state=state, to_state=states[1])
+        parts += [
+            to.assign(to_state=states[0], estimate=1 - to["estimate"], lower=1 - to["upper"], upper=1 - to["lower"]),
+            to,
+        ]
+    return pd.concat(parts, ignore_index=True)

@@ -1,0 +1,1 @@
+"""Saved results: the container, the schema and its migrations."""

@@ -1,0 +1,87 @@
+"""Capture data in a saved result. The keys here are part of the format, whatever the code calls things."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..data.base import CaptureData, statistics_of, with_reading
+from ..data.histories import CaptureHistories
+from ..data.statistics import Patterns, Releases, Statistics
+from ..data.summaries import MArray, Summary
+
+
+def data_contents(data: CaptureData) -> dict[str, Any]:
+    shared: dict[str, Any] = {"title": data.title, "reading": data.reading, "times": data.times, "states": data.states}
+    shared |= {"sites": data.sites, "secondary": data.secondary}
+    if isinstance(data, CaptureHistories):
+        return shared | {
+            "kind": "histories",
+            "sessions": data.sessions,
+            "intervals": data.intervals,
+            "histories": data.histories,
+            "counts": data.counts,
+            "covariates": data.covariates,
+            "recoveries": data.recoveries if data.sites else None,
+        }
+    stats = statistics_of(data)
+    releases, patterns = stats.releases, stats.patterns
+    return shared | {
+        "kind": "m-array" if isinstance(data, MArray) else "totals" if stats.kind == "totals" else "releases",
+        "intervals": stats.intervals,
+        "counts": stats.counts,
+        "covariates": stats.covariates,
+        "releases": {
+            "unit": releases.unit,
+            "time": releases.time,
+            "state": releases.state,
+            "end": releases.end,
+            "outcome": releases.outcome,
+        },
+        "patterns": patterns
+        and {
+            "unit": patterns.unit,
+            "session": patterns.session,
+            "previous": patterns.previous,
+            "caught": patterns.caught,
+        },
+        "cohort": stats.cohort,
+        "first_state": stats.first_state,
+        "lost": stats.lost,
+    }
+
+
+def restored_data(saved: Mapping[str, Any]) -> CaptureData:
+    if saved["kind"] == "histories":
+        data: CaptureData = CaptureHistories(
+            saved["histories"],
+            saved["counts"],
+            covariates=saved["covariates"],
+            recoveries=saved["recoveries"],
+            states=saved["states"],
+            sites=saved["sites"] or None,
+            times=saved["times"],
+            secondary=saved["secondary"],
+            sessions=saved["sessions"],
+            intervals=saved["intervals"],
+            title=saved["title"],
+        )
+        return with_reading(data, saved["reading"])
+    releases, patterns = saved["releases"], saved["patterns"]
+    stats = Statistics(
+        kind="totals" if saved["kind"] == "totals" else "releases",
+        times=saved["times"],
+        states=saved["states"],
+        sites=saved["sites"],
+        secondary=saved["secondary"],
+        intervals=saved["intervals"],
+        counts=saved["counts"],
+        covariates=saved["covariates"],
+        releases=Releases(*(releases[key] for key in ("unit", "time", "state", "end", "outcome"))),
+        patterns=patterns and Patterns(*(patterns[key] for key in ("unit", "session", "previous", "caught"))),
+        cohort=saved["cohort"],
+        first_state=saved["first_state"],
+        lost=saved["lost"],
+    )
+    # An MArray differs from a Summary only in its constructor.
+    summary = object.__new__(MArray if saved["kind"] == "m-array" else Summary)
+    Summary.__init__(summary, stats, saved["title"])
+    return with_reading(summary, saved["reading"])

@@ -1,0 +1,100 @@
+"""Data and arguments as JSON beside plain arrays. Decoding builds only the types that are listed here."""
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Array
+from ..core.errors import ModelError
+from ..design.priors import Beta, Dirichlet, HalfNormal, Normal, Prior, Uniform
+
+_PRIORS: dict[str, tuple[Any, tuple[str, ...]]] = {
+    "Beta": (Beta, ("alpha", "beta")),
+    "Uniform": (Uniform, ("lower", "upper")),
+    "Dirichlet": (Dirichlet, ("alpha",)),
+    "Normal": (Normal, ("mu", "sigma")),
+    "HalfNormal": (HalfNormal, ("sigma",)),
+}
+_NUMERIC = "biuf"
+
+
+def encode(value: Any, arrays: dict[str, Array], name: str) -> Any:
+    """Numeric arrays go into ``arrays``, flat, under names that begin with ``name``."""
+
+    def each(values: Any) -> list[Any]:
+        return [encode(item, arrays, name) for item in values]
+
+    if isinstance(value, np.generic) and value.dtype.kind in _NUMERIC + "U":
+        value = value.item()
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    if isinstance(value, Real):
+        return float(value)
+    if isinstance(value, list | range | pd.Index):
+        return each(value)
+    if isinstance(value, tuple):
+        return {"tuple": each(value)}
+    if isinstance(value, Mapping):
+        return {
+            "dict": [[encode(key, arrays, name), encode(item, arrays, _name(key, name))] for key, item in value.items()]
+        }
+    if isinstance(value, pd.DataFrame):
+        return {"frame": [len(value), encode(dict(value.items()), arrays, name)]}
+    if isinstance(value, pd.Series) and value.index.tolist() != list(range(len(value))):
+        return {"series": each([value.array, value.index])}
+    if isinstance(value, pd.Series):
+        return encode(value.array, arrays, name)
+    if isinstance(value, pd.Categorical):
+        return {"categorical": each([value.codes, value.categories, value.ordered])}
+    if isinstance(value, np.ndarray | pd.api.extensions.ExtensionArray):
+        return _array(np.asarray(value), arrays, name)
+    if isinstance(value, Prior):
+        name = next(name for name, (kind, _) in _PRIORS.items() if type(value) is kind)
+        return {"prior": [name, each(getattr(value, key) for key in _PRIORS[name][1])]}
+    raise ModelError(f"{value!r} in the model cannot be saved. Give it as numbers, text or lists, and fit again.")
+
+
+def _name(key: Any, outer: str) -> str:
+    return key if isinstance(key, str) and key.isascii() and key.isidentifier() else outer
+
+
+def _array(array: Array, arrays: dict[str, Array], name: str) -> Any:
+    if array.dtype.kind not in _NUMERIC:
+        return encode(array.tolist(), arrays, name)
+    stored = f"{name}_{len(arrays)}" if array.size else None
+    if stored:
+        arrays[stored] = array.ravel().astype(np.int8 if array.dtype == bool else array.dtype.newbyteorder("="))
+    return {"array": [stored, array.dtype.name, list(array.shape)]}
+
+
+def decode(value: Any, arrays: Mapping[str, Array]) -> Any:
+    if isinstance(value, list):
+        return [decode(item, arrays) for item in value]
+    if not isinstance(value, dict):
+        return value
+    [(tag, parts)] = value.items()
+    match tag, decode(parts, arrays):
+        case "tuple", items:
+            return tuple(items)
+        case "dict", items:
+            return dict(items)
+        case "frame", [size, columns]:
+            return pd.DataFrame({name: _bare(column) for name, column in columns.items()}, index=pd.RangeIndex(size))
+        case "series", [values, index]:
+            return pd.Series(values, index)
+        case "categorical", [codes, levels, ordered]:
+            return pd.Categorical.from_codes(codes, pd.Index(levels), ordered)
+        case "array", [stored, dtype, shape] if np.dtype(dtype).kind in _NUMERIC:
+            return np.array(arrays[stored] if stored else [], dtype).reshape(shape)
+        case "prior", [kind, numbers]:
+            return _PRIORS[kind][0](*numbers)
+        case "record", [kind, parts]:  # Version 1 has these, for priors and for the parts of a summary.
+            return _PRIORS[kind][0](*(parts[key] for key in _PRIORS[kind][1])) if kind in _PRIORS else parts
+    raise ValueError(f"unknown entry {tag!r}")
+
+
+def _bare(column: Any) -> Any:
+    return column.array if isinstance(column, pd.Series) else column

@@ -1,0 +1,62 @@
+"""Saving a result, and loading it."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..core.atomic import FilePath
+from ..core.errors import DataError
+from ..core.labels import label_text, printable
+from ..results.fit import FitResult
+from ..results.posterior import PosteriorResult
+from ..results.result import Result
+from .container import read_contents, write_contents
+from .schema import contents_of, result_of
+from .version_1 import from_version_1
+from .witness import differences, stored_table
+
+_TABLE_SUFFIXES = (".csv", ".xlsx", ".md", ".tex", ".txt", ".html")
+
+
+def save_result(result: Result, path: FilePath) -> None:
+    if Path(path).suffix.lower() in _TABLE_SUFFIXES:
+        raise DataError(
+            f"{path}: save() writes NetCDF, for load(). End the name in .nc; or for a table use "
+            "result.summary().save(path), and for a page result.report(path)."
+        )
+    groups = dict(result.groups) if isinstance(result, PosteriorResult) else {}
+    groups["estimates"] = _as_dataset(stored_table(result))
+    if isinstance(result, FitResult):
+        groups["estimates"].attrs["neg2lnl"] = result.neg2lnl
+    write_contents(path, contents_of(result), groups)
+
+
+def load_result(path: FilePath) -> Result:
+    version, contents = read_contents(path)
+    try:
+        contents = from_version_1(contents) if version == 1 else contents
+        result, same_coordinates = result_of(contents)
+        if not (wrong := differences(result, contents["witness"], same_coordinates)):
+            return result
+        cause = f"these differ: {', '.join(wrong)}"
+    except (ArithmeticError, AssertionError, AttributeError, LookupError, TypeError, ValueError) as error:
+        cause = f"{type(error).__name__}: {error}"
+    raise DataError(
+        f"{os.fspath(path)}: this version of bayescmr does not reproduce the saved result ({cause}). Load it with the "
+        "version that saved it, or fit the model again. Its table can still be read, with "
+        "xarray.open_dataset(path, group='estimates')."
+    )
+
+
+def _as_dataset(table: pd.DataFrame) -> xr.Dataset:
+    columns = {}
+    for name, column in table.items():
+        if pd.api.types.is_numeric_dtype(column):
+            values = column.to_numpy(float, na_value=np.nan)
+        else:
+            values = np.array(["" if pd.isna(cell) else printable(label_text(cell)) for cell in column], str)
+        columns[printable(name).replace("/", "_")] = ("estimates_row", values)
+    return xr.Dataset(columns)

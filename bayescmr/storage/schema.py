@@ -1,0 +1,120 @@
+"""The current version of the format: what a saved result holds, and the result that it stands for.
+
+The keys here, the families' names and their keywords are part of the format. docs/saved-format.md describes it.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Floats, frozen
+from ..design.coordinates import Coordinates
+from ..design.labelled import free_of_labelled, labelled_values, value_labels
+from ..families.registry import FAMILIES
+from ..inference.convergence import SamplingRecord
+from ..inference.estimation import Estimation
+from ..inference.search import PlainOptima, at_limits
+from ..inference.specification import Specification
+from ..results.fit import FitResult
+from ..results.posterior import PosteriorResult
+from ..results.result import Result
+from .data import data_contents, restored_data
+from .witness import witness
+
+# A model of these conventions has the default priors, intervals and constraints of that version of the format.
+_CONVENTIONS = {1: True, 2: False}
+_SAMPLING = "draws tune thin chains seed target_accept divergences runs gradients outside stopped"
+
+
+def contents_of(result: Result) -> dict[str, Any]:
+    specification, maximum = result.specification, result.maximum
+    contents = {
+        "family": specification.family.name,
+        "keywords": specification.family.keywords,
+        "conventions": 1 if specification.version_1 else 2,
+        "data": data_contents(specification.data),
+        "software": result.software,
+        "maxima": maximum and _maxima(maximum),
+        "witness": witness(result),
+    }
+    if isinstance(result, FitResult):
+        settings = {"information": result.information, "interval_scale": result.interval_scale, "c_hat": result.c_hat}
+        return contents | {"fit": settings}
+    assert isinstance(result, PosteriorResult)
+    unvisited = np.reshape(result.sampling.unvisited, (-1, result.kernel.size))
+    return contents | {
+        "posterior": {
+            "sampling": {key: getattr(result.sampling, key) for key in _SAMPLING.split()},
+            "draws": _points(result.coordinates, result.flat),
+            "unvisited": _points(result.coordinates, unvisited) if len(unvisited) else None,
+            "statistics": dict(result.stats),
+        }
+    }
+
+
+def result_of(saved: Mapping[str, Any]) -> tuple[Result, bool]:
+    """Also whether it is in the coordinates that it was made in."""
+    family = FAMILIES[saved["family"]](**saved["keywords"])
+    specification = Specification.checked(family, restored_data(saved["data"]), _CONVENTIONS[saved["conventions"]])
+    shared: dict[str, Any] = {"specification": specification, "saved_software": dict(saved["software"])}
+    found, same = _estimation(specification, saved["maxima"]) if saved["maxima"] else (None, True)
+    if "fit" in saved:
+        assert found is not None
+        settings = {key: saved["fit"][key] for key in ("information", "interval_scale", "c_hat")}
+        return FitResult(found=found, **settings, **shared), same
+    posterior, coordinates = saved["posterior"], specification.prior_coordinates
+    draws, same = _free(coordinates, posterior["draws"])
+    unvisited = _free(coordinates, posterior["unvisited"])[0][0].tolist() if posterior["unvisited"] else ()
+    sampling = SamplingRecord(**{key: posterior["sampling"][key] for key in _SAMPLING.split()}, unvisited=unvisited)
+    free = frozen(draws.reshape(sampling.chains, sampling.draws, -1))
+    return PosteriorResult(sampling=sampling, free=free, stats=posterior["statistics"], found=found, **shared), same
+
+
+def _points(coordinates: Coordinates, points: Floats) -> dict[str, Any]:
+    """``coordinates`` are kept only so that the same bayescmr gives the same last digits."""
+    values = labelled_values(coordinates, points)
+    return {"labels": [list(label) for label in value_labels(coordinates)], "values": values, "coordinates": points}
+
+
+def _free(coordinates: Coordinates, saved: Mapping[str, Any]) -> tuple[Floats, bool]:
+    """The points, and whether they are the saved coordinates. Version 1 has only those."""
+    points, labels = np.array(saved["coordinates"], float), value_labels(coordinates)
+    fits = points.ndim == 2 and points.shape[1] == len(coordinates.start)
+    if saved["labels"] is None:
+        if not fits:  # The compiled kernel checks no bounds.
+            raise ValueError("the number of parameters differs")
+        return points, True
+    place = {tuple(label): column for column, label in enumerate(saved["labels"])}
+    if set(place) != set(labels):
+        raise ValueError("the coefficients differ")
+    values = saved["values"][:, [place[label] for label in labels]]
+    if fits and len(points) == len(values) and np.allclose(labelled_values(coordinates, points), values, 1e-9, 1e-9):
+        return points, True
+    return free_of_labelled(coordinates, values), False
+
+
+def _maxima(estimation: Estimation) -> dict[str, Any]:
+    optima = PlainOptima.of(estimation.optima)
+    return {
+        "with_prior": estimation.best.objective.with_prior,
+        "points": _points(estimation.coordinates, optima.free),
+        "heights": optima.value,
+        "converged": optima.converged,
+        "starts": optima.starts,
+        "information": optima.information,
+        "multipliers": optima.multipliers,
+        "stiffness": optima.stiffness,
+    }
+
+
+def _estimation(specification: Specification, saved: Mapping[str, Any]) -> tuple[Estimation, bool]:
+    coordinates, objective = specification.objective(saved["with_prior"])
+    free, same = _free(coordinates, saved["points"])
+    local = saved["information"], saved["multipliers"], saved["stiffness"]
+    if not same:
+        if saved["multipliers"].any():
+            objective, free[0] = at_limits(objective, free[0])
+        local = objective.curvature(free[0]), objective.multipliers, objective.stiffness
+    optima = PlainOptima(free, saved["heights"], saved["converged"], saved["starts"], *local)
+    return specification.estimation(optima, saved["with_prior"]), same

@@ -1,0 +1,54 @@
+"""Numbers that a saved result carries, and that the restored one must give again."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Floats
+from ..results.overview import shown_estimates
+from ..results.posterior import PosteriorResult
+from ..results.result import Result
+
+# Room for other processors and libraries. Standard errors pass through a matrix inverse, and so get more.
+_TOLERANCES = {"neg2lnl": 1e-8, "prior": 1e-8, "estimates": 1e-8, "spreads": 1e-4}
+# In other coordinates, a maximum at a limit and the curvature have been found again.
+_CONVERTED = {"neg2lnl": 1e-8, "estimates": 1e-5, "spreads": 1e-3}
+
+
+def stored_table(result: Result) -> pd.DataFrame:
+    return shown_estimates(result) if isinstance(result, PosteriorResult) else result.estimates
+
+
+def witness(result: Result) -> dict[str, Floats]:
+    """They depend on the data, on the model, on its priors and on the meaning of every coefficient."""
+    kernel, table, (centre, spread) = result.kernel, stored_table(result), result.value_columns
+    points = np.array(result.free[:, -1] if isinstance(result, PosteriorResult) else [result.typical])
+    neg2lnl = [-2 * kernel.evaluate(free)[0] for free in points]
+    if isinstance(result, PosteriorResult) and result.maximum is not None:
+        neg2lnl.append(-2 * result.maximum.log_likelihood)
+    return {
+        "neg2lnl": np.array(neg2lnl),
+        "prior": np.array([kernel.add_prior(free, np.zeros(len(free))) for free in points if result.uses_priors]),
+        "estimates": table[centre].to_numpy(float),
+        "spreads": table[spread].to_numpy(float),
+    }
+
+
+def differences(result: Result, saved: Mapping[str, Floats], same_coordinates: bool) -> list[str]:
+    """Which of the saved numbers the result fails to give, with its rows in any order."""
+    found, tolerances = witness(result), _TOLERANCES if same_coordinates else _CONVERTED
+
+    def agree(name: str, a: Floats, b: Floats) -> bool:
+        # Rounding can tip a row at the very edge between having a standard error and having none.
+        tipped = np.isnan(a + b) & (name == "spreads")
+        return bool(
+            (np.isclose(a, b, rtol=tolerances[name], atol=tolerances[name] / 10, equal_nan=True) | tipped).all()
+        )
+
+    return [
+        name
+        for name in tolerances
+        if found[name].shape != saved[name].shape
+        or not (agree(name, found[name], saved[name]) or agree(name, np.sort(found[name]), np.sort(saved[name])))
+    ]
