@@ -46,7 +46,8 @@ def ascend(function: Function, x: Floats, inverse: Floats, tolerance: float) -> 
             new_value, new_gradient = function(x + step * direction)
         move, change = step * direction, gradient - new_gradient
         x, value, gradient = x + move, new_value, new_gradient
-        if (curve := float(move @ change)) > 1e-10 * step * gain:
+        # Far out on the logit scale the curvature can be so slight that its inverse would overflow.
+        if (curve := float(move @ change)) > max(1e-10 * step * gain, 1e-100):
             bent = inverse @ change
             pair = np.array([move, (0.5 * (1 + change @ bent / curve) * move - bent) / curve])
             inverse += pair.T @ pair[::-1]

@@ -1,7 +1,7 @@
 """The record of a posterior."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
@@ -168,7 +168,8 @@ class PosteriorResult(Result):
         )
 
     def table_of_derived(self, rows_given: Callable[[Rows], Rows]) -> pd.DataFrame:
-        drawn = rows_given(derived_rows(self.bound.derived, self.kernel, self._rng("derived")))
+        draws = self._derived_draws.reshape(len(self.flat), -1)
+        drawn = rows_given(replace(self.derived_rows, function=lambda points: draws[: len(points)]))
         return self.table(rows_given(self.derived_rows), evaluate(drawn.function, self.free))
 
     @cached_property

@@ -109,12 +109,12 @@ def test_a_profile_takes_in_a_rival_maximum():
 def test_a_profile_does_not_depend_on_how_far_the_logit_ran(always_caught, logit):
     fit = always_caught.fit()
     best, position = record_of(fit).maximum.best, int(record_of(fit).rows.reals[1].positions[0])
-    profiler = profiles.Profiler([replace(best, theta=np.array([best.theta[0], logit]))], np.zeros(2), 1)
+    profiler = profiles.Profiler([replace(best, free=np.array([best.free[0], logit]))], np.zeros(2), 1)
     assert profiler.limit(position, 0, 1, -1, 1) == pytest.approx(fit.estimates["lower"][1], abs=1e-4)
 
 
 def test_a_profile_that_fails_gives_no_limit(always_caught, monkeypatch):
-    monkeypatch.setattr(profiles, "ascend", lambda objective, theta, inverse, _: (theta - 20, 0, inverse))
+    monkeypatch.setattr(profiles, "ascend", lambda objective, free, inverse, _: (free - 20, 0, inverse))
     fit = always_caught.fit()
     assert np.isnan(fit.estimates["lower"][1])
     assert fit.profile()["note"].tolist() == ["no profile limit was found", "boundary: no profile limit was found"]

@@ -74,7 +74,9 @@ def test_a_hard_model_is_sampled_until_it_converges(ridge, converged):
 def test_later_runs_give_the_same_draws_on_any_number_of_cores(ridge, converged):
     for cores in 1, 3:
         again = ridge.sample(400, cores=cores, **QUIET)
-        assert again.estimates.equals(converged.estimates) and again._record == record_of(converged).sampling
+        assert (
+            again.estimates.equals(converged.estimates) and record_of(again).sampling == record_of(converged).sampling
+        )
 
 
 def test_what_was_run_is_printed_reported_and_saved(converged, tmp_path):

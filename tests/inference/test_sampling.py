@@ -109,4 +109,4 @@ def test_a_function_of_abundance_keeps_all_its_uncertainty(studies):
     model = studies["robust"]
     for result, spread in (model.fit(), "se"), (model.sample(500, seed=1, progress=False), "sd"):
         direct = result.derived.query("parameter == 'N'")[spread].to_numpy()
-        np.testing.assert_allclose(result.derive(lambda v: 2 * v["N"])[spread], 2 * direct, rtol=0.06)
+        np.testing.assert_allclose(result.derive(lambda v: 2 * v["N"])[spread], 2 * direct, rtol=1e-4)
