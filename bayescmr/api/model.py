@@ -166,11 +166,22 @@ class Model(Immutable):
         rng = np.random.default_rng(checked_seed(seed))
         return prior_data(self._specification, draws, rng)
 
-    def to_pymc(self) -> "pm.Model":
-        """A new PyMC model with these priors and this likelihood. Real parameters are variables under their names."""
-        from ..inference.pymc_model import build_pymc_model
+    def to_pymc(self, name: str = "", **parameters: Any) -> "pm.Model":
+        """The PyMC model: priors, the real parameters under their names, and the observed ``m_array``.
 
-        return build_pymc_model(self._specification)
+        Inside a ``pm.Model`` it adds itself there, with ``name::`` before the names of its variables and dimensions.
+
+        Args:
+            parameters: tensors in place of formulas and priors, such as ``phi=survival``. Each is a scalar, or has a
+                value per row of that parameter in ``estimates``. Rows that the model fixes stay fixed.
+        """
+        from ..inference.pymc.model import build_pymc_model
+
+        return build_pymc_model(self._specification, name or "", parameters)
+
+    def from_idata(self, idata: Any, name: str = "") -> Posterior[Self]:
+        """The posterior in draws from any PyMC model that holds ``to_pymc(name)``."""
+        return Posterior(self, PosteriorResult.imported(self._specification, idata, name or ""))
 
     def log_likelihood(self, values: Mapping[str, Any]) -> float:
         """ln L at ``values``, given as for ``simulate``, without a multinomial coefficient."""

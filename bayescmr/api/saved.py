@@ -1,5 +1,7 @@
 """Loading a saved result."""
 
+from dataclasses import replace
+
 from ..core.atomic import FilePath
 from ..core.isolation import isolated
 from ..results.fit import FitResult
@@ -17,4 +19,5 @@ def load(path: FilePath) -> Fit[Model] | Posterior[Model]:
     if isinstance(record, FitResult):
         return Fit(model_of(record.specification), record)
     assert isinstance(record, PosteriorResult)
-    return Posterior(model_of(record.specification), record)
+    model = replace(record.specification, given=None) if record.specification.given else record.specification
+    return Posterior(model_of(model), record)

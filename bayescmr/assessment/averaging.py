@@ -1,7 +1,7 @@
 """Model-averaged real and derived parameters, with unconditional standard errors (Burnham and Anderson 2004)."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import reduce
 
 import numpy as np
@@ -26,11 +26,12 @@ _SLIGHT, _MINOR = 0.001, 0.05
 
 @dataclass(frozen=True, eq=False)
 class Averaged:
-    """What ``model_average`` returns: tables like those of a ``Fit``, and the weight of each model."""
+    """What ``model_average`` returns: tables like those of a ``Fit``, and the models' weights and doubts."""
 
     estimates: pd.DataFrame
     derived: pd.DataFrame
     weights: pd.Series
+    doubts: list[str] = field(default_factory=list)
 
 
 def average(estimations: Sequence[Estimation], weights: pd.Series, c_hat: float) -> Averaged:

@@ -2,17 +2,15 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
 from ..core.arrays import Bools, Floats, Ints, pool_rows
 from ..core.errors import ModelError
-from ..data.statistics import Statistics
 from ..design.coordinates import Coordinates
 from ..families.bound import BoundModel
-from ..families.cohorts import Cohorts, Labels, Parts, cohort_labels, count_table, pool_parts
+from ..families.cohorts import Cohorts, Parts, cohort_labels, count_table, outcome_labels, pool_parts
 
 
 class CellTable:
@@ -125,18 +123,13 @@ def _release_cohorts(bound: BoundModel, coordinates: Coordinates) -> Cohorts:
     kinds = n_observed + chain.n_sites
     width = chain.n_steps * kinds + 1
 
-    def column(step: Ints, outcome: Ints) -> Ints:
-        return step * kinds + np.where(
-            outcome >= chain.n_states, outcome - chain.n_states + n_observed, outcome.clip(min=0)
-        )
-
     marked = None if bound.design.strata.cohort is None or stats.cohort is None else stats.cohort[releases.unit]
     keys = [stats.group[releases.unit], *([] if marked is None else [marked]), releases.time, releases.state]
-    release, cell = seen.release[bound.cell_of_release], column(seen.step, seen.outcome)[bound.cell_of_release]
+    release, cell = seen.release[bound.cell_of_release], seen.columns(chain, n_observed)[bound.cell_of_release]
     (cohort, first), counts = pool_rows(keys, len(cell)), stats.counts[releases.unit]
     observed = count_table(cohort, cell, counts, (len(first), width))
     example, sizes, gather = pool_parts(cohort, [release], counts, len(first))
-    kernel, place = bound.kernel(coordinates, cells), (cells.release, column(cells.step, cells.outcome))
+    kernel, place = bound.kernel(coordinates, cells), (cells.release, cells.columns(chain, n_observed))
 
     def chances(values: Floats) -> Floats:
         table = np.zeros((len(cells.ends), width))
@@ -153,15 +146,5 @@ def _release_cohorts(bound: BoundModel, coordinates: Coordinates) -> Cohorts:
     if marked is not None:
         names = [f"{name} marked {times[t]}" for name, t in zip(names, marked[first], strict=True)]
     cohorts = cohort_labels(stats, releases.unit[first], names, releases.time[first], releases.state[first])
-    outcomes = _outcome_labels(stats, chain.n_steps)
+    outcomes = outcome_labels(stats, chain.n_steps)
     return Cohorts(cohorts, outcomes, observed, possible, Parts(sizes, gather, chances), observed)
-
-
-def _outcome_labels(stats: Statistics, n_steps: int) -> list[Labels]:
-    times, labels = [*stats.times, None], list[Labels]()
-    for start, end in pairwise(times[: n_steps + 1]):
-        labels += [("caught", f"caught {end}" + f" {state}" * (len(stats.states) > 1), end) for state in stats.states]
-        labels += [
-            ("recovered", f"recovered {start}" + f" at {site}" * (len(stats.sites) > 1), start) for site in stats.sites
-        ]
-    return [*labels, ("never", "never", None)]

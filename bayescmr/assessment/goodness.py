@@ -18,6 +18,10 @@ from .tails import chi_square_holds, chi_square_tail, critical_value, simulated_
 # Below this null mean, what is left of a statistic hangs on a few rare animals, and is not well simulated.
 _LEAST_MEAN = 0.1
 _STOPPED = "The fit did not converge, so a misfit may be the optimiser's and not the model's."
+_MODE = "This fit is a mode under priors. The tests and c-hat hold for maximum likelihood, so use those of model.fit()."
+# With a null mean below this, the c-hat of a true model passes 2 in a tenth of studies or more.
+_NOISY_MEAN = 4
+_NOISY = "The c-hat by Pearson's statistic rests on so few degrees of freedom that chance alone often takes it past 2."
 _BY_FATE = (
     "Animals that were lost or recovered have other dots after they left than the rest have. That sorts them by their "
     "fate, so that every p-value here is too small and every c-hat too large. Write a dot only where nobody was sought."
@@ -145,6 +149,8 @@ def goodness_of_fit(estimation: Estimation, min_expected: float, as_surviv: bool
     first, second = (_Test.calibrated(x, total_df, null.sum(axis=0)) for x, null in zip(statistics, nulls, strict=True))
     tests = (first, second) if first.mean > 0 else (first, first)
     doubts = [_STOPPED] * (not estimation.best.converged) + [_BY_FATE] * is_sorted_by_fate(estimation.bound.stats)
+    doubts += [_MODE] * estimation.best.objective.with_prior
+    doubts += [_NOISY] * (first.mean < _NOISY_MEAN and statistics[0] > 1.5 * first.mean)
     if as_surviv:
         doubts.append(_on_surviv(statistics[0], *tests))
         tests = _Test.by_chi_square(statistics[0], total_df), _Test.by_chi_square(statistics[1], total_df)

@@ -194,6 +194,8 @@ class _Plan:
             out.table(averaged.estimates, "Model-averaged estimates, with unconditional standard errors")
             if len(averaged.derived):
                 out.table(averaged.derived, "Model-averaged derived parameters")
+            if averaged.doubts:
+                out.text(*(f"Doubt: {_printable(doubt)}" for doubt in averaged.doubts))
         if "report" in self.files:
             from .. import report
 

@@ -20,7 +20,7 @@ _ATTRIBUTES = {
     "GoodnessOfFit": "pearson g df p_value g_p_value bootstrap_p_value c_hat doubts cohorts cells",
     "PredictiveCheck": "p_value doubts cells",
     "Elpd": "elpd se p unit pareto_k warning",
-    "Averaged": "estimates derived weights",
+    "Averaged": "estimates derived weights doubts",
 }
 
 

@@ -87,6 +87,11 @@ class Basis:
 def make_basis(predictor: Predictor, real: Real | None, stated: Mapping[str, Prior], default: Default) -> Basis:
     matrix, name = predictor.matrix, predictor.name
     n_rows, n_columns = matrix.x.shape
+    if predictor.is_given:
+        block = PriorBlock(f"{name}_given", code.FLAT, np.zeros(n_rows), "as given in the PyMC model")
+        return Basis(
+            predictor, np.arange(n_rows), np.empty((n_columns, 0)), np.zeros(n_columns), np.zeros(n_rows), [block]
+        )
     start, modelled = np.zeros(n_rows), predictor.row != UNUSED
     start[predictor.row[modelled]] = predictor.start[modelled]
     on_coefficients = {key: prior for key, prior in stated.items() if isinstance(prior, Normal)}

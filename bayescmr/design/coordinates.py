@@ -50,7 +50,8 @@ class Coordinates:
 
     @property
     def is_fixed_effect(self) -> Bools:
-        parts = [np.arange(basis.size) < len(basis.own) + basis.mix.shape[1] for basis in self.bases]
+        sizes = [0 if basis.predictor.is_given else len(basis.own) + basis.mix.shape[1] for basis in self.bases]
+        parts = [np.arange(basis.size) < size for basis, size in zip(self.bases, sizes, strict=True)]
         return np.concatenate([np.empty(0, bool), *parts])
 
     def split(self, free: Floats) -> Iterator[tuple[Basis, Floats]]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..core.arrays import Ints
 from ..core.labels import as_label, row_labels
@@ -33,8 +34,13 @@ def dimensions_of(real: Real) -> Dimensions:
                 for (name, column), (codes, _) in zip(columns.items(), axes, strict=True)
             }
             return Dimensions(coords, rows)
+    return Dimensions({f"{real.name}_row": distinct_labels(real.frame)}, np.arange(n_rows))
+
+
+def distinct_labels(table: pd.DataFrame) -> list[str]:
+    """A label for each row of a table of design columns, with its number where two would be alike."""
     labels, seen = [], set()
-    for row, label in enumerate(label or "other" for label in row_labels(real.frame)):
+    for row, label in enumerate(label or "other" for label in row_labels(table)):
         labels.append(f"{label} (row {row + 1})" if label in seen else label)
         seen.add(label)
-    return Dimensions({f"{real.name}_row": labels}, np.arange(n_rows))
+    return labels

@@ -21,15 +21,11 @@ def kernel_arrays(design: Design, coordinates: Coordinates) -> tuple[Predictors,
     parts, reals, limited = [], [], []
     n_free = n_coefficients = 0
     for basis in coordinates.bases:
-        predictor = basis.predictor
-        rows, link, follows = _design(basis, n_coefficients)
-        mix, offset, log_sd = _mix(basis, n_free)
-        projection = np.pad(basis.weights, (0, basis.size - len(basis.weights)))
-        power = np.full(len(link), basis.weights.any() / predictor.length)
-        parts.append(Predictors(mix, offset, log_sd, rows, link, predictor.low, predictor.span, projection, power))
+        predictor, (part, follows) = basis.predictor, predictor_arrays(basis, n_free, n_coefficients)
+        parts.append(part)
         reals.append(predictor.positions)
         limited += [predictor.positions[follows]] * (not (predictor.link.bounded or predictor.positive))
-        n_free, n_coefficients = n_free + basis.size, n_coefficients + len(offset)
+        n_free, n_coefficients = n_free + basis.size, n_coefficients + len(part.offset)
     joined: dict[str, Any] = {
         name: (_stacked if name in ("mix", "design") else _joined)([getattr(part, name) for part in parts])
         for name in Predictors._fields
@@ -37,6 +33,16 @@ def kernel_arrays(design: Design, coordinates: Coordinates) -> tuple[Predictors,
     if not joined["projection"].any():
         joined["projection"] = joined["power"] = np.empty(0)
     return Predictors(**joined), _priors(coordinates), design.graph.arrays(_joined(reals), _joined(limited))
+
+
+def predictor_arrays(basis: Basis, n_free: int = 0, n_coefficients: int = 0) -> tuple[Predictors, Ints]:
+    """Those of one predictor, after so many of others; and which of its values follow the formula's coefficients."""
+    predictor = basis.predictor
+    rows, link, follows = _design(basis, n_coefficients)
+    mix, offset, log_sd = _mix(basis, n_free)
+    projection = np.pad(basis.weights, (0, basis.size - len(basis.weights)))
+    power = np.full(len(link), basis.weights.any() / predictor.length)
+    return Predictors(mix, offset, log_sd, rows, link, predictor.low, predictor.span, projection, power), follows
 
 
 def _joined(parts: Sequence[Array]) -> Array:

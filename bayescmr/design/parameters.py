@@ -71,9 +71,10 @@ class Options:
     links: Mapping[str, str] = field(default_factory=dict)
     fixed: Sequence[Mapping[str, Any]] = ()
     version_1: bool = False
+    separate_rows: bool = False
 
     @classmethod
-    def of(cls, keywords: Mapping[str, Any], version_1: bool) -> "Options":
+    def of(cls, keywords: Mapping[str, Any], version_1: bool, separate_rows: bool) -> "Options":
         given = {each.name: keywords[each.name] for each in fields(cls) if keywords.get(each.name) is not None}
         if isinstance(given.get("fixed"), Mapping):
             given["fixed"] = [given["fixed"]]
@@ -84,7 +85,7 @@ class Options:
             raise ModelError(
                 f"fixed={given['fixed']!r}: give a list like [{{'parameter': 'p', 'value': 0, 'time': 7}}]."
             )
-        return cls(**given, version_1=version_1)
+        return cls(**given, version_1=version_1, separate_rows=separate_rows)
 
 
 @contextmanager

@@ -70,7 +70,7 @@ class Predictor:
     reference cells have the row ``UNUSED``, and ``cell`` says which of the set's cells each is. ``start`` is a
     starting value as a share of the span. ``real_row`` is a row of the ``Real`` of this name that shows the value.
     For survival, the coordinates and default priors are those of an interval of this ``length``.
-    ``bounds_text`` ends the description of the prior.
+    ``bounds_text`` ends the description of the prior. One that ``is_given`` has its prior in the user's PyMC model.
     """
 
     name: str
@@ -87,6 +87,7 @@ class Predictor:
     positive: bool = False
     length: float = 1.0
     bounds_text: str = ""
+    is_given: bool = False
 
     @property
     def interval_text(self) -> str:
@@ -134,7 +135,14 @@ def make_design(parameters: Sequence[Parameter], stats: Statistics, options: Opt
             needed.update(names)
             doubts += filter(None, (variables.by_time[n].doubt(parameter) for n in names if n in variables.by_time))
     design = Design(
-        make_strata(stats, needed), ExpressionGraph(), [], [], {}, parameters, rules, [*doubts, *stats.doubts]
+        make_strata(stats, needed),
+        ExpressionGraph(options.separate_rows),
+        [],
+        [],
+        {},
+        parameters,
+        rules,
+        [*doubts, *stats.doubts],
     )
     for parameter in parameters:
         own_rules = [rule for rule in rules if rule.parameter == parameter.name]
@@ -181,9 +189,11 @@ def _add(design: Design, parameter: Parameter, table: DesignTable, link: Link, l
                 **extra,
             )
         )
+    is_shown = n_sets > 0 and not (parameter.across and width == 1)
+    positions = graph.rows(positions) if is_shown else positions
     by_element = np.vstack([positions, np.full(width, ZERO, np.int32)])[table.index]
     design.positions[parameter.name] = by_element if parameter.across else by_element[..., 0]
-    if n_sets == 0 or (parameter.across and width == 1):
+    if not is_shown:
         return
     sets = np.repeat(np.arange(n_sets), width)
     columns = {name: column[sets] for name, column in table.columns.items()}

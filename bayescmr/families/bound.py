@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
 from ..core.arrays import Bools, Floats, Ints
 from ..core.errors import DataError
@@ -17,7 +18,7 @@ from ..design.reals import Design, Real
 from ..likelihood.arrays import Chain
 from ..likelihood.kernel import Kernel
 from ..likelihood.observations import Cells, Terms
-from .cohorts import Cohorts
+from .cohorts import Cohorts, TermTable
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,6 +165,18 @@ class BoundModel:
     def other_cohorts(self) -> list[Cohorts]:
         """The cells behind the terms, for the tests of fit."""
         return []
+
+    def term_table(self) -> TermTable | None:
+        """The counts behind the terms, for the observed variable of the PyMC model."""
+        return None
+
+    def strata_table(self, stratum: Ints, **more: Column) -> pd.DataFrame:
+        """What tells these strata apart, and ``more`` columns."""
+        strata = self.design.strata
+        columns = {name: column[stratum] for name, column in strata.covariates.items()}
+        if strata.cohort is not None:
+            columns["cohort"] = Column.of_labels(self.stats.times, strata.cohort[stratum])
+        return pd.DataFrame({name: column.series() for name, column in (columns | more).items()})
 
     def capture_chance(self, values: Floats, stratum: Ints, time: int, new: Bools, earlier: Ints) -> Floats:
         """``(animal, observed state)``, on the next occasion of ``time``, after the captures ``earlier`` in it.

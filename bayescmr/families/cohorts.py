@@ -2,14 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import TypeAlias
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from ..core.arrays import Bools, Floats, Ints, pool_rows, totals
 from ..core.labels import Label, label_text
 from ..data.statistics import Statistics
+from ..likelihood.observations import Terms
 
 # Of a cohort its label, time and state; of a cell its kind, outcome and time.
 Labels: TypeAlias = tuple[Label | None, ...]
@@ -66,3 +69,29 @@ def cohort_labels(stats: Statistics, unit: Ints, names: list[str], time: Ints, s
         (f"{name} {group}".strip(), stats.times[t], stats.states[s])
         for name, group, t, s in zip(names, groups, time, state, strict=True)
     ]
+
+
+def outcome_labels(stats: Statistics, n_steps: int) -> list[Labels]:
+    times, labels = [*stats.times, None], list[Labels]()
+    for start, end in pairwise(times[: n_steps + 1]):
+        labels += [("caught", f"caught {end}" + f" {state}" * (len(stats.states) > 1), end) for state in stats.states]
+        labels += [
+            ("recovered", f"recovered {start}" + f" at {site}" * (len(stats.sites) > 1), start) for site in stats.sites
+        ]
+    return [*labels, ("never", "never", None)]
+
+
+@dataclass(frozen=True, eq=False)
+class TermTable:
+    """The counts behind a model's binomial terms, as ``(row, outcome)``. Rows are independent, given their sizes.
+
+    A count in the flat ``cell`` of a term adds that term once. ``draw`` takes the product of each cell's terms, and
+    gives new counts for rows of the same sizes.
+    """
+
+    rows: pd.DataFrame
+    outcomes: list[str]
+    counts: Floats
+    terms: Terms
+    cell: Ints
+    draw: Callable[[Floats, np.random.Generator], Floats]

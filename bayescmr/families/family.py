@@ -81,8 +81,11 @@ class Family(_Fields, ABC):
     priors: PriorsLike = None
 
     @abstractmethod
-    def bind(self, data: CaptureData, version_1: bool) -> BoundModel:
-        """The model for these data. With ``version_1``, as version 1 of the saved format meant it."""
+    def bind(self, data: CaptureData, version_1: bool, separate_rows: bool) -> BoundModel:
+        """The model for these data. With ``version_1``, as version 1 of the saved format meant it.
+
+        ``separate_rows`` is for its ``ExpressionGraph``.
+        """
 
     @abstractmethod
     def sentence(self, stats: Statistics) -> str:
@@ -182,11 +185,11 @@ class FormulaFamily(Family):
             time_covariates=by_time if version_1 else plain_time_covariates(by_time, times),
         )
 
-    def bind(self, data: CaptureData, version_1: bool) -> BoundModel:
+    def bind(self, data: CaptureData, version_1: bool, separate_rows: bool) -> BoundModel:
         from ..design.parameters import Options
         from ..design.variables import as_modelled
 
-        options = Options.of(self.keywords, version_1)
+        options = Options.of(self.keywords, version_1, separate_rows)
         return self.model(as_modelled(self.statistics(data), options, self.keywords.values()), options)
 
     def model(self, stats: Statistics, options: Options) -> BoundModel:

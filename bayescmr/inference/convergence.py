@@ -44,11 +44,12 @@ class Request:
 
 @dataclass(frozen=True, kw_only=True)
 class SamplingRecord:
-    """How a posterior was sampled. The defaults describe one that was saved without them.
+    """How a posterior was sampled.
 
     ``runs`` and ``gradients`` count discarded runs too, and the rest is of the run that was kept. ``outside`` is the
     number of its iterations that were past a limit. ``stopped`` is why no other run followed, if one was called for.
-    ``unvisited`` has the free coordinates of a mode that the chains missed.
+    ``unvisited`` has the free coordinates of a mode that the chains missed. Of draws that were imported from
+    PyMC, only the numbers of chains, draws, tuning steps and divergences are known.
     """
 
     draws: int
@@ -63,6 +64,7 @@ class SamplingRecord:
     outside: int = 0
     stopped: _Reason = ""
     unvisited: Sequence[float] = ()
+    is_imported: bool = False
 
     def has_converged(self, r_hat: float, ess: float) -> bool:
         return not (r_hat > R_HAT or ess < ESS or self.divergences or len(self.unvisited))

@@ -1,6 +1,7 @@
 """Tables that summarise draws of the free coordinates."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -39,11 +40,14 @@ def summarise_reals(rows: Rows, kernel: Kernel, free: Floats, prior: Floats | No
     """The same for the model's own rows, with each one's overlap with the prior draws."""
 
     def parts() -> Iterator[pd.DataFrame]:
-        positions = np.concatenate([real.positions for real in rows.reals])
-        for part in np.array_split(positions, 1 + len(positions) * free[..., 0].size // _CHUNK):
-            draws = evaluate(lambda points, part=part: kernel.values_at(points, part), free)  # type: ignore[misc]
-            table = summarise(draws)
-            shared = np.nan if prior is None else overlap(kernel.values_at(prior, part), draws.reshape(-1, len(part)))
+        positions, lengths = rows.joined("positions").astype(np.int64), rows.joined("length")
+        for part in np.array_split(np.arange(len(positions)), 1 + len(positions) * free[..., 0].size // _CHUNK):
+            draws = evaluate(partial(kernel.values_at, positions=positions[part]), free)
+            table, shared = summarise(draws), np.full(len(part), np.nan)
+            if prior is not None:
+                # Survival is taken over a typical interval, so that the unit of time does not move the bins.
+                both = kernel.values_at(prior, positions[part]), draws.reshape(-1, len(part))
+                shared = overlap(*(np.abs(values) ** lengths[part] for values in both))
             yield table.assign(overlap=np.where(table["sd"] > 0, shared, np.nan))
 
     return pd.concat(parts(), ignore_index=True)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Bools, Floats, Ints
 from ..design.coordinates import Coordinates
 from ..design.links import LOGIT
 from ..likelihood import arrays as code
@@ -31,12 +31,17 @@ class Folding:
         return pack(self.bounds)
 
     @classmethod
-    def of(cls, coordinates: Coordinates, kernel: Kernel) -> "Folding":
+    def of(cls, coordinates: Coordinates, kernel: Kernel, among: Bools | None = None) -> "Folding":
+        """With ``among``, only those coordinates are folded, each where its bound depends on none of the others."""
         low, span, exponent = np.zeros((3, kernel.n_values))
         for basis in coordinates.bases:
             predictor = basis.predictor
             low[predictor.positions], span[predictor.positions] = predictor.low, predictor.span
             exponent[predictor.positions] = predictor.length if basis.weights.any() else 1
+        graph = kernel.arrays.expressions
+        copies = (graph.operation == code.TIMES) & (graph.right == ONE)
+        for known in low, span, exponent:
+            known[graph.result[copies]] = known[graph.left[copies]]
         folding = _subtracted(kernel)
         folding = folding[span[folding[:, 0]] > 0]
         if not len(folding):
@@ -57,6 +62,8 @@ class Folding:
         raises = (slopes > 0) & np.isclose(slopes, elsewhere, 1e-7, 0) & ~moves_room
         raises &= ((slopes == 0) | raises).all(axis=0)
         touches, coordinate = moves_room | (slopes != 0), np.full(len(value), -1)
+        if among is not None:
+            raises &= among & (touches[:, among].sum(axis=1, keepdims=True) == 1)
         for candidate in np.argsort(-raises.sum(axis=0), kind="stable"):
             own, taken = raises[:, candidate], coordinate >= 0
             if not touches[taken, candidate].any() and not touches[own][:, np.unique(coordinate[taken])].any():

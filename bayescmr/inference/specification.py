@@ -18,6 +18,7 @@ from ..design.given_values import free_for
 from ..design.priors import Normal, Stated, Uniform, stated_priors
 from ..families.bound import BoundModel
 from ..families.family import Family
+from ..families.given import with_given
 from ..likelihood.kernel import Kernel
 from .approximations import NormalApproximation, approximations_around
 from .estimation import Estimation
@@ -29,11 +30,15 @@ from .search import PlainOptima, default_starts, feasible_start, find_optima
 
 @dataclass(frozen=True, eq=False)
 class Specification:
-    """With ``version_1``, it keeps the priors, intervals and constraints of version 1 of the saved format."""
+    """With ``version_1``, it keeps the priors, intervals and constraints of version 1 of the saved format.
+
+    ``given`` is for the user's PyMC model: each row then has its own position, and the named parameters no formula.
+    """
 
     family: Family
     data: CaptureData
     version_1: bool = False
+    given: tuple[str, ...] | None = None
 
     @classmethod
     def checked(cls, family: Family, data: Any, version_1: bool = False) -> "Specification":
@@ -54,7 +59,8 @@ class Specification:
 
     @cached_property
     def bound(self) -> BoundModel:
-        return least_confounded(self.family.bind(self.data, self.version_1))
+        bound = least_confounded(self.family.bind(self.data, self.version_1, self.given is not None))
+        return with_given(bound, self.given) if self.given else bound
 
     @property
     def formulas(self) -> dict[str, Any]:
@@ -63,7 +69,8 @@ class Specification:
 
     @cached_property
     def stated_priors(self) -> Stated:
-        return stated_priors(self.family.priors, [predictor.name for predictor in self.bound.design.predictors])
+        names = [predictor.name for predictor in self.bound.design.predictors]
+        return stated_priors(self.family.priors, names)
 
     @property
     def priors_in_words(self) -> dict[str, str]:

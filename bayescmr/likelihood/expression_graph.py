@@ -1,5 +1,6 @@
 """The list of every number that a likelihood uses: real parameters, constants, and what is computed from them."""
 
+import copy
 from functools import reduce
 
 import numpy as np
@@ -12,10 +13,13 @@ ZERO, ONE = 0, 1
 
 
 class ExpressionGraph:
-    """Hands out positions in the kernel's vector of values. Methods take and return arrays of positions."""
+    """Hands out positions in the kernel's vector of values. Methods take and return arrays of positions.
 
-    def __init__(self) -> None:
-        self.size = 2
+    With ``separate_rows``, each row of each real parameter has a position of its own, where any value can be put.
+    """
+
+    def __init__(self, separate_rows: bool = False) -> None:
+        self.size, self.separate_rows = 2, separate_rows
         self._constants = {0.0: ZERO, 1.0: ONE}
         self._operations: list[Array] = [np.empty((0, 4), np.int32)]
         self._limited: list[Array] = [np.empty(0, np.int32)]
@@ -31,6 +35,14 @@ class ExpressionGraph:
             if number not in self._constants:
                 self._constants[number] = int(self.reserve(1)[0])
         return np.array([self._constants[number] for number in distinct.tolist()], np.int32)[which]
+
+    def rows(self, positions: Ints) -> Ints:
+        """The positions for the rows of a real parameter that has these values."""
+        if not self.separate_rows:
+            return positions
+        copies, same = self.reserve(positions.size), np.ones(positions.size, np.int32)
+        self._operations.append(np.column_stack([code.TIMES * same, positions.ravel(), ONE * same, copies]))
+        return copies.reshape(positions.shape)
 
     def is_constant(self, positions: Ints) -> Bools:
         return np.isin(positions, list(self._constants.values()))
@@ -69,12 +81,41 @@ class ExpressionGraph:
         result[needed] = targets[pair]
         return result
 
+    def steps(self, wanted: Ints, known: Ints) -> tuple[list[Array], Bools]:
+        """The operations that lead from the ``known`` values to the ``wanted`` ones, and every position involved.
+
+        Each step is rows of (operation, left, right, result), with one operation and no dependence among them.
+        """
+        needed, steps = np.isin(np.arange(self.size), wanted), []
+        for step in reversed(self._operations):
+            if len(used := step[needed[step[:, 3]] & ~np.isin(step[:, 3], known)]):
+                needed[used[:, 1:3]] = True
+                steps.append(used)
+        return steps[::-1], needed
+
+    def given(self, known: Ints, wanted: Ints) -> "ExpressionGraph":
+        """The part that computes the ``wanted`` values, and those limited that it can, if the ``known`` are given."""
+        follows = np.isin(np.arange(self.size), known)
+        for step in self._operations:
+            follows[step[:, 3]] |= follows[step[:, 1:3]].any(axis=1)
+        limited = np.concatenate(self._limited)
+        limited = limited[(follows | self.steps(wanted, known)[1])[limited]]
+        part = copy.copy(self)
+        vars(part).update(
+            _operations=[self._operations[0], *self.steps(np.append(wanted, limited), known)[0]], _limited=[limited]
+        )
+        return part
+
+    @property
+    def constants(self) -> tuple[Ints, Floats]:
+        """Their positions and values."""
+        return np.array(list(self._constants.values())), np.array(list(self._constants))
+
     def arrays(self, reals: Ints, limited: Ints) -> Expressions:
         """Given the positions that links fill, and those of them that their links do not bound."""
-        constants = np.array(list(self._constants.values())), np.array(list(self._constants))
         operation, left, right, result = np.concatenate(self._operations).T
         limited = np.unique(np.concatenate([limited, *self._limited]))
-        return Expressions(self.size, reals, *constants, operation, left, right, result, limited)
+        return Expressions(self.size, reals, *self.constants, operation, left, right, result, limited)
 
 
 def _zero(positions: Ints) -> Array:

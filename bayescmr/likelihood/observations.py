@@ -56,6 +56,11 @@ class Cells:
         outcome = np.where(time + later == chain.n_steps, NEVER, outcomes[kind])
         return Cells(stratum, time, state, time + later, outcome, counts)
 
+    def columns(self, chain: Chain, n_observed: int) -> Ints:
+        """Each cell's column in an m-array that has, for each step, the observed states and then the sites."""
+        kind = np.where(self.outcome >= chain.n_states, self.outcome - chain.n_states + n_observed, self.outcome)
+        return self.step * (n_observed + chain.n_sites) + kind.clip(min=0)
+
     @property
     def index(self) -> CellIndex:
         last = self.ends - 1

@@ -1,102 +1,84 @@
-"""The kernel as PyTensor Ops of the free coordinates, for the C, Python and numba back ends."""
+"""The kernel's second step as a PyTensor Op, which gives way to its plain graph where it cannot serve.
 
-from collections.abc import Callable
+That is for second derivatives, and for the back ends that cannot call compiled code, such as JAX.
+"""
+
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numba
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.gradient import DisconnectedType, grad_not_implemented
+from pytensor.compile.mode import optdb
+from pytensor.gradient import Lop
 from pytensor.graph import Apply, Op
+from pytensor.graph.replace import clone_replace
+from pytensor.graph.rewriting.basic import node_rewriter, out2in
 from pytensor.link.numba.dispatch import numba_funcify
 
 from ..core.arrays import Floats
 from .kernel import Kernel
-from .steps import add_gradient, find_values, first_step, first_step_adjoint, second_step
-
-# Each Op's last inputs are the packed model, its counts, and the sizes of its real parameters and of ``state``.
-_N_CONSTANTS = 3
+from .steps import second_step
+from .tensors import Tensor
 
 
-def _log_likelihood(free: Any, packed: Any, counts: Any, sizes: Any) -> tuple[Floats, Floats]:
-    point, reals, state = free.copy(), np.empty(sizes[0]), np.empty(sizes[1])
-    reals_adjoint, gradient = np.zeros(sizes[0]), np.zeros(len(free))
-    first_step(point, packed, reals, state)
-    total = second_step(reals, packed, counts, np.empty(len(counts)), reals_adjoint)
-    if total > -np.inf:
-        first_step_adjoint(point, packed, state, reals_adjoint, gradient)
-    return np.array(total), gradient
+def _run(reals: Any, weights: Any, packed: Any) -> tuple[Floats, Floats]:
+    """The cells' log probabilities, and the gradient of their sum under ``weights``."""
+    logs, gradient = np.empty(len(weights)), np.zeros(len(reals))
+    # PyTensor's arrays may be read-only, a type for which numba would compile the kernel all over again.
+    second_step(reals.copy(), packed.copy(), weights.copy(), logs, gradient)
+    return logs, gradient
 
 
-def _values(free: Any, packed: Any, counts: Any, sizes: Any) -> Floats:
-    return find_values(free.copy(), packed)[0]
+class CellLogs(Op):
+    """From the real parameters to the log probability of each of the ``kernel``'s cells. ``plain`` does the same.
 
+    A second input of weights, if there is one, asks for the gradient of the weighted sum instead.
+    """
 
-def _values_adjoint(free: Any, adjoint: Any, packed: Any, counts: Any, sizes: Any) -> Floats:
-    point, gradient = free.copy(), np.zeros(len(free))
-    values, state = find_values(point, packed)
-    add_gradient(point, packed, values, state, adjoint.copy(), gradient)
-    return gradient
+    def __init__(self, kernel: Kernel, plain: Callable[[Tensor], Tensor]) -> None:
+        self.kernel, self.plain = kernel, plain
 
+    def __str__(self) -> str:
+        return type(self).__name__
 
-class _KernelOp(Op):
-    __props__ = ()
-    run: Callable[..., Any]
-    n_dimensions: tuple[int, ...] = (1,)
-
-    def make_node(self, *inputs: Any) -> Apply:
-        outputs = [pt.tensor(dtype="float64", shape=(None,) * n) for n in self.n_dimensions]
-        return Apply(self, [pt.as_tensor_variable(value) for value in inputs], outputs)
+    def make_node(self, *inputs: Tensor) -> Apply:
+        size = len(self.kernel.arrays.expressions.real_position) if len(inputs) > 1 else self.kernel.n_cells
+        return Apply(self, [pt.cast(each, "float64") for each in inputs], [pt.tensor(dtype="float64", shape=(size,))])
 
     def perform(self, node: Apply, inputs: list[Any], outputs: list[list[Any]]) -> None:
-        results = self.run(*(np.require(array, requirements=["C", "W"]) for array in inputs))
-        for output, result in zip(outputs, results if len(outputs) > 1 else [results], strict=True):
-            output[0] = result
+        reals, weights = [*inputs, np.zeros(self.kernel.n_cells)][:2]
+        outputs[0][0] = _run(reals, weights, self.kernel.packed)[len(inputs) - 1]
 
-    def connection_pattern(self, node: Apply) -> list[list[bool]]:
-        return [[number < len(node.inputs) - _N_CONSTANTS] * len(node.outputs) for number in range(len(node.inputs))]
-
-    def pullback(self, inputs: list[Any], outputs: list[Any], adjoints: list[Any]) -> list[Any]:
-        return [*self._gradients(inputs, outputs, adjoints), *(DisconnectedType()() for _ in range(_N_CONSTANTS))]
+    def pullback(self, inputs: list[Tensor], outputs: list[Tensor], adjoints: list[Tensor]) -> list[Tensor]:
+        if len(inputs) == 1:
+            return [self(inputs[0], adjoints[0])]
+        *own, adjoint = roots = [each.type() for each in (*inputs, *adjoints)]
+        gradients = Lop(self.as_plain(own), own, adjoint, disconnected_inputs="ignore")
+        return clone_replace(gradients, dict(zip(roots, [*inputs, *adjoints], strict=True)))
 
     L_op = pullback  # Its name before PyTensor 3.
 
-    def _gradients(self, inputs: list[Any], outputs: list[Any], adjoints: list[Any]) -> list[Any]:
-        return [grad_not_implemented(self, number, value) for number, value in enumerate(inputs[:-_N_CONSTANTS])]
+    def as_plain(self, roots: Sequence[Tensor]) -> Tensor:
+        """The output, for inputs that do not depend on each other."""
+        logs = self.plain(roots[0])
+        return logs if len(roots) == 1 else Lop(logs, roots[0], roots[1], disconnected_inputs="ignore")
 
 
-class _LogLikelihood(_KernelOp):
-    run, n_dimensions = staticmethod(_log_likelihood), (0, 1)
-
-    def _gradients(self, inputs: list[Any], outputs: list[Any], adjoints: list[Any]) -> list[Any]:
-        if isinstance(adjoints[1].type, DisconnectedType):
-            return [adjoints[0] * outputs[1]]
-        return super()._gradients(inputs, outputs, adjoints)
+@node_rewriter([CellLogs])
+def _to_plain_graph(_: Any, node: Apply) -> list[Tensor]:
+    roots = [each.type() for each in node.inputs]
+    return [clone_replace(node.op.as_plain(roots), dict(zip(roots, node.inputs, strict=True)))]
 
 
-class _Values(_KernelOp):
-    run = staticmethod(_values)
-
-    def _gradients(self, inputs: list[Any], outputs: list[Any], adjoints: list[Any]) -> list[Any]:
-        return [_ValuesAdjoint()(inputs[0], adjoints[0], *inputs[1:])]
+optdb.register(
+    "bayescmr_plain_graph", out2in(_to_plain_graph), "jax", "pytorch", "mlx", position=0.05, overwrite_existing=True
+)
 
 
-class _ValuesAdjoint(_KernelOp):
-    run = staticmethod(_values_adjoint)
-
-
-@numba_funcify.register(_KernelOp)
-def _to_numba(op: _KernelOp, **_: Any) -> Any:
-    # PyTensor's constants are read-only arrays, a type for which numba would compile the kernel all over again.
-    run = numba.njit(op.run)
-    if isinstance(op, _ValuesAdjoint):
-        return numba.njit(lambda free, adjoint, packed, counts, sizes: run(free, adjoint, packed.copy(), counts, sizes))
-    return numba.njit(lambda free, packed, counts, sizes: run(free, packed.copy(), counts.copy(), sizes))
-
-
-def expressions(kernel: Kernel, free: Any) -> tuple[Any, Any]:
-    """The log likelihood and the vector of values, as PyTensor expressions of ``free``."""
-    predictors = kernel.arrays.predictors
-    sizes = np.array([len(predictors.link), len(predictors.offset) + len(predictors.link)])
-    inputs = [pt.cast(free, "float64"), *map(pt.constant, (kernel.packed, kernel.counts, sizes))]
-    return _LogLikelihood()(*inputs)[0], pt.specify_shape(_Values()(*inputs), kernel.n_values)
+@numba_funcify.register(CellLogs)
+def _to_numba(op: CellLogs, node: Apply, **_: Any) -> Any:
+    run, packed, none = numba.njit(_run), op.kernel.packed, np.zeros(op.kernel.n_cells)
+    if len(node.inputs) == 1:
+        return numba.njit(lambda reals: run(reals, none, packed)[0])
+    return numba.njit(lambda reals, weights: run(reals, weights, packed)[1])

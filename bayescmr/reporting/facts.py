@@ -11,7 +11,9 @@ from ..results.sampling import chains_text
 
 def heading(result: Result) -> str:
     how = "mode under the priors" if result.uses_priors else "maximum likelihood"
-    return f"{result.description.title} model: {how if isinstance(result, FitResult) else 'posterior by NUTS'}"
+    if isinstance(result, PosteriorResult):
+        how = "posterior from PyMC" if result.sampling.is_imported else "posterior by NUTS"
+    return f"{result.description.title} model: {how}"
 
 
 def prior_facts(result: Result) -> Facts:
@@ -47,9 +49,9 @@ def _sampler_facts(posterior: PosteriorResult) -> Facts:
     runs = f"; run {record.runs}, as no earlier one converged" * (record.runs > 1)
     outside = f"{record.outside:,} further iterations were past a limit on probabilities, and were dropped"
     return [
-        ("Sampler", f"{chains_text(record)} after {tuning}{runs}"),
+        ("Sampler", chains_text(record) + (", from a PyMC model" if record.is_imported else f" after {tuning}{runs}")),
         *[("Limits", outside)] * bool(record.outside),
-        ("Seed", str(record.seed)),
+        *[("Seed", str(record.seed))] * (not record.is_imported),
         ("R-hat", f"at most {worst:.3f}"),
         ("Bulk ESS", f"at least {least:,.0f}"),
         ("Divergences", f"{record.divergences:,}"),

@@ -89,6 +89,11 @@ def _estimation(result: Result) -> str:
 
 def _sampling(posterior: PosteriorResult) -> str:
     record = posterior.sampling
+    if record.is_imported:
+        return (
+            f"The posterior was drawn from a PyMC model that holds this likelihood, in {chains_text(record)}; we "
+            "report posterior means with equal-tailed 95% intervals."
+        )
     text = (
         "The posterior was sampled with the No-U-Turn Sampler (Hoffman and Gelman 2014) as implemented in nutpie, "
         f"in {chains_text(record)} after {record.tune:,} tuning steps (target acceptance {record.target_accept:g}, "

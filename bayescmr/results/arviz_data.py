@@ -10,6 +10,7 @@ from ..assessment.cells import CellTable
 from ..core.arrays import Array, Floats
 from ..design.coordinates import Coordinates, fixed_effects, random_effects
 from ..design.dimensions import dimensions_of
+from ..design.prior_variables import variable_values
 from ..families.bound import BoundModel
 from ..inference.arviz_compat import inference_data
 from ..inference.draws import evaluate
@@ -46,6 +47,8 @@ def parameter_variables(
     )
     variables, shape = labelled(rows, evaluate(rows.function, free)), free.shape[:2]
     for basis, part in coordinates.split(free.reshape(-1, free.shape[2])):
+        if basis.predictor.is_given:
+            continue
         name, matrix = basis.predictor.name, basis.predictor.matrix
         if basis.mix.size or name not in variables:
             variables[f"{name}_beta"] = {f"{name}_term": matrix.names}, fixed_effects(basis, part).reshape(*shape, -1)
@@ -56,6 +59,18 @@ def parameter_variables(
                 {f"{name}_{group}_level": grouping.levels},
                 effects.reshape(*shape, -1),
             )
+    return variables
+
+
+def pymc_variables(coordinates: Coordinates, free: Floats) -> dict[str, tuple[Mapping[str, Any], Array]]:
+    """The random variables of the PyMC model, under the dimensions that PyMC gives them."""
+    variables: dict[str, tuple[Mapping[str, Any], Array]] = {}
+    start = 0
+    for basis in coordinates.bases:
+        for block in basis.prior_blocks:
+            values = variable_values(block, free[..., start : (start := start + len(block.start))])
+            dims = {f"{block.name}_dim_{axis}": np.arange(size) for axis, size in enumerate(values.shape[2:])}
+            variables |= {} if basis.predictor.is_given else {block.name: (dims, values)}
     return variables
 
 

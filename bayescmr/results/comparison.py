@@ -106,7 +106,12 @@ def averaged(named: Mapping[str, Result], c_hat: float | None) -> Averaged:
     for name, fit in fits.items():
         if not fit.converged and weights[name] > 0.001:
             warn(f"{name}: {fit.doubts[0]}", ConvergenceWarning)
-    return average([fit.maximum for fit in fits.values()], weights, next(iter(fits.values())).c_hat)
+    result = average([fit.maximum for fit in fits.values()], weights, next(iter(fits.values())).c_hat)
+    owners: dict[str, list[str]] = {}
+    for name, fit in fits.items():
+        for doubt in [*(() if fit.converged else fit.doubts[:1]), *fit.model_doubts] if weights[name] > 0.001 else ():
+            owners.setdefault(doubt, []).append(name)
+    return replace(result, doubts=[f"{', '.join(names)}: {doubt}" for doubt, names in owners.items()])
 
 
 def require_same_data(named: Mapping[str, Result], same_units: bool) -> None:
@@ -185,7 +190,9 @@ def _note(result: Result, fit: FitResult | None) -> str:
     notes = {
         "did not converge": fit is not None and not fit.converged,
         "a mode under priors, so its AIC is not the usual one": fit is not None and fit.uses_priors,
-        "random effects, so no AIC": fit is None,
+        "random effects, so no AIC": fit is None and not result.specification.given,
+        "parameters given in PyMC, so no AIC": bool(result.specification.given),
+        "the model is in doubt: see its doubts": bool(result.model_doubts),
         "sampling is in doubt": isinstance(result, PosteriorResult) and bool(result.sampling_doubts),
         "high Pareto k": isinstance(result, PosteriorResult) and bool(result.loo.warning),
     }

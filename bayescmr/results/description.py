@@ -53,6 +53,7 @@ def _model_facts(specification: Specification) -> Facts:
     for name, given in formulas.items():
         text = given if isinstance(given, str) else f"fixed at {label_text(given)}"
         facts.append((name, text + (f"  ({links[name]} link)" if name in links else "")))
+    facts += [(name, "given in the PyMC model") for name in specification.given or ()]
     for rule in design.rules:
         if rule.where:
             places = "; ".join(f"{name} {listed(levels)}" for name, levels in rule.where.items())

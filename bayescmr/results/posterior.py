@@ -22,13 +22,14 @@ from ..inference.draws import evaluate, summarise, summarise_coefficients, summa
 from ..inference.estimability import describe_flags, flag_rows, join_notes
 from ..inference.estimation import Estimation
 from ..inference.identifiability import Redundancy, find_redundancy
+from ..inference.imported_draws import imported_draws, sampler_statistics
 from ..inference.prior_draws import draw_prior
 from ..inference.rows import Rows, derived_rows
 from ..inference.search import PlainOptima
 from ..inference.specification import Specification
 from ..likelihood.kernel import Kernel
 from .overview import telling_coefficients
-from .result import Check, Result
+from .result import Check, Result, installed_versions
 from .sampling import sampling_doubts
 
 if TYPE_CHECKING:
@@ -62,6 +63,29 @@ class PosteriorResult(Result):
 
         hierarchical = specification.coordinates.has_random_effects
         return sample_until_converged(specification.folding, approximations, request, hierarchical, make)
+
+    @classmethod
+    def imported(cls, specification: Specification, idata: Any, name: str) -> "PosteriorResult":
+        specification, free = imported_draws(specification, idata, name)
+        (chains, draws, _), stats = free.shape, sampler_statistics(idata, free.shape[:2])
+        sampling = SamplingRecord(
+            draws=draws,
+            chains=chains,
+            tune=int(idata["posterior"].attrs.get("tuning_steps", 0)),
+            seed=0,
+            target_accept=np.nan,
+            divergences=int(stats["diverging"].sum()),
+            is_imported=True,
+        )
+        has_maximum = not (specification.given or specification.coordinates.has_random_effects)
+        return cls(
+            specification=specification,
+            sampling=sampling,
+            free=frozen(free),
+            stats=stats,
+            found=specification.maximise() if has_maximum else None,
+            saved_software=installed_versions(["numpy", "scipy", "numba", "pymc", "arviz"]),
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         settings = {each.name: getattr(self, each.name) for each in fields(self) if each.name != "found"}
@@ -175,11 +199,12 @@ class PosteriorResult(Result):
     @cached_property
     def groups(self) -> dict[str, "xr.Dataset"]:
         """Those of ArviZ's data."""
-        from .arviz_data import dataset, labelled, parameter_variables
+        from .arviz_data import dataset, labelled, parameter_variables, pymc_variables
 
         variables = parameter_variables(self.bound, self.coordinates, self.kernel, self.free)
+        variables |= labelled(self.derived_rows, self._derived_draws)
         return {
-            "posterior": dataset(variables | labelled(self.derived_rows, self._derived_draws)),
+            "posterior": dataset(variables | pymc_variables(self.coordinates, self.free)),
             "sample_stats": dataset({name: ({}, values) for name, values in self.stats.items()}),
         }
 

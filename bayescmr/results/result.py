@@ -44,7 +44,7 @@ class Check:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Result(ABC):
-    """``saved_software`` has the versions that made a result which was loaded.
+    """``saved_software`` has the versions that made a result, if it was made elsewhere.
 
     Attributes:
         value_columns: the names of the point estimate and of its spread.
@@ -126,8 +126,7 @@ class Result(ABC):
 
     @cached_property
     def software(self) -> dict[str, str]:
-        installed = {"bayescmr": __version__, "Python": platform.python_version()}
-        return dict(self.saved_software or installed | {name: version(name) for name in self.packages})
+        return dict(self.saved_software or installed_versions(self.packages))
 
     @cached_property
     def rows(self) -> Rows:
@@ -158,6 +157,10 @@ class Result(ABC):
 
     def derive(self, function: Callable[[Values], Any], scale: str) -> pd.DataFrame:
         return self.table_of_derived(lambda derived: function_rows(function, scale, [self.rows, derived], self.typical))
+
+
+def installed_versions(packages: Sequence[str]) -> dict[str, str]:
+    return {"bayescmr": __version__, "Python": platform.python_version()} | {name: version(name) for name in packages}
 
 
 def _has_rows(new: Any) -> bool:

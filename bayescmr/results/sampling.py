@@ -48,10 +48,11 @@ def sampling_doubts(record: SamplingRecord, mixing: pd.DataFrame, elsewhere: Seq
             "estimates leave it out. Use more chains, or choose a mode with fixed values or priors."
         )
     if record.divergences:
-        remedy = "Raise target_accept, or use" if record.target_accept < 0.999 else "Use"
+        setting = f" at target_accept {record.target_accept:g}" * (not record.is_imported)
+        remedy = "Raise target_accept, or use" if record.is_imported or record.target_accept < 0.999 else "Use"
         doubts.append(
-            f"{record.divergences:,} of the {iterations_name(record)} diverged at target_accept "
-            f"{record.target_accept:g}, so the chains may miss a narrow part of the posterior. {remedy} firmer priors."
+            f"{record.divergences:,} of the {iterations_name(record)} diverged{setting}, so "
+            f"the chains may miss a narrow part of the posterior. {remedy} firmer priors."
         )
     return doubts
 

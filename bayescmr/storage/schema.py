@@ -4,6 +4,7 @@ The keys here, the families' names and their keywords are part of the format. do
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,7 @@ from .witness import witness
 
 # A model of these conventions has the default priors, intervals and constraints of that version of the format.
 _CONVENTIONS = {1: True, 2: False}
-_SAMPLING = "draws tune thin chains seed target_accept divergences runs gradients outside stopped"
+_SAMPLING = "draws tune thin chains seed target_accept divergences runs gradients outside stopped is_imported"
 
 
 def contents_of(result: Result) -> dict[str, Any]:
@@ -33,6 +34,7 @@ def contents_of(result: Result) -> dict[str, Any]:
         "family": specification.family.name,
         "keywords": specification.family.keywords,
         "conventions": 1 if specification.version_1 else 2,
+        "given": specification.given,
         "data": data_contents(specification.data),
         "software": result.software,
         "maxima": maximum and _maxima(maximum),
@@ -57,6 +59,7 @@ def result_of(saved: Mapping[str, Any]) -> tuple[Result, bool]:
     """Also whether it is in the coordinates that it was made in."""
     family = FAMILIES[saved["family"]](**saved["keywords"])
     specification = Specification.checked(family, restored_data(saved["data"]), _CONVENTIONS[saved["conventions"]])
+    specification = replace(specification, given=saved["given"]) if saved["given"] else specification
     shared: dict[str, Any] = {"specification": specification, "saved_software": dict(saved["software"])}
     found, same = _estimation(specification, saved["maxima"]) if saved["maxima"] else (None, True)
     if "fit" in saved:

@@ -21,6 +21,7 @@ def from_version_1(old: Mapping[str, Any]) -> dict[str, Any]:
         "family": _FAMILIES[old["model"]],
         "keywords": {"estimate" if key == "name" else key: value for key, value in old["arguments"].items()},
         "conventions": 1,
+        "given": None,
         "data": _data(old["data"]) | {"reading": {}},
         "software": old["software"],
         "maxima": _maxima(state, settings.get("method") == "map") if "optima_theta" in state else None,
@@ -29,7 +30,7 @@ def from_version_1(old: Mapping[str, Any]) -> dict[str, Any]:
     if old["result"] == "Fit":
         return contents | {"fit": settings}
     statistics = {name.removeprefix("stat_"): values for name, values in state.items() if name.startswith("stat_")}
-    one_run = {"thin": 1, "runs": 1, "gradients": 0, "outside": 0, "stopped": ""}
+    one_run = {"thin": 1, "runs": 1, "gradients": 0, "outside": 0, "stopped": "", "is_imported": False}
     return contents | {
         "posterior": {
             "sampling": settings | one_run | {"divergences": int(statistics["diverging"].sum())},

@@ -4,13 +4,10 @@ import sys
 
 import numpy as np
 import pymc as pm
-import pytensor
-import pytensor.tensor as pt
 import pytest
 
 import bayescmr as cmr
 from bayescmr.api.model import specification_of
-from bayescmr.likelihood.ops import expressions
 from densities import assert_one_density
 
 FAMILIES = ["cjs", "robust", "multistate"]
@@ -73,14 +70,3 @@ def test_pm_sample_in_its_default_mode_gives_the_posterior():
     done = subprocess.run([sys.executable, "-c", IN_THE_DEFAULT_MODE], env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert list(map(float, done.stdout.split()[-4:])) == pytest.approx([0.5617, 0.8955, 0.0251, 0.0289], abs=0.004)
-
-
-@pytest.mark.parametrize("mode", ["FAST_COMPILE", "NUMBA"])
-def test_gradients_flow_through_the_real_parameters(dipper, mode):
-    kernel, theta = specification_of(cmr.CJS(dipper)).kernel, pt.dvector()
-    log_likelihood, values = expressions(kernel, theta)
-    total = log_likelihood + values[2]
-    value, gradient = pytensor.function([theta], [total, pytensor.grad(total, theta)], mode=mode)([0.0, 1.0])
-    own_value, own_gradient = kernel.evaluate(np.array([0.0, 1.0]))
-    assert value == pytest.approx(own_value + 0.5)
-    np.testing.assert_allclose(gradient - own_gradient, [0.25, 0], atol=1e-12)

@@ -50,7 +50,7 @@ def _on_transience(z: float, stats: Statistics) -> str:
     by_time = not z or not math.isclose(min(lengths), max(lengths), rel_tol=1e-3)
     formula = f"~{'state + ' * (len(stats.states) > 1)}{'time * ' * by_time}I(Age > 0)"
     if not z:
-        return f'new and old animals differ, but not in one direction: try phi="{formula}"'
+        return f'new and old animals differ, but with no clear direction: try phi="{formula}"'
     finding = "transience, or low survival after marking" if z > 0 else "new animals return more often than old ones"
     return f'{finding}: try phi="{formula}"'
 
@@ -59,7 +59,7 @@ def _on_trap_dependence(z: float, robust: bool) -> str:
     if robust:
         return _AWAY if z < 0 else 'capture depends on the previous session: try emigration="markovian"'
     if not z:
-        return 'trap dependence, but not in one direction: try p="~time * I(since_capture == 1)"'
+        return 'trap dependence, but with no clear direction: try p="~time * I(since_capture == 1)"'
     return f'trap-{"happiness" if z < 0 else "shyness"}: try p="~I(since_capture == 1)"'
 
 

@@ -65,12 +65,12 @@ class RdsurvivFamily(DeckFamily):
     bounds: Sequence[Sequence[float]]
     retain: Mapping[str, Any] | None = None
 
-    def bind(self, data: CaptureData, version_1: bool) -> BoundModel:
+    def bind(self, data: CaptureData, version_1: bool, separate_rows: bool) -> BoundModel:
         from ...data.base import statistics_of
         from ...design.priors import Beta, stated_priors
         from .robust import robust_deck
 
-        bound = robust_deck(statistics_of(data), self.labels, self.entries, self.fixed, self.bounds)
+        bound = robust_deck(statistics_of(data), self.labels, self.entries, self.fixed, self.bounds, separate_rows)
         priors = stated_priors(self.priors, [each.name for each in bound.design.predictors])
         for each in bound.design.predictors:
             if each.bounds_text and not all(isinstance(prior, Beta) for prior in priors.get(each.name, {}).values()):
@@ -103,11 +103,11 @@ class MssrvrcvFamily(DeckFamily):
     hidden: str | None
     matrix: Sequence[Sequence[float]] | None
 
-    def bind(self, data: CaptureData, version_1: bool) -> BoundModel:
+    def bind(self, data: CaptureData, version_1: bool, separate_rows: bool) -> BoundModel:
         from ...data.base import statistics_of
         from .multistate import multistate_deck
 
-        return multistate_deck(statistics_of(data), self.pims, self.hidden, self.fixed, self.matrix)
+        return multistate_deck(statistics_of(data), self.pims, self.hidden, self.fixed, self.matrix, separate_rows)
 
     def sentence(self, stats: Statistics) -> str:
         return MultistateFamily().sentence(stats)

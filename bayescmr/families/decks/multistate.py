@@ -64,7 +64,12 @@ class _Stack:
 
 
 def multistate_deck(
-    stats: Statistics, pims: _Pims, hidden: str | None, fixed: Sequence[float], matrix: Sequence[Sequence[float]] | None
+    stats: Statistics,
+    pims: _Pims,
+    hidden: str | None,
+    fixed: Sequence[float],
+    matrix: Sequence[Sequence[float]] | None,
+    separate_rows: bool,
 ) -> BoundModel:
     """``pims`` is by group and title. The ``hidden`` state is left out if no animal can move to it."""
     zeros = {0, *(-2 - k for k, value in enumerate(fixed) if value == 0)}
@@ -83,7 +88,9 @@ def multistate_deck(
         stacks[rate] = _Stack.of(pims, by_release, rate.upper(), site=stats.sites)
         stacks["tau"] = _Stack.of(pims, by_release, "TAU", state=states, site=stats.sites)
     strata = make_strata(stats, [GROUP] * (len(pims) > 1) + [BY_RELEASE] * by_release)
-    parameters = DeckParameters(strata, [stack.entries for stack in stacks.values()], fixed, matrix=matrix)
+    parameters = DeckParameters(
+        strata, separate_rows, [stack.entries for stack in stacks.values()], fixed, matrix=matrix
+    )
     group = [list(pims).index(label_text(g)) for g in strata.covariates[GROUP].values] if len(pims) > 1 else [0]
     by_stratum = {}
     for name, stack in stacks.items():
@@ -96,7 +103,7 @@ def multistate_deck(
         else:
             positions = parameters.positions(stack.entries)
         if name not in ("psi", "tau") or positions.shape[-1] > 1:
-            _report(parameters, stats, name, stack, positions)
+            positions[*stack.cells] = _report(parameters, stats, name, stack, positions)
         by_stratum[name] = positions[group, strata.start.clip(max=positions.shape[1] - 1)]
     parameters.finish()
     live = by_stratum["phi"], by_stratum["psi"], by_stratum["p"]
@@ -129,7 +136,7 @@ def _by_subtraction(parameters: DeckParameters, stack: _Stack, rest: Bools) -> I
     return np.where(rest, remainder[..., None], positions)
 
 
-def _report(parameters: DeckParameters, stats: Statistics, name: str, stack: _Stack, positions: Ints) -> None:
+def _report(parameters: DeckParameters, stats: Statistics, name: str, stack: _Stack, positions: Ints) -> Ints:
     at = stack.cells
     group, release, step, *cell = at
     axes = {key: Column.of_labels(codes, k) for (key, codes), k in zip(stack.axes.items(), cell, strict=True)}
@@ -138,7 +145,7 @@ def _report(parameters: DeckParameters, stats: Statistics, name: str, stack: _St
     columns["last_capture"] = Column.of_labels(stats.times, release)
     columns["time"] = Column.of_labels(stats.times, step + (name == "p"))
     kept = ["state", *across] if across else []
-    parameters.report(name, positions[*at], columns | across, lambda row: stack.label(at[:, row].tolist()), kept)
+    return parameters.report(name, positions[*at], columns | across, lambda row: stack.label(at[:, row].tolist()), kept)
 
 
 def _listed(parameters: DeckParameters, stacks: Sequence[_Stack]) -> list[Listed]:

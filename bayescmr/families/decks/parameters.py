@@ -30,14 +30,15 @@ class DeckParameters:
     def __init__(
         self,
         strata: Strata,
+        separate_rows: bool,
         used: Iterable[Ints],
         fixed: Sequence[float],
         bounds: Sequence[Sequence[float]] | None = None,
         matrix: Sequence[Sequence[float]] | None = None,
     ) -> None:
-        self.design = Design(strata, ExpressionGraph(), [], [], {})
+        self.design = Design(strata, ExpressionGraph(separate_rows), [], [], {})
         self._fixed = np.array([0, 1, *fixed], float)
-        self._constants = {ZERO, ONE}
+        self._constants, self._sources = {ZERO, ONE}, list[Ints]()
         numbers = np.unique(np.concatenate([entries[entries > 0] for entries in used]))
         self._free = np.full(numbers.max(initial=0) + 1, self.constant(np.array([0.5]))[0])
         self._x, row = None, np.arange(len(numbers))
@@ -76,17 +77,21 @@ class DeckParameters:
         columns: Mapping[str, Column],
         label: Callable[[int], str],
         kept: Sequence[str] = (),
-    ) -> None:
-        """Add a real parameter, with the ``kept`` columns and those on which it depends. ``label`` takes a row."""
+    ) -> Ints:
+        """Add a real parameter, with the ``kept`` columns and those on which it depends. ``label`` takes a row.
+
+        Returns the positions that the chain is to read in place of these.
+        """
         spare = sorted(set(columns) - set(kept), key=lambda key: (key != "last_capture", key))
         shown, rows = telling_rows(columns, positions[None], spare)
+        own = self.design.graph.rows(positions[rows])
         if len(rows):
             usual = (0, np.inf if name == "theta" else 1)
             low, high = np.array([self._ranges.get(position, usual) for position in positions[rows].tolist()], float).T
             real = Real(
                 name=name,
                 columns=shown,
-                positions=positions[rows],
+                positions=own,
                 fixed=np.isin(positions[rows], list(self._constants)),
                 notes=np.full(len(rows), "", object),
                 scale=LOG if name == "theta" else LOGIT,
@@ -96,11 +101,13 @@ class DeckParameters:
                 captions=np.array([label(row) for row in rows], object),
             )
             self.design.reals.append(real)
+            self._sources.append(positions[rows])
+        return own[pool_rows([columns[key].codes for key in shown], len(positions))[0]]
 
     def finish(self) -> None:
         """A predictor for each real parameter, with the free values that it is the first to show."""
         reals, size = self.design.reals, len(self._linked)
-        shows = np.array([np.isin(self._linked, real.positions) for real in reals]).reshape(len(reals), size)
+        shows = np.array([np.isin(self._linked, source) for source in self._sources]).reshape(len(reals), size)
         owner = shows.argmax(axis=0)
         if self._x is not None and size:
             # Values that share a coefficient must share a predictor.
@@ -108,12 +115,14 @@ class DeckParameters:
             part = connected_components(sparse.block_array([[None, touches], [touches.T, None]]))[1][:size]
             owner = np.array([owner[part == each].min() for each in part])
         for number in np.unique(owner):
-            self.design.predictors.append(self._predictor(reals[number], np.flatnonzero(owner == number)))
+            self.design.predictors.append(
+                self._predictor(reals[number], self._sources[number], np.flatnonzero(owner == number))
+            )
 
-    def _predictor(self, real: Real, values: Ints) -> Predictor:
+    def _predictor(self, real: Real, source: Ints, values: Ints) -> Predictor:
         assert real.captions is not None
         positions = self._linked[values]
-        first = dict(zip(real.positions[::-1].tolist(), range(len(real.fixed))[::-1], strict=True))
+        first = dict(zip(source[::-1].tolist(), range(len(real.fixed))[::-1], strict=True))
         real_row = np.array([first.get(position, 0) for position in positions.tolist()])
         if self._x is None:
             names = real.captions[real_row].tolist()

@@ -22,10 +22,11 @@ def robust_deck(
     entries: Sequence[int],
     fixed: Sequence[float],
     bounds: Sequence[Sequence[float]],
+    separate_rows: bool,
 ) -> BoundModel:
     assert stats.secondary is not None
     n, given = len(stats.secondary), np.array(entries)
-    parameters = DeckParameters(make_strata(stats, ()), [given], fixed, bounds)
+    parameters = DeckParameters(make_strata(stats, ()), separate_rows, [given], fixed, bounds)
     kinds = np.array([label.partition("(")[0] for label in standard_labels(stats.secondary)])
     p, c, phi, leave, stay_away, theta = (np.flatnonzero(kinds == k) for k in ("p", "c", "PHI", "GAM'", "GAM", "THETA"))
     session = np.repeat(np.arange(n), stats.secondary)
@@ -39,23 +40,31 @@ def robust_deck(
     def report(name: str, numbers: Ints, **codes: Ints) -> None:
         levels = {"occasion": range(1, occasion.max() + 2), "session": stats.times, "time": stats.times}
         columns = {key: Column.of_labels(levels[key], code) for key, code in codes.items()}
-        parameters.report(name, positions[numbers], columns, lambda row: labels[numbers[row]])
+        positions[numbers] = parameters.report(name, positions[numbers], columns, lambda row: labels[numbers[row]])
 
+    markovian, behaviour = (
+        (positions[stay_away] != positions[leave[1:]]).any(),
+        (positions[c] != positions[p[later]]).any(),
+    )
+    emigration = bool((positions[leave] != ZERO).any())
     report("phi", phi, time=np.arange(n - 1))
     report("leave", leave, time=np.arange(n - 1))
-    if markovian := (positions[stay_away] != positions[leave[1:]]).any():
+    if markovian:
         report("stay_away", stay_away, time=np.arange(1, n - 1))
+    else:
+        positions[stay_away] = positions[leave[1:]]
     report("p", p, session=session, occasion=occasion)
-    if behaviour := (positions[c] != positions[p[later]]).any():
+    if behaviour:
         report("c", c, session=session[later], occasion=occasion[later])
+    else:
+        positions[c] = positions[p[later]]
     if power.any() or (given[theta] > 0).any():
         report("theta", theta, session=np.arange(n))
     parameters.finish()
 
     first, again = np.full((2, 1, n, max(stats.secondary)), ZERO, np.int32)
     first[0, session, occasion], again[0, session[later], occasion[later]] = positions[p], positions[c]
-    emigration = bool((positions[leave] != ZERO).any())
-    leaving = positions[leave][None] if emigration else None
+    leaving = positions[leave][None] if emigration or separate_rows else None
     staying = np.append(ZERO, positions[stay_away])[None]
     bound = robust_model(stats, parameters.design, positions[phi][None], leaving, staying, first, again)
     remarks = {

@@ -14,7 +14,7 @@ from ...likelihood.arrays import Chain
 from ...likelihood.expression_graph import ZERO
 from ...likelihood.observations import Terms
 from ..bound import PIM, BoundModel, Derived
-from ..cohorts import Cohorts
+from ..cohorts import Cohorts, TermTable
 from .abundance import Abundance
 from .cohorts import session_cohorts
 from .sessions import Sessions
@@ -49,6 +49,10 @@ class RobustModel(BoundModel):
 
     def other_cohorts(self) -> list[Cohorts]:
         return [session_cohorts(self.stats, self.sessions, time) for time in range(len(self.stats.times))]
+
+    def term_table(self) -> TermTable:
+        _, stratum, session = self.sessions.catches
+        return self.sessions.table(self.strata_table(stratum, session=Column.of_labels(self.stats.times, session)))
 
     def capture_chance(self, values: Floats, stratum: Ints, time: int, new: Bools, earlier: Ints) -> Floats:
         within = earlier.shape[1]

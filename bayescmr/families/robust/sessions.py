@@ -1,14 +1,16 @@
 """The robust design's extra term: the captures within each session, given that an animal was caught in it."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
+import pandas as pd
 
-from ...core.arrays import Floats, Ints, pool_rows, totals
+from ...core.arrays import Bools, Floats, Ints, pool_rows, totals
 from ...data.statistics import NEVER, Patterns
 from ...design.strata import Strata
 from ...likelihood.observations import Terms
+from ..cohorts import TermTable
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,3 +81,44 @@ class Sessions:
             np.column_stack([first, again, -first.sum(axis=1)]).ravel(),
             np.column_stack([later, missed, np.zeros(len(first))]).ravel(),
         )
+
+    def table(self, rows: pd.DataFrame) -> TermTable:
+        """A row for each catch, with the counts of ``expected_counts`` side by side."""
+        (catch, stratum, session), caught, width = self.catches, self.patterns.caught, self.p.shape[2]
+        marked, counts = np.cumsum(caught == 1, axis=1) > (caught == 1), np.zeros((len(stratum), 3 * width))
+        events = np.hstack([(caught == 1) & ~marked, (caught == 1) & marked, (caught == 0) & marked])
+        np.add.at(counts, catch, events * self.counts[:, None])
+        p, c, every = self.p[stratum, session], self.c[stratum, session], np.arange(width)
+        later, earlier = np.tril_indices(width, -1)
+        parts = [  # Positions, their cells, successes and failures.
+            (p, every, 1, 0),
+            (p[:, earlier], later, 0, 1),
+            (self.p_star[stratum, session, None].repeat(width, axis=1), every, -1, 0),
+            (c, width + every, 1, 0),
+            (c, 2 * width + every, 0, 1),
+        ]
+        position, cell, successes, failures = (
+            np.hstack([np.broadcast_to(part[k], part[0].shape) for part in parts]) for k in range(4)
+        )
+        sampled = totals((catch[:, None] * width + every).ravel(), 1.0 * (caught >= 0).ravel()).reshape(-1, width) > 0
+        sizes = np.round(counts[:, :width].sum(axis=1)).astype(np.int64)
+        return TermTable(
+            rows,
+            [
+                f"{event} on occasion {k + 1}"
+                for event in ("first caught", "caught again", "missed again")
+                for k in every
+            ],
+            counts,
+            Terms(position.ravel(), successes.ravel(), failures.ravel()),
+            (cell + 3 * width * np.arange(len(stratum))[:, None]).ravel(),
+            partial(_draw, sizes, sampled),
+        )
+
+
+def _draw(sizes: Ints, sampled: Bools, chances: Floats, rng: np.random.Generator) -> Floats:
+    first, again, _ = np.split(chances, 3, axis=-1)
+    new = rng.multinomial(sizes, first / first.sum(axis=-1, keepdims=True))
+    marked = (np.cumsum(new, axis=-1) - new) * sampled
+    caught = rng.binomial(marked, again.clip(0, 1))
+    return np.concatenate([new, caught, marked - caught], axis=-1)

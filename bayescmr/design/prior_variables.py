@@ -1,0 +1,30 @@
+"""The values of the PyMC model's random variables, from the free coordinates and back. Leading axes are kept."""
+
+import numpy as np
+from scipy.special import expit, logit, softmax
+
+from ..core.arrays import Floats
+from ..likelihood import arrays as code
+from .bases import SHARES, PriorBlock
+
+
+def variable_values(block: PriorBlock, free: Floats) -> Floats:
+    if block.kind == SHARES and block.alpha.shape[1] > 2:
+        logits = free.reshape(*free.shape[:-1], len(block.alpha), -1)
+        return softmax(np.concatenate([logits, np.zeros_like(logits[..., :1])], axis=-1), axis=-1)
+    return (
+        expit(free)
+        if block.kind == SHARES
+        else block.scale * np.exp(free[..., 0])
+        if block.kind == code.HALF_NORMAL
+        else free
+    )
+
+
+def block_coordinates(block: PriorBlock, values: Floats) -> Floats:
+    if block.kind == SHARES and block.alpha.shape[1] > 2:
+        logs = np.log(values.clip(min=1e-300))
+        return (logs[..., :-1] - logs[..., -1:]).reshape(*values.shape[:-2], -1)
+    if block.kind == SHARES:
+        return logit(values).clip(-700, 700)
+    return np.log(values / block.scale)[..., None] if block.kind == code.HALF_NORMAL else values

@@ -1,0 +1,54 @@
+"""A model in which the rows of some real parameters are given from outside, by a user's PyMC model."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from ..design.dimensions import distinct_labels
+from ..design.links import LOG, LOGIT
+from ..design.matrices import INTERCEPT, Matrix
+from ..design.reals import Predictor, Real
+from .bound import BoundModel
+
+
+def with_given(bound: BoundModel, names: Collection[str]) -> BoundModel:
+    """Each row of these parameters gets a free value of its own. ``bound`` must have separate rows."""
+    design = bound.design
+    given = [real for real in design.reals if real.name in names]
+    known = np.concatenate([np.empty(0, np.int64), *(real.positions for real in given)])
+    used = [*bound.chain, bound.unit_terms()[0].position, *(each.positions for each in design.reals)]
+    used += [each.positions for each in bound.derived]
+    wanted = np.concatenate([positions.ravel() for positions in used])
+    # A deck can tie another parameter to the formula that a given one has left.
+    needed = design.graph.steps(wanted, known)[1]
+    predictors = [each for each in design.predictors if needed[each.positions].any()]
+    return replace(
+        bound,
+        design=replace(
+            design,
+            graph=design.graph.given(known, wanted),
+            predictors=predictors + [_predictor(real) for real in given],
+            parameters=[each for each in design.parameters if each.name not in names],
+        ),
+    )
+
+
+def _predictor(real: Real) -> Predictor:
+    size, positive = len(real.fixed), bool(np.max(real.high) > 1)
+    return Predictor(
+        name=real.name,
+        link=LOG if positive else LOGIT,
+        matrix=Matrix(
+            sparse.eye_array(size, format="csr"), distinct_labels(real.frame) if real.columns else [INTERCEPT]
+        ),
+        positions=real.positions,
+        row=np.arange(size),
+        real_row=np.arange(size),
+        low=np.zeros(size),
+        span=np.ones(size),
+        start=np.full(size, 0.5),
+        positive=positive,
+        is_given=True,
+    )

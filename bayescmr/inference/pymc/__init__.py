@@ -1,0 +1,1 @@
+"""The PyMC model: priors, real parameters and the observed m-array."""

@@ -1,0 +1,135 @@
+"""The observed variable: a row for each release, and for any other independent set of the family's counts."""
+
+from collections.abc import Mapping
+from functools import partial
+from itertools import compress
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from ...core.arrays import Bools, Floats, Ints
+from ...core.errors import ModelError
+from ...core.limits import check_limit
+from ...design.columns import Column
+from ...design.coordinates import Coordinates
+from ...design.dimensions import distinct_labels
+from ...design.kernel_arrays import kernel_arrays
+from ...families.bound import BoundModel
+from ...families.cohorts import TermTable, outcome_labels
+from ...likelihood.arrays import Expressions
+from ...likelihood.kernel import Kernel
+from ...likelihood.observations import Terms
+from ...likelihood.operations import SLACK
+from ...likelihood.ops import CellLogs
+from ...likelihood.tensors import Tensor, cell_logs, safe_log, take, values_at
+
+
+def add_m_array(model: pm.Model, bound: BoundModel, rows: Mapping[str, Tensor], plain: bool) -> None:
+    """``rows`` has every real parameter. With ``plain``, the graph does without the kernel."""
+    stats, cells, table = bound.stats, bound.all_cells, bound.term_table()
+    last, outcomes = cells.ends - 1, [str(label) for _, label, _ in outcome_labels(stats, bound.chain.n_steps)]
+    columns = {"time": Column.of_labels(stats.times, cells.time[last])}
+    columns |= {"state": Column.of_labels(stats.states, cells.state[last])} if len(stats.states) > 1 else {}
+    labels = distinct_labels(bound.strata_table(cells.stratum[last], **columns))
+    # Nobody is caught after the last occasion.
+    exists = [kind != "caught" or end is not None for kind, _, end in outcome_labels(stats, bound.chain.n_steps)]
+    column = cells.columns(bound.chain, len(stats.states))
+    kept = np.flatnonzero(np.array(exists)[column])
+    outcomes, n_releases = list(compress(outcomes, exists)), len(labels)
+    n_outcomes, logs, counts = len(outcomes), _cell_logs(bound, rows, plain), cells.counts
+    if table is not None:
+        labels, outcomes = labels + distinct_labels(table.rows), outcomes + table.outcomes
+        logs, counts = pt.concatenate([logs, _term_logs(bound, rows, table)]), np.append(counts, table.counts)
+    check_limit("cells in a table", len(labels) * len(outcomes), "The m-array", ModelError)
+    index = np.full((len(labels), len(outcomes)), len(counts))
+    index[cells.release[kept], (np.cumsum(exists) - 1)[column[kept]]] = kept
+    if table is not None:
+        index[n_releases:, n_outcomes:] = np.arange(len(cells.counts), len(counts)).reshape(table.counts.shape)
+    observed = np.append(counts, 0)[index]
+    dims = model.name_for("m_array_release"), model.name_for("m_array_outcome")
+    model.add_coords(dict(zip(dims, (labels, outcomes), strict=True)))
+    pm.CustomDist(
+        "m_array",
+        take(pt.concatenate([logs, [-np.inf]]), index),
+        _is_possible(bound, rows),
+        logp=_log_probability,
+        random=partial(
+            _draw, np.round(observed[:n_releases].sum(axis=1)).astype(np.int64), n_outcomes, table and table.draw
+        ),
+        support_point=lambda variable, *_: pt.zeros_like(variable) + observed,
+        signature="(outcome),()->(outcome)",
+        class_name="MArray",
+        observed=observed,
+        dims=dims,
+    )
+
+
+def _log_probability(counts: Tensor, logs: Tensor, is_possible: Tensor) -> Tensor:
+    """Of each row, without a multinomial coefficient."""
+    return pt.where(is_possible, (counts * pt.where(counts > 0, logs, 0)).sum(axis=-1), -np.inf)
+
+
+def _draw(
+    released: Ints,
+    n_outcomes: int,
+    draw_others: Any,
+    logs: Floats,
+    is_possible: Bools,
+    rng: np.random.Generator,
+    size: Any,
+) -> Floats:
+    if not np.all(is_possible):
+        raise ModelError(
+            "No m-array can be drawn at these values: a probability is outside [0, 1], a row of a matrix does not add "
+            "up to 1, or phi + recovery is above 1. Use priors that rule this out, or model.sample_prior()."
+        )
+    chances = np.exp(logs if size is None else np.broadcast_to(logs, (*size, logs.shape[-1])))
+    counts, own = np.zeros(chances.shape), np.s_[..., : len(released), :n_outcomes]
+    counts[own] = rng.multinomial(released, chances[own] / chances[own].sum(axis=-1, keepdims=True))
+    if draw_others is not None:
+        others = np.s_[..., len(released) :, n_outcomes:]
+        counts[others] = draw_others(chances[others], rng)
+    return counts
+
+
+def _values(bound: BoundModel, rows: Mapping[str, Tensor], positions: Ints) -> Tensor:
+    known = [(real.positions, partial(rows.get, real.name)) for real in bound.design.reals]
+    return values_at(bound.design.graph, positions, known)
+
+
+def _given(bound: BoundModel) -> Expressions:
+    """What follows from the real parameters."""
+    known = np.concatenate([real.positions for real in bound.design.reals])
+    wanted = np.concatenate([positions.ravel() for positions in bound.chain])
+    return bound.design.graph.given(known, wanted).arrays(known, np.empty(0, np.int64))
+
+
+def _cell_logs(bound: BoundModel, rows: Mapping[str, Tensor], plain: bool) -> Tensor:
+    graph, expressions, chain, cells = bound.design.graph, _given(bound), bound.chain, bound.all_cells
+
+    def as_graph(reals: Tensor) -> Tensor:
+        return cell_logs(lambda at: values_at(graph, at, [(expressions.real_position, lambda: reals)]), chain, cells)
+
+    predictors, priors, _ = kernel_arrays(bound.design, Coordinates([]))
+    kernel = Kernel.assemble(predictors, priors, expressions, chain, cells, Terms())
+    reals = pt.concatenate([rows[real.name] for real in bound.design.reals])
+    return as_graph(reals) if plain else CellLogs(kernel, as_graph)(reals)
+
+
+def _term_logs(bound: BoundModel, rows: Mapping[str, Tensor], table: TermTable) -> Tensor:
+    terms, chance = table.terms, _values(bound, rows, table.terms.position)
+    logs = (terms.successes + terms.failures) * safe_log(pt.where(terms.failures != 0, 1 - chance, chance))
+    return pt.inc_subtensor(pt.zeros(table.counts.size)[table.cell], logs)
+
+
+def _is_possible(bound: BoundModel, rows: Mapping[str, Tensor]) -> Tensor:
+    """Whether the probabilities lie in [0, 1] and add up to 1 where they must, whoever has set them."""
+    shares = [real for real in bound.design.reals if np.max(real.high) <= 1]
+    limited = _values(bound, rows, np.concatenate([_given(bound).limited, *(real.positions for real in shares)]))
+    possible = (abs(limited - 0.5) <= 0.5 + SLACK).all()
+    for real in (real for real in shares if real.across):
+        width = len(np.unique(real.columns[str(real.across)].codes))
+        possible &= (abs(rows[real.name].reshape((-1, width)).sum(axis=1) - 1) < 1e-6).all()
+    return possible

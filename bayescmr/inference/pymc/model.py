@@ -1,0 +1,148 @@
+"""The PyMC model: priors, then each real parameter as a named variable, and then the m-array, which reads those."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from pytensor.compile.mode import Mode
+
+from ...core.arrays import Floats, Ints
+from ...core.errors import ModelError, choices
+from ...design.bases import Basis, PriorBlock
+from ...design.dimensions import dimensions_of
+from ...design.kernel_arrays import predictor_arrays
+from ...design.reals import Real
+from ...likelihood.tensors import Tensor, real_parameters, take, values_at
+from ..folding import Folding
+from ..objectives import inside_limits
+from ..specification import Specification
+from .m_array import add_m_array
+from .priors import bounded_variable, can_be_bounded, prior_variable
+
+
+def build_pymc_model(
+    specification: Specification, name: str, tensors: Mapping[str, Any], plain: bool = False
+) -> pm.Model:
+    """Inside another model, it adds itself there. ``tensors`` take the place of these parameters' formulas."""
+    reals = {real.name: real for real in specification.bound.design.reals}
+    for key in tensors.keys() - reals.keys():
+        raise ModelError(f"to_pymc: this model has no parameter {key!r}. {choices(key, reals)}")
+    given = {key: rows_of_tensor(reals[key], tensor) for key, tensor in tensors.items()}
+    with pm.Model(name=name) as model:
+        builder = _Builder(model, replace(specification, given=tuple(given)), given)
+        blocks = [block.name for block in builder.coordinates.prior_blocks]
+        for key in (key for key in [*reals, *blocks, "m_array"] if model.name_for(key) in model.named_vars):
+            raise ModelError(
+                f"to_pymc: the PyMC model has a variable {model.name_for(key)!r} already. Rename it, or give this part "
+                "a name of its own, as in to_pymc(name='adults')."
+            )
+        add_m_array(model, builder.bound, {key: builder.rows(key) for key in reals}, plain)
+    return model
+
+
+def rows_of_tensor(real: Real, given: Any) -> Tensor:
+    """A user's tensor as the rows of a parameter. Those that the model fixes stay as they are."""
+    try:
+        tensor = pt.cast(pt.as_tensor_variable(given), "float64")
+    except (TypeError, ValueError, NotImplementedError):
+        raise ModelError(f"to_pymc: {real.name}={given!r} is no tensor. Give a PyMC variable, or numbers.") from None
+    grid, size, shape = dimensions_of(real), len(real.fixed), tensor.type.shape
+    if None in shape:
+        shape = tuple(pytensor.function([], tensor.shape, mode=Mode("py", "fast_run"))().tolist())
+    if shape == () and not real.across:
+        return pt.full(size, tensor)
+    if shape not in ((size,), grid.rows.shape):
+        labels = real.labels(slice(12)) + ["..."] * (size > 12)
+        raise ModelError(
+            f"to_pymc: {real.name} has the shape {shape}. Give {'one value, or ' * (not real.across)}a value for each "
+            f"of its {size} rows{f', flat or as {grid.rows.shape}' * (grid.rows.ndim > 1)}: {'; '.join(labels)}."
+        )
+    return tensor if shape == (size,) else take(tensor.ravel(), np.argsort(grid.rows.ravel()))
+
+
+class _Builder:
+    """Makes each variable when it is first needed, so that one can depend on those of a later parameter."""
+
+    def __init__(self, model: pm.Model, specification: Specification, given: Mapping[str, Tensor]) -> None:
+        self.bound, self.coordinates = specification.bound, specification.prior_coordinates
+        self._model, self._kernel, self._given = model, specification.prior_kernel, given
+        self._reals = {real.name: real for real in self.bound.design.reals}
+        self._bases = [basis for basis in self.coordinates.bases if not basis.predictor.is_given]
+        ends = np.cumsum([len(block.start) for block in self.coordinates.prior_blocks], dtype=int)
+        self._places = dict(
+            zip(self.coordinates.prior_blocks, np.split(np.arange(self._kernel.size), ends), strict=False)
+        )
+        self._fixed = replace(specification, given=None) if any(self._reals[key].fixed.any() for key in given) else None
+        self._bounded, self._bounds = self._find_bounds()
+        self._start = self._feasible_start()
+        self.rows, self._linked, self._free = cache(self._make_rows), cache(self._make_linked), cache(self._make_free)
+
+    def _make_rows(self, name: str) -> Tensor:
+        real, grid = self._reals[name], dimensions_of(self._reals[name])
+        rows = self._given[name] if name in self._given else self._values(real.positions, besides=name)
+        if name in self._given and self._fixed and real.fixed.any():
+            [own] = (each for each in self._fixed.bound.design.reals if each.name == name)
+            rows = pt.where(real.fixed, self._fixed.kernel.values(self._fixed.coordinates.start)[own.positions], rows)
+        coords = {self._model.name_for(dimension): labels for dimension, labels in grid.coords.items()}
+        self._model.add_coords(coords)
+        variable = pm.Deterministic(name, take(rows, grid.rows), dims=tuple(coords))
+        return take(variable.ravel(), np.argsort(grid.rows.ravel()))
+
+    def _values(self, positions: Ints, besides: str, linked: Callable[[Basis], Tensor] | None = None) -> Tensor:
+        """From the other real parameters, and from the predictors."""
+        known = [(real.positions, partial(self.rows, name)) for name, real in self._reals.items() if name != besides]
+        known += [(basis.predictor.positions, partial(linked or self._linked, basis)) for basis in self._bases]
+        return values_at(self.bound.design.graph, positions, known)
+
+    def _make_linked(self, basis: Basis, at_zero: PriorBlock | None = None) -> Tensor:
+        parts = [pt.zeros(len(b.start)) if b is at_zero else self._free(basis, b) for b in basis.prior_blocks]
+        return real_parameters(pt.specify_shape(pt.concatenate(parts), basis.size), predictor_arrays(basis)[0])
+
+    def _make_free(self, basis: Basis, block: PriorBlock) -> Tensor:
+        if block is not self._bounded:
+            return prior_variable(block, None if self._start is None else self._start[self._places[block]])
+        # As in ``likelihood.folding``: how far each coordinate can grow from 0 before a value meets its bound.
+        bounds, name = self._bounds, basis.predictor.name
+        at = np.array([bounds.value, bounds.length, bounds.power, bounds.rest], np.int64)
+        value, length, power, rest = self._values(
+            at, name, lambda b: self._make_linked(b, block) if b is basis else self._linked(b)
+        )
+        top = (pt.maximum(power + rest, 1e-12) ** (1 / length) - bounds.low) / bounds.span
+        shares = pt.clip(top, 1e-12, 1 - 1e-15), (value - bounds.low) / bounds.span
+        gaps = pt.sub(*(pm.math.logit(share**bounds.exponent) for share in shares)) / bounds.growth
+        own = self._places[block][:, None] == bounds.coordinate
+        return bounded_variable(block, pt.where(own, gaps, 40.0).min(axis=1))
+
+    def _find_bounds(self) -> tuple[PriorBlock | None, Any]:
+        """The block whose coordinates can keep the most values within a limit, such as phi + recovery <= 1."""
+        found: list[tuple[PriorBlock | None, Any]] = []
+        for basis in self._bases if len(self._kernel.limited) else ():
+            for block in filter(can_be_bounded, basis.prior_blocks):
+                among = np.isin(np.arange(self._kernel.size), self._places[block])
+                bounds = Folding.of(self.coordinates, self._kernel, among).bounds
+                found += [(block, bounds)] if len(bounds.value) and not self._is_tied(basis) else []
+        return max(found, key=lambda each: len(each[1].value), default=(None, None))
+
+    def _is_tied(self, basis: Basis) -> bool:
+        """Whether a deck gives another parameter some of this predictor's values."""
+        others = [real.positions for name, real in self._reals.items() if name != basis.predictor.name]
+        needed = self.bound.design.graph.steps(np.concatenate([np.empty(0, np.int64), *others]), np.empty(0, np.int64))[
+            1
+        ]
+        return bool(needed[basis.predictor.positions].any())
+
+    def _feasible_start(self) -> Floats | None:
+        """Stated initial values rule out some of PyMC's model transformations, so they are set only where needed."""
+        kernel, centre = self._kernel, np.zeros(self._kernel.size)
+        if self._bounded is not None:
+            centre[self._places[self._bounded]] = -5
+        if self._given or (
+            kernel.feasible(kernel.values(centre) * (1 + 1e-6) - 5e-7) and kernel.evaluate(centre)[0] > -np.inf
+        ):
+            return None
+        return inside_limits(kernel, self.coordinates.start)
