@@ -4,12 +4,14 @@ That is for second derivatives, and for the back ends that cannot call compiled 
 """
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numba
 import numpy as np
+import pytensor
 import pytensor.tensor as pt
-from pytensor.compile.mode import optdb
+from pytensor.compile.mode import Mode, optdb
 from pytensor.gradient import Lop
 from pytensor.graph import Apply, Op
 from pytensor.graph.replace import clone_replace
@@ -53,22 +55,46 @@ class CellLogs(Op):
     def pullback(self, inputs: list[Tensor], outputs: list[Tensor], adjoints: list[Tensor]) -> list[Tensor]:
         if len(inputs) == 1:
             return [self(inputs[0], adjoints[0])]
-        *own, adjoint = roots = [each.type() for each in (*inputs, *adjoints)]
-        gradients = Lop(self.as_plain(own), own, adjoint, disconnected_inputs="ignore")
-        return clone_replace(gradients, dict(zip(roots, [*inputs, *adjoints], strict=True)))
+        return self._curvature(*inputs, adjoints[0])
 
     L_op = pullback  # Its name before PyTensor 3.
 
-    def as_plain(self, roots: Sequence[Tensor]) -> Tensor:
-        """The output, for inputs that do not depend on each other."""
+    def as_plain(self, roots: Sequence[Tensor]) -> list[Tensor]:
+        """The outputs, for inputs that do not depend on each other."""
         logs = self.plain(roots[0])
-        return logs if len(roots) == 1 else Lop(logs, roots[0], roots[1], disconnected_inputs="ignore")
+        return [logs if len(roots) == 1 else Lop(logs, roots[0], roots[1], disconnected_inputs="ignore")]
+
+    @cached_property
+    def _curvature(self) -> "_Curvature":
+        return _Curvature(self)
 
 
-@node_rewriter([CellLogs])
+class _Curvature(Op):
+    """The adjoint of the gradient, from the plain graph. It is run seldom, so it is interpreted and not compiled."""
+
+    def __init__(self, logs: CellLogs) -> None:
+        self.logs = logs
+
+    def make_node(self, *inputs: Tensor) -> Apply:
+        return Apply(self, [pt.cast(each, "float64") for each in inputs], [each.type() for each in inputs[:2]])
+
+    def as_plain(self, roots: Sequence[Tensor]) -> list[Tensor]:
+        return Lop(self.logs.as_plain(roots[:2]), roots[:2], roots[2:], disconnected_inputs="ignore")
+
+    @cached_property
+    def function(self) -> Callable[..., list[Floats]]:
+        sizes = len(self.logs.kernel.arrays.expressions.real_position), self.logs.kernel.n_cells
+        roots = [pt.tensor(dtype="float64", shape=(size,)) for size in (*sizes, sizes[0])]
+        return pytensor.function(roots, self.as_plain(roots), mode=Mode("py", "merge"), on_unused_input="ignore")
+
+    def perform(self, node: Apply, inputs: list[Any], outputs: list[list[Any]]) -> None:
+        outputs[0][0], outputs[1][0] = self.function(*inputs)
+
+
+@node_rewriter([CellLogs, _Curvature])
 def _to_plain_graph(_: Any, node: Apply) -> list[Tensor]:
     roots = [each.type() for each in node.inputs]
-    return [clone_replace(node.op.as_plain(roots), dict(zip(roots, node.inputs, strict=True)))]
+    return clone_replace(node.op.as_plain(roots), dict(zip(roots, node.inputs, strict=True)))
 
 
 optdb.register(

@@ -136,7 +136,7 @@ def cell_logs(values: Callable[[Ints], Tensor], chain: Chain, cells: Cells) -> T
     fates = pt.concatenate([transition * detection[:, :, None], dead], axis=3)[:, 1:]
     chances = (unseen[:, :-1, :, None] * fates).sum(axis=2)
     ends = pt.concatenate([chances[:, :, -1], unseen[:, -1].sum(axis=1, keepdims=True)], axis=1)
-    top = disconnected_grad(pt.where(ends > 0, log_scale, -1e300).max(axis=1, keepdims=True))
+    top = disconnected_grad(pt.where(ends > 0, log_scale, np.float64(-1e300)).max(axis=1, keepdims=True))
     never = safe_log((ends * pt.exp(pt.minimum(log_scale - top, 700))).sum(axis=1)) + top[:, 0]
     shape = n_releases, n_steps, n + chain.n_sites + 1
     index = np.ravel_multi_index((cells.release, cells.step, cells.outcome), shape, mode="clip")
