@@ -9,6 +9,7 @@ from ..core.arrays import Floats, Ints
 from ..design.coordinates import Coordinates
 from ..design.links import LOGIT
 from ..likelihood import arrays as code
+from ..likelihood.compilation import compiled
 from ..likelihood.expression_graph import ONE
 from ..likelihood.folding import UpperBounds, find_slack, fold
 from ..likelihood.kernel import Kernel
@@ -19,6 +20,7 @@ from .ascent import jacobian
 # The penalty's standard deviation, as a share of the limited value's. A softer one loses more draws outside the limits,
 # and a firmer one needs smaller steps.
 _SOFTNESS = 0.3
+_fold, _find_slack = compiled(fold), compiled(find_slack)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,11 +39,11 @@ class Folding:
             predictor = basis.predictor
             low[predictor.positions], span[predictor.positions] = predictor.low, predictor.span
             exponent[predictor.positions] = predictor.length if basis.weights.any() else 1
-        folding = _subtracted(kernel)
-        folding = folding[span[folding[:, 0]] > 0]
-        if not len(folding):
+        parts = _subtracted(kernel)
+        parts = parts[span[parts[:, 0]] > 0]
+        if not len(parts):
             return cls(kernel, UpperBounds(*np.empty((len(UpperBounds._fields), 0))))
-        value, _, part, rest = folding.T
+        value, _, part, rest = parts.T
 
         def logits(points: Floats) -> Floats:
             return LOGIT.apply(((kernel.values_at(points, value) - low[value]) / span[value]) ** exponent[value])
@@ -62,8 +64,8 @@ class Folding:
             if not touches[taken, candidate].any() and not touches[own][:, np.unique(coordinate[taken])].any():
                 coordinate[own] = candidate
         slope = slopes[np.arange(len(value)), coordinate]
-        bounds = coordinate, *folding.T, low[value], span[value], exponent[value], slope, np.ones(len(value))
-        return cls(kernel, UpperBounds(*(field[coordinate >= 0] for field in bounds)))
+        bounds = coordinate, *parts.T, low[value], span[value], exponent[value], slope, np.ones(len(value))
+        return cls(kernel, UpperBounds._make(field[coordinate >= 0] for field in bounds))
 
     def narrowed(self, factors: Floats) -> "Folding":
         """With each coordinate's width multiplied by its factor. A fold as wide as the posterior distorts it least."""
@@ -71,17 +73,17 @@ class Folding:
         return replace(self, bounds=bounds._replace(growth=bounds.growth * factors, width=bounds.width * factors))
 
     def fold(self, points: Floats) -> Floats:
-        """The the free coordinates of each row of the sampler's ``points``."""
+        """The free coordinates of each row of the sampler's ``points``."""
         if not len(self.bounds.width):
             return points
-        return np.array([fold(point, self.kernel.packed, self.packed) for point in np.array(points, float, order="C")])
+        return np.array([_fold(x, self.kernel.values(x), self.packed) for x in np.array(points, float, order="C")])
 
     def unfold(self, points: Floats) -> Floats:
-        """The point that folds into each row of ``points``, or for one past a ceiling, into a the free coordinates just under it."""
+        """The point that folds into each row of ``points``, or for a row past a bound, into one just under it."""
         slack, widths = np.full(points.shape, np.inf), np.ones(self.kernel.size)
         widths[self.bounds.coordinate] = self.bounds.width
         for free, row in zip(points, slack, strict=True):
-            find_slack(self.kernel.values(free), self.packed, row, np.zeros(len(row)))
+            _find_slack(self.kernel.values(free), self.packed, row, np.zeros(len(row)))
         past = slack <= 0
         return points + widths * (np.where(past, slack - 0.1, 0) - np.log(-np.expm1(-np.where(past, 0.1, slack))))
 
@@ -95,7 +97,7 @@ class Folding:
         return NormalApproximation(centre, factor, start if np.isfinite(start).all() else centre)
 
     def precisions(self, approximation: NormalApproximation) -> Floats:
-        """Those of the penalty on each limited value, for a approximation in the sampler's coordinates."""
+        """Those of the penalty on each limited value, for an approximation in the sampler's coordinates."""
         if not len(self.kernel.limited):
             return np.empty(0)
         z = np.random.default_rng(0).standard_normal((50, self.kernel.size))

@@ -26,7 +26,8 @@ class SparseRows(NamedTuple):
 
 
 class Predictors(NamedTuple):
-    """coefficients = (offset + mix @ free) * exp(free[log_sd]);  reals = low + span * inverse_link(design @ coefficients)
+    """coefficients = (offset + mix @ free) * exp(free[log_sd])
+    reals = low + span * inverse_link(design @ coefficients)
 
     ``log_sd`` is -1 for a fixed effect. ``projection`` is ``(free,)`` and ``power`` is ``(real,)``, as in
     ``design.time_unit``; both are empty unless some coordinates describe survival over a typical interval.

@@ -8,15 +8,16 @@ from typing import NamedTuple
 
 from ..core.arrays import Floats
 from .arrays import Chain
-from .compilation import inner
 from .forward import RESCALING, Path
+from .inlining import inner
 
 
 class Adjoints(NamedTuple):
-    """``unseen`` (u') and ``arrived`` (a') are ``(state,)``, for the step in hand."""
+    """``unseen`` (u') and ``arrived`` (a') are ``(state,)``, for the step in hand. ``cells`` has the weights."""
 
     unseen: Floats
     arrived: Floats
+    cells: Floats
     values: Floats
 
 

@@ -3,18 +3,17 @@
 import math
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 from numba import types
-from numba.extending import intrinsic
 
 from ..core.arrays import Array, Floats
 from .arrays import unpack
-from .compilation import callback, inner
-from .folding import fold, folded_log_posterior
+from .compilation import callback
+from .extension import find_values
+from .folding import fold, folded_log_posterior, unpack_bounds
+from .inlining import inner
 from .operations import within_limits
-from .packing import Floats1, Packed, unpacker
-from .steps import find_values
+from .packing import Floats1, Packed, array_at, unpacker, zeros
 
 # Positions in the tally: the gradients so far, the iterations so far, how many of those tune, and the draws after
 # tuning that were inside the limits.
@@ -56,21 +55,14 @@ class Buffers(NamedTuple):
 _unpack_whitening = unpacker(Whitening)
 
 
-@intrinsic
-def _pointer(_: Any, address: Any) -> Any:
-    return types.voidptr(address), lambda context, builder, signature, arguments: builder.inttoptr(
-        arguments[0], context.get_value_type(types.voidptr)
-    )
-
-
-@numba.njit(inline="always")
+@inner
 def _buffers(table: Any) -> Buffers:
     return Buffers(
-        numba.carray(_pointer(table[0]), table[1], np.int64),
-        numba.carray(_pointer(table[2]), table[3], np.float64),
-        numba.carray(_pointer(table[4]), table[5], np.int64),
-        numba.carray(_pointer(table[6]), table[7], np.int64),
-        numba.carray(_pointer(table[8]), table[9], np.int64),
+        array_at(table[0], table[1], np.int64),
+        array_at(table[2], table[3], np.float64),
+        array_at(table[4], table[5], np.int64),
+        array_at(table[6], table[7], np.int64),
+        array_at(table[8], table[9], np.int64),
     )
 
 
@@ -113,7 +105,7 @@ def _log_posterior(size: Any, z: Any, gradient: Any, result: Any, table: Any) ->
     data = _buffers(table)
     centre, factor, precisions, last, log_step = _unpack_whitening(data.whitening)
     data.tally[GRADIENTS] += 1
-    point, slope = np.zeros(len(centre)), np.zeros(len(centre))
+    point, slope = zeros(len(centre)), zeros(len(centre))
     _unwhiten(z, centre, factor, point)
     result[0], near = folded_log_posterior(point, data.model, data.counts, data.bounds, precisions, slope)
     k, diagonal, check = 0, len(factor) == len(centre), result[0]
@@ -134,10 +126,13 @@ def _record_draw(size: Any, record_size: Any, z: Any, out: Any, table: Any) -> i
     """A record is the point, then whether it follows tuning and is inside the limits, then the gradients so far."""
     data = _buffers(table)
     whitening, graph, tally = _unpack_whitening(data.whitening), unpack(data.model).expressions, data.tally
-    point, inside = np.zeros(len(whitening.centre)), tally[ITERATIONS] >= tally[TUNE]
+    point, inside = zeros(len(whitening.centre)), tally[ITERATIONS] >= tally[TUNE]
     _unwhiten(z, whitening.centre, whitening.factor, point)
     if inside and len(graph.limited):
-        inside = within_limits(find_values(fold(point, data.model, data.bounds), data.model)[0], graph)
+        values, _ = find_values(point, data.model)
+        if len(unpack_bounds(data.bounds).width):
+            values, _ = find_values(fold(point, values, data.bounds), data.model)
+        inside = within_limits(values, graph)
     for i in range(len(point)):
         out[i] = point[i]
     out[len(point)], out[len(point) + 1] = inside, tally[GRADIENTS]

@@ -12,6 +12,8 @@ from typing import Any, TypeVar
 import numba
 from numba.core.caching import FunctionCache
 
+from .inlining import LOADERS
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 _KERNEL = sorted(Path(__file__).parent.glob("*.py"))
@@ -24,22 +26,10 @@ def compiled(function: _Function) -> _Function:
     return _cached(lambda **options: numba.njit(nogil=True, no_cfunc_wrapper=True, **options), function)
 
 
-def inner(function: _Function) -> _Function:
-    """For compiled callers alone, into which it is inlined. It makes no arrays, and so counts no references to any."""
-    return _uncached(function, _nrt=False, forceinline=True)
-
-
-def allocating(function: _Function) -> _Function:
-    """For compiled callers alone."""
-    return _uncached(function)
-
-
-def _uncached(function: _Function, **options: Any) -> _Function:
-    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy", **options)(function)
-
-
 def callback(signature: Any, function: Callable[..., Any]) -> Any:
     """Compile now, as a C function."""
+    for load in LOADERS:
+        load()
     return _cached(lambda **options: numba.cfunc(signature, **options), function)
 
 

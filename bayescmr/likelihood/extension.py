@@ -7,13 +7,14 @@ trajectories back. Inside the limits nothing is changed, so the draws that fall 
 import numpy as np
 
 from ..core.arrays import Floats, Ints
+from . import priors, recursion, steps
 from .arrays import unpack
-from .compilation import allocating, inner
+from .inlining import allocating, inner, linked
 from .operations import SLACK, within_limits
-from .packing import Packed
-from .priors import log_prior
-from .recursion import log_likelihood
-from .steps import add_gradient, find_values
+from .packing import Packed, zeros
+
+find_values, add_gradient = linked(steps.find_values), linked(steps.add_gradient)
+log_likelihood, log_prior = linked(recursion.log_likelihood), linked(priors.log_prior)
 
 # Where the data are impossible, probabilities are kept this far inside (0, 1), and the log density is lowered by enough
 # that no draw stays there, but by far less than a divergence.
@@ -30,20 +31,20 @@ def extended_log_posterior(
     """
     graph = unpack(packed).expressions
     values, state = find_values(free, packed)
-    adjoint, cell_logs = np.zeros(len(values)), np.zeros(len(counts))
+    adjoint, cell_logs = zeros(len(values)), zeros(len(counts))
     total = log_likelihood(values, packed, counts, adjoint, cell_logs)
     if not abs(total) < np.inf and not within_limits(values, graph):
-        clipped = np.zeros(len(values))
+        clipped = zeros(len(values))
         for i in range(len(values)):
             clipped[i] = values[i] if 0.0 <= values[i] <= 1.0 else 1.0 - _MARGIN if values[i] > 1.0 else _MARGIN
         total = log_likelihood(clipped, packed, counts, adjoint, cell_logs) - DROP
         # Only the penalty acts here.
-        adjoint = np.zeros(len(values))
+        adjoint = zeros(len(values))
     penalty, near = _penalty(values, graph.limited, precisions, adjoint)
     if not abs(total - penalty) < np.inf:
         return -np.inf, near
     add_gradient(free, packed, values, state, adjoint, gradient)
-    return total - penalty + log_prior(free, packed, np.float64(1.0), np.float64(1.0), gradient), near
+    return total - penalty + log_prior(free, packed, 1.0, 1.0, gradient), near
 
 
 @inner

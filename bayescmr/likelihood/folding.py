@@ -1,10 +1,10 @@
 """Compiled: coordinates in which a probability that is found by subtraction cannot fall below 0.
 
 Such a *rest* is ``room - value ** length``: the last cell of a row of psi, or under Brownie recovery the chance of
-dying unrecovered, where the value is phi. So the value has an upper bound. A coordinate that raises some of these values
-has a *slack*: how much further it could grow before the first of them met its bound, in units of a *width*. Taking
-softplus(-slack) widths from it folds the whole line into the part that is allowed. That softplus is also minus the log
-of the map's Jacobian, since no slack depends on another folded coordinate.
+dying unrecovered, where the value is phi. So the value has an upper bound. A coordinate that raises some of these
+values has a *slack*: how much further it could grow before the first of them met its bound, in units of a *width*.
+Taking softplus(-slack) widths from it folds the whole line into the part that is allowed. That softplus is also minus
+the log of the map's Jacobian, since no slack depends on another folded coordinate.
 """
 
 import math
@@ -13,17 +13,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Floats
-from .compilation import allocating, compiled, inner
-from .extension import DROP, extended_log_posterior
+from .extension import DROP, add_gradient, extended_log_posterior, find_values
+from .inlining import allocating, inner
 from .operations import SLACK
-from .packing import Floats1, Ints1, Packed, unpacker
-from .steps import add_gradient, find_values
+from .packing import Floats1, Ints1, Packed, unpacker, zeros
 
 
 class UpperBounds(NamedTuple):
-    """``(bound,)``: the folded ``coordinate``; positions of the ``value``, the ``length``, their ``power`` and the ``rest``.
+    """``(bound,)``: the folded ``coordinate``; positions of ``value``, ``length``, their ``power`` and a ``rest``.
 
-    The logit of ``((value - low) / span) ** exponent`` is linear in the coordinate, and has this ``growth`` in a ``width``.
+    The logit of ``((value - low) / span) ** exponent`` is linear in the coordinate, with ``growth`` per ``width``.
     """
 
     coordinate: Ints1
@@ -41,7 +40,7 @@ class UpperBounds(NamedTuple):
 unpack_bounds = unpacker(UpperBounds)
 
 
-@compiled
+@inner
 def find_slack(values: Floats, packed_bounds: Packed, slack: Floats, nearest: Floats) -> bool:
     """Fill each coordinate's ``slack``, and ``nearest`` with 1 + the bound that sets it, or 0 if none can be met.
 
@@ -72,14 +71,14 @@ def _shift(point: Floats, widths: Floats, slack: Floats, nearest: Floats, free: 
         free[i] = point[i]
         if nearest[i]:
             shift = math.log1p(math.exp(-abs(slack[i]))) + 0.5 * (abs(slack[i]) - slack[i])
-            free[i] -= shift * widths[np.int64(nearest[i]) - 1]
+            free[i] -= shift * widths[int(nearest[i]) - 1]
             total -= shift
     return total
 
 
 @inner
 def _shift_adjoint(bounds: UpperBounds, k: int, values: Floats, slack: float, gradient: float, adjoint: Floats) -> None:
-    """Add to ``adjoint`` what bound k adds to the density through its slack, given the ``gradient`` in its coordinate."""
+    """Add to ``adjoint`` bound k's effect on the density through its slack, given its coordinate's ``gradient``."""
     low, span, exponent = bounds.low[k], bounds.span[k], bounds.exponent[k]
     slope = (gradient * bounds.width[k] + 1.0) / (1.0 + math.exp(slack)) * exponent / bounds.growth[k]
     value, length = values[bounds.value[k]], values[bounds.length[k]]
@@ -91,14 +90,12 @@ def _shift_adjoint(bounds: UpperBounds, k: int, values: Floats, slack: float, gr
     adjoint[bounds.rest[k]] += slope
 
 
-@compiled
-def fold(point: Floats, packed: Packed, packed_bounds: Packed) -> Floats:
-    """The free coordinates of ``point``."""
-    widths = unpack_bounds(packed_bounds).width
-    free, slack, nearest = np.zeros(len(point)), np.zeros(len(point)), np.zeros(len(point))
-    if len(widths):
-        find_slack(find_values(point, packed)[0], packed_bounds, slack, nearest)
-    _shift(point, widths, slack, nearest, free)
+@allocating
+def fold(point: Floats, values: Floats, packed_bounds: Packed) -> Floats:
+    """The free coordinates of ``point``, given the ``values`` that it would have if it were not folded."""
+    free, slack, nearest = zeros(len(point)), zeros(len(point)), zeros(len(point))
+    find_slack(values, packed_bounds, slack, nearest)
+    _shift(point, unpack_bounds(packed_bounds).width, slack, nearest, free)
     return free
 
 
@@ -110,16 +107,16 @@ def folded_log_posterior(
     bounds = unpack_bounds(packed_bounds)
     if len(bounds.width) == 0:
         return extended_log_posterior(point, packed, counts, precisions, gradient)
-    free, slack, nearest = np.zeros(len(point)), np.zeros(len(point)), np.zeros(len(point))
+    free, slack, nearest = zeros(len(point)), zeros(len(point)), zeros(len(point))
     values, state = find_values(point, packed)
     total = 0.0 if find_slack(values, packed_bounds, slack, nearest) else -DROP
     total += _shift(point, bounds.width, slack, nearest, free)
     if not total > -np.inf:
         return -np.inf, False
     density, near = extended_log_posterior(free, packed, counts, precisions, gradient)
-    adjoint = np.zeros(len(values))
+    adjoint = zeros(len(values))
     for i in range(len(point)):
         if nearest[i]:
-            _shift_adjoint(bounds, np.int64(nearest[i]) - 1, values, slack[i], gradient[i], adjoint)
+            _shift_adjoint(bounds, int(nearest[i]) - 1, values, slack[i], gradient[i], adjoint)
     add_gradient(point, packed, values, state, adjoint, gradient)
     return total + density, near

@@ -1,5 +1,6 @@
 """A model and its data, packed for the compiled functions, with the calls that Python makes to them."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -103,7 +104,7 @@ class Kernel:
         total = log_likelihood(values, self.packed, self.counts, adjoint, np.empty(self.n_cells))
         if extra is not None:
             total += extra(values, adjoint)
-        if not -np.inf < total < np.inf:
+        if not math.isfinite(total):
             return -np.inf, gradient
         steps.add_gradient(free, self.packed, values, state, adjoint, gradient)
         return total, gradient

@@ -6,7 +6,7 @@ from its annotations.
 """
 
 from collections.abc import Callable, Iterator
-from functools import cache
+from functools import cache, reduce
 from typing import Annotated, Any, TypeAlias, TypeVar, get_args, get_type_hints
 
 import numba
@@ -86,6 +86,38 @@ def _tuple_type(kind: Any) -> Any:
     return _rebuilt(kind, _leaf_type, lambda field, members: types.BaseTuple.from_types(members, field))
 
 
+def _array(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any], owner: Any = None) -> Any:
+    array, strides = context.make_array(kind)(context, builder), [cgutils.intp_t(kind.dtype.bitwidth // 8)]
+    for length in shape[:0:-1]:
+        strides.insert(0, builder.mul(strides[0], length))
+    data = builder.bitcast(data, array.data.type)
+    context.populate_array(array, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=owner)
+    return array._getvalue()
+
+
+@intrinsic
+def zeros(_: Any, shape: Any) -> Any:
+    """``np.zeros`` for compiled code, which takes a second less to compile."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        lengths = arguments if isinstance(shape, types.Integer) else cgutils.unpack_tuple(builder, arguments[0])
+        size = reduce(builder.mul, lengths, cgutils.intp_t(8))
+        owner = context.nrt.meminfo_alloc(builder, size)
+        cgutils.memset(builder, data := context.nrt.meminfo_data(builder, owner), size, 0)
+        return _array(context, builder, signature.return_type, data, list(lengths), owner)
+
+    return types.Array(types.float64, getattr(shape, "count", 1), "C")(shape), generate
+
+
+@intrinsic
+def array_at(_: Any, address: Any, size: Any, dtype: Any) -> Any:
+    """For compiled code, a vector that something else keeps alive."""
+    kind = types.Array(dtype.dtype, 1, "C")
+    return kind(address, size, dtype), lambda context, builder, _, arguments: _array(
+        context, builder, kind, builder.inttoptr(arguments[0], cgutils.voidptr_t), [arguments[1]]
+    )
+
+
 def unpacker(kind: type[_Tuple]) -> Callable[[Packed], _Tuple]:
     """``view`` for compiled code. It costs nothing for the fields that are not used, and keeps nothing alive."""
 
@@ -96,13 +128,7 @@ def unpacker(kind: type[_Tuple]) -> Callable[[Packed], _Tuple]:
             start, *shape = (builder.load(cgutils.gep(builder, buffer, place + k)) for k in range(1 + n_axes))
             if not n_axes:
                 return start
-            array = context.make_array(_leaf_type(place, dtype, n_axes))(context, builder)
-            strides = [itemsize := cgutils.intp_t(dtype().itemsize)]
-            for length in shape[:0:-1]:
-                strides.insert(0, builder.mul(strides[0], length))
-            data = builder.bitcast(builder.gep(buffer, [start]), array.data.type)
-            context.populate_array(array, data=data, shape=shape, strides=strides, itemsize=itemsize, meminfo=None)
-            return array._getvalue()
+            return _array(context, builder, _leaf_type(place, dtype, n_axes), builder.gep(buffer, [start]), shape)
 
         return _rebuilt(kind, leaf, lambda field, values: context.make_tuple(builder, _tuple_type(field), values))
 

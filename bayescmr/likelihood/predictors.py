@@ -10,7 +10,8 @@ import numpy as np
 from ..core.arrays import Floats, Ints
 from . import arrays as code
 from .arrays import Predictors, SparseRows
-from .compilation import allocating, inner
+from .inlining import allocating, inner
+from .packing import zeros
 
 # Past this, 1 - expit(z) is exp(-z) to the last digit.
 _FAR = 40.0
@@ -66,7 +67,7 @@ def _softmax(x: Floats, start: int, end: int) -> None:
 
 @inner
 def _apply_links(link: Ints, low: Floats, span: Floats, slopes: Floats, reals: Floats) -> None:
-    """``slopes`` comes in as the linear predictors, and goes out as the derivatives, or for a multinomial the shares."""
+    """``slopes`` comes in as the linear predictors, and goes out as the derivatives, or a multinomial's shares."""
     i = 0
     while i < len(reals):
         if link[i] < 0:
@@ -113,8 +114,8 @@ def _per_unit(free: Floats, model: Predictors, adjoint: Floats) -> Floats:
     Unless ``adjoint`` is empty, it is that of those coordinates, and the result is that of ``free``:
     M' diag(h') M W adjoint. The coordinates for which W is 0 are left as they are.
     """
-    point, coefficients = np.zeros(len(free)), np.zeros(len(model.offset))
-    logits, rows, result = np.zeros(len(model.power)), np.zeros(len(model.power)), np.zeros(len(free))
+    point, coefficients = zeros(len(free)), zeros(len(model.offset))
+    logits, rows, result = zeros(len(model.power)), zeros(len(model.power)), zeros(len(free))
     for j in range(len(adjoint)):
         point[j] = model.projection[j] * adjoint[j]
     _multiply(model.mix, point, coefficients)
@@ -127,7 +128,7 @@ def _per_unit(free: Floats, model: Predictors, adjoint: Floats) -> Floats:
         if model.power[i] > 0.0:
             value, slope = _logit_of_power(logits[i], model.power[i])
             rows[i] = rows[i] * slope if len(adjoint) else value
-    coefficients = np.zeros(len(model.offset))
+    coefficients = zeros(len(model.offset))
     _add_transposed(model.design, rows, coefficients)
     _add_transposed(model.mix, coefficients, result)
     for j in range(len(free)):
@@ -141,7 +142,7 @@ def _per_unit(free: Floats, model: Predictors, adjoint: Floats) -> Floats:
 @allocating
 def to_reals(free: Floats, model: Predictors, coefficients: Floats, slopes: Floats, reals: Floats) -> None:
     """Fill ``reals``, and the two arrays that the adjoint needs."""
-    linear = _per_unit(free, model, np.zeros(0)) if len(model.projection) else free
+    linear = _per_unit(free, model, zeros(0)) if len(model.projection) else free
     _multiply(model.mix, linear, coefficients)
     for i in range(len(coefficients)):
         coefficients[i] += model.offset[i]
@@ -156,7 +157,7 @@ def to_reals_adjoint(
     free: Floats, model: Predictors, coefficients: Floats, slopes: Floats, adjoint: Floats, gradient: Floats
 ) -> None:
     """Add to ``gradient`` the adjoint of ``free``, given ``adjoint``, that of the real parameters. It is used up."""
-    coefficients_adjoint, linear_adjoint = np.zeros(len(coefficients)), np.zeros(len(free))
+    coefficients_adjoint, linear_adjoint = zeros(len(coefficients)), zeros(len(free))
     _apply_links_adjoint(model.link, model.span, slopes, adjoint)
     _add_transposed(model.design, adjoint, coefficients_adjoint)
     for i in range(len(coefficients)):

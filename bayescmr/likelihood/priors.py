@@ -5,7 +5,8 @@ import math
 from ..core.arrays import Floats
 from . import arrays as code
 from .arrays import Priors, unpack
-from .compilation import compiled, inner
+from .compilation import compiled
+from .inlining import inner
 from .packing import Packed
 
 

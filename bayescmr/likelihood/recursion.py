@@ -9,15 +9,14 @@ shares, gives the gradient.
 
 import math
 
-import numpy as np
-
 from ..core.arrays import Floats, Ints
 from . import backward, forward
 from .arrays import CellIndex, Chain, unpack
 from .backward import Adjoints
-from .compilation import compiled, inner
+from .compilation import compiled
 from .forward import Path
-from .packing import Packed
+from .inlining import inner
+from .packing import Packed, zeros
 
 
 @compiled
@@ -28,31 +27,37 @@ def log_likelihood(values: Floats, packed: Packed, counts: Floats, adjoint: Floa
     """
     model = unpack(packed)
     _, n_steps, n_states = model.chain.detection.shape
-    path = Path(np.zeros((n_steps + 1, n_states)), np.zeros((n_steps + 1, n_states)), np.zeros(n_steps + 1))
-    out = Adjoints(np.zeros(n_states), np.zeros(n_states), adjoint)
-    total = _releases(model.cells, model.chain, values, counts, cell_logs, np.zeros(len(cell_logs)), path, out)
+    path = Path(zeros((n_steps + 1, n_states)), zeros((n_steps + 1, n_states)), zeros(n_steps + 1))
+    out = Adjoints(zeros(n_states), zeros(n_states), zeros(len(cell_logs)), adjoint)
+    if n_states == 1:  # The same call, but here the compiler can drop every loop over states.
+        total = _releases(model.cells, model.chain, values, counts, cell_logs, path, out)
+    else:
+        total = _releases(model.cells, model.chain, values, counts, cell_logs, path, out)
     return total + _binomial_terms(model.term_position, values, counts, len(model.cells.step), adjoint)
 
 
 @inner
 def _releases(
-    cells: CellIndex,
-    chain: Chain,
-    values: Floats,
-    counts: Floats,
-    cell_logs: Floats,
-    weights: Floats,
-    path: Path,
-    out: Adjoints,
+    cells: CellIndex, chain: Chain, values: Floats, counts: Floats, cell_logs: Floats, path: Path, out: Adjoints
 ) -> float:
     total = 0.0
     for release in range(len(cells.time)):
-        rescalings = _forward(release, cells, chain, values, path, weights, cell_logs)
+        stratum, time, rescalings = cells.stratum[release], cells.time[release], 0.0
+        forward.start(path, time, cells.state[release])
+        for t in range(time, _end(release, cells, chain)):
+            forward.advance(path, chain, values, stratum, t)
         for cell in range(cells.start[release], cells.start[release + 1]):
-            # A cell of probability 0 and count 0 adds 0.
-            total += counts[cell] * cell_logs[cell] if counts[cell] != 0.0 else 0.0
-            weights[cell] = counts[cell] / weights[cell] if counts[cell] != 0.0 else 0.0
-        _backward(release, cells, chain, values, path, weights, rescalings, out)
+            t = cells.step[cell]
+            if t < chain.detection.shape[1]:
+                chance = forward.encounter(path, chain, values, stratum, t, cells.outcome[cell])
+                rescalings = path.rescalings[t]
+            else:
+                chance, rescalings = forward.never(path, chain, values, stratum, time)
+            cell_logs[cell] = forward.log_of(chance, rescalings)
+            if counts[cell] != 0.0:  # A cell of probability 0 and count 0 adds 0.
+                total += counts[cell] * cell_logs[cell]
+                out.cells[cell] = counts[cell] / chance
+        _backward(release, cells, chain, values, path, rescalings, out)
     return total
 
 
@@ -64,49 +69,20 @@ def _end(release: int, cells: CellIndex, chain: Chain) -> int:
 
 
 @inner
-def _forward(
-    release: int, cells: CellIndex, chain: Chain, values: Floats, path: Path, chances: Floats, cell_logs: Floats
-) -> float:
-    """Fill ``path``, and the rescaled ``chances`` and the logs of the release's cells. Returns the last's rescalings."""
-    stratum, time, rescalings = cells.stratum[release], np.int64(cells.time[release]), 0.0
-    forward.start(path, time, cells.state[release])
-    for t in range(time, _end(release, cells, chain)):
-        forward.advance(path, chain, values, stratum, t)
-    for cell in range(cells.start[release], cells.start[release + 1]):
-        t = np.int64(cells.step[cell])
-        if t < chain.detection.shape[1]:
-            chance, rescalings = (
-                forward.encounter(path, chain, values, stratum, t, cells.outcome[cell]),
-                path.rescalings[t],
-            )
-        else:
-            chance, rescalings = forward.never(path, chain, values, stratum, time)
-        chances[cell], cell_logs[cell] = chance, forward.log_of(chance, rescalings)
-    return rescalings
-
-
-@inner
 def _backward(
-    release: int,
-    cells: CellIndex,
-    chain: Chain,
-    values: Floats,
-    path: Path,
-    weights: Floats,
-    rescalings: float,
-    out: Adjoints,
+    release: int, cells: CellIndex, chain: Chain, values: Floats, path: Path, rescalings: float, out: Adjoints
 ) -> None:
-    """``weights`` are the gradients in the rescaled chances of the cells."""
+    """Add the release's share to the gradient. ``rescalings`` are those of its last cell."""
     stratum, end, cell, never = cells.stratum[release], _end(release, cells, chain), cells.start[release + 1] - 1, 0.0
     if cells.step[cell] == end:
-        never, cell = weights[cell], cell - 1
+        never, cell = out.cells[cell], cell - 1
     for j in range(len(out.unseen)):
         out.unseen[j] = never * forward.in_scale(path, end, rescalings)
     for t in range(end - 1, cells.time[release] - 1, -1):
         backward.missed(out, path, chain, values, stratum, t)
         backward.never(out, path, chain, values, stratum, t, never * forward.in_scale(path, t, rescalings))
         while cell >= cells.start[release] and cells.step[cell] == t:
-            backward.encounter(out, path, chain, values, stratum, t, cells.outcome[cell], weights[cell])
+            backward.encounter(out, path, chain, values, stratum, t, cells.outcome[cell], out.cells[cell])
             cell -= 1
         backward.transition(out, path, chain, values, stratum, t)
 

@@ -9,7 +9,7 @@ from ..core.arrays import Floats, Ints
 from .arrays import unpack
 from .compilation import compiled
 from .operations import to_values, to_values_adjoint, within_limits
-from .packing import Packed
+from .packing import Packed, zeros
 from .predictors import to_reals, to_reals_adjoint
 from .recursion import log_likelihood
 
@@ -32,7 +32,7 @@ def first_step_adjoint(free: Floats, packed: Packed, state: Floats, reals_adjoin
 def second_step(reals: Floats, packed: Packed, counts: Floats, cell_logs: Floats, reals_adjoint: Floats) -> float:
     """log L, or minus infinity past a limit. Fills the cells' log probabilities and the gradient in ``reals``."""
     graph = unpack(packed).expressions
-    values, adjoint = np.zeros(graph.n_values), np.zeros(graph.n_values)
+    values, adjoint = zeros(graph.n_values), zeros(graph.n_values)
     to_values(reals, graph, values)
     total = log_likelihood(values, packed, counts, adjoint, cell_logs)
     if not (abs(total) < np.inf and within_limits(values, graph)):
@@ -46,8 +46,8 @@ def find_values(free: Floats, packed: Packed) -> tuple[Floats, Floats]:
     """The values, and the state."""
     model = unpack(packed)
     first, n_coefficients = model.predictors, len(model.predictors.offset)
-    values, reals = np.zeros(model.expressions.n_values), np.zeros(len(first.link))
-    state = np.zeros(n_coefficients + len(reals))
+    values, reals = zeros(model.expressions.n_values), zeros(len(first.link))
+    state = zeros(n_coefficients + len(reals))
     to_reals(free, first, state[:n_coefficients], state[n_coefficients:], reals)
     to_values(reals, model.expressions, values)
     return values, state
@@ -57,7 +57,7 @@ def find_values(free: Floats, packed: Packed) -> tuple[Floats, Floats]:
 def add_gradient(free: Floats, packed: Packed, values: Floats, state: Floats, adjoint: Floats, out: Floats) -> None:
     """Add to ``out`` the gradient of ``adjoint @ values``, after ``find_values``. ``adjoint`` is used up."""
     model = unpack(packed)
-    reals_adjoint, n_coefficients = np.zeros(len(model.predictors.link)), len(model.predictors.offset)
+    reals_adjoint, n_coefficients = zeros(len(model.predictors.link)), len(model.predictors.offset)
     to_values_adjoint(model.expressions, values, adjoint, reals_adjoint)
     to_reals_adjoint(free, model.predictors, state[:n_coefficients], state[n_coefficients:], reals_adjoint, out)
 
@@ -66,6 +66,6 @@ def add_gradient(free: Floats, packed: Packed, values: Floats, state: Floats, ad
 def values_at(points: Floats, packed: Packed, wanted: Ints, out: Floats) -> None:
     """For each row of ``points``, put the ``wanted`` values into that row of ``out``."""
     for row in range(len(points)):
-        values = find_values(points[row], packed)[0]
+        values, _ = find_values(points[row], packed)
         for i in range(len(wanted)):
             out[row, i] = values[wanted[i]]
