@@ -29,7 +29,7 @@ def fast_route(folding, point):
 
 
 def pymc_point(model, pymc_model, free):
-    """PyMC's unconstrained values. They are linear in the free coordinates, so the two densities differ by a constant."""
+    """PyMC's unconstrained values. They are linear in the free coordinates, so the densities differ by a constant."""
     point, prior_blocks = {}, model._prior_coordinates.prior_blocks
     for block, part in zip(prior_blocks, np.split(free, np.cumsum([len(p.start) for p in prior_blocks])), strict=False):
         if block.kind == SHARES and block.alpha.shape[1] > 2:

@@ -66,7 +66,7 @@ def run_chains(
     cores: int | None,
     show: Callable[[int], object],
 ) -> list[Chain]:
-    """A chain for each approximation and seed, each allowed so many ``gradients``. ``show`` is told the iterations done."""
+    """A chain for each approximation and seed, each allowed so many ``gradients``. ``show`` is told the progress."""
     # nutpie imports ArviZ, and ours is the import that keeps it quiet. Both imports are best made in one thread.
     from . import arviz_compat  # noqa: F401, I001
 
