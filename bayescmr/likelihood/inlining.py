@@ -6,7 +6,7 @@ only translated, and is optimised as a part of the ``compiled`` function that it
 
 from collections.abc import Callable
 from copy import copy
-from functools import cache
+from functools import cache, partial
 from types import SimpleNamespace
 from typing import Any, TypeVar
 
@@ -25,10 +25,10 @@ LOADERS: list[Callable[[], object]] = []
 
 
 def inner(function: _Function, allocates: bool = False) -> _Function:
-    """Let compiled code call ``function``, which makes no arrays. Its indices must not be negative, nor be slices."""
+    """Let compiled code call ``function``, which makes no arrays. It takes no slices, and no index is negative."""
     flags, target = compiler.Flags(), registry.cpu_target
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = flags.no_rewrites = True
-    flags.nrt, flags.forceinline, flags.error_model = allocates, not allocates, "numpy"
+    flags.nrt, flags.forceinline, flags.error_model, flags.enable_ssa = allocates, not allocates, "numpy", False
 
     def translate(kinds: tuple) -> tuple[Any, Any, list[Any]]:
         contexts = target.typing_context, target.target_context
@@ -112,10 +112,12 @@ class _Lower(lowering.Lower):
 
     def _at(self, array: Any, index: Any) -> Any:
         context, builder, kind = self.context, self.builder, self.typeof(array.name)
+        assert kind.layout == "C"
         place = self._cast_var(index, types.UniTuple(types.intp, kind.ndim) if kind.ndim > 1 else types.intp)
         indices = cgutils.unpack_tuple(builder, place) if kind.ndim > 1 else [place]
-        fields = context.make_array(kind)(context, builder, self.loadvar(array.name))
-        return cgutils.get_item_pointer(context, builder, kind, fields, indices, boundscheck=context.enable_boundscheck)
+        part = partial(context.data_model_manager[kind].get, builder, self.loadvar(array.name))
+        shape, checked = cgutils.unpack_tuple(builder, part("shape")), context.enable_boundscheck
+        return cgutils.get_item_pointer2(context, builder, part("data"), shape, (), "C", indices, boundscheck=checked)
 
 
 @compiler_machinery.register_pass(mutates_CFG=True, analysis_only=False)

@@ -13,9 +13,10 @@ import numba
 import numpy as np
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.extending import intrinsic, models, register_model
 
 from ..core.arrays import Floats, Ints
+from .inlining import inner
 
 _Tuple = TypeVar("_Tuple", bound=tuple)
 
@@ -82,8 +83,18 @@ def _leaf_type(_: int, dtype: Any, n_axes: int) -> Any:
     return types.Array(numba.from_dtype(dtype), n_axes, "C") if n_axes else types.int64
 
 
+class _Borrowed(types.NamedTuple):
+    """Its arrays own no memory, so no references to them need be counted."""
+
+
+@register_model(_Borrowed)
+class _BorrowedModel(models.TupleModel):
+    def traverse(self, builder: Any) -> list[Any]:
+        return []
+
+
 def _tuple_type(kind: Any) -> Any:
-    return _rebuilt(kind, _leaf_type, lambda field, members: types.BaseTuple.from_types(members, field))
+    return _rebuilt(kind, _leaf_type, lambda field, members: _Borrowed(members, field))
 
 
 def _array(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any], owner: Any = None) -> Any:
@@ -132,4 +143,5 @@ def unpacker(kind: type[_Tuple]) -> Callable[[Packed], _Tuple]:
 
         return _rebuilt(kind, leaf, lambda field, values: context.make_tuple(builder, _tuple_type(field), values))
 
-    return intrinsic(lambda _, packed: (_tuple_type(kind)(packed), generate))
+    unpack = intrinsic(lambda _, packed: (_tuple_type(kind)(packed), generate))
+    return inner(lambda packed: unpack(packed))
