@@ -11,7 +11,7 @@ from types import SimpleNamespace
 from typing import Any, TypeVar
 
 from llvmlite.binding import add_symbol
-from numba import types
+from numba import types, version_info
 from numba.core import cgutils, codegen, compiler, compiler_machinery, lowering, registry, typed_passes
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
@@ -82,9 +82,10 @@ def _registered(function: _Function, resolve: Callable[[tuple], tuple[Any, Any, 
 
 class _Unoptimised(codegen.JITCodeLibrary):
     def _optimize_functions(self, module: Any) -> None:
-        """Tidy up as numba does, but do not set up its passes for functions that are merely declared."""
-        module.data_layout = self._codegen._data_layout
-        super()._optimize_functions(SimpleNamespace(functions=[f for f in module.functions if not f.is_declaration]))
+        if version_info.short >= (0, 65):  # It sets its passes up anew for each function, even one merely declared.
+            module.data_layout = self._codegen._data_layout
+            module = SimpleNamespace(functions=[each for each in module.functions if not each.is_declaration])
+        super()._optimize_functions(module)
 
     def _optimize_final_module(self) -> None:
         pass
