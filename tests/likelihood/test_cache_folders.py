@@ -23,7 +23,7 @@ import numpy as np
 from bayescmr.assessment.history_tests.mixtures import fit_mixtures
 
 table = np.array([[5.0, 5.0, 5.0], [8.0, 2.0, 5.0], [2.0, 8.0, 5.0]])
-assert np.allclose(fit_mixtures(table, 2), table, atol=1e-3)
+assert np.allclose(fit_mixtures(table, 2)[0], table, atol=1e-3)
 """
 
 
