@@ -1,7 +1,7 @@
-"""An integrated population model: capture histories and yearly counts share one survival probability.
+"""An integrated population model: counts, capture histories and nest records share survival and productivity.
 
-The counts alone give only the growth rate, phi + recruitment. The captures give phi, so together they give
-recruitment. The m-array is the dippers' of Lebreton et al. (1992); the counts are simulated here.
+Each female survives with probability phi, and adds recruits: her fledglings, half of them female, that survive their
+first year. No data set measures that first-year survival, but together they give it. All three are simulated here.
 """
 
 import numpy as np
@@ -9,22 +9,29 @@ import pymc as pm
 
 import bayescmr as cmr
 
-dippers = cmr.MArray(
-    releases=[22, 60, 78, 80, 88, 98],
-    recaptures=[[11, 2, 0, 0, 0, 0], [24, 1, 0, 0, 0], [34, 2, 0, 0], [45, 1, 2], [51, 0], [52]],
-)
-rng = np.random.default_rng(1)
-counts = [200]
-for _ in range(6):
-    counts.append(rng.poisson(counts[-1] * (0.56 + 0.5)))
+truth = {"phi": 0.6, "productivity": 3.0, "first_year": 0.3}
+rng, females = np.random.default_rng(1), [200]
+for _ in range(9):
+    recruits = rng.poisson(females[-1] * truth["productivity"] / 2 * truth["first_year"])
+    females.append(rng.binomial(females[-1], truth["phi"]) + recruits)
+counts, fledglings = rng.poisson(females), rng.poisson(truth["productivity"], 150)
+adults = cmr.CJS(cmr.simulate([50] * 10, phi=truth["phi"], p=0.6, seed=1))
 
-with cmr.CJS(dippers).to_pymc() as model:
-    recruitment = pm.LogNormal("recruitment", mu=np.log(0.5), sigma=1)
-    growth = pm.Deterministic("growth", model["phi"] + recruitment)
-    pm.Poisson("counts", mu=growth * np.array(counts[:-1]), observed=counts[1:])
-    # PyMC compiles the extended model first, which can take a minute.
-    idata = pm.sample(chains=4, cores=1, random_seed=1)
+with pm.Model():
+    phi = adults.to_pymc(name="adults")["phi"]
+    productivity, first_year = pm.LogNormal("productivity", 1, 1), pm.Uniform("first_year")
+    pm.Poisson("fledglings", productivity, observed=fledglings)
 
-for name in "phi", "p", "recruitment", "growth":
+    # The number of females, with the normal approximation to their births and deaths.
+    recruitment = productivity / 2 * first_year
+    size = pm.HalfFlat("size", shape=len(counts), initval=counts.astype(float))
+    spread = pm.math.sqrt(size[:-1] * (phi * (1 - phi) + recruitment))
+    pm.Potential("dynamics", pm.logp(pm.Normal.dist(size[:-1] * (phi + recruitment), spread), size[1:]))
+    pm.Poisson("counts", size, observed=counts)
+    # PyMC compiles the model first, which can take a minute.
+    idata = pm.sample(random_seed=1)
+
+print(adults.from_idata(idata, name="adults"))
+for name in "productivity", "first_year":
     draws = idata.posterior[name].to_numpy()
-    print(f"{name:12} {draws.mean():.3f} (SD {draws.std():.3f})")
+    print(f"{name}: {draws.mean():.3f} (SD {draws.std():.3f}), true {truth[name]}")

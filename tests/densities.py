@@ -3,11 +3,16 @@
 import ctypes
 
 import numpy as np
+import pytensor
 import pytest
+from pymc.logprob.basic import conditional_logp
+from pytensor.compile.mode import Mode
 
 from bayescmr.api.model import specification_of
 from bayescmr.design.bases import SHARES
+from bayescmr.design.prior_variables import variable_values
 from bayescmr.inference.ascent import jacobian
+from bayescmr.inference.pymc.model import build_pymc_model
 from bayescmr.likelihood import arrays, callbacks
 from bayescmr.likelihood.packing import pack
 
@@ -29,32 +34,60 @@ def fast_route(folding, point):
     return value[0], np.linalg.solve(factor.T, gradient)
 
 
-def pymc_point(model, pymc_model, free):
-    """PyMC's unconstrained values. They are linear in the free coordinates, so the densities differ by a constant."""
-    point, prior_blocks = {}, specification_of(model).prior_coordinates.prior_blocks
-    for block, part in zip(prior_blocks, np.split(free, np.cumsum([len(p.start) for p in prior_blocks])), strict=False):
-        if block.kind == SHARES and block.alpha.shape[1] > 2:
-            logs = np.pad(part.reshape(len(block.alpha), -1), [(0, 0), (0, 1)])
-            part = (logs - logs.mean(axis=1, keepdims=True))[:, :-1]
-        if block.kind == arrays.HALF_NORMAL:
-            part = part[0] + np.log(block.scale)
-        point[pymc_model.rvs_to_values[pymc_model[block.name]].name] = part
-    return point
+def pymc_density(model):
+    """The PyMC model's log density, as a function of the free coordinates."""
+    pymc_model, blocks = model.to_pymc(), specification_of(model).prior_coordinates.prior_blocks
+    values = {pymc_model[block.name]: pymc_model[block.name].type() for block in blocks}
+    observed = {variable: pymc_model.rvs_to_values[variable] for variable in pymc_model.observed_RVs}
+    total = sum(logp.sum() for logp in conditional_logp(values | observed).values())
+    function = pytensor.function(list(values.values()), total)
+
+    def density(free):
+        parts = list(map(variable_values, blocks, np.split(free, np.cumsum([len(block.start) for block in blocks]))))
+        stretches = [
+            np.log(x * (1 - x) if block.kind == SHARES and x.ndim == 1 else x).sum()
+            for block, x in zip(blocks, parts, strict=True)
+            if block.kind in (SHARES, arrays.HALF_NORMAL)
+        ]
+        return function(*parts) + sum(stretches)
+
+    return density
 
 
 def assert_one_density(model, centre, spread):
     """At points around ``centre``, which is in the coordinates of the priors."""
     rng = np.random.default_rng(1)
-    pymc_model, folding = model.to_pymc(), specification_of(model).folding.narrowed(rng.uniform(0.4, 1, len(centre)))
-    logp = pymc_model.compile_logp()
+    logp, folding = pymc_density(model), specification_of(model).folding.narrowed(rng.uniform(0.4, 1, len(centre)))
 
     def density(point):
         """PyMC's, carried over to the sampler's coordinates."""
-        stretch = np.linalg.slogdet(jacobian(folding.fold, point))[1]
-        return logp(pymc_point(model, pymc_model, folding.fold(point[None])[0])) + stretch
+        return logp(folding.fold(point[None])[0]) + np.linalg.slogdet(jacobian(folding.fold, point))[1]
 
     points = centre + spread * rng.standard_normal((4, len(centre)))
     assert np.ptp([density(point) - fast_route(folding, point)[0] for point in points]) < 1e-7
     step = 1e-5 * rng.standard_normal(len(centre))
     change = (density(points[0] + step) - density(points[0] - step)) / 2
     assert fast_route(folding, points[0])[1] @ step == pytest.approx(change, rel=1e-5)
+
+
+def assert_both_graphs_are_the_kernel(model, free):
+    """In the log likelihood at ``free``, and in its gradient along the prior's variables."""
+    specification = specification_of(model)
+    blocks, kernel = specification.prior_coordinates.prior_blocks, specification.prior_kernel
+    parts = np.split(free, np.cumsum([len(block.start) for block in blocks]))
+    direction = np.random.default_rng(1).standard_normal(len(free))
+    moved = np.split(free + 1e-7 * direction, np.cumsum([len(block.start) for block in blocks]))
+    value, gradient = kernel.evaluate(free)
+    for plain in False, True:
+        pymc_model = build_pymc_model(specification, "", {}, plain)
+        values, [observed] = {pymc_model[b.name]: pymc_model[b.name].type() for b in blocks}, pymc_model.observed_RVs
+        total = conditional_logp(values | {observed: pymc_model.rvs_to_values[observed]})[
+            pymc_model.rvs_to_values[observed]
+        ].sum()
+        inputs = list(values.values())
+        function = pytensor.function(inputs, [total, *pytensor.grad(total, inputs)], mode=Mode("py", None))
+        found, *slopes = function(*(here := list(map(variable_values, blocks, parts))))
+        steps = [(there - x) / 1e-7 for there, x in zip(map(variable_values, blocks, moved), here, strict=True)]
+        assert found == pytest.approx(value, rel=1e-10)
+        along = sum((slope * step).sum() for slope, step in zip(slopes, steps, strict=True))
+        assert along == pytest.approx(gradient @ direction, abs=1e-5 * np.abs(gradient).sum())

@@ -26,8 +26,20 @@ def short_chain(monkeypatch):
     import pymc as pm
 
     sample = pm.sample
-    short = {"draws": 30, "tune": 40, "chains": 1, "nuts_sampler": "pymc", "progressbar": False}
-    monkeypatch.setattr(pm, "sample", lambda **given: sample(**given | short, compute_convergence_checks=False))
+
+    def short(**given):
+        mode = pm.find_MAP(include_transformed=False, progressbar=False, maxeval=60)
+        start = {each.name: mode[each.name] for each in pm.Model.get_context().free_RVs}
+        step = pm.NUTS(max_treedepth=4, early_max_treedepth=4)
+        quiet = {"progressbar": False, "compute_convergence_checks": False}
+        return sample(60, tune=60, chains=1, step=step, initvals=start, random_seed=1, **quiet)
+
+    monkeypatch.setattr(pm, "sample", short)
+
+
+def assert_near(truth, draws):
+    draws = draws.to_numpy()[0]
+    assert (abs(draws.mean(axis=0) - truth) < 3.5 * draws.std(axis=0)).all() and (draws.std(axis=0) < 0.6).all()
 
 
 def test_every_example_is_tested_and_listed():
@@ -88,9 +100,23 @@ def test_random_year_effects(names):
 
 
 def test_integrated_model(short_chain, names):
-    draws, counts = names["idata"].posterior, names["counts"]
-    assert float(draws["phi"].mean()) == pytest.approx(0.56, abs=0.03)
-    assert float(draws["growth"].mean()) == pytest.approx(sum(counts[1:]) / sum(counts[:-1]), abs=0.03)
+    for name, value in names["truth"].items():
+        assert_near(value, names["idata"].posterior["adults::phi" if name == "phi" else name])
+    assert names["idata"].posterior["first_year"].std() < 0.05
+
+
+def test_hierarchical_survival(short_chain, names):
+    for name, value in names["truth"].items():
+        assert_near(value, names["posteriors"][name].idata.posterior["phi"])
+    assert_near(0.8, names["idata"].posterior["mean"])
+    assert_near(0.5, names["idata"].posterior["sd"])
+
+
+def test_random_walk_survival(short_chain, names):
+    assert_near(names["truth"], names["idata"].posterior["phi"])
+    assert_near(0.3, names["idata"].posterior["step"])
+    alone, walk = names["model"].fit().estimates["estimate"][:14], names["posterior"].estimates["mean"][:14]
+    assert (walk - names["truth"]).std() < (alone - names["truth"]).std()
 
 
 def test_simulate_data(names):

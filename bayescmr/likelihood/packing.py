@@ -103,7 +103,7 @@ def _array(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any], o
         strides.insert(0, builder.mul(strides[0], length))
     data = builder.bitcast(data, array.data.type)
     context.populate_array(array, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=owner)
-    return array._getvalue()
+    return array._getvalue()  # noqa: SLF001
 
 
 @intrinsic

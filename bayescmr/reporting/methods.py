@@ -95,7 +95,7 @@ def _sampling(posterior: PosteriorResult) -> str:
             "report posterior means with equal-tailed 95% intervals."
         )
     text = (
-        "The posterior was sampled with the No-U-Turn Sampler (Hoffman and Gelman 2014) as implemented in nutpie, "
+        "The posterior was sampled with the No-U-Turn Sampler (Hoffman and Gelman 2014), "
         f"in {chains_text(record)} after {record.tune:,} tuning steps (target acceptance {record.target_accept:g}, "
         f"seed {record.seed}); we report posterior means with equal-tailed 95% intervals."
     )

@@ -47,7 +47,6 @@ class PosteriorResult(Result):
     """``free`` is ``(chain, draw, coordinate)``, and the sampler's ``stats`` are ``(chain, draw)``."""
 
     value_columns, diagnostic_columns = ("mean", "sd"), ("r_hat", "ess_bulk", "overlap")
-    packages = *Result.packages, "nutpie", "arviz"
 
     sampling: SamplingRecord
     free: Floats
@@ -56,10 +55,20 @@ class PosteriorResult(Result):
 
     @classmethod
     def sampled(cls, specification: Specification, request: Request) -> "PosteriorResult":
+        from ..inference.nuts import has_fast_route
+
         approximations, maximum = specification.approximations()
+        software = installed_versions("nutpie" if has_fast_route() else "pymc", "arviz")
 
         def make(sampling: SamplingRecord, free: Floats, stats: Mapping[str, Array]) -> PosteriorResult:
-            return cls(specification=specification, sampling=sampling, free=frozen(free), stats=stats, found=maximum)
+            return cls(
+                specification=specification,
+                sampling=sampling,
+                free=frozen(free),
+                stats=stats,
+                found=maximum,
+                software=software,
+            )
 
         hierarchical = specification.coordinates.has_random_effects
         return sample_until_converged(specification.folding, approximations, request, hierarchical, make)
@@ -84,7 +93,7 @@ class PosteriorResult(Result):
             free=frozen(free),
             stats=stats,
             found=specification.maximise() if has_maximum else None,
-            saved_software=installed_versions(["numpy", "scipy", "numba", "pymc", "arviz"]),
+            software=installed_versions("pymc", "arviz"),
         )
 
     def __reduce__(self) -> tuple[Any, ...]:

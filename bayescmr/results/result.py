@@ -3,8 +3,8 @@
 import platform
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
+from functools import cache, cached_property
 from importlib.metadata import version
 from typing import Any, ClassVar, Literal
 
@@ -27,6 +27,12 @@ from .description import Description
 from .outdated import outdated
 
 
+@cache
+def installed_versions(*more: str) -> dict[str, str]:
+    packages = {name: version(name) for name in ("numpy", "scipy", "numba", *more)}
+    return {"bayescmr": __version__, "Python": platform.python_version()} | packages
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Check:
     """A model against its data. ``method`` is how ``p_value`` was found, and is empty if there is none.
@@ -44,7 +50,7 @@ class Check:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Result(ABC):
-    """``saved_software`` has the versions that made a result, if it was made elsewhere.
+    """``software`` has the versions that made it.
 
     Attributes:
         value_columns: the names of the point estimate and of its spread.
@@ -53,10 +59,9 @@ class Result(ABC):
 
     value_columns: ClassVar[tuple[str, str]]
     diagnostic_columns: ClassVar[tuple[str, ...]] = ()
-    packages: ClassVar[tuple[str, ...]] = ("numpy", "scipy", "numba")
 
     specification: Specification
-    saved_software: Mapping[str, str] | None = None
+    software: Mapping[str, str] = field(default_factory=installed_versions)
 
     @property
     @abstractmethod
@@ -125,10 +130,6 @@ class Result(ABC):
         return self.specification.priors_in_words if self.uses_priors else {}
 
     @cached_property
-    def software(self) -> dict[str, str]:
-        return dict(self.saved_software or installed_versions(self.packages))
-
-    @cached_property
     def rows(self) -> Rows:
         return Rows.of(self.bound.design.reals, self.kernel)
 
@@ -157,10 +158,6 @@ class Result(ABC):
 
     def derive(self, function: Callable[[Values], Any], scale: str) -> pd.DataFrame:
         return self.table_of_derived(lambda derived: function_rows(function, scale, [self.rows, derived], self.typical))
-
-
-def installed_versions(packages: Sequence[str]) -> dict[str, str]:
-    return {"bayescmr": __version__, "Python": platform.python_version()} | {name: version(name) for name in packages}
 
 
 def _has_rows(new: Any) -> bool:

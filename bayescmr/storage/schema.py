@@ -60,7 +60,7 @@ def result_of(saved: Mapping[str, Any]) -> tuple[Result, bool]:
     family = FAMILIES[saved["family"]](**saved["keywords"])
     specification = Specification.checked(family, restored_data(saved["data"]), _CONVENTIONS[saved["conventions"]])
     specification = replace(specification, given=saved["given"]) if saved["given"] else specification
-    shared: dict[str, Any] = {"specification": specification, "saved_software": dict(saved["software"])}
+    shared: dict[str, Any] = {"specification": specification, "software": dict(saved["software"])}
     found, same = _estimation(specification, saved["maxima"]) if saved["maxima"] else (None, True)
     if "fit" in saved:
         assert found is not None

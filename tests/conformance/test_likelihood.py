@@ -5,7 +5,7 @@ import pytest
 
 from bayescmr.api.model import specification_of
 from bayescmr.assessment.pointwise import unit_log_likelihoods
-from densities import assert_one_density
+from densities import assert_both_graphs_are_the_kernel, assert_one_density
 
 
 def test_the_log_likelihood_equals_enumeration(study):
@@ -51,6 +51,7 @@ def test_the_pymc_density_is_that_of_the_sampler(study):
     )
     if len(truth):
         assert_one_density(model, truth, 0.01)
+        assert_both_graphs_are_the_kernel(model, truth)
 
 
 def test_expected_counts_are_the_enumerated_probabilities(study, seed):

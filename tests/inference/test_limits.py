@@ -104,8 +104,8 @@ def test_cells_found_by_subtraction_are_dirichlet():
 
 def test_a_penalty_that_is_too_soft_is_made_firmer_on_any_number_of_cores(monkeypatch):
     monkeypatch.setattr(folding, "_SOFTNESS", 10)
-    seen, compile_model = set(), sampler._compiled_model
-    monkeypatch.setattr(sampler, "_compiled_model", lambda *given: seen.add(given[2][0]) or compile_model(*given))
+    seen, compile_model = set(), sampler._density
+    monkeypatch.setattr(sampler, "_density", lambda *given: seen.add(given[2][0]) or compile_model(*given))
     model = rising("identity")
     one, two = (model.sample(2000, seed=1, cores=cores, progress=False) for cores in (1, 2))
     assert len(seen) > one.runs

@@ -110,3 +110,15 @@ def test_a_function_of_abundance_keeps_all_its_uncertainty(studies):
     for result, spread in (model.fit(), "se"), (model.sample(500, seed=1, progress=False), "sd"):
         direct = result.derived.query("parameter == 'N'")[spread].to_numpy()
         np.testing.assert_allclose(result.derive(lambda v: 2 * v["N"])[spread], 2 * direct, rtol=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::bayescmr.SamplingWarning")
+def test_without_nutpies_class_the_posterior_is_the_same(monkeypatch):
+    """Under the identity link, iterations past 1 have to be dropped."""
+    model = cmr.CJS(cmr.simulate([60] * 4, phi=0.95, p=0.7, seed=1), phi="~Time", links={"phi": "identity"})
+    fast = model.sample(seed=1, progress=False)
+    monkeypatch.delattr("nutpie.compile_pymc.CompiledPyMCModel")
+    slow, again = (model.sample(250, 150, 2, seed=1, budget=0, progress=False) for _ in range(2))
+    assert slow.estimates.equals(again.estimates) and slow.estimates["upper"].max() < 1
+    assert (np.abs(slow.estimates["mean"] - fast.estimates["mean"]) < 0.3 * fast.estimates["sd"]).all()
+    assert set(slow.idata.sample_stats) == set(fast.idata.sample_stats)

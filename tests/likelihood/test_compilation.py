@@ -1,7 +1,10 @@
+import math
+import os
 import subprocess
 import sys
 
 import numba.core.caching
+import pytest
 
 import bayescmr as cmr
 from bayescmr.likelihood import compilation
@@ -36,3 +39,20 @@ def test_without_a_writable_cache_the_kernel_still_compiles(monkeypatch):
     monkeypatch.setattr(numba.core.caching._CacheLocator, "ensure_cache_path", refuse)
     function = compilation.compiled(double)
     assert function(4) == 8 and function.stats.cache_path is None
+
+
+LATER_NUMBA = """
+import sys, numba
+numba.version_info = numba.version_info._replace(short=(9, 0))
+import bayescmr as cmr
+print(cmr.CJS(cmr.CaptureHistories(["101", "100"], [3, 7])).log_likelihood({"phi": 0.5, "p": 0.5}))
+import bayescmr.likelihood.callbacks
+assert "bayescmr.likelihood.translation" not in sys.modules
+"""
+
+
+def test_a_later_numba_needs_none_of_its_internals(tmp_path):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_OPT": "0"}
+    done = subprocess.run([sys.executable, "-c", LATER_NUMBA], env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert float(done.stdout) == pytest.approx(3 * math.log(1 / 16) + 7 * math.log(11 / 16))

@@ -109,9 +109,10 @@ class _Builder:
         # As in ``likelihood.folding``: how far each coordinate can grow from 0 before a value meets its bound.
         bounds, name = self._bounds, basis.predictor.name
         at = np.array([bounds.value, bounds.length, bounds.power, bounds.rest], np.int64)
-        value, length, power, rest = self._values(
-            at, name, lambda b: self._make_linked(b, block) if b is basis else self._linked(b)
+        found = self._values(
+            at, name, lambda each: self._make_linked(each, block) if each is basis else self._linked(each)
         )
+        value, length, power, rest = (found[row] for row in range(len(at)))
         top = (pt.maximum(power + rest, 1e-12) ** (1 / length) - bounds.low) / bounds.span
         shares = pt.clip(top, 1e-12, 1 - 1e-15), (value - bounds.low) / bounds.span
         gaps = pt.sub(*(pm.math.logit(share**bounds.exponent) for share in shares)) / bounds.growth
