@@ -28,11 +28,9 @@ def short_chain(monkeypatch):
     sample = pm.sample
 
     def short(**given):
-        mode = pm.find_MAP(include_transformed=False, progressbar=False, maxeval=60)
-        start = {each.name: mode[each.name] for each in pm.Model.get_context().free_RVs}
         step = pm.NUTS(max_treedepth=4, early_max_treedepth=4)
         quiet = {"progressbar": False, "compute_convergence_checks": False}
-        return sample(60, tune=60, chains=1, step=step, initvals=start, random_seed=1, **quiet)
+        return sample(50, tune=70, chains=1, step=step, random_seed=1, **quiet)
 
     monkeypatch.setattr(pm, "sample", short)
 

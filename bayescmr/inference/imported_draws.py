@@ -56,6 +56,11 @@ def sampler_statistics(idata: Any, shape: tuple[int, ...]) -> dict[str, Array]:
     return {"diverging": np.zeros(shape, bool)} | found
 
 
+def _same(found: list[str], own: list[str] | None) -> bool:
+    """ArviZ writes 1 as 1.0 beside other decimals."""
+    return own is not None and [text.removesuffix(".0") for text in found] == [text.removesuffix(".0") for text in own]
+
+
 def _group(idata: Any, name: str) -> Any:
     try:
         return idata[name].data_vars
@@ -72,7 +77,15 @@ class _Reader:
         self._shape = sizes["chain"], sizes["draw"]
 
     def rows(self, real: Real) -> Floats | None:
-        grid = dimensions_of(real).rows
+        dimensions, key = dimensions_of(real), self._prefix + real.name
+        grid, own = dimensions.rows, {self._prefix + name: list(map(str, x)) for name, x in dimensions.coords.items()}
+        for name in self._drawn[key].dims if key in self._drawn else ():
+            labels = list(map(str, self._drawn[key][name].to_numpy().tolist()))
+            if name.startswith(f"{key}_") and not name.startswith(f"{key}_dim_") and not _same(labels, own.get(name)):
+                raise ModelError(
+                    f"from_idata: {key!r} was drawn over {name}, with other rows than it has in this model. Use the "
+                    "model whose to_pymc was sampled."
+                )
         values = self._variable(real.name, grid.shape)
         return None if values is None else values.reshape(*self._shape, -1)[..., np.argsort(grid.ravel())]
 

@@ -169,7 +169,7 @@ def test_draws_with_a_users_tensor_are_a_whole_posterior(posteriors, tmp_path):
     assert "drawn from a PyMC model" in (tmp_path / "back.html").read_text("utf-8")
     with pytest.raises(cmr.ModelError, match="no variable 'phi'.*geese::phi"):
         own.model.from_idata(idata)
-    with pytest.raises(cmr.ModelError, match="has the shape"):
+    with pytest.raises(cmr.ModelError, match="drawn over p_state"):
         cmr.Multistate(own.model.data, p="~time").from_idata(own.idata)
 
 

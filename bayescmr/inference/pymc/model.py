@@ -36,7 +36,7 @@ def build_pymc_model(
     with pm.Model(name=name) as model:
         builder = _Builder(model, replace(specification, given=tuple(given)), given)
         blocks = [block.name for block in builder.coordinates.prior_blocks]
-        for key in (key for key in [*reals, *blocks, "m_array"] if model.name_for(key) in model.named_vars):
+        for key in (key for key in [*reals, *blocks, "m_array"] if model.name_for(key) in model.root.named_vars):
             raise ModelError(
                 f"to_pymc: the PyMC model has a variable {model.name_for(key)!r} already. Rename it, or give this part "
                 "a name of its own, as in to_pymc(name='adults')."
