@@ -11,6 +11,7 @@ from ..core.errors import DataError, choices, warn
 from ..core.labels import Label
 from ..data.base import CaptureData, with_reading
 from ..data.groups import Groups
+from ..data.histories import CaptureHistories
 from ..data.origin import record, recording
 from ..data.validation import as_list
 from ..formats.cnvmsrcv import read_cnvmsrcv
@@ -122,6 +123,12 @@ def write(data: CaptureData, path: FilePath, *, format: str | None = None, **opt
         raise DataError(f"{target}: the suffix does not tell the format, so give format=. {choices(suffix, WRITERS)}")
     if name not in WRITERS:
         raise DataError(f"format={name!r} cannot be written. {choices(name, WRITERS)}")
+    covariates = data.covariates if isinstance(data, CaptureHistories) else {}
+    for covariate in (key for key, column in covariates.items() if column.isna().any()):
+        raise DataError(
+            f"{target}: covariate {covariate!r} has missing values, so the file could not be read back. Leave it out "
+            f"with data.drop({covariate!r}), or keep data.filter('!is.na({covariate})')."
+        )
     parameters = inspect.signature(WRITERS[name].render).parameters
     keywords = [key for key, parameter in parameters.items() if parameter.kind is parameter.KEYWORD_ONLY]
     if unknown := [key for key in options if key not in keywords]:

@@ -11,7 +11,7 @@ from ..core.arrays import Array, Bools, Floats, Ints
 from ..design.columns import Column, telling_rows
 from ..design.links import LOGIT
 from ..design.reals import Real
-from ..design.strata import BY_RELEASE, make_strata
+from ..design.strata import BY_COHORT, BY_RELEASE, make_strata
 from ..families.bound import BoundModel
 from ..inference.estimability import BOUNDARY, CONFOUNDED, flag_rows, join_notes
 from ..inference.estimation import Estimation
@@ -53,9 +53,11 @@ def average(estimations: Sequence[Estimation], weights: pd.Series, c_hat: float)
 def _align(name: str, models: Sequence[BoundModel]) -> list[Real]:
     """The parameter in each model, over the rows that any of them tells apart."""
     stats, all_strata = models[0].stats, [bound.design.strata for bound in models]
-    variables = {key for strata in all_strata for key in strata.covariates}
-    variables |= {"Cohort" for strata in all_strata if strata.cohort is not None}
-    joint = make_strata(stats, variables | {BY_RELEASE for strata in all_strata if strata.by_release})
+    variables = {"Cohort" for strata in all_strata if strata.cohort is not None}
+    variables |= {BY_RELEASE for strata in all_strata if strata.by_release}
+    # Without covariates, so that none is taken for the design variable of its name.
+    bare = replace(stats, covariates=stats.covariates[[]])
+    joint = make_strata(bare, variables, [strata.first_of_unit for strata in all_strata])
     pim = min((bound.pims[name] for bound in models), key=lambda pim: len(pim.latest))
     stratum, element = np.nonzero(joint.start[:, None] <= pim.latest)
     positions = np.array(
@@ -63,14 +65,50 @@ def _align(name: str, models: Sequence[BoundModel]) -> list[Real]:
     )
     keep = (positions != ZERO).any(axis=0)
     stratum, element, positions = stratum[keep], element[keep], positions[:, keep]
-    columns = {key: column[stratum] for key, column in joint.covariates.items()}
+    time = pim.columns["session" if "session" in pim.columns else "time"].codes[element]
+    columns = _covariates(models, joint.example_unit[stratum], time)
     if joint.cohort is not None:
         columns["cohort"] = Column.of_labels(stats.times, joint.cohort[stratum])
     if joint.by_release:
         columns["last_capture"] = Column.of_labels(stats.times, joint.start[stratum])
     columns |= {key: column[element] for key, column in pim.columns.items()}
-    shown, rows = telling_rows(columns, positions, [key for key in columns if key not in pim.kept])
+    kept = {*pim.kept, *_beside_varying(name, models)}
+    shown, rows = telling_rows(columns, positions, [key for key in columns if key not in kept])
     return [_real(name, shown, x[rows], s) for x, s in zip(positions, models, strict=True) if len(rows)]
+
+
+def _covariates(models: Sequence[BoundModel], unit: Ints, time: Ints) -> dict[str, Column]:
+    """The groups and individual covariates that any model tells apart, for these units at these times."""
+    steady: dict[int, tuple[str, Column]] = {}
+    changing: dict[str, Column] = {}
+    for bound in models:
+        strata, variables = bound.design.strata, bound.design.variables
+        varying = variables.changing if variables else {}
+        wanted = variables.sources(variables.used - set(varying)) if variables else set(strata.covariates)
+        for place, name in enumerate(map(str, bound.stats.covariates)):
+            if name in wanted:
+                steady.setdefault(place, (name, strata.covariates[name][strata.first_of_unit[unit]]))
+        for name, each in varying.items():
+            # Models may give one name to different columns, say to last year's mass and this year's.
+            column, label, number = each.column[unit, time], name, 1
+            while label in changing and not np.array_equal(changing[label].codes, column.codes):
+                label = f"{name}_{(number := number + 1)}"
+            changing.setdefault(label, column)
+    columns = dict(steady[place] for place in sorted(steady))
+    return columns | {name + "_varying" * (name in columns): column for name, column in changing.items()}
+
+
+def _beside_varying(name: str, models: Sequence[BoundModel]) -> set[str]:
+    """The columns to keep if a covariate changes. Its values tell the rows apart, but not which is which."""
+    kept, changes = {"time", "session"}, False
+    for bound in models:
+        used = [key for real in bound.design.reals if real.name == name for key in real.columns]
+        if variables := bound.design.variables:
+            changes |= any(key in variables.changing for key in used)
+            sources = variables.sources(used)
+            kept |= sources | ({"cohort"} if sources & BY_COHORT else set())
+            kept |= {"last_capture"} if BY_RELEASE in sources else set()
+    return kept if changes else set()
 
 
 def _real(name: str, columns: dict[str, Column], positions: Ints, bound: BoundModel) -> Real:

@@ -137,23 +137,25 @@ def simulate_histories(bound: BoundModel, values: Floats, rng: np.random.Generat
         branches = tree.sample(branches, time, range(edges[time], edges[time + 1]))
         if time < bound.chain.n_steps:
             branches = tree.advance(branches, time)
-    return _as_histories(stats, [*tree.ends, (branches, False, None)])
+    covariates = bound.design.variables.covariates if bound.design.variables else stats.covariates
+    return _as_histories(stats, covariates, [*tree.ends, (branches, False, None)])
 
 
 def _measured(stats: Statistics, unit: Ints) -> list[Array]:
     return [column.to_numpy()[unit] for _, column in stats.covariates.select_dtypes("number").items()]
 
 
-def _as_histories(stats: Statistics, ends: list[tuple[_Branches, bool, tuple[int, str] | None]]) -> CaptureHistories:
+def _as_histories(
+    stats: Statistics, covariates: pd.DataFrame, ends: list[tuple[_Branches, bool, tuple[int, str] | None]]
+) -> CaptureHistories:
     unit = np.concatenate([branches.unit for branches, _, _ in ends])
     captures = np.concatenate([branches.captures for branches, _, _ in ends])
     dots: Bools | bool = False if stats.unsampled is None else stats.unsampled[unit]
     labels = {"secondary": stats.secondary, "sessions": stats.times} if stats.secondary else {"times": stats.times}
-    covariates: pd.DataFrame = stats.covariates.iloc[unit]
     return CaptureHistories(
         as_text(np.where(dots, UNSAMPLED, captures), stats.states),
         np.concatenate([branches.hidden.sum(axis=1) * (-1 if lost else 1) for branches, lost, _ in ends]),
-        covariates=covariates,
+        covariates=covariates.iloc[unit],
         recoveries=[recovery for branches, _, recovery in ends for _ in branches.unit] if stats.sites else None,
         states=stats.states,
         sites=stats.sites or None,

@@ -17,6 +17,7 @@ from .captures import capture_arguments
 from .frames import history_arguments
 from .groups import Groups, group_levels
 from .history_text import UNSAMPLED, as_text
+from .language.covariates import kept_rows, new_covariate, spelt
 from .origin import ROWS, Origin, Places, recording
 from .reduction import gather_sessions, history_maximum, split_into_releases
 from .statistics import NEVER, Statistics
@@ -31,7 +32,8 @@ class CaptureHistories(CaptureData):
         histories: one string per row: ``0`` not seen, a digit or letter for a capture in that state, ``.`` for an
             occasion without sampling.
         counts: animals per row, 1 by default. Fractions are allowed; a negative count is a loss on capture.
-        covariates: columns with a value per row. Numbers are individual covariates; text and categoricals are groups.
+        covariates: columns with a value per row. Numbers are individual covariates, NaN where they are not known;
+            text and categoricals are groups.
         ldld: the histories are live-dead pairs.
         recoveries: instead of pairs, ``(interval, site)`` or ``None`` for each row, with intervals counted from 1.
         states, sites: all the labels in order, where some may not occur in these rows. With ``states``, the
@@ -241,7 +243,44 @@ class CaptureHistories(CaptureData):
             keep &= self._covariates[name].isin(wanted).to_numpy()
         if not keep.any():
             raise DataError(f"No animal has {levels}. Choose other groups.")
-        rows, parts = np.flatnonzero(keep), arguments_of(self)
+        return self._with_rows(keep)
+
+    def filter(self, condition: str) -> Self:
+        """The animals that meet a condition in the language of formulas, such as ``"mass > 10 & sex == 'F'"``.
+
+        It can use the groups, the covariates and ``cohort``, the time of first capture.
+        """
+        data = self._with_rows(kept_rows(condition, self._variables(self._covariates), self._counts, self._places))
+        kept = {condition: f"{round(data.n_animals, 2):,} of {round(self.n_animals, 2):,} animals"}
+        return with_reading(data, self.reading | {"filter": self.reading.get("filter", {}) | kept})
+
+    def assign(self, /, **covariates: Any) -> Self:
+        """The same animals with new or changed covariates, such as ``data.assign(big="mass > 20")``.
+
+        Each is an expression as in ``filter``, which can use those before it, or else a value for each row. Numbers
+        make a covariate; a comparison, ``cut`` or ``factor`` makes a group.
+        """
+        table, texts = self.covariates, {}
+        for name, given in covariates.items():
+            values = given
+            if isinstance(given, str):
+                texts[name] = given
+                values = new_covariate(name, given, self._variables(table), self._counts, self._places)
+            table[name] = check.checked_covariates({name: values}, len(table), self._places)[name]
+        record = {"assign": self.reading.get("assign", {}) | texts} if texts else {}
+        return with_reading(self._remade(arguments_of(self) | {"covariates": table}), self.reading | record)
+
+    def _variables(self, covariates: pd.DataFrame) -> dict[str, pd.Series]:
+        """What an expression can read."""
+        variables = {str(name): column for name, column in covariates.items()}
+        if spelt("cohort", variables) is None:
+            times = self._statistics(self.secondary).times if self.secondary else self.times
+            time = np.repeat(np.arange(len(times)), self.secondary or 1)[(self._captures > 0).argmax(axis=1)]
+            variables["cohort"] = pd.Series(pd.Categorical.from_codes(time, pd.Index(times)))
+        return variables
+
+    def _with_rows(self, keep: Bools) -> Self:
+        rows, parts, groups = np.flatnonzero(keep), arguments_of(self), self.groups
         for name in "histories", "counts", "recoveries":
             parts[name] = None if parts[name] is None else [parts[name][row] for row in rows]
         parts["covariates"] = {

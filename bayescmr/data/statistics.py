@@ -87,6 +87,28 @@ class Statistics:
         return pool_rows(sort_keys(self.groups), len(self.counts))[0]
 
     @cached_property
+    def last_capture(self) -> Ints:
+        """``(unit,)``, for histories: the time of the last live capture."""
+        assert self.cohort is not None
+        releases, last = self.releases, np.array(self.cohort)
+        live = (releases.outcome != NEVER) & (releases.outcome < len(self.states))
+        np.maximum.at(last, releases.unit[live], releases.end[live])
+        return last
+
+    def followed_until(self, at_occasion: bool) -> Ints:
+        """``(unit,)``, for histories: the first interval, or occasion, that comes after a loss or a known death."""
+        releases, end = self.releases, np.full(len(self.counts), len(self.times))
+        if self.lost is not None:
+            end[self.lost] = self.last_capture[self.lost] + at_occasion
+        dead = releases.outcome >= len(self.states)
+        end[releases.unit[dead]] = releases.end[dead] + 1
+        return end
+
+    def animal(self, units: Ints) -> str:
+        """One of these units, for a message."""
+        return self.origin.describe(units) if self.origin else "an animal"
+
+    @cached_property
     def effective_sample_size(self) -> float:
         """Releases that an encounter can still follow; in a robust design, all captures less losses."""
         if self.patterns is not None:

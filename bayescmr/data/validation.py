@@ -112,7 +112,10 @@ def checked_counts(counts: Any, n_rows: int, where: Where) -> Floats:
 
 
 def checked_covariates(covariates: Mapping[str, Any] | pd.DataFrame | None, n_rows: int, where: Where) -> pd.DataFrame:
-    """A table with a float column for each numeric covariate and a categorical one for each group."""
+    """A table with a float column for each numeric covariate and a categorical one for each group.
+
+    A number may be NaN: only a model can tell whether it is needed.
+    """
     columns: dict[str, Any] = {}
     for name, values in ({} if covariates is None else covariates).items():
         column = pd.Series(values).reset_index(drop=True)
@@ -122,7 +125,7 @@ def checked_covariates(covariates: Mapping[str, Any] | pd.DataFrame | None, n_ro
             raise DataError(f"Covariate {name!r} has {len(column)} values for {n_rows} histories. Give one for each.")
         numeric = column.dtype.kind in "iufb" or _holds_numbers(str(name), column, where)
         column = pd.Series(column.to_numpy(float, na_value=np.nan)) if numeric else column.astype(pd.CategoricalDtype())
-        missing = ~np.isfinite(column.to_numpy()) if numeric else column.isna().to_numpy()
+        missing = np.isinf(column.to_numpy()) if numeric else column.isna().to_numpy()
         problem = f"covariate {name!r} has no value. Fill it in, drop the animal, or leave this covariate out."
         refuse(missing, where, lambda _, problem=problem: problem)  # type: ignore[misc]
         if not numeric and len(set(map(as_label, column.cat.categories))) < len(column.cat.categories):

@@ -15,7 +15,14 @@ from ..core.arrays import Bools, Floats, Ints
 from ..core.errors import ModelError, choices
 from ..core.labels import row_labels
 from ..likelihood import arrays as code
-from .effects import Effects, default_effects, stated_effects, stated_effects_of_version_1, wide_effects
+from .effects import (
+    Effects,
+    against_offsets,
+    default_effects,
+    stated_effects,
+    stated_effects_of_version_1,
+    wide_effects,
+)
 from .links import LOG, LOGIT
 from .priors import EVERY, Beta, Dirichlet, HalfNormal, Normal, Prior, Uniform
 from .reals import Predictor, Real
@@ -111,6 +118,7 @@ def make_basis(predictor: Predictor, real: Real | None, stated: Mapping[str, Pri
         target = matrix.fit(np.where(rest, predictor.link.apply(start), 0)) - effects.offset
         prior_blocks += _effect_priors(name, np.linalg.lstsq(effects.mix, target)[0], effects, default == "flat")
         basis = Basis(predictor, own, effects.mix, effects.offset, np.append(weights, effects.weights), prior_blocks)
+    basis = replace(basis, offset=basis.offset + against_offsets(matrix, on_coefficients))
     starts = basis.per_interval(np.concatenate([prior_block.start for prior_block in prior_blocks]))
     ends = np.cumsum([len(prior_block.start) for prior_block in prior_blocks])
     prior_blocks = [

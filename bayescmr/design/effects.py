@@ -94,6 +94,19 @@ def stated_effects_of_version_1(predictor: Predictor, stated: Mapping[str, Norma
     return Effects(mix, offset, np.zeros(len(names)), wide.mean_text * has_mean, text)
 
 
+def against_offsets(matrix: Matrix, stated: Mapping[str, Normal]) -> Floats:
+    """The coefficients that cancel as much of the formula's offsets as they can. Those with stated priors stay 0.
+
+    Coordinates then describe the whole linear predictor, so that no default depends on the unit inside an offset.
+    """
+    names, beta = matrix.names, np.zeros(len(matrix.names))
+    others = [k for k, name in enumerate(names) if name not in stated and EVERY not in stated]
+    if matrix.offsets is not None and others:
+        replaced = int(names[0] == INTERCEPT and others[0] != 0)
+        beta[others] = -matrix.with_columns([0] * replaced + others).fit(matrix.offsets)[replaced:]
+    return beta
+
+
 def _listed(stated: Mapping[str, Normal], otherwise: str) -> str:
     listed = [f"{prior!r} on {'each coefficient' if key == EVERY else key}" for key, prior in stated.items()]
     return ", ".join(listed + [f"otherwise {otherwise}"] * bool(otherwise))

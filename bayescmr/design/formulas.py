@@ -1,22 +1,15 @@
 """A formula's text, parsed into terms. formulaic expands the term algebra, and sees only placeholder names."""
 
 import ast
-import re
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
 from ..core.errors import ModelError
 from ..core.limits import check_limit
-from .expressions import variables_of
+from ..data.language.expressions import variables_of
+from ..data.language.syntax import is_name, tokens_of, tree_of
 
-_TOKEN = re.compile(
-    r"""`[^`]+` | '[^']*' | "[^"]*" | (?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)? | [^\W\d][\w.]*
-    | %in% | %% | \*\* | [<>=!]= | && | \|\| | \S""",
-    re.VERBOSE,
-)
-_FROM_R = {"^": "**", "&": "and", "&&": "and", "|": "or", "||": "or", "!": "not", "%in%": "in", "%%": "%"}
-_WORDS = ("and", "or", "not", "in")
 _EXAMPLE = "Write it like '~time', '~sex * time + weight' or '~I(Age >= 1)'."
 
 
@@ -30,18 +23,27 @@ class Factor:
 
 @dataclass(frozen=True)
 class Formula:
-    """``terms`` are products of factors, the empty one being the intercept. ``random`` lists grouping variables."""
+    """``terms`` are products of factors, the empty one being the intercept. ``random`` lists grouping variables.
+
+    ``offsets`` are added to the linear predictor as they are.
+    """
 
     terms: tuple[tuple[Factor, ...], ...]
     random: tuple[tuple[str, ...], ...]
     variables: tuple[str, ...]
+    offsets: tuple[Factor, ...] = ()
+
+    @property
+    def trees(self) -> list[ast.expr]:
+        """Each expression once."""
+        return [factor.tree for factor in dict.fromkeys(f for term in (*self.terms, self.offsets) for f in term)]
 
 
 @lru_cache(maxsize=256)
 def parse_formula(text: str) -> Formula:
     """Raises ``ModelError`` with a message that the caller leads with the parameter and formula."""
     check_limit("characters in a formula", len(text), "it is too long", ModelError)
-    tokens = _TOKEN.findall(text.strip().removeprefix("~"))
+    tokens = tokens_of(text.strip().removeprefix("~"))
     factors: list[Factor] = []
     random: list[tuple[str, ...]] = []
     outline: list[str] = []
@@ -55,7 +57,7 @@ def parse_formula(text: str) -> Formula:
                 outline.pop()
             elif tokens[:1] == ["+"]:
                 tokens.pop(0)
-        elif _is_name(token):
+        elif is_name(token):
             factor = _factor([token, *(_bracketed(tokens) if tokens[:1] == ["("] else [])])
             factors += [factor] * (factor not in factors)
             outline.append(f"x{factors.index(factor)}")
@@ -64,15 +66,21 @@ def parse_formula(text: str) -> Formula:
         else:
             raise ModelError(f"{token!r} cannot stand here; arithmetic and comparisons go inside I(). {_EXAMPLE}")
     terms = tuple(tuple(factors[i] for i in term) for term in _expand(outline or ["1"] * bool(random)))
-    names = [name for term in terms for factor in term for name in variables_of(factor.tree)]
+    offsets = tuple(added for term in terms if (added := _offset(term)))
+    terms = tuple(term for term in terms if not _offset(term))
+    names = [name for term in (*terms, offsets) for factor in term for name in variables_of(factor.tree)]
     names += [name for groups in random for name in groups]
     if not terms:
         raise ModelError("it has no terms. Use '~1' for a constant, or a number to fix the parameter.")
-    return Formula(terms, tuple(dict.fromkeys(random)), tuple(dict.fromkeys(names)))
+    return Formula(terms, tuple(dict.fromkeys(random)), tuple(dict.fromkeys(names)), offsets)
 
 
-def _is_name(token: str) -> bool:
-    return (token[0] == "`" and len(token) > 2) or token[0].isidentifier()
+def _offset(term: tuple[Factor, ...]) -> Factor | None:
+    """What a term adds, if it is an offset."""
+    match [factor.tree for factor in term]:
+        case [ast.Call(func=ast.Name(id="offset"), args=[inner], keywords=[])]:
+            return Factor(term[0].text, inner)
+    return None
 
 
 def _bracketed(tokens: list[str]) -> list[str]:
@@ -94,7 +102,7 @@ def _random_effect(tokens: list[str]) -> tuple[str, ...]:
     if (
         inside[:2] != ["1", "|"]
         or len(inside) % 2 == 0
-        or not all(map(_is_name, inside[2::2]))
+        or not all(map(is_name, inside[2::2]))
         or set(inside[3::2]) - {":"}
     ):
         raise ModelError("only random intercepts are supported. Write them as (1 | time) or (1 | site_name:time).")
@@ -103,22 +111,10 @@ def _random_effect(tokens: list[str]) -> tuple[str, ...]:
 
 
 def _factor(tokens: list[str]) -> Factor:
-    names = [token.strip("`") for token in tokens if _is_name(token) and token not in _WORDS]
-    source = [
-        f"x{names.index(token.strip('`'))}" if _is_name(token) and token not in _WORDS else _FROM_R.get(token, token)
-        for token in tokens
-    ]
-    try:
-        tree = ast.parse(" ".join(source), mode="eval").body
-        for node in ast.walk(tree):
-            if isinstance(node, ast.Name):
-                node.id = names[int(node.id[1:])]
-        variables_of(tree)
-        return Factor(ast.unparse(tree), tree)
-    except ModelError:
-        raise
-    except (SyntaxError, ValueError, RecursionError, MemoryError):
-        raise ModelError(f"{' '.join(tokens)!r} cannot be read. {_EXAMPLE}") from None
+    tree = tree_of(tokens, _EXAMPLE)
+    factor = Factor(ast.unparse(tree), tree)
+    variables_of((_offset((factor,)) or factor).tree)
+    return factor
 
 
 def _expand(outline: list[str]) -> list[tuple[int, ...]]:

@@ -61,7 +61,7 @@ def _part(basis: Basis, real: Real, given: Any, exact: bool) -> Floats:
     eta, own = np.empty((2, matrix.x.shape[0] + 1))
     eta[predictor.row], own[predictor.row] = linear, inner_linear
     eta, own = eta[:-1], own[basis.own]
-    fitted = np.append(matrix.x @ matrix.fit(eta), 0)
+    fitted = np.append(matrix.x @ matrix.fit(eta - matrix.shift) + matrix.shift, 0)
     if exact and not np.allclose(fitted[predictor.row], linear, atol=1e-4):
         raise ModelError(
             f"The formula for {real.name} cannot produce these values. Give its coefficients instead, by name: "
@@ -72,7 +72,7 @@ def _part(basis: Basis, real: Real, given: Any, exact: bool) -> Floats:
 
 def free_of_coefficients(basis: Basis, beta: Floats) -> Floats:
     """The coordinates of a predictor's fixed effects."""
-    predictor, eta = basis.predictor, basis.predictor.matrix.x @ beta
+    predictor, eta = basis.predictor, basis.predictor.matrix.x @ beta + basis.predictor.matrix.shift
     if predictor.set_sizes is not None:
         return _joined(basis, eta[basis.own], eta)
     shares = (predictor.link.invert(eta[basis.own]) - predictor.low[basis.own]) / predictor.span[basis.own]
@@ -82,6 +82,7 @@ def free_of_coefficients(basis: Basis, beta: Floats) -> Floats:
 def _joined(basis: Basis, own: Floats, eta: Floats) -> Floats:
     """From the coordinates of the rows with values of their own, and the linear predictor of all."""
     eta[basis.own] = 0
+    eta = eta - basis.predictor.matrix.shift
     w = np.linalg.lstsq(basis.mix, basis.predictor.matrix.fit(eta) - basis.offset)[0] if basis.mix.size else np.empty(0)
     return basis.per_interval(np.append(own, w))
 

@@ -1,6 +1,7 @@
 """The coordinates of a model as the kernel's arrays.
 
-The kernel's coefficients are, for each predictor: its own coordinates, the formula's coefficients, its random effects.
+The kernel's coefficients are, for each predictor: its own coordinates, the formula's coefficients, its random effects,
+and a constant 1 if the formula has offsets.
 """
 
 from collections.abc import Sequence
@@ -66,6 +67,8 @@ def _mix(basis: Basis, n_free: int) -> tuple[SparseRows, Array, Ints]:
         weights.append(np.full(size, float(scale)))
         log_sd = np.append(log_sd, np.full(size, n_free + first))
     offset = np.zeros(len(log_sd))
+    if basis.predictor.matrix.offsets is not None:
+        offset, log_sd = np.append(offset, 1.0), np.append(log_sd, -1)
     offset[len(own) : len(own) + len(mix)] = basis.offset[: len(mix)]
     return _sparse_rows(rows, columns, weights, len(log_sd), n_free), offset, log_sd
 
@@ -86,6 +89,9 @@ def _design(basis: Basis, n_coefficients: int) -> tuple[SparseRows, Ints, Ints]:
             rows, weights = [*rows, rest], [*weights, np.ones(len(rest))]
             columns.append(first + grouping.codes[predictor.row[rest]])
             first += len(grouping.levels)
+        if (offsets := predictor.matrix.offsets) is not None:
+            rows, weights = [*rows, rest], [*weights, np.asarray(offsets[predictor.row[rest]], float)]
+            columns.append(np.full(len(rest), first))
     link = np.full(len(predictor.row), predictor.link.code)
     link[own] = code.LOG if predictor.positive else code.LOGIT
     if predictor.set_sizes is not None:

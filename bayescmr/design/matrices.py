@@ -1,8 +1,10 @@
 """Design matrices: one row per distinct real parameter, with aliased columns dropped."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import product
+from math import prod
 
 import numpy as np
 from scipy import sparse
@@ -10,9 +12,10 @@ from scipy import sparse
 from ..core.arrays import Bools, Floats, Ints, pool_rows
 from ..core.errors import ModelError
 from ..core.limits import check_limit
+from ..data.language.expressions import Scope, evaluate, evaluate_basis
+from ..data.language.transforms import Transform
 from .columns import Column
-from .expressions import evaluate
-from .formulas import Factor, Formula
+from .formulas import Formula
 
 INTERCEPT = "Intercept"
 _ALIASED = 1e-10
@@ -33,7 +36,8 @@ class Matrix:
     """A matrix of full column rank. ``spare`` holds the columns that were dropped as aliased.
 
     Entry k of the design table has the matrix's row ``row[k]``. Each of ``axes`` holds the entries' codes on the
-    variables of one way of differing, such as time and its covariates.
+    variables of one way of differing, such as time and its covariates. The linear predictor is ``x @ beta + shift``,
+    where ``shift`` is the sum of the formula's offsets. ``learnt`` holds its transforms.
     """
 
     x: sparse.csr_array
@@ -43,6 +47,12 @@ class Matrix:
     spare_names: Sequence[str] = ()
     row: Ints | None = None
     axes: Sequence[Sequence[Ints]] = ()
+    offsets: Floats | None = None
+    learnt: Mapping[str, Transform] = field(default_factory=dict)
+
+    @property
+    def shift(self) -> Floats:
+        return np.zeros(self.x.shape[0]) if self.offsets is None else self.offsets
 
     def with_columns(self, columns: Sequence[int]) -> "Matrix":
         return Matrix(self.x[:, columns], [self.names[k] for k in columns], row=self.row, axes=self.axes)
@@ -91,15 +101,15 @@ class _Term:
     numeric: bool
 
 
-def design_matrix(
-    formula: Formula, columns: Mapping[str, Column], n_rows: int, axes: Sequence[Sequence[str]]
-) -> Matrix:
+def design_matrix(formula: Formula, scope: Scope, axes: Sequence[Sequence[str]]) -> Matrix:
     """The matrix of the distinct rows. ``axes`` sorts the formula's variables into ways of differing."""
-    terms = _terms(formula, columns, n_rows)
+    columns, n_rows = scope.columns, scope.n_rows
+    terms, shift = _terms(formula, scope), offsets_of(formula, scope)
     check_limit("parameters", max(len(term.names) for term in terms), "it has too many columns", ModelError)
     keys = [
         key for term in terms for key in (np.where(term.value == 0, -1, term.column), term.value)[: 1 + term.numeric]
     ]
+    keys += [shift] * bool(formula.offsets)
     groups = [pool_rows([columns[name].codes for name in names], n_rows) for names in formula.random]
     row, first = pool_rows([*keys, *(codes for codes, _ in groups)], n_rows)
     full = _stack(terms, first)
@@ -124,13 +134,24 @@ def design_matrix(
     )
     codes = [[columns[name].codes for name in axis] for axis in axes]
     spare = full[:, dropped], [names[i] for i in dropped]
-    return Matrix(full[:, kept], [names[i] for i in kept], random, *spare, row, codes)
+    offsets = shift[first] if formula.offsets else None
+    return Matrix(full[:, kept], [names[i] for i in kept], random, *spare, row, codes, offsets, scope.learnt)
 
 
-def new_rows(formula: Formula, matrix: Matrix, columns: Mapping[str, Column], n_rows: int) -> sparse.csr_array:
+def offsets_of(formula: Formula, scope: Scope) -> Floats:
+    """The sum of the formula's offsets in each row."""
+    total = np.zeros(scope.n_rows)
+    for offset in formula.offsets:
+        if (column := evaluate(offset.tree, scope)).factor:
+            raise ModelError(f"{offset.text} is a factor, but an offset must be a number. Multiply it by one.")
+        total += column.values
+    return total
+
+
+def new_rows(formula: Formula, matrix: Matrix, scope: Scope) -> sparse.csr_array:
     """The rows of ``matrix.x`` for other values of the variables, if the fitted rows determine them."""
-    terms = _terms(formula, columns, n_rows)
-    full, names = _stack(terms, np.arange(n_rows)), [name for term in terms for name in term.names]
+    terms = _terms(formula, scope)
+    full, names = _stack(terms, np.arange(scope.n_rows)), [name for term in terms for name in term.names]
     position = {name: number for number, name in enumerate([*matrix.names, *matrix.spare_names])}
     for number, name in enumerate(names):
         if name not in position and full[:, [number]].count_nonzero():
@@ -170,12 +191,20 @@ def orthonormalise(vectors: Floats, tolerance: float = _ALIASED) -> tuple[Ints, 
     return np.array(kept, np.int64), basis[: len(kept)].T
 
 
-def _terms(formula: Formula, columns: Mapping[str, Column], n_rows: int) -> list[_Term]:
-    factors = {factor: evaluate(factor.tree, columns, n_rows) for factor in set().union(*formula.terms)}
-    return [_term({factor: factors[factor] for factor in term}, n_rows) for term in formula.terms]
+def _terms(formula: Formula, scope: Scope) -> list[_Term]:
+    """A term with ``poly`` or ``bs`` in it gives one for each of their columns."""
+    bases = {
+        factor: [(factor.text + end, column) for end, column in evaluate_basis(factor.tree, scope).items()]
+        for factor in dict.fromkeys(factor for term in formula.terms for factor in term)
+    }
+    size = sum(prod(len(bases[factor]) for factor in term) for term in formula.terms)
+    check_limit("terms in a formula", size - 1, "it expands too far", ModelError)
+    return [
+        _term(dict(parts), scope.n_rows) for term in formula.terms for parts in product(*map(bases.__getitem__, term))
+    ]
 
 
-def _term(factors: Mapping[Factor, Column], n_rows: int) -> _Term:
+def _term(factors: Mapping[str, Column], n_rows: int) -> _Term:
     discrete = [column for column in factors.values() if column.factor]
     column, first = pool_rows([part.codes for part in discrete], n_rows)
     value, n_references = np.ones(n_rows), np.zeros(len(first), np.int64)
@@ -185,7 +214,7 @@ def _term(factors: Mapping[Factor, Column], n_rows: int) -> _Term:
         else:
             value = value * part.values
     names = [
-        ":".join(f"{f.text}[{part.text(part.codes[row])}]" if part.factor else f.text for f, part in factors.items())
+        ":".join(f"{f}[{part.text(part.codes[row])}]" if part.factor else f for f, part in factors.items())
         for row in first
     ]
     return _Term(column, value, names if factors else [INTERCEPT], n_references, len(discrete) < len(factors))

@@ -68,6 +68,8 @@ class Options:
 
     intervals: Sequence[float] | None = None
     time_covariates: Mapping[str, Any] = field(default_factory=dict)
+    varying_covariates: Mapping[str, Any] = field(default_factory=dict)
+    initial_age: Any = None
     links: Mapping[str, str] = field(default_factory=dict)
     fixed: Sequence[Mapping[str, Any]] = ()
     version_1: bool = False
@@ -77,7 +79,11 @@ class Options:
         given = {each.name: keywords[each.name] for each in fields(cls) if keywords.get(each.name) is not None}
         if isinstance(given.get("fixed"), Mapping):
             given["fixed"] = [given["fixed"]]
-        for name, example in ("time_covariates", "{'flood': [0, 1, 1, 0]}"), ("links", "{'phi': 'sin'}"):
+        for name, example in (
+            ("time_covariates", "{'flood': [0, 1, 1, 0]}"),
+            ("varying_covariates", "{'mass': {2001: 'mass01', 2002: 'mass02'}}"),
+            ("links", "{'phi': 'sin'}"),
+        ):
             if not hasattr(given.get(name, {}), "items"):
                 raise ModelError(f"{name}={given[name]!r}: give them by name, such as {example}.")
         if not isinstance(given.get("fixed", ()), list | tuple):

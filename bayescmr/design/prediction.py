@@ -1,6 +1,6 @@
 """A parameter at new values of its variables, as a function of the free coordinates."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 
 import numpy as np
@@ -9,19 +9,23 @@ import pandas as pd
 from ..core.arrays import Floats, Ints, pool_rows
 from ..core.errors import ModelError, choices
 from ..core.labels import label_text
-from ..data.statistics import Statistics
+from ..data.language.expressions import Scope, beyond_splines
 from .bases import Basis
+from .classes import classes_of
 from .columns import ABSENT, Column
 from .coordinates import Coordinates, fixed_effects, random_effects
 from .links import MLOGIT
-from .matrices import Grouping, level_names, new_rows
+from .matrices import Grouping, level_names, new_rows, offsets_of
 from .parameters import Parameter, about
 from .reals import Design, Real
 from .tables import NOT_SAMPLED, apply_rules, choose_references
+from .variables import Variables
+
+_BEYOND = "extrapolates a spline beyond the data"
 
 
 def predicted(
-    stats: Statistics, design: Design, coordinates: Coordinates, name: str, new: pd.DataFrame
+    design: Design, coordinates: Coordinates, name: str, new: pd.DataFrame
 ) -> tuple[Real, Callable[[Floats], Floats]]:
     """The rows for ``new``, and their values for rows of the free coordinates.
 
@@ -33,10 +37,13 @@ def predicted(
         raise ModelError(f"predict: no formula estimates a parameter {name!r}. {choices(name, parameters)}")
     parameter, basis = parameters[name], coordinates.bases[bases[name]]
     real, formula = next(real for real in design.reals if real.name == name), parameter.formula
-    assert formula is not None
-    across = parameter.across[0] if parameter.across else None
+    assert formula is not None and design.variables is not None
+    across, matrix = parameter.across[0] if parameter.across else None, basis.predictor.matrix
+    classes = {
+        key: each for key, each in classes_of(formula, matrix).items() if real.columns[key].levels.dtype == object
+    }
     with about(name, parameter.given):
-        columns, size = _columns(stats, parameter, real, new)
+        columns, size = _columns(design.variables, parameter, real, new, classes)
         rules = [r for r in design.rules if r.parameter == name and set(r.where) <= {*columns, across}]
         default = None
         if parameter.reference is not None:
@@ -47,12 +54,17 @@ def predicted(
         reference = choose_references(parameter, fixed, default, columns)
         sets, cells = np.nonzero(np.isnan(fixed) & ~reference)
         inputs = {key: column[sets] for key, column in columns.items()}
+        for key in (key for key in classes if inputs[key].factor):
+            inputs[key] = Column(inputs[key].codes, classes[key].examples, factor=False)
         if parameter.across:
             inputs[parameter.across[0]] = parameter.across[1][cells]
         for key in {"time", "session"} & set(inputs) if parameter.tied is not None else ():
             codes = inputs[key].codes
             inputs[key] = replace(inputs[key], codes=codes - (codes == parameter.time.max()))
-        x = new_rows(formula, basis.predictor.matrix, inputs, len(sets))
+        scope = Scope(inputs, len(sets), matrix.learnt)
+        x, shift = new_rows(formula, matrix, scope), offsets_of(formula, scope)
+    notes = np.full(fixed.shape, "", object)
+    notes[sets[beyond_splines(formula.trees, scope)]] = _BEYOND
     levels = [
         _levels(grouping, level_names(names, inputs, np.arange(len(sets))))
         for names, grouping in zip(formula.random, basis.predictor.matrix.random, strict=True)
@@ -60,7 +72,7 @@ def predicted(
 
     def function(points: Floats) -> Floats:
         free = list(coordinates.split(points))[bases[name]][1]
-        eta = fixed_effects(basis, free) @ x.T
+        eta = fixed_effects(basis, free) @ x.T + shift
         rng = np.random.default_rng(0)
         for (sd, effects), level in zip(random_effects(basis, free), levels, strict=True):
             unseen = sd * rng.standard_normal((len(sd), max(level.max(initial=0) + 1 - effects.shape[1], 0)))
@@ -76,13 +88,15 @@ def predicted(
         columns=shown,
         positions=np.empty(0, np.int64),
         fixed=~np.isnan(fixed).ravel(),
-        notes=np.full(fixed.size, "", object),
+        notes=notes.ravel(),
         high=np.inf if parameter.positive else 1.0,
     )
     return rows, function
 
 
-def _columns(stats: Statistics, parameter: Parameter, real: Real, new: pd.DataFrame) -> tuple[dict[str, Column], int]:
+def _columns(
+    variables: Variables, parameter: Parameter, real: Real, new: pd.DataFrame, classes: Collection[str]
+) -> tuple[dict[str, Column], int]:
     formula = parameter.formula
     assert formula is not None
     across = parameter.across[0] if parameter.across else None
@@ -92,10 +106,11 @@ def _columns(stats: Statistics, parameter: Parameter, real: Real, new: pd.DataFr
     for name in new.columns:
         if name not in wanted:
             raise ModelError(f"cannot predict at values of {name!r}, which does not enter it. {choices(name, wanted)}")
-    measured = [name for name in wanted if name in stats.covariates and not real.columns[name].factor]
+    measured = [name for name in wanted if variables.is_individual(name) and not real.columns[name].factor]
     others = [name for name in wanted if name not in new and name not in measured]
     # A row that something outside the formula fixes, such as a dot, may have levels that the formula never saw.
     set_apart = [real.columns[name].codes != ABSENT for name in real.columns if name not in (*wanted, across)]
+    set_apart += [real.columns[name].codes == ABSENT for name in others]
     sampled = np.flatnonzero((real.notes != NOT_SAMPLED) & ~(real.fixed & np.any(set_apart, axis=0)))
     examples = sampled[pool_rows([real.columns[name].codes[sampled] for name in others], len(sampled))[1]]
     given, example = np.arange(len(new)).repeat(len(examples)), np.tile(examples, len(new))
@@ -103,11 +118,11 @@ def _columns(stats: Statistics, parameter: Parameter, real: Real, new: pd.DataFr
     for name in wanted:
         if name in new:
             open_ended = any(name in names for names in formula.random)
-            columns[name] = _given(name, new[name], real.columns[name], open_ended)[given]
+            by_value = name in classes and not any(isinstance(value, str) for value in new[name])
+            fitted = replace(real.columns[name], factor=False) if by_value else real.columns[name]
+            columns[name] = _given(name, new[name], fitted, open_ended)[given]
         elif name in measured:
-            columns[name] = Column.of_values(
-                np.full(len(given), np.average(stats.covariates[name], weights=stats.counts))
-            )
+            columns[name] = Column.of_values(np.full(len(given), variables.mean(name)))
         else:
             columns[name] = real.columns[name][example]
     return columns, len(given)

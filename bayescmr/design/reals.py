@@ -16,7 +16,7 @@ from .columns import Column
 from .links import LOG, LOGLOG, MLOGIT, Link, interval_link
 from .matrices import Matrix
 from .parameters import Fixed, Options, Parameter, about, chosen_links, fixed_values
-from .strata import Strata, make_strata
+from .strata import Strata
 from .tables import UNUSED, DesignTable, make_table
 from .variables import Variables
 
@@ -105,10 +105,12 @@ class Design:
     parameters: Sequence[Parameter] = ()
     rules: Sequence[Fixed] = ()
     doubts: Sequence[str] = ()
+    variables: Variables | None = None
 
     @property
     def remarks(self) -> list[str]:
-        return [
+        changing = self.variables.changing.values() if self.variables else ()
+        return [remark for each in changing for remark in each.remarks] + [
             f"The formula for {each.name} acts on the {each.link.name} of survival per unit of time, as in MARK, so "
             "in another unit it is a slightly different model. With the loglog link it is not."
             for each in self.predictors
@@ -120,21 +122,25 @@ class Design:
 
 def make_design(parameters: Sequence[Parameter], stats: Statistics, options: Options) -> Design:
     """Turn formulas, links and fixed values into tables and predictors."""
-    variables = Variables.of(stats, options)
     rules, links = fixed_values(options, parameters), chosen_links(options, parameters)
-    needed: set[str] = set()
+    uses: dict[Parameter, list[tuple[str, Any, Sequence[str]]]] = {
+        each: [(each.name, each.given, each.formula.variables if each.formula else ())]
+        + [("fixed", rule.where, tuple(rule.where)) for rule in rules if rule.parameter == each.name]
+        for each in parameters
+    }
+    variables = Variables.of(
+        stats, options, {each: [n for *_, names in own for n in names] for each, own in uses.items()}
+    )
     doubts: list[str] = []
-    for parameter in parameters:
-        uses = [(parameter.name, parameter.given, parameter.formula.variables if parameter.formula else ())]
-        uses += [("fixed", rule.where, tuple(rule.where)) for rule in rules if rule.parameter == parameter.name]
-        for keyword, given, names in uses:
+    for parameter, own in uses.items():
+        for keyword, given, names in own:
             with about(keyword, given):
                 for name in names:
                     variables.check(parameter, name)
-            needed.update(names)
             doubts += filter(None, (variables.by_time[n].doubt(parameter) for n in names if n in variables.by_time))
+    doubts += [*(doubt for each in variables.changing.values() for doubt in each.doubts), *stats.doubts]
     design = Design(
-        make_strata(stats, needed), ExpressionGraph(), [], [], {}, parameters, rules, [*doubts, *stats.doubts]
+        variables.strata(), ExpressionGraph(), [], [], {}, parameters, rules, list(dict.fromkeys(doubts)), variables
     )
     for parameter in parameters:
         own_rules = [rule for rule in rules if rule.parameter == parameter.name]

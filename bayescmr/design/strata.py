@@ -1,6 +1,6 @@
 """Strata of animals that a model does not tell apart."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,12 +40,12 @@ class Strata:
         return first + (released - self.start[first]).clip(min=0) if self.by_release else first
 
 
-def make_strata(stats: Statistics, variables: Collection[str]) -> Strata:
-    """The coarsest strata that keep these design variables apart."""
+def make_strata(stats: Statistics, variables: Collection[str], apart: Sequence[Ints] = ()) -> Strata:
+    """The coarsest strata that keep these design variables apart, and the units that differ in any of ``apart``."""
     n_units, n_times = len(stats.counts), len(stats.times)
     covariates = {str(name): covariate_column(values) for name, values in stats.covariates.items() if name in variables}
     cohort = stats.cohort if BY_COHORT & (set(variables) - set(covariates)) else None
-    keys = [column.codes for column in covariates.values()] + ([] if cohort is None else [cohort])
+    keys = [column.codes for column in covariates.values()] + ([] if cohort is None else [cohort]) + list(apart)
     if stats.unsampled is not None:
         keys += list(stats.unsampled.T[stats.unsampled.any(axis=0)])
     kind, example = pool_rows(keys, n_units)
@@ -77,6 +77,4 @@ def make_strata(stats: Statistics, variables: Collection[str]) -> Strata:
 
 
 def covariate_column(values: pd.Series) -> Column:
-    if isinstance(values.dtype, pd.CategoricalDtype):
-        return Column.of_labels(values.cat.categories.tolist(), values.cat.codes.to_numpy().astype(np.int64))
-    return Column.of_values(values.to_numpy(float))
+    return Column.of_series(values)

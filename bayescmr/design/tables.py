@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from ..core.arrays import Array, Bools, Floats, Ints, pool_rows
 from ..core.errors import ModelError, choices
 from ..core.labels import label_text
 from ..core.limits import check_limit
+from ..data.language.expressions import Scope, learn
+from .classes import classes_of, in_classes
 from .columns import ABSENT, Column
 from .matrices import Matrix, design_matrix
 from .parameters import Fixed, Parameter, about
@@ -44,9 +47,12 @@ def make_table(parameter: Parameter, rules: Sequence[Fixed], variables: Variable
     used += ["state"] * (across is not None and "state" in parameter.variables and "state" not in used)
     selectors = {name for rule in rules for name in rule.where} - {across}
     dotted = parameter.sampling is not None and strata.unsampled is not None
-    profile, active, stratum, element = _entries(parameter, {*used, *selectors}, strata, dotted)
+    profile, active, stratum, element = _entries(parameter, variables.sources({*used, *selectors}), strata, dotted)
     when = ["session", "occasion"] if "occasion" in parameter.variables else ["time"]
-    names = variables.in_order(sorted({*used, *selectors, *(when if dotted else ())}))
+    # A time covariate that differs by group or state is shown with the place of each value.
+    places = {key for name in used for key in variables.keys(name, parameter)}
+    places |= {when[0]} if places and "time" not in used else set()
+    names = variables.in_order(sorted({*used, *selectors, *places, *(when if dotted else ())}))
     columns = {name: variables.column(name, parameter, strata, stratum, element) for name in names}
 
     default = None if parameter.reference is None else parameter.reference[element]
@@ -58,11 +64,12 @@ def make_table(parameter: Parameter, rules: Sequence[Fixed], variables: Variable
         unsampled = strata.unsampled[stratum, parameter.sampling[element]]
         fixed[unsampled], flag[unsampled] = 0, 2
         shown |= {name: shown.get(name, False) | unsampled for name in when}
-    for name in set(names) - set(used):
+    for name in set(names) - set(used) - places:
         columns[name] = replace(columns[name], codes=np.where(shown[name], columns[name].codes, ABSENT))
     fixed_keys = list(np.nan_to_num(fixed, nan=-1).T) if rules else []
     which, first = pool_rows([*(column.codes for column in columns.values()), flag, *fixed_keys], len(element))
-    columns = {name: column[first] for name, column in columns.items() if (column.codes[first] != ABSENT).any()}
+    columns = {name: column[first] for name, column in columns.items()}
+    known = {name for name, column in columns.items() if (column.codes != ABSENT).any()}
     fixed, flag = fixed[first], flag[first]
 
     reference = choose_references(parameter, fixed, None if default is None else default[first], columns)
@@ -71,19 +78,30 @@ def make_table(parameter: Parameter, rules: Sequence[Fixed], variables: Variable
     if formula is not None and len(sets):
         inputs = {name: columns[name][sets] for name in used}
         for name in used:
-            for lacking in parameter.time[element[first[sets]]][inputs[name].codes == ABSENT][:1]:
-                times = variables.stats.times
-                raise ModelError(
-                    f"time_covariates[{name!r}] has no value for time {times[lacking]}, which {parameter.name} needs. "
-                    f"Add it, or fix {parameter.name} there. The data's times run from {times[0]} to {times[-1]}."
-                )
+            if len(gaps := first[sets[inputs[name].codes == ABSENT]]):
+                gap = gaps[[parameter.time[element[gaps]].argmin()]]
+                raise ModelError(_lacking(name, parameter, variables, strata, profile, stratum[gap], element[gap]))
         for name in {"time", "session"} & set(used):
             inputs[name] = replace(inputs[name], codes=inputs[name].codes - (flag[sets] == 1))
         if parameter.across:
             inputs[parameter.across[0]] = parameter.across[1][cells]
+
+        def in_free_entries(name: str) -> Column:
+            entry, cell = np.nonzero((np.isnan(fixed) & ~reference)[which])
+            if parameter.across and name == across:
+                return parameter.across[1][cell]
+            return variables.column(name, parameter, strata, stratum[entry], element[entry])
+
         with about(parameter.name, parameter.given):
-            matrix = design_matrix(formula, inputs, len(sets), variables.axes(formula.variables, inputs))
+            scope = Scope(
+                inputs, len(sets), learn(formula.trees, partial(variables.sample, parameter, in_free_entries))
+            )
+            matrix = design_matrix(formula, scope, variables.axes(formula.variables, inputs))
         row[sets, cells] = matrix.row
+        for name, classes in classes_of(formula, matrix).items():
+            if name not in {*selectors, *places, across}:
+                columns[name] = in_classes(columns[name], classes)
+    columns = {name: column for name, column in columns.items() if name in known}
     before = variables.stats.times[int(parameter.time.max(initial=1)) - 1]
     notes = np.array(["", f"{END_CONSTRAINT}: set equal to time {before}", NOT_SAMPLED], object)[flag]
     # Another term, or a fixed value, can still set the two apart.
@@ -92,6 +110,23 @@ def make_table(parameter: Parameter, rules: Sequence[Fixed], variables: Variable
     index[active] = which
     table = _merged(DesignTable(columns, notes, fixed, reference, index, row, matrix), used, flag, across is not None)
     return replace(table, index=table.index[profile])
+
+
+def _lacking(
+    name: str, parameter: Parameter, variables: Variables, strata: Strata, profile: Ints, stratum: Ints, element: Ints
+) -> str:
+    """The message for one entry that has no value of a time covariate, or of one that varies."""
+    time, cohort = int(parameter.time[element[0]]), variables.stats.cohort
+    if name in variables.by_time:
+        keys = {
+            key: variables.column(key, parameter, strata, stratum, element) for key in variables.keys(name, parameter)
+        }
+        return variables.by_time[name].lacking(parameter, time, {k: x.text(x.codes[0]) for k, x in keys.items()})
+    assert cohort is not None
+    units = np.arange(len(cohort))
+    units = units[profile[strata.of(units, strata.start[stratum].repeat(len(units)))] == profile[stratum]]
+    # Those marked later share its row, but may not need the value.
+    return variables.varying[name].lacking(parameter, time, units[cohort[units] == cohort[units].min()])
 
 
 def _entries(parameter: Parameter, names: set[str], strata: Strata, dotted: bool) -> tuple[Ints, Bools, Ints, Ints]:

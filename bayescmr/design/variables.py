@@ -1,25 +1,30 @@
 """The variables that a formula can use, and their values for given strata and elements."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Floats, Ints, pool_rows
 from ..core.errors import ModelError, choices
 from ..data.statistics import Statistics
 from ..data.validation import checked_intervals
 from .columns import Column
+from .initial_ages import InitialAge, age_source
 from .parameters import Options, Parameter
-from .strata import BY_COHORT, BY_RELEASE, Strata
-from .time_covariates import TimeCovariate
+from .strata import BY_COHORT, BY_RELEASE, Strata, make_strata
+from .time_covariates import TimeCovariate, time_covariates_of
 from .timing import ages, elapsed_times, interval_lengths, intervals_from_labels, typical_interval
+from .varying import Varying, completed
 
-_ORDER = ["state", "cohort", "Cohort", "session", "Session", "time", "Time", "age", "Age", BY_RELEASE]
+SINCE_MARKING = "since_marking"
+_AGES = ("age", "Age")
+_ORDER = ["state", "cohort", "Cohort", "session", "Session", "time", "Time", "age", "Age", SINCE_MARKING, BY_RELEASE]
 _RESULT_COLUMNS = ("parameter", "estimate", "se", "lower", "upper", "note", "mean", "sd", "r_hat", "ess_bulk")
 
 
@@ -35,7 +40,10 @@ def as_modelled(stats: Statistics, options: Options, given: Iterable[Any]) -> St
         implied, doubt = intervals_from_labels(stats)
         stats = replace(stats, intervals=implied, doubts=(doubt,) * bool(doubt))
     words = {word for formula in given if isinstance(formula, str) for word in re.findall(r"[\w.]+", formula)}
-    spelling = {word.casefold(): word for word in sorted(words - set(stats.covariates))}
+    others = {*stats.covariates, *options.varying_covariates}
+    # A column of the ages at marking is often called age, and must not be taken for the age that it gives.
+    others |= set(_AGES if str(age_source(options.initial_age)).casefold() == "age" else ())
+    spelling = {word.casefold(): word for word in sorted(words - others)}
     folded = [str(name).casefold() for name in stats.covariates]
     names = {
         name: spelling[key]
@@ -60,19 +68,63 @@ def capture(name: str, given: Any, stats: Statistics) -> Parameter:
 
 @dataclass(frozen=True, eq=False)
 class Variables:
-    """The design variables of one set of data."""
+    """The design variables of one set of data, of which a model has ``used`` some.
+
+    ``covariates`` are those of ``stats``, completed where an animal was no longer followed.
+    """
 
     stats: Statistics
+    covariates: pd.DataFrame
     by_time: dict[str, TimeCovariate]
+    varying: dict[str, Varying]
+    initial_age: InitialAge | None
+    used: frozenset[str]
     version_1: bool
 
     @classmethod
-    def of(cls, stats: Statistics, options: Options) -> "Variables":
-        by_time = {
-            str(name): TimeCovariate.of(str(name), values, stats.times, by_position=options.version_1)
-            for name, values in options.time_covariates.items()
+    def of(cls, stats: Statistics, options: Options, uses: Mapping[Parameter, Collection[str]]) -> "Variables":
+        by_time = time_covariates_of(options.time_covariates, stats, by_position=options.version_1)
+        declared = {
+            str(name): Varying.of(str(name), given, stats, [each for each, names in uses.items() if name in names])
+            for name, given in options.varying_covariates.items()
         }
-        return cls(stats, by_time, options.version_1)
+        varying, covariates = completed(declared, stats)
+        initial_age = None if options.initial_age is None else InitialAge.of(options.initial_age, stats)
+        used = frozenset(name for names in uses.values() for name in names)
+        return cls(stats, covariates, by_time, varying, initial_age, used, options.version_1)
+
+    @property
+    def changing(self) -> dict[str, Varying]:
+        """The varying covariates that the model uses."""
+        return {name: each for name, each in self.varying.items() if each.users}
+
+    def is_individual(self, name: str) -> bool:
+        return name in self.stats.covariates or name in self.varying
+
+    def _is_given(self, name: str) -> bool:
+        return self.is_individual(name) or name in self.by_time
+
+    def sources(self, names: Collection[str]) -> set[str]:
+        """The names, with whatever else strata must keep apart if the variables are to have one value in each."""
+        sources: set[str | None] = set(names)
+        for name in names:
+            if name in self.varying:
+                sources.update(self.varying[name].sources)
+            elif name in self.by_time:
+                sources.update(self.by_time[name].keys)
+            elif name in _AGES and self.initial_age:
+                sources.add(self.initial_age.source)
+            elif name == SINCE_MARKING and not self._is_given(name):
+                sources.add("Cohort")
+        return {name for name in sources if name is not None}
+
+    def strata(self) -> Strata:
+        return make_strata(replace(self.stats, covariates=self.covariates), self.sources(self.used))
+
+    def keys(self, name: str, parameter: Parameter) -> list[str]:
+        """For a time covariate, the groups and design variables by which it differs in this parameter."""
+        keys = self.by_time[name].keys if name in self.by_time else []
+        return [key for key in keys if key in parameter.variables or key in self.stats.covariates]
 
     @cached_property
     def _elapsed(self) -> Floats:
@@ -88,30 +140,42 @@ class Variables:
     def built_in(self, parameter: Parameter) -> list[str]:
         sessions = ["session", "Session"] if self.stats.secondary else []
         cells = [*parameter.variables, *(parameter.across or ())[:1]]
-        return ["time", "Time", *sessions, "cohort", "Cohort", "age", "Age", BY_RELEASE, *cells]  # type: ignore[list-item]
+        since = [*[SINCE_MARKING] * (not self._is_given(SINCE_MARKING)), BY_RELEASE]
+        return ["time", "Time", *sessions, "cohort", "Cohort", *_AGES, *since, *cells]  # type: ignore[list-item]
 
     def check(self, parameter: Parameter, name: str) -> None:
         """Raise ``ModelError`` unless ``name`` means exactly one thing for this parameter and these data."""
-        sources = self.built_in(parameter), list(self.stats.covariates), list(self.by_time)
+        sources = self.built_in(parameter), list(self.stats.covariates), list(self.by_time), list(self.varying)
         meanings = sum(name in source for source in sources)
         if meanings == 0:
             valid = [name for source in sources for name in source]
             raise ModelError(
                 f"{parameter.name} has no variable {name!r}. {choices(name, valid)} Others can come from the data "
-                "(groups, covariates) or from time_covariates."
+                "(groups, covariates), time_covariates or varying_covariates."
             )
-        twins = [own for own in [*sources[1], *sources[2]] if own.casefold() == name.casefold()]
+        at_marking = self.initial_age.source if self.initial_age else None
+        twins = [own for source in sources[1:] for own in source if own.casefold() == name.casefold()]
+        twins = [own for own in twins if own == name or own != at_marking]
         if meanings > 1 or name in _RESULT_COLUMNS or (name in sources[0] and twins):
+            example = f", as in data.rename({twins[0]}='{name.lower()}_class')" * (twins[0] in sources[1])
             raise ModelError(
                 f"{name!r} has a meaning of its own here, and is also the covariate {twins[0]!r}. Rename the "
-                f"covariate, as in data.rename({twins[0]}='{name.lower()}_class')."
+                f"covariate{example}."
             )
-        if name in sources[0] and name in BY_COHORT and self.stats.cohort is None:
+        if name in sources[0] and name in {*BY_COHORT, SINCE_MARKING} and self.stats.cohort is None:
             raise ModelError(f"{name} needs each animal's first capture, which an m-array lacks. Use the histories.")
         if name == BY_RELEASE and self.stats.kind == "totals":
             raise ModelError(f"{name} needs each animal's last capture, which a SURGE file lacks. Use the histories.")
         if name in self.by_time:
-            self.by_time[name].column(parameter)
+            own = {key: parameter.variables[key] for key in self.keys(name, parameter) if key in parameter.variables}
+            if len(own) == len(self.keys(name, parameter)):
+                self.by_time[name].column(parameter, np.arange(len(parameter.time)), own)
+        for source in sorted(self.sources([name]) & set(sources[1])) if name not in self.varying else ():
+            if len(missing := np.flatnonzero(self.stats.covariates[source].isna())):
+                raise ModelError(
+                    f"{self.stats.animal(missing)} has no value of {source!r}. Fill it in, or leave such animals out "
+                    f"with data.filter('!is.na({source})')."
+                )
 
     def in_order(self, names: Sequence[str]) -> list[str]:
         """As tables show them: groups, then state, then times, then the rest."""
@@ -123,10 +187,12 @@ class Variables:
         """The variables by the way of differing that they describe, in an order that no formula changes."""
 
         def axis(name: str) -> tuple[int, str]:
-            if name in self.stats.covariates:
+            if self.is_individual(name):
                 # A number with two values is a group, coded by hand.
                 return 2 if columns[name].factor or len(columns[name].levels) <= 2 else 3, ""
-            return (0, "") if name in self.by_time or name.lower() in ("time", "session") else (1, name.lower())
+            if name in self.by_time or name.lower() in ("time", "session"):
+                return 0, ""
+            return 1, "age" if name == SINCE_MARKING else name.lower()
 
         return [list(members) for _, members in groupby(sorted(names, key=axis), axis)]
 
@@ -138,14 +204,53 @@ class Variables:
         if name in self.stats.covariates:
             return strata.covariates[name][stratum]
         if name in self.by_time:
-            return self.by_time[name].column(parameter)[element]
+            keys = {key: self.column(key, parameter, strata, stratum, element) for key in self.keys(name, parameter)}
+            return self.by_time[name].column(parameter, element, keys)
+        if name in self.varying:
+            return self.varying[name].column[strata.example_unit[stratum], time]
         if name == BY_RELEASE:
             return Column(time - strata.start[stratum], np.arange(len(labels), dtype=float), factor=True)
-        if name in BY_COHORT:
+        if name in BY_COHORT or name == SINCE_MARKING:
             assert strata.cohort is not None
-            if name.lower() == "age":
-                return self._ages(factor=name == "age")[time, strata.cohort[stratum]]
+            if name.lower() != "cohort":
+                elapsed = self._ages(factor=name == "age")[time, strata.cohort[stratum]]
+                if name == SINCE_MARKING or self.initial_age is None:
+                    return elapsed
+                return self.initial_age.plus(elapsed, strata.example_unit[stratum], interval_lengths(self.stats).min())
             time = strata.cohort[stratum]
         if name.islower():
             return Column.of_labels(labels, time)
         return Column(time, self._elapsed + (1 if isinstance(labels[0], str) else labels[0]), factor=False)
+
+    def of_animals(self, names: Sequence[str]) -> tuple[dict[str, Column], Floats]:
+        """Individual covariates, and the animals in each row. Those that change have a row for each time used."""
+        unit, time = np.arange(len(self.stats.counts)), None
+        if changing := [self.varying[name].followed for name in names if name in self.varying]:
+            unit, time = np.nonzero(np.all(changing, axis=0))
+        columns = {
+            name: self.varying[name].column[unit, time]
+            if name in self.varying
+            else Column.of_series(self.covariates[name])[unit]
+            for name in names
+        }
+        return columns, self.stats.counts[unit]
+
+    def mean(self, name: str) -> float:
+        """That of an individual covariate."""
+        columns, counts = self.of_animals([name])
+        return float(np.average(columns[name].values, weights=counts))
+
+    def sample(
+        self, parameter: Parameter, column: Callable[[str], Column], names: Sequence[str]
+    ) -> tuple[dict[str, Column], Floats]:
+        """What a transform of these variables learns from. ``column`` gives any in the parameter's free entries.
+
+        Individual covariates count once for each animal, time covariates for each time, and others for each value.
+        """
+        if names and all(map(self.is_individual, names)):
+            return self.of_animals(names)
+        places = [key for name in names if name in self.by_time for key in ("time", *self.keys(name, parameter))]
+        columns = {name: column(name) for name in [*names, *(places or ["time"] * (not names))]}
+        codes = [each.codes for each in columns.values()]
+        rows = pool_rows(codes, len(codes[0]))[1]
+        return {name: columns[name][rows] for name in names}, np.ones(len(rows))

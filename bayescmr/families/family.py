@@ -14,6 +14,10 @@ from ..core.errors import ModelError
 from ..core.facts import Facts
 
 if TYPE_CHECKING:
+    from os import PathLike
+
+    from pandas import DataFrame
+
     from ..core.arrays import Floats
     from ..data.base import CaptureData
     from ..data.statistics import Statistics
@@ -127,7 +131,10 @@ class FormulaFamily(Family):
     """All models with formulas also take these keywords.
 
     - ``intervals``: the time from each occasion (or session) to the next. Survival over an interval is phi ** length.
-    - ``time_covariates``: by name, a list with a value per interval or per occasion, or a dict or Series by time.
+    - ``time_covariates``: by name, a list with a value per interval or per occasion, or a dict or Series by time. Or a
+      DataFrame, or the path of a CSV file, with a column ``time`` and any columns of groups or ``state``.
+    - ``varying_covariates``: individual covariates that change, as ``{"mass": {2001: "mass01", 2002: "mass02"}}``.
+    - ``initial_age``: the age at marking: a number, a covariate's name, or ``{"stage": {"chick": 0, "adult": 2}}``.
     - ``links``: by parameter, ``"logit"``, ``"probit"``, ``"cloglog"``, ``"loglog"``, ``"log"``, ``"sin"`` or
       ``"identity"``.
     - ``priors``: ``"flat"``, or by parameter a prior, or priors by the name of a coefficient or row.
@@ -137,7 +144,9 @@ class FormulaFamily(Family):
     """
 
     intervals: Sequence[float] | None = None
-    time_covariates: Mapping[str, Any] | None = None
+    time_covariates: Mapping[str, Any] | DataFrame | str | PathLike[str] | Sequence[Any] | None = None
+    varying_covariates: Mapping[str, Any] | None = None
+    initial_age: float | str | Mapping[str, Mapping[Any, float]] | None = None
     links: Mapping[str, str] | None = None
     fixed: Sequence[Mapping[str, Any]] | None = None
 
@@ -166,7 +175,7 @@ class FormulaFamily(Family):
 
     def normalised(self, data: CaptureData, version_1: bool) -> Self:
         from ..design.parameters import with_state_letters
-        from ..design.time_covariates import plain_time_covariates
+        from ..design.time_tables import plain_time_covariates
 
         for name, keyword in self.declared().items():
             other, values = keyword.needs or (name, ())
@@ -175,11 +184,11 @@ class FormulaFamily(Family):
                     f"{name}={getattr(self, name)!r} would have no effect in this model. Leave it out, or use "
                     f"{other}={' or '.join(map(repr, values))}."
                 )
-        by_time, times = self.time_covariates, self.statistics(data).times
+        by_time, stats, states = self.time_covariates, self.statistics(data), data.reading.get("states", {})
         return replace(
             self,
-            fixed=with_state_letters(self.fixed, data.reading.get("states", {})),
-            time_covariates=by_time if version_1 else plain_time_covariates(by_time, times),
+            fixed=with_state_letters(self.fixed, states),
+            time_covariates=by_time if version_1 else plain_time_covariates(by_time, stats, states),
         )
 
     def bind(self, data: CaptureData, version_1: bool) -> BoundModel:

@@ -126,7 +126,7 @@ def require_same_data(named: Mapping[str, Result], same_units: bool) -> None:
 def _same_units(one: Statistics, other: Statistics) -> bool:
     pairs = [(one.counts, other.counts), *zip(vars(one.releases).values(), vars(other.releases).values(), strict=True)]
     pairs.append((np.array(sort_keys(one.covariates)), np.array(sort_keys(other.covariates))))
-    return all(np.array_equal(a, b) for a, b in pairs)
+    return all(np.array_equal(a, b, equal_nan=True) for a, b in pairs)
 
 
 def _fits(named: Mapping[str, Result], c_hat: float | None) -> dict[str, FitResult]:

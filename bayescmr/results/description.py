@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from ..core.facts import Facts
 from ..core.labels import label_text, listed
 from ..data.base import describe
+from ..design.reals import Design
 from ..design.timing import interval_lengths
 from ..inference.specification import Specification
 
@@ -45,6 +46,23 @@ class Description:
         )
 
 
+def _covariate_facts(design: Design) -> Facts:
+    """What a reader needs, beside the formulas, to tell what a coefficient means."""
+    if (variables := design.variables) is None:
+        return []
+    facts = []
+    if variables.initial_age and variables.used & {"age", "Age"}:
+        facts.append(("Initial age", variables.initial_age.text))
+    for name, each in variables.changing.items():
+        sources = [f"{x} ({time})" for time, x in zip(variables.stats.times, each.sources, strict=True) if x]
+        facts.append(
+            ("Varying", f"{name} is {listed(sources if len(sources) <= 4 else [*sources[:2], '...', sources[-1]])}")
+        )
+    for predictor in design.predictors:
+        facts += [("Transform", f"{text} in {predictor.name}: {x}") for text, x in predictor.matrix.learnt.items()]
+    return facts
+
+
 def _model_facts(specification: Specification) -> Facts:
     stats, design, formulas = specification.bound.stats, specification.bound.design, specification.formulas
     facts = [("Sessions", listed(stats.secondary) + " occasions")] if stats.secondary else []
@@ -59,6 +77,7 @@ def _model_facts(specification: Specification) -> Facts:
             facts.append(("Fixed", f"{rule.parameter} = {rule.value:g} at {places}"))
         elif isinstance(formulas.get(rule.parameter), str):
             facts.append(("Fixed", f"{rule.parameter} = {rule.value:g}"))
+    facts += _covariate_facts(design)
     lengths = interval_lengths(stats)
     if (lengths != 1).any():
         facts.append(("Lengths", f"{listed(f'{length:.4g}' for length in lengths)}; phi is per unit of time"))

@@ -1,6 +1,5 @@
 """What printouts, figures and saved files show of a result, whether it is a fit or a posterior."""
 
-import numpy as np
 import pandas as pd
 
 from ..core.errors import ModelError
@@ -20,11 +19,12 @@ def formula_variables(result: Result, real: Real) -> list[str]:
 
 def individual_covariates(result: Result, real: Real) -> list[str]:
     """Those to show at their means. If one is aliased, say with the groups, the rows are shown as they are."""
-    stats, design = result.bound.stats, result.bound.design
-    names = [n for n in formula_variables(result, real) if n in stats.covariates and not real.columns[n].factor]
+    design, variables = result.bound.design, result.bound.design.variables
+    names = [n for n in formula_variables(result, real) if not real.columns[n].factor]
+    names = [n for n in names if variables and variables.is_individual(n)]
     if names:
         try:
-            predicted(stats, design, result.coordinates, real.name, pd.DataFrame(index=[0]))
+            predicted(design, result.coordinates, real.name, pd.DataFrame(index=[0]))
         except ModelError:
             return []
     return names
@@ -71,9 +71,9 @@ def _statistics(result: Result, table: pd.DataFrame) -> list[str]:
 
 
 def _estimates_title(result: Result) -> str:
-    stats = result.bound.stats
+    variables = result.bound.design.variables
     names = dict.fromkeys(name for real in result.rows.reals for name in individual_covariates(result, real))
-    means = [f"{name} ({np.average(stats.covariates[name], weights=stats.counts):.5g})" for name in names]
+    means = [f"{name} ({variables.mean(name):.5g})" for name in names] if variables else []
     return "Estimates" + (f", at the mean of {' and '.join(means)}" if means else "")
 
 

@@ -153,7 +153,7 @@ class Result(ABC):
             rows = rows.merge(pd.DataFrame({name: np.atleast_1d(values)}), how="cross")
         if len(rows) == 0:
             raise ModelError("predict: there are no new values. Give at least one row.")
-        real, function = predicted(self.bound.stats, self.bound.design, self.coordinates, parameter, rows)
+        real, function = predicted(self.bound.design, self.coordinates, parameter, rows)
         return self.table(Rows([real], function))
 
     def derive(self, function: Callable[[Values], Any], scale: str) -> pd.DataFrame:

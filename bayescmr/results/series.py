@@ -16,7 +16,7 @@ from .fit import FitResult
 from .overview import formula_variables, individual_covariates, own_rows
 from .result import Result
 
-_ALONG = ("time", "session", "Time", "Session", "age", "Age", "cohort", "Cohort", "since_capture")
+_ALONG = ("time", "session", "Time", "Session", "age", "Age", "since_marking", "cohort", "Cohort", "since_capture")
 _NUMBERS = ["estimate", "lower", "upper", "note"]
 _CURVE_POINTS = 60
 
@@ -135,9 +135,10 @@ def points(result: Result, real: Real, x: str | None, where: Mapping[str, Any]) 
     curve = False
     if x in formula_variables(result, real) and x in (*covariates, *_time_covariates(result)) and x not in where:
         column = real.columns[str(x)]
-        curve = not column.factor and len(column.levels) > 2
+        levels = column.levels[np.unique(column.codes[~real.fixed])]
+        curve = not column.factor and len(levels) > 2
         if not column.factor:
-            grid[str(x)] = np.linspace(column.levels[0], column.levels[-1], _CURVE_POINTS) if curve else column.levels
+            grid[str(x)] = np.linspace(levels[0], levels[-1], _CURVE_POINTS) if curve else levels
     if covariates or curve:
         table = result.predict(real.name, **grid)
     elif real in result.rows.reals:
@@ -155,6 +156,9 @@ def points(result: Result, real: Real, x: str | None, where: Mapping[str, Any]) 
     for name in set(names) - {"time", "session"}:
         if (shared := _shared_levels(table["note"], re.escape(name))).notna().any():
             table = table.assign(**{name: shared.fillna(table[name].astype(object).map(label_text, "ignore"))})
+    if x == clock(result, real) and x in table:
+        # The groups and states make the series, and at each time they determine these.
+        table = table.drop(columns=[name for name in _time_covariates(result, keyed=True) if name in table])
     held = {name: float(table[name].iloc[0]) for name in covariates if name != x and table[name].nunique() == 1}
     return Points(table.drop(columns=list(held)).reset_index(drop=True), curve, held, isinstance(result, FitResult))
 
@@ -164,9 +168,10 @@ def _shared_levels(notes: pd.Series, variable: str) -> pd.Series:
     return notes.astype(str).str.extract(f"(?:^|; )for {variable} ([^;]+)")[0].astype(object)
 
 
-def _time_covariates(result: Result) -> list[str]:
-    given = result.specification.family.keywords.get("time_covariates")
-    return [] if given is None else [str(name) for name, _ in given.items()]
+def _time_covariates(result: Result, keyed: bool = False) -> list[str]:
+    """With ``keyed``, only those that differ by group or state."""
+    variables = result.bound.design.variables
+    return [name for name, each in variables.by_time.items() if each.keys or not keyed] if variables else []
 
 
 def _matching(column: pd.Series, wanted: Any, parameter: str) -> pd.Series:

@@ -66,6 +66,12 @@ def _arrays(data: CaptureData, stats: Statistics) -> dict[str, pd.DataFrame]:
 
 def _spread(column: pd.Series, counts: np.ndarray) -> str:
     if not isinstance(column.dtype, pd.CategoricalDtype):
-        return f"mean {np.average(column, weights=counts):.5g}, from {column.min():.5g} to {column.max():.5g}"
+        known = column.notna().to_numpy()
+        if not known.any():
+            return "no values"
+        mean, missing = np.average(column[known], weights=counts[known]), counts[~known].sum()
+        return f"mean {mean:.5g}, from {column.min():.5g} to {column.max():.5g}" + f"; {missing:,.10g} missing" * bool(
+            missing
+        )
     sizes = pd.Series(counts).groupby(column, observed=False).sum()
     return listed([f"{level} ({size:,.10g})" for level, size in sizes.head(30).items()] + ["..."] * (len(sizes) > 30))

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import bayescmr as cmr
-from bayescmr import CaptureHistories, DataError, DataWarning
+from bayescmr import CaptureHistories, DataWarning
 
 pytestmark = pytest.mark.filterwarnings("error::bayescmr.DataWarning")
 TRACKED = {"101010": 30, "110000": 3, "101100": 4, "101011": 2, "101000": 3, "001010": 6}
@@ -87,8 +87,7 @@ def test_numbers_among_text():
     def build(*values):
         return CaptureHistories(["110", "011", "101"], covariates={"mass": pd.Series(values, dtype=object)})
 
-    with pytest.raises(DataError, match="row 2: covariate 'mass' has no value"):
-        build(2.5, None, 3)
+    assert build(2.5, None, 3).covariates["mass"].isna().tolist() == [False, True, False]
     with pytest.warns(DataWarning, match="row 3: covariate 'mass' is the text 'lost'"):
         build(20, 21, "lost")
     with pytest.warns(DataWarning, match="row 1: covariate 'mass' is the text '2.5'"):

@@ -1,0 +1,77 @@
+"""A variable's values over the rows of a table."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .arrays import Array, Bools, Ints
+from .labels import label_text
+
+ABSENT = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """``levels[codes]``, where a code of ``ABSENT`` means that the variable does not apply to the row."""
+
+    codes: Ints
+    levels: Array
+    factor: bool
+
+    @classmethod
+    def of_labels(cls, labels: Sequence[Any], codes: Ints) -> "Column":
+        """A factor, whose levels can be used in arithmetic if all of them are numbers."""
+        numeric = not any(isinstance(label, str) for label in labels)
+        return cls(codes, np.array(labels, float if numeric else object), factor=True)
+
+    @classmethod
+    def of_values(cls, values: Array, factor: bool = False) -> "Column":
+        levels, codes = np.unique(values, return_inverse=True)
+        return cls(codes.reshape(np.shape(values)), levels, factor)
+
+    @classmethod
+    def of_series(cls, values: pd.Series) -> "Column":
+        """A group or a covariate, absent where it has no value."""
+        if isinstance(values.dtype, pd.CategoricalDtype):
+            return cls.of_labels(values.cat.categories.tolist(), values.cat.codes.to_numpy().astype(np.int64))
+        return cls.of_known(values.to_numpy(float))
+
+    @classmethod
+    def of_known(cls, values: Array) -> "Column":
+        """Numbers, absent where they are NaN."""
+        known, codes = ~np.isnan(values), np.full(values.shape, ABSENT)
+        levels, codes[known] = np.unique(values[known], return_inverse=True)
+        return cls(codes, levels if len(levels) else np.zeros(1), factor=False)
+
+    def __getitem__(self, rows: Any) -> "Column":
+        return Column(self.codes[rows], self.levels, self.factor)
+
+    @property
+    def values(self) -> Array:
+        return self.levels[self.codes]
+
+    def text(self, code: int) -> str:
+        return label_text(self.levels[code])
+
+    def matching(self, wanted: Any) -> Bools:
+        """Which levels equal ``wanted``, where 1, 1.0 and "1" are the same."""
+        if self.levels.dtype == object:
+            return np.array([label_text(level) == label_text(wanted) for level in self.levels])
+        try:
+            # A level may be copied from a table, which shows ten digits, or nine decimals.
+            misses = np.abs(self.levels - float(wanted))
+            return misses <= min(misses.min(initial=np.inf), max(1e-9, 1e-9 * abs(float(wanted))))
+        except (TypeError, ValueError):
+            return np.zeros(len(self.levels), bool)
+
+    def series(self) -> Any:
+        """The values for a printed table: whole numbers as such, and missing where absent."""
+        absent = self.codes == ABSENT
+        if self.levels.dtype == object:
+            return pd.Series(np.array([*self.levels, None], object)[self.codes], dtype=object)
+        if (self.levels == np.round(self.levels)).all() and (np.abs(self.levels) < 1e15).all():
+            return pd.Series(pd.arrays.IntegerArray(self.values.astype(np.int64), absent))
+        return pd.Series(np.where(absent, np.nan, self.values))

@@ -1,0 +1,87 @@
+"""An expression over the covariates of each row of histories, for ``filter`` and ``assign``."""
+
+import ast
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...core.arrays import Bools, Floats
+from ...core.columns import Column
+from ...core.errors import DataError, ModelError, choices
+from ...core.limits import check_limit
+from ..origin import Places
+from .expressions import TRUTHS, Scope, evaluate, learn, unknown, variables_of
+from .syntax import tokens_of, tree_of
+
+_EXAMPLE = 'Write it like "mass > 10 & sex == \'F\'" or "log(mass)".'
+
+
+def spelt(name: Any, names: Iterable[Any]) -> str | None:
+    """The one of ``names`` that is ``name``: exactly, or else but for letter case."""
+    known = [str(each) for each in names]
+    twins = [each for each in known if each.casefold() == str(name).casefold()]
+    return str(name) if str(name) in known else twins[0] if len(twins) == 1 else None
+
+
+def names_in(text: str) -> list[str]:
+    """The variables that an expression reads."""
+    with _about(repr(text)):
+        return variables_of(_parsed(text))
+
+
+def kept_rows(text: Any, table: Mapping[str, pd.Series], counts: Floats, places: Places) -> Bools:
+    """Where the condition holds."""
+    with _about(f"filter({text!r})"):
+        column, missing = _evaluated(text, table, counts)
+        if not (column.factor and set(column.levels) <= set(TRUTHS)):
+            raise ModelError('it is not true or false. Give a comparison, such as "mass > 10".')
+        _refuse_missing(text, table, missing, places, 'Decide on such animals with is.na, as in "!is.na({0}) & ...".')
+        if not (keep := column.values == TRUTHS[1]).any():
+            raise ModelError("no animal meets it. Widen it.")
+    return keep
+
+
+def new_covariate(name: str, text: str, table: Mapping[str, pd.Series], counts: Floats, places: Places) -> Any:
+    """Numbers, which are missing where what they come from is; or groups, from a factor."""
+    with _about(f"assign({name}={text!r})"):
+        column, missing = _evaluated(text, table, counts)
+        if not column.factor:
+            return np.where(missing, np.nan, column.values)
+        _refuse_missing(text, table, missing, places, 'A group cannot be missing: first filter("!is.na({0})").')
+    present, codes = np.unique(column.codes, return_inverse=True)
+    return pd.Categorical.from_codes(codes, pd.Index(column.levels[present].tolist()))
+
+
+@contextmanager
+def _about(place: str) -> Iterator[None]:
+    try:
+        yield
+    except ModelError as error:
+        raise DataError(f"{place[:240]}: {error}") from None
+
+
+def _parsed(text: Any) -> ast.expr:
+    if not isinstance(text, str):
+        raise ModelError(f"give the expression as text. {_EXAMPLE}")
+    check_limit("characters in a formula", len(text), "it is too long", ModelError)
+    return tree_of(tokens_of(text), _EXAMPLE)
+
+
+def _evaluated(text: Any, table: Mapping[str, pd.Series], counts: Floats) -> tuple[Column, Bools]:
+    tree, columns = _parsed(text), {}
+    for name in variables_of(tree):
+        if (own := spelt(name, table)) is None:
+            raise ModelError(f"there is no covariate or group {name!r}. {choices(name, table)} Text goes in quotes.")
+        values = table[own]
+        columns[name] = Column.of_series(values) if values.dtype == "category" else Column.of_values(values.to_numpy())
+    scope = Scope(columns, len(counts), learn([tree], lambda _: (columns, counts)))
+    return evaluate(tree, scope), unknown(tree, scope)
+
+
+def _refuse_missing(text: str, table: Mapping[str, pd.Series], missing: Bools, places: Places, remedy: str) -> None:
+    for row in np.flatnonzero(missing)[:1].tolist():
+        name = next(name for name in names_in(text) if pd.isna(table[str(spelt(name, table))].iloc[row]))
+        raise ModelError(f"{places(row)} has no {name} ({missing.sum():,} such rows in all). {remedy.format(name)}")

@@ -1,0 +1,177 @@
+"""Individual covariates that change: a column of the data for each time."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Bools, Ints
+from ..core.errors import ModelError, choices
+from ..core.labels import label_text
+from ..data.language.covariates import spelt
+from ..data.statistics import Statistics
+from .columns import ABSENT, Column
+from .parameters import Parameter
+
+_TIME = "{time}"
+USE_STATES = (
+    "If it is measured only at captures, cut it into classes, and use those as the states of a multistate model."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Varying:
+    """``sources`` has the covariate of each time, or ``None``. ``users`` are the parameters that depend on it.
+
+    ``stats`` are the data as they were given, and ``table`` their covariates after ``completed``.
+    """
+
+    name: str
+    sources: Sequence[str | None]
+    users: Sequence[Parameter]
+    stats: Statistics
+    table: pd.DataFrame
+
+    @classmethod
+    def of(cls, name: str, given: Any, stats: Statistics, users: Sequence[Parameter]) -> Self:
+        lead, times = f"varying_covariates[{name!r}]", [label_text(time) for time in stats.times]
+        if stats.kind != "histories":
+            raise ModelError(f"{lead}: a summary has no individual covariates. Use the histories.")
+        sources: list[str | None] = []
+        for column in _columns_by_time(lead, given, times, stats.covariates):
+            sources.append(None if column is None else spelt(column, stats.covariates))
+            if column is not None and sources[-1] is None:
+                raise ModelError(f"{lead}: the data have no covariate {column!r}. {choices(column, stats.covariates)}")
+        kinds = {source in stats.groups: source for source in sources if source}
+        if len(kinds) > 1:
+            raise ModelError(f"{lead}: {kinds[True]!r} is a group, but {kinds[False]!r} is a number. Make them alike.")
+        return cls(name, sources, users, stats, stats.covariates)
+
+    @cached_property
+    def column(self) -> Column:
+        """``(unit, time)``"""
+        shape, given = (len(self.table), len(self.sources)), [source for source in self.sources if source]
+        if given[0] not in self.stats.groups:
+            absent = np.full(shape[0], np.nan)
+            return Column.of_known(np.column_stack([self.table[x] if x else absent for x in self.sources]))
+        levels = pd.Index(list(dict.fromkeys(level for x in given for level in self.table[x].cat.categories)))
+        codes = np.full(shape, ABSENT)
+        for time, source in enumerate(self.sources):
+            if source:
+                codes[:, time] = levels.get_indexer(self.table[source].cat.categories)[self.table[source].cat.codes]
+        return Column.of_labels(levels.tolist(), codes)
+
+    @cached_property
+    def followed(self) -> Bools:
+        """``(unit, time)``: where the covariate enters an animal's likelihood, and is known."""
+        assert self.stats.cohort is not None
+        time, within = np.arange(len(self.sources)), np.zeros(self.column.codes.shape, bool)
+        for user in self.users:
+            first, end = self.stats.cohort + np.min(user.lag, initial=1), self.stats.followed_until(user.at_occasion)
+            within |= np.isin(time, user.time) & (time >= first[:, None]) & (time < end[:, None])
+        return within & (self.column.codes != ABSENT)
+
+    def lacking(self, parameter: Parameter, time: int, units: Ints) -> str:
+        """The message for a value that these units need."""
+        lead, label = f"varying_covariates[{self.name!r}]", self.stats.times[time]
+        if self.sources[time] is None:
+            return (
+                f"{lead} has no column for time {label}, which {parameter.name} needs. Add it, or fix "
+                f"{parameter.name} there."
+            )
+        return (
+            f"{lead}: {self.stats.animal(units)} has no value for time {label} ({self.sources[time]!r}), which "
+            f"{parameter.name} needs. It must be known at every time from marking on, whether or not the animal was "
+            f"caught, and after its last capture too. {USE_STATES}"
+        )
+
+    @property
+    def remarks(self) -> list[str]:
+        remarks = [
+            f"{self.name} changes over time: an interval takes the value at its start, and an occasion its own. Values "
+            "after an animal's last capture enter the likelihood too, and are taken as known."
+        ]
+        given = [source for source in self.sources if source]
+        if (self.table[given].notna() & self.stats.covariates[given].isna()).any(axis=None):
+            remarks.append(
+                f"{self.name} is missing after some animals were lost or found dead. The likelihood does not need it "
+                "there; simulation, the tests of fit and the expected information take its last value."
+            )
+        return remarks
+
+    @property
+    def doubts(self) -> list[str]:
+        """Values that were filled in after the last capture tell the model which animals were never seen again."""
+        codes, counts = self.column.codes, self.stats.counts[:, None]
+        later = np.arange(codes.shape[1]) > self.stats.last_capture[:, None]
+        before, after = self.followed & ~later, self.followed & later
+        if not (before.any() and after.any()):
+            return []
+        changed, compared = codes[:, 1:] != codes[:, :-1], codes[:, :-1] != ABSENT
+        compared &= np.arange(1, codes.shape[1]) > np.asarray(self.stats.cohort)[:, None]
+
+        def never_after(event: Bools, early: Bools, late: Bools) -> bool:
+            """Although ten or more would be expected at the earlier rate."""
+            seen, chances, left = ((counts * where).sum() for where in (event & early, early, late))
+            return bool(not (event & late).any() and seen * left > 10 * chances)
+
+        usual = int(codes[after][0])
+        if never_after(codes != usual, before, after):
+            sign = f"is always {self.column.text(usual)}"
+        elif never_after(changed, before[:, 1:] & compared, after[:, 1:] & compared):
+            sign = "never changes"
+        else:
+            return []
+        return [
+            f"{self.name} {sign} after an animal's last capture, unlike before it. Those values enter the likelihood: "
+            f"if they were filled in, its effect is biased. {USE_STATES}"
+        ]
+
+
+def completed(covariates: Mapping[str, Varying], stats: Statistics) -> tuple[dict[str, Varying], pd.DataFrame]:
+    """With each last value carried on where the animal is lost or dead, so that no likelihood reads it."""
+    used = [each for each in covariates.values() if each.users]
+    unread: dict[str, Bools] = {}
+    for each in used:
+        end = stats.followed_until(any(user.at_occasion for user in each.users))
+        for time, source in enumerate(each.sources):
+            if source and source not in stats.groups:
+                unread[source] = unread.get(source, True) & (end <= time)
+    filled = {}
+    for each in used:
+        given = [source for source in each.sources if source in unread]
+        last = np.full(len(stats.counts), np.nan)
+        for source in given:
+            values = stats.covariates[source].to_numpy()
+            last = np.where(np.isnan(values), last, values)
+            if (gaps := np.isnan(values) & unread[str(source)]).any():
+                middle = each.column.levels[len(each.column.levels) // 2]
+                filled[str(source)] = np.where(gaps, np.where(np.isnan(last), middle, last), values)
+    if not filled:
+        return dict(covariates), stats.covariates
+    table = stats.covariates.assign(**filled)
+    return {name: replace(each, table=table) for name, each in covariates.items()}, table
+
+
+def _columns_by_time(lead: str, given: Any, times: list[str], covariates: pd.DataFrame) -> list[Any]:
+    span = f"The data's times run from {times[0]} to {times[-1]}."
+    if isinstance(given, str) and _TIME in given:
+        columns = [spelt(given.replace(_TIME, time), covariates) for time in times]
+    elif isinstance(given, Mapping | pd.Series):
+        by_label = {label_text(time): column for time, column in given.items()}
+        if len(by_label) < len(given):
+            raise ModelError(f"{lead} has a time twice. Keep one column for it.")
+        columns = [by_label.get(time) for time in times]
+    elif isinstance(given, list | tuple | pd.Index | np.ndarray) and len(given) == len(times):
+        columns = list(given)
+    else:
+        raise ModelError(
+            f"{lead}: give a column for each time, as in {{{times[0]}: 'mass1', {times[1 % len(times)]}: 'mass2'}}; a "
+            f"list of {len(times)} columns; or a pattern such as 'mass{_TIME}'."
+        )
+    if all(column is None for column in columns):
+        raise ModelError(f"{lead} gives no column for any time of the data. {span} Label them with times=.")
+    return columns
