@@ -6,10 +6,13 @@ import os
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any
+
+import pandas as pd
 
 from ..core.arguments import checked_seed
 from ..core.atomic import FilePath
@@ -17,6 +20,7 @@ from ..core.errors import ConvergenceWarning, DataError, ModelError, SamplingWar
 from ..core.limits import LIMITS
 from ..core.tasks import run_tasks
 from ..data.base import CaptureData
+from ..design.time_tables import is_path
 from ..families.family import FormulaFamily
 from ..families.registry import family_named
 from ..formats.set_file import SetFile, read_set_file
@@ -27,7 +31,7 @@ from .model import Model, model_class
 from .posterior import Posterior
 from .result import record_of
 
-_GROUP = "{group}"
+_GROUP, _TABLES = "{group}", "time_covariates"
 _MOST_MODELS = LIMITS["models in a set"]
 
 
@@ -48,6 +52,8 @@ def candidate_set(name_or_path: FilePath, data: CaptureData, /, **keywords: Any)
     crossed = ":".join(f"`{name}`" for name, levels in data.groups.items() if len(levels) > 1)
     group = crossed[1:-1] if crossed[1:-1].isidentifier() else f"({crossed})"
     models = {}
+    if isinstance(table := keywords.get(_TABLES), pd.DataFrame):
+        keywords[_TABLES] = [table]
     for name, own in _members(listed, keywords):
         formulas = {key: value for key, value in own.items() if isinstance(value, str) and _GROUP in value}
         if formulas and not crossed:
@@ -96,7 +102,8 @@ def fit_all(
 
 def open_set(name_or_path: FilePath) -> tuple[SetFile, type[FormulaFamily]]:
     """The file's content, and the family of its models."""
-    listed = read_set_file(read_text(find_set(name_or_path)))
+    path = find_set(name_or_path)
+    listed = _with_paths(read_set_file(read_text(path)), Path(path).expanduser().parent)
     with _about(listed.source.name):
         return listed, family_named(listed.family)
 
@@ -111,6 +118,24 @@ def find_set(name_or_path: FilePath) -> FilePath:
     if isinstance(name_or_path, str | os.PathLike) and os.path.exists(os.path.expanduser(name_or_path)):
         return name_or_path
     raise ModelError(f"{name_or_path}: there is no such file, and no such ready set. {choices(name_or_path, ready)}")
+
+
+def _with_paths(listed: SetFile, folder: Path) -> SetFile:
+    """The files of time covariates that a set names are beside it."""
+
+    def found(given: Any) -> Any:
+        if isinstance(given, dict):
+            return {name: found(values) if is_path(values) else values for name, values in given.items()}
+        if isinstance(given, list):
+            return [found(part) for part in given]
+        return folder / os.path.expanduser(given) if is_path(given) else given
+
+    def within(keywords: dict[str, Any]) -> dict[str, Any]:
+        return {key: found(value) if key == _TABLES else value for key, value in keywords.items()}
+
+    grid = {key: {k: found(x) for k, x in own.items()} if key == _TABLES else own for key, own in listed.grid.items()}
+    models = {name: within(own) for name, own in listed.models.items()}
+    return replace(listed, defaults=within(listed.defaults), grid=grid, models=models)
 
 
 def _members(listed: SetFile, keywords: Mapping[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
@@ -143,8 +168,10 @@ def _layered(*layers: Mapping[str, Any]) -> dict[str, Any]:
         value, before = [value] if key == "fixed" and isinstance(value, Mapping) else value, whole.get(key)
         if key == "fixed" and isinstance(before, list | tuple) and isinstance(value, list | tuple):
             value = [*before, *value]
-        elif isinstance(before, Mapping) and isinstance(value, Mapping):
+        elif isinstance(before, Mapping) and isinstance(value, Mapping) and key != "initial_age":
             value = {**before, **value}
+        elif key == _TABLES and before is not None and value is not None:
+            value = [part for each in (before, value) for part in (each if isinstance(each, list) else [each])]
         whole[key] = value
     return whole
 

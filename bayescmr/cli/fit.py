@@ -17,6 +17,7 @@ from .modelling import (
     make_model,
     model_keywords,
     model_options,
+    table_paths,
 )
 from .options import (
     Keywords,
@@ -89,7 +90,7 @@ def fit(paths: tuple[str, ...], reading: Keywords, modelling: Keywords, as_json:
     plan.check_options()
     name = plan.comparing.get("set")
     family, keywords = chosen_family(modelling, reading, name), model_keywords(modelling)
-    inputs = [*paths, *([] if name is None else [str(find_set(name))])]
+    inputs = [*paths, *table_paths(modelling), *([] if name is None else [str(find_set(name))])]
     outputs = {f"--{key}": path for key, path in plan.files.items()}
     check_outputs(outputs, inputs, _SUFFIXES)
     if modelling.get("priors", "flat") != "flat" and not (plan.sample or plan.mode):

@@ -1,6 +1,8 @@
 """The options that describe a model and how it is fitted, and the models that they make."""
 
+import os
 import re
+from collections.abc import Sequence
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
@@ -43,6 +45,46 @@ def _fixed(text: str) -> list[Any]:
     return [{"parameter": parameter, "value": values.number(value[0]), **dict(where)}]
 
 
+def _time_covariates(text: str) -> Any:
+    if os.path.isfile(os.path.expanduser(text)) or not re.search(r"[={\[]", text):
+        return text
+    return values.named(values.measurements)(text)
+
+
+def _tables_and_lists(ctx: click.Context, param: click.Parameter, parts: Sequence[Any]) -> Any:
+    paths, named = [part for part in parts if isinstance(part, str)], [part for part in parts if isinstance(part, dict)]
+    try:
+        lists = [values.merged(named)] if named else []
+    except ValueError as error:
+        raise click.BadParameter(f"{error}.") from None
+    return [*paths, *lists] if paths else next(iter(lists), None)
+
+
+def table_paths(modelling: Keywords) -> list[str]:
+    """The files that the model's options name."""
+    given = modelling.get("time_covariates")
+    return [part for part in given if isinstance(part, str)] if isinstance(given, list) else []
+
+
+def _pairs(text: str) -> dict[Any, str]:
+    """From ``a:x,b:y``."""
+    items = [item.rpartition(":") for item in values.names(text)]
+    pairs = {values.label(key): value.strip() for key, colon, value in items if colon}
+    if len(pairs) < len(items):
+        raise ValueError("give each item once, as LABEL:VALUE")
+    return pairs
+
+
+def _varying(text: str) -> Any:
+    return text if "{time}" in text else _pairs(text) if ":" in text else values.names(text)
+
+
+def _initial_age(text: str) -> Any:
+    if "=" in text or text.lstrip().startswith("{"):
+        return values.named(lambda ages: {level: values.number(age) for level, age in _pairs(ages).items()})(text)
+    return values.label(text)
+
+
 def _named(name: str, metavar: str, reader: Any, text: str) -> click.Option:
     return option(name, metavar, values.named(reader), text, repeats=True)
 
@@ -73,7 +115,19 @@ model_options = bundle(
     [
         option("--model", "FAMILY", str, f"{', '.join(formula_families())}. By default {_DEFAULT}."),
         *_family_options(),
-        _named("--time-covariates", "NAME=X,X,...", values.measurements, "A value per interval or per occasion."),
+        click.Option(
+            ["--time-covariates"],
+            type=values.Parsed("NAME=X,X,...|FILE", _time_covariates),
+            multiple=True,
+            callback=_tables_and_lists,
+            help="A value per interval or per occasion; or a CSV file with a column time, and any groups or state.",
+        ),
+        _named(
+            "--varying-covariates", "NAME=COLUMN,...", _varying, "A column per time, or a pattern: mass=mass{time}."
+        ),
+        option(
+            "--initial-age", "AGE", _initial_age, "The age at marking: a number, a column or stage=chick:0,adult:2."
+        ),
         _named("--links", "PARAMETER=LINK", str, "logit, probit, cloglog, loglog, log, sin or identity."),
         option("--priors", "PARAMETER=PRIOR", _priors, "'phi=Beta(8,2)', 'phi[mass]=Normal(0,1)' or flat.", True),
         option("--fixed", "PARAMETER=X,...", _fixed, "A value, and where it holds: p=0,time=7,17.", repeats=True),

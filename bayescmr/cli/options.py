@@ -1,6 +1,7 @@
 """Options that several commands share. Each set reaches its command as one dict of the keywords that were given."""
 
 import functools
+import re
 from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -70,7 +71,28 @@ def read_data(paths: Sequence[str], reading: Keywords) -> "CaptureData":
     """``read``, for the ``paths`` of ``data_argument`` and the dict of ``reading_options``."""
     from ..api.files import read
 
-    return read(list(paths), **reading)
+    data = read(list(paths), **{key: value for key, value in reading.items() if key not in ("filter", "assign")})
+    return _derived(data, reading.get("filter", []), reading.get("assign", {}))
+
+
+def _derived(data: "CaptureData", conditions: Sequence[str], assigned: Keywords) -> "CaptureData":
+    """Filters come first, but for those that read what is assigned."""
+    from ..data.histories import CaptureHistories
+    from ..data.language.covariates import names_in, spelt
+
+    if not conditions and not assigned:
+        return data
+    if not isinstance(data, CaptureHistories):
+        raise click.UsageError("--filter and --assign need capture histories, but this file holds a summary.")
+    late = [text for text in conditions if any(spelt(name, assigned) for name in names_in(text))]
+    histories = functools.reduce(CaptureHistories.filter, [text for text in conditions if text not in late], data)
+    return functools.reduce(CaptureHistories.filter, late, histories.assign(**assigned) if assigned else histories)
+
+
+def _assignment(text: str) -> Keywords:
+    if not (found := re.fullmatch(r"\s*([^\W\d][\w.]*)\s*=(?!=)(.+)", text, re.DOTALL)):
+        raise ValueError("it must start with a name and =")
+    return {found[1]: found[2].strip()}
 
 
 def _merge(ctx: click.Context, param: click.Parameter, parts: Sequence[Any]) -> Any:
@@ -111,6 +133,8 @@ reading_options = bundle(
         option("--decimal", "MARK", str, "The decimal mark, where no number tells."),
         option("--sheet", "SHEET", values.label, "A workbook's sheet, by name or counted from 1."),
         option("--encoding", "NAME", str, "The code page of a file that is neither Unicode nor Windows-1252."),
+        option("--filter", "CONDITION", lambda text: [text], "Keep only these animals: 'mass > 10'.", repeats=True),
+        option("--assign", "NAME=EXPRESSION", _assignment, "A new covariate or group: 'big=mass > 20'.", repeats=True),
     ],
 )
 
