@@ -1,6 +1,7 @@
 """The probability of one animal's history, by listing every path it could have taken. Shares no code with bayescmr.
 
-Parameters are functions of keyword arguments named as in formulas. Times count from 1.
+Parameters are functions of keyword arguments named as in formulas. Times count from 1. An animal's
+``covariates`` include its ``initial_age``, and its ``sizes`` at each time.
 """
 
 import itertools
@@ -10,8 +11,9 @@ import numpy as np
 
 def _context(time, seen, lengths, covariates):
     first, elapsed = seen[0], np.append(0, np.cumsum(lengths))
-    times = {"time": time + 1, "cohort": first + 1, "age": elapsed[time] - elapsed[first]}
-    return times | covariates
+    since = elapsed[time] - elapsed[first]
+    times = {"time": time + 1, "cohort": first + 1, "since_marking": since, "age": covariates["initial_age"] + since}
+    return times | covariates | {"size": covariates["sizes"][time]}
 
 
 def _since(time, seen, inclusive):

@@ -1,11 +1,13 @@
-"""Seeded random studies: a family crossed with groups, covariates, losses, dots, intervals, fixed values and links.
+"""Seeded random studies: a family crossed with groups, ages, covariates, losses, dots, intervals and links.
 
 A study knows its true parameters as plain functions, and can be written down in several ways that mean the same.
 """
 
 import random
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -22,7 +24,12 @@ LINKS = {
     "identity": (lambda p: p, lambda x: x),
     "sin": (lambda p: np.arcsin(2 * p - 1), lambda x: (1 + np.sin(x)) / 2),
 }
-FACTORS, NUMBERS = ["time", "cohort", "age", "since_capture", "sex"], ["mass", "rain", "Time", "Age"]
+# "adult" is a class of Age, and "curve" a parabola in mass. size changes with time; food is by time and sex, and cover
+# by time and state.
+FACTORS = ["time", "cohort", "age", "since_capture", "sex", "adult"]
+CLOCKS = ["Time", "Age", "since_marking"]
+DRAWN = ["mass", "rain", *CLOCKS, "size", "food", "curve"]
+NUMBERS = [*DRAWN, "cover"]
 
 
 @dataclass(frozen=True)
@@ -45,11 +52,17 @@ def _arbitrary(*key):
     return random.Random(repr([part if isinstance(part, str) else f"{part:.6f}" for part in key])).uniform(-1, 1)
 
 
+@cache
+def _by_time(name, time, level):
+    return round(2 * _arbitrary(name, time, level), 2)
+
+
 @dataclass
 class Parameter:
     """A sum of terms on the scale of ``link``, between ``low`` and ``high``. A term is a number, or crossed factors.
 
     With ``across``, the probabilities of its ``levels`` add up to 1. ``fixed`` is an entry of that keyword.
+    With ``offset``, the time covariate effort is added to the linear predictor.
     """
 
     name: str
@@ -60,14 +73,20 @@ class Parameter:
     across: str | None = None
     levels: str = ""
     fixed: dict | None = None
+    offset: bool = False
 
     @property
     def is_saturated(self):
-        return len(self.terms) < 2 and not any(term[0] in NUMBERS for term in self.terms)
+        return len(self.terms) < 2 and not any(term[0] in NUMBERS for term in self.terms) and not self.offset
 
     def _score(self, at):
+        def number(name):
+            if name == "curve":
+                return at["mass"] ** 2 / 2 - at["mass"] / 4 - 1
+            return at[name] / 3 - 0.5 if name in CLOCKS else at[name]
+
         parts = [
-            _arbitrary(self.name, *term) * (at[term[0]] / 3 - 0.5 if term[0] in ("Time", "Age") else at[term[0]]) / 2
+            _arbitrary(self.name, *term) * number(term[0]) / 2
             if term[0] in NUMBERS
             else _arbitrary(self.name, *(at[name] for name in term))
             for term in self.terms
@@ -79,33 +98,43 @@ class Parameter:
         return bool(where) and all(at.get(key) == level for key, level in where.items())
 
     def __call__(self, **at):
+        shift = at.get("effort", 0) if self.offset else 0
+        if "Age" in at:
+            at["adult"] = float(at["Age"] > 1 - 1e-6)
         if self._is_fixed(at):
             return self.fixed["value"]
         if self.across is None:
             apply, invert = LINKS[self.link]
             low, high = apply(self.low), apply(self.high)
-            return invert(low + (high - low) * (1 + self._score(at)) / 2)
+            return invert(low + (high - low) * (1 + self._score(at)) / 2 + shift)
         cells = [at | {self.across: level} for level in self.levels]
         free = [cell for cell in cells if not self._is_fixed(cell)]
         reference = at["state"] if self.across == "to_state" else self.levels[0]
-        odds = {cell[self.across]: 1 if cell[self.across] == reference else np.exp(self._score(cell)) for cell in free}
+        odds = {
+            cell[self.across]: 1 if cell[self.across] == reference else np.exp(self._score(cell) + shift)
+            for cell in free
+        }
         return (
             (1 - sum(self(**cell) for cell in cells if self._is_fixed(cell)))
             * odds[at[self.across]]
             / sum(odds.values())
         )
 
-    def formula(self, recoded):
-        if not recoded:
-            return "~" + (" + ".join(":".join(term) for term in self.terms) or "1")
-        spelt = {"time": "factor(Time)", "mass": "I(2 - mass)"}
+    def formula(self, coding):
+        if not coding.recoded:
+            spelt = {"adult": f"cut(Age, c(0, {coding.unit!r}))", "curve": "mass + I(mass^2)"}
+            terms = [":".join(spelt.get(name, name) for name in term) for term in self.terms]
+            return "~" + (" + ".join(terms) or "1") + " + offset(effort)" * self.offset
+        spelt = {"time": "factor(Time)", "mass": "I(2 - mass)", "size": "scale(size)", "adult": "I(Age >= 1)"}
+        spelt["curve"] = "poly(mass, 2)" if self.name == "phi" else "bs(mass, df=2, degree=2)"
         terms = [" * ".join(spelt.get(name, name) for name in term[::-1]) for term in self.terms[::-1]]
-        return "~" + (" + ".join(["0"] * any(term[0] not in NUMBERS for term in self.terms) + terms) or "1")
+        terms = ["0"] * any(term[0] not in NUMBERS for term in self.terms) + terms
+        return "~" + (" + ".join(terms) or "1") + " + offset(effort - 3)" * self.offset
 
 
 @dataclass
 class Study:
-    """``rows`` has ``history``, ``count``, ``recovery``, ``sex`` and ``mass``. Times count from 1 in the parameters.
+    """``rows`` has ``history``, ``count``, ``recovery``, ``sex``, ``mass`` and ``size1`` on. Times count from 1.
 
     ``chance(history, recovery, lost, truth, covariates)`` is the family's brute-force probability.
     """
@@ -122,16 +151,22 @@ class Study:
 
     def __post_init__(self):
         self.rain = self.rng.uniform(-2, 2, self.n_times).round(2).tolist()
+        self.effort = self.rng.uniform(-0.02, 0.02, self.n_times).round(4).tolist()
+        self.initial_ages = {"F": 0, "M": float(self.rng.choice([0, 1, 0.5]))}
+        self.sizes = [f"size{time}" for time in range(1, self.n_times + 1)]
+        if self.sizes[0] not in self.rows:
+            self.rows[self.sizes] = self.rng.uniform(-2, 2, (len(self.rows), self.n_times)).round(2)
         self.elapsed = np.append(0, np.cumsum(self.lengths))[: self.n_times]
 
     def add(self, name, factors=(), fixable_times=(), **keywords):
         """Give a parameter random terms, a link, and perhaps a fixed value."""
         rng, across = self.rng, keywords.get("across")
         crossed = [str(v) for v in rng.choice([*FACTORS, *factors], rng.integers(3), replace=False)]
-        more = [(str(v),) for v in rng.choice([*NUMBERS, *NUMBERS, *FACTORS], rng.choice([0, 0, 1, 2]), replace=False)]
+        numbers = [*DRAWN, *["cover"] * ("state" in factors)]
+        more = [(str(v),) for v in rng.choice([*numbers, *numbers, *FACTORS], rng.choice([0, 1, 1, 2]), replace=False)]
         first = tuple(dict.fromkeys(["state", *crossed[:1], across] if across else crossed))
         terms = list(dict.fromkeys([first] * bool(first) + [term for term in more if term[0] not in first]))
-        self.parameters[name] = parameter = Parameter(name, terms, "logit", **keywords)
+        self.parameters[name] = parameter = Parameter(name, terms, "logit", offset=rng.random() < 0.2, **keywords)
         if across:
             parameter.link = "logit" if parameter.is_saturated and rng.random() < 0.3 else "mlogit"
         elif parameter.high > 1:
@@ -145,15 +180,17 @@ class Study:
     @property
     def is_free_of_the_unit(self):
         """A formula on most links is another model in another unit of time."""
-        return self.parameters["phi"].is_saturated or self.parameters["phi"].link in ("log", "loglog")
+        phi = self.parameters["phi"]
+        return phi.is_saturated or phi.link == "loglog" or (phi.link == "log" and not phi.offset)
 
     def with_rows_of(self, data):
         """The same study with other animals, which are written plainly."""
         rows = {"history": data.histories, "count": data.counts, "recovery": data.recoveries}
         study = replace(
-            self, rows=pd.DataFrame(rows | {name: data.covariates[name].tolist() for name in ("sex", "mass")})
+            self,
+            rows=pd.DataFrame(rows | {name: data.covariates[name].tolist() for name in ("sex", "mass", *self.sizes)}),
         )
-        study.rain = self.rain
+        study.rain, study.effort, study.initial_ages = self.rain, self.effort, self.initial_ages
         return study
 
     def model(self, coding=PLAIN, **more):
@@ -163,11 +200,16 @@ class Study:
         if coding.shuffled:
             rows = rows.sample(frac=1, random_state=1)
         covariates = rows.drop(columns=["history", "count", "recovery"])
-        if coding.relabelled:
-            covariates["sex"] = covariates["sex"].map({"F": "hen", "M": "cock"})
+        covariates[self.sizes] = covariates[self.sizes].where(self._is_followed(rows))
+        sexes = {"F": "hen", "M": "cock"} if coding.relabelled else {"F": "F", "M": "M"}
+        initial_age = {"sex": {sexes[sex]: coding.unit * age for sex, age in self.initial_ages.items()}}
+        if coding.expanded:
+            covariates["marked_at"], initial_age = covariates["sex"].map(initial_age["sex"]), "marked_at"
+        covariates["sex"] = covariates["sex"].map(sexes)
         rain = self.rain
         if coding.rescaled:
             covariates["mass"], rain = 5000 + 1000 * covariates["mass"], [(value - 7) / 100 for value in rain]
+            covariates[self.sizes] = 50 + 10 * covariates[self.sizes]
         dead = {"recoveries": rows["recovery"].tolist()} if "sites" in self.layout else {}
         named = {"sessions" if "secondary" in self.layout else "times": labels}
         data = cmr.CaptureHistories(
@@ -182,15 +224,39 @@ class Study:
         by_label = pd.Series(rain, labels)
         return self.kind(
             data,
-            **{name: parameter.formula(coding.recoded) for name, parameter in self.parameters.items()},
+            **{name: parameter.formula(coding) for name, parameter in self.parameters.items()},
             intervals=[coding.unit * length for length in self.lengths],
             time_covariates={
-                "rain": by_label[::-1] if coding.shuffled else by_label.to_dict() if coding.relabelled else rain
+                "rain": by_label[::-1] if coding.shuffled else by_label.to_dict() if coding.relabelled else rain,
+                "effort": self.effort,
+                "food": self._table("food", "sex", sexes, coding),
+                "cover": self._table("cover", "state", {state: state for state in "ABCU"}, coding),
             },
+            varying_covariates={
+                "size": dict(zip(labels, self.sizes, strict=True)) if coding.relabelled else self.sizes
+            },
+            initial_age=initial_age,
             links={name: parameter.link for name, parameter in self.parameters.items()},
             fixed=fixed,
             **self.keywords | more,
         )
+
+    def _is_followed(self, rows):
+        """``(row, time)``: from marking until a loss or a recovery. At other times an animal has no size."""
+        session = np.repeat(np.arange(self.n_times), self.layout.get("secondary", 1))
+        followed = np.zeros((len(rows), self.n_times), bool)
+        for row, (history, count, recovery) in enumerate(rows[["history", "count", "recovery"]].to_numpy()):
+            seen = session[[code not in "0." for code in history]]
+            followed[row, seen[0] : seen[-1] + 1 if count < 0 else recovery[0] if recovery else None] = True
+        return followed
+
+    def _table(self, name, key, levels, coding):
+        table = pd.DataFrame(
+            {key: written, name: _by_time(name, time, level), "time": label}
+            for level, written in levels.items()
+            for time, label in enumerate(self._labels(coding), 1)
+        )
+        return table.sample(frac=1, random_state=2) if coding.shuffled else table
 
     def _labels(self, coding):
         return list(range(1, self.n_times + 1)) if not coding.relabelled else list(range(2001, 2001 + self.n_times))
@@ -207,7 +273,11 @@ class Study:
             "cohort": lambda label: label - first + 1,
             "Time": lambda value: (value - first) / coding.unit,
             "age": lambda value: value / coding.unit,
-            "Age": lambda value: value / coding.unit,
+            "Age": lambda value: (
+                (float(re.match(r"[\d.]+", value)[0]) if isinstance(value, str) else value) / coding.unit
+            ),
+            "since_marking": lambda value: value / coding.unit,
+            "size": lambda value: (value - 50) / 10 if coding.rescaled else value,
             "sex": lambda label: {"hen": "F", "cock": "M"}.get(label, label),
             "mass": lambda value: (value - 5000) / 1000 if coding.rescaled else value,
             "rain": lambda value: 100 * value + 7 if coding.rescaled else value,
@@ -227,14 +297,21 @@ class Study:
         """The probability of each row's history, by enumeration."""
 
         def in_context(parameter):
-            return lambda time, age, **at: parameter(
-                **at, time=time, age=age, Age=age, Time=self.elapsed[time - 1], rain=self.rain[time - 1]
-            )
+            def value(time, age, **at):
+                at |= {"Time": self.elapsed[time - 1], "rain": self.rain[time - 1], "effort": self.effort[time - 1]}
+                at |= {"food": _by_time("food", time, at["sex"]), "cover": _by_time("cover", time, at.get("state", ""))}
+                return parameter(**at, time=time, age=age, Age=age)
+
+            return value
+
+        def covariates(row):
+            sizes = [getattr(row, name) for name in self.sizes]
+            return {"sex": row.sex, "mass": row.mass, "initial_age": self.initial_ages[row.sex], "sizes": sizes}
 
         truth = {name: in_context(parameter) for name, parameter in self.parameters.items()}
         return np.array(
             [
-                self.chance(row.history, row.recovery, row.count < 0, truth, {"sex": row.sex, "mass": row.mass})
+                self.chance(row.history, row.recovery, row.count < 0, truth, covariates(row))
                 for row in (self.rows if rows is None else self.rows.iloc[rows]).itertuples()
             ]
         )
