@@ -64,6 +64,14 @@ def make_table(parameter: Parameter, rules: Sequence[Fixed], variables: Variable
         unsampled = strata.unsampled[stratum, parameter.sampling[element]]
         fixed[unsampled], flag[unsampled] = 0, 2
         shown |= {name: shown.get(name, False) | unsampled for name in when}
+    for name in [*used, *sorted(selectors)]:
+        gaps = np.flatnonzero(np.isnan(fixed).any(axis=1) & (columns[name].codes == ABSENT))
+        # A set has nothing to estimate if it has one free cell, or if its fixed cells take everything.
+        if across is not None:
+            gaps = gaps[(np.isnan(fixed[gaps]).sum(axis=1) > 1) & (np.nansum(fixed[gaps], axis=1) <= 1 - 1e-12)]
+        if len(gaps):
+            gap = gaps[[parameter.time[element[gaps]].argmin()]]
+            raise ModelError(_lacking(name, parameter, variables, strata, profile, stratum[gap], element[gap]))
     for name in set(names) - set(used) - places:
         columns[name] = replace(columns[name], codes=np.where(shown[name], columns[name].codes, ABSENT))
     fixed_keys = list(np.nan_to_num(fixed, nan=-1).T) if rules else []
@@ -77,10 +85,6 @@ def make_table(parameter: Parameter, rules: Sequence[Fixed], variables: Variable
     sets, cells = np.nonzero(np.isnan(fixed) & ~reference)
     if formula is not None and len(sets):
         inputs = {name: columns[name][sets] for name in used}
-        for name in used:
-            if len(gaps := first[sets[inputs[name].codes == ABSENT]]):
-                gap = gaps[[parameter.time[element[gaps]].argmin()]]
-                raise ModelError(_lacking(name, parameter, variables, strata, profile, stratum[gap], element[gap]))
         for name in {"time", "session"} & set(used):
             inputs[name] = replace(inputs[name], codes=inputs[name].codes - (flag[sets] == 1))
         if parameter.across:
@@ -169,13 +173,14 @@ def apply_rules(
             hit[np.arange(size), default] = False
         for name, wanted in rule.where.items():
             column = cells if name == across else columns[name]
-            present = np.unique(column.codes)
+            present = np.unique(column.codes[column.codes != ABSENT])
             chosen = np.zeros(len(column.levels), bool)
             for level in wanted:
                 chosen |= (matches := column.matching(level))
                 if strict and not matches[present].any():
                     valid = choices(level, map(label_text, column.levels[present]))
                     raise ModelError(f"{rule.text}: {parameter.name} has no {name} {level!r}. {valid}")
+            chosen = np.append(chosen, False)
             hit &= chosen[column.codes] if name == across else chosen[column.codes, None]
         if strict and rule.where and not hit.any():
             raise ModelError(

@@ -53,4 +53,5 @@ def centre_and_scale(link: Link, length: float) -> tuple[float, float]:
         return link.centre, link.scale
     usual = np.array([link.invert(np.array(link.centre)), 0.5, 0.8])
     own, per_unit = link.apply(usual), link.apply((usual ** (1 / length)).clip(min=1e-300))
-    return float(per_unit[0]), link.scale * float((per_unit[2] - per_unit[1]) / (own[2] - own[1]))
+    # Over a very short interval, rounding can leave the link no slope at all.
+    return float(per_unit[0]), link.scale * max(float((per_unit[2] - per_unit[1]) / (own[2] - own[1])), 1e-300)

@@ -82,6 +82,8 @@ class Varying:
                 f"{lead} has no column for time {label}, which {parameter.name} needs. Add it, or fix "
                 f"{parameter.name} there."
             )
+        if (self.stats.followed_until(parameter.at_occasion)[units] <= time).all():
+            parameter = next((user for user in self.users if user.at_occasion), parameter)
         return (
             f"{lead}: {self.stats.animal(units)} has no value for time {label} ({self.sources[time]!r}), which "
             f"{parameter.name} needs. It must be known at every time from marking on, whether or not the animal was "

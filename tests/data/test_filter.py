@@ -1,0 +1,66 @@
+"""filter and assign."""
+
+import numpy as np
+import pytest
+
+import bayescmr as cmr
+
+DATA = cmr.CaptureHistories(
+    ["110", "101", "011", "010"],
+    [1, 2, -1, 3],
+    covariates={"sex": ["F", "M", "F", "M"], "mass": [8, 12, 25, 21], "wing": [None, 5, 7, 9]},
+    times=[2001, 2002, 2003],
+)
+
+
+@pytest.mark.parametrize(
+    ("condition", "rows"),
+    [
+        ("mass > 10", [1, 2, 3]),
+        ("MASS > 10 & sex == 'F'", [2]),
+        ("cohort >= 2002 | mass %in% c(8)", [0, 2, 3]),
+        ("!is.na(wing) & wing < 8", [1, 2]),
+        ("mass < 10 | wing > 8", [0, 3]),
+        ("scale(mass) > 0", [2, 3]),
+    ],
+)
+def test_filter_keeps_whole_rows(condition, rows):
+    kept = DATA.filter(condition)
+    assert list(zip(kept.histories, kept.counts, strict=True)) == [(DATA.histories[k], DATA.counts[k]) for k in rows]
+    assert kept.covariates["mass"].tolist() == DATA.covariates["mass"][rows].tolist() and kept.times == DATA.times
+    assert kept.reading["filter"] == {condition: f"{kept.n_animals} of 7 animals"}
+
+
+def test_assign_makes_groups_and_covariates():
+    data = DATA.assign(
+        big="mass > 20", size="cut(mass, c(0, 10, 20))", z="scale(mass)", load="z / wing", n=[1, 2, 3, 4]
+    )
+    assert data.groups == {"sex": ["F", "M"], "big": ["False", "True"], "size": ["0-9", "10-19", "20+"]}
+    mass = np.repeat([8, 12, 25, 21], [1, 2, 1, 3])
+    z = (np.array([8, 12, 25, 21]) - mass.mean()) / mass.std(ddof=1)
+    np.testing.assert_allclose(data.covariates[["z", "load", "n"]].T, [z, z / [np.nan, 5, 7, 9], [1, 2, 3, 4]])
+    assert data.filter("big").histories == data.filter("big == TRUE & size == '20+'").histories == ["011", "010"]
+    assert list(DATA.covariates) == ["sex", "mass", "wing"]
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: DATA.filter("wing > 6"), r"row 1 has no wing.*is\.na"),
+        (lambda: DATA.assign(long="wing > 6"), "row 1 has no wing"),
+        (lambda: DATA.filter("mass"), "not true or false"),
+        (lambda: DATA.filter("mass > 99"), "no animal meets it"),
+        (lambda: DATA.filter("sex == F"), "no covariate or group 'F'.*quotes"),
+        (lambda: DATA.filter("sex == 'f'"), "sex is never 'f'"),
+        (lambda: DATA.filter("sex = 'F'"), "cannot be read"),
+        (lambda: DATA.filter([True] * 4), "as text"),
+        (lambda: DATA.assign(x="log(mass - 8)"), "is -inf where mass is 8"),
+        (lambda: DATA.assign(x="poly(mass, 2)"), "several columns"),
+        (lambda: DATA.assign(x=[1, 2]), "2 values for 4 histories"),
+        (lambda: DATA.assign(x="open('made', 'w')"), "no function 'open'"),
+        (lambda: DATA.filter("__import__('os').getcwd()"), "not allowed"),
+    ],
+)
+def test_a_wrong_expression_is_refused(call, message):
+    with pytest.raises(cmr.DataError, match=message):
+        call()
