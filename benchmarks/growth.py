@@ -32,6 +32,11 @@ CASES = {
         lambda _, size: workloads.with_mass(size),
         lambda data: cmr.CJS(data, phi="~mass", p="~time").fit(),
     ),
+    "phi(mass at each time) p(t), 15 occasions": (
+        10_000,
+        lambda _, size: workloads.with_varying_mass(size),
+        lambda data: cmr.CJS(data, phi="~mass", p="~time", varying_covariates={"mass": "mass{time}"}).fit(),
+    ),
     "30 occasions x 6 states with recoveries, one start": (
         100,
         lambda _, size: workloads.many_states(size),

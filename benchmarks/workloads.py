@@ -40,6 +40,18 @@ def with_mass(n_animals: int, n_occasions: int = 15) -> cmr.CaptureHistories:
     return model.simulate({"phi": {"Intercept": 0.8, "mass": 0.5}, "p": rng.uniform(0.3, 0.7, n_occasions - 1)}, seed=1)
 
 
+def with_varying_mass(n_animals: int, n_occasions: int = 15) -> cmr.CaptureHistories:
+    """The same, with another mass for each animal at each time."""
+    rng = np.random.default_rng(1)
+    first, mass = rng.integers(n_occasions - 1, size=n_animals), rng.normal(size=(n_occasions, n_animals))
+    caught, alive = np.arange(n_occasions)[:, None] == first, np.ones(n_animals, bool)
+    for time, p in enumerate(rng.uniform(0.3, 0.7, n_occasions - 1)):
+        alive &= (time < first) | (rng.logistic(size=n_animals) < 0.8 + 0.5 * mass[time])
+        caught[time + 1] |= alive & (time >= first) & (rng.random(n_animals) < p)
+    histories = ["".join(row) for row in np.where(caught.T, "1", "0")]
+    return cmr.CaptureHistories(histories, covariates={f"mass{time}": x for time, x in enumerate(mass, 1)})
+
+
 def many_animals(n_animals: int) -> cmr.CaptureHistories:
     """A row per animal, as a file would have them."""
     data = cmr.simulate([n_animals // 10] * 10, phi=0.7, p=0.5, seed=1)
