@@ -1,5 +1,6 @@
 """How time and memory grow: each workload at its usual size and at ten times it, in a process of its own."""
 
+import gc
 import json
 import statistics
 import subprocess
@@ -61,7 +62,8 @@ def _one(name, factor, folder):
     data, seconds = make(folder, size * factor), []
     cmr.CJS(workloads.dipper(folder)).fit().estimates  # noqa: B018 (loads the kernel)
     for _ in range(3):
-        fresh = cmr.CaptureHistories(**arguments_of(data))
+        result, fresh = None, cmr.CaptureHistories(**arguments_of(data))
+        gc.collect()
         start = time.perf_counter()
         result = fit(fresh)
         assert result.converged and len(result.estimates)

@@ -12,7 +12,8 @@ _SELECTION = re.compile(r"(\w+)\s*\[([^\]]*)\]")
 
 def named_function(text: str) -> dict[str, Callable[[Any], Any]]:
     """``NAME=EXPRESSION``, as a function for ``derive``. It is interpreted, and never run as Python."""
-    from ..design.expressions import variables_of
+    from ..data.language.expressions import variables_of
+    from ..data.language.transforms import TRANSFORMS
 
     name, equals, expression = (part.strip() for part in text.partition("="))
     if not equals or not name.isidentifier():
@@ -29,6 +30,9 @@ def named_function(text: str) -> dict[str, Callable[[Any], Any]]:
         chosen |= {key: (key, {}) for key in variables_of(tree) if key not in chosen}
     except (SyntaxError, RecursionError, MemoryError):
         raise ValueError("it cannot be read; write it like 'gap=phi[sex=Male] - phi[sex=Female]'") from None
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Call) and ast.unparse(node.func) in TRANSFORMS:
+            raise ValueError(f"{ast.unparse(node.func)}() is for covariates; use arithmetic on the parameters")
     if not chosen:
         raise ValueError("it uses no parameter")
     return {name: lambda given: _value(name, tree, {key: given(p, **where) for key, (p, where) in chosen.items()})}
@@ -37,14 +41,16 @@ def named_function(text: str) -> dict[str, Callable[[Any], Any]]:
 def _value(name: str, tree: ast.expr, rows: dict[str, Any]) -> Any:
     import numpy as np
 
+    from ..core.columns import Column
     from ..core.errors import ModelError
-    from ..design.columns import Column
-    from ..design.expressions import evaluate
+    from ..data.language.expressions import TRUTHS, Scope, evaluate
 
     if len({np.size(each) for each in rows.values()} - {1}) > 1:
         raise ModelError(f"--derive {name}: its parameters have different numbers of rows. Choose some: phi[time=1].")
     size = max(np.size(each) for each in rows.values())
     columns = {key: Column(np.arange(size), np.broadcast_to(each, size), False) for key, each in rows.items()}
-    result = evaluate(tree, columns, size)
+    result = evaluate(tree, Scope(columns, size))
+    if result.levels.dtype == object and tuple(result.levels) != TRUTHS:
+        raise ModelError(f"--derive {name}: it gives text. Give a number or a comparison.")
     # The mean of a comparison's 0s and 1s is its posterior probability.
     return result.codes if result.levels.dtype == object else result.values

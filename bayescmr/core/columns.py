@@ -42,7 +42,7 @@ class Column:
     @classmethod
     def of_known(cls, values: Array) -> "Column":
         """Numbers, absent where they are NaN."""
-        known, codes = ~np.isnan(values), np.full(values.shape, ABSENT)
+        known, codes = ~np.isnan(values), np.full(values.shape, ABSENT, np.int32)
         levels, codes[known] = np.unique(values[known], return_inverse=True)
         return cls(codes, levels if len(levels) else np.zeros(1), factor=False)
 

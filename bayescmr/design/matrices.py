@@ -225,7 +225,10 @@ def _stack(terms: Sequence[_Term], rows: Ints) -> sparse.csr_array:
     index = np.column_stack([term.column[rows] + start for term, start in zip(terms, starts, strict=False)])
     values = np.column_stack([term.value[rows] for term in terms])
     pointer = np.arange(len(rows) + 1) * len(terms)
-    return sparse.csr_array((values.ravel(), index.ravel(), pointer), shape=(len(rows), starts[-1]))
+    kind = np.int32 if pointer[-1] < 2**31 else np.int64
+    return sparse.csr_array(
+        (values.ravel(), index.ravel().astype(kind), pointer.astype(kind)), shape=(len(rows), starts[-1])
+    )
 
 
 def _blocks(x: sparse.csr_array) -> Iterator[sparse.csr_array]:

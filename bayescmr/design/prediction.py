@@ -100,14 +100,19 @@ def _columns(
     formula = parameter.formula
     assert formula is not None
     across = parameter.across[0] if parameter.across else None
+    # A time covariate by group or state takes its own value at each place, unless it is given.
+    places = variables.places([name for name in formula.variables if name not in new], parameter)
     wanted = [
-        name for name in real.columns if name != across and (name in formula.variables or (across and name == "state"))
+        name
+        for name in real.columns
+        if name != across and (name in {*formula.variables, *places} or (across and name == "state"))
     ]
     for name in new.columns:
         if name not in wanted:
             raise ModelError(f"cannot predict at values of {name!r}, which does not enter it. {choices(name, wanted)}")
     measured = [name for name in wanted if variables.is_individual(name) and not real.columns[name].factor]
-    others = [name for name in wanted if name not in new and name not in measured]
+    measured = [name for name in measured if name not in places]
+    others = [name for name in wanted if name in places or (name not in new and name not in measured)]
     # A row that something outside the formula fixes, such as a dot, may have levels that the formula never saw.
     set_apart = [real.columns[name].codes != ABSENT for name in real.columns if name not in (*wanted, across)]
     set_apart += [real.columns[name].codes == ABSENT for name in others]
@@ -125,7 +130,12 @@ def _columns(
             columns[name] = Column.of_values(np.full(len(given), variables.mean(name)))
         else:
             columns[name] = real.columns[name][example]
-    return columns, len(given)
+    keep = np.ones(len(given), bool)
+    for name in places & set(new):
+        keep &= columns[name].values == real.columns[name][example].values
+    if not keep.any():
+        raise ModelError(f"it has no row at those values of {' and '.join(sorted(places & set(new)))}. See its table.")
+    return {name: column[keep] for name, column in columns.items()}, int(keep.sum())
 
 
 def _given(name: str, values: pd.Series, fitted: Column, open_ended: bool) -> Column:

@@ -166,7 +166,7 @@ def _add(design: Design, parameter: Parameter, table: DesignTable, link: Link, l
             linked = graph.reserve(table.matrix.x.shape[0])
             positions[sets, cells] = linked[table.row[sets, cells]]
             example = np.unique(table.row[sets, cells], return_index=True)[1]
-            sets, cells, span, extra = sets[example], cells[example], np.ones(len(linked)), {}
+            sets, cells, span, extra = sets[example], cells[example], np.broadcast_to(1.0, len(linked)), {}
             if parameter.across:
                 by_subtraction = table.reference & ~settled
                 positions[by_subtraction] = graph.rest(*positions[by_subtraction.any(axis=1)].T)
@@ -181,7 +181,7 @@ def _add(design: Design, parameter: Parameter, table: DesignTable, link: Link, l
                 real_row=sets * width + cells,
                 low=np.zeros(len(linked)),
                 span=span,
-                start=np.full(len(linked), parameter.start),
+                start=np.broadcast_to(parameter.start, len(linked)),
                 positive=parameter.positive,
                 length=length,
                 **extra,
@@ -194,7 +194,7 @@ def _add(design: Design, parameter: Parameter, table: DesignTable, link: Link, l
     if not is_shown:
         return
     sets = np.repeat(np.arange(n_sets), width)
-    columns = {name: column[sets] for name, column in table.columns.items()}
+    columns = {name: column[sets] if width > 1 else column for name, column in table.columns.items()}
     if parameter.across:
         columns[parameter.across[0]] = parameter.across[1][np.tile(np.arange(width), n_sets)]
     design.reals.append(
@@ -203,7 +203,7 @@ def _add(design: Design, parameter: Parameter, table: DesignTable, link: Link, l
             columns=columns,
             positions=positions.ravel(),
             fixed=settled.ravel(),
-            notes=table.notes[sets],
+            notes=table.notes[sets] if width > 1 else table.notes,
             scale=interval_link(link),
             length=parameter.length,
             high=np.where(settled.ravel(), 1, left[sets])

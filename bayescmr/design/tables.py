@@ -49,9 +49,7 @@ def make_table(parameter: Parameter, rules: Sequence[Fixed], variables: Variable
     dotted = parameter.sampling is not None and strata.unsampled is not None
     profile, active, stratum, element = _entries(parameter, variables.sources({*used, *selectors}), strata, dotted)
     when = ["session", "occasion"] if "occasion" in parameter.variables else ["time"]
-    # A time covariate that differs by group or state is shown with the place of each value.
-    places = {key for name in used for key in variables.keys(name, parameter)}
-    places |= {when[0]} if places and "time" not in used else set()
+    places = variables.places(used, parameter)
     names = variables.in_order(sorted({*used, *selectors, *places, *(when if dotted else ())}))
     columns = {name: variables.column(name, parameter, strata, stratum, element) for name in names}
 

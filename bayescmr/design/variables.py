@@ -126,6 +126,12 @@ class Variables:
         keys = self.by_time[name].keys if name in self.by_time else []
         return [key for key in keys if key in parameter.variables or key in self.stats.covariates]
 
+    def places(self, names: Collection[str], parameter: Parameter) -> set[str]:
+        """If any of these time covariates differ by group or state, the variables that say where each value holds."""
+        keys = {key for name in names for key in self.keys(name, parameter)}
+        by_time = parameter.formula is not None and "time" in parameter.formula.variables
+        return keys and keys | {"session" if "occasion" in parameter.variables and not by_time else "time"}
+
     @cached_property
     def _elapsed(self) -> Floats:
         if self.version_1:

@@ -106,6 +106,26 @@ class Varying:
 
     @property
     def doubts(self) -> list[str]:
+        return [*self._on_filling(), *self._on_placeholders()]
+
+    def _on_placeholders(self) -> list[str]:
+        """A file cannot have gaps, so it may have a 0 where an animal is dead."""
+        codes, end = self.column.codes, self.stats.followed_until(at_occasion=True)
+        read = np.isin(np.arange(codes.shape[1]), np.concatenate([user.time for user in self.users]))
+        given = np.column_stack(
+            [self.stats.covariates[x].notna() if x else np.zeros(len(end), bool) for x in self.sources]
+        )
+        gone = read & given & (np.arange(codes.shape[1]) >= end[:, None])
+        if gone.sum() < 3 or len(values := np.unique(codes[gone])) > 1 or (codes[self.followed] == values[0]).any():
+            return []
+        source, value = self.sources[int(gone.any(axis=0).argmax())], self.column.text(values[0])
+        return [
+            f"{self.name} is {value} only after animals were lost or found dead. The likelihood ignores it there, "
+            "but simulation, the tests of fit and the tables do. If it stands for no value, make it missing in each "
+            f"column, as in data.assign({source}='ifelse({source} == {value}, NA, {source})')."
+        ] * (not self.column.factor)
+
+    def _on_filling(self) -> list[str]:
         """Values that were filled in after the last capture tell the model which animals were never seen again."""
         codes, counts = self.column.codes, self.stats.counts[:, None]
         later = np.arange(codes.shape[1]) > self.stats.last_capture[:, None]

@@ -51,6 +51,7 @@ def test_filters_come_before_assignments_unless_they_read_them(command):
     [
         ("--filter 'mas > 1'", "Did you mean 'mass'"),
         ("--assign 'mass == 1'", "NAME=EXPRESSION"),
+        ("--derive x=scale(phi)", "is for covariates"),
         ("--initial-age sex=Female", "LABEL:VALUE"),
         ("--time-covariates snow.csv", "snow.csv"),
         ("--time-covariates rain.csv --table rain.csv", "rain.csv"),

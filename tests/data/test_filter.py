@@ -40,6 +40,7 @@ def test_assign_makes_groups_and_covariates():
     z = (np.array([8, 12, 25, 21]) - mass.mean()) / mass.std(ddof=1)
     np.testing.assert_allclose(data.covariates[["z", "load", "n"]].T, [z, z / [np.nan, 5, 7, 9], [1, 2, 3, 4]])
     assert data.filter("big").histories == data.filter("big == TRUE & size == '20+'").histories == ["011", "010"]
+    assert DATA.assign(mass="ifelse(mass == 12, NA, mass)").covariates["mass"].isna().tolist() == [0, 1, 0, 0]
     assert list(DATA.covariates) == ["sex", "mass", "wing"]
 
 
@@ -48,6 +49,7 @@ def test_assign_makes_groups_and_covariates():
     [
         (lambda: DATA.filter("wing > 6"), r"row 1 has no wing.*is\.na"),
         (lambda: DATA.assign(long="wing > 6"), "row 1 has no wing"),
+        (lambda: DATA.filter("mass != NA"), r"Use is\.na"),
         (lambda: DATA.filter("mass"), "not true or false"),
         (lambda: DATA.filter("mass > 99"), "no animal meets it"),
         (lambda: DATA.filter("sex == F"), "no covariate or group 'F'.*quotes"),

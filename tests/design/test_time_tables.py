@@ -68,6 +68,16 @@ def test_figures_and_averages_keep_the_groups_apart(colonies):
     np.testing.assert_allclose(rows["estimate"], expit(1 - 0.7 * rows["rain"]), atol=1e-5)
 
 
+def test_predict_takes_the_value_of_each_group_and_time(colonies):
+    fit = cmr.CJS(colonies, phi="~colony + rain", time_covariates=TABLE).fit()
+    rows = fit.predict("phi", colony="south")
+    assert (rows["time"].tolist(), rows["rain"].tolist()) == (list(YEARS[:4]), RAIN["south"][:4])
+    assert fit.predict("phi", time=2002)["rain"].tolist() == [-1.1, 0.5]
+    assert fit.predict("phi", rain=2)["estimate"].tolist() == pytest.approx([expit(-0.4)] * 2, abs=1e-5)
+    with pytest.raises(cmr.ModelError, match="no row at those values of time"):
+        fit.predict("phi", time=2005)
+
+
 def test_survival_takes_the_state_that_is_left():
     food = np.array([[0.3, -1], [1, 0.2], [-0.5, 0.8]])
     data = cmr.simulate([[200, 200]] * 4, phi=expit(0.5 + food), p=0.6, psi=[[0.6, 0.4], [0.3, 0.7]], expected=True)

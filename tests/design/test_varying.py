@@ -107,6 +107,7 @@ def test_no_value_is_needed_after_a_loss_or_a_known_death():
     assert model(None).log_likelihood(values) == pytest.approx(model(-3).log_likelihood(values), rel=1e-12)
     assert model(None).simulate(values, seed=1).covariates.notna().all(axis=None)
     assert "take its last value" in " ".join(str(model(None).fit()).split())
+    assert [any("is -3 only after" in doubt for doubt in model(gap).fit().doubts) for gap in (-3, 4, None)] == [1, 0, 0]
     with pytest.raises(cmr.ModelError, match="row 2: the history '10100' has no value for time 2003.*p needs"):
         model(None, p="~mass")
 

@@ -16,6 +16,7 @@ from ..origin import Places
 from .expressions import TRUTHS, Scope, evaluate, learn, unknown, variables_of
 from .syntax import tokens_of, tree_of
 
+_MISSING = "NA"
 _EXAMPLE = 'Write it like "mass > 10 & sex == \'F\'" or "log(mass)".'
 
 
@@ -72,6 +73,7 @@ def _parsed(text: Any) -> ast.expr:
 
 def _evaluated(text: Any, table: Mapping[str, pd.Series], counts: Floats) -> tuple[Column, Bools]:
     tree, columns = _parsed(text), {}
+    table = {_MISSING: pd.Series(np.full(len(counts), np.nan)), **table}
     for name in variables_of(tree):
         if (own := spelt(name, table)) is None:
             raise ModelError(f"there is no covariate or group {name!r}. {choices(name, table)} Text goes in quotes.")
@@ -83,5 +85,10 @@ def _evaluated(text: Any, table: Mapping[str, pd.Series], counts: Floats) -> tup
 
 def _refuse_missing(text: str, table: Mapping[str, pd.Series], missing: Bools, places: Places, remedy: str) -> None:
     for row in np.flatnonzero(missing)[:1].tolist():
-        name = next(name for name in names_in(text) if pd.isna(table[str(spelt(name, table))].iloc[row]))
+        names = [own for name in names_in(text) if (own := spelt(name, table)) and pd.isna(table[own].iloc[row])]
+        if not names:
+            raise ModelError(
+                f"it is {_MISSING} at {places(row)}, but only a number can be. Use is.na(x) to test for it."
+            )
+        name = names[0]
         raise ModelError(f"{places(row)} has no {name} ({missing.sum():,} such rows in all). {remedy.format(name)}")
