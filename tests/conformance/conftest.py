@@ -15,7 +15,8 @@ def pytest_generate_tests(metafunc):
 @pytest.fixture
 def study(family, seed):
     """A few animals with arbitrary histories."""
-    return getattr(families, family)(np.random.default_rng(seed))
+    study = getattr(families, family)(np.random.default_rng(seed))
+    return study if seed else study.with_rare_terms()
 
 
 @pytest.fixture

@@ -177,6 +177,15 @@ class Study:
             parameter.fixed = {"time": int(rng.choice(fixable_times)), "value": (parameter.low + parameter.high) / 2}
         return parameter
 
+    def with_rare_terms(self):
+        """Terms that a few random studies of a family may all lack, added to its first two parameters."""
+        for parameter, names in zip(
+            self.parameters.values(), (["size", "since_marking"], ["size", "food"]), strict=False
+        ):
+            parameter.terms = list(dict.fromkeys([*parameter.terms, *((name,) for name in names)]))
+            parameter.link = "logit" if parameter.link == "sin" else parameter.link
+        return self
+
     @property
     def is_free_of_the_unit(self):
         """A formula on most links is another model in another unit of time."""
