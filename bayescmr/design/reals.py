@@ -16,7 +16,7 @@ from .columns import Column
 from .links import LOG, LOGLOG, MLOGIT, Link, interval_link
 from .matrices import Matrix
 from .parameters import Fixed, Options, Parameter, about, chosen_links, fixed_values
-from .strata import Strata, make_strata
+from .strata import Strata
 from .tables import UNUSED, DesignTable, make_table
 from .variables import Variables
 
@@ -106,10 +106,12 @@ class Design:
     parameters: Sequence[Parameter] = ()
     rules: Sequence[Fixed] = ()
     doubts: Sequence[str] = ()
+    variables: Variables | None = None
 
     @property
     def remarks(self) -> list[str]:
-        return [
+        changing = self.variables.changing.values() if self.variables else ()
+        return [remark for each in changing for remark in each.remarks] + [
             f"The formula for {each.name} acts on the {each.link.name} of survival per unit of time, as in MARK, so "
             "in another unit it is a slightly different model. With the loglog link it is not."
             for each in self.predictors
@@ -121,29 +123,25 @@ class Design:
 
 def make_design(parameters: Sequence[Parameter], stats: Statistics, options: Options) -> Design:
     """Turn formulas, links and fixed values into tables and predictors."""
-    variables = Variables.of(stats, options)
     rules, links = fixed_values(options, parameters), chosen_links(options, parameters)
-    needed: set[str] = set()
+    uses: dict[Parameter, list[tuple[str, Any, Sequence[str]]]] = {
+        each: [(each.name, each.given, each.formula.variables if each.formula else ())]
+        + [("fixed", rule.where, tuple(rule.where)) for rule in rules if rule.parameter == each.name]
+        for each in parameters
+    }
+    variables = Variables.of(
+        stats, options, {each: [n for *_, names in own for n in names] for each, own in uses.items()}
+    )
     doubts: list[str] = []
-    for parameter in parameters:
-        uses = [(parameter.name, parameter.given, parameter.formula.variables if parameter.formula else ())]
-        uses += [("fixed", rule.where, tuple(rule.where)) for rule in rules if rule.parameter == parameter.name]
-        for keyword, given, names in uses:
+    for parameter, own in uses.items():
+        for keyword, given, names in own:
             with about(keyword, given):
                 for name in names:
                     variables.check(parameter, name)
-            needed.update(names)
             doubts += filter(None, (variables.by_time[n].doubt(parameter) for n in names if n in variables.by_time))
-    design = Design(
-        make_strata(stats, needed),
-        ExpressionGraph(options.separate_rows),
-        [],
-        [],
-        {},
-        parameters,
-        rules,
-        [*doubts, *stats.doubts],
-    )
+    doubts += [*(doubt for each in variables.changing.values() for doubt in each.doubts), *stats.doubts]
+    graph = ExpressionGraph(options.separate_rows)
+    design = Design(variables.strata(), graph, [], [], {}, parameters, rules, list(dict.fromkeys(doubts)), variables)
     for parameter in parameters:
         own_rules = [rule for rule in rules if rule.parameter == parameter.name]
         table = make_table(parameter, own_rules, variables, design.strata)
@@ -168,7 +166,7 @@ def _add(design: Design, parameter: Parameter, table: DesignTable, link: Link, l
             linked = graph.reserve(table.matrix.x.shape[0])
             positions[sets, cells] = linked[table.row[sets, cells]]
             example = np.unique(table.row[sets, cells], return_index=True)[1]
-            sets, cells, span, extra = sets[example], cells[example], np.ones(len(linked)), {}
+            sets, cells, span, extra = sets[example], cells[example], np.broadcast_to(1.0, len(linked)), {}
             if parameter.across:
                 by_subtraction = table.reference & ~settled
                 positions[by_subtraction] = graph.rest(*positions[by_subtraction.any(axis=1)].T)
@@ -183,7 +181,7 @@ def _add(design: Design, parameter: Parameter, table: DesignTable, link: Link, l
                 real_row=sets * width + cells,
                 low=np.zeros(len(linked)),
                 span=span,
-                start=np.full(len(linked), parameter.start),
+                start=np.broadcast_to(parameter.start, len(linked)),
                 positive=parameter.positive,
                 length=length,
                 **extra,
@@ -196,7 +194,7 @@ def _add(design: Design, parameter: Parameter, table: DesignTable, link: Link, l
     if not is_shown:
         return
     sets = np.repeat(np.arange(n_sets), width)
-    columns = {name: column[sets] for name, column in table.columns.items()}
+    columns = {name: column[sets] if width > 1 else column for name, column in table.columns.items()}
     if parameter.across:
         columns[parameter.across[0]] = parameter.across[1][np.tile(np.arange(width), n_sets)]
     design.reals.append(
@@ -205,7 +203,7 @@ def _add(design: Design, parameter: Parameter, table: DesignTable, link: Link, l
             columns=columns,
             positions=positions.ravel(),
             fixed=settled.ravel(),
-            notes=table.notes[sets],
+            notes=table.notes[sets] if width > 1 else table.notes,
             scale=interval_link(link),
             length=parameter.length,
             high=np.where(settled.ravel(), 1, left[sets])
