@@ -1,4 +1,4 @@
-"""Signs that the characters of histories mean something else: live-dead pairs, known fates, or an unknown state."""
+"""Signs that the characters of histories mean something else: yes and no, pairs, known fates, or an unknown state."""
 
 import math
 from collections.abc import Sequence
@@ -8,6 +8,7 @@ import numpy as np
 from ..core.arrays import Bools, Floats, Ints
 from ..core.errors import DataError, warn
 from . import headers
+from .origin import record
 from .reduction import last_capture
 from .statistics import NEVER
 from .validation import Where
@@ -22,6 +23,21 @@ def refuse_header(histories: Sequence[str], captures: Ints, states: Sequence[str
         for row in np.flatnonzero((captures > 0).all(axis=1)).tolist():
             if (len(histories[row]) > 2 or histories[row] == "ch") and headers.role(histories[row]) == "history":
                 raise DataError(f"{where(row)}: {histories[row]!r} is a header, not a history. Remove it.")
+
+
+def yes_or_no(codes: set[str], n_rows: int, place: str) -> dict[str, str]:
+    """What the letters stand for, if a table has Y and N, or T and F, in place of 1 and 0."""
+    letters = {code.upper() for code in codes} - {"", "-", "."}
+    if letters in ({"Y", "N"}, {"T", "F"}):
+        meanings = {code: "1" if code in "YyTt" else "0" for code in sorted(codes) if code.isalpha()}
+        record(codes=meanings)
+        return meanings
+    if len(letters) == 2 and "0" not in letters and not codes & {"", "-"} and n_rows >= _FEW:
+        warn(
+            f"{place}: {' and '.join(sorted(letters))} were read as two states, so no animal was ever missed. "
+            "If one of them means not seen, write 0 for it."
+        )
+    return {}
 
 
 def warn_of_unknown_state(captures: Ints, states: Sequence[str], where: Where) -> None:

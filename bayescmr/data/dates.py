@@ -10,7 +10,7 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.errors import DataError
 from .columns import Column
-from .headers import YEARS
+from .headers import MONTH, YEARS
 from .origin import record
 
 _CLOCK = re.compile(r"(?:,? +|T)\d{1,2}:\d\d[\d:.,]* ?(?:[AP]\.?M\.?)? ?(?:Z|UTC|GMT|[+-]\d\d:?\d*)?$", re.IGNORECASE)
@@ -26,7 +26,7 @@ Triple = tuple[int, int, int]
 
 def parse_dates(column: Column, dayfirst: bool | None) -> Array:
     """Each distinct value of the column as a ``datetime64[D]``."""
-    texts = [_CLOCK.sub("", text[:80]) if ":" in text else text[:80] for text in column.texts]
+    texts = [without_clock(text[:80]) for text in column.texts]
     distinct = dict.fromkeys(texts)
     unordered = {
         text: (int(match[1]), int(match[2]), int(match[3]))
@@ -43,7 +43,7 @@ def parse_dates(column: Column, dayfirst: bool | None) -> Array:
     for text in distinct:
         if text in unordered:
             one, other, year = unordered[text]
-            dates[text] = _date(year, other, one) if dayfirst else _date(year, one, other)
+            dates[text] = calendar_date(year, other, one) if dayfirst else calendar_date(year, one, other)
         else:
             dates[text] = _plain_date(text, _EPOCHS[column.date_system])
     days = np.array([dates[text] for text in texts], "datetime64[D]")
@@ -56,6 +56,23 @@ def parse_dates(column: Column, dayfirst: bool | None) -> Array:
         ),
     )
     return days
+
+
+def without_clock(text: str) -> str:
+    return _CLOCK.sub("", text) if ":" in text else text
+
+
+def month_in(text: str) -> int:
+    """The number of the month that a text names, or 0."""
+    found = MONTH.search(re.sub(r"^X(?=[A-Z])", "", text).casefold())
+    return next(k for k, month in enumerate(_MONTHS.split(), 1) if month.startswith(found[0])) if found else 0
+
+
+def season_year(text: str) -> int:
+    """The first year of a season such as 2007/08, 2007-2008 or 99/00, or 0."""
+    found = re.fullmatch(r"\D*(\d\d|\d{4})\D+(\d\d|\d{4})\D*", text)
+    start = found and (int(found[2]) - int(found[1])) % 100 == 1 and calendar_date(int(found[1]), 1, 1)
+    return start.year if start else 0
 
 
 def _day_comes_first(triples: Mapping[str, Triple], codes: Mapping[str, int], column: Column) -> bool:
@@ -75,7 +92,7 @@ def _day_comes_first(triples: Mapping[str, Triple], codes: Mapping[str, int], co
             f"{shown(open_ended[0])} could have the day or the month first, and no date in the column tells which. "
             "Give dayfirst=True or dayfirst=False."
         )
-    if all(year < 32 and _date(one, other, year) for one, other, year in triples.values()):
+    if all(year < 32 and calendar_date(one, other, year) for one, other, year in triples.values()):
         first, _, last = np.ptp(np.array(list(triples.values())), axis=0)
         if first <= last:
             raise DataError(
@@ -88,7 +105,7 @@ def _day_comes_first(triples: Mapping[str, Triple], codes: Mapping[str, int], co
 def _plain_date(text: str, epoch: datetime.date) -> datetime.date | None:
     """A date that shows its own order: with the year first, with the month's name, or as a spreadsheet's serial."""
     if match := _YEAR_FIRST.fullmatch(text):
-        return _date(*(int(part) for part in match.groups() if part))
+        return calendar_date(*(int(part) for part in match.groups() if part))
     if match := _SERIAL.fullmatch(text):
         return epoch + datetime.timedelta(int(match[1]))
     words, numbers = re.findall(r"[a-z]{3,}", text.lower()), re.findall(r"\d+", text)
@@ -96,10 +113,11 @@ def _plain_date(text: str, epoch: datetime.date) -> datetime.date | None:
     if len(months) != 1 or len(numbers) != 2:
         return None
     year, day = numbers if len(numbers[0]) == 4 else numbers[::-1]
-    return _date(int(year), months[0], int(day))
+    return calendar_date(int(year), months[0], int(day))
 
 
-def _date(year: int, month: int, day: int) -> datetime.date | None:
+def calendar_date(year: int, month: int, day: int) -> datetime.date | None:
+    """The date, if there is one. The year may have two digits."""
     if year < 100:
         # No animal was caught in the future.
         year += 2000 if year + 2000 <= datetime.date.today().year else 1900

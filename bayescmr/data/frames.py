@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array, Floats, pool_rows
-from ..core.errors import DataError
+from ..core.errors import DataError, warn
 from ..core.labels import Label
 from . import headers
+from .codes import yes_or_no
 from .columns import Column
 from .covariates import Variable, all_variables, covariate_table, declared_variables
 from .groups import Groups, group_columns, labels_for, stack_counts
@@ -39,8 +40,8 @@ def history_arguments(
     variables, labels = declared_variables(table, groups, covariates)
     count_columns = _group_counts(table, labels) if labels else []
     histories, times = _histories(table, pad_to, given)
-    tagged = bool(table.named("tag"))
-    count_columns = count_columns or [column for column in [table.take("count")] if column]
+    tagged, counted = bool(table.named("tag")), bool(table.named("count"))
+    count_columns = count_columns or _count_column(table, histories, tagged)
     lost = table.take("lost")
     recoveries = _recoveries(table.take("recovery_interval"), table.take("recovery_site"))
     variables = all_variables(table, variables)
@@ -50,7 +51,7 @@ def history_arguments(
         counts: Floats = np.column_stack([column.counts() for column in count_columns])
     else:
         counts = np.ones((len(table), 1))
-        if "count" not in table.chosen and not tagged:
+        if "count" not in table.chosen and not (tagged or counted):
             _refuse_possible_counts(table, histories, variables, kept)
     if lost:
         counts = np.where(lost.flags({"lost", "removed", "dead"}, {"released"})[:, None], -np.abs(counts), counts)
@@ -74,7 +75,7 @@ def _histories(table: InputTable, pad_to: int | None, given: Mapping[str, Any]) 
             # pandas tells equal headers apart as 1, 1.1, 1.2.
             refuse_row_as_header(table, occasions, r"[01](\.\d+)?")
         as_they_are = any(given.get(name) is not None for name in ("times", "secondary", "intervals"))
-        histories, times = join_occasions(occasions, table.place, as_they_are or bool(given.get("ldld")))
+        histories, times = join_occasions(table, occasions, as_they_are or bool(given.get("ldld")))
         return histories, None if given.get("ldld") else times
     column = (table.take("history") or _unnamed_history(table)).filled()
     width = max(map(len, column.texts[:100]))
@@ -88,6 +89,8 @@ def _histories(table: InputTable, pad_to: int | None, given: Mapping[str, Any]) 
         lambda text: f"the history {text} is a number, and may have lost digits. Keep the original column as text.",
     )
     texts = np.array([text.replace(" ", "") for text in column.texts], object)
+    if meanings := yes_or_no(set("".join(texts)), len(table), table.place):
+        texts = np.array([text.translate(str.maketrans(meanings)) for text in texts], object)
     return padded(texts[column.codes].tolist(), pad_to, table.where), None
 
 
@@ -107,6 +110,35 @@ def _unnamed_history(table: InputTable) -> Column:
             "columns={'tag': ..., 'time': ...} when reading a file with a row per capture."
         )
     return table.use(found, "history")[0]
+
+
+def _count_column(table: InputTable, histories: list[str], tagged: bool) -> list[Column]:
+    """The column of counts, unless it counts each animal's captures or recaptures, and not animals."""
+    column = table.take("count")
+    if column is None:
+        return []
+    counts = column.counts()
+    if "count" in table.chosen or headers.split_marker(column.header)[0] or (np.abs(counts) == 1).all():
+        return [column]
+    vague = tagged and headers.key(column.header) in ("n", "count", "counts")
+    remedy = f"columns={{'count': {column.header!r}}}"
+    captures = np.array([len(history) - history.count("0") - history.count(".") for history in histories])
+    for what, own in ("captures", captures), ("recaptures", captures - 1):
+        # Where both are 1 they agree whatever the column means. A few rows may be miscounted.
+        agree = (counts == own)[(counts != 1) | (own != 1)]
+        if agree.mean() >= 0.9 and (vague or len(agree) >= 5):
+            table.ignore([column.position], f"the number of {what}")
+            warn(
+                f"{table.place}: column {column.header!r} holds the number of {what} in each history, so it was left "
+                f"out, and each row is one animal. If it does count animals, give {remedy}."
+            )
+            return []
+    if vague and counts.max() > 1:
+        warn(
+            f"{table.place}: each row has a tag, but column {column.header!r} was taken as its number of animals. "
+            f"If that is right give {remedy}; if each row is one animal, give columns={{'count': None}}."
+        )
+    return [column]
 
 
 def _group_counts(table: InputTable, labels: Mapping[str, Sequence[Label]]) -> list[Column]:

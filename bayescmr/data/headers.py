@@ -30,7 +30,7 @@ _MEASURES = re.compile(r"weight|mass|length|size|wing|tarsus|svl|age|height|widt
 # U-CARE's headed format.
 _MARKER = re.compile(r"(H|S|RC|\$?COV):(.*)", re.IGNORECASE | re.DOTALL)
 _MARKED_ROLES = {"H": "history", "S": "count", "RC": "lost"}
-_MONTH = re.compile(
+MONTH = re.compile(
     r"(?<![a-z])(jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?|oct(ober)?"
     r"|nov(ember)?|dec(ember)?)(?![a-z])"
 )
@@ -82,13 +82,17 @@ def is_measure(header: str) -> bool:
     return bool(_MEASURES.search(key(header)))
 
 
+def pattern(header: str) -> str:
+    """A header's key, with one 0 for its date or for each number."""
+    return re.sub(r"\d+", "0", key(MONTH.sub("0", header.casefold())))
+
+
 def series(headers: Sequence[str]) -> list[list[int]]:
     """The positions of each set of headers that differ only in a number or month, such as ``y2001``, ``y2002``."""
     patterns = defaultdict(list)
     for position, header in enumerate(headers):
-        pattern = _MONTH.sub("0", header.casefold())
-        if re.search(r"\d", pattern) and not split_marker(header)[0]:
-            patterns[re.sub(r"\d+", "0", key(pattern))].append(position)
+        if "0" in (own := pattern(header)) and not split_marker(header)[0]:
+            patterns[own].append(position)
     return [members for members in patterns.values() if len(members) > 1]
 
 

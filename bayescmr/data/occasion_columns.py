@@ -10,10 +10,18 @@ from ..core.errors import DataError, warn
 from ..core.labels import Label
 from ..core.limits import check_limit
 from . import headers
+from .codes import yes_or_no
 from .columns import Column
+from .occasion_order import labels_in_order
+from .origin import record
 from .table import InputTable
+from .time_labels import steps_between
 
 _WORDS = {"true": "1", "yes": "1", "false": "0", "no": "0"}
+_END = re.compile(
+    r"(first|initial|last|final)?((re)?(cap|capt|captured?|sight|sighting)|caught|seen|occasion|visit|survey)?"
+    r"|(mark|tagg|band|ring)(ed|ing)|mark|released?|pilot|baseline"
+)
 
 
 def find_occasions(table: InputTable) -> list[Column]:
@@ -35,17 +43,48 @@ def find_occasions(table: InputTable) -> list[Column]:
         )
     if not found:
         return []
-    # A column without a header just after the others is more likely the last occasion than a note.
-    after = found[0][-1] + 1
-    for position in range(found[0][0], after + any(map(headers.is_unnamed, table.headers[after : after + 1]))):
-        header = table.headers[position]
-        stray = position in table.free and position not in found[0] and not headers.role(header)
-        if stray and _coded(table.column(position)) and "0" in table.column(position).texts:
+    members = found[0]
+    for position in table.free:
+        if position not in members and _is_stray(table, position, members):
+            header = table.headers[position]
+            listed = [table.headers[k] for k in sorted([position, *members])]
             raise DataError(
-                f"{table.place}: column {header!r} stands among the occasions, but is not named like them. "
-                "Rename it, or list the occasions in order with columns={'occasions': [...]}."
+                f"{table.place}: column {header!r} stands {'among' if members[0] < position < members[-1] else 'beside'}"
+                " the occasions, but is not named like them. If it is one, rename it, or list the occasions in order "
+                f"with columns={{'occasions': {listed if len(listed) <= 30 else '[...]'}}}. If not, give "
+                f"covariates=[{header!r}] or columns={{'ignore': {header!r}}}."
             )
-    return table.use(found[0], "occasions")
+    return table.use(members, "occasions")
+
+
+def _is_stray(table: InputTable, position: int, members: list[int]) -> bool:
+    """Whether a column outside the series of occasions is likely to be one too, by its place, header and cells."""
+    header, names = table.headers[position], [table.headers[k] for k in members]
+    own, usual = headers.pattern(header), headers.pattern(names[0])
+    before, after, among = position == members[0] - 1, position == members[-1] + 1, members[0] < position < members[-1]
+    numbers, taken = re.findall(r"\d+", header), re.findall(r"\d+", " ".join(names))
+    new = not set(numbers) <= set(taken)
+    dated = usual in own and (headers.MONTH.search(header.casefold()) or (new and re.search(r"(19|20)\d\d", header)))
+    akin = (own.startswith(usual) and (new or among or before or after)) or (
+        (among or before or after) and bool(own and (dated or own == usual.strip("0") or _END.fullmatch(own)))
+    )
+    # A column without a header just after the others is more likely the last occasion than a note.
+    placed = (among or (after and headers.is_unnamed(header))) and not headers.role(header)
+    first = before and len(table) > 2 and not (headers.role(header) or headers.is_group(header))
+    if not (akin or placed or first):
+        return False
+    try:
+        column = table.column(position)
+    except DataError:
+        if akin or placed:
+            raise
+        return False
+    codes = {code for code, blank in zip(_codes(column), column.blank, strict=True) if not blank}
+    known = {"0", "1"}.union(*(_codes(table.column(k)) for k in members))
+    if akin and codes and codes <= known:
+        return True
+    # Where all were marked at the start, that occasion often has a name of its own.
+    return (placed and _coded(column) and "0" in codes) or (first and _codes(column) == ["1"])
 
 
 def coded_series(table: InputTable) -> list[list[int]]:
@@ -62,12 +101,21 @@ def holds_histories(column: Column) -> bool:
     return all(re.fullmatch(r"[01]{3,}", text) for text in column.texts)
 
 
-def join_occasions(columns: Sequence[Column], place: str, as_they_are: bool) -> tuple[list[str], list[Label] | None]:
+def join_occasions(
+    table: InputTable, columns: Sequence[Column], as_they_are: bool
+) -> tuple[list[str], list[Label] | None]:
     """Each row's history, and the occasions' labels. Unless ``as_they_are``, a year without a column is put in."""
+    place = table.place
     check_limit("characters in a history", len(columns), place)
-    has_zeros = any("0" in _codes(column) for column in columns)
-    letters = [_letters(column, has_zeros) for column in columns]
-    labels, order = _labels([column.header for column in columns], place, as_they_are)
+    cells = [_codes(column) for column in columns]
+    meanings = yes_or_no({code for codes in cells for code in codes}, len(table), place)
+    cells = [[meanings.get(code, code) for code in codes] for codes in cells]
+    has_zeros = any("0" in codes for codes in cells)
+    letters = [_letters(column, codes, has_zeros) for column, codes in zip(columns, cells, strict=True)]
+    names = [column.header for column in columns]
+    labels, order = labels_in_order(names, place, as_they_are, listed=bool(table.chosen.get("occasions")))
+    if order != sorted(order):
+        record(reordered=[names[position] for position in order])
     letters = [letters[position] for position in order]
     marked = headers.split_marker(columns[0].header)[0]
     numbers = [label for label in labels or () if isinstance(label, int)]
@@ -80,8 +128,9 @@ def join_occasions(columns: Sequence[Column], place: str, as_they_are: bool) -> 
                 f"{place}: there is no column for {absent}. Each was put in as an occasion without captures. If "
                 "there was no sampling, give the time between the columns with intervals=[...]."
             )
-        else:
-            warn(f"{place}: the occasions {numbers} are taken as evenly spaced. If they are not, give intervals=[...].")
+        elif steps_between(numbers)[1]:
+            taken = "their differences" if len(set(np.diff(numbers))) > 1 else "1 each"
+            warn(f"{place}: the intervals between {numbers} are taken as {taken}. If not, give intervals=[...].")
     return np.column_stack(letters).view(f"S{len(letters)}").ravel().astype(str).tolist(), labels
 
 
@@ -103,9 +152,9 @@ def _coded(column: Column) -> bool:
     return (np.array([_is_code(code) for code in _codes(column)]) | column.blank)[column.codes].mean() > 0.5
 
 
-def _letters(column: Column, has_zeros: bool) -> np.ndarray:
+def _letters(column: Column, codes: list[str], has_zeros: bool) -> np.ndarray:
     """Each row's character. Where no 0 is written anywhere, an empty cell can only mean not seen."""
-    codes = ["0" if code in ("", "-") and not has_zeros else code for code in _codes(column)]
+    codes = ["0" if code in ("", "-") and not has_zeros else code for code in codes]
     column.refuse(
         np.array([not _is_code(code) for code in codes]),
         lambda text: (
@@ -114,32 +163,3 @@ def _letters(column: Column, has_zeros: bool) -> np.ndarray:
         ),
     )
     return np.array([ord(code) for code in codes], np.uint8)[column.codes]
-
-
-def _labels(names: Sequence[str], place: str, timed: bool) -> tuple[list[Label] | None, list[int]]:
-    """The occasions' labels in order of time, and the column of each. If ``timed``, a year may head a session."""
-    marked, order = headers.split_marker(names[0])[0], list(range(len(names)))
-    names = [headers.split_marker(name)[1] for name in names]
-    if marked:
-        labels: list[Label] = [int(name) if re.fullmatch(r"-?\d{1,9}", name) else name for name in names]
-        return labels if all(names) and len(set(labels)) == len(labels) else None, order
-    numbered = [re.fullmatch(r"(\D*)(\d{1,9})(\D*)", name) for name in names]
-    numbers = [int(match[2]) for match in numbered if match]
-    alike = len(numbers) == len(names) and len({headers.key(m[1] + m[3]) for m in numbered if m}) == 1
-    if len(set(numbers if alike else names)) < len(names):
-        years = alike and all(number in headers.YEARS for number in numbers)
-        if years and timed:
-            return [*numbers], order
-        raise DataError(
-            f"{place}: two of the occasions {names[:30]} have the same label. Rename or remove one"
-            + (", or if each year is a session, give its number of occasions with secondary=[...]." if years else ".")
-        )
-    if alike:
-        # Two-digit years such as 98, 99, 00 are in order as they stand.
-        if all(number in headers.YEARS for number in numbers) or max(numbers) - min(numbers) < len(numbers):
-            order.sort(key=numbers.__getitem__)
-        if all(numbers[earlier] < numbers[later] for earlier, later in pairwise(order)):
-            return [numbers[position] for position in order], order
-    elif all(re.fullmatch(r"\d{4}-\d\d(-\d\d)?", name) for name in names):
-        order.sort(key=names.__getitem__)
-    return [names[position] for position in order], order

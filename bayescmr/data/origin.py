@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Ints
+from ..core.labels import Label
 from .history_text import as_text
 
 _reading: ContextVar[dict[str, Any]] = ContextVar("reading")
@@ -37,12 +38,16 @@ ROWS = Places()
 
 @dataclass(frozen=True, eq=False)
 class Origin:
-    """The rows behind the units of sufficient statistics. ``rows`` has the first of each unit."""
+    """The rows behind the units of sufficient statistics. ``rows`` has the first of each unit.
+
+    Where the statistics are by session, ``occasions`` has the labels of the secondary occasions.
+    """
 
     places: Places
     rows: Ints
     captures: Ints
     states: Sequence[str]
+    occasions: Sequence[Label] = ()
 
     def describe(self, units: Ints) -> str:
         """The place and history of whichever of ``units`` comes first in the file."""

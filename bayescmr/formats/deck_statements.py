@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 from ..core.errors import DataError, choices, warn
 from ..core.limits import LIMITS
 from ..data.statistics import Statistics
+from ..data.time_labels import are_uneven, steps_between
 from .text import Source
 
 NUMBER = r"[-+]?(?:[0-9]++(?:[.,][0-9]*+)?|[.,][0-9]++)(?:[eEdD][-+]?[0-9]++)?"
@@ -167,6 +168,17 @@ def require_room(stats: Statistics, n_cells: float, what: str) -> None:
         )
     if stats.intervals and max(stats.intervals) > (1 + 1e-9) * min(stats.intervals):
         raise DataError(f"{what} cannot hold the unequal intervals {list(stats.intervals)}. Write a .inp file instead.")
+    if stats.intervals:
+        return
+    steps, are_lengths = steps_between(stats.times)
+    if are_lengths and are_uneven(steps, are_lengths):
+        raise DataError(
+            f"{what} cannot hold the unequal intervals between the times {list(stats.times)}. Write a .inp file "
+            "instead, or give the data intervals of 1 if that is what they are."
+        )
+    occasions = stats.origin.occasions if stats.origin else ()
+    if are_uneven(steps) or (occasions and are_uneven(steps_between(occasions, stats.secondary)[0])):
+        warn(f"{what} takes every interval as 1, but these times are unevenly spaced. A .inp file keeps them.")
 
 
 def _unquoted(text: str) -> str:
