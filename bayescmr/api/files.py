@@ -2,7 +2,9 @@
 
 import inspect
 import os
+import re
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +12,10 @@ from ..core.atomic import FilePath, write_files
 from ..core.errors import DataError, choices, warn
 from ..core.labels import Label
 from ..data.base import CaptureData, with_reading
+from ..data.field_tables import Loader
 from ..data.groups import Groups
 from ..data.origin import record, recording
+from ..data.table import InputTable
 from ..data.validation import as_list
 from ..formats.cnvmsrcv import read_cnvmsrcv
 from ..formats.cnvrdsrv import read_cnvrdsrv
@@ -21,7 +25,7 @@ from ..formats.inp import read_inp
 from ..formats.options import Options
 from ..formats.release import read_release
 from ..formats.surge import read_surge
-from ..formats.table import declared_names, read_table
+from ..formats.table import declared_names, input_table, read_table
 from ..formats.text import Source, decode, read_bytes, read_text
 from ..formats.workbook import is_workbook, read_workbook
 from ..formats.writers import WRITERS
@@ -34,6 +38,7 @@ _READERS: dict[str, Callable[[Source, Options], CaptureData]] = {
     "cnvmsrcv": read_cnvmsrcv,
 }
 READ_FORMATS = (*_READERS, "table", "captures")
+_FILE_NAME = re.compile(r"[/\\]|\.[A-Za-z]{3,4}$")
 
 
 def read(
@@ -51,6 +56,10 @@ def read(
     period: str | None = None,
     session_by: str | float | None = None,
     dayfirst: bool | None = None,
+    season_start: str | int | None = None,
+    states_from: Mapping[str, Sequence[float]] | None = None,
+    resightings: Any = None,
+    recoveries: Any = None,
     decimal: str | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
@@ -77,6 +86,10 @@ def read(
         session_by: group capture days into the sessions of a robust design, by ``"year"``, ``"month"``, a column, or
             the longest gap in days within a session.
         dayfirst: whether 01/02/2024 is 1 February. Needed only where no date in the file tells.
+        season_start: the month or day on which a year of dates starts, such as ``"October"`` or ``"15 Oct"``.
+        states_from: a column of measurements and the values at which a new state starts: ``{"mass": [10, 20]}``.
+        resightings, recoveries: tables of live sightings and of dead animals, to join by tag to the markings in
+            ``path``. Each is a file, a sheet of the same workbook, a DataFrame, or a list of those.
         decimal: ``"."`` or ``","``. Needed only where no number in a column tells.
         sheet: a workbook's sheet, by name or counted from 1.
         encoding: the code page of a file that is neither Unicode nor Windows-1252.
@@ -96,6 +109,10 @@ def read(
         period=period,
         session_by=session_by,
         dayfirst=dayfirst,
+        season_start=season_start,
+        states_from=states_from,
+        resightings=resightings,
+        recoveries=recoveries,
         decimal=decimal,
     )
     paths: list[Any] = list(path) if isinstance(path, list | tuple) else [path]
@@ -136,20 +153,21 @@ def _read_file(
     path: FilePath, format: str | None, options: Options, sheet: str | int | None, encoding: str | None
 ) -> CaptureData:
     content, name = read_bytes(path), os.fspath(path)
+    load = partial(_field_table, options, encoding, (content, name) if is_workbook(content) else None)
     if is_workbook(content) and format not in _READERS:
-        return read_table(read_workbook(content, name, sheet, declared_names(options)), options, format)
+        return read_table(read_workbook(content, name, sheet, declared_names(options)), options, format, load)
     if sheet is not None:
         raise DataError(f"{name}: this is not a workbook, so it has no sheets. Leave out sheet=.")
     source = decode(content, name, encoding)
     del content
     record(encoding=source.encoding)
-    data = _read_source(source, format, options)
+    data = _read_source(source, format, options, load)
     if source.guessed:
         _warn_of_code_page(data, name)
     return data
 
 
-def _read_source(source: Source, format: str | None, options: Options) -> CaptureData:
+def _read_source(source: Source, format: str | None, options: Options, load: Loader) -> CaptureData:
     found = format or detect(source, options)
     if found not in ("table", "captures"):
         refuse_deck(source)
@@ -157,7 +175,26 @@ def _read_source(source: Source, format: str | None, options: Options) -> Captur
         record(format=found)
         return _READERS[found](source, options)
     cells, separator = read_delimited(source, declared_names(options))
-    return read_table(cells, options, format, separator)
+    return read_table(cells, options, format, load, separator)
+
+
+def _field_table(
+    options: Options, encoding: str | None, book: tuple[bytes, str] | None, path: FilePath, declared: list[object]
+) -> InputTable:
+    """A table of resightings or recoveries: a file, or else a sheet of the ``book`` that holds the markings."""
+    if book and isinstance(path, str | int) and not (os.path.isfile(str(path)) or _FILE_NAME.search(str(path))):
+        return input_table(read_workbook(*book, path, declared), options)
+    content, name = read_bytes(path), os.fspath(path)
+    record(file=os.path.basename(name))
+    if is_workbook(content):
+        remedy = (
+            "Name the sheet alone if the markings are in this workbook too; otherwise save it as a file of its own."
+        )
+        return input_table(read_workbook(content, name, None, declared, remedy), options)
+    source = decode(content, name, encoding)
+    record(encoding=source.encoding)
+    cells, separator = read_delimited(source, declared)
+    return input_table(cells, options, separator)
 
 
 def _read_several(sources: list[Source], format: str | None, options: Options) -> CaptureData:

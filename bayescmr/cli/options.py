@@ -84,6 +84,10 @@ def _groups(text: str) -> Any:
     return values.literal(text) or (values.named(values.labels) if "=" in text else values.labels)(text)
 
 
+def _one(text: str) -> list[str]:
+    return [text]
+
+
 def _column(text: str) -> Any:
     items = values.labels(text)
     return items if len(items) > 1 else None if text.lower() == "none" else items[0]
@@ -108,6 +112,10 @@ reading_options = bundle(
         option("--period", "year|month|day", str, "What an occasion is when captures have dates."),
         option("--session-by", "HOW", values.label, "Days to sessions by year, month, a column or a gap in days."),
         switch("--dayfirst/--monthfirst", "Whether 01/02/2024 is 1 February, where no date tells."),
+        option("--season-start", "DAY", values.label, "When a year of dates starts: October, or '15 Oct'."),
+        option("--states-from", "COLUMN=X,X", values.named(values.numbers), "States cut from a column: mass=10,20."),
+        option("--resightings", "FILE", _one, "A file or sheet of live sightings, joined by tag.", repeats=True),
+        option("--recoveries", "FILE", _one, "A file or sheet of dead animals, joined by tag.", repeats=True),
         option("--decimal", "MARK", str, "The decimal mark, where no number tells."),
         option("--sheet", "SHEET", values.label, "A workbook's sheet, by name or counted from 1."),
         option("--encoding", "NAME", str, "The code page of a file that is neither Unicode nor Windows-1252."),

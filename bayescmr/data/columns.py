@@ -69,6 +69,34 @@ class Column:
         levels = cells.cat.categories if isinstance(cells.dtype, pd.CategoricalDtype) else ()
         return cls(header, codes, values, blank, where, decimal, tuple(map(plain_cell, levels)), position, date_system)
 
+    @staticmethod
+    def stacked(columns: Sequence["Column"], like: "Column") -> "Column":
+        """The rows of several columns one below another, under the header of ``like``."""
+        rows = np.cumsum([0, *(len(column.codes) for column in columns)])
+        offsets = np.cumsum([0, *(len(column.values) for column in columns)])
+
+        def where(row: int) -> str:
+            part = int(np.searchsorted(rows, row, "right")) - 1
+            return columns[part].where(row - int(rows[part]))
+
+        merged, texts = pd.factorize(np.concatenate([column.texts for column in columns]))
+        blank = np.zeros(len(texts), bool)
+        blank[merged] = np.concatenate([column.blank for column in columns])
+        codes = merged[np.concatenate([column.codes + at for column, at in zip(columns, offsets, strict=False)])]
+        return replace(like, codes=codes, values=texts.tolist(), blank=blank, where=where)
+
+    def take(self, rows: Ints) -> Self:
+        """These rows alone."""
+        used, codes = np.unique(self.codes[rows], return_inverse=True)
+        values = [self.values[code] for code in used.tolist()]
+        return replace(
+            self, codes=codes, values=values, blank=self.blank[used], where=lambda k: self.where(int(rows[k]))
+        )
+
+    def emptied(self) -> Self:
+        """The same rows, all blank."""
+        return replace(self, codes=np.zeros_like(self.codes), values=[""], blank=np.ones(1, bool))
+
     @property
     def name(self) -> str:
         """The header as a formula can use it."""
@@ -133,15 +161,20 @@ class Column:
     def warn_of_twins(self) -> None:
         """Warn of values that differ only in case, spaces or the like, which may be one value typed in two ways."""
         texts = self.texts[~self.blank]
-        folded = [text.casefold().replace(" ", "").lstrip("0").rstrip(".") for text in texts]
-        if len(set(folded)) < len(set(texts)):
+        keys = list(map(folded, texts))
+        if len(set(keys)) < len(set(texts)):
             spelling: dict[str, str] = {}
-            pairs = ((spelling.setdefault(key, text), text) for key, text in zip(folded, texts, strict=True))
+            pairs = ((spelling.setdefault(key, text), text) for key, text in zip(keys, texts, strict=True))
             one, other = next(pair for pair in pairs if pair[0] != pair[1])
             warn(
                 f"{self.place_of(int((self.texts == other).argmax()))}: column {self.header!r} has both {one!r} and "
                 f"{other!r}, which were kept apart. If they are the same, write them alike."
             )
+
+
+def folded(text: str) -> str:
+    """Text without what people type in several ways: case, spaces, leading zeros and a last dot."""
+    return text.casefold().replace(" ", "").lstrip("0").rstrip(".")
 
 
 def cell_fault(text: str) -> str | None:

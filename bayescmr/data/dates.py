@@ -17,7 +17,8 @@ _CLOCK = re.compile(r"(?:,? +|T)\d{1,2}:\d\d[\d:.,]* ?(?:[AP]\.?M\.?)? ?(?:Z|UTC
 _YEAR_FIRST = re.compile(r"(\d{4})[-/. ] ?(\d\d?)[-/. ] ?(\d\d?)\.?|(\d{4})(\d\d)(\d\d)")
 _YEAR_LAST = re.compile(r"(\d\d?)[-/. ] ?(\d\d?)[-/. ] ?(\d\d|\d{4})\.?")
 _SERIAL = re.compile(r"(\d{5})(?:[.,]\d+)?")
-_MONTHS = "january february march april may june july august september october november december"
+MONTHS: tuple[str, ...] = ("january", "february", "march", "april", "may", "june")
+MONTHS += ("july", "august", "september", "october", "november", "december")
 # Day 0 of each of a spreadsheet's two date systems.
 _EPOCHS = {1900: datetime.date(1899, 12, 30), 1904: datetime.date(1904, 1, 1)}
 
@@ -65,7 +66,7 @@ def without_clock(text: str) -> str:
 def month_in(text: str) -> int:
     """The number of the month that a text names, or 0."""
     found = MONTH.search(re.sub(r"^X(?=[A-Z])", "", text).casefold())
-    return next(k for k, month in enumerate(_MONTHS.split(), 1) if month.startswith(found[0])) if found else 0
+    return next(k for k, month in enumerate(MONTHS, 1) if month.startswith(found[0])) if found else 0
 
 
 def season_year(text: str) -> int:
@@ -109,7 +110,7 @@ def _plain_date(text: str, epoch: datetime.date) -> datetime.date | None:
     if match := _SERIAL.fullmatch(text):
         return epoch + datetime.timedelta(int(match[1]))
     words, numbers = re.findall(r"[a-z]{3,}", text.lower()), re.findall(r"\d+", text)
-    months = [k for word in words for k, month in enumerate(_MONTHS.split(), 1) if month.startswith(word)]
+    months = [k for word in words for k, month in enumerate(MONTHS, 1) if month.startswith(word)]
     if len(months) != 1 or len(numbers) != 2:
         return None
     year, day = numbers if len(numbers[0]) == 4 else numbers[::-1]

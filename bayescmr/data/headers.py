@@ -36,6 +36,8 @@ MONTH = re.compile(
 )
 # What R and pandas call a column that came without a header.
 _UNNAMED = re.compile(r"|Unnamed: \d+(\.\d+)?|\.\.\.\d+|row\.?names?", re.IGNORECASE)
+_EVENT = "(?:mark|ring|band|tagg?|releas|(?:re)?sight|recaptur|recover|observ)(?:e|ed|ing|y|ation)?|seen|found|death"
+_EVENT_TIME = re.compile(f"(?:{_EVENT})(date|year)|(date|year)(?:of)?(?:{_EVENT})")
 YEARS = range(1800, 2200)
 
 
@@ -55,6 +57,12 @@ def role(header: str) -> str | None:
     if marker := split_marker(header)[0]:
         return _MARKED_ROLES.get(marker)
     return _ROLES.get(key(re.sub(r"\s[(\[].*[)\]]$", "", header[:200])))
+
+
+def event_time(header: str) -> str | None:
+    """``"date"`` or ``"year"`` for a header such as "ringing date": the time, in a table of one kind of event."""
+    found = _EVENT_TIME.fullmatch(key(header))
+    return found and (found[1] or found[2])
 
 
 def usual_names(part: str) -> list[str]:
@@ -102,6 +110,7 @@ def occasion_series(headers: Sequence[str]) -> list[list[int]]:
 
 
 def _names_occasions(names: list[str], headers: Sequence[str]) -> bool:
+    names = [name.rstrip("*†‡?# ") for name in names]
     numbers = [int(name) for name in names if name.isdecimal() and len(name) < 9]
     if len(numbers) == len(names) and len(set(numbers)) > 1 and all(number in YEARS for number in numbers):
         return True

@@ -174,6 +174,10 @@ class CaptureHistories(CaptureData):
         period: str | None = None,
         session_by: str | float | None = None,
         dayfirst: bool | None = None,
+        season_start: str | int | None = None,
+        states_from: Mapping[str, Sequence[float]] | None = None,
+        resightings: pd.DataFrame | Sequence[pd.DataFrame] | None = None,
+        recoveries: pd.DataFrame | Sequence[pd.DataFrame] | None = None,
         times: Sequence[Label] | None = None,
         secondary: Sequence[int] | None = None,
         intervals: Sequence[float] | None = None,
@@ -183,10 +187,12 @@ class CaptureHistories(CaptureData):
         The keywords are those of ``read``.
         """
         dates: dict[str, Any] = {"period": period, "session_by": session_by, "dayfirst": dayfirst}
+        dates |= {"season_start": season_start}
+        field: dict[str, Any] = {"states_from": states_from, "resightings": resightings, "recoveries": recoveries}
         layout: dict[str, Any] = {"times": times, "secondary": secondary, "intervals": intervals}
         with recording() as reading:
             parts = capture_arguments(
-                InputTable(frame), groups=groups, covariates=covariates, columns=columns, **dates, **layout
+                InputTable(frame), groups=groups, covariates=covariates, columns=columns, **dates, **field, **layout
             )
         return with_reading(cls(**parts), reading)
 

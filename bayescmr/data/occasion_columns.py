@@ -49,7 +49,7 @@ def find_occasions(table: InputTable) -> list[Column]:
             header = table.headers[position]
             listed = [table.headers[k] for k in sorted([position, *members])]
             raise DataError(
-                f"{table.place}: column {header!r} stands {'among' if members[0] < position < members[-1] else 'beside'}"
+                f"{table.place}: column {header!r} stands among"
                 " the occasions, but is not named like them. If it is one, rename it, or list the occasions in order "
                 f"with columns={{'occasions': {listed if len(listed) <= 30 else '[...]'}}}. If not, give "
                 f"covariates=[{header!r}] or columns={{'ignore': {header!r}}}."

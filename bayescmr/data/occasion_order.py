@@ -49,9 +49,10 @@ def _order(names: list[str], place: str, listed: bool) -> list[int]:
     orders = [scale.order for scale in found]
     if not found or any(scale.in_order for scale in found):
         rival = next((order for order in orders if order != given), None)
-        if rival and names == sorted(names) and not listed:
+        yearless = all(scale.cycle and scale.kind == "date" for scale in found if scale.in_order)
+        if rival and (names == sorted(names) or yearless) and not listed:
             warn(
-                f"{place}: the occasions {names[:30]} were read in that order, but they may have been sorted as text, "
+                f"{place}: the occasions {names[:30]} were read in that order, but they may be out of order, "
                 f"and mean {[names[k] for k in rival[:30]]}. {_REMEDY}"
             )
         return given

@@ -18,7 +18,10 @@ class InputTable:
     """A frame whose columns are taken one by one for their parts; those left over may be covariates.
 
     Unless it is ``headed``, the columns are called by their numbers. ``date_system`` is a workbook's: 1900 or 1904.
+    ``prefix`` leads the names of its parts in ``columns``, for messages.
     """
+
+    prefix = ""
 
     def __init__(
         self,
@@ -109,9 +112,10 @@ class InputTable:
         found = self.chosen[part] if part in self.chosen else self.named(part)
         if len(found) > 1:
             names = [self.headers[position] for position in found]
+            timing = part in ("occasion", "session", "year", "date")
             raise DataError(
                 f"{self.place}: the columns {names} could each be the {part}. Choose one, with "
-                f"columns={{{'time' if part in ('occasion', 'session', 'year', 'date') else part!r}: {names[0]!r}}}."
+                f"columns={{{self.prefix + ('time' if timing else part)!r}: {names[0]!r}}}."
             )
         return self.use(found, part)[0] if found else None
 

@@ -10,30 +10,31 @@ import numpy as np
 from ..core.arrays import Bools, pool_rows
 from ..core.errors import DataError
 from ..core.labels import Label, as_label
+from . import headers
 from .columns import Column
-from .dates import parse_dates
+from .dates import month_in, parse_dates, season_year
+from .origin import record
 from .table import InputTable
-from .timeline import Timeline, is_numbered, open_timeline, robust_timeline
+from .timeline import Calendar, Timeline, is_numbered, open_timeline, robust_timeline
 from .validation import as_list, refuse
 
 TIME_ROLES = ("occasion", "session", "year", "date")
 
 
-def find_timeline(
-    table: InputTable,
-    dead: Bools,
-    times: Sequence[Label] | None,
-    period: str | None,
-    session_by: str | float | None,
-    dayfirst: bool | None,
-) -> Timeline:
-    """The occasion of each row. A session column beside occasions or dates makes a robust design."""
-    by = _session_rule(table, session_by)
+def time_columns(
+    table: InputTable, dead: Bools, calendar: Calendar, joined: bool
+) -> tuple[Column, Column | str | float | None]:
+    """The column of times, and what makes sessions of them. A session column beside occasions or dates does."""
+    by, times, period = _session_rule(table, calendar.session_by), calendar.times, calendar.period
     if table.chosen.get("time"):
         column = table.column(table.chosen["time"][0])
         table.ignore([position for role in TIME_ROLES for position in table.named(role)], "another gives the time")
     else:
         found = {role: named for role in TIME_ROLES if (named := table.take(role)) and not named.blank.all()}
+        for role in ("date", "year") if joined else ():
+            named_for = [k for k in table.free if headers.event_time(table.headers[k]) == role]
+            if len(named_for) == 1 and not found.keys() - {"year"} and role not in found:
+                found[role] = table.column(named_for[0])
         table.ignore([column.position for column in found.values()], "another gives the time")
         if "occasion" in found and len(found) > 1 and _is_clock(found["occasion"], "date" in found):
             del found["occasion"]
@@ -46,33 +47,57 @@ def find_timeline(
         ):
             by = found.pop("session")
             _check_nested(by, found.get("year"))
-        column = _time_column(table, found, by, period, dead, dayfirst)
+        column = _time_column(table, found, by, calendar, joined or bool(dead.any()))
     table.use([column.position], "time")
-    if by is None:
-        return open_timeline(column.filled(), dead, times, period, dayfirst)
-    if period is not None:
-        raise DataError(f"{table.place}: with session_by, the data give the occasions. Leave out times and period.")
     if isinstance(by, Column):
         table.use([by.position], "session")
+    # Seasons such as 2001/02 are known by their first year, unless the user has listed them.
+    years = [len(text) > 5 and not month_in(text) and season_year(text) for text in column.texts]
+    if by is None and all(years) and not calendar.lists(column):
+        column = replace(column, values=years)
+    return column, by
+
+
+def find_timeline(
+    column: Column, by: Column | str | float | None, dead: Bools, calendar: Calendar, place: str
+) -> Timeline:
+    """The occasion of each row."""
+    if by is None:
+        return open_timeline(column, dead, calendar)
+    if calendar.period is not None:
+        raise DataError(f"{place}: with session_by, the data give the occasions. Leave out times and period.")
     refuse(
         dead,
-        table.where,
+        column.where,
         lambda _: (
             "a robust design has no dead recoveries. If this animal died in the trap, name the column as the losses "
             "on capture, with columns={'lost': ...}. To use the sessions alone, name them with columns={'time': ...}."
         ),
     )
-    timeline = robust_timeline(column.filled(), by, dayfirst)
-    if times is None:
+    timeline, labels = robust_timeline(column, by, calendar), calendar.labels
+    if labels is None:
         return timeline
-    labels, own = [as_label(time) for time in as_list(times, "times")], timeline.sessions or []
+    own = timeline.sessions or []
     # Labels that overlap the sessions' own would move captures to another year.
     if len(labels) != len(own) or (labels != own and set(labels) & set(own)):
         raise DataError(
-            f"{table.place}: with session_by, the data give the occasions, in the sessions {own[:30]}. Leave out "
+            f"{place}: with session_by, the data give the occasions, in the sessions {own[:30]}. Leave out "
             "times, or give one label for each of these sessions."
         )
     return replace(timeline, sessions=labels)
+
+
+def check_season_start(calendar: Calendar, columns: Sequence[Column], by: object, place: str) -> None:
+    """Put the start of the seasons on record, or refuse one that would be ignored."""
+    if calendar.season_start is None:
+        return
+    record(season_start=str(calendar.seasons))
+    dated = not all(is_numbered(column) or calendar.lists(column) for column in columns)
+    if not dated or calendar.period not in (None, "year") or (by is not None and by != "year"):
+        raise DataError(
+            f"{place}: season_start is for dates that are gathered into years, as occasions or with "
+            "session_by='year'. Leave it out, or name the column of dates with columns={'time': ...}."
+        )
 
 
 def _labels_sessions(times: Sequence[Label], found: dict[str, Column]) -> bool:
@@ -107,27 +132,26 @@ def _session_rule(table: InputTable, session_by: object) -> Column | str | float
     )
 
 
-def _time_column(
-    table: InputTable, found: dict[str, Column], by: object, period: str | None, dead: Bools, dayfirst: bool | None
-) -> Column:
+def _time_column(table: InputTable, found: dict[str, Column], by: object, calendar: Calendar, exact: bool) -> Column:
+    """If ``exact``, a date is better than its year: it places a recovery, and tells what came first."""
     if not found:
         raise DataError(
             f"{table.place}: none of the columns {table.headers[:30]} is known to hold years, dates or occasions. "
-            "Name it with columns={'time': ...}."
+            f"Name it with columns={{'{table.prefix}time': ...}}."
         )
     year, date = found.get("year"), found.get("date")
-    if date and (period is not None or isinstance(by, str | float)):
+    if date and (calendar.period is not None or calendar.season_start is not None or isinstance(by, str | float)):
         return date
     if isinstance(by, Column):
         return next(found[role] for role in ("occasion", "date", "session", "year") if role in found)
     if column := found.get("occasion") or found.get("session"):
         _check_nested(column, year)
         return column
-    if year and date and dead.any() and is_numbered(year):
-        # The date places a recovery better, unless the year is the user's own count of seasons.
+    if year and date and exact and is_numbered(year):
+        # The year may be the user's own count of seasons.
         with contextlib.suppress(DataError):
-            calendar = parse_dates(date, dayfirst).astype("datetime64[Y]").astype(np.int64) + 1970
-            if (calendar[date.codes] == year.numbers[year.codes]).all():
+            years = parse_dates(date, calendar.dayfirst).astype("datetime64[Y]").astype(np.int64) + 1970
+            if (years[date.codes] == year.numbers[year.codes]).all():
                 return date
     return found["year" if year else "date"]
 

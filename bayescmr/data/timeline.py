@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -12,9 +13,33 @@ from ..core.limits import check_limit
 from .columns import Column
 from .dates import parse_dates
 from .headers import YEARS
+from .seasons import Seasons
 from .validation import as_list, refuse
 
 PERIODS = {"year": "Y", "month": "M", "day": "D"}
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """The keywords that say how times become occasions."""
+
+    times: Sequence[Label] | None = None
+    period: str | None = None
+    session_by: str | float | None = None
+    dayfirst: bool | None = None
+    season_start: str | int | None = None
+
+    @cached_property
+    def labels(self) -> list[Label] | None:
+        return None if self.times is None else [as_label(time) for time in as_list(self.times, "times")]
+
+    @cached_property
+    def seasons(self) -> Seasons:
+        return Seasons() if self.season_start is None else Seasons.starting(self.season_start)
+
+    def lists(self, column: Column) -> bool:
+        """Whether all that a column holds is among ``times``."""
+        return self.labels is not None and set(column.texts) <= set(map(str, self.labels))
 
 
 @dataclass(frozen=True)
@@ -22,7 +47,7 @@ class Timeline:
     """Each row's ``occasion`` (for a dead recovery, the one that starts its interval), and the study's layout.
 
     ``moment`` orders the rows within an occasion. ``uneven`` holds the days between sessions, if they differ much
-    and no unit of time is known for the intervals.
+    and nothing gives their intervals a unit of time.
     """
 
     occasion: Ints
@@ -39,26 +64,25 @@ def is_numbered(column: Column) -> bool:
     return bool(_numbered(column)[column.codes].mean() > 0.5)
 
 
-def open_timeline(
-    column: Column, dead: Bools, times: Sequence[Label] | None, period: str | None, dayfirst: bool | None
-) -> Timeline:
+def open_timeline(column: Column, dead: Bools, calendar: Calendar) -> Timeline:
     """An occasion for each year (or other period, or number) from the first to the last, or for each of ``times``."""
+    period, labels = calendar.period, calendar.labels
     if period is not None and period not in list(PERIODS):
         raise DataError(f"period={period!r} is not known. {choices(period, PERIODS)}")
-    labels = None if times is None else [as_label(time) for time in as_list(times, "times")]
-    if labels is not None and set(column.texts) <= set(map(str, labels)):
+    if labels is not None and calendar.lists(column):
         occasion = _positions(column.texts, column.codes, labels, column)
         return Timeline(occasion, occasion, labels)
     if is_numbered(column):
         if period not in (None, "year"):
             raise DataError(f"{column.where(0)}: period={period!r} needs dates, but {column.header!r} has none.")
-        steps = moment = _numbers(column, labels)[column.codes]
+        steps = moment = numbered_times(column, labels)[column.codes]
         unit = "Y"
     else:
-        days, unit = parse_dates(column, dayfirst)[column.codes], PERIODS[period or "year"]
+        days, unit = parse_dates(column, calendar.dayfirst)[column.codes], PERIODS[period or "year"]
         steps, moment = days.astype(f"datetime64[{unit}]").astype(np.int64), days.astype(np.int64)
         if unit == "Y":
-            steps += 1970 - _before_the_season(days, dead)
+            steps = calendar.seasons.occasions(days, dead)
+            calendar.seasons.warn_if_cut(days[~dead], column.where(0))
         if labels is None and len(np.unique(steps)) == 1 and not dead.any():
             raise DataError(
                 f"{column.where(0)}: all the dates lie in one {period or 'year'}, so there is one occasion. Give "
@@ -73,14 +97,14 @@ def open_timeline(
     return Timeline(steps - steps.min(), moment, _names(np.arange(steps.min(), steps.max() + 1), unit))
 
 
-def robust_timeline(column: Column, session_by: Column | str | float, dayfirst: bool | None) -> Timeline:
+def robust_timeline(column: Column, session_by: Column | str | float, calendar: Calendar) -> Timeline:
     """Sessions of secondary occasions: by a column, by ``"year"`` or ``"month"``, or split at gaps of so many days."""
     numbered = is_numbered(column)
     if numbered and not isinstance(session_by, Column):
         raise DataError(f"{column.where(0)}: session_by={session_by!r} needs dates, but {column.header!r} has none.")
-    values = _numbers(column, None) if numbered else parse_dates(column, dayfirst)
+    values = numbered_times(column, None) if numbered else parse_dates(column, calendar.dayfirst)
     steps = values.astype(np.int64)[column.codes]
-    session, labels, spacing = _sessions(steps, session_by, column)
+    session, labels, spacing = _sessions(steps, session_by, column, calendar.seasons)
     if len(labels) < 2:
         raise DataError(f"{column.where(0)}: all captures fall in one session. Choose session_by to give two or more.")
     check_limit("occasions", len(labels), column.where(0))
@@ -105,16 +129,21 @@ def robust_timeline(column: Column, session_by: Column | str | float, dayfirst: 
         for step in own
     ]
     gaps = np.diff([own[0] for own in held])
-    uneven = gaps.tolist() if spacing is None and not numbered and gaps.max() > 1.5 * gaps.min() else None
+    # Numbers in a column of sessions may only count them.
+    rates = gaps / (1 if spacing is None else np.diff(spacing))
+    counted = spacing is None or (isinstance(session_by, Column) and labels[0] not in YEARS)
+    uneven = gaps.tolist() if counted and not numbered and rates.max() > 1.5 * rates.min() else None
     intervals = None if spacing is None or (np.diff(spacing) == 1).all() else np.diff(spacing).tolist()
     return Timeline(np.array(occasion)[pair], steps, times, sizes, labels, intervals, uneven)
 
 
-def _sessions(steps: Ints, by: Column | str | float, column: Column) -> tuple[Ints, list[Label], Array | None]:
+def _sessions(
+    steps: Ints, by: Column | str | float, column: Column, seasons: Seasons
+) -> tuple[Ints, list[Label], Array | None]:
     """Each row's session, the sessions' labels, and their places in time if those are known."""
     if isinstance(by, Column):
         if is_numbered(by.filled()):
-            numbers, session = np.unique(_numbers(by, None)[by.codes], return_inverse=True)
+            numbers, session = np.unique(numbered_times(by, None)[by.codes], return_inverse=True)
             return session, numbers.tolist(), numbers
         names, session = np.unique(by.texts, return_inverse=True)
         session, start, end = session[by.codes], np.full(len(names), steps.max()), np.full(len(names), steps.min())
@@ -127,9 +156,14 @@ def _sessions(steps: Ints, by: Column | str | float, column: Column) -> tuple[In
                 "Number the sessions 1, 2, ... instead."
             )
         return np.argsort(order)[session], names[order].tolist(), None
+    dates = steps.astype("datetime64[D]")
+    if by == "year":
+        seasons.warn_if_cut(dates, column.where(0))
+        years, session = np.unique(seasons.of(dates), return_inverse=True)
+        return session, years.tolist(), years
     if isinstance(by, str):
-        periods, session = np.unique(steps.astype("datetime64[D]").astype(f"datetime64[{PERIODS[by]}]"), False, True)
-        return session, [int(str(p)) if by == "year" else str(p) for p in periods], periods.astype(np.int64)
+        months, session = np.unique(dates.astype("datetime64[M]"), return_inverse=True)
+        return session, [*map(str, months)], months.astype(np.int64)
     days = np.unique(steps)
     starts = days[np.append(True, np.diff(days) > by)]
     return np.searchsorted(starts, steps, "right") - 1, [*range(1, len(starts) + 1)], None
@@ -146,7 +180,7 @@ def _numbered(column: Column) -> Bools:
     )
 
 
-def _numbers(column: Column, labels: Sequence[Label] | None) -> Ints:
+def numbered_times(column: Column, labels: Sequence[Label] | None) -> Ints:
     """The distinct years or numbers. Two-digit years take their century from ``labels``."""
     column.refuse(
         ~_numbered(column),
@@ -181,15 +215,6 @@ def _positions(texts: Sequence[str] | Array, codes: Ints, labels: list[Label], c
         lambda row: f"{texts[codes[row]]} is not among times. Add it to times, or remove the row.",
     )
     return occasion
-
-
-def _before_the_season(days: Array, dead: Bools) -> Bools:
-    """The recoveries that precede their year's captures, and so belong to the interval that began the year before."""
-    years = days.astype("datetime64[Y]")
-    year, day = (years - years.min()).astype(np.int64), (days - years).astype(np.int64)
-    opening = np.full(year.max() + 1, 366)
-    np.minimum.at(opening, year[~dead], day[~dead])
-    return dead & (day < np.where(opening < 366, opening, opening.min())[year])
 
 
 def _capture_days(steps: Ints, dead: Bools, column: Column) -> Timeline:

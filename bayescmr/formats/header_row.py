@@ -145,7 +145,8 @@ def _is_header(row: list[str], below: _Rows, declared: set[str]) -> bool:
     if re.fullmatch(r"[01.]{2,}", row[0]) and not any(0 in members for members in series):
         return False
     named = declared & set(map(headers.key, row))
-    if len(named) > len(declared) / 2 or ("tag" in roles and set(roles) & set(TIME_ROLES)):
+    timed = set(roles) & set(TIME_ROLES) or any(map(headers.event_time, row))
+    if len(named) > len(declared) / 2 or ("tag" in roles and timed):
         return True
     if "history" in roles:
         # H and CH are also a plot and a country.

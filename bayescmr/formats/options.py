@@ -24,6 +24,10 @@ class Options:
     period: str | None = None
     session_by: str | float | None = None
     dayfirst: bool | None = None
+    season_start: str | int | None = None
+    states_from: Mapping[str, Sequence[float]] | None = None
+    resightings: Any = None
+    recoveries: Any = None
     decimal: str | None = None
 
     def given(self) -> dict[str, Any]:

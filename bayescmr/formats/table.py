@@ -8,6 +8,7 @@ import numpy as np
 
 from ..core.errors import DataError
 from ..data.captures import capture_arguments
+from ..data.field_tables import OWN_PARTS, Loader
 from ..data.frames import history_arguments
 from ..data.groups import group_labels
 from ..data.histories import CaptureHistories
@@ -20,22 +21,30 @@ from .layout import LOOK_AHEAD, Cells
 from .options import Options
 
 _SHARED = "groups covariates columns times secondary intervals decimal"
+_CAPTURES = "period session_by dayfirst season_start states_from resightings recoveries"
 
 
 def declared_names(options: Options) -> list[object]:
     """The column names that the user gave, by which a header can be recognised."""
-    given = options.columns.values() if isinstance(options.columns, Mapping) else ()
+    columns = options.columns if isinstance(options.columns, Mapping) else {}
+    given = [names for part, names in columns.items() if part not in OWN_PARTS]
     return [name for names in given for name in (names if isinstance(names, list | tuple) else [names])]
 
 
-def read_table(cells: Cells, options: Options, format: str | None, separator: str = "") -> CaptureHistories:
-    """The histories in a table. ``format`` is ``"table"``, ``"captures"``, or ``None`` to go by the columns."""
+def input_table(cells: Cells, options: Options, separator: str = "") -> InputTable:
     decimal = options.decimal or (EITHER if separator == ";" else None)
-    table = InputTable(cells.frame, cells.place, cells.where, decimal, cells.header, cells.date_system)
+    return InputTable(cells.frame, cells.place, cells.where, decimal, cells.header, cells.date_system)
+
+
+def read_table(
+    cells: Cells, options: Options, format: str | None, load: Loader, separator: str = ""
+) -> CaptureHistories:
+    """The histories in a table. ``format`` is ``"table"``, ``"captures"``, or ``None`` to go by the columns."""
+    table = input_table(cells, options, separator)
     if format == "captures" or (format is None and _lists_captures(table, options)):
-        given = options.only(cells.place, "a row per capture", _SHARED + " period session_by dayfirst")
+        given = options.only(cells.place, "a row per capture", f"{_SHARED} {_CAPTURES}")
         given.pop("decimal", None)
-        return CaptureHistories(**capture_arguments(table, **given))
+        return CaptureHistories(**capture_arguments(table, load=load, **given))
     options.only(cells.place, "a table of histories", _SHARED + " ldld pad_to")
     given = (options if cells.header else _name_columns(table, options)).given()
     given.pop("decimal", None)
@@ -48,6 +57,8 @@ def _lists_captures(table: InputTable, options: Options) -> bool:
         return False
     if parts & {"tag", "time", "state", "dead", "seen"} or options.period or options.session_by:
         return True
+    if options.given().keys() & {"season_start", "states_from", "resightings", "recoveries"}:
+        return not table.named("history")
     timed = any(table.named(role) for role in TIME_ROLES)
     return timed and not table.named("history") and not coded_series(table)
 

@@ -24,8 +24,13 @@ def is_workbook(content: bytes) -> bool:
     return content.startswith(b"PK\x03\x04")
 
 
-def read_workbook(content: bytes, name: str, sheet: str | int | None, declared: Sequence[object]) -> Cells:
-    """The table on one sheet: that named (or numbered from 1), or the only one that holds capture data."""
+def read_workbook(
+    content: bytes, name: str, sheet: str | int | None, declared: Sequence[object], remedy: str = ""
+) -> Cells:
+    """The table on one sheet: that named (or numbered from 1), or the only one that holds capture data.
+
+    ``remedy`` says how to choose among several, where that is not by ``sheet=``.
+    """
     import openpyxl
 
     @cache
@@ -43,7 +48,7 @@ def read_workbook(content: bytes, name: str, sheet: str | int | None, declared: 
                 Sheet(page, archive, partial(with_formulas, position), f"{name}, sheet {page.title!r}")
                 for position, page in enumerate(load(True).worksheets)
             ]
-            chosen = _sheet(sheets, name, sheet, declared)
+            chosen = _sheet(sheets, name, sheet, declared, remedy)
             record(sheet=chosen.page.title)
             cells = gather(chosen.rows(), declared, chosen.name, f"{chosen.name}, row ", separator=None)
             chosen.mark_merges(cells)
@@ -56,7 +61,9 @@ def read_workbook(content: bytes, name: str, sheet: str | int | None, declared: 
         ) from None
 
 
-def _sheet(sheets: Sequence[Sheet], name: str, sheet: str | int | None, declared: Sequence[object]) -> Sheet:
+def _sheet(
+    sheets: Sequence[Sheet], name: str, sheet: str | int | None, declared: Sequence[object], remedy: str
+) -> Sheet:
     if sheet is not None:
         titles = [each.page.title for each in sheets]
         for labels in [title.strip().casefold() for title in titles], [str(k + 1) for k in range(len(sheets))]:
@@ -68,7 +75,8 @@ def _sheet(sheets: Sequence[Sheet], name: str, sheet: str | int | None, declared
     found = [each for each, sample in samples if find_start(sample, declared).known] or [each for each, _ in samples]
     if len(found) > 1:
         titles = [each.page.title for each in found]
-        raise DataError(f"{name}: the sheets {titles} could each hold the data. Choose one, with sheet={titles[0]!r}.")
+        remedy = remedy or f"Choose one, with sheet={titles[0]!r}."
+        raise DataError(f"{name}: the sheets {titles} could each hold the data. {remedy}")
     return (found or sheets)[0]
 
 

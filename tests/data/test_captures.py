@@ -158,3 +158,78 @@ def test_dayfirst_settles_what_the_dates_do_not():
 def test_what_is_wrong_or_ambiguous_is_refused(table, options, message):
     with pytest.raises(DataError, match=message):
         build(*table.split(), **options)
+
+
+@pytest.mark.parametrize("header", ["tag,year,state", "tag,year,fate"])
+def test_a_row_that_says_not_seen_is_no_capture(header):
+    assert build(header, "a,1,alive", "a,2,Not seen", "a,3,alive", "b,2,alive").histories == ["101", "010"]
+
+
+def test_a_state_of_zero():
+    grid = "a,1,1", "a,2,0", "a,3,2", "b,1,0", "b,2,2", "b,3,0"
+    with pytest.warns(DataWarning, match="0 was read as not seen"):
+        assert build("tag,year,state", *grid).histories == ["102", "020"]
+    with pytest.warns(DataWarning, match="0 was read as not seen"):
+        assert build("tag,year,state", "a,1,A", "a,2,0", "b,2,B").histories == ["A0", "0B"]
+    with pytest.warns(DataWarning, match="0 was read as a capture"), pytest.warns(DataWarning, match="A = 0, B = 1"):
+        assert build("tag,year,state", "a,1,0", "a,3,1", "b,2,1").histories == ["A0B", "0B0"]
+    with pytest.raises(DataError, match="row 2: the state 0 may mean not seen"):
+        build("tag,year,state", *grid[:3], "b,1,1")
+
+
+def test_an_empty_secondary_occasion_needs_c_fixed_too():
+    with pytest.warns(DataWarning, match="nothing was caught in 1:2.* both p and c"):
+        build("tag,session,occasion", "a,1,1", "a,1,3", "a,2,1", "a,2,2")
+
+
+WINTERS = "a,2001-12-20", "a,2002-01-10", "b,2002-01-11", "b,2002-12-15", "a,2003-01-05"
+
+
+@pytest.mark.parametrize("start", [10, "oct", "15 October", "Dec 15th"])
+def test_seasons_over_new_year(start):
+    data = build("tag,date", *WINTERS, season_start=start)
+    assert (data.times, data.histories) == ((2001, 2002), ["11", "11"])
+    data = build("tag,date", *WINTERS, season_start=start, session_by="year")
+    assert (data.sessions, data.secondary) == ((2001, 2002), (3, 2))
+
+
+def test_a_season_that_new_year_cuts_in_two_gets_a_warning():
+    with pytest.warns(DataWarning, match="2001-12-20 and 2002-01-10 .* season_start='June'"):
+        build("tag,date", *WINTERS)
+    assert build("tag,year", "a,1999/00", "a,2000/01").times == (1999, 2000)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"season_start": "01-10"}, "a day and a month's name"),
+        ({"season_start": 13}, "give a month"),
+        ({"season_start": 10, "period": "month"}, "gathered into years"),
+        ({"season_start": 10, "session_by": 5}, "gathered into years"),
+    ],
+)
+def test_a_season_start_that_is_unclear_or_idle_is_refused(options, message):
+    with pytest.raises(DataError, match=message):
+        build("tag,date", *WINTERS, **options)
+
+
+def test_states_from_a_measurement():
+    rows = "a,2001-05-02,25", "a,2001-05-01,9.9", "a,2002-05-01,", "a,2002-05-03,10", "b,2002-05-01,20"
+    with pytest.warns(DataWarning, match="row 1: .* The first measurement was used"):
+        data = build("tag,date,mass", *rows, states_from={"mass": [10, 20]}, covariates=["mass"])
+    assert (data.histories, data.covariates["mass"].tolist()) == (["AB", "0C"], [9.9, 20])
+    assert data.reading["states"] == {"A": "mass < 10", "B": "10 <= mass < 20", "C": "mass >= 20"}
+
+
+@pytest.mark.parametrize(
+    ("cell", "cuts", "message"),
+    [
+        ("", [10], "row 2: column 'mass' has no value"),
+        ("12 g", [10], "row 2: .* not a measurement"),
+        ("-999", [10], "row 2: .* not a measurement"),
+        ("12", [20, 10], "rising values"),
+    ],
+)
+def test_a_state_that_cannot_be_cut_is_refused(cell, cuts, message):
+    with pytest.raises(DataError, match=message):
+        build("tag,year,mass", "a,1,5", f"a,2,{cell}", states_from={"mass": cuts})
