@@ -30,12 +30,14 @@ _MEASURES = re.compile(r"weight|mass|length|size|wing|tarsus|svl|age|height|widt
 # U-CARE's headed format.
 _MARKER = re.compile(r"(H|S|RC|\$?COV):(.*)", re.IGNORECASE | re.DOTALL)
 _MARKED_ROLES = {"H": "history", "S": "count", "RC": "lost"}
-_MONTH = re.compile(
+MONTH = re.compile(
     r"(?<![a-z])(jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?|oct(ober)?"
     r"|nov(ember)?|dec(ember)?)(?![a-z])"
 )
 # What R and pandas call a column that came without a header.
 _UNNAMED = re.compile(r"|Unnamed: \d+(\.\d+)?|\.\.\.\d+|row\.?names?", re.IGNORECASE)
+_EVENT = "(?:mark|ring|band|tagg?|releas|(?:re)?sight|recaptur|recover|observ)(?:e|ed|ing|y|ation)?|seen|found|death"
+_EVENT_TIME = re.compile(f"(?:{_EVENT})(date|year)|(date|year)(?:of)?(?:{_EVENT})")
 YEARS = range(1800, 2200)
 
 
@@ -55,6 +57,12 @@ def role(header: str) -> str | None:
     if marker := split_marker(header)[0]:
         return _MARKED_ROLES.get(marker)
     return _ROLES.get(key(re.sub(r"\s[(\[].*[)\]]$", "", header[:200])))
+
+
+def event_time(header: str) -> str | None:
+    """``"date"`` or ``"year"`` for a header such as "ringing date": the time, in a table of one kind of event."""
+    found = _EVENT_TIME.fullmatch(key(header))
+    return found and (found[1] or found[2])
 
 
 def usual_names(part: str) -> list[str]:
@@ -82,13 +90,17 @@ def is_measure(header: str) -> bool:
     return bool(_MEASURES.search(key(header)))
 
 
+def pattern(header: str) -> str:
+    """A header's key, with one 0 for its date or for each number."""
+    return re.sub(r"\d+", "0", key(MONTH.sub("0", header.casefold())))
+
+
 def series(headers: Sequence[str]) -> list[list[int]]:
     """The positions of each set of headers that differ only in a number or month, such as ``y2001``, ``y2002``."""
     patterns = defaultdict(list)
     for position, header in enumerate(headers):
-        pattern = _MONTH.sub("0", header.casefold())
-        if re.search(r"\d", pattern) and not split_marker(header)[0]:
-            patterns[re.sub(r"\d+", "0", key(pattern))].append(position)
+        if "0" in (own := pattern(header)) and not split_marker(header)[0]:
+            patterns[own].append(position)
     return [members for members in patterns.values() if len(members) > 1]
 
 
@@ -98,6 +110,7 @@ def occasion_series(headers: Sequence[str]) -> list[list[int]]:
 
 
 def _names_occasions(names: list[str], headers: Sequence[str]) -> bool:
+    names = [name.rstrip("*†‡?# ") for name in names]
     numbers = [int(name) for name in names if name.isdecimal() and len(name) < 9]
     if len(numbers) == len(names) and len(set(numbers)) > 1 and all(number in YEARS for number in numbers):
         return True

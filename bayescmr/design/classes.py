@@ -4,9 +4,10 @@ import ast
 
 import numpy as np
 
+from ..core.columns import ABSENT
 from ..data.language.expressions import variables_of
 from ..data.language.transforms import Classes
-from .columns import ABSENT, Column
+from .columns import Column
 from .formulas import Formula
 from .matrices import Matrix
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Ints
+from ..core.columns import ABSENT
 from ..core.labels import as_label, row_labels
-from .columns import ABSENT
 from .reals import Real
 
 

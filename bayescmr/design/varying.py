@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Bools, Ints
+from ..core.columns import ABSENT
 from ..core.errors import ModelError, choices
 from ..core.labels import label_text
 from ..data.language.covariates import spelt
 from ..data.statistics import Statistics
-from .columns import ABSENT, Column
+from .columns import Column
 from .parameters import Parameter
 
 _TIME = "{time}"
