@@ -8,12 +8,14 @@ import subprocess
 import sys
 import tempfile
 import time
-from functools import cache
+import timeit
+from functools import cache, partial
 from pathlib import Path
 
 import arviz as az
 import numpy as np
 import pandas as pd
+import pymc as pm
 import workloads
 
 import bayescmr as cmr
@@ -24,6 +26,12 @@ OURS = """
 import json, sys, bayescmr as cmr
 table = cmr.Multistate(cmr.read(sys.argv[1]), p="~state:time").sample(seed=1, progress=False).estimates
 print(json.dumps({"phi": table["mean"][:3].tolist()}))
+"""
+IN_PYMC = """
+import json, sys, bayescmr as cmr, pymc as pm
+with cmr.Multistate(cmr.read(sys.argv[1]), p="~state:time").to_pymc():
+    idata = pm.sample(random_seed=1, progressbar=False)
+print(json.dumps({"phi": idata.posterior["phi"].mean(["chain", "draw"]).values.tolist()}))
 """
 
 
@@ -128,6 +136,7 @@ def whole_processes(folder, scratch, repeats):
     times, answers = {}, []
     for who, command in (
         ("ours", ["-c", OURS, scratch / "geese.inp"]),
+        ("to_pymc", ["-c", IN_PYMC, scratch / "geese.inp"]),
         ("theirs", [PEERS / "by_hand.py", scratch / "m.csv"]),
     ):
         for _ in range(min(repeats, 3)):
@@ -137,11 +146,24 @@ def whole_processes(folder, scratch, repeats):
                 seconds, output = _run(sys.executable, *command, **empty)
                 times.setdefault((who, run), []).append(seconds)
         answers.append(json.loads(output)["phi"])
-    if not np.allclose(*answers, atol=2e-3):
+    if not np.allclose(answers[:2], answers[2], atol=2e-3):
         raise RuntimeError(f"The posterior means of phi differ from those of the hand-written model: {answers}.")
     for run in "warm", "first ever":
         ours, theirs = (statistics.median(times[who, run]) for who in ("ours", "theirs"))
         yield _row(f"Posterior, geese, whole process, {run}", "s", ours, "PyMC by hand", theirs)
+        ours = statistics.median(times["to_pymc", run])
+        yield _row(f"pm.sample on to_pymc(), geese, whole process, {run}", "s", ours, "PyMC by hand", theirs)
+
+
+def gradients(folder, repeats):
+    """In PyMC's default mode, with survival as the model has it and as the user's own tensor."""
+    model, seconds = cmr.Multistate(workloads.geese(folder), **workloads.GEESE), []
+    for own in False, True:
+        with pm.Model() as joint:
+            model.to_pymc(**{"phi": pm.math.invlogit(pm.Normal("level", shape=3))} if own else {})
+        gradient, point = joint.compile_dlogp(), joint.initial_point()
+        seconds.append(statistics.median(timeit.repeat(partial(gradient, point), number=1000, repeat=repeats)))
+    yield _row("A gradient in PyMC, geese, with the user's phi", "ms", seconds[1], "without", seconds[0])
 
 
 def commands(folder, scratch, repeats):

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Array, Bools, Floats, Ints
-from ..design.columns import Column, telling_rows
+from ..core.columns import Column
+from ..design.columns import telling_rows
 from ..design.links import LOGIT
 from ..design.reals import Real
 from ..design.strata import BY_COHORT, BY_RELEASE, make_strata

@@ -25,7 +25,7 @@ def check_outputs(
     outputs: Mapping[str, str | None], inputs: Iterable[str], suffixes: Mapping[str, Sequence[str]] | None = None
 ) -> None:
     """``outputs`` are by option. Each must be writable, end in one of its ``suffixes``, and be no other file in use."""
-    taken = dict.fromkeys(inputs, "an input")
+    taken = dict.fromkeys([*inputs, *_other_inputs()], "an input")
     for name, given in outputs.items():
         if given is None:
             continue
@@ -44,6 +44,14 @@ def check_outputs(
             taken[given] = f"the file of {name}"
             continue
         raise click.UsageError(f"{name}: {given} {problem}.")
+
+
+def _other_inputs() -> list[str]:
+    """The files that options of the running command name."""
+    given = context.params if (context := click.get_current_context(silent=True)) else {}
+    values = [given.get(name) for name in ("resightings", "recoveries", "time_covariates")]
+    items = [item for value in values for item in (value if isinstance(value, list | tuple) else [value])]
+    return [item for item in items if isinstance(item, str)]
 
 
 def _same(path: Path, other: str) -> bool:

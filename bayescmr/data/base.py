@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
-from dataclasses import replace
 from types import MappingProxyType
 from typing import Any, TypeVar
 
@@ -130,10 +129,7 @@ def _whole(counts: np.ndarray) -> np.ndarray:
 
 def statistics_of(data: CaptureData, secondary: Sequence[int] | None = None, by_occasion: bool = False) -> Statistics:
     """The sufficient statistics, in the sessions ``secondary``; or else in the data's own, unless ``by_occasion``."""
-    stats = data._statistics(data.secondary if secondary is None and not by_occasion else secondary)  # noqa: SLF001
-    if stats.secondary and stats.origin:
-        return replace(stats, origin=replace(stats.origin, occasions=data.times))
-    return stats
+    return data._statistics(data.secondary if secondary is None and not by_occasion else secondary)  # noqa: SLF001
 
 
 def m_array_statistics(data: CaptureData, secondary: Sequence[int] | None = None) -> Statistics:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Bools, Floats, Ints, frozen, plain_number, pool_rows, sort_keys, totals
-from ..core.errors import DataError, choices
+from ..core.errors import DataError, choices, warn
 from ..core.labels import Label
 from ..core.limits import check_limit
 from . import codes as signs
@@ -22,6 +22,7 @@ from .origin import ROWS, Origin, Places, recording
 from .reduction import gather_sessions, history_maximum, split_into_releases
 from .statistics import NEVER, Statistics
 from .table import InputTable
+from .time_labels import are_uneven, steps_between
 from .timing import checked_timing
 
 
@@ -309,6 +310,9 @@ class CaptureHistories(CaptureData):
         """A robust design as ordinary histories, with one occasion per session: caught in it or not."""
         stats = self._statistics(check.checked_secondary(secondary or self.secondary, self.n_occasions))
         edges = np.cumsum([0, *(stats.secondary or ())])[:-1]
+        starts = steps_between(self.times, stats.secondary)[0]
+        if stats.intervals is None and are_uneven(starts) and not are_uneven(steps_between(stats.times)[0]):
+            warn("The sessions start at uneven times, which the merged data do not record. Give a model its intervals.")
         merged = as_text(np.maximum.reduceat(self._captures, edges, axis=1), self.states)
         layout: dict[str, Any] = {
             "times": stats.times,
@@ -358,7 +362,7 @@ class CaptureHistories(CaptureData):
             self._site[rows],
         )
         seen, patterns, times = captures, None, self.times
-        origin = Origin(self._places, rows, self._captures, self.states)
+        origin = Origin(self._places, rows, self._captures, self.states, occasions=self.times)
         if secondary is not None:
             if len(self.states) > 1 or self.sites:
                 raise DataError(

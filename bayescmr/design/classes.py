@@ -4,10 +4,9 @@ import ast
 
 import numpy as np
 
-from ..core.columns import ABSENT
+from ..core.columns import ABSENT, Column
 from ..data.language.expressions import variables_of
 from ..data.language.transforms import Classes
-from .columns import Column
 from .formulas import Formula
 from .matrices import Matrix
 

@@ -9,11 +9,11 @@ import pandas as pd
 
 from ..core.arguments import is_number
 from ..core.arrays import Floats, Ints, pool_rows
+from ..core.columns import Column
 from ..core.errors import ModelError, choices
 from ..core.labels import label_text
 from ..data.language.covariates import spelt
 from ..data.statistics import Statistics
-from .columns import Column
 
 _FORMS = "Give a number, a covariate's name, or an age for each level of a group: {'stage': {'chick': 0, 'adult': 2}}."
 

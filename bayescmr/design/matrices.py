@@ -10,11 +10,11 @@ import numpy as np
 from scipy import sparse
 
 from ..core.arrays import Bools, Floats, Ints, pool_rows
+from ..core.columns import Column
 from ..core.errors import ModelError
 from ..core.limits import check_limit
 from ..data.language.expressions import Scope, evaluate, evaluate_basis
 from ..data.language.transforms import Transform
-from .columns import Column
 from .formulas import Formula
 
 INTERCEPT = "Intercept"

@@ -9,8 +9,8 @@ import numpy as np
 
 from ..core.arguments import is_number
 from ..core.arrays import Bools, Ints
+from ..core.columns import Column
 from ..core.errors import ModelError, choices
-from .columns import Column
 from .formulas import Formula, parse_formula
 from .links import IDENTITY, LINKS, LOG, LOGIT, MLOGIT, Link
 

@@ -7,13 +7,12 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Floats, Ints, pool_rows
-from ..core.columns import ABSENT
+from ..core.columns import ABSENT, Column
 from ..core.errors import ModelError, choices
 from ..core.labels import label_text
 from ..data.language.expressions import Scope, beyond_splines
 from .bases import Basis
 from .classes import classes_of
-from .columns import Column
 from .coordinates import Coordinates, fixed_effects, random_effects
 from .links import MLOGIT
 from .matrices import Grouping, level_names, new_rows, offsets_of

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Array, Bools, Floats, Ints
+from ..core.columns import Column
 from ..core.labels import row_labels
 from ..data.statistics import Statistics
 from ..likelihood.expression_graph import ZERO, ExpressionGraph
-from .columns import Column
 from .links import LOG, LOGLOG, MLOGIT, Link, interval_link
 from .matrices import Matrix
 from .parameters import Fixed, Options, Parameter, about, chosen_links, fixed_values

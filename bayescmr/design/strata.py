@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Bools, Ints, pool_rows
+from ..core.columns import Column
 from ..data.statistics import NEVER, Statistics
-from .columns import Column
 
 BY_COHORT = frozenset({"cohort", "Cohort", "age", "Age"})
 BY_RELEASE = "since_capture"

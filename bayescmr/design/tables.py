@@ -7,13 +7,12 @@ from functools import partial
 import numpy as np
 
 from ..core.arrays import Array, Bools, Floats, Ints, pool_rows
-from ..core.columns import ABSENT
+from ..core.columns import ABSENT, Column
 from ..core.errors import ModelError, choices
 from ..core.labels import label_text
 from ..core.limits import check_limit
 from ..data.language.expressions import Scope, learn
 from .classes import classes_of, in_classes
-from .columns import Column
 from .matrices import Matrix, design_matrix
 from .parameters import Fixed, Parameter, about
 from .strata import BY_COHORT, BY_RELEASE, Strata

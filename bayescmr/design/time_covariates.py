@@ -10,13 +10,12 @@ import pandas as pd
 
 from ..core.arguments import is_number
 from ..core.arrays import Ints, pool_rows
-from ..core.columns import ABSENT
+from ..core.columns import ABSENT, Column
 from ..core.errors import ModelError
 from ..core.labels import Label, as_label, label_text
 from ..data.headers import YEARS
 from ..data.language.covariates import spelt
 from ..data.statistics import Statistics
-from .columns import Column
 from .parameters import Parameter
 from .time_tables import counted
 

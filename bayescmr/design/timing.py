@@ -5,10 +5,10 @@ from statistics import median_low
 import numpy as np
 
 from ..core.arrays import Floats
+from ..core.columns import Column
 from ..core.labels import label_text
 from ..data.statistics import Statistics
 from ..data.time_labels import ROUNDED, are_uneven, steps_between
-from .columns import Column
 
 
 def interval_lengths(stats: Statistics) -> Floats:

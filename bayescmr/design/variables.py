@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Floats, Ints, pool_rows
+from ..core.columns import Column
 from ..core.errors import ModelError, choices
 from ..data.statistics import Statistics
 from ..data.validation import checked_intervals
-from .columns import Column
 from .initial_ages import InitialAge, age_source
 from .parameters import Options, Parameter
 from .strata import BY_COHORT, BY_RELEASE, Strata, make_strata

@@ -9,12 +9,11 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Bools, Ints
-from ..core.columns import ABSENT
+from ..core.columns import ABSENT, Column
 from ..core.errors import ModelError, choices
 from ..core.labels import label_text
 from ..data.language.covariates import spelt
 from ..data.statistics import Statistics
-from .columns import Column
 from .parameters import Parameter
 
 _TIME = "{time}"

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Bools, Floats, Ints
+from ..core.columns import Column
 from ..core.errors import DataError
 from ..data.statistics import NEVER, Statistics
-from ..design.columns import Column
 from ..design.coordinates import Coordinates
 from ..design.kernel_arrays import kernel_arrays
 from ..design.reals import Design, Real

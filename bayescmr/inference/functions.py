@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Floats, Ints
+from ..core.columns import Column
 from ..core.errors import ModelError, choices
-from ..design.columns import Column
 from ..design.links import IDENTITY, LOG, LOGIT
 from ..design.reals import Real
 from .rows import Rows

@@ -72,3 +72,9 @@ def test_windows_gets_no_more_processes_than_it_can_wait_for(monkeypatch, platfo
     )
     with jobs.executor_for(64) as pool:
         assert pool.size == workers
+
+
+@pytest.mark.parametrize("option", ["--resightings", "--recoveries", "--time-covariates"])
+def test_no_file_that_an_option_reads_is_overwritten(command, option):
+    Path("more.csv").write_text("ring,year\na,2012\n")
+    assert "is also an input" in command.error(f"fit terns.csv {option} more.csv --table more.csv")

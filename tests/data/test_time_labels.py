@@ -167,3 +167,9 @@ def test_yes_and_no_are_not_states(yes, no):
     assert CaptureHistories.from_frame(table("t1|t2|t3|t4", cells=cells)).histories == ROWS
     assert CaptureHistories.from_frame(pd.DataFrame({"ch": map("".join, cells)})).histories == ROWS
     assert CaptureHistories.from_frame(pd.DataFrame({"t1": [yes, "0"], "t2": [no, no]})).states == (no, yes)
+
+
+def test_merging_sessions_warns_that_their_uneven_starts_are_lost():
+    data = cmr.CaptureHistories(["101010", "100110"], times=[1, 2, 31, 32, 211, 212], secondary=[2, 2, 2])
+    with pytest.warns(cmr.DataWarning, match="uneven times"):
+        data.merge_sessions()

@@ -7,10 +7,10 @@ from typing import TypeAlias
 import numpy as np
 
 from ...core.arrays import Bools, Ints
+from ...core.columns import Column
 from ...core.errors import ModelError
 from ...core.labels import label_text
 from ...data.statistics import Statistics
-from ...design.columns import Column
 from ...design.strata import BY_RELEASE, make_strata
 from ...formats.mssrvrcv import GROUP
 from ...likelihood.expression_graph import ZERO

@@ -11,7 +11,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ...core.arrays import Bools, Floats, Ints, pool_rows
-from ...design.columns import Column, telling_rows
+from ...core.columns import Column
+from ...design.columns import telling_rows
 from ...design.links import LOG, LOGIT
 from ...design.matrices import Matrix, orthonormalise
 from ...design.reals import Design, Predictor, Real

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.arrays import Ints
+from ...core.columns import Column
 from ...data.statistics import Statistics
-from ...design.columns import Column
 from ...design.strata import make_strata
 from ...formats.rdsurviv import standard_labels
 from ...likelihood.expression_graph import ZERO

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Ints
+from ...core.columns import Column
 from ...core.errors import ModelError
 from ...core.limits import check_limit
 from ...data.statistics import Statistics
-from ...design.columns import Column
 from ...design.parameters import Parameter
 from ...design.reals import Design
 from ...design.timing import interval_lengths

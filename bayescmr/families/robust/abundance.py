@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from ...core.arrays import Floats, pool_rows, totals
+from ...core.columns import Column
 from ...data.statistics import Statistics
-from ...design.columns import Column
 from ...design.links import LOG, LOGIT
 from ...design.reals import Real
 from ...design.strata import covariate_column

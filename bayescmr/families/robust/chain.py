@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 
 from ...core.arrays import Bools, Floats, Ints
+from ...core.columns import Column
 from ...data.statistics import Statistics
-from ...design.columns import Column
 from ...design.reals import Design
 from ...design.timing import interval_lengths
 from ...likelihood.arrays import Chain

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Ints
+from ...core.columns import Column
 from ...core.errors import ModelError
 from ...data.statistics import Statistics
-from ...design.columns import Column
 from ...design.links import LOGIT
 from ...design.parameters import Parameter, formula_of
 from ...design.reals import Design, Real

@@ -10,9 +10,9 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from ...core.arrays import Bools, Floats, Ints
+from ...core.columns import Column
 from ...core.errors import ModelError
 from ...core.limits import check_limit
-from ...design.columns import Column
 from ...design.coordinates import Coordinates
 from ...design.dimensions import distinct_labels
 from ...design.kernel_arrays import kernel_arrays
