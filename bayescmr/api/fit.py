@@ -10,6 +10,7 @@ import pandas as pd
 from ..assessment.bootstrap import with_bootstrap
 from ..assessment.goodness import GoodnessOfFit
 from ..assessment.simulation import simulate_histories
+from ..assessment.variance_components import VarianceComponents
 from ..core.arguments import check_count, checked_c_hat, checked_seed, is_number
 from ..core.errors import ModelError
 from ..core.tasks import task_seeds
@@ -88,6 +89,10 @@ class Fit(Estimates[_Model]):
     def profile(self, parameter: str | None = None, /, **where: Any) -> pd.DataFrame:
         """Rows of ``estimates`` with profile likelihood intervals: all, a parameter's, or as in ``("phi", time=3)``."""
         return self._record.profile(parameter, where)
+
+    def variance_components(self, parameter: str, /, **where: Any) -> VarianceComponents:
+        """The mean and SD of the process behind a parameter's rows, or some as in ``("phi", sex="Male")``."""
+        return self._record.variance_components(parameter, where)
 
     def gof(
         self,

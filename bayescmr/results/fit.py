@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..assessment.goodness import GoodnessOfFit, goodness_of_fit, is_simulated
 from ..assessment.tails import LEVEL
+from ..assessment.variance_components import VarianceComponents, variance_components
 from ..core.arrays import Floats, plain_number
 from ..core.errors import ModelError
 from ..design.coordinates import Coordinates
@@ -146,6 +147,15 @@ class FitResult(Result):
         failed = estimated & table[["lower", "upper"]].isna().any(axis=1) & ~table["note"].str.contains(NO_LIMIT)
         table["note"] = join_notes(table["note"].to_numpy(object), np.where(failed, NO_LIMIT, ""))
         return table
+
+    def variance_components(self, parameter: str, where: Mapping[str, Any]) -> VarianceComponents:
+        if self.uses_priors:
+            raise ModelError("variance_components needs estimates that no prior has shrunk. Use model.fit().")
+        chosen = select_rows(self.rows, parameter, where)
+        covariance = self.covariance.iloc[chosen, chosen]
+        return variance_components(
+            self.estimates["estimate"].iloc[chosen].set_axis(covariance.index), covariance.to_numpy()
+        )
 
     def goodness(self, min_expected: float = 2.0) -> GoodnessOfFit:
         return goodness_of_fit(self.maximum, min_expected, self.specification.family.tests_as_in_surviv)
