@@ -19,7 +19,8 @@ def marked_animals(per_occasion, n_occasions, typical_mass, **labels):
 
 # With groups and covariates, simulate from a model: its values are coefficients on the logit scale.
 model = cmr.CJS(marked_animals(60, 7, typical_mass=30), phi="~sex + mass")
-voles = model.simulate({"phi": {"Intercept": -2.0, "sex[Female]": 0.5, "mass": 0.08}, "p": 0.6}, seed=1)
+intercept = -2 + 1e-9  # At a chance of exactly 1/2, what NumPy draws for a seed would hang on rounding.
+voles = model.simulate({"phi": {"Intercept": intercept, "sex[Female]": 0.5, "mass": 0.08}, "p": 0.6}, seed=1)
 cmr.write(voles, "voles.inp")
 
 mice = cmr.simulate([120, 50, 50, 50, 50], secondary=[3] * 5, phi=0.8, p=0.4, leave=0.2, stay_away=0.5, seed=2)

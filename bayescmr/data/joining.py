@@ -135,7 +135,9 @@ def _spans(time: Column, session: Column | str | float | None, calendar: Calenda
         return moments, moments
     days, years = np.where(dated, time.texts, "1970").astype("datetime64[D]"), np.where(dated, "1970", time.texts)
     first, after = (calendar.seasons.first_days(years.astype(float) + later) for later in (0, 1))
-    start, end = (np.where(dated, days, bound).astype(np.int64).astype(float) for bound in (first, after - 1))
+    start, end = (
+        np.where(dated, days, bound).astype(np.int64).astype(float) for bound in (first, after - np.timedelta64(1, "D"))
+    )
     return start[time.codes], end[time.codes]
 
 

@@ -34,7 +34,7 @@ class Seasons:
     def first_days(self, years: Array) -> Array:
         """The date on which each of these seasons starts."""
         months = (years.astype(np.int64) - 1970) * 12 + self.month - 1
-        return months.astype("datetime64[M]").astype("datetime64[D]") + (self.day - 1)
+        return months.astype("datetime64[M]").astype("datetime64[D]") + np.timedelta64(self.day - 1, "D")
 
     def of(self, days: Array) -> Ints:
         """The season of each date."""
@@ -57,7 +57,7 @@ class Seasons:
         within = np.unique((days - self.first_days(years)).astype(np.int64))
         if cut.any() and len(within) > 1 and np.diff(within).max() > 120:
             pause = int(np.diff(within).argmax())
-            middle = (self.first_days(years[:1])[0] + int(within[pause : pause + 2].mean())).item()
+            middle = (self.first_days(years[:1])[0] + np.timedelta64(int(within[pause : pause + 2].mean()), "D")).item()
             warn(
                 f"{place}: the captures of {days[cut.argmax()]} and {days[cut.argmax() + 1]} fall in different "
                 f"occasions, since the year starts on {self}. If they are of one field season, start the year between "

@@ -73,9 +73,12 @@ def find_optima(
     wanted, most = starts
     while len(ends) < wanted:
         ends += islice(climbs, wanted - len(ends))
-        optima = _distinct([_verified(end) for end in _distinct(ends)[:_MOST_OPTIMA]])
-        if len(optima) > 1 or (np.linalg.eigvalsh(optima[0].information) < _WEAK).any():
-            wanted = min(most, _STARTS_PER_MAXIMUM * len(optima))
+        heights = _distinct(ends)
+        optima = _distinct([_verified(end) for end in heights[:_MOST_OPTIMA]])
+        # An end that was not verified may be on its way to a maximum of its own.
+        rivals = len(optima) + len(heights[_MOST_OPTIMA:])
+        if rivals > 1 or (np.linalg.eigvalsh(optima[0].information) < _WEAK).any():
+            wanted = min(most, _STARTS_PER_MAXIMUM * rivals)
     for _ in range(_RETRIES):
         if optima[0].converged:
             break

@@ -34,6 +34,7 @@ def callback(signature: Any, function: Callable[..., Any]) -> Any:
 
 
 def _cached(decorator: Callable[..., Any], function: Callable[..., Any]) -> Any:
+    function = getattr(function, "py_func", function)  # An inner function is numba's own under a later numba.
     source = Path(function.__code__.co_filename)
     function.__qualname__ = f"{function.__name__}_{_version(source)}"
     try:
