@@ -27,6 +27,7 @@ from .core.errors import ModelError as ModelError
 from .core.errors import SamplingWarning as SamplingWarning
 from .data.histories import CaptureHistories as CaptureHistories
 from .data.summaries import MArray as MArray
+from .design.priors import LKJ as LKJ
 from .design.priors import Beta as Beta
 from .design.priors import Dirichlet as Dirichlet
 from .design.priors import HalfNormal as HalfNormal

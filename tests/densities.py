@@ -9,8 +9,7 @@ from pymc.logprob.basic import conditional_logp
 from pytensor.compile.mode import Mode
 
 from bayescmr.api.model import specification_of
-from bayescmr.design.bases import SHARES
-from bayescmr.design.prior_variables import variable_values
+from bayescmr.design.prior_variables import SHARES, variable_values
 from bayescmr.inference.ascent import jacobian
 from bayescmr.inference.pymc.model import build_pymc_model
 from bayescmr.likelihood import arrays, callbacks
@@ -57,7 +56,10 @@ def pymc_density(model):
 def assert_one_density(model, centre, spread):
     """At points around ``centre``, which is in the coordinates of the priors."""
     rng = np.random.default_rng(1)
-    logp, folding = pymc_density(model), specification_of(model).folding.narrowed(rng.uniform(0.4, 1, len(centre)))
+    logp, folding = (
+        pymc_density(model),
+        specification_of(model).for_sampling.folding.narrowed(rng.uniform(0.4, 1, len(centre))),
+    )
 
     def density(point):
         """PyMC's, carried over to the sampler's coordinates."""

@@ -58,7 +58,7 @@ def test_dipper_loo_and_waic_agree_with_quadrature():
     assert np.nanmax(post.loo().pareto_k) < 0.5
 
 
-@pytest.mark.parametrize("kind", ["age_", "varying_", "timecov_", "components_"])
+@pytest.mark.parametrize("kind", ["age_", "varying_", "timecov_", "random_", "components_"])
 def test_covariates_agree_with_mark_and_marked(kind, monkeypatch):
     monkeypatch.setattr("sys.argv", ["check.py", str(REFERENCE / "covariates.json"), "--only", kind])
     assert not runpy.run_path(str(REFERENCE / "check.py"))["main"]()

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..assessment.bootstrap import with_bootstrap
 from ..assessment.goodness import GoodnessOfFit
-from ..assessment.simulation import simulate_histories
+from ..assessment.simulation import simulate_histories, with_new_effects
 from ..assessment.variance_components import VarianceComponents
 from ..core.arguments import check_count, checked_c_hat, checked_seed, is_number
 from ..core.errors import ModelError
@@ -118,7 +118,11 @@ class Fit(Estimates[_Model]):
         return with_bootstrap(result, record.specification, record.maximum, seeds, executor, progress)
 
     def simulate(self, seed: int | None = None, *, expected: bool = False) -> CaptureHistories:
-        """New histories for the same marked animals at these estimates, or their exact ``expected`` counts."""
+        """New histories for the same marked animals at these estimates, or their exact ``expected`` counts.
+
+        Random effects are drawn anew.
+        """
         record = self._record
         rng = None if expected else np.random.default_rng(checked_seed(seed))
-        return simulate_histories(record.bound, record.kernel.values(record.typical), rng)
+        free = with_new_effects(record.coordinates, record.typical, rng)
+        return simulate_histories(record.bound, record.kernel.values(free), rng)

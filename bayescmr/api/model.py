@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 import numpy as np
 import pandas as pd
 
-from ..assessment.simulation import simulate_histories
+from ..assessment.simulation import simulate_histories, with_new_effects
 from ..core.arguments import check_choice, check_count, checked_c_hat, checked_seed, is_number
 from ..core.errors import ConvergenceWarning, ModelError, SamplingWarning, choices, warn
 from ..core.immutable import Immutable
@@ -104,6 +104,8 @@ class Model(Immutable):
             seed: for the starting points after the first.
             initial: the first starting point, in the form that ``simulate`` takes. Parameters may be left out.
         """
+        if information == "expected" and self._specification.coordinates.random:
+            raise ModelError("With random effects there is only the observed information. Leave out information=.")
         return self._fit(self._specification.maximise(starts, seed, initial), information, interval_scale, c_hat)
 
     def map(self, *, starts: int | None = None, seed: int = 0) -> Fit[Self]:
@@ -130,7 +132,7 @@ class Model(Immutable):
         Args:
             draws: per chain, after any thinning. Fewer than 200, or 800 in all, are never thinned.
             tune: by default 400 and then 1,000. A number holds for every run.
-            target_accept: by default 0.8, or 0.95 with random effects, and then up to 0.999. A number holds likewise.
+            target_accept: by default 0.8 (0.95 with shared random effects), then up to 0.999. A number holds likewise.
             budget: the gradients that all runs together may take. The first always finishes, so 0 means one run.
         """
         for name, value, least in (
@@ -169,6 +171,8 @@ class Model(Immutable):
     def to_pymc(self, name: str = "", **parameters: Any) -> "pm.Model":
         """The PyMC model: priors, the real parameters under their names, and the observed ``m_array``.
 
+        With ``(1 | animal)``, the observed variable is ``histories``.
+
         Inside a ``pm.Model`` it adds itself there, with ``name::`` before the names of its variables and dimensions.
 
         Args:
@@ -177,15 +181,19 @@ class Model(Immutable):
         """
         from ..inference.pymc.model import build_pymc_model
 
-        return build_pymc_model(self._specification, name or "", parameters)
+        return build_pymc_model(self._specification.for_sampling, name or "", parameters)
 
     def from_idata(self, idata: Any, name: str = "") -> Posterior[Self]:
         """The posterior in draws from any PyMC model that holds ``to_pymc(name)``."""
         return Posterior(self, PosteriorResult.imported(self._specification, idata, name or ""))
 
     def log_likelihood(self, values: Mapping[str, Any]) -> float:
-        """ln L at ``values``, given as for ``simulate``, without a multinomial coefficient."""
-        return self._specification.kernel.evaluate(self._specification.free_for(values))[0]
+        """ln L at ``values``, given as for ``simulate``, without a multinomial coefficient.
+
+        Random effects are integrated out.
+        """
+        free = self._specification.free_for(values)
+        return self._specification.accurate_at(free).objective(with_prior=False)[1].log_likelihood(free)
 
     def simulate(
         self, values: Mapping[str, Any], *, seed: int | None = None, expected: bool = False
@@ -193,16 +201,21 @@ class Model(Immutable):
         """New histories for the animals marked in the data, or with ``expected`` their exact expected counts.
 
         ``values`` gives for each parameter a number, a value per row of its ``design``, or coefficients by name.
+        One with random effects needs its coefficients, such as ``{"Intercept": 1, "sd(time)": 0.5}``.
         """
-        model, rng = self._specification, None if expected else np.random.default_rng(checked_seed(seed))
-        return simulate_histories(model.bound, model.kernel.values(model.free_for(values)), rng)
+        free, rng = (
+            self._specification.free_for(values),
+            None if expected else np.random.default_rng(checked_seed(seed)),
+        )
+        model = self._specification.accurate_at(free)
+        return simulate_histories(model.bound, model.kernel.values(with_new_effects(model.coordinates, free, rng)), rng)
 
     def __repr__(self) -> str:
         return self._specification.family.label(self.formulas)
 
     def _fit(self, found: Estimation, information: str | None, scale: str | None, c_hat: float) -> Fit[Self]:
         record = FitResult(
-            specification=self._specification,
+            specification=self._specification.with_nodes(found.bound.n_nodes),
             found=found,
             information=check_choice("information", information or self._family.information, ("observed", "expected")),
             interval_scale=check_choice("interval_scale", scale or self._family.interval_scale, ("link", "real")),

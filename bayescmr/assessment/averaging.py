@@ -43,11 +43,17 @@ def average(estimations: Sequence[Estimation], weights: pd.Series, c_hat: float)
     # What is derived in one model and a real parameter in another is among the real ones.
     derived = [[each for each in bound.derived if each.reals[0].name not in bound.pims] for bound in models]
     pairs = list(zip(derived, estimations, strict=True))
-    variances = [sampling_variance(own, each.kernel.values(each.best.free)) for own, each in pairs]
+    variances = [sampling_variance(own, each.kernel, each.bound.mixture, each.best.free) for own, each in pairs]
     shares = weights.to_numpy()
     return Averaged(
         _table(estimations, real_rows, [0.0] * len(shares), shares, c_hat),
-        _table(estimations, [derived_rows(own, each.kernel) for own, each in pairs], variances, shares, c_hat),
+        _table(
+            estimations,
+            [derived_rows(own, each.kernel, each.bound.mixture) for own, each in pairs],
+            variances,
+            shares,
+            c_hat,
+        ),
         weights,
     )
 

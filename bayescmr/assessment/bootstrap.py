@@ -12,7 +12,7 @@ from ..core.tasks import run_tasks
 from ..inference.estimation import Estimation
 from ..inference.specification import Specification
 from .goodness import GoodnessOfFit, bootstrap_statistic, by_history
-from .simulation import simulate_histories
+from .simulation import simulate_histories, with_new_effects
 from .tails import conditional_p_value
 
 
@@ -25,7 +25,9 @@ def with_bootstrap(
     progress: bool,
 ) -> GoodnessOfFit:
     """A study is simulated and refitted for each of the ``seeds``."""
-    task = partial(_study, specification, estimation.kernel.values(estimation.best.free), by_history(estimation))
+    task = partial(
+        _study, specification, estimation.best.free, estimation.best.objective.with_prior, by_history(estimation)
+    )
     studies = run_tasks(task, seeds, executor, progress, "Bootstrap")
     deviances, log_likelihoods = np.vstack([[result.deviance, estimation.log_likelihood], studies]).T
     if deviances.max() < 1e-3:
@@ -34,7 +36,11 @@ def with_bootstrap(
     return replace(result, simulated=deviances[1:], bootstrap_p_value=conditional_p_value(deviances, log_likelihoods))
 
 
-def _study(specification: Specification, values: Floats, of_histories: bool, seed: int) -> tuple[float, float]:
-    data = simulate_histories(specification.bound, values, np.random.default_rng(seed))
+def _study(
+    specification: Specification, free: Floats, with_prior: bool, of_histories: bool, seed: int
+) -> tuple[float, float]:
+    (coordinates, objective), rng = specification.objective(with_prior), np.random.default_rng(seed)
+    values = objective.kernel.values(with_new_effects(coordinates, free, rng))
+    data = simulate_histories(specification.bound, values, rng)
     refitted = replace(specification, data=data).maximise()
     return bootstrap_statistic(refitted, of_histories), refitted.log_likelihood

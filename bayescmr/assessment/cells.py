@@ -128,7 +128,9 @@ def _release_cohorts(bound: BoundModel, coordinates: Coordinates) -> Cohorts:
     release, cell = seen.release[bound.cell_of_release], seen.columns(chain, n_observed)[bound.cell_of_release]
     (cohort, first), counts = pool_rows(keys, len(cell)), stats.counts[releases.unit]
     observed = count_table(cohort, cell, counts, (len(first), width))
-    example, sizes, gather = pool_parts(cohort, [release], counts, len(first))
+    mixture = bound.mixture
+    kinds_of_animal = [release, releases.unit] if mixture else [release]
+    example, sizes, gather = pool_parts(cohort, kinds_of_animal, counts, len(first))
     kernel, place = bound.kernel(coordinates, cells), (cells.release, cells.columns(chain, n_observed))
 
     def chances(values: Floats) -> Floats:
@@ -147,4 +149,5 @@ def _release_cohorts(bound: BoundModel, coordinates: Coordinates) -> Cohorts:
         names = [f"{name} marked {times[t]}" for name, t in zip(names, marked[first], strict=True)]
     cohorts = cohort_labels(stats, releases.unit[first], names, releases.time[first], releases.state[first])
     outcomes = outcome_labels(stats, chain.n_steps)
-    return Cohorts(cohorts, outcomes, observed, possible, Parts(sizes, gather, chances), observed)
+    mean = mixture.averaged(chances, releases.unit[example], 2 * releases.time[example] + 1) if mixture else chances
+    return Cohorts(cohorts, outcomes, observed, possible, Parts(sizes, gather, mean), observed)

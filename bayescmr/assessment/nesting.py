@@ -1,6 +1,7 @@
 """Whether one model is a special case of another, found from their likelihoods and not from their formulas.
 
-It is, if the larger model can fit exactly the counts that the smaller one expects at an arbitrary point.
+It is, if the larger model can fit exactly the counts that the smaller one expects at an arbitrary point, with all
+random effects at 0, and if it has the smaller one's random terms.
 """
 
 from enum import Enum, auto
@@ -8,9 +9,11 @@ from enum import Enum, auto
 import numpy as np
 
 from ..core.arrays import Floats, Ints, pool_rows, totals
+from ..design.coordinates import Coordinates
+from ..design.matrices import INTERCEPT
 from ..families.bound import BoundModel
 from ..inference.estimation import Estimation
-from ..inference.identifiability import arbitrary_point
+from ..inference.identifiability import arbitrary_point, find_redundancy
 from ..inference.objectives import Objective
 from ..inference.rows import Rows
 from ..inference.search import flatness, reach
@@ -26,16 +29,36 @@ class Nesting:
     """One model's part in tests of nesting, prepared once for all of them. All the models have the same units."""
 
     def __init__(self, estimation: Estimation) -> None:
-        self.bound, self.coordinates = bound, coordinates = estimation.bound, estimation.coordinates
+        bound, coordinates, kernel = estimation.bound, estimation.coordinates, estimation.kernel
         self.n_confounded = estimation.redundancy.null.shape[1]
-        self.free = arbitrary_point(coordinates, estimation.kernel)
-        self.values = estimation.kernel.values(self.free)
+        links = {each.name: each.link for each in bound.design.predictors}
+        self.random = {
+            (each.parameter, links[each.parameter], frozenset(each.grouping.name.split(":"))): each.grouping.terms
+            for each in coordinates.random
+        }
+        if self.random:
+            bound = bound.without_random_effects(shared_too=True)
+            kernel = bound.kernel(coordinates := Coordinates.of(bound.design))
+            self.n_confounded = find_redundancy(bound, coordinates, kernel).null.shape[1]
+        self.bound, self.coordinates, self.free = bound, coordinates, arbitrary_point(coordinates, kernel)
+        self.values = kernel.values(self.free)
         self.terms = bound.expected_terms(self.values)
         self.kernel = bound.kernel(coordinates, bound.all_cells, self.terms)
         self.chances = np.exp(self.kernel.cell_logs(self.values))
 
     def within(self, general: "Nesting") -> Null | None:
         """Where this model lies in ``general``, if it is a special case of it."""
+        # For each random term, the effects per level in this model and in the general one.
+        pairs = [(self.random.get(key, []), general.random.get(key, [])) for key in {*self.random, *general.random}]
+        if any(own not in ([], other) and (own != [INTERCEPT] or len(other) < 2) for own, other in pairs):
+            return None
+        place, added = self._fixed_effects_within(general), sum(len(other) - len(own) for own, other in pairs)
+        if place is None or not added:
+            return place
+        # One more effect per level is one boundary, with or without correlations (Stram and Lee 1994).
+        return Null.ON_ONE_BOUNDARY if added == 1 and place is Null.INSIDE else Null.IRREGULAR
+
+    def _fixed_effects_within(self, general: "Nesting") -> Null | None:
         small, large = self.bound, general.bound
         source, target, released = _matching_cells(small, large)
         counts = released * self.chances[source]

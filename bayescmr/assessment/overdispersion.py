@@ -50,6 +50,8 @@ def history_fit(estimation: Estimation) -> HistoryFit:
     assert stats.cohort is not None and stats.first_state is not None and stats.lost is not None
     if has_individual_covariates(estimation):
         return _undefined("with individual covariates each animal is a cohort of its own")
+    if estimation.coordinates.has_shared_effects:
+        return _undefined("shared random effects take an unknown share of the degrees of freedom")
     if stats.patterns is not None and stats.lost.any():
         return _undefined("losses on capture cut the sessions short")
     cohort, first = pool_rows([stats.group, strata.first_of_unit, stats.cohort, stats.first_state], len(stats.counts))

@@ -1,7 +1,6 @@
 """The log likelihood of each unit: a distinct history, or a cell of a summary."""
 
 import numpy as np
-from scipy import sparse
 
 from ..core.arrays import Floats, Ints
 from ..core.errors import ModelError
@@ -12,24 +11,16 @@ from ..likelihood.kernel import Kernel
 def unit_log_likelihoods(
     bound: BoundModel, kernel: Kernel, points: Floats, units: Ints | slice = slice(None)
 ) -> Floats:
-    """``(draw, unit)``, for one animal of each unit."""
-    n_units, releases = len(bound.stats.counts), bound.stats.releases
-    by_cell = sparse.csr_array(
-        (np.ones(len(releases.unit)), (releases.unit, bound.cell_of_release)), (n_units, kernel.n_cells)
-    )
-    (terms, unit), shape = bound.unit_terms(), (n_units, kernel.n_values)
-    by_success, by_failure = (
-        sparse.csr_array((x[x != 0], (unit[x != 0], terms.position[x != 0])), shape)
-        for x in (terms.successes, terms.failures)
-    )
-    by_cell, by_success, by_failure = by_cell[units], by_success[units], by_failure[units]
-    result = np.empty((len(points), by_cell.shape[0]))
-    for row, free in enumerate(points):
-        values = kernel.values(free)
-        result[row] = by_cell @ kernel.cell_logs(values)
-        if len(unit):
-            with np.errstate(all="ignore"):
-                result[row] += by_success @ np.log(values) + by_failure @ np.log1p(-values)
+    """``(draw, unit)``, for one animal of each unit. An effect of its own is integrated out."""
+    table, positions = bound.events.table[units], bound.terms.position
+    result = np.empty((len(points), table.shape[0]))
+    for row, values in enumerate(map(kernel.values, points)):
+        if bound.mixture:
+            result[row] = bound.mixture.posterior(values, table)[0]
+            continue
+        with np.errstate(all="ignore"):
+            terms = np.column_stack([np.log(values[positions]), np.log1p(-values[positions])])
+            result[row] = table @ np.append(kernel.cell_logs(values), terms)
     return result
 
 

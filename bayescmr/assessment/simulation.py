@@ -5,6 +5,7 @@ at every event the counts are either divided at random or multiplied by the prob
 """
 
 from dataclasses import dataclass, fields, replace
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from ..core.errors import ModelError
 from ..data.histories import CaptureHistories
 from ..data.history_text import UNSAMPLED, as_text
 from ..data.statistics import NEVER, Statistics
+from ..design.coordinates import Coordinates
 from ..families.bound import BoundModel
 from .losses import Losses
 
@@ -35,13 +37,21 @@ class _Branches:
         return _Branches(self.unit[rows], self.released[rows], hidden[rows], self.captures[rows])
 
 
+# Finished histories, whether they end in a loss, and any recovery.
+_End: TypeAlias = tuple[_Branches, bool, tuple[int, str] | None]
+
+
 def _joined(parts: list[_Branches]) -> _Branches:
     branches = _Branches(
         *(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(_Branches))
     )
-    if len(branches.unit) > _MOST_BRANCHES:
-        raise ModelError(f"There are over {_MOST_BRANCHES:,} distinct histories. Use fewer occasions, or random draws.")
+    _check_size(len(branches.unit))
     return branches
+
+
+def _check_size(n_branches: int) -> None:
+    if n_branches > _MOST_BRANCHES:
+        raise ModelError(f"There are over {_MOST_BRANCHES:,} distinct histories. Use fewer occasions, or random draws.")
 
 
 def marking(stats: Statistics) -> tuple[Ints, Ints, Ints, Floats]:
@@ -60,10 +70,9 @@ def marking(stats: Statistics) -> tuple[Ints, Ints, Ints, Floats]:
 
 
 class _Tree:
-    def __init__(self, bound: BoundModel, values: Floats, rng: np.random.Generator | None) -> None:
-        self.bound, self.values, self.rng = bound, values.clip(min=0), rng
-        self.losses = Losses.of(bound.stats)
-        self.ends: list[tuple[_Branches, bool, tuple[int, str] | None]] = []
+    def __init__(self, bound: BoundModel, values: Floats, losses: Losses, rng: np.random.Generator | None) -> None:
+        self.bound, self.values, self.losses, self.rng = bound, values.clip(min=0), losses, rng
+        self.ends: list[_End] = []
 
     def divide(self, counts: Floats, chances: Floats) -> Floats:
         """Share ``counts`` out over the last axis of ``chances``."""
@@ -118,36 +127,74 @@ class _Tree:
         arrived[:, n] += branches.hidden[:, n]
         return branches.take(arrived[:, : n + 1])
 
+    def follow(self, unit: Ints, cohort: Ints, state: Ints, counts: Floats) -> list[_End]:
+        """The whole study, for these newly marked animals."""
+        stats, chain = self.bound.stats, self.bound.chain
+        edges = np.cumsum([0, *(stats.secondary or [1] * len(stats.times))]).tolist()
+        hidden = counts[:, None] * (np.arange(chain.n_states + 1) == state[:, None])
+        marked = _Branches(unit, cohort, hidden, np.zeros((len(unit), edges[-1]), np.int8))
+        branches = marked.take(0 * hidden)
+        for time in range(len(stats.times)):
+            branches = _joined([branches, marked.take(hidden * (cohort == time)[:, None])])
+            branches = self.sample(branches, time, range(edges[time], edges[time + 1]))
+            if time < chain.n_steps:
+                branches = self.advance(branches, time)
+        return [*self.ends, (branches, False, None)]
+
+
+def with_new_effects(coordinates: Coordinates, free: Floats, rng: np.random.Generator | None) -> Floats:
+    """The same parameters, with the random effects that animals share drawn from their distribution."""
+    if not coordinates.has_shared_effects:
+        return free
+    if rng is None:
+        raise ModelError(
+            "Shared random effects are drawn anew for each study, so there are no exact expected counts. Leave out "
+            "expected=True, or use a model that has that term as a factor."
+        )
+    drawn = free.copy()
+    drawn[coordinates.deviates] = rng.standard_normal(len(coordinates.deviates))
+    return drawn
+
 
 def simulate_histories(bound: BoundModel, values: Floats, rng: np.random.Generator | None) -> CaptureHistories:
     """A study that marks the same animals as the model's data, and loses them at the same rates."""
-    stats, n_hidden = bound.stats, bound.chain.n_states + 1
+    stats, mixture, losses = bound.stats, bound.mixture, Losses.of(bound.stats)
     unit, cohort, state, counts = marking(stats)
-    tree, stratum = _Tree(bound, values, rng), bound.design.strata.first_of_unit[unit]
+    stratum = bound.design.strata.first_of_unit[unit]
     kind, first = pool_rows(
-        [stratum, stats.group[unit], *_measured(stats, unit), cohort, state, tree.losses.at_marking[unit]], len(unit)
+        [stratum, stats.group[unit], *_measured(stats, unit), cohort, state, losses.at_marking[unit]], len(unit)
     )
-    unit, cohort, state, counts = unit[first], cohort[first], state[first], totals(kind, counts)
-    edges = np.cumsum([0, *(stats.secondary or [1] * len(stats.times))]).tolist()
-    hidden = (counts if rng is None else np.round(counts))[:, None] * (np.arange(n_hidden) == state[:, None])
-    marked = _Branches(unit, cohort, hidden, np.zeros((len(unit), edges[-1]), np.int8))
-    branches = marked.take(0 * hidden)
-    for time in range(len(stats.times)):
-        branches = _joined([branches, marked.take(hidden * (cohort == time)[:, None])])
-        branches = tree.sample(branches, time, range(edges[time], edges[time + 1]))
-        if time < bound.chain.n_steps:
-            branches = tree.advance(branches, time)
-    covariates = bound.design.variables.covariates if bound.design.variables else stats.covariates
-    return _as_histories(stats, covariates, [*tree.ends, (branches, False, None)])
+    marked, counts = (unit[first], cohort[first], state[first]), totals(kind, counts)
+    counts = counts if rng is None else np.round(counts)
+    classes = [(values, counts)]
+    if mixture:
+        weights = mixture.weights
+        sizes = np.outer(counts, weights) if rng is None else rng.multinomial(counts.astype(np.int64), weights) * 1.0
+        classes = [pair for pair in zip(mixture.by_class(values), sizes.T, strict=True) if pair[1].any()] or classes
+    ends: list[_End] = []
+    for own, size in classes:
+        ends += _Tree(bound, own, losses, rng).follow(*marked, size)
+        _check_size(sum(len(branches.unit) for branches, _, _ in ends) if mixture else 0)
+    ends = _pooled(ends) if mixture else ends
+    return _as_histories(stats, bound.design.variables.covariates if bound.design.variables else stats.covariates, ends)
+
+
+def _pooled(ends: list[_End]) -> list[_End]:
+    """One branch for each history, whatever the classes of its animals."""
+    pooled = []
+    for kind in dict.fromkeys(end[1:] for end in ends):
+        whole = _joined([end[0] for end in ends if end[1:] == kind])
+        history, first = pool_rows([whole.unit, *whole.captures.T], len(whole.unit))
+        counts = totals(history, whole.hidden.sum(axis=1))[:, None]
+        pooled.append((_Branches(whole.unit[first], whole.released[first], counts, whole.captures[first]), *kind))
+    return pooled
 
 
 def _measured(stats: Statistics, unit: Ints) -> list[Array]:
     return [column.to_numpy()[unit] for _, column in stats.covariates.select_dtypes("number").items()]
 
 
-def _as_histories(
-    stats: Statistics, covariates: pd.DataFrame, ends: list[tuple[_Branches, bool, tuple[int, str] | None]]
-) -> CaptureHistories:
+def _as_histories(stats: Statistics, covariates: pd.DataFrame, ends: list[_End]) -> CaptureHistories:
     unit = np.concatenate([branches.unit for branches, _, _ in ends])
     captures = np.concatenate([branches.captures for branches, _, _ in ends])
     dots: Bools | bool = False if stats.unsampled is None else stats.unsampled[unit]

@@ -2,6 +2,7 @@
 
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,8 +14,8 @@ from .modelling import (
     check_suits,
     chosen_family,
     fitting_options,
-    has_maximum,
     make_model,
+    maximum_of,
     model_keywords,
     model_options,
     table_paths,
@@ -145,14 +146,12 @@ class _Plan:
         results: dict[str, Any] = {}
         result: Any
         _describe(out, model)
-        if has_maximum(model) or not self.sample:
-            result = (model.map if self.mode else model.fit)(**self.fitting, seed=self.seed or 0)
+        fit = partial(model.map if self.mode else model.fit, **self.fitting, seed=self.seed or 0)
+        if (result := maximum_of(model, fit, self._needs_no_maximum)) is not None:
             out.record_result(result)
             show_fit(out, result, self.requests)
             self._check_fit(out, result, executor)
             results["mode under the priors" if self.mode else "maximum likelihood"] = result
-        else:
-            self._refuse_maximum()
         if self.sample:
             result = model.sample(**self.sampling, seed=self.seed, cores=self.jobs, progress=shows_progress())
             results = {"posterior": result} | results
@@ -171,14 +170,19 @@ class _Plan:
 
     def several_models(self, out: Output, models: dict[str, "Model"], executor: Executor | None) -> None:
         from ..api.comparison import likelihood_ratio_tests, model_average
+        from ..api.model import specification_of
         from ..api.sets import fit_all
         from ..reporting.table import Table
 
-        fixed = {name: model for name, model in models.items() if has_maximum(model) or not self.sample}
-        if not fixed:
-            self._refuse_maximum()
         shared: Keywords = {"seed": self.seed, "executor": executor, "progress": shows_progress()}
-        fits = fit_all(fixed, **shared, **self.fitting) if fixed else {}
+        # Shared random effects may rule a fit out, and must not cost the others theirs.
+        apart = [k for k, x in models.items() if self.sample and specification_of(x).coordinates.has_shared_effects]
+        together = {name: model for name, model in models.items() if name not in apart}
+        found = fit_all(together, **shared, **self.fitting) if together else {}
+        for name in apart:
+            fit = partial(models[name].fit, **self.fitting, seed=self.seed or 0)
+            found[name] = maximum_of(models[name], fit, bool(together) or self._needs_no_maximum)
+        fits = {name: found[name] for name in models if found[name] is not None}
         posteriors = fit_all(models, sample=True, **shared, **self.sampling) if self.sample else {}
         for name, path in self.saved_paths(models).items():
             (posteriors or fits)[name].save(path)
@@ -230,7 +234,10 @@ class _Plan:
         if best in fits:
             show_fit(out.under(best), fits[best], self.requests)
         elif "profile" in self.requests:
-            warn(f"--profile: the best model, {best}, has random effects and so no profiles.", BayescmrWarning)
+            warn(
+                f"--profile: the best model, {best}, has no maximum likelihood fit, and so no profiles.",
+                BayescmrWarning,
+            )
         if posteriors:
             show_posterior(out.under(best).under("posterior"), posteriors[best], self.requests)
         general = max(fits, key=lambda name: (fits[name].n_parameters, -fits[name].neg2lnl), default=best)
@@ -253,7 +260,8 @@ class _Plan:
         if self._wants_checks:
             show_predictive_check(out.under("posterior"), posterior, self.checks)
 
-    def _refuse_maximum(self) -> None:
+    @property
+    def _needs_no_maximum(self) -> bool:
         asked = [
             *self.fitting,
             *self.checks,
@@ -261,10 +269,7 @@ class _Plan:
             *self.comparing,
             *["map"] * self.mode,
         ]
-        refuse(
-            [name for name in asked if name not in ("cells", "set")],
-            "needs a maximum likelihood fit, which a model with random effects lacks. Leave it out.",
-        )
+        return self.sample and not set(asked) - {"cells", "set"}
 
 
 def _describe(out: Output, model: "Model") -> None:

@@ -6,7 +6,7 @@ import click
 
 from ..core.errors import DataError, warn
 from .jobs import executor_for, jobs_option
-from .modelling import check_suits, chosen_family, has_maximum, make_model, model_options
+from .modelling import check_suits, chosen_family, make_model, maximum_of, model_options
 from .options import Keywords, data_argument, read_data, reading_options, refuse, sampling_options, seed_option
 from .output import Output, json_option, shows_progress
 from .paths import TABLE_SUFFIXES, check_outputs
@@ -79,11 +79,10 @@ def gof(
             Table(tests, _TITLE).save(table)
         out.finding("history_tests", tests, _TITLE)
     if model is not None:
-        if has_maximum(model) or not (sample or sample_prior):
+        is_optional = (sample or sample_prior) and not checks.keys() - {"cells"}
+        if (fit := maximum_of(model, lambda: model.fit(seed=seed or 0), is_optional)) is not None:
             with executor_for(jobs) as executor:
-                show_checks(out, model.fit(seed=seed or 0), checks, seed, executor)
-        else:
-            refuse(checks.keys() - {"cells"}, "needs a maximum likelihood fit, which random effects rule out.")
+                show_checks(out, fit, checks, seed, executor)
         if sample_prior:
             out.finding("prior_predictive", _prior_counts(model, seed), "Counts predicted by the priors, 95%")
         if sample:

@@ -2,13 +2,13 @@
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..core.errors import ModelError
+from ..core.errors import BayescmrWarning, ModelError, warn
 from ..families.family import FormulaFamily
 from ..families.registry import family_named, formula_families
 from . import values
@@ -204,10 +204,17 @@ def model_keywords(modelling: Keywords) -> Keywords:
     return {keyword: value for keyword, value in modelling.items() if keyword != "model"}
 
 
-def has_maximum(model: "Model") -> bool:
+def maximum_of(model: "Model", fit: Callable[[], Any], is_optional: bool) -> Any:
+    """``fit()``; or a warning and None, if it ``is_optional`` and the model's shared random effects rule it out."""
     from ..api.model import specification_of
 
-    return not specification_of(model).coordinates.has_random_effects
+    try:
+        return fit()
+    except ModelError as error:
+        if not (is_optional and specification_of(model).coordinates.has_shared_effects):
+            raise
+        warn(f"There is no maximum likelihood fit. {error}", BayescmrWarning)
+        return None
 
 
 def _keywords(family: type[FormulaFamily]) -> list[str]:

@@ -11,6 +11,7 @@ LIMITS = {
     "recovery sites": 60,
     "secondary occasions in a session": 200,
     "parameters": 5_000,
+    "random effects in a fit": 400,
     "characters in a formula": 2_000,
     "terms in a formula": 200,
     "columns": 20_000,

@@ -5,14 +5,14 @@ remaining rows get their mean and standardised effects. Neither depends on how t
 of time, and both keep the optimiser and the sampler well scaled.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
 import numpy as np
 
 from ..core.arrays import Bools, Floats, Ints
-from ..core.errors import ModelError, choices
+from ..core.errors import ModelError
 from ..core.labels import row_labels
 from ..likelihood import arrays as code
 from .effects import (
@@ -24,31 +24,15 @@ from .effects import (
     wide_effects,
 )
 from .links import LOG, LOGIT
-from .priors import EVERY, Beta, Dirichlet, HalfNormal, Normal, Prior, Uniform
+from .prior_variables import SHARES, PriorBlock
+from .priors import EVERY, Beta, Dirichlet, Normal, Prior, Uniform, refuse_unknown
+from .random_effects import RandomEffect, random_effects
 from .reals import Predictor, Real
 from .tables import UNUSED
-from .time_unit import centre_and_scale, logit_of_power, projected, unprojected
+from .time_unit import logit_of_power, projected, unprojected
 
 # The prior of the coefficients that have none stated. The optimiser and files of version 1 use the "wide" one.
 Default: TypeAlias = Literal["shared", "wide", "flat"]
-PROCESS_SD = 1.0
-SHARES = 1
-
-
-@dataclass(frozen=True, eq=False)
-class PriorBlock:
-    """Consecutive coordinates that are one random variable of the PyMC model, with their starting values.
-
-    ``kind`` is a prior code of the kernel, or ``SHARES``: ``alpha`` is then ``(vector, size + 1)``, the reference
-    last. A ``HALF_NORMAL`` coordinate is the log of a standard deviation divided by ``scale``.
-    """
-
-    name: str
-    kind: int
-    start: Floats
-    description: str
-    alpha: Floats = field(default_factory=lambda: np.empty((0, 2)))
-    scale: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +49,7 @@ class Basis:
     offset: Floats
     weights: Floats
     prior_blocks: list[PriorBlock]
+    random: Sequence[RandomEffect] = ()
 
     @property
     def size(self) -> int:
@@ -130,7 +115,8 @@ def make_basis(predictor: Predictor, real: Real | None, stated: Mapping[str, Pri
         replace(prior_block, start=part)
         for prior_block, part in zip(prior_blocks, np.split(starts, ends), strict=False)
     ]
-    return replace(basis, prior_blocks=prior_blocks + _random_priors(predictor, stated))
+    random = random_effects(predictor, stated, len(starts))
+    return replace(basis, prior_blocks=prior_blocks + [b for each in random for b in each.prior_blocks], random=random)
 
 
 def _own_blocks(predictor: Predictor) -> list[Ints]:
@@ -186,7 +172,7 @@ def _own_priors(
         text += predictor.bounds_text
         suffix = "" if len(blocks) == 1 else f"_{block.shape[1]}"
         prior_blocks.append(PriorBlock(f"{name}_free{suffix}", SHARES, first, text, alpha))
-    _refuse_unknown(stated, seen, f"free value of {name}")
+    refuse_unknown(stated, seen, f"free value of {name}")
     return prior_blocks, replace(predictor, low=low, span=span), by_default
 
 
@@ -199,7 +185,7 @@ def _concentration(alpha: object, real: Real, cells: Ints) -> Floats:
 
 def _effects(predictor: Predictor, rest: Bools, stated: Mapping[str, Normal], default: Default) -> Effects:
     if stated:
-        _refuse_unknown(stated, [EVERY, *predictor.matrix.names], f"coefficient of {predictor.name}")
+        refuse_unknown(stated, [EVERY, *predictor.matrix.names], f"coefficient of {predictor.name}")
         return (stated_effects if default == "shared" else stated_effects_of_version_1)(predictor, stated)
     if default == "shared":
         return default_effects(predictor, rest)
@@ -215,25 +201,3 @@ def _effect_priors(name: str, start: Floats, effects: Effects, flat: bool) -> li
         PriorBlock(f"{name}_effects", code.NORMAL, start[n_means:], effects.text),
     ]
     return [prior_block for prior_block in prior_blocks if len(prior_block.start)]
-
-
-def _random_priors(predictor: Predictor, stated: Mapping[str, Prior]) -> list[PriorBlock]:
-    """For each grouping, the log of its standard deviation and a standard normal deviate per level."""
-    spreads = {key: prior for key, prior in stated.items() if isinstance(prior, HalfNormal)}
-    keys = [f"sd({grouping.name})" for grouping in predictor.matrix.random]
-    _refuse_unknown(spreads, [EVERY, *keys] if keys else [], f"random effect of {predictor.name}")
-    prior_blocks, usual = [], HalfNormal(PROCESS_SD * centre_and_scale(predictor.link, predictor.length)[1])
-    for key, grouping in zip(keys, predictor.matrix.random, strict=True):
-        sigma = spreads.get(key, spreads.get(EVERY, usual)).sigma
-        text, name = f"HalfNormal({sigma:.4g}) on {key}", grouping.name.replace(":", "_").replace("/", "_")
-        prior_blocks.append(
-            PriorBlock(f"{predictor.name}_sd_{name}", code.HALF_NORMAL, np.full(1, -1.0), text, scale=sigma)
-        )
-        prior_blocks.append(PriorBlock(f"{predictor.name}_z_{name}", code.NORMAL, np.zeros(len(grouping.levels)), ""))
-    return prior_blocks
-
-
-def _refuse_unknown(stated: Mapping[str, Prior], valid: list[str], what: str) -> None:
-    for key in stated:
-        if key not in valid:
-            raise ModelError(f"priors: {stated[key]!r} is given for {key!r}, which is no {what}. {choices(key, valid)}")

@@ -18,7 +18,7 @@ def classes_of(formula: Formula, matrix: Matrix) -> dict[str, Classes]:
     found = {}
     for name in set(formula.variables) - set(_CLOCKS):
         match [tree for tree in formula.trees if name in variables_of(tree)]:
-            case [ast.Call(args=[ast.Name(), *_]) as call] if not any(name in group for group in formula.random):
+            case [ast.Call(args=[ast.Name(), *_]) as call] if not any(name in each.by for each in formula.random):
                 if isinstance(classes := matrix.learnt.get(ast.unparse(call)), Classes):
                     found[name] = classes
     return found

@@ -1,18 +1,20 @@
 """The coordinates of a whole model: every predictor's basis, and the coefficients that they stand for."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from ..core.arrays import Bools, Floats
+from ..core.arrays import Bools, Floats, Ints
 from ..core.errors import ModelError
 from ..core.limits import check_limit
 from ..likelihood import arrays as code
-from .bases import SHARES, Basis, Default, PriorBlock, make_basis
+from .bases import Basis, Default, make_basis
 from .links import LOG, LOGIT
+from .prior_variables import SHARES, PriorBlock
 from .priors import Stated
+from .random_effects import RandomEffect
 from .reals import Design
 
 
@@ -23,7 +25,7 @@ class Coordinates:
     @classmethod
     def of(cls, design: Design, priors: Stated | None = None, default: Default = "wide") -> "Coordinates":
         matrices = [predictor.matrix for predictor in design.predictors]
-        n_columns = sum(len(matrix.names) + sum(len(group.levels) for group in matrix.random) for matrix in matrices)
+        n_columns = sum(len(x.names) + sum(len(each.levels) * len(each.terms) for each in x.random) for x in matrices)
         check_limit("parameters", n_columns, "The model", ModelError)
         reals = {real.name: real for real in design.reals}
         return cls(
@@ -41,12 +43,27 @@ class Coordinates:
     @property
     def spread(self) -> Floats:
         """How far to scatter each coordinate so that linear predictors scatter by about 1."""
-        sizes = [(len(block.start), block.kind == SHARES) for block in self.prior_blocks]
-        return np.concatenate([np.empty(0), *(np.full(size, 1 if own else size**-0.5) for size, own in sizes)])
+        own, sizes = {SHARES: 1, code.HALF_NORMAL: 0.25}, [(len(each.start), each.kind) for each in self.prior_blocks]
+        return np.concatenate([np.empty(0), *(np.full(size, own.get(kind, size**-0.5)) for size, kind in sizes)])
+
+    @cached_property
+    def random(self) -> list[RandomEffect]:
+        """Every predictor's, with their places in the coordinates of the whole model."""
+        starts = np.cumsum([0, *(basis.size for basis in self.bases)]).tolist()
+        return [
+            replace(each, first=start + each.first)
+            for basis, start in zip(self.bases, starts, strict=False)
+            for each in basis.random
+        ]
+
+    @cached_property
+    def deviates(self) -> Ints:
+        """The coordinates of the random effects that animals share. They are not parameters of the likelihood."""
+        return np.concatenate([np.empty(0, np.int64), *(each.deviates.ravel() for each in self.random)])
 
     @property
-    def has_random_effects(self) -> bool:
-        return any(basis.predictor.matrix.random for basis in self.bases)
+    def has_shared_effects(self) -> bool:
+        return bool(len(self.deviates))
 
     @property
     def is_fixed_effect(self) -> Bools:
@@ -63,21 +80,23 @@ class Coordinates:
         """The same values as ``free`` has in ``source``, whose rows with values of their own must be these."""
         parts: list[Floats] = [np.empty(0)]
         for basis, (other, part) in zip(self.bases, source.split(free), strict=True):
-            own, w = np.split(other.per_unit(part[None])[0], [len(other.own)])
+            own, w, _ = np.split(other.per_unit(part[None])[0], np.cumsum([len(other.own), other.mix.shape[1]]))
             w = np.linalg.lstsq(basis.mix, other.offset + other.mix @ w - basis.offset)[0] if len(w) else w
             parts.append(basis.per_interval(np.append(own, w)))
+            for effect, theirs in zip(basis.random, other.random, strict=True):
+                shift = np.log(theirs.scales / effect.scales)
+                parts.append(
+                    part[theirs.first : theirs.end] + np.pad(shift, (0, effect.end - effect.first - len(shift)))
+                )
         return np.concatenate(parts)
 
     @cached_property
     def coefficient_names(self) -> list[tuple[str, str]]:
-        """The parameter and term of each coefficient, the standard deviations of random effects included."""
+        """The parameter and term of each coefficient, the SDs and correlations of random effects included."""
         return [
             (basis.predictor.name, term)
             for basis in self.bases
-            for term in [
-                *basis.predictor.matrix.names,
-                *(f"sd({group.name})" for group in basis.predictor.matrix.random),
-            ]
+            for term in [*basis.predictor.matrix.names, *(name for each in basis.random for name in each.names)]
         ]
 
     def coefficients(self, points: Floats) -> Floats:
@@ -85,22 +104,19 @@ class Coordinates:
         parts: list[Floats] = [np.empty((len(points), 0))]
         for basis, free in self.split(points):
             parts.append(fixed_effects(basis, free))
-            parts += [sd for sd, _ in random_effects(basis, free)]
+            parts += [each.spreads(free) for each in basis.random]
         return np.hstack(parts)
 
     def coefficient_scales(self) -> Floats:
         """How far each coefficient moves when the linear predictors move by about 1."""
-        return np.concatenate(
-            [
-                np.empty(0),
-                *(
-                    np.linalg.norm(basis.predictor.matrix.whitener, axis=1)
-                    * np.sqrt(basis.predictor.matrix.x.shape[0] / len(basis.predictor.matrix.names))
-                    * max(1, 1 / basis.predictor.length)
-                    for basis in self.bases
-                ),
-            ]
-        )
+        parts = [np.empty(0)]
+        for basis in self.bases:
+            matrix, unit = basis.predictor.matrix, max(1, 1 / basis.predictor.length)
+            parts.append(
+                np.linalg.norm(matrix.whitener, axis=1) * np.sqrt(matrix.x.shape[0] / len(matrix.names)) * unit
+            )
+            parts += [np.ones(len(each.names)) for each in basis.random]
+        return np.concatenate(parts)
 
 
 def fixed_effects(basis: Basis, points: Floats) -> Floats:
@@ -118,19 +134,3 @@ def fixed_effects(basis: Basis, points: Floats) -> Floats:
         whitener = predictor.matrix.whitener
         beta = beta + eta @ (predictor.matrix.x[basis.own] @ whitener) @ whitener.T
     return beta
-
-
-def random_effects(basis: Basis, points: Floats) -> list[tuple[Floats, Floats]]:
-    """For each grouping, its standard deviation ``(draw, 1)`` and its effects ``(draw, level)``."""
-    return [
-        (sd := scale * np.exp(points[:, [first]]), sd * points[:, first + 1 : first + 1 + size])
-        for first, size, scale in groupings(basis)
-    ]
-
-
-def groupings(basis: Basis) -> Iterator[tuple[int, int, float]]:
-    first = 0
-    for block, following in zip(basis.prior_blocks, basis.prior_blocks[1:], strict=False):
-        if block.kind == code.HALF_NORMAL:
-            yield first, len(following.start), block.scale
-        first += len(block.start)

@@ -10,6 +10,7 @@ from ..core.limits import check_limit
 from ..data.language.expressions import variables_of
 from ..data.language.syntax import is_name, tokens_of, tree_of
 
+ANIMAL = "animal"
 _EXAMPLE = "Write it like '~time', '~sex * time + weight' or '~I(Age >= 1)'."
 
 
@@ -22,35 +23,44 @@ class Factor:
 
 
 @dataclass(frozen=True)
+class RandomTerm:
+    """``(terms | by)``. With no variables to group ``by``, each animal has an effect of its own."""
+
+    terms: tuple[tuple[Factor, ...], ...]
+    by: tuple[str, ...]
+
+
+@dataclass(frozen=True)
 class Formula:
-    """``terms`` are products of factors, the empty one being the intercept. ``random`` lists grouping variables.
+    """``terms`` are products of factors, the empty one being the intercept.
 
     ``offsets`` are added to the linear predictor as they are.
     """
 
     terms: tuple[tuple[Factor, ...], ...]
-    random: tuple[tuple[str, ...], ...]
+    random: tuple[RandomTerm, ...]
     variables: tuple[str, ...]
     offsets: tuple[Factor, ...] = ()
 
     @property
     def trees(self) -> list[ast.expr]:
         """Each expression once."""
-        return [factor.tree for factor in dict.fromkeys(f for term in (*self.terms, self.offsets) for f in term)]
+        terms = *self.terms, self.offsets, *(term for each in self.random for term in each.terms)
+        return [factor.tree for factor in dict.fromkeys(f for term in terms for f in term)]
 
 
 @lru_cache(maxsize=256)
-def parse_formula(text: str) -> Formula:
+def parse_formula(text: str, has_animal_column: bool = False) -> Formula:
     """Raises ``ModelError`` with a message that the caller leads with the parameter and formula."""
     check_limit("characters in a formula", len(text), "it is too long", ModelError)
     tokens = tokens_of(text.strip().removeprefix("~"))
     factors: list[Factor] = []
-    random: list[tuple[str, ...]] = []
+    random: list[RandomTerm] = []
     outline: list[str] = []
     while tokens:
         token = tokens.pop(0)
-        if token == "(" and (groups := _random_effect(tokens)):
-            random.append(groups)
+        if token == "(" and (effect := _random_effect(tokens, has_animal_column)):
+            random.append(effect)
             if outline[-1:] not in ([], ["+"]) or tokens[:1] not in ([], ["+"], ["-"]):
                 raise ModelError("a random effect can only be added to the other terms, as in '~sex + (1 | time)'.")
             if outline:
@@ -69,7 +79,10 @@ def parse_formula(text: str) -> Formula:
     offsets = tuple(added for term in terms if (added := _offset(term)))
     terms = tuple(term for term in terms if not _offset(term))
     names = [name for term in (*terms, offsets) for factor in term for name in variables_of(factor.tree)]
-    names += [name for groups in random for name in groups]
+    for effect in random:
+        names += [*(name for term in effect.terms for factor in term for name in variables_of(factor.tree)), *effect.by]
+    if len({effect.by for effect in random}) < len(set(random)):
+        raise ModelError("it has two random terms for one grouping. Keep one: (sex | time) holds (1 | time) too.")
     if not terms:
         raise ModelError("it has no terms. Use '~1' for a constant, or a number to fix the parameter.")
     return Formula(terms, tuple(dict.fromkeys(random)), tuple(dict.fromkeys(names)), offsets)
@@ -94,20 +107,24 @@ def _bracketed(tokens: list[str]) -> list[str]:
     raise ModelError("a bracket is not closed. Add the missing ')'.")
 
 
-def _random_effect(tokens: list[str]) -> tuple[str, ...]:
-    """If ``1 | a:b)`` comes next, remove it and return the grouping variables."""
-    inside = tokens[: tokens.index(")")] if ")" in tokens else []
-    if "|" not in inside or "(" in inside:
-        return ()
-    if (
-        inside[:2] != ["1", "|"]
-        or len(inside) % 2 == 0
-        or not all(map(is_name, inside[2::2]))
-        or set(inside[3::2]) - {":"}
-    ):
-        raise ModelError("only random intercepts are supported. Write them as (1 | time) or (1 | site_name:time).")
+def _random_effect(tokens: list[str], has_animal_column: bool) -> RandomTerm | None:
+    """If ``terms | a:b)`` comes next, remove and return it."""
+    inside = _bracketed(["(", *tokens])[1:-1] if "|" in tokens else []
+    bars = [k for k, token in enumerate(inside) if token == "|" and inside[:k].count("(") == inside[:k].count(")")]
+    if not bars:
+        return None
+    left, right = inside[: bars[0]], inside[bars[0] + 1 :]
+    if not left or len(right) % 2 == 0 or not all(map(is_name, right[::2])) or set(right[1::2]) - {":"}:
+        raise ModelError("write a random effect as (1 | time), (1 | site_name:time), (1 | animal) or (sex | time).")
     del tokens[: len(inside) + 1]
-    return tuple(name.strip("`") for name in inside[2::2])
+    own, by = parse_formula(" ".join(left)), tuple(name.strip("`") for name in right[::2])
+    if own.random or own.offsets or sum(map(bool, own.terms)) > 1:
+        raise ModelError("a random effect has one term before its bar, as in (sex | time) or (sex:stage | time).")
+    if ANIMAL in by and not has_animal_column:
+        if len(by) > 1 or own.terms != ((),):
+            raise ModelError("an animal has one effect for life. Write it as (1 | animal).")
+        by = ()
+    return RandomTerm(own.terms, by)
 
 
 def _factor(tokens: list[str]) -> Factor:

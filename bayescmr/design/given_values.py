@@ -1,6 +1,7 @@
 """From values that a user gives for the parameters to the free coordinates."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from ..core.errors import ModelError, choices
 from .bases import Basis
 from .coordinates import Coordinates
 from .links import LOG, LOGIT
+from .random_effects import RandomEffect
 from .reals import Design, Real
 from .tables import UNUSED
 
@@ -40,12 +42,12 @@ def free_for(design: Design, coordinates: Coordinates, given: Any, exact: bool) 
 
 def _part(basis: Basis, real: Real, given: Any, exact: bool) -> Floats:
     predictor, matrix = basis.predictor, basis.predictor.matrix
-    if matrix.random:
-        raise ModelError(f"{real.name} has random effects. Give its values to a model that has that term as a factor.")
-    if isinstance(given, Mapping):
-        if set(given) != set(matrix.names) or not all(map(is_number, given.values())):
-            raise ModelError(f"Give a number for each coefficient of {real.name}: {', '.join(matrix.names)}.")
-        return free_of_coefficients(basis, np.array([given[name] for name in matrix.names], float))
+    if isinstance(given, Mapping) or basis.random:
+        names = [*matrix.names, *(name for effect in basis.random for name in effect.names)]
+        if not isinstance(given, Mapping) or set(given) != set(names) or not all(map(is_number, given.values())):
+            raise ModelError(f"Give a number for each coefficient of {real.name}: {', '.join(names)}.")
+        fixed = free_of_coefficients(basis, np.array([given[name] for name in matrix.names], float))
+        return np.concatenate([fixed, *(_spreads(effect, given) for effect in basis.random)])
     inner = LOG if predictor.positive else LOGIT
     values = (_per_row(real, given)[predictor.real_row] - predictor.low) / predictor.span
     shares = _inside(basis, values)
@@ -68,6 +70,17 @@ def _part(basis: Basis, real: Real, given: Any, exact: bool) -> Floats:
             f"{', '.join(matrix.names)}."
         )
     return _joined(basis, own, eta)
+
+
+def _spreads(effect: RandomEffect, given: Mapping[str, Any]) -> Floats:
+    spreads = np.array([given[name] for name in effect.names], float)
+    with suppress(np.linalg.LinAlgError):
+        if (spreads[: effect.n_terms] >= 0).all():
+            return effect.coordinates(spreads)
+    raise ModelError(
+        f"{effect.parameter}: no random effects have {dict(zip(effect.names, spreads.tolist(), strict=True))}. Give "
+        "SDs of 0 or more, and correlations that make a correlation matrix."
+    )
 
 
 def free_of_coefficients(basis: Basis, beta: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """The coordinates of a model as the kernel's arrays.
 
-The kernel's coefficients are, for each predictor: its own coordinates, the formula's coefficients, its random effects,
-and a constant 1 if the formula has offsets.
+The kernel's coefficients are, for each predictor: its own coordinates, the formula's coefficients, its random effects
+(a part for each deviate that enters one), a constant 1 if the formula has offsets, and the SD among animals.
 """
 
 from collections.abc import Sequence
@@ -9,41 +9,89 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array, Ints
+from ..core.arrays import Array, Floats, Ints
 from ..likelihood import arrays as code
 from ..likelihood.arrays import Expressions, Predictors, Priors, SparseRows
-from .bases import SHARES, Basis
-from .coordinates import Coordinates, groupings
+from .bases import Basis
+from .coordinates import Coordinates
+from .prior_variables import SHARES
+from .random_effects import RandomEffect
 from .reals import Design
 from .tables import UNUSED
 
 
-def kernel_arrays(design: Design, coordinates: Coordinates) -> tuple[Predictors, Priors, Expressions]:
-    parts, reals, limited = [], [], []
+def kernel_arrays(
+    design: Design, coordinates: Coordinates, nodes: Floats | None = None
+) -> tuple[Predictors, Priors, Expressions]:
+    """With ``nodes``, ``(class, animal effect)``, the values come in a block for each. The first must be at 0."""
+    reals: list[Ints] = []
+    parts, limited, by_animal = [], [], []
     n_free = n_coefficients = 0
     for basis in coordinates.bases:
         predictor, (part, follows) = basis.predictor, predictor_arrays(basis, n_free, n_coefficients)
         parts.append(part)
+        if any(effect.grouping.is_animal for effect in basis.random):
+            by_animal.append((sum(map(len, reals)) + follows, n_coefficients + len(part.offset) - 1))
         reals.append(predictor.positions)
         limited += [predictor.positions[follows]] * (not (predictor.link.bounded or predictor.positive))
         n_free, n_coefficients = n_free + basis.size, n_coefficients + len(part.offset)
+    first, expressions = _together(parts), design.graph.arrays(_joined(reals), _joined(limited))
+    if nodes is not None:
+        first, expressions = _at_nodes(first, by_animal, nodes), _in_blocks(expressions, len(nodes))
+    return first, _priors(coordinates), expressions
+
+
+def without_predictors() -> tuple[Predictors, Priors]:
+    """For a kernel that takes only its second step."""
+    return _together([]), _priors(Coordinates([]))
+
+
+def _together(parts: Sequence[Predictors]) -> Predictors:
     joined: dict[str, Any] = {
-        name: (_stacked if name in ("mix", "design") else _joined)([getattr(part, name) for part in parts])
+        name: (_stacked if name in ("mix", "factors", "design") else _joined)([getattr(part, name) for part in parts])
         for name in Predictors._fields
     }
     if not joined["projection"].any():
         joined["projection"] = joined["power"] = np.empty(0)
-    return Predictors(**joined), _priors(coordinates), design.graph.arrays(_joined(reals), _joined(limited))
+    return Predictors(**joined)
+
+
+def _at_nodes(first: Predictors, by_animal: list[tuple[Ints, int]], nodes: Floats) -> Predictors:
+    """``by_animal`` has, for each effect, the real parameters that it enters and the coefficient that is its SD."""
+    size, (start, column, weight) = len(first.link), first.design
+    entries = [(np.arange(size).repeat(np.diff(start)), column, weight[None].repeat(len(nodes), axis=0))]
+    for (rows, sd), own in zip(by_animal, nodes.T, strict=True):
+        entries.append((rows, np.full(len(rows), sd), own[:, None].repeat(len(rows), axis=1)))
+    row, column, weight = (np.hstack(each) for each in zip(*entries, strict=True))
+    order, sizes = np.argsort(row, kind="stable"), np.tile(np.bincount(row, minlength=size), len(nodes))
+    return first._replace(
+        design=SparseRows(np.append(0, sizes.cumsum()), np.tile(column[order], len(nodes)), weight[:, order].ravel()),
+        power=np.pad(first.power, (0, len(first.power) * (len(nodes) - 1))),
+        link=np.tile(first.link, len(nodes)),
+        low=np.tile(first.low, len(nodes)),
+        span=np.tile(first.span, len(nodes)),
+    )
+
+
+def _in_blocks(graph: Expressions, n_blocks: int) -> Expressions:
+    shifts = graph.n_values * np.arange(n_blocks, dtype=np.int32)[:, None]
+    return Expressions(
+        graph.n_values * n_blocks,
+        *(
+            np.tile(array, n_blocks) if name in ("constant", "operation") else (array + shifts).ravel()
+            for name, array in [*graph._asdict().items()][1:]
+        ),
+    )
 
 
 def predictor_arrays(basis: Basis, n_free: int = 0, n_coefficients: int = 0) -> tuple[Predictors, Ints]:
     """Those of one predictor, after so many of others; and which of its values follow the formula's coefficients."""
     predictor = basis.predictor
     rows, link, follows = _design(basis, n_coefficients)
-    mix, offset, log_sd = _mix(basis, n_free)
+    mix, offset, factors = _mix(basis, n_free)
     projection = np.pad(basis.weights, (0, basis.size - len(basis.weights)))
     power = np.full(len(link), basis.weights.any() / predictor.length)
-    return Predictors(mix, offset, log_sd, rows, link, predictor.low, predictor.span, projection, power), follows
+    return Predictors(mix, offset, factors, rows, link, predictor.low, predictor.span, projection, power), follows
 
 
 def _joined(parts: Sequence[Array]) -> Array:
@@ -61,22 +109,31 @@ def _sparse_rows(rows: list[Ints], columns: list[Ints], weights: list[Array], n_
     return SparseRows(start, shift + np.concatenate(columns)[order], np.concatenate(weights)[order])
 
 
-def _mix(basis: Basis, n_free: int) -> tuple[SparseRows, Array, Ints]:
-    """With the offsets, and the coordinate of each random effect's log SD."""
+def _mix(basis: Basis, n_free: int) -> tuple[SparseRows, Array, SparseRows]:
+    """With the offsets, and the factors."""
     own, mix = np.arange(len(basis.own)), basis.mix if basis.mix.size else np.empty((0, 0))
     row, column = np.nonzero(mix)
     rows, columns, weights = [own, len(own) + row], [own, len(own) + column], [np.ones(len(own)), mix[row, column]]
-    log_sd = np.full(len(own) + len(mix), -1)
-    for first, size, scale in groupings(basis):
-        rows.append(len(log_sd) + np.arange(size))
-        columns.append(first + 1 + np.arange(size))
-        weights.append(np.full(size, float(scale)))
-        log_sd = np.append(log_sd, np.full(size, n_free + first))
-    offset = np.zeros(len(log_sd))
+    offset = [0.0] * len(own) + basis.offset[: len(mix)].tolist()
+    factors: list[list[tuple[int, int]]] = [[]] * len(offset)
+    for effect, term, deviate in _shared_parts(basis):
+        rows.append(len(offset) + np.arange(size := len(effect.grouping.levels)))
+        columns.append(effect.deviates[deviate])
+        weights.append(np.full(size, effect.scales[term]))
+        offset, factors = offset + [0.0] * size, factors + [effect.factors(term, deviate)] * size
     if basis.predictor.matrix.offsets is not None:
-        offset, log_sd = np.append(offset, 1.0), np.append(log_sd, -1)
-    offset[len(own) : len(own) + len(mix)] = basis.offset[: len(mix)]
-    return _sparse_rows(rows, columns, weights, len(log_sd), n_free), offset, log_sd
+        offset, factors = [*offset, 1.0], [*factors, []]
+    for effect in (effect for effect in basis.random if effect.grouping.is_animal):
+        offset, factors = [*offset, effect.scales[0]], [*factors, effect.factors(0, 0)]
+    place, function = np.array([factor for each in factors for factor in each], np.int64).reshape(-1, 2).T
+    by_row = SparseRows(np.cumsum([0, *map(len, factors)]), n_free + place, 1.0 * function)
+    return _sparse_rows(rows, columns, weights, len(offset), n_free), np.array(offset), by_row
+
+
+def _shared_parts(basis: Basis) -> list[tuple[RandomEffect, int, int]]:
+    """Each term of each effect that animals share, with each deviate that enters it."""
+    shared = [effect for effect in basis.random if not effect.grouping.is_animal]
+    return [(each, term, deviate) for each in shared for term in range(each.n_terms) for deviate in range(term + 1)]
 
 
 def _design(basis: Basis, n_coefficients: int) -> tuple[SparseRows, Ints, Ints]:
@@ -91,9 +148,11 @@ def _design(basis: Basis, n_coefficients: int) -> tuple[SparseRows, Ints, Ints]:
     if len(rest):
         entries, first = x[predictor.row[rest]].tocoo(), n_own + x.shape[1]
         rows, columns, weights = [*rows, rest[entries.row]], [*columns, n_own + entries.col], [*weights, entries.data]
-        for grouping in predictor.matrix.random:
-            rows, weights = [*rows, rest], [*weights, np.ones(len(rest))]
-            columns.append(first + grouping.codes[predictor.row[rest]])
+        for effect, term, _ in _shared_parts(basis):
+            grouping = effect.grouping
+            used = rest[grouping.x[predictor.row[rest], term] != 0]
+            rows, weights = [*rows, used], [*weights, grouping.x[predictor.row[used], term]]
+            columns.append(first + grouping.codes[predictor.row[used]])
             first += len(grouping.levels)
         if (offsets := predictor.matrix.offsets) is not None:
             rows, weights = [*rows, rest], [*weights, np.asarray(offsets[predictor.row[rest]], float)]

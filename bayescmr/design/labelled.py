@@ -3,19 +3,20 @@
 import numpy as np
 
 from ..core.arrays import Floats
-from .coordinates import Coordinates, fixed_effects, groupings, random_effects
+from .coordinates import Coordinates, fixed_effects
 from .given_values import free_of_coefficients
+from .matrices import INTERCEPT
 
 
 def value_labels(coordinates: Coordinates) -> list[tuple[str, str]]:
     """The parameter, and the term or the level of a random effect."""
     labels = []
     for basis in coordinates.bases:
-        matrix = basis.predictor.matrix
-        terms = [*matrix.names]
-        for group in matrix.random:
-            terms += [f"sd({group.name})", *(f"(1 | {group.name})[{level}]" for level in group.levels)]
-        labels += [(basis.predictor.name, term) for term in terms]
+        names = [*basis.predictor.matrix.names]
+        for effect in basis.random:
+            by, terms = effect.grouping, ["1" if term == INTERCEPT else term for term in effect.grouping.terms]
+            names += [*effect.names, *(f"({term} | {by.name})[{level}]" for term in terms for level in by.levels)]
+        labels += [(basis.predictor.name, name) for name in names]
     return labels
 
 
@@ -23,7 +24,9 @@ def labelled_values(coordinates: Coordinates, points: Floats) -> Floats:
     """``(point, label)``"""
     parts: list[Floats] = [np.empty((len(points), 0))]
     for basis, free in coordinates.split(points):
-        parts += [fixed_effects(basis, free), *(part for pair in random_effects(basis, free) for part in pair)]
+        parts.append(fixed_effects(basis, free))
+        for effect in basis.random:
+            parts += [effect.spreads(free), effect.effects(free).reshape(len(free), effect.deviates.size)]
     return np.hstack(parts)
 
 
@@ -33,8 +36,9 @@ def free_of_labelled(coordinates: Coordinates, values: Floats) -> Floats:
     for basis, own in coordinates.split(values):
         n_fixed, free = len(basis.predictor.matrix.names), np.array(own)
         free[:, :n_fixed] = [free_of_coefficients(basis, beta) for beta in own[:, :n_fixed]]
-        for first, size, scale in groupings(basis):
-            free[:, first] = np.log(own[:, first] / scale)
-            free[:, first + 1 : first + 1 + size] /= own[:, [first]]
+        for effect in basis.random:
+            free[:, effect.first : effect.end] = [
+                effect.coordinates(x[effect.first :][: len(effect.names)], x[effect.deviates]) for x in own
+            ]
         parts.append(free)
     return np.hstack(parts)

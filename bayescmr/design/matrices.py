@@ -1,7 +1,8 @@
 """Design matrices: one row per distinct real parameter, with aliased columns dropped."""
 
+import ast
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
 from math import prod
@@ -15,20 +16,30 @@ from ..core.errors import ModelError
 from ..core.limits import check_limit
 from ..data.language.expressions import Scope, evaluate, evaluate_basis
 from ..data.language.transforms import Transform
-from .formulas import Formula
+from .formulas import ANIMAL, Formula, RandomTerm
 
 INTERCEPT = "Intercept"
 _ALIASED = 1e-10
 _CHUNK = 2_000_000
+_MOST_CORRELATED = 10
 
 
 @dataclass(frozen=True, eq=False)
 class Grouping:
-    """A random intercept: the level of each row of the matrix."""
+    """A random term. Each level has an effect for each of ``terms``; ``(1 | animal)`` has no levels.
+
+    Row i of the matrix adds ``x[i]`` times the effects of its level, ``codes[i]``.
+    """
 
     name: str
     levels: list[str]
     codes: Ints
+    x: Floats
+    terms: list[str]
+
+    @property
+    def is_animal(self) -> bool:
+        return not self.levels
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,8 +121,8 @@ def design_matrix(formula: Formula, scope: Scope, axes: Sequence[Sequence[str]])
         key for term in terms for key in (np.where(term.value == 0, -1, term.column), term.value)[: 1 + term.numeric]
     ]
     keys += [shift] * bool(formula.offsets)
-    groups = [pool_rows([columns[name].codes for name in names], n_rows) for names in formula.random]
-    row, first = pool_rows([*keys, *(codes for codes, _ in groups)], n_rows)
+    random = [grouping_of(each, scope) for each in formula.random]
+    row, first = pool_rows([*keys, *(key for each in random for key in (each.codes, *each.x.T[::-1]))], n_rows)
     full = _stack(terms, first)
     # Columns at a reference level are tried last, so they are the ones dropped: treatment contrasts, as in R.
     starts = np.cumsum([0, *(len(term.names) for term in terms)])
@@ -128,14 +139,34 @@ def design_matrix(formula: Formula, scope: Scope, axes: Sequence[Sequence[str]])
     if len(kept) == 0:
         raise ModelError("every column is 0. Add an intercept, or give a number to fix the parameter.")
     dropped, names = np.setdiff1d(order, kept), [name for term in terms for name in term.names]
-    random = tuple(
-        Grouping(":".join(group), level_names(group, columns, examples), codes[first])
-        for group, (codes, examples) in zip(formula.random, groups, strict=True)
-    )
+    groupings = tuple(replace(each, codes=each.codes[first], x=each.x[first]) for each in random)
     codes = [[columns[name].codes for name in axis] for axis in axes]
     spare = full[:, dropped], [names[i] for i in dropped]
     offsets = shift[first] if formula.offsets else None
-    return Matrix(full[:, kept], [names[i] for i in kept], random, *spare, row, codes, offsets, scope.learnt)
+    return Matrix(full[:, kept], [names[i] for i in kept], groupings, *spare, row, codes, offsets, scope.learnt)
+
+
+def grouping_of(random: RandomTerm, scope: Scope) -> Grouping:
+    """A factor has an effect for each of its levels, so that the priors do not depend on which comes first."""
+    codes, examples = pool_rows([scope.columns[name].codes for name in random.by], scope.n_rows)
+    levels = level_names(random.by, scope.columns, examples) if random.by else []
+    terms = _terms(Formula(random.terms, (), ()), scope)
+    if not any(term.numeric for term in terms):
+        terms = terms[-1:]
+    elif (slope := random.terms[-1][0]).text.partition("(")[0] != "scale" or len(random.terms[-1]) > 1:
+        name = ast.unparse(slope.tree)
+        raise ModelError(
+            f"a random slope needs a standardised number alone, as in (scale({name}) | {':'.join(random.by)}). If "
+            f"{name} codes groups, write factor({name})."
+        )
+    names = [name for term in terms for name in term.names]
+    if len(names) > _MOST_CORRELATED:
+        raise ModelError(
+            f"each {':'.join(random.by)} would have {len(names)} correlated effects, and the limit is "
+            f"{_MOST_CORRELATED}. For independent ones write a term like (1 | site_name:time)."
+        )
+    x = _stack(terms, np.arange(scope.n_rows)).toarray()
+    return Grouping(":".join(random.by) or ANIMAL, levels, codes, x, names)
 
 
 def offsets_of(formula: Formula, scope: Scope) -> Floats:

@@ -31,6 +31,7 @@ class Parameter:
         start: a starting value.
         length: for a survival per unit of time, the length of a typical interval.
         positive: the parameter is any positive number, not a probability.
+        has_animal_column: the data have a covariate called animal, and so ``(1 | animal)`` groups by that.
     """
 
     name: str
@@ -46,10 +47,11 @@ class Parameter:
     start: float = 0.5
     length: float = 1.0
     positive: bool = False
+    has_animal_column: bool = True
 
     @property
     def formula(self) -> Formula | None:
-        return formula_of(self.name, self.given)
+        return formula_of(self.name, self.given, self.has_animal_column)
 
 
 @dataclass(frozen=True)
@@ -103,11 +105,11 @@ def about(name: str, given: Any) -> Iterator[None]:
         raise ModelError(f"{name}={str(given)[:200]!r}: {error}") from None
 
 
-def formula_of(name: str, given: Any) -> Formula | None:
+def formula_of(name: str, given: Any, has_animal_column: bool = True) -> Formula | None:
     """The parsed formula, or ``None`` if a number fixes the parameter."""
     with about(name, given):
         if isinstance(given, str):
-            return parse_formula(given)
+            return parse_formula(given, has_animal_column)
         if not is_number(given):
             raise ModelError("give a formula such as '~time', or a number to fix the parameter.")
     return None

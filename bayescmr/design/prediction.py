@@ -13,9 +13,9 @@ from ..core.labels import label_text
 from ..data.language.expressions import Scope, beyond_splines
 from .bases import Basis
 from .classes import classes_of
-from .coordinates import Coordinates, fixed_effects, random_effects
+from .coordinates import Coordinates, fixed_effects
 from .links import MLOGIT
-from .matrices import Grouping, level_names, new_rows, offsets_of
+from .matrices import Grouping, grouping_of, new_rows, offsets_of
 from .parameters import Parameter, about
 from .reals import Design, Real
 from .tables import NOT_SAMPLED, apply_rules, choose_references
@@ -25,11 +25,12 @@ _BEYOND = "extrapolates a spline beyond the data"
 
 
 def predicted(
-    design: Design, coordinates: Coordinates, name: str, new: pd.DataFrame
+    design: Design, coordinates: Coordinates, name: str, new: pd.DataFrame, draws_new_levels: bool = True
 ) -> tuple[Real, Callable[[Floats], Floats]]:
     """The rows for ``new``, and their values for rows of the free coordinates.
 
-    Variables that ``new`` lacks take each of their fitted values; an individual covariate takes its mean.
+    Variables that ``new`` lacks take each of their fitted values; an individual covariate takes its mean. A level of
+    a random effect that the data lack has its effect drawn, or else is refused.
     """
     bases = {basis.predictor.name: number for number, basis in enumerate(coordinates.bases)}
     parameters = {parameter.name: parameter for parameter in design.parameters if parameter.name in bases}
@@ -63,20 +64,28 @@ def predicted(
             inputs[key] = replace(inputs[key], codes=codes - (codes == parameter.time.max()))
         scope = Scope(inputs, len(sets), matrix.learnt)
         x, shift = new_rows(formula, matrix, scope), offsets_of(formula, scope)
+        random = [
+            (effect, *_placed(grouping_of(term, scope), effect.grouping))
+            for term, effect in zip(formula.random, basis.random, strict=True)
+            if term.by
+        ]
     notes = np.full(fixed.shape, "", object)
     notes[sets[beyond_splines(formula.trees, scope)]] = _BEYOND
-    levels = [
-        _levels(grouping, level_names(names, inputs, np.arange(len(sets))))
-        for names, grouping in zip(formula.random, basis.predictor.matrix.random, strict=True)
-    ]
+    for effect, _, level in () if draws_new_levels else random:
+        if level.max(initial=0) >= len(effect.grouping.levels):
+            raise ModelError(
+                f"predict: the data have no such {effect.grouping.name}, and a fit has effects only for the levels "
+                "that they have. Predict from the posterior, which draws a new one, or see the coefficients."
+            )
 
     def function(points: Floats) -> Floats:
         free = list(coordinates.split(points))[bases[name]][1]
         eta = fixed_effects(basis, free) @ x.T + shift
         rng = np.random.default_rng(0)
-        for (sd, effects), level in zip(random_effects(basis, free), levels, strict=True):
-            unseen = sd * rng.standard_normal((len(sd), max(level.max(initial=0) + 1 - effects.shape[1], 0)))
-            eta = eta + np.hstack([effects, unseen])[:, level]
+        for effect, own, level in random:
+            n_new = max(level.max(initial=0) + 1 - len(effect.grouping.levels), 0)
+            unseen = effect.effects(free, rng.standard_normal((len(free), effect.n_terms, n_new)))
+            eta = eta + (np.concatenate([effect.effects(free), unseen], axis=2)[:, :, level] * own.T).sum(axis=1)
         return _inverse(basis, eta, fixed, reference).reshape(len(points), -1)
 
     n_cells = fixed.shape[1]
@@ -122,7 +131,7 @@ def _columns(
     columns = {}
     for name in wanted:
         if name in new:
-            open_ended = any(name in names for names in formula.random)
+            open_ended = any(name in each.by for each in formula.random)
             by_value = name in classes and not any(isinstance(value, str) for value in new[name])
             fitted = replace(real.columns[name], factor=False) if by_value else real.columns[name]
             columns[name] = _given(name, new[name], fitted, open_ended)[given]
@@ -158,10 +167,13 @@ def _given(name: str, values: pd.Series, fitted: Column, open_ended: bool) -> Co
     return Column.of_labels(levels, np.array(codes)[which])
 
 
-def _levels(grouping: Grouping, names: list[str]) -> Ints:
-    """Each row's level, where those that the data lack are numbered after the others."""
-    numbers = {name: number for number, name in enumerate(dict.fromkeys([*grouping.levels, *names]))}
-    return np.array([numbers[name] for name in names], np.int64)
+def _placed(new: Grouping, fitted: Grouping) -> tuple[Floats, Ints]:
+    """The ``x`` and ``codes`` of new rows in the fitted grouping. Levels that it lacks come after the others."""
+    for term in sorted(set(new.terms) - set(fitted.terms)):
+        raise ModelError(f"the fitted data have no {term}, so it cannot be predicted. Use levels that they have.")
+    numbers = {name: number for number, name in enumerate(dict.fromkeys([*fitted.levels, *new.levels]))}
+    x = new.x @ (np.array(new.terms, object)[:, None] == np.array(fitted.terms, object))
+    return x, np.array([numbers[name] for name in new.levels], np.int64)[new.codes]
 
 
 def _inverse(basis: Basis, eta: Floats, fixed: Floats, reference: np.ndarray) -> Floats:

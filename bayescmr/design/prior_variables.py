@@ -1,11 +1,30 @@
-"""The values of the PyMC model's random variables, from the free coordinates and back. Leading axes are kept."""
+"""The PyMC model's random variables, and their values from the free coordinates and back. Leading axes are kept."""
+
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.special import expit, logit, softmax
 
 from ..core.arrays import Floats
 from ..likelihood import arrays as code
-from .bases import SHARES, PriorBlock
+
+SHARES = 1
+
+
+@dataclass(frozen=True, eq=False)
+class PriorBlock:
+    """Consecutive coordinates that are one random variable of the PyMC model, with their starting values.
+
+    ``kind`` is a prior code of the kernel, or ``SHARES``: ``alpha`` is then ``(vector, size + 1)``, the reference
+    last. A ``HALF_NORMAL`` coordinate is the log of a standard deviation divided by ``scale``.
+    """
+
+    name: str
+    kind: int
+    start: Floats
+    description: str
+    alpha: Floats = field(default_factory=lambda: np.empty((0, 2)))
+    scale: float = 1.0
 
 
 def variable_values(block: PriorBlock, free: Floats) -> Floats:

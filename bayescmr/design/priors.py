@@ -78,10 +78,20 @@ class HalfNormal(Prior):
         self._require([self.sigma])
 
 
+@dataclass(frozen=True)
+class LKJ(Prior):
+    """For the correlations of random effects. With ``eta`` 1 all matrices are equally likely; more favours 0."""
+
+    eta: float = 1
+
+    def __post_init__(self) -> None:
+        self._require([self.eta])
+
+
 # For each parameter, priors by the name of a coefficient or row. The key EVERY stands for all of them.
 Stated: TypeAlias = dict[str, dict[str, Prior]]
 EVERY = "*"
-_KINDS = {kind.__name__: kind for kind in (Beta, Uniform, Dirichlet, Normal, HalfNormal)}
+_KINDS = {kind.__name__: kind for kind in (Beta, Uniform, Dirichlet, Normal, HalfNormal, LKJ)}
 
 
 def stated_priors(priors: Any, parameters: Collection[str]) -> Stated:
@@ -102,6 +112,12 @@ def stated_priors(priors: Any, parameters: Collection[str]) -> Stated:
     }
 
 
+def refuse_unknown(stated: Mapping[str, Prior], valid: list[str], what: str) -> None:
+    for key in stated:
+        if key not in valid:
+            raise ModelError(f"priors: {stated[key]!r} is given for {key!r}, which is no {what}. {choices(key, valid)}")
+
+
 def _prior(given: Any, name: str) -> Prior:
     if isinstance(given, Prior):
         return given
@@ -116,5 +132,5 @@ def _prior(given: Any, name: str) -> Prior:
         pass
     raise ModelError(
         f"priors: {given!r} for {name} is not a prior. Use Beta(alpha, beta), Uniform(lower, upper), "
-        "Dirichlet(alpha), Normal(mu, sigma) or HalfNormal(sigma)."
+        "Dirichlet(alpha), Normal(mu, sigma), HalfNormal(sigma) or LKJ(eta)."
     )

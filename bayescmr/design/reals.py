@@ -1,7 +1,7 @@
 """Real parameters as results report them, and the linear predictors that give them their values."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +13,7 @@ from ..core.columns import Column
 from ..core.labels import row_labels
 from ..data.statistics import Statistics
 from ..likelihood.expression_graph import ZERO, ExpressionGraph
+from .formulas import ANIMAL
 from .links import LOG, LOGLOG, MLOGIT, Link, interval_link
 from .matrices import Matrix
 from .parameters import Fixed, Options, Parameter, about, chosen_links, fixed_values
@@ -109,9 +110,26 @@ class Design:
     variables: Variables | None = None
 
     @property
+    def by_animal(self) -> list[Predictor]:
+        """Those with ``(1 | animal)``."""
+        return [each for each in self.predictors if any(grouping.is_animal for grouping in each.matrix.random)]
+
+    def without_random_effects(self, shared_too: bool) -> "Design":
+        """With each animal's effect at 0, and perhaps the shared ones."""
+        predictors = []
+        for each in self.predictors:
+            kept = tuple(grouping for grouping in each.matrix.random if not (shared_too or grouping.is_animal))
+            predictors.append(replace(each, matrix=replace(each.matrix, random=kept)) if each.matrix.random else each)
+        return replace(self, predictors=predictors)
+
+    @property
     def remarks(self) -> list[str]:
         changing = self.variables.changing.values() if self.variables else ()
-        return [remark for each in changing for remark in each.remarks] + [
+        medians = [
+            f"{each.name} is that of the median animal among those newly marked, whose own effect is 0."
+            for each in self.by_animal
+        ]
+        return [*medians, *(remark for each in changing for remark in each.remarks)] + [
             f"The formula for {each.name} acts on the {each.link.name} of survival per unit of time, as in MARK, so "
             "in another unit it is a slightly different model. With the loglog link it is not."
             for each in self.predictors
@@ -123,6 +141,10 @@ class Design:
 
 def make_design(parameters: Sequence[Parameter], stats: Statistics, options: Options) -> Design:
     """Turn formulas, links and fixed values into tables and predictors."""
+    is_column = any(
+        ANIMAL in names for names in (stats.covariates, options.time_covariates, options.varying_covariates)
+    )
+    parameters = [replace(each, has_animal_column=is_column) for each in parameters]
     rules, links = fixed_values(options, parameters), chosen_links(options, parameters)
     uses: dict[Parameter, list[tuple[str, Any, Sequence[str]]]] = {
         each: [(each.name, each.given, each.formula.variables if each.formula else ())]

@@ -1,16 +1,17 @@
 """A model of any family, bound to its data: everything that fitting, sampling, checking and simulating start from."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Bools, Floats, Ints
+from ..core.arrays import Bools, Floats, Ints, pool_rows
 from ..core.columns import Column
-from ..core.errors import DataError
+from ..core.errors import DataError, ModelError
+from ..core.limits import check_limit
 from ..data.statistics import NEVER, Statistics
 from ..design.coordinates import Coordinates
 from ..design.kernel_arrays import kernel_arrays
@@ -19,6 +20,7 @@ from ..likelihood.arrays import Chain
 from ..likelihood.kernel import Kernel
 from ..likelihood.observations import Cells, Terms
 from .cohorts import Cohorts, TermTable
+from .mixture import FEWEST_NODES, Events, Mixture
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +60,10 @@ class Derived:
     reals: list[Real]
     positions: Ints
 
+    def inputs(self, kernel: Kernel, points: Floats, mixture: Mixture | None) -> Floats:
+        """``(draw, position)``, for rows of the free coordinates. In a mixture they are the median animal's."""
+        return kernel.values_at(points, self.positions)
+
     def compute(self, values: Floats, rng: np.random.Generator | None) -> Floats:
         """``(draw, row)`` from ``(draw, position)``. A row that still varies is drawn with ``rng``, or is its mean."""
         return values
@@ -87,6 +93,7 @@ class BoundModel:
         switches: for a chain of two states, each one's parameter for the chance of being in the second next.
         constrained: builders of other versions of the model, to take its place if they are less confounded.
         listed: the parameters as a deck numbers them.
+        n_nodes: of the quadrature over each ``(1 | animal)``.
     """
 
     stats: Statistics
@@ -99,6 +106,7 @@ class BoundModel:
     switches: Mapping[str, str] = field(default_factory=dict)
     constrained: Sequence[Callable[[], "BoundModel"]] = ()
     listed: Sequence[Listed] = ()
+    n_nodes: int = FEWEST_NODES
 
     @cached_property
     def _pooled(self) -> tuple[Cells, Ints]:
@@ -132,12 +140,45 @@ class BoundModel:
 
     @cached_property
     def terms(self) -> Terms:
-        terms, unit = self.unit_terms()
+        terms, unit, _ = self.unit_terms()
         counts = self.stats.counts[unit]
         return Terms(terms.position, terms.successes * counts, terms.failures * counts).pooled()
 
+    @cached_property
+    def events(self) -> Events:
+        (terms, unit, time), n_cells = self.unit_terms(), len(self.cells.counts)
+        first = n_cells + 2 * pool_rows([terms.position], len(unit))[0]
+        return Events(
+            np.concatenate([self.stats.releases.unit, unit, unit]),
+            np.concatenate([self.cell_of_release, first, first + 1]),
+            np.concatenate([np.ones(len(self.cell_of_release)), terms.successes, terms.failures]),
+            np.concatenate([2 * self.cells.step[self.cell_of_release] + 2, 2 * time + 1, 2 * time + 1]),
+            (len(self.stats.counts), n_cells + 2 * len(self.terms.position)),
+        )
+
+    @cached_property
+    def mixture(self) -> Mixture | None:
+        if not self.design.by_animal:
+            return None
+        kernel = self.kernel(Coordinates([]), self.cells)
+        mixture = Mixture.of(self.design, self.stats, self.n_nodes, self.events, kernel)
+        # Each value takes several numbers to describe.
+        check_limit("cells in a table", 8 * len(mixture.weights) * kernel.n_values, "(1 | animal)", ModelError)
+        return mixture
+
+    def without_random_effects(self, shared_too: bool) -> Self:
+        if not any(each.matrix.random for each in self.design.predictors):
+            return self
+        return replace(self, design=self.design.without_random_effects(shared_too))
+
     def kernel(self, coordinates: Coordinates, cells: Cells | None = None, terms: Terms | None = None) -> Kernel:
-        """The likelihood of the observed data, or of other cells and terms."""
+        """The likelihood of the observed data; or that of other cells and terms, for the median animal."""
+        if cells is None and self.mixture:
+            arrays, mixed = (
+                kernel_arrays(self.design, coordinates, self.mixture.nodes),
+                self.mixture.pooled(self.stats.counts),
+            )
+            return Kernel.assemble(*arrays, self.chain, self.cells, self.terms, mixed)
         cells, terms = self.cells if cells is None else cells, self.terms if terms is None else terms
         return Kernel.assemble(*kernel_arrays(self.design, coordinates), self.chain, cells, terms)
 
@@ -146,9 +187,9 @@ class BoundModel:
         """The n of AICc."""
         return self.stats.effective_sample_size
 
-    def unit_terms(self) -> tuple[Terms, Ints]:
-        """The binomial terms for one animal of each unit, and the unit of each term."""
-        return Terms(), np.empty(0, np.int64)
+    def unit_terms(self) -> tuple[Terms, Ints, Ints]:
+        """The binomial terms for one animal of each unit, and the unit and the time of each term."""
+        return Terms(), np.empty(0, np.int64), np.empty(0, np.int64)
 
     def describe_term(self, term: int) -> str:
         """The events behind one of those, for a message."""

@@ -10,6 +10,7 @@ from ..design.dimensions import distinct_labels
 from ..design.links import LOG, LOGIT
 from ..design.matrices import INTERCEPT, Matrix
 from ..design.reals import Predictor, Real
+from ..design.tables import END_CONSTRAINT
 from .bound import BoundModel
 
 
@@ -21,18 +22,23 @@ def with_given(bound: BoundModel, names: Collection[str]) -> BoundModel:
     used = [*bound.chain, bound.unit_terms()[0].position, *(each.positions for each in design.reals)]
     used += [each.positions for each in bound.derived]
     wanted = np.concatenate([positions.ravel() for positions in used])
-    # A deck can tie another parameter to the formula that a given one has left.
     needed = design.graph.steps(wanted, known)[1]
     predictors = [each for each in design.predictors if needed[each.positions].any()]
     return replace(
         bound,
+        remarks=[text for text in bound.remarks if not any(text.startswith(f"End constraint: {x} ") for x in names)],
         design=replace(
             design,
+            reals=[_untied(real) if real in given else real for real in design.reals],
             graph=design.graph.given(known, wanted),
             predictors=predictors + [_predictor(real) for real in given],
             parameters=[each for each in design.parameters if each.name not in names],
         ),
     )
+
+
+def _untied(real: Real) -> Real:
+    return replace(real, notes=np.where([note.startswith(END_CONSTRAINT) for note in real.notes], "", real.notes))
 
 
 def _predictor(real: Real) -> Predictor:

@@ -54,7 +54,7 @@ def ascend(function: Function, x: Floats, inverse: Floats, tolerance: float) -> 
     return x, value, inverse
 
 
-def information(function: Function, x: Floats, rough: bool = False) -> Floats:
+def information(function: Function, x: Floats, rough: bool = False, step: float = _DIFFERENCE) -> Floats:
     """Minus the Hessian, by central differences of the gradient, or at half the cost by ``rough`` one-sided ones."""
     centre = function(x)[1]
     rows = np.zeros((len(x), len(x)))
@@ -62,13 +62,13 @@ def information(function: Function, x: Floats, rough: bool = False) -> Floats:
         gradients = []
         for sign in (1.0, -1.0):
             point = x.copy()
-            point[k] += sign * _DIFFERENCE
+            point[k] += sign * step
             value, gradient = function(point)
             if value > -np.inf:
                 gradients.append(sign * (centre - gradient))
                 if rough:
                     break
-        rows[k] = sum(gradients) / (max(len(gradients), 1) * _DIFFERENCE)
+        rows[k] = sum(gradients) / (max(len(gradients), 1) * step)
     return (rows + rows.T) / 2
 
 

@@ -50,7 +50,7 @@ class Estimation:
 
     @cached_property
     def log_likelihood(self) -> float:
-        return self.kernel.evaluate(self.best.free)[0]
+        return self.best.objective.log_likelihood(self.best.free)
 
     @cached_property
     def redundancy(self) -> Redundancy:
@@ -58,7 +58,7 @@ class Estimation:
         # Curvature in every direction at a true maximum proves full rank, and costs nothing more.
         plain = best.converged and not best.objective.with_prior and not len(best.objective.pinned)
         if plain and (sizes > 10 * flatness(sizes)).all():
-            return Redundancy(best.free, np.empty((len(sizes), 0)))
+            return Redundancy(best.free, np.empty((len(sizes), 0)), len(self.coordinates.deviates))
         return find_redundancy(self.bound, self.coordinates, self.kernel)
 
     @cached_property

@@ -1,7 +1,7 @@
 """What a model's structure lets any data of this design estimate: the rank, and which rows are confounded."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -18,14 +18,18 @@ _MOST_NAMED = 2_000
 
 @dataclass(frozen=True, eq=False)
 class Redundancy:
-    """``null`` is ``(coordinate, direction)``: the ways to move from ``free`` that change no cell's probability."""
+    """``null`` is ``(coordinate, direction)``: the ways to move from ``free`` that change no cell's probability.
+
+    ``n_deviates`` of the coordinates are random effects, and no parameters.
+    """
 
     free: Floats
     null: Floats
+    n_deviates: int
 
     @property
     def rank(self) -> int:
-        return self.null.shape[0] - self.null.shape[1]
+        return self.null.shape[0] - self.null.shape[1] - self.n_deviates
 
     def drift(self, function: Callable[[Floats], Floats], stretch: Floats | float = 1.0) -> tuple[Floats, Bools]:
         """How each output of ``function`` changes along the null directions, and whether it changes at all.
@@ -49,22 +53,27 @@ def find_redundancy(bound: BoundModel, coordinates: Coordinates, kernel: Kernel)
 
     The log likelihood's gradient under random weights on the cells is a random combination of those derivatives, and
     is exact, so its singular values separate zero from small far better than a Hessian's eigenvalues do.
+    A mixture has the probabilities of its histories in place of the cells'.
     """
     rng = np.random.default_rng(0)
     free = arbitrary_point(coordinates, kernel)
     values = kernel.values(free)
     complete = bound.kernel(coordinates, bound.all_cells, bound.expected_terms(values))
     possible = complete.cell_logs(values) > -np.inf
-    gradients = [
-        complete.with_counts(possible * rng.standard_normal(len(possible)), bound.expected_terms(values, rng)).evaluate(
-            free
-        )[1]
-        for _ in range(coordinates.is_fixed_effect.sum() + 10)
-    ]
-    # Random effects are held by their distribution, so only the fixed effects can be redundant.
-    fixed = np.eye(kernel.size)[:, coordinates.is_fixed_effect]
+
+    def weighted() -> Kernel:
+        if kernel.is_mixture:
+            return replace(kernel, counts=rng.standard_normal(len(kernel.counts)))
+        return complete.with_counts(possible * rng.standard_normal(len(possible)), bound.expected_terms(values, rng))
+
+    # Shared random effects are held by their distribution, so they cannot be redundant.
+    candidates = coordinates.is_fixed_effect
+    candidates[[each.first for each in coordinates.random if each.grouping.is_animal]] = True
+    gradients = [weighted().evaluate(free)[1] for _ in range(candidates.sum() + 10)]
+    fixed = np.eye(kernel.size)[:, candidates]
     _, sizes, directions = np.linalg.svd(np.array(gradients) @ fixed, full_matrices=False)
-    return Redundancy(free, fixed @ directions[sizes <= 1e-8 * max(sizes.max(initial=0), 1)].T)
+    null = fixed @ directions[sizes <= 1e-8 * max(sizes.max(initial=0), 1)].T
+    return Redundancy(free, null, len(coordinates.deviates))
 
 
 def confounded_sets(drift: Floats, confounded: Bools, values: Floats) -> list[tuple[Ints, bool]]:
@@ -85,6 +94,7 @@ def least_confounded(bound: BoundModel) -> BoundModel:
     """Of a model and its ``constrained`` versions, the one with the least confounding and the most parameters."""
 
     def score(version: BoundModel) -> tuple[int, int]:
+        version = version.without_random_effects(shared_too=False)
         coordinates = Coordinates.of(version.design)
         redundancy = find_redundancy(version, coordinates, version.kernel(coordinates))
         return redundancy.null.shape[1], -redundancy.rank

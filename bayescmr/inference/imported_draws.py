@@ -8,15 +8,19 @@ import numpy as np
 from scipy.special import logit
 
 from ..core.arrays import Array, Floats
-from ..core.errors import ModelError, choices
-from ..design.bases import PriorBlock
+from ..core.errors import ModelError, SamplingWarning, choices, warn
 from ..design.coordinates import Coordinates
 from ..design.dimensions import dimensions_of
-from ..design.prior_variables import block_coordinates, variable_values
+from ..design.prior_variables import PriorBlock, block_coordinates, variable_values
 from ..design.reals import Real
 from .draws import evaluate
 from .rows import Rows
 from .specification import Specification
+
+_UNUSED = (
+    "pm.do has set {name}, but the variables behind it were still sampled. If they had a limit such as phi + recovery "
+    "<= 1, it has tilted the other priors. Use pm.do(..., prune_vars=True), or to_pymc({name}=...)."
+)
 
 
 def imported_draws(specification: Specification, idata: Any, name: str) -> tuple[Specification, Floats]:
@@ -39,6 +43,10 @@ def imported_draws(specification: Specification, idata: Any, name: str) -> tuple
             with np.errstate(divide="ignore"):
                 parts[f"{real.name}_given"] = (np.log if np.max(real.high) > 1 else logit)(found).clip(-750, 750)
     chosen = replace(specification, given=tuple(given)) if given else specification
+    read.check_counts(specification)
+    for basis in separate.prior_coordinates.bases if len(separate.prior_kernel.limited) else ():
+        if basis.predictor.name in given and all(parts[block.name] is not None for block in basis.prior_blocks):
+            warn(_UNUSED.format(name=basis.predictor.name), SamplingWarning)
     free = read.joined([parts[block.name] for block in chosen.prior_coordinates.prior_blocks], chosen.prior_coordinates)
     if not np.isfinite(free).all():
         raise ModelError("from_idata: some draws are missing, or are no probabilities. Give the draws of this model.")
@@ -90,7 +98,9 @@ class _Reader:
         return None if values is None else values.reshape(*self._shape, -1)[..., np.argsort(grid.ravel())]
 
     def coordinates(self, block: PriorBlock) -> Floats | None:
-        values = self._variable(block.name, np.shape(variable_values(block, block.start)))
+        """One that ``pm.do`` has set no longer has its prior, and so counts as missing."""
+        is_drawn = self._prefix + block.name in self._drawn
+        values = self._variable(block.name, np.shape(variable_values(block, block.start))) if is_drawn else None
         return None if values is None else block_coordinates(block, values)
 
     def joined(self, parts: Sequence[Floats | None], coordinates: Coordinates) -> Floats:
@@ -100,6 +110,17 @@ class _Reader:
             np.full((*self._shape, n), np.nan) if part is None else part for part, n in zip(parts, sizes, strict=True)
         ]
         return np.concatenate([np.empty((*self._shape, 0)), *filled], axis=2)
+
+    def check_counts(self, specification: Specification) -> None:
+        from .pymc.model import observed_counts
+
+        for key in (key for key in ("m_array", "histories") if self._prefix + key in self._constant):
+            found, own = self._constant[self._prefix + key].to_numpy(), observed_counts(specification, key)
+            if own is not None and (found.shape != own.shape or not np.allclose(found, own)):
+                raise ModelError(
+                    f"from_idata: these draws were made on other counts in {self._prefix + key!r} than this model has. "
+                    "Use the model whose to_pymc was sampled, with its name; after pm.observe, a model of the new data."
+                )
 
     def lacking(self, name: str) -> ModelError:
         return ModelError(

@@ -7,6 +7,7 @@ import numpy as np
 from ..core.arrays import Floats, Ints
 from ..likelihood.kernel import Extra, Kernel
 from .ascent import ascend, information, safe_inverse
+from .laplace import Laplace
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +19,8 @@ class Objective:
 
     Limits that no link enforces, such as phi + f <= 1, are met by an augmented Lagrangian with ``multipliers`` for
     the lower and upper limits; or, if ``barrier`` is set, by a log barrier of that weight, which never touches them.
+
+    With ``laplace``, the likelihood is the marginal one wherever the random effects are at their conditional modes.
     """
 
     kernel: Kernel
@@ -27,16 +30,36 @@ class Objective:
     multipliers: Floats = field(default_factory=lambda: np.zeros((2, 1)))
     stiffness: float = 100.0
     extra: Extra | None = None
+    laplace: Laplace | None = None
     _same_limits_bind: bool = False
+    _corrected: bool = True
 
     def __call__(self, free: Floats) -> tuple[float, Floats]:
         kernel = self.kernel
         value, gradient = kernel.evaluate(free, self._with_limits if len(kernel.limited) else self.extra)
         if self.with_prior:
             value += kernel.add_prior(free, gradient, jacobian=False)
+        elif self.laplace:  # A prior includes this density of the deviates.
+            z = free[self.laplace.deviates]
+            value, gradient[self.laplace.deviates] = value - float(z @ z) / 2, gradient[self.laplace.deviates] - z
+        if self.laplace and self._corrected and value > -np.inf:
+            correction, slope = self.laplace.correction(free)
+            value, gradient = value + correction, gradient + slope
         if self.steadying:
             value += kernel.add_prior(free, gradient, self.steadying)
         return (value, gradient) if np.isfinite(gradient).all() else (-np.inf, np.zeros_like(free))
+
+    def log_likelihood(self, free: Floats) -> float:
+        if self.laplace is None:
+            return self.kernel.evaluate(free)[0]
+        # Afresh, so that no digit depends on what was computed before.
+        laplace = Laplace(self.kernel, self.laplace.deviates)
+        mode = laplace.modes(free)
+        return (
+            self.kernel.evaluate(mode)[0]
+            - float(np.square(mode[laplace.deviates]).sum()) / 2
+            + laplace.correction(mode)[0]
+        )
 
     def _with_limits(self, values: Floats, adjoint: Floats) -> float:
         limited = self.kernel.limited
@@ -61,7 +84,8 @@ class Objective:
 
     def curvature(self, free: Floats) -> Floats:
         """Minus the Hessian. A limit that let go within a step of the differences would put a kink in them."""
-        return information(replace(self, _same_limits_bind=True), free)
+        matrix = information(replace(self, _same_limits_bind=True, _corrected=False), free)
+        return matrix + self.laplace.curvature(free) if self.laplace else matrix
 
     def tightened(self, free: Floats) -> "Objective | None":
         """The next objective of the augmented Lagrangian's sequence, or ``None`` if ``free`` meets the limits."""

@@ -6,8 +6,8 @@ from scipy.sparse.csgraph import connected_components
 
 from ..core.arrays import Floats, Ints
 from ..core.errors import ModelError
-from ..design.bases import SHARES, PriorBlock
 from ..design.coordinates import Coordinates
+from ..design.prior_variables import SHARES, PriorBlock
 from ..likelihood import arrays as code
 from ..likelihood.kernel import Kernel
 from ..likelihood.operations import SLACK

@@ -12,6 +12,7 @@ from ..core.arrays import Array, Floats, Ints
 from ..design.columns import stacked_column
 from ..design.reals import Real
 from ..families.bound import Derived
+from ..families.mixture import Mixture
 from ..likelihood.kernel import Kernel
 
 
@@ -71,18 +72,21 @@ class Rows:
         ]
 
 
-def derived_rows(derived: Sequence[Derived], kernel: Kernel, rng: np.random.Generator | None = None) -> Rows:
+def derived_rows(
+    derived: Sequence[Derived], kernel: Kernel, mixture: Mixture | None, rng: np.random.Generator | None = None
+) -> Rows:
     """With ``rng``, rows such as abundance are drawn, given the free coordinates. Otherwise they are expectations."""
 
     def function(points: Floats) -> Floats:
         with np.errstate(divide="ignore"):
-            parts = [each.compute(kernel.values_at(points, each.positions), rng) for each in derived]
+            parts = [each.compute(each.inputs(kernel, points, mixture), rng) for each in derived]
         return np.hstack([np.empty((len(points), 0)), *parts])
 
     return Rows([real for each in derived for real in each.reals], function)
 
 
-def sampling_variance(derived: Sequence[Derived], values: Floats) -> Floats:
-    """What the variance of each of those rows would be if the ``values`` were known."""
+def sampling_variance(derived: Sequence[Derived], kernel: Kernel, mixture: Mixture | None, free: Floats) -> Floats:
+    """What the variance of each of those rows would be if the ``free`` coordinates were known."""
     with np.errstate(divide="ignore"):
-        return np.concatenate([np.empty(0), *(each.sampling_variance(values[each.positions]) for each in derived)])
+        parts = [each.sampling_variance(each.inputs(kernel, free[None], mixture)[0]) for each in derived]
+    return np.concatenate([np.empty(0), *parts])

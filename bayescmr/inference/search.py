@@ -47,14 +47,18 @@ def flatness(eigenvalues: Floats) -> float:
     return max(1e-4, 1e-8 * np.abs(eigenvalues).max(initial=0))
 
 
-def default_starts(bound: BoundModel, kernel: Kernel) -> tuple[int, int]:
+def default_starts(bound: BoundModel, coordinates: Coordinates, kernel: Kernel) -> tuple[int, int]:
     """How many to try at once, the more the sparser the data; and how many at most, given the size of the model."""
-    cells, size, least = bound.cells, max(kernel.size, 1), bound.starts
+    cells, size, least = bound.cells, max(kernel.size - len(coordinates.deviates), 1), bound.starts
     encounters = max(cells.counts[cells.outcome != NEVER].sum(), 1)
-    most = max(least, min(_MOST_STARTS, _WORK // (size * kernel.packed.nbytes)))
+    # Laplace's approximation takes some evaluations for each random effect, and a mixture one for each class.
+    work = size * kernel.packed.nbytes * (1 + 30 * len(coordinates.deviates)) * (1 + 4 * kernel.is_mixture)
+    least = min(least, _FEWEST_STARTS) if coordinates.random else least
+    most = max(least, 2 * bool(coordinates.random), min(_MOST_STARTS, _WORK // work))
     return min(most, max(least, _FEWEST_STARTS, math.ceil(_SPARSENESS * size / encounters))), most
 
 
+@np.errstate(over="ignore")  # A far start can put a value far past its limit.
 def find_optima(
     bound: BoundModel,
     coordinates: Coordinates,
@@ -77,13 +81,19 @@ def find_optima(
         optima = _distinct([_verified(end) for end in heights[:_MOST_OPTIMA]])
         # An end that was not verified may be on its way to a maximum of its own.
         rivals = len(optima) + len(heights[_MOST_OPTIMA:])
-        if rivals > 1 or (np.linalg.eigvalsh(optima[0].information) < _WEAK).any():
+        if rivals > 1 or (not objective.laplace and (np.linalg.eigvalsh(optima[0].information) < _WEAK).any()):
             wanted = min(most, _STARTS_PER_MAXIMUM * rivals)
     for _ in range(_RETRIES):
         if optima[0].converged:
             break
         optima = _distinct([*optima, _verified(next(climbs))])
     return [*_with_twin(optima[0], ends), *(optimum for optimum in optima[1:] if optimum.converged)]
+
+
+def climbed_again(optima: list[Optimum], objective: Objective) -> list[Optimum]:
+    """The maxima of an objective that differs a little from the one that had these."""
+    optima = _distinct([_verified(replace(each, objective=objective)) for each in optima])
+    return [optima[0], *(optimum for optimum in optima[1:] if optimum.converged)]
 
 
 def reach(objective: Objective, coordinates: Coordinates, starts: int, goal: float) -> Floats | None:
@@ -255,7 +265,7 @@ def feasible_start(bound: BoundModel, coordinates: Coordinates, objective: Objec
         what = f"{cells.counts[cell]:g} animals released at time {stats.times[cells.time[cell]]}{state} and {event}"
         units = stats.releases.unit[bound.cell_of_release == cell]
     if not len(units):
-        terms, unit = bound.unit_terms()
+        terms, unit, _ = bound.unit_terms()
         chance = values[terms.position]
         wrong = np.flatnonzero(((chance <= 0) & (terms.successes != 0)) | ((chance >= 1) & (terms.failures != 0)))
         for term in wrong[np.argsort(stats.origin.rows[unit[wrong]])][:1] if stats.origin else wrong[:1]:

@@ -11,6 +11,7 @@ import numpy as np
 from ..core.arguments import check_count, checked_seed
 from ..core.arrays import Floats
 from ..core.errors import DataError, ModelError
+from ..core.limits import LIMITS
 from ..data.base import CaptureData
 from ..design.bases import Default
 from ..design.coordinates import Coordinates
@@ -19,13 +20,19 @@ from ..design.priors import Normal, Stated, Uniform, stated_priors
 from ..families.bound import BoundModel
 from ..families.family import Family
 from ..families.given import with_given
+from ..families.mixture import FEWEST_NODES
 from ..likelihood.kernel import Kernel
 from .approximations import NormalApproximation, approximations_around
 from .estimation import Estimation
 from .folding import Folding
 from .identifiability import least_confounded
-from .objectives import Objective
-from .search import PlainOptima, default_starts, feasible_start, find_optima
+from .laplace import Laplace
+from .objectives import Objective, interior_mode
+from .search import PlainOptima, climbed_again, default_starts, feasible_start, find_optima
+
+# In -2 ln L.
+QUADRATURE_ERROR = 0.002
+_MOST_NODES = 511
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,12 +40,14 @@ class Specification:
     """With ``version_1``, it keeps the priors, intervals and constraints of version 1 of the saved format.
 
     ``given`` is for the user's PyMC model: each row then has its own position, and the named parameters no formula.
+    ``n_nodes`` are those of the quadrature over each ``(1 | animal)``.
     """
 
     family: Family
     data: CaptureData
     version_1: bool = False
     given: tuple[str, ...] | None = None
+    n_nodes: int = FEWEST_NODES
 
     @classmethod
     def checked(cls, family: Family, data: Any, version_1: bool = False) -> "Specification":
@@ -49,7 +58,7 @@ class Specification:
                 "DataFrame use CaptureHistories.from_frame, and for a file use read(path)."
             )
         specification = cls(copy.deepcopy(family.normalised(data, version_1)), data, version_1)
-        _ = specification.stated_priors, specification.coordinates
+        _ = specification.stated_priors, specification.coordinates, specification.bound.mixture
         if family.priors:
             _ = specification.prior_coordinates
         return specification
@@ -60,7 +69,43 @@ class Specification:
     @cached_property
     def bound(self) -> BoundModel:
         bound = least_confounded(self.family.bind(self.data, self.version_1, self.given is not None))
-        return with_given(bound, self.given) if self.given else bound
+        bound = with_given(bound, self.given) if self.given else bound
+        return bound if bound.n_nodes == self.n_nodes else replace(bound, n_nodes=self.n_nodes)
+
+    @cached_property
+    def finer(self) -> "Specification":
+        """With twice the nodes."""
+        return replace(self, n_nodes=2 * self.n_nodes + 1)
+
+    def with_nodes(self, n_nodes: int) -> "Specification":
+        return self if self.n_nodes >= n_nodes else self.finer.with_nodes(n_nodes)
+
+    def quadrature_error(self, free: Floats, with_prior: bool) -> float:
+        """How much twice the nodes would change -2 ln L at this point. It is NaN if they would take too much memory."""
+        if not self.bound.mixture:
+            return 0.0
+        try:
+            own, finer = (each.prior_kernel if with_prior else each.kernel for each in (self, self.finer))
+        except ModelError:
+            return np.nan
+        return 2 * abs(own.evaluate(free)[0] - finer.evaluate(free)[0])
+
+    def accurate_at(self, free: Floats, with_prior: bool = False) -> "Specification":
+        """With enough nodes for this point, or as many as there can be."""
+        is_rough = self.n_nodes < _MOST_NODES and self.quadrature_error(free, with_prior) > QUADRATURE_ERROR
+        return self.finer.accurate_at(free, with_prior) if is_rough else self
+
+    @cached_property
+    def for_sampling(self) -> "Specification":
+        """With enough nodes where the SDs among animals are two standard deviations above their posterior mode."""
+        if not self.bound.mixture:
+            return self
+        coordinates, objective = self.prior_coordinates, Objective(self.prior_kernel)
+        _, free, covariance = interior_mode(objective, feasible_start(self.bound, coordinates, objective), (1.0,))
+        for place in (each.first for each in coordinates.random if each.grouping.is_animal):
+            # An SD is far more nearly normal than its log.
+            free = free + covariance[place] / covariance[place, place] * np.log1p(2 * covariance[place, place] ** 0.5)
+        return self.accurate_at(free, with_prior=True)
 
     @property
     def formulas(self) -> dict[str, Any]:
@@ -113,18 +158,26 @@ class Specification:
         return free
 
     def objective(self, with_prior: bool) -> tuple[Coordinates, Objective]:
-        if with_prior and self.family.priors != "flat":
-            return self.prior_coordinates, Objective(self.prior_kernel, with_prior=True)
-        return self.coordinates, Objective(self.kernel)
+        with_prior = with_prior and self.family.priors != "flat"
+        coordinates, kernel = (
+            (self.prior_coordinates, self.prior_kernel) if with_prior else (self.coordinates, self.kernel)
+        )
+        laplace = Laplace(kernel, coordinates.deviates) if coordinates.has_shared_effects else None
+        return coordinates, Objective(kernel, with_prior, laplace=laplace)
 
     def maximise(
-        self, starts: int | None = None, seed: int = 0, initial: Any = None, with_prior: bool = False
+        self,
+        starts: int | None = None,
+        seed: int = 0,
+        initial: Any = None,
+        with_prior: bool = False,
+        refine: bool = True,
     ) -> Estimation:
-        """``initial`` has values by parameter for the first start."""
-        if self.coordinates.has_random_effects:
+        """``initial`` has values by parameter for the first start. With ``refine``, the result may have more nodes."""
+        if (size := len(self.coordinates.deviates)) > (most := LIMITS["random effects in a fit"]):
             raise ModelError(
-                "This model has random effects, which have no maximum likelihood fit here. Use sample() (--sample on "
-                "the command line), or write the term as a fixed factor, such as '~time' for '~(1 | time)'."
+                f"This model has {size:,} random effects, and a fit can take {most}. Use sample(); or, if each is one "
+                "animal's, (1 | animal) on data that have no covariate of that name."
             )
         if starts is not None:
             check_count("starts", starts)
@@ -132,9 +185,17 @@ class Specification:
         first = None if objective.with_prior else self.first_start
         if initial is not None:
             first = free_for(self.bound.design, coordinates, initial, exact=False)
-        counts = default_starts(self.bound, self.kernel) if starts is None else (starts, starts)
-        optima = find_optima(self.bound, coordinates, objective, counts, checked_seed(seed), first)
-        return Estimation(self.bound, coordinates, optima)
+        counts = default_starts(self.bound, coordinates, self.kernel) if starts is None else (starts, starts)
+        model, optima = self, find_optima(self.bound, coordinates, objective, counts, checked_seed(seed), first)
+        while refine and (finer := model.accurate_at(optima[0].free, objective.with_prior)) is not model:
+            model, (coordinates, objective) = finer, finer.objective(with_prior)
+            optima = climbed_again(optima, objective)
+        if objective.laplace and len(optima[0].objective.pinned):
+            raise ModelError(
+                "At the maximum, some random effects take a probability to its limit (with Brownie recovery, phi + "
+                "recovery = 1), where Laplace's approximation fails. Use sample(), the logit link, or Seber's lam."
+            )
+        return Estimation(model.bound, coordinates, optima)
 
     def estimation(self, optima: PlainOptima, with_prior: bool = False) -> Estimation:
         coordinates, objective = self.objective(with_prior)
@@ -145,13 +206,13 @@ class Specification:
         kernel = self.prior_kernel
         if not kernel.size:
             raise ModelError("Every parameter is fixed, so there is nothing to sample. Give one a formula.")
-        if self.coordinates.has_random_effects:
+        if self.coordinates.has_shared_effects:
             # A hierarchical posterior is nothing like normal at its mode, so the sampler finds the scales itself.
             start = feasible_start(self.bound, self.prior_coordinates, Objective(kernel))
             return [NormalApproximation(start, 0.3 * np.eye(kernel.size), start)], None
-        maximum = self.maximise()
+        maximum = self.maximise(refine=False)
         if any(isinstance(prior, Normal | Uniform) for each in self.stated_priors.values() for prior in each.values()):
-            optima = self.maximise(with_prior=True).optima
+            optima = self.maximise(with_prior=True, refine=False).optima
         else:
             convert = self.prior_coordinates.converted
             optima = [replace(each, free=convert(each.free, self.coordinates)) for each in maximum.optima]

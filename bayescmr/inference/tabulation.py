@@ -12,6 +12,7 @@ from .estimation import Estimation
 from .intervals import Z, wald_limits
 from .profiles import Profiler
 from .rows import Rows
+from .spreads import Spread, spreads_of
 
 # With an individual covariate, thousands of rows can reach a boundary together.
 _MOST_PROFILES = 300
@@ -69,10 +70,14 @@ class Tabulator:
         if estimation.redundancy.null.size:
             loose |= estimation.redundancy.drift(function)[1]
         se[loose] = np.nan
-        return pd.DataFrame(names, columns=["parameter", "term"]).assign(
+        table = pd.DataFrame(names, columns=["parameter", "term"]).assign(
             estimate=linear.value,
             se=se,
             lower=linear.value - Z * se,
             upper=linear.value + Z * se,
             note=np.where(loose, "not determined: a boundary or confounded value enters it", "").astype(object),
         )
+        for effect in estimation.coordinates.random:
+            rows = [names.index((effect.parameter, name)) for name in effect.names]
+            table.loc[rows, list(Spread._fields)] = pd.DataFrame(spreads_of(effect, estimation, self.c_hat), rows)
+        return table

@@ -15,6 +15,9 @@ LOGIT, PROBIT, CLOGLOG, LOG, SIN, IDENTITY, LOGLOG = range(7)
 TIMES, MINUS, EITHER, POWER = range(4)
 # Priors. A positive code n starts n coordinates that are the multinomial logits of a Dirichlet vector.
 FLAT, NORMAL, LOGISTIC, HALF_NORMAL = 0, -1, -2, -3
+# Functions of a coordinate y: exp(y) is a standard deviation, tanh(y / 2) a partial correlation r, and sech(y / 2) is
+# sqrt(1 - r^2).
+EXP, TANH, SECH = range(3)
 
 
 class SparseRows(NamedTuple):
@@ -26,16 +29,17 @@ class SparseRows(NamedTuple):
 
 
 class Predictors(NamedTuple):
-    """coefficients = (offset + mix @ free) * exp(free[log_sd])
+    """coefficients = (offset + mix @ free) * the product of its factors
     reals = low + span * inverse_link(design @ coefficients)
 
-    ``log_sd`` is -1 for a fixed effect. ``projection`` is ``(free,)`` and ``power`` is ``(real,)``, as in
-    ``design.time_unit``; both are empty unless some coordinates describe survival over a typical interval.
+    Only random effects have ``factors``: each is a function, whose code is the weight, of the coordinate in its column.
+    ``projection`` is ``(free,)`` and ``power`` is ``(real,)``, as in ``design.time_unit``; both are empty unless some
+    coordinates describe survival over a typical interval.
     """
 
     mix: SparseRows
     offset: Floats1
-    log_sd: Ints1
+    factors: SparseRows
     design: SparseRows
     link: Ints1
     low: Floats1
@@ -112,6 +116,17 @@ class CellIndex(NamedTuple):
     outcome: Ints1
 
 
+class Classes(NamedTuple):
+    """A mixture, if there is any ``log_weight``. The values then come in equal blocks, one for each class.
+
+    ``events`` has a row per distinct history: how often it counts in each cell, and then as a success and as a failure
+    in each binomial term.
+    """
+
+    log_weight: Floats1
+    events: SparseRows
+
+
 class ModelArrays(NamedTuple):
     """``term_position`` has the probability of each binomial term."""
 
@@ -121,6 +136,7 @@ class ModelArrays(NamedTuple):
     chain: Chain
     cells: CellIndex
     term_position: Ints1
+    classes: Classes
 
 
 unpack = unpacker(ModelArrays)

@@ -20,7 +20,7 @@ class ExpressionGraph:
 
     def __init__(self, separate_rows: bool = False) -> None:
         self.size, self.separate_rows = 2, separate_rows
-        self._constants = {0.0: ZERO, 1.0: ONE}
+        self._constants, self._first_rows = {0.0: ZERO, 1.0: ONE}, dict[int, int]()
         self._operations: list[Array] = [np.empty((0, 4), np.int32)]
         self._limited: list[Array] = [np.empty(0, np.int32)]
 
@@ -37,11 +37,20 @@ class ExpressionGraph:
         return np.array([self._constants[number] for number in distinct.tolist()], np.int32)[which]
 
     def rows(self, positions: Ints) -> Ints:
-        """The positions for the rows of a real parameter that has these values."""
+        """The positions for the rows of a real parameter that has these values.
+
+        A row that is tied to an earlier parameter's follows that row, whatever is put there.
+        """
         if not self.separate_rows:
             return positions
         copies, same = self.reserve(positions.size), np.ones(positions.size, np.int32)
-        self._operations.append(np.column_stack([code.TIMES * same, positions.ravel(), ONE * same, copies]))
+        sources = [self._first_rows.get(position, position) for position in positions.ravel().tolist()]
+        self._operations.append(np.column_stack([code.TIMES * same, np.array(sources, np.int32), ONE * same, copies]))
+        free = ~self.is_constant(positions.ravel())
+        self._first_rows = (
+            dict(zip(positions.ravel()[free][::-1].tolist(), copies[free][::-1].tolist(), strict=True))
+            | self._first_rows
+        )
         return copies.reshape(positions.shape)
 
     def is_constant(self, positions: Ints) -> Bools:
@@ -105,6 +114,20 @@ class ExpressionGraph:
             _operations=[self._operations[0], *self.steps(np.append(wanted, limited), known)[0]], _limited=[limited]
         )
         return part
+
+    def in_copies(self, positions: Ints, n_copies: int) -> Ints:
+        """``(copy, ...)``: the positions in ``repeated``, whose copies share the constants."""
+        return positions + np.multiply.outer(np.arange(n_copies), self.size * ~self.is_constant(positions))
+
+    def repeated(self, n_copies: int) -> "ExpressionGraph":
+        """The same operations on several sets of real parameters."""
+        steps = [
+            np.column_stack([np.tile(step[:, 0], n_copies), self.in_copies(step[:, 1:], n_copies).reshape(-1, 3)])
+            for step in self._operations
+        ]
+        whole = copy.copy(self)
+        vars(whole).update(size=self.size * n_copies, _operations=steps, _limited=self._limited[:1])
+        return whole
 
     @property
     def constants(self) -> tuple[Ints, Floats]:

@@ -7,14 +7,14 @@ trajectories back. Inside the limits nothing is changed, so the draws that fall 
 import numpy as np
 
 from ..core.arrays import Floats, Ints
-from . import priors, recursion, steps
+from . import mixture, priors, steps
 from .arrays import unpack
 from .inlining import allocating, inner, linked
 from .operations import SLACK, within_limits
 from .packing import Packed, zeros
 
 find_values, add_gradient = linked(steps.find_values), linked(steps.add_gradient)
-log_likelihood, log_prior = linked(recursion.log_likelihood), linked(priors.log_prior)
+log_prior = linked(priors.log_prior)
 
 # Where the data are impossible, probabilities are kept this far inside (0, 1), and the log density is lowered by enough
 # that no draw stays there, but by far less than a divergence.
@@ -32,12 +32,15 @@ def extended_log_posterior(
     graph = unpack(packed).expressions
     values, state = find_values(free, packed)
     adjoint, cell_logs = zeros(len(values)), zeros(len(counts))
-    total = log_likelihood(values, packed, counts, adjoint, cell_logs)
+    if len(unpack(packed).classes.log_weight):  # A mixture has no limits.
+        total = mixture.log_likelihood(values, packed, counts, adjoint)
+    else:
+        total = mixture.one_class(values, packed, counts, adjoint, cell_logs)
     if not abs(total) < np.inf and not within_limits(values, graph):
         clipped = zeros(len(values))
         for i in range(len(values)):
             clipped[i] = values[i] if 0.0 <= values[i] <= 1.0 else 1.0 - _MARGIN if values[i] > 1.0 else _MARGIN
-        total = log_likelihood(clipped, packed, counts, adjoint, cell_logs) - DROP
+        total = mixture.one_class(clipped, packed, counts, adjoint, cell_logs) - DROP
         # Only the penalty acts here.
         adjoint = zeros(len(values))
     penalty, near = _penalty(values, graph.limited, precisions, adjoint)

@@ -9,8 +9,8 @@ from typing import TypeAlias
 import numpy as np
 
 from ..core.arrays import Floats, Ints
-from . import steps
-from .arrays import Chain, Expressions, ModelArrays, Predictors, Priors
+from . import mixture, steps
+from .arrays import Chain, Classes, Expressions, ModelArrays, Predictors, Priors, SparseRows
 from .observations import Cells, Terms
 from .operations import SLACK
 from .packing import Packed, pack, view
@@ -19,11 +19,15 @@ from .recursion import log_likelihood
 
 # A further term of an objective: given the values and their adjoint, it adds its gradient to that and returns itself.
 Extra: TypeAlias = Callable[[Floats, Floats], float]
+_NO_CLASSES = Classes(np.empty(0), SparseRows(np.zeros(1, np.int64), np.empty(0, np.int64), np.empty(0)))
 
 
 @dataclass(frozen=True, eq=False)
 class Kernel:
-    """The log likelihood and log prior of one model for one set of counts. ``size`` is that of the free coordinates."""
+    """The log likelihood and log prior of one model for one set of counts. ``size`` is that of the free coordinates.
+
+    The ``counts`` are those of the cells and terms, or in a mixture those of the histories.
+    """
 
     packed: Packed
     counts: Floats
@@ -31,14 +35,24 @@ class Kernel:
     n_values: int
     n_cells: int
     limited: Ints
+    is_mixture: bool
 
     @classmethod
     def assemble(
-        cls, predictors: Predictors, priors: Priors, expressions: Expressions, chain: Chain, cells: Cells, terms: Terms
+        cls,
+        predictors: Predictors,
+        priors: Priors,
+        expressions: Expressions,
+        chain: Chain,
+        cells: Cells,
+        terms: Terms,
+        mixed: tuple[Classes, Floats] | None = None,
     ) -> "Kernel":
-        packed = pack(ModelArrays(predictors, priors, expressions, chain, cells.index, terms.position))
-        counts = _joined(cells.counts, terms)
-        return cls(packed, counts, len(priors.kind), expressions.n_values, len(cells.counts), expressions.limited)
+        """``mixed`` has the classes of a mixture, and the counts of its histories."""
+        classes, counts = mixed or (_NO_CLASSES, _joined(cells.counts, terms))
+        packed = pack(ModelArrays(predictors, priors, expressions, chain, cells.index, terms.position, classes))
+        sizes = len(priors.kind), expressions.n_values, len(cells.counts)
+        return cls(packed, counts, *sizes, expressions.limited, bool(mixed))
 
     def with_counts(self, cell_counts: Floats, terms: Terms) -> "Kernel":
         """The same cells and terms with other counts."""
@@ -92,16 +106,29 @@ class Kernel:
         return gradient
 
     def cell_logs(self, values: Floats) -> Floats:
-        """The log probability of each cell."""
+        """The log probability of each cell; in a mixture, for its first class."""
         logs = np.empty(self.n_cells)
-        log_likelihood(values, self.packed, self.counts, np.zeros(self.n_values), logs)
+        log_likelihood(values, self.packed, np.zeros(self._n_events), np.empty(0), logs)
         return logs
+
+    def event_logs(self, values: Floats, n_classes: int) -> Floats:
+        """``(class, event)``, as in ``mixture``."""
+        logs = np.empty((n_classes, self._n_events))
+        mixture.for_python(mixture.event_logs)(values, self.packed, logs)
+        return logs
+
+    @cached_property
+    def _n_events(self) -> int:
+        return self.n_cells + 2 * len(self.arrays.term_position)
 
     def evaluate(self, free: Floats, extra: Extra | None = None) -> tuple[float, Floats]:
         """The log likelihood plus ``extra``, and its gradient. Limits on probabilities are not enforced here."""
         values, state = steps.find_values(free, self.packed)
         adjoint, gradient = np.zeros(self.n_values), np.zeros(self.size)
-        total = log_likelihood(values, self.packed, self.counts, adjoint, np.empty(self.n_cells))
+        if self.is_mixture:
+            total = mixture.for_python(mixture.log_likelihood)(values, self.packed, self.counts, adjoint)
+        else:
+            total = log_likelihood(values, self.packed, self.counts, adjoint, np.empty(self.n_cells))
         if extra is not None:
             total += extra(values, adjoint)
         if not math.isfinite(total):

@@ -128,6 +128,8 @@ def _per_unit(free: Floats, model: Predictors, adjoint: Floats) -> Floats:
         if model.power[i] > 0.0:
             value, slope = _logit_of_power(logits[i], model.power[i])
             rows[i] = rows[i] * slope if len(adjoint) else value
+        else:
+            rows[i] = 0.0
     coefficients = zeros(len(model.offset))
     _add_transposed(model.design, rows, coefficients)
     _add_transposed(model.mix, coefficients, result)
@@ -139,6 +141,17 @@ def _per_unit(free: Floats, model: Predictors, adjoint: Floats) -> Floats:
     return result
 
 
+@inner
+def _factor(function: float, y: float) -> tuple[float, float]:
+    """The value, and the derivative of its log."""
+    if function == code.EXP:
+        return math.exp(y), 1.0
+    tanh = math.tanh(0.5 * y) if y != 0.0 else 1e-150
+    if function == code.TANH:
+        return tanh, 0.5 * (1.0 / tanh - tanh)
+    return 1.0 / math.cosh(0.5 * y), -0.5 * tanh
+
+
 @allocating
 def to_reals(free: Floats, model: Predictors, coefficients: Floats, slopes: Floats, reals: Floats) -> None:
     """Fill ``reals``, and the two arrays that the adjoint needs."""
@@ -146,8 +159,8 @@ def to_reals(free: Floats, model: Predictors, coefficients: Floats, slopes: Floa
     _multiply(model.mix, linear, coefficients)
     for i in range(len(coefficients)):
         coefficients[i] += model.offset[i]
-        if model.log_sd[i] >= 0:
-            coefficients[i] *= math.exp(free[model.log_sd[i]])
+        for k in range(model.factors.start[i], model.factors.start[i + 1]):
+            coefficients[i] *= _factor(model.factors.weight[k], free[model.factors.column[k]])[0]
     _multiply(model.design, coefficients, slopes)
     _apply_links(model.link, model.low, model.span, slopes, reals)
 
@@ -161,9 +174,11 @@ def to_reals_adjoint(
     _apply_links_adjoint(model.link, model.span, slopes, adjoint)
     _add_transposed(model.design, adjoint, coefficients_adjoint)
     for i in range(len(coefficients)):
-        if model.log_sd[i] >= 0:
-            linear_adjoint[model.log_sd[i]] += coefficients_adjoint[i] * coefficients[i]
-            coefficients_adjoint[i] *= math.exp(free[model.log_sd[i]])
+        log_adjoint = coefficients_adjoint[i] * coefficients[i]
+        for k in range(model.factors.start[i], model.factors.start[i + 1]):
+            factor, slope = _factor(model.factors.weight[k], free[model.factors.column[k]])
+            linear_adjoint[model.factors.column[k]] += log_adjoint * slope
+            coefficients_adjoint[i] *= factor
     _add_transposed(model.mix, coefficients_adjoint, linear_adjoint)
     total = _per_unit(free, model, linear_adjoint) if len(model.projection) else linear_adjoint
     for j in range(len(free)):

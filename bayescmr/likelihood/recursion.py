@@ -1,10 +1,6 @@
 """Compiled, the second step: the one likelihood, a product of multinomials over an m-array and of binomial terms.
 
-    log L = sum_cells count log P(cell) + sum_terms successes log v + failures log(1 - v)
-
-The gradient is linear in the counts, and the cells' probabilities do not depend on them. So a finite mixture needs no
-other recursion: one call gives each class's cells, and a second, with the counts weighted by the classes' posterior
-shares, gives the gradient.
+log L = sum_cells count log P(cell) + sum_terms successes log v + failures log(1 - v)
 """
 
 import math
@@ -23,7 +19,8 @@ from .packing import Packed, zeros
 def log_likelihood(values: Floats, packed: Packed, counts: Floats, adjoint: Floats, cell_logs: Floats) -> float:
     """Also adds its gradient in ``values`` to ``adjoint``, and fills each cell's log probability.
 
-    ``counts`` has the cells' counts, then successes and failures in turn for each binomial term.
+    ``counts`` has the cells' counts, then successes and failures in turn for each binomial term. If they are all
+    0, ``adjoint`` may be empty.
     """
     model = unpack(packed)
     _, n_steps, n_states = model.chain.detection.shape
@@ -57,7 +54,8 @@ def _releases(
             if counts[cell] != 0.0:  # A cell of probability 0 and count 0 adds 0.
                 total += counts[cell] * cell_logs[cell]
                 out.cells[cell] = counts[cell] / chance
-        _backward(release, cells, chain, values, path, rescalings, out)
+        if len(out.values):
+            _backward(release, cells, chain, values, path, rescalings, out)
     return total
 
 

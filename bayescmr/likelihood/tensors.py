@@ -20,7 +20,7 @@ from .observations import Cells
 
 Tensor: TypeAlias = Any
 
-_INVERSE_LINKS: dict[int, Callable[[Tensor], Tensor]] = {
+INVERSE_LINKS: dict[int, Callable[[Tensor], Tensor]] = {
     code.LOGIT: pt.sigmoid,
     code.PROBIT: lambda eta: 0.5 * pt.erfc(-eta / np.sqrt(2)),
     code.CLOGLOG: lambda eta: -pt.expm1(-pt.exp(eta)),
@@ -28,6 +28,13 @@ _INVERSE_LINKS: dict[int, Callable[[Tensor], Tensor]] = {
     code.LOG: pt.exp,
     code.SIN: lambda eta: 0.5 * (1 + pt.sin(eta)),
     code.IDENTITY: lambda eta: eta,
+}
+LINKS: dict[int, Callable[[Tensor], Tensor]] = {
+    code.LOGIT: lambda p: pt.log(p) - pt.log1p(-p),
+    code.PROBIT: lambda p: -np.sqrt(2) * pt.erfcinv(2 * p),
+    code.CLOGLOG: lambda p: pt.log(-pt.log1p(-p)),
+    code.LOGLOG: lambda p: -pt.log(-pt.log(p)),
+    code.LOG: pt.log,
 }
 _OPERATIONS: dict[int, Callable[[Tensor, Tensor], Tensor]] = {
     code.TIMES: lambda a, b: a * b,
@@ -51,28 +58,34 @@ def safe_log(chance: Tensor) -> Tensor:
 
 
 def real_parameters(free: Tensor, model: Predictors) -> Tensor:
-    """The first step, for one predictor."""
+    """The first step, for one predictor and the median animal."""
     mix = sparse.csr_array(model.mix[::-1], shape=(len(model.offset), len(model.projection)))
     design = sparse.csr_array(model.design[::-1], shape=(len(model.link), len(model.offset)))
     linear = free
     if (typical := model.projection > 0).any():
-        log = -model.power * pt.softplus(-_multiply(design, _multiply(mix, free * typical)))
-        per_unit = _multiply(mix.T, _multiply(design.T, log - pt.log1mexp(log)))
+        log = -model.power * pt.softplus(-multiply(design, multiply(mix, free * typical)))
+        per_unit = multiply(mix.T, multiply(design.T, log - pt.log1mexp(log)))
         linear = pt.where(typical, model.projection * per_unit, free)
-    coefficients = model.offset + _multiply(mix, linear)
-    if (random := model.log_sd >= 0).any():
-        coefficients *= pt.exp(take(free, model.log_sd.clip(min=0)) * random)
-    eta = _multiply(design, coefficients)
+    coefficients = model.offset + multiply(mix, linear)
+    if len(model.factors.column):
+        # In the order of their codes, and then a 1 for the places that no factor fills.
+        functions = pt.concatenate([pt.exp(free), pt.tanh(free / 2), 1 / pt.cosh(free / 2), np.ones(1)])
+        size, counts = len(model.projection), np.diff(model.factors.start)
+        index = np.full((len(counts), counts.max()), 3 * size)
+        index[np.arange(counts.max()) < counts[:, None]] = model.factors.weight * size + model.factors.column
+        for column in index.T:
+            coefficients *= take(functions, column)
+    eta = multiply(design, coefficients)
     if (model.link < 0).any():
         sizes = -model.link[model.link < 0]
         exists = np.arange(sizes.max()) < sizes[:, None]
         table = pt.where(exists, take(eta, exists.cumsum().reshape(exists.shape) - 1), -np.inf)
         return model.span * take(pt.special.softmax(table, axis=1).ravel(), np.flatnonzero(exists))
-    parts = [_INVERSE_LINKS[link](take(eta, np.flatnonzero(model.link == link))) for link in np.unique(model.link)]
+    parts = [INVERSE_LINKS[link](take(eta, np.flatnonzero(model.link == link))) for link in np.unique(model.link)]
     return model.low + model.span * take(pt.concatenate(parts), np.argsort(np.argsort(model.link, kind="stable")))
 
 
-def _multiply(matrix: sparse.sparray, x: Tensor) -> Tensor:
+def multiply(matrix: sparse.sparray, x: Tensor) -> Tensor:
     rows = sparse.csr_array(matrix)
     sizes = np.diff(rows.indptr)
     exists = np.arange(max(sizes.max(initial=0), 1)) < sizes[:, None]

@@ -38,8 +38,11 @@ def _fit_facts(fit: FitResult) -> Facts:
     ]
     if fit.c_hat != 1:
         facts += [("c-hat", f"{fit.c_hat:.4g}, by which variances are multiplied"), ("QAICc", f"{fit.qaicc:.4f}")]
+    facts += [
+        ("Effects", "integrated out by Laplace's method; estimates are at their conditional modes")
+    ] * fit.coordinates.has_shared_effects
     scale = "formed on the link scale" if fit.interval_scale == "link" else "estimate +/- 1.96 SE"
-    return [*facts, ("Intervals", f"95%, {scale}, from the {fit.information} information")]
+    return [*facts, *_quadrature_facts(fit), ("Intervals", f"95%, {scale}, from the {fit.information} information")]
 
 
 def _sampler_facts(posterior: PosteriorResult) -> Facts:
@@ -55,5 +58,10 @@ def _sampler_facts(posterior: PosteriorResult) -> Facts:
         ("R-hat", f"at most {worst:.3f}"),
         ("Bulk ESS", f"at least {least:,.0f}"),
         ("Divergences", f"{record.divergences:,}"),
+        *_quadrature_facts(posterior),
         ("Intervals", "95%, equal-tailed"),
     ]
+
+
+def _quadrature_facts(result: Result) -> Facts:
+    return [("Quadrature", f"{result.bound.n_nodes} nodes for each animal's own effect")] * bool(result.bound.mixture)

@@ -15,10 +15,14 @@ _WORKS = {
     "estimation. Statistical Science 15:357-376.",
     "Burnham and Anderson 2002": "Burnham, K. P. and D. R. Anderson. 2002. Model selection and multimodel inference: "
     "a practical information-theoretic approach. Second edition. Springer, New York.",
+    "Gimenez and Choquet 2010": "Gimenez, O. and R. Choquet. 2010. Individual heterogeneity in studies on marked "
+    "animals using numerical integration: capture-recapture mixed models. Ecology 91:951-957.",
     "Hoffman and Gelman 2014": "Hoffman, M. D. and A. Gelman. 2014. The No-U-Turn Sampler: adaptively setting path "
     "lengths in Hamiltonian Monte Carlo. Journal of Machine Learning Research 15:1593-1623.",
     "Pradel et al. 2005": "Pradel, R., O. Gimenez and J.-D. Lebreton. 2005. Principles and interest of GOF tests for "
     "multistate capture-recapture models. Animal Biodiversity and Conservation 28:189-204.",
+    "Skaug and Fournier 2006": "Skaug, H. J. and D. A. Fournier. 2006. Automatic approximation of the marginal "
+    "likelihood in non-Gaussian hierarchical models. Computational Statistics and Data Analysis 51:699-709.",
     "Vehtari et al. 2017": "Vehtari, A., A. Gelman and J. Gabry. 2017. Practical Bayesian model evaluation using "
     "leave-one-out cross-validation and WAIC. Statistics and Computing 27:1413-1432.",
     "Vehtari et al. 2021": "Vehtari, A., A. Gelman, D. Simpson, B. Carpenter and P.-C. Bürkner. 2021. "
@@ -38,6 +42,7 @@ def methods(results: Mapping[str, Result], table: pd.DataFrame | None, steps: se
         f"as follows: {'; '.join(_clause(*fact) for fact in first.description.model_facts if fact[0] != 'Sessions')}.",
     ]
     sentences += _for_each({name: _estimation(result) for name, result in results.items()})
+    sentences += _for_each({name: _integration(result) for name, result in results.items()})
     sentences += _for_each({name: _priors(result) for name, result in results.items()})
     if posteriors := [result for result in results.values() if isinstance(result, PosteriorResult)]:
         sentences.append(_convergence(posteriors))
@@ -120,6 +125,23 @@ def _maximisation(fit: FitResult) -> str:
         + " The optimiser did not converge."
         * (not fit.converged)
     )
+
+
+def _integration(result: Result) -> str:
+    sentences = []
+    if result.bound.mixture:
+        sentences.append(
+            f"Each animal's own normal effect was integrated out by Gauss-Hermite quadrature on {result.bound.n_nodes} "
+            "nodes (Gimenez and Choquet 2010), and estimates are those of the median animal."
+        )
+    if isinstance(result, FitResult) and result.coordinates.has_shared_effects:
+        sentences.append(
+            "The shared random effects were integrated out by Laplace's method (Skaug and Fournier 2006), and "
+            "estimates are at their conditional modes."
+        )
+    if isinstance(result, FitResult) and result.coordinates.random:
+        sentences.append("The SDs of random effects have profile likelihood intervals.")
+    return " ".join(sentences)
 
 
 def _priors(result: Result) -> str:

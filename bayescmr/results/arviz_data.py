@@ -8,9 +8,10 @@ import xarray as xr
 
 from ..assessment.cells import CellTable
 from ..core.arrays import Array, Floats
-from ..design.coordinates import Coordinates, fixed_effects, random_effects
+from ..design.coordinates import Coordinates, fixed_effects
 from ..design.dimensions import dimensions_of
 from ..design.prior_variables import variable_values
+from ..design.random_effects import RandomEffect
 from ..families.bound import BoundModel
 from ..inference.arviz_compat import inference_data
 from ..inference.draws import evaluate
@@ -52,13 +53,24 @@ def parameter_variables(
         name, matrix = basis.predictor.name, basis.predictor.matrix
         if basis.mix.size or name not in variables:
             variables[f"{name}_beta"] = {f"{name}_term": matrix.names}, fixed_effects(basis, part).reshape(*shape, -1)
-        for grouping, (sd, effects) in zip(matrix.random, random_effects(basis, part), strict=True):
-            group = grouping.name.replace(":", "_").replace("/", "_")
-            variables[f"{name}_sd_{group}"] = {}, sd.reshape(shape)
-            variables[f"{name}_effect_{group}"] = (
-                {f"{name}_{group}_level": grouping.levels},
-                effects.reshape(*shape, -1),
-            )
+        for effect in basis.random:
+            variables |= _random_variables(effect, part, shape)
+    return variables
+
+
+def _random_variables(
+    effect: RandomEffect, points: Floats, shape: tuple[int, ...]
+) -> dict[str, tuple[Mapping[str, Any], Array]]:
+    spreads, effects = effect.spreads(points).reshape(*shape, -1), effect.effects(points)
+    stem, levels = effect.variable("level").replace("_level_", "_", 1), effect.grouping.levels
+    variables: dict[str, tuple[Mapping[str, Any], Array]] = {}
+    for term in range(effect.n_terms):
+        variables[effect.variable("sd", term)] = {}, spreads[..., term]
+        if levels:
+            variables[effect.variable("effect", term)] = {f"{stem}_level": levels}, effects[:, term].reshape(*shape, -1)
+    if effect.pairs:
+        pairs = {f"{stem}_pair": effect.names[effect.n_terms :]}
+        variables[effect.variable("cor")] = pairs, spreads[..., effect.n_terms :]
     return variables
 
 

@@ -190,7 +190,7 @@ def _note(result: Result, fit: FitResult | None) -> str:
     notes = {
         "did not converge": fit is not None and not fit.converged,
         "a mode under priors, so its AIC is not the usual one": fit is not None and fit.uses_priors,
-        "random effects, so no AIC": fit is None and not result.specification.given,
+        "shared random effects: for its AIC, use fit()": fit is None and not result.specification.given,
         "parameters given in PyMC, so no AIC": bool(result.specification.given),
         "the model is in doubt: see its doubts": bool(result.model_doubts),
         "sampling is in doubt": isinstance(result, PosteriorResult) and bool(result.sampling_doubts),

@@ -22,6 +22,7 @@ from ..inference.search import PlainOptima
 from ..inference.specification import Specification
 from ..inference.tabulation import Tabulator
 from ..likelihood.kernel import Kernel
+from .random_effects import doubts_on_laplace, doubts_on_spreads
 from .result import Check, Result
 
 _MISFIT = "The counts differ from the model's by more than chance explains. See the residuals."
@@ -108,7 +109,7 @@ class FitResult(Result):
     @property
     def optima(self) -> pd.DataFrame:
         optima = self.maximum.optima
-        neg2lnl = np.array([-2 * self.kernel.evaluate(optimum.free)[0] for optimum in optima])
+        neg2lnl = np.array([-2 * optimum.objective.log_likelihood(optimum.free) for optimum in optima])
         totals = pd.DataFrame({"neg2lnl": neg2lnl, "delta": neg2lnl - neg2lnl[0], "starts": [o.starts for o in optima]})
         values = self.rows.function(np.array([optimum.free for optimum in optima]))
         return pd.concat([totals, pd.DataFrame(values, columns=self._labels)], axis=1)
@@ -122,7 +123,10 @@ class FitResult(Result):
 
     @property
     def doubts(self) -> list[str]:
-        doubts = self.model_doubts + describe_flags(self.estimates["note"], self.kernel.size, self.n_parameters)
+        n_coefficients = self.kernel.size - len(self.coordinates.deviates)
+        doubts = self.model_doubts + describe_flags(self.estimates["note"], n_coefficients, self.n_parameters)
+        if self.coordinates.random:
+            doubts += doubts_on_spreads(self.coefficients, self.coordinates) + doubts_on_laplace(self.maximum)
         if len(self.maximum.best.objective.pinned):
             doubts.append(
                 "The estimates are held at a limit, such as phi + recovery = 1, beyond which the likelihood would "
@@ -151,6 +155,11 @@ class FitResult(Result):
     def variance_components(self, parameter: str, where: Mapping[str, Any]) -> VarianceComponents:
         if self.uses_priors:
             raise ModelError("variance_components needs estimates that no prior has shrunk. Use model.fit().")
+        if any(each.parameter == parameter and each.deviates.size for each in self.coordinates.random):
+            raise ModelError(
+                f"The rows of {parameter} are shrunk already by its random effects, whose SD is among the "
+                "coefficients. For variance components, fit that term as a factor."
+            )
         chosen = select_rows(self.rows, parameter, where)
         covariance = self.covariance.iloc[chosen, chosen]
         return variance_components(
@@ -194,7 +203,7 @@ class FitResult(Result):
 
     @property
     def _sampling_variance(self) -> Floats:
-        return sampling_variance(self.bound.derived, self.kernel.values(self.typical))
+        return sampling_variance(self.bound.derived, self.kernel, self.bound.mixture, self.typical)
 
     @cached_property
     def _tabulator(self) -> Tabulator:

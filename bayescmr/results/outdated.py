@@ -71,7 +71,11 @@ def _constrained(design: Design) -> set[str]:
 
 
 def _missed_maximum(model: Specification, found: Estimation | None) -> bool:
-    if found is None or sum(optimum.starts for optimum in found.optima) >= default_starts(model.bound, model.kernel)[1]:
+    if (
+        found is None
+        or sum(optimum.starts for optimum in found.optima)
+        >= default_starts(model.bound, model.coordinates, model.kernel)[1]
+    ):
         return False
     return model.maximise(with_prior=found.best.objective.with_prior).best.value > found.best.value + 0.01
 

@@ -47,6 +47,7 @@ class PosteriorResult(Result):
     """``free`` is ``(chain, draw, coordinate)``, and the sampler's ``stats`` are ``(chain, draw)``."""
 
     value_columns, diagnostic_columns = ("mean", "sd"), ("r_hat", "ess_bulk", "overlap")
+    has_draws = True
 
     sampling: SamplingRecord
     free: Floats
@@ -57,6 +58,7 @@ class PosteriorResult(Result):
     def sampled(cls, specification: Specification, request: Request) -> "PosteriorResult":
         from ..inference.nuts import has_fast_route
 
+        specification = specification.for_sampling
         approximations, maximum = specification.approximations()
         software = installed_versions("nutpie" if has_fast_route() else "pymc", "arviz")
 
@@ -70,12 +72,12 @@ class PosteriorResult(Result):
                 software=software,
             )
 
-        hierarchical = specification.coordinates.has_random_effects
+        hierarchical = specification.coordinates.has_shared_effects
         return sample_until_converged(specification.folding, approximations, request, hierarchical, make)
 
     @classmethod
     def imported(cls, specification: Specification, idata: Any, name: str) -> "PosteriorResult":
-        specification, free = imported_draws(specification, idata, name)
+        specification, free = imported_draws(specification.for_sampling, idata, name)
         (chains, draws, _), stats = free.shape, sampler_statistics(idata, free.shape[:2])
         sampling = SamplingRecord(
             draws=draws,
@@ -86,13 +88,13 @@ class PosteriorResult(Result):
             divergences=int(stats["diverging"].sum()),
             is_imported=True,
         )
-        has_maximum = not (specification.given or specification.coordinates.has_random_effects)
+        has_maximum = not (specification.given or specification.coordinates.has_shared_effects)
         return cls(
             specification=specification,
             sampling=sampling,
             free=frozen(free),
             stats=stats,
-            found=specification.maximise() if has_maximum else None,
+            found=specification.maximise(refine=False) if has_maximum else None,
             software=installed_versions("pymc", "arviz"),
         )
 
@@ -119,6 +121,11 @@ class PosteriorResult(Result):
     @property
     def typical(self) -> Floats:
         return self.free[0, 0]
+
+    @property
+    def _most_mixed(self) -> Floats:
+        sds = sum(each.sds(self.flat)[:, 0] for each in self.coordinates.random if each.grouping.is_animal)
+        return self.flat[np.argsort(sds)[int(0.95 * len(self.flat))]]
 
     @cached_property
     def estimates(self) -> pd.DataFrame:
@@ -275,7 +282,9 @@ class PosteriorResult(Result):
 
     @cached_property
     def _derived_draws(self) -> Floats:
-        return evaluate(derived_rows(self.bound.derived, self.kernel, self._rng("derived")).function, self.free)
+        return evaluate(
+            derived_rows(self.bound.derived, self.kernel, self.bound.mixture, self._rng("derived")).function, self.free
+        )
 
     @cached_property
     def _mixing_tables(self) -> list[pd.DataFrame]:

@@ -25,6 +25,7 @@ from ..inference.specification import Specification
 from ..likelihood.kernel import Kernel
 from .description import Description
 from .outdated import outdated
+from .random_effects import doubts_on_mixture
 
 
 @cache
@@ -59,6 +60,7 @@ class Result(ABC):
 
     value_columns: ClassVar[tuple[str, str]]
     diagnostic_columns: ClassVar[tuple[str, ...]] = ()
+    has_draws: ClassVar[bool] = False
 
     specification: Specification
     software: Mapping[str, str] = field(default_factory=installed_versions)
@@ -135,12 +137,18 @@ class Result(ABC):
 
     @cached_property
     def derived_rows(self) -> Rows:
-        return derived_rows(self.bound.derived, self.kernel)
+        return derived_rows(self.bound.derived, self.kernel, self.bound.mixture)
 
     @cached_property
     def model_doubts(self) -> list[str]:
         earlier = outdated(self.specification, self.maximum, self.uses_priors) if self.specification.version_1 else []
-        return [*self.bound.design.doubts, *earlier]
+        mixed = doubts_on_mixture(self.specification, self._most_mixed, self.uses_priors) if self.bound.mixture else []
+        return [*self.bound.design.doubts, *earlier, *mixed]
+
+    @property
+    def _most_mixed(self) -> Floats:
+        """The point at which the quadrature is checked."""
+        return self.typical
 
     def predict(
         self, parameter: str, new: pd.DataFrame | Mapping[str, Any] | None = None, /, **grid: Any
@@ -153,7 +161,7 @@ class Result(ABC):
             rows = rows.merge(pd.DataFrame({name: np.atleast_1d(values)}), how="cross")
         if len(rows) == 0:
             raise ModelError("predict: there are no new values. Give at least one row.")
-        real, function = predicted(self.bound.design, self.coordinates, parameter, rows)
+        real, function = predicted(self.bound.design, self.coordinates, parameter, rows, self.has_draws)
         return self.table(Rows([real], function))
 
     def derive(self, function: Callable[[Values], Any], scale: str) -> pd.DataFrame:

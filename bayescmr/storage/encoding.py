@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..core.arrays import Array
 from ..core.errors import ModelError
-from ..design.priors import Beta, Dirichlet, HalfNormal, Normal, Prior, Uniform
+from ..design.priors import LKJ, Beta, Dirichlet, HalfNormal, Normal, Prior, Uniform
 
 _PRIORS: dict[str, tuple[Any, tuple[str, ...]]] = {
     "Beta": (Beta, ("alpha", "beta")),
@@ -17,6 +17,7 @@ _PRIORS: dict[str, tuple[Any, tuple[str, ...]]] = {
     "Dirichlet": (Dirichlet, ("alpha",)),
     "Normal": (Normal, ("mu", "sigma")),
     "HalfNormal": (HalfNormal, ("sigma",)),
+    "LKJ": (LKJ, ("eta",)),
 }
 _NUMERIC = "biuf"
 

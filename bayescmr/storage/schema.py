@@ -35,6 +35,7 @@ def contents_of(result: Result) -> dict[str, Any]:
         "keywords": specification.family.keywords,
         "conventions": 1 if specification.version_1 else 2,
         "given": specification.given,
+        "nodes": specification.n_nodes,
         "data": data_contents(specification.data),
         "software": result.software,
         "maxima": maximum and _maxima(maximum),
@@ -57,9 +58,12 @@ def contents_of(result: Result) -> dict[str, Any]:
 
 def result_of(saved: Mapping[str, Any]) -> tuple[Result, bool]:
     """Also whether it is in the coordinates that it was made in."""
+    if saved["family"] not in FAMILIES:
+        raise LookupError(f"no family {saved['family']!r} is registered; if it is your own, register it first")
     family = FAMILIES[saved["family"]](**saved["keywords"])
     specification = Specification.checked(family, restored_data(saved["data"]), _CONVENTIONS[saved["conventions"]])
     specification = replace(specification, given=saved["given"]) if saved["given"] else specification
+    specification = specification.with_nodes(saved.get("nodes", 0))
     shared: dict[str, Any] = {"specification": specification, "software": dict(saved["software"])}
     found, same = _estimation(specification, saved["maxima"]) if saved["maxima"] else (None, True)
     if "fit" in saved:

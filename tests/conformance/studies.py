@@ -62,7 +62,8 @@ class Parameter:
     """A sum of terms on the scale of ``link``, between ``low`` and ``high``. A term is a number, or crossed factors.
 
     With ``across``, the probabilities of its ``levels`` add up to 1. ``fixed`` is an entry of that keyword.
-    With ``offset``, the time covariate effort is added to the linear predictor.
+    With ``offset``, the time covariate effort is added to the linear predictor. ``random`` is a random term, and
+    ``effect`` gives what that adds.
     """
 
     name: str
@@ -74,6 +75,8 @@ class Parameter:
     levels: str = ""
     fixed: dict | None = None
     offset: bool = False
+    random: str = ""
+    effect: Callable | None = None
 
     @property
     def is_saturated(self):
@@ -98,7 +101,7 @@ class Parameter:
         return bool(where) and all(at.get(key) == level for key, level in where.items())
 
     def __call__(self, **at):
-        shift = at.get("effort", 0) if self.offset else 0
+        shift = (at.get("effort", 0) if self.offset else 0) + (self.effect(at) if self.effect else 0)
         if "Age" in at:
             at["adult"] = float(at["Age"] > 1 - 1e-6)
         if self._is_fixed(at):
@@ -121,6 +124,9 @@ class Parameter:
         )
 
     def formula(self, coding):
+        return self._fixed_formula(coding) + f" + {self.random}" * bool(self.random)
+
+    def _fixed_formula(self, coding):
         if not coding.recoded:
             spelt = {"adult": f"cut(Age, c(0, {coding.unit!r}))", "curve": "mass + I(mass^2)"}
             terms = [":".join(spelt.get(name, name) for name in term) for term in self.terms]

@@ -5,9 +5,11 @@ import pickle
 import numpy as np
 import pymc as pm
 import pytest
+import xarray as xr
 
 import bayescmr as cmr
 from bayescmr.api.model import specification_of
+from bayescmr.api.result import record_of
 from bayescmr.inference.arviz_compat import inference_data
 from bayescmr.inference.identifiability import arbitrary_point
 from bayescmr.results.arviz_data import dataset
@@ -182,3 +184,38 @@ def test_jax_runs_the_plain_graph(dipper):
     value, gradient = jax.value_and_grad(get_jaxified_logp(pymc_model))(list(point.values()))
     assert value == pytest.approx(pymc_model.compile_logp()(point))
     np.testing.assert_allclose(np.concatenate(gradient), pymc_model.compile_dlogp()(point))
+
+
+def test_a_bounded_variable_that_an_intervention_leaves_behind_is_warned_of():
+    model = cmr.Multistate(cmr.simulate([20] * 4, phi=0.4, p=0.5, f=0.4, seed=1), p=0.5, f="~1")
+    drawn = record_of(model.sample(50, 50, 1, seed=1, budget=0, progress=False)).groups["posterior"]
+    drawn = drawn.assign(phi=drawn["phi"] * 0 + 0.3)
+    with pytest.warns(cmr.SamplingWarning, match="prune_vars"):
+        model.from_idata(inference_data({"posterior": drawn}))
+
+
+def test_rows_that_a_deck_ties_follow_the_tensor(tmp_path):
+    text = (ROOT / "examples" / "data" / "emigration.in").read_text()
+    (tmp_path / "tied.in").write_text(text.replace("S(19)=S(16); S(20)=S(16);", "S(20)=S(19);"))
+    model = next(each for each in cmr.read_deck(tmp_path / "tied.in").models.values() if "c" in fitted(each))
+    p = np.linspace(0.3, 0.6, len(model.design("p")))
+    given = model.to_pymc(p=p)
+    assert "p_free" not in given.named_vars
+    for pymc_model in given, pm.do(model.to_pymc(), {"p": p}):
+        assert pm.draw(pymc_model["c"]).ravel()[0] == pytest.approx(p[0])
+
+
+def test_draws_on_other_data_are_refused(studies, posteriors):
+    own = studies["cjs"].to_pymc()
+    counts = own.rvs_to_values[own["m_array"]].data
+
+    def imported(observed):
+        seen = xr.Dataset({"m_array": (("release", "outcome"), observed)})
+        return studies["cjs"].from_idata(
+            inference_data({"posterior": record_of(posteriors["cjs"]).groups["posterior"], "observed_data": seen})
+        )
+
+    assert imported(counts).draws == 100
+    for other in 2 * counts, counts[1:]:
+        with pytest.raises(cmr.ModelError, match="other counts"):
+            imported(other)

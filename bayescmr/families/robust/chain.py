@@ -29,9 +29,9 @@ ALIASES = {
 class RobustModel(BoundModel):
     sessions: Sessions
 
-    def unit_terms(self) -> tuple[Terms, Ints]:
+    def unit_terms(self) -> tuple[Terms, Ints, Ints]:
         terms, pattern = self.sessions.pattern_terms()
-        return terms, self.sessions.patterns.unit[pattern]
+        return terms, self.sessions.patterns.unit[pattern], self.sessions.patterns.session[pattern]
 
     def expected_terms(self, values: Floats, rng: np.random.Generator | None = None) -> Terms:
         return self.sessions.expected_terms(values, rng)
@@ -48,7 +48,7 @@ class RobustModel(BoundModel):
         return f"Some captures within session {self.stats.times[session]}"
 
     def other_cohorts(self) -> list[Cohorts]:
-        return [session_cohorts(self.stats, self.sessions, time) for time in range(len(self.stats.times))]
+        return [session_cohorts(self.stats, self.sessions, self.mixture, time) for time in range(len(self.stats.times))]
 
     def term_table(self) -> TermTable:
         _, stratum, session = self.sessions.catches
@@ -100,7 +100,7 @@ def robust_model(
     session, occasion = np.indices(p.shape[1:]).reshape(2, -1)
     within = {"session": Column.of_labels(stats.times, session), "occasion": Column.of_values(occasion + 1.0, True)}
     pims |= {name: PIM(x.reshape(len(x), -1), within, session) for name, x in (("p", p), ("c", c))}
-    derived: list[Derived] = [Abundance.of(stats, sessions)]
+    derived: list[Derived] = [Abundance.of(stats, sessions, bool(design.by_animal))]
     switches = {"present": "leave", "away": "stay_away"}
     return RobustModel(
         stats, design, chain, pims, 1 if leave is None else 3, derived, switches=switches, sessions=sessions

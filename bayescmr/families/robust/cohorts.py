@@ -8,13 +8,14 @@ from ...core.arrays import Bools, Floats, Ints, pool_rows
 from ...data.statistics import NEVER, Statistics
 from ...likelihood.expression_graph import ZERO
 from ..cohorts import Cohorts, Parts, cohort_labels, count_table, pool_parts
+from ..mixture import Mixture
 from .sessions import Sessions
 
 # Past these sizes a session's cells are the number of times an animal was caught, not its whole pattern.
 _MOST_OCCASIONS, _MOST_CHANCES = 10, 5_000_000
 
 
-def session_cohorts(stats: Statistics, sessions: Sessions, session: int) -> Cohorts:
+def session_cohorts(stats: Statistics, sessions: Sessions, mixture: Mixture | None, session: int) -> Cohorts:
     assert stats.secondary is not None
     patterns, size, times = sessions.patterns, stats.secondary[session], stats.times
     rows = np.flatnonzero(patterns.session == session)
@@ -28,12 +29,14 @@ def session_cohorts(stats: Statistics, sessions: Sessions, session: int) -> Coho
     cohort, first = pool_rows([stats.group[unit], previous], len(rows))
     p, c = sessions.p[stratum, session, :size], sessions.c[stratum, session, :size]
 
-    def parts(chosen: Bools, given: Ints) -> Parts:
-        example, sizes, gather = pool_parts(
-            cohort[chosen], [stratum[chosen], *given[chosen].T], counts[chosen], len(first)
-        )
+    def parts(chosen: Bools, given: Ints, moment: int) -> Parts:
+        kinds = [stratum[chosen], *given[chosen].T, *[unit[chosen]] * bool(mixture)]
+        example, sizes, gather = pool_parts(cohort[chosen], kinds, counts[chosen], len(first))
         at = np.flatnonzero(chosen)[example]
-        return Parts(sizes, gather, partial(_pattern_chances, p[at], c[at], given[at], whole))
+        chances = partial(_pattern_chances, p[at], c[at], given[at], whole)
+        return Parts(
+            sizes, gather, mixture.averaged(chances, unit[at], np.full(len(at), moment)) if mixture else chances
+        )
 
     cut, shape = ((known < 0) & (c != ZERO)).any(axis=1), (len(first), len(outcomes))
     names = [f"u({times[session]})" if t == NEVER else f"m({times[t]},{times[session]})" for t in previous[first]]
@@ -42,9 +45,9 @@ def session_cohorts(stats: Statistics, sessions: Sessions, session: int) -> Coho
         [("pattern", outcome, times[session]) for outcome in outcomes],
         count_table(cohort, cell, counts, shape),
         np.ones(shape, bool),
-        parts(np.ones(len(rows), bool), np.full_like(known, -1)),
+        parts(np.ones(len(rows), bool), np.full_like(known, -1), 2 * session),
         count_table(cohort, cell, counts * ~cut, shape),
-        parts(cut, known) if cut.any() else None,
+        parts(cut, known, 2 * session + 1) if cut.any() else None,
     )
 
 

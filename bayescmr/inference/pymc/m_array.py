@@ -13,14 +13,14 @@ from ...core.arrays import Bools, Floats, Ints
 from ...core.columns import Column
 from ...core.errors import ModelError
 from ...core.limits import check_limit
-from ...design.coordinates import Coordinates
 from ...design.dimensions import distinct_labels
-from ...design.kernel_arrays import kernel_arrays
+from ...design.kernel_arrays import without_predictors
 from ...families.bound import BoundModel
 from ...families.cohorts import TermTable, outcome_labels
-from ...likelihood.arrays import Expressions
+from ...likelihood.arrays import Chain, Expressions
+from ...likelihood.expression_graph import ExpressionGraph
 from ...likelihood.kernel import Kernel
-from ...likelihood.observations import Terms
+from ...likelihood.observations import Cells, Terms
 from ...likelihood.operations import SLACK
 from ...likelihood.ops import CellLogs
 from ...likelihood.tensors import Tensor, cell_logs, safe_log, take, values_at
@@ -38,7 +38,11 @@ def add_m_array(model: pm.Model, bound: BoundModel, rows: Mapping[str, Tensor], 
     column = cells.columns(bound.chain, len(stats.states))
     kept = np.flatnonzero(np.array(exists)[column])
     outcomes, n_releases = list(compress(outcomes, exists)), len(labels)
-    n_outcomes, logs, counts = len(outcomes), _cell_logs(bound, rows, plain), cells.counts
+    n_outcomes, logs, counts = (
+        len(outcomes),
+        cell_logs_of(bound.design.graph, bound.chain, cells, _known(bound), _reals(bound, rows), plain),
+        cells.counts,
+    )
     if table is not None:
         labels, outcomes = labels + distinct_labels(table.rows), outcomes + table.outcomes
         logs, counts = pt.concatenate([logs, _term_logs(bound, rows, table)]), np.append(counts, table.counts)
@@ -53,7 +57,7 @@ def add_m_array(model: pm.Model, bound: BoundModel, rows: Mapping[str, Tensor], 
     pm.CustomDist(
         "m_array",
         take(pt.concatenate([logs, [-np.inf]]), index),
-        _is_possible(bound, rows),
+        is_possible(bound, rows),
         logp=_log_probability,
         random=partial(
             _draw, np.round(observed[:n_releases].sum(axis=1)).astype(np.int64), n_outcomes, table and table.draw
@@ -66,9 +70,11 @@ def add_m_array(model: pm.Model, bound: BoundModel, rows: Mapping[str, Tensor], 
     )
 
 
-def _log_probability(counts: Tensor, logs: Tensor, is_possible: Tensor) -> Tensor:
+def _log_probability(counts: Tensor, logs: Tensor, possible: Tensor) -> Tensor:
     """Of each row, without a multinomial coefficient."""
-    return pt.where(is_possible, (counts * pt.where(counts > 0, logs, 0)).sum(axis=-1), -np.inf)
+    return pt.where(
+        possible & (counts >= 0).all(axis=-1), (counts * pt.where(counts > 0, logs, 0)).sum(axis=-1), -np.inf
+    )
 
 
 def _draw(
@@ -76,15 +82,11 @@ def _draw(
     n_outcomes: int,
     draw_others: Any,
     logs: Floats,
-    is_possible: Bools,
+    possible: Bools,
     rng: np.random.Generator,
     size: Any,
 ) -> Floats:
-    if not np.all(is_possible):
-        raise ModelError(
-            "No m-array can be drawn at these values: a probability is outside [0, 1], a row of a matrix does not add "
-            "up to 1, or phi + recovery is above 1. Use priors that rule this out, or model.sample_prior()."
-        )
+    require_possible(possible)
     chances = np.exp(logs if size is None else np.broadcast_to(logs, (*size, logs.shape[-1])))
     counts, own = np.zeros(chances.shape), np.s_[..., : len(released), :n_outcomes]
     counts[own] = rng.multinomial(released, chances[own] / chances[own].sum(axis=-1, keepdims=True))
@@ -99,22 +101,35 @@ def _values(bound: BoundModel, rows: Mapping[str, Tensor], positions: Ints) -> T
     return values_at(bound.design.graph, positions, known)
 
 
-def _given(bound: BoundModel) -> Expressions:
-    """What follows from the real parameters."""
-    known = np.concatenate([real.positions for real in bound.design.reals])
-    wanted = np.concatenate([positions.ravel() for positions in bound.chain])
-    return bound.design.graph.given(known, wanted).arrays(known, np.empty(0, np.int64))
+def require_possible(possible: Bools) -> None:
+    if not np.all(possible):
+        raise ModelError(
+            "No data can be drawn at these values: a probability is outside [0, 1], a row of a matrix does not add "
+            "up to 1, or phi + recovery is above 1. Use priors that rule this out, or model.sample_prior()."
+        )
 
 
-def _cell_logs(bound: BoundModel, rows: Mapping[str, Tensor], plain: bool) -> Tensor:
-    graph, expressions, chain, cells = bound.design.graph, _given(bound), bound.chain, bound.all_cells
+def _known(bound: BoundModel) -> Ints:
+    return np.concatenate([real.positions for real in bound.design.reals])
+
+
+def _reals(bound: BoundModel, rows: Mapping[str, Tensor]) -> Tensor:
+    return pt.concatenate([rows[real.name] for real in bound.design.reals])
+
+
+def _given(graph: ExpressionGraph, chain: Chain, known: Ints) -> Expressions:
+    """What follows from the real parameters, which are at the ``known`` positions."""
+    wanted = np.concatenate([positions.ravel() for positions in chain])
+    return graph.given(known, wanted).arrays(known, np.empty(0, np.int64))
+
+
+def cell_logs_of(graph: ExpressionGraph, chain: Chain, cells: Cells, known: Ints, reals: Tensor, plain: bool) -> Tensor:
+    """Each cell's log probability, if the ``known`` positions hold the ``reals``."""
 
     def as_graph(reals: Tensor) -> Tensor:
-        return cell_logs(lambda at: values_at(graph, at, [(expressions.real_position, lambda: reals)]), chain, cells)
+        return cell_logs(lambda at: values_at(graph, at, [(known, lambda: reals)]), chain, cells)
 
-    predictors, priors, _ = kernel_arrays(bound.design, Coordinates([]))
-    kernel = Kernel.assemble(predictors, priors, expressions, chain, cells, Terms())
-    reals = pt.concatenate([rows[real.name] for real in bound.design.reals])
+    kernel = Kernel.assemble(*without_predictors(), _given(graph, chain, known), chain, cells, Terms())
     return as_graph(reals) if plain else CellLogs(kernel, as_graph)(reals)
 
 
@@ -124,10 +139,16 @@ def _term_logs(bound: BoundModel, rows: Mapping[str, Tensor], table: TermTable) 
     return pt.inc_subtensor(pt.zeros(table.counts.size)[table.cell], logs)
 
 
-def _is_possible(bound: BoundModel, rows: Mapping[str, Tensor]) -> Tensor:
+def is_possible(bound: BoundModel, rows: Mapping[str, Tensor]) -> Tensor:
     """Whether the probabilities lie in [0, 1] and add up to 1 where they must, whoever has set them."""
     shares = [real for real in bound.design.reals if np.max(real.high) <= 1]
-    limited = _values(bound, rows, np.concatenate([_given(bound).limited, *(real.positions for real in shares)]))
+    limited = _values(
+        bound,
+        rows,
+        np.concatenate(
+            [_given(bound.design.graph, bound.chain, _known(bound)).limited, *(real.positions for real in shares)]
+        ),
+    )
     possible = (abs(limited - 0.5) <= 0.5 + SLACK).all()
     for real in (real for real in shares if real.across):
         width = len(np.unique(real.columns[str(real.across)].codes))

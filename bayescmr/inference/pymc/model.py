@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cache, partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pymc as pm
@@ -13,14 +13,17 @@ from pytensor.compile.mode import Mode
 
 from ...core.arrays import Floats, Ints
 from ...core.errors import ModelError, choices
-from ...design.bases import Basis, PriorBlock
+from ...data.histories import CaptureHistories
+from ...design.bases import Basis
 from ...design.dimensions import dimensions_of
 from ...design.kernel_arrays import predictor_arrays
+from ...design.prior_variables import PriorBlock
 from ...design.reals import Real
 from ...likelihood.tensors import Tensor, real_parameters, take, values_at
 from ..folding import Folding
 from ..objectives import inside_limits
 from ..specification import Specification
+from .histories import add_histories
 from .m_array import add_m_array
 from .priors import bounded_variable, can_be_bounded, prior_variable
 
@@ -36,13 +39,29 @@ def build_pymc_model(
     with pm.Model(name=name) as model:
         builder = _Builder(model, replace(specification, given=tuple(given)), given)
         blocks = [block.name for block in builder.coordinates.prior_blocks]
-        for key in (key for key in [*reals, *blocks, "m_array"] if model.name_for(key) in model.root.named_vars):
+        for key in (
+            key for key in [*reals, *blocks, "m_array", "histories"] if model.name_for(key) in model.root.named_vars
+        ):
             raise ModelError(
                 f"to_pymc: the PyMC model has a variable {model.name_for(key)!r} already. Rename it, or give this part "
                 "a name of its own, as in to_pymc(name='adults')."
             )
-        add_m_array(model, builder.bound, {key: builder.rows(key) for key in reals}, plain)
+        rows = {key: builder.rows(key) for key in reals}
+        if builder.bound.mixture:
+            sds = [model[each.variable("sd")] for each in builder.coordinates.random if each.grouping.is_animal]
+            add_histories(model, builder.bound, cast(CaptureHistories, specification.data), rows, sds, plain)
+        else:
+            add_m_array(model, builder.bound, rows, plain)
     return model
+
+
+def observed_counts(specification: Specification, name: str) -> Floats | None:
+    """Those of the observed variable of this name, if the model has it."""
+    if (name == "histories") != bool(specification.bound.mixture):
+        return None
+    with pm.Model(model=None):
+        model = build_pymc_model(specification, "", {})
+    return model.rvs_to_values[model[name]].data
 
 
 def rows_of_tensor(real: Real, given: Any) -> Tensor:

@@ -10,8 +10,7 @@ from pymc.distributions.transforms import Interval
 
 from ...core.arrays import Floats
 from ...core.errors import SamplingWarning, warn
-from ...design.bases import SHARES, PriorBlock
-from ...design.prior_variables import variable_values
+from ...design.prior_variables import SHARES, PriorBlock, variable_values
 from ...likelihood import arrays as code
 from ...likelihood.tensors import Tensor
 

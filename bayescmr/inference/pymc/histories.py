@@ -1,0 +1,133 @@
+"""The observed variable of a mixture, which no m-array sums up: the number of animals with each history."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from scipy import sparse
+
+from ...core.arrays import Bools, Floats, Ints, pool_rows, totals
+from ...core.columns import Column
+from ...data.histories import CaptureHistories
+from ...design.dimensions import distinct_labels
+from ...design.reals import Predictor, Real
+from ...design.tables import UNUSED
+from ...families.bound import BoundModel
+from ...likelihood.arrays import Chain
+from ...likelihood.observations import Cells
+from ...likelihood.tensors import INVERSE_LINKS, LINKS, Tensor, multiply, safe_log, take, values_at
+from .m_array import cell_logs_of, is_possible, require_possible
+
+
+def add_histories(
+    model: pm.Model,
+    bound: BoundModel,
+    data: CaptureHistories,
+    rows: Mapping[str, Tensor],
+    sds: list[Tensor],
+    plain: bool,
+) -> None:
+    """``rows`` has the median animal's real parameters, and ``sds`` those of the effects.
+
+    The animals marked together are a multinomial over the histories that any of them had, and "any other".
+    """
+    stats, mixture, strata = bound.stats, bound.mixture, bound.design.strata
+    assert (
+        mixture
+        and stats.origin
+        and stats.cohort is not None
+        and stats.first_state is not None
+        and stats.lost is not None
+    )
+    cohort, example = pool_rows([strata.first_of_unit, stats.cohort, stats.first_state], len(stats.counts))
+    texts = np.array(_texts(data))[stats.origin.rows]
+    history, unit = pool_rows([cohort, texts], len(cohort))
+    logs = _history_logs(bound, mixture.events.table[unit], rows, sds, plain)
+    released = ~stats.lost[unit]
+    listed = sparse.csr_array((1.0 * released, (cohort[unit], np.arange(len(unit)))))
+    columns = {"marked": Column.of_labels(stats.times, stats.cohort[example])}
+    columns |= {"state": Column.of_labels(stats.states, stats.first_state[example])} if len(stats.states) > 1 else {}
+    cohorts = distinct_labels(bound.strata_table(strata.first_of_unit[example], **columns))
+    labels = [f"{cohorts[cohort[each]]}: {texts[each]}" for each in unit]
+    model.add_coords({(dim := model.name_for("histories_history")): labels + [f"{x}: any other" for x in cohorts]})
+    observed = np.append(totals(history, stats.counts), np.zeros(len(example)))
+    owner = np.append(np.where(released, cohort[unit], UNUSED), np.arange(len(example)))
+    pm.CustomDist(
+        "histories",
+        pt.concatenate([logs, safe_log(1 - multiply(listed, pt.exp(logs)))]),
+        is_possible(bound, rows),
+        logp=lambda counts, logs, possible: pt.where(
+            possible & (counts >= 0), counts * pt.where(counts > 0, logs, 0), -np.inf
+        ),
+        random=partial(_draw, owner, np.round(totals(cohort, stats.counts)).astype(np.int64)),
+        support_point=lambda variable, *_: pt.zeros_like(variable) + observed,
+        signature="(),()->()",
+        class_name="Histories",
+        observed=observed,
+        dims=dim,
+    )
+
+
+def _texts(data: CaptureHistories) -> list[str]:
+    rows = zip(data.histories, data.counts.tolist(), data.recoveries or [None] * len(data.counts), strict=True)
+    return [
+        text + " lost" * (count < 0) + (" recovered {} at {}".format(*dead) if dead else "")
+        for text, count, dead in rows
+    ]
+
+
+def _draw(owner: Ints, marked: Ints, logs: Floats, possible: Bools, rng: np.random.Generator, size: Any) -> Floats:
+    require_possible(possible)
+    chances = np.exp(logs if size is None else np.broadcast_to(logs, size))
+    counts = np.zeros(chances.shape)
+    for cohort, animals in enumerate(marked):
+        own = chances[..., owner == cohort]
+        counts[..., owner == cohort] = rng.multinomial(animals, own / own.sum(axis=-1, keepdims=True))
+    return counts
+
+
+def _history_logs(
+    bound: BoundModel, events: sparse.csr_array, rows: Mapping[str, Tensor], sds: list[Tensor], plain: bool
+) -> Tensor:
+    """The equations of ``likelihood.mixture``. Each class has a copy of the chain, as further strata."""
+    design, mixture, cells = bound.design, bound.mixture, bound.cells
+    assert mixture
+    n_classes, n_strata = len(mixture.weights), len(design.strata)
+    shifts = {each.name: (each, sd * x) for each, sd, x in zip(design.by_animal, sds, mixture.nodes.T, strict=True)}
+    parts = [
+        _shifted(real, rows[real.name], *shifts[real.name])
+        if real.name in shifts
+        else pt.broadcast_to(rows[real.name], (n_classes, len(real.fixed)))
+        for real in design.reals
+    ]
+    known = design.graph.in_copies(np.concatenate([real.positions for real in design.reals]), n_classes).ravel()
+    graph, reals = design.graph.repeated(n_classes), pt.specify_shape(pt.concatenate(parts, axis=1).ravel(), len(known))
+    chain = Chain(*(np.concatenate(design.graph.in_copies(positions, n_classes)) for positions in bound.chain))
+    stratum = np.add.outer(n_strata * np.arange(n_classes), cells.stratum).ravel()
+    time, state, step, outcome = (np.tile(x, n_classes) for x in (cells.time, cells.state, cells.step, cells.outcome))
+    copies = Cells(stratum, time, state, step, outcome, np.zeros(len(stratum)))
+    logs = cell_logs_of(graph, chain, copies, known, reals, plain).reshape((n_classes, -1))
+    if len(bound.terms.position):
+        chance = values_at(graph, design.graph.in_copies(bound.terms.position, n_classes), [(known, lambda: reals)])
+        logs = pt.concatenate([logs, safe_log(pt.stack([chance, 1 - chance], axis=2)).reshape((n_classes, -1))], axis=1)
+    # An event that does not count is multiplied by 0, and so must be finite.
+    logs = pt.specify_shape(pt.maximum(logs, -1e4).ravel(), n_classes * events.shape[1])
+    by_class = multiply(sparse.kron(sparse.eye_array(n_classes), events, "csr"), logs).reshape((n_classes, -1))
+    return pt.specify_shape(pt.logsumexp(by_class + np.log(mixture.weights)[:, None], axis=0), events.shape[0])
+
+
+def _shifted(real: Real, rows: Tensor, predictor: Predictor, shift: Tensor) -> Tensor:
+    """``(class, row)``, with each class's ``shift`` added on the scale of the link."""
+    if real.across is None:
+        inside = pt.where(real.fixed, 0.5, pt.clip(rows, 1e-300, np.inf if predictor.positive else 1 - 1e-16))
+        link = predictor.link.code
+        return pt.where(real.fixed, rows, INVERSE_LINKS[link](LINKS[link](inside) + shift[:, None]))
+    moves = np.isin(np.arange(len(real.fixed)), predictor.real_row[predictor.row != UNUSED])
+    grid = np.arange(len(moves)).reshape(-1, len(np.unique(real.columns[real.across].codes)))
+    free = take(rows * ~real.fixed, grid)
+    odds = free * pt.exp(shift[:, None, None] * moves[grid])
+    shares = odds / pt.maximum(odds.sum(axis=2, keepdims=True), 1e-100) * free.sum(axis=1, keepdims=True)
+    return pt.where(real.fixed, rows, shares.reshape((-1, len(moves))))

@@ -1,0 +1,101 @@
+"""The SDs and correlations of random effects at a maximum, with profile likelihood intervals."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.arrays import Floats
+from ..design.random_effects import RandomEffect
+from .ascent import ascend, safe_inverse
+from .estimability import BOUNDARY, CONFOUNDED, NO_LIMIT
+from .estimation import Estimation
+from .intervals import Z
+from .profiles import DROP
+
+# An SD below the first share of its usual size is 0, and past the second it has no limit.
+_NIL, _ENDLESS = 2e-3, 20.0
+_WHOLE = 1 - 1e-4
+
+
+class Spread(NamedTuple):
+    estimate: float
+    se: float
+    lower: float
+    upper: float
+    note: str
+
+
+def spreads_of(effect: RandomEffect, estimation: Estimation, c_hat: float) -> list[Spread]:
+    """In the order of ``effect.names``."""
+    linear, n_terms = estimation.linearise(effect.spreads), effect.n_terms
+    unknown = linear.looseness > 1e-3
+    redundant = estimation.redundancy.drift(effect.spreads)[1]
+    is_nil = linear.value[:n_terms] < _NIL * effect.usual.sigma
+    rows = []
+    for k, (value, se) in enumerate(zip(linear.value.tolist(), np.sqrt(c_hat) * linear.se, strict=True)):
+        pair = effect.pairs[k - n_terms] if k >= n_terms else ()
+        if redundant[k] or is_nil[list(pair)].any():
+            rows.append(Spread(value, np.nan, np.nan, np.nan, f"{CONFOUNDED}: these data do not determine it"))
+            continue
+        at_edge = abs(value) > _WHOLE if pair else bool(is_nil[k])
+        if pair and pair[0] > 0:  # It is no coordinate, but a function of several.
+            limits = np.tanh(np.arctanh(value * _WHOLE) + np.array([-Z, Z]) * se / (1 - (value * _WHOLE) ** 2))
+            lower, upper = (np.nan, np.nan) if at_edge or unknown[k] else limits
+        else:
+            lower, upper = _profile_limits(effect, k, value, estimation, DROP * c_hat)
+        note = NO_LIMIT if np.isnan(lower + upper) else "" if pair and pair[0] > 0 else "profile interval"
+        if at_edge:
+            rows.append(Spread(float(np.sign(value)) * bool(pair), np.nan, lower, upper, f"{BOUNDARY}: {note}"))
+        else:
+            rows.append(Spread(value, np.nan if unknown[k] else se, lower, upper, note))
+    return rows
+
+
+def _profile_limits(effect: RandomEffect, k: int, value: float, estimation: Estimation, drop: float) -> list[float]:
+    """For an SD, or for a correlation with the first term."""
+    from scipy.optimize import brentq
+
+    is_sd, usual = k < effect.n_terms, effect.usual.sigma
+    ends, bounds = ((_NIL * usual, _ENDLESS * usual), (0, np.inf)) if is_sd else ((-_WHOLE, _WHOLE), (-1, 1))
+    limits = []
+    for side, end, bound in zip((-1, 1), ends, bounds, strict=True):
+        height = _profile(estimation, effect.first + k)
+
+        @cache
+        def excess(x: float, height: Callable[[float], float] = height) -> float:
+            """The root of the fall is nearly straight in x."""
+            fall = estimation.best.value - height(np.log(x / effect.scales[k]) if is_sd else 2 * np.arctanh(x))
+            return float(np.sqrt(np.clip(fall, 0, 1e4)) - np.sqrt(drop))
+
+        inside, step = float(np.clip(value, *ends)), 0.25 * (max(value, 0.5 * usual) if is_sd else 1)
+        while (outside := float(np.clip(inside + side * step, *ends))) != inside and excess(outside) < 0:
+            inside, step = outside, 1.5 * step
+        if outside == inside == end:
+            limits.append(float(bound))
+        else:
+            limits.append(brentq(excess, inside, outside, xtol=1e-4 * step) if excess(inside) < 0 else np.nan)
+    return limits
+
+
+def _profile(estimation: Estimation, place: int) -> Callable[[float], float]:
+    """The highest value of the objective with one coordinate held. Each call starts from the nearest before it."""
+    best, coordinates = estimation.best, estimation.coordinates
+    others = np.arange(len(best.free)) != place
+    # Another SD that is at 0 could never leave it.
+    start, spreads = best.free.copy(), [e.first + k for e in coordinates.random for k in range(len(e.names))]
+    start[spreads] = start[spreads].clip(-3, 5)
+    visited = {best.free[place]: (start[others], safe_inverse(best.information[np.ix_(others, others)], 0.3))}
+
+    def height(held: float) -> float:
+        def function(rest: Floats) -> tuple[float, Floats]:
+            value, gradient = best.objective(np.insert(rest, place, held))
+            return value, gradient[others]
+
+        rest, inverse = visited[min(visited, key=lambda earlier: abs(earlier - held))]
+        rest, value, inverse = ascend(function, rest, inverse, 1e-6)
+        visited[held] = rest, inverse
+        return value
+
+    return height

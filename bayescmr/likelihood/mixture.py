@@ -1,0 +1,94 @@
+"""Compiled: the likelihood of animals that each keep an unknown class for life.
+
+    log L = sum_h n_h log sum_k w_k L_k(h),        log L_k(h) = sum_e events(h, e) log P_k(e)
+
+An event e is a cell, or one side of a binomial term. The gradient of the one-class likelihood is linear in its counts,
+so the same recursion gives the mixture's: in class k, a history counts n_h times its share, w_k L_k(h) / L(h).
+"""
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+from ..core.arrays import Floats
+from . import recursion
+from .arrays import Classes, unpack
+from .compilation import compiled
+from .inlining import LOADERS, allocating, inner, linked
+from .packing import Packed, zeros
+
+one_class = linked(recursion.log_likelihood)
+
+
+@inner
+def _copy_block(values: Floats, k: int, block: Floats) -> None:
+    for i in range(len(block)):
+        block[i] = values[k * len(block) + i]
+
+
+@allocating
+def event_logs(values: Floats, packed: Packed, logs: Floats) -> None:
+    """Fill log P_k(e), as ``(class, event)``."""
+    model, (n_classes, n_events) = unpack(packed), logs.shape
+    block, no_counts, cell_logs = zeros(len(values) // n_classes), zeros(n_events), zeros(len(model.cells.step))
+    for k in range(n_classes):
+        _copy_block(values, k, block)
+        one_class(block, packed, no_counts, zeros(0), cell_logs)
+        for e in range(len(cell_logs)):
+            logs[k, e] = cell_logs[e]
+        for i in range(len(model.term_position)):
+            chance, e = block[model.term_position[i]], len(cell_logs) + 2 * i
+            logs[k, e], logs[k, e + 1] = math.log(chance), math.log1p(-chance)
+
+
+@inner
+def _share_out(classes: Classes, h: int, count: float, logs: Floats, shares: Floats, weighted: Floats) -> float:
+    """Add the animals of history h to each class's ``weighted`` counts of events, and return log L(h)."""
+    events, top, total = classes.events, -math.inf, 0.0
+    for k in range(len(shares)):
+        log = classes.log_weight[k]
+        for j in range(events.start[h], events.start[h + 1]):
+            log += events.weight[j] * logs[k, events.column[j]]
+        shares[k] = log if log < math.inf else -math.inf
+        top = shares[k] if shares[k] > top else top
+    if top == -math.inf:
+        return top
+    for k in range(len(shares)):
+        shares[k] = math.exp(shares[k] - top) if shares[k] > top - 50.0 else 0.0
+        total += shares[k]
+    for k in range(len(shares)):
+        for j in range(events.start[h], events.start[h + 1]):
+            weighted[k, events.column[j]] += events.weight[j] * shares[k] * (count / total)
+    return top + math.log(total)
+
+
+@allocating
+def log_likelihood(values: Floats, packed: Packed, counts: Floats, adjoint: Floats) -> float:
+    """Also adds its gradient in ``values`` to ``adjoint``. ``counts`` are those of the histories."""
+    model = unpack(packed)
+    n_classes, n_events = len(model.classes.log_weight), len(model.cells.step) + 2 * len(model.term_position)
+    logs, weighted, shares, total = zeros((n_classes, n_events)), zeros((n_classes, n_events)), zeros(n_classes), 0.0
+    event_logs(values, packed, logs)
+    for h in range(len(counts)):
+        if counts[h] != 0.0:
+            total += counts[h] * _share_out(model.classes, h, counts[h], logs, shares, weighted)
+    size, own_counts, cell_logs = len(values) // n_classes, zeros(n_events), zeros(n_events)
+    block, block_adjoint = zeros(size), zeros(size)
+    for k in range(n_classes):
+        _copy_block(values, k, block)
+        for e in range(n_events):
+            own_counts[e] = weighted[k, e]
+        one_class(block, packed, own_counts, block_adjoint, cell_logs)
+        for i in range(size):
+            adjoint[k * size + i] += block_adjoint[i]
+            block_adjoint[i] = 0.0
+    return total
+
+
+@cache
+def for_python(function: Callable[..., Any]) -> Callable[..., Any]:
+    """One of these functions, compiled only when a model has classes."""
+    for load in LOADERS:
+        load()
+    return compiled(function)

@@ -1,0 +1,61 @@
+"""What a reader should be told about a result with random effects."""
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Floats
+from ..design.coordinates import Coordinates
+from ..inference.estimability import BOUNDARY, CONFOUNDED
+from ..inference.estimation import Estimation
+from ..inference.specification import Specification
+
+# In -2 ln L.
+_TELLING_ERROR = 0.02
+_FEW_LEVELS, _FEW_ANIMALS = 10, 3
+
+
+def doubts_on_mixture(specification: Specification, free: Floats, with_prior: bool) -> list[str]:
+    """``free`` is a point with the largest SDs among animals that matter."""
+    bound, doubts = specification.bound, []
+    if bound.mixture and any(real.is_count for each in bound.derived for real in each.reals):
+        doubts.append(
+            "With (1 | animal), abundance rests on the assumed normal shape of the effects, above all for the animals "
+            "that are seldom caught, and the data can hardly check that (Link 2003)."
+        )
+    if not (error := specification.quadrature_error(free, with_prior)) < _TELLING_ERROR:
+        size = "by an amount that could not be checked" if np.isnan(error) else f"by about {error:.2g}"
+        doubts.append(f"At large SDs among animals, -2 ln L with {bound.n_nodes} nodes of quadrature is off {size}.")
+    return doubts
+
+
+def doubts_on_spreads(coefficients: pd.DataFrame, coordinates: Coordinates) -> list[str]:
+    table, doubts = coefficients.set_index(["parameter", "term"]), []
+    for effect in coordinates.random:
+        for k, name in enumerate(effect.names):
+            row, what = table.loc[effect.parameter, name], f"{name} of {effect.parameter}"
+            if row["note"].startswith(BOUNDARY):
+                doubts.append(
+                    f"The likelihood is highest with {what} on its boundary, {row['estimate']:g}. It still counts as a "
+                    "parameter. Other standard errors take it as known, and are too small if it is not: see its "
+                    "interval, or use sample()."
+                )
+            elif row["note"].startswith(CONFOUNDED) or (k < effect.n_terms and row["upper"] == np.inf):
+                doubts.append(f"The data cannot determine {what}. Do not report it.")
+    return doubts
+
+
+def doubts_on_laplace(maximum: Estimation) -> list[str]:
+    doubts = []
+    for effect in (each for each in maximum.coordinates.random if not each.grouping.is_animal):
+        name, n_levels = effect.grouping.name, len(effect.grouping.levels)
+        if maximum.bound.stats.counts.sum() < _FEW_ANIMALS * n_levels:
+            doubts.append(
+                f"Each {name} has only a few animals, for which Laplace's approximation is biased. Use sample(); or, "
+                "if each is one animal, (1 | animal) on data that have no covariate of that name."
+            )
+        elif n_levels < _FEW_LEVELS:
+            doubts.append(
+                f"With only {n_levels} levels of {name}, maximum likelihood tends to give too small an SD, and too "
+                "narrow an interval for the mean. sample() allows for that."
+            )
+    return list(dict.fromkeys(doubts))
