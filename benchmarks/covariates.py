@@ -1,4 +1,4 @@
-"""Coverage of 95% Wald intervals, for an age model and for an individual covariate that changes.
+"""Coverage of a fit's 95% intervals: with age classes, a covariate that changes, and each kind of random effect.
 
     python benchmarks/covariates.py --studies 400
 
@@ -18,10 +18,10 @@ N_ANIMALS, N_OCCASIONS = 600, 7
 
 def _histories(rng, first, phi, p):
     """``phi`` and ``p`` are ``(animal, occasion)``."""
-    caught, alive = np.arange(N_OCCASIONS) == first[:, None], np.ones(N_ANIMALS, bool)
-    for time in range(N_OCCASIONS - 1):
-        alive &= (time < first) | (rng.random(N_ANIMALS) < phi[:, time])
-        caught[:, time + 1] |= alive & (time >= first) & (rng.random(N_ANIMALS) < p[:, time + 1])
+    caught, alive = np.arange(phi.shape[1]) == first[:, None], np.ones(len(first), bool)
+    for time in range(phi.shape[1] - 1):
+        alive &= (time < first) | (rng.random(len(first)) < phi[:, time])
+        caught[:, time + 1] |= alive & (time >= first) & (rng.random(len(first)) < p[:, time + 1])
     return ["".join(row) for row in np.where(caught, "1", "0")]
 
 
@@ -47,12 +47,39 @@ def varying_mass(rng):
     return fit.coefficients, {"phi intercept": 0.8, "phi slope": 0.5, "p intercept": 0.4, "p slope": -0.3}
 
 
-def measure(n_studies):
+def _random(rng, formula, effects, truths):
+    """1,200 animals of two sexes over 16 occasions. ``effects`` gives each one's, by animal and time, from its sex."""
+    first, male = rng.integers(15, size=1200), rng.integers(2, size=1200)
+    phi = np.broadcast_to(expit(0.8 + effects(male)), (1200, 16))
+    histories = _histories(rng, first, phi, np.full(phi.shape, 0.6))
+    data = cmr.CaptureHistories(histories, covariates={"sex": np.where(male, "M", "F")})
+    return cmr.CJS(data, phi=formula).fit(starts=1).coefficients[:-1], {"mean": 0.8} | truths
+
+
+def year_effects(rng):
+    return _random(rng, "~(1 | time)", lambda _: rng.normal(0, 0.5, 16), {"sd": 0.5})
+
+
+def animal_effects(rng):
+    return _random(rng, "~(1 | animal)", lambda _: rng.normal(0, 1, (1200, 1)), {"sd": 1})
+
+
+def correlated_effects(rng):
+    effects = rng.multivariate_normal([0, 0], 0.36 * np.array([[1, 0.5], [0.5, 1]]), 16).T
+    return _random(rng, "~(sex | time)", effects.__getitem__, {"sd F": 0.6, "sd M": 0.6, "correlation": 0.5})
+
+
+STUDIES = {
+    each.__name__: each for each in (age_classes, varying_mass, year_effects, animal_effects, correlated_effects)
+}
+
+
+def measure(n_studies, names):
     """A study without an interval counts as a miss."""
     rows = [
         {"model": study.__name__, "parameter": name, "truth": truth, "estimate": row.estimate}
         | {"coverage": row.lower <= truth <= row.upper}
-        for study in (age_classes, varying_mass)
+        for study in map(STUDIES.get, names)
         for table, truths in (study(np.random.default_rng(seed)) for seed in range(n_studies))
         for row, (name, truth) in zip(table.itertuples(), truths.items(), strict=True)
     ]
@@ -62,6 +89,7 @@ def measure(n_studies):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--studies", type=int, default=400, help="simulated studies for each model")
-    size = parser.parse_args().studies
-    print(measure(size).round(4).to_string())
+    parser.add_argument("--only", nargs="+", choices=list(STUDIES), default=list(STUDIES))
+    size = (options := parser.parse_args()).studies
+    print(measure(size, options.only).round(4).to_string())
     print(f"The standard error of each coverage is {np.sqrt(0.95 * 0.05 / size):.3f}.")

@@ -129,6 +129,28 @@ def posteriors(folder, scratch, repeats):
         )
 
 
+def animal_effects(folder, scratch, repeats):
+    data, ours, theirs = workloads.animal_effects(folder), [], []
+    for seed in range(repeats + 1):
+        seconds, post = _timed(lambda d, s=seed: cmr.CJS(d, phi="~(1 | animal)").sample(seed=s, progress=False), data)
+        table = pd.concat([post.estimates, post.coefficients.query("term == 'sd(animal)'")]).set_axis(
+            ["phi", "p", "sd"]
+        )
+        ours.append(table["ess_bulk"].min() / seconds)
+    caught = np.array([[int(code) for code in row] for row in np.repeat(data.histories, data.counts.astype(int))])
+    np.savetxt(scratch / "h.csv", caught[caught[:, :-1].any(axis=1)], fmt="%d", delimiter=",")
+    for seed in range(min(repeats, 3) if _has_r_package("rjags") else 0):
+        files = PEERS / "jags.R", PEERS / "animal_effects.jags", scratch / "h.csv"
+        output = _run("Rscript", *files, 0, 5000, seed, scratch / "draws.csv")[1]
+        draws = pd.read_csv(scratch / "draws.csv")[table.index]
+        sizes = draws.apply(lambda column: az.ess(column.to_numpy().reshape(4, -1)))
+        theirs.append(sizes.min() / json.loads(output)["seconds"])
+        if (np.abs(draws.mean() - table["mean"]) > 4 * table["sd"] * (1 / sizes + 1 / table["ess_bulk"]) ** 0.5).any():
+            raise RuntimeError("(1 | animal): the posterior means differ from those of JAGS.")
+    ours, theirs = statistics.median(ours[1:]), statistics.median(theirs or [np.nan])
+    yield _row("Posterior, phi(1 | animal)", "ESS/s", ours, "JAGS, latent states", theirs)
+
+
 def whole_processes(folder, scratch, repeats):
     geese = workloads.geese(folder)
     cmr.write(geese, scratch / "geese.inp")

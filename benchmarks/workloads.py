@@ -23,6 +23,13 @@ def geese(folder: Path) -> cmr.CaptureHistories:
     return cmr.CaptureHistories([h.translate(str.maketrans("ABC", "123")) for h in data.histories], data.counts)
 
 
+def animal_effects(folder: Path) -> cmr.CaptureHistories:
+    if (path := folder / "data" / "bpa_animal_effects.inp").exists():
+        return cmr.read(path)
+    model = cmr.CJS(cmr.simulate([30] * 19 + [0], phi=0.65, p=0.4, seed=1), phi="~(1 | animal)")
+    return model.simulate({"phi": {"Intercept": 0.62, "sd(animal)": 0.7}, "p": 0.4}, seed=1)
+
+
 def portal(folder: Path) -> cmr.CaptureHistories:
     if (path := folder / "data" / "portal_120.inp").exists():
         return cmr.read(path, groups={"species": list("abcde")}).merge_states()

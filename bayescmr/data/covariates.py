@@ -80,16 +80,18 @@ def covariate_table(table: InputTable, variables: Sequence[Variable], animal: In
     """Each animal's values. ``animal`` numbers the rows' animals, and ``first`` is the row of each one's marking.
 
     A declared column must be complete. Any other is left out if it is not, with a warning unless some were declared.
+    But numbered columns such as mass1 and mass2 are one covariate that changes, which is blank where it is not needed.
     """
     columns: dict[str, Any] = {}
     quiet = any(variable.declared for variable in variables)
-    for variable in variables:
+    stems = [re.sub(r"\d+", "#", variable.name) for variable in variables]
+    for variable, stem in zip(variables, stems, strict=True):
         if variable.name in columns:
             raise DataError(f"{variable.column.where(0)}: two columns are named {variable.name!r}. Rename one.")
         values, levels = _values(variable)
         column = variable.column
         try:
-            kept = _per_animal(variable, values, animal, first)
+            kept = _per_animal(variable, values, animal, first, levels is None and stems.count(stem) > 1)
         except DataError as error:
             if variable.declared:
                 raise
@@ -147,7 +149,7 @@ def _values(variable: Variable) -> tuple[Array, list[Label] | None]:
     return values if variable.levels or column.ordered else np.where(column.blank, np.nan, values), levels
 
 
-def _per_animal(variable: Variable, distinct: Array, animal: Ints, first: Ints) -> Array:
+def _per_animal(variable: Variable, distinct: Array, animal: Ints, first: Ints, may_lack: bool) -> Array:
     column, name = variable.column, variable.name
     column.refuse(
         np.isnan(distinct) & ~column.blank,
@@ -173,7 +175,7 @@ def _per_animal(variable: Variable, distinct: Array, animal: Ints, first: Ints) 
             ),
         )
     refuse(
-        np.isnan(some) | (varies & ~known[first]),
+        (np.isnan(some) & (not may_lack)) | (varies & ~known[first]),
         lambda position: column.where(int(first[position])),
         lambda _: f"covariate {name!r} has no value. Fill it in, or remove the animal, to use it in a model.",
     )

@@ -9,10 +9,10 @@ import pandas as pd
 from ..core.arrays import Floats, Ints
 from .estimability import BOUNDARY, NO_LIMIT, flag_rows
 from .estimation import Estimation
-from .intervals import Z, wald_limits
+from .intervals import wald_limits
 from .profiles import Profiler
 from .rows import Rows
-from .spreads import Spread, spreads_of
+from .spreads import Spread, critical_values, spreads_of
 
 # With an individual covariate, thousands of rows can reach a boundary together.
 _MOST_PROFILES = 300
@@ -70,11 +70,12 @@ class Tabulator:
         if estimation.redundancy.null.size:
             loose |= estimation.redundancy.drift(function)[1]
         se[loose] = np.nan
+        reach = critical_values(estimation, function) * se
         table = pd.DataFrame(names, columns=["parameter", "term"]).assign(
             estimate=linear.value,
             se=se,
-            lower=linear.value - Z * se,
-            upper=linear.value + Z * se,
+            lower=linear.value - reach,
+            upper=linear.value + reach,
             note=np.where(loose, "not determined: a boundary or confounded value enters it", "").astype(object),
         )
         for effect in estimation.coordinates.random:

@@ -137,7 +137,8 @@ def _integration(result: Result) -> str:
     if isinstance(result, FitResult) and result.coordinates.has_shared_effects:
         sentences.append(
             "The shared random effects were integrated out by Laplace's method (Skaug and Fournier 2006), and "
-            "estimates are at their conditional modes."
+            "estimates are at their conditional modes. Coefficients have t intervals, on Satterthwaite's degrees of "
+            "freedom."
         )
     if isinstance(result, FitResult) and result.coordinates.random:
         sentences.append("The SDs of random effects have profile likelihood intervals.")

@@ -55,7 +55,7 @@ def doubts_on_laplace(maximum: Estimation) -> list[str]:
             )
         elif n_levels < _FEW_LEVELS:
             doubts.append(
-                f"With only {n_levels} levels of {name}, maximum likelihood tends to give too small an SD, and too "
-                "narrow an interval for the mean. sample() allows for that."
+                f"With only {n_levels} levels of {name}, maximum likelihood tends to give too small an SD. "
+                "sample() allows for that."
             )
     return list(dict.fromkeys(doubts))

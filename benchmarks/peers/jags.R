@@ -1,16 +1,23 @@
-# Times JAGS on an m-array multinomial, with four chains spread over the cores.
-# Arguments: model file, m-array (CSV), number of states, draws per chain, seed, file for the draws.
+# Times JAGS on an m-array multinomial or on latent states, with four chains spread over the cores.
+# Arguments: model file, m-array or histories (CSV), number of states (0 for histories), draws per chain, seed, file for the draws.
 arguments <- commandArgs(trailingOnly = TRUE)
 suppressMessages(library(rjags))
 counts <- unname(as.matrix(read.csv(arguments[2], header = FALSE)))
 n_states <- as.integer(arguments[3])
 data <- list(counts = counts, released = rowSums(counts), n = nrow(counts) / n_states)
 if (n_states > 1) data <- c(data, list(S = n_states, ones = rep(1, n_states)))
+inits <- list()
+if (n_states == 0) {
+  first <- max.col(counts, "first")
+  known <- ifelse(col(counts) >= first & col(counts) <= max.col(counts, "last"), 1, NA)
+  data <- list(caught = counts, alive = known, first = first, n = nrow(counts), occasions = ncol(counts))
+  inits <- list(alive = ifelse(is.na(known) & col(counts) > first, 0, NA))
+}
 
 chain <- function(number) {
   seed <- list(.RNG.name = "base::Mersenne-Twister", .RNG.seed = 10 * as.integer(arguments[5]) + number)
-  model <- jags.model(arguments[1], data, seed, n.adapt = 500, quiet = TRUE)
-  monitored <- c("phi", "p", if (n_states > 1) "psi")
+  model <- jags.model(arguments[1], data, c(inits, seed), n.adapt = 500, quiet = TRUE)
+  monitored <- c("phi", "p", if (n_states > 1) "psi", if (n_states == 0) "sd")
   as.matrix(coda.samples(model, monitored, as.integer(arguments[4]), progress.bar = "none"))
 }
 

@@ -140,3 +140,13 @@ def test_missing_values_are_refused_elsewhere(sheep, tmp_path):
         cmr.CJS(sheep, phi="~mass2001")
     with pytest.raises(cmr.DataError, match="'mass2001' has missing values"):
         cmr.write(sheep, tmp_path / "sheep.inp")
+
+
+@pytest.mark.parametrize("declared", [(), ("mass1", "mass2", "mass3")])
+def test_a_file_may_leave_blank_the_values_that_are_not_needed(tmp_path, declared):
+    (tmp_path / "wide.csv").write_text("ch,mass1,mass2,mass3\n111,1,2,3\n011,,4,NA\n100,2,1,\n110,3,,\n")
+    data = cmr.read(tmp_path / "wide.csv", covariates=declared)
+    keywords = {"phi": "~mass", "varying_covariates": {"mass": "mass{time}"}}
+    with pytest.raises(cmr.ModelError, match="line 5"):
+        cmr.CJS(data, **keywords)
+    assert len(cmr.CJS(data.filter("!is.na(mass2)"), **keywords).design("phi")) == 3

@@ -221,3 +221,8 @@ def test_what_cannot_be_done_is_refused(years, frail):
     ]:
         with pytest.raises(cmr.ModelError, match=text):
             action()
+
+
+def test_the_interval_of_the_mean_has_about_a_degree_of_freedom_for_each_year(years):
+    mean = coefficient(years, "Intercept")
+    assert stats.t.ppf(0.975, 8) < (mean["upper"] - mean["estimate"]) / mean["se"] < stats.t.ppf(0.975, 6)
