@@ -162,7 +162,7 @@ def test_each_result_is_the_models_own_and_doubts_name_it(voles):
 
 def test_fit_all_says_what_it_cannot_do(voles):
     with pytest.raises(cmr.ModelError, match=r"model 'years': .*random effects"):
-        cmr.fit_all({"years": cmr.CJS(voles, phi="~(1 | time)")})
+        cmr.fit_all({"years": cmr.CJS(voles, phi="~(1 | time)")}, information="expected")
     with pytest.raises(cmr.ModelError, match="fit has no keyword 'draws'"):
         cmr.fit_all({"a": cmr.CJS(voles)}, draws=100)
     with pytest.raises(cmr.ModelError, match="Give models by name"):

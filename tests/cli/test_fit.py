@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import bayescmr as cmr
+from bayescmr.core.limits import LIMITS
 from support import REFERENCE, needs_reference
 
 QUICK = "--sample --draws 200 --tune 150 --chains 2 --seed 3"
@@ -112,10 +113,19 @@ def test_map_uses_the_priors_and_a_plain_fit_says_that_it_does_not(command):
     assert "Warning: --priors do not change" in command("fit voles.inp --priors 'phi=Beta(80,20)'").stderr
 
 
-def test_random_effects_have_a_posterior_alone(command):
+def test_random_effects_have_a_fit_and_a_posterior(command):
     found = command.json(f"fit voles.inp --phi '~(1|time)' {QUICK}")
-    assert "aic" not in found
+    assert found["aic"] == pytest.approx(cmr.CJS(cmr.read("voles.inp"), phi="~(1|time)").fit().aic)
     assert len(found["posterior"]["estimates"]) == 7
+
+
+def test_too_many_effects_for_a_fit_leave_the_posterior(command, monkeypatch):
+    monkeypatch.setitem(LIMITS, "random effects in a fit", 5)
+    found = command.json(f"fit voles.inp --phi '~(1|time)' {QUICK}")
+    assert "aic" not in found and len(found["posterior"]["estimates"]) == 7
+    Path("set.toml").write_text('model = "cjs"\n[grid]\nphi = ["~1", "~(1 | time)"]')
+    models = command.json(f"fit voles.inp --set set.toml {QUICK}")["models"]
+    assert [("aic" in each, "posterior" in each) for each in models.values()] == [(True, True), (False, True)]
 
 
 def test_a_set_is_compared_tested_and_averaged(command):
@@ -188,8 +198,7 @@ def test_no_spelling_of_an_input_is_overwritten(command):
         ("voles.inp --loo", "Add --sample"),
         ("voles.inp --average", "Add --set"),
         ("voles.inp --map --c-hat 2", "--c-hat is for maximum likelihood"),
-        ("voles.inp --phi '~(1|time)'", "--sample"),
-        ("voles.inp --phi '~(1|time)' --sample --profile", "--profile needs a maximum likelihood fit"),
+        ("voles.inp --phi '~(1|time)' --information expected", "only the observed information"),
         ("voles.inp --set cjs --model robust", "has CJS models"),
         ("voles.inp --set cjs --psi ~1", "--psi does not apply"),
         ("mice.inp --set cjs", "does not suit"),

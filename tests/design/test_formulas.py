@@ -118,7 +118,7 @@ def test_a_formula_runs_no_code(voles, formula, tmp_path, monkeypatch):
         ({"phi": "~I(sex + 1)"}, "sex is text"),
         ({"phi": "~log(Age)"}, "is -inf where Age is 0"),
         ({"phi": "~I(9**9**9)"}, "is inf"),
-        ({"phi": "~(mass | time)"}, "only random intercepts"),
+        ({"phi": "~(mass | time)"}, "needs a standardised number"),
         ({"phi": "~(sex + time + age)**40"}, "past the limit"),
         ({"phi": "~" + "*".join(f"I(mass > {n})" for n in range(30))}, "past the limit"),
         ({"phi": "~" + "(" * 900 + "time" + ")" * 900}, "cannot be read"),

@@ -82,9 +82,8 @@ def test_random_effects_shrink_and_report_their_sd():
     assert post.idata.posterior["phi_sd_time"].mean() == pytest.approx(sd["mean"])
     seen, unseen = (post.predict("phi", time=time).iloc[0] for time in (3, 99))
     assert seen["mean"] == pytest.approx(post.estimates["mean"][2]) and unseen["sd"] > 2 * seen["sd"]
-    for refused in model.fit, model.map:
-        with pytest.raises(cmr.ModelError, match=r"random effects.*sample\(\)"):
-            refused()
+    for mode in model.fit(), model.map():
+        assert mode.coefficients["estimate"][1] == pytest.approx(sd["mean"], abs=0.6 * sd["sd"])
 
 
 def test_functions_of_the_parameters_come_from_the_draws(voles):
