@@ -49,6 +49,19 @@ class Seasons:
         np.minimum.at(opening, year[~dead], day[~dead])
         return years - (dead & (day < np.where(opening < 366, opening, opening.min())[year]))
 
+    def warn_of_early_captures(self, days: Array, dead: Bools, place: str) -> None:
+        """Warn if a capture months before the usual ones has kept a recovery out of the interval before."""
+        years = self.of(days)
+        day = (days - self.first_days(years)).astype(np.int64)
+        usual = np.median(day[~dead]) if (~dead).any() else 0
+        early = np.isin(years, years[~dead & (day < usual - 90)])
+        for row in np.flatnonzero(dead & early & (day < usual - 30) & (self.occasions(days, dead) == years))[:1]:
+            warn(
+                f"{place}: the recovery of {days[row]} counts as a death after the occasion of {years[row]}, because "
+                f"an animal was seen on {days[~dead & (years == years[row])].min()}, months before most captures. "
+                "Leave out the sightings between seasons, or move them to the season before with season_start."
+            )
+
     def warn_if_cut(self, days: Array, place: str) -> None:
         """Warn if captures go on across the turn of the year, although they pause for months at another time."""
         days = np.unique(days)

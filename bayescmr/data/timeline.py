@@ -83,6 +83,7 @@ def open_timeline(column: Column, dead: Bools, calendar: Calendar) -> Timeline:
         if unit == "Y":
             steps = calendar.seasons.occasions(days, dead)
             calendar.seasons.warn_if_cut(days[~dead], column.where(0))
+            calendar.seasons.warn_of_early_captures(days, dead, column.where(0))
         if labels is None and len(np.unique(steps)) == 1 and not dead.any():
             raise DataError(
                 f"{column.where(0)}: all the dates lie in one {period or 'year'}, so there is one occasion. Give "

@@ -41,7 +41,8 @@ def select_rows(rows: Rows, parameter: str, where: Mapping[str, Any]) -> Ints:
     for name, level in where.items():
         if name not in real.columns:
             raise ModelError(f"{parameter} does not vary with {name!r}. {choices(name, real.columns)}")
-        keep &= np.append(real.columns[name].matching(level), False)[real.columns[name].codes]
+        matches = np.any([real.columns[name].matching(each) for each in np.ravel(np.array(level, object))], axis=0)
+        keep &= np.append(np.broadcast_to(matches, len(real.columns[name].levels)), False)[real.columns[name].codes]
     if not keep.any():
         raise ModelError(f"{parameter} has no row with {dict(where)}. See the table of estimates, or use predict().")
     return part.start + np.flatnonzero(keep)

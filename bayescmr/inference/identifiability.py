@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from ..core.arrays import Bools, Floats, Ints
+from ..core.arrays import Bools, Floats, Ints, totals
 from ..design.coordinates import Coordinates
+from ..design.random_effects import RandomEffect
 from ..families.bound import BoundModel
 from ..likelihood.kernel import Kernel
 from .ascent import jacobian
@@ -20,16 +22,18 @@ _MOST_NAMED = 2_000
 class Redundancy:
     """``null`` is ``(coordinate, direction)``: the ways to move from ``free`` that change no cell's probability.
 
-    ``n_deviates`` of the coordinates are random effects, and no parameters.
+    ``n_deviates`` of the coordinates are random effects, and no parameters. ``spread_null`` has the further ways to
+    move the SDs of shared effects that leave the distribution of their sum alone.
     """
 
     free: Floats
     null: Floats
     n_deviates: int
+    spread_null: Floats
 
     @property
     def rank(self) -> int:
-        return self.null.shape[0] - self.null.shape[1] - self.n_deviates
+        return self.null.shape[0] - self.null.shape[1] - self.n_deviates - self.spread_null.shape[1]
 
     def drift(self, function: Callable[[Floats], Floats], stretch: Floats | float = 1.0) -> tuple[Floats, Bools]:
         """How each output of ``function`` changes along the null directions, and whether it changes at all.
@@ -73,7 +77,31 @@ def find_redundancy(bound: BoundModel, coordinates: Coordinates, kernel: Kernel)
     fixed = np.eye(kernel.size)[:, candidates]
     _, sizes, directions = np.linalg.svd(np.array(gradients) @ fixed, full_matrices=False)
     null = fixed @ directions[sizes <= 1e-8 * max(sizes.max(initial=0), 1)].T
-    return Redundancy(free, null, len(coordinates.deviates))
+    return Redundancy(free, null, len(coordinates.deviates), _spread_null(coordinates, free, rng))
+
+
+def _spread_null(coordinates: Coordinates, free: Floats, rng: np.random.Generator) -> Floats:
+    """From the variances of random combinations of each linear predictor's rows."""
+    nulls = [np.empty((len(free), 0))]
+    for name in dict.fromkeys(each.parameter for each in coordinates.random):
+        effects = [each for each in coordinates.random if each.parameter == name and each.deviates.size]
+        places = [each.first + k for each in effects for k in range(len(each.names))]
+        if len(places) > 1:
+            weights = rng.standard_normal((len(places) + 10, len(effects[0].grouping.codes)))
+            slopes = jacobian(partial(_variances, effects, weights), free)[:, places]
+            _, sizes, directions = np.linalg.svd(slopes / np.linalg.norm(slopes, axis=0).max(), full_matrices=False)
+            nulls.append(np.eye(len(free))[:, places] @ directions[sizes < 1e-7].T)
+    return np.hstack(nulls)
+
+
+def _variances(effects: list[RandomEffect], weights: Floats, points: Floats) -> Floats:
+    """``(point, combination)``"""
+    total = np.zeros((len(points), len(weights)))
+    for effect in effects:
+        by, root = effect.grouping, effect.effects(points, np.eye(effect.n_terms)[None])
+        sums = np.array([[totals(by.codes, row * column) for column in by.x.T] for row in weights])
+        total += np.square(np.einsum("ptd,ctl->pcdl", root, sums)).sum(axis=(2, 3))
+    return total
 
 
 def confounded_sets(drift: Floats, confounded: Bools, values: Floats) -> list[tuple[Ints, bool]]:

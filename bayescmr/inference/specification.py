@@ -16,6 +16,7 @@ from ..data.base import CaptureData
 from ..design.bases import Default
 from ..design.coordinates import Coordinates
 from ..design.given_values import free_for
+from ..design.links import SIN
 from ..design.priors import Normal, Stated, Uniform, stated_priors
 from ..families.bound import BoundModel
 from ..families.family import Family
@@ -179,6 +180,8 @@ class Specification:
                 f"This model has {size:,} random effects, and a fit can take {most}. Use sample(); or, if each is one "
                 "animal's, (1 | animal) on data that have no covariate of that name."
             )
+        for each in (each for each in self.bound.design.predictors if each.matrix.random and each.link is SIN):
+            raise ModelError(f"The sine is periodic, so random effects on {each.name} have no one mode. Use the logit.")
         if starts is not None:
             check_count("starts", starts)
         coordinates, objective = self.objective(with_prior)

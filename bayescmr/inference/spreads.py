@@ -1,6 +1,7 @@
 """The SDs and correlations of random effects at a maximum, with profile intervals, and their effect on the others'."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
@@ -31,7 +32,8 @@ def spreads_of(effect: RandomEffect, estimation: Estimation, c_hat: float) -> li
     """In the order of ``effect.names``."""
     linear, n_terms = estimation.linearise(effect.spreads), effect.n_terms
     unknown = linear.looseness > 1e-3
-    redundant = estimation.redundancy.drift(effect.spreads)[1]
+    redundancy = estimation.redundancy
+    redundant = replace(redundancy, null=np.hstack([redundancy.null, redundancy.spread_null])).drift(effect.spreads)[1]
     is_nil = linear.value[:n_terms] < _NIL * effect.usual.sigma
     rows = []
     for k, (value, se) in enumerate(zip(linear.value.tolist(), np.sqrt(c_hat) * linear.se, strict=True)):

@@ -13,6 +13,7 @@ from ..assessment.tails import LEVEL
 from ..assessment.variance_components import VarianceComponents, variance_components
 from ..core.arrays import Floats, plain_number
 from ..core.errors import ModelError
+from ..core.labels import listed
 from ..design.coordinates import Coordinates
 from ..inference.estimability import NO_LIMIT, describe_flags, flag_rows, join_notes
 from ..inference.estimation import Estimation
@@ -162,9 +163,16 @@ class FitResult(Result):
             )
         chosen = select_rows(self.rows, parameter, where)
         covariance = self.covariance.iloc[chosen, chosen]
-        return variance_components(
+        found = variance_components(
             self.estimates["estimate"].iloc[chosen].set_axis(covariance.index), covariance.to_numpy()
         )
+        if "time" in self.estimates and "time" not in where:
+            times = self.estimates["time"][self.estimates["parameter"] == parameter].dropna()
+            if lacking := [time for time in times.unique() if time not in set(self.estimates["time"].iloc[chosen])]:
+                found.doubts.append(
+                    f"The chosen rows lack the times {listed(lacking)}, when no such animal was marked."
+                )
+        return found
 
     def goodness(self, min_expected: float = 2.0) -> GoodnessOfFit:
         return goodness_of_fit(self.maximum, min_expected, self.specification.family.tests_as_in_surviv)

@@ -124,7 +124,7 @@ class PosteriorResult(Result):
 
     @property
     def _most_mixed(self) -> Floats:
-        sds = sum(each.sds(self.flat)[:, 0] for each in self.coordinates.random if each.grouping.is_animal)
+        sds = sum(each.sds(self.flat)[:, 0] * each.grouping.is_animal for each in self.coordinates.random)
         return self.flat[np.argsort(sds)[int(0.95 * len(self.flat))]]
 
     @cached_property

@@ -12,20 +12,30 @@ from ..inference.specification import Specification
 # In -2 ln L.
 _TELLING_ERROR = 0.02
 _FEW_LEVELS, _FEW_ANIMALS = 10, 3
+_ABUNDANCE = (
+    "Do not rely on N or its trend. (1 | animal) takes every session's newly marked animals to have the same normal "
+    "effects, but the easily caught are marked first. That makes early N too high and late N too low, by more than "
+    "their intervals allow in a large study. N also hangs on the normal shape, which data can hardly check (Link 2003)."
+)
 
 
-def doubts_on_mixture(specification: Specification, free: Floats, with_prior: bool) -> list[str]:
+def doubts_on_model(specification: Specification, free: Floats, with_prior: bool) -> list[str]:
     """``free`` is a point with the largest SDs among animals that matter."""
     bound, doubts = specification.bound, []
-    if bound.mixture and any(real.is_count for each in bound.derived for real in each.reals):
-        doubts.append(
-            "With (1 | animal), abundance rests on the assumed normal shape of the effects, above all for the animals "
-            "that are seldom caught, and the data can hardly check that (Link 2003)."
-        )
+    for by in (by for each in bound.design.predictors for by in each.matrix.random):
+        if len(by.levels) > 0.9 * bound.stats.counts.sum():
+            doubts.append(
+                f"Nearly every {by.name} is one animal. As a grouping, its effect is not integrated out, so LOO and "
+                "WAIC flatter the model. Use (1 | animal), on data that have no covariate of that name."
+            )
+    if (mixture := bound.mixture) and any(real.is_count for each in bound.derived for real in each.reals):
+        kernel = specification.prior_kernel if with_prior else specification.kernel
+        if np.ptp(mixture.by_class(kernel.values(free))[:, bound.chain.detection], axis=0).any():
+            doubts.append(_ABUNDANCE)
     if not (error := specification.quadrature_error(free, with_prior)) < _TELLING_ERROR:
         size = "by an amount that could not be checked" if np.isnan(error) else f"by about {error:.2g}"
         doubts.append(f"At large SDs among animals, -2 ln L with {bound.n_nodes} nodes of quadrature is off {size}.")
-    return doubts
+    return list(dict.fromkeys(doubts))
 
 
 def doubts_on_spreads(coefficients: pd.DataFrame, coordinates: Coordinates) -> list[str]:

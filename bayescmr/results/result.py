@@ -25,7 +25,7 @@ from ..inference.specification import Specification
 from ..likelihood.kernel import Kernel
 from .description import Description
 from .outdated import outdated
-from .random_effects import doubts_on_mixture
+from .random_effects import doubts_on_model
 
 
 @cache
@@ -142,8 +142,10 @@ class Result(ABC):
     @cached_property
     def model_doubts(self) -> list[str]:
         earlier = outdated(self.specification, self.maximum, self.uses_priors) if self.specification.version_1 else []
-        mixed = doubts_on_mixture(self.specification, self._most_mixed, self.uses_priors) if self.bound.mixture else []
-        return [*self.bound.design.doubts, *earlier, *mixed]
+        random = (
+            doubts_on_model(self.specification, self._most_mixed, self.uses_priors) if self.coordinates.random else []
+        )
+        return [*self.bound.design.doubts, *earlier, *random]
 
     @property
     def _most_mixed(self) -> Floats:

@@ -60,8 +60,8 @@ def sampling_doubts(record: SamplingRecord, mixing: pd.DataFrame, elsewhere: Seq
 def _remedy(record: SamplingRecord) -> str:
     if record.stopped == "short":
         return (
-            f"Draw more: with {LEAST_DRAWS} draws per chain and {LEAST_TOTAL} in all, sampling goes on by itself and "
-            "checks for separate modes."
+            f"Draw more: with at least {LEAST_DRAWS} draws per chain and {LEAST_TOTAL} over all chains, sampling goes "
+            "on by itself and checks for separate modes."
         )
     if record.stopped == "budget":
         return (

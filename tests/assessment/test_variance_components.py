@@ -35,3 +35,14 @@ def test_undetermined_rows_are_left_out_and_tied_ones_refused(dipper):
     for formula, cause in ("~1", "3 or more"), ("~Time", "ties these"):
         with pytest.raises(cmr.ModelError, match=cause):
             cmr.CJS(dipper, phi=formula).fit().variance_components("phi")
+
+
+def test_times_that_the_chosen_rows_lack_are_named():
+    early, late = (cmr.simulate(marked, phi=0.7, p=0.6, seed=1) for marked in ([90] * 7, [0] + [90] * 6))
+    kinds = ["early"] * len(early.counts) + ["late"] * len(late.counts)
+    data = cmr.CaptureHistories(
+        early.histories + late.histories, [*early.counts, *late.counts], covariates={"kind": kinds}
+    )
+    fit = cmr.CJS(data, phi="~kind + time").fit()
+    assert "lack the times 1," in fit.variance_components("phi", kind="late").doubts[-1]
+    assert not any("lack" in doubt for doubt in fit.variance_components("phi", kind="early").doubts)

@@ -149,3 +149,10 @@ def test_sheets_and_several_files_on_the_command_line(tmp_path, monkeypatch):
     reading = cmr.read("geese.xlsx", sheet=1, resightings=["seen", "more.csv"]).reading
     assert (reading["sheet"], reading["resightings 1"]["sheet"]) == ("ringed", "seen")
     assert json.loads(json.dumps(reading)) == reading
+
+
+def test_a_winter_sighting_that_moves_a_death_is_reported():
+    marked = "ring,date a,2020-05-10 b,2020-06-20 c,2021-05-15 d,2022-06-01"
+    assert join(marked, resightings="ring,date b,2021-06-05", recoveries="ring,date a,2021-03-01").recoveries[0][0] == 1
+    with pytest.warns(DataWarning, match="recovery of 2021-03-01.*seen on 2021-01-05"):
+        join(marked, resightings="ring,date b,2021-01-05", recoveries="ring,date a,2021-03-01")

@@ -196,10 +196,25 @@ def test_every_correlation_has_the_lkj_marginal(eta):
 
 
 def test_a_covariate_called_animal_is_a_grouping_like_any_other():
-    data = cmr.CaptureHistories(["111", "100", "110", "100", "101", "100"], covariates={"animal": list("aabbcc")})
+    data = cmr.CaptureHistories(["111", "100", "110", "101", "110", "110"], covariates={"animal": list("aabbcc")})
     model = cmr.CJS(data, phi="~(1 | animal)")
     assert model.design("phi")["animal"].tolist() == list("abc")
-    assert any("only a few animals" in doubt for doubt in model.fit().doubts)
+    assert any("only a few animals" in doubt for doubt in model.fit(starts=1).doubts)
+    own = cmr.CJS(cmr.CaptureHistories(data.histories, covariates={"animal": list("abcdef")}), phi="~(1 | animal)")
+    assert any("LOO and WAIC flatter" in doubt for doubt in own.sample(20, 20, 1, 1, budget=0, progress=False).doubts)
+
+
+def test_two_terms_with_the_same_levels_have_one_variance_between_them(years):
+    fit = cmr.CJS(years.model.data.filter("sex == 'M'"), phi="~(1 | time) + (1 | sex:time)").fit(starts=1)
+    assert fit.n_parameters == 3 and fit.coefficients["note"].str.startswith("confounded").tolist() == [0, 1, 1, 0]
+    assert fit.estimates["se"].notna().all()
+    assert cmr.CJS(years.model.data, phi="~(1 | time) + (1 | sex:time)").fit(starts=1).n_parameters == 4
+
+
+def test_profiles_of_several_years(years):
+    table = years.profile("phi", time=[2, 4])
+    assert table["time"].tolist() == [2, 4]
+    np.testing.assert_allclose(table[["lower", "upper"]], years.estimates.loc[[1, 3], ["lower", "upper"]], atol=0.02)
 
 
 def test_what_cannot_be_done_is_refused(years, frail):
@@ -214,6 +229,7 @@ def test_what_cannot_be_done_is_refused(years, frail):
         (lambda: cmr.CJS(summary, phi="~(1 | animal)"), "whole history"),
         (lambda: frail.simulate({"phi": 0.5, "p": 0.5}), r"Intercept, sd\(animal\)"),
         (lambda: frail.simulate({"phi": {"Intercept": 0, "sd(animal)": -1}, "p": 0.5}), "0 or more"),
+        (lambda: cmr.CJS(data, phi="~(1 | time)", links={"phi": "sin"}).fit(), "periodic"),
         (lambda: frail.fit("expected"), "observed information"),
         (lambda: years.simulate(expected=True), "drawn anew"),
         (lambda: years.predict("phi", time=99), "posterior"),
