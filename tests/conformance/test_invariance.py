@@ -14,13 +14,17 @@ def codings(study, seed):
 
 
 def by_truth(study, fit, coding):
-    """The estimates, with phi in the study's own unit, in an order that no coding changes."""
+    """The estimates, with phi in the study's own unit, in an order that no coding changes.
+
+    An interval that holds every probability says what no interval says. On a nearly flat ridge, a row may have either.
+    """
     truth = np.concatenate(list(study.values(fit.model, coding).values()))
     table = fit.estimates
     power = np.where(table["parameter"] == "phi", coding.unit, 1)
     table["se"] *= power * table["estimate"] ** (power - 1)
     table["estimate"] **= power
     table["key"] = table["parameter"] + [f" {value:.7f}" for value in truth**power]
+    table = table[(table["lower"] > 0.005) | ~table["upper"].between(0.995, 1)]
     return table.dropna(subset="se").groupby("key")[["estimate", "se"]].max()
 
 
