@@ -34,7 +34,10 @@ NUMBERS = [*DRAWN, "cover"]
 
 @dataclass(frozen=True)
 class Coding:
-    """How a study is written down. ``unit`` multiplies every length of time."""
+    """How a study is written down. ``unit`` multiplies every length of time.
+
+    With ``complete``, an animal has a size even where no likelihood needs it.
+    """
 
     shuffled: bool = False
     expanded: bool = False
@@ -42,6 +45,7 @@ class Coding:
     unit: float = 1.0
     rescaled: bool = False
     recoded: bool = False
+    complete: bool = False
 
 
 PLAIN = Coding()
@@ -215,7 +219,7 @@ class Study:
         if coding.shuffled:
             rows = rows.sample(frac=1, random_state=1)
         covariates = rows.drop(columns=["history", "count", "recovery"])
-        covariates[self.sizes] = covariates[self.sizes].where(self._is_followed(rows))
+        covariates[self.sizes] = covariates[self.sizes].where(self._is_followed(rows) | coding.complete)
         sexes = {"F": "hen", "M": "cock"} if coding.relabelled else {"F": "F", "M": "M"}
         initial_age = {"sex": {sexes[sex]: coding.unit * age for sex, age in self.initial_ages.items()}}
         if coding.expanded:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.special import logit
 
 import bayescmr as cmr
 from bayescmr.api.model import specification_of
@@ -24,8 +25,9 @@ def by_truth(study, fit, coding):
     table["se"] *= power * table["estimate"] ** (power - 1)
     table["estimate"] **= power
     table["key"] = table["parameter"] + [f" {value:.7f}" for value in truth**power]
-    table = table[(table["lower"] > 0.005) | ~table["upper"].between(0.995, 1)]
-    return table.dropna(subset="se").groupby("key")[["estimate", "se"]].max()
+    # The table's own limits depend on the unit, so these are made anew. They are NaN for what exceeds 1.
+    centre, reach = logit(table["estimate"]), 1.96 * table["se"] / (table["estimate"] * (1 - table["estimate"]))
+    return table[~(reach - centre.abs() > logit(0.995))].dropna(subset="se").groupby("key")[["estimate", "se"]].max()
 
 
 def test_estimates_and_aic_do_not_depend_on_the_coding(observed, seed):

@@ -79,7 +79,8 @@ def test_expected_counts_with_an_animal_effect_fit_their_model_exactly(study, se
 
     parameter.random, parameter.effect = "", None
     _, values = with_random(expected, seed, "(1 | animal)")
-    model = specification_of(expected.model())
+    # What an animal was expected to do depends on the size that it would have had, had it not been found dead.
+    model = specification_of(expected.model(Coding(complete=True)))
     free, table = model.free_for(values), CellTable(model.bound, model.coordinates)
     assert np.abs(model.kernel.evaluate(free)[1]).max() < 1e-2
     np.testing.assert_allclose(table.expected(model.kernel.values(free)), table.observed, atol=1e-3)
@@ -102,7 +103,7 @@ def test_shared_effects_enter_as_in_the_enumeration(study, seed, term):
     enumerated = study.rows["count"].abs() @ np.log(study.chances())
     assert model.kernel.evaluate(free)[0] == pytest.approx(enumerated, rel=1e-9)
     assert_gradient(model.kernel.evaluate, free)
-    assert_gradient(model.objective(with_prior=False)[1].laplace.correction, free, 1e-3, 1e-4)
+    assert_gradient(model.objective(with_prior=False)[1].laplace.correction, free, 2e-4, 1e-4)
     marginal = study.model().log_likelihood(values)
     assert study.model(Coding(shuffled=True, expanded=True)).log_likelihood(values) == pytest.approx(marginal, abs=1e-6)
 
