@@ -78,16 +78,16 @@ def find_optima(
     while len(ends) < wanted:
         ends += islice(climbs, wanted - len(ends))
         heights = _distinct(ends)
-        optima = _distinct([_verified(end) for end in heights[:_MOST_OPTIMA]])
+        optima = _distinct(verified := _highest_verified(heights))
         # An end that was not verified may be on its way to a maximum of its own.
-        rivals = len(optima) + len(heights[_MOST_OPTIMA:])
+        rivals = len(optima) + len(heights) - len(verified)
         if rivals > 1 or (not objective.laplace and (np.linalg.eigvalsh(optima[0].information) < _WEAK).any()):
             wanted = min(most, _STARTS_PER_MAXIMUM * rivals)
     for _ in range(_RETRIES):
         if optima[0].converged:
             break
         optima = _distinct([*optima, _verified(next(climbs))])
-    return [*_with_twin(optima[0], ends), *(optimum for optimum in optima[1:] if optimum.converged)]
+    return [*_with_twin(optima[0], ends), *(optimum for optimum in optima[1:_MOST_OPTIMA] if optimum.converged)]
 
 
 def climbed_again(optima: list[Optimum], objective: Objective) -> list[Optimum]:
@@ -135,6 +135,18 @@ def _distinct(ends: list[Optimum]) -> list[Optimum]:
         earliest = min((end for end in sound if end.value >= sound[0].value - 1e-8), key=ends.index)
         kept.append(replace(earliest, starts=sum(end.starts for end in alike)))
     return kept
+
+
+def _highest_verified(heights: list[Optimum]) -> list[Optimum]:
+    """The first few, and others too where climbs stopped so far short that their order tells little."""
+    verified: list[Optimum] = []
+    gain = 0.0
+    for end in heights:
+        if len(verified) >= _MOST_OPTIMA and heights[0].value - end.value > 3 * gain:
+            break
+        verified.append(_verified(end))
+        gain = max(gain, verified[-1].value - end.value)
+    return verified
 
 
 def _with_twin(best: Optimum, ends: list[Optimum]) -> list[Optimum]:

@@ -21,13 +21,9 @@ def study(family, seed):
 
 @pytest.fixture
 def expected(study):
-    """The same study with the expected count of every history."""
-    model = study.model()
-    return study.with_rows_of(model.simulate(study.values(model), expected=True))
+    return study.expected()
 
 
 @pytest.fixture
 def observed(expected, seed):
-    """Those counts, a little disturbed."""
-    expected.rows["count"] *= np.random.default_rng(seed).uniform(0.9, 1.1, len(expected.rows))
-    return expected
+    return expected.disturbed(seed)

@@ -212,6 +212,15 @@ class Study:
         study.rain, study.effort, study.initial_ages = self.rain, self.effort, self.initial_ages
         return study
 
+    def expected(self):
+        """The same study with the expected count of every history."""
+        model = self.model()
+        return self.with_rows_of(model.simulate(self.values(model), expected=True))
+
+    def disturbed(self, seed):
+        self.rows["count"] *= np.random.default_rng(seed).uniform(0.9, 1.1, len(self.rows))
+        return self
+
     def model(self, coding=PLAIN, **more):
         rows, labels = self.rows, self._labels(coding)
         if coding.expanded:

@@ -14,6 +14,12 @@ def codings(study, seed):
     return [Coding(**{way: True}) for way in ("shuffled", "expanded", "relabelled", "rescaled", "recoded")] + units
 
 
+def maximum(study, coding=PLAIN):
+    """With an unobservable state, a fit that warns of rival maxima is searched harder, as the manual advises."""
+    fit = study.model(coding).fit()
+    return fit.model.fit(starts=200) if study.keywords.get("unobservable") and len(fit.optima) > 1 else fit
+
+
 def by_truth(study, fit, coding):
     """The estimates, with phi in the study's own unit, in an order that no coding changes.
 
@@ -31,10 +37,10 @@ def by_truth(study, fit, coding):
 
 
 def test_estimates_and_aic_do_not_depend_on_the_coding(observed, seed):
-    plain = observed.model().fit()
+    plain = maximum(observed)
     rows = by_truth(observed, plain, PLAIN)
     for coding in codings(observed, seed):
-        fit = observed.model(coding).fit()
+        fit = maximum(observed, coding)
         assert (fit.converged, fit.n_parameters) == (True, plain.n_parameters), coding
         assert [fit.aicc, fit.deviance] == pytest.approx([plain.aicc, plain.deviance], abs=1e-4), coding
         if not any((each.optima["delta"][1:] < 1e-4).any() for each in (plain, fit)):
@@ -58,7 +64,7 @@ def test_the_default_prior_does_not_depend_on_the_coding(study, seed):
 
 
 def test_the_average_of_one_model_in_two_codings_is_that_model(observed):
-    fits = {"plain": observed.model().fit(), "recoded": observed.model(Coding(recoded=True)).fit()}
+    fits = {"plain": maximum(observed), "recoded": maximum(observed, Coding(recoded=True))}
     if any((fit.optima["delta"][1:] < 1e-4).any() for fit in fits.values()):
         return
     average, own = cmr.model_average(fits), fits["plain"].estimates.query("se > 0")

@@ -33,6 +33,8 @@ def with_random(study, seed, term):
     betas = coordinates.coefficients(specification_of(model).free_for(study.values(model))[None])[0]
     for (name, key), beta in zip(coordinates.coefficient_names, betas, strict=True):
         values.setdefault(name, {})[key] = beta
+    if not values:
+        pytest.skip("every parameter of this study is fixed")
     chosen = study.parameters[name := list(values)[seed % len(values)]]
     chosen.random = term
     names = [key for each in specification_of(study.model()).coordinates.random for key in each.names]
@@ -41,7 +43,7 @@ def with_random(study, seed, term):
 
 
 def by_quadrature(study, parameter, rows=None):
-    total, (nodes, weights) = 0, hermegauss(11)
+    total, (nodes, weights) = 0, hermegauss(21)
     for node, weight in zip(nodes, weights / weights.sum(), strict=True):
         parameter.effect = lambda at, node=node: SD * node
         total = total + weight * study.chances(rows)

@@ -5,6 +5,7 @@ import pytest
 
 import bayescmr as cmr
 from bayescmr.inference import search
+from conformance import families
 from support import with_data
 
 
@@ -113,6 +114,17 @@ def test_predictions_pass_over_levels_that_only_a_fixed_row_has(voles):
     fit = cmr.CJS(voles, p="~age", fixed=[{"parameter": "p", "value": 0.6, "time": 6}]).fit()
     free = fit.estimates.query("parameter == 'p' and note != 'fixed'")
     assert fit.predict("p")["estimate"].tolist() == pytest.approx(free["estimate"].tolist())
+
+
+def test_an_unobservable_state_gets_enough_starts_for_a_maximum_that_few_reach():
+    model = families.multistate(np.random.default_rng(142)).expected().disturbed(142).model()
+    assert [model.fit(starts=10).neg2lnl, model.fit().neg2lnl] == pytest.approx([2019.0279, 2018.9842], abs=1e-4)
+
+
+@pytest.mark.slow
+def test_climbs_that_stop_short_do_not_hide_a_rival_maximum():
+    fit = families.multistate(np.random.default_rng(193)).expected().disturbed(193).model().fit()
+    assert any("local maxima" in doubt for doubt in fit.doubts)
 
 
 def test_sparse_data_get_enough_starts_and_rich_data_few(dipper):

@@ -32,7 +32,9 @@ def multistate_model(
     With one state, ``psi`` may be ``None``.
     """
     psi = np.full_like(phi, ONE)[..., None] if psi is None else psi
-    graph, n_moves, starts = design.graph, psi.shape[1], 10 if len(states) > 1 or stats.sites else 1
+    graph, n_moves = design.graph, psi.shape[1]
+    # With an unobservable state, the highest maximum may draw fewer than one start in ten.
+    starts = 48 if len(states) > len(stats.states) else 10 if len(states) > 1 or stats.sites else 1
     length = graph.constant(interval_lengths(stats)[: phi.shape[1]])[:, None]
     survive = graph.power(phi, length)
     transition = graph.times(survive[:, :n_moves, :, None], psi)
