@@ -1,5 +1,7 @@
 """Each kind of random effect, in every family and beside every other feature."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.polynomial.hermite_e import hermegauss
@@ -24,7 +26,7 @@ SPREADS = {
 def with_random(study, seed, term):
     """Give one estimated parameter the term, under links with no limits. Returns it, and all the coefficients."""
     if "f" in study.parameters:
-        study.parameters["lam"] = study.parameters.pop("f")
+        study.parameters["lam"] = replace(study.parameters.pop("f"), name="lam")
     for each in study.parameters.values():
         if each.across or (each.high <= 1 and each.link in ("log", "identity", "sin")):
             each.link = "mlogit" if each.across else "logit"
