@@ -17,6 +17,8 @@ from .ascent import ascend, information, safe_inverse
 
 # The step of the differences that give H; and that for its derivatives, in conditional standard deviations.
 _SHORT, _LONG = 3e-4, 1e-2
+# The most that a deviate's conditional variance may be. Its prior variance is 1.
+_WIDEST = 2.0
 
 
 class Laplace:
@@ -30,6 +32,12 @@ class Laplace:
         if (last := self._last)[0] != (key := free[self.others].tobytes()):
             self._last = last = key, *self._at(self.modes(free, last[3]))
         return last[1], last[2]
+
+    def holds_at(self, free: Floats) -> bool:
+        """Where a conditional mode is about to split in two, H nears 0 and the correction rises without bound."""
+        self.correction(free)
+        inverse = self._last[3]
+        return inverse is not None and bool(np.linalg.eigvalsh(inverse).max(initial=0) < _WIDEST)
 
     def curvature(self, free: Floats) -> Floats:
         """Minus the correction's Hessian. Its gradient is itself a difference, and needs a longer step."""

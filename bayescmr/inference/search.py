@@ -123,7 +123,11 @@ def _climbs(
 
 
 def _distinct(ends: list[Optimum]) -> list[Optimum]:
-    """One end for each height, best first. Of equals the earliest stands, so that the seed changes no digit."""
+    """One end for each height, best first. Of equals the earliest stands, so that the seed changes no digit.
+
+    The false peaks of Laplace's approximation are left out, unless there is nothing else.
+    """
+    ends = [end for end in ends if not (laplace := end.objective.laplace) or laplace.holds_at(end.free)] or ends
     heights: list[list[Optimum]] = []
     for end in sorted(ends, key=lambda end: -end.value):
         if not heights or heights[-1][0].value - end.value >= _SAME:
@@ -249,7 +253,8 @@ class PlainOptima(NamedTuple):
 def at_limits(objective: Objective, free: Floats) -> tuple[Objective, Floats]:
     """For a maximum that is held at a limit: the objective that knows the limits which bind, and the maximum."""
     inverse = safe_inverse(information(objective, free), 1.0)
-    return _settle(objective, free, inverse)[:2]
+    # A limit that hardly binds is only felt after a step too small to gain anything.
+    return _settle(objective, ascend(objective, free, inverse, 1e-18)[0], inverse)[:2]
 
 
 def feasible_start(bound: BoundModel, coordinates: Coordinates, objective: Objective) -> Floats:

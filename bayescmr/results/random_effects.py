@@ -55,7 +55,12 @@ def doubts_on_spreads(coefficients: pd.DataFrame, coordinates: Coordinates) -> l
 
 
 def doubts_on_laplace(maximum: Estimation) -> list[str]:
-    doubts = []
+    doubts, best = [], maximum.best
+    if (laplace := best.objective.laplace) and not laplace.holds_at(best.free):
+        doubts.append(
+            "Laplace's approximation fails here: the likelihood of some random effects is far from normal in shape. "
+            "Do not report this fit or its AIC. Use sample()."
+        )
     for effect in (each for each in maximum.coordinates.random if not each.grouping.is_animal):
         name, n_levels = effect.grouping.name, len(effect.grouping.levels)
         if maximum.bound.stats.counts.sum() < _FEW_ANIMALS * n_levels:
@@ -65,7 +70,7 @@ def doubts_on_laplace(maximum: Estimation) -> list[str]:
             )
         elif n_levels < _FEW_LEVELS:
             doubts.append(
-                f"With only {n_levels} levels of {name}, maximum likelihood tends to give too small an SD. "
-                "sample() allows for that."
+                f"With only {n_levels} level{'s' * (n_levels > 1)} of {name}, maximum likelihood tends to give too "
+                "small an SD. sample() allows for that."
             )
     return list(dict.fromkeys(doubts))

@@ -242,3 +242,18 @@ def test_what_cannot_be_done_is_refused(years, frail):
 def test_the_interval_of_the_mean_has_about_a_degree_of_freedom_for_each_year(years):
     mean = coefficient(years, "Intercept")
     assert stats.t.ppf(0.975, 8) < (mean["upper"] - mean["estimate"]) / mean["se"] < stats.t.ppf(0.975, 6)
+
+
+def test_a_false_peak_of_laplaces_approximation_is_not_taken_for_the_maximum():
+    """With one interval, no random effect can fit better than the binomial's own proportion."""
+    data = cmr.CaptureHistories(["11", "10", "01"], [150, 2000, 100])
+    fit = cmr.CJS(data, phi="~(1 | time)").fit()
+    assert fit.converged
+    assert fit.neg2lnl == pytest.approx(-2 * (150 * np.log(150 / 2150) + 2000 * np.log(2000 / 2150)), abs=1e-4)
+
+
+def test_a_fit_at_a_false_peak_says_so():
+    data = cmr.simulate(marked=[200] * 5, phi=[0.98, 0.98, 0.7, 0.98], p=0.3, seed=7)
+    with pytest.warns(cmr.ConvergenceWarning):
+        fit = cmr.CJS(data, phi="~(1 | time)").fit(starts=1)
+    assert any("approximation fails" in doubt for doubt in fit.doubts)
