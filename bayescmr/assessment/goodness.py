@@ -154,10 +154,10 @@ def goodness_of_fit(estimation: Estimation, min_expected: float, as_surviv: bool
     if as_surviv:
         doubts.append(_on_surviv(statistics[0], *tests))
         tests = _Test.by_chi_square(statistics[0], total_df), _Test.by_chi_square(statistics[1], total_df)
-        p_values = list(map(chi_square_tail, pearson, df))
+        p_values = list(map(chi_square_tail, pearson, df.tolist()))
     else:
         doubts += [_UNTESTED] * bool(np.isnan(first.p_value))
-        p_values = [test.p_value for test in map(_Test.calibrated, pearson, df, nulls[0])]
+        p_values = [test.p_value for test in map(_Test.calibrated, pearson, df.tolist(), nulls[0])]
 
     numbers = pd.RangeIndex(1, size + 1, name="cohort")
     cohorts = table.cohorts.assign(pearson=pearson, g=g, df=df, p_value=p_values).set_axis(numbers)

@@ -30,8 +30,8 @@ def simulated_tail(statistic: float, null: Floats) -> float:
     p_value = float(np.where(np.isclose(null, within), 0.5, null > within).mean())
     if statistic <= edge or np.isclose(statistic, edge):
         return p_value
-    scale = null.var() / (2 * null.mean())
-    df = null.mean() / scale
+    scale = float(null.var() / (2 * null.mean()))
+    df = float(null.mean()) / scale
     return p_value * chi_square_tail(statistic / scale, df) / chi_square_tail(edge / scale, df)
 
 

@@ -83,7 +83,7 @@ def predicted(
         eta = fixed_effects(basis, free) @ x.T + shift
         rng = np.random.default_rng(0)
         for effect, own, level in random:
-            n_new = max(level.max(initial=0) + 1 - len(effect.grouping.levels), 0)
+            n_new = max(int(level.max(initial=0)) + 1 - len(effect.grouping.levels), 0)
             unseen = effect.effects(free, rng.standard_normal((len(free), effect.n_terms, n_new)))
             eta = eta + (np.concatenate([effect.effects(free), unseen], axis=2)[:, :, level] * own.T).sum(axis=1)
         return _inverse(basis, eta, fixed, reference).reshape(len(points), -1)

@@ -179,7 +179,7 @@ def _is_out_of_step(covariate: TimeCovariate) -> bool:
         return False
     name, starts = covariate.name.casefold(), [str(label)[:4] for label in labels]
     is_years = all(start.isdecimal() and int(start) in YEARS for start in starts)
-    is_run = all(isinstance(label, int) for label in labels) and np.ptp(labels) < 2 * len(labels)
+    is_run = all(isinstance(label, int) for label in labels) and np.ptp(np.array(labels)) < 2 * len(labels)
     if not (is_years and (is_run or name in ("year", "season", "date"))) and not (is_run and name == "year"):
         return False
     if is_years and all(time in YEARS for time in own) and is_run:

@@ -222,7 +222,8 @@ class Variables:
                 elapsed = self._ages(factor=name == "age")[time, strata.cohort[stratum]]
                 if name == SINCE_MARKING or self.initial_age is None:
                     return elapsed
-                return self.initial_age.plus(elapsed, strata.example_unit[stratum], interval_lengths(self.stats).min())
+                shortest = float(interval_lengths(self.stats).min())
+                return self.initial_age.plus(elapsed, strata.example_unit[stratum], shortest)
             time = strata.cohort[stratum]
         if name.islower():
             return Column.of_labels(labels, time)

@@ -90,7 +90,7 @@ def independence(table: Floats) -> Result:
     if sparse and occupied(whole).shape != (2, 2):
         return Result()
     if sparse or (df == 1 and expected.min() < _SMALL and (whole == table).all()):
-        outcomes = _outcomes(whole, fisher=sparse)
+        outcomes = _outcomes(whole, fisher=bool(sparse))
         result = Result(outcomes.observed, small=(outcomes,))
     else:
         # The exact mean of Pearson's statistic, given the margins.

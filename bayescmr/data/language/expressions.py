@@ -118,7 +118,7 @@ def learn(trees: Iterable[ast.expr], sample: Sample) -> dict[str, Transform]:
                 if not len(values):
                     raise ModelError(f"{text}: there are no values. Leave it out.")
                 # Fractional counts may add up to less than one for each value.
-                weights = totals(codes, weights[known]) * max(1, len(values) / weights[known].sum())
+                weights = totals(codes, weights[known]) * max(1.0, len(values) / float(weights[known].sum()))
                 try:
                     learnt[text] = TRANSFORMS[name][0].learnt(values, weights, **settings_of(name, node))
                 except ModelError as error:
