@@ -64,13 +64,22 @@ def animal_effects(rng):
     return _random(rng, "~(1 | animal)", lambda _: rng.normal(0, 1, (1200, 1)), {"sd": 1})
 
 
-def correlated_effects(rng):
+def _correlated(rng, formula, truths):
     effects = rng.multivariate_normal([0, 0], 0.36 * np.array([[1, 0.5], [0.5, 1]]), 16).T
-    return _random(rng, "~(sex | time)", effects.__getitem__, {"sd F": 0.6, "sd M": 0.6, "correlation": 0.5})
+    return _random(rng, formula, effects.__getitem__, truths | {"sd F": 0.6, "sd M": 0.6, "correlation": 0.5})
+
+
+def correlated_effects(rng):
+    return _correlated(rng, "~sex + (sex | time)", {"difference": 0})
+
+
+def correlated_one_mean(rng):
+    return _correlated(rng, "~(sex | time)", {})
 
 
 STUDIES = {
-    each.__name__: each for each in (age_classes, varying_mass, year_effects, animal_effects, correlated_effects)
+    each.__name__: each
+    for each in (age_classes, varying_mass, year_effects, animal_effects, correlated_effects, correlated_one_mean)
 }
 
 

@@ -58,8 +58,9 @@ def spreads_of(effect: RandomEffect, estimation: Estimation, c_hat: float) -> li
 def critical_values(estimation: Estimation, function: Callable[[Floats], Floats]) -> Floats | float:
     """For 95% intervals of fixed effects: Student's t, where a variance rests on the estimated SD of shared effects.
 
-    Its degrees of freedom are Satterthwaite's, 2 v^2 / var(v). If a term's SDs all grow, the derivative of v in their
-    log is twice the squared covariance of the estimate with that term's deviates.
+    A variance v is worth n = 2 v^2 / var(v) observations (Satterthwaite). If a term's SDs all grow, the derivative of v
+    in their log is twice the squared covariance of the estimate with that term's deviates. Maximum likelihood divides
+    by n where the mean has left n - 1; allowing for that makes the interval exact for n alike normal levels.
     """
     from scipy.special import stdtrit
 
@@ -75,7 +76,8 @@ def critical_values(estimation: Estimation, function: Callable[[Floats], Floats]
         size = estimation.linearise(lambda points, own=effect: np.log(np.square(own.sds(points)).sum(1, keepdims=True)))  # type: ignore[misc]
         noise += np.square(np.square(bent[:, effect.deviates.ravel()]).sum(axis=1) * size.se)
     with np.errstate(over="ignore"):
-        return stdtrit((2 * np.square((bent * slopes).sum(axis=1)) / noise).clip(1, 1e12), 0.975)
+        n = (2 * np.square((bent * slopes).sum(axis=1)) / noise).clip(2, 1e12)
+    return stdtrit(n - 1, 0.975) * np.sqrt(n / (n - 1))
 
 
 def _profile_limits(effect: RandomEffect, k: int, value: float, estimation: Estimation, drop: float) -> list[float]:

@@ -138,7 +138,7 @@ def _integration(result: Result) -> str:
         sentences.append(
             "The shared random effects were integrated out by Laplace's method (Skaug and Fournier 2006), and "
             "estimates are at their conditional modes. Coefficients have t intervals, on Satterthwaite's degrees of "
-            "freedom."
+            "freedom less one, widened for the bias of a maximum-likelihood variance."
         )
     if isinstance(result, FitResult) and result.coordinates.random:
         sentences.append("The SDs of random effects have profile likelihood intervals.")

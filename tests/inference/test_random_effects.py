@@ -241,7 +241,9 @@ def test_what_cannot_be_done_is_refused(years, frail):
 
 def test_the_interval_of_the_mean_has_about_a_degree_of_freedom_for_each_year(years):
     mean = coefficient(years, "Intercept")
-    assert stats.t.ppf(0.975, 8) < (mean["upper"] - mean["estimate"]) / mean["se"] < stats.t.ppf(0.975, 6)
+    # The exact interval for the mean of n normal values, in maximum-likelihood standard errors.
+    exact = {n: stats.t.ppf(0.975, n - 1) * np.sqrt(n / (n - 1)) for n in (6, 8)}
+    assert exact[8] < (mean["upper"] - mean["estimate"]) / mean["se"] < exact[6]
 
 
 def test_a_false_peak_of_laplaces_approximation_is_not_taken_for_the_maximum():
