@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 from numba.core.caching import FunctionCache
 
 from .inlining import LOADERS
@@ -19,6 +20,8 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _KERNEL = sorted(Path(__file__).parent.glob("*.py"))
 _ENTRY = re.compile(r"(\w+)\.\w+?(?:_([0-9a-f]{12}))?-\d+\.py\d+[a-z]*(?:\.\d+\.nbc|\.nbi)")
 _MONTH = 30 * 24 * 3600
+# In bytes. numba refers to a larger constant by its address, and so cannot cache the code.
+_LARGEST_CONSTANT = 10**6
 
 
 def compiled(function: _Function) -> _Function:
@@ -31,6 +34,15 @@ def callback(signature: Any, function: Callable[..., Any]) -> Any:
     for load in LOADERS:
         load()
     return _cached(lambda **options: numba.cfunc(signature, **options), function)
+
+
+def cache_key(function: Callable[..., Any], *constants: np.ndarray) -> str | None:
+    """For another library's cache, of a function that calls the kernel and has these arrays compiled into it."""
+    if any(each.nbytes > _LARGEST_CONSTANT for each in constants):
+        return None
+    digests = [hashlib.sha256(each.tobytes()).hexdigest() for each in constants]
+    parts = function.__name__, _version(Path(function.__code__.co_filename)), *digests
+    return hashlib.sha256(" ".join(parts).encode()).hexdigest()
 
 
 def _cached(decorator: Callable[..., Any], function: Callable[..., Any]) -> Any:

@@ -16,9 +16,10 @@ from pytensor.gradient import Lop
 from pytensor.graph import Apply, Op
 from pytensor.graph.replace import clone_replace
 from pytensor.graph.rewriting.basic import node_rewriter, out2in
-from pytensor.link.numba.dispatch import numba_funcify
+from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 
 from ..core.arrays import Floats
+from .compilation import cache_key
 from .kernel import Kernel
 from .steps import second_step
 from .tensors import Tensor
@@ -102,9 +103,16 @@ optdb.register(
 )
 
 
-@numba_funcify.register(CellLogs)
-def _to_numba(op: CellLogs, node: Apply, **_: Any) -> Any:
+@register_funcify_and_cache_key(CellLogs)
+def _to_numba(op: CellLogs, node: Apply, **_: Any) -> tuple[Any, str | None]:
+    """Without a key, PyTensor would compile the whole graph around this Op anew in every process."""
     run, packed, none = numba.njit(_run), op.kernel.packed, np.zeros(op.kernel.n_cells)
-    if len(node.inputs) == 1:
-        return numba.njit(lambda reals: run(reals, none, packed)[0])
-    return numba.njit(lambda reals, weights: run(reals, weights, packed)[1])
+
+    def cell_logs(reals: Any) -> Any:
+        return run(reals, none, packed)[0]
+
+    def cell_logs_gradient(reals: Any, weights: Any) -> Any:
+        return run(reals, weights, packed)[1]
+
+    function = cell_logs if len(node.inputs) == 1 else cell_logs_gradient
+    return numba.njit(function), cache_key(function, packed, none)

@@ -70,3 +70,13 @@ def test_pm_sample_in_its_default_mode_gives_the_posterior():
     done = subprocess.run([sys.executable, "-c", IN_THE_DEFAULT_MODE], env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert list(map(float, done.stdout.split()[-4:])) == pytest.approx([0.5617, 0.8955, 0.0251, 0.0289], abs=0.004)
+
+
+@pytest.mark.slow
+def test_models_of_one_shape_do_not_share_compiled_code():
+    """The two differ only in the arrays that are compiled into the likelihood."""
+    data = cmr.simulate(marked=[40] * 4, phi=0.7, p=0.5, seed=1)
+    for intervals in [1, 1, 2], [1, 2, 1]:
+        model = cmr.CJS(data, intervals=intervals).to_pymc()
+        point = model.initial_point()
+        assert model.compile_logp(mode="NUMBA")(point) == pytest.approx(model.compile_logp(mode="FAST_COMPILE")(point))
