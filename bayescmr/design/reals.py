@@ -171,6 +171,15 @@ def make_design(parameters: Sequence[Parameter], stats: Statistics, options: Opt
     return design
 
 
+def _order_of_use(table: DesignTable, n_rows: int) -> Ints:
+    """Each row's place if rows come as the strata use them. The kernel then reads memory in order, which is faster."""
+    rows, order = table.row[table.index[table.index != UNUSED]].ravel(), np.empty(n_rows, np.int32)
+    last_use = np.zeros(n_rows + 1, np.int32)
+    last_use[rows] = np.arange(len(rows), dtype=np.int32)
+    order[np.argsort(last_use[:-1], kind="stable")] = np.arange(n_rows, dtype=np.int32)
+    return order
+
+
 def _add(design: Design, parameter: Parameter, table: DesignTable, link: Link, length: float) -> None:
     graph, (n_sets, width) = design.graph, table.fixed.shape
     free = np.isnan(table.fixed)
@@ -185,7 +194,7 @@ def _add(design: Design, parameter: Parameter, table: DesignTable, link: Link, l
             sizes = np.bincount(sets)
             span, extra = left[sets], dict[str, Any](set_sizes=sizes[sizes > 0], cell=cells)
         else:
-            linked = graph.reserve(table.matrix.x.shape[0])
+            linked = graph.reserve(n_rows := table.matrix.x.shape[0])[_order_of_use(table, n_rows)]
             positions[sets, cells] = linked[table.row[sets, cells]]
             example = np.unique(table.row[sets, cells], return_index=True)[1]
             sets, cells, span, extra = sets[example], cells[example], np.broadcast_to(1.0, len(linked)), {}

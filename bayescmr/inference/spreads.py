@@ -1,4 +1,4 @@
-"""The SDs and correlations of random effects at a maximum, with profile intervals, and their effect on the others'."""
+"""The SDs and correlations of random effects at a maximum, with profile intervals."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.arrays import Floats
 from ..design.random_effects import RandomEffect
-from .ascent import ascend, jacobian, safe_inverse
+from .ascent import ascend, safe_inverse
 from .estimability import BOUNDARY, CONFOUNDED, NO_LIMIT
 from .estimation import Estimation
 from .intervals import Z
@@ -53,31 +53,6 @@ def spreads_of(effect: RandomEffect, estimation: Estimation, c_hat: float) -> li
         else:
             rows.append(Spread(value, np.nan if unknown[k] else se, lower, upper, note))
     return rows
-
-
-def critical_values(estimation: Estimation, function: Callable[[Floats], Floats]) -> Floats | float:
-    """For 95% intervals of fixed effects: Student's t, where a variance rests on the estimated SD of shared effects.
-
-    A variance v is worth n = 2 v^2 / var(v) observations (Satterthwaite). If a term's SDs all grow, the derivative of v
-    in their log is twice the squared covariance of the estimate with that term's deviates. Maximum likelihood divides
-    by n where the mean has left n - 1; allowing for that makes the interval exact for n alike normal levels.
-    """
-    from scipy.special import stdtrit
-
-    coordinates, best = estimation.coordinates, estimation.best
-    if not coordinates.has_shared_effects:
-        return Z
-    held = np.ones(len(best.free), bool)
-    held[[each.first + k for each in coordinates.random for k in range(len(each.names))]] = False
-    slopes, bent = jacobian(function, best.free), np.zeros((len(held), len(held)))
-    bent[np.ix_(held, held)] = np.linalg.pinv(best.information[np.ix_(held, held)], 1e-10, hermitian=True)
-    bent, noise = slopes @ bent, np.full(len(slopes), 1e-300)
-    for effect in coordinates.random:
-        size = estimation.linearise(lambda points, own=effect: np.log(np.square(own.sds(points)).sum(1, keepdims=True)))  # type: ignore[misc]
-        noise += np.square(np.square(bent[:, effect.deviates.ravel()]).sum(axis=1) * size.se)
-    with np.errstate(over="ignore"):
-        n = (2 * np.square((bent * slopes).sum(axis=1)) / noise).clip(2, 1e12)
-    return stdtrit(n - 1, 0.975) * np.sqrt(n / (n - 1))
 
 
 def _profile_limits(effect: RandomEffect, k: int, value: float, estimation: Estimation, drop: float) -> list[float]:

@@ -9,10 +9,11 @@ import pandas as pd
 from ..core.arrays import Floats, Ints
 from .estimability import BOUNDARY, NO_LIMIT, flag_rows
 from .estimation import Estimation
-from .intervals import wald_limits
+from .intervals import Z, wald_limits
+from .kenward_roger import half_widths
 from .profiles import Profiler
 from .rows import Rows
-from .spreads import Spread, critical_values, spreads_of
+from .spreads import Spread, spreads_of
 
 # With an individual covariate, thousands of rows can reach a boundary together.
 _MOST_PROFILES = 300
@@ -70,7 +71,9 @@ class Tabulator:
         if estimation.redundancy.null.size:
             loose |= estimation.redundancy.drift(function)[1]
         se[loose] = np.nan
-        reach = critical_values(estimation, function) * se
+        reach = Z * se
+        if estimation.coordinates.has_shared_effects:
+            reach = np.where(loose, np.nan, np.sqrt(self.c_hat) * half_widths(estimation, function))
         table = pd.DataFrame(names, columns=["parameter", "term"]).assign(
             estimate=linear.value,
             se=se,

@@ -19,6 +19,8 @@ _WORKS = {
     "animals using numerical integration: capture-recapture mixed models. Ecology 91:951-957.",
     "Hoffman and Gelman 2014": "Hoffman, M. D. and A. Gelman. 2014. The No-U-Turn Sampler: adaptively setting path "
     "lengths in Hamiltonian Monte Carlo. Journal of Machine Learning Research 15:1593-1623.",
+    "Kenward and Roger 1997": "Kenward, M. G. and J. H. Roger. 1997. Small sample inference for fixed effects from "
+    "restricted maximum likelihood. Biometrics 53:983-997.",
     "Pradel et al. 2005": "Pradel, R., O. Gimenez and J.-D. Lebreton. 2005. Principles and interest of GOF tests for "
     "multistate capture-recapture models. Animal Biodiversity and Conservation 28:189-204.",
     "Skaug and Fournier 2006": "Skaug, H. J. and D. A. Fournier. 2006. Automatic approximation of the marginal "
@@ -137,8 +139,8 @@ def _integration(result: Result) -> str:
     if isinstance(result, FitResult) and result.coordinates.has_shared_effects:
         sentences.append(
             "The shared random effects were integrated out by Laplace's method (Skaug and Fournier 2006), and "
-            "estimates are at their conditional modes. Coefficients have t intervals, on Satterthwaite's degrees of "
-            "freedom less one, widened for the bias of a maximum-likelihood variance."
+            "estimates are at their conditional modes. Coefficients have t intervals that allow for the estimation of "
+            "the variances (Kenward and Roger 1997), and for their bias under maximum likelihood."
         )
     if isinstance(result, FitResult) and result.coordinates.random:
         sentences.append("The SDs of random effects have profile likelihood intervals.")

@@ -246,6 +246,20 @@ def test_the_interval_of_the_mean_has_about_a_degree_of_freedom_for_each_year(ye
     assert exact[8] < (mean["upper"] - mean["estimate"]) / mean["se"] < exact[6]
 
 
+def test_with_many_animals_each_sex_has_students_interval_for_the_mean_of_its_own_years():
+    logits = np.random.default_rng(3).multivariate_normal([0.8, 0.5], [[0.3, 0.2], [0.2, 0.4]], 6).T
+    parts = [cmr.simulate([20_000] * 6 + [0], phi=1 / (1 + np.exp(-own)), p=1, expected=True) for own in logits]
+    data = cmr.CaptureHistories(
+        [history for part in parts for history in part.histories],
+        np.concatenate([part.counts for part in parts]),
+        covariates={"sex": np.repeat(["F", "M"], [len(part.counts) for part in parts])},
+    )
+    fit = cmr.CJS(data, phi="~sex + (sex | time)", p=1).fit(starts=1)
+    for term, values in ("Intercept", logits[0]), ("sex[M]", logits[1] - logits[0]):
+        limits = stats.t.interval(0.95, 5, values.mean(), stats.sem(values))
+        assert coefficient(fit, term)[["lower", "upper"]].tolist() == pytest.approx(limits, abs=2e-3)
+
+
 def test_a_false_peak_of_laplaces_approximation_is_not_taken_for_the_maximum():
     """With one interval, no random effect can fit better than the binomial's own proportion."""
     data = cmr.CaptureHistories(["11", "10", "01"], [150, 2000, 100])
