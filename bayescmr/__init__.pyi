@@ -6,8 +6,12 @@ from .api.files import read as read
 from .api.files import write as write
 from .api.fit import Fit as Fit
 from .api.model import CJS as CJS
+from .api.model import Closed as Closed
+from .api.model import JollySeber as JollySeber
+from .api.model import KnownFate as KnownFate
 from .api.model import Model as Model
 from .api.model import Multistate as Multistate
+from .api.model import Pradel as Pradel
 from .api.model import RobustDesign as RobustDesign
 from .api.posterior import Posterior as Posterior
 from .api.presentation import plot as plot
@@ -18,6 +22,7 @@ from .api.sets import candidate_set as candidate_set
 from .api.sets import fit_all as fit_all
 from .api.studies import simulate as simulate
 from .api.studies import simulation_study as simulation_study
+from .assessment.closure import closure_test as closure_test
 from .assessment.history_tests.table import history_tests as history_tests
 from .core.errors import BayescmrWarning as BayescmrWarning
 from .core.errors import ConvergenceWarning as ConvergenceWarning
@@ -25,6 +30,7 @@ from .core.errors import DataError as DataError
 from .core.errors import DataWarning as DataWarning
 from .core.errors import ModelError as ModelError
 from .core.errors import SamplingWarning as SamplingWarning
+from .data.fates import FateHistories as FateHistories
 from .data.histories import CaptureHistories as CaptureHistories
 from .data.summaries import MArray as MArray
 from .design.priors import LKJ as LKJ

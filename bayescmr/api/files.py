@@ -38,7 +38,7 @@ _READERS: dict[str, Callable[[Source, Options], CaptureData]] = {
     "cnvrdsrv": read_cnvrdsrv,
     "cnvmsrcv": read_cnvmsrcv,
 }
-READ_FORMATS = (*_READERS, "table", "captures")
+READ_FORMATS = (*_READERS, "table", "captures", "known_fate")
 _FILE_NAME = re.compile(r"[/\\]|\.[A-Za-z]{3,4}$")
 
 
@@ -72,7 +72,8 @@ def read(
     Args:
         path: the file, or a list of SURGE files with one for each group.
         format: ``"inp"``, ``"release"``, ``"surge"``, ``"cnvrdsrv"``, ``"cnvmsrcv"``, ``"table"`` or ``"captures"``.
-            It is found from the content when left out.
+            It is found from the content when left out. ``"known_fate"`` gives ``FateHistories``, from MARK's pairs or
+            from a table of ``entry``, ``exit`` and ``fate``.
         groups: a label for each count column, such as ``{"sex": ["Male", "Female"]}``. For a table, also the levels
             of a column, or a list of the columns that are groups.
         covariates: names for the columns after the counts. For a table, the columns that must be complete.
@@ -115,14 +116,18 @@ def read(
         resightings=resightings,
         recoveries=recoveries,
         decimal=decimal,
+        known_fates=format == "known_fate",
     )
+    format = None if options.known_fates else format
     paths: list[Any] = list(path) if isinstance(path, list | tuple) else [path]
     with recording() as reading:
         if len(paths) == 1:
             data = _read_file(paths[0], format, options, sheet, encoding)
         else:
             data = _read_several([read_text(each, encoding) for each in paths], format, options)
-    return with_reading(data, {"format": reading["format"]} | reading)
+    return with_reading(
+        data, {"format": ""} | reading | {"format": "known_fate" if data.has_known_fates else reading["format"]}
+    )
 
 
 def write(data: CaptureData, path: FilePath, *, format: str | None = None, **options: Any) -> list[Path]:
@@ -140,6 +145,8 @@ def write(data: CaptureData, path: FilePath, *, format: str | None = None, **opt
         raise DataError(f"{target}: the suffix does not tell the format, so give format=. {choices(suffix, WRITERS)}")
     if name not in WRITERS:
         raise DataError(f"format={name!r} cannot be written. {choices(name, WRITERS)}")
+    if data.has_known_fates and name != "inp":
+        raise DataError(f"{target}: known fates are written as MARK's pairs. Give the file the suffix .inp.")
     covariates = data.covariates if isinstance(data, CaptureHistories) else {}
     for covariate in (key for key, column in covariates.items() if column.isna().any()):
         raise DataError(

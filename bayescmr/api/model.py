@@ -15,8 +15,12 @@ from ..core.immutable import Immutable
 from ..data.base import CaptureData
 from ..data.histories import CaptureHistories
 from ..families.cjs import CJSFamily
-from ..families.family import Family
+from ..families.closed.family import ClosedFamily
+from ..families.family import Family, FormulaFamily
+from ..families.jolly_seber.family import JollySeberFamily
+from ..families.known_fate.family import KnownFateFamily
 from ..families.multistate.family import MultistateFamily
+from ..families.pradel.family import PradelFamily
 from ..families.robust.family import RobustDesignFamily
 from ..inference.convergence import BUDGET, Request
 from ..inference.estimation import Estimation
@@ -33,7 +37,7 @@ _CLASSES: dict[type[Family], type["Model"]] = {}
 
 
 class Model(Immutable):
-    """A model bound to its data. Make one with ``CJS``, ``RobustDesign``, ``Multistate`` or ``read_deck``."""
+    """A model bound to its data. Make one with a family's class, such as ``CJS``, or with ``read_deck``."""
 
     _family: ClassVar[type[Family]]
 
@@ -104,8 +108,10 @@ class Model(Immutable):
             seed: for the starting points after the first.
             initial: the first starting point, in the form that ``simulate`` takes. Parameters may be left out.
         """
-        if information == "expected" and self._specification.coordinates.random:
-            raise ModelError("With random effects there is only the observed information. Leave out information=.")
+        if information == "expected" and not self._specification.bound.has_expected_information:
+            raise ModelError(
+                "With random effects or classes there is only the observed information. Leave out information=."
+            )
         return self._fit(self._specification.maximise(starts, seed, initial), information, interval_scale, c_hat)
 
     def map(self, *, starts: int | None = None, seed: int = 0) -> Fit[Self]:
@@ -250,7 +256,11 @@ def _signature(family: type[Family]) -> inspect.Signature:
 
 def _manual(family: type[Family]) -> str:
     lines = [f"    {name}: {keyword.help}" for name, keyword in family.declared().items()]
-    parts = inspect.getdoc(family), "\n".join(["Args:", *lines]) * bool(lines), inspect.getdoc(family.__mro__[1])
+    parts = (
+        inspect.getdoc(family),
+        "\n".join(["Args:", *lines]) * bool(lines),
+        inspect.getdoc(FormulaFamily if issubclass(family, FormulaFamily) else family.__mro__[1]),
+    )
     return "\n\n".join(filter(None, parts))
 
 
@@ -261,3 +271,15 @@ class RobustDesign(Model, family=RobustDesignFamily): ...
 
 
 class Multistate(Model, family=MultistateFamily): ...
+
+
+class Closed(Model, family=ClosedFamily): ...
+
+
+class JollySeber(Model, family=JollySeberFamily): ...
+
+
+class Pradel(Model, family=PradelFamily): ...
+
+
+class KnownFate(Model, family=KnownFateFamily): ...

@@ -10,15 +10,17 @@ import pandas as pd
 from ..core.arrays import Array, Bools, Floats, Ints
 from ..core.columns import Column
 from ..design.columns import telling_rows
-from ..design.links import LOGIT
+from ..design.finite_classes import MIXTURE
+from ..design.links import LOG, LOGIT
 from ..design.reals import Real
-from ..design.strata import BY_COHORT, BY_RELEASE, make_strata
+from ..design.strata import BY_COHORT, BY_RELEASE
 from ..families.bound import BoundModel
 from ..inference.estimability import BOUNDARY, CONFOUNDED, flag_rows, join_notes
 from ..inference.estimation import Estimation
 from ..inference.intervals import wald_limits
 from ..inference.rows import Rows, derived_rows, sampling_variance
 from ..likelihood.expression_graph import ZERO
+from .matching import matching_positions
 
 # Shares of the weight. Models with less than the first go unmentioned. Those that cannot estimate a row are left out
 # of it while they have less than the second.
@@ -38,10 +40,13 @@ class Averaged:
 def average(estimations: Sequence[Estimation], weights: pd.Series, c_hat: float) -> Averaged:
     models = [estimation.bound for estimation in estimations]
     names = [name for name in models[0].pims if all(name in bound.pims for bound in models)]
+    if len({bound.design.n_classes for bound in models} - {1}) > 1:
+        names = []  # Their classes do not match, but what is derived for the whole population does.
     aligned = [versions for name in names if (versions := _align(name, models))]
-    real_rows = [Rows.of([versions[i] for versions in aligned], each.kernel) for i, each in enumerate(estimations)]
+    kernels = [x.bound.kernel_by_class(x.coordinates) if x.bound.design.by_class else x.kernel for x in estimations]
+    real_rows = [Rows.of([versions[i] for versions in aligned], kernel) for i, kernel in enumerate(kernels)]
     # What is derived in one model and a real parameter in another is among the real ones.
-    derived = [[each for each in bound.derived if each.reals[0].name not in bound.pims] for bound in models]
+    derived = [[each for each in bound.derived_in_full if each.reals[0].name not in bound.pims] for bound in models]
     pairs = list(zip(derived, estimations, strict=True))
     variances = [sampling_variance(own, each.kernel, each.bound.mixture, each.best.free) for own, each in pairs]
     shares = weights.to_numpy()
@@ -60,19 +65,15 @@ def average(estimations: Sequence[Estimation], weights: pd.Series, c_hat: float)
 
 def _align(name: str, models: Sequence[BoundModel]) -> list[Real]:
     """The parameter in each model, over the rows that any of them tells apart."""
-    stats, all_strata = models[0].stats, [bound.design.strata for bound in models]
-    variables = {"Cohort" for strata in all_strata if strata.cohort is not None}
-    variables |= {BY_RELEASE for strata in all_strata if strata.by_release}
-    # Without covariates, so that none is taken for the design variable of its name.
-    bare = replace(stats, covariates=stats.covariates[[]])
-    joint = make_strata(bare, variables, [strata.first_of_unit for strata in all_strata])
-    pim = min((bound.pims[name] for bound in models), key=lambda pim: len(pim.latest))
-    stratum, element = np.nonzero(joint.start[:, None] <= pim.latest)
-    positions = np.array(
-        [s.pims[name].positions[s.design.strata.of(joint.example_unit, joint.start)[stratum], element] for s in models]
+    stats, (joint, pim, stratum, element, positions) = models[0].stats, matching_positions(name, models)
+    n_classes = len(positions[0]) // len(element) if len(element) else 1
+    number, stratum, element = (
+        np.arange(n_classes).repeat(len(element)),
+        np.tile(stratum, n_classes),
+        np.tile(element, n_classes),
     )
     keep = (positions != ZERO).any(axis=0)
-    stratum, element, positions = stratum[keep], element[keep], positions[:, keep]
+    number, stratum, element, positions = number[keep], stratum[keep], element[keep], positions[:, keep]
     time = pim.columns["session" if "session" in pim.columns else "time"].codes[element]
     columns = _covariates(models, joint.example_unit[stratum], time)
     if joint.cohort is not None:
@@ -80,6 +81,7 @@ def _align(name: str, models: Sequence[BoundModel]) -> list[Real]:
     if joint.by_release:
         columns["last_capture"] = Column.of_labels(stats.times, joint.start[stratum])
     columns |= {key: column[element] for key, column in pim.columns.items()}
+    columns |= {MIXTURE: Column.of_values(number + 1.0, factor=True)} if n_classes > 1 else {}
     kept = {*pim.kept, *_beside_varying(name, models)}
     shown, rows = telling_rows(columns, positions, [key for key in columns if key not in kept])
     return [_real(name, shown, x[rows], s) for x, s in zip(positions, models, strict=True) if len(rows)]
@@ -122,7 +124,10 @@ def _beside_varying(name: str, models: Sequence[BoundModel]) -> set[str]:
 def _real(name: str, columns: dict[str, Column], positions: Ints, bound: BoundModel) -> Real:
     """The values at ``positions``, with the ranges that they have in this model."""
     design = bound.design
-    low, high = np.zeros(design.graph.size), np.ones(design.graph.size)
+    reals = [*design.reals, *(real for each in bound.derived for real in each.reals if len(real.positions))]
+    own, place = next((real for real in reals if real.name == name), None), positions % design.graph.size
+    is_rate = own is not None and np.max(own.high) > 1
+    low, high = np.zeros(design.graph.size), np.full(design.graph.size, np.inf if is_rate else 1.0)
     for real in design.reals:
         low[real.positions[~real.fixed]] = np.broadcast_to(real.low, len(real.fixed))[~real.fixed]
         high[real.positions[~real.fixed]] = np.broadcast_to(real.high, len(real.fixed))[~real.fixed]
@@ -130,12 +135,12 @@ def _real(name: str, columns: dict[str, Column], positions: Ints, bound: BoundMo
         name=name,
         columns=columns,
         positions=positions,
-        fixed=design.graph.is_constant(positions),
+        fixed=design.graph.is_constant(place),
         notes=np.full(len(positions), "", object),
-        scale=LOGIT,
-        low=low[positions],
-        high=high[positions],
-        length=next((real.length for real in design.reals if real.name == name), 1.0),
+        scale=LOG if is_rate else LOGIT,
+        low=low[place],
+        high=high[place],
+        length=own.length if own else 1.0,
     )
 
 
@@ -154,6 +159,9 @@ def _table(
         flags = flag_rows(rows[k], estimations[k].redundancy, linear)
         values[k], variances[k] = linear.value, np.where(flags.side == 0, c_hat * (linear.se**2 + known[k]), 0)
         on_boundary[k], unknown[k] = flags.side != 0, flags.confounded | ~np.isfinite(values[k] + variances[k])
+    # A number of animals that grows without end is no estimate to average.
+    unknown |= on_boundary & (values > 100 * (seen := rows[0].joined("seen"))) & (seen > 0)
+    on_boundary &= ~unknown
     lacking, bounded = weights @ unknown, weights @ on_boundary
     counted = (weights > 0)[:, None] & ~(unknown & (lacking < _MINOR))
     slight = weights < _SLIGHT * weights.max()

@@ -143,7 +143,9 @@ def goodness_of_fit(estimation: Estimation, min_expected: float, as_surviv: bool
     o, e, size = totals(number, observed), totals(number, expected), len(table.cohorts)
     pearson, g = totals(owner, (o - e) ** 2 / e, size), totals(owner, 2 * xlogy(o, o / e), size)
     df = np.bincount(owner, minlength=size) - 1
-    statistics, total_df = (float(pearson.sum()), float(g.sum())), int(df.sum()) - estimation.redundancy.rank
+    # The cells are conditional on the number caught, and f0 is estimated from that.
+    n_counts = sum(len(each.matrix.names) for each in estimation.bound.design.predictors if each.is_count)
+    statistics, total_df = (float(pearson.sum()), float(g.sum())), int(df.sum()) - estimation.redundancy.rank + n_counts
 
     nulls = simulate_null(estimation, table, merged) if df.any() else np.zeros((2, size, 1))
     first, second = (_Test.calibrated(x, total_df, null.sum(axis=0)) for x, null in zip(statistics, nulls, strict=True))
@@ -191,7 +193,7 @@ def by_history(estimation: Estimation) -> bool:
 def bootstrap_statistic(estimation: Estimation, of_histories: bool, table: CellTable | None = None) -> float:
     """The deviance, of the histories or else of the unpooled cells."""
     if of_histories:
-        return 2 * (estimation.bound.stats.saturated_log_likelihood - estimation.log_likelihood)
+        return 2 * (estimation.bound.saturated_log_likelihood - estimation.log_likelihood)
     table = table or CellTable(estimation.bound, estimation.coordinates)
     values = estimation.kernel.values(estimation.best.free)
     observed, expected = table.completed(values), table.expected(values)

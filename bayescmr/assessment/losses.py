@@ -16,6 +16,7 @@ class Losses:
         at_marking: ``(unit,)``, lost at its first capture. These animals are lost there again: they were never
             released, so a model need have no parameters for them.
         rates: ``(group, occasion, state)``, the share of recaptures that were losses. Occasions are secondary ones.
+            Where first captures are modelled, and so are drawn anew, they count among these.
     """
 
     at_marking: Bools
@@ -27,6 +28,9 @@ class Losses:
         if stats.lost is None or not stats.lost.any():
             return cls(np.zeros(len(stats.counts), bool), np.zeros(shape))
         unit, occasion, state = _recaptures(stats)
+        if stats.from_start and stats.cohort is not None:
+            unit, occasion = np.append(np.arange(len(stats.cohort)), unit), np.append(stats.cohort, occasion)
+            state = 0 * unit
         last = np.full(len(stats.counts), NEVER)
         np.maximum.at(last, unit, occasion)
         caught, lost = np.zeros((2, *shape))

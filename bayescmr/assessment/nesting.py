@@ -1,10 +1,12 @@
 """Whether one model is a special case of another, found from their likelihoods and not from their formulas.
 
 It is, if the larger model can fit exactly the counts that the smaller one expects at an arbitrary point, with all
-random effects at 0, and if it has the smaller one's random terms.
+random effects at 0, and if it has the smaller one's random terms. Where an m-array and binomial terms are not all that
+there is to expect, it must instead take the smaller one's value of every real parameter.
 """
 
 from enum import Enum, auto
+from functools import cached_property
 
 import numpy as np
 
@@ -17,12 +19,15 @@ from ..inference.identifiability import arbitrary_point, find_redundancy
 from ..inference.objectives import Objective
 from ..inference.rows import Rows
 from ..inference.search import flatness, reach
+from ..likelihood.kernel import Kernel
+from ..likelihood.observations import Terms
+from .matching import matching_positions
 
 
 class Null(Enum):
     """Irregular is on several boundaries, or on one where another parameter loses its meaning."""
 
-    INSIDE, ON_ONE_BOUNDARY, IRREGULAR = auto(), auto(), auto()
+    INSIDE, ON_ONE_BOUNDARY, IRREGULAR, FEWER_CLASSES = auto(), auto(), auto(), auto()
 
 
 class Nesting:
@@ -41,10 +46,22 @@ class Nesting:
             kernel = bound.kernel(coordinates := Coordinates.of(bound.design))
             self.n_confounded = find_redundancy(bound, coordinates, kernel).null.shape[1]
         self.bound, self.coordinates, self.free = bound, coordinates, arbitrary_point(coordinates, kernel)
-        self.values = kernel.values(self.free)
-        self.terms = bound.expected_terms(self.values)
-        self.kernel = bound.kernel(coordinates, bound.all_cells, self.terms)
-        self.chances = np.exp(self.kernel.cell_logs(self.values))
+        self.by_class = bound.kernel_by_class(coordinates)
+        self.values = self.by_class.values(self.free)
+        stats = bound.stats
+        self.has_cells = not (stats.from_start or stats.known_fates or bound.census or bound.design.by_class)
+
+    @cached_property
+    def terms(self) -> Terms:
+        return self.bound.expected_terms(self.values)
+
+    @cached_property
+    def kernel(self) -> Kernel:
+        return self.bound.kernel(self.coordinates, self.bound.all_cells, self.terms)
+
+    @cached_property
+    def chances(self) -> Floats:
+        return np.exp(self.kernel.cell_logs(self.values))
 
     def within(self, general: "Nesting") -> Null | None:
         """Where this model lies in ``general``, if it is a special case of it."""
@@ -53,34 +70,70 @@ class Nesting:
         if any(own not in ([], other) and (own != [INTERCEPT] or len(other) < 2) for own, other in pairs):
             return None
         place, added = self._fixed_effects_within(general), sum(len(other) - len(own) for own, other in pairs)
-        if place is None or not added:
+        if place in (None, Null.FEWER_CLASSES) or not added:
             return place
         # One more effect per level is one boundary, with or without correlations (Stram and Lee 1994).
         return Null.ON_ONE_BOUNDARY if added == 1 and place is Null.INSIDE else Null.IRREGULAR
 
     def _fixed_effects_within(self, general: "Nesting") -> Null | None:
+        small, large = self.bound.design.n_classes, general.bound.design.n_classes
+        target = (self._same_counts if self.has_cells and general.has_cells else self._same_values)(general)
+        if target is None or small > large:
+            return None
+        objective, perfect = target
+        starts = int(np.clip(general.bound.starts, 2, 8))
+        if (free := reach(objective, general.coordinates, starts, perfect - 1e-6 - 1e-12 * abs(perfect))) is None:
+            return None
+        if small < large:
+            return Null.FEWER_CLASSES
+        # An outlying covariate takes a value near its limit in both models, and that is no boundary.
+        if general.least_margin(free) > min(2e-4, 0.01 * self.least_margin(self.free)):
+            return Null.INSIDE
+        curvatures = np.linalg.eigvalsh(objective.curvature(free))
+        n_confounded = general.n_confounded if objective.extra is None else 0
+        return (
+            Null.ON_ONE_BOUNDARY if (curvatures <= flatness(curvatures)).sum() == 1 + n_confounded else Null.IRREGULAR
+        )
+
+    def _same_counts(self, general: "Nesting") -> tuple[Objective, float] | None:
+        """What the general model must climb, and how high."""
         small, large = self.bound, general.bound
         source, target, released = _matching_cells(small, large)
         counts = released * self.chances[source]
         own = self.kernel.with_counts(totals(source, counts, len(self.chances)), self.terms)
-        perfect = own.evaluate(self.free)[0]
         terms = large.terms_expected_by(small, self.values)
         kernel = general.kernel.with_counts(totals(target, counts, len(general.chances)), terms)
-        if kernel.evaluate(general.free)[0] == -np.inf:
+        return None if kernel.evaluate(general.free)[0] == -np.inf else (Objective(kernel), own.evaluate(self.free)[0])
+
+    def _same_values(self, general: "Nesting") -> tuple[Objective, float] | None:
+        models = small, large = self.bound, general.bound
+        if small.pims.keys() != large.pims.keys() or (
+            small.design.by_class and small.keeps_classes != large.keeps_classes
+        ):
             return None
-        starts = int(np.clip(large.starts, 2, 8))
-        free = reach(Objective(kernel), general.coordinates, starts, perfect - 1e-6 - 1e-12 * abs(perfect))
-        if free is None:
+        if any(
+            len(pim.columns["state"].levels) != len(large.pims[name].columns["state"].levels)
+            for name, pim in small.pims.items()
+            if "state" in pim.columns
+        ):
             return None
-        # An outlying covariate takes a value near its limit in both models, and that is no boundary.
-        if general.least_margin(free) > min(2e-4, 0.01 * self.least_margin(self.free)):
-            return Null.INSIDE
-        curvatures = np.linalg.eigvalsh(Objective(kernel).curvature(free))
-        flat = (curvatures <= flatness(curvatures)).sum() - general.n_confounded
-        return Null.ON_ONE_BOUNDARY if flat == 1 else Null.IRREGULAR
+        parts = [matching_positions(name, models).positions for name in small.pims]
+        parts += [np.array([small.census.f0, large.census.f0])] if small.census and large.census else []
+        if small.design.n_classes == large.design.n_classes > 1:
+            parts += [np.array([x.design.graph.in_copies(x.class_weights, x.design.n_classes).ravel() for x in models])]
+        source, target = np.unique(np.hstack(parts), axis=1)
+        # Small values count as much as large ones, as they do in a likelihood.
+        wanted, weight = self.values[source], 100 / (0.01 + np.abs(self.values[source])) ** 2
+
+        def closeness(values: Floats, adjoint: Floats) -> float:
+            misses = values[target] - wanted
+            adjoint -= totals(target, 2 * weight * misses, len(adjoint))
+            return -float(weight @ misses**2)
+
+        return Objective(general.by_class, extra=closeness), 0.0
 
     def least_margin(self, free: Floats) -> float:
-        rows = Rows.of(self.bound.design.reals, self.kernel)
+        rows = Rows.of(self.bound.design.reals, self.by_class)
         return float(np.minimum(*rows.margins(rows.function(free[None])[0]))[~rows.joined("fixed")].min(initial=1))
 
 

@@ -61,7 +61,10 @@ def _refitted_draws(estimation: Estimation, table: CellTable, merged: Ints) -> t
     # Seeded by the data: a study always gets the same answer, and studies do not share one Monte Carlo error.
     rng = np.random.default_rng(zlib.crc32(np.round(table.observed).astype("<i8").tobytes()))
     counts, scores = _draw(np.split(expected, np.minimum.reduceat(merged[kept], starts)[1:]), rng)
-    slopes = replace(estimation, expected=not estimation.coordinates.random).linearise(residuals).root / scale[:, None]
+    slopes = (
+        replace(estimation, expected=estimation.bound.has_expected_information).linearise(residuals).root
+        / scale[:, None]
+    )
 
     roots = [(cells, _root(covariance, scale[cells])) for cells, covariance in table.covariances(values, merged)]
     for cells, root in roots:

@@ -16,7 +16,9 @@ from ..data.histories import CaptureHistories
 from ..data.history_text import UNSAMPLED, as_text
 from ..data.statistics import NEVER, Statistics
 from ..design.coordinates import Coordinates
+from ..families.abundance import MOST_DRAWN
 from ..families.bound import BoundModel
+from ..families.census import Census
 from .losses import Losses
 
 _MOST_BRANCHES = 2_000_000
@@ -96,7 +98,7 @@ class _Tree:
         """The animals just caught, less those that are lost on this capture."""
         recaptured = caught.captures[:, :occasion].any(axis=1)
         rates = self.losses.rates[self.bound.stats.group[caught.unit], occasion, state]
-        rates = np.where(recaptured, rates, self.losses.at_marking[caught.unit])
+        rates = np.where(recaptured | self.bound.stats.from_start, rates, self.losses.at_marking[caught.unit])
         if not rates.any():
             return caught
         shares = self.divide(caught.hidden, np.column_stack([rates, 1 - rates])[:, None])
@@ -157,26 +159,58 @@ def with_new_effects(coordinates: Coordinates, free: Floats, rng: np.random.Gene
 
 
 def simulate_histories(bound: BoundModel, values: Floats, rng: np.random.Generator | None) -> CaptureHistories:
-    """A study that marks the same animals as the model's data, and loses them at the same rates."""
+    """A study that marks the same animals as the model's data, and loses them at the same rates.
+
+    Where first captures are modelled they are drawn too; and with a census, so is the number caught.
+    """
+    if (own_data := bound.simulated(values, rng)) is not None:
+        return own_data
     stats, mixture, losses = bound.stats, bound.mixture, Losses.of(bound.stats)
     unit, cohort, state, counts = marking(stats)
-    stratum = bound.design.strata.first_of_unit[unit]
+    stratum, cohort = bound.design.strata.first_of_unit[unit], cohort * (not stats.from_start)
     kind, first = pool_rows(
         [stratum, stats.group[unit], *_measured(stats, unit), cohort, state, losses.at_marking[unit]], len(unit)
     )
-    marked, counts = (unit[first], cohort[first], state[first]), totals(kind, counts)
-    counts = counts if rng is None else np.round(counts)
-    classes = [(values, counts)]
-    if mixture:
-        weights = mixture.weights
-        sizes = np.outer(counts, weights) if rng is None else rng.multinomial(counts.astype(np.int64), weights) * 1.0
-        classes = [pair for pair in zip(mixture.by_class(values), sizes.T, strict=True) if pair[1].any()] or classes
+    unit, cohort, state, counts = unit[first], cohort[first], state[first], totals(kind, counts)
+    weights = mixture.weights if mixture else np.ones(1)
+    by_class = values.reshape(len(weights), -1)
+    # (kind, class, time of marking)
+    chances = (weights * by_class[:, bound.class_of_unit[unit]].T)[..., None]
+    if (first_captures := bound.first_captures) is not None:
+        chances = chances * by_class[:, first_captures[stratum[first]]].swapaxes(0, 1).clip(min=0)
+        counts = _caught(bound.census, values, stats.group[unit], counts, rng) if bound.census else counts
+    counts, shape = counts if rng is None else np.round(counts), chances.shape
+    sizes = counts[:, None, None] * chances
+    if rng is not None and chances[0].size > 1:
+        flat = chances.reshape(len(unit), -1)
+        sizes = 1.0 * rng.multinomial(counts.astype(np.int64), flat / flat.sum(axis=1, keepdims=True)).reshape(shape)
+    row, later = np.indices((shape[0], shape[2])).reshape(2, -1)
+    marked = unit[row], cohort[row] + later, state[row]
+    classes = list(zip(by_class, sizes.swapaxes(0, 1).reshape(len(weights), -1), strict=True))
+    classes = [pair for pair in classes if pair[1].any()] or classes[:1]
     ends: list[_End] = []
     for own, size in classes:
         ends += _Tree(bound, own, losses, rng).follow(*marked, size)
         _check_size(sum(len(branches.unit) for branches, _, _ in ends) if mixture else 0)
     ends = _pooled(ends) if mixture else ends
     return _as_histories(stats, bound.design.variables.covariates if bound.design.variables else stats.covariates, ends)
+
+
+def _caught(census: Census, values: Floats, group: Ints, counts: Floats, rng: np.random.Generator | None) -> Floats:
+    """Each group's population is the animals seen and f0. Those caught fall into the kinds as the ``counts`` do."""
+    whole, chance, shares = (
+        census.seen + values[census.f0],
+        values[census.caught].clip(0, 1),
+        counts / census.seen[group],
+    )
+    if rng is None:
+        return (whole * chance)[group] * shares
+    if whole.max() > MOST_DRAWN:
+        raise ModelError("These values have no finite number of animals to simulate. Use a model that bounds it.")
+    drawn = np.empty(len(counts))
+    for number, caught in enumerate(rng.binomial(np.round(whole).astype(np.int64), chance)):
+        drawn[group == number] = rng.multinomial(caught, shares[group == number] / shares[group == number].sum())
+    return drawn
 
 
 def _pooled(ends: list[_End]) -> list[_End]:

@@ -8,6 +8,7 @@ LIMITS = {
     "occasions": 2_000,
     "characters in a history": 4_000,
     "states": 60,
+    "classes": 6,
     "recovery sites": 60,
     "secondary occasions in a session": 200,
     "parameters": 5_000,

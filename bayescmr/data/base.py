@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from types import MappingProxyType
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -27,6 +27,7 @@ class CaptureData(Immutable, ABC):
     states: tuple[str, ...]
     sites: tuple[str, ...]
     secondary: tuple[int, ...] | None
+    has_known_fates: ClassVar[bool] = False
     _reading: Mapping[str, Any] = MappingProxyType({})
 
     @property
@@ -135,6 +136,10 @@ def statistics_of(data: CaptureData, secondary: Sequence[int] | None = None, by_
 def m_array_statistics(data: CaptureData, secondary: Sequence[int] | None = None) -> Statistics:
     """The same, for data that hold an m-array."""
     stats = statistics_of(data, secondary)
+    if stats.known_fates:
+        raise DataError(
+            "Known fates have no recaptures, and so no m-array. For the animals at risk, see a fit's gof()."
+        )
     if stats.kind == "totals":
         raise DataError("A SURGE file holds totals per cohort, not an m-array. Read the capture histories instead.")
     return stats
@@ -148,6 +153,8 @@ def with_reading(data: _Data, reading: Mapping[str, Any]) -> _Data:
 
 def describe(data: CaptureData) -> str:
     facts = [f"{round(data.n_animals, 2):,} animals", f"{data.n_occasions} occasions"]
+    if data.has_known_fates:
+        facts[-1] = f"known fates over {data.n_occasions - 1} interval{'s' * (data.n_occasions > 2)}"
     if data.secondary:
         facts[-1] += f" in {len(data.secondary)} sessions"
     if len(data.states) > 1:

@@ -80,7 +80,7 @@ def warn_of_pairs(captures: Ints, counts: Floats, timed: bool, place: str) -> No
     if alike:
         warn(
             f"{place}: these histories look like live-dead pairs or known fates, but were read as "
-            f"{captures.shape[1]} live occasions. If they are pairs, read them with ldld=True."
+            f"{captures.shape[1]} live occasions. If they are pairs, read them with ldld=True, or format='known_fate'."
         )
 
 
@@ -118,5 +118,5 @@ def warn_of_known_fates(captures: Ints, recovered: Ints, counts: Floats, place: 
         warn(
             f"{place}: these pairs look like known fates, since animals are hardly ever missed and every death follows "
             "a live record. A model of recaptures and recoveries takes a censored animal for one that may have died, "
-            "and so gives too low a survival. For animals that were tracked, use a known-fate model."
+            "and so gives too low a survival. For animals that were tracked, use format='known_fate' and KnownFate."
         )

@@ -55,7 +55,8 @@ class Statistics:
     ``(unit, occasion)`` over secondary occasions. Categorical covariates are the groups. ``kind`` says how much is
     known: whole ``"histories"``; only ``"releases"`` and their next encounters, so no cohorts; or per-cohort
     ``"totals"``, where the releases are just one arrangement that has those totals. Only histories have an ``origin``.
-    ``doubts`` are on what a model has had to assume about them.
+    ``doubts`` are on what a model has had to assume about them. A model that describes first captures too follows every
+    animal ``from_start``. With ``known_fates``, each release is one interval in which an animal was watched.
     """
 
     kind: Literal["histories", "releases", "totals"]
@@ -75,6 +76,8 @@ class Statistics:
     history_maximum: float | None = None
     origin: Origin | None = None
     doubts: tuple[str, ...] = ()
+    from_start: bool = False
+    known_fates: bool = False
 
     @cached_property
     def groups(self) -> pd.DataFrame:
@@ -95,10 +98,18 @@ class Statistics:
         np.maximum.at(last, releases.unit[live], releases.end[live])
         return last
 
+    @property
+    def followed_from(self) -> Ints:
+        """``(unit,)``, for histories: the first time that a model describes."""
+        assert self.cohort is not None
+        return self.cohort * (not self.from_start)
+
     def followed_until(self, at_occasion: bool) -> Ints:
         """``(unit,)``, for histories: the first interval, or occasion, that comes after a loss or a known death."""
         releases, end = self.releases, np.full(len(self.counts), len(self.times))
-        if self.lost is not None:
+        if self.known_fates:
+            end[releases.unit] = releases.time + 1
+        elif self.lost is not None and not self.from_start:
             end[self.lost] = self.last_capture[self.lost] + at_occasion
         dead = releases.outcome >= len(self.states)
         end[releases.unit[dead]] = releases.end[dead] + 1
@@ -145,6 +156,8 @@ class Statistics:
         tables = [(releases.unit, [releases.time, releases.state, releases.end, releases.outcome])]
         if patterns is not None:
             tables.append((patterns.unit, [patterns.session, patterns.previous, *patterns.caught.T]))
+        if self.from_start and self.cohort is not None:
+            tables.append((np.arange(len(self.cohort)), [self.cohort]))
         digest = hashlib.sha256()
         for unit, columns in tables:
             cells, first = pool_rows(columns, len(unit))

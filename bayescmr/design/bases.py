@@ -88,7 +88,13 @@ def make_basis(predictor: Predictor, real: Real | None, stated: Mapping[str, Pri
     start[predictor.row[modelled]] = predictor.start[modelled]
     on_coefficients = {key: prior for key, prior in stated.items() if isinstance(prior, Normal)}
     on_rows = {key: prior for key, prior in stated.items() if isinstance(prior, Beta | Uniform | Dirichlet)}
-    blocks = [] if on_coefficients or matrix.random else _own_blocks(predictor)
+    if predictor.is_count and default == "shared" and not on_coefficients:
+        default = "flat"
+    elif predictor.is_count and on_coefficients and not (EVERY in on_coefficients or {*matrix.names} <= {*stated}):
+        raise ModelError(
+            f"priors: state one for each coefficient of {name}, or for none: {', '.join(matrix.names[:8])}."
+        )
+    blocks = [] if on_coefficients or matrix.random or predictor.log_prior else _own_blocks(predictor)
     if on_rows and (
         not blocks or predictor.positive or (EVERY in on_rows and sum(b[:, :-1].size for b in blocks) < n_rows)
     ):
@@ -146,6 +152,7 @@ def _own_priors(
         first = (LOG if predictor.positive else LOGIT).apply(start[predictor.row[block[:, :-1]]]).ravel()
         if predictor.positive:
             text = "flat on its log" if flat else "Normal(0, 1) on its log"
+            text += ", which is the prior 1/N on the number of animals" * (flat and predictor.is_count)
             return [PriorBlock(f"{name}_log", code.FLAT if flat else code.NORMAL, first, text)], predictor, by_default
         alpha = np.ones(block.shape)
         if stated and real is not None:

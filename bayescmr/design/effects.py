@@ -162,6 +162,8 @@ def _line(predictor: Predictor, linear: bool) -> float:
 
 
 def _centre_and_scale(predictor: Predictor, length: float) -> tuple[float, float]:
+    if predictor.log_prior:
+        return predictor.log_prior
     centre, scale = centre_and_scale(predictor.link, length)
     return float(predictor.link.apply(np.ones(()))) if predictor.positive else centre, scale
 

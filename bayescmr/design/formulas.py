@@ -48,6 +48,14 @@ class Formula:
         terms = *self.terms, self.offsets, *(term for each in self.random for term in each.terms)
         return [factor.tree for factor in dict.fromkeys(f for term in terms for f in term)]
 
+    def crossed(self, name: str) -> "Formula":
+        """With each term for every level of a variable, unless that is in the formula already."""
+        if name in self.variables:
+            return self
+        factor = Factor(name, ast.Name(name, ast.Load()))
+        terms = *self.terms, *((factor, *term) for term in self.terms)
+        return Formula(terms, self.random, (name, *self.variables), self.offsets)
+
 
 @lru_cache(maxsize=256)
 def parse_formula(text: str, has_animal_column: bool = False) -> Formula:

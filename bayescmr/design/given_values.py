@@ -49,7 +49,11 @@ def _part(basis: Basis, real: Real, given: Any, exact: bool) -> Floats:
         fixed = free_of_coefficients(basis, np.array([given[name] for name in matrix.names], float))
         return np.concatenate([fixed, *(_spreads(effect, given) for effect in basis.random)])
     inner = LOG if predictor.positive else LOGIT
-    values = (_per_row(real, given)[predictor.real_row] - predictor.low) / predictor.span
+    values = (np.append(_per_row(real, given), 0)[predictor.real_row] - predictor.low) / predictor.span
+    if (is_rest := predictor.real_row == UNUSED).any():
+        values[is_rest] = 1 - np.diff(np.cumsum(values)[is_rest], prepend=0)
+        if exact and (values < -1e-9).any():
+            raise ModelError(f"{real.name}={given!r}: the values of a group add up to more than 1. Lower them.")
     shares = _inside(basis, values)
     if predictor.set_sizes is None:
         linear, inner_linear = predictor.link.apply(shares), inner.apply(shares)

@@ -21,9 +21,12 @@ from .tables import UNUSED
 
 
 def kernel_arrays(
-    design: Design, coordinates: Coordinates, nodes: Floats | None = None
+    design: Design, coordinates: Coordinates, classes: tuple[Floats, Floats] | None = None
 ) -> tuple[Predictors, Priors, Expressions]:
-    """With ``nodes``, ``(class, animal effect)``, the values come in a block for each. The first must be at 0."""
+    """With ``classes``, the values come in a block for each.
+
+    They are given by their nodes, ``(class, animal effect)`` with the first at 0, and their own numbers in the graph.
+    """
     reals: list[Ints] = []
     parts, limited, by_animal = [], [], []
     n_free = n_coefficients = 0
@@ -35,10 +38,12 @@ def kernel_arrays(
         reals.append(predictor.positions)
         limited += [predictor.positions[follows]] * (not (predictor.link.bounded or predictor.positive))
         n_free, n_coefficients = n_free + basis.size, n_coefficients + len(part.offset)
-    first, expressions = _together(parts), design.graph.arrays(_joined(reals), _joined(limited))
-    if nodes is not None:
-        first, expressions = _at_nodes(first, by_animal, nodes), _in_blocks(expressions, len(nodes))
-    return first, _priors(coordinates), expressions
+    first, graph, positions = _together(parts), design.graph, _joined(reals)
+    if classes is not None:
+        nodes, own_numbers = classes
+        first, positions = _at_nodes(first, by_animal, nodes), graph.in_copies(positions, len(nodes)).ravel()
+        graph = graph.repeated(own_numbers)
+    return first, _priors(coordinates), graph.arrays(positions, _joined(limited))
 
 
 def without_predictors() -> tuple[Predictors, Priors]:
@@ -70,17 +75,6 @@ def _at_nodes(first: Predictors, by_animal: list[tuple[Ints, int]], nodes: Float
         link=np.tile(first.link, len(nodes)),
         low=np.tile(first.low, len(nodes)),
         span=np.tile(first.span, len(nodes)),
-    )
-
-
-def _in_blocks(graph: Expressions, n_blocks: int) -> Expressions:
-    shifts = graph.n_values * np.arange(n_blocks, dtype=np.int32)[:, None]
-    return Expressions(
-        graph.n_values * n_blocks,
-        *(
-            np.tile(array, n_blocks) if name in ("constant", "operation") else (array + shifts).ravel()
-            for name, array in [*graph._asdict().items()][1:]
-        ),
     )
 
 

@@ -31,6 +31,10 @@ class Parameter:
         start: a starting value.
         length: for a survival per unit of time, the length of a typical interval.
         positive: the parameter is any positive number, not a probability.
+        seen: for a number of animals, how many the whole study caught.
+        log_prior: for a positive rate, the centre and scale of the default prior on its log.
+        is_share: the elements are shares of a whole, with one more that is no element: a multinomial logit over time.
+        is_crossed: the formula holds for each cell of a set apart.
         has_animal_column: the data have a covariate called animal, and so ``(1 | animal)`` groups by that.
     """
 
@@ -47,11 +51,16 @@ class Parameter:
     start: float = 0.5
     length: float = 1.0
     positive: bool = False
+    seen: float = 0.0
+    log_prior: tuple[float, float] | None = None
+    is_share: bool = False
+    is_crossed: bool = False
     has_animal_column: bool = True
 
     @property
     def formula(self) -> Formula | None:
-        return formula_of(self.name, self.given, self.has_animal_column)
+        formula = formula_of(self.name, self.given, self.has_animal_column)
+        return formula.crossed(self.across[0]) if formula and self.across and self.is_crossed else formula
 
 
 @dataclass(frozen=True)
@@ -74,6 +83,7 @@ class Options:
     initial_age: Any = None
     links: Mapping[str, str] = field(default_factory=dict)
     fixed: Sequence[Mapping[str, Any]] = ()
+    classes: int = 1
     version_1: bool = False
     separate_rows: bool = False
 
@@ -145,9 +155,10 @@ def fixed_values(options: Options, parameters: Sequence[Parameter]) -> list[Fixe
         del where["parameter"], where["value"]
         rules.append(Fixed(entry["parameter"], float(entry["value"]), where, text))
     for rule in rules:
-        if parameters[names.index(rule.parameter)].positive:
-            if rule.value <= 0:
-                raise ModelError(f"{rule.text}: {rule.parameter} must be above 0.")
+        if (parameter := parameters[names.index(rule.parameter)]).positive:
+            may_be_zero = bool(parameter.seen or parameter.log_prior)
+            if rule.value < 0 or (rule.value == 0 and not may_be_zero):
+                raise ModelError(f"{rule.text}: {rule.parameter} must be {'0 or more' if may_be_zero else 'above 0'}.")
         elif not 0 <= rule.value <= 1:
             raise ModelError(f"{rule.text}: {rule.value:g} is not a probability. Use a value from 0 to 1.")
     return rules
@@ -164,6 +175,8 @@ def chosen_links(options: Options, parameters: Sequence[Parameter]) -> dict[str,
         valid = (
             [LOG, IDENTITY] if parameter.positive else [k for k in LINKS.values() if k is not MLOGIT or k is default]
         )
+        if parameter.is_share or parameter.seen or parameter.log_prior:
+            valid = [default := MLOGIT if parameter.is_share else LOG]
         name, valid_names = options.links.get(parameter.name, default.name), [link.name for link in valid]
         if name not in valid_names:
             raise ModelError(f"links: {parameter.name} cannot have the link {name!r}. {choices(name, valid_names)}")

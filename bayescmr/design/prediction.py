@@ -39,6 +39,10 @@ def predicted(
     parameter, basis = parameters[name], coordinates.bases[bases[name]]
     real, formula = next(real for real in design.reals if real.name == name), parameter.formula
     assert formula is not None and design.variables is not None
+    if parameter.is_share:
+        raise ModelError(
+            f"predict: each {name} depends on all the others, and so has no value alone. See the estimates."
+        )
     across, matrix = parameter.across[0] if parameter.across else None, basis.predictor.matrix
     classes = {
         key: each for key, each in classes_of(formula, matrix).items() if real.columns[key].levels.dtype == object
@@ -47,7 +51,9 @@ def predicted(
         columns, size = _columns(design.variables, parameter, real, new, classes)
         rules = [r for r in design.rules if r.parameter == name and set(r.where) <= {*columns, across}]
         default = None
-        if parameter.reference is not None:
+        if parameter.reference is not None and "state" not in parameter.variables:
+            default = np.full(size, parameter.reference[0])
+        elif parameter.reference is not None:
             default = parameter.reference[
                 np.argmax(parameter.variables["state"].codes == columns["state"].codes[:, None], 1)
             ]

@@ -136,7 +136,7 @@ class RandomEffect:
 def random_effects(predictor: Predictor, stated: Mapping[str, Prior], first: int) -> list[RandomEffect]:
     """Those of a predictor whose fixed effects take the coordinates before ``first``."""
     found: list[RandomEffect] = []
-    usual = HalfNormal(PROCESS_SD * centre_and_scale(predictor.link, predictor.length)[1])
+    usual = HalfNormal(PROCESS_SD * (predictor.log_prior or centre_and_scale(predictor.link, predictor.length))[1])
     for grouping in predictor.matrix.random:
         found.append(RandomEffect(predictor.name, grouping, found[-1].end if found else first, stated, usual))
     sds = [key for each in found for key in (f"sd({each.grouping.name})", *each.names[: each.n_terms])]

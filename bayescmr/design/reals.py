@@ -1,18 +1,20 @@
 """Real parameters as results report them, and the linear predictors that give them their values."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Array, Bools, Floats, Ints
+from ..core.arrays import Array, Bools, Floats, Ints, pool_rows
 from ..core.columns import Column
+from ..core.errors import ModelError
 from ..core.labels import row_labels
 from ..data.statistics import Statistics
 from ..likelihood.expression_graph import ZERO, ExpressionGraph
+from .finite_classes import MIXTURE, WEIGHTS, in_classes
 from .formulas import ANIMAL
 from .links import LOG, LOGLOG, MLOGIT, Link, interval_link
 from .matrices import Matrix
@@ -30,7 +32,8 @@ class Real:
     ``scale`` is the link on which Wald intervals are formed. ``low`` and ``high`` are the values that a row can reach.
     ``captions`` are a deck's own labels for the rows, which tables show as ``label``. A survival per unit of time has
     the ``length`` of a typical interval: how near it is to 0 or 1 is judged over that. Probabilities that add up
-    to 1 do so ``across`` a column. A number of animals ``is_count``, and ``low`` is then the number seen.
+    to 1 do so ``across`` a column. A number of animals has the number ``seen`` in the whole study, and its
+    interval is formed on the part above ``low``.
     """
 
     name: str
@@ -44,13 +47,17 @@ class Real:
     captions: Array | None = None
     length: float = 1.0
     across: str | None = None
-    is_count: bool = False
+    seen: float = 0.0
+
+    @property
+    def is_count(self) -> bool:
+        return self.seen > 0
 
     @classmethod
     def computed(cls, name: str, columns: dict[str, Column], size: int, **more: Any) -> "Real":
-        """Rows that are a function of the values."""
+        """Rows that are a function of the values. If they have ``positions``, they can be profiled."""
         unfixed: dict[str, Any] = {"fixed": np.zeros(size, bool), "notes": np.full(size, "", object)}
-        return cls(name=name, columns=columns, positions=np.empty(0, np.int64), **unfixed, **more)
+        return cls(name=name, columns=columns, **{"positions": np.empty(0, np.int64)} | unfixed | more)
 
     @cached_property
     def frame(self) -> pd.DataFrame:
@@ -72,6 +79,7 @@ class Predictor:
     starting value as a share of the span. ``real_row`` is a row of the ``Real`` of this name that shows the value.
     For survival, the coordinates and default priors are those of an interval of this ``length``.
     ``bounds_text`` ends the description of the prior. One that ``is_given`` has its prior in the user's PyMC model.
+    ``is_count`` and ``log_prior`` are as in ``Parameter``. A reference that no row shows has the ``real_row`` -1.
     """
 
     name: str
@@ -89,6 +97,8 @@ class Predictor:
     length: float = 1.0
     bounds_text: str = ""
     is_given: bool = False
+    is_count: bool = False
+    log_prior: tuple[float, float] | None = None
 
     @property
     def interval_text(self) -> str:
@@ -97,7 +107,11 @@ class Predictor:
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """A model's real parameters. ``positions[name]`` is ``(stratum, element)``, or ``(stratum, element, cell)``."""
+    """A model's real parameters. ``positions[name]`` is ``(stratum, element)``, or ``(stratum, element, cell)``.
+
+    For a parameter that differs between finite classes, those are of an animal's own, and ``by_class`` has them for
+    each class along a first axis.
+    """
 
     strata: Strata
     graph: ExpressionGraph
@@ -108,11 +122,22 @@ class Design:
     rules: Sequence[Fixed] = ()
     doubts: Sequence[str] = ()
     variables: Variables | None = None
+    by_class: dict[str, Ints] = field(default_factory=dict)
 
     @property
     def by_animal(self) -> list[Predictor]:
         """Those with ``(1 | animal)``."""
         return [each for each in self.predictors if any(grouping.is_animal for grouping in each.matrix.random)]
+
+    @property
+    def n_classes(self) -> int:
+        return len(next(iter(self.by_class.values()), [()]))
+
+    def class_mean(self, positions: Ints, stratum: Ints) -> Ints:
+        """The mean over the population of each stratum, whose classes have their first weights."""
+        if self.by_class:
+            positions = self.graph.times(positions, self.positions[WEIGHTS][stratum, 0])
+        return self.graph.over_classes(positions) if self.by_class or self.by_animal else positions
 
     def without_random_effects(self, shared_too: bool) -> "Design":
         """With each animal's effect at 0, and perhaps the shared ones."""
@@ -125,12 +150,14 @@ class Design:
     @property
     def remarks(self) -> list[str]:
         changing = self.variables.changing.values() if self.variables else ()
+        stats = self.variables and self.variables.stats
+        among = "" if stats and stats.from_start else " among those newly marked"
         medians = [
-            f"{each.name} is that of the median animal among those newly marked, whose own effect is 0."
-            for each in self.by_animal
+            f"{each.name} is that of the median animal{among}, whose own effect is 0." for each in self.by_animal
         ]
         return [*medians, *(remark for each in changing for remark in each.remarks)] + [
-            f"The formula for {each.name} acts on the {each.link.name} of survival per unit of time, as in MARK, so "
+            f"The formula for {each.name} acts on the {each.link.name} of "
+            f"{'survival' if each.name == 'phi' else each.name} per unit of time, as in MARK, so "
             "in another unit it is a slightly different model. With the loglog link it is not."
             for each in self.predictors
             if each.length != 1
@@ -146,6 +173,7 @@ def make_design(parameters: Sequence[Parameter], stats: Statistics, options: Opt
     )
     parameters = [replace(each, has_animal_column=is_column) for each in parameters]
     rules, links = fixed_values(options, parameters), chosen_links(options, parameters)
+    parameters = in_classes(parameters, rules, options.classes)
     uses: dict[Parameter, list[tuple[str, Any, Sequence[str]]]] = {
         each: [(each.name, each.given, each.formula.variables if each.formula else ())]
         + [("fixed", rule.where, tuple(rule.where)) for rule in rules if rule.parameter == each.name]
@@ -167,7 +195,17 @@ def make_design(parameters: Sequence[Parameter], stats: Statistics, options: Opt
     for parameter in parameters:
         own_rules = [rule for rule in rules if rule.parameter == parameter.name]
         table = make_table(parameter, own_rules, variables, design.strata)
-        _add(design, parameter, table, links[parameter.name], 1.0 if options.version_1 else parameter.length)
+        if parameter.is_share:
+            _add_shares(design, parameter, table)
+        else:
+            _add(design, parameter, table, links[parameter.name], 1.0 if options.version_1 else parameter.length)
+        name, positions = parameter.name, design.positions[parameter.name]
+        if parameter.across and parameter.across[0] == MIXTURE:
+            design.by_class[name] = np.moveaxis(positions, 2, 0)
+        elif MIXTURE in parameter.variables:
+            design.by_class[name] = np.stack(np.split(positions, options.classes, axis=1))
+        if name in design.by_class:
+            design.positions[name] = graph.of_own_class(design.by_class[name])
     return design
 
 
@@ -215,6 +253,8 @@ def _add(design: Design, parameter: Parameter, table: DesignTable, link: Link, l
                 start=np.broadcast_to(parameter.start, len(linked)),
                 positive=parameter.positive,
                 length=length,
+                is_count=bool(parameter.seen),
+                log_prior=parameter.log_prior,
                 **extra,
             )
         )
@@ -243,5 +283,47 @@ def _add(design: Design, parameter: Parameter, table: DesignTable, link: Link, l
             if parameter.positive
             else 1.0,
             across=parameter.across[0] if parameter.across else None,
+            seen=parameter.seen,
         )
     )
+
+
+def _add_shares(design: Design, parameter: Parameter, table: DesignTable) -> None:
+    """The rows of one stratum are a whole, with what they leave as the reference."""
+    graph, fixed, name = design.graph, table.fixed[:, 0], parameter.name
+    wholes = table.index[pool_rows([table.index[:, 0]], len(table.index))[1]]
+    left = 1 - np.nansum(fixed[wholes], axis=1)
+    if (left < 1e-9).any():
+        raise ModelError(
+            f"The fixed values of {name} add up to {1 - left.min():g}, which leaves no animal to be present at the "
+            "first occasion. Lower them."
+        )
+    positions, is_free = np.zeros(len(fixed), np.int32), np.isnan(fixed)
+    positions[~is_free] = graph.constant(fixed[~is_free])
+    high = np.ones(len(fixed))
+    if table.matrix is not None:
+        taken = np.column_stack([is_free[wholes], is_free[wholes].any(axis=1)])
+        whole, cell = np.nonzero(taken)
+        shown = np.column_stack([wholes, np.full(len(wholes), UNUSED)])[taken]
+        linked, sizes, is_row = graph.reserve(len(shown)), taken.sum(axis=1), shown != UNUSED
+        positions[shown[is_row]], high[shown[is_row]] = linked[is_row], left[whole[is_row]]
+        design.predictors.append(
+            Predictor(
+                name=name,
+                link=MLOGIT,
+                matrix=table.matrix,
+                positions=linked,
+                row=np.append(table.row[:, 0], UNUSED)[shown],
+                real_row=shown,
+                low=np.zeros(len(linked)),
+                span=left[whole],
+                start=np.broadcast_to(parameter.start, len(linked)),
+                set_sizes=sizes[sizes > 0],
+                cell=(cell + 1) % taken.shape[1],
+            )
+        )
+    positions = graph.rows(positions)
+    design.positions[name] = positions[table.index]
+    columns = {key: column for key, column in table.columns.items() if key != "time"} | {"time": table.columns["time"]}
+    shares: dict[str, Any] = {"fixed": ~is_free, "notes": table.notes, "scale": interval_link(MLOGIT), "high": high}
+    design.reals.append(Real(name=name, columns=columns, positions=positions, **shares))

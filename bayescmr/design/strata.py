@@ -46,10 +46,12 @@ def make_strata(stats: Statistics, variables: Collection[str], apart: Sequence[I
     covariates = {str(name): covariate_column(values) for name, values in stats.covariates.items() if name in variables}
     cohort = stats.cohort if BY_COHORT & (set(variables) - set(covariates)) else None
     keys = [column.codes for column in covariates.values()] + ([] if cohort is None else [cohort]) + list(apart)
+    # What a group loses on capture changes the size of its population.
+    keys += [stats.group] * bool(stats.from_start and stats.lost is not None and stats.lost.any())
     if stats.unsampled is not None:
         keys += list(stats.unsampled.T[stats.unsampled.any(axis=0)])
     kind, example = pool_rows(keys, n_units)
-    start = np.full(len(example), n_times - 1)
+    start = np.full(len(example), 0 if stats.from_start else n_times - 1)
     np.minimum.at(start, kind[stats.releases.unit], stats.releases.time)
     if stats.patterns is not None:
         np.minimum.at(start, kind[stats.patterns.unit], stats.patterns.session)

@@ -46,10 +46,12 @@ def make_table(parameter: Parameter, rules: Sequence[Fixed], variables: Variable
     used = [name for name in (formula.variables if formula else ()) if name != across]
     used += ["state"] * (across is not None and "state" in parameter.variables and "state" not in used)
     selectors = {name for rule in rules for name in rule.where} - {across}
+    # Every share depends on all the others of its whole, so each has a row.
+    apart = {"time", *selectors} if parameter.is_share else set()
     dotted = parameter.sampling is not None and strata.unsampled is not None
     profile, active, stratum, element = _entries(parameter, variables.sources({*used, *selectors}), strata, dotted)
     when = ["session", "occasion"] if "occasion" in parameter.variables else ["time"]
-    places = variables.places(used, parameter)
+    places = variables.places(used, parameter) | apart
     names = variables.in_order(sorted({*used, *selectors, *places, *(when if dotted else ())}))
     columns = {name: variables.column(name, parameter, strata, stratum, element) for name in names}
 
@@ -110,7 +112,8 @@ def make_table(parameter: Parameter, rules: Sequence[Fixed], variables: Variable
     notes[(flag == 1) & ~np.isin(row[:, 0], row[flag == 0, 0])] = f"{END_CONSTRAINT}: has the effect of time {before}"
     index = np.full(active.shape, UNUSED, np.int32)
     index[active] = which
-    table = _merged(DesignTable(columns, notes, fixed, reference, index, row, matrix), used, flag, across is not None)
+    table = DesignTable(columns, notes, fixed, reference, index, row, matrix)
+    table = table if parameter.is_share else _merged(table, used, flag, across is not None)
     return replace(table, index=table.index[profile])
 
 

@@ -15,6 +15,7 @@ from ..core.columns import Column
 from ..core.errors import ModelError, choices
 from ..data.statistics import Statistics
 from ..data.validation import checked_intervals
+from .finite_classes import MIXTURE
 from .initial_ages import InitialAge, age_source
 from .parameters import Options, Parameter
 from .strata import BY_COHORT, BY_RELEASE, Strata, make_strata
@@ -23,6 +24,7 @@ from .timing import ages, elapsed_times, interval_lengths, intervals_from_labels
 from .varying import Varying, completed
 
 SINCE_MARKING = "since_marking"
+BY_MARKING = frozenset({*BY_COHORT, SINCE_MARKING, BY_RELEASE})
 _AGES = ("age", "Age")
 _ORDER = ["state", "cohort", "Cohort", "session", "Session", "time", "Time", "age", "Age", SINCE_MARKING, BY_RELEASE]
 _RESULT_COLUMNS = ("parameter", "estimate", "se", "lower", "upper", "note", "mean", "sd", "r_hat", "ess_bulk")
@@ -60,10 +62,10 @@ def survival(name: str, given: Any, stats: Statistics) -> Parameter:
     return Parameter(name=name, given=given, time=time, length=length, start=start)
 
 
-def capture(name: str, given: Any, stats: Statistics) -> Parameter:
-    """A capture probability, with an element for each occasion after the first."""
-    time = np.arange(1, len(stats.times))
-    return Parameter(name=name, given=given, time=time, at_occasion=True, lag=1, sampling=time)
+def capture(name: str, given: Any, stats: Statistics, first: int = 1) -> Parameter:
+    """A capture probability, with an element for each occasion from ``first``."""
+    time = np.arange(first, len(stats.times))
+    return Parameter(name=name, given=given, time=time, at_occasion=True, lag=first, sampling=time)
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,6 +155,8 @@ class Variables:
         """Raise ``ModelError`` unless ``name`` means exactly one thing for this parameter and these data."""
         sources = self.built_in(parameter), list(self.stats.covariates), list(self.by_time), list(self.varying)
         meanings = sum(name in source for source in sources)
+        if meanings == 0 and name == MIXTURE:
+            raise ModelError(f"{MIXTURE} is the class of an animal, and there is only one. Give classes=2.")
         if meanings == 0:
             valid = [name for source in sources for name in source]
             raise ModelError(
@@ -170,6 +174,11 @@ class Variables:
             )
         if name in sources[0] and name in {*BY_COHORT, SINCE_MARKING} and self.stats.cohort is None:
             raise ModelError(f"{name} needs each animal's first capture, which an m-array lacks. Use the histories.")
+        if name in sources[0] and name in BY_MARKING and self.stats.from_start:
+            raise ModelError(
+                f"{name} is known only for animals that have been marked, but this model describes the unmarked too. "
+                "Use groups or time, or model the marked animals alone with CJS."
+            )
         if name == BY_RELEASE and self.stats.kind == "totals":
             raise ModelError(f"{name} needs each animal's last capture, which a SURGE file lacks. Use the histories.")
         if name in self.by_time:
@@ -186,7 +195,7 @@ class Variables:
     def in_order(self, names: Sequence[str]) -> list[str]:
         """As tables show them: groups, then state, then times, then the rest."""
         groups = list(self.stats.groups) if len(names) > 1 else []
-        order = [*groups, *_ORDER, "occasion", "Occasion", "recapture"]
+        order = [*groups, *_ORDER, "occasion", "Occasion", "recapture", MIXTURE]
         return sorted(names, key=lambda name: order.index(name) if name in order else len(order))
 
     def axes(self, names: Sequence[str], columns: Mapping[str, Column]) -> list[list[str]]:

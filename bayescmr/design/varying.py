@@ -67,10 +67,12 @@ class Varying:
     @cached_property
     def followed(self) -> Bools:
         """``(unit, time)``: where the covariate enters an animal's likelihood, and is known."""
-        assert self.stats.cohort is not None
         time, within = np.arange(len(self.sources)), np.zeros(self.column.codes.shape, bool)
         for user in self.users:
-            first, end = self.stats.cohort + np.min(user.lag, initial=1), self.stats.followed_until(user.at_occasion)
+            first, end = (
+                self.stats.followed_from + np.min(user.lag, initial=1),
+                self.stats.followed_until(user.at_occasion),
+            )
             within |= np.isin(time, user.time) & (time >= first[:, None]) & (time < end[:, None])
         return within & (self.column.codes != ABSENT)
 
@@ -86,8 +88,9 @@ class Varying:
             parameter = next((user for user in self.users if user.at_occasion), parameter)
         return (
             f"{lead}: {self.stats.animal(units)} has no value for time {label} ({self.sources[time]!r}), which "
-            f"{parameter.name} needs. It must be known at every time from marking on, whether or not the animal was "
-            f"caught, and after its last capture too. {USE_STATES}"
+            f"{parameter.name} needs. It must be known at every time"
+            f"{' from marking on' * (not self.stats.from_start)}, "
+            f"whether or not the animal was caught, and after its last capture too. {USE_STATES}"
         )
 
     @property

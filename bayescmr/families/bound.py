@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -12,15 +12,19 @@ from ..core.arrays import Bools, Floats, Ints, pool_rows
 from ..core.columns import Column
 from ..core.errors import DataError, ModelError
 from ..core.limits import check_limit
-from ..data.statistics import NEVER, Statistics
+from ..data.histories import CaptureHistories
+from ..data.statistics import NEVER, Releases, Statistics
 from ..design.coordinates import Coordinates
+from ..design.finite_classes import WEIGHTS
 from ..design.kernel_arrays import kernel_arrays
 from ..design.reals import Design, Real
 from ..likelihood.arrays import Chain
-from ..likelihood.kernel import Kernel
+from ..likelihood.expression_graph import ONE, ZERO
+from ..likelihood.kernel import NO_POPULATIONS, Kernel
 from ..likelihood.observations import Cells, Terms
+from .census import Census
 from .cohorts import Cohorts, TermTable
-from .mixture import FEWEST_NODES, Events, Mixture
+from .mixture import FEWEST_NODES, Events, Mixture, own_numbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +64,12 @@ class Derived:
     reals: list[Real]
     positions: Ints
 
+    def evaluate(
+        self, kernel: Kernel, points: Floats, mixture: Mixture | None, rng: np.random.Generator | None
+    ) -> Floats:
+        """``(draw, row)``, for rows of the free coordinates."""
+        return self.compute(self.inputs(kernel, points, mixture), rng)
+
     def inputs(self, kernel: Kernel, points: Floats, mixture: Mixture | None) -> Floats:
         """``(draw, position)``, for rows of the free coordinates. In a mixture they are the median animal's."""
         return kernel.values_at(points, self.positions)
@@ -94,7 +104,13 @@ class BoundModel:
         constrained: builders of other versions of the model, to take its place if they are less confounded.
         listed: the parameters as a deck numbers them.
         n_nodes: of the quadrature over each ``(1 | animal)``.
+        census: the populations whose sizes are parameters.
+        likelihood_of: in words. Only likelihoods of the same thing can be compared.
+        keeps_classes: an animal keeps its finite class for life. Otherwise the family sums over them itself.
+        tests_releases: the m-array is among the cells of the tests of fit.
     """
+
+    tests_releases: ClassVar[bool] = True
 
     stats: Statistics
     design: Design
@@ -107,10 +123,59 @@ class BoundModel:
     constrained: Sequence[Callable[[], "BoundModel"]] = ()
     listed: Sequence[Listed] = ()
     n_nodes: int = FEWEST_NODES
+    census: Census | None = None
+    likelihood_of: str = "what followed each animal's marking"
+    keeps_classes: bool = True
+
+    def __post_init__(self) -> None:
+        _ = self.class_of_unit  # The graph must be whole before any kernel is made of it.
+
+    @property
+    def releases(self) -> Releases:
+        """Those that the chain follows."""
+        return self.stats.releases
+
+    @cached_property
+    def class_of_unit(self) -> Ints:
+        """The position of the chance that an animal is in the finite class of a copy of the graph."""
+        stats, design = self.stats, self.design
+        if not (design.by_class and self.keeps_classes and stats.cohort is not None):
+            return np.broadcast_to(np.int32(ONE), len(stats.counts))
+        time, weights = stats.followed_from, np.pad(design.positions[WEIGHTS], [(0, 0), (0, 1)], constant_values=ZERO)
+        own = weights[design.strata.of(np.arange(len(time)), time), time]
+        # An animal that was never released has no weights, and says nothing of its class.
+        return np.where(own == ZERO, design.graph.constant(np.full(1, 1 / design.n_classes)), own)
+
+    @property
+    def class_weights(self) -> Ints:
+        """The positions of every weight that some animal draws its class by, in an order that no formula changes."""
+        if self.keeps_classes:
+            return self.class_of_unit
+        _, unit, time = self.unit_terms()
+        return self.design.positions[WEIGHTS][self.design.strata.of(unit, time), time]
+
+    @cached_property
+    def _all_unit_terms(self) -> tuple[Terms, Ints, Ints]:
+        terms, unit, time = self.unit_terms()
+        drawn = np.flatnonzero(self.class_of_unit != ONE)
+        parts = zip(
+            vars(terms).values(), (self.class_of_unit[drawn], np.ones(len(drawn)), np.zeros(len(drawn))), strict=True
+        )
+        return Terms(*map(np.concatenate, parts)), np.append(unit, drawn), np.append(time, np.full(len(drawn), -1))
+
+    @property
+    def used_positions(self) -> Ints:
+        """Of every value that the likelihood or a table reads."""
+        census, table = self.census, self.term_table()
+        used = [*self.chain, self._all_unit_terms[0].position, *(each.positions for each in self.design.reals)]
+        used += [each.positions for each in self.derived] + [x.positions for each in self.derived for x in each.reals]
+        used += [census.caught, census.missed] if census else []
+        used += [table.terms.position] if table else []
+        return np.concatenate([positions.ravel() for positions in used])
 
     @cached_property
     def _pooled(self) -> tuple[Cells, Ints]:
-        releases, n_observed = self.stats.releases, len(self.stats.states)
+        releases, n_observed = self.releases, len(self.stats.states)
         dead, never = releases.outcome >= n_observed, releases.outcome == NEVER
         step = np.where(never, self.chain.n_steps, releases.end - ~dead)
         outcome = releases.outcome + dead * (self.chain.n_states - n_observed)
@@ -140,16 +205,16 @@ class BoundModel:
 
     @cached_property
     def terms(self) -> Terms:
-        terms, unit, _ = self.unit_terms()
+        terms, unit, _ = self._all_unit_terms
         counts = self.stats.counts[unit]
         return Terms(terms.position, terms.successes * counts, terms.failures * counts).pooled()
 
     @cached_property
     def events(self) -> Events:
-        (terms, unit, time), n_cells = self.unit_terms(), len(self.cells.counts)
+        (terms, unit, time), n_cells = self._all_unit_terms, len(self.cells.counts)
         first = n_cells + 2 * pool_rows([terms.position], len(unit))[0]
         return Events(
-            np.concatenate([self.stats.releases.unit, unit, unit]),
+            np.concatenate([self.releases.unit, unit, unit]),
             np.concatenate([self.cell_of_release, first, first + 1]),
             np.concatenate([np.ones(len(self.cell_of_release)), terms.successes, terms.failures]),
             np.concatenate([2 * self.cells.step[self.cell_of_release] + 2, 2 * time + 1, 2 * time + 1]),
@@ -158,12 +223,13 @@ class BoundModel:
 
     @cached_property
     def mixture(self) -> Mixture | None:
-        if not self.design.by_animal:
+        n_classes = self.design.n_classes if self.keeps_classes else 1
+        if not self.design.by_animal and n_classes == 1:
             return None
         kernel = self.kernel(Coordinates([]), self.cells)
-        mixture = Mixture.of(self.design, self.stats, self.n_nodes, self.events, kernel)
+        mixture = Mixture.of(self.design, self.stats, self.n_nodes, n_classes, self.events, kernel)
         # Each value takes several numbers to describe.
-        check_limit("cells in a table", 8 * len(mixture.weights) * kernel.n_values, "(1 | animal)", ModelError)
+        check_limit("cells in a table", 8 * len(mixture.weights) * kernel.n_values, "The mixture", ModelError)
         return mixture
 
     def without_random_effects(self, shared_too: bool) -> Self:
@@ -171,21 +237,70 @@ class BoundModel:
             return self
         return replace(self, design=self.design.without_random_effects(shared_too))
 
-    def kernel(self, coordinates: Coordinates, cells: Cells | None = None, terms: Terms | None = None) -> Kernel:
-        """The likelihood of the observed data; or that of other cells and terms, for the median animal."""
-        if cells is None and self.mixture:
-            arrays, mixed = (
-                kernel_arrays(self.design, coordinates, self.mixture.nodes),
-                self.mixture.pooled(self.stats.counts),
-            )
-            return Kernel.assemble(*arrays, self.chain, self.cells, self.terms, mixed)
+    def kernel(
+        self, coordinates: Coordinates, cells: Cells | None = None, terms: Terms | None = None, census: str = ""
+    ) -> Kernel:
+        """The likelihood of the observed data; or that of other cells and terms, for the median animal.
+
+        It is conditional on the animals caught, unless ``census`` names a form: ``"binomial"`` or ``"poisson"``.
+        """
+        populations = self.census.arrays(census == "poisson") if self.census and census else NO_POPULATIONS
+        if cells is None and (mixture := self.mixture):
+            arrays = kernel_arrays(self.design, coordinates, (mixture.nodes, mixture.own_numbers))
+            mixed = mixture.pooled(self.stats.counts)
+            return Kernel.assemble(*arrays, self.chain, self.cells, self.terms, mixed, populations)
         cells, terms = self.cells if cells is None else cells, self.terms if terms is None else terms
-        return Kernel.assemble(*kernel_arrays(self.design, coordinates), self.chain, cells, terms)
+        return Kernel.assemble(*kernel_arrays(self.design, coordinates), self.chain, cells, terms, None, populations)
+
+    def kernel_by_class(self, coordinates: Coordinates) -> Kernel:
+        """With no counts, and a block of values for the median animal of each finite class."""
+        size = self.design.n_classes
+        classes = np.zeros((size, len(self.design.by_animal))), own_numbers(np.ones(size), np.arange(size))
+        cells = replace(self.cells, counts=0 * self.cells.counts)
+        return Kernel.assemble(*kernel_arrays(self.design, coordinates, classes), self.chain, cells, Terms())
+
+    @property
+    def has_expected_information(self) -> bool:
+        return not (self.design.by_class or any(each.matrix.random for each in self.design.predictors))
+
+    @property
+    def saturated_log_likelihood(self) -> float:
+        return self.stats.saturated_log_likelihood + (self.census.saturated if self.census else 0)
+
+    @property
+    def populations_key(self) -> list[float]:
+        """Equal for likelihoods that count the same populations."""
+        return sorted(self.census.seen.astype(np.float32).tolist()) if self.census else []
 
     @property
     def effective_sample_size(self) -> float:
         """The n of AICc."""
         return self.stats.effective_sample_size
+
+    @property
+    def n_encounters(self) -> float:
+        """Those after marking: a measure of how much the data say."""
+        return float(self.cells.counts[self.cells.outcome != NEVER].sum())
+
+    @property
+    def are_whole(self) -> Bools:
+        """``(unit,)``, for histories: whether the study followed it to its end, and did not cut it short."""
+        assert self.stats.lost is not None
+        return ~self.stats.lost
+
+    @property
+    def derived_in_full(self) -> Sequence[Derived]:
+        """With the rows that any model of these data could tell apart."""
+        return self.derived
+
+    @property
+    def first_captures(self) -> Ints | None:
+        """If they are modelled, ``(stratum, time)``: the positions of their chances, for an animal that is caught."""
+        return None
+
+    def simulated(self, values: Floats, rng: np.random.Generator | None) -> CaptureHistories | None:
+        """New data, from a family whose animals do not follow the chain."""
+        return None
 
     def unit_terms(self) -> tuple[Terms, Ints, Ints]:
         """The binomial terms for one animal of each unit, and the unit and the time of each term."""
@@ -217,7 +332,7 @@ class BoundModel:
         columns = {name: column[stratum] for name, column in strata.covariates.items()}
         if strata.cohort is not None:
             columns["cohort"] = Column.of_labels(self.stats.times, strata.cohort[stratum])
-        return pd.DataFrame({name: column.series() for name, column in (columns | more).items()})
+        return pd.DataFrame({name: column.series() for name, column in (columns | more).items()}, range(len(stratum)))
 
     def capture_chance(self, values: Floats, stratum: Ints, time: int, new: Bools, earlier: Ints) -> Floats:
         """``(animal, observed state)``, on the next occasion of ``time``, after the captures ``earlier`` in it.

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from ..core.errors import ModelError
-from .family import FormulaFamily, FormulaLike, parameter
+from .family import FormulaLike, MixtureFamily, parameter
 
 if TYPE_CHECKING:
     from ..data.base import CaptureData
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from .bound import BoundModel
 
 
-class CJSFamily(FormulaFamily):
+class CJSFamily(MixtureFamily):
     """The Cormack-Jolly-Seber model."""
 
     name, model_name, title = "cjs", "CJS", "Cormack-Jolly-Seber"
@@ -30,7 +30,7 @@ class CJSFamily(FormulaFamily):
 
     @classmethod
     def suits(cls, data: CaptureData) -> bool:
-        return not (data.secondary or data.sites or len(data.states) > 1)
+        return cls.has_one_state(data)
 
     def parameters(self, stats: Statistics) -> list[Parameter]:
         from ..design.variables import capture, survival

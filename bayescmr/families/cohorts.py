@@ -95,3 +95,9 @@ class TermTable:
     terms: Terms
     cell: Ints
     draw: Callable[[Floats, np.random.Generator], Floats]
+
+
+def draw_rows(sizes: Floats, is_drawn: Bools | bool, chances: Floats, rng: np.random.Generator) -> Floats:
+    """The ``draw`` of a table whose rows are multinomials over the cells that ``is_drawn``."""
+    chances = chances * is_drawn
+    return 1.0 * rng.multinomial(np.round(sizes).astype(np.int64), chances / chances.sum(axis=-1, keepdims=True))

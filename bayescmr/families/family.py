@@ -10,6 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, TypeAlias, dataclass_transform
 
+from ..core.arguments import check_choice, check_count
 from ..core.errors import ModelError
 from ..core.facts import Facts
 
@@ -39,7 +40,7 @@ class Keyword:
     """
 
     help: str
-    kind: Literal["formula", "word", "words", "switch"]
+    kind: Literal["formula", "word", "words", "switch", "count"]
     meaning: str = ""
     needs: tuple[str, tuple[str, ...]] | None = None
 
@@ -49,9 +50,19 @@ def parameter(default: FormulaLike | None, meaning: str, help: str, **more: Any)
     return field(default=default, metadata={Keyword: Keyword(help, "formula", meaning, **more)})
 
 
-def option(default: Any, kind: Literal["word", "words", "switch"], help: str) -> Any:
+def option(default: Any, kind: Literal["word", "words", "switch", "count"], help: str) -> Any:
     """The field of any other keyword that the command offers."""
     return field(default=default, metadata={Keyword: Keyword(help, kind)})
+
+
+def likelihood_option() -> Any:
+    return option("conditional", "word", "conditional on capture (the default), or full, in which f0 is a parameter.")
+
+
+def f0_parameter(**more: Any) -> Any:
+    return parameter(
+        None, "Animals never caught", "The number never caught. By default each group has its own.", **more
+    )
 
 
 @dataclass_transform(kw_only_default=True, frozen_default=True)
@@ -112,6 +123,14 @@ class Family(_Fields, ABC):
     def check_values(self, bound: BoundModel, given: Mapping[str, Any], reached: Floats) -> None:
         """Raise ``ModelError`` if the values that were ``reached`` are not those that the user gave."""
 
+    def with_full_likelihood(self) -> Self:
+        """The same model with its numbers of animals as parameters, if it can have them."""
+        return self
+
+    def with_other_heterogeneity(self) -> Self | None:
+        """The same model, but that the animals' p differs in another way."""
+        return None
+
     def label(self, formulas: Mapping[str, Any]) -> str:
         """The model's ``repr``."""
         return f"{self.model_name}({', '.join(f'{name}={given!r}' for name, given in formulas.items())})"
@@ -123,7 +142,9 @@ class Family(_Fields, ABC):
     @classmethod
     def declared(cls) -> dict[str, Keyword]:
         """The keywords that come from ``parameter`` and ``option``."""
-        return {each.name: each.metadata[Keyword] for each in fields(cls) if each.metadata}
+        shared = {each.name for each in fields(MixtureFamily)}
+        ordered = sorted(fields(cls), key=lambda each: each.name in shared)
+        return {each.name: each.metadata[Keyword] for each in ordered if each.metadata}
 
     @classmethod
     def meanings(cls) -> dict[str, str]:
@@ -156,7 +177,16 @@ class FormulaFamily(Family):
     @classmethod
     def suits(cls, data: CaptureData) -> bool:
         """Whether the family is meant for such data. The command recommends the first that is."""
-        return not data.secondary
+        return not (data.secondary or data.has_known_fates)
+
+    @staticmethod
+    def has_one_state(data: CaptureData) -> bool:
+        """Whether they are ordinary live captures."""
+        return not (data.secondary or data.sites or len(data.states) > 1 or data.has_known_fates)
+
+    def refuse_known_fates(self, data: CaptureData) -> None:
+        if data.has_known_fates:
+            raise ModelError(f"{self.model_name} is for captures, but these data are known fates. Use KnownFate.")
 
     @abstractmethod
     def parameters(self, stats: Statistics) -> list[Parameter]:
@@ -169,6 +199,7 @@ class FormulaFamily(Family):
     def statistics(self, data: CaptureData) -> Statistics:
         from ..data.base import statistics_of
 
+        self.refuse_known_fates(data)
         if data.secondary:
             raise ModelError(
                 f"These data are a robust design, with sessions of {list(data.secondary)} occasions. Use RobustDesign, "
@@ -180,6 +211,8 @@ class FormulaFamily(Family):
         from ..design.parameters import with_state_letters
         from ..design.time_tables import plain_time_covariates
 
+        if "likelihood" in self.declared():
+            check_choice("likelihood", self.keywords["likelihood"], ("conditional", "full"))
         for name, keyword in self.declared().items():
             other, values = keyword.needs or (name, ())
             if values and getattr(self, other) not in values and getattr(self, name) != getattr(type(self), name):
@@ -204,4 +237,39 @@ class FormulaFamily(Family):
     def model(self, stats: Statistics, options: Options) -> BoundModel:
         from ..design.reals import make_design
 
-        return self.chain(stats, make_design(self.parameters(stats), stats, options))
+        return self.chain(stats, make_design(self.all_parameters(stats), stats, options))
+
+    def all_parameters(self, stats: Statistics) -> list[Parameter]:
+        return self.parameters(stats)
+
+
+class MixtureFamily(FormulaFamily):
+    """A family whose animals can fall into finite classes (Pledger 2000)."""
+
+    classes: int = option(1, "count", "The number of hidden classes of animals, which formulas call mixture.")
+    pi: FormulaLike = parameter("~1", "Share of the class", "The weights of the classes.")
+
+    def normalised(self, data: CaptureData, version_1: bool) -> Self:
+        from ..core.limits import check_limit
+
+        check_count("classes", self.classes)
+        check_limit("classes", self.classes, "classes", ModelError)
+        if self.classes == 1 and self.pi != MixtureFamily.pi:
+            raise ModelError(f"pi={self.pi!r} would have no effect in this model. Leave it out, or give classes=2.")
+        return super().normalised(data, version_1)
+
+    def all_parameters(self, stats: Statistics) -> list[Parameter]:
+        from ..design.finite_classes import weights
+
+        # Animals that are marked on the last occasion say something only if sessions or recoveries follow.
+        n_times = 1 if stats.from_start else len(stats.times) - (not (stats.secondary or stats.sites))
+        return self.parameters(stats) + weights(self.pi, self.classes, n_times)
+
+    def with_other_heterogeneity(self) -> Self | None:
+        from ..design.finite_classes import in_other_form
+
+        changes = in_other_form(self.keywords)
+        return replace(self, **changes) if changes else None
+
+    def facts(self) -> Facts:
+        return [("Classes", str(self.classes))] * (self.classes > 1)

@@ -19,9 +19,7 @@ def with_given(bound: BoundModel, names: Collection[str]) -> BoundModel:
     design = bound.design
     given = [real for real in design.reals if real.name in names]
     known = np.concatenate([np.empty(0, np.int64), *(real.positions for real in given)])
-    used = [*bound.chain, bound.unit_terms()[0].position, *(each.positions for each in design.reals)]
-    used += [each.positions for each in bound.derived]
-    wanted = np.concatenate([positions.ravel() for positions in used])
+    wanted = bound.used_positions
     needed = design.graph.steps(wanted, known)[1]
     predictors = [each for each in design.predictors if needed[each.positions].any()]
     return replace(
@@ -57,4 +55,5 @@ def _predictor(real: Real) -> Predictor:
         start=np.full(size, 0.5),
         positive=positive,
         is_given=True,
+        is_count=real.is_count,
     )

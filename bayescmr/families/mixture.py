@@ -1,4 +1,4 @@
-"""``(1 | animal)`` as a mixture, whose classes are the nodes of a Gauss-Hermite rule for the standard normal."""
+"""Animals that keep a class for life: a finite one, a node of the Gauss-Hermite rule for ``(1 | animal)``, or both."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,6 +11,7 @@ from scipy import sparse
 from ..core.arrays import Floats, Ints, totals
 from ..core.errors import ModelError
 from ..core.labels import listed
+from ..core.limits import LIMITS
 from ..data.statistics import Statistics
 from ..design.links import LOG, SIN
 from ..design.reals import Design
@@ -25,7 +26,8 @@ _LEAST_WEIGHT = 1e-10
 class Events(NamedTuple):
     """What one animal of each unit adds to the counts of ``likelihood.mixture``'s events. Arrays are ``(entry,)``.
 
-    ``moment`` orders them: 2 t for being found at time t, and 2 t + 1 for the captures within that session.
+    ``moment`` orders them: 2 t for being found at time t, and 2 t + 1 for the captures within that session. An
+    animal draws its finite class before all of them.
     """
 
     unit: Ints
@@ -58,23 +60,30 @@ def _without_zeros(table: sparse.csr_array) -> sparse.csr_array:
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
-    """``nodes`` is ``(class, effect)``, the first being the median animal. ``kernel`` has the cells and terms."""
+    """``nodes`` is ``(class, effect)``, the first being the median animal. ``kernel`` has the cells and terms.
+
+    ``weights`` are the nodes' alone, since a finite class's is one of the events. ``finite`` is each one's number.
+    """
 
     nodes: Floats
     weights: Floats
+    finite: Ints
     events: Events
     kernel: Kernel
 
     @classmethod
-    def of(cls, design: Design, stats: Statistics, n_nodes: int, events: Events, kernel: Kernel) -> "Mixture":
-        from scipy.special import roots_hermitenorm
-
+    def of(
+        cls, design: Design, stats: Statistics, n_nodes: int, n_classes: int, events: Events, kernel: Kernel
+    ) -> "Mixture":
         _check(design, stats, kernel)
-        nodes, weights = roots_hermitenorm(n_nodes)
-        grid = np.array(list(product(np.flatnonzero(weights > _LEAST_WEIGHT), repeat=len(design.by_animal))))
-        nodes[n_nodes // 2], weights = 0, (weights / weights.sum())[grid].prod(axis=1)
-        kept = np.argsort(-weights, kind="stable")[: (weights > _LEAST_WEIGHT).sum()]
-        return cls(nodes[grid[kept]], weights[kept] / weights[kept].sum(), events, kernel)
+        nodes, weights = _quadrature(n_nodes, len(design.by_animal))
+        finite, node = np.divmod(np.arange(n_classes * len(weights)), len(weights))
+        return cls(nodes[node], weights[node], finite, events, kernel)
+
+    @property
+    def own_numbers(self) -> Floats:
+        """Those of each class's copy of the ``ExpressionGraph``."""
+        return own_numbers(self.weights, self.finite)
 
     def pooled(self, counts: Floats) -> tuple[Classes, Floats]:
         """The kernel's classes, and its counts, from those of the units. Units with the same events are one."""
@@ -113,15 +122,34 @@ class Mixture:
         return mean if len(unit) else chances
 
 
+def own_numbers(weights: Floats, finite: Ints) -> Floats:
+    return np.column_stack([weights, finite[:, None] == np.arange(LIMITS["classes"])])
+
+
+def _quadrature(n_nodes: int, n_effects: int) -> tuple[Floats, Floats]:
+    if not n_effects:
+        return np.empty((1, 0)), np.ones(1)
+    from scipy.special import roots_hermitenorm
+
+    nodes, weights = roots_hermitenorm(n_nodes)
+    grid = np.array(list(product(np.flatnonzero(weights > _LEAST_WEIGHT), repeat=n_effects)))
+    nodes[n_nodes // 2], weights = 0, (weights / weights.sum())[grid].prod(axis=1)
+    kept = np.argsort(-weights, kind="stable")[: (weights > _LEAST_WEIGHT).sum()]
+    return nodes[grid[kept]], weights[kept] / weights[kept].sum()
+
+
 def _check(design: Design, stats: Statistics, kernel: Kernel) -> None:
     names = listed(each.name for each in design.by_animal)
+    what = "(1 | animal)" if names else "a mixture of classes"
     if stats.kind != "histories":
-        raise ModelError("(1 | animal) needs each animal's whole history, which a summary lacks. Use the histories.")
+        raise ModelError(f"{what} needs each animal's whole history, which a summary lacks. Use the histories.")
     if len(design.by_animal) > 2:
         raise ModelError(f"(1 | animal) is on {names}, but two is the most that can be integrated out. Drop one.")
     bounded = all(x.link is LOG if x.positive else x.link.bounded and x.link is not SIN for x in design.predictors)
     if len(kernel.limited) or not bounded:
         raise ModelError(
-            f"With (1 | animal) on {names}, every probability must stay between 0 and 1 for any animal. Use the logit, "
-            "mlogit, probit, cloglog or loglog links, and for recoveries Seber's lam in place of Brownie's f."
+            f"With {what}{f' on {names}' * bool(names)}, every probability must stay between 0 and 1 for any "
+            "animal. Use the logit, "
+            "mlogit, probit, cloglog or loglog links, Seber's lam in place of Brownie's f, and recruitment in place "
+            "of growth."
         )

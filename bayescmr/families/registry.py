@@ -4,15 +4,30 @@ from typing import Any, TypeVar
 
 from ..core.errors import ModelError, choices
 from .cjs import CJSFamily
+from .closed.family import ClosedFamily
 from .decks.family import MssrvrcvFamily, RdsurvivFamily
 from .family import Family, FormulaFamily
+from .jolly_seber.family import JollySeberFamily
+from .known_fate.family import KnownFateFamily
 from .multistate.family import MultistateFamily
+from .pradel.family import PradelFamily
 from .robust.family import RobustDesignFamily
 
 _Family = TypeVar("_Family", bound=type[Family])
 
 FAMILIES: dict[str, type[Family]] = {
-    family.name: family for family in (CJSFamily, RobustDesignFamily, MultistateFamily, RdsurvivFamily, MssrvrcvFamily)
+    family.name: family
+    for family in (
+        CJSFamily,
+        RobustDesignFamily,
+        MultistateFamily,
+        ClosedFamily,
+        JollySeberFamily,
+        PradelFamily,
+        KnownFateFamily,
+        RdsurvivFamily,
+        MssrvrcvFamily,
+    )
 }
 
 

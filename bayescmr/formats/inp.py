@@ -5,6 +5,7 @@ import re
 from ..data.base import CaptureData
 from ..data.histories import CaptureHistories
 from .capacity import labels_of
+from .fate_totals import read_fate_totals
 from .mark_commands import other_data
 from .notes import read_notes, write_notes
 from .options import Options
@@ -20,6 +21,8 @@ def read_inp(source: Source, options: Options) -> CaptureData:
     """Histories, live or in live-dead pairs, or recovery triangles."""
     bare, names = take_group_labels(source.without_comments())
     if "=" in bare.text and (other := OTHER_DATA.search(bare.text)):
+        if other[1].lower().startswith("known"):
+            return read_fate_totals(bare, options, names)
         raise other_data(bare.place_at(other.start()), " ".join(other[1].lower().split()))
     if "=" in bare.text and find_chmatrix(bare.text):
         return read_release(source, options)
@@ -35,4 +38,5 @@ def write_inp(data: CaptureData) -> str:
     if not isinstance(data, CaptureHistories):
         return write_notes(labels_of(data)) + write_triangles(data)
     covariates = [name for name in data.covariates if name not in data.groups]
-    return write_notes(labels_of(data) | {"covariates": covariates, "ldld": bool(data.sites)}) + write_records(data)
+    kinds = {"covariates": covariates, "ldld": bool(data.sites), "known_fates": data.has_known_fates}
+    return write_notes(labels_of(data) | kinds) + write_records(data)

@@ -13,7 +13,6 @@ _STATEMENT = re.compile(r"\s*+(time\s++intervals?|icovariates|strata)\b[\s=]*+([
 _TYPE = re.compile(r"\betype\s*=\s*(\w+)", re.IGNORECASE)
 _PAIRS = re.compile(r"dead|both|burnham|brownie|recovery|^bto", re.IGNORECASE)
 _OTHER = {
-    "known": "known fate",
     "nest": "nest survival",
     "barker": "resighting (Barker)",
     "occ": "occupancy",
@@ -23,8 +22,8 @@ _OTHER = {
 
 def other_data(place: str, what: str) -> DataError:
     return DataError(
-        f"{place}: this is a MARK file of {what} data, which has no capture histories. bayescmr fits recapture and "
-        "recovery models; use MARK for this file."
+        f"{place}: this is a MARK file of {what} data, which has no capture histories. bayescmr has no model of "
+        "such data; use MARK for this file."
     )
 
 
@@ -38,7 +37,7 @@ def take_commands(records: Source, heading: str, place: str, options: Options) -
         for pattern, what in _OTHER.items():
             if re.search(pattern, etype[1], re.IGNORECASE):
                 raise other_data(place, what)
-        stated["ldld"] = bool(_PAIRS.search(etype[1]))
+        stated["ldld"], stated["known_fates"] = bool(_PAIRS.search(etype[1])), etype[1].lower() == "known"
     end = 0
     while found := _STATEMENT.match(records.text, end):
         end, words = found.end(), found[2].split()

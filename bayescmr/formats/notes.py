@@ -14,6 +14,7 @@ from .text import Source
 
 _NOTE = re.compile(r"/\* bayescmr:([^*]*)\*/")
 _OPTIONS = {"groups": dict, "covariates": list, "ldld": bool, "times": list, "secondary": list, "intervals": list}
+_OPTIONS |= {"known_fates": bool}
 _EXTRAS = {"title": str, "states": list, "sites": list, "sessions": list}
 # These could end the comment, or confuse a program that looks for the end of a statement.
 _ESCAPES = {ord("*"): "\\u002a", ord(";"): "\\u003b"}

@@ -29,6 +29,7 @@ class Options:
     resightings: Any = None
     recoveries: Any = None
     decimal: str | None = None
+    known_fates: bool = False
 
     def given(self) -> dict[str, Any]:
         """The keywords that are not at their defaults."""

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from string import ascii_letters
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from ..core.errors import DataError
 from ..core.limits import check_limit
+from ..data.fates import FateHistories
 from ..data.groups import group_columns, group_labels, labels_for, stack_counts
 from ..data.histories import CaptureHistories
 from ..data.numbers import parse_numbers
@@ -20,7 +22,7 @@ from .capacity import group_positions, numerals
 from .options import Options
 from .text import Source
 
-KEYWORDS = "groups covariates ldld times secondary intervals pad_to decimal"
+KEYWORDS = "groups covariates ldld times secondary intervals pad_to decimal known_fates"
 _GLABEL = re.compile(r"\bglabel\s*\(\s*([1-9]\d{0,3})\s*\)\s*=([^;\n]*);", re.IGNORECASE)
 
 
@@ -56,11 +58,12 @@ def read_records(
     numbered = [f"column {k}" for k in range(1, len(columns) + 2)]
     parts = {"history": numbered[:1], "count": numbered[1 : n_counts + 1], "covariates": numbered[n_counts + 1 :]}
     record(columns={part: found for part, found in parts.items() if found})
-    return CaptureHistories(
+    if options.known_fates:
+        options.only(source.name, "known fates", KEYWORDS.replace("ldld", "").replace("secondary", ""))
+    return (FateHistories if options.known_fates else partial(CaptureHistories, ldld=options.ldld))(
         np.array(padded(words, options.pad_to, where), object)[row].tolist(),
         counts[row, group],
         covariates=group_columns(labels, group) | {n: x[row] for n, x in zip(names, numbers[n_counts:], strict=True)},
-        ldld=options.ldld,
         where=where.take(row),
         **{**extras, **options.timing},
     )

@@ -8,6 +8,8 @@ import numpy as np
 
 from ..core.errors import DataError
 from ..data.captures import capture_arguments
+from ..data.fate_tables import NAMES, fate_arguments
+from ..data.fates import FateHistories
 from ..data.field_tables import OWN_PARTS, Loader
 from ..data.frames import history_arguments
 from ..data.groups import group_labels
@@ -21,6 +23,7 @@ from .layout import LOOK_AHEAD, Cells
 from .options import Options
 
 _SHARED = "groups covariates columns times secondary intervals decimal"
+_FATES = "groups covariates columns times intervals period dayfirst pad_to decimal known_fates"
 _CAPTURES = "period session_by dayfirst season_start states_from resightings recoveries"
 
 
@@ -28,6 +31,7 @@ def declared_names(options: Options) -> list[object]:
     """The column names that the user gave, by which a header can be recognised."""
     columns = options.columns if isinstance(options.columns, Mapping) else {}
     given = [names for part, names in columns.items() if part not in OWN_PARTS]
+    given += [names[0] for names in NAMES.values()] * options.known_fates
     return [name for names in given for name in (names if isinstance(names, list | tuple) else [names])]
 
 
@@ -41,6 +45,11 @@ def read_table(
 ) -> CaptureHistories:
     """The histories in a table. ``format`` is ``"table"``, ``"captures"``, or ``None`` to go by the columns."""
     table = input_table(cells, options, separator)
+    if options.known_fates:
+        given = options.only(cells.place, "known fates", _FATES)
+        return FateHistories(
+            **fate_arguments(table, **{k: x for k, x in given.items() if k not in ("decimal", "known_fates")})
+        )
     if format == "captures" or (format is None and _lists_captures(table, options)):
         given = options.only(cells.place, "a row per capture", f"{_SHARED} {_CAPTURES}")
         given.pop("decimal", None)

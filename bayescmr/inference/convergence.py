@@ -84,9 +84,13 @@ def sample_until_converged(
     modes: Sequence[NormalApproximation],
     request: Request,
     hierarchical: bool,
+    ordered: Callable[[Floats], Floats],
     make: Callable[[SamplingRecord, Floats, dict[str, Array]], _Sampled],
 ) -> _Sampled:
-    """The last complete run, as ``make`` builds it from draws ``(chain, draw, coordinate)`` and their statistics."""
+    """The last complete run, as ``make`` builds it from draws ``(chain, draw, coordinate)`` and their statistics.
+
+    ``ordered`` puts the classes of such draws in order.
+    """
     folding = folding.narrowed(np.linalg.norm(modes[0].factor, axis=1).clip(max=1))
     starts = [folding.unfolded(mode) for mode in modes]
     approximations = [starts[chain % len(starts)] for chain in range(request.chains)]
@@ -95,7 +99,7 @@ def sample_until_converged(
     chains = _run(folding, approximations, run, request, 1, np.inf, "Sampling")
     spent, had_modes = sum(chain.gradients for chain in chains), False
     for number in count(1):
-        points = np.array([chain.points for chain in chains])
+        points = ordered(np.array([chain.points for chain in chains]))
         free = folding.fold(np.concatenate(points))
         stats = {name: np.array([chain.stats[name] for chain in chains]) for name in chains[0].stats}
         missed = unvisited(folding.kernel, modes, free)

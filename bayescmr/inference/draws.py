@@ -48,6 +48,7 @@ def summarise_reals(rows: Rows, kernel: Kernel, free: Floats, prior: Floats | No
                 # Survival is taken over a typical interval, so that the unit of time does not move the bins.
                 both = kernel.values_at(prior, positions[part]), draws.reshape(-1, len(part))
                 shared = overlap(*(np.abs(values) ** lengths[part] for values in both))
+                shared[np.ptp(both[0], axis=0) == 0] = np.nan
             yield table.assign(overlap=np.where(table["sd"] > 0, shared, np.nan))
 
     return pd.concat(parts(), ignore_index=True)

@@ -11,6 +11,7 @@ from .identifiability import Redundancy, confounded_sets
 from .rows import Rows
 
 BOUNDARY, CONFOUNDED = "boundary", "confounded"
+ENDLESS, AT_SEEN = "it grows without end", "no more than were seen"
 NO_LIMIT = "no profile limit was found"
 
 
@@ -35,6 +36,10 @@ def flag_rows(rows: Rows, redundancy: Redundancy, at_maximum: Linearised | None)
         side[edge] = np.where(below < above, -1, 1)[edge]
         notes[loose], notes[edge] = f"{CONFOUNDED}: these data do not determine it", BOUNDARY
         loose &= ~edge
+        if (seen := rows.joined("seen")).any():
+            endless = (seen > 0) & loose & (at_maximum.value > 100 * seen)
+            side[endless], notes[endless], loose[endless] = 1, f"{BOUNDARY}; {ENDLESS}", False
+            notes[(seen > 0) & edge & (rows.joined("low") > 0)] = f"{BOUNDARY}; {AT_SEEN}"
     if redundancy.null.size:
         values = rows.function(redundancy.free[None])[0]
         drift, confounded = redundancy.drift(rows.function, rows.stretch(values))

@@ -57,7 +57,8 @@ class Estimation:
         best, sizes = self.best, np.linalg.eigvalsh(self.best.information)
         # Curvature in every direction at a true maximum proves full rank, and costs nothing more.
         plain = best.converged and not best.objective.with_prior and not len(best.objective.pinned)
-        if plain and (sizes > 10 * flatness(sizes)).all():
+        # Not so with a census, whose binomial curves a little even along a ridge of all the cells.
+        if plain and not self.bound.census and (sizes > 10 * flatness(sizes)).all():
             return Redundancy(best.free, none := np.empty((len(sizes), 0)), len(self.coordinates.deviates), none)
         return find_redundancy(self.bound, self.coordinates, self.kernel)
 
@@ -80,7 +81,7 @@ class Estimation:
         bound, cells, free = self.bound, self.bound.all_cells, self.best.free
         values = self.kernel.values(free)
         terms = bound.expected_terms(values)
-        complete = bound.kernel(self.coordinates, cells, terms)
+        complete = bound.kernel(self.coordinates, cells, terms, "binomial")
         chances, released = np.exp(complete.cell_logs(values)), totals(cells.release, cells.counts)[cells.release]
         # A cell that only rounding keeps above 0 would make the likelihood vanish a step away.
         expectation = complete.with_counts(np.where(chances > 1e-12, chances * released, 0), terms)

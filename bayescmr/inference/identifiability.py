@@ -65,15 +65,21 @@ def find_redundancy(bound: BoundModel, coordinates: Coordinates, kernel: Kernel)
     complete = bound.kernel(coordinates, bound.all_cells, bound.expected_terms(values))
     possible = complete.cell_logs(values) > -np.inf
 
+    conditional = bound.kernel(coordinates) if kernel.is_mixture and kernel.has_census else kernel
+
     def weighted() -> Kernel:
         if kernel.is_mixture:
-            return replace(kernel, counts=rng.standard_normal(len(kernel.counts)))
+            return replace(conditional, counts=rng.standard_normal(len(kernel.counts)))
         return complete.with_counts(possible * rng.standard_normal(len(possible)), bound.expected_terms(values, rng))
 
     # Shared random effects are held by their distribution, so they cannot be redundant.
     candidates = coordinates.is_fixed_effect
     candidates[[each.first for each in coordinates.random if each.grouping.is_animal]] = True
     gradients = [weighted().evaluate(free)[1] for _ in range(candidates.sum() + 10)]
+    if census := bound.census:
+        # The number caught tells one thing of each population: how many there were to expect, f0 P* / P0.
+        for at in np.column_stack([census.f0, census.caught, census.missed])[values[census.f0] > 0]:
+            gradients.append(kernel.gradient_of(free, totals(at, [1, 1, -1] / values[at], kernel.n_values)))
     fixed = np.eye(kernel.size)[:, candidates]
     _, sizes, directions = np.linalg.svd(np.array(gradients) @ fixed, full_matrices=False)
     null = fixed @ directions[sizes <= 1e-8 * max(sizes.max(initial=0), 1)].T

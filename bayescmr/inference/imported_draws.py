@@ -52,7 +52,8 @@ def imported_draws(specification: Specification, idata: Any, name: str) -> tuple
         raise ModelError("from_idata: some draws are missing, or are no probabilities. Give the draws of this model.")
     if not free.shape[2]:
         raise ModelError("from_idata: every parameter is fixed, so there is no posterior. Give one a formula.")
-    return chosen, free
+    chosen.check_proper()
+    return chosen, chosen.class_order(free)
 
 
 def sampler_statistics(idata: Any, shape: tuple[int, ...]) -> dict[str, Array]:

@@ -18,10 +18,20 @@ _BINS = 20
 
 
 def draw_prior(coordinates: Coordinates, kernel: Kernel, size: int, rng: np.random.Generator) -> Floats:
-    """Draws ``(draw, coordinate)``. Limits such as phi + f <= 1 truncate the prior, and are met by rejection."""
+    """Draws ``(draw, coordinate)``. Limits such as phi + f <= 1 truncate the prior, and are met by rejection.
+
+    A number of animals with a flat prior stays at its starting value, on which nothing else depends.
+    """
 
     def proposals() -> Floats:
-        return np.hstack([np.empty((size, 0)), *(_draw(block, size, rng) for block in coordinates.prior_blocks)])
+        parts = [
+            np.tile(block.start, (size, 1))
+            if basis.predictor.is_count and block.kind == code.FLAT
+            else _draw(block, size, rng)
+            for basis in coordinates.bases
+            for block in basis.prior_blocks
+        ]
+        return np.hstack([np.empty((size, 0)), *parts])
 
     draws = proposals()
     if not len(kernel.limited):

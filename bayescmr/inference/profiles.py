@@ -17,6 +17,8 @@ DROP = 1.920729410347062
 _STEADYING = 1e-4
 # On the logit scale: a value past _EDGE is at its bound, and one past _ROUNDED has too few digits to start from.
 _EDGE, _ROUNDED = 17.0, 28.0
+# The log of more animals than any population has.
+_ENDLESS = 27.0
 # Up to this many coordinates, each limit is tried again from moderate values.
 _MOST_RETRIED = 40
 
@@ -51,6 +53,10 @@ class _Gauge:
             return self.side * (np.inf if below > 0 else -np.inf), 0.0
         slope = self.length * typical / value if self.length != 1 else 1.0
         return self.side * np.log(below / above), self.side * slope * (1 / below + bounded / above)
+
+    @property
+    def edge(self) -> float:
+        return _ENDLESS if self.side > 0 and self.high == np.inf else _EDGE
 
     def spring(self, target: float, stiffness: float) -> Extra:
         def term(values: Floats, adjoint: Floats) -> float:
@@ -120,7 +126,7 @@ class Profiler:
     def _walk(self, gauge: _Gauge, point: _Point) -> float:
         bound = gauge.high if gauge.side > 0 else gauge.low
         inside, outside = gauge.read(self._values(point.free))[0], np.inf
-        if inside > _EDGE:
+        if inside > gauge.edge:
             return bound
         if inside < -_ROUNDED or not self._top - self._plain(point.free)[0] < self._drop:
             point, inside = self._moderate, -_ROUNDED
@@ -142,7 +148,7 @@ class Profiler:
             # On a long ridge each climb ends a little differently, and the last digit never settles.
             if abs(drop - self._drop) < (1e-4 if attempt < 12 else 2e-3) * self._drop:
                 return float(values[gauge.position])
-            if drop < self._drop and place > _EDGE:
+            if drop < self._drop and place > gauge.edge:
                 return bound
             # Each step starts from inside the interval, since a long one may have crossed to a worse ridge.
             point, inside, outside = (reached, target, outside) if drop < self._drop else (point, inside, target)

@@ -32,6 +32,12 @@ class Rows:
         parts = [np.broadcast_to(getattr(real, field), len(real.fixed)) for real in self.reals]
         return np.concatenate(parts) if parts else np.empty(0, object if field == "notes" else bool)
 
+    @property
+    def positions(self) -> Ints:
+        """-1 for a row that is not one of the values."""
+        parts = [real.positions if len(real.positions) else np.full(len(real.fixed), -1) for real in self.reals]
+        return np.concatenate([np.empty(0, np.int64), *parts])
+
     @cached_property
     def slices(self) -> list[tuple[Real, slice]]:
         ends = np.cumsum([len(real.fixed) for real in self.reals], dtype=int)
@@ -79,7 +85,7 @@ def derived_rows(
 
     def function(points: Floats) -> Floats:
         with np.errstate(divide="ignore"):
-            parts = [each.compute(each.inputs(kernel, points, mixture), rng) for each in derived]
+            parts = [each.evaluate(kernel, points, mixture, rng) for each in derived]
         return np.hstack([np.empty((len(points), 0)), *parts])
 
     return Rows([real for each in derived for real in each.reals], function)

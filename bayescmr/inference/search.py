@@ -10,11 +10,11 @@ import numpy as np
 
 from ..core.arrays import Bools, Floats, Ints
 from ..core.errors import ModelError
-from ..data.statistics import NEVER
 from ..design.coordinates import Coordinates
 from ..families.bound import BoundModel
 from ..likelihood.kernel import Kernel
 from .ascent import ascend, information, safe_inverse
+from .class_order import ClassOrder
 from .objectives import Objective, inside_limits
 
 # Two maxima count as one if their log likelihoods are this close.
@@ -49,8 +49,8 @@ def flatness(eigenvalues: Floats) -> float:
 
 def default_starts(bound: BoundModel, coordinates: Coordinates, kernel: Kernel) -> tuple[int, int]:
     """How many to try at once, the more the sparser the data; and how many at most, given the size of the model."""
-    cells, size, least = bound.cells, max(kernel.size - len(coordinates.deviates), 1), bound.starts
-    encounters = max(cells.counts[cells.outcome != NEVER].sum(), 1)
+    size, encounters = max(kernel.size - len(coordinates.deviates), 1), max(bound.n_encounters, 1)
+    least = max(bound.starts, _STARTS_PER_MAXIMUM * (bound.design.n_classes - 1))
     # Laplace's approximation takes some evaluations for each random effect, and a mixture one for each class.
     work = size * kernel.packed.nbytes * (1 + 30 * len(coordinates.deviates)) * (1 + 4 * kernel.is_mixture)
     least = min(least, _FEWEST_STARTS) if coordinates.random else least
@@ -72,7 +72,9 @@ def find_optima(
     The search goes on from the first number of ``starts`` towards the second while it finds signs of rival maxima:
     several of them, or a direction that the data hardly determine.
     """
+    ordered = ClassOrder(bound.design, coordinates, objective.kernel)
     climbs = _climbs(objective, coordinates, feasible_start(bound, coordinates, objective), seed, first)
+    climbs = (replace(end, free=ordered(end.free)) for end in climbs)
     ends: list[Optimum] = []
     wanted, most = starts
     while len(ends) < wanted:
@@ -87,6 +89,8 @@ def find_optima(
         if optima[0].converged:
             break
         optima = _distinct([*optima, _verified(next(climbs))])
+    # Classes that began alike have only parted while they were verified.
+    optima = [x if (ordered(x.free) == x.free).all() else _verified(replace(x, free=ordered(x.free))) for x in optima]
     return [*_with_twin(optima[0], ends), *(optimum for optimum in optima[1:_MOST_OPTIMA] if optimum.converged)]
 
 
@@ -269,7 +273,7 @@ def feasible_start(bound: BoundModel, coordinates: Coordinates, objective: Objec
         )
     if objective(free)[0] > -np.inf:
         return free
-    what, units = "Some captures", stats.releases.unit[:0]
+    what, units = "Some captures", bound.releases.unit[:0]
     for cell in np.flatnonzero((kernel.cell_logs(values) == -np.inf) & (cells.counts > 0))[:1]:
         outcome, step, several = cells.outcome[cell], cells.step[cell], len(stats.states) > 1
         if outcome < 0:
@@ -280,7 +284,7 @@ def feasible_start(bound: BoundModel, coordinates: Coordinates, objective: Objec
             event = f"recovered after time {stats.times[step]} at site {stats.sites[outcome - bound.chain.n_states]}"
         state = f" in state {stats.states[cells.state[cell]]}" * several
         what = f"{cells.counts[cell]:g} animals released at time {stats.times[cells.time[cell]]}{state} and {event}"
-        units = stats.releases.unit[bound.cell_of_release == cell]
+        units = bound.releases.unit[bound.cell_of_release == cell]
     if not len(units):
         terms, unit, _ = bound.unit_terms()
         chance = values[terms.position]

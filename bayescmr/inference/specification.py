@@ -22,8 +22,10 @@ from ..families.bound import BoundModel
 from ..families.family import Family
 from ..families.given import with_given
 from ..families.mixture import FEWEST_NODES
+from ..likelihood.arrays import FLAT
 from ..likelihood.kernel import Kernel
 from .approximations import NormalApproximation, approximations_around
+from .class_order import ClassOrder
 from .estimation import Estimation
 from .folding import Folding
 from .identifiability import least_confounded
@@ -83,7 +85,7 @@ class Specification:
 
     def quadrature_error(self, free: Floats, with_prior: bool) -> float:
         """How much twice the nodes would change -2 ln L at this point. It is NaN if they would take too much memory."""
-        if not self.bound.mixture:
+        if not self.bound.design.by_animal:
             return 0.0
         try:
             own, finer = (each.prior_kernel if with_prior else each.kernel for each in (self, self.finer))
@@ -99,7 +101,7 @@ class Specification:
     @cached_property
     def for_sampling(self) -> "Specification":
         """With enough nodes where the SDs among animals are two standard deviations above their posterior mode."""
-        if not self.bound.mixture:
+        if not self.bound.design.by_animal:
             return self
         coordinates, objective = self.prior_coordinates, Objective(self.prior_kernel)
         _, free, covariance = interior_mode(objective, feasible_start(self.bound, coordinates, objective), (1.0,))
@@ -133,18 +135,45 @@ class Specification:
     @cached_property
     def prior_coordinates(self) -> Coordinates:
         priors = self.family.priors
-        if not priors and (self.version_1 or not any(basis.mix.size for basis in self.coordinates.bases)):
+        differs = any(basis.mix.size or basis.predictor.is_count for basis in self.coordinates.bases)
+        if not priors and (self.version_1 or not differs):
             return self.coordinates
         default: Default = "flat" if priors == "flat" else "wide" if self.version_1 else "shared"
         return Coordinates.of(self.bound.design, self.stated_priors, default)
 
     @cached_property
     def kernel(self) -> Kernel:
-        return self.bound.kernel(self.coordinates)
+        return self.bound.kernel(self.coordinates, census="binomial")
+
+    @property
+    def is_poisson(self) -> bool:
+        """Whether, in a posterior, f0 is the mean of a Poisson number: see ``likelihood.census``."""
+        return self.bound.census is not None and self.family.priors != "flat"
 
     @cached_property
     def prior_kernel(self) -> Kernel:
-        return self.kernel if self.prior_coordinates is self.coordinates else self.bound.kernel(self.prior_coordinates)
+        """The sampler's."""
+        return self.bound.kernel(self.prior_coordinates, census="poisson") if self.is_poisson else self._mode_kernel
+
+    @cached_property
+    def _mode_kernel(self) -> Kernel:
+        """The likelihood of a fit, with the priors."""
+        same = self.prior_coordinates is self.coordinates
+        return self.kernel if same else self.bound.kernel(self.prior_coordinates, census="binomial")
+
+    @cached_property
+    def class_order(self) -> ClassOrder:
+        """For the sampler's coordinates."""
+        return ClassOrder(self.bound.design, self.prior_coordinates, self.prior_kernel)
+
+    def check_proper(self) -> None:
+        """A conditional likelihood is at most 1, so proper priors and the default on f0 give a proper posterior."""
+        flat = [b.predictor.name for b in self.prior_coordinates.bases if any(x.kind == FLAT for x in b.prior_blocks)]
+        if self.family.priors == "flat" and flat and (self.bound.census or self.bound.stats.from_start):
+            raise ModelError(
+                f"With priors='flat' the posterior need not exist: the likelihood can stay level as {flat[-1]} goes to "
+                "0, where a flat prior has endless weight. Leave out priors='flat', or state proper priors."
+            )
 
     @cached_property
     def folding(self) -> Folding:
@@ -161,7 +190,7 @@ class Specification:
     def objective(self, with_prior: bool) -> tuple[Coordinates, Objective]:
         with_prior = with_prior and self.family.priors != "flat"
         coordinates, kernel = (
-            (self.prior_coordinates, self.prior_kernel) if with_prior else (self.coordinates, self.kernel)
+            (self.prior_coordinates, self._mode_kernel) if with_prior else (self.coordinates, self.kernel)
         )
         laplace = Laplace(kernel, coordinates.deviates) if coordinates.has_shared_effects else None
         return coordinates, Objective(kernel, with_prior, laplace=laplace)
@@ -209,6 +238,7 @@ class Specification:
         kernel = self.prior_kernel
         if not kernel.size:
             raise ModelError("Every parameter is fixed, so there is nothing to sample. Give one a formula.")
+        self.check_proper()
         if self.coordinates.has_shared_effects:
             # A hierarchical posterior is nothing like normal at its mode, so the sampler finds the scales itself.
             start = feasible_start(self.bound, self.prior_coordinates, Objective(kernel))
@@ -219,6 +249,8 @@ class Specification:
         else:
             convert = self.prior_coordinates.converted
             optima = [replace(each, free=convert(each.free, self.coordinates)) for each in maximum.optima]
+        if self.bound.design.by_class and not self.class_order.is_symmetric:
+            optima = self.maximise(with_prior=True, refine=False).optima
         return approximations_around(kernel, optima), maximum
 
     @cached_property

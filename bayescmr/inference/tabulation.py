@@ -35,10 +35,11 @@ class Tabulator:
         flags = flag_rows(rows, self.estimation.redundancy, linear)
         low, high, fixed = rows.joined("low"), rows.joined("high"), rows.joined("fixed")
         value = np.where(flags.side == 0, linear.value, np.clip(linear.value, low, high))
+        value[(flags.side > 0) & (high == np.inf)] = np.inf
         se = np.where(fixed, 0, np.sqrt(self.c_hat * (linear.se**2 + known_variance)))
         se[flags.confounded | (flags.side != 0)] = np.nan
         lower, upper = wald_limits(rows, value, se, self.symmetric)
-        edge = np.flatnonzero(flags.side)
+        edge = np.flatnonzero((flags.side != 0) & (rows.positions >= 0))
         if profiled and len(edge) <= _MOST_PROFILES:
             lower[edge], upper[edge] = self.profile(rows, edge, flags.side[edge])
             for row in edge:
@@ -47,8 +48,8 @@ class Tabulator:
         return rows.frame(estimate=value, se=se, lower=lower, upper=upper, note=flags.notes)
 
     def profile(self, rows: Rows, chosen: Ints, side: Ints) -> tuple[Floats, Floats]:
-        """Profile limits for some of the model's own rows. ``side`` says which of them sit on a boundary."""
-        positions = np.concatenate([real.positions for real in rows.reals] or [np.empty(0, np.int64)])[chosen].tolist()
+        """Profile limits for some rows that have positions. ``side`` says which of them sit on a boundary."""
+        positions = rows.positions[chosen].tolist()
         ranges = (rows.joined(field)[chosen] for field in ("low", "high", "length"))
         bounds = list(zip(positions, *ranges, side, strict=True))
         limits = {

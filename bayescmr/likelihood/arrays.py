@@ -11,8 +11,8 @@ from .packing import Floats1, Ints1, Ints3, Ints4, Size, unpacker
 
 # Links. A negative code -n starts a multinomial logit over n consecutive real parameters.
 LOGIT, PROBIT, CLOGLOG, LOG, SIN, IDENTITY, LOGLOG = range(7)
-# Operations on two values: a b, a - b, 1 - (1 - a) (1 - b), and a ** b.
-TIMES, MINUS, EITHER, POWER = range(4)
+# Operations on two values: a b, a - b, 1 - (1 - a) (1 - b), a ** b, a + b, and a / b.
+TIMES, MINUS, EITHER, POWER, PLUS, OVER = range(6)
 # Priors. A positive code n starts n coordinates that are the multinomial logits of a Dirichlet vector.
 FLAT, NORMAL, LOGISTIC, HALF_NORMAL = 0, -1, -2, -3
 # Functions of a coordinate y: exp(y) is a standard deviation, tanh(y / 2) a partial correlation r, and sech(y / 2) is
@@ -127,6 +127,17 @@ class Classes(NamedTuple):
     events: SparseRows
 
 
+class Populations(NamedTuple):
+    """Those whose size is a parameter, as in ``census``: the positions of P*, P0 and f0, and the animals ``seen``."""
+
+    caught: Ints1
+    missed: Ints1
+    f0: Ints1
+    seen: Floats1
+    constant: Floats1
+    is_poisson: Ints1
+
+
 class ModelArrays(NamedTuple):
     """``term_position`` has the probability of each binomial term."""
 
@@ -137,6 +148,7 @@ class ModelArrays(NamedTuple):
     cells: CellIndex
     term_position: Ints1
     classes: Classes
+    populations: Populations
 
 
 unpack = unpacker(ModelArrays)

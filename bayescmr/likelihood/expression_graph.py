@@ -1,6 +1,7 @@
 """The list of every number that a likelihood uses: real parameters, constants, and what is computed from them."""
 
 import copy
+from collections.abc import Callable, Iterator, Sequence
 from functools import reduce
 
 import numpy as np
@@ -16,6 +17,9 @@ class ExpressionGraph:
     """Hands out positions in the kernel's vector of values. Methods take and return arrays of positions.
 
     With ``separate_rows``, each row of each real parameter has a position of its own, where any value can be put.
+
+    A mixture evaluates the graph once for each class, in ``repeated``. Its copies differ by their *own numbers*: the
+    class's weight, and then an indicator for each finite class. The graph by itself is the first class, with weight 1.
     """
 
     def __init__(self, separate_rows: bool = False) -> None:
@@ -23,6 +27,8 @@ class ExpressionGraph:
         self._constants, self._first_rows = {0.0: ZERO, 1.0: ONE}, dict[int, int]()
         self._operations: list[Array] = [np.empty((0, 4), np.int32)]
         self._limited: list[Array] = [np.empty(0, np.int32)]
+        self._own: dict[int, int] = {}
+        self._of_copies: tuple[Ints, Floats] | None = None
 
     def reserve(self, count: int) -> Ints:
         """Positions for values that a link will fill."""
@@ -34,7 +40,9 @@ class ExpressionGraph:
         for number in distinct.tolist():
             if number not in self._constants:
                 self._constants[number] = int(self.reserve(1)[0])
-        return np.array([self._constants[number] for number in distinct.tolist()], np.int32)[which]
+        return np.array([self._constants[number] for number in distinct.tolist()], np.int32)[
+            which.reshape(np.shape(numbers))
+        ]
 
     def rows(self, positions: Ints) -> Ints:
         """The positions for the rows of a real parameter that has these values.
@@ -69,6 +77,50 @@ class ExpressionGraph:
     def power(self, a: Ints, b: Ints) -> Ints:
         return self._apply(code.POWER, a, b, np.where((b == ONE) | (a <= ONE), a, -1))
 
+    def plus(self, a: Ints, b: Ints) -> Ints:
+        return self._apply(code.PLUS, a, b, np.where(a == ZERO, b, np.where(b == ZERO, a, -1)))
+
+    def over(self, a: Ints, b: Ints) -> Ints:
+        """a / b, or 0 where b is 0."""
+        return self._apply(code.OVER, a, b, np.where((a == ZERO) | (b == ONE), a, _zero(b)))
+
+    def total(self, parts: Ints) -> Ints:
+        """The sum over the last axis. Like the next two, it takes steps that grow with the log of its length."""
+        return reduced(self.plus, parts)
+
+    def recurrence(self, factors: Ints, additions: Ints) -> Ints:
+        """x[0] = additions[0] and x[t + 1] = factors[t] x[t] + additions[t + 1], along the last axis."""
+        x, shift = np.array(additions, np.int32), 1
+        while shift < x.shape[-1]:
+            x[..., shift:] = self.plus(self.times(factors, x[..., :-shift]), x[..., shift:])
+            factors, shift = self.times(factors[..., :-shift], factors[..., shift:]), 2 * shift
+        return x
+
+    def products(self, factors: Ints) -> Ints:
+        """1, and then the running product along the last axis."""
+        result = np.concatenate([np.full((*factors.shape[:-1], 1), ONE, np.int32), factors], axis=-1)
+        for shift in (2**k for k in range(max(factors.shape[-1] - 1, 0).bit_length())):
+            result[..., shift:] = self.times(result[..., :-shift], result[..., shift:])
+        return result
+
+    def of_own_class(self, choices: Ints) -> Ints:
+        """From ``(finite class, ...)``, the value of the class that each copy stands for."""
+        result, differs = np.array(choices[0]), (choices != choices[0]).any(axis=0)
+        result[differs] = self.total(self.times(choices[:, differs].T, self._own_numbers(range(1, len(choices) + 1))))
+        return result
+
+    def over_classes(self, positions: Ints) -> Ints:
+        """The sum over the copies, each by its weight. It is recorded as an addition of 0, which nothing else is."""
+        weighted, which = np.unique(self.times(positions, self._own_numbers([0])), return_inverse=True)
+        targets = self.reserve(2 * len(weighted))[::2]  # Each has room for a partial sum after it.
+        self._operations.append(np.column_stack([np.full_like(targets, code.PLUS), weighted, ZERO * targets, targets]))
+        return np.where(positions == ZERO, ZERO, targets[which.reshape(positions.shape)])
+
+    def _own_numbers(self, numbers: Sequence[int]) -> Ints:
+        for number in (number for number in numbers if number not in self._own):
+            self._own[number] = int(self.reserve(1)[0])
+        return np.array([self._own[number] for number in numbers], np.int32)
+
     def rest(self, *parts: Ints) -> Ints:
         """One less the sum of ``parts``."""
         return reduce(self.minus, parts, np.full((), ONE, np.int32))
@@ -102,12 +154,19 @@ class ExpressionGraph:
                 steps.append(used)
         return steps[::-1], needed
 
-    def given(self, known: Ints, wanted: Ints) -> "ExpressionGraph":
-        """The part that computes the ``wanted`` values, and those limited that it can, if the ``known`` are given."""
+    def _following(self, known: Ints) -> Bools:
         follows = np.isin(np.arange(self.size), known)
         for step in self._operations:
             follows[step[:, 3]] |= follows[step[:, 1:3]].any(axis=1)
-        limited = np.concatenate(self._limited)
+        return follows
+
+    def follows_classes(self, positions: Ints) -> Bools:
+        """Whether each can differ between the finite classes."""
+        return self._following(np.array([*self._own.values()], np.int64))[positions]
+
+    def given(self, known: Ints, wanted: Ints) -> "ExpressionGraph":
+        """The part that computes the ``wanted`` values, and those limited that it can, if the ``known`` are given."""
+        follows, limited = self._following(known), np.concatenate(self._limited)
         limited = limited[(follows | self.steps(wanted, known)[1])[limited]]
         part = copy.copy(self)
         vars(part).update(
@@ -116,29 +175,56 @@ class ExpressionGraph:
         return part
 
     def in_copies(self, positions: Ints, n_copies: int) -> Ints:
-        """``(copy, ...)``: the positions in ``repeated``, whose copies share the constants."""
+        """``(copy, ...)``: the positions in ``repeated``. A constant is that of the first copy."""
         return positions + np.multiply.outer(np.arange(n_copies), self.size * ~self.is_constant(positions))
 
-    def repeated(self, n_copies: int) -> "ExpressionGraph":
-        """The same operations on several sets of real parameters."""
-        steps = [
-            np.column_stack([np.tile(step[:, 0], n_copies), self.in_copies(step[:, 1:], n_copies).reshape(-1, 3)])
-            for step in self._operations
-        ]
+    def repeated(self, own_numbers: Floats) -> "ExpressionGraph":
+        """The same operations on several sets of real parameters, with ``own_numbers`` as ``(copy, number)``."""
+        n_copies, steps = len(own_numbers), list[Array]()
+        for step in self._operations:
+            copies = self.in_copies(step[:, 1:], n_copies)
+            is_sum = len(step) and step[0, 0] == code.PLUS and step[0, 2] == ZERO
+            parts = _summed(copies[..., 0], copies[..., 2]) if is_sum else [(np.tile(step[:, 0], n_copies), copies)]
+            steps += [np.column_stack([np.broadcast_to(kind, x.size // 3), x.reshape(-1, 3)]) for kind, x in parts]
+        positions, numbers = self.constants
+        numbers = np.tile(numbers, (n_copies, 1))
+        numbers[:, len(self._constants) :] = own_numbers[:, list(self._own)]
+        constants = np.add.outer(self.size * np.arange(n_copies), positions).ravel(), numbers.ravel()
         whole = copy.copy(self)
-        vars(whole).update(size=self.size * n_copies, _operations=steps, _limited=self._limited[:1])
+        vars(whole).update(
+            size=self.size * n_copies, _operations=steps, _limited=self._limited[:1], _of_copies=constants
+        )
         return whole
 
     @property
     def constants(self) -> tuple[Ints, Floats]:
         """Their positions and values."""
-        return np.array(list(self._constants.values())), np.array(list(self._constants))
+        return self._of_copies or (
+            np.array([*self._constants.values(), *self._own.values()]),
+            np.array([*self._constants, *(float(number < 2) for number in self._own)]),
+        )
 
     def arrays(self, reals: Ints, limited: Ints) -> Expressions:
         """Given the positions that links fill, and those of them that their links do not bound."""
         operation, left, right, result = np.concatenate(self._operations).T
         limited = np.unique(np.concatenate([limited, *self._limited]))
         return Expressions(self.size, reals, *self.constants, operation, left, right, result, limited)
+
+
+def reduced(operation: Callable[[Ints, Ints], Ints], parts: Ints) -> Ints:
+    """The last axis joined pair by pair."""
+    while half := parts.shape[-1] // 2:
+        parts = np.concatenate([operation(parts[..., :half], parts[..., half : 2 * half]), parts[..., 2 * half :]], -1)
+    return parts[..., 0]
+
+
+def _summed(parts: Ints, results: Ints) -> Iterator[tuple[int, Ints]]:
+    """The operations that put the sum of ``(copy, value)`` into every copy's result, pair by pair."""
+    spare = results + 1
+    while half := len(parts) // 2:
+        yield code.PLUS, np.stack([parts[:half], parts[half : 2 * half], spare[:half]], axis=-1)
+        parts, spare = np.concatenate([spare[:half], parts[2 * half :]]), spare[half:]
+    yield code.TIMES, np.stack(np.broadcast_arrays(parts, ONE, results), axis=-1)
 
 
 def _zero(positions: Ints) -> Array:

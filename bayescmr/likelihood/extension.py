@@ -9,6 +9,7 @@ import numpy as np
 from ..core.arrays import Floats, Ints
 from . import mixture, priors, steps
 from .arrays import unpack
+from .census import census
 from .inlining import allocating, inner, linked
 from .operations import SLACK, within_limits
 from .packing import Packed, zeros
@@ -36,6 +37,7 @@ def extended_log_posterior(
         total = mixture.log_likelihood(values, packed, counts, adjoint)
     else:
         total = mixture.one_class(values, packed, counts, adjoint, cell_logs)
+    total += census(unpack(packed).populations, values, adjoint)
     if not abs(total) < np.inf and not within_limits(values, graph):
         clipped = zeros(len(values))
         for i in range(len(values)):

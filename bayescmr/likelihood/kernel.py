@@ -10,7 +10,8 @@ import numpy as np
 
 from ..core.arrays import Floats, Ints
 from . import mixture, steps
-from .arrays import Chain, Classes, Expressions, ModelArrays, Predictors, Priors, SparseRows
+from .arrays import Chain, Classes, Expressions, ModelArrays, Populations, Predictors, Priors, SparseRows
+from .census import log_census
 from .observations import Cells, Terms
 from .operations import SLACK
 from .packing import Packed, pack, view
@@ -20,6 +21,7 @@ from .recursion import log_likelihood
 # A further term of an objective: given the values and their adjoint, it adds its gradient to that and returns itself.
 Extra: TypeAlias = Callable[[Floats, Floats], float]
 _NO_CLASSES = Classes(np.empty(0), SparseRows(np.zeros(1, np.int64), np.empty(0, np.int64), np.empty(0)))
+NO_POPULATIONS = Populations(*[np.empty(0, np.int64)] * 3, np.empty(0), np.empty(0), np.empty(0, np.int64))
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +38,7 @@ class Kernel:
     n_cells: int
     limited: Ints
     is_mixture: bool
+    has_census: bool
 
     @classmethod
     def assemble(
@@ -47,12 +50,13 @@ class Kernel:
         cells: Cells,
         terms: Terms,
         mixed: tuple[Classes, Floats] | None = None,
+        populations: Populations = NO_POPULATIONS,
     ) -> "Kernel":
         """``mixed`` has the classes of a mixture, and the counts of its histories."""
         classes, counts = mixed or (_NO_CLASSES, _joined(cells.counts, terms))
-        packed = pack(ModelArrays(predictors, priors, expressions, chain, cells.index, terms.position, classes))
+        arrays = ModelArrays(predictors, priors, expressions, chain, cells.index, terms.position, classes, populations)
         sizes = len(priors.kind), expressions.n_values, len(cells.counts)
-        return cls(packed, counts, *sizes, expressions.limited, bool(mixed))
+        return cls(pack(arrays), counts, *sizes, expressions.limited, bool(mixed), bool(len(populations.seen)))
 
     def with_counts(self, cell_counts: Floats, terms: Terms) -> "Kernel":
         """The same cells and terms with other counts."""
@@ -129,6 +133,8 @@ class Kernel:
             total = mixture.for_python(mixture.log_likelihood)(values, self.packed, self.counts, adjoint)
         else:
             total = log_likelihood(values, self.packed, self.counts, adjoint, np.empty(self.n_cells))
+        if self.has_census:
+            total += log_census(values, self.packed, adjoint)
         if extra is not None:
             total += extra(values, adjoint)
         if not math.isfinite(total):

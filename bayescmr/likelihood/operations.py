@@ -25,6 +25,10 @@ def to_values(reals: Floats, graph: Expressions, values: Floats) -> None:
             value = a - b
         elif operation == code.EITHER:
             value = a + b * (1.0 - a)
+        elif operation == code.PLUS:
+            value = a + b
+        elif operation == code.OVER:
+            value = a / b if b != 0.0 else 0.0
         else:
             # A search may stray below 0 under the identity link, and must be able to find its way back.
             value = a**b if a >= 0.0 else a
@@ -46,6 +50,13 @@ def to_values_adjoint(graph: Expressions, values: Floats, adjoint: Floats, reals
         elif operation == code.EITHER:
             adjoint[left] += slope * (1.0 - b)
             adjoint[right] += slope * (1.0 - a)
+        elif operation == code.PLUS:
+            adjoint[left] += slope
+            adjoint[right] += slope
+        elif operation == code.OVER:
+            if b != 0.0:
+                adjoint[left] += slope / b
+                adjoint[right] -= slope * values[result] / b
         elif a > 0:
             adjoint[left] += slope * b * values[result] / a
             adjoint[right] += slope * values[result] * math.log(a)

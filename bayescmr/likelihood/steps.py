@@ -7,6 +7,7 @@ import numpy as np
 
 from ..core.arrays import Floats, Ints
 from .arrays import unpack
+from .census import census
 from .compilation import compiled
 from .operations import to_values, to_values_adjoint, within_limits
 from .packing import Packed, zeros
@@ -35,6 +36,7 @@ def second_step(reals: Floats, packed: Packed, counts: Floats, cell_logs: Floats
     values, adjoint = zeros(graph.n_values), zeros(graph.n_values)
     to_values(reals, graph, values)
     total = log_likelihood(values, packed, counts, adjoint, cell_logs)
+    total += census(unpack(packed).populations, values, adjoint)
     if not (abs(total) < np.inf and within_limits(values, graph)):
         return -np.inf
     to_values_adjoint(graph, values, adjoint, reals_adjoint)

@@ -41,6 +41,8 @@ _OPERATIONS: dict[int, Callable[[Tensor, Tensor], Tensor]] = {
     code.MINUS: lambda a, b: a - b,
     code.EITHER: lambda a, b: a + b * (1 - a),
     code.POWER: lambda a, b: pt.where(a > 0, pt.where(a > 0, a, 1) ** b, a),
+    code.PLUS: lambda a, b: a + b,
+    code.OVER: lambda a, b: pt.where(pt.neq(b, 0), a / pt.where(pt.neq(b, 0), b, 1), 0),
 }
 
 

@@ -64,4 +64,6 @@ def _sampler_facts(posterior: PosteriorResult) -> Facts:
 
 
 def _quadrature_facts(result: Result) -> Facts:
-    return [("Quadrature", f"{result.bound.n_nodes} nodes for each animal's own effect")] * bool(result.bound.mixture)
+    return [("Quadrature", f"{result.bound.n_nodes} nodes for each animal's own effect")] * bool(
+        result.bound.design.by_animal
+    )

@@ -131,7 +131,7 @@ def _maximisation(fit: FitResult) -> str:
 
 def _integration(result: Result) -> str:
     sentences = []
-    if result.bound.mixture:
+    if result.bound.design.by_animal:
         sentences.append(
             f"Each animal's own normal effect was integrated out by Gauss-Hermite quadrature on {result.bound.n_nodes} "
             "nodes (Gimenez and Choquet 2010), and estimates are those of the median animal."

@@ -18,6 +18,7 @@ from ..inference.draws import evaluate
 from ..inference.prior_draws import draw_prior
 from ..inference.rows import Rows
 from ..inference.specification import Specification
+from ..likelihood.arrays import FLAT
 from ..likelihood.kernel import Kernel
 
 # A parameter with more rows than this, one per animal, is represented by its coefficients alone.
@@ -88,12 +89,15 @@ def pymc_variables(coordinates: Coordinates, free: Floats) -> dict[str, tuple[Ma
 
 def prior_data(model: Specification, draws: int, rng: np.random.Generator) -> Any:
     bound, coordinates, kernel = model.bound, model.prior_coordinates, model.prior_kernel
-    free, table = draw_prior(coordinates, kernel, draws, rng), CellTable(bound, coordinates)
+    free, table = model.class_order(draw_prior(coordinates, kernel, draws, rng)), CellTable(bound, coordinates)
     labels = table.frame(np.ones(len(table.observed), bool))
     cells = {"cell": [f"{label}: {outcome}" for label, outcome in zip(labels["label"], labels["outcome"], strict=True)]}
     counts = np.array([table.replicate(kernel.values(point), rng)[1] for point in free])
+    # What was not drawn, as f0 under a flat prior, is left out.
+    flat = [b.predictor.name for b in coordinates.bases if any(block.kind == FLAT for block in b.prior_blocks)]
+    variables = parameter_variables(bound, coordinates, kernel, free[None])
     groups = {
-        "prior": dataset(parameter_variables(bound, coordinates, kernel, free[None])),
+        "prior": dataset({name: x for name, x in variables.items() if name.removesuffix("_beta") not in flat}),
         "prior_predictive": dataset({"counts": (cells, counts[None])}),
         "observed_data": xr.Dataset({"counts": ("cell", table.observed)}, cells),
     }

@@ -18,9 +18,12 @@ from ..core.arrays import sort_keys
 from ..core.errors import ConvergenceWarning, ModelError, warn
 from ..data.statistics import Statistics
 from ..design.timing import interval_lengths
+from .abundance import doubts_on_rivals
 from .fit import FitResult
 from .posterior import PosteriorResult
 from .result import Result
+
+_RIVALS = "models that fit about as well give another number of animals (Link 2003)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +56,9 @@ def comparison_table(named: Mapping[str, Result], c_hat: float | None) -> pd.Dat
     if posteriors:
         table = table.join(_predictive(posteriors))
     table["note"] = [_note(result, fits.get(name)) for name, result in named.items()]
+    if fits and doubts_on_rivals({name: fit.maximum for name, fit in fits.items()}, list(table["delta"][list(fits)])):
+        best = table["delta"].idxmin()
+        table.loc[best, "note"] = f"{table['note'][best]}; {_RIVALS}".removeprefix("; ")
     by_loo = len(posteriors) == len(named) or not fits
     return table.sort_values("elpd_loo" if by_loo else "delta", ascending=not by_loo, kind="stable")
 
@@ -72,6 +78,8 @@ def _ratio_test(statistic: float, df: int, place: Null, general: FitResult) -> t
     """The p-value and its note. The mixture at one boundary is that of Self and Liang (1987)."""
     if statistic < -1e-3:
         return np.nan, "the general model fits worse, so it missed its maximum: refit it with more starts"
+    if place is Null.FEWER_CLASSES:
+        return np.nan, "the test of the number of classes has no chi-square distribution: use AIC, or simulate the null"
     plain, fewer = chdtrc([df, max(df - 1, 1)], max(statistic, 0)).tolist()
     if place is Null.INSIDE:
         return plain, ""
@@ -111,16 +119,25 @@ def averaged(named: Mapping[str, Result], c_hat: float | None) -> Averaged:
     for name, fit in fits.items():
         for doubt in [*(() if fit.converged else fit.doubts[:1]), *fit.model_doubts] if weights[name] > 0.001 else ():
             owners.setdefault(doubt, []).append(name)
-    return replace(result, doubts=[f"{', '.join(names)}: {doubt}" for doubt, names in owners.items()])
+    rivals = doubts_on_rivals({name: fit.maximum for name, fit in fits.items()}, list(_criteria(fits)["delta"]))
+    return replace(result, doubts=[*rivals, *(f"{', '.join(names)}: {doubt}" for doubt, names in owners.items())])
 
 
 def require_same_data(named: Mapping[str, Result], same_units: bool) -> None:
     for (first, a), (second, b) in zip(named.items(), list(named.items())[1:], strict=False):
         one, other = a.bound.stats, b.bound.stats
+        if a.bound.likelihood_of != b.bound.likelihood_of:
+            raise ModelError(
+                f"{first!r} is a likelihood of {a.bound.likelihood_of}, and {second!r} of {b.bound.likelihood_of}. "
+                "Those are different data, so their AIC, LOO and weights cannot be compared. Compare models of one "
+                "family that have the same likelihood."
+            )
         if one.kind != other.kind:
             cause = "have different units, since one was fitted to a summary"
         elif one.fingerprint != other.fingerprint:
             cause = "were fitted to different data, or to different arrangements of the occasions"
+        elif a.bound.populations_key != b.bound.populations_key:
+            cause = "count their animals in different groups"
         elif same_units and not _same_units(one, other):
             cause = "have their animals grouped differently"
         else:
@@ -163,7 +180,7 @@ def _criteria(fits: Mapping[str, FitResult]) -> pd.DataFrame:
     columns = ["n_parameters", "neg2lnl", "deviance", "aic", "aicc", *["qaicc"] * quasi]
     table = pd.DataFrame({column: [getattr(fit, column) for fit in fits.values()] for column in columns}, list(fits))
     # The same animals may be split into groups for some fits only; every deviance needs the same origin.
-    table["deviance"] = table["neg2lnl"] + 2 * max(fit.bound.stats.saturated_log_likelihood for fit in fits.values())
+    table["deviance"] = table["neg2lnl"] + 2 * max(fit.bound.saturated_log_likelihood for fit in fits.values())
     table["delta"] = table[columns[-1]] - table[columns[-1]].min()
     support = np.exp(-table["delta"] / 2)
     return table.assign(weight=support / support.sum())

@@ -10,6 +10,8 @@ from ..design.reals import Design
 from ..design.timing import interval_lengths
 from ..inference.specification import Specification
 
+_POISSON = "f0 is the expected number never caught. The derived numbers of animals are the realised ones."
+
 
 @dataclass(frozen=True, kw_only=True)
 class Description:
@@ -27,10 +29,13 @@ class Description:
     remarks: list[str]
 
     @classmethod
-    def of(cls, specification: Specification) -> "Description":
+    def of(cls, specification: Specification, has_draws: bool) -> "Description":
         family, data, bound = specification.family, specification.data, specification.bound
         sessions = f" in {len(bound.stats.secondary)} sessions" if bound.stats.secondary else ""
         source = "the capture histories" if bound.stats.kind == "histories" else "summary counts"
+        span = f"{data.n_occasions} occasions{sessions}"
+        if data.has_known_fates:
+            source, span = "the fates", f"{data.n_occasions - 1} interval{'s' * (data.n_occasions > 2)}"
         return cls(
             title=family.title,
             sentence=family.sentence(bound.stats),
@@ -38,11 +43,10 @@ class Description:
             meanings=family.meanings(),
             data_title=data.title,
             data_facts=[("Title", data.title)] * bool(data.title) + [("Data", describe(data))],
-            data_sentence=f"{source} of {round(data.n_animals, 2):,} marked animals over {data.n_occasions} "
-            f"occasions{sessions}",
+            data_sentence=f"{source} of {round(data.n_animals, 2):,} marked animals over {span}",
             unit="animal" if bound.stats.kind == "histories" else "release",
             model_facts=_model_facts(specification),
-            remarks=[*bound.remarks, *bound.design.remarks],
+            remarks=[*bound.remarks, *bound.design.remarks, *[_POISSON] * (has_draws and specification.is_poisson)],
         )
 
 
@@ -80,6 +84,6 @@ def _model_facts(specification: Specification) -> Facts:
             facts.append(("Fixed", f"{rule.parameter} = {rule.value:g}"))
     facts += _covariate_facts(design)
     lengths = interval_lengths(stats)
-    if (lengths != 1).any():
+    if (lengths != 1).any() and "phi" in specification.bound.pims:
         facts.append(("Lengths", f"{listed(f'{length:.4g}' for length in lengths)}; phi is per unit of time"))
     return facts

@@ -23,6 +23,7 @@ from ..inference.search import PlainOptima
 from ..inference.specification import Specification
 from ..inference.tabulation import Tabulator
 from ..likelihood.kernel import Kernel
+from .abundance import doubts_on_counts
 from .random_effects import doubts_on_laplace, doubts_on_spreads
 from .result import Check, Result
 
@@ -81,7 +82,7 @@ class FitResult(Result):
 
     @property
     def deviance(self) -> float:
-        return self.neg2lnl + 2 * self.bound.stats.saturated_log_likelihood
+        return self.neg2lnl + 2 * self.bound.saturated_log_likelihood
 
     @property
     def aic(self) -> float:
@@ -101,7 +102,7 @@ class FitResult(Result):
 
     @cached_property
     def derived(self) -> pd.DataFrame:
-        return self._tabulator.table(self.derived_rows, self._sampling_variance)
+        return self._tabulator.table(self.derived_rows, self._sampling_variance, profiled=True)
 
     @cached_property
     def coefficients(self) -> pd.DataFrame:
@@ -126,6 +127,8 @@ class FitResult(Result):
     def doubts(self) -> list[str]:
         n_coefficients = self.kernel.size - len(self.coordinates.deviates)
         doubts = self.model_doubts + describe_flags(self.estimates["note"], n_coefficients, self.n_parameters)
+        if any(real.is_count for real in self.derived_rows.reals):
+            doubts += doubts_on_counts(self.derived["note"])
         if self.coordinates.random:
             doubts += doubts_on_spreads(self.coefficients, self.coordinates) + doubts_on_laplace(self.maximum)
         if len(self.maximum.best.objective.pinned):
@@ -142,16 +145,37 @@ class FitResult(Result):
         return doubts if self.converged else [stopped, *doubts]
 
     def profile(self, parameter: str | None, where: Mapping[str, Any]) -> pd.DataFrame:
-        chosen = np.arange(len(self.estimates)) if parameter is None else select_rows(self.rows, parameter, where)
-        table = self.estimates.iloc[chosen].copy()
-        estimated = ~self.rows.joined("fixed")[chosen]
-        side = flag_rows(self.rows, self.maximum.redundancy, self.maximum.linearise(self.rows.function)).side
+        is_derived = parameter in {real.name for real in self.derived_rows.reals}
+        rows, table = (self.derived_rows, self.derived) if is_derived else (self.rows, self.estimates)
+        chosen = np.arange(len(table)) if parameter is None else select_rows(rows, parameter, where)
+        table, estimated = table.iloc[chosen].copy(), ~rows.joined("fixed")[chosen]
+        if (rows.positions[chosen] < 0).any():
+            return self._profile_of_full_likelihood(str(parameter), where, table)
+        side = flag_rows(rows, self.maximum.redundancy, self.maximum.linearise(rows.function)).side
         table.loc[estimated, ["lower", "upper"]] = np.transpose(
-            self._tabulator.profile(self.rows, chosen[estimated], side[chosen[estimated]])
+            self._tabulator.profile(rows, chosen[estimated], side[chosen[estimated]])
         )
         failed = estimated & table[["lower", "upper"]].isna().any(axis=1) & ~table["note"].str.contains(NO_LIMIT)
         table["note"] = join_notes(table["note"].to_numpy(object), np.where(failed, NO_LIMIT, ""))
         return table
+
+    def _profile_of_full_likelihood(
+        self, parameter: str, where: Mapping[str, Any], table: pd.DataFrame
+    ) -> pd.DataFrame:
+        """A conditional likelihood says nothing of N, so its limits are those of the same model's full likelihood."""
+        own, lead = self.specification.family, f"{parameter} is no parameter of this likelihood, so it has no profile"
+        if self.bound.census or not any(real.is_count and real.name == parameter for real in self.derived_rows.reals):
+            raise ModelError(f"{lead}. Use its interval in the table of derived parameters, or sample().")
+        try:
+            full = Specification.checked(own.with_full_likelihood(), self.specification.data)
+        except ModelError as error:
+            raise ModelError(f"{lead}, and the model has no full likelihood. Use sample(). ({error})") from None
+        found = full.maximise(with_prior=self.uses_priors)
+        limits = replace(self, specification=full.with_nodes(found.bound.n_nodes), found=found).profile(
+            parameter, where
+        )
+        notes = join_notes(table["note"].to_numpy(object), np.full(len(table), "limits from the full likelihood"))
+        return table.assign(lower=limits["lower"].to_numpy(), upper=limits["upper"].to_numpy(), note=notes)
 
     def variance_components(self, parameter: str, where: Mapping[str, Any]) -> VarianceComponents:
         if self.uses_priors:

@@ -28,6 +28,7 @@ from ..inference.rows import Rows, derived_rows
 from ..inference.search import PlainOptima
 from ..inference.specification import Specification
 from ..likelihood.kernel import Kernel
+from .abundance import doubts_on_tails
 from .overview import telling_coefficients
 from .result import Check, Result, installed_versions
 from .sampling import sampling_doubts
@@ -73,7 +74,9 @@ class PosteriorResult(Result):
             )
 
         hierarchical = specification.coordinates.has_shared_effects
-        return sample_until_converged(specification.folding, approximations, request, hierarchical, make)
+        return sample_until_converged(
+            specification.folding, approximations, request, hierarchical, specification.class_order, make
+        )
 
     @classmethod
     def imported(cls, specification: Specification, idata: Any, name: str) -> "PosteriorResult":
@@ -124,7 +127,10 @@ class PosteriorResult(Result):
 
     @property
     def _most_mixed(self) -> Floats:
-        sds = sum(each.sds(self.flat)[:, 0] * each.grouping.is_animal for each in self.coordinates.random)
+        sds = sum(
+            (each.sds(self.flat)[:, 0] * each.grouping.is_animal for each in self.coordinates.random),
+            0 * self.flat[:, 0],
+        )
         return self.flat[np.argsort(sds)[int(0.95 * len(self.flat))]]
 
     @cached_property
@@ -143,6 +149,7 @@ class PosteriorResult(Result):
     def doubts(self) -> list[str]:
         table = self._checked
         doubts = self.sampling_doubts + self.model_doubts + describe_flags(table["note"], 0, 0)
+        doubts += doubts_on_tails(self.derived_rows, self._derived_draws.reshape(len(self.flat), -1))
         if weak := int((table["overlap"] > _OVERLAP).sum()):
             doubts.append(
                 f"The prior matters for {weak:,} of the rows: it overlaps the posterior by more than {_OVERLAP:.0%}."
@@ -178,7 +185,7 @@ class PosteriorResult(Result):
     def prior_draws(self) -> Floats | None:
         """Draws from the prior, if it can be drawn from."""
         try:
-            return draw_prior(self.coordinates, self.kernel, 2000, self._rng("prior"))
+            return self.specification.class_order(draw_prior(self.coordinates, self.kernel, 2000, self._rng("prior")))
         except ModelError:
             return None
 

@@ -13,9 +13,9 @@ from ..inference.specification import Specification
 _TELLING_ERROR = 0.02
 _FEW_LEVELS, _FEW_ANIMALS = 10, 3
 _ABUNDANCE = (
-    "Do not rely on N or its trend. (1 | animal) takes every session's newly marked animals to have the same normal "
-    "effects, but the easily caught are marked first. That makes early N too high and late N too low, by more than "
-    "their intervals allow in a large study. N also hangs on the normal shape, which data can hardly check (Link 2003)."
+    "Do not rely on N or its trend. The model takes every session's newly marked animals to be the same mix of "
+    "kinds, but the easily caught are marked first. That makes early N too high and late N too low, by more than "
+    "their intervals allow in a large study."
 )
 
 
@@ -28,7 +28,8 @@ def doubts_on_model(specification: Specification, free: Floats, with_prior: bool
                 f"Nearly every {by.name} is one animal. As a grouping, its effect is not integrated out, so LOO and "
                 "WAIC flatter the model. Use (1 | animal), on data that have no covariate of that name."
             )
-    if (mixture := bound.mixture) and any(real.is_count for each in bound.derived for real in each.reals):
+    counts = any(real.is_count for each in bound.derived for real in each.reals)
+    if (mixture := bound.mixture) and counts and not bound.stats.from_start:
         kernel = specification.prior_kernel if with_prior else specification.kernel
         if np.ptp(mixture.by_class(kernel.values(free))[:, bound.chain.detection], axis=0).any():
             doubts.append(_ABUNDANCE)

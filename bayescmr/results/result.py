@@ -23,6 +23,7 @@ from ..inference.functions import Values, function_rows
 from ..inference.rows import Rows, derived_rows
 from ..inference.specification import Specification
 from ..likelihood.kernel import Kernel
+from .abundance import doubts_on_heterogeneity
 from .description import Description
 from .outdated import outdated
 from .random_effects import doubts_on_model
@@ -124,7 +125,7 @@ class Result(ABC):
 
     @cached_property
     def description(self) -> Description:
-        return Description.of(self.specification)
+        return Description.of(self.specification, self.has_draws)
 
     @property
     def priors(self) -> dict[str, str]:
@@ -142,10 +143,14 @@ class Result(ABC):
     @cached_property
     def model_doubts(self) -> list[str]:
         earlier = outdated(self.specification, self.maximum, self.uses_priors) if self.specification.version_1 else []
-        random = (
-            doubts_on_model(self.specification, self._most_mixed, self.uses_priors) if self.coordinates.random else []
-        )
-        return [*self.bound.design.doubts, *earlier, *random]
+        is_mixed = self.coordinates.random or self.bound.mixture
+        random = doubts_on_model(self.specification, self._most_mixed, self.uses_priors) if is_mixed else []
+        return [
+            *self.bound.design.doubts,
+            *earlier,
+            *random,
+            *doubts_on_heterogeneity(self.specification, self.maximum),
+        ]
 
     @property
     def _most_mixed(self) -> Floats:

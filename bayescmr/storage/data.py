@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..data.base import CaptureData, statistics_of, with_reading
+from ..data.fates import FateHistories
 from ..data.histories import CaptureHistories
 from ..data.statistics import Patterns, Releases, Statistics
 from ..data.summaries import MArray, Summary
@@ -14,7 +15,7 @@ def data_contents(data: CaptureData) -> dict[str, Any]:
     shared |= {"sites": data.sites, "secondary": data.secondary}
     if isinstance(data, CaptureHistories):
         return shared | {
-            "kind": "histories",
+            "kind": "known fates" if data.has_known_fates else "histories",
             "sessions": data.sessions,
             "intervals": data.intervals,
             "histories": data.histories,
@@ -50,6 +51,9 @@ def data_contents(data: CaptureData) -> dict[str, Any]:
 
 
 def restored_data(saved: Mapping[str, Any]) -> CaptureData:
+    if saved["kind"] == "known fates":
+        own = {key: saved[key] for key in ("covariates", "times", "intervals", "title")}
+        return with_reading(FateHistories(saved["histories"], saved["counts"], **own), saved["reading"])
     if saved["kind"] == "histories":
         data: CaptureData = CaptureHistories(
             saved["histories"],

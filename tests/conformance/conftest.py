@@ -9,7 +9,8 @@ def pytest_generate_tests(metafunc):
     """Every property is tried on every registered family: on each seed, or if it is slow on one in four."""
     count = metafunc.config.getoption("studies")
     seeds = range(0, count, 4 if metafunc.definition.get_closest_marker("slow") else 1)
-    metafunc.parametrize(("family", "seed"), [(family, seed) for family in formula_families() for seed in seeds])
+    names = [*(name.replace("-", "_") for name in formula_families()), "robust_full"]
+    metafunc.parametrize(("family", "seed"), [(family, seed) for family in names for seed in seeds])
 
 
 @pytest.fixture

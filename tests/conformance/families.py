@@ -1,8 +1,12 @@
-"""A random study of each registered family, under its registered name. One that is missing here fails the suite."""
+"""A random study of each registered family, under its registered name, with _ for a hyphen. One that is missing here fails the suite."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import gammaln
 
 import bayescmr as cmr
 from conformance import oracle
-from conformance.studies import Study, random_lengths, random_rows
+from conformance.studies import BY_MARKING, INDIVIDUAL, Study, random_lengths, random_rows
 
 
 def cjs(rng):
@@ -10,7 +14,9 @@ def cjs(rng):
     study = Study(rng, cmr.CJS, random_rows(rng, "1", n_times), random_lengths(rng, n_times - 1), n_times)
     study.add("phi", fixable_times=range(1, n_times))
     study.add("p", fixable_times=range(2, n_times + 1))
-    study.chance = lambda h, _, lost, truth, at: oracle.multistate(h, None, lost, truth, "1", "", study.lengths, at)
+    study.chance = lambda _study, h, _, lost, truth, at: oracle.multistate(
+        h, None, lost, truth, "1", "", study.lengths, at
+    )
     return study
 
 
@@ -30,7 +36,7 @@ def robust(rng):
     if recapture == "power":
         study.add("theta", low=0.5, high=2)
         study.keywords["c"] = "power"
-    study.chance = lambda h, _, lost, truth, at: oracle.robust(h, lost, truth, secondary, lengths, at)
+    study.chance = lambda _study, h, _, lost, truth, at: oracle.robust(h, lost, truth, secondary, lengths, at)
     return study
 
 
@@ -55,7 +61,127 @@ def multistate(rng):
             else None
             for history, count in zip(rows["history"], rows["count"], strict=True)
         ]
-    study.chance = lambda h, found, lost, truth, at: oracle.multistate(
+    study.chance = lambda _study, h, found, lost, truth, at: oracle.multistate(
         h, found, lost, truth, states, sites, lengths, at
     )
+    return study
+
+
+def robust_full(rng):
+    secondary = rng.integers(2, 4, rng.integers(2, 4)).tolist()
+    n_times, lengths = len(secondary), random_lengths(rng, len(secondary) - 1)
+    rows = random_rows(rng, "1", sum(secondary), dots=False)
+    study = Study(rng, cmr.RobustDesign, rows, lengths, n_times, layout={"secondary": secondary}, excluded=INDIVIDUAL)
+    study.keywords = {"likelihood": "full", "end_constraint": False}
+    study.add("phi", fixable_times=range(1, n_times))
+    study.add("leave")
+    study.excluded += BY_MARKING
+    study.add("p", ["occasion", "recapture"])
+    _add_f0(study, "time")
+    study.chance = lambda _study, h, _, lost, truth, at: oracle.robust(h, lost, truth, secondary, lengths, at)
+
+    def populations(own):
+        edges, truth = np.cumsum([0, *secondary]), own.truth()
+        for _, rows in own.rows.groupby("sex"):
+            for time in range(n_times):
+                at = oracle.unmarked(time, lengths, own.covariates(next(rows.itertuples())))
+                seen = rows["count"].abs() @ rows["history"].str[edges[time] : edges[time + 1]].str.contains("1")
+                missed = np.prod([1 - truth["p"](**at, occasion=k + 1, recapture=0) for k in range(secondary[time])])
+                yield seen, 1 - missed, truth["f0"](**at), 0
+
+    study.populations = lambda own: list(populations(own))
+    return study
+
+
+def _add_f0(study, *crossed):
+    f0 = study.add("f0", low=100, high=400)
+    f0.terms, f0.offset = [("sex", *crossed)], False
+
+
+def _with_first_captures(rng, kind, fewest, is_full, probability):
+    """``probability(study, history, lost, truth, covariates)`` is not conditional on anything."""
+    n_times = int(rng.integers(fewest, 6))
+    rows, excluded = random_rows(rng, "1", n_times, dots=not is_full), BY_MARKING + INDIVIDUAL * is_full
+    study = Study(rng, kind, rows, random_lengths(rng, n_times - 1), n_times, excluded=excluded)
+    study.chance = lambda own, h, _, lost, truth, at: probability(own, h, lost, truth, at)
+
+    def caught(own, history, _, lost, truth, at):
+        """An animal's first capture ends the part of its history that is needed."""
+        blank = history.replace("1", "0")
+        firsts = [blank[:t] + "1" + blank[t + 1 :] for t in range(n_times) if blank[t] == "0"]
+        return sum(probability(own, first, True, truth, at) for first in firsts)
+
+    def populations(own):
+        for _, rows in own.rows.groupby("sex"):
+            at, counts = own.covariates(next(rows.itertuples())), rows["count"].abs()
+            new = counts.groupby(rows["history"].str.find("1")).sum()
+            f0 = own.truth()["f0"](**oracle.unmarked(0, own.lengths, at))
+            p_star = 1 - probability(own, "0" * n_times, False, own.truth(), at)
+            yield counts.sum(), p_star, f0, -gammaln(new + 1).sum() * (kind is cmr.JollySeber)
+
+    study.caught, study.populations = caught, (lambda own: list(populations(own))) if is_full else None
+    return study
+
+
+def closed(rng):
+    is_full = bool(rng.random() < 0.5)
+    study = _with_first_captures(
+        rng, cmr.Closed, 3, is_full, lambda own, h, lost, truth, at: oracle.closed(h, lost, truth, own.lengths, at)
+    )
+    own_c = rng.random() < 0.4
+    study.add("p", [] if own_c else ["recapture"], range(1, study.n_times + 1), low=0.15, high=0.5)
+    if own_c:
+        study.add("c", fixable_times=range(2, study.n_times + 1))
+    if is_full:
+        study.keywords = {"likelihood": "full"}
+        _add_f0(study)
+    return study
+
+
+def jolly_seber(rng):
+    def probability(own, history, lost, truth, at):
+        odds = [1, *(truth["entry"](**oracle.unmarked(t, own.lengths, at)) for t in range(own.n_times - 1))]
+        return oracle.open_population(history, lost, truth, np.divide(odds, sum(odds)), own.lengths, at)
+
+    study = _with_first_captures(rng, cmr.JollySeber, 3, True, probability)
+    study.add("phi", fixable_times=range(1, study.n_times))
+    study.add("p", fixable_times=range(1, study.n_times + 1))
+    entry = study.add("entry", low=0.3, high=1.5)
+    entry.link = "mlogit"
+    _add_f0(study)
+    return study
+
+
+def pradel(rng):
+    def probability(own, history, lost, truth, at):
+        rows = own.rows[own.rows["sex"] == at["sex"]]
+        caught = np.array([[code == "1" for code in each] for each in rows["history"]])
+        last = caught & (caught[:, ::-1].cumsum(axis=1)[:, ::-1] == 1)
+        shares = (-rows["count"].clip(upper=0) @ last) / (rows["count"].abs() @ caught)
+        return oracle.open_population(
+            history, lost, truth, oracle.recruits(history, truth, shares, own.lengths, at), own.lengths, at
+        )
+
+    study = _with_first_captures(rng, cmr.Pradel, 3, False, probability)
+    study.add("phi", fixable_times=range(1, study.n_times), high=0.7)
+    study.add("p", fixable_times=range(1, study.n_times + 1))
+    name = str(rng.choice(["recruitment", "growth", "seniority"]))
+    low, high = {"recruitment": (0.2, 1.01), "growth": (0.9, 1.3), "seniority": (0.4, 0.8)}[name]
+    study.add(name, fixable_times=range(1, study.n_times), low=low, high=high)
+    return study
+
+
+def known_fate(rng):
+    n_times, histories = int(rng.integers(2, 7)), []
+    for row in range(14):
+        entry, watched = rng.integers(n_times - 1) * (row > 1), rng.random(n_times - 1) < (0.8 if row > 1 else 1)
+        pairs = ["10" if t == entry or (t > entry and watched[t]) else "00" for t in range(n_times - 1)]
+        history = "".join(pairs).rstrip("0")
+        histories.append((history + "01"[int(row > 1 and rng.random() < 0.5)]).ljust(2 * n_times - 2, "0"))
+    rows = {"history": histories, "count": rng.uniform(50, 400, 14), "recovery": [None] * 14}
+    rows |= {"sex": ["F", "M", *rng.choice(["F", "M"], 12)], "mass": rng.uniform(-2, 2, 14).round(2)}
+    lengths = random_lengths(rng, n_times - 1)
+    study = Study(rng, cmr.KnownFate, pd.DataFrame(rows), lengths, n_times, excluded=("since_capture",))
+    study.add("phi", fixable_times=range(1, n_times))
+    study.chance = lambda _study, h, _, lost, truth, at: oracle.known_fate(h, truth, lengths, at)
     return study

@@ -96,3 +96,60 @@ def robust(history, lost, truth, secondary, lengths, covariates):
             chance *= observed(time + 1) if state == "present" else "1" not in blocks[time + 1]
         total += chance
     return total
+
+
+def unmarked(time, lengths, covariates):
+    """The variables of an animal whether or not it has been caught."""
+    return _context(time, [0], lengths, covariates)
+
+
+def closed(history, lost, truth, lengths, covariates):
+    """``truth`` has p, and perhaps c. The history may be empty."""
+    chance = 1.0
+    for time, code in enumerate(history[: history.rindex("1") + 1] if lost else history):
+        at, marked = unmarked(time, lengths, covariates), "1" in history[:time]
+        if code != ".":
+            p = truth["c"](**at) if marked and "c" in truth else truth["p"](**at, recapture=int(marked))
+            chance *= p if code == "1" else 1 - p
+    return chance
+
+
+def open_population(history, lost, truth, arrivals, lengths, covariates):
+    """The sum over the first and last times present, given the ``arrivals`` before each. The history may be empty."""
+    history, total = history[: history.rindex("1") + 1] if lost else history, 0.0
+    for first, last in itertools.combinations_with_replacement(range(len(history)), 2):
+        chance = arrivals[first] * ("1" not in history[:first] + history[last + 1 :])
+        for time in range(first, last + 1) if chance else ():
+            at = unmarked(time, lengths, covariates)
+            if history[time] != ".":
+                chance *= truth["p"](**at) if history[time] == "1" else 1 - truth["p"](**at)
+            if time < len(history) - 1:
+                phi = truth["phi"](**at) ** lengths[time]
+                chance *= phi if time < last else 1 - phi
+        total += chance
+    return total
+
+
+def recruits(history, truth, shares_lost, lengths, covariates):
+    """The arrivals in a population that starts at 1."""
+    arrivals, size = [1.0], 1.0
+    for time, length in enumerate(lengths):
+        at = unmarked(time, lengths, covariates)
+        phi = truth["phi"](**at)
+        if "growth" in truth:
+            growth = truth["growth"](**at)
+        else:
+            growth = phi / truth["seniority"](**at) if "seniority" in truth else phi + truth["recruitment"](**at)
+        size *= 1 if history[time] == "." else 1 - truth["p"](**at) * shares_lost[time]
+        arrivals.append(size * (growth**length - phi**length))
+        size *= growth**length
+    return arrivals
+
+
+def known_fate(history, truth, lengths, covariates):
+    pairs, chance = [history[k : k + 2] for k in range(0, len(history), 2)], 1.0
+    watched = [time for time, pair in enumerate(pairs) if pair != "00"]
+    for time in watched:
+        phi = truth["phi"](**_context(time, watched, lengths, covariates)) ** lengths[time]
+        chance *= phi if pairs[time] == "10" else 1 - phi
+    return chance

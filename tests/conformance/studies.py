@@ -49,6 +49,9 @@ class Coding:
 
 
 PLAIN = Coding()
+ONE_CLASS = ((1, lambda: None),)
+BY_MARKING = ("cohort", "age", "since_capture", "adult", "Age", "since_marking")
+INDIVIDUAL = ("mass", "size", "curve")
 
 
 def _arbitrary(*key):
@@ -111,7 +114,7 @@ class Parameter:
         if self._is_fixed(at):
             return self.fixed["value"]
         if self.across is None:
-            apply, invert = LINKS[self.link]
+            apply, invert = LINKS[self.link.replace("mlogit", "log")]
             low, high = apply(self.low), apply(self.high)
             return invert(low + (high - low) * (1 + self._score(at)) / 2 + shift)
         cells = [at | {self.across: level} for level in self.levels]
@@ -146,7 +149,10 @@ class Parameter:
 class Study:
     """``rows`` has ``history``, ``count``, ``recovery``, ``sex``, ``mass`` and ``size1`` on. Times count from 1.
 
-    ``chance(history, recovery, lost, truth, covariates)`` is the family's brute-force probability.
+    ``chance(study, history, recovery, lost, truth, covariates)`` is the family's brute-force probability. If that is
+    conditional on being caught, it leaves out the division by ``caught``, which takes the same arguments.
+    ``populations()`` lists the animals seen, P*, f0 and MARK's constant of each population in a full likelihood.
+    No formula has the ``excluded`` variables.
     """
 
     rng: np.random.Generator
@@ -155,6 +161,9 @@ class Study:
     lengths: list[float]
     n_times: int
     chance: Callable = None
+    caught: Callable = None
+    populations: Callable = None
+    excluded: tuple = ()
     layout: dict = field(default_factory=dict)
     keywords: dict = field(default_factory=dict)
     parameters: dict[str, Parameter] = field(default_factory=dict)
@@ -174,6 +183,7 @@ class Study:
         crossed = [str(v) for v in rng.choice([*FACTORS, *factors], rng.integers(3), replace=False)]
         numbers = [*DRAWN, *["cover"] * ("state" in factors)]
         more = [(str(v),) for v in rng.choice([*numbers, *numbers, *FACTORS], rng.choice([0, 1, 1, 2]), replace=False)]
+        crossed, more = [v for v in crossed if v not in self.excluded], [t for t in more if t[0] not in self.excluded]
         first = tuple(dict.fromkeys(["state", *crossed[:1], across] if across else crossed))
         terms = list(dict.fromkeys([first] * bool(first) + [term for term in more if term[0] not in first]))
         self.parameters[name] = parameter = Parameter(name, terms, "logit", offset=rng.random() < 0.2, **keywords)
@@ -192,13 +202,16 @@ class Study:
         for parameter, names in zip(
             self.parameters.values(), (["size", "since_marking"], ["size", "food"]), strict=False
         ):
-            parameter.terms = list(dict.fromkeys([*parameter.terms, *((name,) for name in names)]))
+            added = [(name,) for name in names if name not in self.excluded]
+            parameter.terms = list(dict.fromkeys([*parameter.terms, *added]))
             parameter.link = "logit" if parameter.link == "sin" else parameter.link
         return self
 
     @property
     def is_free_of_the_unit(self):
         """A formula on most links is another model in another unit of time."""
+        if "phi" not in self.parameters or self.parameters.keys() & {"recruitment", "growth", "seniority"}:
+            return "phi" not in self.parameters
         phi = self.parameters["phi"]
         return phi.is_saturated or phi.link == "loglog" or (phi.link == "log" and not phi.offset)
 
@@ -240,7 +253,7 @@ class Study:
             covariates[self.sizes] = 50 + 10 * covariates[self.sizes]
         dead = {"recoveries": rows["recovery"].tolist()} if "sites" in self.layout else {}
         named = {"sessions" if "secondary" in self.layout else "times": labels}
-        data = cmr.CaptureHistories(
+        data = (cmr.FateHistories if self.kind is cmr.KnownFate else cmr.CaptureHistories)(
             rows["history"].tolist(), rows["count"].to_numpy(), covariates=covariates, **self.layout, **dead, **named
         )
         fixed = [
@@ -273,6 +286,11 @@ class Study:
         """``(row, time)``: from marking until a loss or a recovery. At other times an animal has no size."""
         session = np.repeat(np.arange(self.n_times), self.layout.get("secondary", 1))
         followed = np.zeros((len(rows), self.n_times), bool)
+        if self.caught:
+            return ~followed
+        if self.kind is cmr.KnownFate:
+            watched = np.array([[code == "1" for code in history[::2] + "0"] for history in rows["history"]])
+            return (watched.cumsum(axis=1) > 0) & (watched[:, ::-1].cumsum(axis=1)[:, ::-1] > 0)
         for row, (history, count, recovery) in enumerate(rows[["history", "count", "recovery"]].to_numpy()):
             seen = session[[code not in "0." for code in history]]
             followed[row, seen[0] : seen[-1] + 1 if count < 0 else recovery[0] if recovery else None] = True
@@ -319,10 +337,17 @@ class Study:
                 at["time"] = 1 + np.abs(self.elapsed - at["Time"]).argmin()
             return self._in_unit(name, self.parameters[name](**at), coding)
 
-        return {name: [truth(name, row) for row in model.design(name).to_dict("records")] for name in model.formulas}
+        tables = {name: model.design(name) for name in model.formulas}
+        values = {name: [truth(name, row) for row in table.to_dict("records")] for name, table in tables.items()}
+        if "entry" in values:  # The study's function gives the odds against being there at first.
+            odds = pd.Series(values["entry"])
+            values["entry"] = (
+                odds / (1 + odds.groupby(tables["entry"].get("sex", 0 * odds)).transform("sum"))
+            ).tolist()
+        return values
 
-    def chances(self, rows=None):
-        """The probability of each row's history, by enumeration."""
+    def truth(self):
+        """Each parameter as the function that ``oracle`` calls."""
 
         def in_context(parameter):
             def value(time, age, **at):
@@ -332,25 +357,69 @@ class Study:
 
             return value
 
-        def covariates(row):
-            sizes = [getattr(row, name) for name in self.sizes]
-            return {"sex": row.sex, "mass": row.mass, "initial_age": self.initial_ages[row.sex], "sizes": sizes}
+        return {name: in_context(parameter) for name, parameter in self.parameters.items()}
 
-        truth = {name: in_context(parameter) for name, parameter in self.parameters.items()}
-        return np.array(
-            [
-                self.chance(row.history, row.recovery, row.count < 0, truth, covariates(row))
-                for row in (self.rows if rows is None else self.rows.iloc[rows]).itertuples()
-            ]
+    def covariates(self, row):
+        sizes = [getattr(row, name) for name in self.sizes]
+        return {"sex": row.sex, "mass": row.mass, "initial_age": self.initial_ages[row.sex], "sizes": sizes}
+
+    def _over_classes(self, function, rows, classes):
+        """``classes`` has the weight of each, and what sets it up."""
+        total, truth = 0, self.truth()
+        for weight, choose in classes:
+            choose()
+            total = total + weight * np.array(
+                [
+                    function(self, row.history, row.recovery, row.count < 0, truth, self.covariates(row))
+                    for row in rows.itertuples()
+                ]
+            )
+        return total
+
+    def chances(self, rows=None, classes=ONE_CLASS):
+        """The probability of each row's history, by enumeration."""
+        rows = self.rows if rows is None else self.rows.iloc[rows]
+        chances = self._over_classes(self.chance, rows, classes)
+        return chances / self._over_classes(self.caught, rows, classes) if self.caught else chances
+
+    def census(self, classes=ONE_CLASS):
+        """A row for each population: the animals seen, P*, f0, and the constant."""
+        parts = [
+            (choose(), weight * np.array(self.populations(self)))[1] for weight, choose in classes if self.populations
+        ]
+        return np.reshape(sum(parts) if parts else [], (-1, 4))
+
+    def log_likelihood(self, classes=ONE_CLASS):
+        seen, caught, f0, constant = self.census(classes).T
+        counted = (
+            special.gammaln(seen + f0 + 1) - special.gammaln(f0 + 1) + seen * np.log(caught) + f0 * np.log1p(-caught)
         )
+        return self.rows["count"].abs() @ np.log(self.chances(classes=classes)) + (counted + constant).sum()
+
+    def uncut(self):
+        """The same animals, none of them lost or censored, and each with a mass of its own."""
+        self.rows = self.rows.assign(count=self.rows["count"].abs()).drop_duplicates("mass")
+        if self.kind is cmr.KnownFate:
+            self.rows["history"] = [
+                ("00" * (h.index("1") // 2) + "10" * len(h))[: len(h)] for h in self.rows["history"]
+            ]
+        return self
+
+    def expected_sizes(self, classes=ONE_CLASS):
+        """By mass, the animals that a simulation should have."""
+        sizes = self.rows.set_index("mass")["count"]
+        if self.caught and self.populations:
+            seen, caught, f0, _ = self.census(classes).T
+            sizes = sizes * self.rows["sex"].map(dict(zip("FM", (seen + f0) * caught / seen, strict=True))).to_numpy()
+        return sizes
 
 
-def random_rows(rng, codes, n_occasions, size=12):
+def random_rows(rng, codes, n_occasions, size=12, dots=True):
     """Animals of both sexes are seen throughout. The others may have dots, and may be lost on capture."""
     cells = rng.choice(["0", *codes], (size, n_occasions), p=[0.5, *[0.5 / len(codes)] * len(codes)])
     cells[0], cells[1], cells[1, 0] = codes[0], codes[-1], codes[0]
     others = np.arange(size) > 1
-    if rng.random() < 0.4:
+    if dots and rng.random() < 0.4:
         cells[(rng.random(cells.shape) < 0.12) & others[:, None]] = "."
     lost = others & (rng.random(size) < rng.choice([0, 0.3]))
     rows = {

@@ -69,6 +69,6 @@ def test_the_average_of_one_model_in_two_codings_is_that_model(observed):
         return
     average, own = cmr.model_average(fits), fits["plain"].estimates.query("se > 0")
     assert average.weights.tolist() == pytest.approx([0.5, 0.5], abs=1e-4)
-    for row in own[own["parameter"] != "theta"].itertuples():
+    for row in own[~own["parameter"].isin(["theta", "f0"])].itertuples():
         same = average.estimates[["estimate", "se"]] - [row.estimate, row.se]
         assert same.abs().max(axis=1, skipna=False).min() < 1e-2 * row.se

@@ -1,6 +1,7 @@
 """Each kind of random effect, in every family and beside every other feature."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -27,6 +28,8 @@ def with_random(study, seed, term):
     """Give one estimated parameter the term, under links with no limits. Returns it, and all the coefficients."""
     if "f" in study.parameters:
         study.parameters["lam"] = replace(study.parameters.pop("f"), name="lam")
+    if "growth" in study.parameters:
+        study.parameters["recruitment"] = replace(study.parameters.pop("growth"), name="recruitment")
     for each in study.parameters.values():
         if each.across or (each.high <= 1 and each.link in ("log", "identity", "sin")):
             each.link = "mlogit" if each.across else "logit"
@@ -37,19 +40,22 @@ def with_random(study, seed, term):
         values.setdefault(name, {})[key] = beta
     if not values:
         pytest.skip("every parameter of this study is fixed")
-    chosen = study.parameters[name := list(values)[seed % len(values)]]
+    # No animal has an f0 or an entry of its own, and a session's animals never seen need a p.
+    barred = {"f0", "entry", *["p"] * bool(study.populations and not study.caught)} if "animal" in term else set()
+    names = [name for name in values if name not in barred]
+    chosen = study.parameters[name := names[seed % len(names)]]
     chosen.random = term
     names = [key for each in specification_of(study.model()).coordinates.random for key in each.names]
     values[name] |= {key: SPREADS[term].get(key, SD) for key in names}
     return chosen, values
 
 
-def by_quadrature(study, parameter, rows=None):
-    total, (nodes, weights) = 0, hermegauss(21)
-    for node, weight in zip(nodes, weights / weights.sum(), strict=True):
-        parameter.effect = lambda at, node=node: SD * node
-        total = total + weight * study.chances(rows)
-    return total
+def quadrature(parameter):
+    def choose(node):
+        parameter.effect = lambda at: SD * node
+
+    nodes, weights = hermegauss(21)
+    return [(weight, partial(choose, node)) for node, weight in zip(nodes, weights / weights.sum(), strict=True)]
 
 
 def assert_gradient(function, point, step=1e-5, tolerance=1e-6):
@@ -61,24 +67,26 @@ def assert_gradient(function, point, step=1e-5, tolerance=1e-6):
 def test_an_animal_effect_is_the_integral_of_the_enumeration(study, seed):
     study.rows = study.rows[:6]
     parameter, values = with_random(study, seed, "(1 | animal)")
-    enumerated = study.rows["count"].abs() @ np.log(by_quadrature(study, parameter))
+    enumerated = study.log_likelihood(quadrature(parameter))
     for coding in PLAIN, Coding(shuffled=True), Coding(expanded=True):
         assert study.model(coding).log_likelihood(values) == pytest.approx(enumerated, rel=1e-6), coding
     model = specification_of(study.model())
     free = model.free_for(values)
     by_unit = unit_log_likelihoods(model.bound, model.kernel, free[None])[0]
-    assert by_unit @ model.bound.stats.counts == pytest.approx(model.kernel.evaluate(free)[0], rel=1e-12)
+    assert by_unit @ model.bound.stats.counts == pytest.approx(
+        model.bound.kernel(model.coordinates).evaluate(free)[0], rel=1e-12
+    )
     assert_gradient(model.kernel.evaluate, free)
 
 
 def test_expected_counts_with_an_animal_effect_fit_their_model_exactly(study, seed):
-    study.rows = study.rows.assign(count=study.rows["count"].abs()).drop_duplicates("mass")[:5]
+    study.rows = study.uncut().rows[:5]
     parameter, values = with_random(study, seed, "(1 | animal)")
     expected = study.with_rows_of(study.model().simulate(values, expected=True))
     rows = np.random.default_rng(seed).permutation(len(expected.rows))[:4]
-    marked = expected.rows["mass"].map(study.rows.set_index("mass")["count"])
+    marked = expected.rows["mass"].map(study.expected_sizes(quadrature(parameter)))
     np.testing.assert_allclose(
-        (expected.rows["count"] / marked)[rows], by_quadrature(expected, parameter, rows), rtol=1e-4
+        (expected.rows["count"] / marked)[rows], expected.chances(rows, quadrature(parameter)), rtol=1e-4
     )
 
     parameter.random, parameter.effect = "", None
@@ -86,7 +94,7 @@ def test_expected_counts_with_an_animal_effect_fit_their_model_exactly(study, se
     # What an animal was expected to do depends on the size that it would have had, had it not been found dead.
     model = specification_of(expected.model(Coding(complete=True)))
     free, table = model.free_for(values), CellTable(model.bound, model.coordinates)
-    assert np.abs(model.kernel.evaluate(free)[1]).max() < 1e-2
+    assert np.abs(model.bound.kernel(model.coordinates).evaluate(free)[1]).max() < 1e-2
     np.testing.assert_allclose(table.expected(model.kernel.values(free)), table.observed, atol=1e-3)
 
 
@@ -104,8 +112,7 @@ def test_shared_effects_enter_as_in_the_enumeration(study, seed, term):
     np.testing.assert_allclose(free_of_labelled(coordinates, labelled)[0], free, atol=1e-7)
     # The enumeration also asks for values that no history needs.
     parameter.effect = lambda at: known.get(term.replace("sex", f"sex[{at['sex']}]") + f"[{at['time']}]", 0)
-    enumerated = study.rows["count"].abs() @ np.log(study.chances())
-    assert model.kernel.evaluate(free)[0] == pytest.approx(enumerated, rel=1e-9)
+    assert model.kernel.evaluate(free)[0] == pytest.approx(study.log_likelihood(), rel=1e-9)
     assert_gradient(model.kernel.evaluate, free)
     assert_gradient(model.objective(with_prior=False)[1].laplace.correction, free, 2e-4, 1e-4)
     marginal = study.model().log_likelihood(values)

@@ -80,6 +80,8 @@ def _testable_statistics(data: CaptureData, secondary: Sequence[int] | None) -> 
         )
     stats = statistics_of(data, secondary)
     remedy = "Fit a model and check it with fit.gof()."
+    if stats.known_fates:
+        raise DataError("Known fates have no recaptures to test. For the fit of a model, use its gof().")
     if stats.kind == "totals":
         raise DataError("Totals per cohort hold nothing that these tests can use. Read the capture histories instead.")
     if stats.sites and not ((stats.releases.outcome != NEVER) & (stats.releases.outcome < len(stats.states))).any():

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from ..family import FormulaFamily, FormulaLike, option, parameter
+from ..family import FormulaLike, MixtureFamily, option, parameter
 
 if TYPE_CHECKING:
     from ...data.statistics import Statistics
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from ..bound import BoundModel
 
 
-class MultistateFamily(FormulaFamily):
+class MultistateFamily(MixtureFamily):
     """The multistate model with dead recoveries (Kendall, Conn and Hines 2006), and its special cases."""
 
     name, model_name, title = "multistate", "Multistate", "Multistate"

@@ -1,69 +1,90 @@
-"""Derived parameters of the robust design: p*, and the number of animals present in each session (Huggins 1989)."""
+"""The number of animals present in each session, under the conditional likelihood and the full one."""
 
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from ...core.arrays import Floats, Ints, pool_rows, totals
+from ...core.arrays import Ints, pool_rows, totals
 from ...core.columns import Column
+from ...core.errors import ModelError
 from ...data.statistics import Statistics
-from ...design.links import LOG, LOGIT
-from ...design.reals import Real
-from ...design.strata import covariate_column
-from ...likelihood.kernel import Kernel
+from ...design.links import LOGIT
+from ...design.reals import Design, Real
+from ...design.variables import BY_MARKING
+from ...likelihood.expression_graph import reduced
+from ..abundance import ConditionalAbundance, FullAbundance
 from ..bound import Derived
-from ..mixture import Mixture
+from ..census import Census, group_columns, refuse_individual_covariates
+from .classes import MixedSessions
 from .sessions import Sessions
 
+_CONDITIONAL = "Use likelihood='conditional', which describes the animals caught alone."
 
-@dataclass(frozen=True, eq=False)
-class Abundance(Derived):
-    """A row for each group and session with captures. ``caught`` is ``(row, position)``: animals by their p*.
 
-    Where p* differs between animals, its row is their harmonic mean. In a mixture, each position is for the animals
-    of one of the ``units``.
-    """
+def abundance_by_session(stats: Statistics, design: Design, sessions: Sessions, is_mixture: bool) -> dict[str, Any]:
+    """The fields of a model that give a row for each group and session with captures."""
+    unit, session = sessions.patterns.unit, sessions.patterns.session
+    row, first = pool_rows([stats.group[unit], session], len(unit))
+    p_star = sessions.p_star[sessions.stratum, session]
+    columns = group_columns(stats, unit[first]) | {"session": Column.of_labels(stats.times, session[first])}
+    if "f0" not in design.positions:
+        units = unit if is_mixture else None
+        return {"derived": [ConditionalAbundance.of(columns, row, p_star, sessions.counts, units, shows_p_star=True)]}
+    _check(design, is_mixture and not isinstance(sessions, MixedSessions))
+    if stats.unsampled is not None and stats.secondary:
+        _check_dots(stats, sessions, row, first)
+    graph, at = design.graph, (sessions.stratum[first], session[first])
+    own = sessions.captures(*at, slice(None))
+    missed = graph.total(graph.times(own.shares, reduced(graph.times, graph.rest(own.p))).T)
+    positions = p_star[first], missed, design.positions["f0"][at]
+    census = Census.of(design, columns, totals(row, sessions.counts), positions)
+    chances = Derived([Real.computed("p_star", columns, len(first), scale=LOGIT)], p_star[first])
+    return {
+        "census": census,
+        "derived": [chances, FullAbundance.of("N", design, census)],
+        "likelihood_of": "what followed each animal's marking, and the number caught in each session",
+    }
 
-    caught: sparse.csr_array
-    units: Ints
 
-    @classmethod
-    def of(cls, stats: Statistics, sessions: Sessions, is_mixture: bool) -> "Abundance":
-        unit, session = sessions.patterns.unit, sessions.patterns.session
-        row, first = pool_rows([stats.group[unit], session], len(unit))
-        p_star = sessions.p_star[sessions.stratum, session]
-        which, example = pool_rows([p_star, *[unit] * is_mixture], len(unit))
-        columns = {str(name): covariate_column(values)[unit[first]] for name, values in stats.groups.items()}
-        columns["session"] = Column.of_labels(stats.times, session[first])
-        caught = sparse.csr_array((sessions.counts, (row, which)))
-        reals = [
-            Real.computed("p_star", columns, len(first), scale=LOGIT),
-            Real.computed("N", columns, len(first), scale=LOG, low=caught.sum(axis=1), high=np.inf, is_count=True),
-        ]
-        return cls(reals, p_star[example], caught, unit[example])
+def empty_sessions(stats: Statistics) -> list[dict[str, Any]]:
+    """Entries of ``fixed`` for the sessions in which a group has no capture, and so no size to estimate."""
+    assert stats.patterns is not None
+    caught, example = (
+        np.zeros((stats.group.max() + 1, len(stats.times)), bool),
+        pool_rows([stats.group], len(stats.group))[1],
+    )
+    caught[stats.group[stats.patterns.unit], stats.patterns.session] = True
+    return [
+        {"parameter": "f0", "value": 0, "session": stats.times[session]}
+        | {str(name): column.iloc[example[group]] for name, column in stats.groups.items()}
+        for group, session in np.argwhere(~caught & np.maximum.accumulate(caught, axis=1)).tolist()
+    ]
 
-    def inputs(self, kernel: Kernel, points: Floats, mixture: Mixture | None) -> Floats:
-        """In a mixture, an animal stands for the mean of 1 / p* over its classes, given its history."""
-        if mixture is None:
-            return super().inputs(kernel, points, mixture)
-        table, means = mixture.events.table, []
-        for values in map(kernel.values, points):
-            shares, p_star = (
-                mixture.posterior(values, table)[1][self.units],
-                mixture.by_class(values)[:, self.positions].T,
-            )
-            means.append((shares / p_star.clip(min=1e-300)).sum(axis=1))
-        return 1 / np.array(means)
 
-    def compute(self, values: Floats, rng: np.random.Generator | None) -> Floats:
-        """A draw of N is the animals seen, plus a negative binomial number missed."""
-        seen, present = self.caught.sum(axis=1), (1 / values) @ self.caught.T
-        if rng is None:
-            return np.hstack([seen / present, present])
-        entries = self.caught.tocoo()
-        rates = np.array([totals(entries.row, rng.gamma(entries.data) * (1 / row[entries.col] - 1)) for row in values])
-        return np.hstack([seen / present, seen + np.where(rates < 1e15, rng.poisson(rates.clip(0, 1e15)), rates)])
+def _check(design: Design, keeps_classes: bool) -> None:
+    refuse_individual_covariates(design, _CONDITIONAL)
+    for each in (each for each in design.parameters if each.name in ("p", "f0")):
+        rules = [name for rule in design.rules if rule.parameter == each.name for name in rule.where]
+        for name in sorted(BY_MARKING & {*(each.formula.variables if each.formula else ()), *rules}):
+            if name not in design.strata.covariates:
+                raise ModelError(
+                    f"{each.name} depends on {name}, which the animals never seen do not have. {_CONDITIONAL}"
+                )
+    if any(each.name == "p" for each in design.by_animal) or (keeps_classes and "p" in design.by_class):
+        raise ModelError(
+            "If animals differ in p for life, the mix of those not yet caught changes from session to session, and is "
+            f"not known. {_CONDITIONAL} Or use classes with class_span='session'."
+        )
 
-    def sampling_variance(self, values: Floats) -> Floats:
-        return np.append(np.zeros(self.caught.shape[0]), self.caught @ ((1 - values) / values**2))
+
+def _check_dots(stats: Statistics, sessions: Sessions, row: Ints, first: Ints) -> None:
+    assert stats.unsampled is not None and stats.secondary
+    unit = sessions.patterns.unit
+    dots = stats.unsampled[unit] & (
+        np.repeat(np.arange(len(stats.times)), stats.secondary) == sessions.patterns.session[:, None]
+    )
+    if (odd := (dots != dots[first][row]).any(axis=1)).any():
+        raise ModelError(
+            f"{stats.animal(unit[odd])} has other dots in a session than another animal of its group, so it is not "
+            f"known when those never seen could have been caught. {_CONDITIONAL}"
+        )

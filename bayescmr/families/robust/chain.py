@@ -13,9 +13,10 @@ from ...design.timing import interval_lengths
 from ...likelihood.arrays import Chain
 from ...likelihood.expression_graph import ZERO
 from ...likelihood.observations import Terms
-from ..bound import PIM, BoundModel, Derived
+from ..bound import PIM, BoundModel
 from ..cohorts import Cohorts, TermTable
-from .abundance import Abundance
+from .abundance import abundance_by_session
+from .classes import MixedSessions
 from .cohorts import session_cohorts
 from .sessions import Sessions
 
@@ -55,10 +56,14 @@ class RobustModel(BoundModel):
         return self.sessions.table(self.strata_table(stratum, session=Column.of_labels(self.stats.times, session)))
 
     def capture_chance(self, values: Floats, stratum: Ints, time: int, new: Bools, earlier: Ints) -> Floats:
-        within = earlier.shape[1]
-        p = values[self.sessions.p[stratum, time, within:]]
-        first = np.where(new, p[:, 0] / (1 - (1 - p).prod(axis=1)).clip(min=1e-300), p[:, 0])
-        return np.where(earlier.any(axis=1), values[self.sessions.c[stratum, time, within]], first)[:, None]
+        own, within = self.sessions.captures(stratum, time, slice(None)), earlier.shape[1]
+        p, c, caught = values[own.p], values[own.c], earlier > 0
+        marked = np.cumsum(np.pad(caught, [(0, 0), (1, 0)]), axis=1) > 0
+        chances = np.where(marked, c[..., : within + 1], p[..., : within + 1])
+        weights = values[own.shares] * np.where(caught, chances[..., :-1], 1 - chances[..., :-1]).prod(axis=2)
+        # A new animal that has not been caught yet is sure to be.
+        will_be = np.where(new & ~marked[:, -1], 1 - (1 - p[..., within:]).prod(axis=2), 1)
+        return ((weights * chances[..., -1]).sum(axis=0) / (weights * will_be).sum(axis=0).clip(min=1e-300))[:, None]
 
     def ways_of_capture(self, values: Floats, stratum: Ints, time: int) -> Floats:
         at = self.sessions.p[stratum, time]
@@ -77,31 +82,44 @@ def robust_model(
     stay_away: Ints | None,
     p: Ints,
     c: Ints,
+    classes: tuple[Ints, Ints, Ints] | None = None,
 ) -> BoundModel:
     """From positions: ``(stratum, interval)`` for the first three, ``(stratum, session, occasion)`` for p and c.
 
     Occasions that a session lacks are ``ZERO``. Without ``leave`` and ``stay_away`` there is no emigration.
+    If ``classes`` are drawn anew in each session, it has p, c and their weights, each with the class as a first axis.
     """
     assert stats.patterns is not None
     graph = design.graph
     survive = graph.power(phi, graph.constant(interval_lengths(stats)))
-    p_star = graph.any_of(*np.moveaxis(p, 2, 0))
-    transition, detection = survive[..., None, None], p_star[:, 1:, None]
+    counts = stats.counts[stats.patterns.unit]
+    sessions = Sessions(p, c, graph.any_of(*np.moveaxis(p, 2, 0)), stats.patterns, counts, design.strata)
+    sessions = MixedSessions.of(design, sessions, *classes) if classes else sessions
+    transition, detection = survive[..., None, None], sessions.p_star[:, 1:, None]
     if leave is not None and stay_away is not None:
         away = np.stack([leave, stay_away], axis=-1)
         transition = graph.times(transition, np.stack([graph.rest(away), away], axis=-1))
         detection = np.concatenate([detection, np.full_like(detection, ZERO)], axis=-1)
     dead_unrecovered = np.broadcast_to(graph.rest(survive)[..., None], detection.shape)
     chain = Chain(transition, detection, np.empty((*detection.shape, 0), np.int32), dead_unrecovered)
-    sessions = Sessions(p, c, p_star, stats.patterns, stats.counts[stats.patterns.unit], design.strata)
     moves = {"phi": phi, "leave": leave, "stay_away": stay_away}
     pims = {name: PIM.by_time(stats, np.full_like(phi, ZERO) if x is None else x) for name, x in moves.items()}
     pims["stay_away"] = replace(pims["stay_away"], latest=pims["stay_away"].latest - 1)
     session, occasion = np.indices(p.shape[1:]).reshape(2, -1)
     within = {"session": Column.of_labels(stats.times, session), "occasion": Column.of_values(occasion + 1.0, True)}
     pims |= {name: PIM(x.reshape(len(x), -1), within, session) for name, x in (("p", p), ("c", c))}
-    derived: list[Derived] = [Abundance.of(stats, sessions, bool(design.by_animal))]
     switches = {"present": "leave", "away": "stay_away"}
-    return RobustModel(
-        stats, design, chain, pims, 1 if leave is None else 3, derived, switches=switches, sessions=sessions
+    model = RobustModel(
+        stats,
+        design,
+        chain,
+        pims,
+        1 if leave is None else 3,
+        switches=switches,
+        sessions=sessions,
+        keeps_classes=not classes,
+    )
+    return replace(
+        model,
+        **abundance_by_session(stats, design, sessions, bool(design.by_animal or (design.by_class and not classes))),
     )

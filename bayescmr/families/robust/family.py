@@ -8,9 +8,10 @@ from functools import partial
 from itertools import combinations
 from typing import TYPE_CHECKING, Literal, Self
 
+from ...core.arguments import check_choice
 from ...core.errors import ModelError, choices
 from ...core.facts import Facts
-from ..family import FormulaFamily, FormulaLike, option, parameter
+from ..family import FormulaLike, MixtureFamily, f0_parameter, likelihood_option, option, parameter
 
 if TYPE_CHECKING:
     from ...data.base import CaptureData
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 _MOVES = {"none": (), "random": ("leave",), "markovian": ("leave", "stay_away")}
 
 
-class RobustDesignFamily(FormulaFamily):
+class RobustDesignFamily(MixtureFamily):
     """The robust design with temporary emigration (Kendall, Nichols and Hines 1997).
 
     ``secondary`` is the number of occasions in each session, unless the data know it.
@@ -59,6 +60,11 @@ class RobustDesignFamily(FormulaFamily):
     end_constraint: bool | Literal["always"] = option(
         True, "switch", "Tie the last two intervals of emigration, where that resolves confounding."
     )
+    likelihood: Literal["conditional", "full"] = likelihood_option()
+    f0: FormulaLike | None = f0_parameter(needs=("likelihood", ("full",)))
+    class_span: Literal["life", "session"] | None = option(
+        None, "word", "How long an animal keeps its class: life, or session, which is the full likelihood's default."
+    )
 
     @classmethod
     def suits(cls, data: CaptureData) -> bool:
@@ -68,6 +74,7 @@ class RobustDesignFamily(FormulaFamily):
         from ...data.base import statistics_of
         from ...data.validation import checked_secondary
 
+        self.refuse_known_fates(data)
         secondary = data.secondary if self.secondary is None else self.secondary
         return statistics_of(data, checked_secondary(secondary, data.n_occasions, ModelError))
 
@@ -76,26 +83,44 @@ class RobustDesignFamily(FormulaFamily):
 
         if self.emigration not in list(_MOVES):
             raise ModelError(f"emigration={self.emigration!r} is not known. {choices(self.emigration, _MOVES)}")
+        if self.class_span is not None:
+            check_choice("class_span", self.class_span, ("life", "session"))
+            if self.classes == 1:
+                raise ModelError(
+                    f"class_span={self.class_span!r} would have no effect. Leave it out, or give classes=2."
+                )
         if str(self.end_constraint) not in ("True", "False", "always") or self.end_constraint in ("True", "False"):
             raise ModelError(f"end_constraint={self.end_constraint!r}: give True or False, or 'always'.")
         secondary = data.secondary if self.secondary is None else self.secondary
         secondary, intervals = split_intervals(data.n_occasions, secondary, self.intervals, ModelError)
         timed = replace(self, secondary=self.secondary if data.secondary else secondary, intervals=intervals)
-        return FormulaFamily.normalised(timed, data, version_1)
+        return MixtureFamily.normalised(timed, data, version_1)
 
     def parameters(self, stats: Statistics) -> list[Parameter]:
+        from ..census import never_caught
         from .parameters import robust_parameters
 
-        return robust_parameters(stats, self.keywords, _MOVES[self.emigration])
+        missed = [never_caught(self.f0, stats, len(stats.times))] if self.likelihood == "full" else []
+        return robust_parameters(stats, self.keywords, _MOVES[self.emigration]) + missed
+
+    @property
+    def _keeps_classes(self) -> bool:
+        return self.class_span == "life" or (self.class_span is None and self.likelihood != "full")
+
+    def with_full_likelihood(self) -> Self:
+        return replace(self, likelihood="full")
 
     def model(self, stats: Statistics, options: Options) -> BoundModel:
         from ...design.reals import make_design
+        from .abundance import empty_sessions
         from .parameters import varying_emigration, with_end_constraint
 
         def constrained(names: Collection[str]) -> BoundModel:
             return self.chain(stats, make_design(with_end_constraint(parameters, names), stats, options))
 
-        parameters = self.parameters(stats)
+        parameters = self.all_parameters(stats)
+        if self.likelihood == "full":
+            options = replace(options, fixed=[*options.fixed, *empty_sessions(stats)])
         varying = varying_emigration(parameters, _MOVES[self.emigration])[::-1] if self.end_constraint else []
         if self.end_constraint == "always" or options.version_1:
             return constrained(varying)
@@ -105,11 +130,18 @@ class RobustDesignFamily(FormulaFamily):
     def chain(self, stats: Statistics, design: Design) -> BoundModel:
         from .parameters import model_of_design
 
-        return model_of_design(stats, design)
+        return model_of_design(stats, design, self._keeps_classes)
 
     def facts(self) -> Facts:
         recapture = [("c", "equal to p")] * (self.c is None) + [("c", "p ** theta")] * (self.c == "power")
-        return [("Emigration", self.emigration), *recapture]
+        span = "kept for life" if self._keeps_classes else "drawn anew in each session"
+        classes = [(label, f"{text}, {span}") for label, text in super().facts()]
+        return [
+            ("Emigration", self.emigration),
+            *[("Likelihood", "full")] * (self.likelihood == "full"),
+            *recapture,
+            *classes,
+        ]
 
     def sentence(self, stats: Statistics) -> str:
         return "the robust design (Pollock 1982, Kendall et al. 1997)"

@@ -10,6 +10,7 @@ from ...core.arrays import Ints
 from ...core.columns import Column
 from ...core.errors import ModelError
 from ...data.statistics import Statistics
+from ...design.finite_classes import MIXTURE, WEIGHTS
 from ...design.links import LOGIT
 from ...design.parameters import Parameter, formula_of
 from ...design.reals import Design, Real
@@ -65,16 +66,21 @@ def varying_emigration(parameters: Sequence[Parameter], moves: Collection[str]) 
     ]
 
 
-def model_of_design(stats: Statistics, design: Design) -> BoundModel:
-    (session, occasion, later), positions = _occasions(stats), design.positions
-    first, again = np.full((2, len(design.strata), len(stats.times), occasion.max() + 1), ZERO, np.int32)
-    first[:, session, occasion], recaptures = np.split(positions["p"], [len(session)], axis=1)
-    if "theta" in positions:
-        powers = positions["theta"][:, np.unique(session[later], return_inverse=True)[1]]
-        recaptures = design.graph.power(positions["p"][:, later], powers)
-    again[:, session[later], occasion[later]] = positions.get("c", recaptures)
-    leave = positions.get("leave")
-    bound = robust_model(stats, design, positions["phi"], leave, positions.get("stay_away", leave), first, again)
+def model_of_design(stats: Statistics, design: Design, keeps_classes: bool = True) -> BoundModel:
+    positions, classes = design.positions, None
+    if design.by_class and not keeps_classes:
+        for name in sorted(set(design.by_class) - {"p", "c", "theta", WEIGHTS}):
+            raise ModelError(
+                f"{name} depends on {MIXTURE}, but animals draw their class anew in each session. "
+                "Use class_span='life'."
+            )
+        own = [{**positions, **{name: x[k] for name, x in design.by_class.items()}} for k in range(design.n_classes)]
+        p, c = np.stack([_captures(stats, design, each) for each in own], axis=1)
+        classes = p, c, design.by_class[WEIGHTS]
+    leave, (first, again) = positions.get("leave"), _captures(stats, design, positions)
+    bound = robust_model(
+        stats, design, positions["phi"], leave, positions.get("stay_away", leave), first, again, classes
+    )
     remarks = [text for name, text in ALIASES.items() if name in positions]
     remarks += ["Emigration is random: animals that are away stay away with the same probability."] * (
         len(remarks) == 1
@@ -84,8 +90,20 @@ def model_of_design(stats: Statistics, design: Design) -> BoundModel:
             how = "equals that in" if all("equal" in note for note in tied_notes) else "has the time effect of"
             where = ", where it is not fixed" * bool(real.fixed.any())
             remarks.append(f"End constraint: {real.name} in the last interval {how} the one before{where}.")
-    powers_of_p = _recaptures(bound.pims["c"]) if "theta" in positions else []
+    powers_of_p = _recaptures(bound.pims["c"]) if "theta" in positions and not design.by_class else []
     return replace(bound, remarks=remarks, derived=[*bound.derived, *powers_of_p])
+
+
+def _captures(stats: Statistics, design: Design, positions: Mapping[str, Ints]) -> Ints:
+    """p and c, as ``(2, stratum, session, occasion)``."""
+    session, occasion, later = _occasions(stats)
+    both = np.full((2, len(design.strata), len(stats.times), occasion.max() + 1), ZERO, np.int32)
+    both[0][:, session, occasion], recaptures = np.split(positions["p"], [len(session)], axis=1)
+    if "theta" in positions:
+        powers = positions["theta"][:, np.unique(session[later], return_inverse=True)[1]]
+        recaptures = design.graph.power(positions["p"][:, later], powers)
+    both[1][:, session[later], occasion[later]] = positions.get("c", recaptures)
+    return both
 
 
 def _occasions(stats: Statistics) -> tuple[Ints, Ints, Ints]:

@@ -9,8 +9,10 @@ import pandas as pd
 from ...core.arrays import Bools, Floats, Ints, pool_rows, totals
 from ...data.statistics import NEVER, Patterns
 from ...design.strata import Strata
+from ...likelihood.expression_graph import ONE
 from ...likelihood.observations import Terms
 from ..cohorts import TermTable
+from ..patterns import Captures
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +41,10 @@ class Sessions:
         """The catch of each pattern, and each catch's stratum and session."""
         catch, first = pool_rows([self.stratum, self.patterns.session], len(self.stratum))
         return catch, self.stratum[first], self.patterns.session[first]
+
+    def captures(self, stratum: Ints, session: Ints | int, occasions: slice) -> Captures:
+        p, c = (x[None, stratum, session, occasions] for x in (self.p, self.c))
+        return Captures(p, c, np.full(p.shape[:2], ONE), np.ones(1))
 
     def pattern_terms(self) -> tuple[Terms, Ints]:
         """The terms for one animal of each pattern, and the pattern that each term belongs to."""

@@ -1,6 +1,6 @@
 """The observed variable of a mixture, which no m-array sums up: the number of animals with each history."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -29,26 +29,21 @@ def add_histories(
     rows: Mapping[str, Tensor],
     sds: list[Tensor],
     plain: bool,
-) -> None:
+) -> Callable[[Ints], Tensor]:
     """``rows`` has the median animal's real parameters, and ``sds`` those of the effects.
 
-    The animals marked together are a multinomial over the histories that any of them had, and "any other".
+    The animals marked together are a multinomial over the histories that any of them had, and "any other". Where
+    first captures are modelled, so are all the animals caught. Returns the maker of any of the first class's values.
     """
     stats, mixture, strata = bound.stats, bound.mixture, bound.design.strata
-    assert (
-        mixture
-        and stats.origin
-        and stats.cohort is not None
-        and stats.first_state is not None
-        and stats.lost is not None
-    )
-    cohort, example = pool_rows([strata.first_of_unit, stats.cohort, stats.first_state], len(stats.counts))
+    assert mixture and stats.origin and stats.cohort is not None and stats.first_state is not None
+    cohort, example = pool_rows([strata.first_of_unit, stats.followed_from, stats.first_state], len(stats.counts))
     texts = np.array(_texts(data))[stats.origin.rows]
     history, unit = pool_rows([cohort, texts], len(cohort))
-    logs = _history_logs(bound, mixture.events.table[unit], rows, sds, plain)
-    released = ~stats.lost[unit]
+    logs, values = _history_logs(bound, mixture.events.table[unit], rows, sds, plain)
+    released = bound.are_whole[unit]
     listed = sparse.csr_array((1.0 * released, (cohort[unit], np.arange(len(unit)))))
-    columns = {"marked": Column.of_labels(stats.times, stats.cohort[example])}
+    columns = {} if stats.from_start else {"marked": Column.of_labels(stats.times, stats.cohort[example])}
     columns |= {"state": Column.of_labels(stats.states, stats.first_state[example])} if len(stats.states) > 1 else {}
     cohorts = distinct_labels(bound.strata_table(strata.first_of_unit[example], **columns))
     labels = [f"{cohorts[cohort[each]]}: {texts[each]}" for each in unit]
@@ -69,6 +64,7 @@ def add_histories(
         observed=observed,
         dims=dim,
     )
+    return values
 
 
 def _texts(data: CaptureHistories) -> list[str]:
@@ -91,7 +87,7 @@ def _draw(owner: Ints, marked: Ints, logs: Floats, possible: Bools, rng: np.rand
 
 def _history_logs(
     bound: BoundModel, events: sparse.csr_array, rows: Mapping[str, Tensor], sds: list[Tensor], plain: bool
-) -> Tensor:
+) -> tuple[Tensor, Callable[[Ints], Tensor]]:
     """The equations of ``likelihood.mixture``. Each class has a copy of the chain, as further strata."""
     design, mixture, cells = bound.design, bound.mixture, bound.cells
     assert mixture
@@ -104,19 +100,23 @@ def _history_logs(
         for real in design.reals
     ]
     known = design.graph.in_copies(np.concatenate([real.positions for real in design.reals]), n_classes).ravel()
-    graph, reals = design.graph.repeated(n_classes), pt.specify_shape(pt.concatenate(parts, axis=1).ravel(), len(known))
+    graph, reals = (
+        design.graph.repeated(mixture.own_numbers),
+        pt.specify_shape(pt.concatenate(parts, axis=1).ravel(), len(known)),
+    )
     chain = Chain(*(np.concatenate(design.graph.in_copies(positions, n_classes)) for positions in bound.chain))
     stratum = np.add.outer(n_strata * np.arange(n_classes), cells.stratum).ravel()
     time, state, step, outcome = (np.tile(x, n_classes) for x in (cells.time, cells.state, cells.step, cells.outcome))
     copies = Cells(stratum, time, state, step, outcome, np.zeros(len(stratum)))
-    logs = cell_logs_of(graph, chain, copies, known, reals, plain).reshape((n_classes, -1))
+    logs = cell_logs_of(graph, chain, copies, known, reals, plain).reshape((n_classes, len(cells.counts)))
+    values = partial(values_at, graph, known=[(known, lambda: reals)])
     if len(bound.terms.position):
-        chance = values_at(graph, design.graph.in_copies(bound.terms.position, n_classes), [(known, lambda: reals)])
+        chance = values(design.graph.in_copies(bound.terms.position, n_classes))
         logs = pt.concatenate([logs, safe_log(pt.stack([chance, 1 - chance], axis=2)).reshape((n_classes, -1))], axis=1)
     # An event that does not count is multiplied by 0, and so must be finite.
     logs = pt.specify_shape(pt.maximum(logs, -1e4).ravel(), n_classes * events.shape[1])
     by_class = multiply(sparse.kron(sparse.eye_array(n_classes), events, "csr"), logs).reshape((n_classes, -1))
-    return pt.specify_shape(pt.logsumexp(by_class + np.log(mixture.weights)[:, None], axis=0), events.shape[0])
+    return pt.specify_shape(pt.logsumexp(by_class + np.log(mixture.weights)[:, None], axis=0), events.shape[0]), values
 
 
 def _shifted(real: Real, rows: Tensor, predictor: Predictor, shift: Tensor) -> Tensor:

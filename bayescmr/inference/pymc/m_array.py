@@ -1,6 +1,6 @@
 """The observed variable: a row for each release, and for any other independent set of the family's counts."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from itertools import compress
 from typing import Any
@@ -26,15 +26,23 @@ from ...likelihood.ops import CellLogs
 from ...likelihood.tensors import Tensor, cell_logs, safe_log, take, values_at
 
 
-def add_m_array(model: pm.Model, bound: BoundModel, rows: Mapping[str, Tensor], plain: bool) -> None:
-    """``rows`` has every real parameter. With ``plain``, the graph does without the kernel."""
+def add_m_array(
+    model: pm.Model, bound: BoundModel, rows: Mapping[str, Tensor], plain: bool
+) -> Callable[[Ints], Tensor]:
+    """``rows`` has every real parameter. With ``plain``, the graph does without the kernel.
+
+    Returns the maker of the values at any positions.
+    """
     stats, cells, table = bound.stats, bound.all_cells, bound.term_table()
     last, outcomes = cells.ends - 1, [str(label) for _, label, _ in outcome_labels(stats, bound.chain.n_steps)]
     columns = {"time": Column.of_labels(stats.times, cells.time[last])}
     columns |= {"state": Column.of_labels(stats.states, cells.state[last])} if len(stats.states) > 1 else {}
-    labels = distinct_labels(bound.strata_table(cells.stratum[last], **columns))
+    labels = distinct_labels(bound.strata_table(cells.stratum[last], **columns)) if len(last) else []
     # Nobody is caught after the last occasion.
-    exists = [kind != "caught" or end is not None for kind, _, end in outcome_labels(stats, bound.chain.n_steps)]
+    exists = [
+        bool(labels) and (kind != "caught" or end is not None)
+        for kind, _, end in outcome_labels(stats, bound.chain.n_steps)
+    ]
     column = cells.columns(bound.chain, len(stats.states))
     kept = np.flatnonzero(np.array(exists)[column])
     outcomes, n_releases = list(compress(outcomes, exists)), len(labels)
@@ -68,6 +76,7 @@ def add_m_array(model: pm.Model, bound: BoundModel, rows: Mapping[str, Tensor], 
         observed=observed,
         dims=dims,
     )
+    return partial(_values, bound, rows)
 
 
 def _log_probability(counts: Tensor, logs: Tensor, possible: Tensor) -> Tensor:
@@ -89,7 +98,8 @@ def _draw(
     require_possible(possible)
     chances = np.exp(logs if size is None else np.broadcast_to(logs, (*size, logs.shape[-1])))
     counts, own = np.zeros(chances.shape), np.s_[..., : len(released), :n_outcomes]
-    counts[own] = rng.multinomial(released, chances[own] / chances[own].sum(axis=-1, keepdims=True))
+    if len(released):
+        counts[own] = rng.multinomial(released, chances[own] / chances[own].sum(axis=-1, keepdims=True))
     if draw_others is not None:
         others = np.s_[..., len(released) :, n_outcomes:]
         counts[others] = draw_others(chances[others], rng)
@@ -125,6 +135,8 @@ def _given(graph: ExpressionGraph, chain: Chain, known: Ints) -> Expressions:
 
 def cell_logs_of(graph: ExpressionGraph, chain: Chain, cells: Cells, known: Ints, reals: Tensor, plain: bool) -> Tensor:
     """Each cell's log probability, if the ``known`` positions hold the ``reals``."""
+    if not len(cells.counts):
+        return pt.zeros(0)
 
     def as_graph(reals: Tensor) -> Tensor:
         return cell_logs(lambda at: values_at(graph, at, [(known, lambda: reals)]), chain, cells)

@@ -23,6 +23,7 @@ from ...likelihood.tensors import Tensor, real_parameters, take, values_at
 from ..folding import Folding
 from ..objectives import inside_limits
 from ..specification import Specification
+from .census import add_census
 from .histories import add_histories
 from .m_array import add_m_array
 from .priors import bounded_variable, can_be_bounded, prior_variable
@@ -40,7 +41,9 @@ def build_pymc_model(
         builder = _Builder(model, replace(specification, given=tuple(given)), given)
         blocks = [block.name for block in builder.coordinates.prior_blocks]
         for key in (
-            key for key in [*reals, *blocks, "m_array", "histories"] if model.name_for(key) in model.root.named_vars
+            key
+            for key in [*reals, *blocks, "m_array", "histories", "n_caught"]
+            if model.name_for(key) in model.root.named_vars
         ):
             raise ModelError(
                 f"to_pymc: the PyMC model has a variable {model.name_for(key)!r} already. Rename it, or give this part "
@@ -49,9 +52,11 @@ def build_pymc_model(
         rows = {key: builder.rows(key) for key in reals}
         if builder.bound.mixture:
             sds = [model[each.variable("sd")] for each in builder.coordinates.random if each.grouping.is_animal]
-            add_histories(model, builder.bound, cast(CaptureHistories, specification.data), rows, sds, plain)
+            values = add_histories(model, builder.bound, cast(CaptureHistories, specification.data), rows, sds, plain)
         else:
-            add_m_array(model, builder.bound, rows, plain)
+            values = add_m_array(model, builder.bound, rows, plain)
+        if census := builder.bound.census:
+            add_census(model, census, values, specification.is_poisson)
     return model
 
 

@@ -1,0 +1,158 @@
+"""Known fates: for each interval, whether an animal was watched, and whether it died."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Floats, Ints, multinomial_maximum, pool_rows, sort_keys, totals
+from ..core.errors import DataError
+from ..core.labels import Label
+from . import validation as check
+from .base import with_reading
+from .fate_tables import fate_arguments
+from .groups import Groups
+from .histories import CaptureHistories
+from .origin import ROWS, Origin, recording
+from .statistics import NEVER, Releases, Statistics
+from .table import InputTable
+
+UNWATCHED, SURVIVED, DIED = range(3)
+_PAIRS = np.array([b"00", b"10", b"11"])
+
+
+class FateHistories(CaptureHistories):
+    """Validated, immutable histories of animals whose fates are known, for ``KnownFate``.
+
+    Args:
+        histories: a pair for each interval: ``10`` survived it, ``11`` died in it, ``00`` was not watched.
+        counts, covariates, title, where: as for ``CaptureHistories``.
+        times: a label for the start of each interval, and one for the end of the last.
+        intervals: their lengths.
+    """
+
+    has_known_fates = True
+
+    def __init__(
+        self,
+        histories: Sequence[str],
+        counts: Sequence[float] | Floats | None = None,
+        *,
+        covariates: Mapping[str, Any] | pd.DataFrame | None = None,
+        times: Sequence[Label] | None = None,
+        intervals: Sequence[float] | None = None,
+        title: str = "",
+        where: check.Where = ROWS,
+    ) -> None:
+        if isinstance(histories, pd.DataFrame) or not (histories := check.as_list(histories, "histories")):
+            raise DataError(
+                "Give a list of strings such as ['1010', '0011']. For a DataFrame use FateHistories.from_frame."
+            )
+        signed = check.checked_counts(counts, len(histories), where)
+        fates = _checked_fates(histories, signed, where)
+        if times is not None and len(times := check.as_list(times, "times")) != fates.shape[1] + 1:
+            raise DataError(
+                f"{where(0)}: times has {len(times)} labels, but {fates.shape[1]} intervals lie between "
+                f"{fates.shape[1] + 1} times. Give the start of each, and the end of the last."
+            )
+        if intervals is not None:
+            check.checked_intervals(intervals, [fates.shape[1]], DataError)
+        # To the methods of all histories, an animal is caught where it is watched, and lost where it dies.
+        watched = ["".join(row) + "0" for row in np.where(fates, "1", "0")]
+        timing: dict[str, Any] = {"times": times, "intervals": intervals, "title": title, "where": where}
+        lost = np.where((fates == DIED).any(axis=1), -signed, signed)
+        super().__init__(watched, lost, covariates=covariates, states=["1"], **timing)
+
+    @classmethod
+    def from_frame(  # type: ignore[override]
+        cls,
+        frame: pd.DataFrame,
+        *,
+        groups: Groups | None = None,
+        covariates: Sequence[str] = (),
+        columns: Mapping[str, Any] | None = None,
+        period: str | None = None,
+        dayfirst: bool | None = None,
+        times: Sequence[Label] | None = None,
+        intervals: Sequence[float] | None = None,
+    ) -> Self:
+        """From a DataFrame with the columns ``entry``, ``exit`` and ``fate``, or with a history column of pairs.
+
+        The keywords are those of ``read``.
+        """
+        given: dict[str, Any] = {"period": period, "dayfirst": dayfirst, "times": times, "intervals": intervals}
+        with recording() as reading:
+            parts = fate_arguments(InputTable(frame), groups=groups, covariates=covariates, columns=columns, **given)
+        return with_reading(cls(**parts), reading)
+
+    @property
+    def histories(self) -> list[str]:
+        """The pairs of each row."""
+        return as_pairs(self._fates)
+
+    @property
+    def counts(self) -> Floats:
+        """The animals in each row."""
+        return self._counts.copy()
+
+    @property
+    def n_lost(self) -> float:
+        return 0
+
+    @property
+    def _fates(self) -> Ints:
+        watched = self._captures[:, :-1]
+        return watched + (watched & self._lost[:, None] & (np.cumsum(watched[:, ::-1], axis=1)[:, ::-1] == 1))
+
+    def _remade(self, arguments: dict[str, Any]) -> Self:
+        own = {"histories", "counts", "covariates", "times", "intervals", "title", "where"}
+        return super()._remade({name: value for name, value in arguments.items() if name in own})
+
+    def _reduce(self, secondary: tuple[int, ...] | None) -> Statistics:
+        if secondary is not None:
+            raise DataError("Known fates have no sessions. Leave out secondary.")
+        stats, fates = super()._reduce(None), self._fates[self._distinct]
+        unit, time = np.nonzero(fates)
+        died = fates[unit, time] == DIED
+        assert stats.cohort is not None
+        cohort = pool_rows([*(key[unit] for key in sort_keys(stats.groups)), stats.cohort[unit], time], len(unit))[0]
+        cell, first = pool_rows([cohort, died], len(unit))
+        return replace(
+            stats,
+            releases=Releases(unit, time, 0 * time, np.where(died, NEVER, time + 1), np.where(died, NEVER, 0)),
+            lost=np.zeros(len(fates), bool),
+            history_maximum=multinomial_maximum(totals(cell, stats.counts[unit]), cohort[first]),
+            origin=Origin(self._places, self._distinct, _digits(self._fates), self.states, self.times),
+            known_fates=True,
+        )
+
+
+def as_pairs(fates: Ints) -> list[str]:
+    """From ``(row, interval)``."""
+    return [row.tobytes().decode() for row in _PAIRS[fates]]
+
+
+def _digits(fates: Ints) -> Ints:
+    return np.stack([fates != UNWATCHED, fates == DIED], axis=2).reshape(len(fates), -1).astype(np.int8)
+
+
+def _checked_fates(histories: Sequence[str], counts: Floats, where: check.Where) -> Ints:
+    codes = check.characters(histories, where)
+    if codes.shape[1] % 2 or not codes.size:
+        raise DataError(
+            f"{where(0)}: known fates have two characters for each interval, but these histories have "
+            f"{codes.shape[1]}. Restore any leading zeros, or read them as captures."
+        )
+    pairs = np.ascontiguousarray(codes).view("S2")
+    fates = (pairs[..., None] == _PAIRS).argmax(axis=2)
+    odd, dead = _PAIRS[fates] != pairs, fates == DIED
+    for wrong, problem in (
+        (odd.any(axis=1), "has a pair that is not 10 (survived), 11 (died) or 00 (not watched). Correct it."),
+        ((fates * (dead.cumsum(axis=1) > dead)).any(axis=1), "goes on after a death. Write 00 from there on."),
+        (~fates.any(axis=1) & (counts != 0), "is never watched. Remove the row."),
+        (counts < 0, "has a negative count. Make it positive: an animal that is censored has 00 from there on."),
+    ):
+        check.refuse(wrong, where, lambda row, problem=problem: f"the history {histories[row][:200]!r} {problem}")  # type: ignore[misc]
+    return fates

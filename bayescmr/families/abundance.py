@@ -1,0 +1,101 @@
+"""The number of animals as derived rows: from their chances of being caught (Huggins 1989), or from ``f0``."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ..core.arrays import Floats, Ints, pool_rows, totals
+from ..core.columns import Column
+from ..design.links import LOG, LOGIT
+from ..design.reals import Design, Real
+from ..likelihood.kernel import Kernel
+from .bound import Derived
+from .census import Census
+from .mixture import Mixture
+
+# NumPy draws no larger counts.
+MOST_DRAWN = 1e15
+
+
+@dataclass(frozen=True, eq=False)
+class ConditionalAbundance(Derived):
+    """``caught`` is ``(row, position)``: animals by their p*. Where that differs, a row of p* is their harmonic mean.
+
+    If there are ``units``, each position is for the animals of one of them, and p* differs between their classes.
+    """
+
+    caught: sparse.csr_array
+    units: Ints | None
+
+    @classmethod
+    def of(
+        cls, columns: dict[str, Column], row: Ints, p_star: Ints, counts: Floats, units: Ints | None, shows_p_star: bool
+    ) -> "ConditionalAbundance":
+        """The arrays have an entry for each kind of animal caught."""
+        which, example = pool_rows([p_star, *([] if units is None else [units])], len(row))
+        caught = sparse.csr_array((counts, (row, which)))
+        seen = caught.sum(axis=1)
+        reals = [Real.computed("p_star", columns, len(seen), scale=LOGIT)] * shows_p_star
+        reals.append(Real.computed("N", columns, len(seen), scale=LOG, low=seen, high=np.inf, seen=seen.sum()))
+        return cls(reals, p_star[example], caught, None if units is None else units[example])
+
+    def inputs(self, kernel: Kernel, points: Floats, mixture: Mixture | None) -> Floats:
+        """With ``units``, an animal stands for the mean of 1 / p* over its classes, given its history."""
+        if mixture is None or self.units is None:
+            return super().inputs(kernel, points, mixture)
+        table, means = mixture.events.table, []
+        for values in map(kernel.values, points):
+            shares, p_star = (
+                mixture.posterior(values, table)[1][self.units],
+                mixture.by_class(values)[:, self.positions].T,
+            )
+            means.append((shares / p_star.clip(min=1e-300)).sum(axis=1))
+        return 1 / np.array(means)
+
+    def compute(self, values: Floats, rng: np.random.Generator | None) -> Floats:
+        """A draw of N is the animals seen, plus a negative binomial number missed."""
+        seen, present = self.caught.sum(axis=1), (1 / values) @ self.caught.T
+        p_star = [seen / present] * (len(self.reals) - 1)
+        if rng is not None:
+            entries = self.caught.tocoo()
+            rates = [totals(entries.row, rng.gamma(entries.data) * (1 / row[entries.col] - 1)) for row in values]
+            present = seen + poisson(np.array(rates), rng)
+        return np.hstack([*p_star, present])
+
+    def sampling_variance(self, values: Floats) -> Floats:
+        return np.append(
+            np.zeros(self.caught.shape[0] * (len(self.reals) - 1)), self.caught @ ((1 - values) / values**2)
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class FullAbundance(Derived):
+    """The animals seen and f0. In a posterior, f0 is the mean of the number missed, which is drawn."""
+
+    census: Census
+
+    @classmethod
+    def of(cls, name: str, design: Design, census: Census) -> "FullAbundance":
+        whole, seen = design.graph.plus(design.graph.constant(census.seen), census.f0), census.seen
+        real = Real.computed(
+            name,
+            census.columns,
+            len(seen),
+            scale=LOG,
+            low=seen,
+            high=np.inf,
+            seen=seen.sum(),
+            positions=whole,
+            fixed=census.is_known,
+        )
+        return cls([real], census.f0, census)
+
+    def compute(self, values: Floats, rng: np.random.Generator | None) -> Floats:
+        return self.census.seen + (
+            values if rng is None else np.where(self.census.is_known, values, poisson(values, rng))
+        )
+
+
+def poisson(means: Floats, rng: np.random.Generator) -> Floats:
+    return np.where(means < MOST_DRAWN, rng.poisson(means.clip(0, MOST_DRAWN)), means)

@@ -1,0 +1,87 @@
+"""Full likelihoods: the parameter ``f0``, and the populations whose animals it counts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import gammaln
+
+from ..core.arrays import Bools, Floats, Ints
+from ..core.columns import Column
+from ..core.errors import ModelError
+from ..data.statistics import Statistics
+from ..design.parameters import Parameter
+from ..design.reals import Design
+from ..likelihood.arrays import Populations
+from ..likelihood.expression_graph import ZERO
+
+
+def never_caught(given: Any, stats: Statistics, sessions: int = 0) -> Parameter:
+    """By default with a value for each group, and for each of the ``sessions``."""
+    names = [str(name) for name, column in stats.groups.items() if column.nunique() > 1]
+    names = [name if name.isidentifier() else f"`{name}`" for name in names] + ["session"] * bool(sessions)
+    seen, time = float(stats.counts.sum()), np.arange(sessions or 1)
+    return Parameter(
+        name="f0",
+        given="~" + (":".join(names) or "1") if given is None else given,
+        time=time,
+        at_occasion=True,
+        positive=True,
+        seen=seen,
+        start=seen / 3 / (stats.group.max() + 1) / len(time),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Census:
+    """Arrays are ``(population,)``: the ``columns`` that name each, and the rest as in ``likelihood.census``.
+
+    ``constant`` is what MARK adds to the binomial form. A population whose f0 is fixed ``is_known``.
+    """
+
+    columns: dict[str, Column]
+    seen: Floats
+    caught: Ints
+    missed: Ints
+    f0: Ints
+    constant: Floats
+    is_known: Bools
+
+    @classmethod
+    def of(
+        cls, design: Design, columns: dict[str, Column], seen: Floats, positions: Sequence[Ints], constant: Any = 0.0
+    ) -> "Census":
+        """``positions`` are those of P*, P0 and f0."""
+        caught, missed, f0 = positions
+        [real] = (each for each in design.reals if each.name == "f0")
+        is_known = np.isin(f0, real.positions[real.fixed])
+        if ((missed == ZERO) & ~is_known).any():
+            raise ModelError("With p fixed at 1 no animal can be missed, so f0 has nothing to estimate. Give f0=0.")
+        return cls(columns, seen, caught, missed, f0, np.broadcast_to(constant, len(seen)), is_known)
+
+    def arrays(self, poisson: bool) -> Populations:
+        return Populations(self.caught, self.missed, self.f0, self.seen, self.constant, 1 * (poisson & ~self.is_known))
+
+    @property
+    def saturated(self) -> float:
+        """The most that the binomial form can add, which it does if no animal was missed."""
+        return float((gammaln(self.seen + 1) + self.constant).sum())
+
+
+def group_columns(stats: Statistics, unit: Ints) -> dict[str, Column]:
+    return {str(name): Column.of_series(values)[unit] for name, values in stats.groups.items()}
+
+
+def refuse_individual_covariates(design: Design, remedy: str) -> None:
+    """Also what else ``f0`` cannot depend on."""
+    variables = design.variables
+    assert variables is not None
+    for name in sorted(variables.used):
+        if variables.is_individual(name) and name not in variables.stats.groups:
+            raise ModelError(
+                f"{name!r} is an individual covariate, but this likelihood counts the animals that were never seen, "
+                f"whose {name} is not known. {remedy} Or cut it into groups, with data.assign."
+            )
+    if any(each.name == "f0" for each in design.by_animal):
+        raise ModelError("f0 is a number of animals, and no animal has one of its own. Leave (1 | animal) out of it.")

@@ -1,0 +1,1 @@
+"""Closed populations (Otis et al. 1978, Huggins 1989)."""

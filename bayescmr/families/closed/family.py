@@ -1,0 +1,75 @@
+"""The declaration of the closed-population models."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Literal, Self
+
+from ...core.facts import Facts
+from ..family import FormulaLike, MixtureFamily, f0_parameter, likelihood_option, parameter
+
+if TYPE_CHECKING:
+    from ...data.base import CaptureData
+    from ...data.statistics import Statistics
+    from ...design.parameters import Options, Parameter
+    from ...design.reals import Design
+    from ..bound import BoundModel
+
+
+class ClosedFamily(MixtureFamily):
+    """A closed population, by Huggins's (1989) conditional likelihood or by the full one (Otis et al. 1978).
+
+    Beside ``time``, the formula for p has ``recapture``, which is 1 after an animal's first capture.
+    """
+
+    name, model_name, title = "closed", "Closed", "Closed-population"
+    references = {
+        "Huggins 1989": "Huggins, R. M. 1989. On the statistical analysis of capture experiments. Biometrika "
+        "76:133-140.",
+        "Otis et al. 1978": "Otis, D. L., K. P. Burnham, G. C. White and D. R. Anderson. 1978. Statistical inference "
+        "from capture data on closed animal populations. Wildlife Monographs 62:3-135.",
+    }
+    other_meanings = {"N": "Abundance"}
+
+    p: FormulaLike = parameter("~1", "Capture probability", "First capture.")
+    c: FormulaLike | None = parameter(None, "Recapture probability", "Recapture. By default it is p.")
+    likelihood: Literal["conditional", "full"] = likelihood_option()
+    f0: FormulaLike | None = f0_parameter(needs=("likelihood", ("full",)))
+
+    @classmethod
+    def suits(cls, data: CaptureData) -> bool:
+        return cls.has_one_state(data)
+
+    def statistics(self, data: CaptureData) -> Statistics:
+        from ..first_captures import with_first_captures
+
+        return with_first_captures(super().statistics(data), self.model_name, self.likelihood == "full")
+
+    def parameters(self, stats: Statistics) -> list[Parameter]:
+        from ..census import never_caught
+        from .model import closed_parameters
+
+        return closed_parameters(stats, self.p, self.c) + [never_caught(self.f0, stats)] * (self.likelihood == "full")
+
+    def model(self, stats: Statistics, options: Options) -> BoundModel:
+        # No parameter belongs to an interval, so uneven times raise no doubt.
+        return super().model(replace(stats, doubts=()), options)
+
+    def chain(self, stats: Statistics, design: Design) -> BoundModel:
+        from .model import closed_model
+
+        return closed_model(stats, design)
+
+    def with_full_likelihood(self) -> Self:
+        return replace(self, likelihood="full")
+
+    def facts(self) -> Facts:
+        return [("Likelihood", self.likelihood), *super().facts()]
+
+    def sentence(self, stats: Statistics) -> str:
+        which = (
+            "full likelihood (Otis et al. 1978)"
+            if self.likelihood == "full"
+            else "conditional likelihood (Huggins 1989)"
+        )
+        return f"a model of a closed population, by the {which}"

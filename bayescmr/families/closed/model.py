@@ -1,0 +1,70 @@
+"""A closed population: nobody enters and nobody dies, and after its first capture an animal is caught with c."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...core.columns import Column
+from ...data.statistics import Statistics
+from ...design.parameters import Parameter
+from ...design.reals import Design
+from ...design.variables import capture
+from ...likelihood.expression_graph import ONE, ZERO
+from ..abundance import ConditionalAbundance, FullAbundance
+from ..bound import PIM, BoundModel
+from ..census import group_columns, refuse_individual_covariates
+from ..cohorts import Cohorts, cohort_labels
+from ..first_captures import FirstCaptureModel, capture_matrix
+from ..patterns import Captures, pattern_cohorts
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ClosedModel(FirstCaptureModel):
+    tests_releases = False
+
+    @property
+    def effective_sample_size(self) -> float:
+        return float(self.stats.counts.sum() * len(self.stats.times))
+
+    def other_cohorts(self) -> list[Cohorts]:
+        """Whole patterns, which show heterogeneity far better than an m-array does."""
+        stats, stratum, start = self.stats, self.design.strata.first_of_unit, 0 * self.group_example
+        weights = self.mixture.weights if self.mixture else np.ones(1)
+        c = np.pad(self.pims["c"].positions, [(0, 0), (1, 0)], constant_values=ZERO)
+        own = self.pims["p"].positions[stratum], c[stratum], self.class_of_unit
+        p, c, shares = (self.design.graph.in_copies(positions, len(weights)) for positions in own)
+        labels = cohort_labels(stats, self.group_example, ["M"] * len(start), start, start)
+        captures = Captures(p, c, shares, weights)
+        return [pattern_cohorts(labels, None, stats.group, stats.counts, capture_matrix(stats), captures, [stratum])]
+
+
+def closed_parameters(stats: Statistics, p: Any, c: Any) -> list[Parameter]:
+    first = replace(capture("p", p, stats, first=0), start=0.3)
+    if c is not None:
+        return [first, replace(capture("c", c, stats), start=0.3)]
+    time = np.append(first.time, first.time[1:])
+    recapture = Column(1 * (np.arange(len(time)) >= len(first.time)), np.arange(2.0), factor=True)
+    return [replace(first, time=time, sampling=time, variables={"recapture": recapture})]
+
+
+def closed_model(stats: Statistics, design: Design) -> BoundModel:
+    graph, positions = design.graph, design.positions
+    p, recaptures = np.split(positions["p"], [len(stats.times)], axis=1)
+    c, uncaught = positions.get("c", recaptures), graph.products(graph.rest(p))
+    pims = {"p": PIM.by_time(stats, p), "c": PIM.by_time(stats, c, 1)}
+    model = ClosedModel.of(stats, design, uncaught[:, :-1], p, np.full_like(c, ONE), c, pims=pims)
+    if "f0" not in positions:
+        columns, p_star = group_columns(stats, model.group_example), model.caught[design.strata.first_of_unit]
+        abundance = ConditionalAbundance.of(columns, stats.group, p_star, stats.counts, None, shows_p_star=False)
+        return replace(model, derived=[abundance], likelihood_of="the histories in a closed population, given capture")
+    refuse_individual_covariates(
+        design, "Use likelihood='conditional', which needs the covariates of the caught alone."
+    )
+    census = model.census_of(uncaught[:, -1])
+    return replace(
+        model,
+        census=census,
+        derived=[FullAbundance.of("N", design, census)],
+        likelihood_of="the histories in a closed population, and the number caught",
+    )

@@ -1,0 +1,160 @@
+"""Models of the first capture too. A history is its first capture, and then the chain's m-array as in CJS.
+
+With U(t) the animals that are present and still unmarked at t, per head of some whole, an animal that is caught at
+all is first caught at t with the chance U(t) p(t) / P*, where P* is the sum of those numerators.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any, Self
+
+import numpy as np
+
+from ..core.arrays import Floats, Ints, multinomial_maximum, pool_rows, totals
+from ..core.errors import ModelError
+from ..data.history_text import UNSAMPLED
+from ..data.statistics import NEVER, Statistics
+from ..design.reals import Design
+from ..likelihood.observations import Terms
+from .bound import PIM, BoundModel
+from .census import Census, group_columns
+from .cohorts import Cohorts, Parts, TermTable, cohort_labels, count_table, draw_rows, pool_parts
+from .multistate.chain import multistate_model
+
+
+def with_first_captures(stats: Statistics, model: str, counts_missed: bool) -> Statistics:
+    """The statistics as such a model reads them, in which a dot before the first capture matters too."""
+    if stats.kind != "histories":
+        raise ModelError(f"{model} needs each animal's first capture, which a summary lacks. Use the histories.")
+    assert stats.origin and stats.cohort is not None and stats.lost is not None and stats.history_maximum is not None
+    if len(stats.states) > 1 or stats.sites:
+        remedy = "Read them without the recoveries." if stats.sites else "Use data.merge_states() to ignore the states."
+        raise ModelError(f"{model} is for live captures in one state, but these data have more. {remedy}")
+    dots = stats.origin.captures[stats.origin.rows] == UNSAMPLED
+    if counts_missed:
+        # The animals of a group stand for those of it that were missed, so all must have had the same occasions.
+        order = np.argsort(np.where(stats.lost, -stats.last_capture, -len(stats.times)), kind="stable")
+        common = dots[order[pool_rows([stats.group[order]], len(order))[1]]][stats.group]
+        at_risk = ~stats.lost[:, None] | (np.arange(len(stats.times)) <= stats.last_capture[:, None])
+        if len(odd := np.flatnonzero(((dots != common) & at_risk).any(axis=1))):
+            raise ModelError(
+                f"{stats.animal(odd)} has other dots than another animal of its group, so it is not known when those "
+                "never seen could have been caught. Make the animals with the same dots a group."
+            )
+        dots = common
+    design = pool_rows([stats.group, *dots.T[dots.any(axis=0)]], len(dots))[0]
+    cell, first = pool_rows([design, stats.cohort], len(dots))
+    most = stats.history_maximum + multinomial_maximum(totals(cell, stats.counts), design[first])
+    return replace(stats, from_start=True, unsampled=dots if dots.any() else None, history_maximum=most)
+
+
+def capture_matrix(stats: Statistics) -> Ints:
+    """``(unit, time)``: 1 caught, 0 missed, -1 not at risk."""
+    assert stats.cohort is not None and stats.lost is not None
+    releases, time = stats.releases, np.arange(len(stats.times))
+    known, again = (time == stats.cohort[:, None]).astype(np.int8), releases.outcome != NEVER
+    known[releases.unit[again], releases.end[again]] = 1
+    gone = stats.lost[:, None] & (time > stats.last_capture[:, None])
+    return np.where(gone if stats.unsampled is None else gone | stats.unsampled, -1, known)
+
+
+def losses_by_time(stats: Statistics) -> Floats:
+    """``(unit, time)``"""
+    assert stats.lost is not None
+    return (stats.counts * stats.lost)[:, None] * (np.arange(len(stats.times)) == stats.last_capture[:, None])
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FirstCaptureModel(BoundModel):
+    """``first``, ``(stratum, time)``, has the positions of those chances, and ``caught``, ``(stratum,)``, those of P*.
+
+    In a mixture P* is the mean over the classes, so a class's chances need not add up to 1.
+    """
+
+    first: Ints
+    caught: Ints
+
+    @classmethod
+    def of(cls, stats: Statistics, design: Design, unmarked: Ints, p: Ints, phi: Ints, c: Ints, **more: Any) -> Self:
+        """``phi`` and ``c`` are the marked animals' survival, and their capture at the end of each interval."""
+        graph, marked = design.graph, multistate_model(stats, design, stats.states, phi[..., None], None, c[..., None])
+        first = graph.times(unmarked, p)
+        caught = design.class_mean(graph.total(first), np.arange(len(first)))
+        pims = {"phi": marked.pims["phi"], "p": PIM.by_time(stats, p)}
+        more = {"pims": pims, "first": graph.over(first, caught[:, None]), "caught": caught} | more
+        return cls(stats, design, marked.chain, **more)
+
+    @cached_property
+    def group_example(self) -> Ints:
+        """A unit of each group."""
+        return pool_rows([self.stats.group], len(self.stats.counts))[1]
+
+    def census_of(self, missed: Ints, constant: Floats | float = 0.0) -> Census:
+        """A population for each group, given the position of each class's P0 by stratum."""
+        stats, design = self.stats, self.design
+        stratum = design.strata.first_of_unit[self.group_example]
+        positions = (
+            self.caught[stratum],
+            design.class_mean(missed[stratum], stratum),
+            design.positions["f0"][stratum, 0],
+        )
+        columns, seen = group_columns(stats, self.group_example), totals(stats.group, stats.counts)
+        return Census.of(design, columns, seen, positions, constant)
+
+    @property
+    def effective_sample_size(self) -> float:
+        return float((capture_matrix(self.stats) == 1).sum(axis=1) @ self.stats.counts)
+
+    @property
+    def first_captures(self) -> Ints:
+        return self.first
+
+    def unit_terms(self) -> tuple[Terms, Ints, Ints]:
+        assert self.stats.cohort is not None
+        position = self.first[self.design.strata.first_of_unit, self.stats.cohort]
+        return (
+            Terms(position, np.ones(len(position)), np.zeros(len(position))),
+            np.arange(len(position)),
+            self.stats.cohort,
+        )
+
+    def describe_term(self, term: int) -> str:
+        return f"First captures at time {self.stats.times[self.unit_terms()[2][term]]}"
+
+    def expected_terms(self, values: Floats, rng: np.random.Generator | None = None) -> Terms:
+        shares = values[self.first]
+        counts = np.where(shares > 1e-12, shares, 0) * self._caught_by_stratum[:, None]
+        counts = counts if rng is None else rng.standard_normal(counts.shape) * (counts > 0)
+        return Terms(self.first.ravel(), counts.ravel(), np.zeros(counts.size))
+
+    @property
+    def _caught_by_stratum(self) -> Floats:
+        return totals(self.design.strata.first_of_unit, self.stats.counts, len(self.first))
+
+    def other_cohorts(self) -> list[Cohorts]:
+        stats, stratum, start = self.stats, self.design.strata.first_of_unit, 0 * self.group_example
+        assert stats.cohort is not None
+        unit, sizes, gather = pool_parts(stats.group, [stratum], stats.counts, len(start))
+        observed = count_table(stats.group, stats.cohort, stats.counts, (len(start), len(stats.times)))
+
+        def chances(values: Floats) -> Floats:
+            return values[self.first[stratum[unit]]]
+
+        mean = self.mixture.averaged(chances, unit, np.full(len(unit), -1)) if self.mixture else chances
+        labels = cohort_labels(stats, self.group_example, ["u"] * len(start), start, start)
+        cells = [("first capture", f"first caught {time}", time) for time in stats.times]
+        return [
+            Cohorts(labels, [*cells], observed, np.ones(observed.shape, bool), Parts(sizes, gather, mean), observed)
+        ]
+
+    def term_table(self) -> TermTable:
+        stats, first = self.stats, self.first
+        assert stats.cohort is not None
+        return TermTable(
+            self.strata_table(np.arange(len(first))).assign(animals="all caught"),
+            [f"first caught {time}" for time in stats.times],
+            count_table(self.design.strata.first_of_unit, stats.cohort, stats.counts, first.shape),
+            Terms(first.ravel(), np.ones(first.size), np.zeros(first.size)),
+            np.arange(first.size),
+            partial(draw_rows, self._caught_by_stratum, True),
+        )

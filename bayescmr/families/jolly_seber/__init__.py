@@ -1,0 +1,1 @@
+"""The Jolly-Seber model with a superpopulation (Schwarz and Arnason 1996)."""

@@ -1,0 +1,126 @@
+"""The superpopulation, and the animals present and born at each time: as MARK expects them, or as they were."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.arrays import Floats, Ints, totals
+from ...core.columns import Column
+from ...data.statistics import Statistics
+from ...design.links import LOG
+from ...design.reals import Real
+from ...likelihood.expression_graph import ZERO
+from ...likelihood.kernel import Kernel
+from ..abundance import MOST_DRAWN, FullAbundance
+from ..bound import Derived
+from ..cohorts import count_table
+from ..first_captures import FirstCaptureModel, losses_by_time
+from ..mixture import Mixture
+
+
+@dataclass(frozen=True, eq=False)
+class Demography(Derived):
+    """``arrivals``, ``p`` and ``survive`` are positions by ``(group, time)``, and ``shares`` those of pi by group."""
+
+    stats: Statistics
+    whole: FullAbundance
+    arrivals: Ints
+    p: Ints
+    survive: Ints
+    shares: Ints
+
+    @classmethod
+    def of(cls, model: FirstCaptureModel, arrivals: Ints, p: Ints, survive: Ints) -> "Demography":
+        """From positions by stratum. N(t + 1) = (N(t) - losses(t)) phi(t) + B(t)."""
+        stats, design, graph, census = model.stats, model.design, model.design.graph, model.census
+        assert census is not None
+        whole, stratum = FullAbundance.of("N_super", design, census), design.strata.first_of_unit[model.group_example]
+        arrivals, p, survive = arrivals[stratum], p[stratum], survive[stratum]
+        added = born = graph.times(whole.reals[0].positions[:, None], arrivals)
+        if (lost := np.array([totals(stats.group, each) for each in losses_by_time(stats).T]).T).any():
+            # Losses fall on the classes as captures would without them.
+            caught = graph.times(graph.recurrence(survive, arrivals), p)
+            gone = graph.times(graph.constant(lost), graph.over(caught, design.class_mean(caught, stratum[:, None])))
+            added = graph.minus(
+                born, np.pad(graph.times(gone[:, :-1], survive), [(0, 0), (1, 0)], constant_values=ZERO)
+            )
+        reals = [*whole.reals]
+        for name, own in ("N", graph.recurrence(survive, added)), ("B", born[:, 1:]):
+            positions, (group, time) = (
+                design.class_mean(own, stratum[:, None]).ravel(),
+                np.indices(own.shape).reshape(2, -1),
+            )
+            columns = {key: column[group] for key, column in census.columns.items()}
+            columns["time"] = Column.of_labels(stats.times, time)
+            size = {"high": np.inf, "seen": census.seen.sum(), "fixed": graph.is_constant(positions)}
+            reals.append(Real.computed(name, columns, len(time), scale=LOG, positions=positions, **size))
+        positions = np.concatenate([real.positions for real in reals])
+        return cls(reals, positions, stats, whole, arrivals, p, survive, model.class_of_unit[model.group_example])
+
+    def evaluate(
+        self, kernel: Kernel, points: Floats, mixture: Mixture | None, rng: np.random.Generator | None
+    ) -> Floats:
+        """With ``rng``, the arrivals and deaths that were not seen are drawn, for all alike animals at once.
+
+        Arrays are ``(time, draw, group, class)``.
+        """
+        if rng is None:
+            return super().evaluate(kernel, points, mixture, rng)
+        weights, n_times = mixture.weights if mixture else np.ones(1), len(self.stats.times)
+        shifts = np.arange(len(weights)) * (kernel.n_values // len(weights))
+
+        def values(positions: Ints) -> Floats:
+            found = kernel.values_at(points, np.add.outer(positions.T, shifts).ravel()).clip(min=0)
+            return found.reshape(len(points), *positions.T.shape, len(weights)).swapaxes(0, 1)
+
+        arrivals, miss, survive = values(self.arrivals), 1 - values(self.p), values(self.survive)
+        unmarked, unseen = arrivals.copy(), np.ones_like(arrivals)
+        for t, back in zip(range(n_times - 1), range(n_times - 2, -1, -1), strict=True):
+            unmarked[t + 1] += unmarked[t] * miss[t] * survive[t]
+            unseen[back] = 1 - survive[back] + survive[back] * miss[back + 1] * unseen[back + 1]
+        whole = self.whole.evaluate(kernel, points, mixture, rng)
+        chances = np.moveaxis(weights * values(self.shares[:, None]) * arrivals * miss * unseen, 0, 2)
+        flat = chances.reshape(*whole.shape, -1) + 1e-300
+        missed = np.round(whole - self.whole.census.seen).clip(0, MOST_DRAWN).astype(np.int64)
+        born = np.moveaxis(rng.multinomial(missed, flat / flat.sum(2, keepdims=True)).reshape(chances.shape), 2, 0)
+        (first, last), present = self._ends(kernel, points, mixture, rng), born.copy()
+        pool = 0 * born[0]
+        for t in range(n_times - 1):  # Those present at t, and never caught afterwards.
+            stay = survive[t] * miss[t + 1] * unseen[t + 1] / unseen[t].clip(min=1e-300)
+            pool = rng.binomial(pool + last[t] + born[t], stay.clip(0, 1))
+            present[t + 1] += pool
+        pool = 0 * born[0]
+        for t in range(n_times - 1, 0, -1):  # Those unmarked at t, and caught then or later.
+            new = rng.binomial(pool + first[t], (arrivals[t] / unmarked[t].clip(min=1e-300)).clip(0, 1))
+            born[t], pool = born[t] + new, pool + first[t] - new
+            present[t - 1] += pool
+        rows = [np.moveaxis(each.sum(axis=3), 0, 2).reshape(len(points), -1) for each in (present, born[1:])]
+        return np.hstack([whole, rows[0] + self._known_alive.ravel(), rows[1]])
+
+    @property
+    def _known_alive(self) -> Floats:
+        """``(group, time)``: the animals from their first capture to their last."""
+        stats, shape = self.stats, (len(self.shares), len(self.stats.times) + 1)
+        assert stats.cohort is not None
+        come, go = (count_table(stats.group, at, stats.counts, shape) for at in (stats.cohort, stats.last_capture + 1))
+        return np.cumsum(come - go, axis=1)[:, :-1]
+
+    def _ends(
+        self, kernel: Kernel, points: Floats, mixture: Mixture | None, rng: np.random.Generator
+    ) -> tuple[Ints, Ints]:
+        """The animals first caught at each time, and those last released, with a class drawn for each."""
+        stats, n_groups = self.stats, len(self.shares)
+        assert stats.cohort is not None and stats.lost is not None
+        counts, table = np.round(stats.counts).astype(np.int64), mixture and mixture.events.table
+        ends = np.zeros(
+            (2, len(stats.times), len(points) if mixture else 1, n_groups, len(mixture.weights) if mixture else 1),
+            np.int64,
+        )
+        for draw, point in enumerate(points[: ends.shape[2]]):
+            drawn = counts[:, None]
+            if mixture:
+                shares = mixture.posterior(kernel.values(point), table)[1]
+                drawn = rng.multinomial(counts, shares / shares.sum(axis=1, keepdims=True))
+            np.add.at(ends[0, :, draw], (stats.cohort, stats.group), drawn)
+            np.add.at(ends[1, :, draw], (stats.last_capture, stats.group), drawn * ~stats.lost[:, None])
+        return ends[0], ends[1]

@@ -1,0 +1,58 @@
+"""The declaration of the Jolly-Seber model."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from ..family import FormulaLike, MixtureFamily, f0_parameter, parameter
+
+if TYPE_CHECKING:
+    from ...data.base import CaptureData
+    from ...data.statistics import Statistics
+    from ...design.parameters import Parameter
+    from ...design.reals import Design
+    from ..bound import BoundModel
+
+
+class JollySeberFamily(MixtureFamily):
+    """The Jolly-Seber model with a superpopulation (POPAN; Schwarz and Arnason 1996)."""
+
+    name, model_name, title = "jolly-seber", "JollySeber", "Jolly-Seber"
+    references = {
+        "Schwarz and Arnason 1996": "Schwarz, C. J. and A. N. Arnason. 1996. A general methodology for the analysis "
+        "of capture-recapture experiments in open populations. Biometrics 52:860-873.",
+    }
+    other_meanings = {"N_super": "Superpopulation", "N": "Abundance", "B": "Net births"}
+
+    phi: FormulaLike = parameter("~1", "Survival", "Apparent survival.")
+    p: FormulaLike = parameter("~1", "Capture probability", "Capture, on the first occasion too.")
+    entry: FormulaLike = parameter(
+        "~time", "Entry probability", "The share of all animals that arrive in an interval, and are alive at its end."
+    )
+    f0: FormulaLike | None = f0_parameter()
+
+    @classmethod
+    def suits(cls, data: CaptureData) -> bool:
+        return cls.has_one_state(data)
+
+    def statistics(self, data: CaptureData) -> Statistics:
+        from ..first_captures import with_first_captures
+
+        return with_first_captures(super().statistics(data), self.model_name, counts_missed=True)
+
+    def parameters(self, stats: Statistics) -> list[Parameter]:
+        from ...design.parameters import Parameter
+        from ...design.variables import capture, survival
+        from ..census import never_caught
+
+        phi = survival("phi", self.phi, stats)
+        entry = Parameter(name="entry", given=self.entry, time=phi.time, is_share=True, start=0.3)
+        return [phi, capture("p", self.p, stats, first=0), entry, never_caught(self.f0, stats)]
+
+    def chain(self, stats: Statistics, design: Design) -> BoundModel:
+        from .model import jolly_seber_model
+
+        return jolly_seber_model(stats, design)
+
+    def sentence(self, stats: Statistics) -> str:
+        return "the Jolly-Seber model with a superpopulation (Schwarz and Arnason 1996)"

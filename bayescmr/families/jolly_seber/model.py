@@ -1,0 +1,42 @@
+"""The Jolly-Seber likelihood: U(1) = b0, and U(t + 1) = U(t) (1 - p(t)) phi(t) + entry(t)."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import gammaln
+
+from ...core.errors import ModelError
+from ...data.statistics import Statistics
+from ...design.reals import Design
+from ...design.timing import interval_lengths
+from ...likelihood.expression_graph import ONE
+from ..bound import PIM, BoundModel
+from ..census import refuse_individual_covariates
+from ..cohorts import count_table
+from ..first_captures import FirstCaptureModel
+from .demography import Demography
+
+
+def jolly_seber_model(stats: Statistics, design: Design) -> BoundModel:
+    assert stats.cohort is not None
+    refuse_individual_covariates(design, "For survival alone use CJS, and for the trend Pradel.")
+    if any(each.name == "entry" for each in design.by_animal):
+        raise ModelError("An animal enters only once, so the data say nothing of (1 | animal) in entry. Leave it out.")
+    graph, (phi, p, entry) = design.graph, (design.positions[name] for name in ("phi", "p", "entry"))
+    arrivals = np.column_stack([graph.rest(graph.total(entry)), entry])
+    survive, miss = graph.power(phi, graph.constant(interval_lengths(stats))), graph.rest(p)
+    unmarked = graph.recurrence(graph.times(miss[:, :-1], survive), arrivals)
+    model = FirstCaptureModel.of(stats, design, unmarked, p, phi, p[:, 1:])
+    leave = np.column_stack([graph.rest(survive), np.full(len(p), ONE, np.int32)])
+    new = count_table(stats.group, stats.cohort, stats.counts, (len(model.group_example), len(stats.times)))
+    missed = graph.total(graph.times(graph.times(unmarked, miss), leave))
+    model = replace(model, census=model.census_of(missed, -gammaln(new + 1).sum(axis=1)))
+    return replace(
+        model,
+        pims=model.pims | {"entry": PIM.by_time(stats, entry)},
+        derived=[Demography.of(model, arrivals, p, survive)],
+        remarks=[
+            "entry and B belong to the interval that starts at their time. The rest of N_super is there at first."
+        ],
+        likelihood_of="the histories in an open population, and the number caught",
+    )

@@ -1,0 +1,61 @@
+"""The declaration of the known-fate model."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from ...core.errors import ModelError
+from ..family import FormulaFamily, FormulaLike, parameter
+
+if TYPE_CHECKING:
+    from ...data.base import CaptureData
+    from ...data.statistics import Statistics
+    from ...design.parameters import Parameter
+    from ...design.reals import Design
+    from ..bound import BoundModel
+
+
+class KnownFateFamily(FormulaFamily):
+    """Survival of animals that are watched, as by radio, with staggered entry and censoring (Pollock et al. 1989).
+
+    The data come from ``read(path, format="known_fate")`` or ``FateHistories``.
+    """
+
+    name, model_name, title = "known-fate", "KnownFate", "Known-fate"
+    references = {
+        "Pollock et al. 1989": "Pollock, K. H., S. R. Winterstein, C. M. Bunck and P. D. Curtis. 1989. Survival "
+        "analysis in telemetry studies: the staggered entry design. Journal of Wildlife Management 53:7-15.",
+    }
+    other_meanings = {"survival": "Survival from the start"}
+
+    phi: FormulaLike = parameter("~1", "Survival", "Survival.")
+
+    @classmethod
+    def suits(cls, data: CaptureData) -> bool:
+        return data.has_known_fates
+
+    def statistics(self, data: CaptureData) -> Statistics:
+        from ...data.base import statistics_of
+
+        if not self.suits(data):
+            raise ModelError(
+                "KnownFate is for animals that were watched, but these data were read as captures. Read them with "
+                "format='known_fate', or make them with FateHistories."
+            )
+        return statistics_of(data)
+
+    def parameters(self, stats: Statistics) -> list[Parameter]:
+        from dataclasses import replace
+
+        from ...design.variables import survival
+
+        phi = survival("phi", self.phi, stats)
+        return [replace(phi, start=phi.start**0.25)]
+
+    def chain(self, stats: Statistics, design: Design) -> BoundModel:
+        from .model import known_fate_model
+
+        return known_fate_model(stats, design)
+
+    def sentence(self, stats: Statistics) -> str:
+        return "the known-fate model with staggered entry (Pollock et al. 1989)"

@@ -1,0 +1,52 @@
+"""New fates for the same animals. They enter as they did, and are lost from sight and found again at the same rates."""
+
+import numpy as np
+
+from ...core.arrays import Floats, Ints, pool_rows, sort_keys, totals
+from ...core.errors import ModelError
+from ...core.limits import check_limit
+from ...data.fates import DIED, SURVIVED, UNWATCHED, FateHistories, as_pairs
+from ...data.statistics import NEVER, Statistics
+from ..bound import BoundModel
+
+
+def simulate_fates(bound: BoundModel, survive: Ints, values: Floats, rng: np.random.Generator | None) -> FateHistories:
+    stats, strata, weights = bound.stats, bound.design.strata, bound.mixture.weights if bound.mixture else np.ones(1)
+    assert stats.cohort is not None and bound.design.variables is not None
+    by_class, watching = values.reshape(len(weights), -1), _chances_of_watching(stats)
+
+    def divided(counts: Floats, chances: Floats) -> Floats:
+        return counts[..., None] * chances if rng is None else 1.0 * rng.multinomial(counts.astype(np.int64), chances)
+
+    kind, unit = pool_rows([*sort_keys(stats.covariates), stats.cohort], len(stats.counts))
+    entered = totals(kind, stats.counts)
+    # A branch is the animals with one history so far. ``counts`` is (branch, class).
+    counts, fates = divided(entered if rng is None else np.round(entered), weights), np.empty((len(unit), 0), np.int8)
+    for time in range(survive.shape[1]):
+        was_watched = fates[:, -1] == SURVIVED if time else np.zeros(len(unit), bool)
+        watch = watching[stats.group[unit], time, 1 * was_watched] * ~(fates == DIED).any(axis=1)
+        watch = np.where(stats.cohort[unit] < time, watch, stats.cohort[unit] == time)[:, None]
+        phi = by_class[:, survive[strata.of(unit, np.full(len(unit), time)), time]].T.clip(0, 1)
+        split = divided(counts, np.stack(np.broadcast_arrays(1 - watch, watch * phi, watch * (1 - phi)), axis=2))
+        branch, fate = np.nonzero(split.any(axis=1))
+        check_limit("cells in a table", len(branch) * survive.shape[1], "The expected histories", ModelError)
+        unit, counts = unit[branch], split[branch, :, fate]
+        fates = np.column_stack([fates[branch], np.array([UNWATCHED, SURVIVED, DIED], np.int8)[fate]])
+    covariates = bound.design.variables.covariates.iloc[unit]
+    return FateHistories(
+        as_pairs(fates), counts.sum(axis=1), covariates=covariates, times=stats.times, intervals=stats.intervals
+    )
+
+
+def _chances_of_watching(stats: Statistics) -> Floats:
+    """``(group, interval, watched in the one before)``, among the animals that have entered and are not known dead."""
+    assert stats.cohort is not None
+    watched, time = stats.releases, np.arange(len(stats.times) - 1)
+    seen, dead = np.zeros((2, len(stats.counts), len(time)), bool)
+    seen[watched.unit, watched.time], dead[watched.unit, watched.time] = True, watched.outcome == NEVER
+    unit, before = np.nonzero(((time >= stats.cohort[:, None]) & ~np.maximum.accumulate(dead, axis=1))[:, :-1])
+    could, were = np.zeros((2, stats.group.max() + 1, len(time), 2))
+    place = stats.group[unit], before + 1, 1 * seen[unit, before]
+    np.add.at(could, place, stats.counts[unit])
+    np.add.at(were, place, stats.counts[unit] * seen[unit, before + 1])
+    return np.where(could > 0, were / could.clip(min=1e-300), [0, 1])

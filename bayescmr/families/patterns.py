@@ -1,0 +1,88 @@
+"""The patterns of capture in a closed population or session, as cells for the tests of fit."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ..core.arrays import Bools, Floats, Ints
+from ..core.labels import Label
+from ..likelihood.expression_graph import ZERO
+from .cohorts import Cohorts, Labels, Parts, count_table, pool_parts
+
+# Past these sizes the cells are the number of times an animal was caught, not its whole pattern.
+_MOST_OCCASIONS, _MOST_CHANCES = 10, 5_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Captures:
+    """Positions of ``p`` and ``c``, ``(class, pattern, occasion)``, and of the classes' shares of the population.
+
+    Those are ``(class, pattern)``, and are multiplied by ``weights``.
+    """
+
+    p: Ints
+    c: Ints
+    shares: Ints
+    weights: Floats
+
+    def __getitem__(self, patterns: Ints) -> "Captures":
+        return Captures(self.p[:, patterns], self.c[:, patterns], self.shares[:, patterns], self.weights)
+
+    def chances(self, given: Ints, whole: bool, values: Floats) -> Floats:
+        """``(pattern, cell)``, for an animal that is caught, and has the captures ``given``, or -1 where they are open.
+
+        It is built up occasion by occasion. The last column is always "not caught yet".
+        """
+        table = (self.weights[:, None] * values[self.shares])[..., None]
+        for occasion, known in enumerate(given.T[:, :, None]):
+            hit = table * values[self.c[..., occasion, None]]
+            hit[..., -1] = table[..., -1] * values[self.p[..., occasion]]
+            hit, miss, none = hit * (known != 0), (table - hit) * (known != 1), np.zeros_like(table[..., :1])
+            if whole:
+                table = np.stack([hit, miss], axis=3).reshape(*table.shape[:2], 2 * table.shape[2])
+            else:
+                table = np.concatenate([hit, none], axis=2) + np.concatenate([none, miss], axis=2)
+        table = table[..., :-1].sum(axis=0)
+        return table / table.sum(axis=1, keepdims=True)
+
+
+def pattern_cohorts(
+    labels: list[Labels],
+    time: Label | None,
+    cohort: Ints,
+    counts: Floats,
+    known: Ints,
+    captures: Captures,
+    kinds: Sequence[Ints],
+    averaged: Callable[[Callable[[Floats], Floats], Ints, bool], Callable[[Floats], Floats]] | None = None,
+) -> Cohorts:
+    """``known`` is ``(pattern, occasion)``, as in ``Patterns``. Animals that are alike in ``kinds`` share chances.
+
+    The first of those is the stratum. ``averaged`` wraps the chances of some patterns, before or after their captures.
+    """
+    size, caught = known.shape[1], known == 1
+    whole = size <= _MOST_OCCASIONS and len(captures.p) * len(np.unique(kinds[0])) * 2**size <= _MOST_CHANCES
+    if whole:
+        cell, outcomes = ~caught @ 2 ** np.arange(size)[::-1], [f"{n:0{size}b}" for n in range(2**size - 1, 0, -1)]
+    else:
+        cell, outcomes = size - caught.sum(axis=1), [f"{n} captures" for n in range(size, 0, -1)]
+
+    def parts(chosen: Bools, given: Ints, is_after: bool) -> Parts:
+        alike = [*(kind[chosen] for kind in kinds), *given[chosen].T]
+        example, sizes, gather = pool_parts(cohort[chosen], alike, counts[chosen], len(labels))
+        at = np.flatnonzero(chosen)[example]
+        chances = partial(captures[at].chances, given[at], whole)
+        return Parts(sizes, gather, averaged(chances, at, is_after) if averaged else chances)
+
+    cut, shape = ((known < 0) & (captures.c != ZERO).any(axis=0)).any(axis=1), (len(labels), len(outcomes))
+    return Cohorts(
+        labels,
+        [("pattern", outcome, time) for outcome in outcomes],
+        count_table(cohort, cell, counts, shape),
+        np.ones(shape, bool),
+        parts(np.ones(len(cohort), bool), np.full_like(known, -1), False),
+        count_table(cohort, cell, counts * ~cut, shape),
+        parts(cut, known, True) if cut.any() else None,
+    )

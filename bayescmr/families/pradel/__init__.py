@@ -1,0 +1,1 @@
+"""Recruitment, growth and seniority (Pradel 1996)."""

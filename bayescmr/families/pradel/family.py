@@ -1,0 +1,61 @@
+"""The declaration of Pradel's models."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from ...core.errors import ModelError
+from ..family import FormulaFamily, FormulaLike, parameter
+
+if TYPE_CHECKING:
+    from ...data.base import CaptureData
+    from ...data.statistics import Statistics
+    from ...design.parameters import Parameter
+    from ...design.reals import Design
+    from ..bound import BoundModel
+
+RATES = "recruitment", "growth", "seniority"
+
+
+class PradelFamily(FormulaFamily):
+    """Pradel's (1996) model of survival and recruitment.
+
+    Give one of ``recruitment``, ``growth`` and ``seniority``. The other two are derived. All are per unit of time.
+    """
+
+    name, model_name, title = "pradel", "Pradel", "Pradel"
+    references = {
+        "Pradel 1996": "Pradel, R. 1996. Utilization of capture-mark-recapture for the study of recruitment and "
+        "population growth rate. Biometrics 52:703-709.",
+    }
+
+    phi: FormulaLike = parameter("~1", "Survival", "Apparent survival.")
+    p: FormulaLike = parameter("~1", "Capture probability", "Capture, on the first occasion too.")
+    recruitment: FormulaLike | None = parameter(None, "Recruitment", "New animals per head. '~1' is the default.")
+    growth: FormulaLike | None = parameter(None, "Population growth", "phi + recruitment.")
+    seniority: FormulaLike | None = parameter(None, "Seniority", "phi / growth: the share that was there before.")
+
+    @classmethod
+    def suits(cls, data: CaptureData) -> bool:
+        return cls.has_one_state(data)
+
+    def statistics(self, data: CaptureData) -> Statistics:
+        from ..first_captures import with_first_captures
+
+        return with_first_captures(super().statistics(data), self.model_name, counts_missed=False)
+
+    def parameters(self, stats: Statistics) -> list[Parameter]:
+        from .model import pradel_parameters
+
+        given = {name: getattr(self, name) for name in RATES if getattr(self, name) is not None}
+        if len(given) > 1:
+            raise ModelError(f"{' and '.join(given)} are given, but each follows from the other and phi. Choose one.")
+        return pradel_parameters(stats, self.phi, self.p, *next(iter(given.items()), (RATES[0], "~1")))
+
+    def chain(self, stats: Statistics, design: Design) -> BoundModel:
+        from .model import pradel_model
+
+        return pradel_model(stats, design)
+
+    def sentence(self, stats: Statistics) -> str:
+        return "the temporal symmetry model (Pradel 1996)"

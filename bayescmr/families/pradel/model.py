@@ -1,0 +1,86 @@
+"""Pradel's likelihood. A population of 1 grows, and its recruits arrive unmarked as in the Jolly-Seber model.
+
+Animals that are lost on capture leave it before it grows. The share of captures that are losses is taken as observed.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Floats, Ints, totals
+from ...core.columns import Column
+from ...data.statistics import Statistics
+from ...design.columns import telling_rows
+from ...design.links import LOG, LOGIT
+from ...design.parameters import Parameter
+from ...design.reals import Design, Real
+from ...design.timing import interval_lengths, typical_interval
+from ...design.variables import capture, survival
+from ...likelihood.expression_graph import ONE
+from ..bound import PIM, BoundModel, Derived
+from ..first_captures import FirstCaptureModel, capture_matrix, losses_by_time
+
+# Over a typical interval: the centre and scale of the default priors on the logs.
+_GROWTH, _RECRUITMENT = (0.0, 0.5), (-1.0, 0.8)
+_LOSSES = "Animals that were lost on capture are taken from the population first: growth is that of those left."
+
+
+def pradel_parameters(stats: Statistics, phi: Any, p: Any, name: str, given: Any) -> list[Parameter]:
+    rate, length = survival(name, given, stats), typical_interval(stats)
+    if name == "growth":
+        rate = replace(rate, start=1.0, log_prior=(_GROWTH[0], _GROWTH[1] / length))
+    elif name == "recruitment":
+        # Per unit of time, this much makes up for a survival of 1 less the centre over a typical interval.
+        start = -float(np.expm1(np.log1p(-np.exp(_RECRUITMENT[0])) / length))
+        rate = replace(rate, start=start, log_prior=(float(np.log(start)), _RECRUITMENT[1]))
+    rate = replace(rate, positive=True, length=1.0) if rate.log_prior else rate
+    return [survival("phi", phi, stats), capture("p", p, stats, first=0), rate]
+
+
+def pradel_model(stats: Statistics, design: Design) -> BoundModel:
+    graph, given = design.graph, design.positions
+    phi, p, lengths = given["phi"], given["p"], graph.constant(interval_lengths(stats))
+    if "growth" in given:
+        growth = given["growth"]
+    else:
+        growth = graph.over(phi, given["seniority"]) if "seniority" in given else graph.plus(phi, given["recruitment"])
+    rates = {"growth": growth}
+    rates["recruitment"] = given["recruitment"] if "recruitment" in given else graph.minus(growth, phi)
+    rates["seniority"] = given["seniority"] if "seniority" in given else graph.over(phi, growth)
+    if "growth" in given:
+        graph.limit(rates["seniority"])
+    survive, grow, lost = graph.power(phi, lengths), graph.power(growth, lengths), _shares_lost(stats, design)
+    kept = graph.rest(graph.times(p[:, :-1], graph.constant(lost[:, :-1])))
+    released = graph.times(graph.products(graph.times(kept, grow))[:, :-1], kept)
+    arrivals = np.pad(graph.times(released, graph.minus(grow, survive)), [(0, 0), (1, 0)], constant_values=ONE)
+    unmarked = graph.recurrence(graph.times(graph.rest(p[:, :-1]), survive), arrivals)
+    model = FirstCaptureModel.of(stats, design, unmarked, p, phi, p[:, 1:])
+    return replace(
+        model,
+        pims=model.pims | {name: PIM.by_time(stats, positions) for name, positions in rates.items()},
+        derived=[_derived(name, positions, stats, design) for name, positions in rates.items() if name not in given],
+        remarks=[_LOSSES] * bool(lost.any()),
+        likelihood_of="the histories in an open population, given capture",
+    )
+
+
+def _shares_lost(stats: Statistics, design: Design) -> Floats:
+    """``(stratum, time)``. They are by group, whatever the formulas, so that all models of the data agree on them."""
+    caught = stats.counts[:, None] * (capture_matrix(stats) == 1)
+    lost, caught = (np.array([totals(stats.group, each) for each in x.T]).T for x in (losses_by_time(stats), caught))
+    return (lost / caught.clip(min=1e-300))[stats.group[design.strata.example_unit]]
+
+
+def _derived(name: str, positions: Ints, stats: Statistics, design: Design) -> Derived:
+    stratum, time = np.indices(positions.shape).reshape(2, -1)
+    columns = {key: column[stratum] for key, column in design.strata.covariates.items()}
+    columns["time"] = Column.of_labels(stats.times, time)
+    shown, rows = telling_rows(columns, positions.reshape(1, -1), list(columns))
+    own, is_share = positions.ravel()[rows], name == "seniority"
+    more: dict[str, Any] = (
+        {"scale": LOGIT, "length": typical_interval(stats)} if is_share else {"scale": LOG, "high": np.inf}
+    )
+    return Derived(
+        [Real.computed(name, shown, len(own), positions=own, fixed=design.graph.is_constant(own), **more)], own
+    )

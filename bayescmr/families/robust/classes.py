@@ -1,0 +1,75 @@
+"""Sessions in which every animal draws its class anew (Pledger 2000), so that a pattern's chance is a sum."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from ...core.arrays import Bools, Floats, Ints, pool_rows, totals
+from ...design.reals import Design
+from ...likelihood.expression_graph import ONE, ZERO, reduced
+from ...likelihood.observations import Terms
+from ..cohorts import TermTable, count_table, draw_rows
+from ..patterns import Captures
+from .sessions import Sessions
+
+
+@dataclass(frozen=True, eq=False)
+class MixedSessions(Sessions):
+    """``classes`` has the axes ``(class, stratum, session)``. Each pattern is one term, at its ``position``.
+
+    The patterns that ``are_whole`` were not cut short by a loss. Each catch has the chance of any ``other``.
+    """
+
+    classes: Captures
+    position: Ints
+    are_whole: Bools
+    other: Ints
+
+    @classmethod
+    def of(cls, design: Design, plain: Sessions, p: Ints, c: Ints, shares: Ints) -> "MixedSessions":
+        graph, caught, where = design.graph, plain.patterns.caught, (slice(None), plain.stratum, plain.patterns.session)
+        p_star = graph.total(np.moveaxis(graph.times(shares, graph.any_of(*np.moveaxis(p, 3, 0))), 0, -1))
+        chance = np.where(np.cumsum(caught == 1, axis=1) > (caught == 1), c[where], p[where])
+        factors = np.where(caught == 1, chance, np.where(caught == 0, graph.rest(chance), ONE))
+        position = graph.over(
+            graph.total(graph.times(shares[where], reduced(graph.times, factors)).T), p_star[where[1:]]
+        )
+        are_whole, (catch, stratum, _) = ~((caught < 0) & (c[where] != ZERO).any(axis=0)).any(axis=1), plain.catches
+        kind, example = pool_rows(caught.T, len(caught))
+        listed = np.full((len(stratum), len(example)), ZERO, np.int32)
+        listed[catch[are_whole], kind[are_whole]] = position[are_whole]
+        return cls(
+            *(plain.p, plain.c, p_star, plain.patterns, plain.counts, plain.strata),
+            *(Captures(p, c, shares, np.ones(len(p))), position, are_whole, graph.rest(graph.total(listed))),
+        )
+
+    def captures(self, stratum: Ints, session: Ints | int, occasions: slice) -> Captures:
+        own = self.classes
+        p, c = (x[:, stratum, session, occasions] for x in (own.p, own.c))
+        return Captures(p, c, own.shares[:, stratum, session], own.weights)
+
+    def pattern_terms(self) -> tuple[Terms, Ints]:
+        size = len(self.position)
+        return Terms(self.position, np.ones(size), np.zeros(size)), np.arange(size)
+
+    def expected_terms(self, values: Floats, rng: np.random.Generator | None = None) -> Terms:
+        """The patterns that were seen stand for all."""
+        counts = self.counts if rng is None else rng.standard_normal(len(self.counts))
+        return Terms(self.position, counts, np.zeros(len(counts))).pooled()
+
+    def table(self, rows: pd.DataFrame) -> TermTable:
+        caught, catch = self.patterns.caught, self.catches[0]
+        kind, example = pool_rows(caught.T, len(caught))
+        shape = len(rows), len(example) + 1
+        position, is_drawn = np.full(shape, ZERO, np.int32), np.ones(shape, bool)
+        position[catch, kind], position[:, -1], is_drawn[catch, kind] = self.position, self.other, self.are_whole
+        return TermTable(
+            rows,
+            ["".join("01."[code] for code in row) for row in caught[example]] + ["any other pattern"],
+            count_table(catch, kind, self.counts, shape),
+            Terms(position.ravel(), np.ones(position.size), np.zeros(position.size)),
+            np.arange(position.size),
+            partial(draw_rows, totals(catch, self.counts), is_drawn),
+        )

@@ -1,0 +1,81 @@
+"""Finite classes in one order, whichever way a search or a chain has labelled them."""
+
+from functools import cache
+from itertools import pairwise
+
+import numpy as np
+from scipy import sparse
+
+from ..core.arrays import Floats, Ints
+from ..design.coordinates import Coordinates
+from ..design.finite_classes import WEIGHTS
+from ..design.reals import Design
+from ..likelihood.expression_graph import ZERO
+from ..likelihood.kernel import Kernel
+
+
+class ClassOrder:
+    """Classes are in increasing order of the mean of the first parameter that differs between them.
+
+    Relabelling is a linear map of the free coordinates. Where fixed values or priors tell the classes apart it would
+    change the density, and they keep the labels that those give them.
+    """
+
+    def __init__(self, design: Design, coordinates: Coordinates, kernel: Kernel) -> None:
+        self._design, self._kernel, self._columns = design, kernel, np.flatnonzero(coordinates.is_fixed_effect)
+        self._map = cache(self._make_map)
+        self.is_symmetric = bool(design.by_class) and not design.graph.separate_rows and self._is_symmetric(coordinates)
+
+    def __call__(self, points: Floats) -> Floats:
+        """For any array whose last axis is the free coordinates."""
+        if not self.is_symmetric:
+            return points
+        flat = np.array(points).reshape(-1, points.shape[-1])
+        own = next(x for name, x in self._design.by_class.items() if name != WEIGHTS)
+        # Of probabilities that add up to 1, the first of the first set stands for all.
+        own = np.unique(own[:, :, 0, 0] if own.ndim > 3 else own.reshape(len(own), -1), axis=1)
+        own = own[:, (own != ZERO).any(axis=0)]
+        own = own[:, :: 1 + own.shape[1] // 500]
+        means = self._kernel.values_at(flat, own.ravel()).reshape(len(flat), *own.shape).mean(axis=2)
+        orders, which = np.unique(means.argsort(axis=1, kind="stable"), axis=0, return_inverse=True)
+        for number, order in enumerate(orders.tolist()):
+            if order != sorted(order):
+                flat[which.ravel() == number] = self._relabelled(flat[which.ravel() == number], tuple(order))
+        return flat.reshape(points.shape)
+
+    def _relabelled(self, points: Floats, order: tuple[int, ...]) -> Floats:
+        result = np.array(points)
+        result[:, self._columns] += (
+            np.column_stack([points[:, self._columns], np.ones(len(points))]) @ self._map(order).T
+        )
+        return result
+
+    def _make_map(self, order: tuple[int, ...]) -> Floats:
+        """From the coordinates and a 1, to the change that gives each class the linear predictors of ``order[k]``."""
+        first, position = self._kernel.arrays.predictors, self._kernel.arrays.expressions.real_position
+        mix = sparse.csr_array(first.mix[::-1], shape=(len(first.offset), self._kernel.size))[:, self._columns]
+        offset = first.offset * (np.diff(first.factors.start) == 0)
+        size = sum(len(each.positions) for each in self._design.predictors)
+        rows = sparse.csr_array(first.design[::-1], shape=(len(first.link), len(first.offset)))[:size]
+        linear = rows @ np.column_stack([mix.toarray(), offset])
+        for start in np.flatnonzero(first.link[:size] < 0):
+            linear[start : start - first.link[start]] -= linear[start : start - first.link[start]].mean(axis=0)
+        row: Ints = np.full(self._kernel.n_values, -1)
+        row[position[:size]] = np.arange(size)
+        pairs = np.hstack([[row[x].ravel(), row[x[list(order)]].ravel()] for x in self._design.by_class.values()])
+        own, other = np.unique(pairs[:, (pairs >= 0).all(axis=0)], axis=1)
+        return np.linalg.lstsq(linear[own, :-1], linear[other] - linear[own])[0]
+
+    def _is_symmetric(self, coordinates: Coordinates) -> bool:
+        point = coordinates.start + 0.3 * coordinates.spread * np.random.default_rng(0).standard_normal(
+            self._kernel.size
+        )
+        before, size = self._kernel.values(point), self._design.n_classes
+        for a, b in pairwise(range(size)):
+            order = (*range(a), b, a, *range(b + 1, size))
+            moved = self._relabelled(point[None], order)[0]
+            after, priors = self._kernel.values(moved), [self._kernel.add_prior(x, 0 * x) for x in (point, moved)]
+            swapped = all(np.allclose(after[x], before[x[list(order)]], 1e-8) for x in self._design.by_class.values())
+            if not (swapped and np.isclose(*priors, 1e-8)):
+                return False
+        return True

@@ -1,0 +1,55 @@
+"""The observed variable of a full likelihood: how many animals were caught, as in ``likelihood.census``."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
+
+from ...core.arrays import Bools, Floats, Ints
+from ...design.dimensions import distinct_labels
+from ...families.census import Census
+from ...likelihood.tensors import Tensor, safe_log
+
+
+def add_census(model: pm.Model, census: Census, values: Callable[[Ints], Tensor], poisson: bool) -> None:
+    """``values`` gives those at any positions."""
+    table = pd.DataFrame({name: column.series() for name, column in census.columns.items()}, range(len(census.seen)))
+    model.add_coords(
+        {(dim := model.name_for("n_caught_population")): distinct_labels(table) if census.columns else ["all"]}
+    )
+    found, is_poisson = values(np.array([census.caught, census.missed, census.f0])), poisson & ~census.is_known
+    pm.CustomDist(
+        "n_caught",
+        found[0],
+        found[1] + 1e-300,
+        found[2],
+        logp=partial(_log_probability, census.constant, is_poisson),
+        random=partial(_draw, census.seen, is_poisson),
+        support_point=lambda variable, *_: pt.zeros_like(variable) + census.seen,
+        signature="(),(),()->()",
+        class_name="Census",
+        observed=census.seen,
+        dims=dim,
+    )
+
+
+def _log_probability(
+    constant: Floats, is_poisson: Bools, seen: Tensor, caught: Tensor, missed: Tensor, f0: Tensor
+) -> Tensor:
+    mean = pt.where(is_poisson, f0 * caught / missed, 1.0)
+    binomial = (
+        pt.gammaln(seen + f0 + 1) - pt.gammaln(f0 + 1) + seen * safe_log(caught) + f0 * safe_log(missed) + constant
+    )
+    total = pt.where(is_poisson, seen * safe_log(mean) - mean - pt.gammaln(seen + 1), binomial)
+    return pt.where(f0 >= 0, total, -np.inf)
+
+
+def _draw(
+    seen: Floats, is_poisson: Bools, caught: Floats, missed: Floats, f0: Floats, rng: np.random.Generator, size: Any
+) -> Floats:
+    binomial = rng.binomial(np.round(seen + f0).clip(0, 1e15).astype(np.int64), np.clip(caught, 0, 1), size)
+    return 1.0 * np.where(is_poisson, rng.poisson(np.clip(f0 * caught / missed, 0, 1e15), size), binomial)
