@@ -45,3 +45,13 @@ cmr.write(model.simulate({"phi": by_year, "p": 0.6}, seed=1), "terns.csv", forma
 sheet = pd.read_csv("terns.csv").drop(columns="state").rename(columns={"tag": "ring", "time": "year"})
 sheet["ring"] = "T" + (sheet["ring"] + 1000).astype(str)
 sheet.sort_values(["year", "ring"]).to_csv("terns.csv", index=False)
+
+cmr.write(cmr.simulate(population=250, occasions=6, p=0.25, c=0.45, seed=1), "shrews.inp")
+cmr.write(cmr.simulate(population=900, phi=0.75, p=0.45, entry=[0.12] * 6, seed=1), "frogs.inp")
+
+# Hares are collared over the first 8 of 26 weeks. Collars fail at random.
+entry, habitat = rng.integers(8, size=160), rng.choice(["forest", "field"], 160)
+death, failure = (entry + rng.geometric(rate, 160) for rate in (np.where(habitat == "field", 0.05, 0.02), 0.01))
+end = np.minimum(failure, 26)
+hares = {"habitat": habitat, "entry": entry, "exit": np.minimum(death, end)}
+pd.DataFrame(hares | {"fate": np.where(death <= end, "dead", "censored")}).to_csv("hares.csv", index=False)

@@ -7,6 +7,7 @@ import pytensor
 import pytest
 from pymc.logprob.basic import conditional_logp
 from pytensor.compile.mode import Mode
+from scipy.special import gammaln
 
 from bayescmr.api.model import specification_of
 from bayescmr.design.prior_variables import SHARES, variable_values
@@ -80,12 +81,15 @@ def assert_both_graphs_are_the_kernel(model, free):
     direction = np.random.default_rng(1).standard_normal(len(free))
     moved = np.split(free + 1e-7 * direction, np.cumsum([len(block.start) for block in blocks]))
     value, gradient = kernel.evaluate(free)
+    # The kernel leaves this out of a Poisson's density.
+    seen = specification.bound.census.seen if specification.is_poisson else np.zeros(0)
+    constant = (gammaln(seen + 1) + seen - seen * np.log(seen)).sum()
     for plain in False, True:
         pymc_model = build_pymc_model(specification, "", {}, plain)
-        values, [observed] = {pymc_model[b.name]: pymc_model[b.name].type() for b in blocks}, pymc_model.observed_RVs
-        total = conditional_logp(values | {observed: pymc_model.rvs_to_values[observed]})[
-            pymc_model.rvs_to_values[observed]
-        ].sum()
+        values = {pymc_model[b.name]: pymc_model[b.name].type() for b in blocks}
+        observed = {variable: pymc_model.rvs_to_values[variable] for variable in pymc_model.observed_RVs}
+        logs = conditional_logp(values | observed)
+        total = sum(logs[value].sum() for value in observed.values()) + constant
         inputs = list(values.values())
         function = pytensor.function(inputs, [total, *pytensor.grad(total, inputs)], mode=Mode("py", None))
         found, *slopes = function(*(here := list(map(variable_values, blocks, parts))))

@@ -123,3 +123,19 @@ def test_simulate_data(names):
         assert (made.histories, made.recoveries, made.times) == (shipped.histories, shipped.recoveries, shipped.times)
         assert made.counts.tolist() == shipped.counts.tolist()
         pd.testing.assert_frame_equal(made.covariates, shipped.covariates)
+
+
+def test_closed_population(names):
+    assert "b" in names["table"].index[0]
+    assert names["naive"]["upper"][0] < 250 and names["best"]["lower"][0] < 250 < names["best"]["upper"][0]
+    assert names["posterior"].derived["lower"][0] < 250 < names["posterior"].derived["upper"][0]
+
+
+def test_open_population(names):
+    assert names["posterior"].derived["lower"][0] < 900 < names["posterior"].derived["upper"][0]
+    assert abs(names["trend"].estimates["estimate"][0] - 0.75) < 3 * names["trend"].estimates["se"][0]
+
+
+def test_known_fates(names):
+    rows = names["fit"].estimates.set_index("habitat").loc[["forest", "field"]]
+    assert ((rows["estimate"] - [0.98, 0.95]).abs() < 3 * rows["se"]).all()

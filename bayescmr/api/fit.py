@@ -87,7 +87,10 @@ class Fit(Estimates[_Model]):
         return Fit(self.model, replace(self._record, c_hat=checked_c_hat(c_hat)))
 
     def profile(self, parameter: str | None = None, /, **where: Any) -> pd.DataFrame:
-        """Rows of ``estimates`` with profile likelihood intervals: all, a parameter's, or as in ``("phi", time=3)``."""
+        """Rows of ``estimates`` with profile likelihood intervals: all, a parameter's, or as in ``("phi", time=3)``.
+
+        It also takes a derived parameter, such as ``"N"``.
+        """
         return self._record.profile(parameter, where)
 
     def variance_components(self, parameter: str, /, **where: Any) -> VarianceComponents:

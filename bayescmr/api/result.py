@@ -31,7 +31,7 @@ class Estimates(Immutable, Generic[_Model]):
 
     @property
     def derived(self) -> pd.DataFrame:
-        """The family's derived parameters: for a robust design, p* and the animals present (``N``) in each session."""
+        """The family's derived parameters, such as the number of animals, ``N``."""
         return self._record.derived.copy()
 
     @property

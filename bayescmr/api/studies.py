@@ -17,14 +17,15 @@ from ..core.tasks import run_tasks, task_seeds
 from ..data.histories import CaptureHistories
 from ..design.coordinates import Coordinates
 from ..families.from_values import model_of_values
+from .populations import known_fate_model, population_model
 
 
 @isolated
 def simulate(
-    marked: ArrayLike,
+    marked: ArrayLike | None = None,
     *,
-    phi: ArrayLike,
-    p: ArrayLike,
+    phi: ArrayLike | None = None,
+    p: ArrayLike | None = None,
     secondary: Sequence[int] | None = None,
     c: ArrayLike | None = None,
     leave: ArrayLike | None = None,
@@ -33,6 +34,10 @@ def simulate(
     f: ArrayLike | None = None,
     lam: ArrayLike | None = None,
     tau: ArrayLike | None = None,
+    population: float | None = None,
+    occasions: int | None = None,
+    entry: ArrayLike | None = None,
+    known_fate: bool = False,
     intervals: Sequence[float] | None = None,
     seed: int | None = None,
     expected: bool = False,
@@ -49,9 +54,27 @@ def simulate(
         psi: ``(time, state, to_state)``. States beyond those of ``marked`` are unobservable.
         f, lam: Brownie or Seber recovery, ``(time, site)``.
         tau: ``(time, state, site)``, where there are several recovery sites.
+        population: in place of ``marked``, all the animals, of which some are never caught. Then p starts at the first
+            of the ``occasions``. It is closed, with perhaps ``c``, unless it has ``phi`` and ``entry``.
+        known_fate: the ``marked`` animals enter at the start of each interval, and are watched until they die.
     """
     named = {"c": c, "leave": leave, "stay_away": stay_away, "psi": psi, "f": f, "lam": lam, "tau": tau}
-    given = {"phi": phi, "p": p} | {name: value for name, value in named.items() if value is not None}
+    given = {name: x for name, x in ({"phi": phi, "p": p, "entry": entry} | named).items() if x is not None}
+    if (marked is None) == (population is None) or (known_fate and marked is None):
+        raise ModelError("Give either the animals marked on each occasion, or the whole population.")
+    if (population is None and occasions is not None) or (secondary is not None and (known_fate or marked is None)):
+        raise ModelError(
+            "occasions is for a population, and secondary for marked animals that are caught. Leave it out."
+        )
+    if known_fate or population is not None:
+        model, own = (
+            known_fate_model(marked, given, intervals)
+            if known_fate
+            else population_model(population, occasions, given, intervals)
+        )
+        return model.simulate(own, seed=seed, expected=expected)
+    if "entry" in given or not {"phi", "p"} <= set(given):
+        raise ModelError("Marked animals need phi and p, and have no entry. For that, give population in their place.")
     bound = model_of_values(marked, given, secondary, intervals)
     kernel = bound.kernel(Coordinates([]))
     if not kernel.feasible(values := kernel.values(np.empty(0))):

@@ -33,10 +33,9 @@ def closure_test(data: CaptureData, *, secondary: Sequence[int] | None = None) -
         for number, example in enumerate(kind[1]):
             rows = kind[0] == number
             caught = block[rows][:, block[example] >= 0] > 0
-            sums += (
-                [*_span(caught, counts[rows])],
-                *(np.sum([(0, 0), *_tables(x, counts[rows])], 0) for x in (caught, caught[:, ::-1])),
-            )
+            sums[0] += _span(caught, counts[rows])
+            for test, order in enumerate((caught, caught[:, ::-1]), 1):
+                sums[test] += np.sum([(0, 0), *_tables(order, counts[rows])], axis=0)
         z = np.divide(sums[:, 0], np.sqrt(sums[:, 1]), out=np.full(len(sums), np.nan), where=sums[:, 1] > 0)
         note = np.where(
             sums[:, 1] > 0,
@@ -59,7 +58,7 @@ def _span(caught: Bools, counts: Floats) -> tuple[float, float]:
     return float(counts[again] @ (mean - span)), float(counts[again] @ variance)
 
 
-def _tables(caught: Bools, counts: Floats) -> Iterator[tuple[float, float]]:
+def _tables(caught: Bools, counts: Floats) -> Iterator[tuple[Floats, Floats]]:
     """Of the animals caught after an occasion, those caught before it are caught on it more often if others are new.
 
     For each occasion: that excess, and its hypergeometric variance.

@@ -180,7 +180,7 @@ def simulate_histories(bound: BoundModel, values: Floats, rng: np.random.Generat
         chances = chances * by_class[:, first_captures[stratum[first]]].swapaxes(0, 1).clip(min=0)
         counts = _caught(bound.census, values, stats.group[unit], counts, rng) if bound.census else counts
     counts, shape = counts if rng is None else np.round(counts), chances.shape
-    sizes = counts[:, None, None] * chances
+    sizes: Floats = counts[:, None, None] * chances
     if rng is not None and chances[0].size > 1:
         flat = chances.reshape(len(unit), -1)
         sizes = 1.0 * rng.multinomial(counts.astype(np.int64), flat / flat.sum(axis=1, keepdims=True)).reshape(shape)

@@ -47,7 +47,7 @@ _SUFFIXES = {"--report": (".html", ".htm"), "--save": (".nc",), "--table": TABLE
 _set_options = bundle(
     "comparing",
     [
-        option("--set", "NAME_OR_FILE", str, "cjs, rdsurviv, multistate, multistate-recovery, or your TOML file."),
+        option("--set", "NAME_OR_FILE", str, "A ready set, such as cjs, closed or multistate, or your TOML file."),
         switch("--lrt", "For a set: likelihood-ratio tests of the nested pairs."),
         switch("--average", "For a set: model-averaged estimates."),
     ],

@@ -23,6 +23,7 @@ _TITLE = "Tests on the capture histories"
 @data_argument
 @reading_options
 @click.option("--by", type=click.Choice(["group", "occasion"]), help="List the tests per group, or every component.")
+@click.option("--closure", is_flag=True, help="Test closure, in place of the assumptions of an open model.")
 @model_options
 @check_options
 @click.option("--sample", is_flag=True, help="The posterior predictive check too.")
@@ -36,6 +37,7 @@ def gof(
     paths: tuple[str, ...],
     reading: Keywords,
     by: Any,
+    closure: bool,
     modelling: Keywords,
     checks: Keywords,
     sample: bool,
@@ -54,10 +56,12 @@ def gof(
     bayescmr gof voles.inp --by group
     bayescmr gof voles.inp --phi '~sex * time' --p '~sex * time' --bootstrap 200 --seed 1
     """
-    from .. import Table, history_tests
+    from .. import Table, closure_test, history_tests
 
     if not sample:
         refuse(sampling, "is for a posterior. Add --sample.")
+    if closure:
+        refuse(["by"] * bool(by), "is not for the tests of closure. Leave out one or the other.")
     if not modelling:
         asked = [*checks, *["sample"] * sample, *["sample_prior"] * sample_prior]
         refuse(asked, "checks a model. Say which, with --model or a formula such as --phi '~time'.")
@@ -68,16 +72,18 @@ def gof(
     if family is not None:
         check_suits(family, data)
         model = make_model(family, data, modelling)
+    closure = closure or (family is not None and family.is_closed and not by)
+    key, title = ("closure_test", "Tests of closure") if closure else ("history_tests", _TITLE)
     try:
-        tests = history_tests(data, by=by)
+        tests = closure_test(data) if closure else history_tests(data, by=by)
     except DataError as error:
         if model is None or by or table:
             raise
         warn(f"The tests on the histories are left out. {error}")
     else:
         if table:
-            Table(tests, _TITLE).save(table)
-        out.finding("history_tests", tests, _TITLE)
+            Table(tests, title).save(table)
+        out.finding(key, tests, title)
     if model is not None:
         is_optional = (sample or sample_prior) and not checks.keys() - {"cells"}
         if (fit := maximum_of(model, lambda: model.fit(seed=seed or 0), is_optional)) is not None:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from . import values
-from .options import Keywords, bundle, count, flag, option, refuse, seed_option
+from .options import Keywords, bundle, count, flag, option, refuse, seed_option, switch
 from .paths import check_outputs
 
 if TYPE_CHECKING:
@@ -23,6 +23,7 @@ _PARAMETERS = {
     "f": "Brownie recovery, by site.",
     "lam": "Seber recovery, by site.",
     "tau": "The site of recovery, a row per state.",
+    "entry": "The share of a --population that arrives in each interval.",
 }
 
 _value_options = bundle(
@@ -30,6 +31,8 @@ _value_options = bundle(
     [
         option("--marked", "N,N,...", values.array, "Animals newly marked on each occasion, or session."),
         count("--occasions", 1, "Mark as many on each of N occasions. --marked is then per state."),
+        count("--population", 2, "In place of --marked: all the animals, of which some are never caught."),
+        switch("--known-fate/--no-known-fate", "The marked animals are watched until they die."),
         option("--secondary", "N,N,...", values.numbers, "The occasions in each session of a robust design."),
         option("--intervals", "X,X,...", values.numbers, "The time from each occasion, or session, to the next."),
         *(option(flag(name), "X,...", values.array, text) for name, text in _PARAMETERS.items()),
@@ -52,6 +55,7 @@ def simulate(
     \b
     bayescmr simulate --marked 100 --occasions 6 --phi 0.7 --p 0.5 --seed 1 -o study.inp
     bayescmr simulate --marked 100,40,40 --secondary 3,3,4 --phi 0.8 --p 0.4 --leave 0.2
+    bayescmr simulate --population 200 --occasions 5 --p 0.3 --c 0.5
     bayescmr simulate fit.nc --expected
     """
     from ..api.files import write
@@ -76,7 +80,11 @@ def _from_values(study: Keywords, seed: int | None, expected: bool) -> "CaptureH
     from ..api import studies
     from ..core.limits import check_limit
 
-    if missing := [flag(name) for name in ("marked", "phi", "p") if name not in study]:
+    if "population" in study:
+        return studies.simulate(**study, seed=seed, expected=expected)
+    if missing := [
+        flag(name) for name in ("marked", "phi", "p")[: 3 - study.get("known_fate", 0)] if name not in study
+    ]:
         raise click.UsageError(f"Give {' and '.join(missing)}, or else a saved fit.")
     marked, repeats = study.pop("marked"), study.pop("occasions", None)
     if repeats is None and not isinstance(marked, list):

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array
 from ..core.columns import Column
 from ..core.errors import ModelError
 from .formulas import parse_formula
@@ -72,7 +71,7 @@ def in_other_form(keywords: Mapping[str, Any]) -> dict[str, Any]:
 def _tiled(parameter: Parameter, n_classes: int) -> Parameter:
     number, element = np.divmod(np.arange(n_classes * len(parameter.time)), len(parameter.time))
     own = {name: getattr(parameter, name) for name in ("time", "lag", "sampling", "reference", "tied")}
-    arrays: dict[str, Array | Any] = {name: x[element] for name, x in own.items() if np.ndim(x)}
+    arrays: dict[str, Any] = {name: x[element] for name, x in own.items() if np.ndim(x)}
     variables = {name: column[element] for name, column in parameter.variables.items()}
     variables[MIXTURE] = Column(number, np.arange(n_classes) + 1.0, factor=True)
     return replace(parameter, variables=variables, **arrays)

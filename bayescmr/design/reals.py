@@ -57,7 +57,8 @@ class Real:
     def computed(cls, name: str, columns: dict[str, Column], size: int, **more: Any) -> "Real":
         """Rows that are a function of the values. If they have ``positions``, they can be profiled."""
         unfixed: dict[str, Any] = {"fixed": np.zeros(size, bool), "notes": np.full(size, "", object)}
-        return cls(name=name, columns=columns, **{"positions": np.empty(0, np.int64)} | unfixed | more)
+        unfixed["positions"] = np.empty(0, np.int64)
+        return cls(name=name, columns=columns, **unfixed | more)
 
     @cached_property
     def frame(self) -> pd.DataFrame:

@@ -158,10 +158,12 @@ class BoundModel:
     def _all_unit_terms(self) -> tuple[Terms, Ints, Ints]:
         terms, unit, time = self.unit_terms()
         drawn = np.flatnonzero(self.class_of_unit != ONE)
-        parts = zip(
-            vars(terms).values(), (self.class_of_unit[drawn], np.ones(len(drawn)), np.zeros(len(drawn))), strict=True
+        every = Terms(
+            np.append(terms.position, self.class_of_unit[drawn]),
+            np.append(terms.successes, np.ones(len(drawn))),
+            np.append(terms.failures, np.zeros(len(drawn))),
         )
-        return Terms(*map(np.concatenate, parts)), np.append(unit, drawn), np.append(time, np.full(len(drawn), -1))
+        return every, np.append(unit, drawn), np.append(time, np.full(len(drawn), -1))
 
     @property
     def used_positions(self) -> Ints:
@@ -242,9 +244,9 @@ class BoundModel:
     ) -> Kernel:
         """The likelihood of the observed data; or that of other cells and terms, for the median animal.
 
-        It is conditional on the animals caught, unless ``census`` names a form: ``"binomial"`` or ``"poisson"``.
+        It is conditional on the animals caught, unless ``census`` names a form of ``Census.arrays``.
         """
-        populations = self.census.arrays(census == "poisson") if self.census and census else NO_POPULATIONS
+        populations = self.census.arrays(census) if self.census and census else NO_POPULATIONS
         if cells is None and (mixture := self.mixture):
             arrays = kernel_arrays(self.design, coordinates, (mixture.nodes, mixture.own_numbers))
             mixed = mixture.pooled(self.stats.counts)

@@ -14,7 +14,7 @@ from ..data.statistics import Statistics
 from ..design.parameters import Parameter
 from ..design.reals import Design
 from ..likelihood.arrays import Populations
-from ..likelihood.expression_graph import ZERO
+from ..likelihood.expression_graph import ONE, ZERO
 
 
 def never_caught(given: Any, stats: Statistics, sessions: int = 0) -> Parameter:
@@ -60,8 +60,11 @@ class Census:
             raise ModelError("With p fixed at 1 no animal can be missed, so f0 has nothing to estimate. Give f0=0.")
         return cls(columns, seen, caught, missed, f0, np.broadcast_to(constant, len(seen)), is_known)
 
-    def arrays(self, poisson: bool) -> Populations:
-        return Populations(self.caught, self.missed, self.f0, self.seen, self.constant, 1 * (poisson & ~self.is_known))
+    def arrays(self, form: str) -> Populations:
+        """``"binomial"``, ``"poisson"``, or ``"catch"``: the Poisson with the expected catch in the place of f0."""
+        is_poisson = (form != "binomial") & ~self.is_known
+        caught, missed = np.where(is_poisson & (form == "catch"), ONE, [self.caught, self.missed])
+        return Populations(caught, missed, self.f0, self.seen, self.constant, 1 * is_poisson)
 
     @property
     def saturated(self) -> float:

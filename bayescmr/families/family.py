@@ -10,7 +10,6 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, TypeAlias, dataclass_transform
 
-from ..core.arguments import check_choice, check_count
 from ..core.errors import ModelError
 from ..core.facts import Facts
 
@@ -82,6 +81,7 @@ class Family(_Fields, ABC):
         other_meanings: of the parameters that are no keywords, such as the derived ones.
         information, interval_scale: the defaults of ``fit``.
         tests_as_in_surviv: every test is referred to a chi-square, with a doubt where that does not hold.
+        is_closed: its assumptions are tested by the tests of closure, and not by those of an open model.
     """
 
     name: ClassVar[str]
@@ -92,6 +92,7 @@ class Family(_Fields, ABC):
     information: ClassVar[str] = "observed"
     interval_scale: ClassVar[str] = "link"
     tests_as_in_surviv: ClassVar[bool] = False
+    is_closed: ClassVar[bool] = False
 
     priors: PriorsLike = None
 
@@ -208,6 +209,7 @@ class FormulaFamily(Family):
         return statistics_of(data)
 
     def normalised(self, data: CaptureData, version_1: bool) -> Self:
+        from ..core.arguments import check_choice
         from ..design.parameters import with_state_letters
         from ..design.time_tables import plain_time_covariates
 
@@ -250,6 +252,7 @@ class MixtureFamily(FormulaFamily):
     pi: FormulaLike = parameter("~1", "Share of the class", "The weights of the classes.")
 
     def normalised(self, data: CaptureData, version_1: bool) -> Self:
+        from ..core.arguments import check_count
         from ..core.limits import check_limit
 
         check_count("classes", self.classes)

@@ -6,7 +6,7 @@ all is first caught at t with the chance U(t) p(t) / P*, where P* is the sum of 
 
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -75,14 +75,13 @@ class FirstCaptureModel(BoundModel):
     caught: Ints
 
     @classmethod
-    def of(cls, stats: Statistics, design: Design, unmarked: Ints, p: Ints, phi: Ints, c: Ints, **more: Any) -> Self:
+    def of(cls, stats: Statistics, design: Design, unmarked: Ints, p: Ints, phi: Ints, c: Ints) -> Self:
         """``phi`` and ``c`` are the marked animals' survival, and their capture at the end of each interval."""
         graph, marked = design.graph, multistate_model(stats, design, stats.states, phi[..., None], None, c[..., None])
         first = graph.times(unmarked, p)
         caught = design.class_mean(graph.total(first), np.arange(len(first)))
         pims = {"phi": marked.pims["phi"], "p": PIM.by_time(stats, p)}
-        more = {"pims": pims, "first": graph.over(first, caught[:, None]), "caught": caught} | more
-        return cls(stats, design, marked.chain, **more)
+        return cls(stats, design, marked.chain, pims, first=graph.over(first, caught[:, None]), caught=caught)
 
     @cached_property
     def group_example(self) -> Ints:

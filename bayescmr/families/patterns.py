@@ -57,13 +57,19 @@ def pattern_cohorts(
     captures: Captures,
     kinds: Sequence[Ints],
     averaged: Callable[[Callable[[Floats], Floats], Ints, bool], Callable[[Floats], Floats]] | None = None,
+    is_sparse: bool = False,
 ) -> Cohorts:
     """``known`` is ``(pattern, occasion)``, as in ``Patterns``. Animals that are alike in ``kinds`` share chances.
 
     The first of those is the stratum. ``averaged`` wraps the chances of some patterns, before or after their captures.
+    If the study ``is_sparse``, the cells are the number of captures.
     """
     size, caught = known.shape[1], known == 1
-    whole = size <= _MOST_OCCASIONS and len(captures.p) * len(np.unique(kinds[0])) * 2**size <= _MOST_CHANCES
+    whole = (
+        not is_sparse
+        and size <= _MOST_OCCASIONS
+        and len(captures.p) * len(np.unique(kinds[0])) * 2**size <= _MOST_CHANCES
+    )
     if whole:
         cell, outcomes = ~caught @ 2 ** np.arange(size)[::-1], [f"{n:0{size}b}" for n in range(2**size - 1, 0, -1)]
     else:

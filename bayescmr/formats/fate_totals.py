@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 
@@ -24,9 +25,8 @@ def read_fate_totals(source: Source, options: Options, names: Mapping[int, str])
         if heading and int(heading[1]) not in groups:
             groups[int(heading[1])] = rows = []
             continue
-        numbers = (
-            parse_numbers(words, "the count", lambda _, place=place: place, options.decimal) if not heading else []
-        )  # type: ignore[misc]
+        where = partial(_same_place, place)
+        numbers = np.empty(0) if heading else parse_numbers(words, "the count", where, options.decimal)
         if not groups or len(numbers) != 2 or not 0 <= numbers[1] <= numbers[0]:
             raise DataError(
                 f"{place}: {found[0].strip()[:80]!r} is neither a new group's heading, nor the animals at risk and the "
@@ -45,6 +45,10 @@ def read_fate_totals(source: Source, options: Options, names: Mapping[int, str])
         as_pairs(fates),
         counts.ravel(),
         covariates=group_columns(labels, group),
-        where=lambda _: source.name,
+        where=partial(_same_place, source.name),
         **options.timing,
     )
+
+
+def _same_place(place: str, _: int) -> str:
+    return place

@@ -17,6 +17,7 @@ _LONGEST_STEP = 3.0
 _DIFFERENCE = 2e-5
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def ascend(function: Function, x: Floats, inverse: Floats, tolerance: float) -> tuple[Floats, float, Floats]:
     """BFGS from ``x`` until the gain in sight is under ``tolerance``. Returns the point, its value and new ``inverse``.
 
@@ -27,6 +28,9 @@ def ascend(function: Function, x: Floats, inverse: Floats, tolerance: float) -> 
     for _ in range(200 + 10 * len(x)):
         direction = inverse @ gradient
         gain = float(gradient @ direction)
+        if not abs(gain) < np.inf and np.isfinite(gradient).all() and inverse.trace() != len(x):
+            inverse = np.eye(len(x))  # It has overflowed.
+            continue
         if not gain > tolerance:
             break
         reach = _LONGEST_STEP / np.abs(direction).max()

@@ -76,6 +76,6 @@ class ClassOrder:
             moved = self._relabelled(point[None], order)[0]
             after, priors = self._kernel.values(moved), [self._kernel.add_prior(x, 0 * x) for x in (point, moved)]
             swapped = all(np.allclose(after[x], before[x[list(order)]], 1e-8) for x in self._design.by_class.values())
-            if not (swapped and np.isclose(*priors, 1e-8)):
+            if not (swapped and np.isclose(priors[0], priors[1], 1e-8)):
                 return False
         return True

@@ -77,9 +77,10 @@ def find_redundancy(bound: BoundModel, coordinates: Coordinates, kernel: Kernel)
     candidates[[each.first for each in coordinates.random if each.grouping.is_animal]] = True
     gradients = [weighted().evaluate(free)[1] for _ in range(candidates.sum() + 10)]
     if census := bound.census:
-        # The number caught tells one thing of each population: how many there were to expect, f0 P* / P0.
-        for at in np.column_stack([census.f0, census.caught, census.missed])[values[census.f0] > 0]:
-            gradients.append(kernel.gradient_of(free, totals(at, [1, 1, -1] / values[at], kernel.n_values)))
+        # The number caught tells one thing of each population: how many there were to expect, (M + f0) P*.
+        for f0, caught, seen in zip(census.f0, census.caught, census.seen, strict=True):
+            slopes = 1 / np.array([seen + values[f0], values[caught]])
+            gradients.append(kernel.gradient_of(free, totals(np.array([f0, caught]), seen * slopes, kernel.n_values)))
     fixed = np.eye(kernel.size)[:, candidates]
     _, sizes, directions = np.linalg.svd(np.array(gradients) @ fixed, full_matrices=False)
     null = fixed @ directions[sizes <= 1e-8 * max(sizes.max(initial=0), 1)].T

@@ -27,6 +27,7 @@ from ..likelihood.kernel import Kernel
 from .approximations import NormalApproximation, approximations_around
 from .class_order import ClassOrder
 from .estimation import Estimation
+from .expected_catch import ExpectedCatch
 from .folding import Folding
 from .identifiability import least_confounded
 from .laplace import Laplace
@@ -179,6 +180,11 @@ class Specification:
     def folding(self) -> Folding:
         return Folding.of(self.prior_coordinates, self.prior_kernel)
 
+    @cached_property
+    def expected_catch(self) -> ExpectedCatch:
+        """The coordinates in which the chains move."""
+        return ExpectedCatch.of(self.bound, self.prior_coordinates, self.prior_kernel)
+
     def free_for(self, given: Mapping[str, Any]) -> Floats:
         """The optimiser's coordinates for values that the user gives."""
         free = free_for(self.bound.design, self.coordinates, given, exact=True)
@@ -235,13 +241,13 @@ class Specification:
 
     def approximations(self) -> tuple[list[NormalApproximation], Estimation | None]:
         """Where the chains start, spread over the maxima of the likelihood; and the maximum, if it has one."""
-        kernel = self.prior_kernel
+        kernel = self.expected_catch.kernel
         if not kernel.size:
             raise ModelError("Every parameter is fixed, so there is nothing to sample. Give one a formula.")
         self.check_proper()
         if self.coordinates.has_shared_effects:
             # A hierarchical posterior is nothing like normal at its mode, so the sampler finds the scales itself.
-            start = feasible_start(self.bound, self.prior_coordinates, Objective(kernel))
+            start = self.expected_catch.near(feasible_start(self.bound, self.prior_coordinates, Objective(kernel)))
             return [NormalApproximation(start, 0.3 * np.eye(kernel.size), start)], None
         maximum = self.maximise(refine=False)
         if any(isinstance(prior, Normal | Uniform) for each in self.stated_priors.values() for prior in each.values()):
@@ -251,6 +257,7 @@ class Specification:
             optima = [replace(each, free=convert(each.free, self.coordinates)) for each in maximum.optima]
         if self.bound.design.by_class and not self.class_order.is_symmetric:
             optima = self.maximise(with_prior=True, refine=False).optima
+        optima = [replace(each, free=self.expected_catch.near(each.free)) for each in optima]
         return approximations_around(kernel, optima), maximum
 
     @cached_property

@@ -21,7 +21,7 @@ from .recursion import log_likelihood
 # A further term of an objective: given the values and their adjoint, it adds its gradient to that and returns itself.
 Extra: TypeAlias = Callable[[Floats, Floats], float]
 _NO_CLASSES = Classes(np.empty(0), SparseRows(np.zeros(1, np.int64), np.empty(0, np.int64), np.empty(0)))
-NO_POPULATIONS = Populations(*[np.empty(0, np.int64)] * 3, np.empty(0), np.empty(0), np.empty(0, np.int64))
+NO_POPULATIONS = Populations._make(np.empty((len(Populations._fields), 0), np.int64))
 
 
 @dataclass(frozen=True, eq=False)

@@ -25,6 +25,8 @@ _WORKS = {
     "multistate capture-recapture models. Animal Biodiversity and Conservation 28:189-204.",
     "Skaug and Fournier 2006": "Skaug, H. J. and D. A. Fournier. 2006. Automatic approximation of the marginal "
     "likelihood in non-Gaussian hierarchical models. Computational Statistics and Data Analysis 51:699-709.",
+    "Stanley and Burnham 1999": "Stanley, T. R. and K. P. Burnham. 1999. A closure test for time-specific "
+    "capture-recapture data. Environmental and Ecological Statistics 6:197-209.",
     "Vehtari et al. 2017": "Vehtari, A., A. Gelman and J. Gabry. 2017. Practical Bayesian model evaluation using "
     "leave-one-out cross-validation and WAIC. Statistics and Computing 27:1413-1432.",
     "Vehtari et al. 2021": "Vehtari, A., A. Gelman, D. Simpson, B. Carpenter and P.-C. Bürkner. 2021. "
@@ -63,6 +65,8 @@ _STEPS = {
     "ratios": "Nested models were compared by likelihood-ratio tests.",
     "histories": "The fit of the general time-dependent model was tested with contingency tables (Pradel et al. 2005); "
     "where these were sparse, their sums were referred to their distribution given the margins (mid-p).",
+    "closure": "Closure was tested by the spans between first and last captures (Otis et al. 1978), and by contingency "
+    "tables for additions and losses (Stanley and Burnham 1999).",
     "chi-square": "Observed and expected counts were compared by Pearson's chi-square, with sparse cells pooled.",
     "simulated": "Observed and expected counts were compared by Pearson's statistic, with sparse cells pooled, against "
     "its distribution in counts simulated from the fitted model, allowing to first order for the estimation.",

@@ -82,9 +82,11 @@ class Contents:
         data, title = Section("Data", study.facts, tables=study.arrays), "Tests of the assumptions"
         if isinstance(study.tests, str):
             return [data, Section(title, texts=[f"No tests were possible. {study.tests}"])]
-        self._steps.add("histories")
+        self._steps.add("closure" if study.is_closed else "histories")
         self._doubts += study.doubts
         text = "These test the model in which everything varies by time, group and state."
+        if study.is_closed:
+            text = "These test closure. The first allows p to differ between animals, and the others over time."
         return [data, Section(title, texts=[text], tables={"": study.tests})]
 
     def _comparison(self, comparison: Comparison) -> list[Section]:

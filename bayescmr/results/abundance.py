@@ -42,8 +42,8 @@ def doubts_on_tails(rows: Rows, draws: Floats) -> list[str]:
     row = np.flatnonzero(is_count)[[shape.argmax()]]
     return [
         f"The posterior of {rows.labels(row)[0]} has so long a tail that its mean and SD are unreliable, or do "
-        f"not exist: the data hardly rule out far more animals. Report its median, {np.median(draws[:, row]):,.0f}, and its "
-        "interval, whose upper limit leans on the prior of p."
+        "not exist: the data hardly rule out far more animals. Report its median, "
+        f"{np.median(draws[:, row]):,.0f}, and its interval, whose upper limit leans on the prior of p."
     ]
 
 
@@ -55,7 +55,9 @@ def has_heterogeneity(bound: BoundModel) -> bool:
 
 def doubts_on_heterogeneity(specification: Specification, maximum: Estimation | None) -> list[str]:
     """The model is fitted again with heterogeneity in another form."""
-    if not has_heterogeneity(specification.bound):
+    bound = specification.bound
+    # Marked animals that keep their class have a graver doubt already.
+    if not has_heterogeneity(bound) or (bound.mixture and not bound.stats.from_start):
         return []
     if maximum and not specification.given and (family := specification.family.with_other_heterogeneity()):
         with suppress(ModelError):

@@ -136,7 +136,9 @@ class FitResult(Result):
                 "The estimates are held at a limit, such as phi + recovery = 1, beyond which the likelihood would "
                 "rise. Standard errors take that limit as known."
             )
-        if len(optima := self.maximum.optima) > 1:
+        # Along a ridge of the cells, a census rises to plateaus that are no maxima of their own.
+        is_ridge = self.bound.census and self.maximum.redundancy.null.size
+        if len(optima := self.maximum.optima) > 1 and not is_ridge:
             doubts.append(
                 f"The likelihood has {len(optima)} or more local maxima. The best is shown, and the next is "
                 f"{2 * abs(optima[0].value - optima[1].value):.2f} higher in deviance. See fit.optima."

@@ -62,21 +62,21 @@ class PosteriorResult(Result):
         specification = specification.for_sampling
         approximations, maximum = specification.approximations()
         software = installed_versions("nutpie" if has_fast_route() else "pymc", "arviz")
+        catch = specification.expected_catch
 
         def make(sampling: SamplingRecord, free: Floats, stats: Mapping[str, Array]) -> PosteriorResult:
             return cls(
                 specification=specification,
-                sampling=sampling,
-                free=frozen(free),
+                sampling=replace(sampling, unvisited=catch.to_free(np.array(sampling.unvisited)).tolist() or ()),
+                free=frozen(catch.to_free(free)),
                 stats=stats,
                 found=maximum,
                 software=software,
             )
 
         hierarchical = specification.coordinates.has_shared_effects
-        return sample_until_converged(
-            specification.folding, approximations, request, hierarchical, specification.class_order, make
-        )
+        folding = replace(specification.folding, kernel=catch.kernel)
+        return sample_until_converged(folding, approximations, request, hierarchical, specification.class_order, make)
 
     @classmethod
     def imported(cls, specification: Specification, idata: Any, name: str) -> "PosteriorResult":

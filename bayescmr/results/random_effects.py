@@ -15,7 +15,8 @@ _FEW_LEVELS, _FEW_ANIMALS = 10, 3
 _ABUNDANCE = (
     "Do not rely on N or its trend. The model takes every session's newly marked animals to be the same mix of "
     "kinds, but the easily caught are marked first. That makes early N too high and late N too low, by more than "
-    "their intervals allow in a large study."
+    "their intervals allow in a large study. N also hangs on the form of that mix, which data can hardly check "
+    "(Link 2003)."
 )
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ..assessment.closure import closure_test
 from ..assessment.history_tests.table import history_tests
 from ..assessment.tails import LEVEL
 from ..core.errors import DataError
@@ -25,6 +26,7 @@ class Study:
     facts: Facts
     arrays: dict[str, pd.DataFrame]
     tests: pd.DataFrame | str
+    is_closed: bool = False
 
     @classmethod
     def of(cls, result: Result) -> "Study":
@@ -35,7 +37,9 @@ class Study:
             if stats.lost is not None and stats.lost.any():
                 facts.append(("Lost on capture", f"{stats.counts[stats.lost].sum():,.10g}"))
         try:
-            return cls(facts, _arrays(data, stats), history_tests(data, secondary=stats.secondary))
+            is_closed = result.specification.family.is_closed
+            tests = closure_test(data) if is_closed else history_tests(data, secondary=stats.secondary)
+            return cls(facts, _arrays(data, stats), tests, is_closed)
         except DataError as error:
             return cls(facts, _arrays(data, stats), str(error))
 

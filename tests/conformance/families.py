@@ -1,4 +1,4 @@
-"""A random study of each registered family, under its registered name, with _ for a hyphen. One that is missing here fails the suite."""
+"""A random study of each registered family, under its registered name. One that is missing here fails the suite."""
 
 import numpy as np
 import pandas as pd

@@ -72,10 +72,12 @@ def test_expected_counts_give_the_true_values_back(expected):
     assert fit.converged
     if expected.populations:
         # The binomial's maximum lies about half an animal below the truth. It is the Poisson form that has it there.
-        own = specification_of(model)
+        own, (seen, caught, *_) = specification_of(model), expected.census().T
         if expected.caught:
-            gradient = own.bound.kernel(own.coordinates, census="poisson").evaluate(own.free_for(values))[1]
-            assert np.abs(gradient).max() < 1e-6
+            free = own.free_for(values | {"f0": seen / caught - seen})
+            assert np.abs(own.bound.kernel(own.coordinates, census="poisson").evaluate(free)[1]).max() < 1e-6
+            rows = fit.derived[:2].assign(truth=seen / caught).dropna(subset="se")
+            assert (np.abs(rows["estimate"] - rows["truth"]) < rows["se"]).all()
         assert fit.neg2lnl <= -2 * model.log_likelihood(values)
         return
     assert fit.neg2lnl == pytest.approx(-2 * model.log_likelihood(values), abs=1e-5)

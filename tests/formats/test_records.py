@@ -74,7 +74,7 @@ def test_cnvmsrcv(read):
         ("101 1;\n11 1;\n1 1;", {}, "line 2: .* pad_to=3"),
         ("101 1;\n/* a\n011 1;", {}, "line 2: this comment is never closed"),
         ("/* a 101 1;\n/* b */ 011 1;", {}, "line 1: this comment is never closed"),
-        ("Known fate group=1;\n10 2;", {}, "known fate data"),
+        ("Known fate group=1;\n10 12;", {}, "line 2: .* nor the animals at risk"),
         (TRIANGLE.replace("50", "5"), {}, "line 3: 7 are recovered, but only 5 were banded"),
         (TRIANGLE.replace("01;", "01"), {}, "line 2: .* semicolon"),
         (TRIANGLE.replace(" 50", ""), {}, "line 4: .* number banded"),

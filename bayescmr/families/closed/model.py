@@ -18,6 +18,9 @@ from ..cohorts import Cohorts, cohort_labels
 from ..first_captures import FirstCaptureModel, capture_matrix
 from ..patterns import Captures, pattern_cohorts
 
+# With fewer animals, nearly all the patterns would be pooled into one cell.
+_FEWEST_PER_PATTERN = 3
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ClosedModel(FirstCaptureModel):
@@ -36,7 +39,9 @@ class ClosedModel(FirstCaptureModel):
         p, c, shares = (self.design.graph.in_copies(positions, len(weights)) for positions in own)
         labels = cohort_labels(stats, self.group_example, ["M"] * len(start), start, start)
         captures = Captures(p, c, shares, weights)
-        return [pattern_cohorts(labels, None, stats.group, stats.counts, capture_matrix(stats), captures, [stratum])]
+        is_sparse = bool(stats.counts.sum() < _FEWEST_PER_PATTERN * len(labels) * 2.0 ** min(len(stats.times), 100))
+        known = capture_matrix(stats)
+        return [pattern_cohorts(labels, None, stats.group, stats.counts, known, captures, [stratum], None, is_sparse)]
 
 
 def closed_parameters(stats: Statistics, p: Any, c: Any) -> list[Parameter]:
@@ -53,7 +58,7 @@ def closed_model(stats: Statistics, design: Design) -> BoundModel:
     p, recaptures = np.split(positions["p"], [len(stats.times)], axis=1)
     c, uncaught = positions.get("c", recaptures), graph.products(graph.rest(p))
     pims = {"p": PIM.by_time(stats, p), "c": PIM.by_time(stats, c, 1)}
-    model = ClosedModel.of(stats, design, uncaught[:, :-1], p, np.full_like(c, ONE), c, pims=pims)
+    model = replace(ClosedModel.of(stats, design, uncaught[:, :-1], p, np.full_like(c, ONE), c), pims=pims)
     if "f0" not in positions:
         columns, p_star = group_columns(stats, model.group_example), model.caught[design.strata.first_of_unit]
         abundance = ConditionalAbundance.of(columns, stats.group, p_star, stats.counts, None, shows_p_star=False)

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...core.arrays import Floats, Ints, totals
 from ...core.columns import Column
+from ...core.errors import ModelError
 from ...data.statistics import Statistics
 from ...design.columns import telling_rows
 from ...design.links import LOG, LOGIT
@@ -40,6 +41,11 @@ def pradel_parameters(stats: Statistics, phi: Any, p: Any, name: str, given: Any
 
 def pradel_model(stats: Statistics, design: Design) -> BoundModel:
     graph, given = design.graph, design.positions
+    for name in (each.name for each in design.by_animal if each.name != "p"):
+        raise ModelError(
+            f"With (1 | animal) on {name}, recruits would inherit their effect, and the population would come to be "
+            "made of its fastest-growing kind. Put it on p alone, or use JollySeber."
+        )
     phi, p, lengths = given["phi"], given["p"], graph.constant(interval_lengths(stats))
     if "growth" in given:
         growth = given["growth"]

@@ -8,7 +8,6 @@ from functools import partial
 from itertools import combinations
 from typing import TYPE_CHECKING, Literal, Self
 
-from ...core.arguments import check_choice
 from ...core.errors import ModelError, choices
 from ...core.facts import Facts
 from ..family import FormulaLike, MixtureFamily, f0_parameter, likelihood_option, option, parameter
@@ -79,6 +78,7 @@ class RobustDesignFamily(MixtureFamily):
         return statistics_of(data, checked_secondary(secondary, data.n_occasions, ModelError))
 
     def normalised(self, data: CaptureData, version_1: bool) -> Self:
+        from ...core.arguments import check_choice
         from ...data.timing import split_intervals
 
         if self.emigration not in list(_MOVES):
