@@ -12,7 +12,6 @@ import workloads
 from memory import peak_megabytes
 
 import bayescmr as cmr
-from bayescmr.data.histories import arguments_of
 
 
 def _portal(folder, times):
@@ -53,6 +52,28 @@ CASES = {
         _portal,
         lambda data: cmr.CJS(data, phi="~factor(min(Age, 6))", p="~time").fit(),
     ),
+    "Closed, p(t + two classes), full, 8 occasions": (
+        100_000,
+        lambda _, size: cmr.Closed(
+            cmr.simulate(population=size, occasions=8, p=0.2, seed=1), p="~mixture", classes=2
+        ).simulate({"p": [0.15, 0.5], "pi": [0.6, 0.4]}, seed=1),
+        lambda data: cmr.Closed(data, p="~time + mixture", classes=2, likelihood="full").fit(),
+    ),
+    "Jolly-Seber, phi(t) entry(t), 10 occasions": (
+        100_000,
+        lambda _, size: cmr.simulate(population=size, phi=0.7, p=0.5, entry=[0.08] * 9, seed=1),
+        lambda data: cmr.JollySeber(data, phi="~time").fit(),
+    ),
+    "Pradel, phi(t) recruitment(t), 10 occasions": (
+        100_000,
+        lambda _, size: cmr.simulate(population=size, phi=0.7, p=0.5, entry=[0.08] * 9, seed=1),
+        lambda data: cmr.Pradel(data, phi="~time", recruitment="~time").fit(),
+    ),
+    "Known fate, phi(t), 52 intervals": (
+        100_000,
+        lambda _, size: cmr.simulate([size // 10] * 10 + [0] * 42, phi=0.98, known_fate=True, seed=1),
+        lambda data: cmr.KnownFate(data, phi="~time").fit(),
+    ),
     "Portal, 120 occasions, phi(every age) p(.)": (1, _portal, lambda data: cmr.CJS(data, phi="~age").fit()),
 }
 
@@ -62,7 +83,7 @@ def _one(name, factor, folder):
     data, seconds = make(folder, size * factor), []
     cmr.CJS(workloads.dipper(folder)).fit().estimates  # noqa: B018 (loads the kernel)
     for _ in range(3):
-        result, fresh = None, cmr.CaptureHistories(**arguments_of(data))
+        result, fresh = None, data.drop()
         gc.collect()
         start = time.perf_counter()
         result = fit(fresh)

@@ -142,13 +142,68 @@ def animal_effects(folder, scratch, repeats):
     for seed in range(min(repeats, 3) if _has_r_package("rjags") else 0):
         files = PEERS / "jags.R", PEERS / "animal_effects.jags", scratch / "h.csv"
         output = _run("Rscript", *files, 0, 5000, seed, scratch / "draws.csv")[1]
-        draws = pd.read_csv(scratch / "draws.csv")[table.index]
-        sizes = draws.apply(lambda column: az.ess(column.to_numpy().reshape(4, -1)))
-        theirs.append(sizes.min() / json.loads(output)["seconds"])
-        if (np.abs(draws.mean() - table["mean"]) > 4 * table["sd"] * (1 / sizes + 1 / table["ess_bulk"]) ** 0.5).any():
-            raise RuntimeError("(1 | animal): the posterior means differ from those of JAGS.")
+        draws = pd.read_csv(scratch / "draws.csv")
+        theirs.append(_agreeing_ess(draws, table, "(1 | animal)") / json.loads(output)["seconds"])
     ours, theirs = statistics.median(ours[1:]), statistics.median(theirs or [np.nan])
     yield _row("Posterior, phi(1 | animal)", "ESS/s", ours, "JAGS, latent states", theirs)
+
+
+def jolly_seber(folder, scratch, repeats):
+    """marked's -2 ln L has another constant, so the coefficients of phi, p and f0 are compared."""
+    data, theirs = workloads.dipper(folder), {"seconds": np.nan}
+    seconds, fits = zip(*[_timed(lambda d: cmr.JollySeber(d).fit(), data) for _ in range(repeats + 1)][1:], strict=True)
+    if _has_r_package("marked"):
+        pd.DataFrame({"ch": np.repeat(data.histories, data.counts.astype(int))}).to_csv(scratch / "h.csv", index=False)
+        theirs = json.loads(_run("Rscript", PEERS / "marked.R", "jolly_seber", scratch / "h.csv", repeats, scratch)[1])
+        ours, beta = fits[0].coefficients.iloc[[0, 1, -1]], np.array(theirs["beta"])[[0, 1, -1]]
+        if (np.abs(ours["estimate"] - beta) > 0.02 * ours["se"]).any():
+            raise RuntimeError(
+                f"Jolly-Seber: the coefficients are {ours['estimate'].tolist()} here and {beta} in marked."
+            )
+    yield _row("MLE, dippers, Jolly-Seber", "s", statistics.median(seconds), "marked", theirs["seconds"])
+
+
+def abundance(folder, scratch, repeats):
+    yield from jolly_seber(folder, scratch, repeats)
+    cases = {
+        "closed": (workloads.closed_population(folder), 220, lambda d: cmr.Closed(d, p="~(1 | animal)")),
+        "open": (workloads.open_population(folder), 520, cmr.JollySeber),
+    }
+    for name, (data, augmented, model) in cases.items():
+        ours, theirs = [], []
+        for seed in range(repeats + 1):
+            seconds, post = _timed(lambda d, seed=seed, model=model: model(d).sample(seed=seed, progress=False), data)
+            parts = (
+                post.derived[:1],
+                post.estimates.query("parameter != 'f0'"),
+                post.coefficients.query("term == 'sd(animal)'"),
+            )
+            table = pd.concat(parts)
+            ours.append(table["ess_bulk"].min() / seconds)
+        table.index = (
+            ["N", "p", "sd"]
+            if name == "closed"
+            else ["N", "phi", "p", *(f"entry[{t}]" for t in range(1, data.n_occasions))]
+        )
+        caught = np.array([[int(code) for code in row] for row in np.repeat(data.histories, data.counts.astype(int))])
+        np.savetxt(scratch / "h.csv", np.pad(caught, [(0, augmented - len(caught)), (0, 0)]), fmt="%d", delimiter=",")
+        for seed in range(min(repeats, 3) if _has_r_package("rjags") else 0):
+            files = PEERS / "jags.R", PEERS / f"{name}.jags", scratch / "h.csv"
+            output = _run("Rscript", *files, -1, 5000, seed, scratch / "draws.csv")[1]
+            theirs.append(
+                _agreeing_ess(pd.read_csv(scratch / "draws.csv"), table, name) / json.loads(output)["seconds"]
+            )
+        ours, theirs = statistics.median(ours[1:]), statistics.median(theirs or [np.nan])
+        yield _row(f"Posterior, {name} population", "ESS/s", ours, "JAGS, data augmentation", theirs)
+
+
+def _agreeing_ess(draws, table, name):
+    """The smallest of JAGS's, if its means are ours to within their Monte Carlo errors."""
+    sizes = draws[table.index].apply(lambda column: az.ess(column.to_numpy().reshape(4, -1)))
+    errors = table["sd"] * (1 / sizes + 1 / table["ess_bulk"]) ** 0.5
+    if (np.abs(draws[table.index].mean() - table["mean"]) > 4 * errors).any():
+        raise RuntimeError(f"{name}: the posterior means differ from those of JAGS.")
+    return sizes.min()
 
 
 def whole_processes(folder, scratch, repeats):

@@ -30,6 +30,19 @@ def animal_effects(folder: Path) -> cmr.CaptureHistories:
     return model.simulate({"phi": {"Intercept": 0.62, "sd(animal)": 0.7}, "p": 0.4}, seed=1)
 
 
+def closed_population(folder: Path) -> cmr.CaptureHistories:
+    if (path := folder / "data" / "bpa_closed.inp").exists():
+        return cmr.read(path)
+    model = cmr.Closed(cmr.simulate(population=100, occasions=5, p=0.35, seed=1), p="~(1 | animal)")
+    return model.simulate({"p": {"Intercept": -0.5, "sd(animal)": 0.9}}, seed=1)
+
+
+def open_population(folder: Path) -> cmr.CaptureHistories:
+    if (path := folder / "data" / "bpa_open.inp").exists():
+        return cmr.read(path)
+    return cmr.simulate(population=400, phi=0.7, p=0.5, entry=[0.11] * 6, seed=1)
+
+
 def portal(folder: Path) -> cmr.CaptureHistories:
     if (path := folder / "data" / "portal_120.inp").exists():
         return cmr.read(path, groups={"species": list("abcde")}).merge_states()

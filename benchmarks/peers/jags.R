@@ -1,5 +1,6 @@
 # Times JAGS on an m-array multinomial or on latent states, with four chains spread over the cores.
-# Arguments: model file, m-array or histories (CSV), number of states (0 for histories), draws per chain, seed, file for the draws.
+# Arguments: model file, m-array or histories (CSV), number of states (0 for histories, -1 for
+# histories with rows of zeros for data augmentation), draws per chain, seed, file for the draws.
 arguments <- commandArgs(trailingOnly = TRUE)
 suppressMessages(library(rjags))
 counts <- unname(as.matrix(read.csv(arguments[2], header = FALSE)))
@@ -13,11 +14,19 @@ if (n_states == 0) {
   data <- list(caught = counts, alive = known, first = first, n = nrow(counts), occasions = ncol(counts))
   inits <- list(alive = ifelse(is.na(known) & col(counts) > first, 0, NA))
 }
+monitored <- c("phi", "p", if (n_states > 1) "psi", if (n_states == 0) "sd")
+if (n_states < 0) {
+  is_open <- grepl("open", basename(arguments[1]))
+  seen <- rowSums(counts) > 0
+  data <- c(list(n = nrow(counts), occasions = ncol(counts), exists = ifelse(seen, 1, NA)),
+            if (is_open) list(caught = counts) else list(captures = rowSums(counts)))
+  inits <- c(list(share = 0.7, p = 0.4), if (is_open) list(alive = 1 + 0 * counts))
+  monitored <- c("N", "p", if (is_open) c("phi", "entry") else "sd")
+}
 
 chain <- function(number) {
   seed <- list(.RNG.name = "base::Mersenne-Twister", .RNG.seed = 10 * as.integer(arguments[5]) + number)
   model <- jags.model(arguments[1], data, c(inits, seed), n.adapt = 500, quiet = TRUE)
-  monitored <- c("phi", "p", if (n_states > 1) "psi", if (n_states == 0) "sd")
   as.matrix(coda.samples(model, monitored, as.integer(arguments[4]), progress.bar = "none"))
 }
 

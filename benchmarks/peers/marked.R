@@ -5,6 +5,11 @@ histories <- read.csv(arguments[2], colClasses = c(ch = "character"))
 setwd(arguments[4])
 
 fit <- function() {
+  if (arguments[1] == "jolly_seber") {
+    processed <- process.data(histories, model = "JS")
+    parameters <- lapply(list(Phi = ~1, p = ~1, pent = ~time, N = ~1), function(formula) list(formula = formula))
+    return(crm(processed, make.design.data(processed), model.parameters = parameters, hessian = TRUE))
+  }
   if (arguments[1] == "geese") {
     processed <- process.data(histories, model = "MSCJS", strata.labels = c("1", "2", "3"))
     formulas <- list(S = ~ -1 + stratum, p = ~ -1 + stratum:time, Psi = ~ -1 + stratum:tostratum)
@@ -20,8 +25,8 @@ fit <- function() {
 timed <- function(...) {
   start <- Sys.time()
   capture.output(model <- suppressWarnings(suppressMessages(fit())))
-  c(as.numeric(Sys.time() - start, units = "secs"), model$results$neg2lnl)
+  c(as.numeric(Sys.time() - start, units = "secs"), model$results$neg2lnl, unlist(model$results$beta))
 }
 
 runs <- sapply(0:as.integer(arguments[3]), timed)[, -1, drop = FALSE]
-cat(sprintf('{"seconds": %.6f, "neg2lnl": %.6f}\n', median(runs[1, ]), runs[2, 1]))
+cat(sprintf('{"seconds": %.6f, "neg2lnl": %.6f, "beta": [%s]}\n', median(runs[1, ]), runs[2, 1], toString(runs[-(1:2), 1])))

@@ -110,7 +110,7 @@ def test_the_page_has_every_option_and_its_commands_parse():
     page = (ROOT / "docs" / "command-line.md").read_text(encoding="utf-8")
     commands = {name: main.get_command(click.Context(main), name) for name in ("fit", "gof", "simulate")}
     flags = {flag for each in commands.values() for option in each.params for flag in option.opts if flag[:2] == "--"}
-    assert flags - set(re.findall(r"--[a-z-]+", page)) == set()
+    assert flags - set(re.findall(r"--[a-z0-9-]+", page)) == set()
     lines = re.findall(r"^bayescmr (fit|gof|simulate) (.*)$", page, re.MULTILINE)
     assert len(lines) > 8
     for name, line in lines:
