@@ -62,3 +62,9 @@ def test_dipper_loo_and_waic_agree_with_quadrature():
 def test_covariates_agree_with_mark_and_marked(kind, monkeypatch):
     monkeypatch.setattr("sys.argv", ["check.py", str(REFERENCE / "covariates.json"), "--only", kind])
     assert not runpy.run_path(str(REFERENCE / "check.py"))["main"]()
+
+
+@pytest.mark.parametrize("kind", ["closed", "popan", "pradel", "known", "robustfull"])
+def test_abundance_and_known_fates_agree_with_mark(kind, monkeypatch):
+    monkeypatch.setattr("sys.argv", ["check.py", str(REFERENCE / "abundance.json"), "--only", kind])
+    assert not runpy.run_path(str(REFERENCE / "check.py"))["main"]()
