@@ -10,7 +10,9 @@ from .api.model import Closed as Closed
 from .api.model import JollySeber as JollySeber
 from .api.model import KnownFate as KnownFate
 from .api.model import Model as Model
+from .api.model import Multievent as Multievent
 from .api.model import Multistate as Multistate
+from .api.model import MultistateRobustDesign as MultistateRobustDesign
 from .api.model import Pradel as Pradel
 from .api.model import RobustDesign as RobustDesign
 from .api.posterior import Posterior as Posterior

@@ -16,10 +16,12 @@ from ..data.base import CaptureData
 from ..data.histories import CaptureHistories
 from ..families.cjs import CJSFamily
 from ..families.closed.family import ClosedFamily
-from ..families.family import Family, FormulaFamily
+from ..families.family import Family, FormulaFamily, MixtureFamily
 from ..families.jolly_seber.family import JollySeberFamily
 from ..families.known_fate.family import KnownFateFamily
+from ..families.multievent.family import MultieventFamily
 from ..families.multistate.family import MultistateFamily
+from ..families.multistate_robust.family import MultistateRobustFamily
 from ..families.pradel.family import PradelFamily
 from ..families.robust.family import RobustDesignFamily
 from ..inference.convergence import BUDGET, Request
@@ -110,7 +112,8 @@ class Model(Immutable):
         """
         if information == "expected" and not self._specification.bound.has_expected_information:
             raise ModelError(
-                "With random effects or classes there is only the observed information. Leave out information=."
+                "With random effects, classes or uncertain states there is only the observed information. "
+                "Leave out information=."
             )
         return self._fit(self._specification.maximise(starts, seed, initial), information, interval_scale, c_hat)
 
@@ -177,7 +180,7 @@ class Model(Immutable):
     def to_pymc(self, name: str = "", **parameters: Any) -> "pm.Model":
         """The PyMC model: priors, the real parameters under their names, and the observed ``m_array``.
 
-        With ``(1 | animal)``, the observed variable is ``histories``.
+        With classes, ``(1 | animal)`` or uncertain states, the observed variable is ``histories``.
 
         Inside a ``pm.Model`` it adds itself there, with ``name::`` before the names of its variables and dimensions.
 
@@ -249,9 +252,9 @@ def specification_of(model: Model) -> Specification:
 
 def _signature(family: type[Family]) -> inspect.Signature:
     """The data, the family's own keywords, and then those that it shares with others."""
-    keywords, own = inspect.signature(family).parameters.values(), inspect.get_annotations(family)
+    keywords, shared = inspect.signature(family).parameters.values(), {each.name for each in fields(MixtureFamily)}
     data = inspect.Parameter("data", inspect.Parameter.POSITIONAL_OR_KEYWORD, annotation="CaptureData")
-    return inspect.Signature([data, *sorted(keywords, key=lambda keyword: keyword.name not in own)])
+    return inspect.Signature([data, *sorted(keywords, key=lambda keyword: keyword.name in shared)])
 
 
 def _manual(family: type[Family]) -> str:
@@ -283,3 +286,9 @@ class Pradel(Model, family=PradelFamily): ...
 
 
 class KnownFate(Model, family=KnownFateFamily): ...
+
+
+class Multievent(Model, family=MultieventFamily): ...
+
+
+class MultistateRobustDesign(Model, family=MultistateRobustFamily): ...

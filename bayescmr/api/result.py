@@ -61,6 +61,14 @@ class Estimates(Immutable, Generic[_Model]):
         """
         return self._record.derive(function, scale)
 
+    def state_probabilities(self) -> pd.DataFrame:
+        """For each distinct ``history`` and ``time``, the ``probability`` of each ``state``, given the whole history.
+
+        The states include dead, and with classes there is a row for each ``mixture``. ``most_likely`` marks the one
+        likeliest path, and ``count`` is the number of animals. A posterior's are means over at most 400 draws.
+        """
+        return self._record.state_probabilities()
+
     def summary(self) -> Printout:
         """The model, its criteria or diagnostics, its estimates and any doubts, to print or ``save``."""
         return Printout(self._record)

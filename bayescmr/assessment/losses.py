@@ -49,4 +49,8 @@ def _recaptures(stats: Statistics) -> tuple[Ints, Ints, Ints]:
     caught = patterns.caught == 1
     first = (patterns.previous == NEVER)[:, None] & (caught.cumsum(axis=1) == 1)
     row, within = np.nonzero(caught & ~first)
-    return patterns.unit[row], np.cumsum([0, *stats.secondary])[patterns.session[row]] + within, np.zeros_like(row)
+    return (
+        patterns.unit[row],
+        np.cumsum([0, *stats.secondary])[patterns.session[row]] + within,
+        np.broadcast_to(patterns.state, len(caught))[row],
+    )

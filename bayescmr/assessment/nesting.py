@@ -49,7 +49,9 @@ class Nesting:
         self.by_class = bound.kernel_by_class(coordinates)
         self.values = self.by_class.values(self.free)
         stats = bound.stats
-        self.has_cells = not (stats.from_start or stats.known_fates or bound.census or bound.design.by_class)
+        self.has_cells = not (
+            stats.from_start or stats.known_fates or stats.models_marking or bound.census or bound.design.by_class
+        )
 
     @cached_property
     def terms(self) -> Terms:

@@ -48,7 +48,7 @@ def history_fit(estimation: Estimation) -> HistoryFit:
     if stats.kind != "histories":
         return _undefined("a summary does not hold the histories")
     assert stats.cohort is not None and stats.first_state is not None and stats.lost is not None
-    if stats.from_start or stats.known_fates or not bound.keeps_classes or bound.census:
+    if stats.from_start or stats.known_fates or stats.models_marking or not bound.keeps_classes or bound.census:
         return _undefined("this likelihood is not one multinomial for each cohort of marked animals")
     if has_individual_covariates(estimation):
         return _undefined("with individual covariates each animal is a cohort of its own")
@@ -157,5 +157,5 @@ def _count_histories(estimation: Estimation) -> tuple[Floats, Floats, Ints]:
             onward = np.array([np.ones(len(live)), np.exp(-logs)])
             onward[:, live] *= after[:, which[cells.release[live]], cells.step[live] + 1, cells.outcome[live]]
             after[:, which, time, state] = [totals(cells.release, row) for row in np.where(logs > -np.inf, onward, 0)]
-        after[:, :, time] *= bound.ways_of_capture(values, strata.of(unit, np.full(len(unit), time)), time)[..., None]
+        after[:, :, time] *= bound.ways_of_capture(values, strata.of(unit, np.full(len(unit), time)), time)
     return after[0], after[1], kind

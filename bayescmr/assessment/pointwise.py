@@ -28,4 +28,4 @@ def informative_units(bound: BoundModel) -> Ints:
     """Those whose likelihood is more than a constant 1."""
     if bound.stats.kind == "totals":
         raise ModelError("LOO and WAIC leave out animals, which a SURGE file does not hold. Read the histories.")
-    return np.union1d(bound.stats.releases.unit, bound.unit_terms()[1])
+    return np.union1d(np.append(bound.stats.releases.unit, bound.segments.unit), bound.unit_terms()[1])

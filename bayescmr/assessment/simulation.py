@@ -90,8 +90,13 @@ class _Tree:
         parts = [branches.take(np.hstack([shares[..., 1], branches.hidden[:, n_observed:]]))]
         for state in range(n_observed):
             caught = branches.take(np.outer(shares[:, state, 0], np.arange(branches.hidden.shape[1]) == state))
-            caught.captures[:, occasion] = state + 1
-            parts.append(self.release(caught, occasion, state))
+            stratum, new = self.bound.design.strata.of(caught.unit, caught.released), ~caught.captures.any(axis=1)
+            codes = self.bound.code_chances(self.values, stratum, occasion, state, new)
+            split = None if codes is None else self.divide(caught.hidden, codes[:, None])
+            for code in [state] if split is None else range(split.shape[2]):
+                coded = caught if split is None else caught.take(split[..., code])
+                coded.captures[:, occasion] = code + 1
+                parts.append(self.release(coded, occasion, code))
         return _joined(parts)
 
     def release(self, caught: _Branches, occasion: int, state: int) -> _Branches:
@@ -168,31 +173,34 @@ def simulate_histories(bound: BoundModel, values: Floats, rng: np.random.Generat
     stats, mixture, losses = bound.stats, bound.mixture, Losses.of(bound.stats)
     unit, cohort, state, counts = marking(stats)
     stratum, cohort = bound.design.strata.first_of_unit[unit], cohort * (not stats.from_start)
+    state = state * (bound.first_states is None)
     kind, first = pool_rows(
         [stratum, stats.group[unit], *_measured(stats, unit), cohort, state, losses.at_marking[unit]], len(unit)
     )
     unit, cohort, state, counts = unit[first], cohort[first], state[first], totals(kind, counts)
     weights = mixture.weights if mixture else np.ones(1)
     by_class = values.reshape(len(weights), -1)
-    # (kind, class, time of marking)
+    # (kind, class, time or state of marking)
     chances = (weights * by_class[:, bound.class_of_unit[unit]].T)[..., None]
     if (first_captures := bound.first_captures) is not None:
         chances = chances * by_class[:, first_captures[stratum[first]]].swapaxes(0, 1).clip(min=0)
         counts = _caught(bound.census, values, stats.group[unit], counts, rng) if bound.census else counts
+    if (first_states := bound.first_states) is not None:
+        chances = chances * by_class[:, first_states[bound.design.strata.of(unit, cohort), cohort]].swapaxes(0, 1)
     counts, shape = counts if rng is None else np.round(counts), chances.shape
     sizes: Floats = counts[:, None, None] * chances
     if rng is not None and chances[0].size > 1:
         flat = chances.reshape(len(unit), -1)
         sizes = 1.0 * rng.multinomial(counts.astype(np.int64), flat / flat.sum(axis=1, keepdims=True)).reshape(shape)
     row, later = np.indices((shape[0], shape[2])).reshape(2, -1)
-    marked = unit[row], cohort[row] + later, state[row]
+    marked = unit[row], cohort[row] + later * (first_states is None), state[row] + later * (first_states is not None)
     classes = list(zip(by_class, sizes.swapaxes(0, 1).reshape(len(weights), -1), strict=True))
     classes = [pair for pair in classes if pair[1].any()] or classes[:1]
     ends: list[_End] = []
     for own, size in classes:
         ends += _Tree(bound, own, losses, rng).follow(*marked, size)
         _check_size(sum(len(branches.unit) for branches, _, _ in ends) if mixture else 0)
-    ends = _pooled(ends) if mixture else ends
+    ends = _pooled(ends) if bound.is_of_histories else ends
     return _as_histories(stats, bound.design.variables.covariates if bound.design.variables else stats.covariates, ends)
 
 

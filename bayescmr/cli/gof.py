@@ -72,7 +72,7 @@ def gof(
     if family is not None:
         check_suits(family, data)
         model = make_model(family, data, modelling)
-    closure = closure or (family is not None and family.is_closed and not by)
+    closure = closure or (family is not None and family.assumptions == "closed" and not by)
     key, title = ("closure_test", "Tests of closure") if closure else ("history_tests", _TITLE)
     try:
         tests = closure_test(data) if closure else history_tests(data, by=by)

@@ -103,6 +103,8 @@ def _family_options() -> list[click.Option]:
 def _option(name: str, kind: str, text: str) -> click.Option:
     if kind == "switch":
         return switch(f"{flag(name)}/{flag('no_' + name)}", text)
+    if kind == "lists":
+        return _named(flag(name), "CODE=STATE,...", values.names, text)
     if kind == "count":
         return count(flag(name), 1, text)
     if kind == "words":

@@ -139,7 +139,11 @@ def _times(
         raise DataError(f"{entry.where(0)}: with dates, period= sets the intervals. Leave out times=.")
     days = parse_dates(both, dayfirst)[both.codes].reshape(2, -1)
     start = days.min().astype({"month": "datetime64[M]", "year": "datetime64[Y]"}.get(period, "datetime64[D]"))
-    dates = pd.date_range(str(start), str(days.max() + np.timedelta64(366, "D")), freq=_PERIODS[period]).to_numpy().astype("datetime64[D]")
+    dates = (
+        pd.date_range(str(start), str(days.max() + np.timedelta64(366, "D")), freq=_PERIODS[period])
+        .to_numpy()
+        .astype("datetime64[D]")
+    )
     dates = dates[: max(int(np.searchsorted(dates, days.max())), 1) + 1]
     check_limit("occasions", len(dates), entry.where(0))
     record(period=period)

@@ -364,13 +364,16 @@ class CaptureHistories(CaptureData):
         seen, patterns, times = captures, None, self.times
         origin = Origin(self._places, rows, self._captures, self.states, occasions=self.times)
         if secondary is not None:
-            if len(self.states) > 1 or self.sites:
+            if self.sites:
                 raise DataError(
-                    "A robust design has one observable state and no dead recoveries, but these data have "
-                    "more. Use data.merge_states(), or the multistate model."
-                    + (origin.rarest_state() if len(self.states) > 1 else "")
+                    "A robust design has no dead recoveries, but these data have. Use the multistate model."
                 )
             seen, patterns = gather_sessions(captures, lost, secondary)
+            if len(odd := np.flatnonzero(((captures > 0) & (captures != seen.repeat(secondary, axis=1))).any(axis=1))):
+                raise DataError(
+                    f"{origin.describe(odd)} has two states in one session, but in a robust design an animal keeps its "
+                    "state throughout each. Correct it, or use data.merge_states()."
+                )
             own = self.sessions if secondary == self.secondary else None
             times = check.checked_labels(own, len(secondary), "sessions")
         cohort = (seen > 0).argmax(axis=1)
@@ -415,6 +418,15 @@ class Codes(NamedTuple):
 
 def codes_of(data: CaptureHistories) -> Codes:
     return Codes(data._captures, data._lost, data._recovered, data._site)  # noqa: SLF001
+
+
+def history_labels(data: CaptureHistories) -> list[str]:
+    """Each row's history, with its loss or recovery in words."""
+    rows = zip(data.histories, data.counts.tolist(), data.recoveries, strict=True)
+    return [
+        text + " lost" * (count < 0) + (" recovered {} at {}".format(*dead) if dead else "")
+        for text, count, dead in rows
+    ]
 
 
 def arguments_of(data: CaptureHistories) -> dict[str, Any]:

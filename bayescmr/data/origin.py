@@ -54,6 +54,11 @@ class Origin:
         row = int(self.rows[units].min())
         return f"{self.places(row)}: the history {as_text(self.captures[[row]], self.states)[0][:200]!r}"
 
+    def describe_code(self, code: str) -> str:
+        """The first row that has this code, in a clause."""
+        units = np.flatnonzero((self.captures[self.rows] == list(self.states).index(code) + 1).any(axis=1))
+        return f"{self.describe(units)} has {code!r}" if len(units) else f"The data have the code {code!r}"
+
     def rarest_state(self) -> str:
         """A sentence that leads to the state with fewest captures, as a second state is often a slip of the finger."""
         captures = np.bincount(self.captures[self.captures > 0])

@@ -26,16 +26,18 @@ def split_into_releases(captures: Ints, lost: Bools, recovered: Ints, fate: Ints
 
 
 def gather_sessions(captures: Ints, lost: Bools, secondary: Sequence[int]) -> tuple[Ints, Patterns]:
-    """Whether each history has a capture in each session, and the patterns within those sessions."""
+    """Each history by session, with the state of any capture in it, and the patterns within those sessions."""
     after_loss = lost[:, None] & (np.arange(captures.shape[1]) > last_capture(captures)[:, None])
     captures = np.where(after_loss, UNSAMPLED, captures)
     blocks = np.full((len(captures), len(secondary), max(secondary)), UNSAMPLED, np.int8)
     for position, block in enumerate(np.split(captures, np.cumsum(secondary)[:-1], axis=1)):
         blocks[:, position, : block.shape[1]] = block
-    seen = np.asarray((blocks > 0).any(axis=2))
+    seen = blocks.max(axis=2).clip(min=0)
     unit, session = np.nonzero(seen)
     previous = np.where(np.append(True, unit[1:] != unit[:-1]), NEVER, np.roll(session, 1))
-    return seen.astype(np.int8), Patterns(unit, session, previous, blocks[unit, session])
+    return seen, Patterns(
+        unit, session, previous, blocks[unit, session].clip(max=1), seen[unit, session].astype(np.int64) - 1
+    )
 
 
 def history_maximum(captures: Ints, fate: Sequence[Ints], lost: Bools, counts: Floats, cohort: Ints) -> float:

@@ -39,12 +39,14 @@ class Patterns:
 
     ``previous`` is the session of its last capture, or ``NEVER`` for a new animal. ``caught`` is
     ``(pattern, occasion)``: 1 caught, 0 missed, -1 not at risk (unsampled, after a loss, past the session's end).
+    ``state`` is that of its captures.
     """
 
     unit: Ints
     session: Ints
     previous: Ints
     caught: Ints
+    state: Ints | int = 0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -56,7 +58,8 @@ class Statistics:
     known: whole ``"histories"``; only ``"releases"`` and their next encounters, so no cohorts; or per-cohort
     ``"totals"``, where the releases are just one arrangement that has those totals. Only histories have an ``origin``.
     ``doubts`` are on what a model has had to assume about them. A model that describes first captures too follows every
-    animal ``from_start``. With ``known_fates``, each release is one interval in which an animal was watched.
+    animal ``from_start``. With ``known_fates``, each release is one interval in which an animal was watched. A model
+    that describes the code of the first capture ``models_marking``.
     """
 
     kind: Literal["histories", "releases", "totals"]
@@ -78,6 +81,7 @@ class Statistics:
     doubts: tuple[str, ...] = ()
     from_start: bool = False
     known_fates: bool = False
+    models_marking: bool = False
 
     @cached_property
     def groups(self) -> pd.DataFrame:
@@ -88,6 +92,16 @@ class Statistics:
     def group(self) -> Ints:
         """The number of each unit's combination of groups."""
         return pool_rows(sort_keys(self.groups), len(self.counts))[0]
+
+    @cached_property
+    def captures(self) -> Ints:
+        """``(unit, time)``, for histories: 1 + the state of each live capture, and otherwise 0."""
+        assert self.cohort is not None and self.first_state is not None
+        releases, codes = self.releases, np.zeros((len(self.counts), len(self.times)), np.int8)
+        live = (releases.outcome != NEVER) & (releases.outcome < len(self.states))
+        codes[np.arange(len(codes)), self.cohort] = 1 + self.first_state
+        codes[releases.unit[live], releases.end[live]] = 1 + releases.outcome[live]
+        return codes
 
     @cached_property
     def last_capture(self) -> Ints:

@@ -27,6 +27,7 @@ class Parameter:
         sampling: the sampling occasion of each element, for a detection probability.
         across: for probabilities that sum to 1, the variable that names them. Each element is then a whole set, with
             ``reference`` its default reference cell.
+        allowed: ``(state, cell)``: the cells of a set that can be above 0.
         tied: elements whose ``time`` the formula sees as the one before.
         start: a starting value.
         length: for a survival per unit of time, the length of a typical interval.
@@ -47,6 +48,7 @@ class Parameter:
     sampling: Ints | None = None
     across: tuple[str, Column] | None = None
     reference: Ints | None = None
+    allowed: Bools | None = None
     tied: Bools | None = None
     start: float = 0.5
     length: float = 1.0

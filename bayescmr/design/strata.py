@@ -53,6 +53,8 @@ def make_strata(stats: Statistics, variables: Collection[str], apart: Sequence[I
     kind, example = pool_rows(keys, n_units)
     start = np.full(len(example), 0 if stats.from_start else n_times - 1)
     np.minimum.at(start, kind[stats.releases.unit], stats.releases.time)
+    if stats.models_marking and stats.cohort is not None:
+        np.minimum.at(start, kind, stats.cohort)
     if stats.patterns is not None:
         np.minimum.at(start, kind[stats.patterns.unit], stats.patterns.session)
 

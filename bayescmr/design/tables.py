@@ -74,7 +74,7 @@ def make_table(parameter: Parameter, rules: Sequence[Fixed], variables: Variable
             raise ModelError(_lacking(name, parameter, variables, strata, profile, stratum[gap], element[gap]))
     for name in set(names) - set(used) - places:
         columns[name] = replace(columns[name], codes=np.where(shown[name], columns[name].codes, ABSENT))
-    fixed_keys = list(np.nan_to_num(fixed, nan=-1).T) if rules else []
+    fixed_keys = list(np.nan_to_num(fixed, nan=-1).T) if rules or parameter.allowed is not None else []
     which, first = pool_rows([*(column.codes for column in columns.values()), flag, *fixed_keys], len(element))
     columns = {name: column[first] for name, column in columns.items()}
     known = {name for name, column in columns.items() if (column.codes != ABSENT).any()}
@@ -147,7 +147,17 @@ def _entries(parameter: Parameter, names: set[str], strata: Strata, dotted: bool
     width = 1 if parameter.across is None else len(parameter.across[1].codes)
     check_limit("cells in a table", len(strata) * len(parameter.time) * width, parameter.name, ModelError)
     start = np.full(len(example), np.iinfo(np.int32).max)
-    np.minimum.at(start, profile, strata.start + (parameter.at_occasion & ~strata.entry & np.all(parameter.lag == 0)))
+    np.minimum.at(
+        start,
+        profile,
+        strata.start
+        + (
+            parameter.at_occasion
+            & ~strata.entry
+            & (parameter.sampling is not None or parameter.positive)
+            & np.all(parameter.lag == 0)
+        ),
+    )
     active = parameter.time - parameter.lag >= start[:, None]
     which, element = np.nonzero(active)
     return profile, active, example[which], element
@@ -189,6 +199,8 @@ def apply_rules(
             )
         fixed[hit] = rule.value
         shown |= {name: np.logical_or(shown.get(name, False), hit.any(axis=1)) for name in rule.where}
+    if parameter.allowed is not None:
+        fixed[~parameter.allowed[columns["state"].codes]] = 0
     return fixed, shown
 
 

@@ -195,7 +195,7 @@ class Variables:
     def in_order(self, names: Sequence[str]) -> list[str]:
         """As tables show them: groups, then state, then times, then the rest."""
         groups = list(self.stats.groups) if len(names) > 1 else []
-        order = [*groups, *_ORDER, "occasion", "Occasion", "recapture", MIXTURE]
+        order = [*groups, *_ORDER, "occasion", "Occasion", "recapture", "first", MIXTURE]
         return sorted(names, key=lambda name: order.index(name) if name in order else len(order))
 
     def axes(self, names: Sequence[str], columns: Mapping[str, Column]) -> list[list[str]]:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,7 @@ from ..design.reals import Design, Real
 from ..likelihood.arrays import Chain
 from ..likelihood.expression_graph import ONE, ZERO
 from ..likelihood.kernel import NO_POPULATIONS, Kernel
-from ..likelihood.observations import Cells, Terms
+from ..likelihood.observations import NO_SEGMENTS, Cells, SegmentCounts, Terms
 from .census import Census
 from .cohorts import Cohorts, TermTable
 from .mixture import FEWEST_NODES, Events, Mixture, own_numbers
@@ -42,7 +42,7 @@ class PIM:
 
     @classmethod
     def by_time(
-        cls, stats: Statistics, positions: Ints, shift: int = 0, *, whole: bool = False, **axes: Sequence[str]
+        cls, stats: Statistics, positions: Ints, shift: int = 0, *, whole: bool = False, **axes: Sequence[Any]
     ) -> "PIM":
         """From ``(stratum, step, *axes)``. ``shift`` is 1 for a parameter of the occasion that ends each step.
 
@@ -107,6 +107,9 @@ class BoundModel:
         census: the populations whose sizes are parameters.
         likelihood_of: in words. Only likelihoods of the same thing can be compared.
         keeps_classes: an animal keeps its finite class for life. Otherwise the family sums over them itself.
+        segments: the parts of the histories that are no cells, since they hold uncertain states.
+        state_labels: those of the chain, unless it has just one state.
+        arrivals: where animals enter unseen, ``(stratum, time)``: the positions of how many do.
         tests_releases: the m-array is among the cells of the tests of fit.
     """
 
@@ -126,9 +129,26 @@ class BoundModel:
     census: Census | None = None
     likelihood_of: str = "what followed each animal's marking"
     keeps_classes: bool = True
+    segments: SegmentCounts = NO_SEGMENTS
+    state_labels: Sequence[str] = ()
+    arrivals: Ints | None = None
 
     def __post_init__(self) -> None:
         _ = self.class_of_unit  # The graph must be whole before any kernel is made of it.
+
+    @property
+    def observed_states(self) -> Sequence[str]:
+        """The chain's first states, in which animals can be caught."""
+        return self.stats.states
+
+    @property
+    def state_names(self) -> Sequence[str]:
+        return ["alive"] if list(self.state_labels) in ([], ["1"]) else self.state_labels
+
+    @property
+    def is_of_histories(self) -> bool:
+        """Whether the likelihood needs more of the histories than an m-array and the binomial terms."""
+        return self.mixture is not None or self.stats.models_marking
 
     @property
     def releases(self) -> Releases:
@@ -169,7 +189,12 @@ class BoundModel:
     def used_positions(self) -> Ints:
         """Of every value that the likelihood or a table reads."""
         census, table = self.census, self.term_table()
-        used = [*self.chain, self._all_unit_terms[0].position, *(each.positions for each in self.design.reals)]
+        used = [
+            *self.chain,
+            self.segments.arrays.position,
+            self._all_unit_terms[0].position,
+            *(each.positions for each in self.design.reals),
+        ]
         used += [each.positions for each in self.derived] + [x.positions for each in self.derived for x in each.reals]
         used += [census.caught, census.missed] if census else []
         used += [table.terms.position] if table else []
@@ -177,7 +202,7 @@ class BoundModel:
 
     @cached_property
     def _pooled(self) -> tuple[Cells, Ints]:
-        releases, n_observed = self.releases, len(self.stats.states)
+        releases, n_observed = self.releases, len(self.observed_states)
         dead, never = releases.outcome >= n_observed, releases.outcome == NEVER
         step = np.where(never, self.chain.n_steps, releases.end - ~dead)
         outcome = releases.outcome + dead * (self.chain.n_states - n_observed)
@@ -203,7 +228,7 @@ class BoundModel:
     @cached_property
     def all_cells(self) -> Cells:
         """Every cell that could follow the observed releases."""
-        return self.cells.completed(self.chain, len(self.stats.states))
+        return self.cells.completed(self.chain, len(self.observed_states))
 
     @cached_property
     def terms(self) -> Terms:
@@ -213,14 +238,18 @@ class BoundModel:
 
     @cached_property
     def events(self) -> Events:
-        (terms, unit, time), n_cells = self._all_unit_terms, len(self.cells.counts)
-        first = n_cells + 2 * pool_rows([terms.position], len(unit))[0]
+        (terms, unit, time), segments, n_cells = self._all_unit_terms, self.segments, len(self.cells.counts)
+        first, ones = (
+            n_cells + len(segments.counts) + 2 * pool_rows([terms.position], len(unit))[0],
+            np.ones(len(segments.unit)),
+        )
+        last = 2 * len(self.stats.times) * ones.astype(np.int64)
         return Events(
-            np.concatenate([self.releases.unit, unit, unit]),
-            np.concatenate([self.cell_of_release, first, first + 1]),
-            np.concatenate([np.ones(len(self.cell_of_release)), terms.successes, terms.failures]),
-            np.concatenate([2 * self.cells.step[self.cell_of_release] + 2, 2 * time + 1, 2 * time + 1]),
-            (len(self.stats.counts), n_cells + 2 * len(self.terms.position)),
+            np.concatenate([self.releases.unit, segments.unit, unit, unit]),
+            np.concatenate([self.cell_of_release, n_cells + segments.segment, first, first + 1]),
+            np.concatenate([np.ones(len(self.cell_of_release)), ones, terms.successes, terms.failures]),
+            np.concatenate([2 * self.cells.step[self.cell_of_release] + 2, last, 2 * time + 1, 2 * time + 1]),
+            (len(self.stats.counts), n_cells + len(segments.counts) + 2 * len(self.terms.position)),
         )
 
     @cached_property
@@ -250,9 +279,11 @@ class BoundModel:
         if cells is None and (mixture := self.mixture):
             arrays = kernel_arrays(self.design, coordinates, (mixture.nodes, mixture.own_numbers))
             mixed = mixture.pooled(self.stats.counts)
-            return Kernel.assemble(*arrays, self.chain, self.cells, self.terms, mixed, populations)
+            return Kernel.assemble(*arrays, self.chain, self.cells, self.terms, mixed, populations, self.segments)
         cells, terms = self.cells if cells is None else cells, self.terms if terms is None else terms
-        return Kernel.assemble(*kernel_arrays(self.design, coordinates), self.chain, cells, terms, None, populations)
+        segments = self.segments if cells is self.cells else NO_SEGMENTS
+        arrays = kernel_arrays(self.design, coordinates)
+        return Kernel.assemble(*arrays, self.chain, cells, terms, None, populations, segments)
 
     def kernel_by_class(self, coordinates: Coordinates) -> Kernel:
         """With no counts, and a block of values for the median animal of each finite class."""
@@ -263,7 +294,11 @@ class BoundModel:
 
     @property
     def has_expected_information(self) -> bool:
-        return not (self.design.by_class or any(each.matrix.random for each in self.design.predictors))
+        return not (
+            self.design.by_class
+            or self.stats.models_marking
+            or any(each.matrix.random for each in self.design.predictors)
+        )
 
     @property
     def saturated_log_likelihood(self) -> float:
@@ -298,6 +333,19 @@ class BoundModel:
     @property
     def first_captures(self) -> Ints | None:
         """If they are modelled, ``(stratum, time)``: the positions of their chances, for an animal that is caught."""
+        return None
+
+    @property
+    def first_states(self) -> Ints | None:
+        """If it is modelled, ``(stratum, time, observed state)``: the positions of the chances of the first state."""
+        return None
+
+    def records(self, stratum: Ints, time: Ints, code: Ints, new: bool) -> Ints:
+        """``(animal, observed state)``: the position of the chance that a capture is recorded with this code."""
+        return np.where(code[:, None] == np.arange(len(self.observed_states)), ONE, ZERO)
+
+    def code_chances(self, values: Floats, stratum: Ints, time: int, state: int, new: Bools) -> Floats | None:
+        """``(animal, code)``, for animals caught in this state, unless that is always what is recorded."""
         return None
 
     def simulated(self, values: Floats, rng: np.random.Generator | None) -> CaptureHistories | None:
@@ -342,9 +390,9 @@ class BoundModel:
         The ``new`` animals are those known to be first caught at this time.
         """
         return np.where(
-            new[:, None], 1, values[self.chain.detection[stratum, max(time - 1, 0), : len(self.stats.states)]]
+            new[:, None], 1, values[self.chain.detection[stratum, max(time - 1, 0), : len(self.observed_states)]]
         )
 
     def ways_of_capture(self, values: Floats, stratum: Ints, time: int) -> Floats:
-        """``(2, stratum)``: the records that a capture at ``time`` can leave, and the sum of 1 / their chances."""
-        return np.ones((2, len(stratum)))
+        """``(2, stratum, state)``: the records that a capture can leave, and the sum of 1 / their chances."""
+        return np.ones((2, len(stratum), 1))

@@ -39,7 +39,7 @@ class Keyword:
     """
 
     help: str
-    kind: Literal["formula", "word", "words", "switch", "count"]
+    kind: Literal["formula", "word", "words", "switch", "count", "lists"]
     meaning: str = ""
     needs: tuple[str, tuple[str, ...]] | None = None
 
@@ -49,7 +49,7 @@ def parameter(default: FormulaLike | None, meaning: str, help: str, **more: Any)
     return field(default=default, metadata={Keyword: Keyword(help, "formula", meaning, **more)})
 
 
-def option(default: Any, kind: Literal["word", "words", "switch", "count"], help: str) -> Any:
+def option(default: Any, kind: Literal["word", "words", "switch", "count", "lists"], help: str) -> Any:
     """The field of any other keyword that the command offers."""
     return field(default=default, metadata={Keyword: Keyword(help, kind)})
 
@@ -81,7 +81,7 @@ class Family(_Fields, ABC):
         other_meanings: of the parameters that are no keywords, such as the derived ones.
         information, interval_scale: the defaults of ``fit``.
         tests_as_in_surviv: every test is referred to a chi-square, with a doubt where that does not hold.
-        is_closed: its assumptions are tested by the tests of closure, and not by those of an open model.
+        assumptions: which tests on the histories suit it, if any.
     """
 
     name: ClassVar[str]
@@ -92,7 +92,7 @@ class Family(_Fields, ABC):
     information: ClassVar[str] = "observed"
     interval_scale: ClassVar[str] = "link"
     tests_as_in_surviv: ClassVar[bool] = False
-    is_closed: ClassVar[bool] = False
+    assumptions: ClassVar[Literal["open", "closed", ""]] = "open"
 
     priors: PriorsLike = None
 

@@ -13,7 +13,7 @@ import numpy as np
 from ..core.arrays import Floats, Ints, multinomial_maximum, pool_rows, totals
 from ..core.errors import ModelError
 from ..data.history_text import UNSAMPLED
-from ..data.statistics import NEVER, Statistics
+from ..data.statistics import Statistics
 from ..design.reals import Design
 from ..likelihood.observations import Terms
 from .bound import PIM, BoundModel
@@ -50,12 +50,9 @@ def with_first_captures(stats: Statistics, model: str, counts_missed: bool) -> S
 
 def capture_matrix(stats: Statistics) -> Ints:
     """``(unit, time)``: 1 caught, 0 missed, -1 not at risk."""
-    assert stats.cohort is not None and stats.lost is not None
-    releases, time = stats.releases, np.arange(len(stats.times))
-    known, again = (time == stats.cohort[:, None]).astype(np.int8), releases.outcome != NEVER
-    known[releases.unit[again], releases.end[again]] = 1
-    gone = stats.lost[:, None] & (time > stats.last_capture[:, None])
-    return np.where(gone if stats.unsampled is None else gone | stats.unsampled, -1, known)
+    assert stats.lost is not None
+    gone = stats.lost[:, None] & (np.arange(len(stats.times)) > stats.last_capture[:, None])
+    return np.where(gone if stats.unsampled is None else gone | stats.unsampled, -1, stats.captures)
 
 
 def losses_by_time(stats: Statistics) -> Floats:

@@ -9,7 +9,9 @@ from .decks.family import MssrvrcvFamily, RdsurvivFamily
 from .family import Family, FormulaFamily
 from .jolly_seber.family import JollySeberFamily
 from .known_fate.family import KnownFateFamily
+from .multievent.family import MultieventFamily
 from .multistate.family import MultistateFamily
+from .multistate_robust.family import MultistateRobustFamily
 from .pradel.family import PradelFamily
 from .robust.family import RobustDesignFamily
 
@@ -25,6 +27,8 @@ FAMILIES: dict[str, type[Family]] = {
         JollySeberFamily,
         PradelFamily,
         KnownFateFamily,
+        MultieventFamily,
+        MultistateRobustFamily,
         RdsurvivFamily,
         MssrvrcvFamily,
     )

@@ -57,7 +57,7 @@ def find_redundancy(bound: BoundModel, coordinates: Coordinates, kernel: Kernel)
 
     The log likelihood's gradient under random weights on the cells is a random combination of those derivatives, and
     is exact, so its singular values separate zero from small far better than a Hessian's eigenvalues do.
-    A mixture has the probabilities of its histories in place of the cells'.
+    A mixture, or a model of uncertain states, has the probabilities of its histories in place of the cells'.
     """
     rng = np.random.default_rng(0)
     free = arbitrary_point(coordinates, kernel)
@@ -70,6 +70,8 @@ def find_redundancy(bound: BoundModel, coordinates: Coordinates, kernel: Kernel)
     def weighted() -> Kernel:
         if kernel.is_mixture:
             return replace(conditional, counts=rng.standard_normal(len(kernel.counts)))
+        if bound.is_of_histories:
+            return replace(kernel, counts=rng.standard_normal(len(bound.stats.counts)) @ bound.events.table)
         return complete.with_counts(possible * rng.standard_normal(len(possible)), bound.expected_terms(values, rng))
 
     # Shared random effects are held by their distribution, so they cannot be redundant.

@@ -273,16 +273,17 @@ def feasible_start(bound: BoundModel, coordinates: Coordinates, objective: Objec
         )
     if objective(free)[0] > -np.inf:
         return free
-    what, units = "Some captures", bound.releases.unit[:0]
-    for cell in np.flatnonzero((kernel.cell_logs(values) == -np.inf) & (cells.counts > 0))[:1]:
-        outcome, step, several = cells.outcome[cell], cells.step[cell], len(stats.states) > 1
+    impossible, segments, states = kernel.cell_logs(values) == -np.inf, bound.segments, bound.observed_states
+    what, units = "Some captures", segments.unit[impossible[len(cells.counts) + segments.segment]]
+    for cell in np.flatnonzero(impossible[: len(cells.counts)] & (cells.counts > 0))[:1]:
+        outcome, step, several = cells.outcome[cell], cells.step[cell], len(states) > 1
         if outcome < 0:
             event = "never seen again"
         elif outcome < bound.chain.n_states:
-            event = f"next caught at time {stats.times[step + 1]}" + f" in state {stats.states[outcome]}" * several
+            event = f"next caught at time {stats.times[step + 1]}" + f" in state {states[outcome]}" * several
         else:
             event = f"recovered after time {stats.times[step]} at site {stats.sites[outcome - bound.chain.n_states]}"
-        state = f" in state {stats.states[cells.state[cell]]}" * several
+        state = f" in state {states[cells.state[cell]]}" * several
         what = f"{cells.counts[cell]:g} animals released at time {stats.times[cells.time[cell]]}{state} and {event}"
         units = bound.releases.unit[bound.cell_of_release == cell]
     if not len(units):

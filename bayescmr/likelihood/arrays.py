@@ -116,6 +116,22 @@ class CellIndex(NamedTuple):
     outcome: Ints1
 
 
+class Segments(NamedTuple):
+    """As in ``segments``. Segment s has the links ``link[start[s] : start[s + 1]]``, which have their entries likewise.
+
+    An entry leads from the state ``before`` to the state ``after``. It is a ``cell``, or -1, times the value at
+    ``position``. Wherever cells are counted or their logs are listed, the segments come after them.
+    """
+
+    start: Ints1
+    link: Ints1
+    first_entry: Ints1
+    before: Ints1
+    after: Ints1
+    cell: Ints1
+    position: Ints1
+
+
 class Classes(NamedTuple):
     """A mixture, if there is any ``log_weight``. The values then come in equal blocks, one for each class.
 
@@ -149,6 +165,7 @@ class ModelArrays(NamedTuple):
     term_position: Ints1
     classes: Classes
     populations: Populations
+    segments: Segments
 
 
 unpack = unpacker(ModelArrays)

@@ -12,7 +12,7 @@ from ..core.arrays import Floats, Ints
 from . import mixture, steps
 from .arrays import Chain, Classes, Expressions, ModelArrays, Populations, Predictors, Priors, SparseRows
 from .census import log_census
-from .observations import Cells, Terms
+from .observations import NO_SEGMENTS, Cells, SegmentCounts, Terms
 from .operations import SLACK
 from .packing import Packed, pack, view
 from .priors import log_prior
@@ -28,7 +28,7 @@ NO_POPULATIONS = Populations._make(np.empty((len(Populations._fields), 0), np.in
 class Kernel:
     """The log likelihood and log prior of one model for one set of counts. ``size`` is that of the free coordinates.
 
-    The ``counts`` are those of the cells and terms, or in a mixture those of the histories.
+    The ``counts`` are those of the cells and terms, or in a mixture those of the histories. Segments count as cells.
     """
 
     packed: Packed
@@ -51,11 +51,14 @@ class Kernel:
         terms: Terms,
         mixed: tuple[Classes, Floats] | None = None,
         populations: Populations = NO_POPULATIONS,
+        segments: SegmentCounts = NO_SEGMENTS,
     ) -> "Kernel":
         """``mixed`` has the classes of a mixture, and the counts of its histories."""
-        classes, counts = mixed or (_NO_CLASSES, _joined(cells.counts, terms))
-        arrays = ModelArrays(predictors, priors, expressions, chain, cells.index, terms.position, classes, populations)
-        sizes = len(priors.kind), expressions.n_values, len(cells.counts)
+        classes, counts = mixed or (_NO_CLASSES, _joined(np.append(cells.counts, segments.counts), terms))
+        arrays = ModelArrays(
+            predictors, priors, expressions, chain, cells.index, terms.position, classes, populations, segments.arrays
+        )
+        sizes = len(priors.kind), expressions.n_values, len(cells.counts) + len(segments.counts)
         return cls(pack(arrays), counts, *sizes, expressions.limited, bool(mixed), bool(len(populations.seen)))
 
     def with_counts(self, cell_counts: Floats, terms: Terms) -> "Kernel":

@@ -2,8 +2,9 @@
 
     log L = sum_h n_h log sum_k w_k L_k(h),        log L_k(h) = sum_e events(h, e) log P_k(e)
 
-An event e is a cell, or one side of a binomial term. The gradient of the one-class likelihood is linear in its counts,
-so the same recursion gives the mixture's: in class k, a history counts n_h times its share, w_k L_k(h) / L(h).
+An event e is a cell, a segment, or one side of a binomial term. The gradient of the one-class likelihood is linear in
+its counts, so the same recursion gives the mixture's: in class k, a history counts n_h times its share,
+w_k L_k(h) / L(h).
 """
 
 import math
@@ -31,7 +32,8 @@ def _copy_block(values: Floats, k: int, block: Floats) -> None:
 def event_logs(values: Floats, packed: Packed, logs: Floats) -> None:
     """Fill log P_k(e), as ``(class, event)``."""
     model, (n_classes, n_events) = unpack(packed), logs.shape
-    block, no_counts, cell_logs = zeros(len(values) // n_classes), zeros(n_events), zeros(len(model.cells.step))
+    block, no_counts = zeros(len(values) // n_classes), zeros(n_events)
+    cell_logs = zeros(n_events - 2 * len(model.term_position))
     for k in range(n_classes):
         _copy_block(values, k, block)
         one_class(block, packed, no_counts, zeros(0), cell_logs)
@@ -67,7 +69,8 @@ def _share_out(classes: Classes, h: int, count: float, logs: Floats, shares: Flo
 def log_likelihood(values: Floats, packed: Packed, counts: Floats, adjoint: Floats) -> float:
     """Also adds its gradient in ``values`` to ``adjoint``. ``counts`` are those of the histories."""
     model = unpack(packed)
-    n_classes, n_events = len(model.classes.log_weight), len(model.cells.step) + 2 * len(model.term_position)
+    n_classes = len(model.classes.log_weight)
+    n_events = len(model.cells.step) + len(model.segments.start) - 1 + 2 * len(model.term_position)
     logs, weighted, shares, total = zeros((n_classes, n_events)), zeros((n_classes, n_events)), zeros(n_classes), 0.0
     event_logs(values, packed, logs)
     for h in range(len(counts)):

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core.arrays import Floats, Ints, pool_rows, totals
 from ..data.statistics import NEVER
-from .arrays import CellIndex, Chain
+from .arrays import CellIndex, Chain, Segments
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,3 +80,17 @@ class Terms:
     def pooled(self) -> "Terms":
         term, first = pool_rows([self.position], len(self.position))
         return Terms(self.position[first], totals(term, self.successes), totals(term, self.failures))
+
+
+@dataclass(frozen=True, eq=False)
+class SegmentCounts:
+    """The distinct segments and their ``counts``; and for each occurrence of one, its ``unit`` and ``segment``."""
+
+    arrays: Segments
+    counts: Floats
+    unit: Ints
+    segment: Ints
+
+
+_NONE, _ZERO = np.empty(0, np.int64), np.zeros(1, np.int64)
+NO_SEGMENTS = SegmentCounts(Segments(_ZERO, _NONE, _ZERO, _NONE, _NONE, _NONE, _NONE), np.empty(0), _NONE, _NONE)

@@ -14,7 +14,7 @@ from scipy import sparse
 from ..core.arrays import Ints
 from ..data.statistics import NEVER
 from . import arrays as code
-from .arrays import Chain, Predictors
+from .arrays import Chain, Predictors, Segments
 from .expression_graph import ONE, ZERO, ExpressionGraph
 from .observations import Cells
 
@@ -157,3 +157,25 @@ def cell_logs(values: Callable[[Ints], Tensor], chain: Chain, cells: Cells) -> T
     index = np.ravel_multi_index((cells.release, cells.step, cells.outcome), shape, mode="clip")
     logs = pt.concatenate([(safe_log(chances) + log_scale[:, :-1, None]).ravel(), never])
     return take(logs, np.where(cells.outcome == NEVER, np.prod(shape) + cells.release, index))
+
+
+def segment_logs(values: Callable[[Ints], Tensor], cell_logs: Tensor, segments: Segments, n_states: int) -> Tensor:
+    """``(class, segment)``, by the equations of ``segments``. Both arguments have the class as a first axis."""
+    n_links, sizes = len(segments.first_entry) - 1, np.diff(segments.start)
+    cells = pt.concatenate([pt.exp(cell_logs), pt.ones((cell_logs.shape[0], 1))], axis=1)
+    chances = cells[:, segments.cell.astype(np.int64)] * values(segments.position)
+    # A last link, which changes nothing, follows the segments that have ended.
+    index = np.full((n_links + 1, n_states, n_states), len(segments.cell))
+    index[np.arange(n_links).repeat(np.diff(segments.first_entry)), segments.before, segments.after] = np.arange(
+        len(segments.cell)
+    )
+    index[-1] += np.eye(n_states, dtype=np.int64)
+    padded = pt.concatenate([chances, pt.zeros_like(chances[:, :1]), pt.ones_like(chances[:, :1])], axis=1)
+    links = np.full((len(sizes), sizes.max()), n_links)
+    links[np.arange(sizes.max()) < sizes[:, None]] = segments.link
+    ahead, logs = pt.ones((1, len(sizes), n_states)), pt.zeros(())
+    for link in links.T:
+        ahead = (ahead[..., None] * padded[:, index[link].ravel()].reshape((-1, *index[link].shape))).sum(axis=2)
+        scale = disconnected_grad(pt.maximum(ahead.sum(axis=2), 1e-100))
+        ahead, logs = ahead / scale[..., None], logs + pt.log(scale)
+    return logs + safe_log(ahead.sum(axis=2))

@@ -126,6 +126,10 @@ class PosteriorResult(Result):
         return self.free[0, 0]
 
     @property
+    def few_points(self) -> Floats:
+        return self.flat[:: -(-len(self.flat) // 400)]
+
+    @property
     def _most_mixed(self) -> Floats:
         sds = sum(
             (each.sds(self.flat)[:, 0] * each.grouping.is_animal for each in self.coordinates.random),

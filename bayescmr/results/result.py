@@ -6,14 +6,16 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from importlib.metadata import version
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, cast
 
 import numpy as np
 import pandas as pd
 
+from ..assessment.states import state_table
 from ..core.arrays import Floats
 from ..core.errors import ModelError
 from ..core.version import __version__
+from ..data.histories import CaptureHistories
 from ..design.coordinates import Coordinates
 from ..design.prediction import predicted
 from ..design.reals import Real
@@ -170,6 +172,14 @@ class Result(ABC):
             raise ModelError("predict: there are no new values. Give at least one row.")
         real, function = predicted(self.bound.design, self.coordinates, parameter, rows, self.has_draws)
         return self.table(Rows([real], function))
+
+    @property
+    def few_points(self) -> Floats:
+        """``(point, coordinate)``: enough for a mean that is slow to take."""
+        return self.typical[None]
+
+    def state_probabilities(self) -> pd.DataFrame:
+        return state_table(self.bound, cast(CaptureHistories, self.specification.data), self.kernel, self.few_points)
 
     def derive(self, function: Callable[[Values], Any], scale: str) -> pd.DataFrame:
         return self.table_of_derived(lambda derived: function_rows(function, scale, [self.rows, derived], self.typical))

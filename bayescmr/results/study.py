@@ -37,7 +37,9 @@ class Study:
             if stats.lost is not None and stats.lost.any():
                 facts.append(("Lost on capture", f"{stats.counts[stats.lost].sum():,.10g}"))
         try:
-            is_closed = result.specification.family.is_closed
+            if not (assumptions := result.specification.family.assumptions):
+                return cls(facts, _arrays(data, stats), "The tests on histories need states that are certain.")
+            is_closed = assumptions == "closed"
             tests = closure_test(data) if is_closed else history_tests(data, secondary=stats.secondary)
             return cls(facts, _arrays(data, stats), tests, is_closed)
         except DataError as error:

@@ -43,9 +43,57 @@ def robust(rng):
 def multistate(rng):
     n_times, observed = int(rng.integers(2, 5)), "ABC"[: rng.integers(1, 4)]
     states, sites = observed + "U" * (rng.random() < 0.3), "12"[: rng.integers(3)]
-    rows, lengths = random_rows(rng, observed, n_times), random_lengths(rng, n_times - (not sites))
-    study = Study(rng, cmr.Multistate, rows, lengths, n_times, layout={"states": list(observed)})
-    study.keywords = {"unobservable": list(states[len(observed) :])}
+    study = _with_states(rng, cmr.Multistate, n_times, observed, states, sites)
+    study.chance = lambda _study, h, found, lost, truth, at: oracle.multistate(
+        h, found, lost, truth, states, sites, study.lengths, at
+    )
+    return study
+
+
+def multievent(rng):
+    """One state's code may be wrong, u may be either, or both."""
+    records = [{"A": "Au", "B": "Bu"}, {"A": "AB", "B": "B"}, {"A": "Au", "B": "BAu"}][rng.integers(3)]
+    codes = "".join(sorted(set("".join(records.values()))))
+    events = {code: [state for state in records if code in records[state]] for code in codes}
+    n_times, states, sites = int(rng.integers(3, 5)), "AB" + "U" * (rng.random() < 0.2), "1"[: rng.integers(2)]
+    study = _with_states(rng, cmr.Multievent, n_times, codes, states, sites)
+    study.keywords["events"] = events
+    study.add("delta", ["first"], across="event", levels=records)
+    study.add("pi", across="state", levels="AB")
+    study.chance = lambda _study, h, found, lost, truth, at: oracle.multievent(
+        h, found, lost, truth, events, states, sites, study.lengths, at
+    )
+    return study
+
+
+def multistate_robust(rng):
+    secondary, observed = [2, *rng.integers(1, 3, rng.integers(1, 3)).tolist()], "AB"[: rng.integers(1, 3)]
+    states, n_times = observed + "U" * (len(observed) == 1 or rng.random() < 0.3), len(secondary)
+    rows, lengths = random_rows(rng, "1", sum(secondary)), random_lengths(rng, n_times - 1)
+    where = rng.choice(list(observed), (len(rows), n_times))
+    where[0], where[1], where[1, 0] = observed[0], observed[-1], observed[0]
+    rows["history"] = [
+        "".join(state if code == "1" else code for code, state in zip(history, own.repeat(secondary), strict=True))
+        for history, own in zip(rows["history"], where, strict=True)
+    ]
+    layout = {"secondary": secondary, "states": list(observed)}
+    study = Study(rng, cmr.MultistateRobustDesign, rows, lengths, n_times, layout=layout)
+    study.keywords, own_c = {"unobservable": list(states[len(observed) :])}, rng.random() < 0.4
+    study.add("phi", ["state"], range(1, n_times))
+    study.add("p", ["state", "occasion", *["recapture"] * (not own_c)], range(1, n_times + 1))
+    if own_c:
+        study.add("c", ["state", "occasion"], [1])
+    study.add("psi", across="to_state", levels=states)
+    study.chance = lambda _study, h, _, lost, truth, at: oracle.multistate_robust(
+        h, lost, truth, states, secondary, lengths, at
+    )
+    return study
+
+
+def _with_states(rng, kind, n_times, codes, states, sites):
+    rows, lengths = random_rows(rng, codes, n_times), random_lengths(rng, n_times - (not sites))
+    study = Study(rng, kind, rows, lengths, n_times, layout={"states": list(codes)})
+    study.keywords = {"unobservable": ["U"] * ("U" in states)}
     study.add("phi", ["state"], range(1, n_times), high=0.55)
     study.add("p", ["state"], range(2, n_times + 1))
     psi = study.add("psi", across="to_state", levels=states)
@@ -61,9 +109,6 @@ def multistate(rng):
             else None
             for history, count in zip(rows["history"], rows["count"], strict=True)
         ]
-    study.chance = lambda _study, h, found, lost, truth, at: oracle.multistate(
-        h, found, lost, truth, states, sites, lengths, at
-    )
     return study
 
 

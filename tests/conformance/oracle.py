@@ -55,6 +55,63 @@ def multistate(history, recovery, lost, truth, states, sites, lengths, covariate
     return total
 
 
+def multievent(history, recovery, lost, truth, events, states, sites, lengths, covariates):
+    """The sum of ``multistate`` over the states that the codes may stand for. ``truth`` also has pi and delta."""
+    seen, total = [t for t, code in enumerate(history) if code not in "0."], 0.0
+    for true in itertools.product(*(events.get(code, code) for code in history)):
+        chance = multistate("".join(true), recovery, lost, truth, states, sites, lengths, covariates)
+        for time in seen:
+            at = _context(time, seen, lengths, covariates) | {"since_capture": _since(time, seen, False)}
+            at |= {"state": true[time], "first": int(time == seen[0])}
+            chance *= truth["delta"](**at, event=history[time]) * (truth["pi"](**at) if at["first"] else 1)
+        total += chance
+    return total
+
+
+def multistate_robust(history, lost, truth, states, secondary, lengths, covariates):
+    """``truth`` has phi, psi, p, and perhaps c. U cannot be observed."""
+    blocks = [history[a:b] for a, b in itertools.pairwise(np.cumsum([0, *secondary]))]
+    seen = [t for t, block in enumerate(blocks) if block.strip("0.")]
+    first, n_times = seen[0], seen[-1] + 1 if lost else len(blocks)
+    blocks[seen[-1]], whole = blocks[seen[-1]].rstrip("0." * lost), list(blocks)
+
+    def pattern(time, block, state):
+        if state in ("U", "dead") or set(block) - {"0", ".", state}:
+            return not block.strip("0.")
+        at = _context(time, seen, lengths, covariates) | {"since_capture": _since(time, seen, False), "state": state}
+        return _within(block.replace(state, "1"), truth, at)
+
+    total, marked = 0.0, blocks[first].strip("0.")[0]
+    for rest in itertools.product([*states, "dead"], repeat=n_times - first - 1):
+        chance = pattern(first, blocks[first], marked) / (1 - pattern(first, whole[first].replace(marked, "0"), marked))
+        for time, (before, state) in enumerate(itertools.pairwise((marked, *rest)), first):
+            if before == "dead":
+                chance *= state == "dead"
+            elif chance:
+                at = _context(time, seen, lengths, covariates) | {"since_capture": _since(time, seen, True)}
+                phi = truth["phi"](**at, state=before) ** lengths[time]
+                chance *= 1 - phi if state == "dead" else phi * truth["psi"](**at, state=before, to_state=state)
+            chance *= pattern(time + 1, blocks[time + 1], state)
+        total += chance
+    return total
+
+
+def _within(block, truth, at):
+    """The chance of one session's 0s and 1s, for an animal that is present."""
+    chance = 1.0
+    for occasion, code in enumerate(block):
+        if code == ".":
+            continue
+        marked = "1" in block[:occasion]
+        p = truth["p"](**at, occasion=occasion + 1, recapture=int(marked))
+        if marked and "c" in truth:
+            p = truth["c"](**at, occasion=occasion + 1)
+        if marked and "theta" in truth:
+            p = p ** truth["theta"](**at)
+        chance *= p if code == "1" else 1 - p
+    return chance
+
+
 def robust(history, lost, truth, secondary, lengths, covariates):
     """``truth`` has phi, p, and perhaps leave, stay_away, and c or theta."""
     edges = np.cumsum([0, *secondary])
@@ -63,18 +120,8 @@ def robust(history, lost, truth, secondary, lengths, covariates):
     first, n_times = seen[0], seen[-1] + 1 if lost else len(blocks)
 
     def pattern(time, block):
-        at, chance = _context(time, seen, lengths, covariates) | {"since_capture": _since(time, seen, False)}, 1.0
-        for occasion, code in enumerate(block):
-            if code == ".":
-                continue
-            marked = "1" in block[:occasion]
-            p = truth["p"](**at, occasion=occasion + 1, recapture=int(marked))
-            if marked and "c" in truth:
-                p = truth["c"](**at, occasion=occasion + 1)
-            if marked and "theta" in truth:
-                p = p ** truth["theta"](**at)
-            chance *= p if code == "1" else 1 - p
-        return chance
+        at = _context(time, seen, lengths, covariates) | {"since_capture": _since(time, seen, False)}
+        return _within(block, truth, at)
 
     def observed(time):
         block = blocks[time]

@@ -68,7 +68,8 @@ def _by_time(name, time, level):
 class Parameter:
     """A sum of terms on the scale of ``link``, between ``low`` and ``high``. A term is a number, or crossed factors.
 
-    With ``across``, the probabilities of its ``levels`` add up to 1. ``fixed`` is an entry of that keyword.
+    With ``across``, the probabilities of its ``levels`` add up to 1; those may be given by state. ``fixed`` is an
+    entry of that keyword.
     With ``offset``, the time covariate effort is added to the linear predictor. ``random`` is a random term, and
     ``effect`` gives what that adds.
     """
@@ -79,7 +80,7 @@ class Parameter:
     low: float = 0.2
     high: float = 0.8
     across: str | None = None
-    levels: str = ""
+    levels: str | dict = ""
     fixed: dict | None = None
     offset: bool = False
     random: str = ""
@@ -117,9 +118,10 @@ class Parameter:
             apply, invert = LINKS[self.link.replace("mlogit", "log")]
             low, high = apply(self.low), apply(self.high)
             return invert(low + (high - low) * (1 + self._score(at)) / 2 + shift)
-        cells = [at | {self.across: level} for level in self.levels]
+        levels = self.levels[at["state"]] if isinstance(self.levels, dict) else self.levels
+        cells = [at | {self.across: level} for level in levels]
         free = [cell for cell in cells if not self._is_fixed(cell)]
-        reference = at["state"] if self.across == "to_state" else self.levels[0]
+        reference = at["state"] if self.across == "to_state" else levels[0]
         odds = {
             cell[self.across]: 1 if cell[self.across] == reference else np.exp(self._score(cell) + shift)
             for cell in free

@@ -29,7 +29,7 @@ class ClosedFamily(MixtureFamily):
         "Otis et al. 1978": "Otis, D. L., K. P. Burnham, G. C. White and D. R. Anderson. 1978. Statistical inference "
         "from capture data on closed animal populations. Wildlife Monographs 62:3-135.",
     }
-    is_closed = True
+    assumptions = "closed"
     other_meanings = {"N": "Abundance"}
 
     p: FormulaLike = parameter("~1", "Capture probability", "First capture.")

@@ -34,6 +34,7 @@ def jolly_seber_model(stats: Statistics, design: Design) -> BoundModel:
     return replace(
         model,
         pims=model.pims | {"entry": PIM.by_time(stats, entry)},
+        arrivals=arrivals,
         derived=[Demography.of(model, arrivals, p, survive)],
         remarks=[
             "entry and B belong to the interval that starts at their time. The rest of N_super is there at first."

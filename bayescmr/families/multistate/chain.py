@@ -44,7 +44,7 @@ def multistate_model(
         pims["psi"] = PIM.by_time(stats, psi, state=states, to_state=states, whole=True)
     if tau is None or rate is None:
         chain = Chain(transition, detection, np.empty((*detection.shape, 0), np.int32), graph.rest(survive))
-        return BoundModel(stats, design, chain, pims, starts)
+        return BoundModel(stats, design, chain, pims, starts, state_labels=states)
     pims["lam" if seber else "f"] = PIM.by_time(stats, rate, state=states, site=stats.sites)
     if len(stats.sites) > 1:
         pims["tau"] = PIM.by_time(stats, tau, state=states, site=stats.sites, whole=True)
@@ -59,7 +59,15 @@ def multistate_model(
     dead_unrecovered = graph.rest(with_last(survive[:, :n_moves]), *np.moveaxis(recovery, 3, 0))
     chain = Chain(with_last(transition), with_last(detection), recovery, dead_unrecovered)
     if seber:
-        return BoundModel(stats, design, chain, pims, starts, remarks=["Recovery is Seber: (1 - phi) * tau * lam."])
+        return BoundModel(
+            stats,
+            design,
+            chain,
+            pims,
+            starts,
+            state_labels=states,
+            remarks=["Recovery is Seber: (1 - phi) * tau * lam."],
+        )
     graph.limit(dead_unrecovered[:, :n_moves])
     remarks = ["Recovery is Brownie: tau * f, with phi + recovery at most 1."]
-    return BoundModel(stats, design, chain, pims, starts, remarks=remarks)
+    return BoundModel(stats, design, chain, pims, starts, state_labels=states, remarks=remarks)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from ..family import FormulaLike, MixtureFamily, option, parameter
+from ..family import FormulaFamily, FormulaLike, MixtureFamily, option, parameter
 
 if TYPE_CHECKING:
     from ...data.statistics import Statistics
@@ -14,19 +14,8 @@ if TYPE_CHECKING:
     from ..bound import BoundModel
 
 
-class MultistateFamily(MixtureFamily):
-    """The multistate model with dead recoveries (Kendall, Conn and Hines 2006), and its special cases."""
-
-    name, model_name, title = "multistate", "Multistate", "Multistate"
-    references = {
-        "Brownie et al. 1985": "Brownie, C., D. R. Anderson, K. P. Burnham and D. S. Robson. 1985. Statistical "
-        "inference from band recovery data: a handbook. Second edition. U.S. Fish and Wildlife Service Resource "
-        "Publication 156.",
-        "Brownie et al. 1993": "Brownie, C., J. E. Hines, J. D. Nichols, K. H. Pollock and J. B. Hestbeck. 1993. "
-        "Capture-recapture studies for multiple strata including non-Markovian transitions. Biometrics 49:1173-1187.",
-        "Kendall et al. 2006": "Kendall, W. L., P. B. Conn and J. E. Hines. 2006. Combining multistate "
-        "capture-recapture data with tag recoveries to estimate demographic parameters. Ecology 87:169-177.",
-    }
+class MultistateKeywords(FormulaFamily):
+    """Those of survival, movement, capture and recovery."""
 
     phi: FormulaLike = parameter("~state", "Survival", "Survival, by the state at the start of the interval.")
     p: FormulaLike = parameter("~state", "Capture probability", "Capture. 0 gives a recovery-only model.")
@@ -39,6 +28,21 @@ class MultistateFamily(MixtureFamily):
     lam: FormulaLike | None = parameter(None, "Reporting probability", "Seber recovery: that a death is reported.")
     tau: FormulaLike = parameter("~state:site", "Exposure to site", "The site at which an animal can be recovered.")
     unobservable: Sequence[str] = option((), "words", "Labels for states in which animals cannot be caught.")
+
+
+class MultistateFamily(MultistateKeywords, MixtureFamily):
+    """The multistate model with dead recoveries (Kendall, Conn and Hines 2006), and its special cases."""
+
+    name, model_name, title = "multistate", "Multistate", "Multistate"
+    references = {
+        "Brownie et al. 1985": "Brownie, C., D. R. Anderson, K. P. Burnham and D. S. Robson. 1985. Statistical "
+        "inference from band recovery data: a handbook. Second edition. U.S. Fish and Wildlife Service Resource "
+        "Publication 156.",
+        "Brownie et al. 1993": "Brownie, C., J. E. Hines, J. D. Nichols, K. H. Pollock and J. B. Hestbeck. 1993. "
+        "Capture-recapture studies for multiple strata including non-Markovian transitions. Biometrics 49:1173-1187.",
+        "Kendall et al. 2006": "Kendall, W. L., P. B. Conn and J. E. Hines. 2006. Combining multistate "
+        "capture-recapture data with tag recoveries to estimate demographic parameters. Ecology 87:169-177.",
+    }
 
     def parameters(self, stats: Statistics) -> list[Parameter]:
         from .parameters import all_states, multistate_parameters

@@ -24,23 +24,15 @@ def multistate_parameters(stats: Statistics, states: Sequence[str], given: Mappi
     _check_recoveries(stats, given["f"], given["lam"], given["tau"], len(interval_lengths(stats)))
     steps, periods, seber = np.arange(n_times - 1), np.arange(n_times), given["lam"] is not None
 
-    def by_state(parameter: Parameter, size: int = n, **more: Any) -> Parameter:
-        element, state = np.divmod(np.arange(len(parameter.time) * size), size)
-        return replace(
-            parameter,
-            time=parameter.time[element],
-            variables={"state": Column.of_labels(states, state)},
-            lag=parameter.lag + (state >= n_observed),
-            sampling=None if parameter.sampling is None else parameter.sampling[element],
-            **more,
-        )
+    def in_states(parameter: Parameter, size: int = n, **more: Any) -> Parameter:
+        return replace(by_state(parameter, states[:size], n_observed), **more)
 
     phi, p = survival("phi", given["phi"], stats), capture("p", given["p"], stats)
     psi = Parameter(name="psi", given=given["psi"], time=steps, start=0.5 / n)
     parameters = [
-        by_state(replace(phi, time=periods) if seber else phi),
-        by_state(p, n_observed),
-        by_state(
+        in_states(replace(phi, time=periods) if seber else phi),
+        in_states(p, n_observed),
+        in_states(
             psi,
             across=("to_state", Column.of_labels(states, np.arange(n))),
             reference=np.tile(np.arange(n), len(steps)),
@@ -49,7 +41,7 @@ def multistate_parameters(stats: Statistics, states: Sequence[str], given: Mappi
     if not n_sites:
         return parameters
     name = "lam" if seber else "f"
-    rate = by_state(
+    rate = in_states(
         Parameter(name=name, given="~site" if given[name] is None else given[name], time=periods, start=0.1)
     )
     element, site = np.divmod(np.arange(n_times * n * n_sites), n_sites)
@@ -58,12 +50,25 @@ def multistate_parameters(stats: Statistics, states: Sequence[str], given: Mappi
     return [
         *parameters,
         replace(rate, time=rate.time[element], variables=variables, lag=np.asarray(rate.lag)[element]),
-        by_state(
+        in_states(
             tau,
             across=("site", Column.of_labels(stats.sites, np.arange(n_sites))),
             reference=np.zeros(n_times * n, int),
         ),
     ]
+
+
+def by_state(parameter: Parameter, states: Sequence[str], n_observed: int) -> Parameter:
+    """Each element once for each state."""
+    element, state = np.divmod(np.arange(len(parameter.time) * len(states)), len(states))
+    variables = {name: column[element] for name, column in parameter.variables.items()}
+    return replace(
+        parameter,
+        time=parameter.time[element],
+        variables={"state": Column.of_labels(states, state)} | variables,
+        lag=parameter.lag + (state >= n_observed),
+        sampling=None if parameter.sampling is None else parameter.sampling[element],
+    )
 
 
 def model_of_design(stats: Statistics, design: Design, states: Sequence[str]) -> BoundModel:

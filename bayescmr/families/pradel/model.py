@@ -66,6 +66,7 @@ def pradel_model(stats: Statistics, design: Design) -> BoundModel:
         model,
         pims=model.pims | {name: PIM.by_time(stats, positions) for name, positions in rates.items()},
         derived=[_derived(name, positions, stats, design) for name, positions in rates.items() if name not in given],
+        arrivals=arrivals,
         remarks=[_LOSSES] * bool(lost.any()),
         likelihood_of="the histories in an open population, given capture",
     )

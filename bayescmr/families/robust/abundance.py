@@ -24,9 +24,12 @@ _CONDITIONAL = "Use likelihood='conditional', which describes the animals caught
 def abundance_by_session(stats: Statistics, design: Design, sessions: Sessions, is_mixture: bool) -> dict[str, Any]:
     """The fields of a model that give a row for each group and session with captures."""
     unit, session = sessions.patterns.unit, sessions.patterns.session
-    row, first = pool_rows([stats.group[unit], session], len(unit))
+    state = sessions.stratum % len(stats.states)
+    row, first = pool_rows([stats.group[unit], state, session], len(unit))
     p_star = sessions.p_star[sessions.stratum, session]
-    columns = group_columns(stats, unit[first]) | {"session": Column.of_labels(stats.times, session[first])}
+    columns = group_columns(stats, unit[first])
+    columns |= {"state": Column.of_labels(stats.states, state[first])} if len(stats.states) > 1 else {}
+    columns["session"] = Column.of_labels(stats.times, session[first])
     if "f0" not in design.positions:
         units = unit if is_mixture else None
         return {"derived": [ConditionalAbundance.of(columns, row, p_star, sessions.counts, units, shows_p_star=True)]}

@@ -53,25 +53,31 @@ class RobustModel(BoundModel):
 
     def term_table(self) -> TermTable:
         _, stratum, session = self.sessions.catches
-        return self.sessions.table(self.strata_table(stratum, session=Column.of_labels(self.stats.times, session)))
+        (stratum, state), stats = np.divmod(stratum, len(self.stats.states)), self.stats
+        columns = {"state": Column.of_labels(stats.states, state)} if len(stats.states) > 1 else {}
+        return self.sessions.table(
+            self.strata_table(stratum, **columns, session=Column.of_labels(stats.times, session))
+        )
 
     def capture_chance(self, values: Floats, stratum: Ints, time: int, new: Bools, earlier: Ints) -> Floats:
-        own, within = self.sessions.captures(stratum, time, slice(None)), earlier.shape[1]
-        p, c, caught = values[own.p], values[own.c], earlier > 0
+        own, within = self.sessions.captures(self.sessions.in_states(stratum), time, slice(None)), earlier.shape[1]
+        new, caught = (x.repeat(self.sessions.n_states, axis=0) for x in (new, earlier > 0))
+        p, c = values[own.p], values[own.c]
         marked = np.cumsum(np.pad(caught, [(0, 0), (1, 0)]), axis=1) > 0
         chances = np.where(marked, c[..., : within + 1], p[..., : within + 1])
         weights = values[own.shares] * np.where(caught, chances[..., :-1], 1 - chances[..., :-1]).prod(axis=2)
         # A new animal that has not been caught yet is sure to be.
         will_be = np.where(new & ~marked[:, -1], 1 - (1 - p[..., within:]).prod(axis=2), 1)
-        return ((weights * chances[..., -1]).sum(axis=0) / (weights * will_be).sum(axis=0).clip(min=1e-300))[:, None]
+        chance = (weights * chances[..., -1]).sum(axis=0) / (weights * will_be).sum(axis=0).clip(min=1e-300)
+        return chance.reshape(len(stratum), self.sessions.n_states)
 
     def ways_of_capture(self, values: Floats, stratum: Ints, time: int) -> Floats:
-        at = self.sessions.p[stratum, time]
+        at = self.sessions.p[self.sessions.in_states(stratum), time]
         # Over the patterns, 1 / probability sums to a product over occasions, if recaptures are like captures.
         p = values[at]
         missed, spread = (1 - p).prod(axis=1), np.where(p > 0, 1 / (p * (1 - p)), 1).prod(axis=1)
         rarity = np.where(missed < 1, (spread - 1 / missed) * (1 - missed), 0)
-        return np.array([2.0 ** (at != ZERO).sum(axis=1) - 1, rarity])
+        return np.array([2.0 ** (at != ZERO).sum(axis=1) - 1, rarity]).reshape(2, len(stratum), -1)
 
 
 def robust_model(
@@ -105,9 +111,7 @@ def robust_model(
     moves = {"phi": phi, "leave": leave, "stay_away": stay_away}
     pims = {name: PIM.by_time(stats, np.full_like(phi, ZERO) if x is None else x) for name, x in moves.items()}
     pims["stay_away"] = replace(pims["stay_away"], latest=pims["stay_away"].latest - 1)
-    session, occasion = np.indices(p.shape[1:]).reshape(2, -1)
-    within = {"session": Column.of_labels(stats.times, session), "occasion": Column.of_values(occasion + 1.0, True)}
-    pims |= {name: PIM(x.reshape(len(x), -1), within, session) for name, x in (("p", p), ("c", c))}
+    pims |= pims_within(stats, p, c)
     switches = {"present": "leave", "away": "stay_away"}
     model = RobustModel(
         stats,
@@ -116,6 +120,7 @@ def robust_model(
         pims,
         1 if leave is None else 3,
         switches=switches,
+        state_labels=list(switches)[: chain.n_states],
         sessions=sessions,
         keeps_classes=not classes,
     )
@@ -123,3 +128,9 @@ def robust_model(
         model,
         **abundance_by_session(stats, design, sessions, bool(design.by_animal or (design.by_class and not classes))),
     )
+
+
+def pims_within(stats: Statistics, p: Ints, c: Ints) -> dict[str, PIM]:
+    session, occasion = np.indices(p.shape[1:]).reshape(2, -1)
+    within = {"session": Column.of_labels(stats.times, session), "occasion": Column.of_values(occasion + 1.0, True)}
+    return {name: PIM(x.reshape(len(x), -1), within, session) for name, x in (("p", p), ("c", c))}

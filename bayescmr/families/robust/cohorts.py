@@ -17,14 +17,18 @@ def session_cohorts(stats: Statistics, sessions: Sessions, mixture: Mixture | No
     patterns, size, times = sessions.patterns, stats.secondary[session], stats.times
     rows = np.flatnonzero(patterns.session == session)
     unit, previous, stratum = patterns.unit[rows], patterns.previous[rows], sessions.stratum[rows]
-    cohort, first = pool_rows([stats.group[unit], previous], len(rows))
+    state = stratum % len(stats.states)
+    cohort, first = pool_rows([stats.group[unit], state, previous], len(rows))
     names = [f"u({times[session]})" if t == NEVER else f"m({times[t]},{times[session]})" for t in previous[first]]
+    names = [
+        name + f" in {stats.states[s]}" * (len(stats.states) > 1) for name, s in zip(names, state[first], strict=True)
+    ]
 
     def averaged(chances: Callable[[Floats], Floats], at: Ints, is_after: bool) -> Callable[[Floats], Floats]:
         return mixture.averaged(chances, unit[at], np.full(len(at), 2 * session + is_after)) if mixture else chances
 
     return pattern_cohorts(
-        cohort_labels(stats, unit[first], names, np.full(len(first), session), np.zeros(len(first), np.int64)),
+        cohort_labels(stats, unit[first], names, np.full(len(first), session), state[first]),
         times[session],
         cohort,
         sessions.counts[rows],

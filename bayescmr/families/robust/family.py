@@ -8,9 +8,9 @@ from functools import partial
 from itertools import combinations
 from typing import TYPE_CHECKING, Literal, Self
 
-from ...core.errors import ModelError, choices
+from ...core.errors import DataError, ModelError, choices
 from ...core.facts import Facts
-from ..family import FormulaLike, MixtureFamily, f0_parameter, likelihood_option, option, parameter
+from ..family import FormulaFamily, FormulaLike, MixtureFamily, f0_parameter, likelihood_option, option, parameter
 
 if TYPE_CHECKING:
     from ...data.base import CaptureData
@@ -22,7 +22,31 @@ if TYPE_CHECKING:
 _MOVES = {"none": (), "random": ("leave",), "markovian": ("leave", "stay_away")}
 
 
-class RobustDesignFamily(MixtureFamily):
+class SessionFamily(FormulaFamily):
+    """A family whose occasions come in closed sessions."""
+
+    other_meanings = {"p_star": "Capture in a session", "N": "Animals present"}
+
+    secondary: Sequence[int] | None = None
+
+    def statistics(self, data: CaptureData) -> Statistics:
+        from ...data.base import statistics_of
+        from ...data.validation import checked_secondary
+
+        self.refuse_known_fates(data)
+        secondary = data.secondary if self.secondary is None else self.secondary
+        return statistics_of(data, checked_secondary(secondary, data.n_occasions, ModelError))
+
+    def normalised(self, data: CaptureData, version_1: bool) -> Self:
+        from ...data.timing import split_intervals
+
+        secondary = data.secondary if self.secondary is None else self.secondary
+        secondary, intervals = split_intervals(data.n_occasions, secondary, self.intervals, ModelError)
+        timed = replace(self, secondary=self.secondary if data.secondary else secondary, intervals=intervals)
+        return super(SessionFamily, timed).normalised(data, version_1)
+
+
+class RobustDesignFamily(SessionFamily, MixtureFamily):
     """The robust design with temporary emigration (Kendall, Nichols and Hines 1997).
 
     ``secondary`` is the number of occasions in each session, unless the data know it.
@@ -35,9 +59,7 @@ class RobustDesignFamily(MixtureFamily):
         "Pollock 1982": "Pollock, K. H. 1982. A capture-recapture design robust to unequal probability of capture. "
         "Journal of Wildlife Management 46:752-757.",
     }
-    other_meanings = {"p_star": "Capture in a session", "N": "Animals present"}
 
-    secondary: Sequence[int] | None = None
     phi: FormulaLike = parameter("~1", "Survival", "Survival between sessions.")
     p: FormulaLike = parameter("~session", "Capture probability", "First capture within a session.")
     c: FormulaLike | None = parameter(
@@ -67,19 +89,21 @@ class RobustDesignFamily(MixtureFamily):
 
     @classmethod
     def suits(cls, data: CaptureData) -> bool:
-        return bool(data.secondary)
+        return bool(data.secondary) and len(data.states) == 1
 
     def statistics(self, data: CaptureData) -> Statistics:
         from ...data.base import statistics_of
-        from ...data.validation import checked_secondary
 
-        self.refuse_known_fates(data)
-        secondary = data.secondary if self.secondary is None else self.secondary
-        return statistics_of(data, checked_secondary(secondary, data.n_occasions, ModelError))
+        if len(data.states) > 1:
+            origin = statistics_of(data, by_occasion=True).origin
+            raise DataError(
+                "RobustDesign has one observable state, but these data have more. Use MultistateRobustDesign, or "
+                "data.merge_states()." + (origin.rarest_state() if origin else "")
+            )
+        return super().statistics(data)
 
     def normalised(self, data: CaptureData, version_1: bool) -> Self:
         from ...core.arguments import check_choice
-        from ...data.timing import split_intervals
 
         if self.emigration not in list(_MOVES):
             raise ModelError(f"emigration={self.emigration!r} is not known. {choices(self.emigration, _MOVES)}")
@@ -91,10 +115,7 @@ class RobustDesignFamily(MixtureFamily):
                 )
         if str(self.end_constraint) not in ("True", "False", "always") or self.end_constraint in ("True", "False"):
             raise ModelError(f"end_constraint={self.end_constraint!r}: give True or False, or 'always'.")
-        secondary = data.secondary if self.secondary is None else self.secondary
-        secondary, intervals = split_intervals(data.n_occasions, secondary, self.intervals, ModelError)
-        timed = replace(self, secondary=self.secondary if data.secondary else secondary, intervals=intervals)
-        return MixtureFamily.normalised(timed, data, version_1)
+        return super().normalised(data, version_1)
 
     def parameters(self, stats: Statistics) -> list[Parameter]:
         from ..census import never_caught

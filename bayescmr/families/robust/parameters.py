@@ -75,9 +75,9 @@ def model_of_design(stats: Statistics, design: Design, keeps_classes: bool = Tru
                 "Use class_span='life'."
             )
         own = [{**positions, **{name: x[k] for name, x in design.by_class.items()}} for k in range(design.n_classes)]
-        p, c = np.stack([_captures(stats, design, each) for each in own], axis=1)
+        p, c = np.stack([capture_positions(stats, design, each) for each in own], axis=1)
         classes = p, c, design.by_class[WEIGHTS]
-    leave, (first, again) = positions.get("leave"), _captures(stats, design, positions)
+    leave, (first, again) = positions.get("leave"), capture_positions(stats, design, positions)
     bound = robust_model(
         stats, design, positions["phi"], leave, positions.get("stay_away", leave), first, again, classes
     )
@@ -94,10 +94,10 @@ def model_of_design(stats: Statistics, design: Design, keeps_classes: bool = Tru
     return replace(bound, remarks=remarks, derived=[*bound.derived, *powers_of_p])
 
 
-def _captures(stats: Statistics, design: Design, positions: Mapping[str, Ints]) -> Ints:
+def capture_positions(stats: Statistics, design: Design, positions: Mapping[str, Ints]) -> Ints:
     """p and c, as ``(2, stratum, session, occasion)``."""
     session, occasion, later = _occasions(stats)
-    both = np.full((2, len(design.strata), len(stats.times), occasion.max() + 1), ZERO, np.int32)
+    both = np.full((2, len(positions["p"]), len(stats.times), occasion.max() + 1), ZERO, np.int32)
     both[0][:, session, occasion], recaptures = np.split(positions["p"], [len(session)], axis=1)
     if "theta" in positions:
         powers = positions["theta"][:, np.unique(session[later], return_inverse=True)[1]]

@@ -20,7 +20,8 @@ class Sessions:
     """Positions of ``p`` and ``c``, ``(stratum, session, occasion)``, and of ``p_star``, ``(stratum, session)``.
 
     A pattern's log probability is linear in logs of these, so patterns pool into binomial terms and the possible ones
-    are never listed. A *catch* is the animals of one stratum caught in one session.
+    are never listed. A *catch* is the animals of one stratum caught in one session. With several observable
+    states, each state of a stratum is a stratum here.
     """
 
     p: Ints
@@ -34,7 +35,16 @@ class Sessions:
     def stratum(self) -> Ints:
         """The stratum of each pattern."""
         patterns = self.patterns
-        return self.strata.of(patterns.unit, np.where(patterns.previous == NEVER, patterns.session, patterns.previous))
+        released = np.where(patterns.previous == NEVER, patterns.session, patterns.previous)
+        return self.strata.of(patterns.unit, released) * self.n_states + patterns.state
+
+    @property
+    def n_states(self) -> int:
+        return len(self.p) // len(self.strata)
+
+    def in_states(self, stratum: Ints) -> Ints:
+        """For strata of the model, each one's own in all the states in turn."""
+        return np.add.outer(stratum * self.n_states, np.arange(self.n_states)).ravel()
 
     @cached_property
     def catches(self) -> tuple[Ints, Ints, Ints]:

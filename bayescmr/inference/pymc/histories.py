@@ -1,4 +1,4 @@
-"""The observed variable of a mixture, which no m-array sums up: the number of animals with each history."""
+"""The observed variable of a model that no m-array sums up: the number of animals with each history."""
 
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -11,14 +11,14 @@ from scipy import sparse
 
 from ...core.arrays import Bools, Floats, Ints, pool_rows, totals
 from ...core.columns import Column
-from ...data.histories import CaptureHistories
+from ...data.histories import CaptureHistories, history_labels
 from ...design.dimensions import distinct_labels
 from ...design.reals import Predictor, Real
 from ...design.tables import UNUSED
 from ...families.bound import BoundModel
 from ...likelihood.arrays import Chain
 from ...likelihood.observations import Cells
-from ...likelihood.tensors import INVERSE_LINKS, LINKS, Tensor, multiply, safe_log, take, values_at
+from ...likelihood.tensors import INVERSE_LINKS, LINKS, Tensor, multiply, safe_log, segment_logs, take, values_at
 from .m_array import cell_logs_of, is_possible, require_possible
 
 
@@ -35,16 +35,19 @@ def add_histories(
     The animals marked together are a multinomial over the histories that any of them had, and "any other". Where
     first captures are modelled, so are all the animals caught. Returns the maker of any of the first class's values.
     """
-    stats, mixture, strata = bound.stats, bound.mixture, bound.design.strata
-    assert mixture and stats.origin and stats.cohort is not None and stats.first_state is not None
-    cohort, example = pool_rows([strata.first_of_unit, stats.followed_from, stats.first_state], len(stats.counts))
-    texts = np.array(_texts(data))[stats.origin.rows]
+    stats, strata = bound.stats, bound.design.strata
+    assert stats.origin and stats.cohort is not None and stats.first_state is not None
+    has_states = len(stats.states) > 1 and not stats.models_marking
+    cohort, example = pool_rows(
+        [strata.first_of_unit, stats.followed_from, stats.first_state * has_states], len(stats.counts)
+    )
+    texts = np.array(history_labels(data))[stats.origin.rows]
     history, unit = pool_rows([cohort, texts], len(cohort))
-    logs, values = _history_logs(bound, mixture.events.table[unit], rows, sds, plain)
+    logs, values = _history_logs(bound, bound.events.table[unit], rows, sds, plain)
     released = bound.are_whole[unit]
     listed = sparse.csr_array((1.0 * released, (cohort[unit], np.arange(len(unit)))))
     columns = {} if stats.from_start else {"marked": Column.of_labels(stats.times, stats.cohort[example])}
-    columns |= {"state": Column.of_labels(stats.states, stats.first_state[example])} if len(stats.states) > 1 else {}
+    columns |= {"state": Column.of_labels(stats.states, stats.first_state[example])} if has_states else {}
     cohorts = distinct_labels(bound.strata_table(strata.first_of_unit[example], **columns))
     labels = [f"{cohorts[cohort[each]]}: {texts[each]}" for each in unit]
     model.add_coords({(dim := model.name_for("histories_history")): labels + [f"{x}: any other" for x in cohorts]})
@@ -67,14 +70,6 @@ def add_histories(
     return values
 
 
-def _texts(data: CaptureHistories) -> list[str]:
-    rows = zip(data.histories, data.counts.tolist(), data.recoveries or [None] * len(data.counts), strict=True)
-    return [
-        text + " lost" * (count < 0) + (" recovered {} at {}".format(*dead) if dead else "")
-        for text, count, dead in rows
-    ]
-
-
 def _draw(owner: Ints, marked: Ints, logs: Floats, possible: Bools, rng: np.random.Generator, size: Any) -> Floats:
     require_possible(possible)
     chances = np.exp(logs if size is None else np.broadcast_to(logs, size))
@@ -90,9 +85,9 @@ def _history_logs(
 ) -> tuple[Tensor, Callable[[Ints], Tensor]]:
     """The equations of ``likelihood.mixture``. Each class has a copy of the chain, as further strata."""
     design, mixture, cells = bound.design, bound.mixture, bound.cells
-    assert mixture
-    n_classes, n_strata = len(mixture.weights), len(design.strata)
-    shifts = {each.name: (each, sd * x) for each, sd, x in zip(design.by_animal, sds, mixture.nodes.T, strict=True)}
+    nodes, weights = (mixture.nodes, mixture.weights) if mixture else (np.empty((1, 0)), np.ones(1))
+    n_classes, n_strata = len(weights), len(design.strata)
+    shifts = {each.name: (each, sd * x) for each, sd, x in zip(design.by_animal, sds, nodes.T, strict=True)}
     parts = [
         _shifted(real, rows[real.name], *shifts[real.name])
         if real.name in shifts
@@ -101,7 +96,7 @@ def _history_logs(
     ]
     known = design.graph.in_copies(np.concatenate([real.positions for real in design.reals]), n_classes).ravel()
     graph, reals = (
-        design.graph.repeated(mixture.own_numbers),
+        design.graph.repeated(mixture.own_numbers) if mixture else design.graph,
         pt.specify_shape(pt.concatenate(parts, axis=1).ravel(), len(known)),
     )
     chain = Chain(*(np.concatenate(design.graph.in_copies(positions, n_classes)) for positions in bound.chain))
@@ -110,13 +105,18 @@ def _history_logs(
     copies = Cells(stratum, time, state, step, outcome, np.zeros(len(stratum)))
     logs = cell_logs_of(graph, chain, copies, known, reals, plain).reshape((n_classes, len(cells.counts)))
     values = partial(values_at, graph, known=[(known, lambda: reals)])
+    if len(bound.segments.counts):
+        in_segments = segment_logs(
+            lambda at: values(design.graph.in_copies(at, n_classes)), logs, bound.segments.arrays, chain.n_states
+        )
+        logs = pt.concatenate([logs, in_segments], axis=1)
     if len(bound.terms.position):
         chance = values(design.graph.in_copies(bound.terms.position, n_classes))
         logs = pt.concatenate([logs, safe_log(pt.stack([chance, 1 - chance], axis=2)).reshape((n_classes, -1))], axis=1)
     # An event that does not count is multiplied by 0, and so must be finite.
     logs = pt.specify_shape(pt.maximum(logs, -1e4).ravel(), n_classes * events.shape[1])
     by_class = multiply(sparse.kron(sparse.eye_array(n_classes), events, "csr"), logs).reshape((n_classes, -1))
-    return pt.specify_shape(pt.logsumexp(by_class + np.log(mixture.weights)[:, None], axis=0), events.shape[0]), values
+    return pt.specify_shape(pt.logsumexp(by_class + np.log(weights)[:, None], axis=0), events.shape[0]), values
 
 
 def _shifted(real: Real, rows: Tensor, predictor: Predictor, shift: Tensor) -> Tensor:

@@ -50,7 +50,7 @@ def build_pymc_model(
                 "a name of its own, as in to_pymc(name='adults')."
             )
         rows = {key: builder.rows(key) for key in reals}
-        if builder.bound.mixture:
+        if builder.bound.is_of_histories:
             sds = [model[each.variable("sd")] for each in builder.coordinates.random if each.grouping.is_animal]
             values = add_histories(model, builder.bound, cast(CaptureHistories, specification.data), rows, sds, plain)
         else:
@@ -62,7 +62,7 @@ def build_pymc_model(
 
 def observed_counts(specification: Specification, name: str) -> Floats | None:
     """Those of the observed variable of this name, if the model has it."""
-    if (name == "histories") != bool(specification.bound.mixture):
+    if (name == "histories") != specification.bound.is_of_histories:
         return None
     with pm.Model(model=None):
         model = build_pymc_model(specification, "", {})

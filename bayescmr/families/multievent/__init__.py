@@ -1,0 +1,1 @@
+"""Multievent models (Pradel 2005): states that are recorded with uncertainty or error."""

@@ -1,0 +1,69 @@
+"""The declaration of the multievent family."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Self
+
+from ...core.facts import Facts
+from ..family import FormulaFamily, FormulaLike, option, parameter
+from ..multistate.family import MultistateFamily, MultistateKeywords
+
+if TYPE_CHECKING:
+    from ...data.base import CaptureData
+    from ...data.statistics import Statistics
+    from ...design.parameters import Parameter
+    from ...design.reals import Design
+    from ..bound import BoundModel
+
+
+class MultieventFamily(MultistateKeywords):
+    """The multistate model for states that are recorded with uncertainty or error (Pradel 2005).
+
+    ``events`` gives for each code in the histories the states that it may come from, as in
+    ``{"A": ["A"], "B": ["B"], "u": ["A", "B"]}``. By default each code is a state, but that ``u`` may be any.
+    """
+
+    name, model_name, title = "multievent", "Multievent", "Multievent"
+    references = {
+        "Pradel 2005": "Pradel, R. 2005. Multievent: an extension of multistate capture-recapture models to uncertain "
+        "states. Biometrics 61:442-447.",
+        **MultistateFamily.references,
+    }
+    assumptions = ""
+
+    events: Mapping[str, Sequence[str]] | None = option(None, "lists", "The states that a code may come from: u=A,B.")
+    delta: FormulaLike = parameter(
+        "~state:event", "Chance of the code", "The code that is recorded, given the state and a capture."
+    )
+    pi: FormulaLike = parameter("~state", "State at first capture", "The state at first capture.")
+
+    def normalised(self, data: CaptureData, version_1: bool) -> Self:
+        from .parameters import checked_events
+
+        return FormulaFamily.normalised(replace(self, events=checked_events(self.events, data)), data, version_1)
+
+    def statistics(self, data: CaptureData) -> Statistics:
+        from .parameters import with_events
+
+        return with_events(super().statistics(data), self.events or {})
+
+    def parameters(self, stats: Statistics) -> list[Parameter]:
+        from .parameters import Coding, multievent_parameters
+
+        return multievent_parameters(stats, Coding.of(stats, self.events or {}, self.unobservable), self.keywords)
+
+    def chain(self, stats: Statistics, design: Design) -> BoundModel:
+        from .model import multievent_model
+        from .parameters import Coding
+
+        return multievent_model(stats, design, Coding.of(stats, self.events or {}, self.unobservable))
+
+    def facts(self) -> Facts:
+        return [
+            ("Events", "; ".join(f"{code} is {' or '.join(states)}" for code, states in (self.events or {}).items()))
+        ]
+
+    def sentence(self, stats: Statistics) -> str:
+        return "the multievent model (Pradel 2005)" + " with dead recoveries (Kendall et al. 2006)" * bool(stats.sites)

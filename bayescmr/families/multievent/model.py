@@ -1,0 +1,91 @@
+"""The multievent likelihood: a multistate chain, whose captures give a code and not a state."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Bools, Floats, Ints
+from ...data.statistics import Releases, Statistics
+from ...design.reals import Design
+from ...likelihood.observations import Cells, Terms
+from ..bound import PIM, BoundModel
+from ..cohorts import Cohorts
+from ..multistate.parameters import model_of_design
+from .cohorts import first_codes, next_codes
+from .parameters import Coding
+from .segments import Cut
+
+_UNCERTAIN_STARTS = 24
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MultieventModel(BoundModel):
+    """``codes`` is ``(stratum, first, time, state, code)``: the position of delta, and at first of pi times delta."""
+
+    tests_releases = False
+
+    coding: Coding
+    codes: Ints
+    cut: Cut
+
+    @property
+    def observed_states(self) -> Sequence[str]:
+        return self.coding.observable
+
+    @property
+    def releases(self) -> Releases:
+        return self.cut.releases
+
+    @property
+    def _pooled(self) -> tuple[Cells, Ints]:
+        return self.cut.cells, self.cut.cell_of_release
+
+    @property
+    def effective_sample_size(self) -> float:
+        return float((self.stats.captures > 0).sum(axis=1) @ self.stats.counts)
+
+    @property
+    def n_encounters(self) -> float:
+        return (
+            self.effective_sample_size - float(self.stats.counts.sum()) + super().n_encounters * bool(self.stats.sites)
+        )
+
+    @property
+    def first_states(self) -> Ints:
+        return self.design.positions["pi"]
+
+    def unit_terms(self) -> tuple[Terms, Ints, Ints]:
+        return self.cut.terms
+
+    def describe_term(self, term: int) -> str:
+        return f"Some codes at time {self.stats.times[self.cut.terms[2][term]]}"
+
+    def records(self, stratum: Ints, time: Ints, code: Ints, new: bool) -> Ints:
+        return self.codes[stratum, int(new), time, :, code]
+
+    def code_chances(self, values: Floats, stratum: Ints, time: int, state: int, new: Bools) -> Floats:
+        return values[self.codes[stratum, 1 * new, time, state]]
+
+    def other_cohorts(self) -> list[Cohorts]:
+        return [first_codes(self, self.codes), next_codes(self, self.codes, self.coding.allowed)]
+
+
+def multievent_model(stats: Statistics, design: Design, coding: Coding) -> BoundModel:
+    hidden, positions = coding.of_states(stats), design.positions
+    marked = model_of_design(hidden, design, coding.states)
+    delta = positions["delta"].reshape(len(design.strata), 2, len(stats.times), *coding.allowed.T.shape)
+    codes = np.stack([delta[:, 0], design.graph.times(positions["pi"][..., None], delta[:, 1])], axis=1)
+    by_time = PIM.by_time(hidden, np.moveaxis(delta, 1, 3), state=coding.observable, first=(0, 1), event=coding.codes)
+    pims = marked.pims | {"delta": replace(by_time, kept=("state", "event"))}
+    pims["pi"] = PIM.by_time(hidden, positions["pi"], state=coding.observable, whole=True)
+    cut = Cut.of(stats, design, marked.chain, coding.allowed, codes)
+    own: dict[str, Any] = {each.name: getattr(marked, each.name) for each in fields(marked)} | {
+        "stats": stats,
+        "pims": pims,
+        "starts": max(marked.starts, _UNCERTAIN_STARTS * bool(len(cut.segments.counts))),
+        "segments": cut.segments,
+        "likelihood_of": "each animal's first code, and what followed",
+    }
+    return MultieventModel(**own, coding=coding, codes=codes, cut=cut)

@@ -1,0 +1,107 @@
+"""The codes of a multievent model, the states behind them, and its real parameters."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Bools, multinomial_maximum, pool_rows, totals
+from ...core.columns import Column
+from ...core.errors import ModelError
+from ...data.base import CaptureData, statistics_of
+from ...data.statistics import Statistics
+from ...design.parameters import Parameter
+from ..multistate.parameters import all_states, multistate_parameters
+
+_EXAMPLE = "{'A': ['A'], 'B': ['B'], 'u': ['A', 'B']}"
+
+
+def checked_events(events: Any, data: CaptureData) -> dict[str, list[str]]:
+    """By the codes of the histories, for which a file's own names may stand."""
+    if events is None:
+        known = [code for code in data.states if code != "u" or len(data.states) == 1]
+        return {code: [code] if code in known else known for code in data.states}
+    if not isinstance(events, Mapping) or not events:
+        raise ModelError(f"events={events!r}: give the states that each code may come from, such as {_EXAMPLE}.")
+    letters, checked = {name: letter for letter, name in data.reading.get("states", {}).items()}, {}
+    for given, states in events.items():
+        code = str(given) if str(given) in data.states else letters.get(str(given), str(given))
+        names = [str(state) for state in (states if isinstance(states, list | tuple) else [states])]
+        if len(code) != 1 or not (code.isascii() and code.isalnum()) or code == "0" or code in checked:
+            raise ModelError(f"events: {given!r} is no code of its own. Each is one letter, or a digit from 1 to 9.")
+        if not names or len(set(names)) < len(names):
+            raise ModelError(f"events: list each state that {given!r} may come from once, as in {_EXAMPLE}.")
+        checked[code] = names
+    for code in (code for code in data.states if code not in checked):
+        origin = statistics_of(data).origin
+        where = f"{origin.describe_code(code)}, but " if origin else f"The data have {code!r}, but "
+        raise ModelError(f"{where}events does not say which states that may come from. Add it, as in {_EXAMPLE}.")
+    return checked
+
+
+def with_events(stats: Statistics, events: Mapping[str, Sequence[str]]) -> Statistics:
+    """With any code that never occurs after the others, and with the first code among what is modelled."""
+    if stats.kind != "histories":
+        raise ModelError("Multievent needs each animal's whole history, which a summary lacks. Use the histories.")
+    assert stats.cohort is not None and stats.first_state is not None and stats.history_maximum is not None
+    codes, releases = (*stats.states, *(code for code in events if code not in stats.states)), stats.releases
+    outcome = releases.outcome + (releases.outcome >= len(stats.states)) * (len(codes) - len(stats.states))
+    cohort = pool_rows([stats.group, stats.cohort], len(stats.counts))[0]
+    cell, first = pool_rows([cohort, stats.first_state], len(cohort))
+    most = stats.history_maximum + multinomial_maximum(totals(cell, stats.counts), cohort[first])
+    return replace(
+        stats, states=codes, releases=replace(releases, outcome=outcome), history_maximum=most, models_marking=True
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Coding:
+    """``allowed`` is ``(code, observable state)``. ``states`` has the unobservable ones after those."""
+
+    codes: Sequence[str]
+    states: list[str]
+    allowed: Bools
+
+    @classmethod
+    def of(cls, stats: Statistics, events: Mapping[str, Sequence[str]], unobservable: Any) -> "Coding":
+        observable = list(dict.fromkeys(state for states in events.values() for state in states))
+        allowed = np.array([[state in events[code] for state in observable] for code in stats.states])
+        return cls(stats.states, all_states(observable, unobservable), allowed)
+
+    @property
+    def observable(self) -> list[str]:
+        return self.states[: self.allowed.shape[1]]
+
+    def of_states(self, stats: Statistics) -> Statistics:
+        """For the parts of a multistate model that ask the data which states can be observed."""
+        return replace(stats, states=tuple(self.observable))
+
+
+def multievent_parameters(stats: Statistics, coding: Coding, given: Mapping[str, Any]) -> list[Parameter]:
+    observable, n_times, allowed = coding.observable, len(stats.times), coding.allowed.T
+    first, time, state = np.indices((2, n_times, len(observable))).reshape(3, -1)
+    # A state's reference is the code of its name, or else the one that it shares with fewest others.
+    is_own = np.array(observable, object)[:, None] == np.array(coding.codes, object)
+    reference = np.where(allowed, np.where(is_own, 0, allowed.sum(axis=0)), np.inf).argmin(axis=1)
+    delta = Parameter(
+        name="delta",
+        given=given["delta"],
+        time=time,
+        at_occasion=True,
+        lag=1 - first,
+        variables={"state": Column.of_labels(observable, state), "first": Column(first, np.arange(2.0), factor=True)},
+        across=("event", Column.of_labels(coding.codes, np.arange(len(coding.codes)))),
+        reference=reference[state],
+        allowed=allowed,
+        start=0.25,
+    )
+    pi = Parameter(
+        name="pi",
+        given=given["pi"],
+        time=np.arange(n_times),
+        at_occasion=True,
+        across=("state", Column.of_labels(observable, np.arange(len(observable)))),
+        reference=np.zeros(n_times, np.int64),
+    )
+    return [*multistate_parameters(coding.of_states(stats), coding.states, given), delta, pi]

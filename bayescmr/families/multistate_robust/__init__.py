@@ -1,0 +1,1 @@
+"""The robust design with several states (Nichols and Coffman 1999)."""

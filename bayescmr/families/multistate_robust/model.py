@@ -1,0 +1,58 @@
+"""A multistate chain between the sessions, whose p is each state's p*, and the robust design's patterns within them."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...core.columns import Column
+from ...core.errors import ModelError
+from ...data.statistics import Statistics
+from ...design.parameters import Parameter
+from ...design.reals import Design
+from ..bound import PIM, BoundModel
+from ..multistate.chain import multistate_model
+from ..multistate.parameters import all_states, by_state, multistate_parameters
+from ..robust.abundance import abundance_by_session
+from ..robust.chain import RobustModel, pims_within
+from ..robust.parameters import capture_positions, robust_parameters
+from ..robust.sessions import Sessions
+
+
+def multistate_robust_parameters(stats: Statistics, given: Mapping[str, Any]) -> list[Parameter]:
+    if given["c"] == "power":
+        raise ModelError("c='power' is for RobustDesign. Give c a formula, or add recapture to that of p.")
+    states, dead = all_states(stats.states, given["unobservable"]), {"f": None, "lam": None, "tau": "~state:site"}
+    phi, _, psi = multistate_parameters(stats, states, {**given, **dead})
+    return [
+        phi,
+        psi,
+        *(by_state(each, stats.states, len(stats.states)) for each in robust_parameters(stats, given, ())[1:]),
+    ]
+
+
+def multistate_robust_model(stats: Statistics, design: Design, unobservable: Any) -> BoundModel:
+    assert stats.patterns is not None
+    states, n_observed, n_strata = all_states(stats.states, unobservable), len(stats.states), len(design.strata)
+    # Within a session, each state of each stratum is a kind of animal.
+    within = {
+        name: x.reshape(n_strata, -1, n_observed).swapaxes(1, 2).reshape(n_strata * n_observed, -1)
+        for name, x in design.positions.items()
+        if name in ("p", "c")
+    }
+    p, c = capture_positions(stats, design, within)
+    p_star, counts = design.graph.any_of(*np.moveaxis(p, 2, 0)), stats.counts[stats.patterns.unit]
+    sessions = Sessions(p, c, p_star, stats.patterns, counts, design.strata)
+    phi = design.positions["phi"].reshape(n_strata, -1, len(states))
+    psi = design.positions["psi"].reshape(*phi.shape, len(states))
+    between = multistate_model(
+        stats, design, states, phi, psi, p_star.reshape(n_strata, n_observed, -1).swapaxes(1, 2)[:, 1:]
+    )
+    pims = dict(between.pims)
+    for name, pim in pims_within(stats, p, c).items():
+        state, element = np.indices((n_observed, len(pim.latest))).reshape(2, -1)
+        columns = {"state": Column.of_labels(stats.states, state)} | {key: x[element] for key, x in pim.columns.items()}
+        pims[name] = PIM(pim.positions.reshape(n_strata, -1), columns, pim.latest[element])
+    model = RobustModel(stats, design, between.chain, pims, between.starts, sessions=sessions, state_labels=states)
+    return replace(model, **abundance_by_session(stats, design, sessions, bool(design.by_animal)))

@@ -1,0 +1,100 @@
+"""Compiled: the stretches of a history between two captures in a certain state, when some between them are not.
+
+A segment is a chain of *links*, one from each capture to the next. A link is a matrix over the hidden states at its two
+ends, whose entries are a cell of the m-array times the chance of what was recorded:
+
+    P(segment) = 1' L_1 L_2 ... L_n 1
+
+The gradient is linear in the cells' logs, so each segment shares its count out among its cells, by the
+forward-backward algorithm, and the m-array's own recursion does the rest.
+"""
+
+import math
+
+from ..core.arrays import Floats
+from .arrays import Segments
+from .inlining import allocating, inner
+from .packing import zeros
+
+
+@inner
+def _forward(segments: Segments, s: int, chances: Floats, ahead: Floats, scales: Floats) -> float:
+    """Fill ``ahead``, ``(link, state)``, in which each row after the first adds up to 1. Returns log P."""
+    log = 0.0
+    for j in range(ahead.shape[1]):
+        ahead[0, j] = 1.0
+    for k in range(segments.start[s + 1] - segments.start[s]):
+        link, total = segments.link[segments.start[s] + k], 0.0
+        for j in range(ahead.shape[1]):
+            ahead[k + 1, j] = 0.0
+        for e in range(segments.first_entry[link], segments.first_entry[link + 1]):
+            term = ahead[k, segments.before[e]] * chances[e]
+            ahead[k + 1, segments.after[e]] += term
+            total += term
+        if not total > 0.0:
+            return -math.inf
+        for j in range(ahead.shape[1]):
+            ahead[k + 1, j] /= total
+        scales[k], log = total, log + math.log(total)
+    return log
+
+
+@inner
+def _backward(
+    segments: Segments,
+    s: int,
+    count: float,
+    chances: Floats,
+    ahead: Floats,
+    scales: Floats,
+    behind: Floats,
+    slopes: Floats,
+) -> None:
+    """Add to ``slopes`` the gradient of ``count`` log P in the entries' ``chances``."""
+    size = segments.start[s + 1] - segments.start[s]
+    for j in range(behind.shape[1]):
+        behind[size, j] = count
+    for k in range(size - 1, -1, -1):
+        link = segments.link[segments.start[s] + k]
+        for j in range(behind.shape[1]):
+            behind[k, j] = 0.0
+        for e in range(segments.first_entry[link], segments.first_entry[link + 1]):
+            later = behind[k + 1, segments.after[e]] / scales[k]
+            slopes[e] += ahead[k, segments.before[e]] * later
+            behind[k, segments.before[e]] += chances[e] * later
+
+
+@allocating
+def share_out(
+    segments: Segments,
+    n_cells: int,
+    n_steps: int,
+    n_states: int,
+    values: Floats,
+    counts: Floats,
+    logs: Floats,
+    adjoint: Floats,
+) -> float:
+    """Given the cells' ``logs``, fill those of the segments after them, and add their counts to the cells'.
+
+    Returns what the segments add to log L beyond the cells under those new counts.
+    """
+    n_entries, total = len(segments.cell), 0.0
+    cells, chances, slopes = zeros(n_entries), zeros(n_entries), zeros(n_entries)
+    ahead, behind, scales = zeros((n_steps + 3, n_states)), zeros((n_steps + 3, n_states)), zeros(n_steps + 3)
+    for e in range(n_entries):
+        cells[e] = math.exp(logs[segments.cell[e]]) if segments.cell[e] >= 0 else 1.0
+        chances[e] = cells[e] * values[segments.position[e]]
+    for s in range(len(segments.start) - 1):
+        log = logs[n_cells + s] = _forward(segments, s, chances, ahead, scales)
+        if counts[n_cells + s] != 0.0:
+            total += counts[n_cells + s] * log
+            if log > -math.inf:
+                _backward(segments, s, counts[n_cells + s], chances, ahead, scales, behind, slopes)
+    for e in range(n_entries):
+        if slopes[e] != 0.0:
+            adjoint[segments.position[e]] += slopes[e] * cells[e]
+            if segments.cell[e] >= 0 and chances[e] > 0.0:
+                counts[segments.cell[e]] += slopes[e] * chances[e]
+                total -= slopes[e] * chances[e] * logs[segments.cell[e]]
+    return total
