@@ -60,6 +60,14 @@ def year_effects(rng):
     return _random(rng, "~(1 | time)", lambda _: rng.normal(0, 0.5, 16), {"sd": 0.5})
 
 
+def few_small_year_effects(rng):
+    """Six intervals, and an SD that is mostly estimated as 0."""
+    first = np.arange(6).repeat(60)
+    phi = np.broadcast_to(expit(0.8 + rng.normal(0, 0.2, 7)), (360, 7))
+    data = cmr.CaptureHistories(_histories(rng, first, phi, np.full(phi.shape, 0.6)))
+    return cmr.CJS(data, phi="~(1 | time)").fit(starts=1).coefficients[:-1], {"mean": 0.8, "sd": 0.2}
+
+
 def animal_effects(rng):
     return _random(rng, "~(1 | animal)", lambda _: rng.normal(0, 1, (1200, 1)), {"sd": 1})
 
@@ -79,7 +87,15 @@ def correlated_one_mean(rng):
 
 STUDIES = {
     each.__name__: each
-    for each in (age_classes, varying_mass, year_effects, animal_effects, correlated_effects, correlated_one_mean)
+    for each in (
+        age_classes,
+        varying_mass,
+        year_effects,
+        few_small_year_effects,
+        animal_effects,
+        correlated_effects,
+        correlated_one_mean,
+    )
 }
 
 
@@ -87,7 +103,7 @@ def measure(n_studies, names):
     """A study without an interval counts as a miss."""
     rows = [
         {"model": study.__name__, "parameter": name, "truth": truth, "estimate": row.estimate}
-        | {"coverage": row.lower <= truth <= row.upper}
+        | {"coverage": row.lower <= truth <= row.upper, "width": row.upper - row.lower}
         for study in map(STUDIES.get, names)
         for table, truths in (study(np.random.default_rng(seed)) for seed in range(n_studies))
         for row, (name, truth) in zip(table.itertuples(), truths.items(), strict=True)

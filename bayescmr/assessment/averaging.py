@@ -15,7 +15,7 @@ from ..design.links import LOG, LOGIT
 from ..design.reals import Real
 from ..design.strata import BY_COHORT, BY_RELEASE
 from ..families.bound import BoundModel
-from ..inference.estimability import BOUNDARY, CONFOUNDED, flag_rows, join_notes
+from ..inference.estimability import BOUNDARY, CONFOUNDED, ENDLESS, flag_rows, join_notes
 from ..inference.estimation import Estimation
 from ..inference.intervals import wald_limits
 from ..inference.rows import Rows, derived_rows, sampling_variance
@@ -160,7 +160,8 @@ def _table(
         values[k], variances[k] = linear.value, np.where(flags.side == 0, c_hat * (linear.se**2 + known[k]), 0)
         on_boundary[k], unknown[k] = flags.side != 0, flags.confounded | ~np.isfinite(values[k] + variances[k])
     # A number of animals that grows without end is no estimate to average.
-    unknown |= on_boundary & (values > 100 * (seen := rows[0].joined("seen"))) & (seen > 0)
+    endless = on_boundary & (values > 100 * (seen := rows[0].joined("seen"))) & (seen > 0)
+    unknown |= endless
     on_boundary &= ~unknown
     lacking, bounded = weights @ unknown, weights @ on_boundary
     counted = (weights > 0)[:, None] & ~(unknown & (lacking < _MINOR))
@@ -175,8 +176,11 @@ def _table(
     )
     lower, upper = wald_limits(shown, mean, se)
     minor = parts[weights < _MINOR * weights.max()].sum(axis=0) > 0.9 * parts.sum(axis=0)
+    mean[(weights @ (endless & counted)) > 0] = np.inf
+    left_out = np.where(lacking < _MINOR, ", which are left out", "")
     notes = [
-        _shares(CONFOUNDED, lacking, np.where(lacking < _MINOR, ", which are left out", "")),
+        _shares(CONFOUNDED, weights @ (unknown & ~endless), left_out),
+        _shares(ENDLESS, weights @ endless, left_out),
         _shares(
             BOUNDARY, bounded, np.where(bounded > 0.5, ": see their profile intervals", ", where its SE is taken as 0")
         ),

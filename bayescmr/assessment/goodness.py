@@ -28,7 +28,7 @@ _BY_FATE = (
 )
 _UNTESTED = (
     "There is no test on the cells: once the sparse ones are pooled, the estimates fit them almost exactly whether or "
-    "not the model is true. Use the tests on the histories, or the bootstrap."
+    "not the model is true. Use the bootstrap, or for recaptures the tests on the histories."
 )
 
 
@@ -169,7 +169,8 @@ def goodness_of_fit(estimation: Estimation, min_expected: float, as_surviv: bool
         keep, observed=observed, expected=expected, chi_square=residual**2, residual=residual, pooled=pooled
     )
     deviance = bootstrap_statistic(estimation, by_history(estimation), table)
-    return GoodnessOfFit(cells, cohorts, *statistics, total_df, history_fit(estimation), deviance, tests, doubts)
+    shown_df = total_df if as_surviv else max(total_df, 0)
+    return GoodnessOfFit(cells, cohorts, *statistics, shown_df, history_fit(estimation), deviance, tests, doubts)
 
 
 def _on_surviv(statistic: float, pearson: _Test, g: _Test) -> str:

@@ -96,7 +96,7 @@ def fit(paths: tuple[str, ...], reading: Keywords, modelling: Keywords, as_json:
     check_outputs(outputs, inputs, _SUFFIXES)
     if modelling.get("priors", "flat") != "flat" and not (plan.sample or plan.mode):
         warn("--priors do not change a maximum likelihood fit. Add --sample or --map.", BayescmrWarning)
-    data = read_data(paths, reading)
+    data = read_data(paths, reading, family.file_format)
     check_suits(family, data, name)
     out.record(n_animals=data.n_animals, n_occasions=data.n_occasions)
     with executor_for(plan.jobs) as executor:

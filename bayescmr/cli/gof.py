@@ -67,7 +67,7 @@ def gof(
         refuse(asked, "checks a model. Say which, with --model or a formula such as --phi '~time'.")
     family = chosen_family(modelling, reading) if modelling else None
     check_outputs({"--table": table}, paths, {"--table": TABLE_SUFFIXES})
-    data, out = read_data(paths, reading), Output(as_json)
+    data, out = read_data(paths, reading, family.file_format if family else ""), Output(as_json)
     model = None
     if family is not None:
         check_suits(family, data)

@@ -67,10 +67,11 @@ def refuse(given: Iterable[str], reason: str) -> None:
         raise click.UsageError(f"{flag(keyword)} {reason}")
 
 
-def read_data(paths: Sequence[str], reading: Keywords) -> "CaptureData":
+def read_data(paths: Sequence[str], reading: Keywords, file_format: str = "") -> "CaptureData":
     """``read``, for the ``paths`` of ``data_argument`` and the dict of ``reading_options``."""
     from ..api.files import read
 
+    reading = ({"format": file_format} if file_format else {}) | reading
     data = read(list(paths), **{key: value for key, value in reading.items() if key not in ("filter", "assign")})
     return _derived(data, reading.get("filter", []), reading.get("assign", {}))
 

@@ -137,9 +137,10 @@ class Column:
 
     def flags(self, yes: set[str], no: set[str]) -> Bools:
         """Each row's yes or no, in the usual spellings or as these words. A blank is no."""
+        words = f", or a word such as {min(yes)!r} or {min(no)!r}" if yes and no else ""
         self.refuse(
             ~(self.holds(_YES | yes | _NO | no) | self.blank),
-            lambda text: f"column {self.header!r} is {text!r}, which is neither yes nor no. Write 1 or 0.",
+            lambda text: f"column {self.header!r} is {text!r}, which is neither yes nor no. Write 1 or 0{words}.",
         )
         return self.holds(_YES | yes)[self.codes]
 

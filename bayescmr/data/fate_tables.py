@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Floats, pool_rows
+from ..core.arrays import Floats, Ints, pool_rows
 from ..core.errors import DataError, choices, warn
 from ..core.labels import Label, as_label
 from ..core.limits import check_limit
@@ -69,7 +69,7 @@ def fate_arguments(
             "which the animal was last known alive or was found dead."
         ),
     )
-    # Only whole intervals count, but for the one in which an animal died.
+    # An interval counts if the animal was watched at its start.
     first, last = (
         np.searchsorted(grid, start),
         np.where(died, np.searchsorted(grid, end), np.searchsorted(grid, end, "right") - 1),
@@ -80,25 +80,48 @@ def fate_arguments(
     animal, example = pool_rows([tag.filled().codes if tag else np.arange(len(table))], len(table))
     digits = np.zeros((len(example), len(interval), 2), np.int64)
     np.add.at(digits, animal, np.stack([watched, watched & died[:, None] & (interval == last[:, None] - 1)], axis=2))
+    cut = np.flatnonzero(~died & (first <= last) & (last < len(interval)) & (end > grid[last]))
+    shares = np.zeros(digits.shape[:2])
+    np.add.at(shares, (animal[cut], last[cut]), (end[cut] - grid[last[cut]]) / np.diff(grid)[last[cut]])
     where = table.where.take(example)
-    refuse((digits > 1).any(axis=(1, 2)), where, lambda _: "this tag has rows that overlap in time. Correct them.")
+    refuse(
+        (digits[..., 0] + shares > 1).any(axis=1),
+        where,
+        lambda _: "this tag has rows that overlap in time. Correct them.",
+    )
     counts = count.counts()[example] if count else np.ones(len(example))
-    if (unwatched := ~digits.any(axis=(1, 2))).any():
+    if (unwatched := ~(digits[..., 0] + shares).any(axis=1)).any():
         warn(
-            f"{where(int(unwatched.argmax()))}: this animal was not watched from the start of any interval to its "
-            f"end or to a death, and was left out ({unwatched.sum():,} in all). Shorter intervals would keep more."
+            f"{where(int(unwatched.argmax()))}: this animal was not watched at the start of any interval, and was "
+            f"left out ({unwatched.sum():,} in all). Shorter intervals would keep more."
         )
+    owner, digits, weights = _in_parts(digits, shares)
     kept = covariate_table(table, all_variables(table, variables), animal, example)
     table.record_columns()
     gaps = np.diff(grid)
     return {
-        "histories": ["".join(row) for row in digits.reshape(len(example), -1).astype(str)],
-        "counts": counts * ~unwatched,
-        "covariates": kept,
+        "histories": ["".join(row) for row in digits.reshape(len(owner), -1).astype(str)],
+        "counts": counts[owner] * weights * digits.any(axis=(1, 2)),
+        "covariates": pd.DataFrame(kept).iloc[owner].reset_index(drop=True) if len(cut) and len(kept.keys()) else kept,
         "times": labelled or [as_label(time) for time in grid.tolist()],
         "intervals": gaps.tolist() if intervals is None and not labelled and (gaps != 1).any() else intervals,
-        "where": where,
+        "where": where.take(owner),
     }
+
+
+def _in_parts(digits: Ints, shares: Floats) -> tuple[Ints, Ints, Floats]:
+    """Rows, as their animals, digits and weights, in which a share of an interval adds that share of ln phi.
+
+    To drop the intervals in which animals were censored, but not those in which they died, would make survival too low.
+    """
+    animal, interval = np.nonzero(shares)
+    owner = np.append(np.arange(len(digits)), animal)
+    level = np.append(np.ones(len(digits)), shares[animal, interval])
+    order = np.lexsort((level, owner))
+    owner, level = owner[order], level[order]
+    parts = digits[owner]
+    parts[..., 0] += shares[owner] >= level[:, None]
+    return owner, parts, level - np.where(np.diff(owner, prepend=-1), 0, np.roll(level, 1))
 
 
 def _column(table: InputTable, part: str) -> Column:
@@ -116,7 +139,8 @@ def _times(
 ) -> tuple[Floats, Floats, list[Label]]:
     """Each row's entry and exit, and the times between the intervals, as numbers. For dates, their labels too."""
     both = Column.stacked([entry, exit_], entry)
-    if period is None and not np.isnan(both.numbers).any():
+    # Eight digits are a date such as 20240227.
+    if period is None and not np.isnan(both.numbers).any() and (times is not None or both.numbers.min() < 1e7):
         ends = both.numbers[both.codes].reshape(2, -1)
         if times is None and (ends != np.round(ends)).any():
             raise DataError(

@@ -82,6 +82,7 @@ class Family(_Fields, ABC):
         information, interval_scale: the defaults of ``fit``.
         tests_as_in_surviv: every test is referred to a chi-square, with a doubt where that does not hold.
         assumptions: which tests on the histories suit it, if any.
+        file_format: the ``format`` in which its files must be read, if their content cannot tell.
     """
 
     name: ClassVar[str]
@@ -93,6 +94,7 @@ class Family(_Fields, ABC):
     interval_scale: ClassVar[str] = "link"
     tests_as_in_surviv: ClassVar[bool] = False
     assumptions: ClassVar[Literal["open", "closed", ""]] = "open"
+    file_format: ClassVar[str] = ""
 
     priors: PriorsLike = None
 

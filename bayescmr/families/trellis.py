@@ -32,7 +32,8 @@ class Trellis:
     def strata(self) -> Ints:
         """``(row, time)``: for the step that starts then."""
         time = np.arange(self._codes.shape[1])
-        return self.bound.design.strata.of(self.unit[:, None], np.maximum.accumulate(time * (self._codes > 0), axis=1))
+        released = np.maximum.accumulate(time * (self._codes > 0), axis=1)
+        return np.broadcast_to(self.bound.design.strata.of(self.unit[:, None], released), released.shape)
 
     @cached_property
     def _recovery(self) -> Ints:

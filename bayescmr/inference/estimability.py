@@ -48,7 +48,7 @@ def flag_rows(rows: Rows, redundancy: Redundancy, at_maximum: Linearised | None)
             for place, row in enumerate(members[:5]):
                 notes[row] = _partners(labels, place, len(members))
             notes[members[5:]] = _partners(labels, 5, len(members))
-            if product:
+            if product and not rows.joined("is_count")[members].any():
                 value = "" if at_maximum is None else f", {at_maximum.value[members].prod():.4g},"
                 notes[members] += f": only their product{value} is estimable"
         side[confounded], loose = 0, loose | confounded

@@ -73,8 +73,10 @@ class Tabulator:
             loose |= estimation.redundancy.drift(function)[1]
         se[loose] = np.nan
         reach = Z * se
+        spreads = [(effect, spreads_of(effect, estimation, self.c_hat)) for effect in estimation.coordinates.random]
         if estimation.coordinates.has_shared_effects:
-            reach = np.where(loose, np.nan, np.sqrt(self.c_hat) * half_widths(estimation, function))
+            highest = [np.array([x.upper for x in own[: each.n_terms]]) for each, own in spreads if each.deviates.size]
+            reach = np.where(loose, np.nan, np.sqrt(self.c_hat) * half_widths(estimation, function, highest))
         table = pd.DataFrame(names, columns=["parameter", "term"]).assign(
             estimate=linear.value,
             se=se,
@@ -82,7 +84,7 @@ class Tabulator:
             upper=linear.value + reach,
             note=np.where(loose, "not determined: a boundary or confounded value enters it", "").astype(object),
         )
-        for effect in estimation.coordinates.random:
+        for effect, own in spreads:
             rows = [names.index((effect.parameter, name)) for name in effect.names]
-            table.loc[rows, list(Spread._fields)] = pd.DataFrame(spreads_of(effect, estimation, self.c_hat), rows)
+            table.loc[rows, list(Spread._fields)] = pd.DataFrame(own, rows)
         return table

@@ -47,6 +47,16 @@ def doubts_on_tails(rows: Rows, draws: Floats) -> list[str]:
     ]
 
 
+def doubts_on_shared_f0(bound: BoundModel) -> list[str]:
+    """For a posterior."""
+    n_coefficients = sum(len(each.matrix.names) for each in bound.design.predictors if each.is_count)
+    return [
+        "f0 has fewer coefficients than populations. In the posterior they share the number that is expected to be "
+        "missed, and each one's own number varies about that. A fit makes the numbers themselves equal, so its N can "
+        "differ, and has a smaller standard error."
+    ] * bool(bound.census and 0 < n_coefficients < (~bound.census.is_known).sum())
+
+
 def has_heterogeneity(bound: BoundModel) -> bool:
     """Whether a number of animals rests on how p differs between them."""
     differs = {*bound.design.by_class, *(each.name for each in bound.design.by_animal)}

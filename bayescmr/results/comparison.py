@@ -117,8 +117,11 @@ def averaged(named: Mapping[str, Result], c_hat: float | None) -> Averaged:
     result = average([fit.maximum for fit in fits.values()], weights, next(iter(fits.values())).c_hat)
     owners: dict[str, list[str]] = {}
     for name, fit in fits.items():
-        for doubt in [*(() if fit.converged else fit.doubts[:1]), *fit.model_doubts] if weights[name] > 0.001 else ():
-            owners.setdefault(doubt, []).append(name)
+        if weights[name] > 0.001:
+            for doubt in [*(() if fit.converged else fit.doubts[:1]), *fit.model_doubts, *fit.count_doubts]:
+                owners.setdefault(doubt, []).append(name)
+            if named[name].has_draws:
+                owners.setdefault("Its maximum likelihood estimates are averaged, and not its draws.", []).append(name)
     rivals = doubts_on_rivals({name: fit.maximum for name, fit in fits.items()}, list(_criteria(fits)["delta"]))
     return replace(result, doubts=[*rivals, *(f"{', '.join(names)}: {doubt}" for doubt, names in owners.items())])
 

@@ -15,9 +15,9 @@ from ..core.arrays import Floats, plain_number
 from ..core.errors import ModelError
 from ..core.labels import listed
 from ..design.coordinates import Coordinates
-from ..inference.estimability import NO_LIMIT, describe_flags, flag_rows, join_notes
+from ..inference.estimability import AT_SEEN, BOUNDARY, ENDLESS, NO_LIMIT, describe_flags, flag_rows, join_notes
 from ..inference.estimation import Estimation
-from ..inference.functions import select_rows
+from ..inference.functions import Values, function_rows, select_rows
 from ..inference.rows import Rows, sampling_variance
 from ..inference.search import PlainOptima
 from ..inference.specification import Specification
@@ -127,14 +127,13 @@ class FitResult(Result):
     def doubts(self) -> list[str]:
         n_coefficients = self.kernel.size - len(self.coordinates.deviates)
         doubts = self.model_doubts + describe_flags(self.estimates["note"], n_coefficients, self.n_parameters)
-        if any(real.is_count for real in self.derived_rows.reals):
-            doubts += doubts_on_counts(self.derived["note"])
+        doubts += self.count_doubts
         if self.coordinates.random:
             doubts += doubts_on_spreads(self.coefficients, self.coordinates) + doubts_on_laplace(self.maximum)
         if len(self.maximum.best.objective.pinned):
             doubts.append(
-                "The estimates are held at a limit, such as phi + recovery = 1, beyond which the likelihood would "
-                "rise. Standard errors take that limit as known."
+                "The estimates are held at a limit, such as phi + recovery = 1 or growth = phi, beyond which the "
+                "likelihood would rise. Standard errors take that limit as known."
             )
         # Along a ridge of the cells, a census rises to plateaus that are no maxima of their own.
         is_ridge = self.bound.census and self.maximum.redundancy.null.size
@@ -145,6 +144,11 @@ class FitResult(Result):
             )
         stopped = "The fit did not converge, so these numbers are not a maximum. Try more starts, or a simpler model."
         return doubts if self.converged else [stopped, *doubts]
+
+    @property
+    def count_doubts(self) -> list[str]:
+        has_counts = any(real.is_count for real in self.derived_rows.reals)
+        return doubts_on_counts(self.derived["note"]) if has_counts else []
 
     def profile(self, parameter: str | None, where: Mapping[str, Any]) -> pd.DataFrame:
         is_derived = parameter in {real.name for real in self.derived_rows.reals}
@@ -226,6 +230,28 @@ class FitResult(Result):
         step = 1e-3
         changes = [moved(shift) - moved(-shift) for shift in step * np.diag(spreads)[spreads > 0]]
         return self._tabulator.table(rows_given(derived), np.square(changes).sum(axis=0) / (2 * step) ** 2)
+
+    def derive(self, function: Callable[[Values], Any], scale: str) -> pd.DataFrame:
+        """What rests on a number of animals that has no standard error has none either."""
+        table, known = super().derive(function, scale), [self.rows, self.derived_rows]
+        if not self.count_doubts:
+            return table
+        tables = self.estimates, self.derived
+
+        def with_rows(flag: str, change: Callable[[Floats], Floats]) -> Floats:
+            changed = []
+            for rows, own in zip(known, tables, strict=True):
+                values = rows.function(self.typical[None])
+                values = np.where(own["note"].str.contains(flag).to_numpy(bool), change(values), values)
+                changed.append(replace(rows, function=partial(lambda x, _: x, values)))
+            with np.errstate(all="ignore"):
+                return function_rows(function, scale, changed, self.typical).function(self.typical[None])[0]
+
+        for flag in AT_SEEN, ENDLESS:
+            moved = ~np.isclose(with_rows(flag, lambda x: x), with_rows(flag, lambda x: 2 * x + 1), 1e-6, 0)
+            table.loc[moved, ["se", "lower", "upper", "note"]] = np.nan, np.nan, np.nan, f"{BOUNDARY}; {flag}"
+        table.loc[moved, "estimate"] = with_rows(ENDLESS, lambda x: x + np.inf)[moved]
+        return table
 
     def _corrected(self, c_hat: float) -> float:
         k, spare = self.n_parameters, self.effective_sample_size - self.n_parameters - 1

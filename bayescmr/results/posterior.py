@@ -28,7 +28,7 @@ from ..inference.rows import Rows, derived_rows
 from ..inference.search import PlainOptima
 from ..inference.specification import Specification
 from ..likelihood.kernel import Kernel
-from .abundance import doubts_on_tails
+from .abundance import doubts_on_shared_f0, doubts_on_tails
 from .overview import telling_coefficients
 from .result import Check, Result, installed_versions
 from .sampling import sampling_doubts
@@ -154,6 +154,7 @@ class PosteriorResult(Result):
         table = self._checked
         doubts = self.sampling_doubts + self.model_doubts + describe_flags(table["note"], 0, 0)
         doubts += doubts_on_tails(self.derived_rows, self._derived_draws.reshape(len(self.flat), -1))
+        doubts += doubts_on_shared_f0(self.bound)
         if weak := int((table["overlap"] > _OVERLAP).sum()):
             doubts.append(
                 f"The prior matters for {weak:,} of the rows: it overlaps the posterior by more than {_OVERLAP:.0%}."

@@ -48,6 +48,11 @@ def _quantities(posterior: PosteriorResult, parameter: str | None, where: Mappin
     """Labels, and the function that gives the rows. Coefficients stand for a parameter that has a row per animal."""
     rows, coordinates = posterior.rows, posterior.coordinates
     known = [real.name for real in rows.reals]
+    if parameter not in known and parameter in {real.name for real in posterior.derived_rows.reals}:
+        raise ModelError(
+            f"{parameter} is derived, and this figure is of what was sampled: {', '.join(known)}. "
+            f"The draws of {parameter} are in idata, for ArviZ's figures."
+        )
     if parameter is None and where:
         raise ModelError(f"Name the parameter to which {next(iter(where))!r} applies. {choices('', known)}")
     keep = np.zeros(sum(rows.sizes), bool)

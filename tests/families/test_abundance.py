@@ -278,3 +278,21 @@ def test_the_tests_of_closure_point_to_what_is_open():
     arriving, leaving = z(phi=1, p=0.3, entry=[0.15] * 4), z(phi=0.7, p=0.3, entry=[0] * 4)
     assert arriving["additions"] > 3 and abs(arriving["losses"]) < 1e-6
     assert leaving["losses"] > 3 and abs(leaving["additions"]) < 1e-6 and leaving["span"] > 3
+
+
+def test_what_rests_on_an_endless_number_is_endless_too():
+    fit = cmr.Closed(cmr.CaptureHistories(["100", "010", "001"], [10, 12, 9])).fit()
+    table = fit.derive(lambda v: {"density": v("N") / 10, "other": 2.0})
+    assert table["estimate"].tolist() == [np.inf, 2] and "without end" in table["note"][0]
+    assert table[NUMBERS[1:]].iloc[0].isna().all() and "without end" not in table["note"][1]
+    data = cmr.CaptureHistories(["1000", "0100", "0010", "0001", "1100", "0110"], [3, 5, 8, 12, 2, 3])
+    average = cmr.model_average({p: cmr.Closed(data, p=p).fit() for p in ("~1", "~recapture")})
+    assert row(average.derived, "N")["estimate"] == np.inf and "without end" in row(average.derived, "N")["note"]
+    assert any("without end" in doubt for doubt in average.doubts)
+
+
+def test_a_posterior_says_what_a_shared_f0_means_to_it():
+    data = cmr.CaptureHistories(["110", "010", "001"] * 2, [9, 12, 9, 30, 50, 40], covariates={"g": list("aaabbb")})
+    for f0, n_doubts in ("~1", 1), ("~g", 0):
+        posterior = cmr.Closed(data, likelihood="full", f0=f0).sample(seed=1, progress=False)
+        assert sum("fewer coefficients" in doubt for doubt in posterior.doubts) == n_doubts

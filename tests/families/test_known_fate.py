@@ -48,11 +48,33 @@ def test_rows_with_one_tag_are_spells_of_one_animal():
         cmr.FateHistories.from_frame(table.assign(entry=[0, 0, 1]))
 
 
-def test_only_whole_intervals_count_but_for_a_death():
-    table = pd.DataFrame({"entry": [0, 0, 1, 11], "exit": [14, 14, 30, 14], "fate": [0, 1, 0, 0]})
+def test_an_interval_counts_for_those_watched_at_its_start():
+    table = pd.DataFrame({"entry": [0, 0, 1, 11], "exit": [14, 14, 30, 14], "fate": [0, 1, 0, 0], "mass": range(4)})
     with pytest.warns(cmr.DataWarning, match="row 4: .*left out"):
         data = cmr.FateHistories.from_frame(table, times=[0, 10, 20, 30])
-    assert (data.histories, data.intervals) == (["100000", "101100", "001010"], (10, 10, 10))
+    assert (data.histories, data.intervals) == (["101000", "100000", "101100", "001010"], (10, 10, 10))
+    assert data.counts.tolist() == pytest.approx([0.4, 0.6, 1, 1])
+    assert data.covariates["mass"].tolist() == [0, 0, 1, 2]
+
+
+def test_each_spell_of_an_animal_adds_its_share():
+    table = pd.DataFrame({"tag": "a", "entry": [0, 20], "exit": [17, 22], "fate": 0})
+    data = cmr.FateHistories.from_frame(table, times=[0, 10, 20, 30], intervals=[1, 1, 1])
+    assert data.counts.sum() == pytest.approx(1)
+    assert cmr.KnownFate(data).log_likelihood({"phi": 0.8}) == pytest.approx(1.9 * np.log(0.8))
+
+
+def test_censoring_within_intervals_leaves_survival_unbiased():
+    rng = np.random.default_rng(1)
+    death, censoring = rng.exponential(-1 / np.log(0.8), 20_000), rng.uniform(0, 12, 20_000)
+    table = pd.DataFrame({"entry": 0, "exit": np.minimum(death, censoring), "fate": death < censoring})
+    phi = cmr.KnownFate(cmr.FateHistories.from_frame(table, times=range(13))).fit().estimates.iloc[0]
+    assert abs(phi["estimate"] - 0.8) < 2 * phi["se"] < 0.005
+
+
+def test_eight_digits_are_a_date():
+    table = pd.DataFrame({"entry": [20200125], "exit": [20200203], "fate": [1]})
+    assert cmr.FateHistories.from_frame(table).histories == ["10" * 8 + "11"]
 
 
 @pytest.mark.parametrize(

@@ -22,6 +22,7 @@ class KnownFateFamily(FormulaFamily):
     """
 
     name, model_name, title = "known-fate", "KnownFate", "Known-fate"
+    file_format = "known_fate"
     references = {
         "Pollock et al. 1989": "Pollock, K. H., S. R. Winterstein, C. M. Bunck and P. D. Curtis. 1989. Survival "
         "analysis in telemetry studies: the staggered entry design. Journal of Wildlife Management 53:7-15.",
