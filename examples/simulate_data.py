@@ -55,3 +55,15 @@ death, failure = (entry + rng.geometric(rate, 160) for rate in (np.where(habitat
 end = np.minimum(failure, 26)
 hares = {"habitat": habitat, "entry": entry, "exit": np.minimum(death, end)}
 pd.DataFrame(hares | {"fate": np.where(death <= end, "dead", "censored")}).to_csv("hares.csv", index=False)
+
+# Any data with the right marking serve as the frame of a simulation.
+frame = cmr.simulate([[100, 100]] * 8, phi=0.5, p=0.5, psi=[[0.5, 0.5]] * 2, seed=1)
+frame = cmr.CaptureHistories([history.replace("A", "N") for history in frame.histories], frame.counts, states="NB")
+model = cmr.Multievent(frame, events={"N": ["N"], "B": ["B"], "u": ["N", "B"]})
+values = {"phi": [0.75, 0.85], "p": [0.45, 0.7], "psi": [0.7, 0.3, 0.2, 0.8], "pi": [0.6, 0.4]}
+cmr.write(model.simulate(values | {"delta": [0.4, 0, 0.6, 0, 0.8, 0.2]}, seed=1), "petrels.inp")
+
+marked = [("000" * session + pond).ljust(15, "0") for session in range(5) for pond in "AB"]
+frame = cmr.CaptureHistories(marked, [120, 80] + [45, 30] * 4, secondary=[3] * 5)
+model = cmr.MultistateRobustDesign(frame, p="~state")
+cmr.write(model.simulate({"phi": [0.8, 0.6], "p": [0.3, 0.45], "psi": [0.85, 0.15, 0.3, 0.7]}, seed=1), "newts.inp")

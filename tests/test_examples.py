@@ -118,7 +118,7 @@ def test_random_walk_survival(short_chain, names):
 
 
 def test_simulate_data(names):
-    for name in "voles.inp", "mice.inp", "ducks.inp", "terns.csv":
+    for name in "voles.inp", "mice.inp", "ducks.inp", "terns.csv", "petrels.inp", "newts.inp":
         made, shipped = cmr.read(name), cmr.read(EXAMPLES / "data" / name)
         assert (made.histories, made.recoveries, made.times) == (shipped.histories, shipped.recoveries, shipped.times)
         assert made.counts.tolist() == shipped.counts.tolist()
@@ -139,3 +139,13 @@ def test_open_population(names):
 def test_known_fates(names):
     rows = names["fit"].estimates.set_index("habitat").loc[["forest", "field"]]
     assert ((rows["estimate"] - [0.98, 0.95]).abs() < 3 * rows["se"]).all()
+
+
+def test_uncertain_breeding(names):
+    rows = names["fit"].estimates[:4]
+    assert ((rows["estimate"] - [0.75, 0.85, 0.45, 0.7]).abs() < 3 * rows["se"]).all()
+
+
+def test_two_ponds(names):
+    rows = names["posterior"].estimates.query("parameter != 'psi'")
+    assert ((rows["mean"] - [0.8, 0.6, 0.3, 0.45]).abs() < 3 * rows["sd"]).all()
