@@ -83,16 +83,22 @@ def jolly_seber_with_losses(rng, size):
     return cmr.JollySeber(_data(caught, lost)), truths
 
 
-def pradel_with_losses(rng, size):
-    """The animals that are released, or were missed, each bring a Poisson number of recruits."""
-    caught, lost, alive = np.zeros((size, 6), bool), np.zeros(size, bool), np.ones(size, bool)
+def pradel_with_losses(rng, size, by_parents=False):
+    """Recruits are Poisson. Their mean follows the expected population, or ``by_parents`` the one that there is."""
+    start = size if by_parents else rng.poisson(size)
+    caught, lost, alive = np.zeros((start, 6), bool), np.zeros(start, bool), np.ones(start, bool)
+    kept = 1 - 0.45 * LOSS
     for time in range(6):
         caught[:, time] = alive & (rng.random(len(alive)) < 0.45)
         lost |= caught[:, time] & (rng.random(len(alive)) < LOSS)
-        recruits = rng.poisson(0.3 * (alive & ~lost).sum())
+        recruits = rng.poisson(0.3 * ((alive & ~lost).sum() if by_parents else size * kept * (1.05 * kept) ** time))
         alive = np.append(alive & ~lost & (rng.random(len(alive)) < 0.75), np.ones(recruits, bool))
         caught, lost = np.pad(caught, [(0, recruits), (0, 0)]), np.pad(lost, (0, recruits))
     return cmr.Pradel(_data(caught, lost)), [("growth", {}, 1.05), ("recruitment", {}, 0.3)]
+
+
+def pradel_by_parents(rng, size):
+    return pradel_with_losses(rng, size, by_parents=True)
 
 
 def _robust(rng, size, p, **keywords):
@@ -123,7 +129,7 @@ STUDIES = {
     each.__name__: each
     for each in (
         *(closed_time_with_losses, closed_behaviour, huggins_covariate, closed_classes, closed_animal_effects),
-        *(jolly_seber_with_losses, pradel_with_losses, robust_full, robust_classes, known_fate),
+        *(jolly_seber_with_losses, pradel_with_losses, pradel_by_parents, robust_full, robust_classes, known_fate),
     )
 }
 
@@ -143,7 +149,10 @@ def _one(study, size, seed):
             profile = _covers(fit.profile(name, **where), name, where, truth)
         except cmr.ModelError:
             profile = np.nan
-        wald, posterior = (_covers(pd.concat([x.estimates, x.derived]), name, where, truth) for x in (fit, post))
+        wald, posterior = (
+            _covers(x.derived if name in set(x.derived["parameter"]) else x.estimates, name, where, truth)
+            for x in (fit, post)
+        )
         yield {"parameter": name, "fit": 1.0 * wald, "profile": 1.0 * profile, "posterior": 1.0 * posterior}
 
 

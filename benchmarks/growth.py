@@ -74,6 +74,16 @@ CASES = {
         lambda _, size: cmr.simulate([size // 10] * 10 + [0] * 42, phi=0.98, known_fate=True, seed=1),
         lambda data: cmr.KnownFate(data, phi="~time").fit(),
     ),
+    "Multievent, 10 states x 30 occasions": (
+        5_000,
+        lambda _, size: workloads.ten_uncertain_states(size),
+        lambda data: cmr.Multievent(data).fit(),
+    ),
+    "Multistate robust design, 2 states, 10 sessions x 4 occasions": (
+        1_000,
+        lambda _, size: workloads.two_ponds(size),
+        lambda data: cmr.MultistateRobustDesign(data).fit(),
+    ),
     "Portal, 120 occasions, phi(every age) p(.)": (1, _portal, lambda data: cmr.CJS(data, phi="~age").fit()),
 }
 

@@ -20,6 +20,7 @@ PARTS = {
     "posterior": lambda o, scratch: speed.posteriors(o.reference, scratch, o.repeats),
     "animals": lambda o, scratch: speed.animal_effects(o.reference, scratch, o.repeats),
     "abundance": lambda o, scratch: speed.abundance(o.reference, scratch, o.repeats),
+    "multievent": lambda o, scratch: speed.multievent(o.reference, scratch, o.repeats),
     "process": lambda o, scratch: speed.whole_processes(o.reference, scratch, o.repeats),
     "gradient": lambda o, _: speed.gradients(o.reference, o.repeats),
     "commands": lambda o, scratch: speed.commands(o.reference, scratch, o.repeats),

@@ -197,6 +197,47 @@ def abundance(folder, scratch, repeats):
         yield _row(f"Posterior, {name} population", "ESS/s", ours, "JAGS, data augmentation", theirs)
 
 
+def multievent(folder, scratch, repeats):
+    """marked's model needs a certain first state, and is conditional on it. So pi's part of -2 ln L is taken out."""
+    data, theirs = workloads.certain_at_first(), {"seconds": np.nan}
+    work = partial(cmr.Multievent, fixed=[{"parameter": "delta", "event": "u", "first": 1, "value": 0}])
+    seconds, fits = zip(*[_timed(lambda d: work(d).fit(), data) for _ in range(repeats + 1)][1:], strict=True)
+    if _has_r_package("marked"):
+        table = pd.DataFrame({"ch": [",".join(history.upper()) for history in data.histories], "freq": data.counts})
+        table.to_csv(scratch / "h.csv", index=False)
+        command = PEERS / "marked.R", "multievent", scratch / "h.csv", min(repeats, 3), scratch
+        theirs = json.loads(_run("Rscript", *command)[1])
+        marked = table.groupby(table["ch"].str.strip("0,").str[0])["freq"].sum()
+        if abs((ours := fits[0].neg2lnl + 2 * marked @ np.log(marked / marked.sum())) - theirs["neg2lnl"]) > 0.01:
+            raise RuntimeError(f"Multievent: -2 ln L is {ours} here and {theirs['neg2lnl']} in marked.")
+    yield _row("MLE, multievent, 2,000 animals", "s", statistics.median(seconds), "marked", theirs["seconds"])
+
+    geese, seconds = workloads.geese(folder), {}
+    for kind in cmr.Multievent, cmr.Multistate:
+        runs = [_timed(lambda d, kind=kind: kind(d, **workloads.GEESE).fit(), geese)[0] for _ in range(repeats + 1)]
+        seconds[kind] = statistics.median(runs[1:])
+    yield _row("MLE, geese, Multievent", "s", seconds[cmr.Multievent], "Multistate", seconds[cmr.Multistate])
+
+    data, ours, theirs = workloads.shearwaters(folder), [], []
+    events = {"N": ["N"], "B": ["B"], "u": ["N", "B"]}
+    for seed in range(repeats + 1):
+        seconds, post = _timed(lambda d, s=seed: cmr.Multievent(d, events=events).sample(seed=s, progress=False), data)
+        table = post.estimates.query("parameter in ('phi', 'p', 'pi') or event == 'u' or to_state.notna()")
+        table = table[table["state"].astype(str) != table["to_state"].astype(str)][:-1]
+        table.index = [*(f"{name}[{state}]" for name in ("phi", "p", "psi", "delta") for state in (1, 2)), "pi"]
+        ours.append(table["ess_bulk"].min() / seconds)
+    codes = [["0NBu".index(code) for code in row] for row in np.repeat(data.histories, data.counts.astype(int))]
+    np.savetxt(scratch / "h.csv", codes, fmt="%d", delimiter=",")
+    for seed in range(min(repeats, 3) if _has_r_package("rjags") else 0):
+        files = PEERS / "jags.R", PEERS / "multievent.jags", scratch / "h.csv"
+        output = _run("Rscript", *files, 0, 5000, seed, scratch / "draws.csv")[1]
+        theirs.append(
+            _agreeing_ess(pd.read_csv(scratch / "draws.csv"), table, "Multievent") / json.loads(output)["seconds"]
+        )
+    ours, theirs = statistics.median(ours[1:]), statistics.median(theirs or [np.nan])
+    yield _row("Posterior, shearwaters, multievent", "ESS/s", ours, "JAGS, latent states", theirs)
+
+
 def _agreeing_ess(draws, table, name):
     """The smallest of JAGS's, if its means are ours to within their Monte Carlo errors."""
     sizes = draws[table.index].apply(lambda column: az.ess(column.to_numpy().reshape(4, -1)))

@@ -43,6 +43,43 @@ def open_population(folder: Path) -> cmr.CaptureHistories:
     return cmr.simulate(population=400, phi=0.7, p=0.5, entry=[0.11] * 6, seed=1)
 
 
+def with_unknown_states(data: cmr.CaptureHistories, share: float, first_too: bool = True) -> cmr.CaptureHistories:
+    """That share of the captures is recorded as u."""
+    codes = np.array([list(history) for history in np.repeat(data.histories, data.counts.astype(int))])
+    may_be = (codes != "0") & (first_too | ((codes != "0").cumsum(axis=1) > 1))
+    codes[may_be & (np.random.default_rng(1).random(codes.shape) < share)] = "u"
+    histories, counts = np.unique(["".join(row) for row in codes], return_counts=True)
+    return cmr.CaptureHistories(histories.tolist(), counts, states=[*data.states, "u"])
+
+
+def certain_at_first() -> cmr.CaptureHistories:
+    values = {"phi": [0.8, 0.65], "p": [0.5, 0.7], "psi": [[0.7, 0.3], [0.2, 0.8]]}
+    return with_unknown_states(cmr.simulate([[150, 100]] * 8 + [[0, 0]], **values, seed=1), 0.35, first_too=False)
+
+
+def shearwaters(folder: Path) -> cmr.CaptureHistories:
+    if (path := folder / "data" / "titi.inp").exists():
+        return cmr.read(path)
+    data = cmr.simulate([[100, 45]] * 7, phi=0.82, p=0.58, psi=[[0.78, 0.22], [0.23, 0.77]], seed=1)
+    data = cmr.CaptureHistories([history.replace("A", "N") for history in data.histories], data.counts)
+    return with_unknown_states(data, 0.6)
+
+
+def ten_uncertain_states(n_animals: int) -> cmr.CaptureHistories:
+    """30 occasions, with a fifth of the captures in an unknown state."""
+    marked = np.diff(np.linspace(0, n_animals, 301).round()).reshape(30, 10)
+    return with_unknown_states(cmr.simulate(marked, phi=0.75, p=0.5, psi=0.03 + 0.7 * np.eye(10), seed=1), 0.2)
+
+
+def two_ponds(per_session: int) -> cmr.CaptureHistories:
+    """10 sessions of 4 occasions."""
+    marked = [("0000" * session + pond).ljust(40, "0") for session in range(10) for pond in "AB"]
+    model = cmr.MultistateRobustDesign(
+        cmr.CaptureHistories(marked, [per_session // 2] * 20, secondary=[4] * 10), p="~1"
+    )
+    return model.simulate({"phi": [0.8, 0.6], "p": 0.3, "psi": [0.85, 0.15, 0.3, 0.7]}, seed=1)
+
+
 def portal(folder: Path) -> cmr.CaptureHistories:
     if (path := folder / "data" / "portal_120.inp").exists():
         return cmr.read(path, groups={"species": list("abcde")}).merge_states()

@@ -23,6 +23,14 @@ if (n_states < 0) {
   inits <- c(list(share = 0.7, p = 0.4), if (is_open) list(alive = 1 + 0 * counts))
   monitored <- c("N", "p", if (is_open) c("phi", "entry") else "sd")
 }
+if (grepl("multievent", basename(arguments[1]))) {
+  first <- max.col(counts > 0, "first")
+  alive <- col(counts) <= max.col(counts > 0, "last")
+  known <- ifelse(counts == 1 | counts == 2, counts, NA)
+  data <- list(seen = ifelse(counts > 0, counts, 4), state = known, first = first, n = nrow(counts), occasions = ncol(counts))
+  inits <- list(state = ifelse(is.na(known) & col(counts) >= first, ifelse(alive, 1, 3), NA))
+  monitored <- c("phi", "p", "psi", "delta", "pi")
+}
 
 chain <- function(number) {
   seed <- list(.RNG.name = "base::Mersenne-Twister", .RNG.seed = 10 * as.integer(arguments[5]) + number)

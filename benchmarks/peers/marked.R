@@ -10,6 +10,12 @@ fit <- function() {
     parameters <- lapply(list(Phi = ~1, p = ~1, pent = ~time, N = ~1), function(formula) list(formula = formula))
     return(crm(processed, make.design.data(processed), model.parameters = parameters, hessian = TRUE))
   }
+  if (arguments[1] == "multievent") {
+    processed <- process.data(histories, model = "hmmuMSCJS", strata.labels = c("A", "B"))
+    formulas <- list(S = ~ -1 + stratum, p = ~ -1 + stratum, delta = ~ -1 + stratum, Psi = ~ -1 + stratum:tostratum)
+    parameters <- lapply(formulas, function(formula) list(formula = formula))
+    return(crm(processed, make.design.data(processed), model.parameters = parameters, hessian = TRUE))
+  }
   if (arguments[1] == "geese") {
     processed <- process.data(histories, model = "MSCJS", strata.labels = c("1", "2", "3"))
     formulas <- list(S = ~ -1 + stratum, p = ~ -1 + stratum:time, Psi = ~ -1 + stratum:tostratum)
