@@ -8,7 +8,8 @@ import numpy as np
 
 from ..core.arrays import Ints
 from ..design.strata import BY_RELEASE, Strata, make_strata
-from ..families.bound import PIM, BoundModel
+from ..families.bound import BoundModel
+from ..families.pim import PIM
 
 
 class Matching(NamedTuple):

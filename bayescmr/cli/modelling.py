@@ -162,9 +162,9 @@ def chosen_family(modelling: Keywords, reading: Keywords, set_name: str | None =
     for name in [*model_keywords(modelling), *{"secondary"} & set(reading)]:
         if name not in _keywords(family):
             owner, *others = (other for other in formula_families().values() if name in _keywords(other))
-            more = f", or one of {', '.join(other.name for other in others)}" * bool(others)
+            more = f" It applies also to {', '.join(other.name for other in others)}." * bool(others)
             raise click.UsageError(
-                f"{flag(name)} does not apply to the {family.name} model. It needs {_way(owner, set_name)}{more}."
+                f"{flag(name)} does not apply to the {family.name} model. It needs {_way(owner, set_name)}.{more}"
             )
     # The model cannot tell these from its defaults when they have the same values.
     for name, keyword in family.declared().items():

@@ -10,8 +10,8 @@ from ..core.columns import Column
 from ..design.links import LOG, LOGIT
 from ..design.reals import Design, Real
 from ..likelihood.kernel import Kernel
-from .bound import Derived
 from .census import Census
+from .derived import Derived
 from .mixture import Mixture
 
 # NumPy draws no larger counts.

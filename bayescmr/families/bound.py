@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -17,70 +17,16 @@ from ..data.statistics import NEVER, Releases, Statistics
 from ..design.coordinates import Coordinates
 from ..design.finite_classes import WEIGHTS
 from ..design.kernel_arrays import kernel_arrays
-from ..design.reals import Design, Real
+from ..design.reals import Design
 from ..likelihood.arrays import Chain
 from ..likelihood.expression_graph import ONE, ZERO
 from ..likelihood.kernel import NO_POPULATIONS, Kernel
 from ..likelihood.observations import NO_SEGMENTS, Cells, SegmentCounts, Terms
 from .census import Census
 from .cohorts import Cohorts, TermTable
+from .derived import Derived
 from .mixture import FEWEST_NODES, Events, Mixture, own_numbers
-
-
-@dataclass(frozen=True, eq=False)
-class PIM:
-    """A parameter index matrix: a parameter in full, in the form that all models of a family share.
-
-    ``positions`` is ``(stratum, element)``. An element concerns the animals released by its ``latest`` time. The
-    ``kept`` columns are shown even where no value depends on them.
-    """
-
-    positions: Ints
-    columns: dict[str, Column]
-    latest: Ints
-    kept: tuple[str, ...] = ()
-
-    @classmethod
-    def by_time(
-        cls, stats: Statistics, positions: Ints, shift: int = 0, *, whole: bool = False, **axes: Sequence[Any]
-    ) -> "PIM":
-        """From ``(stratum, step, *axes)``. ``shift`` is 1 for a parameter of the occasion that ends each step.
-
-        A matrix is shown ``whole``.
-        """
-        step, *codes = np.indices(positions.shape[1:]).reshape(positions.ndim - 1, -1)
-        columns = {
-            name: Column.of_labels(labels, code) for (name, labels), code in zip(axes.items(), codes, strict=True)
-        }
-        hidden = codes[0] >= len(stats.states) if "state" in axes else 0
-        columns["time"] = Column.of_labels(stats.times, step + shift)
-        return cls(positions.reshape(len(positions), len(step)), columns, step - hidden, tuple(axes) * whole)
-
-
-@dataclass(frozen=True, eq=False)
-class Derived:
-    """Rows that are computed from the values at ``positions``. Unless a subclass says otherwise, they are these."""
-
-    reals: list[Real]
-    positions: Ints
-
-    def evaluate(
-        self, kernel: Kernel, points: Floats, mixture: Mixture | None, rng: np.random.Generator | None
-    ) -> Floats:
-        """``(draw, row)``, for rows of the free coordinates."""
-        return self.compute(self.inputs(kernel, points, mixture), rng)
-
-    def inputs(self, kernel: Kernel, points: Floats, mixture: Mixture | None) -> Floats:
-        """``(draw, position)``, for rows of the free coordinates. In a mixture they are the median animal's."""
-        return kernel.values_at(points, self.positions)
-
-    def compute(self, values: Floats, rng: np.random.Generator | None) -> Floats:
-        """``(draw, row)`` from ``(draw, position)``. A row that still varies is drawn with ``rng``, or is its mean."""
-        return values
-
-    def sampling_variance(self, values: Floats) -> Floats:
-        """The variance of each row if ``values`` were known."""
-        return np.zeros(sum(len(real.fixed) for real in self.reals))
+from .pim import PIM
 
 
 @dataclass(frozen=True)

@@ -16,10 +16,11 @@ from ..data.history_text import UNSAMPLED
 from ..data.statistics import Statistics
 from ..design.reals import Design
 from ..likelihood.observations import Terms
-from .bound import PIM, BoundModel
+from .bound import BoundModel
 from .census import Census, group_columns
 from .cohorts import Cohorts, Parts, TermTable, cohort_labels, count_table, draw_rows, pool_parts
 from .multistate.chain import multistate_model
+from .pim import PIM
 
 
 def with_first_captures(stats: Statistics, model: str, counts_missed: bool) -> Statistics:

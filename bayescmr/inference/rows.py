@@ -11,7 +11,7 @@ import pandas as pd
 from ..core.arrays import Array, Floats, Ints
 from ..design.columns import stacked_column
 from ..design.reals import Real
-from ..families.bound import Derived
+from ..families.derived import Derived
 from ..families.mixture import Mixture
 from ..likelihood.kernel import Kernel
 

@@ -10,8 +10,9 @@ import bayescmr as cmr
 from bayescmr.api.model import model_class
 from bayescmr.design.timing import interval_lengths
 from bayescmr.design.variables import capture, survival
-from bayescmr.families.bound import PIM, BoundModel
+from bayescmr.families.bound import BoundModel
 from bayescmr.families.family import FormulaFamily, parameter
+from bayescmr.families.pim import PIM
 from bayescmr.families.registry import FAMILIES, register
 from bayescmr.likelihood.arrays import Chain
 from bayescmr.likelihood.expression_graph import ONE, ZERO

@@ -12,11 +12,12 @@ from ...design.reals import Design
 from ...design.variables import capture
 from ...likelihood.expression_graph import ONE, ZERO
 from ..abundance import ConditionalAbundance, FullAbundance
-from ..bound import PIM, BoundModel
+from ..bound import BoundModel
 from ..census import group_columns, refuse_individual_covariates
 from ..cohorts import Cohorts, cohort_labels
 from ..first_captures import FirstCaptureModel, capture_matrix
 from ..patterns import Captures, pattern_cohorts
+from ..pim import PIM
 
 # With fewer animals, nearly all the patterns would be pooled into one cell.
 _FEWEST_PER_PATTERN = 3

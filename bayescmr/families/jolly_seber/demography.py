@@ -12,8 +12,8 @@ from ...design.reals import Real
 from ...likelihood.expression_graph import ZERO
 from ...likelihood.kernel import Kernel
 from ..abundance import MOST_DRAWN, FullAbundance
-from ..bound import Derived
 from ..cohorts import count_table
+from ..derived import Derived
 from ..first_captures import FirstCaptureModel, losses_by_time
 from ..mixture import Mixture
 

@@ -10,10 +10,11 @@ from ...data.statistics import Statistics
 from ...design.reals import Design
 from ...design.timing import interval_lengths
 from ...likelihood.expression_graph import ONE
-from ..bound import PIM, BoundModel
+from ..bound import BoundModel
 from ..census import refuse_individual_covariates
 from ..cohorts import count_table
 from ..first_captures import FirstCaptureModel
+from ..pim import PIM
 from .demography import Demography
 
 

@@ -11,7 +11,7 @@ from ...core.columns import Column
 from ...data.statistics import Statistics
 from ...design.links import LOGIT
 from ...design.reals import Design, Real
-from ..bound import Derived
+from ..derived import Derived
 
 
 @dataclass(frozen=True, eq=False)

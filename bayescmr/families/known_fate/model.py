@@ -14,8 +14,10 @@ from ...design.reals import Design
 from ...design.timing import interval_lengths
 from ...likelihood.arrays import Chain
 from ...likelihood.observations import Terms
-from ..bound import PIM, BoundModel, Derived
+from ..bound import BoundModel
 from ..cohorts import Cohorts, Parts, TermTable, cohort_labels, count_table, draw_rows, pool_parts
+from ..derived import Derived
+from ..pim import PIM
 from .curve import SurvivalCurve
 from .simulation import simulate_fates
 

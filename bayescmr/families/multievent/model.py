@@ -10,9 +10,10 @@ from ...core.arrays import Bools, Floats, Ints
 from ...data.statistics import Releases, Statistics
 from ...design.reals import Design
 from ...likelihood.observations import Cells, Terms
-from ..bound import PIM, BoundModel
+from ..bound import BoundModel
 from ..cohorts import Cohorts
 from ..multistate.parameters import model_of_design
+from ..pim import PIM
 from .cohorts import first_codes, next_codes
 from .parameters import Coding
 from .segments import Cut

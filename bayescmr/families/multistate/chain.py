@@ -10,7 +10,8 @@ from ...design.reals import Design
 from ...design.timing import interval_lengths
 from ...likelihood.arrays import Chain
 from ...likelihood.expression_graph import ONE, ZERO
-from ..bound import PIM, BoundModel
+from ..bound import BoundModel
+from ..pim import PIM
 
 
 def multistate_model(

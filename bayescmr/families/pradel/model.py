@@ -19,8 +19,10 @@ from ...design.reals import Design, Real
 from ...design.timing import interval_lengths, typical_interval
 from ...design.variables import capture, survival
 from ...likelihood.expression_graph import ONE
-from ..bound import PIM, BoundModel, Derived
+from ..bound import BoundModel
+from ..derived import Derived
 from ..first_captures import FirstCaptureModel, capture_matrix, losses_by_time
+from ..pim import PIM
 
 # Over a typical interval: the centre and scale of the default priors on the logs.
 _GROWTH, _RECRUITMENT = (0.0, 0.5), (-1.0, 0.8)

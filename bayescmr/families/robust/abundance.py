@@ -13,8 +13,8 @@ from ...design.reals import Design, Real
 from ...design.variables import BY_MARKING
 from ...likelihood.expression_graph import reduced
 from ..abundance import ConditionalAbundance, FullAbundance
-from ..bound import Derived
 from ..census import Census, group_columns, refuse_individual_covariates
+from ..derived import Derived
 from .classes import MixedSessions
 from .sessions import Sessions
 

@@ -13,8 +13,9 @@ from ...design.timing import interval_lengths
 from ...likelihood.arrays import Chain
 from ...likelihood.expression_graph import ZERO
 from ...likelihood.observations import Terms
-from ..bound import PIM, BoundModel
+from ..bound import BoundModel
 from ..cohorts import Cohorts, TermTable
+from ..pim import PIM
 from .abundance import abundance_by_session
 from .classes import MixedSessions
 from .cohorts import session_cohorts

@@ -17,7 +17,9 @@ from ...design.reals import Design, Real
 from ...design.tables import END_CONSTRAINT
 from ...design.variables import survival
 from ...likelihood.expression_graph import ZERO
-from ..bound import PIM, BoundModel, Derived
+from ..bound import BoundModel
+from ..derived import Derived
+from ..pim import PIM
 from .chain import ALIASES, robust_model
 
 

@@ -1,0 +1,41 @@
+"""A parameter laid out in full, so that the models of a family can be set side by side."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Ints
+from ..core.columns import Column
+from ..data.statistics import Statistics
+
+
+@dataclass(frozen=True, eq=False)
+class PIM:
+    """A parameter index matrix: a parameter in full, in the form that all models of a family share.
+
+    ``positions`` is ``(stratum, element)``. An element concerns the animals released by its ``latest`` time. The
+    ``kept`` columns are shown even where no value depends on them.
+    """
+
+    positions: Ints
+    columns: dict[str, Column]
+    latest: Ints
+    kept: tuple[str, ...] = ()
+
+    @classmethod
+    def by_time(
+        cls, stats: Statistics, positions: Ints, shift: int = 0, *, whole: bool = False, **axes: Sequence[Any]
+    ) -> "PIM":
+        """From ``(stratum, step, *axes)``. ``shift`` is 1 for a parameter of the occasion that ends each step.
+
+        A matrix is shown ``whole``.
+        """
+        step, *codes = np.indices(positions.shape[1:]).reshape(positions.ndim - 1, -1)
+        columns = {
+            name: Column.of_labels(labels, code) for (name, labels), code in zip(axes.items(), codes, strict=True)
+        }
+        hidden = codes[0] >= len(stats.states) if "state" in axes else 0
+        columns["time"] = Column.of_labels(stats.times, step + shift)
+        return cls(positions.reshape(len(positions), len(step)), columns, step - hidden, tuple(axes) * whole)
