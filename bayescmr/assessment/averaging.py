@@ -20,7 +20,7 @@ from ..inference.estimation import Estimation
 from ..inference.intervals import wald_limits
 from ..inference.rows import Rows, derived_rows, sampling_variance
 from ..likelihood.expression_graph import ZERO
-from .matching import matching_positions
+from .matching import Matching, matching_positions, with_classes_paired
 
 # Shares of the weight. Models with less than the first go unmentioned. Those that cannot estimate a row are left out
 # of it while they have less than the second.
@@ -40,10 +40,16 @@ class Averaged:
 def average(estimations: Sequence[Estimation], weights: pd.Series, c_hat: float) -> Averaged:
     models = [estimation.bound for estimation in estimations]
     names = [name for name in models[0].pims if all(name in bound.pims for bound in models)]
+    apart = []
     if len({bound.design.n_classes for bound in models} - {1}) > 1:
-        names = []  # Their classes do not match, but what is derived for the whole population does.
-    aligned = [versions for name in names if (versions := _align(name, models))]
+        apart = sorted({name for bound in models for name in bound.design.by_class})
+        names = [name for name in names if name not in apart]
     kernels = [x.bound.kernel_by_class(x.coordinates) if x.bound.design.by_class else x.kernel for x in estimations]
+    matches = {name: matching_positions(name, models) for name in names}
+    if not apart and any(bound.design.by_class for bound in models):
+        values = [kernel.values(each.best.free) for kernel, each in zip(kernels, estimations, strict=True)]
+        matches = with_classes_paired(matches, values, weights.to_numpy() * [bool(x.design.by_class) for x in models])
+    aligned = [versions for name in names if (versions := _align(name, models, matches[name]))]
     real_rows = [Rows.of([versions[i] for versions in aligned], kernel) for i, kernel in enumerate(kernels)]
     # What is derived in one model and a real parameter in another is among the real ones.
     derived = [[each for each in bound.derived_in_full if each.reals[0].name not in bound.pims] for bound in models]
@@ -60,12 +66,13 @@ def average(estimations: Sequence[Estimation], weights: pd.Series, c_hat: float)
             c_hat,
         ),
         weights,
+        [f"The models have different numbers of classes, so {', '.join(apart)} are not averaged."] * bool(apart),
     )
 
 
-def _align(name: str, models: Sequence[BoundModel]) -> list[Real]:
+def _align(name: str, models: Sequence[BoundModel], matching: Matching) -> list[Real]:
     """The parameter in each model, over the rows that any of them tells apart."""
-    stats, (joint, pim, stratum, element, positions) = models[0].stats, matching_positions(name, models)
+    stats, (joint, pim, stratum, element, positions) = models[0].stats, matching
     n_classes = len(positions[0]) // len(element) if len(element) else 1
     number, stratum, element = (
         np.arange(n_classes).repeat(len(element)),

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Ints
+from ..core.arrays import Floats, Ints
 from ..design.strata import BY_RELEASE, Strata, make_strata
 from ..families.bound import BoundModel
 from ..families.pim import PIM
@@ -42,3 +42,23 @@ def matching_positions(name: str, models: Sequence[BoundModel]) -> Matching:
         by_class = design.graph.in_copies(own, design.n_classes)[classes.clip(max=design.n_classes - 1)]
         positions.append(np.where(design.graph.follows_classes(own), by_class, own).ravel())
     return Matching(joint, pim, stratum, element, np.array(positions))
+
+
+def with_classes_paired(matches: dict[str, Matching], values: Sequence[Floats], weights: Floats) -> dict[str, Matching]:
+    """Each model's classes in the order of the nearest classes of the model that has most weight.
+
+    A model numbers them by the first parameter that uses ``mixture``, and that need not be the same in all.
+    """
+    from scipy.optimize import linear_sum_assignment
+
+    shaped = {
+        name: x.positions.reshape(len(values), -1, len(x.element)) for name, x in matches.items() if len(x.element)
+    }
+    best, orders = int(weights.argmax()), []
+    for k, own in enumerate(values):
+        parts = [np.square(values[best][x[best]][:, None] - own[x[k]]).mean(axis=2) for x in shaped.values()]
+        orders.append(linear_sum_assignment(np.sum(parts, axis=0))[1])
+    chosen = np.arange(len(values))[:, None], np.array(orders)
+    return matches | {
+        name: matches[name]._replace(positions=x[chosen].reshape(len(values), -1)) for name, x in shaped.items()
+    }

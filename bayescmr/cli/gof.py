@@ -75,6 +75,8 @@ def gof(
     closure = closure or (family is not None and family.assumptions == "closed" and not by)
     key, title = ("closure_test", "Tests of closure") if closure else ("history_tests", _TITLE)
     try:
+        if family is not None and not family.assumptions:
+            raise DataError(f"They do not suit {family.model_name}.")
         tests = closure_test(data) if closure else history_tests(data, by=by)
     except DataError as error:
         if model is None or by or table:

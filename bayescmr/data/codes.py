@@ -61,7 +61,7 @@ def warn_of_unknown(place: str, name: str) -> None:
     warn(
         f"{place}: {name!r} usually means an animal seen in an unknown state, but a multistate model takes it for a "
         "state of its own, with its own survival and movement. If the state is unknown, use the Multievent "
-        "model; if it is a real state, give it another name."
+        "model, whose events say which states it may be; if it is a real state, give it another name."
     )
 
 

@@ -106,6 +106,10 @@ def state_letters(state: Column | None, live: Bools) -> Array:
     return np.array([codes.get(text, 0) for text in state.texts], np.uint8)[state.codes]
 
 
+def means_unknown(name: str, among_words: bool) -> bool:
+    return name.casefold() in _UNKNOWN or name == "u" or (name == "U" and among_words)
+
+
 def _is_unknown(letter: str, names: list[str]) -> bool:
     """Among words, one letter is a code for something else."""
     return is_unknown_code(names) if letter == "u" else all(len(name) > 1 for name in names if name != letter)

@@ -137,7 +137,7 @@ def with_state_letters(fixed: Any, names: Mapping[str, str]) -> Any:
     letters = {name.casefold(): letter for letter, name in names.items()}
     letters |= {name: letter for letter, name in names.items()} | {letter: letter for letter in names}
     entry = dict(fixed)
-    for key in entry.keys() & {"state", "to_state"}:
+    for key in entry.keys() & {"state", "to_state", "event"}:
         states = np.ravel(np.array(entry[key], object))
         entry[key] = [letters.get(str(state), letters.get(str(state).casefold(), state)) for state in states]
     return entry

@@ -197,6 +197,9 @@ def apply_rules(
             raise ModelError(
                 f"{rule.text}: no {parameter.name} has this combination. See model.design({parameter.name!r})."
             )
+        allowed = hit if parameter.allowed is None else parameter.allowed[columns["state"].codes]
+        if strict and rule.value and across in rule.where and not (hit & allowed).any():
+            raise ModelError(f"{rule.text}: events does not let that code come from that state. Add it there.")
         fixed[hit] = rule.value
         shown |= {name: np.logical_or(shown.get(name, False), hit.any(axis=1)) for name in rule.where}
     if parameter.allowed is not None:

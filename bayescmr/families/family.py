@@ -128,7 +128,7 @@ class Family(_Fields, ABC):
 
     def with_full_likelihood(self) -> Self:
         """The same model with its numbers of animals as parameters, if it can have them."""
-        return self
+        raise ModelError(f"{self.model_name} has only one likelihood.")
 
     def with_other_heterogeneity(self) -> Self | None:
         """The same model, but that the animals' p differs in another way."""

@@ -23,6 +23,7 @@ class ClassOrder:
 
     def __init__(self, design: Design, coordinates: Coordinates, kernel: Kernel) -> None:
         self._design, self._kernel, self._columns = design, kernel, np.flatnonzero(coordinates.is_fixed_effect)
+        self._names = [name for name in design.by_class if name != WEIGHTS]
         self._map = cache(self._make_map)
         self.is_symmetric = bool(design.by_class) and not design.graph.separate_rows and self._is_symmetric(coordinates)
 
@@ -31,17 +32,37 @@ class ClassOrder:
         if not self.is_symmetric:
             return points
         flat = np.array(points).reshape(-1, points.shape[-1])
-        own = next(x for name, x in self._design.by_class.items() if name != WEIGHTS)
-        # Of probabilities that add up to 1, the first of the first set stands for all.
-        own = np.unique(own[:, :, 0, 0] if own.ndim > 3 else own.reshape(len(own), -1), axis=1)
-        own = own[:, (own != ZERO).any(axis=0)]
-        own = own[:, :: 1 + own.shape[1] // 500]
-        means = self._kernel.values_at(flat, own.ravel()).reshape(len(flat), *own.shape).mean(axis=2)
+        means = self._means(flat, self._names[0])
         orders, which = np.unique(means.argsort(axis=1, kind="stable"), axis=0, return_inverse=True)
         for number, order in enumerate(orders.tolist()):
             if order != sorted(order):
                 flat[which.ravel() == number] = self._relabelled(flat[which.ravel() == number], tuple(order))
         return flat.reshape(points.shape)
+
+    def doubts(self, draws: Floats) -> list[str]:
+        """For ordered ``(draw, coordinate)``: a parameter may part the classes clearly, but not in that order."""
+        doubts = []
+        for name in self._names[1:] if self.is_symmetric else ():
+            means = self._means(draws, name)
+            gaps = np.diff(np.sort(means, axis=1), axis=1)
+            usual = np.unique(means.argsort(axis=1), axis=0, return_counts=True)[1].max() / len(draws)
+            if usual < 0.98 and (gaps.mean(axis=0) > 2.5 * gaps.std(axis=0)).all():
+                doubts.append(
+                    f"The classes differ clearly in {name}, but they are numbered by {self._names[0]}, which hardly "
+                    f"tells them apart. So each class's rows blend both kinds of animal, in {1 - usual:.0%} of the "
+                    f"draws, and show too large a gap in {self._names[0]}. Do not report them: leave mixture out of "
+                    f"{self._names[0]}, or give {name} a prior that tells the classes apart."
+                )
+        return doubts
+
+    def _means(self, points: Floats, name: str) -> Floats:
+        """``(point, class)``"""
+        own = self._design.by_class[name]
+        # Of probabilities that add up to 1, the first of the first set stands for all.
+        own = np.unique(own[:, :, 0, 0] if own.ndim > 3 else own.reshape(len(own), -1), axis=1)
+        own = own[:, (own != ZERO).any(axis=0)]
+        own = own[:, :: 1 + own.shape[1] // 500]
+        return self._kernel.values_at(points, own.ravel()).reshape(len(points), *own.shape).mean(axis=2)
 
     def _relabelled(self, points: Floats, order: tuple[int, ...]) -> Floats:
         result = np.array(points)

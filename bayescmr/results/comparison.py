@@ -99,8 +99,12 @@ def _ratio_test(statistic: float, df: int, place: Null, general: FitResult) -> t
 def averaged(named: Mapping[str, Result], c_hat: float | None) -> Averaged:
     fits = _maxima(named, c_hat)
     columns = [next(iter(fit.bound.pims.values())).columns for fit in fits.values()]
-    if len({tuple(each["state"].levels) for each in columns if "state" in each}) > 1:
-        raise ModelError("These models have different unobservable states. Average only those whose states agree.")
+    states = [tuple(each["state"].levels) if "state" in each else () for each in columns]
+    if len({own if len(own) > 1 else () for own in states}) > 1:
+        raise ModelError(
+            "These models have different unobservable states, or give their states other names or another order. "
+            "Average only those whose states agree."
+        )
     (first, lengths), *others = ((name, interval_lengths(fit.bound.stats)) for name, fit in fits.items())
     for name, own in others:
         if not np.allclose(own[: len(lengths)], lengths[: len(own)], rtol=1e-6, atol=0):
@@ -114,16 +118,29 @@ def averaged(named: Mapping[str, Result], c_hat: float | None) -> Averaged:
     for name, fit in fits.items():
         if not fit.converged and weights[name] > 0.001:
             warn(f"{name}: {fit.doubts[0]}", ConvergenceWarning)
+        heights = [optimum.value for optimum in fit.maximum.optima[:2]]
+        if fit.bound.stats.models_marking and weights[name] > 0.001 and len(heights) > 1 and np.ptp(heights) < 1e-4:
+            raise ModelError(
+                f"In {name!r} the states can swap names without changing the likelihood, so a state need not be the "
+                "same in each model. Fix a value that tells them apart, or use classes."
+            )
     result = average([fit.maximum for fit in fits.values()], weights, next(iter(fits.values())).c_hat)
     owners: dict[str, list[str]] = {}
     for name, fit in fits.items():
         if weights[name] > 0.001:
-            for doubt in [*(() if fit.converged else fit.doubts[:1]), *fit.model_doubts, *fit.count_doubts]:
+            for doubt in [
+                *(() if fit.converged else fit.doubts[:1]),
+                *fit.model_doubts,
+                *fit.count_doubts,
+                *fit.rival_doubts,
+            ]:
                 owners.setdefault(doubt, []).append(name)
             if named[name].has_draws:
                 owners.setdefault("Its maximum likelihood estimates are averaged, and not its draws.", []).append(name)
     rivals = doubts_on_rivals({name: fit.maximum for name, fit in fits.items()}, list(_criteria(fits)["delta"]))
-    return replace(result, doubts=[*rivals, *(f"{', '.join(names)}: {doubt}" for doubt, names in owners.items())])
+    return replace(
+        result, doubts=[*result.doubts, *rivals, *(f"{', '.join(names)}: {doubt}" for doubt, names in owners.items())]
+    )
 
 
 def require_same_data(named: Mapping[str, Result], same_units: bool) -> None:

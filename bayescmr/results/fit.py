@@ -135,15 +135,19 @@ class FitResult(Result):
                 "The estimates are held at a limit, such as phi + recovery = 1 or growth = phi, beyond which the "
                 "likelihood would rise. Standard errors take that limit as known."
             )
-        # Along a ridge of the cells, a census rises to plateaus that are no maxima of their own.
-        is_ridge = self.bound.census and self.maximum.redundancy.null.size
-        if len(optima := self.maximum.optima) > 1 and not is_ridge:
-            doubts.append(
-                f"The likelihood has {len(optima)} or more local maxima. The best is shown, and the next is "
-                f"{2 * abs(optima[0].value - optima[1].value):.2f} higher in deviance. See fit.optima."
-            )
+        doubts += self.rival_doubts
         stopped = "The fit did not converge, so these numbers are not a maximum. Try more starts, or a simpler model."
         return doubts if self.converged else [stopped, *doubts]
+
+    @property
+    def rival_doubts(self) -> list[str]:
+        # Along a ridge of the cells, a census rises to plateaus that are no maxima of their own.
+        if len(optima := self.maximum.optima) < 2 or (self.bound.census and self.maximum.redundancy.null.size):
+            return []
+        return [
+            f"The likelihood has {len(optima)} or more local maxima. The best is shown, and the next is "
+            f"{2 * abs(optima[0].value - optima[1].value):.2f} higher in deviance. See fit.optima."
+        ]
 
     @property
     def count_doubts(self) -> list[str]:

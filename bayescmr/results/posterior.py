@@ -154,7 +154,7 @@ class PosteriorResult(Result):
         table = self._checked
         doubts = self.sampling_doubts + self.model_doubts + describe_flags(table["note"], 0, 0)
         doubts += doubts_on_tails(self.derived_rows, self._derived_draws.reshape(len(self.flat), -1))
-        doubts += doubts_on_shared_f0(self.bound)
+        doubts += doubts_on_shared_f0(self.bound) + self.specification.class_order.doubts(self.flat)
         if weak := int((table["overlap"] > _OVERLAP).sum()):
             doubts.append(
                 f"The prior matters for {weak:,} of the rows: it overlaps the posterior by more than {_OVERLAP:.0%}."

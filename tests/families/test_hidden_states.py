@@ -3,6 +3,7 @@
 from itertools import pairwise, product
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import bayescmr as cmr
@@ -51,7 +52,14 @@ def test_two_states_in_a_session_are_an_error():
 
 @pytest.mark.parametrize(
     ("events", "message"),
-    [({"N": ["N"], "B": ["B"]}, "'u'"), ({"N": [], "B": ["B"], "u": ["B"]}, "each state"), ("u", "give the states")],
+    [
+        ({"N": ["N"], "B": ["B"]}, "'u'"),
+        ({"N": [], "B": ["B"], "u": ["B"]}, "each state"),
+        ("u", "give the states"),
+        ({"N": "N", "B": "B", "u": "NB"}, "one state"),
+        ({"N": "N", "B": "B", "u": ["N", "b"]}, "only in case"),
+        ({"u": ["N", "B", "dead"]}, "recoveries"),
+    ],
 )
 def test_wrong_events_are_named(petrels, events, message):
     with pytest.raises(cmr.ModelError, match=message):
@@ -138,3 +146,56 @@ def test_states_that_swap_their_names_are_reported():
     fit = cmr.Multievent(data, events=events).fit()
     assert fit.optima["delta"][1] < 1e-4 and any("local maxima" in doubt for doubt in fit.doubts)
     assert rows(fit, "delta")[0, 0] > 0.8
+
+
+@pytest.fixture(scope="module")
+def two_kinds():
+    frame = cmr.CaptureHistories([("0" * time + "1").ljust(8, "0") for time in range(6)], [300] * 6)
+    return cmr.CJS(frame, p="~mixture", classes=2).simulate({"phi": 0.85, "p": [0.25, 0.8], "pi": [0.6, 0.4]}, seed=3)
+
+
+@pytest.mark.filterwarnings("ignore::bayescmr.SamplingWarning")
+def test_a_posterior_says_when_its_order_blends_the_classes(two_kinds):
+    for phi, n_doubts in ("~mixture", 1), ("~1", 0):
+        posterior = cmr.CJS(two_kinds, phi=phi, p="~mixture", classes=2).sample(seed=1, budget=0, progress=False)
+        assert sum("blend" in doubt for doubt in posterior.doubts) == n_doubts
+
+
+def test_an_average_pairs_the_classes_that_are_alike(two_kinds):
+    fits = {phi: cmr.CJS(two_kinds, phi=phi, p="~mixture", classes=2).fit() for phi in ("~1", "~mixture")}
+    assert rows(fits["~mixture"], "p")[0, 0] > 0.7
+    np.testing.assert_allclose(rows(cmr.model_average(fits), "p"), rows(fits["~1"], "p"), atol=0.02)
+    average = cmr.model_average({"2": fits["~1"], "3": cmr.CJS(two_kinds, p="~mixture", classes=3).fit()})
+    assert average.estimates["parameter"].tolist() == ["phi"] and "not averaged" in average.doubts[0]
+
+
+def test_states_that_need_not_match_are_not_averaged(two_kinds):
+    fits = {phi: cmr.Multievent(two_kinds, events={"1": ["a", "b"]}, psi=0, phi=phi).fit() for phi in ("~1", "~state")}
+    with pytest.raises(cmr.ModelError, match="swap names"):
+        cmr.model_average(fits)
+    mice = cmr.read(DATA / "mice.inp")
+    fits = {"a": cmr.RobustDesign(mice).fit(), "b": cmr.MultistateRobustDesign(mice, unobservable=["U"]).fit()}
+    with pytest.raises(cmr.ModelError, match="unobservable"):
+        cmr.model_average(fits)
+    with pytest.raises(cmr.ModelError, match="no full likelihood"):
+        fits["b"].profile("N")
+
+
+@pytest.mark.filterwarnings("ignore::bayescmr.DataWarning")
+@pytest.mark.parametrize("unknown", ["unknown", "Uncertain", "u"])
+def test_a_tables_words_stand_for_its_codes(petrels, uncertain, unknown):
+    words, histories = (
+        {"N": "idle", "B": "nesting", "u": unknown},
+        np.repeat(petrels.histories, petrels.counts.astype(int)),
+    )
+    table = [(tag, 2001 + t, words[x]) for tag, each in enumerate(histories) for t, x in enumerate(each) if x != "0"]
+    data = cmr.CaptureHistories.from_captures(pd.DataFrame(table, columns=["tag", "year", "state"]))
+    assert cmr.Multievent(data).fit().aicc == pytest.approx(uncertain.aicc)
+    fixed = [{"parameter": "delta", "state": "idle", "event": unknown, "value": 0.55}]
+    fit = cmr.Multievent(data, events={unknown: ["idle", "nesting"]}, fixed=fixed).fit()
+    assert fit.n_parameters == uncertain.n_parameters - 1 and rows(fit, "delta")[2, 0] == 0.55
+
+
+def test_a_code_that_cannot_occur_cannot_be_given_a_chance(petrels):
+    with pytest.raises(cmr.ModelError, match="events does not let"):
+        cmr.Multievent(petrels, fixed=[{"parameter": "delta", "state": "N", "event": "B", "value": 0.05}])

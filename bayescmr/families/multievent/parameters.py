@@ -10,6 +10,7 @@ from ...core.arrays import Bools, multinomial_maximum, pool_rows, totals
 from ...core.columns import Column
 from ...core.errors import ModelError
 from ...data.base import CaptureData, statistics_of
+from ...data.states import means_unknown
 from ...data.statistics import Statistics
 from ...design.parameters import Parameter
 from ..multistate.parameters import all_states, multistate_parameters
@@ -19,25 +20,45 @@ _EXAMPLE = "{'A': ['A'], 'B': ['B'], 'u': ['A', 'B']}"
 
 def checked_events(events: Any, data: CaptureData) -> dict[str, list[str]]:
     """By the codes of the histories, for which a file's own names may stand."""
+    named = data.reading.get("states", {})
     if events is None:
-        known = [code for code in data.states if code != "u" or len(data.states) == 1]
+        unknown = [code for code in data.states if means_unknown(named.get(code, code), bool(named))]
+        known = [code for code in data.states if code not in unknown] or list(data.states)
         return {code: [code] if code in known else known for code in data.states}
     if not isinstance(events, Mapping) or not events:
         raise ModelError(f"events={events!r}: give the states that each code may come from, such as {_EXAMPLE}.")
-    letters, checked = {name: letter for letter, name in data.reading.get("states", {}).items()}, {}
+    letters, checked = {name: letter for letter, name in named.items()}, {}
     for given, states in events.items():
         code = str(given) if str(given) in data.states else letters.get(str(given), str(given))
         names = [str(state) for state in (states if isinstance(states, list | tuple) else [states])]
+        names = [letters.get(name, name) for name in names]
         if len(code) != 1 or not (code.isascii() and code.isalnum()) or code == "0" or code in checked:
             raise ModelError(f"events: {given!r} is no code of its own. Each is one letter, or a digit from 1 to 9.")
         if not names or len(set(names)) < len(names):
             raise ModelError(f"events: list each state that {given!r} may come from once, as in {_EXAMPLE}.")
         checked[code] = names
+    _check_names(events, every := list(dict.fromkeys(state for states in checked.values() for state in states)))
+    checked = {code: [code] for code in data.states if code in every and code not in checked} | checked
     for code in (code for code in data.states if code not in checked):
         origin = statistics_of(data).origin
         where = f"{origin.describe_code(code)}, but " if origin else f"The data have {code!r}, but "
-        raise ModelError(f"{where}events does not say which states that may come from. Add it, as in {_EXAMPLE}.")
+        raise ModelError(
+            f"{where}events does not say which states that may come from. Add it, as in {_EXAMPLE} or --events u=A,B."
+        )
     return checked
+
+
+def _check_names(events: Mapping[Any, Any], states: Sequence[str]) -> None:
+    """A slip would make one more state."""
+    for code, given in events.items():
+        if isinstance(given, str) and len(given) > 1 and set(given) <= {*states, *map(str, events), ",", " "}:
+            raise ModelError(f"events: {given!r} would be one state. List those of {code!r}, as in {_EXAMPLE}.")
+    folded = [state.casefold() for state in states]
+    for state in states:
+        if state.casefold() == "dead":
+            raise ModelError("events: the dead are in every model, and are no state. Read their records as recoveries.")
+        if folded.count(state.casefold()) > 1 and state not in events:
+            raise ModelError(f"events: the state {state!r} differs from another only in case. Spell them alike.")
 
 
 def with_events(stats: Statistics, events: Mapping[str, Sequence[str]]) -> Statistics:
