@@ -37,7 +37,7 @@ def main():
     parser.add_argument("--reference", type=Path, default=beside, help="a folder with data/ and decks/")
     parser.add_argument("--marked-templates", type=Path, help="a folder with marked's TMB templates, compiled with -O2")
     options = parser.parse_args()
-    warnings.simplefilter("ignore", cmr.SamplingWarning)
+    warnings.simplefilter("ignore", cmr.BayescmrWarning)
     packages = ", ".join(f"{name} {version(name)}" for name in ("pymc", "numba", "nutpie"))
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, {packages}")
     if not options.reference.is_dir():

@@ -187,7 +187,7 @@ def abundance(folder, scratch, repeats):
         )
         caught = np.array([[int(code) for code in row] for row in np.repeat(data.histories, data.counts.astype(int))])
         np.savetxt(scratch / "h.csv", np.pad(caught, [(0, augmented - len(caught)), (0, 0)]), fmt="%d", delimiter=",")
-        for seed in range(min(repeats, 3) if _has_r_package("rjags") else 0):
+        for seed in range(_has_r_package("rjags")):
             files = PEERS / "jags.R", PEERS / f"{name}.jags", scratch / "h.csv"
             output = _run("Rscript", *files, -1, 5000, seed, scratch / "draws.csv")[1]
             theirs.append(
@@ -228,9 +228,9 @@ def multievent(folder, scratch, repeats):
         ours.append(table["ess_bulk"].min() / seconds)
     codes = [["0NBu".index(code) for code in row] for row in np.repeat(data.histories, data.counts.astype(int))]
     np.savetxt(scratch / "h.csv", codes, fmt="%d", delimiter=",")
-    for seed in range(min(repeats, 3) if _has_r_package("rjags") else 0):
+    for seed in range(_has_r_package("rjags")):
         files = PEERS / "jags.R", PEERS / "multievent.jags", scratch / "h.csv"
-        output = _run("Rscript", *files, 0, 5000, seed, scratch / "draws.csv")[1]
+        output = _run("Rscript", *files, 0, 1500, seed, scratch / "draws.csv")[1]
         theirs.append(
             _agreeing_ess(pd.read_csv(scratch / "draws.csv"), table, "Multievent") / json.loads(output)["seconds"]
         )
