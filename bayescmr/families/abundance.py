@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..core.arrays import Floats, Ints, pool_rows, totals
+from ..core.arrays import Floats, Ints, pool_rows
 from ..core.columns import Column
 from ..design.links import LOG, LOGIT
 from ..design.reals import Design, Real
@@ -59,8 +59,11 @@ class ConditionalAbundance(Derived):
         p_star = [seen / present] * (len(self.reals) - 1)
         if rng is not None:
             entries = self.caught.tocoo()
-            rates = [totals(entries.row, rng.gamma(entries.data) * (1 / row[entries.col] - 1)) for row in values]
-            present = seen + poisson(np.array(rates), rng)
+            rates = rng.gamma(entries.data, 1 / values[:, entries.col].clip(max=1) - 1)
+            by_row = sparse.csr_array(
+                (np.ones(entries.nnz), (np.arange(entries.nnz), entries.row)), (entries.nnz, len(seen))
+            )
+            present = seen + poisson(rates @ by_row, rng)
         return np.hstack([*p_star, present])
 
     def sampling_variance(self, values: Floats) -> Floats:

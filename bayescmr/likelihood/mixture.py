@@ -18,6 +18,7 @@ from .arrays import Classes, unpack
 from .compilation import compiled
 from .inlining import LOADERS, allocating, inner, linked
 from .packing import Packed, zeros
+from .recursion import binomial_terms
 
 one_class = linked(recursion.log_likelihood)
 
@@ -36,7 +37,8 @@ def event_logs(values: Floats, packed: Packed, logs: Floats) -> None:
     cell_logs = zeros(n_events - 2 * len(model.term_position))
     for k in range(n_classes):
         _copy_block(values, k, block)
-        one_class(block, packed, no_counts, zeros(0), cell_logs)
+        if len(cell_logs):
+            one_class(block, packed, no_counts, zeros(0), cell_logs)
         for e in range(len(cell_logs)):
             logs[k, e] = cell_logs[e]
         for i in range(len(model.term_position)):
@@ -82,7 +84,10 @@ def log_likelihood(values: Floats, packed: Packed, counts: Floats, adjoint: Floa
         _copy_block(values, k, block)
         for e in range(n_events):
             own_counts[e] = weighted[k, e]
-        one_class(block, packed, own_counts, block_adjoint, cell_logs)
+        if n_events > 2 * len(model.term_position):
+            one_class(block, packed, own_counts, block_adjoint, cell_logs)
+        else:
+            binomial_terms(model.term_position, block, own_counts, 0, block_adjoint)
         for i in range(size):
             adjoint[k * size + i] += block_adjoint[i]
             block_adjoint[i] = 0.0

@@ -40,7 +40,7 @@ def log_likelihood(values: Floats, packed: Packed, counts: Floats, adjoint: Floa
             for i in range(n_cells + n_segments):
                 own[i] = counts[i]
             beyond = share_out(model.segments, n_cells, n_steps, n_states, values, own, cell_logs, adjoint)
-    return total + beyond + _binomial_terms(model.term_position, values, counts, n_cells + n_segments, adjoint)
+    return total + beyond + binomial_terms(model.term_position, values, counts, n_cells + n_segments, adjoint)
 
 
 @inner
@@ -103,7 +103,7 @@ def _backward(
 
 
 @inner
-def _binomial_terms(positions: Ints, values: Floats, counts: Floats, first: int, adjoint: Floats) -> float:
+def binomial_terms(positions: Ints, values: Floats, counts: Floats, first: int, adjoint: Floats) -> float:
     total = 0.0
     for i in range(len(positions)):
         chance, successes, failures = values[positions[i]], counts[first + 2 * i], counts[first + 2 * i + 1]

@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from ...core.arrays import Ints
 from ...core.columns import Column
-from ...data.statistics import Statistics
+from ...data.statistics import Releases, Statistics
 from ...design.parameters import Parameter
 from ...design.reals import Design
 from ...design.variables import capture
 from ...likelihood.expression_graph import ONE, ZERO
+from ...likelihood.observations import Terms
 from ..abundance import ConditionalAbundance, FullAbundance
 from ..bound import BoundModel
 from ..census import group_columns, refuse_individual_covariates
@@ -25,7 +27,36 @@ _FEWEST_PER_PATTERN = 3
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ClosedModel(FirstCaptureModel):
+    """In a mixture, recaptures are binomial terms and not cells, so that histories with the same totals are one."""
+
     tests_releases = False
+
+    @property
+    def _has_cells(self) -> bool:
+        return not (self.design.by_animal or self.design.by_class)
+
+    @property
+    def releases(self) -> Releases:
+        return self.stats.releases if self._has_cells else Releases(*np.empty((5, 0), np.int64))
+
+    @property
+    def n_encounters(self) -> float:
+        return float(((self.stats.captures > 0).sum(axis=1) - 1) @ self.stats.counts)
+
+    def unit_terms(self) -> tuple[Terms, Ints, Ints]:
+        first, first_unit, cohort = super().unit_terms()
+        if self._has_cells:
+            return first, first_unit, cohort
+        known = capture_matrix(self.stats)
+        unit, time = np.nonzero((known >= 0) & (np.arange(known.shape[1]) > cohort[:, None]))
+        c, caught = self.pims["c"].positions[self.design.strata.first_of_unit[unit], time - 1], known[unit, time]
+        terms = Terms(
+            np.append(first.position, c), np.append(first.successes, caught), np.append(first.failures, 1 - caught)
+        )
+        return terms, np.append(first_unit, unit), np.append(cohort, time)
+
+    def describe_term(self, term: int) -> str:
+        return f"Some captures at time {self.stats.times[self.unit_terms()[2][term]]}"
 
     @property
     def effective_sample_size(self) -> float:
