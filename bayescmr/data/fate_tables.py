@@ -102,7 +102,7 @@ def fate_arguments(
     return {
         "histories": ["".join(row) for row in digits.reshape(len(owner), -1).astype(str)],
         "counts": counts[owner] * weights * digits.any(axis=(1, 2)),
-        "covariates": pd.DataFrame(kept).iloc[owner].reset_index(drop=True) if len(cut) and len(kept.keys()) else kept,
+        "covariates": {name: column[owner] for name, column in kept.items()},
         "times": labelled or [as_label(time) for time in grid.tolist()],
         "intervals": gaps.tolist() if intervals is None and not labelled and (gaps != 1).any() else intervals,
         "where": where.take(owner),
