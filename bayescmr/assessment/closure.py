@@ -35,7 +35,7 @@ def closure_test(data: CaptureData, *, secondary: Sequence[int] | None = None) -
             caught = block[rows][:, block[example] >= 0] > 0
             sums[0] += _span(caught, counts[rows])
             for test, order in enumerate((caught, caught[:, ::-1]), 1):
-                sums[test] += np.sum([(0, 0), *_tables(order, counts[rows])], axis=0)
+                sums[test] += np.reshape(list(_tables(order, counts[rows])), (-1, 2)).sum(axis=0)
         z = np.divide(sums[:, 0], np.sqrt(sums[:, 1]), out=np.full(len(sums), np.nan), where=sums[:, 1] > 0)
         note = np.where(
             sums[:, 1] > 0,

@@ -90,7 +90,7 @@ class _Tree:
         parts = [branches.take(np.hstack([shares[..., 1], branches.hidden[:, n_observed:]]))]
         for state in range(n_observed):
             caught = branches.take(np.outer(shares[:, state, 0], np.arange(branches.hidden.shape[1]) == state))
-            stratum, new = self.bound.design.strata.of(caught.unit, caught.released), ~caught.captures.any(axis=1)
+            stratum, new = self.bound.design.strata.of(caught.unit, caught.released), caught.captures.max(axis=1) == 0
             codes = self.bound.code_chances(self.values, stratum, occasion, state, new)
             split = None if codes is None else self.divide(caught.hidden, codes[:, None])
             for code in [state] if split is None else range(split.shape[2]):

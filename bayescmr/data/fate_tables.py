@@ -85,7 +85,7 @@ def fate_arguments(
     np.add.at(shares, (animal[cut], last[cut]), (end[cut] - grid[last[cut]]) / np.diff(grid)[last[cut]])
     where = table.where.take(example)
     refuse(
-        (digits[..., 0] + shares > 1).any(axis=1),
+        (digits[..., 0] + shares).max(axis=1) > 1,
         where,
         lambda _: "this tag has rows that overlap in time. Correct them.",
     )
