@@ -33,6 +33,9 @@ class Releases:
     outcome: Ints
 
 
+NO_RELEASES = Releases(*np.empty((5, 0), np.int64))
+
+
 @dataclass(frozen=True, eq=False)
 class Patterns:
     """The captures within each session in which an animal was caught.

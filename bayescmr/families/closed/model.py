@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core.arrays import Ints
 from ...core.columns import Column
-from ...data.statistics import Releases, Statistics
+from ...data.statistics import NO_RELEASES, Releases, Statistics
 from ...design.parameters import Parameter
 from ...design.reals import Design
 from ...design.variables import capture
@@ -37,7 +37,7 @@ class ClosedModel(FirstCaptureModel):
 
     @property
     def releases(self) -> Releases:
-        return self.stats.releases if self._has_cells else Releases(*np.empty((5, 0), np.int64))
+        return self.stats.releases if self._has_cells else NO_RELEASES
 
     @property
     def n_encounters(self) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 from ...core.arrays import Bools, Floats, Ints, pool_rows, totals
 from ...core.columns import Column
 from ...data.fates import FateHistories
-from ...data.statistics import NEVER, Releases, Statistics
+from ...data.statistics import NEVER, NO_RELEASES, Releases, Statistics
 from ...design.reals import Design
 from ...design.timing import interval_lengths
 from ...likelihood.arrays import Chain
@@ -34,7 +34,7 @@ class KnownFateModel(BoundModel):
 
     @property
     def releases(self) -> Releases:
-        return Releases(*np.empty((5, 0), np.int64))
+        return NO_RELEASES
 
     @property
     def n_encounters(self) -> float:
