@@ -1,3 +1,4 @@
+from .api.average import Average as Average
 from .api.comparison import compare as compare
 from .api.comparison import likelihood_ratio_tests as likelihood_ratio_tests
 from .api.comparison import model_average as model_average
@@ -16,9 +17,12 @@ from .api.model import MultistateRobustDesign as MultistateRobustDesign
 from .api.model import Pradel as Pradel
 from .api.model import RobustDesign as RobustDesign
 from .api.posterior import Posterior as Posterior
+from .api.presentation import methods as methods
 from .api.presentation import plot as plot
 from .api.presentation import plot_weights as plot_weights
 from .api.presentation import report as report
+from .api.presentation import save_figures as save_figures
+from .api.presentation import verdict as verdict
 from .api.saved import load as load
 from .api.sets import candidate_set as candidate_set
 from .api.sets import fit_all as fit_all

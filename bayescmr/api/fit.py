@@ -16,6 +16,7 @@ from ..core.errors import ModelError
 from ..core.tasks import task_seeds
 from ..data.histories import CaptureHistories
 from ..results.fit import FitResult
+from ..results.overview import in_context
 from .result import Estimates
 
 _Model = TypeVar("_Model")
@@ -86,12 +87,12 @@ class Fit(Estimates[_Model]):
         """The same fit with variances multiplied by ``c_hat``."""
         return Fit(self.model, replace(self._record, c_hat=checked_c_hat(c_hat)))
 
-    def profile(self, parameter: str | None = None, /, **where: Any) -> pd.DataFrame:
+    def profile(self, parameter: str | None = None, /, *, progress: bool = True, **where: Any) -> pd.DataFrame:
         """Rows of ``estimates`` with profile likelihood intervals: all, a parameter's, or as in ``("phi", time=3)``.
 
-        It also takes a derived parameter, such as ``"N"``.
+        It also takes a derived parameter, such as ``"N"``. If it takes long, it shows its ``progress``.
         """
-        return self._record.profile(parameter, where)
+        return in_context(self._record, self._record.profile(parameter, where, progress))
 
     def variance_components(self, parameter: str, /, **where: Any) -> VarianceComponents:
         """The mean and SD of the process behind a parameter's rows, or some as in ``("phi", sex="Male")``."""
@@ -106,7 +107,7 @@ class Fit(Estimates[_Model]):
         executor: Executor | None = None,
         progress: bool = True,
     ) -> GoodnessOfFit:
-        """Observed against expected cells, and c-hat. Cells that expect fewer than ``min_expected`` are pooled.
+        """A verdict on the fit, and the c-hat to use. Cells that expect fewer than ``min_expected`` are pooled.
 
         ``bootstrap`` is a number of studies to simulate and refit, on ``executor`` if one is given. ``seed`` is
         for those alone: the other results are the same at every call.

@@ -3,6 +3,7 @@
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from ..assessment.elpd import Elpd
 from ..assessment.predictive import PredictiveCheck
@@ -11,7 +12,9 @@ from ..core.arguments import check_count, checked_seed
 from ..core.errors import ModelError, SamplingWarning, warn
 from ..core.limits import check_limit
 from ..data.histories import CaptureHistories
+from ..results.overview import in_context
 from ..results.posterior import PosteriorResult
+from ..results.sensitivity import prior_sensitivity
 from .result import Estimates
 
 _Model = TypeVar("_Model")
@@ -78,6 +81,14 @@ class Posterior(Estimates[_Model]):
     def waic(self) -> Elpd:
         """The widely applicable information criterion, on the scale of elpd."""
         return self._record.waic
+
+    def prior_sensitivity(self) -> pd.DataFrame:
+        """Which estimates lean on the prior, by power-scaling it and the likelihood (Kallioinen et al. 2024).
+
+        There is a row for each that the printout shows. ``prior`` and ``likelihood`` say how far its posterior moves
+        as each is strengthened or weakened, and the ``note`` marks a ``prior`` of 0.05 or more.
+        """
+        return in_context(self._record, prior_sensitivity(self._record))
 
     def gof(self, *, draws: int = 1000, seed: int | None = None) -> PredictiveCheck:
         """The posterior predictive check of the sufficient statistics, on at most ``draws`` of the draws."""

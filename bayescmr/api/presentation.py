@@ -1,71 +1,127 @@
-"""Figures and the report for several results."""
+"""Figures, the verdict on fit, the methods paragraph and the report, for one result or several."""
 
 from collections.abc import Mapping
-from dataclasses import replace
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ..core.arguments import checked_c_hat
+from ..assessment.verdict import Verdict
 from ..core.atomic import FilePath
+from ..core.errors import ModelError
 from ..core.isolation import isolated
-from ..reporting.figures.canvas import DRAWING
-from ..reporting.figures.estimates import plot_estimates
-from ..reporting.figures.kinds import as_returned
-from ..reporting.figures.weights import plot_weight_table
-from ..reporting.page import write_report
-from ..results.comparison import Comparison
-from ..results.fit import FitResult
-from .comparison import Results, compare, named_records
+from ..results.comparison import verdict_on_set
+from ..results.findings import Findings
+from .average import Average
+from .comparison import CHat, Results, compare, named_records
 from .fit import Fit
 from .posterior import Posterior
-from .result import Estimates
+from .result import Estimates, Shown, findings_of, record_of
+
+if TYPE_CHECKING:
+    from ..reporting.methods import Methods
+
+Analysis = Fit | Posterior | Average | Results
 
 
 @isolated
 def plot(
-    results: Fit | Posterior | Results,
+    results: Analysis | Mapping[str, Fit | Posterior | Average],
     parameter: str | None = None,
     *,
     x: str | None = None,
     ax: Any = None,
+    labels: Mapping[str, str] | None = None,
     **where: Any,
 ) -> Any:
     """The estimates of several results side by side, such as ``plot({"MLE": fit, "posterior": post}, "phi")``.
 
     The other arguments are those of a result's ``plot``. Results in a dict need not be of the same data.
     """
-    # Named results pass the check one by one, since they are not compared.
-    parts: list[Any] = [{name: result} for name, result in results.items()] if isinstance(results, Mapping) else []
-    parts = parts or [[results] if isinstance(results, Estimates) else results]
-    named = {name: result for part in parts for name, result in named_records(part).items()}
+    from ..reporting.figures.canvas import DRAWING
+    from ..reporting.figures.estimates import plot_estimates
+    from ..reporting.figures.kinds import as_returned
+
+    given: Any = {"": results} if isinstance(results, Shown) else results
+    if isinstance(given, Mapping) and given and all(isinstance(each, Shown) for each in given.values()):
+        named = {str(name): record_of(each) for name, each in given.items()}
+    else:
+        named = named_records(given)
     with DRAWING:
-        return as_returned(plot_estimates(named, parameter, x, ax, where))
+        return as_returned(plot_estimates(named, parameter, x, ax, where, labels))
 
 
 @isolated
 def plot_weights(results: Results | pd.DataFrame, *, ax: Any = None) -> Any:
     """Bars for the AICc or stacking weights of results, or of the table that ``compare`` made of them."""
+    from ..reporting.figures.canvas import DRAWING
+    from ..reporting.figures.weights import plot_weight_table
+
     table = results if isinstance(results, pd.DataFrame) else compare(results)
     with DRAWING:
         return plot_weight_table(table, ax)
 
 
 @isolated
+def verdict(results: Analysis) -> Verdict:
+    """How well a model or a candidate set fits, in words, with the one ``c_hat`` to use and what to try next.
+
+    A set is judged by its model with most parameters, and a posterior by the maximum of its likelihood.
+    """
+    if isinstance(results, Shown):
+        return findings_of(results).verdict
+    return verdict_on_set(named_records(results))
+
+
+@isolated
+def methods(results: Analysis, *, c_hat: CHat = None, labels: Mapping[str, str] | None = None) -> "Methods":
+    """The methods paragraph of the analysis that ``report`` presents, with its references as text and as BibTeX."""
+    from ..reporting.methods import Methods
+
+    return Methods(_findings(results, c_hat), labels)
+
+
+@isolated
 def report(
-    results: Fit | Posterior | Results, path: FilePath, *, title: str | None = None, c_hat: float | None = None
+    results: Analysis,
+    path: FilePath,
+    *,
+    title: str | None = None,
+    c_hat: CHat = None,
+    labels: Mapping[str, str] | None = None,
 ) -> None:
-    """Write one self-contained HTML page on a candidate set: the data, the model table, and each model.
+    """Write the findings on one result or a candidate set.
 
     A fit and a posterior of one and the same model are shown side by side, and not compared.
+
+    Args:
+        path: a .html page has the findings, the doubts and then every detail. A .docx or .tex file has the methods,
+            results and references of a manuscript. The figures and BibTeX of a .tex file are written beside it.
+        c_hat: for every fit. ``"auto"`` is the one that ``verdict`` recommends.
+        labels: your own words for variables and parameters, such as ``{"mass": "Body mass (g)"}``.
     """
+    from ..reporting.reports import write_report
+
+    write_report(_findings(results, c_hat), path, title, labels)
+
+
+@isolated
+def save_figures(
+    results: Analysis, path: FilePath, *, c_hat: CHat = None, labels: Mapping[str, str] | None = None
+) -> list[Path]:
+    """Write each figure of the report to a file of its own, such as ``dippers-phi.pdf`` for ``dippers.pdf``.
+
+    The suffix is .pdf, .svg, .eps, .png or .tiff. Returns the files.
+    """
+    from ..reporting.reports import write_figures
+
+    return write_figures(_findings(results, c_hat), path, labels)
+
+
+def _findings(results: Any, c_hat: CHat) -> Findings:
+    if isinstance(results, Average):
+        if c_hat is not None:
+            raise ModelError("An average has its c-hat already. Give c_hat to model_average.")
+        return findings_of(results)
     named = named_records({"": results} if isinstance(results, Estimates) else results)
-    if c_hat is not None:
-        c_hat = checked_c_hat(c_hat)
-        named = {
-            name: replace(each, c_hat=c_hat) if isinstance(each, FitResult) else each for name, each in named.items()
-        }
-    if len({id(result.specification) for result in named.values()}) == 1:
-        return write_report(named, None, path, title)
-    comparison = Comparison.of(named, c_hat)
-    write_report({name: named[name] for name in comparison.table.index}, comparison, path, title)
+    return Findings.of(named, c_hat)

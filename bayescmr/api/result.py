@@ -1,7 +1,7 @@
-"""What fits and posteriors share."""
+"""What fits, posteriors and averages share."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import pandas as pd
 
@@ -9,35 +9,30 @@ from ..core.atomic import FilePath
 from ..core.immutable import Immutable
 from ..inference.functions import Values
 from ..reporting.printout import Printout
+from ..results.overview import in_context
 from ..results.result import Result
+
+if TYPE_CHECKING:
+    from ..reporting.methods import Methods
+    from ..results.findings import Findings
 
 _Model = TypeVar("_Model")
 
 
-class Estimates(Immutable, Generic[_Model]):
+class Shown(Immutable):
     """Tables are copies, so changing one changes nothing here."""
 
-    def __init__(self, model: _Model, record: Result) -> None:
-        self.model = model
-        self._record = record
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.model, self._record)
+    _record: Any
 
     @property
     def estimates(self) -> pd.DataFrame:
         """A row per distinct real parameter, with its 95% interval and a ``note`` on any doubt."""
-        return self._record.estimates.copy()
+        return in_context(self._record, self._record.estimates)
 
     @property
     def derived(self) -> pd.DataFrame:
         """The family's derived parameters, such as the number of animals, ``N``."""
-        return self._record.derived.copy()
-
-    @property
-    def coefficients(self) -> pd.DataFrame:
-        """A row per ``term`` of each parameter's formula, on the link scale."""
-        return self._record.coefficients.copy()
+        return in_context(self._record, self._record.derived)
 
     @property
     def doubts(self) -> list[str]:
@@ -51,7 +46,7 @@ class Estimates(Immutable, Generic[_Model]):
 
         Variables that are left out take each of their fitted values, and individual covariates their mean.
         """
-        return self._record.predict(parameter, new, **grid)
+        return in_context(self._record, self._record.predict(parameter, new, **grid))
 
     def derive(self, function: Callable[[Values], Any], *, scale: str = "identity") -> pd.DataFrame:
         """Any function of the parameters, such as ``lambda v: v("phi", sex="Male") - v("phi", sex="Female")``.
@@ -59,15 +54,7 @@ class Estimates(Immutable, Generic[_Model]):
         It may return a number, an array, or a mapping from names to those. For a fit, the delta method's interval is
         formed on ``scale``: ``"identity"``, ``"log"`` or ``"logit"``.
         """
-        return self._record.derive(function, scale)
-
-    def state_probabilities(self) -> pd.DataFrame:
-        """For each distinct ``history`` and ``time``, the ``probability`` of each ``state``, given the whole history.
-
-        The states include dead, and with classes there is a row for each ``mixture``. ``most_likely`` marks the one
-        likeliest path, and ``count`` is the number of animals. A posterior's are means over at most 400 draws.
-        """
-        return self._record.state_probabilities()
+        return in_context(self._record, self._record.derive(function, scale))
 
     def summary(self) -> Printout:
         """The model, its criteria or diagnostics, its estimates and any doubts, to print or ``save``."""
@@ -80,6 +67,7 @@ class Estimates(Immutable, Generic[_Model]):
         kind: str = "estimates",
         x: str | None = None,
         ax: Any = None,
+        labels: Mapping[str, str] | None = None,
         **where: Any,
     ) -> Any:
         """Draw a figure, and return its matplotlib axes: an array of them if it has several panels.
@@ -90,19 +78,26 @@ class Estimates(Immutable, Generic[_Model]):
                 ``"prior"``, ``"trace"`` or ``"rank"``.
             x: the variable along which estimates are drawn: by default an individual covariate, or else time.
             ax: axes to draw on, one for each panel.
+            labels: your own words for variables and parameters, such as ``{"mass": "Body mass (g)"}``.
             where: the rows to show, as in ``sex="Male"``, or the value of a covariate, which is otherwise its mean.
         """
         from ..reporting.figures.canvas import DRAWING
         from ..reporting.figures.kinds import as_returned, plot_result
 
         with DRAWING:
-            return as_returned(plot_result(self._record, parameter, kind, x, ax, where))
+            return as_returned(plot_result(self._record, parameter, kind, x, ax, where, labels))
 
-    def report(self, path: FilePath, *, title: str | None = None) -> None:
-        """Write one self-contained HTML page: data, tests of fit, estimates, figures, doubts and methods."""
-        from ..reporting.page import write_report
+    def report(self, path: FilePath, *, title: str | None = None, labels: Mapping[str, str] | None = None) -> None:
+        """Write a web page (.html), or the methods and results of a manuscript (.docx or .tex). See ``report``."""
+        from ..reporting.reports import write_report
 
-        write_report({"": self._record}, None, path, title)
+        write_report(self._findings(), path, title, labels)
+
+    def methods(self, *, labels: Mapping[str, str] | None = None) -> "Methods":
+        """The methods paragraph of this analysis, with its references."""
+        from ..reporting.methods import Methods
+
+        return Methods(self._findings(), labels)
 
     def save(self, path: FilePath) -> None:
         """Write this result with its model and data to one NetCDF file, for ``load``."""
@@ -116,7 +111,40 @@ class Estimates(Immutable, Generic[_Model]):
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
 
+    def _findings(self) -> "Findings":
+        from ..results.findings import Findings
 
-def record_of(result: Estimates[Any]) -> Any:
-    """A ``FitResult`` or a ``PosteriorResult``."""
+        return Findings.of({"": self._record})
+
+
+class Estimates(Shown, Generic[_Model]):
+    """The result of one model."""
+
+    def __init__(self, model: _Model, record: Result) -> None:
+        self.model = model
+        self._record = record
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.model, self._record)
+
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        """A row per ``term`` of each parameter's formula, on the link scale."""
+        return in_context(self._record, self._record.coefficients)
+
+    def state_probabilities(self) -> pd.DataFrame:
+        """For each distinct ``history`` and ``time``, the ``probability`` of each ``state``, given the whole history.
+
+        The states include dead, and with classes there is a row for each ``mixture``. ``most_likely`` marks the one
+        likeliest path, and ``count`` is the number of animals. A posterior's are means over at most 400 draws.
+        """
+        return self._record.state_probabilities()
+
+
+def findings_of(result: Shown) -> "Findings":
+    return result._findings()  # noqa: SLF001
+
+
+def record_of(result: Shown) -> Any:
+    """A ``FitResult``, a ``PosteriorResult`` or an ``AverageResult``."""
     return result._record  # noqa: SLF001

@@ -4,18 +4,22 @@ from dataclasses import replace
 
 from ..core.atomic import FilePath
 from ..core.isolation import isolated
+from ..results.average import AverageResult
 from ..results.fit import FitResult
 from ..results.posterior import PosteriorResult
 from ..storage.files import load_result
+from .average import Average
 from .fit import Fit
 from .model import Model, model_of
 from .posterior import Posterior
 
 
 @isolated
-def load(path: FilePath) -> Fit[Model] | Posterior[Model]:
+def load(path: FilePath) -> Fit[Model] | Posterior[Model] | Average:
     """The result that ``save`` wrote, with its model and data. It must reproduce the numbers that were saved."""
     record = load_result(path)
+    if isinstance(record, AverageResult):
+        return Average(record)
     if isinstance(record, FitResult):
         return Fit(model_of(record.specification), record)
     assert isinstance(record, PosteriorResult)

@@ -1,6 +1,8 @@
 """Goodness of fit of a maximum likelihood fit: observed against expected cells, and estimates of c-hat."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,18 +11,18 @@ from scipy.special import xlogy
 
 from ..core.arrays import Floats, totals
 from ..inference.estimation import Estimation
+from .assumptions import Assumptions, Evidence
 from .cells import CellTable
 from .history_tests.schedules import is_sorted_by_fate
 from .null import simulate_null
 from .overdispersion import HistoryFit, has_individual_covariates, history_fit
 from .tails import chi_square_holds, chi_square_tail, critical_value, simulated_tail
+from .verdict import NOISY_MEAN, Verdict, verdict_on
 
 # Below this null mean, what is left of a statistic hangs on a few rare animals, and is not well simulated.
 _LEAST_MEAN = 0.1
 _STOPPED = "The fit did not converge, so a misfit may be the optimiser's and not the model's."
 _MODE = "This fit is a mode under priors. The tests and c-hat hold for maximum likelihood, so use those of model.fit()."
-# With a null mean below this, the c-hat of a true model passes 2 in a tenth of studies or more.
-_NOISY_MEAN = 4
 _NOISY = "The c-hat by Pearson's statistic rests on so few degrees of freedom that chance alone often takes it past 2."
 _BY_FATE = (
     "Animals that were lost or recovered have other dots after they left than the rest have. That sorts them by their "
@@ -62,7 +64,7 @@ class _Test(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class GoodnessOfFit:
-    """What ``Fit.gof`` returns.
+    """What ``Fit.gof`` returns. It prints its ``verdict``, and ``details()`` gives every statistic and c-hat.
 
     A p-value is a chi-square's where that holds, and otherwise comes from a simulation of the model. It is NaN where
     the estimates leave nothing to test. Decks have SURVIV's chi-square p-values, with a doubt.
@@ -88,6 +90,8 @@ class GoodnessOfFit:
     deviance: float
     _tests: tuple[_Test, _Test]
     doubts: list[str]
+    _calibrated: _Test
+    _assumptions: Callable[[], Assumptions]
     simulated: Floats = field(default_factory=lambda: np.empty(0))
     bootstrap_p_value: float = np.nan
 
@@ -103,7 +107,7 @@ class GoodnessOfFit:
     def c_hat(self) -> pd.Series:
         """By ``pearson`` on the pooled cells, ``pearson_histories``, ``fletcher`` and ``bootstrap``.
 
-        One that would not be near 1 for a true model is NaN, and the printout says why.
+        One that would not be near 1 for a true model is NaN, and ``details()`` says why.
         """
         estimates = {
             "pearson": self.pearson / self._tests[0].mean,
@@ -113,7 +117,20 @@ class GoodnessOfFit:
         }
         return pd.Series(estimates | dict.fromkeys(self.histories.faults, np.nan), name="c_hat")
 
+    @cached_property
+    def verdict(self) -> Verdict:
+        """In words, from these tests and those on the histories, with the one ``c_hat`` to use."""
+        test, mean = self._calibrated, float(self.simulated.mean()) if self.bootstrap_p_value > 0 else np.nan
+        cells = Evidence(self.pearson, self.df, test.mean, test.p_value) if test.mean > 0 else None
+        bootstrap = Evidence(self.deviance, 0, mean, self.bootstrap_p_value) if mean > 0 else None
+        return verdict_on(self._assumptions(), cells, bootstrap)
+
     def __repr__(self) -> str:
+        doubts = [f"Doubt: {doubt}" for doubt in self.doubts if doubt not in (_NOISY, _UNTESTED)]
+        return "\n".join([repr(self.verdict), *doubts, "details() has every statistic and estimate of c-hat."])
+
+    def details(self) -> str:
+        """Each test of the cells, every estimate of c-hat, and why any is missing."""
         pearson, g = self._tests
         lines = [pearson.line("Pearson chi-square", self.pearson, self.df), g.line("G", self.g, self.df)]
         if self.bootstrap_p_value > 0:
@@ -131,7 +148,9 @@ def is_simulated(result: GoodnessOfFit) -> bool:
     return result._tests[0].simulated  # noqa: SLF001
 
 
-def goodness_of_fit(estimation: Estimation, min_expected: float, as_surviv: bool) -> GoodnessOfFit:
+def goodness_of_fit(
+    estimation: Estimation, min_expected: float, as_surviv: bool, assumptions: Callable[[], Assumptions]
+) -> GoodnessOfFit:
     """With ``as_surviv`` every p-value is a chi-square's, and a doubt gives the calibrated ones."""
     table = CellTable(estimation.bound, estimation.coordinates)
     values = estimation.kernel.values(estimation.best.free)
@@ -152,7 +171,7 @@ def goodness_of_fit(estimation: Estimation, min_expected: float, as_surviv: bool
     tests = (first, second) if first.mean > 0 else (first, first)
     doubts = [_STOPPED] * (not estimation.best.converged) + [_BY_FATE] * is_sorted_by_fate(estimation.bound.stats)
     doubts += [_MODE] * estimation.best.objective.with_prior
-    doubts += [_NOISY] * (first.mean < _NOISY_MEAN and statistics[0] > 1.5 * first.mean)
+    doubts += [_NOISY] * (first.mean < NOISY_MEAN and statistics[0] > 1.5 * first.mean)
     if as_surviv:
         doubts.append(_on_surviv(statistics[0], *tests))
         tests = _Test.by_chi_square(statistics[0], total_df), _Test.by_chi_square(statistics[1], total_df)
@@ -170,7 +189,8 @@ def goodness_of_fit(estimation: Estimation, min_expected: float, as_surviv: bool
     )
     deviance = bootstrap_statistic(estimation, by_history(estimation), table)
     shown_df = total_df if as_surviv else max(total_df, 0)
-    return GoodnessOfFit(cells, cohorts, *statistics, shown_df, history_fit(estimation), deviance, tests, doubts)
+    histories = history_fit(estimation)
+    return GoodnessOfFit(cells, cohorts, *statistics, shown_df, histories, deviance, tests, doubts, first, assumptions)
 
 
 def _on_surviv(statistic: float, pearson: _Test, g: _Test) -> str:

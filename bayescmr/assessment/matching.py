@@ -44,8 +44,8 @@ def matching_positions(name: str, models: Sequence[BoundModel]) -> Matching:
     return Matching(joint, pim, stratum, element, np.array(positions))
 
 
-def with_classes_paired(matches: dict[str, Matching], values: Sequence[Floats], weights: Floats) -> dict[str, Matching]:
-    """Each model's classes in the order of the nearest classes of the model that has most weight.
+def paired_classes(matches: dict[str, Matching], values: Sequence[Floats], weights: Floats) -> Ints:
+    """``(model, class)``: each model's classes, in the order of the nearest classes of the model that has most weight.
 
     A model numbers them by the first parameter that uses ``mixture``, and that need not be the same in all.
     """
@@ -58,7 +58,4 @@ def with_classes_paired(matches: dict[str, Matching], values: Sequence[Floats], 
     for k, own in enumerate(values):
         parts = [np.square(values[best][x[best]][:, None] - own[x[k]]).mean(axis=2) for x in shaped.values()]
         orders.append(linear_sum_assignment(np.sum(parts, axis=0))[1])
-    chosen = np.arange(len(values))[:, None], np.array(orders)
-    return matches | {
-        name: matches[name]._replace(positions=x[chosen].reshape(len(values), -1)) for name, x in shaped.items()
-    }
+    return np.array(orders)

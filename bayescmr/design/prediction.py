@@ -140,7 +140,7 @@ def _columns(
             open_ended = any(name in each.by for each in formula.random)
             by_value = name in classes and not any(isinstance(value, str) for value in new[name])
             fitted = replace(real.columns[name], factor=False) if by_value else real.columns[name]
-            columns[name] = _given(name, new[name], fitted, open_ended)[given]
+            columns[name] = given_column(name, new[name], fitted, open_ended)[given]
         elif name in measured:
             columns[name] = Column.of_values(np.full(len(given), variables.mean(name)))
         else:
@@ -153,7 +153,8 @@ def _columns(
     return {name: column[keep] for name, column in columns.items()}, int(keep.sum())
 
 
-def _given(name: str, values: pd.Series, fitted: Column, open_ended: bool) -> Column:
+def given_column(name: str, values: pd.Series, fitted: Column, open_ended: bool) -> Column:
+    """A user's values of a variable. Only one that is ``open_ended`` may have levels that were not ``fitted``."""
     if not fitted.factor:
         numbers = pd.to_numeric(values, errors="coerce").to_numpy(float, na_value=np.nan)
         if not np.isfinite(numbers).all():

@@ -25,7 +25,7 @@ class CJSFamily(MixtureFamily):
         "Ecological Monographs 62:67-118.",
     }
 
-    phi: FormulaLike = parameter("~1", "Survival", "Apparent survival.")
+    phi: FormulaLike = parameter("~1", "Apparent survival", "Apparent survival.")
     p: FormulaLike = parameter("~1", "Capture probability", "Capture.")
 
     @classmethod

@@ -59,9 +59,7 @@ def likelihood_option() -> Any:
 
 
 def f0_parameter(**more: Any) -> Any:
-    return parameter(
-        None, "Animals never caught", "The number never caught. By default each group has its own.", **more
-    )
+    return parameter(None, "Number never caught", "The number never caught. By default each group has its own.", **more)
 
 
 @dataclass_transform(kw_only_default=True, frozen_default=True)
@@ -108,6 +106,10 @@ class Family(_Fields, ABC):
     @abstractmethod
     def sentence(self, stats: Statistics) -> str:
         """For the methods paragraph, to follow "We analysed the data with"."""
+
+    def statements(self, stats: Statistics) -> list[str]:
+        """Further sentences for the methods paragraph, on what the formulas do not say."""
+        return []
 
     def facts(self) -> Facts:
         """Lines for the printout, beside those on the formulas."""
@@ -251,7 +253,7 @@ class MixtureFamily(FormulaFamily):
     """A family whose animals can fall into finite classes (Pledger 2000)."""
 
     classes: int = option(1, "count", "The number of hidden classes of animals, which formulas call mixture.")
-    pi: FormulaLike = parameter("~1", "Share of the class", "The weights of the classes.")
+    pi: FormulaLike = parameter("~1", "Class proportion", "The weights of the classes.")
 
     def normalised(self, data: CaptureData, version_1: bool) -> Self:
         from ..core.arguments import check_count
@@ -275,6 +277,9 @@ class MixtureFamily(FormulaFamily):
 
         changes = in_other_form(self.keywords)
         return replace(self, **changes) if changes else None
+
+    def statements(self, stats: Statistics) -> list[str]:
+        return [f"Each animal belonged to one of {self.classes} hidden classes (Pledger 2000)."] * (self.classes > 1)
 
     def facts(self) -> Facts:
         return [("Classes", str(self.classes))] * (self.classes > 1)

@@ -80,12 +80,9 @@ def _sheet(
     return (found or sheets)[0]
 
 
-def workbook_bytes(rows: Iterable[Sequence[object]]) -> bytes:
-    """Rows as a workbook of one sheet, in which text is never a formula."""
-    import openpyxl
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
+def check_fits_a_sheet(rows: Sequence[Sequence[object]]) -> None:
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
-    rows = list(rows)
     if len(rows) > MOST_ROWS or len(rows[0]) > _MOST_COLUMNS:
         raise DataError(
             f"A sheet cannot hold {len(rows):,} rows of {len(rows[0]):,} columns. Write a CSV file instead."
@@ -93,6 +90,14 @@ def workbook_bytes(rows: Iterable[Sequence[object]]) -> bytes:
     for value in {value for row in rows for value in row if isinstance(value, str)}:
         if ILLEGAL_CHARACTERS_RE.search(value):
             raise DataError(f"A workbook cannot hold the control character in {value!r}. Write a CSV file instead.")
+
+
+def workbook_bytes(rows: Iterable[Sequence[object]]) -> bytes:
+    """Rows as a workbook of one sheet, in which text is never a formula."""
+    import openpyxl
+    from openpyxl.cell.cell import WriteOnlyCell
+
+    check_fits_a_sheet(rows := list(rows))
     book = openpyxl.Workbook(write_only=True)
     page = book.create_sheet("data")
 

@@ -41,3 +41,14 @@ def smoothed_weights(log_likelihood: Floats, relative_efficiency: float) -> tupl
         rows = xr.DataArray(log_likelihood, dims=("unit", "draw"))
         log_weights, pareto_k = rows.azstats.psislw(r_eff=relative_efficiency, dim="draw")
         return log_weights.to_numpy(), pareto_k.to_numpy()
+
+
+def power_scaling_sensitivity(draws: Floats, log_density: Floats) -> Floats:
+    """How far each row of ``(draw, row)`` moves as a part of the density is raised to a power near 1."""
+    posterior = xr.Dataset({"value": (("chain", "draw", "row"), draws[None])})
+    data = inference_data(
+        {"posterior": posterior, "log_prior": xr.Dataset({"part": (("chain", "draw"), log_density[None])})}
+    )
+    with np.errstate(all="ignore"):
+        found = az.psense(data, group="prior", sample_dims=["chain", "draw"]) if _NEW else az.psens(data)
+    return (found["value"] if hasattr(found, "data_vars") else found).to_numpy()

@@ -1,7 +1,9 @@
 """Tables of estimates at a maximum: standard errors, intervals, and flags on the rows that have none."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,6 +19,9 @@ from .spreads import Spread, spreads_of
 
 # With an individual covariate, thousands of rows can reach a boundary together.
 _MOST_PROFILES = 300
+# A printout waits this many seconds for profiles. They are reckoned and not timed, so that it is the same everywhere.
+_PATIENCE = 0.25
+_WAITING = "profile() gives its interval"
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +34,18 @@ class Tabulator:
     def _profiler(self) -> Profiler:
         return Profiler(self.estimation.optima, self.estimation.coordinates.start, self.c_hat)
 
-    def table(self, rows: Rows, known_variance: Floats | float = 0.0, profiled: bool = False) -> pd.DataFrame:
-        """``known_variance`` is what remains at known parameters. If ``profiled``, boundary rows get an interval."""
+    @cached_property
+    def _limits(self) -> dict[tuple[Any, ...], tuple[float, float]]:
+        return {}
+
+    def table(self, rows: Rows, known_variance: Floats | float = 0.0) -> pd.DataFrame:
+        """``known_variance`` is what remains at known parameters. A row on a boundary has no interval."""
+        return self.brief_table(rows, known_variance, profiled=False)[0]
+
+    def brief_table(
+        self, rows: Rows, known_variance: Floats | float = 0.0, *, profiled: bool
+    ) -> tuple[pd.DataFrame, Ints]:
+        """With the profile intervals of rows on a boundary, if they are quick. Also the side of each that must wait."""
         linear = self.estimation.linearise(rows.function)
         flags = flag_rows(rows, self.estimation.redundancy, linear)
         low, high, fixed = rows.joined("low"), rows.joined("high"), rows.joined("fixed")
@@ -39,26 +54,56 @@ class Tabulator:
         se = np.where(fixed, 0, np.sqrt(self.c_hat * (linear.se**2 + known_variance)))
         se[flags.confounded | (flags.side != 0)] = np.nan
         lower, upper = wald_limits(rows, value, se, self.symmetric)
-        edge = np.flatnonzero((flags.side != 0) & (rows.positions >= 0))
-        if profiled and len(edge) <= _MOST_PROFILES:
-            lower[edge], upper[edge] = self.profile(rows, edge, flags.side[edge])
-            for row in edge:
-                told = NO_LIMIT if np.isnan(lower[row] + upper[row]) else "one-sided profile interval"
-                flags.notes[row] = flags.notes[row].replace(BOUNDARY, f"{BOUNDARY}: {told}", 1)
-        return rows.frame(estimate=value, se=se, lower=lower, upper=upper, note=flags.notes)
+        table = rows.frame(estimate=value, se=se, lower=lower, upper=upper, note=flags.notes)
+        waiting = flags.side * (rows.positions >= 0)
+        if not profiled or not 0 < np.count_nonzero(waiting) <= _MOST_PROFILES:
+            return table, 0 * waiting
+        if len(np.unique(rows.positions[waiting != 0])) * self._seconds_per_limit <= _PATIENCE:
+            return self.with_profiles(rows, table, waiting), 0 * waiting
+        marked = [note.replace(BOUNDARY, f"{BOUNDARY}: {_WAITING}", 1) for note in flags.notes[waiting != 0]]
+        table.loc[waiting != 0, "note"] = marked
+        return table, waiting
 
-    def profile(self, rows: Rows, chosen: Ints, side: Ints) -> tuple[Floats, Floats]:
-        """Profile limits for some rows that have positions. ``side`` says which of them sit on a boundary."""
+    def with_profiles(self, rows: Rows, table: pd.DataFrame, waiting: Ints) -> pd.DataFrame:
+        """A copy, with intervals for the rows that are ``waiting``."""
+        table, edge = table.copy(), np.flatnonzero(waiting)
+        if len(edge):
+            limits = np.transpose(self.profile(rows, edge, waiting[edge], progress=None))
+            told = np.where(np.isnan(limits.sum(axis=1)), NO_LIMIT, "one-sided profile interval")
+            notes = (note.replace(f": {_WAITING}", "") for note in table["note"].iloc[edge])
+            table.loc[edge, ["lower", "upper"]] = limits
+            table.loc[edge, "note"] = [
+                note.replace(BOUNDARY, f"{BOUNDARY}: {how}", 1) for note, how in zip(notes, told, strict=True)
+            ]
+        return table
+
+    @property
+    def _seconds_per_limit(self) -> float:
+        """Roughly: the evaluations that a walk from each maximum takes, times the cost of one."""
+        found, size = self.estimation, self.estimation.kernel.size
+        work = found.kernel.packed.nbytes * (1 + 4 * found.kernel.is_mixture) + size**2
+        evaluations = len(found.optima) * (100 + 10 * size) * (1 + 3 * len(found.coordinates.deviates))
+        return evaluations * (4e-5 + 2e-9 * work)
+
+    def profile(self, rows: Rows, chosen: Ints, side: Ints, progress: bool | None = False) -> tuple[Floats, Floats]:
+        """Profile limits for some rows that have positions. ``side`` says which of them sit on a boundary.
+
+        A ``progress`` of ``None`` is shown in a terminal or notebook alone.
+        """
         positions = rows.positions[chosen].tolist()
         ranges = (rows.joined(field)[chosen] for field in ("low", "high", "length"))
         bounds = list(zip(positions, *ranges, side, strict=True))
-        limits = {
-            (position, low, high, length, edge): (
+        limits, new = self._limits, [key for key in dict.fromkeys(bounds) if key not in self._limits]
+        shown: Iterable[tuple[Any, ...]] = new
+        if progress is not False and len(new) * self._seconds_per_limit > _PATIENCE:
+            from tqdm.auto import tqdm
+
+            shown = tqdm(new, "Profiles", leave=False, delay=0.5, disable=False if progress else None)
+        for position, low, high, length, edge in shown:
+            limits[position, low, high, length, edge] = (
                 low if edge < 0 else self._profiler.limit(position, low, high, -1, length),
                 high if edge > 0 else self._profiler.limit(position, low, high, +1, length),
             )
-            for position, low, high, length, edge in set(bounds)
-        }
         lower, upper = np.array([limits[key] for key in bounds], float).reshape(-1, 2).T
         return lower, upper
 

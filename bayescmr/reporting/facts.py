@@ -1,26 +1,49 @@
 """The labelled lines that head a printout: the priors, and how well the model was fitted or sampled."""
 
 import numpy as np
+import pandas as pd
 
 from ..core.facts import Facts
+from ..results.average import AverageResult
 from ..results.fit import FitResult
 from ..results.posterior import PosteriorResult
+from ..results.reported import Reported
 from ..results.result import Result
 from ..results.sampling import chains_text
 
+_MOST_WEIGHTS = 10
 
-def heading(result: Result) -> str:
+
+def heading(result: Reported) -> str:
+    if isinstance(result, AverageResult):
+        how = "stacked posteriors" if result.has_draws else f"averaged by {'Q' * (result.c_hat != 1)}AICc weight"
+        return f"{result.description.title} models: {how}"
+    assert isinstance(result, Result)
     how = "mode under the priors" if result.uses_priors else "maximum likelihood"
     if isinstance(result, PosteriorResult):
         how = "posterior from PyMC" if result.sampling.is_imported else "posterior by NUTS"
     return f"{result.description.title} model: {how}"
 
 
-def prior_facts(result: Result) -> Facts:
-    return [(f"Prior of {name}", text) for name, text in result.priors.items()]
+def prior_facts(result: Reported) -> Facts:
+    return [(f"Prior of {name}", text) for name, text in result.priors.items()] if isinstance(result, Result) else []
 
 
-def result_facts(result: Result) -> Facts:
+def weights(result: Reported) -> dict[str, pd.DataFrame]:
+    """For an average, the table of its heaviest models, by its title."""
+    if not isinstance(result, AverageResult):
+        return {}
+    shown = result.weights.sort_values(ascending=False, kind="stable")[:_MOST_WEIGHTS].round(3)
+    some = f", of the first {len(shown)} of {len(result.weights)} models" * (len(shown) < len(result.weights))
+    return {f"Weights{some}": shown.rename_axis("model").to_frame("weight")}
+
+
+def result_facts(result: Reported) -> Facts:
+    if isinstance(result, AverageResult):
+        if result.has_draws:
+            return [("Estimates", "the mean and SD of the mixture of the draws"), ("Intervals", "95%, equal-tailed")]
+        inflated = [("c-hat", f"{result.c_hat:.4g}, by which variances are multiplied")] * (result.c_hat != 1)
+        return [*inflated, ("Intervals", "95%, from unconditional standard errors")]
     if isinstance(result, PosteriorResult):
         return _sampler_facts(result)
     assert isinstance(result, FitResult)

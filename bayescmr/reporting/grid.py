@@ -13,17 +13,22 @@ from ..core.labels import label_text, printable
 _ESTIMATES = ("estimate", "mean", "se", "sd", "lower", "upper")
 _CRITERIA = re.compile(r"neg2lnl|deviance|q?aicc?|delta|(elpd|se|p)_(loo|waic)|(elpd|se|waic|se_waic)_diff")
 _DECIMALS = {"r_hat": 3, "ess_bulk": 0, "overlap": 2, "stacking_weight": 3, "expected": 2, "residual": 2, "signed": 2}
-_DECIMALS |= dict.fromkeys(("statistic", "pearson", "g", "chi_square"), 3)
+_STATISTICS = "statistic", "pearson", "g", "chi_square", "z"
+_DECIMALS |= dict.fromkeys((*_STATISTICS, "prior", "likelihood"), 3)
 
 
 @dataclass(frozen=True)
 class TextColumn:
-    """A ``key`` column says which row this is, and is repeated where a table is too wide for one block."""
+    """A ``key`` column says which row this is, and is repeated where a table is too wide for one block.
+
+    The cells of one that ``is_unbroken`` are never wrapped.
+    """
 
     header: str
     cells: list[str]
     numeric: bool
     key: bool
+    is_unbroken: bool = False
 
 
 def index_levels(frame: pd.DataFrame) -> int:
@@ -41,7 +46,7 @@ def named_columns(frame: pd.DataFrame) -> list[tuple[str, pd.Series]]:
     return columns
 
 
-def text_columns(frame: pd.DataFrame) -> list[TextColumn]:
+def text_columns(frame: pd.DataFrame, for_paper: bool = False) -> list[TextColumn]:
     """Cells that do not apply are blank, and a column that applies to no row is left out."""
     columns = named_columns(frame)
     names = [name for name, _ in columns]
@@ -58,7 +63,11 @@ def text_columns(frame: pd.DataFrame) -> list[TextColumn]:
         else:
             # Weight is also a usual name for a covariate.
             kind = "stacking_weight" if name == "weight" and "delta" in names else "expected" if impossible else name
-            cells = _numbers(column.to_numpy(float, na_value=np.nan), "" if place < n_keys else kind)
+            cells = _numbers(
+                column.to_numpy(float, na_value=np.nan),
+                "" if place < n_keys and name not in _DECIMALS else kind,
+                for_paper,
+            )
         if name in impossible:
             cells = ["" if blank else cell for cell, blank in zip(cells, impossible[name], strict=True)]
         if any(cells) or frame.empty or name in impossible or name in _ESTIMATES:
@@ -80,9 +89,12 @@ def _rounded(value: float, decimals: int) -> str:
     return f"{value:z.{min(decimals, 12)}f}"
 
 
-def _numbers(values: np.ndarray, name: str) -> list[str]:
+def _numbers(values: np.ndarray, name: str, for_paper: bool) -> list[str]:
     if name.endswith("p_value"):
-        return ["<0.0001" if value < 1e-4 else _rounded(value, 4) for value in values]
+        places = 4 - for_paper
+        return [f"<{10**-places:.{places}f}" if value < 10**-places else _rounded(value, places) for value in values]
+    if for_paper and name in _STATISTICS:
+        return [_rounded(value, 2) for value in values]
     if name in _DECIMALS or _CRITERIA.fullmatch(name):
         return [_rounded(value, _DECIMALS.get(name, 2)) for value in values]
     known = values[np.isfinite(values)]

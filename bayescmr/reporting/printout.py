@@ -1,13 +1,16 @@
 """The printout of a result."""
 
+from pathlib import Path
+
 from ..core.atomic import FilePath
 from ..core.isolation import isolate_methods
 from ..core.labels import printable
 from ..results.overview import shown_tables, stacked
-from ..results.result import Result
-from .facts import heading, prior_facts, result_facts
+from ..results.reported import Reported
+from .facts import heading, prior_facts, result_facts, weights
 from .grid import text_columns
-from .markup import html_page, html_table, html_text, latex_table, latex_text, markdown_table, markdown_text
+from .journal import JournalTable, journal_table
+from .markup import html_page, html_table, html_text, markdown_table, markdown_text
 from .table import FILE_WIDTH, save_by_suffix, table_writers
 from .terminal import paragraph, table_text, terminal_width
 
@@ -16,15 +19,16 @@ from .terminal import paragraph, table_text, terminal_width
 class Printout:
     """What ``summary()`` returns: print it, show it in a notebook, or ``save`` it."""
 
-    def __init__(self, result: Result) -> None:
-        described, tables = result.description, shown_tables(result)
-        self._heading = heading(result)
+    def __init__(self, result: Reported) -> None:
+        described, tables = result.description, shown_tables(result, brief=True)
+        self._result, self._heading = result, heading(result)
         self._model = described.data_facts + described.model_facts + prior_facts(result)
         self._remarks = described.remarks
         self._measures = result_facts(result)
         self._doubts = result.doubts
-        self._tables = [(text_columns(frame), title) for title, frame in tables.items()]
-        self._sheet = stacked(result, list(tables.values()))
+        self._tables = [
+            JournalTable(text_columns(frame), printable(title)) for title, frame in (weights(result) | tables).items()
+        ]
 
     def __repr__(self) -> str:
         return self._text(terminal_width())
@@ -37,22 +41,28 @@ class Printout:
         )
         parts = [f"<h3>{html_text(self._heading)}</h3>", f"<table>{facts}</table>"]
         parts += [f"<p>{html_text(remark)}</p>" for remark in self._remarks]
-        parts += [html_table(*table) for table in self._tables]
+        parts += [html_table(table) for table in self._tables]
         if self._doubts:
             parts.append("<h4>Doubts</h4><ul>" + "".join(f"<li>{html_text(d)}</li>" for d in self._doubts) + "</ul>")
         return '<div class="tex2jax_ignore mathjax_ignore">\n' + "\n".join(parts) + "\n</div>"
 
     def save(self, path: FilePath) -> None:
-        """Write the printout as .txt, .md or .html, its tables and doubts as .tex, or its tables as .csv or .xlsx."""
+        """Write the printout as .txt, .md or .html; its tables and doubts as .docx or .tex; or a .csv or .xlsx file.
+
+        The last four wait for any profile intervals that the printout leaves out.
+        """
         pages = {
             ".txt": lambda: self._text(FILE_WIDTH) + "\n",
             ".md": self._markdown,
-            ".tex": lambda: "\n".join(
-                [latex_table(*table) for table in self._tables] + [latex_text(doubt) + "\n" for doubt in self._doubts]
-            ),
             ".html": lambda: html_page(self._heading, self._repr_html_()),
         }
-        save_by_suffix(path, table_writers(self._sheet, "") | pages)
+        tables = shown_tables(self._result, brief=Path(path).suffix.lower() in pages)
+        written = table_writers(
+            stacked(self._result, list(tables.values())),
+            lambda: [journal_table(frame, printable(title)) for title, frame in tables.items()],
+            [printable(doubt) for doubt in self._doubts],
+        )
+        save_by_suffix(path, {**written, **pages})
 
     def _text(self, width: int) -> str:
         size = max(len(name) for name, _ in self._model + self._measures) + 2
@@ -65,7 +75,7 @@ class Printout:
             [paragraph(line, width) for line in self._remarks],
             measures,
         ]
-        blocks += [[table_text(*table, width)] for table in self._tables]
+        blocks += [[table_text(table.columns, table.title, width)] for table in self._tables]
         blocks.append(["Doubts"] * bool(self._doubts) + [paragraph(doubt, width, "- ") for doubt in self._doubts])
         return "\n\n".join("\n".join(block) for block in blocks if block)
 
@@ -75,7 +85,7 @@ class Printout:
             "".join(f"- **{markdown_text(n)}:** {markdown_text(t)}\n" for n, t in self._model + self._measures)
         )
         blocks += [markdown_text(remark) + "\n" for remark in self._remarks]
-        blocks += [markdown_table(*table) for table in self._tables]
+        blocks += [markdown_table(table) for table in self._tables]
         if self._doubts:
             blocks.append("**Doubts**\n\n" + "".join(f"- {markdown_text(doubt)}\n" for doubt in self._doubts))
         return "\n".join(blocks)

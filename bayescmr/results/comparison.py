@@ -1,8 +1,7 @@
-"""Several models of the same data: one table of criteria, likelihood-ratio tests, and model averaging."""
+"""Several models of the same data: one table of criteria, and likelihood-ratio tests."""
 
 from collections.abc import Mapping
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
@@ -10,49 +9,30 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from ..assessment.averaging import Averaged, average
 from ..assessment.elpd import stacking_weights, total_se
 from ..assessment.nesting import Nesting, Null
-from ..core.arguments import checked_c_hat
+from ..assessment.verdict import Verdict, verdict_on
+from ..core.arguments import check_choice, checked_c_hat
 from ..core.arrays import sort_keys
-from ..core.errors import ConvergenceWarning, ModelError, warn
+from ..core.errors import ModelError
 from ..data.statistics import Statistics
-from ..design.timing import interval_lengths
 from .abundance import doubts_on_rivals
-from .fit import FitResult
+from .description import structure
+from .fit import FitResult, assumptions_of
 from .posterior import PosteriorResult
 from .result import Result
 
+_MOST_TESTED = 5
 _RIVALS = "models that fit about as well give another number of animals (Link 2003)"
-
-
-@dataclass(frozen=True, eq=False)
-class Comparison:
-    """Maximum likelihood fits also have likelihood-ratio ``tests``, and tables of ``averages`` by their titles."""
-
-    table: pd.DataFrame
-    tests: pd.DataFrame | None
-    averages: dict[str, pd.DataFrame]
-
-    @classmethod
-    def of(cls, named: Mapping[str, Result], c_hat: float | None) -> "Comparison":
-        table, tests, averages = comparison_table(named, c_hat), None, {}
-        if all(isinstance(result, FitResult) for result in named.values()):
-            # Modes under priors, and models with different states, have neither.
-            with suppress(ModelError):
-                tests = ratio_tests(named, c_hat)
-                mean = averaged(named, c_hat)
-                averages = {"Real parameters": mean.estimates, "Derived parameters": mean.derived}
-        return cls(table, tests, averages)
 
 
 def comparison_table(named: Mapping[str, Result], c_hat: float | None) -> pd.DataFrame:
     posteriors = {name: result for name, result in named.items() if isinstance(result, PosteriorResult)}
     require_same_data(posteriors, same_units=True)
-    fits = _fits(named, c_hat)
+    fits = fits_of(named, c_hat)
     table = pd.DataFrame(index=pd.Index(list(named), name="model"))
     if fits:
-        table = table.join(_criteria(fits))
+        table = table.join(criteria(fits))
     if posteriors:
         table = table.join(_predictive(posteriors))
     table["note"] = [_note(result, fits.get(name)) for name, result in named.items()]
@@ -60,18 +40,27 @@ def comparison_table(named: Mapping[str, Result], c_hat: float | None) -> pd.Dat
         best = table["delta"].idxmin()
         table.loc[best, "note"] = f"{table['note'][best]}; {_RIVALS}".removeprefix("; ")
     by_loo = len(posteriors) == len(named) or not fits
-    return table.sort_values("elpd_loo" if by_loo else "delta", ascending=not by_loo, kind="stable")
+    table = table.sort_values("elpd_loo" if by_loo else "delta", ascending=not by_loo, kind="stable")
+    return _with_context(table, named, fits)
+
+
+def _with_context(table: pd.DataFrame, named: Mapping[str, Result], fits: Mapping[str, FitResult]) -> pd.DataFrame:
+    """A journal's table needs each model's ``structure`` and the c-hat."""
+    table.attrs["structure"] = {name: structure(result.specification) for name, result in named.items()}
+    table.attrs["c_hat"] = next((fit.c_hat for fit in fits.values()), 1.0)
+    return table
 
 
 def ratio_tests(named: Mapping[str, Result], c_hat: float | None) -> pd.DataFrame:
-    fits = _maxima(named, c_hat)
+    fits = maxima(named, c_hat)
     parts, rows = {name: Nesting(fit.maximum) for name, fit in fits.items()}, []
     for (null, small), (general, large) in combinations(sorted(fits.items(), key=lambda item: item[1].n_parameters), 2):
         df = large.n_parameters - small.n_parameters
         if df and (place := parts[null].within(parts[general])):
             statistic = (small.neg2lnl - large.neg2lnl) / large.c_hat
             rows.append((null, general, max(statistic, 0), df, *_ratio_test(statistic, df, place, large)))
-    return pd.DataFrame(rows, columns=["null", "general", "statistic", "df", "p_value", "note"])
+    table = pd.DataFrame(rows, columns=["null", "general", "statistic", "df", "p_value", "note"])
+    return _with_context(table, named, fits)
 
 
 def _ratio_test(statistic: float, df: int, place: Null, general: FitResult) -> tuple[float, str]:
@@ -96,51 +85,26 @@ def _ratio_test(statistic: float, df: int, place: Null, general: FitResult) -> t
     return np.nan, f"the null lies on a boundary where no chi-square holds; its p, {plain:.4g}, tends to be too large"
 
 
-def averaged(named: Mapping[str, Result], c_hat: float | None) -> Averaged:
-    fits = _maxima(named, c_hat)
-    columns = [next(iter(fit.bound.pims.values())).columns for fit in fits.values()]
-    states = [tuple(each["state"].levels) if "state" in each else () for each in columns]
-    if len({own if len(own) > 1 else () for own in states}) > 1:
-        raise ModelError(
-            "These models have different unobservable states, or give their states other names or another order. "
-            "Average only those whose states agree."
-        )
-    (first, lengths), *others = ((name, interval_lengths(fit.bound.stats)) for name, fit in fits.items())
-    for name, own in others:
-        if not np.allclose(own[: len(lengths)], lengths[: len(own)], rtol=1e-6, atol=0):
-            raise ModelError(
-                f"{first!r} and {name!r} have different intervals, so their phi is survival over different units of "
-                "time and cannot be averaged. Give all the models the same intervals."
-            )
-    weights = _criteria(fits)["weight"]
-    if weights.isna().any():
-        raise ModelError("No model has an AICc, since each has as many parameters as the data allow. Use smaller ones.")
-    for name, fit in fits.items():
-        if not fit.converged and weights[name] > 0.001:
-            warn(f"{name}: {fit.doubts[0]}", ConvergenceWarning)
-        heights = [optimum.value for optimum in fit.maximum.optima[:2]]
-        if fit.bound.stats.models_marking and weights[name] > 0.001 and len(heights) > 1 and np.ptp(heights) < 1e-4:
-            raise ModelError(
-                f"In {name!r} the states can swap names without changing the likelihood, so a state need not be the "
-                "same in each model. Fix a value that tells them apart, or use classes."
-            )
-    result = average([fit.maximum for fit in fits.values()], weights, next(iter(fits.values())).c_hat)
-    owners: dict[str, list[str]] = {}
-    for name, fit in fits.items():
-        if weights[name] > 0.001:
-            for doubt in [
-                *(() if fit.converged else fit.doubts[:1]),
-                *fit.model_doubts,
-                *fit.count_doubts,
-                *fit.rival_doubts,
-            ]:
-                owners.setdefault(doubt, []).append(name)
-            if named[name].has_draws:
-                owners.setdefault("Its maximum likelihood estimates are averaged, and not its draws.", []).append(name)
-    rivals = doubts_on_rivals({name: fit.maximum for name, fit in fits.items()}, list(_criteria(fits)["delta"]))
-    return replace(
-        result, doubts=[*result.doubts, *rivals, *(f"{', '.join(names)}: {doubt}" for doubt, names in owners.items())]
-    )
+def verdict_on_set(named: Mapping[str, Result]) -> Verdict:
+    """From the counts of the model with most parameters. What it or the best model allows for is no fault."""
+    fits = fits_of(named, 1.0)
+    if not fits:
+        # A posterior with shared random effects has no maximum.
+        return verdict_on(assumptions_of([result.specification for result in named.values()]), None, None)
+    best = min(fits.values(), key=lambda fit: (fit.aicc, fit.aic))
+    verdicts: list[Verdict] = []
+    for name in sorted(fits, key=lambda name: (-fits[name].n_parameters, fits[name].neg2lnl))[:_MOST_TESTED]:
+        verdicts.append(replace(fits[name].goodness(others=[best]).verdict, model=name * (len(named) > 1)))
+        if verdicts[-1].kind != "untested":
+            return verdicts[-1]
+    return verdicts[0]
+
+
+def chosen_c_hat(named: Mapping[str, Result], c_hat: float | str | None) -> float | None:
+    if isinstance(c_hat, str):
+        check_choice("c_hat", c_hat, ["auto"])
+        return verdict_on_set(named).c_hat
+    return None if c_hat is None else checked_c_hat(c_hat)
 
 
 def require_same_data(named: Mapping[str, Result], same_units: bool) -> None:
@@ -171,7 +135,7 @@ def _same_units(one: Statistics, other: Statistics) -> bool:
     return all(np.array_equal(a, b, equal_nan=True) for a, b in pairs)
 
 
-def _fits(named: Mapping[str, Result], c_hat: float | None) -> dict[str, FitResult]:
+def fits_of(named: Mapping[str, Result], c_hat: float | None) -> dict[str, FitResult]:
     """The maximum of each model that has one, all with the same c-hat."""
     stated = {result.c_hat for result in named.values() if isinstance(result, FitResult)}
     if c_hat is None and len(stated) > 1:
@@ -186,16 +150,17 @@ def _fits(named: Mapping[str, Result], c_hat: float | None) -> dict[str, FitResu
     return fits
 
 
-def _maxima(named: Mapping[str, Result], c_hat: float | None) -> dict[str, FitResult]:
+def maxima(named: Mapping[str, Result], c_hat: float | None) -> dict[str, FitResult]:
+    """The same, where every model must have one."""
     require_same_data(named, same_units=True)
-    fits = _fits(named, c_hat)
+    fits = fits_of(named, c_hat)
     for name in named:
         if name not in fits or fits[name].uses_priors:
             raise ModelError(f"{name!r} is not a maximum likelihood fit. Leave it out, or use its model's fit().")
     return fits
 
 
-def _criteria(fits: Mapping[str, FitResult]) -> pd.DataFrame:
+def criteria(fits: Mapping[str, FitResult]) -> pd.DataFrame:
     quasi = any(fit.c_hat != 1 for fit in fits.values())
     columns = ["n_parameters", "neg2lnl", "deviance", "aic", "aicc", *["qaicc"] * quasi]
     table = pd.DataFrame({column: [getattr(fit, column) for fit in fits.values()] for column in columns}, list(fits))

@@ -1,21 +1,48 @@
 """A model and its data, in words."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 from ..core.facts import Facts
-from ..core.labels import label_text, listed
+from ..core.labels import Label, label_text, listed
 from ..data.base import describe
+from ..data.statistics import Statistics
+from ..design.parameters import Fixed, Parameter
 from ..design.reals import Design
+from ..design.tables import END_CONSTRAINT
 from ..design.timing import interval_lengths
+from ..families.notation import OF_INTERVALS, PER_UNIT, SYMBOLS
+from ..families.registry import FAMILIES
 from ..inference.specification import Specification
+
+__all__ = ["OF_INTERVALS", "PER_UNIT", "SYMBOLS", "Description", "Form", "clock_word", "meanings_in", "structure"]
 
 _POISSON = "f0 is the expected number never caught. The derived numbers of animals are the realised ones."
 
 
+class Form(NamedTuple):
+    """A parameter's formula, or the number that fixes it, as it was ``given``; and the formula taken apart.
+
+    ``terms`` are products of factors, as they were written. ``random`` has each random term's own terms and what
+    they vary by. Probabilities that add up to 1 do so ``across`` a variable.
+    """
+
+    given: Any
+    link: str = ""
+    terms: Sequence[Sequence[str]] = ()
+    random: Sequence[tuple[Sequence[str], Sequence[str]]] = ()
+    offsets: Sequence[str] = ()
+    across: str = ""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Description:
-    """``sentence`` names the family for the methods paragraph, and may cite the ``references``."""
+    """``sentence`` names the family for the methods paragraph, and may cite the ``references``.
+
+    ``statements`` are further sentences for it. ``lengths`` are those of the intervals, unless all are 1. The last
+    interval of each of the ``tied`` parameters is constrained.
+    """
 
     title: str
     sentence: str
@@ -27,15 +54,18 @@ class Description:
     unit: str
     model_facts: Facts
     remarks: list[str]
+    forms: Mapping[str, Form]
+    fixed: Sequence[Fixed]
+    statements: list[str]
+    lengths: Sequence[float]
+    tied: Sequence[str]
 
     @classmethod
     def of(cls, specification: Specification, has_draws: bool) -> "Description":
         family, data, bound = specification.family, specification.data, specification.bound
-        sessions = f" in {len(bound.stats.secondary)} sessions" if bound.stats.secondary else ""
-        source = "the capture histories" if bound.stats.kind == "histories" else "summary counts"
-        span = f"{data.n_occasions} occasions{sessions}"
-        if data.has_known_fates:
-            source, span = "the fates", f"{data.n_occasions - 1} interval{'s' * (data.n_occasions > 2)}"
+        design, lengths, formulas = bound.design, interval_lengths(bound.stats), specification.formulas
+        links = {predictor.name: predictor.link.name for predictor in design.predictors}
+        uneven = lengths.tolist() if (lengths != 1).any() and "phi" in bound.pims else []
         return cls(
             title=family.title,
             sentence=family.sentence(bound.stats),
@@ -43,11 +73,74 @@ class Description:
             meanings=family.meanings(),
             data_title=data.title,
             data_facts=[("Title", data.title)] * bool(data.title) + [("Data", describe(data))],
-            data_sentence=f"{source} of {round(data.n_animals, 2):,} marked animals over {span}",
+            data_sentence=_data_sentence(specification),
             unit="animal" if bound.stats.kind == "histories" else "release",
-            model_facts=_model_facts(specification),
-            remarks=[*bound.remarks, *bound.design.remarks, *[_POISSON] * (has_draws and specification.is_poisson)],
+            model_facts=_model_facts(specification, links, uneven),
+            remarks=[*bound.remarks, *design.remarks, *[_POISSON] * (has_draws and specification.is_poisson)],
+            forms={x.name: _form(x, links.get(x.name, "")) for x in design.parameters if x.name in formulas},
+            fixed=[rule for rule in design.rules if rule.where or isinstance(formulas.get(rule.parameter), str)],
+            statements=[*family.statements(bound.stats), *_covariate_statements(design)],
+            lengths=uneven,
+            tied=[real.name for real in design.reals if any(END_CONSTRAINT in note for note in set(real.notes))],
         )
+
+
+def structure(specification: Specification) -> dict[str, Any]:
+    """Each parameter's formula or fixed number, as plain values."""
+    return {name: given if isinstance(given, str) else float(given) for name, given in specification.formulas.items()}
+
+
+def meanings_in(family: str | None) -> dict[str, str]:
+    """Those of a family's parameters. Without one, the plainest that any family has for each name."""
+    if family in FAMILIES:
+        return FAMILIES[family].meanings()
+    every = (item for each in FAMILIES.values() for item in each.meanings().items())
+    return dict(sorted(every, key=lambda item: -len(item[1])))
+
+
+def clock_word(times: Sequence[Label], has_sessions: bool = False) -> str:
+    """What to call the times of a study."""
+    whole = [time for time in times if isinstance(time, int)]
+    if len(whole) < len(times) or not whole:
+        return "time"
+    if min(whole) >= 1800 and max(whole) <= 2200:
+        return "year"
+    return (
+        "time" if min(whole) < 1 or max(whole) - min(whole) >= len(whole) else "session" if has_sessions else "occasion"
+    )
+
+
+def _data_sentence(specification: Specification) -> str:
+    data, stats = specification.data, specification.bound.stats
+    animals, years = f"{round(data.n_animals, 2):,} animals", _years(stats)
+    if data.has_known_fates:
+        return f"the fates of {animals} over {data.n_occasions - 1} interval{'s' * (data.n_occasions > 2)}{years}"
+    sessions = f" in {len(stats.secondary)} sessions" if stats.secondary else ""
+    source = "the capture histories" if stats.kind == "histories" else "the summarised captures"
+    source = source.replace("capture", "encounter") if stats.sites else source
+    return f"{source} of {animals} over {data.n_occasions} occasions{sessions}{years}"
+
+
+def _years(stats: Statistics) -> str:
+    return f" ({stats.times[0]}\N{EN DASH}{stats.times[-1]})" * (clock_word(stats.times) == "year")
+
+
+def _form(parameter: Parameter, link: str) -> Form:
+    if (formula := parameter.formula) is None:
+        return Form(parameter.given)
+    terms = [[factor.text for factor in term] for term in formula.terms if term]
+    random = [([":".join(x.text for x in term) for term in each.terms if term], each.by) for each in formula.random]
+    across = parameter.across[0] if parameter.across else ""
+    return Form(parameter.given, link, terms, random, [factor.text for factor in formula.offsets], across)
+
+
+def _covariate_statements(design: Design) -> list[str]:
+    if (variables := design.variables) is None:
+        return []
+    aged = variables.initial_age and variables.used & {"age", "Age"}
+    return ["Age was the age at marking plus the time since then."] * bool(aged) + [
+        f"The covariate {name} was measured for each animal at each time." for name in variables.changing
+    ]
 
 
 def _covariate_facts(design: Design) -> Facts:
@@ -67,11 +160,10 @@ def _covariate_facts(design: Design) -> Facts:
     return facts
 
 
-def _model_facts(specification: Specification) -> Facts:
+def _model_facts(specification: Specification, links: Mapping[str, str], lengths: Sequence[float]) -> Facts:
     stats, design, formulas = specification.bound.stats, specification.bound.design, specification.formulas
     facts = [("Sessions", listed(stats.secondary) + " occasions")] if stats.secondary else []
     facts += specification.family.facts()
-    links = {predictor.name: predictor.link.name for predictor in design.predictors}
     for name, given in formulas.items():
         text = given if isinstance(given, str) else f"fixed at {label_text(given)}"
         facts.append((name, text + (f"  ({links[name]} link)" if name in links else "")))
@@ -83,7 +175,6 @@ def _model_facts(specification: Specification) -> Facts:
         elif isinstance(formulas.get(rule.parameter), str):
             facts.append(("Fixed", f"{rule.parameter} = {rule.value:g}"))
     facts += _covariate_facts(design)
-    lengths = interval_lengths(stats)
-    if (lengths != 1).any() and "phi" in specification.bound.pims:
+    if lengths:
         facts.append(("Lengths", f"{listed(f'{length:.4g}' for length in lengths)}; phi is per unit of time"))
     return facts

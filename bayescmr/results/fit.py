@@ -1,6 +1,6 @@
 """The record of a fit by maximum likelihood, or of the mode under the priors."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
 from typing import Any
@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..assessment.assumptions import Assumptions
 from ..assessment.goodness import GoodnessOfFit, goodness_of_fit, is_simulated
-from ..assessment.tails import LEVEL
 from ..assessment.variance_components import VarianceComponents, variance_components
-from ..core.arrays import Floats, plain_number
+from ..core.arrays import Floats, Ints, plain_number
 from ..core.errors import ModelError
 from ..core.labels import listed
 from ..design.coordinates import Coordinates
+from ..design.reals import Real
 from ..inference.estimability import AT_SEEN, BOUNDARY, ENDLESS, NO_LIMIT, describe_flags, flag_rows, join_notes
 from ..inference.estimation import Estimation
 from ..inference.functions import Values, function_rows, select_rows
@@ -27,13 +28,9 @@ from .abundance import doubts_on_counts
 from .random_effects import doubts_on_laplace, doubts_on_spreads
 from .result import Check, Result
 
-_MISFIT = "The counts differ from the model's by more than chance explains. See the residuals."
-
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FitResult(Result):
-    value_columns = "estimate", "se"
-
     found: Estimation
     information: str = "observed"
     interval_scale: str = "link"
@@ -98,11 +95,33 @@ class FitResult(Result):
 
     @cached_property
     def estimates(self) -> pd.DataFrame:
-        return self._tabulator.table(self.rows, profiled=True)
+        return self._with_profiles(self.rows, *self._brief)
 
     @cached_property
     def derived(self) -> pd.DataFrame:
-        return self._tabulator.table(self.derived_rows, self._sampling_variance, profiled=True)
+        return self._with_profiles(self.derived_rows, *self._brief_derived)
+
+    def estimates_of(self, reals: Sequence[Real], brief: bool = False) -> pd.DataFrame:
+        return self._brief[0] if brief else self.estimates
+
+    @property
+    def brief_derived(self) -> pd.DataFrame:
+        return self._brief_derived[0]
+
+    @cached_property
+    def _brief(self) -> tuple[pd.DataFrame, Ints]:
+        return self._tabulator.brief_table(self.rows, profiled=self.aligned is None)
+
+    @cached_property
+    def _brief_derived(self) -> tuple[pd.DataFrame, Ints]:
+        return self._tabulator.brief_table(self.derived_rows, self._sampling_variance, profiled=self.aligned is None)
+
+    def _with_profiles(self, rows: Rows, table: pd.DataFrame, waiting: Ints) -> pd.DataFrame:
+        return self._tabulator.with_profiles(rows, table, waiting) if waiting.any() else table
+
+    @property
+    def context(self) -> dict[str, Any]:
+        return super().context | {"c_hat": self.c_hat}
 
     @cached_property
     def coefficients(self) -> pd.DataFrame:
@@ -120,13 +139,13 @@ class FitResult(Result):
     def covariance(self) -> pd.DataFrame:
         if len(self._labels) > 10_000:
             raise ModelError("There are too many rows for a covariance matrix. Use derive() or predict() instead.")
-        root = self.maximum.linearise(self.rows.function).root * np.sign(self.estimates[["se"]].to_numpy())
+        root = self.maximum.linearise(self.rows.function).root * np.sign(self._brief[0][["se"]].to_numpy())
         return pd.DataFrame(self.c_hat * root @ root.T, self._labels, self._labels)
 
     @property
     def doubts(self) -> list[str]:
         n_coefficients = self.kernel.size - len(self.coordinates.deviates)
-        doubts = self.model_doubts + describe_flags(self.estimates["note"], n_coefficients, self.n_parameters)
+        doubts = self.model_doubts + describe_flags(self._brief[0]["note"], n_coefficients, self.n_parameters)
         doubts += self.count_doubts
         if self.coordinates.random:
             doubts += doubts_on_spreads(self.coefficients, self.coordinates) + doubts_on_laplace(self.maximum)
@@ -138,6 +157,15 @@ class FitResult(Result):
         doubts += self.rival_doubts
         stopped = "The fit did not converge, so these numbers are not a maximum. Try more starts, or a simpler model."
         return doubts if self.converged else [stopped, *doubts]
+
+    @property
+    def doubts_in_an_average(self) -> list[str]:
+        return [
+            *(() if self.converged else self.doubts[:1]),
+            *self.model_doubts,
+            *self.count_doubts,
+            *self.rival_doubts,
+        ]
 
     @property
     def rival_doubts(self) -> list[str]:
@@ -152,22 +180,22 @@ class FitResult(Result):
     @property
     def count_doubts(self) -> list[str]:
         has_counts = any(real.is_count for real in self.derived_rows.reals)
-        return doubts_on_counts(self.derived["note"]) if has_counts else []
+        return doubts_on_counts(self.brief_derived["note"]) if has_counts else []
 
-    def profile(self, parameter: str | None, where: Mapping[str, Any]) -> pd.DataFrame:
+    def profile(self, parameter: str | None, where: Mapping[str, Any], progress: bool = False) -> pd.DataFrame:
         is_derived = parameter in {real.name for real in self.derived_rows.reals}
-        rows, table = (self.derived_rows, self.derived) if is_derived else (self.rows, self.estimates)
+        rows, (table, waiting) = (self.derived_rows, self._brief_derived) if is_derived else (self.rows, self._brief)
         chosen = np.arange(len(table)) if parameter is None else select_rows(rows, parameter, where)
-        table, estimated = table.iloc[chosen].copy(), ~rows.joined("fixed")[chosen]
         if (rows.positions[chosen] < 0).any():
-            return self._profile_of_full_likelihood(str(parameter), where, table)
+            return self._profile_of_full_likelihood(str(parameter), where, table.iloc[chosen])
         side = flag_rows(rows, self.maximum.redundancy, self.maximum.linearise(rows.function)).side
-        table.loc[estimated, ["lower", "upper"]] = np.transpose(
-            self._tabulator.profile(rows, chosen[estimated], side[chosen[estimated]])
-        )
-        failed = estimated & table[["lower", "upper"]].isna().any(axis=1) & ~table["note"].str.contains(NO_LIMIT)
+        estimated = chosen[~rows.joined("fixed")[chosen]]
+        limits = self._tabulator.profile(rows, estimated, side[estimated], progress)
+        table = self._tabulator.with_profiles(rows, table, waiting * np.isin(np.arange(len(table)), chosen))
+        table.loc[estimated, ["lower", "upper"]] = np.transpose(limits)
+        failed = table[["lower", "upper"]].isna().any(axis=1) & ~table["note"].str.contains(NO_LIMIT)
         table["note"] = join_notes(table["note"].to_numpy(object), np.where(failed, NO_LIMIT, ""))
-        return table
+        return table.iloc[chosen].copy()
 
     def _profile_of_full_likelihood(
         self, parameter: str, where: Mapping[str, Any], table: pd.DataFrame
@@ -197,28 +225,32 @@ class FitResult(Result):
             )
         chosen = select_rows(self.rows, parameter, where)
         covariance = self.covariance.iloc[chosen, chosen]
-        found = variance_components(
-            self.estimates["estimate"].iloc[chosen].set_axis(covariance.index), covariance.to_numpy()
-        )
-        if "time" in self.estimates and "time" not in where:
-            times = self.estimates["time"][self.estimates["parameter"] == parameter].dropna()
-            if lacking := [time for time in times.unique() if time not in set(self.estimates["time"].iloc[chosen])]:
+        table = self._brief[0]
+        found = variance_components(table["estimate"].iloc[chosen].set_axis(covariance.index), covariance.to_numpy())
+        if "time" in table and "time" not in where:
+            times = table["time"][table["parameter"] == parameter].dropna()
+            if lacking := [time for time in times.unique() if time not in set(table["time"].iloc[chosen])]:
                 found.doubts.append(
                     f"The chosen rows lack the times {listed(lacking)}, when no such animal was marked."
                 )
         return found
 
-    def goodness(self, min_expected: float = 2.0) -> GoodnessOfFit:
-        return goodness_of_fit(self.maximum, min_expected, self.specification.family.tests_as_in_surviv)
+    def goodness(self, min_expected: float = 2.0, others: Sequence[Result] = ()) -> GoodnessOfFit:
+        """In its verdict, what any of the ``others`` allows for is no fault."""
+        family = self.specification.family
+        specifications = [result.specification for result in (self, *others)]
+        return goodness_of_fit(
+            self.maximum, min_expected, family.tests_as_in_surviv, partial(assumptions_of, specifications)
+        )
 
     def check(self) -> Check:
         found = self.goodness()
         return Check(
-            text=repr(found),
+            text=found.details(),
             cells=found.cells,
             p_value=found.p_value,
             method="" if np.isnan(found.p_value) else "simulated" if is_simulated(found) else "chi-square",
-            doubts=[*[_MISFIT] * (found.p_value < LEVEL), *found.doubts],
+            doubts=found.doubts,
         )
 
     def table(self, rows: Rows) -> pd.DataFrame:
@@ -240,7 +272,7 @@ class FitResult(Result):
         table, known = super().derive(function, scale), [self.rows, self.derived_rows]
         if not self.count_doubts:
             return table
-        tables = self.estimates, self.derived
+        tables = self._brief[0], self.brief_derived
 
         def with_rows(flag: str, change: Callable[[Floats], Floats]) -> Floats:
             changed = []
@@ -267,11 +299,16 @@ class FitResult(Result):
 
     @property
     def _sampling_variance(self) -> Floats:
-        return sampling_variance(self.bound.derived, self.kernel, self.bound.mixture, self.typical)
+        return sampling_variance(self.derived_quantities, self.kernel, self.bound.mixture, self.typical)
 
     @cached_property
     def _tabulator(self) -> Tabulator:
         return Tabulator(self.maximum, self.c_hat, self.interval_scale == "real")
+
+
+def assumptions_of(specifications: Sequence[Specification]) -> Assumptions:
+    first = specifications[0]
+    return Assumptions.of(first.data, first.family.assumptions, [each.bound for each in specifications])
 
 
 def _unpickled(with_prior: bool, optima: PlainOptima, specification: Specification, **settings: Any) -> FitResult:

@@ -1,86 +1,73 @@
-"""What printouts, figures and saved files show of a result, whether it is a fit or a posterior."""
+"""What printouts, figures and saved files show of a result."""
 
 import pandas as pd
 
 from ..core.errors import ModelError
-from ..design.prediction import predicted
 from ..design.reals import Real
-from .result import Result
+from .reported import Reported
 
 
-def formula_variables(result: Result, real: Real) -> list[str]:
-    """The columns of ``real`` at whose values ``predict`` can give it."""
-    design = result.bound.design
-    if real.name not in {predictor.name for predictor in design.predictors}:
-        return []
-    formulas = [parameter.formula for parameter in design.parameters if parameter.name == real.name]
-    return [name for name in real.columns if any(formula and name in formula.variables for formula in formulas)]
-
-
-def individual_covariates(result: Result, real: Real) -> list[str]:
+def individual_covariates(result: Reported, real: Real) -> list[str]:
     """Those to show at their means. If one is aliased, say with the groups, the rows are shown as they are."""
-    design, variables = result.bound.design, result.bound.design.variables
-    names = [n for n in formula_variables(result, real) if not real.columns[n].factor]
-    names = [n for n in names if variables and variables.is_individual(n)]
+    names = [name for name, column in result.variables_of(real).items() if not column.factor]
+    names = [name for name in names if any(variables.is_individual(name) for variables in result.design_variables)]
     if names:
         try:
-            predicted(design, result.coordinates, real.name, pd.DataFrame(index=[0]))
+            result.prediction(real.name, pd.DataFrame(index=[0]))
         except ModelError:
             return []
     return names
 
 
-def own_rows(result: Result, real: Real) -> pd.DataFrame:
+def own_rows(result: Reported, real: Real, brief: bool = False) -> pd.DataFrame:
     """The rows of a parameter without individual covariates."""
-    table = result.estimates_of([each for each in result.rows.reals if not individual_covariates(result, each)])
+    table = result.estimates_of([each for each in result.rows.reals if not individual_covariates(result, each)], brief)
     columns = ["parameter", *["label"] * (real.captions is not None), *real.columns, *_statistics(result, table)]
     return table.loc[table["parameter"] == real.name, columns].reset_index(drop=True)
 
 
-def shown_estimates(result: Result) -> pd.DataFrame:
+def shown_estimates(result: Reported, brief: bool = False) -> pd.DataFrame:
     """``estimates``, with each individual covariate at its mean."""
     reals = result.rows.reals
     if not any(individual_covariates(result, real) for real in reals):
-        return result.estimates
-    parts = [result.predict(r.name) if individual_covariates(result, r) else own_rows(result, r) for r in reals]
+        return result.estimates_of(reals, brief)
+    parts = [result.predict(r.name) if individual_covariates(result, r) else own_rows(result, r, brief) for r in reals]
     return stacked(result, parts).drop(columns=["overlap"] * bool(result.diagnostic_columns), errors="ignore")
 
 
-def telling_coefficients(result: Result) -> pd.DataFrame:
-    """Those of formulas with slopes or random effects. Where all terms are factors, the estimates say the same."""
-    random = {basis.predictor.name for basis in result.coordinates.bases if basis.predictor.matrix.random}
-    names = [
-        real.name
-        for real in result.rows.reals
-        if real.name in random or any(not real.columns[name].factor for name in formula_variables(result, real))
-    ]
-    return result.coefficients[result.coefficients["parameter"].isin(names)] if names else pd.DataFrame()
-
-
-def stacked(result: Result, tables: list[pd.DataFrame]) -> pd.DataFrame:
+def stacked(result: Reported, tables: list[pd.DataFrame]) -> pd.DataFrame:
     """Tables of estimates end to end, with all their design columns before the numbers."""
     table = pd.concat(tables, ignore_index=True)
     last = _statistics(result, table)
     return table[[*(name for name in table if name not in last), *last]]
 
 
-def _statistics(result: Result, table: pd.DataFrame) -> list[str]:
+def _statistics(result: Reported, table: pd.DataFrame) -> list[str]:
     return [
         name for name in (*result.value_columns, "lower", "upper", *result.diagnostic_columns, "note") if name in table
     ]
 
 
-def _estimates_title(result: Result) -> str:
-    variables = result.bound.design.variables
+def covariate_means(result: Reported) -> dict[str, float]:
+    """The values at which ``shown_estimates`` holds the individual covariates."""
     names = dict.fromkeys(name for real in result.rows.reals for name in individual_covariates(result, real))
-    means = [f"{name} ({variables.mean(name):.5g})" for name in names] if variables else []
-    return "Estimates" + (f", at the mean of {' and '.join(means)}" if means else "")
+    return {name: next(each for each in result.design_variables if name in each.used).mean(name) for name in names}
 
 
-def shown_tables(result: Result) -> dict[str, pd.DataFrame]:
+def shown_tables(result: Reported, brief: bool = False) -> dict[str, pd.DataFrame]:
     """Those of a printout, by their titles."""
-    more = {"Derived parameters": result.derived if result.derived_rows.reals else pd.DataFrame()}
-    more["Coefficients, on the link scale"] = telling_coefficients(result)
-    return {_estimates_title(result): shown_estimates(result)} | {
-        title: table for title, table in more.items() if len(table)
+    means = " and ".join(f"{name} ({mean:.5g})" for name, mean in covariate_means(result).items())
+    tables = {
+        "Estimates" + f", at the mean of {means}" * bool(means): shown_estimates(result, brief),
     }
+    if result.derived_rows.reals:
+        tables["Derived parameters"] = result.brief_derived if brief else result.derived
+    tables["Coefficients, on the link scale"] = result.telling_coefficients
+    return {title: in_context(result, table) for title, table in tables.items() if len(table)}
+
+
+def in_context(result: Reported, table: pd.DataFrame) -> pd.DataFrame:
+    """A copy of one of the result's tables, which knows whose it is."""
+    table = table.copy()
+    table.attrs = result.context
+    return table

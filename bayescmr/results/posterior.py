@@ -29,7 +29,6 @@ from ..inference.search import PlainOptima
 from ..inference.specification import Specification
 from ..likelihood.kernel import Kernel
 from .abundance import doubts_on_shared_f0, doubts_on_tails
-from .overview import telling_coefficients
 from .result import Check, Result, installed_versions
 from .sampling import sampling_doubts
 
@@ -48,7 +47,6 @@ class PosteriorResult(Result):
     """``free`` is ``(chain, draw, coordinate)``, and the sampler's ``stats`` are ``(chain, draw)``."""
 
     value_columns, diagnostic_columns = ("mean", "sd"), ("r_hat", "ess_bulk", "overlap")
-    has_draws = True
 
     sampling: SamplingRecord
     free: Floats
@@ -106,6 +104,10 @@ class PosteriorResult(Result):
         return partial(_unpickled, **settings), (self.found and PlainOptima.of(self.found.optima),)
 
     @property
+    def has_draws(self) -> bool:
+        return True
+
+    @property
     def maximum(self) -> Estimation | None:
         return self.found
 
@@ -124,6 +126,10 @@ class PosteriorResult(Result):
     @property
     def typical(self) -> Floats:
         return self.free[0, 0]
+
+    @property
+    def central(self) -> Floats:
+        return np.median(self.flat, axis=0)
 
     @property
     def few_points(self) -> Floats:
@@ -152,14 +158,22 @@ class PosteriorResult(Result):
     @property
     def doubts(self) -> list[str]:
         table = self._checked
-        doubts = self.sampling_doubts + self.model_doubts + describe_flags(table["note"], 0, 0)
-        doubts += doubts_on_tails(self.derived_rows, self._derived_draws.reshape(len(self.flat), -1))
-        doubts += doubts_on_shared_f0(self.bound) + self.specification.class_order.doubts(self.flat)
+        doubts = self._graver_doubts + describe_flags(table["note"], 0, 0)
         if weak := int((table["overlap"] > _OVERLAP).sum()):
             doubts.append(
                 f"The prior matters for {weak:,} of the rows: it overlaps the posterior by more than {_OVERLAP:.0%}."
             )
         return doubts
+
+    @property
+    def doubts_in_an_average(self) -> list[str]:
+        return self._graver_doubts + [self.loo.warning] * bool(self.loo.warning)
+
+    @property
+    def _graver_doubts(self) -> list[str]:
+        doubts = self.sampling_doubts + self.model_doubts
+        doubts += doubts_on_tails(self.derived_rows, self._derived_draws.reshape(len(self.flat), -1))
+        return doubts + doubts_on_shared_f0(self.bound) + self.specification.class_order.doubts(self.flat)
 
     @cached_property
     def worst_mixing(self) -> tuple[float, float]:
@@ -175,7 +189,7 @@ class PosteriorResult(Result):
         terms = np.array([f"{name}: {term}" for name, term in self.coordinates.coefficient_names], object)
         labels = [*terms[: len(self._checked) - sum(few.sizes)]]
         labels += [label for real in (*few.reals, *self.derived_rows.reals) for label in real.labels()]
-        labels += [*terms[telling_coefficients(self).index.to_numpy(np.int64)]]
+        labels += [*terms[self.telling_coefficients.index.to_numpy(np.int64)]]
         mixing = pd.concat([table[["r_hat", "ess_bulk"]] for table in self._mixing_tables]).set_axis(labels)
         elsewhere = []
         if len(self.sampling.unvisited):
@@ -211,18 +225,26 @@ class PosteriorResult(Result):
 
     def table(self, rows: Rows, draws: Floats | None = None) -> pd.DataFrame:
         summary = summarise(evaluate(rows.function, self.free) if draws is None else draws)
-        return rows.frame(**summary, note=flag_rows(rows, self._redundancy, None).notes)
+        return rows.frame(**summary, note=self.notes_on(rows))
 
-    def estimates_of(self, reals: Sequence[Real]) -> pd.DataFrame:
+    def notes_on(self, rows: Rows) -> Array:
+        """As far as the model's structure tells."""
+        return flag_rows(rows, self._redundancy, None).notes
+
+    def estimates_of(self, reals: Sequence[Real], brief: bool = False) -> pd.DataFrame:
         """The draws of a parameter with a row per animal are slow to summarise."""
         return (
             self.estimates if len(reals) == len(self.rows.reals) else self._table_of_reals(Rows.of(reals, self.kernel))
         )
 
     def table_of_derived(self, rows_given: Callable[[Rows], Rows]) -> pd.DataFrame:
+        return self.table(rows_given(self.derived_rows), self.draws_of_derived(rows_given))
+
+    def draws_of_derived(self, rows_given: Callable[[Rows], Rows]) -> Floats:
+        """``(chain, draw, row)``."""
         draws = self._derived_draws.reshape(len(self.flat), -1)
         drawn = rows_given(replace(self.derived_rows, function=lambda points: draws[: len(points)]))
-        return self.table(rows_given(self.derived_rows), evaluate(drawn.function, self.free))
+        return evaluate(drawn.function, self.free)
 
     @cached_property
     def groups(self) -> dict[str, "xr.Dataset"]:
@@ -272,7 +294,7 @@ class PosteriorResult(Result):
     def _table_of_reals(self, rows: Rows) -> pd.DataFrame:
         summary = summarise_reals(rows, self.kernel, self.free, self.prior_draws)
         if (maximum := self.maximum) is None:
-            notes = flag_rows(rows, self._redundancy, None).notes
+            notes = self.notes_on(rows)
         else:
             at_maximum = Rows.of(rows.reals, maximum.kernel)
             notes = flag_rows(at_maximum, maximum.redundancy, maximum.linearise(at_maximum.function)).notes
@@ -295,7 +317,8 @@ class PosteriorResult(Result):
     @cached_property
     def _derived_draws(self) -> Floats:
         return evaluate(
-            derived_rows(self.bound.derived, self.kernel, self.bound.mixture, self._rng("derived")).function, self.free
+            derived_rows(self.derived_quantities, self.kernel, self.bound.mixture, self._rng("derived")).function,
+            self.free,
         )
 
     @cached_property
@@ -303,7 +326,7 @@ class PosteriorResult(Result):
         """Those whose diagnostics count: of real and derived parameters, and of any slopes and SDs."""
         tables = [self._checked]
         tables += [self.derived] if self.derived_rows.reals else []
-        return tables + [table for table in [telling_coefficients(self)] if len(table)]
+        return tables + [table for table in [self.telling_coefficients] if len(table)]
 
 
 def _unpickled(optima: PlainOptima | None, specification: Specification, **settings: Any) -> PosteriorResult:

@@ -1,34 +1,36 @@
-"""What the records of a fit and of a posterior share. Their tables are computed when they are first read."""
+"""What the records of a fit and of a posterior share."""
 
 import platform
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from importlib.metadata import version
-from typing import Any, ClassVar, Literal, cast
+from typing import Any, Literal, cast
 
-import numpy as np
 import pandas as pd
 
 from ..assessment.states import state_table
 from ..core.arrays import Floats
-from ..core.errors import ModelError
+from ..core.columns import Column
 from ..core.version import __version__
 from ..data.histories import CaptureHistories
 from ..design.coordinates import Coordinates
 from ..design.prediction import predicted
 from ..design.reals import Real
+from ..design.variables import Variables
 from ..families.bound import BoundModel
+from ..families.derived import Derived
 from ..inference.estimation import Estimation
 from ..inference.functions import Values, function_rows
 from ..inference.rows import Rows, derived_rows
 from ..inference.specification import Specification
 from ..likelihood.kernel import Kernel
 from .abundance import doubts_on_heterogeneity
-from .description import Description
+from .description import Description, clock_word
 from .outdated import outdated
 from .random_effects import doubts_on_model
+from .reported import Reported
 
 
 @cache
@@ -53,20 +55,12 @@ class Check:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Result(ABC):
-    """``software`` has the versions that made it.
-
-    Attributes:
-        value_columns: the names of the point estimate and of its spread.
-        diagnostic_columns: those that follow the interval.
-    """
-
-    value_columns: ClassVar[tuple[str, str]]
-    diagnostic_columns: ClassVar[tuple[str, ...]] = ()
-    has_draws: ClassVar[bool] = False
+class Result(Reported):
+    """``software`` has the versions that made it. In an average, it has the ``aligned`` rows in place of its own."""
 
     specification: Specification
     software: Mapping[str, str] = field(default_factory=installed_versions)
+    aligned: Rows | None = None
 
     @property
     @abstractmethod
@@ -82,6 +76,10 @@ class Result(ABC):
         """A point at which functions can be tried."""
 
     @property
+    def central(self) -> Floats:
+        return self.typical
+
+    @property
     @abstractmethod
     def maximum(self) -> Estimation | None:
         """That of the likelihood, or for a fit whatever it maximised."""
@@ -92,19 +90,12 @@ class Result(ABC):
 
     @cached_property
     @abstractmethod
-    def estimates(self) -> pd.DataFrame: ...
-
-    @cached_property
-    @abstractmethod
-    def derived(self) -> pd.DataFrame: ...
-
-    @cached_property
-    @abstractmethod
     def coefficients(self) -> pd.DataFrame: ...
 
     @property
     @abstractmethod
-    def doubts(self) -> list[str]: ...
+    def doubts_in_an_average(self) -> list[str]:
+        """Those that the notes on the averaged rows do not cover."""
 
     @abstractmethod
     def check(self) -> Check: ...
@@ -112,10 +103,6 @@ class Result(ABC):
     @abstractmethod
     def table(self, rows: Rows) -> pd.DataFrame:
         """The estimates of any rows."""
-
-    def estimates_of(self, reals: Sequence[Real]) -> pd.DataFrame:
-        """A table like ``estimates`` that has at least these parameters."""
-        return self.estimates
 
     @abstractmethod
     def table_of_derived(self, rows_given: Callable[[Rows], Rows]) -> pd.DataFrame:
@@ -136,11 +123,18 @@ class Result(ABC):
 
     @cached_property
     def rows(self) -> Rows:
-        return Rows.of(self.bound.design.reals, self.kernel)
+        return self.aligned or Rows.of(self.bound.design.reals, self.kernel)
+
+    @property
+    def derived_quantities(self) -> Sequence[Derived]:
+        if self.aligned is None:
+            return self.bound.derived
+        # What is derived in one model and a real parameter in another is among the real ones.
+        return [each for each in self.bound.derived_in_full if each.reals[0].name not in self.bound.pims]
 
     @cached_property
     def derived_rows(self) -> Rows:
-        return derived_rows(self.bound.derived, self.kernel, self.bound.mixture)
+        return derived_rows(self.derived_quantities, self.kernel, self.bound.mixture)
 
     @cached_property
     def model_doubts(self) -> list[str]:
@@ -159,19 +153,45 @@ class Result(ABC):
         """The point at which the quadrature is checked."""
         return self.typical
 
-    def predict(
-        self, parameter: str, new: pd.DataFrame | Mapping[str, Any] | None = None, /, **grid: Any
-    ) -> pd.DataFrame:
-        try:
-            rows = pd.DataFrame(index=[0]) if new is None else pd.DataFrame(new, index=None if _has_rows(new) else [0])
-        except ValueError as error:
-            raise ModelError(f"predict: the new values are no table ({error}). Give columns of equal length.") from None
-        for name, values in grid.items():
-            rows = rows.merge(pd.DataFrame({name: np.atleast_1d(values)}), how="cross")
-        if len(rows) == 0:
-            raise ModelError("predict: there are no new values. Give at least one row.")
-        real, function = predicted(self.bound.design, self.coordinates, parameter, rows, self.has_draws)
-        return self.table(Rows([real], function))
+    @property
+    def design_variables(self) -> list[Variables]:
+        return [self.bound.design.variables] if self.bound.design.variables else []
+
+    @property
+    def context(self) -> dict[str, Any]:
+        stats = self.bound.stats
+        return {
+            "family": self.specification.family.name,
+            "posterior": self.has_draws,
+            "clock": clock_word(stats.times, bool(stats.secondary)),
+            "has_unit_intervals": all(length == 1 for length in stats.intervals or ()),
+        }
+
+    def variables_of(self, real: Real) -> dict[str, Column]:
+        design = self.bound.design
+        if real.name not in {predictor.name for predictor in design.predictors}:
+            return {}
+        formulas = [parameter.formula for parameter in design.parameters if parameter.name == real.name]
+        used = {name for formula in formulas if formula for name in formula.variables}
+        return {name: column[~real.fixed] for name, column in real.columns.items() if name in used}
+
+    @cached_property
+    def telling_coefficients(self) -> pd.DataFrame:
+        """Where factors give each row a coefficient of its own, the estimates say the same."""
+        reals = {real.name: real for real in self.rows.reals}
+        names = [
+            each.name
+            for each in self.bound.design.predictors
+            for own in [self.variables_of(reals[each.name]) if each.name in reals else {}]
+            if each.matrix.random
+            or any(not column.factor for column in own.values())
+            or (len(own) > 1 and not each.matrix.free_rows().all())
+        ]
+        return self.coefficients[self.coefficients["parameter"].isin(names)] if names else pd.DataFrame()
+
+    def prediction(self, parameter: str, new: pd.DataFrame) -> Callable[[], pd.DataFrame]:
+        real, function = predicted(self.bound.design, self.coordinates, parameter, new, self.has_draws)
+        return partial(self.table, Rows([real], function))
 
     @property
     def few_points(self) -> Floats:
@@ -181,9 +201,9 @@ class Result(ABC):
     def state_probabilities(self) -> pd.DataFrame:
         return state_table(self.bound, cast(CaptureHistories, self.specification.data), self.kernel, self.few_points)
 
+    def function_of_derived(self, function: Callable[[Values], Any], scale: str) -> Callable[[Rows], Rows]:
+        """The rows of a user's function, given the derived ones."""
+        return lambda derived: function_rows(function, scale, [self.rows, derived], self.typical)
+
     def derive(self, function: Callable[[Values], Any], scale: str) -> pd.DataFrame:
-        return self.table_of_derived(lambda derived: function_rows(function, scale, [self.rows, derived], self.typical))
-
-
-def _has_rows(new: Any) -> bool:
-    return not isinstance(new, Mapping) or any(np.ndim(values) for values in new.values())
+        return self.table_of_derived(self.function_of_derived(function, scale))

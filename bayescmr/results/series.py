@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..core.columns import ABSENT
 from ..core.errors import ModelError, choices
 from ..core.labels import Label, label_text
 from ..design.reals import Real
-from ..inference.estimability import CONFOUNDED
-from .fit import FitResult
-from .overview import formula_variables, individual_covariates, own_rows
-from .result import Result
+from ..inference.estimability import BOUNDARY, CONFOUNDED
+from .overview import individual_covariates, own_rows
+from .reported import Reported
 
 _ALONG = ("time", "session", "Time", "Session", "age", "Age", "since_marking", "cohort", "Cohort", "since_capture")
 _NUMBERS = ["estimate", "lower", "upper", "note"]
@@ -40,10 +40,13 @@ class Points:
 
 @dataclass(frozen=True, eq=False)
 class Panel:
-    """One parameter's ``points`` in each result. ``x`` may be a group or state, or take the study's ``times``."""
+    """One parameter's ``points`` in each result, and the ``limits`` that no value of it can pass.
 
-    title: str
-    is_probability: bool
+    ``x`` may be a group or state, or take the study's ``times``.
+    """
+
+    name: str
+    limits: tuple[float, float]
     x: str | None
     is_by_group: bool
     times: Sequence[Label]
@@ -51,17 +54,24 @@ class Panel:
 
 
 def is_confounded(notes: pd.Series) -> pd.Series:
-    return notes.astype(str).str.startswith(CONFOUNDED)
+    """An average that only leaves out the models in which it is confounded is not."""
+    texts = notes.astype(str)
+    return texts.str.startswith(CONFOUNDED) & ~texts.str.contains("^[^;]*which are left out")
 
 
-def estimated_names(result: Result) -> list[str]:
+def is_on_boundary(notes: pd.Series) -> pd.Series:
+    texts = notes.astype(str)
+    return texts.str.contains(f"(?:^|; ){BOUNDARY}") & ~texts.str.contains("SE is taken as 0")
+
+
+def estimated_names(result: Reported) -> list[str]:
     """The parameters that are not wholly fixed, and abundance."""
     reals = [*result.rows.reals, *(real for real in result.derived_rows.reals if real.is_count)]
     return [real.name for real in reals if not real.fixed.all()] or [real.name for real in reals]
 
 
 def estimate_panels(
-    results: Mapping[str, Result], parameter: str | None, x: str | None, where: Mapping[str, Any]
+    results: Mapping[str, Reported], parameter: str | None, x: str | None, where: Mapping[str, Any]
 ) -> list[Panel]:
     """Without ``parameter``, an ``x`` or ``where`` applies to those that have it."""
     known = {
@@ -76,7 +86,10 @@ def estimate_panels(
         name: {label: (result, real) for label, result in results.items() if (real := find_real(result, name))}
         for name in names
     }
-    variables = {name: {c: None for _, real in pairs[name].values() for c in real.columns} for name in names}
+    variables = {
+        name: {c: None for r, real in pairs[name].values() for c in (*real.columns, *r.variables_of(real))}
+        for name in names
+    }
     for name in names:
         variables[name] |= {clock(r, real): None for r, real in pairs[name].values() if real in r.rows.reals}
     valid = {column: None for columns in variables.values() for column in columns}
@@ -92,11 +105,11 @@ def estimate_panels(
             usual = clocks[0]
         along = x if x in variables[name] else usual
         result, real = next(iter(pairs[name].values()))
-        meanings, stats = result.description.meanings, result.bound.stats
+        stats = result.bound.stats
         panels.append(
             Panel(
-                f"{meanings[name]} ({name})" if name in meanings else name,
-                bool(np.max(real.high) <= 1),
+                name,
+                (0.0, 1.0 if np.max(real.high) <= 1 else np.inf),
                 along,
                 along in (*stats.groups, "state", real.across, "site"),
                 stats.times,
@@ -106,14 +119,14 @@ def estimate_panels(
     return panels
 
 
-def find_real(result: Result, name: str) -> Real | None:
+def find_real(result: Reported, name: str) -> Real | None:
     return next((real for real in (*result.rows.reals, *result.derived_rows.reals) if real.name == name), None)
 
 
-def default_x(result: Result, real: Real, where: Mapping[str, Any]) -> list[str]:
+def default_x(result: Reported, real: Real, where: Mapping[str, Any]) -> list[str]:
     """The candidates for x, best first: an individual covariate, time, then the last of the others."""
     free = [name for name in real.columns if name not in where]
-    covariates = [name for name in individual_covariates(result, real) if name in free]
+    covariates = [name for name in individual_covariates(result, real) if name not in where]
     timed = [name for name in free if name in _time_covariates(result)]
     along = [name for name in _ALONG if name in free]
     stepped = _shared_levels(pd.Series(real.notes), "(?:Time|Session)").notna().any()
@@ -122,20 +135,20 @@ def default_x(result: Result, real: Real, where: Mapping[str, Any]) -> list[str]
     return [*covariates, *along, *free[::-1]]
 
 
-def clock(result: Result, real: Real) -> str:
+def clock(result: Reported, real: Real) -> str:
     """What this parameter calls its times."""
     pim = result.bound.pims.get(real.name)
     return "session" if pim is not None and "session" in pim.columns else "time"
 
 
-def points(result: Result, real: Real, x: str | None, where: Mapping[str, Any]) -> Points:
+def points(result: Reported, real: Real, x: str | None, where: Mapping[str, Any]) -> Points:
     """Entries of ``where`` that the parameter does not vary with are ignored."""
     covariates = individual_covariates(result, real)
     grid = {name: where[name] for name in covariates if name in where}
     curve = False
-    if x in formula_variables(result, real) and x in (*covariates, *_time_covariates(result)) and x not in where:
-        column = real.columns[str(x)]
-        levels = column.levels[np.unique(column.codes[~real.fixed])]
+    if x in (known := result.variables_of(real)) and x in (*covariates, *_time_covariates(result)) and x not in where:
+        column = known[str(x)]
+        levels = column.levels[np.unique(column.codes[column.codes != ABSENT])]
         curve = not column.factor and len(levels) > 2
         if not column.factor:
             grid[str(x)] = np.linspace(levels[0], levels[-1], _CURVE_POINTS) if curve else levels
@@ -145,7 +158,7 @@ def points(result: Result, real: Real, x: str | None, where: Mapping[str, Any]) 
         table = own_rows(result, real)
     else:
         table = result.derived[result.derived["parameter"] == real.name]
-    names = [name for name in real.columns if name in table]
+    names = [name for name in table if name in real.columns or (name in known and (covariates or curve))]
     table = table.rename(columns={result.value_columns[0]: "estimate"})[[*names, *_NUMBERS]]
     if x == clock(result, real) and not covariates and real in result.rows.reals:
         table = _over_time(result, real, table, x)
@@ -160,7 +173,7 @@ def points(result: Result, real: Real, x: str | None, where: Mapping[str, Any]) 
         # The groups and states make the series, and at each time they determine these.
         table = table.drop(columns=[name for name in _time_covariates(result, keyed=True) if name in table])
     held = {name: float(table[name].iloc[0]) for name in covariates if name != x and table[name].nunique() == 1}
-    return Points(table.drop(columns=list(held)).reset_index(drop=True), curve, held, isinstance(result, FitResult))
+    return Points(table.drop(columns=list(held)).reset_index(drop=True), curve, held, not result.has_draws)
 
 
 def _shared_levels(notes: pd.Series, variable: str) -> pd.Series:
@@ -168,10 +181,9 @@ def _shared_levels(notes: pd.Series, variable: str) -> pd.Series:
     return notes.astype(str).str.extract(f"(?:^|; )for {variable} ([^;]+)")[0].astype(object)
 
 
-def _time_covariates(result: Result, keyed: bool = False) -> list[str]:
+def _time_covariates(result: Reported, keyed: bool = False) -> list[str]:
     """With ``keyed``, only those that differ by group or state."""
-    variables = result.bound.design.variables
-    return [name for name, each in variables.by_time.items() if each.keys or not keyed] if variables else []
+    return [name for own in result.design_variables for name, each in own.by_time.items() if each.keys or not keyed]
 
 
 def _matching(column: pd.Series, wanted: Any, parameter: str) -> pd.Series:
@@ -184,7 +196,7 @@ def _matching(column: pd.Series, wanted: Any, parameter: str) -> pd.Series:
     return texts.isin(levels) | unset
 
 
-def _over_time(result: Result, real: Real, table: pd.DataFrame, x: str) -> pd.DataFrame:
+def _over_time(result: Reported, real: Real, table: pd.DataFrame, x: str) -> pd.DataFrame:
     """Each row that names no time, or several, repeated at all the times at which it holds."""
     pim = result.bound.pims.get(real.name)
     timeless = table[x].isna().to_numpy() if x in table else np.ones(len(table), bool)
@@ -194,9 +206,10 @@ def _over_time(result: Result, real: Real, table: pd.DataFrame, x: str) -> pd.Da
     times = pim.columns[x]
     pairs = np.unique(np.column_stack([pim.positions.ravel(), np.tile(times.codes, len(pim.positions))]), axis=0)
     when = pd.DataFrame({"_position": pairs[:, 0], x: replace(times, codes=pairs[:, 1]).series()})
-    spread = (
-        table.drop(columns=x, errors="ignore").assign(_position=real.positions)[timeless].merge(when, on="_position")
-    )
+    rows = table.drop(columns=x, errors="ignore").assign(_position=real.positions)[timeless]
+    # The value of a finite class is not in the matrix, which has that of an animal's own class.
+    elsewhere = rows[~rows["_position"].isin(when["_position"])].merge(when[[x]].drop_duplicates(), how="cross")
+    spread = pd.concat([rows.merge(when, on="_position"), *[elsewhere] * bool(len(elsewhere))], ignore_index=True)
     return pd.concat(
         [spread.drop(columns="_position"), *([table[~timeless]] if not timeless.all() else [])], ignore_index=True
     )

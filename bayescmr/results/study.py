@@ -8,7 +8,6 @@ import pandas as pd
 
 from ..assessment.closure import closure_test
 from ..assessment.history_tests.table import history_tests
-from ..assessment.tails import LEVEL
 from ..core.errors import DataError
 from ..core.facts import Facts
 from ..core.labels import listed
@@ -44,14 +43,6 @@ class Study:
             return cls(facts, _arrays(data, stats), tests, is_closed)
         except DataError as error:
             return cls(facts, _arrays(data, stats), str(error))
-
-    @property
-    def doubts(self) -> list[str]:
-        failed = [] if isinstance(self.tests, str) else list(self.tests.index[self.tests["p_value"] < LEVEL])
-        return [
-            f"The data fail tests of the assumptions at the {LEVEL:.0%} level ({listed(failed)}). Unless the model "
-            "allows for the cause, its estimates may be biased and its intervals too narrow."
-        ] * bool(failed)
 
 
 def _arrays(data: CaptureData, stats: Statistics) -> dict[str, pd.DataFrame]:

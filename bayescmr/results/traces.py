@@ -30,8 +30,21 @@ def worrying_draws(
     posterior: PosteriorResult, parameter: str | None, where: Mapping[str, Any], with_prior: bool, most: int
 ) -> Traces:
     """Of more than ``most`` rows, those that are nearest to their priors, or else those that mix worst."""
-    labels, function = _quantities(posterior, parameter, where)
-    draws, prior = evaluate(function, posterior.free), None
+    if parameter in {x.name for x in posterior.derived_rows.reals} - {x.name for x in posterior.rows.reals}:
+        chosen = select_rows(posterior.derived_rows, str(parameter), where)
+        labels, function = (
+            posterior.derived_rows.labels(chosen),
+            lambda x: posterior.derived_rows.function(x)[:, chosen],
+        )
+        draws = posterior.draws_of_derived(lambda rows: rows)[:, :, chosen]
+        if with_prior and posterior.derived_rows.joined("is_count")[chosen].any():
+            raise ModelError(
+                f"{parameter} rests on the animals seen, so it has no prior alone. See prior_sensitivity()."
+            )
+    else:
+        labels, function = _quantities(posterior, parameter, where)
+        draws = evaluate(function, posterior.free)
+    prior = None
     if with_prior:
         if posterior.prior_draws is None:
             raise ModelError("These priors cannot be drawn from. For this figure, sample with proper priors.")
@@ -48,11 +61,6 @@ def _quantities(posterior: PosteriorResult, parameter: str | None, where: Mappin
     """Labels, and the function that gives the rows. Coefficients stand for a parameter that has a row per animal."""
     rows, coordinates = posterior.rows, posterior.coordinates
     known = [real.name for real in rows.reals]
-    if parameter not in known and parameter in {real.name for real in posterior.derived_rows.reals}:
-        raise ModelError(
-            f"{parameter} is derived, and this figure is of what was sampled: {', '.join(known)}. "
-            f"The draws of {parameter} are in idata, for ArviZ's figures."
-        )
     if parameter is None and where:
         raise ModelError(f"Name the parameter to which {next(iter(where))!r} applies. {choices('', known)}")
     keep = np.zeros(sum(rows.sizes), bool)

@@ -8,10 +8,10 @@ import pandas as pd
 from ..core.errors import ModelError, choices
 from ..core.labels import row_labels
 from ..design.reals import Real
-from .result import Result
+from .reported import Reported
 from .series import find_real, points
 
-_CELL = ["state", "to_state", "site", "estimate", "lower", "upper", "note"]
+CELL = ["state", "to_state", "site", "estimate", "lower", "upper", "note"]
 
 
 class Transitions(NamedTuple):
@@ -23,12 +23,12 @@ class Transitions(NamedTuple):
     titles: pd.Series
 
 
-def matrix_names(result: Result) -> list[str]:
+def matrix_names(result: Reported) -> list[str]:
     switches = [name for name in result.bound.switches.values() if find_real(result, name)]
     return [real.name for real in result.rows.reals if real.across] + switches[:1]
 
 
-def transition_table(result: Result, parameter: str | None, where: Mapping[str, Any]) -> Transitions:
+def transition_table(result: Reported, parameter: str | None, where: Mapping[str, Any]) -> Transitions:
     names = matrix_names(result)
     if not names:
         raise ModelError("This model has no transitions. They need several states, or temporary emigration.")
@@ -38,21 +38,21 @@ def transition_table(result: Result, parameter: str | None, where: Mapping[str, 
     assert real is not None
     table = points(result, real, None, where).table if real.across else _switches(result, real, where)
     for unknown in set(where) - {column for real in result.rows.reals for column in real.columns}:
-        raise ModelError(f"{name} does not vary with {unknown!r}. {choices(unknown, set(table) - set(_CELL))}")
-    titles = pd.Series(row_labels(table.drop(columns=_CELL, errors="ignore")))
+        raise ModelError(f"{name} does not vary with {unknown!r}. {choices(unknown, set(table) - set(CELL))}")
+    titles = pd.Series(row_labels(table.drop(columns=[*CELL, real.across], errors="ignore")))
     return Transitions(
         name, real.across or "to_state", table if "state" in table else table.assign(state="any"), titles
     )
 
 
-def _switches(result: Result, first: Real, where: Mapping[str, Any]) -> pd.DataFrame:
+def _switches(result: Reported, first: Real, where: Mapping[str, Any]) -> pd.DataFrame:
     """Both parameters with their complements, at each combination of the variables of either.
 
     The ``first`` stands for the second too, in a model that lacks that.
     """
     states, names = zip(*result.bound.switches.items(), strict=True)
     tables = [points(result, find_real(result, name) or first, None, where).table.assign(_all=0) for name in names]
-    keys = [table.drop(columns=_CELL, errors="ignore") for table in tables]
+    keys = [table.drop(columns=CELL, errors="ignore") for table in tables]
     combinations, parts = keys[0].merge(keys[1], how="outer").drop_duplicates(), []
     for state, table in zip(states, tables, strict=True):
         to = combinations.merge(table).drop(columns="_all").assign(state=state, to_state=states[1])

@@ -2,6 +2,7 @@
 
 import os
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,18 +11,19 @@ import xarray as xr
 from ..core.atomic import FilePath
 from ..core.errors import DataError
 from ..core.labels import label_text, printable
+from ..results.average import AverageResult
 from ..results.fit import FitResult
 from ..results.posterior import PosteriorResult
 from ..results.result import Result
-from .container import read_contents, write_contents
+from .container import damaged, read_contents, write_contents
 from .schema import contents_of, result_of
 from .version_1 import from_version_1
 from .witness import differences, stored_table
 
-_TABLE_SUFFIXES = (".csv", ".xlsx", ".md", ".tex", ".txt", ".html")
+_TABLE_SUFFIXES = (".csv", ".xlsx", ".md", ".tex", ".txt", ".html", ".docx")
 
 
-def save_result(result: Result, path: FilePath) -> None:
+def save_result(result: Result | AverageResult, path: FilePath) -> None:
     if Path(path).suffix.lower() in _TABLE_SUFFIXES:
         raise DataError(
             f"{path}: save() writes NetCDF, for load(). End the name in .nc; or for a table use "
@@ -31,11 +33,30 @@ def save_result(result: Result, path: FilePath) -> None:
     groups["estimates"] = _as_dataset(stored_table(result))
     if isinstance(result, FitResult):
         groups["estimates"].attrs["neg2lnl"] = result.neg2lnl
-    write_contents(path, contents_of(result), groups)
+    write_contents(
+        path, _average_contents(result) if isinstance(result, AverageResult) else contents_of(result), groups
+    )
 
 
-def load_result(path: FilePath) -> Result:
+def _average_contents(average: AverageResult) -> dict[str, Any]:
+    members = [{"name": name, "result": contents_of(result)} for name, result in average.named.items()]
+    settings = {"method": average.method, "c_hat": average.c_hat, "weights": average.weights.to_numpy()}
+    return {"average": settings | {"members": members}}
+
+
+def load_result(path: FilePath) -> Result | AverageResult:
     version, contents = read_contents(path)
+    if (saved := contents.get("average")) is None:
+        return _restored(path, contents, version)
+    try:
+        named = {member["name"]: _restored(path, member["result"], version) for member in saved["members"]}
+        weights = pd.Series(np.array(saved["weights"], float), list(named), name="weight")
+        return AverageResult(named=named, weights=weights, method=saved["method"], c_hat=saved["c_hat"])
+    except (LookupError, TypeError) as error:
+        raise damaged(path, f"its average lacks {error}") from None
+
+
+def _restored(path: FilePath, contents: dict[str, Any], version: int) -> Result:
     try:
         contents = from_version_1(contents) if version == 1 else contents
         result, same_coordinates = result_of(contents)

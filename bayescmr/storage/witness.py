@@ -8,6 +8,7 @@ import pandas as pd
 from ..core.arrays import Floats
 from ..results.overview import shown_estimates
 from ..results.posterior import PosteriorResult
+from ..results.reported import Reported
 from ..results.result import Result
 
 # Room for other processors and libraries. Standard errors pass through a matrix inverse, and so get more.
@@ -16,8 +17,8 @@ _TOLERANCES = {"neg2lnl": 1e-8, "prior": 1e-8, "estimates": 1e-8, "spreads": 1e-
 _CONVERTED = {"neg2lnl": 1e-8, "estimates": 1e-5, "spreads": 1e-3}
 
 
-def stored_table(result: Result) -> pd.DataFrame:
-    return shown_estimates(result) if isinstance(result, PosteriorResult) else result.estimates
+def stored_table(result: Reported) -> pd.DataFrame:
+    return shown_estimates(result) if result.has_draws else result.estimates_of(result.rows.reals, brief=True)
 
 
 def witness(result: Result) -> dict[str, Floats]:

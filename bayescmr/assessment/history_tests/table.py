@@ -50,17 +50,7 @@ def history_tests(
     if by not in (None, "group", "occasion"):
         raise DataError(f"by={by!r} is not a way to list the tests. {choices(by, ['group', 'occasion', None])}")
     stats = _testable_statistics(data, secondary)
-    found: dict[int, _Found] = defaultdict(lambda: defaultdict(list))
-    schedules, tested = find_schedules(stats), families(stats)
-    sampled, uneven = set(), set()
-    for group, sample in samples(stats, schedules):
-        if (group, sample.time) in sampled:
-            uneven.add(group)
-        sampled.add((group, sample.time))
-        for family in tested:
-            for state, results in family.compute(sample):
-                for test, result in zip(family.tests, results, strict=True):
-                    found[group][test].append((sample.time, state, result))
+    found, uneven = _all_components(stats)
     if by is None:
         rows = _summary(list(found.values()), stats, bool(uneven))
         return pd.DataFrame(rows, columns=["test", *_NUMBERS, "note"]).set_index("test")
@@ -70,6 +60,32 @@ def history_tests(
         return pd.DataFrame(rows, columns=["group", "test", *_NUMBERS, "note"]).set_index(["group", "test"])
     rows = [(name, *row) for name, group in groups for row in _components(found[group], stats)]
     return pd.DataFrame(rows, columns=["group", "test", "occasion", "state", *_NUMBERS, "method"]).set_index("test")
+
+
+def summed_components(data: CaptureData, secondary: Sequence[int] | None) -> dict[str, Result]:
+    """Each test, summed over groups, occasions and states."""
+    stats = _testable_statistics(data, secondary)
+    return _sums(list(_all_components(stats)[0].values()), stats)
+
+
+def _all_components(stats: Statistics) -> tuple[dict[int, _Found], set[int]]:
+    """By group; and the groups whose animals were not all sought on the same occasions."""
+    found: dict[int, _Found] = defaultdict(lambda: defaultdict(list))
+    sampled, uneven = set(), set()
+    for group, sample in samples(stats, find_schedules(stats)):
+        if (group, sample.time) in sampled:
+            uneven.add(group)
+        sampled.add((group, sample.time))
+        for family in families(stats):
+            for state, results in family.compute(sample):
+                for test, result in zip(family.tests, results, strict=True):
+                    found[group][test].append((sample.time, state, result))
+    return found, uneven
+
+
+def _sums(groups: list[_Found], stats: Statistics) -> dict[str, Result]:
+    tests = chain.from_iterable(family.tests for family in families(stats))
+    return {test: add(result for found in groups for *_, result in found[test]) for test in tests}
 
 
 def _testable_statistics(data: CaptureData, secondary: Sequence[int] | None) -> Statistics:
@@ -112,7 +128,7 @@ def _numbers(test: str, result: Result, p_value: float) -> tuple[float, int, flo
 def _summary(groups: list[_Found], stats: Statistics, uneven_sampling: bool) -> list[tuple]:
     parts = {family.name: list(family.tests) for family in families(stats)}
     tests = list(chain.from_iterable(parts.values()))
-    results = {test: add(result for found in groups for *_, result in found[test]) for test in tests}
+    results = _sums(groups, stats)
     results |= {name: add(results[test] for test in own) for name, own in [*sorted(parts.items()), ("total", tests)]}
     calibrated = {name: calibrate(result) for name, result in results.items()}
     by_chi_square = all(each.by_chi_square for each in calibrated.values())

@@ -74,3 +74,7 @@ class ClosedFamily(MixtureFamily):
             else "conditional likelihood (Huggins 1989)"
         )
         return f"a model of a closed population, by the {which}"
+
+    def statements(self, stats: Statistics) -> list[str]:
+        is_equal = self.c is None and "recapture" not in str(self.p)
+        return ["There was no behavioural response to capture."] * is_equal + super().statements(stats)

@@ -28,6 +28,9 @@ class DeckFamily(Family):
     fixed: Sequence[float]
     initial: Sequence[float | None]
 
+    def statements(self, stats: Statistics) -> list[str]:
+        return [f"The parameters were constrained by an input deck in the format of {self.name.upper()}."]
+
     def facts(self) -> Facts:
         return [("Deck model", self.estimate)]
 

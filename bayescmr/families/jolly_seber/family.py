@@ -22,9 +22,9 @@ class JollySeberFamily(MixtureFamily):
         "Schwarz and Arnason 1996": "Schwarz, C. J. and A. N. Arnason. 1996. A general methodology for the analysis "
         "of capture-recapture experiments in open populations. Biometrics 52:860-873.",
     }
-    other_meanings = {"N_super": "Superpopulation", "N": "Abundance", "B": "Net births"}
+    other_meanings = {"N_super": "Superpopulation size", "N": "Abundance", "B": "Net births"}
 
-    phi: FormulaLike = parameter("~1", "Survival", "Apparent survival.")
+    phi: FormulaLike = parameter("~1", "Apparent survival", "Apparent survival.")
     p: FormulaLike = parameter("~1", "Capture probability", "Capture, on the first occasion too.")
     entry: FormulaLike = parameter(
         "~time", "Entry probability", "The share of all animals that arrive in an interval, and are alive at its end."

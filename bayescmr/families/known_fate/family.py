@@ -27,7 +27,7 @@ class KnownFateFamily(FormulaFamily):
         "Pollock et al. 1989": "Pollock, K. H., S. R. Winterstein, C. M. Bunck and P. D. Curtis. 1989. Survival "
         "analysis in telemetry studies: the staggered entry design. Journal of Wildlife Management 53:7-15.",
     }
-    other_meanings = {"survival": "Survival from the start"}
+    other_meanings = {"survival": "Cumulative survival"}
 
     phi: FormulaLike = parameter("~1", "Survival", "Survival.")
 

@@ -35,9 +35,9 @@ class MultieventFamily(MultistateKeywords):
 
     events: Mapping[str, Sequence[str]] | None = option(None, "lists", "The states that a code may come from: u=A,B.")
     delta: FormulaLike = parameter(
-        "~state:event", "Chance of the code", "The code that is recorded, given the state and a capture."
+        "~state:event", "Assignment probability", "The code that is recorded, given the state and a capture."
     )
-    pi: FormulaLike = parameter("~state", "State at first capture", "The state at first capture.")
+    pi: FormulaLike = parameter("~state", "Initial state probability", "The state at first capture.")
 
     def normalised(self, data: CaptureData, version_1: bool) -> Self:
         from .parameters import checked_events
@@ -67,3 +67,10 @@ class MultieventFamily(MultistateKeywords):
 
     def sentence(self, stats: Statistics) -> str:
         return "the multievent model (Pradel 2005)" + " with dead recoveries (Kendall et al. 2006)" * bool(stats.sites)
+
+    def statements(self, stats: Statistics) -> list[str]:
+        uncertain = {code: states for code, states in (self.events or {}).items() if len(states) > 1}
+        return super().statements(stats) + [
+            f"An animal recorded as {code} could be in state {' or '.join(states)}."
+            for code, states in uncertain.items()
+        ]

@@ -14,6 +14,15 @@ if TYPE_CHECKING:
     from ..bound import BoundModel
 
 
+def on_states(observed: Sequence[str], unobservable: Sequence[str]) -> list[str]:
+    """For the methods paragraph."""
+    hidden = [unobservable] if isinstance(unobservable, str) else list(unobservable)
+    if len(states := list(dict.fromkeys([*observed, *hidden]))) == 1:
+        return []
+    never = f", and animals in {' or '.join(hidden)} could not be caught" * bool(hidden)
+    return [f"There were {len(states)} states ({', '.join(states)}){never}."]
+
+
 class MultistateKeywords(FormulaFamily):
     """Those of survival, movement, capture and recovery."""
 
@@ -26,8 +35,20 @@ class MultistateKeywords(FormulaFamily):
         "Brownie recovery: dying and being reported. '~site' is the default for recoveries.",
     )
     lam: FormulaLike | None = parameter(None, "Reporting probability", "Seber recovery: that a death is reported.")
-    tau: FormulaLike = parameter("~state:site", "Exposure to site", "The site at which an animal can be recovered.")
+    tau: FormulaLike = parameter(
+        "~state:site", "Exposure to the recovery site", "The site at which an animal can be recovered."
+    )
     unobservable: Sequence[str] = option((), "words", "Labels for states in which animals cannot be caught.")
+
+    def statements(self, stats: Statistics) -> list[str]:
+        recovery = (
+            "recovery probabilities (Brownie et al. 1985)" if self.lam is None else "Seber's reporting probabilities"
+        )
+        return [
+            *on_states(stats.states, self.unobservable),
+            *[f"Dead recoveries were modelled with {recovery}."] * bool(stats.sites),
+            *super().statements(stats),
+        ]
 
 
 class MultistateFamily(MultistateKeywords, MixtureFamily):
@@ -56,5 +77,5 @@ class MultistateFamily(MultistateKeywords, MixtureFamily):
 
     def sentence(self, stats: Statistics) -> str:
         if stats.sites:
-            return "the multistate model with dead recoveries (Brownie et al. 1985, Kendall et al. 2006)"
+            return "the multistate model with dead recoveries (Kendall et al. 2006)"
         return "the multistate model (Brownie et al. 1993)"

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from ..family import FormulaLike, option, parameter
+from ..multistate.family import on_states
 from ..robust.family import SessionFamily
 
 if TYPE_CHECKING:
@@ -29,7 +30,7 @@ class MultistateRobustFamily(SessionFamily):
         "editors. Landscape ecology of small mammals. Springer, New York.",
     }
 
-    phi: FormulaLike = parameter("~state", "Survival", "Survival between sessions, by the state that is left.")
+    phi: FormulaLike = parameter("~state", "Apparent survival", "Survival between sessions, by the state that is left.")
     p: FormulaLike = parameter("~state:session", "Capture probability", "First capture within a session.")
     c: FormulaLike | None = parameter(None, "Recapture probability", "Recapture within a session. By default it is p.")
     psi: FormulaLike = parameter("~state:to_state", "Transition probability", "Movement, given survival.")
@@ -51,3 +52,6 @@ class MultistateRobustFamily(SessionFamily):
 
     def sentence(self, stats: Statistics) -> str:
         return "the multistate robust design (Nichols and Coffman 1999)"
+
+    def statements(self, stats: Statistics) -> list[str]:
+        return [*on_states(stats.states, self.unobservable), *super().statements(stats)]

@@ -29,10 +29,10 @@ class PradelFamily(FormulaFamily):
         "population growth rate. Biometrics 52:703-709.",
     }
 
-    phi: FormulaLike = parameter("~1", "Survival", "Apparent survival.")
+    phi: FormulaLike = parameter("~1", "Apparent survival", "Apparent survival.")
     p: FormulaLike = parameter("~1", "Capture probability", "Capture, on the first occasion too.")
-    recruitment: FormulaLike | None = parameter(None, "Recruitment", "New animals per head. '~1' is the default.")
-    growth: FormulaLike | None = parameter(None, "Population growth", "phi + recruitment.")
+    recruitment: FormulaLike | None = parameter(None, "Recruitment rate", "New animals per head. '~1' is the default.")
+    growth: FormulaLike | None = parameter(None, "Population growth rate", "phi + recruitment.")
     seniority: FormulaLike | None = parameter(None, "Seniority", "phi / growth: the share that was there before.")
 
     @classmethod

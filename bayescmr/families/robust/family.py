@@ -21,11 +21,17 @@ if TYPE_CHECKING:
 
 _MOVES = {"none": (), "random": ("leave",), "markovian": ("leave", "stay_away")}
 
+_EMIGRATION = {
+    "none": "There was no temporary emigration.",
+    "random": "Temporary emigration was random.",
+    "markovian": "Temporary emigration was Markovian.",
+}
+
 
 class SessionFamily(FormulaFamily):
     """A family whose occasions come in closed sessions."""
 
-    other_meanings = {"p_star": "Capture in a session", "N": "Animals present"}
+    other_meanings = {"p_star": "Capture probability per session", "N": "Number present"}
 
     secondary: Sequence[int] | None = None
 
@@ -45,6 +51,10 @@ class SessionFamily(FormulaFamily):
         timed = replace(self, secondary=self.secondary if data.secondary else secondary, intervals=intervals)
         return super(SessionFamily, timed).normalised(data, version_1)
 
+    def statements(self, stats: Statistics) -> list[str]:
+        is_equal = self.keywords["c"] is None and "recapture" not in str(self.keywords["p"])
+        return ["Within a session, there was no behavioural response to capture."] * is_equal
+
 
 class RobustDesignFamily(SessionFamily, MixtureFamily):
     """The robust design with temporary emigration (Kendall, Nichols and Hines 1997).
@@ -60,7 +70,7 @@ class RobustDesignFamily(SessionFamily, MixtureFamily):
         "Journal of Wildlife Management 46:752-757.",
     }
 
-    phi: FormulaLike = parameter("~1", "Survival", "Survival between sessions.")
+    phi: FormulaLike = parameter("~1", "Apparent survival", "Survival between sessions.")
     p: FormulaLike = parameter("~session", "Capture probability", "First capture within a session.")
     c: FormulaLike | None = parameter(
         None, "Recapture probability", "Recapture within a session, or 'power' for p ** theta. By default it is p."
@@ -70,14 +80,19 @@ class RobustDesignFamily(SessionFamily, MixtureFamily):
     )
     leave: FormulaLike = parameter(
         "~1",
-        "Emigration",
+        "Temporary emigration",
         "Present, then away. Under random emigration, away whatever came before.",
         needs=("emigration", ("random", "markovian")),
     )
     stay_away: FormulaLike = parameter(
-        "~1", "Staying away", "Away, and still away at the next session.", needs=("emigration", ("markovian",))
+        "~1",
+        "Probability of staying away",
+        "Away, and still away at the next session.",
+        needs=("emigration", ("markovian",)),
     )
-    theta: FormulaLike = parameter("~session", "Power", "The exponent when c is 'power'.", needs=("c", ("power",)))
+    theta: FormulaLike = parameter(
+        "~session", "Recapture exponent", "The exponent when c is 'power'.", needs=("c", ("power",))
+    )
     end_constraint: bool | Literal["always"] = option(
         True, "switch", "Tie the last two intervals of emigration, where that resolves confounding."
     )
@@ -166,3 +181,14 @@ class RobustDesignFamily(SessionFamily, MixtureFamily):
 
     def sentence(self, stats: Statistics) -> str:
         return "the robust design (Pollock 1982, Kendall et al. 1997)"
+
+    def statements(self, stats: Statistics) -> list[str]:
+        anew = self.classes > 1 and not self._keeps_classes
+        return [
+            *SessionFamily.statements(self, stats),
+            f"The {self.likelihood} likelihood was used within sessions.",
+            _EMIGRATION[self.emigration],
+            *["Recapture probability was a power of the probability of first capture."] * (self.c == "power"),
+            *MixtureFamily.statements(self, stats),
+            *["The classes were drawn anew in each session."] * anew,
+        ]

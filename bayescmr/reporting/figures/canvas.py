@@ -11,25 +11,45 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...core.errors import ModelError
-from ...core.labels import printable
-from ..markup import latex_text
+from ..latex import latex_text
+from ..rich_text import ITALIC, SUBSCRIPT, SUPERSCRIPT, spans, unstyled
 
-# Okabe and Ito's palette, without its yellow. Markers and line styles repeat what colour says, for print.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#000000", "#E69F00", "#56B4E9")
+# Colours that colour-blind readers can tell apart. The first four differ in lightness too, and so survive grey print.
+COLOURS = ("#004488", "#DDAA33", "#BB5566", "#000000", "#56B4E9", "#117733", "#999999")
 MARKERS = "os^DvP<h>p"
 GREY = "#6b6b6b"
-PANEL = (5.6, 3.6)
+# In inches: a journal's column is 85 mm, and its page twice that. The type is in points.
+COLUMN, PANEL = 3.35, (3.35, 2.5)
+TYPE, SMALL_TYPE = 8.5, 7.5
 MOST_PANELS = 12
 # matplotlib has one style per process, which a report changes while it draws. So figures are drawn one at a time.
 DRAWING = RLock()
+_MATHS = {ITALIC: "$%s$", SUBSCRIPT: r"$_\mathrm{%s}$", SUPERSCRIPT: r"$^\mathrm{%s}$"}
 
 
-def plain(text: object, width: int = 60) -> str:
-    """A user's text, wrapped, and never read as mathematics."""
-    lines = textwrap.wrap(printable(text), width, max_lines=4, placeholder=" ...", break_on_hyphens=False)
+class JournalFigure(Figure):
+    """Its PDF and EPS files hold TrueType fonts, since publishers refuse matplotlib's usual Type 3."""
+
+    def savefig(self, *arguments: Any, **keywords: Any) -> None:
+        with DRAWING, mpl.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
+            super().savefig(*arguments, **keywords)
+
+
+def plain(text: object, width: int = 44) -> str:
+    """Rich text, wrapped. A user's own is never read as mathematics."""
+    text = str(text)
+    extra = len(text) - len(unstyled(text))
+    lines = textwrap.wrap(text, width + extra, max_lines=4, placeholder=" ...", break_on_hyphens=False)
     if mpl.rcParams["text.usetex"]:
         return "\n".join(map(latex_text, lines))
-    return "\n".join(lines).replace("$", r"\$" if mpl.rcParams["text.parse_math"] else "$")
+    if not mpl.rcParams["text.parse_math"]:
+        return "\n".join(map(unstyled, lines))
+    return "\n".join(
+        "".join(
+            _MATHS[style] % x if style in _MATHS and x.isalnum() else x.replace("$", r"\$") for style, x in spans(line)
+        )
+        for line in lines
+    )
 
 
 def panels(count: int, ax: Any, size: tuple[float, float] = PANEL, across: int = 2) -> list[Axes]:
@@ -42,7 +62,7 @@ def panels(count: int, ax: Any, size: tuple[float, float] = PANEL, across: int =
     if ax is None:
         import matplotlib.pyplot as plt
 
-        ax = plt.figure()
+        ax = plt.figure(FigureClass=JournalFigure, dpi=200)
     across = min(across, count)
     down = -(-count // across)
     ax.set_layout_engine("constrained")
@@ -50,14 +70,24 @@ def panels(count: int, ax: Any, size: tuple[float, float] = PANEL, across: int =
     axes = [ax.add_subplot(down, across, number + 1) for number in range(count)]
     for each in axes:
         each.spines[["top", "right"]].set_visible(False)
+        each.spines[:].set_linewidth(0.6)
+        each.tick_params(labelsize=SMALL_TYPE, width=0.6, length=2.5)
+        for axis in each.xaxis, each.yaxis:
+            axis.label.set_fontsize(TYPE)
+            axis.get_offset_text().set_fontsize(SMALL_TYPE)
     return axes
+
+
+def type_size(ax: Axes, share: float = SMALL_TYPE / TYPE) -> float:
+    """For text that goes with the labels of these axes, which may be the user's."""
+    return share * ax.xaxis.label.get_fontproperties().get_size_in_points()
 
 
 def label_ticks(axis: Any, labels: Sequence[object], most: int = 12) -> None:
     """Labels at 0, 1, 2, ..., thinned to ``most``, and slanted if they would touch."""
     places = range(0, len(labels), -(-len(labels) // most))
     texts = [plain(labels[place], 32) for place in places]
-    crowded = axis.axis_name == "x" and max(map(len, texts)) * len(texts) > 48
+    crowded = axis.axis_name == "x" and max(map(len, texts)) * len(texts) > 40
     axis.set_ticks(
         list(places), texts, **({"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if crowded else {})
     )
@@ -65,10 +95,19 @@ def label_ticks(axis: Any, labels: Sequence[object], most: int = 12) -> None:
 
 def legend(ax: Axes, entries: dict[str, Any]) -> None:
     """Above the axes, where it hides nothing. matplotlib would skip a label that starts with an underscore."""
-    labels = [" " * label.startswith("_") + plain(label, 55) for label in entries]
+    labels = [" " * label.startswith("_") + plain(label) for label in entries]
     if labels:
-        across = int(np.clip(66 // (max(map(len, labels)) + 7), 1, len(labels)))
+        across = int(np.clip(50 // (max(map(len, labels)) + 6), 1, len(labels)))
         place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.2}
         ax.legend(
-            list(entries.values()), labels, ncols=across, frameon=False, fontsize="small", columnspacing=1, **place
+            list(entries.values()),
+            labels,
+            ncols=across,
+            frameon=False,
+            fontsize=type_size(ax),
+            columnspacing=1,
+            handletextpad=0.3,
+            borderpad=0.1,
+            labelspacing=0.25,
+            **place,
         )

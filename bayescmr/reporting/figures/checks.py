@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ...results.result import Check
-from .canvas import COLOURS, GREY, label_ticks, panels
+from .canvas import COLOURS, COLUMN, GREY, label_ticks, panels, type_size
 
 _REACH = 4
 _MOST_WRITTEN = 20
@@ -20,7 +20,7 @@ def plot_residuals(cells: pd.DataFrame, ax: Any, across: int = 2) -> list[Axes]:
     within = cells["kind"] == "pattern"
     parts = [(draw, rows) for draw, rows in ((_array, cells[~within]), (_patterns, cells[within])) if len(rows)]
     down, wide = (cells.loc[~within, name].nunique() for name in ("cohort", "outcome"))
-    size = float(np.clip(0.36 * wide + 2.4, 5.6, 8.5)), float(np.clip(0.25 * down + 1.6, 3.6, 7))
+    size = 2 * COLUMN if wide > 8 else 1.4 * COLUMN, float(np.clip(0.18 * down + 1.2, 2.5, 6))
     axes = panels(len(parts), ax, size, across)
     for each, (draw, rows) in zip(axes, parts, strict=True):
         draw(each, rows)
@@ -36,16 +36,17 @@ def _array(ax: Axes, cells: pd.DataFrame) -> None:
     matrix[row, outcomes.get_indexer(cells["outcome"])] = cells["residual"]
     colours = mpl.colormaps["RdBu_r"].with_extremes(bad="0.88")
     image = ax.imshow(matrix, cmap=colours, vmin=-_REACH, vmax=_REACH, aspect="auto", interpolation="nearest")
-    ax.figure.colorbar(image, ax=ax, label="Pearson residual", extend="both")
+    bar = ax.figure.colorbar(image, ax=ax, extend="both")
+    bar.set_label("Pearson residual", size=type_size(ax, 1))
+    bar.ax.tick_params(labelsize=type_size(ax))
     if matrix.shape[1] <= _MOST_WRITTEN and len(matrix) <= 1.5 * _MOST_WRITTEN:
         for down, across in np.argwhere(np.isfinite(matrix)):
             value = matrix[down, across]
             ink = "white" if abs(value) > 0.6 * _REACH else "black"
             text = f"{value:z.{int(abs(value) < 10)}f}"
-            ax.text(across, down, text, ha="center", va="center", fontsize="x-small", color=ink)
+            ax.text(across, down, text, ha="center", va="center", fontsize=type_size(ax, 0.75), color=ink)
     label_ticks(ax.xaxis, list(outcomes), _MOST_WRITTEN)
     label_ticks(ax.yaxis, cells.drop_duplicates("cohort")["label"].tolist(), 30)
-    ax.tick_params(labelsize="small")
     ax.set(xlabel="Next encounter", ylabel="Release")
 
 
@@ -55,18 +56,17 @@ def _patterns(ax: Axes, cells: pd.DataFrame) -> None:
     ax.axhline(0, color=GREY, linewidth=0.8)
     ax.plot(place, cells["residual"], "o", color=COLOURS[0], markersize=4, alpha=0.6, rasterized=len(cells) > 2000)
     label_ticks(ax.xaxis, cells.drop_duplicates("cohort")["label"].tolist(), _MOST_WRITTEN)
-    ax.tick_params(labelsize="small")
     ax.set(xlabel="Patterns within a session, by cohort", ylabel="Pearson residual")
 
 
 def plot_predictive(check: Check, ax: Any) -> list[Axes]:
     """The Bayesian p-value is the share of the points above the line."""
     assert check.discrepancies is not None
-    [axes] = panels(1, ax, (4.6, 4.4))
+    [axes] = panels(1, ax, (COLUMN, COLUMN))
     axes.plot(*check.discrepancies, "o", color=COLOURS[0], markersize=3, alpha=0.35, markeredgewidth=0)
     limits = 0, 1.05 * np.max(check.discrepancies, initial=1e-9)
     axes.plot(limits, limits, color="black", linewidth=0.9)
     axes.set(xlim=limits, ylim=limits, aspect="equal")
     axes.set(xlabel="Freeman-Tukey discrepancy of the data", ylabel="Discrepancy of a replicate")
-    axes.set_title(f"Bayesian p-value {check.p_value:.2f} (no 5% test)", fontsize="medium")
+    axes.set_title(f"Bayesian p-value {check.p_value:.2f} (no 5% test)", fontsize=type_size(axes, 1))
     return [axes]

@@ -13,9 +13,9 @@ from matplotlib.axes import Axes
 from ...core.arrays import Bools, Floats
 from ...results.posterior import PosteriorResult
 from ...results.traces import worrying_draws
-from .canvas import COLOURS, MOST_PANELS, panels, plain
+from ..words import Words, symbol
+from .canvas import COLOURS, COLUMN, MOST_PANELS, PANEL, panels, plain, type_size
 
-_SMALL = (3.6, 2.1)
 _RANK_BINS = 20
 
 
@@ -25,14 +25,15 @@ def plot_draws(
     parameter: str | None,
     ax: Any,
     where: Mapping[str, Any],
-    across: int = 3,
+    labels: Any,
     most: int = MOST_PANELS,
 ) -> list[Axes]:
     """A panel per row. Of more than ``most``, those that are nearest to their priors, or that mix worst."""
-    labels, draws, prior, n_rows = worrying_draws(posterior, parameter, where, kind == "prior", most)
-    axes = panels(len(labels), ax, _SMALL if len(labels) > 1 else (5, 3), 2 if len(labels) == 4 else across)
+    words = Words.checked(posterior.context, labels)
+    names, draws, prior, n_rows = worrying_draws(posterior, parameter, where, kind == "prior", most)
+    axes = panels(len(names), ax, (COLUMN, 1.6) if len(names) > 1 else PANEL)
     for row, each in enumerate(axes):
-        each.set_title(plain(labels[row], 40), fontsize="medium")
+        each.set_title(plain(_title(names[row], words)), fontsize=type_size(each, 1))
         if prior is not None:
             _against_prior(each, prior[:, row], draws[:, :, row].ravel())
         elif kind == "trace":
@@ -40,11 +41,19 @@ def plot_draws(
         else:
             _ranks(each, draws[:, :, row])
     if prior is not None:
-        axes[0].legend(frameon=False, fontsize="small")
-    if len(labels) < n_rows and not (isinstance(ax, Axes) or np.iterable(ax)):
+        axes[0].legend(frameon=False, fontsize=type_size(axes[0]))
+    if len(names) < n_rows and not (isinstance(ax, Axes) or np.iterable(ax)):
         reason = "that overlap their priors most" if kind == "prior" else "with the smallest ESS"
-        axes[0].figure.suptitle(f"The {most} of {n_rows:,} rows {reason}", fontsize="medium")
+        axes[0].figure.suptitle(f"The {most} of {n_rows:,} rows {reason}", fontsize=type_size(axes[0], 1))
     return axes
+
+
+def _title(name: str, words: Words) -> str:
+    """From such as ``phi[time=3]`` or ``phi: mass``."""
+    parameter, _, term = name.partition(": ")
+    if term and "[" not in parameter:
+        return f"{symbol(parameter)}: {words.term(term)}"
+    return words.typeset(name) if "[" in name else words.parameter(name)
 
 
 def _traces(ax: Axes, draws: Floats, diverging: Bools) -> None:
@@ -76,6 +85,6 @@ def _against_prior(ax: Axes, prior: Floats, posterior: Floats) -> None:
     low = min(max(low, posterior.min() - reach), posterior.min())
     high = max(min(high, posterior.max() + reach), posterior.max())
     counts, edges = np.histogram(prior, 12, (float(low), float(high)))
-    ax.stairs(*np.histogram(posterior, 30, density=True), fill=True, color=COLOURS[0], alpha=0.75, label="posterior")
-    ax.stairs(counts / len(prior) / np.diff(edges), edges, baseline=None, color="black", linestyle="--", label="prior")
+    ax.stairs(*np.histogram(posterior, 30, density=True), fill=True, color=COLOURS[0], alpha=0.75, label="Posterior")
+    ax.stairs(counts / len(prior) / np.diff(edges), edges, baseline=None, color="black", linestyle="--", label="Prior")
     ax.set_yticks([])

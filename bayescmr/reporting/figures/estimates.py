@@ -10,31 +10,41 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from ...core.labels import label_text, row_labels
-from ...results.result import Result
-from ...results.series import Panel, Points, estimate_panels, is_confounded
+from ...results.description import OF_INTERVALS, SYMBOLS
+from ...results.reported import Reported
+from ...results.series import Panel, Points, estimate_panels, is_confounded, is_on_boundary
+from ..words import Words, model_names, symbol
 from .canvas import COLOURS, GREY, MARKERS, label_ticks, legend, panels, plain
 
 _LINES = ("-", "--", ":", "-.")
-_FILLS = ("full", "none", "left", "bottom")
+# An open marker is kept for an estimate on a boundary.
+_FILLS = ("full", "left", "bottom", "right")
+_NUMBERS = ["estimate", "lower", "upper"]
+_FARTHEST = 5
 _MOST_IN_LEGEND = 16
 
 
 def plot_estimates(
-    results: Mapping[str, Result], parameter: str | None, x: str | None, ax: Any, where: Mapping[str, Any]
+    results: Mapping[str, Reported],
+    parameter: str | None,
+    x: str | None,
+    ax: Any,
+    where: Mapping[str, Any],
+    labels: Any,
 ) -> list[Axes]:
     """A panel per parameter."""
+    words = Words.checked(next(iter(results.values())).context, labels)
     shown = estimate_panels(results, parameter, x, where)
     axes = panels(len(shown), ax)
     for each, panel in zip(axes, shown, strict=True):
-        _draw(each, list(results), panel)
+        _draw(each, list(results), panel, words)
     return axes
 
 
-def _draw(ax: Axes, results: list[str], panel: Panel) -> None:
+def _draw(ax: Axes, results: list[str], panel: Panel, words: Words) -> None:
     x, shown = panel.x, panel.points
-    tables, positions, joined = _along(ax, len(results) > 1, panel)
-    labelled = {label: tables[label].assign(_series=_series(tables[label], shown[label], x)) for label in tables}
+    tables, positions, joined = _along(ax, len(results) > 1, panel, words)
+    labelled = {label: tables[label].assign(_series=_series(tables[label], shown[label], x, words)) for label in tables}
     series = list(dict.fromkeys(each for table in labelled.values() for each in table["_series"]))
     groups = [
         (label, key, rows) for label, table in labelled.items() for key, rows in table.groupby("_series", sort=False)
@@ -50,26 +60,38 @@ def _draw(ax: Axes, results: list[str], panel: Panel) -> None:
         rows = rows.assign(_x=rows["_x"] + spacing * (number - (len(groups) - 1) / 2)).sort_values("_x")
         rows = _without_confounded(ax, rows, look, shown[label].is_fit, marks)
         handle = _curve(ax, rows, look) if curve else _dots(ax, rows, look, joined, marks)
-        entries[", ".join(filter(None, [label if len(results) > 1 and x is not None else "", str(key)]))] = handle
+        name = model_names([label], {})[0][0] if len(results) > 1 and x is not None else ""
+        entries[", ".join(filter(None, [name, str(key)]))] = handle
     entries.pop("", None)
     thinned = list(entries)[:: max(1, -(-len(entries) // _MOST_IN_LEGEND))]
     legend(ax, {key: entries[key] for key in thinned} | marks)
-    held = ", ".join(dict.fromkeys(f"{k} = {v:.4g}" for each in shown.values() for k, v in each.held.items()))
-    ax.set_ylabel(plain(panel.title))
-    ax.set_xlabel(plain((x or "") + (f" (at {held})" if held else "")))
-    ax.grid(axis="y", color="0.92")
-    ax.set_axisbelow(True)
-    if panel.is_probability:
-        # Small probabilities and survival per day would vanish on an axis from 0 to 1.
-        low, high = ax.dataLim.intervaly
-        if high > 0.25 and low < 0.9:
-            ax.set_ylim(min(low, 0) - 0.03, max(high, 1) + 0.03)
-        elif 0 < high <= 0.25:
-            ax.set_ylim(min(low, 0) - 0.03 * high, 1.1 * high)
+    held = {name: value for each in shown.values() for name, value in each.held.items()}
+    notes = ["start of interval"] * (x == "time" and panel.name in OF_INTERVALS and len(positions) > 1)
+    notes += [f"{words.noun(name)} {value:.4g}" for name, value in held.items()]
+    ax.set_xlabel(plain(((words.variable(x) if x else "") + f" ({', '.join(notes)})" * bool(notes)).strip()))
+    unit = words.per_unit(panel.name)
+    ax.set_ylabel(plain(words.meaning(panel.name) + unit + f" ({symbol(panel.name)})" * (panel.name in SYMBOLS), 32))
+    _fit_range(ax, panel)
     ax.ticklabel_format(axis="y", useOffset=False)
 
 
-def _along(ax: Axes, several: bool, panel: Panel) -> tuple[dict[str, pd.DataFrame], np.ndarray, bool]:
+def _fit_range(ax: Axes, panel: Panel) -> None:
+    """To the estimates and their intervals. An interval that dwarfs the estimates runs off the axis."""
+    table = pd.concat(
+        [each.table[~(is_confounded(each.table["note"]) & each.is_fit)] for each in panel.points.values()]
+    )
+    values, ends = (x[np.isfinite(x)] for x in (table[names].to_numpy(float) for names in ("estimate", _NUMBERS)))
+    if not len(values):
+        return
+    low, high = ends.min(), min(ends.max(), max(_FARTHEST * values.max(), 1))
+    margin = 0.06 * (high - low) or 0.05 * abs(high) or 0.05
+    ax.set_ylim(
+        max(low - margin, min(panel.limits[0], low) - margin / 2),
+        min(high + margin, max(panel.limits[1], high) + margin / 2),
+    )
+
+
+def _along(ax: Axes, several: bool, panel: Panel, words: Words) -> tuple[dict[str, pd.DataFrame], np.ndarray, bool]:
     """The tables with their places ``_x`` on the axis, all those places, and whether they have an order.
 
     A row without an x holds at every place.
@@ -77,7 +99,7 @@ def _along(ax: Axes, several: bool, panel: Panel) -> tuple[dict[str, pd.DataFram
     x, shown, times = panel.x, panel.points, panel.times
     found = [each.table[x].dropna() for each in shown.values() if x in each.table]
     if not found:
-        label_ticks(ax.xaxis, list(shown) if several else [""])
+        label_ticks(ax.xaxis, model_names(list(shown), {})[0] if several else [""])
         ax.set_xlim(-0.6, len(shown) - 0.4)
         apart = {label: each.table.assign(_x=place) for place, (label, each) in enumerate(shown.items())}
         return apart, np.arange(len(shown)), False
@@ -87,12 +109,12 @@ def _along(ax: Axes, several: bool, panel: Panel) -> tuple[dict[str, pd.DataFram
     if numeric:
         place = {level: float(level) for level in levels}
         whole = all(value.is_integer() for value in place.values())
-        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=whole, steps=[1, 2, 5, 10], min_n_ticks=1))
+        ax.xaxis.set_major_locator(MaxNLocator(7, integer=whole, steps=[1, 2, 5, 10], min_n_ticks=1))
         ax.ticklabel_format(axis="x", useOffset=False)
     else:
         levels = [time for time in times if time in levels] if timed and set(levels) <= set(times) else levels
         place = {level: float(number) for number, level in enumerate(levels)}
-        label_ticks(ax.xaxis, [label_text(level) for level in levels])
+        label_ticks(ax.xaxis, [words.level(level) for level in levels])
         ax.set_xlim(-0.6, len(levels) - 0.4)
     everywhere, tables = pd.DataFrame({"_x": sorted(place.values())}), {}
     for label, each in shown.items():
@@ -107,15 +129,21 @@ def _along(ax: Axes, several: bool, panel: Panel) -> tuple[dict[str, pd.DataFram
     return tables, everywhere["_x"].to_numpy(), numeric or timed
 
 
-def _series(table: pd.DataFrame, shown: Points, x: str | None) -> list[str]:
+def _series(table: pd.DataFrame, shown: Points, x: str | None, words: Words) -> list[str]:
     """A variable that x determines, as time does a flood, makes no series of its own."""
     names = [name for name in shown.variables if name != x]
     names = [name for name in names if table.groupby("_x")[name].nunique(dropna=False).max() > 1]
-    if {"state", "to_state"} <= set(names):
-        moves = table["state"].astype(str) + " \N{RIGHTWARDS ARROW} " + table["to_state"].astype(str)
-        rest = row_labels(table[[name for name in names if name not in ("state", "to_state")]])
-        return [", ".join(filter(None, pair)) for pair in zip(rest, moves, strict=True)]
-    return row_labels(table[names])
+
+    def label(levels: Mapping[Any, Any]) -> str:
+        texts = {name: words.level(level) for name, level in levels.items() if not pd.isna(level)}
+        moves = [f"{texts.pop('state')} → {texts.pop('to_state')}"] if {"state", "to_state"} <= set(texts) else []
+        # A word such as Female needs no more said of it.
+        own = [
+            text if len(text) > 2 and text[0].isalpha() else f"{words.variable(x)} {text}" for x, text in texts.items()
+        ]
+        return ", ".join(own + moves)
+
+    return [label(levels) for levels in table[names].to_dict("records")] or [""] * len(table)
 
 
 def _look(number: int, count: int, result: int) -> dict[str, Any]:
@@ -129,8 +157,8 @@ def _look(number: int, count: int, result: int) -> dict[str, Any]:
 
 
 def _curve(ax: Axes, rows: pd.DataFrame, look: dict[str, Any]) -> Line2D:
-    ax.fill_between(rows["_x"], rows["lower"], rows["upper"], color=look["color"], alpha=0.16, linewidth=0)
-    return ax.plot(rows["_x"], rows["estimate"], color=look["color"], linestyle=look["linestyle"])[0]
+    ax.fill_between(rows["_x"], rows["lower"], rows["upper"], color=look["color"], alpha=0.2, linewidth=0)
+    return ax.plot(rows["_x"], rows["estimate"], color=look["color"], linestyle=look["linestyle"], linewidth=1.2)[0]
 
 
 def _without_confounded(
@@ -140,18 +168,31 @@ def _without_confounded(
     confounded = is_confounded(rows["note"])
     if confounded.any():
         at_foot: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "clip_on": False, "color": look["color"]}
-        ax.plot(rows["_x"][confounded], np.zeros(confounded.sum()), "x", **at_foot)
-        marks["confounded, not estimable"] = Line2D([], [], marker="x", color=GREY, linestyle="")
-    return rows.assign(estimate=rows["estimate"].mask(confounded & fit))
+        ax.plot(rows["_x"][confounded], np.zeros(confounded.sum()), "x", markersize=4, **at_foot)
+        marks["Not estimable"] = Line2D([], [], marker="x", color=GREY, linestyle="", markersize=4)
+    return rows.assign(**{name: rows[name].mask(confounded & fit) for name in _NUMBERS})
 
 
 def _dots(ax: Axes, rows: pd.DataFrame, look: dict[str, Any], joined: bool, marks: dict[str, Any]) -> Line2D:
-    fixed = rows["note"].astype(str).str.startswith("fixed")
-    value, size = rows["estimate"].mask(fixed), 5.5 if len(rows) <= 40 else 2.5
-    ax.vlines(rows["_x"][~fixed], rows["lower"][~fixed], rows["upper"][~fixed], color=look["color"], linewidth=size / 4)
+    """A value on a boundary has an open marker. Its interval is dashed, as is one that rests on the priors."""
+    fixed, edge = rows["note"].astype(str).str.startswith("fixed"), is_on_boundary(rows["note"])
+    value, size = rows["estimate"].mask(fixed | np.isinf(rows["estimate"])), 4.0 if len(rows) <= 30 else 2.0
+    doubtful = edge | is_confounded(rows["note"])
+    style: Any
+    for chosen, style in (~fixed & ~doubtful, "-"), (~fixed & doubtful, "--"):
+        if chosen.any():
+            own = rows[chosen]
+            ax.vlines(
+                own["_x"], own["lower"], own["upper"].clip(upper=1e15), look["color"], style, linewidth=size / 4.5
+            )
     if joined:
-        ax.plot(rows["_x"], value, color=look["color"], linestyle=look["linestyle"], linewidth=0.8, alpha=0.6)
+        ax.plot(rows["_x"], value, color=look["color"], linestyle=look["linestyle"], linewidth=0.6, alpha=0.6)
     if fixed.any():
-        marks["fixed"] = ax.plot(rows["_x"][fixed], rows["estimate"][fixed], "_", color=GREY, markeredgewidth=2)[0]
-    unjoined: dict[str, Any] = look | {"linestyle": "", "markersize": size}
-    return ax.plot(rows["_x"], value, **unjoined)[0]
+        marks["Fixed"] = ax.plot(rows["_x"][fixed], rows["estimate"][fixed], "_", color=GREY, markeredgewidth=1.5)[0]
+    unjoined: dict[str, Any] = look | {"linestyle": "", "markersize": size, "markeredgewidth": 0.7}
+    handle = ax.plot(rows["_x"], value.mask(edge), **unjoined)[0]
+    if edge.any():
+        hollow: dict[str, Any] = unjoined | {"fillstyle": "full", "markerfacecolor": "white"}
+        ax.plot(rows["_x"][edge], value[edge], **hollow)
+        marks["On a boundary"] = Line2D([], [], marker="o", color=GREY, linestyle="", markersize=4, fillstyle="none")
+    return handle

@@ -1,0 +1,138 @@
+"""The tests that need no model, read for models that allow for some of what they detect."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ..core.errors import DataError
+from ..data.base import CaptureData
+from ..families.bound import BoundModel
+from .closure import closure_test
+from .history_tests import notes
+from .history_tests.independence import Result, add
+from .history_tests.null import calibrate
+from .history_tests.table import summed_components
+from .tails import LEVEL, chi_square_tail
+
+# A test that is one of several must pass this level to count alone.
+STRICT_LEVEL = 0.01
+_BY_MARKING = {"age", "Age", "since_marking", "cohort", "Cohort"}
+_OF_CAPTURE = "2.CT", "2.CL", "M.ITEC", "M.LTEC"
+_WITH_A_CAUSE = *notes.TRANSIENCE, *notes.TRAP_DEPENDENCE, "M.ITEC", "WBWA"
+
+
+class Evidence(NamedTuple):
+    """A test, and the c-hat that it gives. ``mean`` is that of the statistic if the model is true."""
+
+    statistic: float
+    df: int
+    mean: float
+    p_value: float
+
+    @property
+    def c_hat(self) -> float:
+        return self.statistic / self.mean
+
+
+class Cause(NamedTuple):
+    """A way in which the data break an assumption."""
+
+    finding: str
+    remedy: str
+
+
+@dataclass(frozen=True)
+class Assumptions:
+    """``total`` sums the tests but those ``left_out``, for which the models allow.
+
+    ``may_explain`` says that the models let animals differ, which these tests cannot allow for.
+    """
+
+    total: Evidence | None = None
+    causes: Sequence[Cause] = ()
+    left_out: Sequence[str] = ()
+    may_explain: bool = False
+    tests_closure: bool = False
+
+    @classmethod
+    def of(cls, data: CaptureData, kind: str, models: Sequence[BoundModel]) -> "Assumptions":
+        """``kind`` is as in ``Family.assumptions``."""
+        try:
+            return _of_open(data, models) if kind == "open" else _of_closed(data, models) if kind else cls()
+        except DataError:
+            return cls()
+
+
+def p_text(p_value: float) -> str:
+    return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.{2 if p_value >= 0.095 else 3}f}"
+
+
+def _uses(bound: BoundModel, variables: set[str]) -> set[str]:
+    """The parameters whose formulas have any of these."""
+    return {each.name for each in bound.design.parameters if each.formula and variables & {*each.formula.variables}}
+
+
+def _has_heterogeneity(bound: BoundModel) -> bool:
+    covariates = bound.design.strata.covariates.values()
+    return bool(bound.design.by_class or bound.design.by_animal or any(not column.factor for column in covariates))
+
+
+def _allowed_for(bound: BoundModel) -> set[str]:
+    by_marking, estimated = _uses(bound, _BY_MARKING), {each.name for each in bound.design.predictors}
+    # Random emigration only lowers p.
+    is_hidden = bound.chain.n_states > len(bound.stats.states) and estimated >= {*bound.switches.values()}
+    return {
+        *notes.TRANSIENCE * bool(by_marking),
+        *("3.Sm", "3G.Sm") * bool(by_marking - {"phi"}),
+        *_OF_CAPTURE * bool(is_hidden or _uses(bound, {"since_capture"})),
+    }
+
+
+def _of_open(data: CaptureData, models: Sequence[BoundModel]) -> Assumptions:
+    stats, allowed = models[0].stats, {test for bound in models for test in _allowed_for(bound)}
+    found = {test: result for test, result in summed_components(data, stats.secondary).items() if result.df}
+    kept = {test: result for test, result in found.items() if test not in allowed}
+    total, causes = _evidence(add(kept.values())), []
+    # Overdispersion swells every test, so each is judged against those that point to no one cause.
+    rest = _evidence(add(result for test, result in kept.items() if test not in _WITH_A_CAUSE))
+    spread = max(1.0, rest.c_hat) if rest else 1.0
+    for test in (test for test in kept if test in _WITH_A_CAUSE):
+        result, own = kept[test], calibrate(kept[test]).p_value
+        if is_signed := test in notes.TRANSIENCE + notes.TRAP_DEPENDENCE:
+            own, beyond = (chi_square_tail(result.signed**2 / each, 1) for each in (1, spread))
+        else:
+            beyond = max(own, chi_square_tail(result.statistic / spread, result.df))
+        if beyond < (LEVEL if is_signed and total and total.p_value < LEVEL else STRICT_LEVEL):
+            finding, _, remedy = notes.advice(test, result, own, stats).rpartition(": try ")
+            causes.append(Cause(f"{finding} (test {test}, {p_text(own)})", f"Try {remedy}."))
+    left_out = [test for test in found if test in allowed]
+    return Assumptions(total, causes, left_out, any(map(_has_heterogeneity, models)))
+
+
+def _evidence(result: Result) -> Evidence | None:
+    found = calibrate(result)
+    if math.isnan(found.c_hat):
+        return None
+    return Evidence(
+        result.statistic, result.df, result.statistic / found.c_hat if found.c_hat else result.df, found.p_value
+    )
+
+
+def _of_closed(data: CaptureData, models: Sequence[BoundModel]) -> Assumptions:
+    """No test holds with a response to capture. That of the spans needs p constant in time, the others alike."""
+    if any(_uses(bound, {"recapture"}) or "c" in bound.design.positions for bound in models):
+        return Assumptions()
+    timed = {"time", "Time", *(name for x in models if x.design.variables for name in x.design.variables.by_time)}
+    names = ["span"] * (not any(_uses(bound, timed) for bound in models))
+    names += ["additions", "losses"] * (not any(map(_has_heterogeneity, models)))
+    p_values = closure_test(data)["p_value"][names].dropna()
+    causes = [
+        Cause(
+            f"a population that was not closed, or a response to capture (test of {test}, {p_text(p_value)})",
+            'Try p="~recapture", fewer occasions, or JollySeber.',
+        )
+        for test, p_value in p_values.nsmallest(1).items()
+        if p_value < LEVEL / len(p_values)
+    ]
+    return Assumptions(causes=causes, tests_closure=bool(len(p_values)))

@@ -1,0 +1,134 @@
+"""One verdict on fit from all the tests: what they show, the c-hat to use and why, and what to try next."""
+
+import textwrap
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal, TypeAlias
+
+from .assumptions import STRICT_LEVEL, Assumptions, Evidence, p_text
+from .tails import LEVEL, chi_square_tail
+
+Source: TypeAlias = Literal["histories", "cells", "bootstrap"]
+Kind: TypeAlias = Literal["fits", "overdispersed", "misfit", "untested"]
+
+# Ignoring overdispersion costs more than allowing for some that is not there, so weak evidence of it is enough.
+_LENIENT_LEVEL = 0.15
+# With a null mean below this, the c-hat of a true model passes 2 in a tenth of studies or more.
+NOISY_MEAN = 4
+_LARGEST_C_HAT = 3
+_SUBJECTS: Mapping[Source, str] = {
+    "histories": "the tests on the capture histories",
+    "cells": "the comparison of observed and expected counts",
+    "bootstrap": "the bootstrap of the deviance",
+}
+_MERITS: Mapping[Source, str] = {
+    "histories": "which do not mistake a model that is too simple for overdispersion",
+    "cells": "which holds for any model and allows for sparse cells",
+    "bootstrap": "since no other test was possible",
+}
+_GENERAL = "Let the parameters vary more, by time, group or animal, and look at plot(kind='residuals')."
+
+
+@dataclass(frozen=True, repr=False)
+class Verdict:
+    """How well a model fits.
+
+    Attributes:
+        kind: ``"fits"``, ``"overdispersed"``, ``"misfit"`` (the structure is wrong) or ``"untested"``.
+        finding: what the tests show, in sentences.
+        c_hat: the one to use, 1 or more, to two decimals.
+        reason: where it comes from, and why.
+        advice: what to try next.
+        source: ``"histories"``, ``"cells"`` or ``"bootstrap"``; ``None`` if c-hat cannot be estimated.
+        tests: those that were made, from these three and ``"closure"``.
+        model: for a set, the name of the model whose counts were tested.
+    """
+
+    kind: Kind
+    finding: str
+    c_hat: float
+    reason: str
+    advice: list[str]
+    source: Source | None = None
+    tests: list[str] = field(default_factory=list)
+    model: str = ""
+
+    def __repr__(self) -> str:
+        lines = [("Fit", self.finding), ("c-hat", f"Use {self.c_hat:g}. {self.reason}")]
+        lines += [("Next" * (not number), text) for number, text in enumerate(self.advice)]
+        lines += [("Model", f"The counts are those of {self.model}.")] * bool(self.model and "cells" in self.tests)
+        return "\n".join(
+            textwrap.fill(text, 100, initial_indent=name.ljust(7), subsequent_indent=" " * 7, break_on_hyphens=False)
+            for name, text in lines
+        )
+
+
+def verdict_on(assumptions: Assumptions, cells: Evidence | None, bootstrap: Evidence | None) -> Verdict:
+    """``cells`` is Pearson's test of the model's own counts."""
+    found: dict[Source, Evidence | None] = {"histories": assumptions.total, "cells": cells, "bootstrap": bootstrap}
+    tests = {name: each for name, each in found.items() if each}
+    made = [*tests, *["closure"] * assumptions.tests_closure]
+    causes, asides = list(assumptions.causes), []
+    if assumptions.may_explain and "histories" in tests and (causes or tests["histories"].p_value < _LENIENT_LEVEL):
+        # They take the animals of a group as alike, so they may fail though the model is true.
+        if (total := tests.pop("histories")).p_value < LEVEL or causes:
+            shown = " and ".join(cause.finding for cause in causes) or f"lack of fit ({_figures('histories', total)})"
+            asides = [
+                f"The tests on the capture histories suggest {shown}, but the differences between animals that the "
+                "model allows can have that effect."
+            ]
+        advice, causes = [f"If they do not explain it: {cause.remedy}" for cause in causes], []
+    else:
+        advice = [cause.remedy for cause in causes]
+    if not tests and not causes:
+        finding = "The fit could not be tested: the data are too few for the number of parameters."
+        advice.append("Test a simpler model, or use gof(bootstrap=500).")
+        return Verdict("untested", " ".join([finding, *asides]), 1.0, "It cannot be estimated.", advice, None, made)
+
+    source = next((name for name, each in tests.items() if each.mean >= NOISY_MEAN), next(iter(tests), None))
+    c_hat, reason = _recommended(source, tests[source], assumptions) if source else (1.0, "It cannot be estimated.")
+    is_spread = source is not None and tests[source].p_value < LEVEL
+    failed = [name for name, each in tests.items() if name != source and _p_beyond(each, c_hat) < STRICT_LEVEL]
+    kind: Kind = "misfit" if causes or failed or (is_spread and c_hat > _LARGEST_C_HAT) else "fits"
+    if causes:
+        lead = f"The model did not fit: the data showed {' and '.join(cause.finding for cause in causes)}."
+        advice.append("A c-hat widens the intervals but leaves the bias, so change the model first, and test it again.")
+    elif kind == "misfit":
+        lead = "The model did not fit, by more than overdispersion alone is likely to explain."
+        advice.append(_GENERAL)
+    elif c_hat > 1:
+        kind = "overdispersed"
+        lead = (
+            f"There was {'' if is_spread else 'weak '}evidence of overdispersion, with no sign of a particular cause."
+        )
+        if source != "histories":
+            advice.append(f"A model that is too simple looks the same, so test the most general one. {_GENERAL}")
+        advice.append(f"Give c_hat={c_hat:g} to fit, compare, model_average and report.")
+    else:
+        lead = "There was no evidence of lack of fit."
+        if min(each.mean for each in tests.values()) < NOISY_MEAN > max(each.mean for each in tests.values()):
+            lead = "There was no evidence of lack of fit, though the data are too few to show much."
+        advice.append("Compare the candidate models by AICc.")
+    figures = [f"{_SUBJECTS[name].capitalize()} gave {_figures(name, each)}." for name, each in tests.items()]
+    return Verdict(kind, " ".join([lead, *figures, *asides]), c_hat, reason, advice, source, made)
+
+
+def _recommended(source: Source, test: Evidence, assumptions: Assumptions) -> tuple[float, str]:
+    left_out = list(assumptions.left_out) if source == "histories" else []
+    less = f" less {' and '.join(left_out)} (for which the model allows)" * bool(left_out)
+    reason = f"The estimate, {test.c_hat:.2f}, is from {_SUBJECTS[source]}{less}, {_MERITS[source]}."
+    if test.p_value >= _LENIENT_LEVEL or round(test.c_hat, 2) <= 1:
+        return 1.0, f"{reason} It is {'within chance of' if test.c_hat > 1 else 'not above'} 1."
+    return round(test.c_hat, 2), reason + " On so few degrees of freedom it is rough." * (test.mean < NOISY_MEAN)
+
+
+def _p_beyond(test: Evidence, c_hat: float) -> float:
+    """The p-value once the overdispersion is allowed for."""
+    return max(test.p_value, chi_square_tail(test.statistic / c_hat, test.mean)) if c_hat > 1 else test.p_value
+
+
+def _figures(source: Source, test: Evidence) -> str:
+    if source != "bootstrap" and abs(test.mean - test.df) < 1e-6:
+        return f"chi-square = {test.statistic:.1f} on {test.df} df ({p_text(test.p_value)})"
+    name = "a deviance of" if source == "bootstrap" else "chi-square ="
+    return f"{name} {test.statistic:.1f} against an expected {test.mean:.1f} ({p_text(test.p_value)})"

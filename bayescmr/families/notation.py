@@ -1,0 +1,30 @@
+"""The literature's notation for the parameters that families share."""
+
+# What follows an underscore is a subscript.
+SYMBOLS = {
+    "phi": "φ",
+    "psi": "ψ",
+    "tau": "τ",
+    "theta": "θ",
+    "delta": "δ",
+    "pi": "π",
+    "lam": "λ",
+    "p": "p",
+    "c": "c",
+    "f": "f",
+    "f0": "f_0",
+    "p_star": "p*",
+    "leave": "γ″",
+    "stay_away": "γ′",
+    "entry": "b",
+    "recruitment": "f",
+    "growth": "λ",
+    "seniority": "γ",
+    "survival": "S",
+    "N": "N",
+    "N_super": "N_super",
+    "B": "B",
+}
+# The rates that are per unit of time, and all the parameters whose time is the start of an interval.
+PER_UNIT = frozenset({"phi", "recruitment", "growth", "seniority"})
+OF_INTERVALS = PER_UNIT | {"psi", "tau", "f", "lam", "leave", "stay_away", "entry", "B"}

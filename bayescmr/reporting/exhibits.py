@@ -1,0 +1,147 @@
+"""The tables and figures that present the findings, with their captions, and the doubts that go with them."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..results.findings import Findings
+from ..results.overview import covariate_means, in_context, shown_estimates
+from ..results.reported import Reported
+from ..results.result import Check
+from ..results.series import estimated_names
+from ..results.transitions import matrix_names
+from .figures.estimates import plot_estimates
+from .figures.transitions import plot_transitions
+from .journal import JournalTable, journal_table
+from .rich_text import capitalised, joined
+from .words import Words
+
+# A table with more rows than this is no longer for a reader.
+MOST_ROWS = 400
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """``draw`` takes a matplotlib figure as ``ax``. ``name`` is for its file."""
+
+    name: str
+    caption: str
+    draw: Callable[..., Any]
+
+
+class Subject(NamedTuple):
+    """A result whose estimates are presented. ``whose`` follows a noun, as " under the best model" does."""
+
+    result: Reported
+    whose: str
+
+    @property
+    def lead(self) -> str:
+        return capitalised(self.whose.strip())
+
+
+def subjects(findings: Findings) -> list[Subject]:
+    """The one to lead with comes first."""
+    if findings.table is None:
+        ways = {True: " from the posterior", False: " by maximum likelihood"}
+        shown = list(findings.shown.values())
+        return [
+            Subject(
+                x,
+                ways[x.has_draws] * (len(shown) > 1) if x.has_draws or not x.uses_priors else " at the posterior mode",
+            )
+            for x in shown
+        ]
+    best = [Subject(findings.best, " under the best-supported model")]
+    averaged = [] if isinstance(findings.average, str) else [Subject(findings.average, " averaged over the models")]
+    return averaged + best if findings.given_average else best + averaged
+
+
+def model_table(findings: Findings, words: Words, most: int | None = None) -> JournalTable:
+    assert findings.table is not None
+    table, described = findings.table, findings.best.description
+    some = f"The best {most} of the {len(table)}" if most and len(table) > most else "The"
+    return journal_table(
+        table[:most], f"{some} candidate models for {described.data_sentence}, best first.", words.labels
+    )
+
+
+def estimate_tables(result: Reported, words: Words, whose: str, brief: bool = False) -> list[JournalTable]:
+    """``whose`` follows "Estimates", as "under the best model" does."""
+    means = [f"{words.noun(name)} ({mean:.4g})" for name, mean in covariate_means(result).items()]
+    held = f", at the mean of {joined(means)}" * bool(means)
+    frames = {f"Estimates{whose}{held}.": shown_estimates(result, brief).drop(columns=list(covariate_means(result)))}
+    if result.derived_rows.reals:
+        frames[f"Derived parameters{whose}."] = result.brief_derived if brief else result.derived
+    frames[f"Coefficients{whose}, on the link scale."] = result.telling_coefficients
+    return [
+        journal_table(in_context(result, frame[:MOST_ROWS]), title + _cut(len(frame)), words.labels)
+        for title, frame in frames.items()
+        if len(frame)
+    ]
+
+
+def _cut(n_rows: int) -> str:
+    return f" These are the first {MOST_ROWS} of {n_rows:,} rows." * (n_rows > MOST_ROWS)
+
+
+def estimate_drawings(results: Mapping[str, Reported], words: Words, whose: str) -> list[Drawing]:
+    """Of each parameter that varies. A figure of one value says no more than its table, but is better than none."""
+    result = next(iter(results.values()))
+    reals = {real.name: real for real in (*result.rows.reals, *result.derived_rows.reals)}
+    varying = [name for name, real in reals.items() if np.count_nonzero(~real.fixed) > 1 and _is_shown(name, result)]
+    matrices = [name for name in matrix_names(result) if name in varying and reals[name].across and len(results) == 1]
+    matrices = [name for name in matrices if not {"time", "session"} & set(reals[name].columns)]
+    kinds = joined(dict.fromkeys("credible" if each.has_draws else "confidence" for each in results.values()))
+    return [
+        Drawing(
+            name,
+            f"{capitalised(words.parameter(name))}{whose}, with 95% {kinds} intervals.",
+            partial(plot_transitions, result, name, where={}, labels=words.labels, across=2)
+            if name in matrices
+            else partial(plot_estimates, results, name, None, where={}, labels=words.labels),
+        )
+        for name in varying or estimated_names(result)[:1]
+    ]
+
+
+def _is_shown(name: str, result: Reported) -> bool:
+    """The number that were missed gives way to the abundance."""
+    return not any(real.name == name and real.is_count for real in result.rows.reals)
+
+
+def main_drawings(findings: Findings, words: Words) -> list[Drawing]:
+    """A fit and a posterior of one model share their figures."""
+    if len(findings.shown) > 1:
+        return estimate_drawings(findings.shown, words, "")
+    first = subjects(findings)[0]
+    return estimate_drawings({"": first.result}, words, first.whose)
+
+
+def doubts_on(findings: Findings) -> list[str]:
+    """Those of the results that are shown, of their fit, and of the average."""
+    verdict, doubts = findings.verdict, []
+    if verdict.kind in ("misfit", "untested"):
+        doubts.append(" ".join([verdict.finding.partition(". ")[0].removesuffix(".") + ".", *verdict.advice]))
+    if verdict.c_hat > findings.applied_c_hat + 0.006:
+        remedy = f"Give c_hat={verdict.c_hat:g}, or 'auto'."
+        if findings.best.has_draws:
+            remedy = "A posterior takes no c-hat: add random effects, or report the maximum likelihood fit with it."
+        doubts.append(
+            f"The tests suggest a c-hat of {verdict.c_hat:g}, but these results use {findings.applied_c_hat:g}. {remedy}"
+        )
+    for name, result in findings.shown.items():
+        own = check.doubts if isinstance(check := findings.checks[name], Check) and findings.table is None else []
+        doubts += [f"{name}: " * bool(name) + doubt for doubt in (*result.doubts, *own)]
+    if findings.table is not None:
+        doubts += [
+            f"{name}: {note}."
+            for name, note in findings.table["note"].items()
+            if "converge" in note or "Pareto" in note
+        ]
+    average = findings.average
+    doubts += [f"There is no average. {average}"] * bool(average) if isinstance(average, str) else average.doubts
+    return list(dict.fromkeys(doubts))

@@ -1,0 +1,278 @@
+"""A DataFrame as a journal would print it: words and symbols for headers, few digits, and notes as footnotes."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from string import ascii_lowercase
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.labels import label_text, printable
+from ..results.description import OF_INTERVALS, clock_word
+from ..results.series import is_confounded
+from .grid import TextColumn, text_columns
+from .rich_text import italic, joined, sentence, subscript, superscript
+from .words import AICC, C_HAT, CHI_SQUARE, R_HAT, Words, model_names, symbol
+
+MINUS, DASH = "\N{MINUS SIGN}", "\N{EM DASH}"
+_ELPD = "elpd" + subscript("LOO")
+_HEADERS = {
+    "n_parameters": italic("K"),
+    "neg2lnl": f"{MINUS}2 ln {italic('L')}",
+    "aic": "AIC",
+    "aicc": AICC,
+    "qaicc": f"Q{AICC}",
+    "elpd_loo": _ELPD,
+    "se_loo": "SE",
+    "p_loo": italic("p") + subscript("LOO"),
+    "elpd_diff": "Δelpd",
+    "se_diff": "SE of Δ",
+    "elpd_waic": "elpd" + subscript("WAIC"),
+    "se_waic": "SE",
+    "p_waic": italic("p") + subscript("WAIC"),
+    "waic_diff": "Δelpd" + subscript("WAIC"),
+    "se_waic_diff": "SE of Δ",
+    "stacking_weight": "Stacking weight",
+    "null": "Reduced model",
+    "general": "General model",
+    "statistic": CHI_SQUARE,
+    "pearson": CHI_SQUARE,
+    "chi_square": CHI_SQUARE,
+    "df": "df",
+    "p_value": italic("P"),
+    "signed": italic("z"),
+    "z": italic("z"),
+    "se": "SE",
+    "sd": "SD",
+    "r_hat": R_HAT,
+    "ess_bulk": "ESS",
+    "never": "Never",
+}
+_CAPITALISED = (
+    "model test deviance released found group observed expected residual pooled outcome label method estimate mean"
+)
+_CAPITALISED += " lower upper overlap prior likelihood starts"
+_DESIGN = "time", "state", "session", "occasion", "cohort"
+# What the table of ``compare`` has that a reader can do without, given the rest.
+_SPARE = {"aicc": ["deviance", "aic"], "qaicc": ["aicc"], "elpd_loo": ["neg2lnl", "aicc", "qaicc", "se_loo"]}
+_SPARE["elpd_loo"] += ["elpd_waic", "se_waic", "p_waic", "waic_diff", "se_waic_diff"]
+
+
+@dataclass(frozen=True)
+class JournalTable:
+    """All of it is rich text. ``notes`` go below the table."""
+
+    columns: list[TextColumn]
+    title: str = ""
+    notes: Sequence[str] = ()
+
+    @property
+    def n_rows(self) -> int:
+        return len(self.columns[0].cells) if self.columns else 0
+
+
+def journal_table(frame: pd.DataFrame, title: str = "", labels: Mapping[str, str] | None = None) -> JournalTable:
+    """``title`` is rich text already."""
+    words = Words.checked(_context(frame), labels)
+    if not frame.columns.is_unique:
+        return JournalTable(_plain_columns(frame, words), title)
+    notes = [_text(note) for note in frame["note"]] if "note" in frame and len(frame.columns) > 1 else None
+    frame = frame if notes is None else frame.drop(columns="note")
+    notes = notes or [""] * len(frame)
+    if pair := value_columns(frame):
+        columns, general, notes, marked = _estimates(frame, pair, notes, words)
+    else:
+        columns, general = _comparison(frame, words) if "delta" in frame or "elpd_loo" in frame else ([], [])
+        columns, marked = columns or _plain_columns(frame, words), 0
+    letters = dict(zip(dict.fromkeys(filter(None, notes)), _letters(), strict=False))
+    if letters and columns:
+        cells = [
+            x + superscript(letters[note]) if note else x for x, note in zip(columns[marked].cells, notes, strict=True)
+        ]
+        columns[marked] = replace(columns[marked], cells=cells)
+    footnotes = [f"{superscript(letter)} {sentence(words.typeset(note))}" for note, letter in letters.items()]
+    return JournalTable(columns, title, [" ".join(general)] * bool(general) + footnotes)
+
+
+def value_columns(frame: pd.DataFrame) -> tuple[str, str] | None:
+    """The names of the estimate and its spread, in a table that has them and their interval."""
+    for pair in ("estimate", "se"), ("mean", "sd"):
+        if all(name in frame and pd.api.types.is_float_dtype(frame[name]) for name in (*pair, "lower", "upper")):
+            return pair
+    return None
+
+
+def decimals(frame: pd.DataFrame) -> np.ndarray:
+    """For each row: two digits of its parameter's usual standard error, and at least one of its own."""
+    value, spread = (frame[name].to_numpy(float) for name in value_columns(frame) or ())
+    spread = np.where(spread > 0, spread, np.abs(frame["upper"] - frame["lower"]).to_numpy(float) / 4)
+    with np.errstate(all="ignore"):
+        own = pd.Series(np.where((spread > 1e-10 * np.abs(value)) & (spread < np.inf), np.log10(spread), np.nan))
+    by = frame["parameter"].to_numpy() if "parameter" in frame and "term" not in frame else np.arange(len(frame))
+    usual = 1 - np.floor(own.groupby(by).transform("median") + 0.002)
+    return (
+        np.fmax(usual, -np.floor(own)).fillna(pd.Series(np.where(np.abs(value) < 10, 2, 0))).clip(0, 12).to_numpy(int)
+    )
+
+
+def number(value: float, places: int) -> str:
+    if math.isnan(value) or math.isinf(value):
+        return "" if math.isnan(value) else MINUS * (value < 0) + "∞"
+    if abs(value) >= 1e9 or (places > 6 and 0 < abs(value) < 1e-4):
+        mantissa, exponent = f"{value:.2e}".split("e")
+        return f"{mantissa} × 10{superscript(str(int(exponent)))}".replace("-", MINUS)
+    return f"{value:z{',' * (abs(value) >= 1e4)}.{places}f}".replace("-", MINUS)
+
+
+def limits(lower: float, upper: float, places: int) -> str:
+    """Such as "0.51, 0.61". Empty if there are none."""
+    texts = [number(value, places) for value in (lower, upper)]
+    return (" to " if "," in "".join(texts) else ", ").join(text or DASH for text in texts) * any(texts)
+
+
+def shared_levels(frame: pd.DataFrame, notes: Sequence[str]) -> tuple[pd.DataFrame, list[str]]:
+    """A row whose note says that it stands for several levels of a variable gets them in that column instead."""
+    frame, kept = frame.copy(), []
+    for row, note in enumerate(notes):
+        parts = note.split("; ")
+        for part in list(parts):
+            if (found := re.fullmatch(r"for (\w+) (.+)", part)) and found[1] in frame:
+                frame[found[1]] = frame[found[1]].astype(object)
+                frame.iloc[row, list(frame).index(found[1])] = found[2]
+                parts.remove(part)
+        kept.append("; ".join(parts))
+    return frame, kept
+
+
+def _context(frame: pd.DataFrame) -> Mapping[str, Any]:
+    """A table that has lost its result's, or never had one, may still show what its times are."""
+    guessed: dict[str, Any] = {"posterior": "r_hat" in frame}
+    if list(frame.columns).count("time") == 1 or "time" in frame.index.names:
+        times = frame["time"] if "time" in frame else frame.index.get_level_values("time")
+        guessed["clock"] = "year" if clock_word(times.dropna().unique().tolist()) == "year" else "time"
+    return guessed | {str(key): value for key, value in frame.attrs.items()}
+
+
+def _text(value: Any) -> str:
+    return "" if pd.api.types.is_scalar(value) and pd.isna(value) else printable(label_text(value))
+
+
+def _letters() -> Iterable[str]:
+    yield from ascii_lowercase
+    yield from (first + second for first in _letters() for second in ascii_lowercase)
+
+
+def _header(name: str, words: Words, is_variable: bool = False) -> str:
+    if name in words.labels or (name not in _HEADERS and (is_variable or name in _DESIGN)):
+        return words.variable(name)
+    return _HEADERS.get(name) or (name.capitalize() if name in _CAPITALISED.split() else name)
+
+
+def _plain_columns(frame: pd.DataFrame, words: Words) -> list[TextColumn]:
+    columns, is_labelled = [], "parameter" in frame
+    for column in text_columns(frame, for_paper=True):
+        cells, name = column.cells, column.header
+        if column.numeric:
+            cells = [re.sub("^-", MINUS, cell).replace("inf", "∞") for cell in cells]
+        elif name in ("model", "null", "general"):
+            cells = model_names(cells, frame.attrs.get("structure", {}))[0]
+        elif name in ("parameter", "term"):
+            cells = [cell and (words.parameter if name == "parameter" else words.term)(cell) for cell in cells]
+        else:
+            cells = [words.labels.get(cell, cell) for cell in cells]
+        header = name.capitalize() if name in ("parameter", "term") else _header(name, words, is_labelled)
+        columns.append(replace(column, header=header, cells=_once(cells) if name == "parameter" else cells))
+    return columns
+
+
+def _once(cells: list[str]) -> list[str]:
+    return [cell * (cell != before) for cell, before in zip(cells, ["", *cells], strict=False)]
+
+
+def _estimates(
+    frame: pd.DataFrame, pair: tuple[str, str], notes: list[str], words: Words
+) -> tuple[list[TextColumn], list[str], list[str], int]:
+    """The columns, the general notes, what is left of each row's, and the column that gets their letters."""
+    frame, notes = shared_levels(frame, notes)
+    keys = frame.drop(columns=[*pair, "lower", "upper", "r_hat", "ess_bulk", "overlap"], errors="ignore")
+    columns = [replace(column, key=True) for column in _plain_columns(keys, words)]
+    is_posterior = bool(words.context.get("posterior"))
+    unknown = is_confounded(pd.Series(notes, dtype=object)).to_numpy() & (not is_posterior)
+    values, errors = [], []
+    for row, places, note, is_unknown in zip(frame.to_dict("records"), decimals(frame), notes, unknown, strict=True):
+        is_fixed, interval = note.startswith("fixed"), limits(row["lower"], row["upper"], places)
+        value = (
+            f"{row[pair[0]]:.4g} (fixed)"
+            if is_fixed
+            else number(row[pair[0]], places) + f" ({interval})" * bool(interval)
+        )
+        values.append(DASH if is_unknown else value)
+        errors.append("" if is_fixed else number(row[pair[1]], places) or DASH)
+    lead = f"{'Mean' if is_posterior else 'Estimate'} (95% {words.interval})"
+    marked = len(columns)
+    columns += [
+        TextColumn(lead, values, False, False, True),
+        TextColumn("SD" if is_posterior else "SE", errors, True, False),
+    ]
+    columns += [
+        replace(x, key=False) for x in _plain_columns(frame.filter(["r_hat", "ess_bulk"]).reset_index(drop=True), words)
+    ]
+    return columns, _on_estimates(frame, words), [re.sub("^fixed(; )?", "", note) for note in notes], marked
+
+
+def _on_estimates(frame: pd.DataFrame, words: Words) -> list[str]:
+    context, notes = words.context, []
+    if "parameter" in frame and "term" not in frame:
+        names = list(frame["parameter"].unique())
+        timed = frame.loc[frame["time"].notna(), "parameter"].unique() if "time" in frame else []
+        if starts := [symbol(name) for name in timed if name in OF_INTERVALS]:
+            notes.append(f"For {joined(starts)}, the {words.variable('time').lower()} is the start of the interval.")
+        if rates := [name for name in names if words.per_unit(name)]:
+            notes.append(
+                f"{joined(map(symbol, rates))} {'is' if len(rates) == 1 else 'are'}{words.per_unit(rates[0])}."
+            )
+    if context.get("averaged") and not context.get("posterior"):
+        notes.append("Standard errors are unconditional on the model.")
+    if context.get("c_hat", 1) != 1:
+        notes.append(f"Variances were multiplied by {C_HAT} = {context['c_hat']:.4g}.")
+    return notes + ["CrI, equal-tailed credible interval; ESS, bulk effective sample size."] * ("ess_bulk" in frame)
+
+
+def _comparison(frame: pd.DataFrame, words: Words) -> tuple[list[TextColumn], list[str]]:
+    """Nothing, unless it is a table of ``compare``. Of a user's choice of its columns, none is left out."""
+    if not {"weight", "stacking_weight"} & set(frame):
+        return [], []
+    criterion = f"Q{AICC}" if "qaicc" in frame or frame.attrs.get("c_hat", 1) != 1 else AICC
+    is_whole = {"deviance", "aic"} <= set(frame) or {"se_waic_diff", "p_waic"} <= set(frame)
+    frame = frame.drop(
+        columns=[x for name in _SPARE if name in frame and is_whole for x in _SPARE[name]], errors="ignore"
+    )
+    columns = _plain_columns(
+        frame, replace(words, labels={**words.labels, "delta": f"Δ{criterion}", "weight": italic("w")})
+    )
+    if frame.index.name == "model":
+        written = model_names(list(map(str, frame.index)), frame.attrs.get("structure", {}))[1]
+        columns[1:1] = [TextColumn("Structure", written, False, False)] * any(written)
+    meanings = {
+        "n_parameters": f"{italic('K')}, number of estimable parameters",
+        "delta": f"Δ{criterion}, difference from the best model",
+        "weight": f"{italic('w')}, Akaike weight",
+        "elpd_loo": f"{_ELPD}, expected log predictive density by leave-one-out cross-validation",
+        "p_loo": f"{_HEADERS['p_loo']}, effective number of parameters",
+        "elpd_diff": "Δelpd, difference from the best model",
+    }
+    texts = "".join(cell for column in columns[:2] for cell in column.cells)
+    key = [text for name, text in meanings.items() if name in frame]
+    key += [text for mark, text in _MARKS.items() if mark in texts]
+    inflated = [f"{criterion} uses {C_HAT} = {frame.attrs['c_hat']:.4g}."] if frame.attrs.get("c_hat", 1) != 1 else []
+    return columns, ["; ".join(key) + "."] * bool(key) + inflated
+
+
+_MARKS = {
+    "(·)": "(·), constant",
+    italic("t"): f"{italic('t')}, a value for each time",
+    italic("T"): f"{italic('T')}, a linear trend",
+}

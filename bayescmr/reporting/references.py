@@ -1,0 +1,75 @@
+"""The works that a methods paragraph may cite, and their BibTeX entries."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+
+from .latex import latex_text
+
+WORKS = {
+    "Brooks et al. 2000": "Brooks, S. P., E. A. Catchpole and B. J. T. Morgan. 2000. Bayesian animal survival "
+    "estimation. Statistical Science 15:357-376.",
+    "Burnham and Anderson 2002": "Burnham, K. P. and D. R. Anderson. 2002. Model selection and multimodel inference: "
+    "a practical information-theoretic approach. Second edition. Springer, New York.",
+    "Burnham and Anderson 2004": "Burnham, K. P. and D. R. Anderson. 2004. Multimodel inference: understanding AIC and "
+    "BIC in model selection. Sociological Methods and Research 33:261-304.",
+    "Gimenez and Choquet 2010": "Gimenez, O. and R. Choquet. 2010. Individual heterogeneity in studies on marked "
+    "animals using numerical integration: capture-recapture mixed models. Ecology 91:951-957.",
+    "Hoffman and Gelman 2014": "Hoffman, M. D. and A. Gelman. 2014. The No-U-Turn Sampler: adaptively setting path "
+    "lengths in Hamiltonian Monte Carlo. Journal of Machine Learning Research 15:1593-1623.",
+    "Kallioinen et al. 2024": "Kallioinen, N., T. Paananen, P.-C. Bürkner and A. Vehtari. 2024. Detecting and "
+    "diagnosing prior and likelihood sensitivity with power-scaling. Statistics and Computing 34:57.",
+    "Kenward and Roger 1997": "Kenward, M. G. and J. H. Roger. 1997. Small sample inference for fixed effects from "
+    "restricted maximum likelihood. Biometrics 53:983-997.",
+    "Pledger 2000": "Pledger, S. 2000. Unified maximum likelihood estimates for closed capture-recapture models using "
+    "mixtures. Biometrics 56:434-442.",
+    "Pradel et al. 2005": "Pradel, R., O. Gimenez and J.-D. Lebreton. 2005. Principles and interest of GOF tests for "
+    "multistate capture-recapture models. Animal Biodiversity and Conservation 28:189-204.",
+    "Skaug and Fournier 2006": "Skaug, H. J. and D. A. Fournier. 2006. Automatic approximation of the marginal "
+    "likelihood in non-Gaussian hierarchical models. Computational Statistics and Data Analysis 51:699-709.",
+    "Stanley and Burnham 1999": "Stanley, T. R. and K. P. Burnham. 1999. A closure test for time-specific "
+    "capture-recapture data. Environmental and Ecological Statistics 6:197-209.",
+    "Vehtari et al. 2017": "Vehtari, A., A. Gelman and J. Gabry. 2017. Practical Bayesian model evaluation using "
+    "leave-one-out cross-validation and WAIC. Statistics and Computing 27:1413-1432.",
+    "Vehtari et al. 2021": "Vehtari, A., A. Gelman, D. Simpson, B. Carpenter and P.-C. Bürkner. 2021. "
+    "Rank-normalization, folding, and localization: an improved R-hat for assessing convergence of MCMC. Bayesian "
+    "Analysis 16:667-718.",
+    "Yao et al. 2018": "Yao, Y., A. Vehtari, D. Simpson and A. Gelman. 2018. Using stacking to average Bayesian "
+    "predictive distributions. Bayesian Analysis 13:917-1007.",
+}
+# A work is written in the style of the journal Ecology, which is regular enough to be taken apart.
+_HEAD = r"(?P<author>.+?\.?)\.? (?P<year>\d{4})\. (?P<title>.+?)\. "
+_KINDS = {
+    "article": _HEAD + r"(?P<journal>[^.]+) (?P<volume>\d+):(?P<pages>[\w-]+)\.",
+    "incollection": _HEAD + r"Pages (?P<pages>[\d-]+) in (?P<editor>.+), editors\. (?P<booktitle>.+)\. "
+    r"(?P<publisher>[^.]+), (?P<address>[^.]+)\.",
+    "book": _HEAD + r"(?:(?P<edition>\w+) edition\. )(?P<publisher>.+?)(?:, (?P<address>[^.]+))?\.",
+}
+
+
+def cited(text: str, own: Mapping[str, str]) -> dict[str, str]:
+    """The works that the text cites, by their citations, in the order of a list of references."""
+    return dict(sorted(((key, work) for key, work in {**WORKS, **own}.items() if key in text), key=lambda x: x[1]))
+
+
+def key_of(citation: str) -> str:
+    """Such as ``lebreton1992``."""
+    words = unicodedata.normalize("NFD", citation).lower().split()
+    return re.sub("[^a-z0-9]", "", words[0] + words[-1])
+
+
+def bibtex(citation: str, work: str) -> str:
+    matches = ((kind, found.groupdict()) for kind, pattern in _KINDS.items() if (found := re.fullmatch(pattern, work)))
+    kind, fields = next(matches, ("misc", {"note": work, "key": citation}))
+    lines = []
+    for name, value in ((name, value) for name, value in fields.items() if value):
+        if name in ("author", "editor"):
+            first = re.match(r"[^,.]+, (?:[A-Z]\.[- ]?)+", value)
+            others = re.split(", | and |^and ", value[first.end() if first else 0 :])
+            value = " and ".join(each.strip() for each in (first[0] if first else "", *others) if each.strip())
+        # Braces keep a style from lowering the capitals of names.
+        text = (
+            re.sub(r"(?<= )[\w-]*[A-Z][\w-]*", r"{\g<0>}", latex_text(value)) if name == "title" else latex_text(value)
+        )
+        lines.append(f"  {name} = {{{text.replace('-', '--') if name == 'pages' else text}}},")
+    return "\n".join([f"@{kind}{{{key_of(citation)},", *lines, "}"]) + "\n"

@@ -1,0 +1,35 @@
+"""Writing the findings: as a web page, as a manuscript, or as figures."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from ..core.atomic import FilePath, write_files
+from ..core.errors import DataError, choices
+from ..results.findings import Findings
+from .exhibits import main_drawings
+from .figures.rendering import FORMATS, beside, pictures
+from .manuscript import Manuscript
+from .page import web_page
+from .words import Words
+
+
+def write_report(findings: Findings, path: FilePath, title: str | None, labels: Mapping[str, str] | None) -> None:
+    path, described, words = Path(path), findings.best.description, Words.checked(findings.best.context, labels)
+    title = str(title or described.data_title or f"{described.title} analysis")
+    match path.suffix.lower():
+        case ".html" | ".htm":
+            write_files({path: web_page(findings, words, title)})
+        case ".docx":
+            write_files({path: Manuscript.of(findings, words, title, "png").word()})
+        case ".tex":
+            write_files(Manuscript.of(findings, words, title, "pdf").latex(path))
+        case _:
+            raise DataError(f"{path}: end the name in .html for a web page, or in .docx or .tex for a manuscript.")
+
+
+def write_figures(findings: Findings, path: FilePath, labels: Mapping[str, str] | None) -> list[Path]:
+    path, words = Path(path), Words.checked(findings.best.context, labels)
+    if (suffix := path.suffix.lower()) not in FORMATS:
+        raise DataError(f"{path}: the name must end in a suffix that says the format. {choices(suffix, FORMATS)}")
+    found = pictures(main_drawings(findings, words), suffix[1:])
+    return write_files({beside(path, drawing.name, path.suffix): picture.content for drawing, picture in found})

@@ -1,0 +1,58 @@
+"""Text with italics, indices and cross-references, for any format to render.
+
+It is a plain string with control characters around its spans. ``printable`` takes those out of a user's text.
+"""
+
+import re
+from collections.abc import Iterable
+
+from ..core.labels import printable
+
+ITALIC, SUBSCRIPT, SUPERSCRIPT, REFERENCE, _END = "\x01", "\x02", "\x03", "\x04", "\x05"
+_SPAN = re.compile("([\x01-\x04])([^\x01-\x05]*)\x05")
+
+
+def italic(text: str) -> str:
+    return ITALIC + printable(text) + _END
+
+
+def subscript(text: str) -> str:
+    return SUBSCRIPT + printable(text) + _END
+
+
+def superscript(text: str) -> str:
+    return SUPERSCRIPT + printable(text) + _END
+
+
+def reference(text: str) -> str:
+    """To a table or figure, such as "Table 2"."""
+    return REFERENCE + printable(text) + _END
+
+
+def spans(text: str) -> list[tuple[str, str]]:
+    """The style of each part, which is empty for ordinary text, and its characters."""
+    parts = _SPAN.split(text)
+    styles = [style for mark in parts[1::3] for style in ("", mark)] + [""]
+    del parts[1::3]
+    return [(style, printable(part)) for style, part in zip(styles, parts, strict=True) if part]
+
+
+def unstyled(text: str) -> str:
+    return "".join(characters for _, characters in spans(text))
+
+
+def joined(items: Iterable[str], word: str = "and") -> str:
+    """Such as "a, b and c"."""
+    *first, last = list(items) or [""]
+    if not first:
+        return last
+    is_nested = any(f" {word} " in item or ", " in re.sub(r"\(.*?\)", "", item) for item in (*first, last))
+    return f"{', '.join(first)}{',' * is_nested} {word} {last}"
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:] if text[:1].isascii() else text
+
+
+def sentence(text: str) -> str:
+    return capitalised(text) + "." * (not text.endswith("."))

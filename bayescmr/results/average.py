@@ -1,0 +1,262 @@
+"""The record of an average over models: of fits by their AICc weights, or of posteriors by stacking."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..assessment.alignment import Alignment, Member
+from ..assessment.averaging import SLIGHT, average_of_draws, average_of_fits, mixture_summary
+from ..assessment.elpd import stacking_weights
+from ..assessment.joint_prediction import JointPrediction
+from ..core.arguments import check_choice
+from ..core.arrays import Floats
+from ..core.columns import ABSENT, Column
+from ..core.errors import ConvergenceWarning, ModelError, choices, warn
+from ..core.labels import listed
+from ..design.reals import Real
+from ..design.timing import interval_lengths
+from ..design.variables import Variables
+from ..families.bound import BoundModel
+from ..inference.functions import Values
+from ..inference.rows import Rows
+from .abundance import doubts_on_rivals
+from .comparison import criteria, maxima, require_same_data
+from .description import Description
+from .fit import FitResult
+from .posterior import PosteriorResult
+from .reported import Reported
+from .result import Result
+
+# Draws times rows that are held at once.
+_CHUNK = 10_000_000
+_MAXIMUM = "Its maximum likelihood estimates are averaged, and not its draws."
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class AverageResult(Reported):
+    """``named`` are the results as they were given, and ``weights`` are by their names."""
+
+    named: Mapping[str, Result]
+    weights: pd.Series
+    method: str
+    c_hat: float = 1.0
+
+    @classmethod
+    def of(cls, named: Mapping[str, Result], c_hat: float | None, method: str | None = None) -> "AverageResult":
+        posteriors = [result for result in named.values() if isinstance(result, PosteriorResult)]
+        usual = "stacking" if len(posteriors) == len(named) and c_hat is None else "aicc"
+        if (method := check_choice("method", method or usual, ("aicc", "stacking"))) == "aicc":
+            fits = maxima(named, c_hat)
+            weights, c_hat = criteria(fits)["weight"], next(iter(fits.values())).c_hat
+            if weights.isna().any():
+                raise ModelError(
+                    "No model has an AICc, since each has as many parameters as the data allow. Use smaller ones."
+                )
+        elif len(posteriors) < len(named) or c_hat not in (None, 1):
+            raise ModelError("Stacking takes posteriors alone, and no c_hat. Use sample(), or method='aicc'.")
+        else:
+            require_same_data(named, same_units=True)
+            pointwise = np.array([each.loo.pointwise for each in posteriors])
+            weights = pd.Series(stacking_weights(pointwise, posteriors[0].loo.counts), list(named), name="weight")
+        average = cls(named=dict(named), weights=weights, method=method, c_hat=c_hat or 1.0)
+        average._check_meanings()
+        return average
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial(type(self), **{each.name: getattr(self, each.name) for each in fields(self)}), ()
+
+    @property
+    def has_draws(self) -> bool:
+        return self.method == "stacking"
+
+    @cached_property
+    def members(self) -> Mapping[str, Result]:
+        """The results that are averaged."""
+        return self.named if self.has_draws else maxima(self.named, self.c_hat)
+
+    @property
+    def best(self) -> Result:
+        return self.members[str(self.weights.idxmax())]
+
+    @property
+    def bound(self) -> BoundModel:
+        return self.best.bound
+
+    @property
+    def design_variables(self) -> list[Variables]:
+        return [variables for member in self.members.values() for variables in member.design_variables]
+
+    @cached_property
+    def description(self) -> Description:
+        own = [member.description for member in self.members.values()]
+        averaged = {real.name for real in (*self.rows.reals, *self.derived_rows.reals)}
+        left = dict.fromkeys(
+            x.name for each in self.members.values() for x in each.rows.reals if x.name not in averaged
+        )
+        remarks = [f"For {listed(left)}, see each model: only what all of them share is averaged."] * bool(left)
+        meanings = {name: text for each in own for name, text in each.meanings.items()}
+        return replace(self.best.description, model_facts=[], remarks=remarks, meanings=meanings)
+
+    @property
+    def context(self) -> dict[str, Any]:
+        return self.best.context | {"averaged": True}
+
+    @cached_property
+    def rows(self) -> Rows:
+        return self._views[self._heaviest].rows
+
+    @cached_property
+    def derived_rows(self) -> Rows:
+        return self._views[self._heaviest].derived_rows
+
+    @cached_property
+    def estimates(self) -> pd.DataFrame:
+        return self.estimates_of(self.rows.reals)
+
+    def estimates_of(self, reals: Sequence[Real], brief: bool = False) -> pd.DataFrame:
+        if (names := tuple(real.name for real in reals)) not in self._tables:
+            kernels = [member.kernel for member in self._alignment.members]
+            pairs = zip(self._views, kernels, strict=True)
+            rows = [Rows.of([x for x in view.rows.reals if x.name in names], kernel) for view, kernel in pairs]
+            self._tables[names] = self._table_of_reals(rows)
+        return self._tables[names]
+
+    @cached_property
+    def derived(self) -> pd.DataFrame:
+        return self._table_of_derived(lambda view: lambda rows: rows, lambda view: view.table_of_derived(lambda x: x))
+
+    def derive(self, function: Callable[[Values], Any], scale: str) -> pd.DataFrame:
+        """The function is taken in each model, and then averaged."""
+        return self._table_of_derived(
+            lambda view: view.function_of_derived(function, scale), lambda view: view.derive(function, scale)
+        )
+
+    def variables_of(self, real: Real) -> dict[str, Column]:
+        found = self._predictions[real.name].variables if real.name in self._predictions else {}
+        return {name: column[column.codes != ABSENT] for name, column in found.items() if column.codes.max() != ABSENT}
+
+    def prediction(self, parameter: str, new: pd.DataFrame) -> Callable[[], pd.DataFrame]:
+        if parameter not in self._predictions:
+            raise ModelError(f"predict: the models share no {parameter!r}. {choices(parameter, self._predictions)}")
+        return partial(self._table, self._predictions[parameter].rows(new, self.has_draws))
+
+    @cached_property
+    def doubts(self) -> list[str]:
+        owners: dict[str, list[str]] = {}
+        for name, member in self._weighty.items():
+            for doubt in [*member.doubts_in_an_average, *[_MAXIMUM] * (self.named[name].has_draws > self.has_draws)]:
+                owners.setdefault(doubt, []).append(name)
+        apart = self._alignment.apart
+        doubts = [f"The models have different numbers of classes, so {', '.join(apart)} are not averaged."] * bool(
+            apart
+        )
+        if fits := {name: each for name, each in self.members.items() if isinstance(each, FitResult)}:
+            doubts += doubts_on_rivals({name: fit.maximum for name, fit in fits.items()}, list(criteria(fits)["delta"]))
+        return doubts + [f"{', '.join(names)}: {doubt}" for doubt, names in owners.items()]
+
+    @property
+    def _weighty(self) -> dict[str, Result]:
+        return {name: member for name, member in self.members.items() if self.weights[name] > SLIGHT}
+
+    def _check_meanings(self) -> None:
+        """Refuse models in which one name stands for different things."""
+        columns = [next(iter(member.bound.pims.values())).columns for member in self.members.values()]
+        states = [tuple(each["state"].levels) if "state" in each else () for each in columns]
+        if len({own if len(own) > 1 else () for own in states}) > 1:
+            raise ModelError(
+                "These models have different unobservable states, or give their states other names or another order. "
+                "Average only those whose states agree."
+            )
+        (first, lengths), *others = ((name, interval_lengths(x.bound.stats)) for name, x in self.members.items())
+        for name, own in others:
+            if not np.allclose(own[: len(lengths)], lengths[: len(own)], rtol=1e-6, atol=0):
+                raise ModelError(
+                    f"{first!r} and {name!r} have different intervals, so their phi is survival over different units "
+                    "of time and cannot be averaged. Give all the models the same intervals."
+                )
+        for name, member in self._weighty.items():
+            if member.specification.given:
+                raise ModelError(f"{name!r} has parameters that were given in PyMC. Leave it out of the average.")
+            if isinstance(member, FitResult) and not member.converged:
+                warn(f"{name}: {member.doubts[0]}", ConvergenceWarning)
+            heights = [optimum.value for optimum in member.maximum.optima[:2]] if member.maximum else []
+            if member.bound.stats.models_marking and len(heights) > 1 and np.ptp(heights) < 1e-4:
+                raise ModelError(
+                    f"In {name!r} the states can swap names without changing the likelihood, so a state need not be "
+                    "the same in each model. Fix a value that tells them apart, or use classes."
+                )
+
+    @cached_property
+    def _alignment(self) -> Alignment:
+        members = [Member(x.bound, x.coordinates, x.kernel, x.central) for x in self.members.values()]
+        return Alignment.of(members, self.weights.to_numpy())
+
+    @cached_property
+    def _predictions(self) -> dict[str, JointPrediction]:
+        return {name: JointPrediction(self._alignment, name) for name in self._alignment.places}
+
+    @cached_property
+    def _views(self) -> list[Result]:
+        """Each member, with the rows that all share in place of its own."""
+        aligned = [self._alignment.reals(name) for name in self._alignment.places]
+        return [
+            replace(result, aligned=Rows.of([versions[number] for versions in aligned], member.kernel))
+            for number, (result, member) in enumerate(zip(self.members.values(), self._alignment.members, strict=True))
+        ]
+
+    @property
+    def _heaviest(self) -> int:
+        return int(self.weights.to_numpy().argmax())
+
+    @cached_property
+    def _tables(self) -> dict[tuple[str, ...], pd.DataFrame]:
+        return {}
+
+    @cached_property
+    def _counted(self) -> tuple[list[int], Floats]:
+        """The members that have any weight, and their weights."""
+        weights = self.weights.to_numpy()
+        counted = np.flatnonzero(weights > (1e-6 if self.has_draws else 0))
+        return counted.tolist(), weights[counted] / weights[counted].sum()
+
+    def _table(self, every: Sequence[Rows], summary: Floats | None = None) -> pd.DataFrame:
+        """From each member's version of the same rows."""
+        counted, weights = self._counted
+        views, rows = [self._views[k] for k in counted], [every[k] for k in counted]
+        if not (posteriors := [view for view in views if isinstance(view, PosteriorResult)]):
+            return average_of_fits(rows, [view.table(own) for view, own in zip(views, rows, strict=True)], weights)
+        pairs = list(zip(posteriors, rows, strict=True))
+        if summary is None:
+            summary = mixture_summary([own.function(posterior.flat) for posterior, own in pairs], weights)
+        return average_of_draws(rows, summary, [posterior.notes_on(own) for posterior, own in pairs], weights)
+
+    def _table_of_reals(self, rows: Sequence[Rows]) -> pd.DataFrame:
+        """The draws of a parameter with a row per animal are too many to hold at once."""
+        counted, weights = self._counted
+        if not (draws := {k: view.flat for k in counted if isinstance(view := self._views[k], PosteriorResult)}):
+            return self._table(rows)
+        size, members = sum(rows[0].sizes), self._alignment.members
+        parts = [
+            mixture_summary(
+                [members[k].kernel.values_at(x, rows[k].positions[part]) for k, x in draws.items()], weights
+            )
+            for part in np.array_split(np.arange(size), 1 + size * sum(map(len, draws.values())) // _CHUNK)
+        ]
+        return self._table(rows, np.hstack(parts))
+
+    def _table_of_derived(
+        self, rows_given: Callable[[Result], Callable[[Rows], Rows]], table: Callable[[Result], pd.DataFrame]
+    ) -> pd.DataFrame:
+        """Of rows that depend on the derived ones. ``table`` is a fit's own."""
+        counted, weights = self._counted
+        views = [self._views[k] for k in counted]
+        rows = [rows_given(view)(view.derived_rows) for view in views]
+        if not (posteriors := [view for view in views if isinstance(view, PosteriorResult)]):
+            return average_of_fits(rows, list(map(table, views)), weights)
+        draws = [np.concatenate(each.draws_of_derived(rows_given(each))) for each in posteriors]
+        notes = [posterior.notes_on(own) for posterior, own in zip(posteriors, rows, strict=True)]
+        return average_of_draws(rows, mixture_summary(draws, weights), notes, weights)

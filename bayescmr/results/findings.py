@@ -1,0 +1,100 @@
+"""All that a report or a methods paragraph says of an analysis: one result, two of one model, or a set."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import pandas as pd
+
+from ..assessment.verdict import Verdict
+from ..core.errors import ModelError
+from .average import AverageResult
+from .comparison import chosen_c_hat, comparison_table, ratio_tests, verdict_on_set
+from .fit import FitResult
+from .posterior import PosteriorResult
+from .result import Check, Result
+from .sensitivity import prior_sensitivity
+from .study import Study
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """``results`` are best first. A set has a ``table``; without one, the results are of one model."""
+
+    results: Mapping[str, Result]
+    table: pd.DataFrame | None = None
+    c_hat: float | None = None
+    given_average: AverageResult | None = None
+
+    @classmethod
+    def of(cls, named: Mapping[str, Result], c_hat: float | str | None = None) -> "Findings":
+        if (chosen := chosen_c_hat(named, c_hat)) is not None:
+            named = {name: replace(x, c_hat=chosen) if isinstance(x, FitResult) else x for name, x in named.items()}
+        if len({id(result.specification) for result in named.values()}) == 1:
+            return cls(named)
+        table = comparison_table(named, chosen)
+        return cls({name: named[name] for name in table.index}, table, chosen)
+
+    @classmethod
+    def of_average(cls, average: AverageResult) -> "Findings":
+        return replace(cls.of(average.members), given_average=average)
+
+    @property
+    def best(self) -> Result:
+        return next(iter(self.results.values()))
+
+    @property
+    def shown(self) -> dict[str, Result]:
+        """Those that are given in full."""
+        return dict(list(self.results.items())[: None if self.table is None else 1])
+
+    @property
+    def applied_c_hat(self) -> float:
+        return next((result.c_hat for result in self.results.values() if isinstance(result, FitResult)), 1.0)
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        return verdict_on_set(self.results if self.table is not None else {"": self.best})
+
+    @cached_property
+    def study(self) -> Study:
+        return Study.of(self.best)
+
+    @cached_property
+    def ratio_tests(self) -> pd.DataFrame | None:
+        # Modes under priors have none.
+        with suppress(ModelError):
+            if self.table is not None and not any(result.has_draws for result in self.results.values()):
+                return tests if len(tests := ratio_tests(self.results, self.c_hat)) else None
+        return None
+
+    @cached_property
+    def average(self) -> AverageResult | str:
+        """Or else why there is none, if one was to be expected."""
+        if self.given_average or self.table is None or len({each.has_draws for each in self.results.values()}) > 1:
+            return self.given_average or ""
+        try:
+            return AverageResult.of(self.results, None if self.best.has_draws else self.c_hat)
+        except ModelError as error:
+            return str(error)
+
+    @cached_property
+    def checks(self) -> dict[str, Check | str]:
+        """Of each result that is shown, or else why there is none."""
+        checks: dict[str, Check | str] = {}
+        for name, result in self.shown.items():
+            try:
+                checks[name] = result.check()
+            except ModelError as error:
+                checks[name] = str(error)
+        return checks
+
+    @cached_property
+    def sensitivity(self) -> pd.DataFrame | None:
+        """Of the posterior that is shown, if its priors can be scaled."""
+        posteriors = [result for result in self.shown.values() if isinstance(result, PosteriorResult)]
+        try:
+            return prior_sensitivity(posteriors[0]) if posteriors else None
+        except ModelError:
+            return None

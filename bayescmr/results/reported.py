@@ -1,0 +1,114 @@
+"""What printouts, figures and reports read, whether of one model or of an average over several."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from ..core.columns import Column
+from ..core.errors import ModelError
+from ..design.reals import Real
+from ..design.variables import Variables
+from ..families.bound import BoundModel
+from ..inference.functions import Values
+from ..inference.rows import Rows
+from .description import Description
+
+
+class Reported(ABC):
+    """Tables are computed when they are first read.
+
+    Attributes:
+        value_columns: the names of the point estimate and of its spread.
+        diagnostic_columns: those that follow the interval.
+    """
+
+    value_columns: ClassVar[tuple[str, str]] = "estimate", "se"
+    diagnostic_columns: ClassVar[tuple[str, ...]] = ()
+
+    @property
+    def has_draws(self) -> bool:
+        return False
+
+    @property
+    @abstractmethod
+    def bound(self) -> BoundModel:
+        """The model, or of several the one with most weight."""
+
+    @property
+    @abstractmethod
+    def design_variables(self) -> list[Variables]:
+        """Those of each model that has formulas."""
+
+    @cached_property
+    @abstractmethod
+    def description(self) -> Description: ...
+
+    @cached_property
+    @abstractmethod
+    def rows(self) -> Rows: ...
+
+    @cached_property
+    @abstractmethod
+    def derived_rows(self) -> Rows: ...
+
+    @cached_property
+    @abstractmethod
+    def estimates(self) -> pd.DataFrame: ...
+
+    @cached_property
+    @abstractmethod
+    def derived(self) -> pd.DataFrame: ...
+
+    @property
+    @abstractmethod
+    def doubts(self) -> list[str]: ...
+
+    @property
+    @abstractmethod
+    def context(self) -> dict[str, Any]:
+        """What the headers and notes of a table depend on. It travels in the ``attrs`` of the user's copy."""
+
+    def estimates_of(self, reals: Sequence[Real], brief: bool = False) -> pd.DataFrame:
+        """A table like ``estimates`` that has at least these parameters. A ``brief`` one leaves out slow profiles."""
+        return self.estimates
+
+    @property
+    def brief_derived(self) -> pd.DataFrame:
+        return self.derived
+
+    @property
+    def telling_coefficients(self) -> pd.DataFrame:
+        """Those that say more than the estimates do."""
+        return pd.DataFrame()
+
+    @abstractmethod
+    def variables_of(self, real: Real) -> dict[str, Column]:
+        """Those at whose values ``predict`` can give a parameter, with the values that they have in the study."""
+
+    @abstractmethod
+    def prediction(self, parameter: str, new: pd.DataFrame) -> Callable[[], pd.DataFrame]:
+        """What makes the table, once the values have been checked."""
+
+    @abstractmethod
+    def derive(self, function: Callable[[Values], Any], scale: str) -> pd.DataFrame: ...
+
+    def predict(
+        self, parameter: str, new: pd.DataFrame | Mapping[str, Any] | None = None, /, **grid: Any
+    ) -> pd.DataFrame:
+        try:
+            rows = pd.DataFrame(index=[0]) if new is None else pd.DataFrame(new, index=None if _has_rows(new) else [0])
+        except ValueError as error:
+            raise ModelError(f"predict: the new values are no table ({error}). Give columns of equal length.") from None
+        for name, values in grid.items():
+            rows = rows.merge(pd.DataFrame({name: np.atleast_1d(values)}), how="cross")
+        if len(rows) == 0:
+            raise ModelError("predict: there are no new values. Give at least one row.")
+        return self.prediction(parameter, rows)()
+
+
+def _has_rows(new: Any) -> bool:
+    return not isinstance(new, Mapping) or any(np.ndim(values) for values in new.values())

@@ -1,0 +1,67 @@
+"""Which estimates lean on the prior, by power-scaling (Kallioinen et al. 2024)."""
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Floats
+from ..core.errors import ModelError
+from ..design.prediction import predicted
+from ..inference.rows import Rows
+from .overview import individual_covariates
+from .posterior import PosteriorResult
+
+THRESHOLD = 0.05
+CONFLICT, WEAK = "the prior and the data pull apart", "the data say little, so it rests on the prior"
+
+
+def prior_sensitivity(posterior: PosteriorResult) -> pd.DataFrame:
+    """A row for each that a printout shows and that is not fixed."""
+    from ..inference.arviz_compat import power_scaling_sensitivity
+
+    if posterior.specification.given:
+        raise ModelError(
+            "Some priors of this posterior are in your PyMC model, where bayescmr cannot see them. Use ArviZ's psense "
+            "on that model's draws, with pm.stats.compute_log_prior."
+        )
+    if len(posterior.flat) < 100:
+        raise ModelError(
+            f"Power-scaling reweights the draws, and {len(posterior.flat)} are too few. Sample at least 100."
+        )
+    table, draws = _quantities(posterior)
+    table, draws = table[(varies := np.ptp(draws, axis=0) > 0)].reset_index(drop=True), draws[:, varies]
+    for name, logs in zip(("prior", "likelihood"), _log_densities(posterior), strict=True):
+        table[name] = power_scaling_sensitivity(draws, logs) if np.ptp(logs) > 0 else 0.0
+    leans, heeds = (table[name] >= THRESHOLD for name in ("prior", "likelihood"))
+    return table.assign(note=np.select([leans & heeds, leans], [CONFLICT, WEAK], "").astype(object))
+
+
+def _quantities(posterior: PosteriorResult) -> tuple[pd.DataFrame, Floats]:
+    """Their labels, and their draws as ``(draw, row)``."""
+    reals, draws = [], []
+    for real in posterior.rows.reals:
+        function = Rows.of([real], posterior.kernel).function
+        if individual_covariates(posterior, real):
+            real, function = predicted(
+                posterior.bound.design, posterior.coordinates, real.name, pd.DataFrame(index=[0])
+            )
+        reals.append(real)
+        draws.append(function(posterior.flat))
+    terms = posterior.telling_coefficients
+    draws.append(np.concatenate(posterior.draws_of_derived(lambda rows: rows)))
+    draws.append(posterior.coordinates.coefficients(posterior.flat)[:, terms.index.to_numpy(np.int64)])
+    table = Rows([*reals, *posterior.derived_rows.reals], posterior.rows.function).frame()
+    return pd.concat([table, terms[["parameter", "term"]]], ignore_index=True) if len(terms) else table, np.hstack(
+        draws
+    )
+
+
+def _log_densities(posterior: PosteriorResult) -> tuple[Floats, Floats]:
+    """The log prior and the log likelihood of each draw.
+
+    The prior is the density of the unconstrained coordinates: on its own scale no power changes a uniform prior, however
+    much an estimate rests on it. The distribution of random effects is part of the model, and is not scaled.
+    """
+    kernel, points = posterior.kernel, np.array(posterior.flat)
+    prior = np.array([kernel.add_prior(free, np.zeros(len(free))) for free in points])
+    prior += np.square(points[:, posterior.coordinates.deviates]).sum(axis=1) / 2
+    return prior, np.array([kernel.evaluate(free)[0] for free in points])
