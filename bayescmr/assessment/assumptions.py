@@ -34,6 +34,10 @@ class Evidence(NamedTuple):
     def c_hat(self) -> float:
         return self.statistic / self.mean
 
+    def plain(self) -> "Evidence":
+        """In Python's own numbers."""
+        return Evidence(float(self.statistic), int(self.df), float(self.mean), float(self.p_value))
+
 
 class Cause(NamedTuple):
     """A way in which the data break an assumption."""
@@ -105,7 +109,7 @@ def _of_open(data: CaptureData, models: Sequence[BoundModel]) -> Assumptions:
             beyond = max(own, chi_square_tail(result.statistic / spread, result.df))
         if beyond < (LEVEL if is_signed and total and total.p_value < LEVEL else STRICT_LEVEL):
             finding, _, remedy = notes.advice(test, result, own, stats).rpartition(": try ")
-            causes.append(Cause(f"{finding} (test {test}, {p_text(own)})", f"Try {remedy}."))
+            causes.append(Cause(f"Test {test} ({p_text(own)}) pointed to a cause: {finding}.", f"Try {remedy}."))
     left_out = [test for test in found if test in allowed]
     return Assumptions(total, causes, left_out, any(map(_has_heterogeneity, models)))
 
@@ -129,7 +133,8 @@ def _of_closed(data: CaptureData, models: Sequence[BoundModel]) -> Assumptions:
     p_values = closure_test(data)["p_value"][names].dropna()
     causes = [
         Cause(
-            f"a population that was not closed, or a response to capture (test of {test}, {p_text(p_value)})",
+            f"The test of closure by {test} ({p_text(p_value)}) pointed to an open population, or to a response to "
+            "capture.",
             'Try p="~recapture", fewer occasions, or JollySeber.',
         )
         for test, p_value in p_values.nsmallest(1).items()

@@ -126,7 +126,7 @@ class GoodnessOfFit:
         return verdict_on(self._assumptions(), cells, bootstrap)
 
     def __repr__(self) -> str:
-        doubts = [f"Doubt: {doubt}" for doubt in self.doubts if doubt not in (_NOISY, _UNTESTED)]
+        doubts = [f"Doubt: {doubt}" for doubt in beyond_the_verdict(self)]
         return "\n".join([repr(self.verdict), *doubts, "details() has every statistic and estimate of c-hat."])
 
     def details(self) -> str:
@@ -141,6 +141,11 @@ class GoodnessOfFit:
         for reason in dict.fromkeys(faults.values()):
             lines.append(f"No c-hat by {' or '.join(name for name in faults if faults[name] == reason)}: {reason}.")
         return "\n".join([*lines, *(f"Doubt: {doubt}" for doubt in self.doubts)])
+
+
+def beyond_the_verdict(result: GoodnessOfFit) -> list[str]:
+    """The doubts that its verdict does not allow for."""
+    return [doubt for doubt in result.doubts if doubt not in (_NOISY, _UNTESTED)]
 
 
 def is_simulated(result: GoodnessOfFit) -> bool:

@@ -11,8 +11,8 @@ from .tails import LEVEL, chi_square_tail
 Source: TypeAlias = Literal["histories", "cells", "bootstrap"]
 Kind: TypeAlias = Literal["fits", "overdispersed", "misfit", "untested"]
 
-# Ignoring overdispersion costs more than allowing for some that is not there, so weak evidence of it is enough.
-_LENIENT_LEVEL = 0.15
+# A c-hat whose p-value is above the usual level but below this is not used, but is worth a try.
+_NEAR_LEVEL = 0.15
 # With a null mean below this, the c-hat of a true model passes 2 in a tenth of studies or more.
 NOISY_MEAN = 4
 _LARGEST_C_HAT = 3
@@ -66,20 +66,17 @@ class Verdict:
 def verdict_on(assumptions: Assumptions, cells: Evidence | None, bootstrap: Evidence | None) -> Verdict:
     """``cells`` is Pearson's test of the model's own counts."""
     found: dict[Source, Evidence | None] = {"histories": assumptions.total, "cells": cells, "bootstrap": bootstrap}
-    tests = {name: each for name, each in found.items() if each}
+    tests = {name: each.plain() for name, each in found.items() if each}
     made = [*tests, *["closure"] * assumptions.tests_closure]
     causes, asides = list(assumptions.causes), []
-    if assumptions.may_explain and "histories" in tests and (causes or tests["histories"].p_value < _LENIENT_LEVEL):
-        # They take the animals of a group as alike, so they may fail though the model is true.
-        if (total := tests.pop("histories")).p_value < LEVEL or causes:
-            shown = " and ".join(cause.finding for cause in causes) or f"lack of fit ({_figures('histories', total)})"
-            asides = [
-                f"The tests on the capture histories suggest {shown}, but the differences between animals that the "
-                "model allows can have that effect."
-            ]
-        advice, causes = [f"If they do not explain it: {cause.remedy}" for cause in causes], []
-    else:
-        advice = [cause.remedy for cause in causes]
+    advice = [cause.remedy for cause in causes]
+    if assumptions.may_explain and "histories" in tests and (causes or tests["histories"].p_value < LEVEL):
+        asides = [
+            f"The tests on the capture histories gave {_figures('histories', tests.pop('histories'))}.",
+            *(cause.finding for cause in causes),
+            "But those tests take the animals as alike, and can fail under the differences that the model allows.",
+        ]
+        advice, causes = [f"If the animals' differences do not explain the tests: {text}" for text in advice], []
     if not tests and not causes:
         finding = "The fit could not be tested: the data are too few for the number of parameters."
         advice.append("Test a simpler model, or use gof(bootstrap=500).")
@@ -91,24 +88,25 @@ def verdict_on(assumptions: Assumptions, cells: Evidence | None, bootstrap: Evid
     failed = [name for name, each in tests.items() if name != source and _p_beyond(each, c_hat) < STRICT_LEVEL]
     kind: Kind = "misfit" if causes or failed or (is_spread and c_hat > _LARGEST_C_HAT) else "fits"
     if causes:
-        lead = f"The model did not fit: the data showed {' and '.join(cause.finding for cause in causes)}."
+        lead = " ".join(["The model did not fit.", *(cause.finding for cause in causes)])
         advice.append("A c-hat widens the intervals but leaves the bias, so change the model first, and test it again.")
     elif kind == "misfit":
         lead = "The model did not fit, by more than overdispersion alone is likely to explain."
         advice.append(_GENERAL)
     elif c_hat > 1:
         kind = "overdispersed"
-        lead = (
-            f"There was {'' if is_spread else 'weak '}evidence of overdispersion, with no sign of a particular cause."
-        )
+        lead = "There was evidence of overdispersion, with no sign of a particular cause."
         if source != "histories":
             advice.append(f"A model that is too simple looks the same, so test the most general one. {_GENERAL}")
         advice.append(f"Give c_hat={c_hat:g} to fit, compare, model_average and report.")
-    else:
-        lead = "There was no evidence of lack of fit."
-        if min(each.mean for each in tests.values()) < NOISY_MEAN > max(each.mean for each in tests.values()):
-            lead = "There was no evidence of lack of fit, though the data are too few to show much."
-        advice.append("Compare the candidate models by AICc.")
+    elif source:
+        least = 0 if asides else min(each.p_value for each in tests.values())
+        amount = "only weak" if least < LEVEL else "no clear" if least < _NEAR_LEVEL else "no"
+        lead = f"There was {amount} evidence of lack of fit"
+        lead += ", though the data were too few to show much." if tests[source].mean < NOISY_MEAN else "."
+        advice.append("Compare the candidate models.")
+        if tests[source].p_value < _NEAR_LEVEL and tests[source].c_hat > 1:
+            advice.append(f"To be safe, see whether the conclusions hold with c_hat={tests[source].c_hat:.2f}.")
     figures = [f"{_SUBJECTS[name].capitalize()} gave {_figures(name, each)}." for name, each in tests.items()]
     return Verdict(kind, " ".join([lead, *figures, *asides]), c_hat, reason, advice, source, made)
 
@@ -117,7 +115,7 @@ def _recommended(source: Source, test: Evidence, assumptions: Assumptions) -> tu
     left_out = list(assumptions.left_out) if source == "histories" else []
     less = f" less {' and '.join(left_out)} (for which the model allows)" * bool(left_out)
     reason = f"The estimate, {test.c_hat:.2f}, is from {_SUBJECTS[source]}{less}, {_MERITS[source]}."
-    if test.p_value >= _LENIENT_LEVEL or round(test.c_hat, 2) <= 1:
+    if test.p_value >= LEVEL or round(test.c_hat, 2) <= 1:
         return 1.0, f"{reason} It is {'within chance of' if test.c_hat > 1 else 'not above'} 1."
     return round(test.c_hat, 2), reason + " On so few degrees of freedom it is rough." * (test.mean < NOISY_MEAN)
 

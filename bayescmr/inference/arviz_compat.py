@@ -49,6 +49,6 @@ def power_scaling_sensitivity(draws: Floats, log_density: Floats) -> Floats:
     data = inference_data(
         {"posterior": posterior, "log_prior": xr.Dataset({"part": (("chain", "draw"), log_density[None])})}
     )
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), ignoring(FutureWarning, message="DataTree.ds is deprecated"):
         found = az.psense(data, group="prior", sample_dims=["chain", "draw"]) if _NEW else az.psens(data)
     return (found["value"] if hasattr(found, "data_vars") else found).to_numpy()

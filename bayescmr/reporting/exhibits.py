@@ -126,13 +126,12 @@ def doubts_on(findings: Findings) -> list[str]:
     verdict, doubts = findings.verdict, []
     if verdict.kind in ("misfit", "untested"):
         doubts.append(" ".join([verdict.finding.partition(". ")[0].removesuffix(".") + ".", *verdict.advice]))
-    if verdict.c_hat > findings.applied_c_hat + 0.006:
+    if verdict.kind == "overdispersed" and verdict.c_hat > findings.applied_c_hat + 0.006:
         remedy = f"Give c_hat={verdict.c_hat:g}, or 'auto'."
         if findings.best.has_draws:
             remedy = "A posterior takes no c-hat: add random effects, or report the maximum likelihood fit with it."
-        doubts.append(
-            f"The tests suggest a c-hat of {verdict.c_hat:g}, but these results use {findings.applied_c_hat:g}. {remedy}"
-        )
+        used = findings.applied_c_hat
+        doubts.append(f"The tests suggest a c-hat of {verdict.c_hat:g}, but these results use {used:g}. {remedy}")
     for name, result in findings.shown.items():
         own = check.doubts if isinstance(check := findings.checks[name], Check) and findings.table is None else []
         doubts += [f"{name}: " * bool(name) + doubt for doubt in (*result.doubts, *own)]

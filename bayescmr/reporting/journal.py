@@ -119,12 +119,13 @@ def decimals(frame: pd.DataFrame) -> np.ndarray:
 
 
 def number(value: float, places: int) -> str:
+    value, places = float(value), int(places)
     if math.isnan(value) or math.isinf(value):
         return "" if math.isnan(value) else MINUS * (value < 0) + "∞"
     if abs(value) >= 1e9 or (places > 6 and 0 < abs(value) < 1e-4):
         mantissa, exponent = f"{value:.2e}".split("e")
         return f"{mantissa} × 10{superscript(str(int(exponent)))}".replace("-", MINUS)
-    return f"{value:z{',' * (abs(value) >= 1e4)}.{places}f}".replace("-", MINUS)
+    return f"{value:z{',' * (abs(value) >= 1e3)}.{places}f}".replace("-", MINUS)
 
 
 def limits(lower: float, upper: float, places: int) -> str:
@@ -197,6 +198,9 @@ def _estimates(
 ) -> tuple[list[TextColumn], list[str], list[str], int]:
     """The columns, the general notes, what is left of each row's, and the column that gets their letters."""
     frame, notes = shared_levels(frame, notes)
+    if {"time", "session"} <= set(frame) and not (frame["time"].notna() & frame["session"].notna()).any():
+        # In a robust design they are one thing, under the name that each parameter has for it.
+        frame["time"] = frame["time"].astype(object).where(frame["time"].notna(), frame.pop("session").astype(object))
     keys = frame.drop(columns=[*pair, "lower", "upper", "r_hat", "ess_bulk", "overlap"], errors="ignore")
     columns = [replace(column, key=True) for column in _plain_columns(keys, words)]
     is_posterior = bool(words.context.get("posterior"))

@@ -8,7 +8,7 @@ from itertools import groupby
 
 from .journal import JournalTable
 from .layout import GAP, LONGEST_WORD, Fitted, fitted_blocks, natural_width, text_width
-from .rich_text import ITALIC, REFERENCE, SUBSCRIPT, SUPERSCRIPT, spans
+from .rich_text import ITALIC, REFERENCES, SUBSCRIPT, SUPERSCRIPT, spans
 
 # The ems in a line of the article class, at 10, 11 or 12 points, for each size of type.
 _ROOM = {"": 32.5, r"\small": 35.0, r"\footnotesize": 38.5}
@@ -38,7 +38,10 @@ _CHARACTERS = {character: "\\" + character for character in "&%$#_{}"} | {
     "\N{NO-BREAK SPACE}": "~",
 }
 _CHARACTERS |= dict(zip("–—‘’“”…", ["--", "---", "`", "'", "``", "''", r"\dots{}"], strict=True))
-_CHARACTERS |= {x: rf"\{name}{{}}" for x, name in zip("øØæÆœŒßłŁı", ["o", "O", "ae", "AE", "oe", "OE", "ss", "l", "L", "i"], strict=True)}
+_CHARACTERS |= {
+    x: rf"\{name}{{}}"
+    for x, name in zip("øØæÆœŒßłŁı", ["o", "O", "ae", "AE", "oe", "OE", "ss", "l", "L", "i"], strict=True)
+}
 _CHARACTERS |= {character: f"${{{command}}}$" for character, command in _MATHS.items()}
 _STYLES = {ITALIC: r"\textit{%s}", SUBSCRIPT: r"\textsubscript{%s}", SUPERSCRIPT: r"\textsuperscript{%s}", "": "%s"}
 
@@ -47,8 +50,8 @@ def latex_text(text: str, breakable: bool = False) -> str:
     """From rich text. In a ``breakable`` one, a line can end inside any long word."""
     parts = []
     for style, characters in spans(text):
-        if style == REFERENCE:
-            parts.append(rf"{characters.split()[0]}~\ref{{{label_of(characters)}}}")
+        if kind := next((kind for kind, mark in REFERENCES.items() if mark == style), None):
+            parts.append(rf"\ref{{{label_of(f'{kind} {characters}')}}}")
         else:
             words = characters.split(" ")
             is_long = [breakable and text_width(word) > LONGEST_WORD for word in words]

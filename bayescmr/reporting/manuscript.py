@@ -10,9 +10,9 @@ from .figures.rendering import Picture, beside, pictures
 from .journal import JournalTable
 from .latex import label_of, latex_paragraph, latex_table, latex_text
 from .methods import methods_of
-from .references import bibtex, key_of
+from .prose.references import bibtex, key_of
+from .prose.results import on_estimates, on_fit, on_priors, on_selection
 from .rich_text import reference
-from .summary import on_estimates, on_fit, on_priors, on_selection
 from .words import Words
 
 _CHECKS = "To check before submitting"
@@ -42,11 +42,11 @@ class Manuscript:
         figures = pictures(main_drawings(findings, words), figure_format)
         results, tables, is_set = [on_fit(findings, words)], [], findings.table is not None
         if is_set:
-            results.append(on_selection(findings, f" ({reference('Table 1')})"))
+            results.append(on_selection(findings, f" ({reference('Table', 1)})"))
             tables.append(model_table(findings, words))
         for number, subject in enumerate(subjects(findings)):
             own = estimate_tables(subject.result, words, subject.whose)
-            see = [_span("Table", len(tables), len(own)), _span("Figure", 0, len(figures) * (not number))]
+            see = [reference("Table", len(tables) + 1, len(own)), reference("Figure", 1, len(figures) * (not number))]
             results.append(on_estimates(subject.result, words, subject.lead, f" ({'; '.join(filter(None, see))})"))
             tables += own
         results += filter(None, [on_priors(findings, words)])
@@ -109,9 +109,3 @@ class Manuscript:
                 "\n".join([rf"\section*{{{_CHECKS}}}", r"\begin{itemize}\raggedright", *items, r"\end{itemize}"])
             )
         return files | {path: "\n".join([*parts, r"\end{document}"]) + "\n"}
-
-
-def _span(kind: str, before: int, count: int) -> str:
-    """Such as "Table 2 to Table 4"."""
-    ends = dict.fromkeys(reference(f"{kind} {before + number}") for number in (1, count))
-    return (" and " if count == 2 else " to ").join(ends) * bool(count)

@@ -8,8 +8,9 @@ from collections.abc import Iterable
 
 from ..core.labels import printable
 
-ITALIC, SUBSCRIPT, SUPERSCRIPT, REFERENCE, _END = "\x01", "\x02", "\x03", "\x04", "\x05"
-_SPAN = re.compile("([\x01-\x04])([^\x01-\x05]*)\x05")
+ITALIC, SUBSCRIPT, SUPERSCRIPT, _END = "\x01", "\x02", "\x03", "\x06"
+REFERENCES = {"Table": "\x04", "Figure": "\x05"}
+_SPAN = re.compile("([\x01-\x05])([^\x01-\x06]*)\x06")
 
 
 def italic(text: str) -> str:
@@ -24,9 +25,11 @@ def superscript(text: str) -> str:
     return SUPERSCRIPT + printable(text) + _END
 
 
-def reference(text: str) -> str:
-    """To a table or figure, such as "Table 2"."""
-    return REFERENCE + printable(text) + _END
+def reference(kind: str, first: int, count: int = 1) -> str:
+    """Such as "Table 2" or "Figures 1 and 2". Empty for none."""
+    ends = dict.fromkeys(f"{REFERENCES[kind]}{number}{_END}" for number in (first, first + count - 1))
+    between = " and " if count == 2 else "\N{EN DASH}"
+    return f"{kind}{'s' * (count > 1)}\N{NO-BREAK SPACE}{between.join(ends)}" * bool(count)
 
 
 def spans(text: str) -> list[tuple[str, str]]:
@@ -46,7 +49,9 @@ def joined(items: Iterable[str], word: str = "and") -> str:
     *first, last = list(items) or [""]
     if not first:
         return last
-    is_nested = any(f" {word} " in item or ", " in re.sub(r"\(.*?\)", "", item) for item in (*first, last))
+    is_nested = any(
+        " and " in item or " or " in item or ", " in re.sub(r"\(.*?\)", "", item) for item in (*first, last)
+    )
     return f"{', '.join(first)}{',' * is_nested} {word} {last}"
 
 

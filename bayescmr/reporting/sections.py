@@ -15,8 +15,8 @@ from .figures.draws import plot_draws
 from .figures.weights import plot_weight_table
 from .journal import JournalTable, journal_table
 from .methods import methods_of
-from .references import bibtex
-from .summary import name_of, on_estimates, on_fit, on_priors, on_selection
+from .prose.references import bibtex
+from .prose.results import name_of, on_estimates, on_fit, on_priors, on_selection
 from .words import C_HAT, Words
 
 _MOST_LEADING, _MOST_DIAGNOSED = 5, 6
@@ -52,7 +52,7 @@ def sections_of(findings: Findings, words: Words) -> list[Section]:
             sections.append(_diagnostics(result, findings, words, _titled("Sampler and priors", name)))
     for name, result in list(findings.results.items())[len(findings.shown) :]:
         tables = estimate_tables(result, words, "", brief=True)
-        title = name_of(findings, name).removesuffix(",")
+        title = name_of(findings, name)
         sections.append(Section(title, list(tables), _facts(result), result.doubts, folded=True))
     return sections
 
@@ -130,7 +130,10 @@ def _diagnostics(posterior: PosteriorResult, findings: Findings, words: Words, t
         "prior": "Prior and posterior. Where they are alike, the data say little.",
     }
     drawings = [
-        Drawing(kind, text, partial(plot_draws, posterior, kind, None, where={}, labels=words.labels, most=_MOST_DIAGNOSED)) for kind, text in captions.items()
+        Drawing(
+            kind, text, partial(plot_draws, posterior, kind, None, where={}, labels=words.labels, most=_MOST_DIAGNOSED)
+        )
+        for kind, text in captions.items()
     ]
     section = Section(title, [drawings])
     if (table := findings.sensitivity) is not None:

@@ -14,6 +14,8 @@ from .layout import GAP, Fitted, fitted_blocks, natural_width
 from .rich_text import ITALIC, SUBSCRIPT, SUPERSCRIPT, spans, unstyled
 
 _FONT, _TEXT_WIDTH = "Times New Roman", Cm(16)
+# In points: what Word's margins of a cell take beyond the gap between columns, and some to spare.
+_PADDING = 4
 _SIZES = {
     "Normal": 12,
     "Title": 16,
@@ -51,9 +53,10 @@ class WordDocument:
         """``name`` is such as "Table 2"."""
         if table.title:
             self._caption(name, table.title).paragraph_format.keep_with_next = True
-        size = _SIZES["Table Text"] - (natural_width(table.columns) > _TEXT_WIDTH.pt / _SIZES["Table Text"])
+        room = _TEXT_WIDTH.pt - _PADDING * len(table.columns)
+        size = _SIZES["Table Text"] - (natural_width(table.columns) + GAP > room / _SIZES["Table Text"])
         for number, block in enumerate(
-            fitted_blocks(table.columns, _TEXT_WIDTH.pt / size - GAP) if table.columns else ()
+            fitted_blocks(table.columns, max(room, 0.8 * _TEXT_WIDTH.pt) / size - GAP) if table.columns else ()
         ):
             if number:
                 self.paragraph("", "Table Note")
@@ -90,7 +93,7 @@ class WordDocument:
         table, style = self._document.add_table(0, len(block)), self._document.styles["Table Text"]
         table.autofit = False
         for column, fitted in zip(table.columns, block, strict=True):
-            column.width = Pt((fitted.width + GAP) * size)
+            column.width = Pt((fitted.width + GAP) * size + _PADDING)
         for number in range(-1, n_rows):
             row = table.add_row()
             row._tr.get_or_add_trPr().extend(map(_element, ["cantSplit", *["tblHeader"] * (number < 0)]))  # noqa: SLF001

@@ -28,6 +28,16 @@ _VARIABLES = {
     "first": "first capture",
 }
 _IN_MODELS = {"time": italic("t"), "Time": italic("T"), "mixture": "class", "to_state": "destination"}
+_COUNTABLE = "^(probability|number)|(probability|rate|size|exponent|proportion)( per session)?$"
+_SEXES = dict.fromkeys(("m", "male", "males", "♂"), "males") | dict.fromkeys(("f", "female", "females", "♀"), "females")
+_PLACES = {"mixture": "in class", "site": "at site", "session": "in session", "Session": "in session"}
+_PLACES |= {
+    "occasion": "on occasion",
+    "Occasion": "on occasion",
+    "cohort": "in cohort",
+    "age": "at age",
+    "Age": "at age",
+}
 _UNITS = {"mg", "g", "kg", "mm", "cm", "m", "km", "ha", "ml", "days", "weeks", "months", "years"}
 _SHORTHAND = {
     r"\bc-hat\b": C_HAT,
@@ -70,13 +80,19 @@ def model_names(names: list[str], structures: Mapping[str, Mapping[str, Any]]) -
     A name that is made of formulas gives way to the notation, if that tells the models apart.
     """
     written = [notation(structures.get(name, {})) for name in names]
-    is_code = [bool(re.fullmatch(r"(\w+\(.*\)\s*)+|~.*", name.strip())) for name in names]
+    is_code = [_says_no_more(name, structures.get(name, {})) for name in names]
     distinct = [notation(each) for each in structures.values()]
     shown = [
         own if code and own and distinct.count(own) == 1 else _typeset_name(name)
         for name, own, code in zip(names, written, is_code, strict=True)
     ]
     return shown, [own * (own != name) for name, own in zip(shown, written, strict=True)]
+
+
+def _says_no_more(name: str, structure: Mapping[str, Any]) -> bool:
+    """Whether it is a formula, one of its variables, a model's ``repr``, or such as ``phi(t) p(.)``."""
+    variables = re.findall(r"[^\W\d]\w*", " ".join(map(str, structure.values())))
+    return bool(re.match(r"~|\w+\(\w+=", name)) or name in variables or name.partition("(")[0] in structure
 
 
 def _typeset_name(name: str) -> str:
@@ -124,6 +140,11 @@ class Words:
         """Such as "Survival (φ)"."""
         return self.meaning(name) + f" ({symbol(name)})" * (name in SYMBOLS)
 
+    def subject(self, name: str) -> str:
+        """A parameter within a sentence."""
+        text = lowered(self.meaning(name))
+        return "the " * bool(re.search(_COUNTABLE, text) and name not in self.labels) + text
+
     def per_unit(self, name: str) -> str:
         """Such as " per year"."""
         if name not in PER_UNIT or name in self.labels:
@@ -154,19 +175,23 @@ class Words:
         return self.labels.get(text := printable(label_text(value)), text)
 
     def place(self, levels: Mapping[str, Any]) -> str:
-        """A row of a table within a sentence, such as "for sex Male in 1983"."""
+        """A row of a table within a sentence, such as "for males in 1983"."""
         texts = {name: self.level(value) for name, value in levels.items()}
-        start, end, time = (texts.pop(name, None) for name in ("state", "to_state", "time"))
-        others = [f"{self.noun(x)} {'= ' * bool(re.match(r'[-0-9.]+$', text))}{text}" for x, text in texts.items()]
-        parts = [f"for {joined(others)}"] * bool(others)
-        parts += [f"{'in' if end is None else 'from'} state {start}"] * (start is not None)
-        parts += [f"to state {end}"] * (end is not None)
-        when = (
-            "in"
-            if self.clock == "year"
-            else f"{'on' if self.clock == 'occasion' else 'at'} {lowered(self.variable('time'))}"
-        )
-        return " ".join(parts + [f"{when} {time}"] * (time is not None))
+        sex = next((name for name in texts if name.lower() == "sex" and texts[name].lower() in _SEXES), "")
+        parts = [f"for {_SEXES[texts.pop(sex).lower()]}"] if sex else []
+        if "state" in texts:
+            parts.append(f"{'from' if 'to_state' in texts else 'in'} state {texts.pop('state')}")
+        if "to_state" in texts:
+            parts.append(f"to state {texts.pop('to_state')}")
+        if texts.get("recapture") in ("0", "1"):
+            parts.append("at recapture" if texts.pop("recapture") == "1" else "at first capture")
+        parts += [f"{lead} {texts.pop(name)}" for name, lead in _PLACES.items() if name in texts]
+        if time := texts.pop("time", "") or texts.pop("Time", ""):
+            word = lowered(self.variable("time"))
+            lead = {"occasion": "on", "time": "at"}.get(word, "in")
+            parts.append(f"in {time}" if self.clock == "year" else f"{lead} {word} {time}")
+        others = joined(f"{self.noun(name)} was {text}" for name, text in texts.items())
+        return " ".join(parts + [f"where {others}"] * bool(texts))
 
     def term(self, text: str) -> str:
         """That of a coefficient, such as ``sex[Male]:mass`` or ``sd(time)``."""
@@ -182,7 +207,7 @@ class Words:
         return " × ".join(map(factor, re.split(r":(?![^\[\]()]*[\])])", printable(text))))
 
     def typeset(self, text: str) -> str:
-        """A sentence of the package's own, with symbols for its shorthand and words for a row such as ``phi[time=3]``."""
+        """One of the package's sentences, with symbols for its shorthand and words for a row, ``phi[time=3]``."""
 
         def row(found: re.Match[str]) -> str:
             levels = dict(re.findall(r"(\w+)=(.*?)(?=, \w+=|$)", found[2]))

@@ -63,7 +63,7 @@ class Description:
     @classmethod
     def of(cls, specification: Specification, has_draws: bool) -> "Description":
         family, data, bound = specification.family, specification.data, specification.bound
-        design, lengths, formulas = bound.design, interval_lengths(bound.stats), specification.formulas
+        design, lengths, formulas = bound.design, interval_lengths(bound.stats), _telling_formulas(specification)
         links = {predictor.name: predictor.link.name for predictor in design.predictors}
         uneven = lengths.tolist() if (lengths != 1).any() and "phi" in bound.pims else []
         return cls(
@@ -87,7 +87,13 @@ class Description:
 
 def structure(specification: Specification) -> dict[str, Any]:
     """Each parameter's formula or fixed number, as plain values."""
-    return {name: given if isinstance(given, str) else float(given) for name, given in specification.formulas.items()}
+    return {name: x if isinstance(x, str) else float(x) for name, x in _telling_formulas(specification).items()}
+
+
+def _telling_formulas(specification: Specification) -> dict[str, Any]:
+    """That a single population has a single number of animals goes without saying."""
+    single = {real.name for real in specification.bound.design.reals if real.is_count and len(real.fixed) == 1}
+    return {name: given for name, given in specification.formulas.items() if not (name in single and given == "~1")}
 
 
 def meanings_in(family: str | None) -> dict[str, str]:

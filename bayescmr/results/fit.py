@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..assessment.assumptions import Assumptions
-from ..assessment.goodness import GoodnessOfFit, goodness_of_fit, is_simulated
+from ..assessment.goodness import GoodnessOfFit, beyond_the_verdict, goodness_of_fit, is_simulated
 from ..assessment.variance_components import VarianceComponents, variance_components
 from ..core.arrays import Floats, Ints, plain_number
 from ..core.errors import ModelError
@@ -250,7 +250,7 @@ class FitResult(Result):
             cells=found.cells,
             p_value=found.p_value,
             method="" if np.isnan(found.p_value) else "simulated" if is_simulated(found) else "chi-square",
-            doubts=found.doubts,
+            doubts=beyond_the_verdict(found),
         )
 
     def table(self, rows: Rows) -> pd.DataFrame:

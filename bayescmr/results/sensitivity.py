@@ -58,8 +58,8 @@ def _quantities(posterior: PosteriorResult) -> tuple[pd.DataFrame, Floats]:
 def _log_densities(posterior: PosteriorResult) -> tuple[Floats, Floats]:
     """The log prior and the log likelihood of each draw.
 
-    The prior is the density of the unconstrained coordinates: on its own scale no power changes a uniform prior, however
-    much an estimate rests on it. The distribution of random effects is part of the model, and is not scaled.
+    The prior is the density of the unconstrained coordinates: on its own scale no power changes a uniform prior,
+    however much an estimate rests on it. The distribution of random effects belongs to the model, and stays.
     """
     kernel, points = posterior.kernel, np.array(posterior.flat)
     prior = np.array([kernel.add_prior(free, np.zeros(len(free))) for free in points])

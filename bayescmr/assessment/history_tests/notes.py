@@ -16,8 +16,8 @@ _ADVICE = {
     "3G.Sm": _MIXED_ANIMALS,
     "2.CL": 'a capture has a lasting effect, or animals are away for long: try p="~I(since_capture == 1) + '
     'I(since_capture == 2)"',
-    "WBWA": "memory, where an animal goes depends on where it was before: try states that include the previous one, "
-    "or allow for it by c-hat",
+    "WBWA": "memory, so that where an animal goes depends on where it was before: try states that include the previous "
+    "one, or allow for it by c-hat",
     "M.ITEC": 'trap dependence: try p="~state + I(since_capture == 1)"',
     "M.LTEC": "a capture has a lasting effect, or animals visit a state that is not sampled: try unobservable=",
 }

@@ -68,6 +68,9 @@ class MultieventFamily(MultistateKeywords):
     def sentence(self, stats: Statistics) -> str:
         return "the multievent model (Pradel 2005)" + " with dead recoveries (Kendall et al. 2006)" * bool(stats.sites)
 
+    def state_names(self, stats: Statistics) -> Sequence[str]:
+        return [state for states in (self.events or {}).values() for state in states]
+
     def statements(self, stats: Statistics) -> list[str]:
         uncertain = {code: states for code, states in (self.events or {}).items() if len(states) > 1}
         return super().statements(stats) + [

@@ -40,12 +40,15 @@ class MultistateKeywords(FormulaFamily):
     )
     unobservable: Sequence[str] = option((), "words", "Labels for states in which animals cannot be caught.")
 
+    def state_names(self, stats: Statistics) -> Sequence[str]:
+        return stats.states
+
     def statements(self, stats: Statistics) -> list[str]:
         recovery = (
             "recovery probabilities (Brownie et al. 1985)" if self.lam is None else "Seber's reporting probabilities"
         )
         return [
-            *on_states(stats.states, self.unobservable),
+            *on_states(self.state_names(stats), self.unobservable),
             *[f"Dead recoveries were modelled with {recovery}."] * bool(stats.sites),
             *super().statements(stats),
         ]

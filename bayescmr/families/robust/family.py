@@ -53,7 +53,7 @@ class SessionFamily(FormulaFamily):
 
     def statements(self, stats: Statistics) -> list[str]:
         is_equal = self.keywords["c"] is None and "recapture" not in str(self.keywords["p"])
-        return ["Within a session, there was no behavioural response to capture."] * is_equal
+        return ["There was no behavioural response to capture within sessions."] * is_equal
 
 
 class RobustDesignFamily(SessionFamily, MixtureFamily):

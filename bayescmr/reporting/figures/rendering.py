@@ -42,7 +42,7 @@ def rendered(draw: Callable[..., Any], format: str) -> Picture:
         figure, buffer, format = JournalFigure(), io.BytesIO(), "tiff" if format == "tif" else format
         draw(ax=figure)
         figure.savefig(buffer, format=format, dpi=150 if format == "svg" else 600, **_UNDATED.get(format, {}))
-    return Picture(buffer.getvalue(), figure.get_figwidth())
+    return Picture(buffer.getvalue(), float(figure.get_figwidth()))
 
 
 def pictures(drawings: Iterable[_Drawing], format: str) -> list[tuple[_Drawing, Picture]]:

@@ -2,10 +2,10 @@
 
 import re
 
-from ..core.labels import label_text, printable
-from ..results.description import Form
-from .rich_text import joined
-from .words import Words
+from ...core.labels import label_text, printable
+from ...results.description import Form
+from ..rich_text import joined
+from ..words import Words
 
 _NAME = r"`?([^\W\d][\w.]*)`?"
 _TRENDS = {"Time": "time", "Session": "session", "Occasion": "occasion", "Cohort": "cohort"}

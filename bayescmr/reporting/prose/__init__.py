@@ -1,0 +1,1 @@
+"""The sentences of a manuscript, as rich text."""

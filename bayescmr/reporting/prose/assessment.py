@@ -1,0 +1,72 @@
+"""The methods' paragraph on goodness of fit, on the choice among models, and on the software."""
+
+from ...results.findings import Findings
+from ...results.result import Check
+from ..rich_text import joined
+from ..words import AICC, C_HAT
+from .models import models_named
+
+_PACKAGES = {"numpy": "NumPy", "scipy": "SciPy", "numba": "Numba", "pymc": "PyMC", "arviz": "ArviZ"}
+_TESTS = {
+    "histories": "contingency tests on the capture histories (Pradel et al. 2005)",
+    "closure": "tests of closure (Otis et al. 1978, Stanley and Burnham 1999)",
+    "cells": "Pearson's test of the observed counts against those expected{}",
+}
+
+
+def on_assessment(findings: Findings) -> list[str]:
+    versions = {_PACKAGES.get(k, k): x for result in findings.results.values() for k, x in result.software.items()}
+    own, *others = (f"{name} {version}" for name, version in versions.items())
+    return [*_on_fit(findings), *_on_selection(findings), f"All analyses used {own}, with {joined(others)}."]
+
+
+def _on_fit(findings: Findings) -> list[str]:
+    verdict, c_hat = findings.verdict, findings.applied_c_hat
+    has_draws = any(result.has_draws for result in findings.results.values())
+    whose = f" under {models_named(findings, [verdict.model])}" * bool(verdict.model)
+    whose += " at the maximum likelihood estimates" * has_draws
+    tests = [text.format(whose) for name, text in _TESTS.items() if name in verdict.tests]
+    sentences = [f"We assessed goodness of fit with {' and with '.join(tests)}."] * bool(tests)
+    if "against an expected" in verdict.finding:
+        sentences.append(
+            "Where counts were sparse, we pooled them and computed the null distribution of the statistic."
+        )
+    if any(isinstance(check, Check) and check.method == "predictive" for check in findings.checks.values()):
+        sentences.append(
+            f"We{' also' * bool(tests)} made a posterior predictive check with the Freeman-Tukey discrepancy (Brooks "
+            "et al. 2000), which is conservative and was not used as a significance test."
+        )
+    if c_hat == 1:
+        return [*sentences, "We made no adjustment for overdispersion."]
+    source = "the contingency tests" if verdict.source == "histories" else "Pearson's test"
+    origin = f", estimated from {source}" * (abs(c_hat - verdict.c_hat) < 0.006)
+    which = " of the maximum likelihood estimates" * has_draws
+    return [
+        *sentences,
+        f"To allow for overdispersion, we multiplied the variances{which} by {C_HAT} = {c_hat:.4g}{origin}.",
+    ]
+
+
+def _on_selection(findings: Findings) -> list[str]:
+    if (table := findings.table) is None:
+        return []
+    sentences = []
+    if "elpd_loo" in table:
+        sentences.append(
+            "We compared the posteriors by Pareto-smoothed leave-one-out cross-validation (Vehtari et al. 2017), "
+            f"leaving out one {findings.best.description.unit} at a time."
+        )
+    if "aicc" in table:
+        how = "also compared the maximum likelihood fits" if sentences else "ranked the models"
+        sentences.append(
+            f"We {how} by {'Q' * ('qaicc' in table)}{AICC} (Burnham and Anderson 2002), with an effective sample size "
+            f"of {round(findings.best.bound.effective_sample_size, 2):,.10g}."
+        )
+    if not isinstance(findings.average, str):
+        sentences.append(
+            "Averaged estimates come from the mixture of the posteriors with stacking weights (Yao et al. 2018)."
+            if findings.average.has_draws
+            else "We averaged the estimates over the models by their Akaike weights, with unconditional standard "
+            "errors (Burnham and Anderson 2004)."
+        )
+    return sentences

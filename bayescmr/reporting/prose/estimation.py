@@ -1,0 +1,137 @@
+"""The methods' paragraph on how the parameters were estimated."""
+
+import re
+from collections.abc import Iterable, Mapping
+
+from ...core.labels import printable
+from ...results.findings import Findings
+from ...results.fit import FitResult
+from ...results.posterior import PosteriorResult
+from ...results.result import Result
+from ...results.sampling import chains_text, iterations_name
+from ...results.sensitivity import THRESHOLD
+from ..rich_text import capitalised, joined
+from ..words import R_HAT, Words, lowered, symbol
+from .models import for_each, models_named
+
+
+def on_estimation(findings: Findings, words: Words) -> list[str]:
+    fits = [result for result in findings.shown.values() if isinstance(result, FitResult)]
+    tables = [table for fit in fits for table in (fit.estimates_of((), brief=True), fit.brief_derived)]
+    sentences = for_each(findings, _on_maximum)
+    if any(table["note"].str.startswith("boundary: ").any() for table in tables):
+        sentences.append("Estimates on a boundary were given profile likelihood intervals.")
+    sentences += for_each(findings, _on_integration)
+    sentences += _on_sampling([each for each in findings.results.values() if isinstance(each, PosteriorResult)])
+    sentences += _on_priors(findings, words)
+    if findings.sensitivity is not None:
+        sentences.append(
+            "We measured the influence of the priors by power-scaling (Kallioinen et al. 2024), and counted a "
+            f"sensitivity of {THRESHOLD:g} or more as substantial."
+        )
+    return sentences
+
+
+def _on_maximum(fit: Result) -> list[str]:
+    if not isinstance(fit, FitResult):
+        return []
+    how = "as the mode of the posterior" if fit.uses_priors else "by maximum likelihood"
+    source = "its curvature" if fit.uses_priors else f"the {fit.information} information"
+    limits = "on the link scale" if fit.interval_scale == "link" else "as the estimate ± 1.96 SE"
+    sentences = [
+        f"We estimated the parameters {how}, took standard errors from {source}, and formed 95% confidence "
+        f"intervals (CI) {limits}."
+    ]
+    if any(real.is_count for real in fit.derived_rows.reals):
+        sentences.append("Intervals for numbers of animals took the number that were missed as log-normal.")
+    return sentences + ["The optimiser did not converge."] * (not fit.converged)
+
+
+def _on_integration(result: Result) -> list[str]:
+    sentences = []
+    if result.bound.design.by_animal:
+        sentences.append(
+            f"Each animal's own normal effect was integrated out by Gauss-Hermite quadrature on {result.bound.n_nodes} "
+            "nodes (Gimenez and Choquet 2010), and estimates are those of the median animal."
+        )
+    if isinstance(result, FitResult) and result.coordinates.has_shared_effects:
+        sentences.append(
+            "The normal random effects were integrated out by Laplace's method (Skaug and Fournier 2006), estimates "
+            "are at their conditional modes, and the intervals of coefficients allow for the estimation of the "
+            "variances (Kenward and Roger 1997)."
+        )
+    if isinstance(result, FitResult) and result.coordinates.random:
+        sentences.append("The standard deviations of random effects were given profile likelihood intervals.")
+    return sentences
+
+
+def _on_sampling(posteriors: list[PosteriorResult]) -> list[str]:
+    if not (records := [posterior.sampling for posterior in posteriors]):
+        return []
+    sentences = [f"The posterior was drawn in PyMC, in {chains_text(x)}." for x in records if x.is_imported][:1]
+    if own := [record for record in records if not record.is_imported]:
+        settings = [f"target acceptance {_spread(x.target_accept for x in own)}"]
+        settings += [f"thinning by {_spread(x.thin for x in own)}"] * any(x.thin > 1 for x in own)
+        settings += [f"seed {own[0].seed}"] * (len({x.seed for x in own}) == 1)
+        sentences.append(
+            f"We sampled {'each' if len(own) > 1 else 'the'} posterior with the No-U-Turn Sampler (Hoffman and Gelman "
+            f"2014), in {joined(dict.fromkeys(chains_text(x).split(' (')[0] for x in own), 'or')} after "
+            f"{_spread(x.tune for x in own)} tuning steps ({', '.join(settings)})."
+        )
+    if any(record.runs > 1 for record in records):
+        sentences.append("Earlier runs that had not converged served only to tune the sampler.")
+    if any(record.outside for record in records):
+        sentences.append("Iterations that put a probability outside [0, 1] were rejected.")
+    worst, least = zip(*(posterior.worst_mixing for posterior in posteriors), strict=True)
+    diverged = sum(record.divergences for record in records)
+    sentences.append(
+        f"The largest {R_HAT} (Vehtari et al. 2021) was {max(worst):.3f}, the smallest bulk effective sample size was "
+        f"{min(least):,.0f}, and {f'{diverged:,}' if diverged else 'none'} of the {iterations_name(*records)} diverged."
+    )
+    if any(record.stopped == "modes" for record in records):
+        sentences.append("There were separate modes, between which the chains seldom or never moved.")
+    return [*sentences, "We report posterior means with equal-tailed 95% credible intervals (CrI)."]
+
+
+def _spread(values: Iterable[float]) -> str:
+    low, *_, high = sorted(2 * list(values))
+    return f"{low:,g}" + f" to {high:,g}" * (high > low)
+
+
+def _on_priors(findings: Findings, words: Words) -> list[str]:
+    """In a set, defaults that follow the formula are given for the best model alone."""
+    if not (with_priors := {name: result for name, result in findings.results.items() if result.priors}):
+        return []
+    (first, best), *others = with_priors.items()
+    differing = {name: result for name, result in others if result.priors != best.priors}
+    if not differing or findings.table is None:
+        return [capitalised(f"{_listed(best.priors, words)}.")]
+    stated = best.specification.family.priors
+    own = [first, *(name for name, x in differing.items() if x.specification.family.priors not in (None, stated))]
+    sentences = [f"In {models_named(findings, [name])}, {_listed(with_priors[name].priors, words)}." for name in own]
+    if rest := [result for name, result in differing.items() if name not in own]:
+        kept = [bool(result.specification.family.priors) for result in rest]
+        same = ("those of these priors that were stated" + " for them" * (not all(kept)) + ", and otherwise ") * any(
+            kept
+        )
+        sentences.append(
+            f"The other models had {same}the default priors, which are close to uniform for each probability whatever "
+            "its formula."
+        )
+    return sentences
+
+
+def _listed(priors: Mapping[str, str], words: Words) -> str:
+    owners: dict[str, list[str]] = {}
+    for name, text in priors.items():
+        owners.setdefault(_in_words(text, words), []).append(symbol(name))
+    first, *rest = (f"for {joined(names)} were {text}" for text, names in owners.items())
+    return "; those ".join([f"the priors {first}", *rest])
+
+
+def _in_words(text: str, words: Words) -> str:
+    text = re.sub(r"\b(?:alpha|beta|mu|lower|upper|eta)=|(?<=HalfNormal\()sigma=", "", printable(text))
+    text = re.sub(r"\b(sd|cor)\([^()]*\)", lambda found: f"the {lowered(words.term(found[0]))}", text)
+    text = text.replace("sigma=", "SD ").replace("HalfNormal", "half-normal").replace("Normal on", "normal on")
+    text = re.sub(r"(?<=[( ])-(?=\d)", "\N{MINUS SIGN}", text.replace("on its ", "on the "))
+    return joined(words.typeset(part) for part in text.split("; "))

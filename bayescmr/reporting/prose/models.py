@@ -1,0 +1,102 @@
+"""The methods' paragraph on the data and the models."""
+
+from collections.abc import Callable, Iterable
+
+from ...core.labels import printable
+from ...results.description import PER_UNIT, Description, Form
+from ...results.findings import Findings
+from ...results.result import Result
+from ..rich_text import capitalised, joined
+from ..words import Words, lowered, model_names, symbol
+from .formulas import has_effects, in_words
+
+_MOST_FORMS, _MOST_NAMED, _MOST_LENGTHS = 6, 3, 8
+_LINKS = {"mlogit": "multinomial logit", "cloglog": "complementary log-log", "loglog": "log-log", "sin": "sine"}
+
+
+def on_models(findings: Findings, words: Words) -> list[str]:
+    described = [result.description for result in findings.results.values()]
+    families = joined(dict.fromkeys(each.sentence for each in described))
+    sentences = [f"We analysed {described[0].data_sentence} with {families}."]
+    sentences += [f"We fitted {len(described)} candidate models."] * (findings.table is not None)
+    sentences += for_each(findings, lambda result: map(printable, result.description.statements))
+    sentences += _on_forms(described if findings.table is not None else described[:1], words)
+    sentences += _on_links([item for each in described for item in each.forms.items()])
+    return sentences + for_each(findings, lambda result: _on_constraints(result.description, words))
+
+
+def for_each(findings: Findings, sentences_of: Callable[[Result], Iterable[str]]) -> list[str]:
+    """Each distinct sentence once; in a set, with the models to which it applies unless it applies to all."""
+    owners: dict[str, list[str]] = {}
+    for name, result in findings.results.items():
+        for text in sentences_of(result):
+            owners.setdefault(text, []).append(name)
+    return [
+        text
+        if len(names) == len(findings.results) or findings.table is None
+        else f"In {models_named(findings, names)}, {lowered(text)}"
+        for text, names in owners.items()
+    ]
+
+
+def models_named(findings: Findings, names: list[str]) -> str:
+    if len(names) > _MOST_NAMED:
+        return f"{len(names)} of the models"
+    structures = {} if findings.table is None else findings.table.attrs["structure"]
+    return f"model{'s' * (len(names) > 1)} {joined(model_names(names, structures)[0])}"
+
+
+def _on_forms(described: list[Description], words: Words) -> list[str]:
+    """Parameters that were modelled alike share a sentence."""
+    subjects: dict[tuple[str, bool], list[str]] = {}
+    for name in dict.fromkeys(name for each in described for name in each.forms):
+        forms = sorted((each.forms[name] for each in described if name in each.forms), key=_size)
+        predicate = _alternatives(list(dict.fromkeys(in_words(form, words) for form in forms)))
+        subject = words.subject(name) + f" ({symbol(name)})" * (symbol(name) != name)
+        subjects.setdefault((predicate, len(forms) < len(described)), []).append(subject)
+    sentences = []
+    for (predicate, is_optional), names in subjects.items():
+        if len(names) > 1:
+            predicate = "were" + predicate[3:] if predicate.startswith("was ") else f"each {predicate}"
+        lead = f"In the models that had {'it' if len(names) == 1 else 'them'}, " * is_optional
+        sentences.append(capitalised(f"{lead}{joined(names)} {predicate}."))
+    return sentences
+
+
+def _size(form: Form) -> tuple[int, int]:
+    return len(form.terms) + 2 * len(form.random), sum(map(len, form.terms))
+
+
+def _alternatives(ways: list[str]) -> str:
+    """Such as "was constant, or varied with sex or with year"."""
+    if len(ways) > _MOST_FORMS:
+        return f"took {len(ways)} forms, of which the simplest {ways[0]} and the most general {ways[-1]}"
+    varied = [way.removeprefix("varied ") for way in ways if way.startswith("varied ")]
+    parts = [way for way in ways if not way.startswith("varied ")] + [f"varied {joined(varied, 'or')}"] * bool(varied)
+    return joined(parts, "or")
+
+
+def _on_links(forms: list[tuple[str, Form]]) -> list[str]:
+    users: dict[str, dict[str, None]] = {}
+    for name, form in forms:
+        if form.link and has_effects(form):
+            users.setdefault(_LINKS.get(form.link, form.link), {})[symbol(name)] = None
+    scales = [f"on the {link} scale" + f" for {joined(names)}" * (len(users) > 1) for link, names in users.items()]
+    return [f"Effects were modelled {joined(scales)}."] * bool(scales)
+
+
+def _on_constraints(described: Description, words: Words) -> list[str]:
+    sentences = []
+    for rule in described.fixed:
+        place = words.place({name: joined(map(words.level, values), "or") for name, values in rule.where.items()})
+        sentences.append(f"We fixed {symbol(rule.parameter)} at {rule.value:g} {place}".strip() + ".")
+    if tied := joined(map(symbol, described.tied)):
+        sentences.append(f"The last two intervals shared one effect on {tied}, to keep the parameters estimable.")
+    if lengths := described.lengths:
+        shown = f"ranged from {min(lengths):.4g} to {max(lengths):.4g}"
+        if len(set(lengths)) == 1 or len(lengths) <= _MOST_LENGTHS:
+            shown = f"were {joined(f'{length:.4g}' for length in (lengths if len(set(lengths)) > 1 else lengths[:1]))}"
+        units, unit = ("years", "year") if words.clock == "year" else ("units of time", "unit")
+        rates = "rates are" if len(PER_UNIT & described.forms.keys()) > 1 else "survival is"
+        sentences.append(f"The intervals {shown} {units}, and {rates} given per {unit}.")
+    return sentences
