@@ -81,7 +81,7 @@ def fit_all(
     """Each model's ``Fit``, or with ``sample`` its ``Posterior``, by name and ready for ``compare``.
 
     ``seed`` and ``keywords`` go to every ``fit`` or ``sample``, so each result is the one that the model gives alone,
-    on any ``executor``.
+    on any ``executor``. After Ctrl-C, or if the executor breaks, the finished ones are returned with a warning.
     """
     if not isinstance(models, Mapping) or not models or not all(isinstance(each, Model) for each in models.values()):
         raise ModelError("Give models by name, such as {'constant': CJS(data), 'time': CJS(data, phi='~time')}.")
@@ -91,8 +91,14 @@ def fit_all(
     elif seed is not None:
         keywords["seed"] = seed
     task = partial(_solve, "sample" if sample else "fit", keywords)
-    solved = run_tasks(task, list(models.items()), executor, progress, "Models")
-    results = dict(zip(models, solved, strict=True))
+    finished, names = run_tasks(task, list(models.items()), executor, progress, "Models"), list(models)
+    results = {names[position]: result for position, result in finished.results.items()}
+    if finished.stop:
+        missing = [repr(name) for name in names if name not in results]
+        finished.warn(
+            f"The set {finished.cause}, and has {len(results):,} of {len(names):,} models. Weights and averages would "
+            f"leave out {', '.join(missing[:5])}{f' and {len(missing) - 5:,} more' if missing[5:] else ''}."
+        )
     for name, result in results.items():
         if isinstance(record := record_of(result), PosteriorResult) and record.sampling_doubts:
             warn(f"{name}: {' '.join(record.sampling_doubts)}", SamplingWarning)

@@ -92,14 +92,28 @@ def simulation_study(
 ) -> pd.DataFrame:
     """Run ``study(seed)`` once per replicate, each with its own seed, and stack the rows that it returns.
 
-    The result, which gains a ``replicate`` column, is the same for a ``seed`` on any ``executor``.
+    The result, which gains a ``replicate`` column, is the same for a ``seed`` on any ``executor``. After Ctrl-C, or if
+    the executor breaks, it has the replicates that were finished, with a warning and a column ``replicates_missing``.
     """
     check_count("replicates", replicates)
-    tables = run_tasks(partial(_rows, study), task_seeds(checked_seed(seed), replicates), executor, progress, "Studies")
-    stacked = pd.concat(tables, keys=range(1, replicates + 1), names=["replicate"])
-    return stacked.reset_index(level=0).reset_index(drop=True)
+    numbered = list(enumerate(task_seeds(checked_seed(seed), replicates), 1))
+    finished = run_tasks(partial(_rows, study), numbered, executor, progress, "Studies")
+    stacked = pd.concat({position + 1: rows for position, rows in finished.results.items()}, names=["replicate"])
+    table = stacked.reset_index(level=0).reset_index(drop=True)
+    if not finished.stop:
+        return table
+    message = f"The simulation study {finished.cause}, and has {len(finished.results):,} of {replicates:,} replicates."
+    if finished.unbroken < len(finished.results):
+        message += f" Number {finished.unbroken + 1} is missing, so those after it favour the quick ones."
+    finished.warn(message)
+    return table.assign(replicates_missing=replicates - len(finished.results))
 
 
-def _rows(study: Callable[[int], Mapping[str, Any] | pd.DataFrame], seed: int) -> pd.DataFrame:
-    result = study(seed)
-    return result if isinstance(result, pd.DataFrame) else pd.DataFrame([dict(result)])
+def _rows(study: Callable[[int], Mapping[str, Any] | pd.DataFrame], replicate: tuple[int, int]) -> pd.DataFrame:
+    number, seed = replicate
+    try:
+        result = study(seed)
+        return result if isinstance(result, pd.DataFrame) else pd.DataFrame([dict(result)])
+    except Exception as error:
+        error.add_note(f"This was in replicate {number}. To repeat it alone, call the study with the seed {seed}.")
+        raise

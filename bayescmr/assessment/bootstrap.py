@@ -24,11 +24,22 @@ def with_bootstrap(
     executor: Executor | None,
     progress: bool,
 ) -> GoodnessOfFit:
-    """A study is simulated and refitted for each of the ``seeds``."""
+    """A study is simulated and refitted for each of the ``seeds``.
+
+    A run that is stopped gives the bootstrap of its first seeds. Later studies that had finished are left out: they
+    were the quick ones, and the time of a fit may go with its deviance.
+    """
     task = partial(
         _study, specification, estimation.best.free, estimation.best.objective.with_prior, by_history(estimation)
     )
-    studies = run_tasks(task, seeds, executor, progress, "Bootstrap")
+    finished = run_tasks(task, seeds, executor, progress, "Bootstrap")
+    studies = [finished.results[position] for position in range(finished.unbroken)]
+    if finished.stop:
+        if not studies:
+            raise finished.stop
+        doubt = f"The bootstrap {finished.cause}, and rests on the first {len(studies):,} of {len(seeds):,} studies."
+        finished.warn(doubt)
+        result = replace(result, doubts=[*result.doubts, doubt])
     deviances, log_likelihoods = np.vstack([[result.deviance, estimation.log_likelihood], studies]).T
     if deviances.max() < 1e-3:
         doubt = "There is no bootstrap test: the model fits every simulated study exactly."

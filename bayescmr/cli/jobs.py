@@ -21,9 +21,15 @@ jobs_option = click.option(
 
 @contextmanager
 def executor_for(jobs: int | None) -> Iterator[Executor | None]:
-    """Processes start only when there is a task for them."""
+    """Processes start only when there is a task for them.
+
+    Ctrl-C ends the command: a table or report of part of the work would outlive the warning that says so.
+    """
+    from ..core.tasks import whole_only
+
     if jobs is None or jobs == 1:
-        yield None
+        with whole_only():
+            yield None
         return
     from concurrent.futures import ProcessPoolExecutor
     from multiprocessing import get_context
@@ -32,7 +38,8 @@ def executor_for(jobs: int | None) -> Iterator[Executor | None]:
     # Forking is unsafe once the sampler has threads. At Ctrl-C the workers end at once, without a traceback each.
     pool = ProcessPoolExecutor(jobs, get_context("spawn"), signal.signal, (signal.SIGINT, signal.SIG_DFL))
     try:
-        yield pool
+        with whole_only():
+            yield pool
     except BrokenExecutor:
         raise click.ClickException(
             "A worker process was ended, perhaps for lack of memory. Try fewer --jobs."

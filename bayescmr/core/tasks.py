@@ -1,30 +1,119 @@
-"""Independent tasks, spread over any ``concurrent.futures`` executor."""
+"""Independent tasks, run here or on an executor, and what is kept of them if the run is stopped."""
 
-from collections.abc import Callable, Sequence
-from concurrent.futures import Executor
-from typing import TypeVar
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, CancelledError, Executor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from functools import partial
+from itertools import count
+from typing import Generic, TypeVar
 
 import numpy as np
+
+from .batches import spread
+from .errors import BayescmrWarning, warn
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
+# A second Ctrl-C within so many seconds is meant for the program: a loop over runs could not be stopped otherwise.
+_TWICE = 3
+_last_interrupt = -np.inf
+_whole_only: ContextVar[bool] = ContextVar("whole_only", default=False)
+
+
+@dataclass(frozen=True)
+class Finished(Generic[_Result]):
+    """``results`` are by position and in order. Some are missing only if there was a ``stop``."""
+
+    results: dict[int, _Result]
+    stop: BaseException | None = None
+
+    @property
+    def unbroken(self) -> int:
+        """How many come before the first that is missing. Those after it are a choice of the quick ones."""
+        return next(position for position in count() if position not in self.results)
+
+    @property
+    def cause(self) -> str:
+        if isinstance(self.stop, KeyboardInterrupt):
+            return "was interrupted"
+        return "was cancelled by its executor" if isinstance(self.stop, CancelledError) else "lost a worker process"
+
+    def warn(self, message: str) -> None:
+        remedy = "If memory ran out, use fewer workers. Run it again on a new executor."
+        if isinstance(self.stop, KeyboardInterrupt):
+            remedy = f"To stop the program too, press Ctrl-C twice within {_TWICE} seconds."
+        warn(f"{message} {remedy}", BayescmrWarning)
+
 
 def run_tasks(
     function: Callable[[_Item], _Result], items: Sequence[_Item], executor: Executor | None, progress: bool, label: str
-) -> list[_Result]:
-    """Results in the order of ``items``. The progress bar appears only if the work takes a while."""
+) -> Finished[_Result]:
+    """Ctrl-C or a failed executor ends the run with what has finished, if anything has. The caller must then warn.
+
+    The progress bar appears only if the work takes a while.
+    """
     from tqdm.auto import tqdm
 
-    futures = [] if executor is None else [executor.submit(function, item) for item in items]
-    results = map(function, items) if executor is None else (future.result() for future in futures)
+    results: dict[int, _Result] = {}
+    task, stop = partial(_whole, function), None
+
+    def keep(position: int, result: _Result) -> None:
+        results[position] = result
+        bar.update()
+
     try:
-        return list(tqdm(results, label, len(items), leave=False, disable=not progress, delay=0.5))
+        with tqdm(desc=label, total=len(items), leave=False, disable=not progress, delay=0.5) as bar:
+            if executor is not None:
+                spread(task, items, executor, keep)
+            else:
+                for position, item in enumerate(items):
+                    keep(position, task(item))
+    except BaseException as error:
+        if (stop := _stop_in(error)) is None:
+            raise
+    if stop and (_whole_only.get() or _is_second(stop) or not results):
+        raise stop
+    return Finished(dict(sorted(results.items())), stop if len(results) < len(items) else None)
+
+
+@contextmanager
+def whole_only() -> Iterator[None]:
+    """In this thread, a run that is stopped raises what stopped it, and gives no partial result."""
+    token = _whole_only.set(True)
+    try:
+        yield
     finally:
-        for future in futures:
-            future.cancel()
+        _whole_only.reset(token)
 
 
 def task_seeds(seed: int | None, count: int) -> list[int]:
     """A seed for each task, fixed in advance, so that results do not depend on how the tasks are spread."""
     return (np.random.SeedSequence(seed).generate_state(count, np.uint64) >> np.uint64(1)).tolist()
+
+
+def _whole(function: Callable[[_Item], _Result], item: _Item) -> _Result:
+    # A replicate with half of its own bootstrap would pass for a finished one.
+    with whole_only():
+        return function(item)
+
+
+def _stop_in(error: BaseException | None) -> BaseException | None:
+    """Whatever stopped the run from outside, unless it failed by an error of its own."""
+    # Compiled code reports Ctrl-C as the cause of a SystemError.
+    while isinstance(error, SystemError):
+        error = error.__cause__
+    # Dask raises KilledWorker for a task that it has seen several workers die of.
+    is_outside = isinstance(error, KeyboardInterrupt | BrokenExecutor | CancelledError)
+    return error if is_outside or type(error).__name__ == "KilledWorker" else None
+
+
+def _is_second(stop: BaseException) -> bool:
+    global _last_interrupt
+    if not isinstance(stop, KeyboardInterrupt):
+        return False
+    before, _last_interrupt = _last_interrupt, time.monotonic()
+    return _last_interrupt - before < _TWICE
