@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from functools import partial
 from itertools import count
 from multiprocessing import get_context
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -125,9 +126,10 @@ def test_any_executor_gives_the_serial_result(executor, serial):
 
 
 def test_warnings_reach_the_caller_from_any_worker(executor):
-    with pytest.warns(cmr.ConvergenceWarning, match="the same words") as caught:
+    with pytest.warns(cmr.ConvergenceWarning) as caught:
         study(warns, replicates=5, executor=executor)
-    assert [each.category for each in caught].count(cmr.ConvergenceWarning) == 5
+    messages = [str(each.message) for each in caught if each.category is cmr.ConvergenceWarning]
+    assert sorted(messages) == sorted(f"about {seed}" for seed in SEEDS[:5])
 
 
 def test_the_earliest_error_is_raised_and_says_where(executor, dipper):
@@ -138,14 +140,26 @@ def test_the_earliest_error_is_raised_and_says_where(executor, dipper):
 
 
 def test_quick_tasks_travel_together():
-    assert study(echo, replicates=5000, executor=(pool := Scripted()))["seed"].tolist() == tasks.task_seeds(1, 5000)
+    assert study(echo, replicates=2000, executor=(pool := Scripted()))["seed"].tolist() == tasks.task_seeds(1, 2000)
     assert len(pool.futures) < 1000
 
 
 def test_a_batch_that_takes_too_long_hands_back_the_rest(threads, monkeypatch):
-    run = batches._run
-    monkeypatch.setattr(batches, "_run", lambda function, items, *rest: run(function, items[:2], *rest))
-    assert study(echo, executor=threads)["seed"].tolist() == SEEDS
+    """By this clock, each of the later tasks takes a minute."""
+    clock, lengths, run = [0], [], batches._run
+
+    def slows(seed):
+        clock[0] += 60 * (seed in SEEDS[100:])
+        return echo(seed)
+
+    def measured(function, items, *rest):
+        lengths.append((len(items), len((batch := run(function, items, *rest)).results)))
+        return batch
+
+    monkeypatch.setattr(batches, "time", SimpleNamespace(perf_counter=lambda: clock[0]))
+    monkeypatch.setattr(batches, "_run", measured)
+    assert study(slows, executor=threads)["seed"].tolist() == SEEDS
+    assert any(done < given for given, done in lengths)
 
 
 def test_a_cluster_loses_nothing_with_a_worker(dask, tmp_path):

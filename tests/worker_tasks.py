@@ -24,7 +24,7 @@ def dies_once(marker, fatal, seed):
 
 
 def warns(seed):
-    warn("the same words each time", cmr.ConvergenceWarning)
+    warn(f"about {seed}", cmr.ConvergenceWarning)
     return echo(seed)
 
 

@@ -41,7 +41,8 @@ def spread(
 
     Of several errors, that of the earliest item is raised, as it would be without an executor.
     """
-    waiting, size, workers = deque(range(len(items))), 1, set()
+    waiting, size = deque(range(len(items))), 1
+    workers: set[tuple[str, int, int]] = set()
     running: dict[Future[_Batch], list[int]] = {}
     errors: dict[int, BaseException] = {}
     # Unlike concurrent.futures.wait, this holds no lock that Ctrl-C could leave held.
@@ -108,7 +109,7 @@ def _run(function: Callable[[Any], Any], items: list[Any], caller: tuple[str, in
 
 @cache
 def _listen() -> None:
-    """In a worker process, whose output nobody may see, collect our warnings for the caller's filters to judge."""
+    """In a worker process, whose output nobody may see, collect for the caller those of our warnings that it shows."""
     usual = warnings.showwarning
 
     def show(message: Warning | str, *rest: Any, **keywords: Any) -> None:
@@ -118,4 +119,3 @@ def _listen() -> None:
             usual(message, *rest, **keywords)
 
     warnings.showwarning = show
-    warnings.simplefilter("always", BayescmrWarning, append=True)

@@ -43,7 +43,7 @@ class Finished(Generic[_Result]):
         return "was cancelled by its executor" if isinstance(self.stop, CancelledError) else "lost a worker process"
 
     def warn(self, message: str) -> None:
-        remedy = "If memory ran out, use fewer workers. Run it again on a new executor."
+        remedy = "Run it again on a new executor, with fewer workers if memory ran out."
         if isinstance(self.stop, KeyboardInterrupt):
             remedy = f"To stop the program too, press Ctrl-C twice within {_TWICE} seconds."
         warn(f"{message} {remedy}", BayescmrWarning)
