@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ..core.errors import BayescmrWarning, ModelError, warn
+from .documents import check_documents, document_options, write_documents
 from .jobs import executor_for, jobs_option
 from .modelling import (
     check_suits,
@@ -42,7 +43,7 @@ if TYPE_CHECKING:
 
     from ..api.model import Model
 
-_SUFFIXES = {"--report": (".html", ".htm"), "--save": (".nc",), "--table": TABLE_SUFFIXES}
+_SUFFIXES = {"--save": (".nc",), "--table": TABLE_SUFFIXES}
 
 _set_options = bundle(
     "comparing",
@@ -55,7 +56,6 @@ _set_options = bundle(
 _file_options = bundle(
     "files",
     [
-        option("--report", "FILE.html", str, "Write a report with figures."),
         option("--save", "FILE.nc", str, "Save the result; for a set, FILE_1.nc and so on."),
         option("--table", "FILE", str, f"Write the estimates, or a set's comparison: {' '.join(TABLE_SUFFIXES)}."),
     ],
@@ -76,6 +76,7 @@ _file_options = bundle(
 @check_options
 @jobs_option
 @_file_options
+@document_options
 @json_option
 def fit(paths: tuple[str, ...], reading: Keywords, modelling: Keywords, as_json: bool, **given: Any) -> None:
     """Fit a model to the file DATA (or to SURGE files, one per group) by maximum likelihood.
@@ -83,7 +84,7 @@ def fit(paths: tuple[str, ...], reading: Keywords, modelling: Keywords, as_json:
     \b
     bayescmr fit voles.inp --phi '~sex + mass' --p '~time' --sample
     bayescmr fit mice.inp --model robust --secondary 3,3,3,3,3 --emigration markovian
-    bayescmr fit voles.inp --set cjs --average --report voles.html
+    bayescmr fit voles.inp --set cjs --c-hat auto --average --report voles.html --report voles.docx
     """
     from ..api.sets import candidate_set, find_set
 
@@ -94,6 +95,7 @@ def fit(paths: tuple[str, ...], reading: Keywords, modelling: Keywords, as_json:
     inputs = [*paths, *table_paths(modelling), *([] if name is None else [str(find_set(name))])]
     outputs = {f"--{key}": path for key, path in plan.files.items()}
     check_outputs(outputs, inputs, _SUFFIXES)
+    check_documents(plan.documents, inputs, outputs)
     if modelling.get("priors", "flat") != "flat" and not (plan.sample or plan.mode):
         warn("--priors do not change a maximum likelihood fit. Add --sample or --map.", BayescmrWarning)
     data = read_data(paths, reading, family.file_format)
@@ -127,6 +129,7 @@ class _Plan:
     checks: Keywords
     jobs: int | None
     files: Keywords
+    documents: Keywords
 
     def check_options(self) -> None:
         if "set" not in self.comparing:
@@ -138,7 +141,10 @@ class _Plan:
         if "derive" not in self.requests:
             refuse(self.requests.keys() & {"derive_scale"}, "needs --derive.")
         if not self.sample:
-            refuse([*self.sampling, *self.requests.keys() & {"loo"}], "is for a posterior. Add --sample.")
+            refuse(
+                [*self.sampling, *self.requests.keys() & {"loo", "prior_sensitivity"}],
+                "is for a posterior. Add --sample.",
+            )
         elif self.fitting.get("c_hat", 1) != 1:
             warn("--c-hat widens the maximum likelihood intervals, but not those of the posterior.", BayescmrWarning)
 
@@ -146,8 +152,9 @@ class _Plan:
         results: dict[str, Any] = {}
         result: Any
         _describe(out, model)
-        fit = partial(model.map if self.mode else model.fit, **self.fitting, seed=self.seed or 0)
+        fit = partial(model.map if self.mode else model.fit, **self._settings, seed=self.seed or 0)
         if (result := maximum_of(model, fit, self._needs_no_maximum)) is not None:
+            result = self._with_c_hat(out, {"": result})[""]
             out.record_result(result)
             show_fit(out, result, self.requests)
             self._check_fit(out, result, executor)
@@ -158,15 +165,12 @@ class _Plan:
         if "save" in self.files:
             result.save(self.files["save"])
         if "table" in self.files:
-            result.summary().save(self.files["table"])
+            result.summary().save(self.files["table"], labels=self.documents.get("labels"))
         if self.sample:
             out.under("posterior").record_result(result)
             show_posterior(out.under("posterior"), result, self.requests)
             self._check_posterior(out, result)
-        if "report" in self.files:
-            from .. import report
-
-            report(results if len(results) > 1 else result, self.files["report"])
+        write_documents(results if len(results) > 1 else result, self.documents)
 
     def several_models(self, out: Output, models: dict[str, "Model"], executor: Executor | None) -> None:
         from ..api.comparison import likelihood_ratio_tests, model_average
@@ -178,34 +182,45 @@ class _Plan:
         # Shared random effects may rule a fit out, and must not cost the others theirs.
         apart = [k for k, x in models.items() if self.sample and specification_of(x).coordinates.has_shared_effects]
         together = {name: model for name, model in models.items() if name not in apart}
-        found = fit_all(together, **shared, **self.fitting) if together else {}
+        found = fit_all(together, **shared, **self._settings) if together else {}
         for name in apart:
-            fit = partial(models[name].fit, **self.fitting, seed=self.seed or 0)
+            fit = partial(models[name].fit, **self._settings, seed=self.seed or 0)
             found[name] = maximum_of(models[name], fit, bool(together) or self._needs_no_maximum)
-        fits = {name: found[name] for name in models if found[name] is not None}
+        fits = self._with_c_hat(out, {name: found[name] for name in models if found[name] is not None})
         posteriors = fit_all(models, sample=True, **shared, **self.sampling) if self.sample else {}
         for name, path in self.saved_paths(models).items():
             (posteriors or fits)[name].save(path)
             click.echo(f"Saved {name} as {path}", err=True)
         table = _comparison(fits, posteriors)
         if "table" in self.files:
-            Table(table, "Model comparison").save(self.files["table"])
+            Table(table, "Model comparison", labels=self.documents.get("labels")).save(self.files["table"])
         out.finding("comparison", table, "Model comparison")
         if "lrt" in self.comparing:
             out.finding("likelihood_ratio_tests", likelihood_ratio_tests(fits), "Likelihood-ratio tests")
         if "average" in self.comparing:
-            averaged = model_average(fits)
-            out.record(average=averaged)
-            out.table(averaged.estimates, "Model-averaged estimates, with unconditional standard errors")
-            if len(averaged.derived):
-                out.table(averaged.derived, "Model-averaged derived parameters")
-            if averaged.doubts:
-                out.text(*(f"Doubt: {_printable(doubt)}" for doubt in averaged.doubts))
-        if "report" in self.files:
-            from .. import report
-
-            report(posteriors if "elpd_loo" in table else fits, self.files["report"], c_hat=self.fitting.get("c_hat"))
+            averages = {"average": fits, "stacked": posteriors if "elpd_loo" in table else {}}
+            for key, average in ((key, model_average(own)) for key, own in averages.items() if own):
+                out.record(**{key: average})
+                out.text(average)
+        c_hat = next((fit.c_hat for fit in fits.values() if "c_hat" in self.fitting), None)
+        write_documents(posteriors if "elpd_loo" in table else fits, self.documents, c_hat)
         self._show_members(out.under("models"), models, str(table.index[0]), fits, posteriors, executor)
+
+    @property
+    def _settings(self) -> Keywords:
+        """Those of ``fit``."""
+        return {key: value for key, value in self.fitting.items() if (key, value) != ("c_hat", "auto")}
+
+    def _with_c_hat(self, out: Output, fits: Keywords) -> Keywords:
+        if self._settings == self.fitting or not fits:
+            return fits
+        from .. import verdict
+
+        found = verdict(fits)
+        out.record(verdict=found)
+        if not self._wants_checks:
+            out.text(found)
+        return {name: fit.with_c_hat(found.c_hat) for name, fit in fits.items()}
 
     def saved_paths(self, models: dict[str, "Model"]) -> dict[str, str]:
         """Models are numbered, since their names hold characters that a file's name cannot."""
@@ -244,7 +259,7 @@ class _Plan:
         if self._wants_checks:
             out.text(f"The {'model with most parameters' if fits else 'best model'}: {_printable(general)}")
         if fits:
-            self._check_fit(out.under(general), fits[general], executor)
+            self._check_fit(out.under(general), fits[general], executor, fits)
         if posteriors:
             self._check_posterior(out.under(general), posteriors[general])
 
@@ -252,9 +267,9 @@ class _Plan:
     def _wants_checks(self) -> bool:
         return "gof" in self.requests or bool(self.checks)
 
-    def _check_fit(self, out: Output, result: Any, executor: Executor | None) -> None:
+    def _check_fit(self, out: Output, result: Any, executor: Executor | None, fits: Keywords | None = None) -> None:
         if self._wants_checks:
-            show_checks(out, result, self.checks, self.seed, executor)
+            show_checks(out, result, self.checks, self.seed, executor, fits)
 
     def _check_posterior(self, out: Output, posterior: Any) -> None:
         if self._wants_checks:
@@ -269,7 +284,7 @@ class _Plan:
             *self.comparing,
             *["map"] * self.mode,
         ]
-        return self.sample and not set(asked) - {"cells", "set"}
+        return self.sample and not set(asked) - {"cells", "details", "set"}
 
 
 def _describe(out: Output, model: "Model") -> None:

@@ -87,7 +87,7 @@ def gof(
             Table(tests, title).save(table)
         out.finding(key, tests, title)
     if model is not None:
-        is_optional = (sample or sample_prior) and not checks.keys() - {"cells"}
+        is_optional = (sample or sample_prior) and not checks.keys() - {"cells", "details"}
         if (fit := maximum_of(model, lambda: model.fit(seed=seed or 0), is_optional)) is not None:
             with executor_for(jobs) as executor:
                 show_checks(out, fit, checks, seed, executor)

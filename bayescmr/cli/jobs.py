@@ -4,7 +4,8 @@ import signal
 import sys
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, Executor
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+from typing import Any
 
 import click
 
@@ -15,20 +16,21 @@ jobs_option = click.option(
     "--jobs",
     type=click.IntRange(1, 1024),
     metavar="N",
-    help="Processes for a set or a bootstrap, or cores for one model's chains. Results do not depend on it.",
+    help="Processes for a set, bootstrap or study, or cores for one model's chains. Results do not depend on it.",
 )
 
 
 @contextmanager
-def executor_for(jobs: int | None) -> Iterator[Executor | None]:
+def executor_for(jobs: int | None, keeps_partial: bool = False) -> Iterator[Executor | None]:
     """Processes start only when there is a task for them.
 
-    Ctrl-C ends the command: a table or report of part of the work would outlive the warning that says so.
+    Ctrl-C ends the command, unless it ``keeps_partial`` work and says so in what it writes.
     """
     from ..core.tasks import whole_only
 
+    stopping: Any = nullcontext if keeps_partial else whole_only
     if jobs is None or jobs == 1:
-        with whole_only():
+        with stopping():
             yield None
         return
     from concurrent.futures import ProcessPoolExecutor
@@ -38,7 +40,7 @@ def executor_for(jobs: int | None) -> Iterator[Executor | None]:
     # Forking is unsafe once the sampler has threads. At Ctrl-C the workers end at once, without a traceback each.
     pool = ProcessPoolExecutor(jobs, get_context("spawn"), signal.signal, (signal.SIGINT, signal.SIG_DFL))
     try:
-        with whole_only():
+        with stopping():
             yield pool
     except BrokenExecutor:
         raise click.ClickException(

@@ -85,6 +85,10 @@ def _initial_age(text: str) -> Any:
     return values.label(text)
 
 
+def _c_hat(text: str) -> float | str:
+    return "auto" if text.strip().lower() == "auto" else values.number(text)
+
+
 def _named(name: str, metavar: str, reader: Any, text: str) -> click.Option:
     return option(name, metavar, values.named(reader), text, repeats=True)
 
@@ -143,7 +147,12 @@ fitting_options = bundle(
     [
         option("--information", "KIND", str, "For standard errors: observed (the default) or expected."),
         option("--interval-scale", "SCALE", str, "link (the default), or real for estimate +/- 1.96 SE."),
-        option("--c-hat", "X", values.number, "Overdispersion: multiplies variances, and gives QAICc."),
+        option(
+            "--c-hat",
+            "X",
+            _c_hat,
+            "Overdispersion: multiplies variances, and gives QAICc. auto takes it from the tests.",
+        ),
         count("--starts", 1, "Starting points, by default 3 to 48: the more, the sparser the data."),
         _named("--initial", "PARAMETER=X", values.array, "The first starting point."),
     ],

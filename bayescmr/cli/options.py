@@ -155,7 +155,10 @@ sampling_options = bundle(
         count("--tune", 20, "Tuning steps per chain, by default 400, and 1000 if more runs are needed."),
         count("--chains", 1, "Chains, by default 4."),
         option(
-            "--target-accept", "X", values.number, "By default 0.8, or 0.95 with random effects; raised if need be."
+            "--target-accept",
+            "X",
+            values.number,
+            "By default 0.8, or 0.95 with shared random effects; raised if need be.",
         ),
         count("--budget", 0, "Gradients for runs until one converges, by default 20000000. 0 means one run."),
     ],

@@ -17,10 +17,11 @@ _ATTRIBUTES = {
     "Fit": "method neg2lnl n_parameters effective_sample_size aic aicc qaicc c_hat deviance converged information "
     f"interval_scale {_TABLES}",
     "Posterior": f"draws tune thin chains seed target_accept runs divergences {_TABLES}",
-    "GoodnessOfFit": "pearson g df p_value g_p_value bootstrap_p_value c_hat doubts cohorts cells",
+    "GoodnessOfFit": "pearson g df p_value g_p_value bootstrap_p_value c_hat verdict doubts cohorts cells",
+    "Verdict": "kind finding c_hat reason advice source model",
     "PredictiveCheck": "p_value doubts cells",
     "Elpd": "elpd se p unit pareto_k warning",
-    "Averaged": "estimates derived weights doubts",
+    "Average": "method c_hat estimates derived weights doubts",
 }
 
 

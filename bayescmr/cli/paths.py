@@ -8,7 +8,9 @@ from pathlib import Path
 
 import click
 
-TABLE_SUFFIXES = (".csv", ".xlsx", ".md", ".tex", ".html", ".txt")
+TABLE_SUFFIXES = (".docx", ".tex", ".xlsx", ".csv", ".md", ".html", ".txt")
+REPORT_SUFFIXES = (".html", ".htm", ".docx", ".tex")
+FIGURE_SUFFIXES = (".pdf", ".svg", ".eps", ".png", ".tiff", ".tif")
 
 
 def expand_wildcards(ctx: click.Context, param: click.Parameter, paths: Sequence[str]) -> tuple[str, ...]:

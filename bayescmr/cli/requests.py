@@ -28,6 +28,7 @@ check_options = bundle(
     [
         count("--bootstrap", 1, "Studies to simulate and refit, for a p-value and c-hat."),
         option("--min-expected", "X", values.number, "Cells that expect fewer are pooled. By default 2."),
+        switch("--details", "Print every test of the counts, by cohort too, and every estimate of c-hat."),
         switch("--cells", "Print the observed and expected count of every cell."),
     ],
 )
@@ -35,8 +36,11 @@ check_options = bundle(
 request_options = bundle(
     "requests",
     [
-        switch("--gof", "Goodness of fit and c-hat; with --sample, the posterior predictive check too."),
+        switch(
+            "--gof", "A verdict on the fit, and the c-hat to use; with --sample, the posterior predictive check too."
+        ),
         switch("--loo", "With --sample: LOO and WAIC. A sampled set has them anyway."),
+        switch("--prior-sensitivity", "With --sample: which estimates lean on the priors."),
         option(
             "--profile",
             "[PARAMETER,...]",
@@ -52,15 +56,26 @@ request_options = bundle(
 )
 
 
-def show_checks(out: Output, fit: "Fit", checks: Keywords, seed: int | None, executor: Executor | None) -> None:
-    keywords = {name: value for name, value in checks.items() if name != "cells"}
+def show_checks(
+    out: Output, fit: "Fit", checks: Keywords, seed: int | None, executor: Executor | None, fits: Keywords | None = None
+) -> None:
+    """The verdict on a set of ``fits`` allows for what the best of them does."""
+    from .. import verdict
+    from ..assessment.goodness import beyond_the_verdict
+
+    keywords = {name: value for name, value in checks.items() if name not in ("cells", "details")}
     gof = fit.gof(**keywords, seed=seed, executor=executor, progress=shows_progress())
+    found = verdict(fits) if fits and not keywords else gof.verdict
     out.record(gof=gof)
+    out.under("gof").record(verdict=found)
     if "cells" in checks:
         out.table(gof.cells[["label", "outcome", "observed", "expected", "chi_square", "pooled"]], "Cells")
-    why = " (no p-value where pooling or the estimates leave nothing to test)" * gof.cohorts["p_value"].hasnans
-    out.table(gof.cohorts[["label", "pearson", "g", "df", "p_value"]], f"Goodness of fit by cohort{why}")
-    out.text(f"Goodness of fit of {fit.model!r}", gof)
+    if checks.keys() & {"cells", "details"}:
+        why = " (no p-value where pooling or the estimates leave nothing to test)" * gof.cohorts["p_value"].hasnans
+        out.table(gof.cohorts[["label", "pearson", "g", "df", "p_value"]], f"Goodness of fit by cohort{why}")
+        out.text(gof.details())
+    rest = ["--details has every statistic and estimate of c-hat."] * ("details" not in checks)
+    out.text(f"Goodness of fit of {fit.model!r}", found, *(f"Doubt: {text}" for text in beyond_the_verdict(gof)), *rest)
 
 
 def show_predictive_check(out: Output, posterior: "Posterior", checks: Keywords) -> None:
@@ -80,7 +95,7 @@ def show_fit(out: Output, fit: "Fit", requests: Keywords) -> None:
         out.record(optima=optima)
     if "profile" in requests:
         tables = [
-            fit.profile(parameter, **dict(zip(where, levels, strict=True)))
+            fit.profile(parameter, progress=shows_progress(), **dict(zip(where, levels, strict=True)))
             for parameter, where in requests["profile"]
             for levels in product(*where.values())
         ]
@@ -95,6 +110,8 @@ def show_posterior(out: Output, posterior: "Posterior", requests: Keywords) -> N
         criteria = {"loo": posterior.loo(), "waic": posterior.waic()}
         out.record(**criteria)
         out.text(*criteria.values())
+    if "prior_sensitivity" in requests:
+        out.finding("prior_sensitivity", posterior.prior_sensitivity(), "Sensitivity to the prior and the likelihood")
     _show_functions(out, posterior, requests)
 
 

@@ -11,13 +11,16 @@ from typing import TYPE_CHECKING
 import click
 
 from ..core.errors import ModelError
+from .documents import check_documents, document_options, write_documents
 from .options import Keywords, refuse, sampling_options, seed_option
-from .paths import check_outputs, expand_wildcards
+from .output import Output, json_option
+from .paths import expand_wildcards
 from .reading import reading_text
 
 if TYPE_CHECKING:
     from ..api.decks import Deck
     from ..api.fit import Fit
+    from ..api.posterior import Posterior
     from ..formats.deck_statements import Estimate, Procedure
 
 _PROMPT = "Enter command line parameters [i=in_file] [l=out_file] [lines=n] [noecho]: "
@@ -30,7 +33,17 @@ _SETTING = re.compile(r"(i|l|lines)=(.*)|noecho", re.IGNORECASE | re.DOTALL)
 @sampling_options
 @seed_option
 @click.option("--encoding", metavar="NAME", help="The code page of a deck that is neither Unicode nor Windows-1252.")
-def run(words: Sequence[str], sample: bool, sampling: Keywords, seed: int | None, encoding: str | None) -> None:
+@document_options
+@json_option
+def run(
+    words: Sequence[str],
+    sample: bool,
+    sampling: Keywords,
+    seed: int | None,
+    encoding: str | None,
+    documents: Keywords,
+    as_json: bool,
+) -> None:
     """Run an RDSURVIV or MSSRVRCV deck.
 
     l= writes the printout to a file, lines= is the length of a page (60), and noecho leaves out the copy of the input.
@@ -38,6 +51,7 @@ def run(words: Sequence[str], sample: bool, sampling: Keywords, seed: int | None
 
     \b
     bayescmr run voles.in noecho
+    bayescmr run voles.in --json --report voles.docx
     echo i=geese.in l=geese.out | bayescmr run
     """
     sampling |= {} if seed is None else {"seed": seed}
@@ -49,7 +63,7 @@ def run(words: Sequence[str], sample: bool, sampling: Keywords, seed: int | None
     length = settings.get("lines", "60")
     if not re.fullmatch("0*[1-9][0-9]{0,17}", length):
         raise click.UsageError(f"lines={length}: give the number of lines on a page, such as lines=9999.")
-    check_outputs({"l=": settings.get("l")}, [settings["i"]] if "i" in settings else [])
+    check_documents(documents, [settings["i"]] if "i" in settings else [], {"l=": settings.get("l")})
 
     from ..api.decks import deck_of
     from ..core.atomic import write_files
@@ -63,9 +77,13 @@ def run(words: Sequence[str], sample: bool, sampling: Keywords, seed: int | None
     text = paged(job.lines(echoed="noecho" not in settings), deck.title, int(length))
     if "l" in settings:
         write_files({Path(settings["l"]): text})
-    else:
+    elif not as_json:
         click.echo(text, nl=False)
     click.echo(reading_text(deck.data.reading), err=True)
+    if job.fits:
+        write_documents(job.reported, documents)
+    if as_json:
+        job.record(Output(as_json))
     if job.failures:
         raise click.ClickException("\n".join(job.failures))
 
@@ -118,7 +136,34 @@ class _Job:
     procedures: list["Procedure"]
     sampling: Keywords | None
     fits: dict[str, "Fit"] = field(default_factory=dict)
+    posteriors: dict[str, "Posterior"] = field(default_factory=dict)
     failures: list[str] = field(default_factory=list)
+
+    @property
+    def reported(self) -> Keywords:
+        """One model's fit and posterior, or else those of the set."""
+        if len(self.fits) == len(self.posteriors) == 1:
+            return {
+                "posterior": next(iter(self.posteriors.values())),
+                "maximum likelihood": next(iter(self.fits.values())),
+            }
+        return dict(self.posteriors or self.fits)
+
+    def record(self, out: Output) -> None:
+        """With the keys of a set in ``bayescmr fit``."""
+        from ..api.comparison import compare, likelihood_ratio_tests
+
+        data = self.deck.data
+        out.record(title=self.deck.title, n_animals=data.n_animals, n_occasions=data.n_occasions)
+        for name, fit in self.fits.items():
+            (own := out.under("models").under(name)).record_result(fit)
+            own.record(gof=fit.gof())
+            if name in self.posteriors:
+                own.under("posterior").record_result(self.posteriors[name])
+        if self.fits:
+            out.record(comparison=compare(self.fits), likelihood_ratio_tests=likelihood_ratio_tests(self.fits))
+        out.record(failures=self.failures, reading=data.reading)
+        out.close()
 
     def lines(self, echoed: bool) -> Iterator[str]:
         from ..api.comparison import compare, likelihood_ratio_tests
@@ -145,7 +190,7 @@ class _Job:
             self.fits[name] = model.fit()
             yield from fit_lines(estimate, record_of(self.fits[name]))
             if self.sampling is not None:
-                posterior = model.sample(**self.sampling, progress=sys.stderr.isatty())
+                posterior = self.posteriors[name] = model.sample(**self.sampling, progress=sys.stderr.isatty())
                 yield from posterior_lines(name, record_of(posterior))
         except ModelError as error:
             self.failures.append(f"{estimate.procedure.head.place}: model {name}: {error}")

@@ -1,4 +1,4 @@
-"""``bayescmr simulate``: capture histories from given values, or from a saved result."""
+"""``bayescmr simulate``: capture histories from given values or from a saved result, once or as a study."""
 
 import tempfile
 from pathlib import Path
@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from . import values
+from .jobs import executor_for, jobs_option
 from .options import Keywords, bundle, count, flag, option, refuse, seed_option, switch
-from .paths import check_outputs
+from .output import Output, json_option, shows_progress
+from .paths import TABLE_SUFFIXES, check_outputs
 
 if TYPE_CHECKING:
     from ..data.histories import CaptureHistories
@@ -39,16 +41,41 @@ _value_options = bundle(
     ],
 )
 
+_study_options = bundle(
+    "repeating",
+    [
+        count("--replicates", 2, "A simulation study: simulate and fit N times, and print the bias and coverage."),
+        option("--set", "NAME_OR_FILE", str, "With --replicates: how often each model of this set is the best."),
+        option("--table", "FILE", str, f"With --replicates: write the summary, as {' '.join(TABLE_SUFFIXES)}."),
+    ],
+)
 
-@click.command(short_help="Simulate capture histories from given values or a saved fit.")
+
+@click.command(short_help="Simulate capture histories, or run a simulation study.")
 @click.argument("saved", required=False)
 @_value_options
 @click.option("--expected", is_flag=True, help="The exact expected count of every history, in place of a sample.")
 @seed_option
-@click.option("--output", "-o", metavar="FILE", help="Write here, and not to standard output.")
+@click.option(
+    "--output",
+    "-o",
+    metavar="FILE",
+    help="Write here, and not to standard output. In a study: every replicate, as .csv.",
+)
 @click.option("--format", metavar="FORMAT", help="By default that of the file's suffix, or else inp.")
+@_study_options
+@jobs_option
+@json_option
 def simulate(
-    saved: str | None, study: Keywords, expected: bool, seed: int | None, output: str | None, format: str | None
+    saved: str | None,
+    study: Keywords,
+    expected: bool,
+    seed: int | None,
+    output: str | None,
+    format: str | None,
+    repeating: Keywords,
+    jobs: int | None,
+    as_json: bool,
 ) -> None:
     """Simulate a study from given values, or repeat that of SAVED, a file from 'bayescmr fit --save'.
 
@@ -57,14 +84,25 @@ def simulate(
     bayescmr simulate --marked 100,40,40 --secondary 3,3,4 --phi 0.8 --p 0.4 --leave 0.2
     bayescmr simulate --population 200 --occasions 5 --p 0.3 --c 0.5
     bayescmr simulate fit.nc --expected
+    bayescmr simulate --marked 50 --occasions 6 --phi 0.7 --p 0.5 --replicates 500 --seed 1
     """
+    from ..api import studies
     from ..api.files import write
 
-    check_outputs({"--output": output}, [saved] if saved else [])
-    if saved is None:
-        data = _from_values(study, seed, expected)
-    else:
+    outputs = {"--output": output, "--table": repeating.get("table")}
+    check_outputs(
+        outputs, [saved] if saved else [], {"--table": TABLE_SUFFIXES, "--output": [".csv"] * bool(repeating)}
+    )
+    if saved is not None:
         refuse(study, f"cannot be used with {saved}, which gives the study and its values. Leave out one or the other.")
+    if "replicates" in repeating:
+        refuse(["expected"] * expected + ["format"] * bool(format), "is for one set of histories. Leave it out.")
+        _run_study(saved, study, repeating, seed, jobs, output, Output(as_json))
+        return
+    refuse([*repeating, *["jobs"] * bool(jobs), *["json"] * as_json], "is for a simulation study. Add --replicates.")
+    if saved is None:
+        data = studies.simulate(**_keywords(study), seed=seed, expected=expected)
+    else:
         data = _from_saved(saved, seed, expected)
     if output is not None:
         write(data, output, format=format)
@@ -76,12 +114,52 @@ def simulate(
         click.echo(written[0].read_bytes(), nl=False)
 
 
-def _from_values(study: Keywords, seed: int | None, expected: bool) -> "CaptureHistories":
-    from ..api import studies
+def _run_study(
+    saved: str | None,
+    study: Keywords,
+    repeating: Keywords,
+    seed: int | None,
+    jobs: int | None,
+    output: str | None,
+    out: Output,
+) -> None:
+    from .. import Fit, Table, candidate_set, load, simulation_study
+    from ..api.planning import PlannedStudy
+    from ..core.arguments import checked_seed
+
+    candidates, seed = repeating.get("set"), checked_seed(seed)
+    if saved is None:
+        planned = PlannedStudy.of_values(_keywords(study), candidates)
+    elif isinstance(fit := load(saved), Fit):
+        planned = PlannedStudy.of_fit(fit, candidates)
+    else:
+        raise click.UsageError(f"A study needs one set of true values, but {saved} is no fit. Save the fit instead.")
+    if candidates is not None:
+        candidate_set(candidates, planned.draw(seed))  # A set that does not suit is refused before any work.
+    with executor_for(jobs, keeps_partial=True) as executor:
+        rows = simulation_study(
+            planned, repeating["replicates"], seed=seed, executor=executor, progress=shows_progress()
+        )
+    done, table = int(rows["replicate"].nunique()), planned.performance(rows)
+    title = f"{done:,} simulated studies, fitted by {planned.fit.model!r}, seed {seed}"
+    if output is not None:
+        Table(rows).save(output)
+    if "table" in repeating:
+        Table(table, title).save(repeating["table"])
+    out.record(replicates=done, seed=seed, model=type(planned.fit.model).__name__, formulas=planned.fit.model.formulas)
+    out.finding("performance", table, title)
+    out.text(f"The 95% intervals should cover 0.95, give or take {2 * (0.95 * 0.05 / done) ** 0.5:.3f}.")
+    if "model" in rows:
+        out.finding("selection", planned.selection(rows), "How often each candidate had the least AICc")
+    out.close()
+
+
+def _keywords(study: Keywords) -> Keywords:
+    """Those of ``simulate``."""
     from ..core.limits import check_limit
 
     if "population" in study:
-        return studies.simulate(**study, seed=seed, expected=expected)
+        return study
     if missing := [
         flag(name) for name in ("marked", "phi", "p")[: 3 - study.get("known_fate", 0)] if name not in study
     ]:
@@ -92,13 +170,15 @@ def _from_values(study: Keywords, seed: int | None, expected: bool) -> "CaptureH
             raise click.UsageError("--marked has one number. Give one per occasion, or add --occasions.")
         repeats = len(study["secondary"])
     check_limit("occasions", repeats or 0, "--occasions")
-    return studies.simulate(marked if repeats is None else [marked] * repeats, **study, seed=seed, expected=expected)
+    return study | {"marked": marked if repeats is None else [marked] * repeats}
 
 
 def _from_saved(path: str, seed: int | None, expected: bool) -> "CaptureHistories":
-    from .. import Posterior, load
+    from .. import Average, Posterior, load
 
     result: Any = load(path)
+    if isinstance(result, Average):
+        raise click.UsageError(f"{path} is an average over models, which has no one set of values. Save a fit instead.")
     if isinstance(result, Posterior) and expected:
         raise click.UsageError(f"--expected needs one set of values, but {path} is a posterior. Save the fit instead.")
     return result.simulate(seed, expected=True) if expected else result.simulate(seed)

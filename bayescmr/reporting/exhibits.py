@@ -5,14 +5,13 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
-import numpy as np
+import pandas as pd
 
 from ..results.findings import Findings
-from ..results.overview import covariate_means, in_context, shown_estimates
+from ..results.overview import covariate_means, in_context, individual_covariates, shown_estimates
 from ..results.reported import Reported
 from ..results.result import Check
 from ..results.series import estimated_names
-from ..results.transitions import matrix_names
 from .figures.estimates import plot_estimates
 from .figures.transitions import plot_transitions
 from .journal import JournalTable, journal_table
@@ -21,6 +20,7 @@ from .words import Words
 
 # A table with more rows than this is no longer for a reader.
 MOST_ROWS = 400
+_CLOCKS = {"time", "Time", "session"}
 
 
 @dataclass(frozen=True)
@@ -91,26 +91,38 @@ def _cut(n_rows: int) -> str:
 def estimate_drawings(results: Mapping[str, Reported], words: Words, whose: str) -> list[Drawing]:
     """Of each parameter that varies. A figure of one value says no more than its table, but is better than none."""
     result = next(iter(results.values()))
-    reals = {real.name: real for real in (*result.rows.reals, *result.derived_rows.reals)}
-    varying = [name for name, real in reals.items() if np.count_nonzero(~real.fixed) > 1 and _is_shown(name, result)]
-    matrices = [name for name in matrix_names(result) if name in varying and reals[name].across and len(results) == 1]
-    matrices = [name for name in matrices if not {"time", "session"} & set(reals[name].columns)]
     kinds = joined(dict.fromkeys("credible" if each.has_draws else "confidence" for each in results.values()))
-    return [
-        Drawing(
-            name,
-            f"{capitalised(words.parameter(name))}{whose}, with 95% {kinds} intervals.",
-            partial(plot_transitions, result, name, where={}, labels=words.labels, across=2)
-            if name in matrices
-            else partial(plot_estimates, results, name, None, where={}, labels=words.labels),
-        )
-        for name in varying or estimated_names(result)[:1]
-    ]
+    reals = {real.name: real for real in (*result.rows.reals, *result.derived_rows.reals)}
+    drawings = []
+    for name in _varying(result) or estimated_names(result)[:1]:
+        real, caption = reals[name], f"{words.parameter(name)}{{}}{whose}, with 95% {kinds} intervals."
+        is_matrix = real.across not in (None, "state") and "state" in real.columns
+        if is_matrix and len(results) == 1 and not _CLOCKS & set(real.columns):
+            parts = [(name, "", partial(plot_transitions, result, name, where={}, labels=words.labels))]
+        else:
+            states = real.frame["state"].dropna().unique() if is_matrix else ()
+            places = [{"state": state} for state in states] if len(states) > 2 else [{}]
+            parts = [
+                (
+                    "-".join([name, *where.values()]),
+                    f" {words.place(where)}".rstrip().replace(" in ", " from ", 1),
+                    partial(plot_estimates, results, name, None, where=where, labels=words.labels),
+                )
+                for where in places
+            ]
+        drawings += [Drawing(own, caption.replace("{}", place), draw) for own, place, draw in parts]
+    return drawings
 
 
-def _is_shown(name: str, result: Reported) -> bool:
+def _varying(result: Reported) -> list[str]:
     """The number that were missed gives way to the abundance."""
-    return not any(real.name == name and real.is_count for real in result.rows.reals)
+    tables = shown_estimates(result, brief=True), result.brief_derived if result.derived_rows.reals else None
+    table = pd.concat([each for each in tables if each is not None])
+    estimated = table[~table["note"].str.startswith("fixed")]
+    counts = estimated.round(9).groupby("parameter", sort=False)[result.value_columns[0]].nunique()
+    curves = {real.name for real in result.rows.reals if individual_covariates(result, real)}
+    missed = {real.name for real in result.rows.reals if real.is_count}
+    return [str(name) for name, count in counts.items() if (count > 1 or name in curves) and name not in missed]
 
 
 def main_drawings(findings: Findings, words: Words) -> list[Drawing]:

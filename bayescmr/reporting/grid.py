@@ -13,6 +13,7 @@ from ..core.labels import label_text, printable
 _ESTIMATES = ("estimate", "mean", "se", "sd", "lower", "upper")
 _CRITERIA = re.compile(r"neg2lnl|deviance|q?aicc?|delta|(elpd|se|p)_(loo|waic)|(elpd|se|waic|se_waic)_diff")
 _DECIMALS = {"r_hat": 3, "ess_bulk": 0, "overlap": 2, "stacking_weight": 3, "expected": 2, "residual": 2, "signed": 2}
+_DECIMALS |= {"bias": 4}
 _STATISTICS = "statistic", "pearson", "g", "chi_square", "z"
 _DECIMALS |= dict.fromkeys((*_STATISTICS, "prior", "likelihood"), 3)
 

@@ -50,11 +50,14 @@ _HEADERS = {
     "r_hat": R_HAT,
     "ess_bulk": "ESS",
     "never": "Never",
+    "empirical_sd": "SD",
+    "average_se": "Mean SE",
+    "average_weight": "Mean weight",
 }
 _CAPITALISED = (
     "model test deviance released found group observed expected residual pooled outcome label method estimate mean"
 )
-_CAPITALISED += " lower upper overlap prior likelihood starts"
+_CAPITALISED += " lower upper overlap prior likelihood starts truth average bias coverage usable chosen"
 _DESIGN = "time", "state", "session", "occasion", "cohort"
 # What the table of ``compare`` has that a reader can do without, given the rest.
 _SPARE = {"aicc": ["deviance", "aic"], "qaicc": ["aicc"], "elpd_loo": ["neg2lnl", "aicc", "qaicc", "se_loo"]}

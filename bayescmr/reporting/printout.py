@@ -1,5 +1,6 @@
 """The printout of a result."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 from ..core.atomic import FilePath
@@ -46,10 +47,10 @@ class Printout:
             parts.append("<h4>Doubts</h4><ul>" + "".join(f"<li>{html_text(d)}</li>" for d in self._doubts) + "</ul>")
         return '<div class="tex2jax_ignore mathjax_ignore">\n' + "\n".join(parts) + "\n</div>"
 
-    def save(self, path: FilePath) -> None:
+    def save(self, path: FilePath, *, labels: Mapping[str, str] | None = None) -> None:
         """Write the printout as .txt, .md or .html; its tables and doubts as .docx or .tex; or a .csv or .xlsx file.
 
-        The last four wait for any profile intervals that the printout leaves out.
+        The last four wait for any profile intervals that the printout leaves out. ``labels`` are as for ``Table``.
         """
         pages = {
             ".txt": lambda: self._text(FILE_WIDTH) + "\n",
@@ -59,7 +60,7 @@ class Printout:
         tables = shown_tables(self._result, brief=Path(path).suffix.lower() in pages)
         written = table_writers(
             stacked(self._result, list(tables.values())),
-            lambda: [journal_table(frame, printable(title)) for title, frame in tables.items()],
+            lambda: [journal_table(frame, printable(title), labels) for title, frame in tables.items()],
             [printable(doubt) for doubt in self._doubts],
         )
         save_by_suffix(path, {**written, **pages})

@@ -38,6 +38,7 @@ _PLACES |= {
     "age": "at age",
     "Age": "at age",
 }
+_LEVELS: Mapping[tuple[str | None, str], str] = {("recapture", "0"): "First capture", ("recapture", "1"): "Recapture"}
 _UNITS = {"mg", "g", "kg", "mm", "cm", "m", "km", "ha", "ml", "days", "weeks", "months", "years"}
 _SHORTHAND = {
     r"\bc-hat\b": C_HAT,
@@ -66,7 +67,8 @@ def _short(given: Any) -> str:
         return f"= {label_text(given)}"
     text = " ".join(printable(given).strip().removeprefix("~").replace("`", "").split())
     text = re.sub(r"\s*([+|])\s*", r" \1 ", re.sub(r"\s*(?<!\*)\*(?!\*)\s*", " × ", text))
-    text = re.sub(r"\bI\(([^()]*)\)", r"[\1]", re.sub(r"^1 \+ ", "", text))
+    text = re.sub(r"\bI\(([^()]*)\)", r"[\1]", re.sub(r"^1 \+ |^\((?=[^()]*\)$)", "", text))
+    text = text.removesuffix(")") if text.count(")") > text.count("(") else text
     return (
         "·"
         if text in ("1", ".")
@@ -171,8 +173,9 @@ class Words:
             return "time"
         return lowered(re.sub(r"\s*\([^()]*\)$", "", self.variable(name)))
 
-    def level(self, value: Any) -> str:
-        return self.labels.get(text := printable(label_text(value)), text)
+    def level(self, value: Any, variable: str | None = None) -> str:
+        text = printable(label_text(value))
+        return _LEVELS.get((variable, text)) or (self.labels.get(text, text) if isinstance(value, str) else text)
 
     def place(self, levels: Mapping[str, Any]) -> str:
         """A row of a table within a sentence, such as "for males in 1983"."""

@@ -17,6 +17,7 @@ from .overview import individual_covariates, own_rows
 from .reported import Reported
 
 _ALONG = ("time", "session", "Time", "Session", "age", "Age", "since_marking", "cohort", "Cohort", "since_capture")
+_CLASSES = "mixture", "recapture", "first"
 _NUMBERS = ["estimate", "lower", "upper", "note"]
 _CURVE_POINTS = 60
 
@@ -111,7 +112,7 @@ def estimate_panels(
                 name,
                 (0.0, 1.0 if np.max(real.high) <= 1 else np.inf),
                 along,
-                along in (*stats.groups, "state", real.across, "site"),
+                along in (*stats.groups, "state", real.across, "site", *_CLASSES),
                 stats.times,
                 {label: points(*pair, along, where) for label, pair in pairs[name].items()},
             )

@@ -20,7 +20,7 @@ _LINES = ("-", "--", ":", "-.")
 # An open marker is kept for an estimate on a boundary.
 _FILLS = ("full", "left", "bottom", "right")
 _NUMBERS = ["estimate", "lower", "upper"]
-_FARTHEST = 5
+_FARTHEST, _MOST_DOTS = 5, 15
 _MOST_IN_LEGEND = 16
 
 
@@ -49,7 +49,7 @@ def _draw(ax: Axes, results: list[str], panel: Panel, words: Words) -> None:
     groups = [
         (label, key, rows) for label, table in labelled.items() for key, rows in table.groupby("_series", sort=False)
     ]
-    curve = any(each.curve for each in shown.values())
+    curve = any(each.curve for each in shown.values()) or (joined and all(_is_smooth(rows) for *_, rows in groups))
     step = np.diff(positions).min() if len(positions) > 1 else 1.0
     spacing = 0 if curve else step * min(0.14, 0.7 / len(groups))
     entries: dict[str, Any] = {}
@@ -66,13 +66,22 @@ def _draw(ax: Axes, results: list[str], panel: Panel, words: Words) -> None:
     thinned = list(entries)[:: max(1, -(-len(entries) // _MOST_IN_LEGEND))]
     legend(ax, {key: entries[key] for key in thinned} | marks)
     held = {name: value for each in shown.values() for name, value in each.held.items()}
-    notes = ["start of interval"] * (x == "time" and panel.name in OF_INTERVALS and len(positions) > 1)
+    notes = ["start of interval"] * (x in ("time", "Time") and panel.name in OF_INTERVALS and len(positions) > 1)
     notes += [f"{words.noun(name)} {value:.4g}" for name, value in held.items()]
-    ax.set_xlabel(plain(((words.variable(x) if x else "") + f" ({', '.join(notes)})" * bool(notes)).strip()))
+    ax.set_xlabel(
+        plain(((words.variable(x) if x and x != "recapture" else "") + f" ({', '.join(notes)})" * bool(notes)).strip())
+    )
     unit = words.per_unit(panel.name)
     ax.set_ylabel(plain(words.meaning(panel.name) + unit + f" ({symbol(panel.name)})" * (panel.name in SYMBOLS), 32))
     _fit_range(ax, panel)
     ax.ticklabel_format(axis="y", useOffset=False)
+
+
+def _is_smooth(rows: pd.DataFrame) -> bool:
+    """A long trend or a survival curve, which reads better with a band."""
+    values = rows.sort_values("_x")["estimate"]
+    is_monotonic = values.is_monotonic_increasing or values.is_monotonic_decreasing
+    return len(rows) > _MOST_DOTS and is_monotonic and not rows["note"].any()
 
 
 def _fit_range(ax: Axes, panel: Panel) -> None:
@@ -114,7 +123,7 @@ def _along(ax: Axes, several: bool, panel: Panel, words: Words) -> tuple[dict[st
     else:
         levels = [time for time in times if time in levels] if timed and set(levels) <= set(times) else levels
         place = {level: float(number) for number, level in enumerate(levels)}
-        label_ticks(ax.xaxis, [words.level(level) for level in levels])
+        label_ticks(ax.xaxis, [words.level(level, x) for level in levels])
         ax.set_xlim(-0.6, len(levels) - 0.4)
     everywhere, tables = pd.DataFrame({"_x": sorted(place.values())}), {}
     for label, each in shown.items():
@@ -135,7 +144,7 @@ def _series(table: pd.DataFrame, shown: Points, x: str | None, words: Words) -> 
     names = [name for name in names if table.groupby("_x")[name].nunique(dropna=False).max() > 1]
 
     def label(levels: Mapping[Any, Any]) -> str:
-        texts = {name: words.level(level) for name, level in levels.items() if not pd.isna(level)}
+        texts = {name: words.level(level, name) for name, level in levels.items() if not pd.isna(level)}
         moves = [f"{texts.pop('state')} → {texts.pop('to_state')}"] if {"state", "to_state"} <= set(texts) else []
         # A word such as Female needs no more said of it.
         own = [

@@ -1,0 +1,135 @@
+"""Simulation studies of one model, as the command runs them: how well a study recovers the values that made it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.errors import BayescmrWarning, DataError, ModelError, withholding
+from ..core.labels import row_labels
+from ..data.histories import CaptureHistories
+from ..results.fit import FitResult
+from ..results.overview import individual_covariates, stacked
+from ..results.series import is_confounded
+from .comparison import compare
+from .fit import Fit
+from .model import CJS, Closed, JollySeber, KnownFate, Model, Multistate, RobustDesign, model_of
+from .result import record_of
+from .sets import candidate_set
+from .studies import simulate
+
+_NUMBERS = ["estimate", "se", "lower", "upper"]
+_MANY = 10_000
+_PARAMETERS = "phi", "p", "c", "leave", "stay_away", "psi", "f", "lam", "tau", "entry"
+
+
+@dataclass(frozen=True, eq=False)
+class PlannedStudy:
+    """Called with a seed, it is one replicate. ``truth`` has the rows that are followed, by their labels.
+
+    With a ``candidates`` set, each replicate also ranks its models.
+    """
+
+    draw: Callable[[int], CaptureHistories]
+    fit: Fit[Any]
+    truth: pd.DataFrame
+    candidates: str | None = None
+
+    @classmethod
+    def of_fit(cls, fit: Fit[Any], candidates: str | None) -> "PlannedStudy":
+        """The numbers of animals are drawn anew with each study, so the fit's are not their truth."""
+        record = record_of(fit)
+        counts = [real.name for real in (*record.rows.reals, *record.derived_rows.reals) if real.is_count]
+        truth = _followed(record)
+        return cls(fit.simulate, fit, truth[~truth["parameter"].isin(counts)], candidates)
+
+    @classmethod
+    def of_values(cls, keywords: Mapping[str, Any], candidates: str | None) -> "PlannedStudy":
+        """The keywords of ``simulate``. The fit to the expected counts gives the values back, row by row."""
+        # The likelihood of a finite population peaks a little off its expected counts.
+        larger = {name: _MANY * keywords[name] for name in keywords.keys() & {"population"}}
+        fit = _true_model(simulate(**{**keywords, **larger}, expected=True), keywords).fit()
+        study = replace(cls.of_fit(fit, candidates), draw=partial(_simulated, keywords))
+        if "population" not in keywords:
+            return study
+        record = record_of(fit)
+        whole = _followed(record).loc[record.derived_rows.labels(np.arange(1))].assign(estimate=keywords["population"])
+        return replace(study, truth=stacked(record, [study.truth, whole]).set_axis([*study.truth.index, *whole.index]))
+
+    def __call__(self, seed: int) -> pd.DataFrame:
+        with withholding(BayescmrWarning):
+            try:
+                data = self.draw(seed)
+                found = _followed(record_of(model_of(replace(record_of(self.fit).specification, data=data)).fit()))
+                ranks = None if self.candidates is None else _ranked(self.candidates, data)
+            except (DataError, ModelError):
+                # Too few animals may be caught for any fit.
+                found, ranks = self.truth[:0], None
+        rows = found.reindex(self.truth.index)[_NUMBERS].rename_axis("row").reset_index()
+        return rows if ranks is None else pd.concat([rows, ranks], ignore_index=True)
+
+    def performance(self, replicates: pd.DataFrame) -> pd.DataFrame:
+        """``usable`` replicates have a finite estimate. The ``coverage`` is of all: one without an interval misses."""
+        rows = replicates[replicates["row"].isin(self.truth.index)].replace([np.inf, -np.inf], np.nan)
+        true = self.truth["estimate"][rows["row"]].to_numpy()
+        upper = replicates["upper"][rows.index]
+        own = rows.assign(covers=(rows["lower"] - 1e-6 <= true) & (true <= upper + 1e-6)).groupby("row")
+        table = self.truth.drop(columns=[*_NUMBERS, "note"]).assign(truth=self.truth["estimate"])
+        table = table.assign(average=own["estimate"].mean(), bias=lambda x: x["average"] - x["truth"])
+        table = table.assign(empirical_sd=own["estimate"].std(), average_se=own["se"].mean())
+        table = table.assign(coverage=own["covers"].mean(), usable=own["estimate"].count())
+        return table.dropna(axis=1, how="all").reset_index(drop=True)
+
+    def selection(self, replicates: pd.DataFrame) -> pd.DataFrame:
+        """How often each candidate was the best by AICc, and its average weight."""
+        own = replicates.dropna(subset="model").groupby("model")
+        table = pd.DataFrame({"chosen": own["is_best"].mean().astype(float), "average_weight": own["weight"].mean()})
+        return table.sort_values(["chosen", "average_weight"], ascending=False)
+
+
+def _simulated(keywords: Mapping[str, Any], seed: int) -> CaptureHistories:
+    return simulate(**keywords, seed=seed)
+
+
+def _followed(fit: FitResult) -> pd.DataFrame:
+    """The estimable rows. A parameter that differs by animal or at random is followed in its coefficients."""
+    random = {each.parameter for each in fit.coordinates.random}
+    apart = random | {real.name for real in fit.rows.reals if individual_covariates(fit, real)}
+    tables = [fit.estimates[~fit.estimates["parameter"].isin(apart)], *[fit.derived] * (not apart)]
+    table = stacked(fit, [each for each in (*tables, fit.telling_coefficients) if len(each)])
+    table = table[~is_confounded(table["note"]) & ~table["note"].str.startswith("fixed")]
+    design = row_labels(table.drop(columns=["parameter", *_NUMBERS, "note"]))
+    return table.set_axis([f"{x}[{own}]" if own else x for x, own in zip(table["parameter"], design, strict=True)])
+
+
+def _ranked(candidates: str, data: CaptureHistories) -> pd.DataFrame:
+    table = compare({name: model.fit() for name, model in candidate_set(candidates, data).items()})
+    return table[["weight"]].assign(is_best=np.arange(len(table)) == 0).reset_index()
+
+
+def _true_model(data: CaptureHistories, keywords: Mapping[str, Any]) -> Model:
+    """The one in which each parameter has as many values as were given."""
+    given = {name: np.asarray(keywords[name]) for name in _PARAMETERS if name in keywords}
+    n_states, n_sites = len(given["psi"].T) if "psi" in given else 1, len(data.sites)
+    by_state, by_site = ["state"] * (n_states > 1), ["site"] * (n_sites > 1)
+    axes = {"phi": by_state, "p": by_state * (len(data.states) > 1), "f": by_site, "lam": by_site}
+    axes |= {"psi": ["state", "to_state"], "tau": [*by_state, "site"]}
+    formulas: dict[str, Any] = {}
+    for name, values in given.items():
+        factors = ["time", *axes.get(name, [])][-values.ndim :] if values.ndim else []
+        if data.secondary and name in ("p", "c") and values.ndim:
+            factors = ["session"] + ["occasion"] * (values.shape != (len(data.secondary),))
+        formulas[name] = "~" + (":".join(factors) or "1") if values.any() else 0
+    if keywords.get("known_fate"):
+        return KnownFate(data, **formulas)
+    if "population" in keywords:
+        return (JollySeber if "phi" in given else Closed)(data, **formulas)
+    if data.secondary:
+        emigration = "markovian" if "stay_away" in given else "random" if "leave" in given else "none"
+        return RobustDesign(data, **formulas, emigration=emigration)
+    if n_states == 1 and not n_sites:
+        return CJS(data, **formulas)
+    return Multistate(data, **formulas, unobservable=[f"U{k}" for k in range(n_states - len(data.states))])

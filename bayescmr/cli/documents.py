@@ -1,0 +1,47 @@
+"""The options that write reports and figures, for any command that has results."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from . import values
+from .options import Keywords, bundle, option, refuse
+from .paths import FIGURE_SUFFIXES, REPORT_SUFFIXES, check_outputs
+
+
+def _label(text: str) -> dict[str, str]:
+    name, _, words = text.partition("=")
+    if not (given := values.literal(text)) and not (name.strip() and words.strip()):
+        raise ValueError("it must be a name, = and your words for it")
+    return given or {name.strip(): words.strip()}
+
+
+document_options = bundle(
+    "documents",
+    [
+        option(
+            "--report", "FILE", lambda text: [text], "Write a web page (.html) or a manuscript (.docx, .tex).", True
+        ),
+        option("--figures", "FILE", str, "Write each figure, as FILE-phi.pdf and so on: .pdf .svg .eps .png .tiff."),
+        option("--labels", "NAME=WORDS", _label, "Your words in tables and figures: 'mass=Body mass (g)'.", True),
+    ],
+)
+
+
+def check_documents(documents: Keywords, inputs: Iterable[str], others: Mapping[str, str | None]) -> None:
+    """``others`` are the command's other outputs, by option."""
+    if not documents.keys() - {"labels"} and not others.get("--table"):
+        refuse(documents, "is for what is written. Add --report, --figures or --table.")
+    for path in documents.get("report", [None]):
+        own = {"--report": path, "--figures": documents.get("figures")}
+        check_outputs({**others, **own}, inputs, {"--report": REPORT_SUFFIXES, "--figures": FIGURE_SUFFIXES})
+
+
+def write_documents(results: Any, documents: Keywords, c_hat: float | None = None) -> None:
+    if not documents.keys() - {"labels"}:
+        return
+    from .. import report, save_figures
+
+    for path in documents.get("report", ()):
+        report(results, path, c_hat=c_hat, labels=documents.get("labels"))
+    if "figures" in documents:
+        save_figures(results, documents["figures"], c_hat=c_hat, labels=documents.get("labels"))

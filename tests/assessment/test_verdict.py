@@ -1,0 +1,87 @@
+"""The verdict names what was simulated."""
+
+import pytest
+
+import bayescmr as cmr
+
+AGE = "~I(Age > 0)"
+
+
+def study(seed=1):
+    return cmr.simulate([250] * 7, phi=0.7, p=0.5, seed=seed)
+
+
+def in_groups(data):
+    """Animals that share every fate."""
+    return cmr.CaptureHistories(data.histories, 2.5 * data.counts)
+
+
+@pytest.fixture(scope="module")
+def transients():
+    return cmr.CJS(study(), phi=AGE).simulate({"phi": [0.4, 0.8], "p": 0.5}, seed=1)
+
+
+def test_a_true_model_fits_and_needs_no_c_hat():
+    gof = cmr.CJS(study()).fit().gof()
+    total = cmr.history_tests(study()).loc["total"]
+    assert (gof.verdict.kind, gof.verdict.c_hat, gof.verdict.source) == ("fits", 1, "histories")
+    assert f"{total['statistic']:.1f}" in gof.verdict.finding and repr(gof).startswith(repr(gof.verdict))
+    assert "fletcher" not in repr(gof) and "fletcher" in gof.details()
+
+
+def test_overdispersion_gives_the_c_hat_that_auto_uses():
+    data = in_groups(study())
+    fits = {phi: cmr.CJS(data, phi=phi).fit() for phi in ("~1", "~time")}
+    verdict = cmr.verdict(fits)
+    assert verdict.kind == "overdispersed" and verdict.model == "~time"
+    assert f"c-hat = {verdict.c_hat:.2f}" in cmr.history_tests(data).loc["total", "note"] and 1.5 < verdict.c_hat < 3
+    assert cmr.compare(fits, c_hat="auto").equals(cmr.compare(fits, c_hat=verdict.c_hat))
+    assert cmr.model_average(fits, c_hat="auto").c_hat == verdict.c_hat
+    assert f"ĉ = {verdict.c_hat:g}, estimated from the contingency tests" in cmr.methods(fits, c_hat="auto").text
+    assert "ĉ = 1.1. " in cmr.methods(fits, c_hat=1.1).text and "no adjustment" in cmr.methods(fits).text
+    with pytest.raises(cmr.ModelError, match="auto"):
+        cmr.compare(fits, c_hat="median")
+
+
+def test_transience_is_named_until_the_model_allows_for_it(transients):
+    plain, aged = (cmr.CJS(transients, phi=phi).fit() for phi in ("~time", AGE))
+    verdict = cmr.verdict(plain)
+    assert verdict.kind == "misfit" and "transience" in verdict.finding and AGE in verdict.advice[0]
+    for results in aged, {"time": plain, "age": aged}:
+        assert cmr.verdict(results).kind == "fits" and "less 3.SR" in cmr.verdict(results).reason
+
+
+def test_trap_dependence_is_named_until_the_model_allows_for_it():
+    model = cmr.CJS(study(), p="~I(since_capture == 1)")
+    data = model.simulate({"phi": 0.75, "p": {"Intercept": -1, model.fit().coefficients["term"].iloc[-1]: 1.6}}, seed=1)
+    assert "trap-happiness" in cmr.verdict(cmr.CJS(data).fit()).finding
+    assert cmr.verdict(cmr.CJS(data, p="~I(since_capture == 1)").fit()).kind == "fits"
+
+
+def test_a_model_that_is_too_simple_is_not_called_overdispersed():
+    data = cmr.simulate([300] * 6, phi=[0.9, 0.4, 0.9, 0.4, 0.9], p=0.6, seed=1)
+    verdict = cmr.verdict(cmr.CJS(data).fit())
+    assert (verdict.kind, verdict.c_hat) == ("misfit", 1) and "vary more" in verdict.advice[0]
+
+
+def test_classes_of_animals_excuse_the_tests_that_take_them_as_alike():
+    model = cmr.CJS(cmr.simulate([600] * 8, phi=0.8, p=0.5, seed=1), p="~mixture", classes=2)
+    data = model.simulate({"phi": 0.85, "p": [0.15, 0.85], "pi": [0.5, 0.5]}, seed=1)
+    assert cmr.verdict(cmr.CJS(data).fit()).kind == "misfit"
+    verdict = cmr.verdict(cmr.CJS(data, p="~mixture", classes=2).fit())
+    assert (verdict.kind, verdict.source) == ("fits", "cells") and "take the animals as alike" in verdict.finding
+
+
+def test_an_open_population_is_not_closed():
+    data = cmr.simulate(population=600, occasions=6, phi=0.7, p=0.4, entry=0.12, seed=1)
+    assert "open population" in cmr.verdict(cmr.Closed(data, p="~time").fit()).finding
+
+
+def test_a_saturated_model_is_untested():
+    verdict = cmr.verdict(cmr.CJS(cmr.MArray([200, 300], [[80, 20], [130]]), phi="~time", p="~time").fit())
+    assert (verdict.kind, verdict.c_hat, verdict.source) == ("untested", 1, None)
+
+
+def test_a_posterior_has_the_verdict_of_its_maximum():
+    model = cmr.CJS(in_groups(study()))
+    assert cmr.verdict(model.sample(seed=1, progress=False)) == cmr.verdict(model.fit())
