@@ -5,8 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
+from scipy.special import fdtrc
+
 from .assumptions import STRICT_LEVEL, Assumptions, Evidence, p_text
-from .tails import LEVEL, chi_square_tail
+from .tails import LEVEL
 
 Source: TypeAlias = Literal["histories", "cells", "bootstrap"]
 Kind: TypeAlias = Literal["fits", "overdispersed", "misfit", "untested"]
@@ -15,7 +17,8 @@ Kind: TypeAlias = Literal["fits", "overdispersed", "misfit", "untested"]
 _NEAR_LEVEL = 0.15
 # With a null mean below this, the c-hat of a true model passes 2 in a tenth of studies or more.
 NOISY_MEAN = 4
-_LARGEST_C_HAT = 3
+# Past this, Burnham and Anderson (2002) suspect the structure of the model.
+_LARGEST_C_HAT = 4
 _SUBJECTS: Mapping[Source, str] = {
     "histories": "the tests on the capture histories",
     "cells": "the comparison of observed and expected counts",
@@ -85,7 +88,11 @@ def verdict_on(assumptions: Assumptions, cells: Evidence | None, bootstrap: Evid
     source = next((name for name, each in tests.items() if each.mean >= NOISY_MEAN), next(iter(tests), None))
     c_hat, reason = _recommended(source, tests[source], assumptions) if source else (1.0, "It cannot be estimated.")
     is_spread = source is not None and tests[source].p_value < LEVEL
-    failed = [name for name, each in tests.items() if name != source and _p_beyond(each, c_hat) < STRICT_LEVEL]
+    failed = [
+        name
+        for name, each in tests.items()
+        if source and name != source and _p_beyond(each, tests[source]) < STRICT_LEVEL
+    ]
     kind: Kind = "misfit" if causes or failed or (is_spread and c_hat > _LARGEST_C_HAT) else "fits"
     if causes:
         lead = " ".join(["The model did not fit.", *(cause.finding for cause in causes)])
@@ -120,9 +127,11 @@ def _recommended(source: Source, test: Evidence, assumptions: Assumptions) -> tu
     return round(test.c_hat, 2), reason + " On so few degrees of freedom it is rough." * (test.mean < NOISY_MEAN)
 
 
-def _p_beyond(test: Evidence, c_hat: float) -> float:
-    """The p-value once the overdispersion is allowed for."""
-    return max(test.p_value, chi_square_tail(test.statistic / c_hat, test.mean)) if c_hat > 1 else test.p_value
+def _p_beyond(test: Evidence, other: Evidence) -> float:
+    """The p-value once any overdispersion that the ``other`` shows is allowed for, by an F test."""
+    if other.p_value >= _NEAR_LEVEL:
+        return test.p_value
+    return max(test.p_value, float(fdtrc(test.mean, other.mean, test.c_hat / other.c_hat)))
 
 
 def _figures(source: Source, test: Evidence) -> str:

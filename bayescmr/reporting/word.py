@@ -82,10 +82,15 @@ class WordDocument:
         if name:
             kind, number = name.split()
             caption.add_run(f"{kind} ").bold = True
-            field, counter = _element("fldSimple", instr=rf" SEQ {kind} \* ARABIC "), caption.add_run(number)
-            counter.bold = True
-            counter.element.addprevious(field)
-            field.append(counter.element)
+            (instruction := _element("instrText")).text = rf"SEQ {kind} \* ARABIC"
+            for part in (
+                _element("fldChar", fldCharType="begin"),
+                instruction,
+                _element("fldChar", fldCharType="separate"),
+            ):
+                caption.add_run().element.append(part)
+            caption.add_run(number).bold = True
+            caption.add_run().element.append(_element("fldChar", fldCharType="end"))
             caption.add_run(". ").bold = True
         return _write(caption, text)
 

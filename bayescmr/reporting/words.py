@@ -82,7 +82,10 @@ def model_names(names: list[str], structures: Mapping[str, Mapping[str, Any]]) -
     A name that is made of formulas gives way to the notation, if that tells the models apart.
     """
     written = [notation(structures.get(name, {})) for name in names]
-    is_code = [_says_no_more(name, structures.get(name, {})) for name in names]
+    # Among such names, one that is only a variable's says no more.
+    codes = [name for name, own in structures.items() if _is_code(name, own)]
+    bare = [name for name, own in structures.items() if name in re.findall(r"\w+", " ".join(map(str, own.values())))]
+    is_code = [name in codes or (bool(codes) and len({*codes, *bare}) == len(structures)) for name in names]
     distinct = [notation(each) for each in structures.values()]
     shown = [
         own if code and own and distinct.count(own) == 1 else _typeset_name(name)
@@ -91,10 +94,9 @@ def model_names(names: list[str], structures: Mapping[str, Mapping[str, Any]]) -
     return shown, [own * (own != name) for name, own in zip(shown, written, strict=True)]
 
 
-def _says_no_more(name: str, structure: Mapping[str, Any]) -> bool:
-    """Whether it is a formula, one of its variables, a model's ``repr``, or such as ``phi(t) p(.)``."""
-    variables = re.findall(r"[^\W\d]\w*", " ".join(map(str, structure.values())))
-    return bool(re.match(r"~|\w+\(\w+=", name)) or name in variables or name.partition("(")[0] in structure
+def _is_code(name: str, structure: Mapping[str, Any]) -> bool:
+    """Whether it is a formula, a model's ``repr``, or such as ``phi(t) p(.)``."""
+    return bool(re.match(r"~|\w+\(\w+=", name)) or ("(" in name and name.partition("(")[0] in structure)
 
 
 def _typeset_name(name: str) -> str:

@@ -28,12 +28,12 @@ def test_a_large_study_gets_the_chi_square_and_no_doubt(studies):
     gof = studies["cjs"].fit().gof()
     assert gof.p_value == pytest.approx(stats.chi2.sf(gof.pearson, gof.df))
     assert gof.c_hat["pearson"] == pytest.approx(gof.pearson / gof.df)
-    assert gof.doubts == [] and f"on {gof.df} df" in repr(gof)
+    assert gof.doubts == [] and f"on {gof.df} df" in gof.details()
 
 
 def test_a_simulated_p_value_is_the_same_at_every_call(dipper):
     first, second = (cmr.CJS(dipper, phi="~time").fit().gof(seed=seed) for seed in (1, 2))
-    assert "simulated mean" in repr(first)
+    assert "simulated mean" in first.details()
     assert repr(first) == repr(second) and first.cohorts.equals(second.cohorts)
 
 
@@ -42,7 +42,7 @@ def test_a_saturated_model_has_no_test_and_says_why():
     gof = cmr.CJS(data, phi="~time", p="~time").fit().gof(bootstrap=5, seed=1, progress=False)
     assert np.isnan([gof.p_value, gof.g_p_value, gof.bootstrap_p_value, *gof.cohorts["p_value"], *gof.c_hat]).all()
     assert "no test on the cells" in gof.doubts[0] and "no bootstrap test" in gof.doubts[1]
-    assert all(doubt in repr(gof) for doubt in gof.doubts) and "nan" not in repr(gof)
+    assert all(doubt in gof.details() for doubt in gof.doubts) and "nan" not in gof.details()
 
 
 def test_a_simulated_tail_counts_ties_as_half_and_goes_on_past_the_replicates():
@@ -97,7 +97,7 @@ def test_a_history_whose_animals_were_all_lost_ends_there():
 def test_a_c_hat_over_rare_histories_is_withheld_with_its_reason():
     gof = cmr.CJS(cmr.simulate([40] * 8, phi=0.56, p=0.9, seed=1)).fit().gof()
     assert np.isnan(gof.c_hat["pearson_histories"]) and gof.histories.c_hat > 0 and gof.c_hat["fletcher"] > 0
-    assert "No c-hat by pearson_histories: many possible histories are too rare" in repr(gof)
+    assert "No c-hat by pearson_histories: many possible histories are too rare" in gof.details()
 
 
 def test_dots_that_only_lost_animals_have_are_doubted():

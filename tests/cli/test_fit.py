@@ -75,7 +75,11 @@ def test_the_table_comes_before_the_posterior(command):
     text = command.text(f"fit voles.inp {QUICK} --gof --loo")
     model = cmr.CJS(cmr.read("voles.inp"))
     assert text.startswith(str(model.fit().summary()))
-    assert text.index("Pearson") < text.index(str(model.sample(**SAMPLING).summary())) < text.index("elpd_loo")
+    assert (
+        text.index("evidence of lack of fit")
+        < text.index(str(model.sample(**SAMPLING).summary()))
+        < text.index("elpd_loo")
+    )
     assert "Bayesian p-value" in text
 
 
@@ -165,7 +169,7 @@ def test_files_hold_the_result(command):
     found = command.json("fit voles.inp --phi ~sex --save fit.nc --table fit.csv --report fit.html")
     same_table(found["estimates"], cmr.load("fit.nc").estimates)
     assert pd.read_csv("fit.csv")["se"].tolist() == pytest.approx([row["se"] for row in found["estimates"]])
-    assert f"{found['estimates'][0]['estimate']:.4f}" in Path("fit.html").read_text(encoding="utf-8")
+    assert f"{found['estimates'][0]['estimate']:.3f}" in Path("fit.html").read_text(encoding="utf-8")
 
 
 def test_no_spelling_of_an_input_is_overwritten(command):
@@ -182,8 +186,8 @@ def test_no_spelling_of_an_input_is_overwritten(command):
     [
         ("nowhere.inp", "nowhere.inp: cannot be read"),
         ("nowhere.inp --save no/folder.nc", "folder that does not exist"),
-        ("nowhere.inp --table out.doc", "must end in .csv"),
-        ("nowhere.inp --table out.html --report out.html", "also the file of --report"),
+        ("nowhere.inp --table out.doc", "must end in .docx"),
+        ("nowhere.inp --table out.html --report out.html", "also the file of --table"),
         ("voles.inp --phi ~tme", "Did you mean 'time'?"),
         ("voles.inp --phi /home/me", "in quotes"),
         ("voles.inp --model jolly", "Choose from: cjs, robust, multistate"),
@@ -209,3 +213,18 @@ def test_no_spelling_of_an_input_is_overwritten(command):
 )
 def test_a_request_that_cannot_be_met_is_one_message(command, line, message):
     assert message in command.error(f"fit {line}")
+
+
+def test_documents_take_the_recommended_c_hat_and_the_users_words(command):
+    data = cmr.simulate([250] * 7, phi=0.7, p=0.5, seed=2)
+    cmr.write(cmr.CaptureHistories(data.histories, 2 * data.counts), "pairs.inp")
+    Path("two.toml").write_text('model = "cjs"\n[grid]\nphi = ["~time", "~Time"]')
+    found = command.json(
+        "fit pairs.inp --set two.toml --c-hat auto --average --report paper.docx --report paper.tex --figures f.svg "
+        "--labels 'time=Trapping night'"
+    )
+    c_hat = cmr.verdict(cmr.CJS(cmr.read("pairs.inp")).fit()).c_hat
+    assert found["verdict"]["c_hat"] == found["average"]["c_hat"] == c_hat > 1 and "qaicc" in found["comparison"][0]
+    assert f"= {c_hat:g}, estimated from" in Path("paper.tex").read_text() and Path("paper.docx").exists()
+    assert "Trapping night" in Path("f-phi.svg").read_text("utf-8")
+    assert "Add --report" in command.error("fit pairs.inp --labels a=b")

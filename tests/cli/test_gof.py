@@ -33,13 +33,13 @@ def test_predictive_checks(command):
     assert "no test with a 5% level" in found["posterior"]["gof"]["doubts"][0]
     first = found["prior_predictive"][0]
     assert first["observed"] < first["lower"] < first["expected"] < first["upper"]
-    assert command.text(f"{line} --cells").count("observed") == 3
+    assert command.text(f"{line} --cells").count("observed  expected") == 3
 
 
 def test_a_model_is_checked_even_where_the_histories_cannot_be(command):
     Path("rings.inp").write_text("recovery matrix group=1;\n30 20 9;\n35 18;\n28;\n400 420 390;\n")
     result = command("gof rings.inp --model multistate --p 0")
-    assert "Pearson" in result.stdout
+    assert "observed and expected counts" in " ".join(result.stdout.split())
     assert result.stderr.startswith("Warning: The tests on the histories are left out.")
     command.error("gof rings.inp")
 

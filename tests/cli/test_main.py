@@ -115,3 +115,17 @@ def test_the_page_has_every_option_and_its_commands_parse():
     assert len(lines) > 8
     for name, line in lines:
         commands[name].make_context(name, shlex.split(line))
+
+
+def test_the_help_gives_the_real_defaults(command):
+    text, sample = " ".join(command.text("fit --help").split()), inspect.signature(cmr.Model.sample).parameters
+    posterior = cmr.CJS(cmr.MArray([22, 60], [[11, 2], [24]])).sample(seed=1, budget=0, progress=False)
+    for option, default in {
+        "draws": sample["draws"].default,
+        "tune": posterior.tune,
+        "chains": sample["chains"].default,
+        "target-accept": posterior.target_accept,
+        "budget": sample["budget"].default,
+        "min-expected": f"{inspect.signature(cmr.Fit.gof).parameters['min_expected'].default:g}",
+    }.items():
+        assert re.search(f"--{option} [NX] .*?[Bb]y default ([0-9.]*[0-9])", text)[1] == str(default)

@@ -4,12 +4,14 @@ import math
 import re
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 from click.testing import CliRunner
 from sample_decks import MANUAL, MULTISTATE, ROBUST, edited, only_model
 
+import bayescmr as cmr
 from bayescmr.cli.main import main
 
 
@@ -121,3 +123,12 @@ def test_a_run_imports_nothing_slow(tmp_path):
     done = subprocess.run([sys.executable, "-c", script, "run", tmp_path / "deck.in"], capture_output=True, check=True)
     slow = b"formulaic scipy.stats scipy.optimize arviz pymc xarray matplotlib"
     assert b"Models by AIC" in done.stdout and not set(slow.split()) & set(done.stdout.split())
+
+
+def test_a_deck_gives_json_and_a_report(command):
+    found = command.json("run emigration.in l=listing.txt --report deck.html")
+    [(name, model)] = cmr.read_deck("emigration.in").models.items()
+    assert found["models"][name]["neg2lnl"] == model.fit().neg2lnl and found["failures"] == []
+    assert "Final function value" in Path("listing.txt").read_text() and "Findings" in Path("deck.html").read_text(
+        "utf-8"
+    )

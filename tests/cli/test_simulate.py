@@ -63,3 +63,45 @@ def test_expected_counts_of_a_saved_fit_give_its_estimates_back(command):
 )
 def test_a_request_that_cannot_be_met_is_one_message(command, line, message):
     assert message in command.error(f"simulate {line}")
+
+
+def test_a_study_summarises_the_replicates_of_the_same_seeds(command):
+    found = command.json(
+        "simulate --marked 40 --occasions 5 --phi .7 --p .5 --replicates 6 --seed 1 --set cjs -o all.csv"
+    )
+    rows = cmr.simulation_study(
+        lambda s: cmr.CJS(cmr.simulate([40] * 5, phi=0.7, p=0.5, seed=s)).fit().estimates, 6, seed=1
+    )
+    own, phi = rows[rows["parameter"] == "phi"], found["performance"][0]
+    expected = [
+        0.7,
+        own["estimate"].mean() - 0.7,
+        own["estimate"].std(),
+        (own["lower"] < 0.7).mul(own["upper"] > 0.7).mean(),
+    ]
+    assert [phi[name] for name in ("truth", "bias", "empirical_sd", "coverage")] == pytest.approx(expected, abs=1e-6)
+    assert sum(row["chosen"] for row in found["selection"]) == pytest.approx(1) and Path("all.csv").exists()
+    assert "Add --replicates" in command.error("simulate --marked 40 --occasions 5 --phi .7 --p .5 --set cjs")
+
+
+@pytest.mark.parametrize(
+    ("line", "truth"),
+    [
+        ("--marked 90 --occasions 4 --phi .7,.6,.8 --p .5", [0.7, 0.6, 0.8, 0.5]),
+        ("--marked 90,60 --occasions 4 --phi .7,.6 --p .5 --psi .8,.2/.3,.7", [0.7, 0.6, 0.5, 0.8, 0.2, 0.3, 0.7]),
+        ("--marked 200 --occasions 4 --phi .6 --p 0 --f .1", [0.6, 0.1]),
+        ("--marked 90 --secondary 2,2,2 --phi .8 --p .5 --leave .2", [0.8, 0.2, 0.5, 0.75, 0.75, 0.75]),
+        ("--population 300 --occasions 4 --p .3 --c .5", [0.3, 0.5, 300]),
+        ("--population 400 --occasions 3 --p .4 --phi .7 --entry .2", [0.7, 0.4, 0.2, 0.2, 400]),
+        ("--marked 50,5 --known-fate --phi .9", [0.9, 0.9, 0.81]),
+    ],
+)
+def test_a_study_knows_the_truth_of_each_family(command, line, truth):
+    found = command.json(f"simulate {line} --replicates 2 --seed 1")["performance"]
+    assert [row["truth"] for row in found] == pytest.approx(truth, abs=2e-5) and {row["usable"] for row in found} == {2}
+
+
+def test_a_study_of_a_saved_fit_follows_its_coefficients(command):
+    fit = command.json("fit voles.inp --phi ~mass --save fit.nc")
+    found = command.json("simulate fit.nc --replicates 2 --seed 1")["performance"]
+    assert [row["truth"] for row in found[1:]] == [row["estimate"] for row in fit["coefficients"][:2]]

@@ -44,8 +44,6 @@ def every_family():
     def read(name, **keywords):
         return cmr.read(DATA / name, **keywords)
 
-    with pytest.warns(cmr.DataWarning):
-        petrels = read("petrels.inp")
     return {
         "robust": cmr.RobustDesign(read("mice.inp"), emigration="markovian").fit(),
         "multistate": cmr.Multistate(read("ducks.inp"), psi="~state:to_state:time").fit(starts=1),
@@ -53,7 +51,7 @@ def every_family():
         "jolly-seber": cmr.JollySeber(read("frogs.inp"), p="~time").fit(),
         "pradel": cmr.Pradel(read("frogs.inp"), recruitment="~Time").fit(),
         "known-fate": cmr.KnownFate(read("hares.csv", format="known_fate"), phi="~habitat").fit(),
-        "multievent": cmr.Multievent(petrels).fit(starts=1),
+        "multievent": cmr.Multievent(read("petrels.inp")).fit(starts=1),
         "multistate-robust": cmr.MultistateRobustDesign(read("newts.inp")).fit(starts=1),
     }
 

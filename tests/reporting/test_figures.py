@@ -1,9 +1,11 @@
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
 import bayescmr as cmr
+from bayescmr.reporting.figures.canvas import COLOURS
 
 
 def dots(ax):
@@ -23,7 +25,7 @@ def test_estimates_and_intervals_are_those_of_the_table(by_time):
 
 def test_a_confounded_value_is_marked_and_not_drawn(by_time):
     ax = by_time.plot("phi")
-    assert np.isnan(dots(ax)[0][5, 1]) and legend(ax) == ["confounded, not estimable"]
+    assert np.isnan(dots(ax)[0][5, 1]) and legend(ax) == ["Confounded"]
 
 
 def test_results_stand_side_by_side_at_every_time(by_time, flood):
@@ -43,13 +45,13 @@ def test_a_row_for_several_times_is_drawn_at_each(dippers, formula):
 def test_a_covariate_gives_a_curve_per_group(awkward):
     ax = awkward.plot("phi")
     ax.figure.canvas.draw()  # The group's name is not valid mathtext.
-    assert len(ax.lines) == 2 and ax.get_xlabel() == "mass"
+    assert len(ax.lines) == 2 and ax.get_xlabel() == "Mass"
     line = ax.lines[1]
     level = awkward.model.data.groups["kind"][1]
     expected = awkward.predict("phi", {"kind": level}, mass=line.get_xdata())
     np.testing.assert_allclose(line.get_ydata(), expected["estimate"])
     held = awkward.plot("phi", mass=12)
-    assert held.get_xlabel() == "kind (at mass = 12)"
+    assert held.get_xlabel() == "Kind (mass 12)"
     np.testing.assert_allclose(dots(held)[0][:, 1], awkward.predict("phi", mass=12)["estimate"])
 
 
@@ -86,7 +88,7 @@ def test_the_predictive_check_shows_its_p_value(saved):
 def test_draws_are_shown_under_our_names(saved, kind):
     posterior = saved["cjs_random_posterior"]
     ax = posterior.plot("phi", kind=kind, time=1982, ax=Figure().add_subplot())
-    assert ax.get_title() == "phi[time=1982]" and ax.has_data() and not plt.get_fignums()
+    assert ax.get_title() == "$φ$ in 1982" and ax.has_data() and not plt.get_fignums()
     if kind == "trace":
         np.testing.assert_array_equal(ax.lines[1].get_ydata(), posterior.idata.posterior["phi"].sel(phi_time=1982)[1])
 
@@ -115,3 +117,39 @@ def test_refusals_leave_no_figure(by_time, arguments, message):
     with pytest.raises(cmr.ModelError, match=message):
         by_time.plot(**arguments)
     assert not plt.get_fignums()
+
+
+def test_axes_fit_the_estimates_and_say_what_they_are(flood, awkward):
+    ax = flood.plot("phi")
+    (low, high), table = ax.get_ylim(), flood.estimates[:2]
+    assert 0.35 < low < table["lower"].min() and table["upper"].max() < high < 0.7
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("Year (start of interval)", "Apparent survival per year ($φ$)")
+    assert awkward.plot("phi", labels={"mass": "Body mass (g)"}).get_xlabel() == "Body mass (g)"
+    assert ax.figure.get_figwidth() * 25.4 == pytest.approx(85, abs=0.5)
+
+
+def test_a_value_on_a_boundary_looks_different():
+    fit = cmr.CJS(cmr.MArray([40, 40, 40], [[20, 0, 0], [18, 5], [20]]), p="~time").fit()
+    ax = fit.plot("p")
+    assert fit.estimates["note"][1].startswith("boundary") and legend(ax) == ["On a boundary"]
+    assert np.isnan(dots(ax)[0][0, 1]) and dots(ax)[1].tolist() == [[2, pytest.approx(1)]]
+    assert ax.lines[-1].get_markerfacecolor() == "white"
+
+
+def test_the_first_colours_differ_in_grey():
+    greys = sorted(np.dot(to_rgb(colour), [0.299, 0.587, 0.114]) for colour in COLOURS[:4])
+    assert np.diff(greys).min() > 0.17
+
+
+def test_saved_figures_are_vectors_with_real_fonts(flood, tmp_path):
+    [path] = cmr.save_figures(flood, tmp_path / "dippers.pdf")
+    flood.plot("phi").figure.savefig(own := tmp_path / "own.pdf")
+    assert path.name == "dippers-phi.pdf"
+    for content in path.read_bytes(), own.read_bytes():
+        assert b"/FontFile2" in content and b"/Type3" not in content and b"/Subtype /Image" not in content
+
+
+def test_the_draws_of_a_derived_parameter_are_traced(saved):
+    posterior = saved["robust_posterior"]
+    ax = posterior.plot("N", kind="trace", session=2)
+    np.testing.assert_array_equal(ax.lines[0].get_ydata(), posterior.idata.posterior["N"][0, :, 1])

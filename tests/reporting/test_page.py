@@ -29,14 +29,15 @@ def text_of(path):
 def test_a_candidate_set(by_time, flood, tmp_path):
     cmr.report({"time": by_time, "flood": flood}, path := tmp_path / "set.html", title="Dippers")
     text = text_of(path)
-    assert f" time: {by_time.doubts[0]}" in text and "Model time:" not in text
+    assert by_time.doubts[0] in text and text.index("0.607 (0.545, 0.666)") < text.index("None of the checks")
+    assert re.findall("<h2>(.*)</h2>", path.read_text("utf-8"))[:3] == ["Findings", "Goodness of fit", "Doubts"]
     assert f"{flood.aicc:.2f}" in text
     for part in (
         "1981 22 11 2 0",
         "2.CT",
         "Likelihood-ratio tests",
         "Model-averaged",
-        "Of 2 candidate models, the best (flood)",
+        "The best-supported of the 2 models was φ (flood) p (·) (model flood)",
     ):
         assert part in text
     assert "Burnham, K. P. and D. R. Anderson. 2002" in text and "Hoffman" not in text
@@ -48,9 +49,15 @@ def test_both_methods_of_one_model_are_checked(tmp_path, saved):
     posterior = saved["cjs_posterior"]
     cmr.report({"MLE": posterior.model.fit(), "Bayes": posterior}, path := tmp_path / "both.html")
     text = text_of(path)
-    for part in "Fit of the model: MLE Pearson", "Fit of the model: Bayes Freeman", "Sampler diagnostics: Bayes":
+    for part in (
+        "residuals: MLE",
+        "Pearson chi-square",
+        "residuals: Bayes",
+        "Freeman-Tukey",
+        "Sampler and priors: Bayes",
+    ):
         assert part in text
-    assert re.findall(r'<a href="#[^>]*>([^<]*)', path.read_text("utf-8")).count("Estimates") == 1
+    assert re.findall(r'<a href="#[^>]*>([^<]*)', path.read_text("utf-8")).count("Model and residuals") == 1
 
 
 def test_the_report_says_what_is_no_test(tmp_path, saved):
@@ -58,8 +65,8 @@ def test_the_report_says_what_is_no_test(tmp_path, saved):
     assert "is no test with a 5% level" in text_of(path) and "not used as a significance test" in text_of(path)
     fit = cmr.CJS(cmr.MArray([200, 300], [[80, 20], [130]]), phi="~time", p="~time").fit()
     fit.report(path := tmp_path / "saturated.html")
-    warnings, _, rest = text_of(path).partition(fit.gof().doubts[0])
-    assert "Warnings" in warnings and fit.gof().doubts[0] in rest and "compared by Pearson" not in rest
+    assert "Doubts The fit could not be tested" in text_of(path) and fit.gof().doubts[0] in text_of(path)
+    assert "We assessed goodness of fit" not in text_of(path)
 
 
 def test_the_methods_say_what_was_run(tmp_path, saved):
@@ -68,7 +75,7 @@ def test_the_methods_say_what_was_run(tmp_path, saved):
     text = text_of(path)
     for part in "2 chains of 50 draws", "seed 1)", "Beta(alpha=4, beta=3)", "Hoffman, M. D.", "Traces.", "Ranks.":
         assert part in text
-    assert f"Python {record_of(posterior).software['Python']}" in text and "maximum likelihood" not in text
+    assert f"Python {record_of(posterior).software['Python']}" in text and "by maximum likelihood" not in text
 
 
 def test_a_wrong_name_overwrites_nothing(flood, tmp_path):
@@ -91,4 +98,4 @@ def test_in_a_browser_at_phone_and_desktop_width(awkward, tmp_path):
     assert len(views) == 2
     for view in views:
         assert (view["title"], view["overflow"], view["active"]) == (awkward.model.data.title, 0, 0)
-        assert view["images"] == [True] * 3 and "<i>old</i> & $\\frac{$" in view["text"]
+        assert view["images"] == [True] * 2 and "<i>old</i> & $\\frac{$" in view["text"]

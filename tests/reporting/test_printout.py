@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import bayescmr as cmr
+from bayescmr.inference.profiles import Profiler
 
 
 def words(shown):
@@ -92,3 +93,19 @@ def test_a_covariate_that_is_aliased_with_the_groups_is_shown_as_it_is(tmp_path,
     result.save(tmp_path / "saved.nc")
     result.report(tmp_path / "report.html")
     assert cmr.load(tmp_path / "saved.nc").estimates.equals(result.estimates)
+
+
+def test_an_additive_model_shows_its_coefficients(voles):
+    assert "phi sex[M]" in words(cmr.CJS(voles, phi="~sex + time").fit())
+    assert "Coefficients" not in words(cmr.CJS(voles, phi="~sex * time").fit())
+
+
+def test_a_printout_leaves_slow_profiles_to_a_call(monkeypatch, tmp_path):
+    fit = cmr.CJS(cmr.simulate([4] * 40, phi=0.8, p=0.7, seed=1), phi="~time", p="~time").fit(starts=1)
+    with monkeypatch.context() as patch:
+        patch.setattr(Profiler, "limit", lambda *_: pytest.fail("a profile was computed"))
+        assert "boundary: profile() gives its interval" in words(fit) and fit.doubts
+        fit.save(tmp_path / "fit.nc")
+        assert str(cmr.load(tmp_path / "fit.nc")) == str(fit)
+    row = fit.estimates[fit.estimates["note"] == "boundary: one-sided profile interval"].iloc[0]
+    assert fit.profile(row["parameter"], time=row["time"], progress=False).iloc[0].equals(row) and row["lower"] < 1

@@ -75,12 +75,12 @@ def test_text_stays_text(tmp_path):
 @pytest.mark.parametrize("suffix", [".csv", ".xlsx", ".md", ".tex", ".html", ".TXT"])
 def test_every_format_takes_an_empty_table(flood, tmp_path, suffix):
     cmr.Table(flood.derived).save(path := tmp_path / f"empty{suffix}")
-    assert "estimate" in (str(pd.read_excel(path)) if suffix == ".xlsx" else path.read_text())
+    assert "estimate" in (str(pd.read_excel(path)) if suffix == ".xlsx" else path.read_text().lower())
 
 
 def test_refusals(flood, tmp_path):
-    with pytest.raises(cmr.DataError, match=r"\.csv, \.xlsx"):
-        cmr.Table(flood.estimates).save(tmp_path / "table.docx")
+    with pytest.raises(cmr.DataError, match=r"\.xlsx, \.docx"):
+        cmr.Table(flood.estimates).save(tmp_path / "table.odt")
     with pytest.raises(cmr.DataError, match="needs a DataFrame"):
         cmr.Table(flood)
     assert not list(tmp_path.iterdir())

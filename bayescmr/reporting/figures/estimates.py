@@ -178,7 +178,7 @@ def _without_confounded(
     if confounded.any():
         at_foot: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "clip_on": False, "color": look["color"]}
         ax.plot(rows["_x"][confounded], np.zeros(confounded.sum()), "x", markersize=4, **at_foot)
-        marks["Not estimable"] = Line2D([], [], marker="x", color=GREY, linestyle="", markersize=4)
+        marks["Confounded"] = Line2D([], [], marker="x", color=GREY, linestyle="", markersize=4)
     return rows.assign(**{name: rows[name].mask(confounded & fit) for name in _NUMBERS})
 
 

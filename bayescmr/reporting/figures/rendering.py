@@ -58,4 +58,4 @@ def pictures(drawings: Iterable[_Drawing], format: str) -> list[tuple[_Drawing, 
 
 def beside(path: Path, name: str, suffix: str) -> Path:
     """Such as ``dippers-phi.pdf``, in characters that LaTeX and any file system take."""
-    return path.with_name(re.sub(r"[^A-Za-z0-9_-]+", "-", f"{path.stem}-{name}") + suffix)
+    return path.with_name(re.sub(r"[^A-Za-z0-9_]+", "-", f"{path.stem}-{name}") + suffix)

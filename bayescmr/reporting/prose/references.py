@@ -38,7 +38,7 @@ WORKS = {
     "predictive distributions. Bayesian Analysis 13:917-1007.",
 }
 # A work is written in the style of the journal Ecology, which is regular enough to be taken apart.
-_HEAD = r"(?P<author>.+?\.?)\.? (?P<year>\d{4})\. (?P<title>.+?)\. "
+_HEAD = r"(?P<author>.+?)\. (?P<year>\d{4})\. (?P<title>.+?)\. "
 _KINDS = {
     "article": _HEAD + r"(?P<journal>[^.]+) (?P<volume>\d+):(?P<pages>[\w-]+)\.",
     "incollection": _HEAD + r"Pages (?P<pages>[\d-]+) in (?P<editor>.+), editors\. (?P<booktitle>.+)\. "
