@@ -20,10 +20,16 @@ from bayescmr.likelihood.packing import pack
 def fast_route(folding, point):
     """The C function that the sampler calls."""
     kernel, size = folding.kernel, len(point)
+    callbacks.link(kernel)
     factor = np.tril(np.random.default_rng(1).uniform(0.5, 1, (size, size)))
     position, centre = np.ones(size), point - factor.sum(axis=1)
     whitening = callbacks.Whitening(
-        centre, factor[np.tril_indices(size)], np.full(len(kernel.limited), 1e12), np.zeros(size), np.zeros(size)
+        centre,
+        factor[np.tril_indices(size)],
+        np.full(len(kernel.limited), 1e12),
+        np.zeros(size),
+        np.zeros(size),
+        folding.sd_widths,
     )
     buffers = callbacks.Buffers(kernel.packed, kernel.counts, folding.packed, pack(whitening), np.zeros(4, np.int64))
     table, gradient, value = buffers.addresses(), np.empty(size), np.empty(1)
@@ -59,7 +65,7 @@ def assert_one_density(model, centre, spread):
     rng = np.random.default_rng(1)
     logp, folding = (
         pymc_density(model),
-        specification_of(model).for_sampling.folding.narrowed(rng.uniform(0.4, 1, len(centre))),
+        specification_of(model).for_sampling.folding.narrowed(centre, rng.uniform(0.4, 1, len(centre))),
     )
 
     def density(point):

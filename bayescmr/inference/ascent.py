@@ -5,74 +5,71 @@ and they cannot hand what they have learnt of the curvature from one stage of a 
 """
 
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from ..core.arrays import Floats
+from ..likelihood.kernel import Kernel
+from . import bfgs
 
 Function: TypeAlias = Callable[[Floats], tuple[float, Floats]]
 
-_LONGEST_STEP = 3.0
 _DIFFERENCE = 2e-5
+# Compiled code cannot be interrupted, so it comes back after reading about so many bytes.
+_STRETCH = 10_000_000
+_NO_DENSITY = np.empty(0, np.int64), np.empty(0), 0.0, 0.0, 0
+
+
+class Density(NamedTuple):
+    """A function that is ``Kernel.log_density`` and no more, so that it can be climbed without Python."""
+
+    kernel: Kernel
+    stated: float
+    steadying: float
+
+    def __call__(self, free: Floats) -> tuple[float, Floats]:
+        return self.kernel.log_density(free, self.stated, self.steadying)
 
 
 @np.errstate(over="ignore", invalid="ignore")
 def ascend(function: Function, x: Floats, inverse: Floats, tolerance: float) -> tuple[Floats, float, Floats]:
     """BFGS from ``x`` until the gain in sight is under ``tolerance``. Returns the point, its value and new ``inverse``.
 
-    ``inverse`` estimates the inverse of minus the Hessian.
+    ``inverse`` estimates the inverse of minus the Hessian. A ``function`` may have an equal ``density``.
     """
-    value, gradient = function(x)
-    inverse = inverse.copy()
-    for _ in range(200 + 10 * len(x)):
-        direction = inverse @ gradient
-        gain = float(gradient @ direction)
-        if not abs(gain) < np.inf and np.isfinite(gradient).all() and inverse.trace() != len(x):
-            inverse = np.eye(len(x))  # It has overflowed.
-            continue
-        if not gain > tolerance:
-            break
-        reach = _LONGEST_STEP / np.abs(direction).max()
-        step, floor = min(1.0, reach), value - 1e-14 * abs(value)
-        new_value, new_gradient = function(x + step * direction)
-        if new_value >= floor + 1e-4 * step * gain:
-            # Near a boundary the surface is convex, and a longer step is the way out.
-            while new_gradient @ direction > 0.9 * gain and step < reach:
-                further = function(x + min(4 * step, reach) * direction)
-                if not further[0] > new_value:
-                    break
-                step, (new_value, new_gradient) = min(4 * step, reach), further
-        while not new_value >= floor + 1e-4 * step * gain:
-            step *= 0.3
-            if step < 1e-13 * reach:
-                return x, value, inverse
-            new_value, new_gradient = function(x + step * direction)
-        move, change = step * direction, gradient - new_gradient
-        x, value, gradient = x + move, new_value, new_gradient
-        # Far out on the logit scale the curvature can be so slight that its inverse would overflow.
-        if (curve := float(move @ change)) > max(1e-10 * step * gain, 1e-100):
-            bent = inverse @ change
-            pair = np.array([move, (0.5 * (1 + change @ bent / curve) * move - bent) / curve])
-            inverse += pair.T @ pair[::-1]
-    return x, value, inverse
+    trial, slope, inverse = np.array(x, float), np.empty(len(x)), np.array(inverse, float, order="C")
+    notes, vectors, own = np.zeros(bfgs.N_NOTES), np.zeros((bfgs.N_VECTORS, len(x))), _NO_DENSITY
+    vectors[bfgs.POINT], notes[bfgs.TOLERANCE], notes[bfgs.ITERATIONS_LEFT] = x, tolerance, 200 + 10 * len(x)
+    if density := getattr(function, "density", None):
+        function, (kernel, stated, steadying) = density, density
+        own = kernel.packed, kernel.counts, stated, steadying, _STRETCH // (kernel.packed.nbytes + inverse.nbytes)
+    while True:
+        notes[bfgs.TRIED], slope[:] = function(trial.copy())
+        if not bfgs.advance(trial, slope, notes, vectors, inverse, *own):
+            return vectors[bfgs.POINT].copy(), float(notes[bfgs.VALUE]), inverse
 
 
 def information(function: Function, x: Floats, rough: bool = False, step: float = _DIFFERENCE) -> Floats:
     """Minus the Hessian, by central differences of the gradient, or at half the cost by ``rough`` one-sided ones."""
+    function = getattr(function, "density", None) or function
     centre = function(x)[1]
-    rows = np.zeros((len(x), len(x)))
-    for k in range(len(x)):
+
+    def row(k: int) -> Floats:
         gradients = []
-        for sign in (1.0, -1.0):
+        for move in step, -step:
             point = x.copy()
-            point[k] += sign * step
+            point[k] += move
             value, gradient = function(point)
             if value > -np.inf:
-                gradients.append(sign * (centre - gradient))
+                gradients.append((move, gradient))
                 if rough:
                     break
-        rows[k] = sum(gradients) / (max(len(gradients), 1) * step)
+        if len(gradients) == 2:
+            return (gradients[1][1] - gradients[0][1]) / (2 * step)
+        return (centre - gradients[0][1]) / gradients[0][0] if gradients else np.zeros(len(x))
+
+    rows = np.array([row(k) for k in range(len(x))]).reshape(len(x), len(x))
     return (rows + rows.T) / 2
 
 

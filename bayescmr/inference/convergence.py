@@ -91,7 +91,7 @@ def sample_until_converged(
 
     ``ordered`` puts the classes of such draws in order.
     """
-    folding = folding.narrowed(np.linalg.norm(modes[0].factor, axis=1).clip(max=1))
+    folding = folding.narrowed(modes[0].centre, np.linalg.norm(modes[0].factor, axis=1).clip(max=1))
     starts = [folding.unfolded(mode) for mode in modes]
     approximations = [starts[chain % len(starts)] for chain in range(request.chains)]
     target = request.target_accept or _TARGETS[hierarchical]

@@ -9,7 +9,7 @@ import pandas as pd
 from ..core.arrays import Floats
 from ..design.coordinates import Coordinates
 from ..likelihood.kernel import Kernel
-from .mixing import bulk_ess, r_hat
+from .mixing import r_hat_and_bulk_ess
 from .prior_draws import overlap
 from .rows import Rows
 
@@ -23,7 +23,7 @@ def summarise(draws: Floats) -> pd.DataFrame:
     varies = np.ptp(flat, axis=0) > 0
     lower, upper = np.quantile(flat, [0.025, 0.975], axis=0)
     mixing = np.full((2, len(varies)), np.nan)
-    mixing[:, varies] = r_hat(draws[:, :, varies]), bulk_ess(draws[:, :, varies])
+    mixing[:, varies] = r_hat_and_bulk_ess(draws[:, :, varies]).reshape(-1, 2).T
     mean, sd = np.where(varies, flat.mean(axis=0), flat[0]), np.where(varies, flat.std(axis=0, ddof=1), 0)
     return pd.DataFrame(
         {"mean": mean, "sd": sd, "lower": lower, "upper": upper, "r_hat": mixing[0], "ess_bulk": mixing[1]}

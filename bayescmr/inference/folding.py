@@ -20,13 +20,21 @@ from .ascent import jacobian
 # The penalty's standard deviation, as a share of the limited value's. A softer one loses more draws outside the limits,
 # and a firmer one needs smaller steps.
 _SOFTNESS = 0.3
+# The width of an SD's fold, as a share of its posterior's standard deviation.
+_SD_SHARE = 0.5
 _fold, _find_slack = compiled(fold), compiled(find_slack)
 
 
 @dataclass(frozen=True, eq=False)
 class Folding:
+    """``sd_widths`` is ``(coordinate,)``, and above 0 for the log of an SD among animals.
+
+    The sampler moves in that SD itself, folded at 0 over this width. A mixture has no other limits.
+    """
+
     kernel: Kernel
     bounds: UpperBounds
+    sd_widths: Floats
 
     @cached_property
     def packed(self) -> Packed:
@@ -47,7 +55,9 @@ class Folding:
         parts = _subtracted(kernel)
         parts = parts[span[parts[:, 0]] > 0]
         if not len(parts):
-            return cls(kernel, UpperBounds(*np.empty((len(UpperBounds._fields), 0))))
+            sd_widths = np.zeros(kernel.size)
+            sd_widths[[each.first for each in coordinates.random if each.grouping.is_animal]] = not len(kernel.limited)
+            return cls(kernel, UpperBounds(*np.empty((len(UpperBounds._fields), 0))), sd_widths)
         value, _, part, rest = parts.T
 
         def logits(points: Floats) -> Floats:
@@ -72,21 +82,30 @@ class Folding:
                 coordinate[own] = candidate
         slope = slopes[np.arange(len(value)), coordinate]
         bounds = coordinate, *parts.T, low[value], span[value], exponent[value], slope, np.ones(len(value))
-        return cls(kernel, UpperBounds._make(field[coordinate >= 0] for field in bounds))
+        return cls(kernel, UpperBounds._make(field[coordinate >= 0] for field in bounds), np.zeros(kernel.size))
 
-    def narrowed(self, factors: Floats) -> "Folding":
+    def narrowed(self, centre: Floats, factors: Floats) -> "Folding":
         """With each coordinate's width multiplied by its factor. A fold as wide as the posterior distorts it least."""
+        sd_widths = self.sd_widths * _SD_SHARE * factors * np.exp(np.where(self.sd_widths > 0, centre, 0))
         bounds, factors = self.bounds, factors[self.bounds.coordinate.astype(int)]
-        return replace(self, bounds=bounds._replace(growth=bounds.growth * factors, width=bounds.width * factors))
+        bounds = bounds._replace(growth=bounds.growth * factors, width=bounds.width * factors)
+        return replace(self, bounds=bounds, sd_widths=sd_widths)
 
     def fold(self, points: Floats) -> Floats:
         """The free coordinates of each row of the sampler's ``points``."""
+        if (is_sd := self.sd_widths > 0).any():
+            points, widths = np.array(points), self.sd_widths[is_sd]
+            points[:, is_sd] = np.log(widths * np.logaddexp(0, points[:, is_sd] / widths))
         if not len(self.bounds.width):
             return points
         return np.array([_fold(x, self.kernel.values(x), self.packed) for x in np.array(points, float, order="C")])
 
     def unfold(self, points: Floats) -> Floats:
         """The point that folds into each row of ``points``, or for a row past a bound, into one just under it."""
+        if (is_sd := self.sd_widths > 0).any():
+            points, sds = np.array(points), np.exp(points[:, is_sd])
+            points[:, is_sd] = sds + self.sd_widths[is_sd] * np.log(-np.expm1(-sds / self.sd_widths[is_sd]))
+            return points
         slack, widths = np.full(points.shape, np.inf), np.ones(self.kernel.size)
         widths[self.bounds.coordinate] = self.bounds.width
         for free, row in zip(points, slack, strict=True):
@@ -96,7 +115,7 @@ class Folding:
 
     def unfolded(self, approximation: NormalApproximation) -> NormalApproximation:
         """The same approximation in the sampler's coordinates."""
-        if not len(self.bounds.width):
+        if not (len(self.bounds.width) or self.sd_widths.any()):
             return approximation
         centre, start = self.unfold(np.array([approximation.centre, approximation.start]))
         root = np.linalg.solve(jacobian(self.fold, centre), approximation.factor)

@@ -5,9 +5,10 @@ ArviZ 0 compiles for seconds unless a process-wide switch is turned off.
 """
 
 from collections.abc import Callable
-from functools import wraps
+from functools import lru_cache, wraps
 
 import numpy as np
+from scipy.special import ndtri
 
 from ..core.arrays import Floats
 
@@ -21,17 +22,28 @@ def _by_rows(diagnostic: Callable[[Floats], Floats]) -> Callable[[Floats], Float
     def apply(draws: Floats) -> Floats:
         parts = np.array_split(np.moveaxis(draws, 2, 0), 1 + draws.size // _CHUNK)
         with np.errstate(all="ignore"):
-            return np.concatenate([np.empty(0), *(diagnostic(part) for part in parts if len(part))])
+            return np.concatenate([diagnostic(part) for part in parts if len(part)] or [np.empty(0)])
 
     return apply
 
 
 @_by_rows
+def r_hat_and_bulk_ess(draws: Floats) -> Floats:
+    """``(row, 2)``. R-hat is the larger of the split R-hats of location and of scale.
+
+    A single chain is compared with itself in halves.
+    """
+    halves = _split(draws)
+    scores = _normal_scores(halves)
+    size = _effective_size(scores)
+    if draws.shape[1] == 1:
+        scores = _normal_scores(halves := _split(halves))
+    folded = _normal_scores(np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True)))
+    return np.column_stack([np.fmax(_scale_reduction(scores), _scale_reduction(folded)), size])
+
+
 def r_hat(draws: Floats) -> Floats:
-    """The larger of the split R-hats of location and of scale. A single chain is compared with itself in halves."""
-    halves = _split(_split(draws) if draws.shape[1] == 1 else draws)
-    folded = np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True))
-    return np.fmax(_scale_reduction(_normal_scores(halves)), _scale_reduction(_normal_scores(folded)))
+    return r_hat_and_bulk_ess(draws).reshape(-1, 2)[:, 0]
 
 
 @_by_rows
@@ -50,11 +62,20 @@ def _split(draws: Floats) -> Floats:
 
 
 def _normal_scores(draws: Floats) -> Floats:
-    from scipy.special import ndtri
-    from scipy.stats import rankdata
+    """Equal draws share their mean rank."""
+    rows = draws.reshape(len(draws), -1)
+    scores, table = np.full(rows.shape, np.nan), _scores_by_half_rank(rows.shape[1])
+    for row, own in zip(rows, scores, strict=True):
+        ordered = row[order := row.argsort()]
+        if not np.isnan(ordered[-1]):
+            edges = np.concatenate([[0], np.flatnonzero(ordered[1:] != ordered[:-1]) + 1, [len(row)]])
+            own[order] = table[edges[:-1] + edges[1:] - 1].repeat(edges[1:] - edges[:-1])
+    return scores.reshape(draws.shape)
 
-    ranks = rankdata(draws.reshape(len(draws), -1), axis=1)
-    return ndtri((ranks - 3 / 8) / (ranks.shape[1] + 1 / 4)).reshape(draws.shape)
+
+@lru_cache(maxsize=2)
+def _scores_by_half_rank(size: int) -> Floats:
+    return ndtri((np.arange(2, 2 * size + 1) / 2 - 3 / 8) / (size + 1 / 4))
 
 
 def _variances(draws: Floats) -> tuple[Floats, Floats]:

@@ -4,10 +4,13 @@ Both give a row of ``callbacks.record_draw`` for every iteration, and the sample
 """
 
 import inspect
+import sys
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import fields
-from importlib.metadata import version
+from functools import cache
+from importlib.machinery import PathFinder
+from importlib.util import find_spec, module_from_spec
+from threading import Lock
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -16,12 +19,10 @@ import pyarrow
 from ..core.arrays import Array, Floats
 from ..likelihood import callbacks
 from ..likelihood.packing import view
-from . import arviz_compat  # noqa: F401  nutpie and PyMC import ArviZ, and this is the import that keeps it quiet.
 
 _Trace: TypeAlias = tuple[Floats, dict[str, Array]]
-# The class that takes C functions is not documented, and how it calls them may change in any later version.
-_TESTED_NUTPIE = "0.16."
-_FIELDS = {"compiled_logp_func", "compiled_expand_func", "initial_point_func", "user_data", "n_expanded", "shape_info"}
+# How nutpie takes C functions is not documented, and may change in any later version.
+_TESTED_NUTPIE, _LIBRARY, _LOADING = "0.16.", "nutpie._lib", Lock()
 # By ArviZ's name: nutpie's, and PyMC's.
 _STATS = {
     "diverging": ("diverging", "diverging"),
@@ -42,48 +43,64 @@ class Settings(NamedTuple):
     seed: int
 
 
+@cache
+def _library() -> Any:
+    """nutpie's compiled part alone. The package around it imports ArviZ, which takes longer than most posteriors."""
+    with _LOADING:
+        if _LIBRARY not in sys.modules:
+            package = find_spec("nutpie")
+            found = package and PathFinder.find_spec(_LIBRARY, package.submodule_search_locations)
+            if found is None or found.loader is None:
+                return None
+            found.loader.exec_module(module := module_from_spec(found))
+            sys.modules[_LIBRARY] = module
+        return sys.modules[_LIBRARY]
+
+
 def has_fast_route() -> bool:
     try:
-        from nutpie.compile_pymc import CompiledPyMCModel
-
-        return version("nutpie").startswith(_TESTED_NUTPIE) and {f.name for f in fields(CompiledPyMCModel)} >= _FIELDS
-    except (ImportError, TypeError):
+        return _library().__version__.startswith(_TESTED_NUTPIE) and hasattr(_library().PySampler, "from_pymc")
+    except (ImportError, AttributeError):
         return False
+
+
+@cache
+def _parameters_of_sampler() -> list[str]:
+    return list(inspect.signature(_library().PySampler.from_pymc).parameters)
 
 
 def by_nutpie(
     density: callbacks.Buffers, first_point: Callable[[int], Floats], settings: Settings, has_ended: Callable[[], bool]
 ) -> _Trace:
-    import nutpie
-    from nutpie.compile_pymc import CompiledPyMCModel
-
     has_ended()
-    size = len(view(density.whitening, callbacks.Whitening).centre)
-    known = {
-        "compiled_logp_func": callbacks.log_posterior,
-        "compiled_expand_func": callbacks.record_draw,
-        "initial_point_func": first_point,
-        "user_data": density.addresses(),
-        "shared_data": density._asdict(),
-        "n_expanded": size + 2,
-        "shape_info": (["record"], [slice(0, size + 2)], [(size + 2,)]),
-        "_n_dim": size,
-        "_shapes": {"record": (size + 2,)},
-        "dims": {},
-    }
-    # Scales taken from the draws alone, not the gradients too, mix nearly twice as well along a confounded ridge.
-    recent = "adaptation" in inspect.signature(nutpie.sample).parameters
-    sampler = nutpie.sample(
-        CompiledPyMCModel(**{field.name: known.get(field.name) for field in fields(CompiledPyMCModel)}),
-        **settings._asdict(),
-        chains=1,
-        cores=1,
-        progress_bar=False,
-        return_raw_trace=True,
-        blocking=False,
-        **({"adaptation": "draw_diag"} if recent else {"use_grad_based_mass_matrix": False}),
+    library, table, size = _library(), density.addresses(), len(view(density.whitening, callbacks.Whitening).centre)
+    sizes = {"entry": size + 2}
+    model = library.PyMcModel(
+        library.LogpFunc(callbacks.log_posterior.address, table.ctypes.data, (density, table)),
+        library.ExpandFunc(size, size + 2, callbacks.record_draw.address, table.ctypes.data, (density, table)),
+        library.PyVariable.new_variables(["record"], ["float64"], [(size + 2,)], sizes, {"record": ["entry"]}),
+        size,
+        sizes,
+        {},
+        first_point,
+        None,
     )
-    (records,), (stats,) = _finished(sampler, density, has_ended).get_arrow_trace()
+    own = library.PyNutsSettings.Diag(settings.seed)
+    own.num_chains, own.num_draws, own.num_tune = 1, settings.draws, settings.tune
+    own.target_accept = settings.target_accept
+    # Scales taken from the draws alone, not the gradients too, mix nearly twice as well along a confounded ridge.
+    own.use_grad_based_mass_matrix = False
+    known = {
+        "settings": own,
+        "cores": 1,
+        "model": model,
+        "progress_type": library.ProgressType.none(),
+        "extra_callback_rate": 100,
+        "store": library.PyStorage.arrow(),
+    }
+    sampler = library.PySampler.from_pymc(*map(known.get, _parameters_of_sampler()))
+    _finish(sampler, density, has_ended)
+    (records,), (stats,) = sampler.take_results().get_arrow_trace()
     values = np.asarray(pyarrow.array(records.column("record")).flatten()).reshape(records.num_rows, -1)
     columns = {
         name: pyarrow.array(stats.column(key)).to_numpy(zero_copy_only=False) for name, (key, _) in _STATS.items()
@@ -91,25 +108,29 @@ def by_nutpie(
     return values, {name: x.astype(np.int64) if x.dtype.kind == "u" else x for name, x in columns.items()}
 
 
-def _finished(sampler: Any, density: callbacks.Buffers, has_ended: Callable[[], bool]) -> Any:
+def _finish(sampler: Any, density: callbacks.Buffers, has_ended: Callable[[], bool]) -> None:
     last, has_limits = np.inf, len(view(density.whitening, callbacks.Whitening).precisions)
     while density.tally[callbacks.ITERATIONS] < last:
         try:
-            return sampler.wait(timeout=0.002 if has_limits else 0.05)
+            sampler.wait(0.002 if has_limits else 0.05)
+            return
         except TimeoutError:
             try:
                 # The tally is ahead of the trace by the iteration in hand.
                 last = min(last, density.tally[callbacks.ITERATIONS] + 2) if has_ended() else last
             except BaseException:
-                sampler.cancel()
+                sampler.abort()
                 raise
-    return sampler.abort()
+    sampler.abort()
 
 
 def by_pymc(
     density: callbacks.Buffers, first_point: Callable[[int], Floats], settings: Settings, has_ended: Callable[[], bool]
 ) -> _Trace:
     """Through documented interfaces alone. Each step passes through Python, so it is far slower."""
+    from . import arviz_compat  # noqa: F401  PyMC imports ArviZ, and this is the import that keeps it quiet.
+
+    # isort: split
     import pymc as pm
 
     from .pymc.density import Density

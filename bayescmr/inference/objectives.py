@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.arrays import Floats, Ints
 from ..likelihood.kernel import Extra, Kernel
-from .ascent import ascend, information, safe_inverse
+from .ascent import Density, ascend, information, safe_inverse
 from .laplace import Laplace
 
 
@@ -34,7 +34,15 @@ class Objective:
     _same_limits_bind: bool = False
     _corrected: bool = True
 
+    @property
+    def density(self) -> Density | None:
+        """The same function, if none of its terms is computed in Python."""
+        is_plain = self.extra is None and self.laplace is None and not len(self.kernel.limited)
+        return Density(self.kernel, float(self.with_prior), float(self.steadying)) if is_plain else None
+
     def __call__(self, free: Floats) -> tuple[float, Floats]:
+        if density := self.density:
+            return density(free)
         kernel = self.kernel
         value, gradient = kernel.evaluate(free, self._with_limits if len(kernel.limited) else self.extra)
         if self.with_prior:

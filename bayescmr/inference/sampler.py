@@ -56,9 +56,10 @@ def run_chains(
     show: Callable[[int], object],
 ) -> list[Chain]:
     """A chain for each approximation and seed, each allowed so many ``gradients``. ``show`` is told the progress."""
-    from ..likelihood.callbacks import GRADIENTS, INSIDE, ITERATIONS, TUNE
+    from ..likelihood.callbacks import GRADIENTS, INSIDE, ITERATIONS, TUNE, link
     from . import nuts
 
+    link(folding.kernel)
     route, cores = (nuts.by_nutpie, cores) if nuts.has_fast_route() else (nuts.by_pymc, 1)
     available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     tallies, cancelled = np.zeros((len(approximations), 4), np.int64), Event()
@@ -125,7 +126,8 @@ def _density(folding: Folding, approximation: NormalApproximation, precisions: F
 
     kernel, size, factor = folding.kernel, folding.kernel.size, approximation.factor
     rows = factor[np.tril_indices(size) if np.tril(factor, -1).any() else np.diag_indices(size)]
-    whitening = pack(callbacks.Whitening(approximation.centre, rows, precisions, np.zeros(size), -np.ones(size)))
+    steps = np.zeros(size), -np.ones(size)
+    whitening = pack(callbacks.Whitening(approximation.centre, rows, precisions, *steps, folding.sd_widths))
     return callbacks.Buffers(kernel.packed, kernel.counts, folding.packed, whitening, tally)
 
 

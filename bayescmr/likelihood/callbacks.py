@@ -7,12 +7,10 @@ import numpy as np
 from numba import types
 
 from ..core.arrays import Array, Floats
-from .arrays import unpack
+from . import density, folding
 from .compilation import callback
-from .extension import find_values
-from .folding import fold, folded_log_posterior, unpack_bounds
-from .inlining import inner
-from .operations import within_limits
+from .inlining import inner, linked, on_demand
+from .kernel import Kernel
 from .packing import Floats1, Packed, array_at, unpacker, zeros
 
 # Positions in the tally: the gradients so far, the iterations so far, how many of those tune, and the draws after
@@ -22,13 +20,17 @@ _DOUBLES, _TABLE = types.CPointer(types.float64), types.CPointer(types.int64)
 _RETRY = 4  # nutpie's code for a point that it may step back from
 _FORGETTING = 0.002
 
+_log_density = linked(density.log_density)
+_within_limits, _link_density = on_demand(folding.folded_log_posterior)
+_is_inside, _link_test = on_demand(folding.is_inside)
+
 
 class Whitening(NamedTuple):
     """The sampler moves in z, and the point ``centre + factor @ z`` folds into the free coordinates.
 
     The factor is lower triangular, by rows; a diagonal one has only its diagonal. ``precisions`` are those of the
     penalty past each limit. While tuning, the callback keeps the ``last`` z and a running mean of each coordinate's
-    ``log_step``.
+    ``log_step``. A coordinate with one of ``sd_widths`` above 0 is an SD, as in ``_to_logs``.
     """
 
     centre: Floats1
@@ -36,6 +38,7 @@ class Whitening(NamedTuple):
     precisions: Floats1
     last: Floats1
     log_step: Floats1
+    sd_widths: Floats1
 
 
 class Buffers(NamedTuple):
@@ -53,6 +56,14 @@ class Buffers(NamedTuple):
 
 
 _unpack_whitening = unpacker(Whitening)
+
+
+def link(kernel: Kernel) -> None:
+    """Compile or load what the callbacks need for this model."""
+    kernel.link()
+    if len(kernel.limited):
+        _link_density()
+        _link_test()
 
 
 @inner
@@ -75,6 +86,26 @@ def _unwhiten(z: Any, centre: Floats, factor: Floats, point: Floats) -> None:
             total += factor[k] * z[j]
             k += 1
         point[i] = total
+
+
+@inner
+def _to_logs(point: Floats, widths: Floats, slopes: Floats, bends: Floats) -> float:
+    """Replace each y that has a width w by log(w softplus(y / w)), and return the log of that map's Jacobian.
+
+    Fills its ``slopes``, and the ``bends``: the gradient of that log. A posterior of an SD is nearly normal away from
+    0, where its log is so skewed that steps which suit one tail diverge in the other.
+    """
+    total = 0.0
+    for i in range(len(point)):
+        slopes[i] = 1.0
+        if widths[i] > 0.0:
+            u = point[i] / widths[i]
+            small = math.exp(-abs(u))
+            soft, share = math.log1p(small) + (u if u > 0.0 else 0.0), (1.0 if u > 0.0 else small) / (1.0 + small)
+            point[i], slopes[i] = math.log(widths[i] * soft), share / (widths[i] * soft)
+            bends[i] = (1.0 - share) / widths[i] - slopes[i]
+            total += math.log(slopes[i])
+    return total
 
 
 @inner
@@ -103,13 +134,19 @@ def _truncate(gradient: Any, log_step: Floats) -> None:
 
 def _log_posterior(size: Any, z: Any, gradient: Any, result: Any, table: Any) -> int:
     data = _buffers(table)
-    centre, factor, precisions, last, log_step = _unpack_whitening(data.whitening)
+    centre, factor, precisions, last, log_step, sd_widths = _unpack_whitening(data.whitening)
     data.tally[GRADIENTS] += 1
-    point, slope = zeros(len(centre)), zeros(len(centre))
+    point, slope, near = zeros(len(centre)), zeros(len(centre)), zeros(1)
+    stretches, bends = zeros(len(centre)), zeros(len(centre))
     _unwhiten(z, centre, factor, point)
-    result[0], near = folded_log_posterior(point, data.model, data.counts, data.bounds, precisions, slope)
+    result[0] = _to_logs(point, sd_widths, stretches, bends)
+    if len(precisions):
+        result[0] += _within_limits(point, data.model, data.counts, data.bounds, precisions, slope, near)
+    else:
+        result[0] += _log_density(point, data.model, data.counts, 0.0, 1.0, slope)
     k, diagonal, check = 0, len(factor) == len(centre), result[0]
     for i in range(len(centre)):
+        slope[i] = slope[i] * stretches[i] + bends[i]
         check += slope[i]
         gradient[i] = 0.0
         for j in range(i * diagonal, i + 1):
@@ -117,7 +154,7 @@ def _log_posterior(size: Any, z: Any, gradient: Any, result: Any, table: Any) ->
             k += 1
     if len(precisions) and data.tally[ITERATIONS] < data.tally[TUNE]:
         _follow_steps(z, last, log_step)
-    if near:
+    if near[0]:
         _truncate(gradient, log_step)
     return 0 if abs(check) < np.inf else _RETRY
 
@@ -125,14 +162,11 @@ def _log_posterior(size: Any, z: Any, gradient: Any, result: Any, table: Any) ->
 def _record_draw(size: Any, record_size: Any, z: Any, out: Any, table: Any) -> int:
     """A record is the point, then whether it follows tuning and is inside the limits, then the gradients so far."""
     data = _buffers(table)
-    whitening, graph, tally = _unpack_whitening(data.whitening), unpack(data.model).expressions, data.tally
+    whitening, tally = _unpack_whitening(data.whitening), data.tally
     point, inside = zeros(len(whitening.centre)), tally[ITERATIONS] >= tally[TUNE]
     _unwhiten(z, whitening.centre, whitening.factor, point)
-    if inside and len(graph.limited):
-        values, _ = find_values(point, data.model)
-        if len(unpack_bounds(data.bounds).width):
-            values, _ = find_values(fold(point, values, data.bounds), data.model)
-        inside = within_limits(values, graph)
+    if inside and len(whitening.precisions):
+        inside = _is_inside(point, data.model, data.bounds) == 1.0
     for i in range(len(point)):
         out[i] = point[i]
     out[len(point)], out[len(point) + 1] = inside, tally[GRADIENTS]

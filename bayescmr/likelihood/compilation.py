@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+import sys
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -11,9 +12,11 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from numba.core import event
 from numba.core.caching import FunctionCache
+from numba.core.ccallback import CFunc
 
-from .inlining import LOADERS
+from .inlining import LOADERS, quickly_loaded
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -26,14 +29,32 @@ _LARGEST_CONSTANT = 10**6
 
 def compiled(function: _Function) -> _Function:
     """Compile on first use. The result releases the GIL, and divides by zero as NumPy does."""
-    return _cached(lambda **options: numba.njit(nogil=True, no_cfunc_wrapper=True, **options), function)
+    return _cached(numba.njit(nogil=True, no_cfunc_wrapper=True, error_model="numpy"), function)
+
+
+def linking(function: _Function) -> _Function:
+    """``compiled``, for a function that calls ``linked`` ones."""
+    dispatcher: Any = compiled(function)
+    compile_alone, loaders = dispatcher.compile, [*LOADERS]
+
+    def compile_after_callees(signature: Any) -> Any:
+        # Code from the cache that calls an unknown name would crash.
+        for load in loaders:
+            load()
+        return compile_alone(signature)
+
+    dispatcher.compile = compile_after_callees
+    return dispatcher
 
 
 def callback(signature: Any, function: Callable[..., Any]) -> Any:
     """Compile now, as a C function."""
     for load in LOADERS:
         load()
-    return _cached(lambda **options: numba.cfunc(signature, **options), function)
+    parts, options = (signature.args, signature.return_type), {"error_model": "numpy"}
+    result = _cached(lambda plain: CFunc(plain, parts, locals={}, options=options), function)
+    result.compile()
+    return result
 
 
 def cache_key(function: Callable[..., Any], *constants: np.ndarray) -> str | None:
@@ -49,11 +70,29 @@ def _cached(decorator: Callable[..., Any], function: Callable[..., Any]) -> Any:
     function = getattr(function, "py_func", function)  # An inner function is numba's own under a later numba.
     source = Path(function.__code__.co_filename)
     function.__qualname__ = f"{function.__name__}_{_version(source)}"
-    try:
+    result = decorator(function)
+    with suppress(RuntimeError):  # Neither the installation nor the user's cache folder can be written.
         _remove_stale(Path(FunctionCache(function).cache_path), source)
-        return decorator(cache=True, error_model="numpy")(function)
-    except RuntimeError:  # Neither the installation nor the user's cache folder can be written.
-        return decorator(error_model="numpy")(function)
+        quickly_loaded(result)
+    return result
+
+
+class _Notice(event.Listener):
+    """Tells someone who is waiting why. A log or a pipe gets nothing."""
+
+    is_given = False
+
+    def on_start(self, compiling: Any) -> None:
+        is_ours = compiling.data["dispatcher"].py_func.__module__.startswith("bayescmr.")
+        if is_ours and not self.is_given and sys.stderr and (sys.stderr.isatty() or "ipykernel" in sys.modules):
+            self.is_given = True
+            print("bayescmr is compiling. That takes a few seconds, and is kept for later runs.", file=sys.stderr)
+
+    def on_end(self, compiling: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _NOTICE := _Notice())
 
 
 @cache

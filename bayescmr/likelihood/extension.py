@@ -7,15 +7,12 @@ trajectories back. Inside the limits nothing is changed, so the draws that fall 
 import numpy as np
 
 from ..core.arrays import Floats, Ints
-from . import mixture, priors, steps
 from .arrays import unpack
-from .census import census
-from .inlining import allocating, inner, linked
+from .density import add_gradient, find_values, log_likelihood, log_prior
+from .inlining import allocating, inner
 from .operations import SLACK, within_limits
 from .packing import Packed, zeros
-
-find_values, add_gradient = linked(steps.find_values), linked(steps.add_gradient)
-log_prior = linked(priors.log_prior)
+from .segments import one_class
 
 # Where the data are impossible, probabilities are kept this far inside (0, 1), and the log density is lowered by enough
 # that no draw stays there, but by far less than a divergence.
@@ -32,17 +29,13 @@ def extended_log_posterior(
     """
     graph = unpack(packed).expressions
     values, state = find_values(free, packed)
-    adjoint, cell_logs = zeros(len(values)), zeros(len(counts))
-    if len(unpack(packed).classes.log_weight):  # A mixture has no limits.
-        total = mixture.log_likelihood(values, packed, counts, adjoint)
-    else:
-        total = mixture.one_class(values, packed, counts, adjoint, cell_logs)
-    total += census(unpack(packed).populations, values, adjoint)
+    adjoint = zeros(len(values))
+    total = log_likelihood(values, packed, counts, adjoint)
     if not abs(total) < np.inf and not within_limits(values, graph):
         clipped = zeros(len(values))
         for i in range(len(values)):
             clipped[i] = values[i] if 0.0 <= values[i] <= 1.0 else 1.0 - _MARGIN if values[i] > 1.0 else _MARGIN
-        total = mixture.one_class(clipped, packed, counts, adjoint, cell_logs) - DROP
+        total = one_class(clipped, packed, counts, adjoint, zeros(len(counts))) - DROP
         # Only the penalty acts here.
         adjoint = zeros(len(values))
     penalty, near = _penalty(values, graph.limited, precisions, adjoint)

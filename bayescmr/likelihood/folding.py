@@ -13,9 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Floats
-from .extension import DROP, add_gradient, extended_log_posterior, find_values
+from .arrays import unpack
+from .compilation import linking
+from .density import add_gradient, find_values
+from .extension import DROP, extended_log_posterior
 from .inlining import allocating, inner
-from .operations import SLACK
+from .operations import SLACK, within_limits
 from .packing import Floats1, Ints1, Packed, unpacker, zeros
 
 
@@ -99,24 +102,40 @@ def fold(point: Floats, values: Floats, packed_bounds: Packed) -> Floats:
     return free
 
 
-@allocating
+@linking
+def is_inside(point: Floats, packed: Packed, packed_bounds: Packed) -> float:
+    """1 if ``point`` folds into one that meets every limit, and otherwise 0."""
+    values, _ = find_values(point, packed)
+    if len(unpack_bounds(packed_bounds).width):
+        values, _ = find_values(fold(point, values, packed_bounds), packed)
+    return 1.0 if within_limits(values, unpack(packed).expressions) else 0.0
+
+
+@linking
 def folded_log_posterior(
-    point: Floats, packed: Packed, counts: Floats, packed_bounds: Packed, precisions: Floats, gradient: Floats
-) -> tuple[float, bool]:
+    point: Floats,
+    packed: Packed,
+    counts: Floats,
+    packed_bounds: Packed,
+    precisions: Floats,
+    gradient: Floats,
+    near: Floats,
+) -> float:
     """``extended_log_posterior`` for ``point``, which folds into the free coordinates. ``gradient`` must be 0."""
     bounds = unpack_bounds(packed_bounds)
     if len(bounds.width) == 0:
-        return extended_log_posterior(point, packed, counts, precisions, gradient)
+        density, near[0] = extended_log_posterior(point, packed, counts, precisions, gradient)
+        return density
     free, slack, nearest = zeros(len(point)), zeros(len(point)), zeros(len(point))
     values, state = find_values(point, packed)
     total = 0.0 if find_slack(values, packed_bounds, slack, nearest) else -DROP
     total += _shift(point, bounds.width, slack, nearest, free)
     if not total > -np.inf:
-        return -np.inf, False
-    density, near = extended_log_posterior(free, packed, counts, precisions, gradient)
+        return -np.inf
+    density, near[0] = extended_log_posterior(free, packed, counts, precisions, gradient)
     adjoint = zeros(len(values))
     for i in range(len(point)):
         if nearest[i]:
             _shift_adjoint(bounds, int(nearest[i]) - 1, values, slack[i], gradient[i], adjoint)
     add_gradient(point, packed, values, state, adjoint, gradient)
-    return total + density, near
+    return total + density

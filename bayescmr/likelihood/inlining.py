@@ -11,7 +11,7 @@ import numba
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _IS_TESTED = numba.version_info.short <= (0, 68)
-# Each makes a ``linked`` function known by name. They must all have run before a callback is loaded from the cache.
+# Each makes a ``linked`` function known by name, and comes after those that it calls.
 LOADERS: list[Callable[[], object]] = []
 
 
@@ -29,10 +29,32 @@ def allocating(function: _Function) -> _Function:
     return inner(function, allocates=True)
 
 
+def quickly_loaded(function: Any) -> Any:
+    """The same compiled function, with a cache on disk."""
+    function.enable_caching()
+    if _IS_TESTED:
+        from .translation import QuickCache
+
+        function._cache.__class__ = QuickCache  # noqa: SLF001
+    return function
+
+
 def linked(function: Any) -> Any:
-    """A ``compiled`` function of vectors and floats as callbacks call it: by name, so that they hold no copy of it."""
+    """A ``compiled`` function of vectors and floats, for others to call by name, so that they hold no copy of it."""
     if not _IS_TESTED:
         return function
     from .translation import by_name
 
     return by_name(function, LOADERS)
+
+
+def on_demand(function: Any) -> tuple[Any, Callable[[], object]]:
+    """Like ``linked``, for a function that returns a float. It is compiled by the second result, and by nothing else.
+
+    Until then, a call gives NaN.
+    """
+    if not _IS_TESTED:
+        return function, lambda: None
+    from .translation import by_address
+
+    return by_address(function)

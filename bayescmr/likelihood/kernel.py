@@ -9,14 +9,13 @@ from typing import TypeAlias
 import numpy as np
 
 from ..core.arrays import Floats, Ints
-from . import mixture, steps
+from . import density, mixture, recursion, segments, steps
 from .arrays import Chain, Classes, Expressions, ModelArrays, Populations, Predictors, Priors, SparseRows
 from .census import log_census
 from .observations import NO_SEGMENTS, Cells, SegmentCounts, Terms
 from .operations import SLACK
 from .packing import Packed, pack, view
 from .priors import log_prior
-from .recursion import log_likelihood
 
 # A further term of an objective: given the values and their adjoint, it adds its gradient to that and returns itself.
 Extra: TypeAlias = Callable[[Floats, Floats], float]
@@ -39,6 +38,7 @@ class Kernel:
     limited: Ints
     is_mixture: bool
     has_census: bool
+    has_segments: bool
 
     @classmethod
     def assemble(
@@ -59,7 +59,8 @@ class Kernel:
             predictors, priors, expressions, chain, cells.index, terms.position, classes, populations, segments.arrays
         )
         sizes = len(priors.kind), expressions.n_values, len(cells.counts) + len(segments.counts)
-        return cls(pack(arrays), counts, *sizes, expressions.limited, bool(mixed), bool(len(populations.seen)))
+        parts = bool(mixed), bool(len(populations.seen)), len(segments.arrays.start) > 1
+        return cls(pack(arrays), counts, *sizes, expressions.limited, *parts)
 
     def with_counts(self, cell_counts: Floats, terms: Terms) -> "Kernel":
         """The same cells and terms with other counts."""
@@ -89,6 +90,7 @@ class Kernel:
 
     def second_step(self, reals: Floats) -> tuple[float, Floats, Floats]:
         """log L at those real parameters, its gradient in them, and each cell's log probability."""
+        assert not self.has_segments
         gradient, cell_logs = np.zeros(len(reals)), np.empty(self.n_cells)
         total = steps.second_step(np.array(reals, float), self.packed, self.counts, cell_logs, gradient)
         return total, gradient, cell_logs
@@ -115,27 +117,48 @@ class Kernel:
     def cell_logs(self, values: Floats) -> Floats:
         """The log probability of each cell; in a mixture, for its first class."""
         logs = np.empty(self.n_cells)
-        log_likelihood(values, self.packed, np.zeros(self._n_events), np.empty(0), logs)
+        self._one_class(values, self.packed, np.zeros(self._n_events), np.empty(0), logs)
         return logs
 
     def event_logs(self, values: Floats, n_classes: int) -> Floats:
         """``(class, event)``, as in ``mixture``."""
         logs = np.empty((n_classes, self._n_events))
-        mixture.for_python(mixture.event_logs)(values, self.packed, logs)
+        self.link()
+        mixture.event_logs_for_python(values, self.packed, logs)
         return logs
+
+    @property
+    def _one_class(self) -> Callable[[Floats, Packed, Floats, Floats, Floats], float]:
+        return segments.log_likelihood if self.has_segments else recursion.log_likelihood
 
     @cached_property
     def _n_events(self) -> int:
         return self.n_cells + 2 * len(self.arrays.term_position)
+
+    def link(self) -> None:
+        """Compile or load the parts of ``density`` that this model needs and others do not."""
+        if self.is_mixture:
+            density.link_mixture()
+        if self.has_census:
+            density.link_census()
+        if self.has_segments:
+            segments.link_segments()
+
+    def log_density(self, free: Floats, stated: float, steadying: float) -> tuple[float, Floats]:
+        """As in ``density``, with its gradient."""
+        self.link()
+        gradient = np.empty(self.size)
+        return density.log_density(free, self.packed, self.counts, stated, steadying, gradient), gradient
 
     def evaluate(self, free: Floats, extra: Extra | None = None) -> tuple[float, Floats]:
         """The log likelihood plus ``extra``, and its gradient. Limits on probabilities are not enforced here."""
         values, state = steps.find_values(free, self.packed)
         adjoint, gradient = np.zeros(self.n_values), np.zeros(self.size)
         if self.is_mixture:
-            total = mixture.for_python(mixture.log_likelihood)(values, self.packed, self.counts, adjoint)
+            self.link()
+            total = mixture.log_likelihood(values, self.packed, self.counts, adjoint)
         else:
-            total = log_likelihood(values, self.packed, self.counts, adjoint, np.empty(self.n_cells))
+            total = self._one_class(values, self.packed, self.counts, adjoint, np.empty(self.n_cells))
         if self.has_census:
             total += log_census(values, self.packed, adjoint)
         if extra is not None:

@@ -8,19 +8,14 @@ w_k L_k(h) / L(h).
 """
 
 import math
-from collections.abc import Callable
-from functools import cache
-from typing import Any
 
 from ..core.arrays import Floats
-from . import recursion
 from .arrays import Classes, unpack
-from .compilation import compiled
-from .inlining import LOADERS, allocating, inner, linked
+from .compilation import linking
+from .inlining import allocating, inner
 from .packing import Packed, zeros
 from .recursion import binomial_terms
-
-one_class = linked(recursion.log_likelihood)
+from .segments import one_class
 
 
 @inner
@@ -46,6 +41,9 @@ def event_logs(values: Floats, packed: Packed, logs: Floats) -> None:
             logs[k, e], logs[k, e + 1] = math.log(chance), math.log1p(-chance)
 
 
+event_logs_for_python = linking(event_logs)
+
+
 @inner
 def _share_out(classes: Classes, h: int, count: float, logs: Floats, shares: Floats, weighted: Floats) -> float:
     """Add the animals of history h to each class's ``weighted`` counts of events, and return log L(h)."""
@@ -67,7 +65,7 @@ def _share_out(classes: Classes, h: int, count: float, logs: Floats, shares: Flo
     return top + math.log(total)
 
 
-@allocating
+@linking
 def log_likelihood(values: Floats, packed: Packed, counts: Floats, adjoint: Floats) -> float:
     """Also adds its gradient in ``values`` to ``adjoint``. ``counts`` are those of the histories."""
     model = unpack(packed)
@@ -92,11 +90,3 @@ def log_likelihood(values: Floats, packed: Packed, counts: Floats, adjoint: Floa
             adjoint[k * size + i] += block_adjoint[i]
             block_adjoint[i] = 0.0
     return total
-
-
-@cache
-def for_python(function: Callable[..., Any]) -> Callable[..., Any]:
-    """One of these functions, compiled only when a model has classes."""
-    for load in LOADERS:
-        load()
-    return compiled(function)

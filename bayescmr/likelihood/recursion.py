@@ -13,46 +13,30 @@ from .compilation import compiled
 from .forward import Path
 from .inlining import inner
 from .packing import Packed, zeros
-from .segments import share_out
 
 
 @compiled
 def log_likelihood(values: Floats, packed: Packed, counts: Floats, adjoint: Floats, cell_logs: Floats) -> float:
     """Also adds its gradient in ``values`` to ``adjoint``, and fills each cell's log probability.
 
-    ``counts`` has the cells' counts and the segments', then successes and failures in turn for each binomial term. If
-    they are all 0, ``adjoint`` may be empty.
+    ``counts`` has the cells' counts, the segments' (which are left to ``segments``), and then successes and failures in
+    turn for each binomial term. If they are all 0, ``adjoint`` may be empty.
     """
     model = unpack(packed)
     _, n_steps, n_states = model.chain.detection.shape
     path = Path(zeros((n_steps + 1, n_states)), zeros((n_steps + 1, n_states)), zeros(n_steps + 1))
     out = Adjoints(zeros(n_states), zeros(n_states), zeros(len(cell_logs)), adjoint)
-    n_cells, n_segments = len(model.cells.step), len(model.segments.start) - 1
-    # Segments need the logs of the cells before they can add to their counts, and so take a pass of their own.
-    own, total, beyond = zeros(len(counts)) if n_segments else counts, 0.0, 0.0
-    for is_last in range(0 if n_segments else 1, 2 if len(adjoint) or not n_segments else 1):
-        with_adjoint = is_last == 1 and len(adjoint) > 0
-        if n_states == 1:  # The same call, but here the compiler can drop every loop over states.
-            total = _releases(model.cells, model.chain, values, own, cell_logs, path, out, with_adjoint)
-        else:
-            total = _releases(model.cells, model.chain, values, own, cell_logs, path, out, with_adjoint)
-        if not is_last:
-            for i in range(n_cells + n_segments):
-                own[i] = counts[i]
-            beyond = share_out(model.segments, n_cells, n_steps, n_states, values, own, cell_logs, adjoint)
-    return total + beyond + binomial_terms(model.term_position, values, counts, n_cells + n_segments, adjoint)
+    if n_states == 1:  # The same call, but here the compiler can drop every loop over states.
+        total = _releases(model.cells, model.chain, values, counts, cell_logs, path, out)
+    else:
+        total = _releases(model.cells, model.chain, values, counts, cell_logs, path, out)
+    first_term = len(model.cells.step) + len(model.segments.start) - 1
+    return total + binomial_terms(model.term_position, values, counts, first_term, adjoint)
 
 
 @inner
 def _releases(
-    cells: CellIndex,
-    chain: Chain,
-    values: Floats,
-    counts: Floats,
-    cell_logs: Floats,
-    path: Path,
-    out: Adjoints,
-    with_adjoint: bool,
+    cells: CellIndex, chain: Chain, values: Floats, counts: Floats, cell_logs: Floats, path: Path, out: Adjoints
 ) -> float:
     total = 0.0
     for release in range(len(cells.time)):
@@ -71,7 +55,7 @@ def _releases(
             if counts[cell] != 0.0:  # A cell of probability 0 and count 0 adds 0.
                 total += counts[cell] * cell_logs[cell]
                 out.cells[cell] = counts[cell] / chance
-        if with_adjoint:
+        if len(out.values):
             _backward(release, cells, chain, values, path, rescalings, out)
     return total
 

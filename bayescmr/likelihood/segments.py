@@ -12,9 +12,13 @@ forward-backward algorithm, and the m-array's own recursion does the rest.
 import math
 
 from ..core.arrays import Floats
-from .arrays import Segments
-from .inlining import allocating, inner
-from .packing import zeros
+from . import recursion
+from .arrays import Segments, unpack
+from .compilation import linking
+from .inlining import allocating, inner, linked, on_demand
+from .packing import Packed, zeros
+
+_without_segments = linked(recursion.log_likelihood)
 
 
 @inner
@@ -65,7 +69,7 @@ def _backward(
 
 
 @allocating
-def share_out(
+def _share_out(
     segments: Segments,
     n_cells: int,
     n_steps: int,
@@ -98,3 +102,26 @@ def share_out(
                 counts[segments.cell[e]] += slopes[e] * chances[e]
                 total -= slopes[e] * chances[e] * logs[segments.cell[e]]
     return total
+
+
+@linking
+def log_likelihood(values: Floats, packed: Packed, counts: Floats, adjoint: Floats, cell_logs: Floats) -> float:
+    """As in ``recursion``, with the segments. They need the logs of the cells before they can add to their counts."""
+    model, own = unpack(packed), zeros(len(counts))
+    _, n_steps, n_states = model.chain.detection.shape
+    _without_segments(values, packed, own, zeros(0), cell_logs)
+    for i in range(len(counts)):
+        own[i] = counts[i]
+    beyond = _share_out(model.segments, len(model.cells.step), n_steps, n_states, values, own, cell_logs, adjoint)
+    return beyond + _without_segments(values, packed, own, adjoint, cell_logs) if len(adjoint) else beyond
+
+
+_with_segments, link_segments = on_demand(log_likelihood)
+
+
+@inner
+def one_class(values: Floats, packed: Packed, counts: Floats, adjoint: Floats, cell_logs: Floats) -> float:
+    """``log_likelihood``, which is compiled only when a model has segments."""
+    if len(unpack(packed).segments.start) > 1:
+        return _with_segments(values, packed, counts, adjoint, cell_logs)
+    return _without_segments(values, packed, counts, adjoint, cell_logs)

@@ -5,16 +5,21 @@ only translated, and is optimised as a part of the ``compiled`` function that it
 numba's internals.
 """
 
+import ctypes
+import math
 from collections.abc import Callable
 from copy import copy
 from functools import cache, partial
 from types import SimpleNamespace
 from typing import Any, TypeVar
 
+from llvmlite import ir
 from llvmlite.binding import add_symbol
 from numba import types, version_info
 from numba.core import cgutils, codegen, compiler, compiler_machinery, lowering, registry, typed_passes
-from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
+from numba.core.typing.templates import AbstractTemplate, infer_global, make_concrete_template
 from numba.extending import lower_builtin
 
 from ..core.arrays import Floats, Ints
@@ -25,7 +30,7 @@ _KINDS = {Floats: types.float64[::1], Ints: types.int64[::1], float: types.float
 
 def translated(function: _Function, allocates: bool) -> _Function:
     """Let compiled code call ``function``."""
-    flags, target = compiler.Flags(), registry.cpu_target
+    flags, target = _Flags(), registry.cpu_target
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = flags.no_rewrites = True
     flags.nrt, flags.forceinline, flags.error_model, flags.enable_ssa = allocates, not allocates, "numpy", False
 
@@ -39,19 +44,59 @@ def translated(function: _Function, allocates: bool) -> _Function:
 
 
 def by_name(function: Any, loaders: list[Callable[[], object]]) -> Any:
-    """Let callbacks call a ``compiled`` function, once the ``loaders`` have made its name known."""
-    kinds = tuple(_KINDS[hint] for name, hint in function.py_func.__annotations__.items() if name != "return")
+    """Let compiled code call a ``compiled`` function, once the ``loaders`` have made its name known."""
+    kinds = _kinds(function)
 
     @cache
     def load(_: tuple = ()) -> tuple[Any, Any, list[Any]]:
         function.compile(kinds)
         result, description = function.overloads[kinds], copy(function.overloads[kinds].fndesc)
-        description.mangled_name = f"bayescmr_{function.__name__}"  # numba's own name differs between processes.
+        description.mangled_name = _name(function)  # numba's own name differs between processes.
         add_symbol(description.mangled_name, result.library.get_pointer_to_function(result.fndesc.mangled_name))
         return result.signature, description, []
 
     loaders.append(load)
     return _registered(lambda *arguments: function(*arguments), load)
+
+
+def by_address(function: Any) -> tuple[Any, Callable[[], object]]:
+    """Let compiled code call a ``compiled`` function through a pointer, which the second result sets."""
+    signature, pointer, name = types.float64(*_kinds(function)), ctypes.c_void_p(), _name(function) + ".pointer"
+    add_symbol(name, ctypes.addressof(pointer))
+
+    @cache
+    def load() -> None:
+        function.compile(signature.args)
+        result = function.overloads[signature.args]
+        assert result.signature == signature
+        pointer.value = result.library.get_pointer_to_function(result.fndesc.mangled_name)
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        kind = context.call_conv.get_function_type(signature.return_type, signature.args).as_pointer()
+        address = builder.load(builder.module.globals.get(name) or ir.GlobalVariable(builder.module, kind, name))
+        result = cgutils.alloca_once(builder, ir.DoubleType())
+        builder.store(ir.DoubleType()(math.nan), result)
+        with builder.if_then(cgutils.is_not_null(builder, address)):
+            status, value = context.call_conv.call_function(builder, address, types.float64, signature.args, arguments)
+            with cgutils.if_unlikely(builder, status.is_error):
+                context.call_conv.return_status_propagate(builder, status)
+            builder.store(value, result)
+        return builder.load(result)
+
+    def caller(*arguments: Any) -> Any:
+        return function(*arguments)
+
+    lower_builtin(caller, *signature.args)(generate)
+    infer_global(caller, types.Function(make_concrete_template(name, caller, [signature])))
+    return caller, load
+
+
+def _name(function: Any) -> str:
+    return f"{function.__module__}.{function.__name__}"
+
+
+def _kinds(function: Any) -> tuple:
+    return tuple(_KINDS[hint] for name, hint in function.py_func.__annotations__.items() if name != "return")
 
 
 def _registered(function: _Function, resolve: Callable[[tuple], tuple[Any, Any, list[Any]]]) -> _Function:
@@ -72,6 +117,25 @@ def _registered(function: _Function, resolve: Callable[[tuple], tuple[Any, Any, 
 
     infer_global(function, types.Function(Typing))
     return function
+
+
+class _Flags(compiler.Flags):
+    """numba compares flags option by option for every call that it types, which takes a tenth of its time."""
+
+    def __eq__(self, other: Any) -> bool:
+        return isinstance(other, compiler.Flags) and self._values == other._values
+
+    def __hash__(self) -> int:
+        return 0
+
+
+class QuickCache(FunctionCache):
+    """Loads code without first importing all that numba can compile, which takes a quarter of a second."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
 
 
 class _Unoptimised(codegen.JITCodeLibrary):

@@ -39,6 +39,9 @@ def test_the_gradient_equals_finite_differences(study):
 def test_the_two_steps_alone_are_the_whole(study):
     model = study.model()
     kernel, free = specification_of(model).kernel, specification_of(model).free_for(study.values(model))
+    if kernel.has_segments:  # The Op takes the cells alone.
+        bound = specification_of(model).bound
+        kernel = bound.kernel(specification_of(model).coordinates, bound.all_cells)
     reals, adjoint = kernel.first_step(free)
     total, gradient, cell_logs = kernel.second_step(reals)
     np.testing.assert_allclose([total, *adjoint(gradient)], np.hstack(kernel.evaluate(free)), rtol=1e-12)

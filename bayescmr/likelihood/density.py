@@ -1,0 +1,62 @@
+"""Compiled: the whole log likelihood of any model, and the log density that the optimiser climbs.
+
+Mixtures, censuses and segments are compiled only when a model has them: see ``Kernel.link``.
+"""
+
+import math
+
+from ..core.arrays import Floats
+from . import census, mixture, priors, steps
+from .arrays import unpack
+from .compilation import linking
+from .inlining import allocating, inner, linked, on_demand
+from .packing import Packed, zeros
+from .segments import one_class
+
+find_values, add_gradient = linked(steps.find_values), linked(steps.add_gradient)
+log_prior = linked(priors.log_prior)
+of_mixture, link_mixture = on_demand(mixture.log_likelihood)
+of_census, link_census = on_demand(census.log_census)
+
+
+@allocating
+def log_likelihood(values: Floats, packed: Packed, counts: Floats, adjoint: Floats) -> float:
+    """Also adds its gradient in ``values`` to ``adjoint``."""
+    model = unpack(packed)
+    if len(model.classes.log_weight):
+        total = of_mixture(values, packed, counts, adjoint)
+    else:
+        total = one_class(values, packed, counts, adjoint, zeros(len(counts)))
+    return total + of_census(values, packed, adjoint) if len(model.populations.seen) else total
+
+
+@linking
+def log_density(
+    free: Floats, packed: Packed, counts: Floats, stated: float, steadying: float, gradient: Floats
+) -> float:
+    """log L, plus ``stated`` times the log prior on its stated scale and ``steadying`` times that of ``free``.
+
+    Fills ``gradient``. Where either is not finite, they are minus infinity and 0. Limits are not enforced.
+    """
+    values, state = find_values(free, packed)
+    adjoint = zeros(len(values))
+    check = total = log_likelihood(values, packed, counts, adjoint)
+    _clear(gradient)
+    if abs(total) < math.inf:
+        add_gradient(free, packed, values, state, adjoint, gradient)
+        if stated != 0.0:
+            total += log_prior(free, packed, 0.0, stated, gradient)
+        if steadying != 0.0:
+            total += log_prior(free, packed, 1.0, steadying, gradient)
+        for i in range(len(gradient)):
+            check += 0.0 * gradient[i]
+    if abs(check + total) < math.inf:
+        return total
+    _clear(gradient)
+    return -math.inf
+
+
+@inner
+def _clear(vector: Floats) -> None:
+    for i in range(len(vector)):
+        vector[i] = 0.0
