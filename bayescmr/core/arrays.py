@@ -17,11 +17,13 @@ def pool_rows(columns: Iterable[Array], n_rows: int) -> tuple[Ints, Ints]:
     """Number the distinct rows of ``columns`` in sorted order. Returns each row's number and one row of each."""
     key, size = np.zeros(n_rows, np.int64), 1
     for column in columns if n_rows else ():
-        if column.dtype.kind in "iub" and int(column.max()) - int(column.min()) < 2**31:
-            codes = column.astype(np.int64) - int(column.min())
+        if column.dtype.kind in "iub" and (width := int(column.max()) - (least := int(column.min())) + 1) <= 2**31:
+            if width == 1:
+                continue
+            codes = column.astype(np.int64) - least
         else:
-            codes = np.unique(column, return_inverse=True)[1]
-        width = int(codes.max()) + 1
+            levels, codes = np.unique(column, return_inverse=True)
+            width = len(levels)
         if size * width >= 2**62:
             key, size = _renumber(key, size)
         key, size = key * width + codes, size * width
@@ -35,7 +37,7 @@ def _renumber(key: Array, size: int) -> tuple[Array, int]:
     if size <= 4 * len(key):
         present = np.zeros(size, bool)
         present[key] = True
-        return (np.cumsum(present) - 1)[key], int(present.sum())
+        return (present.cumsum() - 1)[key], int(np.count_nonzero(present))
     distinct, codes = np.unique(key, return_inverse=True)
     return codes, len(distinct)
 

@@ -1,6 +1,7 @@
 """A formula's text, parsed into terms. formulaic expands the term algebra, and sees only placeholder names."""
 
 import ast
+import re
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
@@ -144,10 +145,12 @@ def _factor(tokens: list[str]) -> Factor:
 
 def _expand(outline: list[str]) -> list[tuple[int, ...]]:
     """The terms of an outline such as ``x0 * x1 - 1``, as numbers of factors."""
+    text = " ".join(outline)
+    if (written_out := _written_out(text)) is not None:
+        return written_out
     from formulaic import Formula as Algebra
     from formulaic.errors import FormulaicError
 
-    text = " ".join(outline)
     try:
         size = _most_terms(ast.parse(text.replace(":", "@"), mode="eval").body)
         check_limit("terms in a formula", size, "it expands too far", ModelError)
@@ -155,6 +158,15 @@ def _expand(outline: list[str]) -> list[tuple[int, ...]]:
         return [tuple(int(x.expr.removeprefix("x")) for x in term.factors if _operand(x.expr)) for term in terms]
     except (SyntaxError, FormulaicError, RecursionError, MemoryError):
         raise ModelError(f"it cannot be read. {_EXAMPLE}") from None
+
+
+def _written_out(outline: str) -> list[tuple[int, ...]] | None:
+    """The usual sum of a few distinct terms needs no algebra, which takes a tenth of a second to import."""
+    if not re.fullmatch(r"1|x\d+( [+:] x\d+){0,20}", outline):
+        return None
+    terms = [tuple(int(x) for x in re.findall(r"x(\d+)", term)) for term in outline.split("+") if term != "1"]
+    is_plain = len({*map(frozenset, terms)}) == len(terms) and all(len({*term}) == len(term) for term in terms)
+    return [(), *sorted(terms, key=len)] if is_plain else None
 
 
 def _operand(text: str) -> bool:

@@ -83,7 +83,7 @@ def predictor_arrays(basis: Basis, n_free: int = 0, n_coefficients: int = 0) -> 
     predictor = basis.predictor
     rows, link, follows = _design(basis, n_coefficients)
     mix, offset, factors = _mix(basis, n_free)
-    projection = np.pad(basis.weights, (0, basis.size - len(basis.weights)))
+    projection = np.concatenate([basis.weights, np.zeros(basis.size - len(basis.weights))])
     power = np.full(len(link), basis.weights.any() / predictor.length)
     return Predictors(mix, offset, factors, rows, link, predictor.low, predictor.span, projection, power), follows
 

@@ -123,7 +123,6 @@ def design_matrix(formula: Formula, scope: Scope, axes: Sequence[Sequence[str]])
     keys += [shift] * bool(formula.offsets)
     random = [grouping_of(each, scope) for each in formula.random]
     row, first = pool_rows([*keys, *(key for each in random for key in (each.codes, *each.x.T[::-1]))], n_rows)
-    full = _stack(terms, first)
     # Columns at a reference level are tried last, so they are the ones dropped: treatment contrasts, as in R.
     starts = np.cumsum([0, *(len(term.names) for term in terms)])
     order = np.concatenate(
@@ -135,15 +134,16 @@ def design_matrix(formula: Formula, scope: Scope, axes: Sequence[Sequence[str]])
     if not any(term.numeric for term in terms) and (len(terms) == 1 or (len(terms) == 2 and not formula.terms[0])):
         kept = np.sort(order[: len(terms[-1].names)])
     else:
-        kept = np.sort(order[orthonormalise(compact(full)[:, order])[0]])
+        kept = np.sort(order[orthonormalise(compact(_stack(terms, first))[:, order])[0]])
     if len(kept) == 0:
         raise ModelError("every column is 0. Add an intercept, or give a number to fix the parameter.")
-    dropped, names = np.setdiff1d(order, kept), [name for term in terms for name in term.names]
+    dropped, names = np.delete(np.arange(len(order)), kept), [name for term in terms for name in term.names]
     groupings = tuple(replace(each, codes=each.codes[first], x=each.x[first]) for each in random)
     codes = [[columns[name].codes for name in axis] for axis in axes]
-    spare = full[:, dropped], [names[i] for i in dropped]
+    spare = _stack(terms, first, dropped) if len(dropped) else None, [names[i] for i in dropped]
     offsets = shift[first] if formula.offsets else None
-    return Matrix(full[:, kept], [names[i] for i in kept], groupings, *spare, row, codes, offsets, scope.learnt)
+    x = _stack(terms, first, kept)
+    return Matrix(x, [names[i] for i in kept], groupings, *spare, row, codes, offsets, scope.learnt)
 
 
 def grouping_of(random: RandomTerm, scope: Scope) -> Grouping:
@@ -251,15 +251,15 @@ def _term(factors: Mapping[str, Column], n_rows: int) -> _Term:
     return _Term(column, value, names if factors else [INTERCEPT], n_references, len(discrete) < len(factors))
 
 
-def _stack(terms: Sequence[_Term], rows: Ints) -> sparse.csr_array:
+def _stack(terms: Sequence[_Term], rows: Ints, columns: Ints | None = None) -> sparse.csr_array:
+    """Those ``columns``, which are in increasing order, or all of them."""
     starts = np.cumsum([0, *(len(term.names) for term in terms)])
-    index = np.column_stack([term.column[rows] + start for term, start in zip(terms, starts, strict=False)])
-    values = np.column_stack([term.value[rows] for term in terms])
-    pointer = np.arange(len(rows) + 1) * len(terms)
-    kind = np.int32 if pointer[-1] < 2**31 else np.int64
-    return sparse.csr_array(
-        (values.ravel(), index.ravel().astype(kind), pointer.astype(kind)), shape=(len(rows), starts[-1])
-    )
+    columns, place = np.arange(starts[-1]) if columns is None else columns, np.full(starts[-1], -1, np.int32)
+    place[columns] = np.arange(len(columns))
+    index = np.column_stack([place[term.column[rows] + start] for term, start in zip(terms, starts, strict=False)])
+    values, is_kept = np.column_stack([term.value[rows] for term in terms]), index >= 0
+    pointer = np.append(0, is_kept.sum(axis=1).cumsum()).astype(np.int32 if index.size < 2**31 else np.int64)
+    return sparse.csr_array((values[is_kept], index[is_kept], pointer), shape=(len(rows), len(columns)))
 
 
 def _blocks(x: sparse.csr_array) -> Iterator[sparse.csr_array]:

@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Array, Bools, Floats, Ints, pool_rows
-from ..core.columns import Column
+from ..core.columns import ABSENT, Column
 from ..core.errors import ModelError
-from ..core.labels import row_labels
 from ..data.statistics import Statistics
 from ..likelihood.expression_graph import ZERO, ExpressionGraph
 from .finite_classes import MIXTURE, WEIGHTS, in_classes
@@ -68,7 +67,12 @@ class Real:
 
     def labels(self, rows: Ints | slice = slice(None)) -> list[str]:
         """Such as ``phi[time=3]``."""
-        return [f"{self.name}[{label}]" if label else self.name for label in row_labels(self.frame.iloc[rows])]
+        columns = [(name, column, column.codes[rows].tolist()) for name, column in self.columns.items()]
+        labels = (
+            ", ".join(f"{name}={column.text(codes[k])}" for name, column, codes in columns if codes[k] != ABSENT)
+            for k in range(len(self.fixed[rows]))
+        )
+        return [f"{self.name}[{label}]" if label else self.name for label in labels]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -12,6 +12,7 @@ import numpy as np
 from ..core.arrays import Floats
 from ..likelihood.kernel import Kernel
 from . import bfgs
+from .threads import side_by_side, stop_if_abandoned
 
 Function: TypeAlias = Callable[[Floats], tuple[float, Floats]]
 
@@ -45,6 +46,7 @@ def ascend(function: Function, x: Floats, inverse: Floats, tolerance: float) -> 
         function, (kernel, stated, steadying) = density, density
         own = kernel.packed, kernel.counts, stated, steadying, _STRETCH // (kernel.packed.nbytes + inverse.nbytes)
     while True:
+        stop_if_abandoned()
         notes[bfgs.TRIED], slope[:] = function(trial.copy())
         if not bfgs.advance(trial, slope, notes, vectors, inverse, *own):
             return vectors[bfgs.POINT].copy(), float(notes[bfgs.VALUE]), inverse
@@ -52,7 +54,8 @@ def ascend(function: Function, x: Floats, inverse: Floats, tolerance: float) -> 
 
 def information(function: Function, x: Floats, rough: bool = False, step: float = _DIFFERENCE) -> Floats:
     """Minus the Hessian, by central differences of the gradient, or at half the cost by ``rough`` one-sided ones."""
-    function = getattr(function, "density", None) or function
+    density = getattr(function, "density", None)
+    function = density or function
     centre = function(x)[1]
 
     def row(k: int) -> Floats:
@@ -69,7 +72,7 @@ def information(function: Function, x: Floats, rough: bool = False, step: float 
             return (gradients[1][1] - gradients[0][1]) / (2 * step)
         return (centre - gradients[0][1]) / gradients[0][0] if gradients else np.zeros(len(x))
 
-    rows = np.array([row(k) for k in range(len(x))]).reshape(len(x), len(x))
+    rows = np.array(side_by_side(row, range(len(x)), density and density.kernel)).reshape(len(x), len(x))
     return (rows + rows.T) / 2
 
 

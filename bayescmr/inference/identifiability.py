@@ -119,7 +119,8 @@ def confounded_sets(drift: Floats, confounded: Bools, values: Floats) -> list[tu
     if len(rows) > _MOST_NAMED:
         return [(rows, False)]
     unit = drift[rows] / np.linalg.norm(drift[rows], axis=1, keepdims=True)
-    count, label = connected_components(np.abs(unit @ unit.T) > 1e-4, directed=False)
+    together = np.abs(unit @ unit.T) > 1e-4
+    count, label = (1, 0 * rows) if len(rows) and together.all() else connected_components(together, directed=False)
     sets = []
     for members in (rows[label == number] for number in range(count)):
         logs = drift[members] / values[members, None]

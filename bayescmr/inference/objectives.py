@@ -119,7 +119,7 @@ def inside_limits(kernel: Kernel, free: Floats) -> Floats:
         adjoint[limited] -= 1e5 * excess
         return -5e4 * float(excess @ excess)
 
-    if (np.abs(kernel.values(free)[limited] - 0.5) < 0.5 - 1e-4).all():
+    if not len(limited) or (np.abs(kernel.values(free)[limited] - 0.5) < 0.5 - 1e-4).all():
         return free
     empty = replace(kernel, counts=np.zeros_like(kernel.counts))
 

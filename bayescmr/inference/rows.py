@@ -29,7 +29,7 @@ class Rows:
         return cls(reals, lambda points: kernel.values_at(points, positions))
 
     def joined(self, field: str) -> Array:
-        parts = [np.broadcast_to(getattr(real, field), len(real.fixed)) for real in self.reals]
+        parts = [np.full(len(real.fixed), getattr(real, field)) for real in self.reals]
         return np.concatenate(parts) if parts else np.empty(0, object if field == "notes" else bool)
 
     @property

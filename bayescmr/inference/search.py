@@ -16,6 +16,7 @@ from ..likelihood.kernel import Kernel
 from .ascent import ascend, information, safe_inverse
 from .class_order import ClassOrder
 from .objectives import Objective, inside_limits
+from .threads import side_by_side
 
 # Two maxima count as one if their log likelihoods are this close.
 _SAME = 2e-3
@@ -73,12 +74,18 @@ def find_optima(
     several of them, or a direction that the data hardly determine.
     """
     ordered = ClassOrder(bound.design, coordinates, objective.kernel)
-    climbs = _climbs(objective, coordinates, feasible_start(bound, coordinates, objective), seed, first)
-    climbs = (replace(end, free=ordered(end.free)) for end in climbs)
+    inverse, points = _starts(objective, coordinates, feasible_start(bound, coordinates, objective), seed, first)
+
+    def climbs(count: int) -> list[Optimum]:
+        # Laplace's approximation remembers its last modes, and so cannot be shared.
+        kernel = None if objective.laplace else objective.kernel
+        found = side_by_side(lambda point: _climb(objective, point, inverse), islice(points, count), kernel)
+        return [replace(end, free=ordered(end.free)) for end in found]
+
     ends: list[Optimum] = []
     wanted, most = starts
     while len(ends) < wanted:
-        ends += islice(climbs, wanted - len(ends))
+        ends += climbs(wanted - len(ends))
         heights = _distinct(ends)
         optima = _distinct(verified := _highest_verified(heights))
         # An end that was not verified may be on its way to a maximum of its own.
@@ -88,7 +95,7 @@ def find_optima(
     for _ in range(_RETRIES):
         if optima[0].converged:
             break
-        optima = _distinct([*optima, _verified(next(climbs))])
+        optima = _distinct([*optima, _verified(climbs(1)[0])])
     # Classes that began alike have only parted while they were verified.
     optima = [x if (ordered(x.free) == x.free).all() else _verified(replace(x, free=ordered(x.free))) for x in optima]
     return [*_with_twin(optima[0], ends), *(optimum for optimum in optima[1:_MOST_OPTIMA] if optimum.converged)]
@@ -103,27 +110,31 @@ def climbed_again(optima: list[Optimum], objective: Objective) -> list[Optimum]:
 def reach(objective: Objective, coordinates: Coordinates, starts: int, goal: float) -> Floats | None:
     """A point at which the objective is at least ``goal``, if any of the starts leads to one."""
     centre = inside_limits(objective.kernel, coordinates.start)
-    for end in islice(_climbs(objective, coordinates, centre, 0, None), starts):
+    inverse, points = _starts(objective, coordinates, centre, 0, None)
+    for end in (_climb(objective, point, inverse) for point in islice(points, starts)):
         if end.value >= goal or (end := _verified(end)).value >= goal:
             return end.free
     return None
 
 
-def _climbs(
+def _starts(
     objective: Objective, coordinates: Coordinates, centre: Floats, seed: int, first: Floats | None
-) -> Iterator[Optimum]:
-    """From ``first`` or the centre, and then from opposite pairs of points around it, without end.
+) -> tuple[Floats, Iterator[Floats]]:
+    """An inverse of the curvature; and ``first`` or the centre, then opposite pairs of points around it, without end.
 
     Rival maxima tend to swap high and low values between states, so those points lie far out.
     """
-    kernel, rng = objective.kernel, np.random.default_rng(seed)
-    inverse = safe_inverse(information(objective, centre, rough=True), 1e-3 * kernel.total_count**0.5 + 0.01)
-    yield _climb(objective, first if first is not None and objective(first)[0] > -np.inf else centre, inverse)
-    while True:
-        offset = coordinates.spread * rng.choice([-1, 1], len(centre)) * rng.uniform(*_REACH, len(centre))
-        for sign in 1, -1:
-            points = (inside_limits(kernel, centre + sign * share * offset) for share in (1, 0.5, 0.1))
-            yield _climb(objective, next((x for x in points if objective(x)[0] > -np.inf), centre), inverse)
+    kernel, rng, spread = objective.kernel, np.random.default_rng(seed), coordinates.spread
+
+    def points() -> Iterator[Floats]:
+        yield first if first is not None and objective(first)[0] > -np.inf else centre
+        while True:
+            offset = spread * rng.choice([-1, 1], len(centre)) * rng.uniform(*_REACH, len(centre))
+            for sign in 1, -1:
+                tries = (inside_limits(kernel, centre + sign * share * offset) for share in (1, 0.5, 0.1))
+                yield next((x for x in tries if objective(x)[0] > -np.inf), centre)
+
+    return safe_inverse(information(objective, centre, rough=True), 1e-3 * kernel.total_count**0.5 + 0.01), points()
 
 
 def _distinct(ends: list[Optimum]) -> list[Optimum]:

@@ -27,7 +27,7 @@ def missed(out: Adjoints, path: Path, chain: Chain, values: Floats, stratum: int
     factor = RESCALING if path.rescalings[t + 1] > path.rescalings[t] else 1.0
     for j in range(len(out.unseen)):
         detection, later = chain.detection[stratum, t, j], out.unseen[j] * factor
-        out.arrived[j], out.unseen[j] = later * (1.0 - values[detection]), 0.0
+        out.arrived[j], out.unseen[j] = later * (1.0 - values[detection]), -0.0
         out.values[detection] -= later * path.arrived[t, j]
 
 
@@ -61,7 +61,7 @@ def encounter(
 def transition(out: Adjoints, path: Path, chain: Chain, values: Floats, stratum: int, t: int) -> None:
     """u'(i) += sum_j T(i, j) a'(j);  T'(i, j) += u(i) a'(j)"""
     for i in range(len(out.unseen)):
-        total, unseen = 0.0, path.unseen[t, i]
+        total, unseen = -0.0, path.unseen[t, i]
         for j in range(len(out.unseen)):
             position = chain.transition[stratum, t, i, j]
             total += out.arrived[j] * values[position]

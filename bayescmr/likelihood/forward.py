@@ -28,42 +28,46 @@ LOG_RESCALING = math.log(RESCALING)
 
 
 class Path(NamedTuple):
-    """One release's ``unseen`` (u) and ``arrived`` (a), as ``(time, state)``, and its ``rescalings`` by each time."""
+    """One release's ``unseen`` (u) and ``arrived`` (a), as ``(time, state)``, and its ``rescalings`` by each time.
+
+    ``now`` is ``(state,)``: u for the step in hand.
+    """
 
     unseen: Floats
     arrived: Floats
     rescalings: Floats
+    now: Floats
 
 
 @inner
-def start(path: Path, time: int, state: int) -> None:
-    for j in range(path.unseen.shape[1]):
-        path.unseen[time, j] = 0.0
-    path.unseen[time, state], path.rescalings[time] = 1.0, 0.0
-
-
-@inner
-def advance(path: Path, chain: Chain, values: Floats, stratum: int, t: int) -> None:
-    """From u_t to a_t and u_{t+1}."""
-    n_states, total = path.unseen.shape[1], 0.0
+def follow(path: Path, chain: Chain, values: Floats, stratum: int, state: int, time: int, end: int) -> None:
+    """From u_time to u_end."""
+    n_states, rescalings = len(path.now), 0.0
     for j in range(n_states):
-        arrived = 0.0
-        for i in range(n_states):
-            arrived += path.unseen[t, i] * values[chain.transition[stratum, t, i, j]]
-        missed = arrived * (1.0 - values[chain.detection[stratum, t, j]])
-        path.arrived[t, j], path.unseen[t + 1, j] = arrived, missed
-        total += missed
-    path.rescalings[t + 1] = path.rescalings[t]
-    if 0.0 < total < 1.0 / RESCALING:
-        path.rescalings[t + 1] += 1.0
+        path.unseen[time, j] = path.now[j] = 1.0 if j == state or n_states == 1 else 0.0
+    path.rescalings[time] = rescalings
+    for t in range(time, end):
+        total = -0.0  # Unlike 0, the compiler may leave it out of a sum.
         for j in range(n_states):
-            path.unseen[t + 1, j] *= RESCALING
+            arrived = -0.0
+            for i in range(n_states):
+                arrived += path.now[i] * values[chain.transition[stratum, t, i, j]]
+            missed = arrived * (1.0 - values[chain.detection[stratum, t, j]])
+            path.arrived[t, j], path.unseen[t + 1, j] = arrived, missed
+            total += missed
+        for j in range(n_states):
+            path.now[j] = path.unseen[t + 1, j]
+        if total < 1.0 / RESCALING and total > 0.0:
+            rescalings += 1.0
+            for j in range(n_states):
+                path.unseen[t + 1, j] = path.now[j] = path.now[j] * RESCALING
+        path.rescalings[t + 1] = rescalings
 
 
 @inner
 def encounter(path: Path, chain: Chain, values: Floats, stratum: int, t: int, outcome: int) -> float:
     """The chance of being next caught or recovered in step t, in the scale of u_t."""
-    n_states, total = path.unseen.shape[1], 0.0
+    n_states, total = len(path.now), 0.0
     if outcome < n_states:
         return path.arrived[t, outcome] * values[chain.detection[stratum, t, outcome]]
     for i in range(n_states):
@@ -76,8 +80,8 @@ def never(path: Path, chain: Chain, values: Floats, stratum: int, time: int) -> 
     """The chance of never being seen again, in the scale of its first term; and the rescalings of that scale."""
     last, total, rescalings = len(path.rescalings) - 1, 0.0, 0.0
     for t in range(time, last + 1):
-        term = 0.0
-        for i in range(path.unseen.shape[1]):
+        term = -0.0
+        for i in range(len(path.now)):
             term += path.unseen[t, i] * (values[chain.dead_unrecovered[stratum, t, i]] if t < last else 1.0)
         if total == 0.0:
             rescalings = path.rescalings[t]
@@ -88,7 +92,10 @@ def never(path: Path, chain: Chain, values: Floats, stratum: int, time: int) -> 
 @inner
 def in_scale(path: Path, t: int, rescalings: float) -> float:
     """The factor that takes a term of time t back to the scale of so many ``rescalings``."""
-    return math.exp((rescalings - path.rescalings[t]) * LOG_RESCALING) if path.rescalings[t] > rescalings else 1.0
+    factor, left = 1.0, path.rescalings[t] - rescalings
+    while left > 0.0:  # A call to exp here, however seldom made, would slow the loops around it.
+        factor, left = factor / RESCALING, left - 1.0
+    return factor
 
 
 @inner

@@ -5,6 +5,7 @@ The buffer starts with the offset and shape of each array, in the order of the t
 from its annotations.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from functools import cache, reduce
 from typing import Annotated, Any, TypeAlias, TypeVar, get_args, get_type_hints
@@ -44,10 +45,11 @@ def pack(arrays: tuple) -> Packed:
     leaves = list(_leaves(arrays))
     header, places, end = [], [], sum(1 + n_axes for _, _, n_axes in leaves)
     for value, dtype, n_axes in leaves:
-        assert np.ndim(value) == n_axes
+        assert getattr(value, "ndim", 0) == n_axes
         header += [end, *value.shape] if n_axes else [value]
-        places += [(end, value, dtype)] * bool(n_axes)
-        end += -(-value.size * dtype().itemsize // 8) if n_axes else 0
+        if n_axes and value.size:
+            places.append((end, value, dtype))
+            end += -(-value.size * np.dtype(dtype).itemsize // 8)
     packed = np.zeros(end, np.int64)
     packed[: len(header)] = header
     for start, value, dtype in places:
@@ -74,7 +76,7 @@ def view(packed: Packed, kind: type[_Tuple]) -> _Tuple:
 
     def leaf(place: int, dtype: Any, n_axes: int) -> Any:
         start, *shape = packed[place : place + 1 + n_axes].tolist()
-        return packed[start:].view(dtype)[: np.prod(shape)].reshape(shape) if n_axes else start
+        return packed[start:].view(dtype)[: math.prod(shape)].reshape(shape) if n_axes else start
 
     return _rebuilt(kind, leaf, lambda field, values: field(*values))
 
@@ -118,6 +120,15 @@ def zeros(_: Any, shape: Any) -> Any:
         return _array(context, builder, signature.return_type, data, list(lengths), owner)
 
     return types.Array(types.float64, getattr(shape, "count", 1), "C")(shape), generate
+
+
+@intrinsic
+def register(_: Any) -> Any:
+    """For compiled code, a vector of one number that lasts as long as the caller, and can be kept out of memory."""
+    kind = types.Array(types.float64, 1, "C")
+    return kind(), lambda context, builder, *_: _array(
+        context, builder, kind, cgutils.alloca_once(builder, context.get_value_type(kind.dtype)), [cgutils.intp_t(1)]
+    )
 
 
 @intrinsic

@@ -12,7 +12,7 @@ from .backward import Adjoints
 from .compilation import compiled
 from .forward import Path
 from .inlining import inner
-from .packing import Packed, zeros
+from .packing import Packed, register, zeros
 
 
 @compiled
@@ -24,11 +24,14 @@ def log_likelihood(values: Floats, packed: Packed, counts: Floats, adjoint: Floa
     """
     model = unpack(packed)
     _, n_steps, n_states = model.chain.detection.shape
-    path = Path(zeros((n_steps + 1, n_states)), zeros((n_steps + 1, n_states)), zeros(n_steps + 1))
-    out = Adjoints(zeros(n_states), zeros(n_states), zeros(len(cell_logs)), adjoint)
+    unseen, arrived, rescalings = zeros((n_steps + 1, n_states)), zeros((n_steps + 1, n_states)), zeros(n_steps + 1)
+    weights = zeros(len(cell_logs))
     if n_states == 1:  # The same call, but here the compiler can drop every loop over states.
+        path, out = Path(unseen, arrived, rescalings, register()), Adjoints(register(), register(), weights, adjoint)
         total = _releases(model.cells, model.chain, values, counts, cell_logs, path, out)
     else:
+        path = Path(unseen, arrived, rescalings, zeros(n_states))
+        out = Adjoints(zeros(n_states), zeros(n_states), weights, adjoint)
         total = _releases(model.cells, model.chain, values, counts, cell_logs, path, out)
     first_term = len(model.cells.step) + len(model.segments.start) - 1
     return total + binomial_terms(model.term_position, values, counts, first_term, adjoint)
@@ -41,9 +44,7 @@ def _releases(
     total = 0.0
     for release in range(len(cells.time)):
         stratum, time, rescalings = cells.stratum[release], cells.time[release], 0.0
-        forward.start(path, time, cells.state[release])
-        for t in range(time, _end(release, cells, chain)):
-            forward.advance(path, chain, values, stratum, t)
+        forward.follow(path, chain, values, stratum, cells.state[release], time, _end(release, cells, chain))
         for cell in range(cells.start[release], cells.start[release + 1]):
             t = cells.step[cell]
             if t < chain.detection.shape[1]:

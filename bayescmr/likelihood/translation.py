@@ -113,6 +113,7 @@ def _registered(function: _Function, resolve: Callable[[tuple], tuple[Any, Any, 
     def call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         _, description, libraries = resolve(signature.args)
         context.add_linking_libs(libraries)
+        builder.function.attributes.add("optsize")  # Unrolled, short loops compile slower and run no faster.
         return context.call_internal(builder, description, signature, arguments)
 
     infer_global(function, types.Function(Typing))

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bayescmr as cmr
+from bayescmr.design.formulas import _expand
 
 
 def estimates(data, **arguments):
@@ -192,3 +193,11 @@ def test_an_outlying_covariate_does_not_free_its_row():
     never = 1 - phi * 0.5 * (1 + phi * 0.5)
     expected = np.log([phi[0] * 0.5 * (1 - phi[0] * 0.5), (phi[1] * 0.5) ** 2, never[2]]).sum()
     assert cmr.CJS(data, phi="~0 + x", p=0.5).log_likelihood({"phi": {"x": 1e-5}}) == pytest.approx(expected)
+
+
+def test_a_sum_that_is_written_out_has_the_terms_that_the_algebra_gives():
+    rng = np.random.default_rng(1)
+    for size in rng.integers(0, 6, 150):
+        outline = ["x0", *(part for _ in range(size) for part in (rng.choice(["+", ":"]), f"x{rng.integers(4)}"))]
+        assert _expand(outline) == _expand(["(", *outline, ")"]), outline
+    assert _expand(["1"]) == _expand(["(", "1", ")"]) == [()]

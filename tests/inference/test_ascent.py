@@ -1,10 +1,12 @@
+from threading import Event
+
 import numpy as np
 import pytest
 from scipy.optimize import rosen, rosen_der
 
 import bayescmr as cmr
 from bayescmr.api.model import specification_of
-from bayescmr.inference import ascent
+from bayescmr.inference import ascent, threads
 from bayescmr.inference.ascent import ascend, information
 from bayescmr.inference.objectives import Objective
 
@@ -50,3 +52,33 @@ def test_a_climb_in_compiled_code_is_the_same_to_the_last_digit(monkeypatch, str
     ends = [ascend(each, coordinates.start, np.eye(plain.kernel.size), 1e-9) for each in (objective, in_python)]
     np.testing.assert_equal(*ends)
     assert np.abs(objective(ends[0][0])[1]).max() < 1e-3
+
+
+@pytest.mark.parametrize("name", ["cjs", "multistate"])
+def test_no_digit_of_a_fit_depends_on_the_threads(monkeypatch, studies, name):
+    monkeypatch.setattr(threads, "_LEAST_BYTES", 0)
+    tables = []
+    for count in 1, 3:
+        monkeypatch.setattr("numba.config.NUMBA_NUM_THREADS", count)
+        fit = studies[name].fit(starts=5)
+        tables.append((fit.estimates, fit.optima))
+    assert all(one.equals(several) for one, several in zip(*tables, strict=True))
+
+
+def test_an_error_in_one_thread_stops_the_others(monkeypatch, studies):
+    monkeypatch.setattr(threads, "_LEAST_BYTES", 0)
+    monkeypatch.setattr("numba.config.NUMBA_NUM_THREADS", 2)
+    has_begun, ends = Event(), []
+
+    def work(fails):
+        if fails:
+            assert has_begun.wait(60) and np.geterr()["divide"] == "ignore"
+            raise KeyboardInterrupt
+        has_begun.set()
+        assert threads._has_ended.get().wait(60)
+        ends.append(ascend(lambda x: (-x @ x, -2 * x), np.ones(1), np.eye(1), 1e-9))
+
+    with np.errstate(divide="ignore"), pytest.raises(KeyboardInterrupt):
+        threads.side_by_side(work, [True, False], specification_of(studies["cjs"]).kernel)
+    assert not ends
+    threads.stop_if_abandoned()

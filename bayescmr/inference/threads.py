@@ -1,0 +1,44 @@
+"""Independent pieces of one fit, side by side. Each is computed as it would be alone, so no digit depends on that."""
+
+from collections.abc import Callable, Iterable
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextvars import ContextVar, copy_context
+from threading import Event
+from typing import TypeVar
+
+import numba
+
+from ..likelihood.kernel import Kernel
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+
+# A smaller kernel spends too much of its time in Python, where threads wait for each other.
+_LEAST_BYTES = 200_000
+# Each thread holds its own copy of the values.
+_MOST_THREADS = 8
+
+_has_ended: ContextVar[Event | None] = ContextVar("has_ended", default=None)
+
+
+def side_by_side(function: Callable[[_Item], _Result], items: Iterable[_Item], kernel: Kernel | None) -> list[_Result]:
+    """``map``, for work that is mostly in that ``kernel``. ``NUMBA_NUM_THREADS`` limits the threads."""
+    items, is_large = list(items), kernel is not None and kernel.packed.nbytes >= _LEAST_BYTES
+    count = min(len(items), numba.config.NUMBA_NUM_THREADS, _MOST_THREADS)
+    if not is_large or count < 2 or _has_ended.get() is not None:
+        return [function(item) for item in items]
+    token, pool = _has_ended.set(ended := Event()), ThreadPoolExecutor(count)
+    try:
+        # NumPy keeps its handling of errors in the context.
+        futures = [pool.submit(copy_context().run, function, item) for item in items]
+        return [future.result() for future in futures]
+    finally:
+        ended.set()
+        _has_ended.reset(token)
+        pool.shutdown(cancel_futures=True)
+
+
+def stop_if_abandoned() -> None:
+    """For long work: Ctrl-C reaches only the main thread."""
+    if (ended := _has_ended.get()) is not None and ended.is_set():
+        raise CancelledError
