@@ -4,26 +4,28 @@ import argparse
 import os
 import platform
 import tempfile
+import time
 import warnings
 from importlib.metadata import version
 from pathlib import Path
 
+import fits
 import growth
 import pandas as pd
+import posteriors
+import processes
 import reading
-import speed
 
 import bayescmr as cmr
 
 PARTS = {
-    "mle": lambda o, scratch: speed.maximum_likelihood(o.reference, scratch, o.marked_templates, o.repeats),
-    "posterior": lambda o, scratch: speed.posteriors(o.reference, scratch, o.repeats),
-    "animals": lambda o, scratch: speed.animal_effects(o.reference, scratch, o.repeats),
-    "abundance": lambda o, scratch: speed.abundance(o.reference, scratch, o.repeats),
-    "multievent": lambda o, scratch: speed.multievent(o.reference, scratch, o.repeats),
-    "process": lambda o, scratch: speed.whole_processes(o.reference, scratch, o.repeats),
-    "gradient": lambda o, _: speed.gradients(o.reference, o.repeats),
-    "commands": lambda o, scratch: speed.commands(o.reference, scratch, o.repeats),
+    "mle": lambda o, scratch: fits.measure(o.reference, scratch, o.marked_templates, o.repeats),
+    "posterior": lambda o, scratch: posteriors.measure("posterior", o.reference, scratch, o.repeats),
+    "latent": lambda o, scratch: posteriors.measure("latent", o.reference, scratch, o.repeats),
+    "abundance": lambda o, scratch: posteriors.measure("abundance", o.reference, scratch, o.repeats),
+    "process": lambda o, scratch: processes.whole_processes(o.reference, scratch, o.repeats),
+    "gradient": lambda o, _: processes.gradients(o.reference, o.repeats),
+    "commands": lambda o, scratch: processes.commands(o.reference, scratch, o.repeats),
     "growth": lambda o, _: growth.measure(o.reference),
     "reading": lambda *_: reading.measure(),
 }
@@ -44,8 +46,10 @@ def main():
         print("The real data were not found, so simulated data of the same size stand in.")
     with tempfile.TemporaryDirectory() as scratch:
         for part in options.only:
+            start = time.perf_counter()
             table = pd.DataFrame(list(PARTS[part](options, Path(scratch))))
-            print("\n" + cmr.Table(table, part).to_markdown(), flush=True)
+            title = f"{part} (measured in {time.perf_counter() - start:.0f} s)"
+            print("\n" + cmr.Table(table, title).to_markdown(), flush=True)
 
 
 if __name__ == "__main__":

@@ -15,6 +15,20 @@ def dipper(folder: Path) -> cmr.CaptureHistories:
     return cmr.simulate([22, 49, 52, 45, 41, 46, 39], phi=0.56, p=0.9, seed=1)
 
 
+def dipper_by_sex(folder: Path) -> cmr.CaptureHistories:
+    if (path := folder / "data" / "dipper.inp").exists():
+        return cmr.read(path, groups={"sex": ["Male", "Female"]})
+    histories = np.repeat((data := dipper(folder)).histories, data.counts.astype(int)).tolist()
+    return cmr.CaptureHistories(histories, covariates={"sex": np.resize(["Male", "Female"], len(histories))})
+
+
+def robust_design(folder: Path) -> cmr.CaptureHistories:
+    """6 sessions of 3 occasions."""
+    if (path := folder / "data" / "robust_simulated.inp").exists():
+        return cmr.read(path, secondary=[3] * 6)
+    return cmr.simulate([60] * 6, phi=0.8, p=0.4, secondary=[3] * 6, leave=0.3, seed=1)
+
+
 def geese(folder: Path) -> cmr.CaptureHistories:
     if (path := folder / "data" / "geese.inp").exists():
         return cmr.read(path)

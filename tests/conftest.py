@@ -1,3 +1,4 @@
+import gc
 import os
 
 import numpy as np
@@ -10,6 +11,8 @@ from support import DIPPER_RECAPTURES, DIPPER_RELEASES, ROOT
 os.environ.setdefault("MPLBACKEND", "Agg")
 # PyTensor would spend a minute compiling each graph. test_pymc.py tries the compiled back ends on the Ops alone.
 os.environ.setdefault("PYTENSOR_FLAGS", "mode=FAST_COMPILE,cxx=")
+# The collector would go through all that PyMC and numba hold, again and again.
+gc.set_threshold(50_000, 20, 100)
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=40, suppress_health_check=list(HealthCheck)
 )
@@ -17,7 +20,7 @@ settings.load_profile("seeded")
 
 
 def pytest_addoption(parser):
-    parser.addoption("--studies", type=int, default=6, help="random studies per family in tests/conformance")
+    parser.addoption("--studies", type=int, help="random studies per family, for a long run of tests/conformance")
 
 
 @pytest.fixture(scope="session")

@@ -46,7 +46,7 @@ def pymc_density(model):
     values = {pymc_model[block.name]: pymc_model[block.name].type() for block in blocks}
     observed = {variable: pymc_model.rvs_to_values[variable] for variable in pymc_model.observed_RVs}
     total = sum(logp.sum() for logp in conditional_logp(values | observed).values())
-    function = pytensor.function(list(values.values()), total)
+    function = pytensor.function(list(values.values()), total, mode=Mode("py", None))
 
     def density(free):
         parts = list(map(variable_values, blocks, np.split(free, np.cumsum([len(block.start) for block in blocks]))))

@@ -1,6 +1,7 @@
 # Times JAGS on an m-array multinomial or on latent states, with four chains spread over the cores.
 # Arguments: model file, m-array or histories (CSV), number of states (0 for histories, -1 for
-# histories with rows of zeros for data augmentation), draws per chain, seed, file for the draws.
+# histories with rows of zeros for data augmentation; for the robust design, the occasions in a session),
+# draws per chain, seed, file for the draws.
 arguments <- commandArgs(trailingOnly = TRUE)
 suppressMessages(library(rjags))
 counts <- unname(as.matrix(read.csv(arguments[2], header = FALSE)))
@@ -30,6 +31,15 @@ if (grepl("multievent", basename(arguments[1]))) {
   data <- list(seen = ifelse(counts > 0, counts, 4), state = known, first = first, n = nrow(counts), occasions = ncol(counts))
   inits <- list(state = ifelse(is.na(known) & col(counts) >= first, ifelse(alive, 1, 3), NA))
   monitored <- c("phi", "p", "psi", "delta", "pi")
+}
+if (grepl("robust", basename(arguments[1]))) {
+  first <- max.col(counts > 0, "first")
+  later <- col(counts) > first
+  known <- ifelse(col(counts) >= first & col(counts) <= max.col(counts > 0, "last"), 1, NA)
+  data <- list(captures = counts, alive = known, present = ifelse(later & counts > 0, 1, NA), first = first,
+               n = nrow(counts), sessions = ncol(counts), occasions = n_states)
+  inits <- list(alive = ifelse(is.na(known) & later, 0, NA), present = ifelse(later & counts == 0, 0, NA))
+  monitored <- c("phi", "p", "leave")
 }
 
 chain <- function(number) {

@@ -4,7 +4,27 @@ suppressMessages(library(marked))
 histories <- read.csv(arguments[2], colClasses = c(ch = "character"))
 setwd(arguments[4])
 
+fit_set <- function() {
+  histories$sex <- factor(histories$sex)
+  processed <- process.data(histories, model = "CJS", groups = "sex")
+  design <- make.design.data(processed)
+  grid <- expand.grid(
+    p = c("1", "sex", "time", "sex + time"),
+    Phi = c("1", "sex", "time", "Time", "sex + time", "sex * time", "sex + Time", "sex * Time"),
+    stringsAsFactors = FALSE
+  )
+  results <- lapply(seq_len(nrow(grid)), function(k) {
+    parameters <- lapply(grid[k, ], function(text) list(formula = as.formula(paste("~", text))))
+    crm(processed, design, model.parameters = parameters, use.tmb = TRUE, hessian = TRUE, clean = FALSE)$results
+  })
+  grid$neg2lnl <- sapply(results, `[[`, "neg2lnl")
+  grid$AIC <- sapply(results, `[[`, "AIC")
+  print(grid[order(grid$AIC), ])
+  list(results = list(neg2lnl = grid$neg2lnl))
+}
+
 fit <- function() {
+  if (arguments[1] == "set") return(fit_set())
   if (arguments[1] == "jolly_seber") {
     processed <- process.data(histories, model = "JS")
     parameters <- lapply(list(Phi = ~1, p = ~1, pent = ~time, N = ~1), function(formula) list(formula = formula))
@@ -31,8 +51,12 @@ fit <- function() {
 timed <- function(...) {
   start <- Sys.time()
   capture.output(model <- suppressWarnings(suppressMessages(fit())))
-  c(as.numeric(Sys.time() - start, units = "secs"), model$results$neg2lnl, unlist(model$results$beta))
+  list(seconds = as.numeric(Sys.time() - start, units = "secs"), results = model$results)
 }
 
-runs <- sapply(0:as.integer(arguments[3]), timed)[, -1, drop = FALSE]
-cat(sprintf('{"seconds": %.6f, "neg2lnl": %.6f, "beta": [%s]}\n', median(runs[1, ]), runs[2, 1], toString(runs[-(1:2), 1])))
+# A quick job is run once more, first, to load its code. A slow one is run 3 times, so that the median leaves that out.
+first <- timed()
+runs <- if (first$seconds < 2) lapply(seq_len(as.integer(arguments[3])), timed) else
+  c(list(first), lapply(seq_len(min(as.integer(arguments[3]), 3) - 1), timed))
+cat(sprintf('{"seconds": %.6f, "neg2lnl": [%s], "beta": [%s]}\n', median(sapply(runs, `[[`, "seconds")),
+            toString(first$results$neg2lnl), toString(unlist(first$results$beta))))

@@ -4,13 +4,27 @@ import pytest
 from bayescmr.families.registry import formula_families
 from conformance import families
 
+QUICK_STUDIES = 4
+# Its first study has 30 coefficients along ridges, and every search takes all of its starts.
+LIGHTER = {"multievent": 1}
+
 
 def pytest_generate_tests(metafunc):
-    """Every property is tried on every registered family: on each seed, or if it is slow on one in four."""
-    count = metafunc.config.getoption("studies")
-    seeds = range(0, count, 4 if metafunc.definition.get_closest_marker("slow") else 1)
+    """Every property is tried on every registered family: by default on a few studies, or on one if it is costly.
+
+    A long run tries each on every study, or if it is slow on one in four.
+    """
+    count, marked = metafunc.config.getoption("studies"), metafunc.definition.get_closest_marker
+
+    def seeds(family):
+        if count:
+            return range(0, count, 4 if marked("slow") else 1)
+        if marked("fits"):
+            return [LIGHTER.get(family, 0)]
+        return range(1 if marked("slow") or marked("costly") else QUICK_STUDIES)
+
     names = [*(name.replace("-", "_") for name in formula_families()), "robust_full"]
-    metafunc.parametrize(("family", "seed"), [(family, seed) for family in names for seed in seeds])
+    metafunc.parametrize(("family", "seed"), [(family, seed) for family in names for seed in seeds(family)])
 
 
 @pytest.fixture

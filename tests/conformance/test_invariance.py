@@ -36,7 +36,8 @@ def by_truth(study, fit, coding):
     return table[~(reach - centre.abs() > logit(0.995))].dropna(subset="se").groupby("key")[["estimate", "se"]].max()
 
 
-def test_estimates_and_aic_do_not_depend_on_the_coding(observed, seed):
+@pytest.mark.fits
+def test_estimates_aic_and_averages_do_not_depend_on_the_coding(observed, seed):
     plain = maximum(observed)
     rows = by_truth(observed, plain, PLAIN)
     for coding in codings(observed, seed):
@@ -47,6 +48,8 @@ def test_estimates_and_aic_do_not_depend_on_the_coding(observed, seed):
             found = by_truth(observed, fit, coding)
             assert found.index.tolist() == rows.index.tolist(), coding
             assert (np.abs(found - rows).max(axis=1) <= 1e-9 + 1e-2 * rows["se"]).all(), coding
+        if coding.recoded:
+            assert_the_average_of_one_model_in_two_codings_is_that_model({"plain": plain, "recoded": fit})
 
 
 def test_the_default_prior_does_not_depend_on_the_coding(study, seed):
@@ -63,8 +66,7 @@ def test_the_default_prior_does_not_depend_on_the_coding(study, seed):
         assert log_prior(coding) == pytest.approx(plain, abs=1e-6), coding
 
 
-def test_the_average_of_one_model_in_two_codings_is_that_model(observed):
-    fits = {"plain": maximum(observed), "recoded": maximum(observed, Coding(recoded=True))}
+def assert_the_average_of_one_model_in_two_codings_is_that_model(fits):
     if any((fit.optima["delta"][1:] < 1e-4).any() for fit in fits.values()):
         return
     average, own = cmr.model_average(fits), fits["plain"].estimates.query("se > 0")

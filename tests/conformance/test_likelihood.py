@@ -69,6 +69,7 @@ def test_expected_counts_are_the_enumerated_probabilities(study, seed):
     np.testing.assert_allclose((expected.rows["count"] / marked)[rows], expected.chances(rows), rtol=1e-9)
 
 
+@pytest.mark.fits
 def test_expected_counts_give_the_true_values_back(expected):
     model = expected.model()
     fit, values = model.fit(), expected.values(model)

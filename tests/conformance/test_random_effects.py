@@ -65,6 +65,7 @@ def assert_gradient(function, point, step=1e-5, tolerance=1e-6):
         assert function(point)[1] @ direction == pytest.approx(change, rel=tolerance, abs=10 * tolerance)
 
 
+@pytest.mark.costly
 def test_an_animal_effect_is_the_integral_of_the_enumeration(study, seed):
     study.rows = study.rows[:6]
     parameter, values = with_random(study, seed, "(1 | animal)")
@@ -80,6 +81,7 @@ def test_an_animal_effect_is_the_integral_of_the_enumeration(study, seed):
     assert_gradient(model.kernel.evaluate, free)
 
 
+@pytest.mark.costly
 def test_expected_counts_with_an_animal_effect_fit_their_model_exactly(study, seed):
     study.rows = study.uncut().rows[:5]
     parameter, values = with_random(study, seed, "(1 | animal)")

@@ -27,6 +27,7 @@ def assert_same(copy, result):
         pd.testing.assert_frame_equal(data.covariates, original.covariates)
 
 
+@pytest.mark.fits
 def test_a_fit_is_the_same_after_loading(observed, tmp_path):
     fit = observed.model(ELABORATE).fit(c_hat=1.2)
     fit.save(tmp_path / "fit.nc")
@@ -34,6 +35,7 @@ def test_a_fit_is_the_same_after_loading(observed, tmp_path):
     assert_same_without_coordinates(fit, tmp_path)
 
 
+@pytest.mark.fits
 @pytest.mark.slow
 def test_a_posterior_is_the_same_after_loading_or_pickling(observed, tmp_path):
     model = observed.model(ELABORATE)

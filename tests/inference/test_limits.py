@@ -143,7 +143,7 @@ def test_dropped_iterations_are_reported():
 def test_the_fold_reaches_all_that_the_brownie_limit_allows_and_no_more(arguments, folded):
     model = cmr.Multistate(recovered(), **arguments)
     kernel = specification_of(model).prior_kernel
-    fold = specification_of(model).folding.narrowed(np.linspace(0.3, 1, kernel.size))
+    fold = specification_of(model).folding.narrowed(np.zeros(kernel.size), np.linspace(0.3, 1, kernel.size))
     points = np.random.default_rng(1).normal(0, 1.5, (200, kernel.size))
     allowed = points[[kernel.feasible(kernel.values(point)) for point in points]]
     assert len(allowed) > 0

@@ -1,10 +1,10 @@
-import math
 import os
 import subprocess
 import sys
 import types
 
 import numba.core.caching
+import numpy as np
 import pytest
 
 import bayescmr as cmr
@@ -64,7 +64,8 @@ LATER_NUMBA = """
 import sys, numba
 numba.version_info = numba.version_info._replace(short=(9, 0))
 import bayescmr as cmr
-print(cmr.CJS(cmr.CaptureHistories(["101", "100"], [3, 7])).log_likelihood({"phi": 0.5, "p": 0.5}))
+model = cmr.CJS(cmr.CaptureHistories(["101", "100"], [3, 7]), p=0.5)
+print(model.log_likelihood({"phi": 0.5}), model.fit().neg2lnl)
 import bayescmr.likelihood.callbacks
 assert "bayescmr.likelihood.translation" not in sys.modules
 """
@@ -74,4 +75,6 @@ def test_a_later_numba_needs_none_of_its_internals(tmp_path):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_OPT": "0"}
     done = subprocess.run([sys.executable, "-c", LATER_NUMBA], env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert float(done.stdout) == pytest.approx(3 * math.log(1 / 16) + 7 * math.log(11 / 16))
+    phi = np.linspace(0.01, 0.99, 9801)
+    logs = 3 * np.log(phi**2 / 4) + 7 * np.log(1 - phi / 2 - phi**2 / 4)
+    assert [*map(float, done.stdout.split())] == pytest.approx([logs[4900], -2 * logs.max()])

@@ -1,0 +1,120 @@
+"""How the benchmarks time bayescmr and its peers, and the limit that the likelihood sets on each job."""
+
+import json
+import os
+import shutil
+import statistics
+import subprocess
+import sys
+import time
+import timeit
+from collections import Counter
+from functools import cache, partial
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+
+import bayescmr as cmr
+from bayescmr.api.result import record_of
+from bayescmr.data.histories import arguments_of
+from bayescmr.likelihood import density
+from bayescmr.likelihood.compilation import linking
+from bayescmr.likelihood.inlining import linked
+from bayescmr.likelihood.kernel import Kernel
+
+PEERS = Path(__file__).parent / "peers"
+# A slow job is run 3 times, or as often as it can be begun in so many seconds.
+PATIENCE = 15
+
+_log_density = linked(density.log_density)
+
+
+def run(*command, **environment):
+    """The seconds that a process takes, and its last line of output."""
+    start = time.perf_counter()
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, env=os.environ | environment)
+    if done.returncode:
+        raise RuntimeError(f"{command} failed:\n{done.stderr}")
+    return time.perf_counter() - start, done.stdout.strip().splitlines()[-1]
+
+
+def run_r(script, *arguments):
+    return json.loads(run("Rscript", PEERS / script, *arguments)[1])
+
+
+@cache
+def has_r_package(name):
+    command = ["Rscript", "-e", f"library({name})"]
+    found = bool(shutil.which("Rscript")) and not subprocess.run(command, capture_output=True).returncode
+    if not found:
+        print(f"The R package {name} is not installed, so it is left out.", file=sys.stderr)
+    return found
+
+
+def slow_runs(repeats):
+    """Their numbers."""
+    start = time.perf_counter()
+    return (number for number in range(min(repeats, 3)) if time.perf_counter() - start < PATIENCE)
+
+
+def timed(work, data):
+    """Each run gets its own copy of the data, so that none profits from statistics that another has reduced."""
+    fresh = cmr.CaptureHistories(**arguments_of(data))
+    start = time.perf_counter()
+    result = work(fresh)
+    assert len(getattr(result, "estimates", result))
+    return time.perf_counter() - start, result
+
+
+def median_time(work, data, repeats):
+    """After a run that loads the code. Also returns a result."""
+    seconds, results = zip(*[timed(work, data) for _ in range(repeats + 1)][1:], strict=True)
+    return statistics.median(seconds), results[0]
+
+
+@linking
+def _evaluate(free, packed, counts, gradient, times):
+    for _ in range(times):
+        _log_density(free, packed, counts, 0.0, 0.0, gradient)
+
+
+def limit_of(work, data):
+    """The evaluations of log L and its gradient that the job makes, and their seconds on one core without Python."""
+    counts, examples = Counter(), {}
+
+    def count(kernel, free, times=1):
+        counts[key := id(kernel.packed)] += times
+        examples[key] = kernel, np.array(free)
+
+    def counting(method):
+        def call(kernel, free, *arguments):
+            count(kernel, free)
+            return method(kernel, free, *arguments)
+
+        return call
+
+    # So every evaluation of the search passes through Python, in one thread. That changes none of them.
+    with (
+        mock.patch("bayescmr.inference.ascent._STRETCH", 0),
+        mock.patch("numba.config.NUMBA_NUM_THREADS", 1),
+        mock.patch.multiple(Kernel, evaluate=counting(Kernel.evaluate), log_density=counting(Kernel.log_density)),
+    ):
+        result = timed(work, data)[1]
+    if isinstance(result, cmr.Posterior):
+        record = record_of(result)
+        count(record.kernel, record.typical, record.sampling.gradients)
+    seconds = 0.0
+    for key, (kernel, free) in examples.items():
+        kernel.link()
+        times = 1 + 2_000_000 // kernel.packed.nbytes
+        bare = partial(_evaluate, free, kernel.packed, kernel.counts, np.empty(kernel.size), times)
+        seconds += counts[key] * min(timeit.repeat(bare, number=1, repeat=4)) / times
+    return {"evaluations": counts.total(), "limit, s": seconds}
+
+
+def row(work, unit, ours, peer="", theirs=np.nan, target=np.nan, **more):
+    factor = ours / theirs if unit == "ESS/s" else theirs / ours
+    figures = {"bayescmr": ours, "peer": peer, "peer's figure": theirs, "times better": factor, "target": target}
+    verdict = "" if np.isnan(factor + target) else "met" if factor >= target else "missed"
+    return {"work": work, "unit": unit, **figures, "verdict": verdict, **more}
