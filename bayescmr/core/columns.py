@@ -36,7 +36,7 @@ class Column:
     def of_series(cls, values: pd.Series) -> "Column":
         """A group or a covariate, absent where it has no value."""
         if isinstance(values.dtype, pd.CategoricalDtype):
-            return cls.of_labels(values.cat.categories.tolist(), values.cat.codes.to_numpy().astype(np.int64))
+            return cls.of_labels(values.dtype.categories.tolist(), values.array.codes.astype(np.int64))
         return cls.of_known(values.to_numpy(float))
 
     @classmethod

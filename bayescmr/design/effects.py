@@ -126,7 +126,7 @@ def _default(predictor: Predictor, matrix: Matrix, rest: Bools, linear: bool) ->
 def _standardised(matrix: Matrix, rest: Bools) -> tuple[Floats, bool]:
     """The coefficients of orthogonal effects with mean square 1 over the ``rest`` rows, and whether the first is 1."""
     x, whitener, root = matrix.x, matrix.whitener, np.sqrt(rest.sum())
-    own = (x[np.flatnonzero(~rest)] @ whitener).T
+    own = np.empty((len(whitener), 0)) if rest.all() else (x[np.flatnonzero(~rest)] @ whitener).T
     constant = whitener.T @ (x.T @ rest.astype(float)) / root
     has_mean = bool(constant @ constant > 1 - 1e-7)
     leading = np.column_stack([own, constant]) if has_mean else own

@@ -140,8 +140,9 @@ def _design(basis: Basis, n_coefficients: int) -> tuple[SparseRows, Ints, Ints]:
     rest = np.flatnonzero((coordinate[predictor.row] < 0) & (predictor.row != UNUSED))
     rows, columns, weights = [own], [coordinate[predictor.row[own]]], [np.ones(len(own))]
     if len(rest):
-        entries, first = x[predictor.row[rest]].tocoo(), n_own + x.shape[1]
-        rows, columns, weights = [*rows, rest[entries.row]], [*columns, n_own + entries.col], [*weights, entries.data]
+        entries, first = x[predictor.row[rest]], n_own + x.shape[1]
+        rows.append(rest.repeat(np.diff(entries.indptr)))
+        columns, weights = [*columns, n_own + entries.indices], [*weights, entries.data]
         for effect, term, _ in _shared_parts(basis):
             grouping = effect.grouping
             used = rest[grouping.x[predictor.row[rest], term] != 0]

@@ -47,7 +47,7 @@ def make_strata(stats: Statistics, variables: Collection[str], apart: Sequence[I
     cohort = stats.cohort if BY_COHORT & (set(variables) - set(covariates)) else None
     keys = [column.codes for column in covariates.values()] + ([] if cohort is None else [cohort]) + list(apart)
     # What a group loses on capture changes the size of its population.
-    keys += [stats.group] * bool(stats.from_start and stats.lost is not None and stats.lost.any())
+    keys += [stats.group] if stats.from_start and stats.lost is not None and stats.lost.any() else []
     if stats.unsampled is not None:
         keys += list(stats.unsampled.T[stats.unsampled.any(axis=0)])
     kind, example = pool_rows(keys, n_units)

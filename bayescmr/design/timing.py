@@ -23,6 +23,8 @@ def typical_interval(stats: Statistics) -> float:
 
 def intervals_from_labels(stats: Statistics) -> tuple[tuple[float, ...] | None, str]:
     """For data without intervals: the lengths that unevenly spaced numbers imply, and what the user should know."""
+    if not stats.secondary and tuple(stats.times) == tuple(range(1, len(stats.times) + 1)):
+        return None, ""
     gaps, are_lengths = steps_between(stats.times)
     labels, what = stats.times, "times"
     if np.allclose(gaps, 1) or not (are_lengths or are_uneven(gaps)):

@@ -42,14 +42,15 @@ def as_modelled(stats: Statistics, options: Options, given: Iterable[Any]) -> St
         implied, doubt = intervals_from_labels(stats)
         stats = replace(stats, intervals=implied, doubts=(doubt,) * bool(doubt))
     words = {word for formula in given if isinstance(formula, str) for word in re.findall(r"[\w.]+", formula)}
-    others = {*stats.covariates, *options.varying_covariates}
+    columns = stats.covariates.columns.tolist()
+    others = {*columns, *options.varying_covariates}
     # A column of the ages at marking is often called age, and must not be taken for the age that it gives.
     others |= set(_AGES if str(age_source(options.initial_age)).casefold() == "age" else ())
     spelling = {word.casefold(): word for word in sorted(words - others)}
-    folded = [str(name).casefold() for name in stats.covariates]
+    folded = [str(name).casefold() for name in columns]
     names = {
         name: spelling[key]
-        for name, key in zip(stats.covariates, folded, strict=True)
+        for name, key in zip(columns, folded, strict=True)
         if key in spelling and name not in words and folded.count(key) == 1
     }
     return replace(stats, covariates=stats.covariates.rename(columns=names)) if names else stats
@@ -153,7 +154,7 @@ class Variables:
 
     def check(self, parameter: Parameter, name: str) -> None:
         """Raise ``ModelError`` unless ``name`` means exactly one thing for this parameter and these data."""
-        sources = self.built_in(parameter), list(self.stats.covariates), list(self.by_time), list(self.varying)
+        sources = self.built_in(parameter), self.stats.covariates.columns.tolist(), [*self.by_time], [*self.varying]
         meanings = sum(name in source for source in sources)
         if meanings == 0 and name == MIXTURE:
             raise ModelError(f"{MIXTURE} is the class of an animal, and there is only one. Give classes=2.")

@@ -156,12 +156,12 @@ def _run(
     gradients: float,
     label: str,
 ) -> list[Chain]:
-    from tqdm.auto import tqdm
-
     seeds = np.random.SeedSequence(request.seed, spawn_key=[number]).generate_state(request.chains).tolist()
     total = request.chains * (run.tune + run.draws * run.thin)
     if not request.progress:
         return run_chains(folding, approximations, run, seeds, gradients, request.cores, lambda done: None)
+    from tqdm.auto import tqdm
+
     shown = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
     with tqdm(desc=label, total=total, bar_format=shown, delay=0.5 * (number == 1)) as bar:
         return run_chains(

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from ..core.arrays import Bools, Floats, Ints, totals
 from ..design.coordinates import Coordinates
@@ -119,8 +118,11 @@ def confounded_sets(drift: Floats, confounded: Bools, values: Floats) -> list[tu
     if len(rows) > _MOST_NAMED:
         return [(rows, False)]
     unit = drift[rows] / np.linalg.norm(drift[rows], axis=1, keepdims=True)
-    together = np.abs(unit @ unit.T) > 1e-4
-    count, label = (1, 0 * rows) if len(rows) and together.all() else connected_components(together, directed=False)
+    count, label = min(len(rows), 1), 0 * rows
+    if not (together := np.abs(unit @ unit.T) > 1e-4).all():
+        from scipy.sparse.csgraph import connected_components
+
+        count, label = connected_components(together, directed=False)
     sets = []
     for members in (rows[label == number] for number in range(count)):
         logs = drift[members] / values[members, None]

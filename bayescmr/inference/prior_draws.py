@@ -2,7 +2,6 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from ..core.arrays import Floats, Ints
 from ..core.errors import ModelError
@@ -71,6 +70,8 @@ def _draw(block: PriorBlock, size: int, rng: np.random.Generator) -> Floats:
 
 
 def _independent_parts(coordinates: Coordinates, kernel: Kernel) -> tuple[Ints, Ints]:
+    from scipy.sparse.csgraph import connected_components
+
     point = coordinates.start + 0.1 * np.random.default_rng(0).standard_normal(kernel.size)
     touches = sparse.csr_array(jacobian(lambda points: kernel.values_at(points, kernel.limited), point) != 0)
     sizes = [

@@ -19,7 +19,12 @@ def log_prior(free: Floats, packed: Packed, jacobian: float, weight: float, grad
     priors, total, i = unpack(packed).priors, 0.0, 0
     while i < len(free):
         kind, x = priors.kind[i], free[i]
-        if kind > 0:
+        if kind == 1:  # The usual case, with a third of the exponentials.
+            a, b = priors.alpha[i] - 1.0 + jacobian, priors.reference_alpha[i] - 1.0 + jacobian
+            odds = math.exp(-abs(x))
+            total += (-b * x if x > 0.0 else a * x) - (a + b) * math.log(1.0 + odds)
+            gradient[i] += weight * (a - (a + b) * (1.0 if x > 0.0 else odds) / (1.0 + odds))
+        elif kind > 0:
             total += _dirichlet(free, priors, i, i + kind, jacobian, weight, gradient)
         elif kind == code.NORMAL:
             total -= 0.5 * x * x
