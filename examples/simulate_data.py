@@ -67,3 +67,19 @@ marked = [("000" * session + pond).ljust(15, "0") for session in range(5) for po
 frame = cmr.CaptureHistories(marked, [120, 80] + [45, 30] * 4, secondary=[3] * 5)
 model = cmr.MultistateRobustDesign(frame, p="~state")
 cmr.write(model.simulate({"phi": [0.8, 0.6], "p": [0.3, 0.45], "psi": [0.85, 0.15, 0.3, 0.7]}, seed=1), "newts.inp")
+
+# The dippers' published m-arrays, as a row per capture. Which bird made which recapture is drawn at random.
+marked = {"Male": [12, 20, 25, 22, 22, 23, 17], "Female": [10, 29, 27, 23, 19, 23, 22]}
+next_caught = {
+    "Male": [[6, 1], [11], [17, 1], [22, 0, 1], [25], [28], []],
+    "Female": [[5, 1], [13, 1], [17, 1], [23, 1, 1], [26], [24], []],
+}
+rng, rings, rows = np.random.default_rng(1), iter(range(1001, 2000)), []
+for sex in marked:
+    caught = [[next(rings) for _ in range(number)] for number in marked[sex]]
+    for occasion, counts in enumerate(next_caught[sex]):
+        rows += [(f"D{ring}", 1981 + occasion, sex) for ring in caught[occasion]]
+        gaps = np.arange(1, len(counts) + 1).repeat(counts)
+        for ring, gap in zip(rng.permutation(caught[occasion]), gaps, strict=False):
+            caught[occasion + gap].append(ring)
+pd.DataFrame(rows, columns=["Ring", "Year", "Sex"]).sort_values(["Year", "Ring"]).to_csv("dippers.csv", index=False)

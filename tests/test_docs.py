@@ -3,20 +3,15 @@
 import ast
 import inspect
 import re
-import shutil
 
-import matplotlib.pyplot as plt
 import pytest
+from PIL import Image
 
 import bayescmr as cmr
+import manual
 from bayescmr.core.limits import LIMITS
+from manual import PAGES, blocks
 from support import ROOT
-
-PAGES = [ROOT / "README.md", ROOT / "examples" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def blocks(page):
-    return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
 
 
 def results_among(values):
@@ -29,21 +24,43 @@ def results_among(values):
 
 @pytest.mark.filterwarnings("error::bayescmr.BayescmrWarning")
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
-def test_the_code_of_a_page_does_what_it_shows(page, tmp_path, monkeypatch, capsys):
-    """It raises no warning, writes the files that it names, and prints what a comment after `# ->` says."""
-    shutil.copytree(ROOT / "examples" / "data", tmp_path / "data")
-    monkeypatch.chdir(tmp_path)
-    names = {}
-    for block in blocks(page):
-        exec(compile(block, page.name, "exec"), names)
-        printed = capsys.readouterr().out
-        assert bool(printed.strip()) == ("print(" in block)
-        assert [claim for claim in re.findall(r"# -> (.*)", block) if claim not in printed] == []
-        for name in re.findall(r'\.(?:save|savefig|report|write)\([^"\n]*"(\w+\.\w+)"', block):
-            assert (tmp_path / name).stat().st_size > 100
-    plt.close("all")
+def test_the_code_of_a_page_does_what_it_shows(page, tmp_path):
+    """It raises no warning, writes the files that it names, and prints what the page, or a comment `# ->`, says.
+
+    If a printout or a figure has changed for the better, run tests/manual.py.
+    """
+    names, sampled = {}, []
+    for block, printed in manual.run(page, tmp_path, names):
+        code = block["code"]
+        assert bool(printed.strip()) == ("print(" in code)
+        assert [claim for claim in re.findall(r"# -> (.*)", code) if claim not in printed] == []
+        written = re.findall(r'\.(?:save|savefig|report|write)\([^"\n]*"(\w+\.\w+)"', code)
+        assert all((tmp_path / name).stat().st_size > 100 for name in written)
+        is_sampled = "posterior" in code
+        sampled += written * is_sampled
+        if block["kind"]:
+            assert manual.differences(block["shown"], manual.as_shown(block["kind"], printed), is_sampled) == []
+    for name in manual.figures(page):
+        with Image.open(manual.FIGURES / name) as shown, Image.open(tmp_path / name) as now:
+            assert manual.differences(shown.info["Description"], now.info["Description"], name in sampled) == []
     for result in results_among(list(names.values())):
         assert not [doubt for doubt in result.doubts if re.search("converge|disagree|diverged", doubt)]
+
+
+@pytest.mark.parametrize(
+    ("now", "exact", "sampled"),
+    [
+        ("phi  0.5603 4,000 in 1983", True, True),
+        ("phi 0.5660 4,600 in 1983", False, True),
+        ("phi 0.6200 4,000 in 1983", False, False),
+        ("phi 0.5602 4,000 in 1984", False, False),
+        ("p 0.5602 4,000 in 1983", False, False),
+        ("phi 0.5602 4,000 in 1983 boundary", False, False),
+    ],
+)
+def test_an_outdated_printout_is_noticed(now, exact, sampled):
+    found = [not manual.differences("phi 0.5602 4,000 in 1983", now, is_sampled) for is_sampled in (False, True)]
+    assert found == [exact, sampled]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -58,15 +75,20 @@ def test_links_lead_to_a_file_and_heading(page):
 
 def test_the_api_page_has_every_public_name():
     text = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
-    classes = cmr.CaptureHistories, cmr.Model, cmr.Fit, cmr.Posterior, cmr.Table
+    classes = cmr.CaptureHistories, cmr.Model, cmr.Fit, cmr.Posterior, cmr.Average, cmr.Table
     names = {*cmr.__all__, *(name for kind in classes for name in dir(kind) if not name.startswith("_"))}
     assert sorted(name for name in names if not re.search(rf"`{name}[`(]", text)) == []
+
+
+def test_the_reference_has_every_public_name():
+    text = (ROOT / "docs" / "reference.rst").read_text(encoding="utf-8")
+    assert sorted(re.findall(r"auto\w+:: (\w+)", text)) == sorted(cmr.__all__)
 
 
 def test_the_api_page_names_nothing_that_is_not_there():
     """Each call in its tables is a public one, and takes the arguments shown, with the defaults shown."""
     text = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
-    owners = cmr, cmr.CaptureHistories, cmr.Model, cmr.Fit, cmr.Posterior, cmr.Table
+    owners = cmr, cmr.CaptureHistories, cmr.Model, cmr.Fit, cmr.Posterior, cmr.Average, cmr.Table
     calls = re.findall(r"`(\w+)\(([^`]*)\)`", text)
     keywords = re.findall(r"^\| `(\w+)\(data, \.\.\.\)` \| (.*) \|$", text, re.MULTILINE)
     calls += [(name, ", ".join(re.findall(r"`(\w+(?:=[^`]*)?)`", listed))) for name, listed in keywords]

@@ -80,7 +80,8 @@ def test_recoveries(names):
 
 def test_spreadsheet_to_report(names):
     assert (names["terns"].n_animals, names["terns"].times[0]) == (385, 2011)
-    assert sorted(path.name for path in Path().iterdir()) == ["terns.html", "terns_averaged.xlsx", "terns_models.tex"]
+    written = sorted(path.name for path in Path().iterdir())
+    assert written == ["terns.docx", "terns.html", "terns_averaged.xlsx", "terns_models.tex"]
     comparison, page = cmr.compare(names["fits"]), Path("terns.html").read_text(encoding="utf-8")
     for text in page, Path("terns_models.tex").read_text(encoding="utf-8"):
         assert all(f"{aicc:.2f}" in text for aicc in comparison["aicc"])
@@ -118,7 +119,7 @@ def test_random_walk_survival(short_chain, names):
 
 
 def test_simulate_data(names):
-    for name in "voles.inp", "mice.inp", "ducks.inp", "terns.csv", "petrels.inp", "newts.inp":
+    for name in "voles.inp", "mice.inp", "ducks.inp", "terns.csv", "petrels.inp", "newts.inp", "dippers.csv":
         made, shipped = cmr.read(name), cmr.read(EXAMPLES / "data" / name)
         assert (made.histories, made.recoveries, made.times) == (shipped.histories, shipped.recoveries, shipped.times)
         assert made.counts.tolist() == shipped.counts.tolist()
