@@ -20,7 +20,7 @@ import bayescmr as cmr
 
 
 def _row(work, ours, peer, theirs):
-    """As in speed.py, which every worker would otherwise import, and PyMC with it."""
+    """As in timing.py, which every worker would otherwise import."""
     figures = {"bayescmr": ours, "peer": peer, "peer's figure": theirs, "times better": theirs / ours}
     return {"work": work, "unit": "s", **figures}
 

@@ -80,7 +80,7 @@ def differences(shown, now, is_sampled):
     plain = [re.sub(r"\d+\.\d+\.\d+\w*|--+|\s+", " ", text.replace("\N{MINUS SIGN}", "-")) for text in (shown, now)]
     words = [re.sub(_NUMBER, "#", text).split() for text in plain]
     if words[0] != words[1]:
-        return [pair for pair in zip(*(each + [None] for each in words), strict=False) if pair[0] != pair[1]][:3]
+        return [pair for pair in zip(*([*each, None] for each in words), strict=False) if pair[0] != pair[1]][:3]
 
     def agree(old, new):
         a, b, unit = float(old.replace(",", "")), float(new.replace(",", "")), 0.1 ** len(old.partition(".")[2])

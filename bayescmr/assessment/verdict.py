@@ -15,6 +15,8 @@ Kind: TypeAlias = Literal["fits", "overdispersed", "misfit", "untested"]
 
 # A c-hat whose p-value is above the usual level but below this is not used, but is worth a try.
 _NEAR_LEVEL = 0.15
+# A test that a few animals decide shows misfit only below this.
+_SPARSE_LEVEL = 0.001
 # With a null mean below this, the c-hat of a true model passes 2 in a tenth of studies or more.
 NOISY_MEAN = 4
 # Past this, Burnham and Anderson (2002) suspect the structure of the model.
@@ -85,14 +87,10 @@ def verdict_on(assumptions: Assumptions, cells: Evidence | None, bootstrap: Evid
         advice.append("Test a simpler model, or use gof(bootstrap=500).")
         return Verdict("untested", " ".join([finding, *asides]), 1.0, "It cannot be estimated.", advice, None, made)
 
-    source = next((name for name, each in tests.items() if each.mean >= NOISY_MEAN), next(iter(tests), None))
+    source = min(tests, key=lambda name: (tests[name].mean < NOISY_MEAN, _is_sparse(tests[name])), default=None)
     c_hat, reason = _recommended(source, tests[source], assumptions) if source else (1.0, "It cannot be estimated.")
     is_spread = source is not None and tests[source].p_value < LEVEL
-    failed = [
-        name
-        for name, each in tests.items()
-        if source and name != source and _p_beyond(each, tests[source]) < STRICT_LEVEL
-    ]
+    failed = source is not None and any(_fails(each, tests[source]) for each in tests.values())
     kind: Kind = "misfit" if causes or failed or (is_spread and c_hat > _LARGEST_C_HAT) else "fits"
     if causes:
         lead = " ".join(["The model did not fit.", *(cause.finding for cause in causes)])
@@ -112,13 +110,20 @@ def verdict_on(assumptions: Assumptions, cells: Evidence | None, bootstrap: Evid
         lead = f"There was {amount} evidence of lack of fit"
         lead += ", though the data were too few to show much." if tests[source].mean < NOISY_MEAN else "."
         advice.append("Compare the candidate models.")
-        if tests[source].p_value < _NEAR_LEVEL and tests[source].c_hat > 1:
+        if tests[source].p_value < _NEAR_LEVEL and tests[source].c_hat > 1 and not _is_sparse(tests[source]):
             advice.append(f"To be safe, see whether the conclusions hold with c_hat={tests[source].c_hat:.2f}.")
-    figures = [f"{_SUBJECTS[name].capitalize()} gave {_figures(name, each)}." for name, each in tests.items()]
+    figures = [
+        f"{_SUBJECTS[name].capitalize()} gave {_figures(name, each)}"
+        + ", which rests on very few animals" * (_is_sparse(each) and each.p_value < LEVEL)
+        + "."
+        for name, each in tests.items()
+    ]
     return Verdict(kind, " ".join([lead, *figures, *asides]), c_hat, reason, advice, source, made)
 
 
 def _recommended(source: Source, test: Evidence, assumptions: Assumptions) -> tuple[float, str]:
+    if _is_sparse(test):
+        return 1.0, "The tests rest on too few animals to estimate it."
     left_out = list(assumptions.left_out) if source == "histories" else []
     less = f" less {' and '.join(left_out)} (for which the model allows)" * bool(left_out)
     reason = f"The estimate, {test.c_hat:.2f}, is from {_SUBJECTS[source]}{less}, {_MERITS[source]}."
@@ -127,11 +132,17 @@ def _recommended(source: Source, test: Evidence, assumptions: Assumptions) -> tu
     return round(test.c_hat, 2), reason + " On so few degrees of freedom it is rough." * (test.mean < NOISY_MEAN)
 
 
-def _p_beyond(test: Evidence, other: Evidence) -> float:
-    """The p-value once any overdispersion that the ``other`` shows is allowed for, by an F test."""
-    if other.p_value >= _NEAR_LEVEL:
-        return test.p_value
-    return max(test.p_value, float(fdtrc(test.mean, other.mean, test.c_hat / other.c_hat)))
+def _is_sparse(test: Evidence) -> bool:
+    """Whether most of its tables are nearly empty, so that two or three animals can decide it."""
+    return test.mean < min(NOISY_MEAN, test.df / 2)
+
+
+def _fails(test: Evidence, source: Evidence) -> bool:
+    """Whether it does once any overdispersion that the ``source`` of c-hat shows is allowed for, by an F test."""
+    p_value = test.p_value
+    if source.p_value < _NEAR_LEVEL and not _is_sparse(source):
+        p_value = max(p_value, float(fdtrc(test.mean, source.mean, test.c_hat / source.c_hat)))
+    return p_value < (_SPARSE_LEVEL if _is_sparse(test) else STRICT_LEVEL)
 
 
 def _figures(source: Source, test: Evidence) -> str:

@@ -83,7 +83,7 @@ class _Notice(event.Listener):
     is_given = False
 
     def on_start(self, compiling: Any) -> None:
-        is_ours = compiling.data["dispatcher"].py_func.__module__.startswith("bayescmr.")
+        is_ours = str(compiling.data["dispatcher"].py_func.__module__).startswith("bayescmr.")
         if is_ours and not self.is_given and sys.stderr and (sys.stderr.isatty() or "ipykernel" in sys.modules):
             self.is_given = True
             print("bayescmr is compiling. That takes a few seconds, and is kept for later runs.", file=sys.stderr)

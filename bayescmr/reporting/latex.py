@@ -122,7 +122,7 @@ def latex_table(table: JournalTable, name: str = "") -> str:
             body = [r"\begin{table}[!htbp]", r"\centering", *head, r"\smallskip", *body, r"\end{table}"]
             # LaTeX holds only so many tables that wait for a page.
             body += [r"\clearpage"] * (number % 10 == 9)
-        lines += [r"\par\medskip\noindent"] * (number > 0 and not table.title) + body
+        lines += [r"\par\medskip" * (number > 0) + r"\noindent"] * (not table.title) + body
     return "\n".join(lines) + "\n"
 
 

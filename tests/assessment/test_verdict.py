@@ -85,3 +85,12 @@ def test_a_saturated_model_is_untested():
 def test_a_posterior_has_the_verdict_of_its_maximum():
     model = cmr.CJS(in_groups(study()))
     assert cmr.verdict(model.sample(seed=1, progress=False)) == cmr.verdict(model.fit())
+
+
+@pytest.mark.parametrize("formula", ["~1", "~time"])
+def test_two_birds_do_not_condemn_the_dippers(dipper, formula):
+    """2.CT has p = 0.002 and a c-hat of 9, all because two birds were missed in both 1985 and 1986."""
+    verdict = cmr.verdict(cmr.CJS(dipper, phi=formula, p=formula).fit())
+    assert (verdict.kind, verdict.c_hat) == ("fits", 1)
+    assert "only weak evidence" in verdict.finding and "very few animals" in verdict.finding
+    assert "c_hat=" not in " ".join(verdict.advice)

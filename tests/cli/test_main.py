@@ -117,9 +117,9 @@ def test_the_page_has_every_option_and_its_commands_parse():
         commands[name].make_context(name, shlex.split(line))
 
 
-def test_the_help_gives_the_real_defaults(command):
+def test_the_help_gives_the_real_defaults(command, dipper):
     text, sample = " ".join(command.text("fit --help").split()), inspect.signature(cmr.Model.sample).parameters
-    posterior = cmr.CJS(cmr.MArray([22, 60], [[11, 2], [24]])).sample(seed=1, budget=0, progress=False)
+    posterior = cmr.CJS(dipper).sample(seed=1, budget=0, progress=False)
     for option, default in {
         "draws": sample["draws"].default,
         "tune": posterior.tune,

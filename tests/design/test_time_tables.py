@@ -59,10 +59,7 @@ def test_a_result_keeps_the_values_of_a_file(colonies, style, tmp_path):
 
 def test_figures_and_averages_keep_the_groups_apart(colonies):
     fits = {x: cmr.CJS(colonies, phi=x, time_covariates=TABLE).fit() for x in ("~rain", "~1")}
-    assert [text.get_text() for text in fits["~rain"].plot("phi").get_legend().texts] == [
-        "colony=north",
-        "colony=south",
-    ]
+    assert [text.get_text() for text in fits["~rain"].plot("phi").get_legend().texts] == ["north", "south"]
     rows = cmr.model_average(fits).estimates.dropna(subset="colony").astype({"time": int}).merge(TABLE)
     assert len(rows) == 8
     np.testing.assert_allclose(rows["estimate"], expit(1 - 0.7 * rows["rain"]), atol=1e-5)

@@ -87,7 +87,8 @@ def test_what_was_run_is_printed_reported_and_saved(converged, tmp_path):
         assert f"{chains} to tune, target_accept {post.target_accept}; run {post.runs}" in " ".join(str(post).split())
     converged.report(tmp_path / "post.html")
     page = (tmp_path / "post.html").read_text("utf-8")
-    assert f"{chains} tuning steps" in page and "did not converge, and served only to tune" in page
+    assert f"1,000 tuning steps (target acceptance {post.target_accept}, thinning by {post.thin}," in page
+    assert "had not converged served only to tune" in page
 
 
 def test_progress_says_why_it_goes_on(ridge, capsys):

@@ -168,7 +168,7 @@ def test_draws_with_a_users_tensor_are_a_whole_posterior(posteriors, tmp_path):
     for copy in cmr.load(tmp_path / "back.nc"), pickle.loads(pickle.dumps(back)):
         assert str(copy) == str(back) and copy.model.formulas == own.model.formulas
     back.report(tmp_path / "back.html")
-    assert "drawn from a PyMC model" in (tmp_path / "back.html").read_text("utf-8")
+    assert "was drawn in PyMC" in (tmp_path / "back.html").read_text("utf-8")
     with pytest.raises(cmr.ModelError, match="no variable 'phi'.*geese::phi"):
         own.model.from_idata(idata)
     with pytest.raises(cmr.ModelError, match="drawn over p_state"):
