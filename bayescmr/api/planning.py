@@ -59,6 +59,12 @@ class PlannedStudy:
         whole = _followed(record).loc[record.derived_rows.labels(np.arange(1))].assign(estimate=keywords["population"])
         return replace(study, truth=stacked(record, [study.truth, whole]).set_axis([*study.truth.index, *whole.index]))
 
+    @property
+    def confounded(self) -> list[str]:
+        record = record_of(self.fit)
+        parts = (record.rows, record.estimates), (record.derived_rows, record.derived)
+        return [x for rows, table in parts for x in rows.labels(np.flatnonzero(is_confounded(table["note"])))]
+
     def __call__(self, seed: int) -> pd.DataFrame:
         with withholding(BayescmrWarning):
             try:

@@ -92,7 +92,7 @@ def report(
 ) -> None:
     """Write the findings on one result or a candidate set.
 
-    A fit and a posterior of one and the same model are shown side by side, and not compared.
+    A fit and a posterior of one and the same model share their figures, and are not compared.
 
     Args:
         path: a .html page has the findings, the doubts and then every detail. A .docx or .tex file has the methods,

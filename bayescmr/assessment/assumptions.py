@@ -1,9 +1,11 @@
 """The tests that need no model, read for models that allow for some of what they detect."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
+
+from scipy.special import fdtrc
 
 from ..core.errors import DataError
 from ..data.base import CaptureData
@@ -19,7 +21,8 @@ from .tails import LEVEL, chi_square_tail
 STRICT_LEVEL = 0.01
 _BY_MARKING = {"age", "Age", "since_marking", "cohort", "Cohort"}
 _OF_CAPTURE = "2.CT", "2.CL", "M.ITEC", "M.LTEC"
-_WITH_A_CAUSE = *notes.TRANSIENCE, *notes.TRAP_DEPENDENCE, "M.ITEC", "WBWA"
+_SIGNED = *notes.TRANSIENCE, *notes.TRAP_DEPENDENCE
+_WITH_A_CAUSE = *_SIGNED, "M.ITEC", "WBWA"
 
 
 class Evidence(NamedTuple):
@@ -33,6 +36,10 @@ class Evidence(NamedTuple):
     @property
     def c_hat(self) -> float:
         return self.statistic / self.mean
+
+    def p_beyond(self, other: "Evidence") -> float:
+        """By an F test, which allows for the overdispersion that the ``other`` shows."""
+        return float(fdtrc(self.mean, other.mean, self.c_hat / other.c_hat))
 
     def plain(self) -> "Evidence":
         """In Python's own numbers."""
@@ -98,20 +105,26 @@ def _of_open(data: CaptureData, models: Sequence[BoundModel]) -> Assumptions:
     found = {test: result for test, result in summed_components(data, stats.secondary).items() if result.df}
     kept = {test: result for test, result in found.items() if test not in allowed}
     total, causes = _evidence(add(kept.values())), []
-    # Overdispersion swells every test, so each is judged against those that point to no one cause.
-    rest = _evidence(add(result for test, result in kept.items() if test not in _WITH_A_CAUSE))
-    spread = max(1.0, rest.c_hat) if rest else 1.0
+    spread = _without_causes(kept)
     for test in (test for test in kept if test in _WITH_A_CAUSE):
-        result, own = kept[test], calibrate(kept[test]).p_value
-        if is_signed := test in notes.TRANSIENCE + notes.TRAP_DEPENDENCE:
-            own, beyond = (chi_square_tail(result.signed**2 / each, 1) for each in (1, spread))
-        else:
-            beyond = max(own, chi_square_tail(result.statistic / spread, result.df))
-        if beyond < (LEVEL if is_signed and total and total.p_value < LEVEL else STRICT_LEVEL):
+        result, is_signed = kept[test], test in _SIGNED
+        own = chi_square_tail(result.signed**2, 1) if is_signed else calibrate(result).p_value
+        part = Evidence(result.signed**2, 1, 1, own) if is_signed else _evidence(result)
+        beyond = max(own, part.p_beyond(spread)) if part and spread and spread.c_hat > 1 else own
+        if beyond < (LEVEL / 2 if is_signed and total and total.p_value < LEVEL else STRICT_LEVEL):
             finding, _, remedy = notes.advice(test, result, own, stats).rpartition(": try ")
             causes.append(Cause(f"Test {test} ({p_text(own)}) pointed to a cause: {finding}.", f"Try {remedy}."))
     left_out = [test for test in found if test in allowed]
     return Assumptions(total, causes, left_out, any(map(_has_heterogeneity, models)))
+
+
+def _without_causes(tests: Mapping[str, Result]) -> Evidence | None:
+    """All that points to no one cause. Overdispersion swells every test, so each is judged against this."""
+    whole = _evidence(add(result for test, result in tests.items() if test in _SIGNED or test not in _WITH_A_CAUSE))
+    directed = [result.signed**2 for test, result in tests.items() if test in _SIGNED and _evidence(result)]
+    if whole is None or (mean := whole.mean - len(directed)) < 1:
+        return None
+    return Evidence(whole.statistic - sum(directed), whole.df - len(directed), mean, math.nan)
 
 
 def _evidence(result: Result) -> Evidence | None:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
-from scipy.special import fdtrc
+from scipy.special import chdtrc
 
 from .assumptions import STRICT_LEVEL, Assumptions, Evidence, p_text
 from .tails import LEVEL
@@ -19,8 +19,8 @@ _NEAR_LEVEL = 0.15
 _SPARSE_LEVEL = 0.001
 # With a null mean below this, the c-hat of a true model passes 2 in a tenth of studies or more.
 NOISY_MEAN = 4
-# Past this, Burnham and Anderson (2002) suspect the structure of the model.
-_LARGEST_C_HAT = 4
+# A c-hat that is clearly above this points to the structure of the model.
+_LARGEST_C_HAT = 3
 _SUBJECTS: Mapping[Source, str] = {
     "histories": "the tests on the capture histories",
     "cells": "the comparison of observed and expected counts",
@@ -89,9 +89,9 @@ def verdict_on(assumptions: Assumptions, cells: Evidence | None, bootstrap: Evid
 
     source = min(tests, key=lambda name: (tests[name].mean < NOISY_MEAN, _is_sparse(tests[name])), default=None)
     c_hat, reason = _recommended(source, tests[source], assumptions) if source else (1.0, "It cannot be estimated.")
-    is_spread = source is not None and tests[source].p_value < LEVEL
+    is_vast = c_hat > 1 and source and chdtrc(tests[source].mean, tests[source].statistic / _LARGEST_C_HAT) < LEVEL
     failed = source is not None and any(_fails(each, tests[source]) for each in tests.values())
-    kind: Kind = "misfit" if causes or failed or (is_spread and c_hat > _LARGEST_C_HAT) else "fits"
+    kind: Kind = "misfit" if causes or failed or is_vast else "fits"
     if causes:
         lead = " ".join(["The model did not fit.", *(cause.finding for cause in causes)])
         advice.append("A c-hat widens the intervals but leaves the bias, so change the model first, and test it again.")
@@ -113,7 +113,7 @@ def verdict_on(assumptions: Assumptions, cells: Evidence | None, bootstrap: Evid
         if tests[source].p_value < _NEAR_LEVEL and tests[source].c_hat > 1 and not _is_sparse(tests[source]):
             advice.append(f"To be safe, see whether the conclusions hold with c_hat={tests[source].c_hat:.2f}.")
     figures = [
-        f"{_SUBJECTS[name].capitalize()} gave {_figures(name, each)}"
+        f"{_subject(name, assumptions).replace('the', 'The', 1)} gave {_figures(name, each)}"
         + ", which rests on very few animals" * (_is_sparse(each) and each.p_value < LEVEL)
         + "."
         for name, each in tests.items()
@@ -124,12 +124,15 @@ def verdict_on(assumptions: Assumptions, cells: Evidence | None, bootstrap: Evid
 def _recommended(source: Source, test: Evidence, assumptions: Assumptions) -> tuple[float, str]:
     if _is_sparse(test):
         return 1.0, "The tests rest on too few animals to estimate it."
-    left_out = list(assumptions.left_out) if source == "histories" else []
-    less = f" less {' and '.join(left_out)} (for which the model allows)" * bool(left_out)
-    reason = f"The estimate, {test.c_hat:.2f}, is from {_SUBJECTS[source]}{less}, {_MERITS[source]}."
+    reason = f"The estimate, {test.c_hat:.2f}, is from {_subject(source, assumptions)}, {_MERITS[source]}."
     if test.p_value >= LEVEL or round(test.c_hat, 2) <= 1:
         return 1.0, f"{reason} It is {'within chance of' if test.c_hat > 1 else 'not above'} 1."
     return round(test.c_hat, 2), reason + " On so few degrees of freedom it is rough." * (test.mean < NOISY_MEAN)
+
+
+def _subject(source: Source, assumptions: Assumptions) -> str:
+    left_out = ", ".join(assumptions.left_out) * (source == "histories")
+    return _SUBJECTS[source] + f" (without {left_out}, for which the model allows)" * bool(left_out)
 
 
 def _is_sparse(test: Evidence) -> bool:
@@ -141,7 +144,7 @@ def _fails(test: Evidence, source: Evidence) -> bool:
     """Whether it does once any overdispersion that the ``source`` of c-hat shows is allowed for, by an F test."""
     p_value = test.p_value
     if source.p_value < _NEAR_LEVEL and not _is_sparse(source):
-        p_value = max(p_value, float(fdtrc(test.mean, source.mean, test.c_hat / source.c_hat)))
+        p_value = max(p_value, test.p_beyond(source))
     return p_value < (_SPARSE_LEVEL if _is_sparse(test) else STRICT_LEVEL)
 
 

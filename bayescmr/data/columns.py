@@ -17,10 +17,13 @@ from ..core.errors import DataError, warn
 from ..core.labels import Label
 from . import headers
 from .numbers import EITHER, MISSING, not_a_number, to_numbers
+from .origin import record
 from .validation import Where, refuse
 
 _YES = {"1", "-1", "true", "t", "yes", "y", "x"}
 _NO = {"0", "false", "f", "no", "n"}
+_SEXES = {"f", "female", "♀"}, {"m", "male", "♂"}
+_MEASURED, _MOST_LEVELS = re.compile(r"([+-]?[\d.,]+) ?([mk]?g|[mck]?m|ml|oz|lb|%|°C)"), 12
 # A spreadsheet's errors, in any language. #N/A is a missing value.
 _ERROR = re.compile(r"#[¡¿]?[A-ZÀ-Ü][A-ZÀ-Ü/0]+[!?]|#NV|#N/D|#GETTING_DATA|#{3,}|Err:\d{3}")
 # These stand in for the cells of a workbook whose value cannot be known.
@@ -158,6 +161,30 @@ class Column:
                 f"{self.place_of(code)}: in column {self.header!r}, {self.values[code]!r} was read as {values[code]!r}."
             )
         return replace(self, values=values)
+
+    def with_sexes_unified(self) -> Self:
+        """Each sex in its commonest spelling."""
+        values, counts = list(self.values), np.bincount(self.codes, minlength=len(self.values))
+        for spellings in _SEXES:
+            codes = np.flatnonzero(self.holds(spellings))
+            if others := sorted({values[code] for code in codes}, key=lambda x: -counts[self.texts == x].sum())[1:]:
+                usual = next(values[code] for code in codes if values[code] not in others)
+                place = self.place_of(values.index(others[0]))
+                warn(
+                    f"{place}: in column {self.header!r}, {' and '.join(map(repr, others))} was read as {usual!r}. To "
+                    "keep them apart, list the levels in groups."
+                )
+                values = [usual if value in others else value for value in values]
+        return replace(self, values=values)
+
+    def without_unit(self) -> Self:
+        """Measurements such as ``20.3 g`` as numbers. A few such values may be the levels of a treatment, and stay."""
+        found = [_MEASURED.fullmatch(text) for text in self.texts]
+        units = {each[2] for each in found if each}
+        if len(units) != 1 or (~self.blank).sum() <= _MOST_LEVELS:
+            return self
+        record(units={self.header: units.pop()})
+        return replace(self, values=[each[1] if each else x for each, x in zip(found, self.values, strict=True)])
 
     def warn_of_twins(self) -> None:
         """Warn of values that differ only in case, spaces or the like, which may be one value typed in two ways."""

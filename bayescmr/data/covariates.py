@@ -14,6 +14,7 @@ from ..core.labels import Label
 from . import headers
 from .columns import Column
 from .groups import Groups, group_labels
+from .origin import record
 from .table import InputTable
 from .validation import as_list, refuse
 
@@ -125,6 +126,7 @@ def _values(variable: Variable) -> tuple[Array, list[Label] | None]:
     """Each distinct cell as a number or as a position among the levels that come with it; NaN if it is neither."""
     column = variable.column
     if variable.levels is None and not column.ordered:
+        column = column.without_unit()
         numeric = ~np.isnan(column.numbers)
         if numeric[column.codes].sum() > (~numeric & ~column.blank)[column.codes].sum():
             return column.numbers, None
@@ -133,7 +135,7 @@ def _values(variable: Variable) -> tuple[Array, list[Label] | None]:
     levels: list[Label] = list(dict.fromkeys(variable.levels or column.ordered))
     if not levels:
         if not headers.split_marker(column.header)[0]:
-            column = column.unified()
+            column = column.unified().with_sexes_unified() if headers.key(column.header) == "sex" else column.unified()
             column.warn_of_twins()
         texts = set(column.texts[~column.blank])
         whole = all(re.fullmatch(r"-?(0|[1-9][0-9]{0,14})", text) and text != "-0" for text in texts)
@@ -170,8 +172,8 @@ def _per_animal(variable: Variable, distinct: Array, animal: Ints, first: Ints, 
             changed,
             column.where,
             lambda _: (
-                f"{name!r} differs between the captures of an animal. Give covariates=[{name!r}] to use its value "
-                f"at marking, or columns={{'state': {column.header!r}}} if it is the state."
+                f"{column.header!r} differs between the captures of an animal. Give covariates=[{column.header!r}] to "
+                f"use its value at marking, or columns={{'state': {column.header!r}}} if it is the state."
             ),
         )
     refuse(
@@ -179,4 +181,5 @@ def _per_animal(variable: Variable, distinct: Array, animal: Ints, first: Ints, 
         lambda position: column.where(int(first[position])),
         lambda _: f"covariate {name!r} has no value. Fill it in, or remove the animal, to use it in a model.",
     )
+    record(at_marking={name: f"{varies.sum():,} animals changed"} if varies.any() else {})
     return some

@@ -103,6 +103,12 @@ def _unnamed_history(table: InputTable) -> Column:
     if not found and len(named) == 1 and table.headers[named[0]] in ("x", "V1"):
         # That is how R writes a plain vector, which may have several states.
         found = named * (len(set(map(len, table.column(named[0]).texts))) == 1)
+    if not found and (tags := [header for header in table.headers if headers.role(header) == "tag"]):
+        raise DataError(
+            f"{table.place}: {tags[0]!r} holds tags, but none of the columns {table.headers[:30]} is known to hold "
+            "times or histories. For a row per capture, name the year or date with columns={'time': ...}; for a row "
+            "per animal, give columns={'history': ...} or columns={'occasions': [...]}."
+        )
     if len(found) != 1:
         raise DataError(
             f"{table.place}: none of the columns {table.headers[:30]} is known to hold histories. Name them with "

@@ -13,8 +13,9 @@ _NAMES = {
     + " ".join(stem + end for stem in _TAGS.split() for end in ("", "id", "no", "nr", "num", "number", "code")),
     "occasion": "occasion occ time secondary secondaryoccasion captureoccasion samplingoccasion",
     "session": "session primary period primaryperiod primarysession primaryoccasion",
-    "year": "year yr captureyear yearofcapture encounteryear",
-    "date": "date datetime timestamp capturedate dateofcapture datecaptured encounterdate eventdate obsdate",
+    "year": "year yr captureyear yearofcapture encounteryear yearcaught",
+    "date": "date datetime timestamp capturedate dateofcapture datecaptured encounterdate eventdate obsdate "
+    "datecaught catchdate datetrapped trapdate trappingdate",
     "state": "state stratum strata",
     "dead": "dead death died isdead founddead recovered recovery",
     "lost": "lost loss removed lossoncapture lostoncapture trapdeath rc",

@@ -111,6 +111,10 @@ class Family(_Fields, ABC):
         """Further sentences for the methods paragraph, on what the formulas do not say."""
         return []
 
+    def meanings_for(self, stats: Statistics) -> dict[str, str]:
+        """Of the parameters whose usual ``meanings`` do not hold for these data."""
+        return {}
+
     def facts(self) -> Facts:
         """Lines for the printout, beside those on the formulas."""
         return []

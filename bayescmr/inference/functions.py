@@ -1,7 +1,7 @@
 """Users' own functions of the real parameters, as functions of the free coordinates."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from ..design.links import IDENTITY, LOG, LOGIT
 from ..design.reals import Real
 from .rows import Rows
 
+Predict: TypeAlias = Callable[[str, Mapping[str, Any]], Rows]
+
 _SCALES = {"identity": (IDENTITY, -np.inf, np.inf), "log": (LOG, 0.0, np.inf), "logit": (LOGIT, 0.0, 1.0)}
 
 
@@ -21,12 +23,12 @@ class Values:
     ``values("phi", sex="Male")`` or ``values["phi"]`` is the matching rows of the table: a number if there is one.
     """
 
-    def __init__(self, select: Callable[[str, Mapping[str, Any]], Ints], values: Floats) -> None:
-        self._select, self._values = select, values
+    def __init__(self, table: Callable[[str, Mapping[str, Any]], Floats], point: int) -> None:
+        self._table, self._point = table, point
 
     def __call__(self, parameter: str, /, **where: Any) -> Any:
-        values = self._values[self._select(parameter, where)]
-        return values[0] if len(values) == 1 else values
+        values = self._table(parameter, where)[self._point]
+        return values[0] if len(values) == 1 else values.copy()
 
     __getitem__ = __call__
 
@@ -48,22 +50,37 @@ def select_rows(rows: Rows, parameter: str, where: Mapping[str, Any]) -> Ints:
     return part.start + np.flatnonzero(keep)
 
 
-def function_rows(function: Callable[[Values], Any], scale: str, known: list[Rows], example: Floats) -> Rows:
-    """Rows for a function that returns a number, an array, or a mapping from names to those."""
+def function_rows(
+    function: Callable[[Values], Any], scale: str, known: list[Rows], example: Floats, predict: Predict | None = None
+) -> Rows:
+    """Rows for a function that returns a number, an array, or a mapping from names to those.
+
+    ``predict`` gives those that it asks for and that are not ``known``.
+    """
     if scale not in _SCALES:
         raise ModelError(f"scale={scale!r} is not known. {choices(scale, _SCALES)}")
     every = Rows([real for rows in known for real in rows.reals], known[0].function)
-    selected: dict[str, Ints] = {}
+    sources: dict[str, Ints | Rows] = {}
 
-    def select(parameter: str, where: Mapping[str, Any]) -> Ints:
-        if (key := repr((parameter, where))) not in selected:
-            selected[key] = select_rows(every, parameter, where)
-        return selected[key]
+    def source(parameter: str, where: Mapping[str, Any]) -> Ints | Rows:
+        try:
+            return select_rows(every, parameter, where)
+        except ModelError:
+            if predict is None or parameter not in {real.name for real in known[0].reals}:
+                raise
+            return predict(parameter, where)
 
     def results(points: Floats) -> list[dict[str, Floats]]:
-        found = []
-        for values in np.hstack([rows.function(points) for rows in known]):
-            result = function(Values(select, values))
+        found, values, tables = [], np.hstack([rows.function(points) for rows in known]), dict[str, Floats]()
+
+        def table(parameter: str, where: Mapping[str, Any]) -> Floats:
+            if (key := repr((parameter, where))) not in tables:
+                own = sources[key] = sources[key] if key in sources else source(parameter, where)
+                tables[key] = own.function(points) if isinstance(own, Rows) else values[:, own]
+            return tables[key]
+
+        for point in range(len(points)):
+            result = function(Values(table, point))
             named = result if isinstance(result, Mapping) else {"derived": result}
             found.append({str(name): np.ravel(np.asarray(part, float)) for name, part in named.items()})
         return found

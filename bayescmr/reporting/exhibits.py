@@ -11,15 +11,17 @@ from ..results.findings import Findings
 from ..results.overview import covariate_means, in_context, individual_covariates, shown_estimates
 from ..results.reported import Reported
 from ..results.result import Check
-from ..results.series import estimated_names
+from ..results.sensitivity import THRESHOLD
+from ..results.series import estimated_names, is_confounded
 from .figures.estimates import plot_estimates
 from .figures.transitions import plot_transitions
 from .journal import JournalTable, journal_table
 from .rich_text import capitalised, joined
-from .words import Words
+from .words import Words, notation
 
 # A table with more rows than this is no longer for a reader.
 MOST_ROWS = 400
+_NUISANCES = {"p", "c", "pi", "f0"}
 _CLOCKS = {"time", "Time", "session"}
 
 
@@ -73,6 +75,8 @@ def estimate_tables(result: Reported, words: Words, whose: str, brief: bool = Fa
     """``whose`` follows "Estimates", as "under the best model" does."""
     means = [f"{words.noun(name)} ({mean:.4g})" for name, mean in covariate_means(result).items()]
     held = f", at the mean of {joined(means)}" * bool(means)
+    forms = {name: form.given for name, form in result.description.forms.items()}
+    whose = whose or f" under model {notation(forms)}" * (0 < len(notation(forms)) < 100 and not brief)
     frames = {f"Estimates{whose}{held}.": shown_estimates(result, brief).drop(columns=list(covariate_means(result)))}
     if result.derived_rows.reals:
         frames[f"Derived parameters{whose}."] = result.brief_derived if brief else result.derived
@@ -94,7 +98,8 @@ def estimate_drawings(results: Mapping[str, Reported], words: Words, whose: str)
     kinds = joined(dict.fromkeys("credible" if each.has_draws else "confidence" for each in results.values()))
     reals = {real.name: real for real in (*result.rows.reals, *result.derived_rows.reals)}
     drawings = []
-    for name in _varying(result) or estimated_names(result)[:1]:
+    names = estimated_names(result)
+    for name in _varying(result) or [name for name in names if name not in _NUISANCES][:2] or names[:1]:
         real, caption = reals[name], f"{words.parameter(name)}{{}}{whose}, with 95% {kinds} intervals."
         is_matrix = real.across not in (None, "state") and "state" in real.columns
         if is_matrix and len(results) == 1 and not _CLOCKS & set(real.columns):
@@ -118,11 +123,13 @@ def _varying(result: Reported) -> list[str]:
     """The number that were missed gives way to the abundance."""
     tables = shown_estimates(result, brief=True), result.brief_derived if result.derived_rows.reals else None
     table = pd.concat([each for each in tables if each is not None])
-    estimated = table[~table["note"].str.startswith("fixed")]
-    counts = estimated.round(9).groupby("parameter", sort=False)[result.value_columns[0]].nunique()
+    unknown = is_confounded(table["note"]) & (not result.has_draws)
+    rows = table[~(table["note"].str.startswith("fixed") | unknown)].groupby("parameter", sort=False)
+    value, spread = (rows[name] for name in result.value_columns)
+    differs = value.max() - value.min() > (0.01 * spread.min()).fillna(0) + 1e-9
     curves = {real.name for real in result.rows.reals if individual_covariates(result, real)}
     missed = {real.name for real in result.rows.reals if real.is_count}
-    return [str(name) for name, count in counts.items() if (count > 1 or name in curves) and name not in missed]
+    return [str(name) for name, varies in differs.items() if (varies or name in curves) and name not in missed]
 
 
 def main_drawings(findings: Findings, words: Words) -> list[Drawing]:
@@ -144,6 +151,10 @@ def doubts_on(findings: Findings) -> list[str]:
             remedy = "A posterior takes no c-hat: add random effects, or report the maximum likelihood fit with it."
         used = findings.applied_c_hat
         doubts.append(f"The tests suggest a c-hat of {verdict.c_hat:g}, but these results use {used:g}. {remedy}")
+    elif findings.c_hat not in (None, findings.applied_c_hat):
+        doubts.append(f"A posterior takes no c-hat, so c_hat={findings.c_hat:g} does not widen its intervals.")
+    if any((table["prior"] >= THRESHOLD).any() for table in findings.sensitivities.values()):
+        doubts.append("Some estimates are sensitive to the priors. Give the reasons for those, or try others.")
     for name, result in findings.shown.items():
         own = check.doubts if isinstance(check := findings.checks[name], Check) and findings.table is None else []
         doubts += [f"{name}: " * bool(name) + doubt for doubt in (*result.doubts, *own)]

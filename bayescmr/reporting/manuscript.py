@@ -15,6 +15,7 @@ from .prose.results import on_estimates, on_fit, on_priors, on_selection
 from .rich_text import reference
 from .words import Words
 
+_MOST_FURTHER_ROWS = 40
 _CHECKS = "To check before submitting"
 _PREAMBLE = r"""\documentclass[11pt]{article}
 \usepackage{booktabs,graphicx}
@@ -46,8 +47,11 @@ class Manuscript:
             tables.append(model_table(findings, words))
         for number, subject in enumerate(subjects(findings)):
             own = estimate_tables(subject.result, words, subject.whose)
+            # A second set of long tables would bury the first.
+            own = [table for table in own if not (is_set and number and table.n_rows > _MOST_FURTHER_ROWS)]
             see = [reference("Table", len(tables) + 1, len(own)), reference("Figure", 1, len(figures) * (not number))]
-            results.append(on_estimates(subject.result, words, subject.lead, f" ({'; '.join(filter(None, see))})"))
+            where = f" ({'; '.join(filter(None, see))})" * any(see)
+            results.append(on_estimates(subject.result, words, subject.lead, where))
             tables += own
         results += filter(None, [on_priors(findings, words)])
         methods, works = methods_of(findings, words)

@@ -136,7 +136,7 @@ def _diagnostics(posterior: PosteriorResult, findings: Findings, words: Words, t
         for kind, text in captions.items()
     ]
     section = Section(title, [drawings])
-    if (table := findings.sensitivity) is not None:
+    for table in (findings.sensitivities[name] for name in findings.shown if name in findings.sensitivities):
         caption = "How far each estimate moves as the prior or the likelihood is raised to a power near 1."
         section.parts.append(journal_table(table, caption, words.labels))
     return section

@@ -46,6 +46,7 @@ _SHORTHAND = {
     r"\bchi-square(?= =)": CHI_SQUARE,
     r"(?<![\w\"])p(?= [=<] \d)": italic("P"),
     r"AICc\b": AICC,
+    r"\bN_super\b": italic("N") + subscript("super"),
 }
 
 
@@ -129,12 +130,17 @@ class Words:
         return self.context.get("clock", "time")
 
     @property
+    def unit(self) -> str:
+        """Of time, if it is known."""
+        return self.context.get("unit", "")
+
+    @property
     def interval(self) -> str:
         return "CrI" if self.context.get("posterior") else "CI"
 
     @cached_property
     def _meanings(self) -> dict[str, str]:
-        return meanings_in(self.context.get("family"))
+        return meanings_in(self.context.get("family")) | self.context.get("meanings", {})
 
     def meaning(self, name: str) -> str:
         """That of a parameter, to start a sentence."""
@@ -153,11 +159,10 @@ class Words:
         """Such as " per year"."""
         if name not in PER_UNIT or name in self.labels:
             return ""
-        return (
-            " per year"
-            if self.clock == "year"
-            else " per unit of time" * (not self.context.get("has_unit_intervals", True))
-        )
+        if self.unit or not self.context.get("has_unit_intervals", True):
+            return f" per {self.unit or 'unit of time'}"
+        # Beside a column of years, a rate would be taken for an annual one.
+        return " per interval" * (self.clock == "year" and "unit" in self.context)
 
     def variable(self, name: str) -> str:
         """To head a column or an axis, with its unit."""
@@ -167,7 +172,7 @@ class Words:
             return self.labels.get("time") or self.clock.capitalize()
         *first, last = printable(_VARIABLES.get(name, name)).split("_")
         text = " ".join([*first, f"({last})" if first and last in _UNITS else last])
-        return capitalised(text) + " (years)" * (name in ("Age", "since_marking") and self.clock == "year")
+        return capitalised(text) + f" ({self.unit}s)" * (name in ("Age", "since_marking") and bool(self.unit))
 
     def noun(self, name: str) -> str:
         """A variable within a sentence."""
@@ -195,7 +200,7 @@ class Words:
             word = lowered(self.variable("time"))
             lead = {"occasion": "on", "time": "at"}.get(word, "in")
             parts.append(f"in {time}" if self.clock == "year" else f"{lead} {word} {time}")
-        others = joined(f"{self.noun(name)} was {text}" for name, text in texts.items())
+        others = joined(f"{self.noun(name)} was {_any_of(text)}" for name, text in texts.items())
         return " ".join(parts + [f"where {others}"] * bool(texts))
 
     def term(self, text: str) -> str:
@@ -206,8 +211,11 @@ class Words:
 
         def factor(part: str) -> str:
             name, _, level = part.removesuffix("]").partition("[") if part.endswith("]") else (part, "", "")
-            words = "Trend" if name == "Time" else self.variable(name) if name.isidentifier() else _short(name)
-            return words + f" {self.level(level)}" * bool(level)
+            if name.isidentifier():
+                return ("Trend" if name == "Time" else self.variable(name)) + f" ({self.level(level)})" * bool(level)
+            inner = re.sub(r"^I\((.*)\)$", r"\1", name)
+            inner = re.sub(r"`[^`]*`|\b[^\W\d]\w*\b(?![('\"])", lambda x: self.noun(x[0].strip("`")), inner)
+            return capitalised(inner) + f" ({self.level(level)})" * (level not in ("", "True"))
 
         return " × ".join(map(factor, re.split(r":(?![^\[\]()]*[\])])", printable(text))))
 
@@ -222,6 +230,12 @@ class Words:
         for pattern, written in _SHORTHAND.items():
             text = re.sub(pattern, written, text)
         return text
+
+
+def _any_of(levels: str) -> str:
+    if re.fullmatch(r"[\d.]+(, [\d.]+)+", levels):
+        return joined(levels.split(", "), "or")
+    return levels.lower() if levels in ("True", "False") else levels
 
 
 def lowered(text: str) -> str:

@@ -92,14 +92,12 @@ class AverageResult(Reported):
 
     @cached_property
     def description(self) -> Description:
-        own = [member.description for member in self.members.values()]
         averaged = {real.name for real in (*self.rows.reals, *self.derived_rows.reals)}
         left = dict.fromkeys(
             x.name for each in self.members.values() for x in each.rows.reals if x.name not in averaged
         )
         remarks = [f"For {listed(left)}, see each model: only what all of them share is averaged."] * bool(left)
-        meanings = {name: text for each in own for name, text in each.meanings.items()}
-        return replace(self.best.description, model_facts=[], remarks=remarks, meanings=meanings)
+        return replace(self.best.description, model_facts=[], remarks=remarks)
 
     @property
     def context(self) -> dict[str, Any]:
@@ -130,10 +128,18 @@ class AverageResult(Reported):
         return self._table_of_derived(lambda view: lambda rows: rows, lambda view: view.table_of_derived(lambda x: x))
 
     def derive(self, function: Callable[[Values], Any], scale: str) -> pd.DataFrame:
-        """The function is taken in each model, and then averaged."""
-        return self._table_of_derived(
-            lambda view: view.function_of_derived(function, scale), lambda view: view.derive(function, scale)
-        )
+        """The function is taken in each model, and then averaged. It may ask for whatever ``predict`` can give."""
+
+        def rows_given(view: Result) -> Callable[[Rows], Rows]:
+            def predict(parameter: str, where: Mapping[str, Any]) -> Rows:
+                new = pd.MultiIndex.from_product([*map(np.atleast_1d, where.values())], names=[*where]).to_frame(
+                    index=False
+                )
+                return self._predictions[parameter].rows(new, self.has_draws)[self._views.index(view)]
+
+            return view.function_of_derived(function, scale, predict)
+
+        return self._table_of_derived(rows_given, lambda view: view.table_of_derived(rows_given(view)))
 
     def variables_of(self, real: Real) -> dict[str, Column]:
         found = self._predictions[real.name].variables if real.name in self._predictions else {}

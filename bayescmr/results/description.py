@@ -1,8 +1,12 @@
 """A model and its data, in words."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
 
 from ..core.facts import Facts
 from ..core.labels import Label, label_text, listed
@@ -16,8 +20,19 @@ from ..families.notation import OF_INTERVALS, PER_UNIT, SYMBOLS
 from ..families.registry import FAMILIES
 from ..inference.specification import Specification
 
-__all__ = ["OF_INTERVALS", "PER_UNIT", "SYMBOLS", "Description", "Form", "clock_word", "meanings_in", "structure"]
+__all__ = [
+    "OF_INTERVALS",
+    "PER_UNIT",
+    "SYMBOLS",
+    "Description",
+    "Fixed",
+    "Form",
+    "clock_word",
+    "meanings_in",
+    "structure",
+]
 
+_DAYS = {"year": 365.25, "month": 365.25 / 12, "week": 7, "day": 1}
 _POISSON = "f0 is the expected number never caught. The derived numbers of animals are the realised ones."
 
 
@@ -47,7 +62,6 @@ class Description:
     title: str
     sentence: str
     references: Mapping[str, str]
-    meanings: Mapping[str, str]
     data_title: str
     data_facts: Facts
     data_sentence: str
@@ -70,7 +84,6 @@ class Description:
             title=family.title,
             sentence=family.sentence(bound.stats),
             references=family.references,
-            meanings=family.meanings(),
             data_title=data.title,
             data_facts=[("Title", data.title)] * bool(data.title) + [("Data", describe(data))],
             data_sentence=_data_sentence(specification),
@@ -79,7 +92,7 @@ class Description:
             remarks=[*bound.remarks, *design.remarks, *[_POISSON] * (has_draws and specification.is_poisson)],
             forms={x.name: _form(x, links.get(x.name, "")) for x in design.parameters if x.name in formulas},
             fixed=[rule for rule in design.rules if rule.where or isinstance(formulas.get(rule.parameter), str)],
-            statements=[*family.statements(bound.stats), *_covariate_statements(design)],
+            statements=[*_on_reading(data.reading, design), *family.statements(bound.stats), *_on_covariates(design)],
             lengths=uneven,
             tied=[real.name for real in design.reals if any(END_CONSTRAINT in note for note in set(real.notes))],
         )
@@ -116,6 +129,24 @@ def clock_word(times: Sequence[Label], has_sessions: bool = False) -> str:
     )
 
 
+def time_unit(stats: Statistics) -> str:
+    """That of the intervals, if the times are dates and their lengths agree with one. Otherwise it is empty."""
+    if clock_word(stats.times) == "year":
+        gaps = np.diff(np.array(stats.times, float)) * _DAYS["year"]
+    elif all(re.fullmatch(r"\d{4}-\d\d(-\d\d)?", str(time)) for time in stats.times):
+        gaps = np.diff(pd.to_datetime(list(stats.times), format="ISO8601", errors="coerce")) / np.timedelta64(1, "D")
+    else:
+        return ""
+    lengths = interval_lengths(stats)[: len(gaps)]
+    # A label gives only the year or the month, and a user may know the intervals more exactly.
+    agrees = (
+        unit
+        for unit, days in _DAYS.items()
+        if np.allclose(lengths * days, gaps, rtol=0.4) and np.isclose(lengths.sum() * days, gaps.sum(), rtol=0.1)
+    )
+    return next(agrees, "")
+
+
 def _data_sentence(specification: Specification) -> str:
     data, stats = specification.data, specification.bound.stats
     animals, years = f"{round(data.n_animals, 2):,} animals", _years(stats)
@@ -140,7 +171,21 @@ def _form(parameter: Parameter, link: str) -> Form:
     return Form(parameter.given, link, terms, random, [factor.text for factor in formula.offsets], across)
 
 
-def _covariate_statements(design: Design) -> list[str]:
+def _on_reading(reading: Mapping[str, Any], design: Design) -> list[str]:
+    used = design.variables.used if design.variables else set()
+    kept = [
+        f"These were the {count} that met the condition {text}." for text, count in reading.get("filter", {}).items()
+    ]
+    names = [f"{letter} for {name}" for letter, name in reading.get("states", {}).items()]
+    at_marking = [name for name in reading.get("at_marking", {}) if name.casefold() in map(str.casefold, used)]
+    return [
+        *kept,
+        *[f"The states are coded {listed(names)}."] * bool(names),
+        *(f"We used each animal's value of {name} at marking." for name in at_marking),
+    ]
+
+
+def _on_covariates(design: Design) -> list[str]:
     if (variables := design.variables) is None:
         return []
     aged = variables.initial_age and variables.used & {"age", "Age"}

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import pandas as pd
 
+from ..assessment.averaging import SLIGHT
 from ..assessment.verdict import Verdict
 from ..core.errors import ModelError
 from .average import AverageResult
@@ -32,7 +33,7 @@ class Findings:
         if (chosen := chosen_c_hat(named, c_hat)) is not None:
             named = {name: replace(x, c_hat=chosen) if isinstance(x, FitResult) else x for name, x in named.items()}
         if len({id(result.specification) for result in named.values()}) == 1:
-            return cls(named)
+            return cls(named, c_hat=chosen)
         table = comparison_table(named, chosen)
         return cls({name: named[name] for name in table.index}, table, chosen)
 
@@ -91,10 +92,13 @@ class Findings:
         return checks
 
     @cached_property
-    def sensitivity(self) -> pd.DataFrame | None:
-        """Of the posterior that is shown, if its priors can be scaled."""
-        posteriors = [result for result in self.shown.values() if isinstance(result, PosteriorResult)]
-        try:
-            return prior_sensitivity(posteriors[0]) if posteriors else None
-        except ModelError:
-            return None
+    def sensitivities(self) -> dict[str, pd.DataFrame]:
+        """Of each posterior that is shown or counts in the average, if its priors can be scaled."""
+        stacked = self.average if not isinstance(self.average, str) and self.average.has_draws else None
+        found = {}
+        for name, result in self.results.items():
+            counts = name in self.shown or (stacked is not None and stacked.weights[name] > SLIGHT)
+            if counts and isinstance(result, PosteriorResult):
+                with suppress(ModelError):
+                    found[name] = prior_sensitivity(result)
+        return found

@@ -15,8 +15,18 @@ from ..core.arrays import Floats, Ints, plain_number
 from ..core.errors import ModelError
 from ..core.labels import listed
 from ..design.coordinates import Coordinates
+from ..design.finite_classes import WEIGHTS
 from ..design.reals import Real
-from ..inference.estimability import AT_SEEN, BOUNDARY, ENDLESS, NO_LIMIT, describe_flags, flag_rows, join_notes
+from ..inference.estimability import (
+    AT_SEEN,
+    BOUNDARY,
+    CONFOUNDED,
+    ENDLESS,
+    NO_LIMIT,
+    describe_flags,
+    flag_rows,
+    join_notes,
+)
 from ..inference.estimation import Estimation
 from ..inference.functions import Values, function_rows, select_rows
 from ..inference.rows import Rows, sampling_variance
@@ -146,7 +156,7 @@ class FitResult(Result):
     def doubts(self) -> list[str]:
         n_coefficients = self.kernel.size - len(self.coordinates.deviates)
         doubts = self.model_doubts + describe_flags(self._brief[0]["note"], n_coefficients, self.n_parameters)
-        doubts += self.count_doubts
+        doubts += self.count_doubts + self._class_doubts
         if self.coordinates.random:
             doubts += doubts_on_spreads(self.coefficients, self.coordinates) + doubts_on_laplace(self.maximum)
         if len(self.maximum.best.objective.pinned):
@@ -164,6 +174,7 @@ class FitResult(Result):
             *(() if self.converged else self.doubts[:1]),
             *self.model_doubts,
             *self.count_doubts,
+            *self._class_doubts,
             *self.rival_doubts,
         ]
 
@@ -176,6 +187,17 @@ class FitResult(Result):
             f"The likelihood has {len(optima)} or more local maxima. The best is shown, and the next is "
             f"{2 * abs(optima[0].value - optima[1].value):.2f} higher in deviance. See fit.optima."
         ]
+
+    @property
+    def _class_doubts(self) -> list[str]:
+        table = self._brief[0] if self.bound.design.n_classes > 1 else None
+        return [
+            "The data do not determine the weights of the classes, as when these have merged into one. The standard "
+            "errors of the classes' own values then mean little: prefer the model without classes."
+        ] * (
+            table is not None
+            and bool(table.loc[table["parameter"] == WEIGHTS, "note"].str.startswith(CONFOUNDED).any())
+        )
 
     @property
     def count_doubts(self) -> list[str]:

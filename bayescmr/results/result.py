@@ -22,12 +22,12 @@ from ..design.variables import Variables
 from ..families.bound import BoundModel
 from ..families.derived import Derived
 from ..inference.estimation import Estimation
-from ..inference.functions import Values, function_rows
+from ..inference.functions import Predict, Values, function_rows
 from ..inference.rows import Rows, derived_rows
 from ..inference.specification import Specification
 from ..likelihood.kernel import Kernel
 from .abundance import doubts_on_heterogeneity
-from .description import Description, clock_word
+from .description import Description, clock_word, time_unit
 from .outdated import outdated
 from .random_effects import doubts_on_model
 from .reported import Reported
@@ -159,11 +159,17 @@ class Result(Reported):
 
     @property
     def context(self) -> dict[str, Any]:
+        return dict(self._context)
+
+    @cached_property
+    def _context(self) -> dict[str, Any]:
         stats = self.bound.stats
         return {
             "family": self.specification.family.name,
             "posterior": self.has_draws,
             "clock": clock_word(stats.times, bool(stats.secondary)),
+            "unit": time_unit(stats),
+            "meanings": self.specification.family.meanings_for(stats),
             "has_unit_intervals": all(length == 1 for length in stats.intervals or ()),
         }
 
@@ -201,9 +207,11 @@ class Result(Reported):
     def state_probabilities(self) -> pd.DataFrame:
         return state_table(self.bound, cast(CaptureHistories, self.specification.data), self.kernel, self.few_points)
 
-    def function_of_derived(self, function: Callable[[Values], Any], scale: str) -> Callable[[Rows], Rows]:
+    def function_of_derived(
+        self, function: Callable[[Values], Any], scale: str, predict: Predict | None = None
+    ) -> Callable[[Rows], Rows]:
         """The rows of a user's function, given the derived ones."""
-        return lambda derived: function_rows(function, scale, [self.rows, derived], self.typical)
+        return lambda derived: function_rows(function, scale, [self.rows, derived], self.typical, predict)
 
     def derive(self, function: Callable[[Values], Any], scale: str) -> pd.DataFrame:
         return self.table_of_derived(self.function_of_derived(function, scale))

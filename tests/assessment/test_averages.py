@@ -162,3 +162,26 @@ def test_an_average_prints_plots_exports_and_saves(kind, request, tmp_path):
         assert (str(again), again.methods().text) == (str(average), average.methods().text)
     with pytest.raises(cmr.ModelError, match="not of an average"):
         average.plot(kind="residuals")
+
+
+def test_an_average_derives_at_the_values_of_a_time_covariate(dippers, flood):
+    def loss(values):
+        return values("phi", flood=0) - values("phi", flood=1)
+
+    average = cmr.model_average({"flood": flood, "constant": cmr.CJS(dippers).fit()})
+    own, weight = flood.derive(loss).iloc[0], average.weights["flood"]
+    mean = weight * own["estimate"]
+    variance = weight * (own["se"] ** 2 + (own["estimate"] - mean) ** 2) + (1 - weight) * mean**2
+    assert average.derive(loss).loc[0, ["estimate", "se"]].tolist() == pytest.approx([mean, variance**0.5])
+    with pytest.raises(cmr.ModelError, match="'rain' enters phi in no model"):
+        average.derive(lambda values: values("phi", rain=1))
+
+
+def test_merged_classes_are_a_doubt_in_a_fit_and_in_its_average():
+    data = cmr.simulate(population=250, occasions=6, p=0.25, c=0.45, seed=1)
+    fits = {
+        "b": cmr.Closed(data, p="~recapture").fit(),
+        "bh": cmr.Closed(data, p="~recapture + mixture", classes=2).fit(),
+    }
+    assert fits["b"].neg2lnl == pytest.approx(fits["bh"].neg2lnl)
+    assert all("merged into one" in " ".join(x.doubts) for x in (fits["bh"], cmr.model_average(fits)))

@@ -48,7 +48,7 @@ def test_transience_is_named_until_the_model_allows_for_it(transients):
     verdict = cmr.verdict(plain)
     assert verdict.kind == "misfit" and "transience" in verdict.finding and AGE in verdict.advice[0]
     for results in aged, {"time": plain, "age": aged}:
-        assert cmr.verdict(results).kind == "fits" and "less 3.SR" in cmr.verdict(results).reason
+        assert cmr.verdict(results).kind == "fits" and "without 3.SR" in cmr.verdict(results).finding
 
 
 def test_trap_dependence_is_named_until_the_model_allows_for_it():
@@ -94,3 +94,10 @@ def test_two_birds_do_not_condemn_the_dippers(dipper, formula):
     assert (verdict.kind, verdict.c_hat) == ("fits", 1)
     assert "only weak evidence" in verdict.finding and "very few animals" in verdict.finding
     assert "c_hat=" not in " ".join(verdict.advice)
+
+
+def test_overdispersion_alone_is_seldom_given_a_cause():
+    """With c = 3, a test that ignored it would name a cause in about half the studies."""
+    studies = (cmr.simulate([100] * 6, phi=0.7, p=0.5, seed=seed) for seed in range(40))
+    verdicts = [cmr.verdict(cmr.CJS(cmr.CaptureHistories(x.histories, 3 * x.counts)).fit()) for x in studies]
+    assert sum("pointed to a cause" in verdict.finding for verdict in verdicts) <= 4

@@ -105,3 +105,8 @@ def test_a_study_of_a_saved_fit_follows_its_coefficients(command):
     fit = command.json("fit voles.inp --phi ~mass --save fit.nc")
     found = command.json("simulate fit.nc --replicates 2 --seed 1")["performance"]
     assert [row["truth"] for row in found[1:]] == [row["estimate"] for row in fit["coefficients"][:2]]
+
+
+def test_a_study_names_what_its_design_cannot_estimate(command):
+    text = command.text("simulate --marked 60 --occasions 4 --phi .7,.6,.8 --p .5,.6,.4 --replicates 2 --seed 1")
+    assert "can estimate them: phi[time=3], p[time=4]." in text

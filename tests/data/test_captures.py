@@ -3,7 +3,7 @@ import pytest
 
 from bayescmr import CaptureHistories, DataError, DataWarning
 
-pytestmark = pytest.mark.filterwarnings("error::bayescmr.DataWarning")
+pytestmark = pytest.mark.filterwarnings("error::bayesDataWarning")
 
 
 def build(header, *rows, **options):
@@ -233,3 +233,20 @@ def test_states_from_a_measurement():
 def test_a_state_that_cannot_be_cut_is_refused(cell, cuts, message):
     with pytest.raises(DataError, match=message):
         build("tag,year,mass", "a,1,5", f"a,2,{cell}", states_from={"mass": cuts})
+
+
+def test_units_and_spellings_of_the_sexes_make_no_difference():
+    clean = pd.DataFrame({"ring": list(range(20)) * 2, "year": [2020] * 20 + [2021] * 20, "sex": ["♀", "♂"] * 20})
+    clean["mass"] = [20 + k / 4 for k in range(40)]
+    messy = clean.assign(
+        mass=[f"{x} g" if x != 21 else x for x in clean["mass"]], year=[f"{x}-05-20" for x in clean["year"]]
+    )
+    messy.loc[[0, 3, 22], "sex"] = "f", "Male ", "female"
+    with pytest.warns(DataWarning, match="was read as"):
+        data = CaptureHistories.from_captures(messy.rename(columns={"year": "Date caught"}), covariates=["mass"])
+    pd.testing.assert_frame_equal(
+        data.covariates, CaptureHistories.from_captures(clean, covariates=["mass"]).covariates
+    )
+    assert (data.reading["units"], data.reading["at_marking"]) == ({"mass": "g"}, {"mass": "20 animals changed"})
+    doses = CaptureHistories.from_captures(clean.assign(mass=["5 mg", "10 mg"] * 20))
+    assert set(doses.covariates["mass"]) == {"5 mg", "10 mg"}

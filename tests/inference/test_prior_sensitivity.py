@@ -1,3 +1,6 @@
+import re
+
+import docx
 import numpy as np
 import pytest
 from scipy import stats
@@ -41,4 +44,16 @@ def test_confounded_values_lean_on_a_uniform_prior_and_the_report_says_so(tmp_pa
     table = posterior.prior_sensitivity()
     assert (table["note"] != "").tolist() == posterior.estimates["note"].str.startswith("confounded").tolist()
     posterior.report(tmp_path / "report.html")
-    assert "Of 6 estimates, 2 were sensitive to the priors" in (tmp_path / "report.html").read_text("utf-8")
+    assert "2 of the 6 estimates were sensitive to the priors" in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_a_report_on_stacked_posteriors_answers_for_each(voles, tmp_path):
+    models = {"a": cmr.CJS(voles, phi="~mass"), "b": cmr.CJS(voles, phi="~sex", priors={"p": cmr.Beta(110, 40)})}
+    posteriors = cmr.fit_all(models, sample=True, seed=1, draws=400, progress=False)
+    average = cmr.model_average(posteriors)
+    assert cmr.compare(posteriors).index[0] == "a" and average.weights["b"] > 0.01
+    cmr.report(posteriors, path := tmp_path / "report.docx", c_hat=2)
+    text = " ".join(each.text for each in docx.Document(path).paragraphs)
+    assert re.search(r"In model b, \d of the 3 estimates", text)
+    for part in "check of model a gave", "with ĉ = 2 and", "c_hat=2 does not widen":
+        assert part in text

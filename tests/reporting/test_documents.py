@@ -159,7 +159,7 @@ def test_the_methods_state_constraints_and_take_the_users_words(voles):
     fixed = [{"parameter": "p", "value": 0.5, "time": [2, 3]}]
     fit = cmr.CJS(voles, phi="~mass", intervals=[1, 2, 1, 1, 0.5], fixed=fixed, links={"phi": "probit"}).fit()
     text = fit.methods(labels={"mass": "Body mass (g)"}).text
-    for part in "with body mass.", "probit scale", "p at 0.5 on occasion 2 or 3.", "were 1, 2, 1, 1 and 0.5 units":
+    for part in "with body mass.", "probit scale", "p at 0.5 on occasion 2 and 3.", "were 1, 2, 1, 1 and 0.5 units":
         assert part in text
 
 
@@ -182,3 +182,42 @@ def test_the_methods_cite_what_they_list(vole_fits, tmp_path):
         methods.save(tmp_path / f"methods{suffix}")
     cited = set(re.findall(r"\\citealp\{(\w+)\}", (tmp_path / "methods.tex").read_text()))
     assert cited == set(re.findall(r"@\w+\{(\w+),", methods.bibtex)) and len(cited) == len(methods.references) == 4
+
+
+@pytest.mark.parametrize(
+    ("times", "intervals", "per"),
+    [
+        (range(1981, 1985), None, "year"),
+        (range(1981, 1985), [0.9, 1.2, 1], "year"),
+        (range(1981, 1985), [11, 13, 12], "month"),
+        (range(1981, 1985), [5, 5, 5], "unit of time"),
+        (range(1981, 1989, 2), None, "interval"),
+        (range(1981, 1989, 2), [2, 2, 2], "year"),
+        (["2020-03", "2020-04", "2020-05", "2020-06"], [1, 1, 1], "month"),
+        (["2020-03-01", "2020-03-08", "2020-03-22", "2020-03-29"], [1, 2, 1], "week"),
+        (["2020-03-01", "2020-03-08", "2020-03-22", "2020-03-29"], [7, 14, 7], "day"),
+        (None, [1, 2, 1], "unit of time"),
+    ],
+)
+def test_a_unit_of_time_is_named_only_if_the_intervals_have_it(times, intervals, per):
+    data = cmr.MArray([22, 60, 78], [[11, 2, 0], [24, 1], [34]], times=times)
+    assert f"*φ* is per {per}." in cmr.Table(cmr.CJS(data, intervals=intervals).fit().estimates).to_markdown()
+
+
+def test_every_author_of_every_work_reaches_bibtex():
+    works = WORKS | {key: work for family in FAMILIES.values() for key, work in family.references.items()}
+    entries = [bibtex(*item) for item in works.items()]
+    assert len({entry.split(",")[0].partition("{")[2] for entry in entries}) == len(works)
+    for entry in (entry for entry in entries if not entry.startswith("@misc")):
+        first, *others = re.search("author = {(.*)},", entry)[1].split(" and ")
+        assert re.fullmatch(r"[^,.]+, (\w\.[- ]?)+", first), entry
+        assert all(re.fullmatch(r"(\w\.[- ]?)+ [^.]{2,}", name) for name in others), entry
+
+
+def test_the_methods_say_what_was_done_to_the_data(every_family, voles):
+    rules = [{"parameter": "p", "value": 0.5, "time": [2, 3]}, {"parameter": "p", "value": 0.6, "time": 3}]
+    text = cmr.CJS(voles.filter("mass > 25"), fixed=rules).fit().methods().text
+    assert "of 240 animals that met the condition mass > 25." in text and "the later value held" in text
+    texts = {name: every_family[name].methods().text for name in ("multistate", "multievent", "jolly-seber")}
+    assert "pparent" not in texts["multistate"] and "Apparent survival" in texts["multievent"]
+    assert "Intervals for N and B took the whole number as log-normal" in texts["jolly-seber"]

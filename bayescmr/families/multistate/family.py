@@ -43,6 +43,9 @@ class MultistateKeywords(FormulaFamily):
     def state_names(self, stats: Statistics) -> Sequence[str]:
         return stats.states
 
+    def meanings_for(self, stats: Statistics) -> dict[str, str]:
+        return {} if stats.sites else {"phi": "Apparent survival"}
+
     def statements(self, stats: Statistics) -> list[str]:
         recovery = (
             "recovery probabilities (Brownie et al. 1985)" if self.lam is None else "Seber's reporting probabilities"

@@ -20,6 +20,7 @@ _LINES = ("-", "--", ":", "-.")
 # An open marker is kept for an estimate on a boundary.
 _FILLS = ("full", "left", "bottom", "right")
 _NUMBERS = ["estimate", "lower", "upper"]
+_YES_NO = {"True": ": yes", "False": ": no"}
 _FARTHEST, _MOST_DOTS = 5, 15
 _MOST_IN_LEGEND = 16
 
@@ -148,7 +149,10 @@ def _series(table: pd.DataFrame, shown: Points, x: str | None, words: Words) -> 
         moves = [f"{texts.pop('state')} → {texts.pop('to_state')}"] if {"state", "to_state"} <= set(texts) else []
         # A word such as Female needs no more said of it.
         own = [
-            text if len(text) > 2 and text[0].isalpha() else f"{words.variable(x)} {text}" for x, text in texts.items()
+            text
+            if len(text) > 2 and text[0].isalpha() and text not in _YES_NO
+            else f"{words.variable(x)}{_YES_NO.get(text, f' {text}')}"
+            for x, text in texts.items()
         ]
         return ", ".join(own + moves)
 

@@ -37,7 +37,8 @@ def _on_fit(findings: Findings) -> list[str]:
             "et al. 2000), which is conservative and was not used as a significance test."
         )
     if c_hat == 1:
-        return [*sentences, "We made no adjustment for overdispersion."]
+        what = " to the posteriors" * (findings.table is not None and "qaicc" in findings.table)
+        return [*sentences, f"We made no adjustment{what} for overdispersion."]
     source = "the contingency tests" if verdict.source == "histories" else "Pearson's test"
     origin = f", estimated from {source}" * (abs(c_hat - verdict.c_hat) < 0.006)
     which = " of the maximum likelihood estimates" * has_draws
@@ -58,9 +59,10 @@ def _on_selection(findings: Findings) -> list[str]:
         )
     if "aicc" in table:
         how = "also compared the maximum likelihood fits" if sentences else "ranked the models"
+        c_hat = f"{C_HAT} = {table.attrs['c_hat']:.4g} and " * (table.attrs["c_hat"] != findings.applied_c_hat)
         sentences.append(
-            f"We {how} by {'Q' * ('qaicc' in table)}{AICC} (Burnham and Anderson 2002), with an effective sample size "
-            f"of {round(findings.best.bound.effective_sample_size, 2):,.10g}."
+            f"We {how} by {'Q' * ('qaicc' in table)}{AICC} (Burnham and Anderson 2002), with {c_hat}an effective "
+            f"sample size of {round(findings.best.bound.effective_sample_size, 2):,.10g}."
         )
     if not isinstance(findings.average, str):
         sentences.append(

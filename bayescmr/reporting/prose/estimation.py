@@ -3,6 +3,8 @@
 import re
 from collections.abc import Iterable, Mapping
 
+import numpy as np
+
 from ...core.labels import printable
 from ...results.findings import Findings
 from ...results.fit import FitResult
@@ -24,7 +26,7 @@ def on_estimation(findings: Findings, words: Words) -> list[str]:
     sentences += for_each(findings, _on_integration)
     sentences += _on_sampling([each for each in findings.results.values() if isinstance(each, PosteriorResult)])
     sentences += _on_priors(findings, words)
-    if findings.sensitivity is not None:
+    if findings.sensitivities:
         sentences.append(
             "We measured the influence of the priors by power-scaling (Kallioinen et al. 2024), and counted a "
             f"sensitivity of {THRESHOLD:g} or more as substantial."
@@ -42,8 +44,10 @@ def _on_maximum(fit: Result) -> list[str]:
         f"We estimated the parameters {how}, took standard errors from {source}, and formed 95% confidence "
         f"intervals (CI) {limits}."
     ]
-    if any(real.is_count for real in fit.derived_rows.reals):
-        sentences.append("Intervals for numbers of animals took the number that were missed as log-normal.")
+    counts = [real for real in fit.derived_rows.reals if real.is_count]
+    for what, is_above_seen in ("the number that were missed", True), ("the whole number", False):
+        if names := joined(symbol(real.name) for real in counts if bool(np.any(real.low)) == is_above_seen):
+            sentences.append(f"Intervals for {names} took {what} as log-normal.")
     return sentences + ["The optimiser did not converge."] * (not fit.converged)
 
 

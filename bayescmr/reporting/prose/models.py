@@ -1,9 +1,10 @@
 """The methods' paragraph on the data and the models."""
 
 from collections.abc import Callable, Iterable
+from itertools import combinations
 
-from ...core.labels import printable
-from ...results.description import PER_UNIT, Description, Form
+from ...core.labels import label_text, printable
+from ...results.description import PER_UNIT, Description, Fixed, Form
 from ...results.findings import Findings
 from ...results.result import Result
 from ..rich_text import capitalised, joined
@@ -85,18 +86,26 @@ def _on_links(forms: list[tuple[str, Form]]) -> list[str]:
     return [f"Effects were modelled {joined(scales)}."] * bool(scales)
 
 
+def _overlap(one: Fixed, other: Fixed) -> bool:
+    shared = one.where.keys() & other.where.keys()
+    meet = all({*map(label_text, one.where[name])} & {*map(label_text, other.where[name])} for name in shared)
+    return one.parameter == other.parameter and one.value != other.value and meet
+
+
 def _on_constraints(described: Description, words: Words) -> list[str]:
     sentences = []
     for rule in described.fixed:
-        place = words.place({name: joined(map(words.level, values), "or") for name, values in rule.where.items()})
+        place = words.place({name: joined(map(words.level, values)) for name, values in rule.where.items()})
         sentences.append(f"We fixed {symbol(rule.parameter)} at {rule.value:g} {place}".strip() + ".")
+    overlaps = any(_overlap(*pair) for pair in combinations(described.fixed, 2))
+    sentences += ["Where these overlap, the later value held."] * overlaps
     if tied := joined(map(symbol, described.tied)):
         sentences.append(f"The last two intervals shared one effect on {tied}, to keep the parameters estimable.")
     if lengths := described.lengths:
         shown = f"ranged from {min(lengths):.4g} to {max(lengths):.4g}"
         if len(set(lengths)) == 1 or len(lengths) <= _MOST_LENGTHS:
             shown = f"were {joined(f'{length:.4g}' for length in (lengths if len(set(lengths)) > 1 else lengths[:1]))}"
-        units, unit = ("years", "year") if words.clock == "year" else ("units of time", "unit")
+        units, unit = (f"{words.unit}s", words.unit) if words.unit else ("units of time", "unit")
         rates = "rates are" if len(PER_UNIT & described.forms.keys()) > 1 else "survival is"
         sentences.append(f"The intervals {shown} {units}, and {rates} given per {unit}.")
     return sentences

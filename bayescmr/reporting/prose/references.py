@@ -38,7 +38,7 @@ WORKS = {
     "predictive distributions. Bayesian Analysis 13:917-1007.",
 }
 # A work is written in the style of the journal Ecology, which is regular enough to be taken apart.
-_HEAD = r"(?P<author>.+?)\. (?P<year>\d{4})\. (?P<title>.+?)\. "
+_HEAD = r"(?P<author>.+?\.) (?P<year>\d{4})\. (?P<title>.+?)\. "
 _KINDS = {
     "article": _HEAD + r"(?P<journal>[^.]+) (?P<volume>\d+):(?P<pages>[\w-]+)\.",
     "incollection": _HEAD + r"Pages (?P<pages>[\d-]+) in (?P<editor>.+), editors\. (?P<booktitle>.+)\. "
@@ -53,9 +53,9 @@ def cited(text: str, own: Mapping[str, str]) -> dict[str, str]:
 
 
 def key_of(citation: str) -> str:
-    """Such as ``lebreton1992``."""
+    """Such as ``pradel2005`` or ``pradeletal2005``."""
     words = unicodedata.normalize("NFD", citation).lower().split()
-    return re.sub("[^a-z0-9]", "", words[0] + words[-1])
+    return re.sub("[^a-z0-9]", "", words[0] + "etal" * ("et" in words) + words[-1])
 
 
 def bibtex(citation: str, work: str) -> str:
@@ -66,6 +66,7 @@ def bibtex(citation: str, work: str) -> str:
         if name in ("author", "editor"):
             first = re.match(r"[^,.]+, (?:[A-Z]\.[- ]?)+", value)
             others = re.split(", | and |^and ", value[first.end() if first else 0 :])
+            others[-1] = others[-1].removesuffix(".")
             value = " and ".join(each.strip() for each in (first[0] if first else "", *others) if each.strip())
         # Braces keep a style from lowering the capitals of names.
         text = (

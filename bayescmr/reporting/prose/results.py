@@ -1,5 +1,7 @@
 """The findings in sentences, for the head of a report and the results of a manuscript. All of it is rich text."""
 
+from typing import Any
+
 import pandas as pd
 
 from ...results.findings import Findings
@@ -11,10 +13,12 @@ from ...results.series import is_confounded
 from ..journal import decimals, limits, number, shared_levels
 from ..rich_text import capitalised, italic, joined, sentence
 from ..words import AICC, C_HAT, Words, lowered, model_names, symbol
+from .models import models_named
 
 _NEAR, _MOST_LISTED = 2.0, 4
 # Estimates within this share of a standard error of each other are one to a reader.
 _ALIKE = 0.25
+_EVERY = {" per year": "annual", " per month": "monthly", " per week": "weekly", " per day": "daily"}
 _NUMBERS = [
     "parameter",
     "term",
@@ -43,12 +47,15 @@ def on_selection(findings: Findings, see: str = "") -> str:
     table = findings.table
     assert table is not None
     best, others = table.iloc[0], table.iloc[1:]
-    names = model_names(list(others.index), table.attrs["structure"])[0]
-    lead = f"The best-supported of the {len(table)} models was {name_of(findings, str(best.name))}, with"
+    pairs = zip(*model_names(list(others.index), table.attrs["structure"]), strict=True)
+    names, first = [f"model {name}" if written else name for name, written in pairs], name_of(findings, str(best.name))
     if all(result.has_draws for result in findings.results.values()):
-        gap, error = number(others["elpd_diff"].iloc[0], 1), others["se_diff"].iloc[0]
-        lead += f" a stacking weight of {best['stacking_weight']:.2f}{see}."
-        return f"{lead} The next in predictive accuracy was {names[0]} (Δelpd = {gap}, SE {error:.1f})."
+        gap, error = others["elpd_diff"].iloc[0], others["se_diff"].iloc[0]
+        rival = f"{names[0]} (Δelpd = {number(gap, 1)}, SE {error:.1f})"
+        lead = f"Of the {len(table)} models, {first} predicted best in cross-validation{see}"
+        lead += f", but not clearly better than {rival}" if -gap < 2 * error else f", ahead of {rival}"
+        return f"{lead}. Their stacking weights were {joined(f'{x:.2f}' for x in table['stacking_weight'][:2])}."
+    lead = f"The best-supported of the {len(table)} models was {first}, with"
     criterion = f"Δ{'Q' * ('qaicc' in table)}{AICC}"
     lead += f" an Akaike weight of {best['weight']:.2f}{see}."
     rivals = [f"{name} ({criterion} = {delta:.2f})" for name, delta in zip(names, others["delta"], strict=True)]
@@ -66,6 +73,9 @@ def on_estimates(result: Reported, words: Words, lead: str = "", see: str = "") 
     missed = {real.name for real in result.rows.reals if real.is_count}
     rows = [own for table in tables for name, own in table.groupby("parameter", sort=False) if name not in missed]
     means = covariate_means(result)
+    # Where p stands for c in every model of an average, its values are given once.
+    values = {own["parameter"].iloc[0]: set(own["lower"].dropna().round(9)) for own in rows}
+    rows = [own for own in rows if own["parameter"].iloc[0] != "c" or not values["c"] <= values.get("p", set())]
     sentences = [text for own in rows if (text := _on_parameter(own.drop(columns=list(means), errors="ignore"), words))]
     sentences = sentences or ["no parameter could be estimated"]
     sentences[0] = f"{lead}, " * bool(lead) + sentences[0] + see
@@ -89,8 +99,9 @@ def _on_parameter(rows: pd.DataFrame, words: Words) -> str:
     name, quoted = rows["parameter"].iloc[0], pd.Series(_quoted(rows, words), rows.index)
     rows = shared_levels(rows, rows["note"].tolist())[0]
     known = ~(is_confounded(rows["note"]) | rows["note"].str.startswith("fixed"))
-    subject = "annual " * (words.per_unit(name) == " per year") + words.subject(name).removeprefix("the ")
-    subject = "the " * words.subject(name).startswith("the ") + subject + words.per_unit(name).replace(" per year", "")
+    subject, unit = words.subject(name), words.per_unit(name)
+    article, noun = ("the ", subject[4:]) if subject.startswith("the ") else ("", subject)
+    subject = f"{article}{_EVERY[unit]} {noun}" if unit in _EVERY else subject + unit
     was = "were" if subject.endswith("births") else "was"
     if not known.any():
         return f"{subject} could not be estimated" * bool(is_confounded(rows["note"]).any())
@@ -98,17 +109,28 @@ def _on_parameter(rows: pd.DataFrame, words: Words) -> str:
         known = moves
     values = rows.loc[known, "estimate" if "estimate" in rows else "mean"]
     design = rows.drop(columns=[*_NUMBERS, "note"], errors="ignore")
-    texts = {
-        row: f"{quoted[row]} {words.place(design.loc[row].dropna().to_dict())}".strip()
-        for row in ([values.idxmin(), values.idxmax()] if len(values) > _MOST_LISTED else values.index)
-    }
+    places = _places(design.loc[values.index], values, words)
+    chosen = [values.idxmin(), values.idxmax()] if len(set(places.values())) > _MOST_LISTED else values.index
+    texts = list(dict.fromkeys(f"{quoted[row]} {places[row]}".strip() for row in chosen))
+    subject += ", where estimable," * bool(is_confounded(rows["note"]).any() and len(values) > 1)
     spread = rows.loc[known, "se" if "se" in rows else "sd"].min()
     if len(values) > 1 and known.all() and (quoted.nunique() == 1 or values.max() - values.min() < _ALIKE * spread):
         middle = quoted[values.sort_values().index[len(values) // 2]]
         return f"{subject} {was} {'close to ' * (quoted.nunique() > 1)}{middle} throughout"
-    if len(values) <= _MOST_LISTED:
-        return f"{subject} {was} {joined(texts.values())}"
-    return f"{subject} ranged from {' to '.join(texts.values())}"
+    if len(set(places.values())) <= _MOST_LISTED:
+        return f"{subject} {was} {joined(texts)}"
+    if values.is_monotonic_decreasing and list(design.dropna(axis=1, how="all")) == ["time"]:
+        return f"{subject} fell from {' to '.join(texts[::-1])}"
+    return f"{subject} ranged from {' to '.join(texts)}"
+
+
+def _places(design: pd.DataFrame, values: pd.Series, words: Words) -> dict[Any, str]:
+    """Each row in words, without the variables that make no difference to its value."""
+    for name in list(design):
+        rest = design.drop(columns=name).astype(str).apply(tuple, axis=1) if len(design.columns) > 1 else None
+        if rest is not None and design[name].nunique() > 1 and rest.duplicated().any():
+            design = design.drop(columns=[name] * bool(values.round(9).groupby(rest).nunique().max() == 1))
+    return {row: words.place(levels.dropna().to_dict()) for row, levels in design.astype(object).iterrows()}
 
 
 def _on_slopes(coefficients: pd.DataFrame, words: Words) -> list[str]:
@@ -127,7 +149,7 @@ def _on_slopes(coefficients: pd.DataFrame, words: Words) -> list[str]:
 
 def _term(term: str, words: Words) -> str:
     is_named = term.startswith(("sd(", "cor(")) or term in ("Time", "Intercept")
-    return f"the {'coefficient of ' * (not is_named)}{lowered(words.term(term))}"
+    return f"the {'coefficient of ' * (not is_named)}{' × '.join(map(lowered, words.term(term).split(' × ')))}"
 
 
 def on_fit(findings: Findings, words: Words) -> str:
@@ -138,23 +160,31 @@ def on_fit(findings: Findings, words: Words) -> str:
     sentences = [words.typeset(finding)]
     ignored = "; the intervals that follow do not allow for it" * (c_hat == 1)
     sentences += [f"The estimate of {C_HAT} was {verdict.c_hat:g}{ignored}."] * (verdict.c_hat > 1)
-    for check in findings.checks.values():
+    for name, check in findings.checks.items():
         if isinstance(check, Check) and check.method == "predictive":
-            sentences.append(
-                f"The posterior predictive check gave a Bayesian {italic('P')}-value of {check.p_value:.2f}."
-            )
+            whose = f" of {models_named(findings, [name])}" if findings.table is not None else ""
+            size = "below 0.01" if check.p_value < 0.005 else f"of {check.p_value:.2f}"
+            sentences.append(f"The posterior predictive check{whose} gave a Bayesian {italic('P')}-value {size}.")
     return " ".join(sentences)
 
 
 def on_priors(findings: Findings, words: Words) -> str:
     """Empty without a posterior."""
-    if (table := findings.sensitivity) is None:
+    if not (tables := findings.sensitivities):
         return ""
-    leaning = table[table["prior"] >= THRESHOLD].sort_values("prior", ascending=False)
-    if leaning.empty:
-        return (
-            f"No estimate was sensitive to the priors (power-scaling sensitivity at most {table['prior'].max():.3f})."
-        )
+    if (most := max(table["prior"].max() for table in tables.values())) < THRESHOLD:
+        whose = " of the averaged models" if len(tables) > 1 and findings.table is not None else ""
+        return f"No estimate{whose} was sensitive to the priors (power-scaling sensitivity at most {most:.3f})."
+    return " ".join(
+        capitalised((f"in {models_named(findings, [name])}, " if findings.table is not None else "in all, ") + text)
+        for name, table in tables.items()
+        if (text := _on_leaning(table, words))
+    )
+
+
+def _on_leaning(table: pd.DataFrame, words: Words) -> str:
+    if (leaning := table[table["prior"] >= THRESHOLD].sort_values("prior", ascending=False)).empty:
+        return ""
     design = leaning.drop(columns=["parameter", "term", "label", "prior", "likelihood", "note"], errors="ignore")
     names = [
         f"{_term(row['term'], words)} for {symbol(row['parameter'])}"
@@ -163,7 +193,7 @@ def on_priors(findings: Findings, words: Words) -> str:
         for number, row in leaning.head(_MOST_LISTED).iterrows()
     ]
     more = [f"{len(leaning) - len(names)} more"] * (len(leaning) > len(names))
-    return capitalised(
-        f"of {len(table)} estimates, {len(leaning)} {'was' if len(leaning) == 1 else 'were'} sensitive to the priors "
-        f"(power-scaling sensitivity up to {leaning['prior'].max():.2f}): {joined(names + more)}."
+    return (
+        f"{len(leaning)} of the {len(table)} estimates {'was' if len(leaning) == 1 else 'were'} sensitive to the "
+        f"priors (power-scaling sensitivity up to {leaning['prior'].max():.2f}): {joined(names + more)}."
     )
