@@ -3,7 +3,7 @@ import pytest
 
 from bayescmr import CaptureHistories, DataError, DataWarning
 
-pytestmark = pytest.mark.filterwarnings("error::bayesDataWarning")
+pytestmark = pytest.mark.filterwarnings("error::bayescmr.DataWarning")
 
 
 def build(header, *rows, **options):
