@@ -9,6 +9,8 @@ import bayescmr as cmr
 from support import DIPPER_RECAPTURES, DIPPER_RELEASES, ROOT
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+# For the workers, whose threads would compete.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
 # PyTensor would spend a minute compiling each graph. test_pymc.py tries the compiled back ends on the Ops alone.
 os.environ.setdefault("PYTENSOR_FLAGS", "mode=FAST_COMPILE,cxx=")
 # The collector would go through all that PyMC and numba hold, again and again.

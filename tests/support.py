@@ -45,3 +45,8 @@ def assert_same_without_coordinates(result, folder):
     write_contents(folder / "result.nc", contents, {})
     numbers = ["estimate", "se"] if isinstance(result, cmr.Fit) else ["mean", "sd"]
     np.testing.assert_allclose(cmr.load(folder / "result.nc").estimates[numbers], result.estimates[numbers], 1e-3, 1e-7)
+
+
+def quick_first(cases):
+    """Parameters of which the quick run has only the first."""
+    return [pytest.param(case, marks=[pytest.mark.thorough] * bool(number)) for number, case in enumerate(cases)]

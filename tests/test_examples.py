@@ -98,12 +98,14 @@ def test_random_year_effects(names):
     assert names["next_year"]["sd"].item() > names["shrunk"]["sd"].max()
 
 
+@pytest.mark.thorough
 def test_integrated_model(short_chain, names):
     for name, value in names["truth"].items():
         assert_near(value, names["idata"].posterior["adults::phi" if name == "phi" else name])
     assert names["idata"].posterior["first_year"].std() < 0.05
 
 
+@pytest.mark.thorough
 def test_hierarchical_survival(short_chain, names):
     for name, value in names["truth"].items():
         assert_near(value, names["posteriors"][name].idata.posterior["phi"])
@@ -111,6 +113,7 @@ def test_hierarchical_survival(short_chain, names):
     assert_near(0.5, names["idata"].posterior["sd"])
 
 
+@pytest.mark.thorough
 def test_random_walk_survival(short_chain, names):
     assert_near(names["truth"], names["idata"].posterior["phi"])
     assert_near(0.3, names["idata"].posterior["step"])

@@ -64,7 +64,7 @@ class Laplace:
 
     def _joint(self, free: Floats) -> tuple[float, Floats]:
         """-g, and its gradient in all coordinates."""
-        (value, gradient), z = self.kernel.evaluate(free), free[self.deviates]
+        (value, gradient), z = self.kernel.log_density(free, 0.0, 0.0), free[self.deviates]
         gradient[self.deviates] -= z
         return value - float(z @ z) / 2, gradient if value > -np.inf else gradient * np.nan
 

@@ -82,7 +82,9 @@ class Tabulator:
         """Roughly: the evaluations that a walk from each maximum takes, times the cost of one."""
         found, size = self.estimation, self.estimation.kernel.size
         work = found.kernel.packed.nbytes * (1 + 4 * found.kernel.is_mixture) + size**2
-        evaluations = len(found.optima) * (100 + 10 * size) * (1 + 3 * len(found.coordinates.deviates))
+        # Laplace's approximation searches for the modes at every step, and its gradient is too rough for a quick walk.
+        inner = 100 + 30 * len(found.coordinates.deviates) if len(found.coordinates.deviates) else 1
+        evaluations = len(found.optima) * (100 + 10 * size) * inner
         return evaluations * (4e-5 + 2e-9 * work)
 
     def profile(self, rows: Rows, chosen: Ints, side: Ints, progress: bool | None = False) -> tuple[Floats, Floats]:

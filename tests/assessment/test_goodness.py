@@ -139,6 +139,7 @@ def test_bootstrap_of_a_summary_and_of_an_individual_covariate(dipper, voles):
 
 
 @pytest.mark.parametrize("family", ["cjs", "robust", "multistate"])
+@pytest.mark.thorough
 def test_the_predictive_check_passes_the_true_model(studies, family):
     """One study's p-value can fall anywhere, so this takes the mean of several."""
     fit = studies[family].fit()

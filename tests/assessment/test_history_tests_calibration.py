@@ -40,10 +40,10 @@ def simulate(seed, *, new=150, n_times=7, n_states=1, p=0.5, transients=0, trap=
     "study",
     [
         {},
-        {"loss": 0.15, "recovery": 0.5},
-        {"new": 30, "p": 0.75},
+        pytest.param({"loss": 0.15, "recovery": 0.5}, marks=pytest.mark.thorough),
+        pytest.param({"new": 30, "p": 0.75}, marks=pytest.mark.thorough),
         {"n_states": 2, "new": 50, "n_times": 6},
-        {"n_states": 2, "new": 400, "n_times": 6},
+        pytest.param({"n_states": 2, "new": 400, "n_times": 6}, marks=pytest.mark.thorough),
     ],
     ids=["plain", "losses and recoveries", "sparse", "sparse multistate", "multistate"],
 )

@@ -1,18 +1,21 @@
+import zlib
+
 import numpy as np
 import pytest
 
 from bayescmr.families.registry import formula_families
 from conformance import families
 
-QUICK_STUDIES = 4
+STUDIES, QUICK_STUDIES = 4, 2
 # Its first study has 30 coefficients along ridges, and every search takes all of its starts.
 LIGHTER = {"multievent": 1}
 
 
 def pytest_generate_tests(metafunc):
-    """Every property is tried on every registered family: by default on a few studies, or on one if it is costly.
+    """Every property is tried on every registered family: on a few studies, or on one if it is costly.
 
-    A long run tries each on every study, or if it is slow on one in four.
+    The quick run has half of those studies, and a costly property on one family in four. A long run tries each
+    on every study, or if it is slow on one in four.
     """
     count, marked = metafunc.config.getoption("studies"), metafunc.definition.get_closest_marker
 
@@ -21,10 +24,17 @@ def pytest_generate_tests(metafunc):
             return range(0, count, 4 if marked("slow") else 1)
         if marked("fits"):
             return [LIGHTER.get(family, 0)]
-        return range(1 if marked("slow") or marked("costly") else QUICK_STUDIES)
+        return range(1 if marked("slow") or marked("costly") else STUDIES)
 
     names = [*(name.replace("-", "_") for name in formula_families()), "robust_full"]
-    metafunc.parametrize(("family", "seed"), [(family, seed) for family in names for seed in seeds(family)])
+    is_costly, turn = any(map(marked, ("costly", "fits", "slow"))), zlib.crc32(metafunc.function.__name__.encode())
+
+    def marks(number, seed):
+        is_quick = count or ((number + turn) % 4 == 0 if is_costly else seed < QUICK_STUDIES)
+        return () if is_quick else pytest.mark.thorough
+
+    cases = [pytest.param(x, seed, marks=marks(number, seed)) for number, x in enumerate(names) for seed in seeds(x)]
+    metafunc.parametrize(("family", "seed"), cases)
 
 
 @pytest.fixture

@@ -121,7 +121,7 @@ def test_an_unobservable_state_gets_enough_starts_for_a_maximum_that_few_reach()
     assert [model.fit(starts=10).neg2lnl, model.fit().neg2lnl] == pytest.approx([2019.0279, 2018.9842], abs=1e-4)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_climbs_that_stop_short_do_not_hide_a_rival_maximum():
     fit = families.multistate(np.random.default_rng(193)).expected().disturbed(193).model().fit()
     assert any("local maxima" in doubt for doubt in fit.doubts)

@@ -64,6 +64,7 @@ print(*(float(summary(draws[name])) for summary in (np.mean, np.std) for name in
 """
 
 
+@pytest.mark.thorough
 def test_pm_sample_in_its_default_mode_gives_the_posterior():
     """The other tests interpret their graphs. The moments are by quadrature."""
     environment = os.environ | {"PYTENSOR_FLAGS": "", "PYTHONPATH": os.pathsep.join(sys.path)}
@@ -72,7 +73,7 @@ def test_pm_sample_in_its_default_mode_gives_the_posterior():
     assert list(map(float, done.stdout.split()[-4:])) == pytest.approx([0.5617, 0.8955, 0.0251, 0.0289], abs=0.004)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_models_of_one_shape_do_not_share_compiled_code():
     """The two differ only in the arrays that are compiled into the likelihood."""
     data = cmr.simulate(marked=[40] * 4, phi=0.7, p=0.5, seed=1)

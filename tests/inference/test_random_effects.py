@@ -140,6 +140,7 @@ def test_frailty_is_confounded_with_a_survival_for_each_age(frail):
     assert fit.estimates.query("parameter == 'phi'")["se"][1:].isna().all()
 
 
+@pytest.mark.thorough
 def test_the_posterior_and_its_loo_integrate_the_animal_out(frail):
     model = cmr.CJS(frail.data, phi="~(1 | animal)", p=0.7)
     post = model.sample(seed=1, progress=False)
@@ -172,6 +173,7 @@ def test_abundance_counts_the_animals_that_are_hard_to_catch():
     assert any("Link 2003" in doubt for doubt in mixed.doubts)
 
 
+@pytest.mark.thorough
 def test_correlated_effects_do_not_depend_on_their_coding():
     spreads = {"sd(sex[F] | time)": 0.5, "sd(sex[M] | time)": 0.9, "cor(sex[F], sex[M] | time)": -0.6}
     values = {"phi": {"Intercept": 0.5} | spreads, "p": 0.8}
@@ -199,7 +201,8 @@ def test_a_covariate_called_animal_is_a_grouping_like_any_other():
     data = cmr.CaptureHistories(["111", "100", "110", "101", "110", "110"], covariates={"animal": list("aabbcc")})
     model = cmr.CJS(data, phi="~(1 | animal)")
     assert model.design("phi")["animal"].tolist() == list("abc")
-    assert any("only a few animals" in doubt for doubt in model.fit(starts=1).doubts)
+    assert any("only a few animals" in doubt for doubt in (fit := model.fit(starts=1)).doubts)
+    assert "profile() gives its interval" in str(fit)
     own = cmr.CJS(cmr.CaptureHistories(data.histories, covariates={"animal": list("abcdef")}), phi="~(1 | animal)")
     assert any("LOO and WAIC flatter" in doubt for doubt in own.sample(20, 20, 1, 1, budget=0, progress=False).doubts)
 
@@ -246,6 +249,7 @@ def test_the_interval_of_the_mean_has_about_a_degree_of_freedom_for_each_year(ye
     assert exact[8] < (mean["upper"] - mean["estimate"]) / mean["se"] < exact[6]
 
 
+@pytest.mark.thorough
 def test_with_many_animals_each_sex_has_students_interval_for_the_mean_of_its_own_years():
     logits = np.random.default_rng(3).multivariate_normal([0.8, 0.5], [[0.3, 0.2], [0.2, 0.4]], 6).T
     parts = [cmr.simulate([20_000] * 6 + [0], phi=1 / (1 + np.exp(-own)), p=1, expected=True) for own in logits]
@@ -268,6 +272,7 @@ def test_a_false_peak_of_laplaces_approximation_is_not_taken_for_the_maximum():
     assert fit.neg2lnl == pytest.approx(-2 * (150 * np.log(150 / 2150) + 2000 * np.log(2000 / 2150)), abs=1e-4)
 
 
+@pytest.mark.thorough
 def test_a_fit_at_a_false_peak_says_so():
     data = cmr.simulate(marked=[200] * 5, phi=[0.98, 0.98, 0.7, 0.98], p=0.3, seed=7)
     with pytest.warns(cmr.ConvergenceWarning):

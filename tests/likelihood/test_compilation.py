@@ -71,6 +71,7 @@ assert "bayescmr.likelihood.translation" not in sys.modules
 """
 
 
+@pytest.mark.thorough
 def test_a_later_numba_needs_none_of_its_internals(tmp_path):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_OPT": "0"}
     done = subprocess.run([sys.executable, "-c", LATER_NUMBA], env=environment, capture_output=True, text=True)

@@ -82,6 +82,7 @@ def test_a_manuscript_compiles_with_its_figures_and_references(tmp_path, vole_fi
     assert {"my-results-2-phi.pdf", "my-results-2-references.bib"} < {path.name for path in tmp_path.iterdir()}
 
 
+@pytest.mark.thorough
 def test_each_family_has_a_manuscript_in_words(every_family, tmp_path):
     assert set(every_family) | {"cjs", "rdsurviv", "mssrvrcv"} >= set(FAMILIES) - {"trap-aware"}
     for name, fit in every_family.items():

@@ -44,6 +44,7 @@ def test_version_1_files_are_the_same_in_the_current_version(saved, tmp_path):
         assert repr(round_trip(result, tmp_path).model) == repr(result.model)
 
 
+@pytest.mark.thorough
 def test_no_saved_result_needs_its_coordinates_or_the_order_of_its_rows(saved, tmp_path):
     for result in saved.values():
         assert_same_without_coordinates(result, tmp_path)
