@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import bayescmr as cmr
 from bayescmr.core.isolation import ignoring
@@ -111,3 +112,13 @@ def test_reports_in_threads_leave_the_style_alone(dipper, tmp_path):
     finally:
         sys.setswitchinterval(interval)
     assert len({path.read_text("utf-8") for path in tmp_path.iterdir()}) == 1
+
+
+def test_no_digit_depends_on_the_threads_of_linear_algebra():
+    data = cmr.simulate([40] * 71, phi=0.7, p=0.5, seed=1)
+    tables = []
+    for count in 1, 2:
+        with threadpool_limits(count, "blas"):
+            tables.append(cmr.CJS(data, phi="~time", p="~time").fit(starts=1).coefficients)
+            assert {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"} == {count}
+    pd.testing.assert_frame_equal(*tables, check_exact=True)

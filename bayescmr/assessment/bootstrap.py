@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from ..core.arrays import Floats
+from ..core.isolation import isolated
 from ..core.tasks import run_tasks
 from ..inference.estimation import Estimation
 from ..inference.specification import Specification
@@ -47,6 +48,7 @@ def with_bootstrap(
     return replace(result, simulated=deviances[1:], bootstrap_p_value=conditional_p_value(deviances, log_likelihoods))
 
 
+@isolated
 def _study(
     specification: Specification, free: Floats, with_prior: bool, of_histories: bool, seed: int
 ) -> tuple[float, float]:

@@ -6,14 +6,17 @@ in the wrong order keep one's filters for good.
 
 import inspect
 import re
+import sys
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
-from functools import wraps
+from functools import cache, wraps
+from threading import RLock
 from typing import Any, TypeVar, cast
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _Class = TypeVar("_Class", bound=type)
@@ -46,15 +49,46 @@ def ignoring(*categories: type[Warning], message: str = "", module: str = "") ->
             filters.remove(entry)
 
 
+@cache
+def _linear_algebra(has_scipy: bool) -> ThreadpoolController:
+    """SciPy brings a second copy of the library."""
+    return ThreadpoolController().select(user_api="blas")
+
+
+class _OneThread:
+    """Linear algebra rounds differently on several threads, and a sampler's draws would differ from then on.
+
+    That setting is the whole process's, so the first thread to enter changes it and the last to leave restores it.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._depth, self._restore = RLock(), 0, ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._depth:
+                self._restore.enter_context(_linear_algebra("scipy.linalg" in sys.modules).limit(limits=1))
+            self._depth += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._depth -= 1
+            if not self._depth:
+                self._restore.close()
+
+
+_ONE_THREAD = _OneThread()
+
+
 def isolated(function: _Function) -> _Function:
-    """Run under NumPy's default handling of floating-point errors, which is set per thread.
+    """Run with one thread for linear algebra, and under NumPy's default handling of floating-point errors.
 
     Small probabilities underflow as a matter of course, and ``np.seterr(all="raise")`` would make that an error.
     """
 
     @wraps(function)
     def call(*arguments: Any, **keywords: Any) -> Any:
-        with np.errstate(all="warn", under="ignore"):
+        with np.errstate(all="warn", under="ignore"), _ONE_THREAD:
             return function(*arguments, **keywords)
 
     return cast(_Function, call)

@@ -9,12 +9,13 @@ import pytest
 import bayescmr as cmr
 from bayescmr.api.model import specification_of
 from densities import assert_one_density
+from support import quick_first
 
 FAMILIES = ["cjs", "robust", "multistate"]
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning", "ignore:The number of samples is too small")
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", quick_first(FAMILIES))
 def test_find_map_under_flat_priors_is_the_mle(studies, family):
     model = studies[family]
     flat = type(model)(model.data, **specification_of(model).family.keywords | {"priors": "flat"})
@@ -23,7 +24,7 @@ def test_find_map_under_flat_priors_is_the_mle(studies, family):
         np.testing.assert_allclose(np.ravel(mode[name]), table.query("parameter == @name")["estimate"], atol=1e-4)
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", quick_first(FAMILIES))
 def test_pm_sample_runs(studies, family):
     model = studies[family].to_pymc()
     with model:
@@ -39,6 +40,7 @@ def test_pm_sample_runs(studies, family):
     assert 0 < -2 * reached - fit.neg2lnl < 4 * fit.n_parameters
 
 
+@pytest.mark.thorough
 def test_the_fast_route_is_the_density_of_to_pymc(studies, voles):
     robust, multistate = studies["robust"].data, studies["multistate"].data
     for model in [

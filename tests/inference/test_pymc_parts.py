@@ -53,6 +53,7 @@ def test_rows_that_a_formula_ties_or_fixes_have_values_of_their_own():
     assert log_likelihood(pm.do(tied.to_pymc(**values), {"p": np.array(0.9)})) == pytest.approx(other)
 
 
+@pytest.mark.thorough
 def test_the_models_of_decks(saved):
     models = [saved[name].model for name in ("rdsurviv_fit", "mssrvrcv_fit")]
     models += list(cmr.read_deck(ROOT / "examples" / "data" / "emigration.in").models.values())[-1:]
