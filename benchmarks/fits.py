@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 import workloads
-from timing import has_r_package, limit_of, median_time, row, run_r
+from timing import has_r_package, limit_of, median_time, row, run_r, stages_of
 
 import bayescmr as cmr
 
@@ -60,7 +60,8 @@ def survival(folder, scratch, templates, repeats):
         for label, (target, work) in works.items():
             seconds, result = median_time(work, data, repeats)
             _check(name, [fit.neg2lnl for fit in (result.values() if name == "set" else [result])], theirs)
-            yield row(f"MLE, {label}", "s", seconds, "marked", theirs["seconds"], target, **limit_of(work, data))
+            profile = limit_of(work, data) | stages_of(work, data, repeats)
+            yield row(f"MLE, {label}", "s", seconds, "marked", theirs["seconds"], target, **profile)
 
 
 def jolly_seber(folder, scratch, repeats):

@@ -8,7 +8,7 @@ import arviz as az
 import numpy as np
 import pandas as pd
 import workloads
-from timing import PEERS, has_r_package, limit_of, row, run_r, slow_runs, timed
+from timing import PEERS, has_r_package, limit_of, row, run_r, slow_runs, stages_of, timed
 
 import bayescmr as cmr
 
@@ -118,7 +118,7 @@ def _compared(case, scratch, repeats):
     def work(seed):
         return lambda data: case.model(data).sample(seed=seed, progress=False)
 
-    limit, ours, theirs = limit_of(work(0), case.data), [], []
+    limit, ours, theirs = limit_of(work(0), case.data) | stages_of(work(0), case.data, min(repeats, 3)), [], []
     for seed in range(1, repeats + 1):
         seconds, post = timed(work(seed), case.data)
         ours.append((case.rows(post)["ess_bulk"].min() / seconds, seconds))

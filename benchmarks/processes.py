@@ -17,9 +17,10 @@ from timing import PEERS, limit_of, row, run, slow_runs
 import bayescmr as cmr
 
 OURS = """
-import json, sys, bayescmr as cmr
+import json, sys, time, bayescmr as cmr
+start = cmr.Multistate and cmr.read and time.perf_counter()
 table = cmr.Multistate(cmr.read(sys.argv[1]), p="~state:time").sample(seed=1, progress=False).estimates
-print(json.dumps({"phi": table["mean"][:3].tolist()}))
+print(json.dumps({"phi": table["mean"][:3].tolist(), "after imports, s": time.perf_counter() - start}))
 """
 IN_PYMC = """
 import json, sys, bayescmr as cmr, pymc as pm
@@ -33,7 +34,7 @@ def whole_processes(folder, scratch, repeats):
     geese = workloads.geese(folder)
     cmr.write(geese, scratch / "geese.inp")
     np.savetxt(scratch / "m.csv", m_array(geese), fmt="%d", delimiter=",")
-    times, answers = {}, []
+    times, answers, parts = {}, [], {}
     for who, command in (
         ("ours", ["-c", OURS, scratch / "geese.inp"]),
         ("to_pymc", ["-c", IN_PYMC, scratch / "geese.inp"]),
@@ -46,13 +47,15 @@ def whole_processes(folder, scratch, repeats):
                     empty = {"NUMBA_CACHE_DIR": str(caches / "numba"), "PYTENSOR_FLAGS": f"base_compiledir={caches}"}
                 seconds, output = run(sys.executable, *command, **empty)
                 times.setdefault((who, kind), []).append(seconds)
+                parts.setdefault((who, kind), json.loads(output).get("after imports, s"))
         answers.append(json.loads(output)["phi"])
     if not np.allclose(answers[:2], answers[2], atol=2e-3):
         raise RuntimeError(f"The posterior means of phi differ from those of the hand-written model: {answers}.")
     limit = limit_of(lambda data: cmr.Multistate(data, **workloads.GEESE).sample(seed=1, progress=False), geese)
     for kind in "warm", "first ever":
         ours, in_pymc, theirs = (statistics.median(times[who, kind]) for who in ("ours", "to_pymc", "theirs"))
-        yield row(f"Posterior, geese, whole process, {kind}", "s", ours, "PyMC by hand", theirs, 10, **limit)
+        profile = limit | {"after imports, s": parts["ours", kind]}
+        yield row(f"Posterior, geese, whole process, {kind}", "s", ours, "PyMC by hand", theirs, 10, **profile)
         yield row(f"pm.sample on to_pymc(), geese, whole process, {kind}", "s", in_pymc, "PyMC by hand", theirs)
 
 

@@ -18,6 +18,8 @@ import numpy as np
 import bayescmr as cmr
 from bayescmr.api.result import record_of
 from bayescmr.data.histories import arguments_of
+from bayescmr.inference import convergence
+from bayescmr.inference.specification import Specification
 from bayescmr.likelihood import density
 from bayescmr.likelihood.compilation import linking
 from bayescmr.likelihood.inlining import linked
@@ -111,6 +113,27 @@ def limit_of(work, data):
         bare = partial(_evaluate, free, kernel.packed, kernel.counts, np.empty(kernel.size), times)
         seconds += counts[key] * min(timeit.repeat(bare, number=1, repeat=4)) / times
     return {"evaluations": counts.total(), "limit, s": seconds}
+
+
+def stages_of(work, data, repeats):
+    """The percentage of the job that goes on each stage. The rest is on tables, diagnostics and checks."""
+    seconds = Counter()
+
+    def timing(stage, function):
+        def call(*arguments, **keywords):
+            start, result = time.perf_counter(), function(*arguments, **keywords)
+            seconds[stage] += time.perf_counter() - start
+            return result
+
+        return call
+
+    with (
+        mock.patch.object(Specification, "checked", timing("model, %", Specification.checked)),
+        mock.patch.object(Specification, "maximise", timing("search, %", Specification.maximise)),
+        mock.patch.object(convergence, "run_chains", timing("NUTS, %", convergence.run_chains)),
+    ):
+        total = sum(timed(work, data)[0] for _ in range(repeats))
+    return {stage: round(100 * own / total) for stage, own in seconds.items()}
 
 
 def row(work, unit, ours, peer="", theirs=np.nan, target=np.nan, **more):

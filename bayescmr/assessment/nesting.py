@@ -48,10 +48,7 @@ class Nesting:
         self.bound, self.coordinates, self.free = bound, coordinates, arbitrary_point(coordinates, kernel)
         self.by_class = bound.kernel_by_class(coordinates)
         self.values = self.by_class.values(self.free)
-        stats = bound.stats
-        self.has_cells = not (
-            stats.from_start or stats.known_fates or stats.models_marking or bound.census or bound.design.by_class
-        )
+        self.has_cells = bound.follows_marked_cohorts and not bound.design.by_class
 
     @cached_property
     def terms(self) -> Terms:

@@ -48,7 +48,7 @@ def history_fit(estimation: Estimation) -> HistoryFit:
     if stats.kind != "histories":
         return _undefined("a summary does not hold the histories")
     assert stats.cohort is not None and stats.first_state is not None and stats.lost is not None
-    if stats.from_start or stats.known_fates or stats.models_marking or not bound.keeps_classes or bound.census:
+    if not (bound.follows_marked_cohorts and bound.keeps_classes):
         return _undefined("this likelihood is not one multinomial for each cohort of marked animals")
     if has_individual_covariates(estimation):
         return _undefined("with individual covariates each animal is a cohort of its own")

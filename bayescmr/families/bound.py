@@ -239,6 +239,11 @@ class BoundModel:
         return Kernel.assemble(*kernel_arrays(self.design, coordinates, classes), self.chain, cells, Terms())
 
     @property
+    def follows_marked_cohorts(self) -> bool:
+        """Whether the likelihood is of the recaptures alone, given each animal's marking and its state then."""
+        return not (self.stats.from_start or self.stats.known_fates or self.stats.models_marking or self.census)
+
+    @property
     def has_expected_information(self) -> bool:
         return not (
             self.design.by_class

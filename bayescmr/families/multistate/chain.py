@@ -13,6 +13,9 @@ from ...likelihood.expression_graph import ONE, ZERO
 from ..bound import BoundModel
 from ..pim import PIM
 
+# With an unobservable state, the highest maximum may draw fewer than one start in ten.
+_STARTS, _STARTS_IF_HIDDEN = 10, 48
+
 
 def multistate_model(
     stats: Statistics,
@@ -34,8 +37,7 @@ def multistate_model(
     """
     psi = np.full_like(phi, ONE)[..., None] if psi is None else psi
     graph, n_moves = design.graph, psi.shape[1]
-    # With an unobservable state, the highest maximum may draw fewer than one start in ten.
-    starts = 48 if len(states) > len(stats.states) else 10 if len(states) > 1 or stats.sites else 1
+    starts = _STARTS_IF_HIDDEN if len(states) > len(stats.states) else _STARTS if len(states) > 1 or stats.sites else 1
     length = graph.constant(interval_lengths(stats)[: phi.shape[1]])[:, None]
     survive = graph.power(phi, length)
     transition = graph.times(survive[:, :n_moves, :, None], psi)
