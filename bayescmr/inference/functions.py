@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from ..core.arrays import Floats, Ints
 from ..core.columns import Column
@@ -12,7 +13,7 @@ from ..design.links import IDENTITY, LOG, LOGIT
 from ..design.reals import Real
 from .rows import Rows
 
-Predict: TypeAlias = Callable[[str, Mapping[str, Any]], Rows]
+Predict: TypeAlias = Callable[[str, pd.DataFrame], Rows]
 
 _SCALES = {"identity": (IDENTITY, -np.inf, np.inf), "log": (LOG, 0.0, np.inf), "logit": (LOGIT, 0.0, 1.0)}
 
@@ -21,6 +22,7 @@ class Values:
     """The real and derived parameters at one point, as a user's function receives them.
 
     ``values("phi", sex="Male")`` or ``values["phi"]`` is the matching rows of the table: a number if there is one.
+    At values that no row has, it is what ``predict`` gives.
     """
 
     def __init__(self, table: Callable[[str, Mapping[str, Any]], Floats], point: int) -> None:
@@ -68,7 +70,8 @@ def function_rows(
         except ModelError:
             if predict is None or parameter not in {real.name for real in known[0].reals}:
                 raise
-            return predict(parameter, where)
+            grid = pd.MultiIndex.from_product([*map(np.atleast_1d, where.values())], names=[*where])
+            return predict(parameter, grid.to_frame(index=False))
 
     def results(points: Floats) -> list[dict[str, Floats]]:
         found, values, tables = [], np.hstack([rows.function(points) for rows in known]), dict[str, Floats]()

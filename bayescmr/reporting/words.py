@@ -8,7 +8,7 @@ from typing import Any
 
 from ..core.errors import ModelError
 from ..core.labels import label_text, printable
-from ..results.description import PER_UNIT, SYMBOLS, meanings_in
+from ..results.description import OF_INTERVALS, PER_UNIT, SYMBOLS, meanings_in
 from .rich_text import capitalised, italic, joined, subscript, superscript
 
 C_HAT, R_HAT, CHI_SQUARE = italic("ĉ"), italic("R\N{COMBINING CIRCUMFLEX ACCENT}"), italic("χ") + superscript("2")
@@ -161,8 +161,8 @@ class Words:
             return ""
         if self.unit or not self.context.get("has_unit_intervals", True):
             return f" per {self.unit or 'unit of time'}"
-        # Beside a column of years, a rate would be taken for an annual one.
-        return " per interval" * (self.clock == "year" and "unit" in self.context)
+        # Beside a column of years or a survival curve, a rate would be taken for an annual or a cumulative one.
+        return " per interval" * ("unit" in self.context and (self.clock == "year" or "survival" in self._meanings))
 
     def variable(self, name: str) -> str:
         """To head a column or an axis, with its unit."""
@@ -184,7 +184,7 @@ class Words:
         text = printable(label_text(value))
         return _LEVELS.get((variable, text)) or (self.labels.get(text, text) if isinstance(value, str) else text)
 
-    def place(self, levels: Mapping[str, Any]) -> str:
+    def place(self, levels: Mapping[str, Any], parameter: str = "") -> str:
         """A row of a table within a sentence, such as "for males in 1983"."""
         texts = {name: self.level(value) for name, value in levels.items()}
         sex = next((name for name in texts if name.lower() == "sex" and texts[name].lower() in _SEXES), "")
@@ -199,6 +199,7 @@ class Words:
         if time := texts.pop("time", "") or texts.pop("Time", ""):
             word = lowered(self.variable("time"))
             lead = {"occasion": "on", "time": "at"}.get(word, "in")
+            lead = "in the interval after" if parameter in OF_INTERVALS else lead
             parts.append(f"in {time}" if self.clock == "year" else f"{lead} {word} {time}")
         others = joined(f"{self.noun(name)} was {_any_of(text)}" for name, text in texts.items())
         return " ".join(parts + [f"where {others}"] * bool(texts))

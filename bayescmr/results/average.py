@@ -131,10 +131,7 @@ class AverageResult(Reported):
         """The function is taken in each model, and then averaged. It may ask for whatever ``predict`` can give."""
 
         def rows_given(view: Result) -> Callable[[Rows], Rows]:
-            def predict(parameter: str, where: Mapping[str, Any]) -> Rows:
-                new = pd.MultiIndex.from_product([*map(np.atleast_1d, where.values())], names=[*where]).to_frame(
-                    index=False
-                )
+            def predict(parameter: str, new: pd.DataFrame) -> Rows:
                 return self._predictions[parameter].rows(new, self.has_draws)[self._views.index(view)]
 
             return view.function_of_derived(function, scale, predict)

@@ -214,4 +214,8 @@ class Result(Reported):
         return lambda derived: function_rows(function, scale, [self.rows, derived], self.typical, predict)
 
     def derive(self, function: Callable[[Values], Any], scale: str) -> pd.DataFrame:
-        return self.table_of_derived(self.function_of_derived(function, scale))
+        def predict(parameter: str, new: pd.DataFrame) -> Rows:
+            real, values = predicted(self.bound.design, self.coordinates, parameter, new, self.has_draws)
+            return Rows([real], values)
+
+        return self.table_of_derived(self.function_of_derived(function, scale, predict))

@@ -185,3 +185,11 @@ def test_merged_classes_are_a_doubt_in_a_fit_and_in_its_average():
     }
     assert fits["b"].neg2lnl == pytest.approx(fits["bh"].neg2lnl)
     assert all("merged into one" in " ".join(x.doubts) for x in (fits["bh"], cmr.model_average(fits)))
+
+
+def test_a_fit_and_its_average_derive_at_new_values(voles):
+    fit = cmr.CJS(voles, phi="~sex + mass").fit()
+    wanted = fit.predict("phi", sex="M", mass=33.33).loc[0, ["estimate", "se"]].tolist()
+    for result in fit, cmr.model_average({"only": fit}):
+        found = result.derive(lambda values: values("phi", sex="M", mass=33.33))
+        assert found.loc[0, ["estimate", "se"]].tolist() == pytest.approx(wanted)

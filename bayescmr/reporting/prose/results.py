@@ -109,7 +109,7 @@ def _on_parameter(rows: pd.DataFrame, words: Words) -> str:
         known = moves
     values = rows.loc[known, "estimate" if "estimate" in rows else "mean"]
     design = rows.drop(columns=[*_NUMBERS, "note"], errors="ignore")
-    places = _places(design.loc[values.index], values, words)
+    places = _places(name, design.loc[values.index], values, words)
     chosen = [values.idxmin(), values.idxmax()] if len(set(places.values())) > _MOST_LISTED else values.index
     texts = list(dict.fromkeys(f"{quoted[row]} {places[row]}".strip() for row in chosen))
     subject += ", where estimable," * bool(is_confounded(rows["note"]).any() and len(values) > 1)
@@ -124,13 +124,13 @@ def _on_parameter(rows: pd.DataFrame, words: Words) -> str:
     return f"{subject} ranged from {' to '.join(texts)}"
 
 
-def _places(design: pd.DataFrame, values: pd.Series, words: Words) -> dict[Any, str]:
+def _places(parameter: str, design: pd.DataFrame, values: pd.Series, words: Words) -> dict[Any, str]:
     """Each row in words, without the variables that make no difference to its value."""
     for name in list(design):
         rest = design.drop(columns=name).astype(str).apply(tuple, axis=1) if len(design.columns) > 1 else None
         if rest is not None and design[name].nunique() > 1 and rest.duplicated().any():
             design = design.drop(columns=[name] * bool(values.round(9).groupby(rest).nunique().max() == 1))
-    return {row: words.place(levels.dropna().to_dict()) for row, levels in design.astype(object).iterrows()}
+    return {row: words.place(levels.dropna().to_dict(), parameter) for row, levels in design.astype(object).iterrows()}
 
 
 def _on_slopes(coefficients: pd.DataFrame, words: Words) -> list[str]:
