@@ -77,7 +77,7 @@ def _on_latent_states(folder):
     caught, names = caught[caught[:, :-1].any(axis=1)], ["phi", "p", "sd"]
     yield Case("phi(1 | animal)", 50, data, with_effect, LATENT, "animal_effects", caught, 0, names, with_sd)
     caught = _codes(data := workloads.robust_design(folder)).reshape(-1, 6, 3).sum(axis=2)
-    yield Case("robust design", 50, data, robust, LATENT, "robust", caught, 3, ["phi", "p", "leave"])
+    yield Case("robust design", 50, data, robust, LATENT, "robust", caught, 3, ["phi", "leave", "p"])
     codes = _codes(data := workloads.shearwaters(folder), "0NBu")
     names = [*(f"{name}[{state}]" for name in ("phi", "p", "psi", "delta") for state in (1, 2)), "pi"]
     yield Case("shearwaters, multievent", 50, data, multievent, LATENT, "multievent", codes, 0, names, free_rows, 1500)

@@ -70,9 +70,11 @@ def timed(work, data):
 
 
 def median_time(work, data, repeats):
-    """After a run that loads the code. Also returns a result."""
-    seconds, results = zip(*[timed(work, data) for _ in range(repeats + 1)][1:], strict=True)
-    return statistics.median(seconds), results[0]
+    """After a run that loads the code, and over 2 seconds at least, since a machine's speed drifts. With a result."""
+    result, seconds = timed(work, data)[1], []
+    while len(seconds) < repeats or sum(seconds) < 2:
+        seconds.append(timed(work, data)[0])
+    return statistics.median(seconds), result
 
 
 @linking

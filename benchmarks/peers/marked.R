@@ -54,9 +54,10 @@ timed <- function(...) {
   list(seconds = as.numeric(Sys.time() - start, units = "secs"), results = model$results)
 }
 
-# A quick job is run once more, first, to load its code. A slow one is run 3 times, so that the median leaves that out.
+# A quick job is run first to load its code, and then for 2 seconds at least.
+# A slow one is run 3 times, so that the median leaves that out.
 first <- timed()
-runs <- if (first$seconds < 2) lapply(seq_len(as.integer(arguments[3])), timed) else
+runs <- if (first$seconds < 2) lapply(seq_len(max(as.integer(arguments[3]), 2 / timed()$seconds)), timed) else
   c(list(first), lapply(seq_len(min(as.integer(arguments[3]), 3) - 1), timed))
 cat(sprintf('{"seconds": %.6f, "neg2lnl": [%s], "beta": [%s]}\n', median(sapply(runs, `[[`, "seconds")),
             toString(first$results$neg2lnl), toString(unlist(first$results$beta))))
