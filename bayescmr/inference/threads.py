@@ -15,15 +15,18 @@ _Result = TypeVar("_Result")
 
 # A smaller kernel spends too much of its time in Python, where threads wait for each other.
 _LEAST_BYTES = 200_000
-# Each thread holds its own copy of the values.
-_MOST_THREADS = 8
+# Each thread holds its own copy of the values. With more of those, threads only wait for memory.
+_MOST_THREADS, _MOST_VALUES = 8, 1_000_000
 
 _has_ended: ContextVar[Event | None] = ContextVar("has_ended", default=None)
 
 
 def side_by_side(function: Callable[[_Item], _Result], items: Iterable[_Item], kernel: Kernel | None) -> list[_Result]:
     """``map``, for work that is mostly in that ``kernel``. ``NUMBA_NUM_THREADS`` limits the threads."""
-    items, is_large = list(items), kernel is not None and kernel.packed.nbytes >= _LEAST_BYTES
+    items, is_large = (
+        list(items),
+        kernel is not None and kernel.packed.nbytes >= _LEAST_BYTES and kernel.n_values <= _MOST_VALUES,
+    )
     count = min(len(items), numba.config.NUMBA_NUM_THREADS, _MOST_THREADS)
     if not is_large or count < 2 or _has_ended.get() is not None:
         return [function(item) for item in items]
