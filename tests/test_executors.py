@@ -1,6 +1,7 @@
 """A seed gives the same result however the work is spread, and a run that is stopped keeps what was finished."""
 
 import os
+import signal
 import sys
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
@@ -56,8 +57,12 @@ def executor(request):
 
 
 @pytest.fixture(autouse=True)
-def no_earlier_interrupt(monkeypatch):
+def as_in_a_new_terminal(monkeypatch):
+    """A job in the background starts with Ctrl-C ignored."""
     monkeypatch.setattr(tasks, "_last_interrupt", -np.inf)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
 
 
 @contextmanager

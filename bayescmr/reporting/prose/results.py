@@ -75,7 +75,7 @@ def on_estimates(result: Reported, words: Words, lead: str = "", see: str = "") 
     means = covariate_means(result)
     # Where p stands for c in every model of an average, its values are given once.
     values = {own["parameter"].iloc[0]: set(own["lower"].dropna().round(9)) for own in rows}
-    rows = [own for own in rows if own["parameter"].iloc[0] != "c" or not values["c"] <= values.get("p", set())]
+    rows = [own for own in rows if own["parameter"].iloc[0] != "c" or not set() < values["c"] <= values.get("p", set())]
     sentences = [text for own in rows if (text := _on_parameter(own.drop(columns=list(means), errors="ignore"), words))]
     sentences = sentences or ["no parameter could be estimated"]
     sentences[0] = f"{lead}, " * bool(lead) + sentences[0] + see
