@@ -111,7 +111,7 @@ def limit_of(work, data):
     seconds = 0.0
     for key, (kernel, free) in examples.items():
         kernel.link()
-        times = 1 + 2_000_000 // kernel.packed.nbytes
+        times = 1 + 2_000_000 // kernel.n_bytes
         bare = partial(_evaluate, free, kernel.packed, kernel.counts, np.empty(kernel.size), times)
         seconds += counts[key] * min(timeit.repeat(bare, number=1, repeat=4)) / times
     return {"evaluations": counts.total(), "limit, s": seconds}

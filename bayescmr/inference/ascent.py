@@ -44,7 +44,7 @@ def ascend(function: Function, x: Floats, inverse: Floats, tolerance: float) -> 
     vectors[bfgs.POINT], notes[bfgs.TOLERANCE], notes[bfgs.ITERATIONS_LEFT] = x, tolerance, 200 + 10 * len(x)
     if density := getattr(function, "density", None):
         function, (kernel, stated, steadying) = density, density
-        own = kernel.packed, kernel.counts, stated, steadying, _STRETCH // (kernel.packed.nbytes + inverse.nbytes)
+        own = kernel.packed, kernel.counts, stated, steadying, _STRETCH // (kernel.n_bytes + inverse.nbytes)
     while True:
         stop_if_abandoned()
         notes[bfgs.TRIED], slope[:] = function(trial.copy())

@@ -53,7 +53,7 @@ def default_starts(bound: BoundModel, coordinates: Coordinates, kernel: Kernel) 
     size, encounters = max(kernel.size - len(coordinates.deviates), 1), max(bound.n_encounters, 1)
     least = max(bound.starts, _STARTS_PER_MAXIMUM * (bound.design.n_classes - 1))
     # Laplace's approximation takes some evaluations for each random effect, and a mixture one for each class.
-    work = size * kernel.packed.nbytes * (1 + 30 * len(coordinates.deviates)) * (1 + 4 * kernel.is_mixture)
+    work = size * kernel.n_bytes * (1 + 30 * len(coordinates.deviates)) * (1 + 4 * kernel.is_mixture)
     least = min(least, _FEWEST_STARTS) if coordinates.random else least
     most = max(least, 2 * bool(coordinates.random), min(_MOST_STARTS, _WORK // work))
     return min(most, max(least, _FEWEST_STARTS, math.ceil(_SPARSENESS * size / encounters))), most

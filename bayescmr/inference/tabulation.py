@@ -81,7 +81,7 @@ class Tabulator:
     def _seconds_per_limit(self) -> float:
         """Roughly: the evaluations that a walk from each maximum takes, times the cost of one."""
         found, size = self.estimation, self.estimation.kernel.size
-        work = found.kernel.packed.nbytes * (1 + 4 * found.kernel.is_mixture) + size**2
+        work = found.kernel.n_bytes * (1 + 4 * found.kernel.is_mixture) + size**2
         # Laplace's approximation searches for the modes at every step, and its gradient is too rough for a quick walk.
         inner = 100 + 30 * len(found.coordinates.deviates) if len(found.coordinates.deviates) else 1
         evaluations = len(found.optima) * (100 + 10 * size) * inner

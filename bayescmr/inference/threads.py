@@ -25,7 +25,7 @@ def side_by_side(function: Callable[[_Item], _Result], items: Iterable[_Item], k
     """``map``, for work that is mostly in that ``kernel``. ``NUMBA_NUM_THREADS`` limits the threads."""
     items, is_large = (
         list(items),
-        kernel is not None and kernel.packed.nbytes >= _LEAST_BYTES and kernel.n_values <= _MOST_VALUES,
+        kernel is not None and kernel.n_bytes >= _LEAST_BYTES and kernel.n_values <= _MOST_VALUES,
     )
     count = min(len(items), numba.config.NUMBA_NUM_THREADS, _MOST_THREADS)
     if not is_large or count < 2 or _has_ended.get() is not None:

@@ -7,7 +7,7 @@
 
 from typing import NamedTuple
 
-from .packing import Floats1, Ints1, Ints3, Ints4, Size, unpacker
+from .packing import Floats1, Ints1, Ints3, Ints4, Nested, Size, unpacker
 
 # Links. A negative code -n starts a multinomial logit over n consecutive real parameters.
 LOGIT, PROBIT, CLOGLOG, LOG, SIN, IDENTITY, LOGLOG = range(7)
@@ -155,7 +155,7 @@ class Populations(NamedTuple):
 
 
 class ModelArrays(NamedTuple):
-    """``term_position`` has the probability of each binomial term."""
+    """``term_position`` has the probability of each binomial term. ``batches`` are those of ``batching``, if any."""
 
     predictors: Predictors
     priors: Priors
@@ -166,6 +166,7 @@ class ModelArrays(NamedTuple):
     classes: Classes
     populations: Populations
     segments: Segments
+    batches: Nested
 
 
 unpack = unpacker(ModelArrays)

@@ -1,6 +1,6 @@
 """Compiled: the whole log likelihood of any model, and the log density that the optimiser climbs.
 
-Mixtures, censuses and segments are compiled only when a model has them: see ``Kernel.link``.
+Mixtures, censuses, segments and batches are compiled only when a model has them: see ``Kernel.link``.
 """
 
 import math

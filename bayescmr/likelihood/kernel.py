@@ -9,8 +9,9 @@ from typing import TypeAlias
 import numpy as np
 
 from ..core.arrays import Floats, Ints
-from . import density, mixture, recursion, segments, steps
+from . import batches, density, mixture, recursion, segments, steps
 from .arrays import Chain, Classes, Expressions, ModelArrays, Populations, Predictors, Priors, SparseRows
+from .batching import NO_BATCHES, packed_batches
 from .census import log_census
 from .observations import NO_SEGMENTS, Cells, SegmentCounts, Terms
 from .operations import SLACK
@@ -28,6 +29,7 @@ class Kernel:
     """The log likelihood and log prior of one model for one set of counts. ``size`` is that of the free coordinates.
 
     The ``counts`` are those of the cells and terms, or in a mixture those of the histories. Segments count as cells.
+    ``n_bytes``, of the arrays that describe the model, is a measure of the work of one evaluation.
     """
 
     packed: Packed
@@ -35,10 +37,12 @@ class Kernel:
     size: int
     n_values: int
     n_cells: int
+    n_bytes: int
     limited: Ints
     is_mixture: bool
     has_census: bool
     has_segments: bool
+    has_batches: bool
 
     @classmethod
     def assemble(
@@ -55,12 +59,13 @@ class Kernel:
     ) -> "Kernel":
         """``mixed`` has the classes of a mixture, and the counts of its histories."""
         classes, counts = mixed or (_NO_CLASSES, _joined(np.append(cells.counts, segments.counts), terms))
-        arrays = ModelArrays(
-            predictors, priors, expressions, chain, cells.index, terms.position, classes, populations, segments.arrays
-        )
+        has_segments = len(segments.arrays.start) > 1
+        batched = NO_BATCHES if has_segments else packed_batches(chain, cells)
+        observed = cells.index, terms.position, classes, populations, segments.arrays, batched
+        packed = pack(ModelArrays(predictors, priors, expressions, chain, *observed))
         sizes = len(priors.kind), expressions.n_values, len(cells.counts) + len(segments.counts)
-        parts = bool(mixed), bool(len(populations.seen)), len(segments.arrays.start) > 1
-        return cls(pack(arrays), counts, *sizes, expressions.limited, *parts)
+        parts = bool(mixed), bool(len(populations.seen)), has_segments, bool(len(batched))
+        return cls(packed, counts, *sizes, packed.nbytes - batched.nbytes, expressions.limited, *parts)
 
     def with_counts(self, cell_counts: Floats, terms: Terms) -> "Kernel":
         """The same cells and terms with other counts."""
@@ -129,7 +134,7 @@ class Kernel:
 
     @property
     def _one_class(self) -> Callable[[Floats, Packed, Floats, Floats, Floats], float]:
-        return segments.log_likelihood if self.has_segments else recursion.log_likelihood
+        return (segments if self.has_segments else batches if self.has_batches else recursion).log_likelihood
 
     @cached_property
     def _n_events(self) -> int:
@@ -143,6 +148,8 @@ class Kernel:
             density.link_census()
         if self.has_segments:
             segments.link_segments()
+        if self.has_batches:
+            segments.link_batches()
 
     def log_density(self, free: Floats, stated: float, steadying: float) -> tuple[float, Floats]:
         """As in ``density``, with its gradient."""

@@ -24,8 +24,10 @@ _Tuple = TypeVar("_Tuple", bound=tuple)
 Packed: TypeAlias = Ints
 Floats1: TypeAlias = Annotated[Floats, np.float64, 1]
 Ints1: TypeAlias = Annotated[Ints, np.int32, 1]
+Ints2: TypeAlias = Annotated[Ints, np.int32, 2]
 Ints3: TypeAlias = Annotated[Ints, np.int32, 3]
 Ints4: TypeAlias = Annotated[Ints, np.int32, 4]
+Nested: TypeAlias = Annotated[Packed, np.int64, 1]
 # A whole number is held in the header itself.
 Size: TypeAlias = Annotated[int, np.int64, 0]
 

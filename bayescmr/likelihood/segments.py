@@ -12,7 +12,7 @@ forward-backward algorithm, and the m-array's own recursion does the rest.
 import math
 
 from ..core.arrays import Floats
-from . import recursion
+from . import batches, recursion
 from .arrays import Segments, unpack
 from .compilation import linking
 from .inlining import allocating, inner, linked, on_demand
@@ -117,11 +117,14 @@ def log_likelihood(values: Floats, packed: Packed, counts: Floats, adjoint: Floa
 
 
 _with_segments, link_segments = on_demand(log_likelihood)
+_in_batches, link_batches = on_demand(batches.log_likelihood)
 
 
 @inner
 def one_class(values: Floats, packed: Packed, counts: Floats, adjoint: Floats, cell_logs: Floats) -> float:
-    """``log_likelihood``, which is compiled only when a model has segments."""
+    """``log_likelihood``, or that of ``batches``. Each is compiled only when a model needs it."""
+    if len(unpack(packed).batches):
+        return _in_batches(values, packed, counts, adjoint, cell_logs)
     if len(unpack(packed).segments.start) > 1:
         return _with_segments(values, packed, counts, adjoint, cell_logs)
     return _without_segments(values, packed, counts, adjoint, cell_logs)
