@@ -140,7 +140,7 @@ class Model(Immutable):
 
         Args:
             draws: per chain, after any thinning. Fewer than 200, or 800 in all, are never thinned.
-            tune: by default 400 and then 1,000. A number holds for every run.
+            tune: by default 200 (400 with shared random effects or limits), then 1,000. A number holds for every run.
             target_accept: by default 0.8 (0.95 with shared random effects), then up to 0.999. A number holds likewise.
             budget: the gradients that all runs together may take. The first always finishes, so 0 means one run.
         """

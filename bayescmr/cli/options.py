@@ -152,7 +152,7 @@ sampling_options = bundle(
     "sampling",
     [
         count("--draws", 20, "Draws per chain, by default 1000."),
-        count("--tune", 20, "Tuning steps per chain, by default 400, and 1000 if more runs are needed."),
+        count("--tune", 20, "Tuning steps per chain, by default 200 or 400, and 1000 if more runs are needed."),
         count("--chains", 1, "Chains, by default 4."),
         option(
             "--target-accept",

@@ -16,7 +16,7 @@ Array: TypeAlias = NDArray[Any]
 def pool_rows(columns: Iterable[Array], n_rows: int) -> tuple[Ints, Ints]:
     """Number the distinct rows of ``columns`` in sorted order. Returns each row's number and one row of each."""
     key, size = np.zeros(n_rows, np.int64), 1
-    for column in columns if n_rows else ():
+    for column in columns if n_rows > 1 else ():
         if column.dtype.kind in "iub" and (width := int(column.max()) - (least := int(column.min())) + 1) <= 2**31:
             if width == 1:
                 continue
@@ -26,7 +26,9 @@ def pool_rows(columns: Iterable[Array], n_rows: int) -> tuple[Ints, Ints]:
             width = len(levels)
         if size * width >= 2**62:
             key, size = _renumber(key, size)
-        key, size = key * width + codes, size * width
+        key, size = key * width + codes if size > 1 else codes, size * width
+    if size == 1:
+        return key, key[:1].copy()
     key, size = _renumber(key, size)
     first = np.empty(size, np.int64)
     first[key[::-1]] = np.arange(n_rows - 1, -1, -1)

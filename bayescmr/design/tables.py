@@ -108,8 +108,9 @@ def make_table(parameter: Parameter, rules: Sequence[Fixed], variables: Variable
     columns = {name: column for name, column in columns.items() if name in known}
     before = variables.stats.times[int(parameter.time.max(initial=1)) - 1]
     notes = np.array(["", f"{END_CONSTRAINT}: set equal to time {before}", NOT_SAMPLED], object)[flag]
-    # Another term, or a fixed value, can still set the two apart.
-    notes[(flag == 1) & ~np.isin(row[:, 0], row[flag == 0, 0])] = f"{END_CONSTRAINT}: has the effect of time {before}"
+    if parameter.tied is not None:  # Another term, or a fixed value, can still set the two apart.
+        is_apart = (flag == 1) & ~np.isin(row[:, 0], row[flag == 0, 0])
+        notes[is_apart] = f"{END_CONSTRAINT}: has the effect of time {before}"
     index = np.full(active.shape, UNUSED, np.int32)
     index[active] = which
     table = DesignTable(columns, notes, fixed, reference, index, row, matrix)

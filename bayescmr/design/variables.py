@@ -40,7 +40,7 @@ def as_modelled(stats: Statistics, options: Options, given: Iterable[Any]) -> St
         stats = replace(stats, intervals=implied and (1.0,) * len(implied))
     elif stats.intervals is None:
         implied, doubt = intervals_from_labels(stats)
-        stats = replace(stats, intervals=implied, doubts=(doubt,) * bool(doubt))
+        stats = replace(stats, intervals=implied, doubts=(doubt,) * bool(doubt)) if implied or doubt else stats
     words = {word for formula in given if isinstance(formula, str) for word in re.findall(r"[\w.]+", formula)}
     columns = stats.covariates.columns.tolist()
     others = {*columns, *options.varying_covariates}

@@ -17,6 +17,8 @@ from .threads import side_by_side, stop_if_abandoned
 Function: TypeAlias = Callable[[Floats], tuple[float, Floats]]
 
 _DIFFERENCE = 2e-5
+# Of a function that is called for several points at once.
+_MOST_OUTPUTS = 10_000
 # Compiled code cannot be interrupted, so it comes back after reading about so many bytes.
 _STRETCH = 10_000_000
 _NO_DENSITY = np.empty(0, np.int64), np.empty(0), 0.0, 0.0, 0
@@ -84,6 +86,7 @@ def safe_inverse(matrix: Floats, floor: float) -> Floats:
 
 def jacobian(function: Callable[[Floats], Floats], x: Floats) -> Floats:
     """Derivatives ``(output, coordinate)`` of a function from rows of points to rows of outputs."""
-    step = 1e-4
-    columns = [np.subtract(*function(x + np.outer([step, -step], unit))) / (2 * step) for unit in np.eye(len(x))]
-    return np.array(columns).T if columns else np.empty((function(x[None]).shape[1], 0))
+    step, n_outputs = 1e-4, function(x[None]).shape[1]
+    moves, size = step * np.eye(len(x)), 1 + _MOST_OUTPUTS // max(n_outputs, 1)
+    parts = [function(x + moves[k : k + size]) - function(x - moves[k : k + size]) for k in range(0, len(x), size)]
+    return np.vstack([np.empty((0, n_outputs)), *parts]).T / (2 * step)

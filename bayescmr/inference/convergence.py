@@ -18,7 +18,8 @@ R_HAT, ESS = 1.01, 400
 BUDGET, MOST_RUNS, MOST_THIN = 20_000_000, 8, 100
 # With fewer draws per chain or in all, even independent ones often miss the goal.
 LEAST_DRAWS, LEAST_TOTAL = 200, 800
-_FIRST_TUNE, _LATER_TUNE = 400, 1000
+# Chains that are whitened at the mode have little to learn. Random effects and limits on probabilities need longer.
+_FIRST_TUNE, _LONGER_TUNE, _LATER_TUNE = 200, 400, 1000
 _TARGETS = 0.8, 0.95, 0.99, 0.999
 
 _Reason: TypeAlias = Literal["", "modes", "short", "target", "budget"]
@@ -95,7 +96,8 @@ def sample_until_converged(
     starts = [folding.unfolded(mode) for mode in modes]
     approximations = [starts[chain % len(starts)] for chain in range(request.chains)]
     target = request.target_accept or _TARGETS[hierarchical]
-    run = Run(draws=request.draws, tune=request.tune or _FIRST_TUNE, thin=1, target_accept=target)
+    tune = request.tune or (_LONGER_TUNE if hierarchical or len(folding.kernel.limited) else _FIRST_TUNE)
+    run = Run(draws=request.draws, tune=tune, thin=1, target_accept=target)
     chains = _run(folding, approximations, run, request, 1, np.inf, "Sampling")
     spent, had_modes = sum(chain.gradients for chain in chains), False
     for number in count(1):

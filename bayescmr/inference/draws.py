@@ -17,17 +17,15 @@ from .rows import Rows
 _CHUNK = 40_000_000
 
 
-def summarise(draws: Floats) -> pd.DataFrame:
+def summarise(draws: Floats) -> dict[str, Floats]:
     """For each row of ``(chain, draw, row)``. Diagnostics are NaN for a constant."""
-    flat = draws.reshape(draws.shape[0] * draws.shape[1], -1)
+    flat = np.asfortranarray(draws.reshape(draws.shape[0] * draws.shape[1], -1))
     varies = np.ptp(flat, axis=0) > 0
     lower, upper = np.quantile(flat, [0.025, 0.975], axis=0)
     mixing = np.full((2, len(varies)), np.nan)
     mixing[:, varies] = r_hat_and_bulk_ess(draws[:, :, varies]).reshape(-1, 2).T
     mean, sd = np.where(varies, flat.mean(axis=0), flat[0]), np.where(varies, flat.std(axis=0, ddof=1), 0)
-    return pd.DataFrame(
-        {"mean": mean, "sd": sd, "lower": lower, "upper": upper, "r_hat": mixing[0], "ess_bulk": mixing[1]}
-    )
+    return {"mean": mean, "sd": sd, "lower": lower, "upper": upper, "r_hat": mixing[0], "ess_bulk": mixing[1]}
 
 
 def evaluate(function: Callable[[Floats], Floats], free: Floats) -> Floats:
@@ -36,10 +34,10 @@ def evaluate(function: Callable[[Floats], Floats], free: Floats) -> Floats:
     return values.reshape(*free.shape[:2], values.shape[1])
 
 
-def summarise_reals(rows: Rows, kernel: Kernel, free: Floats, prior: Floats | None) -> pd.DataFrame:
+def summarise_reals(rows: Rows, kernel: Kernel, free: Floats, prior: Floats | None) -> dict[str, Floats]:
     """The same for the model's own rows, with each one's overlap with the prior draws."""
 
-    def parts() -> Iterator[pd.DataFrame]:
+    def parts() -> Iterator[dict[str, Floats]]:
         positions, lengths = rows.joined("positions").astype(np.int64), rows.joined("length")
         for part in np.array_split(np.arange(len(positions)), 1 + len(positions) * free[..., 0].size // _CHUNK):
             draws = evaluate(partial(kernel.values_at, positions=positions[part]), free)
@@ -47,13 +45,15 @@ def summarise_reals(rows: Rows, kernel: Kernel, free: Floats, prior: Floats | No
             if prior is not None:
                 # Survival is taken over a typical interval, so that the unit of time does not move the bins.
                 both = kernel.values_at(prior, positions[part]), draws.reshape(-1, len(part))
-                shared = overlap(*(np.abs(values) ** lengths[part] for values in both))
+                powers = lengths[part] if (lengths != 1).any() else 1
+                shared = overlap(*(np.abs(values, order="F") ** powers for values in both))
                 shared[np.ptp(both[0], axis=0) == 0] = np.nan
-            yield table.assign(overlap=np.where(table["sd"] > 0, shared, np.nan))
+            yield table | {"overlap": np.where(table["sd"] > 0, shared, np.nan)}
 
-    return pd.concat(parts(), ignore_index=True)
+    tables = list(parts())
+    return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
 
 
 def summarise_coefficients(coordinates: Coordinates, free: Floats) -> pd.DataFrame:
     names = pd.DataFrame(coordinates.coefficient_names, columns=["parameter", "term"])
-    return pd.concat([names, summarise(evaluate(coordinates.coefficients, free))], axis=1)
+    return names.assign(**summarise(evaluate(coordinates.coefficients, free)))

@@ -94,6 +94,6 @@ def overlap(prior: Floats, posterior: Floats) -> Floats:
     def shares(draws: Floats) -> Floats:
         with np.errstate(over="ignore"):
             bins = np.floor(((draws - low) / width).clip(-1, _BINS)).astype(np.int64) + offsets
-        return np.bincount(bins.ravel(), minlength=len(offsets) * (_BINS + 2)).reshape(-1, _BINS + 2) / len(draws)
+        return np.bincount(bins.ravel("K"), minlength=len(offsets) * (_BINS + 2)).reshape(-1, _BINS + 2) / len(draws)
 
     return np.minimum(shares(prior), shares(posterior)).sum(axis=1)

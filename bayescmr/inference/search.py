@@ -1,7 +1,7 @@
 """The search for the maximum: several starts, each climbed in stages and then verified by its curvature."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import NamedTuple
@@ -20,6 +20,8 @@ from .threads import side_by_side
 
 # Two maxima count as one if their log likelihoods are this close.
 _SAME = 2e-3
+# Two climbs have met if they are this close in every coordinate.
+_MET = 0.05
 _MOST_OPTIMA = 6
 _RETRIES = 3
 _REACH = 2.0, 5.0
@@ -77,10 +79,7 @@ def find_optima(
     inverse, points = _starts(objective, coordinates, feasible_start(bound, coordinates, objective), seed, first)
 
     def climbs(count: int) -> list[Optimum]:
-        # Laplace's approximation remembers its last modes, and so cannot be shared.
-        kernel = None if objective.laplace else objective.kernel
-        found = side_by_side(lambda point: _climb(objective, point, inverse), islice(points, count), kernel)
-        return [replace(end, free=ordered(end.free)) for end in found]
+        return [replace(end, free=ordered(end.free)) for end in _climbs(objective, islice(points, count), inverse)]
 
     ends: list[Optimum] = []
     wanted, most = starts
@@ -129,7 +128,7 @@ def _starts(
     def points() -> Iterator[Floats]:
         yield first if first is not None and objective(first)[0] > -np.inf else centre
         while True:
-            offset = spread * rng.choice([-1, 1], len(centre)) * rng.uniform(*_REACH, len(centre))
+            offset = spread * (2 * rng.integers(2, size=len(centre)) - 1) * rng.uniform(*_REACH, len(centre))
             for sign in 1, -1:
                 tries = (inside_limits(kernel, centre + sign * share * offset) for share in (1, 0.5, 0.1))
                 yield next((x for x in tries if objective(x)[0] > -np.inf), centre)
@@ -182,10 +181,26 @@ def _with_twin(best: Optimum, ends: list[Optimum]) -> list[Optimum]:
 
 
 def _climb(objective: Objective, free: Floats, inverse: Floats) -> Optimum:
-    for weight, tolerance in (0.03, 1e-3), (1e-4, 1e-6):
-        free, _, inverse = ascend(replace(objective, steadying=weight), free, inverse, tolerance)
-    objective, free, value = _settle(objective, free, inverse)
-    return Optimum(free, value, False, objective, np.empty(0))
+    return _climbs(objective, [free], inverse)[0]
+
+
+def _climbs(objective: Objective, points: Iterable[Floats], inverse: Floats) -> list[Optimum]:
+    """In stages that are ever less steadied. Climbs that meet after the first go on as one."""
+    firmly, lightly = (replace(objective, steadying=weight) for weight in (0.03, 1e-4))
+
+    def finish(begun: tuple[Floats, float, Floats]) -> Optimum:
+        free, _, learnt = ascend(lightly, begun[0], begun[2], 1e-6)
+        settled, free, value = _settle(objective, free, learnt)
+        return Optimum(free, value, False, settled, np.empty(0))
+
+    if objective.laplace:  # It remembers its last modes, so each climb is whole before the next begins.
+        return [finish(ascend(firmly, point, inverse, 1e-3)) for point in points]
+    begun = side_by_side(lambda point: ascend(firmly, point, inverse, 1e-3), points, objective.kernel)
+    places = np.array([free for free, *_ in begun])
+    leaders = [int((np.abs(places - free).max(axis=1, initial=0) < _MET).argmax()) for free in places]
+    own = list(dict.fromkeys(leaders))
+    ends = dict(zip(own, side_by_side(finish, [begun[k] for k in own], objective.kernel), strict=True))
+    return [ends[leader] for leader in leaders]
 
 
 def _settle(objective: Objective, free: Floats, inverse: Floats) -> tuple[Objective, Floats, float]:

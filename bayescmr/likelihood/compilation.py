@@ -1,11 +1,12 @@
 """How the kernel is compiled, and cached on disk wherever that is possible."""
 
+import gc
 import hashlib
 import re
 import sys
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -74,7 +75,20 @@ def _cached(decorator: Callable[..., Any], function: Callable[..., Any]) -> Any:
     with suppress(RuntimeError):  # Neither the installation nor the user's cache folder can be written.
         _remove_stale(Path(FunctionCache(function).cache_path), source)
         quickly_loaded(result)
+    result.compile = _without_collection()(result.compile)
     return result
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """numba makes so many objects that looking for garbage among them takes a tenth of its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 class _Notice(event.Listener):

@@ -37,6 +37,7 @@ class Kernel:
     size: int
     n_values: int
     n_cells: int
+    n_events: int
     n_bytes: int
     limited: Ints
     is_mixture: bool
@@ -63,7 +64,8 @@ class Kernel:
         batched = NO_BATCHES if has_segments else packed_batches(chain, cells)
         observed = cells.index, terms.position, classes, populations, segments.arrays, batched
         packed = pack(ModelArrays(predictors, priors, expressions, chain, *observed))
-        sizes = len(priors.kind), expressions.n_values, len(cells.counts) + len(segments.counts)
+        n_cells = len(cells.counts) + len(segments.counts)
+        sizes = len(priors.kind), expressions.n_values, n_cells, n_cells + 2 * len(terms.position)
         parts = bool(mixed), bool(len(populations.seen)), has_segments, bool(len(batched))
         return cls(packed, counts, *sizes, packed.nbytes - batched.nbytes, expressions.limited, *parts)
 
@@ -122,12 +124,12 @@ class Kernel:
     def cell_logs(self, values: Floats) -> Floats:
         """The log probability of each cell; in a mixture, for its first class."""
         logs = np.empty(self.n_cells)
-        self._one_class(values, self.packed, np.zeros(self._n_events), np.empty(0), logs)
+        self._one_class(values, self.packed, np.zeros(self.n_events), np.empty(0), logs)
         return logs
 
     def event_logs(self, values: Floats, n_classes: int) -> Floats:
         """``(class, event)``, as in ``mixture``."""
-        logs = np.empty((n_classes, self._n_events))
+        logs = np.empty((n_classes, self.n_events))
         self.link()
         mixture.event_logs_for_python(values, self.packed, logs)
         return logs
@@ -135,10 +137,6 @@ class Kernel:
     @property
     def _one_class(self) -> Callable[[Floats, Packed, Floats, Floats, Floats], float]:
         return (segments if self.has_segments else batches if self.has_batches else recursion).log_likelihood
-
-    @cached_property
-    def _n_events(self) -> int:
-        return self.n_cells + 2 * len(self.arrays.term_position)
 
     def link(self) -> None:
         """Compile or load the parts of ``density`` that this model needs and others do not."""
@@ -181,4 +179,4 @@ class Kernel:
 
 
 def _joined(cell_counts: Floats, terms: Terms) -> Floats:
-    return np.concatenate([cell_counts, np.column_stack([terms.successes, terms.failures]).ravel()], dtype=float)
+    return np.concatenate([cell_counts, np.ravel([terms.successes, terms.failures], order="F")], dtype=float)

@@ -178,8 +178,8 @@ class PosteriorResult(Result):
     @cached_property
     def worst_mixing(self) -> tuple[float, float]:
         """The largest R-hat and the smallest bulk ESS."""
-        mixing = np.vstack([table[["r_hat", "ess_bulk"]].to_numpy(float) for table in self._mixing_tables])
-        return float(np.fmax.reduce(mixing[:, 0])), float(np.fmin.reduce(mixing[:, 1]))
+        r_hat, ess = (np.concatenate([table[name] for table in self._mixing_tables]) for name in ("r_hat", "ess_bulk"))
+        return float(np.fmax.reduce(r_hat)), float(np.fmin.reduce(ess))
 
     @cached_property
     def sampling_doubts(self) -> list[str]:

@@ -59,7 +59,7 @@ def test_an_easy_model_takes_one_run_and_one_set_of_diagnostics(dipper, monkeypa
     calls = []
     monkeypatch.setattr(draws, "r_hat_and_bulk_ess", lambda x: calls.append(1) or mixing.r_hat_and_bulk_ess(x))
     post = cmr.CJS(dipper).sample(**QUIET)
-    assert (post.runs, post.tune, post.thin, post.target_accept) == (1, 400, 1, 0.8)
+    assert (post.runs, post.tune, post.thin, post.target_accept) == (1, 200, 1, 0.8)
     assert len(post.estimates) == 2 and not post.doubts and len(calls) == 1
 
 
