@@ -2,7 +2,7 @@
 
 from concurrent.futures import Executor
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -11,10 +11,11 @@ from ..assessment.bootstrap import with_bootstrap
 from ..assessment.goodness import GoodnessOfFit
 from ..assessment.simulation import simulate_histories, with_new_effects
 from ..assessment.variance_components import VarianceComponents
-from ..core.arguments import check_count, checked_c_hat, checked_seed, is_number
+from ..core.arguments import check_count, checked_seed, is_number
 from ..core.errors import ModelError
 from ..core.tasks import task_seeds
 from ..data.histories import CaptureHistories
+from ..results.comparison import c_hat_for
 from ..results.fit import FitResult
 from ..results.overview import in_context
 from .result import Estimates
@@ -83,9 +84,9 @@ class Fit(Estimates[_Model]):
         """The covariances of the rows of ``estimates``; NaN for those without a standard error."""
         return self._record.covariance
 
-    def with_c_hat(self, c_hat: float) -> "Fit[_Model]":
-        """The same fit with variances multiplied by ``c_hat``."""
-        return Fit(self.model, replace(self._record, c_hat=checked_c_hat(c_hat)))
+    def with_c_hat(self, c_hat: float | Literal["auto"]) -> "Fit[_Model]":
+        """The same fit with variances multiplied by ``c_hat``, or by the one that ``verdict`` recommends."""
+        return Fit(self.model, replace(self._record, c_hat=c_hat_for(self._record, c_hat)))
 
     def profile(self, parameter: str | None = None, /, *, progress: bool = True, **where: Any) -> pd.DataFrame:
         """Rows of ``estimates`` with profile likelihood intervals: all, a parameter's, or as in ``("phi", time=3)``.

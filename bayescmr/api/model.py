@@ -2,14 +2,14 @@
 
 import inspect
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
 
 from ..assessment.simulation import simulate_histories, with_new_effects
-from ..core.arguments import check_choice, check_count, checked_c_hat, checked_seed, is_number
+from ..core.arguments import check_choice, check_count, checked_seed, is_number
 from ..core.errors import ConvergenceWarning, ModelError, SamplingWarning, choices, warn
 from ..core.immutable import Immutable
 from ..data.base import CaptureData
@@ -27,6 +27,7 @@ from ..families.robust.family import RobustDesignFamily
 from ..inference.convergence import BUDGET, Request
 from ..inference.estimation import Estimation
 from ..inference.specification import Specification
+from ..results.comparison import c_hat_for
 from ..results.fit import FitResult
 from ..results.posterior import PosteriorResult
 from .fit import Fit
@@ -93,7 +94,7 @@ class Model(Immutable):
         information: Literal["observed", "expected"] | None = None,
         *,
         interval_scale: Literal["link", "real"] | None = None,
-        c_hat: float = 1.0,
+        c_hat: float | Literal["auto"] = 1.0,
         starts: int | None = None,
         seed: int = 0,
         initial: Mapping[str, Any] | None = None,
@@ -104,7 +105,7 @@ class Model(Immutable):
             information: the source of standard errors. MARK's ``"observed"`` is the default, and for decks SURVIV's
                 ``"expected"``.
             interval_scale: ``"link"`` as in MARK, or ``"real"`` for SURVIV's estimate +/- 1.96 SE, the decks' default.
-            c_hat: the overdispersion, which multiplies variances.
+            c_hat: the overdispersion, which multiplies variances. ``"auto"`` is the one that ``verdict`` recommends.
             starts: how many starting points to try: by default from 3 to 48, the more the sparser the data and the
                 more maxima are found. Several states or recoveries get at least 10; a very large model may get 1.
             seed: for the starting points after the first.
@@ -222,14 +223,14 @@ class Model(Immutable):
     def __repr__(self) -> str:
         return self._specification.family.label(self.formulas)
 
-    def _fit(self, found: Estimation, information: str | None, scale: str | None, c_hat: float) -> Fit[Self]:
+    def _fit(self, found: Estimation, information: str | None, scale: str | None, c_hat: float | str) -> Fit[Self]:
         record = FitResult(
             specification=self._specification.with_nodes(found.bound.n_nodes),
             found=found,
             information=check_choice("information", information or self._family.information, ("observed", "expected")),
             interval_scale=check_choice("interval_scale", scale or self._family.interval_scale, ("link", "real")),
-            c_hat=checked_c_hat(c_hat),
         )
+        record = replace(record, c_hat=c_hat_for(record, c_hat))
         if not record.converged:
             warn(record.doubts[0], ConvergenceWarning)
         return Fit(self, record)

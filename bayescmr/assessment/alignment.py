@@ -60,7 +60,7 @@ class Alignment:
         ]
         apart = []
         if len({bound.design.n_classes for bound in models} - {1}) > 1:
-            apart = sorted({name for bound in models for name in bound.design.by_class})
+            apart = sorted({name for bound in models for name in _by_class(bound)})
         names = [name for name in models[0].pims if all(name in bound.pims for bound in models) and name not in apart]
         matches = {name: matching_positions(name, models) for name in names}
         orders = np.tile(np.arange(max(bound.design.n_classes for bound in models)), (len(models), 1))
@@ -76,6 +76,12 @@ class Alignment:
         kept = {*places.matching.pim.kept, *_beside_varying(name, models)}
         shown, rows = telling_rows(places.columns, places.positions, [key for key in places.columns if key not in kept])
         return [real_at(name, shown, own[rows], bound) for own, bound in zip(places.positions, models, strict=True)]
+
+
+def _by_class(bound: BoundModel) -> set[str]:
+    """With those that stand for such a parameter, as c does for p."""
+    follows = bound.design.graph.follows_classes
+    return {*bound.design.by_class, *(name for name, pim in bound.pims.items() if follows(pim.positions).any())}
 
 
 def _places(models: Sequence[BoundModel], matching: Matching, orders: Ints) -> Places:

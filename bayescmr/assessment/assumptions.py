@@ -9,6 +9,7 @@ from scipy.special import fdtrc
 
 from ..core.errors import DataError
 from ..data.base import CaptureData
+from ..data.statistics import Statistics
 from ..families.bound import BoundModel
 from .closure import closure_test
 from .history_tests import notes
@@ -19,7 +20,8 @@ from .tails import LEVEL, chi_square_tail
 
 # A test that is one of several must pass this level to count alone.
 STRICT_LEVEL = 0.01
-_BY_MARKING = {"age", "Age", "since_marking", "cohort", "Cohort"}
+_BY_AGE = {"age", "Age", "since_marking"}
+_BY_MARKING = {*_BY_AGE, "cohort", "Cohort"}
 _OF_CAPTURE = "2.CT", "2.CL", "M.ITEC", "M.LTEC"
 _SIGNED = *notes.TRANSIENCE, *notes.TRAP_DEPENDENCE
 _WITH_A_CAUSE = *_SIGNED, "M.ITEC", "WBWA"
@@ -47,17 +49,29 @@ class Evidence(NamedTuple):
 
 
 class Cause(NamedTuple):
-    """A way in which the data break an assumption."""
+    """A way in which the data break an assumption.
+
+    Its test has a ``z`` if overdispersion has yet to be allowed for, and then counts below that ``level``.
+    """
 
     finding: str
     remedy: str
+    z: float = math.inf
+    level: float = LEVEL
+
+    def outlasts(self, cells: Evidence | None) -> bool:
+        """Whether it still stands out against any overdispersion in the rest of the ``cells``' statistic."""
+        if cells is None or cells.mean < 2 or (rest := cells.statistic - self.z**2) <= cells.mean - 1:
+            return True
+        return fdtrc(1, cells.mean - 1, self.z**2 * (cells.mean - 1) / rest) / 2 < self.level
 
 
 @dataclass(frozen=True)
 class Assumptions:
     """``total`` sums the tests but those ``left_out``, for which the models allow.
 
-    ``may_explain`` says that the models let animals differ, which these tests cannot allow for.
+    ``excused`` are the causes that those point to. The ``doubtful`` among them are allowed for only indirectly, as
+    transience is by cohorts. ``may_explain`` says that the models let animals differ, which the tests cannot allow for.
     """
 
     total: Evidence | None = None
@@ -65,6 +79,8 @@ class Assumptions:
     left_out: Sequence[str] = ()
     may_explain: bool = False
     tests_closure: bool = False
+    excused: Sequence[Cause] = ()
+    doubtful: Sequence[Cause] = ()
 
     @classmethod
     def of(cls, data: CaptureData, kind: str, models: Sequence[BoundModel]) -> "Assumptions":
@@ -104,18 +120,30 @@ def _of_open(data: CaptureData, models: Sequence[BoundModel]) -> Assumptions:
     stats, allowed = models[0].stats, {test for bound in models for test in _allowed_for(bound)}
     found = {test: result for test, result in summed_components(data, stats.secondary).items() if result.df}
     kept = {test: result for test, result in found.items() if test not in allowed}
-    total, causes = _evidence(add(kept.values())), []
-    spread = _without_causes(kept)
-    for test in (test for test in kept if test in _WITH_A_CAUSE):
-        result, is_signed = kept[test], test in _SIGNED
+    total, left_out = _evidence(add(kept.values())), [test for test in found if test in allowed]
+    excused = {test: cause for test, cause in _causes(found, stats).items() if test in left_out} if left_out else {}
+    is_direct = any("phi" in _uses(bound, _BY_AGE) for bound in models)
+    return Assumptions(
+        total,
+        list(_causes(kept, stats).values()),
+        left_out,
+        any(map(_has_heterogeneity, models)),
+        excused=list(excused.values()),
+        doubtful=[cause for test, cause in excused.items() if test in notes.TRANSIENCE and not is_direct],
+    )
+
+
+def _causes(tests: Mapping[str, Result], stats: Statistics) -> dict[str, Cause]:
+    total, spread, causes = _evidence(add(tests.values())), _without_causes(tests), {}
+    for test in (test for test in tests if test in _WITH_A_CAUSE):
+        result, is_signed = tests[test], test in _SIGNED
         own = chi_square_tail(result.signed**2, 1) if is_signed else calibrate(result).p_value
         part = Evidence(result.signed**2, 1, 1, own) if is_signed else _evidence(result)
         beyond = max(own, part.p_beyond(spread)) if part and spread and spread.c_hat > 1 else own
         if beyond < (LEVEL / 2 if is_signed and total and total.p_value < LEVEL else STRICT_LEVEL):
             finding, _, remedy = notes.advice(test, result, own, stats).rpartition(": try ")
-            causes.append(Cause(f"Test {test} ({p_text(own)}) pointed to a cause: {finding}.", f"Try {remedy}."))
-    left_out = [test for test in found if test in allowed]
-    return Assumptions(total, causes, left_out, any(map(_has_heterogeneity, models)))
+            causes[test] = Cause(f"Test {test} ({p_text(own)}) pointed to a cause: {finding}.", f"Try {remedy}.")
+    return causes
 
 
 def _without_causes(tests: Mapping[str, Result]) -> Evidence | None:
@@ -143,12 +171,15 @@ def _of_closed(data: CaptureData, models: Sequence[BoundModel]) -> Assumptions:
     timed = {"time", "Time", *(name for x in models if x.design.variables for name in x.design.variables.by_time)}
     names = ["span"] * (not any(_uses(bound, timed) for bound in models))
     names += ["additions", "losses"] * (not any(map(_has_heterogeneity, models)))
-    p_values = closure_test(data)["p_value"][names].dropna()
+    tests = closure_test(data).loc[names]
+    p_values = tests["p_value"].dropna()
     causes = [
         Cause(
             f"The test of closure by {test} ({p_text(p_value)}) pointed to an open population, or to a response to "
             "capture.",
             'Try p="~recapture", fewer occasions, or JollySeber.',
+            float(tests["z"][test]),
+            LEVEL / len(p_values),
         )
         for test, p_value in p_values.nsmallest(1).items()
         if p_value < LEVEL / len(p_values)

@@ -56,20 +56,25 @@ class JointPrediction:
         return {name: column for each in self._inputs[::-1] for name, column in each.columns.items()}
 
     @cached_property
-    def _measured(self) -> set[str]:
-        """The individual covariates, which are at their means unless they are given."""
+    def _covariates(self) -> dict[str, bool]:
+        """The numeric ones, and whether each is an individual covariate."""
         return {
-            name
+            name: known.is_individual(name)
             for member, each in zip(self.alignment.members, self._inputs, strict=True)
             for name, column in each.columns.items()
-            if not column.factor and (known := member.bound.design.variables) and known.is_individual(name)
+            if not column.factor and (known := member.bound.design.variables) and known.is_given(name)
         }
+
+    @cached_property
+    def _measured(self) -> set[str]:
+        """The individual covariates, which are at their means unless they are given."""
+        return {name for name, is_individual in self._covariates.items() if is_individual}
 
     def rows(self, new: pd.DataFrame, has_draws: bool) -> list[Rows]:
         places, every = self._places, self.variables | self._places.columns
         for name in new.columns.difference(list(every)):
             raise ModelError(f"predict: {name!r} enters {self.name} in no model. {choices(name, every)}")
-        chosen = [name for name in new if name not in self._measured and _chooses(name, every[name], new[name])]
+        chosen = [name for name in new if name not in self._covariates and _chooses(name, every[name], new[name])]
         set_apart = [name for name in dict.fromkeys([*new, *sorted(self._measured)]) if name not in chosen]
         columns = {
             name: column

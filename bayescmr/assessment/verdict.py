@@ -19,6 +19,8 @@ _NEAR_LEVEL = 0.15
 _SPARSE_LEVEL = 0.001
 # With a null mean below this, the c-hat of a true model passes 2 in a tenth of studies or more.
 NOISY_MEAN = 4
+# With a null mean below this, a c-hat of 2 is missed in 4 studies of 10 or more.
+_FEW = 10
 # A c-hat that is clearly above this points to the structure of the model.
 _LARGEST_C_HAT = 3
 _SUBJECTS: Mapping[Source, str] = {
@@ -73,7 +75,9 @@ def verdict_on(assumptions: Assumptions, cells: Evidence | None, bootstrap: Evid
     found: dict[Source, Evidence | None] = {"histories": assumptions.total, "cells": cells, "bootstrap": bootstrap}
     tests = {name: each.plain() for name, each in found.items() if each}
     made = [*tests, *["closure"] * assumptions.tests_closure]
-    causes, asides = list(assumptions.causes), []
+    causes, asides = [cause for cause in assumptions.causes if cause.outlasts(cells)], []
+    is_unexplained = cells is not None and cells.p_value < LEVEL
+    causes += list(assumptions.doubtful) * is_unexplained
     advice = [cause.remedy for cause in causes]
     if assumptions.may_explain and "histories" in tests and (causes or tests["histories"].p_value < LEVEL):
         asides = [
@@ -82,12 +86,15 @@ def verdict_on(assumptions: Assumptions, cells: Evidence | None, bootstrap: Evid
             "But those tests take the animals as alike, and can fail under the differences that the model allows.",
         ]
         advice, causes = [f"If the animals' differences do not explain the tests: {text}" for text in advice], []
+    for cause in () if is_unexplained else assumptions.doubtful:
+        asides += [cause.finding, "The model allows for that only indirectly, by cohort or through another parameter."]
+        advice.append(cause.remedy)
     if not tests and not causes:
         finding = "The fit could not be tested: the data are too few for the number of parameters."
         advice.append("Test a simpler model, or use gof(bootstrap=500).")
         return Verdict("untested", " ".join([finding, *asides]), 1.0, "It cannot be estimated.", advice, None, made)
 
-    source = min(tests, key=lambda name: (tests[name].mean < NOISY_MEAN, _is_sparse(tests[name])), default=None)
+    source = _source(tests)
     c_hat, reason = _recommended(source, tests[source], assumptions) if source else (1.0, "It cannot be estimated.")
     is_vast = c_hat > 1 and source and chdtrc(tests[source].mean, tests[source].statistic / _LARGEST_C_HAT) < LEVEL
     failed = source is not None and any(_fails(each, tests[source]) for each in tests.values())
@@ -119,6 +126,17 @@ def verdict_on(assumptions: Assumptions, cells: Evidence | None, bootstrap: Evid
         for name, each in tests.items()
     ]
     return Verdict(kind, " ".join([lead, *figures, *asides]), c_hat, reason, advice, source, made)
+
+
+def _source(tests: Mapping[Source, Evidence]) -> Source | None:
+    """The first with enough data. Weak tests on the histories yield to clear overdispersion, if they agree."""
+    first = min(tests, key=lambda name: (tests[name].mean < NOISY_MEAN, _is_sparse(tests[name])), default=None)
+    if first != "histories" or "cells" not in tests:
+        return first
+    own, cells = tests["histories"], tests["cells"]
+    is_weak = own.mean < min(_FEW, cells.mean / 2) or LEVEL <= own.p_value < _NEAR_LEVEL
+    is_clear = cells.p_value < STRICT_LEVEL and not _is_sparse(cells)
+    return "cells" if is_weak and is_clear and cells.p_beyond(own) >= LEVEL else first
 
 
 def _recommended(source: Source, test: Evidence, assumptions: Assumptions) -> tuple[float, str]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Floats, Ints, pool_rows
+from ..core.arrays import Array, Floats, Ints, pool_rows
 from ..core.columns import ABSENT, Column
 from ..core.errors import ModelError, choices
 from ..core.labels import label_text
@@ -17,6 +17,7 @@ from .coordinates import Coordinates, fixed_effects
 from .links import MLOGIT
 from .matrices import Grouping, grouping_of, new_rows, offsets_of
 from .parameters import Parameter, about
+from .pooling import widest_pooling
 from .reals import Design, Real
 from .tables import NOT_SAMPLED, apply_rules, choose_references
 from .variables import Variables
@@ -48,7 +49,8 @@ def predicted(
         key: each for key, each in classes_of(formula, matrix).items() if real.columns[key].levels.dtype == object
     }
     with about(name, parameter.given):
-        columns, size = _columns(design.variables, parameter, real, new, classes)
+        columns, pooled = _columns(design.variables, parameter, real, new, classes)
+        size = len(pooled)
         rules = [r for r in design.rules if r.parameter == name and set(r.where) <= {*columns, across}]
         default = None
         if parameter.reference is not None and "state" not in parameter.variables:
@@ -75,8 +77,11 @@ def predicted(
             for term, effect in zip(formula.random, basis.random, strict=True)
             if term.by
         ]
-    notes = np.full(fixed.shape, "", object)
-    notes[sets[beyond_splines(formula.trees, scope)]] = _BEYOND
+    notes, beyond = (
+        pooled[:, None].repeat(fixed.shape[1], axis=1),
+        np.unique(sets[beyond_splines(formula.trees, scope)]),
+    )
+    notes[beyond] = np.where(notes[beyond] == "", _BEYOND, f"{_BEYOND}; " + notes[beyond])
     for effect, _, level in () if draws_new_levels else random:
         if level.max(initial=0) >= len(effect.grouping.levels):
             raise ModelError(
@@ -111,7 +116,8 @@ def predicted(
 
 def _columns(
     variables: Variables, parameter: Parameter, real: Real, new: pd.DataFrame, classes: Collection[str]
-) -> tuple[dict[str, Column], int]:
+) -> tuple[dict[str, Column], Array]:
+    """With each row's note on the levels that it stands for."""
     formula = parameter.formula
     assert formula is not None
     across = parameter.across[0] if parameter.across else None
@@ -132,7 +138,9 @@ def _columns(
     set_apart = [real.columns[name].codes != ABSENT for name in real.columns if name not in (*wanted, across)]
     set_apart += [real.columns[name].codes == ABSENT for name in others]
     sampled = np.flatnonzero((real.notes != NOT_SAMPLED) & ~(real.fixed & np.any(set_apart, axis=0)))
-    examples = sampled[pool_rows([real.columns[name].codes[sampled] for name in others], len(sampled))[1]]
+    kind, first = pool_rows([real.columns[name].codes[sampled] for name in others], len(sampled))
+    examples = sampled[first]
+    pooled = widest_pooling(real.notes[sampled], kind, {name: real.columns[name] for name in others})
     given, example = np.arange(len(new)).repeat(len(examples)), np.tile(examples, len(new))
     columns = {}
     for name in wanted:
@@ -150,7 +158,7 @@ def _columns(
         keep &= columns[name].values == real.columns[name][example].values
     if not keep.any():
         raise ModelError(f"it has no row at those values of {' and '.join(sorted(places & set(new)))}. See its table.")
-    return {name: column[keep] for name, column in columns.items()}, int(keep.sum())
+    return {name: column[keep] for name, column in columns.items()}, np.tile(pooled, len(new))[keep]
 
 
 def given_column(name: str, values: pd.Series, fitted: Column, open_ended: bool) -> Column:

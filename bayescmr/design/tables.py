@@ -15,6 +15,7 @@ from ..data.language.expressions import Scope, learn
 from .classes import classes_of, in_classes
 from .matrices import Matrix, design_matrix
 from .parameters import Fixed, Parameter, about
+from .pooling import pooling_note
 from .strata import BY_COHORT, BY_RELEASE, Strata
 from .variables import Variables
 
@@ -243,9 +244,7 @@ def _merged(table: DesignTable, used: Sequence[str], flag: Array, by_state: bool
         members = pool_rows([group, column.codes], len(group))[1]
         for number, codes in enumerate(np.split(column.codes[members], np.cumsum(np.bincount(group[members]))[:-1])):
             if len(codes) > 1:
-                listed = [column.text(code) for code in (codes if len(codes) <= 6 else codes[[0, -1]])]
-                text = f"for {name} " + (", ".join(listed) if len(codes) <= 6 else " ... ".join(listed))
-                notes[number] = f"{notes[number]}; {text}".removeprefix("; ")
+                notes[number] = f"{notes[number]}; {pooling_note(name, column, codes)}".removeprefix("; ")
     index = np.append(group, UNUSED).astype(np.int32)[table.index]
     columns = {name: column[first] for name, column in table.columns.items()}
     return DesignTable(

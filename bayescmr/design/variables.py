@@ -104,7 +104,7 @@ class Variables:
     def is_individual(self, name: str) -> bool:
         return name in self.stats.covariates or name in self.varying
 
-    def _is_given(self, name: str) -> bool:
+    def is_given(self, name: str) -> bool:
         return self.is_individual(name) or name in self.by_time
 
     def sources(self, names: Collection[str]) -> set[str]:
@@ -117,7 +117,7 @@ class Variables:
                 sources.update(self.by_time[name].keys)
             elif name in _AGES and self.initial_age:
                 sources.add(self.initial_age.source)
-            elif name == SINCE_MARKING and not self._is_given(name):
+            elif name == SINCE_MARKING and not self.is_given(name):
                 sources.add("Cohort")
         return {name for name in sources if name is not None}
 
@@ -149,7 +149,7 @@ class Variables:
     def built_in(self, parameter: Parameter) -> list[str]:
         sessions = ["session", "Session"] if self.stats.secondary else []
         cells = [*parameter.variables, *(parameter.across or ())[:1]]
-        since = [*[SINCE_MARKING] * (not self._is_given(SINCE_MARKING)), BY_RELEASE]
+        since = [*[SINCE_MARKING] * (not self.is_given(SINCE_MARKING)), BY_RELEASE]
         return ["time", "Time", *sessions, "cohort", "Cohort", *_AGES, *since, *cells]  # type: ignore[list-item]
 
     def check(self, parameter: Parameter, name: str) -> None:

@@ -107,6 +107,10 @@ class Family(_Fields, ABC):
     def sentence(self, stats: Statistics) -> str:
         """For the methods paragraph, to follow "We analysed the data with"."""
 
+    def title_for(self, stats: Statistics) -> str:
+        """For data on which it is a simpler model than its ``title`` says."""
+        return self.title
+
     def statements(self, stats: Statistics) -> list[str]:
         """Further sentences for the methods paragraph, on what the formulas do not say."""
         return []

@@ -28,3 +28,5 @@ SYMBOLS = {
 # The rates that are per unit of time, and all the parameters whose time is the start of an interval.
 PER_UNIT = frozenset({"phi", "recruitment", "growth", "seniority"})
 OF_INTERVALS = PER_UNIT | {"psi", "tau", "f", "lam", "leave", "stay_away", "entry", "B"}
+# Products over all the intervals so far, of which the last is the finding.
+CUMULATIVE = frozenset({"survival"})

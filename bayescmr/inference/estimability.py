@@ -24,8 +24,10 @@ class EstimabilityFlags:
     notes: Array
 
 
-def flag_rows(rows: Rows, redundancy: Redundancy, at_maximum: Linearised | None) -> EstimabilityFlags:
-    """Without a maximum, only the model's structure speaks."""
+def flag_rows(
+    rows: Rows, redundancy: Redundancy, at_maximum: Linearised | None, is_fit: bool = True
+) -> EstimabilityFlags:
+    """Without a maximum, only the model's structure speaks. Only a fit quotes a value at its maximum."""
     fixed = rows.joined("fixed")
     side, loose, notes = np.zeros(len(fixed), np.int64), np.zeros(len(fixed), bool), np.full(len(fixed), "", object)
     if at_maximum is not None:
@@ -49,7 +51,7 @@ def flag_rows(rows: Rows, redundancy: Redundancy, at_maximum: Linearised | None)
                 notes[row] = _partners(labels, place, len(members))
             notes[members[5:]] = _partners(labels, 5, len(members))
             if product and not rows.joined("is_count")[members].any():
-                value = "" if at_maximum is None else f", {at_maximum.value[members].prod():.4g},"
+                value = f", {at_maximum.value[members].prod():.4g}," if at_maximum and is_fit else ""
                 notes[members] += f": only their product{value} is estimable"
         side[confounded], loose = 0, loose | confounded
     notes[fixed] = "fixed"

@@ -1,7 +1,8 @@
 """Users' own functions of the real parameters, as functions of the free coordinates."""
 
-from collections.abc import Callable, Mapping
-from typing import Any, TypeAlias
+from collections.abc import Callable, Collection, Mapping
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,16 +14,21 @@ from ..design.links import IDENTITY, LOG, LOGIT
 from ..design.reals import Real
 from .rows import Rows
 
-Predict: TypeAlias = Callable[[str, pd.DataFrame], Rows]
-
 _SCALES = {"identity": (IDENTITY, -np.inf, np.inf), "log": (LOG, 0.0, np.inf), "logit": (LOGIT, 0.0, 1.0)}
+
+
+class Predict(NamedTuple):
+    """The ``rows`` of a parameter at new values; and the names of the ``covariates``, of animals or of times."""
+
+    rows: Callable[[str, pd.DataFrame], Rows]
+    covariates: Collection[str]
 
 
 class Values:
     """The real and derived parameters at one point, as a user's function receives them.
 
     ``values("phi", sex="Male")`` or ``values["phi"]`` is the matching rows of the table: a number if there is one.
-    At values that no row has, it is what ``predict`` gives.
+    At a value of a numeric covariate, or at values that no row has, it is what ``predict`` gives.
     """
 
     def __init__(self, table: Callable[[str, Mapping[str, Any]], Floats], point: int) -> None:
@@ -65,13 +71,19 @@ def function_rows(
     sources: dict[str, Ints | Rows] = {}
 
     def source(parameter: str, where: Mapping[str, Any]) -> Ints | Rows:
+        real = next((real for real in known[0].reals if real.name == parameter), None)
+        if predict is None or real is None or not where:
+            return select_rows(every, parameter, where)
+        grid = pd.MultiIndex.from_product([*map(np.atleast_1d, where.values())], names=[*where]).to_frame(index=False)
+        numbers = {name for name, column in real.columns.items() if name in predict.covariates and not column.factor}
+        # The rows at a value of a covariate would bring whatever else those animals or years happened to have.
+        if numbers & where.keys() and real.columns.keys() - where.keys():
+            with suppress(ModelError):
+                return predict.rows(parameter, grid)
         try:
             return select_rows(every, parameter, where)
         except ModelError:
-            if predict is None or parameter not in {real.name for real in known[0].reals}:
-                raise
-            grid = pd.MultiIndex.from_product([*map(np.atleast_1d, where.values())], names=[*where])
-            return predict(parameter, grid.to_frame(index=False))
+            return predict.rows(parameter, grid)
 
     def results(points: Floats) -> list[dict[str, Floats]]:
         found, values, tables = [], np.hstack([rows.function(points) for rows in known]), dict[str, Floats]()

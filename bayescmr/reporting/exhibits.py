@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from ..results.findings import Findings
@@ -16,8 +17,9 @@ from ..results.series import estimated_names, is_confounded
 from .figures.estimates import plot_estimates
 from .figures.transitions import plot_transitions
 from .journal import JournalTable, journal_table
+from .notation import notation
 from .rich_text import capitalised, joined
-from .words import Words, notation
+from .words import Words
 
 # A table with more rows than this is no longer for a reader.
 MOST_ROWS = 400
@@ -73,10 +75,10 @@ def model_table(findings: Findings, words: Words, most: int | None = None) -> Jo
 
 def estimate_tables(result: Reported, words: Words, whose: str, brief: bool = False) -> list[JournalTable]:
     """``whose`` follows "Estimates", as "under the best model" does."""
-    means = [f"{words.noun(name)} ({mean:.4g})" for name, mean in covariate_means(result).items()]
+    means = [f"{words.noun(x)} ({words.with_unit(f'{mean:.4g}', x)})" for x, mean in covariate_means(result).items()]
     held = f", at the mean of {joined(means)}" * bool(means)
-    forms = {name: form.given for name, form in result.description.forms.items()}
-    whose = whose or f" under model {notation(forms)}" * (0 < len(notation(forms)) < 100 and not brief)
+    model = notation({name: form.given for name, form in result.description.forms.items()}, words)
+    whose = whose or f" under model {model}" * (0 < len(model) < 100 and not brief)
     frames = {f"Estimates{whose}{held}.": shown_estimates(result, brief).drop(columns=list(covariate_means(result)))}
     if result.derived_rows.reals:
         frames[f"Derived parameters{whose}."] = result.brief_derived if brief else result.derived
@@ -98,8 +100,9 @@ def estimate_drawings(results: Mapping[str, Reported], words: Words, whose: str)
     kinds = joined(dict.fromkeys("credible" if each.has_draws else "confidence" for each in results.values()))
     reals = {real.name: real for real in (*result.rows.reals, *result.derived_rows.reals)}
     drawings = []
-    names = estimated_names(result)
-    for name in _varying(result) or [name for name in names if name not in _NUISANCES][:2] or names[:1]:
+    known = _known(result)
+    names = [name for name in estimated_names(result) if name in set(known["parameter"])]
+    for name in _varying(result, known) or [name for name in names if name not in _NUISANCES][:2] or names[:1]:
         real, caption = reals[name], f"{words.parameter(name)}{{}}{whose}, with 95% {kinds} intervals."
         is_matrix = real.across not in (None, "state") and "state" in real.columns
         if is_matrix and len(results) == 1 and not _CLOCKS & set(real.columns):
@@ -119,12 +122,17 @@ def estimate_drawings(results: Mapping[str, Reported], words: Words, whose: str)
     return drawings
 
 
-def _varying(result: Reported) -> list[str]:
-    """The number that were missed gives way to the abundance."""
+def _known(result: Reported) -> pd.DataFrame:
+    """The rows that a figure would show as estimates."""
     tables = shown_estimates(result, brief=True), result.brief_derived if result.derived_rows.reals else None
     table = pd.concat([each for each in tables if each is not None])
-    unknown = is_confounded(table["note"]) & (not result.has_draws)
-    rows = table[~(table["note"].str.startswith("fixed") | unknown)].groupby("parameter", sort=False)
+    unknown = (is_confounded(table["note"]) & (not result.has_draws)) | np.isinf(table[result.value_columns[0]])
+    return table[~(table["note"].str.startswith("fixed") | unknown)]
+
+
+def _varying(result: Reported, known: pd.DataFrame) -> list[str]:
+    """The number that were missed gives way to the abundance."""
+    rows = known.groupby("parameter", sort=False)
     value, spread = (rows[name] for name in result.value_columns)
     differs = value.max() - value.min() > (0.01 * spread.min()).fillna(0) + 1e-9
     curves = {real.name for real in result.rows.reals if individual_covariates(result, real)}

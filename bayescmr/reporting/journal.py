@@ -14,8 +14,10 @@ from ..core.labels import label_text, printable
 from ..results.description import OF_INTERVALS, clock_word
 from ..results.series import is_confounded
 from .grid import TextColumn, text_columns
+from .notation import model_names
 from .rich_text import italic, joined, sentence, subscript, superscript
-from .words import AICC, C_HAT, CHI_SQUARE, R_HAT, Words, model_names, symbol
+from .terms import term_in_words
+from .words import AICC, C_HAT, CHI_SQUARE, R_HAT, Words, symbol
 
 MINUS, DASH = "\N{MINUS SIGN}", "\N{EM DASH}"
 _ELPD = "elpd" + subscript("LOO")
@@ -145,7 +147,7 @@ def shared_levels(frame: pd.DataFrame, notes: Sequence[str]) -> tuple[pd.DataFra
         for part in list(parts):
             if (found := re.fullmatch(r"for (\w+) (.+)", part)) and found[1] in frame:
                 frame[found[1]] = frame[found[1]].astype(object)
-                frame.iloc[row, list(frame).index(found[1])] = found[2]
+                frame.iloc[row, list(frame).index(found[1])] = found[2].replace(" ... ", " to ")
                 parts.remove(part)
         kept.append("; ".join(parts))
     return frame, kept
@@ -170,7 +172,7 @@ def _letters() -> Iterable[str]:
 
 
 def _header(name: str, words: Words, is_variable: bool = False) -> str:
-    if name in words.labels or (name not in _HEADERS and (is_variable or name in _DESIGN)):
+    if words.label(name) or (name not in _HEADERS and (is_variable or name in _DESIGN)):
         return words.variable(name)
     return _HEADERS.get(name) or (name.capitalize() if name in _CAPITALISED.split() else name)
 
@@ -179,12 +181,19 @@ def _plain_columns(frame: pd.DataFrame, words: Words) -> list[TextColumn]:
     columns, is_labelled = [], "parameter" in frame
     for column in text_columns(frame, for_paper=True):
         cells, name = column.cells, column.header
-        if column.numeric:
+        if name == "recapture" and is_labelled:
+            cells, column = [cell and words.level(cell, name) for cell in cells], replace(column, numeric=False)
+        elif name in ("state", "to_state"):
+            cells = [words.level(cell, name) for cell in cells]
+        elif column.numeric:
             cells = [re.sub("^-", MINUS, cell).replace("inf", "∞") for cell in cells]
         elif name in ("model", "null", "general"):
-            cells = model_names(cells, frame.attrs.get("structure", {}))[0]
+            cells = model_names(cells, frame.attrs.get("structure", {}), words)[0]
         elif name in ("parameter", "term"):
-            cells = [cell and (words.parameter if name == "parameter" else words.term)(cell) for cell in cells]
+            cells = [
+                cell and (words.parameter(cell) if name == "parameter" else term_in_words(cell, words))
+                for cell in cells
+            ]
         else:
             cells = [words.labels.get(cell, cell) for cell in cells]
         header = name.capitalize() if name in ("parameter", "term") else _header(name, words, is_labelled)
@@ -204,7 +213,8 @@ def _estimates(
     if {"time", "session"} <= set(frame) and not (frame["time"].notna() & frame["session"].notna()).any():
         # In a robust design they are one thing, under the name that each parameter has for it.
         frame["time"] = frame["time"].astype(object).where(frame["time"].notna(), frame.pop("session").astype(object))
-    keys = frame.drop(columns=[*pair, "lower", "upper", "r_hat", "ess_bulk", "overlap"], errors="ignore")
+    unshown = [*pair, "lower", "upper", "r_hat", "ess_bulk", "overlap", *words.context.get("single", ())]
+    keys = frame.drop(columns=unshown, errors="ignore")
     columns = [replace(column, key=True) for column in _plain_columns(keys, words)]
     is_posterior = bool(words.context.get("posterior"))
     unknown = is_confounded(pd.Series(notes, dtype=object)).to_numpy() & (not is_posterior)
@@ -227,6 +237,8 @@ def _estimates(
     columns += [
         replace(x, key=False) for x in _plain_columns(frame.filter(["r_hat", "ess_bulk"]).reset_index(drop=True), words)
     ]
+    # Each of many that are confounded together names a few of the rest, and they would all need a footnote.
+    notes = [re.sub(r"^(confounded with )[^;]* and [\d,]+ more", r"\1several other values", note) for note in notes]
     return columns, _on_estimates(frame, words), [re.sub("^fixed(; )?", "", note) for note in notes], marked
 
 
@@ -261,7 +273,7 @@ def _comparison(frame: pd.DataFrame, words: Words) -> tuple[list[TextColumn], li
         frame, replace(words, labels={**words.labels, "delta": f"Δ{criterion}", "weight": italic("w")})
     )
     if frame.index.name == "model":
-        written = model_names(list(map(str, frame.index)), frame.attrs.get("structure", {}))[1]
+        written = model_names(list(map(str, frame.index)), frame.attrs.get("structure", {}), words)[1]
         columns[1:1] = [TextColumn("Structure", written, False, False)] * any(written)
     meanings = {
         "n_parameters": f"{italic('K')}, number of estimable parameters",
@@ -282,4 +294,5 @@ _MARKS = {
     "(·)": "(·), constant",
     italic("t"): f"{italic('t')}, a value for each time",
     italic("T"): f"{italic('T')}, a linear trend",
+    ":": "a:b, the interaction of a and b",
 }

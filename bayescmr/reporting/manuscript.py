@@ -43,7 +43,7 @@ class Manuscript:
         figures = pictures(main_drawings(findings, words), figure_format)
         results, tables, is_set = [on_fit(findings, words)], [], findings.table is not None
         if is_set:
-            results.append(on_selection(findings, f" ({reference('Table', 1)})"))
+            results.append(on_selection(findings, words, f" ({reference('Table', 1)})"))
             tables.append(model_table(findings, words))
         for number, subject in enumerate(subjects(findings)):
             own = estimate_tables(subject.result, words, subject.whose)

@@ -14,7 +14,7 @@ from .prose.references import bibtex, cited, key_of
 from .rich_text import unstyled
 from .table import save_by_suffix
 from .terminal import paragraph, terminal_width
-from .words import Words
+from .words import Words, words_for
 
 
 class Methods(Immutable):
@@ -27,7 +27,7 @@ class Methods(Immutable):
     """
 
     def __init__(self, findings: Findings, labels: Mapping[str, str] | None) -> None:
-        self._paragraphs, self._works = methods_of(findings, Words.checked(findings.best.context, labels))
+        self._paragraphs, self._works = methods_of(findings, words_for(findings, labels))
         self.text = "\n\n".join(map(unstyled, self._paragraphs))
         self.references = list(self._works.values())
         self.bibtex = "\n".join(bibtex(*item) for item in self._works.items())
@@ -63,7 +63,7 @@ class Methods(Immutable):
 
 def methods_of(findings: Findings, words: Words) -> tuple[list[str], dict[str, str]]:
     """The paragraphs as rich text, and the works that they cite."""
-    parts = on_models(findings, words), on_estimation(findings, words), on_assessment(findings)
+    parts = on_models(findings, words), on_estimation(findings, words), on_assessment(findings, words)
     paragraphs = [" ".join(sentences) for sentences in parts]
     own = {key: work for result in findings.results.values() for key, work in result.description.references.items()}
     return paragraphs, cited(" ".join(paragraphs), own)

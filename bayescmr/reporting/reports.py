@@ -10,11 +10,11 @@ from .exhibits import main_drawings
 from .figures.rendering import FORMATS, beside, pictures
 from .manuscript import Manuscript
 from .page import web_page
-from .words import Words
+from .words import words_for
 
 
 def write_report(findings: Findings, path: FilePath, title: str | None, labels: Mapping[str, str] | None) -> None:
-    path, described, words = Path(path), findings.best.description, Words.checked(findings.best.context, labels)
+    path, described, words = Path(path), findings.best.description, words_for(findings, labels)
     title = str(title or described.data_title or f"{described.title} analysis")
     match path.suffix.lower():
         case ".html" | ".htm":
@@ -28,7 +28,7 @@ def write_report(findings: Findings, path: FilePath, title: str | None, labels: 
 
 
 def write_figures(findings: Findings, path: FilePath, labels: Mapping[str, str] | None) -> list[Path]:
-    path, words = Path(path), Words.checked(findings.best.context, labels)
+    path, words = Path(path), words_for(findings, labels)
     if (suffix := path.suffix.lower()) not in FORMATS:
         raise DataError(f"{path}: the name must end in a suffix that says the format. {choices(suffix, FORMATS)}")
     found = pictures(main_drawings(findings, words), suffix[1:])

@@ -52,7 +52,7 @@ def sections_of(findings: Findings, words: Words) -> list[Section]:
             sections.append(_diagnostics(result, findings, words, _titled("Sampler and priors", name)))
     for name, result in list(findings.results.items())[len(findings.shown) :]:
         tables = estimate_tables(result, words, "", brief=True)
-        title = name_of(findings, name)
+        title = name_of(findings, name, words)
         sections.append(Section(title, list(tables), _facts(result), result.doubts, folded=True))
     return sections
 
@@ -68,7 +68,7 @@ def _facts(result: Result) -> Facts:
 def _findings(findings: Findings, words: Words) -> Section:
     section, shown = Section("Findings"), subjects(findings)[: len(findings.shown)]
     if findings.table is not None:
-        section.parts += [on_selection(findings), model_table(findings, words, _MOST_LEADING)]
+        section.parts += [on_selection(findings, words), model_table(findings, words, _MOST_LEADING)]
     section.parts += [on_estimates(shown[0].result, words, shown[0].lead), main_drawings(findings, words)]
     section.parts += [table for each in shown for table in estimate_tables(each.result, words, each.whose)]
     return section

@@ -1,4 +1,4 @@
-"""A journal's words and symbols for parameters, variables, statistics and models."""
+"""A journal's words and symbols for parameters, variables and statistics."""
 
 import re
 from collections.abc import Mapping
@@ -6,13 +6,16 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from ..core.errors import ModelError
+from ..core.errors import ModelError, choices, warn
 from ..core.labels import label_text, printable
 from ..results.description import OF_INTERVALS, PER_UNIT, SYMBOLS, meanings_in
+from ..results.findings import Findings
 from .rich_text import capitalised, italic, joined, subscript, superscript
 
 C_HAT, R_HAT, CHI_SQUARE = italic("ĉ"), italic("R\N{COMBINING CIRCUMFLEX ACCENT}"), italic("χ") + superscript("2")
 AICC = "AIC" + subscript("c")
+# A variable in a formula.
+NAME = r"`[^`]*`|[^\W\d][\w.]*"
 
 _VARIABLES = {
     "Session": "session",
@@ -27,7 +30,6 @@ _VARIABLES = {
     "event": "recorded code",
     "first": "first capture",
 }
-_IN_MODELS = {"time": italic("t"), "Time": italic("T"), "mixture": "class", "to_state": "destination"}
 _COUNTABLE = "^(probability|number)|(probability|rate|size|exponent|proportion)( per session)?$"
 _SEXES = dict.fromkeys(("m", "male", "males", "♂"), "males") | dict.fromkeys(("f", "female", "females", "♀"), "females")
 _PLACES = {"mixture": "in class", "site": "at site", "session": "in session", "Session": "in session"}
@@ -39,6 +41,7 @@ _PLACES |= {
     "Age": "at age",
 }
 _LEVELS: Mapping[tuple[str | None, str], str] = {("recapture", "0"): "First capture", ("recapture", "1"): "Recapture"}
+_DAY = r"\d{4}-\d\d-\d\d"
 _UNITS = {"mg", "g", "kg", "mm", "cm", "m", "km", "ha", "ml", "days", "weeks", "months", "years"}
 _SHORTHAND = {
     r"\bc-hat\b": C_HAT,
@@ -56,58 +59,6 @@ def symbol(name: str) -> str:
         return printable(name)
     letter, _, index = SYMBOLS[name].partition("_")
     return italic(letter[0]) + letter[1:] + subscript(index) * bool(index)
-
-
-def notation(structure: Mapping[str, Any]) -> str:
-    """Such as φ(sex + t) p(·), from each parameter's formula or fixed number."""
-    return " ".join(f"{symbol(name)}({_short(given)})" for name, given in structure.items())
-
-
-def _short(given: Any) -> str:
-    if not isinstance(given, str):
-        return f"= {label_text(given)}"
-    text = " ".join(printable(given).strip().removeprefix("~").replace("`", "").split())
-    text = re.sub(r"\s*([+|])\s*", r" \1 ", re.sub(r"\s*(?<!\*)\*(?!\*)\s*", " × ", text))
-    text = re.sub(r"\bI\(([^()]*)\)", r"[\1]", re.sub(r"^1 \+ |^\((?=[^()]*\)$)", "", text))
-    text = text.removesuffix(")") if text.count(")") > text.count("(") else text
-    return (
-        "·"
-        if text in ("1", ".")
-        else re.sub(r"[^\W\d]\w*", lambda x: _IN_MODELS.get(x[0], x[0].replace("_", " ")), text)
-    )
-
-
-def model_names(names: list[str], structures: Mapping[str, Mapping[str, Any]]) -> tuple[list[str], list[str]]:
-    """What to call each model, and its notation where that says more.
-
-    A name that is made of formulas gives way to the notation, if that tells the models apart.
-    """
-    written = [notation(structures.get(name, {})) for name in names]
-    # Among such names, one that is only a variable's says no more.
-    codes = [name for name, own in structures.items() if _is_code(name, own)]
-    bare = [name for name, own in structures.items() if name in re.findall(r"\w+", " ".join(map(str, own.values())))]
-    is_code = [name in codes or (bool(codes) and len({*codes, *bare}) == len(structures)) for name in names]
-    distinct = [notation(each) for each in structures.values()]
-    shown = [
-        own if code and own and distinct.count(own) == 1 else _typeset_name(name)
-        for name, own, code in zip(names, written, is_code, strict=True)
-    ]
-    return shown, [own * (own != name) for name, own in zip(shown, written, strict=True)]
-
-
-def _is_code(name: str, structure: Mapping[str, Any]) -> bool:
-    """Whether it is a formula, a model's ``repr``, or such as ``phi(t) p(.)``."""
-    return bool(re.match(r"~|\w+\(\w+=", name)) or ("(" in name and name.partition("(")[0] in structure)
-
-
-def _typeset_name(name: str) -> str:
-    """For a table that does not know its models: ``phi(g*t) p(.)`` and ``Mtb``."""
-    if found := re.fullmatch("M(0|t?b?h?)", name):
-        return italic("M") + subscript(found[1])
-    parts = re.findall(r"(\w+)\(([^()]*)\)", name)
-    if parts and " ".join(f"{a}({b})" for a, b in parts) == name and all(a in SYMBOLS for a, _ in parts):
-        return notation({a: re.sub(r"\bt\b", "time", b) for a, b in parts})
-    return printable(name)
 
 
 @dataclass(frozen=True)
@@ -142,6 +93,21 @@ class Words:
     def _meanings(self) -> dict[str, str]:
         return meanings_in(self.context.get("family")) | self.context.get("meanings", {})
 
+    @cached_property
+    def _by_spelling(self) -> dict[str, str]:
+        return {spelling(name): text for name, text in self.labels.items()}
+
+    def label(self, name: str) -> str:
+        """The user's words for a variable, however its name was spelt. Otherwise it is empty."""
+        is_own = name in SYMBOLS or name in _VARIABLES or name in ("time", "Time")
+        return self.labels.get(name) or self._by_spelling.get(spelling(name), "") * (not is_own)
+
+    def quoted(self, text: str) -> str:
+        """With backticks around the variables whose names need them in a formula."""
+        names = sorted(map(re.escape, self.context.get("odd_names", ())), key=len, reverse=True)
+        pattern = "|".join([r"`[^`]*`", r"\[[^\]]*\]", *names])
+        return re.sub(pattern, lambda x: x[0] if x[0][0] in "`[" else f"`{x[0]}`", text, flags=re.IGNORECASE)
+
     def meaning(self, name: str) -> str:
         """That of a parameter, to start a sentence."""
         return self.labels.get(name) or self._meanings.get(name) or printable(name)
@@ -166,8 +132,8 @@ class Words:
 
     def variable(self, name: str) -> str:
         """To head a column or an axis, with its unit."""
-        if name in self.labels:
-            return self.labels[name]
+        if own := self.label(name := name.strip("`")):
+            return own
         if name in ("time", "Time"):
             return self.labels.get("time") or self.clock.capitalize()
         *first, last = printable(_VARIABLES.get(name, name)).split("_")
@@ -182,11 +148,19 @@ class Words:
 
     def level(self, value: Any, variable: str | None = None) -> str:
         text = printable(label_text(value))
+        if variable in ("state", "to_state") and text not in self.labels:
+            text = printable(self.context.get("states", {}).get(text, text))
         return _LEVELS.get((variable, text)) or (self.labels.get(text, text) if isinstance(value, str) else text)
+
+    def with_unit(self, text: str, variable: str) -> str:
+        """Numbers, followed by the unit that ends the variable's words."""
+        found = re.search(r"\((\S+)\)$", self.variable(variable))
+        return f"{text} {found[1]}" if found and re.fullmatch(r"(?:[-\d.,e]|\s|to|or)+", text) else text
 
     def place(self, levels: Mapping[str, Any], parameter: str = "") -> str:
         """A row of a table within a sentence, such as "for males in 1983"."""
-        texts = {name: self.level(value) for name, value in levels.items()}
+        single = self.context.get("single", ())
+        texts = {x: self.level(value, x * (x != "recapture")) for x, value in levels.items() if x not in single}
         sex = next((name for name in texts if name.lower() == "sex" and texts[name].lower() in _SEXES), "")
         parts = [f"for {_SEXES[texts.pop(sex).lower()]}"] if sex else []
         if "state" in texts:
@@ -195,30 +169,17 @@ class Words:
             parts.append(f"to state {texts.pop('to_state')}")
         if texts.get("recapture") in ("0", "1"):
             parts.append("at recapture" if texts.pop("recapture") == "1" else "at first capture")
-        parts += [f"{lead} {texts.pop(name)}" for name, lead in _PLACES.items() if name in texts]
+        parts += [_led(lead, texts.pop(name)) for name, lead in _PLACES.items() if name in texts]
         if time := texts.pop("time", "") or texts.pop("Time", ""):
             word = lowered(self.variable("time"))
             lead = {"occasion": "on", "time": "at"}.get(word, "in")
             lead = "in the interval after" if parameter in OF_INTERVALS else lead
-            parts.append(f"in {time}" if self.clock == "year" else f"{lead} {word} {time}")
-        others = joined(f"{self.noun(name)} was {_any_of(text)}" for name, text in texts.items())
+            if re.match(r"\d{4}-\d\d", time):
+                parts.append(f"{lead if lead != 'at' else 'on' if re.match(_DAY, time) else 'in'} {time}")
+            else:
+                parts.append(f"in {time}" if self.clock == "year" else _led(f"{lead} {word}", time))
+        others = joined(f"{self.noun(x)} was {self.with_unit(_any_of(text), x)}" for x, text in texts.items())
         return " ".join(parts + [f"where {others}"] * bool(texts))
-
-    def term(self, text: str) -> str:
-        """That of a coefficient, such as ``sex[Male]:mass`` or ``sd(time)``."""
-        if found := re.fullmatch(r"(sd|cor)\((?:(.*) \| )?(.*)\)", text):
-            what = f" of {self.term(found[2])}" if found[2] else ""
-            return f"{'SD' if found[1] == 'sd' else 'Correlation'}{what} by {self.noun(found[3])}"
-
-        def factor(part: str) -> str:
-            name, _, level = part.removesuffix("]").partition("[") if part.endswith("]") else (part, "", "")
-            if name.isidentifier():
-                return ("Trend" if name == "Time" else self.variable(name)) + f" ({self.level(level)})" * bool(level)
-            inner = re.sub(r"^I\((.*)\)$", r"\1", name)
-            inner = re.sub(r"`[^`]*`|\b[^\W\d]\w*\b(?![('\"])", lambda x: self.noun(x[0].strip("`")), inner)
-            return capitalised(inner) + f" ({self.level(level)})" * (level not in ("", "True"))
-
-        return " × ".join(map(factor, re.split(r":(?![^\[\]()]*[\])])", printable(text))))
 
     def typeset(self, text: str) -> str:
         """One of the package's sentences, with symbols for its shorthand and words for a row, ``phi[time=3]``."""
@@ -231,6 +192,30 @@ class Words:
         for pattern, written in _SHORTHAND.items():
             text = re.sub(pattern, written, text)
         return text
+
+
+def words_for(findings: Findings, labels: Any) -> Words:
+    """A label for something that the analysis lacks is a slip, and gets a warning."""
+    contexts = [result.context for result in findings.results.values()]
+    odd_names = {name for context in contexts for name in context["odd_names"]}
+    words = Words.checked(contexts[0] | {"odd_names": sorted(odd_names)}, labels)
+    known = findings.names if words.labels else []
+    for name in words.labels:
+        if spelling(name) not in map(spelling, [*known, *SYMBOLS, *_VARIABLES, "time", "state"]):
+            warn(f"labels: nothing here is called {name!r}, so that label is not used. {choices(name, known)}")
+    return words
+
+
+def spelling(name: str) -> str:
+    """Equal for a sheet's header and the name that it has in the data."""
+    return re.sub(r"[\s_]+", "_", name.strip()).casefold()
+
+
+def _led(lead: str, levels: str) -> str:
+    """Such as "at age 0" or "at ages 1, 2 and 3"."""
+    if re.fullmatch(r"[\d.]+(, [\d.]+)+", levels):
+        levels = joined(levels.split(", "))
+    return f"{lead}{('e' * lead.endswith('s') + 's') * bool(re.search(' (and|to) ', levels))} {levels}"
 
 
 def _any_of(levels: str) -> str:

@@ -21,7 +21,7 @@ from ..design.reals import Real
 from ..design.timing import interval_lengths
 from ..design.variables import Variables
 from ..families.bound import BoundModel
-from ..inference.functions import Values
+from ..inference.functions import Predict, Values
 from ..inference.rows import Rows
 from .abundance import doubts_on_rivals
 from .comparison import criteria, maxima, require_same_data
@@ -134,7 +134,7 @@ class AverageResult(Reported):
             def predict(parameter: str, new: pd.DataFrame) -> Rows:
                 return self._predictions[parameter].rows(new, self.has_draws)[self._views.index(view)]
 
-            return view.function_of_derived(function, scale, predict)
+            return view.function_of_derived(function, scale, Predict(predict, self.covariates))
 
         return self._table_of_derived(rows_given, lambda view: view.table_of_derived(rows_given(view)))
 

@@ -86,7 +86,10 @@ def _ratio_test(statistic: float, df: int, place: Null, general: FitResult) -> t
 
 
 def verdict_on_set(named: Mapping[str, Result]) -> Verdict:
-    """From the counts of the model with most parameters. What it or the best model allows for is no fault."""
+    """From the counts of the model with most parameters. What it or the best model allows for is no fault.
+
+    If only the best allows for something that the histories show, then its own counts must bear that out.
+    """
     fits = fits_of(named, 1.0)
     if not fits:
         # A posterior with shared random effects has no maximum.
@@ -94,10 +97,17 @@ def verdict_on_set(named: Mapping[str, Result]) -> Verdict:
     best = min(fits.values(), key=lambda fit: (fit.aicc, fit.aic))
     verdicts: list[Verdict] = []
     for name in sorted(fits, key=lambda name: (-fits[name].n_parameters, fits[name].neg2lnl))[:_MOST_TESTED]:
+        own = fits[name].specification
+        if (excused := assumptions_of([own, best.specification]).excused) and excused != assumptions_of([own]).excused:
+            name = next(key for key, fit in fits.items() if fit is best)
         verdicts.append(replace(fits[name].goodness(others=[best]).verdict, model=name * (len(named) > 1)))
         if verdicts[-1].kind != "untested":
             return verdicts[-1]
     return verdicts[0]
+
+
+def c_hat_for(fit: FitResult, c_hat: float | str) -> float:
+    return checked_c_hat(chosen_c_hat({"": fit}, c_hat))
 
 
 def chosen_c_hat(named: Mapping[str, Result], c_hat: float | str | None) -> float | None:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,15 +12,18 @@ from ..core.facts import Facts
 from ..core.labels import Label, label_text, listed
 from ..data.base import describe
 from ..data.statistics import Statistics
+from ..design.formulas import Formula
 from ..design.parameters import Fixed, Parameter
 from ..design.reals import Design
 from ..design.tables import END_CONSTRAINT
 from ..design.timing import interval_lengths
-from ..families.notation import OF_INTERVALS, PER_UNIT, SYMBOLS
+from ..families.bound import BoundModel
+from ..families.notation import CUMULATIVE, OF_INTERVALS, PER_UNIT, SYMBOLS
 from ..families.registry import FAMILIES
 from ..inference.specification import Specification
 
 __all__ = [
+    "CUMULATIVE",
     "OF_INTERVALS",
     "PER_UNIT",
     "SYMBOLS",
@@ -33,6 +36,7 @@ __all__ = [
 ]
 
 _DAYS = {"year": 365.25, "month": 365.25 / 12, "week": 7, "day": 1}
+_OPERATORS = {">=": "≥", "<=": "≤", "==": "=", "!=": "≠", "&": "and", "&&": "and", "|": "or", "||": "or"}
 _POISSON = "f0 is the expected number never caught. The derived numbers of animals are the realised ones."
 
 
@@ -55,8 +59,8 @@ class Form(NamedTuple):
 class Description:
     """``sentence`` names the family for the methods paragraph, and may cite the ``references``.
 
-    ``statements`` are further sentences for it. ``lengths`` are those of the intervals, unless all are 1. The last
-    interval of each of the ``tied`` parameters is constrained.
+    ``statements`` are further sentences for it, with variables in backticks. ``lengths`` are those of the intervals,
+    unless all are 1. The last interval of each of the ``tied`` parameters is constrained.
     """
 
     title: str
@@ -81,7 +85,7 @@ class Description:
         links = {predictor.name: predictor.link.name for predictor in design.predictors}
         uneven = lengths.tolist() if (lengths != 1).any() and "phi" in bound.pims else []
         return cls(
-            title=family.title,
+            title=family.title_for(bound.stats),
             sentence=family.sentence(bound.stats),
             references=family.references,
             data_title=data.title,
@@ -90,9 +94,13 @@ class Description:
             unit="animal" if bound.stats.kind == "histories" else "release",
             model_facts=_model_facts(specification, links, uneven),
             remarks=[*bound.remarks, *design.remarks, *[_POISSON] * (has_draws and specification.is_poisson)],
-            forms={x.name: _form(x, links.get(x.name, "")) for x in design.parameters if x.name in formulas},
+            forms={
+                x.name: _form(x, formulas[x.name], links.get(x.name, ""), single_variables(bound))
+                for x in design.parameters
+                if x.name in formulas
+            },
             fixed=[rule for rule in design.rules if rule.where or isinstance(formulas.get(rule.parameter), str)],
-            statements=[*_on_reading(data.reading, design), *family.statements(bound.stats), *_on_covariates(design)],
+            statements=[*_on_reading(data.reading, design), *_on_family(specification), *_on_covariates(design)],
             lengths=uneven,
             tied=[real.name for real in design.reals if any(END_CONSTRAINT in note for note in set(real.notes))],
         )
@@ -104,9 +112,26 @@ def structure(specification: Specification) -> dict[str, Any]:
 
 
 def _telling_formulas(specification: Specification) -> dict[str, Any]:
-    """That a single population has a single number of animals goes without saying."""
+    """That a single population has a single number of animals goes without saying. Nor does one state vary."""
     single = {real.name for real in specification.bound.design.reals if real.is_count and len(real.fixed) == 1}
-    return {name: given for name, given in specification.formulas.items() if not (name in single and given == "~1")}
+    formulas = {name: x for name, x in specification.formulas.items() if not (name in single and x == "~1")}
+    idle = single_variables(specification.bound)
+    for name, own in ((x.name, x.formula) for x in specification.bound.design.parameters if x.name in formulas):
+        if own and idle & {*own.variables} and not (own.random or own.offsets):
+            formulas[name] = "~" + (" + ".join(map(":".join, _terms(own, idle))) or "1")
+    return formulas
+
+
+def single_variables(bound: BoundModel) -> set[str]:
+    """Of the state and the recovery site, those that have only one level. A covariate may have such a name too."""
+    sizes = {"state": len(bound.state_labels), "site": len(bound.stats.sites)}
+    given = [*bound.stats.covariates, *(bound.design.variables.by_time if bound.design.variables else ())]
+    return {name for name, size in sizes.items() if size == 1} - {str(name).casefold() for name in given}
+
+
+def _terms(formula: Formula, idle: set[str]) -> list[tuple[str, ...]]:
+    terms = (tuple(factor.text for factor in term if factor.text not in idle) for term in formula.terms)
+    return [term for term in dict.fromkeys(terms) if term]
 
 
 def meanings_in(family: str | None) -> dict[str, str]:
@@ -162,35 +187,39 @@ def _years(stats: Statistics) -> str:
     return f" ({stats.times[0]}\N{EN DASH}{stats.times[-1]})" * (clock_word(stats.times) == "year")
 
 
-def _form(parameter: Parameter, link: str) -> Form:
+def _form(parameter: Parameter, given: Any, link: str, idle: set[str]) -> Form:
     if (formula := parameter.formula) is None:
-        return Form(parameter.given)
-    terms = [[factor.text for factor in term] for term in formula.terms if term]
+        return Form(given)
     random = [([":".join(x.text for x in term) for term in each.terms if term], each.by) for each in formula.random]
     across = parameter.across[0] if parameter.across else ""
-    return Form(parameter.given, link, terms, random, [factor.text for factor in formula.offsets], across)
+    return Form(given, link, _terms(formula, idle), random, [factor.text for factor in formula.offsets], across)
 
 
 def _on_reading(reading: Mapping[str, Any], design: Design) -> list[str]:
     used = design.variables.used if design.variables else set()
-    kept = [
-        f"These were the {count} that met the condition {text}." for text, count in reading.get("filter", {}).items()
-    ]
-    names = [f"{letter} for {name}" for letter, name in reading.get("states", {}).items()]
+    conditions = {
+        re.sub(r"`[^`]*`|'[^']*'|\"[^\"]*\"|[<>=!]=|&+|\|+", lambda x: _OPERATORS.get(x[0], x[0]), text): count
+        for text, count in reading.get("filter", {}).items()
+    }
+    kept = [f"These were the {count} that met the condition {text}." for text, count in conditions.items()]
     at_marking = [name for name in reading.get("at_marking", {}) if name.casefold() in map(str.casefold, used)]
-    return [
-        *kept,
-        *[f"The states are coded {listed(names)}."] * bool(names),
-        *(f"We used each animal's value of {name} at marking." for name in at_marking),
-    ]
+    return [*kept, *(f"We used each animal's value of `{name}` at marking." for name in at_marking)]
+
+
+def _on_family(specification: Specification) -> list[str]:
+    """With the names that a field sheet gave the states."""
+    stats, names = specification.bound.stats, specification.data.reading.get("states", {})
+    own = specification.family.statements(replace(stats, states=tuple(names.get(x, x) for x in stats.states)))
+    coded = [f"{letter} for {name}" for letter, name in names.items() if name not in " ".join(own)]
+    return own + [f"The states are coded {listed(coded)}."] * bool(coded)
 
 
 def _on_covariates(design: Design) -> list[str]:
     if (variables := design.variables) is None:
         return []
-    aged = variables.initial_age and variables.used & {"age", "Age"}
-    return ["Age was the age at marking plus the time since then."] * bool(aged) + [
-        f"The covariate {name} was measured for each animal at each time." for name in variables.changing
+    ages = [variables.initial_age.text] if variables.initial_age and variables.used & {"age", "Age"} else []
+    return [f"Age was the age at marking ({text}) plus the time since then." for text in ages] + [
+        f"The covariate `{name}` was measured for each animal at each time." for name in variables.changing
     ]
 
 

@@ -54,6 +54,18 @@ class Findings:
     def applied_c_hat(self) -> float:
         return next((result.c_hat for result in self.results.values() if isinstance(result, FitResult)), 1.0)
 
+    @property
+    def names(self) -> list[str]:
+        """Of the parameters, the variables and the levels of those."""
+        names: list[object] = []
+        for result in self.results.values():
+            stats, reals = result.bound.stats, [*result.rows.reals, *result.derived_rows.reals]
+            columns = [item for real in reals for item in real.columns.items()]
+            names += [*(real.name for real in reals), *stats.covariates, *(name for name, _ in columns)]
+            names += [*result.context["states"].values(), *(x for _, own in stats.groups.items() for x in own.unique())]
+            names += [level for _, column in columns if column.levels.dtype == object for level in column.levels]
+        return list(dict.fromkeys(map(str, names)))
+
     @cached_property
     def verdict(self) -> Verdict:
         return verdict_on_set(self.results if self.table is not None else {"": self.best})

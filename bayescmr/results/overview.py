@@ -1,16 +1,24 @@
 """What printouts, figures and saved files show of a result."""
 
+import re
+
 import pandas as pd
 
 from ..core.errors import ModelError
+from ..design.pooling import pooled_levels
 from ..design.reals import Real
 from .reported import Reported
 
 
 def individual_covariates(result: Reported, real: Real) -> list[str]:
-    """Those to show at their means. If one is aliased, say with the groups, the rows are shown as they are."""
+    """Those to show at their means.
+
+    The rows are shown as they are if one is aliased, say with the groups, or if a threshold leaves a few classes of it.
+    """
     names = [name for name, column in result.variables_of(real).items() if not column.factor]
     names = [name for name in names if any(variables.is_individual(name) for variables in result.design_variables)]
+    if len(names) == 1 and pooled_levels(pd.Series(real.notes[~real.fixed]), re.escape(names[0])).notna().mean() > 0.5:
+        return []
     if names:
         try:
             result.prediction(real.name, pd.DataFrame(index=[0]))

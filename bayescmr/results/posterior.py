@@ -297,7 +297,7 @@ class PosteriorResult(Result):
             notes = self.notes_on(rows)
         else:
             at_maximum = Rows.of(rows.reals, maximum.kernel)
-            notes = flag_rows(at_maximum, maximum.redundancy, maximum.linearise(at_maximum.function)).notes
+            notes = flag_rows(at_maximum, maximum.redundancy, maximum.linearise(at_maximum.function), False).notes
         mixing = np.where(summary["r_hat"] > R_HAT, "chains disagree", "").astype(object)
         return rows.frame(**summary, note=join_notes(notes, mixing))
 

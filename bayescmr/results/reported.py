@@ -43,6 +43,11 @@ class Reported(ABC):
     def design_variables(self) -> list[Variables]:
         """Those of each model that has formulas."""
 
+    @property
+    def covariates(self) -> set[str]:
+        """Those of animals or of times that the formulas use."""
+        return {name for each in self.design_variables for name in each.used if each.is_given(name)}
+
     @cached_property
     @abstractmethod
     def description(self) -> Description: ...

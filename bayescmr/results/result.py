@@ -27,7 +27,7 @@ from ..inference.rows import Rows, derived_rows
 from ..inference.specification import Specification
 from ..likelihood.kernel import Kernel
 from .abundance import doubts_on_heterogeneity
-from .description import Description, clock_word, time_unit
+from .description import Description, clock_word, single_variables, time_unit
 from .outdated import outdated
 from .random_effects import doubts_on_model
 from .reported import Reported
@@ -169,6 +169,9 @@ class Result(Reported):
             "posterior": self.has_draws,
             "clock": clock_word(stats.times, bool(stats.secondary)),
             "unit": time_unit(stats),
+            "states": dict(self.specification.data.reading.get("states", {})),
+            "single": sorted(single_variables(self.bound)),
+            "odd_names": sorted(x for x in {*map(str, stats.covariates), *self.covariates} if not x.isidentifier()),
             "meanings": self.specification.family.meanings_for(stats),
             "has_unit_intervals": all(length == 1 for length in stats.intervals or ()),
         }
@@ -218,4 +221,4 @@ class Result(Reported):
             real, values = predicted(self.bound.design, self.coordinates, parameter, new, self.has_draws)
             return Rows([real], values)
 
-        return self.table_of_derived(self.function_of_derived(function, scale, predict))
+        return self.table_of_derived(self.function_of_derived(function, scale, Predict(predict, self.covariates)))

@@ -11,6 +11,7 @@ import pandas as pd
 from ..core.columns import ABSENT
 from ..core.errors import ModelError, choices
 from ..core.labels import Label, label_text
+from ..design.pooling import pooled_levels
 from ..design.reals import Real
 from ..inference.estimability import BOUNDARY, CONFOUNDED
 from .overview import individual_covariates, own_rows
@@ -130,7 +131,7 @@ def default_x(result: Reported, real: Real, where: Mapping[str, Any]) -> list[st
     covariates = [name for name in individual_covariates(result, real) if name not in where]
     timed = [name for name in free if name in _time_covariates(result)]
     along = [name for name in _ALONG if name in free]
-    stepped = _shared_levels(pd.Series(real.notes), "(?:Time|Session)").notna().any()
+    stepped = pooled_levels(pd.Series(real.notes), "(?:Time|Session)").notna().any()
     if (stepped or (timed and not along)) and not covariates:
         along = [clock(result, real)]
     return [*covariates, *along, *free[::-1]]
@@ -149,7 +150,8 @@ def points(result: Reported, real: Real, x: str | None, where: Mapping[str, Any]
     curve = False
     if x in (known := result.variables_of(real)) and x in (*covariates, *_time_covariates(result)) and x not in where:
         column = known[str(x)]
-        levels = column.levels[np.unique(column.codes[column.codes != ABSENT])]
+        is_pooled = pooled_levels(pd.Series(real.notes), re.escape(str(x))).notna().any()
+        levels = column.levels if is_pooled else column.levels[np.unique(column.codes[column.codes != ABSENT])]
         curve = not column.factor and len(levels) > 2
         if not column.factor:
             grid[str(x)] = np.linspace(levels[0], levels[-1], _CURVE_POINTS) if curve else levels
@@ -167,19 +169,20 @@ def points(result: Reported, real: Real, x: str | None, where: Mapping[str, Any]
         table = table[_matching(table[name], where[name], real.name)]
     if table.empty:
         raise ModelError(f"{real.name} has no row with {dict(where)}. See its table of estimates.")
-    for name in set(names) - {"time", "session"}:
-        if (shared := _shared_levels(table["note"], re.escape(name))).notna().any():
-            table = table.assign(**{name: shared.fillna(table[name].astype(object).map(label_text, "ignore"))})
+    for name in set(names) - ({"time", "session"} & {x} if covariates else {"time", "session"}):
+        if (shared := pooled_levels(table["note"], re.escape(name))).notna().any():
+            table = table.assign(
+                **{
+                    name: shared.str.replace(" ... ", " to ").fillna(
+                        table[name].astype(object).map(label_text, "ignore")
+                    )
+                }
+            )
     if x == clock(result, real) and x in table:
         # The groups and states make the series, and at each time they determine these.
         table = table.drop(columns=[name for name in _time_covariates(result, keyed=True) if name in table])
     held = {name: float(table[name].iloc[0]) for name in covariates if name != x and table[name].nunique() == 1}
     return Points(table.drop(columns=list(held)).reset_index(drop=True), curve, held, not result.has_draws)
-
-
-def _shared_levels(notes: pd.Series, variable: str) -> pd.Series:
-    """For a row that stands for several levels, as all later ages do in ``~I(Age >= 1)``, those levels as text."""
-    return notes.astype(str).str.extract(f"(?:^|; )for {variable} ([^;]+)")[0].astype(object)
 
 
 def _time_covariates(result: Reported, keyed: bool = False) -> list[str]:
@@ -201,7 +204,7 @@ def _over_time(result: Reported, real: Real, table: pd.DataFrame, x: str) -> pd.
     """Each row that names no time, or several, repeated at all the times at which it holds."""
     pim = result.bound.pims.get(real.name)
     timeless = table[x].isna().to_numpy() if x in table else np.ones(len(table), bool)
-    timeless = timeless | _shared_levels(table["note"], x).notna().to_numpy()
+    timeless = timeless | pooled_levels(table["note"], x).notna().to_numpy()
     if pim is None or x not in pim.columns or not timeless.any():
         return table
     times = pim.columns[x]

@@ -58,6 +58,8 @@ def test_a_time_covariate_at_a_new_value(fits):
     average = cmr.model_average(two)
     tables = [two["~rain + mass"].predict("phi", rain=[4.2] * 2, mass=30), two["~sex + mass"].predict("phi", mass=30)]
     assert_averaged(average.predict("phi", rain=4.2, mass=30), tables, average)
+    seen, unseen = (cmr.model_average(fits).predict("phi", time=1, rain=x)["estimate"] for x in (8, 8 + 1e-7))
+    assert seen.tolist() == pytest.approx(unseen.tolist())
 
 
 def test_a_term_that_vanishes_at_the_fitted_values_does_not_merge_rows(voles):
@@ -91,7 +93,7 @@ def test_recapture_is_predicted_from_p_where_it_has_no_formula_and_in_each_class
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
-    [({"wing": 1}, "enters phi in no model"), ({"sex": "X"}, "no level 'X'"), ({"time": 1, "rain": 8}, "has no row")],
+    [({"wing": 1}, "enters phi in no model"), ({"sex": "X"}, "no level 'X'")],
 )
 def test_predictions_that_mean_nothing_are_refused(fits, arguments, message):
     with pytest.raises(cmr.ModelError, match=message):
@@ -193,3 +195,24 @@ def test_a_fit_and_its_average_derive_at_new_values(voles):
     for result in fit, cmr.model_average({"only": fit}):
         found = result.derive(lambda values: values("phi", sex="M", mass=33.33))
         assert found.loc[0, ["estimate", "se"]].tolist() == pytest.approx(wanted)
+
+
+@pytest.mark.parametrize(
+    "formula, name, values", [("~rain + frost", "rain", [3, 5]), ("~sex + mass", "mass", [16, 46])]
+)
+def test_a_value_that_occurs_in_the_data_brings_no_other_variable_with_it(voles, formula, name, values):
+    fit = cmr.CJS(voles, phi=formula, time_covariates=RAIN | {"frost": [7.0, 0, 2, 1, 4]}).fit()
+    table = fit.predict("phi", **{name: values})
+    low, high = (table.loc[table[name] == value, "estimate"].to_numpy() for value in values)
+    assert len(low) > 1
+    for result in fit, cmr.model_average({"only": fit}):
+        gain = result.derive(lambda v: v("phi", **{name: values[1]}) - v("phi", **{name: values[0]}))
+        assert gain["estimate"].to_numpy() == pytest.approx(high - low)
+        assert result.predict("phi", **{name: values})["estimate"].to_numpy() == pytest.approx(np.append(low, high))
+
+
+def test_recapture_is_not_averaged_over_classes_that_do_not_match():
+    data = cmr.simulate(population=300, occasions=6, p=0.4, seed=1)
+    fits = {str(n): cmr.Closed(data, p="~mixture", classes=n).fit(starts=2) for n in (2, 3)}
+    average = cmr.model_average(fits)
+    assert average.estimates.empty and "so c, p, pi are not averaged" in average.doubts[0]

@@ -101,3 +101,33 @@ def test_overdispersion_alone_is_seldom_given_a_cause():
     studies = (cmr.simulate([100] * 6, phi=0.7, p=0.5, seed=seed) for seed in range(40))
     verdicts = [cmr.verdict(cmr.CJS(cmr.CaptureHistories(x.histories, 3 * x.counts)).fit()) for x in studies]
     assert sum("pointed to a cause" in verdict.finding for verdict in verdicts) <= 4
+
+
+@pytest.mark.parametrize("formulas", [{"phi": "~Cohort"}, {"p": "~Age"}])
+def test_a_model_that_only_seems_to_allow_for_transience_does_not_hide_it(transients, formulas):
+    fits = {"time": cmr.CJS(transients, phi="~time", p="~time").fit(), "other": cmr.CJS(transients, **formulas).fit()}
+    for results in fits, fits["other"]:
+        verdict = cmr.verdict(results)
+        assert verdict.kind == "misfit" and "transience" in verdict.finding and AGE in verdict.advice[0]
+
+
+def test_a_true_effect_of_cohort_fits_but_transience_is_mentioned():
+    data = cmr.CJS(study(), phi="~Cohort").simulate({"phi": {"Intercept": 2, "Cohort": -0.5}, "p": 0.5}, seed=1)
+    verdict = cmr.verdict(cmr.CJS(data, phi="~Cohort").fit())
+    assert verdict.kind == "fits" and "only indirectly" in verdict.finding
+
+
+def test_a_short_robust_design_takes_c_hat_from_its_counts():
+    """The tests on 4 sessions have 4 degrees of freedom, and would miss a c of 3 in nearly half the studies."""
+    studies = (cmr.simulate([100] * 4, phi=0.8, p=0.35, secondary=[4] * 4, seed=seed) for seed in range(12))
+    tripled = (cmr.CaptureHistories(x.histories, 3 * x.counts, secondary=[4] * 4) for x in studies)
+    verdicts = [cmr.verdict(cmr.RobustDesign(data, emigration="none").fit()) for data in tripled]
+    assert sum(2 < verdict.c_hat < 4 for verdict in verdicts) >= 10
+    assert not any("weak evidence" in verdict.finding for verdict in verdicts)
+
+
+def test_overdispersion_is_seldom_taken_for_an_open_population():
+    """With c = 3, the tests of closure alone would fail in a quarter of the studies."""
+    studies = (cmr.simulate(population=200, occasions=5, p=0.35, seed=seed) for seed in range(200))
+    verdicts = [cmr.verdict(cmr.Closed(cmr.CaptureHistories(x.histories, 3 * x.counts)).fit()) for x in studies]
+    assert sum("open population" in verdict.finding for verdict in verdicts) <= 20

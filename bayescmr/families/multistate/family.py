@@ -81,7 +81,16 @@ class MultistateFamily(MultistateKeywords, MixtureFamily):
 
         return model_of_design(stats, design, all_states(stats.states, self.unobservable))
 
+    def title_for(self, stats: Statistics) -> str:
+        if len(stats.states) > 1 or self.unobservable or not stats.sites:
+            return self.title
+        return "Dead-recovery" if self.p == 0 else "Recapture and recovery"
+
     def sentence(self, stats: Statistics) -> str:
+        if self.title_for(stats) != self.title:
+            if self.p == 0:
+                return "the model for dead recoveries (Brownie et al. 1985)"
+            return "the model for live recaptures and dead recoveries (Kendall et al. 2006)"
         if stats.sites:
             return "the multistate model with dead recoveries (Kendall et al. 2006)"
         return "the multistate model (Brownie et al. 1993)"

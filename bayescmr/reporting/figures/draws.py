@@ -13,6 +13,7 @@ from matplotlib.axes import Axes
 from ...core.arrays import Bools, Floats
 from ...results.posterior import PosteriorResult
 from ...results.traces import worrying_draws
+from ..terms import term_in_words
 from ..words import Words, symbol
 from .canvas import COLOURS, COLUMN, MOST_PANELS, PANEL, panels, plain, type_size
 
@@ -52,7 +53,7 @@ def _title(name: str, words: Words) -> str:
     """From such as ``phi[time=3]`` or ``phi: mass``."""
     parameter, _, term = name.partition(": ")
     if term and "[" not in parameter:
-        return f"{symbol(parameter)}: {words.term(term)}"
+        return f"{symbol(parameter)}: {term_in_words(term, words)}"
     return words.typeset(name) if "[" in name else words.parameter(name)
 
 

@@ -13,7 +13,8 @@ from matplotlib.ticker import MaxNLocator
 from ...results.description import OF_INTERVALS, SYMBOLS
 from ...results.reported import Reported
 from ...results.series import Panel, Points, estimate_panels, is_confounded, is_on_boundary
-from ..words import Words, model_names, symbol
+from ..notation import model_names
+from ..words import Words, symbol
 from .canvas import COLOURS, GREY, MARKERS, label_ticks, legend, panels, plain
 
 _LINES = ("-", "--", ":", "-.")
@@ -61,14 +62,14 @@ def _draw(ax: Axes, results: list[str], panel: Panel, words: Words) -> None:
         rows = rows.assign(_x=rows["_x"] + spacing * (number - (len(groups) - 1) / 2)).sort_values("_x")
         rows = _without_confounded(ax, rows, look, shown[label].is_fit, marks)
         handle = _curve(ax, rows, look) if curve else _dots(ax, rows, look, joined, marks)
-        name = model_names([label], {})[0][0] if len(results) > 1 and x is not None else ""
+        name = model_names([label], {}, words)[0][0] if len(results) > 1 and x is not None else ""
         entries[", ".join(filter(None, [name, str(key)]))] = handle
     entries.pop("", None)
     thinned = list(entries)[:: max(1, -(-len(entries) // _MOST_IN_LEGEND))]
     legend(ax, {key: entries[key] for key in thinned} | marks)
     held = {name: value for each in shown.values() for name, value in each.held.items()}
     notes = ["start of interval"] * (x in ("time", "Time") and panel.name in OF_INTERVALS and len(positions) > 1)
-    notes += [f"{words.noun(name)} {value:.4g}" for name, value in held.items()]
+    notes += [f"{words.noun(name)} {words.with_unit(f'{value:.4g}', name)}" for name, value in held.items()]
     ax.set_xlabel(
         plain(((words.variable(x) if x and x != "recapture" else "") + f" ({', '.join(notes)})" * bool(notes)).strip())
     )
@@ -109,7 +110,7 @@ def _along(ax: Axes, several: bool, panel: Panel, words: Words) -> tuple[dict[st
     x, shown, times = panel.x, panel.points, panel.times
     found = [each.table[x].dropna() for each in shown.values() if x in each.table]
     if not found:
-        label_ticks(ax.xaxis, model_names(list(shown), {})[0] if several else [""])
+        label_ticks(ax.xaxis, model_names(list(shown), {}, words)[0] if several else [""])
         ax.set_xlim(-0.6, len(shown) - 0.4)
         apart = {label: each.table.assign(_x=place) for place, (label, each) in enumerate(shown.items())}
         return apart, np.arange(len(shown)), False

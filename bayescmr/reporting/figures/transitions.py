@@ -29,8 +29,8 @@ def plot_transitions(
     axes = panels(count, ax, (side, height), across if side == COLUMN else 1)
     for each, (_, rows) in zip(axes, table.groupby(titles, sort=False), strict=True):
         _draw(each, rows, origins, ends, to, not result.has_draws)
-        label_ticks(each.xaxis, list(map(words.level, ends)), 30)
-        label_ticks(each.yaxis, list(map(words.level, origins)), 30)
+        label_ticks(each.xaxis, [words.level(end, to) for end in ends], 30)
+        label_ticks(each.yaxis, [words.level(origin, "state") for origin in origins], 30)
         levels = rows.drop(columns=[*CELL, to], errors="ignore").iloc[0].dropna().to_dict()
         each.set_title(plain(capitalised(words.place(levels))), fontsize=type_size(each, 1))
         each.set(

@@ -7,7 +7,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ...core.errors import ModelError
-from ..words import AICC, model_names
+from ..notation import model_names
+from ..words import AICC, Words
 from .canvas import COLOURS, COLUMN, legend, panels, plain, type_size
 
 _MOST_MODELS = 25
@@ -20,7 +21,8 @@ def plot_weight_table(table: pd.DataFrame, ax: Any) -> Axes:
     if not names:
         raise ModelError("This table has no weights. Give results by name, or the table that compare() returns.")
     shown = table.iloc[np.sort(np.argsort(-table[list(names)].max(axis=1).to_numpy(), kind="stable")[:_MOST_MODELS])]
-    labels = [plain(name, 30) for name in model_names(list(map(str, shown.index)), table.attrs.get("structure", {}))[0]]
+    models = model_names(list(map(str, shown.index)), table.attrs.get("structure", {}), Words())[0]
+    labels = [plain(name, 30) for name in models]
     lines = max(len(names), *(label.count("\n") + 1 for label in labels))
     [axes] = panels(1, ax, (COLUMN, 0.7 + len(shown) * (0.06 + 0.13 * lines)))
     entries, height = {}, 0.75 / len(names)

@@ -3,7 +3,7 @@
 from ...results.findings import Findings
 from ...results.result import Check
 from ..rich_text import joined
-from ..words import AICC, C_HAT
+from ..words import AICC, C_HAT, Words
 from .models import models_named
 
 _PACKAGES = {"numpy": "NumPy", "scipy": "SciPy", "numba": "Numba", "pymc": "PyMC", "arviz": "ArviZ"}
@@ -14,16 +14,16 @@ _TESTS = {
 }
 
 
-def on_assessment(findings: Findings) -> list[str]:
+def on_assessment(findings: Findings, words: Words) -> list[str]:
     versions = {_PACKAGES.get(k, k): x for result in findings.results.values() for k, x in result.software.items()}
     own, *others = (f"{name} {version}" for name, version in versions.items())
-    return [*_on_fit(findings), *_on_selection(findings), f"All analyses used {own}, with {joined(others)}."]
+    return [*_on_fit(findings, words), *_on_selection(findings), f"All analyses used {own}, with {joined(others)}."]
 
 
-def _on_fit(findings: Findings) -> list[str]:
+def _on_fit(findings: Findings, words: Words) -> list[str]:
     verdict, c_hat = findings.verdict, findings.applied_c_hat
     has_draws = any(result.has_draws for result in findings.results.values())
-    whose = f" under {models_named(findings, [verdict.model])}" * bool(verdict.model)
+    whose = f" under {models_named(findings, [verdict.model], words)}" * bool(verdict.model)
     whose += " at the maximum likelihood estimates" * has_draws
     tests = [text.format(whose) for name, text in _TESTS.items() if name in verdict.tests]
     sentences = [f"We assessed goodness of fit with {' and with '.join(tests)}."] * bool(tests)

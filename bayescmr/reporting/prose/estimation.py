@@ -13,6 +13,7 @@ from ...results.result import Result
 from ...results.sampling import chains_text, iterations_name
 from ...results.sensitivity import THRESHOLD
 from ..rich_text import capitalised, joined
+from ..terms import term_in_words
 from ..words import R_HAT, Words, lowered, symbol
 from .models import for_each, models_named
 
@@ -20,10 +21,10 @@ from .models import for_each, models_named
 def on_estimation(findings: Findings, words: Words) -> list[str]:
     fits = [result for result in findings.shown.values() if isinstance(result, FitResult)]
     tables = [table for fit in fits for table in (fit.estimates_of((), brief=True), fit.brief_derived)]
-    sentences = for_each(findings, _on_maximum)
+    sentences = for_each(findings, words, _on_maximum)
     if any(table["note"].str.startswith("boundary: ").any() for table in tables):
         sentences.append("Estimates on a boundary were given profile likelihood intervals.")
-    sentences += for_each(findings, _on_integration)
+    sentences += for_each(findings, words, _on_integration)
     sentences += _on_sampling([each for each in findings.results.values() if isinstance(each, PosteriorResult)])
     sentences += _on_priors(findings, words)
     if findings.sensitivities:
@@ -112,16 +113,16 @@ def _on_priors(findings: Findings, words: Words) -> list[str]:
         return [capitalised(f"{_listed(best.priors, words)}.")]
     stated = best.specification.family.priors
     own = [first, *(name for name, x in differing.items() if x.specification.family.priors not in (None, stated))]
-    sentences = [f"In {models_named(findings, [name])}, {_listed(with_priors[name].priors, words)}." for name in own]
+    sentences = [f"In {models_named(findings, [x], words)}, {_listed(with_priors[x].priors, words)}." for x in own]
     if rest := [result for name, result in differing.items() if name not in own]:
         kept = [bool(result.specification.family.priors) for result in rest]
-        same = ("those of these priors that were stated" + " for them" * (not all(kept)) + ", and otherwise ") * any(
-            kept
-        )
-        sentences.append(
-            f"The other models had {same}the default priors, which are close to uniform for each probability whatever "
-            "its formula."
-        )
+        default = "the default priors, which are close to uniform for each probability whatever its formula"
+        if not any(kept):
+            sentences.append(f"The other models had {default}.")
+        else:
+            names = joined(map(symbol, stated)) if isinstance(stated, Mapping) else "every parameter"
+            sentences.append(f"{'The' if all(kept) else 'Some of the'} other models had the same priors for {names}.")
+            sentences += [f"Otherwise they had {default}."] * (isinstance(stated, Mapping) or not all(kept))
     return sentences
 
 
@@ -135,7 +136,7 @@ def _listed(priors: Mapping[str, str], words: Words) -> str:
 
 def _in_words(text: str, words: Words) -> str:
     text = re.sub(r"\b(?:alpha|beta|mu|lower|upper|eta)=|(?<=HalfNormal\()sigma=", "", printable(text))
-    text = re.sub(r"\b(sd|cor)\([^()]*\)", lambda found: f"the {lowered(words.term(found[0]))}", text)
+    text = re.sub(r"\b(sd|cor)\([^()]*\)", lambda found: f"the {lowered(term_in_words(found[0], words))}", text)
     text = text.replace("sigma=", "SD ").replace("HalfNormal", "half-normal").replace("Normal on", "normal on")
     text = re.sub(r"(?<=[( ])-(?=\d)", "\N{MINUS SIGN}", text.replace("on its ", "on the "))
     return joined(words.typeset(part) for part in text.split("; "))

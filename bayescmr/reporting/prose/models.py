@@ -1,5 +1,6 @@
 """The methods' paragraph on the data and the models."""
 
+import re
 from collections.abc import Callable, Iterable
 from itertools import combinations
 
@@ -7,8 +8,9 @@ from ...core.labels import label_text, printable
 from ...results.description import PER_UNIT, Description, Fixed, Form
 from ...results.findings import Findings
 from ...results.result import Result
+from ..notation import model_names
 from ..rich_text import capitalised, joined
-from ..words import Words, lowered, model_names, symbol
+from ..words import Words, lowered, symbol
 from .formulas import has_effects, in_words
 
 _MOST_FORMS, _MOST_NAMED, _MOST_LENGTHS = 6, 3, 8
@@ -20,13 +22,18 @@ def on_models(findings: Findings, words: Words) -> list[str]:
     families = joined(dict.fromkeys(each.sentence for each in described))
     sentences = [f"We analysed {described[0].data_sentence} with {families}."]
     sentences += [f"We fitted {len(described)} candidate models."] * (findings.table is not None)
-    sentences += for_each(findings, lambda result: map(printable, result.description.statements))
+    sentences += for_each(findings, words, lambda result: (_statement(x, words) for x in result.description.statements))
     sentences += _on_forms(described if findings.table is not None else described[:1], words)
     sentences += _on_links([item for each in described for item in each.forms.items()])
-    return sentences + for_each(findings, lambda result: _on_constraints(result.description, words))
+    return sentences + for_each(findings, words, lambda result: _on_constraints(result.description, words))
 
 
-def for_each(findings: Findings, sentences_of: Callable[[Result], Iterable[str]]) -> list[str]:
+def _statement(text: str, words: Words) -> str:
+    """It has any variables in backticks."""
+    return re.sub("`([^`]*)`", lambda found: words.noun(found[1]), printable(text))
+
+
+def for_each(findings: Findings, words: Words, sentences_of: Callable[[Result], Iterable[str]]) -> list[str]:
     """Each distinct sentence once; in a set, with the models to which it applies unless it applies to all."""
     owners: dict[str, list[str]] = {}
     for name, result in findings.results.items():
@@ -35,16 +42,16 @@ def for_each(findings: Findings, sentences_of: Callable[[Result], Iterable[str]]
     return [
         text
         if len(names) == len(findings.results) or findings.table is None
-        else f"In {models_named(findings, names)}, {lowered(text)}"
+        else f"In {models_named(findings, names, words)}, {lowered(text)}"
         for text, names in owners.items()
     ]
 
 
-def models_named(findings: Findings, names: list[str]) -> str:
+def models_named(findings: Findings, names: list[str], words: Words) -> str:
     if len(names) > _MOST_NAMED:
         return f"{len(names)} of the models"
     structures = {} if findings.table is None else findings.table.attrs["structure"]
-    return f"model{'s' * (len(names) > 1)} {joined(model_names(names, structures)[0])}"
+    return f"model{'s' * (len(names) > 1)} {joined(model_names(names, structures, words)[0])}"
 
 
 def _on_forms(described: list[Description], words: Words) -> list[str]:
@@ -73,8 +80,10 @@ def _alternatives(ways: list[str]) -> str:
     if len(ways) > _MOST_FORMS:
         return f"took {len(ways)} forms, of which the simplest {ways[0]} and the most general {ways[-1]}"
     varied = [way.removeprefix("varied ") for way in ways if way.startswith("varied ")]
-    parts = [way for way in ways if not way.startswith("varied ")] + [f"varied {joined(varied, 'or')}"] * bool(varied)
-    return joined(parts, "or")
+    parts = [way for way in ways if not way.startswith("varied ")]
+    if len(varied) > 1 and any(", " in way for way in varied):
+        return "; ".join([*parts, *(f"varied {way}" for way in varied[:-1]), f"or varied {varied[-1]}"])
+    return joined(parts + [f"varied {joined(varied, 'or')}"] * bool(varied), "or")
 
 
 def _on_links(forms: list[tuple[str, Form]]) -> list[str]:
@@ -95,7 +104,7 @@ def _overlap(one: Fixed, other: Fixed) -> bool:
 def _on_constraints(described: Description, words: Words) -> list[str]:
     sentences = []
     for rule in described.fixed:
-        place = words.place({name: joined(map(words.level, values)) for name, values in rule.where.items()})
+        place = words.place({x: joined(words.level(each, x) for each in own) for x, own in rule.where.items()})
         sentences.append(f"We fixed {symbol(rule.parameter)} at {rule.value:g} {place}".strip() + ".")
     overlaps = any(_overlap(*pair) for pair in combinations(described.fixed, 2))
     sentences += ["Where these overlap, the later value held."] * overlaps

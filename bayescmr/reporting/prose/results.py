@@ -4,15 +4,18 @@ from typing import Any
 
 import pandas as pd
 
+from ...results.description import CUMULATIVE
 from ...results.findings import Findings
-from ...results.overview import covariate_means, in_context, shown_estimates
+from ...results.overview import covariate_means, in_context, individual_covariates, shown_estimates
 from ...results.reported import Reported
 from ...results.result import Check
 from ...results.sensitivity import THRESHOLD
 from ...results.series import is_confounded
 from ..journal import decimals, limits, number, shared_levels
+from ..notation import model_names
 from ..rich_text import capitalised, italic, joined, sentence
-from ..words import AICC, C_HAT, Words, lowered, model_names, symbol
+from ..terms import term_in_words
+from ..words import AICC, C_HAT, Words, lowered, symbol
 from .models import models_named
 
 _NEAR, _MOST_LISTED = 2.0, 4
@@ -35,20 +38,21 @@ _NUMBERS = [
 ]
 
 
-def name_of(findings: Findings, name: str) -> str:
+def name_of(findings: Findings, name: str, words: Words) -> str:
     """A model of a set, with its notation if that says more."""
     assert findings.table is not None
-    [shown], [written] = model_names([name], findings.table.attrs["structure"])
+    [shown], [written] = model_names([name], findings.table.attrs["structure"], words)
     return f"{written} (model {shown})" if written else shown
 
 
-def on_selection(findings: Findings, see: str = "") -> str:
+def on_selection(findings: Findings, words: Words, see: str = "") -> str:
     """``see`` leads to the table."""
     table = findings.table
     assert table is not None
     best, others = table.iloc[0], table.iloc[1:]
-    pairs = zip(*model_names(list(others.index), table.attrs["structure"]), strict=True)
-    names, first = [f"model {name}" if written else name for name, written in pairs], name_of(findings, str(best.name))
+    pairs = zip(*model_names(list(others.index), table.attrs["structure"], words), strict=True)
+    names = [f"model {name}" if written else name for name, written in pairs]
+    first = name_of(findings, str(best.name), words)
     if all(result.has_draws for result in findings.results.values()):
         gap, error = others["elpd_diff"].iloc[0], others["se_diff"].iloc[0]
         rival = f"{names[0]} (Δelpd = {number(gap, 1)}, SE {error:.1f})"
@@ -79,7 +83,9 @@ def on_estimates(result: Reported, words: Words, lead: str = "", see: str = "") 
     sentences = [text for own in rows if (text := _on_parameter(own.drop(columns=list(means), errors="ignore"), words))]
     sentences = sentences or ["no parameter could be estimated"]
     sentences[0] = f"{lead}, " * bool(lead) + sentences[0] + see
-    sentences += [f"These are for an animal of mean {joined(map(words.noun, means))}"] * bool(means)
+    if held := [words.subject(real.name) for real in result.rows.reals if individual_covariates(result, real)]:
+        verb = "is" if len(held) == 1 else "are"
+        sentences.append(f"{joined(held)} {verb} given for an animal of mean {joined(map(words.noun, means))}")
     sentences += _on_slopes(in_context(result, result.telling_coefficients), words)
     first, kind, rest = " ".join(map(sentence, sentences)).partition(f"95% {words.interval} ")
     return first + kind + rest.replace(kind, "")
@@ -107,6 +113,8 @@ def _on_parameter(rows: pd.DataFrame, words: Words) -> str:
         return f"{subject} could not be estimated" * bool(is_confounded(rows["note"]).any())
     if {"state", "to_state"} <= set(rows) and (moves := known & (rows["state"] != rows["to_state"])).any():
         known = moves
+    if name in CUMULATIVE and known.sum() > rows["time"].nunique():
+        known &= rows["time"] == rows["time"].iloc[-1]
     values = rows.loc[known, "estimate" if "estimate" in rows else "mean"]
     design = rows.drop(columns=[*_NUMBERS, "note"], errors="ignore")
     places = _places(name, design.loc[values.index], values, words)
@@ -139,7 +147,8 @@ def _on_slopes(coefficients: pd.DataFrame, words: Words) -> list[str]:
         return []
     terms = coefficients[coefficients["term"] != "Intercept"]
     factors = terms["term"].str.replace(r"\[[^\]]*\]", "", regex=True)
-    terms = terms[~factors.groupby([terms["parameter"], factors]).transform("size").gt(1) & terms["lower"].notna()]
+    is_level = factors.groupby([terms["parameter"], factors]).transform("size").gt(1) & ~factors.str.startswith("sd(")
+    terms = terms[~is_level & terms["lower"].notna()]
     sentences = []
     for name, own in terms.groupby("parameter", sort=False) if len(terms) <= 2 * _MOST_LISTED else ():
         parts = [f"{_term(x, words)} was {quoted}" for x, quoted in zip(own["term"], _quoted(own, words), strict=True)]
@@ -149,7 +158,9 @@ def _on_slopes(coefficients: pd.DataFrame, words: Words) -> list[str]:
 
 def _term(term: str, words: Words) -> str:
     is_named = term.startswith(("sd(", "cor(")) or term in ("Time", "Intercept")
-    return f"the {'coefficient of ' * (not is_named)}{' × '.join(map(lowered, words.term(term).split(' × ')))}"
+    return (
+        f"the {'coefficient of ' * (not is_named)}{' × '.join(map(lowered, term_in_words(term, words).split(' × ')))}"
+    )
 
 
 def on_fit(findings: Findings, words: Words) -> str:
@@ -162,7 +173,7 @@ def on_fit(findings: Findings, words: Words) -> str:
     sentences += [f"The estimate of {C_HAT} was {verdict.c_hat:g}{ignored}."] * (verdict.c_hat > 1)
     for name, check in findings.checks.items():
         if isinstance(check, Check) and check.method == "predictive":
-            whose = f" of {models_named(findings, [name])}" if findings.table is not None else ""
+            whose = f" of {models_named(findings, [name], words)}" if findings.table is not None else ""
             size = "below 0.01" if check.p_value < 0.005 else f"of {check.p_value:.2f}"
             sentences.append(f"The posterior predictive check{whose} gave a Bayesian {italic('P')}-value {size}.")
     return " ".join(sentences)
@@ -176,7 +187,9 @@ def on_priors(findings: Findings, words: Words) -> str:
         whose = " of the averaged models" if len(tables) > 1 and findings.table is not None else ""
         return f"No estimate{whose} was sensitive to the priors (power-scaling sensitivity at most {most:.3f})."
     return " ".join(
-        capitalised((f"in {models_named(findings, [name])}, " if findings.table is not None else "in all, ") + text)
+        capitalised(
+            (f"in {models_named(findings, [name], words)}, " if findings.table is not None else "in all, ") + text
+        )
         for name, table in tables.items()
         if (text := _on_leaning(table, words))
     )
