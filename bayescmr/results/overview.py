@@ -1,12 +1,14 @@
 """What printouts, figures and saved files show of a result."""
 
 import re
+from typing import Any
 
 import pandas as pd
 
 from ..core.errors import ModelError
 from ..design.pooling import pooled_levels
 from ..design.reals import Real
+from .pooled_rows import with_equal_rows_pooled
 from .reported import Reported
 
 
@@ -34,12 +36,18 @@ def own_rows(result: Reported, real: Real, brief: bool = False) -> pd.DataFrame:
     return table.loc[table["parameter"] == real.name, columns].reset_index(drop=True)
 
 
+def predicted_rows(result: Reported, real: Real, /, **grid: Any) -> pd.DataFrame:
+    return with_equal_rows_pooled(result.predict(real.name, **grid), result.value_columns, result.covariates)
+
+
 def shown_estimates(result: Reported, brief: bool = False) -> pd.DataFrame:
     """``estimates``, with each individual covariate at its mean."""
     reals = result.rows.reals
     if not any(individual_covariates(result, real) for real in reals):
         return result.estimates_of(reals, brief)
-    parts = [result.predict(r.name) if individual_covariates(result, r) else own_rows(result, r, brief) for r in reals]
+    parts = [
+        predicted_rows(result, r) if individual_covariates(result, r) else own_rows(result, r, brief) for r in reals
+    ]
     return stacked(result, parts).drop(columns=["overlap"] * bool(result.diagnostic_columns), errors="ignore")
 
 

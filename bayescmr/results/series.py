@@ -14,13 +14,14 @@ from ..core.labels import Label, label_text
 from ..design.pooling import pooled_levels
 from ..design.reals import Real
 from ..inference.estimability import BOUNDARY, CONFOUNDED
-from .overview import individual_covariates, own_rows
+from .overview import individual_covariates, own_rows, predicted_rows
+from .pooled_rows import level_labels
 from .reported import Reported
 
 _ALONG = ("time", "session", "Time", "Session", "age", "Age", "since_marking", "cohort", "Cohort", "since_capture")
 _CLASSES = "mixture", "recapture", "first"
 _NUMBERS = ["estimate", "lower", "upper", "note"]
-_CURVE_POINTS = 60
+_CURVE_POINTS, _MOST_CURVES = 60, 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,7 +127,10 @@ def find_real(result: Reported, name: str) -> Real | None:
 
 
 def default_x(result: Reported, real: Real, where: Mapping[str, Any]) -> list[str]:
-    """The candidates for x, best first: an individual covariate, time, then the last of the others."""
+    """The candidates for x, best first: an individual covariate, time, then the last of the others.
+
+    A curve for each of many times could not be read, so then time comes first.
+    """
     free = [name for name in real.columns if name not in where]
     covariates = [name for name in individual_covariates(result, real) if name not in where]
     timed = [name for name in free if name in _time_covariates(result)]
@@ -134,6 +138,8 @@ def default_x(result: Reported, real: Real, where: Mapping[str, Any]) -> list[st
     stepped = pooled_levels(pd.Series(real.notes), "(?:Time|Session)").notna().any()
     if (stepped or (timed and not along)) and not covariates:
         along = [clock(result, real)]
+    if covariates and clock(result, real) in free and len(predicted_rows(result, real)) > _MOST_CURVES:
+        covariates = []
     return [*covariates, *along, *free[::-1]]
 
 
@@ -156,7 +162,7 @@ def points(result: Reported, real: Real, x: str | None, where: Mapping[str, Any]
         if not column.factor:
             grid[str(x)] = np.linspace(levels[0], levels[-1], _CURVE_POINTS) if curve else levels
     if covariates or curve:
-        table = result.predict(real.name, **grid)
+        table = predicted_rows(result, real, **grid)
     elif real in result.rows.reals:
         table = own_rows(result, real)
     else:
@@ -169,15 +175,10 @@ def points(result: Reported, real: Real, x: str | None, where: Mapping[str, Any]
         table = table[_matching(table[name], where[name], real.name)]
     if table.empty:
         raise ModelError(f"{real.name} has no row with {dict(where)}. See its table of estimates.")
-    for name in set(names) - ({"time", "session"} & {x} if covariates else {"time", "session"}):
-        if (shared := pooled_levels(table["note"], re.escape(name))).notna().any():
-            table = table.assign(
-                **{
-                    name: shared.str.replace(" ... ", " to ").fillna(
-                        table[name].astype(object).map(label_text, "ignore")
-                    )
-                }
-            )
+    table = table.reset_index(drop=True)
+    for name in (name for name in names if name not in ("time", "session") or (covariates and name != x)):
+        if (labels := level_labels(table, name, [key for key in names if key not in (name, x)])) is not None:
+            table = table.assign(**{name: labels})
     if x == clock(result, real) and x in table:
         # The groups and states make the series, and at each time they determine these.
         table = table.drop(columns=[name for name in _time_covariates(result, keyed=True) if name in table])

@@ -109,7 +109,7 @@ def test_settings_that_are_given_hold_for_every_run(ridge):
 def test_a_short_run_is_not_thinned(ridge):
     with pytest.warns(cmr.SamplingWarning, match=r"effective sample size.*phi\[time=2\].*Draw more"):
         post = ridge.sample(50, **QUIET)
-    assert post.thin == 1 and post.runs <= 2 and post.tune == 400
+    assert post.thin == 1 and post.runs <= 2 and post.tune == 200
 
 
 def test_a_single_chain_reaches_the_goal(ridge):

@@ -1,11 +1,13 @@
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
 import bayescmr as cmr
 from bayescmr.reporting.figures.canvas import COLOURS
+from bayescmr.results.pooled_rows import level_labels
 
 
 def dots(ax):
@@ -153,3 +155,23 @@ def test_the_draws_of_a_derived_parameter_are_traced(saved):
     posterior = saved["robust_posterior"]
     ax = posterior.plot("N", kind="trace", session=2)
     np.testing.assert_array_equal(ax.lines[0].get_ydata(), posterior.idata.posterior["N"][0, :, 1])
+
+
+@pytest.mark.parametrize("more", ["", " + mass"])
+def test_pooled_ages_are_one_series_over_time(voles, more):
+    fit = cmr.CJS(voles, phi="~time + I(Age > 0)" + more).fit()
+    ax = fit.plot("phi")
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["Age 0", "Age 1, 2, 3, 4"]
+    assert ax.get_xlabel().startswith("Occasion") and str(fit).count("for Age 1, 2") == 3
+
+
+def test_a_series_is_not_given_the_levels_of_another():
+    """At time 1 age 0 stands for every age, and at time 2 for itself."""
+    table = pd.DataFrame({"time": [1, 2, 2], "Age": [0, 0, 1], "note": ["for Age 0, 1", "", ""]})
+    assert level_labels(table, "Age", []).tolist() == ["0, 1", "0", "1"]
+
+
+def test_a_long_legend_leaves_room_for_the_axes(voles):
+    ax = cmr.CJS(voles, phi="~sex * time + I(since_marking > 0) + mass").fit().plot("phi", x="mass")
+    ax.figure.draw_without_rendering()
+    assert ax.get_window_extent().height / ax.figure.dpi > 1.2

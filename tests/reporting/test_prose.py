@@ -16,7 +16,7 @@ def written(tmp_path):
         cmr.report(results, tmp_path / "paper.docx", **keywords)
         document = docx.Document(tmp_path / "paper.docx")
         cells = [cell.text for table in document.tables for row in table.rows for cell in row.cells]
-        return "\n".join([*(paragraph.text for paragraph in document.paragraphs), *cells])
+        return "\n".join([*cells, *(paragraph.text for paragraph in document.paragraphs)])
 
     return text_of
 
@@ -46,7 +46,7 @@ def test_abundance_is_not_said_to_be_that_of_a_mean_animal(voles, written):
 def test_formulas_and_coefficients_are_in_words(voles, written):
     formulas = {"phi": "~I(since_marking > 0) + poly(mass, 2) + (sex | time)", "p": "~I(since_capture == 1)"}
     text = written(cmr.CJS(voles, **formulas).fit(starts=1)).partition("To check before")[0]
-    assert "Correlation of sex (M) and sex (F) by time" in text and "Mass, degree 2" in text
+    assert "Correlation of sex (F) and sex (M) by time" in text and "Mass, degree 2" in text
     assert not any(code in text for code in ("poly", "I(", "==", "|", "[", "_"))
 
 

@@ -98,6 +98,8 @@ def legend(ax: Axes, entries: dict[str, Any]) -> None:
     labels = [" " * label.startswith("_") + plain(label) for label in entries]
     if labels:
         across = int(np.clip(50 // (max(map(len, labels)) + 6), 1, len(labels)))
+        if isinstance(figure := ax.figure, JournalFigure):  # A tall legend would squeeze the axes flat.
+            figure.set_figheight(figure.get_figheight() + 0.14 * max(0, -(-len(labels) // across) - 3))
         place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.2}
         ax.legend(
             list(entries.values()),
