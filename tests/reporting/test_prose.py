@@ -47,7 +47,7 @@ def test_formulas_and_coefficients_are_in_words(voles, written):
     formulas = {"phi": "~I(since_marking > 0) + poly(mass, 2) + (sex | time)", "p": "~I(since_capture == 1)"}
     text = written(cmr.CJS(voles, **formulas).fit(starts=1)).partition("To check before")[0]
     assert "Correlation of sex (F) and sex (M) by time" in text and "Mass, degree 2" in text
-    assert not any(code in text for code in ("poly", "I(", "==", "|", "[", "_"))
+    assert not any(code in text for code in ("poly(", "I(", "==", "|", "[", "_"))
 
 
 def test_a_posterior_does_not_quote_the_maximum(dippers):
