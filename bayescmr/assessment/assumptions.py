@@ -5,8 +5,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
 from scipy.special import fdtrc
 
+from ..core.arrays import Ints
 from ..core.errors import DataError
 from ..data.base import CaptureData
 from ..data.statistics import Statistics
@@ -20,6 +22,10 @@ from .tails import LEVEL, chi_square_tail
 
 # A test that is one of several must pass this level to count alone.
 STRICT_LEVEL = 0.01
+# A c-hat whose p-value is above the usual level but below this is not used, but is worth a try.
+NEAR_LEVEL = 0.15
+# With a null mean below this, the c-hat of a true model passes 2 in a tenth of studies or more.
+NOISY_MEAN = 4
 _BY_AGE = {"age", "Age", "since_marking"}
 _BY_MARKING = {*_BY_AGE, "cohort", "Cohort"}
 _OF_CAPTURE = "2.CT", "2.CL", "M.ITEC", "M.LTEC"
@@ -61,9 +67,9 @@ class Cause(NamedTuple):
 
     def outlasts(self, cells: Evidence | None) -> bool:
         """Whether it still stands out against any overdispersion in the rest of the ``cells``' statistic."""
-        if cells is None or cells.mean < 2 or (rest := cells.statistic - self.z**2) <= cells.mean - 1:
+        if cells is None or cells.p_value >= NEAR_LEVEL or (rest := cells.statistic - self.z**2) <= cells.mean - 1:
             return True
-        return fdtrc(1, cells.mean - 1, self.z**2 * (cells.mean - 1) / rest) / 2 < self.level
+        return cells.mean < 2 or fdtrc(1, cells.mean - 1, self.z**2 * (cells.mean - 1) / rest) / 2 < self.level
 
 
 @dataclass(frozen=True)
@@ -105,14 +111,35 @@ def _has_heterogeneity(bound: BoundModel) -> bool:
     return bool(bound.design.by_class or bound.design.by_animal or any(not column.factor for column in covariates))
 
 
+def _hides_animals(bound: BoundModel) -> bool:
+    """Random emigration only lowers p."""
+    estimated = {each.name for each in bound.design.predictors}
+    return bound.chain.n_states > len(bound.stats.states) and estimated >= {*bound.switches.values()}
+
+
+def _sets_first_apart(bound: BoundModel, name: str, variables: set[str], since: Ints | None, lag: int) -> bool:
+    """Whether, by these variables, its value ``lag`` times after each stratum's ``since`` differs from the next."""
+    if name not in _uses(bound, variables) or since is None:
+        return False
+    pim = bound.pims[name]
+    time = pim.columns["session" if "session" in pim.columns else "time"].codes
+    steps, is_inner = time - since[:, None] - lag, (time > time.min()) & (time < time.max())
+    return bool(len(np.setdiff1d(pim.positions[(steps == 0) & is_inner], pim.positions[steps == 1])))
+
+
+def _directly_allowed_for(bound: BoundModel) -> set[str]:
+    strata = bound.design.strata
+    has_traps = _hides_animals(bound) or _sets_first_apart(bound, "p", {"since_capture"}, strata.start, 1)
+    has_transients = _sets_first_apart(bound, "phi", _BY_AGE, strata.cohort, 0)
+    return {*notes.TRANSIENCE * has_transients, *notes.TRAP_DEPENDENCE * has_traps}
+
+
 def _allowed_for(bound: BoundModel) -> set[str]:
-    by_marking, estimated = _uses(bound, _BY_MARKING), {each.name for each in bound.design.predictors}
-    # Random emigration only lowers p.
-    is_hidden = bound.chain.n_states > len(bound.stats.states) and estimated >= {*bound.switches.values()}
+    by_marking = _uses(bound, _BY_MARKING)
     return {
         *notes.TRANSIENCE * bool(by_marking),
         *("3.Sm", "3G.Sm") * bool(by_marking - {"phi"}),
-        *_OF_CAPTURE * bool(is_hidden or _uses(bound, {"since_capture"})),
+        *_OF_CAPTURE * bool(_hides_animals(bound) or _uses(bound, {"since_capture"})),
     }
 
 
@@ -122,14 +149,14 @@ def _of_open(data: CaptureData, models: Sequence[BoundModel]) -> Assumptions:
     kept = {test: result for test, result in found.items() if test not in allowed}
     total, left_out = _evidence(add(kept.values())), [test for test in found if test in allowed]
     excused = {test: cause for test, cause in _causes(found, stats).items() if test in left_out} if left_out else {}
-    is_direct = any("phi" in _uses(bound, _BY_AGE) for bound in models)
+    direct = {test for bound in models for test in _directly_allowed_for(bound)}
     return Assumptions(
         total,
         list(_causes(kept, stats).values()),
         left_out,
         any(map(_has_heterogeneity, models)),
         excused=list(excused.values()),
-        doubtful=[cause for test, cause in excused.items() if test in notes.TRANSIENCE and not is_direct],
+        doubtful=[cause for test, cause in excused.items() if test in _SIGNED and test not in direct],
     )
 
 
@@ -140,9 +167,12 @@ def _causes(tests: Mapping[str, Result], stats: Statistics) -> dict[str, Cause]:
         own = chi_square_tail(result.signed**2, 1) if is_signed else calibrate(result).p_value
         part = Evidence(result.signed**2, 1, 1, own) if is_signed else _evidence(result)
         beyond = max(own, part.p_beyond(spread)) if part and spread and spread.c_hat > 1 else own
-        if beyond < (LEVEL / 2 if is_signed and total and total.p_value < LEVEL else STRICT_LEVEL):
+        if beyond < (level := LEVEL / 2 if is_signed and total and total.p_value < LEVEL else STRICT_LEVEL):
+            # With few other tests, the counts must tell the overdispersion.
+            z = result.signed if is_signed and (spread is None or spread.mean < NOISY_MEAN) else math.inf
             finding, _, remedy = notes.advice(test, result, own, stats).rpartition(": try ")
-            causes[test] = Cause(f"Test {test} ({p_text(own)}) pointed to a cause: {finding}.", f"Try {remedy}.")
+            finding = f"Test {test} ({p_text(own)}) pointed to a cause: {finding}."
+            causes[test] = Cause(finding, f"Try {remedy}.", z, level / 2)
     return causes
 
 

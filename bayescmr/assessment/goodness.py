@@ -11,13 +11,13 @@ from scipy.special import xlogy
 
 from ..core.arrays import Floats, totals
 from ..inference.estimation import Estimation
-from .assumptions import Assumptions, Evidence
+from .assumptions import NOISY_MEAN, Assumptions, Evidence
 from .cells import CellTable
 from .history_tests.schedules import is_sorted_by_fate
 from .null import simulate_null
 from .overdispersion import HistoryFit, has_individual_covariates, history_fit
 from .tails import chi_square_holds, chi_square_tail, critical_value, simulated_tail
-from .verdict import NOISY_MEAN, Verdict, verdict_on
+from .verdict import Verdict, verdict_on
 
 # Below this null mean, what is left of a statistic hangs on a few rare animals, and is not well simulated.
 _LEAST_MEAN = 0.1

@@ -7,18 +7,14 @@ from typing import Literal, TypeAlias
 
 from scipy.special import chdtrc
 
-from .assumptions import STRICT_LEVEL, Assumptions, Evidence, p_text
+from .assumptions import NEAR_LEVEL, NOISY_MEAN, STRICT_LEVEL, Assumptions, Evidence, p_text
 from .tails import LEVEL
 
 Source: TypeAlias = Literal["histories", "cells", "bootstrap"]
 Kind: TypeAlias = Literal["fits", "overdispersed", "misfit", "untested"]
 
-# A c-hat whose p-value is above the usual level but below this is not used, but is worth a try.
-_NEAR_LEVEL = 0.15
 # A test that a few animals decide shows misfit only below this.
 _SPARSE_LEVEL = 0.001
-# With a null mean below this, the c-hat of a true model passes 2 in a tenth of studies or more.
-NOISY_MEAN = 4
 # With a null mean below this, a c-hat of 2 is missed in 4 studies of 10 or more.
 _FEW = 10
 # A c-hat that is clearly above this points to the structure of the model.
@@ -87,7 +83,7 @@ def verdict_on(assumptions: Assumptions, cells: Evidence | None, bootstrap: Evid
         ]
         advice, causes = [f"If the animals' differences do not explain the tests: {text}" for text in advice], []
     for cause in () if is_unexplained else assumptions.doubtful:
-        asides += [cause.finding, "The model allows for that only indirectly, by cohort or through another parameter."]
+        asides += [cause.finding, "The model allows for that only indirectly, or in part."]
         advice.append(cause.remedy)
     if not tests and not causes:
         finding = "The fit could not be tested: the data are too few for the number of parameters."
@@ -113,11 +109,11 @@ def verdict_on(assumptions: Assumptions, cells: Evidence | None, bootstrap: Evid
         advice.append(f"Give c_hat={c_hat:g} to fit, compare, model_average and report.")
     elif source:
         least = 0 if asides else min(each.p_value for each in tests.values())
-        amount = "only weak" if least < LEVEL else "no clear" if least < _NEAR_LEVEL else "no"
+        amount = "only weak" if least < LEVEL else "no clear" if least < NEAR_LEVEL else "no"
         lead = f"There was {amount} evidence of lack of fit"
         lead += ", though the data were too few to show much." if tests[source].mean < NOISY_MEAN else "."
         advice.append("Compare the candidate models.")
-        if tests[source].p_value < _NEAR_LEVEL and tests[source].c_hat > 1 and not _is_sparse(tests[source]):
+        if tests[source].p_value < NEAR_LEVEL and tests[source].c_hat > 1 and not _is_sparse(tests[source]):
             advice.append(f"To be safe, see whether the conclusions hold with c_hat={tests[source].c_hat:.2f}.")
     figures = [
         f"{_subject(name, assumptions).replace('the', 'The', 1)} gave {_figures(name, each)}"
@@ -134,7 +130,7 @@ def _source(tests: Mapping[Source, Evidence]) -> Source | None:
     if first != "histories" or "cells" not in tests:
         return first
     own, cells = tests["histories"], tests["cells"]
-    is_weak = own.mean < min(_FEW, cells.mean / 2) or LEVEL <= own.p_value < _NEAR_LEVEL
+    is_weak = own.mean < min(_FEW, cells.mean / 2) or LEVEL <= own.p_value < NEAR_LEVEL
     is_clear = cells.p_value < STRICT_LEVEL and not _is_sparse(cells)
     return "cells" if is_weak and is_clear and cells.p_beyond(own) >= LEVEL else first
 
@@ -161,7 +157,7 @@ def _is_sparse(test: Evidence) -> bool:
 def _fails(test: Evidence, source: Evidence) -> bool:
     """Whether it does once any overdispersion that the ``source`` of c-hat shows is allowed for, by an F test."""
     p_value = test.p_value
-    if source.p_value < _NEAR_LEVEL and not _is_sparse(source):
+    if source.p_value < NEAR_LEVEL and not _is_sparse(source):
         p_value = max(p_value, test.p_beyond(source))
     return p_value < (_SPARSE_LEVEL if _is_sparse(test) else STRICT_LEVEL)
 

@@ -156,7 +156,7 @@ class _Plan:
         if (result := maximum_of(model, fit, self._needs_no_maximum)) is not None:
             result = self._with_c_hat(out, {"": result})[""]
             out.record_result(result)
-            show_fit(out, result, self.requests)
+            show_fit(out, result, self.requests, self.sample)
             self._check_fit(out, result, executor)
             results["mode under the priors" if self.mode else "maximum likelihood"] = result
         if self.sample:
@@ -247,7 +247,7 @@ class _Plan:
                 out.under(name).under("posterior").record_result(posteriors[name])
         out.text(f"The best model: {_printable(best)}")
         if best in fits:
-            show_fit(out.under(best), fits[best], self.requests)
+            show_fit(out.under(best), fits[best], self.requests, best in posteriors)
         elif "profile" in self.requests:
             warn(
                 f"--profile: the best model, {best}, has no maximum likelihood fit, and so no profiles.",

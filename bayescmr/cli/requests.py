@@ -2,6 +2,7 @@
 
 import re
 from concurrent.futures import Executor
+from contextlib import suppress
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
@@ -86,8 +87,10 @@ def show_predictive_check(out: Output, posterior: "Posterior", checks: Keywords)
     out.text(f"Posterior predictive check of {posterior.model!r}", check)
 
 
-def show_fit(out: Output, fit: "Fit", requests: Keywords) -> None:
+def show_fit(out: Output, fit: "Fit", requests: Keywords, has_posterior: bool) -> None:
     """The summary, and the answers that need no simulation."""
+    from ..design.prediction import NewLevelError
+
     if out.document is None:
         out.text(fit.summary())
     if len(optima := fit.optima) > 1:
@@ -100,7 +103,8 @@ def show_fit(out: Output, fit: "Fit", requests: Keywords) -> None:
             for levels in product(*where.values())
         ]
         out.finding("profile", _stacked(fit, tables), "Profile likelihood intervals, 95%")
-    _show_functions(out, fit, requests)
+    with suppress(*[NewLevelError] * has_posterior):
+        _show_functions(out, fit, requests)
 
 
 def show_posterior(out: Output, posterior: "Posterior", requests: Keywords) -> None:

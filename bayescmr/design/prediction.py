@@ -25,6 +25,10 @@ from .variables import Variables
 _BEYOND = "extrapolates a spline beyond the data"
 
 
+class NewLevelError(ModelError):
+    """A posterior could give what a fit cannot."""
+
+
 def predicted(
     design: Design, coordinates: Coordinates, name: str, new: pd.DataFrame, draws_new_levels: bool = True
 ) -> tuple[Real, Callable[[Floats], Floats]]:
@@ -82,9 +86,9 @@ def predicted(
         np.unique(sets[beyond_splines(formula.trees, scope)]),
     )
     notes[beyond] = np.where(notes[beyond] == "", _BEYOND, f"{_BEYOND}; " + notes[beyond])
-    for effect, _, level in () if draws_new_levels else random:
-        if level.max(initial=0) >= len(effect.grouping.levels):
-            raise ModelError(
+    for effect, *_, new_levels in () if draws_new_levels else random:
+        if new_levels:
+            raise NewLevelError(
                 f"predict: the data have no such {effect.grouping.name}, and a fit has effects only for the levels "
                 "that they have. Predict from the posterior, which draws a new one, or see the coefficients."
             )
@@ -92,10 +96,12 @@ def predicted(
     def function(points: Floats) -> Floats:
         free = list(coordinates.split(points))[bases[name]][1]
         eta = fixed_effects(basis, free) @ x.T + shift
-        rng = np.random.default_rng(0)
-        for effect, own, level in random:
-            n_new = max(int(level.max(initial=0)) + 1 - len(effect.grouping.levels), 0)
-            unseen = effect.effects(free, rng.standard_normal((len(free), effect.n_terms, n_new)))
+        for effect, own, level, new_levels in random:
+            deviates = np.empty((len(free), effect.n_terms, len(new_levels)))
+            for k, label in enumerate(new_levels):  # A level has the same draws in every call, and shares none.
+                rng = np.random.default_rng([*f"{name} {effect.grouping.name} {label}".encode()])
+                deviates[:, :, k] = rng.standard_normal(deviates.shape[:2])
+            unseen = effect.effects(free, deviates)
             eta = eta + (np.concatenate([effect.effects(free), unseen], axis=2)[:, :, level] * own.T).sum(axis=1)
         return _inverse(basis, eta, fixed, reference).reshape(len(points), -1)
 
@@ -182,13 +188,13 @@ def given_column(name: str, values: pd.Series, fitted: Column, open_ended: bool)
     return Column.of_labels(levels, np.array(codes)[which])
 
 
-def _placed(new: Grouping, fitted: Grouping) -> tuple[Floats, Ints]:
-    """The ``x`` and ``codes`` of new rows in the fitted grouping. Levels that it lacks come after the others."""
+def _placed(new: Grouping, fitted: Grouping) -> tuple[Floats, Ints, list[str]]:
+    """The ``x`` and ``codes`` of new rows in the fitted grouping; and the levels that it lacks, which come last."""
     for term in sorted(set(new.terms) - set(fitted.terms)):
         raise ModelError(f"the fitted data have no {term}, so it cannot be predicted. Use levels that they have.")
     numbers = {name: number for number, name in enumerate(dict.fromkeys([*fitted.levels, *new.levels]))}
     x = new.x @ (np.array(new.terms, object)[:, None] == np.array(fitted.terms, object))
-    return x, np.array([numbers[name] for name in new.levels], np.int64)[new.codes]
+    return x, np.array([numbers[name] for name in new.levels], np.int64)[new.codes], [*numbers][len(fitted.levels) :]
 
 
 def _inverse(basis: Basis, eta: Floats, fixed: Floats, reference: np.ndarray) -> Floats:

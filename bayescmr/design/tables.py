@@ -15,7 +15,7 @@ from ..data.language.expressions import Scope, learn
 from .classes import classes_of, in_classes
 from .matrices import Matrix, design_matrix
 from .parameters import Fixed, Parameter, about
-from .pooling import pooling_note
+from .pooling import pooling_notes
 from .strata import BY_COHORT, BY_RELEASE, Strata
 from .variables import Variables
 
@@ -240,11 +240,9 @@ def _merged(table: DesignTable, used: Sequence[str], flag: Array, by_state: bool
     group, first = np.argsort(order)[group], first[order]
     notes = table.notes[first]
     for name in varying:
-        column = table.columns[name]
-        members = pool_rows([group, column.codes], len(group))[1]
-        for number, codes in enumerate(np.split(column.codes[members], np.cumsum(np.bincount(group[members]))[:-1])):
-            if len(codes) > 1:
-                notes[number] = f"{notes[number]}; {pooling_note(name, column, codes)}".removeprefix("; ")
+        others = pool_rows([column.codes for key, column in table.columns.items() if key != name], len(group))[0]
+        for number, note in pooling_notes(name, table.columns[name], group, others).items():
+            notes[number] = f"{notes[number]}; {note}".removeprefix("; ")
     index = np.append(group, UNUSED).astype(np.int32)[table.index]
     columns = {name: column[first] for name, column in table.columns.items()}
     return DesignTable(

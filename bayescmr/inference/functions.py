@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -51,11 +52,15 @@ def select_rows(rows: Rows, parameter: str, where: Mapping[str, Any]) -> Ints:
     for name, level in where.items():
         if name not in real.columns:
             raise ModelError(f"{parameter} does not vary with {name!r}. {choices(name, real.columns)}")
-        matches = np.any([real.columns[name].matching(each) for each in np.ravel(np.array(level, object))], axis=0)
+        matches = np.any([real.columns[name].matching(each) for each in _levels(level)], axis=0)
         keep &= np.append(np.broadcast_to(matches, len(real.columns[name].levels)), False)[real.columns[name].codes]
     if not keep.any():
         raise ModelError(f"{parameter} has no row with {dict(where)}. See the table of estimates, or use predict().")
     return part.start + np.flatnonzero(keep)
+
+
+def _levels(given: Any) -> list[Any]:
+    return np.ravel(np.array(given, object)).tolist()
 
 
 def function_rows(
@@ -71,19 +76,25 @@ def function_rows(
     sources: dict[str, Ints | Rows] = {}
 
     def source(parameter: str, where: Mapping[str, Any]) -> Ints | Rows:
+        grid = [dict(zip(where, own, strict=True)) for own in product(*map(_levels, where.values()))]
+
+        def selected() -> Ints:
+            return np.concatenate([select_rows(every, parameter, each) for each in grid or [dict(where)]])
+
         real = next((real for real in known[0].reals if real.name == parameter), None)
         if predict is None or real is None or not where:
-            return select_rows(every, parameter, where)
-        grid = pd.MultiIndex.from_product([*map(np.atleast_1d, where.values())], names=[*where]).to_frame(index=False)
+            return selected()
         numbers = {name for name, column in real.columns.items() if name in predict.covariates and not column.factor}
         # The rows at a value of a covariate would bring whatever else those animals or years happened to have.
         if numbers & where.keys() and real.columns.keys() - where.keys():
             with suppress(ModelError):
-                return predict.rows(parameter, grid)
+                return predict.rows(parameter, pd.DataFrame(grid))
         try:
-            return select_rows(every, parameter, where)
+            return selected()
         except ModelError:
-            return predict.rows(parameter, grid)
+            if numbers and not numbers & where.keys():  # A prediction could not be set beside the other rows.
+                raise ModelError(f"{parameter} has no row with {dict(where)}. Give {min(numbers)} too.") from None
+            return predict.rows(parameter, pd.DataFrame(grid))
 
     def results(points: Floats) -> list[dict[str, Floats]]:
         found, values, tables = [], np.hstack([rows.function(points) for rows in known]), dict[str, Floats]()

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..results.findings import Findings
-from ..results.overview import covariate_means, in_context, individual_covariates, shown_estimates
+from ..results.overview import covariate_means, in_context, individual_covariates, shown_estimates, without_means
 from ..results.reported import Reported
 from ..results.result import Check
 from ..results.sensitivity import THRESHOLD
@@ -79,7 +79,7 @@ def estimate_tables(result: Reported, words: Words, whose: str, brief: bool = Fa
     held = f", at the mean of {joined(means)}" * bool(means)
     model = notation({name: form.given for name, form in result.description.forms.items()}, words)
     whose = whose or f" under model {model}" * (0 < len(model) < 100 and not brief)
-    frames = {f"Estimates{whose}{held}.": shown_estimates(result, brief).drop(columns=list(covariate_means(result)))}
+    frames = {f"Estimates{whose}{held}.": without_means(result, brief)}
     if result.derived_rows.reals:
         frames[f"Derived parameters{whose}."] = result.brief_derived if brief else result.derived
     frames[f"Coefficients{whose}, on the link scale."] = result.telling_coefficients

@@ -40,6 +40,10 @@ def natural_width(columns: list[TextColumn]) -> float:
 def fitted_blocks(columns: list[TextColumn], room: float) -> list[list[Fitted]]:
     """Columns of words are wrapped. If that is not enough, the others are dealt into blocks that repeat the keys."""
     keys = [column for column in columns if column.key]
+    is_split = sum(_narrowest(column) + GAP for column in columns) - GAP > room
+    if is_split and len(keys) > 2 and sum(_narrowest(column) + GAP for column in keys) > 0.55 * room:
+        keys = [keys[0], _as_one(keys[1:])]
+        columns = keys + [column for column in columns if not column.key]
     keys = keys if sum(_narrowest(column) + GAP for column in keys) < 0.7 * room else keys[:1]
     blocks = [keys.copy()]
     for column in (column for column in columns if not any(column is key for key in keys)):
@@ -47,6 +51,12 @@ def fitted_blocks(columns: list[TextColumn], room: float) -> list[list[Fitted]]:
             blocks.append(keys.copy())
         blocks[-1].append(column)
     return [_fitted(block, room) for block in blocks]
+
+
+def _as_one(keys: list[TextColumn]) -> TextColumn:
+    """So that each row keeps its labels beside its numbers."""
+    rows = zip(*([cell and f"{key.header}: {cell}" for cell in key.cells] for key in keys), strict=True)
+    return TextColumn("Levels", ["; ".join(filter(None, row)) for row in rows], False, True)
 
 
 def _widest(column: TextColumn) -> float:

@@ -13,11 +13,11 @@ _VARIABLES = {"time": italic("t"), "Time": italic("T"), "mixture": "class", "to_
 # Their capital tells them from the factors of the same names.
 _LINEAR = {"Age", "Cohort", "Session", "Occasion"}
 _SPELT_OUT = {
-    rf"scale\(({NAME})\)": r"\1",
-    rf"(?:factor|C)\(({NAME})\)": r"\1",
-    rf"poly\(({NAME}), ?2\)": rf"(\1 + \1{superscript('2')})",
-    rf"bs\(({NAME})[^()]*\)": r"spline of \1",
-    rf"cut\(({NAME}), ?c\([^()]*\)\)": r"\1 class",
+    rf"\bscale\(({NAME})\)": r"\1",
+    rf"\b(?:factor|C)\(({NAME})\)": r"\1",
+    rf"\bpoly\(({NAME}), ?2\)": rf"(\1 + \1{superscript('2')})",
+    rf"\bbs\(({NAME})[^()]*\)": r"spline of \1",
+    rf"\bcut\(({NAME}), ?c\([^()]*\)\)": r"\1 class",
     r"I\(since_capture ?== ?1\)": "last capture",
     r"I\(since_marking ?(?:>|==) ?0\)": "newly marked",
     r"\(1 \| ([^()]*)\)": r"random \1",

@@ -32,7 +32,7 @@ _COMPARISONS = {
 }
 # In a sentence, and as the name of a coefficient.
 _CONDITIONS = {
-    "since_capture==1": ("whether the animal was caught on the previous occasion", "caught on the previous occasion"),
+    "since_capture==1": ("whether the animal was caught {} the previous {}", "caught {} the previous {}"),
     "since_marking>0": ("whether the animal was newly marked", "not newly marked"),
     "since_marking==0": ("whether the animal was newly marked", "newly marked"),
 }
@@ -53,7 +53,7 @@ def factor_in_words(text: str, words: Words) -> str:
     inner = found[1] if (found := re.fullmatch(r"(?:I|offset)\((.*)\)", text)) else text
     if found := re.fullmatch(rf"({NAME})\s*(==|!=|>=|<=|>|<)\s*([\w.-]+|'[^']*'|\"[^\"]*\")", inner):
         if known := _CONDITIONS.get("".join(found.groups())):
-            return known[0]
+            return _with_step(known[0], words)
         level = words.with_unit(words.level(found[3].strip("'\"")), found[1])
         return f"whether {words.noun(found[1])} {_COMPARISONS[found[2]]} {level}"
     return _with_nouns(inner, words) if inner == text else factor_in_words(inner, words)
@@ -82,12 +82,16 @@ def _coefficient(part: str, words: Words) -> str:
         return capitalised(_PARTS[found[1]].format(words.noun(found[2]), shown))
     inner = re.sub(r"^I\((.*)\)$", r"\1", name)
     if level in ("", "True") and (known := _CONDITIONS.get(inner.replace(" ", ""))):
-        return capitalised(known[1])
+        return capitalised(_with_step(known[1], words))
     is_transform = any(re.fullmatch(pattern, name) for pattern in _TRANSFORMS)
     text = factor_in_words(name, words).removeprefix("the ") if is_transform else _with_nouns(inner, words)
     return capitalised(re.sub(r" \([^()]*\)$", "", text) if is_transform and level else text) + f" ({shown})" * (
         level not in ("", "True")
     )
+
+
+def _with_step(text: str, words: Words) -> str:
+    return text.format("in" if words.step == "session" else "on", words.step)
 
 
 def _with_nouns(expression: str, words: Words) -> str:

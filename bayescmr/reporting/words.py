@@ -86,6 +86,11 @@ class Words:
         return self.context.get("unit", "")
 
     @property
+    def step(self) -> str:
+        """What survival leads from one of to the next."""
+        return "session" if self.context.get("has_sessions") else "occasion"
+
+    @property
     def interval(self) -> str:
         return "CrI" if self.context.get("posterior") else "CI"
 
@@ -136,6 +141,8 @@ class Words:
             return own
         if name in ("time", "Time"):
             return self.labels.get("time") or self.clock.capitalize()
+        if name == "since_capture":
+            return f"{self.step.capitalize()}s since capture"
         *first, last = printable(_VARIABLES.get(name, name)).split("_")
         text = " ".join([*first, f"({last})" if first and last in _UNITS else last])
         return capitalised(text) + f" ({self.unit}s)" * (name in ("Age", "since_marking") and bool(self.unit))
@@ -177,7 +184,7 @@ class Words:
             if re.match(r"\d{4}-\d\d", time):
                 parts.append(f"{lead if lead != 'at' else 'on' if re.match(_DAY, time) else 'in'} {time}")
             else:
-                parts.append(f"in {time}" if self.clock == "year" else _led(f"{lead} {word}", time))
+                parts.append(f"in {_listed(time, 'and')}" if self.clock == "year" else _led(f"{lead} {word}", time))
         others = joined(f"{self.noun(x)} was {self.with_unit(_any_of(text), x)}" for x, text in texts.items())
         return " ".join(parts + [f"where {others}"] * bool(texts))
 
@@ -213,15 +220,17 @@ def spelling(name: str) -> str:
 
 def _led(lead: str, levels: str) -> str:
     """Such as "at age 0" or "at ages 1, 2 and 3"."""
-    if re.fullmatch(r"[\d.]+(, [\d.]+)+", levels):
-        levels = joined(levels.split(", "))
+    levels = _listed(levels, "and")
     return f"{lead}{('e' * lead.endswith('s') + 's') * bool(re.search(' (and|to) ', levels))} {levels}"
 
 
 def _any_of(levels: str) -> str:
-    if re.fullmatch(r"[\d.]+(, [\d.]+)+", levels):
-        return joined(levels.split(", "), "or")
-    return levels.lower() if levels in ("True", "False") else levels
+    return levels.lower() if levels in ("True", "False") else _listed(levels, "or")
+
+
+def _listed(levels: str, word: str) -> str:
+    """Numbers, or runs of them."""
+    return joined(levels.split(", "), word) if re.fullmatch(r"[-\d.]+((, | to )[-\d.]+)+", levels) else levels
 
 
 def lowered(text: str) -> str:

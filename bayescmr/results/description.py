@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -100,7 +100,7 @@ class Description:
                 if x.name in formulas
             },
             fixed=[rule for rule in design.rules if rule.where or isinstance(formulas.get(rule.parameter), str)],
-            statements=[*_on_reading(data.reading, design), *_on_family(specification), *_on_covariates(design)],
+            statements=[*_on_reading(data.reading, design), *family.statements(bound.stats), *_on_covariates(design)],
             lengths=uneven,
             tied=[real.name for real in design.reals if any(END_CONSTRAINT in note for note in set(real.notes))],
         )
@@ -204,14 +204,6 @@ def _on_reading(reading: Mapping[str, Any], design: Design) -> list[str]:
     kept = [f"These were the {count} that met the condition {text}." for text, count in conditions.items()]
     at_marking = [name for name in reading.get("at_marking", {}) if name.casefold() in map(str.casefold, used)]
     return [*kept, *(f"We used each animal's value of `{name}` at marking." for name in at_marking)]
-
-
-def _on_family(specification: Specification) -> list[str]:
-    """With the names that a field sheet gave the states."""
-    stats, names = specification.bound.stats, specification.data.reading.get("states", {})
-    own = specification.family.statements(replace(stats, states=tuple(names.get(x, x) for x in stats.states)))
-    coded = [f"{letter} for {name}" for letter, name in names.items() if name not in " ".join(own)]
-    return own + [f"The states are coded {listed(coded)}."] * bool(coded)
 
 
 def _on_covariates(design: Design) -> list[str]:

@@ -8,7 +8,7 @@ import pandas as pd
 from ..core.errors import ModelError
 from ..design.pooling import pooled_levels
 from ..design.reals import Real
-from .pooled_rows import with_equal_rows_pooled
+from .pooled_rows import AGES_AND_TRENDS, with_equal_rows_pooled
 from .reported import Reported
 
 
@@ -37,7 +37,9 @@ def own_rows(result: Reported, real: Real, brief: bool = False) -> pd.DataFrame:
 
 
 def predicted_rows(result: Reported, real: Real, /, **grid: Any) -> pd.DataFrame:
-    return with_equal_rows_pooled(result.predict(real.name, **grid), result.value_columns, result.covariates)
+    by_time = [name for each in result.design_variables for name in each.by_time if name not in grid]
+    names = dict.fromkeys([*(name for name in AGES_AND_TRENDS if name not in result.covariates), *by_time])
+    return with_equal_rows_pooled(result.predict(real.name, **grid), result.value_columns, names)
 
 
 def shown_estimates(result: Reported, brief: bool = False) -> pd.DataFrame:
@@ -49,6 +51,15 @@ def shown_estimates(result: Reported, brief: bool = False) -> pd.DataFrame:
         predicted_rows(result, r) if individual_covariates(result, r) else own_rows(result, r, brief) for r in reals
     ]
     return stacked(result, parts).drop(columns=["overlap"] * bool(result.diagnostic_columns), errors="ignore")
+
+
+def without_means(result: Reported, brief: bool = False) -> pd.DataFrame:
+    """``shown_estimates``, for a reader who is told the means. Another parameter may have classes of a covariate."""
+    table = shown_estimates(result, brief).copy()
+    for real in result.rows.reals:
+        for name in individual_covariates(result, real):
+            table[name] = table[name].mask(table["parameter"] == real.name)
+    return table.drop(columns=[name for name in covariate_means(result) if table[name].isna().all()])
 
 
 def stacked(result: Reported, tables: list[pd.DataFrame]) -> pd.DataFrame:

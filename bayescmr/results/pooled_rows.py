@@ -2,30 +2,33 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from functools import partial
 
+import numpy as np
 import pandas as pd
 
+from ..core.arrays import Floats
 from ..core.labels import label_text
 from ..design.pooling import levels_in, pooled_levels, pooling_text
 
-_POOLED = "age", "Age", "since_marking", "since_capture", "cohort", "Cohort", "Time", "Session"
+AGES_AND_TRENDS = "age", "Age", "since_marking", "since_capture", "cohort", "Cohort", "Time", "Session"
 
 
-def with_equal_rows_pooled(table: pd.DataFrame, value_columns: Sequence[str], covariates: set[str]) -> pd.DataFrame:
-    """For a prediction. Where animals have their own rows, the levels that a formula pools are still apart."""
-    for name in (
-        name for name in _POOLED if name in {*table} - covariates and pd.api.types.is_numeric_dtype(table[name])
-    ):
-        others = [key for key in table.columns[: table.columns.get_loc(value_columns[0])] if key != name]
-        keys = table[others].join(table[list(value_columns)].round(10))
-        kind = keys.groupby(list(keys), dropna=False, sort=False).ngroup()
-        if not kind.duplicated().any():
-            continue
-        texts = _levels(table, name).groupby(kind).transform(_union)
-        notes = table["note"].str.replace(f"(^|; )for {name} [^;]+", "", regex=True)
-        noted = (notes + f"; for {name} " + texts).str.strip("; ")
-        table = table.assign(note=noted.where(kind.duplicated(keep=False), table["note"]))[~kind.duplicated()]
-    return table.reset_index(drop=True)
+def with_equal_rows_pooled(table: pd.DataFrame, value_columns: Sequence[str], names: Iterable[str]) -> pd.DataFrame:
+    """For a prediction. Where animals have their own rows, levels of ``names`` that a formula pools are still apart."""
+    names = [name for name in names if name in table and pd.api.types.is_numeric_dtype(table[name])]
+    others = [key for key in table.columns[: table.columns.get_loc(value_columns[0])] if key not in names]
+    keys = table[others].join(table[list(value_columns)].round(10))
+    kind, notes = keys.groupby(list(keys), dropna=False, sort=False).ngroup(), table["note"]
+    if not (names and kind.duplicated().any()):
+        return table
+    for name in names:
+        labels = _levels(table, name).dropna()
+        every = np.unique([float(level) for text in labels.unique() for level in levels_in(text)])
+        texts = labels.groupby(kind).transform(partial(_union, every))
+        added = (f"; for {name} " + texts[texts.str.contains(" ")]).reindex(table.index, fill_value="")
+        notes = (notes.str.replace(f"(^|; )for {re.escape(name)} [^;]+", "", regex=True) + added).str.strip("; ")
+    return table.assign(note=notes)[~kind.duplicated()].reset_index(drop=True)
 
 
 def level_labels(table: pd.DataFrame, name: str, apart: Sequence[str]) -> pd.Series | None:
@@ -49,7 +52,8 @@ def _levels(table: pd.DataFrame, name: str) -> pd.Series:
     return levels.where(levels.notna(), table[name].astype(object).map(label_text, "ignore"))
 
 
-def _union(texts: Iterable[str]) -> str:
-    texts = list(texts)
-    levels = sorted({level for text in texts for level in levels_in(text)}, key=float)
-    return pooling_text(levels, is_whole=not any(" ... " in text for text in texts))
+def _union(every: Floats, texts: Iterable[str]) -> str:
+    chosen = np.zeros(len(every), bool)
+    for run in (levels_in(run) for text in texts for run in text.split(", ")):
+        chosen |= (every >= float(run[0])) & (every <= float(run[-1]))
+    return pooling_text(every[chosen], ~np.append(chosen[1:], False)[chosen], label_text)

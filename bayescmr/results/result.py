@@ -172,6 +172,7 @@ class Result(Reported):
             "states": dict(self.specification.data.reading.get("states", {})),
             "single": sorted(single_variables(self.bound)),
             "odd_names": sorted(x for x in {*map(str, stats.covariates), *self.covariates} if not x.isidentifier()),
+            "has_sessions": bool(stats.secondary),
             "meanings": self.specification.family.meanings_for(stats),
             "has_unit_intervals": all(length == 1 for length in stats.intervals or ()),
         }

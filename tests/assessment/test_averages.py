@@ -216,3 +216,21 @@ def test_recapture_is_not_averaged_over_classes_that_do_not_match():
     fits = {str(n): cmr.Closed(data, p="~mixture", classes=n).fit(starts=2) for n in (2, 3)}
     average = cmr.model_average(fits)
     assert average.estimates.empty and "so c, p, pi are not averaged" in average.doubts[0]
+
+
+def test_a_function_gets_values_in_the_order_that_it_asks_for(voles):
+    masses = voles.covariates["mass"][[1, 0, 1]].tolist()
+    fit = cmr.CJS(voles, phi="~mass", p="~time").fit()
+    for name, where in ("phi", {"mass": masses}), ("p", {"time": [5, 2, 2]}):
+        found = fit.derive(lambda v, name=name, where=where: v(name, **where))
+        assert found["estimate"].tolist() == pytest.approx(fit.predict(name, **where)["estimate"].tolist())
+    with pytest.raises(cmr.ModelError, match="Give mass too"):
+        cmr.CJS(voles, phi="~I(Age > 0) + mass").fit().derive(lambda v: v("phi", Age=3))
+
+
+@pytest.mark.filterwarnings("ignore::bayescmr.SamplingWarning")
+def test_each_new_year_has_its_own_draws_in_every_call(dippers):
+    post = cmr.CJS(dippers, phi="~(1 | time)").sample(200, seed=1, progress=False, budget=0)
+    apart = post.derive(lambda v: v("phi", time=2030) - v("phi", time=2031))
+    together = post.derive(lambda v: -np.diff(v("phi", time=[2030, 2031])))
+    assert apart["sd"][0] > 0.03 and apart["sd"][0] == pytest.approx(together["sd"][0])

@@ -131,3 +131,16 @@ def test_overdispersion_is_seldom_taken_for_an_open_population():
     studies = (cmr.simulate(population=200, occasions=5, p=0.35, seed=seed) for seed in range(200))
     verdicts = [cmr.verdict(cmr.Closed(cmr.CaptureHistories(x.histories, 3 * x.counts)).fit()) for x in studies]
     assert sum("open population" in verdict.finding for verdict in verdicts) <= 20
+
+
+def test_an_age_effect_that_pools_the_first_interval_does_not_hide_transience(transients):
+    for phi, is_named in ("~I(Age > 1)", True), ("~time + I(Age > 1)", True), (f"~time + {AGE[1:]}", False):
+        assert ("transience" in cmr.verdict(cmr.CJS(transients, phi=phi).fit()).finding) == is_named
+
+
+def test_overdispersion_in_three_sessions_is_seldom_given_a_cause():
+    """3.SR is then the only test on the histories, and with c = 3 it fails in a quarter of the studies."""
+    studies = (cmr.simulate([100] * 3, phi=0.8, p=0.35, secondary=[3] * 3, seed=seed) for seed in range(60))
+    tripled = (cmr.CaptureHistories(x.histories, 3 * x.counts, secondary=[3] * 3) for x in studies)
+    verdicts = [cmr.verdict(cmr.RobustDesign(data, emigration="none").fit()) for data in tripled]
+    assert sum("pointed to a cause" in verdict.finding for verdict in verdicts) <= 5

@@ -103,3 +103,40 @@ def test_states_keep_the_names_that_the_sheet_gave_them(written):
 def test_a_fit_takes_the_c_hat_of_its_verdict(voles):
     model = cmr.CJS(cmr.CaptureHistories(voles.histories, 4 * voles.counts))
     assert 1 < cmr.verdict(model.fit()).c_hat == model.fit(c_hat="auto").c_hat == model.fit().with_c_hat("auto").c_hat
+
+
+def test_a_class_with_a_gap_is_not_given_as_one_range(voles, written):
+    masses = voles.covariates["mass"]
+    runs = [masses[chosen].agg(["min", "max"]) for chosen in (masses <= 26, masses >= 33)]
+    fit = cmr.CJS(voles, phi="~I(mass > 26 & mass < 33)").fit()
+    assert fit.estimates["note"][0] == "for mass " + ", ".join(f"{low:g} ... {high:g}" for low, high in runs)
+    assert "where mass was " + " or ".join(f"{low:g} to {high:g}" for low, high in runs) in written(fit)
+
+
+def test_pooling_in_two_variables_gives_a_row_for_each_value(voles):
+    rain = {"rain": [3, 1, 4, 1.5, 5]}
+    text = str(cmr.CJS(voles, phi="~I(Age > 0) + mass + I(rain > 3)", time_covariates=rain).fit())
+    assert " ".join(text.split()).count("for rain") == 4 and "for Age 1, 2, 3, 4; for rain 4, 5" in text
+
+
+def test_classes_keep_their_labels_beside_the_same_covariate_at_its_mean(voles, written):
+    text = written(cmr.CJS(voles, phi="~abs(mass - 30) + mass", p="~cut(mass, c(0, 30))").fit())
+    assert "where mass was 30+" in text and "spline" not in text
+
+
+def test_a_slope_for_each_group_is_a_finding(voles, written):
+    assert written(cmr.CJS(voles, phi="~sex + sex:mass").fit()).count(") × mass was ") == 2
+
+
+def test_in_a_robust_design_the_last_capture_is_a_session_ago():
+    fit = cmr.RobustDesign(cmr.read(DATA / "mice.inp"), p="~I(since_capture == 1)").fit()
+    assert "was caught in the previous session" in fit.methods().text
+
+
+def test_many_labels_stay_beside_their_estimates(voles):
+    fit = cmr.CJS(voles, phi="~I(Age > 0) * sex + I(mass > 30)", p="~I(since_capture == 1) + time").fit()
+    latex = cmr.Table(fit.estimates).to_latex()
+    assert (
+        latex.count("begin{tabular}") == latex.count("Estimate (95") == latex.count("Levels")
+        and "Sex: F; Age: 0" in latex
+    )

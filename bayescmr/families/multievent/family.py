@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Self
 
 from ...core.facts import Facts
 from ..family import FormulaFamily, FormulaLike, option, parameter
-from ..multistate.family import MultistateFamily, MultistateKeywords
+from ..multistate.family import MultistateFamily, MultistateKeywords, marked_state
 
 if TYPE_CHECKING:
     from ...data.base import CaptureData
@@ -74,6 +74,6 @@ class MultieventFamily(MultistateKeywords):
     def statements(self, stats: Statistics) -> list[str]:
         uncertain = {code: states for code, states in (self.events or {}).items() if len(states) > 1}
         return super().statements(stats) + [
-            f"An animal recorded as {code} could be in state {' or '.join(states)}."
+            f"An animal recorded as {marked_state(code)} could be in state {' or '.join(map(marked_state, states))}."
             for code, states in uncertain.items()
         ]

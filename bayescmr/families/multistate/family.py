@@ -19,8 +19,13 @@ def on_states(observed: Sequence[str], unobservable: Sequence[str]) -> list[str]
     hidden = [unobservable] if isinstance(unobservable, str) else list(unobservable)
     if len(states := list(dict.fromkeys([*observed, *hidden]))) == 1:
         return []
-    never = f", and animals in {' or '.join(hidden)} could not be caught" * bool(hidden)
-    return [f"There were {len(states)} states ({', '.join(states)}){never}."]
+    never = f", and animals in {' or '.join(map(marked_state, hidden))} could not be caught" * bool(hidden)
+    return [f"There were {len(states)} states ({', '.join(map(marked_state, states))}){never}."]
+
+
+def marked_state(label: str) -> str:
+    """For a statement, so that the state can be given its name."""
+    return f"`state={label}`"
 
 
 class MultistateKeywords(FormulaFamily):

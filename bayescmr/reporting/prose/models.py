@@ -29,8 +29,10 @@ def on_models(findings: Findings, words: Words) -> list[str]:
 
 
 def _statement(text: str, words: Words) -> str:
-    """It has any variables in backticks."""
-    return re.sub("`([^`]*)`", lambda found: words.noun(found[1]), printable(text))
+    """It has any variables and states in backticks."""
+    return re.sub(
+        "`(state=)?([^`]*)`", lambda x: words.level(x[2], "state") if x[1] else words.noun(x[2]), printable(text)
+    )
 
 
 def for_each(findings: Findings, words: Words, sentences_of: Callable[[Result], Iterable[str]]) -> list[str]:

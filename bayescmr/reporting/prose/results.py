@@ -6,7 +6,7 @@ import pandas as pd
 
 from ...results.description import CUMULATIVE
 from ...results.findings import Findings
-from ...results.overview import covariate_means, in_context, individual_covariates, shown_estimates
+from ...results.overview import covariate_means, in_context, individual_covariates, without_means
 from ...results.reported import Reported
 from ...results.result import Check
 from ...results.sensitivity import THRESHOLD
@@ -72,7 +72,7 @@ def on_selection(findings: Findings, words: Words, see: str = "") -> str:
 def on_estimates(result: Reported, words: Words, lead: str = "", see: str = "") -> str:
     """A sentence for each parameter, and for the slopes. ``lead`` starts the first, and ``see`` ends it."""
     words = Words(result.context, words.labels)
-    tables = shown_estimates(result), result.derived if result.derived_rows.reals else pd.DataFrame({"parameter": []})
+    tables = without_means(result), result.derived if result.derived_rows.reals else pd.DataFrame({"parameter": []})
     # The number that were missed gives way to the abundance.
     missed = {real.name for real in result.rows.reals if real.is_count}
     rows = [own for table in tables for name, own in table.groupby("parameter", sort=False) if name not in missed]
@@ -80,7 +80,7 @@ def on_estimates(result: Reported, words: Words, lead: str = "", see: str = "") 
     # Where p stands for c in every model of an average, its values are given once.
     values = {own["parameter"].iloc[0]: set(own["lower"].dropna().round(9)) for own in rows}
     rows = [own for own in rows if own["parameter"].iloc[0] != "c" or not set() < values["c"] <= values.get("p", set())]
-    sentences = [text for own in rows if (text := _on_parameter(own.drop(columns=list(means), errors="ignore"), words))]
+    sentences = [text for own in rows if (text := _on_parameter(own, words))]
     sentences = sentences or ["no parameter could be estimated"]
     sentences[0] = f"{lead}, " * bool(lead) + sentences[0] + see
     if held := [words.subject(real.name) for real in result.rows.reals if individual_covariates(result, real)]:
@@ -147,7 +147,9 @@ def _on_slopes(coefficients: pd.DataFrame, words: Words) -> list[str]:
         return []
     terms = coefficients[coefficients["term"] != "Intercept"]
     factors = terms["term"].str.replace(r"\[[^\]]*\]", "", regex=True)
-    is_level = factors.groupby([terms["parameter"], factors]).transform("size").gt(1) & ~factors.str.startswith("sd(")
+    is_level = factors.groupby([terms["parameter"], factors]).transform("size").gt(1)
+    # An SD or a slope for each level is a finding.
+    is_level &= terms["term"].str.fullmatch(r"(?:[^\[]*\[[^\]]*\]:?)+") & ~terms["term"].str.contains(r"^[^\[]*\w:")
     terms = terms[~is_level & terms["lower"].notna()]
     sentences = []
     for name, own in terms.groupby("parameter", sort=False) if len(terms) <= 2 * _MOST_LISTED else ():
