@@ -92,7 +92,8 @@ def function_rows(
         try:
             return selected()
         except ModelError:
-            if numbers and not numbers & where.keys():  # A prediction could not be set beside the other rows.
+            # A prediction could not be set beside the rows at other levels.
+            if numbers and where.keys() <= real.columns.keys() - numbers:
                 raise ModelError(f"{parameter} has no row with {dict(where)}. Give {min(numbers)} too.") from None
             return predict.rows(parameter, pd.DataFrame(grid))
 

@@ -226,6 +226,8 @@ def test_a_function_gets_values_in_the_order_that_it_asks_for(voles):
         assert found["estimate"].tolist() == pytest.approx(fit.predict(name, **where)["estimate"].tolist())
     with pytest.raises(cmr.ModelError, match="Give mass too"):
         cmr.CJS(voles, phi="~I(Age > 0) + mass").fit().derive(lambda v: v("phi", Age=3))
+    with pytest.raises(cmr.ModelError, match="'wing', which does not enter it"):
+        fit.derive(lambda v: v("phi", wing=3))
 
 
 @pytest.mark.filterwarnings("ignore::bayescmr.SamplingWarning")
