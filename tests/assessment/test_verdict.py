@@ -112,9 +112,9 @@ def test_a_model_that_only_seems_to_allow_for_transience_does_not_hide_it(transi
 
 
 def test_a_true_effect_of_cohort_fits_but_transience_is_mentioned():
-    data = cmr.CJS(study(), phi="~Cohort").simulate({"phi": {"Intercept": 2, "Cohort": -0.5}, "p": 0.5}, seed=1)
-    verdict = cmr.verdict(cmr.CJS(data, phi="~Cohort").fit())
-    assert verdict.kind == "fits" and "only indirectly" in verdict.finding
+    model, values = cmr.CJS(study(), phi="~Cohort"), {"phi": {"Intercept": 2, "Cohort": -0.5}, "p": 0.5}
+    verdicts = [cmr.verdict(cmr.CJS(model.simulate(values, seed=seed), phi="~Cohort").fit()) for seed in range(12)]
+    assert sum(verdict.kind == "fits" and "only indirectly" in verdict.finding for verdict in verdicts) >= 8
 
 
 def test_a_short_robust_design_takes_c_hat_from_its_counts():
