@@ -108,7 +108,8 @@ def _uses(bound: BoundModel, variables: set[str]) -> set[str]:
 
 def _has_heterogeneity(bound: BoundModel) -> bool:
     covariates = bound.design.strata.covariates.values()
-    return bool(bound.design.by_class or bound.design.by_animal or any(not column.factor for column in covariates))
+    is_individual = bound.design.by_animal or any(not column.factor for column in covariates)
+    return bool(bound.design.by_class or is_individual or _uses(bound, _BY_MARKING - _BY_AGE))
 
 
 def _hides_animals(bound: BoundModel) -> bool:

@@ -72,8 +72,6 @@ def verdict_on(assumptions: Assumptions, cells: Evidence | None, bootstrap: Evid
     tests = {name: each.plain() for name, each in found.items() if each}
     made = [*tests, *["closure"] * assumptions.tests_closure]
     causes, asides = [cause for cause in assumptions.causes if cause.outlasts(cells)], []
-    is_unexplained = cells is not None and cells.p_value < LEVEL
-    causes += list(assumptions.doubtful) * is_unexplained
     advice = [cause.remedy for cause in causes]
     if assumptions.may_explain and "histories" in tests and (causes or tests["histories"].p_value < LEVEL):
         asides = [
@@ -82,8 +80,11 @@ def verdict_on(assumptions: Assumptions, cells: Evidence | None, bootstrap: Evid
             "But those tests take the animals as alike, and can fail under the differences that the model allows.",
         ]
         advice, causes = [f"If the animals' differences do not explain the tests: {text}" for text in advice], []
-    for cause in () if is_unexplained else assumptions.doubtful:
-        asides += [cause.finding, "The model allows for that only indirectly, or in part."]
+    for cause in assumptions.doubtful:
+        if cells is not None and cells.p_value < LEVEL:
+            causes.append(cause)
+        else:
+            asides += [cause.finding, "The model allows for that only indirectly, or in part."]
         advice.append(cause.remedy)
     if not tests and not causes:
         finding = "The fit could not be tested: the data are too few for the number of parameters."
