@@ -14,6 +14,8 @@ OWN = -1
 NO_BATCHES = np.empty(0, np.int64)
 # With fewer cells there is little to gain. With more to a release, the recursion shares its work among them.
 _FEWEST_CELLS, _MOST_PER_RELEASE = 256, 3
+# Past this many cells, values for each animal at each time outgrow the cache, and are quicker read stratum by stratum.
+_MOST_IF_VARYING = 5_000
 
 
 class Batches(NamedTuple):
@@ -45,6 +47,8 @@ def packed_batches(chain: Chain, cells: Cells) -> Packed:
     n_cells, keys = len(cells.counts), (cells.time, cells.state, cells.step, cells.outcome)
     if n_cells < _FEWEST_CELLS or n_cells > _MOST_PER_RELEASE * len(cells.ends):
         return NO_BATCHES
+    if n_cells > _MOST_IF_VARYING and _varies_in_time(chain, cells):
+        return NO_BATCHES
     kind, example = pool_rows(keys, n_cells)
     n_batches = -(-(sizes := np.bincount(kind)) // WIDTH)
     if WIDTH * n_batches.sum() > 2 * n_cells:
@@ -56,6 +60,14 @@ def packed_batches(chain: Chain, cells: Cells) -> Packed:
     time, state, step, outcome = (key[cell[:, 0]] for key in keys)
     n_rows, rows, source, position = _tables(chain, cells.stratum[cell], time, step)
     return pack(Batches(time, state, step, outcome, size, n_rows, cell, rows, source, position))
+
+
+def _varies_in_time(chain: Chain, cells: Cells) -> bool:
+    """Whether the strata that are released first have new values of their own at most steps."""
+    first = cells.time.min()
+    strata = np.unique(cells.stratum[cells.time == first])[:100]
+    used = [part[strata, first:] for part in (chain.transition, chain.detection)]
+    return any(len(np.unique(part)) > len(strata) * max(part[0].size / 2, part[0, 0].size + 1) for part in used)
 
 
 def _tables(chain: Chain, stratum: Ints, time: Ints, step: Ints) -> tuple[Ints, Chain, Ints, Ints]:

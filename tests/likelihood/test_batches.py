@@ -75,6 +75,12 @@ def test_the_recursion_takes_over_where_a_cell_would_underflow(logit, monkeypatc
     assert value == expected and (gradient == slopes).all() and np.isfinite(value) == (logit > -700)
 
 
+@pytest.mark.parametrize(("phi", "has_batches"), [("~mass", True), ("~mass + time", False)])
+def test_many_values_for_each_animal_and_time_are_left_to_the_recursion(phi, has_batches, monkeypatch):
+    monkeypatch.setattr(batching, "_MOST_IF_VARYING", 0)
+    assert specification_of(cmr.CJS(live(), phi=phi, p="~time")).kernel.has_batches == has_batches
+
+
 def test_a_fit_is_the_same(monkeypatch):
     batched = MODELS["survival"]().fit()
     monkeypatch.setattr(batching, "_FEWEST_CELLS", np.inf)
