@@ -87,7 +87,7 @@ class Words:
 
     @property
     def step(self) -> str:
-        """What survival leads from one of to the next."""
+        """What ``since_capture`` counts."""
         return "session" if self.context.get("has_sessions") else "occasion"
 
     @property

@@ -17,10 +17,12 @@ AGES_AND_TRENDS = "age", "Age", "since_marking", "since_capture", "cohort", "Coh
 def with_equal_rows_pooled(table: pd.DataFrame, value_columns: Sequence[str], names: Iterable[str]) -> pd.DataFrame:
     """For a prediction. Where animals have their own rows, levels of ``names`` that a formula pools are still apart."""
     names = [name for name in names if name in table and pd.api.types.is_numeric_dtype(table[name])]
+    if not names:
+        return table
     others = [key for key in table.columns[: table.columns.get_loc(value_columns[0])] if key not in names]
     keys = table[others].join(table[list(value_columns)].round(10))
     kind, notes = keys.groupby(list(keys), dropna=False, sort=False).ngroup(), table["note"]
-    if not (names and kind.duplicated().any()):
+    if not kind.duplicated().any():
         return table
     for name in names:
         labels = _levels(table, name).dropna()
