@@ -30,7 +30,7 @@ def reading_text(reading: Mapping[str, Any]) -> str:
 def _fact(name: str, value: Any) -> str:
     if name == "header":
         return "no header" if value is None else f"header on line {value}"
-    return f"{name.replace('_', ' ')} {repr(value) if name in ('separator', 'decimal', 'sheet') else value}"
+    return f"{name.replace('_', ' ')} {repr(value) if name in ('separator', 'decimal', 'sheet') else _listed(value)}"
 
 
 def _listed(value: Any) -> str:

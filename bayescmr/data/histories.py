@@ -11,13 +11,14 @@ from ..core.errors import DataError, choices, warn
 from ..core.labels import Label
 from ..core.limits import check_limit
 from . import codes as signs
+from . import selection
 from . import validation as check
 from .base import CaptureData, with_reading
 from .captures import capture_arguments
 from .frames import history_arguments
 from .groups import Groups, group_levels
 from .history_text import UNSAMPLED, as_text
-from .language.covariates import kept_rows, new_covariate, spelt
+from .language.covariates import kept_rows, names_in, new_covariate, spelt
 from .origin import ROWS, Origin, Places, recording
 from .reduction import gather_sessions, history_maximum, split_into_releases
 from .statistics import NEVER, Statistics
@@ -250,16 +251,26 @@ class CaptureHistories(CaptureData):
             keep &= self._covariates[name].isin(wanted).to_numpy()
         if not keep.any():
             raise DataError(f"No animal has {levels}. Choose other groups.")
-        return self._with_rows(keep)
+        used = selection.built_in_behind(levels, self._covariates, self._reading)
+        return with_reading(self._with_rows(keep), selection.with_filtered_on(self.reading, used))
 
-    def filter(self, condition: str) -> Self:
+    def filter(self, condition: str | Sequence[bool] | Bools | pd.Series) -> Self:
         """The animals that meet a condition in the language of formulas, such as ``"mass > 10 & sex == 'F'"``.
 
-        It can use the groups, the covariates and ``cohort``, the time of first capture.
+        It can use the groups, the covariates, ``cohort`` (the time of first capture) and ``captures`` (the number of
+        occasions with a live capture). A mask, True or False for each of ``histories``, can take its place.
         """
-        data = self._with_rows(kept_rows(condition, self._variables(self._covariates), self._counts, self._places))
-        kept = {condition: f"{round(data.n_animals, 2):,} of {round(self.n_animals, 2):,} animals"}
-        return with_reading(data, self.reading | {"filter": self.reading.get("filter", {}) | kept})
+        reading = self.reading
+        if isinstance(condition, str):
+            keep = kept_rows(condition, self._variables(self._covariates), self._counts, self._places)
+            text, used = condition, selection.built_in_behind(names_in(condition), self._covariates, reading)
+        else:
+            keep = selection.checked_mask(condition, len(self._counts))
+            text, used = selection.mask_condition(reading), [selection.MASK]
+        data = self._with_rows(keep)
+        kept = {text: f"{round(data.n_animals, 2):,} of {round(self.n_animals, 2):,} animals"}
+        reading["filter"] = reading.get("filter", {}) | kept
+        return with_reading(data, selection.with_filtered_on(reading, used))
 
     def assign(self, /, **covariates: Any) -> Self:
         """The same animals with new or changed covariates, such as ``data.assign(big="mass > 20")``.
@@ -267,23 +278,26 @@ class CaptureHistories(CaptureData):
         Each is an expression as in ``filter``, which can use those before it, or else a value for each row. Numbers
         make a covariate; a comparison, ``cut`` or ``factor`` makes a group.
         """
-        table, texts = self.covariates, {}
+        table, reading = self.covariates, self.reading
         for name, given in covariates.items():
-            values = given
+            values, used = given, []
             if isinstance(given, str):
-                texts[name] = given
                 values = new_covariate(name, given, self._variables(table), self._counts, self._places)
+                used = selection.built_in_behind(names_in(given), table, reading)
+                reading["assign"] = reading.get("assign", {}) | {name: given}
+            reading = selection.with_assigned_from(reading, {name: used})
             table[name] = check.checked_covariates({name: values}, len(table), self._places)[name]
-        record = {"assign": self.reading.get("assign", {}) | texts} if texts else {}
-        return with_reading(self._remade(arguments_of(self) | {"covariates": table}), self.reading | record)
+        return with_reading(self._remade(arguments_of(self) | {"covariates": table}), reading)
 
     def _variables(self, covariates: pd.DataFrame) -> dict[str, pd.Series]:
-        """What an expression can read."""
+        """What an expression can read. A covariate outranks a built-in variable of its name."""
         variables = {str(name): column for name, column in covariates.items()}
         if spelt("cohort", variables) is None:
             times = self._statistics(self.secondary).times if self.secondary else self.times
             time = np.repeat(np.arange(len(times)), self.secondary or 1)[(self._captures > 0).argmax(axis=1)]
             variables["cohort"] = pd.Series(pd.Categorical.from_codes(time, pd.Index(times)))
+        if spelt("captures", variables) is None:
+            variables["captures"] = pd.Series((self._captures > 0).sum(axis=1), dtype=float)
         return variables
 
     def _with_rows(self, keep: Bools) -> Self:
@@ -304,7 +318,11 @@ class CaptureHistories(CaptureData):
     def rename(self, **names: str) -> Self:
         """The same animals with covariates or groups renamed, such as ``data.rename(age="age_class")``."""
         self._require_covariates(names)
-        return self._remade(arguments_of(self) | {"covariates": self._covariates.rename(columns=names)})
+        data = self._remade(arguments_of(self) | {"covariates": self._covariates.rename(columns=names)})
+        sources = self._reading.get("assigned_from", {})
+        moved: dict[str, list[str]] = {old: [] for old in names}
+        moved |= {new: sources.get(old, []) for old, new in names.items()}
+        return with_reading(data, selection.with_assigned_from(self.reading, moved))
 
     def merge_sessions(self, secondary: Sequence[int] | None = None) -> Self:
         """A robust design as ordinary histories, with one occasion per session: caught in it or not."""

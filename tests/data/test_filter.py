@@ -22,6 +22,7 @@ DATA = cmr.CaptureHistories(
         ("!is.na(wing) & wing < 8", [1, 2]),
         ("mass < 10 | wing > 8", [0, 3]),
         ("scale(mass) > 0", [2, 3]),
+        ("captures >= 2", [0, 1, 2]),
     ],
 )
 def test_filter_keeps_whole_rows(condition, rows):
@@ -29,6 +30,31 @@ def test_filter_keeps_whole_rows(condition, rows):
     assert list(zip(kept.histories, kept.counts, strict=True)) == [(DATA.histories[k], DATA.counts[k]) for k in rows]
     assert kept.covariates["mass"].tolist() == DATA.covariates["mass"][rows].tolist() and kept.times == DATA.times
     assert kept.reading["filter"] == {condition: f"{kept.n_animals} of 7 animals"}
+
+
+def test_filter_by_a_mask():
+    light = DATA.covariates["mass"] < 22
+    for mask in light, light.tolist(), light.to_numpy(), light[::-1]:
+        assert DATA.filter(mask).histories == ["110", "101", "010"]
+    twice = DATA.filter(light).filter([True, True, False])
+    assert twice.reading["filter"] == {"given by a mask": "6 of 7 animals", "given by mask number 2": "3 of 6 animals"}
+
+
+@pytest.mark.parametrize(
+    ("choose", "used"),
+    [
+        (lambda data: data.filter("mass > 10").subset(sex="M"), None),
+        (lambda data: data.filter("Cohort == 2001").filter("mass > 10").drop("wing"), ["cohort"]),
+        (lambda data: data.filter([True] * 4).filter("cohort > 2000 & captures > 1"), ["captures", "cohort", "mask"]),
+        (lambda data: data.rename(mass="captures").filter("captures > 10"), None),
+        (lambda data: data.assign(n="captures"), None),
+        (lambda data: data.assign(n="captures", again="n > 1").rename(again="back").filter("back"), ["captures"]),
+        (lambda data: data.assign(late="cohort > 2001").subset(late="True"), ["cohort"]),
+        (lambda data: data.assign(n="captures").assign(n="mass").filter("n > 10"), None),
+    ],
+)
+def test_what_a_filter_used_of_the_histories_is_on_record(choose, used):
+    assert choose(DATA).reading.get("filtered_on") == used
 
 
 def test_assign_makes_groups_and_covariates():
@@ -55,7 +81,10 @@ def test_assign_makes_groups_and_covariates():
         (lambda: DATA.filter("sex == F"), "no covariate or group 'F'.*quotes"),
         (lambda: DATA.filter("sex == 'f'"), "sex is never 'f'"),
         (lambda: DATA.filter("sex = 'F'"), "cannot be read"),
-        (lambda: DATA.filter([True] * 4), "as text"),
+        (lambda: DATA.filter([1, 0, 1, 1]), "as text.* or a mask"),
+        (lambda: DATA.filter([True, None, True, True]), "True or False for each row"),
+        (lambda: DATA.filter([True] * 3), "3 values, but there are 4 rows"),
+        (lambda: DATA.filter([False] * 4), "no animal is left"),
         (lambda: DATA.assign(x="log(mass - 8)"), "is -inf where mass is 8"),
         (lambda: DATA.assign(x="poly(mass, 2)"), "several columns"),
         (lambda: DATA.assign(x=[1, 2]), "2 values for 4 histories"),

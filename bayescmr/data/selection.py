@@ -1,0 +1,70 @@
+"""Choosing some of the animals, and the record of what the choice depended on.
+
+Animals that were chosen for their own captures are no random sample of those that could be caught. So the ``reading``
+of the data keeps, under ``filtered_on``, which of the histories' built-in variables any filter has used.
+"""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Bools
+from ..core.errors import DataError
+from .language.covariates import spelt
+
+BUILT_IN = ("captures", "cohort")
+MASK = "mask"
+
+
+def checked_mask(mask: Any, n_rows: int) -> Bools:
+    """True or False for each row. A Series whose index numbers the rows is put in that order."""
+    if isinstance(mask, pd.Series) and set(mask.index) == set(range(n_rows)):
+        mask = mask.sort_index()
+    values = list(mask) if np.iterable(mask) and not isinstance(mask, Mapping | set | bytes) else [mask]
+    if not all(isinstance(value, bool | np.bool_) for value in values):
+        raise DataError(
+            'filter takes a condition as text, such as "mass > 10", or a mask that is True or False for each row.'
+        )
+    if len(values) != n_rows:
+        raise DataError(
+            f"filter: the mask has {len(values):,} values, but there are {n_rows:,} rows. Give one for each of "
+            "data.histories, which need not be the rows of the file."
+        )
+    if not any(values):
+        raise DataError("filter: the mask is False for every row, so no animal is left. Widen it.")
+    return np.array(values, bool)
+
+
+def mask_condition(reading: Mapping[str, Any]) -> str:
+    """The words that follow "the condition" for a mask, which differ from those of any earlier mask."""
+    condition, number = "given by a mask", 1
+    while condition in reading.get("filter", {}):
+        number += 1
+        condition = f"given by mask number {number}"
+    return condition
+
+
+def built_in_behind(names: Iterable[str], covariates: Iterable[Any], reading: Mapping[str, Any]) -> list[str]:
+    """The built-in variables that these names stand for, or that they were assigned from."""
+    own, found = list(covariates), set()
+    for name in names:
+        if (covariate := spelt(name, own)) is not None:
+            found.update(reading.get("assigned_from", {}).get(covariate, ()))
+        elif (variable := spelt(name, BUILT_IN)) is not None:
+            found.add(variable)
+    return sorted(found)
+
+
+def with_filtered_on(reading: Mapping[str, Any], variables: Iterable[str]) -> dict[str, Any]:
+    """The reading after a choice of animals that used these built-in variables."""
+    used = sorted({*reading.get("filtered_on", ()), *variables})
+    return {**reading, "filtered_on": used} if used else dict(reading)
+
+
+def with_assigned_from(reading: Mapping[str, Any], sources: Mapping[str, list[str]]) -> dict[str, Any]:
+    """The reading with the built-in variables from which each of these covariates now comes."""
+    merged = {name: used for name, used in {**reading.get("assigned_from", {}), **sources}.items() if used}
+    rest = {key: value for key, value in reading.items() if key != "assigned_from"}
+    return rest | {"assigned_from": merged} if merged else rest
