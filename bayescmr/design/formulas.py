@@ -1,26 +1,27 @@
-"""A formula's text, parsed into terms. formulaic expands the term algebra, and sees only placeholder names."""
+"""A formula's text, parsed into terms."""
 
 import ast
-import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any
 
 from ..core.errors import ModelError
 from ..core.limits import check_limit
 from ..data.language.expressions import variables_of
 from ..data.language.syntax import is_name, tokens_of, tree_of
+from .algebra import EXAMPLE, expanded
 
 ANIMAL = "animal"
-_EXAMPLE = "Write it like '~time', '~sex * time + weight' or '~I(Age >= 1)'."
+Algebra = Callable[[str], list[tuple[int, ...]]]
 
 
 @dataclass(frozen=True)
 class Factor:
-    """A variable or a function call, as one operand of the term algebra."""
+    """A variable or a function call, as one operand of the term algebra. ``source`` is as it was typed."""
 
     text: str
     tree: ast.expr = field(compare=False)
+    source: str = field(compare=False)
 
 
 @dataclass(frozen=True)
@@ -53,13 +54,13 @@ class Formula:
         """With each term for every level of a variable, unless that is in the formula already."""
         if name in self.variables:
             return self
-        factor = Factor(name, ast.Name(name, ast.Load()))
+        factor = Factor(name, ast.Name(name, ast.Load()), name)
         terms = *self.terms, *((factor, *term) for term in self.terms)
         return Formula(terms, self.random, (name, *self.variables), self.offsets)
 
 
 @lru_cache(maxsize=256)
-def parse_formula(text: str, has_animal_column: bool = False) -> Formula:
+def parse_formula(text: str, has_animal_column: bool = False, algebra: Algebra = expanded) -> Formula:
     """Raises ``ModelError`` with a message that the caller leads with the parameter and formula."""
     check_limit("characters in a formula", len(text), "it is too long", ModelError)
     tokens = tokens_of(text.strip().removeprefix("~"))
@@ -68,7 +69,7 @@ def parse_formula(text: str, has_animal_column: bool = False) -> Formula:
     outline: list[str] = []
     while tokens:
         token = tokens.pop(0)
-        if token == "(" and (effect := _random_effect(tokens, has_animal_column)):
+        if token == "(" and (effect := _random_effect(tokens, has_animal_column, algebra)):
             random.append(effect)
             if outline[-1:] not in ([], ["+"]) or tokens[:1] not in ([], ["+"], ["-"]):
                 raise ModelError("a random effect can only be added to the other terms, as in '~sex + (1 | time)'.")
@@ -83,8 +84,10 @@ def parse_formula(text: str, has_animal_column: bool = False) -> Formula:
         elif token in ("+", "-", "*", "/", ":", "(", ")", "^", "**") or (token.isascii() and token.isdigit()):
             outline.append("**" if token == "^" else token)
         else:
-            raise ModelError(f"{token!r} cannot stand here; arithmetic and comparisons go inside I(). {_EXAMPLE}")
-    terms = tuple(tuple(factors[i] for i in term) for term in _expand(outline or ["1"] * bool(random)))
+            raise ModelError(f"{token!r} cannot stand here; arithmetic and comparisons go inside I(). {EXAMPLE}")
+    if random and not outline:
+        outline = ["1"]
+    terms = tuple(tuple(factors[i] for i in term) for term in algebra(" ".join(outline)))
     offsets = tuple(added for term in terms if (added := _offset(term)))
     terms = tuple(term for term in terms if not _offset(term))
     names = [name for term in (*terms, offsets) for factor in term for name in variables_of(factor.tree)]
@@ -101,7 +104,7 @@ def _offset(term: tuple[Factor, ...]) -> Factor | None:
     """What a term adds, if it is an offset."""
     match [factor.tree for factor in term]:
         case [ast.Call(func=ast.Name(id="offset"), args=[inner], keywords=[])]:
-            return Factor(term[0].text, inner)
+            return Factor(term[0].text, inner, term[0].source)
     return None
 
 
@@ -116,7 +119,7 @@ def _bracketed(tokens: list[str]) -> list[str]:
     raise ModelError("a bracket is not closed. Add the missing ')'.")
 
 
-def _random_effect(tokens: list[str], has_animal_column: bool) -> RandomTerm | None:
+def _random_effect(tokens: list[str], has_animal_column: bool, algebra: Algebra) -> RandomTerm | None:
     """If ``terms | a:b)`` comes next, remove and return it."""
     inside = _bracketed(["(", *tokens])[1:-1] if "|" in tokens else []
     bars = [k for k, token in enumerate(inside) if token == "|" and inside[:k].count("(") == inside[:k].count(")")]
@@ -126,7 +129,7 @@ def _random_effect(tokens: list[str], has_animal_column: bool) -> RandomTerm | N
     if not left or len(right) % 2 == 0 or not all(map(is_name, right[::2])) or set(right[1::2]) - {":"}:
         raise ModelError("write a random effect as (1 | time), (1 | site_name:time), (1 | animal) or (sex | time).")
     del tokens[: len(inside) + 1]
-    own, by = parse_formula(" ".join(left)), tuple(name.strip("`") for name in right[::2])
+    own, by = parse_formula(" ".join(left), algebra=algebra), tuple(name.strip("`") for name in right[::2])
     if own.random or own.offsets or sum(map(bool, own.terms)) > 1:
         raise ModelError("a random effect has one term before its bar, as in (sex | time) or (sex:stage | time).")
     if ANIMAL in by and not has_animal_column:
@@ -137,54 +140,7 @@ def _random_effect(tokens: list[str], has_animal_column: bool) -> RandomTerm | N
 
 
 def _factor(tokens: list[str]) -> Factor:
-    tree = tree_of(tokens, _EXAMPLE)
-    factor = Factor(ast.unparse(tree), tree)
+    tree = tree_of(tokens, EXAMPLE)
+    factor = Factor(ast.unparse(tree), tree, " ".join(tokens))
     variables_of((_offset((factor,)) or factor).tree)
     return factor
-
-
-def _expand(outline: list[str]) -> list[tuple[int, ...]]:
-    """The terms of an outline such as ``x0 * x1 - 1``, as numbers of factors."""
-    text = " ".join(outline)
-    if (written_out := _written_out(text)) is not None:
-        return written_out
-    from formulaic import Formula as Algebra
-    from formulaic.errors import FormulaicError
-
-    try:
-        size = _most_terms(ast.parse(text.replace(":", "@"), mode="eval").body)
-        check_limit("terms in a formula", size, "it expands too far", ModelError)
-        terms: Any = Algebra(text)
-        return [tuple(int(x.expr.removeprefix("x")) for x in term.factors if _operand(x.expr)) for term in terms]
-    except (SyntaxError, FormulaicError, RecursionError, MemoryError):
-        raise ModelError(f"it cannot be read. {_EXAMPLE}") from None
-
-
-def _written_out(outline: str) -> list[tuple[int, ...]] | None:
-    """The usual sum of a few distinct terms needs no algebra, which takes a tenth of a second to import."""
-    if not re.fullmatch(r"1|x\d+( [+:] x\d+){0,20}", outline):
-        return None
-    terms = [tuple(int(x) for x in re.findall(r"x(\d+)", term)) for term in outline.split("+") if term != "1"]
-    is_plain = len({*map(frozenset, terms)}) == len(terms) and all(len({*term}) == len(term) for term in terms)
-    return [(), *sorted(terms, key=len)] if is_plain else None
-
-
-def _operand(text: str) -> bool:
-    if text != "1" and not text.startswith("x"):
-        raise SyntaxError
-    return text != "1"
-
-
-def _most_terms(node: ast.expr) -> float:
-    """A bound on the work of expanding, found without doing it."""
-    match node:
-        case ast.BinOp(op=ast.Pow(), left=left, right=ast.Constant(value=int(power))) if power < 100:
-            return min(_most_terms(left), 1e3) ** power
-        case ast.BinOp(op=ast.Add() | ast.Sub() | ast.Div() | ast.MatMult() | ast.Mult() as operator):
-            a, b = _most_terms(node.left), _most_terms(node.right)
-            return min({ast.MatMult: a * b, ast.Mult: a + b + a * b}.get(type(operator), a + b), 1e15)
-        case ast.UnaryOp(operand=operand):
-            return _most_terms(operand)
-        case ast.Name() | ast.Constant():
-            return 1
-    raise SyntaxError

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -45,6 +45,8 @@ class Specification:
 
     ``given`` is for the user's PyMC model: each row then has its own position, and the named parameters no formula.
     ``n_nodes`` are those of the quadrature over each ``(1 | animal)``.
+    With ``version_2``, it was first saved in that version. ``reworded`` has, by keyword, the formulas that were typed
+    for an earlier version and would now mean something else; the family has them written out as they were meant.
     """
 
     family: Family
@@ -52,16 +54,18 @@ class Specification:
     version_1: bool = False
     given: tuple[str, ...] | None = None
     n_nodes: int = FEWEST_NODES
+    version_2: bool = False
+    reworded: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
-    def checked(cls, family: Family, data: Any, version_1: bool = False) -> "Specification":
+    def checked(cls, family: Family, data: Any, version_1: bool = False, **others: Any) -> "Specification":
         """Whatever does not suit the data is refused now, and no later change to a keyword's value can reach it."""
         if not isinstance(data, CaptureData):
             raise DataError(
                 f"The data must come from read(), CaptureHistories or MArray, but are a {type(data).__name__}. For a "
                 "DataFrame use CaptureHistories.from_frame, and for a file use read(path)."
             )
-        specification = cls(copy.deepcopy(family.normalised(data, version_1)), data, version_1)
+        specification = cls(copy.deepcopy(family.normalised(data, version_1)), data, version_1, **others)
         _ = specification.stated_priors, specification.coordinates, specification.bound.mixture
         if family.priors:
             _ = specification.prior_coordinates
@@ -69,6 +73,13 @@ class Specification:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), tuple(getattr(self, each.name) for each in fields(self))
+
+    @property
+    def conventions(self) -> int:
+        """The version of the saved format under which the model was made."""
+        if self.version_1:
+            return 1
+        return 2 if self.version_2 else 3
 
     @cached_property
     def bound(self) -> BoundModel:

@@ -1,4 +1,4 @@
-"""Where a result from version 1 of the saved format rests on something that a new model would do otherwise."""
+"""Where a result from an earlier version of the saved format rests on something that a new model would do otherwise."""
 
 import math
 
@@ -18,6 +18,24 @@ _REMEDY = " Build it anew from its data, and fit or sample again."
 
 
 def outdated(old: Specification, maximum: Estimation | None, uses_priors: bool) -> list[str]:
+    """The doubts on a result that was saved under earlier conventions. A new result has none."""
+    doubts = []
+    if old.conventions == 1:
+        doubts += _changed_in_version_2(old, maximum, uses_priors)
+    if old.conventions <= 2:
+        doubts += _changed_in_version_3(old)
+    return doubts
+
+
+def _changed_in_version_3(old: Specification) -> list[str]:
+    return [
+        f"{_LEAD}which read {name}={typed!r} as {old.family.keywords[name]!r}, unlike R. It keeps that meaning. If "
+        "you meant another, build the model anew from its data, and fit or sample again."
+        for name, typed in old.reworded.items()
+    ]
+
+
+def _changed_in_version_2(old: Specification, maximum: Estimation | None, uses_priors: bool) -> list[str]:
     try:
         new = Specification.checked(old.family, old.data)
     except ModelError as error:

@@ -138,7 +138,7 @@ class Result(Reported):
 
     @cached_property
     def model_doubts(self) -> list[str]:
-        earlier = outdated(self.specification, self.maximum, self.uses_priors) if self.specification.version_1 else []
+        earlier = outdated(self.specification, self.maximum, self.uses_priors)
         is_mixed = self.coordinates.random or self.bound.mixture
         random = doubts_on_model(self.specification, self._most_mixed, self.uses_priors) if is_mixed else []
         return [

@@ -16,7 +16,7 @@ from ..core.atomic import FilePath, replacing
 from ..core.errors import DataError
 from .encoding import decode, encode
 
-FORMAT, VERSION = "bayescmr result", 2
+FORMAT, VERSION = "bayescmr result", 3
 _GROUP, _SPECIFICATION = "bayescmr", "specification"
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 # HDF5 ignores what follows its end. A digest there catches damage before the library, which can hang on it, looks.

@@ -18,6 +18,7 @@ from ..results.result import Result
 from .container import damaged, read_contents, write_contents
 from .schema import contents_of, result_of
 from .version_1 import from_version_1
+from .version_2 import from_version_2
 from .witness import differences, stored_table
 
 _TABLE_SUFFIXES = (".csv", ".xlsx", ".md", ".tex", ".txt", ".html", ".docx")
@@ -59,6 +60,7 @@ def load_result(path: FilePath) -> Result | AverageResult:
 def _restored(path: FilePath, contents: dict[str, Any], version: int) -> Result:
     try:
         contents = from_version_1(contents) if version == 1 else contents
+        contents = from_version_2(contents) if version <= 2 else contents
         result, same_coordinates = result_of(contents)
         if not (wrong := differences(result, contents["witness"], same_coordinates)):
             return result

@@ -12,6 +12,7 @@ import numpy as np
 from ..core.arrays import Floats, frozen
 from ..design.coordinates import Coordinates
 from ..design.labelled import free_of_labelled, labelled_values, value_labels
+from ..families.family import Family
 from ..families.registry import FAMILIES
 from ..inference.convergence import SamplingRecord
 from ..inference.estimation import Estimation
@@ -23,8 +24,6 @@ from ..results.result import Result
 from .data import data_contents, restored_data
 from .witness import witness
 
-# A model of these conventions has the default priors, intervals and constraints of that version of the format.
-_CONVENTIONS = {1: True, 2: False}
 _SAMPLING = "draws tune thin chains seed target_accept divergences runs gradients outside stopped is_imported"
 
 
@@ -33,7 +32,8 @@ def contents_of(result: Result) -> dict[str, Any]:
     contents = {
         "family": specification.family.name,
         "keywords": specification.family.keywords,
-        "conventions": 1 if specification.version_1 else 2,
+        "conventions": specification.conventions,
+        "reworded": dict(specification.reworded),
         "given": specification.given,
         "nodes": specification.n_nodes,
         "data": data_contents(specification.data),
@@ -58,12 +58,7 @@ def contents_of(result: Result) -> dict[str, Any]:
 
 def result_of(saved: Mapping[str, Any]) -> tuple[Result, bool]:
     """Also whether it is in the coordinates that it was made in."""
-    if saved["family"] not in FAMILIES:
-        raise LookupError(f"no family {saved['family']!r} is registered; if it is your own, register it first")
-    family = FAMILIES[saved["family"]](**saved["keywords"])
-    specification = Specification.checked(family, restored_data(saved["data"]), _CONVENTIONS[saved["conventions"]])
-    specification = replace(specification, given=saved["given"]) if saved["given"] else specification
-    specification = specification.with_nodes(saved.get("nodes", 0))
+    specification = _specification(saved)
     shared: dict[str, Any] = {"specification": specification, "software": dict(saved["software"])}
     found, same = _estimation(specification, saved["maxima"]) if saved["maxima"] else (None, True)
     if "fit" in saved:
@@ -76,6 +71,23 @@ def result_of(saved: Mapping[str, Any]) -> tuple[Result, bool]:
     sampling = SamplingRecord(**{key: posterior["sampling"][key] for key in _SAMPLING.split()}, unvisited=unvisited)
     free = frozen(draws.reshape(sampling.chains, sampling.draws, -1))
     return PosteriorResult(sampling=sampling, free=free, stats=posterior["statistics"], found=found, **shared), same
+
+
+def family_of(saved: Mapping[str, Any]) -> type[Family]:
+    if saved["family"] not in FAMILIES:
+        raise LookupError(f"no family {saved['family']!r} is registered; if it is your own, register it first")
+    return FAMILIES[saved["family"]]
+
+
+def _specification(saved: Mapping[str, Any]) -> Specification:
+    family, conventions = family_of(saved)(**saved["keywords"]), saved["conventions"]
+    if conventions not in (1, 2, 3):
+        raise ValueError(f"its conventions, {conventions!r}, are unknown")
+    specification = Specification.checked(
+        family, restored_data(saved["data"]), conventions == 1, version_2=conventions == 2, reworded=saved["reworded"]
+    )
+    specification = replace(specification, given=saved["given"]) if saved["given"] else specification
+    return specification.with_nodes(saved.get("nodes", 0))
 
 
 def _points(coordinates: Coordinates, points: Floats) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bayescmr as cmr
-from bayescmr.design.formulas import _expand
+from bayescmr.design.algebra import expanded
 
 
 def estimates(data, **arguments):
@@ -199,5 +199,5 @@ def test_a_sum_that_is_written_out_has_the_terms_that_the_algebra_gives():
     rng = np.random.default_rng(1)
     for size in rng.integers(0, 6, 150):
         outline = ["x0", *(part for _ in range(size) for part in (rng.choice(["+", ":"]), f"x{rng.integers(4)}"))]
-        assert _expand(outline) == _expand(["(", *outline, ")"]), outline
-    assert _expand(["1"]) == _expand(["(", "1", ")"]) == [()]
+        assert expanded(" ".join(outline)) == expanded(" ".join(["(", *outline, ")"])), outline
+    assert expanded("1") == expanded("( 1 )") == [()]

@@ -11,6 +11,7 @@ import bayescmr as cmr
 from bayescmr.api.result import record_of
 from bayescmr.storage.container import read_contents, write_contents
 from bayescmr.storage.version_1 import from_version_1
+from bayescmr.storage.version_2 import from_version_2
 from support import REFERENCE, ROOT, assert_same_without_coordinates, needs_reference
 
 FIXTURES = ROOT / "tests" / "fixtures"
@@ -116,8 +117,8 @@ def test_files_that_another_program_has_edited(whole, flood, tmp_path):
     with pytest.raises(cmr.DataError, match="checksum"):
         cmr.load(path)
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 3
-    with pytest.raises(cmr.DataError, match="version 3.*Upgrade"):
+        file.attrs["format_version"] = 4
+    with pytest.raises(cmr.DataError, match="version 4.*Upgrade"):
         cmr.load(path)
 
 
@@ -132,7 +133,7 @@ def test_files_that_another_program_has_edited(whole, flood, tmp_path):
     ],
 )
 def test_a_model_that_means_something_else_now_is_refused(name, change, tmp_path):
-    change(contents := from_version_1(read_contents(FIXTURES / f"{name}.nc")[1]))
+    change(contents := from_version_2(from_version_1(read_contents(FIXTURES / f"{name}.nc")[1])))
     write_contents(tmp_path / "changed.nc", contents, {})
     with pytest.raises(cmr.DataError, match="does not reproduce"):
         cmr.load(tmp_path / "changed.nc")

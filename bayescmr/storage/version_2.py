@@ -1,0 +1,48 @@
+"""The migration from version 2, in which a 0 or 1 inside a formula's brackets acted only there."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ..core.errors import ModelError
+from ..design.algebra import expanded_as_in_version_2
+from ..design.formulas import Factor, Formula, parse_formula
+from .schema import family_of
+
+
+def from_version_2(old: Mapping[str, Any]) -> dict[str, Any]:
+    """The same contents in version 3. A formula that would now be read otherwise is written out as it was meant."""
+    keywords, reworded = dict(old["keywords"]), {}
+    for name, keyword in family_of(old).declared().items():
+        if keyword.kind != "formula" or not isinstance(typed := keywords.get(name), str):
+            continue
+        meant, now = parse_formula(typed, True, expanded_as_in_version_2), _as_read_now(typed)
+        if now != meant:
+            keywords[name] = _written_out(meant)
+        if now is None or _meaning(now) != _meaning(meant):
+            reworded[name] = typed
+    return {**old, "keywords": keywords, "reworded": reworded}
+
+
+def _as_read_now(typed: str) -> Formula | None:
+    try:
+        return parse_formula(typed, True)
+    except ModelError:
+        return None
+
+
+def _meaning(formula: Formula) -> tuple[object, ...]:
+    """All of it but the order of its terms."""
+    return {frozenset(term) for term in formula.terms}, formula.random, set(formula.offsets)
+
+
+def _written_out(formula: Formula) -> str:
+    parts = [_sum_of(formula.terms), *(offset.source for offset in formula.offsets)]
+    for effect in formula.random:
+        by = ":".join(name if name.isidentifier() else f"`{name}`" for name in effect.by)
+        parts.append(f"({_sum_of(effect.terms)} | {by})")
+    return "~" + " + ".join(parts)
+
+
+def _sum_of(terms: Sequence[Sequence[Factor]]) -> str:
+    products = [":".join(factor.source for factor in term) for term in terms if term]
+    return " + ".join(["1" if () in terms else "0", *products])
