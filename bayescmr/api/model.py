@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 
 from ..assessment.simulation import simulate_histories, with_new_effects
+from ..assessment.sufficiency import NO_RELEASE, says_nothing
 from ..core.arguments import check_choice, check_count, checked_seed, is_number
 from ..core.errors import ConvergenceWarning, ModelError, SamplingWarning, choices, warn
 from ..core.immutable import Immutable
 from ..data.base import CaptureData
 from ..data.histories import CaptureHistories
+from ..design.notes import of_each
 from ..families.cjs import CJSFamily
 from ..families.closed.family import ClosedFamily
 from ..families.family import Family, FormulaFamily, MixtureFamily
@@ -84,7 +86,8 @@ class Model(Immutable):
         if name not in reals:
             raise ModelError(f"This model has no parameter {name!r}. {choices(name, reals)}")
         real, values = reals[name], model.kernel.values(model.coordinates.start)
-        table = real.frame.assign(fixed=np.where(real.fixed, values[real.positions], np.nan), note=real.notes)
+        fixed = np.where(real.fixed, values[real.positions], np.nan)
+        table = real.frame.assign(fixed=fixed, note=of_each(real.notes, str))
         if real.captions is not None:
             table.insert(0, "label", real.captions)
         return table
@@ -116,10 +119,12 @@ class Model(Immutable):
                 "With random effects, classes or uncertain states there is only the observed information. "
                 "Leave out information=."
             )
+        self._require_releases()
         return self._fit(self._specification.maximise(starts, seed, initial), information, interval_scale, c_hat)
 
     def map(self, *, starts: int | None = None, seed: int = 0) -> Fit[Self]:
         """The mode under the priors, on the scale where they are stated. With Uniform priors it is the MLE."""
+        self._require_releases()
         return self._fit(self._specification.maximise(starts, seed, with_prior=True), "observed", None, 1.0)
 
     def sample(
@@ -165,6 +170,7 @@ class Model(Immutable):
             cores=cores,
             progress=progress,
         )
+        self._require_releases()
         record = PosteriorResult.sampled(self._specification, request)
         if record.sampling_doubts:
             warn(" ".join(record.sampling_doubts), SamplingWarning)
@@ -222,6 +228,10 @@ class Model(Immutable):
 
     def __repr__(self) -> str:
         return self._specification.family.label(self.formulas)
+
+    def _require_releases(self) -> None:
+        if says_nothing(self._specification.bound):
+            raise ModelError(NO_RELEASE)
 
     def _fit(self, found: Estimation, information: str | None, scale: str | None, c_hat: float | str) -> Fit[Self]:
         record = FitResult(

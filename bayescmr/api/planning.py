@@ -11,9 +11,9 @@ import pandas as pd
 from ..core.errors import BayescmrWarning, DataError, ModelError, withholding
 from ..core.labels import row_labels
 from ..data.histories import CaptureHistories
+from ..design.notes import Status, has_status
 from ..results.fit import FitResult
 from ..results.overview import individual_covariates, stacked
-from ..results.series import is_confounded
 from .comparison import compare
 from .fit import Fit
 from .model import CJS, Closed, JollySeber, KnownFate, Model, Multistate, RobustDesign, model_of
@@ -63,7 +63,11 @@ class PlannedStudy:
     def confounded(self) -> list[str]:
         record = record_of(self.fit)
         parts = (record.rows, record.estimates), (record.derived_rows, record.derived)
-        return [x for rows, table in parts for x in rows.labels(np.flatnonzero(is_confounded(table["note"])))]
+        return [
+            x
+            for rows, table in parts
+            for x in rows.labels(np.flatnonzero(has_status(table["note"], Status.CONFOUNDED)))
+        ]
 
     def __call__(self, seed: int) -> pd.DataFrame:
         with withholding(BayescmrWarning):
@@ -106,7 +110,7 @@ def _followed(fit: FitResult) -> pd.DataFrame:
     apart = random | {real.name for real in fit.rows.reals if individual_covariates(fit, real)}
     tables = [fit.estimates[~fit.estimates["parameter"].isin(apart)], *[fit.derived] * (not apart)]
     table = stacked(fit, [each for each in (*tables, fit.telling_coefficients) if len(each)])
-    table = table[~is_confounded(table["note"]) & ~table["note"].str.startswith("fixed")]
+    table = table[~has_status(table["note"], Status.CONFOUNDED, Status.FIXED)]
     design = row_labels(table.drop(columns=["parameter", *_NUMBERS, "note"]))
     return table.set_axis([f"{x}[{own}]" if own else x for x, own in zip(table["parameter"], design, strict=True)])
 

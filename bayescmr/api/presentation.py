@@ -66,7 +66,8 @@ def plot_weights(results: Results | pd.DataFrame, *, ax: Any = None) -> Any:
 def verdict(results: Analysis) -> Verdict:
     """How well a model or a candidate set fits, in words, with the one ``c_hat`` to use and what to try next.
 
-    A set is judged by its model with most parameters, and a posterior by the maximum of its likelihood.
+    A set is judged by its model with most parameters, or by its best if that shows the largest to be wrong. A
+    posterior is judged by the maximum of its likelihood.
     """
     if isinstance(results, Shown):
         return findings_of(results).verdict

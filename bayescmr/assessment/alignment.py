@@ -12,6 +12,7 @@ from ..design.columns import telling_rows
 from ..design.coordinates import Coordinates
 from ..design.finite_classes import MIXTURE
 from ..design.links import LOG, LOGIT
+from ..design.notes import changed, plain_notes
 from ..design.reals import Real
 from ..design.strata import BY_COHORT, BY_RELEASE
 from ..families.bound import BoundModel
@@ -89,7 +90,7 @@ def _places(models: Sequence[BoundModel], matching: Matching, orders: Ints) -> P
     positions = positions.reshape(len(models), n_classes, len(element))[np.arange(len(models))[:, None], orders]
     number, place = np.nonzero((positions != ZERO).any(axis=0))
     stratum, element = stratum[place], element[place]
-    time = pim.columns["session" if "session" in pim.columns else "time"].codes[element]
+    time = pim.time[element]
     columns = _covariates(models, joint.example_unit[stratum], time)
     if joint.cohort is not None:
         columns["cohort"] = Column.of_labels(stats.times, joint.cohort[stratum])
@@ -149,7 +150,7 @@ def real_at(name: str, columns: dict[str, Column], positions: Ints, bound: Bound
         columns=columns,
         positions=positions,
         fixed=design.graph.is_constant(place),
-        notes=np.full(len(positions), "", object),
+        notes=changed(plain_notes(len(place)), design.follows_animal_effect(place), is_of_median_animal=True),
         scale=LOG if is_rate else LOGIT,
         low=low[place],
         high=high[place],

@@ -123,7 +123,7 @@ def _sets_first_apart(bound: BoundModel, name: str, variables: set[str], since: 
     if name not in _uses(bound, variables) or since is None:
         return False
     pim = bound.pims[name]
-    time = pim.columns["session" if "session" in pim.columns else "time"].codes
+    time = pim.time
     steps, is_inner = time - since[:, None] - lag, (time > time.min()) & (time < time.max())
     return bool(len(np.setdiff1d(pim.positions[(steps == 0) & is_inner], pim.positions[steps == 1])))
 
@@ -171,7 +171,7 @@ def _causes(tests: Mapping[str, Result], stats: Statistics) -> dict[str, Cause]:
         if beyond < (level := LEVEL / 2 if is_signed and total and total.p_value < LEVEL else STRICT_LEVEL):
             # With few other tests, the counts must tell the overdispersion.
             z = result.signed if is_signed and (spread is None or spread.mean < NOISY_MEAN) else math.inf
-            finding, _, remedy = notes.advice(test, result, own, stats).rpartition(": try ")
+            finding, remedy = notes.cause_and_remedy(test, result, stats)
             finding = f"Test {test} ({p_text(own)}) pointed to a cause: {finding}."
             causes[test] = Cause(finding, f"Try {remedy}.", z, level / 2)
     return causes

@@ -1,15 +1,14 @@
 """Averages over models: with unconditional standard errors (Burnham and Anderson 2004), or as a mixture of draws."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import reduce
 
 import numpy as np
 import pandas as pd
 
 from ..core.arrays import Array, Bools, Floats
 from ..design.links import LOGIT
-from ..inference.estimability import BOUNDARY, CONFOUNDED, ENDLESS, join_notes
+from ..design.notes import PLAIN, Note, Share, Status, are_on_boundary, changed, has_status, of_each
 from ..inference.intervals import wald_limits
 from ..inference.rows import Rows
 
@@ -21,11 +20,11 @@ SLIGHT, _MINOR = 0.001, 0.05
 def average_of_fits(rows: Sequence[Rows], tables: Sequence[pd.DataFrame], weights: Floats) -> pd.DataFrame:
     """From each model's version of the same rows, and its table of them. Arrays here are ``(model, row)``."""
     values, errors = (np.array([table[name].to_numpy(float) for table in tables]) for name in ("estimate", "se"))
-    notes = [table["note"] for table in tables]
+    notes = np.array([table["note"].to_numpy(object) for table in tables])
     # A number of animals that grows without end is no estimate to average.
-    on_boundary, endless = _flagged(notes, f"^{BOUNDARY}"), _flagged(notes, ENDLESS)
-    variances = np.where(on_boundary, 0, errors**2)
-    unknown = endless | _flagged(notes, f"^{CONFOUNDED}") | ~np.isfinite(values + variances)
+    on_boundary, endless = are_on_boundary(notes), has_status(notes, Status.ENDLESS)
+    variances = np.where(on_boundary & np.isnan(errors), 0, errors**2)
+    unknown = endless | has_status(notes, Status.CONFOUNDED) | ~np.isfinite(values + variances)
     on_boundary &= ~unknown
     lacking, bounded = weights @ unknown, weights @ on_boundary
     counted = ~(unknown & (lacking < _MINOR))
@@ -38,17 +37,34 @@ def average_of_fits(rows: Sequence[Rows], tables: Sequence[pd.DataFrame], weight
     reals = [replace(real, low=0.0, high=1.0) if real.scale is LOGIT else real for real in rows[0].reals]
     lower, upper = wald_limits(Rows(reals, rows[0].function), mean, se)
     minor = parts[weights < _MINOR * weights.max()].sum(axis=0) > 0.9 * parts.sum(axis=0)
-    left_out = np.where(lacking < _MINOR, ", which are left out", "")
-    remarks = [
-        _shares(CONFOUNDED, weights @ (unknown & ~endless), left_out),
-        _shares(ENDLESS, weights @ endless, left_out),
-        _shares(
-            BOUNDARY, bounded, np.where(bounded > 0.5, ": see their profile intervals", ", where its SE is taken as 0")
-        ),
-        np.where(outsized.any(axis=0) & (se > 0), "leaves out a model of no weight that hardly determines it", ""),
-        np.where(minor & (se > 0), "models of little weight make most of its SE", ""),
-    ]
-    return rows[0].frame(estimate=mean, se=se, lower=lower, upper=upper, note=_notes(rows, weights, remarks))
+    averaged, confounded, unbounded = _shared_notes(notes, weights), weights @ (unknown & ~endless), weights @ endless
+    for row in np.flatnonzero(np.maximum(lacking, bounded) > SLIGHT):
+        shares = float(confounded[row]), float(unbounded[row]), float(bounded[row])
+        averaged[row] = _with_shares(averaged[row], *shares)
+    for remark, where in (
+        ("leaves out a model of no weight that hardly determines it", outsized.any(axis=0)),
+        ("models of little weight make most of its SE", minor),
+    ):
+        for row in np.flatnonzero(where & (se > 0)):
+            averaged[row] = averaged[row].with_remark(remark)
+    return rows[0].frame(estimate=mean, se=se, lower=lower, upper=upper, note=averaged)
+
+
+def _with_shares(note: Note, confounded: float, endless: float, on_boundary: float) -> Note:
+    """The note on an average of fits, given the weights of the models in which its row has each status."""
+    is_known = confounded + endless < _MINOR
+    left_out = ", which are left out" if is_known else ""
+    bounded = ": see their profile intervals" if on_boundary > 0.5 else ", where its SE is taken as 0"
+    shares = (
+        Share(Status.CONFOUNDED, confounded, left_out),
+        Share(Status.ENDLESS, endless, left_out),
+        Share(Status.BOUNDARY, on_boundary, bounded),
+    )
+    if not is_known:
+        status = Status.CONFOUNDED if confounded > SLIGHT else Status.ENDLESS
+    else:
+        status = Status.BOUNDARY if on_boundary > 0.5 else Status.ESTIMATED
+    return replace(note, status=status, shares=tuple(share for share in shares if share.weight > SLIGHT))
 
 
 def mixture_summary(draws: Sequence[Floats], weights: Floats) -> Floats:
@@ -64,20 +80,31 @@ def mixture_summary(draws: Sequence[Floats], weights: Floats) -> Floats:
 
 def average_of_draws(rows: Sequence[Rows], summary: Floats, notes: Sequence[Array], weights: Floats) -> pd.DataFrame:
     """The table of a ``mixture_summary``, given each model's ``notes`` on the rows."""
-    lacking = weights @ _flagged([pd.Series(own, dtype=object) for own in notes], f"^{CONFOUNDED}")
-    remarks = [_shares(CONFOUNDED, lacking, np.full(len(lacking), ", where it rests on the priors"))]
+    every = np.array(notes)
+    averaged, lacking = _shared_notes(every, weights), weights @ has_status(every, Status.CONFOUNDED)
+    for row in np.flatnonzero(lacking > SLIGHT):
+        share = Share(Status.CONFOUNDED, float(lacking[row]), ", where it rests on the priors")
+        averaged[row] = replace(averaged[row], status=Status.CONFOUNDED, shares=(share,))
     numbers = dict(zip(("estimate", "se", "lower", "upper"), summary, strict=True))
-    return rows[0].frame(**numbers, note=_notes(rows, weights, remarks))
+    return rows[0].frame(**numbers, note=averaged)
 
 
-def _flagged(notes: Sequence[pd.Series], pattern: str) -> Bools:
-    return np.array([own.astype(str).str.contains(pattern).to_numpy(bool) for own in notes])
+def _shared_notes(notes: Array, weights: Floats) -> Array:
+    """What each row of the average takes from the models' ``notes``, which are ``(model, row)``, apart from doubts.
 
+    In a model without an effect for each animal, every animal is the median one. So if any model gives the median
+    animal's value, that is what is averaged.
+    """
+    weighty = notes[weights > SLIGHT]
 
-def _notes(rows: Sequence[Rows], weights: Floats, remarks: Sequence[Array]) -> Array:
-    fixed = np.where(np.all([each.joined("fixed") for each in rows], axis=0), "fixed", "")
-    own = np.max([each.joined("notes") for each, weight in zip(rows, weights, strict=True) if weight > SLIGHT], axis=0)
-    return reduce(join_notes, (each.astype(object) for each in (*remarks, fixed, own)))
+    def in_any(function: Callable[[Note], bool]) -> Bools:
+        return np.max(of_each(weighty, function, bool), axis=0)
+
+    shared = changed(
+        np.full(notes.shape[1], PLAIN), np.min(has_status(notes, Status.FIXED), axis=0), status=Status.FIXED
+    )
+    shared = changed(shared, in_any(lambda note: note.is_of_median_animal), is_of_median_animal=True)
+    return changed(shared, in_any(lambda note: note.is_extrapolated), is_extrapolated=True)
 
 
 def _moments(
@@ -88,10 +115,3 @@ def _moments(
     mean = weights @ np.where(averaged, values, 0) / total
     with np.errstate(invalid="ignore", over="ignore"):
         return mean, np.where(counted, weights[:, None] * (variances + np.square(values - mean)), 0) / total
-
-
-def _shares(mark: str, shares: Floats, endings: Array) -> Array:
-    pairs = zip(shares, endings, strict=True)
-    return np.array(
-        [f"{mark} in models with {x:.1%} of the weight{end}" * bool(x > SLIGHT) for x, end in pairs], object
-    )

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..core.arrays import Floats, Ints, pool_rows, totals
 from ..design.coordinates import Coordinates
-from ..design.matrices import INTERCEPT
+from ..design.terms import INTERCEPT
 from ..families.bound import BoundModel
 from ..inference.estimation import Estimation
 from ..inference.identifiability import arbitrary_point, find_redundancy

@@ -5,7 +5,7 @@ at every event the counts are either divided at random or multiplied by the prob
 """
 
 from dataclasses import dataclass, fields, replace
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -37,6 +37,15 @@ class _Branches:
         """The branches that hold animals, if their counts are ``hidden``."""
         rows = hidden.any(axis=1)
         return _Branches(self.unit[rows], self.released[rows], hidden[rows], self.captures[rows])
+
+
+class _Marked(NamedTuple):
+    """Kinds of newly marked animals: a unit that has their covariates, and their time, state and number."""
+
+    unit: Ints
+    cohort: Ints
+    state: Ints
+    counts: Floats
 
 
 # Finished histories, whether they end in a loss, and any recovery.
@@ -75,6 +84,8 @@ class _Tree:
     def __init__(self, bound: BoundModel, values: Floats, losses: Losses, rng: np.random.Generator | None) -> None:
         self.bound, self.values, self.losses, self.rng = bound, values.clip(min=0), losses, rng
         self.ends: list[_End] = []
+        # By group and time, the animals marked earlier that are in the first state.
+        self.present = np.zeros((bound.stats.group.max() + 1, len(bound.stats.times)))
 
     def divide(self, counts: Floats, chances: Floats) -> Floats:
         """Share ``counts`` out over the last axis of ``chances``."""
@@ -142,6 +153,7 @@ class _Tree:
         marked = _Branches(unit, cohort, hidden, np.zeros((len(unit), edges[-1]), np.int8))
         branches = marked.take(0 * hidden)
         for time in range(len(stats.times)):
+            self.present[:, time] += totals(stats.group[branches.unit], branches.hidden[:, 0], len(self.present))
             branches = _joined([branches, marked.take(hidden * (cohort == time)[:, None])])
             branches = self.sample(branches, time, range(edges[time], edges[time + 1]))
             if time < chain.n_steps:
@@ -166,11 +178,12 @@ def with_new_effects(coordinates: Coordinates, free: Floats, rng: np.random.Gene
 def simulate_histories(bound: BoundModel, values: Floats, rng: np.random.Generator | None) -> CaptureHistories:
     """A study that marks the same animals as the model's data, and loses them at the same rates.
 
-    Where first captures are modelled they are drawn too; and with a census, so is the number caught.
+    Where first captures are modelled they are drawn too; and with a census, so is the number caught. If that is by
+    session, the unmarked animals of each are whatever the marked ones leave of its population.
     """
     if (own_data := bound.simulated(values, rng)) is not None:
         return own_data
-    stats, mixture, losses = bound.stats, bound.mixture, Losses.of(bound.stats)
+    stats, losses = bound.stats, Losses.of(bound.stats)
     unit, cohort, state, counts = marking(stats)
     stratum, cohort = bound.design.strata.first_of_unit[unit], cohort * (not stats.from_start)
     state = state * (bound.first_states is None)
@@ -178,15 +191,32 @@ def simulate_histories(bound: BoundModel, values: Floats, rng: np.random.Generat
         [stratum, stats.group[unit], *_measured(stats, unit), cohort, state, losses.at_marking[unit]], len(unit)
     )
     unit, cohort, state, counts = unit[first], cohort[first], state[first], totals(kind, counts)
+    if bound.census is None:
+        ends = _followed(bound, values, losses, rng, _Marked(unit, cohort, state, counts))[0]
+    else:
+        ends, present = [], np.zeros((stats.group.max() + 1, len(stats.times)))
+        for time in np.unique(cohort):
+            own = cohort == time
+            caught = _caught(bound.census, time, values, stats.group[unit[own]], counts[own], present[:, time], rng)
+            more, alive = _followed(bound, values, losses, rng, _Marked(unit[own], cohort[own], state[own], caught))
+            ends, present = ends + more, present + alive
+    ends = _pooled(ends) if bound.is_of_histories else ends
+    return _as_histories(stats, bound.design.variables.covariates if bound.design.variables else stats.covariates, ends)
+
+
+def _followed(
+    bound: BoundModel, values: Floats, losses: Losses, rng: np.random.Generator | None, new: _Marked
+) -> tuple[list[_End], Floats]:
+    """The histories of these animals, and how many of them are present at each later time, by group."""
+    (unit, cohort, state, counts), mixture, strata = new, bound.mixture, bound.design.strata
     weights = mixture.weights if mixture else np.ones(1)
     by_class = values.reshape(len(weights), -1)
     # (kind, class, time or state of marking)
     chances = (weights * by_class[:, bound.class_of_unit[unit]].T)[..., None]
     if (first_captures := bound.first_captures) is not None:
-        chances = chances * by_class[:, first_captures[stratum[first]]].swapaxes(0, 1).clip(min=0)
-        counts = _caught(bound.census, values, stats.group[unit], counts, rng) if bound.census else counts
+        chances = chances * by_class[:, first_captures[strata.first_of_unit[unit]]].swapaxes(0, 1).clip(min=0)
     if (first_states := bound.first_states) is not None:
-        chances = chances * by_class[:, first_states[bound.design.strata.of(unit, cohort), cohort]].swapaxes(0, 1)
+        chances = chances * by_class[:, first_states[strata.of(unit, cohort), cohort]].swapaxes(0, 1)
     counts, shape = counts if rng is None else np.round(counts), chances.shape
     sizes: Floats = counts[:, None, None] * chances
     if rng is not None and chances[0].size > 1:
@@ -197,27 +227,40 @@ def simulate_histories(bound: BoundModel, values: Floats, rng: np.random.Generat
     classes = list(zip(by_class, sizes.swapaxes(0, 1).reshape(len(weights), -1), strict=True))
     classes = [pair for pair in classes if pair[1].any()] or classes[:1]
     ends: list[_End] = []
+    present = []
     for own, size in classes:
-        ends += _Tree(bound, own, losses, rng).follow(*marked, size)
+        tree = _Tree(bound, own, losses, rng)
+        ends += tree.follow(*marked, size)
+        present.append(tree.present)
         _check_size(sum(len(branches.unit) for branches, _, _ in ends) if mixture else 0)
-    ends = _pooled(ends) if bound.is_of_histories else ends
-    return _as_histories(stats, bound.design.variables.covariates if bound.design.variables else stats.covariates, ends)
+    return ends, np.sum(present, axis=0)
 
 
-def _caught(census: Census, values: Floats, group: Ints, counts: Floats, rng: np.random.Generator | None) -> Floats:
-    """Each group's population is the animals seen and f0. Those caught fall into the kinds as the ``counts`` do."""
-    whole, chance, shares = (
-        census.seen + values[census.f0],
-        values[census.caught].clip(0, 1),
-        counts / census.seen[group],
-    )
-    if rng is None:
-        return (whole * chance)[group] * shares
-    if whole.max() > MOST_DRAWN:
-        raise ModelError("These values have no finite number of animals to simulate. Use a model that bounds it.")
-    drawn = np.empty(len(counts))
-    for number, caught in enumerate(rng.binomial(np.round(whole).astype(np.int64), chance)):
-        drawn[group == number] = rng.multinomial(caught, shares[group == number] / shares[group == number].sum())
+def _caught(
+    census: Census,
+    time: int,
+    values: Floats,
+    group: Ints,
+    counts: Floats,
+    marked: Floats,
+    rng: np.random.Generator | None,
+) -> Floats:
+    """The new animals of each kind that are caught, from the populations that are counted from this ``time``.
+
+    Each is the animals seen and f0, of whom those of its group that are ``marked`` are not new. The catch falls into
+    the kinds as their ``counts`` do.
+    """
+    drawn = np.zeros(len(counts))
+    for number in np.flatnonzero((census.time == time) & np.isin(census.group, group[counts > 0])):
+        own, chance = group == census.group[number], values[census.caught[number]].clip(0, 1)
+        unmarked = max(census.seen[number] + values[census.f0[number]] - marked[census.group[number]], 0)
+        shares = counts[own] / counts[own].sum()
+        if rng is None:
+            drawn[own] = unmarked * chance * shares
+        elif unmarked > MOST_DRAWN:
+            raise ModelError("These values have no finite number of animals to simulate. Use a model that bounds it.")
+        else:
+            drawn[own] = rng.multinomial(rng.binomial(round(unmarked), chance), shares)
     return drawn
 
 

@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, TypeAlias
 
 from scipy.special import chdtrc
@@ -55,6 +55,8 @@ class Verdict:
     source: Source | None = None
     tests: list[str] = field(default_factory=list)
     model: str = ""
+    _has_simulated_null: bool = False
+    _misfit: str = ""
 
     def __repr__(self) -> str:
         lines = [("Fit", self.finding), ("c-hat", f"Use {self.c_hat:g}. {self.reason}")]
@@ -70,6 +72,7 @@ def verdict_on(assumptions: Assumptions, cells: Evidence | None, bootstrap: Evid
     """``cells`` is Pearson's test of the model's own counts."""
     found: dict[Source, Evidence | None] = {"histories": assumptions.total, "cells": cells, "bootstrap": bootstrap}
     tests = {name: each.plain() for name, each in found.items() if each}
+    every = dict(tests)
     made = [*tests, *["closure"] * assumptions.tests_closure]
     causes, asides = [cause for cause in assumptions.causes if cause.outlasts(cells)], []
     advice = [cause.remedy for cause in causes]
@@ -97,10 +100,10 @@ def verdict_on(assumptions: Assumptions, cells: Evidence | None, bootstrap: Evid
     failed = source is not None and any(_fails(each, tests[source]) for each in tests.values())
     kind: Kind = "misfit" if causes or failed or is_vast else "fits"
     if causes:
-        lead = " ".join(["The model did not fit.", *(cause.finding for cause in causes)])
+        lead = " ".join(["did not fit.", *(cause.finding for cause in causes)])
         advice.append("A c-hat widens the intervals but leaves the bias, so change the model first, and test it again.")
     elif kind == "misfit":
-        lead = "The model did not fit, by more than overdispersion alone is likely to explain."
+        lead = "did not fit, by more than overdispersion alone is likely to explain."
         advice.append(_GENERAL)
     elif c_hat > 1:
         kind = "overdispersed"
@@ -122,7 +125,19 @@ def verdict_on(assumptions: Assumptions, cells: Evidence | None, bootstrap: Evid
         + "."
         for name, each in tests.items()
     ]
-    return Verdict(kind, " ".join([lead, *figures, *asides]), c_hat, reason, advice, source, made)
+    finding, is_simulated = " ".join([lead, *figures, *asides]), any(not _is_chi_square(*x) for x in every.items())
+    verdict = Verdict(kind, finding, c_hat, reason, advice, source, made, _has_simulated_null=is_simulated)
+    return replace(verdict, finding=f"The model {finding}", _misfit=finding) if kind == "misfit" else verdict
+
+
+def finding_on(subject: str, verdict: Verdict) -> str:
+    """The finding, with another ``subject`` than "The model" if it is one of misfit."""
+    return f"{subject} {verdict._misfit}" if verdict.kind == "misfit" else verdict.finding  # noqa: SLF001
+
+
+def has_simulated_null(verdict: Verdict) -> bool:
+    """Whether any of its tests was referred to a computed distribution, and not to a chi-square."""
+    return verdict._has_simulated_null  # noqa: SLF001
 
 
 def _source(tests: Mapping[Source, Evidence]) -> Source | None:
@@ -163,8 +178,12 @@ def _fails(test: Evidence, source: Evidence) -> bool:
     return p_value < (_SPARSE_LEVEL if _is_sparse(test) else STRICT_LEVEL)
 
 
+def _is_chi_square(source: Source, test: Evidence) -> bool:
+    return source != "bootstrap" and abs(test.mean - test.df) < 1e-6
+
+
 def _figures(source: Source, test: Evidence) -> str:
-    if source != "bootstrap" and abs(test.mean - test.df) < 1e-6:
+    if _is_chi_square(source, test):
         return f"chi-square = {test.statistic:.1f} on {test.df} df ({p_text(test.p_value)})"
     name = "a deviance of" if source == "bootstrap" else "chi-square ="
     return f"{name} {test.statistic:.1f} against an expected {test.mean:.1f} ({p_text(test.p_value)})"

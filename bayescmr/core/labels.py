@@ -1,7 +1,7 @@
 """Times, levels and other labels, as values and as text."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -37,6 +37,13 @@ def row_labels(table: pd.DataFrame) -> list[str]:
 
 def listed(values: Iterable[object]) -> str:
     return ", ".join(map(label_text, values))
+
+
+def some_listed(values: Sequence[object], most: int = 6) -> str:
+    """The first few, and how many more there are."""
+    if len(values) <= most:
+        return listed(values)
+    return f"{listed(values[:most])} and {len(values) - most:,} more"
 
 
 def printable(text: object) -> str:

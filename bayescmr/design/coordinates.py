@@ -16,6 +16,7 @@ from .prior_variables import SHARES, PriorBlock
 from .priors import Stated
 from .random_effects import RandomEffect
 from .reals import Design
+from .terms import Term
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +98,15 @@ class Coordinates:
             (basis.predictor.name, term)
             for basis in self.bases
             for term in [*basis.predictor.matrix.names, *(name for each in basis.random for name in each.names)]
+        ]
+
+    @cached_property
+    def terms(self) -> list[Term]:
+        """What each of those coefficients is of."""
+        return [
+            term
+            for basis in self.bases
+            for term in [*basis.predictor.matrix.terms, *(term for each in basis.random for term in each.terms)]
         ]
 
     def coefficients(self, points: Floats) -> Floats:

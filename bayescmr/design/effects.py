@@ -12,9 +12,10 @@ import numpy as np
 
 from ..core.arrays import Bools, Floats
 from .links import LOGIT
-from .matrices import INTERCEPT, Matrix, compact, orthonormalise
+from .matrices import Matrix, compact, orthonormalise
 from .priors import EVERY, Normal
 from .reals import Predictor
+from .terms import INTERCEPT
 from .time_unit import centre_and_scale
 
 LOGISTIC_SD = np.pi / np.sqrt(3)

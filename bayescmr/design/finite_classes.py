@@ -1,7 +1,6 @@
 """Finite classes of animals: the factor ``mixture`` in any formula, and the classes' weights."""
 
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,11 +8,10 @@ import numpy as np
 
 from ..core.columns import Column
 from ..core.errors import ModelError
-from .formulas import parse_formula
+from .formulas import ANIMAL, Factor, RandomTerm
 from .parameters import Fixed, Parameter
 
 MIXTURE, WEIGHTS = "mixture", "pi"
-_OWN = re.compile(r"\(\s*1\s*\|\s*animal\s*\)")
 
 
 def weights(given: Any, n_classes: int, n_times: int) -> list[Parameter]:
@@ -38,7 +36,7 @@ def in_classes(parameters: Sequence[Parameter], rules: Sequence[Fixed], n_classe
         assert each.formula
         named |= {each.name} if MIXTURE in each.formula.variables else set()
         for term in each.formula.random:
-            if MIXTURE in term.by or any(MIXTURE in factor.text for product in term.terms for factor in product):
+            if MIXTURE in term.by or any(MIXTURE in factor.variables for product in term.terms for factor in product):
                 raise ModelError(
                     f"{each.name}={each.given!r}: {MIXTURE} cannot be in a random term. Add it on its own."
                 )
@@ -49,23 +47,29 @@ def in_classes(parameters: Sequence[Parameter], rules: Sequence[Fixed], n_classe
     return [_tiled(each, n_classes) if each.name in named else each for each in parameters]
 
 
-def in_other_form(keywords: Mapping[str, Any]) -> dict[str, Any]:
-    """The changes that put ``(1 | animal)`` in place of classes in p, or two classes in its place, if that is plain."""
-    texts = {name: given for name, given in keywords.items() if isinstance(given, str) and name not in ("p", WEIGHTS)}
-    if (
-        not isinstance(p := keywords.get("p"), str)
-        or MIXTURE in repr([texts, keywords["fixed"]])
-        or _OWN.search(repr(texts))
-    ):
+def in_other_form(parameters: Sequence[Parameter], rules: Sequence[Fixed], n_classes: int) -> dict[str, Any]:
+    """The keywords that put ``(1 | animal)`` in place of classes in p, or two classes in its place.
+
+    There are none unless animals differ in p alone, and in only one of those ways.
+    """
+    formulas = {each.name: each.formula for each in parameters if each.formula and each.name != WEIGHTS}
+    by_animal = {name for name, formula in formulas.items() if any(not term.by for term in formula.random)}
+    by_class = {name for name, formula in formulas.items() if n_classes > 1 and MIXTURE in formula.variables}
+    if {*by_animal, *by_class} != {"p"} or by_animal == by_class or any(MIXTURE in rule.where for rule in rules):
         return {}
-    shared = {"priors": None, WEIGHTS: "~1"}
-    if keywords["classes"] == 1:
-        return shared | {"p": _OWN.sub(MIXTURE, p), "classes": 2} if _OWN.search(p) else {}
-    formula = parse_formula(p)
-    if formula.random or formula.offsets:
-        return {}
-    terms = [":".join(factor.text for factor in term if MIXTURE not in factor.text) or "1" for term in formula.terms]
-    return shared | {"p": f"~{' + '.join(dict.fromkeys(terms))} + (1 | animal)", "classes": 1}
+    p = formulas["p"]
+    terms = [_product([x for x in term if not (by_class and MIXTURE in x.variables)]) for term in p.terms]
+    terms += [offset.source for offset in p.offsets] + [_random_text(term) for term in p.random if term.by]
+    terms.append(f"(1 | {ANIMAL})" if by_class else MIXTURE)
+    return {"priors": None, WEIGHTS: "~1", "p": "~" + " + ".join(dict.fromkeys(terms)), "classes": 1 if by_class else 2}
+
+
+def _product(factors: Sequence[Factor]) -> str:
+    return ":".join(factor.source for factor in factors) or "1"
+
+
+def _random_text(term: RandomTerm) -> str:
+    return f"({' + '.join(map(_product, term.terms))} | {':'.join(f'`{name}`' for name in term.by)})"
 
 
 def _tiled(parameter: Parameter, n_classes: int) -> Parameter:

@@ -23,6 +23,18 @@ class Factor:
     tree: ast.expr = field(compare=False)
     source: str = field(compare=False)
 
+    @property
+    def function(self) -> str | None:
+        """The name of the function, if this is a call."""
+        match self.tree:
+            case ast.Call(func=ast.Name(id=name)):
+                return name
+        return None
+
+    @property
+    def variables(self) -> list[str]:
+        return variables_of(self.tree)
+
 
 @dataclass(frozen=True)
 class RandomTerm:
@@ -98,6 +110,20 @@ def parse_formula(text: str, has_animal_column: bool = False, algebra: Algebra =
     if not terms:
         raise ModelError("it has no terms. Use '~1' for a constant, or a number to fix the parameter.")
     return Formula(terms, tuple(dict.fromkeys(random)), tuple(dict.fromkeys(names)), offsets)
+
+
+def pieces_of(text: str) -> list[str | Factor | RandomTerm]:
+    """A formula as it was typed, with its factors and random terms each in one piece. The rest are single tokens."""
+    tokens, pieces = tokens_of(text.strip().removeprefix("~")), list[str | Factor | RandomTerm]()
+    while tokens:
+        token = tokens.pop(0)
+        if token == "(" and (effect := _random_effect(tokens, True, expanded)):
+            pieces.append(effect)
+        elif is_name(token):
+            pieces.append(_factor([token, *(_bracketed(tokens) if tokens[:1] == ["("] else [])]))
+        else:
+            pieces.append(token)
+    return pieces
 
 
 def _offset(term: tuple[Factor, ...]) -> Factor | None:

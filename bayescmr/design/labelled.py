@@ -5,7 +5,7 @@ import numpy as np
 from ..core.arrays import Floats
 from .coordinates import Coordinates, fixed_effects
 from .given_values import free_of_coefficients
-from .matrices import INTERCEPT
+from .terms import INTERCEPT
 
 
 def value_labels(coordinates: Coordinates) -> list[tuple[str, str]]:

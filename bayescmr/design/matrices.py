@@ -16,9 +16,10 @@ from ..core.errors import ModelError
 from ..core.limits import check_limit
 from ..data.language.expressions import Scope, evaluate, evaluate_basis
 from ..data.language.transforms import Transform
-from .formulas import ANIMAL, Formula, RandomTerm
+from .aliasing import with_aliasing
+from .formulas import ANIMAL, Factor, Formula, RandomTerm
+from .terms import Term, TermPart
 
-INTERCEPT = "Intercept"
 _ALIASED = 1e-10
 _CHUNK = 2_000_000
 _MOST_CORRELATED = 10
@@ -31,11 +32,19 @@ class Grouping:
     Row i of the matrix adds ``x[i]`` times the effects of its level, ``codes[i]``.
     """
 
-    name: str
+    by: tuple[str, ...]
     levels: list[str]
     codes: Ints
     x: Floats
-    terms: list[str]
+    columns: list[Term]
+
+    @property
+    def name(self) -> str:
+        return ":".join(self.by) or ANIMAL
+
+    @cached_property
+    def terms(self) -> list[str]:
+        return list(map(str, self.columns))
 
     @property
     def is_animal(self) -> bool:
@@ -48,11 +57,12 @@ class Matrix:
 
     Entry k of the design table has the matrix's row ``row[k]``. Each of ``axes`` holds the entries' codes on the
     variables of one way of differing, such as time and its covariates. The linear predictor is ``x @ beta + shift``,
-    where ``shift`` is the sum of the formula's offsets. ``learnt`` holds its transforms.
+    where ``shift`` is the sum of the formula's offsets. ``learnt`` holds its transforms. ``vanished`` has the terms
+    that lost all their columns, each with the terms that span them.
     """
 
     x: sparse.csr_array
-    names: list[str]
+    terms: list[Term]
     random: tuple[Grouping, ...] = ()
     spare: sparse.csr_array | None = None
     spare_names: Sequence[str] = ()
@@ -60,13 +70,18 @@ class Matrix:
     axes: Sequence[Sequence[Ints]] = ()
     offsets: Floats | None = None
     learnt: Mapping[str, Transform] = field(default_factory=dict)
+    vanished: dict[str, tuple[str, ...]] = field(default_factory=dict)
+
+    @cached_property
+    def names(self) -> list[str]:
+        return list(map(str, self.terms))
 
     @property
     def shift(self) -> Floats:
         return np.zeros(self.x.shape[0]) if self.offsets is None else self.offsets
 
     def with_columns(self, columns: Sequence[int]) -> "Matrix":
-        return Matrix(self.x[:, columns], [self.names[k] for k in columns], row=self.row, axes=self.axes)
+        return Matrix(self.x[:, columns], [self.terms[k] for k in columns], row=self.row, axes=self.axes)
 
     def alike(self, chosen: Bools) -> Iterator[tuple[Ints, Ints]]:
         """For each axis, if there are several, pairs among the ``chosen`` rows that are at one place on it."""
@@ -107,9 +122,17 @@ class _Term:
 
     column: Ints
     value: Floats
-    names: list[str]
+    columns: list[Term]
     n_references: Ints
-    numeric: bool
+    numbers: frozenset[Factor]
+
+    @property
+    def numeric(self) -> bool:
+        return bool(self.numbers)
+
+    @cached_property
+    def names(self) -> list[str]:
+        return list(map(str, self.columns))
 
 
 def design_matrix(formula: Formula, scope: Scope, axes: Sequence[Sequence[str]]) -> Matrix:
@@ -137,13 +160,32 @@ def design_matrix(formula: Formula, scope: Scope, axes: Sequence[Sequence[str]])
         kept = np.sort(order[orthonormalise(compact(_stack(terms, first))[:, order])[0]])
     if len(kept) == 0:
         raise ModelError("every column is 0. Add an intercept, or give a number to fix the parameter.")
-    dropped, names = np.delete(np.arange(len(order)), kept), [name for term in terms for name in term.names]
+    dropped, every = np.delete(np.arange(len(order)), kept), [each for term in terms for each in term.columns]
     groupings = tuple(replace(each, codes=each.codes[first], x=each.x[first]) for each in random)
     codes = [[columns[name].codes for name in axis] for axis in axes]
-    spare = _stack(terms, first, dropped) if len(dropped) else None, [names[i] for i in dropped]
+    spare = _stack(terms, first, dropped) if len(dropped) else None, [str(every[i]) for i in dropped]
     offsets = shift[first] if formula.offsets else None
     x = _stack(terms, first, kept)
-    return Matrix(x, [names[i] for i in kept], groupings, *spare, row, codes, offsets, scope.learnt)
+    matrix = Matrix(x, [every[i] for i in kept], groupings, *spare, row, codes, offsets, scope.learnt)
+    is_contrast = np.concatenate([_are_contrasts(term, terms) for term in terms])[dropped]
+    if is_contrast.all():
+        return matrix
+    marked, vanished = with_aliasing(matrix.terms, [every[i] for i in dropped], is_contrast, _spanning(matrix))
+    return replace(matrix, terms=marked, vanished=vanished)
+
+
+def _are_contrasts(term: _Term, terms: Sequence[_Term]) -> Bools:
+    """The columns that are expected to be dropped: those at a reference level, if another term holds their sum."""
+    has_margin = not term.numeric or any(other is not term and other.numbers == term.numbers for other in terms)
+    return (term.n_references > 0) & has_margin
+
+
+def _spanning(matrix: Matrix) -> Floats:
+    """``(kept, spare)``: the multiples of the kept columns that add up to each spare one, all scaled to length 1."""
+    assert matrix.spare is not None
+    weights = matrix.whitener @ (matrix.whitener.T @ (matrix.x.T @ matrix.spare).toarray())
+    kept, spare = (np.sqrt(x.power(2).sum(axis=0)) for x in (matrix.x, matrix.spare))
+    return weights * kept[:, None] / spare.clip(min=1e-300)
 
 
 def grouping_of(random: RandomTerm, scope: Scope) -> Grouping:
@@ -153,7 +195,7 @@ def grouping_of(random: RandomTerm, scope: Scope) -> Grouping:
     terms = _terms(Formula(random.terms, (), ()), scope)
     if not any(term.numeric for term in terms):
         terms = terms[-1:]
-    elif (slope := random.terms[-1][0]).text.partition("(")[0] != "scale" or len(random.terms[-1]) > 1:
+    elif (slope := random.terms[-1][0]).function != "scale" or len(random.terms[-1]) > 1:
         name = ast.unparse(slope.tree)
         raise ModelError(
             f"a random slope needs a standardised number alone, as in (scale({name}) | {':'.join(random.by)}). If "
@@ -166,7 +208,7 @@ def grouping_of(random: RandomTerm, scope: Scope) -> Grouping:
             f"{_MOST_CORRELATED}. For independent ones write a term like (1 | site_name:time)."
         )
     x = _stack(terms, np.arange(scope.n_rows)).toarray()
-    return Grouping(":".join(random.by) or ANIMAL, levels, codes, x, names)
+    return Grouping(random.by, levels, codes, x, [each for term in terms for each in term.columns])
 
 
 def offsets_of(formula: Formula, scope: Scope) -> Floats:
@@ -225,7 +267,7 @@ def orthonormalise(vectors: Floats, tolerance: float = _ALIASED) -> tuple[Ints, 
 def _terms(formula: Formula, scope: Scope) -> list[_Term]:
     """A term with ``poly`` or ``bs`` in it gives one for each of their columns."""
     bases = {
-        factor: [(factor.text + end, column) for end, column in evaluate_basis(factor.tree, scope).items()]
+        factor: [(TermPart(factor, number), column) for number, column in evaluate_basis(factor.tree, scope).items()]
         for factor in dict.fromkeys(factor for term in formula.terms for factor in term)
     }
     size = sum(prod(len(bases[factor]) for factor in term) for term in formula.terms)
@@ -235,7 +277,7 @@ def _terms(formula: Formula, scope: Scope) -> list[_Term]:
     ]
 
 
-def _term(factors: Mapping[str, Column], n_rows: int) -> _Term:
+def _term(factors: Mapping[TermPart, Column], n_rows: int) -> _Term:
     discrete = [column for column in factors.values() if column.factor]
     column, first = pool_rows([part.codes for part in discrete], n_rows)
     value, n_references = np.ones(n_rows), np.zeros(len(first), np.int64)
@@ -244,11 +286,12 @@ def _term(factors: Mapping[str, Column], n_rows: int) -> _Term:
             n_references += part.codes[first] == part.codes.min()
         else:
             value = value * part.values
-    names = [
-        ":".join(f"{f}[{part.text(part.codes[row])}]" if part.factor else f for f, part in factors.items())
-        for row in first
-    ]
-    return _Term(column, value, names if factors else [INTERCEPT], n_references, len(discrete) < len(factors))
+    columns = []
+    for row in first:
+        parts = (own._replace(level=x.text(x.codes[row])) if x.factor else own for own, x in factors.items())
+        columns.append(Term(tuple(parts)))
+    numbers = frozenset(own.factor for own, x in factors.items() if not x.factor)
+    return _Term(column, value, columns, n_references, numbers)
 
 
 def _stack(terms: Sequence[_Term], rows: Ints, columns: Ints | None = None) -> sparse.csr_array:

@@ -16,13 +16,12 @@ from .classes import classes_of
 from .coordinates import Coordinates, fixed_effects
 from .links import MLOGIT
 from .matrices import Grouping, grouping_of, new_rows, offsets_of
+from .notes import changed, of_each
 from .parameters import Parameter, about
 from .pooling import widest_pooling
 from .reals import Design, Real
-from .tables import NOT_SAMPLED, apply_rules, choose_references
+from .tables import apply_rules, choose_references
 from .variables import Variables
-
-_BEYOND = "extrapolates a spline beyond the data"
 
 
 class NewLevelError(ModelError):
@@ -85,7 +84,9 @@ def predicted(
         pooled[:, None].repeat(fixed.shape[1], axis=1),
         np.unique(sets[beyond_splines(formula.trees, scope)]),
     )
-    notes[beyond] = np.where(notes[beyond] == "", _BEYOND, f"{_BEYOND}; " + notes[beyond])
+    notes = changed(notes, np.isin(np.arange(size), beyond)[:, None].repeat(fixed.shape[1], 1), is_extrapolated=True)
+    if any(grouping.is_animal for grouping in matrix.random):
+        notes = changed(notes, np.isnan(fixed), is_of_median_animal=True)
     for effect, *_, new_levels in () if draws_new_levels else random:
         if new_levels:
             raise NewLevelError(
@@ -143,7 +144,8 @@ def _columns(
     # A row that something outside the formula fixes, such as a dot, may have levels that the formula never saw.
     set_apart = [real.columns[name].codes != ABSENT for name in real.columns if name not in (*wanted, across)]
     set_apart += [real.columns[name].codes == ABSENT for name in others]
-    sampled = np.flatnonzero((real.notes != NOT_SAMPLED) & ~(real.fixed & np.any(set_apart, axis=0)))
+    is_unsampled = of_each(real.notes, lambda note: note.is_unsampled, bool)
+    sampled = np.flatnonzero(~is_unsampled & ~(real.fixed & np.any(set_apart, axis=0)))
     kind, first = pool_rows([real.columns[name].codes[sampled] for name in others], len(sampled))
     examples = sampled[first]
     pooled = widest_pooling(real.notes[sampled], kind, {name: real.columns[name] for name in others})

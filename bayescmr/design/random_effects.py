@@ -15,10 +15,11 @@ import numpy as np
 
 from ..core.arrays import Floats, Ints
 from ..likelihood import arrays as code
-from .matrices import INTERCEPT, Grouping
+from .matrices import Grouping
 from .prior_variables import SHARES, PriorBlock
 from .priors import EVERY, LKJ, HalfNormal, Prior, refuse_unknown
 from .reals import Predictor
+from .terms import Term
 from .time_unit import centre_and_scale
 
 PROCESS_SD = 1.0
@@ -47,12 +48,17 @@ class RandomEffect:
         return list(combinations(range(self.n_terms), 2))
 
     @cached_property
+    def terms(self) -> list[Term]:
+        """The SDs, and then the correlations."""
+        by, columns = self.grouping.by, self.grouping.columns
+        if len(columns) == 1 and columns[0].is_intercept:
+            return [Term(kind="sd", by=by)]
+        sds = [Term(kind="sd", of=(column,), by=by) for column in columns]
+        return sds + [Term(kind="cor", of=(columns[m], columns[j]), by=by) for m, j in self.pairs]
+
+    @cached_property
     def names(self) -> list[str]:
-        """Those of the SDs, and then of the correlations."""
-        by, terms = self.grouping.name, self.grouping.terms
-        if terms == [INTERCEPT]:
-            return [f"sd({by})"]
-        return [f"sd({term} | {by})" for term in terms] + [f"cor({terms[m]}, {terms[j]} | {by})" for m, j in self.pairs]
+        return list(map(str, self.terms))
 
     @property
     def deviates(self) -> Ints:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,14 +13,23 @@ from ..core.columns import ABSENT, Column
 from ..core.errors import ModelError
 from ..data.statistics import Statistics
 from ..likelihood.expression_graph import ZERO, ExpressionGraph
+from .aliasing import doubts_on_aliasing
 from .finite_classes import MIXTURE, WEIGHTS, in_classes
 from .formulas import ANIMAL
 from .links import LOG, LOGLOG, MLOGIT, Link, interval_link
 from .matrices import Matrix
+from .notes import RowLabel, changed, plain_notes
 from .parameters import Fixed, Options, Parameter, about, chosen_links, fixed_values
 from .strata import Strata
 from .tables import UNUSED, DesignTable, make_table
 from .variables import Variables
+
+
+class Parts(NamedTuple):
+    """The rows of the parameter ``name`` that add up to totals. ``total`` has the number of each one's total."""
+
+    name: str
+    total: Ints
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -32,7 +41,8 @@ class Real:
     ``captions`` are a deck's own labels for the rows, which tables show as ``label``. A survival per unit of time has
     the ``length`` of a typical interval: how near it is to 0 or 1 is judged over that. Probabilities that add up
     to 1 do so ``across`` a column. A number of animals has the number ``seen`` in the whole study, and its
-    interval is formed on the part above ``low``.
+    interval is formed on the part above ``low``. If that can be below the animals ``known_alive``, its limits are not.
+    ``notes`` has a ``Note`` for each row, with what is known before any estimate.
     """
 
     name: str
@@ -47,6 +57,8 @@ class Real:
     length: float = 1.0
     across: str | None = None
     seen: float = 0.0
+    known_alive: Floats | float = 0.0
+    total_of: Parts | None = None
 
     @property
     def is_count(self) -> bool:
@@ -55,7 +67,7 @@ class Real:
     @classmethod
     def computed(cls, name: str, columns: dict[str, Column], size: int, **more: Any) -> "Real":
         """Rows that are a function of the values. If they have ``positions``, they can be profiled."""
-        unfixed: dict[str, Any] = {"fixed": np.zeros(size, bool), "notes": np.full(size, "", object)}
+        unfixed: dict[str, Any] = {"fixed": np.zeros(size, bool), "notes": plain_notes(size)}
         unfixed["positions"] = np.empty(0, np.int64)
         return cls(name=name, columns=columns, **unfixed | more)
 
@@ -65,14 +77,21 @@ class Real:
         series = {name: column.series() for name, column in self.columns.items()}
         return pd.DataFrame(series, index=pd.RangeIndex(len(self.fixed)))
 
-    def labels(self, rows: Ints | slice = slice(None)) -> list[str]:
-        """Such as ``phi[time=3]``."""
+    def row_labels(self, rows: Ints | slice = slice(None)) -> list[RowLabel]:
         columns = [(name, column, column.codes[rows].tolist()) for name, column in self.columns.items()]
-        labels = (
-            ", ".join(f"{name}={column.text(codes[k])}" for name, column, codes in columns if codes[k] != ABSENT)
+        levels = (
+            tuple((name, column.text(codes[k])) for name, column, codes in columns if codes[k] != ABSENT)
             for k in range(len(self.fixed[rows]))
         )
-        return [f"{self.name}[{label}]" if label else self.name for label in labels]
+        return [RowLabel(self.name, own) for own in levels]
+
+    def labels(self, rows: Ints | slice = slice(None)) -> list[str]:
+        """Such as ``phi[time=3]``."""
+        return list(map(str, self.row_labels(rows)))
+
+    @property
+    def has_end_constraint(self) -> bool:
+        return any(note.end_constraint for note in set(self.notes))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -135,6 +154,18 @@ class Design:
         return [each for each in self.predictors if any(grouping.is_animal for grouping in each.matrix.random)]
 
     @property
+    def ignores_recapture(self) -> bool:
+        """Whether p is sure to be the same before and after an animal's first capture, in a closed sample.
+
+        A formula, a fixed value or a covariate that follows each animal can all set the two apart.
+        """
+        names = {each.name for each in self.parameters}
+        if "p" not in names or names & {"c", "theta"}:
+            return False
+        used = {name for real in self.reals if real.name == "p" for name in real.columns}
+        return not used & {"recapture", *(self.variables.changing if self.variables else ())}
+
+    @property
     def n_classes(self) -> int:
         return len(next(iter(self.by_class.values()), [()]))
 
@@ -143,6 +174,12 @@ class Design:
         if self.by_class:
             positions = self.graph.times(positions, self.positions[WEIGHTS][stratum, 0])
         return self.graph.over_classes(positions) if self.by_class or self.by_animal else positions
+
+    def follows_animal_effect(self, positions: Ints) -> Bools:
+        """Whether each value depends on an animal's own effect, so that the first class's is the median animal's."""
+        if not self.by_animal:
+            return np.zeros(positions.shape, bool)
+        return self.graph.following(np.concatenate([each.positions for each in self.by_animal]))[positions]
 
     def without_random_effects(self, shared_too: bool) -> "Design":
         """With each animal's effect at 0, and perhaps the shared ones."""
@@ -153,6 +190,16 @@ class Design:
         return replace(self, predictors=predictors)
 
     @property
+    def _on_end_constraints(self) -> list[str]:
+        remarks = []
+        for real in self.reals:
+            if ties := [note.end_constraint for note in set(real.notes) if note.end_constraint]:
+                how = "equals that in" if all(tie.is_equal for tie in ties) else "has the time effect of"
+                where = ", where it is not fixed" if real.fixed.any() else ""
+                remarks.append(f"End constraint: {real.name} in the last interval {how} the one before{where}.")
+        return remarks
+
+    @property
     def remarks(self) -> list[str]:
         changing = self.variables.changing.values() if self.variables else ()
         stats = self.variables and self.variables.stats
@@ -160,7 +207,7 @@ class Design:
         medians = [
             f"{each.name} is that of the median animal{among}, whose own effect is 0." for each in self.by_animal
         ]
-        return [*medians, *(remark for each in changing for remark in each.remarks)] + [
+        return [*self._on_end_constraints, *medians, *(remark for each in changing for remark in each.remarks)] + [
             f"The formula for {each.name} acts on the {each.link.name} of "
             f"{'survival' if each.name == 'phi' else each.name} per unit of time, as in MARK, so "
             "in another unit it is a slightly different model. With the loglog link it is not."
@@ -196,7 +243,7 @@ def make_design(parameters: Sequence[Parameter], stats: Statistics, options: Opt
             doubts += filter(None, (variables.by_time[n].doubt(parameter) for n in names if n in variables.by_time))
     doubts += [*(doubt for each in variables.changing.values() for doubt in each.doubts), *stats.doubts]
     graph = ExpressionGraph(options.separate_rows)
-    design = Design(variables.strata(), graph, [], [], {}, parameters, rules, list(dict.fromkeys(doubts)), variables)
+    design = Design(variables.strata(), graph, [], [], {}, parameters, rules, (), variables)
     for parameter in parameters:
         own_rules = [rule for rule in rules if rule.parameter == parameter.name]
         table = make_table(parameter, own_rules, variables, design.strata)
@@ -211,7 +258,9 @@ def make_design(parameters: Sequence[Parameter], stats: Statistics, options: Opt
             design.by_class[name] = np.stack(np.split(positions, options.classes, axis=1))
         if name in design.by_class:
             design.positions[name] = graph.of_own_class(design.by_class[name])
-    return design
+        if table.matrix is not None:
+            doubts += doubts_on_aliasing(name, table.matrix.terms, table.matrix.vanished)
+    return replace(design, doubts=list(dict.fromkeys(doubts)))
 
 
 def _order_of_use(table: DesignTable, n_rows: int) -> Ints:
@@ -273,13 +322,16 @@ def _add(design: Design, parameter: Parameter, table: DesignTable, link: Link, l
     columns = {name: column[sets] if width > 1 else column for name, column in table.columns.items()}
     if parameter.across:
         columns[parameter.across[0]] = parameter.across[1][np.tile(np.arange(width), n_sets)]
+    notes = table.notes[sets] if width > 1 else table.notes
+    if table.matrix is not None and any(grouping.is_animal for grouping in table.matrix.random):
+        notes = changed(notes, ~settled.ravel(), is_of_median_animal=True)
     design.reals.append(
         Real(
             name=parameter.name,
             columns=columns,
             positions=positions.ravel(),
             fixed=settled.ravel(),
-            notes=table.notes[sets] if width > 1 else table.notes,
+            notes=notes,
             scale=interval_link(link),
             length=parameter.length,
             high=np.where(settled.ravel(), 1, left[sets])

@@ -14,13 +14,13 @@ from ..core.limits import check_limit
 from ..data.language.expressions import Scope, learn
 from .classes import classes_of, in_classes
 from .matrices import Matrix, design_matrix
+from .notes import PLAIN, EndConstraint, Note
 from .parameters import Fixed, Parameter, about
-from .pooling import pooling_notes
+from .pooling import pooled_levels
 from .strata import BY_COHORT, BY_RELEASE, Strata
 from .variables import Variables
 
 UNUSED = -1
-NOT_SAMPLED, END_CONSTRAINT = "not sampled", "end constraint"
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,10 +108,10 @@ def make_table(parameter: Parameter, rules: Sequence[Fixed], variables: Variable
                 columns[name] = in_classes(columns[name], classes)
     columns = {name: column for name, column in columns.items() if name in known}
     before = variables.stats.times[int(parameter.time.max(initial=1)) - 1]
-    notes = np.array(["", f"{END_CONSTRAINT}: set equal to time {before}", NOT_SAMPLED], object)[flag]
+    notes = np.array([PLAIN, Note(end_constraint=EndConstraint(before, is_equal=True)), Note(is_unsampled=True)])[flag]
     if parameter.tied is not None:  # Another term, or a fixed value, can still set the two apart.
         is_apart = (flag == 1) & ~np.isin(row[:, 0], row[flag == 0, 0])
-        notes[is_apart] = f"{END_CONSTRAINT}: has the effect of time {before}"
+        notes[is_apart] = Note(end_constraint=EndConstraint(before, is_equal=False))
     index = np.full(active.shape, UNUSED, np.int32)
     index[active] = which
     table = DesignTable(columns, notes, fixed, reference, index, row, matrix)
@@ -241,8 +241,8 @@ def _merged(table: DesignTable, used: Sequence[str], flag: Array, by_state: bool
     notes = table.notes[first]
     for name in varying:
         others = pool_rows([column.codes for key, column in table.columns.items() if key != name], len(group))[0]
-        for number, note in pooling_notes(name, table.columns[name], group, others).items():
-            notes[number] = f"{notes[number]}; {note}".removeprefix("; ")
+        for number, pooled in pooled_levels(name, table.columns[name], group, others).items():
+            notes[number] = replace(notes[number], pooled=(*notes[number].pooled, pooled))
     index = np.append(group, UNUSED).astype(np.int32)[table.index]
     columns = {name: column[first] for name, column in table.columns.items()}
     return DesignTable(

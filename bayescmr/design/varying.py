@@ -129,31 +129,49 @@ class Varying:
         ] * (not self.column.factor)
 
     def _on_filling(self) -> list[str]:
-        """Values that were filled in after the last capture tell the model which animals were never seen again."""
+        """Values that were filled in outside an animal's captures tell the model when it was not caught."""
+        time, cohort = np.arange(len(self.sources)), np.asarray(self.stats.cohort)[:, None]
+        earlier, later = self.followed & (time < cohort), self.followed & (time > self.stats.last_capture[:, None])
+        between, doubts = self.followed & ~earlier & ~later, []
+        is_known = (self.column.codes != ABSENT) & (time >= cohort) & (time <= self.stats.last_capture[:, None])
+        # A change belongs to the later of its two times, except before the first capture.
+        changes_between = between[:, 1:] & is_known[:, :-1]
+        changes_later = later[:, 1:] & (self.column.codes[:, :-1] != ABSENT)
+        for outside, changes, when in (
+            (earlier, earlier[:, :-1] & (self.column.codes[:, 1:] != ABSENT), "before an animal's first capture"),
+            (later, changes_later, "after an animal's last capture"),
+        ):
+            if sign := self._sign_of_filling(between, changes_between, outside, changes):
+                doubts.append(
+                    f"{self.name} {sign} {when}, unlike between its captures. Those values enter the likelihood: if "
+                    f"they were filled in, its effect is biased. {USE_STATES}"
+                )
+        return doubts
+
+    def _sign_of_filling(self, between: Bools, changes_between: Bools, outside: Bools, changes_outside: Bools) -> str:
+        """How the values ``outside`` differ from those ``between``, if they are too regular to have been measured.
+
+        Those are ``(unit, time)``. The ``changes`` are ``(unit, interval)``: where two values can be compared.
+        """
         codes, counts = self.column.codes, self.stats.counts[:, None]
-        later = np.arange(codes.shape[1]) > self.stats.last_capture[:, None]
-        before, after = self.followed & ~later, self.followed & later
-        if not (before.any() and after.any()):
-            return []
-        changed, compared = codes[:, 1:] != codes[:, :-1], codes[:, :-1] != ABSENT
-        compared &= np.arange(1, codes.shape[1]) > np.asarray(self.stats.cohort)[:, None]
+        if not (between.any() and outside.any()):
+            return ""
 
-        def never_after(event: Bools, early: Bools, late: Bools) -> bool:
-            """Although ten or more would be expected at the earlier rate."""
-            seen, chances, left = ((counts * where).sum() for where in (event & early, early, late))
-            return bool(not (event & late).any() and seen * left > 10 * chances)
+        def is_missing(event: Bools, usual: Bools, unusual: Bools) -> bool:
+            """Whether it never happens in the ``unusual`` places, although ten or more would be expected there."""
+            seen, chances, left = ((counts * where).sum() for where in (event & usual, usual, unusual))
+            return bool(not (event & unusual).any() and seen * left > 10 * chances)
 
-        usual = int(codes[after][0])
-        if never_after(codes != usual, before, after):
-            sign = f"is always {self.column.text(usual)}"
-        elif never_after(changed, before[:, 1:] & compared, after[:, 1:] & compared):
-            sign = "never changes"
-        else:
-            return []
-        return [
-            f"{self.name} {sign} after an animal's last capture, unlike before it. Those values enter the likelihood: "
-            f"if they were filled in, its effect is biased. {USE_STATES}"
-        ]
+        first = int(codes[outside][0])
+        if is_missing(codes != first, between, outside):
+            return f"is always {self.column.text(first)}"
+        if is_missing(codes[:, 1:] != codes[:, :-1], changes_between, changes_outside):
+            return "never changes"
+        of_time = codes[outside.argmax(axis=0), np.arange(codes.shape[1])]
+        has_several = outside.sum(axis=0) > 1
+        if is_missing(codes != of_time, between & has_several, outside & has_several):
+            return "is the same for all animals"
+        return ""
 
 
 def completed(covariates: Mapping[str, Varying], stats: Statistics) -> tuple[dict[str, Varying], pd.DataFrame]:

@@ -66,10 +66,13 @@ class ConditionalAbundance(Derived):
             present = seen + poisson(rates @ by_row, rng)
         return np.hstack([*p_star, present])
 
-    def sampling_variance(self, values: Floats) -> Floats:
-        return np.append(
-            np.zeros(self.caught.shape[0] * (len(self.reals) - 1)), self.caught @ ((1 - values) / values**2)
-        )
+    def sampling_root(self, kernel: Kernel, free: Floats, mixture: Mixture | None) -> sparse.csr_array:
+        """The catch behind each row of N varies by chance."""
+        p_star, size = self.inputs(kernel, free[None], mixture)[0], self.caught.shape[0]
+        with np.errstate(over="ignore"):
+            spreads = np.sqrt((self.caught @ ((1 - p_star) / p_star**2)).clip(min=0))
+        width = size * len(self.reals)
+        return sparse.diags_array(spreads, offsets=width - size, shape=(size, width), format="csr")
 
 
 @dataclass(frozen=True, eq=False)

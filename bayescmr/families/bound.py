@@ -45,7 +45,7 @@ class BoundModel:
 
     Attributes:
         starts: the fewest that a search for the maximum should try.
-        remarks: lines for printouts.
+        remarks, doubts: lines for printouts, on what the rows mean and on what not to trust.
         switches: for a chain of two states, each one's parameter for the chance of being in the second next.
         constrained: builders of other versions of the model, to take its place if they are less confounded.
         listed: the parameters as a deck numbers them.
@@ -56,6 +56,7 @@ class BoundModel:
         segments: the parts of the histories that are no cells, since they hold uncertain states.
         state_labels: those of the chain, unless it has just one state.
         arrivals: where animals enter unseen, ``(stratum, time)``: the positions of how many do.
+        has_losses_by_group: the likelihood takes each group's share of losses, whatever the formulas.
         tests_releases: the m-array is among the cells of the tests of fit.
     """
 
@@ -68,6 +69,7 @@ class BoundModel:
     starts: int = 1
     derived: Sequence[Derived] = ()
     remarks: Sequence[str] = ()
+    doubts: Sequence[str] = ()
     switches: Mapping[str, str] = field(default_factory=dict)
     constrained: Sequence[Callable[[], "BoundModel"]] = ()
     listed: Sequence[Listed] = ()
@@ -78,6 +80,7 @@ class BoundModel:
     segments: SegmentCounts = NO_SEGMENTS
     state_labels: Sequence[str] = ()
     arrivals: Ints | None = None
+    has_losses_by_group: bool = False
 
     def __post_init__(self) -> None:
         _ = self.class_of_unit  # The graph must be whole before any kernel is made of it.
@@ -244,6 +247,11 @@ class BoundModel:
         return not (self.stats.from_start or self.stats.known_fates or self.stats.models_marking or self.census)
 
     @property
+    def counts_animals(self) -> bool:
+        """Whether a number of animals is among its derived parameters."""
+        return any(real.is_count for each in self.derived for real in each.reals)
+
+    @property
     def has_expected_information(self) -> bool:
         return not (
             self.design.by_class
@@ -276,9 +284,8 @@ class BoundModel:
         assert self.stats.lost is not None
         return ~self.stats.lost
 
-    @property
-    def derived_in_full(self) -> Sequence[Derived]:
-        """With the rows that any model of these data could tell apart."""
+    def derived_by(self, groups: Sequence[str]) -> Sequence[Derived]:
+        """With the rows that it would have if its formulas told these groups apart, for an average."""
         return self.derived
 
     @property

@@ -35,12 +35,15 @@ def never_caught(given: Any, stats: Statistics, sessions: int = 0) -> Parameter:
 
 @dataclass(frozen=True, eq=False)
 class Census:
-    """Arrays are ``(population,)``: the ``columns`` that name each, and the rest as in ``likelihood.census``.
+    """Arrays are ``(population,)``: the ``columns`` that name each, its ``group`` and the ``time`` from which it is
+    counted, and the rest as in ``likelihood.census``.
 
     ``constant`` is what MARK adds to the binomial form. A population whose f0 is fixed ``is_known``.
     """
 
     columns: dict[str, Column]
+    group: Ints
+    time: Ints
     seen: Floats
     caught: Ints
     missed: Ints
@@ -50,15 +53,21 @@ class Census:
 
     @classmethod
     def of(
-        cls, design: Design, columns: dict[str, Column], seen: Floats, positions: Sequence[Ints], constant: Any = 0.0
+        cls,
+        design: Design,
+        columns: dict[str, Column],
+        places: tuple[Ints, Ints],
+        seen: Floats,
+        positions: Sequence[Ints],
+        constant: Any = 0.0,
     ) -> "Census":
-        """``positions`` are those of P*, P0 and f0."""
+        """``places`` are the groups and the times, and ``positions`` are those of P*, P0 and f0."""
         caught, missed, f0 = positions
         [real] = (each for each in design.reals if each.name == "f0")
         is_known = np.isin(f0, real.positions[real.fixed])
         if ((missed == ZERO) & ~is_known).any():
             raise ModelError("With p fixed at 1 no animal can be missed, so f0 has nothing to estimate. Give f0=0.")
-        return cls(columns, seen, caught, missed, f0, np.broadcast_to(constant, len(seen)), is_known)
+        return cls(columns, *places, seen, caught, missed, f0, np.broadcast_to(constant, len(seen)), is_known)
 
     def arrays(self, form: str) -> Populations:
         """``"binomial"``, ``"poisson"``, or ``"catch"``: the Poisson with the expected catch in the place of f0."""

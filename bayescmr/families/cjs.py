@@ -23,7 +23,12 @@ class CJSFamily(MixtureFamily):
         "Lebreton et al. 1992": "Lebreton, J.-D., K. P. Burnham, J. Clobert and D. R. Anderson. 1992. Modeling "
         "survival and testing biological hypotheses using marked animals: a unified approach with case studies. "
         "Ecological Monographs 62:67-118.",
+        "Gimenez and Choquet 2010": "Gimenez, O. and R. Choquet. 2010. Individual heterogeneity in studies on marked "
+        "animals using numerical integration: capture-recapture mixed models. Ecology 91:951-957.",
+        "Pledger et al. 2003": "Pledger, S., K. H. Pollock and J. L. Norris. 2003. Open capture-recapture models with "
+        "heterogeneity: I. Cormack-Jolly-Seber model. Biometrics 59:786-794.",
     }
+    classes_source, quadrature_source = "Pledger et al. 2003", "Gimenez and Choquet 2010"
 
     phi: FormulaLike = parameter("~1", "Apparent survival", "Apparent survival.")
     p: FormulaLike = parameter("~1", "Capture probability", "Capture.")

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from ..core.arrays import Floats, Ints
 from ..design.reals import Real
@@ -31,6 +32,10 @@ class Derived:
         """``(draw, row)`` from ``(draw, position)``. A row that still varies is drawn with ``rng``, or is its mean."""
         return values
 
-    def sampling_variance(self, values: Floats) -> Floats:
-        """The variance of each row if ``values`` were known."""
-        return np.zeros(sum(len(real.fixed) for real in self.reals))
+    def sampling_root(self, kernel: Kernel, free: Floats, mixture: Mixture | None) -> sparse.csr_array:
+        """``(cause, row)``: a square root of the covariance that the rows would have if ``free`` were known."""
+        return sparse.csr_array((0, sum(len(real.fixed) for real in self.reals)))
+
+    def as_in_version_2(self) -> "Derived":
+        """The rows as a result meant them that was saved in version 1 or 2 of the format."""
+        return self

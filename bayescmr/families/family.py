@@ -76,6 +76,8 @@ class Family(_Fields, ABC):
         model_name: that of the class which users hold.
         title: at the head of a printout.
         references: the works that ``sentence`` may cite, by their citations.
+        classes_source, quadrature_source: the citations for finite classes and for ``(1 | animal)``, if the
+            ``references`` have works on those in this very model.
         other_meanings: of the parameters that are no keywords, such as the derived ones.
         information, interval_scale: the defaults of ``fit``.
         tests_as_in_surviv: every test is referred to a chi-square, with a doubt where that does not hold.
@@ -87,6 +89,8 @@ class Family(_Fields, ABC):
     model_name: ClassVar[str]
     title: ClassVar[str]
     references: ClassVar[Mapping[str, str]] = {}
+    classes_source: ClassVar[str] = ""
+    quadrature_source: ClassVar[str] = ""
     other_meanings: ClassVar[Mapping[str, str]] = {}
     information: ClassVar[str] = "observed"
     interval_scale: ClassVar[str] = "link"
@@ -111,7 +115,7 @@ class Family(_Fields, ABC):
         """For data on which it is a simpler model than its ``title`` says."""
         return self.title
 
-    def statements(self, stats: Statistics) -> list[str]:
+    def statements(self, bound: BoundModel) -> list[str]:
         """Further sentences for the methods paragraph, on what the formulas do not say."""
         return []
 
@@ -119,7 +123,7 @@ class Family(_Fields, ABC):
         """Of the parameters whose usual ``meanings`` do not hold for these data."""
         return {}
 
-    def facts(self) -> Facts:
+    def facts(self, bound: BoundModel) -> Facts:
         """Lines for the printout, beside those on the formulas."""
         return []
 
@@ -140,7 +144,7 @@ class Family(_Fields, ABC):
         """The same model with its numbers of animals as parameters, if it can have them."""
         raise ModelError(f"{self.model_name} has only one likelihood.")
 
-    def with_other_heterogeneity(self) -> Self | None:
+    def with_other_heterogeneity(self, design: Design) -> Self | None:
         """The same model, but that the animals' p differs in another way."""
         return None
 
@@ -258,7 +262,7 @@ class FormulaFamily(Family):
 
 
 class MixtureFamily(FormulaFamily):
-    """A family whose animals can fall into finite classes (Pledger 2000)."""
+    """A family whose animals can fall into finite classes."""
 
     classes: int = option(1, "count", "The number of hidden classes of animals, which formulas call mixture.")
     pi: FormulaLike = parameter("~1", "Class proportion", "The weights of the classes.")
@@ -280,14 +284,19 @@ class MixtureFamily(FormulaFamily):
         n_times = 1 if stats.from_start else len(stats.times) - (not (stats.secondary or stats.sites))
         return self.parameters(stats) + weights(self.pi, self.classes, n_times)
 
-    def with_other_heterogeneity(self) -> Self | None:
+    def with_other_heterogeneity(self, design: Design) -> Self | None:
         from ..design.finite_classes import in_other_form
 
-        changes = in_other_form(self.keywords)
+        changes = in_other_form(design.parameters, design.rules, self.classes)
         return replace(self, **changes) if changes else None
 
-    def statements(self, stats: Statistics) -> list[str]:
-        return [f"Each animal belonged to one of {self.classes} hidden classes (Pledger 2000)."] * (self.classes > 1)
+    def statements(self, bound: BoundModel) -> list[str]:
+        if self.classes == 1:
+            return []
+        source = f" ({self.classes_source})" if self.classes_source else ""
+        return [f"Each animal belonged to one of {self.classes} hidden classes{source}."]
 
-    def facts(self) -> Facts:
-        return [("Classes", str(self.classes))] * (self.classes > 1)
+    def facts(self, bound: BoundModel) -> Facts:
+        if self.classes == 1:
+            return []
+        return [("Classes", str(self.classes))]

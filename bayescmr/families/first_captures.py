@@ -96,7 +96,9 @@ class FirstCaptureModel(BoundModel):
             design.positions["f0"][stratum, 0],
         )
         columns, seen = group_columns(stats, self.group_example), totals(stats.group, stats.counts)
-        return Census.of(design, columns, seen, positions, constant)
+        return Census.of(
+            design, columns, (np.arange(len(seen)), np.zeros(len(seen), np.int64)), seen, positions, constant
+        )
 
     @property
     def effective_sample_size(self) -> float:

@@ -8,9 +8,10 @@ from scipy import sparse
 
 from ..design.dimensions import distinct_labels
 from ..design.links import LOG, LOGIT
-from ..design.matrices import INTERCEPT, Matrix
+from ..design.matrices import Matrix
+from ..design.notes import changed
 from ..design.reals import Predictor, Real
-from ..design.tables import END_CONSTRAINT
+from ..design.terms import Term
 from .bound import BoundModel
 
 
@@ -24,7 +25,6 @@ def with_given(bound: BoundModel, names: Collection[str]) -> BoundModel:
     predictors = [each for each in design.predictors if needed[each.positions].any()]
     return replace(
         bound,
-        remarks=[text for text in bound.remarks if not any(text.startswith(f"End constraint: {x} ") for x in names)],
         design=replace(
             design,
             reals=[_untied(real) if real in given else real for real in design.reals],
@@ -36,7 +36,7 @@ def with_given(bound: BoundModel, names: Collection[str]) -> BoundModel:
 
 
 def _untied(real: Real) -> Real:
-    return replace(real, notes=np.where([note.startswith(END_CONSTRAINT) for note in real.notes], "", real.notes))
+    return replace(real, notes=changed(real.notes, slice(None), end_constraint=None, is_of_median_animal=False))
 
 
 def _predictor(real: Real) -> Predictor:
@@ -45,7 +45,8 @@ def _predictor(real: Real) -> Predictor:
         name=real.name,
         link=LOG if positive else LOGIT,
         matrix=Matrix(
-            sparse.eye_array(size, format="csr"), distinct_labels(real.frame) if real.columns else [INTERCEPT]
+            sparse.eye_array(size, format="csr"),
+            [Term(caption=label) for label in distinct_labels(real.frame)] if real.columns else [Term()],
         ),
         positions=real.positions,
         row=np.arange(size),

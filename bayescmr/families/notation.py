@@ -24,9 +24,12 @@ SYMBOLS = {
     "N": "N",
     "N_super": "N_super",
     "B": "B",
+    "N_total": "N_total",
+    "N_super_total": "N_super, total",
+    "B_total": "B_total",
 }
 # The rates that are per unit of time, and all the parameters whose time is the start of an interval.
 PER_UNIT = frozenset({"phi", "recruitment", "growth", "seniority"})
-OF_INTERVALS = PER_UNIT | {"psi", "tau", "f", "lam", "leave", "stay_away", "entry", "B"}
+OF_INTERVALS = PER_UNIT | {"psi", "tau", "f", "lam", "leave", "stay_away", "entry", "B", "B_total"}
 # Products over all the intervals so far, of which the last is the finding.
 CUMULATIVE = frozenset({"survival"})

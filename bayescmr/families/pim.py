@@ -24,6 +24,15 @@ class PIM:
     latest: Ints
     kept: tuple[str, ...] = ()
 
+    @property
+    def clock(self) -> str:
+        """The name of the column that has each element's time."""
+        return "session" if "session" in self.columns else "time"
+
+    @property
+    def time(self) -> Ints:
+        return self.columns[self.clock].codes
+
     @classmethod
     def by_time(
         cls, stats: Statistics, positions: Ints, shift: int = 0, *, whole: bool = False, **axes: Sequence[Any]

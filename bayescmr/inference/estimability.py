@@ -1,87 +1,92 @@
-"""Which rows of a table are on a boundary or cannot be estimated, and the notes that say so."""
+"""Which rows of a table are on a boundary or cannot be estimated."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
-from ..core.arrays import Array, Bools, Ints
-from .estimation import Linearised
+from ..core.arrays import Array, Floats, Ints
+from ..design.notes import MOST_PARTNERS, Confounding, Status, are_on_boundary, changed, has_status
+from .estimation import Estimation, Linearised
 from .identifiability import Redundancy, confounded_sets
 from .rows import Rows
 
-BOUNDARY, CONFOUNDED = "boundary", "confounded"
-ENDLESS, AT_SEEN = "it grows without end", "no more than were seen"
-NO_LIMIT = "no profile limit was found"
+
+def notes_by_structure(rows: Rows, redundancy: Redundancy) -> Array:
+    """The notes that hold whatever the counts are."""
+    return _with_confounding(rows, rows.notes, redundancy, None)
 
 
-@dataclass(frozen=True, eq=False)
-class EstimabilityFlags:
-    """Arrays are ``(row,)``. ``side`` is -1 or +1 for a row on its lower or upper boundary, and otherwise 0."""
-
-    side: Ints
-    confounded: Bools
-    notes: Array
-
-
-def flag_rows(
-    rows: Rows, redundancy: Redundancy, at_maximum: Linearised | None, is_fit: bool = True
-) -> EstimabilityFlags:
-    """Without a maximum, only the model's structure speaks. Only a fit quotes a value at its maximum."""
-    fixed = rows.joined("fixed")
-    side, loose, notes = np.zeros(len(fixed), np.int64), np.zeros(len(fixed), bool), np.full(len(fixed), "", object)
-    if at_maximum is not None:
-        below, above = rows.margins(at_maximum.value)
-        gap = np.minimum(below, above)
-        loose = ~fixed & (at_maximum.looseness * rows.stretch(at_maximum.value) > 1e-3 * gap)
-        edge = ~fixed & ((gap < 1e-8) | (loose & (gap < 1e-3)))
-        side[edge] = np.where(below < above, -1, 1)[edge]
-        notes[loose], notes[edge] = f"{CONFOUNDED}: these data do not determine it", BOUNDARY
-        loose &= ~edge
-        if (seen := rows.joined("seen")).any():
-            endless = (seen > 0) & loose & (at_maximum.value > 100 * seen)
-            side[endless], notes[endless], loose[endless] = 1, f"{BOUNDARY}; {ENDLESS}", False
-            notes[(seen > 0) & edge & (rows.joined("low") > 0)] = f"{BOUNDARY}; {AT_SEEN}"
-    if redundancy.null.size:
-        values = rows.function(redundancy.free[None])[0]
-        drift, confounded = redundancy.drift(rows.function, rows.stretch(values))
-        for members, product in confounded_sets(drift, confounded, values):
-            labels = rows.labels(members[:5])
-            for place, row in enumerate(members[:5]):
-                notes[row] = _partners(labels, place, len(members))
-            notes[members[5:]] = _partners(labels, 5, len(members))
-            if product and not rows.joined("is_count")[members].any():
-                value = f", {at_maximum.value[members].prod():.4g}," if at_maximum and is_fit else ""
-                notes[members] += f": only their product{value} is estimable"
-        side[confounded], loose = 0, loose | confounded
-    notes[fixed] = "fixed"
-    return EstimabilityFlags(side, loose, join_notes(notes, rows.joined("notes")))
+def notes_at_maximum(rows: Rows, maximum: Estimation, linear: Linearised, quotes_products: bool = True) -> Array:
+    """``linear`` has the rows at the maximum. A posterior's notes quote no value from there."""
+    notes = rows.notes
+    is_open = has_status(notes, Status.ESTIMATED)
+    gap = np.minimum(*rows.margins(linear.value))
+    # A row that has no bounds is measured against its own size.
+    room = np.where(gap < np.inf, gap, np.abs(linear.value) + linear.se + 1e-6)
+    is_loose = is_open & (linear.looseness * rows.stretch(linear.value) > 1e-3 * room)
+    is_at_edge = is_open & ((gap < 1e-8) | (is_loose & (gap < 1e-3)))
+    seen = rows.joined("seen")
+    is_endless = (seen > 0) & is_loose & ~is_at_edge & (linear.value > 100 * seen)
+    is_at_seen = (seen > 0) & is_at_edge & (rows.joined("low") > 0)
+    notes = changed(notes, is_loose & ~is_at_edge & ~is_endless, status=Status.CONFOUNDED, confounding=Confounding())
+    for status, where in (Status.BOUNDARY, is_at_edge), (Status.AT_SEEN, is_at_seen), (Status.ENDLESS, is_endless):
+        notes = changed(notes, where, status=status)
+    values = linear.value if quotes_products else None
+    if maximum.without_capture is not None:
+        notes = np.where(is_endless, notes, _with_confounding(rows, notes, maximum.without_capture, values))
+    return _with_parts(rows, _with_confounding(rows, notes, maximum.redundancy, values))
 
 
-def _partners(labels: list[str], place: int, count: int) -> str:
-    others = [label for number, label in enumerate(labels) if number != place][:3]
-    if not others:
-        return f"{CONFOUNDED}: the data say nothing about it"
-    return f"{CONFOUNDED} with {', '.join(others)}" + (f" and {count - 4:,} more" if count > 4 else "")
+def sides(rows: Rows, notes: Array, values: Floats) -> Ints:
+    """-1 or +1 for a row on its lower or upper boundary, and otherwise 0."""
+    below, above = rows.margins(values)
+    is_upper = (above <= below) | has_status(notes, Status.ENDLESS)
+    return np.where(are_on_boundary(notes), np.where(is_upper, 1, -1), 0)
 
 
-def describe_flags(notes: pd.Series, n_coefficients: int, rank: int) -> list[str]:
-    """What the flags in a table's notes amount to, in sentences."""
-    confounded, boundary = (int(notes.str.startswith(flag).sum()) for flag in (CONFOUNDED, BOUNDARY))
+def _with_confounding(rows: Rows, notes: Array, redundancy: Redundancy, at_maximum: Floats | None) -> Array:
+    if not redundancy.null.size:
+        return notes
+    notes, values = notes.copy(), rows.function(redundancy.free[None])[0]
+    drift, is_confounded = redundancy.drift(rows.function, rows.stretch(values))
+    is_count = rows.joined("is_count")
+    for members, keeps_product in confounded_sets(drift, is_confounded & ~rows.joined("fixed"), values):
+        shared = Confounding(n_partners=len(members) - 1, cause="the data say nothing about it")
+        if keeps_product and not is_count[members].any():
+            product = None if at_maximum is None else float(at_maximum[members].prod())
+            shared = shared._replace(keeps_product=True, product=product)
+        first = rows.row_labels(members[: MOST_PARTNERS + 1])
+        confounding = shared._replace(partners=tuple(first[:MOST_PARTNERS]))
+        notes[members] = changed(notes[members], slice(None), status=Status.CONFOUNDED, confounding=confounding)
+        for place, row in enumerate(members[: len(first)]):
+            partners = (*first[:place], *first[place + 1 :])
+            notes[row] = replace(notes[row], confounding=shared._replace(partners=partners))
+    return notes
+
+
+def _with_parts(rows: Rows, notes: Array) -> Array:
+    """A total whose standard error leaves out a part on a boundary says so."""
+    places = {real.name: part for real, part in rows.slices}
+    for real, part in rows.slices:
+        if real.total_of is None or real.total_of.name not in places:
+            continue
+        is_at_edge = are_on_boundary(notes[places[real.total_of.name]])
+        for row in part.start + np.unique(real.total_of.total[is_at_edge]):
+            if notes[row].status is Status.ESTIMATED:
+                notes[row] = notes[row].with_remark("its SE takes the parts that are on a boundary as known")
+    return notes
+
+
+def describe_flags(notes: Array, n_coefficients: int, rank: int) -> list[str]:
+    """What the statuses of a table's rows amount to, in sentences."""
     doubts = []
-    if confounded:
+    if confounded := int(has_status(notes, Status.CONFOUNDED).sum()):
         count = f" Of its {n_coefficients} coefficients, {rank} count as parameters." if rank < n_coefficients else ""
         doubts.append(
             f"The data cannot determine {confounded:,} of the rows: see their notes, and do not report them.{count}"
         )
-    if boundary:
+    if boundary := int(are_on_boundary(notes).sum()):
         doubts.append(
             f"The likelihood is highest on a boundary for {boundary:,} of the rows. Parameters there still count."
         )
     return doubts
-
-
-def join_notes(first: Array, second: Array) -> Array:
-    result, rows = first.copy(), np.flatnonzero(second != "")
-    result[rows] = [f"{a}; {b}" if a else b for a, b in zip(first[rows], second[rows], strict=True)]
-    return result

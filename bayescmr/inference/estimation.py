@@ -11,7 +11,7 @@ from ..design.coordinates import Coordinates
 from ..families.bound import BoundModel
 from ..likelihood.kernel import Kernel
 from .ascent import jacobian
-from .identifiability import Redundancy, find_redundancy
+from .identifiability import Redundancy, find_redundancy, redundancy_without_capture
 from .search import Optimum, flatness
 
 
@@ -61,6 +61,11 @@ class Estimation:
         if plain and not self.bound.census and (sizes > 10 * flatness(sizes)).all():
             return Redundancy(best.free, none := np.empty((len(sizes), 0)), len(self.coordinates.deviates), none)
         return find_redundancy(self.bound, self.coordinates, self.kernel)
+
+    @cached_property
+    def without_capture(self) -> Redundancy | None:
+        """If some p is estimated as 0, what cannot be estimated once nothing can be caught there."""
+        return redundancy_without_capture(self.bound, self.coordinates, self.kernel, self.best.free)
 
     @cached_property
     def _directions(self) -> tuple[Floats, Floats]:

@@ -63,58 +63,85 @@ def _levels(given: Any) -> list[Any]:
     return np.ravel(np.array(given, object)).tolist()
 
 
-def function_rows(
-    function: Callable[[Values], Any], scale: str, known: list[Rows], example: Floats, predict: Predict | None = None
-) -> Rows:
-    """Rows for a function that returns a number, an array, or a mapping from names to those.
+class UserFunction:
+    """A function that returns a number, an array, or a mapping from names to those.
 
-    ``predict`` gives those that it asks for and that are not ``known``.
+    Attributes:
+        rows: its results, as a function of the free coordinates.
+        sources: the rows that it can read: first the ``known`` ones end to end, then those that ``predict`` gave it.
     """
-    if scale not in _SCALES:
-        raise ModelError(f"scale={scale!r} is not known. {choices(scale, _SCALES)}")
-    every = Rows([real for rows in known for real in rows.reals], known[0].function)
-    sources: dict[str, Ints | Rows] = {}
 
-    def source(parameter: str, where: Mapping[str, Any]) -> Ints | Rows:
+    def __init__(
+        self, function: Callable[[Values], Any], scale: str, known: list[Rows], example: Floats, predict: Predict
+    ) -> None:
+        if scale not in _SCALES:
+            raise ModelError(f"scale={scale!r} is not known. {choices(scale, _SCALES)}")
+        self._function, self._predict, self._reals = function, predict, {real.name: real for real in known[0].reals}
+        self._places: dict[str, tuple[int, Ints]] = {}
+        reals = [real for rows in known for real in rows.reals]
+        self.sources = [Rows(reals, lambda points: np.hstack([rows.function(points) for rows in known]))]
+        link, low, high = _SCALES[scale]
+        results = []
+        for name, part in self._named_results(example[None], {})[0].items():
+            columns = {"item": Column.of_values(np.arange(len(part)) + 1.0, True)} if len(part) > 1 else {}
+            results.append(Real.computed(name, columns, len(part), scale=link, low=low, high=high))
+        self.rows = Rows(results, self.results)
+
+    def results(self, points: Floats, given: Mapping[int, Floats] | None = None) -> Floats:
+        """``(point, row)``. ``given`` has other values, as ``(point, row)``, for some sources by their numbers."""
+        found = self._named_results(points, dict(given or {}))
+        return np.array([np.concatenate(list(named.values())) for named in found])
+
+    @property
+    def read(self) -> dict[int, Ints]:
+        """The rows that the function has asked for so far, by the number of their source."""
+        read: dict[int, Ints] = {}
+        for source, rows in self._places.values():
+            read[source] = np.union1d(read.get(source, rows), rows)
+        return read
+
+    def _named_results(self, points: Floats, values: dict[int, Floats]) -> list[dict[str, Floats]]:
+        found, tables = [], dict[str, Floats]()
+
+        def table(parameter: str, where: Mapping[str, Any]) -> Floats:
+            if (key := repr((parameter, where))) not in tables:
+                if key not in self._places:
+                    self._places[key] = self._place(parameter, where)
+                source, rows = self._places[key]
+                if source not in values:
+                    values[source] = self.sources[source].function(points)
+                tables[key] = values[source][:, rows]
+            return tables[key]
+
+        for point in range(len(points)):
+            result = self._function(Values(table, point))
+            named = result if isinstance(result, Mapping) else {"derived": result}
+            found.append({str(name): np.ravel(np.asarray(part, float)) for name, part in named.items()})
+        return found
+
+    def _place(self, parameter: str, where: Mapping[str, Any]) -> tuple[int, Ints]:
+        """The number of the source that has what the function asks for, and the rows of it."""
         grid = [dict(zip(where, own, strict=True)) for own in product(*map(_levels, where.values()))]
 
-        def selected() -> Ints:
-            return np.concatenate([select_rows(every, parameter, each) for each in grid or [dict(where)]])
+        def selected() -> tuple[int, Ints]:
+            return 0, np.concatenate([select_rows(self.sources[0], parameter, each) for each in grid or [dict(where)]])
 
-        real = next((real for real in known[0].reals if real.name == parameter), None)
-        if predict is None or real is None or not where:
+        def predicted() -> tuple[int, Ints]:
+            self.sources.append(rows := self._predict.rows(parameter, pd.DataFrame(grid)))
+            return len(self.sources) - 1, np.arange(sum(rows.sizes))
+
+        if (real := self._reals.get(parameter)) is None or not where:
             return selected()
-        numbers = {name for name, column in real.columns.items() if name in predict.covariates and not column.factor}
+        covariates = self._predict.covariates
+        numbers = {name for name, column in real.columns.items() if name in covariates and not column.factor}
         # The rows at a value of a covariate would bring whatever else those animals or years happened to have.
         if numbers & where.keys() and real.columns.keys() - where.keys():
             with suppress(ModelError):
-                return predict.rows(parameter, pd.DataFrame(grid))
+                return predicted()
         try:
             return selected()
         except ModelError:
             # A prediction could not be set beside the rows at other levels.
             if numbers and where.keys() <= real.columns.keys() - numbers:
                 raise ModelError(f"{parameter} has no row with {dict(where)}. Give {min(numbers)} too.") from None
-            return predict.rows(parameter, pd.DataFrame(grid))
-
-    def results(points: Floats) -> list[dict[str, Floats]]:
-        found, values, tables = [], np.hstack([rows.function(points) for rows in known]), dict[str, Floats]()
-
-        def table(parameter: str, where: Mapping[str, Any]) -> Floats:
-            if (key := repr((parameter, where))) not in tables:
-                own = sources[key] = sources[key] if key in sources else source(parameter, where)
-                tables[key] = own.function(points) if isinstance(own, Rows) else values[:, own]
-            return tables[key]
-
-        for point in range(len(points)):
-            result = function(Values(table, point))
-            named = result if isinstance(result, Mapping) else {"derived": result}
-            found.append({str(name): np.ravel(np.asarray(part, float)) for name, part in named.items()})
-        return found
-
-    link, low, high = _SCALES[scale]
-    reals = []
-    for name, part in results(example[None])[0].items():
-        columns = {"item": Column.of_values(np.arange(len(part)) + 1.0, True)} if len(part) > 1 else {}
-        reals.append(Real.computed(name, columns, len(part), scale=link, low=low, high=high))
-    return Rows(reals, lambda points: np.array([np.concatenate(list(named.values())) for named in results(points)]))
+            return predicted()

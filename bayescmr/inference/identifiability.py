@@ -15,6 +15,8 @@ from .ascent import jacobian
 from .objectives import inside_limits
 
 _MOST_NAMED = 2_000
+# The log of a probability that is 0 for all purposes, and a share of the largest p that counts as 0.
+_LOG_OF_NIL, _NIL_SHARE = -40.0, 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,18 +53,52 @@ def arbitrary_point(coordinates: Coordinates, kernel: Kernel) -> Floats:
     return inside_limits(kernel, coordinates.start + coordinates.spread * offset)
 
 
-def find_redundancy(bound: BoundModel, coordinates: Coordinates, kernel: Kernel) -> Redundancy:
+def redundancy_without_capture(
+    bound: BoundModel, coordinates: Coordinates, kernel: Kernel, maximum: Floats
+) -> Redundancy | None:
+    """The redundancy at a point where the capture probabilities that are 0 at the ``maximum`` are 0 too.
+
+    An occasion without captures joins the intervals on either side, so that only their joint effect can be estimated.
+    The curvature at the maximum misses that whenever the maximum lies at one end of the ridge.
+    """
+    if "p" not in bound.pims:
+        return None
+    positions = bound.pims["p"].positions
+    p = kernel.values(maximum)[positions]
+    is_nil = (p < _NIL_SHARE * p.max(axis=1, keepdims=True, initial=0)) & ~bound.design.graph.is_constant(positions)
+    if not is_nil.any() or len(kernel.limited):
+        return None
+    nil, free = np.unique(positions[is_nil])[:_MOST_NAMED], arbitrary_point(coordinates, kernel)
+
+    def logs(points: Floats) -> Floats:
+        return np.log(kernel.values_at(points, nil).clip(min=1e-300))
+
+    others = np.setdiff1d(positions, nil)
+    is_moderate = kernel.values(free)[others] > 1e-3
+    for _ in range(4):
+        free = free + np.linalg.lstsq(jacobian(logs, free), _LOG_OF_NIL - logs(free[None])[0])[0]
+    # A steep trend also has values near 0, but they cannot get there without the others.
+    moved = kernel.values(free)[others][is_moderate]
+    if np.abs(logs(free[None]) - _LOG_OF_NIL).max() > 1 or (moved < 1e-3).any() or (moved[moved < 1] > 0.999).any():
+        return None
+    return find_redundancy(bound, coordinates, kernel, free, rarest=_LOG_OF_NIL + 5)
+
+
+def find_redundancy(
+    bound: BoundModel, coordinates: Coordinates, kernel: Kernel, free: Floats | None = None, rarest: float = -np.inf
+) -> Redundancy:
     """The null space of the derivatives of all cell probabilities, at an arbitrary interior point.
 
     The log likelihood's gradient under random weights on the cells is a random combination of those derivatives, and
     is exact, so its singular values separate zero from small far better than a Hessian's eigenvalues do.
     A mixture, or a model of uncertain states, has the probabilities of its histories in place of the cells'.
+    The point can be given as ``free``. Cells whose log probability is ``rarest`` or less count as impossible.
     """
     rng = np.random.default_rng(0)
-    free = arbitrary_point(coordinates, kernel)
+    free = arbitrary_point(coordinates, kernel) if free is None else free
     values = kernel.values(free)
     complete = bound.kernel(coordinates, bound.all_cells, bound.expected_terms(values))
-    possible = complete.cell_logs(values) > -np.inf
+    possible = complete.cell_logs(values) > rarest
 
     conditional = bound.kernel(coordinates) if kernel.is_mixture and kernel.has_census else kernel
 

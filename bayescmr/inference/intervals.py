@@ -26,4 +26,9 @@ def wald_limits(rows: Rows, value: Floats, se: Floats, symmetric: bool = False) 
         if not symmetric:
             limits[:, part] = limits[:, part].clip(real.low, 1 if np.max(real.high) <= 1 else real.high)
     limits[:, se == 0] = value[se == 0]
-    return limits[0], limits[1]
+    return above_known(limits[0], value, rows.joined("known_alive")), limits[1]
+
+
+def above_known(lower: Floats, value: Floats, known_alive: Floats) -> Floats:
+    """No lower limit of a number of animals lies below those that were known to be alive, unless its estimate does."""
+    return np.where(known_alive > 0, np.maximum(lower, np.minimum(known_alive, value)), lower)

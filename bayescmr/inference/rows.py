@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from ..core.arrays import Array, Floats, Ints
 from ..design.columns import stacked_column
+from ..design.notes import RowLabel, Status, changed
 from ..design.reals import Real
 from ..families.derived import Derived
 from ..families.mixture import Mixture
@@ -31,6 +33,11 @@ class Rows:
     def joined(self, field: str) -> Array:
         parts = [np.full(len(real.fixed), getattr(real, field)) for real in self.reals]
         return np.concatenate(parts) if parts else np.empty(0, object if field == "notes" else bool)
+
+    @property
+    def notes(self) -> Array:
+        """What is known of each row before any estimate."""
+        return changed(self.joined("notes"), self.joined("fixed"), status=Status.FIXED, confounding=None)
 
     @property
     def positions(self) -> Ints:
@@ -69,13 +76,16 @@ class Rows:
         length = self.joined("length").astype(float)
         return length * np.abs(values).clip(min=1e-300) ** (length - 1)
 
-    def labels(self, rows: Ints) -> list[str]:
+    def row_labels(self, rows: Ints) -> list[RowLabel]:
         """The labels of ``rows``, which are in increasing order."""
         return [
             label
             for real, part in self.slices
-            for label in real.labels(rows[(rows >= part.start) & (rows < part.stop)] - part.start)
+            for label in real.row_labels(rows[(rows >= part.start) & (rows < part.stop)] - part.start)
         ]
+
+    def labels(self, rows: Ints) -> list[str]:
+        return list(map(str, self.row_labels(rows)))
 
 
 def derived_rows(
@@ -91,8 +101,10 @@ def derived_rows(
     return Rows([real for each in derived for real in each.reals], function)
 
 
-def sampling_variance(derived: Sequence[Derived], kernel: Kernel, mixture: Mixture | None, free: Floats) -> Floats:
-    """What the variance of each of those rows would be if the ``free`` coordinates were known."""
+def sampling_root(
+    derived: Sequence[Derived], kernel: Kernel, mixture: Mixture | None, free: Floats
+) -> sparse.csr_array:
+    """``(cause, row)``: how far independent causes would move those rows if the ``free`` coordinates were known."""
     with np.errstate(divide="ignore"):
-        parts = [each.sampling_variance(each.inputs(kernel, free[None], mixture)[0]) for each in derived]
-    return np.concatenate([np.empty(0), *parts])
+        parts = [each.sampling_root(kernel, free, mixture) for each in derived]
+    return sparse.block_diag(parts, format="csr") if parts else sparse.csr_array((0, 0))

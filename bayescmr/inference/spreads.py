@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Floats
+from ..design.notes import Confounding, Interval, Note, Status
 from ..design.random_effects import RandomEffect
 from .ascent import ascend, safe_inverse
-from .estimability import BOUNDARY, CONFOUNDED, NO_LIMIT
 from .estimation import Estimation
 from .intervals import Z
 from .profiles import DROP
@@ -25,7 +25,7 @@ class Spread(NamedTuple):
     se: float
     lower: float
     upper: float
-    note: str
+    note: Note
 
 
 def spreads_of(effect: RandomEffect, estimation: Estimation, c_hat: float) -> list[Spread]:
@@ -39,7 +39,8 @@ def spreads_of(effect: RandomEffect, estimation: Estimation, c_hat: float) -> li
     for k, (value, se) in enumerate(zip(linear.value.tolist(), np.sqrt(c_hat) * linear.se, strict=True)):
         pair = effect.pairs[k - n_terms] if k >= n_terms else ()
         if redundant[k] or is_nil[list(pair)].any():
-            rows.append(Spread(value, np.nan, np.nan, np.nan, f"{CONFOUNDED}: these data do not determine it"))
+            note = Note(status=Status.CONFOUNDED, confounding=Confounding())
+            rows.append(Spread(value, np.nan, np.nan, np.nan, note))
             continue
         at_edge = abs(value) > _WHOLE if pair else bool(is_nil[k])
         if pair and pair[0] > 0:  # It is no coordinate, but a function of several.
@@ -47,9 +48,11 @@ def spreads_of(effect: RandomEffect, estimation: Estimation, c_hat: float) -> li
             lower, upper = (np.nan, np.nan) if at_edge or unknown[k] else limits
         else:
             lower, upper = _profile_limits(effect, k, value, estimation, DROP * c_hat)
-        note = NO_LIMIT if np.isnan(lower + upper) else "" if pair and pair[0] > 0 else "profile interval"
+        interval = Interval.USUAL if pair and pair[0] > 0 else Interval.PROFILE
+        note = Note(interval=Interval.NOT_FOUND if np.isnan(lower + upper) else interval)
         if at_edge:
-            rows.append(Spread(float(np.sign(value)) * bool(pair), np.nan, lower, upper, f"{BOUNDARY}: {note}"))
+            edge = float(np.sign(value)) if pair else 0.0
+            rows.append(Spread(edge, np.nan, lower, upper, replace(note, status=Status.BOUNDARY)))
         else:
             rows.append(Spread(value, np.nan if unknown[k] else se, lower, upper, note))
     return rows

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Floats, Ints
-from .estimability import BOUNDARY, NO_LIMIT, flag_rows
+from ..design.notes import PLAIN, Interval, Note, Status, changed, has_status
+from .estimability import notes_at_maximum, sides
 from .estimation import Estimation
-from .intervals import Z, wald_limits
+from .intervals import Z, above_known, wald_limits
 from .kenward_roger import half_widths
 from .profiles import Profiler
 from .rows import Rows
@@ -21,7 +22,7 @@ from .spreads import Spread, spreads_of
 _MOST_PROFILES = 300
 # A printout waits this many seconds for profiles. They are reckoned and not timed, so that it is the same everywhere.
 _PATIENCE = 0.25
-_WAITING = "profile() gives its interval"
+_UNDETERMINED = Note(status=Status.CONFOUNDED, remarks=("not determined: a boundary or confounded value enters it",))
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,21 +48,26 @@ class Tabulator:
     ) -> tuple[pd.DataFrame, Ints]:
         """With the profile intervals of rows on a boundary, if they are quick. Also the side of each that must wait."""
         linear = self.estimation.linearise(rows.function)
-        flags = flag_rows(rows, self.estimation.redundancy, linear)
+        notes = notes_at_maximum(rows, self.estimation, linear)
+        side = sides(rows, notes, linear.value)
         low, high, fixed = rows.joined("low"), rows.joined("high"), rows.joined("fixed")
-        value = np.where(flags.side == 0, linear.value, np.clip(linear.value, low, high))
-        value[(flags.side > 0) & (high == np.inf)] = np.inf
+        value = np.where(side == 0, linear.value, np.clip(linear.value, low, high))
+        value[(side > 0) & (high == np.inf)] = np.inf
         se = np.where(fixed, 0, np.sqrt(self.c_hat * (linear.se**2 + known_variance)))
-        se[flags.confounded | (flags.side != 0)] = np.nan
+        se[has_status(notes, Status.CONFOUNDED) | (side != 0)] = np.nan
         lower, upper = wald_limits(rows, value, se, self.symmetric)
-        table = rows.frame(estimate=value, se=se, lower=lower, upper=upper, note=flags.notes)
-        waiting = flags.side * (rows.positions >= 0)
+        known_alive = rows.joined("known_alive")
+        for row in np.flatnonzero((known_alive > 0) & (value < known_alive - 0.5) & (se > 0)):
+            notes[row] = notes[row].with_remark(
+                f"the model expects fewer than the {known_alive[row]:,.10g} known alive"
+            )
+        table = rows.frame(estimate=value, se=se, lower=lower, upper=upper, note=notes)
+        waiting = side * (rows.positions >= 0)
         if not profiled or not 0 < np.count_nonzero(waiting) <= _MOST_PROFILES:
             return table, 0 * waiting
         if len(np.unique(rows.positions[waiting != 0])) * self._seconds_per_limit <= _PATIENCE:
             return self.with_profiles(rows, table, waiting), 0 * waiting
-        marked = [note.replace(BOUNDARY, f"{BOUNDARY}: {_WAITING}", 1) for note in flags.notes[waiting != 0]]
-        table.loc[waiting != 0, "note"] = marked
+        table["note"] = changed(notes, waiting != 0, interval=Interval.AWAITED)
         return table, waiting
 
     def with_profiles(self, rows: Rows, table: pd.DataFrame, waiting: Ints) -> pd.DataFrame:
@@ -69,12 +75,9 @@ class Tabulator:
         table, edge = table.copy(), np.flatnonzero(waiting)
         if len(edge):
             limits = np.transpose(self.profile(rows, edge, waiting[edge], progress=None))
-            told = np.where(np.isnan(limits.sum(axis=1)), NO_LIMIT, "one-sided profile interval")
-            notes = (note.replace(f": {_WAITING}", "") for note in table["note"].iloc[edge])
             table.loc[edge, ["lower", "upper"]] = limits
-            table.loc[edge, "note"] = [
-                note.replace(BOUNDARY, f"{BOUNDARY}: {how}", 1) for note, how in zip(notes, told, strict=True)
-            ]
+            notes = changed(table["note"], edge, interval=Interval.ONE_SIDED)
+            table["note"] = changed(notes, edge[np.isnan(limits.sum(axis=1))], interval=Interval.NOT_FOUND)
         return table
 
     @property
@@ -107,7 +110,8 @@ class Tabulator:
                 high if edge > 0 else self._profiler.limit(position, low, high, +1, length),
             )
         lower, upper = np.array([limits[key] for key in bounds], float).reshape(-1, 2).T
-        return lower, upper
+        value = self.estimation.kernel.values(self.estimation.best.free)[rows.positions[chosen]]
+        return above_known(lower, value, rows.joined("known_alive")[chosen]), upper
 
     def coefficients(self) -> pd.DataFrame:
         """A coefficient that runs off to infinity, or that the data do not determine, has no standard error."""
@@ -118,6 +122,10 @@ class Tabulator:
         loose = linear.looseness > 1e-3 * estimation.coordinates.coefficient_scales()
         if estimation.redundancy.null.size:
             loose |= estimation.redundancy.drift(function)[1]
+        notes = np.array([_UNDETERMINED if is_loose else PLAIN for is_loose in loose], object)
+        for row, term in enumerate(estimation.coordinates.terms):
+            if term.absorbed_by:
+                loose[row], notes[row] = True, term.note
         se[loose] = np.nan
         reach = Z * se
         spreads = [(effect, spreads_of(effect, estimation, self.c_hat)) for effect in estimation.coordinates.random]
@@ -129,7 +137,7 @@ class Tabulator:
             se=se,
             lower=linear.value - reach,
             upper=linear.value + reach,
-            note=np.where(loose, "not determined: a boundary or confounded value enters it", "").astype(object),
+            note=notes,
         )
         for effect, own in spreads:
             rows = [names.index((effect.parameter, name)) for name in effect.names]

@@ -154,7 +154,8 @@ class ExpressionGraph:
                 steps.append(used)
         return steps[::-1], needed
 
-    def _following(self, known: Ints) -> Bools:
+    def following(self, known: Ints) -> Bools:
+        """For every position, whether it is one of the ``known`` or is computed from any."""
         follows = np.isin(np.arange(self.size), known)
         for step in self._operations:
             follows[step[:, 3]] |= follows[step[:, 1:3]].any(axis=1)
@@ -162,11 +163,11 @@ class ExpressionGraph:
 
     def follows_classes(self, positions: Ints) -> Bools:
         """Whether each can differ between the finite classes."""
-        return self._following(np.array([*self._own.values()], np.int64))[positions]
+        return self.following(np.array([*self._own.values()], np.int64))[positions]
 
     def given(self, known: Ints, wanted: Ints) -> "ExpressionGraph":
         """The part that computes the ``wanted`` values, and those limited that it can, if the ``known`` are given."""
-        follows, limited = self._following(known), np.concatenate(self._limited)
+        follows, limited = self.following(known), np.concatenate(self._limited)
         limited = limited[(follows | self.steps(wanted, known)[1])[limited]]
         part = copy.copy(self)
         vars(part).update(

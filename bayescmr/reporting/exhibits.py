@@ -9,20 +9,20 @@ import numpy as np
 import pandas as pd
 
 from ..results.findings import Findings
-from ..results.overview import covariate_means, in_context, individual_covariates, shown_estimates, without_means
+from ..results.overview import covariate_means, in_context, individual_covariates, shown_estimates
+from ..results.records import Status, has_status
 from ..results.reported import Reported
 from ..results.result import Check
 from ..results.sensitivity import THRESHOLD
-from ..results.series import estimated_names, is_confounded
+from ..results.series import estimated_names
 from .figures.estimates import plot_estimates
 from .figures.transitions import plot_transitions
 from .journal import JournalTable, journal_table
 from .notation import notation
+from .quoting import Part, frames_of, shown_rows
 from .rich_text import capitalised, joined
 from .words import Words
 
-# A table with more rows than this is no longer for a reader.
-MOST_ROWS = 400
 _NUISANCES = {"p", "c", "pi", "f0"}
 _CLOCKS = {"time", "Time", "session"}
 
@@ -73,25 +73,25 @@ def model_table(findings: Findings, words: Words, most: int | None = None) -> Jo
     )
 
 
-def estimate_tables(result: Reported, words: Words, whose: str, brief: bool = False) -> list[JournalTable]:
+def estimate_tables(result: Reported, words: Words, whose: str, brief: bool = False) -> dict[Part, JournalTable]:
     """``whose`` follows "Estimates", as "under the best model" does."""
     means = [f"{words.noun(x)} ({words.with_unit(f'{mean:.4g}', x)})" for x, mean in covariate_means(result).items()]
-    held = f", at the mean of {joined(means)}" * bool(means)
+    held = f", at the mean of {joined(means)}" if means else ""
     model = notation({name: form.given for name, form in result.description.forms.items()}, words)
-    whose = whose or f" under model {model}" * (0 < len(model) < 100 and not brief)
-    frames = {f"Estimates{whose}{held}.": without_means(result, brief)}
-    if result.derived_rows.reals:
-        frames[f"Derived parameters{whose}."] = result.brief_derived if brief else result.derived
-    frames[f"Coefficients{whose}, on the link scale."] = result.telling_coefficients
-    return [
-        journal_table(in_context(result, frame[:MOST_ROWS]), title + _cut(len(frame)), words.labels)
-        for title, frame in frames.items()
-        if len(frame)
-    ]
-
-
-def _cut(n_rows: int) -> str:
-    return f" These are the first {MOST_ROWS} of {n_rows:,} rows." * (n_rows > MOST_ROWS)
+    if not whose and not brief and 0 < len(model) < 100:
+        whose = f" under model {model}"
+    titles: dict[Part, str] = {
+        "estimates": f"Estimates{whose}{held}.",
+        "derived": f"Derived parameters{whose}.",
+        "coefficients": f"Coefficients{whose}, on the link scale.",
+    }
+    tables = {}
+    for part, frame in frames_of(result, brief).items():
+        shown, title = shown_rows(frame, result), titles[part]
+        if len(shown) < len(frame):
+            title += f" These are {len(shown)} of its {len(frame):,} rows: the first, and any that the text quotes."
+        tables[part] = journal_table(in_context(result, shown), title, words.labels)
+    return tables
 
 
 def estimate_drawings(results: Mapping[str, Reported], words: Words, whose: str) -> list[Drawing]:
@@ -126,8 +126,8 @@ def _known(result: Reported) -> pd.DataFrame:
     """The rows that a figure would show as estimates."""
     tables = shown_estimates(result, brief=True), result.brief_derived if result.derived_rows.reals else None
     table = pd.concat([each for each in tables if each is not None])
-    unknown = (is_confounded(table["note"]) & (not result.has_draws)) | np.isinf(table[result.value_columns[0]])
-    return table[~(table["note"].str.startswith("fixed") | unknown)]
+    unshown = [Status.FIXED] if result.has_draws else [Status.FIXED, Status.CONFOUNDED]
+    return table[~(has_status(table["note"], *unshown) | np.isinf(table[result.value_columns[0]]))]
 
 
 def _varying(result: Reported, known: pd.DataFrame) -> list[str]:
@@ -152,7 +152,8 @@ def doubts_on(findings: Findings) -> list[str]:
     """Those of the results that are shown, of their fit, and of the average."""
     verdict, doubts = findings.verdict, []
     if verdict.kind in ("misfit", "untested"):
-        doubts.append(" ".join([verdict.finding.partition(". ")[0].removesuffix(".") + ".", *verdict.advice]))
+        lead = "The model did not fit." if verdict.kind == "misfit" else "The fit could not be tested."
+        doubts.append(" ".join([lead, *verdict.advice]))
     if verdict.kind == "overdispersed" and verdict.c_hat > findings.applied_c_hat + 0.006:
         remedy = f"Give c_hat={verdict.c_hat:g}, or 'auto'."
         if findings.best.has_draws:
@@ -166,12 +167,7 @@ def doubts_on(findings: Findings) -> list[str]:
     for name, result in findings.shown.items():
         own = check.doubts if isinstance(check := findings.checks[name], Check) and findings.table is None else []
         doubts += [f"{name}: " * bool(name) + doubt for doubt in (*result.doubts, *own)]
-    if findings.table is not None:
-        doubts += [
-            f"{name}: {note}."
-            for name, note in findings.table["note"].items()
-            if "converge" in note or "Pareto" in note
-        ]
+    doubts += [f"{name}: {'; '.join(faults)}." for name, faults in findings.faults_in_set.items() if faults]
     average = findings.average
     doubts += [f"There is no average. {average}"] * bool(average) if isinstance(average, str) else average.doubts
     return list(dict.fromkeys(doubts))

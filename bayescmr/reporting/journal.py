@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 
 from ..core.labels import label_text, printable
+from ..core.rendered import Rendered
 from ..results.description import OF_INTERVALS, clock_word
-from ..results.series import is_confounded
+from ..results.records import PLAIN, Note, Status, Term
 from .grid import TextColumn, text_columns
 from .notation import model_names
 from .rich_text import italic, joined, sentence, subscript, superscript
@@ -84,22 +85,37 @@ def journal_table(frame: pd.DataFrame, title: str = "", labels: Mapping[str, str
     words = Words.checked(_context(frame), labels)
     if not frame.columns.is_unique:
         return JournalTable(_plain_columns(frame, words), title)
-    notes = [_text(note) for note in frame["note"]] if "note" in frame and len(frame.columns) > 1 else None
-    frame = frame if notes is None else frame.drop(columns="note")
-    notes = notes or [""] * len(frame)
+    notes = [PLAIN] * len(frame)
+    if "note" in frame and len(frame.columns) > 1:
+        frame, notes = frame.drop(columns="note"), [_as_record(note) for note in frame["note"]]
     if pair := value_columns(frame):
         columns, general, notes, marked = _estimates(frame, pair, notes, words)
     else:
         columns, general = _comparison(frame, words) if "delta" in frame or "elpd_loo" in frame else ([], [])
         columns, marked = columns or _plain_columns(frame, words), 0
-    letters = dict(zip(dict.fromkeys(filter(None, notes)), _letters(), strict=False))
+    texts = [_footnote(note, words) for note in notes]
+    letters = dict(zip(dict.fromkeys(filter(None, texts)), _letters(), strict=False))
     if letters and columns:
         cells = [
-            x + superscript(letters[note]) if note else x for x, note in zip(columns[marked].cells, notes, strict=True)
+            x + superscript(letters[text]) if text else x for x, text in zip(columns[marked].cells, texts, strict=True)
         ]
         columns[marked] = replace(columns[marked], cells=cells)
-    footnotes = [f"{superscript(letter)} {sentence(words.typeset(note))}" for note, letter in letters.items()]
+    footnotes = [f"{superscript(letter)} {sentence(text)}" for text, letter in letters.items()]
     return JournalTable(columns, title, [" ".join(general)] * bool(general) + footnotes)
+
+
+def _as_record(note: Any) -> Note:
+    """A note that is the user's own, or that has been through a file, is only text."""
+    if isinstance(note, Rendered):
+        return note.record
+    return Note(remarks=(text,)) if (text := _text(note)) else PLAIN
+
+
+def _footnote(note: Note, words: Words) -> str:
+    if note.confounding and note.confounding.n_partners > len(note.confounding.partners):
+        # Each of many that are confounded together names a few of the rest, and they would all need a footnote.
+        note = replace(note, confounding=note.confounding._replace(partners=()))
+    return note.text(words.row, words.typeset)
 
 
 def value_columns(frame: pd.DataFrame) -> tuple[str, str] | None:
@@ -139,17 +155,16 @@ def limits(lower: float, upper: float, places: int) -> str:
     return (" to " if "," in "".join(texts) else ", ").join(text or DASH for text in texts) * any(texts)
 
 
-def shared_levels(frame: pd.DataFrame, notes: Sequence[str]) -> tuple[pd.DataFrame, list[str]]:
-    """A row whose note says that it stands for several levels of a variable gets them in that column instead."""
+def shared_levels(frame: pd.DataFrame, notes: Sequence[Note]) -> tuple[pd.DataFrame, list[Note]]:
+    """A row that stands for several levels of a variable gets them in that column, and no longer in its note."""
     frame, kept = frame.copy(), []
     for row, note in enumerate(notes):
-        parts = note.split("; ")
-        for part in list(parts):
-            if (found := re.fullmatch(r"for (\w+) (.+)", part)) and found[1] in frame:
-                frame[found[1]] = frame[found[1]].astype(object)
-                frame.iloc[row, list(frame).index(found[1])] = found[2].replace(" ... ", " to ")
-                parts.remove(part)
-        kept.append("; ".join(parts))
+        if shown := [each for each in note.pooled if each.variable in frame]:
+            note = replace(note, pooled=tuple(each for each in note.pooled if each.variable not in frame))
+        for pooled in shown:
+            frame[pooled.variable] = frame[pooled.variable].astype(object)
+            frame.iloc[row, list(frame).index(pooled.variable)] = pooled.text()
+        kept.append(note)
     return frame, kept
 
 
@@ -189,10 +204,12 @@ def _plain_columns(frame: pd.DataFrame, words: Words) -> list[TextColumn]:
             cells = [re.sub("^-", MINUS, cell).replace("inf", "∞") for cell in cells]
         elif name in ("model", "null", "general"):
             cells = model_names(cells, frame.attrs.get("structure", {}), words)[0]
-        elif name in ("parameter", "term"):
+        elif name == "parameter":
+            cells = [cell and words.parameter(cell) for cell in cells]
+        elif name == "term" and list(frame).count(name) == 1:
             cells = [
-                cell and (words.parameter(cell) if name == "parameter" else term_in_words(cell, words))
-                for cell in cells
+                _term(given, words) or words.labels.get(cell, cell)
+                for given, cell in zip(frame[name], cells, strict=True)
             ]
         else:
             cells = [words.labels.get(cell, cell) for cell in cells]
@@ -201,13 +218,18 @@ def _plain_columns(frame: pd.DataFrame, words: Words) -> list[TextColumn]:
     return columns
 
 
+def _term(cell: Any, words: Words) -> str:
+    """A coefficient in words. It is empty for any other text."""
+    return term_in_words(cell.record, words) if isinstance(cell, Rendered) and isinstance(cell.record, Term) else ""
+
+
 def _once(cells: list[str]) -> list[str]:
     return [cell * (cell != before) for cell, before in zip(cells, ["", *cells], strict=False)]
 
 
 def _estimates(
-    frame: pd.DataFrame, pair: tuple[str, str], notes: list[str], words: Words
-) -> tuple[list[TextColumn], list[str], list[str], int]:
+    frame: pd.DataFrame, pair: tuple[str, str], notes: list[Note], words: Words
+) -> tuple[list[TextColumn], list[str], list[Note], int]:
     """The columns, the general notes, what is left of each row's, and the column that gets their letters."""
     frame, notes = shared_levels(frame, notes)
     if {"time", "session"} <= set(frame) and not (frame["time"].notna() & frame["session"].notna()).any():
@@ -217,17 +239,17 @@ def _estimates(
     keys = frame.drop(columns=unshown, errors="ignore")
     columns = [replace(column, key=True) for column in _plain_columns(keys, words)]
     is_posterior = bool(words.context.get("posterior"))
-    unknown = is_confounded(pd.Series(notes, dtype=object)).to_numpy() & (not is_posterior)
     values, errors = [], []
-    for row, places, note, is_unknown in zip(frame.to_dict("records"), decimals(frame), notes, unknown, strict=True):
-        is_fixed, interval = note.startswith("fixed"), limits(row["lower"], row["upper"], places)
-        value = (
-            f"{row[pair[0]]:.4g} (fixed)"
-            if is_fixed
-            else number(row[pair[0]], places) + f" ({interval})" * bool(interval)
-        )
-        values.append(DASH if is_unknown else value)
-        errors.append("" if is_fixed else number(row[pair[1]], places) or DASH)
+    for row, places, note in zip(frame.to_dict("records"), decimals(frame), notes, strict=True):
+        value, error = number(row[pair[0]], places), number(row[pair[1]], places) or DASH
+        if note.status is Status.FIXED:
+            value, error = f"{row[pair[0]]:.4g} (fixed)", ""
+        elif note.status is Status.CONFOUNDED and not is_posterior:
+            value = DASH
+        elif interval := limits(row["lower"], row["upper"], places):
+            value += f" ({interval})"
+        values.append(value)
+        errors.append(error)
     lead = f"{'Mean' if is_posterior else 'Estimate'} (95% {words.interval})"
     marked = len(columns)
     columns += [
@@ -237,9 +259,8 @@ def _estimates(
     columns += [
         replace(x, key=False) for x in _plain_columns(frame.filter(["r_hat", "ess_bulk"]).reset_index(drop=True), words)
     ]
-    # Each of many that are confounded together names a few of the rest, and they would all need a footnote.
-    notes = [re.sub(r"^(confounded with )[^;]* and [\d,]+ more", r"\1several other values", note) for note in notes]
-    return columns, _on_estimates(frame, words), [re.sub("^fixed(; )?", "", note) for note in notes], marked
+    notes = [replace(note, status=Status.ESTIMATED) if note.status is Status.FIXED else note for note in notes]
+    return columns, _on_estimates(frame, words), notes, marked
 
 
 def _on_estimates(frame: pd.DataFrame, words: Words) -> list[str]:

@@ -48,14 +48,18 @@ class Manuscript:
         for number, subject in enumerate(subjects(findings)):
             own = estimate_tables(subject.result, words, subject.whose)
             # A second set of long tables would bury the first.
-            own = [table for table in own if not (is_set and number and table.n_rows > _MOST_FURTHER_ROWS)]
+            if is_set and number:
+                own = {part: table for part, table in own.items() if table.n_rows <= _MOST_FURTHER_ROWS}
+            if not own:
+                continue
             see = [reference("Table", len(tables) + 1, len(own)), reference("Figure", 1, len(figures) * (not number))]
             where = f" ({'; '.join(filter(None, see))})" * any(see)
-            results.append(on_estimates(subject.result, words, subject.lead, where))
-            tables += own
+            results.append(on_estimates(subject.result, words, own, subject.lead, where))
+            tables += own.values()
         results += filter(None, [on_priors(findings, words)])
-        methods, works = methods_of(findings, words)
-        return cls(printable(title), methods, results, tables, figures, works, doubts_on(findings))
+        doubts, notes = doubts_on(findings), [note for table in tables for note in table.notes]
+        methods, works = methods_of(findings, words, [*results, *notes, *doubts])
+        return cls(printable(title), methods, results, tables, figures, works, doubts)
 
     def word(self) -> bytes:
         from .word import WordDocument

@@ -1,6 +1,6 @@
 """The methods of an analysis as an author would write them, from what was run."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 from ..core.atomic import FilePath
 from ..core.immutable import Immutable
@@ -61,9 +61,9 @@ class Methods(Immutable):
         return document.to_bytes()
 
 
-def methods_of(findings: Findings, words: Words) -> tuple[list[str], dict[str, str]]:
-    """The paragraphs as rich text, and the works that they cite."""
+def methods_of(findings: Findings, words: Words, others: Iterable[str] = ()) -> tuple[list[str], dict[str, str]]:
+    """The paragraphs as rich text, and the works that they cite, or that the ``others`` of a document's texts do."""
     parts = on_models(findings, words), on_estimation(findings, words), on_assessment(findings, words)
     paragraphs = [" ".join(sentences) for sentences in parts]
     own = {key: work for result in findings.results.values() for key, work in result.description.references.items()}
-    return paragraphs, cited(" ".join(paragraphs), own)
+    return paragraphs, cited(" ".join([*paragraphs, *others]), own)

@@ -1,34 +1,22 @@
 """The short names of models, such as φ(sex + t) p(·)."""
 
+import ast
 import re
 from collections.abc import Mapping
 from typing import Any
 
+from ..core.errors import ModelError
 from ..core.labels import label_text, printable
 from ..results.description import SYMBOLS
-from .rich_text import italic, subscript, superscript
-from .words import NAME, Words, lowered, symbol
+from ..results.records import Factor, RandomTerm, pieces_of
+from .rich_text import italic, subscript, superscript, unstyled
+from .terms import as_text, condition_of, without_wrapper
+from .words import Words, lowered, symbol
 
 _VARIABLES = {"time": italic("t"), "Time": italic("T"), "mixture": "class", "to_state": "destination"}
 # Their capital tells them from the factors of the same names.
 _LINEAR = {"Age", "Cohort", "Session", "Occasion"}
-_SPELT_OUT = {
-    rf"\bscale\(({NAME})\)": r"\1",
-    rf"\b(?:factor|C)\(({NAME})\)": r"\1",
-    rf"\bpoly\(({NAME}), ?2\)": rf"(\1 + \1{superscript('2')})",
-    rf"\bbs\(({NAME})[^()]*\)": r"spline of \1",
-    rf"\bcut\(({NAME}), ?c\([^()]*\)\)": r"\1 class",
-    r"I\(since_capture ?== ?1\)": "last capture",
-    r"I\(since_marking ?(?:>|==) ?0\)": "newly marked",
-    r"\(1 \| ([^()]*)\)": r"random \1",
-    r"\(([^()|]*) \| ([^()]*)\)": r"random \1 × \2",
-    r"\bI\(([^()]*)\)": r"[\1]",
-    "==": "=",
-    ">=": "≥",
-    "<=": "≤",
-    r"^1 \+ ": "",
-    r"^\(((?:`[^`]*`|[^()`])*)\)$": r"\1",
-}
+_OPERATORS = {"+": " + ", "-": " - ", "*": " × "}
 
 
 def notation(structure: Mapping[str, Any], words: Words) -> str:
@@ -39,19 +27,49 @@ def notation(structure: Mapping[str, Any], words: Words) -> str:
 def _short(given: Any, words: Words) -> str:
     if not isinstance(given, str):
         return f"= {label_text(given)}"
-    text = " ".join(printable(given).strip().removeprefix("~").split())
-    text = re.sub(r"\s*([+|])\s*", r" \1 ", re.sub(r"\s*(?<!\*)\*(?!\*)\s*", " × ", text))
-    for pattern, written in _SPELT_OUT.items():
-        text = re.sub(pattern, written, text)
+    try:
+        pieces = pieces_of(given)
+    except ModelError:  # The name of a model is the user's own text.
+        return printable(given)
+    if pieces in (["1"], ["."]):
+        return "·"
+    if pieces[:2] == ["1", "+"]:
+        pieces = pieces[2:]
+    texts = []
+    for piece in pieces:
+        if isinstance(piece, RandomTerm):
+            own = [":".join(_factor(factor, words) for factor in term) for term in piece.terms if term]
+            texts.append("random " + " × ".join([*own, ":".join(_variable(name, words) for name in piece.by)]))
+        elif isinstance(piece, Factor):
+            texts.append(_factor(piece, words, is_alone=len(pieces) == 1))
+        else:
+            texts.append(_OPERATORS.get(piece) or printable(piece))
+    return "".join(texts).strip()
 
-    def variable(found: re.Match[str]) -> str:
-        if (name := found[0].strip("`"))[0] in "'\"" or name in _VARIABLES:
-            return _VARIABLES.get(name, name)
-        return (
-            words.noun(name) if words.label(name) or not name.isalpha() else name if name in _LINEAR else lowered(name)
-        )
 
-    return "·" if text in ("1", ".") else re.sub(f"{NAME}|'[^']*'|\"[^\"]*\"", variable, text)
+def _factor(factor: Factor, words: Words, is_alone: bool = False) -> str:
+    match factor.tree:
+        case ast.Name(id=name) | ast.Call(func=ast.Name(id="scale" | "factor" | "C"), args=[ast.Name(id=name)]):
+            return _variable(name, words)
+        case ast.Call(func=ast.Name(id="poly"), args=[ast.Name(id=name), ast.Constant(value=2)]):
+            both = f"{_variable(name, words)} + {_variable(name, words)}{superscript('2')}"
+            return both if is_alone else f"({both})"
+        case ast.Call(func=ast.Name(id="bs"), args=[ast.Name(id=name), *_]):
+            return f"spline of {_variable(name, words)}"
+        case ast.Call(func=ast.Name(id="cut"), args=[ast.Name(id=name), *_]):
+            return f"{_variable(name, words)} class"
+    if known := condition_of(inner := without_wrapper(factor.tree)):
+        return known[2]
+    text = as_text(inner, lambda name: unstyled(_variable(name, words)))
+    return f"[{text}]" if factor.function == "I" else text
+
+
+def _variable(name: str, words: Words) -> str:
+    if name in _VARIABLES:
+        return _VARIABLES[name]
+    if words.label(name) or not name.isalpha():
+        return words.noun(name)
+    return name if name in _LINEAR else lowered(name)
 
 
 def model_names(

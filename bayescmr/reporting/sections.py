@@ -6,6 +6,7 @@ from functools import partial
 from ..core.facts import Facts
 from ..core.labels import printable
 from ..results.findings import Findings
+from ..results.overview import in_context
 from ..results.posterior import PosteriorResult
 from ..results.result import Check, Result
 from .exhibits import Drawing, doubts_on, estimate_tables, main_drawings, model_table, subjects
@@ -36,7 +37,10 @@ class Section:
 
 
 def sections_of(findings: Findings, words: Words) -> list[Section]:
-    doubts, (paragraphs, works) = doubts_on(findings), methods_of(findings, words)
+    doubts = doubts_on(findings)
+    others = [doubt for result in findings.results.values() for doubt in result.doubts]
+    notes = [] if findings.table is None else findings.table["note"].tolist()
+    paragraphs, works = methods_of(findings, words, [*doubts, *others, *notes])
     sections = [_findings(findings, words), _verdict(findings, words)]
     sections.append(Section("Doubts", ["None of the checks raised a doubt."] * (not doubts), warnings=doubts))
     if findings.table is not None:
@@ -53,7 +57,7 @@ def sections_of(findings: Findings, words: Words) -> list[Section]:
     for name, result in list(findings.results.items())[len(findings.shown) :]:
         tables = estimate_tables(result, words, "", brief=True)
         title = name_of(findings, name, words)
-        sections.append(Section(title, list(tables), _facts(result), result.doubts, folded=True))
+        sections.append(Section(title, list(tables.values()), _facts(result), result.doubts, folded=True))
     return sections
 
 
@@ -69,8 +73,9 @@ def _findings(findings: Findings, words: Words) -> Section:
     section, shown = Section("Findings"), subjects(findings)[: len(findings.shown)]
     if findings.table is not None:
         section.parts += [on_selection(findings, words), model_table(findings, words, _MOST_LEADING)]
-    section.parts += [on_estimates(shown[0].result, words, shown[0].lead), main_drawings(findings, words)]
-    section.parts += [table for each in shown for table in estimate_tables(each.result, words, each.whose)]
+    tables = [estimate_tables(each.result, words, each.whose) for each in shown]
+    section.parts += [on_estimates(shown[0].result, words, tables[0], shown[0].lead), main_drawings(findings, words)]
+    section.parts += [table for own in tables for table in own.values()]
     return section
 
 
@@ -93,7 +98,9 @@ def _models(findings: Findings, words: Words) -> list[Section]:
     if findings.ratio_tests is not None:
         section.parts.append(journal_table(findings.ratio_tests, "Likelihood-ratio tests of the nested pairs."))
     title = "The best model" if findings.given_average else "Model-averaged estimates"
-    return [Section(title, [*estimate_tables(x.result, words, x.whose)]) for x in subjects(findings)[1:]] + [section]
+    return [Section(title, [*estimate_tables(x.result, words, x.whose).values()]) for x in subjects(findings)[1:]] + [
+        section
+    ]
 
 
 def _study(findings: Findings, words: Words) -> list[Section]:
@@ -136,7 +143,8 @@ def _diagnostics(posterior: PosteriorResult, findings: Findings, words: Words, t
         for kind, text in captions.items()
     ]
     section = Section(title, [drawings])
-    for table in (findings.sensitivities[name] for name in findings.shown if name in findings.sensitivities):
+    for name in (name for name in findings.shown if name in findings.sensitivities):
+        table = in_context(findings.results[name], findings.sensitivities[name])
         caption = "How far each estimate moves as the prior or the likelihood is raised to a power near 1."
         section.parts.append(journal_table(table, caption, words.labels))
     return section

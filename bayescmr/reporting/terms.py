@@ -1,99 +1,154 @@
-"""The factors of formulas and the terms of coefficients, in words."""
+"""The factors of formulas and the terms of coefficients, in words. They are read from their syntax trees."""
 
-import re
+import ast
+from collections.abc import Callable
+from copy import deepcopy
 
-from ..core.labels import printable
-from .rich_text import capitalised
-from .words import NAME, Words, lowered
+from ..core.labels import label_text, printable
+from ..results.records import Term, TermPart
+from .rich_text import capitalised, joined
+from .words import Words, lowered
 
 TRENDS = {"Time": "time", "Session": "session", "Occasion": "occasion", "Cohort": "cohort"}
 _OWN = {"recapture": "previous capture", "first": "whether it was the first capture"}
-# The rest of a sentence for a factor that fits the pattern, in which {} is the variable.
-_TRANSFORMS = {
-    rf"scale\(({NAME})\)": "standardised {}",
-    rf"log\(({NAME})\)": "the logarithm of {}",
-    rf"sqrt\(({NAME})\)": "the square root of {}",
-    rf"(?:I\()?({NAME})\s*(?:\^|\*\*)\s*2\)?": "the square of {}",
-    rf"poly\(({NAME}),\s*(?:degree\s*=\s*)?(\d+)\)": "a polynomial of degree {1} in {0}",
-    rf"bs\(({NAME}),\s*df\s*=\s*(\d+)\)": "a spline of {0} with {1} degrees of freedom",
-    rf"cut\(({NAME}),\s*c\(([^()]*)\)\)": "{0} class (starting at {1})",
-    rf"(?:factor|C)\(({NAME})\)": "{}",
-    rf"(?:factor|C)\(p?min\(({NAME}),\s*([\d.]+)\)\)": "{0} class (the last being {1} or more)",
-}
+_FUNCTIONS = {"scale": "standardised {}", "log": "the logarithm of {}", "sqrt": "the square root of {}"}
+_FUNCTIONS |= {"factor": "{}", "C": "{}"}
 # A coefficient of such a factor is for one of its parts.
 _PARTS = {"poly": "{}, degree {}", "bs": "{}, spline term {}", "cut": "{} ({})"}
-_COMPARISONS = {
-    "==": "was",
-    "!=": "was not",
-    ">=": "was at least",
-    "<=": "was at most",
-    ">": "was above",
-    "<": "was below",
+_COMPARISONS: dict[type, tuple[str, str]] = {
+    ast.Eq: ("was", "="),
+    ast.NotEq: ("was not", "≠"),
+    ast.GtE: ("was at least", "≥"),
+    ast.LtE: ("was at most", "≤"),
+    ast.Gt: ("was above", ">"),
+    ast.Lt: ("was below", "<"),
 }
-# In a sentence, and as the name of a coefficient.
+# In a sentence, as the name of a coefficient, and in the name of a model.
 _CONDITIONS = {
-    "since_capture==1": ("whether the animal was caught {} the previous {}", "caught {} the previous {}"),
-    "since_marking>0": ("whether the animal was newly marked", "not newly marked"),
-    "since_marking==0": ("whether the animal was newly marked", "newly marked"),
+    ("since_capture", ast.Eq, 1): (
+        "whether the animal was caught {} the previous {}",
+        "caught {} the previous {}",
+        "last capture",
+    ),
+    ("since_marking", ast.Gt, 0): ("whether the animal was newly marked", "not newly marked", "newly marked"),
+    ("since_marking", ast.Eq, 0): ("whether the animal was newly marked", "newly marked", "newly marked"),
 }
 
 
-def factor_in_words(text: str, words: Words) -> str:
-    """Within a sentence."""
-    text = words.quoted(printable(text).strip())
-    if text in TRENDS:
-        return f"a linear trend over {'time' if text == 'Time' else TRENDS[text] + 's'}"
-    if text == "Age":
-        return "age as a number"
-    if re.fullmatch(NAME, text):
-        return _OWN[text] if text in _OWN and not words.label(text) else words.noun(text)
-    for pattern, rest in _TRANSFORMS.items():
-        if found := re.fullmatch(pattern, text):
-            return rest.format(words.noun(found[1]), *found.groups()[1:])
-    inner = found[1] if (found := re.fullmatch(r"(?:I|offset)\((.*)\)", text)) else text
-    if found := re.fullmatch(rf"({NAME})\s*(==|!=|>=|<=|>|<)\s*([\w.-]+|'[^']*'|\"[^\"]*\")", inner):
-        if known := _CONDITIONS.get("".join(found.groups())):
-            return _with_step(known[0], words)
-        level = words.with_unit(words.level(found[3].strip("'\"")), found[1])
-        return f"whether {words.noun(found[1])} {_COMPARISONS[found[2]]} {level}"
-    return _with_nouns(inner, words) if inner == text else factor_in_words(inner, words)
+def factor_in_words(tree: ast.expr, words: Words) -> str:
+    """A factor of a formula, within a sentence."""
+    tree = without_wrapper(tree)
+    if known := condition_of(tree):
+        return _with_step(known[0], words)
+    match tree:
+        case ast.Name(id=name) if name in TRENDS:
+            return f"a linear trend over {'time' if name == 'Time' else TRENDS[name] + 's'}"
+        case ast.Name(id="Age"):
+            return "age as a number"
+        case ast.Name(id=name):
+            return _OWN[name] if name in _OWN and not words.label(name) else words.noun(name)
+        case ast.Compare(left=ast.Name(id=name), ops=[sign], comparators=[other]) if type(sign) in _COMPARISONS:
+            level = words.level(other.value) if isinstance(other, ast.Constant) else as_text(other, words.noun)
+            return f"whether {words.noun(name)} {_COMPARISONS[type(sign)][0]} {words.with_unit(level, name)}"
+    return _transform(tree, words) or as_text(tree, words.noun)
 
 
-def term_in_words(text: str, words: Words) -> str:
-    """That of a coefficient, such as ``sex[Male]:mass`` or ``sd(time)``, to start a row of a table."""
-    if found := re.fullmatch(r"(sd|cor)\((?:(.*) \| )?(.*)\)", text):
-        terms = " and ".join(lowered(term_in_words(part, words)) for part in _parts(", ", found[2] or ""))
-        what = f" of {terms}" * bool(found[2])
-        return f"{'SD' if found[1] == 'sd' else 'Correlation'}{what} by {words.noun(found[3])}"
-    return " × ".join(_coefficient(part, words) for part in _parts(":", words.quoted(printable(text))))
+def is_clause(tree: ast.expr) -> bool:
+    """Whether the factor's words start with "whether"."""
+    match without_wrapper(tree):
+        case ast.Compare(left=ast.Name()) | ast.Name(id="first"):
+            return True
+    return False
 
 
-def _parts(separator: str, text: str) -> list[str]:
-    """Those between the separators that are outside brackets."""
-    return re.split(rf"{separator}(?![^\[\]()]*[\])])", text)
+def term_in_words(term: Term, words: Words) -> str:
+    """What a coefficient is of, such as "Sex (Male)" or "SD by time", to start a row of a table."""
+    return " × ".join(parts_in_words(term, words))
 
 
-def _coefficient(part: str, words: Words) -> str:
-    name, _, level = part.removesuffix("]").partition("[") if part.endswith("]") else (part, "", "")
-    shown = words.level(level, name)
-    if re.fullmatch(NAME, name):
-        return ("Trend" if name == "Time" else words.variable(name)) + f" ({shown})" * bool(level)
-    if (found := re.match(rf"({'|'.join(_PARTS)})\(({NAME}),", name)) and level:
-        return capitalised(_PARTS[found[1]].format(words.noun(found[2]), shown))
-    inner = re.sub(r"^I\((.*)\)$", r"\1", name)
-    if level in ("", "True") and (known := _CONDITIONS.get(inner.replace(" ", ""))):
+def parts_in_words(term: Term, words: Words) -> list[str]:
+    """The same, with a text for each factor of a product."""
+    if term.kind == "coefficient":
+        return [_part_in_words(part, words) for part in term.parts] or [printable(term)]
+    name, by = "SD" if term.kind == "sd" else "Correlation", joined(map(words.noun, term.by or ["animal"]))
+    if not term.of:
+        return [f"{name} by {by}"]
+    return [f"{name} of {' and '.join(lowered(term_in_words(each, words)) for each in term.of)} by {by}"]
+
+
+def without_wrapper(tree: ast.expr) -> ast.expr:
+    """The expression inside any ``I()``."""
+    match tree:
+        case ast.Call(func=ast.Name(id="I"), args=[inner]):
+            return without_wrapper(inner)
+    return tree
+
+
+def condition_of(tree: ast.expr) -> tuple[str, str, str] | None:
+    """The three wordings of a comparison that has words of its own."""
+    match tree:
+        case ast.Compare(
+            left=ast.Name(id=name), ops=[sign], comparators=[ast.Constant(value=int() | float() as value)]
+        ):
+            return _CONDITIONS.get((name, type(sign), value))  # type: ignore[arg-type]
+    return None
+
+
+def as_text(tree: ast.expr, noun: Callable[[str], str]) -> str:
+    """An expression that has no words of its own, with a ``noun`` for each variable."""
+    match tree:
+        case ast.Compare(left=left, ops=[sign], comparators=[right]) if type(sign) in _COMPARISONS:
+            return f"{as_text(left, noun)} {_COMPARISONS[type(sign)][1]} {as_text(right, noun)}"
+        case ast.BoolOp(op=operator, values=parts) if not any(isinstance(part, ast.BoolOp) for part in parts):
+            return (" and " if isinstance(operator, ast.And) else " or ").join(as_text(part, noun) for part in parts)
+    tree = deepcopy(tree)
+    functions = [node.func for node in ast.walk(tree) if isinstance(node, ast.Call)]
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Name) and node not in functions:
+            node.id = noun(node.id)
+    return printable(ast.unparse(tree))
+
+
+def _transform(tree: ast.expr, words: Words, with_detail: bool = True) -> str:
+    """A usual function of one variable, within a sentence. It is empty for any other expression."""
+    match tree:
+        case ast.Call(func=ast.Name(id=function), args=[ast.Name(id=name)], keywords=[]) if function in _FUNCTIONS:
+            return _FUNCTIONS[function].format(words.noun(name))
+        case ast.BinOp(left=ast.Name(id=name), op=ast.Pow(), right=ast.Constant(value=2)):
+            return f"the square of {words.noun(name)}"
+        case (
+            ast.Call(func=ast.Name(id="poly"), args=[ast.Name(id=name), degree], keywords=[])
+            | ast.Call(
+                func=ast.Name(id="poly"), args=[ast.Name(id=name)], keywords=[ast.keyword(arg="degree", value=degree)]
+            )
+        ):
+            return f"a polynomial of degree {ast.unparse(degree)} in {words.noun(name)}"
+        case ast.Call(func=ast.Name(id="bs"), args=[ast.Name(id=name)], keywords=[ast.keyword(arg="df", value=df)]):
+            return f"a spline of {words.noun(name)} with {ast.unparse(df)} degrees of freedom"
+        case ast.Call(func=ast.Name(id="cut"), args=[ast.Name(id=name), ast.Call(args=breaks)], keywords=[]):
+            return f"{words.noun(name)} class (starting at {', '.join(map(ast.unparse, breaks))})"
+        case ast.Call(
+            func=ast.Name(id="factor" | "C"),
+            args=[ast.Call(func=ast.Name(id="min" | "pmin"), args=[ast.Name(id=name), ast.Constant(value=most)])],
+        ):
+            text = f"{words.noun(name)} class"
+            return f"{text} (the last being {label_text(most)} or more)" if with_detail else text
+    return ""
+
+
+def _part_in_words(part: TermPart, words: Words) -> str:
+    tree, level = without_wrapper(part.factor.tree), part.level
+    if level in (None, "True") and (known := condition_of(tree)):
         return capitalised(_with_step(known[1], words))
-    is_transform = any(re.fullmatch(pattern, name) for pattern in _TRANSFORMS)
-    text = factor_in_words(name, words).removeprefix("the ") if is_transform else _with_nouns(inner, words)
-    return capitalised(re.sub(r" \([^()]*\)$", "", text) if is_transform and level else text) + f" ({shown})" * (
-        level not in ("", "True")
-    )
+    match tree:
+        case ast.Name(id=name):
+            text = "Trend" if name == "Time" else words.variable(name)
+            return text if level is None else f"{text} ({words.level(level, name)})"
+        case ast.Call(func=ast.Name(id=function), args=[ast.Name(id=name), *_]) if function in _PARTS and level:
+            return capitalised(_PARTS[function].format(words.noun(name), words.level(level)))
+    text = capitalised(_transform(tree, words, with_detail=False).removeprefix("the ") or as_text(tree, words.noun))
+    return text if level in (None, "True") else f"{text} ({words.level(level)})"
 
 
 def _with_step(text: str, words: Words) -> str:
     return text.format("in" if words.step == "session" else "on", words.step)
-
-
-def _with_nouns(expression: str, words: Words) -> str:
-    text = re.sub(r"`[^`]*`|\b[^\W\d]\w*\b(?![('\"])", lambda found: words.noun(found[0]), expression)
-    return text.replace("==", "=").replace(">=", "≥").replace("<=", "≤")

@@ -10,12 +10,11 @@ from ..core.errors import ModelError, choices, warn
 from ..core.labels import label_text, printable
 from ..results.description import OF_INTERVALS, PER_UNIT, SYMBOLS, meanings_in
 from ..results.findings import Findings
+from ..results.records import RowLabel
 from .rich_text import capitalised, italic, joined, subscript, superscript
 
 C_HAT, R_HAT, CHI_SQUARE = italic("ĉ"), italic("R\N{COMBINING CIRCUMFLEX ACCENT}"), italic("χ") + superscript("2")
 AICC = "AIC" + subscript("c")
-# A variable in a formula.
-NAME = r"`[^`]*`|[^\W\d][\w.]*"
 
 _VARIABLES = {
     "Session": "session",
@@ -107,12 +106,6 @@ class Words:
         is_own = name in SYMBOLS or name in _VARIABLES or name in ("time", "Time")
         return self.labels.get(name) or self._by_spelling.get(spelling(name), "") * (not is_own)
 
-    def quoted(self, text: str) -> str:
-        """With backticks around the variables whose names need them in a formula."""
-        names = sorted(map(re.escape, self.context.get("odd_names", ())), key=len, reverse=True)
-        pattern = "|".join([r"`[^`]*`", r"\[[^\]]*\]", *names])
-        return re.sub(pattern, lambda x: x[0] if x[0][0] in "`[" else f"`{x[0]}`", text, flags=re.IGNORECASE)
-
     def meaning(self, name: str) -> str:
         """That of a parameter, to start a sentence."""
         return self.labels.get(name) or self._meanings.get(name) or printable(name)
@@ -188,14 +181,13 @@ class Words:
         others = joined(f"{self.noun(x)} was {self.with_unit(_any_of(text), x)}" for x, text in texts.items())
         return " ".join(parts + [f"where {others}"] * bool(texts))
 
+    def row(self, label: RowLabel) -> str:
+        """Another row, such as "φ for males in 1983"."""
+        return f"{symbol(label.parameter)} {self.place(dict(label.levels))}".strip()
+
     def typeset(self, text: str) -> str:
-        """One of the package's sentences, with symbols for its shorthand and words for a row, ``phi[time=3]``."""
-
-        def row(found: re.Match[str]) -> str:
-            levels = dict(re.findall(r"(\w+)=(.*?)(?=, \w+=|$)", found[2]))
-            return f"{symbol(found[1])} {self.place(levels)}" if found[1] in SYMBOLS and levels else found[0]
-
-        text = re.sub(r"\b(\w+)\[([^\]]*)\]", row, printable(text))
+        """One of the package's sentences, with symbols for its shorthand."""
+        text = printable(text)
         for pattern, written in _SHORTHAND.items():
             text = re.sub(pattern, written, text)
         return text
@@ -203,9 +195,7 @@ class Words:
 
 def words_for(findings: Findings, labels: Any) -> Words:
     """A label for something that the analysis lacks is a slip, and gets a warning."""
-    contexts = [result.context for result in findings.results.values()]
-    odd_names = {name for context in contexts for name in context["odd_names"]}
-    words = Words.checked(contexts[0] | {"odd_names": sorted(odd_names)}, labels)
+    words = Words.checked(findings.best.context, labels)
     known = findings.names if words.labels else []
     for name in words.labels:
         if spelling(name) not in map(spelling, [*known, *SYMBOLS, *_VARIABLES, "time", "state"]):

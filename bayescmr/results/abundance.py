@@ -8,8 +8,8 @@ import pandas as pd
 
 from ..core.arrays import Floats
 from ..core.errors import ModelError
+from ..design.notes import Status, has_status
 from ..families.bound import BoundModel
-from ..inference.estimability import AT_SEEN, ENDLESS
 from ..inference.estimation import Estimation
 from ..inference.rows import Rows, derived_rows
 from ..inference.specification import Specification
@@ -22,12 +22,13 @@ _LINK = "Data can hardly tell such forms apart (Link 2003)"
 def doubts_on_counts(notes: pd.Series) -> list[str]:
     """From the notes of derived rows."""
     doubts = {
-        ENDLESS: "The likelihood keeps rising as the number of animals grows without end, so these data give it no "
-        "estimate. Report at most its lower profile limit, or use a simpler model.",
-        AT_SEEN: "The estimated number of animals is the number seen, where it has no standard error. That is so if "
-        "nearly all were caught, but also if the model is too general to tell how many were missed. See its profile.",
+        Status.ENDLESS: "The likelihood keeps rising as the number of animals grows without end, so these data give "
+        "it no estimate. Report at most its lower profile limit, or use a simpler model.",
+        Status.AT_SEEN: "The estimated number of animals is the number seen, where it has no standard error. That is "
+        "so if nearly all were caught, but also if the model is too general to tell how many were missed. See its "
+        "profile.",
     }
-    return [doubt for flag, doubt in doubts.items() if notes.str.contains(flag).any()]
+    return [doubt for status, doubt in doubts.items() if has_status(notes, status).any()]
 
 
 def doubts_on_tails(rows: Rows, draws: Floats) -> list[str]:
@@ -60,7 +61,7 @@ def doubts_on_shared_f0(bound: BoundModel) -> list[str]:
 def has_heterogeneity(bound: BoundModel) -> bool:
     """Whether a number of animals rests on how p differs between them."""
     differs = {*bound.design.by_class, *(each.name for each in bound.design.by_animal)}
-    return "p" in differs and any(real.is_count for each in bound.derived for real in each.reals)
+    return "p" in differs and bound.counts_animals
 
 
 def doubts_on_heterogeneity(specification: Specification, maximum: Estimation | None) -> list[str]:
@@ -69,7 +70,7 @@ def doubts_on_heterogeneity(specification: Specification, maximum: Estimation | 
     # Marked animals that keep their class have a graver doubt already.
     if not has_heterogeneity(bound) or (bound.mixture and not bound.stats.from_start):
         return []
-    if maximum and not specification.given and (family := specification.family.with_other_heterogeneity()):
+    if maximum and not specification.given and (family := specification.family.with_other_heterogeneity(bound.design)):
         with suppress(ModelError):
             other = Specification.checked(family, specification.data).maximise()
             own, rival = (_total(each) for each in (maximum, other))

@@ -125,18 +125,31 @@ class AverageResult(Reported):
 
     @cached_property
     def derived(self) -> pd.DataFrame:
-        return self._table_of_derived(lambda view: lambda rows: rows, lambda view: view.table_of_derived(lambda x: x))
+        views, weights = self._counted_views
+        rows = [view.derived_rows for view in views]
+        if not (posteriors := [view for view in views if isinstance(view, PosteriorResult)]):
+            return average_of_fits(rows, [view.table_of_derived(lambda own: own) for view in views], weights)
+        draws = [np.concatenate(each.draws_of_derived(lambda own: own)) for each in posteriors]
+        notes = [each.notes_on(each.derived_rows) for each in posteriors]
+        return average_of_draws(rows, mixture_summary(draws, weights), notes, weights)
 
     def derive(self, function: Callable[[Values], Any], scale: str) -> pd.DataFrame:
         """The function is taken in each model, and then averaged. It may ask for whatever ``predict`` can give."""
 
-        def rows_given(view: Result) -> Callable[[Rows], Rows]:
-            def predict(parameter: str, new: pd.DataFrame) -> Rows:
+        def predict(view: Result) -> Predict:
+            def rows(parameter: str, new: pd.DataFrame) -> Rows:
                 return self._predictions[parameter].rows(new, self.has_draws)[self._views.index(view)]
 
-            return view.function_of_derived(function, scale, Predict(predict, self.covariates))
+            return Predict(rows, self.covariates)
 
-        return self._table_of_derived(rows_given, lambda view: view.table_of_derived(rows_given(view)))
+        views, weights = self._counted_views
+        rows_given = [view.function_of_derived(function, scale, predict(view)) for view in views]
+        rows = [given(view.derived_rows) for view, given in zip(views, rows_given, strict=True)]
+        if not (posteriors := [view for view in views if isinstance(view, PosteriorResult)]):
+            return average_of_fits(rows, [x.table_of_function(function, scale, predict(x)) for x in views], weights)
+        draws = [np.concatenate(x.draws_of_derived(given)) for x, given in zip(posteriors, rows_given, strict=True)]
+        notes = [each.function_with_notes(function, scale, predict(each))[1] for each in posteriors]
+        return average_of_draws(rows, mixture_summary(draws, weights), notes, weights)
 
     def variables_of(self, real: Real) -> dict[str, Column]:
         found = self._predictions[real.name].variables if real.name in self._predictions else {}
@@ -206,8 +219,10 @@ class AverageResult(Reported):
     def _views(self) -> list[Result]:
         """Each member, with the rows that all share in place of its own."""
         aligned = [self._alignment.reals(name) for name in self._alignment.places]
+        used = {name for member in self.members.values() for name in member.bound.design.strata.covariates}
+        groups = [str(name) for name in self.bound.stats.groups if name in used]
         return [
-            replace(result, aligned=Rows.of([versions[number] for versions in aligned], member.kernel))
+            replace(result, aligned=Rows.of([own[number] for own in aligned], member.kernel), aligned_groups=groups)
             for number, (result, member) in enumerate(zip(self.members.values(), self._alignment.members, strict=True))
         ]
 
@@ -225,6 +240,11 @@ class AverageResult(Reported):
         weights = self.weights.to_numpy()
         counted = np.flatnonzero(weights > (1e-6 if self.has_draws else 0))
         return counted.tolist(), weights[counted] / weights[counted].sum()
+
+    @property
+    def _counted_views(self) -> tuple[list[Result], Floats]:
+        counted, weights = self._counted
+        return [self._views[k] for k in counted], weights
 
     def _table(self, every: Sequence[Rows], summary: Floats | None = None) -> pd.DataFrame:
         """From each member's version of the same rows."""
@@ -250,16 +270,3 @@ class AverageResult(Reported):
             for part in np.array_split(np.arange(size), 1 + size * sum(map(len, draws.values())) // _CHUNK)
         ]
         return self._table(rows, np.hstack(parts))
-
-    def _table_of_derived(
-        self, rows_given: Callable[[Result], Callable[[Rows], Rows]], table: Callable[[Result], pd.DataFrame]
-    ) -> pd.DataFrame:
-        """Of rows that depend on the derived ones. ``table`` is a fit's own."""
-        counted, weights = self._counted
-        views = [self._views[k] for k in counted]
-        rows = [rows_given(view)(view.derived_rows) for view in views]
-        if not (posteriors := [view for view in views if isinstance(view, PosteriorResult)]):
-            return average_of_fits(rows, list(map(table, views)), weights)
-        draws = [np.concatenate(each.draws_of_derived(rows_given(each))) for each in posteriors]
-        notes = [posterior.notes_on(own) for posterior, own in zip(posteriors, rows, strict=True)]
-        return average_of_draws(rows, mixture_summary(draws, weights), notes, weights)

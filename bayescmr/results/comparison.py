@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cache
 from itertools import combinations
 from typing import Any
 
@@ -14,7 +15,7 @@ from ..assessment.nesting import Nesting, Null
 from ..assessment.verdict import Verdict, verdict_on
 from ..core.arguments import check_choice, checked_c_hat
 from ..core.arrays import sort_keys
-from ..core.errors import ModelError
+from ..core.errors import BayescmrWarning, ModelError, warn
 from ..data.statistics import Statistics
 from .abundance import doubts_on_rivals
 from .description import structure
@@ -23,6 +24,7 @@ from .posterior import PosteriorResult
 from .result import Result
 
 _MOST_TESTED = 5
+_STOPPED, _PARETO = "did not converge", "high Pareto k"
 _RIVALS = "models that fit about as well give another number of animals (Link 2003)"
 
 
@@ -88,22 +90,36 @@ def _ratio_test(statistic: float, df: int, place: Null, general: FitResult) -> t
 def verdict_on_set(named: Mapping[str, Result]) -> Verdict:
     """From the counts of the model with most parameters. What it or the best model allows for is no fault.
 
-    If only the best allows for something that the histories show, then its own counts must bear that out.
+    If only the best allows for something that the histories show, then its own counts must bear that out. The best
+    model is also the one to judge by if it fits better and is no special case of the largest, which is then wrong.
     """
     fits = fits_of(named, 1.0)
     if not fits:
         # A posterior with shared random effects has no maximum.
         return verdict_on(assumptions_of([result.specification for result in named.values()]), None, None)
-    best = min(fits.values(), key=lambda fit: (fit.aicc, fit.aic))
-    verdicts: list[Verdict] = []
+    best = min(fits, key=lambda name: (fits[name].aicc, fits[name].aic))
+
+    @cache
+    def verdict_of(name: str) -> Verdict:
+        return replace(fits[name].goodness(others=[fits[best]]).verdict, model=name if len(named) > 1 else "")
+
+    tested: list[str] = []
     for name in sorted(fits, key=lambda name: (-fits[name].n_parameters, fits[name].neg2lnl))[:_MOST_TESTED]:
         own = fits[name].specification
-        if (excused := assumptions_of([own, best.specification]).excused) and excused != assumptions_of([own]).excused:
-            name = next(key for key, fit in fits.items() if fit is best)
-        verdicts.append(replace(fits[name].goodness(others=[best]).verdict, model=name * (len(named) > 1)))
-        if verdicts[-1].kind != "untested":
-            return verdicts[-1]
-    return verdicts[0]
+        excused = assumptions_of([own, fits[best].specification]).excused
+        tested.append(best if excused and excused != assumptions_of([own]).excused else name)
+        if verdict_of(tested[-1]).kind != "untested":
+            break
+    else:
+        return verdict_of(tested[0])
+    general = tested[-1]
+    if verdict_of(general).kind == "fits" or not _severity(verdict_of(best)) < _severity(verdict_of(general)):
+        return verdict_of(general)
+    return verdict_of(general if Nesting(fits[best].maximum).within(Nesting(fits[general].maximum)) else best)
+
+
+def _severity(verdict: Verdict) -> tuple[int, float]:
+    return ["fits", "overdispersed", "misfit", "untested"].index(verdict.kind), verdict.c_hat
 
 
 def c_hat_for(fit: FitResult, c_hat: float | str) -> float:
@@ -113,7 +129,14 @@ def c_hat_for(fit: FitResult, c_hat: float | str) -> float:
 def chosen_c_hat(named: Mapping[str, Result], c_hat: float | str | None) -> float | None:
     if isinstance(c_hat, str):
         check_choice("c_hat", c_hat, ["auto"])
-        return verdict_on_set(named).c_hat
+        verdict = verdict_on_set(named)
+        if verdict.kind == "misfit" and verdict.c_hat > 1:
+            warn(
+                f"c_hat='auto' is {verdict.c_hat:g}, but it comes from a model that does not fit, and so may measure "
+                "what the model lacks, and not overdispersion. No c-hat removes a bias: see verdict().",
+                BayescmrWarning,
+            )
+        return verdict.c_hat
     return None if c_hat is None else checked_c_hat(c_hat)
 
 
@@ -199,13 +222,22 @@ def _predictive(posteriors: Mapping[str, PosteriorResult]) -> pd.DataFrame:
 
 
 def _note(result: Result, fit: FitResult | None) -> str:
-    notes = {
-        "did not converge": fit is not None and not fit.converged,
+    return "; ".join(note for note, applies in _cautions(result, fit).items() if applies)
+
+
+def faults_in_set(result: Result) -> list[str]:
+    """Those of its notes in the table that put its place there in doubt."""
+    cautions = _cautions(result, fits_of({"": result}, None).get(""))
+    return [note for note in (_STOPPED, _PARETO) if cautions[note]]
+
+
+def _cautions(result: Result, fit: FitResult | None) -> dict[str, bool]:
+    return {
+        _STOPPED: fit is not None and not fit.converged,
         "a mode under priors, so its AIC is not the usual one": fit is not None and fit.uses_priors,
         "shared random effects: for its AIC, use fit()": fit is None and not result.specification.given,
         "parameters given in PyMC, so no AIC": bool(result.specification.given),
         "the model is in doubt: see its doubts": bool(result.model_doubts),
         "sampling is in doubt": isinstance(result, PosteriorResult) and bool(result.sampling_doubts),
-        "high Pareto k": isinstance(result, PosteriorResult) and bool(result.loo.warning),
+        _PARETO: isinstance(result, PosteriorResult) and bool(result.loo.warning),
     }
-    return "; ".join(note for note, applies in notes.items() if applies)

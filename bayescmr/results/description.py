@@ -12,10 +12,9 @@ from ..core.facts import Facts
 from ..core.labels import Label, label_text, listed
 from ..data.base import describe
 from ..data.statistics import Statistics
-from ..design.formulas import Formula
+from ..design.formulas import Factor, Formula, RandomTerm
 from ..design.parameters import Fixed, Parameter
 from ..design.reals import Design
-from ..design.tables import END_CONSTRAINT
 from ..design.timing import interval_lengths
 from ..families.bound import BoundModel
 from ..families.notation import CUMULATIVE, OF_INTERVALS, PER_UNIT, SYMBOLS
@@ -43,15 +42,15 @@ _POISSON = "f0 is the expected number never caught. The derived numbers of anima
 class Form(NamedTuple):
     """A parameter's formula, or the number that fixes it, as it was ``given``; and the formula taken apart.
 
-    ``terms`` are products of factors, as they were written. ``random`` has each random term's own terms and what
-    they vary by. Probabilities that add up to 1 do so ``across`` a variable.
+    ``terms`` are products of factors, without the intercept. Probabilities that add up to 1 do so ``across`` a
+    variable.
     """
 
     given: Any
     link: str = ""
-    terms: Sequence[Sequence[str]] = ()
-    random: Sequence[tuple[Sequence[str], Sequence[str]]] = ()
-    offsets: Sequence[str] = ()
+    terms: Sequence[Sequence[Factor]] = ()
+    random: Sequence[RandomTerm] = ()
+    offsets: Sequence[Factor] = ()
     across: str = ""
 
 
@@ -66,6 +65,7 @@ class Description:
     title: str
     sentence: str
     references: Mapping[str, str]
+    quadrature_source: str
     data_title: str
     data_facts: Facts
     data_sentence: str
@@ -88,6 +88,7 @@ class Description:
             title=family.title_for(bound.stats),
             sentence=family.sentence(bound.stats),
             references=family.references,
+            quadrature_source=family.quadrature_source,
             data_title=data.title,
             data_facts=[("Title", data.title)] * bool(data.title) + [("Data", describe(data))],
             data_sentence=_data_sentence(specification),
@@ -100,9 +101,9 @@ class Description:
                 if x.name in formulas
             },
             fixed=[rule for rule in design.rules if rule.where or isinstance(formulas.get(rule.parameter), str)],
-            statements=[*_on_reading(data.reading, design), *family.statements(bound.stats), *_on_covariates(design)],
+            statements=[*_on_reading(data.reading, design), *family.statements(bound), *_on_covariates(design)],
             lengths=uneven,
-            tied=[real.name for real in design.reals if any(END_CONSTRAINT in note for note in set(real.notes))],
+            tied=[real.name for real in design.reals if real.has_end_constraint],
         )
 
 
@@ -118,7 +119,8 @@ def _telling_formulas(specification: Specification) -> dict[str, Any]:
     idle = single_variables(specification.bound)
     for name, own in ((x.name, x.formula) for x in specification.bound.design.parameters if x.name in formulas):
         if own and idle & {*own.variables} and not (own.random or own.offsets):
-            formulas[name] = "~" + (" + ".join(map(":".join, _terms(own, idle))) or "1")
+            products = [":".join(factor.source for factor in term) for term in _terms(own, idle)]
+            formulas[name] = "~" + (" + ".join(products) or "1")
     return formulas
 
 
@@ -129,8 +131,8 @@ def single_variables(bound: BoundModel) -> set[str]:
     return {name for name, size in sizes.items() if size == 1} - {str(name).casefold() for name in given}
 
 
-def _terms(formula: Formula, idle: set[str]) -> list[tuple[str, ...]]:
-    terms = (tuple(factor.text for factor in term if factor.text not in idle) for term in formula.terms)
+def _terms(formula: Formula, idle: set[str]) -> list[tuple[Factor, ...]]:
+    terms = (tuple(factor for factor in term if factor.text not in idle) for term in formula.terms)
     return [term for term in dict.fromkeys(terms) if term]
 
 
@@ -190,9 +192,8 @@ def _years(stats: Statistics) -> str:
 def _form(parameter: Parameter, given: Any, link: str, idle: set[str]) -> Form:
     if (formula := parameter.formula) is None:
         return Form(given)
-    random = [([":".join(x.text for x in term) for term in each.terms if term], each.by) for each in formula.random]
     across = parameter.across[0] if parameter.across else ""
-    return Form(given, link, _terms(formula, idle), random, [factor.text for factor in formula.offsets], across)
+    return Form(given, link, _terms(formula, idle), formula.random, formula.offsets, across)
 
 
 def _on_reading(reading: Mapping[str, Any], design: Design) -> list[str]:
@@ -235,7 +236,7 @@ def _covariate_facts(design: Design) -> Facts:
 def _model_facts(specification: Specification, links: Mapping[str, str], lengths: Sequence[float]) -> Facts:
     stats, design, formulas = specification.bound.stats, specification.bound.design, specification.formulas
     facts = [("Sessions", listed(stats.secondary) + " occasions")] if stats.secondary else []
-    facts += specification.family.facts()
+    facts += specification.family.facts(specification.bound)
     for name, given in formulas.items():
         text = given if isinstance(given, str) else f"fixed at {label_text(given)}"
         facts.append((name, text + (f"  ({links[name]} link)" if name in links else "")))

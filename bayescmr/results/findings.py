@@ -8,10 +8,10 @@ from functools import cached_property
 import pandas as pd
 
 from ..assessment.averaging import SLIGHT
-from ..assessment.verdict import Verdict
+from ..assessment.verdict import Verdict, finding_on, has_simulated_null
 from ..core.errors import ModelError
 from .average import AverageResult
-from .comparison import chosen_c_hat, comparison_table, ratio_tests, verdict_on_set
+from .comparison import chosen_c_hat, comparison_table, faults_in_set, ratio_tests, verdict_on_set
 from .fit import FitResult
 from .posterior import PosteriorResult
 from .result import Check, Result
@@ -69,6 +69,19 @@ class Findings:
     @cached_property
     def verdict(self) -> Verdict:
         return verdict_on_set(self.results if self.table is not None else {"": self.best})
+
+    @property
+    def finding_on_fit(self) -> str:
+        return finding_on("The model" if self.table is None else "The candidate models", self.verdict)
+
+    @property
+    def has_simulated_null(self) -> bool:
+        return has_simulated_null(self.verdict)
+
+    @property
+    def faults_in_set(self) -> dict[str, list[str]]:
+        """For each model of a set, what puts its place in the table in doubt."""
+        return {} if self.table is None else {name: faults_in_set(each) for name, each in self.results.items()}
 
     @cached_property
     def study(self) -> Study:

@@ -7,29 +7,24 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from ..assessment.assumptions import Assumptions
 from ..assessment.goodness import GoodnessOfFit, beyond_the_verdict, goodness_of_fit, is_simulated
+from ..assessment.sufficiency import doubts_on_few_recaptures
 from ..assessment.variance_components import VarianceComponents, variance_components
 from ..core.arrays import Floats, Ints, plain_number
 from ..core.errors import ModelError
 from ..core.labels import listed
 from ..design.coordinates import Coordinates
 from ..design.finite_classes import WEIGHTS
+from ..design.notes import Interval, Status, changed, has_status
 from ..design.reals import Real
-from ..inference.estimability import (
-    AT_SEEN,
-    BOUNDARY,
-    CONFOUNDED,
-    ENDLESS,
-    NO_LIMIT,
-    describe_flags,
-    flag_rows,
-    join_notes,
-)
+from ..inference.estimability import describe_flags, sides
 from ..inference.estimation import Estimation
-from ..inference.functions import Values, function_rows, select_rows
-from ..inference.rows import Rows, sampling_variance
+from ..inference.functions import Predict, UserFunction, Values, select_rows
+from ..inference.inheritance import Inheritance
+from ..inference.rows import Rows, sampling_root
 from ..inference.search import PlainOptima
 from ..inference.specification import Specification
 from ..inference.tabulation import Tabulator
@@ -124,7 +119,8 @@ class FitResult(Result):
 
     @cached_property
     def _brief_derived(self) -> tuple[pd.DataFrame, Ints]:
-        return self._tabulator.brief_table(self.derived_rows, self._sampling_variance, profiled=self.aligned is None)
+        variance = self._sampling_root.power(2).sum(axis=0)
+        return self._tabulator.brief_table(self.derived_rows, variance, profiled=self.aligned is None)
 
     def _with_profiles(self, rows: Rows, table: pd.DataFrame, waiting: Ints) -> pd.DataFrame:
         return self._tabulator.with_profiles(rows, table, waiting) if waiting.any() else table
@@ -155,7 +151,9 @@ class FitResult(Result):
     @property
     def doubts(self) -> list[str]:
         n_coefficients = self.kernel.size - len(self.coordinates.deviates)
-        doubts = self.model_doubts + describe_flags(self._brief[0]["note"], n_coefficients, self.n_parameters)
+        doubts = self.model_doubts + describe_flags(
+            self._brief[0]["note"].to_numpy(), n_coefficients, self.n_parameters
+        )
         doubts += self.count_doubts + self._class_doubts
         if self.coordinates.random:
             doubts += doubts_on_spreads(self.coefficients, self.coordinates) + doubts_on_laplace(self.maximum)
@@ -190,19 +188,21 @@ class FitResult(Result):
 
     @property
     def _class_doubts(self) -> list[str]:
-        table = self._brief[0] if self.bound.design.n_classes > 1 else None
+        if self.bound.design.n_classes == 1:
+            return []
+        table = self._brief[0]
+        if not has_status(table.loc[table["parameter"] == WEIGHTS, "note"], Status.CONFOUNDED).any():
+            return []
         return [
             "The data do not determine the weights of the classes, as when these have merged into one. The standard "
             "errors of the classes' own values then mean little: prefer the model without classes."
-        ] * (
-            table is not None
-            and bool(table.loc[table["parameter"] == WEIGHTS, "note"].str.startswith(CONFOUNDED).any())
-        )
+        ]
 
     @property
     def count_doubts(self) -> list[str]:
-        has_counts = any(real.is_count for real in self.derived_rows.reals)
-        return doubts_on_counts(self.brief_derived["note"]) if has_counts else []
+        if not self.bound.counts_animals:
+            return []
+        return doubts_on_counts(self.brief_derived["note"]) + doubts_on_few_recaptures(self.bound)
 
     def profile(self, parameter: str | None, where: Mapping[str, Any], progress: bool = False) -> pd.DataFrame:
         is_derived = parameter in {real.name for real in self.derived_rows.reals}
@@ -210,32 +210,44 @@ class FitResult(Result):
         chosen = np.arange(len(table)) if parameter is None else select_rows(rows, parameter, where)
         if (rows.positions[chosen] < 0).any():
             return self._profile_of_full_likelihood(str(parameter), where, table.iloc[chosen])
-        side = flag_rows(rows, self.maximum.redundancy, self.maximum.linearise(rows.function)).side
+        side = sides(rows, table["note"].to_numpy(), rows.function(self.typical[None])[0])
         estimated = chosen[~rows.joined("fixed")[chosen]]
         limits = self._tabulator.profile(rows, estimated, side[estimated], progress)
         table = self._tabulator.with_profiles(rows, table, waiting * np.isin(np.arange(len(table)), chosen))
         table.loc[estimated, ["lower", "upper"]] = np.transpose(limits)
-        failed = table[["lower", "upper"]].isna().any(axis=1) & ~table["note"].str.contains(NO_LIMIT)
-        table["note"] = join_notes(table["note"].to_numpy(object), np.where(failed, NO_LIMIT, ""))
+        failed = table[["lower", "upper"]].isna().any(axis=1).to_numpy()
+        table["note"] = changed(table["note"], failed, interval=Interval.NOT_FOUND)
         return table.iloc[chosen].copy()
 
     def _profile_of_full_likelihood(
         self, parameter: str, where: Mapping[str, Any], table: pd.DataFrame
     ) -> pd.DataFrame:
         """A conditional likelihood says nothing of N, so its limits are those of the same model's full likelihood."""
-        own, lead = self.specification.family, f"{parameter} is no parameter of this likelihood, so it has no profile"
+        family, lead = (
+            self.specification.family,
+            f"{parameter} is no parameter of this likelihood, so it has no profile",
+        )
         if self.bound.census or not any(real.is_count and real.name == parameter for real in self.derived_rows.reals):
             raise ModelError(f"{lead}. Use its interval in the table of derived parameters, or sample().")
         try:
-            full = Specification.checked(own.with_full_likelihood(), self.specification.data)
+            full = Specification.checked(family.with_full_likelihood(), self.specification.data)
         except ModelError as error:
             raise ModelError(f"{lead}, and the model has no full likelihood. Use sample(). ({error})") from None
         found = full.maximise(with_prior=self.uses_priors)
         limits = replace(self, specification=full.with_nodes(found.bound.n_nodes), found=found).profile(
             parameter, where
         )
-        notes = join_notes(table["note"].to_numpy(object), np.full(len(table), "limits from the full likelihood"))
-        return table.assign(lower=limits["lower"].to_numpy(), upper=limits["upper"].to_numpy(), note=notes)
+        notes = changed(table["note"], slice(None), interval=Interval.FULL_LIKELIHOOD)
+        own, other = table["estimate"].to_numpy(), limits["estimate"].to_numpy()
+        with np.errstate(invalid="ignore"):
+            differs = np.abs(own - other) > 1 + table["se"].to_numpy() / 2
+        for row in np.flatnonzero(differs):
+            notes[row] = notes[row].with_remark(f"the full likelihood's own estimate is {other[row]:,.0f}")
+        # The two estimates differ a little, and an interval holds its own.
+        is_estimated = has_status(notes, Status.ESTIMATED)
+        lower = np.where(is_estimated, np.minimum(limits["lower"].to_numpy(), own), limits["lower"])
+        upper = np.where(is_estimated, np.maximum(limits["upper"].to_numpy(), own), limits["upper"])
+        return table.assign(lower=lower, upper=upper, note=notes)
 
     def variance_components(self, parameter: str, where: Mapping[str, Any]) -> VarianceComponents:
         if self.uses_priors:
@@ -279,37 +291,32 @@ class FitResult(Result):
         return self._tabulator.table(rows)
 
     def table_of_derived(self, rows_given: Callable[[Rows], Rows]) -> pd.DataFrame:
-        derived, spreads = self.derived_rows, np.sqrt(self._sampling_variance)
+        derived, root = self.derived_rows, self._sampling_root
 
         def moved(shift: Floats) -> Floats:
             rows = rows_given(replace(derived, function=lambda points: derived.function(points) + shift))
             return rows.function(self.typical[None])[0]
 
         step = 1e-3
-        changes = [moved(shift) - moved(-shift) for shift in step * np.diag(spreads)[spreads > 0]]
+        shifts = (step * root[[cause]].toarray()[0] for cause in range(root.shape[0]))
+        changes = [moved(shift) - moved(-shift) for shift in shifts if shift.any() and np.isfinite(shift).all()]
         return self._tabulator.table(rows_given(derived), np.square(changes).sum(axis=0) / (2 * step) ** 2)
 
-    def derive(self, function: Callable[[Values], Any], scale: str) -> pd.DataFrame:
-        """What rests on a number of animals that has no standard error has none either."""
-        table, known = super().derive(function, scale), [self.rows, self.derived_rows]
-        if not self.count_doubts:
-            return table
-        tables = self._brief[0], self.brief_derived
+    def table_of_function(self, function: Callable[[Values], Any], scale: str, predict: Predict) -> pd.DataFrame:
+        own = self.table_of_derived(self.function_of_derived(function, scale, predict))
+        traced = UserFunction(function, scale, [self.rows, self.derived_rows], self.typical, predict)
 
-        def with_rows(flag: str, change: Callable[[Floats], Floats]) -> Floats:
-            changed = []
-            for rows, own in zip(known, tables, strict=True):
-                values = rows.function(self.typical[None])
-                values = np.where(own["note"].str.contains(flag).to_numpy(bool), change(values), values)
-                changed.append(replace(rows, function=partial(lambda x, _: x, values)))
-            with np.errstate(all="ignore"):
-                return function_rows(function, scale, changed, self.typical).function(self.typical[None])[0]
+        def inputs(source: int, read: Ints) -> pd.DataFrame:
+            if source > 0:
+                return self.table(traced.sources[source]).iloc[read]
+            tables, start = [], 0
+            for rows, (table, waiting) in (self.rows, self._brief), (self.derived_rows, self._brief_derived):
+                is_read = np.isin(start + np.arange(len(table)), read)
+                tables.append(self._with_profiles(rows, table, waiting * is_read)[is_read])
+                start += len(table)
+            return pd.concat([table[["estimate", "se", "lower", "upper", "note"]] for table in tables if len(table)])
 
-        for flag in AT_SEEN, ENDLESS:
-            moved = ~np.isclose(with_rows(flag, lambda x: x), with_rows(flag, lambda x: 2 * x + 1), 1e-6, 0)
-            table.loc[moved, ["se", "lower", "upper", "note"]] = np.nan, np.nan, np.nan, f"{BOUNDARY}; {flag}"
-        table.loc[moved, "estimate"] = with_rows(ENDLESS, lambda x: x + np.inf)[moved]
-        return table
+        return Inheritance(traced, self.typical, inputs).table(own, keeps_errors=self.aligned is not None)
 
     def _corrected(self, c_hat: float) -> float:
         k, spare = self.n_parameters, self.effective_sample_size - self.n_parameters - 1
@@ -319,9 +326,9 @@ class FitResult(Result):
     def _labels(self) -> list[str]:
         return self.rows.labels(np.arange(sum(self.rows.sizes)))
 
-    @property
-    def _sampling_variance(self) -> Floats:
-        return sampling_variance(self.derived_quantities, self.kernel, self.bound.mixture, self.typical)
+    @cached_property
+    def _sampling_root(self) -> sparse.csr_array:
+        return sampling_root(self.derived_quantities, self.kernel, self.bound.mixture, self.typical)
 
     @cached_property
     def _tabulator(self) -> Tabulator:

@@ -7,7 +7,6 @@ import pandas as pd
 
 from ..core.errors import ModelError
 from ..design.reals import Design
-from ..design.tables import END_CONSTRAINT
 from ..inference.estimation import Estimation
 from ..inference.search import default_starts
 from ..inference.specification import Specification
@@ -28,11 +27,18 @@ def outdated(old: Specification, maximum: Estimation | None, uses_priors: bool) 
 
 
 def _changed_in_version_3(old: Specification) -> list[str]:
-    return [
+    doubts = [
         f"{_LEAD}which read {name}={typed!r} as {old.family.keywords[name]!r}, unlike R. It keeps that meaning. If "
         "you meant another, build the model anew from its data, and fit or sample again."
         for name, typed in old.reworded.items()
     ]
+    for each in old.bound.derived:
+        if each.as_in_version_2() is not each:
+            doubts.append(
+                f"{_LEAD}whose {each.reals[0].name} is that of the median animal, and can be far from that of the "
+                f"population. It keeps that meaning.{_REMEDY}"
+            )
+    return doubts
 
 
 def _changed_in_version_2(old: Specification, maximum: Estimation | None, uses_priors: bool) -> list[str]:
@@ -85,7 +91,7 @@ def _priors_differ(old: Specification, new: Specification) -> bool:
 
 
 def _constrained(design: Design) -> set[str]:
-    return {real.name for real in design.reals if any(note.startswith(END_CONSTRAINT) for note in real.notes)}
+    return {real.name for real in design.reals if real.has_end_constraint}
 
 
 def _missed_maximum(model: Specification, found: Estimation | None) -> bool:

@@ -1,12 +1,12 @@
 """What printouts, figures and saved files show of a result."""
 
-import re
 from typing import Any
 
 import pandas as pd
 
 from ..core.errors import ModelError
-from ..design.pooling import pooled_levels
+from ..core.rendered import Rendered
+from ..design.notes import Note, are_pooled, of_each
 from ..design.reals import Real
 from .pooled_rows import AGES_AND_TRENDS, with_equal_rows_pooled
 from .reported import Reported
@@ -19,7 +19,7 @@ def individual_covariates(result: Reported, real: Real) -> list[str]:
     """
     names = [name for name, column in result.variables_of(real).items() if not column.factor]
     names = [name for name in names if any(variables.is_individual(name) for variables in result.design_variables)]
-    if len(names) == 1 and pooled_levels(pd.Series(real.notes[~real.fixed]), re.escape(names[0])).notna().mean() > 0.5:
+    if len(names) == 1 and 2 * are_pooled(real.notes[~real.fixed], names[0]).sum() > (~real.fixed).sum():
         return []
     if names:
         try:
@@ -94,7 +94,17 @@ def shown_tables(result: Reported, brief: bool = False) -> dict[str, pd.DataFram
 
 
 def in_context(result: Reported, table: pd.DataFrame) -> pd.DataFrame:
-    """A copy of one of the result's tables, which knows whose it is."""
+    """The user's copy of one of the result's tables: it knows whose it is, and its notes are text."""
     table = table.copy()
+    if "note" in table:
+        table["note"] = pd.Series(of_each(table["note"], _as_text), table.index, dtype=object)
+    if {"parameter", "term"} <= set(table) and result.terms:
+        keys = zip(table["parameter"], table["term"], strict=True)
+        terms = [Rendered.of(result.terms[key]) if key in result.terms else key[1] for key in keys]
+        table["term"] = pd.Series(terms, table.index, dtype=object)
     table.attrs = result.context
     return table
+
+
+def _as_text(note: Note | str) -> str:
+    return Rendered.of(note) if isinstance(note, Note) and str(note) else str(note)

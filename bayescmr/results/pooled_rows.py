@@ -1,15 +1,14 @@
 """Rows of a table that stand for several levels of an age or a time, as printouts and figures show them."""
 
-import re
 from collections.abc import Iterable, Sequence
-from functools import partial
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Floats
-from ..core.labels import label_text
-from ..design.pooling import levels_in, pooled_levels, pooling_text
+from ..core.labels import Label, label_text
+from ..design.notes import Note, Pooled, are_pooled
+from ..design.pooling import in_runs
 
 AGES_AND_TRENDS = "age", "Age", "since_marking", "since_capture", "cohort", "Cohort", "Time", "Session"
 
@@ -21,16 +20,21 @@ def with_equal_rows_pooled(table: pd.DataFrame, value_columns: Sequence[str], na
         return table
     others = [key for key in table.columns[: table.columns.get_loc(value_columns[0])] if key not in names]
     keys = table[others].join(table[list(value_columns)].round(10))
-    kind, notes = keys.groupby(list(keys), dropna=False, sort=False).ngroup(), table["note"]
+    kind = keys.groupby(list(keys), dropna=False, sort=False).ngroup()
     if not kind.duplicated().any():
         return table
+    members = [np.flatnonzero(kind == number) for number in kind.unique()]
+    notes: list[Note] = table["note"][~kind.duplicated()].tolist()
     for name in names:
-        labels = _levels(table, name).dropna()
-        every = np.unique([float(level) for text in labels.unique() for level in levels_in(text)])
-        texts = labels.groupby(kind).transform(partial(_union, every))
-        added = (f"; for {name} " + texts[texts.str.contains(" ")]).reindex(table.index, fill_value="")
-        notes = (notes.str.replace(f"(^|; )for {re.escape(name)} [^;]+", "", regex=True) + added).str.strip("; ")
-    return table.assign(note=notes)[~kind.duplicated()].reset_index(drop=True)
+        levels = _levels(table, name)
+        every = np.unique([level for own in levels for level in own])
+        for number, rows in enumerate(members):
+            chosen = np.isin(every, [level for row in rows for level in levels[row]])
+            pooled = [each for each in notes[number].pooled if each.variable != name]
+            if chosen.sum() > 1:
+                pooled.append(in_runs(name, every[chosen], ~np.append(chosen[1:], False)[chosen]))
+            notes[number] = replace(notes[number], pooled=tuple(pooled))
+    return table[~kind.duplicated()].assign(note=notes).reset_index(drop=True)
 
 
 def level_labels(table: pd.DataFrame, name: str, apart: Sequence[str]) -> pd.Series | None:
@@ -38,24 +42,29 @@ def level_labels(table: pd.DataFrame, name: str, apart: Sequence[str]) -> pd.Ser
 
     A series has one label, though ages 1 and over are only 1 and 2 in the third year.
     """
-    if pooled_levels(table["note"], re.escape(name)).isna().all():
+    if not are_pooled(table["note"], name).any():
         return None
-    labels, own = _levels(table, name), table[name].astype(object).map(label_text, "ignore")
+    own = table[name].astype(object).map(label_text, "ignore")
+    pooled: dict[int, Pooled] = {row: x for row, note in table["note"].items() if (x := note.pooled_in(name))}
+    labels = pd.Series([pooled[row].text() if row in pooled else text for row, text in own.items()], own.index, object)
     for _, rows in table.groupby([table[key].astype(str) for key in apart] or 0 * table.index):
-        for level, texts in labels[rows.index].groupby(own[rows.index]):
-            widest = max(texts, key=lambda text: (" ... " in text, len(text), text))
-            if {*levels_in(widest)} & {*own[rows.index]} == {level}:
-                labels[texts.index] = widest
-    return labels.str.replace(" ... ", " to ")
+        for level, alike in rows.groupby(own[rows.index]):
+            widest = max((pooled[row] for row in alike.index if row in pooled), key=_size, default=None)
+            if widest and {*map(label_text, widest.levels)} & {*own[rows.index]} == {level}:
+                labels[alike.index] = widest.text()
+    return labels
 
 
-def _levels(table: pd.DataFrame, name: str) -> pd.Series:
-    levels = pooled_levels(table["note"], re.escape(name))
-    return levels.where(levels.notna(), table[name].astype(object).map(label_text, "ignore"))
+def _size(pooled: Pooled) -> int:
+    return len(pooled.levels)
 
 
-def _union(every: Floats, texts: Iterable[str]) -> str:
-    chosen = np.zeros(len(every), bool)
-    for run in (levels_in(run) for text in texts for run in text.split(", ")):
-        chosen |= (every >= float(run[0])) & (every <= float(run[-1]))
-    return pooling_text(every[chosen], ~np.append(chosen[1:], False)[chosen], label_text)
+def _levels(table: pd.DataFrame, name: str) -> list[list[Label]]:
+    """Those that each row stands for: none, where the variable does not apply to it."""
+    levels = []
+    for value, note in zip(table[name], table["note"], strict=True):
+        if pooled := note.pooled_in(name):
+            levels.append(pooled.levels)
+        else:
+            levels.append([] if pd.isna(value) else [float(value)])
+    return levels

@@ -13,16 +13,19 @@ from ..assessment.cells import CellTable
 from ..assessment.pointwise import informative_units, unit_log_likelihoods
 from ..assessment.predictive import PredictiveCheck, predictive_check
 from ..core.arguments import checked_seed
-from ..core.arrays import Array, Floats, frozen
+from ..core.arrays import Array, Floats, Ints, frozen
 from ..core.errors import ModelError
 from ..design.coordinates import Coordinates
+from ..design.notes import PLAIN, of_each
 from ..design.reals import Real
 from ..inference.convergence import R_HAT, Request, SamplingRecord, sample_until_converged
 from ..inference.draws import evaluate, summarise, summarise_coefficients, summarise_reals
-from ..inference.estimability import describe_flags, flag_rows, join_notes
+from ..inference.estimability import describe_flags, notes_at_maximum, notes_by_structure
 from ..inference.estimation import Estimation
+from ..inference.functions import Predict, UserFunction, Values
 from ..inference.identifiability import Redundancy, find_redundancy
 from ..inference.imported_draws import imported_draws, sampler_statistics
+from ..inference.inheritance import Inheritance
 from ..inference.prior_draws import draw_prior
 from ..inference.rows import Rows, derived_rows
 from ..inference.search import PlainOptima
@@ -153,12 +156,13 @@ class PosteriorResult(Result):
 
     @cached_property
     def coefficients(self) -> pd.DataFrame:
-        return summarise_coefficients(self.coordinates, self.free)
+        table, terms = summarise_coefficients(self.coordinates, self.free), self.coordinates.terms
+        return table.assign(note=[term.note for term in terms]) if any(term.absorbed_by for term in terms) else table
 
     @property
     def doubts(self) -> list[str]:
         table = self._checked
-        doubts = self._graver_doubts + describe_flags(table["note"], 0, 0)
+        doubts = self._graver_doubts + describe_flags(table["note"].to_numpy(), 0, 0)
         if weak := int((table["overlap"] > _OVERLAP).sum()):
             doubts.append(
                 f"The prior matters for {weak:,} of the rows: it overlaps the posterior by more than {_OVERLAP:.0%}."
@@ -223,13 +227,31 @@ class PosteriorResult(Result):
             discrepancies=(found.observed, found.replicated),
         )
 
-    def table(self, rows: Rows, draws: Floats | None = None) -> pd.DataFrame:
+    def table(self, rows: Rows, draws: Floats | None = None, notes: Array | None = None) -> pd.DataFrame:
         summary = summarise(evaluate(rows.function, self.free) if draws is None else draws)
-        return rows.frame(**summary, note=self.notes_on(rows))
+        return _frame(rows, summary, self.notes_on(rows) if notes is None else notes)
 
     def notes_on(self, rows: Rows) -> Array:
         """As far as the model's structure tells."""
-        return flag_rows(rows, self._redundancy, None).notes
+        return notes_by_structure(rows, self._redundancy)
+
+    def table_of_function(self, function: Callable[[Values], Any], scale: str, predict: Predict) -> pd.DataFrame:
+        rows, notes = self.function_with_notes(function, scale, predict)
+        return self.table(rows, self.draws_of_derived(self.function_of_derived(function, scale, predict)), notes)
+
+    def function_with_notes(
+        self, function: Callable[[Values], Any], scale: str, predict: Predict
+    ) -> tuple[Rows, Array]:
+        """The rows of a user's function, and the notes that they inherit."""
+        traced = UserFunction(function, scale, [self.rows, self.derived_rows], self.typical, predict)
+
+        def inputs(source: int, read: Ints) -> pd.DataFrame:
+            if source > 0:
+                return pd.DataFrame({"note": self.notes_on(traced.sources[source])[read]})
+            notes = np.concatenate([self._notes_on_reals(self.rows), self.notes_on(self.derived_rows)])
+            return pd.DataFrame({"note": notes[read]})
+
+        return traced.rows, Inheritance(traced, self.typical, inputs).notes(self.notes_on(traced.rows))
 
     def estimates_of(self, reals: Sequence[Real], brief: bool = False) -> pd.DataFrame:
         """The draws of a parameter with a row per animal are slow to summarise."""
@@ -293,13 +315,14 @@ class PosteriorResult(Result):
 
     def _table_of_reals(self, rows: Rows) -> pd.DataFrame:
         summary = summarise_reals(rows, self.kernel, self.free, self.prior_draws)
-        if (maximum := self.maximum) is None:
-            notes = self.notes_on(rows)
-        else:
-            at_maximum = Rows.of(rows.reals, maximum.kernel)
-            notes = flag_rows(at_maximum, maximum.redundancy, maximum.linearise(at_maximum.function), False).notes
-        mixing = np.where(summary["r_hat"] > R_HAT, "chains disagree", "").astype(object)
-        return rows.frame(**summary, note=join_notes(notes, mixing))
+        return _frame(rows, summary, self._notes_on_reals(rows))
+
+    def _notes_on_reals(self, rows: Rows) -> Array:
+        """They also say where the likelihood is highest on a boundary, or is flat."""
+        if (maximum := self.maximum) is None or self.aligned is not None:
+            return self.notes_on(rows)
+        at_maximum = Rows.of(rows.reals, maximum.kernel)
+        return notes_at_maximum(at_maximum, maximum, maximum.linearise(at_maximum.function), quotes_products=False)
 
     @property
     def _checked_reals(self) -> list[Real]:
@@ -311,7 +334,7 @@ class PosteriorResult(Result):
         few = self._checked_reals
         if len(few) == len(self.rows.reals):
             return self.estimates
-        tables = [self.coefficients.assign(overlap=np.nan, note="")]
+        tables = [self.coefficients.assign(overlap=np.nan, note=PLAIN)]
         return pd.concat(tables + [self._table_of_reals(Rows.of(few, self.kernel)) for _ in few[:1]], ignore_index=True)
 
     @cached_property
@@ -327,6 +350,12 @@ class PosteriorResult(Result):
         tables = [self._checked]
         tables += [self.derived] if self.derived_rows.reals else []
         return tables + [table for table in [self.telling_coefficients] if len(table)]
+
+
+def _frame(rows: Rows, summary: Mapping[str, Floats], notes: Array) -> pd.DataFrame:
+    notes, disagree = notes.copy(), summary["r_hat"] > R_HAT
+    notes[disagree] = of_each(notes[disagree], lambda note: note.with_remark("chains disagree"))
+    return rows.frame(**summary, note=notes)
 
 
 def _unpickled(optima: PlainOptima | None, specification: Specification, **settings: Any) -> PosteriorResult:

@@ -5,7 +5,6 @@ import pandas as pd
 
 from ..core.arrays import Floats
 from ..design.coordinates import Coordinates
-from ..inference.estimability import BOUNDARY, CONFOUNDED
 from ..inference.estimation import Estimation
 from ..inference.specification import Specification
 
@@ -29,8 +28,7 @@ def doubts_on_model(specification: Specification, free: Floats, with_prior: bool
                 f"Nearly every {by.name} is one animal. As a grouping, its effect is not integrated out, so LOO and "
                 "WAIC flatter the model. Use (1 | animal), on data that have no covariate of that name."
             )
-    counts = any(real.is_count for each in bound.derived for real in each.reals)
-    if (mixture := bound.mixture) and counts and not bound.stats.from_start:
+    if (mixture := bound.mixture) and bound.counts_animals and not bound.stats.from_start:
         kernel = specification.prior_kernel if with_prior else specification.kernel
         if np.ptp(mixture.by_class(kernel.values(free))[:, bound.chain.detection], axis=0).any():
             doubts.append(_ABUNDANCE)
@@ -45,13 +43,13 @@ def doubts_on_spreads(coefficients: pd.DataFrame, coordinates: Coordinates) -> l
     for effect in coordinates.random:
         for k, name in enumerate(effect.names):
             row, what = table.loc[effect.parameter, name], f"{name} of {effect.parameter}"
-            if row["note"].startswith(BOUNDARY):
+            if row["note"].is_on_boundary:
                 doubts.append(
                     f"The likelihood is highest with {what} on its boundary, {row['estimate']:g}. It still counts as a "
                     "parameter. Other standard errors take it as known, and are too small if it is not: see its "
                     "interval, or use sample()."
                 )
-            elif row["note"].startswith(CONFOUNDED) or (k < effect.n_terms and row["upper"] == np.inf):
+            elif row["note"].confounding or (k < effect.n_terms and row["upper"] == np.inf):
                 doubts.append(f"The data cannot determine {what}. Do not report it.")
     return doubts
 

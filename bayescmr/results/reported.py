@@ -11,6 +11,7 @@ import pandas as pd
 from ..core.columns import Column
 from ..core.errors import ModelError
 from ..design.reals import Real
+from ..design.terms import Term
 from ..design.variables import Variables
 from ..families.bound import BoundModel
 from ..inference.functions import Values
@@ -89,6 +90,11 @@ class Reported(ABC):
     def telling_coefficients(self) -> pd.DataFrame:
         """Those that say more than the estimates do."""
         return pd.DataFrame()
+
+    @cached_property
+    def terms(self) -> dict[tuple[str, str], Term]:
+        """What each coefficient is of, by its parameter and its name."""
+        return {}
 
     @abstractmethod
     def variables_of(self, real: Real) -> dict[str, Column]:

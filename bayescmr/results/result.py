@@ -11,6 +11,7 @@ from typing import Any, Literal, cast
 import pandas as pd
 
 from ..assessment.states import state_table
+from ..assessment.sufficiency import doubts_on_data
 from ..core.arrays import Floats
 from ..core.columns import Column
 from ..core.version import __version__
@@ -18,16 +19,18 @@ from ..data.histories import CaptureHistories
 from ..design.coordinates import Coordinates
 from ..design.prediction import predicted
 from ..design.reals import Real
+from ..design.terms import Term
 from ..design.variables import Variables
 from ..families.bound import BoundModel
 from ..families.derived import Derived
 from ..inference.estimation import Estimation
-from ..inference.functions import Predict, Values, function_rows
+from ..inference.functions import Predict, UserFunction, Values
 from ..inference.rows import Rows, derived_rows
 from ..inference.specification import Specification
 from ..likelihood.kernel import Kernel
 from .abundance import doubts_on_heterogeneity
 from .description import Description, clock_word, single_variables, time_unit
+from .groups import doubts_on_groups
 from .outdated import outdated
 from .random_effects import doubts_on_model
 from .reported import Reported
@@ -56,11 +59,15 @@ class Check:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Result(Reported):
-    """``software`` has the versions that made it. In an average, it has the ``aligned`` rows in place of its own."""
+    """``software`` has the versions that made it.
+
+    In an average it has the ``aligned`` rows in place of its own, and tells the ``aligned_groups`` apart.
+    """
 
     specification: Specification
     software: Mapping[str, str] = field(default_factory=installed_versions)
     aligned: Rows | None = None
+    aligned_groups: Sequence[str] = ()
 
     @property
     @abstractmethod
@@ -108,6 +115,10 @@ class Result(Reported):
     def table_of_derived(self, rows_given: Callable[[Rows], Rows]) -> pd.DataFrame:
         """The table of rows that depend on the derived ones, of which N varies even at known parameters."""
 
+    @abstractmethod
+    def table_of_function(self, function: Callable[[Values], Any], scale: str, predict: Predict) -> pd.DataFrame:
+        """The table of a user's function, whose rows inherit the notes of those that it reads."""
+
     @property
     def bound(self) -> BoundModel:
         return self.specification.bound
@@ -127,10 +138,13 @@ class Result(Reported):
 
     @property
     def derived_quantities(self) -> Sequence[Derived]:
-        if self.aligned is None:
-            return self.bound.derived
-        # What is derived in one model and a real parameter in another is among the real ones.
-        return [each for each in self.bound.derived_in_full if each.reals[0].name not in self.bound.pims]
+        derived = self.bound.derived
+        if self.aligned is not None:
+            # What is derived in one model and a real parameter in another is among the real ones.
+            derived = [x for x in self.bound.derived_by(self.aligned_groups) if x.reals[0].name not in self.bound.pims]
+        if self.specification.conventions <= 2:
+            return [each.as_in_version_2() for each in derived]
+        return derived
 
     @cached_property
     def derived_rows(self) -> Rows:
@@ -141,8 +155,13 @@ class Result(Reported):
         earlier = outdated(self.specification, self.maximum, self.uses_priors)
         is_mixed = self.coordinates.random or self.bound.mixture
         random = doubts_on_model(self.specification, self._most_mixed, self.uses_priors) if is_mixed else []
+        # A posterior under the Poisson form is the same however its animals are divided into populations.
+        heeds_groups = not (self.has_draws and self.specification.is_poisson)
         return [
+            *doubts_on_data(self.bound, self.specification.data.reading, self.kernel.values(self.coordinates.start)),
+            *self.bound.doubts,
             *self.bound.design.doubts,
+            *(doubts_on_groups(self.specification, self.maximum) if self.maximum and heeds_groups else []),
             *earlier,
             *random,
             *doubts_on_heterogeneity(self.specification, self.maximum),
@@ -171,7 +190,6 @@ class Result(Reported):
             "unit": time_unit(stats),
             "states": dict(self.specification.data.reading.get("states", {})),
             "single": sorted(single_variables(self.bound)),
-            "odd_names": sorted(x for x in {*map(str, stats.covariates), *self.covariates} if not x.isidentifier()),
             "has_sessions": bool(stats.secondary),
             "meanings": self.specification.family.meanings_for(stats),
             "has_unit_intervals": all(length == 1 for length in stats.intervals or ()),
@@ -199,6 +217,10 @@ class Result(Reported):
         ]
         return self.coefficients[self.coefficients["parameter"].isin(names)] if names else pd.DataFrame()
 
+    @cached_property
+    def terms(self) -> dict[tuple[str, str], Term]:
+        return dict(zip(self.coordinates.coefficient_names, self.coordinates.terms, strict=True))
+
     def prediction(self, parameter: str, new: pd.DataFrame) -> Callable[[], pd.DataFrame]:
         real, function = predicted(self.bound.design, self.coordinates, parameter, new, self.has_draws)
         return partial(self.table, Rows([real], function))
@@ -212,14 +234,14 @@ class Result(Reported):
         return state_table(self.bound, cast(CaptureHistories, self.specification.data), self.kernel, self.few_points)
 
     def function_of_derived(
-        self, function: Callable[[Values], Any], scale: str, predict: Predict | None = None
+        self, function: Callable[[Values], Any], scale: str, predict: Predict
     ) -> Callable[[Rows], Rows]:
         """The rows of a user's function, given the derived ones."""
-        return lambda derived: function_rows(function, scale, [self.rows, derived], self.typical, predict)
+        return lambda derived: UserFunction(function, scale, [self.rows, derived], self.typical, predict).rows
 
     def derive(self, function: Callable[[Values], Any], scale: str) -> pd.DataFrame:
         def predict(parameter: str, new: pd.DataFrame) -> Rows:
             real, values = predicted(self.bound.design, self.coordinates, parameter, new, self.has_draws)
             return Rows([real], values)
 
-        return self.table_of_derived(self.function_of_derived(function, scale, Predict(predict, self.covariates)))
+        return self.table_of_function(function, scale, Predict(predict, self.covariates))

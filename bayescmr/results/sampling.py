@@ -4,10 +4,9 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from ..core.labels import some_listed
 from ..inference.convergence import ESS, LEAST_DRAWS, LEAST_TOTAL, R_HAT, SamplingRecord
 from ..inference.modes import APART
-
-_MOST_NAMED = 6
 
 
 def chains_text(record: SamplingRecord) -> str:
@@ -73,5 +72,4 @@ def _remedy(record: SamplingRecord) -> str:
 
 
 def _named(labels: Sequence[str] | pd.Index) -> str:
-    more = len(labels) - _MOST_NAMED
-    return ", ".join(labels[:_MOST_NAMED]) + f" and {more:,} more" * (more > 0)
+    return some_listed(list(labels))

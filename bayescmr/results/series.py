@@ -1,6 +1,5 @@
 """The rows that a figure of estimates shows: which variable runs along x, and which others make the series."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,9 +10,8 @@ import pandas as pd
 from ..core.columns import ABSENT
 from ..core.errors import ModelError, choices
 from ..core.labels import Label, label_text
-from ..design.pooling import pooled_levels
+from ..design.notes import are_pooled
 from ..design.reals import Real
-from ..inference.estimability import BOUNDARY, CONFOUNDED
 from .overview import individual_covariates, own_rows, predicted_rows
 from .pooled_rows import level_labels
 from .reported import Reported
@@ -56,20 +54,9 @@ class Panel:
     points: dict[str, Points]
 
 
-def is_confounded(notes: pd.Series) -> pd.Series:
-    """An average that only leaves out the models in which it is confounded is not."""
-    texts = notes.astype(str)
-    return texts.str.startswith(CONFOUNDED) & ~texts.str.contains("^[^;]*which are left out")
-
-
-def is_on_boundary(notes: pd.Series) -> pd.Series:
-    texts = notes.astype(str)
-    return texts.str.contains(f"(?:^|; ){BOUNDARY}") & ~texts.str.contains("SE is taken as 0")
-
-
 def estimated_names(result: Reported) -> list[str]:
-    """The parameters that are not wholly fixed, and abundance."""
-    reals = [*result.rows.reals, *(real for real in result.derived_rows.reals if real.is_count)]
+    """The parameters that are not wholly fixed, and abundance without its totals."""
+    reals = [*result.rows.reals, *(x for x in result.derived_rows.reals if x.is_count and x.total_of is None)]
     return [real.name for real in reals if not real.fixed.all()] or [real.name for real in reals]
 
 
@@ -135,7 +122,7 @@ def default_x(result: Reported, real: Real, where: Mapping[str, Any]) -> list[st
     covariates = [name for name in individual_covariates(result, real) if name not in where]
     timed = [name for name in free if name in _time_covariates(result)]
     along = [name for name in _ALONG if name in free]
-    stepped = pooled_levels(pd.Series(real.notes), "(?:Time|Session)").notna().any()
+    stepped = are_pooled(real.notes, "Time", "Session").any()
     if (stepped or (timed and not along)) and not covariates:
         along = [clock(result, real)]
     if covariates and clock(result, real) in free and len(predicted_rows(result, real)) > _MOST_CURVES:
@@ -146,7 +133,7 @@ def default_x(result: Reported, real: Real, where: Mapping[str, Any]) -> list[st
 def clock(result: Reported, real: Real) -> str:
     """What this parameter calls its times."""
     pim = result.bound.pims.get(real.name)
-    return "session" if pim is not None and "session" in pim.columns else "time"
+    return "time" if pim is None else pim.clock
 
 
 def points(result: Reported, real: Real, x: str | None, where: Mapping[str, Any]) -> Points:
@@ -156,7 +143,7 @@ def points(result: Reported, real: Real, x: str | None, where: Mapping[str, Any]
     curve = False
     if x in (known := result.variables_of(real)) and x in (*covariates, *_time_covariates(result)) and x not in where:
         column = known[str(x)]
-        is_pooled = pooled_levels(pd.Series(real.notes), re.escape(str(x))).notna().any()
+        is_pooled = are_pooled(real.notes, str(x)).any()
         levels = column.levels if is_pooled else column.levels[np.unique(column.codes[column.codes != ABSENT])]
         curve = not column.factor and len(levels) > 2
         if not column.factor:
@@ -205,7 +192,7 @@ def _over_time(result: Reported, real: Real, table: pd.DataFrame, x: str) -> pd.
     """Each row that names no time, or several, repeated at all the times at which it holds."""
     pim = result.bound.pims.get(real.name)
     timeless = table[x].isna().to_numpy() if x in table else np.ones(len(table), bool)
-    timeless = timeless | pooled_levels(table["note"], x).notna().to_numpy()
+    timeless = timeless | are_pooled(table["note"], x)
     if pim is None or x not in pim.columns or not timeless.any():
         return table
     times = pim.columns[x]

@@ -1,12 +1,14 @@
 """The draws that a figure of a posterior shows."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..core.arrays import Floats
 from ..core.errors import ModelError, choices
+from ..design.notes import RowLabel
+from ..design.terms import Term
 from ..inference.draws import evaluate
 from ..inference.functions import select_rows
 from ..inference.mixing import bulk_ess
@@ -17,10 +19,15 @@ from .posterior import PosteriorResult
 _MOST_SEARCHED = 1_000
 
 
+class Coefficient(NamedTuple):
+    parameter: str
+    term: Term
+
+
 class Traces(NamedTuple):
     """``draws`` is ``(chain, draw, row)`` and ``prior`` is ``(draw, row)``, for some of ``n_rows``."""
 
-    labels: list[str]
+    labels: Sequence[RowLabel | Coefficient]
     draws: Floats
     prior: Floats | None
     n_rows: int
@@ -30,10 +37,11 @@ def worrying_draws(
     posterior: PosteriorResult, parameter: str | None, where: Mapping[str, Any], with_prior: bool, most: int
 ) -> Traces:
     """Of more than ``most`` rows, those that are nearest to their priors, or else those that mix worst."""
+    labels: Sequence[RowLabel | Coefficient]
     if parameter in {x.name for x in posterior.derived_rows.reals} - {x.name for x in posterior.rows.reals}:
         chosen = select_rows(posterior.derived_rows, str(parameter), where)
         labels, function = (
-            posterior.derived_rows.labels(chosen),
+            posterior.derived_rows.row_labels(chosen),
             lambda x: posterior.derived_rows.function(x)[:, chosen],
         )
         draws = posterior.draws_of_derived(lambda rows: rows)[:, :, chosen]
@@ -57,7 +65,9 @@ def worrying_draws(
     )
 
 
-def _quantities(posterior: PosteriorResult, parameter: str | None, where: Mapping[str, Any]) -> tuple[list[str], Any]:
+def _quantities(
+    posterior: PosteriorResult, parameter: str | None, where: Mapping[str, Any]
+) -> tuple[list[RowLabel | Coefficient], Any]:
     """Labels, and the function that gives the rows. Coefficients stand for a parameter that has a row per animal."""
     rows, coordinates = posterior.rows, posterior.coordinates
     known = [real.name for real in rows.reals]
@@ -72,9 +82,9 @@ def _quantities(posterior: PosteriorResult, parameter: str | None, where: Mappin
             by_coefficient.add(real.name)
             keep[part] = False
     terms = [
-        (number, f"{name}: {term}")
-        for number, (name, term) in enumerate(coordinates.coefficient_names)
-        if parameter in (None, name) and (name in by_coefficient or (term.startswith("sd(") and not where))
+        (number, Coefficient(name, term))
+        for number, ((name, _), term) in enumerate(posterior.terms.items())
+        if parameter in (None, name) and (name in by_coefficient or (term.kind == "sd" and not where))
     ]
     if not keep.any() and not terms:
         raise ModelError(f"{parameter} is fixed, so it has no draws to show. Choose a parameter that is estimated.")
@@ -84,4 +94,4 @@ def _quantities(posterior: PosteriorResult, parameter: str | None, where: Mappin
         coefficients = coordinates.coefficients(points)[:, [number for number, _ in terms]] if terms else points[:, :0]
         return np.hstack([posterior.kernel.values_at(points, positions), coefficients])
 
-    return [*rows.labels(np.flatnonzero(keep)), *(label for _, label in terms)], function
+    return [*rows.row_labels(np.flatnonzero(keep)), *(label for _, label in terms)], function

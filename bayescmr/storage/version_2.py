@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..core.errors import ModelError
+from ..data.language.covariates import names_in
+from ..data.selection import built_in_behind, with_filtered_on
 from ..design.algebra import expanded_as_in_version_2
 from ..design.formulas import Factor, Formula, parse_formula
 from .schema import family_of
@@ -20,7 +22,16 @@ def from_version_2(old: Mapping[str, Any]) -> dict[str, Any]:
             keywords[name] = _written_out(meant)
         if now is None or _meaning(now) != _meaning(meant):
             reworded[name] = typed
-    return {**old, "keywords": keywords, "reworded": reworded}
+    return {**old, "keywords": keywords, "reworded": reworded, "data": _with_filtered_on(old["data"])}
+
+
+def _with_filtered_on(data: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Version 2 kept only the text of each filter. Of the built-in variables, it could use cohort alone."""
+    reading = data["reading"]
+    names = [name for condition in reading.get("filter", {}) for name in names_in(condition)]
+    if "cohort" not in built_in_behind(names, data["covariates"], reading):
+        return data
+    return {**data, "reading": with_filtered_on(reading, ["cohort"])}
 
 
 def _as_read_now(typed: str) -> Formula | None:

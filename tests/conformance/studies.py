@@ -54,6 +54,7 @@ BY_MARKING = ("cohort", "age", "since_capture", "adult", "Age", "since_marking")
 INDIVIDUAL = ("mass", "size", "curve")
 
 
+@cache
 def _arbitrary(*key):
     """A number from -1 to 1 that depends on ``key`` in no particular way."""
     return random.Random(repr([part if isinstance(part, str) else f"{part:.6f}" for part in key])).uniform(-1, 1)

@@ -10,32 +10,46 @@ from .null import Calibrated
 _CRITICAL_Z = 1.959964
 TRANSIENCE, TRAP_DEPENDENCE = ("3.SR", "3G.SR"), ("2.CT",)
 
-_MIXED_ANIMALS = "old and new animals return differently: try groups or individual covariates, or allow for it by c-hat"
+# What a failed test points to, and what to try.
+_MIXED_ANIMALS = "old and new animals return differently", "groups or individual covariates, or allow for it by c-hat"
 _ADVICE = {
     "3.Sm": _MIXED_ANIMALS,
     "3G.Sm": _MIXED_ANIMALS,
-    "2.CL": 'a capture has a lasting effect, or animals are away for long: try p="~I(since_capture == 1) + '
-    'I(since_capture == 2)"',
-    "WBWA": "memory, so that where an animal goes depends on where it was before: try states that include the previous "
-    "one, or allow for it by c-hat",
-    "M.ITEC": 'trap dependence: try p="~state + I(since_capture == 1)"',
-    "M.LTEC": "a capture has a lasting effect, or animals visit a state that is not sampled: try unobservable=",
+    "2.CL": (
+        "a capture has a lasting effect, or animals are away for long",
+        'p="~I(since_capture == 1) + I(since_capture == 2)"',
+    ),
+    "WBWA": (
+        "memory, so that where an animal goes depends on where it was before",
+        "states that include the previous one, or allow for it by c-hat",
+    ),
+    "M.ITEC": ("trap dependence", 'p="~state + I(since_capture == 1)"'),
+    "M.LTEC": ("a capture has a lasting effect, or animals visit a state that is not sampled", "unobservable="),
 }
-_AWAY = 'animals that were missed tend to stay away: try emigration="markovian"'
+_AWAY = "animals that were missed tend to stay away", 'emigration="markovian"'
 
 
 def advice(test: str, result: Result, p_value: float, stats: Statistics) -> str:
     """The note on one test. A signed test fails on its chi-square or on its z, which has more power."""
     if reason := why_untested(result, p_value):
         return reason
-    directed = test in TRANSIENCE + TRAP_DEPENDENCE and abs(result.signed) > _CRITICAL_Z
-    if p_value >= LEVEL and not directed:
+    if p_value >= LEVEL and not _direction(test, result):
         return ""
+    return ": try ".join(cause_and_remedy(test, result, stats))
+
+
+def cause_and_remedy(test: str, result: Result, stats: Statistics) -> tuple[str, str]:
+    """What a test that has failed points to, and what to try."""
     if test in TRANSIENCE:
-        return _on_transience(result.signed if directed else 0, stats)
+        return _on_transience(_direction(test, result), stats)
     if test in TRAP_DEPENDENCE:
-        return _on_trap_dependence(result.signed if directed else 0, bool(stats.secondary))
+        return _on_trap_dependence(_direction(test, result), bool(stats.secondary))
     return _AWAY if stats.secondary and test == "2.CL" else _ADVICE[test]
+
+
+def _direction(test: str, result: Result) -> float:
+    """The z of a signed test if that is significant, and otherwise 0."""
+    return result.signed if test in TRANSIENCE + TRAP_DEPENDENCE and abs(result.signed) > _CRITICAL_Z else 0
 
 
 def why_untested(result: Result, p_value: float) -> str:
@@ -44,23 +58,23 @@ def why_untested(result: Result, p_value: float) -> str:
     return "no p-value: with so few animals, no outcome could be significant" * math.isnan(p_value)
 
 
-def _on_transience(z: float, stats: Statistics) -> str:
+def _on_transience(z: float, stats: Statistics) -> tuple[str, str]:
     # Transients leave once, however long the first interval is. Per unit of time, their effect varies with its length.
     lengths = stats.intervals or (1.0,)
     by_time = not z or not math.isclose(min(lengths), max(lengths), rel_tol=1e-3)
     formula = f"~{'state + ' * (len(stats.states) > 1)}{'time * ' * by_time}I(Age > 0)"
     if not z:
-        return f'new and old animals differ, but with no clear direction: try phi="{formula}"'
+        return "new and old animals differ, but with no clear direction", f'phi="{formula}"'
     finding = "transience, or low survival after marking" if z > 0 else "new animals return more often than old ones"
-    return f'{finding}: try phi="{formula}"'
+    return finding, f'phi="{formula}"'
 
 
-def _on_trap_dependence(z: float, robust: bool) -> str:
+def _on_trap_dependence(z: float, robust: bool) -> tuple[str, str]:
     if robust:
-        return _AWAY if z < 0 else 'capture depends on the previous session: try emigration="markovian"'
+        return _AWAY if z < 0 else ("capture depends on the previous session", 'emigration="markovian"')
     if not z:
-        return 'trap dependence, but with no clear direction: try p="~time * I(since_capture == 1)"'
-    return f'trap-{"happiness" if z < 0 else "shyness"}: try p="~I(since_capture == 1)"'
+        return "trap dependence, but with no clear direction", 'p="~time * I(since_capture == 1)"'
+    return "trap-happiness" if z < 0 else "trap-shyness", 'p="~I(since_capture == 1)"'
 
 
 def on_total(result: Result, total: Calibrated, by_chi_square: bool, stats: Statistics, uneven_sampling: bool) -> str:

@@ -148,17 +148,17 @@ def evaluate(node: ast.expr, scope: Scope) -> Column:
     return Column.of_values(_checked(_number(values, node), node, scope))
 
 
-def evaluate_basis(node: ast.expr, scope: Scope) -> dict[str, Column]:
-    """As ``evaluate``, for an expression that may give several columns. They are by the endings of their names."""
+def evaluate_basis(node: ast.expr, scope: Scope) -> dict[str | None, Column]:
+    """As ``evaluate``, for an expression that may give several columns, by their numbers. One alone is by ``None``."""
     if not (
         isinstance(node, ast.Call) and isinstance(basis := scope.learnt.get(ast.unparse(node)), Polynomial | Spline)
     ):
-        return {"": evaluate(node, scope)}
+        return {None: evaluate(node, scope)}
     inner = Column.of_values(_finite(node.args[0], scope))
     with np.errstate(all="ignore"):
         table = basis(inner.levels)
     _checked(table.sum(axis=1)[inner.codes], node, scope)
-    return {f"[{number}]": Column(inner.codes, levels, factor=False) for number, levels in enumerate(table.T, 1)}
+    return {str(number): Column(inner.codes, levels, factor=False) for number, levels in enumerate(table.T, 1)}
 
 
 def beyond_splines(trees: Iterable[ast.expr], scope: Scope) -> Bools:

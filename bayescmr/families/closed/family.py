@@ -28,9 +28,14 @@ class ClosedFamily(MixtureFamily):
         "76:133-140.",
         "Otis et al. 1978": "Otis, D. L., K. P. Burnham, G. C. White and D. R. Anderson. 1978. Statistical inference "
         "from capture data on closed animal populations. Wildlife Monographs 62:3-135.",
+        "Coull and Agresti 1999": "Coull, B. A. and A. Agresti. 1999. The use of mixed logit models to reflect "
+        "heterogeneity in capture-recapture studies. Biometrics 55:294-301.",
+        "Pledger 2000": "Pledger, S. 2000. Unified maximum likelihood estimates for closed capture-recapture models "
+        "using mixtures. Biometrics 56:434-442.",
     }
+    classes_source, quadrature_source = "Pledger 2000", "Coull and Agresti 1999"
     assumptions = "closed"
-    other_meanings = {"N": "Abundance"}
+    other_meanings = {"N": "Abundance", "N_total": "Total abundance"}
 
     p: FormulaLike = parameter("~1", "Capture probability", "First capture.")
     c: FormulaLike | None = parameter(None, "Recapture probability", "Recapture. By default it is p.")
@@ -64,8 +69,8 @@ class ClosedFamily(MixtureFamily):
     def with_full_likelihood(self) -> Self:
         return replace(self, likelihood="full")
 
-    def facts(self) -> Facts:
-        return [("Likelihood", self.likelihood), *super().facts()]
+    def facts(self, bound: BoundModel) -> Facts:
+        return [("Likelihood", self.likelihood), *super().facts(bound)]
 
     def sentence(self, stats: Statistics) -> str:
         which = (
@@ -75,6 +80,7 @@ class ClosedFamily(MixtureFamily):
         )
         return f"a model of a closed population, by the {which}"
 
-    def statements(self, stats: Statistics) -> list[str]:
-        is_equal = self.c is None and "recapture" not in str(self.p)
-        return ["There was no behavioural response to capture."] * is_equal + super().statements(stats)
+    def statements(self, bound: BoundModel) -> list[str]:
+        if bound.design.ignores_recapture:
+            return ["There was no behavioural response to capture.", *super().statements(bound)]
+        return super().statements(bound)

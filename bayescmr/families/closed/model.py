@@ -20,6 +20,7 @@ from ..cohorts import Cohorts, cohort_labels
 from ..first_captures import FirstCaptureModel, capture_matrix
 from ..patterns import Captures, pattern_cohorts
 from ..pim import PIM
+from ..totals import with_totals
 
 # With fewer animals, nearly all the patterns would be pooled into one cell.
 _FEWEST_PER_PATTERN = 3
@@ -94,7 +95,8 @@ def closed_model(stats: Statistics, design: Design) -> BoundModel:
     if "f0" not in positions:
         columns, p_star = group_columns(stats, model.group_example), model.caught[design.strata.first_of_unit]
         abundance = ConditionalAbundance.of(columns, stats.group, p_star, stats.counts, None, shows_p_star=False)
-        return replace(model, derived=[abundance], likelihood_of="the histories in a closed population, given capture")
+        derived = [with_totals(abundance, stats, graph)]
+        return replace(model, derived=derived, likelihood_of="the histories in a closed population, given capture")
     refuse_individual_covariates(
         design, "Use likelihood='conditional', which needs the covariates of the caught alone."
     )
@@ -102,6 +104,6 @@ def closed_model(stats: Statistics, design: Design) -> BoundModel:
     return replace(
         model,
         census=census,
-        derived=[FullAbundance.of("N", design, census)],
+        derived=[with_totals(FullAbundance.of("N", design, census), stats, graph)],
         likelihood_of="the histories in a closed population, and the number caught",
     )

@@ -28,10 +28,10 @@ class DeckFamily(Family):
     fixed: Sequence[float]
     initial: Sequence[float | None]
 
-    def statements(self, stats: Statistics) -> list[str]:
+    def statements(self, bound: BoundModel) -> list[str]:
         return [f"The parameters were constrained by an input deck in the format of {self.name.upper()}."]
 
-    def facts(self) -> Facts:
+    def facts(self, bound: BoundModel) -> Facts:
         return [("Deck model", self.estimate)]
 
     def label(self, formulas: Mapping[str, Any]) -> str:

@@ -15,8 +15,10 @@ from ...core.columns import Column
 from ...design.columns import telling_rows
 from ...design.links import LOG, LOGIT
 from ...design.matrices import Matrix, orthonormalise
+from ...design.notes import plain_notes
 from ...design.reals import Design, Predictor, Real
 from ...design.strata import Strata
+from ...design.terms import Term
 from ...likelihood.expression_graph import ONE, ZERO, ExpressionGraph
 
 _STARTS = {"phi": 0.65, "p": 0.4, "c": 0.4, "theta": 1.0, "leave": 0.2, "stay_away": 0.2, "f": 0.1, "lam": 0.1}
@@ -94,7 +96,7 @@ class DeckParameters:
                 columns=shown,
                 positions=own,
                 fixed=np.isin(positions[rows], list(self._constants)),
-                notes=np.full(len(rows), "", object),
+                notes=plain_notes(len(rows)),
                 scale=LOG if name == "theta" else LOGIT,
                 low=low,
                 high=high,
@@ -128,10 +130,12 @@ class DeckParameters:
         if self._x is None:
             names = real.captions[real_row].tolist()
             names = names if len(set(names)) == len(names) else [f"S({number})" for number in self._numbers[values]]
-            matrix = Matrix(sparse.eye_array(len(values), format="csr"), names)
+            matrix = Matrix(sparse.eye_array(len(values), format="csr"), [Term(caption=name) for name in names])
         else:
             columns = orthonormalise(self._x[values])[0]
-            matrix = Matrix(sparse.csr_array(self._x[values][:, columns]), [f"column {k + 1}" for k in columns])
+            matrix = Matrix(
+                sparse.csr_array(self._x[values][:, columns]), [Term(caption=f"column {k + 1}") for k in columns]
+            )
         low, high = np.array([self._ranges[position] for position in positions.tolist()], float).T
         # The others are shares of a row, whose last column names its cells.
         usual = _STARTS.get(real.name) or 0.5 / len([*real.columns.values()][-1].levels)

@@ -45,14 +45,20 @@ class Demography(Derived):
                 born, np.pad(graph.times(gone[:, :-1], survive), [(0, 0), (1, 0)], constant_values=ZERO)
             )
         reals = [*whole.reals]
-        for name, own in ("N", graph.recurrence(survive, added)), ("B", born[:, 1:]):
+        known_alive = _known_alive(stats).ravel()
+        for name, own, least in ("N", graph.recurrence(survive, added), known_alive), ("B", born[:, 1:], 0.0):
             positions, (group, time) = (
                 design.class_mean(own, stratum[:, None]).ravel(),
                 np.indices(own.shape).reshape(2, -1),
             )
             columns = {key: column[group] for key, column in census.columns.items()}
             columns["time"] = Column.of_labels(stats.times, time)
-            size = {"high": np.inf, "seen": census.seen.sum(), "fixed": graph.is_constant(positions)}
+            size = {
+                "high": np.inf,
+                "seen": census.seen.sum(),
+                "fixed": graph.is_constant(positions),
+                "known_alive": least,
+            }
             reals.append(Real.computed(name, columns, len(time), scale=LOG, positions=positions, **size))
         positions = np.concatenate([real.positions for real in reals])
         return cls(reals, positions, stats, whole, arrivals, p, survive, model.class_of_unit[model.group_example])
@@ -95,15 +101,7 @@ class Demography(Derived):
             born[t], pool = born[t] + new, pool + first[t] - new
             present[t - 1] += pool
         rows = [np.moveaxis(each.sum(axis=3), 0, 2).reshape(len(points), -1) for each in (present, born[1:])]
-        return np.hstack([whole, rows[0] + self._known_alive.ravel(), rows[1]])
-
-    @property
-    def _known_alive(self) -> Floats:
-        """``(group, time)``: the animals from their first capture to their last."""
-        stats, shape = self.stats, (len(self.shares), len(self.stats.times) + 1)
-        assert stats.cohort is not None
-        come, go = (count_table(stats.group, at, stats.counts, shape) for at in (stats.cohort, stats.last_capture + 1))
-        return np.cumsum(come - go, axis=1)[:, :-1]
+        return np.hstack([whole, rows[0] + _known_alive(self.stats).ravel(), rows[1]])
 
     def _ends(
         self, kernel: Kernel, points: Floats, mixture: Mixture | None, rng: np.random.Generator
@@ -124,3 +122,11 @@ class Demography(Derived):
             np.add.at(ends[0, :, draw], (stats.cohort, stats.group), drawn)
             np.add.at(ends[1, :, draw], (stats.last_capture, stats.group), drawn * ~stats.lost[:, None])
         return ends[0], ends[1]
+
+
+def _known_alive(stats: Statistics) -> Floats:
+    """``(group, time)``: the animals from their first capture to their last."""
+    assert stats.cohort is not None
+    shape = stats.group.max() + 1, len(stats.times) + 1
+    come, go = (count_table(stats.group, at, stats.counts, shape) for at in (stats.cohort, stats.last_capture + 1))
+    return np.cumsum(come - go, axis=1)[:, :-1]

@@ -21,8 +21,18 @@ class JollySeberFamily(MixtureFamily):
     references = {
         "Schwarz and Arnason 1996": "Schwarz, C. J. and A. N. Arnason. 1996. A general methodology for the analysis "
         "of capture-recapture experiments in open populations. Biometrics 52:860-873.",
+        "Pledger et al. 2010": "Pledger, S., K. H. Pollock and J. L. Norris. 2010. Open capture-recapture models with "
+        "heterogeneity: II. Jolly-Seber model. Biometrics 66:883-890.",
     }
-    other_meanings = {"N_super": "Superpopulation size", "N": "Abundance", "B": "Net births"}
+    classes_source = "Pledger et al. 2010"
+    other_meanings = {
+        "N_super": "Superpopulation size",
+        "N": "Abundance",
+        "B": "Net births",
+        "N_super_total": "Total superpopulation size",
+        "N_total": "Total abundance",
+        "B_total": "Total net births",
+    }
 
     phi: FormulaLike = parameter("~1", "Apparent survival", "Apparent survival.")
     p: FormulaLike = parameter("~1", "Capture probability", "Capture, on the first occasion too.")

@@ -6,8 +6,9 @@ import numpy as np
 from scipy.special import gammaln
 
 from ...core.errors import ModelError
-from ...data.statistics import Statistics
-from ...design.reals import Design
+from ...data.statistics import NEVER, Statistics
+from ...design.notes import Confounding, Status, changed
+from ...design.reals import Design, Real
 from ...design.timing import interval_lengths
 from ...likelihood.expression_graph import ONE
 from ..bound import BoundModel
@@ -15,7 +16,11 @@ from ..census import refuse_individual_covariates
 from ..cohorts import count_table
 from ..first_captures import FirstCaptureModel
 from ..pim import PIM
+from ..totals import with_totals
 from .demography import Demography
+
+# Without a recapture the likelihood has a spike at phi = 0 and p = 1, where every animal was seen. It is no evidence.
+_NO_RECAPTURE = Confounding(cause="no animal was caught again", is_void=True)
 
 
 def jolly_seber_model(stats: Statistics, design: Design) -> BoundModel:
@@ -32,13 +37,21 @@ def jolly_seber_model(stats: Statistics, design: Design) -> BoundModel:
     new = count_table(stats.group, stats.cohort, stats.counts, (len(model.group_example), len(stats.times)))
     missed = graph.total(graph.times(graph.times(unmarked, miss), leave))
     model = replace(model, census=model.census_of(missed, -gammaln(new + 1).sum(axis=1)))
+    demography = Demography.of(model, arrivals, p, survive)
+    if (stats.releases.outcome == NEVER).all() and {"phi", "p"} <= {each.name for each in design.predictors}:
+        model = replace(model, design=replace(design, reals=list(map(_undetermined, design.reals))))
+        demography = replace(demography, reals=list(map(_undetermined, demography.reals)))
     return replace(
         model,
         pims=model.pims | {"entry": PIM.by_time(stats, entry)},
         arrivals=arrivals,
-        derived=[Demography.of(model, arrivals, p, survive)],
+        derived=[with_totals(demography, stats, graph)],
         remarks=[
             "entry and B belong to the interval that starts at their time. The rest of N_super is there at first."
         ],
         likelihood_of="the histories in an open population, and the number caught",
     )
+
+
+def _undetermined(real: Real) -> Real:
+    return replace(real, notes=changed(real.notes, ~real.fixed, status=Status.CONFOUNDED, confounding=_NO_RECAPTURE))

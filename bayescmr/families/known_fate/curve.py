@@ -1,7 +1,7 @@
 """Survival from the start to each time."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -10,8 +10,12 @@ from ...core.arrays import Floats, Ints, pool_rows, totals
 from ...core.columns import Column
 from ...data.statistics import Statistics
 from ...design.links import LOGIT
+from ...design.notes import Note, changed
 from ...design.reals import Design, Real
+from ...likelihood.expression_graph import ONE
+from ...likelihood.kernel import Kernel
 from ..derived import Derived
+from ..mixture import Mixture
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,33 +29,60 @@ class SurvivalCurve(Derived):
     at_risk: sparse.csr_array
     starts: Ints
 
-    @classmethod
-    def of(cls, stats: Statistics, design: Design, survive: Ints, groups: Sequence[str]) -> "SurvivalCurve":
-        """With a curve for each combination of these groups."""
-        assert stats.cohort is not None
-        columns, watched = {name: Column.of_series(stats.covariates[name]) for name in groups}, stats.releases
-        curve, example = pool_rows([column.codes for column in columns.values()], len(stats.counts))
-        is_watched = np.zeros((len(example), survive.shape[1]), bool)
-        is_watched[curve[watched.unit], watched.time] = True
-        shown = np.maximum.accumulate(is_watched, axis=1)
-        unit, time = np.nonzero((shown & ~is_watched)[curve] & (stats.cohort[:, None] <= np.arange(shown.shape[1])))
-        unit, time = np.append(watched.unit, unit), np.append(watched.time, time)
-        row = (np.cumsum(shown).reshape(shown.shape) - 1)[curve[unit], time]
-        positions, which = np.unique(survive[design.strata.of(unit, time), time], return_inverse=True)
-        at_risk = sparse.csr_array((stats.counts[unit] / totals(row, stats.counts[unit])[row], (row, which)))
-        owner, interval = np.nonzero(shown)
-        columns = {name: column[example[owner]] for name, column in columns.items()}
-        real = Real.computed(
-            "survival", columns | {"time": Column.of_labels(stats.times, interval + 1)}, len(owner), scale=LOGIT
-        )
-        real.notes[:] = np.where(
-            shown[owner, 0], "", [f"from time {stats.times[t]}" for t in shown.argmax(axis=1)[owner]]
-        )
-        return cls([real], positions, at_risk, np.flatnonzero(np.diff(owner)) + 1)
-
-    @property
-    def is_averaged(self) -> bool:
-        return bool(self.at_risk.nnz > self.at_risk.shape[0])
-
     def compute(self, values: Floats, rng: np.random.Generator | None) -> Floats:
         return np.hstack([steps.cumprod(axis=1) for steps in np.split(values @ self.at_risk.T, self.starts, axis=1)])
+
+
+@dataclass(frozen=True, eq=False)
+class CurveWithFrailty(SurvivalCurve):
+    """The same where each animal has an effect of its own. The frail die first, so the survivors' mean phi rises.
+
+    ``positions`` is ``(kind of animal, interval)``, with a survival of 1 before the animal entered.
+    """
+
+    def inputs(self, kernel: Kernel, points: Floats, mixture: Mixture | None) -> Floats:
+        """The mean survival over each interval of the animals of each kind that have lived until it."""
+        assert mixture is not None
+        means = []
+        for values in map(kernel.values, points):
+            survive = mixture.by_class(values)[:, self.positions]
+            alive = np.tensordot(mixture.weights, survive.cumprod(axis=2), 1)
+            before = np.column_stack([np.ones(len(alive)), alive[:, :-1]])
+            means.append((alive / before.clip(min=1e-300)).ravel())
+        return np.array(means)
+
+    def as_in_version_2(self) -> SurvivalCurve:
+        """The curve of the median animal."""
+        reals = [replace(real, notes=changed(real.notes, slice(None), is_of_median_animal=True)) for real in self.reals]
+        return SurvivalCurve(reals, self.positions.ravel(), self.at_risk, self.starts)
+
+
+def survival_curve(stats: Statistics, design: Design, survive: Ints, groups: Sequence[str]) -> SurvivalCurve:
+    """A curve for each combination of these groups. ``survive`` has positions by stratum and interval."""
+    assert stats.cohort is not None
+    columns, watched = {name: Column.of_series(stats.covariates[name]) for name in groups}, stats.releases
+    curve, example = pool_rows([column.codes for column in columns.values()], len(stats.counts))
+    intervals = np.arange(survive.shape[1])
+    is_watched = np.zeros((len(example), len(intervals)), bool)
+    is_watched[curve[watched.unit], watched.time] = True
+    shown = np.maximum.accumulate(is_watched, axis=1)
+    unit, time = np.nonzero((shown & ~is_watched)[curve] & (stats.cohort[:, None] <= intervals))
+    unit, time = np.append(watched.unit, unit), np.append(watched.time, time)
+    row = (np.cumsum(shown).reshape(shown.shape) - 1)[curve[unit], time]
+    shares = stats.counts[unit] / totals(row, stats.counts[unit])[row]
+
+    owner, interval = np.nonzero(shown)
+    columns = {name: column[example[owner]] for name, column in columns.items()}
+    columns["time"] = Column.of_labels(stats.times, interval + 1)
+    real, starts = Real.computed("survival", columns, len(owner), scale=LOGIT), np.flatnonzero(np.diff(owner)) + 1
+    for number in np.flatnonzero(~shown[:, 0]):
+        real.notes[owner == number] = Note(remarks=(f"from time {stats.times[shown[number].argmax()]}",))
+
+    if not design.by_animal:
+        positions, which = np.unique(survive[design.strata.of(unit, time), time], return_inverse=True)
+        return SurvivalCurve([real], positions, sparse.csr_array((shares, (row, which))), starts)
+    kind, first = pool_rows([design.strata.first_of_unit, stats.cohort], len(stats.counts))
+    positions = survive[design.strata.of(first[:, None], intervals), intervals]
+    positions = np.where(intervals < stats.cohort[first, None], ONE, positions)
+    at_risk = sparse.csr_array((shares, (row, kind[unit] * len(intervals) + time)), (len(owner), positions.size))
+    return CurveWithFrailty([real], positions, at_risk, starts)

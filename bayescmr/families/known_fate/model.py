@@ -8,6 +8,7 @@ import numpy as np
 
 from ...core.arrays import Bools, Floats, Ints, pool_rows, totals
 from ...core.columns import Column
+from ...core.labels import some_listed
 from ...data.fates import FateHistories
 from ...data.statistics import NEVER, NO_RELEASES, Releases, Statistics
 from ...design.reals import Design
@@ -18,7 +19,7 @@ from ..bound import BoundModel
 from ..cohorts import Cohorts, Parts, TermTable, cohort_labels, count_table, draw_rows, pool_parts
 from ..derived import Derived
 from ..pim import PIM
-from .curve import SurvivalCurve
+from .curve import survival_curve
 from .simulation import simulate_fates
 
 _OUTCOMES = "survived", "died"
@@ -105,9 +106,8 @@ class KnownFateModel(BoundModel):
             partial(draw_rows, totals(row, counts), True),
         )
 
-    @property
-    def derived_in_full(self) -> Sequence[Derived]:
-        return [SurvivalCurve.of(self.stats, self.design, self.survive, list(map(str, self.stats.groups)))]
+    def derived_by(self, groups: Sequence[str]) -> Sequence[Derived]:
+        return [survival_curve(self.stats, self.design, self.survive, groups)]
 
     def simulated(self, values: Floats, rng: np.random.Generator | None) -> FateHistories:
         return simulate_fates(self, self.survive, values, rng)
@@ -117,9 +117,7 @@ def known_fate_model(stats: Statistics, design: Design) -> BoundModel:
     phi = design.positions["phi"]
     survive = design.graph.power(phi, design.graph.constant(interval_lengths(stats)))
     none = np.empty((len(phi), 0, 1), np.int32)
-    curve = SurvivalCurve.of(
-        stats, design, survive, [name for name in design.strata.covariates if name in stats.groups]
-    )
+    curve = survival_curve(stats, design, survive, [name for name in design.strata.covariates if name in stats.groups])
     model = KnownFateModel(
         stats,
         design,
@@ -129,5 +127,12 @@ def known_fate_model(stats: Statistics, design: Design) -> BoundModel:
         survive=survive,
         likelihood_of="the fates of the animals watched",
     )
-    mixed = "survival is the product, over the intervals, of the mean phi of the animals then at risk."
-    return replace(model, remarks=[mixed] * curve.is_averaged)
+    remarks, doubts = [], []
+    if design.by_animal or curve.at_risk.nnz > curve.at_risk.shape[0]:
+        remarks.append("survival is the product, over the intervals, of the mean phi of the animals then at risk.")
+    if unwatched := sorted(set(range(len(stats.times) - 1)) - set(stats.releases.time.tolist())):
+        doubts.append(
+            f"No animal was watched in the interval from time {some_listed([stats.times[t] for t in unwatched])}. The "
+            "data say nothing of survival then, so any estimate that spans it rests on the formula alone."
+        )
+    return replace(model, remarks=remarks, doubts=doubts)

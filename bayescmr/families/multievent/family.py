@@ -60,20 +60,22 @@ class MultieventFamily(MultistateKeywords):
 
         return multievent_model(stats, design, Coding.of(stats, self.events or {}, self.unobservable))
 
-    def facts(self) -> Facts:
+    def facts(self, bound: BoundModel) -> Facts:
         return [
             ("Events", "; ".join(f"{code} is {' or '.join(states)}" for code, states in (self.events or {}).items()))
         ]
 
     def sentence(self, stats: Statistics) -> str:
-        return "the multievent model (Pradel 2005)" + " with dead recoveries (Kendall et al. 2006)" * bool(stats.sites)
+        if stats.sites:
+            return "the multievent model (Pradel 2005) with dead recoveries"
+        return "the multievent model (Pradel 2005)"
 
     def state_names(self, stats: Statistics) -> Sequence[str]:
         return [state for states in (self.events or {}).values() for state in states]
 
-    def statements(self, stats: Statistics) -> list[str]:
+    def statements(self, bound: BoundModel) -> list[str]:
         uncertain = {code: states for code, states in (self.events or {}).items() if len(states) > 1}
-        return super().statements(stats) + [
+        return super().statements(bound) + [
             f"An animal recorded as {marked_state(code)} could be in state {' or '.join(map(marked_state, states))}."
             for code, states in uncertain.items()
         ]

@@ -51,15 +51,13 @@ class MultistateKeywords(FormulaFamily):
     def meanings_for(self, stats: Statistics) -> dict[str, str]:
         return {} if stats.sites else {"phi": "Apparent survival"}
 
-    def statements(self, stats: Statistics) -> list[str]:
-        recovery = (
-            "recovery probabilities (Brownie et al. 1985)" if self.lam is None else "Seber's reporting probabilities"
-        )
-        return [
-            *on_states(self.state_names(stats), self.unobservable),
-            *[f"Dead recoveries were modelled with {recovery}."] * bool(stats.sites),
-            *super().statements(stats),
-        ]
+    def statements(self, bound: BoundModel) -> list[str]:
+        statements = on_states(self.state_names(bound.stats), self.unobservable)
+        if bound.stats.sites and self.lam is None:
+            statements.append("Dead recoveries were modelled with recovery probabilities (Brownie et al. 1985).")
+        elif bound.stats.sites:
+            statements.append("Dead recoveries were modelled with reporting probabilities (Seber 1970).")
+        return statements + super().statements(bound)
 
 
 class MultistateFamily(MultistateKeywords, MixtureFamily):
@@ -74,6 +72,11 @@ class MultistateFamily(MultistateKeywords, MixtureFamily):
         "Capture-recapture studies for multiple strata including non-Markovian transitions. Biometrics 49:1173-1187.",
         "Kendall et al. 2006": "Kendall, W. L., P. B. Conn and J. E. Hines. 2006. Combining multistate "
         "capture-recapture data with tag recoveries to estimate demographic parameters. Ecology 87:169-177.",
+        "Burnham 1993": "Burnham, K. P. 1993. A theory for combined analysis of ring recovery and recapture data. "
+        "Pages 199-213 in J.-D. Lebreton and P. M. North, editors. Marked individuals in the study of bird "
+        "population. Birkhäuser, Basel.",
+        "Seber 1970": "Seber, G. A. F. 1970. Estimating time-specific survival and reporting rates for adult birds "
+        "from band returns. Biometrika 57:313-318.",
     }
 
     def parameters(self, stats: Statistics) -> list[Parameter]:
@@ -94,8 +97,8 @@ class MultistateFamily(MultistateKeywords, MixtureFamily):
     def sentence(self, stats: Statistics) -> str:
         if self.title_for(stats) != self.title:
             if self.p == 0:
-                return "the model for dead recoveries (Brownie et al. 1985)"
-            return "the model for live recaptures and dead recoveries (Kendall et al. 2006)"
+                return f"the model for dead recoveries ({'Brownie et al. 1985' if self.lam is None else 'Seber 1970'})"
+            return "the model for live recaptures and dead recoveries (Burnham 1993)"
         if stats.sites:
             return "the multistate model with dead recoveries (Kendall et al. 2006)"
         return "the multistate model (Brownie et al. 1993)"

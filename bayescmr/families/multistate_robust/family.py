@@ -53,5 +53,5 @@ class MultistateRobustFamily(SessionFamily):
     def sentence(self, stats: Statistics) -> str:
         return "the multistate robust design (Nichols and Coffman 1999)"
 
-    def statements(self, stats: Statistics) -> list[str]:
-        return [*on_states(stats.states, self.unobservable), *super().statements(stats)]
+    def statements(self, bound: BoundModel) -> list[str]:
+        return [*on_states(bound.stats.states, self.unobservable), *super().statements(bound)]

@@ -69,7 +69,8 @@ def pradel_model(stats: Statistics, design: Design) -> BoundModel:
         pims=model.pims | {name: PIM.by_time(stats, positions) for name, positions in rates.items()},
         derived=[_derived(name, positions, stats, design) for name, positions in rates.items() if name not in given],
         arrivals=arrivals,
-        remarks=[_LOSSES] * bool(lost.any()),
+        remarks=[_LOSSES] if lost.any() else [],
+        has_losses_by_group=bool(lost.any()),
         likelihood_of="the histories in an open population, given capture",
     )
 

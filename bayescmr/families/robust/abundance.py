@@ -15,6 +15,7 @@ from ...likelihood.expression_graph import reduced
 from ..abundance import ConditionalAbundance, FullAbundance
 from ..census import Census, group_columns, refuse_individual_covariates
 from ..derived import Derived
+from ..totals import with_totals
 from .classes import MixedSessions
 from .sessions import Sessions
 
@@ -32,7 +33,8 @@ def abundance_by_session(stats: Statistics, design: Design, sessions: Sessions, 
     columns["session"] = Column.of_labels(stats.times, session[first])
     if "f0" not in design.positions:
         units = unit if is_mixture else None
-        return {"derived": [ConditionalAbundance.of(columns, row, p_star, sessions.counts, units, shows_p_star=True)]}
+        abundance = ConditionalAbundance.of(columns, row, p_star, sessions.counts, units, shows_p_star=True)
+        return {"derived": [with_totals(abundance, stats, design.graph)]}
     _check(design, is_mixture and not isinstance(sessions, MixedSessions))
     if stats.unsampled is not None and stats.secondary:
         _check_dots(stats, sessions, row, first)
@@ -40,11 +42,13 @@ def abundance_by_session(stats: Statistics, design: Design, sessions: Sessions, 
     own = sessions.captures(*at, slice(None))
     missed = graph.total(graph.times(own.shares, reduced(graph.times, graph.rest(own.p))).T)
     positions = p_star[first], missed, design.positions["f0"][at]
-    census = Census.of(design, columns, totals(row, sessions.counts), positions)
+    census = Census.of(
+        design, columns, (stats.group[unit[first]], session[first]), totals(row, sessions.counts), positions
+    )
     chances = Derived([Real.computed("p_star", columns, len(first), scale=LOGIT)], p_star[first])
     return {
         "census": census,
-        "derived": [chances, FullAbundance.of("N", design, census)],
+        "derived": [chances, with_totals(FullAbundance.of("N", design, census), stats, graph)],
         "likelihood_of": "what followed each animal's marking, and the number caught in each session",
     }
 

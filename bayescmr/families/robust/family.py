@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Literal, Self
 
 from ...core.errors import DataError, ModelError, choices
 from ...core.facts import Facts
+from ..closed.family import ClosedFamily
 from ..family import FormulaFamily, FormulaLike, MixtureFamily, f0_parameter, likelihood_option, option, parameter
 
 if TYPE_CHECKING:
@@ -31,7 +32,11 @@ _EMIGRATION = {
 class SessionFamily(FormulaFamily):
     """A family whose occasions come in closed sessions."""
 
-    other_meanings = {"p_star": "Capture probability per session", "N": "Number present"}
+    other_meanings = {
+        "p_star": "Capture probability per session",
+        "N": "Number present",
+        "N_total": "Total number present",
+    }
 
     secondary: Sequence[int] | None = None
 
@@ -51,9 +56,10 @@ class SessionFamily(FormulaFamily):
         timed = replace(self, secondary=self.secondary if data.secondary else secondary, intervals=intervals)
         return super(SessionFamily, timed).normalised(data, version_1)
 
-    def statements(self, stats: Statistics) -> list[str]:
-        is_equal = self.keywords["c"] is None and "recapture" not in str(self.keywords["p"])
-        return ["There was no behavioural response to capture within sessions."] * is_equal
+    def statements(self, bound: BoundModel) -> list[str]:
+        if bound.design.ignores_recapture:
+            return ["There was no behavioural response to capture within sessions."]
+        return []
 
 
 class RobustDesignFamily(SessionFamily, MixtureFamily):
@@ -68,6 +74,7 @@ class RobustDesignFamily(SessionFamily, MixtureFamily):
         "using capture-recapture data with Pollock's robust design. Ecology 78:563-578.",
         "Pollock 1982": "Pollock, K. H. 1982. A capture-recapture design robust to unequal probability of capture. "
         "Journal of Wildlife Management 46:752-757.",
+        "Pledger 2000": ClosedFamily.references["Pledger 2000"],
     }
 
     phi: FormulaLike = parameter("~1", "Apparent survival", "Survival between sessions.")
@@ -144,7 +151,9 @@ class RobustDesignFamily(SessionFamily, MixtureFamily):
         return self.class_span == "life" or (self.class_span is None and self.likelihood != "full")
 
     def with_full_likelihood(self) -> Self:
-        return replace(self, likelihood="full")
+        # The two likelihoods have different defaults for how long an animal keeps its class.
+        span: Literal["life", "session"] = "life" if self._keeps_classes else "session"
+        return replace(self, likelihood="full", class_span=span if self.classes > 1 else None)
 
     def model(self, stats: Statistics, options: Options) -> BoundModel:
         from ...design.reals import make_design
@@ -168,27 +177,27 @@ class RobustDesignFamily(SessionFamily, MixtureFamily):
 
         return model_of_design(stats, design, self._keeps_classes)
 
-    def facts(self) -> Facts:
-        recapture = [("c", "equal to p")] * (self.c is None) + [("c", "p ** theta")] * (self.c == "power")
+    def facts(self, bound: BoundModel) -> Facts:
+        facts: Facts = [("Emigration", self.emigration)]
+        if self.likelihood == "full":
+            facts.append(("Likelihood", "full"))
+        if bound.design.ignores_recapture:
+            facts.append(("c", "equal to p"))
+        elif self.c == "power":
+            facts.append(("c", "p ** theta"))
         span = "kept for life" if self._keeps_classes else "drawn anew in each session"
-        classes = [(label, f"{text}, {span}") for label, text in super().facts()]
-        return [
-            ("Emigration", self.emigration),
-            *[("Likelihood", "full")] * (self.likelihood == "full"),
-            *recapture,
-            *classes,
-        ]
+        return facts + [(label, f"{text}, {span}") for label, text in super().facts(bound)]
 
     def sentence(self, stats: Statistics) -> str:
         return "the robust design (Pollock 1982, Kendall et al. 1997)"
 
-    def statements(self, stats: Statistics) -> list[str]:
-        anew = self.classes > 1 and not self._keeps_classes
-        return [
-            *SessionFamily.statements(self, stats),
-            f"The {self.likelihood} likelihood was used within sessions.",
-            _EMIGRATION[self.emigration],
-            *["Recapture probability was a power of the probability of first capture."] * (self.c == "power"),
-            *MixtureFamily.statements(self, stats),
-            *["The classes were drawn anew in each session."] * anew,
-        ]
+    def statements(self, bound: BoundModel) -> list[str]:
+        statements = SessionFamily.statements(self, bound)
+        statements += [f"The {self.likelihood} likelihood was used within sessions.", _EMIGRATION[self.emigration]]
+        if self.c == "power":
+            statements.append("Recapture probability was a power of the probability of first capture.")
+        if self._keeps_classes:
+            return statements + MixtureFamily.statements(self, bound)
+        if self.classes > 1:
+            statements.append(f"In each session, animals fell anew into {self.classes} hidden classes (Pledger 2000).")
+        return statements

@@ -12,9 +12,9 @@ from ...core.errors import ModelError
 from ...data.statistics import Statistics
 from ...design.finite_classes import MIXTURE, WEIGHTS
 from ...design.links import LOGIT
+from ...design.notes import changed
 from ...design.parameters import Parameter, formula_of
 from ...design.reals import Design, Real
-from ...design.tables import END_CONSTRAINT
 from ...design.variables import survival
 from ...likelihood.expression_graph import ZERO
 from ..bound import BoundModel
@@ -87,12 +87,7 @@ def model_of_design(stats: Statistics, design: Design, keeps_classes: bool = Tru
     remarks += ["Emigration is random: animals that are away stay away with the same probability."] * (
         len(remarks) == 1
     )
-    for real in design.reals:
-        if tied_notes := [note for note in real.notes if note.startswith(END_CONSTRAINT)]:
-            how = "equals that in" if all("equal" in note for note in tied_notes) else "has the time effect of"
-            where = ", where it is not fixed" * bool(real.fixed.any())
-            remarks.append(f"End constraint: {real.name} in the last interval {how} the one before{where}.")
-    powers_of_p = _recaptures(bound.pims["c"]) if "theta" in positions and not design.by_class else []
+    powers_of_p = _recaptures(bound.pims["c"], design) if "theta" in positions and not design.by_class else []
     return replace(bound, remarks=remarks, derived=[*bound.derived, *powers_of_p])
 
 
@@ -115,14 +110,16 @@ def _occasions(stats: Statistics) -> tuple[Ints, Ints, Ints]:
     return np.repeat(np.arange(len(stats.secondary)), stats.secondary), occasion, np.flatnonzero(occasion > 0)
 
 
-def _recaptures(c: PIM) -> list[Derived]:
+def _recaptures(c: PIM, design: Design) -> list[Derived]:
     """c = p ** theta as derived rows, if it is the same for all animals."""
     common = c.positions.max(axis=0)
     rows = np.flatnonzero(common != ZERO)
     if len(rows) == 0 or ((c.positions != common) & (c.positions != ZERO)).any():
         return []
     columns = {name: column[rows] for name, column in c.columns.items()}
-    return [Derived([Real.computed("c", columns, len(rows), scale=LOGIT)], common[rows])]
+    real = Real.computed("c", columns, len(rows), scale=LOGIT)
+    notes = changed(real.notes, design.follows_animal_effect(common[rows]), is_of_median_animal=True)
+    return [Derived([replace(real, notes=notes)], common[rows])]
 
 
 def _uses(name: str, given: Any) -> set[str]:

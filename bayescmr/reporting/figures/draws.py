@@ -12,7 +12,8 @@ from matplotlib.axes import Axes
 
 from ...core.arrays import Bools, Floats
 from ...results.posterior import PosteriorResult
-from ...results.traces import worrying_draws
+from ...results.records import RowLabel
+from ...results.traces import Coefficient, worrying_draws
 from ..terms import term_in_words
 from ..words import Words, symbol
 from .canvas import COLOURS, COLUMN, MOST_PANELS, PANEL, panels, plain, type_size
@@ -49,12 +50,10 @@ def plot_draws(
     return axes
 
 
-def _title(name: str, words: Words) -> str:
-    """From such as ``phi[time=3]`` or ``phi: mass``."""
-    parameter, _, term = name.partition(": ")
-    if term and "[" not in parameter:
-        return f"{symbol(parameter)}: {term_in_words(term, words)}"
-    return words.typeset(name) if "[" in name else words.parameter(name)
+def _title(label: RowLabel | Coefficient, words: Words) -> str:
+    if isinstance(label, Coefficient):
+        return f"{symbol(label.parameter)}: {term_in_words(label.term, words)}"
+    return words.row(label) if label.levels else words.parameter(label.parameter)
 
 
 def _traces(ax: Axes, draws: Floats, diverging: Bools) -> None:

@@ -11,8 +11,9 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from ...results.description import OF_INTERVALS, SYMBOLS
+from ...results.records import Status, are_on_boundary, has_status
 from ...results.reported import Reported
-from ...results.series import Panel, Points, estimate_panels, is_confounded, is_on_boundary
+from ...results.series import Panel, Points, estimate_panels
 from ..notation import model_names
 from ..words import Words, symbol
 from .canvas import COLOURS, GREY, MARKERS, label_ticks, legend, panels, plain
@@ -70,6 +71,8 @@ def _draw(ax: Axes, results: list[str], panel: Panel, words: Words) -> None:
     held = {name: value for each in shown.values() for name, value in each.held.items()}
     notes = ["start of interval"] * (x in ("time", "Time") and panel.name in OF_INTERVALS and len(positions) > 1)
     notes += [f"{words.noun(name)} {words.with_unit(f'{value:.4g}', name)}" for name, value in held.items()]
+    if any(note.is_of_median_animal for each in shown.values() for note in each.table["note"]):
+        notes.append("median animal")
     ax.set_xlabel(
         plain(((words.variable(x) if x and x != "recapture" else "") + f" ({', '.join(notes)})" * bool(notes)).strip())
     )
@@ -83,13 +86,16 @@ def _is_smooth(rows: pd.DataFrame) -> bool:
     """A long trend or a survival curve, which reads better with a band."""
     values = rows.sort_values("_x")["estimate"]
     is_monotonic = values.is_monotonic_increasing or values.is_monotonic_decreasing
-    return len(rows) > _MOST_DOTS and is_monotonic and not rows["note"].any()
+    return len(rows) > _MOST_DOTS and is_monotonic and bool(has_status(rows["note"], Status.ESTIMATED).all())
 
 
 def _fit_range(ax: Axes, panel: Panel) -> None:
     """To the estimates and their intervals. An interval that dwarfs the estimates runs off the axis."""
     table = pd.concat(
-        [each.table[~(is_confounded(each.table["note"]) & each.is_fit)] for each in panel.points.values()]
+        [
+            each.table[~(has_status(each.table["note"], Status.CONFOUNDED) & each.is_fit)]
+            for each in panel.points.values()
+        ]
     )
     values, ends = (x[np.isfinite(x)] for x in (table[names].to_numpy(float) for names in ("estimate", _NUMBERS)))
     if not len(values):
@@ -179,7 +185,7 @@ def _without_confounded(
     ax: Axes, rows: pd.DataFrame, look: dict[str, Any], fit: bool, marks: dict[str, Any]
 ) -> pd.DataFrame:
     """A fit's confounded values are arbitrary, and so are left out. A cross on the axis shows where they are."""
-    confounded = is_confounded(rows["note"])
+    confounded = has_status(rows["note"], Status.CONFOUNDED)
     if confounded.any():
         at_foot: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "clip_on": False, "color": look["color"]}
         ax.plot(rows["_x"][confounded], np.zeros(confounded.sum()), "x", markersize=4, **at_foot)
@@ -189,9 +195,9 @@ def _without_confounded(
 
 def _dots(ax: Axes, rows: pd.DataFrame, look: dict[str, Any], joined: bool, marks: dict[str, Any]) -> Line2D:
     """A value on a boundary has an open marker. Its interval is dashed, as is one that rests on the priors."""
-    fixed, edge = rows["note"].astype(str).str.startswith("fixed"), is_on_boundary(rows["note"])
+    fixed, edge = has_status(rows["note"], Status.FIXED), are_on_boundary(rows["note"])
     value, size = rows["estimate"].mask(fixed | np.isinf(rows["estimate"])), 4.0 if len(rows) <= 30 else 2.0
-    doubtful = edge | is_confounded(rows["note"])
+    doubtful = edge | has_status(rows["note"], Status.CONFOUNDED)
     style: Any
     for chosen, style in (~fixed & ~doubtful, "-"), (~fixed & doubtful, "--"):
         if chosen.any():

@@ -8,8 +8,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ...core.errors import ModelError
+from ...results.records import Status, are_on_boundary
 from ...results.reported import Reported
-from ...results.series import is_confounded, is_on_boundary
 from ...results.transitions import CELL, transition_table
 from ..rich_text import capitalised
 from ..words import Words
@@ -42,17 +42,17 @@ def plot_transitions(
 
 def _draw(ax: Axes, rows: pd.DataFrame, origins: list[Any], ends: list[Any], to: str, fit: bool) -> None:
     matrix = np.full((len(origins), len(ends)), np.nan)
-    for row in rows.assign(confounded=is_confounded(rows["note"]), edge=is_on_boundary(rows["note"])).to_dict(
-        "records"
-    ):
+    for row in rows.to_dict("records"):
+        status = row["note"].status
         at = origins.index(row["state"]), ends.index(row[to])
-        if fit and row["confounded"]:
+        if fit and status is Status.CONFOUNDED:
             ax.text(*at[::-1], "not estimable", ha="center", va="center", fontsize=type_size(ax, 0.8))
             continue
         matrix[at] = value = row["estimate"]
         limits = "" if np.isnan(row["lower"]) else f"{row['lower']:.2f}\N{EN DASH}{row['upper']:.2f}"
-        below = "confounded" if row["confounded"] else "fixed" if row["note"].startswith("fixed") else limits
-        below += "†" * row["edge"]
+        below = {Status.CONFOUNDED: "confounded", Status.FIXED: "fixed"}.get(status, limits)
+        if row["note"].is_on_boundary:
+            below += "†"
         style: dict[str, Any] = {"ha": "center", "color": "white" if value > 0.6 else "black"}
         if len(ends) <= 8:
             ax.text(*at[::-1], f"{value:.2f}", va="bottom", fontsize=type_size(ax, 1), **style)
@@ -60,7 +60,7 @@ def _draw(ax: Axes, rows: pd.DataFrame, origins: list[Any], ends: list[Any], to:
     image = ax.imshow(matrix, cmap="Blues", vmin=0, vmax=1, aspect="auto")
     if len(ends) > 8:
         ax.figure.colorbar(image, ax=ax)
-    if is_on_boundary(rows["note"]).any():
+    if are_on_boundary(rows["note"]).any():
         ax.set_title("† on a boundary", loc="right", fontsize=type_size(ax, 0.8))
     ax.spines[:].set_visible(False)
     ax.tick_params(length=0)

@@ -1,9 +1,10 @@
 """The methods' paragraph on goodness of fit, on the choice among models, and on the software."""
 
+from ...results.average import AverageResult
 from ...results.findings import Findings
 from ...results.result import Check
 from ..rich_text import joined
-from ..words import AICC, C_HAT, Words
+from ..words import AICC, C_HAT, Words, symbol
 from .models import models_named
 
 _PACKAGES = {"numpy": "NumPy", "scipy": "SciPy", "numba": "Numba", "pymc": "PyMC", "arviz": "ArviZ"}
@@ -27,7 +28,7 @@ def _on_fit(findings: Findings, words: Words) -> list[str]:
     whose += " at the maximum likelihood estimates" * has_draws
     tests = [text.format(whose) for name, text in _TESTS.items() if name in verdict.tests]
     sentences = [f"We assessed goodness of fit with {' and with '.join(tests)}."] * bool(tests)
-    if "against an expected" in verdict.finding:
+    if findings.has_simulated_null:
         sentences.append(
             "Where counts were sparse, we pooled them and computed the null distribution of the statistic."
         )
@@ -65,10 +66,25 @@ def _on_selection(findings: Findings) -> list[str]:
             f"sample size of {round(findings.best.bound.effective_sample_size, 2):,.10g}."
         )
     if not isinstance(findings.average, str):
-        sentences.append(
-            "Averaged estimates come from the mixture of the posteriors with stacking weights (Yao et al. 2018)."
-            if findings.average.has_draws
-            else "We averaged the estimates over the models by their Akaike weights, with unconditional standard "
-            "errors (Burnham and Anderson 2004)."
-        )
+        sentences += _on_average(findings.average)
+    return sentences
+
+
+def _on_average(average: AverageResult) -> list[str]:
+    if average.has_draws:
+        return ["Averaged estimates come from the mixture of the posteriors with stacking weights (Yao et al. 2018)."]
+    scales: dict[str, list[str]] = {}
+    for real in (*average.rows.reals, *average.derived_rows.reals):
+        if not real.fixed.all():
+            scales.setdefault("log-normal" if real.is_count else real.scale.name, []).append(symbol(real.name))
+    ways = [
+        f"{'as log-normal' if scale == 'log-normal' else f'on the {scale} scale'} for {joined(names)}"
+        for scale, names in scales.items()
+    ]
+    sentences = [
+        "We averaged the estimates over the models by their Akaike weights, with unconditional standard errors "
+        "(Burnham and Anderson 2004)."
+    ]
+    if ways:
+        sentences.append(f"Intervals for the averages were formed from those standard errors, {joined(ways)}.")
     return sentences

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from ...core.labels import printable
 from ...results.findings import Findings
 from ...results.fit import FitResult
 from ...results.posterior import PosteriorResult
+from ...results.records import Interval, Term
 from ...results.result import Result
 from ...results.sampling import chains_text, iterations_name
 from ...results.sensitivity import THRESHOLD
@@ -21,9 +23,11 @@ from .models import for_each, models_named
 def on_estimation(findings: Findings, words: Words) -> list[str]:
     fits = [result for result in findings.shown.values() if isinstance(result, FitResult)]
     tables = [table for fit in fits for table in (fit.estimates_of((), brief=True), fit.brief_derived)]
-    sentences = for_each(findings, words, _on_maximum)
-    if any(table["note"].str.startswith("boundary: ").any() for table in tables):
-        sentences.append("Estimates on a boundary were given profile likelihood intervals.")
+    sentences = for_each(findings, words, partial(_on_maximum, is_of_set=findings.table is not None))
+    intervals = {note.interval for table in tables for note in set(table["note"])}
+    if intervals & {Interval.ONE_SIDED, Interval.AWAITED}:
+        whose = "Estimates" if findings.table is None else "A single model's estimates"
+        sentences.append(f"{whose} on a boundary were given profile likelihood intervals where possible.")
     sentences += for_each(findings, words, _on_integration)
     sentences += _on_sampling([each for each in findings.results.values() if isinstance(each, PosteriorResult)])
     sentences += _on_priors(findings, words)
@@ -35,14 +39,15 @@ def on_estimation(findings: Findings, words: Words) -> list[str]:
     return sentences
 
 
-def _on_maximum(fit: Result) -> list[str]:
+def _on_maximum(fit: Result, is_of_set: bool) -> list[str]:
     if not isinstance(fit, FitResult):
         return []
     how = "as the mode of the posterior" if fit.uses_priors else "by maximum likelihood"
     source = "its curvature" if fit.uses_priors else f"the {fit.information} information"
     limits = "on the link scale" if fit.interval_scale == "link" else "as the estimate ± 1.96 SE"
+    whose = "each model's " if is_of_set else ""
     sentences = [
-        f"We estimated the parameters {how}, took standard errors from {source}, and formed 95% confidence "
+        f"We estimated the parameters {how}, took standard errors from {source}, and formed {whose}95% confidence "
         f"intervals (CI) {limits}."
     ]
     counts = [real for real in fit.derived_rows.reals if real.is_count]
@@ -54,10 +59,11 @@ def _on_maximum(fit: Result) -> list[str]:
 
 def _on_integration(result: Result) -> list[str]:
     sentences = []
-    if result.bound.design.by_animal:
+    if names := joined(symbol(each.name) for each in result.bound.design.by_animal):
+        source = f" ({result.description.quadrature_source})" if result.description.quadrature_source else ""
         sentences.append(
             f"Each animal's own normal effect was integrated out by Gauss-Hermite quadrature on {result.bound.n_nodes} "
-            "nodes (Gimenez and Choquet 2010), and estimates are those of the median animal."
+            f"nodes{source}, and the estimates of {names} are those of the median animal."
         )
     if isinstance(result, FitResult) and result.coordinates.has_shared_effects:
         sentences.append(
@@ -110,10 +116,10 @@ def _on_priors(findings: Findings, words: Words) -> list[str]:
     (first, best), *others = with_priors.items()
     differing = {name: result for name, result in others if result.priors != best.priors}
     if not differing or findings.table is None:
-        return [capitalised(f"{_listed(best.priors, words)}.")]
+        return [capitalised(f"{_listed(best, words)}.")]
     stated = best.specification.family.priors
     own = [first, *(name for name, x in differing.items() if x.specification.family.priors not in (None, stated))]
-    sentences = [f"In {models_named(findings, [x], words)}, {_listed(with_priors[x].priors, words)}." for x in own]
+    sentences = [f"In {models_named(findings, [x], words)}, {_listed(with_priors[x], words)}." for x in own]
     if rest := [result for name, result in differing.items() if name not in own]:
         kept = [bool(result.specification.family.priors) for result in rest]
         default = "the default priors, which are close to uniform for each probability whatever its formula"
@@ -126,17 +132,21 @@ def _on_priors(findings: Findings, words: Words) -> list[str]:
     return sentences
 
 
-def _listed(priors: Mapping[str, str], words: Words) -> str:
+def _listed(result: Result, words: Words) -> str:
     owners: dict[str, list[str]] = {}
-    for name, text in priors.items():
-        owners.setdefault(_in_words(text, words), []).append(symbol(name))
+    spreads = [term for term in result.terms.values() if term.kind != "coefficient"]
+    spreads += [Term(kind="cor", by=term.by) for term in spreads]
+    for name, text in result.priors.items():
+        owners.setdefault(_in_words(text, spreads, words), []).append(symbol(name))
     first, *rest = (f"for {joined(names)} were {text}" for text, names in owners.items())
     return "; those ".join([f"the priors {first}", *rest])
 
 
-def _in_words(text: str, words: Words) -> str:
+def _in_words(text: str, spreads: list[Term], words: Words) -> str:
+    """A prior's description, in which the SDs and correlations that it names are put in words."""
     text = re.sub(r"\b(?:alpha|beta|mu|lower|upper|eta)=|(?<=HalfNormal\()sigma=", "", printable(text))
-    text = re.sub(r"\b(sd|cor)\([^()]*\)", lambda found: f"the {lowered(term_in_words(found[0], words))}", text)
+    for term in spreads:
+        text = text.replace(printable(term), f"the {lowered(term_in_words(term, words))}")
     text = text.replace("sigma=", "SD ").replace("HalfNormal", "half-normal").replace("Normal on", "normal on")
     text = re.sub(r"(?<=[( ])-(?=\d)", "\N{MINUS SIGN}", text.replace("on its ", "on the "))
     return joined(words.typeset(part) for part in text.split("; "))

@@ -3,7 +3,7 @@
 from ...core.labels import label_text
 from ...results.description import Form
 from ..rich_text import joined
-from ..terms import TRENDS, factor_in_words
+from ..terms import TRENDS, factor_in_words, is_clause
 from ..words import Words
 
 
@@ -11,12 +11,13 @@ def in_words(form: Form, words: Words) -> str:
     """The predicate of a sentence, such as "varied additively with sex and time"."""
     if not isinstance(form.given, str):
         return f"was fixed at {label_text(form.given)}"
-    terms = [[factor_in_words(text, words) for text in term] for term in form.terms]
+    terms = [[factor_in_words(factor.tree, words) for factor in term] for term in form.terms]
     # A clause would swallow the words that follow it.
-    factors = sorted(dict.fromkeys(x for term in terms for x in term), key=lambda x: x.startswith("whether "))
+    ordered = sorted((factor for term in form.terms for factor in term), key=lambda factor: is_clause(factor.tree))
+    factors = list(dict.fromkeys(factor_in_words(factor.tree, words) for factor in ordered))
     if not terms:
         fixed = ""
-    elif [list(term) for term in form.terms] in ([[name]] for name in TRENDS):
+    elif [[factor.text for factor in term] for term in form.terms] in ([[name]] for name in TRENDS):
         fixed = f"followed {factors[0]}"
     elif all(len(term) == 1 for term in terms):
         fixed = f"varied{' additively' * (len(factors) > 1)} with {joined(factors)}"
@@ -26,14 +27,14 @@ def in_words(form: Form, words: Words) -> str:
         fixed = f"varied with {joined([*factors, 'their interaction' + 's' * (len(factors) > 2)])}"
     else:
         fixed = f"varied with {joined(x[0] if len(x) == 1 else f'the interaction of {joined(x)}' for x in terms)}"
-    random = [
-        f"with {joined(map(words.noun, by)) if by else 'the individual'}"
-        + f" (in its level and the effect of {joined(factor_in_words(text, words) for text in own)})" * bool(own)
-        for own, by in form.random
-    ]
+    random = []
+    for effect in form.random:
+        random.append(f"with {joined(map(words.noun, effect.by)) or 'the individual'}")
+        if own := joined(factor_in_words(factor.tree, words) for term in effect.terms for factor in term):
+            random[-1] += f" (in its level and the effect of {own})"
     parts = [fixed] * bool(fixed) + [f"varied at random {joined(random)}"] * bool(random)
     parts = (parts or ["was constant"] * (not form.offsets)) + [
-        f"had {factor_in_words(text, words)} as an offset" for text in form.offsets
+        f"had {factor_in_words(offset.tree, words)} as an offset" for offset in form.offsets
     ]
     return joined(parts)
 

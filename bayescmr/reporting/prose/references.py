@@ -1,4 +1,4 @@
-"""The works that a methods paragraph may cite, and their BibTeX entries."""
+"""The works that a report may cite for any family, and the BibTeX entry of any work."""
 
 import re
 import unicodedata
@@ -13,16 +13,14 @@ WORKS = {
     "a practical information-theoretic approach. Second edition. Springer, New York.",
     "Burnham and Anderson 2004": "Burnham, K. P. and D. R. Anderson. 2004. Multimodel inference: understanding AIC and "
     "BIC in model selection. Sociological Methods and Research 33:261-304.",
-    "Gimenez and Choquet 2010": "Gimenez, O. and R. Choquet. 2010. Individual heterogeneity in studies on marked "
-    "animals using numerical integration: capture-recapture mixed models. Ecology 91:951-957.",
     "Hoffman and Gelman 2014": "Hoffman, M. D. and A. Gelman. 2014. The No-U-Turn Sampler: adaptively setting path "
     "lengths in Hamiltonian Monte Carlo. Journal of Machine Learning Research 15:1593-1623.",
     "Kallioinen et al. 2024": "Kallioinen, N., T. Paananen, P.-C. Bürkner and A. Vehtari. 2024. Detecting and "
     "diagnosing prior and likelihood sensitivity with power-scaling. Statistics and Computing 34:57.",
     "Kenward and Roger 1997": "Kenward, M. G. and J. H. Roger. 1997. Small sample inference for fixed effects from "
     "restricted maximum likelihood. Biometrics 53:983-997.",
-    "Pledger 2000": "Pledger, S. 2000. Unified maximum likelihood estimates for closed capture-recapture models using "
-    "mixtures. Biometrics 56:434-442.",
+    "Link 2003": "Link, W. A. 2003. Nonidentifiability of population size from capture-recapture data with "
+    "heterogeneous detection probabilities. Biometrics 59:1123-1130.",
     "Pradel et al. 2005": "Pradel, R., O. Gimenez and J.-D. Lebreton. 2005. Principles and interest of GOF tests for "
     "multistate capture-recapture models. Animal Biodiversity and Conservation 28:189-204.",
     "Skaug and Fournier 2006": "Skaug, H. J. and D. A. Fournier. 2006. Automatic approximation of the marginal "

@@ -1,41 +1,26 @@
 """The findings in sentences, for the head of a report and the results of a manuscript. All of it is rich text."""
 
-from typing import Any
+from collections.abc import Collection
 
 import pandas as pd
 
-from ...results.description import CUMULATIVE
 from ...results.findings import Findings
-from ...results.overview import covariate_means, in_context, individual_covariates, without_means
+from ...results.overview import covariate_means, individual_covariates
+from ...results.records import Status, Term, has_status
 from ...results.reported import Reported
 from ...results.result import Check
 from ...results.sensitivity import THRESHOLD
-from ...results.series import is_confounded
-from ..journal import decimals, limits, number, shared_levels
+from ..journal import decimals, limits, number
 from ..notation import model_names
+from ..quoting import MOST_LISTED, Part, frames_of, quotation, quoted_terms, shown_rows
 from ..rich_text import capitalised, italic, joined, sentence
-from ..terms import term_in_words
+from ..terms import parts_in_words
 from ..words import AICC, C_HAT, Words, lowered, symbol
 from .models import models_named
 
-_NEAR, _MOST_LISTED = 2.0, 4
-# Estimates within this share of a standard error of each other are one to a reader.
-_ALIKE = 0.25
+_NEAR = 2.0
 _EVERY = {" per year": "annual", " per month": "monthly", " per week": "weekly", " per day": "daily"}
-_NUMBERS = [
-    "parameter",
-    "term",
-    "label",
-    "estimate",
-    "se",
-    "mean",
-    "sd",
-    "lower",
-    "upper",
-    "r_hat",
-    "ess_bulk",
-    "overlap",
-]
+_PLURAL = "B", "B_total"
 
 
 def name_of(findings: Findings, name: str, words: Words) -> str:
@@ -65,112 +50,97 @@ def on_selection(findings: Findings, words: Words, see: str = "") -> str:
     rivals = [f"{name} ({criterion} = {delta:.2f})" for name, delta in zip(names, others["delta"], strict=True)]
     if not (count := int((others["delta"] <= _NEAR).sum())):
         return f"{lead} The next was {rivals[0]}." if others["delta"].iloc[0] < float("inf") else lead
-    shown = joined(rivals[:count]) if count <= _MOST_LISTED else f"{count} others"
+    shown = joined(rivals[:count]) if count <= MOST_LISTED else f"{count} others"
     return f"{lead} It was not clearly better than {shown}."
 
 
-def on_estimates(result: Reported, words: Words, lead: str = "", see: str = "") -> str:
-    """A sentence for each parameter, and for the slopes. ``lead`` starts the first, and ``see`` ends it."""
+def on_estimates(result: Reported, words: Words, parts: Collection[Part], lead: str = "", see: str = "") -> str:
+    """A sentence for each parameter, and for the slopes, from those ``parts`` of its tables that the reader has.
+
+    ``lead`` starts the first sentence, and ``see`` ends it.
+    """
     words = Words(result.context, words.labels)
-    tables = without_means(result), result.derived if result.derived_rows.reals else pd.DataFrame({"parameter": []})
+    frames = {part: frame for part, frame in frames_of(result).items() if part in parts}
     # The number that were missed gives way to the abundance.
     missed = {real.name for real in result.rows.reals if real.is_count}
-    rows = [own for table in tables for name, own in table.groupby("parameter", sort=False) if name not in missed]
-    means = covariate_means(result)
-    # Where p stands for c in every model of an average, its values are given once.
-    values = {own["parameter"].iloc[0]: set(own["lower"].dropna().round(9)) for own in rows}
-    rows = [own for own in rows if own["parameter"].iloc[0] != "c" or not set() < values["c"] <= values.get("p", set())]
-    sentences = [text for own in rows if (text := _on_parameter(own, words))]
-    sentences = sentences or ["no parameter could be estimated"]
-    sentences[0] = f"{lead}, " * bool(lead) + sentences[0] + see
-    if held := [words.subject(real.name) for real in result.rows.reals if individual_covariates(result, real)]:
-        verb = "is" if len(held) == 1 else "are"
-        sentences.append(f"{joined(held)} {verb} given for an animal of mean {joined(map(words.noun, means))}")
-    sentences += _on_slopes(in_context(result, result.telling_coefficients), words)
+    sentences, of_median, lower_limits = [], [], dict[str, set[float]]()
+    for frame in (frames[part] for part in ("estimates", "derived") if part in frames):
+        quoted = _quoted(shown_rows(frame, result), words)
+        for name, rows in frame.groupby("parameter", sort=False):
+            lower_limits[name] = set(rows["lower"].dropna().round(9))
+            # Where p stands for c in every model of an average, its values are given once.
+            is_repeat = name == "c" and set() < lower_limits["c"] <= lower_limits.get("p", set())
+            if name not in missed and not is_repeat and (text := _on_parameter(rows, quoted, result, words)):
+                sentences.append(text)
+                if any(note.is_of_median_animal for note in rows["note"]):
+                    of_median.append(words.subject(name))
+    held = [words.subject(real.name) for real in result.rows.reals if individual_covariates(result, real)]
+    if held and "estimates" in frames:
+        sentences.append(_given_for(held, f"an animal of mean {joined(map(words.noun, covariate_means(result)))}"))
+    if of_median:
+        sentences.append(_given_for(of_median, "the median animal, and not as a mean over the animals"))
+    if "coefficients" in frames:
+        sentences += _on_slopes(frames["coefficients"], result, words)
+    sentences = sentences or ["no parameter was estimated"]
+    sentences[0] = (f"{lead}, " if lead else "") + sentences[0] + see
     first, kind, rest = " ".join(map(sentence, sentences)).partition(f"95% {words.interval} ")
     return first + kind + rest.replace(kind, "")
 
 
-def _quoted(table: pd.DataFrame, words: Words) -> list[str]:
-    """Each row as a value with its interval."""
-    centre = "estimate" if "estimate" in table else "mean"
-    return [
-        number(row[centre], places) + f" (95% {words.interval} {shown})" * bool(shown)
-        for row, places in zip(table.to_dict("records"), decimals(table), strict=True)
-        for shown in [limits(row["lower"], row["upper"], places).replace(", ", " to ")]
-    ]
+def _given_for(subjects: list[str], whom: str) -> str:
+    return f"{joined(subjects)} {'is' if len(subjects) == 1 else 'are'} given for {whom}"
 
 
-def _on_parameter(rows: pd.DataFrame, words: Words) -> str:
-    name, quoted = rows["parameter"].iloc[0], pd.Series(_quoted(rows, words), rows.index)
-    rows = shared_levels(rows, rows["note"].tolist())[0]
-    known = ~(is_confounded(rows["note"]) | rows["note"].str.startswith("fixed"))
+def _quoted(table: pd.DataFrame, words: Words) -> pd.Series:
+    """Each row as a value with its interval, to the digits that the table gives it."""
+    centre, texts = "estimate" if "estimate" in table else "mean", []
+    for row, places in zip(table.to_dict("records"), decimals(table), strict=True):
+        shown = limits(row["lower"], row["upper"], places).replace(", ", " to ")
+        texts.append(number(row[centre], places) + (f" (95% {words.interval} {shown})" if shown else ""))
+    return pd.Series(texts, table.index, object)
+
+
+def _on_parameter(rows: pd.DataFrame, quoted: pd.Series, result: Reported, words: Words) -> str:
+    name = rows["parameter"].iloc[0]
     subject, unit = words.subject(name), words.per_unit(name)
     article, noun = ("the ", subject[4:]) if subject.startswith("the ") else ("", subject)
     subject = f"{article}{_EVERY[unit]} {noun}" if unit in _EVERY else subject + unit
-    was = "were" if subject.endswith("births") else "was"
-    if not known.any():
-        return f"{subject} could not be estimated" * bool(is_confounded(rows["note"]).any())
-    if {"state", "to_state"} <= set(rows) and (moves := known & (rows["state"] != rows["to_state"])).any():
-        known = moves
-    if name in CUMULATIVE and known.sum() > rows["time"].nunique():
-        known &= rows["time"] == rows["time"].iloc[-1]
-    values = rows.loc[known, "estimate" if "estimate" in rows else "mean"]
-    design = rows.drop(columns=[*_NUMBERS, "note"], errors="ignore")
-    places = _places(name, design.loc[values.index], values, words)
-    chosen = [values.idxmin(), values.idxmax()] if len(set(places.values())) > _MOST_LISTED else values.index
-    texts = list(dict.fromkeys(f"{quoted[row]} {places[row]}".strip() for row in chosen))
-    subject += ", where estimable," * bool(is_confounded(rows["note"]).any() and len(values) > 1)
-    spread = rows.loc[known, "se" if "se" in rows else "sd"].min()
-    if len(values) > 1 and known.all() and (quoted.nunique() == 1 or values.max() - values.min() < _ALIKE * spread):
-        middle = quoted[values.sort_values().index[len(values) // 2]]
-        return f"{subject} {was} {'close to ' * (quoted.nunique() > 1)}{middle} throughout"
-    if len(set(places.values())) <= _MOST_LISTED:
-        return f"{subject} {was} {joined(texts)}"
-    if values.is_monotonic_decreasing and list(design.dropna(axis=1, how="all")) == ["time"]:
-        return f"{subject} fell from {' to '.join(texts[::-1])}"
-    return f"{subject} ranged from {' to '.join(texts)}"
+    was = "were" if name in _PLURAL and name not in words.labels else "was"
+    kind, places, n_known = quotation(rows, result)
+    has_gaps = has_status(rows["note"], Status.CONFOUNDED, Status.ENDLESS).any()
+    if not n_known:
+        return f"{subject} could not be estimated" if has_gaps else ""
+    if has_gaps and n_known > 1:
+        subject += ", where estimable,"
+    if kind == "all":
+        about = "" if quoted.reindex(rows.index).nunique(dropna=False) == 1 else "close to "
+        return f"{subject} {was} {about}{quoted[places.index[0]]} throughout"
+    texts = [
+        f"{quoted[row]} {words.place(levels.dropna().to_dict(), name)}".strip()
+        for row, levels in places.astype(object).iterrows()
+    ]
+    if kind == "each":
+        return f"{subject} {was} {joined(dict.fromkeys(texts))}"
+    return f"{subject} {'fell' if kind == 'fall' else 'ranged'} from {' to '.join(texts)}"
 
 
-def _places(parameter: str, design: pd.DataFrame, values: pd.Series, words: Words) -> dict[Any, str]:
-    """Each row in words, without the variables that make no difference to its value."""
-    for name in list(design):
-        rest = design.drop(columns=name).astype(str).apply(tuple, axis=1) if len(design.columns) > 1 else None
-        if rest is not None and design[name].nunique() > 1 and rest.duplicated().any():
-            design = design.drop(columns=[name] * bool(values.round(9).groupby(rest).nunique().max() == 1))
-    return {row: words.place(levels.dropna().to_dict(), parameter) for row, levels in design.astype(object).iterrows()}
-
-
-def _on_slopes(coefficients: pd.DataFrame, words: Words) -> list[str]:
-    """Of the terms that are no levels of a factor with many."""
-    if coefficients.empty:
-        return []
-    terms = coefficients[coefficients["term"] != "Intercept"]
-    factors = terms["term"].str.replace(r"\[[^\]]*\]", "", regex=True)
-    is_level = factors.groupby([terms["parameter"], factors]).transform("size").gt(1)
-    # An SD or a slope for each level is a finding.
-    is_level &= terms["term"].str.fullmatch(r"(?:[^\[]*\[[^\]]*\]:?)+") & ~terms["term"].str.contains(r"^[^\[]*\w:")
-    terms = terms[~is_level & terms["lower"].notna()]
-    sentences = []
-    for name, own in terms.groupby("parameter", sort=False) if len(terms) <= 2 * _MOST_LISTED else ():
-        parts = [f"{_term(x, words)} was {quoted}" for x, quoted in zip(own["term"], _quoted(own, words), strict=True)]
+def _on_slopes(coefficients: pd.DataFrame, result: Reported, words: Words) -> list[str]:
+    sentences, quoted = [], _quoted(shown_rows(coefficients, result), words)
+    for name, own in quoted_terms(coefficients, result).groupby("parameter", sort=False):
+        parts = [f"{_term(result.terms[name, term], words)} was {quoted[row]}" for row, term in own["term"].items()]
         sentences.append(f"For {symbol(str(name))} on the link scale, {joined(parts)}")
     return sentences
 
 
-def _term(term: str, words: Words) -> str:
-    is_named = term.startswith(("sd(", "cor(")) or term in ("Time", "Intercept")
-    return (
-        f"the {'coefficient of ' * (not is_named)}{' × '.join(map(lowered, term_in_words(term, words).split(' × ')))}"
-    )
+def _term(term: Term, words: Words) -> str:
+    text = " × ".join(map(lowered, parts_in_words(term, words)))
+    is_named = term.kind != "coefficient" or term.is_intercept or [x.factor.text for x in term.parts] == ["Time"]
+    return f"the {text}" if is_named else f"the coefficient of {text}"
 
 
 def on_fit(findings: Findings, words: Words) -> str:
     verdict, c_hat = findings.verdict, findings.applied_c_hat
-    finding = verdict.finding
-    if findings.table is not None:
-        finding = finding.replace("The model did not fit", "The candidate models did not fit")
-    sentences = [words.typeset(finding)]
+    sentences = [words.typeset(findings.finding_on_fit)]
     ignored = "; the intervals that follow do not allow for it" * (c_hat == 1)
     sentences += [f"The estimate of {C_HAT} was {verdict.c_hat:g}{ignored}."] * (verdict.c_hat > 1)
     for name, check in findings.checks.items():
@@ -193,19 +163,19 @@ def on_priors(findings: Findings, words: Words) -> str:
             (f"in {models_named(findings, [name], words)}, " if findings.table is not None else "in all, ") + text
         )
         for name, table in tables.items()
-        if (text := _on_leaning(table, words))
+        if (text := _on_leaning(table, findings.results[name], words))
     )
 
 
-def _on_leaning(table: pd.DataFrame, words: Words) -> str:
+def _on_leaning(table: pd.DataFrame, result: Reported, words: Words) -> str:
     if (leaning := table[table["prior"] >= THRESHOLD].sort_values("prior", ascending=False)).empty:
         return ""
     design = leaning.drop(columns=["parameter", "term", "label", "prior", "likelihood", "note"], errors="ignore")
     names = [
-        f"{_term(row['term'], words)} for {symbol(row['parameter'])}"
-        if isinstance(row.get("term"), str)
+        f"{_term(result.terms[row['parameter'], row['term']], words)} for {symbol(row['parameter'])}"
+        if (row["parameter"], row.get("term")) in result.terms
         else f"{symbol(row['parameter'])} {words.place(design.loc[number].dropna().to_dict())}".strip()
-        for number, row in leaning.head(_MOST_LISTED).iterrows()
+        for number, row in leaning.head(MOST_LISTED).iterrows()
     ]
     more = [f"{len(leaning) - len(names)} more"] * (len(leaning) > len(names))
     return (

@@ -1,0 +1,76 @@
+"""Numbers of animals summed over the groups."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from ..core.arrays import Floats, Ints, pool_rows, totals
+from ..data.statistics import Statistics
+from ..design.reals import Parts, Real
+from ..likelihood.expression_graph import ZERO, ExpressionGraph
+from ..likelihood.kernel import Kernel
+from .derived import Derived
+from .mixture import Mixture
+
+
+@dataclass(frozen=True, eq=False)
+class WithTotals(Derived):
+    """The rows of ``parts``, and then their totals. ``widening`` is ``(row of the parts, row)``, and gives both."""
+
+    parts: Derived
+    widening: sparse.csr_array
+
+    def evaluate(
+        self, kernel: Kernel, points: Floats, mixture: Mixture | None, rng: np.random.Generator | None
+    ) -> Floats:
+        return self.parts.evaluate(kernel, points, mixture, rng) @ self.widening
+
+    def sampling_root(self, kernel: Kernel, free: Floats, mixture: Mixture | None) -> sparse.csr_array:
+        return self.parts.sampling_root(kernel, free, mixture) @ self.widening
+
+
+def with_totals(parts: Derived, stats: Statistics, graph: ExpressionGraph) -> Derived:
+    """If the data have several groups, each number of animals gets a total, such as ``N_total`` for ``N``."""
+    if not stats.group.any():
+        return parts
+    size = sum(len(real.fixed) for real in parts.reals)
+    reals, blocks, start = list(parts.reals), [sparse.eye_array(size)], 0
+    for real in parts.reals:
+        rows = start + np.arange(len(real.fixed))
+        start += len(rows)
+        if real.is_count:
+            reals.append(total := _total(real, [str(name) for name in stats.groups], graph))
+            assert total.total_of is not None
+            blocks.append(
+                sparse.csr_array((np.ones(len(rows)), (rows, total.total_of.total)), (size, len(total.fixed)))
+            )
+    return WithTotals(reals, parts.positions, parts, sparse.hstack(blocks, format="csr"))
+
+
+def _total(real: Real, groups: Collection[str], graph: ExpressionGraph) -> Real:
+    kept = {name: column for name, column in real.columns.items() if name not in groups}
+    total, first = pool_rows([column.codes for column in kept.values()], len(real.fixed))
+
+    def summed(values: Floats | float) -> Floats:
+        return totals(total, np.broadcast_to(values, len(total)).astype(float))
+
+    return replace(
+        real,
+        name=f"{real.name}_total",
+        columns={name: column[first] for name, column in kept.items()},
+        positions=_sums(real.positions, total, graph) if len(real.positions) else real.positions,
+        fixed=summed(1.0 * ~real.fixed) == 0,
+        notes=real.notes[first],
+        low=summed(real.low),
+        known_alive=summed(real.known_alive),
+        total_of=Parts(real.name, total),
+    )
+
+
+def _sums(positions: Ints, total: Ints, graph: ExpressionGraph) -> Ints:
+    sizes, order = np.bincount(total), np.argsort(total, kind="stable")
+    table = np.full((len(sizes), sizes.max()), ZERO, np.int32)
+    table[np.arange(sizes.max()) < sizes[:, None]] = positions[order]
+    return graph.total(table)

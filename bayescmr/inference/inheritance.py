@@ -1,0 +1,220 @@
+"""What a user's function inherits from the rows that it reads.
+
+A standard error cannot show it: an estimate on a boundary has no slope, so a function of it would pass for exact.
+Which results depend on which rows is found by nudging the rows, and seeing which results move.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Array, Bools, Floats, Ints
+from ..design.notes import (
+    PLAIN,
+    Confounding,
+    Interval,
+    Note,
+    RowLabel,
+    Status,
+    are_on_boundary,
+    changed,
+    has_status,
+    of_each,
+)
+from .estimability import sides
+from .functions import UserFunction
+
+_NUMBERS = ["estimate", "se", "lower", "upper"]
+# The distances from their boundaries at which rows are tried, to see whether a result has a limit there.
+_GAPS = 1e-6, 1e-9, 1e-12
+
+
+class Inheritance:
+    """The function's inputs are the rows that it reads, end to end. Arrays are ``(input,)`` or ``(result,)``.
+
+    ``tables(source, rows)`` is the table of estimates of some rows of one of the function's sources. For ``notes``
+    it needs only that column.
+    """
+
+    def __init__(self, function: UserFunction, point: Floats, tables: Callable[[int, Ints], pd.DataFrame]) -> None:
+        self._function, self._point, self._read = function, point[None], function.read
+        self._whole = {source: function.sources[source].function(self._point) for source in self._read}
+        parts = [pd.DataFrame({"note": np.empty(0, object)})] if not self._read else []
+        for source, rows in self._read.items():
+            own, table = function.sources[source], tables(source, rows).reset_index(drop=True)
+            notes = np.full(sum(own.sizes), PLAIN, object)
+            notes[rows] = table["note"]
+            facts: dict[str, Any] = {name: own.joined(name)[rows] for name in ("low", "high")}
+            facts |= {"value": self._whole[source][0, rows], "position": own.positions[rows]}
+            facts |= {"side": sides(own, notes, self._whole[source][0])[rows], "source": source, "row": rows}
+            parts.append(table.filter([*_NUMBERS, "note"]).assign(**facts))
+        self._inputs = pd.concat(parts, ignore_index=True)
+        self._notes = self._inputs["note"].to_numpy(object)
+        self._are_plain = all(note is PLAIN for note in self._notes)
+
+    def notes(self, own: Array) -> Array:
+        """The results' notes, given those that they have as rows of their own."""
+        if self._are_plain:
+            return own
+        notes = own.copy()
+        for result, inputs in self._resting_on(has_status(self._notes, Status.CONFOUNDED)).items():
+            # Rows that are confounded with each other can have an estimable product, and the own note tells that.
+            if len(inputs) == 1 or any(note.confounding.is_void for note in self._notes[inputs]):
+                notes[result] = Note(status=Status.CONFOUNDED, confounding=Confounding(), rests_on=self._labels(inputs))
+        is_confounded = has_status(notes, Status.CONFOUNDED) & self._move_with(
+            has_status(self._notes, Status.CONFOUNDED)
+        )
+        for result, inputs in self._on_boundary.items():
+            if not is_confounded[result]:
+                notes[result] = Note(status=Status.BOUNDARY, rests_on=self._labels(inputs))
+        is_fixed = has_status(self._notes, Status.FIXED)
+        is_steady = ~self._move_with(~is_fixed)
+        notes = changed(notes, is_steady & self._move_with(is_fixed), status=Status.FIXED, confounding=None)
+        if (is_median := of_each(self._notes, lambda note: note.is_of_median_animal, bool)).any():
+            # A comparison of two rows moves with neither.
+            is_comparison = is_steady & ~self._move_with(is_fixed)
+            notes = changed(notes, self._move_with(is_median) | is_comparison, is_of_median_animal=True)
+        is_beyond = of_each(self._notes, lambda note: note.is_extrapolated, bool)
+        notes = changed(notes, self._move_with(is_beyond), is_extrapolated=True)
+        return np.where(self._copies < 0, notes, self._notes[self._copies])
+
+    def table(self, own: pd.DataFrame, keeps_errors: bool) -> pd.DataFrame:
+        """A fit's table of the results, given the one that the delta method makes.
+
+        With ``keeps_errors``, a result that rests on a boundary keeps the standard error that its other inputs give.
+        """
+        if self._are_plain:
+            return own
+        notes, numbers = self.notes(own["note"].to_numpy(object)), own[_NUMBERS].to_numpy(float, copy=True)
+        numbers[has_status(notes, Status.CONFOUNDED), 1:] = np.nan
+        for result, inputs in self._on_boundary.items():
+            if notes[result].status is Status.BOUNDARY and self._copies[result] < 0:
+                error = numbers[result, 1] if keeps_errors else np.nan
+                estimate, lower, upper, notes[result] = self._at_boundary(
+                    result, inputs, numbers[result], notes[result]
+                )
+                numbers[result] = estimate, error, lower, upper
+        is_ordinary = has_status(notes, Status.ESTIMATED) & has_status(own["note"], Status.ESTIMATED)
+        is_copy = (self._copies >= 0) & ~is_ordinary
+        numbers[is_copy] = self._inputs[_NUMBERS].to_numpy(float)[self._copies[is_copy]]
+        return own.assign(**dict(zip(_NUMBERS, numbers.T, strict=True)), note=notes)
+
+    def _at_boundary(self, result: int, inputs: Ints, own: Floats, note: Note) -> tuple[float, float, float, Note]:
+        """The estimate, the limits and the note of a result that depends on these ``inputs`` on their boundaries.
+
+        Each input is moved to its profile limit in turn, and the distances are combined with those of the delta
+        method as the root of their sum of squares (the method of Zou and Donner 2008).
+        """
+        estimate, _, lower, upper = own
+        if direction := self._divergence[result]:
+            estimate, note = direction * np.inf, replace(note, status=Status.ENDLESS)
+        reached = np.array([self._at_profile_limit(each)[result] for each in inputs])
+        if np.isnan(reached).any():
+            return estimate, np.nan, np.nan, note
+        if len(inputs) == 1 and not self._move_with_estimates[result]:
+            lower, upper = sorted([estimate, reached[0]])
+            return estimate, lower, upper, replace(note, interval=Interval.ONE_SIDED)
+        if not self._move_with_estimates[result]:
+            lower = upper = estimate
+        if direction or np.isnan(lower + upper) or has_status(self._notes[inputs], Status.ENDLESS).any():
+            return estimate, np.nan, np.nan, note
+        moves, rows = reached - estimate, self._function.rows
+        lower = max(estimate - np.linalg.norm([estimate - lower, *moves.clip(max=0)]), rows.joined("low")[result])
+        upper = min(estimate + np.linalg.norm([upper - estimate, *moves.clip(min=0)]), rows.joined("high")[result])
+        return estimate, lower, upper, replace(note, interval=Interval.RECOVERED)
+
+    @cached_property
+    def _values(self) -> Floats:
+        return self._inputs["value"].to_numpy(float)
+
+    @cached_property
+    def _results(self) -> Floats:
+        return self._at(self._values)
+
+    @cached_property
+    def _twin(self) -> Ints:
+        """For each input, the first one that is the same value of the model."""
+        position = self._inputs["position"].to_numpy()
+        key = np.where(position < 0, -1 - np.arange(len(position)), position)
+        _, first, which = np.unique(key, return_index=True, return_inverse=True)
+        return first[which]
+
+    @cached_property
+    def _nudged(self) -> Floats:
+        """Each input about a hundredth further from its nearer bound, and no two by the same amount."""
+        is_probability = self._inputs["high"].to_numpy(float) <= 1
+        steps = np.where(is_probability, np.where(self._values < 0.5, 1, -1), np.abs(self._values) + 1)
+        return self._values + steps * np.random.default_rng(0).uniform(0.005, 0.01, len(steps))
+
+    @cached_property
+    def _copies(self) -> Ints:
+        """For each result that is one of the inputs and no more, which. It is -1 for the others."""
+        place = {value: number for number, value in enumerate(self._nudged.tolist())}
+        return np.array([place.get(value, -1) for value in self._at(self._nudged).tolist()], np.int64)
+
+    @cached_property
+    def _on_boundary(self) -> dict[int, Ints]:
+        return self._resting_on(are_on_boundary(self._notes))
+
+    @cached_property
+    def _move_with_estimates(self) -> Bools:
+        return self._move_with(has_status(self._notes, Status.ESTIMATED, Status.CONFOUNDED))
+
+    @cached_property
+    def _divergence(self) -> Ints:
+        """+1 or -1 for a result that runs off to infinity as the inputs come to their boundaries, and otherwise 0."""
+        side, low, high = (self._inputs[name].to_numpy(float) for name in ("side", "low", "high"))
+        is_endless = (side > 0) & (high == np.inf)
+        shares = self._values / self._values[is_endless].max(initial=1)
+
+        def at_gap(gap: float) -> Floats:
+            near = np.where(side < 0, low + gap, np.where(is_endless, shares / gap, high - gap))
+            return self._at(np.where(side == 0, self._values, near))
+
+        with np.errstate(invalid="ignore"):
+            far, middle, near = map(at_gap, _GAPS)
+            is_steep = np.abs(middle - far) > 1e-3 * (1 + np.abs(far))
+            return np.where(is_steep & (np.abs(near - middle) > 0.5 * np.abs(middle - far)), np.sign(near - far), 0)
+
+    def _at_profile_limit(self, number: int) -> Floats:
+        """The results when one input that is on a boundary is at its other limit."""
+        row = self._inputs.iloc[number]
+        limit = row["upper"] if row["side"] < 0 else row["lower"]
+        if not np.isfinite(limit):
+            return np.full(len(self._results), np.nan)
+        return self._at(np.where(self._twin == self._twin[number], limit, self._values))
+
+    def _resting_on(self, chosen: Bools) -> dict[int, Ints]:
+        """For each result that depends on any of the ``chosen`` inputs, which of them, without their twins."""
+        found: dict[int, list[int]] = {}
+        for number in np.flatnonzero(chosen)[np.unique(self._twin[chosen], return_index=True)[1]].tolist():
+            for result in np.flatnonzero(self._move_with(self._twin == self._twin[number])).tolist():
+                found.setdefault(result, []).append(number)
+        return {result: np.sort(inputs) for result, inputs in found.items()}
+
+    def _move_with(self, chosen: Bools) -> Bools:
+        """Which results change when the ``chosen`` inputs do."""
+        if not chosen.any():
+            return np.zeros(len(self._results), bool)
+        moved = self._at(np.where(chosen, self._nudged[self._twin], self._values))
+        return ~np.isclose(moved, self._results, rtol=1e-9, atol=0, equal_nan=True)
+
+    def _at(self, inputs: Floats) -> Floats:
+        given, start = {}, 0
+        for source, rows in self._read.items():
+            given[source] = self._whole[source].copy()
+            given[source][0, rows] = inputs[start : (start := start + len(rows))]
+        try:
+            with np.errstate(all="ignore"):
+                return self._function.results(self._point, given)[0]
+        except (ArithmeticError, AssertionError, ValueError):
+            # The function refuses such values, as probabilities that do not add up to 1. So it depends on them.
+            return np.full(sum(self._function.rows.sizes), np.nan)
+
+    def _labels(self, inputs: Ints) -> tuple[RowLabel, ...]:
+        places = self._inputs[["source", "row"]].to_numpy(np.int64)[inputs]
+        return tuple(self._function.sources[source].row_labels(np.array([row]))[0] for source, row in places)

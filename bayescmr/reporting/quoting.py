@@ -1,0 +1,122 @@
+"""Which rows of a result's tables the text of a report quotes. A table that is cut short keeps those."""
+
+from collections import Counter
+from collections.abc import Hashable
+from typing import Literal, NamedTuple, TypeAlias
+
+import pandas as pd
+
+from ..results.description import CUMULATIVE
+from ..results.overview import without_means
+from ..results.records import Status, has_status
+from ..results.reported import Reported
+from .journal import shared_levels, value_columns
+
+Part: TypeAlias = Literal["estimates", "derived", "coefficients"]
+# A table with more rows than this is no longer for a reader.
+MOST_ROWS = 400
+MOST_LISTED = 4
+# Estimates within this share of a standard error of each other are one to a reader.
+_ALIKE = 0.25
+_NO_DESIGN = [
+    "parameter",
+    "label",
+    "estimate",
+    "se",
+    "mean",
+    "sd",
+    "lower",
+    "upper",
+    "r_hat",
+    "ess_bulk",
+    "overlap",
+    "note",
+]
+
+
+class Quotation(NamedTuple):
+    """What a sentence says of one parameter: ``each`` of its rows, their ``range``, or one for ``all`` that are alike.
+
+    ``places`` has the design variables of the rows that are quoted, and ``n_known`` counts those that could be.
+    """
+
+    kind: Literal["each", "range", "fall", "all"]
+    places: pd.DataFrame
+    n_known: int
+
+
+def frames_of(result: Reported, brief: bool = False) -> dict[Part, pd.DataFrame]:
+    """The tables that a report has of a result."""
+    frames: dict[Part, pd.DataFrame] = {"estimates": without_means(result, brief)}
+    if result.derived_rows.reals:
+        frames["derived"] = result.brief_derived if brief else result.derived
+    frames["coefficients"] = result.telling_coefficients
+    return {part: frame for part, frame in frames.items() if len(frame)}
+
+
+def shown_rows(frame: pd.DataFrame, result: Reported) -> pd.DataFrame:
+    if len(frame) <= MOST_ROWS:
+        return frame
+    quoted: list[Hashable] = []
+    if frame is result.telling_coefficients:
+        quoted += list(quoted_terms(frame, result).index)
+    else:
+        for _, rows in frame.groupby("parameter", sort=False):
+            quoted += list(quotation(rows, result).places.index)
+    return frame[frame.index.isin([*frame.index[:MOST_ROWS], *quoted])]
+
+
+def quotation(rows: pd.DataFrame, result: Reported) -> Quotation:
+    """For the rows of one parameter. Only estimates are quoted, and of a matrix only the moves."""
+    name, (centre, spread) = rows["parameter"].iloc[0], value_columns(rows) or ("", "")
+    design = shared_levels(rows, rows["note"].tolist())[0].drop(columns=_NO_DESIGN, errors="ignore")
+    design = design.dropna(axis=1, how="all")
+    known = ~has_status(rows["note"], Status.CONFOUNDED, Status.FIXED, Status.ENDLESS)
+    if {"state", "to_state"} <= set(design) and (moves := known & (rows["state"] != rows["to_state"])).any():
+        known = moves
+    if name in CUMULATIVE and known.sum() > rows["time"].nunique():
+        known = known & (rows["time"] == rows["time"].iloc[-1])
+    values, design = rows.loc[known, centre], design[known]
+    # A number of animals that is the same in each group is not that of them all, so its groups are always named.
+    is_count = any(real.is_count and real.name == name for real in result.derived_rows.reals)
+    named = [key for key in design if is_count and key not in ("time", "session")]
+    places = _telling(design, values, named)
+    if len(values) > 1 and known.all() and not named and _are_alike(values, rows.loc[known, spread]):
+        return Quotation("all", places.loc[[values.sort_values().index[len(values) // 2]]], len(values))
+    if len(places.astype(str).drop_duplicates()) <= MOST_LISTED:
+        return Quotation("each", places[~places.astype(str).assign(value=values.round(9)).duplicated()], len(values))
+    if values.is_monotonic_decreasing and list(design) == ["time"]:
+        return Quotation("fall", places.loc[[values.idxmax(), values.idxmin()]], len(values))
+    return Quotation("range", places.loc[[values.idxmin(), values.idxmax()]], len(values))
+
+
+def quoted_terms(coefficients: pd.DataFrame, result: Reported) -> pd.DataFrame:
+    """The slopes, SDs and contrasts of two levels, if they are few. The levels of a larger factor are left out."""
+    terms = [result.terms[key] for key in zip(coefficients["parameter"], coefficients["term"], strict=True)]
+    factors = [
+        (name, *(x.factor.text for x in term.parts))
+        for name, term in zip(coefficients["parameter"], terms, strict=True)
+    ]
+    sizes = Counter(factors)
+    is_quoted = []
+    for term, own in zip(terms, factors, strict=True):
+        is_level = bool(term.parts) and sizes[own] > 1 and all(part.level is not None for part in term.parts)
+        is_quoted.append(not (is_level or term.is_intercept or term.absorbed_by))
+    quoted = coefficients[coefficients["lower"].notna().to_numpy() & is_quoted]
+    return quoted if len(quoted) <= 2 * MOST_LISTED else quoted[:0]
+
+
+def _are_alike(values: pd.Series, spreads: pd.Series) -> bool:
+    gap = values.max() - values.min()
+    return bool(gap < 1e-9 or gap < _ALIKE * spreads.min())
+
+
+def _telling(design: pd.DataFrame, values: pd.Series, kept: list[str]) -> pd.DataFrame:
+    """Without the variables that make no difference to the values, apart from those that are ``kept``."""
+    for name in list(design):
+        if name in kept or len(design.columns) == 1 or design[name].nunique() <= 1:
+            continue
+        rest = design.drop(columns=name).astype(str).apply(tuple, axis=1)
+        if rest.duplicated().any() and values.round(9).groupby(rest).nunique().max() == 1:
+            design = design.drop(columns=name)
+    return design
