@@ -50,3 +50,52 @@ def assert_same_without_coordinates(result, folder):
 def quick_first(cases):
     """Parameters of which the quick run has only the first."""
     return [pytest.param(case, marks=[pytest.mark.thorough] * bool(number)) for number, case in enumerate(cases)]
+
+
+def as_texts(captures):
+    return ["".join(str(int(code)) for code in row) for row in captures]
+
+
+def closed_study(p, seed, **covariates):
+    """From each animal's chance on each occasion. Each covariate has a value for every animal, caught or not."""
+    captures = np.random.default_rng(seed).random(np.shape(p)) < p
+    caught = captures.any(axis=1)
+    known = {name: np.asarray(values)[caught].tolist() for name, values in covariates.items()}
+    return cmr.CaptureHistories(as_texts(captures[caught]), covariates=known or None)
+
+
+def open_study(size, entry, phi, p, seed, occasions=1):
+    """Each animal enters at one time, lives on with phi, and is caught with p on each occasion of each time."""
+    rng, time = np.random.default_rng(seed), np.arange(len(entry))
+    first = rng.choice(len(entry), size, p=entry)[:, None]
+    alive = (time >= first) & (time < first + rng.geometric(1 - phi, (size, 1)))
+    captures = alive.repeat(occasions, axis=1) & (rng.random((size, len(entry) * occasions)) < p)
+    secondary = [occasions] * len(entry) if occasions > 1 else None
+    return cmr.CaptureHistories(as_texts(captures[captures.any(axis=1)]), secondary=secondary)
+
+
+def fates(deaths, intervals):
+    """Pairs for animals that are watched from the start, and die in these intervals."""
+    return [("10" * (death - 1) + "11").ljust(2 * intervals, "0")[: 2 * intervals] for death in deaths]
+
+
+def without_captures(data, occasion, among=None):
+    """The same study, had nobody looked on this occasion (from 0), or not for the rows ``among``."""
+    among = np.ones(len(data.counts), bool) if among is None else np.asarray(among)
+    histories = [
+        history[:occasion] + "0" + history[occasion + 1 :] if is_chosen else history
+        for history, is_chosen in zip(data.histories, among, strict=True)
+    ]
+    kept = np.flatnonzero([bool(history.strip("0")) for history in histories])
+    covariates = data.covariates.iloc[kept]
+    return cmr.CaptureHistories(
+        [histories[row] for row in kept], data.counts[kept], covariates=covariates, secondary=data.secondary
+    )
+
+
+def rows_of(table, parameter):
+    return table[table["parameter"] == parameter]
+
+
+def said(result):
+    return " ".join(result.doubts)

@@ -8,8 +8,8 @@ import pandas as pd
 
 from ..core.arrays import Array, Bools, Floats
 from ..design.links import LOGIT
-from ..design.notes import PLAIN, Note, Share, Status, are_on_boundary, changed, has_status, of_each
-from ..inference.intervals import wald_limits
+from ..design.notes import Note, Share, Status, are_on_boundary, changed, has_status, of_each, plain_notes
+from ..inference.intervals import above_known, wald_limits
 from ..inference.rows import Rows
 
 # Shares of the weight. Models with less than the first go unmentioned. Those that cannot estimate a row are left out
@@ -36,6 +36,7 @@ def average_of_fits(rows: Sequence[Rows], tables: Sequence[pd.DataFrame], weight
     se = np.where((lacking >= _MINOR) | (bounded > 0.5), np.nan, np.sqrt(parts.sum(axis=0)))
     reals = [replace(real, low=0.0, high=1.0) if real.scale is LOGIT else real for real in rows[0].reals]
     lower, upper = wald_limits(Rows(reals, rows[0].function), mean, se)
+    lower = above_known(lower, mean, rows[0].joined("known_alive"))
     minor = parts[weights < _MINOR * weights.max()].sum(axis=0) > 0.9 * parts.sum(axis=0)
     averaged, confounded, unbounded = _shared_notes(notes, weights), weights @ (unknown & ~endless), weights @ endless
     for row in np.flatnonzero(np.maximum(lacking, bounded) > SLIGHT):
@@ -100,9 +101,8 @@ def _shared_notes(notes: Array, weights: Floats) -> Array:
     def in_any(function: Callable[[Note], bool]) -> Bools:
         return np.max(of_each(weighty, function, bool), axis=0)
 
-    shared = changed(
-        np.full(notes.shape[1], PLAIN), np.min(has_status(notes, Status.FIXED), axis=0), status=Status.FIXED
-    )
+    is_fixed = np.min(has_status(notes, Status.FIXED), axis=0)
+    shared = changed(plain_notes(len(is_fixed)), is_fixed, status=Status.FIXED)
     shared = changed(shared, in_any(lambda note: note.is_of_median_animal), is_of_median_animal=True)
     return changed(shared, in_any(lambda note: note.is_extrapolated), is_extrapolated=True)
 

@@ -116,6 +116,7 @@ class Note:
         shares: for an average, the models in which the row is no ordinary estimate.
         is_unsampled: nobody looked on this occasion, so the row is 0.
         is_extrapolated: it is predicted from a spline, outside the range of the data.
+        is_below_known: the interval of a number of animals reaches below those known to be alive.
         is_of_median_animal: animals differ at random, and this is the value of one whose own effect is 0.
         remarks: anything else, for the reader alone.
     """
@@ -128,6 +129,7 @@ class Note:
     end_constraint: EndConstraint | None = None
     is_unsampled: bool = False
     is_extrapolated: bool = False
+    is_below_known: bool = False
     pooled: tuple[Pooled, ...] = ()
     is_of_median_animal: bool = False
     remarks: tuple[str, ...] = ()
@@ -169,6 +171,8 @@ class Note:
             yield "not sampled"
         if self.is_extrapolated:
             yield "extrapolates a spline beyond the data"
+        if self.is_below_known:
+            yield "its interval reaches below the number known to be alive"
         yield from map(typeset, self.remarks)
         for each in self.pooled:
             yield typeset(f"for {each.variable} {each.text(' ... ')}")

@@ -41,7 +41,7 @@ class Real:
     ``captions`` are a deck's own labels for the rows, which tables show as ``label``. A survival per unit of time has
     the ``length`` of a typical interval: how near it is to 0 or 1 is judged over that. Probabilities that add up
     to 1 do so ``across`` a column. A number of animals has the number ``seen`` in the whole study, and its
-    interval is formed on the part above ``low``. If that can be below the animals ``known_alive``, its limits are not.
+    interval is formed on the part above ``low``. Where that is 0, some animals may be ``known_alive`` all the same.
     ``notes`` has a ``Note`` for each row, with what is known before any estimate.
     """
 

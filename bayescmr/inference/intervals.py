@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from ..core.arrays import Floats
+from ..core.arrays import Array, Floats
 from ..design.links import IDENTITY
+from ..design.notes import changed
 from .rows import Rows
 
 Z = 1.959963984540054
@@ -26,9 +27,15 @@ def wald_limits(rows: Rows, value: Floats, se: Floats, symmetric: bool = False) 
         if not symmetric:
             limits[:, part] = limits[:, part].clip(real.low, 1 if np.max(real.high) <= 1 else real.high)
     limits[:, se == 0] = value[se == 0]
-    return above_known(limits[0], value, rows.joined("known_alive")), limits[1]
+    return limits[0], limits[1]
 
 
 def above_known(lower: Floats, value: Floats, known_alive: Floats) -> Floats:
-    """No lower limit of a number of animals lies below those that were known to be alive, unless its estimate does."""
+    """Lower limits of numbers of animals, raised to those known to be alive, but not past the estimates."""
     return np.where(known_alive > 0, np.maximum(lower, np.minimum(known_alive, value)), lower)
+
+
+def with_known_alive(notes: Array, lower: Floats, known_alive: Floats) -> Array:
+    """The notes, which now say which of these lower limits lie below the animals known to be alive."""
+    is_below = (known_alive > 0) & (lower < known_alive - 1e-6)
+    return changed(changed(notes, is_below, is_below_known=True), (known_alive > 0) & ~is_below, is_below_known=False)

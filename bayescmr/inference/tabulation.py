@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Array, Floats, Ints
 from ..design.notes import PLAIN, Interval, Note, Status, changed, has_status
 from .estimability import notes_at_maximum, sides
 from .estimation import Estimation
-from .intervals import Z, above_known, wald_limits
+from .intervals import Z, above_known, wald_limits, with_known_alive
 from .kenward_roger import half_widths
 from .profiles import Profiler
 from .rows import Rows
@@ -56,11 +56,7 @@ class Tabulator:
         se = np.where(fixed, 0, np.sqrt(self.c_hat * (linear.se**2 + known_variance)))
         se[has_status(notes, Status.CONFOUNDED) | (side != 0)] = np.nan
         lower, upper = wald_limits(rows, value, se, self.symmetric)
-        known_alive = rows.joined("known_alive")
-        for row in np.flatnonzero((known_alive > 0) & (value < known_alive - 0.5) & (se > 0)):
-            notes[row] = notes[row].with_remark(
-                f"the model expects fewer than the {known_alive[row]:,.10g} known alive"
-            )
+        lower, notes = _beside_known_alive(rows, value, lower, notes)
         table = rows.frame(estimate=value, se=se, lower=lower, upper=upper, note=notes)
         waiting = side * (rows.positions >= 0)
         if not profiled or not 0 < np.count_nonzero(waiting) <= _MOST_PROFILES:
@@ -143,3 +139,14 @@ class Tabulator:
             rows = [names.index((effect.parameter, name)) for name in effect.names]
             table.loc[rows, list(Spread._fields)] = pd.DataFrame(own, rows)
         return table
+
+
+def _beside_known_alive(rows: Rows, value: Floats, lower: Floats, notes: Array) -> tuple[Floats, Array]:
+    """The lower limits and notes, where an interval reaches below the animals that were known to be alive.
+
+    A group's interval stays as MARK prints it, with a note. A total has no such counterpart, and is raised.
+    """
+    known_alive = rows.joined("known_alive")
+    is_total = np.array([real.total_of is not None for real in rows.reals], bool).repeat(rows.sizes)
+    lower = np.where(is_total, above_known(lower, value, known_alive), lower)
+    return lower, with_known_alive(notes, lower, known_alive)

@@ -62,7 +62,9 @@ def census(populations: Populations, values: Floats, adjoint: Floats) -> float:
             adjoint[populations.caught[j]] -= f0 / (1.0 - caught)
         else:
             log_missed = math.log(missed)
-            adjoint[populations.missed[j]] += f0 / missed
+            # Where p has rounded to 1, P0 is only its floor, which has no slope.
+            if missed > _TINY:
+                adjoint[populations.missed[j]] += f0 / missed
         rising, slope = _log_rising(f0 + 1.0, seen)
         total += rising + seen * math.log(caught) + f0 * log_missed + populations.constant[j]
         adjoint[populations.f0[j]] += slope + log_missed

@@ -24,6 +24,7 @@ from ..inference.estimability import describe_flags, sides
 from ..inference.estimation import Estimation
 from ..inference.functions import Predict, UserFunction, Values, select_rows
 from ..inference.inheritance import Inheritance
+from ..inference.intervals import with_known_alive
 from ..inference.rows import Rows, sampling_root
 from ..inference.search import PlainOptima
 from ..inference.specification import Specification
@@ -216,7 +217,8 @@ class FitResult(Result):
         table = self._tabulator.with_profiles(rows, table, waiting * np.isin(np.arange(len(table)), chosen))
         table.loc[estimated, ["lower", "upper"]] = np.transpose(limits)
         failed = table[["lower", "upper"]].isna().any(axis=1).to_numpy()
-        table["note"] = changed(table["note"], failed, interval=Interval.NOT_FOUND)
+        notes = changed(table["note"], failed, interval=Interval.NOT_FOUND)
+        table["note"] = with_known_alive(notes, table["lower"].to_numpy(), rows.joined("known_alive"))
         return table.iloc[chosen].copy()
 
     def _profile_of_full_likelihood(

@@ -29,7 +29,7 @@ def _with_filtered_on(data: Mapping[str, Any]) -> Mapping[str, Any]:
     """Version 2 kept only the text of each filter. Of the built-in variables, it could use cohort alone."""
     reading = data["reading"]
     names = [name for condition in reading.get("filter", {}) for name in names_in(condition)]
-    if "cohort" not in built_in_behind(names, data["covariates"], reading):
+    if not names or "cohort" not in built_in_behind(names, data["covariates"], reading):
         return data
     return {**data, "reading": with_filtered_on(reading, ["cohort"])}
 

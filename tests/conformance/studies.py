@@ -8,6 +8,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cache
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -408,12 +409,30 @@ class Study:
             ]
         return self
 
-    def expected_sizes(self, classes=ONE_CLASS):
+    def expected_sizes(self, simulated, classes=ONE_CLASS):
         """By mass, the animals that a simulation should have."""
         sizes = self.rows.set_index("mass")["count"]
+        if self.populations and not self.caught:
+            return self._sizes_by_session(simulated, classes)
         if self.caught and self.populations:
             seen, caught, f0, _ = self.census(classes).T
             sizes = sizes * self.rows["sex"].map(dict(zip("FM", (seen + f0) * caught / seen, strict=True))).to_numpy()
+        return sizes
+
+    def _sizes_by_session(self, simulated, classes):
+        """A session catches the share P* of its population, and marks those that it did not have from earlier ones."""
+        seen, caught, f0, _ = self.census(classes).T
+        edges, sizes = np.cumsum([0, *self.layout["secondary"]]), self.rows.set_index("mass")["count"] * 0.0
+        session, simulated_session = (
+            np.searchsorted(edges, x.rows["history"].str.find("1"), "right") - 1 for x in (self, simulated)
+        )
+        for (sex, time), catch in zip(product("FM", range(self.n_times)), (seen + f0) * caught, strict=True):
+            is_caught = simulated.rows["history"].str[edges[time] : edges[time + 1]].str.contains("1")
+            again = simulated.rows["count"][
+                is_caught & (simulated.rows["sex"] == sex) & (simulated_session < time)
+            ].sum()
+            new = self.rows[(self.rows["sex"] == sex) & (session == time)].set_index("mass")["count"]
+            sizes[new.index] = max(catch - again, 0) * new / new.sum()
         return sizes
 
 

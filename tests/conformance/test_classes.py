@@ -45,7 +45,7 @@ def test_expected_counts_fit_their_model_exactly(mixed):
         pytest.skip("without its losses this study has other coefficients")
     expected = study.with_rows_of(model.simulate(values, expected=True))
     rows = np.random.default_rng(1).permutation(len(expected.rows))[:6]
-    marked = expected.rows["mass"].map(study.expected_sizes(classes))
+    marked = expected.rows["mass"].map(study.expected_sizes(expected, classes))
     np.testing.assert_allclose((expected.rows["count"] / marked)[rows], expected.chances(rows, classes), rtol=1e-9)
     own = specification_of(expected.model(Coding(complete=True)))
     table, at_truth = CellTable(own.bound, own.coordinates), own.kernel.values(own.free_for(values))

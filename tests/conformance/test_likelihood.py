@@ -63,9 +63,9 @@ def test_expected_counts_are_the_enumerated_probabilities(study, seed):
     # Each animal has a mass of its own, which tells their expected histories apart.
     model = study.uncut().model()
     expected = study.with_rows_of(model.simulate(study.values(model), expected=True))
-    assert expected.rows["count"].sum() == pytest.approx(study.expected_sizes().sum())
+    assert expected.rows["count"].sum() == pytest.approx(study.expected_sizes(expected).sum())
     rows = np.random.default_rng(seed).permutation(len(expected.rows))[:15]
-    marked = expected.rows["mass"].map(study.expected_sizes())
+    marked = expected.rows["mass"].map(study.expected_sizes(expected))
     np.testing.assert_allclose((expected.rows["count"] / marked)[rows], expected.chances(rows), rtol=1e-9)
 
 

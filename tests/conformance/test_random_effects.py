@@ -87,7 +87,7 @@ def test_expected_counts_with_an_animal_effect_fit_their_model_exactly(study, se
     parameter, values = with_random(study, seed, "(1 | animal)")
     expected = study.with_rows_of(study.model().simulate(values, expected=True))
     rows = np.random.default_rng(seed).permutation(len(expected.rows))[:4]
-    marked = expected.rows["mass"].map(study.expected_sizes(quadrature(parameter)))
+    marked = expected.rows["mass"].map(study.expected_sizes(expected, quadrature(parameter)))
     np.testing.assert_allclose(
         (expected.rows["count"] / marked)[rows], expected.chances(rows, quadrature(parameter)), rtol=1e-4
     )
@@ -111,13 +111,16 @@ def test_shared_effects_enter_as_in_the_enumeration(study, seed, term):
     known = {
         key: x for (name, key), x in zip(value_labels(coordinates), labelled[0], strict=True) if name == parameter.name
     }
-    assert {key: known[key] for key in values[parameter.name]} == pytest.approx(values[parameter.name])
+    # A coefficient can be 0, where only an absolute error has a meaning.
+    assert {key: known[key] for key in values[parameter.name]} == pytest.approx(values[parameter.name], 1e-6, 1e-9)
     np.testing.assert_allclose(free_of_labelled(coordinates, labelled)[0], free, atol=1e-7)
     # The enumeration also asks for values that no history needs.
     parameter.effect = lambda at: known.get(term.replace("sex", f"sex[{at['sex']}]") + f"[{at['time']}]", 0)
     assert model.kernel.evaluate(free)[0] == pytest.approx(study.log_likelihood(), rel=1e-9)
     assert_gradient(model.kernel.evaluate, free)
-    assert_gradient(model.objective(with_prior=False)[1].laplace.correction, free, 2e-4, 1e-4)
+    # Arbitrary histories can give the effects two modes, and from afar a small step would lead to the other.
+    laplace = model.objective(with_prior=False)[1].laplace
+    assert_gradient(laplace.correction, laplace.modes(free), 2e-4, 1e-4)
     marginal = study.model().log_likelihood(values)
     assert study.model(Coding(shuffled=True, expanded=True)).log_likelihood(values) == pytest.approx(marginal, abs=1e-6)
 

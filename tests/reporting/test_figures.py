@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 import bayescmr as cmr
 from bayescmr.reporting.figures.canvas import COLOURS
+from bayescmr.design.notes import PLAIN, Note, Pooled
 from bayescmr.results.pooled_rows import level_labels
 
 
@@ -167,7 +168,9 @@ def test_pooled_ages_are_one_series_over_time(voles, more):
 
 def test_a_series_is_not_given_the_levels_of_another():
     """At time 1 age 0 stands for every age, and at time 2 for itself."""
-    table = pd.DataFrame({"time": [1, 2, 2], "Age": [0, 0, 1], "note": ["for Age 0, 1", "", ""]})
+    table = pd.DataFrame(
+        {"time": [1, 2, 2], "Age": [0, 0, 1], "note": [Note(pooled=(Pooled("Age", ((0, 1),)),)), PLAIN, PLAIN]}
+    )
     assert level_labels(table, "Age", []).tolist() == ["0, 1", "0", "1"]
 
 

@@ -100,6 +100,7 @@ def test_states_keep_the_names_that_the_sheet_gave_them(written):
     assert "2 states (Failed breeder, Successful breeder)" in text and "in state Failed breeder" in text
 
 
+@pytest.mark.filterwarnings("ignore:c_hat='auto'")
 def test_a_fit_takes_the_c_hat_of_its_verdict(voles):
     model = cmr.CJS(cmr.CaptureHistories(voles.histories, 4 * voles.counts))
     assert 1 < cmr.verdict(model.fit()).c_hat == model.fit(c_hat="auto").c_hat == model.fit().with_c_hat("auto").c_hat

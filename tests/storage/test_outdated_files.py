@@ -80,7 +80,7 @@ def test_an_average_has_the_doubt_of_its_member():
     ],
 )
 def test_a_formula_is_written_out_only_if_it_would_mean_something_else(typed, meant):
-    contents = from_version_2({"family": "cjs", "keywords": {"phi": typed, "p": 0.5}})
+    contents = from_version_2({"family": "cjs", "keywords": {"phi": typed, "p": 0.5}, "data": {"reading": {}}})
     assert contents["keywords"] == {"phi": meant or typed, "p": 0.5}
     assert contents["reworded"] == ({"phi": typed} if meant else {})
     assert parse_formula(contents["keywords"]["phi"], True) == parse_formula(typed, True, expanded_as_in_version_2)
