@@ -47,6 +47,8 @@ class Evidence(NamedTuple):
 
     def p_beyond(self, other: "Evidence") -> float:
         """By an F test, which allows for the overdispersion that the ``other`` shows."""
+        if other.c_hat <= 0:
+            return 0.0 if self.c_hat > 0 else 1.0
         return float(fdtrc(self.mean, other.mean, self.c_hat / other.c_hat))
 
     def plain(self) -> "Evidence":

@@ -82,10 +82,19 @@ def mixture_summary(draws: Sequence[Floats], weights: Floats) -> Floats:
 def average_of_draws(rows: Sequence[Rows], summary: Floats, notes: Sequence[Array], weights: Floats) -> pd.DataFrame:
     """The table of a ``mixture_summary``, given each model's ``notes`` on the rows."""
     every = np.array(notes)
-    averaged, lacking = _shared_notes(every, weights), weights @ has_status(every, Status.CONFOUNDED)
-    for row in np.flatnonzero(lacking > SLIGHT):
-        share = Share(Status.CONFOUNDED, float(lacking[row]), ", where it rests on the priors")
-        averaged[row] = replace(averaged[row], status=Status.CONFOUNDED, shares=(share,))
+    averaged = _shared_notes(every, weights)
+    lacking, bounded = weights @ has_status(every, Status.CONFOUNDED), weights @ are_on_boundary(every)
+    for row in np.flatnonzero(np.maximum(lacking, bounded) > SLIGHT):
+        shares = (
+            Share(Status.CONFOUNDED, float(lacking[row]), ", where it rests on the priors"),
+            Share(Status.BOUNDARY, float(bounded[row]), ", at their maximum likelihood"),
+        )
+        status = Status.BOUNDARY if bounded[row] > 0.5 else Status.ESTIMATED
+        averaged[row] = replace(
+            averaged[row],
+            status=Status.CONFOUNDED if lacking[row] > SLIGHT else status,
+            shares=tuple(share for share in shares if share.weight > SLIGHT),
+        )
     numbers = dict(zip(("estimate", "se", "lower", "upper"), summary, strict=True))
     return rows[0].frame(**numbers, note=averaged)
 

@@ -247,15 +247,16 @@ class AverageResult(Reported):
         return [self._views[k] for k in counted], weights
 
     def _table(self, every: Sequence[Rows], summary: Floats | None = None) -> pd.DataFrame:
-        """From each member's version of the same rows."""
+        """From each member's version of the same rows. Those of real parameters come with the ``summary`` of draws."""
         counted, weights = self._counted
         views, rows = [self._views[k] for k in counted], [every[k] for k in counted]
         if not (posteriors := [view for view in views if isinstance(view, PosteriorResult)]):
             return average_of_fits(rows, [view.table(own) for view, own in zip(views, rows, strict=True)], weights)
         pairs = list(zip(posteriors, rows, strict=True))
-        if summary is None:
-            summary = mixture_summary([own.function(posterior.flat) for posterior, own in pairs], weights)
-        return average_of_draws(rows, summary, [posterior.notes_on(own) for posterior, own in pairs], weights)
+        if summary is not None:
+            return average_of_draws(rows, summary, [each.notes_on_reals(own) for each, own in pairs], weights)
+        summary = mixture_summary([own.function(each.flat) for each, own in pairs], weights)
+        return average_of_draws(rows, summary, [each.notes_on(own) for each, own in pairs], weights)
 
     def _table_of_reals(self, rows: Sequence[Rows]) -> pd.DataFrame:
         """The draws of a parameter with a row per animal are too many to hold at once."""

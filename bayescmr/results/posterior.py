@@ -248,7 +248,7 @@ class PosteriorResult(Result):
         def inputs(source: int, read: Ints) -> pd.DataFrame:
             if source > 0:
                 return pd.DataFrame({"note": self.notes_on(traced.sources[source])[read]})
-            notes = np.concatenate([self._notes_on_reals(self.rows), self.notes_on(self.derived_rows)])
+            notes = np.concatenate([self.notes_on_reals(self.rows), self.notes_on(self.derived_rows)])
             return pd.DataFrame({"note": notes[read]})
 
         return traced.rows, Inheritance(traced, self.typical, inputs).notes(self.notes_on(traced.rows))
@@ -315,11 +315,12 @@ class PosteriorResult(Result):
 
     def _table_of_reals(self, rows: Rows) -> pd.DataFrame:
         summary = summarise_reals(rows, self.kernel, self.free, self.prior_draws)
-        return _frame(rows, summary, self._notes_on_reals(rows))
+        return _frame(rows, summary, self.notes_on_reals(rows))
 
-    def _notes_on_reals(self, rows: Rows) -> Array:
+    def notes_on_reals(self, rows: Rows) -> Array:
         """They also say where the likelihood is highest on a boundary, or is flat."""
-        if (maximum := self.maximum) is None or self.aligned is not None:
+        # In an average, the rows of finite classes are values of another kernel than the maximum's.
+        if (maximum := self.maximum) is None or (self.aligned is not None and self.bound.design.by_class):
             return self.notes_on(rows)
         at_maximum = Rows.of(rows.reals, maximum.kernel)
         return notes_at_maximum(at_maximum, maximum, maximum.linearise(at_maximum.function), quotes_products=False)

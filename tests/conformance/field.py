@@ -52,7 +52,7 @@ class FieldStudy:
         try:
             return results | {"average": cmr.model_average(fits), "stacked": cmr.model_average(posteriors)}
         except cmr.ModelError as error:
-            assert "swap names" in str(error)
+            assert "swap names" in str(error) or "No model has an AICc" in str(error)
             return results
 
 

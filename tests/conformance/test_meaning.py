@@ -195,7 +195,7 @@ def test_degenerate_studies_end_in_a_doubt_or_a_refusal(field, seed, tmp_path):
             poor = field.with_rows(rows, histories, np.ones(len(rows)), recovered=False)
             results = poor.results("~time" if seed % 8 else "~1")
         except (cmr.DataError, cmr.ModelError) as error:
-            assert re.search(f"{cause}|No model has an AICc|at least|never|impossible|dots", str(error))
+            assert re.search(f"{cause}|impossible|dots", str(error))
             continue
         for name, result in results.items():
             assert re.search(cause, " ".join([*result.doubts, *result.estimates["note"]])), (name, histories[:3])

@@ -40,13 +40,13 @@ def on_selection(findings: Findings, words: Words, see: str = "") -> str:
     first = name_of(findings, str(best.name), words)
     if all(result.has_draws for result in findings.results.values()):
         gap, error = others["elpd_diff"].iloc[0], others["se_diff"].iloc[0]
-        rival = f"{names[0]} (Δelpd = {number(gap, 1)}, SE {error:.1f})"
+        rival = f"{names[0]} (Δelpd = {number(gap, 2)}, SE {error:.2f})"
         lead = f"Of the {len(table)} models, {first} predicted best in cross-validation{see}"
         lead += f", but not clearly better than {rival}" if -gap < 2 * error else f", ahead of {rival}"
-        return f"{lead}. Their stacking weights were {joined(f'{x:.2f}' for x in table['stacking_weight'][:2])}."
+        return f"{lead}. Their stacking weights were {joined(f'{x:.3f}' for x in table['stacking_weight'][:2])}."
     lead = f"The best-supported of the {len(table)} models was {first}, with"
     criterion = f"Δ{'Q' * ('qaicc' in table)}{AICC}"
-    lead += f" an Akaike weight of {best['weight']:.2f}{see}."
+    lead += f" an Akaike weight of {best['weight']:.3f}{see}."
     rivals = [f"{name} ({criterion} = {delta:.2f})" for name, delta in zip(names, others["delta"], strict=True)]
     if not (count := int((others["delta"] <= _NEAR).sum())):
         return f"{lead} The next was {rivals[0]}." if others["delta"].iloc[0] < float("inf") else lead
