@@ -2,8 +2,12 @@ import ast
 import re
 import sys
 import tomllib
-from importlib.metadata import packages_distributions
+from importlib.metadata import packages_distributions, version
 
+from packaging.requirements import Requirement
+
+from bayescmr.inference.nuts import TESTED_NUTPIE
+from bayescmr.likelihood.inlining import LAST_TESTED_NUMBA
 from support import ROOT
 
 
@@ -25,3 +29,16 @@ def test_every_imported_package_is_declared():
     packages = imported - set(sys.stdlib_module_names) - {"bayescmr"}
     assert "numpy" in packages
     assert sorted(name for name in packages if not declared & set(map(normal, owners.get(name, [name])))) == []
+
+
+def admitted(name):
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    [requirement] = [each for each in map(Requirement, project["dependencies"]) if each.name == name]
+    return requirement.specifier
+
+
+def test_the_bounds_admit_just_the_versions_that_take_the_tested_routes():
+    for name, (major, minor) in ("numba", LAST_TESTED_NUMBA), ("nutpie", map(int, TESTED_NUTPIE.split(".")[:2])):
+        assert version(name) in admitted(name)
+        assert f"{major}.{minor}.99" in admitted(name) and f"{major}.{minor + 1}.0" not in admitted(name)
+    assert "0.15.99" not in admitted("nutpie")

@@ -21,8 +21,9 @@ from ..likelihood import callbacks
 from ..likelihood.packing import view
 
 _Trace: TypeAlias = tuple[Floats, dict[str, Array]]
-# How nutpie takes C functions is not documented, and may change in any later version.
-_TESTED_NUTPIE, _LIBRARY, _LOADING = "0.16.", "nutpie._lib", Lock()
+# How nutpie takes C functions is not documented, and may change in any later version. pyproject.toml admits no other.
+TESTED_NUTPIE = "0.16."
+_LIBRARY, _LOADING = "nutpie._lib", Lock()
 # By ArviZ's name: nutpie's, and PyMC's.
 _STATS = {
     "diverging": ("diverging", "diverging"),
@@ -59,7 +60,7 @@ def _library() -> Any:
 
 def has_fast_route() -> bool:
     try:
-        return _library().__version__.startswith(_TESTED_NUTPIE) and hasattr(_library().PySampler, "from_pymc")
+        return _library().__version__.startswith(TESTED_NUTPIE) and hasattr(_library().PySampler, "from_pymc")
     except (ImportError, AttributeError):
         return False
 

@@ -17,12 +17,12 @@ from numba.core import event
 from numba.core.caching import FunctionCache
 from numba.core.ccallback import CFunc
 
-from .inlining import LOADERS, quickly_loaded
+from .inlining import LOADERS, with_cache
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-_KERNEL = sorted(Path(__file__).parent.glob("*.py"))
-_ENTRY = re.compile(r"(\w+)\.\w+?(?:_([0-9a-f]{12}))?-\d+\.py\d+[a-z]*(?:\.\d+\.nbc|\.nbi)")
+_KERNEL = sorted(Path(__file__).parent.rglob("*.py"))
+_ENTRY = re.compile(r"(\w+)\.\w+?(?:_([0-9a-f]{12}))?-\d+\.py\d+[a-z]*(?:\.[0-9a-f]+\.nbc|\.nbi)")
 _MONTH = 30 * 24 * 3600
 # In bytes. numba refers to a larger constant by its address, and so cannot cache the code.
 _LARGEST_CONSTANT = 10**6
@@ -72,9 +72,9 @@ def _cached(decorator: Callable[..., Any], function: Callable[..., Any]) -> Any:
     source = Path(function.__code__.co_filename)
     function.__qualname__ = f"{function.__name__}_{_version(source)}"
     result = decorator(function)
-    with suppress(RuntimeError):  # Neither the installation nor the user's cache folder can be written.
+    with suppress(RuntimeError, OSError):  # Neither the installation nor the user's cache folder can be written.
         _remove_stale(Path(FunctionCache(function).cache_path), source)
-        quickly_loaded(result)
+        with_cache(result)
     result.compile = _without_collection()(result.compile)
     return result
 
@@ -126,8 +126,7 @@ def _remove_stale(folder: Path, source: Path) -> None:
     with suppress(OSError):
         installed = max(path.stat().st_mtime for path in [*_KERNEL, source])
         before = float("inf") if folder.parent == source.parent else max(installed, time.time() - _MONTH)
-        # Code goes before its index, so that a new index can never lead to old code.
-        for path in sorted(folder.iterdir(), key=lambda path: path.suffix == ".nbi"):
+        for path in folder.iterdir():
             entry = _ENTRY.fullmatch(path.name)
             if entry and entry[1] == source.stem and entry[2] != _version(source):
                 with suppress(OSError):  # Another process has removed it, or on Windows has it open.

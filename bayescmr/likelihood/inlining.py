@@ -1,7 +1,7 @@
 """The decorators of the kernel's small functions.
 
 ``translation`` halves the time that they take to compile. It is used with the versions of numba that it was tested
-on, and any later one gets numba's documented decorator.
+on, and a later one, which pip installs only if it is forced to, gets numba's documented decorator and cache.
 """
 
 from collections.abc import Callable
@@ -9,10 +9,20 @@ from typing import Any, TypeVar
 
 import numba
 
+from ..core.errors import ModelError
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_IS_TESTED = numba.version_info.short <= (0, 68)
+# pyproject.toml admits no later one.
+LAST_TESTED_NUMBA = (0, 68)
+_IS_TESTED = numba.version_info.short <= LAST_TESTED_NUMBA
 # Each makes a ``linked`` function known by name, and comes after those that it calls.
 LOADERS: list[Callable[[], object]] = []
+
+if numba.config.DISABLE_JIT:
+    raise ModelError(
+        "NUMBA_DISABLE_JIT is set, but bayescmr's likelihood exists only as compiled code. Remove that setting from "
+        "the environment (or disable_jit from .numba_config.yaml), and start Python again."
+    )
 
 
 def inner(function: _Function, allocates: bool = False) -> _Function:
@@ -29,13 +39,14 @@ def allocating(function: _Function) -> _Function:
     return inner(function, allocates=True)
 
 
-def quickly_loaded(function: Any) -> Any:
+def with_cache(function: Any) -> Any:
     """The same compiled function, with a cache on disk."""
-    function.enable_caching()
-    if _IS_TESTED:
-        from .translation import QuickCache
+    if not _IS_TESTED:
+        function.enable_caching()
+        return function
+    from .cache import VerifiedCache
 
-        function._cache.__class__ = QuickCache  # noqa: SLF001
+    function._cache = VerifiedCache(function.__wrapped__)  # noqa: SLF001
     return function
 
 

@@ -17,8 +17,6 @@ from llvmlite import ir
 from llvmlite.binding import add_symbol
 from numba import types, version_info
 from numba.core import cgutils, codegen, compiler, compiler_machinery, lowering, registry, typed_passes
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
 from numba.core.typing.templates import AbstractTemplate, infer_global, make_concrete_template
 from numba.extending import lower_builtin
 
@@ -128,15 +126,6 @@ class _Flags(compiler.Flags):
 
     def __hash__(self) -> int:
         return 0
-
-
-class QuickCache(FunctionCache):
-    """Loads code without first importing all that numba can compile, which takes a quarter of a second."""
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        rtsys.initialize(context)
-        with self._guard_against_spurious_io_errors():
-            return self._load_overload(signature, context)
 
 
 class _Unoptimised(codegen.JITCodeLibrary):

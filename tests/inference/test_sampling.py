@@ -116,7 +116,7 @@ def test_with_an_untested_nutpie_the_posterior_is_the_same(monkeypatch):
     """Under the identity link, iterations past 1 have to be dropped."""
     model = cmr.CJS(cmr.simulate([60] * 4, phi=0.95, p=0.7, seed=1), phi="~Time", links={"phi": "identity"})
     fast = model.sample(seed=1, progress=False)
-    monkeypatch.setattr("bayescmr.inference.nuts._TESTED_NUTPIE", "0.0.")
+    monkeypatch.setattr("bayescmr.inference.nuts.TESTED_NUTPIE", "0.0.")
     slow, again = (model.sample(250, 150, 2, seed=1, budget=0, progress=False) for _ in range(2))
     assert slow.estimates.equals(again.estimates) and slow.estimates["upper"].max() < 1
     assert (np.abs(slow.estimates["mean"] - fast.estimates["mean"]) < 0.3 * fast.estimates["sd"]).all()

@@ -51,7 +51,7 @@ def test_only_our_own_stale_files_are_removed(install, tmp_path, monkeypatch):
         (folder / name).touch()
     install(3)
     left = set(os.listdir(folder))
-    assert left >= others and not left & stale and len(left - others) == 2
+    assert left >= others and not left & stale and len(left - others) == 1
     assert running(1.5) == 3
 
 
