@@ -6,7 +6,7 @@ from pathlib import Path
 from ..core.labels import printable
 from ..results.findings import Findings
 from .exhibits import Drawing, doubts_on, estimate_tables, main_drawings, model_table, subjects
-from .figures.rendering import Picture, beside, pictures
+from .figures.rendering import Picture, beside_latex, pictures
 from .journal import JournalTable
 from .latex import label_of, latex_paragraph, latex_table, latex_text
 from .methods import methods_of
@@ -86,14 +86,14 @@ class Manuscript:
         """The document, and the files beside it. It holds its references too, so that it compiles without BibTeX."""
         keys = {citation: key_of(citation) for citation in self.works}
         files: dict[Path, str | bytes] = {
-            beside(path, "references", ".bib"): "\n".join(bibtex(*x) for x in self.works.items())
+            beside_latex(path, "references", ".bib"): "\n".join(bibtex(*x) for x in self.works.items())
         }
         parts = [_PREAMBLE + rf"\begin{{center}}\Large {latex_text(self.title, breakable=True)}\end{{center}}" + "\n"]
         for heading, texts in ("Methods", self.methods), ("Results", self.results):
             parts += [rf"\section*{{{heading}}}", *(latex_paragraph(text, keys) for text in texts)]
         parts += [latex_table(table, f"Table {number}") for number, table in enumerate(self.tables, 1)]
         for number, (drawing, picture) in enumerate(self.figures, 1):
-            files[own := beside(path, drawing.name, ".pdf")] = picture.content
+            files[own := beside_latex(path, drawing.name, ".pdf")] = picture.content
             size = r"[width=\linewidth]" * (picture.inches > 4.7)
             caption = (
                 rf"\caption{{{latex_text(drawing.caption, breakable=True)}}}\label{{{label_of(f'Figure {number}')}}}"

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from ...core.errors import ModelError
 from ..latex import latex_text
 from ..rich_text import ITALIC, SUBSCRIPT, SUPERSCRIPT, spans, unstyled
+from .fonts import lacking_in_usual_font
 
 # Colours that colour-blind readers can tell apart. The first four differ in lightness too, and so survive grey print.
 COLOURS = ("#004488", "#DDAA33", "#BB5566", "#000000", "#56B4E9", "#117733", "#999999")
@@ -30,8 +31,10 @@ _MATHS = {ITALIC: "$%s$", SUBSCRIPT: r"$_\mathrm{%s}$", SUPERSCRIPT: r"$^\mathrm
 class JournalFigure(Figure):
     """Its PDF and EPS files hold TrueType fonts, since publishers refuse matplotlib's usual Type 3."""
 
+    font_type = 42
+
     def savefig(self, *arguments: Any, **keywords: Any) -> None:
-        with DRAWING, mpl.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
+        with DRAWING, mpl.rc_context({"pdf.fonttype": self.font_type, "ps.fonttype": self.font_type}):
             super().savefig(*arguments, **keywords)
 
 
@@ -44,6 +47,9 @@ def plain(text: object, width: int = 44) -> str:
         return "\n".join(map(latex_text, lines))
     if not mpl.rcParams["text.parse_math"]:
         return "\n".join(map(unstyled, lines))
+    # A line with any mathematics in it gets no letters from a second font, and no warning of those that it lacks.
+    if lacking_in_usual_font(unstyled(text)):
+        return "\n".join(unstyled(line).replace("$", r"\$") for line in lines)
     return "\n".join(
         "".join(
             _MATHS[style] % x if style in _MATHS and x.isalnum() else x.replace("$", r"\$") for style, x in spans(line)

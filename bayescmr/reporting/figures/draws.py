@@ -17,6 +17,7 @@ from ...results.traces import Coefficient, worrying_draws
 from ..terms import term_in_words
 from ..words import Words, symbol
 from .canvas import COLOURS, COLUMN, MOST_PANELS, PANEL, panels, plain, type_size
+from .transparency import pale_in_eps
 
 _RANK_BINS = 20
 
@@ -72,7 +73,7 @@ def _ranks(ax: Axes, draws: Floats) -> None:
     shares = np.array([np.histogram(np.searchsorted(ordered, chain), edges)[0] / len(chain) for chain in chains])
     scale = 0.9 / shares.max()
     for place, (share, colour) in enumerate(zip(shares, cycle(COLOURS))):
-        ax.stairs(place + scale * share, edges, baseline=place, fill=True, color=colour, alpha=0.75)
+        pale_in_eps(ax.stairs(place + scale * share, edges, baseline=place, fill=True, color=colour, alpha=0.75))
         ax.axhline(place + scale / _RANK_BINS, color="black", linestyle="--", linewidth=0.6)
     ax.set_yticks(np.arange(len(chains)))
     ax.set(xlabel="Rank (all chains)", ylabel="Chain" if len(draws) > 1 else "Half")
@@ -85,6 +86,7 @@ def _against_prior(ax: Axes, prior: Floats, posterior: Floats) -> None:
     low = min(max(low, posterior.min() - reach), posterior.min())
     high = max(min(high, posterior.max() + reach), posterior.max())
     counts, edges = np.histogram(prior, 12, (float(low), float(high)))
-    ax.stairs(*np.histogram(posterior, 30, density=True), fill=True, color=COLOURS[0], alpha=0.75, label="Posterior")
+    histogram = np.histogram(posterior, 30, density=True)
+    pale_in_eps(ax.stairs(*histogram, fill=True, color=COLOURS[0], alpha=0.75, label="Posterior"))
     ax.stairs(counts / len(prior) / np.diff(edges), edges, baseline=None, color="black", linestyle="--", label="Prior")
     ax.set_yticks([])

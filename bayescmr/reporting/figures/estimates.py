@@ -17,6 +17,7 @@ from ...results.series import Panel, Points, estimate_panels
 from ..notation import model_names
 from ..words import Words, symbol
 from .canvas import COLOURS, GREY, MARKERS, label_ticks, legend, panels, plain
+from .transparency import band, pale_in_eps
 
 _LINES = ("-", "--", ":", "-.")
 # An open marker is kept for an estimate on a boundary.
@@ -177,7 +178,7 @@ def _look(number: int, count: int, result: int) -> dict[str, Any]:
 
 
 def _curve(ax: Axes, rows: pd.DataFrame, look: dict[str, Any]) -> Line2D:
-    ax.fill_between(rows["_x"], rows["lower"], rows["upper"], color=look["color"], alpha=0.2, linewidth=0)
+    band(ax, rows["_x"], rows["lower"], rows["upper"], look["color"])
     return ax.plot(rows["_x"], rows["estimate"], color=look["color"], linestyle=look["linestyle"], linewidth=1.2)[0]
 
 
@@ -206,7 +207,8 @@ def _dots(ax: Axes, rows: pd.DataFrame, look: dict[str, Any], joined: bool, mark
                 own["_x"], own["lower"], own["upper"].clip(upper=1e15), look["color"], style, linewidth=size / 4.5
             )
     if joined:
-        ax.plot(rows["_x"], value, color=look["color"], linestyle=look["linestyle"], linewidth=0.6, alpha=0.6)
+        [line] = ax.plot(rows["_x"], value, color=look["color"], linestyle=look["linestyle"], linewidth=0.6, alpha=0.6)
+        pale_in_eps(line)
     if fixed.any():
         marks["Fixed"] = ax.plot(rows["_x"][fixed], rows["estimate"][fixed], "_", color=GREY, markeredgewidth=1.5)[0]
     unjoined: dict[str, Any] = look | {"linestyle": "", "markersize": size, "markeredgewidth": 0.7}

@@ -1,5 +1,6 @@
 """A figure as the content of a file, in matplotlib's default style whatever the user's."""
 
+import hashlib
 import io
 import re
 from collections.abc import Callable, Iterable
@@ -7,10 +8,13 @@ from pathlib import Path
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 import matplotlib.style
+from matplotlib.text import Text
+from PIL import Image
 
-from ...core.errors import ModelError
+from ...core.errors import BayescmrWarning, ModelError, warn
 from ...core.isolation import ignoring
 from .canvas import DRAWING, JournalFigure
+from .fonts import fallback_for, lacking_in_usual_font
 
 FORMATS = (".pdf", ".svg", ".eps", ".png", ".tiff", ".tif")
 # In SVG text stays text, so that the reader's fonts supply the letters that matplotlib's lack.
@@ -18,8 +22,8 @@ _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "bayescmr"}
 _UNDATED: dict[str, dict[str, Any]] = {
     "svg": {"metadata": dict.fromkeys(("Creator", "Date", "Format", "Type"))},
     "pdf": {"metadata": {"CreationDate": None}},
-    "tiff": {"pil_kwargs": {"compression": "tiff_lzw"}},
 }
+_DPI = 600
 
 
 class Picture(NamedTuple):
@@ -36,13 +40,46 @@ _Drawing = TypeVar("_Drawing", bound=_Drawable)
 
 
 def rendered(draw: Callable[..., Any], format: str) -> Picture:
-    """``draw`` takes a figure as ``ax``."""
-    about_fonts = ignoring(UserWarning, message="Glyph .* missing|Matplotlib currently does not support")
-    with DRAWING, matplotlib.style.context(["default", _STYLE]), about_fonts:
-        figure, buffer, format = JournalFigure(), io.BytesIO(), "tiff" if format == "tif" else format
-        draw(ax=figure)
-        figure.savefig(buffer, format=format, dpi=150 if format == "svg" else 600, **_UNDATED.get(format, {}))
-    return Picture(buffer.getvalue(), float(figure.get_figwidth()))
+    """``draw`` takes a figure as ``ax``. Letters that no installed font has are warned of, once and with a remedy."""
+    about_each_letter = ignoring(UserWarning, message="Glyph .* missing|Matplotlib currently does not support")
+    with DRAWING, matplotlib.style.context(["default", _STYLE]), about_each_letter:
+        draw(ax=(figure := JournalFigure()))
+        lacking = lacking_in_usual_font("".join(text.get_text() for text in figure.findobj(Text)))
+        if lacking and format != "svg":
+            figure = _with_more_fonts(draw, lacking)
+        content = _tiff(figure) if format in ("tif", "tiff") else _content(figure, format)
+    return Picture(content, float(figure.get_figwidth()))
+
+
+def _with_more_fonts(draw: Callable[..., Any], letters: set[str]) -> JournalFigure:
+    """The figure drawn again. This adds the fonts to the style, which the caller restores."""
+    fallback, figure = fallback_for(letters), JournalFigure()
+    if fallback.lacking:
+        warn(
+            f"No font that matplotlib knows has the letters {' '.join(fallback.lacking[:20])}, so a figure shows boxes "
+            "in their place. Give other words with labels=, or save it as .svg; or install a font that has them, such "
+            f"as one of Noto, and delete matplotlib's list of fonts in {matplotlib.get_cachedir()}.",
+            BayescmrWarning,
+        )
+    matplotlib.rcParams["font.family"] = [*matplotlib.rcParams["font.family"], *fallback.families]
+    if not fallback.is_truetype:
+        figure.font_type = 3
+    draw(ax=figure)
+    return figure
+
+
+def _content(figure: JournalFigure, format: str) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=format, dpi=150 if format == "svg" else _DPI, **_UNDATED.get(format, {}))
+    return buffer.getvalue()
+
+
+def _tiff(figure: JournalFigure) -> bytes:
+    """matplotlib's has an alpha channel, which publishers refuse."""
+    buffer = io.BytesIO()
+    with Image.open(io.BytesIO(_content(figure, "tiff"))) as image:
+        image.convert("RGB").save(buffer, "TIFF", compression="tiff_lzw", dpi=(_DPI, _DPI))
+    return buffer.getvalue()
 
 
 def pictures(drawings: Iterable[_Drawing], format: str) -> list[tuple[_Drawing, Picture]]:
@@ -57,5 +94,20 @@ def pictures(drawings: Iterable[_Drawing], format: str) -> list[tuple[_Drawing, 
 
 
 def beside(path: Path, name: str, suffix: str) -> Path:
-    """Such as ``dippers-phi.pdf``, in characters that LaTeX and any file system take."""
-    return path.with_name(re.sub(r"[^A-Za-z0-9_]+", "-", f"{path.stem}-{name}") + suffix)
+    """Such as ``dippers-phi.pdf``. The user's own part stays, but for hyphens in place of spaces and dots."""
+    stem = re.sub(r"[ .-]+", "-", f"{path.stem}-")
+    return path.with_name(stem + _portable(name) + suffix)
+
+
+def beside_latex(path: Path, name: str, suffix: str) -> Path:
+    """The same, in characters that every LaTeX takes."""
+    return path.with_name(_portable(beside(path, name, "").name) + suffix)
+
+
+def _portable(name: str) -> str:
+    """In letters and digits of ASCII. If others had to go, a digest keeps it apart from names that differ in those."""
+    kept = re.sub(r"[^A-Za-z0-9_]+", "-", name)
+    if re.fullmatch(r"[A-Za-z0-9_ .-]*", name):
+        return kept
+    digest = hashlib.sha256(name.encode(errors="surrogatepass")).hexdigest()[:8]
+    return f"{kept.strip('-')}-{digest}".lstrip("-")
