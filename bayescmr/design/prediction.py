@@ -34,7 +34,8 @@ def predicted(
     """The rows for ``new``, and their values for rows of the free coordinates.
 
     Variables that ``new`` lacks take each of their fitted values; an individual covariate takes its mean. A level of
-    a random effect that the data lack has its effect drawn, or else is refused.
+    a random effect that the data lack has its effect drawn, or else is refused. Of probabilities that sum to 1 each
+    row gives the whole set, unless ``new`` chooses among them, as ``to_state`` does.
     """
     bases = {basis.predictor.name: number for number, basis in enumerate(coordinates.bases)}
     parameters = {parameter.name: parameter for parameter in design.parameters if parameter.name in bases}
@@ -52,7 +53,9 @@ def predicted(
         key: each for key, each in classes_of(formula, matrix).items() if real.columns[key].levels.dtype == object
     }
     with about(name, parameter.given):
-        columns, pooled = _columns(design.variables, parameter, real, new, classes)
+        whole_sets = new.drop(columns=[across]) if across in new.columns else new
+        columns, pooled, given = _columns(design.variables, parameter, real, whole_sets, classes)
+        chosen = _chosen_cells(parameter, new, given)
         size = len(pooled)
         rules = [r for r in design.rules if r.parameter == name and set(r.where) <= {*columns, across}]
         default = None
@@ -104,27 +107,38 @@ def predicted(
                 deviates[:, :, k] = rng.standard_normal(deviates.shape[:2])
             unseen = effect.effects(free, deviates)
             eta = eta + (np.concatenate([effect.effects(free), unseen], axis=2)[:, :, level] * own.T).sum(axis=1)
-        return _inverse(basis, eta, fixed, reference).reshape(len(points), -1)
+        return _inverse(basis, eta, fixed, reference).reshape(len(points), -1)[:, chosen]
 
-    n_cells = fixed.shape[1]
-    shown = {key: column[np.arange(size).repeat(n_cells)] for key, column in columns.items()}
+    shown_set, shown_cell = np.divmod(chosen, fixed.shape[1])
+    shown = {key: column[shown_set] for key, column in columns.items()}
     if parameter.across:
-        shown[parameter.across[0]] = parameter.across[1][np.tile(np.arange(n_cells), size)]
+        shown[parameter.across[0]] = parameter.across[1][shown_cell]
     rows = replace(
         real,
         columns=shown,
         positions=np.empty(0, np.int64),
-        fixed=~np.isnan(fixed).ravel(),
-        notes=notes.ravel(),
+        fixed=~np.isnan(fixed).ravel()[chosen],
+        notes=notes.ravel()[chosen],
         high=np.inf if parameter.positive else 1.0,
     )
     return rows, function
 
 
+def _chosen_cells(parameter: Parameter, new: pd.DataFrame, given: Ints) -> Ints:
+    """The places in the flattened ``(set, cell)`` that were asked for. Set k comes from row ``given[k]`` of ``new``."""
+    if parameter.across is None:
+        return np.arange(len(given))
+    name, cells = parameter.across
+    if name not in new:
+        return np.arange(len(given) * len(cells.codes))
+    wanted = given_column(name, new[name], cells, open_ended=False)
+    return np.flatnonzero(wanted.codes[given, None] == cells.codes)
+
+
 def _columns(
     variables: Variables, parameter: Parameter, real: Real, new: pd.DataFrame, classes: Collection[str]
-) -> tuple[dict[str, Column], Array]:
-    """With each row's note on the levels that it stands for."""
+) -> tuple[dict[str, Column], Array, Ints]:
+    """With each row's note on the levels that it stands for, and the row of ``new`` that it comes from."""
     formula = parameter.formula
     assert formula is not None
     across = parameter.across[0] if parameter.across else None
@@ -137,7 +151,8 @@ def _columns(
     ]
     for name in new.columns:
         if name not in wanted:
-            raise ModelError(f"cannot predict at values of {name!r}, which does not enter it. {choices(name, wanted)}")
+            valid = [*wanted, across] if across else wanted
+            raise ModelError(f"cannot predict at values of {name!r}, which does not enter it. {choices(name, valid)}")
     measured = [name for name in wanted if variables.is_individual(name) and not real.columns[name].factor]
     measured = [name for name in measured if name not in places]
     others = [name for name in wanted if name in places or (name not in new and name not in measured)]
@@ -166,7 +181,7 @@ def _columns(
         keep &= columns[name].values == real.columns[name][example].values
     if not keep.any():
         raise ModelError(f"it has no row at those values of {' and '.join(sorted(places & set(new)))}. See its table.")
-    return {name: column[keep] for name, column in columns.items()}, np.tile(pooled, len(new))[keep]
+    return {name: column[keep] for name, column in columns.items()}, np.tile(pooled, len(new))[keep], given[keep]
 
 
 def given_column(name: str, values: pd.Series, fitted: Column, open_ended: bool) -> Column:
