@@ -1,5 +1,6 @@
 import gc
 import os
+import sys
 
 import numpy as np
 import pytest
@@ -23,6 +24,13 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--studies", type=int, help="random studies per family, for a long run of tests/conformance")
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
 
 
 @pytest.fixture(scope="session")

@@ -2,7 +2,6 @@
 
 import pickle
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -153,7 +152,6 @@ def test_an_average_prints_plots_exports_and_saves(kind, request, tmp_path):
     ax = average.plot("phi", **{"sex": "F", "time": 1} if kind == "fits" else {})
     along = {"mass": ax.lines[0].get_xdata(), "sex": "F", "time": 1} if kind == "fits" else {"time": range(1981, 1987)}
     np.testing.assert_allclose(ax.lines[0].get_ydata(), average.predict("phi", **along)["estimate"])
-    plt.close("all")
     average.summary().save(tmp_path / "average.xlsx")
     assert pd.read_excel(tmp_path / "average.xlsx")["estimate"].iloc[-1] == pytest.approx(
         average.estimates["estimate"].iloc[-1]
