@@ -13,6 +13,7 @@ from ..assessment.simulation import simulate_histories, with_new_effects
 from ..assessment.variance_components import VarianceComponents
 from ..core.arguments import check_count, checked_seed, is_number
 from ..core.errors import ModelError
+from ..core.memory import check_memory
 from ..core.tasks import task_seeds
 from ..data.histories import CaptureHistories
 from ..results.comparison import c_hat_for
@@ -21,6 +22,8 @@ from ..results.overview import in_context
 from .result import Estimates
 
 _Model = TypeVar("_Model")
+# Its seed and two numbers, as Python's objects.
+_BYTES_PER_STUDY = 400
 
 
 class Fit(Estimates[_Model]):
@@ -114,6 +117,7 @@ class Fit(Estimates[_Model]):
         for those alone: the other results are the same at every call.
         """
         check_count("bootstrap", bootstrap, 0)
+        check_memory(f"bootstrap={bootstrap:,}", int(bootstrap) * _BYTES_PER_STUDY)
         if not is_number(min_expected) or min_expected < 0:
             raise ModelError(f"min_expected={min_expected!r}: give a number, 0 or more.")
         record, result = self._record, self._record.goodness(min_expected)

@@ -13,11 +13,15 @@ from ..assessment.simulation import simulate_histories
 from ..core.arguments import check_count, checked_seed
 from ..core.errors import ModelError
 from ..core.isolation import isolated
+from ..core.memory import check_memory
 from ..core.tasks import run_tasks, task_seeds
 from ..data.histories import CaptureHistories
 from ..design.coordinates import Coordinates
 from ..families.from_values import model_of_values
 from .populations import known_fate_model, population_model
+
+# About the least that a DataFrame takes.
+_BYTES_PER_REPLICATE = 3_000
 
 
 @isolated
@@ -96,6 +100,7 @@ def simulation_study(
     the executor breaks, it has the replicates that were finished, with a warning and a column ``replicates_missing``.
     """
     check_count("replicates", replicates)
+    check_memory(f"replicates={replicates:,}", int(replicates) * _BYTES_PER_REPLICATE)
     numbered = list(enumerate(task_seeds(checked_seed(seed), replicates), 1))
     finished = run_tasks(partial(_rows, study), numbered, executor, progress, "Studies")
     stacked = pd.concat({position + 1: rows for position, rows in finished.results.items()}, names=["replicate"])

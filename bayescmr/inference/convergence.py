@@ -9,6 +9,7 @@ from typing import Literal, Protocol, TypeAlias, TypeVar
 import numpy as np
 
 from ..core.arrays import Array, Floats
+from ..core.memory import check_memory, fits_in_memory
 from .approximations import NormalApproximation
 from .folding import Folding
 from .modes import APART, are_separate, trapped, unvisited
@@ -94,10 +95,12 @@ def sample_until_converged(
     """
     folding = folding.narrowed(modes[0].centre, np.linalg.norm(modes[0].factor, axis=1).clip(max=1))
     starts = [folding.unfolded(mode) for mode in modes]
-    approximations = [starts[chain % len(starts)] for chain in range(request.chains)]
     target = request.target_accept or _TARGETS[hierarchical]
     tune = request.tune or (_LONGER_TUNE if hierarchical or len(folding.kernel.limited) else _FIRST_TUNE)
     run = Run(draws=request.draws, tune=tune, thin=1, target_accept=target)
+    asked = f"draws={run.draws:,}, tune={run.tune:,}, chains={request.chains:,}"
+    check_memory(asked, run.n_bytes(request.chains, folding.kernel))
+    approximations = [starts[chain % len(starts)] for chain in range(request.chains)]
     chains = _run(folding, approximations, run, request, 1, np.inf, "Sampling")
     spent, had_modes = sum(chain.gradients for chain in chains), False
     for number in count(1):
@@ -122,7 +125,7 @@ def sample_until_converged(
         has_modes = (separate and steady) or bool(missed)
         stopped = _reason_to_stop(request, record, r_hat, ess, has_modes and had_modes)
         following = _affordable(_next_run(run, request, r_hat, ess, record), run, chains, request.budget - spent)
-        if stopped or following is None:
+        if stopped or following is None or not fits_in_memory(following.n_bytes(request.chains, folding.kernel)):
             break
         run, had_modes = following, has_modes
         found = f"R-hat {r_hat:.3f}, ESS {ess:.0f}, {record.divergences} divergences"

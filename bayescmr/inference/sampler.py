@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array, Floats, Ints
+from ..likelihood.kernel import Kernel
 from ..likelihood.packing import pack
 from .approximations import NormalApproximation
 from .folding import Folding
@@ -29,6 +30,14 @@ class Run:
     tune: int
     thin: int
     target_accept: float
+
+    def n_bytes(self, chains: int, kernel: Kernel) -> int:
+        """About the most memory that the run and its summary take."""
+        iterations = self.tune + self.draws * self.thin
+        # A chain under limits sets room aside for the iterations that fall outside them.
+        spare = (_PATIENCE - 1) * iterations if len(kernel.limited) else 0
+        recorded, summarised = 150 + 16 * kernel.size, 150 + 56 * kernel.size
+        return chains * ((iterations + spare) * recorded + self.draws * summarised)
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,6 +12,7 @@ from ..core.arguments import check_count, checked_seed
 from ..core.arrays import Floats
 from ..core.errors import DataError, ModelError
 from ..core.limits import LIMITS
+from ..core.memory import check_memory
 from ..data.base import CaptureData
 from ..design.bases import Default
 from ..design.coordinates import Coordinates
@@ -230,6 +231,7 @@ class Specification:
             raise ModelError(f"The sine is periodic, so random effects on {each.name} have no one mode. Use the logit.")
         if starts is not None:
             check_count("starts", starts)
+            check_memory(f"starts={starts:,}", int(starts) * (1_000 + 16 * len(self.coordinates.start)))
         coordinates, objective = self.objective(with_prior)
         first = None if objective.with_prior else self.first_start
         if initial is not None:

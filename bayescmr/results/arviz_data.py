@@ -8,6 +8,7 @@ import xarray as xr
 
 from ..assessment.cells import CellTable
 from ..core.arrays import Array, Floats
+from ..core.memory import check_memory
 from ..design.coordinates import Coordinates, fixed_effects
 from ..design.dimensions import dimensions_of
 from ..design.prior_variables import variable_values
@@ -89,7 +90,9 @@ def pymc_variables(coordinates: Coordinates, free: Floats) -> dict[str, tuple[Ma
 
 def prior_data(model: Specification, draws: int, rng: np.random.Generator) -> Any:
     bound, coordinates, kernel = model.bound, model.prior_coordinates, model.prior_kernel
-    free, table = model.class_order(draw_prior(coordinates, kernel, draws, rng)), CellTable(bound, coordinates)
+    table, n_rows = CellTable(bound, coordinates), sum(min(len(real.fixed), MOST_ROWS) for real in bound.design.reals)
+    check_memory(f"draws={draws:,}", int(draws) * (120 + 16 * (2 * kernel.size + n_rows + len(table.observed))))
+    free = model.class_order(draw_prior(coordinates, kernel, draws, rng))
     labels = table.frame(np.ones(len(table.observed), bool))
     cells = {"cell": [f"{label}: {outcome}" for label, outcome in zip(labels["label"], labels["outcome"], strict=True)]}
     counts = np.array([table.replicate(kernel.values(point), rng)[1] for point in free])

@@ -1,5 +1,6 @@
 """What printouts, figures and reports read, whether of one model or of an average over several."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
@@ -10,6 +11,7 @@ import pandas as pd
 
 from ..core.columns import Column
 from ..core.errors import ModelError
+from ..core.memory import check_memory
 from ..design.reals import Real
 from ..design.terms import Term
 from ..design.variables import Variables
@@ -17,6 +19,9 @@ from ..families.bound import BoundModel
 from ..inference.functions import Values
 from ..inference.rows import Rows
 from .description import Description
+
+# The least that a row takes, with its design matrix and its estimate.
+_BYTES_PER_PREDICTION = 300
 
 
 class Reported(ABC):
@@ -114,6 +119,8 @@ class Reported(ABC):
             rows = pd.DataFrame(index=[0]) if new is None else pd.DataFrame(new, index=None if _has_rows(new) else [0])
         except ValueError as error:
             raise ModelError(f"predict: the new values are no table ({error}). Give columns of equal length.") from None
+        n_rows = len(rows) * math.prod(np.size(values) for values in grid.values())
+        check_memory(f"predict: a grid of {n_rows:,} rows", n_rows * _BYTES_PER_PREDICTION)
         for name, values in grid.items():
             rows = rows.merge(pd.DataFrame({name: np.atleast_1d(values)}), how="cross")
         if len(rows) == 0:

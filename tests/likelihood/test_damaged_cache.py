@@ -9,7 +9,6 @@ import sys
 import numba
 import pytest
 
-
 SOURCE = """
 from numba import types
 from bayescmr.likelihood.compilation import callback, compiled
