@@ -25,11 +25,14 @@ def lacking_in_usual_font(text: str) -> set[str]:
 def fallback_for(characters: Collection[str]) -> Fallback:
     """Installed fonts that have the characters. That with most of them comes first, to keep a word in one font."""
     # The font of last resort has a box for every character.
-    names = {entry.name for entry in font_manager.fontManager.ttflist if "lastresort" not in _squeezed(entry.name)}
+    entries = [entry for entry in font_manager.fontManager.ttflist if "lastresort" not in _squeezed(entry.name)]
+    # matplotlib logs a complaint when it is asked for a weight that a family lacks.
+    weights = {entry.name: entry.weight for entry in entries if entry.style == "normal"}
+    weights |= {entry.name: "normal" for entry in entries if entry.weight in (400, "normal")}
     lacks, is_truetype = {}, {}
-    for name in sorted(names):
+    for name in sorted(weights):
         try:
-            font = _font(font_manager.FontProperties(family=[name]))
+            font = _font(font_manager.FontProperties(family=[name], weight=weights[name]))
         except (OSError, RuntimeError, ValueError):  # It has been removed or damaged since matplotlib listed it.
             continue
         lacks[name], is_truetype[name] = _lacking(font, characters), _is_truetype(font)
