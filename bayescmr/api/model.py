@@ -13,6 +13,7 @@ from ..assessment.sufficiency import NO_RELEASE, says_nothing
 from ..core.arguments import check_choice, check_count, checked_seed, is_number
 from ..core.errors import ConvergenceWarning, ModelError, SamplingWarning, choices, warn
 from ..core.immutable import Immutable
+from ..core.names import renaming
 from ..data.base import CaptureData
 from ..data.histories import CaptureHistories
 from ..design.notes import of_each
@@ -87,7 +88,7 @@ class Model(Immutable):
             raise ModelError(f"This model has no parameter {name!r}. {choices(name, reals)}")
         real, values = reals[name], model.kernel.values(model.coordinates.start)
         fixed = np.where(real.fixed, values[real.positions], np.nan)
-        table = real.frame.assign(fixed=fixed, note=of_each(real.notes, str))
+        table = real.frame.rename(columns=renaming(real.columns, ["fixed"])).assign(fixed=fixed, note=of_each(real.notes, str))
         if real.captions is not None:
             table.insert(0, "label", real.captions)
         return table

@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..core.errors import BayescmrWarning, DataError, ModelError, withholding
 from ..core.labels import row_labels
+from ..core.names import renaming
 from ..data.histories import CaptureHistories
 from ..design.notes import Status, has_status
 from ..results.fit import FitResult
@@ -22,6 +23,7 @@ from .sets import candidate_set
 from .studies import simulate
 
 _NUMBERS = ["estimate", "se", "lower", "upper"]
+_PERFORMANCE = "truth", "average", "bias", "empirical_sd", "average_se", "coverage", "usable"
 _MANY = 10_000
 _PARAMETERS = "phi", "p", "c", "leave", "stay_away", "psi", "f", "lam", "tau", "entry"
 
@@ -87,7 +89,8 @@ class PlannedStudy:
         true = self.truth["estimate"][rows["row"]].to_numpy()
         upper = replicates["upper"][rows.index]
         own = rows.assign(covers=(rows["lower"] - 1e-6 <= true) & (true <= upper + 1e-6)).groupby("row")
-        table = self.truth.drop(columns=[*_NUMBERS, "note"]).assign(truth=self.truth["estimate"])
+        table = self.truth.drop(columns=[*_NUMBERS, "note"])
+        table = table.rename(columns=renaming(table.columns, _PERFORMANCE)).assign(truth=self.truth["estimate"])
         table = table.assign(average=own["estimate"].mean(), bias=lambda x: x["average"] - x["truth"])
         table = table.assign(empirical_sd=own["estimate"].std(), average_se=own["se"].mean())
         table = table.assign(coverage=own["covers"].mean(), usable=own["estimate"].count())

@@ -14,6 +14,7 @@ from ..core.arguments import check_count, checked_seed
 from ..core.errors import ModelError
 from ..core.isolation import isolated
 from ..core.memory import check_memory
+from ..core.names import renaming
 from ..core.tasks import run_tasks, task_seeds
 from ..data.histories import CaptureHistories
 from ..design.coordinates import Coordinates
@@ -104,6 +105,7 @@ def simulation_study(
     numbered = list(enumerate(task_seeds(checked_seed(seed), replicates), 1))
     finished = run_tasks(partial(_rows, study), numbered, executor, progress, "Studies")
     stacked = pd.concat({position + 1: rows for position, rows in finished.results.items()}, names=["replicate"])
+    stacked = stacked.rename(columns=renaming(stacked.columns, ["replicate", "replicates_missing"]))
     table = stacked.reset_index(level=0).reset_index(drop=True)
     if not finished.stop:
         return table

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..core.arrays import Floats, Ints
 from ..core.columns import Column
+from ..core.names import with_ours
 from ..design.columns import telling_rows
 from ..design.coordinates import Coordinates
 from ..design.finite_classes import MIXTURE
@@ -92,12 +93,15 @@ def _places(models: Sequence[BoundModel], matching: Matching, orders: Ints) -> P
     stratum, element = stratum[place], element[place]
     time = pim.time[element]
     columns = _covariates(models, joint.example_unit[stratum], time)
+    ours = {}
     if joint.cohort is not None:
-        columns["cohort"] = Column.of_labels(stats.times, joint.cohort[stratum])
+        ours["cohort"] = Column.of_labels(stats.times, joint.cohort[stratum])
     if joint.by_release:
-        columns["last_capture"] = Column.of_labels(stats.times, joint.start[stratum])
-    columns |= {key: column[element] for key, column in pim.columns.items()}
-    columns |= {MIXTURE: Column.of_values(number + 1.0, factor=True)} if n_classes > 1 else {}
+        ours["last_capture"] = Column.of_labels(stats.times, joint.start[stratum])
+    ours |= {key: column[element] for key, column in pim.columns.items()}
+    ours |= {MIXTURE: Column.of_values(number + 1.0, factor=True)} if n_classes > 1 else {}
+    # A model with one state has no variable of that name, so a formula's state is the user's own.
+    columns = with_ours(columns, {key: x for key, x in ours.items() if key not in columns or len(x.levels) > 1})
     return Places(matching, stratum, element, orders[:, number], positions[:, number, place], columns)
 
 

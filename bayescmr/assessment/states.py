@@ -9,6 +9,7 @@ from ..core.arrays import Floats, Ints, pool_rows, totals
 from ..core.columns import Column
 from ..core.errors import ModelError
 from ..core.limits import check_limit
+from ..core.names import renaming
 from ..data.histories import CaptureHistories, history_labels
 from ..design.finite_classes import MIXTURE
 from ..families.bound import BoundModel
@@ -49,6 +50,7 @@ def state_table(bound: BoundModel, data: CaptureHistories, kernel: Kernel, point
     columns = {"time": Column.of_labels(stats.times, time), "state": Column.of_labels(names, state)}
     columns |= {MIXTURE: Column.of_values(number + 1.0, factor=True)} if shape[2] > 1 else {}
     table = bound.strata_table(strata.first_of_unit[unit][row], **columns).drop(columns="cohort", errors="ignore")
+    table = table.rename(columns=renaming(table.columns, ("history", "probability", "most_likely", "count")))
     table.insert(0, "history", texts[unit][row])
     return table.assign(
         probability=np.concatenate(chances)[row, time, number, state],

@@ -13,6 +13,7 @@ from ..core.arrays import Ints, pool_rows, sort_keys, totals
 from ..core.errors import DataError
 from ..core.immutable import Immutable
 from ..core.labels import Label
+from ..core.names import apart_from
 from .groups import group_levels
 from .statistics import NEVER, Statistics
 
@@ -100,10 +101,11 @@ def _release_table(stats: Statistics, by: str | Sequence[str], dead: bool) -> pd
     row, first = pool_rows(
         [*(key[releases.unit] for key in sort_keys(groups)), releases.time, releases.state], len(releases.unit)
     )
-    index = {name: groups[name].to_numpy()[releases.unit[first]] for name in names}
-    index["time"] = _labels(stats.times, releases.time[first])
+    index: dict[str, Any] = {"time": _labels(stats.times, releases.time[first])}
     if n_states > 1:
         index["state"] = _labels(stats.states, releases.state[first])
+    by_group = {name: groups[name].to_numpy()[releases.unit[first]] for name in names}
+    index = apart_from(by_group, [*index, "released", "never"]) | index
 
     kinds, times, offset = (stats.sites, stats.times, n_states) if dead else (stats.states, stats.times[1:], 0)
     chosen = (releases.outcome >= offset) & (releases.outcome < offset + len(kinds))

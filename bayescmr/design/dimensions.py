@@ -1,5 +1,6 @@
 """The labelled dimensions under which PyMC and ArviZ hold a parameter's rows."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +10,7 @@ import pandas as pd
 from ..core.arrays import Ints
 from ..core.columns import ABSENT
 from ..core.labels import as_label, row_labels
+from ..core.names import free_name
 from .reals import Real
 
 
@@ -20,8 +22,11 @@ class Dimensions:
     rows: Ints
 
 
-def dimensions_of(real: Real) -> Dimensions:
-    """A dimension per design column if the rows fill that grid, and otherwise one dimension of row labels."""
+def dimensions_of(real: Real, taken: Collection[str] = ()) -> Dimensions:
+    """A dimension per design column if the rows fill that grid, and otherwise one dimension of row labels.
+
+    A column's dimension, such as ``phi_sex``, gains an underscore if its name is ``taken``.
+    """
     n_rows, columns = len(real.fixed), real.columns
     axes = [np.unique(column.codes, return_inverse=True) for column in columns.values()]
     shape = [len(codes) for codes, _ in axes]
@@ -29,10 +34,10 @@ def dimensions_of(real: Real) -> Dimensions:
         rows = np.full(shape, -1)
         rows[tuple(place for _, place in axes) or None] = np.arange(n_rows)
         if (rows >= 0).all():
-            coords = {
-                f"{real.name}_{name}".replace("/", "_"): [as_label(level) for level in column.levels[codes]]
-                for (name, column), (codes, _) in zip(columns.items(), axes, strict=True)
-            }
+            coords: dict[str, list[Any]] = {}
+            for (name, column), (codes, _) in zip(columns.items(), axes, strict=True):
+                dimension = free_name(f"{real.name}_{name}".replace("/", "_"), [*taken, *coords])
+                coords[dimension] = [as_label(level) for level in column.levels[codes]]
             return Dimensions(coords, rows)
     return Dimensions({f"{real.name}_row": distinct_labels(real.frame)}, np.arange(n_rows))
 

@@ -11,6 +11,7 @@ import pandas as pd
 from ..core.arrays import Array, Bools, Floats, Ints, pool_rows
 from ..core.columns import ABSENT, Column
 from ..core.errors import ModelError
+from ..core.names import RESULT_COLUMNS, apart_from
 from ..data.statistics import Statistics
 from ..likelihood.expression_graph import ZERO, ExpressionGraph
 from .aliasing import doubts_on_aliasing
@@ -69,7 +70,7 @@ class Real:
         """Rows that are a function of the values. If they have ``positions``, they can be profiled."""
         unfixed: dict[str, Any] = {"fixed": np.zeros(size, bool), "notes": plain_notes(size)}
         unfixed["positions"] = np.empty(0, np.int64)
-        return cls(name=name, columns=columns, **unfixed | more)
+        return cls(name=name, columns=apart_from(columns, RESULT_COLUMNS), **unfixed | more)
 
     @cached_property
     def frame(self) -> pd.DataFrame:

@@ -13,6 +13,7 @@ import pandas as pd
 from ..core.arrays import Floats, Ints, pool_rows
 from ..core.columns import Column
 from ..core.errors import ModelError, choices
+from ..core.names import RESULT_COLUMNS
 from ..data.statistics import Statistics
 from ..data.validation import checked_intervals
 from .finite_classes import MIXTURE
@@ -27,7 +28,6 @@ SINCE_MARKING = "since_marking"
 BY_MARKING = frozenset({*BY_COHORT, SINCE_MARKING, BY_RELEASE})
 _AGES = ("age", "Age")
 _ORDER = ["state", "cohort", "Cohort", "session", "Session", "time", "Time", "age", "Age", SINCE_MARKING, BY_RELEASE]
-_RESULT_COLUMNS = ("parameter", "estimate", "se", "lower", "upper", "note", "mean", "sd", "r_hat", "ess_bulk")
 
 
 def as_modelled(stats: Statistics, options: Options, given: Iterable[Any]) -> Statistics:
@@ -167,7 +167,7 @@ class Variables:
         at_marking = self.initial_age.source if self.initial_age else None
         twins = [own for source in sources[1:] for own in source if own.casefold() == name.casefold()]
         twins = [own for own in twins if own == name or own != at_marking]
-        if meanings > 1 or name in _RESULT_COLUMNS or (name in sources[0] and twins):
+        if meanings > 1 or name in RESULT_COLUMNS or (name in sources[0] and twins):
             example = f", as in data.rename({twins[0]}='{name.lower()}_class')" * (twins[0] in sources[1])
             raise ModelError(
                 f"{name!r} has a meaning of its own here, and is also the covariate {twins[0]!r}. Rename the "

@@ -12,6 +12,7 @@ from ..core.arrays import Bools, Floats, Ints, pool_rows
 from ..core.columns import Column
 from ..core.errors import DataError, ModelError
 from ..core.limits import check_limit
+from ..core.names import with_ours
 from ..data.histories import CaptureHistories
 from ..data.statistics import NEVER, Releases, Statistics
 from ..design.coordinates import Coordinates
@@ -340,7 +341,8 @@ class BoundModel:
         columns = {name: column[stratum] for name, column in strata.covariates.items()}
         if strata.cohort is not None:
             columns["cohort"] = Column.of_labels(self.stats.times, strata.cohort[stratum])
-        return pd.DataFrame({name: column.series() for name, column in (columns | more).items()}, range(len(stratum)))
+        columns = with_ours(columns, more)
+        return pd.DataFrame({name: column.series() for name, column in columns.items()}, range(len(stratum)))
 
     def capture_chance(self, values: Floats, stratum: Ints, time: int, new: Bools, earlier: Ints) -> Floats:
         """``(animal, observed state)``, on the next occasion of ``time``, after the captures ``earlier`` in it.

@@ -90,7 +90,9 @@ class _Reader:
         grid, own = dimensions.rows, {self._prefix + name: list(map(str, x)) for name, x in dimensions.coords.items()}
         for name in self._drawn[key].dims if key in self._drawn else ():
             labels = list(map(str, self._drawn[key][name].to_numpy().tolist()))
-            if name.startswith(f"{key}_") and not name.startswith(f"{key}_dim_") and not _same(labels, own.get(name)):
+            # A dimension has gained an underscore if a prior's variable has its name.
+            expected = own.get(name, own.get(name.removesuffix("_")))
+            if name.startswith(f"{key}_") and not name.startswith(f"{key}_dim_") and not _same(labels, expected):
                 raise ModelError(
                     f"from_idata: {key!r} was drawn over {name}, with other rows than it has in this model. Use the "
                     "model whose to_pymc was sampled."

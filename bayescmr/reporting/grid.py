@@ -13,7 +13,7 @@ from ..core.labels import label_text, printable
 _ESTIMATES = ("estimate", "mean", "se", "sd", "lower", "upper")
 _CRITERIA = re.compile(r"neg2lnl|deviance|q?aicc?|delta|(elpd|se|p)_(loo|waic)|(elpd|se|waic|se_waic)_diff")
 _DECIMALS = {"r_hat": 3, "ess_bulk": 0, "overlap": 2, "stacking_weight": 3, "expected": 2, "residual": 2, "signed": 2}
-_DECIMALS |= {"bias": 4}
+_DECIMALS |= {"bias": 4, "prior_overlap": 2}
 _STATISTICS = "statistic", "pearson", "g", "chi_square", "z"
 _DECIMALS |= dict.fromkeys((*_STATISTICS, "prior", "likelihood"), 3)
 
@@ -66,7 +66,7 @@ def text_columns(frame: pd.DataFrame, for_paper: bool = False) -> list[TextColum
             kind = "stacking_weight" if name == "weight" and "delta" in names else "expected" if impossible else name
             cells = _numbers(
                 column.to_numpy(float, na_value=np.nan),
-                "" if place < n_keys and name not in _DECIMALS else kind,
+                "" if place < n_keys and (by_row is not None or name not in _DECIMALS) else kind,
                 for_paper,
             )
         if name in impossible:

@@ -235,7 +235,9 @@ def _estimates(
     if {"time", "session"} <= set(frame) and not (frame["time"].notna() & frame["session"].notna()).any():
         # In a robust design they are one thing, under the name that each parameter has for it.
         frame["time"] = frame["time"].astype(object).where(frame["time"].notna(), frame.pop("session").astype(object))
-    unshown = [*pair, "lower", "upper", "r_hat", "ess_bulk", "overlap", *words.context.get("single", ())]
+    # Before the estimates, a column of either name is a user's variable.
+    overlap = {"overlap", "prior_overlap"} - set(frame.loc[:, : pair[0]])
+    unshown = [*pair, "lower", "upper", "r_hat", "ess_bulk", *overlap, *words.context.get("single", ())]
     keys = frame.drop(columns=unshown, errors="ignore")
     columns = [replace(column, key=True) for column in _plain_columns(keys, words)]
     is_posterior = bool(words.context.get("posterior"))

@@ -9,6 +9,7 @@ import xarray as xr
 from ..assessment.cells import CellTable
 from ..core.arrays import Array, Floats
 from ..core.memory import check_memory
+from ..core.names import free_name
 from ..design.coordinates import Coordinates, fixed_effects
 from ..design.dimensions import dimensions_of
 from ..design.prior_variables import variable_values
@@ -28,12 +29,30 @@ MOST_ROWS = 5_000
 
 def dataset(variables: Mapping[str, tuple[Mapping[str, Any], Array]]) -> xr.Dataset:
     """From each variable's coordinates and its ``(chain, draw, ...)`` values."""
+    variables = _with_distinct_dimensions(variables)
     chains, draws = next(iter(variables.values()))[1].shape[:2]
     coords = {name: labels for dimensions, _ in variables.values() for name, labels in dimensions.items()}
     return xr.Dataset(
         {name: (("chain", "draw", *dimensions), values) for name, (dimensions, values) in variables.items()},
         {"chain": np.arange(chains), "draw": np.arange(draws), **coords},
     )
+
+
+def _with_distinct_dimensions(
+    variables: Mapping[str, tuple[Mapping[str, Any], Array]],
+) -> dict[str, tuple[Mapping[str, Any], Array]]:
+    """A dimension gains an underscore if its name is that of a variable, or of a later dimension with other labels.
+
+    Real parameters come first, so it is a user's group, as in ``phi_term`` or ``phi_free``, that gives way.
+    """
+    labels_of: dict[str, list[Any]] = {}
+    renamed: dict[str, dict[str, Any]] = {variable: {} for variable in variables}
+    for variable in reversed(renamed):
+        for name, labels in variables[variable][0].items():
+            others = [other for other, own in labels_of.items() if own != list(labels)]
+            name = free_name(name, [*variables, *others, *renamed[variable]])
+            labels_of[name], renamed[variable][name] = list(labels), labels
+    return {variable: (renamed[variable], values) for variable, (_, values) in variables.items()}
 
 
 def labelled(rows: Rows, draws: Floats) -> dict[str, tuple[Mapping[str, Any], Array]]:

@@ -50,7 +50,7 @@ def shown_estimates(result: Reported, brief: bool = False) -> pd.DataFrame:
     parts = [
         predicted_rows(result, r) if individual_covariates(result, r) else own_rows(result, r, brief) for r in reals
     ]
-    return stacked(result, parts).drop(columns=["overlap"] * bool(result.diagnostic_columns), errors="ignore")
+    return stacked(result, parts).drop(columns=list(result.diagnostic_columns[-1:]), errors="ignore")
 
 
 def without_means(result: Reported, brief: bool = False) -> pd.DataFrame:

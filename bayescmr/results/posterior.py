@@ -15,6 +15,7 @@ from ..assessment.predictive import PredictiveCheck, predictive_check
 from ..core.arguments import checked_seed
 from ..core.arrays import Array, Floats, Ints, frozen
 from ..core.errors import ModelError
+from ..core.names import free_name
 from ..design.coordinates import Coordinates
 from ..design.notes import PLAIN, of_each
 from ..design.reals import Real
@@ -49,7 +50,7 @@ _FEW_REPLICATES = "Few replicates from the posterior fit as badly as the data do
 class PosteriorResult(Result):
     """``free`` is ``(chain, draw, coordinate)``, and the sampler's ``stats`` are ``(chain, draw)``."""
 
-    value_columns, diagnostic_columns = ("mean", "sd"), ("r_hat", "ess_bulk", "overlap")
+    value_columns = "mean", "sd"
 
     sampling: SamplingRecord
     free: Floats
@@ -111,6 +112,16 @@ class PosteriorResult(Result):
         return True
 
     @property
+    def diagnostic_columns(self) -> tuple[str, ...]:
+        return "r_hat", "ess_bulk", self._overlap_column
+
+    @cached_property
+    def _overlap_column(self) -> str:
+        """A user's variable keeps its name in the estimates, where it is the same as in a fit and in ``predict``."""
+        variables = {name for real in (*self.rows.reals, *self.derived_rows.reals) for name in real.columns}
+        return free_name("prior_overlap", variables) if "overlap" in variables else "overlap"
+
+    @property
     def maximum(self) -> Estimation | None:
         return self.found
 
@@ -163,7 +174,7 @@ class PosteriorResult(Result):
     def doubts(self) -> list[str]:
         table = self._checked
         doubts = self._graver_doubts + describe_flags(table["note"].to_numpy(), 0, 0)
-        if weak := int((table["overlap"] > _OVERLAP).sum()):
+        if weak := int((table[self._overlap_column] > _OVERLAP).sum()):
             doubts.append(
                 f"The prior matters for {weak:,} of the rows: it overlaps the posterior by more than {_OVERLAP:.0%}."
             )
@@ -315,6 +326,7 @@ class PosteriorResult(Result):
 
     def _table_of_reals(self, rows: Rows) -> pd.DataFrame:
         summary = summarise_reals(rows, self.kernel, self.free, self.prior_draws)
+        summary[self._overlap_column] = summary.pop("overlap")
         return _frame(rows, summary, self.notes_on_reals(rows))
 
     def notes_on_reals(self, rows: Rows) -> Array:
@@ -335,7 +347,7 @@ class PosteriorResult(Result):
         few = self._checked_reals
         if len(few) == len(self.rows.reals):
             return self.estimates
-        tables = [self.coefficients.assign(overlap=np.nan, note=PLAIN)]
+        tables = [self.coefficients.assign(**{self._overlap_column: np.nan}, note=PLAIN)]
         return pd.concat(tables + [self._table_of_reals(Rows.of(few, self.kernel)) for _ in few[:1]], ignore_index=True)
 
     @cached_property

@@ -29,11 +29,14 @@ class Reported(ABC):
 
     Attributes:
         value_columns: the names of the point estimate and of its spread.
-        diagnostic_columns: those that follow the interval.
     """
 
     value_columns: ClassVar[tuple[str, str]] = "estimate", "se"
-    diagnostic_columns: ClassVar[tuple[str, ...]] = ()
+
+    @property
+    def diagnostic_columns(self) -> tuple[str, ...]:
+        """Those that follow the interval. In a posterior the last is the overlap with the prior."""
+        return ()
 
     @property
     def has_draws(self) -> bool:

@@ -5,6 +5,7 @@ import pandas as pd
 
 from ..core.arrays import Floats
 from ..core.errors import ModelError
+from ..core.names import renaming
 from ..design.prediction import predicted
 from ..inference.rows import Rows
 from .overview import individual_covariates
@@ -50,6 +51,8 @@ def _quantities(posterior: PosteriorResult) -> tuple[pd.DataFrame, Floats]:
     draws.append(np.concatenate(posterior.draws_of_derived(lambda rows: rows)))
     draws.append(posterior.coordinates.coefficients(posterior.flat)[:, terms.index.to_numpy(np.int64)])
     table = Rows([*reals, *posterior.derived_rows.reals], posterior.rows.function).frame()
+    ours = ["prior", "likelihood", "term"] if len(terms) else ["prior", "likelihood"]
+    table = table.rename(columns=renaming(table.columns, ours))
     return pd.concat([table, terms[["parameter", "term"]]], ignore_index=True) if len(terms) else table, np.hstack(
         draws
     )

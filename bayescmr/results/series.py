@@ -101,7 +101,7 @@ def estimate_panels(
                 name,
                 (0.0, 1.0 if np.max(real.high) <= 1 else np.inf),
                 along,
-                along in (*stats.groups, "state", real.across, "site", *_CLASSES),
+                along in (*stats.groups, real.across, *{"state", "site", *_CLASSES} - result.covariates),
                 stats.times,
                 {label: points(*pair, along, where) for label, pair in pairs[name].items()},
             )
@@ -121,7 +121,7 @@ def default_x(result: Reported, real: Real, where: Mapping[str, Any]) -> list[st
     free = [name for name in real.columns if name not in where]
     covariates = [name for name in individual_covariates(result, real) if name not in where]
     timed = [name for name in free if name in _time_covariates(result)]
-    along = [name for name in _ALONG if name in free]
+    along = [name for name in _ALONG if name in free and name not in result.covariates]
     stepped = are_pooled(real.notes, "Time", "Session").any()
     if (stepped or (timed and not along)) and not covariates:
         along = [clock(result, real)]

@@ -7,11 +7,12 @@ import pandas as pd
 
 from ..core.errors import ModelError, choices
 from ..core.labels import row_labels
+from ..core.names import renaming
 from ..design.reals import Real
 from .reported import Reported
 from .series import find_real, points
 
-CELL = ["state", "to_state", "site", "estimate", "lower", "upper", "note"]
+CELL = ["state", "estimate", "lower", "upper", "note"]
 
 
 class Transitions(NamedTuple):
@@ -37,12 +38,11 @@ def transition_table(result: Reported, parameter: str | None, where: Mapping[str
     real = find_real(result, name)
     assert real is not None
     table = points(result, real, None, where).table if real.across else _switches(result, real, where)
+    to = real.across or "to_state"
     for unknown in set(where) - {column for real in result.rows.reals for column in real.columns}:
-        raise ModelError(f"{name} does not vary with {unknown!r}. {choices(unknown, set(table) - set(CELL))}")
-    titles = pd.Series(row_labels(table.drop(columns=[*CELL, real.across], errors="ignore")))
-    return Transitions(
-        name, real.across or "to_state", table if "state" in table else table.assign(state="any"), titles
-    )
+        raise ModelError(f"{name} does not vary with {unknown!r}. {choices(unknown, set(table) - {*CELL, to})}")
+    titles = pd.Series(row_labels(table.drop(columns=[*CELL, to], errors="ignore")))
+    return Transitions(name, to, table if "state" in table else table.assign(state="any"), titles)
 
 
 def _switches(result: Reported, first: Real, where: Mapping[str, Any]) -> pd.DataFrame:
@@ -52,6 +52,7 @@ def _switches(result: Reported, first: Real, where: Mapping[str, Any]) -> pd.Dat
     """
     states, names = zip(*result.bound.switches.items(), strict=True)
     tables = [points(result, find_real(result, name) or first, None, where).table.assign(_all=0) for name in names]
+    tables = [table.rename(columns=renaming(table.columns, ("state", "to_state"))) for table in tables]
     keys = [table.drop(columns=CELL, errors="ignore") for table in tables]
     combinations, parts = keys[0].merge(keys[1], how="outer").drop_duplicates(), []
     for state, table in zip(states, tables, strict=True):

@@ -11,6 +11,7 @@ import xarray as xr
 from ..core.atomic import FilePath
 from ..core.errors import DataError
 from ..core.labels import label_text, printable
+from ..core.names import free_name
 from ..results.average import AverageResult
 from ..results.fit import FitResult
 from ..results.posterior import PosteriorResult
@@ -21,6 +22,7 @@ from .version_1 import from_version_1
 from .version_2 import from_version_2
 from .witness import differences, stored_table
 
+_ROW = "estimates_row"
 _TABLE_SUFFIXES = (".csv", ".xlsx", ".md", ".tex", ".txt", ".html", ".docx")
 
 
@@ -75,11 +77,11 @@ def _restored(path: FilePath, contents: dict[str, Any], version: int) -> Result:
 
 
 def _as_dataset(table: pd.DataFrame) -> xr.Dataset:
-    columns = {}
+    columns: dict[str, tuple[str, np.ndarray]] = {}
     for name, column in table.items():
         if pd.api.types.is_numeric_dtype(column):
             values = column.to_numpy(float, na_value=np.nan)
         else:
             values = np.array(["" if pd.isna(cell) else printable(label_text(cell)) for cell in column], str)
-        columns[printable(name).replace("/", "_")] = ("estimates_row", values)
+        columns[free_name(printable(name).replace("/", "_"), [*columns, _ROW])] = (_ROW, values)
     return xr.Dataset(columns)

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from ...core.arrays import Floats, Ints, pool_rows, totals
 from ...core.columns import Column
+from ...core.names import with_ours
 from ...data.statistics import Statistics
 from ...design.links import LOGIT
 from ...design.notes import Note, changed
@@ -73,7 +74,7 @@ def survival_curve(stats: Statistics, design: Design, survive: Ints, groups: Seq
 
     owner, interval = np.nonzero(shown)
     columns = {name: column[example[owner]] for name, column in columns.items()}
-    columns["time"] = Column.of_labels(stats.times, interval + 1)
+    columns = with_ours(columns, {"time": Column.of_labels(stats.times, interval + 1)})
     real, starts = Real.computed("survival", columns, len(owner), scale=LOGIT), np.flatnonzero(np.diff(owner)) + 1
     for number in np.flatnonzero(~shown[:, 0]):
         real.notes[owner == number] = Note(remarks=(f"from time {stats.times[shown[number].argmax()]}",))

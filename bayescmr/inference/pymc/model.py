@@ -101,13 +101,16 @@ class _Builder:
         self._places = dict(
             zip(self.coordinates.prior_blocks, np.split(np.arange(self._kernel.size), ends), strict=False)
         )
+        # PyMC names the dimensions of the priors' variables itself.
+        endings = "", "_dim_0", "_dim_1"
+        self._taken = [block.name + ending for block in self.coordinates.prior_blocks for ending in endings]
         self._fixed = replace(specification, given=None) if any(self._reals[key].fixed.any() for key in given) else None
         self._bounded, self._bounds = self._find_bounds()
         self._start = self._feasible_start()
         self.rows, self._linked, self._free = cache(self._make_rows), cache(self._make_linked), cache(self._make_free)
 
     def _make_rows(self, name: str) -> Tensor:
-        real, grid = self._reals[name], dimensions_of(self._reals[name])
+        real, grid = self._reals[name], dimensions_of(self._reals[name], self._taken)
         rows = self._given[name] if name in self._given else self._values(real.positions, besides=name)
         if name in self._given and self._fixed and real.fixed.any():
             [own] = (each for each in self._fixed.bound.design.reals if each.name == name)

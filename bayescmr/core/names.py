@@ -1,0 +1,32 @@
+"""Users' variables beside columns of ours that may have the same names. Theirs then gain an underscore."""
+
+from collections.abc import Collection, Iterable, Mapping
+from typing import TypeVar
+
+_Column = TypeVar("_Column")
+
+# No formula can use a variable with one of these names, but a group that has one still tells derived rows apart.
+RESULT_COLUMNS = ("parameter", "estimate", "se", "lower", "upper", "note", "mean", "sd", "r_hat", "ess_bulk")
+
+
+def free_name(name: str, taken: Collection[str]) -> str:
+    while name in taken:
+        name += "_"
+    return name
+
+
+def renaming(theirs: Iterable[str], ours: Collection[str]) -> dict[str, str]:
+    """A new name for each of the user's that is also one of ours."""
+    theirs = list(theirs)
+    return {name: free_name(name, {*theirs, *ours}) for name in theirs if name in ours}
+
+
+def apart_from(theirs: Mapping[str, _Column], ours: Collection[str]) -> dict[str, _Column]:
+    """The user's columns, under names that are none of ours."""
+    renamed = renaming(theirs, ours)
+    return {renamed.get(name, name): column for name, column in theirs.items()}
+
+
+def with_ours(theirs: Mapping[str, _Column], ours: Mapping[str, _Column]) -> dict[str, _Column]:
+    """The user's columns, and then ours."""
+    return apart_from(theirs, ours) | dict(ours)
