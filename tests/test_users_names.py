@@ -133,7 +133,8 @@ def test_a_number_is_drawn_as_a_curve(name):
 
 def test_a_covariate_is_not_rounded_as_our_column_of_its_name_is():
     fit = cmr.CJS(MARKED, phi="~expected", time_covariates={"expected": [0.001, 0.002, 0.004]}).fit()
-    assert " 0.004 " in str(cmr.Table(fit.estimates))
+    for text in str(fit), cmr.Table(fit.estimates).to_markdown():
+        assert " 0.004 " in text
 
 
 def test_each_group_has_its_own_matrix_of_transitions():

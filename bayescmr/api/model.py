@@ -88,7 +88,9 @@ class Model(Immutable):
             raise ModelError(f"This model has no parameter {name!r}. {choices(name, reals)}")
         real, values = reals[name], model.kernel.values(model.coordinates.start)
         fixed = np.where(real.fixed, values[real.positions], np.nan)
-        table = real.frame.rename(columns=renaming(real.columns, ["fixed"])).assign(fixed=fixed, note=of_each(real.notes, str))
+        table = real.frame.rename(columns=renaming(real.columns, ["fixed"])).assign(
+            fixed=fixed, note=of_each(real.notes, str)
+        )
         if real.captions is not None:
             table.insert(0, "label", real.captions)
         return table

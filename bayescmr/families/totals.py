@@ -1,6 +1,5 @@
 """Numbers of animals summed over the groups."""
 
-from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -41,7 +40,7 @@ def with_totals(parts: Derived, stats: Statistics, graph: ExpressionGraph) -> De
         rows = start + np.arange(len(real.fixed))
         start += len(rows)
         if real.is_count:
-            reals.append(total := _total(real, [str(name) for name in stats.groups], graph))
+            reals.append(total := _total(real, len(stats.groups.columns), graph))
             assert total.total_of is not None
             blocks.append(
                 sparse.csr_array((np.ones(len(rows)), (rows, total.total_of.total)), (size, len(total.fixed)))
@@ -49,8 +48,9 @@ def with_totals(parts: Derived, stats: Statistics, graph: ExpressionGraph) -> De
     return WithTotals(reals, parts.positions, parts, sparse.hstack(blocks, format="csr"))
 
 
-def _total(real: Real, groups: Collection[str], graph: ExpressionGraph) -> Real:
-    kept = {name: column for name, column in real.columns.items() if name not in groups}
+def _total(real: Real, n_groups: int, graph: ExpressionGraph) -> Real:
+    """The first ``n_groups`` columns of the rows are their groups, whatever those are called."""
+    kept = dict(list(real.columns.items())[n_groups:])
     total, first = pool_rows([column.codes for column in kept.values()], len(real.fixed))
 
     def summed(values: Floats | float) -> Floats:

@@ -62,13 +62,11 @@ def text_columns(frame: pd.DataFrame, for_paper: bool = False) -> list[TextColum
         elif by_row is not None and name in _ESTIMATES:
             cells = list(map(_rounded, column.to_numpy(float, na_value=np.nan), by_row))
         else:
-            # Weight is also a usual name for a covariate.
+            # Weight is also a usual name for a covariate, and a result's tables know which of their columns are such.
             kind = "stacking_weight" if name == "weight" and "delta" in names else "expected" if impossible else name
-            cells = _numbers(
-                column.to_numpy(float, na_value=np.nan),
-                "" if place < n_keys and (by_row is not None or name not in _DECIMALS) else kind,
-                for_paper,
-            )
+            if name in frame.attrs.get("covariates", ()) or (place < n_keys and name not in _DECIMALS):
+                kind = ""
+            cells = _numbers(column.to_numpy(float, na_value=np.nan), kind, for_paper)
         if name in impossible:
             cells = ["" if blank else cell for cell, blank in zip(cells, impossible[name], strict=True)]
         if any(cells) or frame.empty or name in impossible or name in _ESTIMATES:

@@ -58,7 +58,7 @@ _HEADERS = {
     "average_weight": "Mean weight",
 }
 _CAPITALISED = (
-    "model test deviance released found group observed expected residual pooled outcome label method estimate mean"
+    "term model test deviance released found group observed expected residual pooled outcome label method estimate mean"
 )
 _CAPITALISED += " lower upper overlap prior likelihood starts truth average bias coverage usable chosen"
 _DESIGN = "time", "state", "session", "occasion", "cohort"
@@ -126,13 +126,20 @@ def value_columns(frame: pd.DataFrame) -> tuple[str, str] | None:
     return None
 
 
+def _is_of_parameters(frame: pd.DataFrame) -> bool:
+    """Whether its rows are values of parameters, and no coefficients. A user's own variable can be called term."""
+    if "parameter" not in frame or "term" not in frame:
+        return "parameter" in frame
+    return "term" in frame.attrs.get("covariates", ()) and not any(isinstance(cell, Rendered) for cell in frame["term"])
+
+
 def decimals(frame: pd.DataFrame) -> np.ndarray:
     """For each row: two digits of its parameter's usual standard error, and at least one of its own."""
     value, spread = (frame[name].to_numpy(float) for name in value_columns(frame) or ())
     spread = np.where(spread > 0, spread, np.abs(frame["upper"] - frame["lower"]).to_numpy(float) / 4)
     with np.errstate(all="ignore"):
         own = pd.Series(np.where((spread > 1e-10 * np.abs(value)) & (spread < np.inf), np.log10(spread), np.nan))
-    by = frame["parameter"].to_numpy() if "parameter" in frame and "term" not in frame else np.arange(len(frame))
+    by = frame["parameter"].to_numpy() if _is_of_parameters(frame) else np.arange(len(frame))
     usual = 1 - np.floor(own.groupby(by).transform("median") + 0.002)
     return (
         np.fmax(usual, -np.floor(own)).fillna(pd.Series(np.where(np.abs(value) < 10, 2, 0))).clip(0, 12).to_numpy(int)
@@ -187,7 +194,7 @@ def _letters() -> Iterable[str]:
 
 
 def _header(name: str, words: Words, is_variable: bool = False) -> str:
-    if words.label(name) or (name not in _HEADERS and (is_variable or name in _DESIGN)):
+    if words.label(name) or not words.ours(name) or (name not in _HEADERS and (is_variable or name in _DESIGN)):
         return words.variable(name)
     return _HEADERS.get(name) or (name.capitalize() if name in _CAPITALISED.split() else name)
 
@@ -196,7 +203,7 @@ def _plain_columns(frame: pd.DataFrame, words: Words) -> list[TextColumn]:
     columns, is_labelled = [], "parameter" in frame
     for column in text_columns(frame, for_paper=True):
         cells, name = column.cells, column.header
-        if name == "recapture" and is_labelled:
+        if words.ours(name) == "recapture" and is_labelled:
             cells, column = [cell and words.level(cell, name) for cell in cells], replace(column, numeric=False)
         elif name in ("state", "to_state"):
             cells = [words.level(cell, name) for cell in cells]
@@ -206,14 +213,14 @@ def _plain_columns(frame: pd.DataFrame, words: Words) -> list[TextColumn]:
             cells = model_names(cells, frame.attrs.get("structure", {}), words)[0]
         elif name == "parameter":
             cells = [cell and words.parameter(cell) for cell in cells]
-        elif name == "term" and list(frame).count(name) == 1:
+        elif name == "term" and list(frame).count(name) == 1 and not _is_of_parameters(frame):
             cells = [
                 _term(given, words) or words.labels.get(cell, cell)
                 for given, cell in zip(frame[name], cells, strict=True)
             ]
         else:
             cells = [words.labels.get(cell, cell) for cell in cells]
-        header = name.capitalize() if name in ("parameter", "term") else _header(name, words, is_labelled)
+        header = "Parameter" if name == "parameter" else _header(name, words, is_labelled)
         columns.append(replace(column, header=header, cells=_once(cells) if name == "parameter" else cells))
     return columns
 
@@ -267,7 +274,7 @@ def _estimates(
 
 def _on_estimates(frame: pd.DataFrame, words: Words) -> list[str]:
     context, notes = words.context, []
-    if "parameter" in frame and "term" not in frame:
+    if _is_of_parameters(frame):
         names = list(frame["parameter"].unique())
         timed = frame.loc[frame["time"].notna(), "parameter"].unique() if "time" in frame else []
         if starts := [symbol(name) for name in timed if name in OF_INTERVALS]:

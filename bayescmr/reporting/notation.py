@@ -65,7 +65,7 @@ def _factor(factor: Factor, words: Words, is_alone: bool = False) -> str:
 
 
 def _variable(name: str, words: Words) -> str:
-    if name in _VARIABLES:
+    if words.ours(name) in _VARIABLES:
         return _VARIABLES[name]
     if words.label(name) or not name.isalpha():
         return words.noun(name)

@@ -18,20 +18,6 @@ MOST_ROWS = 400
 MOST_LISTED = 4
 # Estimates within this share of a standard error of each other are one to a reader.
 _ALIKE = 0.25
-_NO_DESIGN = [
-    "parameter",
-    "label",
-    "estimate",
-    "se",
-    "mean",
-    "sd",
-    "lower",
-    "upper",
-    "r_hat",
-    "ess_bulk",
-    "overlap",
-    "note",
-]
 
 
 class Quotation(NamedTuple):
@@ -69,7 +55,9 @@ def shown_rows(frame: pd.DataFrame, result: Reported) -> pd.DataFrame:
 def quotation(rows: pd.DataFrame, result: Reported) -> Quotation:
     """For the rows of one parameter. Only estimates are quoted, and of a matrix only the moves."""
     name, (centre, spread) = rows["parameter"].iloc[0], value_columns(rows) or ("", "")
-    design = shared_levels(rows, rows["note"].tolist())[0].drop(columns=_NO_DESIGN, errors="ignore")
+    design = shared_levels(rows, rows["note"].tolist())[0].loc[:, :centre].drop(columns=["parameter", centre])
+    if any(real.captions is not None for real in result.rows.reals):
+        design = design.drop(columns="label", errors="ignore")
     design = design.dropna(axis=1, how="all")
     known = ~has_status(rows["note"], Status.CONFOUNDED, Status.FIXED, Status.ENDLESS)
     if {"state", "to_state"} <= set(design) and (moves := known & (rows["state"] != rows["to_state"])).any():

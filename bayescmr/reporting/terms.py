@@ -41,12 +41,12 @@ def factor_in_words(tree: ast.expr, words: Words) -> str:
     if known := condition_of(tree):
         return _with_step(known[0], words)
     match tree:
-        case ast.Name(id=name) if name in TRENDS:
+        case ast.Name(id=name) if words.ours(name) in TRENDS:
             return f"a linear trend over {'time' if name == 'Time' else TRENDS[name] + 's'}"
         case ast.Name(id="Age"):
             return "age as a number"
         case ast.Name(id=name):
-            return _OWN[name] if name in _OWN and not words.label(name) else words.noun(name)
+            return _OWN[name] if words.ours(name) in _OWN and not words.label(name) else words.noun(name)
         case ast.Compare(left=ast.Name(id=name), ops=[sign], comparators=[other]) if type(sign) in _COMPARISONS:
             level = words.level(other.value) if isinstance(other, ast.Constant) else as_text(other, words.noun)
             return f"whether {words.noun(name)} {_COMPARISONS[type(sign)][0]} {words.with_unit(level, name)}"

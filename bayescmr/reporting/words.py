@@ -101,6 +101,10 @@ class Words:
     def _by_spelling(self) -> dict[str, str]:
         return {spelling(name): text for name, text in self.labels.items()}
 
+    def ours(self, name: str) -> str:
+        """The name, unless it is one of the user's own variables, such as a site that is no recovery site."""
+        return "" if name in self.context.get("covariates", ()) else name
+
     def label(self, name: str) -> str:
         """The user's words for a variable, however its name was spelt. Otherwise it is empty."""
         is_own = name in SYMBOLS or name in _VARIABLES or name in ("time", "Time")
@@ -134,11 +138,13 @@ class Words:
             return own
         if name in ("time", "Time"):
             return self.labels.get("time") or self.clock.capitalize()
-        if name == "since_capture":
+        if self.ours(name) == "since_capture":
             return f"{self.step.capitalize()}s since capture"
-        *first, last = printable(_VARIABLES.get(name, name)).split("_")
+        *first, last = printable(_VARIABLES.get(self.ours(name), name)).split("_")
         text = " ".join([*first, f"({last})" if first and last in _UNITS else last])
-        return capitalised(text) + f" ({self.unit}s)" * (name in ("Age", "since_marking") and bool(self.unit))
+        return capitalised(text) + f" ({self.unit}s)" * (
+            self.ours(name) in ("Age", "since_marking") and bool(self.unit)
+        )
 
     def noun(self, name: str) -> str:
         """A variable within a sentence."""
@@ -147,7 +153,7 @@ class Words:
         return lowered(re.sub(r"\s*\([^()]*\)$", "", self.variable(name)))
 
     def level(self, value: Any, variable: str | None = None) -> str:
-        text = printable(label_text(value))
+        text, variable = printable(label_text(value)), variable and self.ours(variable)
         if variable in ("state", "to_state") and text not in self.labels:
             text = printable(self.context.get("states", {}).get(text, text))
         return _LEVELS.get((variable, text)) or (self.labels.get(text, text) if isinstance(value, str) else text)
@@ -164,12 +170,12 @@ class Words:
         sex = next((name for name in texts if name.lower() == "sex" and texts[name].lower() in _SEXES), "")
         parts = [f"for {_SEXES[texts.pop(sex).lower()]}"] if sex else []
         if "state" in texts:
-            parts.append(f"{'from' if 'to_state' in texts else 'in'} state {texts.pop('state')}")
-        if "to_state" in texts:
+            parts.append(f"{'from' if self.ours('to_state') in texts else 'in'} state {texts.pop('state')}")
+        if self.ours("to_state") in texts:
             parts.append(f"to state {texts.pop('to_state')}")
-        if texts.get("recapture") in ("0", "1"):
+        if texts.get(self.ours("recapture")) in ("0", "1"):
             parts.append("at recapture" if texts.pop("recapture") == "1" else "at first capture")
-        parts += [_led(lead, texts.pop(name)) for name, lead in _PLACES.items() if name in texts]
+        parts += [_led(lead, texts.pop(name)) for name, lead in _PLACES.items() if self.ours(name) in texts]
         if time := texts.pop("time", "") or texts.pop("Time", ""):
             word = lowered(self.variable("time"))
             lead = {"occasion": "on", "time": "at"}.get(word, "in")
@@ -195,7 +201,8 @@ class Words:
 
 def words_for(findings: Findings, labels: Any) -> Words:
     """A label for something that the analysis lacks is a slip, and gets a warning."""
-    words = Words.checked(findings.best.context, labels)
+    covariates = {name for result in findings.results.values() for name in result.context["covariates"]}
+    words = Words.checked(findings.best.context | {"covariates": sorted(covariates)}, labels)
     known = findings.names if words.labels else []
     for name in words.labels:
         if spelling(name) not in map(spelling, [*known, *SYMBOLS, *_VARIABLES, "time", "state"]):

@@ -101,7 +101,8 @@ class AverageResult(Reported):
 
     @property
     def context(self) -> dict[str, Any]:
-        return self.best.context | {"averaged": True}
+        covariates = {name for member in self.members.values() for name in member.context["covariates"]}
+        return self.best.context | {"averaged": True, "covariates": sorted(covariates)}
 
     @cached_property
     def rows(self) -> Rows:

@@ -14,6 +14,7 @@ from ..assessment.states import state_table
 from ..assessment.sufficiency import doubts_on_data
 from ..core.arrays import Floats
 from ..core.columns import Column
+from ..core.names import RESULT_COLUMNS
 from ..core.version import __version__
 from ..data.histories import CaptureHistories
 from ..design.coordinates import Coordinates
@@ -34,6 +35,9 @@ from .groups import doubts_on_groups
 from .outdated import outdated
 from .random_effects import doubts_on_model
 from .reported import Reported
+
+# A group of one of these names gains an underscore in tables, or means much the same.
+_ALWAYS_OURS = "time", "session", "state"
 
 
 @cache
@@ -190,6 +194,7 @@ class Result(Reported):
             "unit": time_unit(stats),
             "states": dict(self.specification.data.reading.get("states", {})),
             "single": sorted(single_variables(self.bound)),
+            "covariates": sorted({*self.covariates, *map(str, stats.groups)} - {*_ALWAYS_OURS, *RESULT_COLUMNS}),
             "has_sessions": bool(stats.secondary),
             "meanings": self.specification.family.meanings_for(stats),
             "has_unit_intervals": all(length == 1 for length in stats.intervals or ()),

@@ -22,6 +22,10 @@ OUR_WORDS = [
     "median",
     "total",
     "sd_time",
+    "term",
+    "free",
+    "history",
+    "count",
 ]
 
 
@@ -214,7 +218,9 @@ def tables_and_paragraphs(path):
     for item in docx.Document(path).iter_inner_content():
         if hasattr(item, "rows"):
             cells = (cell.paragraphs[0].runs for row in item.rows for cell in row.cells)
-            tables[number] += " ".join("".join(run.text for run in own if not run.font.superscript) for own in cells)
+            tables[number] += " " + " ".join(
+                "".join(run.text for run in own if not run.font.superscript) for own in cells
+            )
         elif caption := re.match(r"Table\s(\d+)\.", item.text):
             number = int(caption[1])
             tables[number] = tables.get(number, "") + f" {item.text} "

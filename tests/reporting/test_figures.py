@@ -6,8 +6,8 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
 import bayescmr as cmr
-from bayescmr.reporting.figures.canvas import COLOURS
 from bayescmr.design.notes import PLAIN, Note, Pooled
+from bayescmr.reporting.figures.canvas import COLOURS
 from bayescmr.results.pooled_rows import level_labels
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...core.arrays import Floats, Ints, totals
 from ...core.columns import Column
+from ...core.names import with_ours
 from ...data.statistics import Statistics
 from ...design.links import LOG
 from ...design.reals import Real
@@ -52,7 +53,7 @@ class Demography(Derived):
                 np.indices(own.shape).reshape(2, -1),
             )
             columns = {key: column[group] for key, column in census.columns.items()}
-            columns["time"] = Column.of_labels(stats.times, time)
+            columns = with_ours(columns, {"time": Column.of_labels(stats.times, time)})
             size = {
                 "high": np.inf,
                 "seen": census.seen.sum(),

@@ -5,7 +5,7 @@ from collections.abc import Collection
 import pandas as pd
 
 from ...results.findings import Findings
-from ...results.overview import covariate_means, individual_covariates
+from ...results.overview import covariate_means, in_context, individual_covariates
 from ...results.records import Status, Term, has_status
 from ...results.reported import Reported
 from ...results.result import Check
@@ -65,7 +65,7 @@ def on_estimates(result: Reported, words: Words, parts: Collection[Part], lead: 
     missed = {real.name for real in result.rows.reals if real.is_count}
     sentences, of_median, lower_limits = [], [], dict[str, set[float]]()
     for frame in (frames[part] for part in ("estimates", "derived") if part in frames):
-        quoted = _quoted(shown_rows(frame, result), words)
+        quoted = _quoted(in_context(result, shown_rows(frame, result)), words)
         for name, rows in frame.groupby("parameter", sort=False):
             lower_limits[name] = set(rows["lower"].dropna().round(9))
             # Where p stands for c in every model of an average, its values are given once.
@@ -125,7 +125,7 @@ def _on_parameter(rows: pd.DataFrame, quoted: pd.Series, result: Reported, words
 
 
 def _on_slopes(coefficients: pd.DataFrame, result: Reported, words: Words) -> list[str]:
-    sentences, quoted = [], _quoted(shown_rows(coefficients, result), words)
+    sentences, quoted = [], _quoted(in_context(result, shown_rows(coefficients, result)), words)
     for name, own in quoted_terms(coefficients, result).groupby("parameter", sort=False):
         parts = [f"{_term(result.terms[name, term], words)} was {quoted[row]}" for row, term in own["term"].items()]
         sentences.append(f"For {symbol(str(name))} on the link scale, {joined(parts)}")
