@@ -52,6 +52,12 @@ def test_survival_curves_of_a_group_called_time():
     assert_renamed(*(cmr.KnownFate(grouped(x, study)).fit().derived for x in ("time", "zebra")), "time_")
 
 
+def test_abundance_of_a_group_called_session():
+    study = cmr.simulate([80] * 3, phi=0.7, p=0.5, secondary=[2] * 3, seed=1)
+    fits = [cmr.RobustDesign(grouped(x, study, secondary=[2] * 3), p="~1").fit() for x in ("session", "zebra")]
+    assert_renamed(fits[0].derived, fits[1].derived, "session_")
+
+
 @pytest.mark.parametrize("name", ["time", "released", "never"])
 def test_an_m_array(name):
     assert_renamed(*(grouped(x).m_array(by=x).reset_index() for x in (name, "zebra")), f"{name}_")

@@ -7,6 +7,7 @@ import numpy as np
 from ...core.arrays import Ints, pool_rows, totals
 from ...core.columns import Column
 from ...core.errors import ModelError
+from ...core.names import with_ours
 from ...data.statistics import Statistics
 from ...design.links import LOGIT
 from ...design.reals import Design, Real
@@ -28,9 +29,9 @@ def abundance_by_session(stats: Statistics, design: Design, sessions: Sessions, 
     state = sessions.stratum % len(stats.states)
     row, first = pool_rows([stats.group[unit], state, session], len(unit))
     p_star = sessions.p_star[sessions.stratum, session]
-    columns = group_columns(stats, unit[first])
-    columns |= {"state": Column.of_labels(stats.states, state[first])} if len(stats.states) > 1 else {}
+    columns = {"state": Column.of_labels(stats.states, state[first])} if len(stats.states) > 1 else {}
     columns["session"] = Column.of_labels(stats.times, session[first])
+    columns = with_ours(group_columns(stats, unit[first]), columns)
     if "f0" not in design.positions:
         units = unit if is_mixture else None
         abundance = ConditionalAbundance.of(columns, row, p_star, sessions.counts, units, shows_p_star=True)
