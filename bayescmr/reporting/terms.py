@@ -53,11 +53,13 @@ def factor_in_words(tree: ast.expr, words: Words) -> str:
     return _transform(tree, words) or as_text(tree, words.noun)
 
 
-def is_clause(tree: ast.expr) -> bool:
+def is_clause(tree: ast.expr, words: Words) -> bool:
     """Whether the factor's words start with "whether"."""
     match without_wrapper(tree):
-        case ast.Compare(left=ast.Name()) | ast.Name(id="first"):
+        case ast.Compare(left=ast.Name()):
             return True
+        case ast.Name(id=name):
+            return words.ours(name) == "first"
     return False
 
 

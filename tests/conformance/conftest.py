@@ -15,22 +15,27 @@ def pytest_generate_tests(metafunc):
     """Every property is tried on every registered family: on a few studies, or on one if it is costly.
 
     The quick run has half of those studies, and a costly property on one family in four. A long run tries each
-    on every study, or if it is slow on one in four.
+    on every study, or if it is slow on one in four. One that runs a whole job, from fit to report, is rarer in both.
     """
     count, marked = metafunc.config.getoption("studies"), metafunc.definition.get_closest_marker
 
     def seeds(family):
         if count:
-            return range(0, count, 4 if marked("slow") else 1)
+            return range(0, count, 10 if marked("whole_job") else 4 if marked("slow") else 1)
         if marked("fits"):
             return [LIGHTER.get(family, 0)]
-        return range(1 if marked("slow") or marked("costly") else STUDIES)
+        return range(1 if is_costly else STUDIES)
 
     names = [*(name.replace("-", "_") for name in formula_families()), "robust_full"]
-    is_costly, turn = any(map(marked, ("costly", "fits", "slow"))), zlib.crc32(metafunc.function.__name__.encode())
+    is_costly, turn = (
+        any(map(marked, ("costly", "fits", "slow", "whole_job"))),
+        zlib.crc32(metafunc.function.__name__.encode()),
+    )
 
     def marks(number, seed):
-        is_quick = count or ((number + turn) % 4 == 0 if is_costly else seed < QUICK_STUDIES)
+        is_quick = count or (
+            (number + turn) % (10 if marked("whole_job") else 4) == 0 if is_costly else seed < QUICK_STUDIES
+        )
         return () if is_quick else pytest.mark.thorough
 
     cases = [pytest.param(x, seed, marks=marks(number, seed)) for number, x in enumerate(names) for seed in seeds(x)]

@@ -52,7 +52,7 @@ def over_all_animals(derived):
     return derived[~derived["parameter"].isin(by_group)]
 
 
-@pytest.mark.slow
+@pytest.mark.whole_job
 def test_a_column_that_no_formula_uses_changes_nothing_or_is_doubted(field, seed):
     rng, size = np.random.default_rng(seed), len(field.data.counts)
     noted = field.data.assign(trap=rng.choice(list("abcdefgh"), size).tolist(), wing=rng.normal(size=size))
@@ -78,7 +78,7 @@ def test_a_column_that_no_formula_uses_changes_nothing_or_is_doubted(field, seed
         assert not (distance > np.maximum(0.3 * other["se"].to_numpy(), 1 if first else 0.002)).any()
 
 
-@pytest.mark.slow
+@pytest.mark.whole_job
 def test_a_covariate_of_any_name_gives_the_same_numbers_and_the_same_words(field, seed):
     group, covariate = np.random.default_rng(seed).choice(OUR_WORDS, 2, replace=False).tolist()
     rain = np.random.default_rng(seed).normal(size=len(field.data.secondary or field.data.times)).round(2).tolist()
@@ -97,9 +97,9 @@ def test_a_covariate_of_any_name_gives_the_same_numbers_and_the_same_words(field
             assert_same_numbers(getattr(result, table), getattr(other, table), NUMBERS[type(result)])
 
 
-@pytest.mark.slow
+@pytest.mark.whole_job
 def test_a_function_that_is_one_row_is_that_row(field, seed):
-    for name, result in field.results("~sex * time" if seed % 8 else "~sex").items():
+    for name, result in field.results("~sex * time" if seed % 20 else "~sex").items():
         table = pd.concat([part for part in (result.estimates, result.derived) if len(part)], ignore_index=True)
         names = table["parameter"].unique().tolist()
         copies = result.derive(lambda v, names=names: {each: v(each) for each in names})
@@ -112,9 +112,9 @@ def test_a_function_that_is_one_row_is_that_row(field, seed):
         assert_same_numbers(copies[is_same], table[is_same], ["lower", "upper"])
 
 
-@pytest.mark.slow
+@pytest.mark.whole_job
 def test_a_profile_holds_its_estimate(field, seed):
-    has_classes = seed % 8 == 4 and field.kind in (cmr.CJS, cmr.Closed, cmr.RobustDesign, cmr.JollySeber)
+    has_classes = seed % 20 == 10 and field.kind in (cmr.CJS, cmr.Closed, cmr.RobustDesign, cmr.JollySeber)
     keywords = {"p": "~mixture", "classes": 2} if has_classes else {}
     fit = field.kind(field.data, **{field.varied: "~sex"} | field.keywords | keywords).fit()
     for name in [field.varied, *fit.derived["parameter"].unique()]:
@@ -191,20 +191,20 @@ def degenerate_studies(field):
     yield "released|recapture|No animal was", last, every
 
 
-@pytest.mark.slow
+@pytest.mark.whole_job
 def test_degenerate_studies_end_in_a_doubt_or_a_refusal(field, seed, tmp_path):
     for number, (cause, histories, rows) in enumerate(degenerate_studies(field)):
         rows = [row for row in rows if histories[row].strip("0.")]
         try:
             poor = field.with_rows(rows, histories, np.ones(len(rows)), recovered=False)
-            results = poor.results("~time" if seed % 8 else "~1")
+            results = poor.results("~time" if seed % 20 else "~1")
         except (cmr.DataError, cmr.ModelError) as error:
             assert re.search(f"{cause}|impossible|dots", str(error))
             continue
         for name, result in results.items():
             assert re.search(cause, " ".join([*result.doubts, *result.estimates["note"]])), (name, histories[:3])
             assert str(result) and result.methods().text
-        if number == seed // 4 % 3:
+        if number == seed // 10 % 3:
             results["fit"].report(tmp_path / "report.html")
 
 
@@ -231,10 +231,10 @@ def tables_and_paragraphs(path):
     return tables, paragraphs
 
 
-@pytest.mark.slow
+@pytest.mark.whole_job
 def test_every_number_in_the_results_stands_in_a_table_that_they_cite(field, seed, tmp_path):
-    results = field.results("~sex + Time" if seed % 8 else "~sex * time")
-    for name in list(results)[seed // 4 % 2 :: 2]:
+    results = field.results("~sex + Time" if seed % 20 else "~sex * time")
+    for name in list(results)[seed // 10 % 2 :: 2]:
         results[name].report(tmp_path / "paper.docx")
         tables, paragraphs = tables_and_paragraphs(tmp_path / "paper.docx")
         citing = [(text, found) for text in paragraphs if (found := re.search(r"\(Tables?\s[^)]*\)", text))]

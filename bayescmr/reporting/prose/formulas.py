@@ -13,7 +13,9 @@ def in_words(form: Form, words: Words) -> str:
         return f"was fixed at {label_text(form.given)}"
     terms = [[factor_in_words(factor.tree, words) for factor in term] for term in form.terms]
     # A clause would swallow the words that follow it.
-    ordered = sorted((factor for term in form.terms for factor in term), key=lambda factor: is_clause(factor.tree))
+    ordered = sorted(
+        (factor for term in form.terms for factor in term), key=lambda factor: is_clause(factor.tree, words)
+    )
     factors = list(dict.fromkeys(factor_in_words(factor.tree, words) for factor in ordered))
     if not terms:
         fixed = ""
