@@ -52,6 +52,19 @@ def over_all_animals(derived):
     return derived[~derived["parameter"].isin(by_group)]
 
 
+def has_other_path(posterior, other):
+    """Whether two samplers parted, which the rounding of a sum in another order can make them do.
+
+    The posteriors must then still have one mode and one curvature, and give the same table of the same draws.
+    """
+    if np.allclose(posterior.estimates["sd"], other.estimates["sd"], rtol=1e-9, atol=0):
+        return False
+    assert_same_numbers(posterior.model.map().estimates, other.model.map().estimates, NUMBERS[cmr.Fit])
+    again = other.model.from_idata(posterior.idata)
+    assert_same_numbers(posterior.estimates, again.estimates, NUMBERS[cmr.Posterior])
+    return True
+
+
 @pytest.mark.whole_job
 def test_a_column_that_no_formula_uses_changes_nothing_or_is_doubted(field, seed):
     rng, size = np.random.default_rng(seed), len(field.data.counts)
@@ -64,6 +77,8 @@ def test_a_column_that_no_formula_uses_changes_nothing_or_is_doubted(field, seed
     fit = plain["fit"]
     heeds_groups = "f0" in fit.model.formulas or (field.kind is cmr.Pradel and field.data.n_lost)
     if not heeds_groups:
+        if has_other_path(plain["posterior"], others["posterior"]):
+            plain = {name: result for name, result in plain.items() if name in ("fit", "average")}
         for name, result in plain.items():
             columns = NUMBERS[type(result)]
             assert_same_numbers(result.estimates, others[name].estimates, columns)
