@@ -19,7 +19,9 @@ _MOST_DENSE = 200
 
 @dataclass(frozen=True, eq=False)
 class NormalApproximation:
-    """A centre, and the Cholesky factor of the normal approximation there: the free coordinates = centre + factor @ z.
+    """A normal approximation to the posterior around one of its modes.
+
+    A centre, and the Cholesky factor of the normal approximation there: the free coordinates = centre + factor @ z.
 
     Chains begin around ``start``, with the standard deviation ``scatter`` in z.
     """
@@ -34,11 +36,11 @@ class NormalApproximation:
         return float(np.log(np.abs(np.diag(self.factor))).sum())
 
     def whiten(self, points: Floats) -> Floats:
-        """The z of each row of ``points``."""
+        """The whitened coordinates z of each row of ``points``."""
         return solve_triangular(self.factor, (points - self.centre).T, lower=True).T
 
     def refitted(self, points: Floats) -> "NormalApproximation":
-        """The approximation of these draws, for a chain that goes on from the last.
+        """The approximation fitted to these draws, for a chain that goes on from the last of them.
 
         Correlations in this approximation's z are shrunk towards none, as far as the draws are few for their dimension.
         """
@@ -51,7 +53,7 @@ class NormalApproximation:
 
 
 def approximations_around(kernel: Kernel, optima: Sequence[Optimum]) -> list[NormalApproximation]:
-    """One for each maximum of the likelihood that matters, at the posterior's mode nearest to it."""
+    """An approximation for each maximum of the likelihood that matters, at the posterior mode nearest to it."""
     approximations = []
     for optimum in optima:
         if optimum.value > optima[0].value - _NEGLIGIBLE:

@@ -14,7 +14,7 @@ with ignoring(FutureWarning, message=r"\s*ArviZ is undergoing a major refactor")
     import arviz as az
 
 _NEW = int(az.__version__.split(".")[0]) >= 1
-# What ArviZ takes from the number of observations in the variance behind the standard error of an elpd.
+# The degrees of freedom that ArviZ subtracts in the variance behind the standard error of an elpd.
 ELPD_DDOF = int(_NEW)
 
 

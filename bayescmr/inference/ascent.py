@@ -17,7 +17,7 @@ from .threads import side_by_side, stop_if_abandoned
 Function: TypeAlias = Callable[[Floats], tuple[float, Floats]]
 
 _DIFFERENCE = 2e-5
-# Of a function that is called for several points at once.
+# The most outputs that ``jacobian`` asks for at once, of a function that takes several points.
 _MOST_OUTPUTS = 10_000
 # Compiled code cannot be interrupted, so it comes back after reading about so many bytes.
 _STRETCH = 10_000_000
@@ -25,7 +25,7 @@ _NO_DENSITY = np.empty(0, np.int64), np.empty(0), 0.0, 0.0, 0
 
 
 class Density(NamedTuple):
-    """A function that is ``Kernel.log_density`` and no more, so that it can be climbed without Python."""
+    """``Kernel.log_density`` with its weights on the priors, a function that can be climbed without Python."""
 
     kernel: Kernel
     stated: float
@@ -39,7 +39,8 @@ class Density(NamedTuple):
 def ascend(function: Function, x: Floats, inverse: Floats, tolerance: float) -> tuple[Floats, float, Floats]:
     """BFGS from ``x`` until the gain in sight is under ``tolerance``. Returns the point, its value and new ``inverse``.
 
-    ``inverse`` estimates the inverse of minus the Hessian. A ``function`` may have an equal ``density``.
+    ``inverse`` estimates the inverse of minus the Hessian. If ``function`` has a ``density`` attribute that computes
+    the same in compiled code, that is climbed instead.
     """
     trial, slope, inverse = np.array(x, float), np.empty(len(x)), np.array(inverse, float, order="C")
     notes, vectors, own = np.zeros(bfgs.N_NOTES), np.zeros((bfgs.N_VECTORS, len(x))), _NO_DENSITY

@@ -11,10 +11,10 @@ from ..likelihood.compilation import linking
 from ..likelihood.inlining import inner, linked
 from ..likelihood.packing import Packed
 
-# The rows of ``vectors``: the point and its gradient, the direction of search, the gradient after the step in hand,
+# The rows of ``vectors`` hold the point and its gradient, the direction of search, the gradient after the step in hand,
 # and room to work.
 POINT, _GRADIENT, _DIRECTION, _NEW_GRADIENT, _CHANGE, _BENT = range(N_VECTORS := 6)
-# The ``notes``. The gain is the slope along the direction, and the reach is the longest step that is allowed.
+# These index ``notes``. The gain is the slope along the direction, and the reach is the longest step allowed.
 TRIED, VALUE, TOLERANCE, ITERATIONS_LEFT, _PHASE, _NEW_VALUE, _GAIN, _STEP, _REACH = range(N_NOTES := 9)
 # What the trial point is: the start, or the first, a longer or a shorter step along a direction.
 _START, _FIRST, _LONGER, _SHORTER = range(4)
@@ -115,7 +115,7 @@ def _take_step(step: float, gain: float, vectors: Floats, inverse: Floats) -> No
 
 @inner
 def _new_direction(notes: Floats, vectors: Floats, inverse: Floats) -> bool:
-    """Returns whether there is more to gain along it than the tolerance."""
+    """Set the next direction of search, and return whether there is more to gain along it than the tolerance."""
     gain, largest = _multiply(inverse, vectors, _GRADIENT, _DIRECTION), 0.0
     if not abs(gain) < math.inf:  # The inverse has overflowed.
         gain = 0.0

@@ -28,7 +28,7 @@ class ClassOrder:
         self.is_symmetric = bool(design.by_class) and not design.graph.separate_rows and self._is_symmetric(coordinates)
 
     def __call__(self, points: Floats) -> Floats:
-        """For any array whose last axis is the free coordinates."""
+        """The points with their classes in order. The last axis of ``points`` is the free coordinates."""
         if not self.is_symmetric:
             return points
         flat = np.array(points).reshape(-1, points.shape[-1])
@@ -40,9 +40,14 @@ class ClassOrder:
         return flat.reshape(points.shape)
 
     def doubts(self, draws: Floats) -> list[str]:
-        """For ordered ``(draw, coordinate)``: a parameter may part the classes clearly, but not in that order."""
+        """A doubt for each parameter that parts the classes clearly, but not in the order of their numbers.
+
+        ``draws`` is ``(draw, coordinate)``, with the classes already in order.
+        """
+        if not self.is_symmetric:
+            return []
         doubts = []
-        for name in self._names[1:] if self.is_symmetric else ():
+        for name in self._names[1:]:
             means = self._means(draws, name)
             gaps = np.diff(np.sort(means, axis=1), axis=1)
             usual = np.unique(means.argsort(axis=1), axis=0, return_counts=True)[1].max() / len(draws)
@@ -56,7 +61,7 @@ class ClassOrder:
         return doubts
 
     def _means(self, points: Floats, name: str) -> Floats:
-        """``(point, class)``"""
+        """The mean of a parameter in each class, as ``(point, class)``."""
         own = self._design.by_class[name]
         # Of probabilities that add up to 1, the first of the first set stands for all.
         own = np.unique(own[:, :, 0, 0] if own.ndim > 3 else own.reshape(len(own), -1), axis=1)
@@ -72,7 +77,10 @@ class ClassOrder:
         return result
 
     def _make_map(self, order: tuple[int, ...]) -> Floats:
-        """From the coordinates and a 1, to the change that gives each class the linear predictors of ``order[k]``."""
+        """The matrix that takes the coordinates, followed by a 1, to the change that relabels the classes.
+
+        That change gives class ``k`` the linear predictors of class ``order[k]``.
+        """
         first, position = self._kernel.arrays.predictors, self._kernel.arrays.expressions.real_position
         mix = sparse.csr_array(first.mix[::-1], shape=(len(first.offset), self._kernel.size))[:, self._columns]
         offset = first.offset * (np.diff(first.factors.start) == 0)

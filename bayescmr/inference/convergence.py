@@ -13,7 +13,7 @@ from ..core.memory import check_memory, fits_in_memory
 from .approximations import NormalApproximation
 from .folding import Folding
 from .modes import APART, are_separate, trapped, unvisited
-from .sampler import Chain, Run, run_chains
+from .sampler import Run, SampledChain, run_chains
 
 R_HAT, ESS = 1.01, 400
 BUDGET, MOST_RUNS, MOST_THIN = 20_000_000, 8, 100
@@ -89,13 +89,15 @@ def sample_until_converged(
     ordered: Callable[[Floats], Floats],
     make: Callable[[SamplingRecord, Floats, dict[str, Array]], _Sampled],
 ) -> _Sampled:
-    """The last complete run, as ``make`` builds it from draws ``(chain, draw, coordinate)`` and their statistics.
+    """Sample until a run converges or no other would help, and return the last complete run.
+
+    ``make`` builds the result from draws ``(chain, draw, coordinate)`` and their statistics.
 
     ``ordered`` puts the classes of such draws in order.
     """
     folding = folding.narrowed(modes[0].centre, np.linalg.norm(modes[0].factor, axis=1).clip(max=1))
     starts = [folding.unfolded(mode) for mode in modes]
-    target = request.target_accept or _TARGETS[hierarchical]
+    target = request.target_accept or (_TARGETS[1] if hierarchical else _TARGETS[0])
     tune = request.tune or (_LONGER_TUNE if hierarchical or len(folding.kernel.limited) else _FIRST_TUNE)
     run = Run(draws=request.draws, tune=tune, thin=1, target_accept=target)
     asked = f"draws={run.draws:,}, tune={run.tune:,}, chains={request.chains:,}"
@@ -109,7 +111,8 @@ def sample_until_converged(
         stats = {name: np.array([chain.stats[name] for chain in chains]) for name in chains[0].stats}
         missed = unvisited(folding.kernel, modes, free)
         record = replace(_record(request, run, chains), runs=number, gradients=spent)
-        record = replace(record, unvisited=modes[missed[0]].centre.tolist()) if missed else record
+        if missed:
+            record = replace(record, unvisited=modes[missed[0]].centre.tolist())
         result = make(record, free.reshape(points.shape), stats)
         r_hat, ess = result.worst_mixing
         if record.has_converged(r_hat, ess):
@@ -160,7 +163,7 @@ def _run(
     number: int,
     gradients: float,
     label: str,
-) -> list[Chain]:
+) -> list[SampledChain]:
     seeds = np.random.SeedSequence(request.seed, spawn_key=[number]).generate_state(request.chains).tolist()
     total = request.chains * (run.tune + run.draws * run.thin)
     if not request.progress:
@@ -168,13 +171,13 @@ def _run(
     from tqdm.auto import tqdm
 
     shown = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
-    with tqdm(desc=label, total=total, bar_format=shown, delay=0.5 * (number == 1)) as bar:
+    with tqdm(desc=label, total=total, bar_format=shown, delay=0.5 if number == 1 else 0.0) as bar:
         return run_chains(
             folding, approximations, run, seeds, gradients, request.cores, lambda n: bar.update(n - bar.n)
         )
 
 
-def _record(request: Request, run: Run, chains: Sequence[Chain]) -> SamplingRecord:
+def _record(request: Request, run: Run, chains: Sequence[SampledChain]) -> SamplingRecord:
     return SamplingRecord(
         **vars(run),
         chains=request.chains,
@@ -215,8 +218,8 @@ def _next_run(run: Run, request: Request, r_hat: float, ess: float, record: Samp
     return replace(run, tune=request.tune or _LATER_TUNE, thin=min(thin, MOST_THIN), target_accept=target)
 
 
-def _affordable(run: Run, last: Run, chains: Sequence[Chain], left: int) -> Run | None:
-    """``run``, thinned less if need be, unless that leaves it no better than the ``last``."""
+def _affordable(run: Run, last: Run, chains: Sequence[SampledChain], left: int) -> Run | None:
+    """The ``run``, thinned less if the gradients ``left`` require it. ``None`` if it is no better than the ``last``."""
     each = max(chain.gradients for chain in chains) * len(chains) / (last.tune + last.draws * last.thin)
     # Each step up in the target about doubles the gradients per iteration.
     each *= 2 if run.target_accept > last.target_accept else 1.25

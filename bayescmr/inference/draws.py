@@ -13,12 +13,12 @@ from .mixing import r_hat_and_bulk_ess
 from .prior_draws import overlap
 from .rows import Rows
 
-# Values held at once, when an individual covariate gives a row per animal.
+# The most values held at once, which matters when an individual covariate gives a row per animal.
 _CHUNK = 40_000_000
 
 
 def summarise(draws: Floats) -> dict[str, Floats]:
-    """For each row of ``(chain, draw, row)``. Diagnostics are NaN for a constant."""
+    """The mean, SD, 95% limits, R-hat and ESS of each row of ``(chain, draw, row)``. A constant has NaN diagnostics."""
     flat = np.asfortranarray(draws.reshape(draws.shape[0] * draws.shape[1], -1))
     varies = np.ptp(flat, axis=0) > 0
     lower, upper = np.quantile(flat, [0.025, 0.975], axis=0)
@@ -29,13 +29,13 @@ def summarise(draws: Floats) -> dict[str, Floats]:
 
 
 def evaluate(function: Callable[[Floats], Floats], free: Floats) -> Floats:
-    """``function`` at ``(chain, draw, coordinate)``, as ``(chain, draw, row)``."""
+    """The values of ``function`` at the draws ``(chain, draw, coordinate)``, as ``(chain, draw, row)``."""
     values = function(free.reshape(-1, free.shape[2]))
     return values.reshape(*free.shape[:2], values.shape[1])
 
 
 def summarise_reals(rows: Rows, kernel: Kernel, free: Floats, prior: Floats | None) -> dict[str, Floats]:
-    """The same for the model's own rows, with each one's overlap with the prior draws."""
+    """The posterior summary of the model's real parameters, with each row's overlap with the ``prior`` draws."""
 
     def parts() -> Iterator[dict[str, Floats]]:
         positions, lengths = rows.joined("positions").astype(np.int64), rows.joined("length")

@@ -17,7 +17,11 @@ def notes_by_structure(rows: Rows, redundancy: Redundancy) -> Array:
 
 
 def notes_at_maximum(rows: Rows, maximum: Estimation, linear: Linearised, quotes_products: bool = True) -> Array:
-    """``linear`` has the rows at the maximum. A posterior's notes quote no value from there."""
+    """The rows' notes, with those that are on a boundary or confounded at the maximum marked so.
+
+    ``linear`` has the rows at the maximum. Without ``quotes_products``, as for a posterior, no note quotes the value
+    there of a product of confounded rows.
+    """
     notes = rows.notes
     is_open = has_status(notes, Status.ESTIMATED)
     gap = np.minimum(*rows.margins(linear.value))
@@ -65,7 +69,7 @@ def _with_confounding(rows: Rows, notes: Array, redundancy: Redundancy, at_maxim
 
 
 def _with_parts(rows: Rows, notes: Array) -> Array:
-    """A total whose standard error leaves out a part on a boundary says so."""
+    """The notes, with a remark on each total whose standard error leaves out a part that is on a boundary."""
     places = {real.name: part for real, part in rows.slices}
     for real, part in rows.slices:
         if real.total_of is None or real.total_of.name not in places:

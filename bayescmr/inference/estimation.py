@@ -57,7 +57,7 @@ class Estimation:
         best, sizes = self.best, np.linalg.eigvalsh(self.best.information)
         # Curvature in every direction at a true maximum proves full rank, and costs nothing more.
         plain = best.converged and not best.objective.with_prior and not len(best.objective.pinned)
-        # Not so with a census, whose binomial curves a little even along a ridge of all the cells.
+        # A census is an exception: its binomial curves a little even along a ridge of all the cells.
         if plain and not self.bound.census and (sizes > 10 * flatness(sizes)).all():
             return Redundancy(best.free, none := np.empty((len(sizes), 0)), len(self.coordinates.deviates), none)
         return find_redundancy(self.bound, self.coordinates, self.kernel)
@@ -93,7 +93,7 @@ class Estimation:
         return replace(self.best.objective, kernel=expectation).curvature(free)
 
     def linearise(self, function: Callable[[Floats], Floats]) -> Linearised:
-        """``function`` takes ``(point, coordinate)`` to ``(point, output)``."""
+        """The value and delta-method error of a ``function`` from ``(point, coordinate)`` to ``(point, output)``."""
         free, (root, flat) = self.best.free, self._directions
         slopes = jacobian(function, free)
         return Linearised(function(free[None])[0], slopes @ root, np.linalg.norm(slopes @ flat, axis=1))

@@ -18,7 +18,11 @@ from ..likelihood.kernel import Kernel
 
 @dataclass(frozen=True, eq=False)
 class ExpectedCatch:
-    """``kernel`` is in these coordinates. Those at ``places`` differ, and ``chances`` has each one's P* and P0."""
+    """The sampler's coordinates, with the log of the expected catch in place of the log of each f0.
+
+    ``kernel`` is in these coordinates. ``places`` are those that differ from the free coordinates, and ``chances`` has
+    the positions of each one's P* and P0.
+    """
 
     kernel: Kernel
     places: Ints
@@ -27,9 +31,11 @@ class ExpectedCatch:
 
     @classmethod
     def of(cls, bound: BoundModel, coordinates: Coordinates, kernel: Kernel) -> "ExpectedCatch":
-        """If they cannot be used, they are the ``kernel``'s own."""
-        for basis, places in coordinates.split(np.arange(float(kernel.size))) if (census := bound.census) else ():
-            assert census is not None
+        """The coordinates for this model. Where the expected catch cannot be used, they are the ``kernel``'s own."""
+        unchanged = cls(kernel, np.empty(0, np.int64), np.empty((2, 0), np.int64), np.empty(0))
+        if not (census := bound.census):
+            return unchanged
+        for basis, places in coordinates.split(np.arange(float(kernel.size))):
             own, free = basis.predictor.positions[basis.own], ~census.is_known
             is_flat = all(block.kind == FLAT for block in basis.prior_blocks)
             if basis.predictor.is_count and is_flat and len(own) == basis.size == free.sum():
@@ -38,7 +44,7 @@ class ExpectedCatch:
                 return cls(
                     bound.kernel(coordinates, census="catch"), places.astype(np.int64), chances, census.seen[which]
                 )
-        return cls(kernel, np.empty(0, np.int64), np.empty((2, 0), np.int64), np.empty(0))
+        return unchanged
 
     def near(self, free: Floats) -> Floats:
         """The best point that has the other coordinates of ``free``."""
@@ -47,7 +53,7 @@ class ExpectedCatch:
         return point
 
     def to_free(self, points: Floats) -> Floats:
-        """For any array whose last axis is these coordinates."""
+        """The free coordinates of ``points``, an array whose last axis is the sampler's coordinates."""
         if not (len(self.places) and points.size):
             return points
         flat = np.array(points).reshape(-1, points.shape[-1])

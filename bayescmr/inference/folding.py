@@ -27,7 +27,9 @@ _fold, _find_slack = compiled(fold), compiled(find_slack)
 
 @dataclass(frozen=True, eq=False)
 class Folding:
-    """``sd_widths`` is ``(coordinate,)``, and above 0 for the log of an SD among animals.
+    """The map from the sampler's unbounded coordinates to free coordinates that keep within their bounds.
+
+    ``sd_widths`` is ``(coordinate,)``, and above 0 for the log of an SD among animals.
 
     The sampler moves in that SD itself, folded at 0 over this width. A mixture has no other limits.
     """
@@ -42,7 +44,10 @@ class Folding:
 
     @classmethod
     def of(cls, coordinates: Coordinates, kernel: Kernel, among: Bools | None = None) -> "Folding":
-        """With ``among``, only those coordinates are folded, each where its bound depends on none of the others."""
+        """The folding of a model.
+
+        With ``among``, only those coordinates are folded, each where its bound depends on none of the others.
+        """
         low, span, exponent = np.zeros((3, kernel.n_values))
         for basis in coordinates.bases:
             predictor = basis.predictor
@@ -56,7 +61,8 @@ class Folding:
         parts = parts[span[parts[:, 0]] > 0]
         if not len(parts):
             sd_widths = np.zeros(kernel.size)
-            sd_widths[[each.first for each in coordinates.random if each.grouping.is_animal]] = not len(kernel.limited)
+            if not len(kernel.limited):
+                sd_widths[[each.first for each in coordinates.random if each.grouping.is_animal]] = 1
             return cls(kernel, UpperBounds(*np.empty((len(UpperBounds._fields), 0))), sd_widths)
         value, _, part, rest = parts.T
 
@@ -85,7 +91,10 @@ class Folding:
         return cls(kernel, UpperBounds._make(field[coordinate >= 0] for field in bounds), np.zeros(kernel.size))
 
     def narrowed(self, centre: Floats, factors: Floats) -> "Folding":
-        """With each coordinate's width multiplied by its factor. A fold as wide as the posterior distorts it least."""
+        """This folding with each coordinate's width multiplied by its factor.
+
+        A fold as wide as the posterior distorts it least.
+        """
         sd_widths = self.sd_widths * _SD_SHARE * factors * np.exp(np.where(self.sd_widths > 0, centre, 0))
         bounds, factors = self.bounds, factors[self.bounds.coordinate.astype(int)]
         bounds = bounds._replace(growth=bounds.growth * factors, width=bounds.width * factors)
@@ -123,7 +132,7 @@ class Folding:
         return NormalApproximation(centre, factor, start if np.isfinite(start).all() else centre)
 
     def precisions(self, approximation: NormalApproximation) -> Floats:
-        """Those of the penalty on each limited value, for an approximation in the sampler's coordinates."""
+        """The precision of the penalty on each limited value, for an approximation in the sampler's coordinates."""
         if not len(self.kernel.limited):
             return np.empty(0)
         z = np.random.default_rng(0).standard_normal((50, self.kernel.size))

@@ -19,7 +19,10 @@ _SCALES = {"identity": (IDENTITY, -np.inf, np.inf), "log": (LOG, 0.0, np.inf), "
 
 
 class Predict(NamedTuple):
-    """The ``rows`` of a parameter at new values; and the names of the ``covariates``, of animals or of times."""
+    """A function that gives a parameter's ``rows`` at new values, and the names of the model's ``covariates``.
+
+    Those include the covariates of animals and of times.
+    """
 
     rows: Callable[[str, pd.DataFrame], Rows]
     covariates: Collection[str]
@@ -88,7 +91,10 @@ class UserFunction:
         self.rows = Rows(results, self.results)
 
     def results(self, points: Floats, given: Mapping[int, Floats] | None = None) -> Floats:
-        """``(point, row)``. ``given`` has other values, as ``(point, row)``, for some sources by their numbers."""
+        """The function's results, as ``(point, row)``.
+
+        ``given`` replaces the values of some sources: it has an array ``(point, row)`` by the number of each.
+        """
         found = self._named_results(points, dict(given or {}))
         return np.array([np.concatenate(list(named.values())) for named in found])
 

@@ -21,7 +21,9 @@ _LOG_OF_NIL, _NIL_SHARE = -40.0, 1e-6
 
 @dataclass(frozen=True, eq=False)
 class Redundancy:
-    """``null`` is ``(coordinate, direction)``: the ways to move from ``free`` that change no cell's probability.
+    """The parameter redundancy of a model.
+
+    ``null`` is ``(coordinate, direction)``: the ways to move from ``free`` that change no cell's probability.
 
     ``n_deviates`` of the coordinates are random effects, and no parameters. ``spread_null`` has the further ways to
     move the SDs of shared effects that leave the distribution of their sum alone.
@@ -125,7 +127,10 @@ def find_redundancy(
 
 
 def _spread_null(coordinates: Coordinates, free: Floats, rng: np.random.Generator) -> Floats:
-    """From the variances of random combinations of each linear predictor's rows."""
+    """The null directions of the SDs of shared effects, as ``(coordinate, direction)``.
+
+    They are found from the variances of random combinations of each linear predictor's rows.
+    """
     nulls = [np.empty((len(free), 0))]
     for name in dict.fromkeys(each.parameter for each in coordinates.random):
         effects = [each for each in coordinates.random if each.parameter == name and each.deviates.size]
@@ -139,7 +144,7 @@ def _spread_null(coordinates: Coordinates, free: Floats, rng: np.random.Generato
 
 
 def _variances(effects: list[RandomEffect], weights: Floats, points: Floats) -> Floats:
-    """``(point, combination)``"""
+    """The variance that the ``effects`` give each weighted sum of rows, as ``(point, combination)``."""
     total = np.zeros((len(points), len(weights)))
     for effect in effects:
         by, root = effect.grouping, effect.effects(points, np.eye(effect.n_terms)[None])

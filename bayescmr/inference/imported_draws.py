@@ -24,7 +24,10 @@ _UNUSED = (
 
 
 def imported_draws(specification: Specification, idata: Any, name: str) -> tuple[Specification, Floats]:
-    """``(chain, draw, coordinate)``, for a specification in which the parameters that the user has set are given."""
+    """The specification that was sampled, and its draws as ``(chain, draw, coordinate)``.
+
+    In that specification, the parameters that the user has set in PyMC count as given.
+    """
     read, reals = _Reader(idata, name), specification.bound.design.reals
     separate = replace(specification, given=())
     rows = {real.name: read.rows(real) for real in reals}
@@ -44,9 +47,10 @@ def imported_draws(specification: Specification, idata: Any, name: str) -> tuple
                 parts[f"{real.name}_given"] = (np.log if np.max(real.high) > 1 else logit)(found).clip(-750, 750)
     chosen = replace(specification, given=tuple(given)) if given else specification
     read.check_counts(specification)
-    for basis in separate.prior_coordinates.bases if len(separate.prior_kernel.limited) else ():
-        if basis.predictor.name in given and all(parts[block.name] is not None for block in basis.prior_blocks):
-            warn(_UNUSED.format(name=basis.predictor.name), SamplingWarning)
+    if len(separate.prior_kernel.limited):
+        for basis in separate.prior_coordinates.bases:
+            if basis.predictor.name in given and all(parts[block.name] is not None for block in basis.prior_blocks):
+                warn(_UNUSED.format(name=basis.predictor.name), SamplingWarning)
     free = read.joined([parts[block.name] for block in chosen.prior_coordinates.prior_blocks], chosen.prior_coordinates)
     if not np.isfinite(free).all():
         raise ModelError("from_idata: some draws are missing, or are no probabilities. Give the draws of this model.")
@@ -57,7 +61,7 @@ def imported_draws(specification: Specification, idata: Any, name: str) -> tuple
 
 
 def sampler_statistics(idata: Any, shape: tuple[int, ...]) -> dict[str, Array]:
-    """Those that have one value per draw. Draws that come without any did not diverge."""
+    """The sampler's statistics that have one value per draw. If divergences are not recorded, there were none."""
     group = _group(idata, "sample_stats")
     found = {
         str(key): each.to_numpy() for key, each in group.items() if each.shape == shape and each.dtype.kind in "biuf"
@@ -66,7 +70,7 @@ def sampler_statistics(idata: Any, shape: tuple[int, ...]) -> dict[str, Array]:
 
 
 def _same(found: list[str], own: list[str] | None) -> bool:
-    """ArviZ writes 1 as 1.0 beside other decimals."""
+    """Whether two lists of labels agree, given that ArviZ writes 1 as 1.0 beside other decimals."""
     return own is not None and [text.removesuffix(".0") for text in found] == [text.removesuffix(".0") for text in own]
 
 
@@ -79,7 +83,8 @@ def _group(idata: Any, name: str) -> Any:
 
 class _Reader:
     def __init__(self, idata: Any, name: str) -> None:
-        self._drawn, self._prefix = _group(idata, "posterior"), f"{name}::" * bool(name)
+        self._drawn = _group(idata, "posterior")
+        self._prefix = f"{name}::" if name else ""
         self._constant = {**_group(idata, "observed_data"), **_group(idata, "constant_data")}
         if not self._drawn or not {"chain", "draw"} <= set(sizes := idata["posterior"].sizes):
             raise ModelError("from_idata: give what pm.sample returned, with the chains and draws of its posterior.")
@@ -88,7 +93,8 @@ class _Reader:
     def rows(self, real: Real) -> Floats | None:
         dimensions, key = dimensions_of(real), self._prefix + real.name
         grid, own = dimensions.rows, {self._prefix + name: list(map(str, x)) for name, x in dimensions.coords.items()}
-        for name in self._drawn[key].dims if key in self._drawn else ():
+        drawn_over = self._drawn[key].dims if key in self._drawn else ()
+        for name in drawn_over:
             labels = list(map(str, self._drawn[key][name].to_numpy().tolist()))
             # A dimension has gained an underscore if a prior's variable has its name.
             expected = own.get(name, own.get(name.removesuffix("_")))
@@ -101,13 +107,16 @@ class _Reader:
         return None if values is None else values.reshape(*self._shape, -1)[..., np.argsort(grid.ravel())]
 
     def coordinates(self, block: PriorBlock) -> Floats | None:
-        """One that ``pm.do`` has set no longer has its prior, and so counts as missing."""
+        """The draws of a block's free coordinates, or ``None`` if its variable was not drawn.
+
+        A variable that ``pm.do`` has set no longer has its prior, and so counts as missing.
+        """
         is_drawn = self._prefix + block.name in self._drawn
         values = self._variable(block.name, np.shape(variable_values(block, block.start))) if is_drawn else None
         return None if values is None else block_coordinates(block, values)
 
     def joined(self, parts: Sequence[Floats | None], coordinates: Coordinates) -> Floats:
-        """With NaN for the blocks that are missing."""
+        """The blocks' draws side by side, with NaN for the blocks that are missing."""
         sizes = [len(block.start) for block in coordinates.prior_blocks]
         filled = [
             np.full((*self._shape, n), np.nan) if part is None else part for part, n in zip(parts, sizes, strict=True)

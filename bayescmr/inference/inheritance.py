@@ -34,7 +34,9 @@ _GAPS = 1e-6, 1e-9, 1e-12
 
 
 class Inheritance:
-    """The function's inputs are the rows that it reads, end to end. Arrays are ``(input,)`` or ``(result,)``.
+    """The notes and limits that the results of a user's function take from its inputs.
+
+    The function's inputs are the rows that it reads, end to end. Arrays are ``(input,)`` or ``(result,)``.
 
     ``tables(source, rows)`` is the table of estimates of some rows of one of the function's sources. For ``notes``
     it needs only that column.
@@ -152,7 +154,7 @@ class Inheritance:
 
     @cached_property
     def _copies(self) -> Ints:
-        """For each result that is one of the inputs and no more, which. It is -1 for the others."""
+        """The number of the input that each result merely copies, or -1 if it is no copy."""
         place = {value: number for number, value in enumerate(self._nudged.tolist())}
         return np.array([place.get(value, -1) for value in self._at(self._nudged).tolist()], np.int64)
 
@@ -189,7 +191,7 @@ class Inheritance:
         return self._at(np.where(self._twin == self._twin[number], limit, self._values))
 
     def _resting_on(self, chosen: Bools) -> dict[int, Ints]:
-        """For each result that depends on any of the ``chosen`` inputs, which of them, without their twins."""
+        """The ``chosen`` inputs that each result depends on. Inputs that are one value of the model count once."""
         found: dict[int, list[int]] = {}
         for number in np.flatnonzero(chosen)[np.unique(self._twin[chosen], return_index=True)[1]].tolist():
             for result in np.flatnonzero(self._move_with(self._twin == self._twin[number])).tolist():

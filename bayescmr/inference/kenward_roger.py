@@ -29,7 +29,7 @@ from .intervals import Z
 
 
 def half_widths(estimation: Estimation, function: Callable[[Floats], Floats], highest: list[Floats]) -> Floats:
-    """Those of the 95% intervals of each output of ``function``, which depends on no shared effect.
+    """The half-widths of the 95% intervals of each output of ``function``, which depends on no shared effect.
 
     ``highest`` has the upper limits of the SDs of each shared effect.
     """
@@ -81,7 +81,7 @@ def _prior(estimation: Estimation, free: Floats) -> tuple[float, Floats]:
 
 
 def _parts(effect: RandomEffect, deviates: Ints) -> Iterator[sparse.csr_array]:
-    """S_j, for each variance and covariance."""
+    """The matrices S_j, one for each variance and covariance of the effect."""
     for first, second in combinations_with_replacement(np.searchsorted(deviates, effect.deviates), 2):
         part = sparse.csr_array((np.ones(len(first)), (first, second)), (len(deviates), len(deviates)))
         yield part + part.T

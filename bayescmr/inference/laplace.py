@@ -15,7 +15,8 @@ from ..core.arrays import Floats, Ints
 from ..likelihood.kernel import Kernel
 from .ascent import ascend, information, safe_inverse
 
-# The step of the differences that give H; and that for its derivatives, in conditional standard deviations.
+# The short step is that of the differences that give H. The long one is for the derivatives of H, and is in conditional
+# standard deviations.
 _SHORT, _LONG = 3e-4, 1e-2
 # The most that a deviate's conditional variance may be. Its prior variance is 1.
 _WIDEST = 2.0
@@ -28,13 +29,16 @@ class Laplace:
         self._last: tuple[bytes, float, Floats, Floats | None] = b"", 0.0, np.empty(0), None
 
     def correction(self, free: Floats) -> tuple[float, Floats]:
-        """With its gradient."""
+        """The correction, -ln det H / 2, and its gradient."""
         if (last := self._last)[0] != (key := free[self.others].tobytes()):
             self._last = last = key, *self._at(self.modes(free, last[3]))
         return last[1], last[2]
 
     def holds_at(self, free: Floats) -> bool:
-        """Where a conditional mode is about to split in two, H nears 0 and the correction rises without bound."""
+        """Whether the approximation can be trusted at this point.
+
+        Where a conditional mode is about to split in two, H nears 0 and the correction rises without bound.
+        """
         self.correction(free)
         inverse = self._last[3]
         return inverse is not None and bool(np.linalg.eigvalsh(inverse).max(initial=0) < _WIDEST)
@@ -69,7 +73,7 @@ class Laplace:
         return value - float(z @ z) / 2, gradient if value > -np.inf else gradient * np.nan
 
     def _gradients(self, mode: Floats, steps: Floats) -> Floats:
-        """``(2, step, coordinate)``, a step ahead and a step behind."""
+        """The gradients of -g a step ahead of the ``mode`` and a step behind it, as ``(2, step, coordinate)``."""
         z = mode[self.deviates]
         return np.array([[self._joint(_with(mode, self.deviates, z + x))[1] for x in sign * steps] for sign in (1, -1)])
 

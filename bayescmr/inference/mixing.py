@@ -29,7 +29,7 @@ def _by_rows(diagnostic: Callable[[Floats], Floats]) -> Callable[[Floats], Float
 
 @_by_rows
 def r_hat_and_bulk_ess(draws: Floats) -> Floats:
-    """``(row, 2)``. R-hat is the larger of the split R-hats of location and of scale.
+    """R-hat and the bulk ESS, as ``(row, 2)``. R-hat is the larger of the split R-hats of location and of scale.
 
     A single chain is compared with itself in halves.
     """
@@ -62,7 +62,7 @@ def _split(draws: Floats) -> Floats:
 
 
 def _normal_scores(draws: Floats) -> Floats:
-    """Equal draws share their mean rank."""
+    """The normal scores of the ranks of each row's draws. Equal draws share their mean rank."""
     rows = draws.reshape(len(draws), -1)
     scores, table = np.full(rows.shape, np.nan), _scores_by_half_rank(rows.shape[1])
     for row, own in zip(rows, scores, strict=True):
@@ -90,7 +90,7 @@ def _scale_reduction(draws: Floats) -> Floats:
 
 
 def _effective_size(draws: Floats) -> Floats:
-    """By Geyer's initial monotone sequence of sums of two autocorrelations."""
+    """The effective sample size of each row, by Geyer's initial monotone sequence of sums of two autocorrelations."""
     n_rows, n_chains, n = draws.shape
     length, (within, total) = 1 << (2 * n - 1).bit_length(), _variances(draws)
     power = np.square(np.abs(np.fft.rfft(draws - draws.mean(axis=2, keepdims=True), length))).mean(axis=1)

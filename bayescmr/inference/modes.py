@@ -12,14 +12,15 @@ from .mixing import bulk_ess, r_hat
 # An R-hat that chains which each mix well never reach on one mode.
 APART = 1.1
 _MIXES_ALONE = 40
-# Shares of the posterior, by normal approximations, and so with room for their error.
+# A mode matters above the first share of the posterior, and is negligible below the second. The shares come from normal
+# approximations, so these leave room for their error.
 _MATTERS, _NEGLIGIBLE = 0.05, 1e-4
 
 
 def are_separate(points: Floats) -> bool:
     """Whether stretches of ``(chain, draw, coordinate)`` disagree although each mixes well by itself.
 
-    Stretches, not whole chains, since a chain may change its mode once or twice.
+    Stretches are compared rather than whole chains, since a chain may change its mode once or twice.
     """
     apart = points[:, :, r_hat(points) > APART]
     count = int(np.clip(points.shape[1] // 100, 1, 4))

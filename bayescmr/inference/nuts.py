@@ -24,7 +24,7 @@ _Trace: TypeAlias = tuple[Floats, dict[str, Array]]
 # How nutpie takes C functions is not documented, and may change in any later version. pyproject.toml admits no other.
 TESTED_NUTPIE = "0.16."
 _LIBRARY, _LOADING = "nutpie._lib", Lock()
-# By ArviZ's name: nutpie's, and PyMC's.
+# For each statistic's name in ArviZ, these are its names in nutpie and in PyMC.
 _STATS = {
     "diverging": ("diverging", "diverging"),
     "energy": ("energy", "energy"),
@@ -128,16 +128,16 @@ def _finish(sampler: Any, density: callbacks.Buffers, has_ended: Callable[[], bo
 def by_pymc(
     density: callbacks.Buffers, first_point: Callable[[int], Floats], settings: Settings, has_ended: Callable[[], bool]
 ) -> _Trace:
-    """Through documented interfaces alone. Each step passes through Python, so it is far slower."""
+    """Run one chain by PyMC's documented interfaces. Each step passes through Python, so nutpie is far faster."""
     from . import arviz_compat  # noqa: F401  PyMC imports ArviZ, and this is the import that keeps it quiet.
 
     # isort: split
     import pymc as pm
 
-    from .pymc.density import Density
+    from .pymc.density import LogPosteriorOp
 
     start, records, stats = first_point(settings.seed), list[Floats](), list[dict[str, Any]]()
-    log_density = Density(density)
+    log_density = LogPosteriorOp(density)
 
     def record(trace: Any, draw: Any) -> None:
         records.append(log_density.record(draw.point["z"]))

@@ -36,7 +36,7 @@ class Objective:
 
     @property
     def density(self) -> Density | None:
-        """The same function, if none of its terms is computed in Python."""
+        """This objective as a compiled density, or ``None`` if any of its terms is computed in Python."""
         is_plain = self.extra is None and self.laplace is None and not len(self.kernel.limited)
         return Density(self.kernel, float(self.with_prior), float(self.steadying)) if is_plain else None
 
@@ -60,7 +60,7 @@ class Objective:
     def log_likelihood(self, free: Floats) -> float:
         if self.laplace is None:
             return self.kernel.evaluate(free)[0]
-        # Afresh, so that no digit depends on what was computed before.
+        # The modes are found afresh, so that no digit depends on what was computed before.
         laplace = Laplace(self.kernel, self.laplace.deviates)
         mode = laplace.modes(free)
         return (
@@ -91,7 +91,10 @@ class Objective:
         return np.where(self.multipliers > 0 if self._same_limits_bind else forces > 0, forces, 0)
 
     def curvature(self, free: Floats) -> Floats:
-        """Minus the Hessian. A limit that let go within a step of the differences would put a kink in them."""
+        """Minus the Hessian, with the same limits binding throughout.
+
+        A limit that let go within a step of the differences would put a kink in them.
+        """
         matrix = information(replace(self, _same_limits_bind=True, _corrected=False), free)
         return matrix + self.laplace.curvature(free) if self.laplace else matrix
 

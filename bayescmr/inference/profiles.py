@@ -45,14 +45,15 @@ class _Gauge:
     length: float
 
     def read(self, values: Floats) -> tuple[float, float]:
-        """The reading and its slope."""
+        """The gauge's reading at these values, and its slope."""
         value, bounded = values[self.position], self.high < np.inf
         typical = max(value, 0.0) ** self.length if self.length != 1 else value
         below, above = typical - self.low, self.high - typical if bounded else 1.0
         if not (below > 0 and above > 0):
             return self.side * (np.inf if below > 0 else -np.inf), 0.0
         slope = self.length * typical / value if self.length != 1 else 1.0
-        return self.side * np.log(below / above), self.side * slope * (1 / below + bounded / above)
+        slope_of_top = 1 / above if bounded else 0.0
+        return self.side * np.log(below / above), self.side * slope * (1 / below + slope_of_top)
 
     @property
     def edge(self) -> float:
@@ -151,7 +152,10 @@ class Profiler:
             if drop < self._drop and place > gauge.edge:
                 return bound
             # Each step starts from inside the interval, since a long one may have crossed to a worse ridge.
-            point, inside, outside = (reached, target, outside) if drop < self._drop else (point, inside, target)
+            if drop < self._drop:
+                point, inside = reached, target
+            else:
+                outside = target
             tension = stiffness * (target - place)
             step = np.log(self._drop / drop) * drop / tension if min(drop, tension) > 1e-3 and drop < np.inf else 3.0
             target += np.clip(step * (1 + tension**2 / max(drop, 1e-3) / stiffness), -3, 3)

@@ -41,7 +41,7 @@ class Rows:
 
     @property
     def positions(self) -> Ints:
-        """-1 for a row that is not one of the values."""
+        """The position of each row among the kernel's values, or -1 for a row that is not one of them."""
         parts = [real.positions if len(real.positions) else np.full(len(real.fixed), -1) for real in self.reals]
         return np.concatenate([np.empty(0, np.int64), *parts])
 
@@ -51,7 +51,7 @@ class Rows:
         return [(real, slice(end - len(real.fixed), end)) for real, end in zip(self.reals, ends, strict=True)]
 
     def frame(self, **more: Any) -> pd.DataFrame:
-        """``parameter``, the design columns, and ``more``."""
+        """A table of the rows, with the column ``parameter``, the design columns, and ``more``."""
         columns = {"parameter": np.array([real.name for real in self.reals], object).repeat(self.sizes)}
         if any(real.captions is not None for real in self.reals):
             columns["label"] = self.joined("captions")
@@ -91,7 +91,10 @@ class Rows:
 def derived_rows(
     derived: Sequence[Derived], kernel: Kernel, mixture: Mixture | None, rng: np.random.Generator | None = None
 ) -> Rows:
-    """With ``rng``, rows such as abundance are drawn, given the free coordinates. Otherwise they are expectations."""
+    """The rows of the derived parameters.
+
+    With ``rng``, rows such as abundance are drawn, given the free coordinates. Otherwise they are expectations.
+    """
 
     def function(points: Floats) -> Floats:
         with np.errstate(divide="ignore"):
@@ -104,7 +107,10 @@ def derived_rows(
 def sampling_root(
     derived: Sequence[Derived], kernel: Kernel, mixture: Mixture | None, free: Floats
 ) -> sparse.csr_array:
-    """``(cause, row)``: how far independent causes would move those rows if the ``free`` coordinates were known."""
+    """A root ``(cause, row)`` of the covariance that the derived rows would have at known ``free`` coordinates.
+
+    Each entry is how far one independent cause would move one row.
+    """
     with np.errstate(divide="ignore"):
         parts = [each.sampling_root(kernel, free, mixture) for each in derived]
     return sparse.block_diag(parts, format="csr") if parts else sparse.csr_array((0, 0))

@@ -24,7 +24,10 @@ _FIRMNESS = 1, 8, 64, 4096, np.inf
 
 @dataclass(frozen=True, kw_only=True)
 class Run:
-    """Each chain tunes, and then keeps every ``thin``-th iteration inside the limits until it has ``draws``."""
+    """The settings of a run of NUTS.
+
+    Each chain tunes, and then keeps every ``thin``-th iteration inside the limits until it has ``draws``.
+    """
 
     draws: int
     tune: int
@@ -41,8 +44,10 @@ class Run:
 
 
 @dataclass(frozen=True, eq=False)
-class Chain:
-    """``points`` are ``(draw, coordinate)`` before folding, and ``stats`` are ``(draw,)`` under ArviZ's names.
+class SampledChain:
+    """The draws that one chain kept, and what they cost.
+
+    ``points`` are ``(draw, coordinate)`` before folding, and ``stats`` are ``(draw,)`` under ArviZ's names.
 
     ``iterations`` and ``divergences`` count all that followed tuning, kept or not, and ``gradients`` count everything.
     A chain that ran out of gradients has too few draws.
@@ -63,7 +68,7 @@ def run_chains(
     gradients: float,
     cores: int | None,
     show: Callable[[int], object],
-) -> list[Chain]:
+) -> list[SampledChain]:
     """A chain for each approximation and seed, each allowed so many ``gradients``. ``show`` is told the progress."""
     from ..likelihood.callbacks import GRADIENTS, INSIDE, ITERATIONS, TUNE, link
     from . import nuts
@@ -74,7 +79,7 @@ def run_chains(
     tallies, cancelled = np.zeros((len(approximations), 4), np.int64), Event()
     precisions = {approximation: folding.precisions(approximation) for approximation in dict.fromkeys(approximations)}
 
-    def one_chain(approximation: NormalApproximation, seed: int, tally: Ints) -> Chain:
+    def one_chain(approximation: NormalApproximation, seed: int, tally: Ints) -> SampledChain:
         spent, needed = 0, run.draws * run.thin
 
         def has_ended() -> bool:
@@ -116,8 +121,11 @@ def _too_few(inside: Any, iterations: Any) -> Any:
     return iterations > _GRACE + _PATIENCE * inside
 
 
-def _kept(values: Floats, stats: dict[str, Array], run: Run, gradients: float) -> Chain:
-    """A chain is stopped by the clock, some time after the point at which this cuts it."""
+def _kept(values: Floats, stats: dict[str, Array], run: Run, gradients: float) -> SampledChain:
+    """The draws to keep of a chain's trace, cut where it had enough of them or had to give up.
+
+    The chain itself is stopped by the clock, some time after that point.
+    """
     points, inside, spent = values[:, :-2], values[:, -2] > 0, values[:, -1]
     iterations, found = np.arange(1, len(values) + 1) - run.tune, np.cumsum(inside)
     stops = (found >= run.draws * run.thin) | (spent > gradients) | _too_few(found, iterations)
@@ -127,7 +135,7 @@ def _kept(values: Floats, stats: dict[str, Array], run: Run, gradients: float) -
     stats = {name: column[kept] for name, column in stats.items()}
     # A draw answers for the iterations that were dropped before it.
     stats["diverging"] = np.diff(diverged[kept], prepend=0) > 0
-    return Chain(points[kept], stats, int(iterations[last]), int(diverged[last]), int(spent[last]))
+    return SampledChain(points[kept], stats, int(iterations[last]), int(diverged[last]), int(spent[last]))
 
 
 def _density(folding: Folding, approximation: NormalApproximation, precisions: Floats, tally: Ints) -> Any:
@@ -141,7 +149,7 @@ def _density(folding: Folding, approximation: NormalApproximation, precisions: F
 
 
 def _first_point(folding: Folding, approximation: NormalApproximation, seed: int) -> Floats:
-    """Scattered, but drawn in towards the centre as far as the limits on probabilities require."""
+    """A chain's random first point, drawn in towards the centre as far as the limits on probabilities require."""
     kernel, z = folding.kernel, approximation.whiten(approximation.start[None])[0]
     z = z + approximation.scatter * np.random.default_rng(seed).standard_normal(kernel.size)
     for _ in range(60):

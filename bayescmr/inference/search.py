@@ -35,7 +35,10 @@ _WORK = 100_000_000
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
-    """``information`` is that of ``objective``, which knows the limits that bind. ``starts`` is how many led here."""
+    """A point at which the search ended, and the value of the objective there.
+
+    ``information`` is that of ``objective``, which knows the limits that bind. ``starts`` is how many led here.
+    """
 
     free: Floats
     value: float
@@ -46,18 +49,21 @@ class Optimum:
 
 
 def flatness(eigenvalues: Floats) -> float:
-    """Curvature below this is none: a standard error over 100 on the logit scale, or the noise of differencing."""
+    """The curvature below which a direction is flat.
+
+    That is a standard error over 100 on the logit scale, or the noise of differencing.
+    """
     return max(1e-4, 1e-8 * np.abs(eigenvalues).max(initial=0))
 
 
 def default_starts(bound: BoundModel, coordinates: Coordinates, kernel: Kernel) -> tuple[int, int]:
-    """How many to try at once, the more the sparser the data; and how many at most, given the size of the model."""
+    """How many starts to try at once (more for sparser data), and the most that the model's size allows."""
     size, encounters = max(kernel.size - len(coordinates.deviates), 1), max(bound.n_encounters, 1)
     least = max(bound.starts, _STARTS_PER_MAXIMUM * (bound.design.n_classes - 1))
     # Laplace's approximation takes some evaluations for each random effect, and a mixture one for each class.
-    work = size * kernel.n_bytes * (1 + 30 * len(coordinates.deviates)) * (1 + 4 * kernel.is_mixture)
+    work = size * kernel.n_bytes * (1 + 30 * len(coordinates.deviates)) * (5 if kernel.is_mixture else 1)
     least = min(least, _FEWEST_STARTS) if coordinates.random else least
-    most = max(least, 2 * bool(coordinates.random), min(_MOST_STARTS, _WORK // work))
+    most = max(least, 2 if coordinates.random else 0, min(_MOST_STARTS, _WORK // work))
     return min(most, max(least, _FEWEST_STARTS, math.ceil(_SPARSENESS * size / encounters))), most
 
 
@@ -101,7 +107,7 @@ def find_optima(
 
 
 def climbed_again(optima: list[Optimum], objective: Objective) -> list[Optimum]:
-    """The maxima of an objective that differs a little from the one that had these."""
+    """The maxima of ``objective``, climbed from the ``optima`` of an objective that differs from it a little."""
     optima = _distinct([_verified(replace(each, objective=objective)) for each in optima])
     return [optima[0], *(optimum for optimum in optima[1:] if optimum.converged)]
 
@@ -119,7 +125,9 @@ def reach(objective: Objective, coordinates: Coordinates, starts: int, goal: flo
 def _starts(
     objective: Objective, coordinates: Coordinates, centre: Floats, seed: int, first: Floats | None
 ) -> tuple[Floats, Iterator[Floats]]:
-    """An inverse of the curvature; and ``first`` or the centre, then opposite pairs of points around it, without end.
+    """An inverse of the curvature at the ``centre``, and an endless series of starting points.
+
+    The series has ``first`` or the centre, and then opposite pairs of points around the centre.
 
     Rival maxima tend to swap high and low values between states, so those points lie far out.
     """
@@ -156,7 +164,7 @@ def _distinct(ends: list[Optimum]) -> list[Optimum]:
 
 
 def _highest_verified(heights: list[Optimum]) -> list[Optimum]:
-    """The first few, and others too where climbs stopped so far short that their order tells little."""
+    """The highest few ends, verified. Lower ones join them if climbs stopped so short that their order tells little."""
     verified: list[Optimum] = []
     gain = 0.0
     for end in heights:
@@ -185,7 +193,11 @@ def _climb(objective: Objective, free: Floats, inverse: Floats) -> Optimum:
 
 
 def _climbs(objective: Objective, points: Iterable[Floats], inverse: Floats) -> list[Optimum]:
-    """In stages that are ever less steadied. Climbs that meet after the first go on as one."""
+    """The end of the climb from each point.
+
+    A climb has three stages: with a little of the prior to hold it off the boundaries, with far less, and with none.
+    Climbs that meet after the first stage go on as one.
+    """
     firmly, lightly = (replace(objective, steadying=weight) for weight in (0.03, 1e-4))
 
     def finish(begun: tuple[Floats, float, Floats]) -> Optimum:
@@ -216,7 +228,7 @@ def _settle(objective: Objective, free: Floats, inverse: Floats) -> tuple[Object
 
 
 def _verified(end: Optimum) -> Optimum:
-    """Newton's method, until the gradient is nil and no direction curves upwards."""
+    """The end of a climb, refined by Newton's method until the gradient is nil and no direction curves upwards."""
     objective, free, converged, refinements = end.objective, end.free, False, 0
     for _ in range(12):
         value, gradient = objective(free)
@@ -254,7 +266,10 @@ def _verified(end: Optimum) -> Optimum:
 
 
 class PlainOptima(NamedTuple):
-    """Optima without their model. The last three are those of the best, and hold only in the same coordinates."""
+    """Optima as plain arrays, without their model.
+
+    ``information``, ``multipliers`` and ``stiffness`` are those of the best, and hold only in the same coordinates.
+    """
 
     free: Floats
     value: Floats
@@ -301,22 +316,26 @@ def feasible_start(bound: BoundModel, coordinates: Coordinates, objective: Objec
         return free
     impossible, segments, states = kernel.cell_logs(values) == -np.inf, bound.segments, bound.observed_states
     what, units = "Some captures", segments.unit[impossible[len(cells.counts) + segments.segment]]
-    for cell in np.flatnonzero(impossible[: len(cells.counts)] & (cells.counts > 0))[:1]:
+    if len(impossible_cells := np.flatnonzero(impossible[: len(cells.counts)] & (cells.counts > 0))):
+        cell = impossible_cells[0]
         outcome, step, several = cells.outcome[cell], cells.step[cell], len(states) > 1
         if outcome < 0:
             event = "never seen again"
         elif outcome < bound.chain.n_states:
-            event = f"next caught at time {stats.times[step + 1]}" + f" in state {states[outcome]}" * several
+            event = f"next caught at time {stats.times[step + 1]}"
+            if several:
+                event += f" in state {states[outcome]}"
         else:
             event = f"recovered after time {stats.times[step]} at site {stats.sites[outcome - bound.chain.n_states]}"
-        state = f" in state {states[cells.state[cell]]}" * several
+        state = f" in state {states[cells.state[cell]]}" if several else ""
         what = f"{cells.counts[cell]:g} animals released at time {stats.times[cells.time[cell]]}{state} and {event}"
         units = bound.releases.unit[bound.cell_of_release == cell]
     if not len(units):
         terms, unit, _ = bound.unit_terms()
         chance = values[terms.position]
         wrong = np.flatnonzero(((chance <= 0) & (terms.successes != 0)) | ((chance >= 1) & (terms.failures != 0)))
-        for term in wrong[np.argsort(stats.origin.rows[unit[wrong]])][:1] if stats.origin else wrong[:1]:
+        if len(wrong):
+            term = wrong[np.argsort(stats.origin.rows[unit[wrong]])][0] if stats.origin else wrong[0]
             what, units = bound.describe_term(term), unit[[term]]
     record = f"{stats.origin.describe(units)} cannot occur. " if stats.origin and len(units) else ""
     raise ModelError(f"{record}{what} are impossible under this model. Check the values that it fixes to 0 or 1.")

@@ -35,14 +35,16 @@ from .laplace import Laplace
 from .objectives import Objective, interior_mode
 from .search import PlainOptima, climbed_again, default_starts, feasible_start, find_optima
 
-# In -2 ln L.
+# The error in -2 ln L that the quadrature over effects among animals may have.
 QUADRATURE_ERROR = 0.002
 _MOST_NODES = 511
 
 
 @dataclass(frozen=True, eq=False)
 class Specification:
-    """With ``version_1``, it keeps the priors, intervals and constraints of version 1 of the saved format.
+    """A model of some family, with its data.
+
+    With ``version_1``, it keeps the priors, intervals and constraints of version 1 of the saved format.
 
     ``given`` is for the user's PyMC model: each row then has its own position, and the named parameters no formula.
     ``n_nodes`` are those of the quadrature over each ``(1 | animal)``.
@@ -60,7 +62,10 @@ class Specification:
 
     @classmethod
     def checked(cls, family: Family, data: Any, version_1: bool = False, **others: Any) -> "Specification":
-        """Whatever does not suit the data is refused now, and no later change to a keyword's value can reach it."""
+        """A specification that has been checked against its data.
+
+        Whatever does not suit the data is refused now, and no later change to a keyword's value can reach it.
+        """
         if not isinstance(data, CaptureData):
             raise DataError(
                 f"The data must come from read(), CaptureHistories or MArray, but are a {type(data).__name__}. For a "
@@ -90,7 +95,7 @@ class Specification:
 
     @cached_property
     def finer(self) -> "Specification":
-        """With twice the nodes."""
+        """The same model with twice the quadrature nodes, and one more."""
         return replace(self, n_nodes=2 * self.n_nodes + 1)
 
     def with_nodes(self, n_nodes: int) -> "Specification":
@@ -107,13 +112,16 @@ class Specification:
         return 2 * abs(own.evaluate(free)[0] - finer.evaluate(free)[0])
 
     def accurate_at(self, free: Floats, with_prior: bool = False) -> "Specification":
-        """With enough nodes for this point, or as many as there can be."""
+        """The same model with enough quadrature nodes for this point, or with as many as there can be."""
         is_rough = self.n_nodes < _MOST_NODES and self.quadrature_error(free, with_prior) > QUADRATURE_ERROR
         return self.finer.accurate_at(free, with_prior) if is_rough else self
 
     @cached_property
     def for_sampling(self) -> "Specification":
-        """With enough nodes where the SDs among animals are two standard deviations above their posterior mode."""
+        """The same model with enough quadrature nodes for its posterior.
+
+        They suffice where the SDs among animals are two standard deviations above their posterior mode.
+        """
         if not self.bound.design.by_animal:
             return self
         coordinates, objective = self.prior_coordinates, Objective(self.prior_kernel)
@@ -142,7 +150,7 @@ class Specification:
 
     @cached_property
     def coordinates(self) -> Coordinates:
-        """The optimiser's, which maximum likelihood uses whatever the priors."""
+        """The optimiser's coordinates, which maximum likelihood uses whatever the priors."""
         return Coordinates.of(self.bound.design)
 
     @cached_property
@@ -165,22 +173,25 @@ class Specification:
 
     @cached_property
     def prior_kernel(self) -> Kernel:
-        """The sampler's."""
+        """The kernel of the posterior, in the coordinates of the priors."""
         return self.bound.kernel(self.prior_coordinates, census="poisson") if self.is_poisson else self._mode_kernel
 
     @cached_property
     def _mode_kernel(self) -> Kernel:
-        """The likelihood of a fit, with the priors."""
+        """The kernel of a posterior mode: the likelihood of a fit, in the coordinates of the priors."""
         same = self.prior_coordinates is self.coordinates
         return self.kernel if same else self.bound.kernel(self.prior_coordinates, census="binomial")
 
     @cached_property
     def class_order(self) -> ClassOrder:
-        """For the sampler's coordinates."""
+        """The function that puts the classes of a mixture in order, in the coordinates of the priors."""
         return ClassOrder(self.bound.design, self.prior_coordinates, self.prior_kernel)
 
     def check_proper(self) -> None:
-        """A conditional likelihood is at most 1, so proper priors and the default on f0 give a proper posterior."""
+        """Raise ``ModelError`` if the posterior may be improper.
+
+        A conditional likelihood is at most 1, so proper priors and the default on f0 give a proper posterior.
+        """
         flat = [b.predictor.name for b in self.prior_coordinates.bases if any(x.kind == FLAT for x in b.prior_blocks)]
         if self.family.priors == "flat" and flat and (self.bound.census or self.bound.stats.from_start):
             raise ModelError(
@@ -221,14 +232,21 @@ class Specification:
         with_prior: bool = False,
         refine: bool = True,
     ) -> Estimation:
-        """``initial`` has values by parameter for the first start. With ``refine``, the result may have more nodes."""
+        """Find the maxima of the likelihood, or with ``with_prior`` the modes of the posterior.
+
+        ``initial`` has values by parameter for the first start. With ``refine``, the result may have more quadrature
+        nodes.
+        """
         if (size := len(self.coordinates.deviates)) > (most := LIMITS["random effects in a fit"]):
             raise ModelError(
                 f"This model has {size:,} random effects, and a fit can take {most}. Use sample(); or, if each is one "
                 "animal's, (1 | animal) on data that have no covariate of that name."
             )
-        for each in (each for each in self.bound.design.predictors if each.matrix.random and each.link is SIN):
-            raise ModelError(f"The sine is periodic, so random effects on {each.name} have no one mode. Use the logit.")
+        for each in self.bound.design.predictors:
+            if each.matrix.random and each.link is SIN:
+                raise ModelError(
+                    f"The sine is periodic, so random effects on {each.name} have no one mode. Use the logit."
+                )
         if starts is not None:
             check_count("starts", starts)
             check_memory(f"starts={starts:,}", int(starts) * (1_000 + 16 * len(self.coordinates.start)))

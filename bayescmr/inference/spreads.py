@@ -29,7 +29,7 @@ class Spread(NamedTuple):
 
 
 def spreads_of(effect: RandomEffect, estimation: Estimation, c_hat: float) -> list[Spread]:
-    """In the order of ``effect.names``."""
+    """The estimates of an effect's SDs and correlations, in the order of ``effect.names``."""
     linear, n_terms = estimation.linearise(effect.spreads), effect.n_terms
     unknown = linear.looseness > 1e-3
     redundancy = estimation.redundancy
@@ -59,7 +59,7 @@ def spreads_of(effect: RandomEffect, estimation: Estimation, c_hat: float) -> li
 
 
 def _profile_limits(effect: RandomEffect, k: int, value: float, estimation: Estimation, drop: float) -> list[float]:
-    """For an SD, or for a correlation with the first term."""
+    """The profile limits of an effect's ``k``-th spread, which is an SD or a correlation with the first term."""
     from scipy.optimize import brentq
 
     is_sd, usual = k < effect.n_terms, effect.usual.sigma
@@ -70,7 +70,7 @@ def _profile_limits(effect: RandomEffect, k: int, value: float, estimation: Esti
 
         @cache
         def excess(x: float, height: Callable[[float], float] = height) -> float:
-            """The root of the fall is nearly straight in x."""
+            """How far the profile at x is past the ``drop``, in square roots, which are nearly straight in x."""
             fall = estimation.best.value - height(np.log(x / effect.scales[k]) if is_sd else 2 * np.arctanh(x))
             return float(np.sqrt(np.clip(fall, 0, 1e4)) - np.sqrt(drop))
 

@@ -40,13 +40,19 @@ class Tabulator:
         return {}
 
     def table(self, rows: Rows, known_variance: Floats | float = 0.0) -> pd.DataFrame:
-        """``known_variance`` is what remains at known parameters. A row on a boundary has no interval."""
+        """The table of estimates of these rows, in which a row on a boundary has no interval.
+
+        ``known_variance`` is the variance that the rows would still have if the parameters were known.
+        """
         return self.brief_table(rows, known_variance, profiled=False)[0]
 
     def brief_table(
         self, rows: Rows, known_variance: Floats | float = 0.0, *, profiled: bool
     ) -> tuple[pd.DataFrame, Ints]:
-        """With the profile intervals of rows on a boundary, if they are quick. Also the side of each that must wait."""
+        """The table of estimates, and the side (-1 or +1, or else 0) of each row that still awaits a profile interval.
+
+        With ``profiled``, rows on a boundary get their profile intervals now if those are quick to find.
+        """
         linear = self.estimation.linearise(rows.function)
         notes = notes_at_maximum(rows, self.estimation, linear)
         side = sides(rows, notes, linear.value)
@@ -67,7 +73,7 @@ class Tabulator:
         return table, waiting
 
     def with_profiles(self, rows: Rows, table: pd.DataFrame, waiting: Ints) -> pd.DataFrame:
-        """A copy, with intervals for the rows that are ``waiting``."""
+        """A copy of the ``table``, with profile intervals for the rows that are ``waiting``."""
         table, edge = table.copy(), np.flatnonzero(waiting)
         if len(edge):
             limits = np.transpose(self.profile(rows, edge, waiting[edge], progress=None))
@@ -78,9 +84,9 @@ class Tabulator:
 
     @property
     def _seconds_per_limit(self) -> float:
-        """Roughly: the evaluations that a walk from each maximum takes, times the cost of one."""
+        """The rough time of one profile limit: the evaluations of a walk from each maximum, times the cost of one."""
         found, size = self.estimation, self.estimation.kernel.size
-        work = found.kernel.n_bytes * (1 + 4 * found.kernel.is_mixture) + size**2
+        work = found.kernel.n_bytes * (5 if found.kernel.is_mixture else 1) + size**2
         # Laplace's approximation searches for the modes at every step, and its gradient is too rough for a quick walk.
         inner = 100 + 30 * len(found.coordinates.deviates) if len(found.coordinates.deviates) else 1
         evaluations = len(found.optima) * (100 + 10 * size) * inner
@@ -110,7 +116,7 @@ class Tabulator:
         return above_known(lower, value, rows.joined("known_alive")[chosen]), upper
 
     def coefficients(self) -> pd.DataFrame:
-        """A coefficient that runs off to infinity, or that the data do not determine, has no standard error."""
+        """The table of coefficients. One that runs off to infinity, or is not determined, has no standard error."""
         estimation = self.estimation
         function, names = estimation.coordinates.coefficients, estimation.coordinates.coefficient_names
         linear = estimation.linearise(function)

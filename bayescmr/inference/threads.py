@@ -22,7 +22,10 @@ _has_ended: ContextVar[Event | None] = ContextVar("has_ended", default=None)
 
 
 def side_by_side(function: Callable[[_Item], _Result], items: Iterable[_Item], kernel: Kernel | None) -> list[_Result]:
-    """``map``, for work that is mostly in that ``kernel``. ``NUMBA_NUM_THREADS`` limits the threads."""
+    """Apply a ``function`` whose work is mostly in ``kernel`` to each item, in threads if the kernel is large.
+
+    ``NUMBA_NUM_THREADS`` limits the threads.
+    """
     items, is_large = (
         list(items),
         kernel is not None and kernel.n_bytes >= _LEAST_BYTES and kernel.n_values <= _MOST_VALUES,
@@ -42,6 +45,9 @@ def side_by_side(function: Callable[[_Item], _Result], items: Iterable[_Item], k
 
 
 def stop_if_abandoned() -> None:
-    """For long work: Ctrl-C reaches only the main thread."""
+    """Raise ``CancelledError`` in a thread whose caller has given up.
+
+    Long work must call this, since Ctrl-C reaches only the main thread.
+    """
     if (ended := _has_ended.get()) is not None and ended.is_set():
         raise CancelledError

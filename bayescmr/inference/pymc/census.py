@@ -16,7 +16,7 @@ from ...likelihood.tensors import Tensor, safe_log
 
 
 def add_census(model: pm.Model, census: Census, values: Callable[[Ints], Tensor], poisson: bool) -> None:
-    """``values`` gives those at any positions."""
+    """Add the observed number caught to the ``model``. ``values`` gives the model's values at any positions."""
     table = pd.DataFrame({name: column.series() for name, column in census.columns.items()}, range(len(census.seen)))
     model.add_coords(
         {(dim := model.name_for("n_caught_population")): distinct_labels(table) if census.columns else ["all"]}

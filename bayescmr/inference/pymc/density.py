@@ -12,7 +12,7 @@ from ...likelihood import callbacks
 from ...likelihood.tensors import Tensor
 
 
-class Density(Op):
+class LogPosteriorOp(Op):
     """The log posterior in the sampler's coordinates, and its gradient."""
 
     def __init__(self, buffers: callbacks.Buffers) -> None:

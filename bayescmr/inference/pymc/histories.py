@@ -30,24 +30,27 @@ def add_histories(
     sds: list[Tensor],
     plain: bool,
 ) -> Callable[[Ints], Tensor]:
-    """``rows`` has the median animal's real parameters, and ``sds`` those of the effects.
+    """Add the observed counts of histories to the ``model``, and return a function for its values.
+
+    ``rows`` has the median animal's real parameters, and ``sds`` the SDs of the effects among animals.
 
     The animals marked together are a multinomial over the histories that any of them had, and "any other". Where
-    first captures are modelled, so are all the animals caught. Returns the maker of any of the first class's values.
+    first captures are modelled, so are all the animals caught. The function that is returned gives the first class's
+    values at any positions.
     """
     stats, strata = bound.stats, bound.design.strata
     assert stats.origin and stats.cohort is not None and stats.first_state is not None
     has_states = len(stats.states) > 1 and not stats.models_marking
-    cohort, example = pool_rows(
-        [strata.first_of_unit, stats.followed_from, stats.first_state * has_states], len(stats.counts)
-    )
+    first_state = stats.first_state if has_states else np.zeros_like(stats.first_state)
+    cohort, example = pool_rows([strata.first_of_unit, stats.followed_from, first_state], len(stats.counts))
     texts = np.array(history_labels(data))[stats.origin.rows]
     history, unit = pool_rows([cohort, texts], len(cohort))
     logs, values = _history_logs(bound, bound.events.table[unit], rows, sds, plain)
     released = bound.are_whole[unit]
     listed = sparse.csr_array((1.0 * released, (cohort[unit], np.arange(len(unit)))))
     columns = {} if stats.from_start else {"marked": Column.of_labels(stats.times, stats.cohort[example])}
-    columns |= {"state": Column.of_labels(stats.states, stats.first_state[example])} if has_states else {}
+    if has_states:
+        columns["state"] = Column.of_labels(stats.states, stats.first_state[example])
     cohorts = distinct_labels(bound.strata_table(strata.first_of_unit[example], **columns))
     labels = [f"{cohorts[cohort[each]]}: {texts[each]}" for each in unit]
     model.add_coords({(dim := model.name_for("histories_history")): labels + [f"{x}: any other" for x in cohorts]})
@@ -83,7 +86,10 @@ def _draw(owner: Ints, marked: Ints, logs: Floats, possible: Bools, rng: np.rand
 def _history_logs(
     bound: BoundModel, events: sparse.csr_array, rows: Mapping[str, Tensor], sds: list[Tensor], plain: bool
 ) -> tuple[Tensor, Callable[[Ints], Tensor]]:
-    """The equations of ``likelihood.mixture``. Each class has a copy of the chain, as further strata."""
+    """The log probability of each history, and a function that gives the values at any positions.
+
+    These are the equations of ``likelihood.mixture``. Each class has a copy of the chain, as further strata.
+    """
     design, mixture, cells = bound.design, bound.mixture, bound.cells
     nodes, weights = (mixture.nodes, mixture.weights) if mixture else (np.empty((1, 0)), np.ones(1))
     n_classes, n_strata = len(weights), len(design.strata)
@@ -120,7 +126,7 @@ def _history_logs(
 
 
 def _shifted(real: Real, rows: Tensor, predictor: Predictor, shift: Tensor) -> Tensor:
-    """``(class, row)``, with each class's ``shift`` added on the scale of the link."""
+    """The ``rows`` in each class, as ``(class, row)``, with the class's ``shift`` added on the scale of the link."""
     if real.across is None:
         inside = pt.where(real.fixed, 0.5, pt.clip(rows, 1e-300, np.inf if predictor.positive else 1 - 1e-16))
         link = predictor.link.code

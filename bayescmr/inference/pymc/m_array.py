@@ -29,14 +29,15 @@ from ...likelihood.tensors import Tensor, cell_logs, safe_log, take, values_at
 def add_m_array(
     model: pm.Model, bound: BoundModel, rows: Mapping[str, Tensor], plain: bool
 ) -> Callable[[Ints], Tensor]:
-    """``rows`` has every real parameter. With ``plain``, the graph does without the kernel.
+    """Add the observed m-array to the ``model``, and return a function that gives the values at any positions.
 
-    Returns the maker of the values at any positions.
+    ``rows`` has every real parameter. With ``plain``, the graph does without the compiled kernel.
     """
     stats, cells, table = bound.stats, bound.all_cells, bound.term_table()
     last, outcomes = cells.ends - 1, [str(label) for _, label, _ in outcome_labels(stats, bound.chain.n_steps)]
     columns = {"time": Column.of_labels(stats.times, cells.time[last])}
-    columns |= {"state": Column.of_labels(stats.states, cells.state[last])} if len(stats.states) > 1 else {}
+    if len(stats.states) > 1:
+        columns["state"] = Column.of_labels(stats.states, cells.state[last])
     labels = distinct_labels(bound.strata_table(cells.stratum[last], **columns)) if len(last) else []
     # Nobody is caught after the last occasion.
     exists = [
@@ -80,7 +81,7 @@ def add_m_array(
 
 
 def _log_probability(counts: Tensor, logs: Tensor, possible: Tensor) -> Tensor:
-    """Of each row, without a multinomial coefficient."""
+    """The log probability of each row of counts, without a multinomial coefficient."""
     return pt.where(
         possible & (counts >= 0).all(axis=-1), (counts * pt.where(counts > 0, logs, 0)).sum(axis=-1), -np.inf
     )
@@ -128,7 +129,7 @@ def _reals(bound: BoundModel, rows: Mapping[str, Tensor]) -> Tensor:
 
 
 def _given(graph: ExpressionGraph, chain: Chain, known: Ints) -> Expressions:
-    """What follows from the real parameters, which are at the ``known`` positions."""
+    """The expressions that give the chain from the real parameters, which are at the ``known`` positions."""
     wanted = np.concatenate([positions.ravel() for positions in chain])
     return graph.given(known, wanted).arrays(known, np.empty(0, np.int64))
 

@@ -32,23 +32,23 @@ from .priors import bounded_variable, can_be_bounded, prior_variable
 def build_pymc_model(
     specification: Specification, name: str, tensors: Mapping[str, Any], plain: bool = False
 ) -> pm.Model:
-    """Inside another model, it adds itself there. ``tensors`` take the place of these parameters' formulas."""
+    """The PyMC model of a specification. If it is built inside another model, it adds itself there.
+
+    Each of the ``tensors`` takes the place of the formula of the parameter that it is named for.
+    """
     reals = {real.name: real for real in specification.bound.design.reals}
-    for key in tensors.keys() - reals.keys():
-        raise ModelError(f"to_pymc: this model has no parameter {key!r}. {choices(key, reals)}")
+    if unknown := list(tensors.keys() - reals.keys()):
+        raise ModelError(f"to_pymc: this model has no parameter {unknown[0]!r}. {choices(unknown[0], reals)}")
     given = {key: rows_of_tensor(reals[key], tensor) for key, tensor in tensors.items()}
     with pm.Model(name=name) as model:
         builder = _Builder(model, replace(specification, given=tuple(given)), given)
         blocks = [block.name for block in builder.coordinates.prior_blocks]
-        for key in (
-            key
-            for key in [*reals, *blocks, "m_array", "histories", "n_caught"]
-            if model.name_for(key) in model.root.named_vars
-        ):
-            raise ModelError(
-                f"to_pymc: the PyMC model has a variable {model.name_for(key)!r} already. Rename it, or give this part "
-                "a name of its own, as in to_pymc(name='adults')."
-            )
+        for key in [*reals, *blocks, "m_array", "histories", "n_caught"]:
+            if model.name_for(key) in model.root.named_vars:
+                raise ModelError(
+                    f"to_pymc: the PyMC model has a variable {model.name_for(key)!r} already. Rename it, or give this "
+                    "part a name of its own, as in to_pymc(name='adults')."
+                )
         rows = {key: builder.rows(key) for key in reals}
         if builder.bound.is_of_histories:
             sds = [model[each.variable("sd")] for each in builder.coordinates.random if each.grouping.is_animal]
@@ -61,7 +61,7 @@ def build_pymc_model(
 
 
 def observed_counts(specification: Specification, name: str) -> Floats | None:
-    """Those of the observed variable of this name, if the model has it."""
+    """The counts of the observed variable of this name, or ``None`` if the model has no such variable."""
     if (name == "histories") != specification.bound.is_of_histories:
         return None
     with pm.Model(model=None):
@@ -81,10 +81,14 @@ def rows_of_tensor(real: Real, given: Any) -> Tensor:
     if shape == () and not real.across:
         return pt.full(size, tensor)
     if shape not in ((size,), grid.rows.shape):
-        labels = real.labels(slice(12)) + ["..."] * (size > 12)
+        labels = real.labels(slice(12))
+        if size > 12:
+            labels = [*labels, "..."]
+        or_one = "" if real.across else "one value, or "
+        or_grid = f", flat or as {grid.rows.shape}" if grid.rows.ndim > 1 else ""
         raise ModelError(
-            f"to_pymc: {real.name} has the shape {shape}. Give {'one value, or ' * (not real.across)}a value for each "
-            f"of its {size} rows{f', flat or as {grid.rows.shape}' * (grid.rows.ndim > 1)}: {'; '.join(labels)}."
+            f"to_pymc: {real.name} has the shape {shape}. Give {or_one}a value for each "
+            f"of its {size} rows{or_grid}: {'; '.join(labels)}."
         )
     return tensor if shape == (size,) else take(tensor.ravel(), np.argsort(grid.rows.ravel()))
 
@@ -121,7 +125,7 @@ class _Builder:
         return take(variable.ravel(), np.argsort(grid.rows.ravel()))
 
     def _values(self, positions: Ints, besides: str, linked: Callable[[Basis], Tensor] | None = None) -> Tensor:
-        """From the other real parameters, and from the predictors."""
+        """The values at ``positions``, computed from the predictors and from all real parameters but ``besides``."""
         known = [(real.positions, partial(self.rows, name)) for name, real in self._reals.items() if name != besides]
         known += [(basis.predictor.positions, partial(linked or self._linked, basis)) for basis in self._bases]
         return values_at(self.bound.design.graph, positions, known)
@@ -148,12 +152,15 @@ class _Builder:
 
     def _find_bounds(self) -> tuple[PriorBlock | None, Any]:
         """The block whose coordinates can keep the most values within a limit, such as phi + recovery <= 1."""
+        if not len(self._kernel.limited):
+            return None, None
         found: list[tuple[PriorBlock | None, Any]] = []
-        for basis in self._bases if len(self._kernel.limited) else ():
+        for basis in self._bases:
             for block in filter(can_be_bounded, basis.prior_blocks):
                 among = np.isin(np.arange(self._kernel.size), self._places[block])
                 bounds = Folding.of(self.coordinates, self._kernel, among).bounds
-                found += [(block, bounds)] if len(bounds.value) and not self._is_tied(basis) else []
+                if len(bounds.value) and not self._is_tied(basis):
+                    found.append((block, bounds))
         return max(found, key=lambda each: len(each[1].value), default=(None, None))
 
     def _is_tied(self, basis: Basis) -> bool:
@@ -165,7 +172,10 @@ class _Builder:
         return bool(needed[basis.predictor.positions].any())
 
     def _feasible_start(self) -> Floats | None:
-        """Stated initial values rule out some of PyMC's model transformations, so they are set only where needed."""
+        """A starting point inside the limits, or ``None`` if PyMC's own will do.
+
+        Stated initial values rule out some of PyMC's model transformations, so they are set only where needed.
+        """
         kernel, centre = self._kernel, np.zeros(self._kernel.size)
         if self._bounded is not None:
             centre[self._places[self._bounded]] = -5

@@ -43,7 +43,9 @@ def can_be_bounded(block: PriorBlock) -> bool:
 
 
 def bounded_variable(block: PriorBlock, upper: Tensor) -> Tensor:
-    """The same for coordinates that have an ``upper`` bound. The sampler moves where it cannot cross that.
+    """Add the variable of a block that has an ``upper`` bound, and return its part of the free coordinates.
+
+    The sampler moves in a transform of it that cannot cross the bound.
 
     The density is not scaled up for what the bound cuts off, so that the joint prior is the stated one, truncated.
     """
