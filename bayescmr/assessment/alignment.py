@@ -32,8 +32,8 @@ class Member(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Places:
-    """Wherever some model has a value of one parameter. Arrays are ``(place,)``, or ``(model, place)``.
+class SharedPlaces:
+    """The places at which some model has a value of one parameter. Arrays are ``(place,)``, or ``(model, place)``.
 
     A place is a ``stratum`` and an ``element`` of the ``matching``, and has each model's own number of its class.
     """
@@ -48,10 +48,13 @@ class Places:
 
 @dataclass(frozen=True, eq=False)
 class Alignment:
-    """The members' kernels have a value for each class. The parameters ``apart`` have classes that do not match."""
+    """Several models, and the places at which their parameters match.
+
+    The members' kernels have a value for each class. The parameters ``apart`` have classes that do not match.
+    """
 
     members: list[Member]
-    places: dict[str, Places]
+    places: dict[str, SharedPlaces]
     apart: list[str]
 
     @classmethod
@@ -81,12 +84,12 @@ class Alignment:
 
 
 def _by_class(bound: BoundModel) -> set[str]:
-    """With those that stand for such a parameter, as c does for p."""
+    """The parameters that differ between classes, with those that stand for one of them, as c does for p."""
     follows = bound.design.graph.follows_classes
     return {*bound.design.by_class, *(name for name, pim in bound.pims.items() if follows(pim.positions).any())}
 
 
-def _places(models: Sequence[BoundModel], matching: Matching, orders: Ints) -> Places:
+def _places(models: Sequence[BoundModel], matching: Matching, orders: Ints) -> SharedPlaces:
     stats, (joint, pim, stratum, element, positions), n_classes = models[0].stats, matching, orders.shape[1]
     positions = positions.reshape(len(models), n_classes, len(element))[np.arange(len(models))[:, None], orders]
     number, place = np.nonzero((positions != ZERO).any(axis=0))
@@ -99,10 +102,11 @@ def _places(models: Sequence[BoundModel], matching: Matching, orders: Ints) -> P
     if joint.by_release:
         ours["last_capture"] = Column.of_labels(stats.times, joint.start[stratum])
     ours |= {key: column[element] for key, column in pim.columns.items()}
-    ours |= {MIXTURE: Column.of_values(number + 1.0, factor=True)} if n_classes > 1 else {}
+    if n_classes > 1:
+        ours[MIXTURE] = Column.of_values(number + 1.0, factor=True)
     # A model with one state has no variable of that name, so a formula's state is the user's own.
     columns = with_ours(columns, {key: x for key, x in ours.items() if key not in columns or len(x.levels) > 1})
-    return Places(matching, stratum, element, orders[:, number], positions[:, number, place], columns)
+    return SharedPlaces(matching, stratum, element, orders[:, number], positions[:, number, place], columns)
 
 
 def _covariates(models: Sequence[BoundModel], unit: Ints, time: Ints) -> dict[str, Column]:
@@ -123,7 +127,7 @@ def _covariates(models: Sequence[BoundModel], unit: Ints, time: Ints) -> dict[st
                 label = f"{name}_{(number := number + 1)}"
             changing.setdefault(label, column)
     columns = dict(steady[place] for place in sorted(steady))
-    return columns | {name + "_varying" * (name in columns): column for name, column in changing.items()}
+    return columns | {f"{name}_varying" if name in columns else name: column for name, column in changing.items()}
 
 
 def _beside_varying(name: str, models: Sequence[BoundModel]) -> set[str]:
@@ -134,8 +138,11 @@ def _beside_varying(name: str, models: Sequence[BoundModel]) -> set[str]:
         if variables := bound.design.variables:
             changes |= any(key in variables.changing for key in used)
             sources = variables.sources(used)
-            kept |= sources | ({"cohort"} if sources & BY_COHORT else set())
-            kept |= {"last_capture"} if BY_RELEASE in sources else set()
+            kept |= sources
+            if sources & BY_COHORT:
+                kept.add("cohort")
+            if BY_RELEASE in sources:
+                kept.add("last_capture")
     return kept if changes else set()
 
 

@@ -15,7 +15,7 @@ from ..data.statistics import Statistics
 from ..families.bound import BoundModel
 from .closure import closure_test
 from .history_tests import notes
-from .history_tests.independence import Result, add
+from .history_tests.independence import ChiSquare, add
 from .history_tests.null import calibrate
 from .history_tests.table import summed_components
 from .tails import LEVEL, chi_square_tail
@@ -46,13 +46,13 @@ class Evidence(NamedTuple):
         return self.statistic / self.mean
 
     def p_beyond(self, other: "Evidence") -> float:
-        """By an F test, which allows for the overdispersion that the ``other`` shows."""
+        """The p-value of this test by an F test, which allows for the overdispersion that the ``other`` shows."""
         if other.c_hat <= 0:
             return 0.0 if self.c_hat > 0 else 1.0
         return float(fdtrc(self.mean, other.mean, self.c_hat / other.c_hat))
 
     def plain(self) -> "Evidence":
-        """In Python's own numbers."""
+        """The same evidence in Python's own numbers, not NumPy's."""
         return Evidence(float(self.statistic), int(self.df), float(self.mean), float(self.p_value))
 
 
@@ -76,7 +76,9 @@ class Cause(NamedTuple):
 
 @dataclass(frozen=True)
 class Assumptions:
-    """``total`` sums the tests but those ``left_out``, for which the models allow.
+    """What the tests that need no model say of some models' assumptions.
+
+    ``total`` sums the tests but those ``left_out``, for which the models allow.
 
     ``excused`` are the causes that those point to. The ``doubtful`` among them are allowed for only indirectly, as
     transience is by cohorts. ``may_explain`` says that the models let animals differ, which the tests cannot allow for.
@@ -92,9 +94,14 @@ class Assumptions:
 
     @classmethod
     def of(cls, data: CaptureData, kind: str, models: Sequence[BoundModel]) -> "Assumptions":
-        """``kind`` is as in ``Family.assumptions``."""
+        """Test the data against the assumptions of these models.
+
+        ``kind`` is their ``Family.assumptions``: ``"open"``, ``"closed"``, or empty where there is no test.
+        """
         try:
-            return _of_open(data, models) if kind == "open" else _of_closed(data, models) if kind else cls()
+            if not kind:
+                return cls()
+            return _of_open(data, models) if kind == "open" else _of_closed(data, models)
         except DataError:
             return cls()
 
@@ -115,7 +122,7 @@ def _has_heterogeneity(bound: BoundModel) -> bool:
 
 
 def _hides_animals(bound: BoundModel) -> bool:
-    """Random emigration only lowers p."""
+    """Whether the model lets animals stay in an unobservable state. Random emigration does not: it only lowers p."""
     estimated = {each.name for each in bound.design.predictors}
     return bound.chain.n_states > len(bound.stats.states) and estimated >= {*bound.switches.values()}
 
@@ -134,16 +141,24 @@ def _directly_allowed_for(bound: BoundModel) -> set[str]:
     strata = bound.design.strata
     has_traps = _hides_animals(bound) or _sets_first_apart(bound, "p", {"since_capture"}, strata.start, 1)
     has_transients = _sets_first_apart(bound, "phi", _BY_AGE, strata.cohort, 0)
-    return {*notes.TRANSIENCE * has_transients, *notes.TRAP_DEPENDENCE * has_traps}
+    allowed: set[str] = set()
+    if has_transients:
+        allowed.update(notes.TRANSIENCE)
+    if has_traps:
+        allowed.update(notes.TRAP_DEPENDENCE)
+    return allowed
 
 
 def _allowed_for(bound: BoundModel) -> set[str]:
     by_marking = _uses(bound, _BY_MARKING)
-    return {
-        *notes.TRANSIENCE * bool(by_marking),
-        *("3.Sm", "3G.Sm") * bool(by_marking - {"phi"}),
-        *_OF_CAPTURE * bool(_hides_animals(bound) or _uses(bound, {"since_capture"})),
-    }
+    allowed: set[str] = set()
+    if by_marking:
+        allowed.update(notes.TRANSIENCE)
+    if by_marking - {"phi"}:
+        allowed.update(("3.Sm", "3G.Sm"))
+    if _hides_animals(bound) or _uses(bound, {"since_capture"}):
+        allowed.update(_OF_CAPTURE)
+    return allowed
 
 
 def _of_open(data: CaptureData, models: Sequence[BoundModel]) -> Assumptions:
@@ -163,7 +178,7 @@ def _of_open(data: CaptureData, models: Sequence[BoundModel]) -> Assumptions:
     )
 
 
-def _causes(tests: Mapping[str, Result], stats: Statistics) -> dict[str, Cause]:
+def _causes(tests: Mapping[str, ChiSquare], stats: Statistics) -> dict[str, Cause]:
     total, spread, causes = _evidence(add(tests.values())), _without_causes(tests), {}
     for test in (test for test in tests if test in _WITH_A_CAUSE):
         result, is_signed = tests[test], test in _SIGNED
@@ -179,8 +194,8 @@ def _causes(tests: Mapping[str, Result], stats: Statistics) -> dict[str, Cause]:
     return causes
 
 
-def _without_causes(tests: Mapping[str, Result]) -> Evidence | None:
-    """All that points to no one cause. Overdispersion swells every test, so each is judged against this."""
+def _without_causes(tests: Mapping[str, ChiSquare]) -> Evidence | None:
+    """The part of the tests that points to no one cause. Overdispersion swells all tests, so each is set against it."""
     whole = _evidence(add(result for test, result in tests.items() if test in _SIGNED or test not in _WITH_A_CAUSE))
     directed = [result.signed**2 for test, result in tests.items() if test in _SIGNED and _evidence(result)]
     if whole is None or (mean := whole.mean - len(directed)) < 1:
@@ -188,7 +203,7 @@ def _without_causes(tests: Mapping[str, Result]) -> Evidence | None:
     return Evidence(whole.statistic - sum(directed), whole.df - len(directed), mean, math.nan)
 
 
-def _evidence(result: Result) -> Evidence | None:
+def _evidence(result: ChiSquare) -> Evidence | None:
     found = calibrate(result)
     if math.isnan(found.c_hat):
         return None
@@ -198,12 +213,19 @@ def _evidence(result: Result) -> Evidence | None:
 
 
 def _of_closed(data: CaptureData, models: Sequence[BoundModel]) -> Assumptions:
-    """No test holds with a response to capture. That of the spans needs p constant in time, the others alike."""
+    """The tests of closure that hold under these models.
+
+    None holds with a response to capture. That of the spans needs p to be constant in time, and those of additions and
+    losses need it to be alike in all animals.
+    """
     if any(_uses(bound, {"recapture"}) or "c" in bound.design.positions for bound in models):
         return Assumptions()
     timed = {"time", "Time", *(name for x in models if x.design.variables for name in x.design.variables.by_time)}
-    names = ["span"] * (not any(_uses(bound, timed) for bound in models))
-    names += ["additions", "losses"] * (not any(map(_has_heterogeneity, models)))
+    names = []
+    if not any(_uses(bound, timed) for bound in models):
+        names.append("span")
+    if not any(map(_has_heterogeneity, models)):
+        names += ["additions", "losses"]
     tests = closure_test(data).loc[names]
     p_values = tests["p_value"].dropna()
     causes = [

@@ -12,13 +12,16 @@ from ..design.notes import Note, Share, Status, are_on_boundary, changed, has_st
 from ..inference.intervals import above_known, wald_limits
 from ..inference.rows import Rows
 
-# Shares of the weight. Models with less than the first go unmentioned. Those that cannot estimate a row are left out
-# of it while they have less than the second.
+# These are shares of the weight. Models with less than the first go unmentioned. Those that cannot estimate a row are
+# left out of it while they have less than the second.
 SLIGHT, _MINOR = 0.001, 0.05
 
 
 def average_of_fits(rows: Sequence[Rows], tables: Sequence[pd.DataFrame], weights: Floats) -> pd.DataFrame:
-    """From each model's version of the same rows, and its table of them. Arrays here are ``(model, row)``."""
+    """The table of model-averaged estimates, from each model's version of the same rows and its table of them.
+
+    Arrays here are ``(model, row)``.
+    """
     values, errors = (np.array([table[name].to_numpy(float) for table in tables]) for name in ("estimate", "se"))
     notes = np.array([table["note"].to_numpy(object) for table in tables])
     # A number of animals that grows without end is no estimate to average.

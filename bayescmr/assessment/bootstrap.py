@@ -25,7 +25,7 @@ def with_bootstrap(
     executor: Executor | None,
     progress: bool,
 ) -> GoodnessOfFit:
-    """A study is simulated and refitted for each of the ``seeds``.
+    """The ``result`` with a parametric bootstrap, in which a study is simulated and refitted for each seed.
 
     A run that is stopped gives the bootstrap of its first seeds. Later studies that had finished are left out: they
     were the quick ones, and the time of a fit may go with its deviance.

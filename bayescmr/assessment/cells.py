@@ -14,7 +14,7 @@ from ..families.cohorts import Cohorts, Parts, cohort_labels, count_table, outco
 
 
 class CellTable:
-    """The family's own cohorts, then those of the m-array, each kept apart by group. Arrays are ``(cell,)``."""
+    """The cells of the family's own cohorts and then of the m-array, kept apart by group. Arrays are ``(cell,)``."""
 
     def __init__(self, bound: BoundModel, coordinates: Coordinates) -> None:
         if bound.stats.kind == "totals":
@@ -36,7 +36,7 @@ class CellTable:
 
     @cached_property
     def cohorts(self) -> pd.DataFrame:
-        """``label``, ``time`` and ``state`` of each cohort."""
+        """A table with the ``label``, ``time`` and ``state`` of each cohort."""
         rows = [labels for block in self._blocks for labels in block.cohorts]
         return pd.DataFrame(rows, columns=["label", "time", "state"], dtype=object)
 
@@ -65,7 +65,8 @@ class CellTable:
             if (cut := block.cut) is None:
                 tables.append(block.finished)
                 continue
-            chances, whole = cut.chances(values), np.floor(cut.sizes) * (rng is not None)
+            chances = cut.chances(values)
+            whole = np.zeros_like(cut.sizes, float) if rng is None else np.floor(cut.sizes)
             drawn = 0 if rng is None else rng.multinomial(whole.astype(np.int64), chances)
             tables.append(block.finished + cut.gather @ (drawn + (cut.sizes - whole)[:, None] * chances))
         return self._flat(tables)
@@ -142,7 +143,7 @@ def _release_cohorts(bound: BoundModel, coordinates: Coordinates) -> Cohorts:
     live, never = kind < n_observed, step == chain.n_steps
     possible = (step >= releases.time[first, None]) & (never | ~live | (step < len(times) - 1))
     names = [
-        f"R({times[t]}{f', {stats.states[s]}' * (n_observed > 1)})"
+        f"R({times[t]}, {stats.states[s]})" if n_observed > 1 else f"R({times[t]})"
         for t, s in zip(releases.time[first], releases.state[first], strict=True)
     ]
     if marked is not None:

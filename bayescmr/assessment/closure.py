@@ -59,9 +59,9 @@ def _span(caught: Bools, counts: Floats) -> tuple[float, float]:
 
 
 def _tables(caught: Bools, counts: Floats) -> Iterator[tuple[Floats, Floats]]:
-    """Of the animals caught after an occasion, those caught before it are caught on it more often if others are new.
+    """For each inner occasion, the excess of recaptures that points to additions, and its hypergeometric variance.
 
-    For each occasion: that excess, and its hypergeometric variance.
+    Of the animals caught after an occasion, those caught before it are caught on it more often if others are new.
     """
     for time in range(1, caught.shape[1] - 1):
         later, before, now = counts * caught[:, time + 1 :].any(axis=1), caught[:, :time].any(axis=1), caught[:, time]

@@ -57,7 +57,7 @@ def total_se(pointwise: Floats, counts: Floats, ddof: int = 0) -> float:
 
 
 def loo(log_likelihood: Floats, counts: Floats, unit: str, relative_efficiency: float) -> Elpd:
-    """``log_likelihood`` is ``(chain, draw, history)``."""
+    """PSIS-LOO, from a ``log_likelihood`` of ``(chain, draw, history)`` and the ``counts`` of the histories."""
     from ..inference.arviz_compat import smoothed_weights
 
     pointwise, pareto_k = _log_mean(log_likelihood), np.full(len(counts), np.nan)
@@ -65,7 +65,8 @@ def loo(log_likelihood: Floats, counts: Floats, unit: str, relative_efficiency: 
     if n_draws < 100:
         raise ModelError(f"LOO fits a tail to the draws, and {n_draws} are too few. Sample at least 100 in all.")
     varying = np.flatnonzero(np.ptp(log_likelihood, axis=(0, 1)) > 1e-12)
-    for part in np.array_split(varying, 1 + len(varying) * n_draws // _CHUNK) if len(varying) else ():
+    parts = np.array_split(varying, 1 + len(varying) * n_draws // _CHUNK) if len(varying) else []
+    for part in parts:
         logs = np.ascontiguousarray(log_likelihood.reshape(n_draws, -1)[:, part].T)
         log_weights, pareto_k[part] = smoothed_weights(logs, relative_efficiency)
         pointwise[part] = logsumexp(log_weights + logs, axis=1)

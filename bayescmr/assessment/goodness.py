@@ -35,7 +35,7 @@ _UNTESTED = (
 
 
 class _Test(NamedTuple):
-    """``mean`` is that of the statistic if the model is true."""
+    """A test's p-value, the ``mean`` of its statistic if the model is true, and whether those were simulated."""
 
     p_value: float = np.nan
     mean: float = np.nan
@@ -105,7 +105,7 @@ class GoodnessOfFit:
 
     @property
     def c_hat(self) -> pd.Series:
-        """By ``pearson`` on the pooled cells, ``pearson_histories``, ``fletcher`` and ``bootstrap``.
+        """The c-hats by ``pearson`` on the pooled cells, ``pearson_histories``, ``fletcher`` and ``bootstrap``.
 
         One that would not be near 1 for a true model is NaN, and ``details()`` says why.
         """
@@ -119,7 +119,7 @@ class GoodnessOfFit:
 
     @cached_property
     def verdict(self) -> Verdict:
-        """In words, from these tests and those on the histories, with the one ``c_hat`` to use."""
+        """The verdict in words, from these tests and those on the histories, with the one ``c_hat`` to use."""
         test, mean = self._calibrated, float(self.simulated.mean()) if self.bootstrap_p_value > 0 else np.nan
         cells = Evidence(self.pearson, self.df, test.mean, test.p_value) if test.mean > 0 else None
         bootstrap = Evidence(self.deviance, 0, mean, self.bootstrap_p_value) if mean > 0 else None
@@ -144,7 +144,7 @@ class GoodnessOfFit:
 
 
 def beyond_the_verdict(result: GoodnessOfFit) -> list[str]:
-    """The doubts that its verdict does not allow for."""
+    """The doubts of a ``result`` that its verdict does not allow for."""
     return [doubt for doubt in result.doubts if doubt not in (_NOISY, _UNTESTED)]
 
 
@@ -156,7 +156,10 @@ def is_simulated(result: GoodnessOfFit) -> bool:
 def goodness_of_fit(
     estimation: Estimation, min_expected: float, as_surviv: bool, assumptions: Callable[[], Assumptions]
 ) -> GoodnessOfFit:
-    """With ``as_surviv`` every p-value is a chi-square's, and a doubt gives the calibrated ones."""
+    """Test a fit on its cells, pooled until each expects at least ``min_expected``.
+
+    With ``as_surviv`` every p-value is a chi-square's, and a doubt gives the calibrated ones.
+    """
     table = CellTable(estimation.bound, estimation.coordinates)
     values = estimation.kernel.values(estimation.best.free)
     merged = table.pooled(values, min_expected)
@@ -174,15 +177,22 @@ def goodness_of_fit(
     nulls = simulate_null(estimation, table, merged) if df.any() else np.zeros((2, size, 1))
     first, second = (_Test.calibrated(x, total_df, null.sum(axis=0)) for x, null in zip(statistics, nulls, strict=True))
     tests = (first, second) if first.mean > 0 else (first, first)
-    doubts = [_STOPPED] * (not estimation.best.converged) + [_BY_FATE] * is_sorted_by_fate(estimation.bound.stats)
-    doubts += [_MODE] * estimation.best.objective.with_prior
-    doubts += [_NOISY] * (first.mean < NOISY_MEAN and statistics[0] > 1.5 * first.mean)
+    doubts = []
+    if not estimation.best.converged:
+        doubts.append(_STOPPED)
+    if is_sorted_by_fate(estimation.bound.stats):
+        doubts.append(_BY_FATE)
+    if estimation.best.objective.with_prior:
+        doubts.append(_MODE)
+    if first.mean < NOISY_MEAN and statistics[0] > 1.5 * first.mean:
+        doubts.append(_NOISY)
     if as_surviv:
         doubts.append(_on_surviv(statistics[0], *tests))
         tests = _Test.by_chi_square(statistics[0], total_df), _Test.by_chi_square(statistics[1], total_df)
         p_values = list(map(chi_square_tail, pearson, df.tolist()))
     else:
-        doubts += [_UNTESTED] * bool(np.isnan(first.p_value))
+        if np.isnan(first.p_value):
+            doubts.append(_UNTESTED)
         p_values = [test.p_value for test in map(_Test.calibrated, pearson, df.tolist(), nulls[0])]
 
     numbers = pd.RangeIndex(1, size + 1, name="cohort")

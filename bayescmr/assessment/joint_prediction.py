@@ -21,7 +21,7 @@ from ..design.finite_classes import MIXTURE
 from ..design.parameters import Parameter
 from ..design.prediction import given_column, predicted
 from ..inference.rows import Rows
-from .alignment import Alignment, Member, Places, real_at
+from .alignment import Alignment, Member, SharedPlaces, real_at
 
 
 class _Inputs(NamedTuple):
@@ -42,7 +42,7 @@ class JointPrediction:
     name: str
 
     @property
-    def _places(self) -> Places:
+    def _places(self) -> SharedPlaces:
         return self.alignment.places[self.name]
 
     @cached_property
@@ -52,12 +52,12 @@ class JointPrediction:
 
     @cached_property
     def variables(self) -> dict[str, Column]:
-        """Those of any model's formula, at each place."""
+        """The variables of any model's formula, with their values at each place."""
         return {name: column for each in self._inputs[::-1] for name, column in each.columns.items()}
 
     @cached_property
     def _covariates(self) -> dict[str, bool]:
-        """The numeric ones, and whether each is an individual covariate."""
+        """The numeric covariates of any model's formula, and whether each is an individual covariate."""
         return {
             name: known.is_individual(name)
             for member, each in zip(self.alignment.members, self._inputs, strict=True)
@@ -72,8 +72,8 @@ class JointPrediction:
 
     def rows(self, new: pd.DataFrame, has_draws: bool) -> list[Rows]:
         places, every = self._places, self.variables | self._places.columns
-        for name in new.columns.difference(list(every)):
-            raise ModelError(f"predict: {name!r} enters {self.name} in no model. {choices(name, every)}")
+        if len(unknown := new.columns.difference(list(every))):
+            raise ModelError(f"predict: {unknown[0]!r} enters {self.name} in no model. {choices(unknown[0], every)}")
         chosen = [name for name in new if name not in self._covariates and _chooses(name, every[name], new[name])]
         set_apart = [name for name in dict.fromkeys([*new, *sorted(self._measured)]) if name not in chosen]
         columns = {
@@ -83,7 +83,7 @@ class JointPrediction:
         }
         keys = np.array([self._keys(number, set_apart) for number in range(len(self._inputs))])
         spare = [name for name in columns if name not in (*chosen, *places.matching.pim.kept)]
-        spare.sort(key=lambda name: 0 if name not in self.variables else 1 + columns[name].factor)
+        spare.sort(key=lambda name: (name in self.variables, name in self.variables and columns[name].factor))
         shown, place = telling_rows(columns, keys, spare)
         given, row = np.arange(len(new)).repeat(len(place)), np.tile(np.arange(len(place)), len(new))
         for name in chosen:
@@ -106,7 +106,7 @@ class JointPrediction:
         return Column.of_values(np.full(len(new), known.mean(name)))
 
     def _keys(self, number: int, set_apart: Collection[str]) -> Ints:
-        """Equal for places at which the model will give the same value."""
+        """A key for each place, which is equal for places at which model ``number`` will give the same value."""
         inputs, positions = self._inputs[number], self._places.positions[number]
         if not inputs.columns.keys() & set_apart:
             return positions
@@ -150,7 +150,7 @@ class JointPrediction:
 
 
 def _chooses(name: str, column: Column, values: pd.Series) -> bool:
-    """Whether the values are those of some places. A factor's must be."""
+    """Whether the ``values`` all occur at some places, and so choose among them. A factor's must, or this raises."""
     occurs = np.isin(np.arange(len(column.levels)), column.codes)
     lacking = [value for value in values.unique() if not (column.matching(value) & occurs).any()]
     if lacking and column.factor:
@@ -164,8 +164,8 @@ def _is_a_copy(name: str, column: Column, measured: Collection[str]) -> bool:
     return not column.factor and name.rpartition("_")[0] in measured
 
 
-def _inputs(member: Member, name: str, places: Places, number: int) -> _Inputs:
-    """That of the parameter's own formula, or of another's that stands for it, as p's does for c."""
+def _inputs(member: Member, name: str, places: SharedPlaces, number: int) -> _Inputs:
+    """The inputs of the parameter's own formula, or of another's that stands for it, as p's does for c."""
     design, joint = member.bound.design, places.matching.joint
     known, strata = design.variables, design.strata
     stratum = strata.of(joint.example_unit, joint.start)[places.stratum]
@@ -183,7 +183,9 @@ def _inputs(member: Member, name: str, places: Places, number: int) -> _Inputs:
         found = _matching_entries(parameter, own, places, stratum, positions)
         if (found[is_free] != ABSENT).all():
             element, cell = np.divmod(found.clip(min=0), own.shape[2] if own.ndim == 3 else 1)
-            names = [*parameter.formula.variables, *["state"] * bool(parameter.across)]
+            names = list(parameter.formula.variables)
+            if parameter.across:
+                names.append("state")
             names = [key for key in names if key in reals[parameter.name].columns and key != _across(parameter)]
             columns = {key: known.column(key, parameter, strata, stratum, element) for key in names}
             if MIXTURE in columns:
@@ -198,11 +200,12 @@ def _across(parameter: Parameter) -> str | None:
     return parameter.across[0] if parameter.across else None
 
 
-def _matching_entries(parameter: Parameter, own: Ints, places: Places, stratum: Ints, positions: Ints) -> Ints:
+def _matching_entries(parameter: Parameter, own: Ints, places: SharedPlaces, stratum: Ints, positions: Ints) -> Ints:
     """For each place, the entry of ``own[stratum].ravel()`` that has its time, labels and position, or ``ABSENT``."""
     element, cell = np.indices((own.shape[1], own.shape[2] if own.ndim == 3 else 1)).reshape(2, -1)
     labels = {name: column[element] for name, column in parameter.variables.items()}
-    labels |= {parameter.across[0]: parameter.across[1][cell]} if parameter.across else {}
+    if parameter.across:
+        labels[parameter.across[0]] = parameter.across[1][cell]
     shared = places.matching.pim.columns
     alike = shared["session" if "session" in shared else "time"].codes[:, None] == parameter.time[element]
     for name in shared.keys() & labels.keys() - {"time", "session"}:

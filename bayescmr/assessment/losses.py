@@ -10,7 +10,9 @@ from ..data.statistics import NEVER, Statistics
 
 @dataclass(frozen=True, eq=False)
 class Losses:
-    """Models condition on losses, so they must fall on captures whatever the animal would have done next.
+    """The losses on capture of a study.
+
+    Models condition on losses, so they must fall on captures whatever the animal would have done next.
 
     Attributes:
         at_marking: ``(unit,)``, lost at its first capture. These animals are lost there again: they were never

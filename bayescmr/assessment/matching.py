@@ -13,7 +13,9 @@ from ..families.pim import PIM
 
 
 class Matching(NamedTuple):
-    """Each pair of a ``stratum`` of the ``joint`` strata and an ``element`` of the ``pim`` is one place.
+    """The positions of one parameter in several models, at the places that they share.
+
+    Each pair of a ``stratum`` of the ``joint`` strata and an ``element`` of the ``pim`` is one place.
 
     ``positions`` is ``(model, place)`` in ``kernel_by_class``, with the places once for each class of the model that
     has most. A model with fewer repeats its last class.
@@ -30,7 +32,7 @@ def matching_positions(name: str, models: Sequence[BoundModel]) -> Matching:
     stats, all_strata = models[0].stats, [bound.design.strata for bound in models]
     variables = {"Cohort" for strata in all_strata if strata.cohort is not None}
     variables |= {BY_RELEASE for strata in all_strata if strata.by_release}
-    # Without covariates, so that none is taken for the design variable of its name.
+    # The covariates are left out, so that none is taken for the design variable of its name.
     bare = replace(stats, covariates=stats.covariates[[]])
     joint = make_strata(bare, variables, [strata.first_of_unit for strata in all_strata])
     pim = min((bound.pims[name] for bound in models), key=lambda pim: len(pim.latest))
@@ -45,7 +47,7 @@ def matching_positions(name: str, models: Sequence[BoundModel]) -> Matching:
 
 
 def paired_classes(matches: dict[str, Matching], values: Sequence[Floats], weights: Floats) -> Ints:
-    """``(model, class)``: each model's classes, in the order of the nearest classes of the model that has most weight.
+    """Each model's classes, as ``(model, class)``, ordered to match those of the model that has most weight.
 
     A model numbers them by the first parameter that uses ``mixture``, and that need not be the same in all.
     """

@@ -25,7 +25,10 @@ from .matching import matching_positions
 
 
 class Null(Enum):
-    """Irregular is on several boundaries, or on one where another parameter loses its meaning."""
+    """Where the smaller model lies in the larger one, which decides the null distribution of their likelihood ratio.
+
+    It is irregular on several boundaries, or on one where another parameter loses its meaning.
+    """
 
     INSIDE, ON_ONE_BOUNDARY, IRREGULAR, FEWER_CLASSES = auto(), auto(), auto(), auto()
 
@@ -95,7 +98,7 @@ class Nesting:
         )
 
     def _same_counts(self, general: "Nesting") -> tuple[Objective, float] | None:
-        """What the general model must climb, and how high."""
+        """The objective and the height that ``general`` must reach to fit the counts that this model expects."""
         small, large = self.bound, general.bound
         source, target, released = _matching_cells(small, large)
         counts = released * self.chances[source]
@@ -117,7 +120,8 @@ class Nesting:
         ):
             return None
         parts = [matching_positions(name, models).positions for name in small.pims]
-        parts += [np.array([small.census.f0, large.census.f0])] if small.census and large.census else []
+        if small.census and large.census:
+            parts.append(np.array([small.census.f0, large.census.f0]))
         if small.design.n_classes == large.design.n_classes > 1:
             parts += [np.array([x.design.graph.in_copies(x.class_weights, x.design.n_classes).ravel() for x in models])]
         source, target = np.unique(np.hstack(parts), axis=1)

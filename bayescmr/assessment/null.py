@@ -58,7 +58,7 @@ def _refitted_draws(estimation: Estimation, table: CellTable, merged: Ints) -> t
 
     expected = pooled(table.expected(values))
     scale, starts = np.sqrt(expected), np.flatnonzero(np.diff(table.cohort[kept], prepend=-1))
-    # Seeded by the data: a study always gets the same answer, and studies do not share one Monte Carlo error.
+    # The data give the seed: a study always gets the same answer, and studies do not share one Monte Carlo error.
     rng = np.random.default_rng(zlib.crc32(np.round(table.observed).astype("<i8").tobytes()))
     counts, scores = _draw(np.split(expected, np.minimum.reduceat(merged[kept], starts)[1:]), rng)
     slopes = (

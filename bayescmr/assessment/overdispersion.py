@@ -18,7 +18,7 @@ _MOST_NOISE, _LEAST_AVERAGE = 0.5, 0.75
 
 @dataclass(frozen=True)
 class HistoryFit:
-    """``s_bar`` is the mean of (O - E) / E over the possible histories.
+    """Pearson's statistic over all possible histories. ``s_bar`` is the mean of (O - E) / E over them.
 
     ``faults`` gives, by their names in ``GoodnessOfFit.c_hat``, the estimates that are not to be used here, and why.
     """
@@ -42,7 +42,10 @@ def has_individual_covariates(estimation: Estimation) -> bool:
 
 
 def history_fit(estimation: Estimation) -> HistoryFit:
-    """Not defined without histories, with individual covariates, or with losses inside a robust design's sessions."""
+    """The fit to all possible histories.
+
+    It is not defined without histories, with individual covariates, or with losses inside a robust design's sessions.
+    """
     bound, free = estimation.bound, estimation.best.free
     stats, strata, rank = bound.stats, bound.design.strata, estimation.redundancy.rank
     if stats.kind != "histories":
@@ -94,7 +97,9 @@ def _undefined(reason: str) -> HistoryFit:
 
 
 class _Followed(NamedTuple):
-    """Arrays are ``(unit,)``. ``history`` is equal for units that differ only in covariates that the model ignores.
+    """Each unit's history as far as it was followed. Arrays are ``(unit,)``.
+
+    ``history`` is equal for units that differ only in covariates that the model ignores.
 
     ``logs`` is the log chance of being released and lost as the unit was. ``time`` and ``state`` are those of its last
     capture, and it ``ends`` there if all the animals with its history so far were lost.
@@ -108,7 +113,9 @@ class _Followed(NamedTuple):
 
 
 def _follow_histories(stats: Statistics, cohort: Ints) -> _Followed:
-    """Models condition on losses, so the chance of one is the share lost of the animals with that history so far.
+    """Follow each unit's history to its end, and find the chance of its being released and lost as it was.
+
+    Models condition on losses, so the chance of one is the share lost of the animals with that history so far.
 
     A rate for each occasion would take losses that depend on anything else for overdispersion.
     """

@@ -11,7 +11,7 @@ from ..likelihood.kernel import Kernel
 def unit_log_likelihoods(
     bound: BoundModel, kernel: Kernel, points: Floats, units: Ints | slice = slice(None)
 ) -> Floats:
-    """``(draw, unit)``, for one animal of each unit. An effect of its own is integrated out."""
+    """The log likelihood of one animal of each unit, as ``(draw, unit)``. An effect of its own is integrated out."""
     table, positions = bound.events.table[units], bound.terms.position
     result = np.empty((len(points), table.shape[0]))
     for row, values in enumerate(map(kernel.values, points)):
@@ -25,7 +25,7 @@ def unit_log_likelihoods(
 
 
 def informative_units(bound: BoundModel) -> Ints:
-    """Those whose likelihood is more than a constant 1."""
+    """The units whose likelihood is not a constant 1."""
     if bound.stats.kind == "totals":
         raise ModelError("LOO and WAIC leave out animals, which a SURGE file does not hold. Read the histories.")
     return np.union1d(np.append(bound.stats.releases.unit, bound.segments.unit), bound.unit_terms()[1])

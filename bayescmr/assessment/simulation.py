@@ -26,7 +26,10 @@ _MOST_BRANCHES = 2_000_000
 
 @dataclass(frozen=True, eq=False)
 class _Branches:
-    """``hidden`` is ``(branch, state)`` with the unrecovered dead last; ``captures`` is ``(branch, occasion)``."""
+    """Sets of animals that share a history so far.
+
+    ``hidden`` is ``(branch, state)`` with the unrecovered dead last, and ``captures`` is ``(branch, occasion)``.
+    """
 
     unit: Ints
     released: Ints
@@ -122,7 +125,7 @@ class _Tree:
         return caught.take(shares[..., 1])
 
     def sample(self, branches: _Branches, time: int, occasions: range) -> _Branches:
-        """One occasion or session. Animals released at ``time`` are the new ones, and are sure to be caught."""
+        """Catch animals on one occasion or session. Those released at ``time`` are new, and are sure to be caught."""
         for occasion in occasions:
             stratum, new = self.bound.design.strata.of(branches.unit, branches.released), branches.released == time
             earlier = branches.captures[:, occasions.start : occasion]
@@ -133,7 +136,7 @@ class _Tree:
         return branches.take(branches.hidden * branches.captures.any(axis=1, keepdims=True))
 
     def advance(self, branches: _Branches, step: int) -> _Branches:
-        """One interval of moving, dying and being recovered."""
+        """Take the animals through one interval of moving, dying and being recovered."""
         chain, n = self.bound.chain, self.bound.chain.n_states
         at = self.bound.design.strata.of(branches.unit, branches.released), step
         fates = np.concatenate(
@@ -146,7 +149,7 @@ class _Tree:
         return branches.take(arrived[:, : n + 1])
 
     def follow(self, unit: Ints, cohort: Ints, state: Ints, counts: Floats) -> list[_End]:
-        """The whole study, for these newly marked animals."""
+        """The histories of these newly marked animals over the whole study."""
         stats, chain = self.bound.stats, self.bound.chain
         edges = np.cumsum([0, *(stats.secondary or [1] * len(stats.times))]).tolist()
         hidden = counts[:, None] * (np.arange(chain.n_states + 1) == state[:, None])
@@ -185,8 +188,11 @@ def simulate_histories(bound: BoundModel, values: Floats, rng: np.random.Generat
         return own_data
     stats, losses = bound.stats, Losses.of(bound.stats)
     unit, cohort, state, counts = marking(stats)
-    stratum, cohort = bound.design.strata.first_of_unit[unit], cohort * (not stats.from_start)
-    state = state * (bound.first_states is None)
+    stratum = bound.design.strata.first_of_unit[unit]
+    if stats.from_start:
+        cohort = np.zeros_like(cohort)
+    if bound.first_states is not None:
+        state = np.zeros_like(state)
     kind, first = pool_rows(
         [stratum, stats.group[unit], *_measured(stats, unit), cohort, state, losses.at_marking[unit]], len(unit)
     )
@@ -211,7 +217,7 @@ def _followed(
     (unit, cohort, state, counts), mixture, strata = new, bound.mixture, bound.design.strata
     weights = mixture.weights if mixture else np.ones(1)
     by_class = values.reshape(len(weights), -1)
-    # (kind, class, time or state of marking)
+    # The chances are ``(kind, class, time or state of marking)``.
     chances = (weights * by_class[:, bound.class_of_unit[unit]].T)[..., None]
     if (first_captures := bound.first_captures) is not None:
         chances = chances * by_class[:, first_captures[strata.first_of_unit[unit]]].swapaxes(0, 1).clip(min=0)
@@ -223,7 +229,10 @@ def _followed(
         flat = chances.reshape(len(unit), -1)
         sizes = 1.0 * rng.multinomial(counts.astype(np.int64), flat / flat.sum(axis=1, keepdims=True)).reshape(shape)
     row, later = np.indices((shape[0], shape[2])).reshape(2, -1)
-    marked = unit[row], cohort[row] + later * (first_states is None), state[row] + later * (first_states is not None)
+    if first_states is None:
+        marked = unit[row], cohort[row] + later, state[row]
+    else:
+        marked = unit[row], cohort[row], state[row] + later
     classes = list(zip(by_class, sizes.swapaxes(0, 1).reshape(len(weights), -1), strict=True))
     classes = [pair for pair in classes if pair[1].any()] or classes[:1]
     ends: list[_End] = []
@@ -232,7 +241,8 @@ def _followed(
         tree = _Tree(bound, own, losses, rng)
         ends += tree.follow(*marked, size)
         present.append(tree.present)
-        _check_size(sum(len(branches.unit) for branches, _, _ in ends) if mixture else 0)
+        if mixture:
+            _check_size(sum(len(branches.unit) for branches, _, _ in ends))
     return ends, np.sum(present, axis=0)
 
 

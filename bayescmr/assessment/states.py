@@ -16,12 +16,12 @@ from ..families.bound import BoundModel
 from ..families.trellis import Trellis
 from ..likelihood.kernel import Kernel
 
-# Numbers held at once.
+# The most numbers that are held at once.
 _CHUNK = 10_000_000
 
 
 def state_table(bound: BoundModel, data: CaptureHistories, kernel: Kernel, points: Floats) -> pd.DataFrame:
-    """The mean over the rows of ``points``."""
+    """The table of state probabilities for each history and time, averaged over the rows of ``points``."""
     stats, strata, mixture = bound.stats, bound.design.strata, bound.mixture
     if stats.origin is None or not bound.chain.n_steps:
         lacking = "Known fates hide no state" if stats.known_fates else "A summary has no animal's whole history"
@@ -29,7 +29,9 @@ def state_table(bound: BoundModel, data: CaptureHistories, kernel: Kernel, point
     texts = np.array(history_labels(data), object)[stats.origin.rows]
     history, unit = pool_rows([strata.first_of_unit, texts.astype(str)], len(texts))
     finite = mixture.finite if mixture else np.zeros(1, np.int64)
-    names = [*bound.state_names, "dead", *["not yet arrived"] * (bound.arrivals is not None)]
+    names = [*bound.state_names, "dead"]
+    if bound.arrivals is not None:
+        names.append("not yet arrived")
     shape = len(unit), len(stats.times), int(finite.max()) + 1, bound.chain.n_states + 2
     check_limit("cells in a table", 4 * math.prod(shape), "The state probabilities", ModelError)
     chances, paths, last = [], [], []
@@ -48,7 +50,8 @@ def state_table(bound: BoundModel, data: CaptureHistories, kernel: Kernel, point
     keep = (time >= stats.followed_from[unit][row]) & (time <= np.concatenate(last)[row])
     row, time, number, state = row[keep], time[keep], number[keep], state[keep]
     columns = {"time": Column.of_labels(stats.times, time), "state": Column.of_labels(names, state)}
-    columns |= {MIXTURE: Column.of_values(number + 1.0, factor=True)} if shape[2] > 1 else {}
+    if shape[2] > 1:
+        columns[MIXTURE] = Column.of_values(number + 1.0, factor=True)
     table = bound.strata_table(strata.first_of_unit[unit][row], **columns).drop(columns="cohort", errors="ignore")
     table = table.rename(columns=renaming(table.columns, ("history", "probability", "most_likely", "count")))
     table.insert(0, "history", texts[unit][row])

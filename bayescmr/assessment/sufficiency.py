@@ -23,7 +23,7 @@ _NOBODY_LOOKED = (
 )
 
 
-class _Captures(NamedTuple):
+class _LiveCaptures(NamedTuple):
     """The live captures. Arrays are ``(capture,)``, and ``occasion`` counts the secondary ones."""
 
     unit: Ints
@@ -38,14 +38,17 @@ def says_nothing(bound: BoundModel) -> bool:
 
 
 def doubts_on_data(bound: BoundModel, reading: Mapping[str, Any], values: Floats) -> list[str]:
-    """``values`` are those of any point at which the probabilities that are estimated are above 0."""
+    """Doubts on a lack of recaptures, on occasions without captures, and on filters that bias the model.
+
+    ``values`` are those of any point at which the probabilities that are estimated are above 0.
+    """
     if "p" not in bound.pims:
         return []
     return [*_on_recaptures(bound, values), *_on_gaps(bound, values), *_on_filters(bound, reading)]
 
 
 def doubts_on_few_recaptures(bound: BoundModel) -> list[str]:
-    """For a fit that gives a number of animals. A study by removal has no recaptures, and needs none."""
+    """A doubt if an estimated number of animals rests on few recaptures. A removal study has none, and needs none."""
     captures = _captures(bound.stats)
     count = bound.stats.counts[captures.unit[~captures.is_new]].sum()
     if not 0 < count < _FEW_RECAPTURES:
@@ -79,7 +82,7 @@ def _on_recaptures(bound: BoundModel, values: Floats) -> Iterator[str]:
 
 
 def _on_gaps(bound: BoundModel, values: Floats) -> Iterator[str]:
-    """Occasions on which nothing was caught, or nothing of one kind, although p is not fixed at 0 there."""
+    """Doubts on occasions when nothing was caught, or nothing of one kind, although p is not fixed at 0 there."""
     stats, pim, captures = bound.stats, bound.pims["p"], _captures(bound.stats)
     edges = np.cumsum([0, *(stats.secondary or [1] * len(stats.times))])
     occasion = edges[pim.time] + (pim.columns["occasion"].codes if stats.secondary else 0)
@@ -115,7 +118,8 @@ def _on_gaps(bound: BoundModel, values: Floats) -> Iterator[str]:
             )
     for who, where, chosen, elements in kinds:
         if len(gaps := np.flatnonzero(_are_gaps(caught(chosen), ~is_empty) & sought(elements))):
-            is_empty[gaps] |= not where
+            if not where:
+                is_empty[gaps] = True
             yield (
                 f"No {who} was caught {_when(stats, gaps)}, although many were at other times. "
                 + _NOBODY_LOOKED.format(_rule(stats, gaps[0], where))
@@ -153,22 +157,22 @@ def _on_filters(bound: BoundModel, reading: Mapping[str, Any]) -> Iterator[str]:
         )
 
 
-def _captures(stats: Statistics) -> _Captures:
-    """A summary does not tell its new animals apart, so each of its releases stands for one."""
+def _captures(stats: Statistics) -> _LiveCaptures:
+    """Every live capture. A summary does not tell its new animals apart, so each of its releases stands for one."""
     if (patterns := stats.patterns) is not None:
         assert stats.secondary is not None
         row, within = np.nonzero(patterns.caught == 1)
         is_new = (patterns.previous[row] == NEVER) & (np.diff(row, prepend=-1) > 0)
         occasion = np.cumsum([0, *stats.secondary])[patterns.session[row]] + within
         state = np.broadcast_to(patterns.state, len(patterns.unit))[row]
-        return _Captures(patterns.unit[row], occasion, state, is_new)
+        return _LiveCaptures(patterns.unit[row], occasion, state, is_new)
     releases = stats.releases
     is_live = (releases.outcome != NEVER) & (releases.outcome < len(stats.states))
     again = releases.unit[is_live], releases.end[is_live], releases.outcome[is_live], np.zeros(is_live.sum(), bool)
     first = releases.unit, releases.time, releases.state
     if stats.cohort is not None and stats.first_state is not None:
         first = np.arange(len(stats.counts)), stats.cohort, stats.first_state
-    return _Captures(*map(np.append, again, (*first, np.ones(len(first[0]), bool))))
+    return _LiveCaptures(*map(np.append, again, (*first, np.ones(len(first[0]), bool))))
 
 
 def _place(stats: Statistics, occasion: int) -> dict[str, Any]:

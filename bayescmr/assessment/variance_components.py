@@ -47,7 +47,10 @@ class VarianceComponents:
 
 
 def variance_components(estimates: pd.Series, covariance: Floats) -> VarianceComponents:
-    """``estimates`` are by their labels. Those with no variance, which are fixed or undetermined, are left out."""
+    """The process mean and SD of ``estimates``, which are indexed by their labels.
+
+    Those with no variance, which are fixed or undetermined, are left out.
+    """
     used = np.diag(covariance) > 0
     values, left_out = estimates[used].to_numpy(), estimates.index[~used]
     if len(values) < _FEWEST:
@@ -78,12 +81,16 @@ def variance_components(estimates: pd.Series, covariance: Floats) -> VarianceCom
     variance, lower, upper = map(solved, (df, *chdtri(df, [0.025, 0.975])))
     centre = mean(variance)
     shrunk = centre + axes @ (np.sqrt(variance / (sampling + variance)) * (rotated - centre * ones))
-    doubts = {
-        f"Left out as fixed, confounded or on a boundary: {', '.join(left_out)}. Leaving out a value on a boundary "
-        "makes the SD too small.": len(left_out) > 0,
-        "The SD is on its boundary of 0: sampling alone explains the spread. Report its interval.": variance == 0,
-        f"With fewer than {_RELIABLE} values the SD is poorly known.": len(values) < _RELIABLE,
-    }
+    doubts = []
+    if len(left_out):
+        doubts.append(
+            f"Left out as fixed, confounded or on a boundary: {', '.join(left_out)}. Leaving out a value on a boundary "
+            "makes the SD too small."
+        )
+    if variance == 0:
+        doubts.append("The SD is on its boundary of 0: sampling alone explains the spread. Report its interval.")
+    if len(values) < _RELIABLE:
+        doubts.append(f"With fewer than {_RELIABLE} values the SD is poorly known.")
     return VarianceComponents(
         centre,
         float((ones**2 / (sampling + variance)).sum() ** -0.5),
@@ -91,5 +98,5 @@ def variance_components(estimates: pd.Series, covariance: Floats) -> VarianceCom
         lower**0.5,
         upper**0.5,
         pd.Series(shrunk, estimates.index[used], name="shrunk"),
-        [doubt for doubt, applies in doubts.items() if applies],
+        doubts,
     )

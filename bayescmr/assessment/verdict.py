@@ -60,8 +60,9 @@ class Verdict:
 
     def __repr__(self) -> str:
         lines = [("Fit", self.finding), ("c-hat", f"Use {self.c_hat:g}. {self.reason}")]
-        lines += [("Next" * (not number), text) for number, text in enumerate(self.advice)]
-        lines += [("Model", f"The counts are those of {self.model}.")] * bool(self.model and "cells" in self.tests)
+        lines += [("Next" if number == 0 else "", text) for number, text in enumerate(self.advice)]
+        if self.model and "cells" in self.tests:
+            lines.append(("Model", f"The counts are those of {self.model}."))
         return "\n".join(
             textwrap.fill(text, 100, initial_indent=name.ljust(7), subsequent_indent=" " * 7, break_on_hyphens=False)
             for name, text in lines
@@ -69,11 +70,13 @@ class Verdict:
 
 
 def verdict_on(assumptions: Assumptions, cells: Evidence | None, bootstrap: Evidence | None) -> Verdict:
-    """``cells`` is Pearson's test of the model's own counts."""
+    """The verdict from the tests of assumptions, Pearson's test of the model's own ``cells``, and the bootstrap."""
     found: dict[Source, Evidence | None] = {"histories": assumptions.total, "cells": cells, "bootstrap": bootstrap}
     tests = {name: each.plain() for name, each in found.items() if each}
     every = dict(tests)
-    made = [*tests, *["closure"] * assumptions.tests_closure]
+    made: list[str] = list(tests)
+    if assumptions.tests_closure:
+        made.append("closure")
     causes, asides = [cause for cause in assumptions.causes if cause.outlasts(cells)], []
     advice = [cause.remedy for cause in causes]
     if assumptions.may_explain and "histories" in tests and (causes or tests["histories"].p_value < LEVEL):
@@ -119,12 +122,10 @@ def verdict_on(assumptions: Assumptions, cells: Evidence | None, bootstrap: Evid
         advice.append("Compare the candidate models.")
         if tests[source].p_value < NEAR_LEVEL and tests[source].c_hat > 1 and not _is_sparse(tests[source]):
             advice.append(f"To be safe, see whether the conclusions hold with c_hat={tests[source].c_hat:.2f}.")
-    figures = [
-        f"{_subject(name, assumptions).replace('the', 'The', 1)} gave {_figures(name, each)}"
-        + ", which rests on very few animals" * (_is_sparse(each) and each.p_value < LEVEL)
-        + "."
-        for name, each in tests.items()
-    ]
+    figures = []
+    for name, each in tests.items():
+        caveat = ", which rests on very few animals" if _is_sparse(each) and each.p_value < LEVEL else ""
+        figures.append(f"{_subject(name, assumptions).replace('the', 'The', 1)} gave {_figures(name, each)}{caveat}.")
     finding, is_simulated = " ".join([lead, *figures, *asides]), any(not _is_chi_square(*x) for x in every.items())
     verdict = Verdict(kind, finding, c_hat, reason, advice, source, made, _has_simulated_null=is_simulated)
     return replace(verdict, finding=f"The model {finding}", _misfit=finding) if kind == "misfit" else verdict
@@ -141,7 +142,10 @@ def has_simulated_null(verdict: Verdict) -> bool:
 
 
 def _source(tests: Mapping[Source, Evidence]) -> Source | None:
-    """The first with enough data. Weak tests on the histories yield to clear overdispersion, if they agree."""
+    """The test that gives c-hat: the first that has enough data.
+
+    Weak tests on the histories yield to clear overdispersion in the cells, if the two agree.
+    """
     first = min(tests, key=lambda name: (tests[name].mean < NOISY_MEAN, _is_sparse(tests[name])), default=None)
     if first != "histories" or "cells" not in tests:
         return first
@@ -157,21 +161,24 @@ def _recommended(source: Source, test: Evidence, assumptions: Assumptions) -> tu
     reason = f"The estimate, {test.c_hat:.2f}, is from {_subject(source, assumptions)}, {_MERITS[source]}."
     if test.p_value >= LEVEL or round(test.c_hat, 2) <= 1:
         return 1.0, f"{reason} It is {'within chance of' if test.c_hat > 1 else 'not above'} 1."
-    return round(test.c_hat, 2), reason + " On so few degrees of freedom it is rough." * (test.mean < NOISY_MEAN)
+    if test.mean < NOISY_MEAN:
+        reason += " On so few degrees of freedom it is rough."
+    return round(test.c_hat, 2), reason
 
 
 def _subject(source: Source, assumptions: Assumptions) -> str:
-    left_out = ", ".join(assumptions.left_out) * (source == "histories")
-    return _SUBJECTS[source] + f" (without {left_out}, for which the model allows)" * bool(left_out)
+    if source == "histories" and assumptions.left_out:
+        return f"{_SUBJECTS[source]} (without {', '.join(assumptions.left_out)}, for which the model allows)"
+    return _SUBJECTS[source]
 
 
 def _is_sparse(test: Evidence) -> bool:
-    """Whether most of its tables are nearly empty, so that two or three animals can decide it."""
+    """Whether most of a test's tables are nearly empty, so that two or three animals can decide it."""
     return test.mean < min(NOISY_MEAN, test.df / 2)
 
 
 def _fails(test: Evidence, source: Evidence) -> bool:
-    """Whether it does once any overdispersion that the ``source`` of c-hat shows is allowed for, by an F test."""
+    """Whether a test fails once an F test allows for any overdispersion that the ``source`` of c-hat shows."""
     p_value = test.p_value
     if source.p_value < NEAR_LEVEL and not _is_sparse(source):
         p_value = max(p_value, test.p_beyond(source))

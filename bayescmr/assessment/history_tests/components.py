@@ -7,15 +7,15 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...data.statistics import Statistics
-from .independence import Result, add, independence
+from .independence import ChiSquare, add, independence
 from .pooling import pool_ends, pool_smallest
 from .samples import Sample
 
 # A result for each of a family's tests, with the state of release that they are about, if any.
-Components: TypeAlias = Iterator[tuple[int | None, list[Result]]]
+Components: TypeAlias = Iterator[tuple[int | None, list[ChiSquare]]]
 
 
-class Family(NamedTuple):
+class ComponentSet(NamedTuple):
     """Tests that share their counts, and the name of their sum.
 
     ``tests`` gives the number of occasions that must follow a component's own.
@@ -27,14 +27,14 @@ class Family(NamedTuple):
     by_state: bool = False
 
 
-def families(stats: Statistics) -> list[Family]:
+def families(stats: Statistics) -> list[ComponentSet]:
     """The tests that these data allow. What an animal did before its release is known only from histories."""
     if len(stats.states) == 1:
-        past = Family("TEST 3", {"3.SR": 1, "3.Sm": 1}, _test_3, by_state=True)
-        capture = Family("TEST 2", {"2.CT": 2, "2.CL": 3}, _test_2)
+        past = ComponentSet("TEST 3", {"3.SR": 1, "3.Sm": 1}, _test_3, by_state=True)
+        capture = ComponentSet("TEST 2", {"2.CT": 2, "2.CL": 3}, _test_2)
     else:
-        past = Family("TEST 3G", {"3G.SR": 1, "3G.Sm": 1, "WBWA": 1}, _test_3g, by_state=True)
-        capture = Family("TEST M", {"M.ITEC": 2, "M.LTEC": 3}, _test_m)
+        past = ComponentSet("TEST 3G", {"3G.SR": 1, "3G.Sm": 1, "WBWA": 1}, _test_3g, by_state=True)
+        capture = ComponentSet("TEST M", {"M.ITEC": 2, "M.LTEC": 3}, _test_m)
     return [past, capture] if stats.kind == "histories" else [capture]
 
 
@@ -69,11 +69,11 @@ def _test_m(sample: Sample) -> Components:
         table = np.vstack([missed, caught[sample.passable]])
         parts = (part.reshape(len(table), -1) for part in (_next_or_later(table), table[:, 1:]))
         immediate, delayed = (np.split(part, [len(missed)]) for part in parts)
-        yield None, [mixture_test(*immediate), mixture_test(*delayed) if len(sample.later) > 2 else Result()]
+        yield None, [mixture_test(*immediate), mixture_test(*delayed) if len(sample.later) > 2 else ChiSquare()]
 
 
-def _transience(seen: Floats, never: Floats) -> Result:
-    """Old or new against seen again or not, so that z is positive when new animals vanish."""
+def _transience(seen: Floats, never: Floats) -> ChiSquare:
+    """Test old or new animals against seen again or not, with a z that is positive when new animals vanish."""
     return independence(np.array([[seen[1:].sum(), never[1:].sum()], [seen[0].sum(), never[0]]]))
 
 
@@ -81,6 +81,6 @@ def _next_or_later(table: Floats) -> Floats:
     return np.add.reduceat(table, [0, 1], axis=1)
 
 
-def _pooled_test(table: Floats) -> Result:
+def _pooled_test(table: Floats) -> ChiSquare:
     testable = table.any(axis=0).sum() > 1 and table.any(axis=1).sum() > 1
-    return independence(pool_smallest(table)) if testable else Result()
+    return independence(pool_smallest(table)) if testable else ChiSquare()

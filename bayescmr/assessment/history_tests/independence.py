@@ -23,8 +23,10 @@ class Outcomes(NamedTuple):
     observed: float
 
 
-class Result(NamedTuple):
-    """A chi-square. ``z_sum`` adds the signed roots of its tables, and means something only where all are 2 x 2.
+class ChiSquare(NamedTuple):
+    """A chi-square test of one or more tables.
+
+    ``z_sum`` adds the signed roots of its tables, and means something only where all are 2 x 2.
 
     ``small`` lists its tables of 1 df whose outcomes are enumerated. ``dense_mean`` is what the others are expected to
     add to the statistic if the model is true.
@@ -52,13 +54,13 @@ class Result(NamedTuple):
         return self.z_sum / math.sqrt(self.df) if self.df else math.nan
 
 
-def add(results: Iterable[Result]) -> Result:
-    """Independent tests as one."""
+def add(results: Iterable[ChiSquare]) -> ChiSquare:
+    """The sum of independent tests, as one test."""
     tested = [result for result in results if result.df]
     if not tested:
-        return Result()
+        return ChiSquare()
     statistics, dfs, z_sums, methods, means, small = zip(*tested, strict=True)
-    return Result(
+    return ChiSquare(
         math.fsum(statistics),
         sum(dfs),
         math.fsum(z_sums),
@@ -79,22 +81,22 @@ def pearson(table: Floats, expected: Floats) -> float:
     return float(((table - expected)[possible] ** 2 / expected[possible]).sum())
 
 
-def independence(table: Floats) -> Result:
+def independence(table: Floats) -> ChiSquare:
     """Test a pooled table, which is sparse only if it is 2 x 2. z is positive when its first cell is in excess."""
     table = occupied(table)
     if min(table.shape) < 2:
-        return Result()
+        return ChiSquare()
     expected = np.outer(table.sum(axis=1), table.sum(axis=0)) / table.sum()
     df, whole, n = (table.shape[0] - 1) * (table.shape[1] - 1), table.round(), table.sum()
     sparse = df == 1 and expected.min() < LEAST_EXPECTED
     if sparse and occupied(whole).shape != (2, 2):
-        return Result()
+        return ChiSquare()
     if sparse or (df == 1 and expected.min() < _SMALL and (whole == table).all()):
         outcomes = _outcomes(whole, fisher=bool(sparse))
-        result = Result(outcomes.observed, small=(outcomes,))
+        result = ChiSquare(outcomes.observed, small=(outcomes,))
     else:
         # The exact mean of Pearson's statistic, given the margins.
-        result = Result(pearson(table, expected), dense_mean=df * n / (n - 1))
+        result = ChiSquare(pearson(table, expected), dense_mean=df * n / (n - 1))
     z = float(np.sign(table[0, 0] - expected[0, 0])) * math.sqrt(result.statistic)
     return result._replace(df=df, z_sum=z, methods=frozenset(["Fisher" if sparse else "Pearson"]))
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...likelihood.compilation import compiled
-from .independence import Result, occupied, pearson
+from .independence import ChiSquare, occupied, pearson
 from .pooling import pool_smallest
 
 # The likelihood can have several modes. Each start is climbed roughly, and the best one to the top.
@@ -15,17 +15,17 @@ _ROUGH, _FINE = (1e-5, 1_000), (1e-10, 100_000)
 _EXCESS_PER_ZERO = 0.15
 
 
-def mixture_test(mixed: Floats, bases: Floats) -> Result:
+def mixture_test(mixed: Floats, bases: Floats) -> ChiSquare:
     """Pearson's test that each row of ``mixed`` is drawn from some mixture of the distributions behind ``bases``."""
     if not (mixed.any() and len(bases) and bases.any(axis=1).all()):
-        return Result()
+        return ChiSquare()
     table = occupied(pool_smallest(np.vstack([mixed, bases]), len(bases)))
     n_mixed, spare_columns = len(table) - len(bases), table.shape[1] - len(bases)
     if spare_columns < 1:
-        return Result()
+        return ChiSquare()
     (expected, weights), df = fit_mixtures(table, len(bases)), n_mixed * spare_columns
     mean = df + _EXCESS_PER_ZERO * int((weights < 1e-5).sum())
-    return Result(pearson(table, expected), df, methods=frozenset(["mixture"]), dense_mean=mean)
+    return ChiSquare(pearson(table, expected), df, methods=frozenset(["mixture"]), dense_mean=mean)
 
 
 def fit_mixtures(table: Floats, n_bases: int) -> tuple[Floats, Floats]:

@@ -4,7 +4,7 @@ import math
 
 from ...data.statistics import Statistics
 from ..tails import LEVEL
-from .independence import Result
+from .independence import ChiSquare
 from .null import Calibrated
 
 _CRITICAL_Z = 1.959964
@@ -29,7 +29,7 @@ _ADVICE = {
 _AWAY = "animals that were missed tend to stay away", 'emigration="markovian"'
 
 
-def advice(test: str, result: Result, p_value: float, stats: Statistics) -> str:
+def advice(test: str, result: ChiSquare, p_value: float, stats: Statistics) -> str:
     """The note on one test. A signed test fails on its chi-square or on its z, which has more power."""
     if reason := why_untested(result, p_value):
         return reason
@@ -38,7 +38,7 @@ def advice(test: str, result: Result, p_value: float, stats: Statistics) -> str:
     return ": try ".join(cause_and_remedy(test, result, stats))
 
 
-def cause_and_remedy(test: str, result: Result, stats: Statistics) -> tuple[str, str]:
+def cause_and_remedy(test: str, result: ChiSquare, stats: Statistics) -> tuple[str, str]:
     """What a test that has failed points to, and what to try."""
     if test in TRANSIENCE:
         return _on_transience(_direction(test, result), stats)
@@ -47,22 +47,26 @@ def cause_and_remedy(test: str, result: Result, stats: Statistics) -> tuple[str,
     return _AWAY if stats.secondary and test == "2.CL" else _ADVICE[test]
 
 
-def _direction(test: str, result: Result) -> float:
+def _direction(test: str, result: ChiSquare) -> float:
     """The z of a signed test if that is significant, and otherwise 0."""
     return result.signed if test in TRANSIENCE + TRAP_DEPENDENCE and abs(result.signed) > _CRITICAL_Z else 0
 
 
-def why_untested(result: Result, p_value: float) -> str:
+def why_untested(result: ChiSquare, p_value: float) -> str:
     if not result.df:
         return "too few animals or occasions to test"
-    return "no p-value: with so few animals, no outcome could be significant" * math.isnan(p_value)
+    if math.isnan(p_value):
+        return "no p-value: with so few animals, no outcome could be significant"
+    return ""
 
 
 def _on_transience(z: float, stats: Statistics) -> tuple[str, str]:
     # Transients leave once, however long the first interval is. Per unit of time, their effect varies with its length.
     lengths = stats.intervals or (1.0,)
     by_time = not z or not math.isclose(min(lengths), max(lengths), rel_tol=1e-3)
-    formula = f"~{'state + ' * (len(stats.states) > 1)}{'time * ' * by_time}I(Age > 0)"
+    of_state = "state + " if len(stats.states) > 1 else ""
+    of_time = "time * " if by_time else ""
+    formula = f"~{of_state}{of_time}I(Age > 0)"
     if not z:
         return "new and old animals differ, but with no clear direction", f'phi="{formula}"'
     finding = "transience, or low survival after marking" if z > 0 else "new animals return more often than old ones"
@@ -77,7 +81,9 @@ def _on_trap_dependence(z: float, robust: bool) -> tuple[str, str]:
     return "trap-happiness" if z < 0 else "trap-shyness", 'p="~I(since_capture == 1)"'
 
 
-def on_total(result: Result, total: Calibrated, by_chi_square: bool, stats: Statistics, uneven_sampling: bool) -> str:
+def on_total(
+    result: ChiSquare, total: Calibrated, by_chi_square: bool, stats: Statistics, uneven_sampling: bool
+) -> str:
     """The note on the total: c-hat, whether every p-value is a chi-square's, and what part of the data was tested."""
     remarks = [why_untested(result, total.p_value) or f"c-hat = {total.c_hat:.2f}"]
     if total.p_value < LEVEL:

@@ -11,21 +11,24 @@ import numpy as np
 from scipy.special import chdtrc
 
 from ..tails import LEVEL, chi_square_holds, critical_value
-from .independence import Result
+from .independence import ChiSquare
 
 # The sum is followed on a grid of this many steps, up to the value whose tail is wanted.
 _STEPS = 2_000
 
 
 class Calibrated(NamedTuple):
-    """``p_value`` is NaN if no outcome of the tables could be significant, and 1 if there are no tables."""
+    """The p-value and c-hat of a sum of tests, and whether they come from a chi-square.
+
+    ``p_value`` is NaN if no outcome of the tables could be significant, and 1 if there are no tables.
+    """
 
     p_value: float
     c_hat: float
     by_chi_square: bool
 
 
-def calibrate(result: Result) -> Calibrated:
+def calibrate(result: ChiSquare) -> Calibrated:
     if not result.df:
         return Calibrated(1.0, math.nan, True)
     mean = result.dense_mean + sum(float(table.chances @ table.statistics) for table in result.small)
@@ -39,7 +42,7 @@ def calibrate(result: Result) -> Calibrated:
     return Calibrated(_tail(result, result.statistic, observed=True), result.statistic / mean, False)
 
 
-def _tail(result: Result, statistic: float, observed: bool = False) -> float:
+def _tail(result: ChiSquare, statistic: float, observed: bool = False) -> float:
     """The chance of a sum beyond ``statistic``. If that is the ``observed`` sum, ties count as half: the mid-p."""
     step = max(statistic, 1) / _STEPS
     own = [table.observed for table in result.small]

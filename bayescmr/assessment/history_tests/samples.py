@@ -11,7 +11,7 @@ from ...data.statistics import NEVER, Statistics
 from .schedules import Schedules
 
 
-class _Releases(NamedTuple):
+class _PooledReleases(NamedTuple):
     """Pooled releases. ``previous`` is the state at the capture before, or ``NEVER``; ``end`` is a live capture."""
 
     schedule: Ints
@@ -22,8 +22,8 @@ class _Releases(NamedTuple):
     outcome: Ints
     animals: Floats
 
-    def take(self, rows: Ints | Bools) -> "_Releases":
-        return _Releases._make(column[rows] for column in self)
+    def take(self, rows: Ints | Bools) -> "_PooledReleases":
+        return _PooledReleases._make(column[rows] for column in self)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +36,7 @@ class Sample:
     time: int
     later: Ints
     passable: Bools
-    releases: _Releases
+    releases: _PooledReleases
 
     def released(self, state: int) -> tuple[Floats, Floats]:
         """Animals released in ``state`` and seen again ``(past, later, next state)``, and those not ``(past,)``.
@@ -82,7 +82,7 @@ def samples(stats: Statistics, schedules: Schedules) -> Iterator[tuple[int, Samp
                     yield group, Sample(time, time + 1 + np.flatnonzero(sampled[time + 1 :]), passable, alike)
 
 
-def _releases_by_group(stats: Statistics, schedules: Schedules) -> Iterator[tuple[int, _Releases]]:
+def _releases_by_group(stats: Statistics, schedules: Schedules) -> Iterator[tuple[int, _PooledReleases]]:
     releases = stats.releases
     previous = np.where(np.diff(releases.unit, prepend=-1) == 0, np.roll(releases.state, 1), NEVER)
     # A recovered animal counts as never caught again. Dropping it, or counting it as lost, would select on its fate.
@@ -99,10 +99,10 @@ def _releases_by_group(stats: Statistics, schedules: Schedules) -> Iterator[tupl
     ]
     cell, first = pool_rows(columns, len(releases.unit))
     group, *pooled = (column[first].astype(np.int64) for column in columns)
-    return _split(_Releases._make([*pooled, totals(cell, stats.counts[releases.unit])]), group)
+    return _split(_PooledReleases._make([*pooled, totals(cell, stats.counts[releases.unit])]), group)
 
 
-def _split(releases: _Releases, key: Ints) -> Iterator[tuple[int, _Releases]]:
+def _split(releases: _PooledReleases, key: Ints) -> Iterator[tuple[int, _PooledReleases]]:
     """The releases for each value of ``key``, less those that have nothing to be compared with."""
     order = np.argsort(key, kind="stable")
     values, starts, sizes = np.unique(key[order], return_index=True, return_counts=True)

@@ -16,13 +16,13 @@ from ...data.base import CaptureData, statistics_of
 from ...data.statistics import NEVER, Statistics
 from . import notes
 from .components import families
-from .independence import Result, add
+from .independence import ChiSquare, add
 from .null import calibrate
 from .samples import samples
 from .schedules import find_schedules
 
 # The results of each test, as (time, state, result).
-_Found: TypeAlias = dict[str, list[tuple[int, int | None, Result]]]
+_Found: TypeAlias = dict[str, list[tuple[int, int | None, ChiSquare]]]
 _NUMBERS = ["statistic", "df", "p_value", "signed"]
 
 
@@ -62,14 +62,14 @@ def history_tests(
     return pd.DataFrame(rows, columns=["group", "test", "occasion", "state", *_NUMBERS, "method"]).set_index("test")
 
 
-def summed_components(data: CaptureData, secondary: Sequence[int] | None) -> dict[str, Result]:
+def summed_components(data: CaptureData, secondary: Sequence[int] | None) -> dict[str, ChiSquare]:
     """Each test, summed over groups, occasions and states."""
     stats = _testable_statistics(data, secondary)
     return _sums(list(_all_components(stats)[0].values()), stats)
 
 
 def _all_components(stats: Statistics) -> tuple[dict[int, _Found], set[int]]:
-    """By group; and the groups whose animals were not all sought on the same occasions."""
+    """The components of every test by group, and the groups whose animals were not all sought on the same occasions."""
     found: dict[int, _Found] = defaultdict(lambda: defaultdict(list))
     sampled, uneven = set(), set()
     for group, sample in samples(stats, find_schedules(stats)):
@@ -83,7 +83,7 @@ def _all_components(stats: Statistics) -> tuple[dict[int, _Found], set[int]]:
     return found, uneven
 
 
-def _sums(groups: list[_Found], stats: Statistics) -> dict[str, Result]:
+def _sums(groups: list[_Found], stats: Statistics) -> dict[str, ChiSquare]:
     tests = chain.from_iterable(family.tests for family in families(stats))
     return {test: add(result for found in groups for *_, result in found[test]) for test in tests}
 
@@ -120,7 +120,7 @@ def _group_labels(stats: Statistics) -> list[tuple[Label, int]]:
     return [(", ".join(map(str, row)) or "all", group) for group, row in enumerate(levels.astype(object).to_numpy())]
 
 
-def _numbers(test: str, result: Result, p_value: float) -> tuple[float, int, float, float]:
+def _numbers(test: str, result: ChiSquare, p_value: float) -> tuple[float, int, float, float]:
     signed = result.signed if test in notes.TRANSIENCE + notes.TRAP_DEPENDENCE else math.nan
     return result.statistic, result.df, p_value, signed
 
