@@ -20,7 +20,7 @@ _LINK = "Data can hardly tell such forms apart (Link 2003)"
 
 
 def doubts_on_counts(notes: pd.Series) -> list[str]:
-    """From the notes of derived rows."""
+    """Doubts on numbers of animals that grow without end or equal the number seen, from the derived rows' notes."""
     doubts = {
         Status.ENDLESS: "The likelihood keeps rising as the number of animals grows without end, so these data give "
         "it no estimate. Report at most its lower profile limit, or use a simpler model.",
@@ -32,7 +32,10 @@ def doubts_on_counts(notes: pd.Series) -> list[str]:
 
 
 def doubts_on_tails(rows: Rows, draws: Floats) -> list[str]:
-    """``draws`` is ``(draw, row)``. Past a Pareto shape of 1/2 there is no variance; Hill's estimate is used."""
+    """A doubt if the posterior of a number of animals has a very long tail. ``draws`` is ``(draw, row)``.
+
+    Past a Pareto shape of 1/2 there is no variance. The shape is found by Hill's estimate.
+    """
     is_count, size = rows.joined("is_count"), min(int(3 * np.sqrt(len(draws))), len(draws) // 5)
     if not is_count.any() or size < 20:
         return []
@@ -49,13 +52,15 @@ def doubts_on_tails(rows: Rows, draws: Floats) -> list[str]:
 
 
 def doubts_on_shared_f0(bound: BoundModel) -> list[str]:
-    """For a posterior."""
+    """A doubt on a posterior in which populations share an f0, since that means something else in a fit."""
     n_coefficients = sum(len(each.matrix.names) for each in bound.design.predictors if each.is_count)
+    if not (bound.census and 0 < n_coefficients < (~bound.census.is_known).sum()):
+        return []
     return [
         "f0 has fewer coefficients than populations. In the posterior they share the number that is expected to be "
         "missed, and each one's own number varies about that. A fit makes the numbers themselves equal, so its N can "
         "differ, and has a smaller standard error."
-    ] * bool(bound.census and 0 < n_coefficients < (~bound.census.is_known).sum())
+    ]
 
 
 def has_heterogeneity(bound: BoundModel) -> bool:
@@ -65,7 +70,7 @@ def has_heterogeneity(bound: BoundModel) -> bool:
 
 
 def doubts_on_heterogeneity(specification: Specification, maximum: Estimation | None) -> list[str]:
-    """The model is fitted again with heterogeneity in another form."""
+    """A doubt on how far abundance depends on the form of heterogeneity, found by fitting another form."""
     bound = specification.bound
     # Marked animals that keep their class have a graver doubt already.
     if not has_heterogeneity(bound) or (bound.mixture and not bound.stats.from_start):
@@ -85,25 +90,29 @@ def doubts_on_heterogeneity(specification: Specification, maximum: Estimation | 
                 f"{abs(worse):.1f} {'higher' if worse > 0 else 'lower'}",
             )
             own_text, rival_text = (f"{x:,.0f}" if x < 100 * seen else "unbounded" for x in (own, rival))
+            if own_text == rival_text:
+                return []
             return [
                 f"The number of animals depends strongly on the form of heterogeneity in p. In all, its maximum "
                 f"likelihood estimate is {own_text} here, but {rival_text} with {form} whose AIC is {fits}. "
                 f"{_LINK}, so report both."
-            ] * (own_text != rival_text)
+            ]
     return [f"The number of animals may depend strongly on the form of heterogeneity in p. {_LINK}: try others too."]
 
 
 def doubts_on_rivals(named: Mapping[str, Estimation], deltas: Sequence[float]) -> list[str]:
-    """For models of the same data, given how far each is from the best in AIC."""
+    """A doubt if models that fit about equally well disagree on abundance. ``deltas`` are their differences in AIC."""
     near = {name: each for (name, each), delta in zip(named.items(), deltas, strict=True) if delta < _AS_GOOD}
     if not any(has_heterogeneity(each.bound) for each in near.values()):
         return []
     sizes = pd.Series({name: _total(each) for name, each in near.items()})
+    if not sizes.max() > _APART * sizes.min():
+        return []
     return [
         f"Models that fit about equally well disagree on the number of animals: in all, {sizes.min():,.0f} in "
         f"{sizes.idxmin()} and {sizes.max():,.0f} in {sizes.idxmax()}. With heterogeneity in p, AIC cannot settle that "
         "(Link 2003), and an average hides it."
-    ] * bool(sizes.max() > _APART * sizes.min())
+    ]
 
 
 def _total(estimation: Estimation) -> float:

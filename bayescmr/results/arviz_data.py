@@ -28,7 +28,7 @@ MOST_ROWS = 5_000
 
 
 def dataset(variables: Mapping[str, tuple[Mapping[str, Any], Array]]) -> xr.Dataset:
-    """From each variable's coordinates and its ``(chain, draw, ...)`` values."""
+    """A dataset made from each variable's coordinates and its ``(chain, draw, ...)`` values."""
     variables = _with_distinct_dimensions(variables)
     chains, draws = next(iter(variables.values()))[1].shape[:2]
     coords = {name: labels for dimensions, _ in variables.values() for name, labels in dimensions.items()}
@@ -41,7 +41,9 @@ def dataset(variables: Mapping[str, tuple[Mapping[str, Any], Array]]) -> xr.Data
 def _with_distinct_dimensions(
     variables: Mapping[str, tuple[Mapping[str, Any], Array]],
 ) -> dict[str, tuple[Mapping[str, Any], Array]]:
-    """A dimension gains an underscore if its name is that of a variable, or of a later dimension with other labels.
+    """The variables, with their dimensions renamed so that no names clash.
+
+    A dimension gains an underscore if its name is that of a variable, or of a later dimension with other labels.
 
     Real parameters come first, so it is a user's group, as in ``phi_term`` or ``phi_free``, that gives way.
     """
@@ -103,7 +105,8 @@ def pymc_variables(coordinates: Coordinates, free: Floats) -> dict[str, tuple[Ma
         for block in basis.prior_blocks:
             values = variable_values(block, free[..., start : (start := start + len(block.start))])
             dims = {f"{block.name}_dim_{axis}": np.arange(size) for axis, size in enumerate(values.shape[2:])}
-            variables |= {} if basis.predictor.is_given else {block.name: (dims, values)}
+            if not basis.predictor.is_given:
+                variables[block.name] = dims, values
     return variables
 
 

@@ -31,14 +31,14 @@ from .posterior import PosteriorResult
 from .reported import Reported
 from .result import Result
 
-# Draws times rows that are held at once.
+# The most values, draws times rows, that are held at once.
 _CHUNK = 10_000_000
 _MAXIMUM = "Its maximum likelihood estimates are averaged, and not its draws."
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class AverageResult(Reported):
-    """``named`` are the results as they were given, and ``weights`` are by their names."""
+    """An average over models. ``named`` are the results as they were given, and ``weights`` are by their names."""
 
     named: Mapping[str, Result]
     weights: pd.Series
@@ -96,7 +96,7 @@ class AverageResult(Reported):
         left = dict.fromkeys(
             x.name for each in self.members.values() for x in each.rows.reals if x.name not in averaged
         )
-        remarks = [f"For {listed(left)}, see each model: only what all of them share is averaged."] * bool(left)
+        remarks = [f"For {listed(left)}, see each model: only what all of them share is averaged."] if left else []
         return replace(self.best.description, model_facts=[], remarks=remarks)
 
     @property
@@ -135,7 +135,7 @@ class AverageResult(Reported):
         return average_of_draws(rows, mixture_summary(draws, weights), notes, weights)
 
     def derive(self, function: Callable[[Values], Any], scale: str) -> pd.DataFrame:
-        """The function is taken in each model, and then averaged. It may ask for whatever ``predict`` can give."""
+        """The table of a user's function, taken in each model and then averaged. It may ask for any prediction."""
 
         def predict(view: Result) -> Predict:
             def rows(parameter: str, new: pd.DataFrame) -> Rows:
@@ -165,12 +165,14 @@ class AverageResult(Reported):
     def doubts(self) -> list[str]:
         owners: dict[str, list[str]] = {}
         for name, member in self._weighty.items():
-            for doubt in [*member.doubts_in_an_average, *[_MAXIMUM] * (self.named[name].has_draws > self.has_draws)]:
+            own = list(member.doubts_in_an_average)
+            if self.named[name].has_draws and not self.has_draws:
+                own.append(_MAXIMUM)
+            for doubt in own:
                 owners.setdefault(doubt, []).append(name)
-        apart = self._alignment.apart
-        doubts = [f"The models have different numbers of classes, so {', '.join(apart)} are not averaged."] * bool(
-            apart
-        )
+        doubts = []
+        if apart := self._alignment.apart:
+            doubts.append(f"The models have different numbers of classes, so {', '.join(apart)} are not averaged.")
         if fits := {name: each for name, each in self.members.items() if isinstance(each, FitResult)}:
             doubts += doubts_on_rivals({name: fit.maximum for name, fit in fits.items()}, list(criteria(fits)["delta"]))
         return doubts + [f"{', '.join(names)}: {doubt}" for doubt, names in owners.items()]
@@ -248,7 +250,10 @@ class AverageResult(Reported):
         return [self._views[k] for k in counted], weights
 
     def _table(self, every: Sequence[Rows], summary: Floats | None = None) -> pd.DataFrame:
-        """From each member's version of the same rows. Those of real parameters come with the ``summary`` of draws."""
+        """The averaged table, from each member's version of the same rows.
+
+        The rows of real parameters come with the ``summary`` of their draws.
+        """
         counted, weights = self._counted
         views, rows = [self._views[k] for k in counted], [every[k] for k in counted]
         if not (posteriors := [view for view in views if isinstance(view, PosteriorResult)]):
@@ -260,7 +265,10 @@ class AverageResult(Reported):
         return average_of_draws(rows, summary, [each.notes_on(own) for each, own in pairs], weights)
 
     def _table_of_reals(self, rows: Sequence[Rows]) -> pd.DataFrame:
-        """The draws of a parameter with a row per animal are too many to hold at once."""
+        """The averaged table of real parameters.
+
+        It is made in parts, since the draws of a parameter with a row per animal are too many to hold at once.
+        """
         counted, weights = self._counted
         if not (draws := {k: view.flat for k in counted if isinstance(view := self._views[k], PosteriorResult)}):
             return self._table(rows)

@@ -47,7 +47,7 @@ def comparison_table(named: Mapping[str, Result], c_hat: float | None) -> pd.Dat
 
 
 def _with_context(table: pd.DataFrame, named: Mapping[str, Result], fits: Mapping[str, FitResult]) -> pd.DataFrame:
-    """A journal's table needs each model's ``structure`` and the c-hat."""
+    """The ``table``, with what a journal's version needs in its ``attrs``: each model's structure, and the c-hat."""
     table.attrs["structure"] = {name: structure(result.specification) for name, result in named.items()}
     table.attrs["c_hat"] = next((fit.c_hat for fit in fits.values()), 1.0)
     return table
@@ -66,7 +66,7 @@ def ratio_tests(named: Mapping[str, Result], c_hat: float | None) -> pd.DataFram
 
 
 def _ratio_test(statistic: float, df: int, place: Null, general: FitResult) -> tuple[float, str]:
-    """The p-value and its note. The mixture at one boundary is that of Self and Liang (1987)."""
+    """The p-value of a likelihood-ratio test, and its note. The mixture at one boundary is Self and Liang's (1987)."""
     if statistic < -1e-3:
         return np.nan, "the general model fits worse, so it missed its maximum: refit it with more starts"
     if place is Null.FEWER_CLASSES:
@@ -74,10 +74,15 @@ def _ratio_test(statistic: float, df: int, place: Null, general: FitResult) -> t
     plain, fewer = chdtrc([df, max(df - 1, 1)], max(statistic, 0)).tolist()
     if place is Null.INSIDE:
         return plain, ""
-    mixture = (plain + fewer * (df > 1)) / 2 if statistic >= 1e-6 else 1.0
+    if not statistic >= 1e-6:
+        mixture = 1.0
+    elif df > 1:
+        mixture = (plain + fewer) / 2
+    else:
+        mixture = plain / 2
     is_mixture = df == 1 or place is Null.ON_ONE_BOUNDARY
     if general.specification.family.tests_as_in_surviv:
-        halved = f"; the 50:50 mixture gives {mixture:.4g}" * is_mixture
+        halved = f"; the 50:50 mixture gives {mixture:.4g}" if is_mixture else ""
         return plain, f"the null lies on a boundary, so this p is too large{halved}"
     if is_mixture:
         return (
@@ -88,7 +93,9 @@ def _ratio_test(statistic: float, df: int, place: Null, general: FitResult) -> t
 
 
 def verdict_on_set(named: Mapping[str, Result]) -> Verdict:
-    """From the counts of the model with most parameters. What it or the best model allows for is no fault.
+    """The verdict on a set, from the counts of its model with most parameters.
+
+    What that model or the best one allows for is no fault.
 
     If only the best allows for something that the histories show, then its own counts must bear that out. The best
     model is also the one to judge by if it fits better and is no special case of the largest, which is then wrong.
@@ -142,24 +149,28 @@ def chosen_c_hat(named: Mapping[str, Result], c_hat: float | str | None) -> floa
 
 def require_same_data(named: Mapping[str, Result], same_units: bool) -> None:
     for (first, a), (second, b) in zip(named.items(), list(named.items())[1:], strict=False):
-        one, other = a.bound.stats, b.bound.stats
         if a.bound.likelihood_of != b.bound.likelihood_of:
             raise ModelError(
                 f"{first!r} is a likelihood of {a.bound.likelihood_of}, and {second!r} of {b.bound.likelihood_of}. "
                 "Those are different data, so their AIC, LOO and weights cannot be compared. Compare models of one "
                 "family that have the same likelihood."
             )
-        if one.kind != other.kind:
-            cause = "have different units, since one was fitted to a summary"
-        elif one.fingerprint != other.fingerprint:
-            cause = "were fitted to different data, or to different arrangements of the occasions"
-        elif a.bound.populations_key != b.bound.populations_key:
-            cause = "count their animals in different groups"
-        elif same_units and not _same_units(one, other):
-            cause = "have their animals grouped differently"
-        else:
-            continue
-        raise ModelError(f"{first!r} and {second!r} {cause}, so they cannot be compared. Fit all to the same data.")
+        if cause := _difference_in_data(a, b, same_units):
+            raise ModelError(f"{first!r} and {second!r} {cause}, so they cannot be compared. Fit all to the same data.")
+
+
+def _difference_in_data(a: Result, b: Result, same_units: bool) -> str:
+    """How the data of two results differ, as the predicate of a sentence. It is empty if they are the same."""
+    one, other = a.bound.stats, b.bound.stats
+    if one.kind != other.kind:
+        return "have different units, since one was fitted to a summary"
+    if one.fingerprint != other.fingerprint:
+        return "were fitted to different data, or to different arrangements of the occasions"
+    if a.bound.populations_key != b.bound.populations_key:
+        return "count their animals in different groups"
+    if same_units and not _same_units(one, other):
+        return "have their animals grouped differently"
+    return ""
 
 
 def _same_units(one: Statistics, other: Statistics) -> bool:
@@ -184,7 +195,7 @@ def fits_of(named: Mapping[str, Result], c_hat: float | None) -> dict[str, FitRe
 
 
 def maxima(named: Mapping[str, Result], c_hat: float | None) -> dict[str, FitResult]:
-    """The same, where every model must have one."""
+    """The maximum likelihood fit of each model, all with the same c-hat. A model that has none is refused."""
     require_same_data(named, same_units=True)
     fits = fits_of(named, c_hat)
     for name in named:
@@ -195,7 +206,9 @@ def maxima(named: Mapping[str, Result], c_hat: float | None) -> dict[str, FitRes
 
 def criteria(fits: Mapping[str, FitResult]) -> pd.DataFrame:
     quasi = any(fit.c_hat != 1 for fit in fits.values())
-    columns = ["n_parameters", "neg2lnl", "deviance", "aic", "aicc", *["qaicc"] * quasi]
+    columns = ["n_parameters", "neg2lnl", "deviance", "aic", "aicc"]
+    if quasi:
+        columns.append("qaicc")
     table = pd.DataFrame({column: [getattr(fit, column) for fit in fits.values()] for column in columns}, list(fits))
     # The same animals may be split into groups for some fits only; every deviance needs the same origin.
     table["deviance"] = table["neg2lnl"] + 2 * max(fit.bound.saturated_log_likelihood for fit in fits.values())
@@ -226,7 +239,7 @@ def _note(result: Result, fit: FitResult | None) -> str:
 
 
 def faults_in_set(result: Result) -> list[str]:
-    """Those of its notes in the table that put its place there in doubt."""
+    """The notes of a result in the table of comparison that put its place there in doubt."""
     cautions = _cautions(result, fits_of({"": result}, None).get(""))
     return [note for note in (_STOPPED, _PARETO) if cautions[note]]
 

@@ -11,7 +11,10 @@ from .result import Result
 
 
 class DeckRow(NamedTuple):
-    """A row found by subtraction has no numbers. A fixed one has a negative ``unique``, and no ``estimates``."""
+    """One parameter in a deck's printout.
+
+    A row found by subtraction has no numbers. A fixed one has a negative ``unique``, and no ``estimates``.
+    """
 
     number: int | None
     unique: int | None
@@ -33,7 +36,7 @@ def deck_rows(result: Result) -> list[DeckRow]:
 
 
 def deck_covariance(fit: FitResult) -> pd.DataFrame:
-    """By the number of the unique parameter."""
+    """The covariances of a deck's estimates, labelled by the numbers of its unique parameters."""
     found = _first_rows(fit)
     rows = {row.unique: found[row.position] for row in fit.bound.listed if row.unique > 0 and row.position in found}
     return pd.DataFrame(fit.covariance.to_numpy()[np.ix_(*[list(rows.values())] * 2)], list(rows), list(rows))

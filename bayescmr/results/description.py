@@ -56,7 +56,9 @@ class Form(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Description:
-    """``sentence`` names the family for the methods paragraph, and may cite the ``references``.
+    """What printouts and reports say of a model and its data.
+
+    ``sentence`` names the family for the methods paragraph, and may cite the ``references``.
 
     ``statements`` are further sentences for it, with variables in backticks. ``lengths`` are those of the intervals,
     unless all are 1. The last interval of each of the ``tied`` parameters is constrained.
@@ -84,17 +86,21 @@ class Description:
         design, lengths, formulas = bound.design, interval_lengths(bound.stats), _telling_formulas(specification)
         links = {predictor.name: predictor.link.name for predictor in design.predictors}
         uneven = lengths.tolist() if (lengths != 1).any() and "phi" in bound.pims else []
+        title_facts = [("Title", data.title)] if data.title else []
+        remarks = [*bound.remarks, *design.remarks]
+        if has_draws and specification.is_poisson:
+            remarks.append(_POISSON)
         return cls(
             title=family.title_for(bound.stats),
             sentence=family.sentence(bound.stats),
             references=family.references,
             quadrature_source=family.quadrature_source,
             data_title=data.title,
-            data_facts=[("Title", data.title)] * bool(data.title) + [("Data", describe(data))],
+            data_facts=[*title_facts, ("Data", describe(data))],
             data_sentence=_data_sentence(specification),
             unit="animal" if bound.stats.kind == "histories" else "release",
             model_facts=_model_facts(specification, links, uneven),
-            remarks=[*bound.remarks, *design.remarks, *[_POISSON] * (has_draws and specification.is_poisson)],
+            remarks=remarks,
             forms={
                 x.name: _form(x, formulas[x.name], links.get(x.name, ""), single_variables(bound))
                 for x in design.parameters
@@ -113,7 +119,10 @@ def structure(specification: Specification) -> dict[str, Any]:
 
 
 def _telling_formulas(specification: Specification) -> dict[str, Any]:
-    """That a single population has a single number of animals goes without saying. Nor does one state vary."""
+    """The formulas, without what goes without saying.
+
+    That is the constant number of animals of a single population, and any variable that has only one level.
+    """
     single = {real.name for real in specification.bound.design.reals if real.is_count and len(real.fixed) == 1}
     formulas = {name: x for name, x in specification.formulas.items() if not (name in single and x == "~1")}
     idle = single_variables(specification.bound)
@@ -137,7 +146,7 @@ def _terms(formula: Formula, idle: set[str]) -> list[tuple[Factor, ...]]:
 
 
 def meanings_in(family: str | None) -> dict[str, str]:
-    """Those of a family's parameters. Without one, the plainest that any family has for each name."""
+    """The meaning of each parameter of a family. Without a family, the shortest that any has for each name."""
     if family in FAMILIES:
         return FAMILIES[family].meanings()
     every = (item for each in FAMILIES.values() for item in each.meanings().items())
@@ -157,7 +166,7 @@ def clock_word(times: Sequence[Label], has_sessions: bool = False) -> str:
 
 
 def time_unit(stats: Statistics) -> str:
-    """That of the intervals, if the times are dates and their lengths agree with one. Otherwise it is empty."""
+    """The unit of the intervals, if the times are dates and the lengths agree with one. Otherwise it is empty."""
     if clock_word(stats.times) == "year":
         gaps = np.diff(np.array(stats.times, float)) * _DAYS["year"]
     elif all(re.fullmatch(r"\d{4}-\d\d(-\d\d)?", str(time)) for time in stats.times):
@@ -178,7 +187,8 @@ def _data_sentence(specification: Specification) -> str:
     data, stats = specification.data, specification.bound.stats
     animals, years = f"{round(data.n_animals, 2):,} animals", _years(stats)
     if data.has_known_fates:
-        return f"the fates of {animals} over {data.n_occasions - 1} interval{'s' * (data.n_occasions > 2)}{years}"
+        intervals = "intervals" if data.n_occasions > 2 else "interval"
+        return f"the fates of {animals} over {data.n_occasions - 1} {intervals}{years}"
     sessions = f" in {len(stats.secondary)} sessions" if stats.secondary else ""
     source = "the capture histories" if stats.kind == "histories" else "the summarised captures"
     source = source.replace("capture", "encounter") if stats.sites else source
@@ -186,7 +196,7 @@ def _data_sentence(specification: Specification) -> str:
 
 
 def _years(stats: Statistics) -> str:
-    return f" ({stats.times[0]}\N{EN DASH}{stats.times[-1]})" * (clock_word(stats.times) == "year")
+    return f" ({stats.times[0]}\N{EN DASH}{stats.times[-1]})" if clock_word(stats.times) == "year" else ""
 
 
 def _form(parameter: Parameter, given: Any, link: str, idle: set[str]) -> Form:
@@ -210,10 +220,11 @@ def _on_reading(reading: Mapping[str, Any], design: Design) -> list[str]:
 def _on_covariates(design: Design) -> list[str]:
     if (variables := design.variables) is None:
         return []
-    ages = [variables.initial_age.text] if variables.initial_age and variables.used & {"age", "Age"} else []
-    return [f"Age was the age at marking ({text}) plus the time since then." for text in ages] + [
-        f"The covariate `{name}` was measured for each animal at each time." for name in variables.changing
-    ]
+    sentences = []
+    if variables.initial_age and variables.used & {"age", "Age"}:
+        sentences.append(f"Age was the age at marking ({variables.initial_age.text}) plus the time since then.")
+    sentences += [f"The covariate `{name}` was measured for each animal at each time." for name in variables.changing]
+    return sentences
 
 
 def _covariate_facts(design: Design) -> Facts:

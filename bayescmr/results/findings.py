@@ -21,7 +21,7 @@ from .study import Study
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """``results`` are best first. A set has a ``table``; without one, the results are of one model."""
+    """The results of an analysis, best first. A set has a ``table``; without one, the results are of one model."""
 
     results: Mapping[str, Result]
     table: pd.DataFrame | None = None
@@ -47,8 +47,9 @@ class Findings:
 
     @property
     def shown(self) -> dict[str, Result]:
-        """Those that are given in full."""
-        return dict(list(self.results.items())[: None if self.table is None else 1])
+        """The results that are given in full: all those of one model, or the best of a set."""
+        results = list(self.results.items())
+        return dict(results if self.table is None else results[:1])
 
     @property
     def applied_c_hat(self) -> float:
@@ -56,7 +57,7 @@ class Findings:
 
     @property
     def names(self) -> list[str]:
-        """Of the parameters, the variables and the levels of those."""
+        """The names of the parameters and the variables, and the levels of the variables."""
         names: list[object] = []
         for result in self.results.values():
             stats, reals = result.bound.stats, [*result.rows.reals, *result.derived_rows.reals]
@@ -89,7 +90,7 @@ class Findings:
 
     @cached_property
     def ratio_tests(self) -> pd.DataFrame | None:
-        # Modes under priors have none.
+        # Modes under priors have no likelihood-ratio tests.
         with suppress(ModelError):
             if self.table is not None and not any(result.has_draws for result in self.results.values()):
                 return tests if len(tests := ratio_tests(self.results, self.c_hat)) else None
@@ -97,7 +98,7 @@ class Findings:
 
     @cached_property
     def average(self) -> AverageResult | str:
-        """Or else why there is none, if one was to be expected."""
+        """The average over the models, or why there is none. The reason is empty if no average was to be expected."""
         if self.given_average or self.table is None or len({each.has_draws for each in self.results.values()}) > 1:
             return self.given_average or ""
         try:
@@ -107,7 +108,7 @@ class Findings:
 
     @cached_property
     def checks(self) -> dict[str, Check | str]:
-        """Of each result that is shown, or else why there is none."""
+        """The check of fit of each result that is shown, or else why there is none."""
         checks: dict[str, Check | str] = {}
         for name, result in self.shown.items():
             try:
@@ -118,7 +119,7 @@ class Findings:
 
     @cached_property
     def sensitivities(self) -> dict[str, pd.DataFrame]:
-        """Of each posterior that is shown or counts in the average, if its priors can be scaled."""
+        """The prior sensitivity of each posterior that is shown or counts in the average, where it can be found."""
         stacked = self.average if not isinstance(self.average, str) and self.average.has_draws else None
         found = {}
         for name, result in self.results.items():

@@ -224,7 +224,10 @@ class FitResult(Result):
     def _profile_of_full_likelihood(
         self, parameter: str, where: Mapping[str, Any], table: pd.DataFrame
     ) -> pd.DataFrame:
-        """A conditional likelihood says nothing of N, so its limits are those of the same model's full likelihood."""
+        """The ``table`` with profile limits from the same model's full likelihood.
+
+        A conditional likelihood says nothing of N, and so has no profile of it.
+        """
         family, lead = (
             self.specification.family,
             f"{parameter} is no parameter of this likelihood, so it has no profile",
@@ -272,7 +275,7 @@ class FitResult(Result):
         return found
 
     def goodness(self, min_expected: float = 2.0, others: Sequence[Result] = ()) -> GoodnessOfFit:
-        """In its verdict, what any of the ``others`` allows for is no fault."""
+        """The goodness of fit. In its verdict, what any of the ``others`` allows for is no fault."""
         family = self.specification.family
         specifications = [result.specification for result in (self, *others)]
         return goodness_of_fit(

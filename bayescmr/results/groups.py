@@ -33,7 +33,11 @@ class _Shift(NamedTuple):
 
 
 def doubts_on_groups(specification: Specification, maximum: Estimation) -> list[str]:
-    """The model is fitted again: without the groups that it does not use, or else without their pull."""
+    """A doubt if the groups of the data shift the estimates.
+
+    The model is fitted again without the groups that it does not use, or else in the Poisson form, which is free of the
+    bias of small groups.
+    """
     bound, data = specification.bound, specification.data
     has_sizes = bound.census is not None and not bound.census.is_known.all()
     if not (has_sizes or bound.has_losses_by_group) or not bound.stats.group.any():
@@ -60,7 +64,7 @@ def doubts_on_groups(specification: Specification, maximum: Estimation) -> list[
 
 
 def _unused_groups(specification: Specification, data: CaptureHistories) -> list[str]:
-    """Those that the model can do without: in its formulas, fixed values, ages, covariates and dots."""
+    """The groups that the model can do without in its formulas, fixed values, ages, covariates and dots."""
     unused: list[str] = []
     for name in (name for name, column in data.covariates.select_dtypes("category").items() if column.nunique() > 1):
         with suppress(ModelError), withholding(BayescmrWarning):
@@ -70,7 +74,10 @@ def _unused_groups(specification: Specification, data: CaptureHistories) -> list
 
 
 def _shift_without(pooled: Specification, maximum: Estimation) -> _Shift | None:
-    """One start shows whether the whole search is worth its time."""
+    """The largest notable shift when the ``pooled`` model is fitted in place of the one with groups.
+
+    One start shows whether the whole search is worth its time.
+    """
     rows, with_prior = _compared_rows(maximum), maximum.best.objective.with_prior
     for starts in 1, None:
         other = pooled.maximise(starts, with_prior=with_prior)
@@ -81,7 +88,10 @@ def _shift_without(pooled: Specification, maximum: Estimation) -> _Shift | None:
 
 
 def _shift_of_binomials(maximum: Estimation) -> _Shift | None:
-    """The Poisson form of the likelihood is the same however the animals are divided into populations."""
+    """The largest notable shift when the Poisson form of the likelihood is fitted in place of the binomial.
+
+    The Poisson form is the same however the animals are divided into populations.
+    """
     bound, coordinates = maximum.bound, maximum.coordinates
     assert bound.census is not None
     own_f0 = bound.census.f0[~bound.census.is_known]
@@ -104,7 +114,10 @@ def _compared_rows(estimation: Estimation) -> Rows:
 
 
 def _largest_shift(rows: Rows, maximum: Estimation, other: Floats, in_errors: float, share: float) -> _Shift | None:
-    """One that is at least so many standard errors, or for a number of animals this ``share`` of it."""
+    """The row that differs most from its ``other`` value, or ``None`` if no difference is notable.
+
+    One is notable past ``in_errors`` standard errors, or for a number of animals past this ``share`` of it.
+    """
     linear, is_count = maximum.linearise(rows.function), rows.joined("is_count")
     if len(other) != len(linear.value):
         return None

@@ -63,7 +63,9 @@ def _changed_in_version_2(old: Specification, maximum: Estimation | None, uses_p
         "was not the order of the times, the result is wrong."
         for name in _indexed_covariates(old)
     ]
-    return doubts + list(now.doubts) * same_intervals
+    if same_intervals:
+        doubts += now.doubts
+    return doubts
 
 
 def _age_classes(design: Design) -> list[object]:
@@ -105,7 +107,7 @@ def _missed_maximum(model: Specification, found: Estimation | None) -> bool:
 
 
 def _indexed_covariates(model: Specification) -> list[str]:
-    """Those that may have had years as an index. The file holds the values of such a Series as a bare array."""
+    """The time covariates that may have had years as an index. The file holds such a Series as a bare array."""
     times, design = model.bound.stats.times, model.bound.design
     used = {name for real in design.reals for name in real.columns}
     given = model.family.keywords.get("time_covariates")

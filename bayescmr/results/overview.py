@@ -13,9 +13,10 @@ from .reported import Reported
 
 
 def individual_covariates(result: Reported, real: Real) -> list[str]:
-    """Those to show at their means.
+    """The individual covariates of a parameter that are to be shown at their means.
 
-    The rows are shown as they are if one is aliased, say with the groups, or if a threshold leaves a few classes of it.
+    There are none if one is aliased, say with the groups, or if a threshold leaves a few classes of it. The rows are
+    then shown as they are.
     """
     names = [name for name, column in result.variables_of(real).items() if not column.factor]
     names = [name for name in names if any(variables.is_individual(name) for variables in result.design_variables)]
@@ -32,7 +33,8 @@ def individual_covariates(result: Reported, real: Real) -> list[str]:
 def own_rows(result: Reported, real: Real, brief: bool = False) -> pd.DataFrame:
     """The rows of a parameter without individual covariates."""
     table = result.estimates_of([each for each in result.rows.reals if not individual_covariates(result, each)], brief)
-    columns = ["parameter", *["label"] * (real.captions is not None), *real.columns, *_statistics(result, table)]
+    label = [] if real.captions is None else ["label"]
+    columns = ["parameter", *label, *real.columns, *_statistics(result, table)]
     return table.loc[table["parameter"] == real.name, columns].reset_index(drop=True)
 
 
@@ -43,7 +45,7 @@ def predicted_rows(result: Reported, real: Real, /, **grid: Any) -> pd.DataFrame
 
 
 def shown_estimates(result: Reported, brief: bool = False) -> pd.DataFrame:
-    """``estimates``, with each individual covariate at its mean."""
+    """The table of estimates, with each individual covariate at its mean."""
     reals = result.rows.reals
     if not any(individual_covariates(result, real) for real in reals):
         return result.estimates_of(reals, brief)
@@ -54,7 +56,10 @@ def shown_estimates(result: Reported, brief: bool = False) -> pd.DataFrame:
 
 
 def without_means(result: Reported, brief: bool = False) -> pd.DataFrame:
-    """``shown_estimates``, for a reader who is told the means. Another parameter may have classes of a covariate."""
+    """``shown_estimates`` without the covariates' means, for a reader who is told them elsewhere.
+
+    A covariate's column stays if another parameter has classes of it.
+    """
     table = shown_estimates(result, brief).copy()
     for real in result.rows.reals:
         for name in individual_covariates(result, real):
@@ -82,11 +87,10 @@ def covariate_means(result: Reported) -> dict[str, float]:
 
 
 def shown_tables(result: Reported, brief: bool = False) -> dict[str, pd.DataFrame]:
-    """Those of a printout, by their titles."""
+    """The tables of a printout, by their titles."""
     means = " and ".join(f"{name} ({mean:.5g})" for name, mean in covariate_means(result).items())
-    tables = {
-        "Estimates" + f", at the mean of {means}" * bool(means): shown_estimates(result, brief),
-    }
+    title = f"Estimates, at the mean of {means}" if means else "Estimates"
+    tables = {title: shown_estimates(result, brief)}
     if result.derived_rows.reals:
         tables["Derived parameters"] = result.brief_derived if brief else result.derived
     tables["Coefficients, on the link scale"] = result.telling_coefficients

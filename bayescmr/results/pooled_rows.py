@@ -14,7 +14,10 @@ AGES_AND_TRENDS = "age", "Age", "since_marking", "since_capture", "cohort", "Coh
 
 
 def with_equal_rows_pooled(table: pd.DataFrame, value_columns: Sequence[str], names: Iterable[str]) -> pd.DataFrame:
-    """For a prediction. Where animals have their own rows, levels of ``names`` that a formula pools are still apart."""
+    """A table of predictions, with one row for all the levels of ``names`` that give the same value.
+
+    Where animals have their own rows, levels that a formula pools are still apart until this joins them.
+    """
     names = [name for name in names if name in table and pd.api.types.is_numeric_dtype(table[name])]
     if not names:
         return table
@@ -60,7 +63,7 @@ def _size(pooled: Pooled) -> int:
 
 
 def _levels(table: pd.DataFrame, name: str) -> list[list[Label]]:
-    """Those that each row stands for: none, where the variable does not apply to it."""
+    """The levels of a variable that each row stands for: none, where the variable does not apply to it."""
     levels = []
     for value, note in zip(table[name], table["note"], strict=True):
         if pooled := note.pooled_in(name):

@@ -48,7 +48,7 @@ _FEW_REPLICATES = "Few replicates from the posterior fit as badly as the data do
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PosteriorResult(Result):
-    """``free`` is ``(chain, draw, coordinate)``, and the sampler's ``stats`` are ``(chain, draw)``."""
+    """A sampled posterior. ``free`` is ``(chain, draw, coordinate)``, and ``stats`` are ``(chain, draw)``."""
 
     value_columns = "mean", "sd"
 
@@ -117,7 +117,10 @@ class PosteriorResult(Result):
 
     @cached_property
     def _overlap_column(self) -> str:
-        """A user's variable keeps its name in the estimates, where it is the same as in a fit and in ``predict``."""
+        """The name of the column of prior overlap, which gives way to a user's variable called ``overlap``.
+
+        That variable then has the same name here as in a fit and in ``predict``.
+        """
         variables = {name for real in (*self.rows.reals, *self.derived_rows.reals) for name in real.columns}
         return free_name("prior_overlap", variables) if "overlap" in variables else "overlap"
 
@@ -152,7 +155,7 @@ class PosteriorResult(Result):
     @property
     def _most_mixed(self) -> Floats:
         sds = sum(
-            (each.sds(self.flat)[:, 0] * each.grouping.is_animal for each in self.coordinates.random),
+            (each.sds(self.flat)[:, 0] for each in self.coordinates.random if each.grouping.is_animal),
             0 * self.flat[:, 0],
         )
         return self.flat[np.argsort(sds)[int(0.95 * len(self.flat))]]
@@ -182,7 +185,9 @@ class PosteriorResult(Result):
 
     @property
     def doubts_in_an_average(self) -> list[str]:
-        return self._graver_doubts + [self.loo.warning] * bool(self.loo.warning)
+        if self.loo.warning:
+            return [*self._graver_doubts, self.loo.warning]
+        return self._graver_doubts
 
     @property
     def _graver_doubts(self) -> list[str]:
@@ -234,7 +239,7 @@ class PosteriorResult(Result):
             cells=found.cells,
             p_value=found.p_value,
             method="predictive",
-            doubts=[_FEW_REPLICATES] * (found.p_value < _NEAR_ZERO),
+            doubts=[_FEW_REPLICATES] if found.p_value < _NEAR_ZERO else [],
             discrepancies=(found.observed, found.replicated),
         )
 
@@ -243,7 +248,7 @@ class PosteriorResult(Result):
         return _frame(rows, summary, self.notes_on(rows) if notes is None else notes)
 
     def notes_on(self, rows: Rows) -> Array:
-        """As far as the model's structure tells."""
+        """The notes on any rows, as far as the model's structure tells them."""
         return notes_by_structure(rows, self._redundancy)
 
     def table_of_function(self, function: Callable[[Values], Any], scale: str, predict: Predict) -> pd.DataFrame:
@@ -265,7 +270,7 @@ class PosteriorResult(Result):
         return traced.rows, Inheritance(traced, self.typical, inputs).notes(self.notes_on(traced.rows))
 
     def estimates_of(self, reals: Sequence[Real], brief: bool = False) -> pd.DataFrame:
-        """The draws of a parameter with a row per animal are slow to summarise."""
+        """The estimates of these parameters alone, since one with a row per animal is slow to summarise."""
         return (
             self.estimates if len(reals) == len(self.rows.reals) else self._table_of_reals(Rows.of(reals, self.kernel))
         )
@@ -274,14 +279,14 @@ class PosteriorResult(Result):
         return self.table(rows_given(self.derived_rows), self.draws_of_derived(rows_given))
 
     def draws_of_derived(self, rows_given: Callable[[Rows], Rows]) -> Floats:
-        """``(chain, draw, row)``."""
+        """The draws, as ``(chain, draw, row)``, of rows that are computed from the derived parameters."""
         draws = self._derived_draws.reshape(len(self.flat), -1)
         drawn = rows_given(replace(self.derived_rows, function=lambda points: draws[: len(points)]))
         return evaluate(drawn.function, self.free)
 
     @cached_property
     def groups(self) -> dict[str, "xr.Dataset"]:
-        """Those of ArviZ's data."""
+        """The groups of ArviZ's data, by their names."""
         from .arviz_data import dataset, labelled, parameter_variables, pymc_variables
 
         variables = parameter_variables(self.bound, self.coordinates, self.kernel, self.free)
@@ -298,7 +303,7 @@ class PosteriorResult(Result):
 
     @property
     def log_likelihood(self) -> Floats:
-        """``(chain, draw, unit)``. It is large, and so is not kept."""
+        """The pointwise log likelihood, as ``(chain, draw, unit)``. It is large, and so is not kept."""
         units = informative_units(self.bound)
         return evaluate(lambda points: unit_log_likelihoods(self.bound, self.kernel, points, units), self.free)
 
@@ -330,7 +335,7 @@ class PosteriorResult(Result):
         return _frame(rows, summary, self.notes_on_reals(rows))
 
     def notes_on_reals(self, rows: Rows) -> Array:
-        """They also say where the likelihood is highest on a boundary, or is flat."""
+        """The notes on real parameters, which also say where the likelihood is highest on a boundary, or is flat."""
         # In an average, the rows of finite classes are values of another kernel than the maximum's.
         if (maximum := self.maximum) is None or (self.aligned is not None and self.bound.design.by_class):
             return self.notes_on(rows)
@@ -348,7 +353,9 @@ class PosteriorResult(Result):
         if len(few) == len(self.rows.reals):
             return self.estimates
         tables = [self.coefficients.assign(**{self._overlap_column: np.nan}, note=PLAIN)]
-        return pd.concat(tables + [self._table_of_reals(Rows.of(few, self.kernel)) for _ in few[:1]], ignore_index=True)
+        if few:
+            tables.append(self._table_of_reals(Rows.of(few, self.kernel)))
+        return pd.concat(tables, ignore_index=True)
 
     @cached_property
     def _derived_draws(self) -> Floats:
@@ -359,10 +366,13 @@ class PosteriorResult(Result):
 
     @cached_property
     def _mixing_tables(self) -> list[pd.DataFrame]:
-        """Those whose diagnostics count: of real and derived parameters, and of any slopes and SDs."""
+        """The tables whose diagnostics count: of real and derived parameters, and of any slopes and SDs."""
         tables = [self._checked]
-        tables += [self.derived] if self.derived_rows.reals else []
-        return tables + [table for table in [self.telling_coefficients] if len(table)]
+        if self.derived_rows.reals:
+            tables.append(self.derived)
+        if len(self.telling_coefficients):
+            tables.append(self.telling_coefficients)
+        return tables
 
 
 def _frame(rows: Rows, summary: Mapping[str, Floats], notes: Array) -> pd.DataFrame:

@@ -8,7 +8,7 @@ from ..design.coordinates import Coordinates
 from ..inference.estimation import Estimation
 from ..inference.specification import Specification
 
-# In -2 ln L.
+# An error of the quadrature in -2 ln L raises a doubt from this size.
 _TELLING_ERROR = 0.02
 _FEW_LEVELS, _FEW_ANIMALS = 10, 3
 _ABUNDANCE = (
@@ -20,7 +20,10 @@ _ABUNDANCE = (
 
 
 def doubts_on_model(specification: Specification, free: Floats, with_prior: bool) -> list[str]:
-    """``free`` is a point with the largest SDs among animals that matter."""
+    """Doubts on a model's random effects and on its quadrature.
+
+    ``free`` is a point with the largest SDs among animals that matter.
+    """
     bound, doubts = specification.bound, []
     for by in (by for each in bound.design.predictors for by in each.matrix.random):
         if len(by.levels) > 0.9 * bound.stats.counts.sum():
@@ -69,8 +72,9 @@ def doubts_on_laplace(maximum: Estimation) -> list[str]:
                 "if each is one animal, (1 | animal) on data that have no covariate of that name."
             )
         elif n_levels < _FEW_LEVELS:
+            levels = "levels" if n_levels > 1 else "level"
             doubts.append(
-                f"With only {n_levels} level{'s' * (n_levels > 1)} of {name}, maximum likelihood tends to give too "
-                "small an SD. sample() allows for that."
+                f"With only {n_levels} {levels} of {name}, maximum likelihood tends to give too small an SD. "
+                "sample() allows for that."
             )
     return list(dict.fromkeys(doubts))

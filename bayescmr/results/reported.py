@@ -25,7 +25,7 @@ _BYTES_PER_PREDICTION = 300
 
 
 class Reported(ABC):
-    """Tables are computed when they are first read.
+    """A result that can be printed, drawn and reported. Its tables are computed when they are first read.
 
     Attributes:
         value_columns: the names of the point estimate and of its spread.
@@ -35,7 +35,7 @@ class Reported(ABC):
 
     @property
     def diagnostic_columns(self) -> tuple[str, ...]:
-        """Those that follow the interval. In a posterior the last is the overlap with the prior."""
+        """The columns that follow the interval. In a posterior the last is the overlap with the prior."""
         return ()
 
     @property
@@ -50,11 +50,11 @@ class Reported(ABC):
     @property
     @abstractmethod
     def design_variables(self) -> list[Variables]:
-        """Those of each model that has formulas."""
+        """The design variables of each model that has formulas."""
 
     @property
     def covariates(self) -> set[str]:
-        """Those of animals or of times that the formulas use."""
+        """The names of the covariates, of animals or of times, that the formulas use."""
         return {name for each in self.design_variables for name in each.used if each.is_given(name)}
 
     @cached_property
@@ -96,7 +96,7 @@ class Reported(ABC):
 
     @property
     def telling_coefficients(self) -> pd.DataFrame:
-        """Those that say more than the estimates do."""
+        """The coefficients that say more than the estimates do, such as slopes and SDs."""
         return pd.DataFrame()
 
     @cached_property
@@ -106,11 +106,11 @@ class Reported(ABC):
 
     @abstractmethod
     def variables_of(self, real: Real) -> dict[str, Column]:
-        """Those at whose values ``predict`` can give a parameter, with the values that they have in the study."""
+        """The variables at whose values ``predict`` can give a parameter, with their values in the study."""
 
     @abstractmethod
     def prediction(self, parameter: str, new: pd.DataFrame) -> Callable[[], pd.DataFrame]:
-        """What makes the table, once the values have been checked."""
+        """Check the ``new`` values, and return the function that makes the table of predictions at them."""
 
     @abstractmethod
     def derive(self, function: Callable[[Values], Any], scale: str) -> pd.DataFrame: ...

@@ -48,7 +48,7 @@ def installed_versions(*more: str) -> dict[str, str]:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Check:
-    """A model against its data. ``method`` is how ``p_value`` was found, and is empty if there is none.
+    """A check of a model against its data. ``method`` is how ``p_value`` was found, and is empty if there is none.
 
     A posterior has ``discrepancies``: those of the data, and those of replicates.
     """
@@ -63,7 +63,7 @@ class Check:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Result(Reported):
-    """``software`` has the versions that made it.
+    """The result of one model. ``software`` has the versions of the packages that made it.
 
     In an average it has the ``aligned`` rows in place of its own, and tells the ``aligned_groups`` apart.
     """
@@ -93,7 +93,7 @@ class Result(Reported):
     @property
     @abstractmethod
     def maximum(self) -> Estimation | None:
-        """That of the likelihood, or for a fit whatever it maximised."""
+        """The maximum of the likelihood, or for a fit the maximum of whatever it maximised."""
 
     @property
     def uses_priors(self) -> bool:
@@ -106,7 +106,7 @@ class Result(Reported):
     @property
     @abstractmethod
     def doubts_in_an_average(self) -> list[str]:
-        """Those that the notes on the averaged rows do not cover."""
+        """The doubts that the notes on the rows of a model average do not cover."""
 
     @abstractmethod
     def check(self) -> Check: ...
@@ -133,7 +133,7 @@ class Result(Reported):
 
     @property
     def priors(self) -> dict[str, str]:
-        """In words, those that the numbers rest on."""
+        """The priors that the numbers rest on, in words."""
         return self.specification.priors_in_words if self.uses_priors else {}
 
     @cached_property
@@ -210,7 +210,10 @@ class Result(Reported):
 
     @cached_property
     def telling_coefficients(self) -> pd.DataFrame:
-        """Where factors give each row a coefficient of its own, the estimates say the same."""
+        """The coefficients that say more than the estimates do.
+
+        Where factors give each row a coefficient of its own, the estimates say the same.
+        """
         reals = {real.name: real for real in self.rows.reals}
         names = [
             each.name
@@ -232,7 +235,7 @@ class Result(Reported):
 
     @property
     def few_points(self) -> Floats:
-        """``(point, coordinate)``: enough for a mean that is slow to take."""
+        """Enough points, as ``(point, coordinate)``, for a mean that is slow to take."""
         return self.typical[None]
 
     def state_probabilities(self) -> pd.DataFrame:

@@ -10,9 +10,10 @@ from ..inference.modes import APART
 
 
 def chains_text(record: SamplingRecord) -> str:
-    """Such as "4 chains of 1,000 draws (thinned from 3,000)"."""
-    thinned = f" (thinned from {record.draws * record.thin:,})" * (record.thin > 1)
-    return f"{record.chains} chain{'s' * (record.chains != 1)} of {record.draws:,} draws{thinned}"
+    """The size of a sample in words, such as "4 chains of 1,000 draws (thinned from 3,000)"."""
+    chains = "chain" if record.chains == 1 else "chains"
+    thinned = f" (thinned from {record.draws * record.thin:,})" if record.thin > 1 else ""
+    return f"{record.chains} {chains} of {record.draws:,} draws{thinned}"
 
 
 def iterations_name(*records: SamplingRecord) -> str:
@@ -21,7 +22,10 @@ def iterations_name(*records: SamplingRecord) -> str:
 
 
 def sampling_doubts(record: SamplingRecord, mixing: pd.DataFrame, elsewhere: Sequence[str]) -> list[str]:
-    """``mixing`` has ``r_hat`` and ``ess_bulk`` by label. ``elsewhere`` are the rows that differ in a missed mode."""
+    """Sentences on where and why sampling has not converged.
+
+    ``mixing`` has ``r_hat`` and ``ess_bulk`` by label. ``elsewhere`` are the rows that differ in a missed mode.
+    """
     r_hat, ess = mixing["r_hat"].sort_values(ascending=False), mixing["ess_bulk"].sort_values()
     disagree, scarce, doubts = r_hat[r_hat > R_HAT], ess[ess < ESS], []
     separate = record.stopped == "modes" and r_hat.max() > APART
@@ -47,7 +51,7 @@ def sampling_doubts(record: SamplingRecord, mixing: pd.DataFrame, elsewhere: Seq
             "estimates leave it out. Use more chains, or choose a mode with fixed values or priors."
         )
     if record.divergences:
-        setting = f" at target_accept {record.target_accept:g}" * (not record.is_imported)
+        setting = "" if record.is_imported else f" at target_accept {record.target_accept:g}"
         remedy = "Raise target_accept, or use" if record.is_imported or record.target_accept < 0.999 else "Use"
         doubts.append(
             f"{record.divergences:,} of the {iterations_name(record)} diverged{setting}, so "
@@ -63,8 +67,9 @@ def _remedy(record: SamplingRecord) -> str:
             "on by itself and checks for separate modes."
         )
     if record.stopped == "budget":
+        runs = "runs" if record.runs > 1 else "run"
         return (
-            f"The budget ran out after {record.runs} run{'s' * (record.runs > 1)} and {record.gradients:,} gradients. "
+            f"The budget ran out after {record.runs} {runs} and {record.gradients:,} gradients. "
             "Chains move this slowly along a ridge or between modes: simplify the model, use firmer priors, or raise "
             "budget and draws."
         )

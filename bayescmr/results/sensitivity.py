@@ -16,7 +16,7 @@ CONFLICT, WEAK = "the prior and the data pull apart", "the data say little, so i
 
 
 def prior_sensitivity(posterior: PosteriorResult) -> pd.DataFrame:
-    """A row for each that a printout shows and that is not fixed."""
+    """The sensitivity to the prior and to the likelihood of each estimate that a printout shows and is not fixed."""
     from ..inference.arviz_compat import power_scaling_sensitivity
 
     if posterior.specification.given:
@@ -37,7 +37,7 @@ def prior_sensitivity(posterior: PosteriorResult) -> pd.DataFrame:
 
 
 def _quantities(posterior: PosteriorResult) -> tuple[pd.DataFrame, Floats]:
-    """Their labels, and their draws as ``(draw, row)``."""
+    """A table of the labels of the quantities that a printout shows, and their draws as ``(draw, row)``."""
     reals, draws = [], []
     for real in posterior.rows.reals:
         function = Rows.of([real], posterior.kernel).function

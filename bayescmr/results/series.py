@@ -24,7 +24,9 @@ _CURVE_POINTS, _MOST_CURVES = 60, 6
 
 @dataclass(frozen=True, eq=False)
 class Points:
-    """``table`` has the design columns and ``estimate``, ``lower``, ``upper`` and ``note``.
+    """The estimates of one parameter in one result, as a figure shows them.
+
+    ``table`` has the design columns and ``estimate``, ``lower``, ``upper`` and ``note``.
 
     On a ``curve``, x takes a fine grid of values. ``held`` are the covariates that are kept at one value.
     """
@@ -63,7 +65,10 @@ def estimated_names(result: Reported) -> list[str]:
 def estimate_panels(
     results: Mapping[str, Reported], parameter: str | None, x: str | None, where: Mapping[str, Any]
 ) -> list[Panel]:
-    """Without ``parameter``, an ``x`` or ``where`` applies to those that have it."""
+    """A panel for the ``parameter``, or for each that is estimated.
+
+    Without ``parameter``, an ``x`` or ``where`` applies to the parameters that have that variable.
+    """
     known = {
         real.name: None for result in results.values() for real in (*result.rows.reals, *result.derived_rows.reals)
     }
@@ -137,7 +142,7 @@ def clock(result: Reported, real: Real) -> str:
 
 
 def points(result: Reported, real: Real, x: str | None, where: Mapping[str, Any]) -> Points:
-    """Entries of ``where`` that the parameter does not vary with are ignored."""
+    """The points of a parameter along ``x``. Entries of ``where`` that it does not vary with are ignored."""
     covariates = individual_covariates(result, real)
     grid = {name: where[name] for name in covariates if name in where}
     curve = False
@@ -174,17 +179,17 @@ def points(result: Reported, real: Real, x: str | None, where: Mapping[str, Any]
 
 
 def _time_covariates(result: Reported, keyed: bool = False) -> list[str]:
-    """With ``keyed``, only those that differ by group or state."""
+    """The names of the time covariates; with ``keyed``, only of those that differ by group or state."""
     return [name for own in result.design_variables for name, each in own.by_time.items() if each.keys or not keyed]
 
 
 def _matching(column: pd.Series, wanted: Any, parameter: str) -> pd.Series:
-    """Rows to which the variable does not apply hold for all its levels."""
+    """Which rows have a ``wanted`` level. Rows to which the variable does not apply hold for all its levels."""
     texts = column.astype(object).map(label_text, na_action="ignore")
     levels = [label_text(level) for level in np.ravel(np.array(wanted, object))]
-    if not (unset := texts.isna()).any():
-        for level in set(levels) - set(texts):
-            raise ModelError(f"{parameter} has no {column.name} {level!r}. {choices(level, texts.unique())}")
+    unset = texts.isna()
+    if not unset.any() and (unknown := list(set(levels) - set(texts))):
+        raise ModelError(f"{parameter} has no {column.name} {unknown[0]!r}. {choices(unknown[0], texts.unique())}")
     return texts.isin(levels) | unset
 
 
@@ -201,7 +206,10 @@ def _over_time(result: Reported, real: Real, table: pd.DataFrame, x: str) -> pd.
     rows = table.drop(columns=x, errors="ignore").assign(_position=real.positions)[timeless]
     # The value of a finite class is not in the matrix, which has that of an animal's own class.
     elsewhere = rows[~rows["_position"].isin(when["_position"])].merge(when[[x]].drop_duplicates(), how="cross")
-    spread = pd.concat([rows.merge(when, on="_position"), *[elsewhere] * bool(len(elsewhere))], ignore_index=True)
-    return pd.concat(
-        [spread.drop(columns="_position"), *([table[~timeless]] if not timeless.all() else [])], ignore_index=True
-    )
+    spread = rows.merge(when, on="_position")
+    if len(elsewhere):
+        spread = pd.concat([spread, elsewhere], ignore_index=True)
+    parts = [spread.drop(columns="_position")]
+    if not timeless.all():
+        parts.append(table[~timeless])
+    return pd.concat(parts, ignore_index=True)

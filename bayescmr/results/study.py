@@ -20,7 +20,7 @@ _MOST_CELLS = 6_000
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """``arrays`` are by their titles. ``tests`` is the table of tests on the histories, or else why there is none."""
+    """The facts of a study, its m-arrays by their titles, and the ``tests`` on its histories or why there are none."""
 
     facts: Facts
     arrays: dict[str, pd.DataFrame]
@@ -67,8 +67,10 @@ def _spread(column: pd.Series, counts: np.ndarray) -> str:
         if not known.any():
             return "no values"
         mean, missing = np.average(column[known], weights=counts[known]), counts[~known].sum()
-        return f"mean {mean:.5g}, from {column.min():.5g} to {column.max():.5g}" + f"; {missing:,.10g} missing" * bool(
-            missing
-        )
+        text = f"mean {mean:.5g}, from {column.min():.5g} to {column.max():.5g}"
+        return f"{text}; {missing:,.10g} missing" if missing else text
     sizes = pd.Series(counts).groupby(column, observed=False).sum()
-    return listed([f"{level} ({size:,.10g})" for level, size in sizes.head(30).items()] + ["..."] * (len(sizes) > 30))
+    levels = [f"{level} ({size:,.10g})" for level, size in sizes.head(30).items()]
+    if len(sizes) > 30:
+        levels.append("...")
+    return listed(levels)

@@ -25,7 +25,7 @@ class Coefficient(NamedTuple):
 
 
 class Traces(NamedTuple):
-    """``draws`` is ``(chain, draw, row)`` and ``prior`` is ``(draw, row)``, for some of ``n_rows``."""
+    """The draws of some of ``n_rows`` rows. ``draws`` is ``(chain, draw, row)``, and ``prior`` is ``(draw, row)``."""
 
     labels: Sequence[RowLabel | Coefficient]
     draws: Floats
@@ -36,7 +36,7 @@ class Traces(NamedTuple):
 def worrying_draws(
     posterior: PosteriorResult, parameter: str | None, where: Mapping[str, Any], with_prior: bool, most: int
 ) -> Traces:
-    """Of more than ``most`` rows, those that are nearest to their priors, or else those that mix worst."""
+    """The draws of at most ``most`` rows: ``with_prior`` those nearest their priors, and else those that mix worst."""
     labels: Sequence[RowLabel | Coefficient]
     if parameter in {x.name for x in posterior.derived_rows.reals} - {x.name for x in posterior.rows.reals}:
         chosen = select_rows(posterior.derived_rows, str(parameter), where)

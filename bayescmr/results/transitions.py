@@ -16,7 +16,10 @@ CELL = ["state", "estimate", "lower", "upper", "note"]
 
 
 class Transitions(NamedTuple):
-    """``table`` has a row per cell, from ``state`` to the column ``to``. ``titles`` says which matrix each is in."""
+    """The matrices of one parameter.
+
+    ``table`` has a row per cell, from ``state`` to the column ``to``. ``titles`` says which matrix each is in.
+    """
 
     name: str
     to: str
@@ -39,14 +42,14 @@ def transition_table(result: Reported, parameter: str | None, where: Mapping[str
     assert real is not None
     table = points(result, real, None, where).table if real.across else _switches(result, real, where)
     to = real.across or "to_state"
-    for unknown in set(where) - {column for real in result.rows.reals for column in real.columns}:
-        raise ModelError(f"{name} does not vary with {unknown!r}. {choices(unknown, set(table) - {*CELL, to})}")
+    if unknown := list(set(where) - {column for real in result.rows.reals for column in real.columns}):
+        raise ModelError(f"{name} does not vary with {unknown[0]!r}. {choices(unknown[0], set(table) - {*CELL, to})}")
     titles = pd.Series(row_labels(table.drop(columns=[*CELL, to], errors="ignore")))
     return Transitions(name, to, table if "state" in table else table.assign(state="any"), titles)
 
 
 def _switches(result: Reported, first: Real, where: Mapping[str, Any]) -> pd.DataFrame:
-    """Both parameters with their complements, at each combination of the variables of either.
+    """The matrices of a chain of two states, at each combination of the variables of its two parameters.
 
     The ``first`` stands for the second too, in a model that lacks that.
     """
