@@ -12,7 +12,7 @@ from ..results.findings import Findings
 from ..results.overview import covariate_means, in_context, individual_covariates, shown_estimates
 from ..results.records import Status, has_status
 from ..results.reported import Reported
-from ..results.result import Check
+from ..results.result import Check, Result
 from ..results.sensitivity import THRESHOLD
 from ..results.series import estimated_names
 from .figures.estimates import plot_estimates
@@ -29,7 +29,7 @@ _CLOCKS = {"time", "Time", "session"}
 
 @dataclass(frozen=True)
 class Drawing:
-    """``draw`` takes a matplotlib figure as ``ax``. ``name`` is for its file."""
+    """A figure that is yet to be drawn. ``draw`` takes a matplotlib figure as ``ax``, and ``name`` is for its file."""
 
     name: str
     caption: str
@@ -48,20 +48,22 @@ class Subject(NamedTuple):
 
 
 def subjects(findings: Findings) -> list[Subject]:
-    """The one to lead with comes first."""
+    """The results whose estimates are presented, with the one to lead with first."""
     if findings.table is None:
-        ways = {True: " from the posterior", False: " by maximum likelihood"}
         shown = list(findings.shown.values())
-        return [
-            Subject(
-                x,
-                ways[x.has_draws] * (len(shown) > 1) if x.has_draws or not x.uses_priors else " at the posterior mode",
-            )
-            for x in shown
-        ]
+        return [Subject(result, _how_estimated(result, is_alone=len(shown) <= 1)) for result in shown]
     best = [Subject(findings.best, " under the best-supported model")]
     averaged = [] if isinstance(findings.average, str) else [Subject(findings.average, " averaged over the models")]
     return averaged + best if findings.given_average else best + averaged
+
+
+def _how_estimated(result: Result, is_alone: bool) -> str:
+    """The words that tell one result of a model from another. Only a posterior mode needs them when it is alone."""
+    if result.uses_priors and not result.has_draws:
+        return " at the posterior mode"
+    if is_alone:
+        return ""
+    return " from the posterior" if result.has_draws else " by maximum likelihood"
 
 
 def model_table(findings: Findings, words: Words, most: int | None = None) -> JournalTable:
@@ -74,7 +76,7 @@ def model_table(findings: Findings, words: Words, most: int | None = None) -> Jo
 
 
 def estimate_tables(result: Reported, words: Words, whose: str, brief: bool = False) -> dict[Part, JournalTable]:
-    """``whose`` follows "Estimates", as "under the best model" does."""
+    """A result's tables for a journal. In a title, ``whose`` follows "Estimates", as " under the best model" does."""
     means = [f"{words.noun(x)} ({words.with_unit(f'{mean:.4g}', x)})" for x, mean in covariate_means(result).items()]
     held = f", at the mean of {joined(means)}" if means else ""
     model = notation({name: form.given for name, form in result.description.forms.items()}, words)
@@ -95,7 +97,10 @@ def estimate_tables(result: Reported, words: Words, whose: str, brief: bool = Fa
 
 
 def estimate_drawings(results: Mapping[str, Reported], words: Words, whose: str) -> list[Drawing]:
-    """Of each parameter that varies. A figure of one value says no more than its table, but is better than none."""
+    """A figure of each parameter that varies.
+
+    If none does, a figure of one value says no more than its table, but is better than none.
+    """
     result = next(iter(results.values()))
     kinds = joined(dict.fromkeys("credible" if each.has_draws else "confidence" for each in results.values()))
     reals = {real.name: real for real in (*result.rows.reals, *result.derived_rows.reals)}
@@ -131,7 +136,7 @@ def _known(result: Reported) -> pd.DataFrame:
 
 
 def _varying(result: Reported, known: pd.DataFrame) -> list[str]:
-    """The number that were missed gives way to the abundance."""
+    """The parameters whose estimates differ between rows. The number never caught gives way to the abundance."""
     rows = known.groupby("parameter", sort=False)
     value, spread = (rows[name] for name in result.value_columns)
     differs = value.max() - value.min() > (0.01 * spread.min()).fillna(0) + 1e-9
@@ -141,7 +146,7 @@ def _varying(result: Reported, known: pd.DataFrame) -> list[str]:
 
 
 def main_drawings(findings: Findings, words: Words) -> list[Drawing]:
-    """A fit and a posterior of one model share their figures."""
+    """The figures that lead a report. A fit and a posterior of one model share theirs."""
     if len(findings.shown) > 1:
         return estimate_drawings(findings.shown, words, "")
     first = subjects(findings)[0]
@@ -149,7 +154,7 @@ def main_drawings(findings: Findings, words: Words) -> list[Drawing]:
 
 
 def doubts_on(findings: Findings) -> list[str]:
-    """Those of the results that are shown, of their fit, and of the average."""
+    """The doubts on the results that are shown, on their fit, and on the average."""
     verdict, doubts = findings.verdict, []
     if verdict.kind in ("misfit", "untested"):
         lead = "The model did not fit." if verdict.kind == "misfit" else "The fit could not be tested."
@@ -166,8 +171,11 @@ def doubts_on(findings: Findings) -> list[str]:
         doubts.append("Some estimates are sensitive to the priors. Give the reasons for those, or try others.")
     for name, result in findings.shown.items():
         own = check.doubts if isinstance(check := findings.checks[name], Check) and findings.table is None else []
-        doubts += [f"{name}: " * bool(name) + doubt for doubt in (*result.doubts, *own)]
+        doubts += [f"{name}: {doubt}" if name else doubt for doubt in (*result.doubts, *own)]
     doubts += [f"{name}: {'; '.join(faults)}." for name, faults in findings.faults_in_set.items() if faults]
     average = findings.average
-    doubts += [f"There is no average. {average}"] * bool(average) if isinstance(average, str) else average.doubts
+    if not isinstance(average, str):
+        doubts += average.doubts
+    elif average:
+        doubts.append(f"There is no average. {average}")
     return list(dict.fromkeys(doubts))

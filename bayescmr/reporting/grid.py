@@ -20,7 +20,9 @@ _DECIMALS |= dict.fromkeys((*_STATISTICS, "prior", "likelihood"), 3)
 
 @dataclass(frozen=True)
 class TextColumn:
-    """A ``key`` column says which row this is, and is repeated where a table is too wide for one block.
+    """A column of a table, as text.
+
+    A ``key`` column says which row this is, and is repeated where a table is too wide for one block.
 
     The cells of one that ``is_unbroken`` are never wrapped.
     """
@@ -48,7 +50,7 @@ def named_columns(frame: pd.DataFrame) -> list[tuple[str, pd.Series]]:
 
 
 def text_columns(frame: pd.DataFrame, for_paper: bool = False) -> list[TextColumn]:
-    """Cells that do not apply are blank, and a column that applies to no row is left out."""
+    """A table's columns as text. Cells that do not apply are blank, and a column that applies to no row is left out."""
     columns = named_columns(frame)
     names = [name for name, _ in columns]
     first_value = next((place for place, name in enumerate(names) if name in _ESTIMATES), 1)
@@ -90,7 +92,7 @@ def _rounded(value: float, decimals: int) -> str:
 
 def _numbers(values: np.ndarray, name: str, for_paper: bool) -> list[str]:
     if name.endswith("p_value"):
-        places = 4 - for_paper
+        places = 3 if for_paper else 4
         return [f"<{10**-places:.{places}f}" if value < 10**-places else _rounded(value, places) for value in values]
     if for_paper and name in _STATISTICS:
         return [_rounded(value, 2) for value in values]
@@ -103,7 +105,7 @@ def _numbers(values: np.ndarray, name: str, for_paper: bool) -> list[str]:
 
 
 def _row_decimals(columns: dict[str, pd.Series]) -> list[int] | None:
-    """Four decimals, one for an abundance, and always enough for two digits of the standard error."""
+    """The decimals of each row of estimates: four, or one from 100 up, but enough for two digits of its SE."""
     pair = next((pair for pair in (("estimate", "se"), ("mean", "sd")) if set(pair) <= set(columns)), None)
     if pair is None or not all(pd.api.types.is_numeric_dtype(columns[name]) for name in pair):
         return None

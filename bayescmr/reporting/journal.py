@@ -69,7 +69,7 @@ _SPARE["elpd_loo"] += ["elpd_waic", "se_waic", "p_waic", "waic_diff", "se_waic_d
 
 @dataclass(frozen=True)
 class JournalTable:
-    """All of it is rich text. ``notes`` go below the table."""
+    """A table as a journal prints it, all in rich text. ``notes`` go below the table."""
 
     columns: list[TextColumn]
     title: str = ""
@@ -81,7 +81,7 @@ class JournalTable:
 
 
 def journal_table(frame: pd.DataFrame, title: str = "", labels: Mapping[str, str] | None = None) -> JournalTable:
-    """``title`` is rich text already."""
+    """A DataFrame in a journal's form. ``title`` is rich text already."""
     words = Words.checked(_context(frame), labels)
     if not frame.columns.is_unique:
         return JournalTable(_plain_columns(frame, words), title)
@@ -101,11 +101,13 @@ def journal_table(frame: pd.DataFrame, title: str = "", labels: Mapping[str, str
         ]
         columns[marked] = replace(columns[marked], cells=cells)
     footnotes = [f"{superscript(letter)} {sentence(text)}" for text, letter in letters.items()]
-    return JournalTable(columns, title, [" ".join(general)] * bool(general) + footnotes)
+    if general:
+        footnotes.insert(0, " ".join(general))
+    return JournalTable(columns, title, footnotes)
 
 
 def _as_record(note: Any) -> Note:
-    """A note that is the user's own, or that has been through a file, is only text."""
+    """The record behind a cell's note. One that is the user's own, or has been through a file, is only a remark."""
     if isinstance(note, Rendered):
         return note.record
     return Note(remarks=(text,)) if (text := _text(note)) else PLAIN
@@ -134,7 +136,7 @@ def _is_of_parameters(frame: pd.DataFrame) -> bool:
 
 
 def decimals(frame: pd.DataFrame) -> np.ndarray:
-    """For each row: two digits of its parameter's usual standard error, and at least one of its own."""
+    """The decimals of each row: enough for two digits of its parameter's usual SE, and at least one of its own."""
     value, spread = (frame[name].to_numpy(float) for name in value_columns(frame) or ())
     spread = np.where(spread > 0, spread, np.abs(frame["upper"] - frame["lower"]).to_numpy(float) / 4)
     with np.errstate(all="ignore"):
@@ -148,22 +150,27 @@ def decimals(frame: pd.DataFrame) -> np.ndarray:
 
 def number(value: float, places: int) -> str:
     value, places = float(value), int(places)
-    if math.isnan(value) or math.isinf(value):
-        return "" if math.isnan(value) else MINUS * (value < 0) + "∞"
+    if math.isnan(value):
+        return ""
+    if math.isinf(value):
+        return f"{MINUS}∞" if value < 0 else "∞"
     if abs(value) >= 1e9 or (places > 6 and 0 < abs(value) < 1e-4):
         mantissa, exponent = f"{value:.2e}".split("e")
         return f"{mantissa} × 10{superscript(str(int(exponent)))}".replace("-", MINUS)
-    return f"{value:z{',' * (abs(value) >= 1e3)}.{places}f}".replace("-", MINUS)
+    thousands = "," if abs(value) >= 1e3 else ""
+    return f"{value:z{thousands}.{places}f}".replace("-", MINUS)
 
 
 def limits(lower: float, upper: float, places: int) -> str:
-    """Such as "0.51, 0.61". Empty if there are none."""
+    """The limits of an interval as text, such as "0.51, 0.61". It is empty if there are none."""
     texts = [number(value, places) for value in (lower, upper)]
-    return (" to " if "," in "".join(texts) else ", ").join(text or DASH for text in texts) * any(texts)
+    if not any(texts):
+        return ""
+    return (" to " if "," in "".join(texts) else ", ").join(text or DASH for text in texts)
 
 
 def shared_levels(frame: pd.DataFrame, notes: Sequence[Note]) -> tuple[pd.DataFrame, list[Note]]:
-    """A row that stands for several levels of a variable gets them in that column, and no longer in its note."""
+    """The table and its notes, with the levels that a row stands for moved from its note to their variable's column."""
     frame, kept = frame.copy(), []
     for row, note in enumerate(notes):
         if shown := [each for each in note.pooled if each.variable in frame]:
@@ -176,7 +183,10 @@ def shared_levels(frame: pd.DataFrame, notes: Sequence[Note]) -> tuple[pd.DataFr
 
 
 def _context(frame: pd.DataFrame) -> Mapping[str, Any]:
-    """A table that has lost its result's, or never had one, may still show what its times are."""
+    """The context in a table's ``attrs``, over what can be guessed from its columns.
+
+    A table that has lost its result's context, or never had one, may still show what its times are.
+    """
     guessed: dict[str, Any] = {"posterior": "r_hat" in frame}
     if list(frame.columns).count("time") == 1 or "time" in frame.index.names:
         times = frame["time"] if "time" in frame else frame.index.get_level_values("time")
@@ -231,7 +241,7 @@ def _term(cell: Any, words: Words) -> str:
 
 
 def _once(cells: list[str]) -> list[str]:
-    return [cell * (cell != before) for cell, before in zip(cells, ["", *cells], strict=False)]
+    return ["" if cell == before else cell for cell, before in zip(cells, ["", *cells], strict=False)]
 
 
 def _estimates(
@@ -287,11 +297,16 @@ def _on_estimates(frame: pd.DataFrame, words: Words) -> list[str]:
         notes.append("Standard errors are unconditional on the model.")
     if context.get("c_hat", 1) != 1:
         notes.append(f"Variances were multiplied by {C_HAT} = {context['c_hat']:.4g}.")
-    return notes + ["CrI, equal-tailed credible interval; ESS, bulk effective sample size."] * ("ess_bulk" in frame)
+    if "ess_bulk" in frame:
+        notes.append("CrI, equal-tailed credible interval; ESS, bulk effective sample size.")
+    return notes
 
 
 def _comparison(frame: pd.DataFrame, words: Words) -> tuple[list[TextColumn], list[str]]:
-    """Nothing, unless it is a table of ``compare``. Of a user's choice of its columns, none is left out."""
+    """The columns and notes of a table from ``compare``, or two empty lists for any other table.
+
+    Spare columns are dropped from the whole table, but none from a user's own choice of them.
+    """
     if not {"weight", "stacking_weight"} & set(frame):
         return [], []
     criterion = f"Q{AICC}" if "qaicc" in frame or frame.attrs.get("c_hat", 1) != 1 else AICC
@@ -304,7 +319,8 @@ def _comparison(frame: pd.DataFrame, words: Words) -> tuple[list[TextColumn], li
     )
     if frame.index.name == "model":
         written = model_names(list(map(str, frame.index)), frame.attrs.get("structure", {}), words)[1]
-        columns[1:1] = [TextColumn("Structure", written, False, False)] * any(written)
+        if any(written):
+            columns.insert(1, TextColumn("Structure", written, False, False))
     meanings = {
         "n_parameters": f"{italic('K')}, number of estimable parameters",
         "delta": f"Δ{criterion}, difference from the best model",
@@ -316,8 +332,10 @@ def _comparison(frame: pd.DataFrame, words: Words) -> tuple[list[TextColumn], li
     texts = "".join(cell for column in columns[:2] for cell in column.cells)
     key = [text for name, text in meanings.items() if name in frame]
     key += [text for mark, text in _MARKS.items() if mark in texts]
-    inflated = [f"{criterion} uses {C_HAT} = {frame.attrs['c_hat']:.4g}."] if frame.attrs.get("c_hat", 1) != 1 else []
-    return columns, ["; ".join(key) + "."] * bool(key) + inflated
+    notes = ["; ".join(key) + "."] if key else []
+    if frame.attrs.get("c_hat", 1) != 1:
+        notes.append(f"{criterion} uses {C_HAT} = {frame.attrs['c_hat']:.4g}.")
+    return columns, notes
 
 
 _MARKS = {

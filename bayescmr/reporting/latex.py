@@ -47,7 +47,7 @@ _STYLES = {ITALIC: r"\textit{%s}", SUBSCRIPT: r"\textsubscript{%s}", SUPERSCRIPT
 
 
 def latex_text(text: str, breakable: bool = False) -> str:
-    """From rich text. In a ``breakable`` one, a line can end inside any long word."""
+    """Rich text in LaTeX. If it is ``breakable``, a line can end inside any long word."""
     parts = []
     for style, characters in spans(text):
         if kind := next((kind for kind, mark in REFERENCES.items() if mark == style), None):
@@ -60,7 +60,7 @@ def latex_text(text: str, breakable: bool = False) -> str:
 
 
 def latex_paragraph(text: str, keys: Mapping[str, str] | None = None) -> str:
-    """``keys`` are those of the works that it may cite, by their citations."""
+    """A paragraph of rich text in LaTeX. ``keys`` are the BibTeX keys of the works that it may cite, by citation."""
     written = latex_text(text, breakable=True)
     for citation, key in (keys or {}).items():
         written = written.replace(latex_text(citation), rf"\citealp{{{key}}}")
@@ -68,7 +68,7 @@ def latex_paragraph(text: str, keys: Mapping[str, str] | None = None) -> str:
 
 
 def label_of(name: str) -> str:
-    """For "Table 2"."""
+    """The LaTeX label of a table or figure, such as ``table:2`` for "Table 2"."""
     return name.lower().replace(" ", ":")
 
 
@@ -81,7 +81,7 @@ def _word(word: str, is_long: bool) -> str:
 
 
 def _letter(letter: str) -> str:
-    """A character with its accents. Empty if the standard fonts lack it."""
+    """A character with its accents, in LaTeX. It is empty if the standard fonts lack it."""
     if letter in _CHARACTERS or letter.isascii():
         return _CHARACTERS.get(letter, letter)
     base, *accents = list(unicodedata.normalize("NFD", letter))
@@ -93,13 +93,19 @@ def _letter(letter: str) -> str:
 
 
 def _foreign(characters: str) -> str:
-    """An engine that reads Unicode gets the characters, and pdflatex their codes in place of an error."""
+    """LaTeX for characters that the standard fonts lack.
+
+    An engine that reads Unicode gets the characters, and pdflatex their codes in place of an error.
+    """
     codes = r"\allowbreak{}".join(f"{{[}}U+{ord(character):04X}{{]}}" for character in characters)
     return rf"\ifdefined\Umathchar {characters}\else{codes}\fi{{}}"
 
 
 def latex_table(table: JournalTable, name: str = "") -> str:
-    """With a title it is a ``table``, which ``name`` labels. A wide or long one is continued in further parts."""
+    """A table in LaTeX. A wide or long one is continued in further parts.
+
+    With a title it is a ``table`` environment, which ``name`` labels.
+    """
     size = next((size for size, room in _ROOM.items() if natural_width(table.columns) <= room), r"\footnotesize")
     parts = [
         _tabular(block, rows)
@@ -110,19 +116,23 @@ def latex_table(table: JournalTable, name: str = "") -> str:
     room = _LINES_ON_A_PAGE * _ROOM[r"\footnotesize"]
     page_of_note = [int(sum(text_width(x) + 20 for x in table.notes[: k + 1]) / room + 0.7) for k in range(len(notes))]
     for page, own in groupby(zip(page_of_note, notes, strict=True), lambda pair: pair[0]):
-        parts += [[]] * bool(page)
+        if page:
+            parts.append([])
         parts[-1] = [*parts[-1], r"\par\smallskip{\footnotesize\raggedright", *(note for _, note in own), r"\par}"]
     lines = []
     for number, part in enumerate(parts):
         body = [rf"{{{size}\setlength{{\tabcolsep}}{{{GAP / 2}em}}%", *part, "}"]
         if table.title:
-            label = rf"\label{{{label_of(name)}}}" * bool(name)
+            label = rf"\label{{{label_of(name)}}}" if name else ""
             caption = rf"\caption{{{latex_text(table.title, breakable=True)}}}{label}"
             head = [r"\addtocounter{table}{-1}", r"\caption[]{Continued.}"] if number else [caption]
             body = [r"\begin{table}[!htbp]", r"\centering", *head, r"\smallskip", *body, r"\end{table}"]
             # LaTeX holds only so many tables that wait for a page.
-            body += [r"\clearpage"] * (number % 10 == 9)
-        lines += [r"\par\medskip" * (number > 0) + r"\noindent"] * (not table.title) + body
+            if number % 10 == 9:
+                body.append(r"\clearpage")
+        else:
+            lines.append(r"\par\medskip\noindent" if number else r"\noindent")
+        lines += body
     return "\n".join(lines) + "\n"
 
 

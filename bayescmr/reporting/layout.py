@@ -14,7 +14,7 @@ _WIDTHS |= dict.fromkeys("bdhknpquvxy", 0.56) | dict.fromkeys("mw%+=<>&", 0.84) 
 
 
 class Fitted(NamedTuple):
-    """A column that ``wraps`` has some cell or header that is wider than it."""
+    """A column with its width on the page. One that ``wraps`` has some cell or header that is wider than that."""
 
     column: TextColumn
     width: float
@@ -38,7 +38,10 @@ def natural_width(columns: list[TextColumn]) -> float:
 
 
 def fitted_blocks(columns: list[TextColumn], room: float) -> list[list[Fitted]]:
-    """Columns of words are wrapped. If that is not enough, the others are dealt into blocks that repeat the keys."""
+    """The columns fitted to the ``room``, in one or more blocks.
+
+    Columns of words are wrapped. If that is not enough, the others are dealt into blocks that repeat the keys.
+    """
     keys = [column for column in columns if column.key]
     is_split = sum(_narrowest(column) + GAP for column in columns) - GAP > room
     if is_split and len(keys) > 2 and sum(_narrowest(column) + GAP for column in keys) > 0.55 * room:
@@ -54,7 +57,7 @@ def fitted_blocks(columns: list[TextColumn], room: float) -> list[list[Fitted]]:
 
 
 def _as_one(keys: list[TextColumn]) -> TextColumn:
-    """So that each row keeps its labels beside its numbers."""
+    """Several key columns joined into one, so that each row keeps its labels beside its numbers."""
     rows = zip(*([cell and f"{key.header}: {cell}" for cell in key.cells] for key in keys), strict=True)
     return TextColumn("Levels", ["; ".join(filter(None, row)) for row in rows], False, True)
 
@@ -72,7 +75,7 @@ def _narrowest(column: TextColumn) -> float:
 
 
 def _fitted(columns: list[TextColumn], room: float) -> list[Fitted]:
-    """The room that is left over goes to each column in proportion to what it lacks."""
+    """The columns with their widths. The room that is left over goes to each in proportion to what it lacks."""
     least, most = [_narrowest(column) for column in columns], [_widest(column) for column in columns]
     spare, lacking = room - sum(least) - GAP * (len(columns) - 1), sum(most) - sum(least)
     share = min(1, max(spare, 0) / lacking) if lacking else 1

@@ -23,13 +23,16 @@ def paged(lines: Iterable[str], title: str, length: int) -> str:
     text = []
     for number, line in enumerate(lines):
         if number % length == 0:
-            text += [""] * bool(number) + [f"bayescmr {__version__}    Page {number // length + 1}", title, ""]
+            if number:
+                text.append("")
+            text += [f"bayescmr {__version__}    Page {number // length + 1}", title, ""]
         text.append(line)
     return "".join(printable(line.expandtabs()).rstrip() + "\n" for line in text)
 
 
 def echo(procedure: Procedure) -> list[str]:
-    return [f"INPUT --- {line}" for line in procedure.lines if line.strip()] + [""] * bool(procedure.lines)
+    lines = [f"INPUT --- {line}" for line in procedure.lines if line.strip()]
+    return [*lines, ""] if procedure.lines else []
 
 
 def fit_lines(estimate: Estimate, fit: FitResult) -> Iterator[str]:
@@ -78,7 +81,7 @@ def posterior_lines(name: str, posterior: PosteriorResult) -> Iterator[str]:
 
 
 def comparison_lines(criteria: pd.DataFrame, tests: pd.DataFrame) -> Iterator[str]:
-    """From the tables of ``compare`` and ``likelihood_ratio_tests``."""
+    """The lines that compare the models, from the tables of ``compare`` and ``likelihood_ratio_tests``."""
     size = max(len("General model"), *map(len, criteria.index)) + 2
     yield from ["Models by AIC", ""]
     yield f"{'Model':<{size}}{'Parameters':>10}" + _fields("-ln L", "AIC", "Delta AIC", "AIC weight", "AICc")
@@ -102,7 +105,8 @@ def comparison_lines(criteria: pd.DataFrame, tests: pd.DataFrame) -> Iterator[st
 
 
 def _sentences(sentences: Sequence[str]) -> list[str]:
-    return [line for text in sentences for line in paragraph(text, _WIDTH).split("\n")] + [""] * bool(sentences)
+    lines = [line for text in sentences for line in paragraph(text, _WIDTH).split("\n")]
+    return [*lines, ""] if sentences else []
 
 
 def _fields(*cells: object) -> str:
@@ -110,19 +114,20 @@ def _fields(*cells: object) -> str:
 
 
 def _function_value(fit: FitResult) -> str:
-    """Eight digits as in SURVIV, and never fewer than two decimals."""
+    """Minus the log likelihood, to eight digits as in SURVIV, and never to fewer than two decimals."""
     value = fit.neg2lnl / 2
     return f"{value:z.{max(8 - len(str(int(value))), 2)}f}"
 
 
 def _fortran(value: float) -> str:
-    """Six digits, as Fortran's G format shows them."""
+    """A field with the value to six digits, as Fortran's G format shows it."""
     if not np.isfinite(value):
         return _fields("-")
     mantissa, exponent = f"{abs(value):.5e}".split("e")
     if value and -1 <= int(exponent) < 5:
         return _fields(f"{value:#.6g}")
-    return _fields(f"{'-' * bool(value < 0)}0.{mantissa.replace('.', '')}E{int(exponent) + 1 if value else 0:+03}")
+    sign = "-" if value < 0 else ""
+    return _fields(f"{sign}0.{mantissa.replace('.', '')}E{int(exponent) + 1 if value else 0:+03}")
 
 
 def _parameter_table(result: Result, headers: dict[str, str]) -> Iterator[str]:

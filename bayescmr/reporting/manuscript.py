@@ -28,7 +28,7 @@ _PREAMBLE = r"""\documentclass[11pt]{article}
 
 @dataclass(frozen=True)
 class Manuscript:
-    """Tables and figures are numbered in their order here. ``works`` are by their citations."""
+    """The parts of a manuscript. Tables and figures are numbered in this order, and ``works`` are by citation."""
 
     title: str
     methods: list[str]
@@ -52,8 +52,10 @@ class Manuscript:
                 own = {part: table for part, table in own.items() if table.n_rows <= _MOST_FURTHER_ROWS}
             if not own:
                 continue
-            see = [reference("Table", len(tables) + 1, len(own)), reference("Figure", 1, len(figures) * (not number))]
-            where = f" ({'; '.join(filter(None, see))})" * any(see)
+            see = [reference("Table", len(tables) + 1, len(own))]
+            if number == 0 and figures:
+                see.append(reference("Figure", 1, len(figures)))
+            where = f" ({'; '.join(see)})"
             results.append(on_estimates(subject.result, words, own, subject.lead, where))
             tables += own.values()
         results += filter(None, [on_priors(findings, words)])
@@ -78,8 +80,10 @@ class Manuscript:
             ("References", [*self.works.values()], "Bibliography"),
             (_CHECKS, self.doubts, "List Bullet"),
         ):
-            for text, own in [(heading, "Heading 1")] * bool(texts) + [(printable(text), style) for text in texts]:
-                document.paragraph(text, own)
+            if texts:
+                document.paragraph(heading, "Heading 1")
+            for text in texts:
+                document.paragraph(printable(text), style)
         return document.to_bytes()
 
     def latex(self, path: Path) -> dict[Path, str | bytes]:
@@ -94,7 +98,7 @@ class Manuscript:
         parts += [latex_table(table, f"Table {number}") for number, table in enumerate(self.tables, 1)]
         for number, (drawing, picture) in enumerate(self.figures, 1):
             files[own := beside_latex(path, drawing.name, ".pdf")] = picture.content
-            size = r"[width=\linewidth]" * (picture.inches > 4.7)
+            size = r"[width=\linewidth]" if picture.inches > 4.7 else ""
             caption = (
                 rf"\caption{{{latex_text(drawing.caption, breakable=True)}}}\label{{{label_of(f'Figure {number}')}}}"
             )

@@ -21,7 +21,7 @@ def markdown_text(text: str) -> str:
 
 
 def html_table(table: JournalTable) -> str:
-    """The two classes keep Jupyter from typesetting what lies between dollar signs."""
+    """A table in HTML. Its two classes keep Jupyter from typesetting what lies between dollar signs."""
 
     def row(tag: str, cells: tuple[str, ...]) -> str:
         return f"<tr>{''.join(f'<{tag}{a}>{html_text(x)}</{tag}>' for a, x in zip(looks, cells, strict=True))}</tr>"
@@ -29,11 +29,15 @@ def html_table(table: JournalTable) -> str:
     columns, left = table.columns, 'style="text-align:left"'
     looks = [' style="text-align:right"' if column.numeric else f" {left}" for column in columns]
     lines = ['<table class="tex2jax_ignore mathjax_ignore">']
-    lines += [f"<caption {left}>{html_text(table.title)}</caption>"] * bool(table.title)
+    if table.title:
+        lines.append(f"<caption {left}>{html_text(table.title)}</caption>")
     lines += ["<thead>", row("th", tuple(column.header for column in columns)), "</thead>", "<tbody>"]
     lines += [row("td", cells) for cells in zip(*(column.cells for column in columns), strict=True)]
     notes = [f'<tr><td colspan="{len(columns)}" {left}>{html_text(note)}</td></tr>' for note in table.notes]
-    return "\n".join([*lines, "</tbody>", *["<tfoot>", *notes, "</tfoot>"] * bool(notes), "</table>"])
+    lines.append("</tbody>")
+    if notes:
+        lines += ["<tfoot>", *notes, "</tfoot>"]
+    return "\n".join([*lines, "</table>"])
 
 
 def html_page(title: str, body: str) -> str:
@@ -55,6 +59,6 @@ def markdown_table(table: JournalTable) -> str:
         size = max(3, *map(len, [header, *cells]))
         rule = "-" * (size - 1) + ":" if column.numeric else "-" * size
         padded.append([cell.rjust(size) if column.numeric else cell.ljust(size) for cell in [header, rule, *cells]])
-    lines = [f"**{markdown_text(table.title.strip())}**\n"] * bool(table.title.strip())
+    lines = [f"**{markdown_text(table.title.strip())}**\n"] if table.title.strip() else []
     lines += [f"| {' | '.join(row)} |" for row in zip(*padded, strict=True)]
     return "\n".join(lines + [f"\n{markdown_text(note)}" for note in table.notes]) + "\n"

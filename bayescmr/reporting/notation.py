@@ -14,13 +14,13 @@ from .terms import as_text, condition_of, without_wrapper
 from .words import Words, lowered, symbol
 
 _VARIABLES = {"time": italic("t"), "Time": italic("T"), "mixture": "class", "to_state": "destination"}
-# Their capital tells them from the factors of the same names.
+# These keep their capital, which tells them from the factors of the same names.
 _LINEAR = {"Age", "Cohort", "Session", "Occasion"}
 _OPERATORS = {"+": " + ", "-": " - ", "*": " × "}
 
 
 def notation(structure: Mapping[str, Any], words: Words) -> str:
-    """From each parameter's formula or fixed number."""
+    """The short name of a model, from each parameter's formula or fixed number."""
     return " ".join(f"{symbol(name)}({_short(given, words)})" for name, given in structure.items())
 
 
@@ -89,16 +89,16 @@ def model_names(
         own if code and own and distinct.count(own) == 1 else _typeset_name(name, words)
         for name, own, code in zip(names, written, is_code, strict=True)
     ]
-    return shown, [own * (own != name) for name, own in zip(shown, written, strict=True)]
+    return shown, ["" if own == name else own for name, own in zip(shown, written, strict=True)]
 
 
 def _is_code(name: str, structure: Mapping[str, Any]) -> bool:
-    """Whether it is a formula, a model's ``repr``, or such as ``phi(t) p(.)``."""
+    """Whether a model's name is a formula, a model's ``repr``, or such as ``phi(t) p(.)``."""
     return bool(re.match(r"~|\w+\(\w+=", name)) or ("(" in name and name.partition("(")[0] in structure)
 
 
 def _typeset_name(name: str, words: Words) -> str:
-    """For a table that does not know its models: ``phi(g*t) p(.)`` and ``Mtb``."""
+    """A name such as ``phi(g*t) p(.)`` or ``Mtb`` in symbols, for a table that does not know its models."""
     if found := re.fullmatch("M(0|t?b?h?)", name):
         return italic("M") + subscript(found[1])
     parts = re.findall(r"(\w+)\(([^()]*)\)", name)

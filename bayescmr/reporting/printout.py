@@ -77,7 +77,8 @@ class Printout:
             measures,
         ]
         blocks += [[table_text(table.columns, table.title, width)] for table in self._tables]
-        blocks.append(["Doubts"] * bool(self._doubts) + [paragraph(doubt, width, "- ") for doubt in self._doubts])
+        if self._doubts:
+            blocks.append(["Doubts", *(paragraph(doubt, width, "- ") for doubt in self._doubts)])
         return "\n\n".join("\n".join(block) for block in blocks if block)
 
     def _markdown(self) -> str:

@@ -53,7 +53,7 @@ def shown_rows(frame: pd.DataFrame, result: Reported) -> pd.DataFrame:
 
 
 def quotation(rows: pd.DataFrame, result: Reported) -> Quotation:
-    """For the rows of one parameter. Only estimates are quoted, and of a matrix only the moves."""
+    """What to quote of the rows of one parameter. Only estimates are quoted, and of a matrix only the moves."""
     name, (centre, spread) = rows["parameter"].iloc[0], value_columns(rows) or ("", "")
     design = shared_levels(rows, rows["note"].tolist())[0].loc[:, :centre].drop(columns=["parameter", centre])
     if any(real.captions is not None for real in result.rows.reals):
@@ -100,7 +100,7 @@ def _are_alike(values: pd.Series, spreads: pd.Series) -> bool:
 
 
 def _telling(design: pd.DataFrame, values: pd.Series, kept: list[str]) -> pd.DataFrame:
-    """Without the variables that make no difference to the values, apart from those that are ``kept``."""
+    """The ``design`` without the variables that make no difference to the values, unless they are to be ``kept``."""
     for name in list(design):
         if name in kept or len(design.columns) == 1 or design[name].nunique() <= 1:
             continue

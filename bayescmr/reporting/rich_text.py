@@ -26,10 +26,13 @@ def superscript(text: str) -> str:
 
 
 def reference(kind: str, first: int, count: int = 1) -> str:
-    """Such as "Table 2" or "Figures 1 and 2". Empty for none."""
+    """A cross-reference, such as "Table 2" or "Figures 1 and 2". It is empty if ``count`` is 0."""
+    if not count:
+        return ""
     ends = dict.fromkeys(f"{REFERENCES[kind]}{number}{_END}" for number in (first, first + count - 1))
     between = " and " if count == 2 else "\N{EN DASH}"
-    return f"{kind}{'s' * (count > 1)}\N{NO-BREAK SPACE}{between.join(ends)}" * bool(count)
+    noun = f"{kind}s" if count > 1 else kind
+    return f"{noun}\N{NO-BREAK SPACE}{between.join(ends)}"
 
 
 def spans(text: str) -> list[tuple[str, str]]:
@@ -45,14 +48,15 @@ def unstyled(text: str) -> str:
 
 
 def joined(items: Iterable[str], word: str = "and") -> str:
-    """Such as "a, b and c"."""
+    """The items as a list within a sentence, such as "a, b and c"."""
     *first, last = list(items) or [""]
     if not first:
         return last
     is_nested = any(
         " and " in item or " or " in item or ", " in re.sub(r"\(.*?\)", "", item) for item in (*first, last)
     )
-    return f"{', '.join(first)}{',' * is_nested} {word} {last}"
+    comma = "," if is_nested else ""
+    return f"{', '.join(first)}{comma} {word} {last}"
 
 
 def capitalised(text: str) -> str:
@@ -60,4 +64,4 @@ def capitalised(text: str) -> str:
 
 
 def sentence(text: str) -> str:
-    return capitalised(text) + "." * (not text.endswith("."))
+    return capitalised(text) if text.endswith(".") else capitalised(text) + "."

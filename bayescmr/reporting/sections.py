@@ -25,7 +25,10 @@ _MOST_LEADING, _MOST_DIAGNOSED = 5, 6
 
 @dataclass
 class Section:
-    """Its ``parts`` are paragraphs of rich text, tables and rows of figures. A ``folded`` one is shown on request."""
+    """A section of the web page. A ``folded`` one is shown on request.
+
+    Its ``parts`` are paragraphs of rich text, tables and rows of figures.
+    """
 
     title: str
     parts: list[str | JournalTable | list[Drawing]] = field(default_factory=list)
@@ -42,7 +45,7 @@ def sections_of(findings: Findings, words: Words) -> list[Section]:
     notes = [] if findings.table is None else findings.table["note"].tolist()
     paragraphs, works = methods_of(findings, words, [*doubts, *others, *notes])
     sections = [_findings(findings, words), _verdict(findings, words)]
-    sections.append(Section("Doubts", ["None of the checks raised a doubt."] * (not doubts), warnings=doubts))
+    sections.append(Section("Doubts", [] if doubts else ["None of the checks raised a doubt."], warnings=doubts))
     if findings.table is not None:
         sections += _models(findings, words)
     code = "\n".join(bibtex(*item) for item in works.items())
@@ -86,14 +89,16 @@ def _verdict(findings: Findings, words: Words) -> Section:
     is_followed = verdict.kind == "fits" or (
         verdict.kind == "overdispersed" and findings.applied_c_hat >= verdict.c_hat
     )
-    return Section(
-        "Goodness of fit", [*filter(None, texts), *[f"Next: {printable(' '.join(verdict.advice))}"] * (not is_followed)]
-    )
+    if not is_followed:
+        texts.append(f"Next: {printable(' '.join(verdict.advice))}")
+    return Section("Goodness of fit", [*filter(None, texts)])
 
 
 def _models(findings: Findings, words: Words) -> list[Section]:
     assert findings.table is not None
-    section = Section("All models", [model_table(findings, words)] * (len(findings.table) > _MOST_LEADING))
+    section = Section("All models")
+    if len(findings.table) > _MOST_LEADING:
+        section.parts.append(model_table(findings, words))
     section.parts.append([Drawing("weights", "The weight of each model.", partial(plot_weight_table, findings.table))])
     if findings.ratio_tests is not None:
         section.parts.append(journal_table(findings.ratio_tests, "Likelihood-ratio tests of the nested pairs."))

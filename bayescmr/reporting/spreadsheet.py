@@ -22,7 +22,7 @@ def csv_text(frame: pd.DataFrame) -> str:
 
 
 def workbook(frame: pd.DataFrame, tables: Sequence[JournalTable]) -> bytes:
-    """The first sheet is for programs, and keeps the names of the columns."""
+    """The content of an .xlsx file. Its first sheet is for programs, and keeps the names of the columns."""
     import openpyxl
 
     rows = _rows(frame, printable, str) or [("",)]
@@ -31,7 +31,8 @@ def workbook(frame: pd.DataFrame, tables: Sequence[JournalTable]) -> bytes:
     book.remove(book.worksheets[0])
     _fill_data(book.create_sheet("data"), frame, rows)
     for number, table in enumerate(tables):
-        _fill_table(book.create_sheet("table" + f" {number + 1}" * (len(tables) > 1)), table)
+        name = f"table {number + 1}" if len(tables) > 1 else "table"
+        _fill_table(book.create_sheet(name), table)
     book.save(buffer := io.BytesIO())
     return buffer.getvalue()
 
@@ -49,7 +50,7 @@ def _rows(frame: pd.DataFrame, text: Callable[[str], str], infinity: Callable[[f
 
 
 def _put(sheet: Any, row: int, column: int, value: Any) -> Any:
-    """Text is never a formula."""
+    """Write a value in a cell, and return the cell. Text is never taken for a formula."""
     cell = sheet.cell(row, column, None if isinstance(value, str) and not value else value)
     if cell.data_type in ("f", "e"):
         cell.data_type = "s"
@@ -65,7 +66,7 @@ def _set_widths(sheet: Any, widths: Sequence[int]) -> None:
 
 
 def _fill_data(sheet: Any, frame: pd.DataFrame, rows: list[tuple[Any, ...]]) -> None:
-    """Numbers are shown with the digits of a printout."""
+    """Write the ``rows`` with every digit, and have their numbers shown with the digits of a printout."""
     from openpyxl.styles import Alignment, Border, Font, Side
 
     shown, widths = {column.header: column for column in text_columns(frame)}, []
@@ -87,7 +88,8 @@ def _fill_table(sheet: Any, table: JournalTable) -> None:
     from openpyxl.styles import Alignment, Border, Side
 
     widths = [max(len(unstyled(text)) for text in (x.header, *x.cells)) for x in table.columns]
-    rule, top, last = Side("thin"), 1 + bool(table.title), 1 + bool(table.title) + table.n_rows
+    top = 2 if table.title else 1
+    rule, last = Side("thin"), top + table.n_rows
     for number, column in enumerate(table.columns, 1):
         alignment = Alignment(horizontal="right" if column.numeric else "left")
         for row, text in enumerate([column.header, *column.cells], top):
@@ -95,7 +97,9 @@ def _fill_table(sheet: Any, table: JournalTable) -> None:
             cell.alignment = alignment
             if row in (top, last):
                 cell.border = Border(top=rule if row == top else None, bottom=rule)
-    for row, text in [(1, table.title)] * bool(table.title) + list(enumerate(table.notes, last + 1)):
+    merged = [(1, table.title)] if table.title else []
+    merged += enumerate(table.notes, last + 1)
+    for row, text in merged:
         _put(sheet, row, 1, _rich(text)).alignment = Alignment(wrap_text=True, vertical="top")
         sheet.merge_cells(start_row=row, end_row=row, start_column=1, end_column=max(len(widths), 1))
         sheet.row_dimensions[row].height = 15 * (1 + len(unstyled(text)) // max(sum(widths) + 2 * len(widths), 1))

@@ -51,11 +51,14 @@ class Table(Immutable):
         return markdown_table(self._journal())
 
     def to_latex(self) -> str:
-        """For a document that loads the booktabs package. It fits the page of the article class."""
+        """The table in LaTeX, for a document that loads booktabs. It fits the page of the article class."""
         return latex_table(self._journal())
 
     def to_csv(self) -> str:
-        """With every digit. Text that a spreadsheet would run as a formula is led by an apostrophe."""
+        """The table as CSV, with every digit.
+
+        Text that a spreadsheet would run as a formula is led by an apostrophe.
+        """
         return csv_text(self._frame).removeprefix("\ufeff")
 
     def save(self, path: FilePath) -> None:
@@ -74,7 +77,10 @@ class Table(Immutable):
 def table_writers(
     frame: pd.DataFrame, tables: Callable[[], Sequence[JournalTable]], remarks: Sequence[str] = ()
 ) -> Writers:
-    """By suffix. ``frame`` has the numbers of all the ``tables``, and ``remarks`` follow them in a document."""
+    """The function that makes the content of each kind of file, by its suffix.
+
+    ``frame`` has the numbers of all the ``tables``, and ``remarks`` follow them in a document.
+    """
 
     def word() -> bytes:
         from .word import WordDocument

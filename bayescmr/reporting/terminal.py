@@ -24,13 +24,13 @@ def paragraph(text: str, width: int, lead: str = "") -> str:
 
 
 def table_text(columns: list[TextColumn], title: str, width: int) -> str:
-    """A wide table is cut into blocks of columns, and notes that do not fit beside their rows go below."""
+    """A table as text. A wide one is cut into blocks, and notes that do not fit beside their rows go below."""
     notes = columns[-1] if len(columns) > 1 and columns[-1].header == "note" else None
     body = [_aligned(column) for column in columns if column is not notes]
     keys = [column for column in body if column.key]
     blocks = [keys.copy()]
     for column in body[len(keys) :]:
-        room = width - len(_GAP + "note") * (notes is not None and column is body[-1])
+        room = width - len(_GAP + "note") if notes is not None and column is body[-1] else width
         if _span([*blocks[-1], column]) > room and len(blocks[-1]) > len(keys):
             blocks.append(keys.copy())
         blocks[-1].append(column)
@@ -40,15 +40,18 @@ def table_text(columns: list[TextColumn], title: str, width: int) -> str:
         long = dict.fromkeys(note for note in notes.cells if _width(note) > room)
         marks = {note: f"[{number}]" for number, note in enumerate(long, 1)}
         blocks[-1].append(replace(notes, cells=[marks.get(note, note) for note in notes.cells]))
-    lines = [paragraph(title, width)] * bool(title) + ["\n\n".join(map(_block, blocks))]
-    lines += ["(no rows)"] * (not columns or not columns[0].cells)
+    lines = [paragraph(title, width)] if title else []
+    lines.append("\n\n".join(map(_block, blocks)))
+    if not columns or not columns[0].cells:
+        lines.append("(no rows)")
     return "\n".join(lines + [paragraph(note, width, f"{mark} ") for note, mark in marks.items()])
 
 
 def _width(text: str) -> int:
     if text.isascii():
         return len(text)
-    return sum(0 if unicodedata.combining(c) else 1 + (unicodedata.east_asian_width(c) in "WF") for c in text)
+    spacing = (c for c in text if not unicodedata.combining(c))
+    return sum(2 if unicodedata.east_asian_width(c) in "WF" else 1 for c in spacing)
 
 
 def _span(columns: list[TextColumn]) -> int:

@@ -23,7 +23,7 @@ _COMPARISONS: dict[type, tuple[str, str]] = {
     ast.Gt: ("was above", ">"),
     ast.Lt: ("was below", "<"),
 }
-# In a sentence, as the name of a coefficient, and in the name of a model.
+# Each comparison has three wordings: in a sentence, as the name of a coefficient, and in the name of a model.
 _CONDITIONS = {
     ("since_capture", ast.Eq, 1): (
         "whether the animal was caught {} the previous {}",
@@ -69,7 +69,7 @@ def term_in_words(term: Term, words: Words) -> str:
 
 
 def parts_in_words(term: Term, words: Words) -> list[str]:
-    """The same, with a text for each factor of a product."""
+    """What a coefficient is of, with a text for each factor of a product."""
     if term.kind == "coefficient":
         return [_part_in_words(part, words) for part in term.parts] or [printable(term)]
     name, by = "SD" if term.kind == "sd" else "Correlation", joined(map(words.noun, term.by or ["animal"]))

@@ -50,11 +50,13 @@ class WordDocument:
         return _write(self._document.add_paragraph(style=style), text)
 
     def table(self, table: JournalTable, name: str = "") -> None:
-        """``name`` is such as "Table 2"."""
+        """Add a table. ``name``, such as "Table 2", starts its caption."""
         if table.title:
             self._caption(name, table.title).paragraph_format.keep_with_next = True
         room = _TEXT_WIDTH.pt - _PADDING * len(table.columns)
-        size = _SIZES["Table Text"] - (natural_width(table.columns) + GAP > room / _SIZES["Table Text"])
+        size = _SIZES["Table Text"]
+        if natural_width(table.columns) + GAP > room / size:
+            size -= 1
         for number, block in enumerate(
             fitted_blocks(table.columns, max(room, 0.8 * _TEXT_WIDTH.pt) / size - GAP) if table.columns else ()
         ):
@@ -77,7 +79,7 @@ class WordDocument:
         return buffer.getvalue()
 
     def _caption(self, name: str, text: str) -> Any:
-        """Its number is a field, which Word renumbers in the user's own manuscript."""
+        """Add a caption. Its number is a field, which Word renumbers in the user's own manuscript."""
         caption = self.paragraph("", "Caption")
         if name:
             kind, number = name.split()
@@ -101,16 +103,22 @@ class WordDocument:
             column.width = Pt((fitted.width + GAP) * size + _PADDING)
         for number in range(-1, n_rows):
             row = table.add_row()
-            row._tr.get_or_add_trPr().extend(map(_element, ["cantSplit", *["tblHeader"] * (number < 0)]))  # noqa: SLF001
+            is_header = number < 0
+            properties = ["cantSplit", "tblHeader"] if is_header else ["cantSplit"]
+            row._tr.get_or_add_trPr().extend(map(_element, properties))  # noqa: SLF001
+            sides = ["top"] if is_header else []
+            if is_header or number == n_rows - 1:
+                sides.append("bottom")
             for cell, (column, _, _) in zip(row.cells, block, strict=True):
                 text = cell.paragraphs[0]
                 text._p.style = style.style_id  # noqa: SLF001  The public setter searches all styles for each cell.
-                _write(text, column.header if number < 0 else column.cells[number])
+                _write(text, column.header if is_header else column.cells[number])
                 text.alignment = WD_ALIGN_PARAGRAPH.RIGHT if column.numeric else WD_ALIGN_PARAGRAPH.LEFT
                 text.paragraph_format.keep_with_next = n_rows < 30 or None
-                for run in text.runs if size != _SIZES["Table Text"] else ():
-                    run.font.size = Pt(size)
-                if sides := ["top"] * (number < 0) + ["bottom"] * (number in (-1, n_rows - 1)):
+                if size != _SIZES["Table Text"]:
+                    for run in text.runs:
+                        run.font.size = Pt(size)
+                if sides:
                     cell._tc.get_or_add_tcPr().append(rules := _element("tcBorders"))  # noqa: SLF001
                     rules.extend(_element(side, val="single", sz="6", space="0", color="000000") for side in sides)
 

@@ -53,16 +53,19 @@ _SHORTHAND = {
 
 
 def symbol(name: str) -> str:
-    """That of a parameter, or else its name."""
+    """The symbol of a parameter, or its name if it has none."""
     if name not in SYMBOLS:
         return printable(name)
     letter, _, index = SYMBOLS[name].partition("_")
-    return italic(letter[0]) + letter[1:] + subscript(index) * bool(index)
+    return italic(letter[0]) + letter[1:] + (subscript(index) if index else "")
 
 
 @dataclass(frozen=True)
 class Words:
-    """``context`` is a result's, and may be empty. ``labels`` are the user's own words, by name."""
+    """The reader's words for the parameters, variables and levels of a result.
+
+    ``context`` is the result's, and may be empty. ``labels`` are the user's own words, by name.
+    """
 
     context: Mapping[str, Any] = field(default_factory=dict)
     labels: Mapping[str, str] = field(default_factory=dict)
@@ -81,7 +84,7 @@ class Words:
 
     @property
     def unit(self) -> str:
-        """Of time, if it is known."""
+        """The unit of time, or an empty text if it is not known."""
         return self.context.get("unit", "")
 
     @property
@@ -108,32 +111,35 @@ class Words:
     def label(self, name: str) -> str:
         """The user's words for a variable, however its name was spelt. Otherwise it is empty."""
         is_own = name in SYMBOLS or name in _VARIABLES or name in ("time", "Time")
-        return self.labels.get(name) or self._by_spelling.get(spelling(name), "") * (not is_own)
+        if is_own:
+            return self.labels.get(name, "")
+        return self.labels.get(name) or self._by_spelling.get(spelling(name), "")
 
     def meaning(self, name: str) -> str:
-        """That of a parameter, to start a sentence."""
+        """The meaning of a parameter, to start a sentence."""
         return self.labels.get(name) or self._meanings.get(name) or printable(name)
 
     def parameter(self, name: str) -> str:
-        """Such as "Survival (φ)"."""
-        return self.meaning(name) + f" ({symbol(name)})" * (name in SYMBOLS)
+        """A parameter's meaning with its symbol, such as "Survival (φ)"."""
+        return f"{self.meaning(name)} ({symbol(name)})" if name in SYMBOLS else self.meaning(name)
 
     def subject(self, name: str) -> str:
         """A parameter within a sentence."""
         text = lowered(self.meaning(name))
-        return "the " * bool(re.search(_COUNTABLE, text) and name not in self.labels) + text
+        return f"the {text}" if re.search(_COUNTABLE, text) and name not in self.labels else text
 
     def per_unit(self, name: str) -> str:
-        """Such as " per year"."""
+        """The unit that follows a rate, such as " per year". It is empty where none is needed."""
         if name not in PER_UNIT or name in self.labels:
             return ""
         if self.unit or not self.context.get("has_unit_intervals", True):
             return f" per {self.unit or 'unit of time'}"
         # Beside a column of years or a survival curve, a rate would be taken for an annual or a cumulative one.
-        return " per interval" * ("unit" in self.context and (self.clock == "year" or "survival" in self._meanings))
+        could_mislead = "unit" in self.context and (self.clock == "year" or "survival" in self._meanings)
+        return " per interval" if could_mislead else ""
 
     def variable(self, name: str) -> str:
-        """To head a column or an axis, with its unit."""
+        """A variable with its unit, to head a column or an axis."""
         if own := self.label(name := name.strip("`")):
             return own
         if name in ("time", "Time"):
@@ -142,9 +148,9 @@ class Words:
             return f"{self.step.capitalize()}s since capture"
         *first, last = printable(_VARIABLES.get(self.ours(name), name)).split("_")
         text = " ".join([*first, f"({last})" if first and last in _UNITS else last])
-        return capitalised(text) + f" ({self.unit}s)" * (
-            self.ours(name) in ("Age", "since_marking") and bool(self.unit)
-        )
+        if self.unit and self.ours(name) in ("Age", "since_marking"):
+            return f"{capitalised(text)} ({self.unit}s)"
+        return capitalised(text)
 
     def noun(self, name: str) -> str:
         """A variable within a sentence."""
@@ -166,7 +172,7 @@ class Words:
     def place(self, levels: Mapping[str, Any], parameter: str = "") -> str:
         """A row of a table within a sentence, such as "for males in 1983"."""
         single = self.context.get("single", ())
-        texts = {x: self.level(value, x * (x != "recapture")) for x, value in levels.items() if x not in single}
+        texts = {x: self.level(value, "" if x == "recapture" else x) for x, value in levels.items() if x not in single}
         sex = next((name for name in texts if name.lower() == "sex" and texts[name].lower() in _SEXES), "")
         parts = [f"for {_SEXES[texts.pop(sex).lower()]}"] if sex else []
         if "state" in texts:
@@ -185,10 +191,12 @@ class Words:
             else:
                 parts.append(f"in {_listed(time, 'and')}" if self.clock == "year" else _led(f"{lead} {word}", time))
         others = joined(f"{self.noun(x)} was {self.with_unit(_any_of(text), x)}" for x, text in texts.items())
-        return " ".join(parts + [f"where {others}"] * bool(texts))
+        if texts:
+            parts.append(f"where {others}")
+        return " ".join(parts)
 
     def row(self, label: RowLabel) -> str:
-        """Another row, such as "φ for males in 1983"."""
+        """A row of estimates by its parameter and place, such as "φ for males in 1983"."""
         return f"{symbol(label.parameter)} {self.place(dict(label.levels))}".strip()
 
     def typeset(self, text: str) -> str:
@@ -200,7 +208,7 @@ class Words:
 
 
 def words_for(findings: Findings, labels: Any) -> Words:
-    """A label for something that the analysis lacks is a slip, and gets a warning."""
+    """The words for an analysis. A label for something that the analysis lacks is a slip, and gets a warning."""
     covariates = {name for result in findings.results.values() for name in result.context["covariates"]}
     words = Words.checked(findings.best.context | {"covariates": sorted(covariates)}, labels)
     known = findings.names if words.labels else []
@@ -211,14 +219,16 @@ def words_for(findings: Findings, labels: Any) -> Words:
 
 
 def spelling(name: str) -> str:
-    """Equal for a sheet's header and the name that it has in the data."""
+    """A name in a form that is equal for a sheet's header and the name that it has in the data."""
     return re.sub(r"[\s_]+", "_", name.strip()).casefold()
 
 
 def _led(lead: str, levels: str) -> str:
-    """Such as "at age 0" or "at ages 1, 2 and 3"."""
+    """Levels after the words that lead them, in the singular or plural: "at age 0" or "at ages 1, 2 and 3"."""
     levels = _listed(levels, "and")
-    return f"{lead}{('e' * lead.endswith('s') + 's') * bool(re.search(' (and|to) ', levels))} {levels}"
+    if re.search(" (and|to) ", levels):
+        lead += "es" if lead.endswith("s") else "s"
+    return f"{lead} {levels}"
 
 
 def _any_of(levels: str) -> str:
@@ -226,10 +236,10 @@ def _any_of(levels: str) -> str:
 
 
 def _listed(levels: str, word: str) -> str:
-    """Numbers, or runs of them."""
+    """Numbers, or runs of them, as a list that ends with ``word``. Any other text stays as it is."""
     return joined(levels.split(", "), word) if re.fullmatch(r"[-\d.]+((, | to )[-\d.]+)+", levels) else levels
 
 
 def lowered(text: str) -> str:
-    """Without its capital, unless it starts with an abbreviation."""
+    """The text without its capital, unless it starts with an abbreviation."""
     return text if text[1:2].isupper() else text[:1].lower() + text[1:]

@@ -19,7 +19,7 @@ from .fonts import lacking_in_usual_font
 COLOURS = ("#004488", "#DDAA33", "#BB5566", "#000000", "#56B4E9", "#117733", "#999999")
 MARKERS = "os^DvP<h>p"
 GREY = "#6b6b6b"
-# In inches: a journal's column is 85 mm, and its page twice that. The type is in points.
+# Sizes of figures are in inches: a journal's column is 85 mm, and its page twice that. Sizes of type are in points.
 COLUMN, PANEL = 3.35, (3.35, 2.5)
 TYPE, SMALL_TYPE = 8.5, 7.5
 MOST_PANELS = 12
@@ -29,7 +29,7 @@ _MATHS = {ITALIC: "$%s$", SUBSCRIPT: r"$_\mathrm{%s}$", SUPERSCRIPT: r"$^\mathrm
 
 
 class JournalFigure(Figure):
-    """Its PDF and EPS files hold TrueType fonts, since publishers refuse matplotlib's usual Type 3."""
+    """A figure whose PDF and EPS files hold TrueType fonts, since publishers refuse matplotlib's usual Type 3."""
 
     font_type = 42
 
@@ -39,7 +39,7 @@ class JournalFigure(Figure):
 
 
 def plain(text: object, width: int = 44) -> str:
-    """Rich text, wrapped. A user's own is never read as mathematics."""
+    """Rich text, wrapped and written for matplotlib. A user's own text is never read as mathematics."""
     text = str(text)
     extra = len(text) - len(unstyled(text))
     lines = textwrap.wrap(text, width + extra, max_lines=4, placeholder=" ...", break_on_hyphens=False)
@@ -85,7 +85,7 @@ def panels(count: int, ax: Any, size: tuple[float, float] = PANEL, across: int =
 
 
 def type_size(ax: Axes, share: float = SMALL_TYPE / TYPE) -> float:
-    """For text that goes with the labels of these axes, which may be the user's."""
+    """The size in points of text that goes with the labels of these axes, which may be the user's."""
     return share * ax.xaxis.label.get_fontproperties().get_size_in_points()
 
 
@@ -100,8 +100,9 @@ def label_ticks(axis: Any, labels: Sequence[object], most: int = 12) -> None:
 
 
 def legend(ax: Axes, entries: dict[str, Any]) -> None:
-    """Above the axes, where it hides nothing. matplotlib would skip a label that starts with an underscore."""
-    labels = [" " * label.startswith("_") + plain(label) for label in entries]
+    """Put a legend above the axes, where it hides nothing."""
+    # matplotlib would skip a label that starts with an underscore.
+    labels = [f" {plain(label)}" if label.startswith("_") else plain(label) for label in entries]
     if labels:
         across = int(np.clip(50 // (max(map(len, labels)) + 6), 1, len(labels)))
         if isinstance(figure := ax.figure, JournalFigure):  # A tall legend would squeeze the axes flat.

@@ -43,7 +43,7 @@ def _array(ax: Axes, cells: pd.DataFrame) -> None:
         for down, across in np.argwhere(np.isfinite(matrix)):
             value = matrix[down, across]
             ink = "white" if abs(value) > 0.6 * _REACH else "black"
-            text = f"{value:z.{int(abs(value) < 10)}f}"
+            text = f"{value:z.1f}" if abs(value) < 10 else f"{value:z.0f}"
             ax.text(across, down, text, ha="center", va="center", fontsize=type_size(ax, 0.75), color=ink)
     label_ticks(ax.xaxis, list(outcomes), _MOST_WRITTEN)
     label_ticks(ax.yaxis, cells.drop_duplicates("cohort")["label"].tolist(), 30)
@@ -60,7 +60,7 @@ def _patterns(ax: Axes, cells: pd.DataFrame) -> None:
 
 
 def plot_predictive(check: Check, ax: Any) -> list[Axes]:
-    """The Bayesian p-value is the share of the points above the line."""
+    """Plot each draw's discrepancies. The Bayesian p-value is the share of the points above the line."""
     assert check.discrepancies is not None
     [axes] = panels(1, ax, (COLUMN, COLUMN))
     axes.plot(*check.discrepancies, "o", color=COLOURS[0], markersize=3, alpha=0.35, markeredgewidth=0)

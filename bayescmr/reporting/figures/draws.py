@@ -31,7 +31,10 @@ def plot_draws(
     labels: Any,
     most: int = MOST_PANELS,
 ) -> list[Axes]:
-    """A panel per row. Of more than ``most``, those that are nearest to their priors, or that mix worst."""
+    """Plot the draws of each row in a panel of its own.
+
+    Of more than ``most`` rows, those are shown that are nearest to their priors, or that mix worst.
+    """
     words = Words.checked(posterior.context, labels)
     names, draws, prior, n_rows = worrying_draws(posterior, parameter, where, kind == "prior", most)
     axes = panels(len(names), ax, (COLUMN, 1.6) if len(names) > 1 else PANEL)
@@ -58,7 +61,7 @@ def _title(label: RowLabel | Coefficient, words: Words) -> str:
 
 
 def _traces(ax: Axes, draws: Floats, diverging: Bools) -> None:
-    """Of ``(chain, draw)``, with a tick below each divergence."""
+    """Plot the trace of each chain of ``(chain, draw)``, with a tick below each divergence."""
     for chain, colour in zip(draws, cycle(COLOURS)):
         ax.plot(chain, color=colour, linewidth=0.5, alpha=0.7)
     if len(places := np.nonzero(diverging)[1]):
@@ -80,7 +83,7 @@ def _ranks(ax: Axes, draws: Floats) -> None:
 
 
 def _against_prior(ax: Axes, prior: Floats, posterior: Floats) -> None:
-    """A prior that is far wider than the posterior is shown only around it."""
+    """Plot histograms of the prior and the posterior. A prior that is far wider is shown only near the posterior."""
     reach = 4 * np.ptp(posterior)
     low, high = np.quantile(prior, [0.002, 0.998])
     low = min(max(low, posterior.min() - reach), posterior.min())

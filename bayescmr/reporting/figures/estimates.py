@@ -36,7 +36,7 @@ def plot_estimates(
     where: Mapping[str, Any],
     labels: Any,
 ) -> list[Axes]:
-    """A panel per parameter."""
+    """Plot the estimates of the results side by side, with a panel for each parameter."""
     words = Words.checked(next(iter(results.values())).context, labels)
     shown = estimate_panels(results, parameter, x, where)
     axes = panels(len(shown), ax)
@@ -70,28 +70,33 @@ def _draw(ax: Axes, results: list[str], panel: Panel, words: Words) -> None:
     thinned = list(entries)[:: max(1, -(-len(entries) // _MOST_IN_LEGEND))]
     legend(ax, {key: entries[key] for key in thinned} | marks)
     held = {name: value for each in shown.values() for name, value in each.held.items()}
-    notes = ["start of interval"] * (x in ("time", "Time") and panel.name in OF_INTERVALS and len(positions) > 1)
+    notes = []
+    if x in ("time", "Time") and panel.name in OF_INTERVALS and len(positions) > 1:
+        notes.append("start of interval")
     notes += [f"{words.noun(name)} {words.with_unit(f'{value:.4g}', name)}" for name, value in held.items()]
     if any(note.is_of_median_animal for each in shown.values() for note in each.table["note"]):
         notes.append("median animal")
-    ax.set_xlabel(
-        plain(((words.variable(x) if x and x != "recapture" else "") + f" ({', '.join(notes)})" * bool(notes)).strip())
-    )
-    unit = words.per_unit(panel.name)
-    ax.set_ylabel(plain(words.meaning(panel.name) + unit + f" ({symbol(panel.name)})" * (panel.name in SYMBOLS), 32))
+    x_label = words.variable(x) if x and x != "recapture" else ""
+    if notes:
+        x_label += f" ({', '.join(notes)})"
+    ax.set_xlabel(plain(x_label.strip()))
+    y_label = words.meaning(panel.name) + words.per_unit(panel.name)
+    if panel.name in SYMBOLS:
+        y_label += f" ({symbol(panel.name)})"
+    ax.set_ylabel(plain(y_label, 32))
     _fit_range(ax, panel)
     ax.ticklabel_format(axis="y", useOffset=False)
 
 
 def _is_smooth(rows: pd.DataFrame) -> bool:
-    """A long trend or a survival curve, which reads better with a band."""
+    """Whether the rows are a long trend or a survival curve, which reads better with a band."""
     values = rows.sort_values("_x")["estimate"]
     is_monotonic = values.is_monotonic_increasing or values.is_monotonic_decreasing
     return len(rows) > _MOST_DOTS and is_monotonic and bool(has_status(rows["note"], Status.ESTIMATED).all())
 
 
 def _fit_range(ax: Axes, panel: Panel) -> None:
-    """To the estimates and their intervals. An interval that dwarfs the estimates runs off the axis."""
+    """Fit the y axis to the estimates and their intervals. An interval that dwarfs the estimates runs off the axis."""
     table = pd.concat(
         [
             each.table[~(has_status(each.table["note"], Status.CONFOUNDED) & each.is_fit)]
@@ -148,7 +153,7 @@ def _along(ax: Axes, several: bool, panel: Panel, words: Words) -> tuple[dict[st
 
 
 def _series(table: pd.DataFrame, shown: Points, x: str | None, words: Words) -> list[str]:
-    """A variable that x determines, as time does a flood, makes no series of its own."""
+    """The label of each row's series. A variable that x determines, as time does a flood, makes no series."""
     names = [name for name in shown.variables if name != x]
     names = [name for name in names if table.groupby("_x")[name].nunique(dropna=False).max() > 1]
 
@@ -185,7 +190,7 @@ def _curve(ax: Axes, rows: pd.DataFrame, look: dict[str, Any]) -> Line2D:
 def _without_confounded(
     ax: Axes, rows: pd.DataFrame, look: dict[str, Any], fit: bool, marks: dict[str, Any]
 ) -> pd.DataFrame:
-    """A fit's confounded values are arbitrary, and so are left out. A cross on the axis shows where they are."""
+    """The rows with a fit's confounded values blanked, since those are arbitrary. A cross on the axis marks each."""
     confounded = has_status(rows["note"], Status.CONFOUNDED)
     if confounded.any():
         at_foot: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "clip_on": False, "color": look["color"]}
@@ -195,7 +200,10 @@ def _without_confounded(
 
 
 def _dots(ax: Axes, rows: pd.DataFrame, look: dict[str, Any], joined: bool, marks: dict[str, Any]) -> Line2D:
-    """A value on a boundary has an open marker. Its interval is dashed, as is one that rests on the priors."""
+    """Plot estimates as points with intervals, and return their handle for the legend.
+
+    A value on a boundary has an open marker. Its interval is dashed, as is one that rests on the priors.
+    """
     fixed, edge = has_status(rows["note"], Status.FIXED), are_on_boundary(rows["note"])
     value, size = rows["estimate"].mask(fixed | np.isinf(rows["estimate"])), 4.0 if len(rows) <= 30 else 2.0
     doubtful = edge | has_status(rows["note"], Status.CONFOUNDED)

@@ -55,7 +55,7 @@ def _lacking(font: FT2Font, characters: Collection[str]) -> set[str]:
 
 
 def _is_truetype(font: FT2Font) -> bool:
-    """An OpenType font with PostScript outlines has version 0.5 of this table."""
+    """Whether a font has TrueType outlines. One with PostScript outlines has version 0.5 of the table ``maxp``."""
     table = font.get_sfnt_table("maxp")
     return table is not None and table["version"][0] == 1
 

@@ -40,7 +40,10 @@ _Drawing = TypeVar("_Drawing", bound=_Drawable)
 
 
 def rendered(draw: Callable[..., Any], format: str) -> Picture:
-    """``draw`` takes a figure as ``ax``. Letters that no installed font has are warned of, once and with a remedy."""
+    """A figure as the content of a file. ``draw`` takes a matplotlib figure as ``ax``.
+
+    Letters that no installed font has are warned of, once and with a remedy.
+    """
     about_each_letter = ignoring(UserWarning, message="Glyph .* missing|Matplotlib currently does not support")
     with DRAWING, matplotlib.style.context(["default", _STYLE]), about_each_letter:
         draw(ax=(figure := JournalFigure()))
@@ -75,7 +78,7 @@ def _content(figure: JournalFigure, format: str) -> bytes:
 
 
 def _tiff(figure: JournalFigure) -> bytes:
-    """matplotlib's has an alpha channel, which publishers refuse."""
+    """The figure as a TIFF file in RGB. matplotlib's own has an alpha channel, which publishers refuse."""
     buffer = io.BytesIO()
     with Image.open(io.BytesIO(_content(figure, "tiff"))) as image:
         image.convert("RGB").save(buffer, "TIFF", compression="tiff_lzw", dpi=(_DPI, _DPI))
@@ -83,7 +86,7 @@ def _tiff(figure: JournalFigure) -> bytes:
 
 
 def pictures(drawings: Iterable[_Drawing], format: str) -> list[tuple[_Drawing, Picture]]:
-    """Those that can be drawn. A parameter may have too many matrices for a figure."""
+    """The drawings that can be drawn, with their pictures. A parameter may have too many matrices for a figure."""
     found = []
     for drawing in drawings:
         try:
@@ -94,18 +97,24 @@ def pictures(drawings: Iterable[_Drawing], format: str) -> list[tuple[_Drawing, 
 
 
 def beside(path: Path, name: str, suffix: str) -> Path:
-    """Such as ``dippers-phi.pdf``. The user's own part stays, but for hyphens in place of spaces and dots."""
+    """The path of a file that goes with ``path``, such as ``dippers-phi.pdf`` for ``dippers.pdf``.
+
+    The user's own part of the name stays, but for hyphens in place of spaces and dots.
+    """
     stem = re.sub(r"[ .-]+", "-", f"{path.stem}-")
     return path.with_name(stem + _portable(name) + suffix)
 
 
 def beside_latex(path: Path, name: str, suffix: str) -> Path:
-    """The same, in characters that every LaTeX takes."""
+    """The path of a file that goes with a LaTeX document, named in characters that every LaTeX takes."""
     return path.with_name(_portable(beside(path, name, "").name) + suffix)
 
 
 def _portable(name: str) -> str:
-    """In letters and digits of ASCII. If others had to go, a digest keeps it apart from names that differ in those."""
+    """The name in letters and digits of ASCII.
+
+    If other characters had to go, a digest keeps it apart from names that differ in those.
+    """
     kept = re.sub(r"[^A-Za-z0-9_]+", "-", name)
     if re.fullmatch(r"[A-Za-z0-9_ .-]*", name):
         return kept

@@ -19,7 +19,7 @@ from .canvas import COLUMN, MOST_PANELS, label_ticks, panels, plain, type_size
 def plot_transitions(
     result: Reported, parameter: str | None, ax: Any, where: Mapping[str, Any], labels: Any, across: int = 2
 ) -> list[Axes]:
-    """A panel for each time or group that has a matrix of its own."""
+    """Plot a panel for each time or group that has a matrix of its own."""
     name, to, table, titles = transition_table(result, parameter, where)
     if (count := titles.nunique()) > MOST_PANELS:
         raise ModelError(f"{name} has {count} matrices, too many for a figure. Choose some, as in {titles.iloc[0]}.")

@@ -13,7 +13,7 @@ _LIMIT_STRENGTH, _LIMIT_WIDTH = 0.45, 0.4
 
 
 def band(ax: Axes, x: Any, lower: Any, upper: Any, colour: Any) -> None:
-    """The interval around a curve."""
+    """Shade the interval around a curve."""
     earlier = [each for each in ax.collections if any(isinstance(e, _PaleInEps) for e in each.get_path_effects() or ())]
     own = ax.fill_between(x, lower, upper, color=colour, alpha=0.2, linewidth=0)
     pale_in_eps(own, [*earlier, own] if earlier else [])
@@ -25,7 +25,10 @@ def pale_in_eps(artist: Artist, bands: Sequence[Collection] = ()) -> None:
 
 
 class _PaleInEps(AbstractPathEffect):
-    """It is the artist's own, and so acts also when users save a figure themselves."""
+    """A path effect that draws its artist opaque but pale in EPS.
+
+    It belongs to the artist, and so acts also when users save a figure themselves.
+    """
 
     def __init__(self, artist: Artist, bands: Sequence[Collection]) -> None:
         super().__init__()

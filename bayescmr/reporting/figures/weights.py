@@ -16,7 +16,8 @@ _MOST_MODELS = 25
 
 def plot_weight_table(table: pd.DataFrame, ax: Any) -> Axes:
     """Bars for the AICc (or QAICc) weights and the stacking weights of a table from ``compare``."""
-    names = {"weight": f"{'Q' * ('qaicc' in table)}{AICC} weight", "stacking_weight": "Stacking weight"}
+    criterion = f"Q{AICC}" if "qaicc" in table else AICC
+    names = {"weight": f"{criterion} weight", "stacking_weight": "Stacking weight"}
     names = {column: name for column, name in names.items() if column in table and table[column].notna().any()}
     if not names:
         raise ModelError("This table has no weights. Give results by name, or the table that compare() returns.")
@@ -35,7 +36,7 @@ def plot_weight_table(table: pd.DataFrame, ax: Any) -> Axes:
     axes.set_yticks(range(len(shown)), labels)
     axes.set(xlim=(0, 1.3 * shown[list(names)].max(axis=None)), ylim=(len(shown) - 0.4, -0.6))
     axes.set_xticks([tick for tick in axes.get_xticks() if tick <= min(1, axes.get_xlim()[1])])
-    some = f" (best {len(shown)} of {len(table)})" * (len(shown) < len(table))
+    some = f" (best {len(shown)} of {len(table)})" if len(shown) < len(table) else ""
     axes.set_xlabel(plain(("Weight" if len(names) > 1 else next(iter(names.values()))) + some))
     legend(axes, entries if len(names) > 1 else {})
     return axes

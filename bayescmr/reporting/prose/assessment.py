@@ -24,25 +24,27 @@ def on_assessment(findings: Findings, words: Words) -> list[str]:
 def _on_fit(findings: Findings, words: Words) -> list[str]:
     verdict, c_hat = findings.verdict, findings.applied_c_hat
     has_draws = any(result.has_draws for result in findings.results.values())
-    whose = f" under {models_named(findings, [verdict.model], words)}" * bool(verdict.model)
-    whose += " at the maximum likelihood estimates" * has_draws
+    whose = f" under {models_named(findings, [verdict.model], words)}" if verdict.model else ""
+    if has_draws:
+        whose += " at the maximum likelihood estimates"
     tests = [text.format(whose) for name, text in _TESTS.items() if name in verdict.tests]
-    sentences = [f"We assessed goodness of fit with {' and with '.join(tests)}."] * bool(tests)
+    sentences = [f"We assessed goodness of fit with {' and with '.join(tests)}."] if tests else []
     if findings.has_simulated_null:
         sentences.append(
             "Where counts were sparse, we pooled them and computed the null distribution of the statistic."
         )
     if any(isinstance(check, Check) and check.method == "predictive" for check in findings.checks.values()):
+        we = "We also" if tests else "We"
         sentences.append(
-            f"We{' also' * bool(tests)} made a posterior predictive check with the Freeman-Tukey discrepancy (Brooks "
+            f"{we} made a posterior predictive check with the Freeman-Tukey discrepancy (Brooks "
             "et al. 2000), which is conservative and was not used as a significance test."
         )
     if c_hat == 1:
-        what = " to the posteriors" * (findings.table is not None and "qaicc" in findings.table)
+        what = " to the posteriors" if findings.table is not None and "qaicc" in findings.table else ""
         return [*sentences, f"We made no adjustment{what} for overdispersion."]
     source = "the contingency tests" if verdict.source == "histories" else "Pearson's test"
-    origin = f", estimated from {source}" * (abs(c_hat - verdict.c_hat) < 0.006)
-    which = " of the maximum likelihood estimates" * has_draws
+    origin = f", estimated from {source}" if abs(c_hat - verdict.c_hat) < 0.006 else ""
+    which = " of the maximum likelihood estimates" if has_draws else ""
     return [
         *sentences,
         f"To allow for overdispersion, we multiplied the variances{which} by {C_HAT} = {c_hat:.4g}{origin}.",
@@ -60,9 +62,10 @@ def _on_selection(findings: Findings) -> list[str]:
         )
     if "aicc" in table:
         how = "also compared the maximum likelihood fits" if sentences else "ranked the models"
-        c_hat = f"{C_HAT} = {table.attrs['c_hat']:.4g} and " * (table.attrs["c_hat"] != findings.applied_c_hat)
+        c_hat = f"{C_HAT} = {table.attrs['c_hat']:.4g} and " if table.attrs["c_hat"] != findings.applied_c_hat else ""
+        criterion = f"Q{AICC}" if "qaicc" in table else AICC
         sentences.append(
-            f"We {how} by {'Q' * ('qaicc' in table)}{AICC} (Burnham and Anderson 2002), with {c_hat}an effective "
+            f"We {how} by {criterion} (Burnham and Anderson 2002), with {c_hat}an effective "
             f"sample size of {round(findings.best.bound.effective_sample_size, 2):,.10g}."
         )
     if not isinstance(findings.average, str):

@@ -54,7 +54,9 @@ def _on_maximum(fit: Result, is_of_set: bool) -> list[str]:
     for what, is_above_seen in ("the number that were missed", True), ("the whole number", False):
         if names := joined(symbol(real.name) for real in counts if bool(np.any(real.low)) == is_above_seen):
             sentences.append(f"Intervals for {names} took {what} as log-normal.")
-    return sentences + ["The optimiser did not converge."] * (not fit.converged)
+    if not fit.converged:
+        sentences.append("The optimiser did not converge.")
+    return sentences
 
 
 def _on_integration(result: Result) -> list[str]:
@@ -79,11 +81,15 @@ def _on_integration(result: Result) -> list[str]:
 def _on_sampling(posteriors: list[PosteriorResult]) -> list[str]:
     if not (records := [posterior.sampling for posterior in posteriors]):
         return []
-    sentences = [f"The posterior was drawn in PyMC, in {chains_text(x)}." for x in records if x.is_imported][:1]
+    sentences = []
+    if imported := [record for record in records if record.is_imported]:
+        sentences.append(f"The posterior was drawn in PyMC, in {chains_text(imported[0])}.")
     if own := [record for record in records if not record.is_imported]:
         settings = [f"target acceptance {_spread(x.target_accept for x in own)}"]
-        settings += [f"thinning by {_spread(x.thin for x in own)}"] * any(x.thin > 1 for x in own)
-        settings += [f"seed {own[0].seed}"] * (len({x.seed for x in own}) == 1)
+        if any(x.thin > 1 for x in own):
+            settings.append(f"thinning by {_spread(x.thin for x in own)}")
+        if len({x.seed for x in own}) == 1:
+            settings.append(f"seed {own[0].seed}")
         sentences.append(
             f"We sampled {'each' if len(own) > 1 else 'the'} posterior with the No-U-Turn Sampler (Hoffman and Gelman "
             f"2014), in {joined(dict.fromkeys(chains_text(x).split(' (')[0] for x in own), 'or')} after "
@@ -105,12 +111,13 @@ def _on_sampling(posteriors: list[PosteriorResult]) -> list[str]:
 
 
 def _spread(values: Iterable[float]) -> str:
-    low, *_, high = sorted(2 * list(values))
-    return f"{low:,g}" + f" to {high:,g}" * (high > low)
+    ordered = sorted(values)
+    low, high = ordered[0], ordered[-1]
+    return f"{low:,g} to {high:,g}" if high > low else f"{low:,g}"
 
 
 def _on_priors(findings: Findings, words: Words) -> list[str]:
-    """In a set, defaults that follow the formula are given for the best model alone."""
+    """Sentences on the priors. In a set, defaults that follow the formula are given for the best model alone."""
     if not (with_priors := {name: result for name, result in findings.results.items() if result.priors}):
         return []
     (first, best), *others = with_priors.items()
@@ -128,7 +135,8 @@ def _on_priors(findings: Findings, words: Words) -> list[str]:
         else:
             names = joined(map(symbol, stated)) if isinstance(stated, Mapping) else "every parameter"
             sentences.append(f"{'The' if all(kept) else 'Some of the'} other models had the same priors for {names}.")
-            sentences += [f"Otherwise they had {default}."] * (isinstance(stated, Mapping) or not all(kept))
+            if isinstance(stated, Mapping) or not all(kept):
+                sentences.append(f"Otherwise they had {default}.")
     return sentences
 
 

@@ -21,7 +21,8 @@ def on_models(findings: Findings, words: Words) -> list[str]:
     described = [result.description for result in findings.results.values()]
     families = joined(dict.fromkeys(each.sentence for each in described))
     sentences = [f"We analysed {described[0].data_sentence} with {families}."]
-    sentences += [f"We fitted {len(described)} candidate models."] * (findings.table is not None)
+    if findings.table is not None:
+        sentences.append(f"We fitted {len(described)} candidate models.")
     sentences += for_each(findings, words, lambda result: (_statement(x, words) for x in result.description.statements))
     sentences += _on_forms(described if findings.table is not None else described[:1], words)
     sentences += _on_links([item for each in described for item in each.forms.items()])
@@ -29,7 +30,7 @@ def on_models(findings: Findings, words: Words) -> list[str]:
 
 
 def _statement(text: str, words: Words) -> str:
-    """It has any variables and states in backticks."""
+    """A sentence, with the variables and states that it has in backticks put in the reader's words."""
     return re.sub(
         "`(state=)?([^`]*)`", lambda x: words.level(x[2], "state") if x[1] else words.noun(x[2]), printable(text)
     )
@@ -53,22 +54,25 @@ def models_named(findings: Findings, names: list[str], words: Words) -> str:
     if len(names) > _MOST_NAMED:
         return f"{len(names)} of the models"
     structures = {} if findings.table is None else findings.table.attrs["structure"]
-    return f"model{'s' * (len(names) > 1)} {joined(model_names(names, structures, words)[0])}"
+    noun = "models" if len(names) > 1 else "model"
+    return f"{noun} {joined(model_names(names, structures, words)[0])}"
 
 
 def _on_forms(described: list[Description], words: Words) -> list[str]:
-    """Parameters that were modelled alike share a sentence."""
+    """Sentences on how each parameter was modelled. Parameters that were modelled alike share a sentence."""
     subjects: dict[tuple[str, bool], list[str]] = {}
     for name in dict.fromkeys(name for each in described for name in each.forms):
         forms = sorted((each.forms[name] for each in described if name in each.forms), key=_size)
         predicate = _alternatives(list(dict.fromkeys(in_words(form, words) for form in forms)))
-        subject = words.subject(name) + f" ({symbol(name)})" * (symbol(name) != name)
+        subject = words.subject(name)
+        if symbol(name) != name:
+            subject += f" ({symbol(name)})"
         subjects.setdefault((predicate, len(forms) < len(described)), []).append(subject)
     sentences = []
     for (predicate, is_optional), names in subjects.items():
         if len(names) > 1:
             predicate = "were" + predicate[3:] if predicate.startswith("was ") else f"each {predicate}"
-        lead = f"In the models that had {'it' if len(names) == 1 else 'them'}, " * is_optional
+        lead = f"In the models that had {'it' if len(names) == 1 else 'them'}, " if is_optional else ""
         sentences.append(capitalised(f"{lead}{joined(names)} {predicate}."))
     return sentences
 
@@ -78,14 +82,16 @@ def _size(form: Form) -> tuple[int, int]:
 
 
 def _alternatives(ways: list[str]) -> str:
-    """Such as "was constant, or varied with sex or with year"."""
+    """The forms that a parameter took as one predicate, such as "was constant, or varied with sex or with year"."""
     if len(ways) > _MOST_FORMS:
         return f"took {len(ways)} forms, of which the simplest {ways[0]} and the most general {ways[-1]}"
     varied = [way.removeprefix("varied ") for way in ways if way.startswith("varied ")]
     parts = [way for way in ways if not way.startswith("varied ")]
     if len(varied) > 1 and any(", " in way for way in varied):
         return "; ".join([*parts, *(f"varied {way}" for way in varied[:-1]), f"or varied {varied[-1]}"])
-    return joined(parts + [f"varied {joined(varied, 'or')}"] * bool(varied), "or")
+    if varied:
+        parts.append(f"varied {joined(varied, 'or')}")
+    return joined(parts, "or")
 
 
 def _on_links(forms: list[tuple[str, Form]]) -> list[str]:
@@ -93,8 +99,12 @@ def _on_links(forms: list[tuple[str, Form]]) -> list[str]:
     for name, form in forms:
         if form.link and has_effects(form):
             users.setdefault(_LINKS.get(form.link, form.link), {})[symbol(name)] = None
-    scales = [f"on the {link} scale" + f" for {joined(names)}" * (len(users) > 1) for link, names in users.items()]
-    return [f"Effects were modelled {joined(scales)}."] * bool(scales)
+    if not users:
+        return []
+    if len(users) == 1:
+        return [f"Effects were modelled on the {next(iter(users))} scale."]
+    scales = [f"on the {link} scale for {joined(names)}" for link, names in users.items()]
+    return [f"Effects were modelled {joined(scales)}."]
 
 
 def _overlap(one: Fixed, other: Fixed) -> bool:
@@ -108,8 +118,8 @@ def _on_constraints(described: Description, words: Words) -> list[str]:
     for rule in described.fixed:
         place = words.place({x: joined(words.level(each, x) for each in own) for x, own in rule.where.items()})
         sentences.append(f"We fixed {symbol(rule.parameter)} at {rule.value:g} {place}".strip() + ".")
-    overlaps = any(_overlap(*pair) for pair in combinations(described.fixed, 2))
-    sentences += ["Where these overlap, the later value held."] * overlaps
+    if any(_overlap(*pair) for pair in combinations(described.fixed, 2)):
+        sentences.append("Where these overlap, the later value held.")
     if tied := joined(map(symbol, described.tied)):
         sentences.append(f"The last two intervals shared one effect on {tied}, to keep the parameters estimable.")
     if lengths := described.lengths:

@@ -51,9 +51,10 @@ def cited(text: str, own: Mapping[str, str]) -> dict[str, str]:
 
 
 def key_of(citation: str) -> str:
-    """Such as ``pradel2005`` or ``pradeletal2005``."""
+    """The BibTeX key of a citation, such as ``link2003`` or ``pradeletal2005``."""
     words = unicodedata.normalize("NFD", citation).lower().split()
-    return re.sub("[^a-z0-9]", "", words[0] + "etal" * ("et" in words) + words[-1])
+    others = "etal" if "et" in words else ""
+    return re.sub("[^a-z0-9]", "", words[0] + others + words[-1])
 
 
 def bibtex(citation: str, work: str) -> str:

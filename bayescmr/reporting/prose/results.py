@@ -31,7 +31,7 @@ def name_of(findings: Findings, name: str, words: Words) -> str:
 
 
 def on_selection(findings: Findings, words: Words, see: str = "") -> str:
-    """``see`` leads to the table."""
+    """The paragraph on which models of a set were best. ``see`` is the text that refers to their table."""
     table = findings.table
     assert table is not None
     best, others = table.iloc[0], table.iloc[1:]
@@ -45,7 +45,7 @@ def on_selection(findings: Findings, words: Words, see: str = "") -> str:
         lead += f", but not clearly better than {rival}" if -gap < 2 * error else f", ahead of {rival}"
         return f"{lead}. Their stacking weights were {joined(f'{x:.3f}' for x in table['stacking_weight'][:2])}."
     lead = f"The best-supported of the {len(table)} models was {first}, with"
-    criterion = f"Δ{'Q' * ('qaicc' in table)}{AICC}"
+    criterion = f"ΔQ{AICC}" if "qaicc" in table else f"Δ{AICC}"
     lead += f" an Akaike weight of {best['weight']:.3f}{see}."
     rivals = [f"{name} ({criterion} = {delta:.2f})" for name, delta in zip(names, others["delta"], strict=True)]
     if not (count := int((others["delta"] <= _NEAR).sum())):
@@ -141,8 +141,9 @@ def _term(term: Term, words: Words) -> str:
 def on_fit(findings: Findings, words: Words) -> str:
     verdict, c_hat = findings.verdict, findings.applied_c_hat
     sentences = [words.typeset(findings.finding_on_fit)]
-    ignored = "; the intervals that follow do not allow for it" * (c_hat == 1)
-    sentences += [f"The estimate of {C_HAT} was {verdict.c_hat:g}{ignored}."] * (verdict.c_hat > 1)
+    if verdict.c_hat > 1:
+        ignored = "; the intervals that follow do not allow for it" if c_hat == 1 else ""
+        sentences.append(f"The estimate of {C_HAT} was {verdict.c_hat:g}{ignored}.")
     for name, check in findings.checks.items():
         if isinstance(check, Check) and check.method == "predictive":
             whose = f" of {models_named(findings, [name], words)}" if findings.table is not None else ""
@@ -152,7 +153,7 @@ def on_fit(findings: Findings, words: Words) -> str:
 
 
 def on_priors(findings: Findings, words: Words) -> str:
-    """Empty without a posterior."""
+    """The paragraph on which estimates were sensitive to the priors. It is empty without a posterior."""
     if not (tables := findings.sensitivities):
         return ""
     if (most := max(table["prior"].max() for table in tables.values())) < THRESHOLD:
@@ -177,7 +178,7 @@ def _on_leaning(table: pd.DataFrame, result: Reported, words: Words) -> str:
         else f"{symbol(row['parameter'])} {words.place(design.loc[number].dropna().to_dict())}".strip()
         for number, row in leaning.head(MOST_LISTED).iterrows()
     ]
-    more = [f"{len(leaning) - len(names)} more"] * (len(leaning) > len(names))
+    more = [f"{len(leaning) - len(names)} more"] if len(leaning) > len(names) else []
     return (
         f"{len(leaning)} of the {len(table)} estimates {'was' if len(leaning) == 1 else 'were'} sensitive to the "
         f"priors (power-scaling sensitivity up to {leaning['prior'].max():.2f}): {joined(names + more)}."
