@@ -31,7 +31,7 @@ class Average(Shown):
 
     @property
     def weights(self) -> pd.Series:
-        """Each model's, by its name."""
+        """The weight of each model, by its name."""
         return self._record.weights.copy()
 
     def _findings(self) -> Findings:

@@ -22,7 +22,7 @@ from ..results.overview import in_context
 from .result import Estimates
 
 _Model = TypeVar("_Model")
-# Its seed and two numbers, as Python's objects.
+# Each bootstrap study takes a seed and two numbers, as Python's objects.
 _BYTES_PER_STUDY = 400
 
 

@@ -56,7 +56,8 @@ class Model(Immutable):
 
     def __init__(self, data: CaptureData, **keywords: Any) -> None:
         known = {each.name for each in fields(self._family)}
-        for name in keywords.keys() - known:
+        if unknown := list(keywords.keys() - known):
+            name = unknown[0]
             raise TypeError(f"{type(self).__name__} has no keyword {name!r}. {choices(name, sorted(known))}")
         self._specification = Specification.checked(self._family(**keywords), data)
 
@@ -275,7 +276,7 @@ def _manual(family: type[Family]) -> str:
     lines = [f"    {name}: {keyword.help}" for name, keyword in family.declared().items()]
     parts = (
         inspect.getdoc(family),
-        "\n".join(["Args:", *lines]) * bool(lines),
+        "\n".join(["Args:", *lines]) if lines else "",
         inspect.getdoc(FormulaFamily if issubclass(family, FormulaFamily) else family.__mro__[1]),
     )
     return "\n\n".join(filter(None, parts))

@@ -30,7 +30,9 @@ _PARAMETERS = "phi", "p", "c", "leave", "stay_away", "psi", "f", "lam", "tau", "
 
 @dataclass(frozen=True, eq=False)
 class PlannedStudy:
-    """Called with a seed, it is one replicate. ``truth`` has the rows that are followed, by their labels.
+    """A simulation study, which runs one replicate when it is called with a seed.
+
+    ``truth`` has the rows that are followed, by their labels.
 
     With a ``candidates`` set, each replicate also ranks its models.
     """
@@ -42,7 +44,7 @@ class PlannedStudy:
 
     @classmethod
     def of_fit(cls, fit: Fit[Any], candidates: str | None) -> "PlannedStudy":
-        """The numbers of animals are drawn anew with each study, so the fit's are not their truth."""
+        """A study whose truth is a fit. Numbers of animals are drawn anew each time, and so are not followed."""
         record = record_of(fit)
         counts = [real.name for real in (*record.rows.reals, *record.derived_rows.reals) if real.is_count]
         truth = _followed(record)
@@ -50,7 +52,7 @@ class PlannedStudy:
 
     @classmethod
     def of_values(cls, keywords: Mapping[str, Any], candidates: str | None) -> "PlannedStudy":
-        """The keywords of ``simulate``. The fit to the expected counts gives the values back, row by row."""
+        """A study from the keywords of ``simulate``. The fit to the expected counts gives the true values by row."""
         # The likelihood of a finite population peaks a little off its expected counts.
         larger = {name: _MANY * keywords[name] for name in keywords.keys() & {"population"}}
         fit = _true_model(simulate(**{**keywords, **larger}, expected=True), keywords).fit()
@@ -84,7 +86,10 @@ class PlannedStudy:
         return rows if ranks is None else pd.concat([rows, ranks], ignore_index=True)
 
     def performance(self, replicates: pd.DataFrame) -> pd.DataFrame:
-        """``usable`` replicates have a finite estimate. The ``coverage`` is of all: one without an interval misses."""
+        """The bias, spread and coverage of each row over the ``replicates``.
+
+        ``usable`` replicates have a finite estimate. The ``coverage`` is of all: one without an interval misses.
+        """
         rows = replicates[replicates["row"].isin(self.truth.index)].replace([np.inf, -np.inf], np.nan)
         true = self.truth["estimate"][rows["row"]].to_numpy()
         upper = replicates["upper"][rows.index]
@@ -111,7 +116,9 @@ def _followed(fit: FitResult) -> pd.DataFrame:
     """The estimable rows. A parameter that differs by animal or at random is followed in its coefficients."""
     random = {each.parameter for each in fit.coordinates.random}
     apart = random | {real.name for real in fit.rows.reals if individual_covariates(fit, real)}
-    tables = [fit.estimates[~fit.estimates["parameter"].isin(apart)], *[fit.derived] * (not apart)]
+    tables = [fit.estimates[~fit.estimates["parameter"].isin(apart)]]
+    if not apart:
+        tables.append(fit.derived)
     table = stacked(fit, [each for each in (*tables, fit.telling_coefficients) if len(each)])
     table = table[~has_status(table["note"], Status.CONFOUNDED, Status.FIXED)]
     design = row_labels(table.drop(columns=["parameter", *_NUMBERS, "note"]))
@@ -124,17 +131,18 @@ def _ranked(candidates: str, data: CaptureHistories) -> pd.DataFrame:
 
 
 def _true_model(data: CaptureHistories, keywords: Mapping[str, Any]) -> Model:
-    """The one in which each parameter has as many values as were given."""
+    """The model in which each parameter has as many values as were given."""
     given = {name: np.asarray(keywords[name]) for name in _PARAMETERS if name in keywords}
     n_states, n_sites = len(given["psi"].T) if "psi" in given else 1, len(data.sites)
-    by_state, by_site = ["state"] * (n_states > 1), ["site"] * (n_sites > 1)
-    axes = {"phi": by_state, "p": by_state * (len(data.states) > 1), "f": by_site, "lam": by_site}
+    by_state = ["state"] if n_states > 1 else []
+    by_site = ["site"] if n_sites > 1 else []
+    axes = {"phi": by_state, "p": by_state if len(data.states) > 1 else [], "f": by_site, "lam": by_site}
     axes |= {"psi": ["state", "to_state"], "tau": [*by_state, "site"]}
     formulas: dict[str, Any] = {}
     for name, values in given.items():
         factors = ["time", *axes.get(name, [])][-values.ndim :] if values.ndim else []
         if data.secondary and name in ("p", "c") and values.ndim:
-            factors = ["session"] + ["occasion"] * (values.shape != (len(data.secondary),))
+            factors = ["session"] if values.shape == (len(data.secondary),) else ["session", "occasion"]
         formulas[name] = "~" + (":".join(factors) or "1") if values.any() else 0
     if keywords.get("known_fate"):
         return KnownFate(data, **formulas)

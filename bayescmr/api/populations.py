@@ -27,7 +27,7 @@ def population_model(
         f"{'An open' if is_open else 'A closed'} population",
     )
     if occasions is None:
-        occasions = next((np.size(x) + (name != "p") for name, x in given.items() if np.ndim(x)), None)
+        occasions = next((np.size(x) + (0 if name == "p" else 1) for name, x in given.items() if np.ndim(x)), None)
     check_count("occasions", occasions, 2)
     check_limit("occasions", occasions, "occasions", ModelError)
     formulas: dict[str, Any] = dict.fromkeys(given, "~time")
@@ -41,7 +41,7 @@ def population_model(
 def known_fate_model(
     marked: Any, given: Mapping[str, Any], intervals: Sequence[float] | None
 ) -> tuple[Model, dict[str, Any]]:
-    """The animals enter at the start of each interval, and none is censored."""
+    """A model of known fates, and its values. Animals enter at the start of each interval, and none is censored."""
     _require(given, ["phi"], [], "A study of known fates")
     if np.ndim(marked) != 1 or not all(is_number(n) and n >= 0 for n in marked) or not marked[0]:
         raise ModelError("marked: give the animals that enter at the start of each interval, with some in the first.")

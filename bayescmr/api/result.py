@@ -20,7 +20,7 @@ _Model = TypeVar("_Model")
 
 
 class Shown(Immutable):
-    """Tables are copies, so changing one changes nothing here."""
+    """A result that can be printed, drawn and saved. Its tables are copies, so changing one changes nothing here."""
 
     _record: Any
 

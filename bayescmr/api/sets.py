@@ -116,7 +116,7 @@ def open_set(name_or_path: FilePath) -> tuple[SetFile, type[FormulaFamily]]:
 
 
 def find_set(name_or_path: FilePath) -> FilePath:
-    """A ready set's bare name always means that set, whatever files the current folder holds."""
+    """The file of a set. A ready set's bare name always means that set, whatever files the current folder holds."""
     package = Path(__file__).parents[1]
     folder = package / "ready_sets" if (package / "ready_sets").is_dir() else package.parent / "models"
     ready = {path.stem: path for path in sorted(folder.glob("*.toml"))}
@@ -128,7 +128,7 @@ def find_set(name_or_path: FilePath) -> FilePath:
 
 
 def _with_paths(listed: SetFile, folder: Path) -> SetFile:
-    """The files of time covariates that a set names are beside it."""
+    """The set, with the paths of its files of time covariates taken from its own ``folder``."""
 
     def found(given: Any) -> Any:
         if isinstance(given, dict):
@@ -154,10 +154,11 @@ def _members(listed: SetFile, keywords: Mapping[str, Any]) -> Iterator[tuple[str
         raise ModelError(
             f"{listed.source.name}: the set varies only {' and '.join(listed.grid)}. Leave one of them to it."
         )
-    for labels in product(*grid.values()) if grid else ():
-        chosen = dict(zip(grid, labels, strict=True))
-        name = " ".join(f"{key}({label})" for key, label in chosen.items())
-        yield name, _layered(listed.defaults, {key: grid[key][label] for key, label in chosen.items()}, keywords)
+    if grid:
+        for labels in product(*grid.values()):
+            chosen = dict(zip(grid, labels, strict=True))
+            name = " ".join(f"{key}({label})" for key, label in chosen.items())
+            yield name, _layered(listed.defaults, {key: grid[key][label] for key, label in chosen.items()}, keywords)
     for name, own in listed.models.items():
         for key in own.keys() & keywords.keys():
             if _layered({key: own[key]}, {key: keywords[key]}) == {key: keywords[key]} != {key: own[key]}:
@@ -169,7 +170,7 @@ def _members(listed: SetFile, keywords: Mapping[str, Any]) -> Iterator[tuple[str
 
 
 def _layered(*layers: Mapping[str, Any]) -> dict[str, Any]:
-    """Later values replace earlier ones, but entries of ``fixed`` and values by name add up."""
+    """The keywords of all layers. Later values replace earlier ones, but ``fixed`` and values by name add up."""
     whole: dict[str, Any] = {}
     for key, value in (item for layer in layers for item in layer.items()):
         value, before = [value] if key == "fixed" and isinstance(value, Mapping) else value, whole.get(key)

@@ -21,7 +21,7 @@ from ..design.coordinates import Coordinates
 from ..families.from_values import model_of_values
 from .populations import known_fate_model, population_model
 
-# About the least that a DataFrame takes.
+# Each replicate takes at least about the size of an empty DataFrame.
 _BYTES_PER_REPLICATE = 3_000
 
 
