@@ -11,7 +11,7 @@ _SELECTION = re.compile(r"(\w+)\s*\[([^\]]*)\]")
 
 
 def named_function(text: str) -> dict[str, Callable[[Any], Any]]:
-    """``NAME=EXPRESSION``, as a function for ``derive``. It is interpreted, and never run as Python."""
+    """The function for ``derive`` that ``NAME=EXPRESSION`` stands for. It is interpreted, and never run as Python."""
     from ..data.language.expressions import variables_of
     from ..data.language.transforms import TRANSFORMS
 

@@ -28,7 +28,7 @@ document_options = bundle(
 
 
 def check_documents(documents: Keywords, inputs: Iterable[str], others: Mapping[str, str | None]) -> None:
-    """``others`` are the command's other outputs, by option."""
+    """Refuse documents that could not be written. ``others`` are the command's other outputs, by option."""
     if not documents.keys() - {"labels"} and not others.get("--table"):
         refuse(documents, "is for what is written. Add --report, --figures or --table.")
     for path in documents.get("report", [None]):

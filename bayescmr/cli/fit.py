@@ -208,7 +208,7 @@ class _Plan:
 
     @property
     def _settings(self) -> Keywords:
-        """Those of ``fit``."""
+        """The keywords for ``Model.fit``. A c-hat of "auto" is left out, and applied once the fits are made."""
         return {key: value for key, value in self.fitting.items() if (key, value) != ("c_hat", "auto")}
 
     def _with_c_hat(self, out: Output, fits: Keywords) -> Keywords:
@@ -223,7 +223,10 @@ class _Plan:
         return {name: fit.with_c_hat(found.c_hat) for name, fit in fits.items()}
 
     def saved_paths(self, models: dict[str, "Model"]) -> dict[str, str]:
-        """Models are numbered, since their names hold characters that a file's name cannot."""
+        """The file in which each model of a set is saved, by its name.
+
+        The files are numbered, since models' names hold characters that a file's name cannot.
+        """
         if "save" not in self.files:
             return {}
         path, digits = Path(self.files["save"]), len(str(len(models)))
@@ -238,7 +241,7 @@ class _Plan:
         posteriors: Keywords,
         executor: Executor | None,
     ) -> None:
-        """The JSON has every model. Requests go to the best, and checks of fit to the largest."""
+        """Show the models of a set. The JSON has all of them; requests go to the best, and checks to the largest."""
         for name, model in models.items():
             _describe(out.under(name), model)
             if name in fits:
@@ -277,13 +280,9 @@ class _Plan:
 
     @property
     def _needs_no_maximum(self) -> bool:
-        asked = [
-            *self.fitting,
-            *self.checks,
-            *self.requests.keys() & {"profile"},
-            *self.comparing,
-            *["map"] * self.mode,
-        ]
+        if self.mode:
+            return False
+        asked = [*self.fitting, *self.checks, *self.requests.keys() & {"profile"}, *self.comparing]
         return self.sample and not set(asked) - {"cells", "details", "set"}
 
 
@@ -298,7 +297,10 @@ def _printable(name: str) -> str:
 
 
 def _comparison(fits: Keywords, posteriors: Keywords) -> "pd.DataFrame":
-    """With both, the criteria are those of the fits, which had the user's starts and c-hat."""
+    """The table that compares the models.
+
+    With both fits and posteriors, the criteria are those of the fits, which had the user's starts and c-hat.
+    """
     from ..api.comparison import compare
 
     if not fits or not posteriors:

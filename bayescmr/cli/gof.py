@@ -60,10 +60,14 @@ def gof(
 
     if not sample:
         refuse(sampling, "is for a posterior. Add --sample.")
-    if closure:
-        refuse(["by"] * bool(by), "is not for the tests of closure. Leave out one or the other.")
+    if closure and by:
+        refuse(["by"], "is not for the tests of closure. Leave out one or the other.")
     if not modelling:
-        asked = [*checks, *["sample"] * sample, *["sample_prior"] * sample_prior]
+        asked = list(checks)
+        if sample:
+            asked.append("sample")
+        if sample_prior:
+            asked.append("sample_prior")
         refuse(asked, "checks a model. Say which, with --model or a formula such as --phi '~time'.")
     family = chosen_family(modelling, reading) if modelling else None
     check_outputs({"--table": table}, paths, {"--table": TABLE_SUFFIXES})

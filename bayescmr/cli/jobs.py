@@ -22,7 +22,7 @@ jobs_option = click.option(
 
 @contextmanager
 def executor_for(jobs: int | None, keeps_partial: bool = False) -> Iterator[Executor | None]:
-    """Processes start only when there is a task for them.
+    """A pool of ``jobs`` processes, or ``None`` for one job. Processes start only when there is a task for them.
 
     Ctrl-C ends the command, unless it ``keeps_partial`` work and says so in what it writes.
     """

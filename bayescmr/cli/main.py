@@ -82,7 +82,7 @@ class _Commands(click.Group):
             yield
 
     def _with_options(self, ctx: click.Context, message: str) -> str:
-        """Remedies name Python's keywords, so add the options that stand for them."""
+        """The message, followed by the options that stand for any Python keywords that its remedy names."""
         command = self.get_command(ctx, ctx.invoked_subcommand or "")
         named = re.findall(r"(?<=[a-z] )[a-z_]+(?==)|[a-z_]+(?==None)", message)
         usages = [

@@ -67,7 +67,7 @@ def table_paths(modelling: Keywords) -> list[str]:
 
 
 def _pairs(text: str) -> dict[Any, str]:
-    """From ``a:x,b:y``."""
+    """The mapping that is written as ``a:x,b:y``."""
     items = [item.rpartition(":") for item in values.names(text)]
     pairs = {values.label(key): value.strip() for key, colon, value in items if colon}
     if len(pairs) < len(items):
@@ -94,7 +94,7 @@ def _named(name: str, metavar: str, reader: Any, text: str) -> click.Option:
 
 
 def _family_options() -> list[click.Option]:
-    """One for each keyword of any family. Its help is that of the first to have it."""
+    """An option for each keyword of any family. Its help is that of the first family to have it."""
     families, options = formula_families(), dict[str, click.Option]()
     for family in families.values():
         for name, keyword in family.declared().items():
@@ -160,7 +160,7 @@ fitting_options = bundle(
 
 
 def chosen_family(modelling: Keywords, reading: Keywords, set_name: str | None = None) -> type[FormulaFamily]:
-    """That of the model, or of the set's models, if every option that was given applies to it."""
+    """The family of the model, or of the set's models. An option that does not apply to it is refused."""
     from ..api.sets import open_set
 
     family = family_named(modelling.get("model", _DEFAULT))
@@ -171,7 +171,7 @@ def chosen_family(modelling: Keywords, reading: Keywords, set_name: str | None =
     for name in [*model_keywords(modelling), *{"secondary"} & set(reading)]:
         if name not in _keywords(family):
             owner, *others = (other for other in formula_families().values() if name in _keywords(other))
-            more = f" It applies also to {', '.join(other.name for other in others)}." * bool(others)
+            more = f" It applies also to {', '.join(other.name for other in others)}." if others else ""
             raise click.UsageError(
                 f"{flag(name)} does not apply to the {family.name} model. It needs {_way(owner, set_name)}.{more}"
             )
@@ -189,7 +189,7 @@ def chosen_family(modelling: Keywords, reading: Keywords, set_name: str | None =
 
 
 def check_suits(family: type[FormulaFamily], data: "CaptureData", set_name: str | None = None) -> None:
-    """The models' own messages give the remedies for Python."""
+    """Refuse data that the family cannot model, with a remedy for the command line in place of that for Python."""
     from ..data.base import describe, statistics_of
 
     if family.suits(data):
@@ -219,7 +219,10 @@ def model_keywords(modelling: Keywords) -> Keywords:
 
 
 def maximum_of(model: "Model", fit: Callable[[], Any], is_optional: bool) -> Any:
-    """``fit()``; or a warning and None, if it ``is_optional`` and the model's shared random effects rule it out."""
+    """The result of ``fit()``.
+
+    If it ``is_optional`` and the model's shared random effects rule it out, there is a warning and ``None``.
+    """
     from ..api.model import specification_of
 
     try:

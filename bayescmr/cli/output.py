@@ -26,11 +26,11 @@ _ATTRIBUTES = {
 
 
 class Output:
-    """``document`` is this part of the JSON object, or ``None`` for text."""
+    """Where a command's findings go. ``document`` is this part of the JSON object, or ``None`` for text."""
 
     def __init__(self, as_json: bool) -> None:
         self.document: dict[str, Any] | None = {} if as_json else None
-        # Bound to this object, so that the parts under it write through it too.
+        # The method is bound to this object, so that the parts under it write through it too.
         self._echo, self._started, self._closed_pipe = self._write, False, False
 
     def under(self, key: str) -> "Output":
@@ -40,7 +40,7 @@ class Output:
         return part
 
     def record(self, **values: Any) -> None:
-        """For the JSON alone."""
+        """Add values to the JSON. The text does not show them."""
         if self.document is not None:
             self.document |= plain(values)
 
@@ -49,19 +49,19 @@ class Output:
             self.document |= plain(result)
 
     def text(self, *lines: Any) -> None:
-        """A block of the text alone."""
+        """Print a block of lines, unless the output is JSON."""
         if self.document is None:
             self._echo("\n".join(map(str, lines)))
 
     def table(self, frame: Any, title: str) -> None:
-        """A table of the text alone."""
+        """Print a table, unless the output is JSON."""
         if self.document is None:
             from ..reporting.table import Table
 
             self.text(Table(frame, title))
 
     def finding(self, key: str, frame: Any, title: str) -> None:
-        """A table in either form."""
+        """Give a table in whichever form the output has: under ``key`` in the JSON, or printed with its ``title``."""
         self.record(**{key: frame})
         self.table(frame, title)
 
@@ -75,19 +75,19 @@ class Output:
         # Files that are still to be written must not depend on a reader such as head staying to the end.
         try:
             if not self._closed_pipe:
-                click.echo("\n" * self._started + text)
+                click.echo(f"\n{text}" if self._started else text)
         except BrokenPipeError:
             self._closed_pipe, sys.stdout = True, None
         self._started = True
 
 
 def shows_progress() -> bool:
-    """Progress bars would only clutter a log."""
+    """Whether to show progress bars, which would only clutter a log."""
     return sys.stderr is not None and sys.stderr.isatty()
 
 
 def plain(value: Any) -> Any:
-    """As strict JSON holds it: a table as a list of rows, and ``None`` for what is missing or infinite."""
+    """The value as strict JSON holds it: a table as a list of rows, and ``None`` for what is missing or infinite."""
     import numpy as np
     import pandas as pd
 

@@ -14,7 +14,10 @@ FIGURE_SUFFIXES = (".pdf", ".svg", ".eps", ".png", ".tiff", ".tif")
 
 
 def expand_wildcards(ctx: click.Context, param: click.Parameter, paths: Sequence[str]) -> tuple[str, ...]:
-    """On Windows the shell leaves ``birds_*.sur`` to the program. A name that matches nothing stays as it is."""
+    """The paths with their wildcards expanded on Windows, where the shell leaves ``birds_*.sur`` to the program.
+
+    A name that matches nothing stays as it is.
+    """
     if sys.platform != "win32":
         return tuple(paths)
     # Brackets are common in names, and are no wildcard there.
@@ -26,7 +29,10 @@ def expand_wildcards(ctx: click.Context, param: click.Parameter, paths: Sequence
 def check_outputs(
     outputs: Mapping[str, str | None], inputs: Iterable[str], suffixes: Mapping[str, Sequence[str]] | None = None
 ) -> None:
-    """``outputs`` are by option. Each must be writable, end in one of its ``suffixes``, and be no other file in use."""
+    """Refuse any of the ``outputs``, given by option, that cannot safely be written.
+
+    Each must be writable, end in one of its ``suffixes``, and be no other file in use.
+    """
     taken = dict.fromkeys([*inputs, *_other_inputs()], "an input")
     for name, given in outputs.items():
         if given is None:
@@ -43,9 +49,10 @@ def check_outputs(
         elif not os.access(path.parent, os.W_OK) or (path.exists() and not os.access(path, os.W_OK)):
             problem = "is read-only, or its folder is. Choose another place"
         else:
-            taken[given] = f"the file of {name}"
-            continue
-        raise click.UsageError(f"{name}: {given} {problem}.")
+            problem = ""
+        if problem:
+            raise click.UsageError(f"{name}: {given} {problem}.")
+        taken[given] = f"the file of {name}"
 
 
 def _other_inputs() -> list[str]:
@@ -57,6 +64,6 @@ def _other_inputs() -> list[str]:
 
 
 def _same(path: Path, other: str) -> bool:
-    """Through links too, and whatever the case of the letters on a disk that ignores it."""
+    """Whether two paths are one file, through links too, and whatever their case on a disk that ignores it."""
     resolved = Path(os.path.realpath(os.path.expanduser(other)))
     return path == resolved or (path.exists() and resolved.exists() and path.samefile(resolved))

@@ -2,7 +2,6 @@
 
 import re
 from concurrent.futures import Executor
-from contextlib import suppress
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
@@ -60,7 +59,7 @@ request_options = bundle(
 def show_checks(
     out: Output, fit: "Fit", checks: Keywords, seed: int | None, executor: Executor | None, fits: Keywords | None = None
 ) -> None:
-    """The verdict on a set of ``fits`` allows for what the best of them does."""
+    """Show the goodness of fit. The verdict on a set of ``fits`` allows for what the best of them does."""
     from .. import verdict
     from ..assessment.goodness import beyond_the_verdict
 
@@ -72,10 +71,12 @@ def show_checks(
     if "cells" in checks:
         out.table(gof.cells[["label", "outcome", "observed", "expected", "chi_square", "pooled"]], "Cells")
     if checks.keys() & {"cells", "details"}:
-        why = " (no p-value where pooling or the estimates leave nothing to test)" * gof.cohorts["p_value"].hasnans
+        why = ""
+        if gof.cohorts["p_value"].hasnans:
+            why = " (no p-value where pooling or the estimates leave nothing to test)"
         out.table(gof.cohorts[["label", "pearson", "g", "df", "p_value"]], f"Goodness of fit by cohort{why}")
         out.text(gof.details())
-    rest = ["--details has every statistic and estimate of c-hat."] * ("details" not in checks)
+    rest = [] if "details" in checks else ["--details has every statistic and estimate of c-hat."]
     out.text(f"Goodness of fit of {fit.model!r}", found, *(f"Doubt: {text}" for text in beyond_the_verdict(gof)), *rest)
 
 
@@ -88,7 +89,7 @@ def show_predictive_check(out: Output, posterior: "Posterior", checks: Keywords)
 
 
 def show_fit(out: Output, fit: "Fit", requests: Keywords, has_posterior: bool) -> None:
-    """The summary, and the answers that need no simulation."""
+    """Show a fit's summary, and the answers to the requests that need no simulation."""
     from ..design.prediction import NewLevelError
 
     if out.document is None:
@@ -103,8 +104,12 @@ def show_fit(out: Output, fit: "Fit", requests: Keywords, has_posterior: bool) -
             for levels in product(*where.values())
         ]
         out.finding("profile", _stacked(fit, tables), "Profile likelihood intervals, 95%")
-    with suppress(*[NewLevelError] * has_posterior):
+    try:
         _show_functions(out, fit, requests)
+    except NewLevelError:
+        # Only a posterior can predict at a new level, and it gives its own answers afterwards.
+        if not has_posterior:
+            raise
 
 
 def show_posterior(out: Output, posterior: "Posterior", requests: Keywords) -> None:

@@ -54,7 +54,8 @@ def run(
     bayescmr run voles.in --json --report voles.docx
     echo i=geese.in l=geese.out | bayescmr run
     """
-    sampling |= {} if seed is None else {"seed": seed}
+    if seed is not None:
+        sampling["seed"] = seed
     if not sample:
         refuse(sampling, "needs --sample.")
     settings, typed = _settings(words), b""
@@ -130,7 +131,7 @@ def _from_standard_input(words: Sequence[str]) -> tuple[dict[str, str], bytes]:
 
 @dataclass
 class _Job:
-    """A model that cannot be fitted is noted in ``failures``, and the others still run."""
+    """The run of one deck. A model that cannot be fitted is noted in ``failures``, and the others still run."""
 
     deck: "Deck"
     procedures: list["Procedure"]
@@ -150,7 +151,7 @@ class _Job:
         return dict(self.posteriors or self.fits)
 
     def record(self, out: Output) -> None:
-        """With the keys of a set in ``bayescmr fit``."""
+        """Write the results as JSON, with the keys that ``bayescmr fit`` gives a set."""
         from ..api.comparison import compare, likelihood_ratio_tests
 
         data = self.deck.data
@@ -173,7 +174,8 @@ class _Job:
 
         estimates = iter(read_estimates(self.procedures))
         for procedure in self.procedures:
-            yield from echo(procedure) if echoed else ()
+            if echoed:
+                yield from echo(procedure)
             if procedure.kind == "MODEL":
                 yield from [f"Data: {describe(self.deck.data)}", ""]
             elif procedure.kind == "ESTIMATE":

@@ -90,16 +90,17 @@ def simulate(
     from ..api.files import write
 
     outputs = {"--output": output, "--table": repeating.get("table")}
-    check_outputs(
-        outputs, [saved] if saved else [], {"--table": TABLE_SUFFIXES, "--output": [".csv"] * bool(repeating)}
-    )
+    suffixes = {"--table": TABLE_SUFFIXES, "--output": [".csv"] if repeating else []}
+    check_outputs(outputs, [saved] if saved else [], suffixes)
     if saved is not None:
         refuse(study, f"cannot be used with {saved}, which gives the study and its values. Leave out one or the other.")
     if "replicates" in repeating:
-        refuse(["expected"] * expected + ["format"] * bool(format), "is for one set of histories. Leave it out.")
+        for_one_set = [name for name, given in (("expected", expected), ("format", format)) if given]
+        refuse(for_one_set, "is for one set of histories. Leave it out.")
         _run_study(saved, study, repeating, seed, jobs, output, Output(as_json))
         return
-    refuse([*repeating, *["jobs"] * bool(jobs), *["json"] * as_json], "is for a simulation study. Add --replicates.")
+    for_a_study = [name for name, given in (("jobs", jobs), ("json", as_json)) if given]
+    refuse([*repeating, *for_a_study], "is for a simulation study. Add --replicates.")
     if saved is None:
         data = studies.simulate(**_keywords(study), seed=seed, expected=expected)
     else:
@@ -158,14 +159,13 @@ def _run_study(
 
 
 def _keywords(study: Keywords) -> Keywords:
-    """Those of ``simulate``."""
+    """The keywords of the function ``simulate``, from the options that describe the study."""
     from ..core.limits import check_limit
 
     if "population" in study:
         return study
-    if missing := [
-        flag(name) for name in ("marked", "phi", "p")[: 3 - study.get("known_fate", 0)] if name not in study
-    ]:
+    needed = ("marked", "phi") if study.get("known_fate") else ("marked", "phi", "p")
+    if missing := [flag(name) for name in needed if name not in study]:
         raise click.UsageError(f"Give {' and '.join(missing)}, or else a saved fit.")
     marked, repeats = study.pop("marked"), study.pop("occasions", None)
     if repeats is None and not isinstance(marked, list):
