@@ -25,7 +25,7 @@ def check_choice(name: str, value: Any, valid: Sequence[str]) -> str:
 
 
 def checked_seed(seed: Any) -> int:
-    """The seed, or a fresh one that a result can record."""
+    """The user's seed, or if there is none a fresh one that a result can record."""
     if seed is None:
         return int(np.random.default_rng().integers(2**31))
     check_count("seed", seed, 0)

@@ -16,7 +16,9 @@ Array: TypeAlias = NDArray[Any]
 def pool_rows(columns: Iterable[Array], n_rows: int) -> tuple[Ints, Ints]:
     """Number the distinct rows of ``columns`` in sorted order. Returns each row's number and one row of each."""
     key, size = np.zeros(n_rows, np.int64), 1
-    for column in columns if n_rows > 1 else ():
+    if n_rows <= 1:
+        return key, key.copy()
+    for column in columns:
         if column.dtype.kind in "iub" and (width := int(column.max()) - (least := int(column.min())) + 1) <= 2**31:
             if width == 1:
                 continue
@@ -45,7 +47,7 @@ def _renumber(key: Array, size: int) -> tuple[Array, int]:
 
 
 def sort_keys(frame: pd.DataFrame) -> list[Array]:
-    """The columns of a covariate table in the form that ``pool_rows`` takes."""
+    """The columns of a covariate table as arrays that ``pool_rows`` can sort: numbers, or the codes of categories."""
     return [
         column.cat.codes.to_numpy() if isinstance(column.dtype, pd.CategoricalDtype) else column.to_numpy()
         for _, column in frame.items()

@@ -38,7 +38,7 @@ def replacing(path: FilePath) -> Iterator[Path]:
 
 
 def write_files(contents: Mapping[Path, str | bytes]) -> list[Path]:
-    """Write text (as UTF-8) or bytes to each path. None is replaced until all are written."""
+    """Write text (as UTF-8) or bytes to each path. No file is replaced until all are written."""
     with ExitStack() as stack:
         for path, content in contents.items():
             stack.enter_context(replacing(path)).write_bytes(content.encode() if isinstance(content, str) else content)

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 from .errors import BayescmrWarning, warn
 
-# Long enough to repay sending the data and building the model again, and short enough to lose at Ctrl-C.
+# A batch lasts long enough to repay sending the data and building the model again, yet is little to lose at Ctrl-C.
 _SECONDS = 0.5
 # A cluster does not say how many workers it has. It gets this many batches at once, and more as more workers answer.
 _AT_FIRST = 64
@@ -26,7 +26,7 @@ _heard: ContextVar[list[BayescmrWarning] | None] = ContextVar("heard", default=N
 
 
 class _Batch(NamedTuple):
-    """``results`` may be those of the first items only."""
+    """What a worker returns for one batch. If it ran out of time, ``results`` are those of the first items only."""
 
     results: list[Any]
     warned: list[BayescmrWarning]
@@ -37,7 +37,9 @@ class _Batch(NamedTuple):
 def spread(
     function: Callable[[Any], Any], items: Sequence[Any], executor: Executor, keep: Callable[[int, Any], None]
 ) -> None:
-    """``keep`` is given each item's position and result, also of those that had finished when the rest were stopped.
+    """Apply ``function`` to every item on the executor.
+
+    ``keep`` is given each item's position and result, also of those that had finished when the rest were stopped.
 
     Of several errors, that of the earliest item is raised, as it would be without an executor.
     """
@@ -91,7 +93,10 @@ def _process() -> tuple[str, int]:
 
 
 def _run(function: Callable[[Any], Any], items: list[Any], caller: tuple[str, int], unique: uuid.UUID) -> _Batch:
-    """Dask takes equal calls for one task, so without ``unique`` a run could inherit another's cancellation."""
+    """Apply ``function`` to the items in turn, until they are done or the batch has taken twice its time.
+
+    Dask takes equal calls for one task, so without ``unique`` a run could inherit another's cancellation.
+    """
     results: list[Any] = []
     heard: list[BayescmrWarning] = []
     if is_away := _process() != caller:

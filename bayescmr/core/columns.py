@@ -15,7 +15,10 @@ ABSENT = -1
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """``levels[codes]``, where a code of ``ABSENT`` means that the variable does not apply to the row."""
+    """A variable whose values over the rows are ``levels[codes]``.
+
+    A code of ``ABSENT`` means that the variable does not apply to the row.
+    """
 
     codes: Ints
     levels: Array
@@ -34,14 +37,14 @@ class Column:
 
     @classmethod
     def of_series(cls, values: pd.Series) -> "Column":
-        """A group or a covariate, absent where it has no value."""
+        """The column of a group or a covariate, which is absent where it has no value."""
         if isinstance(values.dtype, pd.CategoricalDtype):
             return cls.of_labels(values.dtype.categories.tolist(), values.array.codes.astype(np.int64))
         return cls.of_known(values.to_numpy(float))
 
     @classmethod
     def of_known(cls, values: Array) -> "Column":
-        """Numbers, absent where they are NaN."""
+        """A numeric column, which is absent where the value is NaN."""
         known, codes = ~np.isnan(values), np.full(values.shape, ABSENT, np.int32)
         levels, codes[known] = np.unique(values[known], return_inverse=True)
         return cls(codes, levels if len(levels) else np.zeros(1), factor=False)

@@ -46,7 +46,10 @@ def warn(message: str, category: type[BayescmrWarning] = DataWarning) -> None:
 
 @contextmanager
 def withholding(*categories: type[BayescmrWarning]) -> Iterator[None]:
-    """In this thread, ``warn`` leaves these out. The process's filters, which other threads share, are not touched."""
+    """Make ``warn`` leave out these categories in this thread.
+
+    The process's filters, which other threads share, are not touched.
+    """
     token = _withheld.set(categories)
     try:
         yield

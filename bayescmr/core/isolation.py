@@ -51,12 +51,14 @@ def ignoring(*categories: type[Warning], message: str = "", module: str = "") ->
 
 @cache
 def _linear_algebra(has_scipy: bool) -> ThreadpoolController:
-    """SciPy brings a second copy of the library."""
+    """The controller of the BLAS libraries. It is cached by ``has_scipy``, since SciPy brings a second one."""
     return ThreadpoolController().select(user_api="blas")
 
 
 class _OneThread:
-    """Linear algebra rounds differently on several threads, and a sampler's draws would differ from then on.
+    """A context in which linear algebra runs on one thread.
+
+    Linear algebra rounds differently on several threads, and a sampler's draws would differ from then on.
 
     That setting is the whole process's, so the first thread to enter changes it and the last to leave restores it.
     """

@@ -40,12 +40,12 @@ def listed(values: Iterable[object]) -> str:
 
 
 def some_listed(values: Sequence[object], most: int = 6) -> str:
-    """The first few, and how many more there are."""
+    """The first few values as text, with the number of those left out."""
     if len(values) <= most:
         return listed(values)
     return f"{listed(values[:most])} and {len(values) - most:,} more"
 
 
 def printable(text: object) -> str:
-    """One line, without the control characters that a terminal would obey or a file format refuse."""
+    """The text as one line, without the control characters that a terminal would obey or a file format refuse."""
     return _UNPRINTABLE.sub(" ", str(text))

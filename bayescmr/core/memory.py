@@ -9,7 +9,7 @@ import psutil
 from .errors import ModelError
 
 _GROUPS, _OWN_GROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
-# Any machine that runs Python has this much, so that most calls need not ask.
+# Any machine that runs Python has this many bytes, so a smaller request needs no look at the machine's memory.
 _SURELY_THERE = 100_000_000
 
 
@@ -18,7 +18,10 @@ def fits_in_memory(n_bytes: int) -> bool:
 
 
 def check_memory(request: str, n_bytes: int) -> None:
-    """``request`` is as the user wrote it, such as ``draws=1,000``."""
+    """Raise ``ModelError`` if the process cannot have this many bytes.
+
+    ``request`` is as the user wrote it, such as ``draws=1,000``.
+    """
     if not fits_in_memory(n_bytes):
         raise ModelError(
             f"{request} would need about {-(-n_bytes // 10**9):,} GB of memory, and this process can have "
@@ -27,7 +30,7 @@ def check_memory(request: str, n_bytes: int) -> None:
 
 
 def usable_memory() -> int:
-    """In bytes: the machine's memory, or less if the shell, a container or a job scheduler sets a limit."""
+    """The bytes of memory that the machine has, or fewer if the shell, a container or a job scheduler sets a limit."""
     limits = [psutil.virtual_memory().total, *_limits_of_control_groups()]
     if sys.platform == "linux":
         process = psutil.Process()
@@ -38,7 +41,7 @@ def usable_memory() -> int:
 
 
 def _limits_of_control_groups() -> list[int]:
-    """On Linux, those of the process's own groups and of all above them, in either version of the interface."""
+    """The memory limits of the process's Linux control groups and all above them, in either version of cgroups."""
     try:
         own = [Path(line.split(":", 2)[2].lstrip("/")) for line in _OWN_GROUPS.read_text("utf-8").splitlines()]
     except OSError:

@@ -26,14 +26,14 @@ _whole_only: ContextVar[bool] = ContextVar("whole_only", default=False)
 
 @dataclass(frozen=True)
 class Finished(Generic[_Result]):
-    """``results`` are by position and in order. Some are missing only if there was a ``stop``."""
+    """The ``results`` of a run of tasks, by position and in order. Some are missing only if there was a ``stop``."""
 
     results: dict[int, _Result]
     stop: BaseException | None = None
 
     @property
     def unbroken(self) -> int:
-        """How many come before the first that is missing. Those after it are a choice of the quick ones."""
+        """The number of results before the first missing one. Those after it are biased towards quick tasks."""
         return next(position for position in count() if position not in self.results)
 
     @property
@@ -52,7 +52,9 @@ class Finished(Generic[_Result]):
 def run_tasks(
     function: Callable[[_Item], _Result], items: Sequence[_Item], executor: Executor | None, progress: bool, label: str
 ) -> Finished[_Result]:
-    """Ctrl-C or a failed executor ends the run with what has finished, if anything has. The caller must then warn.
+    """Apply ``function`` to every item, here or on the executor.
+
+    Ctrl-C or a failed executor ends the run with what has finished, if anything has. The caller must then warn.
 
     The progress bar appears only if the work takes a while.
     """
