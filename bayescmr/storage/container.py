@@ -24,7 +24,7 @@ _SEAL, _DIGEST = b"bayescmr sha256:", 64
 
 
 def write_contents(path: FilePath, contents: Mapping[str, Any], groups: Mapping[str, xr.Dataset]) -> None:
-    """``groups`` are for other programs."""
+    """Write a result's ``contents`` to a NetCDF file, beside ``groups`` that are there for other programs to read."""
     arrays: dict[str, Array] = {}
     text = json.dumps(encode(contents, arrays, "array"), separators=(",", ":"))
     arrays[_SPECIFICATION] = np.frombuffer(text.encode(), np.uint8)
@@ -42,7 +42,7 @@ def write_contents(path: FilePath, contents: Mapping[str, Any], groups: Mapping[
 
 
 def read_contents(path: FilePath) -> tuple[int, dict[str, Any]]:
-    """The format version, and the contents."""
+    """The format version of a saved result, and its decoded contents."""
     content = _sealed_content(path)
     try:
         with xr.open_dataset(io.BytesIO(content), engine="h5netcdf", decode_cf=False, phony_dims="sort") as root:
@@ -70,7 +70,10 @@ def damaged(path: FilePath, cause: str) -> DataError:
 
 
 def _sealed_content(path: FilePath) -> bytes:
-    """A file that another program has rewritten has no seal, and rests on the checksum of its arrays."""
+    """The bytes of a saved result, checked against the digest that seals them.
+
+    A file that another program has rewritten has no seal, and rests on the checksum of its arrays.
+    """
     try:
         content = Path(path).expanduser().read_bytes()
     except (OSError, ValueError) as error:

@@ -25,8 +25,14 @@ def data_contents(data: CaptureData) -> dict[str, Any]:
         }
     stats = statistics_of(data)
     releases, patterns = stats.releases, stats.patterns
+    if isinstance(data, MArray):
+        kind = "m-array"
+    elif stats.kind == "totals":
+        kind = "totals"
+    else:
+        kind = "releases"
     return shared | {
-        "kind": "m-array" if isinstance(data, MArray) else "totals" if stats.kind == "totals" else "releases",
+        "kind": kind,
         "intervals": stats.intervals,
         "counts": stats.counts,
         "covariates": stats.covariates,

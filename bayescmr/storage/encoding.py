@@ -23,7 +23,10 @@ _NUMERIC = "biuf"
 
 
 def encode(value: Any, arrays: dict[str, Array], name: str) -> Any:
-    """Numeric arrays go into ``arrays``, flat, under names that begin with ``name``."""
+    """The value in a form that JSON can hold.
+
+    Numeric arrays go into ``arrays``, flat, under names that begin with ``name`` or with their key in a mapping.
+    """
 
     def each(values: Any) -> list[Any]:
         return [encode(item, arrays, name) for item in values]

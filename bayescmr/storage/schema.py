@@ -57,7 +57,7 @@ def contents_of(result: Result) -> dict[str, Any]:
 
 
 def result_of(saved: Mapping[str, Any]) -> tuple[Result, bool]:
-    """Also whether it is in the coordinates that it was made in."""
+    """The result that saved contents stand for, and whether it is in the coordinates that it was made in."""
     specification = _specification(saved)
     shared: dict[str, Any] = {"specification": specification, "software": dict(saved["software"])}
     found, same = _estimation(specification, saved["maxima"]) if saved["maxima"] else (None, True)
@@ -91,13 +91,19 @@ def _specification(saved: Mapping[str, Any]) -> Specification:
 
 
 def _points(coordinates: Coordinates, points: Floats) -> dict[str, Any]:
-    """``coordinates`` are kept only so that the same bayescmr gives the same last digits."""
+    """Points in the form that is saved: as labelled values, which mean the same in any coordinates.
+
+    ``coordinates`` are kept only so that the same bayescmr gives the same last digits.
+    """
     values = labelled_values(coordinates, points)
     return {"labels": [list(label) for label in value_labels(coordinates)], "values": values, "coordinates": points}
 
 
 def _free(coordinates: Coordinates, saved: Mapping[str, Any]) -> tuple[Floats, bool]:
-    """The points, and whether they are the saved coordinates. Version 1 has only those."""
+    """Saved points in today's free coordinates, and whether those are the saved ones.
+
+    Version 1 saved only the coordinates, without labelled values.
+    """
     points, labels = np.array(saved["coordinates"], float), value_labels(coordinates)
     fits = points.ndim == 2 and points.shape[1] == len(coordinates.start)
     if saved["labels"] is None:

@@ -15,7 +15,7 @@ _FAMILIES = {
 
 
 def from_version_1(old: Mapping[str, Any]) -> dict[str, Any]:
-    """The same contents in version 2."""
+    """Convert the contents of a version 1 file to version 2."""
     settings, state = old["settings"], old["state"]
     contents = {
         "family": _FAMILIES[old["model"]],

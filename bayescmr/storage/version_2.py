@@ -12,7 +12,10 @@ from .schema import family_of
 
 
 def from_version_2(old: Mapping[str, Any]) -> dict[str, Any]:
-    """The same contents in version 3. A formula that would now be read otherwise is written out as it was meant."""
+    """Convert the contents of a version 2 file to version 3.
+
+    A formula that would now be read otherwise is written out as it was meant.
+    """
     keywords, reworded = dict(old["keywords"]), {}
     for name, keyword in family_of(old).declared().items():
         if keyword.kind != "formula" or not isinstance(typed := keywords.get(name), str):
@@ -26,7 +29,10 @@ def from_version_2(old: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _with_filtered_on(data: Mapping[str, Any]) -> Mapping[str, Any]:
-    """Version 2 kept only the text of each filter. Of the built-in variables, it could use cohort alone."""
+    """The saved data, with a record of whether a filter used the cohort.
+
+    Version 2 kept only the text of each filter. Of the built-in variables, it could use cohort alone.
+    """
     reading = data["reading"]
     names = [name for condition in reading.get("filter", {}) for name in names_in(condition)]
     if not names or "cohort" not in built_in_behind(names, data["covariates"], reading):
@@ -42,7 +48,7 @@ def _as_read_now(typed: str) -> Formula | None:
 
 
 def _meaning(formula: Formula) -> tuple[object, ...]:
-    """All of it but the order of its terms."""
+    """A key that is equal for formulas which differ only in the order of their terms."""
     return {frozenset(term) for term in formula.terms}, formula.random, set(formula.offsets)
 
 

@@ -11,9 +11,9 @@ from ..results.posterior import PosteriorResult
 from ..results.reported import Reported
 from ..results.result import Result
 
-# Room for other processors and libraries. Standard errors pass through a matrix inverse, and so get more.
+# These leave room for other processors and libraries. Standard errors pass through a matrix inverse, and so get more.
 _TOLERANCES = {"neg2lnl": 1e-8, "prior": 1e-8, "estimates": 1e-8, "spreads": 1e-4}
-# In other coordinates, a maximum at a limit and the curvature have been found again.
+# A result restored in other coordinates gets more room, since its curvature and any maximum at a limit are found again.
 _CONVERTED = {"neg2lnl": 1e-8, "estimates": 1e-5, "spreads": 1e-3}
 
 
@@ -22,7 +22,10 @@ def stored_table(result: Reported) -> pd.DataFrame:
 
 
 def witness(result: Result) -> dict[str, Floats]:
-    """They depend on the data, on the model, on its priors and on the meaning of every coefficient."""
+    """The numbers by which a restored result is checked.
+
+    They depend on the data, on the model, on its priors and on the meaning of every coefficient.
+    """
     kernel, table, (centre, spread) = result.kernel, stored_table(result), result.value_columns
     points = np.array(result.free[:, -1] if isinstance(result, PosteriorResult) else [result.typical])
     neg2lnl = [-2 * kernel.evaluate(free)[0] for free in points]
@@ -41,11 +44,11 @@ def differences(result: Result, saved: Mapping[str, Floats], same_coordinates: b
     found, tolerances = witness(result), _TOLERANCES if same_coordinates else _CONVERTED
 
     def agree(name: str, a: Floats, b: Floats) -> bool:
+        is_close = np.isclose(a, b, rtol=tolerances[name], atol=tolerances[name] / 10, equal_nan=True)
         # Rounding can tip a row at the very edge between having a standard error and having none.
-        tipped = np.isnan(a + b) & (name == "spreads")
-        return bool(
-            (np.isclose(a, b, rtol=tolerances[name], atol=tolerances[name] / 10, equal_nan=True) | tipped).all()
-        )
+        if name == "spreads":
+            is_close |= np.isnan(a + b)
+        return bool(is_close.all())
 
     return [
         name
