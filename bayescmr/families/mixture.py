@@ -15,7 +15,7 @@ from ..core.limits import LIMITS
 from ..data.statistics import Statistics
 from ..design.links import LOG, SIN
 from ..design.reals import Design
-from ..likelihood.arrays import Classes, SparseRows
+from ..likelihood.arrays import MixtureClasses, SparseRows
 from ..likelihood.kernel import Kernel
 
 FEWEST_NODES = 31
@@ -38,7 +38,7 @@ class Events(NamedTuple):
 
     @property
     def table(self) -> sparse.csr_array:
-        """``(unit, event)``"""
+        """The weight of each event for one animal of each unit, as ``(unit, event)``."""
         return _without_zeros(sparse.csr_array((self.weight, (self.unit, self.event)), self.shape))
 
     def until(self, unit: Ints, moment: Ints) -> sparse.csr_array:
@@ -52,7 +52,7 @@ class Events(NamedTuple):
 
 
 def _without_zeros(table: sparse.csr_array) -> sparse.csr_array:
-    """An event that does not count may have probability 0."""
+    """Drop the table's stored zeros, since an event that does not count may have probability 0."""
     table.sum_duplicates()
     table.eliminate_zeros()
     return table
@@ -60,7 +60,9 @@ def _without_zeros(table: sparse.csr_array) -> sparse.csr_array:
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
-    """``nodes`` is ``(class, effect)``, the first being the median animal. ``kernel`` has the cells and terms.
+    """The classes that a model sums over for each animal: quadrature nodes, finite classes, or every pair of the two.
+
+    ``nodes`` is ``(class, effect)``, the first being the median animal. ``kernel`` has the cells and terms.
 
     ``weights`` are the nodes' alone, since a finite class's is one of the events. ``finite`` is each one's number.
     """
@@ -82,21 +84,21 @@ class Mixture:
 
     @property
     def own_numbers(self) -> Floats:
-        """Those of each class's copy of the ``ExpressionGraph``."""
+        """The weight and the indicators of the finite class, for each class's copy of the ``ExpressionGraph``."""
         return own_numbers(self.weights, self.finite)
 
-    def pooled(self, counts: Floats) -> tuple[Classes, Floats]:
+    def pooled(self, counts: Floats) -> tuple[MixtureClasses, Floats]:
         """The kernel's classes, and its counts, from those of the units. Units with the same events are one."""
         table, numbers = self.events.table, dict[bytes, int]()
         rows = (table.indices[a:b].tobytes() + table.data[a:b].tobytes() for a, b in pairwise(table.indptr))
         history = np.array([numbers.setdefault(row, len(numbers)) for row in rows])
         table = table[np.unique(history, return_index=True)[1]]
-        return Classes(np.log(self.weights), SparseRows(table.indptr, table.indices, table.data)), totals(
+        return MixtureClasses(np.log(self.weights), SparseRows(table.indptr, table.indices, table.data)), totals(
             history, counts
         )
 
     def by_class(self, values: Floats) -> Floats:
-        """``(class, position)``"""
+        """The vector of values, as ``(class, position)``."""
         return values.reshape(len(self.weights), -1)
 
     def posterior(self, values: Floats, table: sparse.csr_array) -> tuple[Floats, Floats]:
@@ -109,7 +111,10 @@ class Mixture:
             return (top + np.log(total))[:, 0], odds / total
 
     def averaged(self, chances: Callable[[Floats], Floats], unit: Ints, moment: Ints) -> Callable[[Floats], Floats]:
-        """``chances`` has a row for each of these units. Classes are weighed by what was seen of it by its moment."""
+        """A function that averages ``chances``, which has a row for each of these units, over the classes.
+
+        The classes are weighted by what had been seen of each unit by its ``moment``.
+        """
         past = self.events.until(unit, moment)
 
         def mean(values: Floats) -> Floats:
@@ -147,9 +152,10 @@ def _check(design: Design, stats: Statistics, kernel: Kernel) -> None:
         raise ModelError(f"(1 | animal) is on {names}, but two is the most that can be integrated out. Drop one.")
     bounded = all(x.link is LOG if x.positive else x.link.bounded and x.link is not SIN for x in design.predictors)
     if len(kernel.limited) or not bounded:
+        if names:
+            what += f" on {names}"
         raise ModelError(
-            f"With {what}{f' on {names}' * bool(names)}, every probability must stay between 0 and 1 for any "
-            "animal. Use the logit, "
+            f"With {what}, every probability must stay between 0 and 1 for any animal. Use the logit, "
             "mlogit, probit, cloglog or loglog links, Seber's lam in place of Brownie's f, and recruitment in place "
             "of growth."
         )

@@ -29,8 +29,10 @@ class SparseRows(NamedTuple):
 
 
 class Predictors(NamedTuple):
-    """coefficients = (offset + mix @ free) * the product of its factors
-    reals = low + span * inverse_link(design @ coefficients)
+    """The map from the free coordinates to the real parameters, in two stages.
+
+    The coefficients are ``offset + mix @ free``, each times the product of its factors. The real parameters are ``low +
+    span * inverse_link(design @ coefficients)``.
 
     Only random effects have ``factors``: each is a function, whose code is the weight, of the coordinate in its column.
     ``projection`` is ``(free,)`` and ``power`` is ``(real,)``, as in ``design.time_unit``; both are empty unless some
@@ -49,7 +51,10 @@ class Predictors(NamedTuple):
 
 
 class Priors(NamedTuple):
-    """``(free,)``. The two concentrations are those of a Dirichlet vector's cell, and of its reference cell."""
+    """The prior of each free coordinate. Arrays are ``(free,)``.
+
+    ``alpha`` is the concentration of a Dirichlet vector's cell, and ``reference_alpha`` that of its reference cell.
+    """
 
     kind: Ints1
     alpha: Floats1
@@ -57,7 +62,9 @@ class Priors(NamedTuple):
 
 
 class Expressions(NamedTuple):
-    """Where the real parameters and the constants go, and then in turn values[result] = values[left] op values[right].
+    """The operations that compute the values, after the real parameters and constants are put in their positions.
+
+    Each in turn sets ``values[result] = values[left] op values[right]``.
 
     The ``limited`` values must lie in [0, 1], though no link ensures it.
     """
@@ -117,7 +124,9 @@ class CellIndex(NamedTuple):
 
 
 class Segments(NamedTuple):
-    """As in ``segments``. Segment s has the links ``link[start[s] : start[s + 1]]``, which have their entries likewise.
+    """The stretches of histories in which states are uncertain, each a chain of links from one capture to the next.
+
+    Segment s has the links ``link[start[s] : start[s + 1]]``, and ``first_entry`` gives each link's entries likewise.
 
     An entry leads from the state ``before`` to the state ``after``. It is a ``cell``, or -1, times the value at
     ``position``. Wherever cells are counted or their logs are listed, the segments come after them.
@@ -132,8 +141,8 @@ class Segments(NamedTuple):
     position: Ints1
 
 
-class Classes(NamedTuple):
-    """A mixture, if there is any ``log_weight``. The values then come in equal blocks, one for each class.
+class MixtureClasses(NamedTuple):
+    """The classes of a mixture, if there is any ``log_weight``. The values then come in a block for each class.
 
     ``events`` has a row per distinct history: how often it counts in each cell, and then as a success and as a failure
     in each binomial term.
@@ -144,7 +153,11 @@ class Classes(NamedTuple):
 
 
 class Populations(NamedTuple):
-    """Those whose size is a parameter, as in ``census``: the positions of P*, P0 and f0, and the animals ``seen``."""
+    """The populations whose size is a parameter, with the number of animals ``seen`` in each.
+
+    ``caught`` and ``missed`` are the positions of the chances of being caught at all (P*) and never (P0), and ``f0``
+    those of the number never caught. The module ``census`` has the equations.
+    """
 
     caught: Ints1
     missed: Ints1
@@ -155,7 +168,11 @@ class Populations(NamedTuple):
 
 
 class ModelArrays(NamedTuple):
-    """``term_position`` has the probability of each binomial term. ``batches`` are those of ``batching``, if any."""
+    """Everything that compiled code reads of a model, except the counts.
+
+    ``term_position`` has the position of each binomial term's probability. ``batches`` are those of the module
+    ``batching``, if there are any.
+    """
 
     predictors: Predictors
     priors: Priors
@@ -163,7 +180,7 @@ class ModelArrays(NamedTuple):
     chain: Chain
     cells: CellIndex
     term_position: Ints1
-    classes: Classes
+    classes: MixtureClasses
     populations: Populations
     segments: Segments
     batches: Nested

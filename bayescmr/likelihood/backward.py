@@ -13,7 +13,10 @@ from .inlining import inner
 
 
 class Adjoints(NamedTuple):
-    """``unseen`` (u') and ``arrived`` (a') are ``(state,)``, for the step in hand. ``cells`` has the weights."""
+    """The gradients of log L that the backward pass carries.
+
+    ``unseen`` (u') and ``arrived`` (a') are ``(state,)``, for the step in hand. ``cells`` has the weights.
+    """
 
     unseen: Floats
     arrived: Floats

@@ -27,7 +27,10 @@ _unpack_batches, _one_by_one = unpacker(Batches), linked(recursion.log_likelihoo
 
 
 class Tables(NamedTuple):
-    """Each is ``(row, lane)``. ``rest`` (b) and ``unseen`` (u) have the row ``time * n_states + state``."""
+    """The working tables of one batch.
+
+    Each is ``(row, lane)``. ``rest`` (b) and ``unseen`` (u) have the row ``time * n_states + state``.
+    """
 
     values: Floats
     adjoint: Floats
@@ -37,7 +40,10 @@ class Tables(NamedTuple):
 
 @linking
 def log_likelihood(values: Floats, packed: Packed, counts: Floats, adjoint: Floats, cell_logs: Floats) -> float:
-    """As in ``recursion``, for a model without segments."""
+    """The log likelihood of a model without segments, computed batch by batch.
+
+    Its gradient in ``values`` is added to ``adjoint``, and each cell's log probability is put in ``cell_logs``.
+    """
     model, gradient = unpack(packed), zeros(len(adjoint))
     batches, (_, n_steps, n_states) = _unpack_batches(model.batches), model.chain.detection.shape
     by_row, by_time = (batches.source.shape[1], WIDTH), ((n_steps + 1) * n_states, WIDTH)
@@ -62,7 +68,10 @@ def log_likelihood(values: Floats, packed: Packed, counts: Floats, adjoint: Floa
 
 @inner
 def _read(tables: Tables, batches: Batches, batch: int, first: int, values: Floats) -> int:
-    """The batch's positions start at ``first``. Returns where those of the next do."""
+    """Copy a batch's values into the tables, and clear their adjoint.
+
+    The batch's positions start at ``first``. Returns where those of the next batch start.
+    """
     for row in range(batches.n_rows[batch]):
         source = batches.source[batches.time[batch], row]
         if source == OWN:
@@ -118,7 +127,7 @@ def _follow_back(tables: Tables, batches: Batches, batch: int, n_steps: int, n_s
 
 @inner
 def _differentiate(tables: Tables, batches: Batches, batch: int, n_steps: int, n_states: int) -> None:
-    """From u at the release, add to the adjoint of each row."""
+    """Carry u forward from the release, and add to the adjoint of each row on the way."""
     rows, time, last, outcome = batches.rows, batches.time[batch], batches.step[batch], batches.outcome[batch]
     values, adjoint = tables.values, tables.adjoint
     for t in range(time, last + 1 if last < n_steps else last):

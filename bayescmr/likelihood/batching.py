@@ -12,14 +12,16 @@ from .packing import Ints1, Ints2, Packed, pack
 
 OWN = -1
 NO_BATCHES = np.empty(0, np.int64)
-# With fewer cells there is little to gain. With more to a release, the recursion shares its work among them.
+# Batches gain little with few cells, or with many cells to a release, among which the recursion shares its work.
 _FEWEST_CELLS, _MOST_PER_RELEASE = 256, 3
 # Past this many cells, values for each animal at each time outgrow the cache, and are quicker read stratum by stratum.
 _MOST_IF_VARYING = 5_000
 
 
 class Batches(NamedTuple):
-    """Each batch has ``size`` cells that differ only in their strata, and repeats one of them to fill its lanes.
+    """The cells of the m-array in batches, each of which is computed by vector instructions with a cell to a lane.
+
+    Each batch has ``size`` cells that differ only in their strata, and repeats one of them to fill its lanes.
 
     It reads its values into the first ``n_rows`` of a table ``(row, lane)``. Entries of the chain that are the same
     value in every lane have one row, as survival has in all years if it depends on mass alone.
@@ -43,7 +45,7 @@ class Batches(NamedTuple):
 
 
 def packed_batches(chain: Chain, cells: Cells) -> Packed:
-    """``NO_BATCHES`` if they would be no quicker."""
+    """The cells as packed ``Batches``, or ``NO_BATCHES`` if that would be no quicker than the recursion."""
     n_cells, keys = len(cells.counts), (cells.time, cells.state, cells.step, cells.outcome)
     if n_cells < _FEWEST_CELLS or n_cells > _MOST_PER_RELEASE * len(cells.ends):
         return NO_BATCHES
@@ -71,7 +73,10 @@ def _varies_in_time(chain: Chain, cells: Cells) -> bool:
 
 
 def _tables(chain: Chain, stratum: Ints, time: Ints, step: Ints) -> tuple[Ints, Chain, Ints, Ints]:
-    """For batches in order of ``time``. Rows are numbered as the steps come to them, so a short cell needs few."""
+    """The fields ``n_rows``, ``rows``, ``source`` and ``position`` of batches that are in order of ``time``.
+
+    Rows are numbered as the steps come to them, so a short cell needs few.
+    """
     n_steps, widths = chain.n_steps, [part[0, 0].size for part in chain]
     rows, n_rows = np.zeros((n_steps, n_steps, sum(widths)), np.int32), np.empty(len(time), np.int32)
     source, positions = np.zeros((n_steps, rows[0].size), np.int32), []

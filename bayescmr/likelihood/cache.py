@@ -22,7 +22,7 @@ _DIGEST_SIZE = hashlib.sha256().digest_size
 
 
 class VerifiedCache(FunctionCache):
-    """The cache of one function."""
+    """The cache of one compiled function, in files that carry a checksum."""
 
     def __init__(self, function: Any) -> None:
         super().__init__(function)
@@ -30,7 +30,7 @@ class VerifiedCache(FunctionCache):
         self._cache_file = _SealedFiles(Path(self.cache_path), self._impl.filename_base, stamp)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        """numba would first import all that it can compile, which takes a quarter of a second."""
+        """Load the code, without numba's import of all that it can compile, which takes a quarter of a second."""
         rtsys.initialize(context)
         return self._load_overload(signature, context)
 
@@ -50,7 +50,7 @@ class _SealedFiles:
         self._folder, self._name, self._source_stamp = folder, name, source_stamp
 
     def load(self, key: Any) -> Any:
-        """``None`` has numba compile the function, and save it over whatever was there."""
+        """The cached code, or ``None``, on which numba compiles the function and saves it over whatever was there."""
         try:
             content = self._path(key).read_bytes()
         except OSError:

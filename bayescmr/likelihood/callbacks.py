@@ -26,7 +26,9 @@ _is_inside, _link_test = on_demand(folding.is_inside)
 
 
 class Whitening(NamedTuple):
-    """The sampler moves in z, and the point ``centre + factor @ z`` folds into the free coordinates.
+    """The map from the sampler's coordinates to the model's, and what the callback learns while tuning.
+
+    The sampler moves in z, and the point ``centre + factor @ z`` folds into the free coordinates.
 
     The factor is lower triangular, by rows; a diagonal one has only its diagonal. ``precisions`` are those of the
     penalty past each limit. While tuning, the callback keeps the ``last`` z and a running mean of each coordinate's
@@ -42,7 +44,7 @@ class Whitening(NamedTuple):
 
 
 class Buffers(NamedTuple):
-    """What the callbacks read. Python follows each chain by its own ``tally``."""
+    """The arrays that the callbacks read. Python follows the progress of each chain by its own ``tally``."""
 
     model: Packed
     counts: Floats
@@ -51,7 +53,7 @@ class Buffers(NamedTuple):
     tally: Array
 
     def addresses(self) -> Array:
-        """The callbacks' last argument. The caller keeps the buffers alive."""
+        """The address and size of each buffer, for the callbacks' last argument. The caller keeps them alive."""
         return np.array([(array.ctypes.data, array.size) for array in self], np.int64)
 
 
@@ -82,7 +84,7 @@ def _unwhiten(z: Any, centre: Floats, factor: Floats, point: Floats) -> None:
     k, diagonal = 0, len(factor) == len(centre)
     for i in range(len(centre)):
         total = centre[i]
-        for j in range(i * diagonal, i + 1):
+        for j in range(i if diagonal else 0, i + 1):
             total += factor[k] * z[j]
             k += 1
         point[i] = total
@@ -149,7 +151,7 @@ def _log_posterior(size: Any, z: Any, gradient: Any, result: Any, table: Any) ->
         slope[i] = slope[i] * stretches[i] + bends[i]
         check += slope[i]
         gradient[i] = 0.0
-        for j in range(i * diagonal, i + 1):
+        for j in range(i if diagonal else 0, i + 1):
             gradient[j] += factor[k] * slope[i]
             k += 1
     if len(precisions) and data.tally[ITERATIONS] < data.tally[TUNE]:
@@ -160,7 +162,10 @@ def _log_posterior(size: Any, z: Any, gradient: Any, result: Any, table: Any) ->
 
 
 def _record_draw(size: Any, record_size: Any, z: Any, out: Any, table: Any) -> int:
-    """A record is the point, then whether it follows tuning and is inside the limits, then the gradients so far."""
+    """Write one iteration's record to ``out``, and count it in the tally.
+
+    A record is the point, then whether it follows tuning and is inside the limits, then the gradients so far.
+    """
     data = _buffers(table)
     whitening, tally = _unpack_whitening(data.whitening), data.tally
     point, inside = zeros(len(whitening.centre)), tally[ITERATIONS] >= tally[TUNE]

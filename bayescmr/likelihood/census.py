@@ -43,7 +43,7 @@ def _log_rising(x: float, n: float) -> tuple[float, float]:
 
 @inner
 def census(populations: Populations, values: Floats, adjoint: Floats) -> float:
-    """Also adds its gradient in ``values`` to ``adjoint``."""
+    """The log likelihood of the numbers caught. Its gradient in ``values`` is added to ``adjoint``."""
     total = 0.0
     for j in range(len(populations.seen)):
         seen, f0 = populations.seen[j], values[populations.f0[j]]

@@ -21,10 +21,10 @@ from .inlining import LOADERS, with_cache
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-_KERNEL = sorted(Path(__file__).parent.rglob("*.py"))
+_KERNEL_FOLDER = Path(__file__).parent
 _ENTRY = re.compile(r"(\w+)\.\w+?(?:_([0-9a-f]{12}))?-\d+\.py\d+[a-z]*(?:\.[0-9a-f]+\.nbc|\.nbi)")
 _MONTH = 30 * 24 * 3600
-# In bytes. numba refers to a larger constant by its address, and so cannot cache the code.
+# numba refers to a constant of more bytes than this by its address, and so cannot cache the code.
 _LARGEST_CONSTANT = 10**6
 
 
@@ -34,7 +34,7 @@ def compiled(function: _Function) -> _Function:
 
 
 def linking(function: _Function) -> _Function:
-    """``compiled``, for a function that calls ``linked`` ones."""
+    """Like ``compiled``, for a function that calls ``linked`` ones. It loads them before it is compiled."""
     dispatcher: Any = compiled(function)
     compile_alone, loaders = dispatcher.compile, [*LOADERS]
 
@@ -49,7 +49,7 @@ def linking(function: _Function) -> _Function:
 
 
 def callback(signature: Any, function: Callable[..., Any]) -> Any:
-    """Compile now, as a C function."""
+    """Compile ``function`` now, as a C function with this signature."""
     for load in LOADERS:
         load()
     parts, options = (signature.args, signature.return_type), {"error_model": "numpy"}
@@ -59,7 +59,10 @@ def callback(signature: Any, function: Callable[..., Any]) -> Any:
 
 
 def cache_key(function: Callable[..., Any], *constants: np.ndarray) -> str | None:
-    """For another library's cache, of a function that calls the kernel and has these arrays compiled into it."""
+    """A key for another library's cache of a function that calls the kernel and has these arrays compiled into it.
+
+    It is ``None`` if an array is too large for the code to be cached.
+    """
     if any(each.nbytes > _LARGEST_CONSTANT for each in constants):
         return None
     digests = [hashlib.sha256(each.tobytes()).hexdigest() for each in constants]
@@ -81,7 +84,10 @@ def _cached(decorator: Callable[..., Any], function: Callable[..., Any]) -> Any:
 
 @contextmanager
 def _without_collection() -> Iterator[None]:
-    """numba makes so many objects that looking for garbage among them takes a tenth of its time."""
+    """Suspend the garbage collector.
+
+    numba makes so many objects that looking for garbage among them takes a tenth of its time.
+    """
     was_enabled = gc.isenabled()
     gc.disable()
     try:
@@ -92,7 +98,7 @@ def _without_collection() -> Iterator[None]:
 
 
 class _Notice(event.Listener):
-    """Tells someone who is waiting why. A log or a pipe gets nothing."""
+    """A listener that tells a user at a terminal or notebook why they are waiting. A log or a pipe gets nothing."""
 
     is_given = False
 
@@ -109,10 +115,18 @@ class _Notice(event.Listener):
 event.register("numba:compile", _NOTICE := _Notice())
 
 
+def _files_behind(source: Path) -> list[Path]:
+    """The files that code compiled from ``source`` can depend on: the kernel's, subfolders included, and itself."""
+    return [*sorted(_KERNEL_FOLDER.rglob("*.py")), source]
+
+
 @cache
 def _version(source: Path) -> str:
-    """numba notices a change only in a function's own file, but a cached function also holds those that it calls."""
-    paths = [*_KERNEL, source]
+    """A hash of ``source`` and of all the kernel's source, which goes into the names of cached functions.
+
+    numba notices a change only in a function's own file, but a cached function also holds those that it calls.
+    """
+    paths = _files_behind(source)
     return hashlib.sha256(b"".join(path.read_bytes() for path in paths if path.is_file())).hexdigest()[:12]
 
 
@@ -124,7 +138,7 @@ def _remove_stale(folder: Path, source: Path) -> None:
     So outside the package, what was compiled since this version was installed is left for a month.
     """
     with suppress(OSError):
-        installed = max(path.stat().st_mtime for path in [*_KERNEL, source])
+        installed = max(path.stat().st_mtime for path in _files_behind(source))
         before = float("inf") if folder.parent == source.parent else max(installed, time.time() - _MONTH)
         for path in folder.iterdir():
             entry = _ENTRY.fullmatch(path.name)

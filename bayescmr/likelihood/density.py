@@ -21,13 +21,16 @@ of_census, link_census = on_demand(census.log_census)
 
 @allocating
 def log_likelihood(values: Floats, packed: Packed, counts: Floats, adjoint: Floats) -> float:
-    """Also adds its gradient in ``values`` to ``adjoint``."""
+    """The log likelihood of any model. Its gradient in ``values`` is added to ``adjoint``."""
     model = unpack(packed)
     if len(model.classes.log_weight):
         total = of_mixture(values, packed, counts, adjoint)
     else:
         total = one_class(values, packed, counts, adjoint, zeros(len(counts)))
     return total + of_census(values, packed, adjoint) if len(model.populations.seen) else total
+
+
+log_likelihood_for_python = linking(log_likelihood)
 
 
 @linking

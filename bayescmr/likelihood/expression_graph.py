@@ -81,15 +81,18 @@ class ExpressionGraph:
         return self._apply(code.PLUS, a, b, np.where(a == ZERO, b, np.where(b == ZERO, a, -1)))
 
     def over(self, a: Ints, b: Ints) -> Ints:
-        """a / b, or 0 where b is 0."""
+        """The positions of a / b, which is taken as 0 where b is 0."""
         return self._apply(code.OVER, a, b, np.where((a == ZERO) | (b == ONE), a, _zero(b)))
 
     def total(self, parts: Ints) -> Ints:
-        """The sum over the last axis. Like the next two, it takes steps that grow with the log of its length."""
+        """The sum over the last axis, in a number of steps that grows with the log of its length."""
         return reduced(self.plus, parts)
 
     def recurrence(self, factors: Ints, additions: Ints) -> Ints:
-        """x[0] = additions[0] and x[t + 1] = factors[t] x[t] + additions[t + 1], along the last axis."""
+        """The solution x of a linear recurrence, in a number of steps that grows with the log of its length.
+
+        x[0] = additions[0] and x[t + 1] = factors[t] x[t] + additions[t + 1], along the last axis.
+        """
         x, shift = np.array(additions, np.int32), 1
         while shift < x.shape[-1]:
             x[..., shift:] = self.plus(self.times(factors, x[..., :-shift]), x[..., shift:])
@@ -97,28 +100,32 @@ class ExpressionGraph:
         return x
 
     def products(self, factors: Ints) -> Ints:
-        """1, and then the running product along the last axis."""
+        """The running products along the last axis, led by the empty product 1. They are found by doubling."""
         result = np.concatenate([np.full((*factors.shape[:-1], 1), ONE, np.int32), factors], axis=-1)
         for shift in (2**k for k in range(max(factors.shape[-1] - 1, 0).bit_length())):
             result[..., shift:] = self.times(result[..., :-shift], result[..., shift:])
         return result
 
     def of_own_class(self, choices: Ints) -> Ints:
-        """From ``(finite class, ...)``, the value of the class that each copy stands for."""
+        """The value of the finite class that each copy stands for, among ``choices`` as ``(finite class, ...)``."""
         result, differs = np.array(choices[0]), (choices != choices[0]).any(axis=0)
         result[differs] = self.total(self.times(choices[:, differs].T, self._own_numbers(range(1, len(choices) + 1))))
         return result
 
     def over_classes(self, positions: Ints) -> Ints:
-        """The sum over the copies, each by its weight. It is recorded as an addition of 0, which nothing else is."""
+        """The weighted sum of each value over a mixture's copies of the graph.
+
+        It is recorded as an addition of 0, which no other operation is.
+        """
         weighted, which = np.unique(self.times(positions, self._own_numbers([0])), return_inverse=True)
         targets = self.reserve(2 * len(weighted))[::2]  # Each has room for a partial sum after it.
         self._operations.append(np.column_stack([np.full_like(targets, code.PLUS), weighted, ZERO * targets, targets]))
         return np.where(positions == ZERO, ZERO, targets[which.reshape(positions.shape)])
 
     def _own_numbers(self, numbers: Sequence[int]) -> Ints:
-        for number in (number for number in numbers if number not in self._own):
-            self._own[number] = int(self.reserve(1)[0])
+        for number in numbers:
+            if number not in self._own:
+                self._own[number] = int(self.reserve(1)[0])
         return np.array([self._own[number] for number in numbers], np.int32)
 
     def rest(self, *parts: Ints) -> Ints:
@@ -162,11 +169,14 @@ class ExpressionGraph:
         return follows
 
     def follows_classes(self, positions: Ints) -> Bools:
-        """Whether each can differ between the finite classes."""
+        """Whether the value at each position can differ between the finite classes."""
         return self.following(np.array([*self._own.values()], np.int64))[positions]
 
     def given(self, known: Ints, wanted: Ints) -> "ExpressionGraph":
-        """The part that computes the ``wanted`` values, and those limited that it can, if the ``known`` are given."""
+        """The part of the graph that computes the ``wanted`` values if the ``known`` ones are given.
+
+        It keeps the limits on the values that follow from the known ones, or that the wanted ones need.
+        """
         follows, limited = self.following(known), np.concatenate(self._limited)
         limited = limited[(follows | self.steps(wanted, known)[1])[limited]]
         part = copy.copy(self)
@@ -176,11 +186,11 @@ class ExpressionGraph:
         return part
 
     def in_copies(self, positions: Ints, n_copies: int) -> Ints:
-        """``(copy, ...)``: the positions in ``repeated``. A constant is that of the first copy."""
+        """These positions in the ``repeated`` graph, as ``(copy, ...)``. All copies use the first one's constants."""
         return positions + np.multiply.outer(np.arange(n_copies), self.size * ~self.is_constant(positions))
 
     def repeated(self, own_numbers: Floats) -> "ExpressionGraph":
-        """The same operations on several sets of real parameters, with ``own_numbers`` as ``(copy, number)``."""
+        """A graph with a copy of these operations for each class. ``own_numbers`` is ``(copy, number)``."""
         n_copies, steps = len(own_numbers), list[Array]()
         for step in self._operations:
             copies = self.in_copies(step[:, 1:], n_copies)
@@ -199,21 +209,24 @@ class ExpressionGraph:
 
     @property
     def constants(self) -> tuple[Ints, Floats]:
-        """Their positions and values."""
+        """The positions of the constants, and their values."""
         return self._of_copies or (
             np.array([*self._constants.values(), *self._own.values()]),
             np.array([*self._constants, *(float(number < 2) for number in self._own)]),
         )
 
     def arrays(self, reals: Ints, limited: Ints) -> Expressions:
-        """Given the positions that links fill, and those of them that their links do not bound."""
+        """The graph as the kernel's arrays.
+
+        ``reals`` are the positions that links fill, and ``limited`` those of them that their links do not bound.
+        """
         operation, left, right, result = np.concatenate(self._operations).T
         limited = np.unique(np.concatenate([limited, *self._limited]))
         return Expressions(self.size, reals, *self.constants, operation, left, right, result, limited)
 
 
 def reduced(operation: Callable[[Ints, Ints], Ints], parts: Ints) -> Ints:
-    """The last axis joined pair by pair."""
+    """Reduce the last axis of ``parts`` with ``operation``, pair by pair."""
     while half := parts.shape[-1] // 2:
         parts = np.concatenate([operation(parts[..., :half], parts[..., half : 2 * half]), parts[..., 2 * half :]], -1)
     return parts[..., 0]

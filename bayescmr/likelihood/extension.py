@@ -34,7 +34,12 @@ def extended_log_posterior(
     if not abs(total) < np.inf and not within_limits(values, graph):
         clipped = zeros(len(values))
         for i in range(len(values)):
-            clipped[i] = values[i] if 0.0 <= values[i] <= 1.0 else 1.0 - _MARGIN if values[i] > 1.0 else _MARGIN
+            if 0.0 <= values[i] <= 1.0:
+                clipped[i] = values[i]
+            elif values[i] > 1.0:
+                clipped[i] = 1.0 - _MARGIN
+            else:
+                clipped[i] = _MARGIN
         total = one_class(clipped, packed, counts, adjoint, zeros(len(counts))) - DROP
         # Only the penalty acts here.
         adjoint = zeros(len(values))

@@ -23,7 +23,9 @@ from .packing import Floats1, Ints1, Packed, unpacker, zeros
 
 
 class UpperBounds(NamedTuple):
-    """``(bound,)``: the folded ``coordinate``; positions of ``value``, ``length``, their ``power`` and a ``rest``.
+    """The upper bounds that folding enforces. Arrays are ``(bound,)``.
+
+    Each has its folded ``coordinate``, and the positions of its ``value``, ``length``, their ``power`` and a ``rest``.
 
     The logit of ``((value - low) / span) ** exponent`` is linear in the coordinate, with ``growth`` per ``width``.
     """
@@ -68,7 +70,7 @@ def find_slack(values: Floats, packed_bounds: Packed, slack: Floats, nearest: Fl
 
 @inner
 def _shift(point: Floats, widths: Floats, slack: Floats, nearest: Floats, free: Floats) -> float:
-    """Fill ``free``, and return the log of the Jacobian."""
+    """Fill ``free`` with the folded ``point``, and return the log of the Jacobian."""
     total = 0.0
     for i in range(len(point)):
         free[i] = point[i]
@@ -121,7 +123,10 @@ def folded_log_posterior(
     gradient: Floats,
     near: Floats,
 ) -> float:
-    """``extended_log_posterior`` for ``point``, which folds into the free coordinates. ``gradient`` must be 0."""
+    """The log posterior of ``point``, which folds into the free coordinates, continued past the other limits.
+
+    ``gradient`` must come in as 0, and is filled. ``near[0]`` is set to whether any value is near or past its limit.
+    """
     bounds = unpack_bounds(packed_bounds)
     if len(bounds.width) == 0:
         density, near[0] = extended_log_posterior(point, packed, counts, precisions, gradient)

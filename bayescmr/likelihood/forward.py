@@ -41,7 +41,7 @@ class Path(NamedTuple):
 
 @inner
 def follow(path: Path, chain: Chain, values: Floats, stratum: int, state: int, time: int, end: int) -> None:
-    """From u_time to u_end."""
+    """Fill ``path`` from a release at ``time`` in ``state`` up to the time ``end``."""
     n_states, rescalings = len(path.now), 0.0
     for j in range(n_states):
         path.unseen[time, j] = path.now[j] = 1.0 if j == state or n_states == 1 else 0.0

@@ -12,10 +12,10 @@ import numba
 from ..core.errors import ModelError
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-# pyproject.toml admits no later one.
+# pyproject.toml admits no later version of numba.
 LAST_TESTED_NUMBA = (0, 68)
 _IS_TESTED = numba.version_info.short <= LAST_TESTED_NUMBA
-# Each makes a ``linked`` function known by name, and comes after those that it calls.
+# Each loader makes a ``linked`` function known by name, and comes after the loaders of the functions that it calls.
 LOADERS: list[Callable[[], object]] = []
 
 if numba.config.DISABLE_JIT:
@@ -26,7 +26,7 @@ if numba.config.DISABLE_JIT:
 
 
 def inner(function: _Function, allocates: bool = False) -> _Function:
-    """For compiled callers. The function makes no arrays, takes no slices, and has no negative index."""
+    """Mark a function for compiled callers. It must make no arrays, take no slices and use no negative index."""
     if not _IS_TESTED:
         return numba.njit(error_model="numpy", forceinline=not allocates)(function)
     from .translation import translated
@@ -35,7 +35,7 @@ def inner(function: _Function, allocates: bool = False) -> _Function:
 
 
 def allocating(function: _Function) -> _Function:
-    """An ``inner`` function that makes arrays, and so has to count the references to them."""
+    """Mark an ``inner`` function that makes arrays, and so has to count the references to them."""
     return inner(function, allocates=True)
 
 
@@ -51,7 +51,7 @@ def with_cache(function: Any) -> Any:
 
 
 def linked(function: Any) -> Any:
-    """A ``compiled`` function of vectors and floats, for others to call by name, so that they hold no copy of it."""
+    """Let compiled code call a ``compiled`` function of vectors and floats by name, and so hold no copy of it."""
     if not _IS_TESTED:
         return function
     from .translation import by_name
@@ -60,9 +60,9 @@ def linked(function: Any) -> Any:
 
 
 def on_demand(function: Any) -> tuple[Any, Callable[[], object]]:
-    """Like ``linked``, for a function that returns a float. It is compiled by the second result, and by nothing else.
+    """Like ``linked``, for a function that returns a float and is compiled only when a model needs it.
 
-    Until then, a call gives NaN.
+    Returns the function to call, and a loader that compiles it. Until the loader has run, a call gives NaN.
     """
     if not _IS_TESTED:
         return function, lambda: None

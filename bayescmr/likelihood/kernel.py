@@ -10,9 +10,8 @@ import numpy as np
 
 from ..core.arrays import Floats, Ints
 from . import batches, density, mixture, recursion, segments, steps
-from .arrays import Chain, Classes, Expressions, ModelArrays, Populations, Predictors, Priors, SparseRows
+from .arrays import Chain, Expressions, MixtureClasses, ModelArrays, Populations, Predictors, Priors, SparseRows
 from .batching import NO_BATCHES, packed_batches
-from .census import log_census
 from .observations import NO_SEGMENTS, Cells, SegmentCounts, Terms
 from .operations import SLACK
 from .packing import Packed, pack, view
@@ -20,7 +19,7 @@ from .priors import log_prior
 
 # A further term of an objective: given the values and their adjoint, it adds its gradient to that and returns itself.
 Extra: TypeAlias = Callable[[Floats, Floats], float]
-_NO_CLASSES = Classes(np.empty(0), SparseRows(np.zeros(1, np.int64), np.empty(0, np.int64), np.empty(0)))
+_NO_CLASSES = MixtureClasses(np.empty(0), SparseRows(np.zeros(1, np.int64), np.empty(0, np.int64), np.empty(0)))
 NO_POPULATIONS = Populations._make(np.empty((len(Populations._fields), 0), np.int64))
 
 
@@ -54,11 +53,11 @@ class Kernel:
         chain: Chain,
         cells: Cells,
         terms: Terms,
-        mixed: tuple[Classes, Floats] | None = None,
+        mixed: tuple[MixtureClasses, Floats] | None = None,
         populations: Populations = NO_POPULATIONS,
         segments: SegmentCounts = NO_SEGMENTS,
     ) -> "Kernel":
-        """``mixed`` has the classes of a mixture, and the counts of its histories."""
+        """Pack a model's arrays and its counts. ``mixed`` has the classes of a mixture, and its histories' counts."""
         classes, counts = mixed or (_NO_CLASSES, _joined(np.append(cells.counts, segments.counts), terms))
         has_segments = len(segments.arrays.start) > 1
         batched = NO_BATCHES if has_segments else packed_batches(chain, cells)
@@ -79,7 +78,7 @@ class Kernel:
 
     @cached_property
     def total_count(self) -> float:
-        """The scale of the log likelihood's curvature."""
+        """The sum of the counts' sizes, which sets the scale of the log likelihood's curvature."""
         return float(np.abs(self.counts).sum())
 
     def first_step(self, free: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
@@ -96,7 +95,7 @@ class Kernel:
         return reals, adjoint
 
     def second_step(self, reals: Floats) -> tuple[float, Floats, Floats]:
-        """log L at those real parameters, its gradient in them, and each cell's log probability."""
+        """The log likelihood at these real parameters, its gradient in them, and each cell's log probability."""
         assert not self.has_segments
         gradient, cell_logs = np.zeros(len(reals)), np.empty(self.n_cells)
         total = steps.second_step(np.array(reals, float), self.packed, self.counts, cell_logs, gradient)
@@ -116,7 +115,7 @@ class Kernel:
         return bool((np.abs(values[self.limited] - 0.5) <= 0.5 + SLACK).all())
 
     def gradient_of(self, free: Floats, adjoint: Floats) -> Floats:
-        """The gradient of ``adjoint @ values``."""
+        """The gradient of ``adjoint @ values`` in the free coordinates."""
         free, gradient = np.array(free, float), np.zeros(self.size)
         steps.add_gradient(free, self.packed, *steps.find_values(free, self.packed), np.array(adjoint, float), gradient)
         return gradient
@@ -128,7 +127,7 @@ class Kernel:
         return logs
 
     def event_logs(self, values: Floats, n_classes: int) -> Floats:
-        """``(class, event)``, as in ``mixture``."""
+        """The log probability of each cell, segment and side of a binomial term, as ``(class, event)``."""
         logs = np.empty((n_classes, self.n_events))
         self.link()
         mixture.event_logs_for_python(values, self.packed, logs)
@@ -136,7 +135,11 @@ class Kernel:
 
     @property
     def _one_class(self) -> Callable[[Floats, Packed, Floats, Floats, Floats], float]:
-        return (segments if self.has_segments else batches if self.has_batches else recursion).log_likelihood
+        if self.has_segments:
+            return segments.log_likelihood
+        if self.has_batches:
+            return batches.log_likelihood
+        return recursion.log_likelihood
 
     def link(self) -> None:
         """Compile or load the parts of ``density`` that this model needs and others do not."""
@@ -150,7 +153,10 @@ class Kernel:
             segments.link_batches()
 
     def log_density(self, free: Floats, stated: float, steadying: float) -> tuple[float, Floats]:
-        """As in ``density``, with its gradient."""
+        """The log likelihood plus weighted log priors, and its gradient.
+
+        ``stated`` weighs the prior on the scale where it was stated, and ``steadying`` the prior density of ``free``.
+        """
         self.link()
         gradient = np.empty(self.size)
         return density.log_density(free, self.packed, self.counts, stated, steadying, gradient), gradient
@@ -159,13 +165,8 @@ class Kernel:
         """The log likelihood plus ``extra``, and its gradient. Limits on probabilities are not enforced here."""
         values, state = steps.find_values(free, self.packed)
         adjoint, gradient = np.zeros(self.n_values), np.zeros(self.size)
-        if self.is_mixture:
-            self.link()
-            total = mixture.log_likelihood(values, self.packed, self.counts, adjoint)
-        else:
-            total = self._one_class(values, self.packed, self.counts, adjoint, np.empty(self.n_cells))
-        if self.has_census:
-            total += log_census(values, self.packed, adjoint)
+        self.link()
+        total = density.log_likelihood_for_python(values, self.packed, self.counts, adjoint)
         if extra is not None:
             total += extra(values, adjoint)
         if not math.isfinite(total):

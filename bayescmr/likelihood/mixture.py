@@ -10,7 +10,7 @@ w_k L_k(h) / L(h).
 import math
 
 from ..core.arrays import Floats
-from .arrays import Classes, unpack
+from .arrays import MixtureClasses, unpack
 from .compilation import linking
 from .inlining import allocating, inner
 from .packing import Packed, zeros
@@ -45,7 +45,7 @@ event_logs_for_python = linking(event_logs)
 
 
 @inner
-def _share_out(classes: Classes, h: int, count: float, logs: Floats, shares: Floats, weighted: Floats) -> float:
+def _share_out(classes: MixtureClasses, h: int, count: float, logs: Floats, shares: Floats, weighted: Floats) -> float:
     """Add the animals of history h to each class's ``weighted`` counts of events, and return log L(h)."""
     events, top, total = classes.events, -math.inf, 0.0
     for k in range(len(shares)):
@@ -67,7 +67,10 @@ def _share_out(classes: Classes, h: int, count: float, logs: Floats, shares: Flo
 
 @linking
 def log_likelihood(values: Floats, packed: Packed, counts: Floats, adjoint: Floats) -> float:
-    """Also adds its gradient in ``values`` to ``adjoint``. ``counts`` are those of the histories."""
+    """The log likelihood of the mixture, given the ``counts`` of the histories.
+
+    Its gradient in ``values`` is added to ``adjoint``.
+    """
     model = unpack(packed)
     n_classes = len(model.classes.log_weight)
     n_events = len(model.cells.step) + len(model.segments.start) - 1 + 2 * len(model.term_position)

@@ -39,11 +39,11 @@ class Cells:
 
     @cached_property
     def ends(self) -> Ints:
-        """One past the last cell of each release."""
+        """For each release, the index one past its last cell."""
         return np.cumsum(np.bincount(self.release))
 
     def completed(self, chain: Chain, n_observed: int) -> "Cells":
-        """The same releases with every cell that could follow them, the empty ones too."""
+        """The same releases with every cell that could follow them, including the cells that hold no animal."""
         outcomes = np.append(np.arange(n_observed), chain.n_states + np.arange(chain.n_sites))
         last = self.ends - 1
         sizes = (chain.n_steps - self.time[last]) * len(outcomes) + 1

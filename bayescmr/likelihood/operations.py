@@ -37,7 +37,10 @@ def to_values(reals: Floats, graph: Expressions, values: Floats) -> None:
 
 @inner
 def to_values_adjoint(graph: Expressions, values: Floats, adjoint: Floats, reals_adjoint: Floats) -> None:
-    """Fill ``reals_adjoint``, given ``adjoint``, that of the values. It is used up."""
+    """Fill ``reals_adjoint`` with the gradient in the real parameters.
+
+    ``adjoint`` is the gradient in the values, and is overwritten.
+    """
     for i in range(len(graph.operation) - 1, -1, -1):
         operation, left, right, result = graph.operation[i], graph.left[i], graph.right[i], graph.result[i]
         a, b, slope = values[left], values[right], adjoint[result]

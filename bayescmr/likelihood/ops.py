@@ -34,7 +34,9 @@ def _run(reals: Any, weights: Any, packed: Any) -> tuple[Floats, Floats]:
 
 
 class CellLogs(Op):
-    """From the real parameters to the log probability of each of the ``kernel``'s cells. ``plain`` does the same.
+    """An Op from the real parameters to the log probability of each of the ``kernel``'s cells.
+
+    ``plain`` builds the same function as a plain PyTensor graph.
 
     A second input of weights, if there is one, asks for the gradient of the weighted sum instead.
     """
@@ -50,8 +52,10 @@ class CellLogs(Op):
         return Apply(self, [pt.cast(each, "float64") for each in inputs], [pt.tensor(dtype="float64", shape=(size,))])
 
     def perform(self, node: Apply, inputs: list[Any], outputs: list[list[Any]]) -> None:
-        reals, weights = [*inputs, np.zeros(self.kernel.n_cells)][:2]
-        outputs[0][0] = _run(reals, weights, self.kernel.packed)[len(inputs) - 1]
+        if len(inputs) == 1:
+            outputs[0][0], _ = _run(inputs[0], np.zeros(self.kernel.n_cells), self.kernel.packed)
+        else:
+            _, outputs[0][0] = _run(inputs[0], inputs[1], self.kernel.packed)
 
     def pullback(self, inputs: list[Tensor], outputs: list[Tensor], adjoints: list[Tensor]) -> list[Tensor]:
         if len(inputs) == 1:
@@ -61,7 +65,7 @@ class CellLogs(Op):
     L_op = pullback  # Its name before PyTensor 3.
 
     def as_plain(self, roots: Sequence[Tensor]) -> list[Tensor]:
-        """The outputs, for inputs that do not depend on each other."""
+        """The Op's outputs as a plain graph, for inputs that do not depend on each other."""
         logs = self.plain(roots[0])
         return [logs if len(roots) == 1 else Lop(logs, roots[0], roots[1], disconnected_inputs="ignore")]
 
@@ -105,7 +109,10 @@ optdb.register(
 
 @register_funcify_and_cache_key(CellLogs)
 def _to_numba(op: CellLogs, node: Apply, **_: Any) -> tuple[Any, str | None]:
-    """Without a key, PyTensor would compile the whole graph around this Op anew in every process."""
+    """The Op as a function for PyTensor's numba back end, and a key for its cache.
+
+    Without a key, PyTensor would compile the whole graph around this Op anew in every process.
+    """
     run, packed, none = numba.njit(_run), op.kernel.packed, np.zeros(op.kernel.n_cells)
 
     def cell_logs(reals: Any) -> Any:

@@ -34,13 +34,16 @@ Size: TypeAlias = Annotated[int, np.int64, 0]
 
 @cache
 def _fields(kind: type) -> list[Any]:
-    """For each field a nested tuple's class, or its dtype and number of axes."""
+    """For each field of a NamedTuple, the class of a nested tuple, or else an array's dtype and number of axes."""
     return [get_args(hint)[1:] or hint for hint in get_type_hints(kind, include_extras=True).values()]
 
 
 def _leaves(arrays: tuple) -> Iterator[tuple[Any, Any, int]]:
     for value, field in zip(arrays, _fields(type(arrays)), strict=True):  # type: ignore[arg-type]
-        yield from [(value, *field)] if isinstance(field, tuple) else _leaves(value)
+        if isinstance(field, tuple):
+            yield (value, *field)
+        else:
+            yield from _leaves(value)
 
 
 def pack(arrays: tuple) -> Packed:
@@ -60,7 +63,10 @@ def pack(arrays: tuple) -> Packed:
 
 
 def _rebuilt(kind: Any, leaf: Callable[..., Any], join: Callable[[Any, list[Any]], Any]) -> Any:
-    """Walk the fields in order. ``leaf`` takes a place in the header, a dtype and a number of axes."""
+    """Build a tuple of this ``kind`` field by field, with ``leaf`` for each array and ``join`` for each tuple.
+
+    ``leaf`` takes a place in the header, a dtype and a number of axes.
+    """
     place = 0
 
     def walk(field: Any) -> Any:
@@ -74,7 +80,7 @@ def _rebuilt(kind: Any, leaf: Callable[..., Any], join: Callable[[Any, list[Any]
 
 
 def view(packed: Packed, kind: type[_Tuple]) -> _Tuple:
-    """The tuple, for Python, with arrays that share the buffer."""
+    """Unpack a buffer for Python, as a tuple whose arrays share the buffer's memory."""
 
     def leaf(place: int, dtype: Any, n_axes: int) -> Any:
         start, *shape = packed[place : place + 1 + n_axes].tolist()
@@ -88,7 +94,7 @@ def _leaf_type(_: int, dtype: Any, n_axes: int) -> Any:
 
 
 class _Borrowed(types.NamedTuple):
-    """Its arrays own no memory, so no references to them need be counted."""
+    """The numba type of an unpacked tuple. Its arrays own no memory, so no references to them need be counted."""
 
 
 @register_model(_Borrowed)
@@ -135,7 +141,7 @@ def register(_: Any) -> Any:
 
 @intrinsic
 def array_at(_: Any, address: Any, size: Any, dtype: Any) -> Any:
-    """For compiled code, a vector that something else keeps alive."""
+    """For compiled code, the vector at an address in memory, which something else must keep alive."""
     kind = types.Array(dtype.dtype, 1, "C")
     return kind(address, size, dtype), lambda context, builder, _, arguments: _array(
         context, builder, kind, builder.inttoptr(arguments[0], cgutils.voidptr_t), [arguments[1]]
@@ -143,7 +149,7 @@ def array_at(_: Any, address: Any, size: Any, dtype: Any) -> Any:
 
 
 def unpacker(kind: type[_Tuple]) -> Callable[[Packed], _Tuple]:
-    """``view`` for compiled code. It costs nothing for the fields that are not used, and keeps nothing alive."""
+    """A function that unpacks a buffer in compiled code. Unused fields cost nothing, and it keeps nothing alive."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         buffer = context.make_array(signature.args[0])(context, builder, arguments[0]).data

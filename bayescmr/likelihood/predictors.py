@@ -35,7 +35,7 @@ def _add_transposed(matrix: SparseRows, y: Floats, out: Floats) -> None:
 
 @inner
 def _inverse_link(link: int, eta: float) -> tuple[float, float]:
-    """The value and its derivative."""
+    """The inverse link at the linear predictor ``eta``, and its derivative there."""
     if link == code.LOGIT:
         odds = math.exp(-abs(eta))
         share = 1.0 / (1.0 + odds)
@@ -67,7 +67,10 @@ def _softmax(x: Floats, start: int, end: int) -> None:
 
 @inner
 def _apply_links(link: Ints, low: Floats, span: Floats, slopes: Floats, reals: Floats) -> None:
-    """``slopes`` comes in as the linear predictors, and goes out as the derivatives, or a multinomial's shares."""
+    """Fill ``reals`` with the inverse link of each linear predictor.
+
+    ``slopes`` comes in as the linear predictors, and goes out as the derivatives, or a multinomial's shares.
+    """
     i = 0
     while i < len(reals):
         if link[i] < 0:
@@ -143,7 +146,7 @@ def _per_unit(free: Floats, model: Predictors, adjoint: Floats) -> Floats:
 
 @inner
 def _factor(function: float, y: float) -> tuple[float, float]:
-    """The value, and the derivative of its log."""
+    """One factor of a random effect (exp, tanh or sech) at the coordinate y, and the derivative of its log."""
     if function == code.EXP:
         return math.exp(y), 1.0
     tanh = math.tanh(0.5 * y) if y != 0.0 else 1e-150
@@ -154,7 +157,7 @@ def _factor(function: float, y: float) -> tuple[float, float]:
 
 @allocating
 def to_reals(free: Floats, model: Predictors, coefficients: Floats, slopes: Floats, reals: Floats) -> None:
-    """Fill ``reals``, and the two arrays that the adjoint needs."""
+    """Fill ``reals`` from the free coordinates, and also the ``coefficients`` and ``slopes`` that the adjoint needs."""
     linear = _per_unit(free, model, zeros(0)) if len(model.projection) else free
     _multiply(model.mix, linear, coefficients)
     for i in range(len(coefficients)):
@@ -169,7 +172,7 @@ def to_reals(free: Floats, model: Predictors, coefficients: Floats, slopes: Floa
 def to_reals_adjoint(
     free: Floats, model: Predictors, coefficients: Floats, slopes: Floats, adjoint: Floats, gradient: Floats
 ) -> None:
-    """Add to ``gradient`` the adjoint of ``free``, given ``adjoint``, that of the real parameters. It is used up."""
+    """Add the adjoint of ``free`` to ``gradient``. ``adjoint`` is that of the real parameters, and is overwritten."""
     coefficients_adjoint, linear_adjoint = zeros(len(coefficients)), zeros(len(free))
     _apply_links_adjoint(model.link, model.span, slopes, adjoint)
     _add_transposed(model.design, adjoint, coefficients_adjoint)

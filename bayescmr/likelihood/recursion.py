@@ -17,7 +17,7 @@ from .packing import Packed, register, zeros
 
 @compiled
 def log_likelihood(values: Floats, packed: Packed, counts: Floats, adjoint: Floats, cell_logs: Floats) -> float:
-    """Also adds its gradient in ``values`` to ``adjoint``, and fills each cell's log probability.
+    """The log likelihood of one class. Its gradient in ``values`` is added to ``adjoint``, and ``cell_logs`` is filled.
 
     ``counts`` has the cells' counts, the segments' (which are left to ``segments``), and then successes and failures in
     turn for each binomial term. If they are all 0, ``adjoint`` may be empty.

@@ -106,7 +106,10 @@ def _share_out(
 
 @linking
 def log_likelihood(values: Floats, packed: Packed, counts: Floats, adjoint: Floats, cell_logs: Floats) -> float:
-    """As in ``recursion``, with the segments. They need the logs of the cells before they can add to their counts."""
+    """The log likelihood of a model with segments. Its gradient in ``values`` is added to ``adjoint``.
+
+    The recursion runs twice, since segments need the logs of the cells before they can add to the cells' counts.
+    """
     model, own = unpack(packed), zeros(len(counts))
     _, n_steps, n_states = model.chain.detection.shape
     _without_segments(values, packed, own, zeros(0), cell_logs)
@@ -122,7 +125,10 @@ _in_batches, link_batches = on_demand(batches.log_likelihood)
 
 @inner
 def one_class(values: Floats, packed: Packed, counts: Floats, adjoint: Floats, cell_logs: Floats) -> float:
-    """``log_likelihood``, or that of ``batches``. Each is compiled only when a model needs it."""
+    """The log likelihood of one class: in batches, with segments, or by the plain recursion.
+
+    The first two are compiled only when a model needs them.
+    """
     if len(unpack(packed).batches):
         return _in_batches(values, packed, counts, adjoint, cell_logs)
     if len(unpack(packed).segments.start) > 1:

@@ -17,14 +17,14 @@ from .recursion import log_likelihood
 
 @compiled
 def first_step(free: Floats, packed: Packed, reals: Floats, state: Floats) -> None:
-    """Fill ``reals`` and ``state``."""
+    """Fill ``reals`` with the real parameters at the free coordinates, and ``state`` with what the adjoint needs."""
     model = unpack(packed).predictors
     to_reals(free, model, state[: len(model.offset)], state[len(model.offset) :], reals)
 
 
 @compiled
 def first_step_adjoint(free: Floats, packed: Packed, state: Floats, reals_adjoint: Floats, gradient: Floats) -> None:
-    """Add to ``gradient`` that of ``reals_adjoint @ reals``. ``reals_adjoint`` is used up."""
+    """Add to ``gradient`` that of ``reals_adjoint @ reals`` in ``free``. ``reals_adjoint`` is overwritten."""
     model = unpack(packed).predictors
     to_reals_adjoint(free, model, state[: len(model.offset)], state[len(model.offset) :], reals_adjoint, gradient)
 
@@ -45,7 +45,7 @@ def second_step(reals: Floats, packed: Packed, counts: Floats, cell_logs: Floats
 
 @compiled
 def find_values(free: Floats, packed: Packed) -> tuple[Floats, Floats]:
-    """The values, and the state."""
+    """The vector of values at the free coordinates, and the ``state`` that ``add_gradient`` needs."""
     model = unpack(packed)
     first, n_coefficients = model.predictors, len(model.predictors.offset)
     values, reals = zeros(model.expressions.n_values), zeros(len(first.link))

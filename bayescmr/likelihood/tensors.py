@@ -1,4 +1,6 @@
-"""The two steps as plain PyTensor graphs, which any back end can run and PyTensor can differentiate twice.
+"""The likelihood as plain PyTensor graphs, which any back end can run and PyTensor can differentiate twice.
+
+Its first step leads from the free coordinates to the real parameters, and its second from those to the cells.
 
 The equations are those of ``arrays.Predictors``, ``arrays.Expressions`` and ``forward``.
 """
@@ -55,12 +57,12 @@ def take(vector: Tensor, index: Ints) -> Tensor:
 
 
 def safe_log(chance: Tensor) -> Tensor:
-    """Minus infinity at 0, with a gradient that is not NaN."""
+    """The log of a probability. At 0 it is minus infinity, with a gradient that is not NaN."""
     return pt.where(chance > 0, pt.log(pt.where(chance > 0, chance, 1)), -np.inf)
 
 
 def real_parameters(free: Tensor, model: Predictors) -> Tensor:
-    """The first step, for one predictor and the median animal."""
+    """The real parameters of one linear predictor at the free coordinates, for the median animal."""
     mix = sparse.csr_array(model.mix[::-1], shape=(len(model.offset), len(model.projection)))
     design = sparse.csr_array(model.design[::-1], shape=(len(model.link), len(model.offset)))
     linear = free
@@ -122,10 +124,10 @@ def values_at(graph: ExpressionGraph, wanted: Ints, known: Sequence[tuple[Ints, 
 
 
 def cell_logs(values: Callable[[Ints], Tensor], chain: Chain, cells: Cells) -> Tensor:
-    """The second step. ``values`` gives those at any positions.
+    """The log probability of each cell of the m-array. ``values`` gives the values at any positions.
 
-    u at every time is a row of a product of matrices. All the products are found by doubling, so that the graph has no
-    loop, and grows with the log of the number of occasions.
+    The chance u of being alive and not yet seen again is, at every time, a row of a product of matrices. All the
+    products are found by doubling, so that the graph has no loop, and grows with the log of the number of occasions.
     """
     last, (n_steps, n) = cells.ends - 1, (chain.n_steps, chain.n_states)
     stratum, n_releases = cells.stratum[last], len(last)
@@ -160,7 +162,10 @@ def cell_logs(values: Callable[[Ints], Tensor], chain: Chain, cells: Cells) -> T
 
 
 def segment_logs(values: Callable[[Ints], Tensor], cell_logs: Tensor, segments: Segments, n_states: int) -> Tensor:
-    """``(class, segment)``, by the equations of ``segments``. Both arguments have the class as a first axis."""
+    """The log probability of each segment as ``(class, segment)``, by the equations of the module ``segments``.
+
+    ``cell_logs`` and what ``values`` returns have the class as a first axis.
+    """
     n_links, sizes = len(segments.first_entry) - 1, np.diff(segments.start)
     cells = pt.concatenate([pt.exp(cell_logs), pt.ones((cell_logs.shape[0], 1))], axis=1)
     chances = cells[:, segments.cell.astype(np.int64)] * values(segments.position)

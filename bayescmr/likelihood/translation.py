@@ -98,7 +98,10 @@ def _kinds(function: Any) -> tuple:
 
 
 def _registered(function: _Function, resolve: Callable[[tuple], tuple[Any, Any, list[Any]]]) -> _Function:
-    """``resolve`` takes the types of a call's arguments to its signature, its callee, and the code to be copied."""
+    """Tell numba how to type and to generate a call of ``function``.
+
+    ``resolve`` takes the types of a call's arguments to its signature, its callee, and the code to be copied.
+    """
 
     class Typing(AbstractTemplate):
         key = function
@@ -119,7 +122,10 @@ def _registered(function: _Function, resolve: Callable[[tuple], tuple[Any, Any, 
 
 
 class _Flags(compiler.Flags):
-    """numba compares flags option by option for every call that it types, which takes a tenth of its time."""
+    """numba's compiler flags, with a quicker comparison.
+
+    numba compares flags option by option for every call that it types, which takes a tenth of its time.
+    """
 
     def __eq__(self, other: Any) -> bool:
         return isinstance(other, compiler.Flags) and self._values == other._values
@@ -143,7 +149,7 @@ class _Unoptimised(codegen.JITCodeLibrary):
 
 
 class _Lower(lowering.Lower):
-    """Goes straight to an array's element, with no test for an index that counts from the end."""
+    """A lowering that goes straight to an array's element, with no test for an index that counts from the end."""
 
     def pre_lower(self) -> None:
         super().pre_lower()

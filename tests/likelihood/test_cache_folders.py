@@ -5,10 +5,12 @@ import runpy
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numba
 import pytest
 
+from bayescmr import likelihood
 from bayescmr.likelihood import compilation
 
 SOURCE = "from bayescmr.likelihood.compilation import compiled\n\n@compiled\ndef scale(x):\n    return {} * x\n"
@@ -40,6 +42,20 @@ def install(tmp_path):
         return function
 
     return install
+
+
+def test_a_change_in_any_subfolder_of_the_kernel_gives_a_new_version(tmp_path, monkeypatch):
+    assert Path(likelihood.__file__).parent == compilation._KERNEL_FOLDER
+    monkeypatch.setattr(compilation, "_KERNEL_FOLDER", tmp_path)
+    caller, callee = tmp_path / "caller.py", tmp_path / "inner" / "deeper" / "callee.py"
+    callee.parent.mkdir(parents=True)
+    caller.touch()
+
+    def version_with(text):
+        callee.write_text(text)
+        return compilation._version.__wrapped__(caller)
+
+    assert version_with("x = 1") == version_with("x = 1") != version_with("x = 2")
 
 
 def test_only_our_own_stale_files_are_removed(install, tmp_path, monkeypatch):
