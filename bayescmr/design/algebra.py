@@ -16,9 +16,7 @@ _NO_TERM = "(x0 - x0)"
 
 
 def expanded(outline: str) -> list[tuple[int, ...]]:
-    """The terms, each as the numbers of its factors. The intercept is the empty one."""
-    if (written_out := _written_out(outline)) is not None:
-        return written_out
+    """The terms of an outline, each as the numbers of its factors. The intercept is the empty term."""
     without_numbers = re.sub(r"(?<!\*\* )\b[01]\b", _NO_TERM, outline)
     has_intercept = _has_intercept(_checked_tree(outline), so_far=True, is_added=True)
     terms = [term for term in _by_formulaic(without_numbers) if term]
@@ -26,9 +24,7 @@ def expanded(outline: str) -> list[tuple[int, ...]]:
 
 
 def expanded_as_in_version_2(outline: str) -> list[tuple[int, ...]]:
-    """As versions 1 and 2 of the saved format meant it: a 0 or 1 in brackets is a term, and acts only there."""
-    if (written_out := _written_out(outline)) is not None:
-        return written_out
+    """The terms as versions 1 and 2 of the saved format meant them: a 0 or 1 in brackets acts only there."""
     _checked_tree(outline)
     return _by_formulaic(outline)
 
@@ -55,7 +51,10 @@ def _has_name(node: ast.expr) -> bool:
 
 
 def _checked_tree(outline: str) -> ast.expr:
-    """Its sums are nested as in R. Its products are not, since Python has no operator that binds as ``:`` does."""
+    """The syntax tree of an outline, which is refused if it would expand too far.
+
+    Its sums are nested as in R. Its products are not, since Python has no operator that binds as ``:`` does.
+    """
     try:
         tree = ast.parse(outline.replace(":", "@"), mode="eval").body
         check_limit("terms in a formula", _most_terms(tree), "it expands too far", ModelError)
@@ -80,15 +79,6 @@ def _unreadable() -> ModelError:
     return ModelError(f"it cannot be read. {EXAMPLE}")
 
 
-def _written_out(outline: str) -> list[tuple[int, ...]] | None:
-    """The usual sum of a few distinct terms needs no algebra, which takes a tenth of a second to import."""
-    if not re.fullmatch(r"1|x\d+( [+:] x\d+){0,20}", outline):
-        return None
-    terms = [tuple(int(x) for x in re.findall(r"x(\d+)", term)) for term in outline.split("+") if term != "1"]
-    is_plain = len({*map(frozenset, terms)}) == len(terms) and all(len({*term}) == len(term) for term in terms)
-    return [(), *sorted(terms, key=len)] if is_plain else None
-
-
 def _operand(text: str) -> bool:
     if text != "1" and not text.startswith("x"):
         raise SyntaxError
@@ -96,7 +86,7 @@ def _operand(text: str) -> bool:
 
 
 def _most_terms(node: ast.expr) -> float:
-    """A bound on the work of expanding, found without doing it."""
+    """An upper bound on the number of terms that an outline expands to, found without expanding it."""
     match node:
         case ast.BinOp(op=ast.Pow(), left=left, right=ast.Constant(value=int(power))) if power < 100:
             return min(_most_terms(left), 1e3) ** power

@@ -37,7 +37,9 @@ Default: TypeAlias = Literal["shared", "wide", "flat"]
 
 @dataclass(frozen=True, eq=False)
 class Basis:
-    """The coordinates are: one for each of the matrix's ``own`` rows, then ``w``, then the random effects.
+    """The free coordinates of one linear predictor, and their priors.
+
+    The coordinates are: one for each of the matrix's ``own`` rows, then ``w``, then the random effects.
 
     The other rows have the coefficients ``offset + mix @ w``. ``predictor`` has any bounds that priors impose.
     Coordinates whose ``weights`` are above 0 describe survival over a typical interval, and ``per_unit`` comes first.
@@ -56,7 +58,10 @@ class Basis:
         return sum(len(prior_block.start) for prior_block in self.prior_blocks)
 
     def per_unit(self, points: Floats) -> Floats:
-        """Rows of coordinates, changed into those in which the linear predictors of phi are linear."""
+        """Convert rows of coordinates from survival over a typical interval to survival per unit of time.
+
+        The linear predictors are linear in the converted coordinates.
+        """
         return self._converted(points, inverse=False)
 
     def per_interval(self, linear: Floats) -> Floats:
@@ -145,14 +150,19 @@ def _own_blocks(predictor: Predictor) -> list[Ints]:
 def _own_priors(
     predictor: Predictor, real: Real | None, blocks: list[Ints], stated: Mapping[str, Prior], start: Floats, flat: bool
 ) -> tuple[list[PriorBlock], Predictor, Bools]:
-    """Also the predictor with any bounds that priors impose, and whether each row of its matrix has the default."""
+    """The priors of the values that have free coordinates of their own.
+
+    Also returns the predictor with any bounds that the priors impose, and whether each row of its matrix has the
+    default prior.
+    """
     prior_blocks, seen, name, by_default = [], [EVERY], predictor.name, np.ones(len(start), bool)
     low, span = predictor.low.copy(), predictor.span.copy()
     for block in blocks:
         first = (LOG if predictor.positive else LOGIT).apply(start[predictor.row[block[:, :-1]]]).ravel()
         if predictor.positive:
             text = "flat on its log" if flat else "Normal(0, 1) on its log"
-            text += ", which is the prior 1/N on the number of animals" * (flat and predictor.is_count)
+            if flat and predictor.is_count:
+                text += ", which is the prior 1/N on the number of animals"
             return [PriorBlock(f"{name}_log", code.FLAT if flat else code.NORMAL, first, text)], predictor, by_default
         alpha = np.ones(block.shape)
         if stated and real is not None:

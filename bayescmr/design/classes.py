@@ -10,7 +10,7 @@ from ..data.language.transforms import Classes
 from .formulas import Formula
 from .matrices import Matrix
 
-# Tables and figures find a row's place in the study by these.
+# Tables and figures find a row's place in the study by these variables, so they always show their own values.
 _CLOCKS = ("time", "session", "occasion")
 
 

@@ -11,20 +11,24 @@ __all__ = ["ABSENT", "Column", "stacked_column", "telling_rows"]
 
 
 def stacked_column(parts: Sequence[Column | None], sizes: Sequence[int]) -> Column:
-    """Columns end to end. ``None`` stands for rows to which the variable does not apply."""
+    """Join columns end to end as one factor. ``None`` stands for rows to which the variable does not apply."""
     levels: list[Array] = []
     codes: list[Array] = []
     for part, size in zip(parts, sizes, strict=True):
         shift = sum(map(len, levels))
-        codes.append(
-            np.full(size, ABSENT) if part is None else np.where(part.codes == ABSENT, ABSENT, part.codes + shift)
-        )
-        levels += [] if part is None else [part.levels]
+        if part is None:
+            codes.append(np.full(size, ABSENT))
+        else:
+            codes.append(np.where(part.codes == ABSENT, ABSENT, part.codes + shift))
+            levels.append(part.levels)
     return Column(np.concatenate(codes), np.concatenate(levels), factor=True)
 
 
 def telling_rows(columns: Mapping[str, Column], values: Ints, spare: Iterable[str]) -> tuple[dict[str, Column], Ints]:
-    """Drop in turn each ``spare`` column on which no row of ``values`` depends. Returns what is left, and where."""
+    """Drop in turn each ``spare`` column on which no row of ``values`` depends.
+
+    Returns the remaining columns at their distinct rows, and the numbers of those rows.
+    """
     shown = dict(columns)
 
     def distinct(names: Iterable[str], *more: Ints) -> Ints:

@@ -49,7 +49,7 @@ class Coordinates:
 
     @cached_property
     def random(self) -> list[RandomEffect]:
-        """Every predictor's, with their places in the coordinates of the whole model."""
+        """The random effects of every predictor, with their places in the coordinates of the whole model."""
         starts = np.cumsum([0, *(basis.size for basis in self.bases)]).tolist()
         return [
             replace(each, first=start + each.first)
@@ -78,7 +78,10 @@ class Coordinates:
         return zip(self.bases, np.split(free, ends, axis=-1), strict=False)
 
     def converted(self, free: Floats, source: "Coordinates") -> Floats:
-        """The same values as ``free`` has in ``source``, whose rows with values of their own must be these."""
+        """Convert a point from the coordinates ``source`` to these.
+
+        The two must agree on which rows have values of their own.
+        """
         parts: list[Floats] = [np.empty(0)]
         for basis, (other, part) in zip(self.bases, source.split(free), strict=True):
             own, w, _ = np.split(other.per_unit(part[None])[0], np.cumsum([len(other.own), other.mix.shape[1]]))
@@ -102,7 +105,7 @@ class Coordinates:
 
     @cached_property
     def terms(self) -> list[Term]:
-        """What each of those coefficients is of."""
+        """The term of each coefficient, the SDs and correlations of random effects included."""
         return [
             term
             for basis in self.bases

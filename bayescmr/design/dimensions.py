@@ -15,14 +15,17 @@ from .reals import Real
 
 
 @dataclass(frozen=True, eq=False)
-class Dimensions:
-    """``rows`` has an axis for each of ``coords``, and holds the table's row at each place."""
+class LabelledDimensions:
+    """The dimensions of one parameter, with the labels along each in ``coords``.
+
+    ``rows`` has an axis for each of ``coords``, and holds the table's row at each place.
+    """
 
     coords: dict[str, list[Any]]
     rows: Ints
 
 
-def dimensions_of(real: Real, taken: Collection[str] = ()) -> Dimensions:
+def dimensions_of(real: Real, taken: Collection[str] = ()) -> LabelledDimensions:
     """A dimension per design column if the rows fill that grid, and otherwise one dimension of row labels.
 
     A column's dimension, such as ``phi_sex``, gains an underscore if its name is ``taken``.
@@ -38,8 +41,8 @@ def dimensions_of(real: Real, taken: Collection[str] = ()) -> Dimensions:
             for (name, column), (codes, _) in zip(columns.items(), axes, strict=True):
                 dimension = free_name(f"{real.name}_{name}".replace("/", "_"), [*taken, *coords])
                 coords[dimension] = [as_label(level) for level in column.levels[codes]]
-            return Dimensions(coords, rows)
-    return Dimensions({f"{real.name}_row": distinct_labels(real.frame)}, np.arange(n_rows))
+            return LabelledDimensions(coords, rows)
+    return LabelledDimensions({f"{real.name}_row": distinct_labels(real.frame)}, np.arange(n_rows))
 
 
 def distinct_labels(table: pd.DataFrame) -> list[str]:

@@ -25,7 +25,9 @@ WIDE_SD = 1.5
 
 @dataclass(frozen=True, eq=False)
 class Effects:
-    """The coefficients are ``offset + mix @ w``. The first of w is the mean, if ``mean_text`` describes its prior.
+    """The map from standardised coordinates w to a formula's coefficients, with the descriptions of their priors.
+
+    The coefficients are ``offset + mix @ w``. The first of w is the mean, if ``mean_text`` describes its prior.
 
     ``weights`` are as in ``time_unit.projected``, and 0 for the coordinates that do not pass through it.
     """
@@ -38,7 +40,10 @@ class Effects:
 
 
 def wide_effects(predictor: Predictor, rest: Bools, linear: bool = False) -> Effects:
-    """For the ``rest`` rows, every effect on one scale. With ``linear``, the coefficients are linear in w."""
+    """Coordinates for the ``rest`` rows that put every effect on one scale.
+
+    With ``linear``, the coefficients are linear in the coordinates.
+    """
     directions, has_mean = _standardised(predictor.matrix, rest)
     scales = np.full(directions.shape[1], WIDE_SD)
     scales[0] = 1 if has_mean else WIDE_SD
@@ -51,7 +56,10 @@ def default_effects(predictor: Predictor, rest: Bools) -> Effects:
 
 
 def stated_effects(predictor: Predictor, stated: Mapping[str, Normal]) -> Effects:
-    """Priors on coefficients as they are coded. The others get the default of a formula that has only them."""
+    """Coordinates for the user's priors on coefficients as they are coded.
+
+    The other coefficients get the default prior of a formula that has only them.
+    """
     x, names = predictor.matrix.x, predictor.matrix.names
     priors = {k: prior for k, name in enumerate(names) if (prior := stated.get(name, stated.get(EVERY)))}
     given, others = list(priors), [k for k in range(len(names)) if k not in priors]
@@ -62,7 +70,7 @@ def stated_effects(predictor: Predictor, stated: Mapping[str, Normal]) -> Effect
     replaced = names[0] == INTERCEPT and 0 in priors
     if not others:
         return Effects(mix, offset, weights, "", _listed(stated, ""))
-    part = predictor.matrix.with_columns([0] * replaced + others)
+    part = predictor.matrix.with_columns([0, *others] if replaced else others)
     default = _default(predictor, part, np.ones(x.shape[0], bool), linear=replaced)
     own = slice(int(replaced), None)
     mix[others, : len(others)], offset[others] = default.mix[own, own], default.offset[own]
@@ -73,11 +81,16 @@ def stated_effects(predictor: Predictor, stated: Mapping[str, Normal]) -> Effect
         means, constant = x.mean(axis=0), mix[:, 0] / (x.mean(axis=0) @ mix[:, 0])
         mix[:, len(others) :] -= np.outer(constant, means @ mix[:, len(others) :])
         offset -= constant * (means[given] @ offset[given])
-    return Effects(mix, offset, weights, mean_text, _listed(stated, default.text * (len(others) > bool(mean_text))))
+    n_means = 1 if mean_text else 0
+    otherwise = default.text if len(others) > n_means else ""
+    return Effects(mix, offset, weights, mean_text, _listed(stated, otherwise))
 
 
 def stated_effects_of_version_1(predictor: Predictor, stated: Mapping[str, Normal]) -> Effects:
-    """As ``stated_effects``, with the wide prior on each other coefficient in units of its column's SD."""
+    """Coordinates for the user's priors on coefficients, as version 1 of the saved format meant them.
+
+    Each other coefficient gets the wide prior, in units of its column's SD.
+    """
     x, names, scale = predictor.matrix.x, predictor.matrix.names, predictor.link.scale
     mean, square = x.mean(axis=0), x.power(2).mean(axis=0)
     spread = np.sqrt(np.where(square - mean**2 > 1e-12 * square, square - mean**2, square))
@@ -91,8 +104,8 @@ def stated_effects_of_version_1(predictor: Predictor, stated: Mapping[str, Norma
     if has_mean:
         mix[0, 0], mix[0, 1:] = scale, -mean[1:] @ mix[1:, 1:]
         offset[0] = _centre_and_scale(predictor, 1)[0] - mean[1:] @ offset[1:]
-    text = _listed(stated, wide.text * (EVERY not in stated))
-    return Effects(mix, offset, np.zeros(len(names)), wide.mean_text * has_mean, text)
+    text = _listed(stated, "" if EVERY in stated else wide.text)
+    return Effects(mix, offset, np.zeros(len(names)), wide.mean_text if has_mean else "", text)
 
 
 def against_offsets(matrix: Matrix, stated: Mapping[str, Normal]) -> Floats:
@@ -103,14 +116,19 @@ def against_offsets(matrix: Matrix, stated: Mapping[str, Normal]) -> Floats:
     names, beta = matrix.names, np.zeros(len(matrix.names))
     others = [k for k, name in enumerate(names) if name not in stated and EVERY not in stated]
     if matrix.offsets is not None and others:
-        replaced = int(names[0] == INTERCEPT and others[0] != 0)
-        beta[others] = -matrix.with_columns([0] * replaced + others).fit(matrix.offsets)[replaced:]
+        is_intercept_stated = names[0] == INTERCEPT and others[0] != 0
+        if is_intercept_stated:
+            beta[others] = -matrix.with_columns([0, *others]).fit(matrix.offsets)[1:]
+        else:
+            beta[others] = -matrix.with_columns(others).fit(matrix.offsets)
     return beta
 
 
 def _listed(stated: Mapping[str, Normal], otherwise: str) -> str:
     listed = [f"{prior!r} on {'each coefficient' if key == EVERY else key}" for key, prior in stated.items()]
-    return ", ".join(listed + [f"otherwise {otherwise}"] * bool(otherwise))
+    if otherwise:
+        listed.append(f"otherwise {otherwise}")
+    return ", ".join(listed)
 
 
 def _default(predictor: Predictor, matrix: Matrix, rest: Bools, linear: bool) -> Effects:
@@ -146,7 +164,8 @@ def _by_axis(matrix: Matrix, rest: Bools, effects: Floats) -> list[Floats]:
     """
     size, blocks = effects.shape[1], []
     taken: Floats = np.empty((size, 0))
-    for row, other in matrix.alike(rest) if size > 1 else ():
+    pairs_by_axis = matrix.alike(rest) if size > 1 else ()
+    for row, other in pairs_by_axis:
         _, changes, directions = np.linalg.svd(compact(matrix.x[row] - matrix.x[other]) @ effects)
         steady = directions[(changes > 1e-6 * np.sqrt(len(row))).sum() :].T
         wider = orthonormalise(np.column_stack([taken, steady]), 1e-6)[1]
@@ -175,9 +194,9 @@ def _scaled(
     line = _line(predictor, linear)
     centre, scale = _centre_and_scale(predictor, line)
     is_projected = line != predictor.length
-    over = predictor.interval_text * is_projected
-    mean_text = f"Logistic({centre:.3g}, {scales[0] * scale:.3g}) on its mean {predictor.link.name}{over}"
+    over = predictor.interval_text if is_projected else ""
+    mean_text = ""
+    if has_mean:
+        mean_text = f"Logistic({centre:.3g}, {scales[0] * scale:.3g}) on its mean {predictor.link.name}{over}"
     weights = is_projected / (n_rows * scales**2)
-    return Effects(
-        directions * (scales * scale), directions[:, 0] * centre * has_mean, weights, mean_text * has_mean, text
-    )
+    return Effects(directions * (scales * scale), directions[:, 0] * centre * has_mean, weights, mean_text, text)

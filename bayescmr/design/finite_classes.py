@@ -28,13 +28,15 @@ def weights(given: Any, n_classes: int, n_times: int) -> list[Parameter]:
 
 
 def in_classes(parameters: Sequence[Parameter], rules: Sequence[Fixed], n_classes: int) -> list[Parameter]:
-    """Those that depend on ``mixture`` get their elements once for each class, one class after another."""
+    """The parameters, of which those that depend on ``mixture`` get their elements once for each class in turn."""
     if n_classes == 1:
         return list(parameters)
     named = {rule.parameter for rule in rules if MIXTURE in rule.where}
-    for each in (each for each in parameters if each.formula and each.name != WEIGHTS):
-        assert each.formula
-        named |= {each.name} if MIXTURE in each.formula.variables else set()
+    for each in parameters:
+        if not each.formula or each.name == WEIGHTS:
+            continue
+        if MIXTURE in each.formula.variables:
+            named.add(each.name)
         for term in each.formula.random:
             if MIXTURE in term.by or any(MIXTURE in factor.variables for product in term.terms for factor in product):
                 raise ModelError(
@@ -42,8 +44,9 @@ def in_classes(parameters: Sequence[Parameter], rules: Sequence[Fixed], n_classe
                 )
     if not (named := named - {WEIGHTS}):
         raise ModelError(f"classes={n_classes}, but no formula uses {MIXTURE}. Add it to one, as in p='~{MIXTURE}'.")
-    for each in (each for each in parameters if each.name in named and each.seen):
-        raise ModelError(f"{each.name} counts the animals of all classes together. Leave {MIXTURE} out of it.")
+    for each in parameters:
+        if each.name in named and each.seen:
+            raise ModelError(f"{each.name} counts the animals of all classes together. Leave {MIXTURE} out of it.")
     return [_tiled(each, n_classes) if each.name in named else each for each in parameters]
 
 

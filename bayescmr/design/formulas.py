@@ -38,7 +38,7 @@ class Factor:
 
 @dataclass(frozen=True)
 class RandomTerm:
-    """``(terms | by)``. With no variables to group ``by``, each animal has an effect of its own."""
+    """A random term, written ``(terms | by)``. With no variables to group ``by``, each animal has its own effect."""
 
     terms: tuple[tuple[Factor, ...], ...]
     by: tuple[str, ...]
@@ -46,7 +46,7 @@ class RandomTerm:
 
 @dataclass(frozen=True)
 class Formula:
-    """``terms`` are products of factors, the empty one being the intercept.
+    """A parsed formula. Its ``terms`` are products of factors, the empty one being the intercept.
 
     ``offsets`` are added to the linear predictor as they are.
     """
@@ -58,12 +58,12 @@ class Formula:
 
     @property
     def trees(self) -> list[ast.expr]:
-        """Each expression once."""
+        """The syntax tree of each distinct factor, including those in offsets and random terms."""
         terms = *self.terms, self.offsets, *(term for each in self.random for term in each.terms)
         return [factor.tree for factor in dict.fromkeys(f for term in terms for f in term)]
 
     def crossed(self, name: str) -> "Formula":
-        """With each term for every level of a variable, unless that is in the formula already."""
+        """The formula with each term also interacting with the variable ``name``, unless it already uses that."""
         if name in self.variables:
             return self
         factor = Factor(name, ast.Name(name, ast.Load()), name)
@@ -73,7 +73,7 @@ class Formula:
 
 @lru_cache(maxsize=256)
 def parse_formula(text: str, has_animal_column: bool = False, algebra: Algebra = expanded) -> Formula:
-    """Raises ``ModelError`` with a message that the caller leads with the parameter and formula."""
+    """Parse a formula, or raise a ``ModelError`` that the caller leads with the parameter and the formula's text."""
     check_limit("characters in a formula", len(text), "it is too long", ModelError)
     tokens = tokens_of(text.strip().removeprefix("~"))
     factors: list[Factor] = []
@@ -91,7 +91,8 @@ def parse_formula(text: str, has_animal_column: bool = False, algebra: Algebra =
                 tokens.pop(0)
         elif is_name(token):
             factor = _factor([token, *(_bracketed(tokens) if tokens[:1] == ["("] else [])])
-            factors += [factor] * (factor not in factors)
+            if factor not in factors:
+                factors.append(factor)
             outline.append(f"x{factors.index(factor)}")
         elif token in ("+", "-", "*", "/", ":", "(", ")", "^", "**") or (token.isascii() and token.isdigit()):
             outline.append("**" if token == "^" else token)
@@ -127,7 +128,7 @@ def pieces_of(text: str) -> list[str | Factor | RandomTerm]:
 
 
 def _offset(term: tuple[Factor, ...]) -> Factor | None:
-    """What a term adds, if it is an offset."""
+    """The expression inside ``offset(...)`` if the term is an offset, and otherwise ``None``."""
     match [factor.tree for factor in term]:
         case [ast.Call(func=ast.Name(id="offset"), args=[inner], keywords=[])]:
             return Factor(term[0].text, inner, term[0].source)

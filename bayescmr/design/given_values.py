@@ -20,7 +20,9 @@ _TINY = 1e-15
 
 
 def free_for(design: Design, coordinates: Coordinates, given: Any, exact: bool) -> Floats:
-    """``given`` has, by parameter, a number, a value per row of its design table, or coefficients by name.
+    """The free coordinates at which the parameters have the values that a user gave.
+
+    ``given`` has, by parameter, a number, a value per row of its design table, or coefficients by name.
 
     If ``exact``, every parameter needs values that its formula can produce. Otherwise the nearest are taken.
     """
@@ -88,7 +90,7 @@ def _spreads(effect: RandomEffect, given: Mapping[str, Any]) -> Floats:
 
 
 def free_of_coefficients(basis: Basis, beta: Floats) -> Floats:
-    """The coordinates of a predictor's fixed effects."""
+    """The free coordinates at which a predictor has the fixed effects ``beta``."""
     predictor, eta = basis.predictor, basis.predictor.matrix.x @ beta + basis.predictor.matrix.shift
     if predictor.set_sizes is not None:
         return _joined(basis, eta[basis.own], eta)
@@ -97,7 +99,7 @@ def free_of_coefficients(basis: Basis, beta: Floats) -> Floats:
 
 
 def _joined(basis: Basis, own: Floats, eta: Floats) -> Floats:
-    """From the coordinates of the rows with values of their own, and the linear predictor of all."""
+    """A predictor's coordinates, from those of the rows with values of their ``own`` and every row's ``eta``."""
     eta[basis.own] = 0
     eta = eta - basis.predictor.matrix.shift
     w = np.linalg.lstsq(basis.mix, basis.predictor.matrix.fit(eta) - basis.offset)[0] if basis.mix.size else np.empty(0)

@@ -20,12 +20,17 @@ _FORMS = "Give a number, a covariate's name, or an age for each level of a group
 
 def age_source(given: Any) -> Any:
     """The covariate that ``initial_age`` names, if any."""
-    return next(iter(given), None) if isinstance(given, Mapping) else given if isinstance(given, str) else None
+    if isinstance(given, Mapping):
+        return next(iter(given), None)
+    return given if isinstance(given, str) else None
 
 
 @dataclass(frozen=True, eq=False)
 class InitialAge:
-    """``values`` is ``(unit,)``. ``source`` is the covariate that they come from, and ``text`` says how."""
+    """The age of each animal at marking.
+
+    ``values`` is ``(unit,)``. ``source`` is the covariate that they come from, and ``text`` says how.
+    """
 
     values: Floats
     source: str | None
@@ -38,7 +43,8 @@ class InitialAge:
             return cls(np.full(len(stats.counts), float(given)), None, label_text(given))
         by_level = given[named] if isinstance(given, Mapping) and len(given) == 1 else None
         if not (isinstance(given, str) or isinstance(by_level, Mapping | pd.Series)):
-            raise ModelError(f"{lead}: {'an age cannot be negative. ' * is_number(given)}{_FORMS}")
+            cause = "an age cannot be negative. " if is_number(given) else ""
+            raise ModelError(f"{lead}: {cause}{_FORMS}")
         if (source := spelt(named, stats.covariates)) is None:
             raise ModelError(f"{lead}: the data have no covariate {named!r}. {choices(named, stats.covariates)}")
         column, text = Column.of_series(stats.covariates[source]), f"the covariate {source}"
@@ -46,8 +52,11 @@ class InitialAge:
             ages = {label_text(level): age for level, age in by_level.items()}
             levels = [column.text(code) for code in range(len(column.levels))]
             present = [levels[code] for code in np.unique(column.codes[column.codes >= 0])]
-            for level in (level for level in present if not is_number(ages.get(level))):
-                raise ModelError(f"{lead}: {source} {level!r} has no age. Give a number for each of {present[:30]}.")
+            for level in present:
+                if not is_number(ages.get(level)):
+                    raise ModelError(
+                        f"{lead}: {source} {level!r} has no age. Give a number for each of {present[:30]}."
+                    )
             numbers = [float(ages[level]) if level in present else np.nan for level in levels]
             text = f"by {source}: " + ", ".join(f"{level} {label_text(ages[level])}" for level in present)
         elif column.levels.dtype == object:

@@ -23,9 +23,10 @@ from .tables import UNUSED
 def kernel_arrays(
     design: Design, coordinates: Coordinates, classes: tuple[Floats, Floats] | None = None
 ) -> tuple[Predictors, Priors, Expressions]:
-    """With ``classes``, the values come in a block for each.
+    """The kernel's arrays for a model's linear predictors, priors and expressions.
 
-    They are given by their nodes, ``(class, animal effect)`` with the first at 0, and their own numbers in the graph.
+    With ``classes``, the values come in a block for each class of a mixture. The classes are given by their quadrature
+    nodes, ``(class, animal effect)`` with the first at 0, and by their own numbers in the graph.
     """
     reals: list[Ints] = []
     parts, limited, by_animal = [], [], []
@@ -36,7 +37,8 @@ def kernel_arrays(
         if any(effect.grouping.is_animal for effect in basis.random):
             by_animal.append((sum(map(len, reals)) + follows, n_coefficients + len(part.offset) - 1))
         reals.append(predictor.positions)
-        limited += [predictor.positions[follows]] * (not (predictor.link.bounded or predictor.positive))
+        if not (predictor.link.bounded or predictor.positive):
+            limited.append(predictor.positions[follows])
         n_free, n_coefficients = n_free + basis.size, n_coefficients + len(part.offset)
     first, graph, positions = _together(parts), design.graph, _joined(reals)
     if classes is not None:
@@ -47,7 +49,7 @@ def kernel_arrays(
 
 
 def without_predictors() -> tuple[Predictors, Priors]:
-    """For a kernel that takes only its second step."""
+    """Empty predictors and priors, for a kernel that starts from the real parameters."""
     return _together([]), _priors(Coordinates([]))
 
 
@@ -62,7 +64,10 @@ def _together(parts: Sequence[Predictors]) -> Predictors:
 
 
 def _at_nodes(first: Predictors, by_animal: list[tuple[Ints, int]], nodes: Floats) -> Predictors:
-    """``by_animal`` has, for each effect, the real parameters that it enters and the coefficient that is its SD."""
+    """The predictors with their real parameters repeated at each quadrature node of the animals' effects.
+
+    ``by_animal`` has, for each effect, the real parameters that it enters and the coefficient that is its SD.
+    """
     size, (start, column, weight) = len(first.link), first.design
     entries = [(np.arange(size).repeat(np.diff(start)), column, weight[None].repeat(len(nodes), axis=0))]
     for (rows, sd), own in zip(by_animal, nodes.T, strict=True):
@@ -79,12 +84,15 @@ def _at_nodes(first: Predictors, by_animal: list[tuple[Ints, int]], nodes: Float
 
 
 def predictor_arrays(basis: Basis, n_free: int = 0, n_coefficients: int = 0) -> tuple[Predictors, Ints]:
-    """Those of one predictor, after so many of others; and which of its values follow the formula's coefficients."""
+    """The kernel's arrays for one predictor, and which of its values follow the formula's coefficients.
+
+    ``n_free`` coordinates and ``n_coefficients`` coefficients of other predictors come before its own.
+    """
     predictor = basis.predictor
     rows, link, follows = _design(basis, n_coefficients)
     mix, offset, factors = _mix(basis, n_free)
     projection = np.concatenate([basis.weights, np.zeros(basis.size - len(basis.weights))])
-    power = np.full(len(link), basis.weights.any() / predictor.length)
+    power = np.full(len(link), 1 / predictor.length if basis.weights.any() else 0.0)
     return Predictors(mix, offset, factors, rows, link, predictor.low, predictor.span, projection, power), follows
 
 
@@ -104,7 +112,7 @@ def _sparse_rows(rows: list[Ints], columns: list[Ints], weights: list[Array], n_
 
 
 def _mix(basis: Basis, n_free: int) -> tuple[SparseRows, Array, SparseRows]:
-    """With the offsets, and the factors."""
+    """The map from a predictor's coordinates to the kernel's coefficients: its matrix, offsets and factors."""
     own, mix = np.arange(len(basis.own)), basis.mix if basis.mix.size else np.empty((0, 0))
     row, column = np.nonzero(mix)
     rows, columns, weights = [own, len(own) + row], [own, len(own) + column], [np.ones(len(own)), mix[row, column]]
@@ -117,8 +125,9 @@ def _mix(basis: Basis, n_free: int) -> tuple[SparseRows, Array, SparseRows]:
         offset, factors = offset + [0.0] * size, factors + [effect.factors(term, deviate)] * size
     if basis.predictor.matrix.offsets is not None:
         offset, factors = [*offset, 1.0], [*factors, []]
-    for effect in (effect for effect in basis.random if effect.grouping.is_animal):
-        offset, factors = [*offset, effect.scales[0]], [*factors, effect.factors(0, 0)]
+    for effect in basis.random:
+        if effect.grouping.is_animal:
+            offset, factors = [*offset, effect.scales[0]], [*factors, effect.factors(0, 0)]
     place, function = np.array([factor for each in factors for factor in each], np.int64).reshape(-1, 2).T
     by_row = SparseRows(np.cumsum([0, *map(len, factors)]), n_free + place, 1.0 * function)
     return _sparse_rows(rows, columns, weights, len(offset), n_free), np.array(offset), by_row
@@ -131,7 +140,7 @@ def _shared_parts(basis: Basis) -> list[tuple[RandomEffect, int, int]]:
 
 
 def _design(basis: Basis, n_coefficients: int) -> tuple[SparseRows, Ints, Ints]:
-    """With the link of each real parameter, and which of them follow the formula's coefficients."""
+    """The kernel's design matrix for a predictor, each value's link, and which values follow the coefficients."""
     predictor, n_own = basis.predictor, len(basis.own)
     x = predictor.matrix.x
     coordinate = np.full(x.shape[0] + 1, -1)

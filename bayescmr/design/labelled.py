@@ -9,7 +9,7 @@ from .terms import INTERCEPT
 
 
 def value_labels(coordinates: Coordinates) -> list[tuple[str, str]]:
-    """The parameter, and the term or the level of a random effect."""
+    """A label for each value: its parameter, and its term or the level of its random effect."""
     labels = []
     for basis in coordinates.bases:
         names = [*basis.predictor.matrix.names]
@@ -21,7 +21,7 @@ def value_labels(coordinates: Coordinates) -> list[tuple[str, str]]:
 
 
 def labelled_values(coordinates: Coordinates, points: Floats) -> Floats:
-    """``(point, label)``"""
+    """The coefficients, SDs, correlations and random effects at each point, as ``(point, label)``."""
     parts: list[Floats] = [np.empty((len(points), 0))]
     for basis, free in coordinates.split(points):
         parts.append(fixed_effects(basis, free))
@@ -31,7 +31,7 @@ def labelled_values(coordinates: Coordinates, points: Floats) -> Floats:
 
 
 def free_of_labelled(coordinates: Coordinates, values: Floats) -> Floats:
-    """The inverse of ``labelled_values``."""
+    """The free coordinates of each row of labelled values. It is the inverse of ``labelled_values``."""
     parts: list[Floats] = [np.empty((len(values), 0))]
     for basis, own in coordinates.split(values):
         n_fixed, free = len(basis.predictor.matrix.names), np.array(own)

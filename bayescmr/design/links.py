@@ -13,7 +13,10 @@ _Curve = Callable[[Floats], Floats]
 
 @dataclass(frozen=True)
 class Link:
-    """``centre`` and ``scale`` carry a prior stated for the logit to a like range of values under this link."""
+    """A link function, with its inverse and its derivative in the probability.
+
+    ``centre`` and ``scale`` carry a prior stated for the logit to a like range of values under this link.
+    """
 
     name: str
     code: int

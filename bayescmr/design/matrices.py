@@ -53,7 +53,7 @@ class Grouping:
 
 @dataclass(frozen=True, eq=False)
 class Matrix:
-    """A matrix of full column rank. ``spare`` holds the columns that were dropped as aliased.
+    """A design matrix of full column rank. ``spare`` holds the columns that were dropped as aliased.
 
     Entry k of the design table has the matrix's row ``row[k]``. Each of ``axes`` holds the entries' codes on the
     variables of one way of differing, such as time and its covariates. The linear predictor is ``x @ beta + shift``,
@@ -117,7 +117,7 @@ class Matrix:
 
 
 @dataclass(frozen=True, eq=False)
-class _Term:
+class _ExpandedTerm:
     """A term with a column for every combination of its factors' levels, and so one entry per row."""
 
     column: Ints
@@ -140,10 +140,13 @@ def design_matrix(formula: Formula, scope: Scope, axes: Sequence[Sequence[str]])
     columns, n_rows = scope.columns, scope.n_rows
     terms, shift = _terms(formula, scope), offsets_of(formula, scope)
     check_limit("parameters", max(len(term.names) for term in terms), "it has too many columns", ModelError)
-    keys = [
-        key for term in terms for key in (np.where(term.value == 0, -1, term.column), term.value)[: 1 + term.numeric]
-    ]
-    keys += [shift] * bool(formula.offsets)
+    keys: list[np.ndarray] = []
+    for term in terms:
+        keys.append(np.where(term.value == 0, -1, term.column))
+        if term.numeric:
+            keys.append(term.value)
+    if formula.offsets:
+        keys.append(shift)
     random = [grouping_of(each, scope) for each in formula.random]
     row, first = pool_rows([*keys, *(key for each in random for key in (each.codes, *each.x.T[::-1]))], n_rows)
     # Columns at a reference level are tried last, so they are the ones dropped: treatment contrasts, as in R.
@@ -174,14 +177,17 @@ def design_matrix(formula: Formula, scope: Scope, axes: Sequence[Sequence[str]])
     return replace(matrix, terms=marked, vanished=vanished)
 
 
-def _are_contrasts(term: _Term, terms: Sequence[_Term]) -> Bools:
+def _are_contrasts(term: _ExpandedTerm, terms: Sequence[_ExpandedTerm]) -> Bools:
     """The columns that are expected to be dropped: those at a reference level, if another term holds their sum."""
     has_margin = not term.numeric or any(other is not term and other.numbers == term.numbers for other in terms)
     return (term.n_references > 0) & has_margin
 
 
 def _spanning(matrix: Matrix) -> Floats:
-    """``(kept, spare)``: the multiples of the kept columns that add up to each spare one, all scaled to length 1."""
+    """The multiples of the kept columns that add up to each spare one, as ``(kept, spare)``.
+
+    All the columns are scaled to length 1.
+    """
     assert matrix.spare is not None
     weights = matrix.whitener @ (matrix.whitener.T @ (matrix.x.T @ matrix.spare).toarray())
     kept, spare = (np.sqrt(x.power(2).sum(axis=0)) for x in (matrix.x, matrix.spare))
@@ -189,7 +195,10 @@ def _spanning(matrix: Matrix) -> Floats:
 
 
 def grouping_of(random: RandomTerm, scope: Scope) -> Grouping:
-    """A factor has an effect for each of its levels, so that the priors do not depend on which comes first."""
+    """The levels and the design matrix of a random term.
+
+    A factor has an effect for each of its levels, so that the priors do not depend on which comes first.
+    """
     codes, examples = pool_rows([scope.columns[name].codes for name in random.by], scope.n_rows)
     levels = level_names(random.by, scope.columns, examples) if random.by else []
     terms = _terms(Formula(random.terms, (), ()), scope)
@@ -264,8 +273,8 @@ def orthonormalise(vectors: Floats, tolerance: float = _ALIASED) -> tuple[Ints, 
     return np.array(kept, np.int64), basis[: len(kept)].T
 
 
-def _terms(formula: Formula, scope: Scope) -> list[_Term]:
-    """A term with ``poly`` or ``bs`` in it gives one for each of their columns."""
+def _terms(formula: Formula, scope: Scope) -> list[_ExpandedTerm]:
+    """The formula's terms, expanded. A term with ``poly`` or ``bs`` in it gives one for each of their columns."""
     bases = {
         factor: [(TermPart(factor, number), column) for number, column in evaluate_basis(factor.tree, scope).items()]
         for factor in dict.fromkeys(factor for term in formula.terms for factor in term)
@@ -277,7 +286,7 @@ def _terms(formula: Formula, scope: Scope) -> list[_Term]:
     ]
 
 
-def _term(factors: Mapping[TermPart, Column], n_rows: int) -> _Term:
+def _term(factors: Mapping[TermPart, Column], n_rows: int) -> _ExpandedTerm:
     discrete = [column for column in factors.values() if column.factor]
     column, first = pool_rows([part.codes for part in discrete], n_rows)
     value, n_references = np.ones(n_rows), np.zeros(len(first), np.int64)
@@ -291,11 +300,14 @@ def _term(factors: Mapping[TermPart, Column], n_rows: int) -> _Term:
         parts = (own._replace(level=x.text(x.codes[row])) if x.factor else own for own, x in factors.items())
         columns.append(Term(tuple(parts)))
     numbers = frozenset(own.factor for own, x in factors.items() if not x.factor)
-    return _Term(column, value, columns, n_references, numbers)
+    return _ExpandedTerm(column, value, columns, n_references, numbers)
 
 
-def _stack(terms: Sequence[_Term], rows: Ints, columns: Ints | None = None) -> sparse.csr_array:
-    """Those ``columns``, which are in increasing order, or all of them."""
+def _stack(terms: Sequence[_ExpandedTerm], rows: Ints, columns: Ints | None = None) -> sparse.csr_array:
+    """The terms side by side as a sparse matrix, at these ``rows``.
+
+    It has only the given ``columns``, which are in increasing order, or else all of them.
+    """
     starts = np.cumsum([0, *(len(term.names) for term in terms)])
     columns, place = np.arange(starts[-1]) if columns is None else columns, np.full(starts[-1], -1, np.int32)
     place[columns] = np.arange(len(columns))

@@ -19,7 +19,10 @@ _MOST_LISTED, MOST_PARTNERS = 6, 3
 
 
 class Status(Enum):
-    """``AT_SEEN`` and ``ENDLESS`` are the lower and the upper boundary of a number of animals."""
+    """Whether a row is estimated as usual, fixed, on a boundary or confounded.
+
+    ``AT_SEEN`` and ``ENDLESS`` are the lower and the upper boundary of a number of animals.
+    """
 
     ESTIMATED = auto()
     FIXED = auto()
@@ -64,7 +67,7 @@ class Pooled(NamedTuple):
         return [level for run in self.runs for level in run]
 
     def text(self, between: str = " to ") -> str:
-        """Each of a few levels, or else the ends of each run."""
+        """The levels as text: each of them if they are few, and otherwise the ends of each run."""
         is_short, parts = len(self.levels) <= _MOST_LISTED, list[str]()
         for run in self.runs:
             if is_short or len(run) <= 2:
@@ -109,7 +112,7 @@ NameOfRow: TypeAlias = Callable[[RowLabel], str]
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Note:
-    """Many rows share one note, so notes are compared by identity.
+    """What is known of one row beside its numbers. Many rows share one note, so notes are compared by identity.
 
     Attributes:
         rests_on: for a function of other rows, those that gave it its status.
@@ -148,7 +151,10 @@ class Note:
         return self.text()
 
     def text(self, name_of: NameOfRow = str, typeset: Callable[[str], str] = str) -> str:
-        """``name_of`` writes the label of another row, and ``typeset`` any text that may be the user's."""
+        """The note as the user reads it.
+
+        ``name_of`` writes the label of another row, and ``typeset`` any text that may be the user's.
+        """
         return "; ".join(self._parts(name_of, typeset))
 
     def _parts(self, name_of: NameOfRow, typeset: Callable[[str], str]) -> Iterator[str]:

@@ -76,8 +76,8 @@ class Fixed:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options:
-    """The keywords that all models take, and whether to read them as version 1 of the saved format meant them."""
+class ModelOptions:
+    """The keywords that all models with formulas take, and whether to read them as version 1 of the format did."""
 
     intervals: Sequence[float] | None = None
     time_covariates: Mapping[str, Any] = field(default_factory=dict)
@@ -90,7 +90,7 @@ class Options:
     separate_rows: bool = False
 
     @classmethod
-    def of(cls, keywords: Mapping[str, Any], version_1: bool, separate_rows: bool) -> "Options":
+    def of(cls, keywords: Mapping[str, Any], version_1: bool, separate_rows: bool) -> "ModelOptions":
         given = {each.name: keywords[each.name] for each in fields(cls) if keywords.get(each.name) is not None}
         if isinstance(given.get("fixed"), Mapping):
             given["fixed"] = [given["fixed"]]
@@ -143,8 +143,8 @@ def with_state_letters(fixed: Any, names: Mapping[str, str]) -> Any:
     return entry
 
 
-def fixed_values(options: Options, parameters: Sequence[Parameter]) -> list[Fixed]:
-    """Checked rules, in which a later one overrides an earlier. A number given for a formula is the first."""
+def fixed_values(options: ModelOptions, parameters: Sequence[Parameter]) -> list[Fixed]:
+    """The checked rules that fix values. A later one overrides an earlier, and a number for a formula comes first."""
     rules = [Fixed(p.name, float(p.given), {}, f"{p.name}={p.given}") for p in parameters if p.formula is None]
     names = [parameter.name for parameter in parameters]
     for entry in options.fixed:
@@ -166,19 +166,23 @@ def fixed_values(options: Options, parameters: Sequence[Parameter]) -> list[Fixe
     return rules
 
 
-def chosen_links(options: Options, parameters: Sequence[Parameter]) -> dict[str, Link]:
+def chosen_links(options: ModelOptions, parameters: Sequence[Parameter]) -> dict[str, Link]:
     names = [parameter.name for parameter in parameters]
     for name in options.links:
         if name not in names:
             raise ModelError(f"links: this model has no parameter {name!r}. {choices(name, names)}")
     links = {}
     for parameter in parameters:
-        default = LOG if parameter.positive else LOGIT if parameter.across is None else MLOGIT
-        valid = (
-            [LOG, IDENTITY] if parameter.positive else [k for k in LINKS.values() if k is not MLOGIT or k is default]
-        )
-        if parameter.is_share or parameter.seen or parameter.log_prior:
-            valid = [default := MLOGIT if parameter.is_share else LOG]
+        if parameter.is_share:
+            default, valid = MLOGIT, [MLOGIT]
+        elif parameter.seen or parameter.log_prior:
+            default, valid = LOG, [LOG]
+        elif parameter.positive:
+            default, valid = LOG, [LOG, IDENTITY]
+        elif parameter.across is None:
+            default, valid = LOGIT, [link for link in LINKS.values() if link is not MLOGIT]
+        else:
+            default, valid = MLOGIT, list(LINKS.values())
         name, valid_names = options.links.get(parameter.name, default.name), [link.name for link in valid]
         if name not in valid_names:
             raise ModelError(f"links: {parameter.name} cannot have the link {name!r}. {choices(name, valid_names)}")

@@ -11,7 +11,10 @@ from .notes import Pooled, are_pooled, plain_notes
 
 
 def pooled_levels(name: str, column: Column, group: Ints, others: Ints) -> dict[int, Pooled]:
-    """For each ``group`` of rows that has several levels. ``others`` is equal for rows that differ in this alone."""
+    """The levels of a variable that each ``group`` of rows stands for, where it stands for several.
+
+    ``others`` is equal for rows that differ in this variable alone.
+    """
     # A run of levels ends where one between it and the next belongs to another group.
     place, order = np.argsort(np.lexsort((column.codes, others))), np.lexsort((column.codes, group, others))
     is_alike = (np.diff(group[order]) == 0) & (np.diff(others[order]) == 0)
@@ -27,7 +30,7 @@ def pooled_levels(name: str, column: Column, group: Ints, others: Ints) -> dict[
 
 
 def in_runs(name: str, levels: Array, is_end: Bools) -> Pooled:
-    """``is_end`` marks the levels after which there is a gap."""
+    """The pooled levels, split into runs of neighbours. ``is_end`` marks the levels after which there is a gap."""
     return Pooled(name, tuple(tuple(run.tolist()) for run in np.split(levels, np.flatnonzero(is_end[:-1]) + 1)))
 
 

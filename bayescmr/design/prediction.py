@@ -25,7 +25,7 @@ from .variables import Variables
 
 
 class NewLevelError(ModelError):
-    """A posterior could give what a fit cannot."""
+    """A fit was asked to predict at a new level of a random effect, which only a posterior can draw."""
 
 
 def predicted(
@@ -69,13 +69,15 @@ def predicted(
         reference = choose_references(parameter, fixed, default, columns)
         sets, cells = np.nonzero(np.isnan(fixed) & ~reference)
         inputs = {key: column[sets] for key, column in columns.items()}
-        for key in (key for key in classes if inputs[key].factor):
-            inputs[key] = Column(inputs[key].codes, classes[key].examples, factor=False)
+        for key in classes:
+            if inputs[key].factor:
+                inputs[key] = Column(inputs[key].codes, classes[key].examples, factor=False)
         if parameter.across:
             inputs[parameter.across[0]] = parameter.across[1][cells]
-        for key in {"time", "session"} & set(inputs) if parameter.tied is not None else ():
-            codes = inputs[key].codes
-            inputs[key] = replace(inputs[key], codes=codes - (codes == parameter.time.max()))
+        if parameter.tied is not None:
+            for key in {"time", "session"} & set(inputs):
+                codes = inputs[key].codes
+                inputs[key] = replace(inputs[key], codes=codes - (codes == parameter.time.max()))
         scope = Scope(inputs, len(sets), matrix.learnt)
         x, shift = new_rows(formula, matrix, scope), offsets_of(formula, scope)
         random = [
@@ -90,8 +92,8 @@ def predicted(
     notes = changed(notes, np.isin(np.arange(size), beyond)[:, None].repeat(fixed.shape[1], 1), is_extrapolated=True)
     if any(grouping.is_animal for grouping in matrix.random):
         notes = changed(notes, np.isnan(fixed), is_of_median_animal=True)
-    for effect, *_, new_levels in () if draws_new_levels else random:
-        if new_levels:
+    for effect, *_, new_levels in random:
+        if new_levels and not draws_new_levels:
             raise NewLevelError(
                 f"predict: the data have no such {effect.grouping.name}, and a fit has effects only for the levels "
                 "that they have. Predict from the posterior, which draws a new one, or see the coefficients."
@@ -138,7 +140,10 @@ def _chosen_cells(parameter: Parameter, new: pd.DataFrame, given: Ints) -> Ints:
 def _columns(
     variables: Variables, parameter: Parameter, real: Real, new: pd.DataFrame, classes: Collection[str]
 ) -> tuple[dict[str, Column], Array, Ints]:
-    """With each row's note on the levels that it stands for, and the row of ``new`` that it comes from."""
+    """The design variables of the rows to predict.
+
+    Also returns each row's note on the levels that it stands for, and the row of ``new`` that it comes from.
+    """
     formula = parameter.formula
     assert formula is not None
     across = parameter.across[0] if parameter.across else None
@@ -207,15 +212,17 @@ def given_column(name: str, values: pd.Series, fitted: Column, open_ended: bool)
 
 def _placed(new: Grouping, fitted: Grouping) -> tuple[Floats, Ints, list[str]]:
     """The ``x`` and ``codes`` of new rows in the fitted grouping; and the levels that it lacks, which come last."""
-    for term in sorted(set(new.terms) - set(fitted.terms)):
-        raise ModelError(f"the fitted data have no {term}, so it cannot be predicted. Use levels that they have.")
+    if unfitted := sorted(set(new.terms) - set(fitted.terms)):
+        raise ModelError(
+            f"the fitted data have no {unfitted[0]}, so it cannot be predicted. Use levels that they have."
+        )
     numbers = {name: number for number, name in enumerate(dict.fromkeys([*fitted.levels, *new.levels]))}
     x = new.x @ (np.array(new.terms, object)[:, None] == np.array(fitted.terms, object))
     return x, np.array([numbers[name] for name in new.levels], np.int64)[new.codes], [*numbers][len(fitted.levels) :]
 
 
 def _inverse(basis: Basis, eta: Floats, fixed: Floats, reference: np.ndarray) -> Floats:
-    """Every cell ``(draw, set, cell)``, from the linear predictors of the cells that are free and no reference."""
+    """The probabilities as ``(draw, set, cell)``, from the linear predictors of free, non-reference cells."""
     link, estimated = basis.predictor.link, np.isnan(fixed)
     values = np.repeat(np.where(estimated, 0, fixed)[None], len(eta), axis=0)
     if link is MLOGIT:

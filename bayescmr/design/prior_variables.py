@@ -31,13 +31,11 @@ def variable_values(block: PriorBlock, free: Floats) -> Floats:
     if block.kind == SHARES and block.alpha.shape[1] > 2:
         logits = free.reshape(*free.shape[:-1], len(block.alpha), -1)
         return softmax(np.concatenate([logits, np.zeros_like(logits[..., :1])], axis=-1), axis=-1)
-    return (
-        expit(free)
-        if block.kind == SHARES
-        else block.scale * np.exp(free[..., 0])
-        if block.kind == code.HALF_NORMAL
-        else free
-    )
+    if block.kind == SHARES:
+        return expit(free)
+    if block.kind == code.HALF_NORMAL:
+        return block.scale * np.exp(free[..., 0])
+    return free
 
 
 def block_coordinates(block: PriorBlock, values: Floats) -> Floats:

@@ -23,7 +23,7 @@ class Prior:
 
 @dataclass(frozen=True)
 class Beta(Prior):
-    """For a probability that has a free value of its own."""
+    """A beta prior, for a probability that has a free value of its own."""
 
     alpha: float
     beta: float
@@ -34,7 +34,7 @@ class Beta(Prior):
 
 @dataclass(frozen=True)
 class Uniform(Prior):
-    """For a probability that has a free value of its own."""
+    """A uniform prior, for a probability that has a free value of its own."""
 
     lower: float = 0
     upper: float = 1
@@ -47,7 +47,10 @@ class Uniform(Prior):
 
 @dataclass(frozen=True)
 class Dirichlet(Prior):
-    """For a row of psi or tau whose cells have free values of their own: one number, or one per cell of the row."""
+    """A Dirichlet prior, for a row of psi or tau whose cells have free values of their own.
+
+    ``alpha`` is one number, or one per cell of the row.
+    """
 
     alpha: float | Sequence[float] = 1
 
@@ -59,7 +62,7 @@ class Dirichlet(Prior):
 
 @dataclass(frozen=True)
 class Normal(Prior):
-    """For a coefficient, on the link scale and in the covariate's own units."""
+    """A normal prior for a coefficient, on the link scale and in the covariate's own units."""
 
     mu: float
     sigma: float
@@ -70,7 +73,7 @@ class Normal(Prior):
 
 @dataclass(frozen=True)
 class HalfNormal(Prior):
-    """For the standard deviation of a random effect."""
+    """A half-normal prior, for the standard deviation of a random effect."""
 
     sigma: float
 
@@ -80,7 +83,10 @@ class HalfNormal(Prior):
 
 @dataclass(frozen=True)
 class LKJ(Prior):
-    """For the correlations of random effects. With ``eta`` 1 all matrices are equally likely; more favours 0."""
+    """An LKJ prior, for the correlations of random effects.
+
+    With ``eta`` 1 all correlation matrices are equally likely, and a larger one favours correlations near 0.
+    """
 
     eta: float = 1
 

@@ -28,7 +28,9 @@ _Prior = TypeVar("_Prior", bound=Prior)
 
 @dataclass(frozen=True, eq=False)
 class RandomEffect:
-    """From ``first`` on, a predictor's coordinates are the log SDs, the partial correlations' logits, and z by term.
+    """One random term of a predictor, with its coordinates and its priors.
+
+    From ``first`` on, a predictor's coordinates are the log SDs, the partial correlations' logits, and z by term.
 
     ``stated`` are the user's priors, and ``usual`` is that of an SD with none.
     """
@@ -49,7 +51,7 @@ class RandomEffect:
 
     @cached_property
     def terms(self) -> list[Term]:
-        """The SDs, and then the correlations."""
+        """The terms of the SDs, and then those of the correlations."""
         by, columns = self.grouping.by, self.grouping.columns
         if len(columns) == 1 and columns[0].is_intercept:
             return [Term(kind="sd", by=by)]
@@ -71,7 +73,7 @@ class RandomEffect:
         return self.first + len(self.names) + self.deviates.size
 
     def variable(self, kind: str, term: int | None = None) -> str:
-        """A name in PyMC and ArviZ."""
+        """The name of one of the effect's variables in PyMC and ArviZ, such as ``phi_sd_time``."""
         own = (
             "" if term is None or self.n_terms == 1 else "_" + re.sub(r"\W+", "_", self.grouping.terms[term]).strip("_")
         )
@@ -80,7 +82,7 @@ class RandomEffect:
 
     @cached_property
     def scales(self) -> Floats:
-        """Those of the SDs' half-normal priors."""
+        """The scale of each SD's half-normal prior."""
         keys = [[name, f"sd({self.grouping.name})", EVERY] for name in self.names[: self.n_terms]]
         return np.array([self._prior(own, self.usual).sigma for own in keys], float)
 
@@ -95,8 +97,9 @@ class RandomEffect:
             alpha = np.array([[eta + (self.n_terms - 2 - m) / 2] * 2 for m, _ in self.pairs])
             start = np.zeros(len(alpha))
             blocks.append(PriorBlock(self.variable("partial"), SHARES, start, f"LKJ({eta:g}) on {key}", alpha))
-        deviates = PriorBlock(self.variable("z"), code.NORMAL, np.zeros(self.deviates.size), "")
-        return blocks + [deviates] * (not self.grouping.is_animal)
+        if not self.grouping.is_animal:
+            blocks.append(PriorBlock(self.variable("z"), code.NORMAL, np.zeros(self.deviates.size), ""))
+        return blocks
 
     def _prior(self, keys: list[str], default: _Prior) -> _Prior:
         return next((prior for key in keys if isinstance(prior := self.stated.get(key), type(default))), default)
@@ -108,7 +111,7 @@ class RandomEffect:
         return [(self.first + term, code.EXP), *own]
 
     def sds(self, points: Floats) -> Floats:
-        """``(draw, term)``, from the predictor's coordinates."""
+        """The SDs as ``(draw, term)``, from the predictor's coordinates."""
         return self.scales * np.exp(points[:, self.first : self.first + self.n_terms])
 
     def _cholesky(self, points: Floats) -> Floats:
@@ -124,12 +127,15 @@ class RandomEffect:
         return np.column_stack([self.sds(points), *((factor[:, m] * factor[:, j]).sum(axis=1) for m, j in self.pairs)])
 
     def effects(self, points: Floats, deviates: Floats | None = None) -> Floats:
-        """``(draw, term, level)``: those of the points, or those that other ``deviates`` of that shape would give."""
+        """The effects as ``(draw, term, level)``, from the points' own z or from other ``deviates`` of that shape."""
         deviates = points[:, self.deviates] if deviates is None else deviates
         return self.sds(points)[:, :, None] * (self._cholesky(points) @ deviates)
 
     def coordinates(self, spreads: Floats, effects: Floats | None = None) -> Floats:
-        """The inverse of ``spreads`` and ``effects``, for one point. The correlations must be positive semidefinite."""
+        """The coordinates of one point with these SDs, correlations and effects.
+
+        The correlations must be positive semidefinite.
+        """
         sds, correlations = spreads[: self.n_terms].clip(min=1e-100), np.eye(self.n_terms)
         for (m, j), correlation in zip(self.pairs, spreads[self.n_terms :], strict=True):
             correlations[j, m] = correlation * (1 - 1e-13)
@@ -140,7 +146,7 @@ class RandomEffect:
 
 
 def random_effects(predictor: Predictor, stated: Mapping[str, Prior], first: int) -> list[RandomEffect]:
-    """Those of a predictor whose fixed effects take the coordinates before ``first``."""
+    """The random effects of a predictor whose fixed effects take the coordinates before ``first``."""
     found: list[RandomEffect] = []
     usual = HalfNormal(PROCESS_SD * (predictor.log_prior or centre_and_scale(predictor.link, predictor.length))[1])
     for grouping in predictor.matrix.random:

@@ -20,14 +20,14 @@ from .formulas import ANIMAL
 from .links import LOG, LOGLOG, MLOGIT, Link, interval_link
 from .matrices import Matrix
 from .notes import RowLabel, changed, plain_notes
-from .parameters import Fixed, Options, Parameter, about, chosen_links, fixed_values
+from .parameters import Fixed, ModelOptions, Parameter, about, chosen_links, fixed_values
 from .strata import Strata
 from .tables import UNUSED, DesignTable, make_table
 from .variables import Variables
 
 
-class Parts(NamedTuple):
-    """The rows of the parameter ``name`` that add up to totals. ``total`` has the number of each one's total."""
+class Summands(NamedTuple):
+    """The rows of the parameter ``name`` that add up to totals. ``total`` has the number of each row's total."""
 
     name: str
     total: Ints
@@ -59,7 +59,7 @@ class Real:
     across: str | None = None
     seen: float = 0.0
     known_alive: Floats | float = 0.0
-    total_of: Parts | None = None
+    total_of: Summands | None = None
 
     @property
     def is_count(self) -> bool:
@@ -74,7 +74,7 @@ class Real:
 
     @cached_property
     def frame(self) -> pd.DataFrame:
-        """The design columns."""
+        """The design variables of the rows, as a table."""
         series = {name: column.series() for name, column in self.columns.items()}
         return pd.DataFrame(series, index=pd.RangeIndex(len(self.fixed)))
 
@@ -87,7 +87,7 @@ class Real:
         return [RowLabel(self.name, own) for own in levels]
 
     def labels(self, rows: Ints | slice = slice(None)) -> list[str]:
-        """Such as ``phi[time=3]``."""
+        """The label of each row, such as ``phi[time=3]``."""
         return list(map(str, self.row_labels(rows)))
 
     @property
@@ -97,7 +97,9 @@ class Real:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Predictor:
-    """Values ``low + span * inverse_link(x @ beta)``. Arrays are ``(value,)``.
+    """A linear predictor and its link, giving the values ``low + span * inverse_link(x @ beta)``.
+
+    Arrays are ``(value,)``.
 
     ``row`` is each value's row of the matrix. For a multinomial logit the values come in sets of ``set_sizes``, whose
     reference cells have the row ``UNUSED``, and ``cell`` says which of the set's cells each is. ``start`` is a
@@ -127,7 +129,9 @@ class Predictor:
 
     @property
     def interval_text(self) -> str:
-        return f" over an interval of {self.length:.4g}" * (self.length != 1)
+        if self.length == 1:
+            return ""
+        return f" over an interval of {self.length:.4g}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,7 +155,7 @@ class Design:
 
     @property
     def by_animal(self) -> list[Predictor]:
-        """Those with ``(1 | animal)``."""
+        """The predictors that have an individual random effect, ``(1 | animal)``."""
         return [each for each in self.predictors if any(grouping.is_animal for grouping in each.matrix.random)]
 
     @property
@@ -171,7 +175,7 @@ class Design:
         return len(next(iter(self.by_class.values()), [()]))
 
     def class_mean(self, positions: Ints, stratum: Ints) -> Ints:
-        """The mean over the population of each stratum, whose classes have their first weights."""
+        """The positions of the means over a mixture's classes, weighted as at each stratum's first time."""
         if self.by_class:
             positions = self.graph.times(positions, self.positions[WEIGHTS][stratum, 0])
         return self.graph.over_classes(positions) if self.by_class or self.by_animal else positions
@@ -183,7 +187,7 @@ class Design:
         return self.graph.following(np.concatenate([each.positions for each in self.by_animal]))[positions]
 
     def without_random_effects(self, shared_too: bool) -> "Design":
-        """With each animal's effect at 0, and perhaps the shared ones."""
+        """The same design with each animal's effect at 0, and with ``shared_too`` every other random effect."""
         predictors = []
         for each in self.predictors:
             kept = tuple(grouping for grouping in each.matrix.random if not (shared_too or grouping.is_animal))
@@ -219,7 +223,7 @@ class Design:
         ]
 
 
-def make_design(parameters: Sequence[Parameter], stats: Statistics, options: Options) -> Design:
+def make_design(parameters: Sequence[Parameter], stats: Statistics, options: ModelOptions) -> Design:
     """Turn formulas, links and fixed values into tables and predictors."""
     is_column = any(
         ANIMAL in names for names in (stats.covariates, options.time_covariates, options.varying_covariates)
@@ -326,6 +330,9 @@ def _add(design: Design, parameter: Parameter, table: DesignTable, link: Link, l
     notes = table.notes[sets] if width > 1 else table.notes
     if table.matrix is not None and any(grouping.is_animal for grouping in table.matrix.random):
         notes = changed(notes, ~settled.ravel(), is_of_median_animal=True)
+    high: Floats | float = np.inf if parameter.positive else 1.0
+    if parameter.across:
+        high = np.where(settled.ravel(), 1, left[sets])
     design.reals.append(
         Real(
             name=parameter.name,
@@ -335,11 +342,7 @@ def _add(design: Design, parameter: Parameter, table: DesignTable, link: Link, l
             notes=notes,
             scale=interval_link(link),
             length=parameter.length,
-            high=np.where(settled.ravel(), 1, left[sets])
-            if parameter.across
-            else np.inf
-            if parameter.positive
-            else 1.0,
+            high=high,
             across=parameter.across[0] if parameter.across else None,
             seen=parameter.seen,
         )
@@ -347,7 +350,7 @@ def _add(design: Design, parameter: Parameter, table: DesignTable, link: Link, l
 
 
 def _add_shares(design: Design, parameter: Parameter, table: DesignTable) -> None:
-    """The rows of one stratum are a whole, with what they leave as the reference."""
+    """Add a parameter whose rows in each stratum are shares of one whole. What they leave is the reference."""
     graph, fixed, name = design.graph, table.fixed[:, 0], parameter.name
     wholes = table.index[pool_rows([table.index[:, 0]], len(table.index))[1]]
     left = 1 - np.nansum(fixed[wholes], axis=1)

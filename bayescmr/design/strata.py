@@ -4,7 +4,6 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from ..core.arrays import Bools, Ints, pool_rows
 from ..core.columns import Column
@@ -16,7 +15,10 @@ BY_RELEASE = "since_capture"
 
 @dataclass(frozen=True, eq=False)
 class Strata:
-    """Arrays are ``(stratum,)``. Each is followed from ``start``, when ``entry`` says that animals are first marked.
+    """The classes of animals that a model does not tell apart. Arrays are ``(stratum,)``, but for ``first_of_unit``.
+
+    Each is followed from its ``start``, and ``entry`` says whether animals are first marked then. ``unsampled`` has the
+    occasions as a second axis.
 
     If parameters depend on the last capture, each kind of animal has a stratum for every time at which it could be
     released, and ``start`` is that time.
@@ -43,11 +45,12 @@ class Strata:
 def make_strata(stats: Statistics, variables: Collection[str], apart: Sequence[Ints] = ()) -> Strata:
     """The coarsest strata that keep these design variables apart, and the units that differ in any of ``apart``."""
     n_units, n_times = len(stats.counts), len(stats.times)
-    covariates = {str(name): covariate_column(values) for name, values in stats.covariates.items() if name in variables}
+    covariates = {str(name): Column.of_series(values) for name, values in stats.covariates.items() if name in variables}
     cohort = stats.cohort if BY_COHORT & (set(variables) - set(covariates)) else None
     keys = [column.codes for column in covariates.values()] + ([] if cohort is None else [cohort]) + list(apart)
     # What a group loses on capture changes the size of its population.
-    keys += [stats.group] if stats.from_start and stats.lost is not None and stats.lost.any() else []
+    if stats.from_start and stats.lost is not None and stats.lost.any():
+        keys.append(stats.group)
     if stats.unsampled is not None:
         keys += list(stats.unsampled.T[stats.unsampled.any(axis=0)])
     kind, example = pool_rows(keys, n_units)
@@ -78,7 +81,3 @@ def make_strata(stats: Statistics, variables: Collection[str], apart: Sequence[I
         first_of_unit=first[kind],
         example_unit=unit,
     )
-
-
-def covariate_column(values: pd.Series) -> Column:
-    return Column.of_series(values)

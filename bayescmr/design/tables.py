@@ -25,7 +25,9 @@ UNUSED = -1
 
 @dataclass(frozen=True, eq=False)
 class DesignTable:
-    """Sets of ``width`` cells: one cell, or the probabilities that sum to 1. Cell arrays are ``(set, width)``.
+    """The distinct values of one parameter, with the design variables that tell them apart.
+
+    Sets of ``width`` cells: one cell, or the probabilities that sum to 1. Cell arrays are ``(set, width)``.
 
     ``columns`` and ``notes`` are ``(set,)``. ``fixed`` is NaN where free. ``row`` is each cell's row of the matrix,
     or ``UNUSED`` for a fixed or reference cell. ``index`` is ``(stratum, element)``: a set, or ``UNUSED`` where no
@@ -45,7 +47,8 @@ def make_table(parameter: Parameter, rules: Sequence[Fixed], variables: Variable
     formula = parameter.formula
     across = parameter.across[0] if parameter.across else None
     used = [name for name in (formula.variables if formula else ()) if name != across]
-    used += ["state"] * (across is not None and "state" in parameter.variables and "state" not in used)
+    if across is not None and "state" in parameter.variables and "state" not in used:
+        used.append("state")
     selectors = {name for rule in rules for name in rule.where} - {across}
     # Every share depends on all the others of its whole, so each has a row.
     apart = {"time", *selectors} if parameter.is_share else set()
@@ -122,7 +125,7 @@ def make_table(parameter: Parameter, rules: Sequence[Fixed], variables: Variable
 def _lacking(
     name: str, parameter: Parameter, variables: Variables, strata: Strata, profile: Ints, stratum: Ints, element: Ints
 ) -> str:
-    """The message for one entry that has no value of a time covariate, or of one that varies."""
+    """The error message for an entry that has no value of a time covariate, or of a varying individual covariate."""
     time, cohort = int(parameter.time[element[0]]), variables.stats.cohort
     if name in variables.by_time:
         keys = {
@@ -137,7 +140,11 @@ def _lacking(
 
 
 def _entries(parameter: Parameter, names: set[str], strata: Strata, dotted: bool) -> tuple[Ints, Bools, Ints, Ints]:
-    """Merge the strata for this parameter. Returns their profiles, the live elements of each, and those pairs."""
+    """Merge the strata that this parameter does not tell apart into profiles.
+
+    Returns each stratum's profile; whether animals can reach each ``(profile, element)``; and for each pair that they
+    can reach, an example stratum and the element.
+    """
     keys = [column.codes for name, column in strata.covariates.items() if name in names]
     if strata.cohort is not None and names & BY_COHORT:
         keys.append(strata.cohort)
@@ -215,7 +222,9 @@ def choose_references(parameter: Parameter, fixed: Floats, default: Ints | None,
     if default is None:
         return reference
     free, sets, total = np.isnan(fixed), np.arange(len(fixed)), np.nansum(fixed, axis=1)
-    for wrong in np.flatnonzero((total > 1 + 1e-9) | (~free.any(axis=1) & (total < 1 - 1e-9)))[:1]:
+    is_wrong = (total > 1 + 1e-9) | (~free.any(axis=1) & (total < 1 - 1e-9))
+    if is_wrong.any():
+        wrong = is_wrong.argmax()
         place = ", ".join(f"{name} {c.text(c.codes[wrong])}" for name, c in columns.items() if c.codes[wrong] != ABSENT)
         raise ModelError(
             f"The fixed values of {parameter.name} ({place or 'every row'}) add up to {total[wrong]:g}, but the whole "

@@ -1,4 +1,4 @@
-"""What a coefficient is of. Its name, such as ``sex[M]:mass`` or ``sd(time)``, is made from this record."""
+"""The record of what a coefficient measures. Its name, such as ``sex[M]:mass`` or ``sd(time)``, is made from it."""
 
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
@@ -21,7 +21,9 @@ class TermPart(NamedTuple):
 
 @dataclass(frozen=True)
 class Term:
-    """A coefficient is the product of its ``parts``, and the intercept has none.
+    """One column of a design matrix, or an SD or correlation of random effects.
+
+    A column is the product of its ``parts``, and the intercept has none.
 
     An SD or a correlation is ``of`` the effects of such terms, which vary ``by`` some variables, or else by animal.
     A column that comes from no formula has only a ``caption``. ``absorbed_by`` names the terms of the formula that

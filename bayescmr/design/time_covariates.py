@@ -55,14 +55,16 @@ class ByLabel:
         return cls(name, times, time[rows], chosen, column[np.argsort(order)])
 
     def at(self, parameter: Parameter, time: Ints, keys: Mapping[str, Column]) -> Column:
-        """The value, or ``ABSENT``, at each time and key. It must not differ by any key that is left out."""
+        """The covariate's value, or ``ABSENT``, at each time and key. It must not differ by a key that is left out."""
         pairs = [(self.time, time)]
         pairs += [(_positions(self.keys[key], list(column.levels)), column.codes) for key, column in keys.items()]
         rows = np.flatnonzero(np.all([own != ABSENT for own, _ in pairs], axis=0))
         place, first = pool_rows([np.append(own[rows], asked) for own, asked in pairs], len(rows) + len(time))
         codes = np.full(len(first), ABSENT)
         codes[place[: len(rows)]] = given = self.values.codes[rows]
-        for row in rows[codes[place[: len(rows)]] != given][:1]:
+        conflicting = rows[codes[place[: len(rows)]] != given]
+        if len(conflicting):
+            row = conflicting[0]
             others = " and ".join(key for key in self.keys if key not in keys) or "the spelling of its labels"
             raise ModelError(
                 f"time_covariates[{self.name!r}] differs by {others} at time {self.times[self.time[row]]}, but "
@@ -73,10 +75,11 @@ class ByLabel:
 
 @dataclass(frozen=True, eq=False)
 class TimeCovariate:
-    """``in_order`` has a value per interval or per occasion.
+    """A covariate of time, whose values are matched to the study by their labels or by their order.
 
-    A Series can have that and ``by_label``. Its index is used, unless it does not name the times of the study.
-    ``on_order`` and ``on_labels`` are the doubts about each.
+    ``in_order`` has a value per interval or per occasion. A Series can give both that and ``by_label``. Its index is
+    used, unless it does not name the times of the study. ``on_order`` and ``on_labels`` are the doubts about each way
+    of matching.
     """
 
     name: str
@@ -112,11 +115,11 @@ class TimeCovariate:
             "row numbers from before sorting, the result is wrong: give a list. To confirm it, name the index 'time'."
         )
         shuffled = (counted(times) or counted(times, 0)) and bool((np.diff(by_label.time) < 0).any())
-        return cls(name, times, by_label, in_order, on_order, on_labels * shuffled)
+        return cls(name, times, by_label, in_order, on_order, on_labels if shuffled else "")
 
     @property
     def keys(self) -> list[str]:
-        """The groups and design variables that it differs by."""
+        """The groups and design variables by which the covariate differs."""
         return list(self.by_label.keys) if self.by_label else []
 
     def uses_labels(self, parameter: Parameter) -> bool:
@@ -135,7 +138,8 @@ class TimeCovariate:
             return self.by_label.at(parameter, parameter.time, {})[element]
         assert self.in_order is not None
         size = len(self.in_order.codes)
-        position = parameter.time - (parameter.at_occasion and size < len(self.times))
+        takes_interval_before = parameter.at_occasion and size < len(self.times)
+        position = parameter.time - 1 if takes_interval_before else parameter.time
         if ((position < 0) | (position >= size)).any():
             raise ModelError(
                 f"{parameter.name} needs {size + 1} values of {self.name!r}, one per occasion, not {size}."
@@ -146,7 +150,7 @@ class TimeCovariate:
         return self.on_labels if self.uses_labels(parameter) else self.on_order.replace("{}", parameter.name)
 
     def lacking(self, parameter: Parameter, time: int, keys: Mapping[str, str]) -> str:
-        """The message for a value that is needed."""
+        """The error message for a time at which ``parameter`` needs a value and the covariate has none."""
         return (
             f"time_covariates[{self.name!r}] has no value for {_place(self.times[time], keys)}, which {parameter.name} "
             f"needs. Add it, or fix {parameter.name} there. The data's times run from {self.times[0]} to "
@@ -155,7 +159,10 @@ class TimeCovariate:
 
 
 def time_covariates_of(given: Mapping[str, Any], stats: Statistics, by_position: bool) -> dict[str, TimeCovariate]:
-    """Those that are taken in order get a doubt if a column of years beside them says that it is another."""
+    """The user's time covariates, by name.
+
+    Those that are taken in order get a doubt if a column of years beside them shows that the order is wrong.
+    """
     covariates = {str(name): TimeCovariate.of(str(name), values, stats, by_position) for name, values in given.items()}
     for clock in (each for each in covariates.values() if _is_out_of_step(each)):
         assert clock.in_order is not None
@@ -171,7 +178,7 @@ def time_covariates_of(given: Mapping[str, Any], stats: Statistics, by_position:
 
 
 def _is_out_of_step(covariate: TimeCovariate) -> bool:
-    """Whether it is a column of years that do not rise, or that are not the study's."""
+    """Whether the covariate is a column of years that do not rise, or that are not the study's."""
     if covariate.in_order is None:
         return False
     labels, own = [as_label(value) for value in covariate.in_order.values], list(covariate.times)
@@ -210,7 +217,7 @@ def _in_order(name: str, given: Any, n_times: int) -> Column:
 
 
 def _column(name: str, values: Mapping[str, Any]) -> Column:
-    """``values`` are by their place, for messages."""
+    """A column of numbers or labels. The keys of ``values`` describe their places, for error messages."""
     for place, value in values.items():
         if not (isinstance(value, str | bool | np.bool_) or is_number(value)):
             raise ModelError(f"time_covariates[{name!r}]: {place} is {value!r}. Give a number or a label.")

@@ -16,7 +16,7 @@ from ..formats.text import Source, read_text
 
 
 def read_time_table(path: FilePath) -> pd.DataFrame:
-    """A header, and then rows separated by commas, semicolons or tabs. A column of numbers is read as numbers."""
+    """Read a header, and then rows separated by commas, semicolons or tabs. A column of numbers becomes numeric."""
     source = read_text(path)
     separator = max(",;\t", key=source.text.lstrip().partition("\n")[0].count)
     reader = csv.reader(io.StringIO(source.text), delimiter=separator, skipinitialspace=True, strict=True)
@@ -35,8 +35,9 @@ def read_time_table(path: FilePath) -> pd.DataFrame:
                 f"{source.place(line)}: there are {len(row)} cells under {len(header)} headers. Give each column a "
                 "cell, empty where it has no value."
             )
-    for name in (name for name in header if name and header.count(name) > 1):
-        raise DataError(f"{source.name}: two columns are named {name!r}. Rename one.")
+    for name in header:
+        if name and header.count(name) > 1:
+            raise DataError(f"{source.name}: two columns are named {name!r}. Rename one.")
     decimal = EITHER if separator == ";" else None
     columns = zip(header, zip(*rows.values(), strict=True), strict=True)
     return pd.DataFrame({name: _values(name, cells, source, list(rows), decimal) for name, cells in columns if name})
@@ -50,6 +51,7 @@ def _values(name: str, cells: Sequence[str], source: Source, lines: list[int], d
     text = np.isnan(numbers) & ~blank
     if text.sum() >= (~np.isnan(numbers)).sum():
         return np.where(blank, np.array(None), np.array(cells, object))
-    for row in np.flatnonzero(text)[:1]:
+    if text.any():
+        row = int(text.argmax())
         raise DataError(f"{source.place(lines[row])}: {not_a_number(f'column {name!r}', cells[row])}")
     return numbers

@@ -25,7 +25,10 @@ def is_path(given: Any) -> bool:
 
 
 def plain_time_covariates(given: Any, stats: Statistics, state_names: Mapping[str, str]) -> Any:
-    """Of a list of tables and mappings, a later one replaces what an earlier has. ``state_names`` are by letter."""
+    """The user's time covariates by name, with every table and file split into its columns.
+
+    In a list of tables and mappings, a later one replaces what an earlier has. ``state_names`` are by letter.
+    """
     if is_path(given) or isinstance(given, pd.DataFrame):
         return _columns(given, stats, state_names)
     if isinstance(given, list | tuple) and given and all(is_path(part) or hasattr(part, "items") for part in given):
@@ -83,13 +86,20 @@ def _columns(given: Any, stats: Statistics, state_names: Mapping[str, str]) -> d
 
 
 def _time_column(table: pd.DataFrame, stats: Statistics, from_file: bool) -> Any:
-    """``time``; or a column of the study's own labels, unless a DataFrame's rows are in their order as they stand."""
+    """The name of the table's column of times, or ``None``.
+
+    That is ``time``, or else a column of the study's own labels, unless a DataFrame's rows are in the study's order as
+    they stand.
+    """
     own = list(map(label_text, stats.times))
-    named = [spelt(name, table) for name in ["time", *["session"] * bool(stats.secondary)]]
+    clocks = ["time", "session"] if stats.secondary else ["time"]
+    named = [spelt(name, table) for name in clocks]
     like_a_list = not from_file and len(own) - 1 <= len(table) <= len(own)
     if "time" in table or (any(named) and not like_a_list):
         return next(filter(None, named))
-    for name, column in table.items() if not counted(stats.times) else ():
+    if counted(stats.times):
+        return None
+    for name, column in table.items():
         labels = list(map(label_text, _labels(pd.Index(column), stats.times)))
         shared, timely = len(set(labels) & set(own)), str(name).casefold() in TIME_NAMES
         if like_a_list and labels in (own, own[:-1], own[1:]):
@@ -119,12 +129,12 @@ def _cells(column: pd.Series) -> list[Any]:
 
 
 def _text(value: Any) -> Any:
-    """An infinite number stays one, to be refused."""
+    """The value as text, except that an infinite number stays a number, so that it is refused later."""
     return value if isinstance(value, float) else str(value)
 
 
 def _labels(index: pd.Index, times: Sequence[Label]) -> list[Label]:
-    """Dates are written as the times are: as years, months or days."""
+    """The index as labels. Dates are written as the study's times are: as years, months or days."""
     if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
         own = set(map(label_text, times))
         forms = [list(index.strftime(form)) for form in ("%Y-%m-%d", "%Y-%m", "%Y", "%Y%m", "%Y%m%d")]

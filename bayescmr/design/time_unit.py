@@ -19,13 +19,16 @@ _CHUNK = 4_000_000
 
 
 def logit_of_power(logits: Floats, power: float) -> Floats:
-    """logit(expit(logits) ** power), without rounding to 0 or 1 on the way."""
+    """The value of logit(expit(logits) ** power), computed without rounding to 0 or 1 on the way."""
     log = -power * np.logaddexp(0, -logits.clip(max=40))
     return log - np.log(-np.expm1(log)) + (logits - 40).clip(min=0)
 
 
 def projected(w: Floats, x: sparse.csr_array, mix: Floats, weights: Floats, power: float) -> Floats:
-    """The map for each row of ``w``, where M is ``x @ mix`` and ``weights`` are 1 over its columns' sums of squares."""
+    """For each row of ``w``, the coordinates per unit of time, by the map at the top of this file.
+
+    M is ``x @ mix``, and ``weights`` are 1 over its columns' sums of squares.
+    """
     parts = np.array_split(w, 1 + len(w) * x.shape[0] // _CHUNK)
     return np.vstack([(x.T @ logit_of_power(x @ (mix @ part.T), power)).T @ mix * weights for part in parts])
 
@@ -45,7 +48,7 @@ def unprojected(target: Floats, x: sparse.csr_array, mix: Floats, weights: Float
 
 
 def centre_and_scale(link: Link, length: float) -> tuple[float, float]:
-    """The link's own, carried from a typical interval to one unit of time along a straight line.
+    """The centre and scale of a link's prior, carried along a straight line from a typical interval to a unit of time.
 
     The log and loglog links follow that line exactly.
     """

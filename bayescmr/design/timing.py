@@ -13,11 +13,13 @@ from ..data.time_labels import ROUNDED, are_uneven, steps_between
 
 def interval_lengths(stats: Statistics) -> Floats:
     """The length of each interval, with the one after the last occasion if recoveries follow it and it is known."""
-    return np.array(stats.intervals) if stats.intervals else np.ones(len(stats.times) - (not stats.sites))
+    if stats.intervals:
+        return np.array(stats.intervals)
+    return np.ones(len(stats.times) if stats.sites else len(stats.times) - 1)
 
 
 def typical_interval(stats: Statistics) -> float:
-    """The median length, and of two the shorter."""
+    """The median length of the intervals. Of two middle ones it is the shorter."""
     return float(median_low(interval_lengths(stats)))
 
 
@@ -43,12 +45,12 @@ def intervals_from_labels(stats: Statistics) -> tuple[tuple[float, ...] | None, 
             f"{lead} {gaps.mean():.4g} apart, but every interval was taken as 1, so phi is survival from one to the "
             "next. For survival per unit of time, give intervals."
         )
-    last = [median_low(gaps.tolist())] * bool(stats.sites)
-    return (*gaps.tolist(), *last), (
-        f"{lead} unevenly spaced, so their differences were taken as the intervals"
-        + "".join(f", with {length:.4g} after the last" for length in last)
-        + ". Give intervals to confirm or change that."
-    )
+    lengths = gaps.tolist()
+    doubt = f"{lead} unevenly spaced, so their differences were taken as the intervals"
+    if stats.sites:
+        lengths.append(median_low(lengths))
+        doubt += f", with {lengths[-1]:.4g} after the last"
+    return tuple(lengths), f"{doubt}. Give intervals to confirm or change that."
 
 
 def elapsed_times(stats: Statistics) -> Floats:
@@ -57,7 +59,7 @@ def elapsed_times(stats: Statistics) -> Floats:
 
 
 def ages(stats: Statistics, factor: bool) -> Column:
-    """``(time, cohort)``: the time between the two. Ages that only rounding tells apart are one."""
+    """The time since marking, as ``(time, cohort)``. Ages that only rounding tells apart are one level."""
     lengths = interval_lengths(stats)[: len(stats.times) - 1]
     elapsed, shortest = np.append(0, np.cumsum(lengths)), lengths.min(initial=np.inf)
     spans, steps = np.abs(elapsed[:, None] - elapsed), np.round(lengths / shortest)
@@ -71,6 +73,6 @@ def ages(stats: Statistics, factor: bool) -> Column:
 
 
 def _tidied(numbers: Floats) -> Floats:
-    """Ten lengths of 0.1 make 1, in single precision too."""
+    """Round away the error of a sum, so that ten lengths of 0.1 make 1, even if they were in single precision."""
     short = np.array([float(f"{number:.4g}") for number in numbers.tolist()])
     return np.where(np.isclose(short, numbers, rtol=1e-7, atol=0), short, numbers)

@@ -18,7 +18,7 @@ from ..data.statistics import Statistics
 from ..data.validation import checked_intervals
 from .finite_classes import MIXTURE
 from .initial_ages import InitialAge, age_source
-from .parameters import Options, Parameter
+from .parameters import ModelOptions, Parameter
 from .strata import BY_COHORT, BY_RELEASE, Strata, make_strata
 from .time_covariates import TimeCovariate, time_covariates_of
 from .timing import ages, elapsed_times, interval_lengths, intervals_from_labels, typical_interval
@@ -30,22 +30,26 @@ _AGES = ("age", "Age")
 _ORDER = ["state", "cohort", "Cohort", "session", "Session", "time", "Time", "age", "Age", SINCE_MARKING, BY_RELEASE]
 
 
-def as_modelled(stats: Statistics, options: Options, given: Iterable[Any]) -> Statistics:
+def as_modelled(stats: Statistics, options: ModelOptions, given: Iterable[Any]) -> Statistics:
     """The data with the model's intervals, and covariates spelt as in its formulas, whatever the case of a header."""
     if options.intervals is not None:
-        sizes = [len(stats.times) - 1, *[len(stats.times)] * bool(stats.sites)]
+        sizes = [len(stats.times) - 1]
+        if stats.sites:
+            sizes.append(len(stats.times))
         stats = replace(stats, intervals=checked_intervals(options.intervals, sizes, ModelError))
     elif stats.intervals is None and options.version_1:
         implied = intervals_from_labels(stats)[0]
         stats = replace(stats, intervals=implied and (1.0,) * len(implied))
     elif stats.intervals is None:
         implied, doubt = intervals_from_labels(stats)
-        stats = replace(stats, intervals=implied, doubts=(doubt,) * bool(doubt)) if implied or doubt else stats
+        if implied or doubt:
+            stats = replace(stats, intervals=implied, doubts=(doubt,) if doubt else ())
     words = {word for formula in given if isinstance(formula, str) for word in re.findall(r"[\w.]+", formula)}
     columns = stats.covariates.columns.tolist()
     others = {*columns, *options.varying_covariates}
     # A column of the ages at marking is often called age, and must not be taken for the age that it gives.
-    others |= set(_AGES if str(age_source(options.initial_age)).casefold() == "age" else ())
+    if str(age_source(options.initial_age)).casefold() == "age":
+        others.update(_AGES)
     spelling = {word.casefold(): word for word in sorted(words - others)}
     folded = [str(name).casefold() for name in columns]
     names = {
@@ -85,7 +89,7 @@ class Variables:
     version_1: bool
 
     @classmethod
-    def of(cls, stats: Statistics, options: Options, uses: Mapping[Parameter, Collection[str]]) -> "Variables":
+    def of(cls, stats: Statistics, options: ModelOptions, uses: Mapping[Parameter, Collection[str]]) -> "Variables":
         by_time = time_covariates_of(options.time_covariates, stats, by_position=options.version_1)
         declared = {
             str(name): Varying.of(str(name), given, stats, [each for each, names in uses.items() if name in names])
@@ -108,7 +112,7 @@ class Variables:
         return self.is_individual(name) or name in self.by_time
 
     def sources(self, names: Collection[str]) -> set[str]:
-        """The names, with whatever else strata must keep apart if the variables are to have one value in each."""
+        """These names, with whatever else strata must keep apart if each variable is to have one value in each."""
         sources: set[str | None] = set(names)
         for name in names:
             if name in self.varying:
@@ -133,7 +137,9 @@ class Variables:
         """If any of these time covariates differ by group or state, the variables that say where each value holds."""
         keys = {key for name in names for key in self.keys(name, parameter)}
         by_time = parameter.formula is not None and "time" in parameter.formula.variables
-        return keys and keys | {"session" if "occasion" in parameter.variables and not by_time else "time"}
+        if not keys:
+            return set()
+        return keys | {"session" if "occasion" in parameter.variables and not by_time else "time"}
 
     @cached_property
     def _elapsed(self) -> Floats:
@@ -148,9 +154,11 @@ class Variables:
 
     def built_in(self, parameter: Parameter) -> list[str]:
         sessions = ["session", "Session"] if self.stats.secondary else []
-        cells = [*parameter.variables, *(parameter.across or ())[:1]]
-        since = [*[SINCE_MARKING] * (not self.is_given(SINCE_MARKING)), BY_RELEASE]
-        return ["time", "Time", *sessions, "cohort", "Cohort", *_AGES, *since, *cells]  # type: ignore[list-item]
+        cells = list(parameter.variables)
+        if parameter.across:
+            cells.append(parameter.across[0])
+        since = [BY_RELEASE] if self.is_given(SINCE_MARKING) else [SINCE_MARKING, BY_RELEASE]
+        return ["time", "Time", *sessions, "cohort", "Cohort", *_AGES, *since, *cells]
 
     def check(self, parameter: Parameter, name: str) -> None:
         """Raise ``ModelError`` unless ``name`` means exactly one thing for this parameter and these data."""
@@ -168,7 +176,7 @@ class Variables:
         twins = [own for source in sources[1:] for own in source if own.casefold() == name.casefold()]
         twins = [own for own in twins if own == name or own != at_marking]
         if meanings > 1 or name in RESULT_COLUMNS or (name in sources[0] and twins):
-            example = f", as in data.rename({twins[0]}='{name.lower()}_class')" * (twins[0] in sources[1])
+            example = f", as in data.rename({twins[0]}='{name.lower()}_class')" if twins[0] in sources[1] else ""
             raise ModelError(
                 f"{name!r} has a meaning of its own here, and is also the covariate {twins[0]!r}. Rename the "
                 f"covariate{example}."
@@ -186,7 +194,9 @@ class Variables:
             own = {key: parameter.variables[key] for key in self.keys(name, parameter) if key in parameter.variables}
             if len(own) == len(self.keys(name, parameter)):
                 self.by_time[name].column(parameter, np.arange(len(parameter.time)), own)
-        for source in sorted(self.sources([name]) & set(sources[1])) if name not in self.varying else ():
+        if name in self.varying:
+            return
+        for source in sorted(self.sources([name]) & set(sources[1])):
             if len(missing := np.flatnonzero(self.stats.covariates[source].isna())):
                 raise ModelError(
                     f"{self.stats.animal(missing)} has no value of {source!r}. Fill it in, or leave such animals out "
@@ -194,13 +204,16 @@ class Variables:
                 )
 
     def in_order(self, names: Sequence[str]) -> list[str]:
-        """As tables show them: groups, then state, then times, then the rest."""
+        """The names in the order in which tables show them: groups, then state, then times, then the rest."""
         groups = list(self.stats.groups) if len(names) > 1 else []
         order = [*groups, *_ORDER, "occasion", "Occasion", "recapture", "first", MIXTURE]
         return sorted(names, key=lambda name: order.index(name) if name in order else len(order))
 
     def axes(self, names: Sequence[str], columns: Mapping[str, Column]) -> list[list[str]]:
-        """The variables by the way of differing that they describe, in an order that no formula changes."""
+        """The variables grouped by the way in which rows differ (time, age, group, ...), in an order of their own.
+
+        No way of writing the formula changes that order.
+        """
 
         def axis(name: str) -> tuple[int, str]:
             if self.is_individual(name):
@@ -253,21 +266,25 @@ class Variables:
         return columns, self.stats.counts[unit]
 
     def mean(self, name: str) -> float:
-        """That of an individual covariate."""
+        """The mean of an individual covariate over the animals."""
         columns, counts = self.of_animals([name])
         return float(np.average(columns[name].values, weights=counts))
 
     def sample(
         self, parameter: Parameter, column: Callable[[str], Column], names: Sequence[str]
     ) -> tuple[dict[str, Column], Floats]:
-        """What a transform of these variables learns from. ``column`` gives any in the parameter's free entries.
+        """The values and weights from which a transform of these variables, such as ``scale``, learns its constants.
+
+        ``column`` gives any variable in the parameter's free entries.
 
         Individual covariates count once for each animal, time covariates for each time, and others for each value.
         """
         if names and all(map(self.is_individual, names)):
             return self.of_animals(names)
         places = [key for name in names if name in self.by_time for key in ("time", *self.keys(name, parameter))]
-        columns = {name: column(name) for name in [*names, *(places or ["time"] * (not names))]}
+        if not names:
+            places = ["time"]
+        columns = {name: column(name) for name in [*names, *places]}
         codes = [each.codes for each in columns.values()]
         rows = pool_rows(codes, len(codes[0]))[1]
         return {name: columns[name][rows] for name in names}, np.ones(len(rows))

@@ -24,7 +24,9 @@ USE_STATES = (
 
 @dataclass(frozen=True, eq=False)
 class Varying:
-    """``sources`` has the covariate of each time, or ``None``. ``users`` are the parameters that depend on it.
+    """An individual covariate that changes over time.
+
+    ``sources`` has the covariate of each time, or ``None``. ``users`` are the parameters that depend on it.
 
     ``stats`` are the data as they were given, and ``table`` their covariates after ``completed``.
     """
@@ -52,7 +54,7 @@ class Varying:
 
     @cached_property
     def column(self) -> Column:
-        """``(unit, time)``"""
+        """The covariate's values, as ``(unit, time)``."""
         shape, given = (len(self.table), len(self.sources)), [source for source in self.sources if source]
         if given[0] not in self.stats.groups:
             absent = np.full(shape[0], np.nan)
@@ -66,7 +68,7 @@ class Varying:
 
     @cached_property
     def followed(self) -> Bools:
-        """``(unit, time)``: where the covariate enters an animal's likelihood, and is known."""
+        """Whether the covariate is known and enters an animal's likelihood, as ``(unit, time)``."""
         time, within = np.arange(len(self.sources)), np.zeros(self.column.codes.shape, bool)
         for user in self.users:
             first, end = (
@@ -77,7 +79,7 @@ class Varying:
         return within & (self.column.codes != ABSENT)
 
     def lacking(self, parameter: Parameter, time: int, units: Ints) -> str:
-        """The message for a value that these units need."""
+        """The error message for a time at which these units need a value and have none."""
         lead, label = f"varying_covariates[{self.name!r}]", self.stats.times[time]
         if self.sources[time] is None:
             return (
@@ -86,10 +88,10 @@ class Varying:
             )
         if (self.stats.followed_until(parameter.at_occasion)[units] <= time).all():
             parameter = next((user for user in self.users if user.at_occasion), parameter)
+        since = "" if self.stats.from_start else " from marking on"
         return (
             f"{lead}: {self.stats.animal(units)} has no value for time {label} ({self.sources[time]!r}), which "
-            f"{parameter.name} needs. It must be known at every time"
-            f"{' from marking on' * (not self.stats.from_start)}, "
+            f"{parameter.name} needs. It must be known at every time{since}, "
             f"whether or not the animal was caught, and after its last capture too. {USE_STATES}"
         )
 
@@ -112,7 +114,10 @@ class Varying:
         return [*self._on_filling(), *self._on_placeholders()]
 
     def _on_placeholders(self) -> list[str]:
-        """A file cannot have gaps, so it may have a 0 where an animal is dead."""
+        """A doubt if one number stands only where animals are lost or dead.
+
+        A file cannot have gaps, so it may have a 0 there in place of a missing value.
+        """
         codes, end = self.column.codes, self.stats.followed_until(at_occasion=True)
         read = np.isin(np.arange(codes.shape[1]), np.concatenate([user.time for user in self.users]))
         given = np.column_stack(
@@ -121,15 +126,20 @@ class Varying:
         gone = read & given & (np.arange(codes.shape[1]) >= end[:, None])
         if gone.sum() < 3 or len(values := np.unique(codes[gone])) > 1 or (codes[self.followed] == values[0]).any():
             return []
+        if self.column.factor:
+            return []
         source, value = self.sources[int(gone.any(axis=0).argmax())], self.column.text(values[0])
         return [
             f"{self.name} is {value} only after animals were lost or found dead. The likelihood ignores it there, "
             "but simulation, the tests of fit and the tables do. If it stands for no value, make it missing in each "
             f"column, as in data.assign({source}='ifelse({source} == {value}, NA, {source})')."
-        ] * (not self.column.factor)
+        ]
 
     def _on_filling(self) -> list[str]:
-        """Values that were filled in outside an animal's captures tell the model when it was not caught."""
+        """Doubts about values that seem to have been filled in before an animal's first capture or after its last.
+
+        Such values tell the model when the animal was not caught.
+        """
         time, cohort = np.arange(len(self.sources)), np.asarray(self.stats.cohort)[:, None]
         earlier, later = self.followed & (time < cohort), self.followed & (time > self.stats.last_capture[:, None])
         between, doubts = self.followed & ~earlier & ~later, []
@@ -175,7 +185,10 @@ class Varying:
 
 
 def completed(covariates: Mapping[str, Varying], stats: Statistics) -> tuple[dict[str, Varying], pd.DataFrame]:
-    """With each last value carried on where the animal is lost or dead, so that no likelihood reads it."""
+    """The varying covariates and the table of all covariates, with gaps filled after an animal is lost or dead.
+
+    Its last value is carried on. No likelihood reads the values that are filled in.
+    """
     used = [each for each in covariates.values() if each.users]
     unread: dict[str, Bools] = {}
     for each in used:

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from ..core.arrays import Floats
     from ..data.base import CaptureData
     from ..data.statistics import Statistics
-    from ..design.parameters import Options, Parameter
+    from ..design.parameters import ModelOptions, Parameter
     from ..design.reals import Design
     from .bound import BoundModel
 
@@ -109,10 +109,10 @@ class Family(_Fields, ABC):
 
     @abstractmethod
     def sentence(self, stats: Statistics) -> str:
-        """For the methods paragraph, to follow "We analysed the data with"."""
+        """The model's name and source for the methods paragraph, to follow "We analysed the data with"."""
 
     def title_for(self, stats: Statistics) -> str:
-        """For data on which it is a simpler model than its ``title`` says."""
+        """The title for these data, on which the model may be a simpler one than ``title`` says."""
         return self.title
 
     def statements(self, bound: BoundModel) -> list[str]:
@@ -120,7 +120,7 @@ class Family(_Fields, ABC):
         return []
 
     def meanings_for(self, stats: Statistics) -> dict[str, str]:
-        """Of the parameters whose usual ``meanings`` do not hold for these data."""
+        """The meanings of those parameters whose usual ``meanings`` do not hold for these data."""
         return {}
 
     def facts(self, bound: BoundModel) -> Facts:
@@ -128,13 +128,13 @@ class Family(_Fields, ABC):
         return []
 
     def normalised(self, data: CaptureData, version_1: bool) -> Self:
-        """With keywords in the form that is saved, and that also suits data simulated from the model."""
+        """The same model with its keywords in the form that is saved, which also suits data simulated from it."""
         return self
 
     def initial_values(
         self, bound: BoundModel, maximum: Callable[[Family], tuple[BoundModel, Floats]]
     ) -> dict[int, float]:
-        """Where the search starts, by position. ``maximum`` gives another model of the data, and its fitted values."""
+        """Starting values for the search, by position. ``maximum`` gives another model and its fitted values."""
         return {}
 
     def check_values(self, bound: BoundModel, given: Mapping[str, Any], reached: Floats) -> None:
@@ -145,7 +145,7 @@ class Family(_Fields, ABC):
         raise ModelError(f"{self.model_name} has only one likelihood.")
 
     def with_other_heterogeneity(self, design: Design) -> Self | None:
-        """The same model, but that the animals' p differs in another way."""
+        """The same model with another form of heterogeneity in p, or ``None`` if it has no such counterpart."""
         return None
 
     def label(self, formulas: Mapping[str, Any]) -> str:
@@ -198,7 +198,7 @@ class FormulaFamily(Family):
 
     @staticmethod
     def has_one_state(data: CaptureData) -> bool:
-        """Whether they are ordinary live captures."""
+        """Whether the data are live captures in one state, without sessions, recoveries or known fates."""
         return not (data.secondary or data.sites or len(data.states) > 1 or data.has_known_fates)
 
     def refuse_known_fates(self, data: CaptureData) -> None:
@@ -211,7 +211,7 @@ class FormulaFamily(Family):
 
     @abstractmethod
     def chain(self, stats: Statistics, design: Design) -> BoundModel:
-        """How the parameters, whose positions ``design`` has, make the hidden Markov chain."""
+        """Build the hidden Markov chain from the parameters, whose positions ``design`` has."""
 
     def statistics(self, data: CaptureData) -> Statistics:
         from ..data.base import statistics_of
@@ -246,13 +246,13 @@ class FormulaFamily(Family):
         )
 
     def bind(self, data: CaptureData, version_1: bool, separate_rows: bool) -> BoundModel:
-        from ..design.parameters import Options
+        from ..design.parameters import ModelOptions
         from ..design.variables import as_modelled
 
-        options = Options.of(self.keywords, version_1, separate_rows)
+        options = ModelOptions.of(self.keywords, version_1, separate_rows)
         return self.model(as_modelled(self.statistics(data), options, self.keywords.values()), options)
 
-    def model(self, stats: Statistics, options: Options) -> BoundModel:
+    def model(self, stats: Statistics, options: ModelOptions) -> BoundModel:
         from ..design.reals import make_design
 
         return self.chain(stats, make_design(self.all_parameters(stats), stats, options))
@@ -280,8 +280,13 @@ class MixtureFamily(FormulaFamily):
     def all_parameters(self, stats: Statistics) -> list[Parameter]:
         from ..design.finite_classes import weights
 
-        # Animals that are marked on the last occasion say something only if sessions or recoveries follow.
-        n_times = 1 if stats.from_start else len(stats.times) - (not (stats.secondary or stats.sites))
+        if stats.from_start:
+            n_times = 1
+        elif stats.secondary or stats.sites:
+            n_times = len(stats.times)
+        else:
+            # Animals that are marked on the last occasion say something only if sessions or recoveries follow.
+            n_times = len(stats.times) - 1
         return self.parameters(stats) + weights(self.pi, self.classes, n_times)
 
     def with_other_heterogeneity(self, design: Design) -> Self | None:

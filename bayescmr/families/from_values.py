@@ -12,7 +12,7 @@ from ..data.base import statistics_of
 from ..data.histories import CaptureHistories
 from ..data.statistics import Statistics
 from ..data.validation import checked_secondary
-from ..design.parameters import Options
+from ..design.parameters import ModelOptions
 from ..design.reals import Design
 from ..design.strata import make_strata
 from ..design.timing import interval_lengths
@@ -28,7 +28,10 @@ _ROBUST, _MULTISTATE = {"c", "leave", "stay_away"}, {"psi", "f", "lam", "tau"}
 def model_of_values(
     marked: Any, given: Mapping[str, Any], secondary: Sequence[int] | None, intervals: Sequence[float] | None
 ) -> BoundModel:
-    """``marked`` is ``(time,)`` or ``(time, state)``. ``given`` has the parameters that the user named."""
+    """A model whose parameters are the given numbers, bound to data in which animals are only marked.
+
+    ``marked`` is ``(time,)`` or ``(time, state)``. ``given`` has the parameters that the user named.
+    """
     if misplaced := sorted(set(given) & (_ROBUST if secondary is None else _MULTISTATE)):
         needs = (
             "needs secondary, the occasions in each session" if secondary is None else "is not part of a robust design"
@@ -39,10 +42,13 @@ def model_of_values(
             "Give either f (Brownie recovery) or lam (Seber recovery), with tau if there are several sites."
         )
     numbers = {name: _numbers(name, value, 1) for name, value in given.items()}
-    n_sites = numbers["tau"].shape[-1] if numbers.get("tau", np.ones(())).ndim else int(bool({"f", "lam"} & set(given)))
+    if "tau" in numbers and numbers["tau"].ndim:
+        n_sites = numbers["tau"].shape[-1]
+    else:
+        n_sites = 1 if "f" in given or "lam" in given else 0
     stats = _template(_numbers("marked", marked, 1e12), n_sites, secondary)
     design = Design(make_strata(stats, ()), ExpressionGraph(), [], [], {})
-    stats = as_modelled(stats, Options(intervals=intervals), ())
+    stats = as_modelled(stats, ModelOptions(intervals=intervals), ())
     build = _multistate if secondary is None else _robust
     return build(stats, design, numbers)
 
@@ -80,7 +86,7 @@ def _template(marked: Floats, n_sites: int, secondary: Sequence[int] | None) -> 
 
 
 def _positions(design: Design, name: str, values: Floats, **axes: int) -> Ints:
-    """``values`` spread over ``axes``, of which they may lack the first ones and any of length 1."""
+    """The positions of ``values`` broadcast over ``axes``. The values may lack the first axes, and any of length 1."""
     shape = tuple(axes.values())
     for target in shape, tuple(size for size in shape if size > 1):
         if values.shape == target[len(target) - values.ndim :]:
@@ -102,7 +108,8 @@ def _multistate(stats: Statistics, design: Design, given: Mapping[str, Floats]) 
             f"Give psi as a square matrix for the {n_observed} marked states and any unobservable ones after them. "
             "Each row of psi and tau must add up to 1."
         )
-    if len(interval_lengths(stats)) < n_times - 1 + seber:
+    n_survivals = n_times if seber else n_times - 1
+    if len(interval_lengths(stats)) < n_survivals:
         raise ModelError(f"Seber recovery needs {n_times} intervals, the last being the final recovery period.")
     dead = {}
     if n_sites:
@@ -116,7 +123,7 @@ def _multistate(stats: Statistics, design: Design, given: Mapping[str, Floats]) 
         stats,
         design,
         [*stats.states, *(f"U{number}" for number in range(n - n_observed))],
-        _positions(design, "phi", given["phi"], intervals=n_times - 1 + seber, states=n),
+        _positions(design, "phi", given["phi"], intervals=n_survivals, states=n),
         _positions(design, "psi", psi, intervals=n_times - 1, states=n, destinations=n),
         _positions(design, "p", given["p"], occasions=n_times - 1, states=n_observed),
         **dead,
@@ -131,7 +138,10 @@ def _robust(stats: Statistics, design: Design, given: Mapping[str, Floats]) -> B
 
     def capture(name: str) -> Ints:
         values = given.get(name, given["p"])
-        values = values.repeat(sizes) if values.shape == sizes.shape else values.ravel() if values.ndim else values
+        if values.shape == sizes.shape:
+            values = values.repeat(sizes)
+        elif values.ndim:
+            values = values.ravel()
         positions = np.full((1, *exists.shape), ZERO, np.int32)
         positions[:, exists] = _positions(design, name, values, occasions=int(sizes.sum()))
         return positions

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from ..core.arrays import Floats, Ints, pool_rows, totals
 from ..data.statistics import Statistics
-from ..design.reals import Parts, Real
+from ..design.reals import Real, Summands
 from ..likelihood.expression_graph import ZERO, ExpressionGraph
 from ..likelihood.kernel import Kernel
 from .derived import Derived
@@ -49,7 +49,7 @@ def with_totals(parts: Derived, stats: Statistics, graph: ExpressionGraph) -> De
 
 
 def _total(real: Real, n_groups: int, graph: ExpressionGraph) -> Real:
-    """The first ``n_groups`` columns of the rows are their groups, whatever those are called."""
+    """The rows of ``real`` summed over the groups, which are its first ``n_groups`` columns whatever their names."""
     kept = dict(list(real.columns.items())[n_groups:])
     total, first = pool_rows([column.codes for column in kept.values()], len(real.fixed))
 
@@ -65,7 +65,7 @@ def _total(real: Real, n_groups: int, graph: ExpressionGraph) -> Real:
         notes=real.notes[first],
         low=summed(real.low),
         known_alive=summed(real.known_alive),
-        total_of=Parts(real.name, total),
+        total_of=Summands(real.name, total),
     )
 
 

@@ -195,9 +195,6 @@ def test_an_outlying_covariate_does_not_free_its_row():
     assert cmr.CJS(data, phi="~0 + x", p=0.5).log_likelihood({"phi": {"x": 1e-5}}) == pytest.approx(expected)
 
 
-def test_a_sum_that_is_written_out_has_the_terms_that_the_algebra_gives():
-    rng = np.random.default_rng(1)
-    for size in rng.integers(0, 6, 150):
-        outline = ["x0", *(part for _ in range(size) for part in (rng.choice(["+", ":"]), f"x{rng.integers(4)}"))]
-        assert expanded(" ".join(outline)) == expanded(" ".join(["(", *outline, ")"])), outline
+def test_the_terms_of_a_sum_come_by_degree_and_then_as_they_were_typed():
+    assert expanded("x2 : x0 + x3 + x1 : x0 + x0") == [(), (3,), (0,), (2, 0), (1, 0)]
     assert expanded("1") == expanded("( 1 )") == [()]

@@ -11,7 +11,7 @@ from ..family import FormulaLike, MixtureFamily, f0_parameter, likelihood_option
 if TYPE_CHECKING:
     from ...data.base import CaptureData
     from ...data.statistics import Statistics
-    from ...design.parameters import Options, Parameter
+    from ...design.parameters import ModelOptions, Parameter
     from ...design.reals import Design
     from ..bound import BoundModel
 
@@ -55,9 +55,12 @@ class ClosedFamily(MixtureFamily):
         from ..census import never_caught
         from .model import closed_parameters
 
-        return closed_parameters(stats, self.p, self.c) + [never_caught(self.f0, stats)] * (self.likelihood == "full")
+        parameters = closed_parameters(stats, self.p, self.c)
+        if self.likelihood == "full":
+            parameters.append(never_caught(self.f0, stats))
+        return parameters
 
-    def model(self, stats: Statistics, options: Options) -> BoundModel:
+    def model(self, stats: Statistics, options: ModelOptions) -> BoundModel:
         # No parameter belongs to an interval, so uneven times raise no doubt.
         return super().model(replace(stats, doubts=()), options)
 

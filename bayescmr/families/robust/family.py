@@ -16,7 +16,7 @@ from ..family import FormulaFamily, FormulaLike, MixtureFamily, f0_parameter, li
 if TYPE_CHECKING:
     from ...data.base import CaptureData
     from ...data.statistics import Statistics
-    from ...design.parameters import Options, Parameter
+    from ...design.parameters import ModelOptions, Parameter
     from ...design.reals import Design
     from ..bound import BoundModel
 
@@ -155,7 +155,7 @@ class RobustDesignFamily(SessionFamily, MixtureFamily):
         span: Literal["life", "session"] = "life" if self._keeps_classes else "session"
         return replace(self, likelihood="full", class_span=span if self.classes > 1 else None)
 
-    def model(self, stats: Statistics, options: Options) -> BoundModel:
+    def model(self, stats: Statistics, options: ModelOptions) -> BoundModel:
         from ...design.reals import make_design
         from .abundance import empty_sessions
         from .parameters import varying_emigration, with_end_constraint
