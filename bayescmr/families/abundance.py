@@ -20,7 +20,10 @@ MOST_DRAWN = 1e15
 
 @dataclass(frozen=True, eq=False)
 class ConditionalAbundance(Derived):
-    """``caught`` is ``(row, position)``: animals by their p*. Where that differs, a row of p* is their harmonic mean.
+    """Horvitz-Thompson abundance: the sum of 1 / p* over the animals caught, p* being the chance of any capture.
+
+    ``caught`` is ``(row, position)``, and counts the animals by their p*. Where that differs within a row, the reported
+    p* is the harmonic mean.
 
     If there are ``units``, each position is for the animals of one of them, and p* differs between their classes.
     """
@@ -32,16 +35,19 @@ class ConditionalAbundance(Derived):
     def of(
         cls, columns: dict[str, Column], row: Ints, p_star: Ints, counts: Floats, units: Ints | None, shows_p_star: bool
     ) -> "ConditionalAbundance":
-        """The arrays have an entry for each kind of animal caught."""
+        """Build the rows from arrays that have an entry for each kind of animal caught."""
         which, example = pool_rows([p_star, *([] if units is None else [units])], len(row))
         caught = sparse.csr_array((counts, (row, which)))
         seen = caught.sum(axis=1)
-        reals = [Real.computed("p_star", columns, len(seen), scale=LOGIT)] * shows_p_star
+        reals = [Real.computed("p_star", columns, len(seen), scale=LOGIT)] if shows_p_star else []
         reals.append(Real.computed("N", columns, len(seen), scale=LOG, low=seen, high=np.inf, seen=seen.sum()))
         return cls(reals, p_star[example], caught, None if units is None else units[example])
 
     def inputs(self, kernel: Kernel, points: Floats, mixture: Mixture | None) -> Floats:
-        """With ``units``, an animal stands for the mean of 1 / p* over its classes, given its history."""
+        """Each p*, as ``(draw, position)``.
+
+        With ``units``, an animal stands for the mean of 1 / p* over its classes, given its history.
+        """
         if mixture is None or self.units is None:
             return super().inputs(kernel, points, mixture)
         table, means = mixture.events.table, []
@@ -54,9 +60,10 @@ class ConditionalAbundance(Derived):
         return 1 / np.array(means)
 
     def compute(self, values: Floats, rng: np.random.Generator | None) -> Floats:
-        """A draw of N is the animals seen, plus a negative binomial number missed."""
+        """The rows of p*, if shown, and of N. A draw of N is those seen plus a negative binomial number missed."""
         seen, present = self.caught.sum(axis=1), (1 / values) @ self.caught.T
-        p_star = [seen / present] * (len(self.reals) - 1)
+        shows_p_star = len(self.reals) > 1
+        p_star = [seen / present] if shows_p_star else []
         if rng is not None:
             entries = self.caught.tocoo()
             rates = rng.gamma(entries.data, 1 / values[:, entries.col].clip(max=1) - 1)
@@ -67,7 +74,7 @@ class ConditionalAbundance(Derived):
         return np.hstack([*p_star, present])
 
     def sampling_root(self, kernel: Kernel, free: Floats, mixture: Mixture | None) -> sparse.csr_array:
-        """The catch behind each row of N varies by chance."""
+        """A square root of the covariance that N has even if p* is known, since the catch varies by chance."""
         p_star, size = self.inputs(kernel, free[None], mixture)[0], self.caught.shape[0]
         with np.errstate(over="ignore"):
             spreads = np.sqrt((self.caught @ ((1 - p_star) / p_star**2)).clip(min=0))
@@ -77,7 +84,10 @@ class ConditionalAbundance(Derived):
 
 @dataclass(frozen=True, eq=False)
 class FullAbundance(Derived):
-    """The animals seen and f0. In a posterior, f0 is the mean of the number missed, which is drawn."""
+    """Abundance under a full likelihood: the animals seen plus f0, the number never caught.
+
+    In a posterior, f0 is the mean of the number missed, which is drawn.
+    """
 
     census: Census
 

@@ -42,7 +42,9 @@ class Listed:
 
 @dataclass(frozen=True, eq=False)
 class BoundModel:
-    """The likelihood is that of the chain's m-array. A subclass adds binomial terms, by the methods at the end.
+    """A model bound to its data, whose likelihood is that of its hidden Markov chain's m-array.
+
+    A subclass adds binomial terms, by overriding ``unit_terms`` and the methods after it.
 
     Attributes:
         starts: the fewest that a search for the maximum should try.
@@ -102,12 +104,12 @@ class BoundModel:
 
     @property
     def releases(self) -> Releases:
-        """Those that the chain follows."""
+        """The releases whose fates the hidden Markov chain models."""
         return self.stats.releases
 
     @cached_property
     def class_of_unit(self) -> Ints:
-        """The position of the chance that an animal is in the finite class of a copy of the graph."""
+        """For each unit, the position of its chance of being in the finite class of each copy of the graph."""
         stats, design = self.stats, self.design
         if not (design.by_class and self.keeps_classes and stats.cohort is not None):
             return np.broadcast_to(np.int32(ONE), len(stats.counts))
@@ -137,7 +139,7 @@ class BoundModel:
 
     @property
     def used_positions(self) -> Ints:
-        """Of every value that the likelihood or a table reads."""
+        """The positions of every value that the likelihood or a table reads."""
         census, table = self.census, self.term_table()
         used = [
             *self.chain,
@@ -146,8 +148,10 @@ class BoundModel:
             *(each.positions for each in self.design.reals),
         ]
         used += [each.positions for each in self.derived] + [x.positions for each in self.derived for x in each.reals]
-        used += [census.caught, census.missed] if census else []
-        used += [table.terms.position] if table else []
+        if census:
+            used += [census.caught, census.missed]
+        if table:
+            used.append(table.terms.position)
         return np.concatenate([positions.ravel() for positions in used])
 
     @cached_property
@@ -236,7 +240,7 @@ class BoundModel:
         return Kernel.assemble(*arrays, self.chain, cells, terms, None, populations, segments)
 
     def kernel_by_class(self, coordinates: Coordinates) -> Kernel:
-        """With no counts, and a block of values for the median animal of each finite class."""
+        """A kernel with no counts, which has a block of values for the median animal of each finite class."""
         size = self.design.n_classes
         classes = np.zeros((size, len(self.design.by_animal))), own_numbers(np.ones(size), np.arange(size))
         cells = replace(self.cells, counts=0 * self.cells.counts)
@@ -266,49 +270,52 @@ class BoundModel:
 
     @property
     def populations_key(self) -> list[float]:
-        """Equal for likelihoods that count the same populations."""
+        """A key that is equal for likelihoods that count the same populations."""
         return sorted(self.census.seen.astype(np.float32).tolist()) if self.census else []
 
     @property
     def effective_sample_size(self) -> float:
-        """The n of AICc."""
+        """The sample size n in AICc."""
         return self.stats.effective_sample_size
 
     @property
     def n_encounters(self) -> float:
-        """Those after marking: a measure of how much the data say."""
+        """The number of encounters after marking, which measures how much the data say."""
         return float(self.cells.counts[self.cells.outcome != NEVER].sum())
 
     @property
     def are_whole(self) -> Bools:
-        """``(unit,)``, for histories: whether the study followed it to its end, and did not cut it short."""
+        """For each unit of the histories, whether the study followed it to its end and did not cut it short."""
         assert self.stats.lost is not None
         return ~self.stats.lost
 
     def derived_by(self, groups: Sequence[str]) -> Sequence[Derived]:
-        """With the rows that it would have if its formulas told these groups apart, for an average."""
+        """The derived rows that the model would have if its formulas told these groups apart, for a model average."""
         return self.derived
 
     @property
     def first_captures(self) -> Ints | None:
-        """If they are modelled, ``(stratum, time)``: the positions of their chances, for an animal that is caught."""
+        """The positions of the chances of first capture, given capture, as ``(stratum, time)``, if modelled."""
         return None
 
     @property
     def first_states(self) -> Ints | None:
-        """If it is modelled, ``(stratum, time, observed state)``: the positions of the chances of the first state."""
+        """The positions of the first state's chances as ``(stratum, time, observed state)``, if it is modelled."""
         return None
 
     def records(self, stratum: Ints, time: Ints, code: Ints, new: bool) -> Ints:
-        """``(animal, observed state)``: the position of the chance that a capture is recorded with this code."""
+        """The position of the chance that a capture is recorded with this code, as ``(animal, observed state)``."""
         return np.where(code[:, None] == np.arange(len(self.observed_states)), ONE, ZERO)
 
     def code_chances(self, values: Floats, stratum: Ints, time: int, state: int, new: Bools) -> Floats | None:
-        """``(animal, code)``, for animals caught in this state, unless that is always what is recorded."""
+        """The chance of each code for animals caught in this state, as ``(animal, code)``.
+
+        It is ``None`` if the state itself is always what is recorded.
+        """
         return None
 
     def simulated(self, values: Floats, rng: np.random.Generator | None) -> CaptureHistories | None:
-        """New data, from a family whose animals do not follow the chain."""
+        """Simulated data if the family's animals do not follow the chain, and otherwise ``None``."""
         return None
 
     def unit_terms(self) -> tuple[Terms, Ints, Ints]:
@@ -316,7 +323,7 @@ class BoundModel:
         return Terms(), np.empty(0, np.int64), np.empty(0, np.int64)
 
     def describe_term(self, term: int) -> str:
-        """The events behind one of those, for a message."""
+        """The events behind one of the ``unit_terms``, in words for a message."""
         return "Some captures"
 
     def expected_terms(self, values: Floats, rng: np.random.Generator | None = None) -> Terms:
@@ -328,15 +335,15 @@ class BoundModel:
         return Terms()
 
     def other_cohorts(self) -> list[Cohorts]:
-        """The cells behind the terms, for the tests of fit."""
+        """The multinomial cohorts behind the binomial terms, for the tests of fit."""
         return []
 
     def term_table(self) -> TermTable | None:
-        """The counts behind the terms, for the observed variable of the PyMC model."""
+        """The counts behind the binomial terms, for the observed variable of the PyMC model."""
         return None
 
     def strata_table(self, stratum: Ints, **more: Column) -> pd.DataFrame:
-        """What tells these strata apart, and ``more`` columns."""
+        """A table of the variables that tell these strata apart, with ``more`` columns after them."""
         strata = self.design.strata
         columns = {name: column[stratum] for name, column in strata.covariates.items()}
         if strata.cohort is not None:
@@ -345,7 +352,9 @@ class BoundModel:
         return pd.DataFrame({name: column.series() for name, column in columns.items()}, range(len(stratum)))
 
     def capture_chance(self, values: Floats, stratum: Ints, time: int, new: Bools, earlier: Ints) -> Floats:
-        """``(animal, observed state)``, on the next occasion of ``time``, after the captures ``earlier`` in it.
+        """The chance of capture on the next occasion within ``time``, as ``(animal, observed state)``.
+
+        ``earlier`` has the captures on the occasions before it within that time.
 
         The ``new`` animals are those known to be first caught at this time.
         """
@@ -354,5 +363,5 @@ class BoundModel:
         )
 
     def ways_of_capture(self, values: Floats, stratum: Ints, time: int) -> Floats:
-        """``(2, stratum, state)``: the records that a capture can leave, and the sum of 1 / their chances."""
+        """The number of records that a capture can leave, and the sum of 1 / their chances: ``(2, stratum, state)``."""
         return np.ones((2, len(stratum), 1))

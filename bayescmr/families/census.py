@@ -18,9 +18,11 @@ from ..likelihood.expression_graph import ONE, ZERO
 
 
 def never_caught(given: Any, stats: Statistics, sessions: int = 0) -> Parameter:
-    """By default with a value for each group, and for each of the ``sessions``."""
+    """The parameter f0, the number never caught. By default each group, in each of the ``sessions``, has its own."""
     names = [str(name) for name, column in stats.groups.items() if column.nunique() > 1]
-    names = [name if name.isidentifier() else f"`{name}`" for name in names] + ["session"] * bool(sessions)
+    names = [name if name.isidentifier() else f"`{name}`" for name in names]
+    if sessions:
+        names.append("session")
     seen, time = float(stats.counts.sum()), np.arange(sessions or 1)
     return Parameter(
         name="f0",
@@ -35,8 +37,11 @@ def never_caught(given: Any, stats: Statistics, sessions: int = 0) -> Parameter:
 
 @dataclass(frozen=True, eq=False)
 class Census:
-    """Arrays are ``(population,)``: the ``columns`` that name each, its ``group`` and the ``time`` from which it is
-    counted, and the rest as in ``likelihood.census``.
+    """The populations whose sizes are parameters of a full likelihood. Arrays are ``(population,)``.
+
+    Each has the ``columns`` that name it, its ``group``, the ``time`` from which it is counted, and the number of
+    animals ``seen``. ``caught`` and ``missed`` are the positions of the chances of being caught at all (P*) and never
+    (P0), and ``f0`` those of the number never caught.
 
     ``constant`` is what MARK adds to the binomial form. A population whose f0 is fixed ``is_known``.
     """
@@ -61,7 +66,7 @@ class Census:
         positions: Sequence[Ints],
         constant: Any = 0.0,
     ) -> "Census":
-        """``places`` are the groups and the times, and ``positions`` are those of P*, P0 and f0."""
+        """Build the census. ``places`` are the groups and the times, and ``positions`` are those of P*, P0 and f0."""
         caught, missed, f0 = positions
         [real] = (each for each in design.reals if each.name == "f0")
         is_known = np.isin(f0, real.positions[real.fixed])
@@ -70,7 +75,10 @@ class Census:
         return cls(columns, *places, seen, caught, missed, f0, np.broadcast_to(constant, len(seen)), is_known)
 
     def arrays(self, form: str) -> Populations:
-        """``"binomial"``, ``"poisson"``, or ``"catch"``: the Poisson with the expected catch in the place of f0."""
+        """The kernel's arrays for one ``form`` of the likelihood of the numbers caught.
+
+        That is ``"binomial"``, ``"poisson"``, or ``"catch"``: the Poisson with the expected catch in the place of f0.
+        """
         is_poisson = (form != "binomial") & ~self.is_known
         caught, missed = np.where(is_poisson & (form == "catch"), ONE, [self.caught, self.missed])
         return Populations(caught, missed, self.f0, self.seen, self.constant, 1 * is_poisson)
@@ -86,7 +94,7 @@ def group_columns(stats: Statistics, unit: Ints) -> dict[str, Column]:
 
 
 def refuse_individual_covariates(design: Design, remedy: str) -> None:
-    """Also what else ``f0`` cannot depend on."""
+    """Raise ``ModelError`` if a full likelihood uses an individual covariate, or has ``(1 | animal)`` in f0."""
     variables = design.variables
     assert variables is not None
     for name in sorted(variables.used):

@@ -14,13 +14,13 @@ from ..core.labels import Label, label_text
 from ..data.statistics import Statistics
 from ..likelihood.observations import Terms
 
-# Of a cohort its label, time and state; of a cell its kind, outcome and time.
+# A cohort is labelled by its name, time and state, and a cell by its kind, outcome and time.
 Labels: TypeAlias = tuple[Label | None, ...]
 
 
 @dataclass(frozen=True, eq=False)
 class Parts:
-    """A *part* is the animals of a cohort that the model does not tell apart.
+    """The parts of some cohorts. A *part* is the animals of a cohort that the model does not tell apart.
 
     ``gather`` is ``(cohort, part)``, and ``chances`` gives ``(part, cell)`` from the vector of values.
     """
@@ -74,10 +74,12 @@ def cohort_labels(stats: Statistics, unit: Ints, names: list[str], time: Ints, s
 def outcome_labels(stats: Statistics, n_steps: int) -> list[Labels]:
     times, labels = [*stats.times, None], list[Labels]()
     for start, end in pairwise(times[: n_steps + 1]):
-        labels += [("caught", f"caught {end}" + f" {state}" * (len(stats.states) > 1), end) for state in stats.states]
-        labels += [
-            ("recovered", f"recovered {start}" + f" at {site}" * (len(stats.sites) > 1), start) for site in stats.sites
-        ]
+        for state in stats.states:
+            in_state = f" {state}" if len(stats.states) > 1 else ""
+            labels.append(("caught", f"caught {end}{in_state}", end))
+        for site in stats.sites:
+            at_site = f" at {site}" if len(stats.sites) > 1 else ""
+            labels.append(("recovered", f"recovered {start}{at_site}", start))
     return [*labels, ("never", "never", None)]
 
 
@@ -98,6 +100,6 @@ class TermTable:
 
 
 def draw_rows(sizes: Floats, is_drawn: Bools | bool, chances: Floats, rng: np.random.Generator) -> Floats:
-    """The ``draw`` of a table whose rows are multinomials over the cells that ``is_drawn``."""
+    """Draw new counts for a table whose rows are multinomials over the cells that ``is_drawn`` marks."""
     chances = chances * is_drawn
     return 1.0 * rng.multinomial(np.round(sizes).astype(np.int64), chances / chances.sum(axis=-1, keepdims=True))

@@ -21,21 +21,24 @@ class Derived:
     def evaluate(
         self, kernel: Kernel, points: Floats, mixture: Mixture | None, rng: np.random.Generator | None
     ) -> Floats:
-        """``(draw, row)``, for rows of the free coordinates."""
+        """The derived rows as ``(draw, row)``, for each row of free coordinates in ``points``."""
         return self.compute(self.inputs(kernel, points, mixture), rng)
 
     def inputs(self, kernel: Kernel, points: Floats, mixture: Mixture | None) -> Floats:
-        """``(draw, position)``, for rows of the free coordinates. In a mixture they are the median animal's."""
+        """The values at ``positions`` for each point, as ``(draw, position)``. A mixture gives its median animal's."""
         return kernel.values_at(points, self.positions)
 
     def compute(self, values: Floats, rng: np.random.Generator | None) -> Floats:
-        """``(draw, row)`` from ``(draw, position)``. A row that still varies is drawn with ``rng``, or is its mean."""
+        """The rows as ``(draw, row)``, from the values as ``(draw, position)``.
+
+        A row that is random even given those values is drawn with ``rng``. Without one, it is its mean.
+        """
         return values
 
     def sampling_root(self, kernel: Kernel, free: Floats, mixture: Mixture | None) -> sparse.csr_array:
-        """``(cause, row)``: a square root of the covariance that the rows would have if ``free`` were known."""
+        """A square root, ``(cause, row)``, of the covariance that the rows would have if ``free`` were known."""
         return sparse.csr_array((0, sum(len(real.fixed) for real in self.reals)))
 
     def as_in_version_2(self) -> "Derived":
-        """The rows as a result meant them that was saved in version 1 or 2 of the format."""
+        """The derived rows as they were defined in results that were saved in version 1 or 2 of the format."""
         return self

@@ -24,7 +24,7 @@ from .pim import PIM
 
 
 def with_first_captures(stats: Statistics, model: str, counts_missed: bool) -> Statistics:
-    """The statistics as such a model reads them, in which a dot before the first capture matters too."""
+    """The statistics for a model of first captures, in which a dot before the first capture matters too."""
     if stats.kind != "histories":
         raise ModelError(f"{model} needs each animal's first capture, which a summary lacks. Use the histories.")
     assert stats.origin and stats.cohort is not None and stats.lost is not None and stats.history_maximum is not None
@@ -50,21 +50,24 @@ def with_first_captures(stats: Statistics, model: str, counts_missed: bool) -> S
 
 
 def capture_matrix(stats: Statistics) -> Ints:
-    """``(unit, time)``: 1 caught, 0 missed, -1 not at risk."""
+    """The histories as ``(unit, time)``, with 1 for caught, 0 for missed and -1 for not at risk."""
     assert stats.lost is not None
     gone = stats.lost[:, None] & (np.arange(len(stats.times)) > stats.last_capture[:, None])
     return np.where(gone if stats.unsampled is None else gone | stats.unsampled, -1, stats.captures)
 
 
 def losses_by_time(stats: Statistics) -> Floats:
-    """``(unit, time)``"""
+    """The number of animals lost on capture, as ``(unit, time)``."""
     assert stats.lost is not None
     return (stats.counts * stats.lost)[:, None] * (np.arange(len(stats.times)) == stats.last_capture[:, None])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FirstCaptureModel(BoundModel):
-    """``first``, ``(stratum, time)``, has the positions of those chances, and ``caught``, ``(stratum,)``, those of P*.
+    """A model of each animal's first capture, and of its recaptures.
+
+    ``first``, ``(stratum, time)``, has the positions of the chances of being first caught at each time, given capture.
+    ``caught``, ``(stratum,)``, has those of P*, the chance of being caught at all.
 
     In a mixture P* is the mean over the classes, so a class's chances need not add up to 1.
     """
@@ -74,7 +77,10 @@ class FirstCaptureModel(BoundModel):
 
     @classmethod
     def of(cls, stats: Statistics, design: Design, unmarked: Ints, p: Ints, phi: Ints, c: Ints) -> Self:
-        """``phi`` and ``c`` are the marked animals' survival, and their capture at the end of each interval."""
+        """Build the model from the positions of the ``unmarked`` animals U(t), and of their capture ``p``.
+
+        ``phi`` and ``c`` are the marked animals' survival, and their capture at the end of each interval.
+        """
         graph, marked = design.graph, multistate_model(stats, design, stats.states, phi[..., None], None, c[..., None])
         first = graph.times(unmarked, p)
         caught = design.class_mean(graph.total(first), np.arange(len(first)))
@@ -83,7 +89,7 @@ class FirstCaptureModel(BoundModel):
 
     @cached_property
     def group_example(self) -> Ints:
-        """A unit of each group."""
+        """One unit from each group, to stand for it."""
         return pool_rows([self.stats.group], len(self.stats.counts))[1]
 
     def census_of(self, missed: Ints, constant: Floats | float = 0.0) -> Census:

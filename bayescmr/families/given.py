@@ -16,7 +16,10 @@ from .bound import BoundModel
 
 
 def with_given(bound: BoundModel, names: Collection[str]) -> BoundModel:
-    """Each row of these parameters gets a free value of its own. ``bound`` must have separate rows."""
+    """The model in which each row of these parameters has a free value of its own.
+
+    ``bound`` must have been built with separate rows.
+    """
     design = bound.design
     given = [real for real in design.reals if real.name in names]
     known = np.concatenate([np.empty(0, np.int64), *(real.positions for real in given)])

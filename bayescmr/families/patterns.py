@@ -16,10 +16,11 @@ _MOST_OCCASIONS, _MOST_CHANCES = 10, 5_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class Captures:
-    """Positions of ``p`` and ``c``, ``(class, pattern, occasion)``, and of the classes' shares of the population.
+class CaptureProbabilities:
+    """The positions of the probabilities of first capture and recapture behind some capture patterns.
 
-    Those are ``(class, pattern)``, and are multiplied by ``weights``.
+    ``p`` and ``c`` are ``(class, pattern, occasion)``. ``shares``, ``(class, pattern)``, has the positions of the
+    classes' shares of the population, which are multiplied by ``weights``.
     """
 
     p: Ints
@@ -27,13 +28,14 @@ class Captures:
     shares: Ints
     weights: Floats
 
-    def __getitem__(self, patterns: Ints) -> "Captures":
-        return Captures(self.p[:, patterns], self.c[:, patterns], self.shares[:, patterns], self.weights)
+    def __getitem__(self, patterns: Ints) -> "CaptureProbabilities":
+        return CaptureProbabilities(self.p[:, patterns], self.c[:, patterns], self.shares[:, patterns], self.weights)
 
     def chances(self, given: Ints, whole: bool, values: Floats) -> Floats:
-        """``(pattern, cell)``, for an animal that is caught, and has the captures ``given``, or -1 where they are open.
+        """The cell probabilities as ``(pattern, cell)``, for an animal that is caught at least once.
 
-        It is built up occasion by occasion. The last column is always "not caught yet".
+        ``given`` has the captures that are known, and -1 where they are open. The cells are ``whole`` patterns, or else
+        numbers of captures. The table is built up occasion by occasion, and its last column is always "not caught yet".
         """
         table = (self.weights[:, None] * values[self.shares])[..., None]
         for occasion, known in enumerate(given.T[:, :, None]):
@@ -54,15 +56,16 @@ def pattern_cohorts(
     cohort: Ints,
     counts: Floats,
     known: Ints,
-    captures: Captures,
+    captures: CaptureProbabilities,
     kinds: Sequence[Ints],
     averaged: Callable[[Callable[[Floats], Floats], Ints, bool], Callable[[Floats], Floats]] | None = None,
     is_sparse: bool = False,
 ) -> Cohorts:
-    """``known`` is ``(pattern, occasion)``, as in ``Patterns``. Animals that are alike in ``kinds`` share chances.
+    """The cohorts of a closed sample, whose cells are capture patterns, or numbers of captures if it ``is_sparse``.
 
-    The first of those is the stratum. ``averaged`` wraps the chances of some patterns, before or after their captures.
-    If the study ``is_sparse``, the cells are the number of captures.
+    ``known`` is ``(pattern, occasion)``: 1 for caught, 0 for missed and -1 for not at risk. Animals that are alike in
+    ``kinds``, of which the first is the stratum, share their chances. ``averaged`` takes the mean of some patterns'
+    chances over a mixture, before or after their captures.
     """
     size, caught = known.shape[1], known == 1
     whole = (

@@ -37,9 +37,10 @@ class PIM:
     def by_time(
         cls, stats: Statistics, positions: Ints, shift: int = 0, *, whole: bool = False, **axes: Sequence[Any]
     ) -> "PIM":
-        """From ``(stratum, step, *axes)``. ``shift`` is 1 for a parameter of the occasion that ends each step.
+        """The PIM of positions that are ``(stratum, step, *axes)``.
 
-        A matrix is shown ``whole``.
+        ``shift`` is 1 for a parameter of the occasion that ends each step. With ``whole``, as for a transition matrix,
+        the ``axes`` are shown even where no value depends on them.
         """
         step, *codes = np.indices(positions.shape[1:]).reshape(positions.ndim - 1, -1)
         columns = {
@@ -47,4 +48,5 @@ class PIM:
         }
         hidden = codes[0] >= len(stats.states) if "state" in axes else 0
         columns["time"] = Column.of_labels(stats.times, step + shift)
-        return cls(positions.reshape(len(positions), len(step)), columns, step - hidden, tuple(axes) * whole)
+        kept = tuple(axes) if whole else ()
+        return cls(positions.reshape(len(positions), len(step)), columns, step - hidden, kept)

@@ -43,12 +43,12 @@ def register(family: _Family) -> _Family:
 
 
 def formula_families() -> dict[str, type[FormulaFamily]]:
-    """Those that the command and candidate sets offer. The others come from decks."""
+    """The families with formulas, which the command and candidate sets offer. The others come from decks."""
     return {name: family for name, family in FAMILIES.items() if issubclass(family, FormulaFamily)}
 
 
 def family_named(name: Any) -> type[FormulaFamily]:
-    """By its own name or that of its class, in any case and with any hyphens."""
+    """The family with this name or with a model class of this name, in any case and with any hyphens."""
 
     def plain(text: Any) -> str:
         return str(text).lower().replace("-", "").replace("_", "")

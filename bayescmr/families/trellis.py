@@ -25,19 +25,21 @@ class Trellis:
 
     @cached_property
     def _first(self) -> Ints:
-        """The time from which the chain is followed."""
-        return (self._codes > 0).argmax(axis=1) * (self.bound.arrivals is None)
+        """For each row, the time from which the chain is followed."""
+        if self.bound.arrivals is not None:
+            return np.zeros(len(self._codes), np.int64)
+        return (self._codes > 0).argmax(axis=1)
 
     @cached_property
     def strata(self) -> Ints:
-        """``(row, time)``: for the step that starts then."""
+        """The stratum for the step that starts at each time, as ``(row, time)``."""
         time = np.arange(self._codes.shape[1])
         released = np.maximum.accumulate(time * (self._codes > 0), axis=1)
         return np.broadcast_to(self.bound.design.strata.of(self.unit[:, None], released), released.shape)
 
     @cached_property
     def _recovery(self) -> Ints:
-        """``(2, row)``: the step and the site, or ``NEVER``."""
+        """The step and the site of each row's dead recovery, or ``NEVER``, as ``(2, row)``."""
         stats = self.bound.stats
         releases, found = stats.releases, np.full((2, len(stats.counts)), NEVER)
         dead = releases.outcome >= len(stats.states)
@@ -52,13 +54,13 @@ class Trellis:
         return np.where(stats.lost, stats.last_capture, len(stats.times) - 1)[self.unit]
 
     def _record(self, values: Floats, stratum: Ints, time: Ints, new: bool) -> Floats:
-        """``(row, state)``: the chance of the code at that time, given the state and a capture."""
+        """The chance of the code recorded at ``time``, given the state and a capture, as ``(row, state)``."""
         code = self._codes[np.arange(len(self.unit)), time] - 1
         chances = values[self.bound.records(stratum, time, code, new)]
         return np.pad(chances, [(0, 0), (0, self.bound.chain.n_states - chances.shape[1])])
 
     def start(self, values: Floats) -> Floats:
-        """``(row, state)``, which need not add up to 1."""
+        """The weight of each state at the start, as ``(row, state)``. A row need not add up to 1."""
         stratum, arrivals = self.strata[np.arange(len(self.unit)), self._first], self.bound.arrivals
         if arrivals is None:
             return np.pad(self._record(values, stratum, self._first, True), [(0, 0), (0, 2)])
@@ -66,7 +68,7 @@ class Trellis:
         return np.column_stack([values[arrivals[stratum, 0]] * np.where(caught, p, 1 - p), 0 * p, ~caught])
 
     def step(self, values: Floats, time: int) -> Floats:
-        """``(row, state, to_state)``: the step from ``time``, and what was seen by its end."""
+        """The joint chance of each move from ``time`` and what was seen by its end, as ``(row, state, to_state)``."""
         chain, n, size = self.bound.chain, self.bound.chain.n_states, len(self.unit)
         matrix = np.tile(np.eye(n + 2), (size, 1, 1))
         if time >= chain.n_steps:
@@ -89,7 +91,7 @@ class Trellis:
         return matrix.clip(min=0)
 
     def forward(self, values: Floats) -> Iterator[tuple[Floats, Floats]]:
-        """At each time, the chances of the states given the history so far, and the log of that history's."""
+        """Yield for each time the states' chances given the history so far, and that history's log probability."""
         ahead, log = self.start(values), np.zeros(len(self.unit))
         for time in range(self._codes.shape[1]):
             total = ahead.sum(axis=1).clip(min=1e-300)
@@ -98,7 +100,7 @@ class Trellis:
             ahead = np.einsum("ri,rij->rj", ahead, self.step(values, time))
 
     def pairs(self, values: Floats) -> Floats:
-        """``(row, time, state, next state)``, given the whole history."""
+        """The chances of successive states given the whole history, as ``(row, time, state, next state)``."""
         aheads = [ahead for ahead, _ in self.forward(values)]
         behind, found = np.ones(aheads[0].shape), []
         for time in range(len(aheads) - 1, -1, -1):

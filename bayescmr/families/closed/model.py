@@ -18,7 +18,7 @@ from ..bound import BoundModel
 from ..census import group_columns, refuse_individual_covariates
 from ..cohorts import Cohorts, cohort_labels
 from ..first_captures import FirstCaptureModel, capture_matrix
-from ..patterns import Captures, pattern_cohorts
+from ..patterns import CaptureProbabilities, pattern_cohorts
 from ..pim import PIM
 from ..totals import with_totals
 
@@ -28,7 +28,10 @@ _FEWEST_PER_PATTERN = 3
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ClosedModel(FirstCaptureModel):
-    """In a mixture, recaptures are binomial terms and not cells, so that histories with the same totals are one."""
+    """A closed population, bound to its data.
+
+    In a mixture, recaptures are binomial terms and not cells, so that histories with the same totals are one.
+    """
 
     tests_releases = False
 
@@ -64,14 +67,14 @@ class ClosedModel(FirstCaptureModel):
         return float(self.stats.counts.sum() * len(self.stats.times))
 
     def other_cohorts(self) -> list[Cohorts]:
-        """Whole patterns, which show heterogeneity far better than an m-array does."""
+        """Cohorts whose cells are whole capture patterns, which show heterogeneity far better than an m-array does."""
         stats, stratum, start = self.stats, self.design.strata.first_of_unit, 0 * self.group_example
         weights = self.mixture.weights if self.mixture else np.ones(1)
         c = np.pad(self.pims["c"].positions, [(0, 0), (1, 0)], constant_values=ZERO)
         own = self.pims["p"].positions[stratum], c[stratum], self.class_of_unit
         p, c, shares = (self.design.graph.in_copies(positions, len(weights)) for positions in own)
         labels = cohort_labels(stats, self.group_example, ["M"] * len(start), start, start)
-        captures = Captures(p, c, shares, weights)
+        captures = CaptureProbabilities(p, c, shares, weights)
         is_sparse = bool(stats.counts.sum() < _FEWEST_PER_PATTERN * len(labels) * 2.0 ** min(len(stats.times), 100))
         known = capture_matrix(stats)
         return [pattern_cohorts(labels, None, stats.group, stats.counts, known, captures, [stratum], None, is_sparse)]

@@ -44,7 +44,10 @@ class DeckFamily(Family):
         return {row.position: given[row.unique] for row in bound.listed if row.unique in given}
 
     def check_values(self, bound: BoundModel, given: Mapping[str, Any], reached: Floats) -> None:
-        """A deck can tie any two values, so that what is given for one parameter may contradict another."""
+        """Raise ``ModelError`` if the deck's constraints rule out the values that the user gave.
+
+        A deck can tie any two values, so that what is given for one parameter may contradict another.
+        """
         import numpy as np
 
         for real in bound.design.reals:

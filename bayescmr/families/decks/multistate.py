@@ -50,11 +50,16 @@ class _Stack:
         return cls(kind, list(pims), axes, entries)
 
     def label(self, at: Sequence[int]) -> str:
-        """Such as ``PHI-A-MALES(2)``, with the time of the last release first if that matters."""
+        """The label of an entry, such as ``PHI-A-MALES(2)``, with the time of the last release if that matters."""
         group, release, step, *cell = at
         title = f"{self.kind}-" + "".join(codes[k] for codes, k in zip(self.axes.values(), cell, strict=False))
-        times = f"{release + 1}," * (self.entries.shape[1] > 1) + str(step + 1 + (self.kind == "P"))
-        return f"{title}{f'-{self.groups[group]}' * (len(self.groups) > 1)}({times})"
+        if len(self.groups) > 1:
+            title += f"-{self.groups[group]}"
+        # A capture is numbered by the occasion that ends its interval.
+        time = step + 2 if self.kind == "P" else step + 1
+        if self.entries.shape[1] > 1:
+            return f"{title}({release + 1},{time})"
+        return f"{title}({time})"
 
     @property
     def cells(self) -> Ints:
@@ -71,7 +76,10 @@ def multistate_deck(
     matrix: Sequence[Sequence[float]] | None,
     separate_rows: bool,
 ) -> BoundModel:
-    """``pims`` is by group and title. The ``hidden`` state is left out if no animal can move to it."""
+    """Build the model of an MSSRVRCV deck.
+
+    ``pims`` is by group and title. The ``hidden`` state is left out if no animal can move to it.
+    """
     zeros = {0, *(-2 - k for k, value in enumerate(fixed) if value == 0)}
     ways_in = [row for own in pims.values() for state in stats.states for row in own.get(f"MOV-{state}{hidden}", ())]
     reached = any(set(row) - zeros for row in ways_in)
@@ -87,7 +95,10 @@ def multistate_deck(
     if stats.sites:
         stacks[rate] = _Stack.of(pims, by_release, rate.upper(), site=stats.sites)
         stacks["tau"] = _Stack.of(pims, by_release, "TAU", state=states, site=stats.sites)
-    strata = make_strata(stats, [GROUP] * (len(pims) > 1) + [BY_RELEASE] * by_release)
+    variables = [GROUP] if len(pims) > 1 else []
+    if by_release:
+        variables.append(BY_RELEASE)
+    strata = make_strata(stats, variables)
     parameters = DeckParameters(
         strata, separate_rows, [stack.entries for stack in stacks.values()], fixed, matrix=matrix
     )
@@ -127,7 +138,8 @@ def _by_subtraction(parameters: DeckParameters, stack: _Stack, rest: Bools) -> I
         (left < _ROUNDING * np.where(n_free, 1, -1), "has fixed values that leave nothing for the others. Lower them"),
         ((n_rest == 0) & ~settled, "has no entry that is found by subtraction. Mark one with a negative FIXED value"),
     ):
-        for at in np.argwhere(wrong)[:1]:
+        if wrong.any():
+            at = np.argwhere(wrong)[0]
             raise ModelError(f"the set of PIMs {stack.label(at.tolist())} {cause}.")
     remainder = parameters.constant(np.where(left > _ROUNDING, left, 0))
     for part in np.moveaxis(np.where(free, positions, ZERO), -1, 0):
@@ -143,7 +155,7 @@ def _report(parameters: DeckParameters, stats: Statistics, name: str, stack: _St
     across = dict([axes.popitem()]) if name in ("psi", "tau") else {}
     columns = {GROUP: Column.of_labels(stack.groups, group)} | axes
     columns["last_capture"] = Column.of_labels(stats.times, release)
-    columns["time"] = Column.of_labels(stats.times, step + (name == "p"))
+    columns["time"] = Column.of_labels(stats.times, step + 1 if name == "p" else step)
     kept = ["state", *across] if across else []
     return parameters.report(name, positions[*at], columns | across, lambda row: stack.label(at[:, row].tolist()), kept)
 

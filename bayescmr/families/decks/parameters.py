@@ -25,7 +25,7 @@ _STARTS = {"phi": 0.65, "p": 0.4, "c": 0.4, "theta": 1.0, "leave": 0.2, "stay_aw
 
 
 class DeckParameters:
-    """Builds ``design``. Ask for positions, ``report`` each real parameter, and then ``finish``.
+    """A builder of a deck's ``design``. Ask it for positions, ``report`` each real parameter, and then ``finish``.
 
     ``bounds`` is the range of each free parameter. With a ``matrix``, their logits are its rows times coefficients.
     """
@@ -70,7 +70,7 @@ class DeckParameters:
         return self.values(entries) < 0
 
     def positions(self, entries: Ints) -> Ints:
-        """``ZERO`` for the entries that follow from others."""
+        """The position of each entry's value, which is ``ZERO`` for an entry that follows from others."""
         return np.where(entries > 0, self._free[entries.clip(min=0)], self.constant(self.values(entries).clip(min=0)))
 
     def report(
@@ -108,7 +108,7 @@ class DeckParameters:
         return own[pool_rows([columns[key].codes for key in shown], len(positions))[0]]
 
     def finish(self) -> None:
-        """A predictor for each real parameter, with the free values that it is the first to show."""
+        """Add a predictor for each real parameter, with the free values that it is the first to show."""
         reals, size = self.design.reals, len(self._linked)
         shows = np.array([np.isin(self._linked, source) for source in self._sources]).reshape(len(reals), size)
         owner = shows.argmax(axis=0)
@@ -137,9 +137,10 @@ class DeckParameters:
                 sparse.csr_array(self._x[values][:, columns]), [Term(caption=f"column {k + 1}") for k in columns]
             )
         low, high = np.array([self._ranges[position] for position in positions.tolist()], float).T
-        # The others are shares of a row, whose last column names its cells.
+        # A parameter with no usual start holds the shares of a row, whose last column names its cells.
         usual = _STARTS.get(real.name) or 0.5 / len([*real.columns.values()][-1].levels)
         start = (usual - low) / (high - low)
+        has_bounds = (low != 0).any() or (high != 1).any()
         return Predictor(
             name=real.name,
             link=real.scale,
@@ -150,5 +151,5 @@ class DeckParameters:
             low=low,
             span=high - low,
             start=np.where((start > 0) & (start < 1), start, 0.5),
-            bounds_text=", stretched over its bounds in the deck" * bool((low != 0).any() or (high != 1).any()),
+            bounds_text=", stretched over its bounds in the deck" if has_bounds else "",
         )

@@ -21,7 +21,10 @@ from ..mixture import Mixture
 
 @dataclass(frozen=True, eq=False)
 class Demography(Derived):
-    """``arrivals``, ``p`` and ``survive`` are positions by ``(group, time)``, and ``shares`` those of pi by group."""
+    """The derived rows of a Jolly-Seber model: the superpopulation N_super, abundance N and net births B.
+
+    ``arrivals``, ``p`` and ``survive`` are positions by ``(group, time)``, and ``shares`` those of pi by group.
+    """
 
     stats: Statistics
     whole: FullAbundance
@@ -32,7 +35,7 @@ class Demography(Derived):
 
     @classmethod
     def of(cls, model: FirstCaptureModel, arrivals: Ints, p: Ints, survive: Ints) -> "Demography":
-        """From positions by stratum. N(t + 1) = (N(t) - losses(t)) phi(t) + B(t)."""
+        """Build the rows from positions by stratum, with N(t + 1) = (N(t) - losses(t)) phi(t) + B(t)."""
         stats, design, graph, census = model.stats, model.design, model.design.graph, model.census
         assert census is not None
         whole, stratum = FullAbundance.of("N_super", design, census), design.strata.first_of_unit[model.group_example]
@@ -67,9 +70,10 @@ class Demography(Derived):
     def evaluate(
         self, kernel: Kernel, points: Floats, mixture: Mixture | None, rng: np.random.Generator | None
     ) -> Floats:
-        """With ``rng``, the arrivals and deaths that were not seen are drawn, for all alike animals at once.
+        """The rows as ``(draw, row)``: their expected values, or with ``rng`` a draw of the actual numbers.
 
-        Arrays are ``(time, draw, group, class)``.
+        The arrivals and deaths that were not seen are drawn for all alike animals at once, in arrays that are ``(time,
+        draw, group, class)``.
         """
         if rng is None:
             return super().evaluate(kernel, points, mixture, rng)
@@ -126,7 +130,7 @@ class Demography(Derived):
 
 
 def _known_alive(stats: Statistics) -> Floats:
-    """``(group, time)``: the animals from their first capture to their last."""
+    """The number of animals between their first capture and their last, as ``(group, time)``."""
     assert stats.cohort is not None
     shape = stats.group.max() + 1, len(stats.times) + 1
     come, go = (count_table(stats.group, at, stats.counts, shape) for at in (stats.cohort, stats.last_capture + 1))

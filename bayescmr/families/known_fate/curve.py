@@ -21,10 +21,11 @@ from ..mixture import Mixture
 
 @dataclass(frozen=True, eq=False)
 class SurvivalCurve(Derived):
-    """A row for each curve and each interval from its first. ``at_risk`` is ``(row, position)``: shares of the animals.
+    """Cumulative survival, with a row for each curve and each interval from its first.
 
-    So with covariates or ages, a step is the mean survival of those at risk, as in a Kaplan-Meier curve. Where nobody
-    is watched, it is that of all who have entered. The curves begin at the rows ``starts``.
+    ``at_risk`` is ``(row, position)``, and holds shares of the animals. So with covariates or ages, a step is the mean
+    survival of those at risk, as in a Kaplan-Meier curve. Where nobody is watched, it is that of all who have entered.
+    The curves begin at the rows ``starts``.
     """
 
     at_risk: sparse.csr_array
@@ -36,7 +37,7 @@ class SurvivalCurve(Derived):
 
 @dataclass(frozen=True, eq=False)
 class CurveWithFrailty(SurvivalCurve):
-    """The same where each animal has an effect of its own. The frail die first, so the survivors' mean phi rises.
+    """Cumulative survival where each animal has its own effect. The frail die first, so the survivors' mean phi rises.
 
     ``positions`` is ``(kind of animal, interval)``, with a survival of 1 before the animal entered.
     """
@@ -53,7 +54,7 @@ class CurveWithFrailty(SurvivalCurve):
         return np.array(means)
 
     def as_in_version_2(self) -> SurvivalCurve:
-        """The curve of the median animal."""
+        """The curve of the median animal, which is what versions 1 and 2 of the saved format held."""
         reals = [replace(real, notes=changed(real.notes, slice(None), is_of_median_animal=True)) for real in self.reals]
         return SurvivalCurve(reals, self.positions.ravel(), self.at_risk, self.starts)
 

@@ -27,7 +27,10 @@ _OUTCOMES = "survived", "died"
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class KnownFateModel(BoundModel):
-    """``survive`` has the positions of survival over each interval, as ``(stratum, interval)``."""
+    """A known-fate model, bound to its data.
+
+    ``survive`` has the positions of survival over each interval, as ``(stratum, interval)``.
+    """
 
     tests_releases = False
 
@@ -52,7 +55,7 @@ class KnownFateModel(BoundModel):
 
     @cached_property
     def _watched(self) -> tuple[Ints, Ints, Floats]:
-        """For each interval of each unit: its stratum, whether it ends in death, and the animals."""
+        """For each interval in which a unit was watched: its stratum, whether it died, and its number of animals."""
         watched = self.stats.releases
         return (
             self.design.strata.of(watched.unit, watched.time),
@@ -73,10 +76,11 @@ class KnownFateModel(BoundModel):
         return Terms(terms.position, *(counts if rng is None else rng.standard_normal(counts.shape) * (counts > 0)))
 
     def other_cohorts(self) -> list[Cohorts]:
-        """The animals of a group at risk in an interval."""
+        """A cohort for the animals of each group at risk in each interval, whose cells are survived and died."""
         stats, watched, (stratum, died, counts) = self.stats, self.stats.releases, self._watched
         cohort, first = pool_rows([stats.group[watched.unit], watched.time], len(died))
-        at, sizes, gather = pool_parts(cohort, [stratum, *[watched.unit] * bool(self.mixture)], counts, len(first))
+        kinds = [stratum, watched.unit] if self.mixture else [stratum]
+        at, sizes, gather = pool_parts(cohort, kinds, counts, len(first))
 
         def chances(values: Floats) -> Floats:
             survive = values[self.survive[stratum[at], watched.time[at]]]

@@ -39,7 +39,10 @@ def simulate_fates(bound: BoundModel, survive: Ints, values: Floats, rng: np.ran
 
 
 def _chances_of_watching(stats: Statistics) -> Floats:
-    """``(group, interval, watched in the one before)``, among the animals that have entered and are not known dead."""
+    """The share watched among the animals that have entered and are not known to be dead.
+
+    It is ``(group, interval, watched in the one before)``.
+    """
     assert stats.cohort is not None
     watched, time = stats.releases, np.arange(len(stats.times) - 1)
     seen, dead = np.zeros((2, len(stats.counts), len(time)), bool)

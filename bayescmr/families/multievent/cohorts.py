@@ -33,7 +33,10 @@ def first_codes(bound: BoundModel, codes: Ints) -> Cohorts:
 
 
 def next_codes(bound: BoundModel, codes: Ints, allowed: Bools) -> Cohorts:
-    """An animal's state at release is as uncertain as its history so far leaves it."""
+    """The cohorts of releases, whose cells are the time and the code of the next record.
+
+    An animal's state at release is as uncertain as its history so far leaves it.
+    """
     stats, chain, releases = bound.stats, bound.chain, bound.stats.releases
     (n_codes, n_states), weights = allowed.shape, bound.mixture.weights if bound.mixture else np.ones(1)
     kinds, counts = n_codes + chain.n_sites, stats.counts[releases.unit]
@@ -92,7 +95,10 @@ def next_codes(bound: BoundModel, codes: Ints, allowed: Bools) -> Cohorts:
 
 
 def _pasts(bound: BoundModel, forgets: Bools) -> Ints:
-    """``(unit, time)``: equal where all that bears on the state is. After a code that ``forgets``, nothing does."""
+    """A number for each ``(unit, time)`` that is equal where the histories so far say the same about the state.
+
+    Nothing before a code that ``forgets`` bears on the state.
+    """
     captures, stratum = bound.stats.captures, bound.design.strata.first_of_unit
     pasts, past = np.empty(captures.shape, np.int32), np.zeros(len(captures), np.int64)
     for time, code in enumerate(captures.T):

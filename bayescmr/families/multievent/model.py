@@ -23,7 +23,11 @@ _UNCERTAIN_STARTS = 24
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MultieventModel(BoundModel):
-    """``codes`` is ``(stratum, first, time, state, code)``: the position of delta, and at first of pi times delta."""
+    """A multievent model, bound to its data.
+
+    ``codes`` is ``(stratum, first, time, state, code)``. It has the position of delta, the chance of a code given the
+    state, and at a first capture that of pi times delta.
+    """
 
     tests_releases = False
 
@@ -49,9 +53,10 @@ class MultieventModel(BoundModel):
 
     @property
     def n_encounters(self) -> float:
-        return (
-            self.effective_sample_size - float(self.stats.counts.sum()) + super().n_encounters * bool(self.stats.sites)
-        )
+        recaptures = self.effective_sample_size - float(self.stats.counts.sum())
+        if self.stats.sites:
+            return recaptures + super().n_encounters
+        return recaptures
 
     @property
     def first_states(self) -> Ints:
@@ -85,7 +90,7 @@ def multievent_model(stats: Statistics, design: Design, coding: Coding) -> Bound
     own: dict[str, Any] = {each.name: getattr(marked, each.name) for each in fields(marked)} | {
         "stats": stats,
         "pims": pims,
-        "starts": max(marked.starts, _UNCERTAIN_STARTS * bool(len(cut.segments.counts))),
+        "starts": max(marked.starts, _UNCERTAIN_STARTS) if len(cut.segments.counts) else marked.starts,
         "segments": cut.segments,
         "likelihood_of": "each animal's first code, and what followed",
     }

@@ -19,7 +19,7 @@ _EXAMPLE = "{'A': ['A'], 'B': ['B'], 'u': ['A', 'B']}"
 
 
 def checked_events(events: Any, data: CaptureData) -> dict[str, list[str]]:
-    """By the codes of the histories, for which a file's own names may stand."""
+    """The states that each code of the histories may come from. ``events`` may use a file's own names."""
     named = data.reading.get("states", {})
     if events is None:
         unknown = [code for code in data.states if means_unknown(named.get(code, code), bool(named))]
@@ -39,7 +39,8 @@ def checked_events(events: Any, data: CaptureData) -> dict[str, list[str]]:
         checked[code] = names
     _check_names(events, every := list(dict.fromkeys(state for states in checked.values() for state in states)))
     checked = {code: [code] for code in data.states if code in every and code not in checked} | checked
-    for code in (code for code in data.states if code not in checked):
+    if unexplained := [code for code in data.states if code not in checked]:
+        code = unexplained[0]
         origin = statistics_of(data).origin
         where = f"{origin.describe_code(code)}, but " if origin else f"The data have {code!r}, but "
         raise ModelError(
@@ -49,7 +50,7 @@ def checked_events(events: Any, data: CaptureData) -> dict[str, list[str]]:
 
 
 def _check_names(events: Mapping[Any, Any], states: Sequence[str]) -> None:
-    """A slip would make one more state."""
+    """Refuse names of states that look like slips, since a slip would silently make one more state."""
     for code, given in events.items():
         if isinstance(given, str) and len(given) > 1 and set(given) <= {*states, *map(str, events), ",", " "}:
             raise ModelError(f"events: {given!r} would be one state. List those of {code!r}, as in {_EXAMPLE}.")
@@ -62,7 +63,10 @@ def _check_names(events: Mapping[Any, Any], states: Sequence[str]) -> None:
 
 
 def with_events(stats: Statistics, events: Mapping[str, Sequence[str]]) -> Statistics:
-    """With any code that never occurs after the others, and with the first code among what is modelled."""
+    """The statistics for a multievent model, in which each animal's first code is modelled too.
+
+    Any code of ``events`` that never occurs in the data is added after the others.
+    """
     if stats.kind != "histories":
         raise ModelError("Multievent needs each animal's whole history, which a summary lacks. Use the histories.")
     assert stats.cohort is not None and stats.first_state is not None and stats.history_maximum is not None
@@ -78,7 +82,10 @@ def with_events(stats: Statistics, events: Mapping[str, Sequence[str]]) -> Stati
 
 @dataclass(frozen=True, eq=False)
 class Coding:
-    """``allowed`` is ``(code, observable state)``. ``states`` has the unobservable ones after those."""
+    """The codes of the histories, and the hidden states that each may come from.
+
+    ``allowed`` is ``(code, observable state)``. ``states`` has the observable states, and then the unobservable ones.
+    """
 
     codes: Sequence[str]
     states: list[str]
@@ -95,7 +102,7 @@ class Coding:
         return self.states[: self.allowed.shape[1]]
 
     def of_states(self, stats: Statistics) -> Statistics:
-        """For the parts of a multistate model that ask the data which states can be observed."""
+        """The statistics with the observable states in place of the codes, as a multistate model expects them."""
         return replace(stats, states=tuple(self.observable))
 
 

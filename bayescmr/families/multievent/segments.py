@@ -14,7 +14,10 @@ from ...likelihood.observations import Cells, SegmentCounts, Terms
 
 @dataclass(frozen=True, eq=False)
 class Cut:
-    """The ``releases`` that are certain at both ends, and the ``terms`` of their codes with their units and times."""
+    """The histories, cut at every capture whose state is certain.
+
+    The ``releases`` that are certain at both ends, and the ``terms`` of their codes with their units and times.
+    """
 
     releases: Releases
     cells: Cells
@@ -24,7 +27,11 @@ class Cut:
 
     @classmethod
     def of(cls, stats: Statistics, design: Design, chain: Chain, allowed: Bools, records: Ints) -> "Cut":
-        """``records`` is ``(stratum, first, time, state, code)``: the chance of a code, at first with the state's."""
+        """Cut the histories. ``allowed`` is ``(code, observable state)``.
+
+        ``records`` is ``(stratum, first, time, state, code)``. It has the position of the chance of a code, which at a
+        first capture includes the chance of the state.
+        """
         assert stats.cohort is not None and stats.first_state is not None
         (n_codes, n_states), old, n_units = allowed.shape, stats.releases, len(stats.counts)
         # A link leads to each first capture, from the code ``n_codes``, and on from each release.

@@ -29,7 +29,9 @@ def multistate_model(
     rate: Ints | None = None,
     seber: bool = False,
 ) -> BoundModel:
-    """From positions, each with the leading axes ``(stratum, interval)``. Observed ``states`` come first.
+    """Build a multistate model from positions, each with the leading axes ``(stratum, interval)``.
+
+    The observed ``states`` come first.
 
     ``phi`` is by state, ``psi`` by state and to_state, ``p`` by observed state at the interval's end, and ``tau`` and
     ``rate`` (f or lam) by state and site. Those two have an interval after the last occasion, and so has Seber's phi.
@@ -37,7 +39,12 @@ def multistate_model(
     """
     psi = np.full_like(phi, ONE)[..., None] if psi is None else psi
     graph, n_moves = design.graph, psi.shape[1]
-    starts = _STARTS_IF_HIDDEN if len(states) > len(stats.states) else _STARTS if len(states) > 1 or stats.sites else 1
+    if len(states) > len(stats.states):
+        starts = _STARTS_IF_HIDDEN
+    elif len(states) > 1 or stats.sites:
+        starts = _STARTS
+    else:
+        starts = 1
     length = graph.constant(interval_lengths(stats)[: phi.shape[1]])[:, None]
     survive = graph.power(phi, length)
     transition = graph.times(survive[:, :n_moves, :, None], psi)

@@ -15,21 +15,21 @@ if TYPE_CHECKING:
 
 
 def on_states(observed: Sequence[str], unobservable: Sequence[str]) -> list[str]:
-    """For the methods paragraph."""
+    """The sentence that lists the states in the methods paragraph, or none if there is only one state."""
     hidden = [unobservable] if isinstance(unobservable, str) else list(unobservable)
     if len(states := list(dict.fromkeys([*observed, *hidden]))) == 1:
         return []
-    never = f", and animals in {' or '.join(map(marked_state, hidden))} could not be caught" * bool(hidden)
+    never = f", and animals in {' or '.join(map(marked_state, hidden))} could not be caught" if hidden else ""
     return [f"There were {len(states)} states ({', '.join(map(marked_state, states))}){never}."]
 
 
 def marked_state(label: str) -> str:
-    """For a statement, so that the state can be given its name."""
+    """A state's label, marked up so that the methods paragraph can put the state's name in its place."""
     return f"`state={label}`"
 
 
 class MultistateKeywords(FormulaFamily):
-    """Those of survival, movement, capture and recovery."""
+    """The keywords of survival, movement, capture and recovery, which multistate and multievent models share."""
 
     phi: FormulaLike = parameter("~state", "Survival", "Survival, by the state at the start of the interval.")
     p: FormulaLike = parameter("~state", "Capture probability", "Capture. 0 gives a recovery-only model.")

@@ -59,7 +59,7 @@ def multistate_parameters(stats: Statistics, states: Sequence[str], given: Mappi
 
 
 def by_state(parameter: Parameter, states: Sequence[str], n_observed: int) -> Parameter:
-    """Each element once for each state."""
+    """The parameter with each of its elements repeated for each state."""
     element, state = np.divmod(np.arange(len(parameter.time) * len(states)), len(states))
     variables = {name: column[element] for name, column in parameter.variables.items()}
     return replace(

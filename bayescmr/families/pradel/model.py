@@ -24,7 +24,7 @@ from ..derived import Derived
 from ..first_captures import FirstCaptureModel, capture_matrix, losses_by_time
 from ..pim import PIM
 
-# Over a typical interval: the centre and scale of the default priors on the logs.
+# The centre and scale of the default priors on the logs of growth and recruitment, over a typical interval.
 _GROWTH, _RECRUITMENT = (0.0, 0.5), (-1.0, 0.8)
 _LOSSES = "Animals that were lost on capture are taken from the population first: growth is that of those left."
 
@@ -43,7 +43,8 @@ def pradel_parameters(stats: Statistics, phi: Any, p: Any, name: str, given: Any
 
 def pradel_model(stats: Statistics, design: Design) -> BoundModel:
     graph, given = design.graph, design.positions
-    for name in (each.name for each in design.by_animal if each.name != "p"):
+    if inherited := [each.name for each in design.by_animal if each.name != "p"]:
+        name = inherited[0]
         raise ModelError(
             f"With (1 | animal) on {name}, recruits would inherit their effect, and the population would come to be "
             "made of its fastest-growing kind. Put it on p alone, or use JollySeber."
@@ -76,7 +77,10 @@ def pradel_model(stats: Statistics, design: Design) -> BoundModel:
 
 
 def _shares_lost(stats: Statistics, design: Design) -> Floats:
-    """``(stratum, time)``. They are by group, whatever the formulas, so that all models of the data agree on them."""
+    """The share of captures that are losses, as ``(stratum, time)``.
+
+    The shares are by group, whatever the formulas, so that all models of the data agree on them.
+    """
     caught = stats.counts[:, None] * (capture_matrix(stats) == 1)
     lost, caught = (np.array([totals(stats.group, each) for each in x.T]).T for x in (losses_by_time(stats), caught))
     return (lost / caught.clip(min=1e-300))[stats.group[design.strata.example_unit]]

@@ -24,7 +24,7 @@ _CONDITIONAL = "Use likelihood='conditional', which describes the animals caught
 
 
 def abundance_by_session(stats: Statistics, design: Design, sessions: Sessions, is_mixture: bool) -> dict[str, Any]:
-    """The fields of a model that give a row for each group and session with captures."""
+    """The fields of a ``BoundModel`` that give p* and N for each group and session with captures."""
     unit, session = sessions.patterns.unit, sessions.patterns.session
     state = sessions.stratum % len(stats.states)
     row, first = pool_rows([stats.group[unit], state, session], len(unit))
@@ -71,7 +71,9 @@ def empty_sessions(stats: Statistics) -> list[dict[str, Any]]:
 
 def _check(design: Design, keeps_classes: bool) -> None:
     refuse_individual_covariates(design, _CONDITIONAL)
-    for each in (each for each in design.parameters if each.name in ("p", "f0")):
+    for each in design.parameters:
+        if each.name not in ("p", "f0"):
+            continue
         rules = [name for rule in design.rules if rule.parameter == each.name for name in rule.where]
         for name in sorted(BY_MARKING & {*(each.formula.variables if each.formula else ()), *rules}):
             if name not in design.strata.covariates:

@@ -91,7 +91,9 @@ def robust_model(
     c: Ints,
     classes: tuple[Ints, Ints, Ints] | None = None,
 ) -> BoundModel:
-    """From positions: ``(stratum, interval)`` for the first three, ``(stratum, session, occasion)`` for p and c.
+    """Build a robust design from the positions of its parameters.
+
+    ``phi``, ``leave`` and ``stay_away`` are ``(stratum, interval)``, and p and c ``(stratum, session, occasion)``.
 
     Occasions that a session lacks are ``ZERO``. Without ``leave`` and ``stay_away`` there is no emigration.
     If ``classes`` are drawn anew in each session, it has p, c and their weights, each with the class as a first axis.

@@ -11,18 +11,20 @@ from ...design.reals import Design
 from ...likelihood.expression_graph import ONE, ZERO, reduced
 from ...likelihood.observations import Terms
 from ..cohorts import TermTable, count_table, draw_rows
-from ..patterns import Captures
+from ..patterns import CaptureProbabilities
 from .sessions import Sessions
 
 
 @dataclass(frozen=True, eq=False)
 class MixedSessions(Sessions):
-    """``classes`` has the axes ``(class, stratum, session)``. Each pattern is one term, at its ``position``.
+    """Sessions whose capture patterns follow a finite mixture.
+
+    ``classes`` has the axes ``(class, stratum, session)``. Each pattern is one term, at its ``position``.
 
     The patterns that ``are_whole`` were not cut short by a loss. Each catch has the chance of any ``other``.
     """
 
-    classes: Captures
+    classes: CaptureProbabilities
     position: Ints
     are_whole: Bools
     other: Ints
@@ -42,20 +44,25 @@ class MixedSessions(Sessions):
         listed[catch[are_whole], kind[are_whole]] = position[are_whole]
         return cls(
             *(plain.p, plain.c, p_star, plain.patterns, plain.counts, plain.strata),
-            *(Captures(p, c, shares, np.ones(len(p))), position, are_whole, graph.rest(graph.total(listed))),
+            *(
+                CaptureProbabilities(p, c, shares, np.ones(len(p))),
+                position,
+                are_whole,
+                graph.rest(graph.total(listed)),
+            ),
         )
 
-    def captures(self, stratum: Ints, session: Ints | int, occasions: slice) -> Captures:
+    def captures(self, stratum: Ints, session: Ints | int, occasions: slice) -> CaptureProbabilities:
         own = self.classes
         p, c = (x[:, stratum, session, occasions] for x in (own.p, own.c))
-        return Captures(p, c, own.shares[:, stratum, session], own.weights)
+        return CaptureProbabilities(p, c, own.shares[:, stratum, session], own.weights)
 
     def pattern_terms(self) -> tuple[Terms, Ints]:
         size = len(self.position)
         return Terms(self.position, np.ones(size), np.zeros(size)), np.arange(size)
 
     def expected_terms(self, values: Floats, rng: np.random.Generator | None = None) -> Terms:
-        """The patterns that were seen stand for all."""
+        """The terms of the patterns that were seen, which stand in for all the possible ones."""
         counts = self.counts if rng is None else rng.standard_normal(len(self.counts))
         return Terms(self.position, counts, np.zeros(len(counts))).pooled()
 

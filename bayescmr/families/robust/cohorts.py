@@ -20,9 +20,8 @@ def session_cohorts(stats: Statistics, sessions: Sessions, mixture: Mixture | No
     state = stratum % len(stats.states)
     cohort, first = pool_rows([stats.group[unit], state, previous], len(rows))
     names = [f"u({times[session]})" if t == NEVER else f"m({times[t]},{times[session]})" for t in previous[first]]
-    names = [
-        name + f" in {stats.states[s]}" * (len(stats.states) > 1) for name, s in zip(names, state[first], strict=True)
-    ]
+    if len(stats.states) > 1:
+        names = [f"{name} in {stats.states[s]}" for name, s in zip(names, state[first], strict=True)]
 
     def averaged(chances: Callable[[Floats], Floats], at: Ints, is_after: bool) -> Callable[[Floats], Floats]:
         return mixture.averaged(chances, unit[at], np.full(len(at), 2 * session + is_after)) if mixture else chances
@@ -34,6 +33,6 @@ def session_cohorts(stats: Statistics, sessions: Sessions, mixture: Mixture | No
         sessions.counts[rows],
         patterns.caught[rows, :size],
         sessions.captures(stratum, session, slice(size)),
-        [stratum, *[unit] * bool(mixture)],
+        [stratum, unit] if mixture else [stratum],
         averaged,
     )

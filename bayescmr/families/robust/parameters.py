@@ -24,7 +24,7 @@ from .chain import ALIASES, robust_model
 
 
 def robust_parameters(stats: Statistics, given: Mapping[str, Any], moves: Sequence[str]) -> list[Parameter]:
-    """``moves`` names the parameters of emigration."""
+    """The parameters of survival, emigration and capture. ``moves`` names those of emigration."""
     session, occasion, later = _occasions(stats)
     every, c = np.arange(len(session)), given["c"]
 
@@ -55,7 +55,7 @@ def robust_parameters(stats: Statistics, given: Mapping[str, Any], moves: Sequen
 
 
 def with_end_constraint(parameters: Sequence[Parameter], names: Collection[str]) -> list[Parameter]:
-    """For these kinds of emigration, the last interval takes the time of the one before."""
+    """The parameters, with the last interval taking the time of the one before in those that ``names`` lists."""
     return [replace(each, tied=each.time == each.time[-1]) if each.name in names else each for each in parameters]
 
 
@@ -71,7 +71,8 @@ def varying_emigration(parameters: Sequence[Parameter], moves: Collection[str]) 
 def model_of_design(stats: Statistics, design: Design, keeps_classes: bool = True) -> BoundModel:
     positions, classes = design.positions, None
     if design.by_class and not keeps_classes:
-        for name in sorted(set(design.by_class) - {"p", "c", "theta", WEIGHTS}):
+        if between_sessions := sorted(set(design.by_class) - {"p", "c", "theta", WEIGHTS}):
+            name = between_sessions[0]
             raise ModelError(
                 f"{name} depends on {MIXTURE}, but animals draw their class anew in each session. "
                 "Use class_span='life'."
@@ -84,15 +85,14 @@ def model_of_design(stats: Statistics, design: Design, keeps_classes: bool = Tru
         stats, design, positions["phi"], leave, positions.get("stay_away", leave), first, again, classes
     )
     remarks = [text for name, text in ALIASES.items() if name in positions]
-    remarks += ["Emigration is random: animals that are away stay away with the same probability."] * (
-        len(remarks) == 1
-    )
+    if len(remarks) == 1:
+        remarks.append("Emigration is random: animals that are away stay away with the same probability.")
     powers_of_p = _recaptures(bound.pims["c"], design) if "theta" in positions and not design.by_class else []
     return replace(bound, remarks=remarks, derived=[*bound.derived, *powers_of_p])
 
 
 def capture_positions(stats: Statistics, design: Design, positions: Mapping[str, Ints]) -> Ints:
-    """p and c, as ``(2, stratum, session, occasion)``."""
+    """The positions of p and c, as ``(2, stratum, session, occasion)``."""
     session, occasion, later = _occasions(stats)
     both = np.full((2, len(positions["p"]), len(stats.times), occasion.max() + 1), ZERO, np.int32)
     both[0][:, session, occasion], recaptures = np.split(positions["p"], [len(session)], axis=1)
@@ -111,7 +111,7 @@ def _occasions(stats: Statistics) -> tuple[Ints, Ints, Ints]:
 
 
 def _recaptures(c: PIM, design: Design) -> list[Derived]:
-    """c = p ** theta as derived rows, if it is the same for all animals."""
+    """The derived rows of c = p ** theta, or none unless c is the same for all strata."""
     common = c.positions.max(axis=0)
     rows = np.flatnonzero(common != ZERO)
     if len(rows) == 0 or ((c.positions != common) & (c.positions != ZERO)).any():

@@ -12,12 +12,14 @@ from ...design.strata import Strata
 from ...likelihood.expression_graph import ONE
 from ...likelihood.observations import Terms
 from ..cohorts import TermTable
-from ..patterns import Captures
+from ..patterns import CaptureProbabilities
 
 
 @dataclass(frozen=True, eq=False)
 class Sessions:
-    """Positions of ``p`` and ``c``, ``(stratum, session, occasion)``, and of ``p_star``, ``(stratum, session)``.
+    """The captures within the sessions of a robust design, and their probabilities.
+
+    Positions of ``p`` and ``c``, ``(stratum, session, occasion)``, and of ``p_star``, ``(stratum, session)``.
 
     A pattern's log probability is linear in logs of these, so patterns pool into binomial terms and the possible ones
     are never listed. A *catch* is the animals of one stratum caught in one session. With several observable
@@ -43,7 +45,7 @@ class Sessions:
         return len(self.p) // len(self.strata)
 
     def in_states(self, stratum: Ints) -> Ints:
-        """For strata of the model, each one's own in all the states in turn."""
+        """The strata of the sessions that belong to these strata of the model, one for each state in turn."""
         return np.add.outer(stratum * self.n_states, np.arange(self.n_states)).ravel()
 
     @cached_property
@@ -52,9 +54,9 @@ class Sessions:
         catch, first = pool_rows([self.stratum, self.patterns.session], len(self.stratum))
         return catch, self.stratum[first], self.patterns.session[first]
 
-    def captures(self, stratum: Ints, session: Ints | int, occasions: slice) -> Captures:
+    def captures(self, stratum: Ints, session: Ints | int, occasions: slice) -> CaptureProbabilities:
         p, c = (x[None, stratum, session, occasions] for x in (self.p, self.c))
-        return Captures(p, c, np.full(p.shape[:2], ONE), np.ones(1))
+        return CaptureProbabilities(p, c, np.full(p.shape[:2], ONE), np.ones(1))
 
     def pattern_terms(self) -> tuple[Terms, Ints]:
         """The terms for one animal of each pattern, and the pattern that each term belongs to."""
@@ -67,7 +69,7 @@ class Sessions:
         return Terms(position[used], successes[used], failures[used]), used[0]
 
     def expected_counts(self, values: Floats) -> Floats:
-        """Per animal caught: its first capture, recaptures and later misses, as ``(3, catch, occasion)``."""
+        """The expected first captures, recaptures and later misses per animal caught, as ``(3, catch, occasion)``."""
         _, stratum, session = self.catches
         p, c = values[self.p[stratum, session]], values[self.c[stratum, session]]
         first = p * np.cumprod(np.column_stack([np.ones(len(p)), 1 - p[:, :-1]]), axis=1)
