@@ -22,8 +22,15 @@ def results_among(values):
             yield from results_among(value.values())
 
 
+def case_of(page):
+    """A page that runs PyMC's own sampler waits for PyMC to compile the model, so it is left out of the quick run."""
+    if any("pm.sample(" in block["code"] for block in blocks(page)):
+        return pytest.param(page, id=page.name, marks=pytest.mark.thorough)
+    return pytest.param(page, id=page.name)
+
+
 @pytest.mark.filterwarnings("error::bayescmr.BayescmrWarning")
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [case_of(page) for page in PAGES if blocks(page)])
 def test_the_code_of_a_page_does_what_it_shows(page, tmp_path):
     """It raises no warning, writes the files that it names, and prints what the page, or a comment `# ->`, says.
 
