@@ -56,7 +56,7 @@ class Model(Immutable):
 
     def __init__(self, data: CaptureData, **keywords: Any) -> None:
         known = {each.name for each in fields(self._family)}
-        if unknown := list(keywords.keys() - known):
+        if unknown := sorted(keywords.keys() - known):
             name = unknown[0]
             raise TypeError(f"{type(self).__name__} has no keyword {name!r}. {choices(name, sorted(known))}")
         self._specification = Specification.checked(self._family(**keywords), data)

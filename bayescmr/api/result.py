@@ -48,11 +48,12 @@ class Shown(Immutable):
         """
         return in_context(self._record, self._record.predict(parameter, new, **grid))
 
-    def derive(self, function: Callable[[Values], Any], *, scale: str = "identity") -> pd.DataFrame:
+    def derive(self, function: Callable[[Values], Any], *, scale: str | None = None) -> pd.DataFrame:
         """Any function of the parameters, such as ``lambda v: v("phi", sex="Male") - v("phi", sex="Female")``.
 
         It may return a number, an array, or a mapping from names to those. For a fit, the delta method's interval is
-        formed on ``scale``: ``"identity"``, ``"log"`` or ``"logit"``.
+        formed on ``scale``: ``"identity"``, ``"log"`` or ``"logit"``. If none is given it is the identity, except that
+        a value which is just a row of the tables keeps that row's interval.
         """
         return in_context(self._record, self._record.derive(function, scale))
 

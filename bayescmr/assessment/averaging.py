@@ -115,7 +115,12 @@ def _shared_notes(notes: Array, weights: Floats) -> Array:
 
     is_fixed = np.min(has_status(notes, Status.FIXED), axis=0)
     shared = changed(plain_notes(len(is_fixed)), is_fixed, status=Status.FIXED)
-    shared = changed(shared, in_any(lambda note: note.is_of_median_animal), is_of_median_animal=True)
+    is_median = in_any(lambda note: note.is_of_median_animal)
+    shared = changed(shared, is_median, is_of_median_animal=True)
+    alike = weights @ ~of_each(notes, lambda note: note.is_of_median_animal, bool)
+    for weight in np.unique(alike[is_median & (alike > SLIGHT)]):
+        remark = f"animals are alike in models with {weight:.1%} of the weight"
+        shared = changed(shared, is_median & (alike == weight), remarks=(remark,))
     return changed(shared, in_any(lambda note: note.is_extrapolated), is_extrapolated=True)
 
 

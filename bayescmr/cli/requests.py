@@ -131,7 +131,7 @@ def _show_functions(out: Output, result: "Fit | Posterior", requests: Keywords) 
     if "derive" in requests:
         table = result.derive(
             lambda given: {name: function(given) for name, function in requests["derive"].items()},
-            scale=requests.get("derive_scale", "identity"),
+            scale=requests.get("derive_scale"),
         )
         out.finding("derive", table, "Functions of the parameters")
 

@@ -251,7 +251,7 @@ class CaptureHistories(CaptureData):
             keep &= self._covariates[name].isin(wanted).to_numpy()
         if not keep.any():
             raise DataError(f"No animal has {levels}. Choose other groups.")
-        used = selection.built_in_behind(levels, self._covariates, self._reading)
+        used = [] if keep.all() else selection.built_in_behind(levels, self._covariates, self._reading)
         return with_reading(self._with_rows(keep), selection.with_filtered_on(self.reading, used))
 
     def filter(self, condition: str | Sequence[bool] | Bools | pd.Series) -> Self:
@@ -270,7 +270,7 @@ class CaptureHistories(CaptureData):
         data = self._with_rows(keep)
         kept = {text: f"{round(data.n_animals, 2):,} of {round(self.n_animals, 2):,} animals"}
         reading["filter"] = reading.get("filter", {}) | kept
-        return with_reading(data, selection.with_filtered_on(reading, used))
+        return with_reading(data, selection.with_filtered_on(reading, [] if keep.all() else used))
 
     def assign(self, /, **covariates: Any) -> Self:
         """The same animals with new or changed covariates, such as ``data.assign(big="mass > 20")``.

@@ -27,10 +27,13 @@ def with_aliasing(
         # An interaction may lack cells, and then its own margins span some of its columns.
         others = [factors for k in involved if not set(factors := _factors(kept[k])) <= set(own)]
         if not others:
+            if own not in surviving and len(own) == 1:
+                vanished[_name(own)] = ()
             continue
         if own not in surviving:
             vanished[_name(own)] = tuple(dict.fromkeys([*vanished.get(_name(own), ()), *map(_name, others)]))
-            continue
+            # The levels of a factor still mean what they say, but a slope now carries the effect of the lost term.
+            involved = [k for k in involved if any(part.level is None for part in kept[k].parts)]
         for k in involved:
             rivals = [_name(factors) for factors in (own, *others) if factors != _factors(kept[k])]
             marked[k] = replace(marked[k], absorbed_by=tuple(dict.fromkeys([*marked[k].absorbed_by, *rivals])))
@@ -38,16 +41,19 @@ def with_aliasing(
 
 
 def doubts_on_aliasing(parameter: str, terms: Sequence[Term], vanished: dict[str, tuple[str, ...]]) -> list[str]:
-    doubts = [
-        f"In the formula for {parameter}, {name} has no coefficient, since the model is the same without it: "
-        f"{' and '.join(others)} can already take any effect of {name}."
-        for name, others in vanished.items()
-    ]
+    doubts = []
+    for name, others in vanished.items():
+        if others:
+            cause = f"the model is the same without it: {' and '.join(others)} can already take any effect of {name}"
+        else:
+            cause = f"it has the same value wherever {parameter} is estimated"
+        doubts.append(f"In the formula for {parameter}, {name} has no coefficient, since {cause}.")
     if absorbed := dict.fromkeys(_name(_factors(term)) for term in terms if term.absorbed_by and term.parts):
+        absorbed |= dict.fromkeys(name for term in terms for name in term.absorbed_by if name in vanished)
         doubts.append(
             f"In the formula for {parameter}, the effects of {' and '.join(absorbed)} cannot be told apart, so do not "
-            f"report their coefficients. The rows of {parameter} are not affected. Leave one out, or make the factor "
-            "a random effect, as in (1 | time)."
+            f"report their coefficients. The rows of {parameter} are not affected. Leave one out. A factor can "
+            "instead be a random effect, as in (1 | time)."
         )
     return doubts
 

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Bools, Ints
+from ..core.arrays import Bools, Ints, pool_rows
 from ..core.columns import ABSENT, Column
 from ..core.errors import ModelError, choices
 from ..core.labels import label_text
@@ -135,11 +135,26 @@ class Varying:
             f"column, as in data.assign({source}='ifelse({source} == {value}, NA, {source})')."
         ]
 
+    @property
+    def _follows_from_earlier_captures(self) -> bool:
+        """Whether the value is set by the previous occasion's capture or by the number of captures so far.
+
+        Such a covariate models a response to capture, and is known at every time.
+        """
+        is_caught, codes = self.stats.captures > 0, self.column.codes[self.followed]
+        previous = np.pad(is_caught[:, :-1], [(0, 0), (1, 0)])
+        for key in previous[self.followed].astype(int), previous.cumsum(axis=1)[self.followed]:
+            if len(pool_rows([key, codes], len(key))[1]) == len(np.unique(key)):
+                return True
+        return False
+
     def _on_filling(self) -> list[str]:
         """Doubts about values that seem to have been filled in before an animal's first capture or after its last.
 
         Such values tell the model when the animal was not caught.
         """
+        if self._follows_from_earlier_captures:
+            return []
         time, cohort = np.arange(len(self.sources)), np.asarray(self.stats.cohort)[:, None]
         earlier, later = self.followed & (time < cohort), self.followed & (time > self.stats.last_capture[:, None])
         between, doubts = self.followed & ~earlier & ~later, []
@@ -181,6 +196,9 @@ class Varying:
         has_several = outside.sum(axis=0) > 1
         if is_missing(codes != of_time, between & has_several, outside & has_several):
             return "is the same for all animals"
+        is_beyond = (codes < codes[between].min()) | (codes > codes[between].max())
+        if not self.column.factor and is_missing(~is_beyond, between, outside):
+            return "is always out of its usual range"
         return ""
 
 

@@ -25,7 +25,7 @@ SYMBOLS = {
     "N_super": "N_super",
     "B": "B",
     "N_total": "N_total",
-    "N_super_total": "N_super, total",
+    "N_super_total": "N_super total",
     "B_total": "B_total",
 }
 # The rates that are per unit of time, and all the parameters whose time is the start of an interval.

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from ..core.arrays import Floats, Ints, pool_rows, totals
+from ..core.arrays import Array, Floats, Ints, pool_rows, totals
 from ..data.statistics import Statistics
+from ..design.notes import Status, has_status
 from ..design.reals import Real, Summands
 from ..likelihood.expression_graph import ZERO, ExpressionGraph
 from ..likelihood.kernel import Kernel
@@ -30,8 +31,11 @@ class WithTotals(Derived):
         return self.parts.sampling_root(kernel, free, mixture) @ self.widening
 
 
-def with_totals(parts: Derived, stats: Statistics, graph: ExpressionGraph) -> Derived:
-    """If the data have several groups, each number of animals gets a total, such as ``N_total`` for ``N``."""
+def with_totals(parts: Derived, stats: Statistics, graph: ExpressionGraph, notes: Array | None = None) -> Derived:
+    """If the data have several groups, each number of animals gets a total, such as ``N_total`` for ``N``.
+
+    ``notes`` has, for each row of a number of animals, what there is to say of the total that it belongs to.
+    """
     if not stats.group.any():
         return parts
     size = sum(len(real.fixed) for real in parts.reals)
@@ -40,7 +44,8 @@ def with_totals(parts: Derived, stats: Statistics, graph: ExpressionGraph) -> De
         rows = start + np.arange(len(real.fixed))
         start += len(rows)
         if real.is_count:
-            reals.append(total := _total(real, len(stats.groups.columns), graph))
+            total = _total(real, len(stats.groups.columns), graph, real.notes if notes is None else notes)
+            reals.append(total)
             assert total.total_of is not None
             blocks.append(
                 sparse.csr_array((np.ones(len(rows)), (rows, total.total_of.total)), (size, len(total.fixed)))
@@ -48,7 +53,7 @@ def with_totals(parts: Derived, stats: Statistics, graph: ExpressionGraph) -> De
     return WithTotals(reals, parts.positions, parts, sparse.hstack(blocks, format="csr"))
 
 
-def _total(real: Real, n_groups: int, graph: ExpressionGraph) -> Real:
+def _total(real: Real, n_groups: int, graph: ExpressionGraph, notes: Array) -> Real:
     """The rows of ``real`` summed over the groups, which are its first ``n_groups`` columns whatever their names."""
     kept = dict(list(real.columns.items())[n_groups:])
     total, first = pool_rows([column.codes for column in kept.values()], len(real.fixed))
@@ -56,13 +61,16 @@ def _total(real: Real, n_groups: int, graph: ExpressionGraph) -> Real:
     def summed(values: Floats | float) -> Floats:
         return totals(total, np.broadcast_to(values, len(total)).astype(float))
 
+    # A total cannot be estimated if one of its parts cannot.
+    telling, undetermined = first.copy(), np.flatnonzero(has_status(notes, Status.CONFOUNDED))
+    telling[total[undetermined]] = undetermined
     return replace(
         real,
         name=f"{real.name}_total",
         columns={name: column[first] for name, column in kept.items()},
         positions=_sums(real.positions, total, graph) if len(real.positions) else real.positions,
         fixed=summed(1.0 * ~real.fixed) == 0,
-        notes=real.notes[first],
+        notes=notes[telling],
         low=summed(real.low),
         known_alive=summed(real.known_alive),
         total_of=Summands(real.name, total),

@@ -70,20 +70,22 @@ class UserFunction:
     """A function that returns a number, an array, or a mapping from names to those.
 
     Attributes:
+        has_scale: whether the user chose the scale on which intervals are formed.
         rows: its results, as a function of the free coordinates.
         sources: the rows that it can read: first the ``known`` ones end to end, then those that ``predict`` gave it.
     """
 
     def __init__(
-        self, function: Callable[[Values], Any], scale: str, known: list[Rows], example: Floats, predict: Predict
+        self, function: Callable[[Values], Any], scale: str | None, known: list[Rows], example: Floats, predict: Predict
     ) -> None:
-        if scale not in _SCALES:
+        if scale is not None and scale not in _SCALES:
             raise ModelError(f"scale={scale!r} is not known. {choices(scale, _SCALES)}")
         self._function, self._predict, self._reals = function, predict, {real.name: real for real in known[0].reals}
         self._places: dict[str, tuple[int, Ints]] = {}
         reals = [real for rows in known for real in rows.reals]
         self.sources = [Rows(reals, lambda points: np.hstack([rows.function(points) for rows in known]))]
-        link, low, high = _SCALES[scale]
+        self.has_scale = scale is not None
+        link, low, high = _SCALES[scale or "identity"]
         results = []
         for name, part in self._named_results(example[None], {})[0].items():
             columns = {"item": Column.of_values(np.arange(len(part)) + 1.0, True)} if len(part) > 1 else {}

@@ -6,8 +6,8 @@ Which results depend on which rows is found by nudging the rows, and seeing whic
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
-from typing import Any
+from functools import cache, cached_property, partial
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -31,6 +31,8 @@ from .functions import UserFunction
 _NUMBERS = ["estimate", "se", "lower", "upper"]
 # The distances from their boundaries at which rows are tried, to see whether a result has a limit there.
 _GAPS = 1e-6, 1e-9, 1e-12
+# Given a row and the side of its boundary, it finds the point at which the row has its other profile limit.
+PointAtLimit: TypeAlias = Callable[[int, int], Floats | None]
 
 
 class Inheritance:
@@ -84,37 +86,50 @@ class Inheritance:
         notes = changed(notes, self._move_with(is_beyond), is_extrapolated=True)
         return np.where(self._copies < 0, notes, self._notes[self._copies])
 
-    def table(self, own: pd.DataFrame, keeps_errors: bool) -> pd.DataFrame:
+    def table(self, own: pd.DataFrame, point_at_limit: PointAtLimit, keeps_errors: bool) -> pd.DataFrame:
         """A fit's table of the results, given the one that the delta method makes.
 
         With ``keeps_errors``, a result that rests on a boundary keeps the standard error that its other inputs give.
         """
         if self._are_plain:
-            return own
+            return self.with_copied_limits(own)
+        at_limit = cache(partial(self._at_profile_limit, point_at_limit))
         notes, numbers = self.notes(own["note"].to_numpy(object)), own[_NUMBERS].to_numpy(float, copy=True)
         numbers[has_status(notes, Status.CONFOUNDED), 1:] = np.nan
         for result, inputs in self._on_boundary.items():
             if notes[result].status is Status.BOUNDARY and self._copies[result] < 0:
                 error = numbers[result, 1] if keeps_errors else np.nan
+                reached = np.array([at_limit(each)[result] for each in inputs.tolist()])
                 estimate, lower, upper, notes[result] = self._at_boundary(
-                    result, inputs, numbers[result], notes[result]
+                    result, inputs, reached, numbers[result], notes[result]
                 )
                 numbers[result] = estimate, error, lower, upper
         is_ordinary = has_status(notes, Status.ESTIMATED) & has_status(own["note"], Status.ESTIMATED)
         is_copy = (self._copies >= 0) & ~is_ordinary
         numbers[is_copy] = self._inputs[_NUMBERS].to_numpy(float)[self._copies[is_copy]]
-        return own.assign(**dict(zip(_NUMBERS, numbers.T, strict=True)), note=notes)
+        return self.with_copied_limits(own.assign(**dict(zip(_NUMBERS, numbers.T, strict=True)), note=notes))
 
-    def _at_boundary(self, result: int, inputs: Ints, own: Floats, note: Note) -> tuple[float, float, float, Note]:
+    def with_copied_limits(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The table, in which a result that only copies a row has that row's interval, unless a scale was chosen."""
+        is_copy = self._copies >= 0
+        if self._function.has_scale or not is_copy.any():
+            return table
+        table = table.copy()
+        table.loc[is_copy, ["lower", "upper"]] = self._inputs[["lower", "upper"]].to_numpy(float)[self._copies[is_copy]]
+        return table
+
+    def _at_boundary(
+        self, result: int, inputs: Ints, reached: Floats, own: Floats, note: Note
+    ) -> tuple[float, float, float, Note]:
         """The estimate, the limits and the note of a result that depends on these ``inputs`` on their boundaries.
 
-        Each input is moved to its profile limit in turn, and the distances are combined with those of the delta
-        method as the root of their sum of squares (the method of Zou and Donner 2008).
+        ``reached`` has the result at the profile limit of each input. The log likelihood falls linearly from a
+        boundary, so the inputs cannot all be at their limits at once, and the furthest one counts. That distance and
+        the delta method's are combined as the root of their sum of squares (the method of Zou and Donner 2008).
         """
         estimate, _, lower, upper = own
         if direction := self._divergence[result]:
             estimate, note = direction * np.inf, replace(note, status=Status.ENDLESS)
-        reached = np.array([self._at_profile_limit(each)[result] for each in inputs])
         if np.isnan(reached).any():
             return estimate, np.nan, np.nan, note
         if len(inputs) == 1 and not self._move_with_estimates[result]:
@@ -125,8 +140,8 @@ class Inheritance:
         if direction or np.isnan(lower + upper) or has_status(self._notes[inputs], Status.ENDLESS).any():
             return estimate, np.nan, np.nan, note
         moves, rows = reached - estimate, self._function.rows
-        lower = max(estimate - np.linalg.norm([estimate - lower, *moves.clip(max=0)]), rows.joined("low")[result])
-        upper = min(estimate + np.linalg.norm([upper - estimate, *moves.clip(min=0)]), rows.joined("high")[result])
+        lower = max(estimate - np.linalg.norm([estimate - lower, moves.min(initial=0)]), rows.joined("low")[result])
+        upper = min(estimate + np.linalg.norm([upper - estimate, moves.max(initial=0)]), rows.joined("high")[result])
         return estimate, lower, upper, replace(note, interval=Interval.RECOVERED)
 
     @cached_property
@@ -182,13 +197,15 @@ class Inheritance:
             is_steep = np.abs(middle - far) > 1e-3 * (1 + np.abs(far))
             return np.where(is_steep & (np.abs(near - middle) > 0.5 * np.abs(middle - far)), np.sign(near - far), 0)
 
-    def _at_profile_limit(self, number: int) -> Floats:
-        """The results when one input that is on a boundary is at its other limit."""
-        row = self._inputs.iloc[number]
-        limit = row["upper"] if row["side"] < 0 else row["lower"]
-        if not np.isfinite(limit):
+    def _at_profile_limit(self, point_at_limit: PointAtLimit, number: int) -> Floats:
+        """The results where one input that is on a boundary has its other limit, and the rest have adjusted to it."""
+        source, row, side = self._inputs[["source", "row", "side"]].iloc[number].astype(int)
+        limit = self._inputs["upper" if side < 0 else "lower"].iloc[number]
+        point = point_at_limit(row, side) if source == 0 and np.isfinite(limit) else None
+        if point is None:
             return np.full(len(self._results), np.nan)
-        return self._at(np.where(self._twin == self._twin[number], limit, self._values))
+        moved = [self._function.sources[each].function(point[None])[0, rows] for each, rows in self._read.items()]
+        return self._at(np.concatenate(moved))
 
     def _resting_on(self, chosen: Bools) -> dict[int, Ints]:
         """The ``chosen`` inputs that each result depends on. Inputs that are one value of the model count once."""

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +30,13 @@ class _Point:
 
     free: Floats
     inverse: Floats
+
+
+class Limit(NamedTuple):
+    """A profile limit, and the point at which the walk reached it. If the walk failed, they are NaN and ``None``."""
+
+    value: float
+    free: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -84,20 +92,22 @@ class Profiler:
         self._maxima = [optimum.free for optimum in optima if optimum.value > self._top - self._drop]
         self._peaks = [self._near(free, (1e-2, _STEADYING)) for free in self._maxima]
 
-    def limit(self, position: int, low: float, high: float, side: int, length: float) -> float:
+    def limit(self, position: int, low: float, high: float, side: int, length: float) -> Limit:
         """The lower (``side`` -1) or upper (+1) limit of the value at ``position``, which lies in [low, high].
 
         It is NaN if the walk from the best maximum fails.
         """
         gauge = _Gauge(position, low, high, side, length)
         found = [self._walk(gauge, peak) for peak in self._peaks]
-        if np.isnan(found[0]):
-            return np.nan
-        found += [self._values(free)[position] for free in self._maxima]
-        furthest = side * np.nanmax(side * np.array(found))
-        if low < furthest < high and len(self._centre) <= _MOST_RETRIED:
-            furthest = side * np.fmax(side * furthest, side * self._by_another_way(gauge, furthest))
-        return float(np.clip(furthest, low, high))
+        if np.isnan(found[0].value):
+            return found[0]
+        found += [Limit(self._values(free)[position], free) for free in self._maxima]
+        furthest = found[np.nanargmax([side * each.value for each in found])]
+        if low < furthest.value < high and len(self._centre) <= _MOST_RETRIED:
+            other = self._by_another_way(gauge, furthest.value)
+            if side * other.value > side * furthest.value:
+                furthest = other
+        return furthest._replace(value=float(np.clip(furthest.value, low, high)))
 
     def _near(self, free: Floats, weights: tuple[float, ...]) -> _Point:
         """The steadied mode near ``free``, which may lie too far out for any gradient to bring it back."""
@@ -110,7 +120,7 @@ class Profiler:
     def _moderate(self) -> _Point:
         return self._near(self._maxima[0], (1.0,))
 
-    def _by_another_way(self, gauge: _Gauge, limit: float) -> float:
+    def _by_another_way(self, gauge: _Gauge, limit: float) -> Limit:
         """A further limit, if from moderate values the others adjust better to this one than they did on the walk."""
         values = self._values(self._moderate.free)
         values[gauge.position] = limit
@@ -122,18 +132,18 @@ class Profiler:
         place, drop = gauge.read(self._values(point.free))[0], self._top - self._plain(point.free)[0]
         if drop + 1e3 * (target - place) ** 2 < self._drop - 1e-2:
             return self._walk(gauge, replace(point, inverse=self._moderate.inverse))
-        return np.nan
+        return Limit(np.nan)
 
-    def _walk(self, gauge: _Gauge, point: _Point) -> float:
+    def _walk(self, gauge: _Gauge, point: _Point) -> Limit:
         bound = gauge.high if gauge.side > 0 else gauge.low
         inside, outside = gauge.read(self._values(point.free))[0], np.inf
         if inside > gauge.edge:
-            return bound
+            return Limit(bound, point.free)
         if inside < -_ROUNDED or not self._top - self._plain(point.free)[0] < self._drop:
             point, inside = self._moderate, -_ROUNDED
         start, slope = gauge.read(self._values(point.free))
         if not slope:
-            return np.nan
+            return Limit(np.nan)
         adjoint = np.zeros(self._plain.kernel.n_values)
         adjoint[gauge.position] = slope
         along = self._plain.kernel.gradient_of(point.free, adjoint)
@@ -148,9 +158,9 @@ class Profiler:
             place, drop = gauge.read(values)[0], self._top - self._plain(reached.free)[0]
             # On a long ridge each climb ends a little differently, and the last digit never settles.
             if abs(drop - self._drop) < (1e-4 if attempt < 12 else 2e-3) * self._drop:
-                return float(values[gauge.position])
+                return Limit(float(values[gauge.position]), reached.free)
             if drop < self._drop and place > gauge.edge:
-                return bound
+                return Limit(bound, reached.free)
             # Each step starts from inside the interval, since a long one may have crossed to a worse ridge.
             if drop < self._drop:
                 point, inside = reached, target
@@ -164,7 +174,7 @@ class Profiler:
             elif not inside < target < outside:
                 target = (inside + outside) / 2
         # If it is still inside after every step outwards, a limit on another value holds this one.
-        return float(values[gauge.position]) if outside == np.inf else np.nan
+        return Limit(float(values[gauge.position]), reached.free) if outside == np.inf else Limit(np.nan)
 
 
 def _climbed(objective: Objective, point: _Point, tolerance: float) -> _Point:

@@ -14,7 +14,7 @@ from .estimability import notes_at_maximum, sides
 from .estimation import Estimation
 from .intervals import Z, above_known, wald_limits, with_known_alive
 from .kenward_roger import half_widths
-from .profiles import Profiler
+from .profiles import Limit, Profiler
 from .rows import Rows
 from .spreads import Spread, spreads_of
 
@@ -36,7 +36,7 @@ class Tabulator:
         return Profiler(self.estimation.optima, self.estimation.coordinates.start, self.c_hat)
 
     @cached_property
-    def _limits(self) -> dict[tuple[Any, ...], tuple[float, float]]:
+    def _limits(self) -> dict[tuple[Any, ...], tuple[Limit, Limit]]:
         return {}
 
     def table(self, rows: Rows, known_variance: Floats | float = 0.0) -> pd.DataFrame:
@@ -108,12 +108,20 @@ class Tabulator:
             shown = tqdm(new, "Profiles", leave=False, delay=0.5, disable=False if progress else None)
         for position, low, high, length, edge in shown:
             limits[position, low, high, length, edge] = (
-                low if edge < 0 else self._profiler.limit(position, low, high, -1, length),
-                high if edge > 0 else self._profiler.limit(position, low, high, +1, length),
+                Limit(low) if edge < 0 else self._profiler.limit(position, low, high, -1, length),
+                Limit(high) if edge > 0 else self._profiler.limit(position, low, high, +1, length),
             )
-        lower, upper = np.array([limits[key] for key in bounds], float).reshape(-1, 2).T
+        lower, upper = np.array([each.value for key in bounds for each in limits[key]], float).reshape(-1, 2).T
         value = self.estimation.kernel.values(self.estimation.best.free)[rows.positions[chosen]]
         return above_known(lower, value, rows.joined("known_alive")[chosen]), upper
+
+    def point_at_limit(self, rows: Rows, row: int, side: int) -> Floats | None:
+        """The point at which a row that is on the boundary at ``side`` has its other limit, if that has been found."""
+        key = int(rows.positions[row]), *(rows.joined(field)[row] for field in ("low", "high", "length")), side
+        if key not in self._limits:
+            return None
+        lower, upper = self._limits[key]
+        return upper.free if side < 0 else lower.free
 
     def coefficients(self) -> pd.DataFrame:
         """The table of coefficients. One that runs off to infinity, or is not determined, has no standard error."""

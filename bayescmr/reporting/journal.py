@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.labels import label_text, printable
-from ..core.rendered import Rendered
+from ..core.rendered import record_behind
 from ..results.description import OF_INTERVALS, clock_word
 from ..results.records import PLAIN, Note, Status, Term
 from .grid import TextColumn, text_columns
@@ -108,8 +108,8 @@ def journal_table(frame: pd.DataFrame, title: str = "", labels: Mapping[str, str
 
 def _as_record(note: Any) -> Note:
     """The record behind a cell's note. One that is the user's own, or has been through a file, is only a remark."""
-    if isinstance(note, Rendered):
-        return note.record
+    if record := record_behind(note, Note):
+        return record
     return Note(remarks=(text,)) if (text := _text(note)) else PLAIN
 
 
@@ -132,7 +132,7 @@ def _is_of_parameters(frame: pd.DataFrame) -> bool:
     """Whether its rows are values of parameters, and no coefficients. A user's own variable can be called term."""
     if "parameter" not in frame or "term" not in frame:
         return "parameter" in frame
-    return "term" in frame.attrs.get("covariates", ()) and not any(isinstance(cell, Rendered) for cell in frame["term"])
+    return "term" in frame.attrs.get("covariates", ()) and not all(record_behind(cell, Term) for cell in frame["term"])
 
 
 def decimals(frame: pd.DataFrame) -> np.ndarray:
@@ -237,7 +237,8 @@ def _plain_columns(frame: pd.DataFrame, words: Words) -> list[TextColumn]:
 
 def _term(cell: Any, words: Words) -> str:
     """A coefficient in words. It is empty for any other text."""
-    return term_in_words(cell.record, words) if isinstance(cell, Rendered) and isinstance(cell.record, Term) else ""
+    term = record_behind(cell, Term)
+    return term_in_words(term, words) if term else ""
 
 
 def _once(cells: list[str]) -> list[str]:

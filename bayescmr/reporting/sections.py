@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from functools import partial
 
+import pandas as pd
+
 from ..core.facts import Facts
 from ..core.labels import printable
 from ..results.findings import Findings
@@ -56,7 +58,8 @@ def sections_of(findings: Findings, words: Words) -> list[Section]:
     for name, result in findings.shown.items():
         sections.append(_details(result, findings.checks[name], _titled("Model and residuals", name)))
         if isinstance(result, PosteriorResult):
-            sections.append(_diagnostics(result, findings, words, _titled("Sampler and priors", name)))
+            title = _titled("Sampler and priors", name)
+            sections.append(_diagnostics(result, findings.sensitivities.get(name), words, title))
     for name, result in list(findings.results.items())[len(findings.shown) :]:
         tables = estimate_tables(result, words, "", brief=True)
         title = name_of(findings, name, words)
@@ -135,7 +138,7 @@ def _details(result: Result, check: Check | str, title: str) -> Section:
     return section
 
 
-def _diagnostics(posterior: PosteriorResult, findings: Findings, words: Words, title: str) -> Section:
+def _diagnostics(posterior: PosteriorResult, sensitivity: pd.DataFrame | None, words: Words, title: str) -> Section:
     captions = {
         "trace": "Traces. The chains should overlap, without trends.",
         "rank": "Ranks. No chain should stand apart from the others.",
@@ -148,8 +151,8 @@ def _diagnostics(posterior: PosteriorResult, findings: Findings, words: Words, t
         for kind, text in captions.items()
     ]
     section = Section(title, [drawings])
-    for name in (name for name in findings.shown if name in findings.sensitivities):
-        table = in_context(findings.results[name], findings.sensitivities[name])
+    if sensitivity is not None:
+        table = in_context(posterior, sensitivity)
         caption = "How far each estimate moves as the prior or the likelihood is raised to a power near 1."
         section.parts.append(journal_table(table, caption, words.labels))
     return section

@@ -13,7 +13,7 @@ from ..assessment.averaging import SLIGHT, average_of_draws, average_of_fits, mi
 from ..assessment.elpd import stacking_weights
 from ..assessment.joint_prediction import JointPrediction
 from ..core.arguments import check_choice
-from ..core.arrays import Floats
+from ..core.arrays import Floats, Ints
 from ..core.columns import ABSENT, Column
 from ..core.errors import ConvergenceWarning, ModelError, choices, warn
 from ..core.labels import listed
@@ -21,7 +21,8 @@ from ..design.reals import Real
 from ..design.timing import interval_lengths
 from ..design.variables import Variables
 from ..families.bound import BoundModel
-from ..inference.functions import Predict, Values
+from ..inference.functions import Predict, UserFunction, Values
+from ..inference.inheritance import Inheritance
 from ..inference.rows import Rows
 from .abundance import doubts_on_rivals
 from .comparison import criteria, maxima, require_same_data
@@ -134,7 +135,7 @@ class AverageResult(Reported):
         notes = [each.notes_on(each.derived_rows) for each in posteriors]
         return average_of_draws(rows, mixture_summary(draws, weights), notes, weights)
 
-    def derive(self, function: Callable[[Values], Any], scale: str) -> pd.DataFrame:
+    def derive(self, function: Callable[[Values], Any], scale: str | None) -> pd.DataFrame:
         """The table of a user's function, taken in each model and then averaged. It may ask for any prediction."""
 
         def predict(view: Result) -> Predict:
@@ -147,10 +148,22 @@ class AverageResult(Reported):
         rows_given = [view.function_of_derived(function, scale, predict(view)) for view in views]
         rows = [given(view.derived_rows) for view, given in zip(views, rows_given, strict=True)]
         if not (posteriors := [view for view in views if isinstance(view, PosteriorResult)]):
-            return average_of_fits(rows, [x.table_of_function(function, scale, predict(x)) for x in views], weights)
+            table = average_of_fits(rows, [x.table_of_function(function, scale, predict(x)) for x in views], weights)
+            traced = [UserFunction(function, scale, [x.rows, x.derived_rows], x.typical, predict(x)) for x in views]
+            return Inheritance(traced[0], views[0].typical, partial(self._inputs, traced)).with_copied_limits(table)
         draws = [np.concatenate(x.draws_of_derived(given)) for x, given in zip(posteriors, rows_given, strict=True)]
         notes = [each.function_with_notes(function, scale, predict(each))[1] for each in posteriors]
         return average_of_draws(rows, mixture_summary(draws, weights), notes, weights)
+
+    def _inputs(self, traced: Sequence[UserFunction], source: int, rows: Ints) -> pd.DataFrame:
+        """The averages of some rows that a user's function reads, given the function in each of the counted fits."""
+        if source > 0:
+            views, weights = self._counted_views
+            own = [each.sources[source] for each in traced]
+            tables = [view.table(each) for view, each in zip(views, own, strict=True)]
+            return average_of_fits(own, tables, weights).iloc[rows]
+        parts = [table[["estimate", "se", "lower", "upper", "note"]] for table in (self.estimates, self.derived)]
+        return pd.concat([part for part in parts if len(part)]).iloc[rows]
 
     def variables_of(self, real: Real) -> dict[str, Column]:
         found = self._predictions[real.name].variables if real.name in self._predictions else {}

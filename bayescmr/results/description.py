@@ -102,7 +102,7 @@ class Description:
             model_facts=_model_facts(specification, links, uneven),
             remarks=remarks,
             forms={
-                x.name: _form(x, formulas[x.name], links.get(x.name, ""), single_variables(bound))
+                x.name: _form(x, formulas[x.name], links.get(x.name, ""), _idle_in(x.name, bound))
                 for x in design.parameters
                 if x.name in formulas
             },
@@ -138,6 +138,13 @@ def single_variables(bound: BoundModel) -> set[str]:
     sizes = {"state": len(bound.state_labels), "site": len(bound.stats.sites)}
     given = [*bound.stats.covariates, *(bound.design.variables.by_time if bound.design.variables else ())]
     return {name for name, size in sizes.items() if size == 1} - {str(name).casefold() for name in given}
+
+
+def _idle_in(parameter: str, bound: BoundModel) -> set[str]:
+    """The factors of a parameter's formula that have only one value, so that it does not vary with them."""
+    matrices = [each.matrix for each in bound.design.predictors if each.name == parameter]
+    constant = {name for matrix in matrices for name, others in matrix.vanished.items() if not others}
+    return single_variables(bound) | constant
 
 
 def _terms(formula: Formula, idle: set[str]) -> list[tuple[Factor, ...]]:

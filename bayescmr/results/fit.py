@@ -16,6 +16,7 @@ from ..assessment.variance_components import VarianceComponents, variance_compon
 from ..core.arrays import Floats, Ints, plain_number
 from ..core.errors import ModelError
 from ..core.labels import listed
+from ..data.histories import CaptureHistories
 from ..design.coordinates import Coordinates
 from ..design.finite_classes import WEIGHTS
 from ..design.notes import Interval, Status, changed, has_status
@@ -31,6 +32,7 @@ from ..inference.specification import Specification
 from ..inference.tabulation import Tabulator
 from ..likelihood.kernel import Kernel
 from .abundance import doubts_on_counts
+from .groups import doubts_on_groups, unused_groups
 from .random_effects import doubts_on_laplace, doubts_on_spreads
 from .result import Check, Result
 
@@ -234,14 +236,22 @@ class FitResult(Result):
         )
         if self.bound.census or not any(real.is_count and real.name == parameter for real in self.derived_rows.reals):
             raise ModelError(f"{lead}. Use its interval in the table of derived parameters, or sample().")
+        data, name = self.specification.data, parameter
+        [real] = (each for each in self.derived_rows.reals if each.name == parameter)
+        if real.total_of is not None and isinstance(data, CaptureHistories):
+            # The full likelihood would count each group as a population, and many small ones bias it.
+            data = data.drop(*unused_groups(self.specification, data))
         try:
-            full = Specification.checked(family.with_full_likelihood(), self.specification.data)
+            full = Specification.checked(family.with_full_likelihood(), data)
         except ModelError as error:
             raise ModelError(f"{lead}, and the model has no full likelihood. Use sample(). ({error})") from None
         found = full.maximise(with_prior=self.uses_priors)
-        limits = replace(self, specification=full.with_nodes(found.bound.n_nodes), found=found).profile(
-            parameter, where
-        )
+        full = full.with_nodes(found.bound.n_nodes)
+        if doubts := doubts_on_groups(full, found):
+            raise ModelError(f"{lead}, and that of the full likelihood would mislead. {doubts[0]}")
+        if real.total_of is not None and not full.bound.stats.group.any():
+            name = real.total_of.name
+        limits = replace(self, specification=full, found=found).profile(name, where)
         notes = changed(table["note"], slice(None), interval=Interval.FULL_LIKELIHOOD)
         own, other = table["estimate"].to_numpy(), limits["estimate"].to_numpy()
         with np.errstate(invalid="ignore"):
@@ -307,7 +317,7 @@ class FitResult(Result):
         changes = [moved(shift) - moved(-shift) for shift in shifts if shift.any() and np.isfinite(shift).all()]
         return self._tabulator.table(rows_given(derived), np.square(changes).sum(axis=0) / (2 * step) ** 2)
 
-    def table_of_function(self, function: Callable[[Values], Any], scale: str, predict: Predict) -> pd.DataFrame:
+    def table_of_function(self, function: Callable[[Values], Any], scale: str | None, predict: Predict) -> pd.DataFrame:
         own = self.table_of_derived(self.function_of_derived(function, scale, predict))
         traced = UserFunction(function, scale, [self.rows, self.derived_rows], self.typical, predict)
 
@@ -321,7 +331,11 @@ class FitResult(Result):
                 start += len(table)
             return pd.concat([table[["estimate", "se", "lower", "upper", "note"]] for table in tables if len(table)])
 
-        return Inheritance(traced, self.typical, inputs).table(own, keeps_errors=self.aligned is not None)
+        def point_at_limit(row: int, side: int) -> Floats | None:
+            return self._tabulator.point_at_limit(traced.sources[0], row, side)
+
+        inheritance = Inheritance(traced, self.typical, inputs)
+        return inheritance.table(own, point_at_limit, keeps_errors=self.aligned is not None)
 
     def _corrected(self, c_hat: float) -> float:
         k, spare = self.n_parameters, self.effective_sample_size - self.n_parameters - 1

@@ -45,7 +45,7 @@ def doubts_on_groups(specification: Specification, maximum: Estimation) -> list[
     if specification.given or not isinstance(data, CaptureHistories):
         return []
     n_groups = bound.stats.group.max() + 1
-    if unused := _unused_groups(specification, data):
+    if unused := unused_groups(specification, data):
         with suppress(ModelError), withholding(BayescmrWarning):
             if shift := _shift_without(replace(specification, data=data.drop(*unused)), maximum):
                 part = "as a population of its own" if has_sizes else "with its own share of losses"
@@ -63,7 +63,7 @@ def doubts_on_groups(specification: Specification, maximum: Estimation) -> list[
     return []
 
 
-def _unused_groups(specification: Specification, data: CaptureHistories) -> list[str]:
+def unused_groups(specification: Specification, data: CaptureHistories) -> list[str]:
     """The groups that the model can do without in its formulas, fixed values, ages, covariates and dots."""
     unused: list[str] = []
     for name in (name for name, column in data.covariates.select_dtypes("category").items() if column.nunique() > 1):

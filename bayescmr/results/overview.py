@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from ..core.errors import ModelError
-from ..core.rendered import Rendered
+from ..core.rendered import rendered
 from ..design.notes import Note, are_pooled, of_each
 from ..design.reals import Real
 from .pooled_rows import AGES_AND_TRENDS, with_equal_rows_pooled
@@ -101,14 +101,14 @@ def in_context(result: Reported, table: pd.DataFrame) -> pd.DataFrame:
     """The user's copy of one of the result's tables: it knows whose it is, and its notes are text."""
     table = table.copy()
     if "note" in table:
-        table["note"] = pd.Series(of_each(table["note"], _as_text), table.index, dtype=object)
+        table["note"] = pd.Series(of_each(table["note"], _as_text), table.index, dtype=str)
     if {"parameter", "term"} <= set(table) and result.terms:
-        keys = zip(table["parameter"], table["term"], strict=True)
-        terms = [Rendered.of(result.terms[key]) if key in result.terms else key[1] for key in keys]
-        table["term"] = pd.Series(terms, table.index, dtype=object)
+        for key in zip(table["parameter"], table["term"], strict=True):
+            if key in result.terms:
+                rendered(result.terms[key])
     table.attrs = result.context
     return table
 
 
 def _as_text(note: Note | str) -> str:
-    return Rendered.of(note) if isinstance(note, Note) and str(note) else str(note)
+    return rendered(note) if isinstance(note, Note) and str(note) else str(note)

@@ -251,12 +251,12 @@ class PosteriorResult(Result):
         """The notes on any rows, as far as the model's structure tells them."""
         return notes_by_structure(rows, self._redundancy)
 
-    def table_of_function(self, function: Callable[[Values], Any], scale: str, predict: Predict) -> pd.DataFrame:
+    def table_of_function(self, function: Callable[[Values], Any], scale: str | None, predict: Predict) -> pd.DataFrame:
         rows, notes = self.function_with_notes(function, scale, predict)
         return self.table(rows, self.draws_of_derived(self.function_of_derived(function, scale, predict)), notes)
 
     def function_with_notes(
-        self, function: Callable[[Values], Any], scale: str, predict: Predict
+        self, function: Callable[[Values], Any], scale: str | None, predict: Predict
     ) -> tuple[Rows, Array]:
         """The rows of a user's function, and the notes that they inherit."""
         traced = UserFunction(function, scale, [self.rows, self.derived_rows], self.typical, predict)

@@ -113,7 +113,7 @@ class Reported(ABC):
         """Check the ``new`` values, and return the function that makes the table of predictions at them."""
 
     @abstractmethod
-    def derive(self, function: Callable[[Values], Any], scale: str) -> pd.DataFrame: ...
+    def derive(self, function: Callable[[Values], Any], scale: str | None) -> pd.DataFrame: ...
 
     def predict(
         self, parameter: str, new: pd.DataFrame | Mapping[str, Any] | None = None, /, **grid: Any

@@ -120,7 +120,7 @@ class Result(Reported):
         """The table of rows that depend on the derived ones, of which N varies even at known parameters."""
 
     @abstractmethod
-    def table_of_function(self, function: Callable[[Values], Any], scale: str, predict: Predict) -> pd.DataFrame:
+    def table_of_function(self, function: Callable[[Values], Any], scale: str | None, predict: Predict) -> pd.DataFrame:
         """The table of a user's function, whose rows inherit the notes of those that it reads."""
 
     @property
@@ -242,12 +242,12 @@ class Result(Reported):
         return state_table(self.bound, cast(CaptureHistories, self.specification.data), self.kernel, self.few_points)
 
     def function_of_derived(
-        self, function: Callable[[Values], Any], scale: str, predict: Predict
+        self, function: Callable[[Values], Any], scale: str | None, predict: Predict
     ) -> Callable[[Rows], Rows]:
         """The rows of a user's function, given the derived ones."""
         return lambda derived: UserFunction(function, scale, [self.rows, derived], self.typical, predict).rows
 
-    def derive(self, function: Callable[[Values], Any], scale: str) -> pd.DataFrame:
+    def derive(self, function: Callable[[Values], Any], scale: str | None) -> pd.DataFrame:
         def predict(parameter: str, new: pd.DataFrame) -> Rows:
             real, values = predicted(self.bound.design, self.coordinates, parameter, new, self.has_draws)
             return Rows([real], values)

@@ -9,10 +9,10 @@ from ..inference.convergence import ESS, LEAST_DRAWS, LEAST_TOTAL, R_HAT, Sampli
 from ..inference.modes import APART
 
 
-def chains_text(record: SamplingRecord) -> str:
+def chains_text(record: SamplingRecord, with_thinning: bool = True) -> str:
     """The size of a sample in words, such as "4 chains of 1,000 draws (thinned from 3,000)"."""
     chains = "chain" if record.chains == 1 else "chains"
-    thinned = f" (thinned from {record.draws * record.thin:,})" if record.thin > 1 else ""
+    thinned = f" (thinned from {record.draws * record.thin:,})" if with_thinning and record.thin > 1 else ""
     return f"{record.chains} {chains} of {record.draws:,} draws{thinned}"
 
 

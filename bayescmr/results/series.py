@@ -188,7 +188,7 @@ def _matching(column: pd.Series, wanted: Any, parameter: str) -> pd.Series:
     texts = column.astype(object).map(label_text, na_action="ignore")
     levels = [label_text(level) for level in np.ravel(np.array(wanted, object))]
     unset = texts.isna()
-    if not unset.any() and (unknown := list(set(levels) - set(texts))):
+    if not unset.any() and (unknown := sorted(set(levels) - set(texts))):
         raise ModelError(f"{parameter} has no {column.name} {unknown[0]!r}. {choices(unknown[0], texts.unique())}")
     return texts.isin(levels) | unset
 

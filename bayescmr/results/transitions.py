@@ -42,7 +42,7 @@ def transition_table(result: Reported, parameter: str | None, where: Mapping[str
     assert real is not None
     table = points(result, real, None, where).table if real.across else _switches(result, real, where)
     to = real.across or "to_state"
-    if unknown := list(set(where) - {column for real in result.rows.reals for column in real.columns}):
+    if unknown := sorted(set(where) - {column for real in result.rows.reals for column in real.columns}):
         raise ModelError(f"{name} does not vary with {unknown[0]!r}. {choices(unknown[0], set(table) - {*CELL, to})}")
     titles = pd.Series(row_labels(table.drop(columns=[*CELL, to], errors="ignore")))
     return Transitions(name, to, table if "state" in table else table.assign(state="any"), titles)

@@ -61,6 +61,7 @@ def test_a_removal_study_needs_no_recapture_and_denies_no_response():
     data = cmr.CaptureHistories(["1000", "0100", "0010", "0001"], [120, 72, 43, 26])
     fit = cmr.Closed(data, fixed=[{"parameter": "p", "recapture": 1, "value": 0}]).fit()
     assert not fit.doubts and "behavioural response" not in fit.methods().text
+    assert "at 0 at recapture." in fit.methods().text
     assert "No animal was caught twice" in said(cmr.Closed(data).fit())
 
 
@@ -75,18 +76,84 @@ def test_first_captures_that_were_filtered_out_are_missed(frogs):
 
 @pytest.mark.parametrize(
     ("filling", "sign"),
-    [("zero", "is always 0"), ("first", "never changes"), ("mean", "is the same for all"), ("measured", None)],
+    [
+        ("zero", "is always 0"),
+        ("first", "never changes"),
+        ("mean", "is the same for all"),
+        ("codes", "is always out of"),
+        ("measured", None),
+    ],
 )
 def test_values_that_were_filled_in_before_the_first_capture(filling, sign):
     rng = np.random.default_rng(1)
     captures = (drawn := rng.random((300, 5)) < 0.3)[drawn.any(axis=1)]
     mass = (rng.normal(25, 3, (len(captures), 1)) + rng.normal(0, 1, captures.shape)).round(1)
     first = mass[np.arange(len(mass)), captures.argmax(axis=1), None]
-    filled = {"zero": 0, "first": first, "mean": mass.mean(axis=0), "measured": mass}[filling]
+    filled = {"zero": 0, "first": first, "mean": mass.mean(axis=0), "measured": mass}.get(filling)
+    filled = rng.choice([0, -1, -9], captures.shape) if filled is None else filled
     mass = pd.DataFrame(np.where(captures.cumsum(axis=1) > 0, mass, filled), columns=[f"m{t}" for t in range(1, 6)])
     data = cmr.CaptureHistories(as_texts(captures), covariates=mass)
     doubts = said(cmr.Closed(data, p="~mass", varying_covariates={"mass": "m{time}"}).fit())
     assert re.search(f"mass {sign}.* before an animal's first capture", doubts) if sign else not doubts
+
+
+def test_a_covariate_that_is_the_previous_capture_is_no_placeholder():
+    data = closed_study(np.full((300, 5), 0.3), 1)
+    previous = {f"was{t + 1}": [float(t > 0 and x[t - 1] == "1") for x in data.histories] for t in range(5)}
+    assert not cmr.Closed(data.assign(**previous), p="~was", varying_covariates={"was": "was{time}"}).fit().doubts
+
+
+@pytest.fixture(scope="module")
+def sexed(frogs):
+    return frogs.assign(sex=np.resize(["F", "M"], len(frogs.counts)).tolist())
+
+
+@pytest.mark.parametrize("kind", [cmr.Pradel, cmr.JollySeber, cmr.Closed])
+def test_a_group_that_was_not_sought_at_first(sexed, kind):
+    data = without_captures(sexed, 0, sexed.covariates["sex"] == "M")
+    assert "No animal with sex M was caught at time 1" in said(kind(data).fit())
+    assert "No animal with" not in said(kind(sexed).fit()) + said(cmr.CJS(data).fit())
+
+
+def test_a_year_without_recoveries_is_named_with_the_rule_that_mends_it():
+    recoveries = [[round(50 * 0.7 ** (j - i)) if j < 4 else 0 for j in range(i, 5)] for i in range(5)]
+    data = cmr.MArray([500] * 5, [[0] * (4 - i) for i in range(4)], recoveries=recoveries)
+    [doubt] = cmr.Multistate(data, p=0).fit().doubts
+    mended = cmr.Multistate(data, p=0, fixed=rule_in(doubt)).fit()
+    assert mended.estimates["estimate"][0] == pytest.approx(0.7, abs=0.01) and not mended.doubts
+
+
+@pytest.mark.filterwarnings("ignore::bayescmr.DataWarning")
+def test_a_state_without_captures_is_noticed_beside_unknown_states():
+    moves = cmr.simulate([[80, 80]] * 5, phi=0.8, p=0.6, psi=[[0.8, 0.2], [0.2, 0.8]], seed=1)
+    data = without_captures(moves, 2, [x[2] == "B" for x in moves.histories])
+    unsure = [x.replace("A", "u", 1) if k % 3 == 0 else x for k, x in enumerate(data.histories)]
+    assert "in state B was caught at time 3" in said(
+        cmr.Multievent(cmr.CaptureHistories(unsure, data.counts)).fit(starts=1)
+    )
+
+
+def test_a_group_without_recaptures_gets_no_estimates_of_its_own(frogs):
+    young = as_texts(np.eye(5, dtype=bool).repeat(6, axis=0))
+    ages = ["A"] * len(frogs.counts) + ["J"] * 30
+    data = cmr.CaptureHistories([*frogs.histories, *young], [*frogs.counts, *[1] * 30], covariates={"kind": ages})
+    fit = cmr.JollySeber(data, phi="~kind", p="~kind", entry="~kind * time").fit()
+    sizes = fit.derived[fit.derived["parameter"].str.startswith("N_super")]
+    assert sizes["se"].notna().tolist() == [True, False, False] and "No animal with kind J was seen again" in said(fit)
+    assert "was seen again" not in said(cmr.CJS(data, phi="~kind").fit())
+    assert "recaptures is only 0 for kind J" in said(cmr.Closed(data, p="~kind").fit())
+
+
+def test_animals_that_were_chosen_or_sorted_by_their_captures(frogs, sexed):
+    often = frogs.filter([history.count("1") > 1 for history in frogs.histories])
+    assert "No animal was caught only once" in said(cmr.CJS(often).fit())
+    is_kept = [x.index("1") < 4 or sex == "F" for x, sex in zip(sexed.histories, sexed.covariates["sex"], strict=True)]
+    assert "no first capture of an animal with sex M at time 5" in said(cmr.Pradel(sexed.filter(is_kept)).fit())
+    sorted_ = frogs.assign(often="captures > 2", late="cohort > 2")
+    assert "often was made from" in said(cmr.CJS(sorted_, p="~often").fit())
+    assert "late was made from" in said(cmr.Pradel(sorted_, phi="~late").fit())
+    assert not cmr.CJS(sorted_, phi="~late").fit().doubts
+    assert not cmr.Pradel(frogs.filter("captures > 0").filter("cohort <= 5")).fit().doubts
 
 
 def test_a_set_is_not_judged_by_a_largest_model_that_is_wrong():

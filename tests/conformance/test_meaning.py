@@ -122,9 +122,7 @@ def test_a_function_that_is_one_row_is_that_row(field, seed):
         centre, spread = NUMBERS[type(result)]
         np.testing.assert_allclose(copies[centre], table[centre], rtol=1e-6, atol=1e-7, err_msg=name)
         np.testing.assert_allclose(copies[spread], table[spread], rtol=1e-4, atol=1e-7, err_msg=name)
-        # A fit's interval is on the scale that derive is given, unless the row is no ordinary estimate.
-        is_same = table[spread].isna() | (name in ("posterior", "stacked"))
-        assert_same_numbers(copies[is_same], table[is_same], ["lower", "upper"])
+        assert_same_numbers(copies, table, ["lower", "upper"])
 
 
 @pytest.mark.whole_job

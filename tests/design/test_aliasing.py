@@ -24,6 +24,8 @@ def plots(voles):
         ("~wet + plot + sex", "wet[y]", "sex[M]"),
         ("~time + sex:rain + mass", "sex[M]:rain", "mass"),
         ("~sex * rain + time", "rain", "sex[M]:rain"),
+        ("~Age + Time + Cohort + sex", "Time", "sex[M]"),
+        ("~rain + I(2 * rain) + sex", "rain", "sex[M]"),
     ],
 )
 def test_an_absorbed_coefficient_has_no_standard_error(plots, formula, absorbed, kept):
@@ -45,6 +47,11 @@ def test_the_usual_contrasts_are_not_taken_for_it(plots, formula):
 def test_a_term_that_vanishes_is_named(plots):
     fit = cmr.CJS(plots, phi="~time + rain", time_covariates=RAIN).fit()
     assert "rain has no coefficient" in said(fit) and fit.coefficients["se"].notna().all()
+
+
+def test_a_covariate_that_does_not_vary_is_named_and_left_out_of_the_methods(plots):
+    fit = cmr.CJS(plots, phi="~flood", time_covariates={"flood": [0, 0, 0, 0, 0, 1]}).fit()
+    assert "flood has no coefficient" in said(fit) and "flood" not in fit.methods().text
 
 
 def test_a_posterior_and_its_report_say_so_too(plots, tmp_path):

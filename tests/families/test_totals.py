@@ -133,3 +133,27 @@ def test_a_simulated_full_robust_design_has_the_numbers_that_were_given(mice):
     np.testing.assert_allclose(rows_of(again.derived, "N")["estimate"], seen + values["f0"], rtol=1e-5)
     sizes = [model.simulate(values, seed=seed).n_animals for seed in range(30)]
     assert np.mean(sizes) == pytest.approx(again.model.data.n_animals, abs=3 * np.std(sizes) / 30**0.5)
+
+
+@pytest.mark.parametrize(("way", "session"), [("dots", 0), ("dots", 1), ("fixed", 1), ("unsaid", 0), ("unsaid", 1)])
+def test_a_total_says_when_it_lacks_a_group(way, session):
+    data = cmr.simulate([80] * 3, phi=0.8, p=0.4, secondary=[3] * 3, seed=1)
+    blank = "..." if way == "dots" else "000"
+    rows = [("F", x, n) for x, n in zip(data.histories, data.counts, strict=True)]
+    rows += [("M", x[: 3 * session] + blank + x[3 * session + 3 :], n) for _, x, n in rows]
+    sex, histories, counts = map(list, zip(*(row for row in rows if "1" in row[1]), strict=True))
+    data = cmr.CaptureHistories(histories, counts, covariates={"sex": sex}, secondary=[3] * 3)
+    fixed = [{"parameter": "p", "sex": "M", "session": session + 1, "value": 0}] if way == "fixed" else None
+    fit = cmr.RobustDesign(data, p="~1", emigration="none", fixed=fixed).fit()
+    totals = rows_of(fit.derived, "N_total")
+    assert totals["note"].str.contains("sex M").tolist() == [k == session for k in range(3)]
+    assert np.isnan(totals["se"].iloc[session]) == (way != "unsaid" and session > 0)
+
+
+def test_the_profile_of_a_total_does_not_depend_on_an_unused_column():
+    data = closed_study(np.full((150, 4), 0.2), 1, trap=[f"t{k % 25}" for k in range(150)])
+    fit, plain = cmr.Closed(data).fit(), cmr.Closed(data.drop("trap")).fit()
+    limits = ["lower", "upper"]
+    np.testing.assert_allclose(fit.profile("N_total")[limits], plain.profile("N")[limits], rtol=1e-6)
+    with pytest.raises(cmr.ModelError, match="would mislead. No formula uses trap"):
+        fit.profile("N")

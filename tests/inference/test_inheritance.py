@@ -1,7 +1,5 @@
 """A function of other rows inherits their status, and so does an average."""
 
-import pickle
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -36,6 +34,27 @@ def test_a_contrast_with_a_boundary_estimate_is_widened_by_its_profile_limit(by_
     row, reach = by_sex.derive(lambda v: v("phi", sex="F") - v("phi", sex="M")).iloc[0], 1.959964 * male["se"]
     assert row["lower"] == pytest.approx(row["estimate"] - np.hypot(reach, 1 - female["lower"]), abs=1e-5)
     assert row["upper"] == pytest.approx(row["estimate"] + reach, abs=1e-5) and "approximate" in row["note"]
+
+
+def test_boundary_estimates_cannot_all_be_at_their_limits_at_once():
+    fit = cmr.KnownFate(cmr.FateHistories(fates([13] * 20, 12)), phi="~time").fit()
+    assert fit.derive(lambda v: v("phi").prod())["lower"][0] == pytest.approx(np.exp(-DROP / 20), abs=1e-3)
+
+
+def test_moves_that_add_up_to_one_do_so_at_their_limits_too():
+    fit = cmr.Multistate(cmr.simulate([[60, 60]] * 4, phi=0.7, p=0.6, psi=[[1, 0], [0.3, 0.7]], seed=1)).fit()
+    table = fit.derive(lambda v: {"all": v("psi", state="A").sum(), "gap": -np.diff(v("psi", state="A"))})
+    move = rows_of(fit.estimates, "psi")["upper"].iloc[1]
+    assert [*table["lower"], *table["upper"]] == pytest.approx([1, 1 - 2 * move, 1, 1], abs=1e-4)
+
+
+def test_a_row_alone_keeps_its_interval_unless_a_scale_is_chosen():
+    data = closed_study(np.full((100, 4), 0.1), 2)
+    fit = cmr.Closed(data).fit()
+    for result in fit, cmr.model_average({"M0": fit, "Mt": cmr.Closed(data, p="~time").fit()}):
+        own, plain = (result.derive(lambda v: v("N"), scale=scale).iloc[0] for scale in (None, "identity"))
+        assert own[["lower", "upper"]].tolist() == result.derived[["lower", "upper"]].iloc[0].tolist()
+        assert plain["lower"] == pytest.approx(plain["estimate"] - 1.959964 * plain["se"])
 
 
 def test_only_the_results_that_read_a_boundary_inherit_it(by_sex):
@@ -105,6 +124,13 @@ def test_the_median_animal_is_named_wherever_its_value_goes(frail):
         assert result.derive(lambda v: v("survival", time=9) ** 2)["note"][0] == ""
 
 
+def test_an_average_says_how_much_of_its_weight_has_no_median_animal():
+    data = cmr.FateHistories(fates(range(1, 10), 8), [30, 12, 9, 8, 7, 5, 4, 4, 25])
+    average = cmr.model_average({phi: cmr.KnownFate(data, phi=phi).fit() for phi in ("~(1 | animal)", "~I(Time == 1)")})
+    share = f"animals are alike in models with {average.weights['~I(Time == 1)']:.1%} of the weight"
+    assert average.estimates["note"][0] == f"{share}; for the median animal"
+
+
 def test_a_saved_curve_of_the_median_animal_keeps_its_meaning_with_a_doubt():
     fit = cmr.load(ROOT / "tests" / "fixtures" / "outdated" / "frailty.nc")
     assert fit.derived["estimate"].iloc[-1] == pytest.approx(fit.estimates["estimate"][0] ** 8)
@@ -115,7 +141,7 @@ def test_a_table_knows_its_rows_after_the_user_has_chosen_and_sorted_them(dipper
     table = cmr.CJS(dippers, phi="~time", p="~time").fit().estimates
     chosen = pd.concat([table.query("parameter == 'p'").sort_values("time", ascending=False)[:2]])
     assert "| 1987 | —" in " ".join(cmr.Table(chosen).to_markdown().split())
-    assert b"bayescmr" not in pickle.dumps(table["note"].tolist())
+    assert {type(note) for note in table["note"]} == {str} and table["note"].dtype == table["parameter"].dtype
 
 
 def test_a_users_own_note_is_text_whatever_it_says():

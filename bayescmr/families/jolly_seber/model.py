@@ -1,13 +1,16 @@
 """The Jolly-Seber likelihood: U(1) = b0, and U(t + 1) = U(t) (1 - p(t)) phi(t) + entry(t)."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 from scipy.special import gammaln
 
 from ...core.errors import ModelError
+from ...core.labels import Label
 from ...data.statistics import NEVER, Statistics
 from ...design.notes import Confounding, Status, changed
+from ...design.own_groups import never_seen_again
 from ...design.reals import Design, Real
 from ...design.timing import interval_lengths
 from ...likelihood.expression_graph import ONE
@@ -38,9 +41,14 @@ def jolly_seber_model(stats: Statistics, design: Design) -> BoundModel:
     missed = graph.total(graph.times(graph.times(unmarked, miss), leave))
     model = replace(model, census=model.census_of(missed, -gammaln(new + 1).sum(axis=1)))
     demography = Demography.of(model, arrivals, p, survive)
-    if (stats.releases.outcome == NEVER).all() and {"phi", "p"} <= {each.name for each in design.predictors}:
-        model = replace(model, design=replace(design, reals=list(map(_undetermined, design.reals))))
-        demography = replace(demography, reals=list(map(_undetermined, demography.reals)))
+    if {"phi", "p"} <= {each.name for each in design.predictors}:
+        unseen = [group.levels for group in never_seen_again(design, stats)]
+        if (stats.releases.outcome == NEVER).all():
+            unseen = [{}]
+        for levels in unseen:
+            design = replace(design, reals=[_undetermined(real, levels) for real in design.reals])
+            model = replace(model, design=design)
+            demography = replace(demography, reals=[_undetermined(real, levels) for real in demography.reals])
     return replace(
         model,
         pims=model.pims | {"entry": PIM.by_time(stats, entry)},
@@ -53,5 +61,12 @@ def jolly_seber_model(stats: Statistics, design: Design) -> BoundModel:
     )
 
 
-def _undetermined(real: Real) -> Real:
-    return replace(real, notes=changed(real.notes, ~real.fixed, status=Status.CONFOUNDED, confounding=_NO_RECAPTURE))
+def _undetermined(real: Real, levels: Mapping[str, Label]) -> Real:
+    """The rows, with those of the group that has these ``levels`` marked. Without levels, all are."""
+    chosen = ~real.fixed
+    for name, level in levels.items():
+        if name not in real.columns:
+            return real
+        column = real.columns[name]
+        chosen &= np.append(column.matching(level), False)[column.codes]
+    return replace(real, notes=changed(real.notes, chosen, status=Status.CONFOUNDED, confounding=_NO_RECAPTURE))

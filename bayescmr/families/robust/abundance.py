@@ -4,15 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Ints, pool_rows, totals
+from ...core.arrays import Array, Bools, Floats, Ints, pool_rows, totals
 from ...core.columns import Column
 from ...core.errors import ModelError
+from ...core.labels import label_text
 from ...core.names import with_ours
 from ...data.statistics import Statistics
 from ...design.links import LOGIT
+from ...design.notes import Confounding, Status, changed, plain_notes
 from ...design.reals import Design, Real
 from ...design.variables import BY_MARKING
-from ...likelihood.expression_graph import reduced
+from ...likelihood.expression_graph import ZERO, reduced
 from ..abundance import ConditionalAbundance, FullAbundance
 from ..census import Census, group_columns, refuse_individual_covariates
 from ..derived import Derived
@@ -20,6 +22,8 @@ from ..totals import with_totals
 from .classes import MixedSessions
 from .sessions import Sessions
 
+# A group of which so many are caught in other sessions is missed in a total that lacks it.
+_USUAL_CATCH = 10
 _CONDITIONAL = "Use likelihood='conditional', which describes the animals caught alone."
 
 
@@ -32,10 +36,11 @@ def abundance_by_session(stats: Statistics, design: Design, sessions: Sessions, 
     columns = {"state": Column.of_labels(stats.states, state[first])} if len(stats.states) > 1 else {}
     columns["session"] = Column.of_labels(stats.times, session[first])
     columns = with_ours(group_columns(stats, unit[first]), columns)
+    notes = _notes_on_totals(stats, design, sessions, first, totals(row, sessions.counts))
     if "f0" not in design.positions:
         units = unit if is_mixture else None
         abundance = ConditionalAbundance.of(columns, row, p_star, sessions.counts, units, shows_p_star=True)
-        return {"derived": [with_totals(abundance, stats, design.graph)]}
+        return {"derived": [with_totals(abundance, stats, design.graph, notes)]}
     _check(design, is_mixture and not isinstance(sessions, MixedSessions))
     if stats.unsampled is not None and stats.secondary:
         _check_dots(stats, sessions, row, first)
@@ -49,9 +54,48 @@ def abundance_by_session(stats: Statistics, design: Design, sessions: Sessions, 
     chances = Derived([Real.computed("p_star", columns, len(first), scale=LOGIT)], p_star[first])
     return {
         "census": census,
-        "derived": [chances, with_totals(FullAbundance.of("N", design, census), stats, graph)],
+        "derived": [chances, with_totals(FullAbundance.of("N", design, census), stats, graph, notes)],
         "likelihood_of": "what followed each animal's marking, and the number caught in each session",
     }
+
+
+def _notes_on_totals(stats: Statistics, design: Design, sessions: Sessions, first: Ints, catch: Floats) -> Array:
+    """For each row of N, what to say of its session's total if some group has no captures there, and so no row.
+
+    ``first`` is a pattern of each row, and ``catch`` its number of animals.
+    """
+    patterns, notes = sessions.patterns, plain_notes(len(first))
+    group, session = stats.group[patterns.unit[first]], patterns.session[first]
+    state = sessions.stratum[first] % sessions.n_states
+    for own_group, own_state in np.unique(np.column_stack([group, state]), axis=0).tolist():
+        is_own = (group == own_group) & (state == own_state)
+        lacking = np.setdiff1d(session[state == own_state], session[is_own])
+        if not len(lacking):
+            continue
+        units = np.flatnonzero(stats.group == own_group)
+        who = " and ".join(f"{name} {label_text(column.iloc[units[0]])}" for name, column in stats.groups.items())
+        is_unsampled = _are_unsampled(stats, design, sessions, units, own_state)
+        for time in lacking.tolist():
+            rows = np.flatnonzero((session == time) & (state == own_state))
+            if is_unsampled[time]:
+                cause = Confounding(cause=f"animals with {who} were not sampled then", is_void=True)
+                notes = changed(notes, rows, status=Status.CONFOUNDED, confounding=cause)
+            elif catch[is_own].mean() >= _USUAL_CATCH:
+                notes[rows] = notes[rows[0]].with_remark(f"it counts no animal with {who}, since none was caught")
+    return notes
+
+
+def _are_unsampled(stats: Statistics, design: Design, sessions: Sessions, units: Ints, state: int) -> Bools:
+    """For each session, whether these units' group had dots throughout it, or a p that is fixed at 0."""
+    assert stats.secondary is not None and stats.cohort is not None
+    strata = np.unique(design.strata.first_of_unit[units]) * sessions.n_states + state
+    is_unsampled = (sessions.p[strata] == ZERO).all(axis=(0, 2))
+    # Before a group's first capture its p is 0 only because nothing uses it.
+    is_unsampled[: stats.cohort[units].min()] = False
+    if stats.unsampled is not None:
+        starts = np.cumsum([0, *stats.secondary[:-1]])
+        is_unsampled |= np.logical_and.reduceat(stats.unsampled[units].all(axis=0), starts)
+    return is_unsampled
 
 
 def empty_sessions(stats: Statistics) -> list[dict[str, Any]]:

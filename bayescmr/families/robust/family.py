@@ -193,7 +193,8 @@ class RobustDesignFamily(SessionFamily, MixtureFamily):
 
     def statements(self, bound: BoundModel) -> list[str]:
         statements = SessionFamily.statements(self, bound)
-        statements += [f"The {self.likelihood} likelihood was used within sessions.", _EMIGRATION[self.emigration]]
+        emigration = "none" if self.leave == 0 else self.emigration
+        statements += [f"The {self.likelihood} likelihood was used within sessions.", _EMIGRATION[emigration]]
         if self.c == "power":
             statements.append("Recapture probability was a power of the probability of first capture.")
         if self._keeps_classes:

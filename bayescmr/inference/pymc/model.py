@@ -37,7 +37,7 @@ def build_pymc_model(
     Each of the ``tensors`` takes the place of the formula of the parameter that it is named for.
     """
     reals = {real.name: real for real in specification.bound.design.reals}
-    if unknown := list(tensors.keys() - reals.keys()):
+    if unknown := sorted(tensors.keys() - reals.keys()):
         raise ModelError(f"to_pymc: this model has no parameter {unknown[0]!r}. {choices(unknown[0], reals)}")
     given = {key: rows_of_tensor(reals[key], tensor) for key, tensor in tensors.items()}
     with pm.Model(name=name) as model:

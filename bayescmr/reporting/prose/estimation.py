@@ -54,6 +54,8 @@ def _on_maximum(fit: Result, is_of_set: bool) -> list[str]:
     for what, is_above_seen in ("the number that were missed", True), ("the whole number", False):
         if names := joined(symbol(real.name) for real in counts if bool(np.any(real.low)) == is_above_seen):
             sentences.append(f"Intervals for {names} took {what} as log-normal.")
+    if any(real.total_of is not None and np.any(real.known_alive) for real in counts):
+        sentences.append("Where a total's lower limit fell below the number known to be alive, we raised it to that.")
     if not fit.converged:
         sentences.append("The optimiser did not converge.")
     return sentences
@@ -92,7 +94,7 @@ def _on_sampling(posteriors: list[PosteriorResult]) -> list[str]:
             settings.append(f"seed {own[0].seed}")
         sentences.append(
             f"We sampled {'each' if len(own) > 1 else 'the'} posterior with the No-U-Turn Sampler (Hoffman and Gelman "
-            f"2014), in {joined(dict.fromkeys(chains_text(x).split(' (')[0] for x in own), 'or')} after "
+            f"2014), in {joined(dict.fromkeys(chains_text(x, with_thinning=False) for x in own), 'or')} after "
             f"{_spread(x.tune for x in own)} tuning steps ({', '.join(settings)})."
         )
     if any(record.runs > 1 for record in records):

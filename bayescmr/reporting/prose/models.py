@@ -116,7 +116,10 @@ def _overlap(one: Fixed, other: Fixed) -> bool:
 def _on_constraints(described: Description, words: Words) -> list[str]:
     sentences = []
     for rule in described.fixed:
-        place = words.place({x: joined(words.level(each, x) for each in own) for x, own in rule.where.items()})
+        levels = {name: joined(words.level(each, name) for each in own) for name, own in rule.where.items()}
+        if len(recapture := list(rule.where.get("recapture", []))) == 1:
+            levels["recapture"] = label_text(recapture[0])
+        place = words.place(levels)
         sentences.append(f"We fixed {symbol(rule.parameter)} at {rule.value:g} {place}".strip() + ".")
     if any(_overlap(*pair) for pair in combinations(described.fixed, 2)):
         sentences.append("Where these overlap, the later value held.")

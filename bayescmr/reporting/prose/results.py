@@ -74,11 +74,13 @@ def on_estimates(result: Reported, words: Words, parts: Collection[Part], lead: 
                 sentences.append(text)
                 if any(note.is_of_median_animal for note in rows["note"]):
                     of_median.append(words.subject(name))
+        # This follows the values that it is about, and comes before any that are means over the animals.
+        if of_median:
+            sentences.append(_given_for(of_median, "the median animal, and not as a mean over the animals"))
+            of_median.clear()
     held = [words.subject(real.name) for real in result.rows.reals if individual_covariates(result, real)]
     if held and "estimates" in frames:
         sentences.append(_given_for(held, f"an animal of mean {joined(map(words.noun, covariate_means(result)))}"))
-    if of_median:
-        sentences.append(_given_for(of_median, "the median animal, and not as a mean over the animals"))
     if "coefficients" in frames:
         sentences += _on_slopes(frames["coefficients"], result, words)
     sentences = sentences or ["no parameter was estimated"]
