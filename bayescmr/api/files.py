@@ -12,10 +12,10 @@ from ..core.atomic import FilePath, write_files
 from ..core.errors import DataError, choices, warn
 from ..core.labels import Label
 from ..data.base import CaptureData, with_reading
-from ..data.field_tables import Loader
 from ..data.groups import Groups
 from ..data.histories import CaptureHistories
 from ..data.origin import record, recording
+from ..data.sheets.field_tables import Loader
 from ..data.table import InputTable
 from ..data.validation import as_list
 from ..formats.cnvmsrcv import read_cnvmsrcv

@@ -10,6 +10,7 @@ from ..core.errors import DataError, warn
 from . import headers
 from .origin import record
 from .reduction import last_capture
+from .states import is_unknown_code, warn_of_unknown
 from .statistics import NEVER
 from .validation import Where
 
@@ -50,19 +51,6 @@ def warn_of_unknown_state(captures: Ints, states: Sequence[str], where: Where) -
             unknown = len(states) > 2 and not found[np.arange(len(found)), (captures > 0).argmax(axis=1)].any()
         if unknown:
             warn_of_unknown(where(int(found.any(axis=1).argmax())), code)
-
-
-def is_unknown_code(states: Sequence[str]) -> bool:
-    """Whether the ``u`` among these states means unknown. Beside one other small letter it is more likely "up"."""
-    return len(states) > 2 or not all(len(state) == 1 and state.islower() for state in states)
-
-
-def warn_of_unknown(place: str, name: str) -> None:
-    warn(
-        f"{place}: {name!r} usually means an animal seen in an unknown state, but a multistate model takes it for a "
-        "state of its own, with its own survival and movement. If the state is unknown, use the Multievent "
-        "model, whose events say which states it may be; if it is a real state, give it another name."
-    )
 
 
 def warn_of_pairs(captures: Ints, counts: Floats, timed: bool, place: str) -> None:

@@ -12,10 +12,10 @@ from ..core.errors import DataError
 from ..core.labels import Label
 from . import validation as check
 from .base import with_reading
-from .fate_tables import fate_arguments
 from .groups import Groups
 from .histories import CaptureHistories
 from .origin import ROWS, Origin, recording
+from .sheets.fate_tables import fate_arguments
 from .statistics import NEVER, Releases, Statistics
 from .table import InputTable
 

@@ -1,7 +1,7 @@
 """Capture histories: who was caught when, in which state, and what became of them."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -14,13 +14,13 @@ from . import codes as signs
 from . import selection
 from . import validation as check
 from .base import CaptureData, with_reading
-from .captures import capture_arguments
-from .frames import history_arguments
 from .groups import Groups, group_levels
 from .history_text import UNSAMPLED, as_text
 from .language.covariates import kept_rows, names_in, new_covariate, spelt
 from .origin import ROWS, Origin, Places, recording
-from .reduction import gather_sessions, history_maximum, split_into_releases
+from .reduction import Codes, history_statistics
+from .sheets.captures import capture_arguments
+from .sheets.frames import history_arguments
 from .statistics import NEVER, Statistics
 from .table import InputTable
 from .time_labels import are_uneven, steps_between
@@ -372,66 +372,20 @@ class CaptureHistories(CaptureData):
         return self._reduced[key]
 
     def _reduce(self, secondary: tuple[int, ...] | None) -> Statistics:
-        rows, counts = self._distinct, self._distinct_counts
-        captures, lost, recovered, site = (
-            self._captures[rows],
-            self._lost[rows],
-            self._recovered[rows],
-            self._site[rows],
-        )
-        seen, patterns, times = captures, None, self.times
-        origin = Origin(self._places, rows, self._captures, self.states, occasions=self.times)
+        rows, times = self._distinct, self.times
         if secondary is not None:
-            if self.sites:
-                raise DataError(
-                    "A robust design has no dead recoveries, but these data have. Use the multistate model."
-                )
-            seen, patterns = gather_sessions(captures, lost, secondary)
-            if len(odd := np.flatnonzero(((captures > 0) & (captures != seen.repeat(secondary, axis=1))).any(axis=1))):
-                raise DataError(
-                    f"{origin.describe(odd)} has two states in one session, but in a robust design an animal keeps its "
-                    "state throughout each. Correct it, or use data.merge_states()."
-                )
             own = self.sessions if secondary == self.secondary else None
             times = check.checked_labels(own, len(secondary), "sessions")
-        cohort = (seen > 0).argmax(axis=1)
-        first_state = seen[np.arange(len(rows)), cohort].astype(np.int64) - 1
-        covariates = self._covariates.iloc[rows].reset_index(drop=True)
-        # A dot before marking says nothing, and must not tell two equal histories apart.
-        first_occasion = np.cumsum([0, *(secondary or [1] * len(times))])[cohort]
-        followed = np.where(np.arange(self.n_occasions) < first_occasion[:, None], 0, captures)
-        unsampled = followed == UNSAMPLED
-        design = [*sort_keys(covariates.select_dtypes("category")), cohort, first_state]
-        cohorts = pool_rows([*design, *unsampled.T[unsampled.any(axis=0)]], len(rows))[0]
-        return Statistics(
-            kind="histories",
+        return history_statistics(
+            Codes(*(part[rows] for part in codes_of(self))),
+            self._distinct_counts,
+            self._covariates.iloc[rows].reset_index(drop=True),
+            Origin(self._places, rows, self._captures, self.states, occasions=self.times),
             times=times,
-            states=self.states,
             sites=self.sites,
             secondary=secondary,
             intervals=self._session_intervals(secondary),
-            counts=counts,
-            covariates=covariates,
-            releases=split_into_releases(
-                seen, lost, recovered, np.where(site == NEVER, NEVER, len(self.states) + site), bool(self.sites)
-            ),
-            patterns=patterns,
-            cohort=cohort,
-            first_state=first_state,
-            unsampled=captures == UNSAMPLED if unsampled.any() else None,
-            lost=lost,
-            history_maximum=history_maximum(followed, [recovered, site], lost, counts, cohorts),
-            origin=origin,
         )
-
-
-class Codes(NamedTuple):
-    """Each row of histories as numbers: ``captures`` as in ``history_text``, and a recovery's interval and site."""
-
-    captures: Ints
-    lost: Bools
-    recovered: Ints
-    site: Ints
 
 
 def codes_of(data: CaptureHistories) -> Codes:

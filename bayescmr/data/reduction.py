@@ -1,12 +1,78 @@
-"""From a matrix of captures to releases, within-session patterns and the saturated likelihood."""
+"""From histories to their sufficient statistics: releases, within-session patterns and the saturated likelihood."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from ..core.arrays import Array, Bools, Floats, Ints, multinomial_maximum, pool_rows, totals
+from ..core.arrays import Array, Bools, Floats, Ints, multinomial_maximum, pool_rows, sort_keys, totals
+from ..core.errors import DataError
+from ..core.labels import Label
 from .history_text import UNSAMPLED
-from .statistics import NEVER, Patterns, Releases
+from .origin import Origin
+from .statistics import NEVER, Patterns, Releases, Statistics
+
+
+class Codes(NamedTuple):
+    """Each row of histories as numbers: ``captures`` as in ``history_text``, and a recovery's interval and site."""
+
+    captures: Ints
+    lost: Bools
+    recovered: Ints
+    site: Ints
+
+
+def history_statistics(
+    codes: Codes,
+    counts: Floats,
+    covariates: pd.DataFrame,
+    origin: Origin,
+    *,
+    times: tuple[Label, ...],
+    sites: tuple[str, ...],
+    secondary: tuple[int, ...] | None,
+    intervals: tuple[float, ...] | None,
+) -> Statistics:
+    """The statistics of distinct histories. With ``secondary``, the ``times`` and ``intervals`` are the sessions'."""
+    captures, lost, recovered, site = codes
+    seen, patterns, states = captures, None, tuple(origin.states)
+    if secondary is not None:
+        if sites:
+            raise DataError("A robust design has no dead recoveries, but these data have. Use the multistate model.")
+        seen, patterns = gather_sessions(captures, lost, secondary)
+        if len(odd := np.flatnonzero(((captures > 0) & (captures != seen.repeat(secondary, axis=1))).any(axis=1))):
+            raise DataError(
+                f"{origin.describe(odd)} has two states in one session, but in a robust design an animal keeps its "
+                "state throughout each. Correct it, or use data.merge_states()."
+            )
+    cohort = (seen > 0).argmax(axis=1)
+    first_state = seen[np.arange(len(counts)), cohort].astype(np.int64) - 1
+    # A dot before marking says nothing, and must not tell two equal histories apart.
+    first_occasion = np.cumsum([0, *(secondary or [1] * len(times))])[cohort]
+    followed = np.where(np.arange(captures.shape[1]) < first_occasion[:, None], 0, captures)
+    unsampled = followed == UNSAMPLED
+    design = [*sort_keys(covariates.select_dtypes("category")), cohort, first_state]
+    cohorts = pool_rows([*design, *unsampled.T[unsampled.any(axis=0)]], len(counts))[0]
+    fate = np.where(site == NEVER, NEVER, len(states) + site)
+    return Statistics(
+        kind="histories",
+        times=times,
+        states=states,
+        sites=sites,
+        secondary=secondary,
+        intervals=intervals,
+        counts=counts,
+        covariates=covariates,
+        releases=split_into_releases(seen, lost, recovered, fate, bool(sites)),
+        patterns=patterns,
+        cohort=cohort,
+        first_state=first_state,
+        unsampled=captures == UNSAMPLED if unsampled.any() else None,
+        lost=lost,
+        history_maximum=history_maximum(followed, [recovered, site], lost, counts, cohorts),
+        origin=origin,
+    )
 
 
 def last_capture(captures: Array) -> Ints:

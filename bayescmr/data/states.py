@@ -1,119 +1,24 @@
-"""The states in a table of captures: their letters, rows that are no capture, and states cut from a measurement."""
+"""Names of states that usually mean an animal seen in an unknown state."""
 
-import re
-import string
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
-from dataclasses import replace
+from collections.abc import Sequence
 
-import numpy as np
+from ..core.errors import warn
 
-from ..core.arrays import Array, Bools, Floats, Ints, pool_rows
-from ..core.errors import DataError, warn
-from ..core.labels import label_text
-from ..core.limits import check_limit
-from .codes import is_unknown_code, warn_of_unknown
-from .columns import Column
-from .origin import record
-from .table import InputTable
-
-NOT_SEEN = {f"not{gap}{word}" for gap in ("", " ", "_", "-") for word in ("seen", "caught", "captured", "detected")}
-NOT_SEEN |= {"not observed", "not found", "not recaptured", "not resighted", "unseen", "undetected", "missed"}
-_UNKNOWN = {"unknown", "unk", "uncertain", "undetermined", "indeterminate", "unsure", "not known", "undefined"}
-
-
-def state_column(
-    table: InputTable, states_from: Mapping[str, Sequence[float]], live: Bools, required: bool
-) -> Column | None:
-    """The class of each row's measurement: A below the first cut, B from there to the next, and so on."""
-    name, cuts = _checked_cuts(states_from)
-    if table.chosen.get("state"):
-        raise DataError(f"{table.place}: states_from and columns both give the states. Leave out one of them.")
-    if not required and table.position(name) is None:
-        return None
-    column = table.use([table.claim(name)], "state")[0]
-    numbers, unknown = column.numbers, column.holds({"u"})
-    code = np.array([bool(re.fullmatch(r"-9{2,}([.,]0+)?", text)) for text in column.texts])
-    column.refuse(
-        (np.isnan(numbers) & ~column.blank & ~unknown) | code,
-        lambda text: f"{name} is {text!r}, which is not a measurement. Write a plain number, or u if it is unknown.",
-        live,
-    )
-    edges = [label_text(cut) for cut in cuts.tolist()]
-    names = [f"{name} < {edges[0]}", *map(f"{{}} <= {name} < {{}}".format, edges, edges[1:]), f"{name} >= {edges[-1]}"]
-    record(states=dict(zip(string.ascii_uppercase, names, strict=False)))
-    letters = np.array(list(string.ascii_uppercase))[np.searchsorted(cuts, numbers, "right")]
-    values = np.where(unknown, "u", np.where(np.isnan(numbers), "", letters))
-    return replace(column, values=values.tolist(), blank=values == "")
-
-
-def _checked_cuts(states_from: object) -> tuple[str, Floats]:
-    if isinstance(states_from, Mapping) and len(states_from) == 1:
-        ((name, given),) = states_from.items()
-        with suppress(TypeError, ValueError, OverflowError):
-            cuts = np.array(given, float, ndmin=1)
-            if cuts.ndim == 1 and 0 < len(cuts) < 20 and np.isfinite(cuts).all() and (np.diff(cuts) > 0).all():
-                return str(name), cuts
-    raise DataError(
-        f"states_from={states_from!r}: give one column and up to 19 rising values at which a new state starts, such "
-        "as {'mass': [10, 20]} for three states."
-    )
-
-
-def zeros_not_seen(state: Column, live: Bools, animal: Ints, occasion: Ints) -> Bools:
-    """The rows whose state 0 means not seen. Among numbers, if missed animals have no row, it is a state."""
-    zero = live & state.holds({"0", "0.0"})[state.codes]
-    others = set(state.texts[np.unique(state.codes[live & ~zero])]) - set(state.texts[state.blank])
-    if not zero.any() or not others:
-        return np.zeros(len(live), bool)
-    place = state.where(int(zero.argmax()))
-    if all(text[:1].isdigit() for text in others):
-        step = np.unique(occasion, return_inverse=True)[1]
-        rows = pool_rows([animal, step], len(step))[1]
-        holes = np.diff(step[rows])[np.diff(animal[rows]) == 0] > 1
-        if len(holes) and holes.mean() > 0.02:
-            warn(f"{place}: the state 0 was read as a capture. If it means not seen, remove those rows.")
-            return np.zeros(len(live), bool)
-        ends = rows[np.append(np.diff(animal[rows]) > 0, True)]
-        if ((step[ends] == step.max()) | ~live[ends]).mean() < 0.9:
-            raise DataError(
-                f"{place}: the state 0 may mean not seen, or be a state. Remove the rows that are not captures, or "
-                "give the state another name."
-            )
-    warn(f"{place}: the state 0 was read as not seen. If it is a state, give it another name.")
-    return zero
-
-
-def state_letters(state: Column | None, live: Bools) -> Array:
-    """Each live row's character in its history, or 0 if it has no state."""
-    if state is None:
-        return np.full(len(live), ord("1"), np.uint8)
-    state = state.unified()
-    state.warn_of_twins()
-    names = sorted(set(state.texts[np.unique(state.codes[live & ~state.blank[state.codes]])]))
-    check_limit("states", len(names), state.where(0))
-    letters = names if names != ["alive"] else ["1"]
-    if not _usable(letters):
-        letters = [name[:1].upper() for name in names]
-        letters = letters if _usable(letters) else [*string.ascii_uppercase, *string.ascii_lowercase, *"123456789"]
-        key = ", ".join(f"{letter} = {name}" for letter, name in zip(letters, names, strict=False))
-        warn(f"{state.where(0)}: a state is one letter or a digit from 1 to 9, so the states are called {key}.")
-        record(states=dict(zip(letters, names, strict=False)))
-    for name in names if len(names) > 1 else ():
-        if name.casefold() in _UNKNOWN or (name in ("u", "U") and _is_unknown(name, names)):
-            warn_of_unknown(state.place_of(int((state.texts == name).argmax())), name)
-    codes = dict(zip(names, map(ord, letters), strict=False))
-    return np.array([codes.get(text, 0) for text in state.texts], np.uint8)[state.codes]
+UNKNOWN = {"unknown", "unk", "uncertain", "undetermined", "indeterminate", "unsure", "not known", "undefined"}
 
 
 def means_unknown(name: str, among_words: bool) -> bool:
-    return name.casefold() in _UNKNOWN or name == "u" or (name == "U" and among_words)
+    return name.casefold() in UNKNOWN or name == "u" or (name == "U" and among_words)
 
 
-def _is_unknown(letter: str, names: list[str]) -> bool:
-    """Among words, one letter is a code for something else."""
-    return is_unknown_code(names) if letter == "u" else all(len(name) > 1 for name in names if name != letter)
+def is_unknown_code(states: Sequence[str]) -> bool:
+    """Whether the ``u`` among these states means unknown. Beside one other small letter it is more likely "up"."""
+    return len(states) > 2 or not all(len(state) == 1 and state.islower() for state in states)
 
 
-def _usable(letters: list[str]) -> bool:
-    return len(set(letters)) == len(letters) and set(letters) <= set(string.ascii_letters + "123456789")
+def warn_of_unknown(place: str, name: str) -> None:
+    warn(
+        f"{place}: {name!r} usually means an animal seen in an unknown state, but a multistate model takes it for a "
+        "state of its own, with its own survival and movement. If the state is unknown, use the Multievent "
+        "model, whose events say which states it may be; if it is a real state, give it another name."
+    )

@@ -12,8 +12,8 @@ from typing import Any, TypeAlias
 
 from ..data import headers
 from ..data.numbers import MISSING
-from ..data.occasion_columns import occasion_code
-from ..data.time_columns import TIME_ROLES
+from ..data.sheets.occasion_columns import occasion_code
+from ..data.sheets.time_columns import TIME_ROLES
 
 Row: TypeAlias = tuple[int, list[Any]]
 _Rows: TypeAlias = Sequence[list[str]]

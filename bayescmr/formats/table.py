@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import DataError
-from ..data.captures import capture_arguments
-from ..data.fate_tables import NAMES, fate_arguments
 from ..data.fates import FateHistories
-from ..data.field_tables import OWN_PARTS, Loader
-from ..data.frames import history_arguments
 from ..data.groups import group_labels
 from ..data.histories import CaptureHistories
 from ..data.numbers import EITHER
-from ..data.occasion_columns import coded_series
+from ..data.sheets.captures import capture_arguments
+from ..data.sheets.fate_tables import NAMES, fate_arguments
+from ..data.sheets.field_tables import OWN_PARTS, Loader
+from ..data.sheets.frames import history_arguments
+from ..data.sheets.occasion_columns import coded_series
+from ..data.sheets.time_columns import TIME_ROLES
 from ..data.table import InputTable
-from ..data.time_columns import TIME_ROLES
 from .header_row import starts_with_labels
 from .layout import LOOK_AHEAD, Cells
 from .options import Options

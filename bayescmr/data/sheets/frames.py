@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array, Floats, pool_rows
-from ..core.errors import DataError, warn
-from ..core.labels import Label
-from . import headers
-from .codes import yes_or_no
-from .columns import Column
+from ...core.arrays import Array, Floats, pool_rows
+from ...core.errors import DataError, warn
+from ...core.labels import Label
+from .. import headers
+from ..codes import yes_or_no
+from ..columns import Column
+from ..groups import Groups, group_columns, labels_for, stack_counts
+from ..origin import record
+from ..spelling import padded
+from ..table import InputTable
 from .covariates import Variable, all_variables, covariate_table, declared_variables
-from .groups import Groups, group_columns, labels_for, stack_counts
 from .occasion_columns import find_occasions, holds_histories, join_occasions
-from .origin import record
-from .spelling import padded
 from .stray_headers import drop_repeated_headers, refuse_row_as_header
-from .table import InputTable
 
 PARTS = ("history", "occasions", "count", "lost", "recovery_interval", "recovery_site", "ignore")
 

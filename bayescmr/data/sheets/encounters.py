@@ -8,12 +8,12 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Bools, Ints
-from ..core.errors import DataError
-from .columns import Column
-from .spelling import ROUNDED
-from .states import NOT_SEEN, state_column
-from .table import InputTable
+from ...core.arrays import Bools, Ints
+from ...core.errors import DataError
+from ..columns import Column
+from ..spelling import ROUNDED
+from ..table import InputTable
+from .state_columns import NOT_SEEN, state_column
 from .time_columns import time_columns
 from .timeline import Calendar
 

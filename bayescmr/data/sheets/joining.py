@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.arrays import Bools, Floats, Ints
-from ..core.errors import DataError, warn
-from .columns import Column
-from .dates import parse_dates
+from ...core.arrays import Bools, Floats, Ints
+from ...core.errors import DataError, warn
+from ..columns import Column
+from ..dates import parse_dates
+from ..headers import YEARS
+from ..origin import record, recording
 from .encounters import Encounters
 from .field_tables import FieldTable
-from .headers import YEARS
-from .origin import record, recording
 from .timeline import Calendar, is_numbered, numbered_times
 
 # The cause and the remedy, by their key on record.

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Array, Ints
-from ..core.errors import DataError, choices, warn
-from ..core.labels import Label
-from . import headers
-from .columns import Column
-from .groups import Groups, group_labels
-from .origin import record
-from .table import InputTable
-from .validation import as_list, refuse
+from ...core.arrays import Array, Ints
+from ...core.errors import DataError, choices, warn
+from ...core.labels import Label
+from .. import headers
+from ..columns import Column
+from ..groups import Groups, group_labels
+from ..origin import record
+from ..table import InputTable
+from ..validation import as_list, refuse
 
 _ASIDE = {"tag": "tags", "notes": "notes"}
 

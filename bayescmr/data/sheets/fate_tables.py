@@ -6,20 +6,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Floats, Ints, pool_rows
-from ..core.errors import DataError, choices, warn
-from ..core.labels import Label, as_label
-from ..core.limits import check_limit
-from . import headers
-from .columns import Column
+from ...core.arrays import Floats, Ints, pool_rows
+from ...core.errors import DataError, choices, warn
+from ...core.labels import Label, as_label
+from ...core.limits import check_limit
+from .. import headers
+from ..columns import Column
+from ..dates import parse_dates
+from ..groups import Groups
+from ..origin import record
+from ..table import InputTable
+from ..validation import as_list, refuse
 from .covariates import all_variables, covariate_table, declared_variables
-from .dates import parse_dates
 from .frames import history_arguments
-from .groups import Groups
-from .origin import record
 from .stray_headers import drop_repeated_headers
-from .table import InputTable
-from .validation import as_list, refuse
 
 NAMES = {
     "entry": ("entry", "enter", "entered", "start", "entrydate", "startdate", "entrytime"),

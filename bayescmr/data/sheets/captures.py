@@ -6,23 +6,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Array, Bools, Ints, pool_rows
-from ..core.errors import warn
-from ..core.labels import Label
-from ..core.limits import check_limit
+from ...core.arrays import Array, Bools, Ints, pool_rows
+from ...core.errors import warn
+from ...core.labels import Label
+from ...core.limits import check_limit
+from ..groups import Groups
+from ..origin import record
+from ..reduction import last_capture
+from ..table import InputTable
+from ..validation import refuse
 from .covariates import all_variables, covariate_table, declared_variables
 from .encounters import DEAD, Encounters, Kind, encounters_in
 from .field_tables import Loader, field_tables, marking_columns
-from .groups import Groups
 from .joining import joined
-from .origin import record
-from .reduction import last_capture
-from .states import state_letters, zeros_not_seen
+from .state_columns import state_letters, zeros_not_seen
 from .stray_headers import drop_repeated_headers, refuse_row_as_header
-from .table import InputTable
 from .time_columns import check_season_start, find_timeline
 from .timeline import Calendar, Timeline
-from .validation import refuse
 
 PARTS = ("tag", "time", "state", "dead", "lost", "seen", "recovery_site", "ignore")
 _YEAR_OR_DATE = r"(19|20)\d\d([-/.]\d+){0,2}|(\d\d?[-/.]){2}\d+"

@@ -7,16 +7,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.arrays import Bools, pool_rows
-from ..core.errors import DataError
-from ..core.labels import Label, as_label
-from . import headers
-from .columns import Column
-from .dates import month_in, parse_dates, season_year
-from .origin import record
-from .table import InputTable
+from ...core.arrays import Bools, pool_rows
+from ...core.errors import DataError
+from ...core.labels import Label, as_label
+from .. import headers
+from ..columns import Column
+from ..dates import month_in, parse_dates, season_year
+from ..origin import record
+from ..table import InputTable
+from ..validation import as_list, refuse
 from .timeline import Calendar, Timeline, is_numbered, open_timeline, robust_timeline
-from .validation import as_list, refuse
 
 TIME_ROLES = ("occasion", "session", "year", "date")
 

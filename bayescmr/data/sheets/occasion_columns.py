@@ -6,16 +6,16 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..core.errors import DataError, warn
-from ..core.labels import Label
-from ..core.limits import check_limit
-from . import headers
-from .codes import yes_or_no
-from .columns import Column
+from ...core.errors import DataError, warn
+from ...core.labels import Label
+from ...core.limits import check_limit
+from .. import headers
+from ..codes import yes_or_no
+from ..columns import Column
+from ..origin import record
+from ..table import InputTable
+from ..time_labels import steps_between
 from .occasion_order import labels_in_order
-from .origin import record
-from .table import InputTable
-from .time_labels import steps_between
 
 _WORDS = {"true": "1", "yes": "1", "false": "0", "no": "0"}
 _END = re.compile(

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Ints
-from ..core.errors import DataError, choices, warn
-from .columns import Column, folded
+from ...core.arrays import Ints
+from ...core.errors import DataError, choices, warn
+from ..columns import Column, folded
+from ..origin import Places, record, recording
+from ..table import InputTable
 from .encounters import Encounters, Kind, encounters_in
-from .origin import Places, record, recording
 from .stray_headers import drop_repeated_headers
-from .table import InputTable
 from .timeline import Calendar
 
 PREFIXES: dict[Kind, str] = {"resightings": "resighting_", "recoveries": "recovery_"}

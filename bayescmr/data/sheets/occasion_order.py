@@ -4,10 +4,10 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise
 
-from ..core.errors import DataError, warn
-from ..core.labels import Label
-from . import headers
-from .time_labels import scales
+from ...core.errors import DataError, warn
+from ...core.labels import Label
+from .. import headers
+from ..time_labels import scales
 
 _REMEDY = "Write dates like 2021-06-30, or list the occasions in order with columns={'occasions': [...]}."
 

@@ -6,15 +6,15 @@ from functools import cached_property
 
 import numpy as np
 
-from ..core.arrays import Array, Bools, Ints, pool_rows
-from ..core.errors import DataError, choices
-from ..core.labels import Label, as_label
-from ..core.limits import check_limit
-from .columns import Column
-from .dates import parse_dates
-from .headers import YEARS
+from ...core.arrays import Array, Bools, Ints, pool_rows
+from ...core.errors import DataError, choices
+from ...core.labels import Label, as_label
+from ...core.limits import check_limit
+from ..columns import Column
+from ..dates import parse_dates
+from ..headers import YEARS
+from ..validation import as_list, refuse
 from .seasons import Seasons
-from .validation import as_list, refuse
 
 PERIODS = {"year": "Y", "month": "M", "day": "D"}
 

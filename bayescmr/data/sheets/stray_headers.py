@@ -7,12 +7,12 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Bools
-from ..core.errors import DataError, warn
-from . import headers
-from .columns import Column, plain_cell
-from .origin import record
-from .table import InputTable
+from ...core.arrays import Bools
+from ...core.errors import DataError, warn
+from .. import headers
+from ..columns import Column, plain_cell
+from ..origin import record
+from ..table import InputTable
 
 
 def drop_repeated_headers(table: InputTable) -> None:

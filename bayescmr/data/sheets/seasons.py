@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from ..core.arrays import Array, Bools, Ints
-from ..core.errors import DataError, warn
-from .dates import MONTHS, calendar_date, month_in
+from ...core.arrays import Array, Bools, Ints
+from ...core.errors import DataError, warn
+from ..dates import MONTHS, calendar_date, month_in
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""From a field sheet to histories: the readings that it allows, the evidence on each, and the choice among them."""
