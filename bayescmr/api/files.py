@@ -11,11 +11,13 @@ from typing import Any
 from ..core.atomic import FilePath, write_files
 from ..core.errors import DataError, choices, warn
 from ..core.labels import Label
-from ..data.base import CaptureData, with_reading
+from ..data.base import CaptureData
 from ..data.groups import Groups
 from ..data.histories import CaptureHistories
-from ..data.origin import record, recording
+from ..data.origin import record
+from ..data.sheets.choice import MOST_TRIALS, call_text, read_or_refuse
 from ..data.sheets.field_tables import Loader
+from ..data.sheets.reader import skip_rows, stated
 from ..data.table import InputTable
 from ..data.validation import as_list
 from ..formats.cnvmsrcv import read_cnvmsrcv
@@ -24,10 +26,12 @@ from ..formats.delimited import read_delimited
 from ..formats.detection import detect, refuse_deck
 from ..formats.inp import read_inp
 from ..formats.options import Options
+from ..formats.r_objects import is_r_file
+from ..formats.r_tables import read_r_table
 from ..formats.release import read_release
 from ..formats.surge import read_surge
 from ..formats.table import declared_names, input_table, read_table
-from ..formats.text import Source, decode, read_bytes, read_text
+from ..formats.text import Source, decode, read_bytes
 from ..formats.workbook import is_workbook, read_workbook
 from ..formats.writers import WRITERS
 
@@ -39,6 +43,8 @@ _READERS: dict[str, Callable[[Source, Options], CaptureData]] = {
     "cnvmsrcv": read_cnvmsrcv,
 }
 READ_FORMATS = (*_READERS, "table", "captures", "known_fate")
+_OF_THE_FILE = ("format", "sheet", "encoding")
+_LARGE = 2_000_000
 _FILE_NAME = re.compile(r"[/\\]|\.[A-Za-z]{3,4}$")
 
 
@@ -61,13 +67,19 @@ def read(
     states_from: Mapping[str, Sequence[float]] | None = None,
     resightings: Any = None,
     recoveries: Any = None,
+    codes: Mapping[Any, Any] | None = None,
+    untagged: str | Sequence[Any] | None = None,
+    repeated_tags: str | None = None,
+    study_end: Any = None,
+    skip: Sequence[int] | None = None,
     decimal: str | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
 ) -> CaptureData:
     """Read capture data from a file: ``CaptureHistories``, or a summary if that is all the file holds.
 
-    Whatever had to be guessed is in the ``reading`` of the result.
+    Whatever had to be guessed is in the ``reading`` of the result. A file that can be read in several ways is refused,
+    with the call for each.
 
     Args:
         path: the file, or a list of SURGE files with one for each group.
@@ -92,42 +104,54 @@ def read(
         states_from: a column of measurements and the values at which a new state starts: ``{"mass": [10, 20]}``.
         resightings, recoveries: tables of live sightings and of dead animals, to join by tag to the markings in
             ``path``. Each is a file, a sheet of the same workbook, a DataFrame, or a list of those.
+        codes: what a table's own codes and words mean: ``{"3": "not seen", "Predation": "dead"}``. The meanings are
+            ``"seen"`` (or ``"alive"``, ``"censored"``), ``"not seen"``, ``"not sampled"``, ``"dead"``, ``"lost"`` (on
+            capture), or a state's letter. ``"NA"`` stands for any missing value. ``{"fate": {...}}`` is for one column.
+        untagged: ``"drop"`` leaves out the rows without a tag or with a placeholder such as "unmarked", and histories
+            without a capture. A list names the placeholders, and ``"keep"`` says that they are real tags.
+        repeated_tags: whether rows of histories with one tag are one animal (``"merge"``) or not (``"separate"``).
+        study_end: for known fates, when the study ended. An animal without an exit was alive until then.
+        skip: the lines (or rows) of a table to leave out, numbered as in the messages.
         decimal: ``"."`` or ``","``. Needed only where no number in a column tells.
-        sheet: a workbook's sheet, by name or counted from 1.
+        sheet: a workbook's sheet, by name or counted from 1; or the name of an object in an R file.
         encoding: the code page of a file that is neither Unicode nor Windows-1252.
     """
     if format is not None and format not in READ_FORMATS:
         raise DataError(f"format={format!r} is not known. {choices(format, READ_FORMATS)}")
     names = [covariates] if isinstance(covariates, str) else [] if covariates is None else covariates
-    options = Options(
-        groups=groups or None if isinstance(groups, Mapping | list | tuple) else groups,
-        covariates=tuple(map(str, as_list(names, "covariates"))),
-        ldld=bool(ldld),
-        times=times,
-        secondary=None if secondary is None else as_list(secondary, "secondary"),
-        intervals=intervals,
-        pad_to=pad_to,
-        columns=columns or None,
-        period=period,
-        session_by=session_by,
-        dayfirst=dayfirst,
-        season_start=season_start,
-        states_from=states_from,
-        resightings=resightings,
-        recoveries=recoveries,
-        decimal=decimal,
-        known_fates=format == "known_fate",
-    )
-    format = None if options.known_fates else format
+    keywords = {
+        "format": format,
+        "groups": groups or None if isinstance(groups, Mapping | list | tuple) else groups,
+        "covariates": tuple(map(str, as_list(names, "covariates"))),
+        "ldld": bool(ldld),
+        "secondary": None if secondary is None else as_list(secondary, "secondary"),
+        "columns": columns or None,
+        "times": times,
+        "intervals": intervals,
+        "pad_to": pad_to,
+        "period": period,
+        "session_by": session_by,
+        "dayfirst": dayfirst,
+        "season_start": season_start,
+        "states_from": states_from,
+        "resightings": resightings,
+        "recoveries": recoveries,
+        "codes": codes,
+        "untagged": untagged,
+        "repeated_tags": repeated_tags,
+        "study_end": study_end,
+        "skip": skip,
+        "decimal": decimal,
+        "sheet": sheet,
+        "encoding": encoding,
+    }
     paths: list[Any] = list(path) if isinstance(path, list | tuple) else [path]
-    with recording() as reading:
-        if len(paths) == 1:
-            data = _read_file(paths[0], format, options, sheet, encoding)
-        else:
-            data = _read_several([read_text(each, encoding) for each in paths], format, options)
-    return with_reading(
-        data, {"format": ""} | reading | {"format": "known_fate" if data.has_known_fates else reading["format"]}
-    )
+    files = [(read_bytes(each), os.fspath(each)) for each in paths]
+    names = [name for _, name in files]
+    call = partial(call_text, "read", repr(names[0] if len(names) == 1 else names))
+    # Each call that a refusal prints has been tried, which for a large file takes time.
+    trials = MOST_TRIALS if sum(len(content) for content, _ in files) < _LARGE else MOST_TRIALS // 5
+    return read_or_refuse(partial(_read_files, files), stated(keywords), call, trials)
 
 
 def write(data: CaptureData, path: FilePath, *, format: str | None = None, **options: Any) -> list[Path]:
@@ -163,17 +187,38 @@ def write(data: CaptureData, path: FilePath, *, format: str | None = None, **opt
     return write_files({target.parent / (target.stem + end + target.suffix): text for end, text in content.items()})
 
 
+def _read_files(files: Sequence[tuple[bytes, str]], keywords: dict[str, Any]) -> CaptureData:
+    """The data in files, each given by its content and its name."""
+    format, sheet, encoding = (keywords.get(name) for name in _OF_THE_FILE)
+    described = {name: value for name, value in keywords.items() if name not in _OF_THE_FILE}
+    options = Options(**described, known_fates=format == "known_fate")
+    format = None if options.known_fates else format
+    # The format comes first in the record.
+    record(format="")
+    if len(files) == 1:
+        data = _read_file(*files[0], format, options, sheet, encoding)
+    else:
+        data = _read_several([decode(content, name, encoding) for content, name in files], format, options)
+    if data.has_known_fates:
+        record(format="known_fate")
+    return data
+
+
 def _read_file(
-    path: FilePath, format: str | None, options: Options, sheet: str | int | None, encoding: str | None
+    content: bytes, name: str, format: str | None, options: Options, sheet: str | int | None, encoding: str | None
 ) -> CaptureData:
-    content, name = read_bytes(path), os.fspath(path)
-    load = partial(_field_table, options, encoding, (content, name) if is_workbook(content) else None)
+    holds_several = is_workbook(content) or is_r_file(content)
+    load = partial(_field_table, options, encoding, (content, name) if holds_several else None)
+    if is_r_file(content) and format not in _READERS:
+        table, options = read_r_table(content, name, sheet, options, encoding)
+        skip_rows(table, options.skip)
+        return read_table(table, options, format, load)
     if is_workbook(content) and format not in _READERS:
-        return read_table(read_workbook(content, name, sheet, declared_names(options)), options, format, load)
+        cells = read_workbook(content, name, sheet, declared_names(options), skip=options.skip)
+        return read_table(input_table(cells, options), options, format, load)
     if sheet is not None:
         raise DataError(f"{name}: this is not a workbook, so it has no sheets. Leave out sheet=.")
     source = decode(content, name, encoding)
-    del content
     record(encoding=source.encoding)
     data = _read_source(source, format, options, load)
     if source.guessed:
@@ -188,23 +233,25 @@ def _read_source(source: Source, format: str | None, options: Options, load: Loa
     if found in _READERS:
         record(format=found)
         return _READERS[found](source, options)
-    cells, separator = read_delimited(source, declared_names(options))
-    return read_table(cells, options, format, load, separator)
+    cells, separator = read_delimited(source, declared_names(options), options.skip)
+    return read_table(input_table(cells, options, separator), options, format, load)
 
 
 def _field_table(
     options: Options, encoding: str | None, book: tuple[bytes, str] | None, path: FilePath, declared: list[object]
 ) -> InputTable:
-    """A table of resightings or recoveries: a file, or else a sheet of the ``book`` that holds the markings."""
+    """A table of resightings or recoveries: a file, or else a sheet or object of the ``book`` with the markings."""
+    sheet: str | int | None = None
     if book and isinstance(path, str | int) and not (os.path.isfile(str(path)) or _FILE_NAME.search(str(path))):
-        return input_table(read_workbook(*book, path, declared), options)
-    content, name = read_bytes(path), os.fspath(path)
-    record(file=os.path.basename(name))
+        (content, name), sheet = book, path
+    else:
+        content, name = read_bytes(path), os.fspath(path)
+        record(file=os.path.basename(name))
+    remedy = "Name the sheet alone if the markings are in this file too; otherwise save it as a file of its own."
+    if is_r_file(content):
+        return read_r_table(content, name, sheet, options, encoding, remedy)[0]
     if is_workbook(content):
-        remedy = (
-            "Name the sheet alone if the markings are in this workbook too; otherwise save it as a file of its own."
-        )
-        return input_table(read_workbook(content, name, None, declared, remedy), options)
+        return input_table(read_workbook(content, name, sheet, declared, remedy), options)
     source = decode(content, name, encoding)
     record(encoding=source.encoding)
     cells, separator = read_delimited(source, declared)

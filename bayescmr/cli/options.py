@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import click
 
 from . import values
+from .flags import as_flags
 from .paths import expand_wildcards
 from .values import Parsed
 
@@ -70,9 +71,15 @@ def refuse(given: Iterable[str], reason: str) -> None:
 def read_data(paths: Sequence[str], reading: Keywords, file_format: str = "") -> "CaptureData":
     """``read``, for the ``paths`` of ``data_argument`` and the dict of ``reading_options``."""
     from ..api.files import read
+    from ..data.refusals import RefusalWithCalls
+    from ..data.sheets.choice import listing
 
     reading = ({"format": file_format} if file_format else {}) | reading
-    data = read(list(paths), **{key: value for key, value in reading.items() if key not in ("filter", "assign")})
+    try:
+        data = read(list(paths), **{key: value for key, value in reading.items() if key not in ("filter", "assign")})
+    except RefusalWithCalls as refusal:
+        flags = listing(refusal.readings, as_flags)
+        raise click.ClickException(f"{refusal.problem}\nIt can be read if you add these options:{flags}") from None
     return _derived(data, reading.get("filter", []), reading.get("assign", {}))
 
 
@@ -111,12 +118,18 @@ def _one(text: str) -> list[str]:
     return [text]
 
 
+def _untagged(text: str) -> Any:
+    if text in ("drop", "keep"):
+        return text
+    return values.names(text)
+
+
 def _column(text: str) -> Any:
     items = values.labels(text)
     return items if len(items) > 1 else None if text.lower() == "none" else items[0]
 
 
-_FORMATS = ("inp", "release", "surge", "cnvrdsrv", "cnvmsrcv", "table", "captures")
+_FORMATS = ("inp", "release", "surge", "cnvrdsrv", "cnvmsrcv", "table", "captures", "known_fate")
 
 data_argument = click.argument("paths", metavar="DATA", nargs=-1, required=True, callback=expand_wildcards)
 
@@ -139,8 +152,13 @@ reading_options = bundle(
         option("--states-from", "COLUMN=X,X", values.named(values.numbers), "States cut from a column: mass=10,20."),
         option("--resightings", "FILE", _one, "A file or sheet of live sightings, joined by tag.", repeats=True),
         option("--recoveries", "FILE", _one, "A file or sheet of dead animals, joined by tag.", repeats=True),
+        option("--codes", "CODE=MEANING", values.meanings, "What a code means: '3=not seen'.", repeats=True),
+        option("--untagged", "drop|keep|TAG,...", _untagged, "Leave out untagged rows, or keep odd tags."),
+        option("--repeated-tags", "merge|separate", str, "Whether histories with one tag are one animal."),
+        option("--study-end", "TIME", values.label, "When a study of known fates ended, for rows without an exit."),
+        option("--skip", "LINE,...", values.numbers, "Lines of a table to leave out.", repeats=True),
         option("--decimal", "MARK", str, "The decimal mark, where no number tells."),
-        option("--sheet", "SHEET", values.label, "A workbook's sheet, by name or counted from 1."),
+        option("--sheet", "SHEET", values.label, "A workbook's sheet, or an object in an R file."),
         option("--encoding", "NAME", str, "The code page of a file that is neither Unicode nor Windows-1252."),
         option("--filter", "CONDITION", lambda text: [text], "Keep only these animals: 'mass > 10'.", repeats=True),
         option("--assign", "NAME=EXPRESSION", _assignment, "A new covariate or group: 'big=mass > 20'.", repeats=True),

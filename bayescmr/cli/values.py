@@ -135,6 +135,16 @@ def named(reader: Callable[[str], Any]) -> Callable[[str], dict[str, Any]]:
     return read
 
 
+def meanings(text: str) -> dict[str, Any]:
+    """``CODE=MEANING``, once or several times: ``3=not seen,Predation=dead``. A code need not be a name."""
+    if isinstance(given := literal(text), dict):
+        return given
+    pairs = [item.rpartition("=") for item in names(text)]
+    if not all(sign and meaning.strip() for _, sign, meaning in pairs):
+        raise ValueError("each code needs = and its meaning")
+    return merged({code.strip(): meaning.strip()} for code, _, meaning in pairs)
+
+
 def merged(parts: Iterable[Any]) -> Any:
     """The lists, or the named values, of an option that was given several times."""
     parts = list(parts)

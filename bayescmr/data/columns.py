@@ -17,15 +17,18 @@ from ..core.errors import DataError, warn
 from ..core.labels import Label
 from . import headers
 from .numbers import EITHER, MISSING, not_a_number, to_numbers
-from .origin import record
+from .origin import Places, record
+from .refusals import Reading
 from .validation import Where, refuse
 
-_YES = {"1", "-1", "true", "t", "yes", "y", "x"}
-_NO = {"0", "false", "f", "no", "n"}
+YES = {"1", "-1", "true", "t", "yes", "y", "x"}
+NO = {"0", "false", "f", "no", "n"}
 _SEXES = {"f", "female", "♀"}, {"m", "male", "♂"}
 _MEASURED, _MOST_LEVELS = re.compile(r"([+-]?[\d.,]+) ?([mk]?g|[mck]?m|ml|oz|lb|%|°C)"), 12
 # A spreadsheet's errors, in any language. #N/A is a missing value.
 _ERROR = re.compile(r"#[¡¿]?[A-ZÀ-Ü][A-ZÀ-Ü/0]+[!?]|#NV|#N/D|#GETTING_DATA|#{3,}|Err:\d{3}")
+# R's missing whole number, as reticulate may hand it over.
+_R_MISSING = -(2**31)
 # These stand in for the cells of a workbook whose value cannot be known.
 UNCALCULATED, MERGED = "#FORMULA!", "#MERGED!"
 _FAULTS = {
@@ -82,19 +85,23 @@ class Column:
             part = int(np.searchsorted(rows, row, "right")) - 1
             return columns[part].where(row - int(rows[part]))
 
+        places: Where = where
+        lines = [column.where for column in columns if isinstance(column.where, Places)]
+        if len(lines) == len(columns) and len({each.prefix for each in lines}) == 1:
+            numbers = [each.listed(len(column.codes)) for each, column in zip(lines, columns, strict=True)]
+            places = Places(lines[0].prefix, np.concatenate(numbers))
         merged, texts = pd.factorize(np.concatenate([column.texts for column in columns]))
         blank = np.zeros(len(texts), bool)
         blank[merged] = np.concatenate([column.blank for column in columns])
         codes = merged[np.concatenate([column.codes + at for column, at in zip(columns, offsets, strict=False)])]
-        return replace(like, codes=codes, values=texts.tolist(), blank=blank, where=where)
+        return replace(like, codes=codes, values=texts.tolist(), blank=blank, where=places)
 
     def take(self, rows: Ints) -> Self:
         """These rows alone."""
         used, codes = np.unique(self.codes[rows], return_inverse=True)
         values = [self.values[code] for code in used.tolist()]
-        return replace(
-            self, codes=codes, values=values, blank=self.blank[used], where=lambda k: self.where(int(rows[k]))
-        )
+        where = self.where.take(rows) if isinstance(self.where, Places) else lambda k: self.where(int(rows[k]))
+        return replace(self, codes=codes, values=values, blank=self.blank[used], where=where)
 
     def emptied(self) -> Self:
         """The same rows, all blank."""
@@ -119,9 +126,11 @@ class Column:
         """Where a distinct value first occurs."""
         return self.where(int((self.codes == code).argmax()))
 
-    def refuse(self, wrong: Bools, problem: Callable[[str], str], rows: Bools | bool = True) -> None:
+    def refuse(
+        self, wrong: Bools, problem: Callable[[str], str], rows: Bools | bool = True, readings: Sequence[Reading] = ()
+    ) -> None:
         """Raise a ``DataError`` about the first of ``rows`` that has one of the ``wrong`` distinct values."""
-        refuse(wrong[self.codes] & rows, self.where, lambda row: problem(self.texts[self.codes[row]][:80]))
+        refuse(wrong[self.codes] & rows, self.where, lambda row: problem(self.texts[self.codes[row]][:80]), readings)
 
     def filled(self, rows: Bools | bool = True) -> Self:
         """The column itself, if each of ``rows`` has a value."""
@@ -142,10 +151,10 @@ class Column:
         """Each row's yes or no, in the usual spellings or as these words. A blank is no."""
         words = f", or a word such as {min(yes)!r} or {min(no)!r}" if yes and no else ""
         self.refuse(
-            ~(self.holds(_YES | yes | _NO | no) | self.blank),
+            ~(self.holds(YES | yes | NO | no) | self.blank),
             lambda text: f"column {self.header!r} is {text!r}, which is neither yes nor no. Write 1 or 0{words}.",
         )
-        return self.holds(_YES | yes)[self.codes]
+        return self.holds(YES | yes)[self.codes]
 
     def unified(self) -> Self:
         """The column with each word in its commonest case. Codes such as Aa and AA are too short to be words."""
@@ -219,7 +228,7 @@ def plain_cell(value: Any) -> str | int | float:
     if pd.isna(value) is True:
         return ""
     if isinstance(value, int | np.integer | np.bool_):
-        return int(value)
+        return "" if value == _R_MISSING else int(value)
     if isinstance(value, Real | Decimal):
         return int(number) if (number := float(value)).is_integer() else number
     if isinstance(value, datetime.date):

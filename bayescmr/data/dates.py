@@ -8,10 +8,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.errors import DataError
 from .columns import Column
 from .headers import MONTH, YEARS
 from .origin import record
+from .refusals import Reading, Refusal
 
 _CLOCK = re.compile(r"(?:,? +|T)\d{1,2}:\d\d[\d:.,]* ?(?:[AP]\.?M\.?)? ?(?:Z|UTC|GMT|[+-]\d\d:?\d*)?$", re.IGNORECASE)
 _YEAR_FIRST = re.compile(r"(\d{4})[-/. ] ?(\d\d?)[-/. ] ?(\d\d?)\.?|(\d{4})(\d\d)(\d\d)")
@@ -21,6 +21,7 @@ MONTHS: tuple[str, ...] = ("january", "february", "march", "april", "may", "june
 MONTHS += ("july", "august", "september", "october", "november", "december")
 # Day 0 of each of a spreadsheet's two date systems.
 _EPOCHS = {1900: datetime.date(1899, 12, 30), 1904: datetime.date(1904, 1, 1)}
+_ORDERS = Reading("with the day first", {"dayfirst": True}), Reading("with the month first", {"dayfirst": False})
 
 Triple = tuple[int, int, int]
 
@@ -59,6 +60,15 @@ def parse_dates(column: Column, dayfirst: bool | None) -> Array:
     return days
 
 
+def is_date(text: str) -> bool:
+    """Whether a cell is a date, in any order of day and month."""
+    text = without_clock(text)
+    if match := _YEAR_LAST.fullmatch(text):
+        one, other, year = map(int, match.groups())
+        return bool(calendar_date(year, one, other) or calendar_date(year, other, one))
+    return _plain_date(text, _EPOCHS[1900]) is not None
+
+
 def without_clock(text: str) -> str:
     return _CLOCK.sub("", text) if ":" in text else text
 
@@ -83,22 +93,26 @@ def _day_comes_first(triples: Mapping[str, Triple], codes: Mapping[str, int], co
     days = [text for text, (one, _, _) in triples.items() if one > 12]
     months = [text for text, (_, other, _) in triples.items() if other > 12]
     if days and months:
-        raise DataError(
+        raise Refusal(
             f"{shown(days[0])} has the day first, but {shown(months[0])} has the month first. "
-            "Write all dates one way, best like 2021-06-30."
+            "Write all dates one way, best like 2021-06-30.",
+            _ORDERS,
         )
     open_ended = [text for text, (one, other, _) in triples.items() if one != other]
     if open_ended and not days and not months:
-        raise DataError(
-            f"{shown(open_ended[0])} could have the day or the month first, and no date in the column tells which. "
-            "Give dayfirst=True or dayfirst=False."
+        raise Refusal(
+            f"{shown(open_ended[0])} could have the day or the month first, and no date in the column tells which.",
+            _ORDERS,
+            "Give dayfirst=True or dayfirst=False.",
         )
     if all(year < 32 and calendar_date(one, other, year) for one, other, year in triples.values()):
         first, _, last = np.ptp(np.array(list(triples.values())), axis=0)
         if first <= last:
-            raise DataError(
-                f"{shown(next(iter(triples)))} could have the year first or last. If it is last, give dayfirst=True "
-                "or dayfirst=False; otherwise write the years with four digits."
+            raise Refusal(
+                f"{shown(next(iter(triples)))} could have the year first or last. If it is first, write the years "
+                "with four digits.",
+                _ORDERS,
+                "If it is last, give dayfirst=True or dayfirst=False.",
             )
     return not months
 

@@ -11,13 +11,11 @@ from ..core.arrays import Floats, Ints, multinomial_maximum, pool_rows, sort_key
 from ..core.errors import DataError
 from ..core.labels import Label
 from . import validation as check
-from .base import with_reading
 from .groups import Groups
 from .histories import CaptureHistories
-from .origin import ROWS, Origin, recording
-from .sheets.fate_tables import fate_arguments
+from .origin import ROWS, Origin
+from .sheets.reader import read_frame
 from .statistics import NEVER, Releases, Statistics
-from .table import InputTable
 
 UNWATCHED, SURVIVED, DIED = range(3)
 _PAIRS = np.array([b"00", b"10", b"11"])
@@ -77,15 +75,31 @@ class FateHistories(CaptureHistories):
         dayfirst: bool | None = None,
         times: Sequence[Label] | None = None,
         intervals: Sequence[float] | None = None,
+        codes: Mapping[Any, Any] | None = None,
+        untagged: str | Sequence[Any] | None = None,
+        study_end: Any = None,
+        skip: Sequence[int] | None = None,
+        decimal: str | None = None,
     ) -> Self:
         """From a DataFrame with the columns ``entry``, ``exit`` and ``fate``, or with a history column of pairs.
 
         The keywords are those of ``read``.
         """
-        given: dict[str, Any] = {"period": period, "dayfirst": dayfirst, "times": times, "intervals": intervals}
-        with recording() as reading:
-            parts = fate_arguments(InputTable(frame), groups=groups, covariates=covariates, columns=columns, **given)
-        return with_reading(cls(**parts), reading)
+        keywords = {
+            "groups": groups,
+            "covariates": covariates,
+            "columns": columns,
+            "period": period,
+            "dayfirst": dayfirst,
+            "times": times,
+            "intervals": intervals,
+            "codes": codes,
+            "untagged": untagged,
+            "study_end": study_end,
+            "skip": skip,
+            "decimal": decimal,
+        }
+        return read_frame(cls, frame, "known_fate", keywords)
 
     @property
     def histories(self) -> list[str]:

@@ -39,12 +39,29 @@ MONTH = re.compile(
 _UNNAMED = re.compile(r"|Unnamed: \d+(\.\d+)?|\.\.\.\d+|row\.?names?", re.IGNORECASE)
 _EVENT = "(?:mark|ring|band|tagg?|releas|(?:re)?sight|recaptur|recover|observ)(?:e|ed|ing|y|ation)?|seen|found|death"
 _EVENT_TIME = re.compile(f"(?:{_EVENT})(date|year)|(date|year)(?:of)?(?:{_EVENT})")
+_EVENTS = {
+    "birth": re.compile(r"birth.*|born|dob|hatch.*|cohort|fledg.*"),
+    "death": re.compile(r"death.*|dead|died|dod|mort.*|recover.*|kill.*|harvest.*"),
+    "office": re.compile(r"entered|modified|updated|created|edited|checked|uploaded|exported"),
+    "marking": re.compile(r"(mark|ring|band|tagg?|releas)(e|ed|ing)?(date|year)?|first"),
+}
 YEARS = range(1800, 2200)
 
 
 def key(header: object) -> str:
     """A header without case, spaces or punctuation."""
     return re.sub(r"[\W_]+", "", str(header).casefold())
+
+
+def words(header: str) -> list[str]:
+    """The words of a header such as ``Tag_Num`` or ``deathDate``, in small letters."""
+    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header[:200]).casefold())
+
+
+def event(header: str) -> str | None:
+    """What a column of dates is named for, if not a capture: a birth, death or marking, or work in the office."""
+    own = [re.sub(r"^(date|year)(of)?(?=.)", "", word) for word in words(header)]
+    return next((name for name, pattern in _EVENTS.items() if any(map(pattern.fullmatch, own))), None)
 
 
 def split_marker(header: str) -> tuple[str, str]:

@@ -17,12 +17,10 @@ from .base import CaptureData, with_reading
 from .groups import Groups, group_levels
 from .history_text import UNSAMPLED, as_text
 from .language.covariates import kept_rows, names_in, new_covariate, spelt
-from .origin import ROWS, Origin, Places, recording
+from .origin import ROWS, Origin, Places
 from .reduction import Codes, history_statistics
-from .sheets.captures import capture_arguments
-from .sheets.frames import history_arguments
+from .sheets.reader import read_frame
 from .statistics import NEVER, Statistics
-from .table import InputTable
 from .time_labels import are_uneven, steps_between
 from .timing import checked_timing
 
@@ -154,18 +152,33 @@ class CaptureHistories(CaptureData):
         times: Sequence[Label] | None = None,
         secondary: Sequence[int] | None = None,
         intervals: Sequence[float] | None = None,
+        codes: Mapping[Any, Any] | None = None,
+        untagged: str | Sequence[Any] | None = None,
+        repeated_tags: str | None = None,
+        skip: Sequence[int] | None = None,
+        decimal: str | None = None,
     ) -> Self:
         """Histories from a DataFrame with a history column, or a column per occasion.
 
         Columns with usual names (``ch``, ``freq``, ``y2001``, ...) are recognised, and the others become groups and
         covariates. The keywords are those of ``read``.
         """
-        layout: dict[str, Any] = {"ldld": ldld, "times": times, "secondary": secondary, "intervals": intervals}
-        with recording() as reading:
-            parts = history_arguments(
-                InputTable(frame), groups=groups, covariates=covariates, columns=columns, pad_to=pad_to, **layout
-            )
-        return with_reading(cls(**parts), reading)
+        keywords = {
+            "groups": groups,
+            "covariates": covariates,
+            "columns": columns,
+            "ldld": ldld,
+            "pad_to": pad_to,
+            "times": times,
+            "secondary": secondary,
+            "intervals": intervals,
+            "codes": codes,
+            "untagged": untagged,
+            "repeated_tags": repeated_tags,
+            "skip": skip,
+            "decimal": decimal,
+        }
+        return read_frame(cls, frame, "table", keywords)
 
     @classmethod
     def from_captures(
@@ -185,20 +198,35 @@ class CaptureHistories(CaptureData):
         times: Sequence[Label] | None = None,
         secondary: Sequence[int] | None = None,
         intervals: Sequence[float] | None = None,
+        codes: Mapping[Any, Any] | None = None,
+        untagged: str | Sequence[Any] | None = None,
+        skip: Sequence[int] | None = None,
+        decimal: str | None = None,
     ) -> Self:
         """Histories from a DataFrame with a row per capture: a tag, a year or date, and perhaps a state or death.
 
         The keywords are those of ``read``.
         """
-        dates: dict[str, Any] = {"period": period, "session_by": session_by, "dayfirst": dayfirst}
-        dates |= {"season_start": season_start}
-        field: dict[str, Any] = {"states_from": states_from, "resightings": resightings, "recoveries": recoveries}
-        layout: dict[str, Any] = {"times": times, "secondary": secondary, "intervals": intervals}
-        with recording() as reading:
-            parts = capture_arguments(
-                InputTable(frame), groups=groups, covariates=covariates, columns=columns, **dates, **field, **layout
-            )
-        return with_reading(cls(**parts), reading)
+        keywords = {
+            "groups": groups,
+            "covariates": covariates,
+            "columns": columns,
+            "period": period,
+            "session_by": session_by,
+            "dayfirst": dayfirst,
+            "season_start": season_start,
+            "states_from": states_from,
+            "resightings": resightings,
+            "recoveries": recoveries,
+            "times": times,
+            "secondary": secondary,
+            "intervals": intervals,
+            "codes": codes,
+            "untagged": untagged,
+            "skip": skip,
+            "decimal": decimal,
+        }
+        return read_frame(cls, frame, "captures", keywords)
 
     @property
     def groups(self) -> dict[str, list[Label]]:
@@ -377,7 +405,7 @@ class CaptureHistories(CaptureData):
             own = self.sessions if secondary == self.secondary else None
             times = check.checked_labels(own, len(secondary), "sessions")
         return history_statistics(
-            Codes(*(part[rows] for part in codes_of(self))),
+            Codes(self._captures[rows], self._lost[rows], self._recovered[rows], self._site[rows]),
             self._distinct_counts,
             self._covariates.iloc[rows].reset_index(drop=True),
             Origin(self._places, rows, self._captures, self.states, occasions=self.times),

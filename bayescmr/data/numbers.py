@@ -11,6 +11,7 @@ import pandas as pd
 from ..core.arrays import Array, Floats
 from ..core.errors import DataError
 from .origin import record_decimal
+from .refusals import Reading
 from .validation import Where, refuse
 
 MISSING = frozenset({"", ".", "-", "--", "?", "na", "n/a", "nan", "null", "#n/a", "<na>"})
@@ -60,6 +61,7 @@ def to_numbers(values: Sequence[Any] | Array, what: str, where: Where, decimal: 
             f"{what} is {values[row]!r}, which may be {point[row]:g} or {comma[row]:g}. "
             "Say which mark is the decimal one, with decimal='.' or decimal=','."
         ),
+        [Reading("with a decimal point", {"decimal": "."}), Reading("with a decimal comma", {"decimal": ","})],
     )
     return np.where(np.isnan(point), _recorded(values, comma, ","), _recorded(values, point, "."))
 

@@ -28,6 +28,10 @@ class Places:
     def number(self, row: int) -> int:
         return row + 1 if self.numbers is None else int(self.numbers[row])
 
+    def listed(self, n_rows: int) -> Ints:
+        """The number of each row."""
+        return np.arange(1, n_rows + 1) if self.numbers is None else self.numbers
+
     def take(self, rows: Ints) -> "Places":
         """The places of these rows."""
         return Places(self.prefix, (rows + 1 if self.numbers is None else self.numbers[rows]).astype(np.int32))

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..core.errors import DataError
 from ..core.limits import check_limit
+from .refusals import Reading
 from .validation import Where, refuse
 
 ROUNDED = re.compile(r"\d([.,]\d+)?[eE]\+\d+")
@@ -49,5 +50,6 @@ def padded(histories: list[str], pad_to: int | None, where: Where) -> list[str]:
                 "and none starts with 0: a spreadsheet has probably removed the leading zeros. If so, restore them "
                 f"with pad_to={longest} (or the true length, if no animal was caught on the first occasion)."
             ),
+            [Reading("with the leading zeros restored", {"pad_to": longest})],
         )
     return histories

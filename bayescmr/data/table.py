@@ -12,6 +12,7 @@ from ..core.errors import DataError, choices
 from . import headers
 from .columns import Column, cell_fault, plain_cell
 from .origin import ROWS, Places, record
+from .refusals import Reading, Refusal
 
 
 class InputTable:
@@ -73,6 +74,18 @@ class InputTable:
         if position in self._columns:
             self._columns[position] = replace(self._columns[position], header=header)
 
+    def recode(self, position: int, values: list[Any]) -> None:
+        """Give a column other distinct values. A blank that gets a value is blank no more."""
+        column = self.column(position)
+        same = np.array([new == old for new, old in zip(values, column.values, strict=True)])
+        if not same.all():
+            self._columns[position] = replace(column, values=values, blank=column.blank & same, ordered=())
+
+    def title(self, position: int) -> str | int:
+        """What to call a column in ``columns``: its header, or its number if that does not tell it from the others."""
+        header = self.headers[position]
+        return header if self.headed and header and self.headers.count(header) == 1 else position + 1
+
     def position(self, name: Any) -> int | None:
         """Where the column of this name is: spelled exactly, or else but for case and spacing."""
         spellings: list[Callable[[str], str]] = [str, lambda header: headers.key(headers.split_marker(header)[1])]
@@ -84,13 +97,31 @@ class InputTable:
                 return found[0]
         return None
 
-    def claim(self, name: Any) -> int:
-        """The position of a column that the user named, which is then no longer free."""
+    def locate(self, name: Any) -> int:
+        """The position of a column that the user named. A whole number that is no header counts the columns from 1."""
         position = self.position(name)
+        if position is None and self._is_number(name):
+            return int(name) - 1
         if position is None:
             raise DataError(f"{self.place}: there is no column {name!r}. {choices(name, self.headers)}")
+        return position
+
+    def claim(self, name: Any) -> int:
+        """The same, after which the column is no longer free."""
+        position = self.locate(name)
         self.free = [other for other in self.free if other != position]
         return position
+
+    def _is_number(self, name: Any) -> bool:
+        return isinstance(name, int | np.integer) and not isinstance(name, bool) and 1 <= int(name) <= len(self.headers)
+
+    def _claim_all(self, names: list[Any]) -> list[int]:
+        """A list of numbers is one of headers only if each heads a column of its own."""
+        if all(map(self._is_number, names)) and any(self.headers.count(str(name)) != 1 for name in names):
+            positions = [int(name) - 1 for name in names]
+            self.free = [other for other in self.free if other not in positions]
+            return positions
+        return [self.claim(name) for name in names]
 
     def choose(self, columns: Mapping[str, Any] | None, parts: Sequence[str]) -> None:
         """Set aside the columns that the user named for some of ``parts``."""
@@ -99,8 +130,8 @@ class InputTable:
         for part, names in (columns or {}).items():
             if part not in parts:
                 raise DataError(f"{self.place}: columns cannot name a {part!r} here. {choices(part, parts)}")
-            several = part in ("occasions", "ignore") and np.iterable(names) and not isinstance(names, str)
-            self.chosen[part] = [] if names is None else [self.claim(name) for name in (names if several else [names])]
+            several = part in ("occasions", "ignore", "time") and np.iterable(names) and not isinstance(names, str)
+            self.chosen[part] = [] if names is None else self._claim_all(list(names) if several else [names])
         self.ignore(self.chosen.get("ignore", ()), "as asked")
 
     def named(self, role: str) -> list[int]:
@@ -112,10 +143,11 @@ class InputTable:
         found = self.chosen[part] if part in self.chosen else self.named(part)
         if len(found) > 1:
             names = [self.headers[position] for position in found]
-            timing = part in ("occasion", "session", "year", "date")
-            raise DataError(
-                f"{self.place}: the columns {names} could each be the {part}. Choose one, with "
-                f"columns={{{self.prefix + ('time' if timing else part)!r}: {names[0]!r}}}."
+            keyword = self.prefix + ("time" if part in ("occasion", "session", "year", "date") else part)
+            raise Refusal(
+                f"{self.place}: the columns {names} could each be the {part}.",
+                [Reading(f"with {self.headers[k]!r}", {"columns": {keyword: self.title(k)}}) for k in found],
+                f"Choose one, with columns={{{keyword!r}: {names[0]!r}}}.",
             )
         return self.use(found, part)[0] if found else None
 

@@ -13,17 +13,24 @@ from ..core.errors import DataError, warn
 from ..core.labels import Label, as_label
 from ..core.limits import check_limit
 from .history_text import UNSAMPLED
+from .origin import Places
 from .reduction import last_capture
+from .refusals import Reading, Refusal
 from .statistics import NEVER
 
 Where: TypeAlias = Callable[[int], str]
 
 
-def refuse(wrong: Bools, where: Where, problem: Callable[[int], str]) -> None:
-    """Raise a ``DataError`` about the first row that is ``wrong``."""
-    if wrong.any():
-        row, others = int(wrong.argmax()), int(wrong.sum()) - 1
-        raise DataError(f"{where(row)}: {problem(row)}" + (f" ({others:,} more like it.)" if others else ""))
+def refuse(wrong: Bools, where: Where, problem: Callable[[int], str], readings: Sequence[Reading] = ()) -> None:
+    """Raise a ``DataError`` about the first row that is ``wrong``. ``readings`` are those that may settle it."""
+    if not wrong.any():
+        return
+    row, others = int(wrong.argmax()), int(wrong.sum()) - 1
+    message = f"{where(row)}: {problem(row)}" + (f" ({others:,} more like it.)" if others else "")
+    if isinstance(where, Places):
+        numbers = where.take(np.flatnonzero(wrong)).listed(int(wrong.sum()))
+        raise Refusal(message, readings, prefix=where.prefix, rows=np.unique(numbers).tolist())
+    raise Refusal(message, readings)
 
 
 def characters(histories: Sequence[str], where: Where) -> Ints:

@@ -10,8 +10,8 @@ from itertools import islice, repeat
 
 from ..core.errors import DataError
 from ..data.origin import record
-from .header_row import Row, find_start
-from .layout import LOOK_AHEAD, Cells, filled_rows, gather
+from ..data.sheets.header_row import LOOK_AHEAD, Row, find_start
+from .layout import Cells, filled_rows, gather, without
 from .text import Source
 
 _SEPARATORS = "\t;|, "
@@ -21,7 +21,7 @@ _DECLARED = re.compile(r"\"?sep=(.)\"?[,;]*\n", re.IGNORECASE)
 _COMMENT = re.compile(r'"[^"\n]*+"|(?:(?<![^\s,;|])/\*|/\*(?=\s|[^\n*/]*+\*/))(.*?)(\*/|\Z)([ \t]*)', re.DOTALL)
 
 
-def read_delimited(source: Source, declared: Sequence[object]) -> tuple[Cells, str]:
+def read_delimited(source: Source, declared: Sequence[object], skip: Sequence[int] | None = None) -> tuple[Cells, str]:
     """The table in a text file, and its separator. ``declared`` are the column names that the user gave."""
     source = _without_comments(source)
     if (stated := _DECLARED.match(source.text)) and stated[1] in _SEPARATORS:
@@ -29,7 +29,7 @@ def read_delimited(source: Source, declared: Sequence[object]) -> tuple[Cells, s
     else:
         lines = source.text.split("\n")
         separator = _separator(source, lines, declared)
-    rows = _rows(source, lines, separator)
+    rows = without(_rows(source, lines, separator), skip)
     record(separator=separator)
     return gather(rows, declared, source.name, source.prefix, separator), separator
 
@@ -68,9 +68,12 @@ def _separator(source: Source, lines: list[str], declared: Sequence[object]) -> 
         split = sum(n for width, n in widths.items() if width > 1) > widths.total() / 2
         if start.known and (split or separator != " ") and len(sample[start.position][1]) > 1:
             return separator
+        if start.named and split and max(widths) <= len(sample[start.position][1]):
+            return separator
         # In "0101 12,5" the comma is a decimal one.
         spaced = separator == "," and all(re.fullmatch(r"\S+\s+\S.*", cells[0].strip()) for _, cells in sample[-3:])
-        if split and not spaced:
+        decimal = not any(re.search(r"\D,|,\D", line) for line in [head[start.position], *head[-3:]])
+        if split and not (spaced and decimal):
             plausible.append(separator)
     last = head[-1] if head else ""
     return next(iter(plausible), next((separator for separator in _SEPARATORS[:-1] if separator in last), ","))

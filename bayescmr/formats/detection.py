@@ -99,4 +99,6 @@ def _is_cnvrdsrv(rows: list[list[str]], options: Options) -> bool:
     if len(records) <= len(rows) / 2 or options.groups is not None:
         return False
     spacings = {tuple(map(len, row[:-1])) for row in records}
+    if rows[0] not in records and spacings == {(1,) * (len(rows[0]) - 1)}:
+        return False  # a header above a column per occasion
     return options.secondary is not None or all(max(spacing[1:], default=0) > 1 for spacing in spacings)

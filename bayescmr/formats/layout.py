@@ -14,9 +14,9 @@ from ..core.errors import DataError, warn
 from ..core.limits import check_limit
 from ..data import headers
 from ..data.origin import Places, record
-from .header_row import Row, as_texts, could_be_animal, find_start, has_row_names, is_data
+from ..data.refusals import Refusal, without_rows
+from ..data.sheets.header_row import LOOK_AHEAD, Row, as_texts, could_be_animal, find_start, has_row_names, is_data
 
-LOOK_AHEAD = 100
 # Few enough that the garbage collector never starts on a batch, and so never walks the whole table.
 _BATCH = 100
 
@@ -55,9 +55,10 @@ class _Frame:
         if len(cells) == self.width - 1 and self.header[:1] == [""] and _keys(cells) == _keys(self.header[1:]):
             return ["", *cells]
         if len(cells) > self.width or (self.exact and len(cells) < self.width and not _TOTAL.fullmatch(cells[0])):
-            raise DataError(
+            raise Refusal(
                 f"{self.prefix}{number}: this row has {len(cells)} values, but the table has {self.width} columns. "
-                "Give every column a header and a value, and put quotes around a value that holds the separator."
+                "Give every column a header and a value, and put quotes around a value that holds the separator.",
+                [without_rows([number])],
             )
         return cells + [""] * (self.width - len(cells))
 
@@ -78,6 +79,14 @@ def filled_rows(rows: Iterable[Row]) -> Iterator[Row]:
             end -= 1
         if end:
             yield number, cells[:end]
+
+
+def without(rows: Iterable[Row], skip: Sequence[int] | None) -> Iterable[Row]:
+    """The rows but those whose numbers the user has listed."""
+    if not skip:
+        return rows
+    record(skipped={"as asked": sorted(unwanted := set(skip))})
+    return (row for row in rows if row[0] not in unwanted)
 
 
 def gather(rows: Iterable[Row], declared: Iterable[object], name: str, prefix: str, separator: str | None) -> Cells:
@@ -119,9 +128,10 @@ def _header(
     for (number, _), title in zip(sample, as_texts(sample[:top]), strict=False):
         complete = texts and all(title) and len(title) == len(texts[0]) > 1
         if complete and is_data(title, texts) and not headers.occasion_series(title):
-            raise DataError(
+            raise Refusal(
                 f"{prefix}{number}: this row looks like data, but stands above the header. Move it below the header, "
-                "or remove it."
+                "or remove it.",
+                [without_rows([number])],
             )
     if top:
         record(skipped={"title": [number for number, _ in sample[:top]]})

@@ -27,6 +27,14 @@ def other_data(place: str, what: str) -> DataError:
     )
 
 
+def stated_by_type(kind: str, place: str) -> dict[str, Any]:
+    """What the name of one of MARK's data types says of the histories. Types that have none are refused."""
+    for pattern, what in _OTHER.items():
+        if re.search(pattern, kind, re.IGNORECASE):
+            raise other_data(place, what)
+    return {"ldld": bool(_PAIRS.search(kind)), "known_fates": kind.lower() == "known"}
+
+
 def take_commands(records: Source, heading: str, place: str, options: Options) -> tuple[Source, Options]:
     """The text without the statements that precede the histories, and the options that the user left to the file.
 
@@ -34,10 +42,7 @@ def take_commands(records: Source, heading: str, place: str, options: Options) -
     """
     stated: dict[str, Any] = {}
     if etype := _TYPE.search(heading):
-        for pattern, what in _OTHER.items():
-            if re.search(pattern, etype[1], re.IGNORECASE):
-                raise other_data(place, what)
-        stated["ldld"], stated["known_fates"] = bool(_PAIRS.search(etype[1])), etype[1].lower() == "known"
+        stated = stated_by_type(etype[1], place)
     end = 0
     while found := _STATEMENT.match(records.text, end):
         end, words = found.end(), found[2].split()

@@ -28,6 +28,11 @@ class Options:
     states_from: Mapping[str, Sequence[float]] | None = None
     resightings: Any = None
     recoveries: Any = None
+    codes: Mapping[Any, Any] | None = None
+    untagged: str | Sequence[Any] | None = None
+    repeated_tags: str | None = None
+    study_end: Any = None
+    skip: Sequence[int] | None = None
     decimal: str | None = None
     known_fates: bool = False
 

@@ -14,7 +14,7 @@ import numpy as np
 from ..core.limits import check_limit
 from ..data import headers
 from ..data.columns import MERGED, UNCALCULATED
-from .header_row import Row
+from ..data.sheets.header_row import Row
 from .layout import Cells
 from .text import clean
 

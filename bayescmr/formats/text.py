@@ -27,7 +27,7 @@ _MARKS = {
 _NOT_TEXT = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Office file (.xls, .doc). Save it as .xlsx, CSV or plain text",
     b"PK\x03\x04": "a zip archive or an Office document. Unpack it, or save it as plain text",
-    b"\x1f\x8b": "compressed (gzip, or R's .rda and .rds). Unpack it, or export it as CSV",
+    b"\x1f\x8b": "compressed with gzip, and is no R file. Unpack it",
     b"%PDF-": "a PDF. Save the data as plain text",
     b"{\\rtf": "rich text (RTF). Save it as plain text",
 }

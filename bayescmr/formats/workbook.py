@@ -12,8 +12,9 @@ from ..core.errors import DataError, choices
 from ..core.isolation import ignoring
 from ..core.limits import check_limit
 from ..data.origin import record
-from .header_row import find_start
-from .layout import LOOK_AHEAD, Cells, filled_rows, gather
+from ..data.refusals import Reading, Refusal
+from ..data.sheets.header_row import LOOK_AHEAD, find_start
+from .layout import Cells, filled_rows, gather, without
 from .sheets import MOST_ROWS, Sheet
 
 _MOST_COLUMNS = 16_384
@@ -25,7 +26,12 @@ def is_workbook(content: bytes) -> bool:
 
 
 def read_workbook(
-    content: bytes, name: str, sheet: str | int | None, declared: Sequence[object], remedy: str = ""
+    content: bytes,
+    name: str,
+    sheet: str | int | None,
+    declared: Sequence[object],
+    remedy: str = "",
+    skip: Sequence[int] | None = None,
 ) -> Cells:
     """The table on one sheet: that named (or numbered from 1), or the only one that holds capture data.
 
@@ -50,7 +56,7 @@ def read_workbook(
             ]
             chosen = _sheet(sheets, name, sheet, declared, remedy)
             record(sheet=chosen.page.title)
-            cells = gather(chosen.rows(), declared, chosen.name, f"{chosen.name}, row ", separator=None)
+            cells = gather(without(chosen.rows(), skip), declared, chosen.name, f"{chosen.name}, row ", separator=None)
             chosen.mark_merges(cells)
             return replace(cells, date_system=1904 if load(True).epoch.year == 1904 else 1900)
     except (DataError, Warning):
@@ -75,8 +81,9 @@ def _sheet(
     found = [each for each, sample in samples if find_start(sample, declared).known] or [each for each, _ in samples]
     if len(found) > 1:
         titles = [each.page.title for each in found]
+        readings = [] if remedy else [Reading(f"from the sheet {title!r}", {"sheet": title}) for title in titles]
         remedy = remedy or f"Choose one, with sheet={titles[0]!r}."
-        raise DataError(f"{name}: the sheets {titles} could each hold the data. {remedy}")
+        raise Refusal(f"{name}: the sheets {titles} could each hold the data.", readings, remedy)
     return (found or sheets)[0]
 
 

@@ -1,6 +1,7 @@
 """Histories from a table with a row per capture."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,12 @@ from ..origin import record
 from ..reduction import last_capture
 from ..table import InputTable
 from ..validation import refuse
+from . import evidence
+from .capture_fates import check_unused_fates
+from .code_map import CodeMap
 from .covariates import all_variables, covariate_table, declared_variables
-from .encounters import DEAD, Encounters, Kind, encounters_in
+from .encounters import Encounters, Kind, encounters_in
+from .fate_words import DEAD
 from .field_tables import Loader, field_tables, marking_columns
 from .joining import joined
 from .state_columns import state_letters, zeros_not_seen
@@ -24,7 +29,7 @@ from .stray_headers import drop_repeated_headers, refuse_row_as_header
 from .time_columns import check_season_start, find_timeline
 from .timeline import Calendar, Timeline
 
-PARTS = ("tag", "time", "state", "dead", "lost", "seen", "recovery_site", "ignore")
+PARTS = ("tag", "time", "state", "dead", "lost", "fate", "seen", "recovery_site", "ignore")
 _YEAR_OR_DATE = r"(19|20)\d\d([-/.]\d+){0,2}|(\d\d?[-/.]){2}\d+"
 
 
@@ -42,6 +47,8 @@ def capture_arguments(
     states_from: Mapping[str, Sequence[float]] | None = None,
     resightings: Any = None,
     recoveries: Any = None,
+    codes: Any = None,
+    untagged: Any = None,
     load: Loader | None = None,
     **given: Any,
 ) -> dict[str, Any]:
@@ -60,12 +67,16 @@ def capture_arguments(
     for name in unknown:
         table.claim(name)
     calendar = Calendar(times, period, session_by, dayfirst, season_start)
-    rows = encounters_in(table, calendar, states_from, joined=bool(sources))
+    meanings = CodeMap(codes)
+    rows = encounters_in(table, calendar, states_from, meanings, untagged, joined=bool(sources))
+    # Rows without a tag may have been left out since.
+    variables = [replace(variable, column=table.column(variable.column.position)) for variable in variables]
     rows.tag.warn_of_twins()
-    others = field_tables(table, rows.tag, sources, columns or {}, calendar, states_from, load)
+    others = field_tables(table, rows.tag, sources, columns or {}, calendar, states_from, load, meanings, untagged)
+    meanings.report(table.place)
     check_season_start(calendar, [rows.time, *(other.rows.time for other in others)], rows.session, table.place)
     rows, animal = joined(rows, others, calendar) if others else (rows, rows.animal)
-    timeline = find_timeline(rows.time, rows.session, rows.dead, calendar, table.place)
+    timeline = find_timeline(rows.time, rows.session, rows.dead, calendar, table.place, rows.as_losses)
     live, dead, lost, where = rows.live, rows.dead, rows.lost, rows.time.where
     if rows.state and not rows.stated:
         live = live & ~zeros_not_seen(rows.state, live, animal, timeline.occasion)
@@ -78,6 +89,7 @@ def capture_arguments(
             "this animal is recovered dead, but no earlier row has it alive. Add its marking. If the column marks "
             "deaths in the trap, name it as the losses on capture, with columns={'lost': ...}."
         ),
+        [rows.as_losses],
     )
     check_limit("cells in a table", len(marked) * n_occasions, table.place)
     captures = _captures(rows, live, animal, timeline, measured=bool(states_from))
@@ -86,6 +98,13 @@ def capture_arguments(
         where,
         lambda _: "this animal is lost on capture, but this is not its last live capture. Correct one of its rows.",
     )
+    final = last_capture(captures)[animal] == occasion
+    check_unused_fates(table, rows.tag, (live & ~lost)[: len(table)], final[: len(table)])
+    if not sources and len(table) >= evidence.FEW_ROWS and evidence.recapture_share(rows.tag) == 0:
+        warn(
+            f"{table.place}: no value of {rows.tag.header!r} comes twice, so no animal was caught again. If another "
+            "column holds the tags, name it with columns={'tag': ...}."
+        )
     if timeline.uneven and given.get("intervals") is None:
         taken = f"{timeline.intervals} apart" if timeline.intervals else "evenly spaced"
         warn(
@@ -162,8 +181,8 @@ def _recoveries(encounters: Encounters, animal: Ints, occasion: Ints) -> dict[in
     distinct = pool_rows([animal[rows], occasion[rows], pd.factorize(sites)[0]], len(rows))[1]
     rows, sites = rows[distinct], sites[distinct]
     refuse(
-        np.diff(animal[rows]) == 0,
-        lambda position: encounters.time.where(int(rows[position + 1])),
+        np.isin(np.arange(len(dead)), rows[1:][np.diff(animal[rows]) == 0]),
+        encounters.time.where,
         lambda _: "this animal is recovered dead more than once. Keep one of its recoveries.",
     )
     return dict(zip(animal[rows].tolist(), zip((occasion[rows] + 1).tolist(), sites, strict=True), strict=True))

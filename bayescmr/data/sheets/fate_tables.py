@@ -1,6 +1,7 @@
 """Known fates from a table of when each animal was first watched, when it was last, and whether it was then dead."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,23 +11,21 @@ from ...core.arrays import Floats, Ints, pool_rows
 from ...core.errors import DataError, choices, warn
 from ...core.labels import Label, as_label
 from ...core.limits import check_limit
-from .. import headers
-from ..columns import Column
+from ..columns import Column, plain_cell
 from ..dates import parse_dates
 from ..groups import Groups
 from ..origin import record
+from ..refusals import Reading, Refusal
 from ..table import InputTable
 from ..validation import as_list, refuse
+from . import looks
+from .code_map import CodeMap
 from .covariates import all_variables, covariate_table, declared_variables
+from .fate_columns import NAMES, spell_columns, spells_ending_in_death, warn_of_other_fates
 from .frames import history_arguments
 from .stray_headers import drop_repeated_headers
+from .tags import leave_out_untagged, untagged_rows
 
-NAMES = {
-    "entry": ("entry", "enter", "entered", "start", "entrydate", "startdate", "entrytime"),
-    "exit": ("exit", "exited", "end", "stop", "exitdate", "enddate", "exittime"),
-    "fate": ("fate", "dead", "died", "death", "event", "status"),
-}
-_DEAD, _CENSORED = {"dead", "died", "death", "mortality", "killed"}, {"alive", "survived", "censored", "censor", "lost"}
 _PERIODS = {"day": "D", "week": "7D", "month": "MS", "year": "YS"}
 
 
@@ -41,26 +40,47 @@ def fate_arguments(
     times: Sequence[Label] | None = None,
     intervals: Sequence[float] | None = None,
     pad_to: int | None = None,
+    codes: Any = None,
+    untagged: Any = None,
+    study_end: Any = None,
 ) -> dict[str, Any]:
     """The arguments of ``FateHistories``. Rows with one tag are spells of one animal."""
     named = columns if isinstance(columns, Mapping) else {}
     if "history" in named or (table.named("history") and not named.keys() & NAMES.keys()):
+        if study_end is not None:
+            raise DataError(f"{table.place}: study_end= is for a table of entries and exits. Leave it out.")
         parts = history_arguments(
-            table, groups=groups, covariates=covariates, columns=columns, pad_to=pad_to, ldld=True
+            table,
+            groups=groups,
+            covariates=covariates,
+            columns=columns,
+            pad_to=pad_to,
+            codes=codes,
+            untagged=untagged,
+            ldld=True,
         )
-        return {key: parts[key] for key in ("histories", "counts", "covariates", "where")} | {
+        return {key: parts.get(key) for key in ("histories", "counts", "covariates", "where")} | {
             "times": times,
             "intervals": intervals,
         }
     record(format="table")
     table.choose(columns, [*NAMES, "tag", "count", "ignore"])
     drop_repeated_headers(table)
+    tags = table.chosen.get("tag", table.named("tag"))
+    if len(tags) == 1:
+        leave_out_untagged(table, untagged_rows(table.column(tags[0]), untagged))
     variables, labels = declared_variables(table, groups, covariates)
-    for name in labels:
+    if labels:
+        name = next(iter(labels))
         raise DataError(f"{table.place}: there is no column {name!r}. {choices(name, table.headers)}")
-    entry, exit_, fate = (_column(table, part) for part in NAMES)
-    died, tag, count = fate.flags(_DEAD, _CENSORED), table.take("tag"), table.take("count")
-    (start, end), grid, labelled = _times(entry, exit_, period, dayfirst, times)
+    entry, exit_, fate = spell_columns(table)
+    tag, count, meanings = table.take("tag"), table.take("count"), CodeMap(codes)
+    open_ended = ~looks.filled(exit_)
+    (start, end), grid, labelled = _times(entry.filled(), exit_, study_end, period, dayfirst, times)
+    died = spells_ending_in_death(table, fate, end, open_ended, meanings)
+    meanings.report(table.place)
+    warn_of_other_fates(table, fate, died)
+    refuse(died & open_ended, table.where, lambda _: f"this animal died, but {exit_.header!r} does not say when.")
     refuse(
         (end < start) | ((end == start) & died),
         table.where,
@@ -69,6 +89,12 @@ def fate_arguments(
             "which the animal was last known alive or was found dead."
         ),
     )
+    if (late := died & (end > grid[-1])).any():
+        warn(
+            f"{table.where(int(late.argmax()))}: this animal died after the last time, and so counts as alive until "
+            f"then ({late.sum():,} in all)."
+        )
+    died, end = died & ~late, np.minimum(end, grid[-1])
     # An interval counts if the animal was watched at its start.
     first, last = (
         np.searchsorted(grid, start),
@@ -124,51 +150,85 @@ def _in_parts(digits: Ints, shares: Floats) -> tuple[Ints, Ints, Floats]:
     return owner, parts, level - np.where(np.diff(owner, prepend=-1), 0, np.roll(level, 1))
 
 
-def _column(table: InputTable, part: str) -> Column:
-    found = table.chosen.get(part) or [k for k in table.free if headers.key(table.headers[k]) in NAMES[part]]
-    if len(found) != 1:
-        raise DataError(
-            f"{table.place}: known fates need one column for the {part}, and {len(found)} of {table.headers[:30]} are "
-            "known to be that. Name them, as in columns={'entry': 'collared', 'exit': 'last_seen', 'fate': 'died'}."
-        )
-    return table.use(found, part)[0].filled()
-
-
 def _times(
-    entry: Column, exit_: Column, period: str | None, dayfirst: bool | None, times: Any
+    entry: Column, exit_: Column, study_end: Any, period: str | None, dayfirst: bool | None, times: Any
 ) -> tuple[Floats, Floats, list[Label]]:
-    """Each row's entry and exit, and the times between the intervals, as numbers. For dates, their labels too."""
-    both = Column.stacked([entry, exit_], entry)
+    """Each row's entry and exit, and the times between the intervals, as numbers. For dates, their labels too.
+
+    A row without an exit lasts until ``study_end``, beyond which there are no intervals.
+    """
+    known = np.flatnonzero(looks.filled(exit_))
+    both, last = Column.stacked([entry, exit_.take(known)], entry), None
+    if study_end is not None:
+        last = replace(entry.take(known[:0]), header="study_end", codes=np.zeros(1, int), blank=np.zeros(1, bool))
+        last = replace(last, values=[plain_cell(study_end)], where=lambda _: f"study_end={study_end!r}")
     # Eight digits are a date such as 20240227.
-    if period is None and not np.isnan(both.numbers).any() and (times is not None or both.numbers.min() < 1e7):
-        ends = both.numbers[both.codes].reshape(2, -1)
-        if times is None and (ends != np.round(ends)).any():
-            raise DataError(
-                f"{entry.where(0)}: not all times are whole numbers. Give the intervals' ends, with times=[...]."
-            )
-        if times is None:
-            check_limit("occasions", np.ptp(ends) + 1, entry.where(0))
-        try:
-            grid = np.arange(ends.min(), ends.max() + 1) if times is None else np.array(as_list(times, "times"), float)
-        except (TypeError, ValueError):
-            grid = np.zeros(2)
-        if not (len(grid) > 1 and (np.diff(grid) > 0).all()):
-            raise DataError(
-                f"{entry.where(0)}: the times must be two or more numbers, in increasing order. Correct them."
-            )
-        return ends, grid, []
-    if (period := period or "day") not in _PERIODS:
-        raise DataError(f"period={period!r} is not known. {choices(period, _PERIODS)}")
+    numbered = period is None and not np.isnan(both.numbers).any() and (times is not None or both.numbers.min() < 1e7)
+    moments = both.numbers if numbered else parse_dates(both, dayfirst).astype(float)
+    if last is None and len(known) < len(exit_.codes):
+        latest = as_label(float(moments.max())) if numbered else str(np.datetime64(int(moments.max()), "D"))
+        exit_.refuse(
+            exit_.blank,
+            lambda _: (
+                f"column {exit_.header!r} has no value. If such animals were alive when the study ended, say when "
+                "that was, with study_end=."
+            ),
+            readings=[Reading(f"with them alive on {latest}, the last time in the table", {"study_end": latest})],
+        )
+    if last is None:
+        finish = moments.max()
+    elif numbered:
+        finish = last.counts()[0]
+    else:
+        finish = parse_dates(last, dayfirst).astype(float)[0]
+    ends = np.full((2, len(entry.codes)), finish)
+    ends[0], ends[1, known] = np.split(moments[both.codes], [len(entry.codes)])
+    # An animal that was collared after the end is watched for no time.
+    ends[1, ~looks.filled(exit_)] = np.maximum(finish, ends[0, ~looks.filled(exit_)])
+    if last is not None and finish <= ends[0].min():
+        raise DataError(f"study_end={study_end!r} is not after the first entry. Correct it.")
+    if numbered:
+        return ends, _numbered_grid(ends, finish, times, entry.where(0)), []
     if times is not None:
         raise DataError(f"{entry.where(0)}: with dates, period= sets the intervals. Leave out times=.")
-    days = parse_dates(both, dayfirst)[both.codes].reshape(2, -1)
-    start = days.min().astype({"month": "datetime64[M]", "year": "datetime64[Y]"}.get(period, "datetime64[D]"))
-    dates = (
-        pd.date_range(str(start), str(days.max() + np.timedelta64(366, "D")), freq=_PERIODS[period])
-        .to_numpy()
-        .astype("datetime64[D]")
-    )
-    dates = dates[: max(int(np.searchsorted(dates, days.max())), 1) + 1]
-    check_limit("occasions", len(dates), entry.where(0))
+    dates = _dated_grid(ends.min(), finish, period or "day", entry.where(0))
+    if last is not None and (ends > finish).any():
+        # What happened after the end does not count, even within the last interval.
+        dates[-1] = np.datetime64(int(finish), "D")
+    return ends, dates.astype(float), [str(date) for date in dates]
+
+
+def _numbered_grid(ends: Floats, finish: float, times: Any, place: str) -> Floats:
+    if times is None and (ends != np.round(ends)).any():
+        whole = range(int(np.floor(ends.min())), int(np.ceil(finish)) + 1)
+        raise Refusal(
+            f"{place}: not all times are whole numbers.",
+            [Reading("with intervals of 1", {"times": whole})] if len(whole) < 10_000 else [],
+            "Give the intervals' ends, with times=[...].",
+        )
+    if times is None:
+        check_limit("occasions", finish - ends.min() + 1, place)
+    try:
+        grid = np.arange(ends.min(), finish + 1) if times is None else np.array(as_list(times, "times"), float)
+    except (TypeError, ValueError):
+        grid = np.zeros(2)
+    if not (len(grid) > 1 and (np.diff(grid) > 0).all()):
+        raise DataError(f"{place}: the times must be two or more numbers, in increasing order. Correct them.")
+    return grid
+
+
+def _dated_grid(first: float, finish: float, period: str, place: str) -> np.ndarray:
+    """The dates between the intervals, from days that are counted from 1970."""
+    if period not in _PERIODS:
+        raise DataError(f"period={period!r} is not known. {choices(period, _PERIODS)}")
+    start = np.datetime64(int(first), "D").astype({"month": "M8[M]", "year": "M8[Y]"}.get(period, "M8[D]"))
+    end = np.datetime64(int(finish), "D")
+    dates = pd.date_range(str(start), str(end + np.timedelta64(366, "D")), freq=_PERIODS[period]).to_numpy("M8[D]")
+    dates = dates[: max(int(np.searchsorted(dates, end)), 1) + 1]
+    try:
+        check_limit("occasions", len(dates), place)
+    except DataError as error:
+        longer = list(_PERIODS)[list(_PERIODS).index(period) + 1 :]
+        raise Refusal(str(error), [Reading(f"with intervals of a {it}", {"period": it}) for it in longer]) from None
     record(period=period)
-    return days.astype(float), dates.astype(float), [str(date) for date in dates]
+    return dates

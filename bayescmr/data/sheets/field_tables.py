@@ -12,12 +12,13 @@ from ...core.errors import DataError, choices, warn
 from ..columns import Column, folded
 from ..origin import Places, record, recording
 from ..table import InputTable
+from .code_map import CodeMap
 from .encounters import Encounters, Kind, encounters_in
 from .stray_headers import drop_repeated_headers
 from .timeline import Calendar
 
 PREFIXES: dict[Kind, str] = {"resightings": "resighting_", "recoveries": "recovery_"}
-_SHARED_PARTS = ("tag", "time", "state", "dead", "lost", "seen", "recovery_site")
+_SHARED_PARTS = ("tag", "time", "state", "dead", "lost", "fate", "seen", "recovery_site")
 OWN_PARTS = tuple(prefix + part for prefix in PREFIXES.values() for part in ("tag", "time", "state", "dead"))
 
 # Reads a file, given the column names that the user declared.
@@ -42,6 +43,8 @@ def field_tables(
     calendar: Calendar,
     states_from: Mapping[str, Sequence[float]] | None,
     load: Loader | None,
+    codes: CodeMap,
+    untagged: Any,
 ) -> list[FieldTable]:
     """Each of ``sources``: a DataFrame, something to ``load``, or a list of them."""
     found = []
@@ -59,18 +62,22 @@ def field_tables(
                 else:
                     table = load(source, [*(shared | own).values()])
                 table.prefix = prefix
-                present = {part: it for part, it in shared.items() if it is None or table.position(it) is not None}
+                present = {part: it for part, it in shared.items() if it is None or _has_columns(table, it)}
                 # An id beside a tag of another name may only number the rows.
                 if "tag" not in columns and tag.header.casefold() == "id" and len(table.named("tag")) > 1:
                     present.pop("tag", None)
                 table.choose(present | own, _SHARED_PARTS)
                 drop_repeated_headers(table)
-                rows = encounters_in(table, calendar, states_from, kind, joined=True)
+                rows = encounters_in(table, calendar, states_from, codes, untagged, kind, joined=True)
                 match = _matches(rows.tag, _key(markings, tag, rows.tag, "tag" in own), tag)
                 table.record_columns()
             record(**{name: reading | {"rows": len(table)}})
             found.append(FieldTable(name, table.where, rows, match))
     return found
+
+
+def _has_columns(table: InputTable, names: Any) -> bool:
+    return all(table.position(name) is not None for name in (names if isinstance(names, list | tuple) else [names]))
 
 
 def marking_columns(columns: Any, sources: Mapping[Kind, Any], table: InputTable) -> Any:

@@ -2,25 +2,46 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Array, Floats, pool_rows
+from ...core.arrays import Array, Floats, Ints
 from ...core.errors import DataError, warn
 from ...core.labels import Label
+from ...core.limits import check_limit
 from .. import headers
 from ..codes import yes_or_no
 from ..columns import Column
-from ..groups import Groups, group_columns, labels_for, stack_counts
+from ..groups import Groups, group_columns, stack_counts
 from ..origin import record
+from ..refusals import Reading, Refusal
 from ..spelling import padded
+from ..statistics import NEVER
 from ..table import InputTable
+from ..validation import refuse
+from . import looks
+from .capture_fates import deaths_in
+from .code_map import CodeMap
+from .counts import count_column, group_counts, refuse_possible_counts
 from .covariates import Variable, all_variables, covariate_table, declared_variables
-from .occasion_columns import find_occasions, holds_histories, join_occasions
+from .fate_words import names_a_fate
+from .history_codes import (
+    Outcomes,
+    check_codes,
+    history_letters,
+    is_capture,
+    merged_rows,
+    occasion_letters,
+    outcomes_of,
+)
+from .occasion_columns import coded_runs, find_occasions, holds_histories, with_missing_years
+from .occasion_order import as_occasions, labels_in_order
 from .stray_headers import drop_repeated_headers, refuse_row_as_header
+from .tags import animal_of_each_row, history_tag, leave_out_untagged, untagged_histories
 
-PARTS = ("history", "occasions", "count", "lost", "recovery_interval", "recovery_site", "ignore")
+PARTS = ("history", "occasions", "count", "lost", "recovery_interval", "recovery_site", "tag", "ignore")
 
 
 def history_arguments(
@@ -30,6 +51,9 @@ def history_arguments(
     covariates: Sequence[str] = (),
     columns: Mapping[str, Any] | None = None,
     pad_to: int | None = None,
+    codes: Any = None,
+    untagged: Any = None,
+    repeated_tags: str | None = None,
     **given: Any,
 ) -> dict[str, Any]:
     """The arguments of ``CaptureHistories`` for this table. Those in ``given`` pass through."""
@@ -38,23 +62,79 @@ def history_arguments(
     table.choose(columns, PARTS)
     drop_repeated_headers(table)
     variables, labels = declared_variables(table, groups, covariates)
-    count_columns = _group_counts(table, labels) if labels else []
-    histories, times = _histories(table, pad_to, given)
-    tagged, counted = bool(table.named("tag")), bool(table.named("count"))
-    count_columns = count_columns or _count_column(table, histories, tagged)
-    lost = table.take("lost")
-    recoveries = _recoveries(table.take("recovery_interval"), table.take("recovery_site"))
-    variables = all_variables(table, variables)
-    rows = np.arange(len(table))
-    kept = covariate_table(table, variables, rows, rows)
-    if count_columns:
-        counts: Floats = np.column_stack([column.counts() for column in count_columns])
+    count_columns = group_counts(table, labels) if labels else []
+    meanings = CodeMap(codes)
+    occasions, times = _occasions(table, pad_to, given)
+    strings = None if occasions else table.take("history") or _unnamed_history(table)
+    tag = history_tag(table)
+    unmarked = untagged_histories(tag, untagged) if tag else np.zeros(len(table), bool)
+    if strings:
+        histories = _strings(table, strings, pad_to, meanings)
+        letters = history_letters(histories, meanings, table.where)
     else:
-        counts = np.ones((len(table), 1))
-        if "count" not in table.chosen and not (tagged or counted):
-            _refuse_possible_counts(table, histories, variables, kept)
-    if lost:
-        counts = np.where(lost.flags({"lost", "removed", "dead"}, {"released"})[:, None], -np.abs(counts), counts)
+        letters = occasion_letters(occasions, meanings, table.place)
+    if letters is not None:
+        if not given.get("ldld"):
+            check_codes(letters, meanings, table.place)
+        if untagged not in (None, "keep"):
+            unmarked |= ~is_capture(letters).any(axis=1)
+    meanings.report(table.place)
+    if unmarked.any():
+        leave_out_untagged(table, unmarked)
+        variables = [replace(variable, column=table.column(variable.column.position)) for variable in variables]
+        count_columns = [table.column(column.position) for column in count_columns]
+        tag = tag and table.column(tag.position)
+    if letters is None:
+        # The constructor says what is wrong with them.
+        return {"histories": np.array(histories, object)[~unmarked].tolist(), "where": table.where}
+    letters = letters[~unmarked]
+    if occasions and not (_is_timed(given) or headers.split_marker(occasions[0].header)[0]):
+        letters, times = with_missing_years(letters, times, table.place)
+    rows = _rows(table, letters, tag, variables, count_columns, labels, repeated_tags)
+    return rows | {"times": None if given.get("ldld") else times} | given
+
+
+def _rows(
+    table: InputTable,
+    letters: Array,
+    tag: Column | None,
+    variables: Sequence[Variable],
+    count_columns: list[Column],
+    labels: Mapping[str, Sequence[Label]],
+    repeated_tags: str | None,
+) -> dict[str, Any]:
+    """The histories with their counts, fates and covariates, from the characters in each row of the table."""
+    tagged, counted = bool(table.named("tag") or table.chosen.get("tag")), bool(table.named("count"))
+    count_columns = count_columns or count_column(table, _as_text(letters), tagged)
+    counts: Floats = np.ones((len(table), 1))
+    if count_columns:
+        counts = np.column_stack([column.counts() for column in count_columns])
+    # A row that stands for several animals cannot have a tag of its own.
+    single = np.abs(counts).sum(axis=1).max() <= 1 or repeated_tags == "merge"
+    animal = animal_of_each_row(table, tag if single else None, repeated_tags, looks.readable(table))
+    first = np.unique(animal, return_index=True)[1]
+    if len(first) < len(table):
+        letters = merged_rows(letters, animal, table.where)
+    outcomes = outcomes_of(letters, table.where.take(first))
+    histories, lost = _as_text(outcomes.letters), outcomes.lost.copy()
+    lost[animal[(counts < 0).any(axis=1)] if len(first) < len(table) else []] = True
+    if column := table.take("lost"):
+        lost[animal[column.flags({"lost", "removed", "dead"}, {"released"})]] = True
+    recoveries = _recoveries(table, outcomes, animal)
+    _warn_of_unused_fates(table, recoveries is not None or bool(lost.any()))
+    variables = all_variables(table, variables)
+    kept = covariate_table(table, variables, animal, first)
+    if not count_columns and "count" not in table.chosen and not (tagged or counted) and len(first) == len(table):
+        refuse_possible_counts(table, histories, variables, kept)
+    counts = np.where(lost[:, None], -np.abs(counts[first]), counts[first])
+    refuse(
+        (is_capture(outcomes.letters).sum(axis=1) == 0) & counts.any(axis=1),
+        table.where.take(first),
+        lambda row: (
+            f"the history {histories[row][:200]!r} has no live capture, so the animal was never marked. Remove the row."
+        ),
+        [Reading("without the rows that have no capture", {"untagged": "drop"})],
+    )
     row, group = stack_counts(counts)
     table.record_columns()
     return {
@@ -62,25 +142,43 @@ def history_arguments(
         "counts": counts[row, group],
         "covariates": group_columns(labels, group) | {name: values[row] for name, values in kept.items()},
         "recoveries": recoveries and [recoveries[position] for position in row],
-        "times": times,
-        "where": table.where.take(row),
-    } | given
+        "where": table.where.take(first[row]),
+    }
 
 
-def _histories(table: InputTable, pad_to: int | None, given: Mapping[str, Any]) -> tuple[list[str], list[Label] | None]:
-    if occasions := find_occasions(table):
-        if pad_to is not None:
-            raise DataError(f"{table.place}: pad_to= is for a history column, and there is none. Leave it out.")
-        if any(re.fullmatch(r"[01]\.1", column.header) for column in occasions) and not given.get("secondary"):
-            # pandas tells equal headers apart as 1, 1.1, 1.2.
-            refuse_row_as_header(table, occasions, r"[01](\.\d+)?")
-        as_they_are = any(given.get(name) is not None for name in ("times", "secondary", "intervals"))
-        histories, times = join_occasions(table, occasions, as_they_are or bool(given.get("ldld")))
-        return histories, None if given.get("ldld") else times
-    column = (table.take("history") or _unnamed_history(table)).filled()
+def _as_text(letters: Array) -> list[str]:
+    return np.ascontiguousarray(letters).view(f"S{letters.shape[1]}").ravel().astype(str).tolist()
+
+
+def _is_timed(given: Mapping[str, Any]) -> bool:
+    return any(given.get(name) is not None for name in ("times", "secondary", "intervals")) or bool(given.get("ldld"))
+
+
+def _occasions(
+    table: InputTable, pad_to: int | None, given: Mapping[str, Any]
+) -> tuple[list[Column], list[Label] | None]:
+    """The columns of the occasions in order of time, and their labels; or none, if a column holds whole histories."""
+    if not (columns := find_occasions(table)):
+        return [], None
+    if pad_to is not None:
+        raise DataError(f"{table.place}: pad_to= is for a history column, and there is none. Leave it out.")
+    check_limit("characters in a history", len(columns), table.place)
+    if any(re.fullmatch(r"[01]\.1", column.header) for column in columns) and not given.get("secondary"):
+        # pandas tells equal headers apart as 1, 1.1, 1.2.
+        refuse_row_as_header(table, columns, r"[01](\.\d+)?")
+    positions = [column.position for column in columns]
+    labels, order = labels_in_order(table, positions, _is_timed(given), listed=bool(table.chosen.get("occasions")))
+    if order != sorted(order):
+        record(reordered=[columns[k].header for k in order])
+    return [columns[k] for k in order], labels
+
+
+def _strings(table: InputTable, column: Column, pad_to: int | None, codes: CodeMap) -> list[str]:
+    """The cells of a column of histories."""
+    column = column.filled()
     width = max(map(len, column.texts[:100]))
-    if width > 2 and set(column.header) <= set("".join(column.texts[:100])):
-        refuse_row_as_header(table, [column], rf"\d{{{width},}}|\w{{{width}}}")
+    if width > 2 and set(filter(str.isalnum, column.header)) <= set("".join(column.texts[:100])):
+        refuse_row_as_header(table, [column], rf"\W?(\d{{{width - 1},}}|\w{{{width}}})\W?")
     # A spreadsheet keeps 15 digits of a number, and rounds the rest away.
     column.refuse(
         np.array(
@@ -89,9 +187,9 @@ def _histories(table: InputTable, pad_to: int | None, given: Mapping[str, Any]) 
         lambda text: f"the history {text} is a number, and may have lost digits. Keep the original column as text.",
     )
     texts = np.array([text.replace(" ", "") for text in column.texts], object)
-    if meanings := yes_or_no(set("".join(texts)), len(table), table.place):
+    if not codes and (meanings := yes_or_no(set("".join(texts)), len(table), table.place)):
         texts = np.array([text.translate(str.maketrans(meanings)) for text in texts], object)
-    return padded(texts[column.codes].tolist(), pad_to, table.where), None
+    return padded(texts[column.codes].tolist(), pad_to, table.where)
 
 
 def _unnamed_history(table: InputTable) -> Column:
@@ -103,67 +201,63 @@ def _unnamed_history(table: InputTable) -> Column:
     if not found and len(named) == 1 and table.headers[named[0]] in ("x", "V1"):
         # That is how R writes a plain vector, which may have several states.
         found = named * (len(set(map(len, table.column(named[0]).texts))) == 1)
-    if not found and (tags := [header for header in table.headers if headers.role(header) == "tag"]):
-        raise DataError(
-            f"{table.place}: {tags[0]!r} holds tags, but none of the columns {table.headers[:30]} is known to hold "
-            "times or histories. For a row per capture, name the year or date with columns={'time': ...}; for a row "
-            "per animal, give columns={'history': ...} or columns={'occasions': [...]}."
-        )
-    if len(found) != 1:
-        raise DataError(
-            f"{table.place}: none of the columns {table.headers[:30]} is known to hold histories. Name them with "
-            "columns={'history': ...} for one column, columns={'occasions': [...]} for a column per occasion, or "
-            "columns={'tag': ..., 'time': ...} when reading a file with a row per capture."
-        )
-    return table.use(found, "history")[0]
+    if len(found) == 1:
+        return table.use(found, "history")[0]
+    alike = found or [k for k in named if _could_be_histories(table.column(k))]
+    readings = [
+        Reading(f"with {table.headers[k]!r} as the history", {"columns": {"history": table.title(k)}}) for k in alike
+    ]
+    readings += [as_occasions(table, run) for run in coded_runs(table)]
+    readings += [Reading("with a row per capture", {"format": "captures"})]
+    if any(names_a_fate(header) or headers.role(header) == "fate" for header in table.headers):
+        readings += [Reading("as known fates", {"format": "known_fate"})]
+    raise Refusal(
+        f"{table.place}: none of the columns {table.headers[:30]} is known to hold histories, or the time of each "
+        "capture.",
+        readings,
+        "Name them with columns={'history': ...} for one column, columns={'occasions': [...]} for a column per "
+        "occasion, or columns={'tag': ..., 'time': ...} for a row per capture.",
+    )
 
 
-def _count_column(table: InputTable, histories: list[str], tagged: bool) -> list[Column]:
-    """The column of counts, unless it counts each animal's captures or recaptures, and not animals."""
-    column = table.take("count")
-    if column is None:
-        return []
-    counts = column.counts()
-    if "count" in table.chosen or headers.split_marker(column.header)[0] or (np.abs(counts) == 1).all():
-        return [column]
-    vague = tagged and headers.key(column.header) in ("n", "count", "counts")
-    remedy = f"columns={{'count': {column.header!r}}}"
-    captures = np.array([len(history) - history.count("0") - history.count(".") for history in histories])
-    for what, own in ("captures", captures), ("recaptures", captures - 1):
-        # Where both are 1 they agree whatever the column means. A few rows may be miscounted.
-        agree = (counts == own)[(counts != 1) | (own != 1)]
-        if agree.mean() >= 0.9 and (vague or len(agree) >= 5):
-            table.ignore([column.position], f"the number of {what}")
-            warn(
-                f"{table.place}: column {column.header!r} holds the number of {what} in each history, so it was left "
-                f"out, and each row is one animal. If it does count animals, give {remedy}."
-            )
-            return []
-    if vague and counts.max() > 1:
+def _could_be_histories(column: Column) -> bool:
+    """Whether the cells are of one length, and made of a few characters that include 0."""
+    characters = set("".join(column.texts[:100]))
+    one_length = len(set(map(len, column.texts))) == 1 and len(column.texts[0]) > 1
+    return one_length and "0" in characters and len(characters) <= 7 and "".join(characters - {"."}).isalnum()
+
+
+def _recoveries(table: InputTable, outcomes: Outcomes, animal: Ints) -> list[tuple[Any, str] | None] | None:
+    """Each animal's interval and site of recovery: from a code among the occasions, or from columns of their own."""
+    listed = _listed_recoveries(table.take("recovery_interval"), table.take("recovery_site"))
+    coded = outcomes.recovered != NEVER
+    if listed is None and not coded.any():
+        return None
+    if listed is None:
         warn(
-            f"{table.place}: each row has a tag, but column {column.header!r} was taken as its number of animals. "
-            f"If that is right give {remedy}; if each row is one animal, give columns={{'count': None}}."
+            f"{table.place}: each death was put in the interval that ends at its column, so none can follow the last "
+            "occasion. In a model of recoveries, fix the recovery parameter to 0 at the last time."
         )
-    return [column]
+    found: list[tuple[Any, str] | None] = [None if at == NEVER else (at + 1, "1") for at in outcomes.recovered.tolist()]
+    for row, recovery in enumerate(listed or ()):
+        if recovery is not None and found[animal[row]] not in (None, recovery):
+            raise DataError(f"{table.where(row)}: this animal is recovered dead more than once. Keep one recovery.")
+        found[animal[row]] = recovery or found[animal[row]]
+    return found
 
 
-def _group_counts(table: InputTable, labels: Mapping[str, Sequence[Label]]) -> list[Column]:
-    """The count column of each group: named for its level, or else the columns named as counts, in order."""
-    name, levels = next(iter(labels.items()))
-    positions = [table.position(level) for level in levels]
-    found = [position for position in dict.fromkeys(positions) if position is not None]
-    if len(found) < len(levels):
-        found = table.named("count")
-    if len(found) < 2 <= len(levels) or not found:
-        raise DataError(
-            f"{table.place}: there is no column {name!r}, nor a count column for each of {list(levels)}. "
-            f"The columns are {table.headers[:30]}."
-        )
-    labels_for(labels, found, "count columns", table.place)
-    return table.use(found, "count")
+def _warn_of_unused_fates(table: InputTable, accounted_for: bool) -> None:
+    """A column that says which animals died is kept as a covariate, but tells a model nothing of their deaths."""
+    for column in [] if accounted_for else looks.readable(table):
+        if deaths_in(column).any():
+            warn(
+                f"{table.place}: column {column.header!r} speaks of deaths, which are not in the histories. For deaths "
+                f"in the trap give columns={{'lost': {column.header!r}}}; for recoveries add a column "
+                f"recovery_interval; or give columns={{'ignore': {column.header!r}}}."
+            )
 
 
-def _recoveries(interval: Column | None, site: Column | None) -> list[tuple[Any, str] | None] | None:
+def _listed_recoveries(interval: Column | None, site: Column | None) -> list[tuple[Any, str] | None] | None:
     if interval is None:
         if site is not None:
             raise DataError(f"{site.where(0)}: recovery sites need a column recovery_interval. Add it.")
@@ -175,35 +269,3 @@ def _recoveries(interval: Column | None, site: Column | None) -> list[tuple[Any,
     sites = site.filled(found).texts[site.codes] if site else ["1"] * len(found)
     pairs = zip(interval.numbers[interval.codes].tolist(), sites, strict=True)
     return [pair if recovered else None for pair, recovered in zip(pairs, found, strict=True)]
-
-
-def _refuse_possible_counts(
-    table: InputTable, histories: list[str], variables: Sequence[Variable], kept: Mapping[str, Any]
-) -> None:
-    """Whole numbers beside histories that never repeat are more likely counts than a covariate."""
-    listed = [variable for variable in variables if variable.declared and variable.levels == []]
-    columns = [
-        variable.column
-        for variable in variables
-        if ((not variable.declared and variable.levels is None) or (len(listed) > 1 and variable.levels == []))
-        and not (headers.is_measure(variable.name) or headers.is_group(variable.name))
-        and not headers.split_marker(variable.column.header)[0]
-        and _whole_counts(variable.column)
-    ]
-    if not columns:
-        return
-    suspects = [column.header for column in columns]
-    keys: list[Array] = [np.unique(histories, return_inverse=True)[1]]
-    keys += [(column.numbers < 0)[column.codes] for column in columns]
-    keys += [values.codes for values in kept.values() if hasattr(values, "codes")]
-    if any(map(headers.may_be_count, suspects)) or len(pool_rows(keys, len(histories))[1]) == len(histories):
-        counts = f"columns={{'count': {suspects[0]!r}}}" if len(suspects) == 1 else f"groups={{'group': {suspects}}}"
-        raise DataError(
-            f"{table.where(0)}: {suspects} could hold counts or covariates. For counts give {counts}; "
-            "if each row is one animal, give columns={'count': None}."
-        )
-
-
-def _whole_counts(column: Column) -> bool:
-    numbers = column.numbers[~column.blank]
-    return bool((numbers == np.round(numbers)).all() and numbers.max() > 1)

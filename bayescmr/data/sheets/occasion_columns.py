@@ -1,21 +1,19 @@
 """Histories that are spread over a column per occasion."""
 
 import re
-from collections.abc import Sequence
-from itertools import pairwise
+from itertools import chain, groupby, pairwise
 
 import numpy as np
 
+from ...core.arrays import Array
 from ...core.errors import DataError, warn
 from ...core.labels import Label
-from ...core.limits import check_limit
 from .. import headers
-from ..codes import yes_or_no
 from ..columns import Column
-from ..origin import record
+from ..refusals import Refusal
 from ..table import InputTable
 from ..time_labels import steps_between
-from .occasion_order import labels_in_order
+from .occasion_order import as_occasions
 
 _WORDS = {"true": "1", "yes": "1", "false": "0", "no": "0"}
 _END = re.compile(
@@ -37,9 +35,10 @@ def find_occasions(table: InputTable) -> list[Column]:
     found = coded_series(table)
     if len(found) > 1:
         starts = " and ".join(repr(table.headers[members[0]]) for members in found[:5])
-        raise DataError(
-            f"{table.place}: the series of columns that start at {starts} could each be the occasions. "
-            "List the right ones in order, with columns={'occasions': [...]}."
+        raise Refusal(
+            f"{table.place}: the series of columns that start at {starts} could each be the occasions.",
+            [*(as_occasions(table, members) for members in found), as_occasions(table, sorted(chain(*found)))],
+            "List the right ones in order, with columns={'occasions': [...]}.",
         )
     if not found:
         return []
@@ -47,12 +46,11 @@ def find_occasions(table: InputTable) -> list[Column]:
     for position in table.free:
         if position not in members and _is_stray(table, position, members):
             header = table.headers[position]
-            listed = [table.headers[k] for k in sorted([position, *members])]
-            raise DataError(
-                f"{table.place}: column {header!r} stands among"
-                " the occasions, but is not named like them. If it is one, rename it, or list the occasions in order "
-                f"with columns={{'occasions': {listed if len(listed) <= 30 else '[...]'}}}. If not, give "
-                f"covariates=[{header!r}] or columns={{'ignore': {header!r}}}."
+            raise Refusal(
+                f"{table.place}: column {header!r} stands among the occasions, but is not named like them.",
+                [as_occasions(table, sorted([position, *members])), as_occasions(table, members)],
+                "If it is one, rename it, or list the occasions in order with columns={'occasions': [...]}. If not, "
+                f"give covariates=[{header!r}] or columns={{'ignore': {header!r}}}.",
             )
     return table.use(members, "occasions")
 
@@ -101,37 +99,33 @@ def holds_histories(column: Column) -> bool:
     return all(re.fullmatch(r"[01]{3,}", text) for text in column.texts)
 
 
-def join_occasions(
-    table: InputTable, columns: Sequence[Column], as_they_are: bool
-) -> tuple[list[str], list[Label] | None]:
-    """Each row's history, and the occasions' labels. Unless ``as_they_are``, a year without a column is put in."""
-    place = table.place
-    check_limit("characters in a history", len(columns), place)
-    cells = [_codes(column) for column in columns]
-    meanings = yes_or_no({code for codes in cells for code in codes}, len(table), place)
-    cells = [[meanings.get(code, code) for code in codes] for codes in cells]
-    has_zeros = any("0" in codes for codes in cells)
-    letters = [_letters(column, codes, has_zeros) for column, codes in zip(columns, cells, strict=True)]
-    names = [column.header for column in columns]
-    labels, order = labels_in_order(names, place, as_they_are, listed=bool(table.chosen.get("occasions")))
-    if order != sorted(order):
-        record(reordered=[names[position] for position in order])
-    letters = [letters[position] for position in order]
-    marked = headers.split_marker(columns[0].header)[0]
+def coded_runs(table: InputTable) -> list[list[int]]:
+    """Each run of free columns, whatever their names, whose cells could be those of occasions."""
+    coded = [k for k in table.free if not headers.role(table.headers[k]) and not headers.is_group(table.headers[k])]
+    coded = [k for k in coded if _coded(table.column(k)) and not table.column(k).blank.all()]
+    runs = [[k for _, k in run] for _, run in groupby(enumerate(coded), lambda pair: pair[1] - pair[0])]
+    return [run for run in runs if len(run) > 1]
+
+
+def with_missing_years(letters: Array, labels: list[Label] | None, place: str) -> tuple[Array, list[Label] | None]:
+    """The histories, ``(row, occasion)``, with an occasion for each year that has no column; and the labels."""
     numbers = [label for label in labels or () if isinstance(label, int)]
-    if not (as_they_are or marked) and any(later - earlier > 1 for earlier, later in pairwise(numbers)):
-        if all(number in headers.YEARS for number in numbers):
-            by_year, years = dict(zip(numbers, letters, strict=True)), range(numbers[0], numbers[-1] + 1)
-            letters = [by_year.get(year, np.full_like(letters[0], ord("0"))) for year in years]
-            labels, absent = [*years], [year for year in years if year not in by_year]
-            warn(
-                f"{place}: there is no column for {absent}. Each was put in as an occasion without captures. If "
-                "there was no sampling, give the time between the columns with intervals=[...]."
-            )
-        elif steps_between(numbers)[1]:
-            taken = "their differences" if len(set(np.diff(numbers))) > 1 else "1 each"
-            warn(f"{place}: the intervals between {numbers} are taken as {taken}. If not, give intervals=[...].")
-    return np.column_stack(letters).view(f"S{len(letters)}").ravel().astype(str).tolist(), labels
+    if not any(later - earlier > 1 for earlier, later in pairwise(numbers)):
+        return letters, labels
+    if all(number in headers.YEARS for number in numbers):
+        years = range(numbers[0], numbers[-1] + 1)
+        warn(
+            f"{place}: there is no column for {[year for year in years if year not in numbers]}. Each was put in as an "
+            "occasion without captures. If there was no sampling, give the time between the columns with "
+            "intervals=[...]."
+        )
+        whole = np.full((len(letters), len(years)), ord("0"), np.uint8)
+        whole[:, np.array(numbers) - years[0]] = letters
+        return whole, [*years]
+    if steps_between(numbers)[1]:
+        taken = "their differences" if len(set(np.diff(numbers))) > 1 else "1 each"
+        warn(f"{place}: the intervals between {numbers} are taken as {taken}. If not, give intervals=[...].")
+    return letters, labels
 
 
 def _codes(column: Column) -> list[str]:
@@ -143,23 +137,10 @@ def occasion_code(text: str) -> str:
     return _WORDS.get(text.casefold(), re.sub(r"^(\d)([.,]0+|([.,]0+)?[eE]\+?00)$", r"\1", text))
 
 
-def _is_code(text: str) -> bool:
+def is_code(text: str) -> bool:
     return len(text) == 1 and text.isascii() and (text.isalnum() or text == ".")
 
 
 def _coded(column: Column) -> bool:
     """Whether most cells hold one character, or nothing."""
-    return (np.array([_is_code(code) for code in _codes(column)]) | column.blank)[column.codes].mean() > 0.5
-
-
-def _letters(column: Column, codes: list[str], has_zeros: bool) -> np.ndarray:
-    """Each row's character. Where no 0 is written anywhere, an empty cell can only mean not seen."""
-    codes = ["0" if code in ("", "-") and not has_zeros else code for code in codes]
-    column.refuse(
-        np.array([not _is_code(code) for code in codes]),
-        lambda text: (
-            f"column {column.header!r} is {repr(text) if text else 'empty'}. Write 0 for not seen, one digit or letter "
-            "for a capture, or a dot for an occasion without sampling."
-        ),
-    )
-    return np.array([ord(code) for code in codes], np.uint8)[column.codes]
+    return (np.array([is_code(code) for code in _codes(column)]) | column.blank)[column.codes].mean() > 0.5

@@ -14,11 +14,10 @@ from ...core.labels import label_text
 from ...core.limits import check_limit
 from ..columns import Column
 from ..origin import record
+from ..refusals import Reading, Refusal
 from ..states import UNKNOWN, is_unknown_code, warn_of_unknown
 from ..table import InputTable
-
-NOT_SEEN = {f"not{gap}{word}" for gap in ("", " ", "_", "-") for word in ("seen", "caught", "captured", "detected")}
-NOT_SEEN |= {"not observed", "not found", "not recaptured", "not resighted", "unseen", "undetected", "missed"}
+from .code_map import codes_for
 
 
 def state_column(
@@ -75,10 +74,12 @@ def zeros_not_seen(state: Column, live: Bools, animal: Ints, occasion: Ints) -> 
             return np.zeros(len(live), bool)
         ends = rows[np.append(np.diff(animal[rows]) > 0, True)]
         if ((step[ends] == step.max()) | ~live[ends]).mean() < 0.9:
-            raise DataError(
-                f"{place}: the state 0 may mean not seen, or be a state. Remove the rows that are not captures, or "
-                "give the state another name."
-            )
+            letter = next(letter for letter in "ZYXWV" if letter not in others)
+            readings = [
+                Reading("where 0 is not seen", codes_for(state, {"0": "not seen"})),
+                Reading(f"where 0 is a state, called {letter}", codes_for(state, {"0": letter})),
+            ]
+            raise Refusal(f"{place}: the state 0 may mean not seen, or be a state.", readings, "Say which with codes=.")
     warn(f"{place}: the state 0 was read as not seen. If it is a state, give it another name.")
     return zero
 

@@ -8,47 +8,159 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.arrays import Bools, pool_rows
-from ...core.errors import DataError
+from ...core.errors import DataError, warn
 from ...core.labels import Label, as_label
 from .. import headers
 from ..columns import Column
 from ..dates import month_in, parse_dates, season_year
 from ..origin import record
+from ..refusals import Reading, Refusal
 from ..table import InputTable
 from ..validation import as_list, refuse
+from . import evidence, looks
+from .choice import choose
+from .date_parts import joined_date, named_date_parts
 from .timeline import Calendar, Timeline, is_numbered, open_timeline, robust_timeline
 
 TIME_ROLES = ("occasion", "session", "year", "date")
+# In each kind of table, the events whose dates are not those of its rows.
+_OTHER_EVENTS: dict[str | None, tuple[str, ...]] = {
+    "captures": ("death",),
+    "resightings": ("death", "marking"),
+    "recoveries": ("marking",),
+}
+
+
+def time_candidates(table: InputTable) -> list[Column]:
+    """The columns that may say when a row was written: by the user's word, by their names, or by their cells."""
+    if table.chosen.get("time"):
+        return [table.column(position) for position in table.chosen["time"]]
+    parts = named_date_parts(table)
+    return [
+        column
+        for column in looks.readable(table)
+        if headers.role(column.header) in TIME_ROLES or column.position in parts or _looks_like_times(column)
+    ]
 
 
 def time_columns(
-    table: InputTable, dead: Bools, calendar: Calendar, joined: bool
+    table: InputTable, tag: Column, dead: Bools, calendar: Calendar, kind: str | None
 ) -> tuple[Column, Column | str | float | None]:
-    """The column of times, and what makes sessions of them. A session column beside occasions or dates does."""
-    by, times, period = _session_rule(table, calendar.session_by), calendar.times, calendar.period
-    if table.chosen.get("time"):
-        column = table.column(table.chosen["time"][0])
+    """The column of times, and what makes sessions of them. A session column beside occasions or dates does.
+
+    ``kind`` says which of several joined tables this is.
+    """
+    parts = named_date_parts(table)
+    by, times, period = _session_rule(table, calendar.session_by, len(parts) == 3), calendar.times, calendar.period
+    if chosen := table.chosen.get("time"):
+        columns = table.use(chosen, "time")
+        column = columns[0] if len(columns) == 1 else joined_date(columns)
         table.ignore([position for role in TIME_ROLES for position in table.named(role)], "another gives the time")
-    else:
-        found = {role: named for role in TIME_ROLES if (named := table.take(role)) and not named.blank.all()}
-        for role in ("date", "year") if joined else ():
-            named_for = [k for k in table.free if headers.event_time(table.headers[k]) == role]
-            if len(named_for) == 1 and not found.keys() - {"year"} and role not in found:
-                found[role] = table.column(named_for[0])
-        table.ignore([column.position for column in found.values()], "another gives the time")
-        if "occasion" in found and len(found) > 1 and _is_clock(found["occasion"], "date" in found):
-            del found["occasion"]
-        if (
-            by is None
-            and period is None
-            and (times is None or _labels_sessions(times, found))
-            and "session" in found
-            and found.keys() & {"occasion", "date"}
-        ):
-            by = found.pop("session")
-            _check_nested(by, found.get("year"))
-        column = _time_column(table, found, by, calendar, joined or bool(dead.any()))
-    table.use([column.position], "time")
+        return _with_seasons(table, column, by, calendar)
+    found = {role: named for role in TIME_ROLES if (named := table.take(role)) and not named.blank.all()}
+    for role in ("date", "year") if kind else ():
+        named_for = [k for k in table.free if headers.event_time(table.headers[k]) == role]
+        named_for = [k for k in named_for if headers.event(table.headers[k]) not in _OTHER_EVENTS[kind]]
+        if len(named_for) == 1 and not found.keys() - {"year"} and role not in found:
+            found[role] = table.column(named_for[0])
+    table.ignore([column.position for column in found.values()], "another gives the time")
+    if "occasion" in found and _is_clock(found["occasion"], "date" in found or len(parts) == 3):
+        del found["occasion"]
+    if "date" in found and found["date"].position in parts:
+        del found["date"]
+    # A year alone will not do if it never changes for an animal, or if the keywords or a death ask for more.
+    static = [role for role, column in found.items() if evidence.against_time(column, tag)]
+    dated = period is not None or calendar.season_start is not None or by is not None
+    if "date" not in found and parts and (dated or len(static) == len(found) or (dead.any() and len(parts) == 3)):
+        if len(parts) == 2 and (period == "day" or by is not None):
+            raise DataError(f"{table.place}: there are years and months, but no days. Give period='month'.")
+        found["date"] = joined_date([table.column(position) for position in parts])
+    elif not found:
+        found["date"] = _chosen_time(table, tag, kind)
+    elif "date" not in found and ((dated and found.keys() == {"year"}) or len(static) == len(found)):
+        others = _time_readings(table, tag, kind).values()
+        if any(reading.assumable and not reading.objection for reading in others):
+            found["date"] = _chosen_time(table, tag, kind)
+    if "date" in found and not evidence.against_time(found["date"], tag):
+        found = {role: column for role, column in found.items() if role not in static or role == "session"}
+    if (
+        by is None
+        and period is None
+        and (times is None or _labels_sessions(times, found))
+        and "session" in found
+        and found.keys() & {"occasion", "date"}
+    ):
+        by = found.pop("session")
+        _check_nested(by, found.get("year"))
+    column = _time_column(found, by, calendar, kind is not None or bool(dead.any()))
+    from_parts = column is found.get("date") and column.position in parts
+    table.use(parts if from_parts else [column.position], "time")
+    if kind == "recoveries" and headers.event(column.header) != "death":
+        _warn_of_other_deaths(table, column, found.get("date"))
+    return _with_seasons(table, column, by, calendar)
+
+
+def _looks_like_times(column: Column) -> bool:
+    return not headers.role(column.header) and (looks.holds_dates(column) or looks.holds_years(column))
+
+
+def _time_readings(table: InputTable, tag: Column, kind: str | None) -> dict[int, Reading]:
+    """By position, a reading for each column of another name whose cells could be times."""
+    free = looks.readable(table)
+    dates = [column for column in free if _looks_like_times(column) and looks.holds_dates(column)]
+    years = [column for column in free if _looks_like_times(column) and not looks.holds_dates(column)]
+    found = [*dates, *(year for year in years if not any(_is_year_of(year, date) for date in dates))]
+    if all(evidence.against_time(column, tag) for column in found):
+        plain = [column for column in free if not (headers.role(column.header) or headers.is_measure(column.header))]
+        found += [column for column in plain if looks.holds_small_numbers(column)][:4]
+    readings = {}
+    for column in found:
+        objection = evidence.against_time(column, tag)
+        if headers.event(column.header) == "death" and kind != "recoveries":
+            objection = f"{column.header!r} is not named like the time of a capture"
+        # Dates that change between the captures of an animal can hardly be anything else. Years need a name.
+        words, changing = set(headers.words(column.header)), evidence.recapture_share(tag, column) > 0
+        dated = looks.holds_dates(column) and (changing or "date" in headers.key(column.header))
+        readings[column.position] = Reading(
+            f"with {column.header!r} as the time",
+            {"columns": {f"{table.prefix}time": table.title(column.position)}},
+            assumable=dated or (bool({"year", "yr", "season"} & words) and looks.holds_years(column)),
+            objection=objection,
+        )
+    return readings
+
+
+def _is_year_of(year: Column, date: Column) -> bool:
+    """Whether a column of years only repeats what the dates say."""
+    rows = pool_rows([year.codes, date.codes], len(year.codes))[1]
+    return all(
+        own[-2:] in text for own, text in zip(year.texts[year.codes[rows]], date.texts[date.codes[rows]], strict=True)
+    )
+
+
+def _chosen_time(table: InputTable, tag: Column, kind: str | None) -> Column:
+    readings = _time_readings(table, tag, kind)
+    chosen = choose(
+        list(readings.values()),
+        f"{table.place}: none of the columns {table.headers[:30]} is known to hold the years, dates or occasions.",
+        f"Name it with columns={{'{table.prefix}time': ...}}.",
+    )
+    return table.column(next(position for position, reading in readings.items() if reading is chosen))
+
+
+def _warn_of_other_deaths(table: InputTable, used: Column, date: Column | None) -> None:
+    """Beside a date of death, a plain year or date in a table of recoveries may be that of the marking."""
+    for column in [*looks.readable(table), *([date] if date else [])]:
+        if headers.event(column.header) == "death" and _looks_like_times(column):
+            warn(
+                f"{table.place}: the deaths were timed by {used.header!r}, and not by {column.header!r}. Say which "
+                f"is right, as in columns={{'recovery_time': {column.header!r}}}."
+            )
+
+
+def _with_seasons(
+    table: InputTable, column: Column, by: Column | str | float | None, calendar: Calendar
+) -> tuple[Column, Column | str | float | None]:
     if isinstance(by, Column):
         table.use([by.position], "session")
     # Seasons such as 2001/02 are known by their first year, unless the user has listed them.
@@ -59,7 +171,7 @@ def time_columns(
 
 
 def find_timeline(
-    column: Column, by: Column | str | float | None, dead: Bools, calendar: Calendar, place: str
+    column: Column, by: Column | str | float | None, dead: Bools, calendar: Calendar, place: str, as_losses: Reading
 ) -> Timeline:
     """The occasion of each row."""
     if by is None:
@@ -73,6 +185,7 @@ def find_timeline(
             "a robust design has no dead recoveries. If this animal died in the trap, name the column as the losses "
             "on capture, with columns={'lost': ...}. To use the sessions alone, name them with columns={'time': ...}."
         ),
+        [as_losses],
     )
     timeline, labels = robust_timeline(column, by, calendar), calendar.labels
     if labels is None:
@@ -113,7 +226,7 @@ def _is_clock(column: Column, dated: bool) -> bool:
     return (dated and column.header.casefold() == "time") or any(":" in text for text in column.texts)
 
 
-def _session_rule(table: InputTable, session_by: object) -> Column | str | float | None:
+def _session_rule(table: InputTable, session_by: object, in_parts: bool) -> Column | str | float | None:
     """``session_by`` as a column, a calendar period, or a number of days."""
     if session_by is None:
         return None
@@ -123,7 +236,7 @@ def _session_rule(table: InputTable, session_by: object) -> Column | str | float
     elif isinstance(session_by, str):
         column = table.column(table.claim(session_by))
         # A column of months from 1 to 12 would merge the years.
-        return "month" if session_by == "month" and table.named("date") else column
+        return "month" if session_by == "month" and (table.named("date") or in_parts) else column
     elif isinstance(session_by, int | float | np.number) and 1 <= session_by < math.inf:
         return float(session_by)
     raise DataError(
@@ -132,13 +245,8 @@ def _session_rule(table: InputTable, session_by: object) -> Column | str | float
     )
 
 
-def _time_column(table: InputTable, found: dict[str, Column], by: object, calendar: Calendar, exact: bool) -> Column:
+def _time_column(found: dict[str, Column], by: object, calendar: Calendar, exact: bool) -> Column:
     """If ``exact``, a date is better than its year: it places a recovery, and tells what came first."""
-    if not found:
-        raise DataError(
-            f"{table.place}: none of the columns {table.headers[:30]} is known to hold years, dates or occasions. "
-            f"Name it with columns={{'{table.prefix}time': ...}}."
-        )
     year, date = found.get("year"), found.get("date")
     if date and (calendar.period is not None or calendar.season_start is not None or isinstance(by, str | float)):
         return date
@@ -162,7 +270,12 @@ def _check_nested(inner: Column, year: Column | None) -> None:
         return
     pairs = pool_rows([inner.codes, year.codes], len(inner.codes))[1]
     if len(pairs) >= 1.5 * len(inner.values):
-        raise DataError(
-            f"{inner.where(0)}: the values of {inner.header!r} recur in several years. For a robust design give "
-            f"session_by={year.header!r}; otherwise choose the column of occasions, with columns={{'time': ...}}."
+        raise Refusal(
+            f"{inner.where(0)}: the values of {inner.header!r} recur in several years.",
+            [
+                Reading("as a robust design with a session each year", {"session_by": year.header}),
+                Reading("with years as occasions", {"columns": {"time": year.header}}),
+            ],
+            f"For a robust design give session_by={year.header!r}; otherwise choose the column of occasions, with "
+            "columns={'time': ...}.",
         )

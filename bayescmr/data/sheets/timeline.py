@@ -11,12 +11,18 @@ from ...core.errors import DataError, choices
 from ...core.labels import Label, as_label
 from ...core.limits import check_limit
 from ..columns import Column
-from ..dates import parse_dates
+from ..dates import calendar_date, parse_dates
 from ..headers import YEARS
+from ..refusals import Reading, Refusal
 from ..validation import as_list, refuse
 from .seasons import Seasons
 
 PERIODS = {"year": "Y", "month": "M", "day": "D"}
+_SHORTER = (
+    Reading("with months as occasions", {"period": "month"}),
+    Reading("with days as occasions", {"period": "day"}),
+    Reading("with days as occasions, in a session for each month", {"session_by": "month"}),
+)
 
 
 @dataclass(frozen=True)
@@ -85,9 +91,10 @@ def open_timeline(column: Column, dead: Bools, calendar: Calendar) -> Timeline:
             calendar.seasons.warn_if_cut(days[~dead], column.where(0))
             calendar.seasons.warn_of_early_captures(days, dead, column.where(0))
         if labels is None and len(np.unique(steps)) == 1 and not dead.any():
-            raise DataError(
+            raise Refusal(
                 f"{column.where(0)}: all the dates lie in one {period or 'year'}, so there is one occasion. Give "
-                "period='month' or period='day', or group the days into sessions with session_by=."
+                "period='month' or period='day', or group the days into sessions with session_by=.",
+                _SHORTER,
             )
         if unit == "D" and labels is None:
             return _capture_days(steps, dead, column)
@@ -197,12 +204,18 @@ def numbered_times(column: Column, labels: Sequence[Label] | None) -> Ints:
         gap = int(np.diff(distinct).argmax())
         before, after = distinct[gap : gap + 2]
         fewer = numbers == (before if (numbers[column.codes] <= before).mean() < 0.5 else after)
+        years = [year.year for number in distinct.tolist() if (year := calendar_date(number, 1, 1))]
+        short_years = distinct.max() < 100 and max(years) - min(years) < 50
+        study = (
+            [Reading("with years of two digits", {"times": range(min(years), max(years) + 1)})] if short_years else []
+        )
         column.refuse(
             fewer,
             lambda _: (
                 f"column {column.header!r} jumps from {before} to {after}. Correct the slip, or, if years are written "
                 "with two digits or the gap is real, give the years of the study, such as times=range(1995, 2006)."
             ),
+            readings=study,
         )
     return numbers
 

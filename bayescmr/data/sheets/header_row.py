@@ -8,25 +8,30 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
+from itertools import pairwise
 from typing import Any, TypeAlias
 
-from ..data import headers
-from ..data.numbers import MISSING
-from ..data.sheets.occasion_columns import occasion_code
-from ..data.sheets.time_columns import TIME_ROLES
+from .. import headers
+from ..numbers import MISSING
+from .occasion_columns import occasion_code
+from .time_columns import TIME_ROLES
 
 Row: TypeAlias = tuple[int, list[Any]]
 _Rows: TypeAlias = Sequence[list[str]]
-_COMPARED = 30
+LOOK_AHEAD, _COMPARED = 100, 30
 
 
 @dataclass(frozen=True)
 class Start:
-    """The position of a table's first row. ``known`` says that its content showed it to be the first."""
+    """The position of a table's first row. ``known`` says that its content showed it to be the first.
+
+    ``named`` says that it is a header of names which are not the usual ones.
+    """
 
     position: int
     header: bool
     known: bool
+    named: bool = False
 
 
 def as_texts(sample: Iterable[Row]) -> list[list[str]]:
@@ -68,8 +73,12 @@ def find_start(sample: Sequence[Row], declared: Iterable[object]) -> Start:
         return Start(position, header=False, known=False)
 
     for position, row in enumerate(rows):
+        if not is_header(position) and _has_damaged_history(row, below(position)):
+            return starts_with_data(position)
         if is_header(position) and not (is_header(position + 1) and widths[position] < widths[position + 1]):
             return Start(position, header=True, known=True)
+        if widths[position] >= usual and _names_columns(row, below(position)) and not is_header(position + 1):
+            return Start(position, header=True, known=False, named=True)
         alike = all(_is_history(other[0]) and len(other) == len(row) for other in rows[position + 1 : position + 2])
         if _is_history(row[0]) and widths[position] == usual and alike and not is_header(position + 1):
             return starts_with_data(position)
@@ -141,7 +150,7 @@ def _fits(header: list[str], body: _Rows) -> bool:
 
 
 def _is_header(row: list[str], below: _Rows, declared: set[str]) -> bool:
-    roles, series = list(map(headers.role, row)), headers.occasion_series(row)
+    roles, series = list(map(headers.role, row)), headers.occasion_series(row) or _numbered_series(row, below)
     if re.fullmatch(r"[01.]{2,}", row[0]) and not any(0 in members for members in series):
         return False
     named = declared & set(map(headers.key, row))
@@ -155,6 +164,31 @@ def _is_header(row: list[str], below: _Rows, declared: set[str]) -> bool:
             return True
         return not (any(map(_is_binary, row)) or _holds_history(row, below))
     return any(_heads_occasions(row, members, below) for members in series) and not _holds_history(row, below)
+
+
+def _names_columns(row: list[str], below: _Rows) -> bool:
+    """Whether a row is all words, of which one at least stands above nothing but numbers or dates."""
+    if len(row) < 2 or any(cell[:1].isdigit() for cell in row) or _holds_history(row, below):
+        return False
+    for position, name in enumerate(row):
+        cells = [cell for cell in _column(below, position) if cell.lower() not in MISSING]
+        if name.lower() not in MISSING and len(cells) > 1 and all(re.match(r"-?\d", cell) for cell in cells):
+            return True
+    return False
+
+
+def _numbered_series(row: list[str], below: _Rows) -> list[list[int]]:
+    """Numbers such as months or nights, which may start again, if they are unlike the codes that stand below them."""
+    members = [
+        k for k, cell in enumerate(row) if re.fullmatch(r"\d{1,3}", cell) and all(map(_is_code, _column(below, k)))
+    ]
+    numbers, codes = [int(row[k]) for k in members], {cell for k in members for cell in _column(below, k)}
+    if len(members) < 3 or min(numbers) == 0:
+        return []
+    rising = 2 * sum(later > earlier for earlier, later in pairwise(numbers)) >= len(numbers) - 1
+    long = sum(number > 9 for number in numbers)
+    unlike = long > 1 or (max(numbers) > 1 and not codes & set("23456789"))
+    return [members] if (rising and unlike) or 2 * long >= len(numbers) else []
 
 
 def _heads_occasions(row: list[str], members: list[int], below: _Rows) -> bool:
@@ -214,6 +248,22 @@ def _is_damaged(row: list[str], sound: list[str]) -> bool:
         _is_history(row[0]) and len(row[0]) == len(sound[0]) and (len(row) == 1 or any(map(str.isdigit, row[0])))
     )
     return starts_alike or (row[0][:1].isdigit() and len(row) == len(sound))
+
+
+def _has_damaged_history(row: list[str], below: _Rows) -> bool:
+    """Whether a cell above a column of histories is one of them with a slip in it, such as -11010, and so no name."""
+    for position, cell in enumerate(row[:3]):
+        if "0" not in cell and "1" not in cell and not cell.isupper():
+            continue
+        if not _are_histories(cells := _column(below, position)) or headers.role(cell):
+            continue
+        codes, length = set("".join(cells)), _commonest(map(len, cells))
+        own = sum(character in codes for character in cell)
+        strays = [character for character in cell if character not in codes]
+        few = len(strays) <= 2 and sum(map(str.isalnum, strays)) <= 1 and own >= max(length - 1, 3)
+        if strays and few and len(codes) <= 7 and not re.fullmatch(r"(19|20)\d\d", cell):
+            return True
+    return False
 
 
 def _is_like(cell: str, cells: Sequence[str]) -> bool:

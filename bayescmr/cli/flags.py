@@ -1,0 +1,53 @@
+"""From the keywords of ``read`` back to the options that stand for them, as they would be typed in a shell."""
+
+import json
+import re
+import shlex
+from collections.abc import Mapping
+from typing import Any
+
+from . import values
+
+_PLAIN = re.compile(r"[\w.+-]+( [\w.+-]+)*")
+
+
+def as_flags(keywords: Mapping[str, Any]) -> str:
+    words = []
+    for name, value in keywords.items():
+        if name == "dayfirst":
+            words.append("--dayfirst" if value else "--monthfirst")
+            continue
+        flag, text = "--" + name.replace("_", "-"), _text(value, typed=name != "codes")
+        words.append(f"{flag}={_quoted(text)}" if text.startswith("-") else f"{flag} {_quoted(text)}")
+    return " ".join(words)
+
+
+def _text(value: Any, typed: bool) -> str:
+    """The short form where it would be read back as it is, and otherwise JSON. If ``typed``, 7 differs from "7"."""
+    if isinstance(value, range):
+        return f"{value[0]}..{value[-1]}" if value[0] >= 0 else json.dumps(list(value))
+    if isinstance(value, Mapping):
+        if all(_is_plain(key, typed) and _is_plain(item, typed) for key, item in value.items()):
+            return ",".join(f"{key}={_text(item, typed)}" for key, item in value.items())
+    elif isinstance(value, list):
+        if _is_plain(value, typed):
+            return ",".join(map(str, value))
+    else:
+        return "none" if value is None else str(value)
+    return json.dumps(value, ensure_ascii=False)
+
+
+def _is_plain(value: Any, typed: bool) -> bool:
+    if isinstance(value, list):
+        return bool(value) and all(_is_plain(item, typed) for item in value)
+    if isinstance(value, str):
+        same = not typed or values.label(value) == value
+        return same and bool(_PLAIN.fullmatch(value)) and value.lower() != "none" and ".." not in value
+    return not isinstance(value, Mapping)
+
+
+def _quoted(text: str) -> str:
+    """Double quotes serve in every shell, Windows' too, unless the text has characters that they do not protect."""
+    if " " in text and re.fullmatch(r"[\w ,=.+-]+", text):
+        return f'"{text}"'
+    return shlex.quote(text)

@@ -1,0 +1,53 @@
+"""Ways to read a file, and the refusal that offers them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ..core.errors import DataError
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One way to read a file: what it means in words, and the ``keywords`` that it adds to the user's own.
+
+    ``objection`` is the evidence against it, if there is any. Only an ``assumable`` reading is ever taken unasked.
+    """
+
+    meaning: str
+    keywords: Mapping[str, Any]
+    assumable: bool = False
+    objection: str = ""
+
+
+class Refusal(DataError):
+    """A ``problem`` with a file that one of ``readings`` may settle. ``remedy`` is the advice if none of them does.
+
+    Where certain rows are at fault, ``rows`` has their numbers, and ``prefix`` the words that name their table.
+    """
+
+    def __init__(
+        self,
+        problem: str,
+        readings: Sequence[Reading] = (),
+        remedy: str = "",
+        prefix: str = "",
+        rows: Sequence[int] = (),
+    ) -> None:
+        super().__init__(f"{problem} {remedy}".strip())
+        self.problem, self.readings, self.remedy = problem, list(readings), remedy
+        self.prefix, self.rows = prefix, rows
+
+
+class RefusalWithCalls(DataError):
+    """A ``problem``, with readings that were each tried, and are known to give data."""
+
+    def __init__(self, message: str, problem: str = "", readings: Sequence[Reading] = ()) -> None:
+        super().__init__(message)
+        self.problem, self.readings = problem, list(readings)
+
+
+def without_rows(numbers: Sequence[int]) -> Reading:
+    """The reading that leaves out the rows with these numbers, as messages give them."""
+    meaning = "without that row" if len(numbers) == 1 else f"without those {len(numbers):,} rows"
+    return Reading(meaning, {"skip": list(numbers)})

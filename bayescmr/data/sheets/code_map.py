@@ -1,0 +1,111 @@
+"""The keyword ``codes``: what the user says that a sheet's own codes and words mean."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ...core.errors import DataError, choices, warn
+from ..columns import Column, plain_cell
+from ..numbers import MISSING
+from ..origin import record
+from ..table import InputTable
+
+BLANK = "NA"
+MEANINGS = {
+    "alive": "alive",
+    "seen": "alive",
+    "censored": "alive",
+    "dead": "dead",
+    "lost": "lost",
+    "not seen": "not seen",
+    "not sampled": "not sampled",
+}
+_CHARACTERS = {"0": "not seen", ".": "not sampled"}
+
+
+class CodeMap:
+    """The meaning of each code: one of the values of ``MEANINGS``, or the character of a state.
+
+    A mapping in place of a meaning holds the codes of the one column that its key names.
+    """
+
+    def __init__(self, codes: Any) -> None:
+        if not isinstance(codes, Mapping | None):
+            raise DataError(f"codes={codes!r}: give each code's meaning, such as {{'3': 'not seen'}}.")
+        given = dict(codes or {})
+        self._shared = {_code(key): _meaning(key, it) for key, it in given.items() if not isinstance(it, Mapping)}
+        self._own = {str(key): CodeMap(it) for key, it in given.items() if isinstance(it, Mapping)}
+        self._used: dict[str, str] = {}
+
+    def __bool__(self) -> bool:
+        return bool(self._shared or self._own)
+
+    def meaning(self, text: str) -> str | None:
+        """What a cell was said to mean. The case of a word makes no difference, but that of a single letter does."""
+        code = _code(text)
+        if code not in self._shared and len(code) > 1:
+            code = next((known for known in self._shared if known.casefold() == code.casefold()), code)
+        if code in self._shared:
+            self._used[code] = self._shared[code]
+        return self._shared.get(code)
+
+    def recode(self, table: InputTable, positions: Sequence[int], allowed: Sequence[str]) -> None:
+        """Put the meanings in place of the codes in these columns. ``"state"`` among ``allowed`` admits any state."""
+        own = {table.position(name): codes for name, codes in self._own.items()}
+        found_in: dict[str, Column] = {}
+        for position in dict.fromkeys(positions) if self else ():
+            column, values = table.column(position), []
+            for text, value in zip(column.texts, column.values, strict=True):
+                meaning = own[position].meaning(text) if position in own else None
+                if meaning is None and (meaning := self.meaning(text)) is not None:
+                    _refuse_shared(text, meaning, found_in.setdefault(_code(text), column), column)
+                if meaning is not None and (meaning if len(meaning) > 1 else "state") not in allowed:
+                    raise DataError(f"{table.place}: {text!r} cannot mean {meaning!r} here. {choices('', allowed)}")
+                values.append(value if meaning is None else meaning)
+            table.recode(position, values)
+
+    def report(self, place: str) -> None:
+        """Put the codes that were met on record, and warn of the others, which may be mistyped."""
+        record(codes=self._used | {name: codes._used for name, codes in self._own.items()})  # noqa: SLF001
+        maps = [self, *self._own.values()]
+        if idle := [code for each in maps for code in each._shared if code not in each._used]:  # noqa: SLF001
+            warn(
+                f"{place}: codes has {idle}, which no cell of an occasion, a state or a fate holds. Check the "
+                "spelling, or name the column of fates with columns={'fate': ...}."
+            )
+
+
+def codes_for(column: Column, meanings: Mapping[str, str]) -> dict[str, Any]:
+    """The keywords that give these meanings to a column's cells. Short codes are tied to the column."""
+    codes = {_code(text): meaning for text, meaning in meanings.items()}
+    return {"codes": codes if all(map(_is_word, codes)) else {column.header: codes}}
+
+
+def _refuse_shared(text: str, meaning: str, first: Column, second: Column) -> None:
+    if first.position != second.position and not _is_word(_code(text)):
+        example = {first.header: {_code(text): meaning}}
+        raise DataError(
+            f"{second.where(0)}: the code {_code(text)!r} is in both {first.header!r} and {second.header!r}. Say "
+            f"which column it is meant for, as in codes={example}."
+        )
+
+
+def _is_word(code: str) -> bool:
+    return len(code) > 2 and not code.lstrip("-").isdigit()
+
+
+def _code(cell: Any) -> str:
+    """One spelling for 3, 3.0 and "3", and one for every kind of missing value but a dot or a dash."""
+    text = re.sub(r"^(-?\d+)[.,]0+$", r"\1", str(plain_cell(cell)))
+    return BLANK if text.lower() in MISSING - {".", "-", "?"} else text
+
+
+def _meaning(code: Any, given: Any) -> str:
+    text = str(plain_cell(given))
+    if text in _CHARACTERS:
+        return _CHARACTERS[text]
+    if len(text) == 1 and text.isascii() and text.isalnum():
+        return text
+    if (words := re.sub(r"[\s_-]+", " ", text.casefold())) in MEANINGS:
+        return MEANINGS[words]
+    raise DataError(f"codes: {code!r} cannot mean {given!r}. {choices(given, MEANINGS)} A state is a letter or digit.")

@@ -1,0 +1,99 @@
+"""Which columns of a table of histories say how many animals each row stands for."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Array, pool_rows
+from ...core.errors import DataError, warn
+from ...core.labels import Label
+from .. import headers
+from ..columns import Column
+from ..groups import labels_for
+from ..refusals import Reading, Refusal
+from ..table import InputTable
+from .covariates import Variable
+
+
+def count_column(table: InputTable, histories: list[str], tagged: bool) -> list[Column]:
+    """The column of counts, unless it counts each animal's captures or recaptures, and not animals."""
+    column = table.take("count")
+    if column is None:
+        return []
+    counts = column.counts()
+    if "count" in table.chosen or headers.split_marker(column.header)[0] or (np.abs(counts) == 1).all():
+        return [column]
+    vague = tagged and headers.key(column.header) in ("n", "count", "counts")
+    remedy = f"columns={{'count': {column.header!r}}}"
+    captures = np.array([len(history) - history.count("0") - history.count(".") for history in histories])
+    for what, own in ("captures", captures), ("recaptures", captures - 1):
+        # Where both are 1 they agree whatever the column means. A few rows may be miscounted.
+        agree = (counts == own)[(counts != 1) | (own != 1)]
+        if agree.mean() >= 0.9 and (vague or len(agree) >= 5):
+            table.ignore([column.position], f"the number of {what}")
+            warn(
+                f"{table.place}: column {column.header!r} holds the number of {what} in each history, so it was left "
+                f"out, and each row is one animal. If it does count animals, give {remedy}."
+            )
+            return []
+    if vague and counts.max() > 1:
+        warn(
+            f"{table.place}: each row has a tag, but column {column.header!r} was taken as its number of animals. "
+            f"If that is right give {remedy}; if each row is one animal, give columns={{'count': None}}."
+        )
+    return [column]
+
+
+def group_counts(table: InputTable, labels: Mapping[str, Sequence[Label]]) -> list[Column]:
+    """The count column of each group: named for its level, or else the columns named as counts, in order."""
+    name, levels = next(iter(labels.items()))
+    positions = [table.position(level) for level in levels]
+    found = [position for position in dict.fromkeys(positions) if position is not None]
+    if len(found) < len(levels):
+        found = table.named("count")
+    if len(found) < 2 <= len(levels) or not found:
+        raise DataError(
+            f"{table.place}: there is no column {name!r}, nor a count column for each of {list(levels)}. "
+            f"The columns are {table.headers[:30]}."
+        )
+    labels_for(labels, found, "count columns", table.place)
+    return table.use(found, "count")
+
+
+def refuse_possible_counts(
+    table: InputTable, histories: list[str], variables: Sequence[Variable], kept: Mapping[str, Any]
+) -> None:
+    """Whole numbers beside histories that never repeat are more likely counts than a covariate."""
+    listed = [variable for variable in variables if variable.declared and variable.levels == []]
+    columns = [
+        variable.column
+        for variable in variables
+        if ((not variable.declared and variable.levels is None) or (len(listed) > 1 and variable.levels == []))
+        and not (headers.is_measure(variable.name) or headers.is_group(variable.name))
+        and not headers.split_marker(variable.column.header)[0]
+        and _whole_counts(variable.column)
+    ]
+    if not columns:
+        return
+    suspects = [column.header for column in columns]
+    keys: list[Array] = [np.unique(histories, return_inverse=True)[1]]
+    keys += [(column.numbers < 0)[column.codes] for column in columns]
+    keys += [values.codes for values in kept.values() if hasattr(values, "codes")]
+    if any(map(headers.may_be_count, suspects)) or len(pool_rows(keys, len(histories))[1]) == len(histories):
+        counts: dict[str, Any] = {"columns": {"count": suspects[0]}}
+        if len(suspects) > 1:
+            counts = {"groups": {"group": suspects}}
+        raise Refusal(
+            f"{table.where(0)}: {suspects} could hold counts or covariates.",
+            [
+                Reading("with them as counts", counts),
+                Reading("with each row as one animal", {"columns": {"count": None}}),
+            ],
+            "For counts name them in columns or groups; if each row is one animal, give columns={'count': None}.",
+        )
+
+
+def _whole_counts(column: Column) -> bool:
+    numbers = column.numbers[~column.blank]
+    return bool((numbers == np.round(numbers)).all() and numbers.max() > 1)

@@ -1,0 +1,126 @@
+"""The second step of reading a sheet: what speaks against a reading.
+
+A reading must explain each column that looks like a tag, a date or a fate, and its histories must be credible. Each
+function gives its objection as a clause, or ``""`` if it has none.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...core.arrays import Array, Bools, Floats, pool_rows
+from .. import headers
+from ..columns import Column
+from ..numbers import MISSING
+from . import looks
+from .occasion_columns import occasion_code
+
+# Fewer rows or cells can fall into any pattern by chance.
+FEW_ROWS, _FEW_CELLS = 20, 30
+_NOT_SEEN, _UNSAMPLED = ord("0"), ord(".")
+
+
+def recapture_share(tag: Column, time: Column | None = None) -> float:
+    """The share of the tagged rows that meet an animal again; with ``time``, at another time."""
+    rows = looks.filled(tag) if time is None else looks.filled(tag) & looks.filled(time)
+    if not rows.any():
+        return 0.0
+    codes = tag.codes[rows]
+    meetings = len(codes) if time is None else len(pool_rows([codes, time.codes[rows]], len(codes))[1])
+    return (meetings - len(np.unique(codes))) / len(codes)
+
+
+def against_row_per_animal(tags: Sequence[Column], times: Sequence[Column], series: Sequence[Column]) -> str:
+    """Such a sheet cannot explain a tag that comes back at another time. ``series`` are its occasions, if any."""
+    sure = not series or _are_histories(series)
+    for tag in tags:
+        # Beside sound histories, only a column that is called a tag is evidence.
+        if sure and not looks.names_a_tag(tag.header):
+            continue
+        for time in times:
+            if recapture_share(tag, time) > 0:
+                return f"values of {tag.header!r} come back with another {time.header!r}"
+    return ""
+
+
+def against_row_per_capture(tags: Sequence[Column], times: Sequence[Column], histories: Sequence[Column]) -> str:
+    """Such a sheet cannot explain columns that hold histories, and it needs recaptures to be the better reading."""
+    if max((recapture_share(tag, time) for tag in tags for time in times), default=0) < 0.1:
+        return "hardly any animal is then caught twice"
+    if len(histories) == 1:
+        return f"column {histories[0].header!r} holds histories"
+    if histories and _are_histories(histories):
+        return f"the columns {histories[0].header!r} to {histories[-1].header!r} look like occasions"
+    return ""
+
+
+def _are_histories(series: Sequence[Column]) -> bool:
+    """Whether the rows of a series hold a capture, as those of marked animals must, where that is more than chance."""
+    caught = np.zeros(len(series[0].codes), bool)
+    for column in series:
+        empty = [occasion_code(text) == "0" or text.lower() in MISSING for text in column.texts]
+        caught |= ~np.array(empty)[column.codes]
+    if looks.named_as_occasions([column.header for column in series]):
+        return bool(caught.mean() >= 0.5)
+    return len(series) >= 4 and bool(caught.mean() >= 0.98)
+
+
+def against_tag(tag: Column, rivals: Sequence[Column]) -> str:
+    """A column in which no value comes back only numbers the rows, if another does show recaptures."""
+    if recapture_share(tag) == 0 and any(recapture_share(rival) > 0 for rival in rivals):
+        return f"no value of {tag.header!r} comes twice"
+    return ""
+
+
+def against_time(time: Column, tag: Column) -> str:
+    """The time of a capture is known for nearly every row, and differs between the captures of an animal."""
+    if headers.event(time.header) in ("birth", "office"):
+        return f"{time.header!r} is not named like the time of a capture"
+    if looks.filled(time).mean() < 0.5:
+        return f"{time.header!r} is mostly empty"
+    if recapture_share(tag) > 0 and recapture_share(tag, time) == 0:
+        return f"each animal has only one {time.header!r}"
+    return ""
+
+
+def against_deaths(died: Bools, exits: Floats) -> str:
+    """Survivors are watched until the study ends, and deaths are spread over it."""
+    if died.all() or not died.any():
+        return ""
+    at_end = exits == exits.max()
+    n_at_end, share = int((at_end & died).sum()), at_end[died].mean()
+    if n_at_end >= 3 and share >= 0.25 and share > 2 * at_end[~died].mean():
+        return f"{n_at_end:,} of {died.sum():,} deaths then fall on the very last time"
+    return ""
+
+
+def against_codes(letters: Array) -> str:
+    """Marked animals are sometimes missed. ``letters`` are the characters of the histories, ``(row, occasion)``."""
+    seen = (letters != _NOT_SEEN) & (letters != _UNSAMPLED)
+    later = (np.cumsum(seen, axis=1, dtype=np.int16) > seen) & (letters != _UNSAMPLED)
+    if later.sum() >= _FEW_CELLS and seen[later].all():
+        return "no marked animal is ever missed"
+    return ""
+
+
+def could_mean_not_seen(letters: Array, code: int) -> bool:
+    """A code for not seen is never all that a row holds, and unlike death it is followed by other codes."""
+    own = letters == code
+    other = ~own & (letters != _NOT_SEEN) & (letters != _UNSAMPLED)
+    return bool(other.any(axis=1)[own.any(axis=1)].mean() > 0.98 and _followed(own, other).any())
+
+
+def could_mean_dead(letters: Array, code: int, unseen: int = _NOT_SEEN, chance: float = 0.05) -> bool:
+    """A code for death comes after a capture, and no capture follows it, although one would but for ``chance``."""
+    own = letters == code
+    other = ~own & (letters != _NOT_SEEN) & (letters != _UNSAMPLED) & (letters != unseen)
+    if _followed(own, other).any() or not other.any(axis=1)[own.any(axis=1)].all():
+        return False
+    return_rate = _followed(other, other)[:, :-1].sum() / max(other[:, :-1].sum(), 1)
+    return bool((1 - return_rate) ** own[:, :-1].any(axis=1).sum() <= chance)
+
+
+def _followed(cells: Bools, by: Bools) -> Bools:
+    """Those of ``cells`` that have one of ``by`` later in their row."""
+    last = np.where(by.any(axis=1), by.shape[1] - 1 - by[:, ::-1].argmax(axis=1), -1)
+    return cells & (np.arange(by.shape[1]) < last[:, None])

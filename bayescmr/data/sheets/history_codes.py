@@ -1,0 +1,194 @@
+"""From the cells of histories to captures, deaths and losses: by the usual codes, the user's, and the evidence."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.arrays import Array, Bools, Ints
+from ...core.errors import DataError, warn
+from ..codes import yes_or_no
+from ..columns import Column
+from ..numbers import MISSING
+from ..origin import record
+from ..refusals import Reading, Refusal
+from ..statistics import NEVER
+from ..validation import Where, refuse
+from . import evidence
+from .code_map import BLANK, CodeMap
+from .fate_words import NOT_SEEN, suggests_death
+from .occasion_columns import is_code, occasion_code
+
+# While a sheet is read, two characters that no history may hold mark a death and a loss, and one a missing value.
+_CHARACTERS = {"not seen": "0", "not sampled": ".", "alive": "1", "dead": "\x01", "lost": "\x02"}
+ZERO, DOT, _DEAD, _LOST, _MISSING = ord("0"), ord("."), 1, 2, 3
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """The live captures as characters, ``(row, occasion)``; each row's interval of recovery; and the losses."""
+
+    letters: Array
+    recovered: Ints
+    lost: Bools
+
+
+def occasion_letters(columns: Sequence[Column], codes: CodeMap, place: str) -> Array:
+    """The character of each cell, ``(row, occasion)``, for columns that are in order of time."""
+    given = [[_character(codes, text) for text in column.texts] for column in columns]
+    cells = [[occasion_code(text) for text in column.texts] for column in columns]
+    if not codes:
+        meanings = yes_or_no({cell for own in cells for cell in own}, len(columns[0].codes), place)
+        cells = [[meanings.get(cell, cell) for cell in own] for own in cells]
+    cells = [[it or cell for it, cell in zip(*pair, strict=True)] for pair in zip(given, cells, strict=True)]
+    if not any("0" in own for own in cells):
+        # Where no 0 is written anywhere, an empty cell can only mean not seen.
+        cells = [["0" if cell in ("", "-") else cell for cell in own] for own in cells]
+    numbers = [np.array(list(map(_number, own)), np.uint8) for own in cells]
+    letters = np.column_stack([own[column.codes] for own, column in zip(numbers, columns, strict=True)])
+    missing = letters == _MISSING
+    if missing.any() and _lead_to_marking(missing, letters):
+        record(codes={BLANK: "not seen, before marking"})
+        letters[missing] = ZERO
+    if (unknown := (letters == _MISSING) | (letters == 0)).any():
+        _refuse_cells(columns, unknown)
+    return letters
+
+
+def history_letters(histories: list[str], codes: CodeMap, where: Where) -> Array | None:
+    """The same for strings; or ``None`` if they are damaged, which is for the constructor to explain."""
+    if codes:
+        characters = {code: it for code in set("".join(histories)) if (it := _character(codes, code))}
+        histories = [history.translate(str.maketrans(characters)) for history in histories]
+    text = "".join(histories)
+    if len(set(map(len, histories))) > 1 or not re.fullmatch(r"[0-9A-Za-z.\x01\x02]+", text):
+        if codes:
+            usual = np.bincount(list(map(len, histories))).argmax()
+            wrong = [len(each) != usual or not re.fullmatch(r"[0-9A-Za-z.\x01\x02]+", each) for each in histories]
+            problem = f"this history is not {usual} letters, digits or dots, even with codes. Correct it."
+            refuse(np.array(wrong), where, lambda _: problem)
+        return None
+    return np.frombuffer(text.encode(), np.uint8).reshape(len(histories), -1).copy()
+
+
+def is_capture(letters: Array) -> Bools:
+    """Which cells are live captures, a loss on capture included."""
+    return (letters > ZERO) | (letters == _LOST)
+
+
+def _character(codes: CodeMap, text: str) -> str:
+    meaning = codes.meaning(text) if codes else None
+    return _CHARACTERS.get(meaning, meaning) if meaning else ""
+
+
+def _number(cell: str) -> int:
+    """A cell's character, ``_MISSING``, or 0 if it is no code."""
+    if is_code(cell) or cell in _CHARACTERS.values():
+        return ord(cell)
+    return _MISSING if cell.lower() in MISSING else 0
+
+
+def _lead_to_marking(missing: Bools, letters: Array) -> bool:
+    """Whether the missing values are just the cells before each first capture, as in matrices for JAGS and Stan."""
+    first = (~missing & (letters != ZERO) & (letters != DOT)).argmax(axis=1)
+    return bool((missing == (np.arange(letters.shape[1]) < first[:, None])).all())
+
+
+def _refuse_cells(columns: Sequence[Column], unknown: Bools) -> None:
+    """Refuse the cells that hold no code, and offer what they could mean."""
+    texts = sorted({text for k, column in enumerate(columns) for text in column.texts[column.codes[unknown[:, k]]]})
+    blanks = {text if text in ("-", "?") else BLANK for text in texts if text.lower() in MISSING}
+    words = {text: _suggested(text) for text in texts if text.lower() not in MISSING}
+    readings = []
+    for meaning in ("not seen", "not sampled") if len(words) <= 12 else ():
+        meanings = dict.fromkeys(sorted(blanks), meaning) | words
+        said = ", ".join(f"{text!r} is {it}" for text, it in meanings.items())
+        readings.append(Reading(f"where {said}", {"codes": meanings}))
+    row = int(unknown.any(axis=1).argmax())
+    column = columns[int(unknown[row].argmax())]
+    text = column.texts[column.codes[row]][:80]
+    refuse(
+        np.any(unknown, axis=1),
+        column.where,
+        lambda _: (
+            f"column {column.header!r} is {repr(text) if text else 'empty'}. Write 0 for not seen, one digit or letter "
+            "for a capture, or a dot for an occasion without sampling."
+        ),
+        readings,
+    )
+
+
+def _suggested(text: str) -> str:
+    if text.casefold() in NOT_SEEN | {"absent"} or text.startswith("-"):
+        return "not seen"
+    return "dead" if suggests_death(text) else "seen"
+
+
+def check_codes(letters: Array, codes: CodeMap, place: str) -> None:
+    """Refuse histories in which some code must mean not seen, and warn of a state that behaves like death."""
+    present = [int(code) for code in np.flatnonzero(np.bincount(letters.ravel())) if code > ZERO]
+    if len(present) < 2:
+        return
+    open_codes = [code for code in present if not codes.meaning(chr(code))]
+    objection = evidence.against_codes(letters) if len(open_codes) == len(present) else ""
+    readings = []
+    for code in sorted(open_codes, key=lambda code: -(letters == code).sum()) if objection else ():
+        if evidence.could_mean_not_seen(letters, code):
+            dead = [it for it in open_codes if it != code and evidence.could_mean_dead(letters, it, code, chance=1)]
+            meanings = {chr(code): "not seen"} | {chr(it): "dead" for it in dead[:1]}
+            if len(present) - len(meanings) == 1:
+                meanings |= {chr(it): "seen" for it in present if chr(it) not in meanings and chr(it) != "1"}
+            said = ", ".join(f"{text} is {meaning}" for text, meaning in meanings.items())
+            readings.append(Reading(f"where {said}", {"codes": meanings}))
+            if dead:
+                as_state = {chr(code): "not seen", chr(dead[0]): chr(dead[0])}
+                readings.append(
+                    Reading(f"where {chr(code)} is not seen, and the others are states", {"codes": as_state})
+                )
+    states = {chr(code): chr(code) for code in present}
+    problem = f"{place}: with {', '.join(states)} as states, {objection}, so one of them may mean not seen."
+    remedy = "If so, say which, as in codes={'3': 'not seen'}."
+    if readings:
+        raise Refusal(problem, [*readings, Reading("with each code as a state", {"codes": states})], remedy)
+    if objection and len(present) > 2:
+        warn(f"{problem} {remedy}")
+    for code in open_codes:
+        if evidence.could_mean_dead(letters, code):
+            warn(
+                f"{place}: {chr(code)} was read as a state, but no animal is marked in it or seen in another "
+                f"afterwards. If it means found dead, give codes={{{chr(code)!r}: 'dead'}}; if it is a state, "
+                f"codes={{{chr(code)!r}: {chr(code)!r}}}."
+            )
+
+
+def outcomes_of(letters: Array, where: Where) -> Outcomes:
+    """Take the deaths and losses out of the histories. A death belongs to the interval that ends at its column."""
+    dead, lost = letters == _DEAD, letters == _LOST
+    if not (dead.any() or lost.any()):
+        return Outcomes(letters, np.full(len(letters), NEVER), np.zeros(len(letters), bool))
+    live = letters > ZERO
+    if lost.any() and (letters[live] != ord("1")).any():
+        raise DataError(f"{where(0)}: a code for a loss does not tell the animal's state. Use a column called lost.")
+    after_loss = np.cumsum(lost, axis=1) > 0
+    refuse(
+        np.any(after_loss & live, axis=1), where, lambda _: "this animal is seen after its loss on capture. Correct it."
+    )
+    refuse(dead[:, 0], where, lambda _: "this animal is dead on the first occasion, so it was never marked. Remove it.")
+    first_loss = lost & (np.cumsum(lost, axis=1) == 1)
+    letters = np.where(first_loss, ord("1"), np.where(dead | lost, ZERO, letters)).astype(np.uint8)
+    return Outcomes(letters, np.where(dead.any(axis=1), dead.argmax(axis=1) - 1, NEVER), lost.any(axis=1))
+
+
+def merged_rows(letters: Array, animal: Ints, where: Where) -> Array:
+    """One row for each animal, with the captures of all its rows."""
+    # Not sampled ranks below not seen, and that below any capture or death.
+    ranks = np.where((letters == _DEAD) | (letters == _LOST), letters + np.uint8(128), letters)
+    merged = np.zeros((animal.max() + 1, letters.shape[1]), np.uint8)
+    np.maximum.at(merged, animal, ranks)
+    refuse(
+        ((ranks > ZERO) & (ranks != merged[animal])).any(axis=1),
+        where,
+        lambda _: "another row of this tag has the animal in another state on the same occasion. Correct one of them.",
+    )
+    return np.where(merged > 128, merged - np.uint8(128), merged)

@@ -1,0 +1,85 @@
+"""The first step of reading a sheet: the layouts that it allows, each with the evidence against it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from .. import headers
+from ..columns import Column
+from ..refusals import Reading
+from ..table import InputTable
+from . import evidence, looks
+from .choice import choose
+from .fate_columns import has_spells
+from .occasion_columns import coded_series, holds_histories
+from .tags import tag_candidates
+from .time_columns import TIME_ROLES, time_candidates
+
+_JOINS = {"season_start", "states_from", "resightings", "recoveries"}
+
+
+def layout_of(table: InputTable, keywords: Mapping[str, Any]) -> str:
+    """``"table"``, ``"captures"`` or ``"known_fate"``: as the keywords imply, or else as the evidence allows."""
+    if implied := _implied(table, keywords):
+        return implied
+    readings = _proposed(table, keywords)
+    if len(readings) > 1:
+        problem = f"{table.place}: the columns {table.headers[:30]} do not settle what a row stands for."
+        return choose(readings, problem, "Give format='table' or format='captures'.").keywords["format"]
+    return readings[0].keywords["format"] if readings else "table"
+
+
+def _implied(table: InputTable, keywords: Mapping[str, Any]) -> str | None:
+    columns = keywords.get("columns")
+    parts = set(columns) if isinstance(columns, Mapping) else set()
+    if parts & {"entry", "exit"} or "study_end" in keywords:
+        return "known_fate"
+    if parts & {"history", "occasions", "count"} or "repeated_tags" in keywords:
+        return "table"
+    timed = any(table.named(role) for role in TIME_ROLES)
+    if parts & {"time", "state", "dead", "seen"} or "session_by" in keywords or ("tag" in parts and timed):
+        return "captures"
+    if "period" in keywords and not has_spells(table):
+        return "captures"
+    if keywords.keys() & _JOINS:
+        return "table" if table.named("history") else "captures"
+    return None
+
+
+def _proposed(table: InputTable, keywords: Mapping[str, Any]) -> list[Reading]:
+    if not table.headed:
+        return []
+    series = [table.column(k) for k in max(coded_series(table), key=len, default=[])]
+    strings = [column for column in looks.readable(table) if _is_history_column(column)]
+    times = [column for column in time_candidates(table) if column.position not in {k.position for k in strings}]
+    if not times and not has_spells(table):
+        return []
+    taken = {column.position for column in [*series, *strings, *times]}
+    columns = keywords.get("columns")
+    if isinstance(columns, Mapping) and columns.get("tag") is not None:
+        tags = [table.column(table.locate(columns["tag"]))]
+    else:
+        tags = [column for column in tag_candidates(table) if column.position not in taken]
+    named = [tag for tag in tags if looks.names_a_tag(tag.header)]
+    readings = []
+    if series or strings or table.named("history"):
+        objection = evidence.against_row_per_animal(tags, times, [] if strings else series)
+        if not (series or strings) and not objection:
+            # Whatever is wrong with the column of histories will be said when it is read.
+            return []
+        readings.append(Reading("with a row per animal", {"format": "table"}, True, objection))
+    if has_spells(table) and not (series or strings):
+        readings.append(Reading("as known fates", {"format": "known_fate"}, True))
+        times = [time for time in times if headers.role(time.header) in TIME_ROLES]
+    if times:
+        rivals = tags if readings and readings[0].objection else named
+        objection = evidence.against_row_per_capture(rivals, times, strings[:1] or series)
+        readings.append(Reading("with a row per capture", {"format": "captures"}, True, objection))
+    return readings
+
+
+def _is_history_column(column: Column) -> bool:
+    """A column that is called a history must look like one, since H is also an hour or a height."""
+    if headers.role(column.header) != "history":
+        return not headers.role(column.header) and not headers.is_unnamed(column.header) and holds_histories(column)
+    texts = column.texts[~column.blank]
+    return len(headers.key(column.header)) > 1 or (len(set(map(len, texts))) == 1 and "0" in "".join(texts))

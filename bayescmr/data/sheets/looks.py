@@ -1,0 +1,94 @@
+"""What a column looks like, by its header and its cells: tags, dates, years, or one of a series of occasions."""
+
+import re
+
+import numpy as np
+
+from ...core.errors import DataError
+from .. import headers
+from ..columns import Column
+from ..dates import is_date
+from ..table import InputTable
+
+_SAMPLE = 200
+_MARKS = {"tag", "ring", "band", "pit", "pittag", "individual", "indiv", "ind", "animal", "transponder", "rfid", "chip"}
+_MARKS |= {"microchip", "collar", "eartag", "toeclip"}
+_ANIMALS = "mouse vole rat frog toad newt salamander turtle tortoise lizard snake bat seal whale dolphin shark deer"
+_ANIMALS += " bird fish bear wolf hare butterfly crab mussel"
+_NUMBERING = {"id", "no", "nr", "num", "number", "code", "name"}
+# Words that make a header one about the tag, such as "tag type".
+_ABOUT = {"type", "status", "colour", "color", "size", "loss", "lost", "date", "year", "site", "location", "age"}
+_ABOUT |= {"count", "position", "side", "prefix", "mass", "weight", "length", "sex", "new", "old", "previous"}
+_OCCASION_STEMS = {"", "t", "y", "x", "v", "o", "yr", "year", "occ", "occasion", "time", "visit", "day", "night", "ch"}
+_OCCASION_STEMS |= {"week", "month", "session", "survey", "cap", "capture", "event", "period", "enc", "season", "s"}
+
+
+def readable(table: InputTable) -> list[Column]:
+    """The free columns that hold something, less the notes and those with a spreadsheet's errors."""
+    columns = []
+    for position in table.free:
+        if headers.role(table.headers[position]) == "notes" or headers.split_marker(table.headers[position])[0]:
+            continue
+        try:
+            column = table.column(position)
+        except DataError:
+            continue
+        if not column.blank.all():
+            columns.append(column)
+    return columns
+
+
+def names_a_tag(header: str) -> bool:
+    """Whether a header such as "PIT tag ID" or "frog_id" says that its column tells the animals apart."""
+    words = set(headers.words(header))
+    if headers.role(header) == "tag":
+        return True
+    if words & _ABOUT:
+        return False
+    if re.fullmatch(f"({_ANIMALS.replace(' ', '|')})(id|no|nr|number|name)?", headers.key(header)):
+        return True
+    return bool(words & _MARKS) and len(words - _MARKS - _NUMBERING) <= 1
+
+
+def could_be_tags(column: Column) -> bool:
+    """Whether the cells are labels, of which there are many for the number of rows."""
+    texts = _sample(column)
+    if _share(texts, r"-?\d+[.,]\d+") > 0.1 or holds_dates(column) or holds_years(column):
+        return False
+    return (~column.blank).sum() >= max(0.8 * np.sqrt(filled(column).sum()), 2)
+
+
+def holds_dates(column: Column) -> bool:
+    """Whether most cells are dates. Plain numbers count only under a header that speaks of a date."""
+    texts, dated = _sample(column), "date" in headers.key(column.header)
+    return sum(is_date(text) and (dated or not text.isdecimal()) for text in texts) > 0.8 * len(texts)
+
+
+def holds_years(column: Column) -> bool:
+    texts = _sample(column)
+    return _share(texts, r"(19|20)\d\d") > 0.9 and len(texts) <= 100
+
+
+def holds_small_numbers(column: Column) -> bool:
+    """Whether the cells could number the occasions."""
+    return _share(_sample(column), r"\d{1,3}") == 1 and 2 <= len(column.values) <= 100
+
+
+def named_as_occasions(names: list[str]) -> bool:
+    """Whether a series of headers speaks of times, as y2001 and visit3 do, and swab1 does not."""
+    if all(re.search(r"(19|20)\d\d", name) or headers.MONTH.search(name.casefold()) for name in names):
+        return True
+    return set(headers.pattern(names[0]).split("0")) <= _OCCASION_STEMS
+
+
+def filled(column: Column) -> np.ndarray:
+    """Which rows have a value."""
+    return ~column.blank[column.codes]
+
+
+def _sample(column: Column) -> list[str]:
+    return [str(column.values[code])[:80] for code in np.flatnonzero(~column.blank)[:_SAMPLE]]
+
+
+def _share(texts: list[str], pattern: str) -> float:
+    return sum(bool(re.fullmatch(pattern, text)) for text in texts) / max(len(texts), 1)

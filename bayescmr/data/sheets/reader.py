@@ -1,0 +1,102 @@
+"""A sheet and the user's keywords to the arguments of the data class, whatever the layout."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ...core.errors import DataError
+from ..base import CaptureData
+from ..origin import record
+from ..refusals import Refusal, without_rows
+from ..table import InputTable
+from ..validation import as_list
+from .captures import capture_arguments
+from .choice import call_text, read_or_refuse
+from .fate_tables import fate_arguments
+from .field_tables import Loader
+from .frames import history_arguments
+from .headerless import named_by_position
+from .tags import check_untagged
+
+_Data = TypeVar("_Data", bound=CaptureData)
+_MOST_SKIPPED = 200
+_SHARED = "groups covariates columns times intervals codes untagged"
+_KEYWORDS = {
+    "table": f"{_SHARED} secondary ldld pad_to repeated_tags",
+    "captures": f"{_SHARED} secondary period session_by dayfirst season_start states_from resightings recoveries",
+    "known_fate": f"{_SHARED} period dayfirst pad_to study_end",
+}
+_NAMES = {"table": "a table of histories", "captures": "a row per capture", "known_fate": "known fates"}
+_METHODS = {
+    "table": "CaptureHistories.from_frame",
+    "captures": "CaptureHistories.from_captures",
+    "known_fate": "FateHistories.from_frame",
+}
+
+
+def read_sheet(
+    make: Callable[..., _Data], table: InputTable, layout: str, keywords: Mapping[str, Any], load: Loader | None = None
+) -> _Data:
+    """The data in a sheet of a known layout. Where a few of its rows are refused, it offers to skip them."""
+    if idle := [name for name in keywords if name not in _KEYWORDS[layout].split()]:
+        raise DataError(f"{table.place}: {idle[0]}= does not apply to {_NAMES[layout]}. Leave it out, or set format=.")
+    check_untagged(keywords.get("untagged"))
+    prefix, n_rows = table.where.prefix, len(table)
+    try:
+        if layout == "known_fate":
+            return make(**fate_arguments(table, **keywords))
+        if layout == "captures":
+            return make(**capture_arguments(table, load=load, **keywords))
+        return make(**history_arguments(table, **(keywords if table.headed else named_by_position(table, keywords))))
+    except Refusal as refusal:
+        if refusal.prefix == prefix and 0 < len(refusal.rows) <= min(_MOST_SKIPPED, n_rows / 2):
+            refusal.readings.append(without_rows([int(number) for number in refusal.rows]))
+        raise
+
+
+def read_frame(make: Callable[..., _Data], frame: Any, layout: str, keywords: Mapping[str, Any]) -> _Data:
+    """The data in a DataFrame, or a refusal with the calls that would read it."""
+
+    def attempt(given: dict[str, Any]) -> _Data:
+        if (given.get("format", layout) == "known_fate") != (layout == "known_fate"):
+            raise DataError("Known fates are read by FateHistories.from_frame.")
+        table = InputTable(frame, decimal=given.get("decimal"))
+        skip_rows(table, given.get("skip", ()))
+        rest = {name: value for name, value in given.items() if name not in ("format", "skip", "decimal")}
+        return read_sheet(make, table, given.get("format", layout), rest)
+
+    def call(given: dict[str, Any]) -> str:
+        rest = {name: value for name, value in given.items() if name != "format"}
+        return call_text(_METHODS[given.get("format", layout)], "frame", rest)
+
+    return read_or_refuse(attempt, stated(keywords), call)
+
+
+def stated(keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """The keywords that the user gave: those that are not at the default of ``read``."""
+    given = {name: value for name, value in keywords.items() if value is not None}
+    if not given.get("ldld"):
+        given.pop("ldld", None)
+    if isinstance(given.get("covariates"), tuple) and not given["covariates"]:
+        del given["covariates"]
+    if "skip" in given:
+        given["skip"] = _row_numbers(given["skip"])
+    return given
+
+
+def _row_numbers(skip: Any) -> list[int]:
+    numbers = [skip] if isinstance(skip, int | float | np.number) else as_list(skip, "skip")
+    if not all(isinstance(k, int | float | np.number) and float(k) >= 1 and float(k).is_integer() for k in numbers):
+        raise DataError(f"skip={skip!r}: give the numbers of the lines or rows as messages give them, counted from 1.")
+    return [int(number) for number in numbers]
+
+
+def skip_rows(table: InputTable, numbers: Any) -> None:
+    """Leave out the rows of a frame that have these numbers."""
+    if not numbers:
+        return
+    if max(numbers) > len(table) or len(set(numbers)) == len(table):
+        raise DataError(f"{table.place}: skip must list some, but not all, of the rows 1 to {len(table):,}.")
+    record(skipped={"as asked": sorted(set(numbers))})
+    table.keep_rows(np.setdiff1d(np.arange(len(table)), np.array(numbers) - 1))

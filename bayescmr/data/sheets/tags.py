@@ -1,0 +1,257 @@
+"""Which column tells the animals apart, which of its values are no tags, and what a tag on two rows means."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...core.arrays import Bools, Ints, pool_rows
+from ...core.errors import DataError, warn
+from .. import headers
+from ..columns import Column, plain_cell
+from ..origin import record
+from ..refusals import Reading, Refusal
+from ..spelling import ROUNDED
+from ..table import InputTable
+from ..validation import as_list
+from . import evidence, looks
+from .choice import choose
+
+_NO_TAG = re.compile(
+    r"(un|no|not|non|without)(marked|tagged|banded|ringed|mark|tag|band|ring|id|pit|read|readable|identified|known)"
+    r"|none|unk|unkn|unm|illegible|missing|escaped?|lost(tag)?|taglost|new|nil|blank|notapplicable|nodata|tbd"
+)
+# These may as well be real tags, so they are judged by how they are used.
+_PERHAPS_NO_TAG = re.compile(r"0+|-1|-?9{2,}|[xX]+|[uU][mM]?|[nN][tTdD]?|\W+")
+
+
+def tag_candidates(table: InputTable) -> list[Column]:
+    """The columns that are called tags; or, if there are none, those whose cells could be, the likeliest first."""
+    usual = [table.column(position) for position in table.named("tag")]
+    others = [column for column in looks.readable(table) if not headers.role(column.header)]
+    worded = [column for column in others if looks.names_a_tag(column.header) and looks.could_be_tags(column)]
+    if usual or worded:
+        # A usual name settles it, unless that is a mere "id", or its column has nothing but first captures.
+        settled = any(headers.key(tag.header) != "id" and evidence.recapture_share(tag) > 0 for tag in usual)
+        return usual if settled else usual + worded
+    plain = [column for column in others if not (headers.is_measure(column.header) or headers.is_group(column.header))]
+    found = [column for column in plain if looks.could_be_tags(column) and evidence.recapture_share(column) > 0]
+    return sorted(found, key=lambda column: ("id" not in headers.words(column.header), -len(column.values)))[:3]
+
+
+def tag_column(table: InputTable, untagged: Any, times: Sequence[Column], joined: bool) -> Column:
+    """The tags of a table of captures, whose untagged rows are left out. ``times`` tell when each row was written."""
+    position = table.chosen["tag"][0] if table.chosen.get("tag") else _chosen_tag(table, times, joined)
+    tag = table.use([position], "tag")[0]
+    tag.refuse(
+        np.array(["+" in text and bool(ROUNDED.fullmatch(text)) for text in tag.texts]),
+        lambda text: f"the tag {text!r} was rounded by a spreadsheet. Go back to the original, and keep tags as text.",
+    )
+    leave_out_untagged(table, untagged_rows(tag, untagged, times))
+    return table.column(position)
+
+
+def untagged_rows(tag: Column, untagged: Any, times: Sequence[Column] = ()) -> Bools:
+    """The rows to leave out, where rows with one tag are one animal. They are refused unless the user has asked."""
+    wrong = (tag.blank | _placeholders(tag, untagged, times))[tag.codes]
+    if wrong.any() and untagged in (None, "keep"):
+        _refuse_untagged(tag, wrong)
+    return wrong
+
+
+def _chosen_tag(table: InputTable, times: Sequence[Column], joined: bool) -> int:
+    """The position of the one column that can be the tag. Columns that tell the same animals apart count as one."""
+    timing = {time.position for time in times}
+    found = [] if "tag" in table.chosen else [tag for tag in tag_candidates(table) if tag.position not in timing]
+    usual = [tag for tag in found if headers.role(tag.header) == "tag"]
+    if joined and usual:
+        found = usual
+    for column in [column for column in found if _numbers_rows(column)]:
+        # Beside a tag or ring, a column called id most often numbers the rows.
+        if len(usual) > 1 or evidence.against_tag(column, found):
+            table.ignore([column.position], "row numbers")
+            found = [other for other in found if other is not column]
+    distinct = [tag for k, tag in enumerate(found) if not any(_same_animals(tag, other) for other in found[:k])]
+    if len(usual) == 1 and any(tag is usual[0] for tag in distinct):
+        # Tags are lost and replaced, so a second one is a rival only if it finds other animals altogether.
+        distinct = [tag for tag in distinct if tag is usual[0] or not _nearly_same_animals(usual[0], tag)]
+    readings = [
+        Reading(
+            f"with {tag.header!r} as the tag",
+            {"columns": {f"{table.prefix}tag": table.title(tag.position)}},
+            assumable=looks.names_a_tag(tag.header),
+            objection=evidence.against_tag(tag, distinct),
+        )
+        for tag in distinct
+    ]
+    if len(distinct) > 1 and readings[0].assumable:
+        problem = f"the columns {[tag.header for tag in distinct]} could each be the tag."
+    else:
+        problem = f"none of the columns {table.headers[:30]} is known to hold tags."
+    chosen = choose(readings, f"{table.place}: {problem}", f"Name it with columns={{'{table.prefix}tag': ...}}.")
+    return distinct[readings.index(chosen)].position
+
+
+def _numbers_rows(column: Column) -> bool:
+    return headers.key(column.header) == "id" and len(column.values) == len(column.codes)
+
+
+def _same_animals(one: Column, other: Column) -> bool:
+    return np.array_equal(one.codes, other.codes) and np.array_equal(one.blank, other.blank)
+
+
+def _nearly_same_animals(tag: Column, other: Column) -> bool:
+    """Whether few animals by ``tag`` have several values of ``other``, and it does show their recaptures."""
+    rows = looks.filled(tag) & looks.filled(other)
+    pairs = len(pool_rows([tag.codes[rows], other.codes[rows]], int(rows.sum()))[1]) if rows.any() else 0
+    recaptures = evidence.recapture_share(tag) >= evidence.recapture_share(other) / 4
+    return pairs <= 1.5 * len(np.unique(tag.codes[rows])) and recaptures
+
+
+def _placeholders(tag: Column, untagged: Any, times: Sequence[Column]) -> Bools:
+    """Which distinct values stand for no tag: those that the user listed, or that are spelled or used like that."""
+    if not isinstance(untagged, str | None):
+        listed = {str(plain_cell(value)).casefold() for value in as_list(untagged, "untagged")}
+        return tag.holds(listed)
+    if untagged == "keep":
+        return np.zeros(len(tag.values), bool)
+    texts = tag.texts.tolist()
+    numbered = np.array([not text.isalpha() and any(map(str.isdigit, text)) for text in texts])
+    worded = np.zeros(len(texts), bool)
+    worded[~numbered] = [bool(_NO_TAG.fullmatch(headers.key(text))) for text in tag.texts[~numbered]]
+    doubtful = np.array([bool(_PERHAPS_NO_TAG.fullmatch(text)) for text in texts]) & ~tag.blank
+    usual = ~(worded | doubtful | tag.blank)
+    if not usual.any():
+        return worded
+    if numbered[usual].mean() > 0.9:
+        doubtful |= usual & ~numbered
+    unlike = np.zeros(len(texts), bool)
+    unlike[doubtful] = [_is_out_of_series(text, tag.texts[usual]) for text in tag.texts[doubtful]]
+    return worded | unlike | _overused(tag, times, doubtful, usual & ~doubtful)
+
+
+def _is_out_of_series(text: str, others: Sequence[str] | np.ndarray) -> bool:
+    """Whether a value such as 0 or 9999 has no place among the other tags, as it would beside 1 or 9998."""
+    if not _PERHAPS_NO_TAG.fullmatch(text) or len(others) < 5:
+        return False
+    if re.fullmatch(r"-?\d{1,18}", text):
+        numbers = np.array([int(other) for other in others if re.fullmatch(r"\d{1,18}", other)])
+        if len(numbers) < 2 or text.startswith("-"):
+            return True
+        return bool(np.abs(numbers - int(text)).min() > 10 * np.median(np.diff(np.sort(numbers))))
+    return not any(other.isalpha() and len(other) == len(text) for other in others)
+
+
+def _overused(tag: Column, times: Sequence[Column], doubtful: Bools, usual: Bools) -> Bools:
+    """The values that are on too many rows for one animal. Less is needed against one that is ``doubtful`` anyway."""
+    rows = np.bincount(tag.codes, minlength=len(tag.values))
+    if not times or not usual.any():
+        return doubtful & (rows > 1) & (rows > rows[usual].max(initial=0))
+    meetings = tag.codes[pool_rows([tag.codes, *(time.codes for time in times)], len(tag.codes))[1]]
+    surplus = rows - np.bincount(meetings, minlength=len(rows))
+    once_each_time = (surplus[usual] > 0).mean() < 0.1
+    ranked = np.sort(rows[usual])
+    far_ahead = len(ranked) >= 10 and (rows > 3 * ranked[-2]) & (surplus >= 5)
+    suspect = doubtful & (rows > 1) & ((rows > 1.5 * ranked[-1]) | (once_each_time & (surplus > 0)))
+    return ~tag.blank & (suspect | (once_each_time & far_ahead))
+
+
+def _refuse_untagged(tag: Column, wrong: Bools) -> None:
+    found = np.unique(tag.codes[wrong])
+    written = tag.texts[found[~tag.blank[found]]].tolist()
+    where, count = tag.where(int(wrong.argmax())), f"{wrong.sum():,} of {len(wrong):,} rows"
+    readings = [Reading(f"without the {count} that have no tag", {"untagged": "drop"})]
+    if not written:
+        raise Refusal(f"{where}: column {tag.header!r} has no value, in {count}.", readings, "Give untagged='drop'.")
+    if 1 < len(written) <= 3:
+        readings += [Reading(f"with only {text!r} as no tag", {"untagged": [text]}) for text in written]
+    # An empty list leaves out the blanks alone.
+    real: str | list[str] = [] if tag.blank[found].any() else "keep"
+    readings.append(Reading(f"with {' and '.join(map(repr, written[:5]))} as a real tag", {"untagged": real}))
+    raise Refusal(
+        f"{where}: in column {tag.header!r}, {written[:5]} may stand for animals without a tag, in {count}.",
+        readings,
+        "Give untagged='drop' if so, and untagged='keep' if not.",
+    )
+
+
+def leave_out_untagged(table: InputTable, wrong: Bools) -> None:
+    """Drop these rows, and report their number."""
+    if wrong.all():
+        raise DataError(f"{table.place}: no row is of a marked animal. Check the columns, and untagged=.")
+    if wrong.any():
+        record(untagged=int(wrong.sum()))
+        warn(f"{table.place}: {wrong.sum():,} of {len(wrong):,} rows are not of a marked animal, and were left out.")
+        table.keep_rows(np.flatnonzero(~wrong))
+
+
+def check_untagged(untagged: Any) -> None:
+    if isinstance(untagged, str | None) and untagged in (None, "drop", "keep"):
+        return
+    if not isinstance(untagged, list | tuple):
+        raise DataError(f"untagged={untagged!r}: give 'drop', 'keep', or a list of what stands for no tag.")
+
+
+def history_tag(table: InputTable) -> Column | None:
+    """The column that names the animals in a table of histories, if there is one."""
+    if "tag" in table.chosen:
+        return table.column(table.chosen["tag"][0]) if table.chosen["tag"] else None
+    named = [column for column in looks.readable(table) if looks.names_a_tag(column.header)]
+    named = [column for column in named if headers.role(column.header) or looks.could_be_tags(column)]
+    proper = [column for column in named if not _numbers_rows(column)] or named
+    return min(proper, key=evidence.recapture_share, default=None)
+
+
+def untagged_histories(tag: Column, untagged: Any) -> Bools:
+    """The rows of histories that are not of marked animals. A tag that is merely missing is no reason to ask."""
+    wrong = _placeholders(tag, untagged, [])[tag.codes]
+    if untagged in (None, "keep"):
+        if wrong.sum() > 1:
+            _refuse_untagged(tag, wrong)
+        return np.zeros(len(wrong), bool)
+    return wrong | ~looks.filled(tag)
+
+
+def animal_of_each_row(table: InputTable, tag: Column | None, repeated: Any, groups: Sequence[Column]) -> Ints:
+    """The animals of the rows of histories, numbered from 0. Rows with one tag are one animal only if the user says."""
+    if repeated not in (None, "merge", "separate"):
+        raise DataError(f"repeated_tags={repeated!r}: give 'merge' or 'separate'.")
+    if tag is None and repeated == "merge":
+        raise DataError(f"{table.place}: there is no column of tags to merge by. Name it with columns={{'tag': ...}}.")
+    rows = np.arange(len(table))
+    if tag is None or repeated == "separate":
+        return rows
+    animal = pd.factorize(np.where(looks.filled(tag), pd.factorize(tag.texts)[0][tag.codes], -1 - rows))[0]
+    again = pd.Series(animal).duplicated().to_numpy()
+    if not again.any():
+        return rows
+    if repeated == "merge":
+        record(merged_rows=int(again.sum()))
+        return animal
+    row = int(again.argmax())
+    problem = (
+        f"{table.where(row)}: column {tag.header!r} has {tag.texts[tag.codes[row]]!r} again, as at "
+        f"{table.where(int((animal == animal[row]).argmax()))}; {again.sum():,} rows in all repeat a tag."
+    )
+    remedy = "Give repeated_tags='merge' if such rows are one animal, or repeated_tags='separate' if not."
+    if reason := _why_tags_repeat(tag, animal, again, groups):
+        warn(f"{problem} Each row was read as an animal, since {reason}. {remedy}")
+        return rows
+    readings = [
+        Reading("with the rows of one tag as one animal", {"repeated_tags": "merge"}),
+        Reading("with each row as an animal", {"repeated_tags": "separate"}),
+        Reading("with a row per capture", {"format": "captures"}),
+    ]
+    raise Refusal(problem, readings, remedy)
+
+
+def _why_tags_repeat(tag: Column, animal: Ints, again: Bools, groups: Sequence[Column]) -> str:
+    """A harmless reason for which a column called a tag does not tell the animals apart, or ``""``."""
+    if len(animal) >= evidence.FEW_ROWS and len(tag.values) <= np.sqrt(len(animal)):
+        return "so few values are more likely kinds of tag"
+    for group in groups if again.mean() > 0.2 else ():
+        if len(group.values) < len(tag.values) and len(pool_rows([animal, group.codes], len(animal))[1]) == len(animal):
+            return f"the numbering seems to start again for each {group.header!r}"
+    return ""
