@@ -153,7 +153,7 @@ def with_reading(data: _Data, reading: Mapping[str, Any]) -> _Data:
     return data
 
 
-def describe(data: CaptureData) -> str:
+def describe(data: CaptureData, with_groups: bool = True) -> str:
     facts = [f"{round(data.n_animals, 2):,} animals", f"{data.n_occasions} occasions"]
     if data.has_known_fates:
         facts[-1] = f"known fates over {data.n_occasions - 1} interval{'s' * (data.n_occasions > 2)}"
@@ -163,5 +163,6 @@ def describe(data: CaptureData) -> str:
         facts.append("states " + " ".join(data.states))
     if data.sites:
         facts.append("dead recoveries" + (" at sites " + " ".join(data.sites) if len(data.sites) > 1 else ""))
-    facts += [f"{name} ({len(levels)} groups)" for name, levels in data.groups.items()]
+    if with_groups:
+        facts += [f"{name} ({len(levels)} groups)" for name, levels in data.groups.items()]
     return ", ".join(facts)

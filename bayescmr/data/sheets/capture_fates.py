@@ -177,6 +177,9 @@ def deaths_in(column: Column) -> Bools:
     """The rows in which a column, whatever its part, tells of a death."""
     if headers.event(column.header) == "death" and (looks.holds_dates(column) or looks.holds_years(column)):
         return looks.filled(column)
+    if headers.role(column.header) == "dead" and all(text.isdecimal() for text in column.texts[~column.blank]):
+        # A time of death, or 0 for none.
+        return (~column.blank & ~column.holds(NO))[column.codes]
     cells = column.holds({"dead", "died", "found dead", "deceased", "mortality"})
     if names_a_fate(column.header) or headers.key(column.header) == "status":
         cells |= np.array([speaks_of_death(text) for text in column.texts])

@@ -17,6 +17,7 @@ from ...core.errors import BayescmrWarning, DataError, withholding
 from ..base import CaptureData, describe, with_reading
 from ..origin import recording
 from ..refusals import Reading, Refusal, RefusalWithCalls
+from . import evidence
 
 _Data = TypeVar("_Data", bound=CaptureData)
 MOST_TRIALS, _MOST_CALLS = 40, 6
@@ -98,7 +99,7 @@ def _working(
     keywords: Mapping[str, Any],
     most_trials: int,
 ) -> tuple[list[Reading], str]:
-    """The readings that give data, completed where they meet another refusal; and what stopped the first to fail."""
+    """The readings that give credible data, completed where they meet another refusal; and what stopped the first to fail."""
     waiting, obstacle = deque(readings), ""
     tried: list[Mapping[str, Any]] = []
     working: list[Reading] = []
@@ -118,7 +119,8 @@ def _working(
             if not further and not obstacle and "skip" not in reading.keywords:
                 obstacle = f"\nRead {reading.meaning}, it stops at this: {error}"
         else:
-            working.append(replace(reading, meaning=f"{reading.meaning} ({describe(data)})"))
+            if not evidence.against_data(data):
+                working.append(replace(reading, meaning=f"{reading.meaning} ({describe(data, with_groups=False)})"))
     return working, obstacle
 
 

@@ -59,7 +59,10 @@ def all_variables(table: InputTable, declared: Sequence[Variable]) -> list[Varia
             table.ignore([position], "a cell has no usable value")
             warn(f"{error} The column was left out.")
             continue
-        if column.blank.all():
+        if column.name in (variable.name for variable in variables) and not column.blank.all():
+            table.ignore([position], "another column has its name")
+            warn(f"{table.place}: two columns are named {column.name!r}. The column was left out the second time.")
+        elif column.blank.all():
             table.ignore([position], "empty")
         elif _numbers_rows(table, column):
             table.ignore([position], "row names")

@@ -10,8 +10,10 @@ import numpy as np
 
 from ...core.arrays import Array, Bools, Floats, pool_rows
 from .. import headers
+from ..base import CaptureData, statistics_of
 from ..columns import Column
 from ..numbers import MISSING
+from ..statistics import NEVER
 from . import looks
 from .occasion_columns import occasion_code
 
@@ -66,9 +68,9 @@ def _are_histories(series: Sequence[Column]) -> bool:
 
 
 def against_tag(tag: Column, rivals: Sequence[Column]) -> str:
-    """A column in which no value comes back only numbers the rows, if another does show recaptures."""
-    if recapture_share(tag) == 0 and any(recapture_share(rival) > 0 for rival in rivals):
-        return f"no value of {tag.header!r} comes twice"
+    """A column in which hardly a value comes back only numbers the rows, if another does show recaptures."""
+    if any(recapture_share(rival) > 20 * recapture_share(tag) for rival in rivals):
+        return f"hardly any value of {tag.header!r} comes twice"
     return ""
 
 
@@ -80,6 +82,13 @@ def against_time(time: Column, tag: Column) -> str:
         return f"{time.header!r} is mostly empty"
     if recapture_share(tag) > 0 and recapture_share(tag, time) == 0:
         return f"each animal has only one {time.header!r}"
+    return ""
+
+
+def against_data(data: CaptureData) -> str:
+    """Among many marked animals, some are met again."""
+    if data.n_animals >= FEW_ROWS and (statistics_of(data, by_occasion=True).releases.outcome == NEVER).all():
+        return "no animal is then met again"
     return ""
 
 

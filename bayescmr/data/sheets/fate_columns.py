@@ -23,12 +23,20 @@ NAMES = {
     "fate": ("fate", "dead", "died", "death", "event", "status"),
 }
 _DEAD, _CENSORED = {"dead", "died", "death", "mortality", "killed"}, {"alive", "survived", "censored", "censor", "lost"}
+_WORDS = {"entry": [{"entry"}, {"start"}, {"begin"}], "exit": [{"exit"}, {"end"}, {"stop"}, {"depart"}]}
+_TIME_WORDS = {"date", "day", "week", "month", "time", "of"}
 _EXAMPLE = "Name them, as in columns={'entry': 'collared', 'exit': 'last_seen', 'fate': 'died'}."
 
 
 def has_spells(table: InputTable) -> bool:
     """Whether the headers speak of an entry, an exit and a fate."""
     return all(_named(table, part) for part in NAMES)
+
+
+def may_have_spells(table: InputTable) -> bool:
+    """Whether the cells could be an entry, an exit and a fate, whatever their headers."""
+    columns = looks.readable(table)
+    return sum(map(looks.holds_dates, columns)) >= 2 and any(map(_could_be_fates, columns))
 
 
 def spell_columns(table: InputTable) -> list[Column]:
@@ -46,20 +54,25 @@ def spell_columns(table: InputTable) -> list[Column]:
 
 
 def _named(table: InputTable, part: str) -> list[int]:
-    usual = [k for k in table.free if headers.key(table.headers[k]) in NAMES[part]]
-    if usual or part != "fate":
+    """The columns with a usual name for a part; or else those whose names have such a word, as "Date of entry" has."""
+    if usual := [k for k in table.free if headers.key(table.headers[k]) in NAMES[part]]:
         return usual
-    return [k for k in table.free if names_a_fate(table.headers[k])]
+    if part == "fate":
+        return [k for k in table.free if names_a_fate(table.headers[k])]
+    found = [k for k in table.free if set(headers.words(table.headers[k])) - _TIME_WORDS in _WORDS[part]]
+    return [k for k in found if headers.event(table.headers[k]) != "office"]
 
 
 def _proposed(table: InputTable, found: Mapping[str, list[int]]) -> list[Reading]:
     """Each way to fill the parts that are open, with columns whose cells suit them."""
     columns = looks.readable(table)
-    times = [column.position for column in columns if looks.holds_dates(column)]
+    dates = [column for column in columns if looks.holds_dates(column) and headers.event(column.header) != "birth"]
+    times = [column.position for column in sorted(dates, key=lambda column: -looks.filled(column).sum())]
     if len(times) < 2:
         plain = [column for column in columns if not (headers.role(column.header) or headers.is_measure(column.header))]
         times = [column.position for column in plain if all(text.isdecimal() for text in column.texts[~column.blank])]
-    fates = [column.position for column in columns if _could_be_fates(column)]
+    likely = sorted(columns, key=lambda column: not any(map(suggests_death, [column.header, *column.texts[:30]])))
+    fates = [column.position for column in likely if _could_be_fates(column)]
     readings = []
     for entry, exit_ in permutations(dict.fromkeys([*found["entry"], *found["exit"], *times[:4]]), 2):
         for fate in found["fate"] or fates[:2]:
@@ -74,6 +87,10 @@ def _proposed(table: InputTable, found: Mapping[str, list[int]]) -> list[Reading
 def _could_be_fates(column: Column) -> bool:
     if len(column.values) > 30 or headers.is_group(column.header):
         return False
+    if suggests_death(column.header) and not looks.holds_dates(column):
+        return True
+    if (column.holds({"a", "c", "d"}) | column.blank).all() and column.holds({"d"}).any():
+        return True
     return any(map(suggests_death, column.texts)) or bool((column.holds(YES | NO) | column.blank).all())
 
 

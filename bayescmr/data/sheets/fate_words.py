@@ -15,7 +15,7 @@ NOT_SEEN |= {"not observed", "not found", "not recaptured", "not resighted", "un
 
 # These only suggest a meaning, which the user is asked to confirm.
 _DEATH = re.compile(
-    r"dead|died|death|deceased|mort(?!ar)|kill|predat|harvest|\bshot\b|\bhunt|starv|drown|carcass|eaten|poach|euthan"
+    r"dead|died|death|deceased|mort(?!ar)|kill|pred|acci|harvest|\bshot\b|\bhunt|starv|drown|carcass|eaten|poach|euthan"
     r"|collision|vehicle|disease",
     re.IGNORECASE,
 )
@@ -25,7 +25,7 @@ _SURE_DEATH = re.compile(
     re.IGNORECASE,
 )
 _LIFE = re.compile(
-    r"alive|\bliv(e|ing)|surviv|censor|collar|drop|fail|signal|\bend|emigr|dispers|lost|missing|active|shed|slip|batter",
+    r"alive|\bliv(e|ing)|surviv|cens|collar|drop|fail|signal|\bend|emigr|dispers|lost|missing|active|shed|slip|batter|fade",
     re.IGNORECASE,
 )
 _FATE_HEADERS = {"fate", "outcome", "disposition", "censor", "censored", "cens", "survived", "alive", "mortality"}

@@ -100,8 +100,11 @@ def _refuse_cells(columns: Sequence[Column], unknown: Bools) -> None:
     texts = sorted({text for k, column in enumerate(columns) for text in column.texts[column.codes[unknown[:, k]]]})
     blanks = {text if text in ("-", "?") else BLANK for text in texts if text.lower() in MISSING}
     words = {text: _suggested(text) for text in texts if text.lower() not in MISSING}
+    if any(map(str.isdecimal, words)):
+        # Beside a 12, a 2 is no state, but a number of captures.
+        words |= {text: "seen" for column in columns for text in column.texts if re.fullmatch("[2-9]", text)}
     readings = []
-    for meaning in ("not seen", "not sampled") if len(words) <= 12 else ():
+    for meaning in ("not seen", "not sampled") if len(words) <= 30 else ():
         meanings = dict.fromkeys(sorted(blanks), meaning) | words
         said = ", ".join(f"{text!r} is {it}" for text, it in meanings.items())
         readings.append(Reading(f"where {said}", {"codes": meanings}))
@@ -127,7 +130,7 @@ def _suggested(text: str) -> str:
 
 def check_codes(letters: Array, codes: CodeMap, place: str) -> None:
     """Refuse histories in which some code must mean not seen, and warn of a state that behaves like death."""
-    present = [int(code) for code in np.flatnonzero(np.bincount(letters.ravel())) if code > ZERO]
+    present = sorted(code for code in set(letters.tobytes()) if code > ZERO)
     if len(present) < 2:
         return
     open_codes = [code for code in present if not codes.meaning(chr(code))]

@@ -9,7 +9,7 @@ from ..refusals import Reading
 from ..table import InputTable
 from . import evidence, looks
 from .choice import choose
-from .fate_columns import has_spells
+from .fate_columns import has_spells, may_have_spells
 from .occasion_columns import coded_series, holds_histories
 from .tags import tag_candidates
 from .time_columns import TIME_ROLES, time_candidates
@@ -74,6 +74,12 @@ def _proposed(table: InputTable, keywords: Mapping[str, Any]) -> list[Reading]:
         rivals = tags if readings and readings[0].objection else named
         objection = evidence.against_row_per_capture(rivals, times, strings[:1] or series)
         readings.append(Reading("with a row per capture", {"format": "captures"}, True, objection))
+        timed = any(headers.role(time.header) in TIME_ROLES for time in times)
+        dates = [
+            time for time in times if looks.holds_dates(time) and not evidence.against_time(time, (tags or times)[0])
+        ]
+        if len(readings) == 1 and named and (objection or (not timed and len(dates) > 1)) and may_have_spells(table):
+            readings.append(Reading("as known fates", {"format": "known_fate"}))
     return readings
 
 

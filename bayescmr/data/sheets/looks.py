@@ -50,10 +50,15 @@ def names_a_tag(header: str) -> bool:
     return bool(words & _MARKS) and len(words - _MARKS - _NUMBERING) <= 1
 
 
+def names_a_number(header: str) -> bool:
+    """Whether a header such as "nest no" speaks of a number that names something."""
+    return bool(_NUMBERING & set(headers.words(header))) or header.casefold().startswith(("num", "nr"))
+
+
 def could_be_tags(column: Column) -> bool:
     """Whether the cells are labels, of which there are many for the number of rows."""
     texts = _sample(column)
-    if _share(texts, r"-?\d+[.,]\d+") > 0.1 or holds_dates(column) or holds_years(column):
+    if _share(texts, r"-?\d+[.,]\d+|\d\d?:\d\d(:\d\d)?") > 0.1 or holds_dates(column) or holds_years(column):
         return False
     return (~column.blank).sum() >= max(0.8 * np.sqrt(filled(column).sum()), 2)
 

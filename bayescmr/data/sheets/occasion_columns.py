@@ -1,6 +1,8 @@
 """Histories that are spread over a column per occasion."""
 
 import re
+from collections import Counter
+from collections.abc import Sequence
 from itertools import chain, groupby, pairwise
 
 import numpy as np
@@ -104,7 +106,19 @@ def coded_runs(table: InputTable) -> list[list[int]]:
     coded = [k for k in table.free if not headers.role(table.headers[k]) and not headers.is_group(table.headers[k])]
     coded = [k for k in coded if _coded(table.column(k)) and not table.column(k).blank.all()]
     runs = [[k for _, k in run] for _, run in groupby(enumerate(coded), lambda pair: pair[1] - pair[0])]
-    return [run for run in runs if len(run) > 1]
+    return [run for run in runs if len(run) > 1 and _have_one_usual_code([table.column(k) for k in run])]
+
+
+def _have_one_usual_code(columns: Sequence[Column]) -> bool:
+    """Whether one code fills many of the cells and is in most of the columns, as that for not seen would be."""
+    cells = Counter[str]()
+    for column in columns:
+        for code, n_rows in zip(_codes(column), np.bincount(column.codes).tolist(), strict=True):
+            cells[code] += n_rows
+    code, n_cells = cells.most_common(1)[0]
+    if not all(is_code(cell) or not cell.isdecimal() for cell in cells):
+        return False
+    return 4 * n_cells >= cells.total() and 2 * sum(code in _codes(column) for column in columns) > len(columns)
 
 
 def with_missing_years(letters: Array, labels: list[Label] | None, place: str) -> tuple[Array, list[Label] | None]:

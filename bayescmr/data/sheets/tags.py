@@ -37,6 +37,8 @@ def tag_candidates(table: InputTable) -> list[Column]:
         settled = any(headers.key(tag.header) != "id" and evidence.recapture_share(tag) > 0 for tag in usual)
         return usual if settled else usual + worded
     plain = [column for column in others if not (headers.is_measure(column.header) or headers.is_group(column.header))]
+    # Small numbers under a name that says nothing are more likely counts or measurements.
+    plain = [column for column in plain if looks.names_a_number(column.header) or not looks.holds_small_numbers(column)]
     found = [column for column in plain if looks.could_be_tags(column) and evidence.recapture_share(column) > 0]
     return sorted(found, key=lambda column: ("id" not in headers.words(column.header), -len(column.values)))[:3]
 
@@ -206,6 +208,8 @@ def history_tag(table: InputTable) -> Column | None:
 
 def untagged_histories(tag: Column, untagged: Any) -> Bools:
     """The rows of histories that are not of marked animals. A tag that is merely missing is no reason to ask."""
+    if untagged is None and len(tag.values) == len(tag.codes):
+        return np.zeros(len(tag.codes), bool)
     wrong = _placeholders(tag, untagged, [])[tag.codes]
     if untagged in (None, "keep"):
         if wrong.sum() > 1:
