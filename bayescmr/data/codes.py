@@ -26,18 +26,13 @@ def refuse_header(histories: Sequence[str], captures: Ints, states: Sequence[str
                 raise DataError(f"{where(row)}: {histories[row]!r} is a header, not a history. Remove it.")
 
 
-def yes_or_no(codes: set[str], n_rows: int, place: str) -> dict[str, str]:
+def yes_or_no(codes: set[str]) -> dict[str, str]:
     """What the letters stand for, if a table has Y and N, or T and F, in place of 1 and 0."""
     letters = {code.upper() for code in codes} - {"", "-", "."}
     if letters in ({"Y", "N"}, {"T", "F"}):
         meanings = {code: "1" if code in "YyTt" else "0" for code in sorted(codes) if code.isalpha()}
         record(codes=meanings)
         return meanings
-    if len(letters) == 2 and "0" not in letters and not codes & {"", "-"} and n_rows >= _FEW:
-        warn(
-            f"{place}: {' and '.join(sorted(letters))} were read as two states, so no animal was ever missed. "
-            "If one of them means not seen, write 0 for it."
-        )
     return {}
 
 

@@ -47,6 +47,11 @@ class RefusalWithCalls(DataError):
         self.problem, self.readings = problem, list(readings)
 
 
+def counted(number: int, noun: str) -> str:
+    """A number with its noun, such as "1 row" or "1,200 rows"."""
+    return f"{number:,} {noun}" if number == 1 else f"{number:,} {noun}s"
+
+
 def without_rows(numbers: Sequence[int]) -> Reading:
     """The reading that leaves out the rows with these numbers, as messages give them."""
     meaning = "without that row" if len(numbers) == 1 else f"without those {len(numbers):,} rows"

@@ -180,7 +180,7 @@ def _with_stated(parts: Mapping[str, RValue], options: Options, place: str) -> O
     stated = stated_by_type("".join(parts["model"].values[:1]), place)
     lengths = [float(length) for length in parts["time.intervals"].values]
     steps = [length for length in lengths if length]
-    own_timing = options.given().keys() & {"times", "secondary", "intervals"}
+    own_timing = options.given().keys() & {"secondary", "intervals"}
     if set(lengths) - {1} and not own_timing:
         stated["intervals"] = lengths
     begin = set(parts["begin.time"].values) if "begin.time" in parts else {1}

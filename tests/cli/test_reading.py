@@ -2,6 +2,7 @@
 
 import concurrent.futures
 import os
+import shlex
 import sys
 from pathlib import Path
 from types import SimpleNamespace
@@ -10,8 +11,11 @@ import click
 import pytest
 
 import bayescmr as cmr
+import field_sheets
 from bayescmr.cli import jobs, paths
+from bayescmr.cli.flags import as_flags
 from bayescmr.cli.main import main
+from bayescmr.cli.options import reading_options
 
 
 def test_the_guesses_are_printed(command):
@@ -78,3 +82,39 @@ def test_windows_gets_no_more_processes_than_it_can_wait_for(monkeypatch, platfo
 def test_no_file_that_an_option_reads_is_overwritten(command, option):
     Path("more.csv").write_text("ring,year\na,2012\n")
     assert "is also an input" in command.error(f"fit terns.csv {option} more.csv --table more.csv")
+
+
+@pytest.mark.filterwarnings("ignore::bayescmr.DataWarning")
+def test_the_options_that_a_refusal_prints_do_what_its_calls_do(command, tmp_path):
+    """Every kind of generated sheet is tried, with the options pasted after the user's own."""
+    pasted = set()
+    for seed in range(100):
+        sheet, path, keywords = field_sheets.written(seed, tmp_path)
+        if not sheet.ambiguous:
+            continue
+        with pytest.raises(cmr.DataError) as refusal:
+            cmr.read(path, **keywords)
+        line = f"convert {path.name} out.inp {as_flags(keywords)}"
+        told = command.error(line)
+        options = [each.strip() for each in told.splitlines() if each.startswith("    --")]
+        assert "cmr." not in told and options
+        for call, added in zip(field_sheets.calls_in(refusal.value), options, strict=True):
+            command.text(f"{line} {added}")
+            assert field_sheets.animals_in(cmr.read("out.inp")) == field_sheets.animals_in(eval(call))
+            pasted |= {word for word in added.split() if word.startswith("--")}
+    assert pasted >= {"--codes", "--untagged", "--repeated-tags", "--study-end", "--skip", "--columns"}
+
+
+@pytest.mark.parametrize(
+    "keywords",
+    [
+        {"columns": {"tag": "Ring, left", "occasions": ["1", "2"]}},
+        {"columns": {"time": ["year", "month"], "count": None, "tag": 2}, "dayfirst": False},
+        {"codes": {"-1": "not seen", "3": "3"}, "untagged": []},
+        {"codes": {"it's $5": "dead"}, "untagged": ["0", "no tag"], "skip": [3]},
+        {"codes": {"fate": {"1": "dead"}}, "sheet": "study$ch", "study_end": "2020-06-01"},
+    ],
+)
+def test_keywords_survive_the_trip_through_a_shell(keywords):
+    parse = click.command()(reading_options(lambda reading: reading))
+    assert parse(shlex.split(as_flags(keywords)), standalone_mode=False) == keywords

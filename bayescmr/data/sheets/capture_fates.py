@@ -9,7 +9,7 @@ from ...core.arrays import Bools
 from ...core.errors import warn
 from .. import headers
 from ..columns import NO, YES, Column
-from ..refusals import Reading, Refusal
+from ..refusals import Reading, Refusal, counted
 from ..table import InputTable
 from . import evidence, looks
 from .choice import merged
@@ -152,16 +152,18 @@ def check_unused_fates(table: InputTable, tag: Column, counted_alive: Bools, fin
     """
     for column in looks.readable(table):
         deaths = deaths_in(column) & counted_alive
+        if not deaths.any() and names_a_fate(column.header):
+            deaths = evidence.final_codes(column, tag, final) & counted_alive
         if not deaths.any():
             continue
-        place, count = column.where(int(deaths.argmax())), f"{deaths.sum():,} rows"
+        place, count = column.where(int(deaths.argmax())), counted(deaths.sum(), "row")
         if looks.holds_dates(column) or looks.holds_years(column):
             warn(
                 f"{place}: column {column.header!r} has a time of death in {count}, which was not used. To use the "
                 "deaths, give them as a table of their own, with recoveries=."
             )
         elif final[deaths].mean() > 0.8 and "fate" not in table.chosen:
-            problem = f"{place}: column {column.header!r} speaks of a death, in {count} that count as live captures."
+            problem = f"{place}: column {column.header!r} seems to mark a death, in {count} read as alive."
             remedy = f"To use it give columns={{'fate': {column.header!r}}}, and otherwise columns={{'fate': None}}."
             if evidence.recapture_share(tag, column) == 0:
                 warn(f"{problem} {remedy}")

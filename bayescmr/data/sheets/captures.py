@@ -23,6 +23,7 @@ from .covariates import all_variables, covariate_table, declared_variables
 from .encounters import Encounters, Kind, encounters_in
 from .fate_words import DEAD
 from .field_tables import Loader, field_tables, marking_columns
+from .history_codes import check_codes
 from .joining import joined
 from .state_columns import state_letters, zeros_not_seen
 from .stray_headers import drop_repeated_headers, refuse_row_as_header
@@ -98,6 +99,8 @@ def capture_arguments(
         where,
         lambda _: "this animal is lost on capture, but this is not its last live capture. Correct one of its rows.",
     )
+    if rows.state and not (states_from or rows.stated) and all(len(text) == 1 for text in rows.state.texts):
+        check_codes(np.where(captures == 0, np.uint8(ord("0")), captures)[marked], meanings, table.place, rows.state)
     final = last_capture(captures)[animal] == occasion
     check_unused_fates(table, rows.tag, (live & ~lost)[: len(table)], final[: len(table)])
     if not sources and len(table) >= evidence.FEW_ROWS and evidence.recapture_share(rows.tag) == 0:

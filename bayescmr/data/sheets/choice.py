@@ -99,7 +99,7 @@ def _working(
     keywords: Mapping[str, Any],
     most_trials: int,
 ) -> tuple[list[Reading], str]:
-    """The readings that give credible data, completed where they meet another refusal; and what stopped the first to fail."""
+    """The readings that give data, completed where they meet another refusal; and what stopped the first to fail."""
     waiting, obstacle = deque(readings), ""
     tried: list[Mapping[str, Any]] = []
     working: list[Reading] = []
@@ -119,7 +119,8 @@ def _working(
             if not further and not obstacle and "skip" not in reading.keywords:
                 obstacle = f"\nRead {reading.meaning}, it stops at this: {error}"
         else:
-            if not evidence.against_data(data):
+            # A guess at the columns that gives no credible histories is not worth the user's time.
+            if not (reading.keywords.keys() & {"columns", "format"} and evidence.against_data(data)):
                 working.append(replace(reading, meaning=f"{reading.meaning} ({describe(data, with_groups=False)})"))
     return working, obstacle
 

@@ -49,6 +49,10 @@ class CodeMap:
             self._used[code] = self._shared[code]
         return self._shared.get(code)
 
+    def names(self, code: str) -> bool:
+        """Whether the user has said what this code means, in any column."""
+        return code in self._shared or any(own.names(code) for own in self._own.values())
+
     def recode(self, table: InputTable, positions: Sequence[int], allowed: Sequence[str]) -> None:
         """Put the meanings in place of the codes in these columns. ``"state"`` among ``allowed`` admits any state."""
         own = {table.position(name): codes for name, codes in self._own.items()}

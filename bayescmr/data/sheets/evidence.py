@@ -103,6 +103,14 @@ def against_deaths(died: Bools, exits: Floats) -> str:
     return ""
 
 
+def final_codes(column: Column, tag: Column, final: Bools) -> Bools:
+    """The rows with a code that, like death, ends the record of an animal more often than chance explains."""
+    if recapture_share(tag, column) == 0 or len(column.values) > 30:
+        return np.zeros(len(final), bool)
+    rows, last = (np.bincount(column.codes[chosen], minlength=len(column.values)) for chosen in (slice(None), final))
+    return (~column.blank & (rows == last) & (final.mean() ** rows < 0.05))[column.codes]
+
+
 def against_codes(letters: Array) -> str:
     """Marked animals are sometimes missed. ``letters`` are the characters of the histories, ``(row, occasion)``."""
     seen = (letters != _NOT_SEEN) & (letters != _UNSAMPLED)

@@ -10,7 +10,7 @@ from ...core.errors import warn
 from .. import headers
 from ..columns import NO, YES, Column
 from ..origin import record
-from ..refusals import Reading, Refusal
+from ..refusals import Reading, Refusal, counted
 from ..table import InputTable
 from . import evidence, looks
 from .choice import choose
@@ -112,7 +112,7 @@ def spells_ending_in_death(table: InputTable, fate: Column, exits: Floats, open_
         objection = evidence.against_deaths(outcomes[-1], exits)
         if meaning not in yes_means(column.header):
             objection = f"that is not what {column.header!r} usually means"
-        words = f"with {outcomes[-1].sum():,} deaths, where {_in_words(meanings)}"
+        words = f"with {counted(outcomes[-1].sum(), 'death')}, where {_in_words(meanings)}"
         readings.append(Reading(words, codes_for(column, meanings), len(yes_means(column.header)) == 1, objection))
     problem = f"{column.where(0)}: it is not clear which value of column {column.header!r} marks the deaths."
     chosen = choose(readings, problem, "Say so with codes={'1': 'dead', '0': 'alive'}, or the reverse.")
@@ -166,7 +166,7 @@ def warn_of_other_fates(table: InputTable, fate: Column, died: Bools) -> None:
             says_dead = column.holds(_DEAD)[column.codes]
         if (wrong := says_dead & ~died).any():
             warn(
-                f"{column.where(int(wrong.argmax()))}: column {column.header!r} speaks of a death, in {wrong.sum():,} "
-                f"rows where {fate.header!r} does not. They were read as alive. Name the right column of fates, or "
-                f"give columns={{'ignore': {column.header!r}}}."
+                f"{column.where(int(wrong.argmax()))}: column {column.header!r} speaks of a death, in "
+                f"{counted(wrong.sum(), 'row')} where {fate.header!r} does not. Such animals were read as alive. Name "
+                f"the right column of fates, or give columns={{'ignore': {column.header!r}}}."
             )

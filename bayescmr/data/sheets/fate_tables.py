@@ -76,7 +76,7 @@ def fate_arguments(
     entry, exit_, fate = spell_columns(table)
     tag, count, meanings = table.take("tag"), table.take("count"), CodeMap(codes)
     open_ended = ~looks.filled(exit_)
-    (start, end), grid, labelled = _times(entry.filled(), exit_, study_end, period, dayfirst, times)
+    (start, end), grid, labelled, finish = _times(entry.filled(), exit_, study_end, period, dayfirst, times)
     died = spells_ending_in_death(table, fate, end, open_ended, meanings)
     meanings.report(table.place)
     warn_of_other_fates(table, fate, died)
@@ -89,12 +89,12 @@ def fate_arguments(
             "which the animal was last known alive or was found dead."
         ),
     )
-    if (late := died & (end > grid[-1])).any():
+    if (late := died & (end > finish)).any():
         warn(
             f"{table.where(int(late.argmax()))}: this animal died after the last time, and so counts as alive until "
             f"then ({late.sum():,} in all)."
         )
-    died, end = died & ~late, np.minimum(end, grid[-1])
+    died, end = died & ~late, np.minimum(end, finish)
     # An interval counts if the animal was watched at its start.
     first, last = (
         np.searchsorted(grid, start),
@@ -152,10 +152,10 @@ def _in_parts(digits: Ints, shares: Floats) -> tuple[Ints, Ints, Floats]:
 
 def _times(
     entry: Column, exit_: Column, study_end: Any, period: str | None, dayfirst: bool | None, times: Any
-) -> tuple[Floats, Floats, list[Label]]:
+) -> tuple[Floats, Floats, list[Label], float]:
     """Each row's entry and exit, and the times between the intervals, as numbers. For dates, their labels too.
 
-    A row without an exit lasts until ``study_end``, beyond which there are no intervals.
+    Last comes the time after which nothing counts. A row without an exit lasts until ``study_end``.
     """
     known = np.flatnonzero(looks.filled(exit_))
     both, last = Column.stacked([entry, exit_.take(known)], entry), None
@@ -188,14 +188,12 @@ def _times(
     if last is not None and finish <= ends[0].min():
         raise DataError(f"study_end={study_end!r} is not after the first entry. Correct it.")
     if numbered:
-        return ends, _numbered_grid(ends, finish, times, entry.where(0)), []
+        grid = _numbered_grid(ends, finish, times, entry.where(0))
+        return ends, grid, [], min(finish, grid[-1])
     if times is not None:
         raise DataError(f"{entry.where(0)}: with dates, period= sets the intervals. Leave out times=.")
     dates = _dated_grid(ends.min(), finish, period or "day", entry.where(0))
-    if last is not None and (ends > finish).any():
-        # What happened after the end does not count, even within the last interval.
-        dates[-1] = np.datetime64(int(finish), "D")
-    return ends, dates.astype(float), [str(date) for date in dates]
+    return ends, dates.astype(float), [str(date) for date in dates], finish
 
 
 def _numbered_grid(ends: Floats, finish: float, times: Any, place: str) -> Floats:

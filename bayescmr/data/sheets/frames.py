@@ -72,7 +72,7 @@ def history_arguments(
         histories = _strings(table, strings, pad_to, meanings)
         letters = history_letters(histories, meanings, table.where)
     else:
-        letters = occasion_letters(occasions, meanings, table.place)
+        letters = occasion_letters(occasions, meanings)
     if letters is not None:
         if not given.get("ldld"):
             check_codes(letters, meanings, table.place)
@@ -187,7 +187,7 @@ def _strings(table: InputTable, column: Column, pad_to: int | None, codes: CodeM
         lambda text: f"the history {text} is a number, and may have lost digits. Keep the original column as text.",
     )
     texts = np.array([text.replace(" ", "") for text in column.texts], object)
-    if not codes and (meanings := yes_or_no(set("".join(texts)), len(table), table.place)):
+    if not codes and (meanings := yes_or_no(set("".join(texts)))):
         texts = np.array([text.translate(str.maketrans(meanings)) for text in texts], object)
     return padded(texts[column.codes].tolist(), pad_to, table.where)
 

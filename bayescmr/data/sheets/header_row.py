@@ -73,7 +73,7 @@ def find_start(sample: Sequence[Row], declared: Iterable[object]) -> Start:
         return Start(position, header=False, known=False)
 
     for position, row in enumerate(rows):
-        if not is_header(position) and _has_damaged_history(row, below(position)):
+        if not is_header(position) and _is_damaged_data(row, below(position)):
             return starts_with_data(position)
         if is_header(position) and not (is_header(position + 1) and widths[position] < widths[position + 1]):
             return Start(position, header=True, known=True)
@@ -248,6 +248,16 @@ def _is_damaged(row: list[str], sound: list[str]) -> bool:
         _is_history(row[0]) and len(row[0]) == len(sound[0]) and (len(row) == 1 or any(map(str.isdigit, row[0])))
     )
     return starts_alike or (row[0][:1].isdigit() and len(row) == len(sound))
+
+
+def _is_damaged_data(row: list[str], below: _Rows) -> bool:
+    """Whether a row is like the histories below it but for one slip, in one column or in a column per occasion."""
+    coded = [k for k in range(len(row)) if all(map(_is_code, _column(below, k)))]
+    cells, codes = [row[k] for k in coded], {cell for k in coded for cell in _column(below, k)}
+    counting = all(map(str.isdecimal, cells)) and len(set(cells)) == len(cells)
+    if len(cells) > 2 and "0" in codes and not counting and sum(cell not in codes for cell in cells) == 1:
+        return sum(cell in ("0", "1") for cell in cells) > 1
+    return _has_damaged_history(row, below)
 
 
 def _has_damaged_history(row: list[str], below: _Rows) -> bool:

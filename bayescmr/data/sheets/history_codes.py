@@ -16,7 +16,7 @@ from ..refusals import Reading, Refusal
 from ..statistics import NEVER
 from ..validation import Where, refuse
 from . import evidence
-from .code_map import BLANK, CodeMap
+from .code_map import BLANK, CodeMap, codes_for
 from .fate_words import NOT_SEEN, suggests_death
 from .occasion_columns import is_code, occasion_code
 
@@ -34,12 +34,12 @@ class Outcomes:
     lost: Bools
 
 
-def occasion_letters(columns: Sequence[Column], codes: CodeMap, place: str) -> Array:
+def occasion_letters(columns: Sequence[Column], codes: CodeMap) -> Array:
     """The character of each cell, ``(row, occasion)``, for columns that are in order of time."""
     given = [[_character(codes, text) for text in column.texts] for column in columns]
     cells = [[occasion_code(text) for text in column.texts] for column in columns]
     if not codes:
-        meanings = yes_or_no({cell for own in cells for cell in own}, len(columns[0].codes), place)
+        meanings = yes_or_no({cell for own in cells for cell in own})
         cells = [[meanings.get(cell, cell) for cell in own] for own in cells]
     cells = [[it or cell for it, cell in zip(*pair, strict=True)] for pair in zip(given, cells, strict=True)]
     if not any("0" in own for own in cells):
@@ -128,41 +128,50 @@ def _suggested(text: str) -> str:
     return "dead" if suggests_death(text) else "seen"
 
 
-def check_codes(letters: Array, codes: CodeMap, place: str) -> None:
-    """Refuse histories in which some code must mean not seen, and warn of a state that behaves like death."""
+def check_codes(letters: Array, codes: CodeMap, place: str, states: Column | None = None) -> None:
+    """Refuse histories in which a code probably means not seen, and warn of a state that behaves like death.
+
+    ``states`` is the column that the codes come from, in a table with a row per capture.
+    """
     present = sorted(code for code in set(letters.tobytes()) if code > ZERO)
     if len(present) < 2:
         return
-    open_codes = [code for code in present if not codes.meaning(chr(code))]
-    objection = evidence.against_codes(letters) if len(open_codes) == len(present) else ""
-    readings = []
-    for code in sorted(open_codes, key=lambda code: -(letters == code).sum()) if objection else ():
-        if evidence.could_mean_not_seen(letters, code):
-            dead = [it for it in open_codes if it != code and evidence.could_mean_dead(letters, it, code, chance=1)]
-            meanings = {chr(code): "not seen"} | {chr(it): "dead" for it in dead[:1]}
-            if len(present) - len(meanings) == 1:
-                meanings |= {chr(it): "seen" for it in present if chr(it) not in meanings and chr(it) != "1"}
-            said = ", ".join(f"{text} is {meaning}" for text, meaning in meanings.items())
-            readings.append(Reading(f"where {said}", {"codes": meanings}))
-            if dead:
-                as_state = {chr(code): "not seen", chr(dead[0]): chr(dead[0])}
-                readings.append(
-                    Reading(f"where {chr(code)} is not seen, and the others are states", {"codes": as_state})
-                )
-    states = {chr(code): chr(code) for code in present}
-    problem = f"{place}: with {', '.join(states)} as states, {objection}, so one of them may mean not seen."
-    remedy = "If so, say which, as in codes={'3': 'not seen'}."
-    if readings:
-        raise Refusal(problem, [*readings, Reading("with each code as a state", {"codes": states})], remedy)
-    if objection and len(present) > 2:
+    if not codes and (objection := evidence.against_codes(letters)):
+        names = [chr(code) for code in present]
+        problem = f"{place}: with {', '.join(names)} as states, {objection}, so one of them may mean not seen."
+        remedy = "If so, say which, as in codes={'3': 'not seen'}."
+        if maps := _with_a_code_for_not_seen(letters, present):
+            maps["with each code as a state"] = dict(zip(names, names, strict=True))
+            readings = [Reading(said, codes_for(states, it) if states else {"codes": it}) for said, it in maps.items()]
+            raise Refusal(problem, readings, remedy)
         warn(f"{problem} {remedy}")
-    for code in open_codes:
-        if evidence.could_mean_dead(letters, code):
+    for code in present:
+        if not codes.names(chr(code)) and evidence.could_mean_dead(letters, code):
             warn(
                 f"{place}: {chr(code)} was read as a state, but no animal is marked in it or seen in another "
                 f"afterwards. If it means found dead, give codes={{{chr(code)!r}: 'dead'}}; if it is a state, "
                 f"codes={{{chr(code)!r}: {chr(code)!r}}}."
             )
+
+
+def _with_a_code_for_not_seen(letters: Array, present: list[int]) -> dict[str, dict[str, str]]:
+    """The meanings that the codes could have if a digit, N or X is not seen; each under its description."""
+    found = {}
+    for code in sorted(present, key=lambda code: -(letters == code).sum()):
+        if chr(code) not in "123456789NnXx" or not evidence.could_mean_not_seen(letters, code):
+            continue
+        others = [it for it in present if it != code]
+        dead = [it for it in others if evidence.could_mean_dead(letters, it, code, chance=1)][:1]
+        meanings = {chr(code): "not seen"} | {chr(it): "dead" for it in dead}
+        if len(others) - len(dead) == 1:
+            meanings |= {chr(it): "seen" for it in others if it not in dead and chr(it) != "1"}
+        found["where " + ", ".join(f"{text} is {meaning}" for text, meaning in meanings.items())] = meanings
+        for it in dead:
+            found[f"where {chr(code)} is not seen, and the others are states"] = {
+                chr(code): "not seen",
+                chr(it): chr(it),
+            }
+    return found
 
 
 def outcomes_of(letters: Array, where: Where) -> Outcomes:

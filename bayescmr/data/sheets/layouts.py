@@ -74,18 +74,23 @@ def _proposed(table: InputTable, keywords: Mapping[str, Any]) -> list[Reading]:
         rivals = tags if readings and readings[0].objection else named
         objection = evidence.against_row_per_capture(rivals, times, strings[:1] or series)
         readings.append(Reading("with a row per capture", {"format": "captures"}, True, objection))
-        timed = any(headers.role(time.header) in TIME_ROLES for time in times)
-        dates = [
-            time for time in times if looks.holds_dates(time) and not evidence.against_time(time, (tags or times)[0])
-        ]
-        if len(readings) == 1 and named and (objection or (not timed and len(dates) > 1)) and may_have_spells(table):
+        if len(readings) == 1 and named and (objection or _has_rival_dates(times, named[0])) and may_have_spells(table):
             readings.append(Reading("as known fates", {"format": "known_fate"}))
     return readings
+
+
+def _has_rival_dates(times: list[Column], tag: Column) -> bool:
+    """Whether no column has a usual name for the time of a capture, and several hold dates that could be it."""
+    if any(headers.role(time.header) in TIME_ROLES for time in times):
+        return False
+    return sum(looks.holds_dates(time) and not evidence.against_time(time, tag) for time in times) > 1
 
 
 def _is_history_column(column: Column) -> bool:
     """A column that is called a history must look like one, since H is also an hour or a height."""
     if headers.role(column.header) != "history":
-        return not headers.role(column.header) and not headers.is_unnamed(column.header) and holds_histories(column)
+        unknown = not headers.role(column.header) and not headers.is_unnamed(column.header)
+        # Without a leading zero, 100 and 101 are as likely the numbers of traps.
+        return unknown and holds_histories(column) and any(text.startswith("0") for text in column.texts)
     texts = column.texts[~column.blank]
     return len(headers.key(column.header)) > 1 or (len(set(map(len, texts))) == 1 and "0" in "".join(texts))

@@ -12,7 +12,7 @@ from ...core.errors import DataError, warn
 from .. import headers
 from ..columns import Column, plain_cell
 from ..origin import record
-from ..refusals import Reading, Refusal
+from ..refusals import Reading, Refusal, counted
 from ..spelling import ROUNDED
 from ..table import InputTable
 from ..validation import as_list
@@ -21,7 +21,7 @@ from .choice import choose
 
 _NO_TAG = re.compile(
     r"(un|no|not|non|without)(marked|tagged|banded|ringed|mark|tag|band|ring|id|pit|read|readable|identified|known)"
-    r"|none|unk|unkn|unm|illegible|missing|escaped?|lost(tag)?|taglost|new|nil|blank|notapplicable|nodata|tbd"
+    r"|none|unk|unkn|unm|unb|unr|illegible|missing|escaped?|lost(tag)?|taglost|new|nil|blank|notapplicable|nodata|tbd"
 )
 # These may as well be real tags, so they are judged by how they are used.
 _PERHAPS_NO_TAG = re.compile(r"0+|-1|-?9{2,}|[xX]+|[uU][mM]?|[nN][tTdD]?|\W+")
@@ -136,14 +136,16 @@ def _placeholders(tag: Column, untagged: Any, times: Sequence[Column]) -> Bools:
 
 def _is_out_of_series(text: str, others: Sequence[str] | np.ndarray) -> bool:
     """Whether a value such as 0 or 9999 has no place among the other tags, as it would beside 1 or 9998."""
-    if not _PERHAPS_NO_TAG.fullmatch(text) or len(others) < 5:
+    if not _PERHAPS_NO_TAG.fullmatch(text):
         return False
     if re.fullmatch(r"-?\d{1,18}", text):
         numbers = np.array([int(other) for other in others if re.fullmatch(r"\d{1,18}", other)])
-        if len(numbers) < 2 or text.startswith("-"):
+        if not len(numbers) or text.startswith("-"):
             return True
+        if len(numbers) == 1:
+            return abs(int(numbers[0]) - int(text)) > 10
         return bool(np.abs(numbers - int(text)).min() > 10 * np.median(np.diff(np.sort(numbers))))
-    return not any(other.isalpha() and len(other) == len(text) for other in others)
+    return len(others) >= 5 and not any(other.isalpha() and len(other) == len(text) for other in others)
 
 
 def _overused(tag: Column, times: Sequence[Column], doubtful: Bools, usual: Bools) -> Bools:
@@ -156,7 +158,9 @@ def _overused(tag: Column, times: Sequence[Column], doubtful: Bools, usual: Bool
     once_each_time = (surplus[usual] > 0).mean() < 0.1
     ranked = np.sort(rows[usual])
     far_ahead = len(ranked) >= 10 and (rows > 3 * ranked[-2]) & (surplus >= 5)
-    suspect = doubtful & (rows > 1) & ((rows > 1.5 * ranked[-1]) | (once_each_time & (surplus > 0)))
+    # Tags that count from 0 are common, and the first animal has the longest time to be caught.
+    margin = np.where(tag.holds({"0"}), 1.5, 1)
+    suspect = doubtful & (rows > 1) & ((rows > margin * ranked[-1]) | (once_each_time & (surplus > 0)))
     return ~tag.blank & (suspect | (once_each_time & far_ahead))
 
 
@@ -237,7 +241,7 @@ def animal_of_each_row(table: InputTable, tag: Column | None, repeated: Any, gro
     row = int(again.argmax())
     problem = (
         f"{table.where(row)}: column {tag.header!r} has {tag.texts[tag.codes[row]]!r} again, as at "
-        f"{table.where(int((animal == animal[row]).argmax()))}; {again.sum():,} rows in all repeat a tag."
+        f"{table.where(int((animal == animal[row]).argmax()))}; a tag is repeated in {counted(again.sum(), 'row')}."
     )
     remedy = "Give repeated_tags='merge' if such rows are one animal, or repeated_tags='separate' if not."
     if reason := _why_tags_repeat(tag, animal, again, groups):

@@ -112,7 +112,8 @@ def _time_readings(table: InputTable, tag: Column, kind: str | None) -> dict[int
     found = [*dates, *(year for year in years if not any(_is_year_of(year, date) for date in dates))]
     if all(evidence.against_time(column, tag) for column in found):
         plain = [column for column in free if not (headers.role(column.header) or headers.is_measure(column.header))]
-        found += [column for column in plain if looks.holds_small_numbers(column)][:4]
+        numbers = [column for column in plain if looks.holds_small_numbers(column)]
+        found += [column for column in numbers if not column.holds({"0", "1"}).all()][:4]
     readings = {}
     for column in found:
         objection = evidence.against_time(column, tag)
