@@ -16,7 +16,7 @@ from ..core.arrays import Array, Bools, Floats, Ints
 from ..core.errors import DataError, warn
 from ..core.labels import Label
 from . import headers
-from .numbers import EITHER, MISSING, not_a_number, to_numbers
+from .numbers import EITHER, MISSING, as_whole, not_a_number, to_numbers
 from .origin import Places, record
 from .refusals import Reading
 from .validation import Where, refuse
@@ -144,8 +144,8 @@ class Column:
         return numbers[self.codes]
 
     def holds(self, words: Sequence[str] | set[str]) -> Bools:
-        """Which distinct values are among ``words``, whatever their case."""
-        return np.array([text.casefold() in words for text in self.texts], bool)
+        """Which distinct values are among ``words``, whatever their case. 1.0 counts as 1."""
+        return np.array([text.casefold() in words or as_whole(text) in words for text in self.texts], bool)
 
     def flags(self, yes: set[str], no: set[str]) -> Bools:
         """Each row's yes or no, in the usual spellings or as these words. A blank is no."""

@@ -17,6 +17,7 @@ from .validation import Where, refuse
 MISSING = frozenset({"", ".", "-", "--", "?", "na", "n/a", "nan", "null", "#n/a", "<na>"})
 
 _PLAIN = re.compile(r"[+-]?(\d++\.?\d*+|\.\d++)([eE][+-]?\d+)?", re.ASCII)
+_WRITTEN_OUT = re.compile(r"-?\d{1,4}[.,]0{1,2}|-?\d([.,]\d+)?[eE]\+?0[0-3]", re.ASCII)
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}([, '’]\d{3})+(\.\d*)?", re.ASCII),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}([. '’]\d{3})+(,\d*)?", re.ASCII),
@@ -32,6 +33,14 @@ def parse_numbers(words: Sequence[str], what: str, where: Where, decimal: str | 
     values = to_numbers(distinct, what, lambda code: where(int((codes == code).argmax())), decimal)[codes]
     refuse(np.isnan(values), where, lambda row: not_a_number(what, words[row]))
     return values
+
+
+def as_whole(text: str) -> str:
+    """A small whole number that a program wrote as 1.0 or 1E+00 in its plain spelling, and any other text as it is."""
+    if not text[-1:].isdigit() or text.isdecimal() or not _WRITTEN_OUT.fullmatch(text):
+        return text
+    number = float(text.replace(",", "."))
+    return str(int(number)) if number.is_integer() else text
 
 
 def not_a_number(what: str, word: Any) -> str:

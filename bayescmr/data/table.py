@@ -64,6 +64,14 @@ class InputTable:
             )
         return self._columns[position]
 
+    def is_readable(self, position: int) -> bool:
+        """Whether a column is free of a spreadsheet's errors, and of cells that hold several values."""
+        try:
+            self.column(position)
+        except DataError:
+            return False
+        return True
+
     def keep_rows(self, rows: Ints) -> None:
         """Leave out all other rows."""
         self.frame, self.where, self._columns = self.frame.iloc[rows], self.where.take(rows), {}

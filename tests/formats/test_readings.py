@@ -42,6 +42,8 @@ def pasted(refusal, **names):
         ("ch 1-1 -11", {"codes": {"-": "not seen"}}, ["101", "011"]),
         ("id,11,12,1,2 a,1,0,0,1 b,0,1,1,0", {}, ["1001", "0110"]),
         ("10,11,12,10,11,12 1,0,0,1,0,0 0,1,1,0,0,1", {"secondary": [3, 3]}, ["100100", "011001"]),
+        (SWABS.replace("0,1 K2", "#REF!,1 K2"), {}, ["110", "101"]),
+        ("id,entry,exit,survived a,0,2,1.0 b,0,1,0E+00", {}, ["1010", "1100"]),
         ("id,entry,exit,survived a,0,2,1 b,0,1,0", {}, ["1010", "1100"]),
         ("id,entry,exit,censored a,0,2,yes b,0,1,no", {"columns": {"fate": "censored"}}, ["1010", "1100"]),
         ("id,entry,exit,fate a,0,, b,0,1,dead", {"study_end": 3}, ["101010", "110000"]),
@@ -114,6 +116,19 @@ def test_codes_for_deaths_and_losses_among_the_occasions(read):
     assert data.recoveries == [(1, "1"), (2, "1"), None]
 
 
+def test_nothing_counts_after_the_end_of_the_study(read, tmp_path):
+    table = "id,entry,exit,fate a,2020-01-01,2020-01-14,Predation b,2020-01-01,,"
+    with pytest.warns(cmr.DataWarning, match="died after the last time"):
+        data = read(lines(table), period="week", study_end="2020-01-12", codes={"fate": {"Predation": "dead"}})
+    # Each was alive for a week and four days.
+    model = cmr.KnownFate(data)
+    assert model.log_likelihood({"phi": 0.8}) == pytest.approx(2 * (1 + 4 / 7) * np.log(0.8))
+    with warnings.catch_warnings(action="ignore"):
+        cmr.KnownFate(data.filter([True] * 4)).fit().save(tmp_path / "a.nc")
+    reading = cmr.load(tmp_path / "a.nc").model.data.reading
+    assert (reading["codes"], reading["filtered_on"]) == ({"fate": {"Predation": "dead"}}, ["mask"])
+
+
 def test_merged_rows_share_their_captures_and_covariates(read):
     data = read(lines("id,y1,y2,y3,mass,lost a,A,0,.,5,0 b,0,B,B,7,0 a,0,B,0,,1"), repeated_tags="merge")
     assert (data.histories, data.counts.tolist()) == (["AB0", "0BB"], [-1, 1])
@@ -136,6 +151,7 @@ def test_a_date_of_death_is_not_the_time_of_marking():
         ("id,y1,y2,dead a,1,0,1 b,1,1,0", {}, "'dead' speaks of deaths"),
         ("id,site,y1,y2 1,N,1,0 2,N,1,1 3,N,0,1 1,S,1,1 2,S,0,1 3,S,1,0", {}, "start again for each 'site'"),
         ("y1,y2,y3" + " 1,2,0 1,1,1 1,0,1" * 6, {}, "2 was read as a state"),
+        ("Vogel,y1,y2" + "".join(f" v{k % 22},1,{k % 3 % 2}" for k in range(24)), {"times": [1, 2]}, "looks like tags"),
         ("y1,y2 1,0 1,1", {"codes": {"4": "not seen"}}, r"codes has \['4'\]"),
         ("id,year" + "".join(f" r{k},{2001 + k % 2}" for k in range(20)), {}, "no value of 'id' comes twice"),
     ],

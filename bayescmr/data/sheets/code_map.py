@@ -6,7 +6,7 @@ from typing import Any
 
 from ...core.errors import DataError, choices, warn
 from ..columns import Column, plain_cell
-from ..numbers import MISSING
+from ..numbers import MISSING, as_whole
 from ..origin import record
 from ..table import InputTable
 
@@ -100,7 +100,7 @@ def _is_word(code: str) -> bool:
 
 def _code(cell: Any) -> str:
     """One spelling for 3, 3.0 and "3", and one for every kind of missing value but a dot or a dash."""
-    text = re.sub(r"^(-?\d+)[.,]0+$", r"\1", str(plain_cell(cell)))
+    text = as_whole(str(plain_cell(cell)))
     return BLANK if text.lower() in MISSING - {".", "-", "?"} else text
 
 

@@ -10,6 +10,7 @@ from ...core.errors import DataError
 from .. import headers
 from ..columns import Column
 from ..dates import calendar_date, month_in
+from ..numbers import as_whole
 from ..table import InputTable
 
 _NAMES = {
@@ -59,7 +60,7 @@ def joined_date(parts: Sequence[Column]) -> Column:
 
 def _date(year: str, month: str, day: str = "1") -> str:
     """The ISO date, or ``""`` if there is none."""
-    texts = [text.removesuffix(".0") for text in (year, str(month_in(month) or month), day)]
+    texts = [as_whole(text) for text in (year, str(month_in(month) or month), day)]
     if not all(text.isdecimal() and len(text) <= 4 for text in texts):
         return ""
     return str(calendar_date(*map(int, texts)) or "")

@@ -45,14 +45,16 @@ def against_row_per_animal(tags: Sequence[Column], times: Sequence[Column], seri
     return ""
 
 
-def against_row_per_capture(tags: Sequence[Column], times: Sequence[Column], histories: Sequence[Column]) -> str:
-    """Such a sheet cannot explain columns that hold histories, and it needs recaptures to be the better reading."""
+def against_row_per_capture(
+    tags: Sequence[Column], times: Sequence[Column], strings: Sequence[Column], series: Sequence[Column]
+) -> str:
+    """Such a sheet cannot explain histories, as ``strings`` or a ``series``, and it needs recaptures."""
     if max((recapture_share(tag, time) for tag in tags for time in times), default=0) < 0.1:
         return "hardly any animal is then caught twice"
-    if len(histories) == 1:
-        return f"column {histories[0].header!r} holds histories"
-    if histories and _are_histories(histories):
-        return f"the columns {histories[0].header!r} to {histories[-1].header!r} look like occasions"
+    if strings:
+        return f"column {strings[0].header!r} holds histories"
+    if series and _are_histories(series):
+        return f"the columns {series[0].header!r} to {series[-1].header!r} look like occasions"
     return ""
 
 

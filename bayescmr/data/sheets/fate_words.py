@@ -56,7 +56,7 @@ def names_a_fate(header: str) -> bool:
 def yes_means(header: str) -> Sequence[Literal["dead", "alive"]]:
     """What a 1 or a yes can stand for under this header. Programs differ on whether "censor" marks the deaths."""
     words = headers.words(header)
-    living = any(re.fullmatch(r"(is|right)?(alive|live|living|surv|surviv\w+|censored)", word) for word in words)
+    living = any(re.fullmatch(r"(is|right)?(alive|lived?|living|surv|surviv\w+|censored)", word) for word in words)
     if living and (suggests_death(header) or "not" in words):
         return ["dead", "alive"]
     if living:

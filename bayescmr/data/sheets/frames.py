@@ -36,10 +36,11 @@ from .history_codes import (
     occasion_letters,
     outcomes_of,
 )
+from .history_tags import animal_of_each_row, history_tag, untagged_histories
 from .occasion_columns import coded_runs, find_occasions, holds_histories, with_missing_years
 from .occasion_order import as_occasions, labels_in_order
 from .stray_headers import drop_repeated_headers, refuse_row_as_header
-from .tags import animal_of_each_row, history_tag, leave_out_untagged, untagged_histories
+from .tags import leave_out_untagged
 
 PARTS = ("history", "occasions", "count", "lost", "recovery_interval", "recovery_site", "tag", "ignore")
 
@@ -111,7 +112,7 @@ def _rows(
         counts = np.column_stack([column.counts() for column in count_columns])
     # A row that stands for several animals cannot have a tag of its own.
     single = np.abs(counts).sum(axis=1).max() <= 1 or repeated_tags == "merge"
-    animal = animal_of_each_row(table, tag if single else None, repeated_tags, looks.readable(table))
+    animal = animal_of_each_row(table, tag, repeated_tags) if single else np.arange(len(table))
     first = np.unique(animal, return_index=True)[1]
     if len(first) < len(table):
         letters = merged_rows(letters, animal, table.where)

@@ -48,9 +48,11 @@ def occasion_letters(columns: Sequence[Column], codes: CodeMap) -> Array:
     numbers = [np.array(list(map(_number, own)), np.uint8) for own in cells]
     letters = np.column_stack([own[column.codes] for own, column in zip(numbers, columns, strict=True)])
     missing = letters == _MISSING
-    if missing.any() and _lead_to_marking(missing, letters):
+    before = _before_marking(missing, letters) if missing.any() else missing
+    # Matrices for JAGS and Stan have no value in any cell before the first capture.
+    if before.any() and not (before & ~missing).any():
         record(codes={BLANK: "not seen, before marking"})
-        letters[missing] = ZERO
+        letters[before] = ZERO
     if (unknown := (letters == _MISSING) | (letters == 0)).any():
         _refuse_cells(columns, unknown)
     return letters
@@ -89,10 +91,10 @@ def _number(cell: str) -> int:
     return _MISSING if cell.lower() in MISSING else 0
 
 
-def _lead_to_marking(missing: Bools, letters: Array) -> bool:
-    """Whether the missing values are just the cells before each first capture, as in matrices for JAGS and Stan."""
+def _before_marking(missing: Bools, letters: Array) -> Bools:
+    """The cells before each row's first capture."""
     first = (~missing & (letters != ZERO) & (letters != DOT)).argmax(axis=1)
-    return bool((missing == (np.arange(letters.shape[1]) < first[:, None])).all())
+    return np.arange(letters.shape[1]) < first[:, None]
 
 
 def _refuse_cells(columns: Sequence[Column], unknown: Bools) -> None:

@@ -48,7 +48,7 @@ def _implied(table: InputTable, keywords: Mapping[str, Any]) -> str | None:
 def _proposed(table: InputTable, keywords: Mapping[str, Any]) -> list[Reading]:
     if not table.headed:
         return []
-    series = [table.column(k) for k in max(coded_series(table), key=len, default=[])]
+    series = [table.column(k) for k in max(coded_series(table), key=len, default=[]) if table.is_readable(k)]
     strings = [column for column in looks.readable(table) if _is_history_column(column)]
     times = [column for column in time_candidates(table) if column.position not in {k.position for k in strings}]
     if not times and not has_spells(table):
@@ -72,7 +72,7 @@ def _proposed(table: InputTable, keywords: Mapping[str, Any]) -> list[Reading]:
         times = [time for time in times if headers.role(time.header) in TIME_ROLES]
     if times:
         rivals = tags if readings and readings[0].objection else named
-        objection = evidence.against_row_per_capture(rivals, times, strings[:1] or series)
+        objection = evidence.against_row_per_capture(rivals, times, strings, series)
         readings.append(Reading("with a row per capture", {"format": "captures"}, True, objection))
         if len(readings) == 1 and named and (objection or _has_rival_dates(times, named[0])) and may_have_spells(table):
             readings.append(Reading("as known fates", {"format": "known_fate"}))

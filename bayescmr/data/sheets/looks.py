@@ -4,7 +4,6 @@ import re
 
 import numpy as np
 
-from ...core.errors import DataError
 from .. import headers
 from ..columns import Column
 from ..dates import is_date
@@ -29,12 +28,8 @@ def readable(table: InputTable) -> list[Column]:
     for position in table.free:
         if headers.role(table.headers[position]) == "notes" or headers.split_marker(table.headers[position])[0]:
             continue
-        try:
-            column = table.column(position)
-        except DataError:
-            continue
-        if not column.blank.all():
-            columns.append(column)
+        if table.is_readable(position) and not table.column(position).blank.all():
+            columns.append(table.column(position))
     return columns
 
 

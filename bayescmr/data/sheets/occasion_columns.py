@@ -91,9 +91,14 @@ def coded_series(table: InputTable) -> list[list[int]]:
     """Each series of free columns that holds mostly single characters."""
     free = table.free
     candidates = [[free[k] for k in members] for members in headers.series([table.headers[k] for k in free])]
-    coded = [members for members in candidates if 2 * sum(_coded(table.column(k)) for k in members) >= len(members)]
-    # R calls a history and a sex V1 and V2.
-    return [members for members in coded if not any(holds_histories(table.column(k)) for k in members)]
+    found = []
+    for members in candidates:
+        # A spreadsheet's error is reported later, if its column turns out to be needed.
+        columns = [table.column(k) for k in members if table.is_readable(k)]
+        # R calls a history and a sex V1 and V2.
+        if 2 * sum(map(_coded, columns)) >= len(columns) and not any(map(holds_histories, columns)):
+            found.append(members)
+    return found
 
 
 def holds_histories(column: Column) -> bool:
@@ -104,7 +109,7 @@ def holds_histories(column: Column) -> bool:
 def coded_runs(table: InputTable) -> list[list[int]]:
     """Each run of free columns, whatever their names, whose cells could be those of occasions."""
     coded = [k for k in table.free if not headers.role(table.headers[k]) and not headers.is_group(table.headers[k])]
-    coded = [k for k in coded if _coded(table.column(k)) and not table.column(k).blank.all()]
+    coded = [k for k in coded if table.is_readable(k) and _coded(table.column(k)) and not table.column(k).blank.all()]
     runs = [[k for _, k in run] for _, run in groupby(enumerate(coded), lambda pair: pair[1] - pair[0])]
     return [run for run in runs if len(run) > 1 and _have_one_usual_code([table.column(k) for k in run])]
 

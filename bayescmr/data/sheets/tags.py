@@ -1,18 +1,17 @@
-"""Which column tells the animals apart, which of its values are no tags, and what a tag on two rows means."""
+"""Which column tells the animals apart, and which of its values stand for no tag."""
 
 import re
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from ...core.arrays import Bools, Ints, pool_rows
+from ...core.arrays import Bools, pool_rows
 from ...core.errors import DataError, warn
 from .. import headers
 from ..columns import Column, plain_cell
 from ..origin import record
-from ..refusals import Reading, Refusal, counted
+from ..refusals import Reading, Refusal
 from ..spelling import ROUNDED
 from ..table import InputTable
 from ..validation import as_list
@@ -57,9 +56,9 @@ def tag_column(table: InputTable, untagged: Any, times: Sequence[Column], joined
 
 def untagged_rows(tag: Column, untagged: Any, times: Sequence[Column] = ()) -> Bools:
     """The rows to leave out, where rows with one tag are one animal. They are refused unless the user has asked."""
-    wrong = (tag.blank | _placeholders(tag, untagged, times))[tag.codes]
+    wrong = (tag.blank | placeholders(tag, untagged, times))[tag.codes]
     if wrong.any() and untagged in (None, "keep"):
-        _refuse_untagged(tag, wrong)
+        refuse_untagged(tag, wrong)
     return wrong
 
 
@@ -70,7 +69,7 @@ def _chosen_tag(table: InputTable, times: Sequence[Column], joined: bool) -> int
     usual = [tag for tag in found if headers.role(tag.header) == "tag"]
     if joined and usual:
         found = usual
-    for column in [column for column in found if _numbers_rows(column)]:
+    for column in [column for column in found if numbers_rows(column)]:
         # Beside a tag or ring, a column called id most often numbers the rows.
         if len(usual) > 1 or evidence.against_tag(column, found):
             table.ignore([column.position], "row numbers")
@@ -96,7 +95,7 @@ def _chosen_tag(table: InputTable, times: Sequence[Column], joined: bool) -> int
     return distinct[readings.index(chosen)].position
 
 
-def _numbers_rows(column: Column) -> bool:
+def numbers_rows(column: Column) -> bool:
     return headers.key(column.header) == "id" and len(column.values) == len(column.codes)
 
 
@@ -112,7 +111,7 @@ def _nearly_same_animals(tag: Column, other: Column) -> bool:
     return pairs <= 1.5 * len(np.unique(tag.codes[rows])) and recaptures
 
 
-def _placeholders(tag: Column, untagged: Any, times: Sequence[Column]) -> Bools:
+def placeholders(tag: Column, untagged: Any, times: Sequence[Column]) -> Bools:
     """Which distinct values stand for no tag: those that the user listed, or that are spelled or used like that."""
     if not isinstance(untagged, str | None):
         listed = {str(plain_cell(value)).casefold() for value in as_list(untagged, "untagged")}
@@ -164,7 +163,7 @@ def _overused(tag: Column, times: Sequence[Column], doubtful: Bools, usual: Bool
     return ~tag.blank & (suspect | (once_each_time & far_ahead))
 
 
-def _refuse_untagged(tag: Column, wrong: Bools) -> None:
+def refuse_untagged(tag: Column, wrong: Bools) -> None:
     found = np.unique(tag.codes[wrong])
     written = tag.texts[found[~tag.blank[found]]].tolist()
     where, count = tag.where(int(wrong.argmax())), f"{wrong.sum():,} of {len(wrong):,} rows"
@@ -198,68 +197,3 @@ def check_untagged(untagged: Any) -> None:
         return
     if not isinstance(untagged, list | tuple):
         raise DataError(f"untagged={untagged!r}: give 'drop', 'keep', or a list of what stands for no tag.")
-
-
-def history_tag(table: InputTable) -> Column | None:
-    """The column that names the animals in a table of histories, if there is one."""
-    if "tag" in table.chosen:
-        return table.column(table.chosen["tag"][0]) if table.chosen["tag"] else None
-    named = [column for column in looks.readable(table) if looks.names_a_tag(column.header)]
-    named = [column for column in named if headers.role(column.header) or looks.could_be_tags(column)]
-    proper = [column for column in named if not _numbers_rows(column)] or named
-    return min(proper, key=evidence.recapture_share, default=None)
-
-
-def untagged_histories(tag: Column, untagged: Any) -> Bools:
-    """The rows of histories that are not of marked animals. A tag that is merely missing is no reason to ask."""
-    if untagged is None and len(tag.values) == len(tag.codes):
-        return np.zeros(len(tag.codes), bool)
-    wrong = _placeholders(tag, untagged, [])[tag.codes]
-    if untagged in (None, "keep"):
-        if wrong.sum() > 1:
-            _refuse_untagged(tag, wrong)
-        return np.zeros(len(wrong), bool)
-    return wrong | ~looks.filled(tag)
-
-
-def animal_of_each_row(table: InputTable, tag: Column | None, repeated: Any, groups: Sequence[Column]) -> Ints:
-    """The animals of the rows of histories, numbered from 0. Rows with one tag are one animal only if the user says."""
-    if repeated not in (None, "merge", "separate"):
-        raise DataError(f"repeated_tags={repeated!r}: give 'merge' or 'separate'.")
-    if tag is None and repeated == "merge":
-        raise DataError(f"{table.place}: there is no column of tags to merge by. Name it with columns={{'tag': ...}}.")
-    rows = np.arange(len(table))
-    if tag is None or repeated == "separate":
-        return rows
-    animal = pd.factorize(np.where(looks.filled(tag), pd.factorize(tag.texts)[0][tag.codes], -1 - rows))[0]
-    again = pd.Series(animal).duplicated().to_numpy()
-    if not again.any():
-        return rows
-    if repeated == "merge":
-        record(merged_rows=int(again.sum()))
-        return animal
-    row = int(again.argmax())
-    problem = (
-        f"{table.where(row)}: column {tag.header!r} has {tag.texts[tag.codes[row]]!r} again, as at "
-        f"{table.where(int((animal == animal[row]).argmax()))}; a tag is repeated in {counted(again.sum(), 'row')}."
-    )
-    remedy = "Give repeated_tags='merge' if such rows are one animal, or repeated_tags='separate' if not."
-    if reason := _why_tags_repeat(tag, animal, again, groups):
-        warn(f"{problem} Each row was read as an animal, since {reason}. {remedy}")
-        return rows
-    readings = [
-        Reading("with the rows of one tag as one animal", {"repeated_tags": "merge"}),
-        Reading("with each row as an animal", {"repeated_tags": "separate"}),
-        Reading("with a row per capture", {"format": "captures"}),
-    ]
-    raise Refusal(problem, readings, remedy)
-
-
-def _why_tags_repeat(tag: Column, animal: Ints, again: Bools, groups: Sequence[Column]) -> str:
-    """A harmless reason for which a column called a tag does not tell the animals apart, or ``""``."""
-    if len(animal) >= evidence.FEW_ROWS and len(tag.values) <= np.sqrt(len(animal)):
-        return "so few values are more likely kinds of tag"
-    for group in groups if again.mean() > 0.2 else ():
-        if len(group.values) < len(tag.values) and len(pool_rows([animal, group.codes], len(animal))[1]) == len(animal):
-            return f"the numbering seems to start again for each {group.header!r}"
-    return ""

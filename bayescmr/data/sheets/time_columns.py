@@ -68,6 +68,9 @@ def time_columns(
         del found["occasion"]
     if "date" in found and found["date"].position in parts:
         del found["date"]
+    # Beside a year for every row, a date that most rows lack is that of some later event.
+    if {"year", "date"} <= found.keys() and looks.filled(found["date"]).mean() < 0.5:
+        del found["date"]
     # A year alone will not do if it never changes for an animal, or if the keywords or a death ask for more.
     static = [role for role, column in found.items() if evidence.against_time(column, tag)]
     dated = period is not None or calendar.season_start is not None or by is not None

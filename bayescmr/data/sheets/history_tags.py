@@ -1,0 +1,98 @@
+"""The tags in a table of histories: rows that are of no marked animal, and tags that are on several rows."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...core.arrays import Bools, Ints, pool_rows
+from ...core.errors import DataError, warn
+from .. import headers
+from ..columns import Column
+from ..origin import record
+from ..refusals import Reading, Refusal, counted
+from ..table import InputTable
+from . import evidence, looks
+from .tags import numbers_rows, placeholders, refuse_untagged
+
+
+def history_tag(table: InputTable) -> Column | None:
+    """The column that names the animals in a table of histories, if there is one."""
+    if "tag" in table.chosen:
+        return table.column(table.chosen["tag"][0]) if table.chosen["tag"] else None
+    named = [column for column in looks.readable(table) if looks.names_a_tag(column.header)]
+    named = [column for column in named if headers.role(column.header) or looks.could_be_tags(column)]
+    proper = [column for column in named if not numbers_rows(column)] or named
+    return min(proper, key=evidence.recapture_share, default=None)
+
+
+def untagged_histories(tag: Column, untagged: Any) -> Bools:
+    """The rows of histories that are not of marked animals. A tag that is merely missing is no reason to ask."""
+    if untagged is None and len(tag.values) == len(tag.codes):
+        return np.zeros(len(tag.codes), bool)
+    wrong = placeholders(tag, untagged, [])[tag.codes]
+    if untagged in (None, "keep"):
+        if wrong.sum() > 1:
+            refuse_untagged(tag, wrong)
+        return np.zeros(len(wrong), bool)
+    return wrong | ~looks.filled(tag)
+
+
+def animal_of_each_row(table: InputTable, tag: Column | None, repeated: Any) -> Ints:
+    """The animals of the rows of histories, numbered from 0. Rows with one tag are one animal only if the user says."""
+    if repeated not in (None, "merge", "separate"):
+        raise DataError(f"repeated_tags={repeated!r}: give 'merge' or 'separate'.")
+    if tag is None and repeated == "merge":
+        raise DataError(f"{table.place}: there is no column of tags to merge by. Name it with columns={{'tag': ...}}.")
+    rows = np.arange(len(table))
+    if tag is None and repeated is None and "tag" not in table.chosen:
+        _warn_of_possible_tags(table)
+    if tag is None or repeated == "separate":
+        return rows
+    animal = pd.factorize(np.where(looks.filled(tag), pd.factorize(tag.texts)[0][tag.codes], -1 - rows))[0]
+    again = pd.Series(animal).duplicated().to_numpy()
+    if not again.any():
+        return rows
+    if repeated == "merge":
+        record(merged_rows=int(again.sum()))
+        return animal
+    row = int(again.argmax())
+    problem = (
+        f"{table.where(row)}: column {tag.header!r} has {tag.texts[tag.codes[row]]!r} again, as at "
+        f"{table.where(int((animal == animal[row]).argmax()))}; a tag is repeated in {counted(again.sum(), 'row')}."
+    )
+    remedy = "Give repeated_tags='merge' if such rows are one animal, or repeated_tags='separate' if not."
+    if reason := _why_tags_repeat(tag, animal, again, looks.readable(table)):
+        warn(f"{problem} Each row was read as an animal, since {reason}. {remedy}")
+        return rows
+    readings = [
+        Reading("with the rows of one tag as one animal", {"repeated_tags": "merge"}),
+        Reading("with each row as an animal", {"repeated_tags": "separate"}),
+        Reading("with a row per capture", {"format": "captures"}),
+    ]
+    raise Refusal(problem, readings, remedy)
+
+
+def _warn_of_possible_tags(table: InputTable) -> None:
+    """Labels that differ in nearly every row, but not in all, may be tags of which some are listed twice."""
+    for column in looks.readable(table) if len(table) >= evidence.FEW_ROWS else ():
+        if headers.role(column.header) or not 0.8 * len(table) <= len(column.values) < len(table):
+            continue
+        labels = looks.names_a_number(column.header) or not any(text[:1].isdigit() for text in column.texts[:20])
+        if labels and looks.could_be_tags(column) and evidence.recapture_share(column) > 0:
+            warn(
+                f"{table.place}: column {column.header!r} looks like tags, some of them on several rows, but each row "
+                f"was read as an animal. If they are tags give columns={{'tag': {column.header!r}}}, and if not "
+                "columns={'tag': None}."
+            )
+
+
+def _why_tags_repeat(tag: Column, animal: Ints, again: Bools, groups: Sequence[Column]) -> str:
+    """A harmless reason for which a column called a tag does not tell the animals apart, or ``""``."""
+    if len(animal) >= evidence.FEW_ROWS and len(tag.values) <= np.sqrt(len(animal)):
+        return "so few values are more likely kinds of tag"
+    for group in groups if again.mean() > 0.2 else ():
+        if len(group.values) < len(tag.values) and len(pool_rows([animal, group.codes], len(animal))[1]) == len(animal):
+            return f"the numbering seems to start again for each {group.header!r}"
+    return ""
