@@ -58,6 +58,9 @@ def encounters_in(
     joined: bool = False,
 ) -> Encounters:
     """The encounters in a table whose columns have been chosen. A ``joined`` table is one of several."""
+    if kind != "captures" and untagged is None:
+        # A placeholder matches no marking, and is reported with the other rows that match none.
+        untagged = "keep"
     tag = tag_column(table, untagged, time_candidates(table), joined)
     fates = row_fates(table, codes, recoveries=kind == "recoveries")
     state, seen, dead = table.take("state"), table.take("seen"), fates.dead

@@ -105,7 +105,7 @@ def _rows(
     repeated_tags: str | None,
 ) -> dict[str, Any]:
     """The histories with their counts, fates and covariates, from the characters in each row of the table."""
-    tagged, counted = bool(table.named("tag") or table.chosen.get("tag")), bool(table.named("count"))
+    tagged, counted = tag is not None or bool(table.named("tag")), bool(table.named("count"))
     count_columns = count_columns or count_column(table, _as_text(letters), tagged)
     counts: Floats = np.ones((len(table), 1))
     if count_columns:
