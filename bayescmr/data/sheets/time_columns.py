@@ -57,33 +57,22 @@ def time_columns(
         column = columns[0] if len(columns) == 1 else joined_date(columns)
         table.ignore([position for role in TIME_ROLES for position in table.named(role)], "another gives the time")
         return _with_seasons(table, column, by, calendar)
-    found = {role: named for role in TIME_ROLES if (named := table.take(role)) and not named.blank.all()}
-    for role in ("date", "year") if kind else ():
-        named_for = [k for k in table.free if headers.event_time(table.headers[k]) == role]
-        named_for = [k for k in named_for if headers.event(table.headers[k]) not in _OTHER_EVENTS[kind]]
-        if len(named_for) == 1 and not found.keys() - {"year"} and role not in found:
-            found[role] = table.column(named_for[0])
-    table.ignore([column.position for column in found.values()], "another gives the time")
-    if "occasion" in found and _is_clock(found["occasion"], "date" in found or len(parts) == 3):
-        del found["occasion"]
-    if "date" in found and found["date"].position in parts:
-        del found["date"]
-    # Beside a year for every row, a date that most rows lack is that of some later event.
-    if {"year", "date"} <= found.keys() and looks.filled(found["date"]).mean() < 0.5:
-        del found["date"]
-    # A year alone will not do if it never changes for an animal, or if the keywords or a death ask for more.
+    found = _named_times(table, parts, kind)
+    # A column that never changes for an animal will not do as the time, if there is a date that does.
     static = [role for role, column in found.items() if evidence.against_time(column, tag)]
-    dated = period is not None or calendar.season_start is not None or by is not None
-    if "date" not in found and parts and (dated or len(static) == len(found) or (dead.any() and len(parts) == 3)):
+    by_calendar = period not in (None, "year") or calendar.season_start is not None or isinstance(by, str | float)
+    if "date" not in found and (by_calendar or len(static) == len(found)):
         if len(parts) == 2 and (period == "day" or by is not None):
             raise DataError(f"{table.place}: there are years and months, but no days. Give period='month'.")
-        found["date"] = joined_date([table.column(position) for position in parts])
-    elif not found:
-        found["date"] = _chosen_time(table, tag, kind)
-    elif "date" not in found and ((dated and found.keys() == {"year"}) or len(static) == len(found)):
         others = _time_readings(table, tag, kind).values()
-        if any(reading.assumable and not reading.objection for reading in others):
+        if parts:
+            found["date"] = joined_date([table.column(position) for position in parts])
+        elif not found or any(reading.assumable and not reading.objection for reading in others):
             found["date"] = _chosen_time(table, tag, kind)
+    elif "date" not in found and len(parts) == 3 and dead.any():
+        # A date places a recovery better than its year does, but is not needed.
+        with contextlib.suppress(DataError):
+            found["date"] = joined_date([table.column(position) for position in parts])
     if "date" in found and not evidence.against_time(found["date"], tag):
         found = {role: column for role, column in found.items() if role not in static or role == "session"}
     if (
@@ -101,6 +90,25 @@ def time_columns(
     if kind == "recoveries" and headers.event(column.header) != "death":
         _warn_of_other_deaths(table, column, found.get("date"))
     return _with_seasons(table, column, by, calendar)
+
+
+def _named_times(table: InputTable, parts: list[int], kind: str | None) -> dict[str, Column]:
+    """By role, the columns whose names say that they time the rows. ``parts`` are those of a date in several."""
+    found = {role: named for role in TIME_ROLES if (named := table.take(role)) and not named.blank.all()}
+    for role in ("date", "year") if kind else ():
+        named_for = [k for k in table.free if headers.event_time(table.headers[k]) == role]
+        named_for = [k for k in named_for if headers.event(table.headers[k]) not in _OTHER_EVENTS[kind]]
+        if len(named_for) == 1 and not found.keys() - {"year"} and role not in found:
+            found[role] = table.column(named_for[0])
+    table.ignore([column.position for column in found.values()], "another gives the time")
+    if "occasion" in found and _is_clock(found["occasion"], "date" in found or len(parts) == 3):
+        del found["occasion"]
+    if "date" in found and found["date"].position in parts:
+        del found["date"]
+    # Beside a year for every row, a date that most rows lack is that of some later event.
+    if {"year", "date"} <= found.keys() and looks.filled(found["date"]).mean() < 0.5:
+        del found["date"]
+    return found
 
 
 def _looks_like_times(column: Column) -> bool:
