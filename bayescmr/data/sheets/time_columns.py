@@ -61,8 +61,12 @@ def time_columns(
     # A column that never changes for an animal will not do as the time, if there is a date that does.
     static = [role for role, column in found.items() if evidence.against_time(column, tag)]
     by_calendar = period not in (None, "year") or calendar.season_start is not None or isinstance(by, str | float)
-    if "date" not in found and (by_calendar or len(static) == len(found)):
-        if len(parts) == 2 and (period == "day" or by is not None):
+    wants_date = by_calendar or len(static) == len(found)
+    if isinstance(by, Column):
+        # Within the user's own sessions, numbered occasions need no date, and need not change for an animal.
+        static, wants_date = [], not found.keys() & {"occasion", "session"}
+    if "date" not in found and wants_date:
+        if len(parts) == 2 and (period == "day" or isinstance(by, str | float)):
             raise DataError(f"{table.place}: there are years and months, but no days. Give period='month'.")
         others = _time_readings(table, tag, kind).values()
         if parts:
