@@ -26,12 +26,13 @@ stopifnot(data$filter(birds$mass > 10.7)$n_animals == 2)
 
 
 def test_the_page_gives_the_numbers_of_python(tmp_path):
-    if not shutil.which("Rscript") or subprocess.run(["Rscript", "-e", "library(reticulate)"], check=False).returncode:
-        pytest.skip("R or its package reticulate is not installed")
+    environment = os.environ | {"RETICULATE_PYTHON": sys.executable}
+    start = ["Rscript", "-e", 'reticulate::import("sys")']
+    if not shutil.which("Rscript") or subprocess.run(start, cwd=tmp_path, env=environment, check=False).returncode:
+        pytest.skip("R or reticulate is not installed, or reticulate is too old to start this Python")
     page = (ROOT / "docs" / "from-r.md").read_text(encoding="utf-8")
     shutil.copytree(ROOT / "examples" / "data", tmp_path / "data")
     (tmp_path / "page.R").write_text("".join(re.findall(r"```r\n(.*?)```", page, re.DOTALL)) + CHECKS)
-    environment = os.environ | {"RETICULATE_PYTHON": sys.executable}
     run = subprocess.run(["Rscript", "page.R"], cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert run.returncode == 0, run.stderr
     expected = cmr.CJS(cmr.read(tmp_path / "data" / "dippers.csv"), phi="~time").fit().estimates["estimate"].tolist()

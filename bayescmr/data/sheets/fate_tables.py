@@ -176,11 +176,11 @@ def _times(
             readings=[Reading(f"with them alive on {latest}, the last time in the table", {"study_end": latest})],
         )
     if last is None:
-        finish = moments.max()
+        finish = float(moments.max())
     elif numbered:
-        finish = last.counts()[0]
+        finish = float(last.counts()[0])
     else:
-        finish = parse_dates(last, dayfirst).astype(float)[0]
+        finish = float(parse_dates(last, dayfirst).astype(float)[0])
     ends = np.full((2, len(entry.codes)), finish)
     ends[0], ends[1, known] = np.split(moments[both.codes], [len(entry.codes)])
     # An animal that was collared after the end is watched for no time.
@@ -189,7 +189,7 @@ def _times(
         raise DataError(f"study_end={study_end!r} is not after the first entry. Correct it.")
     if numbered:
         grid = _numbered_grid(ends, finish, times, entry.where(0))
-        return ends, grid, [], min(finish, grid[-1])
+        return ends, grid, [], min(finish, float(grid[-1]))
     if times is not None:
         raise DataError(f"{entry.where(0)}: with dates, period= sets the intervals. Leave out times=.")
     dates = _dated_grid(ends.min(), finish, period or "day", entry.where(0))

@@ -55,7 +55,7 @@ def could_be_tags(column: Column) -> bool:
     texts = _sample(column)
     if _share(texts, r"-?\d+[.,]\d+|\d\d?:\d\d(:\d\d)?") > 0.1 or holds_dates(column) or holds_years(column):
         return False
-    return (~column.blank).sum() >= max(0.8 * np.sqrt(filled(column).sum()), 2)
+    return bool((~column.blank).sum() >= max(0.8 * np.sqrt(filled(column).sum()), 2))
 
 
 def holds_dates(column: Column) -> bool:
