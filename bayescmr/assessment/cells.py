@@ -19,7 +19,9 @@ class CellTable:
     def __init__(self, bound: BoundModel, coordinates: Coordinates) -> None:
         if bound.stats.kind == "totals":
             raise ModelError("A SURGE file holds totals per cohort, and no cells to test. Read the capture histories.")
-        self._blocks = bound.other_cohorts() + ([_release_cohorts(bound, coordinates)] if bound.tests_releases else [])
+        self._blocks = bound.extra_terms.cohorts(bound.mixture)
+        if bound.tests_releases:
+            self._blocks.append(_release_cohorts(bound, coordinates))
 
     def _flat(self, tables: list[np.ndarray]) -> np.ndarray:
         return np.concatenate([table[block.possible] for table, block in zip(tables, self._blocks, strict=True)])

@@ -55,7 +55,7 @@ class Nesting:
 
     @cached_property
     def terms(self) -> Terms:
-        return self.bound.expected_terms(self.values)
+        return self.bound.extra_terms.expected(self.values)
 
     @cached_property
     def kernel(self) -> Kernel:
@@ -103,7 +103,7 @@ class Nesting:
         source, target, released = _matching_cells(small, large)
         counts = released * self.chances[source]
         own = self.kernel.with_counts(totals(source, counts, len(self.chances)), self.terms)
-        terms = large.terms_expected_by(small, self.values)
+        terms = large.extra_terms.expected_by(small.extra_terms, self.values)
         kernel = general.kernel.with_counts(totals(target, counts, len(general.chances)), terms)
         return None if kernel.evaluate(general.free)[0] == -np.inf else (Objective(kernel), own.evaluate(self.free)[0])
 

@@ -28,4 +28,4 @@ def informative_units(bound: BoundModel) -> Ints:
     """The units whose likelihood is not a constant 1."""
     if bound.stats.kind == "totals":
         raise ModelError("LOO and WAIC leave out animals, which a SURGE file does not hold. Read the histories.")
-    return np.union1d(np.append(bound.stats.releases.unit, bound.segments.unit), bound.unit_terms()[1])
+    return np.union1d(np.append(bound.stats.releases.unit, bound.segments.unit), bound.extra_terms.by_unit.unit)

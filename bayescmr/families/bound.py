@@ -24,9 +24,9 @@ from ..likelihood.expression_graph import ONE, ZERO
 from ..likelihood.kernel import NO_POPULATIONS, Kernel
 from ..likelihood.observations import NO_SEGMENTS, Cells, SegmentCounts, Terms
 from .census import Census
-from .cohorts import Cohorts, TermTable
 from .derived import Derived
 from .mixture import FEWEST_NODES, Events, Mixture, own_numbers
+from .multinomials import ExtraTerms
 from .pim import PIM
 
 
@@ -44,7 +44,7 @@ class Listed:
 class BoundModel:
     """A model bound to its data, whose likelihood is that of its hidden Markov chain's m-array.
 
-    A subclass adds binomial terms, by overriding ``unit_terms`` and the methods after it.
+    A subclass whose likelihood has more than that describes the rest in ``extra_terms``.
 
     Attributes:
         starts: the fewest that a search for the maximum should try.
@@ -108,6 +108,11 @@ class BoundModel:
         return self.stats.releases
 
     @cached_property
+    def extra_terms(self) -> ExtraTerms:
+        """The terms of the likelihood that are no cells of the m-array."""
+        return ExtraTerms()
+
+    @cached_property
     def class_of_unit(self) -> Ints:
         """For each unit, the position of its chance of being in the finite class of each copy of the graph."""
         stats, design = self.stats, self.design
@@ -123,12 +128,12 @@ class BoundModel:
         """The positions of every weight that some animal draws its class by, in an order that no formula changes."""
         if self.keeps_classes:
             return self.class_of_unit
-        _, unit, time = self.unit_terms()
+        _, unit, time = self.extra_terms.by_unit
         return self.design.positions[WEIGHTS][self.design.strata.of(unit, time), time]
 
     @cached_property
     def _all_unit_terms(self) -> tuple[Terms, Ints, Ints]:
-        terms, unit, time = self.unit_terms()
+        terms, unit, time = self.extra_terms.by_unit
         drawn = np.flatnonzero(self.class_of_unit != ONE)
         every = Terms(
             np.append(terms.position, self.class_of_unit[drawn]),
@@ -140,7 +145,7 @@ class BoundModel:
     @property
     def used_positions(self) -> Ints:
         """The positions of every value that the likelihood or a table reads."""
-        census, table = self.census, self.term_table()
+        census, table = self.census, self.extra_terms.table()
         used = [
             *self.chain,
             self.segments.arrays.position,
@@ -316,30 +321,6 @@ class BoundModel:
 
     def simulated(self, values: Floats, rng: np.random.Generator | None) -> CaptureHistories | None:
         """Simulated data if the family's animals do not follow the chain, and otherwise ``None``."""
-        return None
-
-    def unit_terms(self) -> tuple[Terms, Ints, Ints]:
-        """The binomial terms for one animal of each unit, and the unit and the time of each term."""
-        return Terms(), np.empty(0, np.int64), np.empty(0, np.int64)
-
-    def describe_term(self, term: int) -> str:
-        """The events behind one of the ``unit_terms``, in words for a message."""
-        return "Some captures"
-
-    def expected_terms(self, values: Floats, rng: np.random.Generator | None = None) -> Terms:
-        """Terms with their expected counts, or with ``rng`` a random weight on everything that could happen."""
-        return Terms()
-
-    def terms_expected_by(self, other: Self, values: Floats) -> Terms:
-        """This model's terms, with the counts that another model of the same data expects at its ``values``."""
-        return Terms()
-
-    def other_cohorts(self) -> list[Cohorts]:
-        """The multinomial cohorts behind the binomial terms, for the tests of fit."""
-        return []
-
-    def term_table(self) -> TermTable | None:
-        """The counts behind the binomial terms, for the observed variable of the PyMC model."""
         return None
 
     def strata_table(self, stratum: Ints, **more: Column) -> pd.DataFrame:

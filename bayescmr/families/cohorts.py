@@ -6,10 +6,10 @@ from itertools import pairwise
 from typing import TypeAlias
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
 from ..core.arrays import Bools, Floats, Ints, pool_rows, totals
+from ..core.columns import Column
 from ..core.labels import Label, label_text
 from ..data.statistics import Statistics
 from ..likelihood.observations import Terms
@@ -87,11 +87,13 @@ def outcome_labels(stats: Statistics, n_steps: int) -> list[Labels]:
 class TermTable:
     """The counts behind a model's binomial terms, as ``(row, outcome)``. Rows are independent, given their sizes.
 
+    A row is labelled by its ``stratum`` and by the ``columns``.
     A count in the flat ``cell`` of a term adds that term once. ``draw`` takes the product of each cell's terms, and
     gives new counts for rows of the same sizes.
     """
 
-    rows: pd.DataFrame
+    stratum: Ints
+    columns: dict[str, Column]
     outcomes: list[str]
     counts: Floats
     terms: Terms

@@ -5,20 +5,21 @@ all is first caught at t with the chance U(t) p(t) / P*, where P* is the sum of 
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from ..core.arrays import Floats, Ints, multinomial_maximum, pool_rows, totals
+from ..core.columns import Column
 from ..core.errors import ModelError
 from ..data.history_text import UNSAMPLED
 from ..data.statistics import Statistics
 from ..design.reals import Design
-from ..likelihood.observations import Terms
+from ..design.strata import Strata
 from .bound import BoundModel
 from .census import Census, group_columns
-from .cohorts import Cohorts, Parts, TermTable, cohort_labels, count_table, draw_rows, pool_parts
+from .multinomials import ExtraTerms, Multinomials
 from .multistate.chain import multistate_model
 from .pim import PIM
 
@@ -114,52 +115,24 @@ class FirstCaptureModel(BoundModel):
     def first_captures(self) -> Ints:
         return self.first
 
-    def unit_terms(self) -> tuple[Terms, Ints, Ints]:
-        assert self.stats.cohort is not None
-        position = self.first[self.design.strata.first_of_unit, self.stats.cohort]
-        return (
-            Terms(position, np.ones(len(position)), np.zeros(len(position))),
-            np.arange(len(position)),
-            self.stats.cohort,
-        )
+    @cached_property
+    def extra_terms(self) -> ExtraTerms:
+        return first_capture_trials(self.stats, self.design.strata, self.first)
 
-    def describe_term(self, term: int) -> str:
-        return f"First captures at time {self.stats.times[self.unit_terms()[2][term]]}"
 
-    def expected_terms(self, values: Floats, rng: np.random.Generator | None = None) -> Terms:
-        shares = values[self.first]
-        counts = np.where(shares > 1e-12, shares, 0) * self._caught_by_stratum[:, None]
-        counts = counts if rng is None else rng.standard_normal(counts.shape) * (counts > 0)
-        return Terms(self.first.ravel(), counts.ravel(), np.zeros(counts.size))
-
-    @property
-    def _caught_by_stratum(self) -> Floats:
-        return totals(self.design.strata.first_of_unit, self.stats.counts, len(self.first))
-
-    def other_cohorts(self) -> list[Cohorts]:
-        stats, stratum, start = self.stats, self.design.strata.first_of_unit, 0 * self.group_example
-        assert stats.cohort is not None
-        unit, sizes, gather = pool_parts(stats.group, [stratum], stats.counts, len(start))
-        observed = count_table(stats.group, stats.cohort, stats.counts, (len(start), len(stats.times)))
-
-        def chances(values: Floats) -> Floats:
-            return values[self.first[stratum[unit]]]
-
-        mean = self.mixture.averaged(chances, unit, np.full(len(unit), -1)) if self.mixture else chances
-        labels = cohort_labels(stats, self.group_example, ["u"] * len(start), start, start)
-        cells = [("first capture", f"first caught {time}", time) for time in stats.times]
-        return [
-            Cohorts(labels, [*cells], observed, np.ones(observed.shape, bool), Parts(sizes, gather, mean), observed)
-        ]
-
-    def term_table(self) -> TermTable:
-        stats, first = self.stats, self.first
-        assert stats.cohort is not None
-        return TermTable(
-            self.strata_table(np.arange(len(first))).assign(animals="all caught"),
-            [f"first caught {time}" for time in stats.times],
-            count_table(self.design.strata.first_of_unit, stats.cohort, stats.counts, first.shape),
-            Terms(first.ravel(), np.ones(first.size), np.zeros(first.size)),
-            np.arange(first.size),
-            partial(draw_rows, self._caught_by_stratum, True),
-        )
+def first_capture_trials(stats: Statistics, strata: Strata, chances: Ints) -> Multinomials:
+    """A trial for each unit, whose outcome is the time of its first capture. ``chances`` is ``(stratum, time)``."""
+    assert stats.cohort is not None
+    return Multinomials(
+        stats=stats,
+        positions=chances[:, None],
+        unit=np.arange(len(stats.counts)),
+        stratum=strata.first_of_unit,
+        outcome=stats.cohort,
+        start=np.zeros_like(stats.cohort),
+        time=stats.cohort,
+        outcomes=[("first capture", f"first caught {time}", time) for time in stats.times],
+        cohort_names=["u"],
+        row_labels={"animals": Column.of_labels(["all caught"], np.zeros(1, np.int64))},
+        events="First captures at time",
+    )

@@ -85,7 +85,7 @@ class Estimation:
         """The observed information of the counts that the estimates lead one to expect, given the releases."""
         bound, cells, free = self.bound, self.bound.all_cells, self.best.free
         values = self.kernel.values(free)
-        terms = bound.expected_terms(values)
+        terms = bound.extra_terms.expected(values)
         complete = bound.kernel(self.coordinates, cells, terms, "binomial")
         chances, released = np.exp(complete.cell_logs(values)), totals(cells.release, cells.counts)[cells.release]
         # A cell that only rounding keeps above 0 would make the likelihood vanish a step away.

@@ -99,7 +99,7 @@ def find_redundancy(
     rng = np.random.default_rng(0)
     free = arbitrary_point(coordinates, kernel) if free is None else free
     values = kernel.values(free)
-    complete = bound.kernel(coordinates, bound.all_cells, bound.expected_terms(values))
+    complete = bound.kernel(coordinates, bound.all_cells, bound.extra_terms.expected(values))
     possible = complete.cell_logs(values) > rarest
 
     conditional = bound.kernel(coordinates) if kernel.is_mixture and kernel.has_census else kernel
@@ -109,7 +109,9 @@ def find_redundancy(
             return replace(conditional, counts=rng.standard_normal(len(kernel.counts)))
         if bound.is_of_histories:
             return replace(kernel, counts=rng.standard_normal(len(bound.stats.counts)) @ bound.events.table)
-        return complete.with_counts(possible * rng.standard_normal(len(possible)), bound.expected_terms(values, rng))
+        return complete.with_counts(
+            possible * rng.standard_normal(len(possible)), bound.extra_terms.expected(values, rng)
+        )
 
     # Shared random effects are held by their distribution, so they cannot be redundant.
     candidates = coordinates.is_fixed_effect

@@ -331,11 +331,11 @@ def feasible_start(bound: BoundModel, coordinates: Coordinates, objective: Objec
         what = f"{cells.counts[cell]:g} animals released at time {stats.times[cells.time[cell]]}{state} and {event}"
         units = bound.releases.unit[bound.cell_of_release == cell]
     if not len(units):
-        terms, unit, _ = bound.unit_terms()
+        terms, unit, time = bound.extra_terms.by_unit
         chance = values[terms.position]
         wrong = np.flatnonzero(((chance <= 0) & (terms.successes != 0)) | ((chance >= 1) & (terms.failures != 0)))
         if len(wrong):
             term = wrong[np.argsort(stats.origin.rows[unit[wrong]])][0] if stats.origin else wrong[0]
-            what, units = bound.describe_term(term), unit[[term]]
+            what, units = f"{bound.extra_terms.subject} {stats.times[time[term]]}", unit[[term]]
     record = f"{stats.origin.describe(units)} cannot occur. " if stats.origin and len(units) else ""
     raise ModelError(f"{record}{what} are impossible under this model. Check the values that it fixes to 0 or 1.")

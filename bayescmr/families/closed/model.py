@@ -1,11 +1,12 @@
 """A closed population: nobody enters and nobody dies, and after its first capture an animal is caught with c."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Ints
+from ...core.arrays import Floats
 from ...core.columns import Column
 from ...data.statistics import NO_RELEASES, Releases, Statistics
 from ...design.parameters import Parameter
@@ -16,8 +17,10 @@ from ...likelihood.observations import Terms
 from ..abundance import ConditionalAbundance, FullAbundance
 from ..bound import BoundModel
 from ..census import group_columns, refuse_individual_covariates
-from ..cohorts import Cohorts, cohort_labels
-from ..first_captures import FirstCaptureModel, capture_matrix
+from ..cohorts import Cohorts, TermTable, cohort_labels
+from ..first_captures import FirstCaptureModel, capture_matrix, first_capture_trials
+from ..mixture import Mixture
+from ..multinomials import ExtraTerms, UnitTerms
 from ..patterns import CaptureProbabilities, pattern_cohorts
 from ..pim import PIM
 from ..totals import with_totals
@@ -36,44 +39,62 @@ class ClosedModel(FirstCaptureModel):
     tests_releases = False
 
     @property
-    def _has_cells(self) -> bool:
+    def has_cells(self) -> bool:
         return not (self.design.by_animal or self.design.by_class)
 
     @property
     def releases(self) -> Releases:
-        return self.stats.releases if self._has_cells else NO_RELEASES
+        return self.stats.releases if self.has_cells else NO_RELEASES
+
+    @cached_property
+    def extra_terms(self) -> ExtraTerms:
+        return _ClosedTerms(self, first_capture_trials(self.stats, self.design.strata, self.first))
 
     @property
     def n_encounters(self) -> float:
         return float(((self.stats.captures > 0).sum(axis=1) - 1) @ self.stats.counts)
 
-    def unit_terms(self) -> tuple[Terms, Ints, Ints]:
-        first, first_unit, cohort = super().unit_terms()
-        if self._has_cells:
-            return first, first_unit, cohort
-        known = capture_matrix(self.stats)
-        unit, time = np.nonzero((known >= 0) & (np.arange(known.shape[1]) > cohort[:, None]))
-        c, caught = self.pims["c"].positions[self.design.strata.first_of_unit[unit], time - 1], known[unit, time]
-        terms = Terms(
-            np.append(first.position, c), np.append(first.successes, caught), np.append(first.failures, 1 - caught)
-        )
-        return terms, np.append(first_unit, unit), np.append(cohort, time)
-
-    def describe_term(self, term: int) -> str:
-        return f"Some captures at time {self.stats.times[self.unit_terms()[2][term]]}"
-
     @property
     def effective_sample_size(self) -> float:
         return float(self.stats.counts.sum() * len(self.stats.times))
 
-    def other_cohorts(self) -> list[Cohorts]:
+
+@dataclass(frozen=True, eq=False)
+class _ClosedTerms(ExtraTerms):
+    """The ``first`` captures of a closed population, with the recaptures if those are no cells."""
+
+    model: ClosedModel
+    first: ExtraTerms
+
+    @cached_property
+    def by_unit(self) -> UnitTerms:
+        model = self.model
+        if model.has_cells:
+            return self.first.by_unit
+        first, first_unit, cohort = self.first.by_unit
+        known = capture_matrix(model.stats)
+        unit, time = np.nonzero((known >= 0) & (np.arange(known.shape[1]) > cohort[:, None]))
+        c, caught = model.pims["c"].positions[model.design.strata.first_of_unit[unit], time - 1], known[unit, time]
+        terms = Terms(
+            np.append(first.position, c), np.append(first.successes, caught), np.append(first.failures, 1 - caught)
+        )
+        return UnitTerms(terms, np.append(first_unit, unit), np.append(cohort, time))
+
+    def expected(self, values: Floats, rng: np.random.Generator | None = None) -> Terms:
+        return self.first.expected(values, rng)
+
+    def table(self) -> TermTable | None:
+        return self.first.table()
+
+    def cohorts(self, mixture: Mixture | None) -> list[Cohorts]:
         """Cohorts whose cells are whole capture patterns, which show heterogeneity far better than an m-array does."""
-        stats, stratum, start = self.stats, self.design.strata.first_of_unit, 0 * self.group_example
-        weights = self.mixture.weights if self.mixture else np.ones(1)
-        c = np.pad(self.pims["c"].positions, [(0, 0), (1, 0)], constant_values=ZERO)
-        own = self.pims["p"].positions[stratum], c[stratum], self.class_of_unit
-        p, c, shares = (self.design.graph.in_copies(positions, len(weights)) for positions in own)
-        labels = cohort_labels(stats, self.group_example, ["M"] * len(start), start, start)
+        model = self.model
+        stats, stratum, start = model.stats, model.design.strata.first_of_unit, 0 * model.group_example
+        weights = mixture.weights if mixture else np.ones(1)
+        c = np.pad(model.pims["c"].positions, [(0, 0), (1, 0)], constant_values=ZERO)
+        own = model.pims["p"].positions[stratum], c[stratum], model.class_of_unit
+        p, c, shares = (model.design.graph.in_copies(positions, len(weights)) for positions in own)
+        labels = cohort_labels(stats, model.group_example, ["M"] * len(start), start, start)
         captures = CaptureProbabilities(p, c, shares, weights)
         is_sparse = bool(stats.counts.sum() < _FEWEST_PER_PATTERN * len(labels) * 2.0 ** min(len(stats.times), 100))
         known = capture_matrix(stats)

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
-from ...core.arrays import Bools, Floats, Ints, pool_rows, totals
+from ...core.arrays import Bools, Floats, Ints
 from ...core.columns import Column
 from ...core.labels import some_listed
 from ...data.fates import FateHistories
@@ -14,15 +14,12 @@ from ...data.statistics import NEVER, NO_RELEASES, Releases, Statistics
 from ...design.reals import Design
 from ...design.timing import interval_lengths
 from ...likelihood.arrays import Chain
-from ...likelihood.observations import Terms
 from ..bound import BoundModel
-from ..cohorts import Cohorts, Parts, TermTable, cohort_labels, count_table, draw_rows, pool_parts
 from ..derived import Derived
+from ..multinomials import Multinomials
 from ..pim import PIM
 from .curve import survival_curve
 from .simulation import simulate_fates
-
-_OUTCOMES = "survived", "died"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -54,60 +51,21 @@ class KnownFateModel(BoundModel):
         return np.bincount(stats.releases.unit) == end - stats.cohort
 
     @cached_property
-    def _watched(self) -> tuple[Ints, Ints, Floats]:
-        """For each interval in which a unit was watched: its stratum, whether it died, and its number of animals."""
-        watched = self.stats.releases
-        return (
-            self.design.strata.of(watched.unit, watched.time),
-            1 * (watched.outcome == NEVER),
-            self.stats.counts[watched.unit],
-        )
-
-    def unit_terms(self) -> tuple[Terms, Ints, Ints]:
-        watched, (stratum, died, _) = self.stats.releases, self._watched
-        return Terms(self.survive[stratum, watched.time], 1.0 - died, 1.0 * died), watched.unit, watched.time
-
-    def describe_term(self, term: int) -> str:
-        return f"Some fates in the interval from time {self.stats.times[self.stats.releases.time[term]]}"
-
-    def expected_terms(self, values: Floats, rng: np.random.Generator | None = None) -> Terms:
-        terms = self.terms
-        counts = (terms.successes + terms.failures) * np.array([values[terms.position], 1 - values[terms.position]])
-        return Terms(terms.position, *(counts if rng is None else rng.standard_normal(counts.shape) * (counts > 0)))
-
-    def other_cohorts(self) -> list[Cohorts]:
-        """A cohort for the animals of each group at risk in each interval, whose cells are survived and died."""
-        stats, watched, (stratum, died, counts) = self.stats, self.stats.releases, self._watched
-        cohort, first = pool_rows([stats.group[watched.unit], watched.time], len(died))
-        kinds = [stratum, watched.unit] if self.mixture else [stratum]
-        at, sizes, gather = pool_parts(cohort, kinds, counts, len(first))
-
-        def chances(values: Floats) -> Floats:
-            survive = values[self.survive[stratum[at], watched.time[at]]]
-            return np.column_stack([survive, 1 - survive])
-
-        mean = self.mixture.averaged(chances, watched.unit[at], 2 * watched.time[at]) if self.mixture else chances
-        names, observed = (
-            [f"R({stats.times[t]})" for t in watched.time[first]],
-            count_table(cohort, died, counts, (len(first), 2)),
-        )
-        labels = cohort_labels(stats, watched.unit[first], names, watched.time[first], 0 * first)
-        cells = [("fate", outcome, None) for outcome in _OUTCOMES]
-        return [
-            Cohorts(labels, [*cells], observed, np.ones(observed.shape, bool), Parts(sizes, gather, mean), observed)
-        ]
-
-    def term_table(self) -> TermTable:
-        time, (stratum, died, counts) = self.stats.releases.time, self._watched
-        row, first = pool_rows([stratum, time], len(died))
-        survived = np.tile([1.0, 0.0], len(first))
-        return TermTable(
-            self.strata_table(stratum[first], time=Column.of_labels(self.stats.times, time[first])),
-            list(_OUTCOMES),
-            count_table(row, died, counts, (len(first), 2)),
-            Terms(self.survive[stratum[first], time[first]].repeat(2), survived, 1 - survived),
-            np.arange(len(survived)),
-            partial(draw_rows, totals(row, counts), True),
+    def extra_terms(self) -> Multinomials:
+        """A trial for each interval in which a unit was watched."""
+        times, watched = self.stats.times, self.stats.releases
+        return Multinomials(
+            stats=self.stats,
+            positions=self.survive[..., None],
+            unit=watched.unit,
+            stratum=self.design.strata.of(watched.unit, watched.time),
+            outcome=1 * (watched.outcome == NEVER),
+            start=watched.time,
+            time=watched.time,
+            outcomes=[("fate", "survived", None), ("fate", "died", None)],
+            cohort_names=[f"R({time})" for time in times],
+            row_labels={"time": Column.of_labels(times, np.arange(len(times)))},
+            events="Some fates in the interval from time",
         )
 
     def derived_by(self, groups: Sequence[str]) -> Sequence[Derived]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,11 @@ import numpy as np
 from ...core.arrays import Bools, Floats, Ints
 from ...data.statistics import Releases, Statistics
 from ...design.reals import Design
-from ...likelihood.observations import Cells, Terms
+from ...likelihood.observations import Cells
 from ..bound import BoundModel
 from ..cohorts import Cohorts
+from ..mixture import Mixture
+from ..multinomials import ExtraTerms, UnitTerms
 from ..multistate.parameters import model_of_design
 from ..pim import PIM
 from .cohorts import first_codes, next_codes
@@ -62,11 +65,9 @@ class MultieventModel(BoundModel):
     def first_states(self) -> Ints:
         return self.design.positions["pi"]
 
-    def unit_terms(self) -> tuple[Terms, Ints, Ints]:
-        return self.cut.terms
-
-    def describe_term(self, term: int) -> str:
-        return f"Some codes at time {self.stats.times[self.cut.terms[2][term]]}"
+    @cached_property
+    def extra_terms(self) -> ExtraTerms:
+        return _CodeTerms(self)
 
     def records(self, stratum: Ints, time: Ints, code: Ints, new: bool) -> Ints:
         return self.codes[stratum, int(new), time, :, code]
@@ -74,8 +75,24 @@ class MultieventModel(BoundModel):
     def code_chances(self, values: Floats, stratum: Ints, time: int, state: int, new: Bools) -> Floats:
         return values[self.codes[stratum, 1 * new, time, state]]
 
-    def other_cohorts(self) -> list[Cohorts]:
-        return [first_codes(self, self.codes), next_codes(self, self.codes, self.coding.allowed)]
+
+@dataclass(frozen=True, eq=False)
+class _CodeTerms(ExtraTerms):
+    """The codes of the captures whose state is certain. The other codes are within the segments."""
+
+    model: MultieventModel
+
+    @property
+    def subject(self) -> str:
+        return "Some codes at time"
+
+    @cached_property
+    def by_unit(self) -> UnitTerms:
+        return UnitTerms(*self.model.cut.terms)
+
+    def cohorts(self, mixture: Mixture | None) -> list[Cohorts]:
+        model = self.model
+        return [first_codes(model, model.codes), next_codes(model, model.codes, model.coding.allowed)]
 
 
 def multievent_model(stats: Statistics, design: Design, coding: Coding) -> BoundModel:

@@ -34,7 +34,6 @@ def multistate_robust_parameters(stats: Statistics, given: Mapping[str, Any]) ->
 
 
 def multistate_robust_model(stats: Statistics, design: Design, unobservable: Any) -> BoundModel:
-    assert stats.patterns is not None
     states, n_observed, n_strata = all_states(stats.states, unobservable), len(stats.states), len(design.strata)
     # Within a session, each state of each stratum is a kind of animal.
     within = {
@@ -43,8 +42,8 @@ def multistate_robust_model(stats: Statistics, design: Design, unobservable: Any
         if name in ("p", "c")
     }
     p, c = capture_positions(stats, design, within)
-    p_star, counts = design.graph.any_of(*np.moveaxis(p, 2, 0)), stats.counts[stats.patterns.unit]
-    sessions = Sessions(p, c, p_star, stats.patterns, counts, design.strata)
+    p_star = design.graph.any_of(*np.moveaxis(p, 2, 0))
+    sessions = Sessions(p, c, p_star, stats, design.strata)
     phi = design.positions["phi"].reshape(n_strata, -1, len(states))
     psi = design.positions["psi"].reshape(*phi.shape, len(states))
     between = multistate_model(

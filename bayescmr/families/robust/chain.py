@@ -1,7 +1,7 @@
 """The chain of a robust design, whose states are present and away, and what its sessions add to a model."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from functools import cached_property
 
 import numpy as np
 
@@ -12,13 +12,10 @@ from ...design.reals import Design
 from ...design.timing import interval_lengths
 from ...likelihood.arrays import Chain
 from ...likelihood.expression_graph import ZERO
-from ...likelihood.observations import Terms
 from ..bound import BoundModel
-from ..cohorts import Cohorts, TermTable
 from ..pim import PIM
 from .abundance import abundance_by_session
 from .classes import MixedSessions
-from .cohorts import session_cohorts
 from .sessions import Sessions
 
 ALIASES = {
@@ -31,34 +28,9 @@ ALIASES = {
 class RobustModel(BoundModel):
     sessions: Sessions
 
-    def unit_terms(self) -> tuple[Terms, Ints, Ints]:
-        terms, pattern = self.sessions.pattern_terms()
-        return terms, self.sessions.patterns.unit[pattern], self.sessions.patterns.session[pattern]
-
-    def expected_terms(self, values: Floats, rng: np.random.Generator | None = None) -> Terms:
-        return self.sessions.expected_terms(values, rng)
-
-    def terms_expected_by(self, other: Self, values: Floats) -> Terms:
-        own, source = self.sessions, other.sessions
-        each = source.expected_counts(values)[:, source.catches[0]] * source.counts[:, None]
-        counts = np.zeros((len(own.catches[1]), 3, each.shape[2]))
-        np.add.at(counts, own.catches[0], each.swapaxes(0, 1))
-        return own.terms_of(counts.swapaxes(0, 1))
-
-    def describe_term(self, term: int) -> str:
-        session = self.sessions.patterns.session[self.sessions.pattern_terms()[1][term]]
-        return f"Some captures within session {self.stats.times[session]}"
-
-    def other_cohorts(self) -> list[Cohorts]:
-        return [session_cohorts(self.stats, self.sessions, self.mixture, time) for time in range(len(self.stats.times))]
-
-    def term_table(self) -> TermTable:
-        _, stratum, session = self.sessions.catches
-        (stratum, state), stats = np.divmod(stratum, len(self.stats.states)), self.stats
-        columns = {"state": Column.of_labels(stats.states, state)} if len(stats.states) > 1 else {}
-        return self.sessions.table(
-            self.strata_table(stratum, **columns, session=Column.of_labels(stats.times, session))
-        )
+    @cached_property
+    def extra_terms(self) -> Sessions:
+        return self.sessions
 
     def capture_chance(self, values: Floats, stratum: Ints, time: int, new: Bools, earlier: Ints) -> Floats:
         own, within = self.sessions.captures(self.sessions.in_states(stratum), time, slice(None)), earlier.shape[1]
@@ -98,11 +70,9 @@ def robust_model(
     Occasions that a session lacks are ``ZERO``. Without ``leave`` and ``stay_away`` there is no emigration.
     If ``classes`` are drawn anew in each session, it has p, c and their weights, each with the class as a first axis.
     """
-    assert stats.patterns is not None
     graph = design.graph
     survive = graph.power(phi, graph.constant(interval_lengths(stats)))
-    counts = stats.counts[stats.patterns.unit]
-    sessions = Sessions(p, c, graph.any_of(*np.moveaxis(p, 2, 0)), stats.patterns, counts, design.strata)
+    sessions = Sessions(p, c, graph.any_of(*np.moveaxis(p, 2, 0)), stats, design.strata)
     sessions = MixedSessions.of(design, sessions, *classes) if classes else sessions
     transition, detection = survive[..., None, None], sessions.p_star[:, 1:, None]
     if leave is not None and stay_away is not None:

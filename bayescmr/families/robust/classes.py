@@ -1,16 +1,16 @@
 """Sessions in which every animal draws its class anew (Pledger 2000), so that a pattern's chance is a sum."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
-import pandas as pd
 
 from ...core.arrays import Bools, Floats, Ints, pool_rows, totals
 from ...design.reals import Design
 from ...likelihood.expression_graph import ONE, ZERO, reduced
 from ...likelihood.observations import Terms
 from ..cohorts import TermTable, count_table, draw_rows
+from ..multinomials import UnitTerms
 from ..patterns import CaptureProbabilities
 from .sessions import Sessions
 
@@ -43,7 +43,7 @@ class MixedSessions(Sessions):
         listed = np.full((len(stratum), len(example)), ZERO, np.int32)
         listed[catch[are_whole], kind[are_whole]] = position[are_whole]
         return cls(
-            *(plain.p, plain.c, p_star, plain.patterns, plain.counts, plain.strata),
+            *(plain.p, plain.c, p_star, plain.stats, plain.strata),
             *(
                 CaptureProbabilities(p, c, shares, np.ones(len(p))),
                 position,
@@ -57,23 +57,24 @@ class MixedSessions(Sessions):
         p, c = (x[:, stratum, session, occasions] for x in (own.p, own.c))
         return CaptureProbabilities(p, c, own.shares[:, stratum, session], own.weights)
 
-    def pattern_terms(self) -> tuple[Terms, Ints]:
+    @cached_property
+    def by_unit(self) -> UnitTerms:
         size = len(self.position)
-        return Terms(self.position, np.ones(size), np.zeros(size)), np.arange(size)
+        return UnitTerms(Terms(self.position, np.ones(size), np.zeros(size)), self.patterns.unit, self.patterns.session)
 
-    def expected_terms(self, values: Floats, rng: np.random.Generator | None = None) -> Terms:
+    def expected(self, values: Floats, rng: np.random.Generator | None = None) -> Terms:
         """The terms of the patterns that were seen, which stand in for all the possible ones."""
         counts = self.counts if rng is None else rng.standard_normal(len(self.counts))
         return Terms(self.position, counts, np.zeros(len(counts))).pooled()
 
-    def table(self, rows: pd.DataFrame) -> TermTable:
+    def table(self) -> TermTable:
         caught, catch = self.patterns.caught, self.catches[0]
         kind, example = pool_rows(caught.T, len(caught))
-        shape = len(rows), len(example) + 1
+        shape = len(self.catches[1]), len(example) + 1
         position, is_drawn = np.full(shape, ZERO, np.int32), np.ones(shape, bool)
         position[catch, kind], position[:, -1], is_drawn[catch, kind] = self.position, self.other, self.are_whole
         return TermTable(
-            rows,
+            *self.catch_labels(),
             ["".join("01."[code] for code in row) for row in caught[example]] + ["any other pattern"],
             count_table(catch, kind, self.counts, shape),
             Terms(position.ravel(), np.ones(position.size), np.zeros(position.size)),

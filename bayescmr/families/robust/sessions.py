@@ -1,22 +1,26 @@
 """The robust design's extra term: the captures within each session, given that an animal was caught in it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import Self
 
 import numpy as np
-import pandas as pd
 
 from ...core.arrays import Bools, Floats, Ints, pool_rows, totals
-from ...data.statistics import NEVER, Patterns
+from ...core.columns import Column
+from ...data.statistics import NEVER, Patterns, Statistics
 from ...design.strata import Strata
 from ...likelihood.expression_graph import ONE
 from ...likelihood.observations import Terms
-from ..cohorts import TermTable
-from ..patterns import CaptureProbabilities
+from ..cohorts import Cohorts, TermTable, cohort_labels
+from ..mixture import Mixture
+from ..multinomials import ExtraTerms, UnitTerms
+from ..patterns import CaptureProbabilities, pattern_cohorts
 
 
 @dataclass(frozen=True, eq=False)
-class Sessions:
+class Sessions(ExtraTerms):
     """The captures within the sessions of a robust design, and their probabilities.
 
     Positions of ``p`` and ``c``, ``(stratum, session, occasion)``, and of ``p_star``, ``(stratum, session)``.
@@ -29,9 +33,22 @@ class Sessions:
     p: Ints
     c: Ints
     p_star: Ints
-    patterns: Patterns
-    counts: Floats
+    stats: Statistics
     strata: Strata
+
+    @property
+    def subject(self) -> str:
+        return "Some captures within session"
+
+    @property
+    def patterns(self) -> Patterns:
+        assert self.stats.patterns is not None
+        return self.stats.patterns
+
+    @cached_property
+    def counts(self) -> Floats:
+        """The number of animals with each pattern."""
+        return self.stats.counts[self.patterns.unit]
 
     @cached_property
     def stratum(self) -> Ints:
@@ -58,15 +75,16 @@ class Sessions:
         p, c = (x[None, stratum, session, occasions] for x in (self.p, self.c))
         return CaptureProbabilities(p, c, np.full(p.shape[:2], ONE), np.ones(1))
 
-    def pattern_terms(self) -> tuple[Terms, Ints]:
-        """The terms for one animal of each pattern, and the pattern that each term belongs to."""
+    @cached_property
+    def by_unit(self) -> UnitTerms:
         caught, where = self.patterns.caught, (self.stratum, self.patterns.session)
         marked = np.cumsum(caught == 1, axis=1) > (caught == 1)
         position = np.column_stack([np.where(marked, self.c[where], self.p[where]), self.p_star[where]])
         successes = np.column_stack([caught == 1, np.full(len(caught), -1.0)])
         failures = np.column_stack([caught == 0, np.zeros(len(caught))])
         used = np.nonzero((successes != 0) | (failures != 0))
-        return Terms(position[used], successes[used], failures[used]), used[0]
+        terms = Terms(position[used], successes[used], failures[used])
+        return UnitTerms(terms, self.patterns.unit[used[0]], self.patterns.session[used[0]])
 
     def expected_counts(self, values: Floats) -> Floats:
         """The expected first captures, recaptures and later misses per animal caught, as ``(3, catch, occasion)``."""
@@ -77,8 +95,7 @@ class Sessions:
         marked = np.cumsum(np.column_stack([np.zeros(len(first)), first[:, :-1]]), axis=1)
         return np.array([first, marked * c, marked * (1 - c)])
 
-    def expected_terms(self, values: Floats, rng: np.random.Generator | None = None) -> Terms:
-        """Terms with their expected counts, or with ``rng`` a random weight on everything that could happen."""
+    def expected(self, values: Floats, rng: np.random.Generator | None = None) -> Terms:
         shares = self.expected_counts(values)
         counts = np.where(shares > 1e-12, shares, 0) * totals(self.catches[0], self.counts)[:, None]
         if rng is None and (unseen := self.patterns.caught < 0).any():
@@ -87,6 +104,12 @@ class Sessions:
             np.add.at(gone, self.catches[0], unseen * self.counts[:, None])
             counts[1:] *= (1 - gone / counts[1:].sum(axis=0).clip(min=1e-300)).clip(min=0)
         return self.terms_of(counts if rng is None else rng.standard_normal(counts.shape) * (counts > 0))
+
+    def expected_by(self, other: Self, values: Floats) -> Terms:
+        each = other.expected_counts(values)[:, other.catches[0]] * other.counts[:, None]
+        counts = np.zeros((len(self.catches[1]), 3, each.shape[2]))
+        np.add.at(counts, self.catches[0], each.swapaxes(0, 1))
+        return self.terms_of(counts.swapaxes(0, 1))
 
     def terms_of(self, counts: Floats) -> Terms:
         """The terms for counts in the form of ``expected_counts``."""
@@ -100,7 +123,44 @@ class Sessions:
             np.column_stack([later, missed, np.zeros(len(first))]).ravel(),
         )
 
-    def table(self, rows: pd.DataFrame) -> TermTable:
+    def cohorts(self, mixture: Mixture | None) -> list[Cohorts]:
+        return [self._cohorts_in(session, mixture) for session in range(len(self.stats.times))]
+
+    def _cohorts_in(self, session: int, mixture: Mixture | None) -> Cohorts:
+        """The cohorts of one session, whose cells are the patterns of capture within it."""
+        stats = self.stats
+        assert stats.secondary is not None
+        patterns, size, times = self.patterns, stats.secondary[session], stats.times
+        rows = np.flatnonzero(patterns.session == session)
+        unit, previous, stratum = patterns.unit[rows], patterns.previous[rows], self.stratum[rows]
+        state = stratum % len(stats.states)
+        cohort, first = pool_rows([stats.group[unit], state, previous], len(rows))
+        names = [f"u({times[session]})" if t == NEVER else f"m({times[t]},{times[session]})" for t in previous[first]]
+        if len(stats.states) > 1:
+            names = [f"{name} in {stats.states[s]}" for name, s in zip(names, state[first], strict=True)]
+
+        def averaged(chances: Callable[[Floats], Floats], at: Ints, is_after: bool) -> Callable[[Floats], Floats]:
+            return mixture.averaged(chances, unit[at], np.full(len(at), 2 * session + is_after)) if mixture else chances
+
+        return pattern_cohorts(
+            cohort_labels(stats, unit[first], names, np.full(len(first), session), state[first]),
+            times[session],
+            cohort,
+            self.counts[rows],
+            patterns.caught[rows, :size],
+            self.captures(stratum, session, slice(size)),
+            [stratum, unit] if mixture else [stratum],
+            averaged,
+        )
+
+    def catch_labels(self) -> tuple[Ints, dict[str, Column]]:
+        """The model's own stratum for each catch, and the columns that tell that stratum's catches apart."""
+        (_, stratum, session), states = self.catches, self.stats.states
+        stratum, state = np.divmod(stratum, len(states))
+        columns = {"state": Column.of_labels(states, state)} if len(states) > 1 else {}
+        return stratum, columns | {"session": Column.of_labels(self.stats.times, session)}
+
+    def table(self) -> TermTable:
         """A row for each catch, with the counts of ``expected_counts`` side by side."""
         (catch, stratum, session), caught, width = self.catches, self.patterns.caught, self.p.shape[2]
         marked, counts = np.cumsum(caught == 1, axis=1) > (caught == 1), np.zeros((len(stratum), 3 * width))
@@ -121,7 +181,7 @@ class Sessions:
         sampled = totals((catch[:, None] * width + every).ravel(), 1.0 * (caught >= 0).ravel()).reshape(-1, width) > 0
         sizes = np.round(counts[:, :width].sum(axis=1)).astype(np.int64)
         return TermTable(
-            rows,
+            *self.catch_labels(),
             [
                 f"{event} on occasion {k + 1}"
                 for event in ("first caught", "caught again", "missed again")

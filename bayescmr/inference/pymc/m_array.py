@@ -33,7 +33,7 @@ def add_m_array(
 
     ``rows`` has every real parameter. With ``plain``, the graph does without the compiled kernel.
     """
-    stats, cells, table = bound.stats, bound.all_cells, bound.term_table()
+    stats, cells, table = bound.stats, bound.all_cells, bound.extra_terms.table()
     last, outcomes = cells.ends - 1, [str(label) for _, label, _ in outcome_labels(stats, bound.chain.n_steps)]
     columns = {"time": Column.of_labels(stats.times, cells.time[last])}
     if len(stats.states) > 1:
@@ -53,7 +53,8 @@ def add_m_array(
         cells.counts,
     )
     if table is not None:
-        labels, outcomes = labels + distinct_labels(table.rows), outcomes + table.outcomes
+        labels += distinct_labels(bound.strata_table(table.stratum, **table.columns))
+        outcomes += table.outcomes
         logs, counts = pt.concatenate([logs, _term_logs(bound, rows, table)]), np.append(counts, table.counts)
     check_limit("cells in a table", len(labels) * len(outcomes), "The m-array", ModelError)
     index = np.full((len(labels), len(outcomes)), len(counts))

@@ -1,0 +1,173 @@
+"""What a likelihood has beyond the m-array of its chain, and the usual way to describe that: as multinomials."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ..core.arrays import Floats, Ints, pool_rows, totals
+from ..core.columns import Column
+from ..data.statistics import Statistics
+from ..likelihood.observations import Terms
+from .cohorts import Cohorts, Labels, Parts, TermTable, cohort_labels, count_table, draw_rows, pool_parts
+from .mixture import Mixture
+
+
+class UnitTerms(NamedTuple):
+    """The binomial terms for one animal of each unit, with the unit and the time of each term."""
+
+    terms: Terms
+    unit: Ints
+    time: Ints
+
+
+class ExtraTerms:
+    """The terms of a likelihood that are no cells of the m-array. This base class has none.
+
+    A family that can list its outcomes uses ``Multinomials``. Only one that cannot needs a subclass of its own.
+    """
+
+    @property
+    def subject(self) -> str:
+        """The words that name a term's events in a message. The term's time follows them."""
+        return "Some captures at time"
+
+    @cached_property
+    def by_unit(self) -> UnitTerms:
+        """The terms of the observed data, which the likelihood and LOO sum."""
+        return UnitTerms(Terms(), np.empty(0, np.int64), np.empty(0, np.int64))
+
+    def expected(self, values: Floats, rng: np.random.Generator | None = None) -> Terms:
+        """Terms with their expected counts, or with ``rng`` a random weight on everything that could happen."""
+        return Terms()
+
+    def expected_by(self, other: Self, values: Floats) -> Terms:
+        """These terms, with the counts that another model of the same data expects at its ``values``."""
+        return Terms()
+
+    def cohorts(self, mixture: Mixture | None) -> list[Cohorts]:
+        """The cohorts behind the terms, for the tests of fit."""
+        return []
+
+    def table(self) -> TermTable | None:
+        """The counts behind the terms, for the observed variable of the PyMC model."""
+        return None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Multinomials(ExtraTerms):
+    """Trials, in each of which the animals of one unit had one of a list of outcomes.
+
+    Attributes:
+        positions: of the outcomes' chances, as ``(stratum, start, outcome)``. Of two outcomes, it may have only the
+            first's.
+        unit, stratum, outcome: those of each trial.
+        start: the time at which each trial began. The trials of a group that began together are a cohort.
+        time: when each trial's outcome was seen.
+        outcomes: the kind, the name and any time of each outcome.
+        cohort_names: by ``start``, what the tests of fit call a cohort, such as ``R(1983)``.
+        row_labels: by ``start``, the columns that label a row of the PyMC model's observed variable.
+        events: the ``subject`` of a message.
+    """
+
+    stats: Statistics
+    positions: Ints
+    unit: Ints
+    stratum: Ints
+    outcome: Ints
+    start: Ints
+    time: Ints
+    outcomes: Sequence[Labels]
+    cohort_names: Sequence[str]
+    row_labels: dict[str, Column]
+    events: str
+
+    @property
+    def subject(self) -> str:
+        return self.events
+
+    @cached_property
+    def by_unit(self) -> UnitTerms:
+        return UnitTerms(self._terms(np.arange(len(self.unit)), self.outcome), self.unit, self.time)
+
+    def expected(self, values: Floats, rng: np.random.Generator | None = None) -> Terms:
+        row, example = self._rows
+        chances = self.chances(example, values)
+        counts = np.where(chances > 1e-12, chances, 0) * totals(row, self._counts)[:, None]
+        if rng is not None:
+            counts = rng.standard_normal(counts.shape) * (counts > 0)
+        return self._weighted(counts)
+
+    def expected_by(self, other: Self, values: Floats) -> Terms:
+        row, example = self._rows
+        counts = np.zeros((len(example), len(self.outcomes)))
+        chances = other.chances(np.arange(len(row)), values)
+        np.add.at(counts, row, self._counts[:, None] * chances)
+        return self._weighted(counts)
+
+    def cohorts(self, mixture: Mixture | None) -> list[Cohorts]:
+        cohort, first = pool_rows([self.stats.group[self.unit], self.start], len(self.unit))
+        kinds = [self.stratum]
+        if mixture and len(self.cohort_names) > 1:
+            # What was seen of an animal before a later trial tells something of its class.
+            kinds.append(self.unit)
+        example, sizes, gather = pool_parts(cohort, kinds, self._counts, len(first))
+        parts = Parts(sizes, gather, partial(self.chances, example))
+        if mixture:
+            parts = Parts(sizes, gather, mixture.averaged(parts.chances, self.unit[example], 2 * self.start[example]))
+        names = [self.cohort_names[start] for start in self.start[first]]
+        labels = cohort_labels(self.stats, self.unit[first], names, self.start[first], 0 * first)
+        observed = count_table(cohort, self.outcome, self._counts, (len(first), len(self.outcomes)))
+        return [Cohorts(labels, list(self.outcomes), observed, np.ones(observed.shape, bool), parts, observed)]
+
+    def table(self) -> TermTable:
+        row, example = self._rows
+        return TermTable(
+            self.stratum[example],
+            {name: column[self.start[example]] for name, column in self.row_labels.items()},
+            [str(name) for _, name, _ in self.outcomes],
+            count_table(row, self.outcome, self._counts, (len(example), len(self.outcomes))),
+            self._possible,
+            np.arange(len(self._possible.position)),
+            partial(draw_rows, totals(row, self._counts), True),
+        )
+
+    def chances(self, trial: Ints, values: Floats) -> Floats:
+        """The chances in these trials, as ``(trial, outcome)``."""
+        chances = values[self.positions[self.stratum[trial], self.start[trial]]]
+        return np.column_stack([chances, 1 - chances]) if self._is_binomial else chances
+
+    @property
+    def _counts(self) -> Floats:
+        """The number of animals in each trial."""
+        return self.stats.counts[self.unit]
+
+    @property
+    def _is_binomial(self) -> bool:
+        return self.positions.shape[2] < len(self.outcomes)
+
+    @cached_property
+    def _rows(self) -> tuple[Ints, Ints]:
+        """The row of each trial, and one trial from each row. The trials of a row have the same chances."""
+        return pool_rows([self.stratum, self.start], len(self.unit))
+
+    @cached_property
+    def _possible(self) -> Terms:
+        """A term for one animal in each outcome of each row."""
+        example = self._rows[1]
+        row, outcome = np.indices((len(example), len(self.outcomes))).reshape(2, -1)
+        return self._terms(example[row], outcome)
+
+    def _weighted(self, counts: Floats) -> Terms:
+        """The terms for counts that are ``(row, outcome)``."""
+        each, flat = self._possible, counts.ravel()
+        return Terms(each.position, each.successes * flat, each.failures * flat)
+
+    def _terms(self, trial: Ints, outcome: Ints) -> Terms:
+        """The term for one animal that has the ``outcome`` in each of these trials."""
+        stratum, start = self.stratum[trial], self.start[trial]
+        if self._is_binomial:
+            return Terms(self.positions[stratum, start, 0], 1.0 - outcome, 1.0 * outcome)
+        return Terms(self.positions[stratum, start, outcome], np.ones(len(trial)), np.zeros(len(trial)))
