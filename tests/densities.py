@@ -88,7 +88,7 @@ def assert_both_graphs_are_the_kernel(model, free):
     moved = np.split(free + 1e-7 * direction, np.cumsum([len(block.start) for block in blocks]))
     value, gradient = kernel.evaluate(free)
     # The kernel leaves this out of a Poisson's density.
-    seen = specification.bound.census.seen if specification.is_poisson else np.zeros(0)
+    seen = specification.bound.beginning.census.seen if specification.is_poisson else np.zeros(0)
     constant = (gammaln(seen + 1) + seen - seen * np.log(seen)).sum()
     for plain in False, True:
         pymc_model = build_pymc_model(specification, "", {}, plain)

@@ -39,7 +39,7 @@ def doubts_on_gaps(bound: BoundModel, values: Floats) -> Iterator[str]:
     stats, pim, captures = bound.stats, bound.pims["p"], live_captures(bound.stats)
     edges = np.cumsum([0, *(stats.secondary or [1] * len(stats.times))])
     occasion = edges[pim.time] + (pim.columns["occasion"].codes if stats.secondary else 0)
-    is_sought, models_new = values[pim.positions] > 0, bound.first_captures is not None
+    is_sought, models_new = values[pim.positions] > 0, bound.beginning.models_first_capture
 
     def caught(chosen: Bools) -> Floats:
         return totals(captures.occasion[chosen], stats.counts[captures.unit[chosen]], edges[-1])
@@ -79,7 +79,7 @@ def _kinds(bound: BoundModel, captures: LiveCaptures, is_sought: Bools) -> Itera
     """The marked animals, each large group and each state. ``is_sought`` is ``(stratum, element)``."""
     stats, by_any = bound.stats, np.any(is_sought, axis=0)
     # A model of the marked animals alone says nothing of new ones.
-    is_modelled = ~captures.is_new | bool(stats.secondary) | (bound.first_captures is not None)
+    is_modelled = ~captures.is_new | bool(stats.secondary) | bound.beginning.models_first_capture
     if not stats.secondary:
         yield _Kind("marked animal", {}, ~captures.is_new, by_any)
     for name, column in stats.groups.items():

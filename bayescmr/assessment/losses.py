@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Bools, Floats, Ints
-from ..data.statistics import NEVER, Statistics
+from ..data.statistics import NEVER, Outset, Statistics
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +30,7 @@ class Losses:
         if stats.lost is None or not stats.lost.any():
             return cls(np.zeros(len(stats.counts), bool), np.zeros(shape))
         unit, occasion, state = _recaptures(stats)
-        if stats.from_start and stats.cohort is not None:
+        if stats.outset is Outset.STUDY and stats.cohort is not None:
             unit, occasion = np.append(np.arange(len(stats.cohort)), unit), np.append(stats.cohort, occasion)
             state = 0 * unit
         last = np.full(len(stats.counts), NEVER)

@@ -120,8 +120,8 @@ class Nesting:
         ):
             return None
         parts = [matching_positions(name, models).positions for name in small.pims]
-        if small.census and large.census:
-            parts.append(np.array([small.census.f0, large.census.f0]))
+        if small.beginning.census and large.beginning.census:
+            parts.append(np.array([small.beginning.census.f0, large.beginning.census.f0]))
         if small.design.n_classes == large.design.n_classes > 1:
             parts += [np.array([x.design.graph.in_copies(x.class_weights, x.design.n_classes).ravel() for x in models])]
         source, target = np.unique(np.hstack(parts), axis=1)

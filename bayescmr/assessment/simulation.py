@@ -117,7 +117,8 @@ class _Tree:
         """The animals just caught, less those that are lost on this capture."""
         recaptured = caught.captures[:, :occasion].any(axis=1)
         rates = self.losses.rates[self.bound.stats.group[caught.unit], occasion, state]
-        rates = np.where(recaptured | self.bound.stats.from_start, rates, self.losses.at_marking[caught.unit])
+        is_at_rate = recaptured | self.bound.beginning.models_first_capture
+        rates = np.where(is_at_rate, rates, self.losses.at_marking[caught.unit])
         if not rates.any():
             return caught
         shares = self.divide(caught.hidden, np.column_stack([rates, 1 - rates])[:, None])
@@ -189,21 +190,18 @@ def simulate_histories(bound: BoundModel, values: Floats, rng: np.random.Generat
     stats, losses = bound.stats, Losses.of(bound.stats)
     unit, cohort, state, counts = marking(stats)
     stratum = bound.design.strata.first_of_unit[unit]
-    if stats.from_start:
-        cohort = np.zeros_like(cohort)
-    if bound.first_states is not None:
-        state = np.zeros_like(state)
+    cohort, state = bound.beginning.given_part(cohort, state)
     kind, first = pool_rows(
         [stratum, stats.group[unit], *_measured(stats, unit), cohort, state, losses.at_marking[unit]], len(unit)
     )
     unit, cohort, state, counts = unit[first], cohort[first], state[first], totals(kind, counts)
-    if bound.census is None:
+    if (census := bound.beginning.census) is None:
         ends = _followed(bound, values, losses, rng, _Marked(unit, cohort, state, counts))[0]
     else:
         ends, present = [], np.zeros((stats.group.max() + 1, len(stats.times)))
         for time in np.unique(cohort):
             own = cohort == time
-            caught = _caught(bound.census, time, values, stats.group[unit[own]], counts[own], present[:, time], rng)
+            caught = _caught(census, time, values, stats.group[unit[own]], counts[own], present[:, time], rng)
             more, alive = _followed(bound, values, losses, rng, _Marked(unit[own], cohort[own], state[own], caught))
             ends, present = ends + more, present + alive
     ends = _pooled(ends) if bound.is_of_histories else ends
@@ -217,22 +215,16 @@ def _followed(
     (unit, cohort, state, counts), mixture, strata = new, bound.mixture, bound.design.strata
     weights = mixture.weights if mixture else np.ones(1)
     by_class = values.reshape(len(weights), -1)
-    # The chances are ``(kind, class, time or state of marking)``.
+    ways = bound.beginning.markings(strata, unit, cohort, state)
+    # The chances are ``(kind, class, way of marking)``.
     chances = (weights * by_class[:, bound.class_of_unit[unit]].T)[..., None]
-    if (first_captures := bound.first_captures) is not None:
-        chances = chances * by_class[:, first_captures[strata.first_of_unit[unit]]].swapaxes(0, 1).clip(min=0)
-    if (first_states := bound.first_states) is not None:
-        chances = chances * by_class[:, first_states[strata.of(unit, cohort), cohort]].swapaxes(0, 1)
+    chances = chances * by_class[:, ways.chance].swapaxes(0, 1).clip(min=0)
     counts, shape = counts if rng is None else np.round(counts), chances.shape
     sizes: Floats = counts[:, None, None] * chances
     if rng is not None and chances[0].size > 1:
         flat = chances.reshape(len(unit), -1)
         sizes = 1.0 * rng.multinomial(counts.astype(np.int64), flat / flat.sum(axis=1, keepdims=True)).reshape(shape)
-    row, later = np.indices((shape[0], shape[2])).reshape(2, -1)
-    if first_states is None:
-        marked = unit[row], cohort[row] + later, state[row]
-    else:
-        marked = unit[row], cohort[row], state[row] + later
+    marked = unit.repeat(shape[2]), ways.time.ravel(), ways.state.ravel()
     classes = list(zip(by_class, sizes.swapaxes(0, 1).reshape(len(weights), -1), strict=True))
     classes = [pair for pair in classes if pair[1].any()] or classes[:1]
     ends: list[_End] = []

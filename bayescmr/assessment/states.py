@@ -30,7 +30,7 @@ def state_table(bound: BoundModel, data: CaptureHistories, kernel: Kernel, point
     history, unit = pool_rows([strata.first_of_unit, texts.astype(str)], len(texts))
     finite = mixture.finite if mixture else np.zeros(1, np.int64)
     names = [*bound.state_names, "dead"]
-    if bound.arrivals is not None:
+    if bound.beginning.arrivals is not None:
         names.append("not yet arrived")
     shape = len(unit), len(stats.times), int(finite.max()) + 1, bound.chain.n_states + 2
     check_limit("cells in a table", 4 * math.prod(shape), "The state probabilities", ModelError)

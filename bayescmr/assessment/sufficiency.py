@@ -100,7 +100,7 @@ def _on_filters(bound: BoundModel, reading: Mapping[str, Any]) -> Iterator[str]:
             "No animal was caught only once, although many were caught twice. If those were left out of the data, "
             "every estimate is biased. Put them back; for transients, use phi='~I(since_marking > 0)'."
         )
-    if "cohort" in filtered_on and (bound.first_captures is not None or bound.counts_animals):
+    if "cohort" in filtered_on and (bound.beginning.models_first_capture or bound.counts_animals):
         yield (
             "The animals were chosen by a filter on cohort, but numbers of animals and their trends rest on every "
             "first capture. The model mistakes their absence for a smaller population. Leave that filter out."
@@ -130,7 +130,7 @@ def _on_assigned(bound: BoundModel, reading: Mapping[str, Any]) -> Iterator[str]
                 "describes. That biases every estimate. Leave it out; for animals that differ in p, use a mixture or "
                 "(1 | animal)."
             )
-        elif name in used and "cohort" in sources and bound.first_captures is not None:
+        elif name in used and "cohort" in sources and bound.beginning.models_first_capture:
             yield (
                 f"{name} was made from the time of each animal's first capture, which this model describes too. That "
                 "biases every estimate. Leave it out, or use CJS, which takes the first capture as given."

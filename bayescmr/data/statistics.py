@@ -5,6 +5,7 @@ Times, states and sites are positions counted from 0. In a robust design a time 
 
 import hashlib
 from dataclasses import dataclass
+from enum import Enum, auto
 from functools import cached_property
 from typing import Literal
 
@@ -16,6 +17,14 @@ from ..core.labels import Label
 from .origin import Origin
 
 NEVER = -1
+
+
+class Outset(Enum):
+    """The moment from which a model describes an animal, and so needs its covariates and parameters."""
+
+    RELEASE = auto()  # Just after its first capture, as in CJS.
+    MARKING = auto()  # Its first capture, whose state or code has a chance of its own.
+    STUDY = auto()  # The first occasion, whether or not it was caught then.
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,9 +69,8 @@ class Statistics:
     ``(unit, occasion)`` over secondary occasions. Categorical covariates are the groups. ``kind`` says how much is
     known: whole ``"histories"``; only ``"releases"`` and their next encounters, so no cohorts; or per-cohort
     ``"totals"``, where the releases are just one arrangement that has those totals. Only histories have an ``origin``.
-    ``doubts`` are on what a model has had to assume about them. A model that describes first captures too follows every
-    animal ``from_start``. With ``known_fates``, each release is one interval in which an animal was watched. A model
-    that describes the code of the first capture ``models_marking``.
+    ``doubts`` are on what a model has had to assume about them. With ``known_fates``, each release is one interval in
+    which an animal was watched.
     """
 
     kind: Literal["histories", "releases", "totals"]
@@ -82,9 +90,8 @@ class Statistics:
     history_maximum: float | None = None
     origin: Origin | None = None
     doubts: tuple[str, ...] = ()
-    from_start: bool = False
     known_fates: bool = False
-    models_marking: bool = False
+    outset: Outset = Outset.RELEASE
 
     @cached_property
     def groups(self) -> pd.DataFrame:
@@ -119,14 +126,14 @@ class Statistics:
     def followed_from(self) -> Ints:
         """``(unit,)``, for histories: the first time that a model describes."""
         assert self.cohort is not None
-        return self.cohort * (not self.from_start)
+        return np.zeros_like(self.cohort) if self.outset is Outset.STUDY else self.cohort
 
     def followed_until(self, at_occasion: bool) -> Ints:
         """``(unit,)``, for histories: the first interval, or occasion, that comes after a loss or a known death."""
         releases, end = self.releases, np.full(len(self.counts), len(self.times))
         if self.known_fates:
             end[releases.unit] = releases.time + 1
-        elif self.lost is not None and not self.from_start:
+        elif self.lost is not None and self.outset is not Outset.STUDY:
             end[self.lost] = self.last_capture[self.lost] + at_occasion
         dead = releases.outcome >= len(self.states)
         end[releases.unit[dead]] = releases.end[dead] + 1
@@ -173,7 +180,7 @@ class Statistics:
         tables = [(releases.unit, [releases.time, releases.state, releases.end, releases.outcome])]
         if patterns is not None:
             tables.append((patterns.unit, [patterns.session, patterns.previous, *patterns.caught.T]))
-        if self.from_start and self.cohort is not None:
+        if self.outset is Outset.STUDY and self.cohort is not None:
             tables.append((np.arange(len(self.cohort)), [self.cohort]))
         digest = hashlib.sha256()
         for unit, columns in tables:

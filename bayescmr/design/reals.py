@@ -12,7 +12,7 @@ from ..core.arrays import Array, Bools, Floats, Ints, pool_rows
 from ..core.columns import ABSENT, Column
 from ..core.errors import ModelError
 from ..core.names import RESULT_COLUMNS, apart_from
-from ..data.statistics import Statistics
+from ..data.statistics import Outset, Statistics
 from ..likelihood.expression_graph import ZERO, ExpressionGraph
 from .aliasing import doubts_on_aliasing
 from .finite_classes import MIXTURE, WEIGHTS, in_classes
@@ -208,7 +208,7 @@ class Design:
     def remarks(self) -> list[str]:
         changing = self.variables.changing.values() if self.variables else ()
         stats = self.variables and self.variables.stats
-        among = "" if stats and stats.from_start else " among those newly marked"
+        among = "" if stats and stats.outset is Outset.STUDY else " among those newly marked"
         medians = [
             f"{each.name} is that of the median animal{among}, whose own effect is 0." for each in self.by_animal
         ]

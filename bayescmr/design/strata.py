@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core.arrays import Bools, Ints, pool_rows
 from ..core.columns import Column
-from ..data.statistics import NEVER, Statistics
+from ..data.statistics import NEVER, Outset, Statistics
 
 BY_COHORT = frozenset({"cohort", "Cohort", "age", "Age"})
 BY_RELEASE = "since_capture"
@@ -49,15 +49,15 @@ def make_strata(stats: Statistics, variables: Collection[str], apart: Sequence[I
     cohort = stats.cohort if BY_COHORT & (set(variables) - set(covariates)) else None
     keys = [column.codes for column in covariates.values()] + ([] if cohort is None else [cohort]) + list(apart)
     # What a group loses on capture changes the size of its population.
-    if stats.from_start and stats.lost is not None and stats.lost.any():
+    if stats.outset is Outset.STUDY and stats.lost is not None and stats.lost.any():
         keys.append(stats.group)
     if stats.unsampled is not None:
         keys += list(stats.unsampled.T[stats.unsampled.any(axis=0)])
     kind, example = pool_rows(keys, n_units)
-    start = np.full(len(example), 0 if stats.from_start else n_times - 1)
+    start = np.full(len(example), n_times - 1)
     np.minimum.at(start, kind[stats.releases.unit], stats.releases.time)
-    if stats.models_marking and stats.cohort is not None:
-        np.minimum.at(start, kind, stats.cohort)
+    if stats.outset is not Outset.RELEASE:
+        np.minimum.at(start, kind, stats.followed_from)
     if stats.patterns is not None:
         np.minimum.at(start, kind[stats.patterns.unit], stats.patterns.session)
 

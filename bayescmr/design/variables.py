@@ -14,7 +14,7 @@ from ..core.arrays import Floats, Ints, pool_rows
 from ..core.columns import Column
 from ..core.errors import ModelError, choices
 from ..core.names import RESULT_COLUMNS
-from ..data.statistics import Statistics
+from ..data.statistics import Outset, Statistics
 from ..data.validation import checked_intervals
 from .finite_classes import MIXTURE
 from .initial_ages import InitialAge, age_source
@@ -183,7 +183,7 @@ class Variables:
             )
         if name in sources[0] and name in {*BY_COHORT, SINCE_MARKING} and self.stats.cohort is None:
             raise ModelError(f"{name} needs each animal's first capture, which an m-array lacks. Use the histories.")
-        if name in sources[0] and name in BY_MARKING and self.stats.from_start:
+        if name in sources[0] and name in BY_MARKING and self.stats.outset is Outset.STUDY:
             raise ModelError(
                 f"{name} is known only for animals that have been marked, but this model describes the unmarked too. "
                 "Use groups or time, or model the marked animals alone with CJS."

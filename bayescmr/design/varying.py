@@ -13,7 +13,7 @@ from ..core.columns import ABSENT, Column
 from ..core.errors import ModelError, choices
 from ..core.labels import label_text
 from ..data.language.covariates import spelt
-from ..data.statistics import Statistics
+from ..data.statistics import Outset, Statistics
 from .parameters import Parameter
 
 _TIME = "{time}"
@@ -88,7 +88,7 @@ class Varying:
             )
         if (self.stats.followed_until(parameter.at_occasion)[units] <= time).all():
             parameter = next((user for user in self.users if user.at_occasion), parameter)
-        since = "" if self.stats.from_start else " from marking on"
+        since = "" if self.stats.outset is Outset.STUDY else " from marking on"
         return (
             f"{lead}: {self.stats.animal(units)} has no value for time {label} ({self.sources[time]!r}), which "
             f"{parameter.name} needs. It must be known at every time{since}, "

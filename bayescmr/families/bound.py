@@ -21,9 +21,9 @@ from ..design.kernel_arrays import kernel_arrays
 from ..design.reals import Design
 from ..likelihood.arrays import Chain
 from ..likelihood.expression_graph import ONE, ZERO
-from ..likelihood.kernel import NO_POPULATIONS, Kernel
+from ..likelihood.kernel import Kernel
 from ..likelihood.observations import NO_SEGMENTS, Cells, SegmentCounts, Terms
-from .census import Census
+from .beginning import Beginning
 from .derived import Derived
 from .mixture import FEWEST_NODES, Events, Mixture, own_numbers
 from .multinomials import ExtraTerms
@@ -44,7 +44,7 @@ class Listed:
 class BoundModel:
     """A model bound to its data, whose likelihood is that of its hidden Markov chain's m-array.
 
-    A subclass whose likelihood has more than that describes the rest in ``extra_terms``.
+    Its ``beginning`` may add terms for the markings. A subclass that has other terms overrides ``extra_terms``.
 
     Attributes:
         starts: the fewest that a search for the maximum should try.
@@ -53,12 +53,11 @@ class BoundModel:
         constrained: builders of other versions of the model, to take its place if they are less confounded.
         listed: the parameters as a deck numbers them.
         n_nodes: of the quadrature over each ``(1 | animal)``.
-        census: the populations whose sizes are parameters.
+        beginning: what the likelihood says of each animal's marking, and of the animals never caught.
         likelihood_of: in words. Only likelihoods of the same thing can be compared.
         keeps_classes: an animal keeps its finite class for life. Otherwise the family sums over them itself.
         segments: the parts of the histories that are no cells, since they hold uncertain states.
         state_labels: those of the chain, unless it has just one state.
-        arrivals: where animals enter unseen, ``(stratum, time)``: the positions of how many do.
         has_losses_by_group: the likelihood takes each group's share of losses, whatever the formulas.
         tests_releases: the m-array is among the cells of the tests of fit.
     """
@@ -77,12 +76,11 @@ class BoundModel:
     constrained: Sequence[Callable[[], "BoundModel"]] = ()
     listed: Sequence[Listed] = ()
     n_nodes: int = FEWEST_NODES
-    census: Census | None = None
+    beginning: Beginning = field(default_factory=Beginning)
     likelihood_of: str = "what followed each animal's marking"
     keeps_classes: bool = True
     segments: SegmentCounts = NO_SEGMENTS
     state_labels: Sequence[str] = ()
-    arrivals: Ints | None = None
     has_losses_by_group: bool = False
 
     def __post_init__(self) -> None:
@@ -98,9 +96,14 @@ class BoundModel:
         return ["alive"] if list(self.state_labels) in ([], ["1"]) else self.state_labels
 
     @property
+    def has_uncertain_states(self) -> bool:
+        """Whether captures record codes, each of which may come from several states."""
+        return self.segments is not NO_SEGMENTS
+
+    @property
     def is_of_histories(self) -> bool:
         """Whether the likelihood needs more of the histories than an m-array and the binomial terms."""
-        return self.mixture is not None or self.stats.models_marking
+        return self.mixture is not None or self.has_uncertain_states
 
     @property
     def releases(self) -> Releases:
@@ -110,7 +113,7 @@ class BoundModel:
     @cached_property
     def extra_terms(self) -> ExtraTerms:
         """The terms of the likelihood that are no cells of the m-array."""
-        return ExtraTerms()
+        return self.beginning.terms(self.stats, self.design.strata)
 
     @cached_property
     def class_of_unit(self) -> Ints:
@@ -145,7 +148,7 @@ class BoundModel:
     @property
     def used_positions(self) -> Ints:
         """The positions of every value that the likelihood or a table reads."""
-        census, table = self.census, self.extra_terms.table()
+        census, table = self.beginning.census, self.extra_terms.table()
         used = [
             *self.chain,
             self.segments.arrays.position,
@@ -234,7 +237,7 @@ class BoundModel:
 
         It is conditional on the animals caught, unless ``census`` names a form of ``Census.arrays``.
         """
-        populations = self.census.arrays(census) if self.census and census else NO_POPULATIONS
+        populations = self.beginning.populations(census)
         if cells is None and (mixture := self.mixture):
             arrays = kernel_arrays(self.design, coordinates, (mixture.nodes, mixture.own_numbers))
             mixed = mixture.pooled(self.stats.counts)
@@ -254,7 +257,7 @@ class BoundModel:
     @property
     def follows_marked_cohorts(self) -> bool:
         """Whether the likelihood is of the recaptures alone, given each animal's marking and its state then."""
-        return not (self.stats.from_start or self.stats.known_fates or self.stats.models_marking or self.census)
+        return self.beginning.is_given and self.tests_releases
 
     @property
     def counts_animals(self) -> bool:
@@ -265,18 +268,13 @@ class BoundModel:
     def has_expected_information(self) -> bool:
         return not (
             self.design.by_class
-            or self.stats.models_marking
+            or self.has_uncertain_states
             or any(each.matrix.random for each in self.design.predictors)
         )
 
     @property
     def saturated_log_likelihood(self) -> float:
-        return self.stats.saturated_log_likelihood + (self.census.saturated if self.census else 0)
-
-    @property
-    def populations_key(self) -> list[float]:
-        """A key that is equal for likelihoods that count the same populations."""
-        return sorted(self.census.seen.astype(np.float32).tolist()) if self.census else []
+        return self.stats.saturated_log_likelihood + self.beginning.saturated
 
     @property
     def effective_sample_size(self) -> float:
@@ -297,16 +295,6 @@ class BoundModel:
     def derived_by(self, groups: Sequence[str]) -> Sequence[Derived]:
         """The derived rows that the model would have if its formulas told these groups apart, for a model average."""
         return self.derived
-
-    @property
-    def first_captures(self) -> Ints | None:
-        """The positions of the chances of first capture, given capture, as ``(stratum, time)``, if modelled."""
-        return None
-
-    @property
-    def first_states(self) -> Ints | None:
-        """The positions of the first state's chances as ``(stratum, time, observed state)``, if it is modelled."""
-        return None
 
     def records(self, stratum: Ints, time: Ints, code: Ints, new: bool) -> Ints:
         """The position of the chance that a capture is recorded with this code, as ``(animal, observed state)``."""

@@ -278,11 +278,12 @@ class MixtureFamily(FormulaFamily):
         return super().normalised(data, version_1)
 
     def all_parameters(self, stats: Statistics) -> list[Parameter]:
+        from ..data.statistics import Outset
         from ..design.finite_classes import weights
 
-        if stats.from_start:
+        if stats.outset is Outset.STUDY:
             n_times = 1
-        elif stats.secondary or stats.sites:
+        elif stats.outset is Outset.MARKING or stats.secondary or stats.sites:
             n_times = len(stats.times)
         else:
             # Animals that are marked on the last occasion say something only if sessions or recoveries follow.

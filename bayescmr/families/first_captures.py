@@ -11,15 +11,13 @@ from typing import Self
 import numpy as np
 
 from ..core.arrays import Floats, Ints, multinomial_maximum, pool_rows, totals
-from ..core.columns import Column
 from ..core.errors import ModelError
 from ..data.history_text import UNSAMPLED
-from ..data.statistics import Statistics
+from ..data.statistics import Outset, Statistics
 from ..design.reals import Design
-from ..design.strata import Strata
+from .beginning import Beginning
 from .bound import BoundModel
 from .census import Census, group_columns
-from .multinomials import ExtraTerms, Multinomials
 from .multistate.chain import multistate_model
 from .pim import PIM
 
@@ -47,7 +45,7 @@ def with_first_captures(stats: Statistics, model: str, counts_missed: bool) -> S
     design = pool_rows([stats.group, *dots.T[dots.any(axis=0)]], len(dots))[0]
     cell, first = pool_rows([design, stats.cohort], len(dots))
     most = stats.history_maximum + multinomial_maximum(totals(cell, stats.counts), design[first])
-    return replace(stats, from_start=True, unsampled=dots if dots.any() else None, history_maximum=most)
+    return replace(stats, outset=Outset.STUDY, unsampled=dots if dots.any() else None, history_maximum=most)
 
 
 def capture_matrix(stats: Statistics) -> Ints:
@@ -67,34 +65,43 @@ def losses_by_time(stats: Statistics) -> Floats:
 class FirstCaptureModel(BoundModel):
     """A model of each animal's first capture, and of its recaptures.
 
-    ``first``, ``(stratum, time)``, has the positions of the chances of being first caught at each time, given capture.
-    ``caught``, ``(stratum,)``, has those of P*, the chance of being caught at all.
+    ``caught``, ``(stratum,)``, has the positions of P*, the chance of being caught at all.
 
-    In a mixture P* is the mean over the classes, so a class's chances need not add up to 1.
+    In a mixture P* is the mean over the classes, so a class's chances of first capture need not add up to 1.
     """
 
-    first: Ints
     caught: Ints
 
     @classmethod
-    def of(cls, stats: Statistics, design: Design, unmarked: Ints, p: Ints, phi: Ints, c: Ints) -> Self:
+    def of(
+        cls,
+        stats: Statistics,
+        design: Design,
+        unmarked: Ints,
+        p: Ints,
+        phi: Ints,
+        c: Ints,
+        arrivals: Ints | None = None,
+    ) -> Self:
         """Build the model from the positions of the ``unmarked`` animals U(t), and of their capture ``p``.
 
-        ``phi`` and ``c`` are the marked animals' survival, and their capture at the end of each interval.
+        ``phi`` and ``c`` are the marked animals' survival, and their capture at the end of each interval. An open
+        population has ``arrivals``, as in ``Beginning``.
         """
         graph, marked = design.graph, multistate_model(stats, design, stats.states, phi[..., None], None, c[..., None])
         first = graph.times(unmarked, p)
         caught = design.class_mean(graph.total(first), np.arange(len(first)))
         pims = {"phi": marked.pims["phi"], "p": PIM.by_time(stats, p)}
-        return cls(stats, design, marked.chain, pims, first=graph.over(first, caught[:, None]), caught=caught)
+        beginning = Beginning(first_captures=graph.over(first, caught[:, None]), arrivals=arrivals)
+        return cls(stats, design, marked.chain, pims, beginning=beginning, caught=caught)
 
     @cached_property
     def group_example(self) -> Ints:
         """One unit from each group, to stand for it."""
         return pool_rows([self.stats.group], len(self.stats.counts))[1]
 
-    def census_of(self, missed: Ints, constant: Floats | float = 0.0) -> Census:
-        """A population for each group, given the position of each class's P0 by stratum."""
+    def with_census(self, missed: Ints, constant: Floats | float = 0.0) -> Self:
+        """The full likelihood, with a population for each group. ``missed`` has each class's P0 by stratum."""
         stats, design = self.stats, self.design
         stratum = design.strata.first_of_unit[self.group_example]
         positions = (
@@ -103,36 +110,11 @@ class FirstCaptureModel(BoundModel):
             design.positions["f0"][stratum, 0],
         )
         columns, seen = group_columns(stats, self.group_example), totals(stats.group, stats.counts)
-        return Census.of(
+        census = Census.of(
             design, columns, (np.arange(len(seen)), np.zeros(len(seen), np.int64)), seen, positions, constant
         )
+        return replace(self, beginning=replace(self.beginning, census=census))
 
     @property
     def effective_sample_size(self) -> float:
         return float((capture_matrix(self.stats) == 1).sum(axis=1) @ self.stats.counts)
-
-    @property
-    def first_captures(self) -> Ints:
-        return self.first
-
-    @cached_property
-    def extra_terms(self) -> ExtraTerms:
-        return first_capture_trials(self.stats, self.design.strata, self.first)
-
-
-def first_capture_trials(stats: Statistics, strata: Strata, chances: Ints) -> Multinomials:
-    """A trial for each unit, whose outcome is the time of its first capture. ``chances`` is ``(stratum, time)``."""
-    assert stats.cohort is not None
-    return Multinomials(
-        stats=stats,
-        positions=chances[:, None],
-        unit=np.arange(len(stats.counts)),
-        stratum=strata.first_of_unit,
-        outcome=stats.cohort,
-        start=np.zeros_like(stats.cohort),
-        time=stats.cohort,
-        outcomes=[("first capture", f"first caught {time}", time) for time in stats.times],
-        cohort_names=["u"],
-        row_labels={"animals": Column.of_labels(["all caught"], np.zeros(1, np.int64))},
-        events="First captures at time",
-    )

@@ -26,7 +26,7 @@ class Trellis:
     @cached_property
     def _first(self) -> Ints:
         """For each row, the time from which the chain is followed."""
-        if self.bound.arrivals is not None:
+        if self.bound.beginning.arrivals is not None:
             return np.zeros(len(self._codes), np.int64)
         return (self._codes > 0).argmax(axis=1)
 
@@ -61,7 +61,7 @@ class Trellis:
 
     def start(self, values: Floats) -> Floats:
         """The weight of each state at the start, as ``(row, state)``. A row need not add up to 1."""
-        stratum, arrivals = self.strata[np.arange(len(self.unit)), self._first], self.bound.arrivals
+        stratum, arrivals = self.strata[np.arange(len(self.unit)), self._first], self.bound.beginning.arrivals
         if arrivals is None:
             return np.pad(self._record(values, stratum, self._first, True), [(0, 0), (0, 2)])
         caught, p = self._codes[:, 0] > 0, values[self.bound.pims["p"].positions[stratum, 0]]
@@ -80,7 +80,7 @@ class Trellis:
             seen[caught] = ((1 - seen) * self._record(values, stratum, np.full(size, time + 1), False))[caught]
         matrix[:, :n, :n] = values[chain.transition[stratum, time]] * seen[:, None]
         matrix[:, :n, n] = values[chain.dead_unrecovered[stratum, time]]
-        if (arrivals := self.bound.arrivals) is not None:
+        if (arrivals := self.bound.beginning.arrivals) is not None:
             matrix[:, n + 1, 0] = values[arrivals[stratum, time + 1]] * seen[:, 0]
         matrix[caught, :, n:] = 0
         found = np.flatnonzero(when == time)

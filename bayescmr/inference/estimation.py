@@ -58,7 +58,7 @@ class Estimation:
         # Curvature in every direction at a true maximum proves full rank, and costs nothing more.
         plain = best.converged and not best.objective.with_prior and not len(best.objective.pinned)
         # A census is an exception: its binomial curves a little even along a ridge of all the cells.
-        if plain and not self.bound.census and (sizes > 10 * flatness(sizes)).all():
+        if plain and not self.bound.beginning.census and (sizes > 10 * flatness(sizes)).all():
             return Redundancy(best.free, none := np.empty((len(sizes), 0)), len(self.coordinates.deviates), none)
         return find_redundancy(self.bound, self.coordinates, self.kernel)
 

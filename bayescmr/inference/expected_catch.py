@@ -33,7 +33,7 @@ class ExpectedCatch:
     def of(cls, bound: BoundModel, coordinates: Coordinates, kernel: Kernel) -> "ExpectedCatch":
         """The coordinates for this model. Where the expected catch cannot be used, they are the ``kernel``'s own."""
         unchanged = cls(kernel, np.empty(0, np.int64), np.empty((2, 0), np.int64), np.empty(0))
-        if not (census := bound.census):
+        if not (census := bound.beginning.census):
             return unchanged
         for basis, places in coordinates.split(np.arange(float(kernel.size))):
             own, free = basis.predictor.positions[basis.own], ~census.is_known

@@ -117,7 +117,7 @@ def find_redundancy(
     candidates = coordinates.is_fixed_effect
     candidates[[each.first for each in coordinates.random if each.grouping.is_animal]] = True
     gradients = [weighted().evaluate(free)[1] for _ in range(candidates.sum() + 10)]
-    if census := bound.census:
+    if census := bound.beginning.census:
         # The number caught tells one thing of each population: how many there were to expect, (M + f0) P*.
         for f0, caught, seen in zip(census.f0, census.caught, census.seen, strict=True):
             slopes = 1 / np.array([seen + values[f0], values[caught]])

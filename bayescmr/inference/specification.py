@@ -169,7 +169,7 @@ class Specification:
     @property
     def is_poisson(self) -> bool:
         """Whether, in a posterior, f0 is the mean of a Poisson number: see ``likelihood.census``."""
-        return self.bound.census is not None and self.family.priors != "flat"
+        return self.bound.beginning.census is not None and self.family.priors != "flat"
 
     @cached_property
     def prior_kernel(self) -> Kernel:
@@ -193,7 +193,7 @@ class Specification:
         A conditional likelihood is at most 1, so proper priors and the default on f0 give a proper posterior.
         """
         flat = [b.predictor.name for b in self.prior_coordinates.bases if any(x.kind == FLAT for x in b.prior_blocks)]
-        if self.family.priors == "flat" and flat and (self.bound.census or self.bound.stats.from_start):
+        if self.family.priors == "flat" and flat and self.bound.beginning.models_the_unmarked:
             raise ModelError(
                 f"With priors='flat' the posterior need not exist: the likelihood can stay level as {flat[-1]} goes to "
                 "0, where a flat prior has endless weight. Leave out priors='flat', or state proper priors."

@@ -54,7 +54,7 @@ def doubts_on_tails(rows: Rows, draws: Floats) -> list[str]:
 def doubts_on_shared_f0(bound: BoundModel) -> list[str]:
     """A doubt on a posterior in which populations share an f0, since that means something else in a fit."""
     n_coefficients = sum(len(each.matrix.names) for each in bound.design.predictors if each.is_count)
-    if not (bound.census and 0 < n_coefficients < (~bound.census.is_known).sum()):
+    if not 0 < n_coefficients < len(bound.beginning.estimated_f0):
         return []
     return [
         "f0 has fewer coefficients than populations. In the posterior they share the number that is expected to be "
@@ -73,7 +73,7 @@ def doubts_on_heterogeneity(specification: Specification, maximum: Estimation | 
     """A doubt on how far abundance depends on the form of heterogeneity, found by fitting another form."""
     bound = specification.bound
     # Marked animals that keep their class have a graver doubt already.
-    if not has_heterogeneity(bound) or (bound.mixture and not bound.stats.from_start):
+    if not has_heterogeneity(bound) or (bound.mixture and not bound.beginning.models_first_capture):
         return []
     if maximum and not specification.given and (family := specification.family.with_other_heterogeneity(bound.design)):
         with suppress(ModelError):

@@ -216,7 +216,7 @@ class AverageResult(Reported):
             if isinstance(member, FitResult) and not member.converged:
                 warn(f"{name}: {member.doubts[0]}", ConvergenceWarning)
             heights = [optimum.value for optimum in member.maximum.optima[:2]] if member.maximum else []
-            if member.bound.stats.models_marking and len(heights) > 1 and np.ptp(heights) < 1e-4:
+            if member.bound.has_uncertain_states and len(heights) > 1 and np.ptp(heights) < 1e-4:
                 raise ModelError(
                     f"In {name!r} the states can swap names without changing the likelihood, so a state need not be "
                     "the same in each model. Fix a value that tells them apart, or use classes."

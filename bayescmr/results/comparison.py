@@ -166,7 +166,7 @@ def _difference_in_data(a: Result, b: Result, same_units: bool) -> str:
         return "have different units, since one was fitted to a summary"
     if one.fingerprint != other.fingerprint:
         return "were fitted to different data, or to different arrangements of the occasions"
-    if a.bound.populations_key != b.bound.populations_key:
+    if a.bound.beginning.populations_key != b.bound.beginning.populations_key:
         return "count their animals in different groups"
     if same_units and not _same_units(one, other):
         return "have their animals grouped differently"

@@ -182,7 +182,9 @@ class FitResult(Result):
     @property
     def rival_doubts(self) -> list[str]:
         # Along a ridge of the cells, a census rises to plateaus that are no maxima of their own.
-        if len(optima := self.maximum.optima) < 2 or (self.bound.census and self.maximum.redundancy.null.size):
+        if len(optima := self.maximum.optima) < 2 or (
+            self.bound.beginning.census and self.maximum.redundancy.null.size
+        ):
             return []
         return [
             f"The likelihood has {len(optima)} or more local maxima. The best is shown, and the next is "
@@ -234,7 +236,9 @@ class FitResult(Result):
             self.specification.family,
             f"{parameter} is no parameter of this likelihood, so it has no profile",
         )
-        if self.bound.census or not any(real.is_count and real.name == parameter for real in self.derived_rows.reals):
+        if self.bound.beginning.census or not any(
+            real.is_count and real.name == parameter for real in self.derived_rows.reals
+        ):
             raise ModelError(f"{lead}. Use its interval in the table of derived parameters, or sample().")
         data, name = self.specification.data, parameter
         [real] = (each for each in self.derived_rows.reals if each.name == parameter)

@@ -39,7 +39,7 @@ def doubts_on_groups(specification: Specification, maximum: Estimation) -> list[
     bias of small groups.
     """
     bound, data = specification.bound, specification.data
-    has_sizes = bound.census is not None and not bound.census.is_known.all()
+    has_sizes = len(bound.beginning.estimated_f0) > 0
     if not (has_sizes or bound.has_losses_by_group) or not bound.stats.group.any():
         return []
     if specification.given or not isinstance(data, CaptureHistories):
@@ -93,10 +93,8 @@ def _shift_of_binomials(maximum: Estimation) -> _Shift | None:
     The Poisson form is the same however the animals are divided into populations.
     """
     bound, coordinates = maximum.bound, maximum.coordinates
-    assert bound.census is not None
-    own_f0 = bound.census.f0[~bound.census.is_known]
     n_coefficients = sum(len(each.matrix.names) for each in bound.design.predictors if each.is_count)
-    if maximum.best.objective.with_prior or n_coefficients < len(own_f0):
+    if maximum.best.objective.with_prior or n_coefficients < len(bound.beginning.estimated_f0):
         return None
     kernel = bound.kernel(coordinates, census="poisson")
     laplace = Laplace(kernel, coordinates.deviates) if coordinates.has_shared_effects else None

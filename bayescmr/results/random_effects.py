@@ -31,7 +31,7 @@ def doubts_on_model(specification: Specification, free: Floats, with_prior: bool
                 f"Nearly every {by.name} is one animal. As a grouping, its effect is not integrated out, so LOO and "
                 "WAIC flatter the model. Use (1 | animal), on data that have no covariate of that name."
             )
-    if (mixture := bound.mixture) and bound.counts_animals and not bound.stats.from_start:
+    if (mixture := bound.mixture) and bound.counts_animals and not bound.beginning.models_first_capture:
         kernel = specification.prior_kernel if with_prior else specification.kernel
         if np.ptp(mixture.by_class(kernel.values(free))[:, bound.chain.detection], axis=0).any():
             doubts.append(_ABUNDANCE)

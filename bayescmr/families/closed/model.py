@@ -18,7 +18,7 @@ from ..abundance import ConditionalAbundance, FullAbundance
 from ..bound import BoundModel
 from ..census import group_columns, refuse_individual_covariates
 from ..cohorts import Cohorts, TermTable, cohort_labels
-from ..first_captures import FirstCaptureModel, capture_matrix, first_capture_trials
+from ..first_captures import FirstCaptureModel, capture_matrix
 from ..mixture import Mixture
 from ..multinomials import ExtraTerms, UnitTerms
 from ..patterns import CaptureProbabilities, pattern_cohorts
@@ -48,7 +48,7 @@ class ClosedModel(FirstCaptureModel):
 
     @cached_property
     def extra_terms(self) -> ExtraTerms:
-        return _ClosedTerms(self, first_capture_trials(self.stats, self.design.strata, self.first))
+        return _ClosedTerms(self, self.beginning.terms(self.stats, self.design.strata))
 
     @property
     def n_encounters(self) -> float:
@@ -124,10 +124,10 @@ def closed_model(stats: Statistics, design: Design) -> BoundModel:
     refuse_individual_covariates(
         design, "Use likelihood='conditional', which needs the covariates of the caught alone."
     )
-    census = model.census_of(uncaught[:, -1])
+    model = model.with_census(uncaught[:, -1])
+    assert model.beginning.census is not None
     return replace(
         model,
-        census=census,
-        derived=[with_totals(FullAbundance.of("N", design, census), stats, graph)],
+        derived=[with_totals(FullAbundance.of("N", design, model.beginning.census), stats, graph)],
         likelihood_of="the histories in a closed population, and the number caught",
     )

@@ -36,7 +36,7 @@ class Demography(Derived):
     @classmethod
     def of(cls, model: FirstCaptureModel, arrivals: Ints, p: Ints, survive: Ints) -> "Demography":
         """Build the rows from positions by stratum, with N(t + 1) = (N(t) - losses(t)) phi(t) + B(t)."""
-        stats, design, graph, census = model.stats, model.design, model.design.graph, model.census
+        stats, design, graph, census = model.stats, model.design, model.design.graph, model.beginning.census
         assert census is not None
         whole, stratum = FullAbundance.of("N_super", design, census), design.strata.first_of_unit[model.group_example]
         arrivals, p, survive = arrivals[stratum], p[stratum], survive[stratum]

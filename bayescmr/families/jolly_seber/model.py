@@ -35,11 +35,11 @@ def jolly_seber_model(stats: Statistics, design: Design) -> BoundModel:
     arrivals = np.column_stack([graph.rest(graph.total(entry)), entry])
     survive, miss = graph.power(phi, graph.constant(interval_lengths(stats))), graph.rest(p)
     unmarked = graph.recurrence(graph.times(miss[:, :-1], survive), arrivals)
-    model = FirstCaptureModel.of(stats, design, unmarked, p, phi, p[:, 1:])
+    model = FirstCaptureModel.of(stats, design, unmarked, p, phi, p[:, 1:], arrivals)
     leave = np.column_stack([graph.rest(survive), np.full(len(p), ONE, np.int32)])
     new = count_table(stats.group, stats.cohort, stats.counts, (len(model.group_example), len(stats.times)))
     missed = graph.total(graph.times(graph.times(unmarked, miss), leave))
-    model = replace(model, census=model.census_of(missed, -gammaln(new + 1).sum(axis=1)))
+    model = model.with_census(missed, -gammaln(new + 1).sum(axis=1))
     demography = Demography.of(model, arrivals, p, survive)
     if {"phi", "p"} <= {each.name for each in design.predictors}:
         unseen = [group.levels for group in never_seen_again(design, stats)]
@@ -52,7 +52,6 @@ def jolly_seber_model(stats: Statistics, design: Design) -> BoundModel:
     return replace(
         model,
         pims=model.pims | {"entry": PIM.by_time(stats, entry)},
-        arrivals=arrivals,
         derived=[with_totals(demography, stats, graph)],
         remarks=[
             "entry and B belong to the interval that starts at their time. The rest of N_super is there at first."

@@ -11,6 +11,7 @@ from ...core.arrays import Bools, Floats, Ints
 from ...data.statistics import Releases, Statistics
 from ...design.reals import Design
 from ...likelihood.observations import Cells
+from ..beginning import Beginning
 from ..bound import BoundModel
 from ..cohorts import Cohorts
 from ..mixture import Mixture
@@ -61,10 +62,6 @@ class MultieventModel(BoundModel):
             return recaptures + super().n_encounters
         return recaptures
 
-    @property
-    def first_states(self) -> Ints:
-        return self.design.positions["pi"]
-
     @cached_property
     def extra_terms(self) -> ExtraTerms:
         return _CodeTerms(self)
@@ -107,6 +104,7 @@ def multievent_model(stats: Statistics, design: Design, coding: Coding) -> Bound
     own: dict[str, Any] = {each.name: getattr(marked, each.name) for each in fields(marked)} | {
         "stats": stats,
         "pims": pims,
+        "beginning": Beginning(first_states=positions["pi"]),
         "starts": max(marked.starts, _UNCERTAIN_STARTS) if len(cut.segments.counts) else marked.starts,
         "segments": cut.segments,
         "likelihood_of": "each animal's first code, and what followed",

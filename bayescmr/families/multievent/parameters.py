@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Bools, multinomial_maximum, pool_rows, totals
+from ...core.arrays import Bools
 from ...core.columns import Column
 from ...core.errors import ModelError
 from ...data.base import CaptureData, statistics_of
 from ...data.states import means_unknown
 from ...data.statistics import Statistics
 from ...design.parameters import Parameter
+from ..beginning import with_first_states
 from ..multistate.parameters import all_states, multistate_parameters
 
 _EXAMPLE = "{'A': ['A'], 'B': ['B'], 'u': ['A', 'B']}"
@@ -67,17 +68,10 @@ def with_events(stats: Statistics, events: Mapping[str, Sequence[str]]) -> Stati
 
     Any code of ``events`` that never occurs in the data is added after the others.
     """
-    if stats.kind != "histories":
-        raise ModelError("Multievent needs each animal's whole history, which a summary lacks. Use the histories.")
-    assert stats.cohort is not None and stats.first_state is not None and stats.history_maximum is not None
+    stats = with_first_states(stats, "Multievent")
     codes, releases = (*stats.states, *(code for code in events if code not in stats.states)), stats.releases
     outcome = releases.outcome + (releases.outcome >= len(stats.states)) * (len(codes) - len(stats.states))
-    cohort = pool_rows([stats.group, stats.cohort], len(stats.counts))[0]
-    cell, first = pool_rows([cohort, stats.first_state], len(cohort))
-    most = stats.history_maximum + multinomial_maximum(totals(cell, stats.counts), cohort[first])
-    return replace(
-        stats, states=codes, releases=replace(releases, outcome=outcome), history_maximum=most, models_marking=True
-    )
+    return replace(stats, states=codes, releases=replace(releases, outcome=outcome))
 
 
 @dataclass(frozen=True, eq=False)

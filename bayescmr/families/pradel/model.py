@@ -64,12 +64,11 @@ def pradel_model(stats: Statistics, design: Design) -> BoundModel:
     released = graph.times(graph.products(graph.times(kept, grow))[:, :-1], kept)
     arrivals = np.pad(graph.times(released, graph.minus(grow, survive)), [(0, 0), (1, 0)], constant_values=ONE)
     unmarked = graph.recurrence(graph.times(graph.rest(p[:, :-1]), survive), arrivals)
-    model = FirstCaptureModel.of(stats, design, unmarked, p, phi, p[:, 1:])
+    model = FirstCaptureModel.of(stats, design, unmarked, p, phi, p[:, 1:], arrivals)
     return replace(
         model,
         pims=model.pims | {name: PIM.by_time(stats, positions) for name, positions in rates.items()},
         derived=[_derived(name, positions, stats, design) for name, positions in rates.items() if name not in given],
-        arrivals=arrivals,
         remarks=[_LOSSES] if lost.any() else [],
         has_losses_by_group=bool(lost.any()),
         likelihood_of="the histories in an open population, given capture",

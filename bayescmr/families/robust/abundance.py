@@ -16,6 +16,7 @@ from ...design.reals import Design, Real
 from ...design.variables import BY_MARKING
 from ...likelihood.expression_graph import ZERO, reduced
 from ..abundance import ConditionalAbundance, FullAbundance
+from ..beginning import Beginning
 from ..census import Census, group_columns, refuse_individual_covariates
 from ..derived import Derived
 from ..totals import with_totals
@@ -53,7 +54,7 @@ def abundance_by_session(stats: Statistics, design: Design, sessions: Sessions, 
     )
     chances = Derived([Real.computed("p_star", columns, len(first), scale=LOGIT)], p_star[first])
     return {
-        "census": census,
+        "beginning": Beginning(census=census),
         "derived": [chances, with_totals(FullAbundance.of("N", design, census), stats, graph, notes)],
         "likelihood_of": "what followed each animal's marking, and the number caught in each session",
     }

@@ -40,16 +40,17 @@ def add_histories(
     """
     stats, strata = bound.stats, bound.design.strata
     assert stats.origin and stats.cohort is not None and stats.first_state is not None
-    has_states = len(stats.states) > 1 and not stats.models_marking
-    first_state = stats.first_state if has_states else np.zeros_like(stats.first_state)
-    cohort, example = pool_rows([strata.first_of_unit, stats.followed_from, first_state], len(stats.counts))
+    given = bound.beginning.given_part(stats.cohort, stats.first_state)
+    cohort, example = pool_rows([strata.first_of_unit, *given], len(stats.counts))
     texts = np.array(history_labels(data))[stats.origin.rows]
     history, unit = pool_rows([cohort, texts], len(cohort))
     logs, values = _history_logs(bound, bound.events.table[unit], rows, sds, plain)
     released = bound.are_whole[unit]
     listed = sparse.csr_array((1.0 * released, (cohort[unit], np.arange(len(unit)))))
-    columns = {} if stats.from_start else {"marked": Column.of_labels(stats.times, stats.cohort[example])}
-    if has_states:
+    columns = {}
+    if not bound.beginning.models_first_capture:
+        columns["marked"] = Column.of_labels(stats.times, stats.cohort[example])
+    if len(stats.states) > 1 and bound.beginning.first_states is None:
         columns["state"] = Column.of_labels(stats.states, stats.first_state[example])
     cohorts = distinct_labels(bound.strata_table(strata.first_of_unit[example], **columns))
     labels = [f"{cohorts[cohort[each]]}: {texts[each]}" for each in unit]

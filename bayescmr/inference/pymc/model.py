@@ -55,7 +55,7 @@ def build_pymc_model(
             values = add_histories(model, builder.bound, cast(CaptureHistories, specification.data), rows, sds, plain)
         else:
             values = add_m_array(model, builder.bound, rows, plain)
-        if census := builder.bound.census:
+        if census := builder.bound.beginning.census:
             add_census(model, census, values, specification.is_poisson)
     return model
 
