@@ -13,6 +13,7 @@ from ..core.labels import row_labels
 from ..core.names import renaming
 from ..data.histories import CaptureHistories
 from ..design.notes import Status, has_status
+from ..families.registry import quantities_in
 from ..results.fit import FitResult
 from ..results.overview import individual_covariates, stacked
 from .comparison import compare
@@ -25,7 +26,6 @@ from .studies import simulate
 _NUMBERS = ["estimate", "se", "lower", "upper"]
 _PERFORMANCE = "truth", "average", "bias", "empirical_sd", "average_se", "coverage", "usable"
 _MANY = 10_000
-_PARAMETERS = "phi", "p", "c", "leave", "stay_away", "psi", "f", "lam", "tau", "entry"
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,7 +132,7 @@ def _ranked(candidates: str, data: CaptureHistories) -> pd.DataFrame:
 
 def _true_model(data: CaptureHistories, keywords: Mapping[str, Any]) -> Model:
     """The model in which each parameter has as many values as were given."""
-    given = {name: np.asarray(keywords[name]) for name in _PARAMETERS if name in keywords}
+    given = {name: np.asarray(values) for name, values in keywords.items() if name in quantities_in(None)}
     n_states, n_sites = len(given["psi"].T) if "psi" in given else 1, len(data.sites)
     by_state = ["state"] if n_states > 1 else []
     by_site = ["site"] if n_sites > 1 else []

@@ -6,6 +6,10 @@ from typing import TYPE_CHECKING
 
 from ..core.errors import ModelError
 from .family import FormulaLike, MixtureFamily, parameter
+from .quantities import (
+    APPARENT_SURVIVAL,
+    CAPTURE,
+)
 
 if TYPE_CHECKING:
     from ..data.base import CaptureData
@@ -30,8 +34,8 @@ class CJSFamily(MixtureFamily):
     }
     classes_source, quadrature_source = "Pledger et al. 2003", "Gimenez and Choquet 2010"
 
-    phi: FormulaLike = parameter("~1", "Apparent survival", "Apparent survival.")
-    p: FormulaLike = parameter("~1", "Capture probability", "Capture.")
+    phi: FormulaLike = parameter("~1", APPARENT_SURVIVAL, "Apparent survival.")
+    p: FormulaLike = parameter("~1", CAPTURE, "Capture.")
 
     @classmethod
     def suits(cls, data: CaptureData) -> bool:

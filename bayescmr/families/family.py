@@ -12,6 +12,11 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, TypeAlias, datac
 
 from ..core.errors import ModelError
 from ..core.facts import Facts
+from .quantities import (
+    CLASS_PROPORTION,
+    NEVER_CAUGHT,
+    Quantity,
+)
 
 if TYPE_CHECKING:
     from os import PathLike
@@ -34,19 +39,19 @@ PriorsLike: TypeAlias = Literal["flat"] | Mapping[str, Any] | None
 class Keyword:
     """How a keyword is shown, and how the command reads it.
 
-    A real parameter has a short ``meaning``, for figures. ``needs`` is another keyword, and the values of it without
-    which this one has no effect.
+    A real parameter is some ``quantity``. ``needs`` is another keyword, and the values of it without which this one has
+    no effect.
     """
 
     help: str
     kind: Literal["formula", "word", "words", "switch", "count", "lists"]
-    meaning: str = ""
+    quantity: Quantity | None = None
     needs: tuple[str, tuple[str, ...]] | None = None
 
 
-def parameter(default: FormulaLike | None, meaning: str, help: str, **more: Any) -> Any:
+def parameter(default: FormulaLike | None, quantity: Quantity, help: str, **more: Any) -> Any:
     """The field of a real parameter."""
-    return field(default=default, metadata={Keyword: Keyword(help, "formula", meaning, **more)})
+    return field(default=default, metadata={Keyword: Keyword(help, "formula", quantity, **more)})
 
 
 def option(default: Any, kind: Literal["word", "words", "switch", "count", "lists"], help: str) -> Any:
@@ -59,7 +64,7 @@ def likelihood_option() -> Any:
 
 
 def f0_parameter(**more: Any) -> Any:
-    return parameter(None, "Number never caught", "The number never caught. By default each group has its own.", **more)
+    return parameter(None, NEVER_CAUGHT, "The number never caught. By default each group has its own.", **more)
 
 
 @dataclass_transform(kw_only_default=True, frozen_default=True)
@@ -78,7 +83,7 @@ class Family(_Fields, ABC):
         references: the works that ``sentence`` may cite, by their citations.
         classes_source, quadrature_source: the citations for finite classes and for ``(1 | animal)``, if the
             ``references`` have works on those in this very model.
-        other_meanings: of the parameters that are no keywords, such as the derived ones.
+        other_quantities: the parameters that are no keywords, such as the derived ones.
         information, interval_scale: the defaults of ``fit``.
         tests_as_in_surviv: every test is referred to a chi-square, with a doubt where that does not hold.
         assumptions: which tests on the histories suit it, if any.
@@ -91,7 +96,7 @@ class Family(_Fields, ABC):
     references: ClassVar[Mapping[str, str]] = {}
     classes_source: ClassVar[str] = ""
     quadrature_source: ClassVar[str] = ""
-    other_meanings: ClassVar[Mapping[str, str]] = {}
+    other_quantities: ClassVar[Mapping[str, Quantity]] = {}
     information: ClassVar[str] = "observed"
     interval_scale: ClassVar[str] = "link"
     tests_as_in_surviv: ClassVar[bool] = False
@@ -120,7 +125,7 @@ class Family(_Fields, ABC):
         return []
 
     def meanings_for(self, stats: Statistics) -> dict[str, str]:
-        """The meanings of those parameters whose usual ``meanings`` do not hold for these data."""
+        """The meanings of those parameters whose declared meaning does not hold for these data."""
         return {}
 
     def facts(self, bound: BoundModel) -> Facts:
@@ -164,8 +169,10 @@ class Family(_Fields, ABC):
         return {each.name: each.metadata[Keyword] for each in ordered if each.metadata}
 
     @classmethod
-    def meanings(cls) -> dict[str, str]:
-        return {name: each.meaning for name, each in cls.declared().items() if each.meaning} | dict(cls.other_meanings)
+    def quantities(cls) -> dict[str, Quantity]:
+        """Every real and derived parameter, by its name."""
+        real = {name: each.quantity for name, each in cls.declared().items() if each.quantity}
+        return real | dict(cls.other_quantities)
 
 
 class FormulaFamily(Family):
@@ -265,7 +272,7 @@ class MixtureFamily(FormulaFamily):
     """A family whose animals can fall into finite classes."""
 
     classes: int = option(1, "count", "The number of hidden classes of animals, which formulas call mixture.")
-    pi: FormulaLike = parameter("~1", "Class proportion", "The weights of the classes.")
+    pi: FormulaLike = parameter("~1", CLASS_PROPORTION, "The weights of the classes.")
 
     def normalised(self, data: CaptureData, version_1: bool) -> Self:
         from ..core.arguments import check_count

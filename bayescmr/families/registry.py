@@ -1,5 +1,7 @@
 """Every family, by its name."""
 
+from collections.abc import Mapping
+from functools import cache
 from typing import Any, TypeVar
 
 from ..core.errors import ModelError, choices
@@ -13,6 +15,7 @@ from .multievent.family import MultieventFamily
 from .multistate.family import MultistateFamily
 from .multistate_robust.family import MultistateRobustFamily
 from .pradel.family import PradelFamily
+from .quantities import Quantity
 from .robust.family import RobustDesignFamily
 
 _Family = TypeVar("_Family", bound=type[Family])
@@ -37,9 +40,34 @@ FAMILIES: dict[str, type[Family]] = {
 
 def register(family: _Family) -> _Family:
     """A class decorator that adds a family."""
-    if FAMILIES.setdefault(family.name, family) is not family:
+    if FAMILIES.get(family.name, family) is not family:
         raise ModelError(f"There is a family called {family.name!r} already. Give this one another name.")
+    known = quantities_in(None)
+    for name, own in family.quantities().items():
+        # A table that does not know its family still has symbols and notes, which go by the parameters' names.
+        if name in known and known[name].called(own.meaning) != own:
+            raise ModelError(
+                f"{family.model_name} declares {name} as {own}, but another family has it as {known[name]}. Give it "
+                "the same symbol, time scale and role, or another name."
+            )
+    FAMILIES[family.name] = family
     return family
+
+
+def quantities_in(family: str | None) -> Mapping[str, Quantity]:
+    """The parameters of a family. Without a family, those of all, each with the shortest meaning that any gives it."""
+    return _quantities_of((FAMILIES[family],) if family in FAMILIES else tuple(FAMILIES.values()))
+
+
+@cache
+def _quantities_of(families: tuple[type[Family], ...]) -> Mapping[str, Quantity]:
+    every = (item for each in families for item in each.quantities().items())
+    return dict(sorted(every, key=lambda item: -len(item[1].meaning)))
+
+
+def quantity(name: str) -> Quantity:
+    """The parameter of this name in any family. Any other name has no symbol, and belongs to no interval."""
+    return quantities_in(None).get(name) or Quantity(name)
 
 
 def formula_families() -> dict[str, type[FormulaFamily]]:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..results.findings import Findings
 from ..results.overview import covariate_means, in_context, individual_covariates, shown_estimates
-from ..results.records import Status, has_status
+from ..results.records import Status, has_status, quantity
 from ..results.reported import Reported
 from ..results.result import Check, Result
 from ..results.sensitivity import THRESHOLD
@@ -23,7 +23,6 @@ from .quoting import Part, frames_of, shown_rows
 from .rich_text import capitalised, joined
 from .words import Words
 
-_NUISANCES = {"p", "c", "pi", "f0"}
 _CLOCKS = {"time", "Time", "session"}
 
 
@@ -107,7 +106,8 @@ def estimate_drawings(results: Mapping[str, Reported], words: Words, whose: str)
     drawings = []
     known = _known(result)
     names = [name for name in estimated_names(result) if name in set(known["parameter"])]
-    for name in _varying(result, known) or [name for name in names if name not in _NUISANCES][:2] or names[:1]:
+    aims = [name for name in names if not quantity(name).is_nuisance]
+    for name in _varying(result, known) or aims[:2] or names[:1]:
         real, caption = reals[name], f"{words.parameter(name)}{{}}{whose}, with 95% {kinds} intervals."
         is_matrix = real.across not in (None, "state") and "state" in real.columns
         if is_matrix and len(results) == 1 and not _CLOCKS & set(real.columns):

@@ -12,8 +12,8 @@ import pandas as pd
 
 from ..core.labels import label_text, printable
 from ..core.rendered import record_behind
-from ..results.description import OF_INTERVALS, clock_word
-from ..results.records import PLAIN, Note, Status, Term
+from ..results.description import clock_word
+from ..results.records import PLAIN, Note, Status, Term, quantity
 from .grid import TextColumn, text_columns
 from .notation import model_names
 from .rich_text import italic, joined, sentence, subscript, superscript
@@ -288,7 +288,7 @@ def _on_estimates(frame: pd.DataFrame, words: Words) -> list[str]:
     if _is_of_parameters(frame):
         names = list(frame["parameter"].unique())
         timed = frame.loc[frame["time"].notna(), "parameter"].unique() if "time" in frame else []
-        if starts := [symbol(name) for name in timed if name in OF_INTERVALS]:
+        if starts := [symbol(name) for name in timed if quantity(name).is_of_interval]:
             notes.append(f"For {joined(starts)}, the {words.variable('time').lower()} is the start of the interval.")
         if rates := [name for name in names if words.per_unit(name)]:
             notes.append(

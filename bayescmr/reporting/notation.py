@@ -7,8 +7,7 @@ from typing import Any
 
 from ..core.errors import ModelError
 from ..core.labels import label_text, printable
-from ..results.description import SYMBOLS
-from ..results.records import Factor, RandomTerm, pieces_of
+from ..results.records import Factor, RandomTerm, pieces_of, quantity
 from .rich_text import italic, subscript, superscript, unstyled
 from .terms import as_text, condition_of, without_wrapper
 from .words import Words, lowered, symbol
@@ -102,6 +101,6 @@ def _typeset_name(name: str, words: Words) -> str:
     if found := re.fullmatch("M(0|t?b?h?)", name):
         return italic("M") + subscript(found[1])
     parts = re.findall(r"(\w+)\(([^()]*)\)", name)
-    if parts and " ".join(f"{a}({b})" for a, b in parts) == name and all(a in SYMBOLS for a, _ in parts):
+    if parts and " ".join(f"{a}({b})" for a, b in parts) == name and all(quantity(a).symbol for a, _ in parts):
         return notation({a: re.sub(r"\bt\b", "time", b) for a, b in parts}, words)
     return printable(name)

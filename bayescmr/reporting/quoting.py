@@ -6,9 +6,8 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import pandas as pd
 
-from ..results.description import CUMULATIVE
 from ..results.overview import without_means
-from ..results.records import Status, has_status
+from ..results.records import Status, has_status, quantity
 from ..results.reported import Reported
 from .journal import shared_levels, value_columns
 
@@ -62,7 +61,7 @@ def quotation(rows: pd.DataFrame, result: Reported) -> Quotation:
     known = ~has_status(rows["note"], Status.CONFOUNDED, Status.FIXED, Status.ENDLESS)
     if {"state", "to_state"} <= set(design) and (moves := known & (rows["state"] != rows["to_state"])).any():
         known = moves
-    if name in CUMULATIVE and known.sum() > rows["time"].nunique():
+    if quantity(name).is_cumulative and known.sum() > rows["time"].nunique():
         known = known & (rows["time"] == rows["time"].iloc[-1])
     values, design = rows.loc[known, centre], design[known]
     # A number of animals that is the same in each group is not that of them all, so its groups are always named.

@@ -8,9 +8,8 @@ from typing import Any
 
 from ..core.errors import ModelError, choices, warn
 from ..core.labels import label_text, printable
-from ..results.description import OF_INTERVALS, PER_UNIT, SYMBOLS, meanings_in
 from ..results.findings import Findings
-from ..results.records import RowLabel
+from ..results.records import RowLabel, quantities_in, quantity
 from .rich_text import capitalised, italic, joined, subscript, superscript
 
 C_HAT, R_HAT, CHI_SQUARE = italic("ĉ"), italic("R\N{COMBINING CIRCUMFLEX ACCENT}"), italic("χ") + superscript("2")
@@ -54,9 +53,9 @@ _SHORTHAND = {
 
 def symbol(name: str) -> str:
     """The symbol of a parameter, or its name if it has none."""
-    if name not in SYMBOLS:
+    if not quantity(name).symbol:
         return printable(name)
-    letter, _, index = SYMBOLS[name].partition("_")
+    letter, _, index = quantity(name).symbol.partition("_")
     return italic(letter[0]) + letter[1:] + (subscript(index) if index else "")
 
 
@@ -98,7 +97,8 @@ class Words:
 
     @cached_property
     def _meanings(self) -> dict[str, str]:
-        return meanings_in(self.context.get("family")) | self.context.get("meanings", {})
+        declared = {name: each.meaning for name, each in quantities_in(self.context.get("family")).items()}
+        return declared | self.context.get("meanings", {})
 
     @cached_property
     def _by_spelling(self) -> dict[str, str]:
@@ -110,7 +110,7 @@ class Words:
 
     def label(self, name: str) -> str:
         """The user's words for a variable, however its name was spelt. Otherwise it is empty."""
-        is_own = name in SYMBOLS or name in _VARIABLES or name in ("time", "Time")
+        is_own = quantity(name).symbol or name in _VARIABLES or name in ("time", "Time")
         if is_own:
             return self.labels.get(name, "")
         return self.labels.get(name) or self._by_spelling.get(spelling(name), "")
@@ -121,7 +121,7 @@ class Words:
 
     def parameter(self, name: str) -> str:
         """A parameter's meaning with its symbol, such as "Survival (φ)"."""
-        return f"{self.meaning(name)} ({symbol(name)})" if name in SYMBOLS else self.meaning(name)
+        return f"{self.meaning(name)} ({symbol(name)})" if quantity(name).symbol else self.meaning(name)
 
     def subject(self, name: str) -> str:
         """A parameter within a sentence."""
@@ -130,12 +130,13 @@ class Words:
 
     def per_unit(self, name: str) -> str:
         """The unit that follows a rate, such as " per year". It is empty where none is needed."""
-        if name not in PER_UNIT or name in self.labels:
+        if not quantity(name).is_per_unit or name in self.labels:
             return ""
         if self.unit or not self.context.get("has_unit_intervals", True):
             return f" per {self.unit or 'unit of time'}"
         # Beside a column of years or a survival curve, a rate would be taken for an annual or a cumulative one.
-        could_mislead = "unit" in self.context and (self.clock == "year" or "survival" in self._meanings)
+        has_curve = any(quantity(each).is_cumulative for each in self._meanings)
+        could_mislead = "unit" in self.context and (self.clock == "year" or has_curve)
         return " per interval" if could_mislead else ""
 
     def variable(self, name: str) -> str:
@@ -185,7 +186,7 @@ class Words:
         if time := texts.pop("time", "") or texts.pop("Time", ""):
             word = lowered(self.variable("time"))
             lead = {"occasion": "on", "time": "at"}.get(word, "in")
-            lead = "in the interval after" if parameter in OF_INTERVALS else lead
+            lead = "in the interval after" if quantity(parameter).is_of_interval else lead
             if re.match(r"\d{4}-\d\d", time):
                 parts.append(f"{lead if lead != 'at' else 'on' if re.match(_DAY, time) else 'in'} {time}")
             else:
@@ -213,7 +214,7 @@ def words_for(findings: Findings, labels: Any) -> Words:
     words = Words.checked(findings.best.context | {"covariates": sorted(covariates)}, labels)
     known = findings.names if words.labels else []
     for name in words.labels:
-        if spelling(name) not in map(spelling, [*known, *SYMBOLS, *_VARIABLES, "time", "state"]):
+        if spelling(name) not in map(spelling, [*known, *quantities_in(None), *_VARIABLES, "time", "state"]):
             warn(f"labels: nothing here is called {name!r}, so that label is not used. {choices(name, known)}")
     return words
 

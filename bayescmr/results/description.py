@@ -17,22 +17,9 @@ from ..design.parameters import Fixed, Parameter
 from ..design.reals import Design
 from ..design.timing import interval_lengths
 from ..families.bound import BoundModel
-from ..families.notation import CUMULATIVE, OF_INTERVALS, PER_UNIT, SYMBOLS
-from ..families.registry import FAMILIES
 from ..inference.specification import Specification
 
-__all__ = [
-    "CUMULATIVE",
-    "OF_INTERVALS",
-    "PER_UNIT",
-    "SYMBOLS",
-    "Description",
-    "Fixed",
-    "Form",
-    "clock_word",
-    "meanings_in",
-    "structure",
-]
+__all__ = ["Description", "Fixed", "Form", "clock_word", "structure"]
 
 _DAYS = {"year": 365.25, "month": 365.25 / 12, "week": 7, "day": 1}
 _OPERATORS = {">=": "≥", "<=": "≤", "==": "=", "!=": "≠", "&": "and", "&&": "and", "|": "or", "||": "or"}
@@ -150,14 +137,6 @@ def _idle_in(parameter: str, bound: BoundModel) -> set[str]:
 def _terms(formula: Formula, idle: set[str]) -> list[tuple[Factor, ...]]:
     terms = (tuple(factor for factor in term if factor.text not in idle) for term in formula.terms)
     return [term for term in dict.fromkeys(terms) if term]
-
-
-def meanings_in(family: str | None) -> dict[str, str]:
-    """The meaning of each parameter of a family. Without a family, the shortest that any has for each name."""
-    if family in FAMILIES:
-        return FAMILIES[family].meanings()
-    every = (item for each in FAMILIES.values() for item in each.meanings().items())
-    return dict(sorted(every, key=lambda item: -len(item[1])))
 
 
 def clock_word(times: Sequence[Label], has_sessions: bool = False) -> str:

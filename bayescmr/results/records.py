@@ -1,4 +1,4 @@
-"""The records of rows and of terms, for ``reporting``, which reads this layer alone."""
+"""The records of rows, terms and parameters, for ``reporting``, which reads this layer alone."""
 
 from ..design.formulas import Factor, RandomTerm, pieces_of
 from ..design.notes import (
@@ -12,6 +12,7 @@ from ..design.notes import (
     of_each,
 )
 from ..design.terms import Term, TermPart
+from ..families.registry import quantities_in, quantity
 
 __all__ = [
     "PLAIN",
@@ -27,4 +28,6 @@ __all__ = [
     "has_status",
     "of_each",
     "pieces_of",
+    "quantities_in",
+    "quantity",
 ]

@@ -13,6 +13,7 @@ from bayescmr.design.variables import capture, survival
 from bayescmr.families.bound import BoundModel
 from bayescmr.families.family import FormulaFamily, parameter
 from bayescmr.families.pim import PIM
+from bayescmr.families.quantities import APPARENT_SURVIVAL, CAPTURE, Quantity
 from bayescmr.families.registry import FAMILIES, register
 from bayescmr.likelihood.arrays import Chain
 from bayescmr.likelihood.expression_graph import ONE, ZERO
@@ -24,9 +25,11 @@ class TrapAwareness(FormulaFamily):
     name, model_name, title = "traps", "TrapAwareness", "Trap awareness"
     references = {"Pradel and Sanz-Aguilar 2012": "Pradel, R. and A. Sanz-Aguilar. 2012. PLoS ONE 7:e32666."}
 
-    phi: str | float = parameter("~1", "Survival", "Apparent survival.")
-    aware: str | float = parameter("~1", "Capture when aware", "Capture, if caught on the occasion before.")
-    p: str | float = parameter("~1", "Capture when unaware", "Capture, if missed on the occasion before.")
+    phi: str | float = parameter("~1", APPARENT_SURVIVAL, "Apparent survival.")
+    aware: str | float = parameter("~1", Quantity("Capture when aware"), "Capture, if caught on the occasion before.")
+    p: str | float = parameter(
+        "~1", CAPTURE.called("Capture when unaware"), "Capture, if missed on the occasion before."
+    )
 
     def parameters(self, stats):
         return [survival("phi", self.phi, stats), capture("aware", self.aware, stats), capture("p", self.p, stats)]
@@ -84,3 +87,18 @@ def test_it_joins_candidate_sets_and_the_command(model, tmp_path):
     options = ["fit", tmp_path / "data.inp", "--model", "traps", "--aware", "~Time"]
     printed = subprocess.run([*command, *options], capture_output=True, text=True, check=True).stdout
     assert f"{type(model)(model.data, aware='~Time').fit().neg2lnl:.4f}" in printed
+
+
+@pytest.mark.parametrize("family", list(FAMILIES.values()))
+def test_the_families_agree_on_the_notation_of_a_name(family):
+    assert register(family) is family
+
+
+def test_a_name_cannot_have_another_symbol():
+    class Clashing(TrapAwareness):
+        name = "clashing"
+        phi: str | float = parameter("~1", Quantity("Survival", "S"), "Survival.")
+
+    with pytest.raises(cmr.ModelError, match="declares phi .* or another name"):
+        register(Clashing)
+    assert "clashing" not in FAMILIES

@@ -7,6 +7,12 @@ from typing import TYPE_CHECKING, Literal, Self
 
 from ...core.facts import Facts
 from ..family import FormulaLike, MixtureFamily, f0_parameter, likelihood_option, parameter
+from ..quantities import (
+    ABUNDANCE,
+    CAPTURE,
+    RECAPTURE,
+    TOTAL_ABUNDANCE,
+)
 
 if TYPE_CHECKING:
     from ...data.base import CaptureData
@@ -35,10 +41,10 @@ class ClosedFamily(MixtureFamily):
     }
     classes_source, quadrature_source = "Pledger 2000", "Coull and Agresti 1999"
     assumptions = "closed"
-    other_meanings = {"N": "Abundance", "N_total": "Total abundance"}
+    other_quantities = {"N": ABUNDANCE, "N_total": TOTAL_ABUNDANCE}
 
-    p: FormulaLike = parameter("~1", "Capture probability", "First capture.")
-    c: FormulaLike | None = parameter(None, "Recapture probability", "Recapture. By default it is p.")
+    p: FormulaLike = parameter("~1", CAPTURE, "First capture.")
+    c: FormulaLike | None = parameter(None, RECAPTURE, "Recapture. By default it is p.")
     likelihood: Literal["conditional", "full"] = likelihood_option()
     f0: FormulaLike | None = f0_parameter(needs=("likelihood", ("full",)))
 

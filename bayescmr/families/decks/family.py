@@ -64,7 +64,7 @@ class RdsurvivFamily(DeckFamily):
     """A robust design whose parameters S(1), S(2), ... are tied, fixed and bounded by an RDSURVIV deck."""
 
     name, model_name, title = "rdsurviv", "RdsurvivModel", RobustDesignFamily.title
-    references, other_meanings = RobustDesignFamily.references, RobustDesignFamily.meanings()
+    references, other_quantities = RobustDesignFamily.references, RobustDesignFamily.quantities()
 
     labels: Sequence[str]
     entries: Sequence[int]
@@ -103,7 +103,7 @@ class MssrvrcvFamily(DeckFamily):
     """A multistate model with recoveries whose parameters are numbered by the PIMs of an MSSRVRCV deck."""
 
     name, model_name, title = "mssrvrcv", "MssrvrcvModel", MultistateFamily.title
-    references, other_meanings = MultistateFamily.references, MultistateFamily.meanings()
+    references, other_quantities = MultistateFamily.references, MultistateFamily.quantities()
 
     pims: Mapping[str, Mapping[str, Sequence[Sequence[int]]]]
     hidden: str | None

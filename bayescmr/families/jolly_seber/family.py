@@ -5,6 +5,14 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from ..family import FormulaLike, MixtureFamily, f0_parameter, parameter
+from ..quantities import (
+    ABUNDANCE,
+    APPARENT_SURVIVAL,
+    CAPTURE,
+    TOTAL_ABUNDANCE,
+    Quantity,
+    TimeScale,
+)
 
 if TYPE_CHECKING:
     from ...data.base import CaptureData
@@ -25,19 +33,21 @@ class JollySeberFamily(MixtureFamily):
         "heterogeneity: II. Jolly-Seber model. Biometrics 66:883-890.",
     }
     classes_source = "Pledger et al. 2010"
-    other_meanings = {
-        "N_super": "Superpopulation size",
-        "N": "Abundance",
-        "B": "Net births",
-        "N_super_total": "Total superpopulation size",
-        "N_total": "Total abundance",
-        "B_total": "Total net births",
+    other_quantities = {
+        "N_super": Quantity("Superpopulation size", "N_super"),
+        "N": ABUNDANCE,
+        "B": Quantity("Net births", "B", TimeScale.INTERVAL),
+        "N_super_total": Quantity("Total superpopulation size", "N_super total"),
+        "N_total": TOTAL_ABUNDANCE,
+        "B_total": Quantity("Total net births", "B_total", TimeScale.INTERVAL),
     }
 
-    phi: FormulaLike = parameter("~1", "Apparent survival", "Apparent survival.")
-    p: FormulaLike = parameter("~1", "Capture probability", "Capture, on the first occasion too.")
+    phi: FormulaLike = parameter("~1", APPARENT_SURVIVAL, "Apparent survival.")
+    p: FormulaLike = parameter("~1", CAPTURE, "Capture, on the first occasion too.")
     entry: FormulaLike = parameter(
-        "~time", "Entry probability", "The share of all animals that arrive in an interval, and are alive at its end."
+        "~time",
+        Quantity("Entry probability", "b", TimeScale.INTERVAL),
+        "The share of all animals that arrive in an interval, and are alive at its end.",
     )
     f0: FormulaLike | None = f0_parameter()
 

@@ -6,6 +6,11 @@ from typing import TYPE_CHECKING
 
 from ...core.errors import ModelError
 from ..family import FormulaFamily, FormulaLike, parameter
+from ..quantities import (
+    SURVIVAL,
+    Quantity,
+    TimeScale,
+)
 
 if TYPE_CHECKING:
     from ...data.base import CaptureData
@@ -27,9 +32,9 @@ class KnownFateFamily(FormulaFamily):
         "Pollock et al. 1989": "Pollock, K. H., S. R. Winterstein, C. M. Bunck and P. D. Curtis. 1989. Survival "
         "analysis in telemetry studies: the staggered entry design. Journal of Wildlife Management 53:7-15.",
     }
-    other_meanings = {"survival": "Cumulative survival"}
+    other_quantities = {"survival": Quantity("Cumulative survival", "S", TimeScale.CUMULATIVE)}
 
-    phi: FormulaLike = parameter("~1", "Survival", "Survival.")
+    phi: FormulaLike = parameter("~1", SURVIVAL, "Survival.")
 
     @classmethod
     def suits(cls, data: CaptureData) -> bool:

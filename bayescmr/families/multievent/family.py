@@ -9,6 +9,9 @@ from typing import TYPE_CHECKING, Self
 from ...core.facts import Facts
 from ..family import FormulaFamily, FormulaLike, option, parameter
 from ..multistate.family import MultistateFamily, MultistateKeywords, marked_state
+from ..quantities import (
+    Quantity,
+)
 
 if TYPE_CHECKING:
     from ...data.base import CaptureData
@@ -35,9 +38,13 @@ class MultieventFamily(MultistateKeywords):
 
     events: Mapping[str, Sequence[str]] | None = option(None, "lists", "The states that a code may come from: u=A,B.")
     delta: FormulaLike = parameter(
-        "~state:event", "Assignment probability", "The code that is recorded, given the state and a capture."
+        "~state:event",
+        Quantity("Assignment probability", "δ"),
+        "The code that is recorded, given the state and a capture.",
     )
-    pi: FormulaLike = parameter("~state", "Initial state probability", "The state at first capture.")
+    pi: FormulaLike = parameter(
+        "~state", Quantity("Initial state probability", "π", is_nuisance=True), "The state at first capture."
+    )
 
     def normalised(self, data: CaptureData, version_1: bool) -> Self:
         from .parameters import checked_events

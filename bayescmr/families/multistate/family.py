@@ -6,6 +6,13 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from ..family import FormulaFamily, FormulaLike, MixtureFamily, option, parameter
+from ..quantities import (
+    CAPTURE,
+    SURVIVAL,
+    TRANSITION,
+    Quantity,
+    TimeScale,
+)
 
 if TYPE_CHECKING:
     from ...data.statistics import Statistics
@@ -31,17 +38,21 @@ def marked_state(label: str) -> str:
 class MultistateKeywords(FormulaFamily):
     """The keywords of survival, movement, capture and recovery, which multistate and multievent models share."""
 
-    phi: FormulaLike = parameter("~state", "Survival", "Survival, by the state at the start of the interval.")
-    p: FormulaLike = parameter("~state", "Capture probability", "Capture. 0 gives a recovery-only model.")
-    psi: FormulaLike = parameter("~state:to_state", "Transition probability", "Movement, given survival.")
+    phi: FormulaLike = parameter("~state", SURVIVAL, "Survival, by the state at the start of the interval.")
+    p: FormulaLike = parameter("~state", CAPTURE, "Capture. 0 gives a recovery-only model.")
+    psi: FormulaLike = parameter("~state:to_state", TRANSITION, "Movement, given survival.")
     f: FormulaLike | None = parameter(
         None,
-        "Recovery probability",
+        Quantity("Recovery probability", "f", TimeScale.INTERVAL),
         "Brownie recovery: dying and being reported. '~site' is the default for recoveries.",
     )
-    lam: FormulaLike | None = parameter(None, "Reporting probability", "Seber recovery: that a death is reported.")
+    lam: FormulaLike | None = parameter(
+        None, Quantity("Reporting probability", "λ", TimeScale.INTERVAL), "Seber recovery: that a death is reported."
+    )
     tau: FormulaLike = parameter(
-        "~state:site", "Exposure to the recovery site", "The site at which an animal can be recovered."
+        "~state:site",
+        Quantity("Exposure to the recovery site", "τ", TimeScale.INTERVAL),
+        "The site at which an animal can be recovered.",
     )
     unobservable: Sequence[str] = option((), "words", "Labels for states in which animals cannot be caught.")
 

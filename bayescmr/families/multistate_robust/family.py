@@ -7,6 +7,12 @@ from typing import TYPE_CHECKING
 
 from ..family import FormulaLike, option, parameter
 from ..multistate.family import on_states
+from ..quantities import (
+    APPARENT_SURVIVAL,
+    CAPTURE,
+    RECAPTURE,
+    TRANSITION,
+)
 from ..robust.family import SessionFamily
 
 if TYPE_CHECKING:
@@ -30,10 +36,10 @@ class MultistateRobustFamily(SessionFamily):
         "editors. Landscape ecology of small mammals. Springer, New York.",
     }
 
-    phi: FormulaLike = parameter("~state", "Apparent survival", "Survival between sessions, by the state that is left.")
-    p: FormulaLike = parameter("~state:session", "Capture probability", "First capture within a session.")
-    c: FormulaLike | None = parameter(None, "Recapture probability", "Recapture within a session. By default it is p.")
-    psi: FormulaLike = parameter("~state:to_state", "Transition probability", "Movement, given survival.")
+    phi: FormulaLike = parameter("~state", APPARENT_SURVIVAL, "Survival between sessions, by the state that is left.")
+    p: FormulaLike = parameter("~state:session", CAPTURE, "First capture within a session.")
+    c: FormulaLike | None = parameter(None, RECAPTURE, "Recapture within a session. By default it is p.")
+    psi: FormulaLike = parameter("~state:to_state", TRANSITION, "Movement, given survival.")
     unobservable: Sequence[str] = option((), "words", "Labels for states in which animals cannot be caught.")
 
     @classmethod

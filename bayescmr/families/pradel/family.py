@@ -6,6 +6,12 @@ from typing import TYPE_CHECKING
 
 from ...core.errors import ModelError
 from ..family import FormulaFamily, FormulaLike, parameter
+from ..quantities import (
+    APPARENT_SURVIVAL,
+    CAPTURE,
+    Quantity,
+    TimeScale,
+)
 
 if TYPE_CHECKING:
     from ...data.base import CaptureData
@@ -29,11 +35,17 @@ class PradelFamily(FormulaFamily):
         "population growth rate. Biometrics 52:703-709.",
     }
 
-    phi: FormulaLike = parameter("~1", "Apparent survival", "Apparent survival.")
-    p: FormulaLike = parameter("~1", "Capture probability", "Capture, on the first occasion too.")
-    recruitment: FormulaLike | None = parameter(None, "Recruitment rate", "New animals per head. '~1' is the default.")
-    growth: FormulaLike | None = parameter(None, "Population growth rate", "phi + recruitment.")
-    seniority: FormulaLike | None = parameter(None, "Seniority", "phi / growth: the share that was there before.")
+    phi: FormulaLike = parameter("~1", APPARENT_SURVIVAL, "Apparent survival.")
+    p: FormulaLike = parameter("~1", CAPTURE, "Capture, on the first occasion too.")
+    recruitment: FormulaLike | None = parameter(
+        None, Quantity("Recruitment rate", "f", TimeScale.PER_UNIT), "New animals per head. '~1' is the default."
+    )
+    growth: FormulaLike | None = parameter(
+        None, Quantity("Population growth rate", "λ", TimeScale.PER_UNIT), "phi + recruitment."
+    )
+    seniority: FormulaLike | None = parameter(
+        None, Quantity("Seniority", "γ", TimeScale.PER_UNIT), "phi / growth: the share that was there before."
+    )
 
     @classmethod
     def suits(cls, data: CaptureData) -> bool:

@@ -12,6 +12,15 @@ from ...core.errors import DataError, ModelError, choices
 from ...core.facts import Facts
 from ..closed.family import ClosedFamily
 from ..family import FormulaFamily, FormulaLike, MixtureFamily, f0_parameter, likelihood_option, option, parameter
+from ..quantities import (
+    ABUNDANCE,
+    APPARENT_SURVIVAL,
+    CAPTURE,
+    RECAPTURE,
+    TOTAL_ABUNDANCE,
+    Quantity,
+    TimeScale,
+)
 
 if TYPE_CHECKING:
     from ...data.base import CaptureData
@@ -32,10 +41,10 @@ _EMIGRATION = {
 class SessionFamily(FormulaFamily):
     """A family whose occasions come in closed sessions."""
 
-    other_meanings = {
-        "p_star": "Capture probability per session",
-        "N": "Number present",
-        "N_total": "Total number present",
+    other_quantities = {
+        "p_star": Quantity("Capture probability per session", "p*"),
+        "N": ABUNDANCE.called("Number present"),
+        "N_total": TOTAL_ABUNDANCE.called("Total number present"),
     }
 
     secondary: Sequence[int] | None = None
@@ -77,28 +86,28 @@ class RobustDesignFamily(SessionFamily, MixtureFamily):
         "Pledger 2000": ClosedFamily.references["Pledger 2000"],
     }
 
-    phi: FormulaLike = parameter("~1", "Apparent survival", "Survival between sessions.")
-    p: FormulaLike = parameter("~session", "Capture probability", "First capture within a session.")
+    phi: FormulaLike = parameter("~1", APPARENT_SURVIVAL, "Survival between sessions.")
+    p: FormulaLike = parameter("~session", CAPTURE, "First capture within a session.")
     c: FormulaLike | None = parameter(
-        None, "Recapture probability", "Recapture within a session, or 'power' for p ** theta. By default it is p."
+        None, RECAPTURE, "Recapture within a session, or 'power' for p ** theta. By default it is p."
     )
     emigration: Literal["none", "random", "markovian"] = option(
         "random", "word", "none, random (the default) or markovian."
     )
     leave: FormulaLike = parameter(
         "~1",
-        "Temporary emigration",
+        Quantity("Temporary emigration", "γ″", TimeScale.INTERVAL),
         "Present, then away. Under random emigration, away whatever came before.",
         needs=("emigration", ("random", "markovian")),
     )
     stay_away: FormulaLike = parameter(
         "~1",
-        "Probability of staying away",
+        Quantity("Probability of staying away", "γ′", TimeScale.INTERVAL),
         "Away, and still away at the next session.",
         needs=("emigration", ("markovian",)),
     )
     theta: FormulaLike = parameter(
-        "~session", "Recapture exponent", "The exponent when c is 'power'.", needs=("c", ("power",))
+        "~session", Quantity("Recapture exponent", "θ"), "The exponent when c is 'power'.", needs=("c", ("power",))
     )
     end_constraint: bool | Literal["always"] = option(
         True, "switch", "Tie the last two intervals of emigration, where that resolves confounding."

@@ -10,8 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from ...results.description import OF_INTERVALS, SYMBOLS
-from ...results.records import Status, are_on_boundary, has_status
+from ...results.records import Status, are_on_boundary, has_status, quantity
 from ...results.reported import Reported
 from ...results.series import Panel, Points, estimate_panels
 from ..notation import model_names
@@ -71,7 +70,7 @@ def _draw(ax: Axes, results: list[str], panel: Panel, words: Words) -> None:
     legend(ax, {key: entries[key] for key in thinned} | marks)
     held = {name: value for each in shown.values() for name, value in each.held.items()}
     notes = []
-    if x in ("time", "Time") and panel.name in OF_INTERVALS and len(positions) > 1:
+    if x in ("time", "Time") and quantity(panel.name).is_of_interval and len(positions) > 1:
         notes.append("start of interval")
     notes += [f"{words.noun(name)} {words.with_unit(f'{value:.4g}', name)}" for name, value in held.items()]
     if any(note.is_of_median_animal for each in shown.values() for note in each.table["note"]):
@@ -81,7 +80,7 @@ def _draw(ax: Axes, results: list[str], panel: Panel, words: Words) -> None:
         x_label += f" ({', '.join(notes)})"
     ax.set_xlabel(plain(x_label.strip()))
     y_label = words.meaning(panel.name) + words.per_unit(panel.name)
-    if panel.name in SYMBOLS:
+    if quantity(panel.name).symbol:
         y_label += f" ({symbol(panel.name)})"
     ax.set_ylabel(plain(y_label, 32))
     _fit_range(ax, panel)

@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterable
 from itertools import combinations
 
 from ...core.labels import label_text, printable
-from ...results.description import PER_UNIT, Description, Fixed, Form
+from ...results.description import Description, Fixed, Form
 from ...results.findings import Findings
+from ...results.records import quantity
 from ...results.result import Result
 from ..notation import model_names
 from ..rich_text import capitalised, joined
@@ -130,6 +131,6 @@ def _on_constraints(described: Description, words: Words) -> list[str]:
         if len(set(lengths)) == 1 or len(lengths) <= _MOST_LENGTHS:
             shown = f"were {joined(f'{length:.4g}' for length in (lengths if len(set(lengths)) > 1 else lengths[:1]))}"
         units, unit = (f"{words.unit}s", words.unit) if words.unit else ("units of time", "unit")
-        rates = "rates are" if len(PER_UNIT & described.forms.keys()) > 1 else "survival is"
+        rates = "rates are" if sum(quantity(name).is_per_unit for name in described.forms) > 1 else "survival is"
         sentences.append(f"The intervals {shown} {units}, and {rates} given per {unit}.")
     return sentences
