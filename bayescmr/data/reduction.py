@@ -69,6 +69,7 @@ def history_statistics(
         cohort=cohort,
         first_state=first_state,
         unsampled=captures == UNSAMPLED if unsampled.any() else None,
+        dots=captures == UNSAMPLED if (captures == UNSAMPLED).any() else None,
         lost=lost,
         history_maximum=history_maximum(followed, [recovered, site], lost, counts, cohorts),
         origin=origin,

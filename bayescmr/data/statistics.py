@@ -70,7 +70,8 @@ class Statistics:
     known: whole ``"histories"``; only ``"releases"`` and their next encounters, so no cohorts; or per-cohort
     ``"totals"``, where the releases are just one arrangement that has those totals. Only histories have an ``origin``.
     ``doubts`` are on what a model has had to assume about them. With ``known_fates``, each release is one interval in
-    which an animal was watched.
+    which an animal was watched. ``unsampled`` is ``None`` if every dot comes before its animal's marking, where a
+    likelihood has no use for it, but ``dots`` has them even then.
     """
 
     kind: Literal["histories", "releases", "totals"]
@@ -86,6 +87,7 @@ class Statistics:
     cohort: Ints | None = None
     first_state: Ints | None = None
     unsampled: Bools | None = None
+    dots: Bools | None = None
     lost: Bools | None = None
     history_maximum: float | None = None
     origin: Origin | None = None

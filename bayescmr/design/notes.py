@@ -42,6 +42,7 @@ class Interval(Enum):
     NOT_FOUND = "no profile limit was found"
     FULL_LIKELIHOOD = "limits from the full likelihood"
     RECOVERED = "approximate interval from profile limits"
+    UNRELIABLE = "no interval can be trusted here, so use sample()"
 
 
 class RowLabel(NamedTuple):

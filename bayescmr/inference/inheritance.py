@@ -7,7 +7,7 @@ Which results depend on which rows is found by nudging the rows, and seeing whic
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, cached_property, partial
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -33,6 +33,13 @@ _NUMBERS = ["estimate", "se", "lower", "upper"]
 _GAPS = 1e-6, 1e-9, 1e-12
 # Given a row and the side of its boundary, it finds the point at which the row has its other profile limit.
 PointAtLimit: TypeAlias = Callable[[int, int], Floats | None]
+
+
+class _Reach(NamedTuple):
+    """The ``results`` at the profile limit of one input, and the ``spread`` that the other inputs give them there."""
+
+    results: Floats
+    spread: Floats
 
 
 class Inheritance:
@@ -99,9 +106,9 @@ class Inheritance:
         for result, inputs in self._on_boundary.items():
             if notes[result].status is Status.BOUNDARY and self._copies[result] < 0:
                 error = numbers[result, 1] if keeps_errors else np.nan
-                reached = np.array([at_limit(each)[result] for each in inputs.tolist()])
+                limits = [at_limit(each) for each in inputs.tolist()]
                 estimate, lower, upper, notes[result] = self._at_boundary(
-                    result, inputs, reached, numbers[result], notes[result]
+                    result, inputs, limits, numbers[result], notes[result]
                 )
                 numbers[result] = estimate, error, lower, upper
         is_ordinary = has_status(notes, Status.ESTIMATED) & has_status(own["note"], Status.ESTIMATED)
@@ -119,15 +126,18 @@ class Inheritance:
         return table
 
     def _at_boundary(
-        self, result: int, inputs: Ints, reached: Floats, own: Floats, note: Note
+        self, result: int, inputs: Ints, limits: list[_Reach], own: Floats, note: Note
     ) -> tuple[float, float, float, Note]:
         """The estimate, the limits and the note of a result that depends on these ``inputs`` on their boundaries.
 
-        ``reached`` has the result at the profile limit of each input. The log likelihood falls linearly from a
+        ``limits`` has the results at the profile limit of each input. The log likelihood falls linearly from a
         boundary, so the inputs cannot all be at their limits at once, and the furthest one counts. That distance and
         the delta method's are combined as the root of their sum of squares (the method of Zou and Donner 2008).
         """
         estimate, _, lower, upper = own
+        reached, spreads = np.array([(each.results[result], each.spread[result]) for each in limits]).T
+        if self._is_undefined[result]:
+            return np.nan, np.nan, np.nan, replace(note, interval=Interval.UNRELIABLE)
         if direction := self._divergence[result]:
             estimate, note = direction * np.inf, replace(note, status=Status.ENDLESS)
         if np.isnan(reached).any():
@@ -140,6 +150,11 @@ class Inheritance:
         if direction or np.isnan(lower + upper) or has_status(self._notes[inputs], Status.ENDLESS).any():
             return estimate, np.nan, np.nan, note
         moves, rows = reached - estimate, self._function.rows
+        # The distances can be combined only if the inputs act about additively, which in a ratio they do not.
+        spread, together = self._spread_at_estimates[result], abs(self._at_all_limits[result] - estimate)
+        is_curved = not (spreads - spread <= 0.25 * (np.abs(moves) + spread) + 1e-9).all()
+        if is_curved or together > 1.5 * np.abs(moves).sum() + 1e-9:
+            return estimate, np.nan, np.nan, replace(note, interval=Interval.UNRELIABLE)
         lower = max(estimate - np.linalg.norm([estimate - lower, moves.min(initial=0)]), rows.joined("low")[result])
         upper = min(estimate + np.linalg.norm([upper - estimate, moves.max(initial=0)]), rows.joined("high")[result])
         return estimate, lower, upper, replace(note, interval=Interval.RECOVERED)
@@ -171,7 +186,12 @@ class Inheritance:
     def _copies(self) -> Ints:
         """The number of the input that each result merely copies, or -1 if it is no copy."""
         place = {value: number for number, value in enumerate(self._nudged.tolist())}
-        return np.array([place.get(value, -1) for value in self._at(self._nudged).tolist()], np.int64)
+        copies = np.array([place.get(value, -1) for value in self._at(self._nudged).tolist()], np.int64)
+        # The largest or the median of several inputs is one of them too, but not always the same one.
+        for inputs in np.random.default_rng(0).uniform(0.1, 0.9, (8 if len(place) > 1 else 0, len(self._nudged))):
+            results = self._at(inputs)
+            copies[(results != inputs[copies]) & ~np.isnan(results)] = -1
+        return copies
 
     @cached_property
     def _on_boundary(self) -> dict[int, Ints]:
@@ -179,33 +199,66 @@ class Inheritance:
 
     @cached_property
     def _move_with_estimates(self) -> Bools:
-        return self._move_with(has_status(self._notes, Status.ESTIMATED, Status.CONFOUNDED))
+        """Which results depend on a row that is on no boundary, perhaps only once the others have left theirs."""
+        chosen = has_status(self._notes, Status.ESTIMATED, Status.CONFOUNDED)
+        # Beside an endless number, a change in any other would be lost in rounding.
+        inside = np.where(has_status(self._notes, Status.ENDLESS), 1e4, self._nudged[self._twin])
+        one, other = self._at(inside), self._at(np.where(chosen, self._values, inside))
+        return self._move_with(chosen) | ~np.isclose(one, other, rtol=1e-9, atol=0, equal_nan=True)
+
+    @cached_property
+    def _spread_at_estimates(self) -> Floats:
+        return self._spread(self._values)
+
+    def _spread(self, inputs: Floats) -> Floats:
+        """Roughly half the width of each result's interval at these inputs, from those that are on no boundary."""
+        lower, upper = (self._inputs[name].to_numpy(float) for name in ("lower", "upper"))
+        is_open, squares = has_status(self._notes, Status.ESTIMATED), np.zeros(len(self._results))
+        for number in np.unique(self._twin[is_open & np.isfinite(lower + upper)]):
+            low, high = (self._at(np.where(self._twin == number, end, inputs)) for end in (lower, upper))
+            with np.errstate(invalid="ignore", over="ignore"):
+                squares += np.nan_to_num(np.square((high - low) / 2))
+        return np.sqrt(squares)
+
+    @cached_property
+    def _at_all_limits(self) -> Floats:
+        """The results with every input that is on a boundary at its other limit."""
+        side, lower, upper = (self._inputs[name].to_numpy(float) for name in ("side", "lower", "upper"))
+        limits = np.where(side < 0, upper, lower)
+        return self._at(np.where((side != 0) & np.isfinite(limits), limits, self._values))
+
+    @cached_property
+    def _is_undefined(self) -> Bools:
+        """Which results, like 0 / 0, depend on how fast each input comes to its boundary."""
+        rates = np.random.default_rng(0).uniform(1, 10, len(self._twin))[self._twin]
+        even, uneven = self._near_boundaries(1e-9), self._near_boundaries(1e-9 * rates)
+        return (self._divergence == 0) & (np.abs(even - uneven) > 1e-3 * (1 + np.abs(even)))
+
+    def _near_boundaries(self, gaps: Floats | float) -> Floats:
+        """The results when the inputs that are on a boundary are so far from it."""
+        side, low, high = (self._inputs[name].to_numpy(float) for name in ("side", "low", "high"))
+        is_endless = (side > 0) & (high == np.inf)
+        shares = self._values / self._values[is_endless].max(initial=1)
+        near = np.where(side < 0, low + gaps, np.where(is_endless, shares / gaps, high - gaps))
+        return self._at(np.where(side == 0, self._values, near))
 
     @cached_property
     def _divergence(self) -> Ints:
         """+1 or -1 for a result that runs off to infinity as the inputs come to their boundaries, and otherwise 0."""
-        side, low, high = (self._inputs[name].to_numpy(float) for name in ("side", "low", "high"))
-        is_endless = (side > 0) & (high == np.inf)
-        shares = self._values / self._values[is_endless].max(initial=1)
-
-        def at_gap(gap: float) -> Floats:
-            near = np.where(side < 0, low + gap, np.where(is_endless, shares / gap, high - gap))
-            return self._at(np.where(side == 0, self._values, near))
-
         with np.errstate(invalid="ignore"):
-            far, middle, near = map(at_gap, _GAPS)
+            far, middle, near = map(self._near_boundaries, _GAPS)
             is_steep = np.abs(middle - far) > 1e-3 * (1 + np.abs(far))
             return np.where(is_steep & (np.abs(near - middle) > 0.5 * np.abs(middle - far)), np.sign(near - far), 0)
 
-    def _at_profile_limit(self, point_at_limit: PointAtLimit, number: int) -> Floats:
+    def _at_profile_limit(self, point_at_limit: PointAtLimit, number: int) -> _Reach:
         """The results where one input that is on a boundary has its other limit, and the rest have adjusted to it."""
         source, row, side = self._inputs[["source", "row", "side"]].iloc[number].astype(int)
         limit = self._inputs["upper" if side < 0 else "lower"].iloc[number]
         point = point_at_limit(row, side) if source == 0 and np.isfinite(limit) else None
         if point is None:
-            return np.full(len(self._results), np.nan)
+            return _Reach(*np.full((2, len(self._results)), np.nan))
         moved = [self._function.sources[each].function(point[None])[0, rows] for each, rows in self._read.items()]
-        return self._at(np.concatenate(moved))
+        return _Reach(self._at(np.concatenate(moved)), self._spread(np.concatenate(moved)))
 
     def _resting_on(self, chosen: Bools) -> dict[int, Ints]:
         """The ``chosen`` inputs that each result depends on. Inputs that are one value of the model count once."""
@@ -219,8 +272,14 @@ class Inheritance:
         """Which results change when the ``chosen`` inputs do."""
         if not chosen.any():
             return np.zeros(len(self._results), bool)
-        moved = self._at(np.where(chosen, self._nudged[self._twin], self._values))
-        return ~np.isclose(moved, self._results, rtol=1e-9, atol=0, equal_nan=True)
+        tries = [np.where(chosen, self._nudged[self._twin], self._values)]
+        # A probability that is confounded could be anywhere, and a comparison changes only with a large move.
+        is_anywhere = chosen & has_status(self._notes, Status.CONFOUNDED) & (self._inputs["high"].to_numpy(float) <= 1)
+        if is_anywhere.any():
+            tries += [np.where(is_anywhere, far, self._values) for far in (0.01, 0.99)]
+        return np.max(
+            [~np.isclose(self._at(x), self._results, rtol=1e-9, atol=0, equal_nan=True) for x in tries], axis=0
+        )
 
     def _at(self, inputs: Floats) -> Floats:
         given, start = {}, 0

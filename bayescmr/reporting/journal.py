@@ -187,7 +187,9 @@ def _context(frame: pd.DataFrame) -> Mapping[str, Any]:
 
     A table that has lost its result's context, or never had one, may still show what its times are.
     """
-    guessed: dict[str, Any] = {"posterior": "r_hat" in frame}
+    # Below a posterior's rows, those of a fit have a standard error and no effective sample size.
+    has_fits = {"se", "ess_bulk"} <= set(frame) and (frame["ess_bulk"].isna() & (frame["se"] > 0)).any(axis=None)
+    guessed: dict[str, Any] = {"posterior": "r_hat" in frame and not has_fits}
     if list(frame.columns).count("time") == 1 or "time" in frame.index.names:
         times = frame["time"] if "time" in frame else frame.index.get_level_values("time")
         guessed["clock"] = "year" if clock_word(times.dropna().unique().tolist()) == "year" else "time"
@@ -255,7 +257,8 @@ def _estimates(
         frame["time"] = frame["time"].astype(object).where(frame["time"].notna(), frame.pop("session").astype(object))
     # Before the estimates, a column of either name is a user's variable.
     overlap = {"overlap", "prior_overlap"} - set(frame.loc[:, : pair[0]])
-    unshown = [*pair, "lower", "upper", "r_hat", "ess_bulk", *overlap, *words.context.get("single", ())]
+    unshown = [*pair, "lower", "upper", "r_hat", "ess_bulk", *overlap]
+    unshown += [name for name in words.context.get("single", ()) if name in frame and frame[name].nunique() <= 1]
     keys = frame.drop(columns=unshown, errors="ignore")
     columns = [replace(column, key=True) for column in _plain_columns(keys, words)]
     is_posterior = bool(words.context.get("posterior"))
@@ -310,7 +313,13 @@ def _comparison(frame: pd.DataFrame, words: Words) -> tuple[list[TextColumn], li
     """
     if not {"weight", "stacking_weight"} & set(frame):
         return [], []
-    criterion = f"Q{AICC}" if "qaicc" in frame or frame.attrs.get("c_hat", 1) != 1 else AICC
+    if "qaicc" in frame or frame.attrs.get("c_hat", 1) != 1:
+        criterion = f"Q{AICC}"
+    elif "aicc" in frame or "structure" in frame.attrs:
+        criterion = AICC
+    else:
+        # After a join, pandas keeps nothing that would tell AICc from QAICc.
+        criterion = ""
     is_whole = {"deviance", "aic"} <= set(frame) or {"se_waic_diff", "p_waic"} <= set(frame)
     frame = frame.drop(
         columns=[x for name in _SPARE if name in frame and is_whole for x in _SPARE[name]], errors="ignore"

@@ -89,7 +89,7 @@ class Description:
             model_facts=_model_facts(specification, links, uneven),
             remarks=remarks,
             forms={
-                x.name: _form(x, formulas[x.name], links.get(x.name, ""), _idle_in(x.name, bound))
+                x.name: _form(x, formulas[x.name], links.get(x.name, ""), bound)
                 for x in design.parameters
                 if x.name in formulas
             },
@@ -125,13 +125,6 @@ def single_variables(bound: BoundModel) -> set[str]:
     sizes = {"state": len(bound.state_labels), "site": len(bound.stats.sites)}
     given = [*bound.stats.covariates, *(bound.design.variables.by_time if bound.design.variables else ())]
     return {name for name, size in sizes.items() if size == 1} - {str(name).casefold() for name in given}
-
-
-def _idle_in(parameter: str, bound: BoundModel) -> set[str]:
-    """The factors of a parameter's formula that have only one value, so that it does not vary with them."""
-    matrices = [each.matrix for each in bound.design.predictors if each.name == parameter]
-    constant = {name for matrix in matrices for name, others in matrix.vanished.items() if not others}
-    return single_variables(bound) | constant
 
 
 def _terms(formula: Formula, idle: set[str]) -> list[tuple[Factor, ...]]:
@@ -185,11 +178,14 @@ def _years(stats: Statistics) -> str:
     return f" ({stats.times[0]}\N{EN DASH}{stats.times[-1]})" if clock_word(stats.times) == "year" else ""
 
 
-def _form(parameter: Parameter, given: Any, link: str, idle: set[str]) -> Form:
+def _form(parameter: Parameter, given: Any, link: str, bound: BoundModel) -> Form:
     if (formula := parameter.formula) is None:
         return Form(given)
     across = parameter.across[0] if parameter.across else ""
-    return Form(given, link, _terms(formula, idle), formula.random, formula.offsets, across)
+    # A parameter does not vary with a term that has no coefficient.
+    lost = {name for each in bound.design.predictors if each.name == parameter.name for name in each.matrix.vanished}
+    terms = [term for term in _terms(formula, single_variables(bound)) if ":".join(x.text for x in term) not in lost]
+    return Form(given, link, terms, formula.random, formula.offsets, across)
 
 
 def _on_reading(reading: Mapping[str, Any], design: Design) -> list[str]:

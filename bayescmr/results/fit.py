@@ -11,7 +11,7 @@ from scipy import sparse
 
 from ..assessment.assumptions import Assumptions
 from ..assessment.goodness import GoodnessOfFit, beyond_the_verdict, goodness_of_fit, is_simulated
-from ..assessment.sufficiency import doubts_on_few_recaptures
+from ..assessment.sufficiency import doubts_on_few_recaptures, doubts_on_sure_capture
 from ..assessment.variance_components import VarianceComponents, variance_components
 from ..core.arrays import Floats, Ints, plain_number
 from ..core.errors import ModelError
@@ -207,7 +207,12 @@ class FitResult(Result):
     def count_doubts(self) -> list[str]:
         if not self.bound.counts_animals:
             return []
-        return doubts_on_counts(self.brief_derived["note"]) + doubts_on_few_recaptures(self.bound)
+        notes = self.brief_derived["note"]
+        return (
+            doubts_on_counts(notes)
+            + doubts_on_few_recaptures(self.bound)
+            + doubts_on_sure_capture(self._brief[0], notes)
+        )
 
     def profile(self, parameter: str | None, where: Mapping[str, Any], progress: bool = False) -> pd.DataFrame:
         is_derived = parameter in {real.name for real in self.derived_rows.reals}

@@ -161,8 +161,9 @@ class Result(Reported):
         random = doubts_on_model(self.specification, self._most_mixed, self.uses_priors) if is_mixed else []
         # A posterior under the Poisson form is the same however its animals are divided into populations.
         heeds_groups = not (self.has_draws and self.specification.is_poisson)
+        start = self.kernel.values(self.coordinates.start)
         return [
-            *doubts_on_data(self.bound, self.specification.data.reading, self.kernel.values(self.coordinates.start)),
+            *doubts_on_data(self.bound, self.specification.data.reading, start, self._fitted_values),
             *self.bound.doubts,
             *self.bound.design.doubts,
             *(doubts_on_groups(self.specification, self.maximum) if self.maximum and heeds_groups else []),
@@ -170,6 +171,12 @@ class Result(Reported):
             *random,
             *doubts_on_heterogeneity(self.specification, self.maximum),
         ]
+
+    @property
+    def _fitted_values(self) -> Floats:
+        if self.maximum is None:
+            return self.kernel.values(self.central)
+        return self.maximum.kernel.values(self.maximum.best.free)
 
     @property
     def _most_mixed(self) -> Floats:

@@ -115,6 +115,35 @@ def test_a_group_that_was_not_sought_at_first(sexed, kind):
     assert "No animal with" not in said(kind(sexed).fit()) + said(cmr.CJS(data).fit())
 
 
+def test_a_gap_at_the_first_chance_of_an_encounter(frogs, sexed):
+    males = without_captures(sexed, 1, sexed.covariates["sex"] == "M")
+    assert "No animal with sex M was caught at time 2" in said(cmr.CJS(males, phi="~sex", p="~sex").fit())
+    marked = without_captures(frogs, 1, [history[0] == "1" for history in frogs.histories])
+    assert "No marked animal was caught at time 2" in said(cmr.CJS(marked).fit())
+    recoveries = [[round(50 * 0.7 ** (j - i)) if j > 0 else 0 for j in range(i, 5)] for i in range(5)]
+    banded = cmr.MArray([500] * 5, [[0] * (4 - i) for i in range(4)], recoveries=recoveries)
+    assert "No animal was found dead after time 1" in said(cmr.Multistate(banded, p=0).fit())
+
+
+def test_a_poor_night_is_no_gap():
+    for seed in range(15):
+        data = closed_study(np.tile([0.3, 0.4, 0.6, 0.05, 0.6], (120, 1)), seed)
+        assert "no first capture" not in said(cmr.Closed(data, p="~time").fit())
+
+
+def test_a_session_without_first_captures():
+    data = cmr.simulate([80, 60, 60, 0], phi=0.8, p=0.4, secondary=[3] * 4, seed=1)
+    assert "no first capture in session 4" in said(cmr.RobustDesign(data, emigration="none").fit())
+
+
+@pytest.mark.parametrize("code", [0, -9, 999])
+def test_a_code_for_a_missing_mass(frogs, code):
+    mass = np.random.default_rng(1).normal(20, 3, len(frogs.counts)).round(1)
+    coded = frogs.assign(mass=np.where(np.arange(len(mass)) % 20 == 0, code, mass))
+    assert f"mass is {code} for" in said(cmr.CJS(coded, phi="~mass").fit())
+    assert not cmr.CJS(frogs.assign(mass=(mass - 20).round()), phi="~mass").fit().doubts
+
+
 def test_a_year_without_recoveries_is_named_with_the_rule_that_mends_it():
     recoveries = [[round(50 * 0.7 ** (j - i)) if j < 4 else 0 for j in range(i, 5)] for i in range(5)]
     data = cmr.MArray([500] * 5, [[0] * (4 - i) for i in range(4)], recoveries=recoveries)
@@ -146,11 +175,15 @@ def test_a_group_without_recaptures_gets_no_estimates_of_its_own(frogs):
 
 def test_animals_that_were_chosen_or_sorted_by_their_captures(frogs, sexed):
     often = frogs.filter([history.count("1") > 1 for history in frogs.histories])
-    assert "No animal was caught only once" in said(cmr.CJS(often).fit())
+    assert "No animal was caught fewer than 2 times" in said(cmr.CJS(often).fit())
+    oftener = frogs.filter([history.count("1") > 2 for history in frogs.histories])
+    assert "fewer than 3 times" in said(cmr.CJS(oftener).fit())
+    counted = frogs.assign(n=[float(history.count("1")) for history in frogs.histories])
+    assert "n follows from each animal's number" in said(cmr.CJS(counted, p="~n").fit())
     is_kept = [x.index("1") < 4 or sex == "F" for x, sex in zip(sexed.histories, sexed.covariates["sex"], strict=True)]
     assert "no first capture of an animal with sex M at time 5" in said(cmr.Pradel(sexed.filter(is_kept)).fit())
     sorted_ = frogs.assign(often="captures > 2", late="cohort > 2")
-    assert "often was made from" in said(cmr.CJS(sorted_, p="~often").fit())
+    assert "often follows from" in said(cmr.CJS(sorted_, p="~often").fit())
     assert "late was made from" in said(cmr.Pradel(sorted_, phi="~late").fit())
     assert not cmr.CJS(sorted_, phi="~late").fit().doubts
     assert not cmr.Pradel(frogs.filter("captures > 0").filter("cohort <= 5")).fit().doubts

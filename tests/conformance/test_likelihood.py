@@ -81,7 +81,12 @@ def test_expected_counts_give_the_true_values_back(expected):
             free = own.free_for(values | {"f0": seen / caught - seen})
             assert np.abs(own.bound.kernel(own.coordinates, census="poisson").evaluate(free)[1]).max() < 1e-6
             rows = fit.derived[:2].assign(truth=seen / caught).dropna(subset="se")
-            assert (np.abs(rows["estimate"] - rows["truth"]) < rows["se"]).all()
+            if any(doubt.startswith("A capture probability is estimated at 1") for doubt in fit.doubts):
+                # That half an animal can carry the maximum along a flat ridge, to where only a profile shows it.
+                limits = fit.profile(fit.derived["parameter"][0]).loc[rows.index]
+                assert rows["truth"].between(limits["lower"], limits["upper"]).all()
+            else:
+                assert (np.abs(rows["estimate"] - rows["truth"]) < rows["se"]).all()
         assert fit.neg2lnl <= -2 * model.log_likelihood(values)
         return
     assert fit.neg2lnl == pytest.approx(-2 * model.log_likelihood(values), abs=1e-5)

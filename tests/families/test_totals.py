@@ -147,7 +147,9 @@ def test_a_total_says_when_it_lacks_a_group(way, session):
     fit = cmr.RobustDesign(data, p="~1", emigration="none", fixed=fixed).fit()
     totals = rows_of(fit.derived, "N_total")
     assert totals["note"].str.contains("sex M").tolist() == [k == session for k in range(3)]
-    assert np.isnan(totals["se"].iloc[session]) == (way != "unsaid" and session > 0)
+    assert np.isnan(totals["se"].iloc[session]) and ("not sampled" in totals["note"].iloc[session]) == (way != "unsaid")
+    growth = fit.derive(lambda v: v("N_total", session=3) / v("N_total", session=session + 1))
+    assert np.isnan(growth["se"][0]) and growth["note"][0].startswith("confounded")
 
 
 def test_the_profile_of_a_total_does_not_depend_on_an_unused_column():

@@ -57,6 +57,40 @@ def test_a_row_alone_keeps_its_interval_unless_a_scale_is_chosen():
         assert plain["lower"] == pytest.approx(plain["estimate"] - 1.959964 * plain["se"])
 
 
+def test_a_function_that_is_far_from_additive_at_a_boundary_gets_no_interval():
+    data = cmr.FateHistories(["10"] * 74 + ["11"], covariates={"kind": list("a" * 40 + "b" * 15 + "c" * 20)})
+
+    def risks(v):
+        a, b, c = 1 - v("phi")
+        return {"relative risk": a / c, "both die": a * b, "undefined": a / b}
+
+    table = cmr.KnownFate(data, phi="~kind").fit().derive(risks)
+    assert table["note"].str.contains("use sample").all() and table[["lower", "upper"]].isna().all(axis=None)
+    assert table["estimate"].tolist() == pytest.approx([0, 0, np.nan], abs=1e-6, nan_ok=True)
+
+
+def test_a_sum_with_an_endless_number_does_not_take_the_rest_as_known():
+    many = closed_study(np.full((600, 4), 0.08), 1)
+    histories = [*many.histories, "1000", "0100", "0010", "0001"]
+    kinds = {"kind": ["F"] * len(many.counts) + ["J"] * 4}
+    data = cmr.CaptureHistories(histories, [*many.counts, 2, 2, 2, 2], covariates=kinds)
+    row = cmr.Closed(data, p="~kind", likelihood="full").fit().derive(lambda v: v("N").sum()).iloc[0]
+    assert row["estimate"] == np.inf and np.isnan(row["lower"])
+
+
+def test_a_comparison_of_a_confounded_row_is_confounded(dippers):
+    table = cmr.CJS(dippers, phi="~time", p="~time").fit().derive(lambda v: v("phi")[-2:] > 0.2)
+    assert table["note"][0] == "" and table["note"][1].startswith("confounded")
+
+
+def test_joined_tables_claim_no_more_than_they_show(dippers):
+    fits = {p: cmr.CJS(dippers, p=p).fit() for p in ("~1", "~Time")}
+    places = pd.concat([fits["~1"].estimates.assign(state=name) for name in ("Ohio", "Utah")])
+    assert "Utah" in cmr.Table(places).to_markdown()
+    ranked = cmr.compare(fits, c_hat=2)[["delta", "weight"]].join(pd.DataFrame({"cost": [1, 2]}, list(fits)))
+    assert "ΔAIC" not in cmr.Table(ranked).to_markdown()
+
+
 def test_only_the_results_that_read_a_boundary_inherit_it(by_sex):
     table = by_sex.derive(lambda v: {"span": -1 / np.log(v("phi")), "none": v("phi", sex="F") * 0})
     assert table["estimate"][0] == np.inf and table["lower"][0] == pytest.approx(36 / DROP, rel=1e-3)

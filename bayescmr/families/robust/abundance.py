@@ -77,12 +77,14 @@ def _notes_on_totals(stats: Statistics, design: Design, sessions: Sessions, firs
         who = " and ".join(f"{name} {label_text(column.iloc[units[0]])}" for name, column in stats.groups.items())
         is_unsampled = _are_unsampled(stats, design, sessions, units, own_state)
         for time in lacking.tolist():
-            rows = np.flatnonzero((session == time) & (state == own_state))
             if is_unsampled[time]:
-                cause = Confounding(cause=f"animals with {who} were not sampled then", is_void=True)
-                notes = changed(notes, rows, status=Status.CONFOUNDED, confounding=cause)
+                cause = f"animals with {who} were not sampled then"
             elif catch[is_own].mean() >= _USUAL_CATCH:
-                notes[rows] = notes[rows[0]].with_remark(f"it counts no animal with {who}, since none was caught")
+                cause = f"no animal with {who} was caught then, although many were at other times"
+            else:
+                continue
+            rows, confounding = (session == time) & (state == own_state), Confounding(cause=cause, is_void=True)
+            notes = changed(notes, rows, status=Status.CONFOUNDED, confounding=confounding)
     return notes
 
 
@@ -93,9 +95,9 @@ def _are_unsampled(stats: Statistics, design: Design, sessions: Sessions, units:
     is_unsampled = (sessions.p[strata] == ZERO).all(axis=(0, 2))
     # Before a group's first capture its p is 0 only because nothing uses it.
     is_unsampled[: stats.cohort[units].min()] = False
-    if stats.unsampled is not None:
+    if stats.dots is not None:
         starts = np.cumsum([0, *stats.secondary[:-1]])
-        is_unsampled |= np.logical_and.reduceat(stats.unsampled[units].all(axis=0), starts)
+        is_unsampled |= np.logical_and.reduceat(stats.dots[units].all(axis=0), starts)
     return is_unsampled
 
 
