@@ -172,7 +172,8 @@ def write(data: CaptureData, path: FilePath, *, format: str | None = None, **opt
     if data.has_known_fates and name != "inp":
         raise DataError(f"{target}: known fates are written as MARK's pairs. Give the file the suffix .inp.")
     covariates = data.covariates if isinstance(data, CaptureHistories) else {}
-    for covariate in (key for key, column in covariates.items() if column.isna().any()):
+    if incomplete := [key for key, column in covariates.items() if column.isna().any()]:
+        covariate = incomplete[0]
         raise DataError(
             f"{target}: covariate {covariate!r} has missing values, so the file could not be read back. Leave it out "
             f"with data.drop({covariate!r}), or keep data.filter('!is.na({covariate})')."
@@ -261,7 +262,8 @@ def _field_table(
 def _read_several(sources: list[Source], format: str | None, options: Options) -> CaptureData:
     others = [source.name for source in sources if (format or detect(source, options)) != "surge"]
     if others or not sources:
-        raise DataError(f"{''.join(others[:1]) or 'path'}: only SURGE files are read as a list. Give one path.")
+        place = others[0] if others else "path"
+        raise DataError(f"{place}: only SURGE files are read as a list. Give one path.")
     record(format="surge", encoding=", ".join(dict.fromkeys(source.encoding for source in sources)))
     return read_surge(sources, options)
 

@@ -64,8 +64,8 @@ def bundle(argument: str, options: Sequence[click.Option]) -> Decorator:
 
 def refuse(given: Iterable[str], reason: str) -> None:
     """Stop if any of these options was given: one that was ignored would mislead."""
-    for keyword in sorted(given):
-        raise click.UsageError(f"{flag(keyword)} {reason}")
+    if keywords := sorted(given):
+        raise click.UsageError(f"{flag(keywords[0])} {reason}")
 
 
 def read_data(paths: Sequence[str], reading: Keywords, file_format: str = "") -> "CaptureData":

@@ -110,7 +110,9 @@ def _release_table(stats: Statistics, by: str | Sequence[str], dead: bool) -> pd
     kinds, times, offset = (stats.sites, stats.times, n_states) if dead else (stats.states, stats.times[1:], 0)
     chosen = (releases.outcome >= offset) & (releases.outcome < offset + len(kinds))
     counts, weights = np.zeros((len(first), len(times) * len(kinds))), stats.counts[releases.unit]
-    column = (releases.end - (not dead)) * len(kinds) + releases.outcome - offset
+    # No animal is recaptured on the first occasion, so the live columns start at the second.
+    end = releases.end if dead else releases.end - 1
+    column = end * len(kinds) + releases.outcome - offset
     np.add.at(counts, (row[chosen], column[chosen]), weights[chosen])
     released, never = totals(row, weights), totals(row, weights * (releases.outcome == NEVER))
     headers = [time if len(kinds) == 1 else f"{time} {kind}" for time in times for kind in kinds]
@@ -156,7 +158,8 @@ def with_reading(data: _Data, reading: Mapping[str, Any]) -> _Data:
 def describe(data: CaptureData, with_groups: bool = True) -> str:
     facts = [f"{round(data.n_animals, 2):,} animals", f"{data.n_occasions} occasions"]
     if data.has_known_fates:
-        facts[-1] = f"known fates over {data.n_occasions - 1} interval{'s' * (data.n_occasions > 2)}"
+        noun = "intervals" if data.n_occasions > 2 else "interval"
+        facts[-1] = f"known fates over {data.n_occasions - 1} {noun}"
     if data.secondary:
         facts[-1] += f" in {len(data.secondary)} sessions"
     if len(data.states) > 1:

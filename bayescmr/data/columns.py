@@ -165,7 +165,8 @@ class Column:
             word = len(text) > 2 and text in (text.lower(), text.upper(), text.title(), text.capitalize())
             if word and not self.blank[code] and usual.setdefault(text.casefold(), text) != text:
                 values[code] = usual[text.casefold()]
-        for code in [code for code, value in enumerate(values) if value != self.values[code]][:1]:
+        if changed := [code for code, value in enumerate(values) if value != self.values[code]]:
+            code = changed[0]
             warn(
                 f"{self.place_of(code)}: in column {self.header!r}, {self.values[code]!r} was read as {values[code]!r}."
             )

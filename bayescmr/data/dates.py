@@ -82,7 +82,9 @@ def month_in(text: str) -> int:
 def season_year(text: str) -> int:
     """The first year of a season such as 2007/08, 2007-2008 or 99/00, or 0."""
     found = re.fullmatch(r"\D*(\d\d|\d{4})\D+(\d\d|\d{4})\D*", text)
-    start = found and (int(found[2]) - int(found[1])) % 100 == 1 and calendar_date(int(found[1]), 1, 1)
+    if not found or (int(found[2]) - int(found[1])) % 100 != 1:
+        return 0
+    start = calendar_date(int(found[1]), 1, 1)
     return start.year if start else 0
 
 

@@ -80,7 +80,7 @@ def role(header: str) -> str | None:
 def event_time(header: str) -> str | None:
     """``"date"`` or ``"year"`` for a header such as "ringing date": the time, in a table of one kind of event."""
     found = _EVENT_TIME.fullmatch(key(header))
-    return found and (found[1] or found[2])
+    return (found[1] or found[2]) if found else None
 
 
 def usual_names(part: str) -> list[str]:
@@ -132,7 +132,8 @@ def _names_occasions(names: list[str], headers: Sequence[str]) -> bool:
     numbers = [int(name) for name in names if name.isdecimal() and len(name) < 9]
     if len(numbers) == len(names) and len(set(numbers)) > 1 and all(number in YEARS for number in numbers):
         return True
-    if len(set(names)) < len(names) - (len(names) > 4) or any(re.fullmatch(r"-?\d*[.,]\d+", n) for n in names):
+    repeats_allowed = 1 if len(names) > 4 else 0
+    if len(set(names)) < len(names) - repeats_allowed or any(re.fullmatch(r"-?\d*[.,]\d+", n) for n in names):
         return False
     if len(numbers) < len(names):
         return not any(name.isdecimal() for name in names)

@@ -92,7 +92,8 @@ class CaptureHistories(CaptureData):
         )
         if not signed.any():
             raise DataError(f"{where(0)}: every count is 0, so there are no animals. Check the count columns.")
-        if captures.shape[1] < 2 - bool(found_sites):
+        fewest_occasions = 1 if found_sites else 2
+        if captures.shape[1] < fewest_occasions:
             raise DataError(f"{where(0)}: the histories have one occasion. At least two are needed.")
         self.title = str(title)
         self.states = _ordered(found_states, states, "states", where(0))
@@ -422,11 +423,15 @@ def codes_of(data: CaptureHistories) -> Codes:
 
 def history_labels(data: CaptureHistories) -> list[str]:
     """Each row's history, with its loss or recovery in words."""
-    rows = zip(data.histories, data.counts.tolist(), data.recoveries, strict=True)
-    return [
-        text + " lost" * (count < 0) + (" recovered {} at {}".format(*dead) if dead else "")
-        for text, count, dead in rows
-    ]
+    labels = []
+    for label, count, recovery in zip(data.histories, data.counts.tolist(), data.recoveries, strict=True):
+        if count < 0:
+            label += " lost"
+        if recovery:
+            interval, site = recovery
+            label += f" recovered {interval} at {site}"
+        labels.append(label)
+    return labels
 
 
 def arguments_of(data: CaptureHistories) -> dict[str, Any]:

@@ -118,7 +118,8 @@ def release_statistics(
     labels = checked_labels(times, released.shape[1], "times")
     events = live if dead is None else np.concatenate([live, dead], axis=4)
     never = released - events.sum(axis=(3, 4))
-    for at_group, at_time, at_state in np.argwhere(never < -ROUNDING * released)[:1]:
+    if (too_many := never < -ROUNDING * released).any():
+        at_group, at_time, at_state = np.argwhere(too_many)[0]
         which = "".join(f", {name} {levels[at_group]}" for name, levels in groups.items())
         which += f", state {states[at_state]}" if len(states) > 1 else ""
         raise DataError(
@@ -161,7 +162,8 @@ def _one_group(level: Any, *arguments: Any) -> tuple[Floats, Floats, Floats]:
     n_times = max(len(dead_rows[0]) if dead_rows else 0, len(live_rows[0]) + 1 if live_rows else 0)
     check_limit("occasions", n_times, "m-array")
     n_rows = max(len(dead_rows), len(live_rows))
-    if not 0 < n_rows == len(released) <= n_times - (recoveries is None):
+    most_rows = n_times - 1 if recoveries is None else n_times
+    if not 0 < n_rows == len(released) <= most_rows:
         raise DataError(
             f"There are {len(released)} releases for {n_rows} rows over {n_times} occasions. Give one release total "
             "and one row for each occasion that an encounter could follow."

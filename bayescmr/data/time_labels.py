@@ -66,7 +66,9 @@ def scales(labels: Sequence[Label]) -> list[Scale]:
         # An occasion within its session, which may or may not be counted afresh.
         found = [Scale(np.array([own[-1] for own in fields], float), "count")]
     if all(len(own) == 1 for own in fields) and not any(scale.kind == "date" for scale in found):
-        return found + _counts(texts, [own[0] for own in fields])[bool(found) :]
+        counts = _counts(texts, [own[0] for own in fields])
+        # The first of the counts takes the numbers as they stand, as any scale that was found already does.
+        return found + counts[1:] if found else counts
     if all(fields) and all(scale.kind != "date" for scale in found):
         leading = np.array([_NUMBER.findall(text.replace("-", " "))[0] for text in texts], float)
         if not found and (np.diff(leading) > 0).all() and len({own[0] for own in fields}) == len(fields):
@@ -108,7 +110,8 @@ def _counts(texts: list[str], digits: list[str]) -> list[Scale]:
         return [*found, Scale((numbers + 50) % 100, "count")]
     if texts != sorted(texts) and top <= _CYCLES[-1] and (np.ptp(numbers) >= len(numbers) or len(numbers) == top == 12):
         wrapped = Scale(numbers, "count", next(cycle for cycle in _CYCLES if cycle >= top))
-        found += [wrapped] * (wrapped.in_order and not found[0].in_order)
+        if wrapped.in_order and not found[0].in_order:
+            found.append(wrapped)
     return found
 
 

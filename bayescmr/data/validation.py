@@ -186,14 +186,13 @@ def checked_intervals(intervals: Any, sizes: Sequence[int], error: type[ValueErr
     except (TypeError, ValueError, OverflowError):
         lengths = ()
     if len(lengths) not in sizes or not all(0 < length < np.inf for length in lengths):
-        raise error(
+        message = (
             f"intervals={intervals!r}: give {' or '.join(map(str, sizes))} positive numbers, the time from each "
             "occasion (in a robust design, each session) to the next."
-            + (
-                " A 0 joins two occasions, and needs a robust design with an interval between every two."
-                * (0 in lengths)
-            )
         )
+        if 0 in lengths:
+            message += " A 0 joins two occasions, and needs a robust design with an interval between every two."
+        raise error(message)
     return lengths
 
 

@@ -64,7 +64,8 @@ def _separator(source: Source, lines: list[str], declared: Sequence[object]) -> 
         if not sample:
             continue
         start = find_start(sample, declared)
-        widths = Counter(len(cells) for _, cells in sample[start.position + start.header :])
+        first_data_row = start.position + 1 if start.header else start.position
+        widths = Counter(len(cells) for _, cells in sample[first_data_row:])
         split = sum(n for width, n in widths.items() if width > 1) > widths.total() / 2
         if start.known and (split or separator != " ") and len(sample[start.position][1]) > 1:
             return separator

@@ -119,7 +119,7 @@ def _header(
     """The header, if any; the position of the table's first row; and the rows of data."""
     start = find_start(sample, declared)
     top, header = start.position, sample[start.position][1] if start.header else []
-    body = sample[top + start.header :]
+    body = sample[top + 1 :] if start.header else sample[top:]
     if exact and not start.known and body and len(header) > len(body[0][1]):
         header, top = [], top + 1  # a title of many words
     if header and body and all(_UNIT.fullmatch(str(cell).strip()) for cell in body[0][1]):

@@ -58,7 +58,8 @@ def read_dimensions(model: Procedure) -> Dimensions:
 def checked_cohorts(model: Procedure, size: Dimensions) -> list[Cohort]:
     """The cohorts, if there are as many as PROC MODEL calls for."""
     cohorts = read_cohorts(model, model.body)
-    n_live, n_dead = (size.n_years - 1) * size.n_states, size.n_years * size.n_states * bool(size.n_sites)
+    n_live = (size.n_years - 1) * size.n_states
+    n_dead = size.n_years * size.n_states if size.n_sites else 0
     if len(cohorts) != size.n_groups * (n_live + n_dead):
         model.head.refuse(
             f"there are {len(cohorts)} cohorts, but these options call for {size.n_groups * (n_live + n_dead)}: "
@@ -73,7 +74,7 @@ def read_mssrvrcv(model: Procedure, cohorts: Sequence[Cohort], size: Dimensions,
     never, remaining = np.zeros(shape), iter(cohorts)
 
     def block(kind: str, group: int, n_years: int) -> Iterator[tuple[tuple[int, int, int], Cohort, str]]:
-        of_group = f", group {codes.groups[group]}" * (size.n_groups > 1)
+        of_group = f", group {codes.groups[group]}" if size.n_groups > 1 else ""
         for year, state in np.ndindex(n_years, size.n_states):
             what = f"the {kind} cohort of year {year + 1}, state {codes.states[state]}{of_group}"
             yield (group, year, state), next(remaining), what
@@ -84,16 +85,17 @@ def read_mssrvrcv(model: Procedure, cohorts: Sequence[Cohort], size: Dimensions,
             cells = live[at][at[1] + 1 :]
             *cells.flat[:], never[at] = cohort.counts(cells.size, what)
             slack[at] = cohort.slack
-        for at, cohort, what in block("dead", group, size.n_years * bool(size.n_sites)):
-            cells = dead[at][at[1] :]
-            if at in slack and abs(cohort.size - never[at]) > cohort.slack + slack[at]:
-                cohort.head.refuse(
-                    f"{what} has {cohort.size:g} animals, but {never[at]:g} of that release were not caught again. "
-                    "Make the two agree: losses on capture come off both the live and the dead cohort."
-                )
-            *cells.flat[:], rest = cohort.counts(cells.size, what)
-            # The live cohort's size is the one that was counted; this one's may have been rounded.
-            never[at] = max(never[at] - cells.sum(), 0) if at in slack else rest
+        if size.n_sites:
+            for at, cohort, what in block("dead", group, size.n_years):
+                cells = dead[at][at[1] :]
+                if at in slack and abs(cohort.size - never[at]) > cohort.slack + slack[at]:
+                    cohort.head.refuse(
+                        f"{what} has {cohort.size:g} animals, but {never[at]:g} of that release were not caught again. "
+                        "Make the two agree: losses on capture come off both the live and the dead cohort."
+                    )
+                *cells.flat[:], rest = cohort.counts(cells.size, what)
+                # The live cohort's size is the one that was counted; this one's may have been rounded.
+                never[at] = max(never[at] - cells.sum(), 0) if at in slack else rest
     return release_statistics(
         never + live.sum(axis=(3, 4)) + dead.sum(axis=(3, 4)),
         live,
@@ -108,8 +110,9 @@ def read_mssrvrcv(model: Procedure, cohorts: Sequence[Cohort], size: Dimensions,
 def pim_rows(size: Dimensions, states: Sequence[str], sites: Sequence[str], hidden: str | None) -> dict[str, int]:
     """The title of each of a group's PIMs in the usual order, with its number of rows."""
     every, n = [*([] if hidden is None else [hidden]), *states], size.n_years
+    n_survival_rows = n if size.seber and sites else n - 1
     return (
-        {f"PHI-{state}": n - (not (size.seber and sites)) for state in every}
+        {f"PHI-{state}": n_survival_rows for state in every}
         | {f"MOV-{state}{other}": n - 1 for state in every for other in every if other != state}
         | {f"P-{state}": n - 1 for state in states}
         | {f"{'LAM' if size.seber else 'F'}-{site}": n for site in sites}

@@ -88,7 +88,7 @@ def read_pims(estimate: Estimate, size: Dimensions, codes: Codes) -> dict[str, A
         triangles.append(_triangle(pim, wanted[titles[pim.key]], fixed, size))
     for title, triangles in found.items():
         if len(triangles) < size.n_groups:
-            each = f" for each of the {size.n_groups} groups" * (size.n_groups > 1)
+            each = f" for each of the {size.n_groups} groups" if size.n_groups > 1 else ""
             head.refuse(f"this model lacks the PIM {title}. Give one{each}, filled with 0 if it is not wanted.")
     highest = max(max(row) for triangles in found.values() for triangle in triangles for row in triangle)
     check_limit("parameters", highest, head.place)

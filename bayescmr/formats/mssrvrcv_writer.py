@@ -44,9 +44,10 @@ def write_mssrvrcv(data: CaptureData, *, recovery: str = "brownie") -> str:
     entries, initial = _starting_model(size, stats.states, sites, hidden, bool(stats.sites))
     n = len(initial) * size.n_groups
     check_limit("parameters", n, _WHAT)
+    rcvopt = " RCVOPT" if size.seber else ""
     lines = [
         title_statement(data.title),
-        f"PROC MODEL NPAR={n} ADDCELL{' RCVOPT' * size.seber} NYRS={size.n_years} NSTRAT={size.n_states} "
+        f"PROC MODEL NPAR={n} ADDCELL{rcvopt} NYRS={size.n_years} NSTRAT={size.n_states} "
         f"NRSTRAT={size.n_sites} NGRPS={size.n_groups};",
     ]
     for group in range(size.n_groups):
@@ -55,7 +56,8 @@ def write_mssrvrcv(data: CaptureData, *, recovery: str = "brownie") -> str:
     for group in range(size.n_groups):
         for title, n_rows in pim_rows(size, stats.states, sites, hidden).items():
             entry = entries.get(title, 0)
-            entry += group * len(initial) * (entry > 0)
+            if entry > 0:
+                entry += group * len(initial)
             lines.append(f"{title}-{suffixes[group]};" if len(suffixes) > 1 else f"{title};")
             lines += [" ".join([str(entry)] * length) + ";" for length in range(n_rows, 0, -1)]
     values = [f"{value:.3g}".removeprefix("0") for value in initial] * size.n_groups
@@ -63,7 +65,7 @@ def write_mssrvrcv(data: CaptureData, *, recovery: str = "brownie") -> str:
     lines.append("\n ".join(" ".join(values[k : k + _PER_LINE]) for k in range(0, n, _PER_LINE)) + ";")
     if stats.sites and tuple(sites) != stats.sites:
         warn(f"{_WHAT} has one character for a site, so {', '.join(stats.sites)} are numbered from 1 in that order.")
-    warn_of_labels(data, _WHAT, kept="title states sites" + " groups" * (len(suffixes) > 1))
+    warn_of_labels(data, _WHAT, kept="title states sites groups" if len(suffixes) > 1 else "title states sites")
     return "\n".join([*lines, "FIXED;", "-2;", "PROC STOP;", ""])
 
 
@@ -79,12 +81,13 @@ def _cohorts(stats: Statistics, chosen: Ints, size: Dimensions) -> Iterator[str]
     table = np.zeros((n_years, n_states, n_years - NEVER, n_states + size.n_sites - NEVER))
     at = (releases.time[chosen], releases.state[chosen], releases.end[chosen], releases.outcome[chosen])
     np.add.at(table, at, stats.counts[releases.unit[chosen]])
-    for dead, heading in enumerate(("LIVE RECAPS", "DEAD RECOVERIES")):
-        for year in range(n_years - 1 + dead):
+    for dead, heading in (False, "LIVE RECAPS"), (True, "DEAD RECOVERIES"):
+        for year in range(n_years if dead else n_years - 1):
             yield f"REM {heading} YEAR ({year + 1});"
             for release in table[year]:
                 cells = release[year:-1, n_states:-1] if dead else release[year + 1 : -1, :n_states]
-                counts = numerals([release[:, n_states * dead :].sum(), *cells.ravel()])
+                cohort = release[:, n_states:] if dead else release
+                counts = numerals([cohort.sum(), *cells.ravel()])
                 total, *rest = (f"{count}." if count.isdigit() else count for count in counts)
                 yield f"cohort={total};" + "".join(f"{count};;" for count in rest)
 
@@ -105,8 +108,9 @@ def _starting_model(
                 free(f"MOV-{state}{other}", min(0.1, 0.5 / len(states)))
     for state in states:
         free(f"P-{state}", 0.3)
-    for site in sites if has_recoveries else ():
-        free(f"{'LAM' if size.seber else 'F'}-{site}", 0.05)
+    if has_recoveries:
+        for site in sites:
+            free(f"{'LAM' if size.seber else 'F'}-{site}", 0.05)
     for k, state in enumerate(states):
         for site in sites:
             if site == sites[min(k, len(sites) - 1)]:

@@ -147,17 +147,17 @@ def _columns(value: RValue, name: str, place: str, whole: bool = False) -> list[
 def _cells(value: RValue, name: str, place: str) -> pd.Series:
     classes, cells = value.attribute("class"), value.values
     if "factor" in classes:
-        levels = [level and clean(level) for level in value.attribute("levels")]
+        levels = [clean(level) if level else level for level in value.attribute("levels")]
         labels = [None if code is None else levels[code - 1] for code in cells]
         return pd.Series(pd.Categorical(labels, [level for level in dict.fromkeys(levels) if level is not None]))
     if value.kind == "STR":
-        cells = [text and clean(text) for text in cells]
+        cells = [clean(text) if text else text for text in cells]
     elif "Date" in classes:
         cells = [None if days is None else (_EPOCH + datetime.timedelta(days)).date() for days in cells]
     elif "POSIXct" in classes:
         zone = _zone("".join(value.attribute("tzone")[:1]), name, place)
         moments = [None if seconds is None else _EPOCH + datetime.timedelta(seconds=seconds) for seconds in cells]
-        cells = [moment and moment.astimezone(zone).date() for moment in moments]
+        cells = [None if moment is None else moment.astimezone(zone).date() for moment in moments]
     return pd.Series(cells, dtype=object)
 
 

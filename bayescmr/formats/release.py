@@ -52,13 +52,16 @@ def read_release(source: Source, options: Options) -> CaptureHistories:
     end = stop.start() if stop else len(text)
     records = replace(source, text="\n" * text.count("\n", 0, heading.end()) + text[heading.end() : end])
     records, options = take_commands(records, heading[1], place, options)
-    _pass_over_models(source, end, occasions * (1 + (options.ldld or options.known_fates)))
+    in_pairs = options.ldld or options.known_fates
+    _pass_over_models(source, end, 2 * occasions if in_pairs else occasions)
     title = _TITLE.search(text, 0, heading.start())
     # A title is free text, which may run over several lines and hold semicolons.
     words = _PROC.split(text[title.end() : heading.start()], maxsplit=1)[0].split() if title else []
     extras = {"title": " ".join(words).strip("; ")} | extras
     data = read_records(records, options, extras, [names.get(k, k) for k in range(1, n_groups + 1)])
-    if (found := data.n_occasions - data.has_known_fates) != occasions:
+    # For known fates, OCCASIONS counts the intervals.
+    found = data.n_occasions - 1 if data.has_known_fates else data.n_occasions
+    if found != occasions:
         raise DataError(
             f"{place}: OCCASIONS={occasions}, but the histories have {found}. Correct one of them"
             + (", or give ldld=True if these are live-dead pairs." if data.n_occasions == 2 * occasions else ".")

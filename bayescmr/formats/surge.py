@@ -69,7 +69,8 @@ def _totals(source: Source, decimal: str | None) -> tuple[Floats, Floats]:
             f"marked, then two triangles whose rows have {n}, ..., 1 numbers. It has {len(numbers) - 1} numbers in "
             f"place of {n + 2 * cells}; look for one missing or extra here."
         )
-    for position in np.flatnonzero(numbers < 0)[:1]:
+    if (negative := numbers < 0).any():
+        position = int(negative.argmax())
         raise DataError(f"{where(position)}: the count {numbers[position]:g} is negative. Correct it.")
     cohort, time = np.triu_indices(n)
     caught, last = np.zeros((2, n, n + 1))
@@ -78,13 +79,17 @@ def _totals(source: Source, decimal: str | None) -> tuple[Floats, Floats]:
     last[cohort, time] = numbers[1 + n + cells : 1 + n + 2 * cells]
     last[:, -1] = caught[:, -1]
     alive, slack = np.cumsum(last[:, ::-1], axis=1)[:, ::-1], ROUNDING * marked[:, None]
-    for i, j in np.argwhere((caught > marked[:, None] + slack) | (last > caught + slack))[:1]:
+    too_many = (caught > marked[:, None] + slack) | (last > caught + slack)
+    if too_many.any():
+        i, j = np.argwhere(too_many)[0]
         raise DataError(
             f"{where(1 + n + int((cohort < i).sum()))}: of the {marked[i]:g} animals of cohort {i + 1}, "
             f"{caught[i, j]:g} are caught on occasion {j + 1} and {last[i, j]:g} seen for the last time then, "
             "which cannot be. Correct the cohort's rows."
         )
-    for i, _ in np.argwhere((np.abs(alive[:, :1] - marked[:, None]) > slack) | (caught > alive + slack))[:1]:
+    unaccounted = (np.abs(alive[:, :1] - marked[:, None]) > slack) | (caught > alive + slack)
+    if unaccounted.any():
+        i, _ = np.argwhere(unaccounted)[0]
         raise DataError(
             f"{where(1 + n + cells + int((cohort < i).sum()))}: the last sightings of cohort {i + 1} "
             f"({alive[i, 0]:g}, with those of the final occasion) do not account for its {marked[i]:g} animals and "

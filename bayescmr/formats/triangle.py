@@ -76,9 +76,10 @@ def _triangle(source: Source, block: list[re.Match[str]], decimal: str | None) -
     check_limit("occasions", n_years, place(1))
     if block[-1].end() == len(source.text):
         raise DataError(f"{place(-1)}: this row does not end in a semicolon. Add one.")
-    for position in range(1, len(block)) if len(banded) > len(rows) else ():
-        if "\n" in block[position][0].strip():
-            raise DataError(f"{place(position)}: this row does not end in a semicolon. Add one.")
+    if len(banded) > len(rows):
+        for position in range(1, len(block)):
+            if "\n" in block[position][0].strip():
+                raise DataError(f"{place(position)}: this row does not end in a semicolon. Add one.")
     dead = np.zeros((n_years, n_years))
     for year, row in enumerate(rows):
         padded = len(row) == n_years > year and not row[:year].any()
@@ -93,9 +94,10 @@ def _triangle(source: Source, block: list[re.Match[str]], decimal: str | None) -
             f"{place(-1)}: the last row must give the number banded in each of the {len(rows)} years above."
         )
     released = np.pad(banded, (0, n_years - len(banded)))
-    for year in np.flatnonzero(dead.sum(axis=1) > released * (1 + ROUNDING))[:1]:
+    if (too_many := dead.sum(axis=1) > released * (1 + ROUNDING)).any():
+        year = int(too_many.argmax())
         raise DataError(
-            f"{place(int(year) + 1)}: {dead[year].sum():g} are recovered, but only {released[year]:g} were banded that "
+            f"{place(year + 1)}: {dead[year].sum():g} are recovered, but only {released[year]:g} were banded that "
             "year. Correct this row or the last."
         )
     return released, dead

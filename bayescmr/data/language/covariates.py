@@ -84,7 +84,8 @@ def _evaluated(text: Any, table: Mapping[str, pd.Series], counts: Floats) -> tup
 
 
 def _refuse_missing(text: str, table: Mapping[str, pd.Series], missing: Bools, places: Places, remedy: str) -> None:
-    for row in np.flatnonzero(missing)[:1].tolist():
+    if missing.any():
+        row = int(missing.argmax())
         names = [own for name in names_in(text) if (own := spelt(name, table)) and pd.isna(table[own].iloc[row])]
         if not names:
             raise ModelError(

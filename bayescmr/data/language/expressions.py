@@ -183,9 +183,10 @@ def unknown(node: ast.expr, scope: Scope) -> Bools:
         if _calls(node, "ifelse"):
             return gaps[0] | np.where(_number(_value(parts[0], scope), parts[0]) != 0, gaps[1], gaps[2])
         settled = missing
-        for part, gap in zip(parts, gaps, strict=True) if isinstance(node, ast.BoolOp) else ():
-            decides = isinstance(node, ast.BoolOp) and isinstance(node.op, ast.Or)
-            settled = settled | (~gap & ((_number(_value(part, scope), part) != 0) == decides))
+        if isinstance(node, ast.BoolOp):
+            for part, gap in zip(parts, gaps, strict=True):
+                decides = isinstance(node.op, ast.Or)
+                settled = settled | (~gap & ((_number(_value(part, scope), part) != 0) == decides))
     return np.any(gaps, axis=0) & ~settled
 
 
@@ -200,7 +201,9 @@ def _finite(node: ast.expr, scope: Scope) -> Floats:
 
 def _checked(values: Floats, node: ast.expr, scope: Scope) -> Floats:
     if not np.isfinite(values).all():
-        for row in np.flatnonzero(~np.isfinite(values) & ~unknown(node, scope))[:1]:
+        wrong = ~np.isfinite(values) & ~unknown(node, scope)
+        if wrong.any():
+            row = int(wrong.argmax())
             raise ModelError(f"{ast.unparse(node)} is {values[row]} where {_at(node, scope, row)}. Shift or recode it.")
     return values
 
@@ -214,7 +217,8 @@ def _classes(node: ast.Call, scope: Scope) -> Column:
     classes = scope.learnt[ast.unparse(node)]
     assert isinstance(classes, Classes)
     codes = classes(_finite(node.args[0], scope))
-    for row in np.flatnonzero((codes == ABSENT) & ~unknown(node, scope))[:1]:
+    if (unclassed := (codes == ABSENT) & ~unknown(node, scope)).any():
+        row = int(unclassed.argmax())
         raise ModelError(
             f"{ast.unparse(node)} has no class where {_at(node, scope, row)}, since its first starts at "
             f"{classes.breaks[0]:g}. Start the breaks lower, or with -Inf."
@@ -263,7 +267,7 @@ def _value(node: ast.expr, scope: Scope) -> Any:
     for left, test, right in zip([node.left, *node.comparators], node.ops, node.comparators, strict=False):
         if isinstance(test, _EQUALITY):
             equal = reduce(np.logical_or, (_equal(left, member, scope) for member in _members(right)), np.False_)
-            results.append(equal ^ isinstance(test, ast.NotEq | ast.NotIn))
+            results.append(np.logical_not(equal) if isinstance(test, ast.NotEq | ast.NotIn) else equal)
         else:
             results.append(apply(partial(_ordered, _ARITHMETIC[type(test)]), left, right))
     return reduce(np.logical_and, results)

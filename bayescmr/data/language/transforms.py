@@ -114,7 +114,7 @@ class Spline:
         return BSpline(knots, np.eye(len(knots) - self.degree - 1)[:, 1:], self.degree)(values)
 
     def __str__(self) -> str:
-        inner = f", knots at {', '.join(f'{knot:.6g}' for knot in self.knots)}" * bool(len(self.knots))
+        inner = f", knots at {', '.join(f'{knot:.6g}' for knot in self.knots)}" if len(self.knots) else ""
         return f"degree {self.degree} from {self.low:.6g} to {self.high:.6g}{inner}"
 
 

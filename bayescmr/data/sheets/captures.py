@@ -198,7 +198,10 @@ def _warn_of_empty(place: str, timeline: Timeline, captures: Array, robust: bool
             if robust
             else "fix p to 0 at those times; give times=[...] to state the occasions yourself."
         )
+        shown = ", ".join(map(str, empty[:12]))
+        if len(empty) > 12:
+            shown += ", ..."
         warn(
-            f"{place}: nothing was caught in {', '.join(map(str, empty[:12]))}{', ...' * (len(empty) > 12)}. Each is "
-            f"still an occasion. If there was no sampling then, {remedy}"
+            f"{place}: nothing was caught in {shown}. Each is still an occasion. If there was no sampling then, "
+            f"{remedy}"
         )

@@ -55,9 +55,11 @@ class CodeMap:
 
     def recode(self, table: InputTable, positions: Sequence[int], allowed: Sequence[str]) -> None:
         """Put the meanings in place of the codes in these columns. ``"state"`` among ``allowed`` admits any state."""
+        if not self:
+            return
         own = {table.position(name): codes for name, codes in self._own.items()}
         found_in: dict[str, Column] = {}
-        for position in dict.fromkeys(positions) if self else ():
+        for position in dict.fromkeys(positions):
             column, values = table.column(position), []
             for text, value in zip(column.texts, column.values, strict=True):
                 meaning = own[position].meaning(text) if position in own else None

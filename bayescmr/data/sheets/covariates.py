@@ -184,5 +184,6 @@ def _per_animal(variable: Variable, distinct: Array, animal: Ints, first: Ints, 
         lambda position: column.where(int(first[position])),
         lambda _: f"covariate {name!r} has no value. Fill it in, or remove the animal, to use it in a model.",
     )
-    record(at_marking={name: f"{varies.sum():,} animals changed"} if varies.any() else {})
+    if varies.any():
+        record(at_marking={name: f"{varies.sum():,} animals changed"})
     return some

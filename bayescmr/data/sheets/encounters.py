@@ -72,7 +72,8 @@ def encounters_in(
     if not live.any():
         state = None
     elif states_from is not None:
-        table.ignore([state.position] if state and not dead.any() else [], "states_from gives the states")
+        if state and not dead.any():
+            table.ignore([state.position], "states_from gives the states")
         state = state_column(table, states_from, live, required=kind == "captures")
     stated = seen is not None
     return Encounters(tag, time.filled(), session, state, site, live, dead, fates.lost, stated, fates.as_losses)

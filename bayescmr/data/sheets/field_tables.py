@@ -114,16 +114,19 @@ def _matches(other: Column, key: Column, tag: Column) -> Ints:
     meant = {text: spellings.get(folded(text), text) for text in other.texts if text not in first}
     respelled = {text: it for text, it in meant.items() if it != text and len(spellings) == len(first)}
     used = {respelled.get(text, text) for text in other.texts}
-    for row, text in pairs["key"][pairs["key"].duplicated() & pairs["key"].isin(used)].head(1).items():
+    ambiguous = pairs["key"][pairs["key"].duplicated() & pairs["key"].isin(used)]
+    if len(ambiguous):
+        row, text = next(iter(ambiguous.items()))
         raise DataError(
             f"{key.where(int(str(row)))}: {key.header} {text!r} is also another animal's, at {key.where(first[text])}, "
             "so its later records could be of either. Give each animal its own."
         )
-    for text, it in list(respelled.items())[:1]:
+    if respelled:
+        text, it = next(iter(respelled.items()))
+        more = f", and {len(respelled) - 1} more likewise" if len(respelled) > 1 else ""
         warn(
             f"{other.place_of(int((other.texts == text).argmax()))}: the tag {text!r} was taken to be {it!r}"
-            + f", and {len(respelled) - 1} more likewise" * (len(respelled) > 1)
-            + ". If that is another animal, remove the row."
+            f"{more}. If that is another animal, remove the row."
         )
     record(respelled=respelled)
     match = np.array([first.get(respelled.get(text, text), -1) for text in other.texts])[other.codes]

@@ -84,7 +84,7 @@ def history_arguments(
         leave_out_untagged(table, unmarked)
         variables = [replace(variable, column=table.column(variable.column.position)) for variable in variables]
         count_columns = [table.column(column.position) for column in count_columns]
-        tag = tag and table.column(tag.position)
+        tag = table.column(tag.position) if tag else None
     if letters is None:
         # The constructor says what is wrong with them.
         return {"histories": np.array(histories, object)[~unmarked].tolist(), "where": table.where}
@@ -118,7 +118,8 @@ def _rows(
         letters = merged_rows(letters, animal, table.where)
     outcomes = outcomes_of(letters, table.where.take(first))
     histories, lost = _as_text(outcomes.letters), outcomes.lost.copy()
-    lost[animal[(counts < 0).any(axis=1)] if len(first) < len(table) else []] = True
+    if len(first) < len(table):
+        lost[animal[(counts < 0).any(axis=1)]] = True
     if column := table.take("lost"):
         lost[animal[column.flags({"lost", "removed", "dead"}, {"released"})]] = True
     recoveries = _recoveries(table, outcomes, animal)
@@ -142,7 +143,7 @@ def _rows(
         "histories": np.array(histories, object)[row].tolist(),
         "counts": counts[row, group],
         "covariates": group_columns(labels, group) | {name: values[row] for name, values in kept.items()},
-        "recoveries": recoveries and [recoveries[position] for position in row],
+        "recoveries": None if recoveries is None else [recoveries[position] for position in row],
         "where": table.where.take(first[row]),
     }
 
@@ -201,7 +202,9 @@ def _unnamed_history(table: InputTable) -> Column:
     found = [k for k in named if holds_histories(table.column(k))]
     if not found and len(named) == 1 and table.headers[named[0]] in ("x", "V1"):
         # That is how R writes a plain vector, which may have several states.
-        found = named * (len(set(map(len, table.column(named[0]).texts))) == 1)
+        lengths = set(map(len, table.column(named[0]).texts))
+        if len(lengths) == 1:
+            found = named
     if len(found) == 1:
         return table.use(found, "history")[0]
     alike = found or [k for k in named if _could_be_histories(table.column(k))]
@@ -249,7 +252,9 @@ def _recoveries(table: InputTable, outcomes: Outcomes, animal: Ints) -> list[tup
 
 def _warn_of_unused_fates(table: InputTable, accounted_for: bool) -> None:
     """A column that says which animals died is kept as a covariate, but tells a model nothing of their deaths."""
-    for column in [] if accounted_for else looks.readable(table):
+    if accounted_for:
+        return
+    for column in looks.readable(table):
         if deaths_in(column).any():
             warn(
                 f"{table.place}: column {column.header!r} speaks of deaths, which are not in the histories. For deaths "

@@ -77,9 +77,11 @@ def find_start(sample: Sequence[Row], declared: Iterable[object]) -> Start:
         if position:
             # Text just above, in as many columns or in all but that of the row names, is a header of the user's own.
             above = rows[position - 1]
-            full = widths[position - 1] >= max(usual, 2) - (usual == 1 == position)
+            least_width = 1 if usual == 1 and position == 1 else max(usual, 2)
+            full = widths[position - 1] >= least_width
+            named_cells = above if above[0] else above[1:]
             # x is what R calls a plain vector.
-            if full or above == ["x"] or has_row_names(above[not above[0] :], below(position - 1), trusted=False):
+            if full or above == ["x"] or has_row_names(named_cells, below(position - 1), trusted=False):
                 return Start(position - 1, header=True, known=False)
         return Start(position, header=False, known=False)
 

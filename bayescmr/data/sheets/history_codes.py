@@ -106,10 +106,11 @@ def _refuse_cells(columns: Sequence[Column], unknown: Bools) -> None:
         # Beside a 12, a 2 is no state, but a number of captures.
         words |= {text: "seen" for column in columns for text in column.texts if re.fullmatch("[2-9]", text)}
     readings = []
-    for meaning in ("not seen", "not sampled") if len(words) <= 30 else ():
-        meanings = dict.fromkeys(sorted(blanks), meaning) | words
-        said = ", ".join(f"{text!r} is {it}" for text, it in meanings.items())
-        readings.append(Reading(f"where {said}", {"codes": meanings}))
+    if len(words) <= 30:
+        for meaning in ("not seen", "not sampled"):
+            meanings = dict.fromkeys(sorted(blanks), meaning) | words
+            said = ", ".join(f"{text!r} is {it}" for text, it in meanings.items())
+            readings.append(Reading(f"where {said}", {"codes": meanings}))
     row = int(unknown.any(axis=1).argmax())
     column = columns[int(unknown[row].argmax())]
     text = column.texts[column.codes[row]][:80]
@@ -168,10 +169,10 @@ def _with_a_code_for_not_seen(letters: Array, present: list[int]) -> dict[str, d
         if len(others) - len(dead) == 1:
             meanings |= {chr(it): "seen" for it in others if it not in dead and chr(it) != "1"}
         found["where " + ", ".join(f"{text} is {meaning}" for text, meaning in meanings.items())] = meanings
-        for it in dead:
+        if dead:
             found[f"where {chr(code)} is not seen, and the others are states"] = {
                 chr(code): "not seen",
-                chr(it): chr(it),
+                chr(dead[0]): chr(dead[0]),
             }
     return found
 

@@ -76,7 +76,9 @@ def animal_of_each_row(table: InputTable, tag: Column | None, repeated: Any) -> 
 
 def _warn_of_possible_tags(table: InputTable) -> None:
     """Labels that differ in nearly every row, but not in all, may be tags of which some are listed twice."""
-    for column in looks.readable(table) if len(table) >= evidence.FEW_ROWS else ():
+    if len(table) < evidence.FEW_ROWS:
+        return
+    for column in looks.readable(table):
         if headers.role(column.header) or not 0.8 * len(table) <= len(column.values) < len(table):
             continue
         labels = looks.names_a_number(column.header) or not any(text[:1].isdigit() for text in column.texts[:20])
@@ -92,7 +94,10 @@ def _why_tags_repeat(tag: Column, animal: Ints, again: Bools, groups: Sequence[C
     """A harmless reason for which a column called a tag does not tell the animals apart, or ``""``."""
     if len(animal) >= evidence.FEW_ROWS and len(tag.values) <= np.sqrt(len(animal)):
         return "so few values are more likely kinds of tag"
-    for group in groups if again.mean() > 0.2 else ():
-        if len(group.values) < len(tag.values) and len(pool_rows([animal, group.codes], len(animal))[1]) == len(animal):
-            return f"the numbering seems to start again for each {group.header!r}"
+    if again.mean() > 0.2:
+        for group in groups:
+            if len(group.values) < len(tag.values) and len(pool_rows([animal, group.codes], len(animal))[1]) == len(
+                animal
+            ):
+                return f"the numbering seems to start again for each {group.header!r}"
     return ""

@@ -59,17 +59,17 @@ def joined(markings: Encounters, others: Sequence[FieldTable], calendar: Calenda
     def stacked(name: str) -> Column | None:
         columns = [getattr(part, name) for part in parts]
         like = next(filter(None, columns), None)
-        return like and Column.stacked(
-            [it or part.tag.emptied() for it, part in zip(columns, parts, strict=True)], like
-        )
+        if like is None:
+            return None
+        return Column.stacked([it or part.tag.emptied() for it, part in zip(columns, parts, strict=True)], like)
 
     kept, state, site = np.flatnonzero(keep), stacked("state"), stacked("site")
     return replace(
         markings,
         time=_as_seasons(time, calendar).take(kept),
         session=session.take(kept) if isinstance(session, Column) else session,
-        state=state and state.take(kept),
-        site=site and site.take(kept),
+        state=state.take(kept) if state else None,
+        site=site.take(kept) if site else None,
         live=live[kept],
         dead=dead[kept],
         lost=lost[kept],
@@ -82,7 +82,9 @@ def _report(table: FieldTable, name: str, rows: Ints) -> None:
     tags, (cause, remedy) = table.rows.tag.texts[table.rows.tag.codes[rows]].tolist(), _REPORTS[name]
     lines = [table.where.number(row) for row in rows.tolist()]
     record(**{table.name: {name: lines} | ({"unmatched_tags": sorted(set(tags))} if name == "unmatched" else {})})
-    shown = ", ".join(f"{line} ({tag})" for line, tag in zip(lines[:5], tags, strict=False)) + ", ..." * (len(rows) > 5)
+    shown = ", ".join(f"{line} ({tag})" for line, tag in zip(lines[:5], tags, strict=False))
+    if len(rows) > 5:
+        shown += ", ..."
     warn(
         f"{table.where.prefix}{shown}: {len(rows):,} of {len(table.match):,} rows left out, for {cause}. {remedy} "
         f"All are listed in data.reading[{table.name!r}][{name!r}]."

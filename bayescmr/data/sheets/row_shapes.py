@@ -81,4 +81,5 @@ def cells_at(rows: TextRows, position: int) -> list[str]:
 
 def commonest(values: Iterable[int]) -> int:
     """Of equally common values, the last: titles come first."""
-    return next(iter(Counter(reversed(list(values))).most_common(1)), (0, 0))[0]
+    counts = Counter(reversed(list(values)))
+    return counts.most_common(1)[0][0] if counts else 0

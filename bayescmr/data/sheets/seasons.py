@@ -55,7 +55,9 @@ class Seasons:
         day = (days - self.first_days(years)).astype(np.int64)
         usual = np.median(day[~dead]) if (~dead).any() else 0
         early = np.isin(years, years[~dead & (day < usual - 90)])
-        for row in np.flatnonzero(dead & early & (day < usual - 30) & (self.occasions(days, dead) == years))[:1]:
+        kept_out = dead & early & (day < usual - 30) & (self.occasions(days, dead) == years)
+        if kept_out.any():
+            row = int(kept_out.argmax())
             warn(
                 f"{place}: the recovery of {days[row]} counts as a death after the occasion of {years[row]}, because "
                 f"an animal was seen on {days[~dead & (years == years[row])].min()}, months before most captures. "

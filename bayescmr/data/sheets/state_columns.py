@@ -99,9 +99,10 @@ def state_letters(state: Column | None, live: Bools) -> Array:
         key = ", ".join(f"{letter} = {name}" for letter, name in zip(letters, names, strict=False))
         warn(f"{state.where(0)}: a state is one letter or a digit from 1 to 9, so the states are called {key}.")
         record(states=dict(zip(letters, names, strict=False)))
-    for name in names if len(names) > 1 else ():
-        if name.casefold() in UNKNOWN or (name in ("u", "U") and _is_unknown(name, names)):
-            warn_of_unknown(state.place_of(int((state.texts == name).argmax())), name)
+    if len(names) > 1:
+        for name in names:
+            if name.casefold() in UNKNOWN or (name in ("u", "U") and _is_unknown(name, names)):
+                warn_of_unknown(state.place_of(int((state.texts == name).argmax())), name)
     codes = dict(zip(names, map(ord, letters), strict=False))
     return np.array([codes.get(text, 0) for text in state.texts], np.uint8)[state.codes]
 

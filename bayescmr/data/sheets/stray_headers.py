@@ -33,7 +33,8 @@ def drop_repeated_headers(table: InputTable) -> None:
     rows = np.flatnonzero(suspects)
     for row, cells in zip(rows.tolist(), table.frame.iloc[rows].to_numpy(object), strict=True):
         pairs = [(name, str(plain_cell(cell))) for name, cell in zip(names, cells, strict=True)]
-        for name, cell in [pair for pair in pairs if not _names_alike(*pair)][:1]:
+        if unlike := [pair for pair in pairs if not _names_alike(*pair)]:
+            name, cell = unlike[0]
             raise DataError(
                 f"{table.where(row)}: this looks like a second header, but it has {cell[:40]!r} where the first has "
                 f"{name!r}. Give the tables the same columns in the same order, and remove this row."

@@ -99,11 +99,12 @@ def time_columns(
 def _named_times(table: InputTable, parts: list[int], kind: str | None) -> dict[str, Column]:
     """By role, the columns whose names say that they time the rows. ``parts`` are those of a date in several."""
     found = {role: named for role in TIME_ROLES if (named := table.take(role)) and not named.blank.all()}
-    for role in ("date", "year") if kind else ():
-        named_for = [k for k in table.free if headers.event_time(table.headers[k]) == role]
-        named_for = [k for k in named_for if headers.event(table.headers[k]) not in _OTHER_EVENTS[kind]]
-        if len(named_for) == 1 and not found.keys() - {"year"} and role not in found:
-            found[role] = table.column(named_for[0])
+    if kind:
+        for role in ("date", "year"):
+            named_for = [k for k in table.free if headers.event_time(table.headers[k]) == role]
+            named_for = [k for k in named_for if headers.event(table.headers[k]) not in _OTHER_EVENTS[kind]]
+            if len(named_for) == 1 and not found.keys() - {"year"} and role not in found:
+                found[role] = table.column(named_for[0])
     table.ignore([column.position for column in found.values()], "another gives the time")
     if "occasion" in found and _is_clock(found["occasion"], "date" in found or len(parts) == 3):
         del found["occasion"]
