@@ -6,23 +6,23 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Bools, Floats, Ints, frozen, plain_number, pool_rows, sort_keys, totals
+from ..core.arrays import Bools, Floats, frozen, plain_number, pool_rows, sort_keys, totals
 from ..core.errors import DataError, choices, warn
 from ..core.labels import Label
-from ..core.limits import check_limit
 from . import codes as signs
 from . import selection
 from . import validation as check
 from .base import CaptureData, with_reading
 from .groups import Groups, group_levels
-from .history_text import UNSAMPLED, as_text
+from .history_rows import checked_rows
+from .history_text import as_text
 from .language.covariates import kept_rows, names_in, new_covariate, spelt
 from .origin import ROWS, Origin, Places
 from .reduction import Codes, history_statistics
 from .sheets.reader import read_frame
 from .statistics import NEVER, Statistics
 from .time_labels import are_uneven, steps_between
-from .timing import checked_timing
+from .timing import session_intervals
 
 
 class CaptureHistories(CaptureData):
@@ -63,71 +63,30 @@ class CaptureHistories(CaptureData):
         title: str = "",
         where: check.Where = ROWS,
     ) -> None:
-        if isinstance(histories, pd.DataFrame):
-            raise DataError("For a DataFrame use CaptureHistories.from_frame or CaptureHistories.from_captures.")
-        histories = check.as_list(histories, "histories")
-        if not histories:
-            raise DataError("There are no histories. Give a list of strings such as ['101', '011'].")
-        signed = check.checked_counts(counts, len(histories), where)
-        codes = check.characters(histories, where)
-        recovered, site = np.full(len(histories), NEVER), np.full(len(histories), "")
-        found_sites: tuple[str, ...] = ()
-        if ldld and recoveries is not None:
-            raise DataError("Recoveries are given twice. Use either ldld=True or recoveries, not both.")
-        if ldld:
-            codes, recovered, position, found_sites = check.split_pairs(codes, where)
-            site = np.array([*found_sites, ""])[position]
-        elif recoveries is not None:
-            recovered, site = check.checked_recoveries(recoveries, codes.shape, where)
-            found_sites = tuple(sorted(set(site.tolist()) - {""}, key=lambda label: (len(label), label))) or ("1",)
-        captures, found_states = check.number_codes(codes)
-        if states is None:
-            signs.refuse_header(histories, captures, found_states, where)
-        check.refuse(
-            ~(captures > 0).any(axis=1) & (signed != 0),
-            where,
-            lambda row: (
-                f"the history {histories[row]!r} has no live capture, so the animal was never marked. Remove the row."
-            ),
+        rows = checked_rows(
+            histories,
+            counts,
+            covariates=covariates,
+            ldld=ldld,
+            recoveries=recoveries,
+            states=states,
+            sites=sites,
+            times=times,
+            secondary=secondary,
+            sessions=sessions,
+            intervals=intervals,
+            where=where,
         )
-        if not signed.any():
-            raise DataError(f"{where(0)}: every count is 0, so there are no animals. Check the count columns.")
-        fewest_occasions = 1 if found_sites else 2
-        if captures.shape[1] < fewest_occasions:
-            raise DataError(f"{where(0)}: the histories have one occasion. At least two are needed.")
         self.title = str(title)
-        self.states = _ordered(found_states, states, "states", where(0))
-        self.sites = _ordered(found_sites if sites is None else set(site.tolist()) - {""}, sites, "sites", where(0))
-        for what, size in ("occasions", captures.shape[1]), ("states", len(self.states)):
-            check_limit(what, size, where(0))
-        check_limit("recovery sites", len(self.sites), where(0))
-        if any(len(state) != 1 or not (state.isascii() and state.isalnum()) or state == "0" for state in self.states):
-            raise DataError(f"states={list(self.states)}: each must be one letter or a digit from 1 to 9.")
-        try:
-            timing = checked_timing(captures.shape[1], times, secondary, sessions, intervals, bool(self.sites))
-        except DataError as error:
-            in_memory = isinstance(where, Places) and where.prefix == ROWS.prefix
-            raise DataError(str(error) if in_memory else f"{where(0)}: {error}") from None
-        self.times, self.secondary, self.sessions, self.intervals = timing
-
-        stands = check.consistent_recoveries(captures, recovered, signed, where)
-        renumber = np.array([0, *(self.states.index(state) + 1 for state in found_states), UNSAMPLED], np.int8)
-        keep = signed != 0
-        table = check.checked_covariates(covariates, len(histories), where)
-        self._captures: Ints = frozen(renumber[captures[keep]])
-        self._counts: Floats = frozen(np.abs(signed[keep]))
-        self._lost: Bools = frozen(signed[keep] < 0)
-        self._recovered: Ints = frozen(np.where(stands, recovered, NEVER)[keep])
-        self._site: Ints = np.full(int(keep.sum()), NEVER)
-        for position_of_site, label in enumerate(self.sites):
-            self._site[(stands & (site == label))[keep]] = position_of_site
-        self._covariates = table[keep].reset_index(drop=True)
+        self.states, self.sites = rows.states, rows.sites
+        self.times, self.secondary, self.sessions, self.intervals = rows.timing
+        self._captures, self._counts, self._lost = rows.captures, rows.counts, rows.lost
+        self._recovered, self._site, self._covariates = rows.recovered, rows.site, rows.covariates
         keys = [*sort_keys(self._covariates), *self._captures.T, self._recovered, self._site, self._lost]
         unit, self._distinct = pool_rows(keys, len(self._counts))
         self._distinct_counts = frozen(totals(unit, self._counts))
         self._reduced: dict[tuple[int, ...] | None, Statistics] = {}
-        places = where if isinstance(where, Places) else ROWS
-        self._places = places if keep.all() else places.take(np.flatnonzero(keep))
+        self._places = rows.places
         # Data that are restored, simulated or derived from others state their states, and so are not doubted again.
         if states is None:
             self._warn_of_codes(where, ldld, timed=times is not None or intervals is not None)
@@ -270,16 +229,7 @@ class CaptureHistories(CaptureData):
 
     def subset(self, **levels: Any) -> Self:
         """The animals in some groups, such as ``data.subset(sex="Female")``. A list keeps several levels."""
-        keep, groups = np.ones(len(self._counts), bool), self.groups
-        for name, chosen in levels.items():
-            if name not in groups:
-                raise DataError(f"There is no group {name!r}. {choices(name, groups)}")
-            wanted = list(chosen) if isinstance(chosen, list | tuple | set) else [chosen]
-            if unknown := [level for level in wanted if level not in groups[name]]:
-                raise DataError(f"Group {name!r} has no level {unknown[0]!r}. {choices(unknown[0], groups[name])}")
-            keep &= self._covariates[name].isin(wanted).to_numpy()
-        if not keep.any():
-            raise DataError(f"No animal has {levels}. Choose other groups.")
+        keep = selection.rows_in_groups(self._covariates, levels)
         used = [] if keep.all() else selection.built_in_behind(levels, self._covariates, self._reading)
         return with_reading(self._with_rows(keep), selection.with_filtered_on(self.reading, used))
 
@@ -366,8 +316,8 @@ class CaptureHistories(CaptureData):
             "intervals": stats.intervals,
             "secondary": None,
             "sessions": None,
+            "histories": merged,
         }
-        layout["histories"] = merged
         return self._remade(arguments_of(self) | layout)
 
     def merge_states(self) -> Self:
@@ -384,15 +334,6 @@ class CaptureHistories(CaptureData):
     def _require_covariates(self, names: Iterable[str]) -> None:
         if unknown := [name for name in names if name not in self._covariates]:
             raise DataError(f"There is no covariate or group {unknown[0]!r}. {choices(unknown[0], self._covariates)}")
-
-    def _session_intervals(self, secondary: tuple[int, ...] | None) -> tuple[float, ...] | None:
-        """The time from the start of each session to that of the next."""
-        if self.intervals is None or secondary == self.secondary:
-            return self.intervals
-        if secondary is None or self.secondary is not None:
-            return None
-        starts = np.cumsum([0, *self.intervals])[np.cumsum([0, *secondary[:-1]])]
-        return tuple(np.diff(starts).tolist())
 
     def _statistics(self, secondary: Sequence[int] | None = None) -> Statistics:
         key = None if secondary is None else check.checked_secondary(secondary, self.n_occasions)
@@ -413,7 +354,7 @@ class CaptureHistories(CaptureData):
             times=times,
             sites=self.sites,
             secondary=secondary,
-            intervals=self._session_intervals(secondary),
+            intervals=session_intervals(self.intervals, self.secondary, secondary),
         )
 
 
@@ -439,14 +380,3 @@ def arguments_of(data: CaptureHistories) -> dict[str, Any]:
     names = "histories", "counts", "covariates", "states", "times", "secondary", "sessions", "intervals", "title"
     dead = {"recoveries": data.recoveries if data.sites else None, "sites": data.sites or None}
     return {name: getattr(data, name) for name in names} | dead
-
-
-def _ordered(found: Any, declared: Sequence[Label] | None, what: str, place: str) -> tuple[str, ...]:
-    if declared is None:
-        return tuple(found)
-    labels = tuple(map(str, declared))
-    if len(set(labels)) < len(labels) or not set(found) <= set(labels):
-        raise DataError(
-            f"{place}: {what}={list(labels)} must list each of the data's {what} once, {sorted(found)} included."
-        )
-    return labels

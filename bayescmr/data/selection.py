@@ -11,11 +11,27 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Bools
-from ..core.errors import DataError
+from ..core.errors import DataError, choices
+from .groups import group_levels
 from .language.covariates import spelt
 
 BUILT_IN = ("captures", "cohort")
 MASK = "mask"
+
+
+def rows_in_groups(covariates: pd.DataFrame, levels: Mapping[str, Any]) -> Bools:
+    """Which rows have, for each group named in ``levels``, the level given or one of a list of levels."""
+    keep, groups = np.ones(len(covariates), bool), group_levels(covariates)
+    for name, chosen in levels.items():
+        if name not in groups:
+            raise DataError(f"There is no group {name!r}. {choices(name, groups)}")
+        wanted = list(chosen) if isinstance(chosen, list | tuple | set) else [chosen]
+        if unknown := [level for level in wanted if level not in groups[name]]:
+            raise DataError(f"Group {name!r} has no level {unknown[0]!r}. {choices(unknown[0], groups[name])}")
+        keep &= covariates[name].isin(wanted).to_numpy()
+    if not keep.any():
+        raise DataError(f"No animal has {levels}. Choose other groups.")
+    return keep
 
 
 def checked_mask(mask: Any, n_rows: int) -> Bools:

@@ -73,5 +73,20 @@ def split_intervals(n_occasions: int, secondary: Any, intervals: Any, error: typ
     return sizes, lengths[lengths > 0].tolist()
 
 
+def session_intervals(
+    intervals: tuple[float, ...] | None, own: tuple[int, ...] | None, wanted: tuple[int, ...] | None
+) -> tuple[float, ...] | None:
+    """The time from the start of each of the ``wanted`` sessions to that of the next, or ``None`` if it is not known.
+
+    ``intervals`` lie between the data's ``own`` sessions, or between their occasions if they have no sessions.
+    """
+    if intervals is None or wanted == own:
+        return intervals
+    if wanted is None or own is not None:
+        return None
+    starts = np.cumsum([0, *intervals])[np.cumsum([0, *wanted[:-1]])]
+    return tuple(np.diff(starts).tolist())
+
+
 def _repeated(labels: Sequence[Label], sizes: Sequence[int]) -> list[Label]:
     return [label for label, size in zip(labels, sizes, strict=True) for _ in range(size)]

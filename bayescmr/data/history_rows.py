@@ -1,0 +1,134 @@
+"""The arguments of ``CaptureHistories``, checked and turned into arrays with a row for each history."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Bools, Floats, Ints, frozen
+from ..core.errors import DataError
+from ..core.labels import Label
+from ..core.limits import check_limit
+from . import codes as signs
+from . import validation as check
+from .history_text import UNSAMPLED
+from .origin import ROWS, Places
+from .statistics import NEVER
+from .timing import Timing, checked_timing
+
+
+@dataclass(frozen=True, eq=False)
+class HistoryRows:
+    """The histories whose count is not 0, with the labels of their states, sites and occasions.
+
+    ``captures`` is ``(row, occasion)``: 0 for not seen, a state's number from 1, or ``UNSAMPLED``. ``counts`` are
+    positive, and ``lost`` marks the losses on capture. ``recovered`` and ``site`` are the positions of the interval and
+    site of a dead recovery, or ``NEVER``. ``places`` names each row in messages.
+    """
+
+    states: tuple[str, ...]
+    sites: tuple[str, ...]
+    timing: Timing
+    captures: Ints
+    counts: Floats
+    lost: Bools
+    recovered: Ints
+    site: Ints
+    covariates: pd.DataFrame
+    places: Places
+
+
+def checked_rows(
+    histories: Sequence[str],
+    counts: Sequence[float] | Floats | None,
+    *,
+    covariates: Mapping[str, Any] | pd.DataFrame | None,
+    ldld: bool,
+    recoveries: Sequence[tuple[int, Label] | None] | None,
+    states: Sequence[str] | None,
+    sites: Sequence[Label] | None,
+    times: Sequence[Label] | None,
+    secondary: Sequence[int] | None,
+    sessions: Sequence[Label] | None,
+    intervals: Sequence[float] | None,
+    where: check.Where,
+) -> HistoryRows:
+    """The rows that the arguments of ``CaptureHistories`` describe. The first fault raises a ``DataError``."""
+    if isinstance(histories, pd.DataFrame):
+        raise DataError("For a DataFrame use CaptureHistories.from_frame or CaptureHistories.from_captures.")
+    histories = check.as_list(histories, "histories")
+    if not histories:
+        raise DataError("There are no histories. Give a list of strings such as ['101', '011'].")
+    signed = check.checked_counts(counts, len(histories), where)
+    codes = check.characters(histories, where)
+    recovered, site = np.full(len(histories), NEVER), np.full(len(histories), "")
+    found_sites: tuple[str, ...] = ()
+    if ldld and recoveries is not None:
+        raise DataError("Recoveries are given twice. Use either ldld=True or recoveries, not both.")
+    if ldld:
+        codes, recovered, position, found_sites = check.split_pairs(codes, where)
+        site = np.array([*found_sites, ""])[position]
+    elif recoveries is not None:
+        recovered, site = check.checked_recoveries(recoveries, codes.shape, where)
+        found_sites = tuple(sorted(set(site.tolist()) - {""}, key=lambda label: (len(label), label))) or ("1",)
+    captures, found_states = check.number_codes(codes)
+    if states is None:
+        signs.refuse_header(histories, captures, found_states, where)
+    check.refuse(
+        ~(captures > 0).any(axis=1) & (signed != 0),
+        where,
+        lambda row: (
+            f"the history {histories[row]!r} has no live capture, so the animal was never marked. Remove the row."
+        ),
+    )
+    if not signed.any():
+        raise DataError(f"{where(0)}: every count is 0, so there are no animals. Check the count columns.")
+    fewest_occasions = 1 if found_sites else 2
+    if captures.shape[1] < fewest_occasions:
+        raise DataError(f"{where(0)}: the histories have one occasion. At least two are needed.")
+    state_labels = _ordered(found_states, states, "states", where(0))
+    site_labels = _ordered(found_sites if sites is None else set(site.tolist()) - {""}, sites, "sites", where(0))
+    for what, size in ("occasions", captures.shape[1]), ("states", len(state_labels)):
+        check_limit(what, size, where(0))
+    check_limit("recovery sites", len(site_labels), where(0))
+    if any(len(state) != 1 or not (state.isascii() and state.isalnum()) or state == "0" for state in state_labels):
+        raise DataError(f"states={list(state_labels)}: each must be one letter or a digit from 1 to 9.")
+    try:
+        timing = checked_timing(captures.shape[1], times, secondary, sessions, intervals, bool(site_labels))
+    except DataError as error:
+        in_memory = isinstance(where, Places) and where.prefix == ROWS.prefix
+        raise DataError(str(error) if in_memory else f"{where(0)}: {error}") from None
+
+    stands = check.consistent_recoveries(captures, recovered, signed, where)
+    renumber = np.array([0, *(state_labels.index(state) + 1 for state in found_states), UNSAMPLED], np.int8)
+    keep = signed != 0
+    table = check.checked_covariates(covariates, len(histories), where)
+    site_positions: Ints = np.full(int(keep.sum()), NEVER)
+    for position_of_site, label in enumerate(site_labels):
+        site_positions[(stands & (site == label))[keep]] = position_of_site
+    places = where if isinstance(where, Places) else ROWS
+    return HistoryRows(
+        states=state_labels,
+        sites=site_labels,
+        timing=timing,
+        captures=frozen(renumber[captures[keep]]),
+        counts=frozen(np.abs(signed[keep])),
+        lost=frozen(signed[keep] < 0),
+        recovered=frozen(np.where(stands, recovered, NEVER)[keep]),
+        site=site_positions,
+        covariates=table[keep].reset_index(drop=True),
+        places=places if keep.all() else places.take(np.flatnonzero(keep)),
+    )
+
+
+def _ordered(found: Any, declared: Sequence[Label] | None, what: str, place: str) -> tuple[str, ...]:
+    if declared is None:
+        return tuple(found)
+    labels = tuple(map(str, declared))
+    if len(set(labels)) < len(labels) or not set(found) <= set(labels):
+        raise DataError(
+            f"{place}: {what}={list(labels)} must list each of the data's {what} once, {sorted(found)} included."
+        )
+    return labels
