@@ -38,7 +38,7 @@ _FAULTS = {
 
 
 @dataclass(frozen=True)
-class Column:
+class InputColumn:
     """A column as its distinct ``values`` (text or numbers), which of those are ``blank``, and each row's code.
 
     ``ordered`` holds the levels of a column that came as a pandas categorical.
@@ -76,7 +76,7 @@ class Column:
         return cls(header, codes, values, blank, where, decimal, tuple(map(plain_cell, levels)), position, date_system)
 
     @staticmethod
-    def stacked(columns: Sequence["Column"], like: "Column") -> "Column":
+    def stacked(columns: Sequence["InputColumn"], like: "InputColumn") -> "InputColumn":
         """The rows of several columns one below another, under the header of ``like``."""
         rows = np.cumsum([0, *(len(column.codes) for column in columns)])
         offsets = np.cumsum([0, *(len(column.values) for column in columns)])

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..core.arrays import Array
-from .columns import Column
+from .columns import InputColumn
 from .headers import MONTH, YEARS
 from .origin import record
 from .refusals import Reading, Refusal
@@ -26,7 +26,7 @@ _ORDERS = Reading("with the day first", {"dayfirst": True}), Reading("with the m
 Triple = tuple[int, int, int]
 
 
-def parse_dates(column: Column, dayfirst: bool | None) -> Array:
+def parse_dates(column: InputColumn, dayfirst: bool | None) -> Array:
     """Each distinct value of the column as a ``datetime64[D]``."""
     texts = [without_clock(text[:80]) for text in column.texts]
     distinct = dict.fromkeys(texts)
@@ -88,7 +88,7 @@ def season_year(text: str) -> int:
     return start.year if start else 0
 
 
-def _day_comes_first(triples: Mapping[str, Triple], codes: Mapping[str, int], column: Column) -> bool:
+def _day_comes_first(triples: Mapping[str, Triple], codes: Mapping[str, int], column: InputColumn) -> bool:
     def shown(text: str) -> str:
         return f"{column.place_of(codes[text])}: {text!r}"
 

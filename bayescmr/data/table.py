@@ -10,7 +10,7 @@ import pandas as pd
 from ..core.arrays import Ints
 from ..core.errors import DataError, choices
 from . import headers
-from .columns import Column, cell_fault, plain_cell
+from .columns import InputColumn, cell_fault, plain_cell
 from .origin import ROWS, Places, record
 from .refusals import Reading, Refusal
 
@@ -44,7 +44,7 @@ class InputTable:
         self.headers = [str(plain_cell(header)) for header in frame.columns]
         self.free = list(range(len(self.headers)))
         self.chosen: dict[str, list[int]] = {}
-        self._columns: dict[int, Column] = {}
+        self._columns: dict[int, InputColumn] = {}
         self._titles = [name if headed and name else f"column {k}" for k, name in enumerate(self.headers, 1)]
         self._parts: dict[str, list[int]] = {}
         self._ignored: dict[int, str] = {}
@@ -55,11 +55,11 @@ class InputTable:
     def __len__(self) -> int:
         return len(self.frame)
 
-    def column(self, position: int) -> Column:
+    def column(self, position: int) -> InputColumn:
         """The column at a position."""
         if position not in self._columns:
             cells = self.frame.iloc[:, position]
-            self._columns[position] = Column.of(
+            self._columns[position] = InputColumn.of(
                 self.headers[position], cells, self.where, self.decimal, position, self._date_system
             )
         return self._columns[position]
@@ -146,7 +146,7 @@ class InputTable:
         """The free columns with a usual name for ``role``."""
         return [position for position in self.free if headers.role(self.headers[position]) == role]
 
-    def take(self, part: str) -> Column | None:
+    def take(self, part: str) -> InputColumn | None:
         """The column for a part: the user's choice, or the one with a usual name."""
         found = self.chosen[part] if part in self.chosen else self.named(part)
         if len(found) > 1:
@@ -159,7 +159,7 @@ class InputTable:
             )
         return self.use(found, part)[0] if found else None
 
-    def use(self, positions: Sequence[int], part: str) -> list[Column]:
+    def use(self, positions: Sequence[int], part: str) -> list[InputColumn]:
         """The columns that play a part, which are then no longer free."""
         self.ignore(positions, "")
         self._parts.setdefault(part, []).extend(positions)

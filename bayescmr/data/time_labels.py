@@ -24,7 +24,7 @@ ROUNDED = 0.02
 
 
 @dataclass(frozen=True)
-class Scale:
+class LabelScale:
     """One way to read labels as ``places`` in time, which start again after a ``cycle`` if they have one.
 
     Of a ``"length"`` the user chose the unit. A ``"count"`` is a number among words, and a ``"rank"`` has no spacing.
@@ -52,7 +52,7 @@ class Scale:
         return [*range(len(self.places))] if self.in_order else np.argsort(self.places, kind="stable").tolist()
 
 
-def scales(labels: Sequence[Label]) -> list[Scale]:
+def scales(labels: Sequence[Label]) -> list[LabelScale]:
     """Every way in which all of these labels can be read as times."""
     texts = [without_clock(str(label).strip()[:80]) for label in labels]
     if all(map(_COMPACT.search, texts)):
@@ -61,10 +61,10 @@ def scales(labels: Sequence[Label]) -> list[Scale]:
     found = [*_dates(texts, fields)]
     if all(not isinstance(label, str) or _NUMBER.fullmatch(text) for label, text in zip(labels, texts, strict=True)):
         if not all(map(_COMPACT.search, map(str, labels))):
-            found.insert(0, Scale(np.array(texts, float), "length"))
+            found.insert(0, LabelScale(np.array(texts, float), "length"))
     elif all(re.fullmatch(r".+:\d+", text) for text in texts):
         # An occasion within its session, which may or may not be counted afresh.
-        found = [Scale(np.array([own[-1] for own in fields], float), "count")]
+        found = [LabelScale(np.array([own[-1] for own in fields], float), "count")]
     if all(len(own) == 1 for own in fields) and not any(scale.kind == "date" for scale in found):
         counts = _counts(texts, [own[0] for own in fields])
         # The first of the counts takes the numbers as they stand, as any scale that was found already does.
@@ -72,12 +72,12 @@ def scales(labels: Sequence[Label]) -> list[Scale]:
     if all(fields) and all(scale.kind != "date" for scale in found):
         leading = np.array([_NUMBER.findall(text.replace("-", " "))[0] for text in texts], float)
         if not found and (np.diff(leading) > 0).all() and len({own[0] for own in fields}) == len(fields):
-            found.append(Scale(leading, "count"))
+            found.append(LabelScale(leading, "count"))
         # Such as s1_d2 or d2_s1, and 2018.9, 2018.10 for the headers that pandas has told apart.
         keys = [tuple(map(int, own)) for own in fields]
         keys = [key[::-1] for key in keys] if sorted(keys, key=lambda key: key[::-1]) == keys else keys
         ranks = {key: rank for rank, key in enumerate(sorted(keys))}
-        found.append(Scale(np.array([ranks[key] for key in keys], float), "rank"))
+        found.append(LabelScale(np.array([ranks[key] for key in keys], float), "rank"))
     return found
 
 
@@ -102,24 +102,24 @@ def are_uneven(steps: Floats, are_lengths: bool = False) -> bool:
     return bool(len(steps) and np.ptp(steps) > (ROUNDED if are_lengths else 0.25) * steps.min())
 
 
-def _counts(texts: list[str], digits: list[str]) -> list[Scale]:
+def _counts(texts: list[str], digits: list[str]) -> list[LabelScale]:
     """Labels with one number each: as they stand, and as numbers that start again, such as 11, 12, 1 or 98, 99, 00."""
     numbers = np.array(digits, float)
-    found, top = [Scale(numbers, "count")], numbers.max(initial=0)
+    found, top = [LabelScale(numbers, "count")], numbers.max(initial=0)
     if top >= 90 and set(map(len, digits)) == {2} and np.diff(np.sort(numbers)).max(initial=0) > 50:
-        return [*found, Scale((numbers + 50) % 100, "count")]
+        return [*found, LabelScale((numbers + 50) % 100, "count")]
     if texts != sorted(texts) and top <= _CYCLES[-1] and (np.ptp(numbers) >= len(numbers) or len(numbers) == top == 12):
-        wrapped = Scale(numbers, "count", next(cycle for cycle in _CYCLES if cycle >= top))
+        wrapped = LabelScale(numbers, "count", next(cycle for cycle in _CYCLES if cycle >= top))
         if wrapped.in_order and not found[0].in_order:
             found.append(wrapped)
     return found
 
 
-def _dates(texts: list[str], fields: list[list[str]]) -> Iterator[Scale]:
+def _dates(texts: list[str], fields: list[list[str]]) -> Iterator[LabelScale]:
     """The labels as seasons such as 2007/08, and as dates in each layout that fits them all."""
     months = list(map(month_in, texts))
     if not any(months) and all(years := list(map(season_year, texts))):
-        yield Scale(np.array(years, float), "date")
+        yield LabelScale(np.array(years, float), "date")
         return
     # Small numbers such as 1_2 or s01_d02 are more often a session and an occasion.
     bare = all(re.fullmatch(r"[Xx]?[\d/. -]+", text) for text in texts)
@@ -139,4 +139,4 @@ def _dates(texts: list[str], fields: list[list[str]]) -> Iterator[Scale]:
         ]
         if all(days):
             places = np.array(days, "datetime64[D]" if "d" in layout else "datetime64[M]").astype(np.int64)
-            yield Scale(places.astype(float), "date", 0 if years_given else 366 if "d" in layout else 12)
+            yield LabelScale(places.astype(float), "date", 0 if years_given else 366 if "d" in layout else 12)

@@ -11,7 +11,7 @@ from itertools import islice, repeat
 from ..core.errors import DataError
 from ..data.origin import record
 from ..data.sheets.header_row import LOOK_AHEAD, Row, find_start
-from .layout import Cells, filled_rows, gather, without
+from .layout import TableCells, filled_rows, gather, without
 from .text import Source
 
 _SEPARATORS = "\t;|, "
@@ -21,7 +21,9 @@ _DECLARED = re.compile(r"\"?sep=(.)\"?[,;]*\n", re.IGNORECASE)
 _COMMENT = re.compile(r'"[^"\n]*+"|(?:(?<![^\s,;|])/\*|/\*(?=\s|[^\n*/]*+\*/))(.*?)(\*/|\Z)([ \t]*)', re.DOTALL)
 
 
-def read_delimited(source: Source, declared: Sequence[object], skip: Sequence[int] | None = None) -> tuple[Cells, str]:
+def read_delimited(
+    source: Source, declared: Sequence[object], skip: Sequence[int] | None = None
+) -> tuple[TableCells, str]:
     """The table in a text file, and its separator. ``declared`` are the column names that the user gave."""
     source = _without_comments(source)
     if (stated := _DECLARED.match(source.text)) and stated[1] in _SEPARATORS:

@@ -26,7 +26,7 @@ _FOOTNOTE = re.compile(r"[*#] |(notes?|sources?|key|nb)\b", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
-class Cells:
+class TableCells:
     """A table as it was read. Without a header, its columns are numbered from 1."""
 
     frame: pd.DataFrame
@@ -89,7 +89,9 @@ def without(rows: Iterable[Row], skip: Sequence[int] | None) -> Iterable[Row]:
     return (row for row in rows if row[0] not in unwanted)
 
 
-def gather(rows: Iterable[Row], declared: Iterable[object], name: str, prefix: str, separator: str | None) -> Cells:
+def gather(
+    rows: Iterable[Row], declared: Iterable[object], name: str, prefix: str, separator: str | None
+) -> TableCells:
     """The table among ``rows``, whose places start with ``prefix``. A workbook has no ``separator``.
 
     Between spaces a cell cannot be empty, so there every row must be as long as the first.
@@ -110,7 +112,7 @@ def gather(rows: Iterable[Row], declared: Iterable[object], name: str, prefix: s
     record(header=sample[top][0] if header else None)
     columns = pd.Index(frame.header or range(1, width + 1), object)
     cells = pd.DataFrame(table, columns=columns, dtype=object, copy=False)
-    return Cells(cells, bool(header), f"{prefix}{sample[top][0]}", Places(prefix, lines))
+    return TableCells(cells, bool(header), f"{prefix}{sample[top][0]}", Places(prefix, lines))
 
 
 def _header(

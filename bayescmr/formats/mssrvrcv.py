@@ -31,7 +31,7 @@ class Dimensions:
 
 
 @dataclass(frozen=True)
-class Codes:
+class PimCodes:
     """The labels that the titles of the PIMs give. Data with one group have the one label ``""``."""
 
     states: list[str]
@@ -68,7 +68,7 @@ def checked_cohorts(model: Procedure, size: Dimensions) -> list[Cohort]:
     return cohorts
 
 
-def read_mssrvrcv(model: Procedure, cohorts: Sequence[Cohort], size: Dimensions, codes: Codes) -> Statistics:
+def read_mssrvrcv(model: Procedure, cohorts: Sequence[Cohort], size: Dimensions, codes: PimCodes) -> Statistics:
     shape = size.n_groups, size.n_years, size.n_states
     live, dead = np.zeros((*shape, *shape[1:])), np.zeros((*shape, size.n_years, size.n_sites))
     never, remaining = np.zeros(shape), iter(cohorts)

@@ -12,7 +12,7 @@ from scipy.special import expit
 from ..core.errors import choices, warn
 from ..core.limits import check_limit
 from .deck_statements import Estimate, Statement, read_numbers
-from .mssrvrcv import Codes, Dimensions, pim_rows
+from .mssrvrcv import Dimensions, PimCodes, pim_rows
 
 _TITLE = r"(phi|mov|p|f|lam|tau) - ([a-z0-9]++)(\S*+)"
 # How many states each kind of title names, before any site.
@@ -33,12 +33,12 @@ class _Pim:
         return f"{self.kind}-{self.code}".upper()
 
 
-def read_codes(estimates: Sequence[Estimate], size: Dimensions) -> Codes:
+def read_codes(estimates: Sequence[Estimate], size: Dimensions) -> PimCodes:
     """The labels that the first model gives the states, sites and groups."""
     letters = [ascii_lowercase[k] if size.n_groups <= 26 else str(k + 1) for k in range(size.n_groups)]
     if not estimates:
         states = list((ascii_uppercase + ascii_lowercase + digits)[: size.n_states])
-        return Codes(states, [str(k + 1) for k in range(size.n_sites)], letters if size.n_groups > 1 else [""])
+        return PimCodes(states, [str(k + 1) for k in range(size.n_sites)], letters if size.n_groups > 1 else [""])
     head, pims = estimates[0].procedure.head, _cards(estimates[0], size)[0]
     found = []
     for kinds, option, count in (("P",), "NSTRAT", size.n_states), (("F", "LAM"), "NRSTRAT", size.n_sites):
@@ -58,10 +58,10 @@ def read_codes(estimates: Sequence[Estimate], size: Dimensions) -> Codes:
         if own != order and len(own) == len(order):
             head.refuse(f"the {kind} PIMs are not in the order {', '.join(codes)}. Put all in the order of the counts.")
     names = next(_namings(pims, size.n_groups), (head, letters))[1]
-    return Codes(found[0], found[1], names if size.n_groups > 1 else [""])
+    return PimCodes(found[0], found[1], names if size.n_groups > 1 else [""])
 
 
-def read_pims(estimate: Estimate, size: Dimensions, codes: Codes) -> dict[str, Any]:
+def read_pims(estimate: Estimate, size: Dimensions, codes: PimCodes) -> dict[str, Any]:
     """The model's ``pims`` by group and title, its ``hidden`` state, ``fixed``, ``matrix`` and ``initial``."""
     head, (pims, cards) = estimate.procedure.head, _cards(estimate, size)
     for pim in pims:

@@ -15,7 +15,7 @@ from ..core.limits import check_limit
 from ..data import headers
 from ..data.columns import MERGED, UNCALCULATED
 from ..data.sheets.header_row import Row
-from .layout import Cells
+from .layout import TableCells
 from .text import clean
 
 MOST_ROWS = 1_048_576
@@ -67,7 +67,7 @@ class Sheet:
             check_limit("cells in a table", n_cells, self.name)
             yield number, cells
 
-    def mark_merges(self, cells: Cells) -> None:
+    def mark_merges(self, cells: TableCells) -> None:
         """Mark the cells whose share of a merged value is unknown: across columns, or down a column of counts."""
         frame, lines = cells.frame, cells.where.numbers
         assert lines is not None

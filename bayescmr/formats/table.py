@@ -10,7 +10,7 @@ from ..data.sheets.field_tables import OWN_PARTS, Loader
 from ..data.sheets.layouts import layout_of
 from ..data.sheets.reader import read_sheet
 from ..data.table import InputTable
-from .layout import Cells
+from .layout import TableCells
 from .options import Options
 
 
@@ -23,7 +23,7 @@ def declared_names(options: Options) -> list[object]:
     return [name for names in given for name in (names if isinstance(names, list | tuple) else [names])]
 
 
-def input_table(cells: Cells, options: Options, separator: str = "") -> InputTable:
+def input_table(cells: TableCells, options: Options, separator: str = "") -> InputTable:
     decimal = options.decimal or (EITHER if separator == ";" else None)
     return InputTable(cells.frame, cells.place, cells.where, decimal, cells.header, cells.date_system)
 

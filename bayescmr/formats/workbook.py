@@ -14,7 +14,7 @@ from ..core.limits import check_limit
 from ..data.origin import record
 from ..data.refusals import Reading, Refusal
 from ..data.sheets.header_row import LOOK_AHEAD, find_start
-from .layout import Cells, filled_rows, gather, without
+from .layout import TableCells, filled_rows, gather, without
 from .sheets import MOST_ROWS, Sheet
 
 _MOST_COLUMNS = 16_384
@@ -32,7 +32,7 @@ def read_workbook(
     declared: Sequence[object],
     remedy: str = "",
     skip: Sequence[int] | None = None,
-) -> Cells:
+) -> TableCells:
     """The table on one sheet: that named (or numbered from 1), or the only one that holds capture data.
 
     ``remedy`` says how to choose among several, where that is not by ``sheet=``.

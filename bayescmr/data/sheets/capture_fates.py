@@ -8,7 +8,7 @@ import numpy as np
 from ...core.arrays import Bools
 from ...core.errors import warn
 from .. import headers
-from ..columns import NO, YES, Column
+from ..columns import NO, YES, InputColumn
 from ..refusals import Reading, Refusal, counted
 from ..table import InputTable
 from . import evidence, looks
@@ -54,14 +54,14 @@ def row_fates(table: InputTable, codes: CodeMap, recoveries: bool) -> RowFates:
     return RowFates(dead & ~unseen, lost, unseen, Reading("with the deaths as losses on capture", keywords))
 
 
-def _says_something(column: Column, recoveries: bool) -> bool:
+def _says_something(column: InputColumn, recoveries: bool) -> bool:
     """Whether a column such as status is about life and death. It may as well be about breeding."""
     if recoveries:
         return bool(column.holds(NOT_SEEN).any() or _mentions_life(column).any())
     return bool(column.holds(DEAD | LOST | NOT_SEEN).any() or any(map(speaks_of_death, column.texts)))
 
 
-def _flags(column: Column, no: set[str]) -> Bools:
+def _flags(column: InputColumn, no: set[str]) -> Bools:
     """The rows that a column of yes and no marks as dead. Under a header such as "alive", those are the noes."""
     meanings = yes_means(column.header)
     yes, negative = column.holds(YES), column.holds(NO)
@@ -83,7 +83,7 @@ def _flags(column: Column, no: set[str]) -> Bools:
     return (dead | (yes if meanings[0] == "dead" else negative))[column.codes]
 
 
-def _captures(table: InputTable, flagged: Column | None, worded: list[Column]) -> tuple[Bools, Bools]:
+def _captures(table: InputTable, flagged: InputColumn | None, worded: list[InputColumn]) -> tuple[Bools, Bools]:
     dead, lost = np.zeros(len(table), bool), np.zeros(len(table), bool)
     if flagged:
         dead, lost = _flags(flagged, ALIVE | LOST), flagged.holds(LOST)[flagged.codes]
@@ -110,7 +110,7 @@ def _captures(table: InputTable, flagged: Column | None, worded: list[Column]) -
     return dead & ~lost, lost
 
 
-def _recoveries(table: InputTable, flagged: Column | None, worded: list[Column]) -> tuple[Bools, Bools]:
+def _recoveries(table: InputTable, flagged: InputColumn | None, worded: list[InputColumn]) -> tuple[Bools, Bools]:
     dead = np.ones(len(table), bool)
     if flagged:
         dead = _flags(flagged, ALIVE) | ~looks.filled(flagged)
@@ -121,11 +121,11 @@ def _recoveries(table: InputTable, flagged: Column | None, worded: list[Column])
     return dead, np.zeros(len(table), bool)
 
 
-def _mentions_life(column: Column) -> Bools:
+def _mentions_life(column: InputColumn) -> Bools:
     return np.array([bool(ALIVE & set(re.findall(r"\w+", text.casefold()))) for text in column.texts])
 
 
-def _refuse_unclear(column: Column, unclear: Bools, what: str) -> None:
+def _refuse_unclear(column: InputColumn, unclear: Bools, what: str) -> None:
     if not unclear.any():
         return
     texts = column.texts[unclear].tolist()
@@ -144,7 +144,7 @@ def _refuse_unclear(column: Column, unclear: Bools, what: str) -> None:
     )
 
 
-def check_unused_fates(table: InputTable, tag: Column, counted_alive: Bools, final: Bools) -> None:
+def check_unused_fates(table: InputTable, tag: InputColumn, counted_alive: Bools, final: Bools) -> None:
     """Account for each column that speaks of deaths in rows that were read as live captures.
 
     ``final`` marks the rows of each animal's last occasion. If the column speaks of death there alone, those rows are
@@ -175,7 +175,7 @@ def check_unused_fates(table: InputTable, tag: Column, counted_alive: Bools, fin
             raise Refusal(problem, readings, remedy)
 
 
-def deaths_in(column: Column) -> Bools:
+def deaths_in(column: InputColumn) -> Bools:
     """The rows in which a column, whatever its part, tells of a death."""
     if headers.event(column.header) == "death" and (looks.holds_dates(column) or looks.holds_years(column)):
         return looks.filled(column)

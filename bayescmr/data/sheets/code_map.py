@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ...core.errors import DataError, choices, warn
-from ..columns import Column, plain_cell
+from ..columns import InputColumn, plain_cell
 from ..numbers import MISSING, as_whole
 from ..origin import record
 from ..table import InputTable
@@ -58,7 +58,7 @@ class CodeMap:
         if not self:
             return
         own = {table.position(name): codes for name, codes in self._own.items()}
-        found_in: dict[str, Column] = {}
+        found_in: dict[str, InputColumn] = {}
         for position in dict.fromkeys(positions):
             column, values = table.column(position), []
             for text, value in zip(column.texts, column.values, strict=True):
@@ -81,13 +81,13 @@ class CodeMap:
             )
 
 
-def codes_for(column: Column, meanings: Mapping[str, str]) -> dict[str, Any]:
+def codes_for(column: InputColumn, meanings: Mapping[str, str]) -> dict[str, Any]:
     """The keywords that give these meanings to a column's cells. Short codes are tied to the column."""
     codes = {_code(text): meaning for text, meaning in meanings.items()}
     return {"codes": codes if all(map(_is_word, codes)) else {column.header: codes}}
 
 
-def _refuse_shared(text: str, meaning: str, first: Column, second: Column) -> None:
+def _refuse_shared(text: str, meaning: str, first: InputColumn, second: InputColumn) -> None:
     if first.position != second.position and not _is_word(_code(text)):
         example = {first.header: {_code(text): meaning}}
         raise DataError(

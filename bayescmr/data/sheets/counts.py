@@ -9,14 +9,14 @@ from ...core.arrays import Array, pool_rows
 from ...core.errors import DataError, warn
 from ...core.labels import Label
 from .. import headers
-from ..columns import Column
+from ..columns import InputColumn
 from ..groups import labels_for
 from ..refusals import Reading, Refusal
 from ..table import InputTable
 from .covariates import Variable
 
 
-def count_column(table: InputTable, histories: list[str], tagged: bool) -> list[Column]:
+def count_column(table: InputTable, histories: list[str], tagged: bool) -> list[InputColumn]:
     """The column of counts, unless it counts each animal's captures or recaptures, and not animals."""
     column = table.take("count")
     if column is None:
@@ -45,7 +45,7 @@ def count_column(table: InputTable, histories: list[str], tagged: bool) -> list[
     return [column]
 
 
-def group_counts(table: InputTable, labels: Mapping[str, Sequence[Label]]) -> list[Column]:
+def group_counts(table: InputTable, labels: Mapping[str, Sequence[Label]]) -> list[InputColumn]:
     """The count column of each group: named for its level, or else the columns named as counts, in order."""
     name, levels = next(iter(labels.items()))
     positions = [table.position(level) for level in levels]
@@ -94,6 +94,6 @@ def refuse_possible_counts(
         )
 
 
-def _whole_counts(column: Column) -> bool:
+def _whole_counts(column: InputColumn) -> bool:
     numbers = column.numbers[~column.blank]
     return bool((numbers == np.round(numbers)).all() and numbers.max() > 1)

@@ -12,7 +12,7 @@ from ...core.arrays import Array, Ints
 from ...core.errors import DataError, choices, warn
 from ...core.labels import Label
 from .. import headers
-from ..columns import Column
+from ..columns import InputColumn
 from ..groups import Groups, group_labels
 from ..origin import record
 from ..table import InputTable
@@ -26,7 +26,7 @@ class Variable:
     """A column to keep. ``levels`` is empty for a group whose levels are to be found, ``None`` if it may be numeric."""
 
     name: str
-    column: Column
+    column: InputColumn
     levels: Sequence[Label] | None = None
     declared: bool = True
 
@@ -72,7 +72,7 @@ def all_variables(table: InputTable, declared: Sequence[Variable]) -> list[Varia
     return sorted(variables, key=lambda variable: variable.column.position)
 
 
-def _numbers_rows(table: InputTable, column: Column) -> bool:
+def _numbers_rows(table: InputTable, column: InputColumn) -> bool:
     """Whether a first column holds the row names of a file that R has read and written again, as ``X``."""
     first = all(re.fullmatch(r"X(\.\d)?|", header) for header in table.headers[: column.position + 1])
     if not first or len(column.values) < max(len(table), 3) or not all(map(str.isdecimal, column.texts)):

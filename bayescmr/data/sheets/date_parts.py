@@ -8,7 +8,7 @@ import numpy as np
 from ...core.arrays import pool_rows
 from ...core.errors import DataError
 from .. import headers
-from ..columns import Column
+from ..columns import InputColumn
 from ..dates import calendar_date, month_in
 from ..numbers import as_whole
 from ..table import InputTable
@@ -41,7 +41,7 @@ def named_date_parts(table: InputTable) -> list[int]:
     return [parts[part] for part in _NAMES if part in parts]
 
 
-def joined_date(parts: Sequence[Column]) -> Column:
+def joined_date(parts: Sequence[InputColumn]) -> InputColumn:
     """The columns of the year, the month and perhaps the day as one of ISO dates. Without a day, it is the first."""
     if len(parts) not in (2, 3):
         raise DataError("columns: give the time as one column, or as those of the year, the month and the day.")

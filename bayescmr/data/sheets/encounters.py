@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...core.arrays import Bools, Ints
 from ...core.errors import DataError
-from ..columns import Column
+from ..columns import InputColumn
 from ..refusals import Reading
 from ..table import InputTable
 from .capture_fates import row_fates
@@ -31,11 +31,11 @@ class Encounters:
     the deaths are losses on capture.
     """
 
-    tag: Column
-    time: Column
-    session: Column | str | float | None
-    state: Column | None
-    site: Column | None
+    tag: InputColumn
+    time: InputColumn
+    session: InputColumn | str | float | None
+    state: InputColumn | None
+    site: InputColumn | None
     live: Bools
     dead: Bools
     lost: Bools

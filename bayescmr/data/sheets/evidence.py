@@ -11,7 +11,7 @@ import numpy as np
 from ...core.arrays import Array, Bools, Floats, pool_rows
 from .. import headers
 from ..base import CaptureData, statistics_of
-from ..columns import Column
+from ..columns import InputColumn
 from ..numbers import MISSING
 from ..statistics import NEVER
 from . import looks
@@ -22,7 +22,7 @@ FEW_ROWS, _FEW_CELLS = 20, 30
 _NOT_SEEN, _UNSAMPLED = ord("0"), ord(".")
 
 
-def recapture_share(tag: Column, time: Column | None = None) -> float:
+def recapture_share(tag: InputColumn, time: InputColumn | None = None) -> float:
     """The share of the tagged rows that meet an animal again; with ``time``, at another time."""
     rows = looks.filled(tag) if time is None else looks.filled(tag) & looks.filled(time)
     if not rows.any():
@@ -32,7 +32,9 @@ def recapture_share(tag: Column, time: Column | None = None) -> float:
     return (meetings - len(np.unique(codes))) / len(codes)
 
 
-def against_row_per_animal(tags: Sequence[Column], times: Sequence[Column], series: Sequence[Column]) -> str:
+def against_row_per_animal(
+    tags: Sequence[InputColumn], times: Sequence[InputColumn], series: Sequence[InputColumn]
+) -> str:
     """Such a sheet cannot explain a tag that comes back at another time. ``series`` are its occasions, if any."""
     sure = not series or _are_histories(series)
     for tag in tags:
@@ -46,7 +48,10 @@ def against_row_per_animal(tags: Sequence[Column], times: Sequence[Column], seri
 
 
 def against_row_per_capture(
-    tags: Sequence[Column], times: Sequence[Column], strings: Sequence[Column], series: Sequence[Column]
+    tags: Sequence[InputColumn],
+    times: Sequence[InputColumn],
+    strings: Sequence[InputColumn],
+    series: Sequence[InputColumn],
 ) -> str:
     """Such a sheet cannot explain histories, as ``strings`` or a ``series``, and it needs recaptures."""
     if max((recapture_share(tag, time) for tag in tags for time in times), default=0) < 0.1:
@@ -58,7 +63,7 @@ def against_row_per_capture(
     return ""
 
 
-def _are_histories(series: Sequence[Column]) -> bool:
+def _are_histories(series: Sequence[InputColumn]) -> bool:
     """Whether the rows of a series hold a capture, as those of marked animals must, where that is more than chance."""
     caught = np.zeros(len(series[0].codes), bool)
     for column in series:
@@ -69,14 +74,14 @@ def _are_histories(series: Sequence[Column]) -> bool:
     return len(series) >= 4 and bool(caught.mean() >= 0.98)
 
 
-def against_tag(tag: Column, rivals: Sequence[Column]) -> str:
+def against_tag(tag: InputColumn, rivals: Sequence[InputColumn]) -> str:
     """A column in which hardly a value comes back only numbers the rows, if another does show recaptures."""
     if any(recapture_share(rival) > 20 * recapture_share(tag) for rival in rivals):
         return f"hardly any value of {tag.header!r} comes twice"
     return ""
 
 
-def against_time(time: Column, tag: Column) -> str:
+def against_time(time: InputColumn, tag: InputColumn) -> str:
     """The time of a capture is known for nearly every row, and differs between the captures of an animal."""
     if headers.event(time.header) in ("birth", "office"):
         return f"{time.header!r} is not named like the time of a capture"
@@ -105,7 +110,7 @@ def against_deaths(died: Bools, exits: Floats) -> str:
     return ""
 
 
-def final_codes(column: Column, tag: Column, final: Bools) -> Bools:
+def final_codes(column: InputColumn, tag: InputColumn, final: Bools) -> Bools:
     """The rows with a code that, like death, ends the record of an animal more often than chance explains."""
     if recapture_share(tag, column) == 0 or len(column.values) > 30:
         return np.zeros(len(final), bool)

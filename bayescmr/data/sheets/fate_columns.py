@@ -8,7 +8,7 @@ import numpy as np
 from ...core.arrays import Bools, Floats
 from ...core.errors import warn
 from .. import headers
-from ..columns import NO, YES, Column
+from ..columns import NO, YES, InputColumn
 from ..origin import record
 from ..refusals import Reading, Refusal, counted
 from ..table import InputTable
@@ -39,7 +39,7 @@ def may_have_spells(table: InputTable) -> bool:
     return sum(map(looks.holds_dates, columns)) >= 2 and any(map(_could_be_fates, columns))
 
 
-def spell_columns(table: InputTable) -> list[Column]:
+def spell_columns(table: InputTable) -> list[InputColumn]:
     """The entry, the exit and the fate."""
     found = {part: table.chosen.get(part) or _named(table, part) for part in NAMES}
     for part, positions in found.items():
@@ -84,7 +84,7 @@ def _proposed(table: InputTable, found: Mapping[str, list[int]]) -> list[Reading
     return readings
 
 
-def _could_be_fates(column: Column) -> bool:
+def _could_be_fates(column: InputColumn) -> bool:
     if len(column.values) > 30 or headers.is_group(column.header):
         return False
     if suggests_death(column.header) and not looks.holds_dates(column):
@@ -94,7 +94,9 @@ def _could_be_fates(column: Column) -> bool:
     return any(map(suggests_death, column.texts)) or bool((column.holds(YES | NO) | column.blank).all())
 
 
-def spells_ending_in_death(table: InputTable, fate: Column, exits: Floats, open_ended: Bools, codes: CodeMap) -> Bools:
+def spells_ending_in_death(
+    table: InputTable, fate: InputColumn, exits: Floats, open_ended: Bools, codes: CodeMap
+) -> Bools:
     """Which rows end in a death. An ``open_ended`` row has no exit, and needs no fate."""
     codes.recode(table, [fate.position], ("alive", "dead", "lost"))
     column = table.column(fate.position)
@@ -121,7 +123,7 @@ def spells_ending_in_death(table: InputTable, fate: Column, exits: Floats, open_
     return outcomes[readings.index(chosen)]
 
 
-def _refuse_unknown(column: Column, unknown: Bools, flags: Bools) -> None:
+def _refuse_unknown(column: InputColumn, unknown: Bools, flags: Bools) -> None:
     """Offer the meanings that the words suggest, and both meanings for those that suggest none."""
     texts = column.texts[unknown].tolist()
     if any(text.isdecimal() for text in texts):
@@ -155,7 +157,7 @@ def _in_words(meanings: Mapping[str, str]) -> str:
     return ", ".join(f"{repr(text) if text else 'a blank'} is {meaning}" for text, meaning in meanings.items())
 
 
-def warn_of_other_fates(table: InputTable, fate: Column, died: Bools) -> None:
+def warn_of_other_fates(table: InputTable, fate: InputColumn, died: Bools) -> None:
     """Warn if a column that was not used, such as a cause of death, has deaths where the fate has none."""
     for column in looks.readable(table):
         if headers.event(column.header) == "death" and looks.holds_dates(column):

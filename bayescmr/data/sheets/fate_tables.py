@@ -11,7 +11,7 @@ from ...core.arrays import Floats, Ints, pool_rows
 from ...core.errors import DataError, choices, warn
 from ...core.labels import Label, as_label
 from ...core.limits import check_limit
-from ..columns import Column, plain_cell
+from ..columns import InputColumn, plain_cell
 from ..dates import parse_dates
 from ..groups import Groups
 from ..origin import record
@@ -151,14 +151,14 @@ def _in_parts(digits: Ints, shares: Floats) -> tuple[Ints, Ints, Floats]:
 
 
 def _times(
-    entry: Column, exit_: Column, study_end: Any, period: str | None, dayfirst: bool | None, times: Any
+    entry: InputColumn, exit_: InputColumn, study_end: Any, period: str | None, dayfirst: bool | None, times: Any
 ) -> tuple[Floats, Floats, list[Label], float]:
     """Each row's entry and exit, and the times between the intervals, as numbers. For dates, their labels too.
 
     Last comes the time after which nothing counts. A row without an exit lasts until ``study_end``.
     """
     known = np.flatnonzero(looks.filled(exit_))
-    both, last = Column.stacked([entry, exit_.take(known)], entry), None
+    both, last = InputColumn.stacked([entry, exit_.take(known)], entry), None
     if study_end is not None:
         last = replace(entry.take(known[:0]), header="study_end", codes=np.zeros(1, int), blank=np.zeros(1, bool))
         last = replace(last, values=[plain_cell(study_end)], where=lambda _: f"study_end={study_end!r}")

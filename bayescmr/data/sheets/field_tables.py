@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...core.arrays import Ints
 from ...core.errors import DataError, choices, warn
-from ..columns import Column, folded
+from ..columns import InputColumn, folded
 from ..origin import Places, record, recording
 from ..table import InputTable
 from .code_map import CodeMap
@@ -37,7 +37,7 @@ class FieldTable:
 
 def field_tables(
     markings: InputTable,
-    tag: Column,
+    tag: InputColumn,
     sources: Mapping[Kind, Any],
     columns: Mapping[str, Any],
     calendar: Calendar,
@@ -95,7 +95,7 @@ def marking_columns(columns: Any, sources: Mapping[Kind, Any], table: InputTable
     return {k: name for k, name in columns.items() if k not in OWN_PARTS and not (elsewhere and k == "recovery_site")}
 
 
-def _key(markings: InputTable, tag: Column, other: Column, declared: bool) -> Column:
+def _key(markings: InputTable, tag: InputColumn, other: InputColumn, declared: bool) -> InputColumn:
     """The markings' column for another table's tags: one of the same name, such as a colour code, or else the tag."""
     position = markings.position(other.header) if markings.headed else None
     if position in (None, tag.position) or (other.header.casefold() == "id" and not declared):
@@ -104,7 +104,7 @@ def _key(markings: InputTable, tag: Column, other: Column, declared: bool) -> Co
     return markings.use([position], "other_tags")[0]
 
 
-def _matches(other: Column, key: Column, tag: Column) -> Ints:
+def _matches(other: InputColumn, key: InputColumn, tag: InputColumn) -> Ints:
     """For each of the other table's rows, a row of the markings with the same key, or -1."""
     rows = np.flatnonzero(~key.blank[key.codes])
     pairs = pd.DataFrame({"key": key.texts[key.codes[rows]], "tag": tag.texts[tag.codes[rows]]}, rows).drop_duplicates()

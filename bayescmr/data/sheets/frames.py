@@ -13,7 +13,7 @@ from ...core.labels import Label
 from ...core.limits import check_limit
 from .. import headers
 from ..codes import yes_or_no
-from ..columns import Column
+from ..columns import InputColumn
 from ..groups import Groups, group_columns, stack_counts
 from ..origin import record
 from ..refusals import Reading, Refusal
@@ -28,7 +28,7 @@ from .counts import count_column, group_counts, refuse_possible_counts
 from .covariates import Variable, all_variables, covariate_table, declared_variables
 from .fate_words import names_a_fate
 from .history_codes import (
-    Outcomes,
+    HistoryOutcomes,
     check_codes,
     history_letters,
     is_capture,
@@ -98,9 +98,9 @@ def history_arguments(
 def _rows(
     table: InputTable,
     letters: Array,
-    tag: Column | None,
+    tag: InputColumn | None,
     variables: Sequence[Variable],
-    count_columns: list[Column],
+    count_columns: list[InputColumn],
     labels: Mapping[str, Sequence[Label]],
     repeated_tags: str | None,
 ) -> dict[str, Any]:
@@ -158,7 +158,7 @@ def _is_timed(given: Mapping[str, Any]) -> bool:
 
 def _occasions(
     table: InputTable, pad_to: int | None, given: Mapping[str, Any]
-) -> tuple[list[Column], list[Label] | None]:
+) -> tuple[list[InputColumn], list[Label] | None]:
     """The columns of the occasions in order of time, and their labels; or none, if a column holds whole histories."""
     if not (columns := find_occasions(table)):
         return [], None
@@ -175,7 +175,7 @@ def _occasions(
     return [columns[k] for k in order], labels
 
 
-def _strings(table: InputTable, column: Column, pad_to: int | None, codes: CodeMap) -> list[str]:
+def _strings(table: InputTable, column: InputColumn, pad_to: int | None, codes: CodeMap) -> list[str]:
     """The cells of a column of histories."""
     column = column.filled()
     width = max(map(len, column.texts[:100]))
@@ -194,7 +194,7 @@ def _strings(table: InputTable, column: Column, pad_to: int | None, codes: CodeM
     return padded(texts[column.codes].tolist(), pad_to, table.where)
 
 
-def _unnamed_history(table: InputTable) -> Column:
+def _unnamed_history(table: InputTable) -> InputColumn:
     """The one column with a header that holds nothing but strings of 0 and 1, or the only one if it looks the part."""
     named = [
         k for k in table.free if not headers.is_unnamed(table.headers[k]) and headers.role(table.headers[k]) != "notes"
@@ -224,14 +224,14 @@ def _unnamed_history(table: InputTable) -> Column:
     )
 
 
-def _could_be_histories(column: Column) -> bool:
+def _could_be_histories(column: InputColumn) -> bool:
     """Whether the cells are of one length, and made of a few characters that include 0."""
     characters = set("".join(column.texts[:100]))
     one_length = len(set(map(len, column.texts))) == 1 and len(column.texts[0]) > 1
     return one_length and "0" in characters and len(characters) <= 7 and "".join(characters - {"."}).isalnum()
 
 
-def _recoveries(table: InputTable, outcomes: Outcomes, animal: Ints) -> list[tuple[Any, str] | None] | None:
+def _recoveries(table: InputTable, outcomes: HistoryOutcomes, animal: Ints) -> list[tuple[Any, str] | None] | None:
     """Each animal's interval and site of recovery: from a code among the occasions, or from columns of their own."""
     listed = _listed_recoveries(table.take("recovery_interval"), table.take("recovery_site"))
     coded = outcomes.recovered != NEVER
@@ -263,7 +263,7 @@ def _warn_of_unused_fates(table: InputTable, accounted_for: bool) -> None:
             )
 
 
-def _listed_recoveries(interval: Column | None, site: Column | None) -> list[tuple[Any, str] | None] | None:
+def _listed_recoveries(interval: InputColumn | None, site: InputColumn | None) -> list[tuple[Any, str] | None] | None:
     if interval is None:
         if site is not None:
             raise DataError(f"{site.where(0)}: recovery sites need a column recovery_interval. Add it.")

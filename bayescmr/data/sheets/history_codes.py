@@ -9,7 +9,7 @@ import numpy as np
 from ...core.arrays import Array, Bools, Ints
 from ...core.errors import DataError, warn
 from ..codes import yes_or_no
-from ..columns import Column
+from ..columns import InputColumn
 from ..numbers import MISSING
 from ..origin import record
 from ..refusals import Reading, Refusal
@@ -26,7 +26,7 @@ ZERO, DOT, _DEAD, _LOST, _MISSING = ord("0"), ord("."), 1, 2, 3
 
 
 @dataclass(frozen=True)
-class Outcomes:
+class HistoryOutcomes:
     """The live captures as characters, ``(row, occasion)``; each row's interval of recovery; and the losses."""
 
     letters: Array
@@ -34,7 +34,7 @@ class Outcomes:
     lost: Bools
 
 
-def occasion_letters(columns: Sequence[Column], codes: CodeMap) -> Array:
+def occasion_letters(columns: Sequence[InputColumn], codes: CodeMap) -> Array:
     """The character of each cell, ``(row, occasion)``, for columns that are in order of time."""
     given = [[_character(codes, text) for text in column.texts] for column in columns]
     cells = [[occasion_code(text) for text in column.texts] for column in columns]
@@ -97,7 +97,7 @@ def _before_marking(missing: Bools, letters: Array) -> Bools:
     return np.arange(letters.shape[1]) < first[:, None]
 
 
-def _refuse_cells(columns: Sequence[Column], unknown: Bools) -> None:
+def _refuse_cells(columns: Sequence[InputColumn], unknown: Bools) -> None:
     """Refuse the cells that hold no code, and offer what they could mean."""
     texts = sorted({text for k, column in enumerate(columns) for text in column.texts[column.codes[unknown[:, k]]]})
     blanks = {text if text in ("-", "?") else BLANK for text in texts if text.lower() in MISSING}
@@ -131,7 +131,7 @@ def _suggested(text: str) -> str:
     return "dead" if suggests_death(text) else "seen"
 
 
-def check_codes(letters: Array, codes: CodeMap, place: str, states: Column | None = None) -> None:
+def check_codes(letters: Array, codes: CodeMap, place: str, states: InputColumn | None = None) -> None:
     """Refuse histories in which a code probably means not seen, and warn of a state that behaves like death.
 
     ``states`` is the column that the codes come from, in a table with a row per capture.
@@ -177,11 +177,11 @@ def _with_a_code_for_not_seen(letters: Array, present: list[int]) -> dict[str, d
     return found
 
 
-def outcomes_of(letters: Array, where: Where) -> Outcomes:
+def outcomes_of(letters: Array, where: Where) -> HistoryOutcomes:
     """Take the deaths and losses out of the histories. A death belongs to the interval that ends at its column."""
     dead, lost = letters == _DEAD, letters == _LOST
     if not (dead.any() or lost.any()):
-        return Outcomes(letters, np.full(len(letters), NEVER), np.zeros(len(letters), bool))
+        return HistoryOutcomes(letters, np.full(len(letters), NEVER), np.zeros(len(letters), bool))
     live = letters > ZERO
     if lost.any() and (letters[live] != ord("1")).any():
         raise DataError(f"{where(0)}: a code for a loss does not tell the animal's state. Use a column called lost.")
@@ -192,7 +192,7 @@ def outcomes_of(letters: Array, where: Where) -> Outcomes:
     refuse(dead[:, 0], where, lambda _: "this animal is dead on the first occasion, so it was never marked. Remove it.")
     first_loss = lost & (np.cumsum(lost, axis=1) == 1)
     letters = np.where(first_loss, ord("1"), np.where(dead | lost, ZERO, letters)).astype(np.uint8)
-    return Outcomes(letters, np.where(dead.any(axis=1), dead.argmax(axis=1) - 1, NEVER), lost.any(axis=1))
+    return HistoryOutcomes(letters, np.where(dead.any(axis=1), dead.argmax(axis=1) - 1, NEVER), lost.any(axis=1))
 
 
 def merged_rows(letters: Array, animal: Ints, where: Where) -> Array:

@@ -9,7 +9,7 @@ import pandas as pd
 from ...core.arrays import Bools, Ints, pool_rows
 from ...core.errors import DataError, warn
 from .. import headers
-from ..columns import Column
+from ..columns import InputColumn
 from ..origin import record
 from ..refusals import Reading, Refusal, counted
 from ..table import InputTable
@@ -17,7 +17,7 @@ from . import evidence, looks
 from .tags import numbers_rows, placeholders, refuse_untagged
 
 
-def history_tag(table: InputTable) -> Column | None:
+def history_tag(table: InputTable) -> InputColumn | None:
     """The column that names the animals in a table of histories, if there is one."""
     if "tag" in table.chosen:
         return table.column(table.chosen["tag"][0]) if table.chosen["tag"] else None
@@ -27,7 +27,7 @@ def history_tag(table: InputTable) -> Column | None:
     return min(proper, key=evidence.recapture_share, default=None)
 
 
-def untagged_histories(tag: Column, untagged: Any) -> Bools:
+def untagged_histories(tag: InputColumn, untagged: Any) -> Bools:
     """The rows of histories that are not of marked animals. A tag that is merely missing is no reason to ask."""
     if untagged is None and len(tag.values) == len(tag.codes):
         return np.zeros(len(tag.codes), bool)
@@ -39,7 +39,7 @@ def untagged_histories(tag: Column, untagged: Any) -> Bools:
     return wrong | ~looks.filled(tag)
 
 
-def animal_of_each_row(table: InputTable, tag: Column | None, repeated: Any) -> Ints:
+def animal_of_each_row(table: InputTable, tag: InputColumn | None, repeated: Any) -> Ints:
     """The animals of the rows of histories, numbered from 0. Rows with one tag are one animal only if the user says."""
     if repeated not in (None, "merge", "separate"):
         raise DataError(f"repeated_tags={repeated!r}: give 'merge' or 'separate'.")
@@ -90,7 +90,7 @@ def _warn_of_possible_tags(table: InputTable) -> None:
             )
 
 
-def _why_tags_repeat(tag: Column, animal: Ints, again: Bools, groups: Sequence[Column]) -> str:
+def _why_tags_repeat(tag: InputColumn, animal: Ints, again: Bools, groups: Sequence[InputColumn]) -> str:
     """A harmless reason for which a column called a tag does not tell the animals apart, or ``""``."""
     if len(animal) >= evidence.FEW_ROWS and len(tag.values) <= np.sqrt(len(animal)):
         return "so few values are more likely kinds of tag"

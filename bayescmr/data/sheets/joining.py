@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core.arrays import Bools, Floats, Ints
 from ...core.errors import DataError, warn
-from ..columns import Column
+from ..columns import InputColumn
 from ..dates import parse_dates
 from ..headers import YEARS
 from ..origin import record, recording
@@ -56,18 +56,18 @@ def joined(markings: Encounters, others: Sequence[FieldTable], calendar: Calenda
     for other, rows in zip(others, np.split(keep, edges)[1:], strict=False):
         record(**{other.name: {"used": int(rows.sum())}})
 
-    def stacked(name: str) -> Column | None:
+    def stacked(name: str) -> InputColumn | None:
         columns = [getattr(part, name) for part in parts]
         like = next(filter(None, columns), None)
         if like is None:
             return None
-        return Column.stacked([it or part.tag.emptied() for it, part in zip(columns, parts, strict=True)], like)
+        return InputColumn.stacked([it or part.tag.emptied() for it, part in zip(columns, parts, strict=True)], like)
 
     kept, state, site = np.flatnonzero(keep), stacked("state"), stacked("site")
     return replace(
         markings,
         time=_as_seasons(time, calendar).take(kept),
-        session=session.take(kept) if isinstance(session, Column) else session,
+        session=session.take(kept) if isinstance(session, InputColumn) else session,
         state=state.take(kept) if state else None,
         site=site.take(kept) if site else None,
         live=live[kept],
@@ -93,11 +93,11 @@ def _report(table: FieldTable, name: str, rows: Ints) -> None:
 
 def _times(
     parts: Sequence[Encounters], others: Sequence[FieldTable], calendar: Calendar
-) -> tuple[Column, Column | str | float | None]:
+) -> tuple[InputColumn, InputColumn | str | float | None]:
     """All the times, with each table's dates read in its own way and written alike; and the sessions."""
     columns = []
     for part, other in zip(parts, [None, *others], strict=True):
-        if isinstance(part.session, Column) != isinstance(parts[0].session, Column):
+        if isinstance(part.session, InputColumn) != isinstance(parts[0].session, InputColumn):
             raise DataError(f"{part.tag.where(0)}: only some of the tables have a column of sessions. Give each one.")
         column = part.time
         if not (calendar.lists(column) or is_numbered(column)):
@@ -115,15 +115,17 @@ def _times(
                 f"{numbered[0].where(0)}: column {numbered[0].header!r} has no dates, but another table has. Give "
                 "every table dates; or, if these are years, say when each starts, such as season_start='January'."
             )
-    sessions = [part.session.filled() for part in parts if isinstance(part.session, Column)]
-    return Column.stacked(columns, columns[0]), Column.stacked(sessions, sessions[0]) if sessions else parts[0].session
+    sessions = [part.session.filled() for part in parts if isinstance(part.session, InputColumn)]
+    return InputColumn.stacked(columns, columns[0]), InputColumn.stacked(sessions, sessions[0]) if sessions else parts[
+        0
+    ].session
 
 
-def _dated(time: Column) -> Bools:
+def _dated(time: InputColumn) -> Bools:
     return np.array([len(text) == 10 and text[4] == text[7] == "-" and text[:4].isdecimal() for text in time.texts])
 
 
-def _spans(time: Column, session: Column | str | float | None, calendar: Calendar) -> tuple[Floats, Floats]:
+def _spans(time: InputColumn, session: InputColumn | str | float | None, calendar: Calendar) -> tuple[Floats, Floats]:
     """The earliest and the latest moment that each row's time can mean."""
     dated = _dated(time)
     if not dated.any():
@@ -132,7 +134,7 @@ def _spans(time: Column, session: Column | str | float | None, calendar: Calenda
             moments = np.array([places[text] for text in time.texts], float)[time.codes]
         else:
             moments = numbered_times(time, calendar.labels).astype(float)[time.codes]
-        if isinstance(session, Column) and is_numbered(session):
+        if isinstance(session, InputColumn) and is_numbered(session):
             moments += numbered_times(session, None)[session.codes] * (moments.max() + 1)
         return moments, moments
     days, years = np.where(dated, time.texts, "1970").astype("datetime64[D]"), np.where(dated, "1970", time.texts)
@@ -143,7 +145,7 @@ def _spans(time: Column, session: Column | str | float | None, calendar: Calenda
     return start[time.codes], end[time.codes]
 
 
-def _as_seasons(time: Column, calendar: Calendar) -> Column:
+def _as_seasons(time: InputColumn, calendar: Calendar) -> InputColumn:
     """Where some tables have only years, the dates of the others as years too."""
     dated = _dated(time)
     if dated.all() or not dated.any():

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from .. import headers
-from ..columns import Column
+from ..columns import InputColumn
 from ..refusals import Reading
 from ..table import InputTable
 from . import evidence, looks
@@ -79,14 +79,14 @@ def _proposed(table: InputTable, keywords: Mapping[str, Any]) -> list[Reading]:
     return readings
 
 
-def _has_rival_dates(times: list[Column], tag: Column) -> bool:
+def _has_rival_dates(times: list[InputColumn], tag: InputColumn) -> bool:
     """Whether no column has a usual name for the time of a capture, and several hold dates that could be it."""
     if any(headers.role(time.header) in TIME_ROLES for time in times):
         return False
     return sum(looks.holds_dates(time) and not evidence.against_time(time, tag) for time in times) > 1
 
 
-def _is_history_column(column: Column) -> bool:
+def _is_history_column(column: InputColumn) -> bool:
     """A column that is called a history must look like one, since H is also an hour or a height."""
     if headers.role(column.header) != "history":
         unknown = not headers.role(column.header) and not headers.is_unnamed(column.header)

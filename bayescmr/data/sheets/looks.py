@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from .. import headers
-from ..columns import Column
+from ..columns import InputColumn
 from ..dates import is_date
 from ..table import InputTable
 
@@ -22,7 +22,7 @@ _OCCASION_STEMS = {"", "t", "y", "x", "v", "o", "yr", "year", "occ", "occasion",
 _OCCASION_STEMS |= {"week", "month", "session", "survey", "cap", "capture", "event", "period", "enc", "season", "s"}
 
 
-def readable(table: InputTable) -> list[Column]:
+def readable(table: InputTable) -> list[InputColumn]:
     """The free columns that hold something, less the notes and those with a spreadsheet's errors."""
     columns = []
     for position in table.free:
@@ -50,7 +50,7 @@ def names_a_number(header: str) -> bool:
     return bool(_NUMBERING & set(headers.words(header))) or header.casefold().startswith(("num", "nr"))
 
 
-def could_be_tags(column: Column) -> bool:
+def could_be_tags(column: InputColumn) -> bool:
     """Whether the cells are labels, of which there are many for the number of rows."""
     texts = _sample(column)
     if _share(texts, r"-?\d+[.,]\d+|\d\d?:\d\d(:\d\d)?") > 0.1 or holds_dates(column) or holds_years(column):
@@ -58,18 +58,18 @@ def could_be_tags(column: Column) -> bool:
     return bool((~column.blank).sum() >= max(0.8 * np.sqrt(filled(column).sum()), 2))
 
 
-def holds_dates(column: Column) -> bool:
+def holds_dates(column: InputColumn) -> bool:
     """Whether most cells are dates. Plain numbers count only under a header that speaks of a date."""
     texts, dated = _sample(column), "date" in headers.key(column.header)
     return sum(is_date(text) and (dated or not text.isdecimal()) for text in texts) > 0.8 * len(texts)
 
 
-def holds_years(column: Column) -> bool:
+def holds_years(column: InputColumn) -> bool:
     texts = _sample(column)
     return _share(texts, r"(19|20)\d\d") > 0.9 and len(texts) <= 100
 
 
-def holds_small_numbers(column: Column) -> bool:
+def holds_small_numbers(column: InputColumn) -> bool:
     """Whether the cells could number the occasions."""
     return _share(_sample(column), r"\d{1,3}") == 1 and 2 <= len(column.values) <= 100
 
@@ -81,12 +81,12 @@ def named_as_occasions(names: list[str]) -> bool:
     return set(headers.pattern(names[0]).split("0")) <= _OCCASION_STEMS
 
 
-def filled(column: Column) -> np.ndarray:
+def filled(column: InputColumn) -> np.ndarray:
     """Which rows have a value."""
     return ~column.blank[column.codes]
 
 
-def _sample(column: Column) -> list[str]:
+def _sample(column: InputColumn) -> list[str]:
     return [str(column.values[code])[:80] for code in np.flatnonzero(~column.blank)[:_SAMPLE]]
 
 

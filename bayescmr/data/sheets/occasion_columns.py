@@ -11,7 +11,7 @@ from ...core.arrays import Array
 from ...core.errors import DataError, warn
 from ...core.labels import Label
 from .. import headers
-from ..columns import Column
+from ..columns import InputColumn
 from ..refusals import Refusal
 from ..table import InputTable
 from ..time_labels import steps_between
@@ -24,7 +24,7 @@ _END = re.compile(
 )
 
 
-def find_occasions(table: InputTable) -> list[Column]:
+def find_occasions(table: InputTable) -> list[InputColumn]:
     """The columns of the occasions, or none if the table has a history column or no series of them."""
     if table.chosen.get("occasions"):
         return table.use(table.chosen["occasions"], "occasions")
@@ -101,7 +101,7 @@ def coded_series(table: InputTable) -> list[list[int]]:
     return found
 
 
-def holds_histories(column: Column) -> bool:
+def holds_histories(column: InputColumn) -> bool:
     """Whether a column holds nothing but strings of 0 and 1."""
     return all(re.fullmatch(r"[01]{3,}", text) for text in column.texts)
 
@@ -114,7 +114,7 @@ def coded_runs(table: InputTable) -> list[list[int]]:
     return [run for run in runs if len(run) > 1 and _have_one_usual_code([table.column(k) for k in run])]
 
 
-def _have_one_usual_code(columns: Sequence[Column]) -> bool:
+def _have_one_usual_code(columns: Sequence[InputColumn]) -> bool:
     """Whether one code fills many of the cells and is in most of the columns, as that for not seen would be."""
     cells = Counter[str]()
     for column in columns:
@@ -147,7 +147,7 @@ def with_missing_years(letters: Array, labels: list[Label] | None, place: str) -
     return letters, labels
 
 
-def _codes(column: Column) -> list[str]:
+def _codes(column: InputColumn) -> list[str]:
     return [occasion_code(text) for text in column.texts]
 
 
@@ -160,6 +160,6 @@ def is_code(text: str) -> bool:
     return len(text) == 1 and text.isascii() and (text.isalnum() or text == ".")
 
 
-def _coded(column: Column) -> bool:
+def _coded(column: InputColumn) -> bool:
     """Whether most cells hold one character, or nothing."""
     return (np.array([is_code(code) for code in _codes(column)]) | column.blank)[column.codes].mean() > 0.5

@@ -12,7 +12,7 @@ from ...core.arrays import Array, Bools, Floats, Ints, pool_rows
 from ...core.errors import DataError, warn
 from ...core.labels import label_text
 from ...core.limits import check_limit
-from ..columns import Column
+from ..columns import InputColumn
 from ..origin import record
 from ..refusals import Reading, Refusal
 from ..states import UNKNOWN, is_unknown_code, warn_of_unknown
@@ -22,7 +22,7 @@ from .code_map import codes_for
 
 def state_column(
     table: InputTable, states_from: Mapping[str, Sequence[float]], live: Bools, required: bool
-) -> Column | None:
+) -> InputColumn | None:
     """The class of each row's measurement: A below the first cut, B from there to the next, and so on."""
     name, cuts = _checked_cuts(states_from)
     if table.chosen.get("state"):
@@ -58,7 +58,7 @@ def _checked_cuts(states_from: object) -> tuple[str, Floats]:
     )
 
 
-def zeros_not_seen(state: Column, live: Bools, animal: Ints, occasion: Ints) -> Bools:
+def zeros_not_seen(state: InputColumn, live: Bools, animal: Ints, occasion: Ints) -> Bools:
     """The rows whose state 0 means not seen. Among numbers, if missed animals have no row, it is a state."""
     zero = live & state.holds({"0", "0.0"})[state.codes]
     others = set(state.texts[np.unique(state.codes[live & ~zero])]) - set(state.texts[state.blank])
@@ -84,7 +84,7 @@ def zeros_not_seen(state: Column, live: Bools, animal: Ints, occasion: Ints) -> 
     return zero
 
 
-def state_letters(state: Column | None, live: Bools) -> Array:
+def state_letters(state: InputColumn | None, live: Bools) -> Array:
     """Each live row's character in its history, or 0 if it has no state."""
     if state is None:
         return np.full(len(live), ord("1"), np.uint8)

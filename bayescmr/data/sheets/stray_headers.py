@@ -10,7 +10,7 @@ import pandas as pd
 from ...core.arrays import Bools
 from ...core.errors import DataError, warn
 from .. import headers
-from ..columns import Column, plain_cell
+from ..columns import InputColumn, plain_cell
 from ..origin import record
 from ..table import InputTable
 
@@ -46,7 +46,7 @@ def drop_repeated_headers(table: InputTable) -> None:
         table.keep_rows(np.flatnonzero(~suspects))
 
 
-def refuse_row_as_header(table: InputTable, columns: Sequence[Column], pattern: str) -> None:
+def refuse_row_as_header(table: InputTable, columns: Sequence[InputColumn], pattern: str) -> None:
     """Refuse columns whose headers are values, as when pandas has read a file that has no header."""
     if table.headed and all(re.fullmatch(pattern, column.header) for column in columns):
         raise DataError(

@@ -9,7 +9,7 @@ import numpy as np
 from ...core.arrays import Bools, pool_rows
 from ...core.errors import DataError, warn
 from .. import headers
-from ..columns import Column, plain_cell
+from ..columns import InputColumn, plain_cell
 from ..origin import record
 from ..refusals import Reading, Refusal
 from ..spelling import ROUNDED
@@ -26,7 +26,7 @@ _NO_TAG = re.compile(
 _PERHAPS_NO_TAG = re.compile(r"0+|-1|-?9{2,}|[xX]+|[uU][mM]?|[nN][tTdD]?|\W+")
 
 
-def tag_candidates(table: InputTable) -> list[Column]:
+def tag_candidates(table: InputTable) -> list[InputColumn]:
     """The columns that are called tags; or, if there are none, those whose cells could be, the likeliest first."""
     usual = [table.column(position) for position in table.named("tag")]
     others = [column for column in looks.readable(table) if not headers.role(column.header)]
@@ -42,7 +42,7 @@ def tag_candidates(table: InputTable) -> list[Column]:
     return sorted(found, key=lambda column: ("id" not in headers.words(column.header), -len(column.values)))[:3]
 
 
-def tag_column(table: InputTable, untagged: Any, times: Sequence[Column], joined: bool) -> Column:
+def tag_column(table: InputTable, untagged: Any, times: Sequence[InputColumn], joined: bool) -> InputColumn:
     """The tags of a table of captures, whose untagged rows are left out. ``times`` tell when each row was written."""
     position = table.chosen["tag"][0] if table.chosen.get("tag") else _chosen_tag(table, times, joined)
     tag = table.use([position], "tag")[0]
@@ -54,7 +54,7 @@ def tag_column(table: InputTable, untagged: Any, times: Sequence[Column], joined
     return table.column(position)
 
 
-def untagged_rows(tag: Column, untagged: Any, times: Sequence[Column] = ()) -> Bools:
+def untagged_rows(tag: InputColumn, untagged: Any, times: Sequence[InputColumn] = ()) -> Bools:
     """The rows to leave out, where rows with one tag are one animal. They are refused unless the user has asked."""
     wrong = (tag.blank | placeholders(tag, untagged, times))[tag.codes]
     if wrong.any() and untagged in (None, "keep"):
@@ -62,7 +62,7 @@ def untagged_rows(tag: Column, untagged: Any, times: Sequence[Column] = ()) -> B
     return wrong
 
 
-def _chosen_tag(table: InputTable, times: Sequence[Column], joined: bool) -> int:
+def _chosen_tag(table: InputTable, times: Sequence[InputColumn], joined: bool) -> int:
     """The position of the one column that can be the tag. Columns that tell the same animals apart count as one."""
     timing = {time.position for time in times}
     found = [] if "tag" in table.chosen else [tag for tag in tag_candidates(table) if tag.position not in timing]
@@ -95,15 +95,15 @@ def _chosen_tag(table: InputTable, times: Sequence[Column], joined: bool) -> int
     return distinct[readings.index(chosen)].position
 
 
-def numbers_rows(column: Column) -> bool:
+def numbers_rows(column: InputColumn) -> bool:
     return headers.key(column.header) == "id" and len(column.values) == len(column.codes)
 
 
-def _same_animals(one: Column, other: Column) -> bool:
+def _same_animals(one: InputColumn, other: InputColumn) -> bool:
     return np.array_equal(one.codes, other.codes) and np.array_equal(one.blank, other.blank)
 
 
-def _nearly_same_animals(tag: Column, other: Column) -> bool:
+def _nearly_same_animals(tag: InputColumn, other: InputColumn) -> bool:
     """Whether few animals by ``tag`` have several values of ``other``, and it does show their recaptures."""
     rows = looks.filled(tag) & looks.filled(other)
     pairs = len(pool_rows([tag.codes[rows], other.codes[rows]], int(rows.sum()))[1]) if rows.any() else 0
@@ -111,7 +111,7 @@ def _nearly_same_animals(tag: Column, other: Column) -> bool:
     return pairs <= 1.5 * len(np.unique(tag.codes[rows])) and recaptures
 
 
-def placeholders(tag: Column, untagged: Any, times: Sequence[Column]) -> Bools:
+def placeholders(tag: InputColumn, untagged: Any, times: Sequence[InputColumn]) -> Bools:
     """Which distinct values stand for no tag: those that the user listed, or that are spelled or used like that."""
     if not isinstance(untagged, str | None):
         listed = {str(plain_cell(value)).casefold() for value in as_list(untagged, "untagged")}
@@ -147,7 +147,7 @@ def _is_out_of_series(text: str, others: Sequence[str] | np.ndarray) -> bool:
     return len(others) >= 5 and not any(other.isalpha() and len(other) == len(text) for other in others)
 
 
-def _overused(tag: Column, times: Sequence[Column], doubtful: Bools, usual: Bools) -> Bools:
+def _overused(tag: InputColumn, times: Sequence[InputColumn], doubtful: Bools, usual: Bools) -> Bools:
     """The values that are on too many rows for one animal. Less is needed against one that is ``doubtful`` anyway."""
     rows = np.bincount(tag.codes, minlength=len(tag.values))
     if not times or not usual.any():
@@ -163,7 +163,7 @@ def _overused(tag: Column, times: Sequence[Column], doubtful: Bools, usual: Bool
     return ~tag.blank & (suspect | (once_each_time & far_ahead))
 
 
-def refuse_untagged(tag: Column, wrong: Bools) -> None:
+def refuse_untagged(tag: InputColumn, wrong: Bools) -> None:
     found = np.unique(tag.codes[wrong])
     written = tag.texts[found[~tag.blank[found]]].tolist()
     where, count = tag.where(int(wrong.argmax())), f"{wrong.sum():,} of {len(wrong):,} rows"

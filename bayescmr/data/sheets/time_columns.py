@@ -11,7 +11,7 @@ from ...core.arrays import Bools, pool_rows
 from ...core.errors import DataError, warn
 from ...core.labels import Label, as_label
 from .. import headers
-from ..columns import Column
+from ..columns import InputColumn
 from ..dates import month_in, parse_dates, season_year
 from ..origin import record
 from ..refusals import Reading, Refusal
@@ -31,7 +31,7 @@ _OTHER_EVENTS: dict[str | None, tuple[str, ...]] = {
 }
 
 
-def time_candidates(table: InputTable) -> list[Column]:
+def time_candidates(table: InputTable) -> list[InputColumn]:
     """The columns that may say when a row was written: by the user's word, by their names, or by their cells."""
     if table.chosen.get("time"):
         return [table.column(position) for position in table.chosen["time"]]
@@ -44,8 +44,8 @@ def time_candidates(table: InputTable) -> list[Column]:
 
 
 def time_columns(
-    table: InputTable, tag: Column, dead: Bools, calendar: Calendar, kind: str | None
-) -> tuple[Column, Column | str | float | None]:
+    table: InputTable, tag: InputColumn, dead: Bools, calendar: Calendar, kind: str | None
+) -> tuple[InputColumn, InputColumn | str | float | None]:
     """The column of times, and what makes sessions of them. A session column beside occasions or dates does.
 
     ``kind`` says which of several joined tables this is.
@@ -62,7 +62,7 @@ def time_columns(
     static = [role for role, column in found.items() if evidence.against_time(column, tag)]
     by_calendar = period not in (None, "year") or calendar.season_start is not None or isinstance(by, str | float)
     wants_date = by_calendar or len(static) == len(found)
-    if isinstance(by, Column):
+    if isinstance(by, InputColumn):
         # Within the user's own sessions, numbered occasions need no date, and need not change for an animal.
         static, wants_date = [], not found.keys() & {"occasion", "session"}
     if "date" not in found and wants_date:
@@ -96,7 +96,7 @@ def time_columns(
     return _with_seasons(table, column, by, calendar)
 
 
-def _named_times(table: InputTable, parts: list[int], kind: str | None) -> dict[str, Column]:
+def _named_times(table: InputTable, parts: list[int], kind: str | None) -> dict[str, InputColumn]:
     """By role, the columns whose names say that they time the rows. ``parts`` are those of a date in several."""
     found = {role: named for role in TIME_ROLES if (named := table.take(role)) and not named.blank.all()}
     if kind:
@@ -116,11 +116,11 @@ def _named_times(table: InputTable, parts: list[int], kind: str | None) -> dict[
     return found
 
 
-def _looks_like_times(column: Column) -> bool:
+def _looks_like_times(column: InputColumn) -> bool:
     return not headers.role(column.header) and (looks.holds_dates(column) or looks.holds_years(column))
 
 
-def _time_readings(table: InputTable, tag: Column, kind: str | None) -> dict[int, Reading]:
+def _time_readings(table: InputTable, tag: InputColumn, kind: str | None) -> dict[int, Reading]:
     """By position, a reading for each column of another name whose cells could be times."""
     free = looks.readable(table)
     dates = [column for column in free if _looks_like_times(column) and looks.holds_dates(column)]
@@ -147,7 +147,7 @@ def _time_readings(table: InputTable, tag: Column, kind: str | None) -> dict[int
     return readings
 
 
-def _is_year_of(year: Column, date: Column) -> bool:
+def _is_year_of(year: InputColumn, date: InputColumn) -> bool:
     """Whether a column of years only repeats what the dates say."""
     rows = pool_rows([year.codes, date.codes], len(year.codes))[1]
     return all(
@@ -155,7 +155,7 @@ def _is_year_of(year: Column, date: Column) -> bool:
     )
 
 
-def _chosen_time(table: InputTable, tag: Column, kind: str | None) -> Column:
+def _chosen_time(table: InputTable, tag: InputColumn, kind: str | None) -> InputColumn:
     readings = _time_readings(table, tag, kind)
     chosen = choose(
         list(readings.values()),
@@ -165,7 +165,7 @@ def _chosen_time(table: InputTable, tag: Column, kind: str | None) -> Column:
     return table.column(next(position for position, reading in readings.items() if reading is chosen))
 
 
-def _warn_of_other_deaths(table: InputTable, used: Column, date: Column | None) -> None:
+def _warn_of_other_deaths(table: InputTable, used: InputColumn, date: InputColumn | None) -> None:
     """Beside a date of death, a plain year or date in a table of recoveries may be that of the marking."""
     for column in [*looks.readable(table), *([date] if date else [])]:
         if headers.event(column.header) == "death" and _looks_like_times(column):
@@ -176,9 +176,9 @@ def _warn_of_other_deaths(table: InputTable, used: Column, date: Column | None) 
 
 
 def _with_seasons(
-    table: InputTable, column: Column, by: Column | str | float | None, calendar: Calendar
-) -> tuple[Column, Column | str | float | None]:
-    if isinstance(by, Column):
+    table: InputTable, column: InputColumn, by: InputColumn | str | float | None, calendar: Calendar
+) -> tuple[InputColumn, InputColumn | str | float | None]:
+    if isinstance(by, InputColumn):
         table.use([by.position], "session")
     # Seasons such as 2001/02 are known by their first year, unless the user has listed them.
     years = [len(text) > 5 and not month_in(text) and season_year(text) for text in column.texts]
@@ -188,7 +188,12 @@ def _with_seasons(
 
 
 def find_timeline(
-    column: Column, by: Column | str | float | None, dead: Bools, calendar: Calendar, place: str, as_losses: Reading
+    column: InputColumn,
+    by: InputColumn | str | float | None,
+    dead: Bools,
+    calendar: Calendar,
+    place: str,
+    as_losses: Reading,
 ) -> Timeline:
     """The occasion of each row."""
     if by is None:
@@ -217,7 +222,7 @@ def find_timeline(
     return replace(timeline, sessions=labels)
 
 
-def check_season_start(calendar: Calendar, columns: Sequence[Column], by: object, place: str) -> None:
+def check_season_start(calendar: Calendar, columns: Sequence[InputColumn], by: object, place: str) -> None:
     """Put the start of the seasons on record, or refuse one that would be ignored."""
     if calendar.season_start is None:
         return
@@ -230,7 +235,7 @@ def check_season_start(calendar: Calendar, columns: Sequence[Column], by: object
         )
 
 
-def _labels_sessions(times: Sequence[Label], found: dict[str, Column]) -> bool:
+def _labels_sessions(times: Sequence[Label], found: dict[str, InputColumn]) -> bool:
     """Whether ``times`` has a label for each session, and so cannot be meant for the column of occasions."""
     if not found.keys() >= {"session", "occasion"}:
         return False
@@ -238,12 +243,12 @@ def _labels_sessions(times: Sequence[Label], found: dict[str, Column]) -> bool:
     return len(labels) == len(set(found["session"].texts)) and not labels >= set(found["occasion"].texts)
 
 
-def _is_clock(column: Column, dated: bool) -> bool:
+def _is_clock(column: InputColumn, dated: bool) -> bool:
     """Whether a column holds the time of day."""
     return (dated and column.header.casefold() == "time") or any(":" in text for text in column.texts)
 
 
-def _session_rule(table: InputTable, session_by: object, in_parts: bool) -> Column | str | float | None:
+def _session_rule(table: InputTable, session_by: object, in_parts: bool) -> InputColumn | str | float | None:
     """``session_by`` as a column, a calendar period, or a number of days."""
     if session_by is None:
         return None
@@ -262,12 +267,12 @@ def _session_rule(table: InputTable, session_by: object, in_parts: bool) -> Colu
     )
 
 
-def _time_column(found: dict[str, Column], by: object, calendar: Calendar, exact: bool) -> Column:
+def _time_column(found: dict[str, InputColumn], by: object, calendar: Calendar, exact: bool) -> InputColumn:
     """If ``exact``, a date is better than its year: it places a recovery, and tells what came first."""
     year, date = found.get("year"), found.get("date")
     if date and (calendar.period is not None or calendar.season_start is not None or isinstance(by, str | float)):
         return date
-    if isinstance(by, Column):
+    if isinstance(by, InputColumn):
         return next(found[role] for role in ("occasion", "date", "session", "year") if role in found)
     if column := found.get("occasion") or found.get("session"):
         _check_nested(column, year)
@@ -281,7 +286,7 @@ def _time_column(found: dict[str, Column], by: object, calendar: Calendar, exact
     return found["year" if year else "date"]
 
 
-def _check_nested(inner: Column, year: Column | None) -> None:
+def _check_nested(inner: InputColumn, year: InputColumn | None) -> None:
     """Numbers that start again each year would merge the years."""
     if year is None:
         return

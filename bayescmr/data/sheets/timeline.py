@@ -10,7 +10,7 @@ from ...core.arrays import Array, Bools, Ints, pool_rows
 from ...core.errors import DataError, choices
 from ...core.labels import Label, as_label
 from ...core.limits import check_limit
-from ..columns import Column
+from ..columns import InputColumn
 from ..dates import calendar_date, parse_dates
 from ..headers import YEARS
 from ..refusals import Reading, Refusal
@@ -43,7 +43,7 @@ class Calendar:
     def seasons(self) -> Seasons:
         return Seasons() if self.season_start is None else Seasons.starting(self.season_start)
 
-    def lists(self, column: Column) -> bool:
+    def lists(self, column: InputColumn) -> bool:
         """Whether all that a column holds is among ``times``."""
         return self.labels is not None and set(column.texts) <= set(map(str, self.labels))
 
@@ -65,12 +65,12 @@ class Timeline:
     uneven: list[int] | None = None
 
 
-def is_numbered(column: Column) -> bool:
+def is_numbered(column: InputColumn) -> bool:
     """Whether most of a column of times holds years or numbers of occasions, rather than dates."""
     return bool(_numbered(column)[column.codes].mean() > 0.5)
 
 
-def open_timeline(column: Column, dead: Bools, calendar: Calendar) -> Timeline:
+def open_timeline(column: InputColumn, dead: Bools, calendar: Calendar) -> Timeline:
     """An occasion for each year (or other period, or number) from the first to the last, or for each of ``times``."""
     period, labels = calendar.period, calendar.labels
     if period is not None and period not in list(PERIODS):
@@ -105,10 +105,10 @@ def open_timeline(column: Column, dead: Bools, calendar: Calendar) -> Timeline:
     return Timeline(steps - steps.min(), moment, _names(np.arange(steps.min(), steps.max() + 1), unit))
 
 
-def robust_timeline(column: Column, session_by: Column | str | float, calendar: Calendar) -> Timeline:
+def robust_timeline(column: InputColumn, session_by: InputColumn | str | float, calendar: Calendar) -> Timeline:
     """Sessions of secondary occasions: by a column, by ``"year"`` or ``"month"``, or split at gaps of so many days."""
     numbered = is_numbered(column)
-    if numbered and not isinstance(session_by, Column):
+    if numbered and not isinstance(session_by, InputColumn):
         raise DataError(f"{column.where(0)}: session_by={session_by!r} needs dates, but {column.header!r} has none.")
     values = numbered_times(column, None) if numbered else parse_dates(column, calendar.dayfirst)
     steps = values.astype(np.int64)[column.codes]
@@ -139,17 +139,17 @@ def robust_timeline(column: Column, session_by: Column | str | float, calendar: 
     gaps = np.diff([own[0] for own in held])
     # Numbers in a column of sessions may only count them.
     rates = gaps / (1 if spacing is None else np.diff(spacing))
-    counted = spacing is None or (isinstance(session_by, Column) and labels[0] not in YEARS)
+    counted = spacing is None or (isinstance(session_by, InputColumn) and labels[0] not in YEARS)
     uneven = gaps.tolist() if counted and not numbered and rates.max() > 1.5 * rates.min() else None
     intervals = None if spacing is None or (np.diff(spacing) == 1).all() else np.diff(spacing).tolist()
     return Timeline(np.array(occasion)[pair], steps, times, sizes, labels, intervals, uneven)
 
 
 def _sessions(
-    steps: Ints, by: Column | str | float, column: Column, seasons: Seasons
+    steps: Ints, by: InputColumn | str | float, column: InputColumn, seasons: Seasons
 ) -> tuple[Ints, list[Label], Array | None]:
     """Each row's session, the sessions' labels, and their places in time if those are known."""
-    if isinstance(by, Column):
+    if isinstance(by, InputColumn):
         if is_numbered(by.filled()):
             numbers, session = np.unique(numbered_times(by, None)[by.codes], return_inverse=True)
             return session, numbers.tolist(), numbers
@@ -182,13 +182,13 @@ def _names(steps: Ints, unit: str) -> list[Label]:
     return (steps if unit == "Y" else steps.astype(f"datetime64[{unit}]").astype(str)).tolist()
 
 
-def _numbered(column: Column) -> Bools:
+def _numbered(column: InputColumn) -> Bools:
     return np.array(
         [len(text) < 12 and text.removesuffix(".0").isdecimal() and float(text) < 10_000 for text in column.texts]
     )
 
 
-def numbered_times(column: Column, labels: Sequence[Label] | None) -> Ints:
+def numbered_times(column: InputColumn, labels: Sequence[Label] | None) -> Ints:
     """The distinct years or numbers. Two-digit years take their century from ``labels``."""
     column.refuse(
         ~_numbered(column),
@@ -220,7 +220,7 @@ def numbered_times(column: Column, labels: Sequence[Label] | None) -> Ints:
     return numbers
 
 
-def _positions(texts: Sequence[str] | Array, codes: Ints, labels: list[Label], column: Column) -> Ints:
+def _positions(texts: Sequence[str] | Array, codes: Ints, labels: list[Label], column: InputColumn) -> Ints:
     places = {str(label): position for position, label in enumerate(labels)}
     occasion = np.array([places.get(text, -1) for text in texts])[codes]
     refuse(
@@ -231,7 +231,7 @@ def _positions(texts: Sequence[str] | Array, codes: Ints, labels: list[Label], c
     return occasion
 
 
-def _capture_days(steps: Ints, dead: Bools, column: Column) -> Timeline:
+def _capture_days(steps: Ints, dead: Bools, column: InputColumn) -> Timeline:
     days = np.unique(steps[~dead])
     check_limit("occasions", len(days), column.where(0))
     gaps = np.diff(days)
