@@ -269,7 +269,7 @@ def _read_several(sources: list[Source], format: str | None, options: Options) -
 
 
 def _warn_of_code_page(data: CaptureData, name: str) -> None:
-    """The code page matters only if it reached a label."""
+    """Warn that the code page was guessed, if that matters because a label has a character beyond ASCII."""
     labels = [*data.groups, *(level for levels in data.groups.values() for level in levels), *data.times, *data.sites]
     if odd := [label for label in map(str, labels) if not label.isascii()]:
         warn(

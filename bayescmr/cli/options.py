@@ -69,7 +69,7 @@ def refuse(given: Iterable[str], reason: str) -> None:
 
 
 def read_data(paths: Sequence[str], reading: Keywords, file_format: str = "") -> "CaptureData":
-    """``read``, for the ``paths`` of ``data_argument`` and the dict of ``reading_options``."""
+    """The data in the files at ``paths``, read, filtered and assigned to as the options in ``reading`` say."""
     from ..api.files import read
     from ..data.refusals import RefusalWithCalls
     from ..data.sheets.choice import listing
@@ -84,7 +84,7 @@ def read_data(paths: Sequence[str], reading: Keywords, file_format: str = "") ->
 
 
 def _derived(data: "CaptureData", conditions: Sequence[str], assigned: Keywords) -> "CaptureData":
-    """Filters come first, but for those that read what is assigned."""
+    """The data after --filter and --assign. Filters come first, except those that read an assigned variable."""
     from ..data.histories import CaptureHistories
     from ..data.language.covariates import names_in, spelt
 
@@ -165,7 +165,7 @@ reading_options = bundle(
     ],
 )
 
-# For a command that has a --sample flag of its own.
+# These options tune the sampler, for a command that has a --sample flag of its own.
 sampling_options = bundle(
     "sampling",
     [

@@ -9,13 +9,13 @@ _MOST_LISTED = 8
 
 
 def show_reading(out: Output, reading: Mapping[str, Any]) -> None:
-    """This comes after the results, which so keep their places for whatever reads them."""
+    """Show how the data were read. Call it after the results, so that they keep their places for scripts."""
     out.record(reading=reading)
     out.text(reading_text(reading))
 
 
 def reading_text(reading: Mapping[str, Any]) -> str:
-    """A line for the file as a whole, and one each for its columns and the like."""
+    """How the data were read, in a line for the file as a whole and one each for its columns and the like."""
     from ..core.labels import printable
 
     facts = [_fact(name, value) for name, value in reading.items() if not isinstance(value, Mapping)]

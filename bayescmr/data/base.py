@@ -133,12 +133,15 @@ def _whole(counts: np.ndarray) -> np.ndarray:
 
 
 def statistics_of(data: CaptureData, secondary: Sequence[int] | None = None, by_occasion: bool = False) -> Statistics:
-    """The sufficient statistics, in the sessions ``secondary``; or else in the data's own, unless ``by_occasion``."""
+    """The sufficient statistics in the sessions ``secondary``.
+
+    Without ``secondary`` they are in the data's own sessions, or with ``by_occasion`` in none.
+    """
     return data._statistics(data.secondary if secondary is None and not by_occasion else secondary)  # noqa: SLF001
 
 
 def m_array_statistics(data: CaptureData, secondary: Sequence[int] | None = None) -> Statistics:
-    """The same, for data that hold an m-array."""
+    """The sufficient statistics of data that hold an m-array. Known fates and totals per cohort are refused."""
     stats = statistics_of(data, secondary)
     if stats.known_fates:
         raise DataError(
@@ -150,7 +153,7 @@ def m_array_statistics(data: CaptureData, secondary: Sequence[int] | None = None
 
 
 def with_reading(data: _Data, reading: Mapping[str, Any]) -> _Data:
-    """Data that were just made, with the record of how they were read."""
+    """Attach the record of how they were read to data that were just made, and return them."""
     data._reading = dict(reading)  # noqa: SLF001
     return data
 

@@ -14,12 +14,12 @@ from .states import is_unknown_code, warn_of_unknown
 from .statistics import NEVER
 from .validation import Where
 
-# Fewer animals can fall into any pattern by chance.
+# Fewer animals than this can fall into any pattern by chance.
 _FEW = 20
 
 
 def refuse_header(histories: Sequence[str], captures: Ints, states: Sequence[str], where: Where) -> None:
-    """A header among the histories, such as ``hist``, could pass for one of several states."""
+    """Refuse a header such as ``hist`` among the histories, where it could pass for a history of several states."""
     if {"h", "H"} & set(states):
         for row in np.flatnonzero((captures > 0).all(axis=1)).tolist():
             if (len(histories[row]) > 2 or histories[row] == "ch") and headers.role(histories[row]) == "history":
@@ -37,7 +37,10 @@ def yes_or_no(codes: set[str]) -> dict[str, str]:
 
 
 def warn_of_unknown_state(captures: Ints, states: Sequence[str], where: Where) -> None:
-    """MARK writes ``u`` for an animal seen in an unknown state. A ``U`` in which animals are marked is a place."""
+    """Warn of a state ``u`` or ``U`` that probably means an animal seen in an unknown state.
+
+    MARK writes ``u`` for that. A ``U`` in which animals are marked is taken for a place.
+    """
     for code in sorted({"u", "U"} & set(states)):
         found = captures == states.index(code) + 1
         if code == "u":
@@ -68,9 +71,10 @@ def warn_of_pairs(captures: Ints, counts: Floats, timed: bool, place: str) -> No
 
 
 def _are_pairs(seen: Bools, counts: Floats) -> bool:
-    """In pairs, no animal is marked in a dead column or seen after one. Live histories would often show both.
+    """Whether the histories behave as live-dead pairs, in which no animal is marked in a dead column or seen after one.
 
-    A few mistyped records must not hide that, so the breaches are weighed against the number to be expected.
+    Live histories would often show both. A few mistyped records must not hide that, so the breaches are weighed against
+    the number to be expected.
     """
     width = seen.shape[1]
     caught = np.array([counts[column].sum() for column in seen.T])

@@ -22,7 +22,10 @@ from .summaries import Summary
 
 
 def cohort_totals(stats: Statistics) -> tuple[Floats, Floats]:
-    """``caught`` and ``last``. Animals that were never released are left out, and a loss is in ``caught`` only."""
+    """The animals ``caught``, and caught for the ``last`` time, each as ``(group, cohort, occasion)``.
+
+    Animals that were never released are left out, and a loss on capture is in ``caught`` only.
+    """
     assert stats.cohort is not None
     releases, n_times = stats.releases, len(stats.times)
     group, cohort, weights = stats.group[releases.unit], stats.cohort[releases.unit], stats.counts[releases.unit]

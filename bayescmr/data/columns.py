@@ -97,14 +97,14 @@ class InputColumn:
         return replace(like, codes=codes, values=texts.tolist(), blank=blank, where=places)
 
     def take(self, rows: Ints) -> Self:
-        """These rows alone."""
+        """The column with these rows alone."""
         used, codes = np.unique(self.codes[rows], return_inverse=True)
         values = [self.values[code] for code in used.tolist()]
         where = self.where.take(rows) if isinstance(self.where, Places) else lambda k: self.where(int(rows[k]))
         return replace(self, codes=codes, values=values, blank=self.blank[used], where=where)
 
     def emptied(self) -> Self:
-        """The same rows, all blank."""
+        """A column with as many rows as this one, all blank."""
         return replace(self, codes=np.zeros_like(self.codes), values=[""], blank=np.ones(1, bool))
 
     @property
@@ -173,7 +173,7 @@ class InputColumn:
         return replace(self, values=values)
 
     def with_sexes_unified(self) -> Self:
-        """Each sex in its commonest spelling."""
+        """The column with each sex in its commonest spelling."""
         values, counts = list(self.values), np.bincount(self.codes, minlength=len(self.values))
         for spellings in _SEXES:
             codes = np.flatnonzero(self.holds(spellings))
@@ -188,7 +188,10 @@ class InputColumn:
         return replace(self, values=values)
 
     def without_unit(self) -> Self:
-        """Measurements such as ``20.3 g`` as numbers. A few such values may be the levels of a treatment, and stay."""
+        """The column with the unit taken off measurements such as ``20.3 g``.
+
+        A column with only a few such values may hold the levels of a treatment, and stays as it is.
+        """
         found = [_MEASURED.fullmatch(text) for text in self.texts]
         units = {each[2] for each in found if each}
         if len(units) != 1 or (~self.blank).sum() <= _MOST_LEVELS:

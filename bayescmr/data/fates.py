@@ -81,7 +81,7 @@ class FateHistories(CaptureHistories):
         skip: Sequence[int] | None = None,
         decimal: str | None = None,
     ) -> Self:
-        """From a DataFrame with the columns ``entry``, ``exit`` and ``fate``, or with a history column of pairs.
+        """Known fates from a DataFrame with the columns ``entry``, ``exit`` and ``fate``, or a history column of pairs.
 
         The keywords are those of ``read``.
         """
@@ -144,7 +144,7 @@ class FateHistories(CaptureHistories):
 
 
 def as_pairs(fates: Ints) -> list[str]:
-    """From ``(row, interval)``."""
+    """Each row's history in MARK's pairs, from the codes of its fates, ``(row, interval)``."""
     return [row.tobytes().decode() for row in _PAIRS[fates]]
 
 

@@ -15,7 +15,7 @@ Groups: TypeAlias = Mapping[str, Sequence[Label]] | Sequence[Label]
 
 
 def group_labels(groups: Groups | None) -> dict[str, list[Label]]:
-    """Each variable's level in each position. A plain list is the variable ``group``."""
+    """For each grouping variable, its level in each of a file's groups. A plain list is the variable ``group``."""
     if groups is None:
         return {}
     named = groups if isinstance(groups, Mapping) else {"group": groups}

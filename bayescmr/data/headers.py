@@ -28,7 +28,7 @@ _NAMES = {
 _ROLES = {name: role for role, names in _NAMES.items() for name in names.split()}
 _GROUPS = {"group", "sex", "site", "colony", "plot", "grid", "species", "population", "treatment"}
 _MEASURES = re.compile(r"weight|mass|length|size|wing|tarsus|svl|age|height|width|condition|year")
-# U-CARE's headed format.
+# In U-CARE's headed format, a marker before the header says what the column holds.
 _MARKER = re.compile(r"(H|S|RC|\$?COV):(.*)", re.IGNORECASE | re.DOTALL)
 _MARKED_ROLES = {"H": "history", "S": "count", "RC": "lost"}
 MONTH = re.compile(
@@ -89,7 +89,7 @@ def usual_names(part: str) -> list[str]:
 
 
 def is_unnamed(header: str) -> bool:
-    """Whether a column had no header, as that of R's row names."""
+    """Whether a column came without a header, as the column of R's row names does."""
     return bool(_UNNAMED.fullmatch(header))
 
 

@@ -269,7 +269,7 @@ class CaptureHistories(CaptureData):
         return with_reading(self._remade(arguments_of(self) | {"covariates": table}), reading)
 
     def _variables(self, covariates: pd.DataFrame) -> dict[str, pd.Series]:
-        """What an expression can read. A covariate outranks a built-in variable of its name."""
+        """The variables that an expression can read, by name. A covariate outranks a built-in variable of its name."""
         variables = {str(name): column for name, column in covariates.items()}
         if spelt("cohort", variables) is None:
             times = self._statistics(self.secondary).times if self.secondary else self.times
@@ -327,7 +327,7 @@ class CaptureHistories(CaptureData):
         return self._remade(arguments_of(self) | {"histories": histories, "states": ["1"]})
 
     def _remade(self, arguments: dict[str, Any]) -> Self:
-        """Data that come from the same file as these."""
+        """New data from the arguments of the constructor, with the same places and record of reading as before."""
         arguments.setdefault("where", self._places)
         return with_reading(type(self)(**arguments), self.reading)
 

@@ -23,7 +23,7 @@ _GROUPED = {
     ",": re.compile(r"[+-]?[1-9]\d{0,2}([. '’]\d{3})+(,\d*)?", re.ASCII),
 }
 _NO_MARKS = {".": str.maketrans("", "", ", '’"), ",": str.maketrans(",", ".", ". '’")}
-# For files whose separator hints at a decimal comma: there 1.234 may be a thousand and more.
+# This stands for the decimal mark of a file whose separator hints at a decimal comma, where 1.234 may be 1234.
 EITHER = "either"
 
 

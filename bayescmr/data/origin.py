@@ -59,7 +59,7 @@ class Origin:
         return f"{self.places(row)}: the history {as_text(self.captures[[row]], self.states)[0][:200]!r}"
 
     def describe_code(self, code: str) -> str:
-        """The first row that has this code, in a clause."""
+        """A clause that gives the place and history of the first row with this code."""
         units = np.flatnonzero((self.captures[self.rows] == list(self.states).index(code) + 1).any(axis=1))
         return f"{self.describe(units)} has {code!r}" if len(units) else f"The data have the code {code!r}"
 
@@ -83,7 +83,7 @@ def recording() -> Iterator[dict[str, Any]]:
 
 
 def record(**guesses: Any) -> None:
-    """Note how the input is being read, for ``data.reading``. Dicts add up."""
+    """Note how the input is being read, for ``data.reading``. A dict is merged with any earlier one of its name."""
     reading = _reading.get({})
     for name, value in guesses.items():
         if value != {}:

@@ -42,7 +42,7 @@ class Refusal(DataError):
 
 
 class RefusalWithCalls(DataError):
-    """A ``problem``, with readings that were each tried, and are known to give data."""
+    """A ``problem`` with a file, and the ``readings`` that were tried on it and are known to give data."""
 
     def __init__(self, message: str, problem: str = "", readings: Sequence[Reading] = ()) -> None:
         super().__init__(message)

@@ -73,7 +73,7 @@ class InputTable:
         return True
 
     def keep_rows(self, rows: Ints) -> None:
-        """Leave out all other rows."""
+        """Keep these rows of the table, and leave out all others."""
         self.frame, self.where, self._columns = self.frame.iloc[rows], self.where.take(rows), {}
 
     def rename(self, position: int, header: str) -> None:
@@ -115,7 +115,7 @@ class InputTable:
         return position
 
     def claim(self, name: Any) -> int:
-        """The same, after which the column is no longer free."""
+        """The position of a column that the user named, which is then no longer free."""
         position = self.locate(name)
         self.free = [other for other in self.free if other != position]
         return position
@@ -124,7 +124,11 @@ class InputTable:
         return isinstance(name, int | np.integer) and not isinstance(name, bool) and 1 <= int(name) <= len(self.headers)
 
     def _claim_all(self, names: list[Any]) -> list[int]:
-        """A list of numbers is one of headers only if each heads a column of its own."""
+        """The positions of columns that the user named, which are then no longer free.
+
+        A list of numbers is taken for headers only if each heads a column of its own. Otherwise it counts the columns
+        from 1.
+        """
         if all(map(self._is_number, names)) and any(self.headers.count(str(name)) != 1 for name in names):
             positions = [int(name) - 1 for name in names]
             self.free = [other for other in self.free if other not in positions]

@@ -17,7 +17,7 @@ _COMPACT = re.compile(r"(?<!\d)(?<!\d\.)((?:18|19|20)\d\d)(0[1-9]|1[0-2])([0-3]\
 _NUMBER = re.compile(r"-?\d+(?:\.\d+)?")
 # The orders in which dates have their year, month and day. Without a year, they come round again.
 _LAYOUTS = "ymd", "dmy", "mdy", "ym", "my", "dm", "md", "m"
-# Months, days of the month, weeks, two-digit years and days of the year.
+# Months, days of the month, weeks, two-digit years and days of the year start again after these numbers.
 _CYCLES = 12, 31, 53, 100, 366
 # Lengths this near to each other, as a share of one, are one length that was rounded.
 ROUNDED = 0.02
@@ -36,7 +36,7 @@ class LabelScale:
 
     @property
     def steps(self) -> Floats:
-        """From each label to the next."""
+        """The distance from each label's place to that of the next."""
         return np.diff(self.places) % self.cycle if self.cycle else np.diff(self.places)
 
     @property
@@ -63,7 +63,7 @@ def scales(labels: Sequence[Label]) -> list[LabelScale]:
         if not all(map(_COMPACT.search, map(str, labels))):
             found.insert(0, LabelScale(np.array(texts, float), "length"))
     elif all(re.fullmatch(r".+:\d+", text) for text in texts):
-        # An occasion within its session, which may or may not be counted afresh.
+        # A label such as 2019:3 is an occasion within its session, which may or may not be counted afresh.
         found = [LabelScale(np.array([own[-1] for own in fields], float), "count")]
     if all(len(own) == 1 for own in fields) and not any(scale.kind == "date" for scale in found):
         counts = _counts(texts, [own[0] for own in fields])
@@ -73,7 +73,7 @@ def scales(labels: Sequence[Label]) -> list[LabelScale]:
         leading = np.array([_NUMBER.findall(text.replace("-", " "))[0] for text in texts], float)
         if not found and (np.diff(leading) > 0).all() and len({own[0] for own in fields}) == len(fields):
             found.append(LabelScale(leading, "count"))
-        # Such as s1_d2 or d2_s1, and 2018.9, 2018.10 for the headers that pandas has told apart.
+        # Rank labels with several numbers, such as s1_d2, d2_s1, or the 2018.9 and 2018.10 of pandas for equal headers.
         keys = [tuple(map(int, own)) for own in fields]
         keys = [key[::-1] for key in keys] if sorted(keys, key=lambda key: key[::-1]) == keys else keys
         ranks = {key: rank for rank, key in enumerate(sorted(keys))}
@@ -103,7 +103,10 @@ def are_uneven(steps: Floats, are_lengths: bool = False) -> bool:
 
 
 def _counts(texts: list[str], digits: list[str]) -> list[LabelScale]:
-    """Labels with one number each: as they stand, and as numbers that start again, such as 11, 12, 1 or 98, 99, 00."""
+    """The scales for labels with one number each.
+
+    The first takes the numbers as they stand. A second lets them start again, as 11, 12, 1 and 98, 99, 00 do.
+    """
     numbers = np.array(digits, float)
     found, top = [LabelScale(numbers, "count")], numbers.max(initial=0)
     if top >= 90 and set(map(len, digits)) == {2} and np.diff(np.sort(numbers)).max(initial=0) > 50:

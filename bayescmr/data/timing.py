@@ -20,7 +20,10 @@ class Timing(NamedTuple):
 def checked_timing(
     n_occasions: int, times: Any, secondary: Any, sessions: Any, intervals: Any, has_recoveries: bool
 ) -> Timing:
-    """In a robust design, ``times`` may label the sessions: once each, or again for each of their occasions."""
+    """The labels of the occasions and sessions, the sessions' sizes and the intervals, checked against each other.
+
+    In a robust design, ``times`` may label the sessions: once each, or again for each of their occasions.
+    """
     secondary, intervals = split_intervals(n_occasions, secondary, intervals, DataError)
     labels = None if times is None else [as_label(time) for time in as_list(times, "times")]
     if secondary is not None:

@@ -103,7 +103,7 @@ def split_pairs(codes: Ints, where: Where) -> tuple[Ints, Ints, Ints, tuple[str,
 
 
 def checked_counts(counts: Any, n_rows: int, where: Where) -> Floats:
-    """One finite number per history."""
+    """The count of each history as a finite number, which is 1 if no counts are given."""
     if counts is None:
         return np.ones(n_rows)
     given = np.asarray(counts)
@@ -172,7 +172,7 @@ def as_list(values: Any, what: str) -> list[Any]:
 
 
 def checked_labels(labels: Sequence[Any] | None, size: int, what: str) -> tuple[Label, ...]:
-    """``size`` distinct labels, by default counting from 1."""
+    """The labels as a tuple, if they are ``size`` distinct ones. Without labels, it counts from 1."""
     result = tuple(range(1, size + 1)) if labels is None else tuple(map(as_label, as_list(labels, what)))
     if len(result) != size or len(set(result)) != size:
         raise DataError(f"{what} must be {size} different labels, but is {list(result)}. Give one for each.")
@@ -180,7 +180,7 @@ def checked_labels(labels: Sequence[Any] | None, size: int, what: str) -> tuple[
 
 
 def checked_intervals(intervals: Any, sizes: Sequence[int], error: type[ValueError]) -> tuple[float, ...]:
-    """Positive interval lengths, as many as one of ``sizes``."""
+    """The intervals' lengths, if all are positive and their number is one of ``sizes``."""
     try:
         lengths = () if isinstance(intervals, str) else tuple(float(length) for length in intervals)
     except (TypeError, ValueError, OverflowError):

@@ -16,7 +16,7 @@ from .text import Source
 
 
 def read_cnvmsrcv(source: Source, options: Options) -> CaptureHistories:
-    """Multistate histories with dead recoveries. ``groups`` names the letters, from ``a``."""
+    """The multistate histories and dead recoveries in a CNVMSRCV file. ``groups`` names the letters, from ``a``."""
     options.only(source.name, "CNVMSRCV records", "groups times intervals pad_to decimal")
     source = source.without_comments()
     histories, letters, counts = [], [], []
@@ -56,7 +56,7 @@ def is_record(words: list[str]) -> bool:
 
 
 def write_cnvmsrcv(data: CaptureData) -> str:
-    """Histories with their recoveries, and a letter for each group."""
+    """The text of a CNVMSRCV file: the histories with their recoveries, and a letter for each group."""
     what = "A CNVMSRCV file"
     data = histories_of(data, what)
     require(data, what, without="covariates dots")

@@ -21,7 +21,7 @@ _WHAT = "A CNVRDSRV file"
 
 
 def read_cnvrdsrv(source: Source, options: Options) -> CaptureHistories:
-    """Single-state histories. Unless ``secondary`` is given, the spaces mark the sessions."""
+    """The single-state histories in a CNVRDSRV file. Unless ``secondary`` is given, spaces mark the sessions."""
     options.only(source.name, "CNVRDSRV records", "times secondary intervals pad_to decimal")
     source = source.without_comments()
     histories, counts, spacings = [], [], set()
@@ -57,7 +57,7 @@ def read_cnvrdsrv(source: Source, options: Options) -> CaptureHistories:
 
 
 def write_cnvrdsrv(data: CaptureData) -> str:
-    """Histories of one group, spaced into their sessions."""
+    """The text of a CNVRDSRV file: the histories of one group, spaced into their sessions."""
     data = histories_of(data, _WHAT)
     require(data, _WHAT, without="covariates states recoveries dots")
     if data.n_lost:

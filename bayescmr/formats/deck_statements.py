@@ -23,7 +23,7 @@ _HIDE, _SHOW = str.maketrans(";*", "\0\r"), str.maketrans("\0\r", ";*")
 
 @dataclass(frozen=True)
 class Statement:
-    """What stands before a semicolon, without its comments."""
+    """The text of a deck's statement, up to its semicolon and without its comments, and where it starts."""
 
     text: str
     file: str
@@ -34,7 +34,7 @@ class Statement:
         return f"{self.file}, line {self.line}"
 
     def match(self, pattern: str) -> re.Match[str] | None:
-        """The whole statement against a pattern in which a space stands for any white space, or none."""
+        """Match the whole statement against a pattern in which a space stands for any white space, or none."""
         return re.fullmatch(pattern.replace(" ", r"\s*+"), self.text, re.IGNORECASE | re.DOTALL | re.ASCII)
 
     def refuse(self, cause: str) -> NoReturn:
@@ -83,7 +83,10 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Cohort:
-    """``slack`` is how far the rounding of fractional counts, as they are printed, may put their sum out."""
+    """A COHORT statement, with its size and the counts of its cells.
+
+    ``slack`` is how far the rounding of fractional counts, as they are printed, may put their sum out.
+    """
 
     head: Statement
     size: float
@@ -210,12 +213,12 @@ def read_estimates(procedures: Sequence[Procedure]) -> list[Estimate]:
 
 
 def model_name(text: str) -> str:
-    """The scanned manual has M(θ) for M(0)."""
+    """A model's name with M(θ) as M(0), since the scanned manual has θ in place of 0."""
     return re.sub(r"\([θΘ]\)", "(0)", text)
 
 
 def read_numbers(words: Sequence[tuple[Statement, str]]) -> list[float]:
-    """Numbers that share one decimal mark."""
+    """The value of each word. The words must share one decimal mark, and each comes with its statement for messages."""
     for statement, word in words:
         if not re.fullmatch(NUMBER, word):
             statement.refuse(f"{word[:40]!r} is not a number. Correct it, or add the semicolon that it should follow.")
@@ -231,7 +234,7 @@ def read_numbers(words: Sequence[tuple[Statement, str]]) -> list[float]:
 
 
 def read_cohorts(model: Procedure, statements: Sequence[Statement]) -> list[Cohort]:
-    """Each COHORT statement with its cells, however those end."""
+    """Each COHORT statement with the counts of its cells, which may or may not end in colons."""
     words: list[tuple[Statement, str]] = []
     starts = []
     for statement in statements:
@@ -254,6 +257,6 @@ def read_cohorts(model: Procedure, statements: Sequence[Statement]) -> list[Coho
 
 
 def _rounding(word: str, value: float) -> float:
-    """Half a unit in the last place. A whole number is exact."""
+    """How far a printed count may be out: half a unit in its last place, or next to nothing for a whole number."""
     decimals = re.search(r"[.,]([0-9]*)", word)
     return 1e-12 * value + (0 if value.is_integer() or not decimals else 0.5 * 0.1 ** len(decimals[1]))

@@ -15,7 +15,7 @@ from .text import Source
 from .triangle import HEADING
 
 _HEAD = 200_000
-# Whole statements, since a title or a note may well speak of a model or a cohort.
+# A deck is known by whole statements, since a title or a note may well speak of a model or a cohort.
 _DECK = re.compile(
     r"(?:^|;)[ \t]*+(proc\s++model\b(?:[^;]{0,200}\b(?:npar|nyrs|addcell)\b[^;]{0,200};|[^;]{0,200};\s*+cohort\s*+=)"
     r"|cohort\s*+=\s*+[\d.]++\s*+;\s*+[\d.]++\s*+:++\s*+;)",
@@ -27,7 +27,7 @@ _NUMBER = re.compile(r"[-+]?[\d.,]+(e[-+]?\d+)?", re.IGNORECASE)
 
 
 def refuse_deck(source: Source) -> None:
-    """A deck holds models as well as data, and has its own reader."""
+    """Refuse an RDSURVIV or MSSRVRCV deck, which holds models as well as data and has its own reader."""
     bare = _bare_head(source)
     deck, histories = _DECK.search(bare.text), find_chmatrix(bare.text)
     if deck and not (histories and "=" in histories[1]):
@@ -84,7 +84,11 @@ def _is_surge(rows: list[list[str]]) -> bool:
 
 
 def _is_cnvmsrcv(rows: list[list[str]]) -> bool:
-    """A history, a letter and a number could be a sex and a weight, so the letters must run from ``a``."""
+    """Whether most rows are CNVMSRCV records.
+
+    A history, a letter and a number could be a sex and a weight, so the letters must run from ``a`` unless a record has
+    a recovery.
+    """
     records = [row for row in rows if is_record(row) and _NUMBER.fullmatch(row[-1]) and row[1].islower()]
     letters = "".join(sorted({row[1] for row in records}))
     lettered = ascii_lowercase.startswith(letters) or any(len(row) == 5 for row in records)
@@ -92,7 +96,10 @@ def _is_cnvmsrcv(rows: list[list[str]]) -> bool:
 
 
 def _is_cnvrdsrv(rows: list[list[str]], options: Options) -> bool:
-    """Blocks of 0 and 1, then a count. Blocks of one character could be the counts of groups."""
+    """Whether most rows are CNVRDSRV records: blocks of 0 and 1, then a count.
+
+    Blocks of one character could be the counts of groups, so they need ``secondary``.
+    """
     records = [
         row for row in rows if len(row) > 1 and not "".join(row[:-1]).strip("01.") and _NUMBER.fullmatch(row[-1])
     ]

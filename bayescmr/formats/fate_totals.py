@@ -17,7 +17,10 @@ _HEADING = re.compile(r"\s*known\s+fate\s+group\s*=\s*(\d{1,4})\s*", re.IGNORECA
 
 
 def read_fate_totals(source: Source, options: Options, names: Mapping[int, str]) -> FateHistories:
-    """Each animal at risk in an interval becomes a history of that interval alone, which has the same likelihood."""
+    """The known fates in MARK's summary of the animals at risk and the deaths.
+
+    Each animal at risk in an interval becomes a history of that interval alone, which has the same likelihood.
+    """
     options.only(source.name, "a summary of known fates", "groups times intervals decimal known_fates")
     groups: dict[int, list[np.ndarray]] = {}
     for found in source.statements():

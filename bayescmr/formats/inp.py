@@ -18,7 +18,7 @@ OTHER_DATA = re.compile(r"\b(nest\s+survival|known\s+fate)\s+group\s*=", re.IGNO
 
 
 def read_inp(source: Source, options: Options) -> CaptureData:
-    """Histories, live or in live-dead pairs, or recovery triangles."""
+    """The data in a MARK file: histories, live or in live-dead pairs; recovery triangles; or totals of known fates."""
     bare, names = take_group_labels(source.without_comments())
     if "=" in bare.text and (other := OTHER_DATA.search(bare.text)):
         if other[1].lower().startswith("known"):
@@ -34,7 +34,7 @@ def read_inp(source: Source, options: Options) -> CaptureData:
 
 
 def write_inp(data: CaptureData) -> str:
-    """Records, or recovery triangles for a summary of recoveries. A comment keeps the labels."""
+    """The text of a MARK file: records, or triangles for a summary of recoveries. A comment keeps the labels."""
     if not isinstance(data, CaptureHistories):
         return write_notes(labels_of(data)) + write_triangles(data)
     covariates = [name for name in data.covariates if name not in data.groups]

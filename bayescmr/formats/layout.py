@@ -17,7 +17,7 @@ from ..data.origin import Places, record
 from ..data.refusals import Refusal, without_rows
 from ..data.sheets.header_row import LOOK_AHEAD, Row, as_texts, could_be_animal, find_start, has_row_names, is_data
 
-# Few enough that the garbage collector never starts on a batch, and so never walks the whole table.
+# A batch has so few rows that the garbage collector never starts on it, and so never walks the whole table.
 _BATCH = 100
 
 _UNIT = re.compile(r"|-|[(\[].*[)\]]|[mk]?g|[mck]m|grams?|days|years")
@@ -63,7 +63,10 @@ class _Frame:
         return cells + [""] * (self.width - len(cells))
 
     def _has_note(self, cells: list[Any]) -> bool:
-        """A value that touches the table may be an occasion without a header, or the end of a cell that was split."""
+        """Whether what a row has beyond the table's last column is a note.
+
+        A value that touches the table may instead be an occasion without a header, or the end of a cell that was split.
+        """
         beside = cells[self.width]
         if self.exact or not isinstance(beside, str):
             return False
@@ -148,7 +151,10 @@ def _header(
 
 
 def _width(header: list[Any], body: Sequence[list[str]]) -> int:
-    """The table ends at its last header, or at an empty column beyond which there are only a few notes."""
+    """The number of the table's columns.
+
+    It ends at its last header, or at an empty column beyond which there are only a few notes.
+    """
     names = [str(cell).strip() for cell in header]
     filled = sorted({k for row in (names, *body) for k, cell in enumerate(row) if cell})
     width = len(names) or filled[-1] + 1

@@ -157,7 +157,10 @@ def _namings(pims: Sequence[_Pim], n_groups: int) -> Iterator[tuple[Statement, l
 
 
 def _check_order(pims: Sequence[_Pim], groups: Sequence[str]) -> None:
-    """Groups go by position, so suffixes in another order would put the wrong name on the estimates."""
+    """Refuse PIMs whose suffixes name the groups in another order.
+
+    Groups go by position, so the estimates would get the wrong names.
+    """
     first = [name.upper() for name in groups]
     for head, names in _namings(pims, len(groups)):
         own = [name.upper() for name in names]
@@ -198,7 +201,7 @@ def _values(statements: Sequence[Statement]) -> list[float]:
 
 
 def _design_matrix(card: Sequence[Statement] | None, highest: int) -> tuple[int, list[list[float]] | None]:
-    """Its number of rows, and the rows unless it is the identity."""
+    """The design matrix's number of rows, and the rows themselves or ``None`` for the identity."""
     if card is None:
         return highest, None
     head, *statements = card
@@ -221,7 +224,10 @@ def _design_matrix(card: Sequence[Statement] | None, highest: int) -> tuple[int,
 
 
 def _initial(card: Sequence[Statement] | None, n_rows: int, matrix: list[list[float]] | None) -> list[float]:
-    """A value for each row of the design matrix. They may also be given as a logit coefficient for each column."""
+    """The initial value for each row of the design matrix, or an empty list if the deck has none that fit.
+
+    The deck may also give them as a logit coefficient for each column.
+    """
     if card is None:
         return []
     values = _values(card[1:])

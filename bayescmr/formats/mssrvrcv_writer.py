@@ -22,7 +22,10 @@ _PER_LINE = 12
 
 
 def write_mssrvrcv(data: CaptureData, *, recovery: str = "brownie") -> str:
-    """``recovery`` is ``"brownie"`` or ``"seber"``. Animals lost on capture are left out of the releases."""
+    """The text of an MSSRVRCV deck, in which ``recovery`` is ``"brownie"`` or ``"seber"``.
+
+    Animals lost on capture are left out of the releases.
+    """
     if recovery not in _FORMS:
         raise DataError(f"recovery={recovery!r} is not known. {choices(recovery, _FORMS)}")
     require(data, _WHAT, without="covariates dots")
@@ -33,7 +36,7 @@ def write_mssrvrcv(data: CaptureData, *, recovery: str = "brownie") -> str:
     hidden = next((code for code in "U" + ascii_uppercase + "123456789" if code not in codes), None)
     if len(codes) < len(stats.states):
         raise DataError(f"{_WHAT} cannot hold states that differ only in letter case. Recode them.")
-    # The original needs a recovery site, so data without one get a site at which nothing is recovered.
+    # MSSRVRCV itself needs a recovery site, so data without one get a site at which nothing is recovered.
     sites = _codes(stats.sites, r"[a-zA-Z0-9]") or [str(k + 1) for k in range(len(stats.sites) or 1)]
     names = ["_".join(name.split()) for name in group_names(group_positions(data)[1])]
     suffixes = _codes(names, r"[\w.+-]+")

@@ -21,7 +21,7 @@ _ESCAPES = {ord("*"): "\\u002a", ord(";"): "\\u003b"}
 
 
 def write_notes(notes: Mapping[str, Any]) -> str:
-    """The comment, in lines that are short enough for MARK. Empty if there is nothing to note."""
+    """The comment that holds the notes, in lines short enough for MARK. It is empty if there is nothing to note."""
     parts = json.JSONEncoder().iterencode({name: value for name, value in notes.items() if value})
     lines = ["/* bayescmr: "]
     for part in parts:

@@ -47,7 +47,7 @@ def _unpacked(content: bytes, size: int) -> bytes:
 
 @dataclass(frozen=True)
 class RValue:
-    """One of the parser's objects. ``encoding`` is that of text which does not state its own."""
+    """An R object, as ``rdata`` has parsed it. ``encoding`` is that of text which does not state its own."""
 
     node: Any
     encoding: str
@@ -62,7 +62,7 @@ class RValue:
         return self._pairs(self.node.attributes)
 
     def attribute(self, name: str) -> list[Any]:
-        """The values of an attribute, or none."""
+        """The values of an attribute, or an empty list if the object lacks it."""
         return self.attributes[name].values if name in self.attributes else []
 
     @cached_property

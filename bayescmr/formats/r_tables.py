@@ -176,7 +176,10 @@ def _zone(zone: str, name: str, place: str) -> datetime.tzinfo | None:
 
 
 def _with_stated(parts: Mapping[str, RValue], options: Options, place: str) -> Options:
-    """The options that the user left to the processed data: the kind of histories, the intervals and the times."""
+    """The options, filled in from the processed data where the user left them out.
+
+    Those data state the kind of histories, the intervals and the times.
+    """
     stated = stated_by_type("".join(parts["model"].values[:1]), place)
     lengths = [float(length) for length in parts["time.intervals"].values]
     steps = [length for length in lengths if length]
@@ -204,7 +207,7 @@ def _with_stated(parts: Mapping[str, RValue], options: Options, place: str) -> O
 
 
 def _without_rmark_columns(frame: pd.DataFrame, parts: Mapping[str, RValue]) -> pd.DataFrame:
-    """``process.data`` adds a column ``group``, which only numbers the combinations of the user's own groups."""
+    """The frame without the column ``group`` that ``process.data`` adds to number the user's own groups."""
     groups = parts["group.covariates"].attribute("names") if "group.covariates" in parts else []
     if groups and "group" not in groups and "group" in frame:
         record(ignored={"group": "RMark's numbering of the groups"})

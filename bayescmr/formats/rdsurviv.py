@@ -19,7 +19,7 @@ INDEX = r"s \( ([0-9]{1,9}) \)"
 
 
 def standard_labels(secondary: Sequence[int]) -> list[str]:
-    """What S(1), S(2), ... stand for."""
+    """The names of the parameters S(1), S(2), ... for sessions with these numbers of occasions."""
     n, labels = len(secondary), []
     for session, size in enumerate(secondary, 1):
         labels += [f"{name}({session},{k})" for name, first in (("p", 1), ("c", 2)) for k in range(first, size + 1)]

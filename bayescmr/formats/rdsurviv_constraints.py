@@ -8,7 +8,7 @@ from .deck_statements import NUMBER, Estimate, Statement, model_name, read_numbe
 from .rdsurviv import INDEX, parameter_number, standard_labels
 
 POWER = -1
-# The bound that CNVRDSRV writes. It also holds where a deck states none.
+# This is the upper bound on THETA that CNVRDSRV writes. It also holds where a deck states none.
 THETA_BOUND = 20
 _WANTED = {
     "": "INITIAL or CONSTRAINTS",
@@ -19,7 +19,10 @@ _WANTED = {
 
 @dataclass
 class _Stated:
-    """``equal`` and ``fixed`` are by the parameter on the left, and never both hold for one."""
+    """What a model's INITIAL and CONSTRAINTS statements say, with the parameters counted from 0.
+
+    ``equal`` and ``fixed`` are keyed by the parameter on the left of the sign, and no parameter is in both.
+    """
 
     equal: dict[int, int] = field(default_factory=dict)
     fixed: dict[int, float] = field(default_factory=dict)

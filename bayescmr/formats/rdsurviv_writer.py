@@ -31,7 +31,7 @@ _MODELS = [
 
 
 def write_rdsurviv(data: CaptureData, *, secondary: Sequence[int] | None = None) -> str:
-    """``secondary`` is the number of occasions in each session, unless the data know it."""
+    """The text of an RDSURVIV deck. ``secondary`` gives the occasions in each session, if the data do not."""
     require(data, _WHAT, without="covariates states recoveries dots")
     if any(len(levels) > 1 for levels in data.groups.values()):
         require(data, _WHAT, without="groups")
@@ -94,7 +94,7 @@ def _capture(kind: str, secondary: Sequence[int]) -> dict[str, str | int]:
 def _between_sessions(survival: str, emigration: str, n: int) -> dict[str, str | int]:
     rules: dict[str, str | int] = {f"PHI({i})": "PHI(1)" for i in range(2, n) if survival == "S"}
     for i in range(2, n + 1):
-        # By time, the last interval is set equal to the one before.
+        # Where emigration varies by time, that of the last interval is set equal to the one before.
         leave = f"GAM'({max(min(i, n - 1), 2) if emigration == 'gr(t)' else 2})"
         rules[f"GAM'({i})"] = 0 if emigration == "ng" else leave
         rules[f"GAM({i})"] = "GAM(3)" if emigration == "gm" else rules[f"GAM'({i})"]

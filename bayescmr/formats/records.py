@@ -110,7 +110,10 @@ def _irregular(source: Source) -> DataError:
 
 
 def _check_declared(place: str, first: list[str], options: Options) -> None:
-    """Nothing in a MARK file tells counts from covariates, so the user must."""
+    """Refuse records whose numbers the user's groups and covariates do not account for.
+
+    Nothing in a MARK file tells counts from covariates, so the user must.
+    """
     n_groups = max(map(len, group_labels(options.groups).values()), default=1)
     n_numbers, n_covariates = len(first), len(options.covariates)
     if n_numbers == n_groups + n_covariates:
@@ -143,7 +146,7 @@ def take_group_labels(source: Source) -> tuple[Source, dict[int, str]]:
 
 
 def write_records(data: CaptureHistories) -> str:
-    """A record per row, in live-dead pairs if the data have recoveries."""
+    """The text of a record for each row, in live-dead pairs if the data have recoveries."""
     histories, group = data.histories, group_positions(data)[0]
     if data.sites:
         if not set(data.sites) <= set(ascii_letters + "123456789"):

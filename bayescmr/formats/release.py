@@ -83,7 +83,7 @@ def _pass_over_models(source: Source, start: int, length: int) -> None:
 
 
 def write_release(data: CaptureData) -> str:
-    """Single-state histories, with a label for each group."""
+    """The text of a RELEASE file: single-state histories, with a label for each group."""
     data = histories_of(data, "A RELEASE file")
     require(data, "A RELEASE file", without="covariates states recoveries dots")
     notes, names = labels_of(data), group_names(group_positions(data)[1])

@@ -14,7 +14,10 @@ _EXAMPLE = 'Start a model with a line such as [models."by time"], and put its ke
 
 @dataclass(frozen=True)
 class SetFile:
-    """``grid`` has each keyword's alternatives by label, and ``models`` the keywords of each listed model."""
+    """The content of a file of candidate models.
+
+    ``grid`` has each keyword's alternatives by label, and ``models`` the keywords of each listed model.
+    """
 
     source: Source
     family: Any
@@ -73,7 +76,7 @@ def _table(source: Source, key: str, value: Any) -> dict[str, Any]:
 
 
 def _alternatives(source: Source, keyword: str, given: Any) -> dict[str, Any]:
-    """A list's items are their own labels."""
+    """A keyword's alternatives in the grid, by label. The items of a list are their own labels."""
     labelled = {str(value): value for value in given} if isinstance(given, list) else given
     if not isinstance(labelled, dict) or not labelled:
         raise ModelError(

@@ -22,7 +22,7 @@ _WHAT = "A SURGE file"
 
 
 def read_surge(sources: Sequence[Source], options: Options) -> Summary:
-    """The files as one data set. Unless declared, the groups take the files' names."""
+    """SURGE files, one for each group, as one data set. Unless declared, the groups take the files' names."""
     options.only(sources[0].name, "a SURGE file", "groups times intervals decimal")
     sources = [source.without_comments() for source in sources]
     tables = [_totals(source, options.decimal) for source in sources]

@@ -1,4 +1,4 @@
-"""The cells of a file as a sheet, and that as histories in whichever layout it has."""
+"""Turning the cells of a file into a table, and reading the histories in it, whichever layout it has."""
 
 from collections.abc import Mapping
 

@@ -20,7 +20,7 @@ from .workbook import workbook_bytes
 
 
 def write_table(data: CaptureData, suffix: str) -> str | bytes:
-    """A column per occasion, which a spreadsheet cannot rob of leading zeros."""
+    """The content of a table with a column per occasion, which a spreadsheet cannot rob of leading zeros."""
     data = histories_of(data, "A table")
     warn_of_labels(data, "A table", kept="groups times")
     first = data.times[0]
@@ -37,7 +37,7 @@ def write_table(data: CaptureData, suffix: str) -> str | bytes:
 
 
 def write_captures(data: CaptureData, suffix: str) -> str | bytes:
-    """A row per capture and per recovery, with a made-up tag for each animal."""
+    """The content of a table with a row per capture and per recovery, and a made-up tag for each animal."""
     what = "A row per capture"
     data = histories_of(data, what)
     require(data, what, without="dots")

@@ -84,7 +84,7 @@ class Source:
         return Places(self.prefix, np.searchsorted(ends, starts).astype(np.int32) + 1)
 
     def statements(self) -> Iterator[re.Match[str]]:
-        """What stands between semicolons, from its first visible character. The last may lack its semicolon."""
+        """Each statement between semicolons, from its first visible character. The last may lack its semicolon."""
         return _STATEMENT.finditer(self.text)
 
     def without_comments(self) -> Self:
@@ -141,7 +141,7 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> Source:
         if known:
             line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
             raise DataError(f"{name}, line {line}: this is not {known} text. Save the file as UTF-8.") from None
-        # Byte by byte, since a file that was pasted together can hold both.
+        # Only the bytes that are not UTF-8 are read as Windows-1252, since a pasted file can hold both.
         text, guessed = content.decode("utf-8", "surrogateescape").translate(_WINDOWS), True
     # Text that was copied from a web page or a chat may still be in its Markdown fence.
     text = _FENCES.sub(r"\1\2", clean(text).rstrip("\x1a\0"))
@@ -164,7 +164,7 @@ def clean(text: str) -> str:
 
 
 def _wide(content: bytes) -> str | None:
-    """UTF-16 without a mark shows in the zero bytes beside its ASCII characters."""
+    """The codec of UTF-16 text without a byte-order mark, or ``None``. It shows in the zero bytes beside ASCII."""
     head = content[:2000]
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4 > 10 * min(even, odd):

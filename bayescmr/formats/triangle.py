@@ -24,7 +24,7 @@ _GROUP = re.compile(r"recovery\s+matrix(?:\s+group\s*=\s*(\d{1,5}))?\s*", re.IGN
 
 
 def read_triangles(source: Source, options: Options, names: Mapping[int, str], title: str) -> Summary:
-    """A triangle per group. ``names`` are the file's own labels, by group number."""
+    """The summary in MARK's recovery triangles, one per group. ``names`` are the file's labels, by group number."""
     options.only(source.name, "a recovery matrix", "groups times intervals decimal ldld")
     blocks: dict[int, list[re.Match[str]]] = {}
     block = None
@@ -104,7 +104,7 @@ def _triangle(source: Source, block: list[re.Match[str]], decimal: str | None) -
 
 
 def write_triangles(data: CaptureData) -> str:
-    """A summary that holds recoveries alone."""
+    """The text of a recovery triangle for each group, from a summary that holds recoveries alone."""
     stats = statistics_of(data)
     releases, n_years = stats.releases, len(stats.times)
     if len(stats.sites) != 1 or len(stats.states) > 1 or (releases.outcome == 0).any():

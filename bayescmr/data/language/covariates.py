@@ -34,7 +34,7 @@ def names_in(text: str) -> list[str]:
 
 
 def kept_rows(text: Any, table: Mapping[str, pd.Series], counts: Floats, places: Places) -> Bools:
-    """Where the condition holds."""
+    """Which rows meet the condition in ``text``. It is refused if no row does, or if it hangs on a missing value."""
     with _about(f"filter({text!r})"):
         column, missing = _evaluated(text, table, counts)
         if not (column.factor and set(column.levels) <= set(TRUTHS)):
@@ -46,7 +46,10 @@ def kept_rows(text: Any, table: Mapping[str, pd.Series], counts: Floats, places:
 
 
 def new_covariate(name: str, text: str, table: Mapping[str, pd.Series], counts: Floats, places: Places) -> Any:
-    """Numbers, which are missing where what they come from is; or groups, from a factor."""
+    """The value of the expression in ``text`` for each row.
+
+    The result is numbers, which are missing where their inputs are; or a categorical, if the expression gives a factor.
+    """
     with _about(f"assign({name}={text!r})"):
         column, missing = _evaluated(text, table, counts)
         if not column.factor:

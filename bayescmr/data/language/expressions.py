@@ -14,7 +14,7 @@ from ...core.errors import ModelError, choices
 from ...core.labels import label_text
 from .transforms import TRANSFORMS, Classes, Polynomial, Scale, Spline, Transform, settings_of
 
-# For some variables: their values, and how often each row of them occurs.
+# A sample takes the names of variables, and returns their values and how often each row of them occurs.
 Sample: TypeAlias = Callable[[list[str]], tuple[Mapping[str, Column], Floats]]
 TRUTHS = "False", "True"
 
@@ -149,7 +149,10 @@ def evaluate(node: ast.expr, scope: Scope) -> Column:
 
 
 def evaluate_basis(node: ast.expr, scope: Scope) -> dict[str | None, Column]:
-    """As ``evaluate``, for an expression that may give several columns, by their numbers. One alone is by ``None``."""
+    """The columns of an expression, by their numbers from 1 if it is ``poly`` or ``bs``.
+
+    Any other expression gives one column, under the key ``None``.
+    """
     if not (
         isinstance(node, ast.Call) and isinstance(basis := scope.learnt.get(ast.unparse(node)), Polynomial | Spline)
     ):
@@ -274,7 +277,10 @@ def _value(node: ast.expr, scope: Scope) -> Any:
 
 
 def _ordered(test: Callable[..., Array], a: Array, b: Array) -> Array:
-    """Five intervals of 1 / 12 are neither more nor less than 5 / 12."""
+    """Compare ``a`` with ``b`` by ``test``, taking values that differ only by rounding as equal.
+
+    So five intervals of 1 / 12 are neither more nor less than 5 / 12.
+    """
     return test(np.where(np.isclose(a, b, rtol=1e-12, atol=0), b, a), b)
 
 

@@ -24,7 +24,7 @@ def is_name(token: str) -> bool:
 
 
 def tree_of(tokens: list[str], example: str) -> ast.expr:
-    """``example`` ends the message if the tokens are no expression."""
+    """The syntax tree of the tokens. If they are no expression, the error's message ends with ``example``."""
     spelling = _FROM_R | {word: word for word in _WORDS} | (_TRUTHS if len(tokens) > 1 else {})
     names = [token.strip("`") for token in tokens]
     source = [

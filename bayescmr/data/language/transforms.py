@@ -22,7 +22,7 @@ _MOST_DEGREES, _MOST_COLUMNS = 20, 100
 
 @dataclass(frozen=True, eq=False)
 class Scale:
-    """``scale(x)``: less its mean, over its standard deviation."""
+    """``scale(x)`` subtracts a centre from x and divides by a spread, by default its mean and standard deviation."""
 
     centre: float
     spread: float

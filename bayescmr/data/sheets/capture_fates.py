@@ -30,7 +30,10 @@ class RowFates:
 
 
 def row_fates(table: InputTable, codes: CodeMap, recoveries: bool) -> RowFates:
-    """In a table of ``recoveries`` an animal is dead unless its row says otherwise."""
+    """Which rows are deaths, losses on capture, or no capture at all.
+
+    In a table of ``recoveries`` an animal is dead unless its row says otherwise.
+    """
     parts = {part: table.chosen.get(part, table.named(part)) for part in ("dead", "lost", "fate", "state", "seen")}
     written = {k: table.column(k) for part in ("dead", "fate", "state") for k in parts[part]}
     codes.recode(table, [k for each in parts.values() for k in each], ("alive", "dead", "lost", "not seen", "state"))

@@ -60,7 +60,7 @@ def listing(readings: Sequence[Reading], written: Callable[[Mapping[str, Any]], 
 
 
 def merged(keywords: Mapping[str, Any], added: Mapping[str, Any]) -> dict[str, Any]:
-    """Both sets of keywords. Mappings are joined, and so are the rows to skip."""
+    """The ``keywords`` with the ``added`` ones, which win. Mappings are joined, and so are the rows to skip."""
     both = dict(keywords)
     for name, value in added.items():
         if isinstance(value, Mapping) and isinstance(both.get(name), Mapping):

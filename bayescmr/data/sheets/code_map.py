@@ -101,7 +101,10 @@ def _is_word(code: str) -> bool:
 
 
 def _code(cell: Any) -> str:
-    """One spelling for 3, 3.0 and "3", and one for every kind of missing value but a dot or a dash."""
+    """A cell in the spelling by which codes are matched.
+
+    It is the same for 3, 3.0 and "3", and for every kind of missing value but a dot, a dash or a question mark.
+    """
     text = as_whole(str(plain_cell(cell)))
     return BLANK if text.lower() in MISSING - {".", "-", "?"} else text
 

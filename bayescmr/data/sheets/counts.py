@@ -64,7 +64,10 @@ def group_counts(table: InputTable, labels: Mapping[str, Sequence[Label]]) -> li
 def refuse_possible_counts(
     table: InputTable, histories: list[str], variables: Sequence[Variable], kept: Mapping[str, Any]
 ) -> None:
-    """Whole numbers beside histories that never repeat are more likely counts than a covariate."""
+    """Refuse a table in which a column that was not named as the count could well be one.
+
+    Whole numbers beside histories that never repeat are more likely counts than a covariate.
+    """
     listed = [variable for variable in variables if variable.declared and variable.levels == []]
     columns = [
         variable.column

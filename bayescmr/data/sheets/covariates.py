@@ -121,7 +121,7 @@ def covariate_table(table: InputTable, variables: Sequence[Variable], animal: In
 
 
 def _identifies(codes: Array) -> bool:
-    """Text that differs for every one of many animals is a name, not a group."""
+    """Whether text differs for every one of many animals, and so is a name and not a group."""
     return 20 < len(codes) == len(np.unique(codes))
 
 

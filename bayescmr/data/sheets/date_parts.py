@@ -21,7 +21,7 @@ _NAMES = {
 
 
 def named_date_parts(table: InputTable) -> list[int]:
-    """The positions of the year, the month and (if there is one) the day; or none.
+    """The positions of the columns of the year, the month and any day; or an empty list if there is no one such set.
 
     Their headers differ in that word alone, as "capture year" and "capture month" do.
     """

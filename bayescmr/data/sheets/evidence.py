@@ -17,7 +17,7 @@ from ..statistics import NEVER
 from . import looks
 from .occasion_columns import occasion_code
 
-# Fewer rows or cells can fall into any pattern by chance.
+# Fewer rows or cells than these can fall into any pattern by chance.
 FEW_ROWS, _FEW_CELLS = 20, 30
 _NOT_SEEN, _UNSAMPLED = ord("0"), ord(".")
 
@@ -35,7 +35,10 @@ def recapture_share(tag: InputColumn, time: InputColumn | None = None) -> float:
 def against_row_per_animal(
     tags: Sequence[InputColumn], times: Sequence[InputColumn], series: Sequence[InputColumn]
 ) -> str:
-    """Such a sheet cannot explain a tag that comes back at another time. ``series`` are its occasions, if any."""
+    """The objection to reading a row as an animal: a tag comes back at another time.
+
+    ``series`` are the columns that would be the occasions, if there are any.
+    """
     sure = not series or _are_histories(series)
     for tag in tags:
         # Beside sound histories, only a column that is called a tag is evidence.
@@ -53,7 +56,10 @@ def against_row_per_capture(
     strings: Sequence[InputColumn],
     series: Sequence[InputColumn],
 ) -> str:
-    """Such a sheet cannot explain histories, as ``strings`` or a ``series``, and it needs recaptures."""
+    """The objection to reading a row as a capture: there are hardly any recaptures, or the sheet holds histories.
+
+    ``strings`` are the columns of whole histories, and ``series`` those that could be occasions.
+    """
     if max((recapture_share(tag, time) for tag in tags for time in times), default=0) < 0.1:
         return "hardly any animal is then caught twice"
     if strings:
@@ -75,14 +81,20 @@ def _are_histories(series: Sequence[InputColumn]) -> bool:
 
 
 def against_tag(tag: InputColumn, rivals: Sequence[InputColumn]) -> str:
-    """A column in which hardly a value comes back only numbers the rows, if another does show recaptures."""
+    """The objection to a column as the tag: hardly a value comes back, although one of ``rivals`` shows recaptures.
+
+    Such a column only numbers the rows.
+    """
     if any(recapture_share(rival) > 20 * recapture_share(tag) for rival in rivals):
         return f"hardly any value of {tag.header!r} comes twice"
     return ""
 
 
 def against_time(time: InputColumn, tag: InputColumn) -> str:
-    """The time of a capture is known for nearly every row, and differs between the captures of an animal."""
+    """The objection to a column as the time of capture.
+
+    That time is named as such, is known for most rows, and differs between the captures of an animal.
+    """
     if headers.event(time.header) in ("birth", "office"):
         return f"{time.header!r} is not named like the time of a capture"
     if looks.filled(time).mean() < 0.5:
@@ -93,14 +105,17 @@ def against_time(time: InputColumn, tag: InputColumn) -> str:
 
 
 def against_data(data: CaptureData) -> str:
-    """Among many marked animals, some are met again."""
+    """The objection to the data that a reading gave: among many marked animals, none is met again."""
     if data.n_animals >= FEW_ROWS and (statistics_of(data, by_occasion=True).releases.outcome == NEVER).all():
         return "no animal is then met again"
     return ""
 
 
 def against_deaths(died: Bools, exits: Floats) -> str:
-    """Survivors are watched until the study ends, and deaths are spread over it."""
+    """The objection to taking the rows in ``died`` for deaths: too many of them end at the very last time.
+
+    It is the survivors that are watched until the study ends, while deaths are spread over it.
+    """
     if died.all() or not died.any():
         return ""
     at_end = exits == exits.max()
@@ -119,7 +134,10 @@ def final_codes(column: InputColumn, tag: InputColumn, final: Bools) -> Bools:
 
 
 def against_codes(letters: Array) -> str:
-    """Marked animals are sometimes missed. ``letters`` are the characters of the histories, ``(row, occasion)``."""
+    """The objection to taking every code for a capture: no marked animal is then ever missed.
+
+    ``letters`` are the characters of the histories, ``(row, occasion)``.
+    """
     seen = (letters != _NOT_SEEN) & (letters != _UNSAMPLED)
     later = (np.cumsum(seen, axis=1, dtype=np.int16) > seen) & (letters != _UNSAMPLED)
     if later.sum() >= _FEW_CELLS and seen[later].all():
@@ -128,14 +146,20 @@ def against_codes(letters: Array) -> str:
 
 
 def could_mean_not_seen(letters: Array, code: int) -> bool:
-    """A code for not seen is never all that a row holds, and unlike death it is followed by other codes."""
+    """Whether ``code`` could mean not seen: it is hardly ever all that a row holds, and other codes follow it.
+
+    A code for death would have none after it.
+    """
     own = letters == code
     other = ~own & (letters != _NOT_SEEN) & (letters != _UNSAMPLED)
     return bool(other.any(axis=1)[own.any(axis=1)].mean() > 0.98 and _followed(own, other).any())
 
 
 def could_mean_dead(letters: Array, code: int, unseen: int = _NOT_SEEN, chance: float = 0.05) -> bool:
-    """A code for death comes after a capture, and no capture follows it, although one would but for ``chance``."""
+    """Whether ``code`` could mean dead: it is only in rows with a capture, and no capture ever follows it.
+
+    If the animals were alive, the probability that none is caught again must be at most ``chance``.
+    """
     own = letters == code
     other = ~own & (letters != _NOT_SEEN) & (letters != _UNSAMPLED) & (letters != unseen)
     if _followed(own, other).any() or not other.any(axis=1)[own.any(axis=1)].all():

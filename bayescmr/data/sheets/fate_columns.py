@@ -40,7 +40,7 @@ def may_have_spells(table: InputTable) -> bool:
 
 
 def spell_columns(table: InputTable) -> list[InputColumn]:
-    """The entry, the exit and the fate."""
+    """The columns of the entry, the exit and the fate, in that order."""
     found = {part: table.chosen.get(part) or _named(table, part) for part in NAMES}
     for part, positions in found.items():
         if len(positions) != 1:

@@ -136,9 +136,10 @@ def fate_arguments(
 
 
 def _in_parts(digits: Ints, shares: Floats) -> tuple[Ints, Ints, Floats]:
-    """Rows, as their animals, digits and weights, in which a share of an interval adds that share of ln phi.
+    """The histories split into weighted rows, so that a share of an interval survived adds that share of ln phi.
 
-    To drop the intervals in which animals were censored, but not those in which they died, would make survival too low.
+    Returns each row's animal, digits and weight. To drop the intervals in which animals were censored, but not those in
+    which they died, would make survival too low.
     """
     animal, interval = np.nonzero(shares)
     owner = np.append(np.arange(len(digits)), animal)

@@ -38,7 +38,7 @@ def suggests_death(text: str) -> bool:
 
 
 def speaks_of_death(text: str) -> bool:
-    """The same, less the words that are also said of the living, such as "diseased"."""
+    """Whether a text has a word that is said only of the dead, as "killed" is and "diseased" is not."""
     return bool(_SURE_DEATH.search(text))
 
 

@@ -21,7 +21,7 @@ PREFIXES: dict[Kind, str] = {"resightings": "resighting_", "recoveries": "recove
 _SHARED_PARTS = ("tag", "time", "state", "dead", "lost", "fate", "seen", "recovery_site")
 OWN_PARTS = tuple(prefix + part for prefix in PREFIXES.values() for part in ("tag", "time", "state", "dead"))
 
-# Reads a file, given the column names that the user declared.
+# A loader reads a file, given the column names that the user declared.
 Loader = Callable[[Any, list[object]], InputTable]
 
 
@@ -46,7 +46,10 @@ def field_tables(
     codes: CodeMap,
     untagged: Any,
 ) -> list[FieldTable]:
-    """Each of ``sources``: a DataFrame, something to ``load``, or a list of them."""
+    """The tables of resightings and recoveries, each matched by tag to the markings.
+
+    Each of ``sources`` is a DataFrame, something to ``load``, or a list of them.
+    """
     found = []
     for kind, given in sources.items():
         prefix, several = PREFIXES[kind], isinstance(given, list | tuple)

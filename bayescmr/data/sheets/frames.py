@@ -195,7 +195,11 @@ def _strings(table: InputTable, column: InputColumn, pad_to: int | None, codes: 
 
 
 def _unnamed_history(table: InputTable) -> InputColumn:
-    """The one column with a header that holds nothing but strings of 0 and 1, or the only one if it looks the part."""
+    """The column of histories in a table where none has a usual name for that.
+
+    It is the one named column with nothing but strings of 0 and 1, or R's plain vector of strings of one length.
+    Otherwise the table is refused.
+    """
     named = [
         k for k in table.free if not headers.is_unnamed(table.headers[k]) and headers.role(table.headers[k]) != "notes"
     ]
@@ -251,7 +255,10 @@ def _recoveries(table: InputTable, outcomes: HistoryOutcomes, animal: Ints) -> l
 
 
 def _warn_of_unused_fates(table: InputTable, accounted_for: bool) -> None:
-    """A column that says which animals died is kept as a covariate, but tells a model nothing of their deaths."""
+    """Warn of a column that speaks of deaths, unless losses or recoveries have ``accounted_for`` them.
+
+    Such a column is kept as a covariate, but tells a model nothing of the deaths.
+    """
     if accounted_for:
         return
     for column in looks.readable(table):

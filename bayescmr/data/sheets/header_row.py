@@ -202,7 +202,10 @@ def _heads_tags(row: list[str], below: TextRows) -> bool:
 
 
 def _numbered_series(row: list[str], below: TextRows) -> list[list[int]]:
-    """Numbers such as months or nights, which may start again, if they are unlike the codes that stand below them."""
+    """The positions of a row's numbers, as one series, if they are unlike the codes below them.
+
+    Such numbers head occasions, as months or nights do, and may start again.
+    """
     members = [
         k
         for k, cell in enumerate(row)

@@ -59,7 +59,10 @@ def occasion_letters(columns: Sequence[InputColumn], codes: CodeMap) -> Array:
 
 
 def history_letters(histories: list[str], codes: CodeMap, where: Where) -> Array | None:
-    """The same for strings; or ``None`` if they are damaged, which is for the constructor to explain."""
+    """The character of each occasion, ``(row, occasion)``, for histories that are strings.
+
+    It is ``None`` if they are damaged, which the constructor of the data will explain.
+    """
     if codes:
         characters = {code: it for code in set("".join(histories)) if (it := _character(codes, code))}
         histories = [history.translate(str.maketrans(characters)) for history in histories]

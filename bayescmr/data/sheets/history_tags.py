@@ -75,7 +75,7 @@ def animal_of_each_row(table: InputTable, tag: InputColumn | None, repeated: Any
 
 
 def _warn_of_possible_tags(table: InputTable) -> None:
-    """Labels that differ in nearly every row, but not in all, may be tags of which some are listed twice."""
+    """Warn of labels that differ in nearly every row but not in all, which may be tags with some listed twice."""
     if len(table) < evidence.FEW_ROWS:
         return
     for column in looks.readable(table):

@@ -15,7 +15,7 @@ from .encounters import Encounters
 from .field_tables import FieldTable
 from .timeline import Calendar, is_numbered, numbered_times
 
-# The cause and the remedy, by their key on record.
+# Each reason to leave out a row has a key in ``data.reading``, and a cause and a remedy for the warning.
 _REPORTS = {
     "unmatched": ("a tag that is not among the markings", "Correct the tag, or add the marking."),
     "before_marking": ("a time before the animal was marked", "Check the tag and the time."),

@@ -18,7 +18,7 @@ _JOINS = {"season_start", "states_from", "resightings", "recoveries"}
 
 
 def layout_of(table: InputTable, keywords: Mapping[str, Any]) -> str:
-    """``"table"``, ``"captures"`` or ``"known_fate"``: as the keywords imply, or else as the evidence allows."""
+    """The sheet's layout, ``"table"``, ``"captures"`` or ``"known_fate"``, by the keywords or else by the evidence."""
     if implied := _implied(table, keywords):
         return implied
     readings = _proposed(table, keywords)
@@ -87,7 +87,7 @@ def _has_rival_dates(times: list[InputColumn], tag: InputColumn) -> bool:
 
 
 def _is_history_column(column: InputColumn) -> bool:
-    """A column that is called a history must look like one, since H is also an hour or a height."""
+    """Whether a column holds whole histories. One called H must also look it, since H is also an hour or a height."""
     if headers.role(column.header) != "history":
         unknown = not headers.role(column.header) and not headers.is_unnamed(column.header)
         # Without a leading zero, 100 and 101 are as likely the numbers of traps.

@@ -67,7 +67,10 @@ def _as_typed(names: list[str]) -> list[str]:
 
 
 def _refuse_repeats(table: InputTable, positions: Sequence[int], labels: Sequence[Label]) -> None:
-    """Equal labels side by side may head a session, and labels that start again the occasions of one."""
+    """Refuse occasions with equal labels, and offer a robust design if they could be in sessions.
+
+    Equal labels side by side may head a session, and labels that start again the occasions of one.
+    """
     if any(one == other for one, other in pairwise(labels)):
         sizes = [len(list(run)) for _, run in groupby(labels)]
     else:

@@ -1,4 +1,4 @@
-"""A sheet and the user's keywords to the arguments of the data class, whatever the layout."""
+"""Reading a sheet of any layout, with the user's keywords, into capture histories or known fates."""
 
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar

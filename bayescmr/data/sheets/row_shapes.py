@@ -80,6 +80,6 @@ def cells_at(rows: TextRows, position: int) -> list[str]:
 
 
 def commonest(values: Iterable[int]) -> int:
-    """Of equally common values, the last: titles come first."""
+    """The commonest value, or 0 if there is none. A tie goes to the later rows, since titles come first in a file."""
     counts = Counter(reversed(list(values)))
     return counts.most_common(1)[0][0] if counts else 0

@@ -20,7 +20,7 @@ class Seasons:
 
     @classmethod
     def starting(cls, start: object) -> Self:
-        """From ``season_start``. Two numbers are refused, since either could be the month."""
+        """The seasons that ``season_start`` describes. Two numbers are refused: either could be the month."""
         text = str(start).strip()[:80]
         month, numbers = month_in(text), [int(number) for number in re.findall(r"\d+", text)]
         month, days = (int(text), []) if text.isdecimal() else (month, numbers)

@@ -108,7 +108,7 @@ def state_letters(state: InputColumn | None, live: Bools) -> Array:
 
 
 def _is_unknown(letter: str, names: list[str]) -> bool:
-    """Among words, one letter is a code for something else."""
+    """Whether the state ``u`` or ``U`` means unknown. Among states that are words, a lone ``U`` does."""
     return is_unknown_code(names) if letter == "u" else all(len(name) > 1 for name in names if name != letter)
 
 

@@ -46,9 +46,10 @@ def time_candidates(table: InputTable) -> list[InputColumn]:
 def time_columns(
     table: InputTable, tag: InputColumn, dead: Bools, calendar: Calendar, kind: str | None
 ) -> tuple[InputColumn, InputColumn | str | float | None]:
-    """The column of times, and what makes sessions of them. A session column beside occasions or dates does.
+    """The column of times, and the column, period or gap in days that gathers them into sessions, if any.
 
-    ``kind`` says which of several joined tables this is.
+    A column of sessions beside one of occasions or dates is used for that unasked. ``kind`` says which of several
+    joined tables this is.
     """
     parts = named_date_parts(table)
     by, times, period = _session_rule(table, calendar.session_by, len(parts) == 3), calendar.times, calendar.period
@@ -166,7 +167,10 @@ def _chosen_time(table: InputTable, tag: InputColumn, kind: str | None) -> Input
 
 
 def _warn_of_other_deaths(table: InputTable, used: InputColumn, date: InputColumn | None) -> None:
-    """Beside a date of death, a plain year or date in a table of recoveries may be that of the marking."""
+    """Warn if recoveries were timed by the column ``used``, although another is named as the time of death.
+
+    Beside a date of death, a plain year or date may be that of the marking.
+    """
     for column in [*looks.readable(table), *([date] if date else [])]:
         if headers.event(column.header) == "death" and _looks_like_times(column):
             warn(
@@ -195,7 +199,7 @@ def find_timeline(
     place: str,
     as_losses: Reading,
 ) -> Timeline:
-    """The occasion of each row."""
+    """The study's occasions, in sessions if ``by`` is given, and the occasion of each row."""
     if by is None:
         return open_timeline(column, dead, calendar)
     if calendar.period is not None:
@@ -268,7 +272,10 @@ def _session_rule(table: InputTable, session_by: object, in_parts: bool) -> Inpu
 
 
 def _time_column(found: dict[str, InputColumn], by: object, calendar: Calendar, exact: bool) -> InputColumn:
-    """If ``exact``, a date is better than its year: it places a recovery, and tells what came first."""
+    """The one of the columns ``found``, by role, that gives the time of each row.
+
+    If ``exact``, a date is better than its year: it places a recovery, and tells what came first.
+    """
     year, date = found.get("year"), found.get("date")
     if date and (calendar.period is not None or calendar.season_start is not None or isinstance(by, str | float)):
         return date
@@ -287,7 +294,7 @@ def _time_column(found: dict[str, InputColumn], by: object, calendar: Calendar, 
 
 
 def _check_nested(inner: InputColumn, year: InputColumn | None) -> None:
-    """Numbers that start again each year would merge the years."""
+    """Refuse occasions or sessions whose numbers start again each year, since they would merge the years."""
     if year is None:
         return
     pairs = pool_rows([inner.codes, year.codes], len(inner.codes))[1]

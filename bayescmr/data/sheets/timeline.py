@@ -178,7 +178,7 @@ def _sessions(
 
 
 def _names(steps: Ints, unit: str) -> list[Label]:
-    """Years and numbers as they are; months and days, counted from 1970, as ISO dates."""
+    """The labels of time steps: years and numbers as they are; months and days, counted from 1970, as ISO dates."""
     return (steps if unit == "Y" else steps.astype(f"datetime64[{unit}]").astype(str)).tolist()
 
 
