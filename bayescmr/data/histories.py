@@ -12,20 +12,20 @@ from ..core.labels import Label
 from . import codes as signs
 from . import selection
 from . import validation as check
-from .base import CaptureData, with_reading
-from .groups import Groups, group_levels
+from .base import with_reading
+from .groups import group_levels
+from .history_frames import FrameConstructors
 from .history_rows import checked_rows
 from .history_text import as_text
 from .language.covariates import kept_rows, names_in, new_covariate, spelt
 from .origin import ROWS, Origin, Places
 from .reduction import Codes, history_statistics
-from .sheets.reader import read_frame
 from .statistics import NEVER, Statistics
 from .time_labels import are_uneven, steps_between
 from .timing import session_intervals
 
 
-class CaptureHistories(CaptureData):
+class CaptureHistories(FrameConstructors):
     """Validated, immutable capture histories.
 
     Args:
@@ -98,95 +98,6 @@ class CaptureHistories(CaptureData):
             signs.warn_of_known_fates(captures, self._recovered[self._distinct], counts, where(0))
         elif not (self.sites or self.secondary):
             signs.warn_of_pairs(captures, counts, timed, where(0))
-
-    @classmethod
-    def from_frame(
-        cls,
-        frame: pd.DataFrame,
-        *,
-        groups: Groups | None = None,
-        covariates: Sequence[str] = (),
-        columns: Mapping[str, Any] | None = None,
-        ldld: bool = False,
-        pad_to: int | None = None,
-        times: Sequence[Label] | None = None,
-        secondary: Sequence[int] | None = None,
-        intervals: Sequence[float] | None = None,
-        codes: Mapping[Any, Any] | None = None,
-        untagged: str | Sequence[Any] | None = None,
-        repeated_tags: str | None = None,
-        skip: Sequence[int] | None = None,
-        decimal: str | None = None,
-    ) -> Self:
-        """Histories from a DataFrame with a history column, or a column per occasion.
-
-        Columns with usual names (``ch``, ``freq``, ``y2001``, ...) are recognised, and the others become groups and
-        covariates. The keywords are those of ``read``.
-        """
-        keywords = {
-            "groups": groups,
-            "covariates": covariates,
-            "columns": columns,
-            "ldld": ldld,
-            "pad_to": pad_to,
-            "times": times,
-            "secondary": secondary,
-            "intervals": intervals,
-            "codes": codes,
-            "untagged": untagged,
-            "repeated_tags": repeated_tags,
-            "skip": skip,
-            "decimal": decimal,
-        }
-        return read_frame(cls, frame, "table", keywords)
-
-    @classmethod
-    def from_captures(
-        cls,
-        frame: pd.DataFrame,
-        *,
-        groups: Groups | None = None,
-        covariates: Sequence[str] = (),
-        columns: Mapping[str, Any] | None = None,
-        period: str | None = None,
-        session_by: str | float | None = None,
-        dayfirst: bool | None = None,
-        season_start: str | int | None = None,
-        states_from: Mapping[str, Sequence[float]] | None = None,
-        resightings: pd.DataFrame | Sequence[pd.DataFrame] | None = None,
-        recoveries: pd.DataFrame | Sequence[pd.DataFrame] | None = None,
-        times: Sequence[Label] | None = None,
-        secondary: Sequence[int] | None = None,
-        intervals: Sequence[float] | None = None,
-        codes: Mapping[Any, Any] | None = None,
-        untagged: str | Sequence[Any] | None = None,
-        skip: Sequence[int] | None = None,
-        decimal: str | None = None,
-    ) -> Self:
-        """Histories from a DataFrame with a row per capture: a tag, a year or date, and perhaps a state or death.
-
-        The keywords are those of ``read``.
-        """
-        keywords = {
-            "groups": groups,
-            "covariates": covariates,
-            "columns": columns,
-            "period": period,
-            "session_by": session_by,
-            "dayfirst": dayfirst,
-            "season_start": season_start,
-            "states_from": states_from,
-            "resightings": resightings,
-            "recoveries": recoveries,
-            "times": times,
-            "secondary": secondary,
-            "intervals": intervals,
-            "codes": codes,
-            "untagged": untagged,
-            "skip": skip,
-            "decimal": decimal,
-        }
-        return read_frame(cls, frame, "captures", keywords)
 
     @property
     def groups(self) -> dict[str, list[Label]]:
