@@ -127,7 +127,7 @@ def test_nothing_counts_after_the_end_of_the_study(read, tmp_path):
     model = cmr.KnownFate(data)
     assert model.log_likelihood({"phi": 0.8}) == pytest.approx(2 * (1 + 4 / 7) * np.log(0.8))
     with warnings.catch_warnings(action="ignore"):
-        cmr.KnownFate(data.filter([True] * 4)).fit().save(tmp_path / "a.nc")
+        cmr.KnownFate(data.filter([True] * 3 + [False])).fit().save(tmp_path / "a.nc")
     reading = cmr.load(tmp_path / "a.nc").model.data.reading
     assert (reading["codes"], reading["filtered_on"]) == ({"fate": {"Predation": "dead"}}, ["mask"])
 
