@@ -45,7 +45,10 @@ def test_filter_by_a_mask():
     [
         (lambda data: data.filter("mass > 10").subset(sex="M"), None),
         (lambda data: data.filter("Cohort == 2001").filter("mass > 10").drop("wing"), ["cohort"]),
-        (lambda data: data.filter([True] * 3 + [False]).filter("cohort > 2000 & captures > 1"), ["captures", "cohort", "mask"]),
+        (
+            lambda data: data.filter([False] + [True] * 3).filter("cohort > 2001 & captures > 0"),
+            ["captures", "cohort", "mask"],
+        ),
         (lambda data: data.rename(mass="captures").filter("captures > 10"), None),
         (lambda data: data.assign(n="captures"), None),
         (lambda data: data.assign(n="captures", again="n > 1").rename(again="back").filter("back"), ["captures"]),
