@@ -4,7 +4,7 @@ import re
 
 import bayescmr as cmr
 from bayescmr.api.decks import deck_of
-from bayescmr.formats.mssrvrcv_writer import write_mssrvrcv
+from bayescmr.formats.surviv.mssrvrcv_writer import write_mssrvrcv
 from bayescmr.formats.text import decode
 from support import ROOT
 

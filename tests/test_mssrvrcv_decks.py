@@ -10,7 +10,7 @@ from sample_decks import MULTISTATE, deck, edited, only_model, two_groups, with_
 import bayescmr as cmr
 from bayescmr.api.model import specification_of
 from bayescmr.data.histories import arguments_of
-from bayescmr.formats.mssrvrcv_writer import write_mssrvrcv
+from bayescmr.formats.surviv.mssrvrcv_writer import write_mssrvrcv
 from support import REFERENCE, needs_reference
 
 MOVES, SITES = [[0.7, 0.3], [0.2, 0.8]], [[0.8, 0.2], [0.3, 0.7]]

@@ -12,7 +12,7 @@ from scipy import stats
 
 import bayescmr as cmr
 from bayescmr.api.model import specification_of
-from bayescmr.formats.rdsurviv_writer import write_rdsurviv
+from bayescmr.formats.surviv.rdsurviv_writer import write_rdsurviv
 from support import REFERENCE, ROOT, needs_reference
 
 STANDARD = tomllib.loads((ROOT / "models" / "rdsurviv.toml").read_text())["models"]

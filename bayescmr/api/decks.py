@@ -11,11 +11,11 @@ from ..data.summaries import Summary
 from ..design.priors import stated_priors
 from ..families.decks.family import MssrvrcvFamily, RdsurvivFamily
 from ..families.family import Family, PriorsLike
-from ..formats.deck_statements import Procedure, read_estimates, read_procedures, title_of
-from ..formats.mssrvrcv import checked_cohorts, is_mssrvrcv, read_dimensions, read_mssrvrcv
-from ..formats.mssrvrcv_pims import read_codes, read_pims
-from ..formats.rdsurviv import read_rdsurviv
-from ..formats.rdsurviv_constraints import read_constraints
+from ..formats.surviv.deck_statements import Procedure, read_estimates, read_procedures, title_of
+from ..formats.surviv.mssrvrcv import checked_cohorts, is_mssrvrcv, read_dimensions, read_mssrvrcv
+from ..formats.surviv.mssrvrcv_pims import read_codes, read_pims
+from ..formats.surviv.rdsurviv import read_rdsurviv
+from ..formats.surviv.rdsurviv_constraints import read_constraints
 from ..formats.text import Source, read_text
 from .model import Model, model_class
 

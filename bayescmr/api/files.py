@@ -12,27 +12,27 @@ from ..core.atomic import FilePath, write_files
 from ..core.errors import DataError, choices, warn
 from ..core.labels import Label
 from ..data.base import CaptureData
+from ..data.cells.table import InputTable
 from ..data.groups import Groups
 from ..data.histories import CaptureHistories
 from ..data.origin import record
 from ..data.sheets.choice import MOST_TRIALS, call_text, read_or_refuse
 from ..data.sheets.field_tables import Loader
 from ..data.sheets.reader import skip_rows, stated
-from ..data.table import InputTable
 from ..data.validation import as_list
-from ..formats.cnvmsrcv import read_cnvmsrcv
-from ..formats.cnvrdsrv import read_cnvrdsrv
-from ..formats.delimited import read_delimited
 from ..formats.detection import detect, refuse_deck
-from ..formats.inp import read_inp
+from ..formats.mark.inp import read_inp
+from ..formats.mark.release import read_release
 from ..formats.options import Options
-from ..formats.r_objects import is_r_file
-from ..formats.r_tables import read_r_table
-from ..formats.release import read_release
 from ..formats.surge import read_surge
-from ..formats.table import declared_names, input_table, read_table
+from ..formats.surviv.cnvmsrcv import read_cnvmsrcv
+from ..formats.surviv.cnvrdsrv import read_cnvrdsrv
+from ..formats.tables.delimited import read_delimited
+from ..formats.tables.r_objects import is_r_file
+from ..formats.tables.r_tables import read_r_table
+from ..formats.tables.table import declared_names, input_table, read_table
+from ..formats.tables.workbook import is_workbook, read_workbook
 from ..formats.text import Source, decode, read_bytes
-from ..formats.workbook import is_workbook, read_workbook
 from ..formats.writers import WRITERS
 
 _READERS: dict[str, Callable[[Source, Options], CaptureData]] = {

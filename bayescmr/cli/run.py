@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from ..api.decks import Deck
     from ..api.fit import Fit
     from ..api.posterior import Posterior
-    from ..formats.deck_statements import Estimate, Procedure
+    from ..formats.surviv.deck_statements import Estimate, Procedure
 
 _PROMPT = "Enter command line parameters [i=in_file] [l=out_file] [lines=n] [noecho]: "
 _SETTING = re.compile(r"(i|l|lines)=(.*)|noecho", re.IGNORECASE | re.DOTALL)
@@ -169,7 +169,7 @@ class _Job:
     def lines(self, echoed: bool) -> Iterator[str]:
         from ..api.comparison import compare, likelihood_ratio_tests
         from ..data.base import describe
-        from ..formats.deck_statements import read_estimates
+        from ..formats.surviv.deck_statements import read_estimates
         from ..reporting.listing import comparison_lines, echo
 
         estimates = iter(read_estimates(self.procedures))

@@ -9,10 +9,11 @@ import pandas as pd
 from ..core.arrays import Bools, Floats, frozen, plain_number, pool_rows, sort_keys, totals
 from ..core.errors import DataError, choices, warn
 from ..core.labels import Label
-from . import codes as signs
 from . import selection
 from . import validation as check
 from .base import with_reading
+from .cells import codes as signs
+from .cells.time_labels import are_uneven, steps_between
 from .groups import group_levels
 from .history_frames import FrameConstructors
 from .history_rows import checked_rows
@@ -21,7 +22,6 @@ from .language.covariates import kept_rows, names_in, new_covariate, spelt
 from .origin import ROWS, Origin, Places
 from .reduction import Codes, history_statistics
 from .statistics import NEVER, Statistics
-from .time_labels import are_uneven, steps_between
 from .timing import session_intervals
 
 

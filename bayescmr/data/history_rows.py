@@ -11,8 +11,8 @@ from ..core.arrays import Bools, Floats, Ints, frozen
 from ..core.errors import DataError
 from ..core.labels import Label
 from ..core.limits import check_limit
-from . import codes as signs
 from . import validation as check
+from .cells import codes as signs
 from .history_text import UNSAMPLED
 from .origin import ROWS, Places
 from .statistics import NEVER

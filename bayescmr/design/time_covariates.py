@@ -13,7 +13,7 @@ from ..core.arrays import Ints, pool_rows
 from ..core.columns import ABSENT, Column
 from ..core.errors import ModelError
 from ..core.labels import Label, as_label, label_text
-from ..data.headers import YEARS
+from ..data.cells.headers import YEARS
 from ..data.language.covariates import spelt
 from ..data.statistics import Statistics
 from .parameters import Parameter

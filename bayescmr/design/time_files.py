@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..core.atomic import FilePath
 from ..core.errors import DataError
-from ..data.numbers import EITHER, MISSING, not_a_number, to_numbers
+from ..data.cells.numbers import EITHER, MISSING, not_a_number, to_numbers
 from ..formats.text import Source, read_text
 
 

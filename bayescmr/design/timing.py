@@ -7,8 +7,8 @@ import numpy as np
 from ..core.arrays import Floats
 from ..core.columns import Column
 from ..core.labels import label_text
+from ..data.cells.time_labels import ROUNDED, are_uneven, steps_between
 from ..data.statistics import Statistics
-from ..data.time_labels import ROUNDED, are_uneven, steps_between
 
 
 def interval_lengths(stats: Statistics) -> Floats:

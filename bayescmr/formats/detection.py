@@ -6,13 +6,13 @@ from pathlib import PurePath
 from string import ascii_lowercase
 
 from ..core.errors import DataError
-from ..data import headers
-from .cnvmsrcv import is_record
-from .inp import OTHER_DATA
+from ..data.cells import headers
+from .mark.inp import OTHER_DATA
+from .mark.release import find_chmatrix
+from .mark.triangle import HEADING
 from .options import Options
-from .release import find_chmatrix
+from .surviv.cnvmsrcv import is_record
 from .text import Source
-from .triangle import HEADING
 
 _HEAD = 200_000
 # A deck is known by whole statements, since a title or a note may well speak of a model or a cohort.

@@ -10,9 +10,9 @@ from ..core.arrays import Floats
 from ..core.errors import DataError, warn
 from ..core.limits import check_limit
 from ..data.base import CaptureData, statistics_of
+from ..data.cells.numbers import parse_numbers
 from ..data.cohort_totals import cohort_totals, totals_summary
 from ..data.groups import labels_for
-from ..data.numbers import parse_numbers
 from ..data.summaries import ROUNDING, Summary
 from .capacity import group_names, group_positions, numerals, require, warn_of_labels
 from .options import Options

@@ -3,14 +3,14 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-from .cnvmsrcv import write_cnvmsrcv
-from .cnvrdsrv import write_cnvrdsrv
-from .inp import write_inp
-from .mssrvrcv_writer import write_mssrvrcv
-from .rdsurviv_writer import write_rdsurviv
-from .release import write_release
+from .mark.inp import write_inp
+from .mark.release import write_release
 from .surge import write_surge
-from .table_writer import write_captures, write_table
+from .surviv.cnvmsrcv import write_cnvmsrcv
+from .surviv.cnvrdsrv import write_cnvrdsrv
+from .surviv.mssrvrcv_writer import write_mssrvrcv
+from .surviv.rdsurviv_writer import write_rdsurviv
+from .tables.table_writer import write_captures, write_table
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from scipy.special import gammaln
 
 from ..core.labels import printable
 from ..core.version import __version__
-from ..formats.deck_statements import Estimate, Procedure
+from ..formats.surviv.deck_statements import Estimate, Procedure
 from ..results.deck import deck_covariance, deck_rows, has_design_matrix
 from ..results.fit import FitResult
 from ..results.posterior import PosteriorResult

@@ -11,24 +11,24 @@ from ...core.arrays import Array, Bools, Ints, pool_rows
 from ...core.errors import warn
 from ...core.labels import Label
 from ...core.limits import check_limit
+from ..cells.table import InputTable
 from ..groups import Groups
 from ..origin import record
 from ..reduction import last_capture
-from ..table import InputTable
 from ..validation import refuse
 from . import evidence
-from .capture_fates import check_unused_fates
 from .code_map import CodeMap
 from .covariates import all_variables, covariate_table, declared_variables
 from .encounters import Encounters, Kind, encounters_in
-from .fate_words import DEAD
+from .fates.capture_fates import check_unused_fates
+from .fates.fate_words import DEAD
 from .field_tables import Loader, field_tables, marking_columns
+from .headings.stray_headers import drop_repeated_headers, refuse_row_as_header
 from .history_codes import check_codes
 from .joining import joined
 from .state_columns import state_letters, zeros_not_seen
-from .stray_headers import drop_repeated_headers, refuse_row_as_header
-from .time_columns import check_season_start, find_timeline
-from .timeline import Calendar, Timeline
+from .times.time_columns import check_season_start, find_timeline
+from .times.timeline import Calendar, Timeline
 
 PARTS = ("tag", "time", "state", "dead", "lost", "fate", "seen", "recovery_site", "ignore")
 _YEAR_OR_DATE = r"(19|20)\d\d([-/.]\d+){0,2}|(\d\d?[-/.]){2}\d+"

@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ...core.errors import DataError, choices, warn
-from ..columns import InputColumn, plain_cell
-from ..numbers import MISSING, as_whole
+from ..cells.columns import InputColumn, plain_cell
+from ..cells.numbers import MISSING, as_whole
+from ..cells.table import InputTable
 from ..origin import record
-from ..table import InputTable
 
 BLANK = "NA"
 MEANINGS = {

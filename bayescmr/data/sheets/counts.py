@@ -8,11 +8,11 @@ import numpy as np
 from ...core.arrays import Array, pool_rows
 from ...core.errors import DataError, warn
 from ...core.labels import Label
-from .. import headers
-from ..columns import InputColumn
+from ..cells import headers
+from ..cells.columns import InputColumn
+from ..cells.table import InputTable
 from ..groups import labels_for
 from ..refusals import Reading, Refusal
-from ..table import InputTable
 from .covariates import Variable
 
 

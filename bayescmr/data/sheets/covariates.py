@@ -11,11 +11,11 @@ import pandas as pd
 from ...core.arrays import Array, Ints
 from ...core.errors import DataError, choices, warn
 from ...core.labels import Label
-from .. import headers
-from ..columns import InputColumn
+from ..cells import headers
+from ..cells.columns import InputColumn
+from ..cells.table import InputTable
 from ..groups import Groups, group_labels
 from ..origin import record
-from ..table import InputTable
 from ..validation import as_list, refuse
 
 _ASIDE = {"tag": "tags", "notes": "notes"}

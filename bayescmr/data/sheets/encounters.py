@@ -8,16 +8,16 @@ import pandas as pd
 
 from ...core.arrays import Bools, Ints
 from ...core.errors import DataError
-from ..columns import InputColumn
+from ..cells.columns import InputColumn
+from ..cells.table import InputTable
 from ..refusals import Reading
-from ..table import InputTable
-from .capture_fates import row_fates
 from .code_map import CodeMap
-from .fate_words import NOT_SEEN
+from .fates.capture_fates import row_fates
+from .fates.fate_words import NOT_SEEN
 from .state_columns import state_column
 from .tags import tag_column
-from .time_columns import time_candidates, time_columns
-from .timeline import Calendar
+from .times.time_columns import time_candidates, time_columns
+from .times.timeline import Calendar
 
 Kind = Literal["captures", "resightings", "recoveries"]
 

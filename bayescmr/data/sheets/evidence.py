@@ -9,10 +9,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...core.arrays import Array, Bools, Floats, pool_rows
-from .. import headers
 from ..base import CaptureData, statistics_of
-from ..columns import InputColumn
-from ..numbers import MISSING
+from ..cells import headers
+from ..cells.columns import InputColumn
+from ..cells.numbers import MISSING
 from ..statistics import NEVER
 from . import looks
 from .occasion_columns import occasion_code

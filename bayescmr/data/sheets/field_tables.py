@@ -9,13 +9,13 @@ import pandas as pd
 
 from ...core.arrays import Ints
 from ...core.errors import DataError, choices, warn
-from ..columns import InputColumn, folded
+from ..cells.columns import InputColumn, folded
+from ..cells.table import InputTable
 from ..origin import Places, record, recording
-from ..table import InputTable
 from .code_map import CodeMap
 from .encounters import Encounters, Kind, encounters_in
-from .stray_headers import drop_repeated_headers
-from .timeline import Calendar
+from .headings.stray_headers import drop_repeated_headers
+from .times.timeline import Calendar
 
 PREFIXES: dict[Kind, str] = {"resightings": "resighting_", "recoveries": "recovery_"}
 _SHARED_PARTS = ("tag", "time", "state", "dead", "lost", "fate", "seen", "recovery_site")

@@ -11,22 +11,23 @@ from ...core.arrays import Array, Floats, Ints
 from ...core.errors import DataError, warn
 from ...core.labels import Label
 from ...core.limits import check_limit
-from .. import headers
-from ..codes import yes_or_no
-from ..columns import InputColumn
+from ..cells import headers
+from ..cells.codes import yes_or_no
+from ..cells.columns import InputColumn
+from ..cells.spelling import padded
+from ..cells.table import InputTable
 from ..groups import Groups, group_columns, stack_counts
 from ..origin import record
 from ..refusals import Reading, Refusal
-from ..spelling import padded
 from ..statistics import NEVER
-from ..table import InputTable
 from ..validation import refuse
 from . import looks
-from .capture_fates import deaths_in
 from .code_map import CodeMap
 from .counts import count_column, group_counts, refuse_possible_counts
 from .covariates import Variable, all_variables, covariate_table, declared_variables
-from .fate_words import names_a_fate
+from .fates.capture_fates import deaths_in
+from .fates.fate_words import names_a_fate
+from .headings.stray_headers import drop_repeated_headers, refuse_row_as_header
 from .history_codes import (
     HistoryOutcomes,
     check_codes,
@@ -38,9 +39,8 @@ from .history_codes import (
 )
 from .history_tags import animal_of_each_row, history_tag, untagged_histories
 from .occasion_columns import coded_runs, find_occasions, holds_histories, with_missing_years
-from .occasion_order import as_occasions, labels_in_order
-from .stray_headers import drop_repeated_headers, refuse_row_as_header
 from .tags import leave_out_untagged
+from .times.occasion_order import as_occasions, labels_in_order
 
 PARTS = ("history", "occasions", "count", "lost", "recovery_interval", "recovery_site", "tag", "ignore")
 

@@ -8,11 +8,11 @@ import pandas as pd
 
 from ...core.arrays import Bools, Ints, pool_rows
 from ...core.errors import DataError, warn
-from .. import headers
-from ..columns import InputColumn
+from ..cells import headers
+from ..cells.columns import InputColumn
+from ..cells.table import InputTable
 from ..origin import record
 from ..refusals import Reading, Refusal, counted
-from ..table import InputTable
 from . import evidence, looks
 from .tags import numbers_rows, placeholders, refuse_untagged
 

@@ -7,13 +7,13 @@ import numpy as np
 
 from ...core.arrays import Bools, Floats, Ints
 from ...core.errors import DataError, warn
-from ..columns import InputColumn
-from ..dates import parse_dates
-from ..headers import YEARS
+from ..cells.columns import InputColumn
+from ..cells.dates import parse_dates
+from ..cells.headers import YEARS
 from ..origin import record, recording
 from .encounters import Encounters
 from .field_tables import FieldTable
-from .timeline import Calendar, is_numbered, numbered_times
+from .times.timeline import Calendar, is_numbered, numbered_times
 
 # Each reason to leave out a row has a key in ``data.reading``, and a cause and a remedy for the warning.
 _REPORTS = {

@@ -3,16 +3,16 @@
 from collections.abc import Mapping
 from typing import Any
 
-from .. import headers
-from ..columns import InputColumn
+from ..cells import headers
+from ..cells.columns import InputColumn
+from ..cells.table import InputTable
 from ..refusals import Reading
-from ..table import InputTable
 from . import evidence, looks
 from .choice import choose
-from .fate_columns import has_spells, may_have_spells
+from .fates.fate_columns import has_spells, may_have_spells
 from .occasion_columns import coded_series, holds_histories
 from .tags import tag_candidates
-from .time_columns import TIME_ROLES, time_candidates
+from .times.time_columns import TIME_ROLES, time_candidates
 
 _JOINS = {"season_start", "states_from", "resightings", "recoveries"}
 

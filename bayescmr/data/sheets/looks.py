@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
-from .. import headers
-from ..columns import InputColumn
-from ..dates import is_date
-from ..table import InputTable
+from ..cells import headers
+from ..cells.columns import InputColumn
+from ..cells.dates import is_date
+from ..cells.table import InputTable
 
 _SAMPLE = 200
 _MARKS = {"tag", "ring", "band", "pit", "pittag", "individual", "indiv", "ind", "animal", "transponder", "rfid", "chip"}

@@ -7,16 +7,16 @@ import numpy as np
 
 from ...core.errors import DataError
 from ..base import CaptureData
+from ..cells.table import InputTable
 from ..origin import record
 from ..refusals import Refusal, without_rows
-from ..table import InputTable
 from ..validation import as_list
 from .captures import capture_arguments
 from .choice import call_text, read_or_refuse
-from .fate_tables import fate_arguments
+from .fates.fate_tables import fate_arguments
 from .field_tables import Loader
 from .frames import history_arguments
-from .headerless import named_by_position
+from .headings.headerless import named_by_position
 from .tags import check_untagged
 
 _Data = TypeVar("_Data", bound=CaptureData)

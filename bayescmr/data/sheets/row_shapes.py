@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import TypeAlias
 
-from .. import headers
-from ..numbers import MISSING
+from ..cells import headers
+from ..cells.numbers import MISSING
 from .occasion_columns import occasion_code
 
 TextRows: TypeAlias = Sequence[list[str]]

@@ -12,11 +12,11 @@ from ...core.arrays import Array, Bools, Floats, Ints, pool_rows
 from ...core.errors import DataError, warn
 from ...core.labels import label_text
 from ...core.limits import check_limit
-from ..columns import InputColumn
+from ..cells.columns import InputColumn
+from ..cells.table import InputTable
 from ..origin import record
 from ..refusals import Reading, Refusal
 from ..states import UNKNOWN, is_unknown_code, warn_of_unknown
-from ..table import InputTable
 from .code_map import codes_for
 
 

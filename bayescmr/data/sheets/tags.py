@@ -8,12 +8,12 @@ import numpy as np
 
 from ...core.arrays import Bools, pool_rows
 from ...core.errors import DataError, warn
-from .. import headers
-from ..columns import InputColumn, plain_cell
+from ..cells import headers
+from ..cells.columns import InputColumn, plain_cell
+from ..cells.spelling import ROUNDED
+from ..cells.table import InputTable
 from ..origin import record
 from ..refusals import Reading, Refusal
-from ..spelling import ROUNDED
-from ..table import InputTable
 from ..validation import as_list
 from . import evidence, looks
 from .choice import choose

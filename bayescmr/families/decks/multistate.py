@@ -12,7 +12,7 @@ from ...core.errors import ModelError
 from ...core.labels import label_text
 from ...data.statistics import Statistics
 from ...design.strata import BY_RELEASE, make_strata
-from ...formats.mssrvrcv import GROUP
+from ...formats.surviv.mssrvrcv import GROUP
 from ...likelihood.expression_graph import ZERO
 from ..bound import BoundModel, Listed
 from ..multistate.chain import multistate_model

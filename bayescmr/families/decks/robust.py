@@ -9,7 +9,7 @@ from ...core.arrays import Ints
 from ...core.columns import Column
 from ...data.statistics import Statistics
 from ...design.strata import make_strata
-from ...formats.rdsurviv import standard_labels
+from ...formats.surviv.rdsurviv import standard_labels
 from ...likelihood.expression_graph import ZERO
 from ..bound import BoundModel, Listed
 from ..robust.chain import ALIASES, robust_model

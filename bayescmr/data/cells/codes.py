@@ -1,0 +1,109 @@
+"""Signs that the characters of histories mean something else: yes and no, pairs, known fates, or an unknown state."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...core.arrays import Bools, Floats, Ints
+from ...core.errors import DataError, warn
+from ..origin import record
+from ..reduction import last_capture
+from ..states import is_unknown_code, warn_of_unknown
+from ..statistics import NEVER
+from ..validation import Where
+from . import headers
+
+# Fewer animals than this can fall into any pattern by chance.
+_FEW = 20
+
+
+def refuse_header(histories: Sequence[str], captures: Ints, states: Sequence[str], where: Where) -> None:
+    """Refuse a header such as ``hist`` among the histories, where it could pass for a history of several states."""
+    if {"h", "H"} & set(states):
+        for row in np.flatnonzero((captures > 0).all(axis=1)).tolist():
+            if (len(histories[row]) > 2 or histories[row] == "ch") and headers.role(histories[row]) == "history":
+                raise DataError(f"{where(row)}: {histories[row]!r} is a header, not a history. Remove it.")
+
+
+def yes_or_no(codes: set[str]) -> dict[str, str]:
+    """What the letters stand for, if a table has Y and N, or T and F, in place of 1 and 0."""
+    letters = {code.upper() for code in codes} - {"", "-", "."}
+    if letters in ({"Y", "N"}, {"T", "F"}):
+        meanings = {code: "1" if code in "YyTt" else "0" for code in sorted(codes) if code.isalpha()}
+        record(codes=meanings)
+        return meanings
+    return {}
+
+
+def warn_of_unknown_state(captures: Ints, states: Sequence[str], where: Where) -> None:
+    """Warn of a state ``u`` or ``U`` that probably means an animal seen in an unknown state.
+
+    MARK writes ``u`` for that. A ``U`` in which animals are marked is taken for a place.
+    """
+    for code in sorted({"u", "U"} & set(states)):
+        found = captures == states.index(code) + 1
+        if code == "u":
+            unknown = is_unknown_code(states)
+        else:
+            unknown = len(states) > 2 and not found[np.arange(len(found)), (captures > 0).argmax(axis=1)].any()
+        if unknown:
+            warn_of_unknown(where(int(found.any(axis=1).argmax())), code)
+
+
+def warn_of_pairs(captures: Ints, counts: Floats, timed: bool, place: str) -> None:
+    """Warn if histories that were read as live captures have the pattern of live-dead pairs or known fates.
+
+    ``timed`` says that the user has described the occasions, of which every second may then be empty on purpose.
+    """
+    if captures.shape[1] % 2 or (captures[:, 1::2] < 0).any() or (timed and not captures[:, 1::2].any()):
+        return
+    if captures.shape[1] == 2:
+        one_cohort = captures[:, 0].all() and set(captures[:, 1].tolist()) == {0, 1} and captures.max() == 1
+        alike = bool(one_cohort and counts.sum() >= _FEW and not timed)
+    else:
+        alike = _are_pairs(captures > 0, counts)
+    if alike:
+        warn(
+            f"{place}: these histories look like live-dead pairs or known fates, but were read as "
+            f"{captures.shape[1]} live occasions. If they are pairs, read them with ldld=True, or format='known_fate'."
+        )
+
+
+def _are_pairs(seen: Bools, counts: Floats) -> bool:
+    """Whether the histories behave as live-dead pairs, in which no animal is marked in a dead column or seen after one.
+
+    Live histories would often show both. A few mistyped records must not hide that, so the breaches are weighed against
+    the number to be expected.
+    """
+    width = seen.shape[1]
+    caught = np.array([counts[column].sum() for column in seen.T])
+    marked, ended = (np.bincount(at, counts, width) for at in (seen.argmax(axis=1), last_capture(seen)))
+    followed, again = caught - ended, caught - marked
+    breaches = np.array([marked[1::2].sum(), followed[1::2].sum()])
+    return_rate = followed[::2].sum() / max(caught[::2].sum(), 1e-9)
+    expected = np.array([marked[1:].sum() / 2, caught[1:-1:2].sum() * return_rate])
+    if (breaches > 1 + 0.2 * expected).any():
+        return False
+    if not breaches.any() and counts.sum() >= _FEW and marked[2:].any() and caught[1::2].any():
+        return True
+    # Known fates have few deaths, and recoveries alone have no recaptures, so either column may be nearly empty.
+    live, dead, late = again[::2].sum(), again[1::2].sum(), again[3::2].sum()
+    mean = expected.sum() + (max(live - 2 * dead, 0) + max(late - 4 * live, 0)) / 2
+    return bool(mean - breaches.sum() * (1 + math.log1p(mean / max(breaches.sum(), 1))) > 5)
+
+
+def warn_of_known_fates(captures: Ints, recovered: Ints, counts: Floats, place: str) -> None:
+    """Warn if live-dead pairs show every animal alive in every interval until it dies or is lost from sight."""
+    seen, dead = captures > 0, recovered != NEVER
+    first, last = seen.argmax(axis=1), last_capture(seen)
+    between, missed = counts @ (last - first - 1).clip(min=0), counts @ (last - first + 1 - seen.sum(axis=1))
+    late_deaths = counts[recovered > first].sum()
+    # Even with p = 0.9, one in 30 such animals would most likely have been missed.
+    telling = late_deaths >= 3 and between + late_deaths >= 30
+    if telling and missed <= 0.02 * between and (recovered == last)[dead].all():
+        warn(
+            f"{place}: these pairs look like known fates, since animals are hardly ever missed and every death follows "
+            "a live record. A model of recaptures and recoveries takes a censored animal for one that may have died, "
+            "and so gives too low a survival. For animals that were tracked, use format='known_fate' and KnownFate."
+        )

@@ -1,0 +1,247 @@
+"""A table's column, cleaned once per distinct value."""
+
+import datetime
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from functools import cached_property
+from numbers import Real
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from ...core.arrays import Array, Bools, Floats, Ints
+from ...core.errors import DataError, warn
+from ...core.labels import Label
+from ..origin import Places, record
+from ..refusals import Reading
+from ..validation import Where, refuse
+from . import headers
+from .numbers import EITHER, MISSING, as_whole, not_a_number, to_numbers
+
+YES = {"1", "-1", "true", "t", "yes", "y", "x"}
+NO = {"0", "false", "f", "no", "n"}
+_SEXES = {"f", "female", "♀"}, {"m", "male", "♂"}
+_MEASURED, _MOST_LEVELS = re.compile(r"([+-]?[\d.,]+) ?([mk]?g|[mck]?m|ml|oz|lb|%|°C)"), 12
+# A spreadsheet's errors, in any language. #N/A is a missing value.
+_ERROR = re.compile(r"#[¡¿]?[A-ZÀ-Ü][A-ZÀ-Ü/0]+[!?]|#NV|#N/D|#GETTING_DATA|#{3,}|Err:\d{3}")
+# R's missing whole number, as reticulate may hand it over.
+_R_MISSING = -(2**31)
+# These stand in for the cells of a workbook whose value cannot be known.
+UNCALCULATED, MERGED = "#FORMULA!", "#MERGED!"
+_FAULTS = {
+    UNCALCULATED: "holds a formula that was never calculated. Open the workbook in a spreadsheet, and save it again.",
+    MERGED: "is part of a merged cell, whose value may or may not be its own. Unmerge the cells, and fill in each.",
+}
+
+
+@dataclass(frozen=True)
+class InputColumn:
+    """A column as its distinct ``values`` (text or numbers), which of those are ``blank``, and each row's code.
+
+    ``ordered`` holds the levels of a column that came as a pandas categorical.
+    """
+
+    header: str
+    codes: Ints
+    values: list[Any]
+    blank: Bools
+    where: Where
+    decimal: str | None
+    ordered: tuple[Label, ...]
+    position: int
+    date_system: int
+
+    @classmethod
+    def of(
+        cls, header: str, cells: pd.Series, where: Where, decimal: str | None, position: int, date_system: int
+    ) -> Self:
+        """The column with these cells, none of which may be a spreadsheet's error."""
+        try:
+            codes, found = pd.factorize(cells, use_na_sentinel=False)
+        except TypeError:
+            row = next((row for row, cell in enumerate(cells) if not pd.api.types.is_hashable(cell)), 0)
+            raise DataError(
+                f"{where(row)}: column {header!r} holds lists or other objects. Put one value in each cell."
+            ) from None
+        values = [value.strip() if type(value) is str else plain_cell(value) for value in found.tolist()]
+        for code in [code for code, value in enumerate(values) if type(value) is str and value[:1] in "#E"]:
+            if fault := cell_fault(str(values[code])):
+                raise DataError(f"{where(int((codes == code).argmax()))}: column {header!r} {fault}")
+        blank = np.array([isinstance(value, str) and value.lower() in MISSING for value in values], bool)
+        values = [_unguarded(value) if isinstance(value, str) and value[:1] in "'=" else value for value in values]
+        levels = cells.cat.categories if isinstance(cells.dtype, pd.CategoricalDtype) else ()
+        return cls(header, codes, values, blank, where, decimal, tuple(map(plain_cell, levels)), position, date_system)
+
+    @staticmethod
+    def stacked(columns: Sequence["InputColumn"], like: "InputColumn") -> "InputColumn":
+        """The rows of several columns one below another, under the header of ``like``."""
+        rows = np.cumsum([0, *(len(column.codes) for column in columns)])
+        offsets = np.cumsum([0, *(len(column.values) for column in columns)])
+
+        def where(row: int) -> str:
+            part = int(np.searchsorted(rows, row, "right")) - 1
+            return columns[part].where(row - int(rows[part]))
+
+        places: Where = where
+        lines = [column.where for column in columns if isinstance(column.where, Places)]
+        if len(lines) == len(columns) and len({each.prefix for each in lines}) == 1:
+            numbers = [each.listed(len(column.codes)) for each, column in zip(lines, columns, strict=True)]
+            places = Places(lines[0].prefix, np.concatenate(numbers))
+        merged, texts = pd.factorize(np.concatenate([column.texts for column in columns]))
+        blank = np.zeros(len(texts), bool)
+        blank[merged] = np.concatenate([column.blank for column in columns])
+        codes = merged[np.concatenate([column.codes + at for column, at in zip(columns, offsets, strict=False)])]
+        return replace(like, codes=codes, values=texts.tolist(), blank=blank, where=places)
+
+    def take(self, rows: Ints) -> Self:
+        """The column with these rows alone."""
+        used, codes = np.unique(self.codes[rows], return_inverse=True)
+        values = [self.values[code] for code in used.tolist()]
+        where = self.where.take(rows) if isinstance(self.where, Places) else lambda k: self.where(int(rows[k]))
+        return replace(self, codes=codes, values=values, blank=self.blank[used], where=where)
+
+    def emptied(self) -> Self:
+        """A column with as many rows as this one, all blank."""
+        return replace(self, codes=np.zeros_like(self.codes), values=[""], blank=np.ones(1, bool))
+
+    @property
+    def name(self) -> str:
+        """The header as a formula can use it."""
+        return re.sub(r"\s+", "_", headers.split_marker(self.header)[1])
+
+    @cached_property
+    def texts(self) -> Array:
+        """The distinct values as text."""
+        return np.array([value if isinstance(value, str) else str(value) for value in self.values], object)
+
+    @cached_property
+    def numbers(self) -> Floats:
+        """The distinct values as numbers, NaN where they are none."""
+        return to_numbers(self.values, f"column {self.header!r}", self.place_of, self.decimal)
+
+    def place_of(self, code: int) -> str:
+        """Where a distinct value first occurs."""
+        return self.where(int((self.codes == code).argmax()))
+
+    def refuse(
+        self, wrong: Bools, problem: Callable[[str], str], rows: Bools | bool = True, readings: Sequence[Reading] = ()
+    ) -> None:
+        """Raise a ``DataError`` about the first of ``rows`` that has one of the ``wrong`` distinct values."""
+        refuse(wrong[self.codes] & rows, self.where, lambda row: problem(self.texts[self.codes[row]][:80]), readings)
+
+    def filled(self, rows: Bools | bool = True) -> Self:
+        """The column itself, if each of ``rows`` has a value."""
+        self.refuse(self.blank, lambda _: not_a_number(f"column {self.header!r}", None), rows)
+        return self
+
+    def counts(self) -> Floats:
+        """Each row's count. Counts are seldom fractions, so 1.500 alone is not taken for one."""
+        numbers = replace(self, decimal=self.decimal or EITHER).numbers
+        self.refuse(np.isnan(numbers), lambda text: not_a_number(f"column {self.header!r}", text))
+        return numbers[self.codes]
+
+    def holds(self, words: Sequence[str] | set[str]) -> Bools:
+        """Which distinct values are among ``words``, whatever their case. 1.0 counts as 1."""
+        return np.array([text.casefold() in words or as_whole(text) in words for text in self.texts], bool)
+
+    def flags(self, yes: set[str], no: set[str]) -> Bools:
+        """Each row's yes or no, in the usual spellings or as these words. A blank is no."""
+        words = f", or a word such as {min(yes)!r} or {min(no)!r}" if yes and no else ""
+        self.refuse(
+            ~(self.holds(YES | yes | NO | no) | self.blank),
+            lambda text: f"column {self.header!r} is {text!r}, which is neither yes nor no. Write 1 or 0{words}.",
+        )
+        return self.holds(YES | yes)[self.codes]
+
+    def unified(self) -> Self:
+        """The column with each word in its commonest case. Codes such as Aa and AA are too short to be words."""
+        usual: dict[str, str] = {}
+        values = list(self.values)
+        for code in np.argsort(-np.bincount(self.codes), kind="stable").tolist():
+            text = self.texts[code]
+            word = len(text) > 2 and text in (text.lower(), text.upper(), text.title(), text.capitalize())
+            if word and not self.blank[code] and usual.setdefault(text.casefold(), text) != text:
+                values[code] = usual[text.casefold()]
+        if changed := [code for code, value in enumerate(values) if value != self.values[code]]:
+            code = changed[0]
+            warn(
+                f"{self.place_of(code)}: in column {self.header!r}, {self.values[code]!r} was read as {values[code]!r}."
+            )
+        return replace(self, values=values)
+
+    def with_sexes_unified(self) -> Self:
+        """The column with each sex in its commonest spelling."""
+        values, counts = list(self.values), np.bincount(self.codes, minlength=len(self.values))
+        for spellings in _SEXES:
+            codes = np.flatnonzero(self.holds(spellings))
+            if others := sorted({values[code] for code in codes}, key=lambda x: -counts[self.texts == x].sum())[1:]:
+                usual = next(values[code] for code in codes if values[code] not in others)
+                place = self.place_of(values.index(others[0]))
+                warn(
+                    f"{place}: in column {self.header!r}, {' and '.join(map(repr, others))} was read as {usual!r}. To "
+                    "keep them apart, list the levels in groups."
+                )
+                values = [usual if value in others else value for value in values]
+        return replace(self, values=values)
+
+    def without_unit(self) -> Self:
+        """The column with the unit taken off measurements such as ``20.3 g``.
+
+        A column with only a few such values may hold the levels of a treatment, and stays as it is.
+        """
+        found = [_MEASURED.fullmatch(text) for text in self.texts]
+        units = {each[2] for each in found if each}
+        if len(units) != 1 or (~self.blank).sum() <= _MOST_LEVELS:
+            return self
+        record(units={self.header: units.pop()})
+        return replace(self, values=[each[1] if each else x for each, x in zip(found, self.values, strict=True)])
+
+    def warn_of_twins(self) -> None:
+        """Warn of values that differ only in case, spaces or the like, which may be one value typed in two ways."""
+        texts = self.texts[~self.blank]
+        keys = list(map(folded, texts))
+        if len(set(keys)) < len(set(texts)):
+            spelling: dict[str, str] = {}
+            pairs = ((spelling.setdefault(key, text), text) for key, text in zip(keys, texts, strict=True))
+            one, other = next(pair for pair in pairs if pair[0] != pair[1])
+            warn(
+                f"{self.place_of(int((self.texts == other).argmax()))}: column {self.header!r} has both {one!r} and "
+                f"{other!r}, which were kept apart. If they are the same, write them alike."
+            )
+
+
+def folded(text: str) -> str:
+    """Text without what people type in several ways: case, spaces, leading zeros and a last dot."""
+    return text.casefold().replace(" ", "").lstrip("0").rstrip(".")
+
+
+def cell_fault(text: str) -> str | None:
+    """What is wrong with a cell in which a spreadsheet has no value, and the remedy."""
+    if _ERROR.fullmatch(text):
+        return _FAULTS.get(text, f"holds the spreadsheet's error {text}. Correct its formula, or type the value.")
+    return None
+
+
+def plain_cell(value: Any) -> str | int | float:
+    """A cell as text or a Python number, and empty if it is missing."""
+    if isinstance(value, str):
+        return value.strip()
+    if pd.isna(value) is True:
+        return ""
+    if isinstance(value, int | np.integer | np.bool_):
+        return "" if value == _R_MISSING else int(value)
+    if isinstance(value, Real | Decimal):
+        return int(number) if (number := float(value)).is_integer() else number
+    if isinstance(value, datetime.date):
+        return f"{value.year:04}-{value.month:02}-{value.day:02}"
+    return str(value)
+
+
+def _unguarded(text: str) -> str:
+    """Text without the marks that keep a spreadsheet from changing it: ``'0101`` or ``="0101"``."""
+    if text.startswith("'"):
+        return text[1:-1] if len(text) > 2 and text[1].isalnum() and text.endswith("'") else text[1:]
+    return text[2:-1] if text.startswith('="') and text.endswith('"') else text

@@ -1,0 +1,189 @@
+"""A table whose columns are found by their part in the data."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...core.arrays import Ints
+from ...core.errors import DataError, choices
+from ..origin import ROWS, Places, record
+from ..refusals import Reading, Refusal
+from . import headers
+from .columns import InputColumn, cell_fault, plain_cell
+
+
+class InputTable:
+    """A frame whose columns are taken one by one for their parts; those left over may be covariates.
+
+    Unless it is ``headed``, the columns are called by their numbers. ``date_system`` is a workbook's: 1900 or 1904.
+    ``prefix`` leads the names of its parts in ``columns``, for messages.
+    """
+
+    prefix = ""
+
+    def __init__(
+        self,
+        frame: Any,
+        place: str = "the table",
+        where: Places = ROWS,
+        decimal: str | None = None,
+        headed: bool = True,
+        date_system: int = 1900,
+    ) -> None:
+        if not isinstance(frame, pd.DataFrame):
+            raise DataError(f"Give a pandas DataFrame, not a {type(frame).__name__}. For a file use read().")
+        if any(isinstance(name, str) and name not in frame.columns for name in frame.index.names):
+            frame = frame.reset_index(allow_duplicates=True)
+        if frame.empty:
+            raise DataError(f"{place}: there are no rows of data. Check that this is the right table.")
+        self.frame, self.place, self.decimal = frame, place, decimal
+        self.where, self.headed, self._date_system = where, headed, date_system
+        self.headers = [str(plain_cell(header)) for header in frame.columns]
+        self.free = list(range(len(self.headers)))
+        self.chosen: dict[str, list[int]] = {}
+        self._columns: dict[int, InputColumn] = {}
+        self._titles = [name if headed and name else f"column {k}" for k, name in enumerate(self.headers, 1)]
+        self._parts: dict[str, list[int]] = {}
+        self._ignored: dict[int, str] = {}
+        for position, header in enumerate(self.headers):
+            if (fault := cell_fault(header)) and (frame.iloc[:, position] != "").any():
+                raise DataError(f"{place}: the header of column {position + 1} {fault}")
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    def column(self, position: int) -> InputColumn:
+        """The column at a position."""
+        if position not in self._columns:
+            cells = self.frame.iloc[:, position]
+            self._columns[position] = InputColumn.of(
+                self.headers[position], cells, self.where, self.decimal, position, self._date_system
+            )
+        return self._columns[position]
+
+    def is_readable(self, position: int) -> bool:
+        """Whether a column is free of a spreadsheet's errors, and of cells that hold several values."""
+        try:
+            self.column(position)
+        except DataError:
+            return False
+        return True
+
+    def keep_rows(self, rows: Ints) -> None:
+        """Keep these rows of the table, and leave out all others."""
+        self.frame, self.where, self._columns = self.frame.iloc[rows], self.where.take(rows), {}
+
+    def rename(self, position: int, header: str) -> None:
+        """Give a column another header."""
+        self.headers[position] = header
+        if position in self._columns:
+            self._columns[position] = replace(self._columns[position], header=header)
+
+    def recode(self, position: int, values: list[Any]) -> None:
+        """Give a column other distinct values. A blank that gets a value is blank no more."""
+        column = self.column(position)
+        same = np.array([new == old for new, old in zip(values, column.values, strict=True)])
+        if not same.all():
+            self._columns[position] = replace(column, values=values, blank=column.blank & same, ordered=())
+
+    def title(self, position: int) -> str | int:
+        """What to call a column in ``columns``: its header, or its number if that does not tell it from the others."""
+        header = self.headers[position]
+        return header if self.headed and header and self.headers.count(header) == 1 else position + 1
+
+    def position(self, name: Any) -> int | None:
+        """Where the column of this name is: spelled exactly, or else but for case and spacing."""
+        spellings: list[Callable[[str], str]] = [str, lambda header: headers.key(headers.split_marker(header)[1])]
+        for spell in spellings:
+            found = [position for position, header in enumerate(self.headers) if spell(header) == spell(str(name))]
+            if len(found) > 1:
+                raise DataError(f"{self.place}: {len(found)} columns are named {name!r}. Rename all but one.")
+            if found:
+                return found[0]
+        return None
+
+    def locate(self, name: Any) -> int:
+        """The position of a column that the user named. A whole number that is no header counts the columns from 1."""
+        position = self.position(name)
+        if position is None and self._is_number(name):
+            return int(name) - 1
+        if position is None:
+            raise DataError(f"{self.place}: there is no column {name!r}. {choices(name, self.headers)}")
+        return position
+
+    def claim(self, name: Any) -> int:
+        """The position of a column that the user named, which is then no longer free."""
+        position = self.locate(name)
+        self.free = [other for other in self.free if other != position]
+        return position
+
+    def _is_number(self, name: Any) -> bool:
+        return isinstance(name, int | np.integer) and not isinstance(name, bool) and 1 <= int(name) <= len(self.headers)
+
+    def _claim_all(self, names: list[Any]) -> list[int]:
+        """The positions of columns that the user named, which are then no longer free.
+
+        A list of numbers is taken for headers only if each heads a column of its own. Otherwise it counts the columns
+        from 1.
+        """
+        if all(map(self._is_number, names)) and any(self.headers.count(str(name)) != 1 for name in names):
+            positions = [int(name) - 1 for name in names]
+            self.free = [other for other in self.free if other not in positions]
+            return positions
+        return [self.claim(name) for name in names]
+
+    def choose(self, columns: Mapping[str, Any] | None, parts: Sequence[str]) -> None:
+        """Set aside the columns that the user named for some of ``parts``."""
+        if not isinstance(columns, Mapping | None):
+            raise DataError(f"columns={columns!r}: give a column for each part, such as {{{parts[0]!r}: 'name'}}.")
+        for part, names in (columns or {}).items():
+            if part not in parts:
+                raise DataError(f"{self.place}: columns cannot name a {part!r} here. {choices(part, parts)}")
+            several = part in ("occasions", "ignore", "time") and np.iterable(names) and not isinstance(names, str)
+            self.chosen[part] = [] if names is None else self._claim_all(list(names) if several else [names])
+        self.ignore(self.chosen.get("ignore", ()), "as asked")
+
+    def named(self, role: str) -> list[int]:
+        """The free columns with a usual name for ``role``."""
+        return [position for position in self.free if headers.role(self.headers[position]) == role]
+
+    def take(self, part: str) -> InputColumn | None:
+        """The column for a part: the user's choice, or the one with a usual name."""
+        found = self.chosen[part] if part in self.chosen else self.named(part)
+        if len(found) > 1:
+            names = [self.headers[position] for position in found]
+            keyword = self.prefix + ("time" if part in ("occasion", "session", "year", "date") else part)
+            raise Refusal(
+                f"{self.place}: the columns {names} could each be the {part}.",
+                [Reading(f"with {self.headers[k]!r}", {"columns": {keyword: self.title(k)}}) for k in found],
+                f"Choose one, with columns={{{keyword!r}: {names[0]!r}}}.",
+            )
+        return self.use(found, part)[0] if found else None
+
+    def use(self, positions: Sequence[int], part: str) -> list[InputColumn]:
+        """The columns that play a part, which are then no longer free."""
+        self.ignore(positions, "")
+        self._parts.setdefault(part, []).extend(positions)
+        return [self.column(position) for position in positions]
+
+    def ignore(self, positions: Sequence[int], reason: str) -> None:
+        """Set aside columns that play no part, without looking at their cells."""
+        taken = set(positions)
+        self.free = [position for position in self.free if position not in taken]
+        self._parts = {part: [k for k in known if k not in taken] for part, known in self._parts.items()}
+        self._ignored |= dict.fromkeys(positions, reason)
+
+    def record_columns(self) -> None:
+        """Put on record what became of every column."""
+        used = {position for positions in self._parts.values() for position in positions}
+        record(
+            columns={part: [self._titles[k] for k in known] for part, known in self._parts.items() if known},
+            ignored={
+                title: self._ignored.get(position, "not needed")
+                for position, title in enumerate(self._titles)
+                if position not in used
+            },
+        )

@@ -1,0 +1,145 @@
+"""What the labels of occasions say about their order and spacing."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from ...core.arrays import Floats
+from ...core.labels import Label
+from .dates import calendar_date, month_in, season_year, without_clock
+from .headers import YEARS
+
+# 200112 and 20011231 are dates, and their differences are no lengths.
+_COMPACT = re.compile(r"(?<!\d)(?<!\d\.)((?:18|19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)?(?!\.?\d)")
+_NUMBER = re.compile(r"-?\d+(?:\.\d+)?")
+# The orders in which dates have their year, month and day. Without a year, they come round again.
+_LAYOUTS = "ymd", "dmy", "mdy", "ym", "my", "dm", "md", "m"
+# Months, days of the month, weeks, two-digit years and days of the year start again after these numbers.
+_CYCLES = 12, 31, 53, 100, 366
+# Lengths this near to each other, as a share of one, are one length that was rounded.
+ROUNDED = 0.02
+
+
+@dataclass(frozen=True)
+class LabelScale:
+    """One way to read labels as ``places`` in time, which start again after a ``cycle`` if they have one.
+
+    Of a ``"length"`` the user chose the unit. A ``"count"`` is a number among words, and a ``"rank"`` has no spacing.
+    """
+
+    places: Floats
+    kind: Literal["length", "count", "date", "rank"]
+    cycle: int = 0
+
+    @property
+    def steps(self) -> Floats:
+        """The distance from each label's place to that of the next."""
+        return np.diff(self.places) % self.cycle if self.cycle else np.diff(self.places)
+
+    @property
+    def in_order(self) -> bool:
+        steps = self.steps
+        return bool(
+            (steps >= 0).all() and (not self.cycle or steps.sum() < self.cycle or steps.max() <= self.cycle / 2)
+        )
+
+    @property
+    def order(self) -> list[int]:
+        """The labels' positions, from the earliest to the latest."""
+        return [*range(len(self.places))] if self.in_order else np.argsort(self.places, kind="stable").tolist()
+
+
+def scales(labels: Sequence[Label]) -> list[LabelScale]:
+    """Every way in which all of these labels can be read as times."""
+    texts = [without_clock(str(label).strip()[:80]) for label in labels]
+    if all(map(_COMPACT.search, texts)):
+        texts = [_COMPACT.sub(r"\1/\2/\3", text) for text in texts]
+    fields = [re.findall(r"\d+", text) for text in texts]
+    found = [*_dates(texts, fields)]
+    if all(not isinstance(label, str) or _NUMBER.fullmatch(text) for label, text in zip(labels, texts, strict=True)):
+        if not all(map(_COMPACT.search, map(str, labels))):
+            found.insert(0, LabelScale(np.array(texts, float), "length"))
+    elif all(re.fullmatch(r".+:\d+", text) for text in texts):
+        # A label such as 2019:3 is an occasion within its session, which may or may not be counted afresh.
+        found = [LabelScale(np.array([own[-1] for own in fields], float), "count")]
+    if all(len(own) == 1 for own in fields) and not any(scale.kind == "date" for scale in found):
+        counts = _counts(texts, [own[0] for own in fields])
+        # The first of the counts takes the numbers as they stand, as any scale that was found already does.
+        return found + counts[1:] if found else counts
+    if all(fields) and all(scale.kind != "date" for scale in found):
+        leading = np.array([_NUMBER.findall(text.replace("-", " "))[0] for text in texts], float)
+        if not found and (np.diff(leading) > 0).all() and len({own[0] for own in fields}) == len(fields):
+            found.append(LabelScale(leading, "count"))
+        # Rank labels with several numbers, such as s1_d2, d2_s1, or the 2018.9 and 2018.10 of pandas for equal headers.
+        keys = [tuple(map(int, own)) for own in fields]
+        keys = [key[::-1] for key in keys] if sorted(keys, key=lambda key: key[::-1]) == keys else keys
+        ranks = {key: rank for rank, key in enumerate(sorted(keys))}
+        found.append(LabelScale(np.array([ranks[key] for key in keys], float), "rank"))
+    return found
+
+
+def steps_between(labels: Sequence[Label], secondary: Sequence[int] | None = None) -> tuple[Floats, bool]:
+    """The steps between labels, or between the starts of their sessions, and whether the user chose their unit.
+
+    There are none if the labels do not tell. Of several ways to read them, the most even one counts.
+    """
+    found = [scale for scale in scales(labels) if scale.kind != "rank" and scale.in_order and scale.steps.all()]
+    if len(labels) < 2 or not found:
+        return np.empty(0), False
+    scale = found[0] if found[0].kind == "length" else min(found, key=lambda s: s.steps.max() / s.steps.min())
+    if secondary is None:
+        return scale.steps, scale.kind == "length"
+    if scale.kind != "date" and (scale.steps == 1).all():
+        return np.empty(0), False
+    return np.diff(np.append(0, scale.steps.cumsum())[np.cumsum([0, *secondary[:-1]])]), False
+
+
+def are_uneven(steps: Floats, are_lengths: bool = False) -> bool:
+    """Whether steps differ by more than rounding or, unless they are lengths, by more than the calendar explains."""
+    return bool(len(steps) and np.ptp(steps) > (ROUNDED if are_lengths else 0.25) * steps.min())
+
+
+def _counts(texts: list[str], digits: list[str]) -> list[LabelScale]:
+    """The scales for labels with one number each.
+
+    The first takes the numbers as they stand. A second lets them start again, as 11, 12, 1 and 98, 99, 00 do.
+    """
+    numbers = np.array(digits, float)
+    found, top = [LabelScale(numbers, "count")], numbers.max(initial=0)
+    if top >= 90 and set(map(len, digits)) == {2} and np.diff(np.sort(numbers)).max(initial=0) > 50:
+        return [*found, LabelScale((numbers + 50) % 100, "count")]
+    if texts != sorted(texts) and top <= _CYCLES[-1] and (np.ptp(numbers) >= len(numbers) or len(numbers) == top == 12):
+        wrapped = LabelScale(numbers, "count", next(cycle for cycle in _CYCLES if cycle >= top))
+        if wrapped.in_order and not found[0].in_order:
+            found.append(wrapped)
+    return found
+
+
+def _dates(texts: list[str], fields: list[list[str]]) -> Iterator[LabelScale]:
+    """The labels as seasons such as 2007/08, and as dates in each layout that fits them all."""
+    months = list(map(month_in, texts))
+    if not any(months) and all(years := list(map(season_year, texts))):
+        yield LabelScale(np.array(years, float), "date")
+        return
+    # Small numbers such as 1_2 or s01_d02 are more often a session and an occasion.
+    bare = all(re.fullmatch(r"[Xx]?[\d/. -]+", text) for text in texts)
+    padded = any(len(field) > 1 for own in fields for field in own)
+    for layout in _LAYOUTS:
+        parts = layout.replace("m", "") if all(months) else layout
+        if any(len(own) != len(parts) for own in fields):
+            continue
+        dated = [dict(zip(parts, own, strict=True)) for own in fields]
+        years_given = [date["y"] for date in dated if "y" in date]
+        whole = bool(years_given) and all(int(year) in YEARS for year in years_given)
+        if not (all(months) or whole or (bare and padded and "d" in layout)) or any(len(y) < 2 for y in years_given):
+            continue
+        days = [
+            calendar_date(int(date.get("y", 2000)), int(date.get("m", month)), int(date.get("d", 1)))
+            for date, month in zip(dated, months, strict=True)
+        ]
+        if all(days):
+            places = np.array(days, "datetime64[D]" if "d" in layout else "datetime64[M]").astype(np.int64)
+            yield LabelScale(places.astype(float), "date", 0 if years_given else 366 if "d" in layout else 12)

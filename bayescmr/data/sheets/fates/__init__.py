@@ -1,0 +1,1 @@
+"""The deaths, losses and known fates in a field sheet."""

@@ -1,0 +1,195 @@
+"""Which rows of a table of captures are deaths, losses on capture, or no capture at all."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....core.arrays import Bools
+from ....core.errors import warn
+from ...cells import headers
+from ...cells.columns import NO, YES, InputColumn
+from ...cells.table import InputTable
+from ...refusals import Reading, Refusal, counted
+from .. import evidence, looks
+from ..choice import merged
+from ..code_map import CodeMap, codes_for
+from .fate_words import ALIVE, DEAD, LOST, NOT_SEEN, names_a_fate, speaks_of_death, suggests_death, yes_means
+
+_OUTCOMES = {"dead": "a dead recovery", "lost": "a loss on capture", "alive": "a live capture"}
+
+
+@dataclass(frozen=True)
+class RowFates:
+    """The rows that are ``dead``, ``lost`` and ``unseen``; and the reading that makes losses of the deaths."""
+
+    dead: Bools
+    lost: Bools
+    unseen: Bools
+    as_losses: Reading
+
+
+def row_fates(table: InputTable, codes: CodeMap, recoveries: bool) -> RowFates:
+    """Which rows are deaths, losses on capture, or no capture at all.
+
+    In a table of ``recoveries`` an animal is dead unless its row says otherwise.
+    """
+    parts = {part: table.chosen.get(part, table.named(part)) for part in ("dead", "lost", "fate", "state", "seen")}
+    written = {k: table.column(k) for part in ("dead", "fate", "state") for k in parts[part]}
+    codes.recode(table, [k for each in parts.values() for k in each], ("alive", "dead", "lost", "not seen", "state"))
+    flagged = table.take("dead")
+    named = [k for k in parts["fate"] if "fate" in table.chosen or _says_something(table.column(k), recoveries)]
+    if "dead" in table.chosen and "fate" not in table.chosen:
+        named = [k for k in named if table.column(k).holds(NOT_SEEN).any()]
+    worded = [*table.use(named, "fate"), *map(table.column, parts["state"][:1])]
+    unseen = np.zeros(len(table), bool)
+    for column in [*worded, *([flagged] if flagged else [])]:
+        unseen |= column.holds(NOT_SEEN)[column.codes]
+    if "dead" in table.chosen:
+        worded = [column for column in worded if column.position in table.chosen.get("fate", ())]
+    dead, lost = _recoveries(table, flagged, worded) if recoveries else _captures(table, flagged, worded)
+    keywords: dict[str, object] = {}
+    for column in [*worded, *([flagged] if flagged else [])]:
+        own = written[column.position]
+        only_dead = np.bincount(own.codes[~dead], minlength=len(own.values)) == 0
+        if only_dead.any():
+            keywords = merged(keywords, codes_for(own, dict.fromkeys(own.texts[only_dead], "lost")))
+    return RowFates(dead & ~unseen, lost, unseen, Reading("with the deaths as losses on capture", keywords))
+
+
+def _says_something(column: InputColumn, recoveries: bool) -> bool:
+    """Whether a column such as status is about life and death. It may as well be about breeding."""
+    if recoveries:
+        return bool(column.holds(NOT_SEEN).any() or _mentions_life(column).any())
+    return bool(column.holds(DEAD | LOST | NOT_SEEN).any() or any(map(speaks_of_death, column.texts)))
+
+
+def _flags(column: InputColumn, no: set[str]) -> Bools:
+    """The rows that a column of yes and no marks as dead. Under a header such as "alive", those are the noes."""
+    meanings = yes_means(column.header)
+    yes, negative = column.holds(YES), column.holds(NO)
+    if len(meanings) > 1 and (yes | negative).any():
+        readings = [
+            Reading(
+                f"where {column.texts[cells].tolist()} is dead",
+                codes_for(
+                    column, dict.fromkeys(column.texts[cells], "dead") | dict.fromkeys(column.texts[rest], "alive")
+                ),
+            )
+            for cells, rest in ((yes, negative), (negative, yes))
+        ]
+        problem = f"{column.where(0)}: it is not clear which value of column {column.header!r} marks the deaths."
+        raise Refusal(problem, readings, "Say so with codes={'1': 'dead', '0': 'alive'}, or the reverse.")
+    dead = column.holds(DEAD | {"d"})
+    known = yes | negative | dead | column.blank | column.holds(no | NOT_SEEN | {"a", "l"})
+    _refuse_unclear(column, ~known, "is neither yes nor no")
+    return (dead | (yes if meanings[0] == "dead" else negative))[column.codes]
+
+
+def _captures(table: InputTable, flagged: InputColumn | None, worded: list[InputColumn]) -> tuple[Bools, Bools]:
+    dead, lost = np.zeros(len(table), bool), np.zeros(len(table), bool)
+    if flagged:
+        dead, lost = _flags(flagged, ALIVE | LOST), flagged.holds(LOST)[flagged.codes]
+    if column := table.take("lost"):
+        lost |= column.flags(LOST | DEAD, ALIVE)
+    for column in worded:
+        declared = column.position in table.chosen.get("fate", ())
+        if declared and (column.holds(YES | NO) | column.blank).all():
+            dead = dead | _flags(column, ALIVE)
+            continue
+        if column.position in table.free or column.position in table.chosen.get("state", ()):
+            # A state may be called for a cause of death, in a model of competing risks.
+            unclear = np.array(["dead" in text.casefold() for text in column.texts])
+        else:
+            unclear = np.array([speaks_of_death(text) for text in column.texts])
+        unclear &= ~column.holds(DEAD | LOST)
+        # A cause of death beside a column that flags the death adds nothing.
+        unclear &= np.bincount(column.codes[~(dead | lost)], minlength=len(unclear)) > 0
+        if declared and not (unclear | column.holds(DEAD | LOST)).any():
+            # A column that the user calls the fate must say somehow that an animal died.
+            unclear = ~column.blank & ~column.holds(ALIVE | NOT_SEEN)
+        _refuse_unclear(column, unclear, "may or may not be a dead recovery")
+        dead, lost = dead | column.holds(DEAD)[column.codes], lost | column.holds(LOST)[column.codes]
+    return dead & ~lost, lost
+
+
+def _recoveries(table: InputTable, flagged: InputColumn | None, worded: list[InputColumn]) -> tuple[Bools, Bools]:
+    dead = np.ones(len(table), bool)
+    if flagged:
+        dead = _flags(flagged, ALIVE) | ~looks.filled(flagged)
+    for column in worded:
+        alive = _mentions_life(column)
+        _refuse_unclear(column, alive & ~column.holds(ALIVE), "may or may not be a dead recovery")
+        dead &= ~alive[column.codes]
+    return dead, np.zeros(len(table), bool)
+
+
+def _mentions_life(column: InputColumn) -> Bools:
+    return np.array([bool(ALIVE & set(re.findall(r"\w+", text.casefold()))) for text in column.texts])
+
+
+def _refuse_unclear(column: InputColumn, unclear: Bools, what: str) -> None:
+    if not unclear.any():
+        return
+    texts = column.texts[unclear].tolist()
+    deadly = [text for text in texts if suggests_death(text) or text in ("d", "D")] or texts
+    readings = []
+    for meaning, words in _OUTCOMES.items():
+        # Of several codes that say nothing, each may be the one.
+        for own in [deadly] if meaning == "alive" or any(map(suggests_death, deadly)) else [[it] for it in deadly[:4]]:
+            meanings = dict.fromkeys(texts, "alive") | dict.fromkeys(own, meaning)
+            readings.append(Reading(f"with {', '.join(map(repr, own[:8]))} as {words}", codes_for(column, meanings)))
+    row = int(unclear[column.codes].argmax())
+    raise Refusal(
+        f"{column.where(row)}: column {column.header!r} is {column.texts[column.codes[row]][:80]!r}, which {what}.",
+        readings,
+        "Write 'dead', 'lost' or 'alive', or say which it means with codes={...}.",
+    )
+
+
+def check_unused_fates(table: InputTable, tag: InputColumn, counted_alive: Bools, final: Bools) -> None:
+    """Account for each column that speaks of deaths in rows that were read as live captures.
+
+    ``final`` marks the rows of each animal's last occasion. If the column speaks of death there alone, those rows are
+    probably no captures, and the sheet is refused. If such animals are often caught again, it means something else.
+    """
+    for column in looks.readable(table):
+        deaths = deaths_in(column) & counted_alive
+        if not deaths.any() and names_a_fate(column.header):
+            deaths = evidence.final_codes(column, tag, final) & counted_alive
+        if not deaths.any():
+            continue
+        place, count = column.where(int(deaths.argmax())), counted(deaths.sum(), "row")
+        if looks.holds_dates(column) or looks.holds_years(column):
+            warn(
+                f"{place}: column {column.header!r} has a time of death in {count}, which was not used. To use the "
+                "deaths, give them as a table of their own, with recoveries=."
+            )
+        elif final[deaths].mean() > 0.8 and "fate" not in table.chosen:
+            problem = f"{place}: column {column.header!r} seems to mark a death, in {count} read as alive."
+            remedy = f"To use it give columns={{'fate': {column.header!r}}}, and otherwise columns={{'fate': None}}."
+            if evidence.recapture_share(tag, column) == 0:
+                warn(f"{problem} {remedy}")
+                continue
+            readings = [
+                Reading(f"with {column.header!r} as the fate", {"columns": {"fate": table.title(column.position)}}),
+                Reading("with those rows as live captures", {"columns": {"fate": None}}),
+            ]
+            raise Refusal(problem, readings, remedy)
+
+
+def deaths_in(column: InputColumn) -> Bools:
+    """The rows in which a column, whatever its part, tells of a death."""
+    if headers.event(column.header) == "death" and (looks.holds_dates(column) or looks.holds_years(column)):
+        return looks.filled(column)
+    if headers.role(column.header) == "dead" and all(text.isdecimal() for text in column.texts[~column.blank]):
+        # A time of death, or 0 for none.
+        return (~column.blank & ~column.holds(NO))[column.codes]
+    cells = column.holds({"dead", "died", "found dead", "deceased", "mortality"})
+    if names_a_fate(column.header) or headers.key(column.header) == "status":
+        cells |= np.array([speaks_of_death(text) for text in column.texts])
+        if names_a_fate(column.header) and (column.holds(YES | NO) | column.blank).all():
+            cells |= column.holds(YES if yes_means(column.header)[0] == "dead" else NO)
+        elif column.holds({"a", "l"}).any() and (column.holds({"a", "l", "d"}) | column.blank).all():
+            cells |= column.holds({"d"})
+    return cells[column.codes]

@@ -1,0 +1,174 @@
+"""The columns of a table of known fates: which they are, and which animals they say died."""
+
+from collections.abc import Mapping
+from itertools import permutations
+
+import numpy as np
+
+from ....core.arrays import Bools, Floats
+from ....core.errors import warn
+from ...cells import headers
+from ...cells.columns import NO, YES, InputColumn
+from ...cells.table import InputTable
+from ...origin import record
+from ...refusals import Reading, Refusal, counted
+from .. import evidence, looks
+from ..choice import choose
+from ..code_map import CodeMap, codes_for
+from .fate_words import names_a_fate, suggests_death, suggests_life, yes_means
+
+NAMES = {
+    "entry": ("entry", "enter", "entered", "start", "entrydate", "startdate", "entrytime"),
+    "exit": ("exit", "exited", "end", "stop", "exitdate", "enddate", "exittime"),
+    "fate": ("fate", "dead", "died", "death", "event", "status"),
+}
+_DEAD, _CENSORED = {"dead", "died", "death", "mortality", "killed"}, {"alive", "survived", "censored", "censor", "lost"}
+_WORDS = {"entry": [{"entry"}, {"start"}, {"begin"}], "exit": [{"exit"}, {"end"}, {"stop"}, {"depart"}]}
+_TIME_WORDS = {"date", "day", "week", "month", "time", "of"}
+_EXAMPLE = "Name them, as in columns={'entry': 'collared', 'exit': 'last_seen', 'fate': 'died'}."
+
+
+def has_spells(table: InputTable) -> bool:
+    """Whether the headers speak of an entry, an exit and a fate."""
+    return all(_named(table, part) for part in NAMES)
+
+
+def may_have_spells(table: InputTable) -> bool:
+    """Whether the cells could be an entry, an exit and a fate, whatever their headers."""
+    columns = looks.readable(table)
+    return sum(map(looks.holds_dates, columns)) >= 2 and any(map(_could_be_fates, columns))
+
+
+def spell_columns(table: InputTable) -> list[InputColumn]:
+    """The columns of the entry, the exit and the fate, in that order."""
+    found = {part: table.chosen.get(part) or _named(table, part) for part in NAMES}
+    for part, positions in found.items():
+        if len(positions) != 1:
+            raise Refusal(
+                f"{table.place}: known fates need one column for the {part}, and {len(positions)} of "
+                f"{table.headers[:30]} are known to be that.",
+                _proposed(table, found),
+                _EXAMPLE,
+            )
+    return [table.use(positions, part)[0] for part, positions in found.items()]
+
+
+def _named(table: InputTable, part: str) -> list[int]:
+    """The columns with a usual name for a part; or else those whose names have such a word, as "Date of entry" has."""
+    if usual := [k for k in table.free if headers.key(table.headers[k]) in NAMES[part]]:
+        return usual
+    if part == "fate":
+        return [k for k in table.free if names_a_fate(table.headers[k])]
+    found = [k for k in table.free if set(headers.words(table.headers[k])) - _TIME_WORDS in _WORDS[part]]
+    return [k for k in found if headers.event(table.headers[k]) != "office"]
+
+
+def _proposed(table: InputTable, found: Mapping[str, list[int]]) -> list[Reading]:
+    """Each way to fill the parts that are open, with columns whose cells suit them."""
+    columns = looks.readable(table)
+    dates = [column for column in columns if looks.holds_dates(column) and headers.event(column.header) != "birth"]
+    times = [column.position for column in sorted(dates, key=lambda column: -looks.filled(column).sum())]
+    if len(times) < 2:
+        plain = [column for column in columns if not (headers.role(column.header) or headers.is_measure(column.header))]
+        times = [column.position for column in plain if all(text.isdecimal() for text in column.texts[~column.blank])]
+    likely = sorted(columns, key=lambda column: not any(map(suggests_death, [column.header, *column.texts[:30]])))
+    fates = [column.position for column in likely if _could_be_fates(column)]
+    readings = []
+    for entry, exit_ in permutations(dict.fromkeys([*found["entry"], *found["exit"], *times[:4]]), 2):
+        for fate in found["fate"] or fates[:2]:
+            parts = {"entry": entry, "exit": exit_, "fate": fate}
+            if fate not in (entry, exit_) and all(k in (found[part] or [k]) for part, k in parts.items()):
+                names = {part: table.title(k) for part, k in parts.items() if len(found[part]) != 1}
+                meaning = "with " + ", ".join(f"{name!r} as the {part}" for part, name in names.items())
+                readings.append(Reading(meaning, {"columns": names}))
+    return readings
+
+
+def _could_be_fates(column: InputColumn) -> bool:
+    if len(column.values) > 30 or headers.is_group(column.header):
+        return False
+    if suggests_death(column.header) and not looks.holds_dates(column):
+        return True
+    if (column.holds({"a", "c", "d"}) | column.blank).all() and column.holds({"d"}).any():
+        return True
+    return any(map(suggests_death, column.texts)) or bool((column.holds(YES | NO) | column.blank).all())
+
+
+def spells_ending_in_death(
+    table: InputTable, fate: InputColumn, exits: Floats, open_ended: Bools, codes: CodeMap
+) -> Bools:
+    """Which rows end in a death. An ``open_ended`` row has no exit, and needs no fate."""
+    codes.recode(table, [fate.position], ("alive", "dead", "lost"))
+    column = table.column(fate.position)
+    dead, yes, no = column.holds(_DEAD), column.holds(YES), column.holds(NO)
+    needed = np.bincount(column.codes[~open_ended], minlength=len(column.values)) > 0
+    unknown = ~(dead | yes | no | column.holds(_CENSORED)) & (needed | ~column.blank)
+    if unknown.any():
+        _refuse_unknown(column, unknown, yes | no)
+    if not (yes | no).any():
+        return dead[column.codes]
+    readings, outcomes = [], []
+    for meaning, other in ("dead", "alive"), ("alive", "dead"):
+        meanings = dict.fromkeys(column.texts[yes], meaning) | dict.fromkeys(column.texts[no], other)
+        outcomes.append((dead | (yes if meaning == "dead" else no))[column.codes])
+        objection = evidence.against_deaths(outcomes[-1], exits)
+        if meaning not in yes_means(column.header):
+            objection = f"that is not what {column.header!r} usually means"
+        words = f"with {counted(outcomes[-1].sum(), 'death')}, where {_in_words(meanings)}"
+        readings.append(Reading(words, codes_for(column, meanings), len(yes_means(column.header)) == 1, objection))
+    problem = f"{column.where(0)}: it is not clear which value of column {column.header!r} marks the deaths."
+    chosen = choose(readings, problem, "Say so with codes={'1': 'dead', '0': 'alive'}, or the reverse.")
+    if chosen is readings[1]:
+        record(**chosen.keywords)
+    return outcomes[readings.index(chosen)]
+
+
+def _refuse_unknown(column: InputColumn, unknown: Bools, flags: Bools) -> None:
+    """Offer the meanings that the words suggest, and both meanings for those that suggest none."""
+    texts = column.texts[unknown].tolist()
+    if any(text.isdecimal() for text in texts):
+        # Beside a 2, a 1 is no longer a yes. R's survival package writes 1 for alive and 2 for dead.
+        numbers = sorted(text for text in column.texts[unknown | flags] if text.isdecimal())
+        cuts = [(numbers[:k], numbers[k:]) for k in range(len(numbers) - 1, 0, -1)]
+        splits = [*cuts[-1:], *(([*numbers[:k], *numbers[k + 1 :]], [numbers[k]]) for k in range(len(numbers)))]
+        maps = [dict.fromkeys(alive, "alive") | dict.fromkeys(dead, "dead") for alive, dead in splits]
+    else:
+        maps = [{text: _suggested(text, otherwise) for text in texts} for otherwise in ("alive", "dead")]
+    readings = [Reading(f"where {_in_words(meanings)}", codes_for(column, meanings)) for meanings in maps]
+    first = int(unknown[column.codes].argmax())
+    shown = ", ".join(
+        "no value" if blank else repr(text) for text, blank in zip(texts[:12], column.blank[unknown], strict=False)
+    )
+    raise Refusal(
+        f"{column.where(first)}: column {column.header!r} has {shown}, which is neither yes nor no, nor a word such "
+        "as 'dead' or 'alive'. Check each meaning before you take it.",
+        readings,
+        "Say what each means, as in codes={'Predation': 'dead', 'Collar failed': 'alive'}.",
+    )
+
+
+def _suggested(text: str, otherwise: str) -> str:
+    if suggests_death(text) or text in ("d", "D"):
+        return "dead"
+    return "alive" if suggests_life(text) or text in ("a", "A", "c", "C", "") else otherwise
+
+
+def _in_words(meanings: Mapping[str, str]) -> str:
+    return ", ".join(f"{repr(text) if text else 'a blank'} is {meaning}" for text, meaning in meanings.items())
+
+
+def warn_of_other_fates(table: InputTable, fate: InputColumn, died: Bools) -> None:
+    """Warn if a column that was not used, such as a cause of death, has deaths where the fate has none."""
+    for column in looks.readable(table):
+        if headers.event(column.header) == "death" and looks.holds_dates(column):
+            says_dead = looks.filled(column)
+        elif names_a_fate(column.header) and yes_means(column.header) == ["dead"]:
+            says_dead = column.holds(_DEAD | YES)[column.codes]
+        else:
+            says_dead = column.holds(_DEAD)[column.codes]
+        if (wrong := says_dead & ~died).any():
+            warn(
+                f"{column.where(int(wrong.argmax()))}: column {column.header!r} speaks of a death, in "
+                f"{counted(wrong.sum(), 'row')} where {fate.header!r} does not. Such animals were read as alive. Name "
+                f"the right column of fates, or give columns={{'ignore': {column.header!r}}}."
+            )

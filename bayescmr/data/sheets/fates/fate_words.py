@@ -1,0 +1,66 @@
+"""The words in which field sheets say what became of an animal."""
+
+import re
+from collections.abc import Sequence
+from typing import Literal
+
+from ...cells import headers
+
+# These words are taken at face value.
+DEAD = {"dead", "died", "death", "recovered", "recovery", "found dead", "shot", "harvested"}
+LOST = {"lost", "removed", "trap death", "loss on capture", "died in trap", "euthanized", "euthanised"}
+ALIVE = {"alive", "live", "released"}
+NOT_SEEN = {f"not{gap}{word}" for gap in ("", " ", "_", "-") for word in ("seen", "caught", "captured", "detected")}
+NOT_SEEN |= {"not observed", "not found", "not recaptured", "not resighted", "unseen", "undetected", "missed"}
+
+# These only suggest a meaning, which the user is asked to confirm.
+_DEATH = re.compile(
+    r"dead|died|death|deceased|mort(?!ar)|kill|pred|acci|harvest|\bshot\b|\bhunt|starv|drown|carcass|eaten|poach|euthan"
+    r"|collision|vehicle|disease",
+    re.IGNORECASE,
+)
+_SURE_DEATH = re.compile(
+    r"dead|died|death|deceased|\bmort(s|ality)?\b|kill|predat(ed|ion)|harvest|\bshot\b|hunted|drowned|carcass|poached"
+    r"|euthan",
+    re.IGNORECASE,
+)
+_LIFE = re.compile(
+    r"alive|\bliv(e|ing)|surviv|cens|collar|drop|fail|signal|\bend|emigr|dispers|lost|missing|active|shed|slip|batter|fade",
+    re.IGNORECASE,
+)
+_FATE_HEADERS = {"fate", "outcome", "disposition", "censor", "censored", "cens", "survived", "alive", "mortality"}
+_FATE_HEADERS |= {"dead", "died", "death", "mort"}
+
+
+def suggests_death(text: str) -> bool:
+    """Whether a word such as "Predation" may mean that the animal died."""
+    return bool(_DEATH.search(text))
+
+
+def speaks_of_death(text: str) -> bool:
+    """Whether a text has a word that is said only of the dead, as "killed" is and "diseased" is not."""
+    return bool(_SURE_DEATH.search(text))
+
+
+def suggests_life(text: str) -> bool:
+    """Whether a word such as "Collar failed" may mean that the animal was alive when it was last known."""
+    return bool(_LIFE.search(text))
+
+
+def names_a_fate(header: str) -> bool:
+    """Whether a column of this name says what became of an animal, as opposed to when, where or why."""
+    words = set(headers.words(header))
+    return bool(words & _FATE_HEADERS) and not words & {"date", "year", "day", "time", "age", "cause", "site", "month"}
+
+
+def yes_means(header: str) -> Sequence[Literal["dead", "alive"]]:
+    """What a 1 or a yes can stand for under this header. Programs differ on whether "censor" marks the deaths."""
+    words = headers.words(header)
+    living = any(re.fullmatch(r"(is|right)?(alive|lived?|living|surv|surviv\w+|censored)", word) for word in words)
+    if living and (suggests_death(header) or "not" in words):
+        return ["dead", "alive"]
+    if living:
+        return ["alive"]
+    if {"c", "cens", "censor", "censoring", "not"} & set(words):
+        return ["dead", "alive"]
+    return ["dead"]

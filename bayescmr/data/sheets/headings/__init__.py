@@ -1,0 +1,1 @@
+"""Which rows of a field sheet are headers."""

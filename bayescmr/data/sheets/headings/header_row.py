@@ -1,0 +1,254 @@
+"""Where a table starts among a file's first rows, and whether its first row is a header.
+
+A name alone proves little, as P1 and P2 may be occasions or plots. So each row is judged by the rows below it.
+"""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from itertools import pairwise
+from typing import Any, TypeAlias
+
+from ...cells import headers
+from ...cells.dates import is_date
+from ...cells.numbers import MISSING
+from ..looks import names_a_tag
+from ..row_shapes import (
+    TextRows,
+    are_histories,
+    cells_at,
+    commonest,
+    is_binary,
+    is_damaged,
+    is_damaged_data,
+    is_history,
+    is_like,
+    is_short_code,
+)
+from ..times.time_columns import TIME_ROLES
+
+Row: TypeAlias = tuple[int, list[Any]]
+LOOK_AHEAD, _COMPARED = 100, 30
+
+
+@dataclass(frozen=True)
+class Start:
+    """The position of a table's first row. ``known`` says that its content showed it to be the first.
+
+    ``named`` says that it is a header of names which are not the usual ones.
+    """
+
+    position: int
+    header: bool
+    known: bool
+    named: bool = False
+
+
+def as_texts(sample: Iterable[Row]) -> list[list[str]]:
+    return [[str(cell).strip() for cell in cells] for _, cells in sample]
+
+
+def find_start(sample: Sequence[Row], declared: Iterable[object]) -> Start:
+    """Where the table starts among these first rows. ``declared`` are the column names that the user gave."""
+    rows = as_texts(sample)
+    indent = commonest(next((k for k, cell in enumerate(row) if cell), 0) for row in rows)
+    rows = [row[indent:] or [""] for row in rows]
+    names = {headers.key(name) for name in declared if isinstance(name, str)} - {""}
+    widths = [sum(map(bool, row)) for row in rows]
+    usual = commonest(widths)
+
+    def below(position: int) -> TextRows:
+        return rows[position + 1 : position + 1 + _COMPARED] or rows[max(position - _COMPARED, 0) : position]
+
+    @cache
+    def is_header(position: int) -> bool:
+        return (
+            position < len(rows)
+            and widths[position] >= usual - 2
+            and _is_header(rows[position], below(position), names)
+        )
+
+    def starts_with_data(position: int) -> Start:
+        # A damaged first row must reach the checks, not pass for a title.
+        sound = rows[position]
+        while position and (is_damaged(rows[position - 1], sound) or is_data(rows[position - 1], below(position - 1))):
+            position -= 1
+        if position:
+            # Text just above, in as many columns or in all but that of the row names, is a header of the user's own.
+            above = rows[position - 1]
+            least_width = 1 if usual == 1 and position == 1 else max(usual, 2)
+            full = widths[position - 1] >= least_width
+            named_cells = above if above[0] else above[1:]
+            # x is what R calls a plain vector.
+            if full or above == ["x"] or has_row_names(named_cells, below(position - 1), trusted=False):
+                return Start(position - 1, header=True, known=False)
+        return Start(position, header=False, known=False)
+
+    for position, row in enumerate(rows):
+        if not is_header(position) and is_damaged_data(row, below(position)):
+            return starts_with_data(position)
+        if is_header(position) and not (is_header(position + 1) and widths[position] < widths[position + 1]):
+            return Start(position, header=True, known=True)
+        named = widths[position] >= usual and _names_columns(row, below(position))
+        if named and (not is_header(position + 1) or _heads_tags(row, below(position))):
+            return Start(position, header=True, known=False, named=True)
+        alike = all(is_history(other[0]) and len(other) == len(row) for other in rows[position + 1 : position + 2])
+        if is_history(row[0]) and widths[position] == usual and alike and not is_header(position + 1):
+            return starts_with_data(position)
+    position = next(position for position, width in enumerate(widths) if width >= usual)
+    if any(re.fullmatch(r"[\d./-]+", cell) for cell in rows[position]) or is_data(rows[position], below(position)):
+        return starts_with_data(position)
+    return Start(position, header=True, known=False)
+
+
+def is_data(row: list[str], below: TextRows) -> bool:
+    """Whether a row holds a history where the rows below do, or numbers and text that are all shaped like theirs."""
+    shaped = all(not cell or is_like(cell, cells_at(below, k)) for k, cell in enumerate(row))
+    numbered = len(row) > 1 and any(re.fullmatch(r"\d[\d./-]*", cell) for cell in row)
+    return (shaped and numbered) or (len(row) >= commonest(map(len, below)) - 2 and _holds_history(row, below))
+
+
+def could_be_animal(header: list[str], body: TextRows) -> bool:
+    """Whether a header of occasions 1, 2, 3 could as well be an animal that went through those states."""
+    body = [row for row in body if row != header]
+    for members in headers.occasion_series(header):
+        states = {cell for k in members for cell in cells_at(body, k)}
+        if all(len(header[k]) == 1 and header[k] in states for k in members):
+            return all(cell and not headers.role(cell) and not headers.is_group(cell) for cell in header)
+    return False
+
+
+def has_row_names(header: list[str], body: TextRows, trusted: bool) -> bool:
+    """Whether the rows start with the names that R writes without a header. ``trusted`` says that this is a header."""
+    body = [row for row in body if row != header]
+    names = cells_at(body, 0)
+    if not body or commonest(map(len, body)) != len(header) + 1 or len(set(names)) < len(names):
+        return False
+    plain, shifted = _fits(header, body), _fits(header, [row[1:] for row in body])
+    if plain != shifted:
+        return shifted
+    if not all(re.fullmatch(r"(0|[1-9]\d{0,8})(\.\d+)?", name) for name in names):
+        return shifted and starts_with_labels(body)
+    telling = any(name.strip("01") for name in names) or (shifted and all(map(is_binary, cells_at(body, 1))))
+    return (shifted and starts_with_labels(body)) or (trusted and telling)
+
+
+def starts_with_labels(body: TextRows) -> bool:
+    """Whether the first column only numbers or names the rows, since the second has the zeros of histories."""
+    names, second = cells_at(body, 0), cells_at(body, 1)
+    if len(set(names)) < len(names) or len(set(second)) < 2 or not are_histories(second):
+        return False
+    padded = [any(re.fullmatch(r"0\w+", cell) for cell in cells) for cells in (names, second)]
+    if padded[1]:
+        binary = [not "".join(cells).strip("01.") for cells in (names, second)]
+        return not (padded[0] and binary[0]) and (len(second[0]) > 2 or (binary[1] and not padded[0] and not binary[0]))
+    tags = all(re.fullmatch(r"[A-Za-z]+\d+", name) for name in names) and any(
+        re.search("[2-9]", name) for name in names
+    )
+    counts = all(map(str.isdigit, second)) and bool("".join(second).strip("01"))
+    return (tags or not are_histories(names)) and len(second[0]) > 2 and not counts
+
+
+def _fits(header: list[str], body: TextRows) -> bool:
+    """Whether the columns hold what the header says they do."""
+    roles = list(map(headers.role, header))
+    if roles.count("history") == 1:
+        return are_histories(cells_at(body, roles.index("history")))
+    occasions = [k for k, role in enumerate(roles) if role == "history"]
+    if occasions := occasions or max(headers.occasion_series(header), key=len, default=[]):
+        return all(is_short_code(cell) for k in (occasions[0], occasions[-1]) for cell in cells_at(body, k))
+    if dated := [k for k, role in enumerate(roles) if role in ("year", "date")]:
+        return all(re.search(r"(19|20)\d\d|\d[-/.]\d", cell) for cell in cells_at(body, dated[0]))
+    return any(are_histories(cells_at(body, k)) for k in range(len(header)))
+
+
+def _is_header(row: list[str], below: TextRows, declared: set[str]) -> bool:
+    roles, series = list(map(headers.role, row)), headers.occasion_series(row) or _numbered_series(row, below)
+    if re.fullmatch(r"[01.]{2,}", row[0]) and not any(0 in members for members in series):
+        return False
+    named = declared & set(map(headers.key, row))
+    timed = set(roles) & set(TIME_ROLES) or any(map(headers.event_time, row))
+    if len(named) > len(declared) / 2 or ("tag" in roles and timed):
+        return True
+    if "history" in roles:
+        # H and CH are also a plot and a country.
+        position = roles.index("history")
+        if len(row[position]) > 2 or "0" in "".join(cells_at(below, position)):
+            return True
+        return not (any(map(is_binary, row)) or _holds_history(row, below))
+    return any(_heads_occasions(row, members, below) for members in series) and not _holds_history(row, below)
+
+
+def _names_columns(row: list[str], below: TextRows) -> bool:
+    """Whether a row is all words, of which one at least stands above nothing but numbers or dates."""
+    if len(row) < 2 or any(map(_is_number_or_date, row)) or _holds_history(row, below):
+        return False
+    for position, name in enumerate(row):
+        cells = [cell for cell in cells_at(below, position) if cell.lower() not in MISSING]
+        if name.lower() not in MISSING and len(cells) > 1 and all(map(_is_number_or_date, cells)):
+            return True
+    return False
+
+
+def _is_number_or_date(cell: str) -> bool:
+    return bool(re.match(r"-?\d", cell)) or is_date(cell[:80])
+
+
+def _heads_tags(row: list[str], below: TextRows) -> bool:
+    """Whether a cell names the tags, and the very next row has one, so that it is no second line of the header."""
+    tags = [cells_at(below, k) for k, cell in enumerate(row) if names_a_tag(cell)]
+    return any(cells[0] and not headers.role(cells[0]) and is_like(cells[0], cells[1:]) for cells in tags)
+
+
+def _numbered_series(row: list[str], below: TextRows) -> list[list[int]]:
+    """The positions of a row's numbers, as one series, if they are unlike the codes below them.
+
+    Such numbers head occasions, as months or nights do, and may start again.
+    """
+    members = [
+        k
+        for k, cell in enumerate(row)
+        if re.fullmatch(r"\d{1,3}", cell) and all(map(is_short_code, cells_at(below, k)))
+    ]
+    numbers, codes = [int(row[k]) for k in members], {cell for k in members for cell in cells_at(below, k)}
+    if len(members) < 3 or min(numbers) == 0:
+        return []
+    rising = 2 * sum(later > earlier for earlier, later in pairwise(numbers)) >= len(numbers) - 1
+    long = sum(number > 9 for number in numbers)
+    unlike = long > 1 or (max(numbers) > 1 and not codes & set("23456789"))
+    return [members] if (rising and unlike) or 2 * long >= len(numbers) else []
+
+
+def _heads_occasions(row: list[str], members: list[int], below: TextRows) -> bool:
+    cells = [cell for k in members for cell in cells_at(below, k)]
+    if 2 * sum(map(is_short_code, cells)) < len(cells):
+        return False
+    # Blanks and dates below two dates are no occasions, but more entries and exits.
+    filled = [cell for cell in cells if cell.lower() not in MISSING]
+    if filled and not any(map(is_short_code, filled)):
+        return False
+    # An animal in the states 1, 2, 3 is known by the rest of its row.
+    others = [k for k in range(len(row)) if k not in members]
+    return not (
+        others
+        and all(len(row[k]) == 1 for k in members)
+        and all(re.sub(r"\d+", "0", row[k]) in {re.sub(r"\d+", "0", c) for c in cells_at(below, k)} for k in others)
+        and all(row[k] and not headers.role(row[k]) and not headers.is_group(row[k]) for k in others)
+    )
+
+
+def _holds_history(row: list[str], below: TextRows) -> bool:
+    occasions = {k for members in headers.occasion_series(row) for k in members}
+    for position, cell in enumerate(row):
+        if len(cell) > 1 and position not in occasions and are_histories(cells := cells_at(below, position)):
+            codes = set("".join(cells))
+            # One state may be this animal's alone, if it is the same kind of character as the others.
+            new = "".join(set(cell) - codes)
+            alike = any(
+                kind(new) and any(map(kind, codes - set("01"))) for kind in (str.isdigit, str.isupper, str.islower)
+            )
+            known = not new or ("0" in cell and len(new) == 1 and alike)
+            if known and len(cell) == commonest(map(len, cells)) and not headers.role(cell):
+                return True
+    return False

@@ -1,0 +1,1 @@
+"""The occasions of a study, from a field sheet's dates, years and headers."""

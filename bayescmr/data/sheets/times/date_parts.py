@@ -1,0 +1,66 @@
+"""A date that is spread over columns for the year, the month and the day."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ....core.arrays import pool_rows
+from ....core.errors import DataError
+from ...cells import headers
+from ...cells.columns import InputColumn
+from ...cells.dates import calendar_date, month_in
+from ...cells.numbers import as_whole
+from ...cells.table import InputTable
+
+_NAMES = {
+    "year": ("year", "yr", "yyyy", "yy"),
+    "month": ("month", "mo", "mon", "mm", "mth"),
+    "day": ("day", "dy", "dd"),
+}
+
+
+def named_date_parts(table: InputTable) -> list[int]:
+    """The positions of the columns of the year, the month and any day; or an empty list if there is no one such set.
+
+    Their headers differ in that word alone, as "capture year" and "capture month" do.
+    """
+    sets: dict[tuple[str, ...], dict[str, int]] = {}
+    for position in table.free:
+        words = headers.words(table.headers[position])
+        for part, names in _NAMES.items():
+            if set(words) & set(names) and headers.event(table.headers[position]) not in ("birth", "death", "office"):
+                sets.setdefault(tuple(word for word in words if word not in names), {})[part] = position
+    whole = [parts for rest, parts in sets.items() if parts.keys() >= {"year", "month"}]
+    if len(whole) != 1:
+        return []
+    parts = whole[0]
+    for position in table.named("date"):
+        if all(text.isdecimal() and len(text) <= 2 for text in table.column(position).texts):
+            parts.setdefault("day", position)
+    return [parts[part] for part in _NAMES if part in parts]
+
+
+def joined_date(parts: Sequence[InputColumn]) -> InputColumn:
+    """The columns of the year, the month and perhaps the day as one of ISO dates. Without a day, it is the first."""
+    if len(parts) not in (2, 3):
+        raise DataError("columns: give the time as one column, or as those of the year, the month and the day.")
+    codes, first = pool_rows([part.filled().codes for part in parts], len(parts[0].codes))
+    cells = [part.texts[part.codes[first]].tolist() for part in parts]
+    dates = [_date(*texts) for texts in zip(*cells, strict=True)]
+    written = [" ".join(texts) for texts in zip(*cells, strict=True)]
+    names = [part.header for part in parts]
+    column = replace(parts[0], header=", ".join(names), codes=codes, values=written, blank=np.zeros(len(first), bool))
+    column.refuse(
+        np.array([not date for date in dates]),
+        lambda text: f"the columns {names} hold {text}, which is not a year, month and day in that order. Correct it.",
+    )
+    return replace(column, values=dates, ordered=())
+
+
+def _date(year: str, month: str, day: str = "1") -> str:
+    """The ISO date, or ``""`` if there is none."""
+    texts = [as_whole(text) for text in (year, str(month_in(month) or month), day)]
+    if not all(text.isdecimal() and len(text) <= 4 for text in texts):
+        return ""
+    return str(calendar_date(*map(int, texts)) or "")

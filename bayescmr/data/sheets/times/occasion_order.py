@@ -1,0 +1,121 @@
+"""The order in time and the labels of the columns of a table's occasions."""
+
+import re
+from collections.abc import Sequence
+from itertools import groupby, pairwise
+
+from ....core.errors import warn
+from ....core.labels import Label
+from ...cells import headers
+from ...cells.table import InputTable
+from ...cells.time_labels import scales
+from ...refusals import Reading, Refusal
+
+_REMEDY = "Write dates like 2021-06-30, or list the occasions in order with columns={'occasions': [...]}."
+
+
+def as_occasions(table: InputTable, positions: Sequence[int]) -> Reading:
+    """The reading in which these columns are the occasions, in this order."""
+    titles = [table.title(position) for position in positions]
+    if not all(isinstance(title, str) for title in titles):
+        titles = [position + 1 for position in positions]
+    names = [table.headers[position] for position in positions]
+    shown = ", ".join(names if len(names) <= 12 else [*names[:6], "...", *names[-2:]])
+    return Reading(f"with the occasions {shown}", {"columns": {"occasions": titles}})
+
+
+def labels_in_order(
+    table: InputTable, positions: Sequence[int], timed: bool, listed: bool
+) -> tuple[list[Label] | None, list[int]]:
+    """The labels of the occasions at ``positions`` in order of time, and which of them each is.
+
+    If ``timed``, the user has described the occasions. If ``listed``, the user gave the order, which settles any doubt.
+    """
+    names = [table.headers[position] for position in positions]
+    marked, order = headers.split_marker(names[0])[0], list(range(len(names)))
+    names = [headers.split_marker(name)[1] for name in names]
+    if marked:
+        labels: list[Label] = [int(name) if re.fullmatch(r"-?\d{1,9}", name) else name for name in names]
+        return labels if all(names) and len(set(labels)) == len(labels) else None, order
+    if (typed := _as_typed(names)) != names and not any(scale.in_order for scale in scales(names)):
+        names = typed
+    numbered = [re.fullmatch(r"(\D*)(\d{1,9})(\D*)", name) for name in names]
+    numbers = [int(match[2]) for match in numbered if match]
+    alike = len(numbers) == len(names) and len({headers.key(m[1] + m[3]) for m in numbered if m}) == 1
+    if len(set(numbers if alike else names)) < len(names):
+        if not (timed or listed):
+            _refuse_repeats(table, positions, numbers if alike else names)
+        years = alike and all(number in headers.YEARS for number in numbers)
+        return [*numbers] if years and timed else None, order
+    # Among unlike headers, such as fall1 and spring1, a number says little about the order.
+    if [*range(len(names))] in headers.series(names) or not listed:
+        order = _order(table, positions, names, listed)
+    if alike and all(numbers[earlier] < numbers[later] for earlier, later in pairwise(order)):
+        return [numbers[position] for position in order], order
+    return [names[position] for position in order], order
+
+
+def _as_typed(names: list[str]) -> list[str]:
+    """Headers without the endings by which pandas and R (1, 1.1, 1.2) or readr (1...4) tell equal ones apart."""
+    typed: list[str] = []
+    for name in names:
+        again = re.fullmatch(r"(.+)\.(\d+)", name)
+        if again and 0 < int(again[2]) == typed.count(again[1]):
+            name = again[1]
+        typed.append(re.sub(r"(?<=.)\.\.\.\d+$", "", name))
+    return typed
+
+
+def _refuse_repeats(table: InputTable, positions: Sequence[int], labels: Sequence[Label]) -> None:
+    """Refuse occasions with equal labels, and offer a robust design if they could be in sessions.
+
+    Equal labels side by side may head a session, and labels that start again the occasions of one.
+    """
+    if any(one == other for one, other in pairwise(labels)):
+        sizes = [len(list(run)) for _, run in groupby(labels)]
+    else:
+        starts = [k for k, label in enumerate(labels) if label == labels[0]]
+        sizes = [end - start for start, end in pairwise([*starts, len(labels)])]
+    readings = [as_occasions(table, positions)]
+    if 1 < len(sizes) < len(labels) - 1:
+        readings.insert(0, Reading("as a robust design", {"secondary": sizes}))
+    raise Refusal(
+        f"{table.place}: two of the occasions {[table.headers[k] for k in positions[:30]]} have the same label. Rename "
+        "or remove one, or if they are in sessions, give the number in each with secondary=[...].",
+        readings,
+    )
+
+
+def _order(table: InputTable, positions: Sequence[int], names: list[str], listed: bool) -> list[int]:
+    """The order that the headers give however they are read; or the file's, if one way of reading them fits it."""
+    found, given = scales(names), list(range(len(names)))
+    orders = [scale.order for scale in found]
+    if not found or any(scale.in_order for scale in found):
+        rival = next((order for order in orders if order != given), None)
+        yearless = all(scale.cycle and scale.kind == "date" for scale in found if scale.in_order)
+        if rival and (names == sorted(names) or yearless) and not listed:
+            warn(
+                f"{table.place}: the occasions {names[:30]} were read in that order, but they may be out of order, "
+                f"and mean {[names[k] for k in rival[:30]]}. {_REMEDY}"
+            )
+        return given
+    settled = all(order == orders[0] for order in orders) and any(not s.cycle and s.kind != "rank" for s in found)
+    if settled and not _may_start_again(names):
+        return orders[0]
+    if listed:
+        return given
+    raise Refusal(
+        f"{table.place}: the occasions {names[:30]} do not seem to be in order of time, and their headers do not "
+        "settle which comes first.",
+        [as_occasions(table, [positions[k] for k in order]) for order in (given, *orders)],
+        _REMEDY,
+    )
+
+
+def _may_start_again(names: list[str]) -> bool:
+    """Whether bare numbers rise in runs, as months or days do from one year or month to the next."""
+    if not all(re.fullmatch(r"X?\d\d?", name) for name in names) or names == sorted(names) or len(names) < 4:
+        return False
+    numbers = [int(name.lstrip("X")) for name in names]
+    falls = sum(later < earlier for earlier, later in pairwise(numbers))
+    return max(numbers) <= 53 and falls < len(numbers) / 2

@@ -1,0 +1,310 @@
+"""Which of a table's year, date, session and occasion columns say when a capture happened."""
+
+import contextlib
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ....core.arrays import Bools, pool_rows
+from ....core.errors import DataError, warn
+from ....core.labels import Label, as_label
+from ...cells import headers
+from ...cells.columns import InputColumn
+from ...cells.dates import month_in, parse_dates, season_year
+from ...cells.table import InputTable
+from ...origin import record
+from ...refusals import Reading, Refusal
+from ...validation import as_list, refuse
+from .. import evidence, looks
+from ..choice import choose
+from .date_parts import joined_date, named_date_parts
+from .timeline import Calendar, Timeline, is_numbered, open_timeline, robust_timeline
+
+TIME_ROLES = ("occasion", "session", "year", "date")
+# In each kind of table, the events whose dates are not those of its rows.
+_OTHER_EVENTS: dict[str | None, tuple[str, ...]] = {
+    "captures": ("death",),
+    "resightings": ("death", "marking"),
+    "recoveries": ("marking",),
+}
+
+
+def time_candidates(table: InputTable) -> list[InputColumn]:
+    """The columns that may say when a row was written: by the user's word, by their names, or by their cells."""
+    if table.chosen.get("time"):
+        return [table.column(position) for position in table.chosen["time"]]
+    parts = named_date_parts(table)
+    return [
+        column
+        for column in looks.readable(table)
+        if headers.role(column.header) in TIME_ROLES or column.position in parts or _looks_like_times(column)
+    ]
+
+
+def time_columns(
+    table: InputTable, tag: InputColumn, dead: Bools, calendar: Calendar, kind: str | None
+) -> tuple[InputColumn, InputColumn | str | float | None]:
+    """The column of times, and the column, period or gap in days that gathers them into sessions, if any.
+
+    A column of sessions beside one of occasions or dates is used for that unasked. ``kind`` says which of several
+    joined tables this is.
+    """
+    parts = named_date_parts(table)
+    by, times, period = _session_rule(table, calendar.session_by, len(parts) == 3), calendar.times, calendar.period
+    if chosen := table.chosen.get("time"):
+        columns = table.use(chosen, "time")
+        column = columns[0] if len(columns) == 1 else joined_date(columns)
+        table.ignore([position for role in TIME_ROLES for position in table.named(role)], "another gives the time")
+        return _with_seasons(table, column, by, calendar)
+    found = _named_times(table, parts, kind)
+    # A column that never changes for an animal will not do as the time, if there is a date that does.
+    static = [role for role, column in found.items() if evidence.against_time(column, tag)]
+    by_calendar = period not in (None, "year") or calendar.season_start is not None or isinstance(by, str | float)
+    wants_date = by_calendar or len(static) == len(found)
+    if isinstance(by, InputColumn):
+        # Within the user's own sessions, numbered occasions need no date, and need not change for an animal.
+        static, wants_date = [], not found.keys() & {"occasion", "session"}
+    if "date" not in found and wants_date:
+        if len(parts) == 2 and (period == "day" or isinstance(by, str | float)):
+            raise DataError(f"{table.place}: there are years and months, but no days. Give period='month'.")
+        others = _time_readings(table, tag, kind).values()
+        if parts:
+            found["date"] = joined_date([table.column(position) for position in parts])
+        elif not found or any(reading.assumable and not reading.objection for reading in others):
+            found["date"] = _chosen_time(table, tag, kind)
+    elif "date" not in found and len(parts) == 3 and dead.any():
+        # A date places a recovery better than its year does, but is not needed.
+        with contextlib.suppress(DataError):
+            found["date"] = joined_date([table.column(position) for position in parts])
+    if "date" in found and not evidence.against_time(found["date"], tag):
+        found = {role: column for role, column in found.items() if role not in static or role == "session"}
+    if (
+        by is None
+        and period is None
+        and (times is None or _labels_sessions(times, found))
+        and "session" in found
+        and found.keys() & {"occasion", "date"}
+    ):
+        by = found.pop("session")
+        _check_nested(by, found.get("year"))
+    column = _time_column(found, by, calendar, kind is not None or bool(dead.any()))
+    from_parts = column is found.get("date") and column.position in parts
+    table.use(parts if from_parts else [column.position], "time")
+    if kind == "recoveries" and headers.event(column.header) != "death":
+        _warn_of_other_deaths(table, column, found.get("date"))
+    return _with_seasons(table, column, by, calendar)
+
+
+def _named_times(table: InputTable, parts: list[int], kind: str | None) -> dict[str, InputColumn]:
+    """By role, the columns whose names say that they time the rows. ``parts`` are those of a date in several."""
+    found = {role: named for role in TIME_ROLES if (named := table.take(role)) and not named.blank.all()}
+    if kind:
+        for role in ("date", "year"):
+            named_for = [k for k in table.free if headers.event_time(table.headers[k]) == role]
+            named_for = [k for k in named_for if headers.event(table.headers[k]) not in _OTHER_EVENTS[kind]]
+            if len(named_for) == 1 and not found.keys() - {"year"} and role not in found:
+                found[role] = table.column(named_for[0])
+    table.ignore([column.position for column in found.values()], "another gives the time")
+    if "occasion" in found and _is_clock(found["occasion"], "date" in found or len(parts) == 3):
+        del found["occasion"]
+    if "date" in found and found["date"].position in parts:
+        del found["date"]
+    # Beside a year for every row, a date that most rows lack is that of some later event.
+    if {"year", "date"} <= found.keys() and looks.filled(found["date"]).mean() < 0.5:
+        del found["date"]
+    return found
+
+
+def _looks_like_times(column: InputColumn) -> bool:
+    return not headers.role(column.header) and (looks.holds_dates(column) or looks.holds_years(column))
+
+
+def _time_readings(table: InputTable, tag: InputColumn, kind: str | None) -> dict[int, Reading]:
+    """By position, a reading for each column of another name whose cells could be times."""
+    free = looks.readable(table)
+    dates = [column for column in free if _looks_like_times(column) and looks.holds_dates(column)]
+    years = [column for column in free if _looks_like_times(column) and not looks.holds_dates(column)]
+    found = [*dates, *(year for year in years if not any(_is_year_of(year, date) for date in dates))]
+    if all(evidence.against_time(column, tag) for column in found):
+        plain = [column for column in free if not (headers.role(column.header) or headers.is_measure(column.header))]
+        numbers = [column for column in plain if looks.holds_small_numbers(column)]
+        found += [column for column in numbers if not column.holds({"0", "1"}).all()][:4]
+    readings = {}
+    for column in found:
+        objection = evidence.against_time(column, tag)
+        if headers.event(column.header) == "death" and kind != "recoveries":
+            objection = f"{column.header!r} is not named like the time of a capture"
+        # Dates that change between the captures of an animal can hardly be anything else. Years need a name.
+        words, changing = set(headers.words(column.header)), evidence.recapture_share(tag, column) > 0
+        dated = looks.holds_dates(column) and (changing or "date" in headers.key(column.header))
+        readings[column.position] = Reading(
+            f"with {column.header!r} as the time",
+            {"columns": {f"{table.prefix}time": table.title(column.position)}},
+            assumable=dated or (bool({"year", "yr", "season"} & words) and looks.holds_years(column)),
+            objection=objection,
+        )
+    return readings
+
+
+def _is_year_of(year: InputColumn, date: InputColumn) -> bool:
+    """Whether a column of years only repeats what the dates say."""
+    rows = pool_rows([year.codes, date.codes], len(year.codes))[1]
+    return all(
+        own[-2:] in text for own, text in zip(year.texts[year.codes[rows]], date.texts[date.codes[rows]], strict=True)
+    )
+
+
+def _chosen_time(table: InputTable, tag: InputColumn, kind: str | None) -> InputColumn:
+    readings = _time_readings(table, tag, kind)
+    chosen = choose(
+        list(readings.values()),
+        f"{table.place}: none of the columns {table.headers[:30]} is known to hold the years, dates or occasions.",
+        f"Name it with columns={{'{table.prefix}time': ...}}.",
+    )
+    return table.column(next(position for position, reading in readings.items() if reading is chosen))
+
+
+def _warn_of_other_deaths(table: InputTable, used: InputColumn, date: InputColumn | None) -> None:
+    """Warn if recoveries were timed by the column ``used``, although another is named as the time of death.
+
+    Beside a date of death, a plain year or date may be that of the marking.
+    """
+    for column in [*looks.readable(table), *([date] if date else [])]:
+        if headers.event(column.header) == "death" and _looks_like_times(column):
+            warn(
+                f"{table.place}: the deaths were timed by {used.header!r}, and not by {column.header!r}. Say which "
+                f"is right, as in columns={{'recovery_time': {column.header!r}}}."
+            )
+
+
+def _with_seasons(
+    table: InputTable, column: InputColumn, by: InputColumn | str | float | None, calendar: Calendar
+) -> tuple[InputColumn, InputColumn | str | float | None]:
+    if isinstance(by, InputColumn):
+        table.use([by.position], "session")
+    # Seasons such as 2001/02 are known by their first year, unless the user has listed them.
+    years = [len(text) > 5 and not month_in(text) and season_year(text) for text in column.texts]
+    if by is None and all(years) and not calendar.lists(column):
+        column = replace(column, values=years)
+    return column, by
+
+
+def find_timeline(
+    column: InputColumn,
+    by: InputColumn | str | float | None,
+    dead: Bools,
+    calendar: Calendar,
+    place: str,
+    as_losses: Reading,
+) -> Timeline:
+    """The study's occasions, in sessions if ``by`` is given, and the occasion of each row."""
+    if by is None:
+        return open_timeline(column, dead, calendar)
+    if calendar.period is not None:
+        raise DataError(f"{place}: with session_by, the data give the occasions. Leave out times and period.")
+    refuse(
+        dead,
+        column.where,
+        lambda _: (
+            "a robust design has no dead recoveries. If this animal died in the trap, name the column as the losses "
+            "on capture, with columns={'lost': ...}. To use the sessions alone, name them with columns={'time': ...}."
+        ),
+        [as_losses],
+    )
+    timeline, labels = robust_timeline(column, by, calendar), calendar.labels
+    if labels is None:
+        return timeline
+    own = timeline.sessions or []
+    # Labels that overlap the sessions' own would move captures to another year.
+    if len(labels) != len(own) or (labels != own and set(labels) & set(own)):
+        raise DataError(
+            f"{place}: with session_by, the data give the occasions, in the sessions {own[:30]}. Leave out "
+            "times, or give one label for each of these sessions."
+        )
+    return replace(timeline, sessions=labels)
+
+
+def check_season_start(calendar: Calendar, columns: Sequence[InputColumn], by: object, place: str) -> None:
+    """Put the start of the seasons on record, or refuse one that would be ignored."""
+    if calendar.season_start is None:
+        return
+    record(season_start=str(calendar.seasons))
+    dated = not all(is_numbered(column) or calendar.lists(column) for column in columns)
+    if not dated or calendar.period not in (None, "year") or (by is not None and by != "year"):
+        raise DataError(
+            f"{place}: season_start is for dates that are gathered into years, as occasions or with "
+            "session_by='year'. Leave it out, or name the column of dates with columns={'time': ...}."
+        )
+
+
+def _labels_sessions(times: Sequence[Label], found: dict[str, InputColumn]) -> bool:
+    """Whether ``times`` has a label for each session, and so cannot be meant for the column of occasions."""
+    if not found.keys() >= {"session", "occasion"}:
+        return False
+    labels = {str(as_label(time)) for time in as_list(times, "times")}
+    return len(labels) == len(set(found["session"].texts)) and not labels >= set(found["occasion"].texts)
+
+
+def _is_clock(column: InputColumn, dated: bool) -> bool:
+    """Whether a column holds the time of day."""
+    return (dated and column.header.casefold() == "time") or any(":" in text for text in column.texts)
+
+
+def _session_rule(table: InputTable, session_by: object, in_parts: bool) -> InputColumn | str | float | None:
+    """``session_by`` as a column, a calendar period, or a number of days."""
+    if session_by is None:
+        return None
+    if isinstance(session_by, str) and table.position(session_by) is None:
+        if session_by in ("year", "month"):
+            return session_by
+    elif isinstance(session_by, str):
+        column = table.column(table.claim(session_by))
+        # A column of months from 1 to 12 would merge the years.
+        return "month" if session_by == "month" and (table.named("date") or in_parts) else column
+    elif isinstance(session_by, int | float | np.number) and 1 <= session_by < math.inf:
+        return float(session_by)
+    raise DataError(
+        f"session_by={session_by!r}: give 'year', 'month', the longest gap in days within a session, "
+        f"or one of the columns {table.headers[:30]}."
+    )
+
+
+def _time_column(found: dict[str, InputColumn], by: object, calendar: Calendar, exact: bool) -> InputColumn:
+    """The one of the columns ``found``, by role, that gives the time of each row.
+
+    If ``exact``, a date is better than its year: it places a recovery, and tells what came first.
+    """
+    year, date = found.get("year"), found.get("date")
+    if date and (calendar.period is not None or calendar.season_start is not None or isinstance(by, str | float)):
+        return date
+    if isinstance(by, InputColumn):
+        return next(found[role] for role in ("occasion", "date", "session", "year") if role in found)
+    if column := found.get("occasion") or found.get("session"):
+        _check_nested(column, year)
+        return column
+    if year and date and exact and is_numbered(year):
+        # The year may be the user's own count of seasons.
+        with contextlib.suppress(DataError):
+            years = parse_dates(date, calendar.dayfirst).astype("datetime64[Y]").astype(np.int64) + 1970
+            if (years[date.codes] == year.numbers[year.codes]).all():
+                return date
+    return found["year" if year else "date"]
+
+
+def _check_nested(inner: InputColumn, year: InputColumn | None) -> None:
+    """Refuse occasions or sessions whose numbers start again each year, since they would merge the years."""
+    if year is None:
+        return
+    pairs = pool_rows([inner.codes, year.codes], len(inner.codes))[1]
+    if len(pairs) >= 1.5 * len(inner.values):
+        raise Refusal(
+            f"{inner.where(0)}: the values of {inner.header!r} recur in several years.",
+            [
+                Reading("as a robust design with a session each year", {"session_by": year.header}),
+                Reading("with years as occasions", {"columns": {"time": year.header}}),
+            ],
+            f"For a robust design give session_by={year.header!r}; otherwise choose the column of occasions, with "
+            "columns={'time': ...}.",
+        )

@@ -1,0 +1,243 @@
+"""The occasions of a study, worked out from the year, date or number of each capture."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ....core.arrays import Array, Bools, Ints, pool_rows
+from ....core.errors import DataError, choices
+from ....core.labels import Label, as_label
+from ....core.limits import check_limit
+from ...cells.columns import InputColumn
+from ...cells.dates import calendar_date, parse_dates
+from ...cells.headers import YEARS
+from ...refusals import Reading, Refusal
+from ...validation import as_list, refuse
+from .seasons import Seasons
+
+PERIODS = {"year": "Y", "month": "M", "day": "D"}
+_SHORTER = (
+    Reading("with months as occasions", {"period": "month"}),
+    Reading("with days as occasions", {"period": "day"}),
+    Reading("with days as occasions, in a session for each month", {"session_by": "month"}),
+)
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """The keywords that say how times become occasions."""
+
+    times: Sequence[Label] | None = None
+    period: str | None = None
+    session_by: str | float | None = None
+    dayfirst: bool | None = None
+    season_start: str | int | None = None
+
+    @cached_property
+    def labels(self) -> list[Label] | None:
+        return None if self.times is None else [as_label(time) for time in as_list(self.times, "times")]
+
+    @cached_property
+    def seasons(self) -> Seasons:
+        return Seasons() if self.season_start is None else Seasons.starting(self.season_start)
+
+    def lists(self, column: InputColumn) -> bool:
+        """Whether all that a column holds is among ``times``."""
+        return self.labels is not None and set(column.texts) <= set(map(str, self.labels))
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Each row's ``occasion`` (for a dead recovery, the one that starts its interval), and the study's layout.
+
+    ``moment`` orders the rows within an occasion. ``uneven`` holds the days between sessions, if they differ much
+    and nothing gives their intervals a unit of time.
+    """
+
+    occasion: Ints
+    moment: Ints
+    times: list[Label]
+    secondary: list[int] | None = None
+    sessions: list[Label] | None = None
+    intervals: list[float] | None = None
+    uneven: list[int] | None = None
+
+
+def is_numbered(column: InputColumn) -> bool:
+    """Whether most of a column of times holds years or numbers of occasions, rather than dates."""
+    return bool(_numbered(column)[column.codes].mean() > 0.5)
+
+
+def open_timeline(column: InputColumn, dead: Bools, calendar: Calendar) -> Timeline:
+    """An occasion for each year (or other period, or number) from the first to the last, or for each of ``times``."""
+    period, labels = calendar.period, calendar.labels
+    if period is not None and period not in list(PERIODS):
+        raise DataError(f"period={period!r} is not known. {choices(period, PERIODS)}")
+    if labels is not None and calendar.lists(column):
+        occasion = _positions(column.texts, column.codes, labels, column)
+        return Timeline(occasion, occasion, labels)
+    if is_numbered(column):
+        if period not in (None, "year"):
+            raise DataError(f"{column.where(0)}: period={period!r} needs dates, but {column.header!r} has none.")
+        steps = moment = numbered_times(column, labels)[column.codes]
+        unit = "Y"
+    else:
+        days, unit = parse_dates(column, calendar.dayfirst)[column.codes], PERIODS[period or "year"]
+        steps, moment = days.astype(f"datetime64[{unit}]").astype(np.int64), days.astype(np.int64)
+        if unit == "Y":
+            steps = calendar.seasons.occasions(days, dead)
+            calendar.seasons.warn_if_cut(days[~dead], column.where(0))
+            calendar.seasons.warn_of_early_captures(days, dead, column.where(0))
+        if labels is None and len(np.unique(steps)) == 1 and not dead.any():
+            raise Refusal(
+                f"{column.where(0)}: all the dates lie in one {period or 'year'}, so there is one occasion. Give "
+                "period='month' or period='day', or group the days into sessions with session_by=.",
+                _SHORTER,
+            )
+        if unit == "D" and labels is None:
+            return _capture_days(steps, dead, column)
+    if labels is not None:
+        distinct, codes = np.unique(steps, return_inverse=True)
+        return Timeline(_positions(list(map(str, _names(distinct, unit))), codes, labels, column), moment, labels)
+    check_limit("occasions", np.ptp(steps) + 1, f"{column.where(int(steps.argmax()))}, column {column.header!r}")
+    return Timeline(steps - steps.min(), moment, _names(np.arange(steps.min(), steps.max() + 1), unit))
+
+
+def robust_timeline(column: InputColumn, session_by: InputColumn | str | float, calendar: Calendar) -> Timeline:
+    """Sessions of secondary occasions: by a column, by ``"year"`` or ``"month"``, or split at gaps of so many days."""
+    numbered = is_numbered(column)
+    if numbered and not isinstance(session_by, InputColumn):
+        raise DataError(f"{column.where(0)}: session_by={session_by!r} needs dates, but {column.header!r} has none.")
+    values = numbered_times(column, None) if numbered else parse_dates(column, calendar.dayfirst)
+    steps = values.astype(np.int64)[column.codes]
+    session, labels, spacing = _sessions(steps, session_by, column, calendar.seasons)
+    if len(labels) < 2:
+        raise DataError(f"{column.where(0)}: all captures fall in one session. Choose session_by to give two or more.")
+    check_limit("occasions", len(labels), column.where(0))
+    pair, first = pool_rows([session, steps], len(steps))
+    held = np.split(steps[first], np.flatnonzero(np.diff(session[first])) + 1)
+    if numbered:
+        # Where each session numbers its own occasions, they all start from the lowest number.
+        restart = len(np.unique(steps[first])) < len(first)
+        check_limit(
+            "secondary occasions in a session", np.ptp(steps) if restart else max(map(np.ptp, held)), "sessions"
+        )
+        held = [np.arange(steps.min() if restart else own[0], own[-1] + 1) for own in held]
+    sizes = [len(own) for own in held]
+    check_limit("occasions", sum(sizes), column.where(0))
+    starts = np.cumsum([0, *sizes])
+    occasion = [
+        starts[k] + np.searchsorted(held[k], step) for k, step in zip(session[first], steps[first], strict=True)
+    ]
+    times: list[Label] = [
+        f"{label}:{step}" if numbered else str(np.datetime64(int(step), "D"))
+        for label, own in zip(labels, held, strict=True)
+        for step in own
+    ]
+    gaps = np.diff([own[0] for own in held])
+    # Numbers in a column of sessions may only count them.
+    rates = gaps / (1 if spacing is None else np.diff(spacing))
+    counted = spacing is None or (isinstance(session_by, InputColumn) and labels[0] not in YEARS)
+    uneven = gaps.tolist() if counted and not numbered and rates.max() > 1.5 * rates.min() else None
+    intervals = None if spacing is None or (np.diff(spacing) == 1).all() else np.diff(spacing).tolist()
+    return Timeline(np.array(occasion)[pair], steps, times, sizes, labels, intervals, uneven)
+
+
+def _sessions(
+    steps: Ints, by: InputColumn | str | float, column: InputColumn, seasons: Seasons
+) -> tuple[Ints, list[Label], Array | None]:
+    """Each row's session, the sessions' labels, and their places in time if those are known."""
+    if isinstance(by, InputColumn):
+        if is_numbered(by.filled()):
+            numbers, session = np.unique(numbered_times(by, None)[by.codes], return_inverse=True)
+            return session, numbers.tolist(), numbers
+        names, session = np.unique(by.texts, return_inverse=True)
+        session, start, end = session[by.codes], np.full(len(names), steps.max()), np.full(len(names), steps.min())
+        np.minimum.at(start, session, steps)
+        np.maximum.at(end, session, steps)
+        order = np.argsort(start)
+        if (start[order][1:] <= end[order][:-1]).any():
+            raise DataError(
+                f"{by.where(0)}: the order of the sessions in {by.header!r} does not follow from {column.header!r}. "
+                "Number the sessions 1, 2, ... instead."
+            )
+        return np.argsort(order)[session], names[order].tolist(), None
+    dates = steps.astype("datetime64[D]")
+    if by == "year":
+        seasons.warn_if_cut(dates, column.where(0))
+        years, session = np.unique(seasons.of(dates), return_inverse=True)
+        return session, years.tolist(), years
+    if isinstance(by, str):
+        months, session = np.unique(dates.astype("datetime64[M]"), return_inverse=True)
+        return session, [*map(str, months)], months.astype(np.int64)
+    days = np.unique(steps)
+    starts = days[np.append(True, np.diff(days) > by)]
+    return np.searchsorted(starts, steps, "right") - 1, [*range(1, len(starts) + 1)], None
+
+
+def _names(steps: Ints, unit: str) -> list[Label]:
+    """The labels of time steps: years and numbers as they are; months and days, counted from 1970, as ISO dates."""
+    return (steps if unit == "Y" else steps.astype(f"datetime64[{unit}]").astype(str)).tolist()
+
+
+def _numbered(column: InputColumn) -> Bools:
+    return np.array(
+        [len(text) < 12 and text.removesuffix(".0").isdecimal() and float(text) < 10_000 for text in column.texts]
+    )
+
+
+def numbered_times(column: InputColumn, labels: Sequence[Label] | None) -> Ints:
+    """The distinct years or numbers. Two-digit years take their century from ``labels``."""
+    column.refuse(
+        ~_numbered(column),
+        lambda text: f"column {column.header!r} is {text!r}, but most of it holds years or numbers. Correct it.",
+    )
+    numbers = np.array([int(float(text)) for text in column.texts])
+    short = numbers < 100
+    if labels and all(label in YEARS for label in labels):
+        start = int(min(labels))
+        return np.where(short, start + (numbers - start) % 100, numbers)
+    distinct = np.unique(numbers)
+    if labels is None and len(distinct) > 1 and np.diff(distinct).max() > 50:
+        gap = int(np.diff(distinct).argmax())
+        before, after = distinct[gap : gap + 2]
+        fewer = numbers == (before if (numbers[column.codes] <= before).mean() < 0.5 else after)
+        years = [year.year for number in distinct.tolist() if (year := calendar_date(number, 1, 1))]
+        short_years = distinct.max() < 100 and max(years) - min(years) < 50
+        study = (
+            [Reading("with years of two digits", {"times": range(min(years), max(years) + 1)})] if short_years else []
+        )
+        column.refuse(
+            fewer,
+            lambda _: (
+                f"column {column.header!r} jumps from {before} to {after}. Correct the slip, or, if years are written "
+                "with two digits or the gap is real, give the years of the study, such as times=range(1995, 2006)."
+            ),
+            readings=study,
+        )
+    return numbers
+
+
+def _positions(texts: Sequence[str] | Array, codes: Ints, labels: list[Label], column: InputColumn) -> Ints:
+    places = {str(label): position for position, label in enumerate(labels)}
+    occasion = np.array([places.get(text, -1) for text in texts])[codes]
+    refuse(
+        occasion < 0,
+        column.where,
+        lambda row: f"{texts[codes[row]]} is not among times. Add it to times, or remove the row.",
+    )
+    return occasion
+
+
+def _capture_days(steps: Ints, dead: Bools, column: InputColumn) -> Timeline:
+    days = np.unique(steps[~dead])
+    check_limit("occasions", len(days), column.where(0))
+    gaps = np.diff(days)
+    return Timeline(
+        np.searchsorted(days, steps, "right") - 1,
+        steps,
+        _names(days, "D"),
+        intervals=None if (gaps == 1).all() else gaps.tolist(),
+    )

@@ -1,0 +1,42 @@
+"""MARK's .inp files."""
+
+import re
+
+from ...data.base import CaptureData
+from ...data.histories import CaptureHistories
+from ..capacity import labels_of
+from ..options import Options
+from ..text import Source
+from .fate_totals import read_fate_totals
+from .mark_commands import other_data
+from .notes import read_notes, write_notes
+from .records import KEYWORDS, read_records, take_group_labels, write_records
+from .release import find_chmatrix, read_release
+from .triangle import HEADING, read_triangles, write_triangles
+
+OTHER_DATA = re.compile(r"\b(nest\s+survival|known\s+fate)\s+group\s*=", re.IGNORECASE)
+
+
+def read_inp(source: Source, options: Options) -> CaptureData:
+    """The data in a MARK file: histories, live or in live-dead pairs; recovery triangles; or totals of known fates."""
+    bare, names = take_group_labels(source.without_comments())
+    if "=" in bare.text and (other := OTHER_DATA.search(bare.text)):
+        if other[1].lower().startswith("known"):
+            return read_fate_totals(bare, options, names)
+        raise other_data(bare.place_at(other.start()), " ".join(other[1].lower().split()))
+    if "=" in bare.text and find_chmatrix(bare.text):
+        return read_release(source, options)
+    noted, extras = read_notes(source, options)
+    if HEADING.match(bare.text.lstrip()):
+        return read_triangles(bare, noted, names, extras.get("title", ""))
+    options.only(source.name, "a MARK file", KEYWORDS)
+    return read_records(bare, noted, extras, [names.get(k, k) for k in range(1, max(names) + 1)] if names else None)
+
+
+def write_inp(data: CaptureData) -> str:
+    """The text of a MARK file: records, or triangles for a summary of recoveries. A comment keeps the labels."""
+    if not isinstance(data, CaptureHistories):
+        return write_notes(labels_of(data)) + write_triangles(data)
+    covariates = [name for name in data.covariates if name not in data.groups]
+    kinds = {"covariates": covariates, "ldld": bool(data.sites), "known_fates": data.has_known_fates}
+    return write_notes(labels_of(data) | kinds) + write_records(data)

@@ -1,0 +1,103 @@
+"""The input of RELEASE, and that which MARK and RMark generate: records between PROC CHMATRIX and the next PROC."""
+
+import re
+from dataclasses import replace
+
+from ...core.errors import DataError
+from ...data.base import CaptureData
+from ...data.histories import CaptureHistories
+from ...data.origin import record
+from ..capacity import group_names, group_positions, histories_of, labels_of, require
+from ..options import Options
+from ..text import Source
+from .mark_commands import take_commands
+from .notes import read_notes, write_notes
+from .records import KEYWORDS, read_records, take_group_labels, write_records
+
+_CHMATRIX = re.compile(r"\bproc\s+chmatrix\b([^;]{0,2000})(;?)", re.IGNORECASE)
+_PROC = re.compile(r"\bproc\s", re.IGNORECASE)
+_TITLE = re.compile(r"\bproc\s+title\b", re.IGNORECASE)
+_ESTIMATE = re.compile(r"\bproc\s+estimate\b.*?(?=\bproc\s|\Z)", re.IGNORECASE | re.DOTALL)
+_RECORD = re.compile(r"(?<=;)\s*+(([0-9.]++)(\s++-?\d++)++\s*+;)")
+
+
+def find_chmatrix(text: str) -> re.Match[str] | None:
+    """The first PROC CHMATRIX, unless it is only mentioned in the title."""
+    found = _CHMATRIX.search(text)
+    if found and "=" not in found[1]:
+        return _CHMATRIX.search(text, found.end()) or found
+    return found
+
+
+def read_release(source: Source, options: Options) -> CaptureHistories:
+    """The histories of a RELEASE file."""
+    options.only(source.name, "a RELEASE file", KEYWORDS)
+    options, extras = read_notes(source, options)
+    source, names = take_group_labels(source.without_comments())
+    text, heading = source.text, find_chmatrix(source.text)
+    if heading is None:
+        raise DataError(
+            f"{source.name}: there is no PROC CHMATRIX OCCASIONS=... GROUPS=...; before the histories. Add it."
+        )
+    place = source.place_at(heading.start())
+    if not heading[2] or re.search(r"\n[ \t]*[0-9.]{2}", heading[1]):
+        raise DataError(f"{place}: PROC CHMATRIX does not end in a semicolon. Add one.")
+    sizes = {name.upper(): int(size) for name, size in re.findall(r"\b([A-Za-z]+)\s*=\s*(\d{1,5})\b", heading[1])}
+    occasions, n_groups = sizes.get("OCCASIONS"), sizes.get("GROUPS", 1)
+    if not occasions or not n_groups:
+        raise DataError(f"{place}: PROC CHMATRIX needs the size of the study, such as OCCASIONS=9 GROUPS=1.")
+    if second := _CHMATRIX.search(text, heading.end()):
+        raise DataError(f"{source.place_at(second.start())}: a second data set starts here. Give each its own file.")
+    stop = _PROC.search(text, heading.end())
+    end = stop.start() if stop else len(text)
+    records = replace(source, text="\n" * text.count("\n", 0, heading.end()) + text[heading.end() : end])
+    records, options = take_commands(records, heading[1], place, options)
+    in_pairs = options.ldld or options.known_fates
+    _pass_over_models(source, end, 2 * occasions if in_pairs else occasions)
+    title = _TITLE.search(text, 0, heading.start())
+    # A title is free text, which may run over several lines and hold semicolons.
+    words = _PROC.split(text[title.end() : heading.start()], maxsplit=1)[0].split() if title else []
+    extras = {"title": " ".join(words).strip("; ")} | extras
+    data = read_records(records, options, extras, [names.get(k, k) for k in range(1, n_groups + 1)])
+    # For known fates, OCCASIONS counts the intervals.
+    found = data.n_occasions - 1 if data.has_known_fates else data.n_occasions
+    if found != occasions:
+        raise DataError(
+            f"{place}: OCCASIONS={occasions}, but the histories have {found}. Correct one of them"
+            + (", or give ldld=True if these are live-dead pairs." if data.n_occasions == 2 * occasions else ".")
+        )
+    return data
+
+
+def _pass_over_models(source: Source, start: int, length: int) -> None:
+    """Refuse a record after ``start``. In a model, the rows of PIMs and design matrices are not records."""
+    models = [found.span() for found in _ESTIMATE.finditer(source.text, start)]
+    if models:
+        record(skipped={"model": [source.text.count("\n", 0, models[0][0]) + 1]})
+    for found in _RECORD.finditer(source.text, start):
+        is_history = len(found[2]) == length > 3 and not found[2].strip("01")
+        if is_history or not any(begin < found.start() < end for begin, end in models):
+            raise DataError(
+                f"{source.place_at(found.start(1))}: this record comes after a PROC. Move it up to the others."
+            )
+
+
+def write_release(data: CaptureData) -> str:
+    """The text of a RELEASE file: single-state histories, with a label for each group."""
+    data = histories_of(data, "A RELEASE file")
+    require(data, "A RELEASE file", without="covariates states recoveries dots")
+    notes, names = labels_of(data), group_names(group_positions(data)[1])
+    if _plain(data.title) == data.title:
+        notes.pop("title", None)
+    return (
+        f"PROC TITLE {_plain(data.title)};\nPROC CHMATRIX OCCASIONS={data.n_occasions} GROUPS={len(names) or 1};\n"
+        + write_records(data)
+        + "".join(f"GLABEL({number})={_plain(name)};\n" for number, name in enumerate(names, 1))
+        + "PROC STOP;\n"
+        + write_notes(notes)
+    )
+
+
+def _plain(text: str) -> str:
+    """Text that cannot end its statement, or pass for another."""
+    return " ".join(re.sub(r"[;*=\x00-\x1f]|\bproc\b", " ", text, flags=re.IGNORECASE).split())

@@ -1,0 +1,1 @@
+"""The decks and records of RDSURVIV and MSSRVRCV, and of their converters."""

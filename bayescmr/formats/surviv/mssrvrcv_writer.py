@@ -1,0 +1,123 @@
+"""An MSSRVRCV deck with the starting model that CNVMSRCV wrote, for each group."""
+
+import re
+from collections.abc import Iterator, Sequence
+from string import ascii_uppercase
+
+import numpy as np
+
+from ...core.arrays import Ints
+from ...core.errors import DataError, choices, warn
+from ...core.limits import check_limit
+from ...data.base import CaptureData, m_array_statistics
+from ...data.statistics import NEVER, Statistics
+from ..capacity import group_names, group_positions, numerals, require, warn_of_labels
+from .deck_statements import require_room, title_statement
+from .mssrvrcv import Dimensions, pim_rows
+
+_WHAT = "An MSSRVRCV deck"
+_FORMS = ("brownie", "seber")
+_BY_SUBTRACTION = -2
+_PER_LINE = 12
+
+
+def write_mssrvrcv(data: CaptureData, *, recovery: str = "brownie") -> str:
+    """The text of an MSSRVRCV deck, in which ``recovery`` is ``"brownie"`` or ``"seber"``.
+
+    Animals lost on capture are left out of the releases.
+    """
+    if recovery not in _FORMS:
+        raise DataError(f"recovery={recovery!r} is not known. {choices(recovery, _FORMS)}")
+    require(data, _WHAT, without="covariates dots")
+    if data.secondary:
+        raise DataError(f"{_WHAT} cannot hold captures within sessions. Use data.merge_sessions(), or RDSURVIV.")
+    stats = m_array_statistics(data)
+    codes = {state.upper() for state in stats.states}
+    hidden = next((code for code in "U" + ascii_uppercase + "123456789" if code not in codes), None)
+    if len(codes) < len(stats.states):
+        raise DataError(f"{_WHAT} cannot hold states that differ only in letter case. Recode them.")
+    # MSSRVRCV itself needs a recovery site, so data without one get a site at which nothing is recovered.
+    sites = _codes(stats.sites, r"[a-zA-Z0-9]") or [str(k + 1) for k in range(len(stats.sites) or 1)]
+    names = ["_".join(name.split()) for name in group_names(group_positions(data)[1])]
+    suffixes = _codes(names, r"[\w.+-]+")
+    size = Dimensions(len(stats.times), len(codes), len(sites), len(names) or 1, recovery == "seber", None)
+    n_cells = size.n_groups * size.n_years**2 * (size.n_states + 2) * (size.n_states + size.n_sites)
+    require_room(stats, n_cells, _WHAT)
+
+    entries, initial = _starting_model(size, stats.states, sites, hidden, bool(stats.sites))
+    n = len(initial) * size.n_groups
+    check_limit("parameters", n, _WHAT)
+    rcvopt = " RCVOPT" if size.seber else ""
+    lines = [
+        title_statement(data.title),
+        f"PROC MODEL NPAR={n} ADDCELL{rcvopt} NYRS={size.n_years} NSTRAT={size.n_states} "
+        f"NRSTRAT={size.n_sites} NGRPS={size.n_groups};",
+    ]
+    for group in range(size.n_groups):
+        lines += _cohorts(stats, np.flatnonzero(stats.group[stats.releases.unit] == group), size)
+    lines += ["PROC ESTIMATE NOVAR MAXFN=32001 NSIG=6 NAME=MOD1;", "PIM;"]
+    for group in range(size.n_groups):
+        for title, n_rows in pim_rows(size, stats.states, sites, hidden).items():
+            entry = entries.get(title, 0)
+            if entry > 0:
+                entry += group * len(initial)
+            lines.append(f"{title}-{suffixes[group]};" if len(suffixes) > 1 else f"{title};")
+            lines += [" ".join([str(entry)] * length) + ";" for length in range(n_rows, 0, -1)]
+    values = [f"{value:.3g}".removeprefix("0") for value in initial] * size.n_groups
+    lines += [f"DESIGN MATRIX IDENTITY ROWS={n} COLS={n};", "INITIAL;"]
+    lines.append("\n ".join(" ".join(values[k : k + _PER_LINE]) for k in range(0, n, _PER_LINE)) + ";")
+    if stats.sites and tuple(sites) != stats.sites:
+        warn(f"{_WHAT} has one character for a site, so {', '.join(stats.sites)} are numbered from 1 in that order.")
+    warn_of_labels(data, _WHAT, kept="title states sites groups" if len(suffixes) > 1 else "title states sites")
+    return "\n".join([*lines, "FIXED;", "-2;", "PROC STOP;", ""])
+
+
+def _codes(labels: Sequence[str], pattern: str) -> list[str]:
+    """The labels, if all of them can stand in the title of a PIM."""
+    distinct = len({label.upper() for label in labels}) == len(labels)
+    return list(labels) if distinct and all(re.fullmatch(pattern, label) for label in labels) else []
+
+
+def _cohorts(stats: Statistics, chosen: Ints, size: Dimensions) -> Iterator[str]:
+    releases, n_years, n_states = stats.releases, size.n_years, size.n_states
+    # NEVER is -1, and so indexes the spare last year and outcome.
+    table = np.zeros((n_years, n_states, n_years - NEVER, n_states + size.n_sites - NEVER))
+    at = (releases.time[chosen], releases.state[chosen], releases.end[chosen], releases.outcome[chosen])
+    np.add.at(table, at, stats.counts[releases.unit[chosen]])
+    for dead, heading in (False, "LIVE RECAPS"), (True, "DEAD RECOVERIES"):
+        for year in range(n_years if dead else n_years - 1):
+            yield f"REM {heading} YEAR ({year + 1});"
+            for release in table[year]:
+                cells = release[year:-1, n_states:-1] if dead else release[year + 1 : -1, :n_states]
+                cohort = release[:, n_states:] if dead else release
+                counts = numerals([cohort.sum(), *cells.ravel()])
+                total, *rest = (f"{count}." if count.isdigit() else count for count in counts)
+                yield f"cohort={total};" + "".join(f"{count};;" for count in rest)
+
+
+def _starting_model(
+    size: Dimensions, states: Sequence[str], sites: Sequence[str], hidden: str | None, has_recoveries: bool
+) -> tuple[dict[str, int], list[float]]:
+    """The entry of each PIM that is not 0, and each parameter's initial value. Nothing varies over time."""
+    entries, initial = {f"PHI-{state}": 1 for state in (hidden, *states)}, [0.9]
+
+    def free(title: str, value: float) -> None:
+        initial.append(value)
+        entries[title] = len(initial)
+
+    for state in states:
+        for other in states:
+            if other != state:
+                free(f"MOV-{state}{other}", min(0.1, 0.5 / len(states)))
+    for state in states:
+        free(f"P-{state}", 0.3)
+    if has_recoveries:
+        for site in sites:
+            free(f"{'LAM' if size.seber else 'F'}-{site}", 0.05)
+    for k, state in enumerate(states):
+        for site in sites:
+            if site == sites[min(k, len(sites) - 1)]:
+                entries[f"TAU-{state}{site}"] = _BY_SUBTRACTION
+            else:
+                free(f"TAU-{state}{site}", min(0.1, 0.5 / len(sites)))
+    return entries, initial

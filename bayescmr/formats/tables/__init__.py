@@ -1,0 +1,1 @@
+"""Tables in text files, Excel workbooks and R's data files."""

@@ -1,0 +1,124 @@
+"""Text tables, separated by commas, semicolons, tabs, bars or spaces."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from itertools import islice, repeat
+
+from ...core.errors import DataError
+from ...data.origin import record
+from ...data.sheets.headings.header_row import LOOK_AHEAD, Row, find_start
+from ..text import Source
+from .layout import TableCells, filled_rows, gather, without
+
+_SEPARATORS = "\t;|, "
+_TWO_WORDS = re.compile(r"\b(tag|ring|band|capture|encounter) (number|no|history)\b", re.IGNORECASE)
+_DECLARED = re.compile(r"\"?sep=(.)\"?[,;]*\n", re.IGNORECASE)
+# Within quotes, and in a path such as photos/*.jpg, /* is text.
+_COMMENT = re.compile(r'"[^"\n]*+"|(?:(?<![^\s,;|])/\*|/\*(?=\s|[^\n*/]*+\*/))(.*?)(\*/|\Z)([ \t]*)', re.DOTALL)
+
+
+def read_delimited(
+    source: Source, declared: Sequence[object], skip: Sequence[int] | None = None
+) -> tuple[TableCells, str]:
+    """The table in a text file, and its separator. ``declared`` are the column names that the user gave."""
+    source = _without_comments(source)
+    if (stated := _DECLARED.match(source.text)) and stated[1] in _SEPARATORS:
+        separator, lines = stated[1], ["", *source.text[stated.end() :].split("\n")]
+    else:
+        lines = source.text.split("\n")
+        separator = _separator(source, lines, declared)
+    rows = without(_rows(source, lines, separator), skip)
+    record(separator=separator)
+    return gather(rows, declared, source.name, source.prefix, separator), separator
+
+
+def _without_comments(source: Source) -> Source:
+    """The text without U-CARE's ``/* comments */``, and every line where it was."""
+
+    def blank(found: re.Match[str]) -> str:
+        if found[1] is None:
+            return found[0]
+        if not found[2] or ("/*" in found[1] and "\n" in found[1]):
+            raise DataError(
+                f"{source.place_at(found.start())}: this comment is never closed. End it with */, or if it is part "
+                "of a value, put the value in quotes."
+            )
+        # A tab after a comment that starts its line would move every cell to the right.
+        leading = "\n" in found[1] or source.text[found.start() - 1 : found.start()] in "\n"
+        return "\n" * found[1].count("\n") + ("" if leading else found[3])
+
+    return replace(source, text=_COMMENT.sub(blank, source.text)) if "/*" in source.text else source
+
+
+def _separator(source: Source, lines: list[str], declared: Sequence[object]) -> str:
+    """The first separator that shows a known header, or else the first that splits most rows alike."""
+    plausible = []
+    head = list(islice(filter(str.strip, lines), LOOK_AHEAD))
+    for separator in _SEPARATORS:
+        try:
+            sample = list(filled_rows(_rows(source, head, separator, lenient=True)))
+        except DataError:
+            continue
+        if not sample:
+            continue
+        start = find_start(sample, declared)
+        first_data_row = start.position + 1 if start.header else start.position
+        widths = Counter(len(cells) for _, cells in sample[first_data_row:])
+        split = sum(n for width, n in widths.items() if width > 1) > widths.total() / 2
+        if start.known and (split or separator != " ") and len(sample[start.position][1]) > 1:
+            return separator
+        if start.named and split and max(widths) <= len(sample[start.position][1]):
+            return separator
+        # In "0101 12,5" the comma is a decimal one.
+        spaced = separator == "," and all(re.fullmatch(r"\S+\s+\S.*", cells[0].strip()) for _, cells in sample[-3:])
+        decimal = not any(re.search(r"\D,|,\D", line) for line in [head[start.position], *head[-3:]])
+        if split and not (spaced and decimal):
+            plausible.append(separator)
+    last = head[-1] if head else ""
+    return next(iter(plausible), next((separator for separator in _SEPARATORS[:-1] if separator in last), ","))
+
+
+def _rows(source: Source, lines: list[str], separator: str, lenient: bool = False) -> Iterator[Row]:
+    """Each row with the number of its first line."""
+    spaced = (_spaced(line) for line in lines) if separator == " " else lines
+    reader = csv.reader(map(str.__add__, spaced, repeat("\n")), delimiter=separator, skipinitialspace=True)
+    number = 1
+    try:
+        for cells in reader:
+            if reader.line_num > number and not lenient:
+                # A quote that is never closed would swallow the rows that follow.
+                whole = "\n".join(lines[number - 1 : reader.line_num])
+                list(csv.reader([whole], delimiter=separator, skipinitialspace=True, strict=True))
+            yield number, cells
+            number = reader.line_num + 1
+    except csv.Error:
+        raise DataError(
+            f'{source.place(number)}: a quote (") opens here and is not closed. Close or remove it.'
+        ) from None
+
+
+def _spaced(line: str) -> str:
+    """A line of a space-separated table, with the two words of a header like ``Tag Number`` kept together."""
+    line = line.replace("\t", " ").strip()
+    return _TWO_WORDS.sub(r"\1_\2", line) if line[:1].isalpha() else line
+
+
+def delimited_text(rows: Iterable[Sequence[object]], separator: str) -> str:
+    """Rows as text, with a byte-order mark where a spreadsheet would need it."""
+    rows = list(rows)
+    # Outside quotes, /* would be read back as the start of a comment.
+    for quoting in csv.QUOTE_MINIMAL, csv.QUOTE_NONNUMERIC:
+        buffer = io.StringIO()
+        csv.writer(buffer, delimiter=separator, lineterminator="\n", quoting=quoting).writerows(rows)  # type: ignore[arg-type]
+        if "/*" not in (text := buffer.getvalue()):
+            break
+    return text if text.isascii() else "\ufeff" + text
+
+
+def as_text(cell: str) -> str:
+    """A cell that no spreadsheet will run as a formula."""
+    return "'" + cell if cell.lstrip().startswith(("=", "+", "-", "@", "'")) or cell.startswith(("\t", "\r")) else cell

@@ -1,0 +1,244 @@
+"""A table among a file's rows, without the titles above it and the notes beside and below it."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain, islice, pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...core.arrays import Array
+from ...core.errors import DataError, warn
+from ...core.limits import check_limit
+from ...data.cells import headers
+from ...data.origin import Places, record
+from ...data.refusals import Refusal, without_rows
+from ...data.sheets.headings.header_row import (
+    LOOK_AHEAD,
+    Row,
+    as_texts,
+    could_be_animal,
+    find_start,
+    has_row_names,
+    is_data,
+)
+
+# A batch has so few rows that the garbage collector never starts on it, and so never walks the whole table.
+_BATCH = 100
+
+_UNIT = re.compile(r"|-|[(\[].*[)\]]|[mk]?g|[mck]m|grams?|days|years")
+_TOTAL = re.compile(r"(grand )?totals?:?|sum:?", re.IGNORECASE)
+_FOOTNOTE = re.compile(r"[*#] |(notes?|sources?|key|nb)\b", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class TableCells:
+    """A table as it was read. Without a header, its columns are numbered from 1."""
+
+    frame: pd.DataFrame
+    header: bool
+    place: str
+    where: Places
+    date_system: int = 1900
+
+
+@dataclass(frozen=True)
+class _Frame:
+    """The columns that every row must fit. A note may stand right beside them in a row of up to ``room`` cells."""
+
+    header: list[Any]
+    width: int
+    room: float
+    sparse: bool
+    exact: bool
+    prefix: str
+
+    def fit(self, number: int, cells: list[Any]) -> list[Any]:
+        """The row's cells, as many as the table has columns."""
+        if len(cells) > self.width and self._has_note(cells):
+            record(ignored={"beside the table": "notes"})
+            return cells[: self.width]
+        if len(cells) == self.width - 1 and self.header[:1] == [""] and _keys(cells) == _keys(self.header[1:]):
+            return ["", *cells]
+        if len(cells) > self.width or (self.exact and len(cells) < self.width and not _TOTAL.fullmatch(cells[0])):
+            raise Refusal(
+                f"{self.prefix}{number}: this row has {len(cells)} values, but the table has {self.width} columns. "
+                "Give every column a header and a value, and put quotes around a value that holds the separator.",
+                [without_rows([number])],
+            )
+        return cells + [""] * (self.width - len(cells))
+
+    def _has_note(self, cells: list[Any]) -> bool:
+        """Whether what a row has beyond the table's last column is a note.
+
+        A value that touches the table may instead be an occasion without a header, or the end of a cell that was split.
+        """
+        beside = cells[self.width]
+        if self.exact or not isinstance(beside, str):
+            return False
+        worded = re.search(r"[^\W\d]{2}|[?!*]", beside) and (self.sparse or " " in beside.strip())
+        return not beside.strip() or bool(worded and len(cells) <= self.room)
+
+
+def filled_rows(rows: Iterable[Row]) -> Iterator[Row]:
+    """The rows that hold something, without the empty cells at their ends."""
+    for number, cells in rows:
+        end = len(cells)
+        while end and isinstance(cells[end - 1], str) and not cells[end - 1].strip():
+            end -= 1
+        if end:
+            yield number, cells[:end]
+
+
+def without(rows: Iterable[Row], skip: Sequence[int] | None) -> Iterable[Row]:
+    """The rows but those whose numbers the user has listed."""
+    if not skip:
+        return rows
+    record(skipped={"as asked": sorted(unwanted := set(skip))})
+    return (row for row in rows if row[0] not in unwanted)
+
+
+def gather(
+    rows: Iterable[Row], declared: Iterable[object], name: str, prefix: str, separator: str | None
+) -> TableCells:
+    """The table among ``rows``, whose places start with ``prefix``. A workbook has no ``separator``.
+
+    Between spaces a cell cannot be empty, so there every row must be as long as the first.
+    """
+    rows, exact = iter(rows), separator == " "
+    first = list(islice((row for row in rows if any(str(cell).strip() for cell in row[1])), LOOK_AHEAD))
+    sample = list(filled_rows(first))
+    if not sample:
+        raise DataError(f"{name}: there are no rows of data. Check that this is the right file.")
+    header, top, body = _header(sample, declared, prefix, exact)
+    width = (len(header) or len(body[0][1])) if exact else _width(header, as_texts(body))
+    check_limit("columns", width, name)
+    _leave_aside(header, width, body, f"{prefix}{sample[top][0]}")
+    touching = sum(len(cells) > width and cells[width] != "" for _, cells in body)
+    room = len(first[top][1]) if separator else np.inf
+    frame = _Frame(header[:width], width, room, 2 * touching <= len(body), exact, prefix)
+    table, lines = _without_notes(*_table(chain(body, rows), frame, name), frame.header)
+    record(header=sample[top][0] if header else None)
+    columns = pd.Index(frame.header or range(1, width + 1), object)
+    cells = pd.DataFrame(table, columns=columns, dtype=object, copy=False)
+    return TableCells(cells, bool(header), f"{prefix}{sample[top][0]}", Places(prefix, lines))
+
+
+def _header(
+    sample: list[Row], declared: Iterable[object], prefix: str, exact: bool
+) -> tuple[list[Any], int, list[Row]]:
+    """The header, if any; the position of the table's first row; and the rows of data."""
+    start = find_start(sample, declared)
+    top, header = start.position, sample[start.position][1] if start.header else []
+    body = sample[top + 1 :] if start.header else sample[top:]
+    if exact and not start.known and body and len(header) > len(body[0][1]):
+        header, top = [], top + 1  # a title of many words
+    if header and body and all(_UNIT.fullmatch(str(cell).strip()) for cell in body[0][1]):
+        record(skipped={"units": [body.pop(0)[0]]})
+    names, texts = [str(cell).strip() for cell in header], as_texts(body)
+    for (number, _), title in zip(sample, as_texts(sample[:top]), strict=False):
+        complete = texts and all(title) and len(title) == len(texts[0]) > 1
+        if complete and is_data(title, texts) and not headers.occasion_series(title):
+            raise Refusal(
+                f"{prefix}{number}: this row looks like data, but stands above the header. Move it below the header, "
+                "or remove it.",
+                [without_rows([number])],
+            )
+    if top:
+        record(skipped={"title": [number for number, _ in sample[:top]]})
+    if header and has_row_names(names, texts, trusted=True):
+        header = ["", *header]
+    elif could_be_animal(names, texts):
+        warn(
+            f"{prefix}{sample[top][0]}: this row was read as the header, but it could be an animal. If it is, put a "
+            "header above it, such as t1, t2, t3."
+        )
+    return header, top, body
+
+
+def _width(header: list[Any], body: Sequence[list[str]]) -> int:
+    """The number of the table's columns.
+
+    It ends at its last header, or at an empty column beyond which there are only a few notes.
+    """
+    names = [str(cell).strip() for cell in header]
+    filled = sorted({k for row in (names, *body) for k, cell in enumerate(row) if cell})
+    width = len(names) or filled[-1] + 1
+    body = [row for row in body if not (_is_prose(_filled(row)) or _TOTAL.fullmatch(_filled(row)[0]))]
+    for gap in [k + 1 for k, after in pairwise(filled) if k + 1 < after and k + 1 < width]:
+        beyond = [len(row) > gap for row in body]
+        # A summary beside the table starts at its top, and ends before it does.
+        aside = 2 * sum(beyond) <= len(body) or (not all(beyond) and beyond == sorted(beyond, reverse=True))
+        roles = [headers.role(name) for name in names[gap:] if name]
+        counts = roles[:1] == ["count"] and sum(beyond) > 1
+        if aside and not (set(roles) - {None, "count", "notes", "tag"} or counts or headers.series(names[gap:])):
+            return gap
+    return width
+
+
+def _leave_aside(header: list[Any], width: int, body: Sequence[Row], place: str) -> None:
+    """Record the headers past the table's end. One with values under it may be a column that lacks some."""
+    aside = {k: name for k, cell in enumerate(header) if k >= width and (name := str(cell).strip())}
+    record(ignored=dict.fromkeys(aside.values(), "beside the table"))
+    filled = [k for k in aside if any(len(cells) > k and cells[k] != "" for _, cells in body)]
+    if names := [aside[k] for k in filled if headers.role(aside[k]) != "notes"]:
+        warn(
+            f"{place}: {names} stand beyond an empty column and lack values in some rows, so they were left out as "
+            "notes. If they are data, remove the empty column."
+        )
+
+
+def _table(rows: Iterator[Row], frame: _Frame, name: str) -> tuple[Array, Array]:
+    """The cells, ``(row, column)``, and each row's number."""
+    numbers: list[int] = []
+    flat: list[Any] = []
+    while batch := list(islice(rows, _BATCH)):
+        lines, lists = zip(*batch, strict=True)
+        if set(map(len, lists)) != {frame.width} or not all(str(cells[0]).strip() for cells in lists):
+            batch = [(number, frame.fit(number, cells)) for number, cells in filled_rows(batch)]
+            batch = [row for row in batch if any(str(cell).strip() for cell in row[1])]
+            lines, lists = zip(*batch, strict=True) if batch else ((), ())
+        numbers += lines
+        # Equal cells share one object, or a million wide rows would take gigabytes.
+        cells = list(chain.from_iterable(lists))
+        shared: dict[Any, Any] = {}
+        flat += map(shared.setdefault, cells, cells)
+        check_limit("cells in a table", len(flat), name)
+    return np.array(flat, object).reshape(-1, frame.width), np.array(numbers, np.int32)
+
+
+def _without_notes(table: Array, lines: Array, header: list[Any]) -> tuple[Array, Array]:
+    """The table less its footnotes and last row of totals, and rows that have nothing under any header."""
+    end = last = len(table)
+    while last and _is_prose(filled := _filled(table[last - 1])):
+        last -= 1
+        # Without a gap or a mark it may be a row that lacks its other values, and must be refused.
+        if _FOOTNOTE.match(filled[0]) or (last and lines[last] > lines[last - 1] + 1):
+            end = last
+    if end < len(table):
+        record(skipped={"footnote": lines[end:].tolist()})
+    if end and _TOTAL.fullmatch("".join(_filled(table[end - 1])[:1])):
+        end -= 1
+        record(skipped={"totals": [int(lines[end])]})
+    table, lines = table[:end], lines[:end]
+    named = [position for position, cell in enumerate(header) if str(cell).strip()]
+    if 0 < len(named) < len(header):
+        rows = np.flatnonzero(table[:, named[0]] == "")
+        if len(rows := rows[(table[rows][:, named] == "").all(axis=1)]):
+            record(skipped={"note": lines[rows].tolist()})
+            return np.delete(table, rows, axis=0), np.delete(lines, rows)
+    return table, lines
+
+
+def _filled(cells: Iterable[Any]) -> list[str]:
+    return [text for cell in cells if (text := str(cell).strip())]
+
+
+def _is_prose(filled: list[str]) -> bool:
+    return len(filled) == 1 and bool(re.search("[a-z]{3}", filled[0])) and (" " in filled[0] or ":" in filled[0])
+
+
+def _keys(cells: Iterable[Any]) -> list[str]:
+    return [headers.key(cell) for cell in cells]

@@ -1,0 +1,215 @@
+"""The tables in an R file: data frames, matrices, vectors of histories, and the processed data of RMark."""
+
+import datetime
+import zoneinfo
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from itertools import accumulate
+from typing import Any
+
+import pandas as pd
+
+from ...core.errors import DataError, choices, warn
+from ...core.labels import as_label
+from ...core.limits import check_limit
+from ...data.cells.table import InputTable
+from ...data.origin import Places, record
+from ...data.refusals import Reading, Refusal
+from ..mark.mark_commands import stated_by_type
+from ..options import Options
+from ..text import clean
+from .r_objects import RValue, r_objects, unreadable
+
+_DEEPEST = 3
+_PLAIN = ("INT", "REAL", "LGL", "STR")
+_EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
+
+
+def read_r_table(
+    content: bytes, name: str, chosen: str | int | None, options: Options, encoding: str | None, remedy: str = ""
+) -> tuple[InputTable, Options]:
+    """The table that is named, or the only one; and the options, with what processed data say of themselves.
+
+    ``remedy`` says how to choose among several, where that is not by ``sheet=``.
+    """
+    objects = r_objects(content, name, encoding)
+    try:
+        tables = dict(_tables(objects))
+        title = _title(tables, objects, name, chosen, remedy)
+        value, place = tables[title], f"{name}, object {title!r}" if title else name
+        if title:
+            record(sheet=title)
+        if _is_processed(value):
+            options = _with_stated(value.members, options, place)
+            frame = _without_rmark_columns(_frame(value.members["data"], place), value.members)
+        else:
+            frame = _frame(value, place)
+    except (DataError, Warning):
+        raise
+    except (ValueError, TypeError, IndexError, AttributeError, OverflowError, OSError) as error:
+        raise unreadable(name, error) from None
+    return InputTable(frame, place, Places(f"{place}, row "), options.decimal), options
+
+
+def _tables(objects: Mapping[str, RValue], within: str = "", depth: int = 0) -> Iterator[tuple[str, RValue]]:
+    """Each object that has rows and columns, or holds histories. One in a list is called as in R: ``study$ch``."""
+    for name, value in objects.items():
+        title = f"{within}${name}" if within else name
+        if _is_frame(value) or _is_processed(value) or _is_matrix(value) or _is_histories(value):
+            yield title, value
+        elif depth < _DEEPEST and set(value.attribute("class")) <= {"list"}:
+            yield from _tables(value.members, title, depth + 1)
+
+
+def _is_frame(value: RValue) -> bool:
+    return value.kind == "VEC" and "data.frame" in value.attribute("class")
+
+
+def _is_matrix(value: RValue) -> bool:
+    return value.kind in _PLAIN and len(value.attribute("dim")) == 2
+
+
+def _is_histories(value: RValue) -> bool:
+    """Whether a vector holds strings of one length, most of them with a 0."""
+    if value.kind != "STR" or "dim" in value.attributes or len(value.node.value) < 2 or None in value.values:
+        return False
+    lengths, with_zero = set(map(len, value.values)), sum("0" in text for text in value.values) / len(value.values)
+    return len(lengths) == 1 and min(lengths) > 1 and with_zero > 0.5 and len(set("".join(value.values))) <= 10
+
+
+def _is_processed(value: RValue) -> bool:
+    """Whether this is what ``process.data`` returns, in RMark or in marked."""
+    parts = value.members if not _is_frame(value) else {}
+    return parts.keys() >= {"data", "model", "nocc", "time.intervals"} and _is_frame(parts["data"])
+
+
+def _title(
+    tables: Mapping[str, RValue], objects: Mapping[str, RValue], name: str, chosen: str | int | None, remedy: str
+) -> str:
+    if not tables:
+        held = f" Its objects are {list(objects)[:30]}." if any(objects) else ""
+        raise DataError(f"{name}: this R file has no data frame, matrix or vector of histories.{held} Save one in it.")
+    if chosen is not None:
+        if str(chosen) not in tables:
+            raise DataError(f"{name}: there is no table {chosen!r}. {choices(chosen, filter(None, tables))}")
+        return str(chosen)
+    if len(tables) > 1:
+        readings = [] if remedy else [Reading(f"from {title!r}", {"sheet": title}) for title in tables]
+        listed = ", ".join(f"{title} ({_shape(value)})" for title, value in list(tables.items())[:50])
+        remedy = remedy or f"Choose one, with sheet={next(iter(tables))!r}."
+        raise Refusal(f"{name}: this R file has {len(tables)} tables: {listed}.", readings, remedy)
+    return next(iter(tables))
+
+
+def _shape(value: RValue) -> str:
+    if _is_processed(value):
+        return "processed data"
+    if _is_frame(value):
+        return f"data frame of {len(value.values)} columns"
+    if _is_matrix(value):
+        return "{} x {} matrix".format(*value.attribute("dim"))
+    return f"{len(value.values):,} histories"
+
+
+def _frame(value: RValue, place: str) -> pd.DataFrame:
+    columns: list[tuple[str, Any]] = []
+    if _is_frame(value):
+        for name, column in zip(value.attribute("names"), value.values, strict=True):
+            columns += _columns(column, name or "", place)
+    else:
+        columns = _columns(value, "t" if _is_matrix(value) else "ch", place, whole=True)
+    check_limit("columns", len(columns), place)
+    frame = pd.DataFrame({k: cells for k, (_, cells) in enumerate(columns)})
+    return frame.set_axis([name for name, _ in columns], axis=1)
+
+
+def _columns(value: RValue, name: str, place: str, whole: bool = False) -> list[tuple[str, Any]]:
+    """A vector as one named column, and a matrix as several. A list has no place in a table, and gives none."""
+    if "POSIXlt" in value.attribute("class"):
+        parts = zip(*(value.members[part].values for part in ("year", "mon", "mday")), strict=True)
+        dates = [None if None in (y, m, d) else datetime.date(int(y) + 1900, int(m) + 1, int(d)) for y, m, d in parts]
+        return [(name, pd.Series(dates, dtype=object))]
+    if value.kind not in _PLAIN or len(value.attribute("dim")) > 2:
+        record(ignored={name: "a list or an array"})
+        return []
+    check_limit("cells in a table", len(value.node.value), place)
+    cells = _cells(value, name, place)
+    if not _is_matrix(value) or (value.attribute("dim")[1] == 1 and not whole):
+        return [(name, cells)]
+    n_rows, n_columns = value.attribute("dim")
+    labels = value.attribute("dimnames")
+    names = (labels[1].values if labels else []) or [f"{name}{k}" for k in range(1, n_columns + 1)]
+    return [
+        (own or "", cells.iloc[k * n_rows : (k + 1) * n_rows].reset_index(drop=True)) for k, own in enumerate(names)
+    ]
+
+
+def _cells(value: RValue, name: str, place: str) -> pd.Series:
+    classes, cells = value.attribute("class"), value.values
+    if "factor" in classes:
+        levels = [clean(level) if level else level for level in value.attribute("levels")]
+        labels = [None if code is None else levels[code - 1] for code in cells]
+        return pd.Series(pd.Categorical(labels, [level for level in dict.fromkeys(levels) if level is not None]))
+    if value.kind == "STR":
+        cells = [clean(text) if text else text for text in cells]
+    elif "Date" in classes:
+        cells = [None if days is None else (_EPOCH + datetime.timedelta(days)).date() for days in cells]
+    elif "POSIXct" in classes:
+        zone = _zone("".join(value.attribute("tzone")[:1]), name, place)
+        moments = [None if seconds is None else _EPOCH + datetime.timedelta(seconds=seconds) for seconds in cells]
+        cells = [None if moment is None else moment.astimezone(zone).date() for moment in moments]
+    return pd.Series(cells, dtype=object)
+
+
+def _zone(zone: str, name: str, place: str) -> datetime.tzinfo | None:
+    """The time zone of a column; or ``None`` for this computer's, in which R shows times that state none."""
+    if zone in ("UTC", "GMT"):
+        return datetime.UTC
+    try:
+        return zoneinfo.ZoneInfo(zone)
+    except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
+        warn(
+            f"{place}: the times in column {name!r} state no known time zone, so their dates are those of this "
+            "computer's. If they were saved elsewhere they may be a day off; in R, convert them with as.Date."
+        )
+        return None
+
+
+def _with_stated(parts: Mapping[str, RValue], options: Options, place: str) -> Options:
+    """The options, filled in from the processed data where the user left them out.
+
+    Those data state the kind of histories, the intervals and the times.
+    """
+    stated = stated_by_type("".join(parts["model"].values[:1]), place)
+    lengths = [float(length) for length in parts["time.intervals"].values]
+    steps = [length for length in lengths if length]
+    own_timing = options.given().keys() & {"secondary", "intervals"}
+    if set(lengths) - {1} and not own_timing:
+        stated["intervals"] = lengths
+    begin = set(parts["begin.time"].values) if "begin.time" in parts else {1}
+    if len(begin) > 1:
+        warn(f"{place}: the groups begin at different times, {sorted(begin)}, but were put on the same occasions.")
+    elif (begin != {1} or set(steps) - {1}) and not own_timing:
+        times = [as_label(round(time, 9)) for time in accumulate(steps, initial=float(begin.pop()))]
+        # Recoveries have an interval after the last occasion, whose end is no occasion.
+        n_occasions = int(parts["nocc"].values[0])
+        stated["times"] = times if stated["known_fates"] or 0 in lengths else times[:n_occasions]
+    if "initial.ages" in parts and any(parts["initial.ages"].values):
+        warn(f"{place}: the initial ages are not part of the data. Give them to a model, with initial_age=.")
+    unset = {name: value for name, value in stated.items() if value and name not in options.given()}
+    if unset.get("known_fates") or options.known_fates:
+        unset.pop("ldld", None)
+    record(stated_in_file=unset)
+    # A column called freq is the only count, whatever other numbers there are.
+    if options.columns is None and not {"freq", "Freq"} & set(parts["data"].attribute("names")):
+        unset["columns"] = {"count": None}
+    return replace(options, **unset)
+
+
+def _without_rmark_columns(frame: pd.DataFrame, parts: Mapping[str, RValue]) -> pd.DataFrame:
+    """The frame without the column ``group`` that ``process.data`` adds to number the user's own groups."""
+    groups = parts["group.covariates"].attribute("names") if "group.covariates" in parts else []
+    if groups and "group" not in groups and "group" in frame:
+        record(ignored={"group": "RMark's numbering of the groups"})
+        return frame.drop(columns="group")
+    return frame

@@ -1,0 +1,35 @@
+"""Turning the cells of a file into a table, and reading the histories in it, whichever layout it has."""
+
+from collections.abc import Mapping
+
+from ...data.cells.numbers import EITHER
+from ...data.cells.table import InputTable
+from ...data.fates import FateHistories
+from ...data.histories import CaptureHistories
+from ...data.sheets.fates.fate_columns import NAMES
+from ...data.sheets.field_tables import OWN_PARTS, Loader
+from ...data.sheets.layouts import layout_of
+from ...data.sheets.reader import read_sheet
+from ..options import Options
+from .layout import TableCells
+
+
+def declared_names(options: Options) -> list[object]:
+    """The column names that the user gave, by which a header can be recognised."""
+    columns = options.columns if isinstance(options.columns, Mapping) else {}
+    given = [names for part, names in columns.items() if part not in OWN_PARTS and names is not None]
+    if options.known_fates:
+        given += [names[0] for part, names in NAMES.items() if part not in columns]
+    return [name for names in given for name in (names if isinstance(names, list | tuple) else [names])]
+
+
+def input_table(cells: TableCells, options: Options, separator: str = "") -> InputTable:
+    decimal = options.decimal or (EITHER if separator == ";" else None)
+    return InputTable(cells.frame, cells.place, cells.where, decimal, cells.header, cells.date_system)
+
+
+def read_table(table: InputTable, options: Options, format: str | None, load: Loader) -> CaptureHistories:
+    """The histories in a table. ``format`` is ``"table"``, ``"captures"``, or ``None`` to go by the evidence."""
+    keywords = {name: it for name, it in options.given().items() if name not in ("decimal", "known_fates", "skip")}
+    layout = "known_fate" if options.known_fates else format or layout_of(table, keywords)
+    return read_sheet(FateHistories if layout == "known_fate" else CaptureHistories, table, layout, keywords, load)

@@ -1,0 +1,122 @@
+"""Excel workbooks (.xlsx)."""
+
+import io
+import zipfile
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import cache, partial
+from itertools import islice
+from typing import Any
+
+from ...core.errors import DataError, choices
+from ...core.isolation import ignoring
+from ...core.limits import check_limit
+from ...data.origin import record
+from ...data.refusals import Reading, Refusal
+from ...data.sheets.headings.header_row import LOOK_AHEAD, find_start
+from .layout import TableCells, filled_rows, gather, without
+from .sheets import MOST_ROWS, Sheet
+
+_MOST_COLUMNS = 16_384
+
+
+def is_workbook(content: bytes) -> bool:
+    """Whether a file starts as a zip archive does."""
+    return content.startswith(b"PK\x03\x04")
+
+
+def read_workbook(
+    content: bytes,
+    name: str,
+    sheet: str | int | None,
+    declared: Sequence[object],
+    remedy: str = "",
+    skip: Sequence[int] | None = None,
+) -> TableCells:
+    """The table on one sheet: that named (or numbered from 1), or the only one that holds capture data.
+
+    ``remedy`` says how to choose among several, where that is not by ``sheet=``.
+    """
+    import openpyxl
+
+    @cache
+    def load(stored: bool) -> Any:
+        return openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=stored, keep_links=False)
+
+    def with_formulas(position: int) -> Any:
+        return load(False).worksheets[position]
+
+    try:
+        # openpyxl's warnings are about styles and extensions, which hold no data.
+        with zipfile.ZipFile(io.BytesIO(content)) as archive, ignoring(Warning, module="openpyxl"):
+            check_limit("bytes in a file", sum(member.file_size for member in archive.infolist()), f"{name}, unpacked")
+            sheets = [
+                Sheet(page, archive, partial(with_formulas, position), f"{name}, sheet {page.title!r}")
+                for position, page in enumerate(load(True).worksheets)
+            ]
+            chosen = _sheet(sheets, name, sheet, declared, remedy)
+            record(sheet=chosen.page.title)
+            cells = gather(without(chosen.rows(), skip), declared, chosen.name, f"{chosen.name}, row ", separator=None)
+            chosen.mark_merges(cells)
+            return replace(cells, date_system=1904 if load(True).epoch.year == 1904 else 1900)
+    except (DataError, Warning):
+        raise
+    except Exception as error:  # a damaged archive can fail in any of the libraries underneath
+        raise DataError(
+            f"{name}: this is not a readable .xlsx workbook ({str(error)[:100]}). Save the table as .xlsx or CSV."
+        ) from None
+
+
+def _sheet(
+    sheets: Sequence[Sheet], name: str, sheet: str | int | None, declared: Sequence[object], remedy: str
+) -> Sheet:
+    if sheet is not None:
+        titles = [each.page.title for each in sheets]
+        for labels in [title.strip().casefold() for title in titles], [str(k + 1) for k in range(len(sheets))]:
+            if str(sheet).strip().casefold() in labels:
+                return sheets[labels.index(str(sheet).strip().casefold())]
+        raise DataError(f"{name}: there is no sheet {sheet!r}. {choices(sheet, titles)}")
+    visible = [each for each in sheets if each.page.sheet_state == "visible"]
+    samples = [(each, sample) for each in visible if (sample := list(islice(filled_rows(each.rows()), LOOK_AHEAD)))]
+    found = [each for each, sample in samples if find_start(sample, declared).known] or [each for each, _ in samples]
+    if len(found) > 1:
+        titles = [each.page.title for each in found]
+        readings = [] if remedy else [Reading(f"from the sheet {title!r}", {"sheet": title}) for title in titles]
+        remedy = remedy or f"Choose one, with sheet={titles[0]!r}."
+        raise Refusal(f"{name}: the sheets {titles} could each hold the data.", readings, remedy)
+    return (found or sheets)[0]
+
+
+def check_fits_a_sheet(rows: Sequence[Sequence[object]]) -> None:
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+
+    if len(rows) > MOST_ROWS or len(rows[0]) > _MOST_COLUMNS:
+        raise DataError(
+            f"A sheet cannot hold {len(rows):,} rows of {len(rows[0]):,} columns. Write a CSV file instead."
+        )
+    for value in {value for row in rows for value in row if isinstance(value, str)}:
+        if ILLEGAL_CHARACTERS_RE.search(value):
+            raise DataError(f"A workbook cannot hold the control character in {value!r}. Write a CSV file instead.")
+
+
+def workbook_bytes(rows: Iterable[Sequence[object]]) -> bytes:
+    """Rows as a workbook of one sheet, in which text is never a formula."""
+    import openpyxl
+    from openpyxl.cell.cell import WriteOnlyCell
+
+    check_fits_a_sheet(rows := list(rows))
+    book = openpyxl.Workbook(write_only=True)
+    page = book.create_sheet("data")
+
+    def cell(value: Any) -> Any:
+        if not isinstance(value, str) or not value:
+            return None if value == "" else value
+        text = WriteOnlyCell(page, value)
+        text.data_type = "s"
+        return text
+
+    for row in rows:
+        page.append([cell(value) for value in row])
+    buffer = io.BytesIO()
+    book.save(buffer)
+    return buffer.getvalue()
