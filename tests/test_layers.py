@@ -3,6 +3,7 @@
 import ast
 from graphlib import TopologicalSorter
 
+from bayescmr.families.registry import FAMILIES
 from support import ROOT
 
 LAYERS = ["core", "data", "formats", "likelihood", "design", "families", "inference", "assessment", "results"]
@@ -43,8 +44,36 @@ def test_reporting_reads_results_alone():
     assert {b[0] for a in GRAPH if a[0] == "reporting" for b in GRAPH[a]} == {"core", "formats", "results", "reporting"}
 
 
+def names_in(layer):
+    """Each module of a layer, with every attribute that it reads and every name that it imports."""
+    for module in (module for module in MODULES if module[0] == layer):
+        for node in ast.walk(ast.parse(MODULES[module].read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Attribute):
+                yield module, node.attr
+            elif isinstance(node, ast.alias):
+                yield module, node.name
+
+
+def uses_of(names, layer):
+    assert names <= {name for other in LAYERS for _, name in names_in(other)}, "a name here is out of date"
+    return [(module, name) for module, name in names_in(layer) if name in names]
+
+
+def test_reporting_does_not_reach_through_the_records():
+    assert uses_of({"bound", "specification", "coordinates", "kernel", "found", "design"}, "reporting") == []
+
+
+def test_results_fit_and_sample_nothing():
+    searches = {"maximise", "find_optima", "climbed_again", "approximations", "sample_until_converged"}
+    assert uses_of(searches, "results") == []
+
+
 def test_only_the_public_classes_name_a_family():
     """Code outside ``families`` gets them from the registry."""
-    members = {"cjs", "robust", "multistate", "decks"}
-    users = {a for a in GRAPH for b in GRAPH[a] if a[0] != "families" and b[0] == "families" and b[1] in members}
+    homes = {tuple(family.__module__.split(".")[1:]) for family in FAMILIES.values()}
+    assert homes <= set(MODULES)
+    # A family is one module, or else the whole folder that has its family.py.
+    places = {home[:-1] if home[-1] == "family" else home for home in homes}
+    own = {module for module in MODULES for place in places if module[: len(place)] == place}
+    users = {module for module in GRAPH if module[0] != "families" and GRAPH[module] & own}
     assert users == {("api", "model"), ("api", "decks")}

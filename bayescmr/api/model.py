@@ -32,9 +32,9 @@ from ..inference.estimation import Estimation
 from ..inference.specification import Specification
 from ..results.comparison import c_hat_for
 from ..results.fit import FitResult
-from ..results.posterior import PosteriorResult
 from .fit import Fit
 from .posterior import Posterior
+from .sampling import imported_posterior, sampled_posterior
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -175,7 +175,7 @@ class Model(Immutable):
             progress=progress,
         )
         self._require_releases()
-        record = PosteriorResult.sampled(self._specification, request)
+        record = sampled_posterior(self._specification, request)
         if record.sampling_doubts:
             warn(" ".join(record.sampling_doubts), SamplingWarning)
         return Posterior(self, record)
@@ -205,7 +205,7 @@ class Model(Immutable):
 
     def from_idata(self, idata: Any, name: str = "") -> Posterior[Self]:
         """The posterior in draws from any PyMC model that holds ``to_pymc(name)``."""
-        return Posterior(self, PosteriorResult.imported(self._specification, idata, name or ""))
+        return Posterior(self, imported_posterior(self._specification, idata, name or ""))
 
     def log_likelihood(self, values: Mapping[str, Any]) -> float:
         """ln L at ``values``, given as for ``simulate``, without a multinomial coefficient.

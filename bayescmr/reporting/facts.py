@@ -62,7 +62,7 @@ def _fit_facts(fit: FitResult) -> Facts:
     facts += [("AIC", f"{fit.aic:.4f}"), ("AICc", f"{fit.aicc:.4f}")]
     if fit.c_hat != 1:
         facts += [("c-hat", f"{fit.c_hat:.4g}, by which variances are multiplied"), ("QAICc", f"{fit.qaicc:.4f}")]
-    if fit.coordinates.has_shared_effects:
+    if fit.description.has_shared_effects:
         facts.append(("Effects", "integrated out by Laplace's method; estimates are at their conditional modes"))
     scale = "formed on the link scale" if fit.interval_scale == "link" else "estimate +/- 1.96 SE"
     return [*facts, *_quadrature_facts(fit), ("Intervals", f"95%, {scale}, from the {fit.information} information")]
@@ -91,6 +91,6 @@ def _sampler_facts(posterior: PosteriorResult) -> Facts:
 
 
 def _quadrature_facts(result: Result) -> Facts:
-    if not result.bound.design.by_animal:
+    if not result.description.animal_effects:
         return []
-    return [("Quadrature", f"{result.bound.n_nodes} nodes for each animal's own effect")]
+    return [("Quadrature", f"{result.description.n_nodes} nodes for each animal's own effect")]

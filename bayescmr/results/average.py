@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..assessment.abundance import doubts_on_rivals
 from ..assessment.alignment import Alignment, Member
 from ..assessment.averaging import SLIGHT, average_of_draws, average_of_fits, mixture_summary
 from ..assessment.elpd import stacking_weights
@@ -24,7 +25,6 @@ from ..families.bound import BoundModel
 from ..inference.functions import Predict, UserFunction, Values
 from ..inference.inheritance import Inheritance
 from ..inference.rows import Rows
-from .abundance import doubts_on_rivals
 from .comparison import criteria, maxima, require_same_data
 from .description import Description
 from .fit import FitResult

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
+from ..assessment.abundance import doubts_on_rivals
 from ..assessment.elpd import stacking_weights, total_se
 from ..assessment.nesting import Nesting, Null
 from ..assessment.verdict import Verdict, verdict_on
@@ -17,7 +18,6 @@ from ..core.arguments import check_choice, checked_c_hat
 from ..core.arrays import sort_keys
 from ..core.errors import BayescmrWarning, ModelError, warn
 from ..data.statistics import Statistics
-from .abundance import doubts_on_rivals
 from .description import structure
 from .fit import FitResult, assumptions_of
 from .posterior import PosteriorResult

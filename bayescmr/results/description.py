@@ -17,6 +17,7 @@ from ..design.parameters import Fixed, Parameter
 from ..design.reals import Design
 from ..design.timing import interval_lengths
 from ..families.bound import BoundModel
+from ..families.family import PriorsLike
 from ..inference.specification import Specification
 
 __all__ = ["Description", "Fixed", "Form", "clock_word", "structure"]
@@ -49,6 +50,9 @@ class Description:
 
     ``statements`` are further sentences for it, with variables in backticks. ``lengths`` are those of the intervals,
     unless all are 1. The last interval of each of the ``tied`` parameters is constrained.
+
+    The parameters with ``animal_effects`` have ``(1 | animal)``, which is integrated out on ``n_nodes``. Any other
+    random effects are shared. ``stated_priors`` are as the user gave them.
     """
 
     title: str
@@ -66,6 +70,12 @@ class Description:
     statements: list[str]
     lengths: Sequence[float]
     tied: Sequence[str]
+    animal_effects: Sequence[str]
+    n_nodes: int
+    has_random_effects: bool
+    has_shared_effects: bool
+    stated_priors: PriorsLike
+    effective_sample_size: float
 
     @classmethod
     def of(cls, specification: Specification, has_draws: bool) -> "Description":
@@ -97,6 +107,12 @@ class Description:
             statements=[*_on_reading(data.reading, design), *family.statements(bound), *_on_covariates(design)],
             lengths=uneven,
             tied=[real.name for real in design.reals if real.has_end_constraint],
+            animal_effects=[each.name for each in design.by_animal],
+            n_nodes=bound.n_nodes,
+            has_random_effects=bool(specification.coordinates.random),
+            has_shared_effects=specification.coordinates.has_shared_effects,
+            stated_priors=family.priors,
+            effective_sample_size=bound.effective_sample_size,
         )
 
 

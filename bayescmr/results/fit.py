@@ -9,14 +9,16 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from ..assessment.abundance import doubts_on_counts
 from ..assessment.assumptions import Assumptions
+from ..assessment.full_likelihood import full_likelihood_for
 from ..assessment.goodness import GoodnessOfFit, beyond_the_verdict, goodness_of_fit, is_simulated
+from ..assessment.random_effects import doubts_on_laplace, doubts_on_spreads
 from ..assessment.sufficiency import doubts_on_few_recaptures, doubts_on_sure_capture
 from ..assessment.variance_components import VarianceComponents, variance_components
 from ..core.arrays import Floats, Ints, plain_number
 from ..core.errors import ModelError
 from ..core.labels import listed
-from ..data.histories import CaptureHistories
 from ..design.coordinates import Coordinates
 from ..design.finite_classes import WEIGHTS
 from ..design.notes import Interval, Status, changed, has_status
@@ -31,9 +33,6 @@ from ..inference.search import PlainOptima
 from ..inference.specification import Specification
 from ..inference.tabulation import Tabulator
 from ..likelihood.kernel import Kernel
-from .abundance import doubts_on_counts
-from .groups import doubts_on_groups, unused_groups
-from .random_effects import doubts_on_laplace, doubts_on_spreads
 from .result import Check, Result
 
 
@@ -237,29 +236,8 @@ class FitResult(Result):
 
         A conditional likelihood says nothing of N, and so has no profile of it.
         """
-        family, lead = (
-            self.specification.family,
-            f"{parameter} is no parameter of this likelihood, so it has no profile",
-        )
-        if self.bound.beginning.census or not any(
-            real.is_count and real.name == parameter for real in self.derived_rows.reals
-        ):
-            raise ModelError(f"{lead}. Use its interval in the table of derived parameters, or sample().")
-        data, name = self.specification.data, parameter
         [real] = (each for each in self.derived_rows.reals if each.name == parameter)
-        if real.total_of is not None and isinstance(data, CaptureHistories):
-            # The full likelihood would count each group as a population, and many small ones bias it.
-            data = data.drop(*unused_groups(self.specification, data))
-        try:
-            full = Specification.checked(family.with_full_likelihood(), data)
-        except ModelError as error:
-            raise ModelError(f"{lead}, and the model has no full likelihood. Use sample(). ({error})") from None
-        found = full.maximise(with_prior=self.uses_priors)
-        full = full.with_nodes(found.bound.n_nodes)
-        if doubts := doubts_on_groups(full, found):
-            raise ModelError(f"{lead}, and that of the full likelihood would mislead. {doubts[0]}")
-        if real.total_of is not None and not full.bound.stats.group.any():
-            name = real.total_of.name
+        full, found, name = full_likelihood_for(real, self.specification, self.uses_priors)
         limits = replace(self, specification=full, found=found).profile(name, where)
         notes = changed(table["note"], slice(None), interval=Interval.FULL_LIKELIHOOD)
         own, other = table["estimate"].to_numpy(), limits["estimate"].to_numpy()

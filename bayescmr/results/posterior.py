@@ -9,31 +9,30 @@ import numpy as np
 import pandas as pd
 
 from ..assessment import elpd
+from ..assessment.abundance import doubts_on_shared_f0, doubts_on_tails
 from ..assessment.cells import CellTable
 from ..assessment.pointwise import informative_units, unit_log_likelihoods
 from ..assessment.predictive import PredictiveCheck, predictive_check
 from ..core.arguments import checked_seed
-from ..core.arrays import Array, Floats, Ints, frozen
+from ..core.arrays import Array, Floats, Ints
 from ..core.errors import ModelError
 from ..core.names import free_name
 from ..design.coordinates import Coordinates
 from ..design.notes import PLAIN, of_each
 from ..design.reals import Real
-from ..inference.convergence import R_HAT, Request, SamplingRecord, sample_until_converged
+from ..inference.convergence import R_HAT, SamplingRecord
 from ..inference.draws import evaluate, summarise, summarise_coefficients, summarise_reals
 from ..inference.estimability import describe_flags, notes_at_maximum, notes_by_structure
 from ..inference.estimation import Estimation
 from ..inference.functions import Predict, UserFunction, Values
 from ..inference.identifiability import Redundancy, find_redundancy
-from ..inference.imported_draws import imported_draws, sampler_statistics
 from ..inference.inheritance import Inheritance
 from ..inference.prior_draws import draw_prior
 from ..inference.rows import Rows, derived_rows
 from ..inference.search import PlainOptima
 from ..inference.specification import Specification
 from ..likelihood.kernel import Kernel
-from .abundance import doubts_on_shared_f0, doubts_on_tails
-from .result import Check, Result, installed_versions
+from .result import Check, Result
 from .sampling import sampling_doubts
 
 if TYPE_CHECKING:
@@ -56,52 +55,6 @@ class PosteriorResult(Result):
     free: Floats
     stats: Mapping[str, Array]
     found: Estimation | None
-
-    @classmethod
-    def sampled(cls, specification: Specification, request: Request) -> "PosteriorResult":
-        from ..inference.nuts import has_fast_route
-
-        specification = specification.for_sampling
-        approximations, maximum = specification.approximations()
-        software = installed_versions("nutpie" if has_fast_route() else "pymc", "arviz")
-        catch = specification.expected_catch
-
-        def make(sampling: SamplingRecord, free: Floats, stats: Mapping[str, Array]) -> PosteriorResult:
-            return cls(
-                specification=specification,
-                sampling=replace(sampling, unvisited=catch.to_free(np.array(sampling.unvisited)).tolist() or ()),
-                free=frozen(catch.to_free(free)),
-                stats=stats,
-                found=maximum,
-                software=software,
-            )
-
-        hierarchical = specification.coordinates.has_shared_effects
-        folding = replace(specification.folding, kernel=catch.kernel)
-        return sample_until_converged(folding, approximations, request, hierarchical, specification.class_order, make)
-
-    @classmethod
-    def imported(cls, specification: Specification, idata: Any, name: str) -> "PosteriorResult":
-        specification, free = imported_draws(specification.for_sampling, idata, name)
-        (chains, draws, _), stats = free.shape, sampler_statistics(idata, free.shape[:2])
-        sampling = SamplingRecord(
-            draws=draws,
-            chains=chains,
-            tune=int(idata["posterior"].attrs.get("tuning_steps", 0)),
-            seed=0,
-            target_accept=np.nan,
-            divergences=int(stats["diverging"].sum()),
-            is_imported=True,
-        )
-        has_maximum = not (specification.given or specification.coordinates.has_shared_effects)
-        return cls(
-            specification=specification,
-            sampling=sampling,
-            free=frozen(free),
-            stats=stats,
-            found=specification.maximise(refine=False) if has_maximum else None,
-            software=installed_versions("pymc", "arviz"),
-        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         settings = {each.name: getattr(self, each.name) for each in fields(self) if each.name != "found"}

@@ -10,6 +10,10 @@ from typing import Any, Literal, cast
 
 import pandas as pd
 
+from ..assessment.abundance import doubts_on_heterogeneity
+from ..assessment.groups import doubts_on_groups
+from ..assessment.outdated import outdated
+from ..assessment.random_effects import doubts_on_model
 from ..assessment.states import state_table
 from ..assessment.sufficiency import doubts_on_data
 from ..core.arrays import Floats
@@ -29,11 +33,7 @@ from ..inference.functions import Predict, UserFunction, Values
 from ..inference.rows import Rows, derived_rows
 from ..inference.specification import Specification
 from ..likelihood.kernel import Kernel
-from .abundance import doubts_on_heterogeneity
 from .description import Description, clock_word, single_variables, time_unit
-from .groups import doubts_on_groups
-from .outdated import outdated
-from .random_effects import doubts_on_model
 from .reported import Reported
 
 # A group of one of these names gains an underscore in tables, or means much the same.

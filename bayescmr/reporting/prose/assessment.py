@@ -66,7 +66,7 @@ def _on_selection(findings: Findings) -> list[str]:
         criterion = f"Q{AICC}" if "qaicc" in table else AICC
         sentences.append(
             f"We {how} by {criterion} (Burnham and Anderson 2002), with {c_hat}an effective "
-            f"sample size of {round(findings.best.bound.effective_sample_size, 2):,.10g}."
+            f"sample size of {round(findings.best.description.effective_sample_size, 2):,.10g}."
         )
     if not isinstance(findings.average, str):
         sentences += _on_average(findings.average)

@@ -62,20 +62,20 @@ def _on_maximum(fit: Result, is_of_set: bool) -> list[str]:
 
 
 def _on_integration(result: Result) -> list[str]:
-    sentences = []
-    if names := joined(symbol(each.name) for each in result.bound.design.by_animal):
-        source = f" ({result.description.quadrature_source})" if result.description.quadrature_source else ""
+    sentences, described = [], result.description
+    if names := joined(map(symbol, described.animal_effects)):
+        source = f" ({described.quadrature_source})" if described.quadrature_source else ""
         sentences.append(
-            f"Each animal's own normal effect was integrated out by Gauss-Hermite quadrature on {result.bound.n_nodes} "
+            f"Each animal's own normal effect was integrated out by Gauss-Hermite quadrature on {described.n_nodes} "
             f"nodes{source}, and the estimates of {names} are those of the median animal."
         )
-    if isinstance(result, FitResult) and result.coordinates.has_shared_effects:
+    if isinstance(result, FitResult) and described.has_shared_effects:
         sentences.append(
             "The normal random effects were integrated out by Laplace's method (Skaug and Fournier 2006), estimates "
             "are at their conditional modes, and the intervals of coefficients allow for the estimation of the "
             "variances (Kenward and Roger 1997)."
         )
-    if isinstance(result, FitResult) and result.coordinates.random:
+    if isinstance(result, FitResult) and described.has_random_effects:
         sentences.append("The standard deviations of random effects were given profile likelihood intervals.")
     return sentences
 
@@ -126,11 +126,11 @@ def _on_priors(findings: Findings, words: Words) -> list[str]:
     differing = {name: result for name, result in others if result.priors != best.priors}
     if not differing or findings.table is None:
         return [capitalised(f"{_listed(best, words)}.")]
-    stated = best.specification.family.priors
-    own = [first, *(name for name, x in differing.items() if x.specification.family.priors not in (None, stated))]
+    stated = best.description.stated_priors
+    own = [first, *(name for name, x in differing.items() if x.description.stated_priors not in (None, stated))]
     sentences = [f"In {models_named(findings, [x], words)}, {_listed(with_priors[x], words)}." for x in own]
     if rest := [result for name, result in differing.items() if name not in own]:
-        kept = [bool(result.specification.family.priors) for result in rest]
+        kept = [bool(result.description.stated_priors) for result in rest]
         default = "the default priors, which are close to uniform for each probability whatever its formula"
         if not any(kept):
             sentences.append(f"The other models had {default}.")

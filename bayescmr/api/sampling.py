@@ -1,0 +1,60 @@
+"""How the record of a posterior comes about: from our own sampler, or from the draws of a user's PyMC model."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array, Floats, frozen
+from ..inference.convergence import Request, SamplingRecord, sample_until_converged
+from ..inference.imported_draws import imported_draws, sampler_statistics
+from ..inference.specification import Specification
+from ..results.posterior import PosteriorResult
+from ..results.result import installed_versions
+
+
+def sampled_posterior(specification: Specification, request: Request) -> PosteriorResult:
+    from ..inference.nuts import has_fast_route  # A fit does not need the sampler's callbacks.
+
+    specification = specification.for_sampling
+    approximations, maximum = specification.approximations()
+    software = installed_versions("nutpie" if has_fast_route() else "pymc", "arviz")
+    catch = specification.expected_catch
+
+    def make(sampling: SamplingRecord, free: Floats, stats: Mapping[str, Array]) -> PosteriorResult:
+        return PosteriorResult(
+            specification=specification,
+            sampling=replace(sampling, unvisited=catch.to_free(np.array(sampling.unvisited)).tolist() or ()),
+            free=frozen(catch.to_free(free)),
+            stats=stats,
+            found=maximum,
+            software=software,
+        )
+
+    hierarchical = specification.coordinates.has_shared_effects
+    folding = replace(specification.folding, kernel=catch.kernel)
+    return sample_until_converged(folding, approximations, request, hierarchical, specification.class_order, make)
+
+
+def imported_posterior(specification: Specification, idata: Any, name: str) -> PosteriorResult:
+    specification, free = imported_draws(specification.for_sampling, idata, name)
+    (chains, draws, _), stats = free.shape, sampler_statistics(idata, free.shape[:2])
+    sampling = SamplingRecord(
+        draws=draws,
+        chains=chains,
+        tune=int(idata["posterior"].attrs.get("tuning_steps", 0)),
+        seed=0,
+        target_accept=np.nan,
+        divergences=int(stats["diverging"].sum()),
+        is_imported=True,
+    )
+    has_maximum = not (specification.given or specification.coordinates.has_shared_effects)
+    return PosteriorResult(
+        specification=specification,
+        sampling=sampling,
+        free=frozen(free),
+        stats=stats,
+        found=specification.maximise(refine=False) if has_maximum else None,
+        software=installed_versions("pymc", "arviz"),
+    )
