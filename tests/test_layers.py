@@ -77,3 +77,10 @@ def test_only_the_public_classes_name_a_family():
     own = {module for module in MODULES for place in places if module[: len(place)] == place}
     users = {module for module in GRAPH if module[0] != "families" and GRAPH[module] & own}
     assert users == {("api", "model"), ("api", "decks")}
+
+
+def test_the_families_import_at_the_top():
+    for module in (module for module in MODULES if module[0] == "families"):
+        tree = ast.parse(MODULES[module].read_text(encoding="utf-8"))
+        imports = [node for node in ast.walk(tree) if isinstance(node, ast.Import | ast.ImportFrom)]
+        assert [node.lineno for node in imports if node not in tree.body] == [], module

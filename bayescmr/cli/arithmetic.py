@@ -5,6 +5,12 @@ import re
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
+from ..core.columns import Column
+from ..core.errors import ModelError
+from ..data.language.expressions import TRUTHS, Scope, evaluate, variables_of
+from ..data.language.transforms import TRANSFORMS
 from . import values
 
 _SELECTION = re.compile(r"(\w+)\s*\[([^\]]*)\]")
@@ -12,9 +18,6 @@ _SELECTION = re.compile(r"(\w+)\s*\[([^\]]*)\]")
 
 def named_function(text: str) -> dict[str, Callable[[Any], Any]]:
     """The function for ``derive`` that ``NAME=EXPRESSION`` stands for. It is interpreted, and never run as Python."""
-    from ..data.language.expressions import variables_of
-    from ..data.language.transforms import TRANSFORMS
-
     name, equals, expression = (part.strip() for part in text.partition("="))
     if not equals or not name.isidentifier():
         raise ValueError("it must start with a name for the result and =")
@@ -39,12 +42,6 @@ def named_function(text: str) -> dict[str, Callable[[Any], Any]]:
 
 
 def _value(name: str, tree: ast.expr, rows: dict[str, Any]) -> Any:
-    import numpy as np
-
-    from ..core.columns import Column
-    from ..core.errors import ModelError
-    from ..data.language.expressions import TRUTHS, Scope, evaluate
-
     if len({np.size(each) for each in rows.values()} - {1}) > 1:
         raise ModelError(f"--derive {name}: its parameters have different numbers of rows. Choose some: phi[time=1].")
     size = max(np.size(each) for each in rows.values())

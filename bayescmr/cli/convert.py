@@ -5,7 +5,10 @@ from pathlib import PurePath
 
 import click
 
+from ..api.files import write
 from ..core.errors import DataError
+from ..formats.capacity import histories_of
+from ..formats.writers import WRITERS
 from . import values
 from .options import Keywords, bundle, option, read_data, reading_options
 from .paths import check_outputs, expand_wildcards
@@ -56,10 +59,6 @@ def convert(
     if recovery and to != "mssrvrcv":
         raise click.UsageError("--recovery needs --to mssrvrcv.")
     check_outputs({"OUTPUT": output}, paths)
-
-    from ..api.files import write
-    from ..formats.capacity import histories_of
-    from ..formats.writers import WRITERS
 
     if to is None and not any(PurePath(output).suffix.lower() in writer.suffixes for writer in WRITERS.values()):
         raise click.UsageError(f"The suffix of {output} does not tell the format. Add --to {'|'.join(_FORMATS)}.")

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from .. import report, save_figures
 from . import values
 from .options import Keywords, bundle, option, refuse
 from .paths import FIGURE_SUFFIXES, REPORT_SUFFIXES, check_outputs
@@ -39,8 +40,6 @@ def check_documents(documents: Keywords, inputs: Iterable[str], others: Mapping[
 def write_documents(results: Any, documents: Keywords, c_hat: float | None = None) -> None:
     if not documents.keys() - {"labels"}:
         return
-    from .. import report, save_figures
-
     for path in documents.get("report", ()):
         report(results, path, c_hat=c_hat, labels=documents.get("labels"))
     if "figures" in documents:

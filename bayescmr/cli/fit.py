@@ -4,11 +4,18 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
+import pandas as pd
 
+from .. import verdict
+from ..api.comparison import compare, likelihood_ratio_tests, model_average
+from ..api.model import Model, specification_of
+from ..api.sets import candidate_set, find_set, fit_all
 from ..core.errors import BayescmrWarning, ModelError, warn
+from ..core.labels import printable
+from ..reporting.table import Table
 from .documents import check_documents, document_options, write_documents
 from .jobs import executor_for, jobs_option
 from .modelling import (
@@ -38,11 +45,6 @@ from .paths import TABLE_SUFFIXES, check_outputs
 from .reading import show_reading
 from .requests import check_options, request_options, show_checks, show_fit, show_posterior, show_predictive_check
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from ..api.model import Model
-
 _SUFFIXES = {"--save": (".nc",), "--table": TABLE_SUFFIXES}
 
 _set_options = bundle(
@@ -62,7 +64,7 @@ _file_options = bundle(
 )
 
 
-@click.command(short_help="Fit a model or a candidate set, and sample its posterior.")
+@click.command()
 @data_argument
 @reading_options
 @model_options
@@ -86,8 +88,6 @@ def fit(paths: tuple[str, ...], reading: Keywords, modelling: Keywords, as_json:
     bayescmr fit mice.inp --model robust --secondary 3,3,3,3,3 --emigration markovian
     bayescmr fit voles.inp --set cjs --c-hat auto --average --report voles.html --report voles.docx
     """
-    from ..api.sets import candidate_set, find_set
-
     plan, out = _Plan(**given), Output(as_json)
     plan.check_options()
     name = plan.comparing.get("set")
@@ -148,7 +148,7 @@ class _Plan:
         elif self.fitting.get("c_hat", 1) != 1:
             warn("--c-hat widens the maximum likelihood intervals, but not those of the posterior.", BayescmrWarning)
 
-    def one_model(self, out: Output, model: "Model", executor: Executor | None) -> None:
+    def one_model(self, out: Output, model: Model, executor: Executor | None) -> None:
         results: dict[str, Any] = {}
         result: Any
         _describe(out, model)
@@ -173,11 +173,6 @@ class _Plan:
         write_documents(results if len(results) > 1 else result, self.documents)
 
     def several_models(self, out: Output, models: dict[str, "Model"], executor: Executor | None) -> None:
-        from ..api.comparison import likelihood_ratio_tests, model_average
-        from ..api.model import specification_of
-        from ..api.sets import fit_all
-        from ..reporting.table import Table
-
         shared: Keywords = {"seed": self.seed, "executor": executor, "progress": shows_progress()}
         # Shared random effects may rule a fit out, and must not cost the others theirs.
         apart = [k for k, x in models.items() if self.sample and specification_of(x).coordinates.has_shared_effects]
@@ -214,8 +209,6 @@ class _Plan:
     def _with_c_hat(self, out: Output, fits: Keywords) -> Keywords:
         if self._settings == self.fitting or not fits:
             return fits
-        from .. import verdict
-
         found = verdict(fits)
         out.record(verdict=found)
         if not self._wants_checks:
@@ -286,13 +279,11 @@ class _Plan:
         return self.sample and not set(asked) - {"cells", "details", "set"}
 
 
-def _describe(out: Output, model: "Model") -> None:
+def _describe(out: Output, model: Model) -> None:
     out.record(model=type(model).__name__, formulas=model.formulas)
 
 
 def _printable(name: str) -> str:
-    from ..core.labels import printable
-
     return printable(name)
 
 
@@ -301,8 +292,6 @@ def _comparison(fits: Keywords, posteriors: Keywords) -> "pd.DataFrame":
 
     With both fits and posteriors, the criteria are those of the fits, which had the user's starts and c-hat.
     """
-    from ..api.comparison import compare
-
     if not fits or not posteriors:
         return compare(fits or posteriors)
     try:

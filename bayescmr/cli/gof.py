@@ -1,9 +1,13 @@
 """``bayescmr gof``: the tests on the histories, and a model's goodness of fit."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
+import numpy as np
+import pandas as pd
 
+from .. import Table, closure_test, history_tests
+from ..api.model import Model
 from ..core.errors import DataError, warn
 from .jobs import executor_for, jobs_option
 from .modelling import check_suits, chosen_family, make_model, maximum_of, model_options
@@ -13,13 +17,10 @@ from .paths import TABLE_SUFFIXES, check_outputs
 from .reading import show_reading
 from .requests import check_options, show_checks, show_predictive_check
 
-if TYPE_CHECKING:
-    from ..api.model import Model
-
 _TITLE = "Tests on the capture histories"
 
 
-@click.command(short_help="Test the assumptions on the histories, and a model's fit.")
+@click.command()
 @data_argument
 @reading_options
 @click.option("--by", type=click.Choice(["group", "occasion"]), help="List the tests per group, or every component.")
@@ -56,8 +57,6 @@ def gof(
     bayescmr gof voles.inp --by group
     bayescmr gof voles.inp --phi '~sex * time' --p '~sex * time' --bootstrap 200 --seed 1
     """
-    from .. import Table, closure_test, history_tests
-
     if not sample:
         refuse(sampling, "is for a posterior. Add --sample.")
     if closure and by:
@@ -104,10 +103,7 @@ def gof(
     out.close()
 
 
-def _prior_counts(model: "Model", seed: int | None) -> Any:
-    import numpy as np
-    import pandas as pd
-
+def _prior_counts(model: Model, seed: int | None) -> Any:
     drawn = model.sample_prior(seed=seed)
     observed, counts = drawn["observed_data"]["counts"], drawn["prior_predictive"]["counts"].to_numpy()[0]
     lower, upper = np.quantile(counts, [0.025, 0.975], axis=0)

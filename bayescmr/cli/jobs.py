@@ -3,11 +3,14 @@
 import signal
 import sys
 from collections.abc import Iterator
-from concurrent.futures import BrokenExecutor, Executor
+from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor
 from contextlib import contextmanager, nullcontext
+from multiprocessing import get_context
 from typing import Any
 
 import click
+
+from ..core.tasks import whole_only
 
 # Windows cannot wait for more processes at once.
 _MOST_ON_WINDOWS = 61
@@ -26,16 +29,11 @@ def executor_for(jobs: int | None, keeps_partial: bool = False) -> Iterator[Exec
 
     Ctrl-C ends the command, unless it ``keeps_partial`` work and says so in what it writes.
     """
-    from ..core.tasks import whole_only
-
     stopping: Any = nullcontext if keeps_partial else whole_only
     if jobs is None or jobs == 1:
         with stopping():
             yield None
         return
-    from concurrent.futures import ProcessPoolExecutor
-    from multiprocessing import get_context
-
     jobs = min(jobs, _MOST_ON_WINDOWS) if sys.platform == "win32" else jobs
     # Forking is unsafe once the sampler has threads. At Ctrl-C the workers end at once, without a traceback each.
     pool = ProcessPoolExecutor(jobs, get_context("spawn"), signal.signal, (signal.SIGINT, signal.SIG_DFL))

@@ -1,6 +1,6 @@
 """The ``bayescmr`` command: its subcommands, and how their errors and warnings reach the user.
 
-Nothing in this package imports numpy, pandas or numba at the top of a file, so that ``--help`` answers at once.
+A subcommand's module is imported only when it is called, so that ``bayescmr --help`` loads no NumPy, pandas or numba.
 """
 
 import atexit
@@ -19,7 +19,13 @@ import click
 from ..core.errors import BayescmrWarning, DataError, ModelError
 from ..core.version import __version__
 
-_COMMANDS = ("fit", "gof", "simulate", "run", "convert")
+_COMMANDS = {
+    "fit": "Fit a model or a candidate set, and sample its posterior.",
+    "gof": "Test the assumptions on the histories, and a model's fit.",
+    "simulate": "Simulate capture histories, or run a simulation study.",
+    "run": "Run an RDSURVIV or MSSRVRCV deck.",
+    "convert": "Write data as a deck, or in another format.",
+}
 _INTERRUPTED = 130
 
 
@@ -37,7 +43,13 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _COMMANDS:
             return None
-        return getattr(importlib.import_module(f".{cmd_name}", __package__), cmd_name)
+        command = getattr(importlib.import_module(f".{cmd_name}", __package__), cmd_name)
+        command.short_help = _COMMANDS[cmd_name]
+        return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(_COMMANDS.items()))
 
     def invoke(self, ctx: click.Context) -> Any:
         # A quarter of a short run would go on searching the imported libraries for garbage, as they load and at exit.

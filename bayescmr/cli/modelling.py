@@ -4,19 +4,18 @@ import os
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import fields
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
+from ..api.model import Model, model_class, specification_of
+from ..api.sets import open_set
 from ..core.errors import BayescmrWarning, ModelError, warn
+from ..data.base import CaptureData, describe, statistics_of
 from ..families.family import FormulaFamily
 from ..families.registry import family_named, formula_families
 from . import values
 from .options import Keywords, bundle, count, flag, option, switch
-
-if TYPE_CHECKING:
-    from ..api.model import Model
-    from ..data.base import CaptureData
 
 _DEFAULT = next(iter(formula_families()))
 _PRIOR = re.compile(r"[,;\s]*(\w+)(?:\[(.+?)\])?\s*=\s*(\w+\((?:[^()]|\([^()]*\))*\))")
@@ -161,8 +160,6 @@ fitting_options = bundle(
 
 def chosen_family(modelling: Keywords, reading: Keywords, set_name: str | None = None) -> type[FormulaFamily]:
     """The family of the model, or of the set's models. An option that does not apply to it is refused."""
-    from ..api.sets import open_set
-
     family = family_named(modelling.get("model", _DEFAULT))
     if set_name is not None:
         asked, family = family, open_set(set_name)[1]
@@ -188,10 +185,8 @@ def chosen_family(modelling: Keywords, reading: Keywords, set_name: str | None =
     return family
 
 
-def check_suits(family: type[FormulaFamily], data: "CaptureData", set_name: str | None = None) -> None:
+def check_suits(family: type[FormulaFamily], data: CaptureData, set_name: str | None = None) -> None:
     """Refuse data that the family cannot model, with a remedy for the command line in place of that for Python."""
-    from ..data.base import describe, statistics_of
-
     if family.suits(data):
         return
     if "secondary" in _keywords(family) and not data.secondary:
@@ -208,9 +203,7 @@ def check_suits(family: type[FormulaFamily], data: "CaptureData", set_name: str 
     )
 
 
-def make_model(family: type[FormulaFamily], data: "CaptureData", modelling: Keywords) -> "Model":
-    from ..api.model import model_class
-
+def make_model(family: type[FormulaFamily], data: CaptureData, modelling: Keywords) -> Model:
     return model_class(family)(data, **model_keywords(modelling))
 
 
@@ -218,13 +211,11 @@ def model_keywords(modelling: Keywords) -> Keywords:
     return {keyword: value for keyword, value in modelling.items() if keyword != "model"}
 
 
-def maximum_of(model: "Model", fit: Callable[[], Any], is_optional: bool) -> Any:
+def maximum_of(model: Model, fit: Callable[[], Any], is_optional: bool) -> Any:
     """The result of ``fit()``.
 
     If it ``is_optional`` and the model's shared random effects rule it out, there is a warning and ``None``.
     """
-    from ..api.model import specification_of
-
     try:
         return fit()
     except ModelError as error:

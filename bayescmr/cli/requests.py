@@ -3,16 +3,19 @@
 import re
 from concurrent.futures import Executor
 from itertools import product
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from .. import verdict
+from ..api.fit import Fit
+from ..api.posterior import Posterior
+from ..api.result import record_of
+from ..assessment.goodness import beyond_the_verdict
+from ..design.prediction import NewLevelError
+from ..results.overview import stacked
 from . import values
 from .arithmetic import named_function
 from .options import Keywords, bundle, count, option, switch
 from .output import Output, shows_progress
-
-if TYPE_CHECKING:
-    from ..api.fit import Fit
-    from ..api.posterior import Posterior
 
 
 def _rows(text: str) -> tuple[str, dict[str, list[Any]]]:
@@ -57,12 +60,9 @@ request_options = bundle(
 
 
 def show_checks(
-    out: Output, fit: "Fit", checks: Keywords, seed: int | None, executor: Executor | None, fits: Keywords | None = None
+    out: Output, fit: Fit, checks: Keywords, seed: int | None, executor: Executor | None, fits: Keywords | None = None
 ) -> None:
     """Show the goodness of fit. The verdict on a set of ``fits`` allows for what the best of them does."""
-    from .. import verdict
-    from ..assessment.goodness import beyond_the_verdict
-
     keywords = {name: value for name, value in checks.items() if name not in ("cells", "details")}
     gof = fit.gof(**keywords, seed=seed, executor=executor, progress=shows_progress())
     found = verdict(fits) if fits and not keywords else gof.verdict
@@ -80,7 +80,7 @@ def show_checks(
     out.text(f"Goodness of fit of {fit.model!r}", found, *(f"Doubt: {text}" for text in beyond_the_verdict(gof)), *rest)
 
 
-def show_predictive_check(out: Output, posterior: "Posterior", checks: Keywords) -> None:
+def show_predictive_check(out: Output, posterior: Posterior, checks: Keywords) -> None:
     check = posterior.gof()
     out.record(gof=check)
     if "cells" in checks:
@@ -88,10 +88,8 @@ def show_predictive_check(out: Output, posterior: "Posterior", checks: Keywords)
     out.text(f"Posterior predictive check of {posterior.model!r}", check)
 
 
-def show_fit(out: Output, fit: "Fit", requests: Keywords, has_posterior: bool) -> None:
+def show_fit(out: Output, fit: Fit, requests: Keywords, has_posterior: bool) -> None:
     """Show a fit's summary, and the answers to the requests that need no simulation."""
-    from ..design.prediction import NewLevelError
-
     if out.document is None:
         out.text(fit.summary())
     if len(optima := fit.optima) > 1:
@@ -112,7 +110,7 @@ def show_fit(out: Output, fit: "Fit", requests: Keywords, has_posterior: bool) -
             raise
 
 
-def show_posterior(out: Output, posterior: "Posterior", requests: Keywords) -> None:
+def show_posterior(out: Output, posterior: Posterior, requests: Keywords) -> None:
     if out.document is None:
         out.text(posterior.summary())
     if "loo" in requests:
@@ -137,7 +135,4 @@ def _show_functions(out: Output, result: "Fit | Posterior", requests: Keywords) 
 
 
 def _stacked(result: "Fit | Posterior", tables: list[Any]) -> Any:
-    from ..api.result import record_of
-    from ..results.overview import stacked
-
     return stacked(record_of(result), tables)

@@ -6,22 +6,26 @@ import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
+from ..api.comparison import compare, likelihood_ratio_tests
+from ..api.decks import Deck, deck_of
+from ..api.fit import Fit
+from ..api.posterior import Posterior
+from ..api.result import record_of
+from ..core.atomic import write_files
 from ..core.errors import ModelError
+from ..core.limits import LIMITS, check_limit
+from ..data.base import describe
+from ..formats.surviv.deck_statements import Estimate, Procedure, read_estimates
+from ..formats.text import decode, read_text
+from ..reporting.listing import comparison_lines, echo, fit_lines, paged, posterior_lines
 from .documents import check_documents, document_options, write_documents
 from .options import Keywords, refuse, sampling_options, seed_option
 from .output import Output, json_option
 from .paths import expand_wildcards
 from .reading import reading_text
-
-if TYPE_CHECKING:
-    from ..api.decks import Deck
-    from ..api.fit import Fit
-    from ..api.posterior import Posterior
-    from ..formats.surviv.deck_statements import Estimate, Procedure
 
 _PROMPT = "Enter command line parameters [i=in_file] [l=out_file] [lines=n] [noecho]: "
 _SETTING = re.compile(r"(i|l|lines)=(.*)|noecho", re.IGNORECASE | re.DOTALL)
@@ -66,11 +70,6 @@ def run(
         raise click.UsageError(f"lines={length}: give the number of lines on a page, such as lines=9999.")
     check_documents(documents, [settings["i"]] if "i" in settings else [], {"l=": settings.get("l")})
 
-    from ..api.decks import deck_of
-    from ..core.atomic import write_files
-    from ..formats.text import decode, read_text
-    from ..reporting.listing import paged
-
     deck, procedures = deck_of(
         decode(typed, "standard input", encoding) if typed else read_text(settings["i"], encoding)
     )
@@ -109,9 +108,6 @@ def _settings(words: Sequence[str]) -> dict[str, str]:
 
 def _from_standard_input(words: Sequence[str]) -> tuple[dict[str, str], bytes]:
     """The settings with those of the first line; and if they name no deck, the rest of the input, which is the deck."""
-    from ..core.limits import LIMITS, check_limit
-    from ..formats.text import decode
-
     stream, most = sys.stdin.buffer, LIMITS["bytes in a file"] + 1
     if sys.stdin.isatty():
         click.echo(_PROMPT, nl=False, err=True)
@@ -133,8 +129,8 @@ def _from_standard_input(words: Sequence[str]) -> tuple[dict[str, str], bytes]:
 class _Job:
     """The run of one deck. A model that cannot be fitted is noted in ``failures``, and the others still run."""
 
-    deck: "Deck"
-    procedures: list["Procedure"]
+    deck: Deck
+    procedures: list[Procedure]
     sampling: Keywords | None
     fits: dict[str, "Fit"] = field(default_factory=dict)
     posteriors: dict[str, "Posterior"] = field(default_factory=dict)
@@ -152,8 +148,6 @@ class _Job:
 
     def record(self, out: Output) -> None:
         """Write the results as JSON, with the keys that ``bayescmr fit`` gives a set."""
-        from ..api.comparison import compare, likelihood_ratio_tests
-
         data = self.deck.data
         out.record(title=self.deck.title, n_animals=data.n_animals, n_occasions=data.n_occasions)
         for name, fit in self.fits.items():
@@ -167,11 +161,6 @@ class _Job:
         out.close()
 
     def lines(self, echoed: bool) -> Iterator[str]:
-        from ..api.comparison import compare, likelihood_ratio_tests
-        from ..data.base import describe
-        from ..formats.surviv.deck_statements import read_estimates
-        from ..reporting.listing import comparison_lines, echo
-
         estimates = iter(read_estimates(self.procedures))
         for procedure in self.procedures:
             if echoed:
@@ -183,10 +172,7 @@ class _Job:
             elif procedure.kind == "TEST" and self.fits:
                 yield from comparison_lines(compare(self.fits), likelihood_ratio_tests(self.fits))
 
-    def _estimate(self, estimate: "Estimate") -> Iterator[str]:
-        from ..api.result import record_of
-        from ..reporting.listing import fit_lines, posterior_lines
-
+    def _estimate(self, estimate: Estimate) -> Iterator[str]:
         name, model = estimate.name, self.deck.models[estimate.name]
         try:
             self.fits[name] = model.fit()

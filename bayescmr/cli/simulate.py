@@ -2,18 +2,22 @@
 
 import tempfile
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
+from .. import Average, Fit, Posterior, Table, candidate_set, simulation_study
+from ..api import studies
+from ..api.files import write
+from ..api.planning import PlannedStudy
+from ..core.arguments import checked_seed
+from ..core.limits import check_limit
+from ..data.histories import CaptureHistories
 from . import values
 from .jobs import executor_for, jobs_option
 from .options import Keywords, bundle, count, flag, option, refuse, seed_option, switch
 from .output import Output, json_option, shows_progress
 from .paths import TABLE_SUFFIXES, check_outputs
-
-if TYPE_CHECKING:
-    from ..data.histories import CaptureHistories
 
 _PARAMETERS = {
     "phi": "Survival: one value, a value per interval or state, or a row per interval.",
@@ -51,7 +55,7 @@ _study_options = bundle(
 )
 
 
-@click.command(short_help="Simulate capture histories, or run a simulation study.")
+@click.command()
 @click.argument("saved", required=False)
 @_value_options
 @click.option("--expected", is_flag=True, help="The exact expected count of every history, in place of a sample.")
@@ -86,9 +90,6 @@ def simulate(
     bayescmr simulate fit.nc --expected
     bayescmr simulate --marked 50 --occasions 6 --phi 0.7 --p 0.5 --replicates 500 --seed 1
     """
-    from ..api import studies
-    from ..api.files import write
-
     outputs = {"--output": output, "--table": repeating.get("table")}
     suffixes = {"--table": TABLE_SUFFIXES, "--output": [".csv"] if repeating else []}
     check_outputs(outputs, [saved] if saved else [], suffixes)
@@ -124,9 +125,7 @@ def _run_study(
     output: str | None,
     out: Output,
 ) -> None:
-    from .. import Fit, Table, candidate_set, load, simulation_study
-    from ..api.planning import PlannedStudy
-    from ..core.arguments import checked_seed
+    from .. import load  # It imports xarray, which only a saved result needs.
 
     candidates, seed = repeating.get("set"), checked_seed(seed)
     if saved is None:
@@ -160,8 +159,6 @@ def _run_study(
 
 def _keywords(study: Keywords) -> Keywords:
     """The keywords of the function ``simulate``, from the options that describe the study."""
-    from ..core.limits import check_limit
-
     if "population" in study:
         return study
     needed = ("marked", "phi") if study.get("known_fate") else ("marked", "phi", "p")
@@ -176,8 +173,8 @@ def _keywords(study: Keywords) -> Keywords:
     return study | {"marked": marked if repeats is None else [marked] * repeats}
 
 
-def _from_saved(path: str, seed: int | None, expected: bool) -> "CaptureHistories":
-    from .. import Average, Posterior, load
+def _from_saved(path: str, seed: int | None, expected: bool) -> CaptureHistories:
+    from .. import load  # It imports xarray, which only a saved result needs.
 
     result: Any = load(path)
     if isinstance(result, Average):

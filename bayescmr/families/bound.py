@@ -47,6 +47,7 @@ class BoundModel:
     Its ``beginning`` may add terms for the markings. A subclass that has other terms overrides ``extra_terms``.
 
     Attributes:
+        pims: each real parameter in full. With several observed states, that of ``p`` must have a ``state`` axis.
         starts: the fewest that a search for the maximum should try.
         remarks, doubts: lines for printouts, on what the rows mean and on what not to trust.
         switches: for a chain of two states, each one's parameter for the chance of being in the second next.

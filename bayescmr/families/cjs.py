@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 from ..core.errors import ModelError
+from ..data.base import CaptureData
+from ..data.statistics import Statistics
+from ..design.parameters import Parameter
+from ..design.reals import Design
+from ..design.variables import capture, survival
+from .bound import BoundModel
 from .family import FormulaLike, MixtureFamily, parameter
+from .multistate.chain import multistate_model
 from .quantities import (
     APPARENT_SURVIVAL,
     CAPTURE,
 )
-
-if TYPE_CHECKING:
-    from ..data.base import CaptureData
-    from ..data.statistics import Statistics
-    from ..design.parameters import Parameter
-    from ..design.reals import Design
-    from .bound import BoundModel
 
 
 class CJSFamily(MixtureFamily):
@@ -42,8 +40,6 @@ class CJSFamily(MixtureFamily):
         return cls.has_one_state(data)
 
     def parameters(self, stats: Statistics) -> list[Parameter]:
-        from ..design.variables import capture, survival
-
         if len(stats.states) > 1:
             raise ModelError(
                 f"CJS is for one state, but these data have {', '.join(stats.states)}. Use the multistate model, or "
@@ -54,8 +50,6 @@ class CJSFamily(MixtureFamily):
         return [survival("phi", self.phi, stats), capture("p", self.p, stats)]
 
     def chain(self, stats: Statistics, design: Design) -> BoundModel:
-        from .multistate.chain import multistate_model
-
         phi, p = (design.positions[name][..., None] for name in ("phi", "p"))
         return multistate_model(stats, design, stats.states, phi, None, p)
 

@@ -1,34 +1,33 @@
-"""What a family of models declares. The command, candidate sets, printouts and saved files all work from it.
-
-The command's help is made from these declarations, so they import NumPy and the rest only inside their methods.
-"""
+"""What a family of models declares. The command, candidate sets, printouts and saved files all work from it."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, TypeAlias, dataclass_transform
+from os import PathLike
+from typing import Any, ClassVar, Literal, Self, TypeAlias, dataclass_transform
 
+from pandas import DataFrame
+
+from ..core.arguments import check_choice, check_count
+from ..core.arrays import Floats
 from ..core.errors import ModelError
 from ..core.facts import Facts
+from ..core.limits import check_limit
+from ..data.base import CaptureData, statistics_of
+from ..data.statistics import Outset, Statistics
+from ..design.finite_classes import in_other_form, weights
+from ..design.parameters import ModelOptions, Parameter, with_state_letters
+from ..design.reals import Design, make_design
+from ..design.time_tables import plain_time_covariates
+from ..design.variables import as_modelled
+from .bound import BoundModel
 from .quantities import (
     CLASS_PROPORTION,
     NEVER_CAUGHT,
     Quantity,
 )
-
-if TYPE_CHECKING:
-    from os import PathLike
-
-    from pandas import DataFrame
-
-    from ..core.arrays import Floats
-    from ..data.base import CaptureData
-    from ..data.statistics import Statistics
-    from ..design.parameters import ModelOptions, Parameter
-    from ..design.reals import Design
-    from .bound import BoundModel
 
 # A formula, or a number that fixes the whole parameter.
 FormulaLike: TypeAlias = str | float
@@ -221,8 +220,6 @@ class FormulaFamily(Family):
         """Build the hidden Markov chain from the parameters, whose positions ``design`` has."""
 
     def statistics(self, data: CaptureData) -> Statistics:
-        from ..data.base import statistics_of
-
         self.refuse_known_fates(data)
         if data.secondary:
             raise ModelError(
@@ -232,10 +229,6 @@ class FormulaFamily(Family):
         return statistics_of(data)
 
     def normalised(self, data: CaptureData, version_1: bool) -> Self:
-        from ..core.arguments import check_choice
-        from ..design.parameters import with_state_letters
-        from ..design.time_tables import plain_time_covariates
-
         if "likelihood" in self.declared():
             check_choice("likelihood", self.keywords["likelihood"], ("conditional", "full"))
         for name, keyword in self.declared().items():
@@ -253,15 +246,10 @@ class FormulaFamily(Family):
         )
 
     def bind(self, data: CaptureData, version_1: bool, separate_rows: bool) -> BoundModel:
-        from ..design.parameters import ModelOptions
-        from ..design.variables import as_modelled
-
         options = ModelOptions.of(self.keywords, version_1, separate_rows)
         return self.model(as_modelled(self.statistics(data), options, self.keywords.values()), options)
 
     def model(self, stats: Statistics, options: ModelOptions) -> BoundModel:
-        from ..design.reals import make_design
-
         return self.chain(stats, make_design(self.all_parameters(stats), stats, options))
 
     def all_parameters(self, stats: Statistics) -> list[Parameter]:
@@ -275,9 +263,6 @@ class MixtureFamily(FormulaFamily):
     pi: FormulaLike = parameter("~1", CLASS_PROPORTION, "The weights of the classes.")
 
     def normalised(self, data: CaptureData, version_1: bool) -> Self:
-        from ..core.arguments import check_count
-        from ..core.limits import check_limit
-
         check_count("classes", self.classes)
         check_limit("classes", self.classes, "classes", ModelError)
         if self.classes == 1 and self.pi != MixtureFamily.pi:
@@ -285,9 +270,6 @@ class MixtureFamily(FormulaFamily):
         return super().normalised(data, version_1)
 
     def all_parameters(self, stats: Statistics) -> list[Parameter]:
-        from ..data.statistics import Outset
-        from ..design.finite_classes import weights
-
         if stats.outset is Outset.STUDY:
             n_times = 1
         elif stats.outset is Outset.MARKING or stats.secondary or stats.sites:
@@ -298,8 +280,6 @@ class MixtureFamily(FormulaFamily):
         return self.parameters(stats) + weights(self.pi, self.classes, n_times)
 
     def with_other_heterogeneity(self, design: Design) -> Self | None:
-        from ..design.finite_classes import in_other_form
-
         changes = in_other_form(design.parameters, design.rules, self.classes)
         return replace(self, **changes) if changes else None
 

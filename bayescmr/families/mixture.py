@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.special import roots_hermitenorm
 
 from ..core.arrays import Floats, Ints, totals
 from ..core.errors import ModelError
@@ -134,8 +135,6 @@ def own_numbers(weights: Floats, finite: Ints) -> Floats:
 def _quadrature(n_nodes: int, n_effects: int) -> tuple[Floats, Floats]:
     if not n_effects:
         return np.empty((1, 0)), np.ones(1)
-    from scipy.special import roots_hermitenorm
-
     nodes, weights = roots_hermitenorm(n_nodes)
     grid = np.array(list(product(np.flatnonzero(weights > _LEAST_WEIGHT), repeat=n_effects)))
     nodes[n_nodes // 2], weights = 0, (weights / weights.sum())[grid].prod(axis=1)

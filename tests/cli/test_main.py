@@ -16,19 +16,27 @@ from bayescmr.cli.simulate import simulate
 from support import ROOT
 
 
-def test_help_imports_nothing_heavy():
-    script = """
+@pytest.mark.parametrize(
+    ("calls", "unwanted"),
+    [
+        ([[]], {"numpy", "pandas", "numba", "scipy", "matplotlib"}),
+        ([["convert"]], {"numba", "matplotlib"}),
+        ([["fit"], ["gof"], ["simulate"], ["run"]], {"pymc", "pytensor", "arviz", "xarray", "matplotlib"}),
+    ],
+)
+def test_help_imports_nothing_heavy(calls, unwanted):
+    script = f"""
 import runpy, sys
-for words in [], ["fit"], ["gof"], ["simulate"], ["run"], ["convert"]:
+for words in {calls}:
     sys.argv = ["bayescmr", *words, "--help"]
     try:
         runpy.run_module("bayescmr", run_name="__main__")
     except SystemExit as end:
         assert end.code == 0
-print("heavy:", sorted({"numpy", "pandas", "numba", "scipy", "matplotlib"} & set(sys.modules)))
+print("heavy:", sorted({unwanted} & set(sys.modules)))
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
-    assert done.stdout.count("Usage: bayescmr") == 6
+    assert done.stdout.count("Usage: bayescmr") == len(calls)
     assert done.stdout.endswith("heavy: []\n")
 
 

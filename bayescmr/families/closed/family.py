@@ -3,23 +3,24 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Literal, Self
+from typing import Literal, Self
 
 from ...core.facts import Facts
+from ...data.base import CaptureData
+from ...data.statistics import Statistics
+from ...design.parameters import ModelOptions, Parameter
+from ...design.reals import Design
+from ..bound import BoundModel
+from ..census import never_caught
 from ..family import FormulaLike, MixtureFamily, f0_parameter, likelihood_option, parameter
+from ..first_captures import with_first_captures
 from ..quantities import (
     ABUNDANCE,
     CAPTURE,
     RECAPTURE,
     TOTAL_ABUNDANCE,
 )
-
-if TYPE_CHECKING:
-    from ...data.base import CaptureData
-    from ...data.statistics import Statistics
-    from ...design.parameters import ModelOptions, Parameter
-    from ...design.reals import Design
-    from ..bound import BoundModel
+from .model import closed_model, closed_parameters
 
 
 class ClosedFamily(MixtureFamily):
@@ -53,14 +54,9 @@ class ClosedFamily(MixtureFamily):
         return cls.has_one_state(data)
 
     def statistics(self, data: CaptureData) -> Statistics:
-        from ..first_captures import with_first_captures
-
         return with_first_captures(super().statistics(data), self.model_name, self.likelihood == "full")
 
     def parameters(self, stats: Statistics) -> list[Parameter]:
-        from ..census import never_caught
-        from .model import closed_parameters
-
         parameters = closed_parameters(stats, self.p, self.c)
         if self.likelihood == "full":
             parameters.append(never_caught(self.f0, stats))
@@ -71,8 +67,6 @@ class ClosedFamily(MixtureFamily):
         return super().model(replace(stats, doubts=()), options)
 
     def chain(self, stats: Statistics, design: Design) -> BoundModel:
-        from .model import closed_model
-
         return closed_model(stats, design)
 
     def with_full_likelihood(self) -> Self:

@@ -4,19 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import numpy as np
+
+from ...core.arrays import Floats
 from ...core.errors import ModelError
 from ...core.facts import Facts
+from ...data.base import CaptureData, statistics_of
+from ...data.statistics import Statistics
+from ...design.priors import Beta, stated_priors
+from ..bound import BoundModel
 from ..family import Family
 from ..multistate.family import MultistateFamily
 from ..robust.family import RobustDesignFamily
-
-if TYPE_CHECKING:
-    from ...core.arrays import Floats
-    from ...data.base import CaptureData
-    from ...data.statistics import Statistics
-    from ..bound import BoundModel
+from .multistate import multistate_deck
+from .robust import robust_deck
 
 
 class DeckFamily(Family):
@@ -48,8 +51,6 @@ class DeckFamily(Family):
 
         A deck can tie any two values, so that what is given for one parameter may contradict another.
         """
-        import numpy as np
-
         for real in bound.design.reals:
             if real.name in given and not isinstance(given[real.name], Mapping):
                 values = np.ravel(np.asarray(given[real.name], float))
@@ -72,10 +73,6 @@ class RdsurvivFamily(DeckFamily):
     retain: Mapping[str, Any] | None = None
 
     def bind(self, data: CaptureData, version_1: bool, separate_rows: bool) -> BoundModel:
-        from ...data.base import statistics_of
-        from ...design.priors import Beta, stated_priors
-        from .robust import robust_deck
-
         bound = robust_deck(statistics_of(data), self.labels, self.entries, self.fixed, self.bounds, separate_rows)
         priors = stated_priors(self.priors, [each.name for each in bound.design.predictors])
         for each in bound.design.predictors:
@@ -110,9 +107,6 @@ class MssrvrcvFamily(DeckFamily):
     matrix: Sequence[Sequence[float]] | None
 
     def bind(self, data: CaptureData, version_1: bool, separate_rows: bool) -> BoundModel:
-        from ...data.base import statistics_of
-        from .multistate import multistate_deck
-
         return multistate_deck(statistics_of(data), self.pims, self.hidden, self.fixed, self.matrix, separate_rows)
 
     def sentence(self, stats: Statistics) -> str:

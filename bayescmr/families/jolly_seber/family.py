@@ -2,9 +2,15 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
+from ...data.base import CaptureData
+from ...data.statistics import Statistics
+from ...design.parameters import Parameter
+from ...design.reals import Design
+from ...design.variables import capture, survival
+from ..bound import BoundModel
+from ..census import never_caught
 from ..family import FormulaLike, MixtureFamily, f0_parameter, parameter
+from ..first_captures import with_first_captures
 from ..quantities import (
     ABUNDANCE,
     APPARENT_SURVIVAL,
@@ -13,13 +19,7 @@ from ..quantities import (
     Quantity,
     TimeScale,
 )
-
-if TYPE_CHECKING:
-    from ...data.base import CaptureData
-    from ...data.statistics import Statistics
-    from ...design.parameters import Parameter
-    from ...design.reals import Design
-    from ..bound import BoundModel
+from .model import jolly_seber_model
 
 
 class JollySeberFamily(MixtureFamily):
@@ -56,22 +56,14 @@ class JollySeberFamily(MixtureFamily):
         return cls.has_one_state(data)
 
     def statistics(self, data: CaptureData) -> Statistics:
-        from ..first_captures import with_first_captures
-
         return with_first_captures(super().statistics(data), self.model_name, counts_missed=True)
 
     def parameters(self, stats: Statistics) -> list[Parameter]:
-        from ...design.parameters import Parameter
-        from ...design.variables import capture, survival
-        from ..census import never_caught
-
         phi = survival("phi", self.phi, stats)
         entry = Parameter(name="entry", given=self.entry, time=phi.time, is_share=True, start=0.3)
         return [phi, capture("p", self.p, stats, first=0), entry, never_caught(self.f0, stats)]
 
     def chain(self, stats: Statistics, design: Design) -> BoundModel:
-        from .model import jolly_seber_model
-
         return jolly_seber_model(stats, design)
 
     def sentence(self, stats: Statistics) -> str:

@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from dataclasses import replace
 
 from ...core.errors import ModelError
+from ...data.base import CaptureData, statistics_of
+from ...data.statistics import Statistics
+from ...design.parameters import Parameter
+from ...design.reals import Design
+from ...design.variables import survival
+from ..bound import BoundModel
 from ..family import FormulaFamily, FormulaLike, parameter
 from ..quantities import (
     SURVIVAL,
     Quantity,
     TimeScale,
 )
-
-if TYPE_CHECKING:
-    from ...data.base import CaptureData
-    from ...data.statistics import Statistics
-    from ...design.parameters import Parameter
-    from ...design.reals import Design
-    from ..bound import BoundModel
+from .model import known_fate_model
 
 
 class KnownFateFamily(FormulaFamily):
@@ -41,8 +41,6 @@ class KnownFateFamily(FormulaFamily):
         return data.has_known_fates
 
     def statistics(self, data: CaptureData) -> Statistics:
-        from ...data.base import statistics_of
-
         if not self.suits(data):
             raise ModelError(
                 "KnownFate is for animals that were watched, but these data were read as captures. Read them with "
@@ -51,16 +49,10 @@ class KnownFateFamily(FormulaFamily):
         return statistics_of(data)
 
     def parameters(self, stats: Statistics) -> list[Parameter]:
-        from dataclasses import replace
-
-        from ...design.variables import survival
-
         phi = survival("phi", self.phi, stats)
         return [replace(phi, start=phi.start**0.25)]
 
     def chain(self, stats: Statistics, design: Design) -> BoundModel:
-        from .model import known_fate_model
-
         return known_fate_model(stats, design)
 
     def sentence(self, stats: Statistics) -> str:

@@ -4,21 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 from ...core.facts import Facts
+from ...data.base import CaptureData
+from ...data.statistics import Statistics
+from ...design.parameters import Parameter
+from ...design.reals import Design
+from ..bound import BoundModel
 from ..family import FormulaFamily, FormulaLike, option, parameter
 from ..multistate.family import MultistateFamily, MultistateKeywords, marked_state
 from ..quantities import (
     Quantity,
 )
-
-if TYPE_CHECKING:
-    from ...data.base import CaptureData
-    from ...data.statistics import Statistics
-    from ...design.parameters import Parameter
-    from ...design.reals import Design
-    from ..bound import BoundModel
+from .model import multievent_model
+from .parameters import Coding, checked_events, multievent_parameters, with_events
 
 
 class MultieventFamily(MultistateKeywords):
@@ -47,24 +47,15 @@ class MultieventFamily(MultistateKeywords):
     )
 
     def normalised(self, data: CaptureData, version_1: bool) -> Self:
-        from .parameters import checked_events
-
         return FormulaFamily.normalised(replace(self, events=checked_events(self.events, data)), data, version_1)
 
     def statistics(self, data: CaptureData) -> Statistics:
-        from .parameters import with_events
-
         return with_events(super().statistics(data), self.events or {})
 
     def parameters(self, stats: Statistics) -> list[Parameter]:
-        from .parameters import Coding, multievent_parameters
-
         return multievent_parameters(stats, Coding.of(stats, self.events or {}, self.unobservable), self.keywords)
 
     def chain(self, stats: Statistics, design: Design) -> BoundModel:
-        from .model import multievent_model
-        from .parameters import Coding
-
         return multievent_model(stats, design, Coding.of(stats, self.events or {}, self.unobservable))
 
     def facts(self, bound: BoundModel) -> Facts:

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
+from ...data.statistics import Statistics
+from ...design.parameters import Parameter
+from ...design.reals import Design
+from ..bound import BoundModel
 from ..family import FormulaFamily, FormulaLike, MixtureFamily, option, parameter
 from ..quantities import (
     CAPTURE,
@@ -13,12 +16,7 @@ from ..quantities import (
     Quantity,
     TimeScale,
 )
-
-if TYPE_CHECKING:
-    from ...data.statistics import Statistics
-    from ...design.parameters import Parameter
-    from ...design.reals import Design
-    from ..bound import BoundModel
+from .parameters import all_states, model_of_design, multistate_parameters
 
 
 def on_states(observed: Sequence[str], unobservable: Sequence[str]) -> list[str]:
@@ -91,13 +89,9 @@ class MultistateFamily(MultistateKeywords, MixtureFamily):
     }
 
     def parameters(self, stats: Statistics) -> list[Parameter]:
-        from .parameters import all_states, multistate_parameters
-
         return multistate_parameters(stats, all_states(stats.states, self.unobservable), self.keywords)
 
     def chain(self, stats: Statistics, design: Design) -> BoundModel:
-        from .parameters import all_states, model_of_design
-
         return model_of_design(stats, design, all_states(stats.states, self.unobservable))
 
     def title_for(self, stats: Statistics) -> str:

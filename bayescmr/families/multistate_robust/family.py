@@ -3,8 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
+from ...data.base import CaptureData
+from ...data.statistics import Statistics
+from ...design.parameters import Parameter
+from ...design.reals import Design
+from ..bound import BoundModel
 from ..family import FormulaLike, option, parameter
 from ..multistate.family import on_states
 from ..quantities import (
@@ -14,13 +18,7 @@ from ..quantities import (
     TRANSITION,
 )
 from ..robust.family import SessionFamily
-
-if TYPE_CHECKING:
-    from ...data.base import CaptureData
-    from ...data.statistics import Statistics
-    from ...design.parameters import Parameter
-    from ...design.reals import Design
-    from ..bound import BoundModel
+from .model import multistate_robust_model, multistate_robust_parameters
 
 
 class MultistateRobustFamily(SessionFamily):
@@ -47,13 +45,9 @@ class MultistateRobustFamily(SessionFamily):
         return bool(data.secondary)
 
     def parameters(self, stats: Statistics) -> list[Parameter]:
-        from .model import multistate_robust_parameters
-
         return multistate_robust_parameters(stats, self.keywords)
 
     def chain(self, stats: Statistics, design: Design) -> BoundModel:
-        from .model import multistate_robust_model
-
         return multistate_robust_model(stats, design, self.unobservable)
 
     def sentence(self, stats: Statistics) -> str:

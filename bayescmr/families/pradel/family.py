@@ -2,23 +2,21 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 from ...core.errors import ModelError
+from ...data.base import CaptureData
+from ...data.statistics import Statistics
+from ...design.parameters import Parameter
+from ...design.reals import Design
+from ..bound import BoundModel
 from ..family import FormulaFamily, FormulaLike, parameter
+from ..first_captures import with_first_captures
 from ..quantities import (
     APPARENT_SURVIVAL,
     CAPTURE,
     Quantity,
     TimeScale,
 )
-
-if TYPE_CHECKING:
-    from ...data.base import CaptureData
-    from ...data.statistics import Statistics
-    from ...design.parameters import Parameter
-    from ...design.reals import Design
-    from ..bound import BoundModel
+from .model import pradel_model, pradel_parameters
 
 RATES = "recruitment", "growth", "seniority"
 
@@ -52,21 +50,15 @@ class PradelFamily(FormulaFamily):
         return cls.has_one_state(data)
 
     def statistics(self, data: CaptureData) -> Statistics:
-        from ..first_captures import with_first_captures
-
         return with_first_captures(super().statistics(data), self.model_name, counts_missed=False)
 
     def parameters(self, stats: Statistics) -> list[Parameter]:
-        from .model import pradel_parameters
-
         given = {name: getattr(self, name) for name in RATES if getattr(self, name) is not None}
         if len(given) > 1:
             raise ModelError(f"{' and '.join(given)} are given, but each follows from the other and phi. Choose one.")
         return pradel_parameters(stats, self.phi, self.p, *next(iter(given.items()), (RATES[0], "~1")))
 
     def chain(self, stats: Statistics, design: Design) -> BoundModel:
-        from .model import pradel_model
-
         return pradel_model(stats, design)
 
     def sentence(self, stats: Statistics) -> str:

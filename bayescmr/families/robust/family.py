@@ -6,10 +6,19 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import combinations
-from typing import TYPE_CHECKING, Literal, Self
+from typing import Literal, Self
 
+from ...core.arguments import check_choice
 from ...core.errors import DataError, ModelError, choices
 from ...core.facts import Facts
+from ...data.base import CaptureData, statistics_of
+from ...data.statistics import Statistics
+from ...data.timing import split_intervals
+from ...data.validation import checked_secondary
+from ...design.parameters import ModelOptions, Parameter
+from ...design.reals import Design, make_design
+from ..bound import BoundModel
+from ..census import never_caught
 from ..closed.family import ClosedFamily
 from ..family import FormulaFamily, FormulaLike, MixtureFamily, f0_parameter, likelihood_option, option, parameter
 from ..quantities import (
@@ -21,13 +30,8 @@ from ..quantities import (
     Quantity,
     TimeScale,
 )
-
-if TYPE_CHECKING:
-    from ...data.base import CaptureData
-    from ...data.statistics import Statistics
-    from ...design.parameters import ModelOptions, Parameter
-    from ...design.reals import Design
-    from ..bound import BoundModel
+from .abundance import empty_sessions
+from .parameters import model_of_design, robust_parameters, varying_emigration, with_end_constraint
 
 _MOVES = {"none": (), "random": ("leave",), "markovian": ("leave", "stay_away")}
 
@@ -50,16 +54,11 @@ class SessionFamily(FormulaFamily):
     secondary: Sequence[int] | None = None
 
     def statistics(self, data: CaptureData) -> Statistics:
-        from ...data.base import statistics_of
-        from ...data.validation import checked_secondary
-
         self.refuse_known_fates(data)
         secondary = data.secondary if self.secondary is None else self.secondary
         return statistics_of(data, checked_secondary(secondary, data.n_occasions, ModelError))
 
     def normalised(self, data: CaptureData, version_1: bool) -> Self:
-        from ...data.timing import split_intervals
-
         secondary = data.secondary if self.secondary is None else self.secondary
         secondary, intervals = split_intervals(data.n_occasions, secondary, self.intervals, ModelError)
         timed = replace(self, secondary=self.secondary if data.secondary else secondary, intervals=intervals)
@@ -123,8 +122,6 @@ class RobustDesignFamily(SessionFamily, MixtureFamily):
         return bool(data.secondary) and len(data.states) == 1
 
     def statistics(self, data: CaptureData) -> Statistics:
-        from ...data.base import statistics_of
-
         if len(data.states) > 1:
             origin = statistics_of(data, by_occasion=True).origin
             raise DataError(
@@ -134,8 +131,6 @@ class RobustDesignFamily(SessionFamily, MixtureFamily):
         return super().statistics(data)
 
     def normalised(self, data: CaptureData, version_1: bool) -> Self:
-        from ...core.arguments import check_choice
-
         if self.emigration not in list(_MOVES):
             raise ModelError(f"emigration={self.emigration!r} is not known. {choices(self.emigration, _MOVES)}")
         if self.class_span is not None:
@@ -149,9 +144,6 @@ class RobustDesignFamily(SessionFamily, MixtureFamily):
         return super().normalised(data, version_1)
 
     def parameters(self, stats: Statistics) -> list[Parameter]:
-        from ..census import never_caught
-        from .parameters import robust_parameters
-
         missed = [never_caught(self.f0, stats, len(stats.times))] if self.likelihood == "full" else []
         return robust_parameters(stats, self.keywords, _MOVES[self.emigration]) + missed
 
@@ -165,10 +157,6 @@ class RobustDesignFamily(SessionFamily, MixtureFamily):
         return replace(self, likelihood="full", class_span=span if self.classes > 1 else None)
 
     def model(self, stats: Statistics, options: ModelOptions) -> BoundModel:
-        from ...design.reals import make_design
-        from .abundance import empty_sessions
-        from .parameters import varying_emigration, with_end_constraint
-
         def constrained(names: Collection[str]) -> BoundModel:
             return self.chain(stats, make_design(with_end_constraint(parameters, names), stats, options))
 
@@ -182,8 +170,6 @@ class RobustDesignFamily(SessionFamily, MixtureFamily):
         return replace(constrained(()), constrained=[partial(constrained, names) for names in subsets])
 
     def chain(self, stats: Statistics, design: Design) -> BoundModel:
-        from .parameters import model_of_design
-
         return model_of_design(stats, design, self._keeps_classes)
 
     def facts(self, bound: BoundModel) -> Facts:
