@@ -1,6 +1,5 @@
 """The command says how it read the data, and takes its arguments alike on every system."""
 
-import concurrent.futures
 import os
 import shlex
 import sys
@@ -68,12 +67,7 @@ def test_on_windows_only_the_names_of_files_are_expanded(command, monkeypatch, c
 @pytest.mark.parametrize(("platform", "workers"), [("win32", 61), ("linux", 64)])
 def test_windows_gets_no_more_processes_than_it_can_wait_for(monkeypatch, platform, workers):
     monkeypatch.setattr(jobs, "sys", SimpleNamespace(platform=platform))
-    monkeypatch.setattr(
-        concurrent.futures,
-        "ProcessPoolExecutor",
-        lambda size, *_: SimpleNamespace(size=size, shutdown=dict),
-        raising=False,
-    )
+    monkeypatch.setattr(jobs, "ProcessPoolExecutor", lambda size, *_: SimpleNamespace(size=size, shutdown=dict))
     with jobs.executor_for(64) as pool:
         assert pool.size == workers
 
