@@ -28,7 +28,7 @@ from .api.sets import candidate_set as candidate_set
 from .api.sets import fit_all as fit_all
 from .api.studies import simulate as simulate
 from .api.studies import simulation_study as simulation_study
-from .assessment.closure import closure_test as closure_test
+from .assessment.goodness.closure import closure_test as closure_test
 from .assessment.history_tests.table import history_tests as history_tests
 from .core.errors import BayescmrWarning as BayescmrWarning
 from .core.errors import ConvergenceWarning as ConvergenceWarning
@@ -39,12 +39,12 @@ from .core.errors import SamplingWarning as SamplingWarning
 from .data.fates import FateHistories as FateHistories
 from .data.histories import CaptureHistories as CaptureHistories
 from .data.summaries import MArray as MArray
-from .design.priors import LKJ as LKJ
-from .design.priors import Beta as Beta
-from .design.priors import Dirichlet as Dirichlet
-from .design.priors import HalfNormal as HalfNormal
-from .design.priors import Normal as Normal
-from .design.priors import Uniform as Uniform
+from .design.parameterisation.priors import LKJ as LKJ
+from .design.parameterisation.priors import Beta as Beta
+from .design.parameterisation.priors import Dirichlet as Dirichlet
+from .design.parameterisation.priors import HalfNormal as HalfNormal
+from .design.parameterisation.priors import Normal as Normal
+from .design.parameterisation.priors import Uniform as Uniform
 from .reporting.table import Table as Table
 
 __version__: str

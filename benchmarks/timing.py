@@ -18,11 +18,11 @@ import numpy as np
 import bayescmr as cmr
 from bayescmr.api.result import record_of
 from bayescmr.data.histories import arguments_of
-from bayescmr.inference import convergence
+from bayescmr.inference.sampling import convergence
 from bayescmr.inference.specification import Specification
 from bayescmr.likelihood import density
-from bayescmr.likelihood.compilation import linking
-from bayescmr.likelihood.inlining import linked
+from bayescmr.likelihood.jit.compilation import linking
+from bayescmr.likelihood.jit.inlining import linked
 from bayescmr.likelihood.kernel import Kernel
 
 PEERS = Path(__file__).parent / "peers"
@@ -100,7 +100,7 @@ def limit_of(work, data):
 
     # So every evaluation of the search passes through Python, in one thread. That changes none of them.
     with (
-        mock.patch("bayescmr.inference.ascent._STRETCH", 0),
+        mock.patch("bayescmr.inference.maximum.ascent._STRETCH", 0),
         mock.patch("numba.config.NUMBA_NUM_THREADS", 1),
         mock.patch.multiple(Kernel, evaluate=counting(Kernel.evaluate), log_density=counting(Kernel.log_density)),
     ):

@@ -10,11 +10,12 @@ from pytensor.compile.mode import Mode
 from scipy.special import gammaln
 
 from bayescmr.api.model import specification_of
-from bayescmr.design.prior_variables import SHARES, variable_values
-from bayescmr.inference.ascent import jacobian
+from bayescmr.design.parameterisation.prior_variables import SHARES, variable_values
+from bayescmr.inference.maximum.ascent import jacobian
 from bayescmr.inference.pymc.model import build_pymc_model
-from bayescmr.likelihood import arrays, callbacks
-from bayescmr.likelihood.packing import pack
+from bayescmr.likelihood import arrays
+from bayescmr.likelihood.jit.packing import pack
+from bayescmr.likelihood.posterior import callbacks
 
 
 def fast_route(folding, point):

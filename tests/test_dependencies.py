@@ -6,8 +6,8 @@ from importlib.metadata import packages_distributions, version
 
 from packaging.requirements import Requirement
 
-from bayescmr.inference.nuts import TESTED_NUTPIE
-from bayescmr.likelihood.inlining import LAST_TESTED_NUMBA
+from bayescmr.inference.sampling.nuts import TESTED_NUTPIE
+from bayescmr.likelihood.jit.inlining import LAST_TESTED_NUMBA
 from support import ROOT
 
 

@@ -17,7 +17,7 @@ from click.testing import CliRunner
 from worker_tasks import dies_once, echo, fails, interrupts, simulated_estimates, warns
 
 import bayescmr as cmr
-from bayescmr.assessment import bootstrap
+from bayescmr.assessment.goodness import bootstrap
 from bayescmr.cli.main import main
 from bayescmr.core import batches, tasks
 from support import ROOT

@@ -8,7 +8,7 @@ from ..core.errors import DataError, ModelError
 from ..core.immutable import Immutable
 from ..data.base import with_reading
 from ..data.summaries import Summary
-from ..design.priors import stated_priors
+from ..design.parameterisation.priors import stated_priors
 from ..families.decks.family import MssrvrcvFamily, RdsurvivFamily
 from ..families.family import Family, PriorsLike
 from ..formats.surviv.deck_statements import Procedure, read_estimates, read_procedures, title_of

@@ -7,8 +7,8 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 import pandas as pd
 
-from ..assessment.bootstrap import with_bootstrap
-from ..assessment.goodness import GoodnessOfFit
+from ..assessment.goodness.bootstrap import with_bootstrap
+from ..assessment.goodness.goodness import GoodnessOfFit
 from ..assessment.simulation import simulate_histories, with_new_effects
 from ..assessment.variance_components import VarianceComponents
 from ..core.arguments import check_count, checked_seed, is_number

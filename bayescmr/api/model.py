@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 import numpy as np
 import pandas as pd
 
+from ..assessment.doubts.sufficiency import NO_RELEASE, says_nothing
 from ..assessment.simulation import simulate_histories, with_new_effects
-from ..assessment.sufficiency import NO_RELEASE, says_nothing
 from ..core.arguments import check_choice, check_count, checked_seed, is_number
 from ..core.errors import ConvergenceWarning, ModelError, SamplingWarning, choices, warn
 from ..core.immutable import Immutable
@@ -27,8 +27,8 @@ from ..families.multistate.family import MultistateFamily
 from ..families.multistate_robust.family import MultistateRobustFamily
 from ..families.pradel.family import PradelFamily
 from ..families.robust.family import RobustDesignFamily
-from ..inference.convergence import BUDGET, Request
-from ..inference.estimation import Estimation
+from ..inference.maximum.estimation import Estimation
+from ..inference.sampling.convergence import BUDGET, Request
 from ..inference.specification import Specification
 from ..results.comparison import c_hat_for
 from ..results.fit import FitResult

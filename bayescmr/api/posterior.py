@@ -5,8 +5,8 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from ..assessment.elpd import Elpd
-from ..assessment.predictive import PredictiveCheck
+from ..assessment.comparing.elpd import Elpd
+from ..assessment.goodness.predictive import PredictiveCheck
 from ..assessment.simulation import simulate_histories
 from ..core.arguments import check_count, checked_seed
 from ..core.errors import ModelError, SamplingWarning, warn

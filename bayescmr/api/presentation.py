@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ..assessment.verdict import Verdict
+from ..assessment.goodness.verdict import Verdict
 from ..core.atomic import FilePath
 from ..core.errors import ModelError
 from ..core.isolation import isolated

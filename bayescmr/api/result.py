@@ -8,7 +8,7 @@ import pandas as pd
 from ..core.atomic import FilePath
 from ..core.immutable import Immutable
 from ..inference.functions import Values
-from ..reporting.printout import Printout
+from ..reporting.printouts.printout import Printout
 from ..results.overview import in_context
 from ..results.result import Result
 

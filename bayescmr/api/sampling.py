@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array, Floats, frozen
-from ..inference.convergence import Request, SamplingRecord, sample_until_converged
-from ..inference.imported_draws import imported_draws, sampler_statistics
+from ..inference.sampling.convergence import Request, SamplingRecord, sample_until_converged
+from ..inference.sampling.imported_draws import imported_draws, sampler_statistics
 from ..inference.specification import Specification
 from ..results.posterior import PosteriorResult
 from ..results.result import installed_versions
 
 
 def sampled_posterior(specification: Specification, request: Request) -> PosteriorResult:
-    from ..inference.nuts import has_fast_route  # A fit does not need the sampler's callbacks.
+    from ..inference.sampling.nuts import has_fast_route  # A fit does not need the sampler's callbacks.
 
     specification = specification.for_sampling
     approximations, maximum = specification.approximations()

@@ -20,7 +20,7 @@ from ..core.errors import ConvergenceWarning, DataError, ModelError, SamplingWar
 from ..core.limits import LIMITS
 from ..core.tasks import run_tasks
 from ..data.base import CaptureData
-from ..design.time_tables import is_path
+from ..design.covariates.time_tables import is_path
 from ..families.family import FormulaFamily
 from ..families.registry import family_named
 from ..formats.set_file import SetFile, read_set_file

@@ -17,7 +17,7 @@ from ..core.memory import check_memory
 from ..core.names import renaming
 from ..core.tasks import run_tasks, task_seeds
 from ..data.histories import CaptureHistories
-from ..design.coordinates import Coordinates
+from ..design.parameterisation.coordinates import Coordinates
 from ..families.from_values import model_of_values
 from .populations import known_fate_model, population_model
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 from ..core.errors import ModelError
 from ..data.histories import CaptureHistories
 from ..design.reals import Real
-from ..inference.estimation import Estimation
+from ..inference.maximum.estimation import Estimation
 from ..inference.specification import Specification
-from .groups import doubts_on_groups, unused_groups
+from .doubts.groups import doubts_on_groups, unused_groups
 
 
 class FullFit(NamedTuple):

@@ -15,7 +15,7 @@ from ..core.errors import ModelError
 from ..data.histories import CaptureHistories
 from ..data.history_text import UNSAMPLED, as_text
 from ..data.statistics import NEVER, Statistics
-from ..design.coordinates import Coordinates
+from ..design.parameterisation.coordinates import Coordinates
 from ..families.abundance import MOST_DRAWN
 from ..families.bound import BoundModel
 from ..families.census import Census

@@ -9,7 +9,7 @@ from .. import verdict
 from ..api.fit import Fit
 from ..api.posterior import Posterior
 from ..api.result import record_of
-from ..assessment.goodness import beyond_the_verdict
+from ..assessment.goodness.goodness import beyond_the_verdict
 from ..design.prediction import NewLevelError
 from ..results.overview import stacked
 from . import values

@@ -20,7 +20,7 @@ from ..core.limits import LIMITS, check_limit
 from ..data.base import describe
 from ..formats.surviv.deck_statements import Estimate, Procedure, read_estimates
 from ..formats.text import decode, read_text
-from ..reporting.listing import comparison_lines, echo, fit_lines, paged, posterior_lines
+from ..reporting.printouts.listing import comparison_lines, echo, fit_lines, paged, posterior_lines
 from .documents import check_documents, document_options, write_documents
 from .options import Keywords, refuse, sampling_options, seed_option
 from .output import Output, json_option

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.columns import Column
 from ..core.errors import ModelError
-from .formulas import ANIMAL, Factor, RandomTerm
+from .formula.formulas import ANIMAL, Factor, RandomTerm
 from .parameters import Fixed, Parameter
 
 MIXTURE, WEIGHTS = "mixture", "pi"

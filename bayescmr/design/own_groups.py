@@ -10,7 +10,7 @@ import numpy as np
 from ..core.arrays import Bools, pool_rows
 from ..core.labels import Label, as_label, label_text
 from ..data.statistics import NEVER, Statistics
-from .formulas import Factor
+from .formula.formulas import Factor
 from .reals import Design
 
 

@@ -11,7 +11,7 @@ from ..core.arguments import is_number
 from ..core.arrays import Bools, Ints
 from ..core.columns import Column
 from ..core.errors import ModelError, choices
-from .formulas import Formula, parse_formula
+from .formula.formulas import Formula, parse_formula
 from .links import IDENTITY, LINKS, LOG, LOGIT, MLOGIT, Link
 
 

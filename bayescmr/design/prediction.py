@@ -11,17 +11,17 @@ from ..core.columns import ABSENT, Column
 from ..core.errors import ModelError, choices
 from ..core.labels import label_text
 from ..data.language.expressions import Scope, beyond_splines
-from .bases import Basis
-from .classes import classes_of
-from .coordinates import Coordinates, fixed_effects
+from .covariates.variables import Variables
+from .formula.classes import classes_of
+from .formula.matrices import Grouping, grouping_of, new_rows, offsets_of
 from .links import MLOGIT
-from .matrices import Grouping, grouping_of, new_rows, offsets_of
 from .notes import changed, of_each
+from .parameterisation.bases import Basis
+from .parameterisation.coordinates import Coordinates, fixed_effects
 from .parameters import Parameter, about
 from .pooling import widest_pooling
 from .reals import Design, Real
 from .tables import apply_rules, choose_references
-from .variables import Variables
 
 
 class NewLevelError(ModelError):

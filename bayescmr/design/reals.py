@@ -14,16 +14,16 @@ from ..core.errors import ModelError
 from ..core.names import RESULT_COLUMNS, apart_from
 from ..data.statistics import Outset, Statistics
 from ..likelihood.expression_graph import ZERO, ExpressionGraph
-from .aliasing import doubts_on_aliasing
+from .covariates.variables import Variables
 from .finite_classes import MIXTURE, WEIGHTS, in_classes
-from .formulas import ANIMAL
+from .formula.aliasing import doubts_on_aliasing
+from .formula.formulas import ANIMAL
+from .formula.matrices import Matrix
 from .links import LOG, LOGLOG, MLOGIT, Link, interval_link
-from .matrices import Matrix
 from .notes import RowLabel, changed, plain_notes
 from .parameters import Fixed, ModelOptions, Parameter, about, chosen_links, fixed_values
 from .strata import Strata
 from .tables import UNUSED, DesignTable, make_table
-from .variables import Variables
 
 
 class Summands(NamedTuple):

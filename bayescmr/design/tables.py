@@ -12,13 +12,13 @@ from ..core.errors import ModelError, choices
 from ..core.labels import label_text
 from ..core.limits import check_limit
 from ..data.language.expressions import Scope, learn
-from .classes import classes_of, in_classes
-from .matrices import Matrix, design_matrix
+from .covariates.variables import Variables
+from .formula.classes import classes_of, in_classes
+from .formula.matrices import Matrix, design_matrix
 from .notes import PLAIN, EndConstraint, Note
 from .parameters import Fixed, Parameter, about
 from .pooling import pooled_levels
 from .strata import BY_COHORT, BY_RELEASE, Strata
-from .variables import Variables
 
 UNUSED = -1
 

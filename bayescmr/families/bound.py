@@ -15,9 +15,9 @@ from ..core.limits import check_limit
 from ..core.names import with_ours
 from ..data.histories import CaptureHistories
 from ..data.statistics import NEVER, Releases, Statistics
-from ..design.coordinates import Coordinates
 from ..design.finite_classes import WEIGHTS
-from ..design.kernel_arrays import kernel_arrays
+from ..design.parameterisation.coordinates import Coordinates
+from ..design.parameterisation.kernel_arrays import kernel_arrays
 from ..design.reals import Design
 from ..likelihood.arrays import Chain
 from ..likelihood.expression_graph import ONE, ZERO

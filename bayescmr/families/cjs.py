@@ -5,9 +5,9 @@ from __future__ import annotations
 from ..core.errors import ModelError
 from ..data.base import CaptureData
 from ..data.statistics import Statistics
+from ..design.covariates.variables import capture, survival
 from ..design.parameters import Parameter
 from ..design.reals import Design
-from ..design.variables import capture, survival
 from .bound import BoundModel
 from .family import FormulaLike, MixtureFamily, parameter
 from .multistate.chain import multistate_model

@@ -17,11 +17,11 @@ from ..core.facts import Facts
 from ..core.limits import check_limit
 from ..data.base import CaptureData, statistics_of
 from ..data.statistics import Outset, Statistics
+from ..design.covariates.time_tables import plain_time_covariates
+from ..design.covariates.variables import as_modelled
 from ..design.finite_classes import in_other_form, weights
 from ..design.parameters import ModelOptions, Parameter, with_state_letters
 from ..design.reals import Design, make_design
-from ..design.time_tables import plain_time_covariates
-from ..design.variables import as_modelled
 from .bound import BoundModel
 from .quantities import (
     CLASS_PROPORTION,

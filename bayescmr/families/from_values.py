@@ -12,11 +12,11 @@ from ..data.base import statistics_of
 from ..data.histories import CaptureHistories
 from ..data.statistics import Statistics
 from ..data.validation import checked_secondary
+from ..design.covariates.timing import interval_lengths
+from ..design.covariates.variables import as_modelled
 from ..design.parameters import ModelOptions
 from ..design.reals import Design
 from ..design.strata import make_strata
-from ..design.timing import interval_lengths
-from ..design.variables import as_modelled
 from ..likelihood.expression_graph import ONE, ZERO, ExpressionGraph
 from .bound import BoundModel
 from .multistate.chain import multistate_model

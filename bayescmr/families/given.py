@@ -7,11 +7,11 @@ import numpy as np
 from scipy import sparse
 
 from ..design.dimensions import distinct_labels
+from ..design.formula.matrices import Matrix
+from ..design.formula.terms import Term
 from ..design.links import LOG, LOGIT
-from ..design.matrices import Matrix
 from ..design.notes import changed
 from ..design.reals import Predictor, Real
-from ..design.terms import Term
 from .bound import BoundModel
 
 

@@ -8,7 +8,7 @@ import xarray as xr
 
 from ..core.arrays import Floats
 from ..core.isolation import ignoring
-from .mixing import mean_ess
+from .sampling.mixing import mean_ess
 
 with ignoring(FutureWarning, message=r"\s*ArviZ is undergoing a major refactor"):
     import arviz as az

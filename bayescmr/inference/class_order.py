@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from ..core.arrays import Floats, Ints
-from ..design.coordinates import Coordinates
 from ..design.finite_classes import WEIGHTS
+from ..design.parameterisation.coordinates import Coordinates
 from ..design.reals import Design
 from ..likelihood.expression_graph import ZERO
 from ..likelihood.kernel import Kernel

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..core.arrays import Array, Floats, Ints
 from ..design.notes import MOST_PARTNERS, Confounding, Status, are_on_boundary, changed, has_status
-from .estimation import Estimation, Linearised
 from .identifiability import Redundancy, confounded_sets
+from .maximum.estimation import Estimation, Linearised
 from .rows import Rows
 
 

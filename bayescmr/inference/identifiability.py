@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 
 from ..core.arrays import Bools, Floats, Ints, totals
-from ..design.coordinates import Coordinates
-from ..design.random_effects import RandomEffect
+from ..design.parameterisation.coordinates import Coordinates
+from ..design.parameterisation.random_effects import RandomEffect
 from ..families.bound import BoundModel
 from ..likelihood.kernel import Kernel
-from .ascent import jacobian
-from .objectives import inside_limits
+from .maximum.ascent import jacobian
+from .maximum.objectives import inside_limits
 
 _MOST_NAMED = 2_000
 # The log of a probability that is 0 for all purposes, and a share of the largest p that counts as 0.

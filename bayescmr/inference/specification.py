@@ -14,26 +14,26 @@ from ..core.errors import DataError, ModelError
 from ..core.limits import LIMITS
 from ..core.memory import check_memory
 from ..data.base import CaptureData
-from ..design.bases import Default
-from ..design.coordinates import Coordinates
-from ..design.given_values import free_for
 from ..design.links import SIN
-from ..design.priors import Normal, Stated, Uniform, stated_priors
+from ..design.parameterisation.bases import Default
+from ..design.parameterisation.coordinates import Coordinates
+from ..design.parameterisation.given_values import free_for
+from ..design.parameterisation.priors import Normal, Stated, Uniform, stated_priors
 from ..families.bound import BoundModel
 from ..families.family import Family
 from ..families.given import with_given
 from ..families.mixture import FEWEST_NODES
 from ..likelihood.arrays import FLAT
 from ..likelihood.kernel import Kernel
-from .approximations import NormalApproximation, approximations_around
 from .class_order import ClassOrder
-from .estimation import Estimation
-from .expected_catch import ExpectedCatch
-from .folding import Folding
 from .identifiability import least_confounded
-from .laplace import Laplace
-from .objectives import Objective, interior_mode
-from .search import PlainOptima, climbed_again, default_starts, feasible_start, find_optima
+from .maximum.estimation import Estimation
+from .maximum.laplace import Laplace
+from .maximum.objectives import Objective, interior_mode
+from .maximum.search import PlainOptima, climbed_again, default_starts, feasible_start, find_optima
+from .sampling.approximations import NormalApproximation, approximations_around
+from .sampling.expected_catch import ExpectedCatch
+from .sampling.folding import Folding
 
 # The error in -2 ln L that the quadrature over effects among animals may have.
 QUADRATURE_ERROR = 0.002

@@ -7,7 +7,7 @@
 
 from typing import NamedTuple
 
-from .packing import Floats1, Ints1, Ints3, Ints4, Nested, Size, unpacker
+from .jit.packing import Floats1, Ints1, Ints3, Ints4, Nested, Size, unpacker
 
 # Links. A negative code -n starts a multinomial logit over n consecutive real parameters.
 LOGIT, PROBIT, CLOGLOG, LOG, SIN, IDENTITY, LOGLOG = range(7)
@@ -35,7 +35,7 @@ class Predictors(NamedTuple):
     span * inverse_link(design @ coefficients)``.
 
     Only random effects have ``factors``: each is a function, whose code is the weight, of the coordinate in its column.
-    ``projection`` is ``(free,)`` and ``power`` is ``(real,)``, as in ``design.time_unit``; both are empty unless some
+    ``projection`` is ``(free,)`` and ``power`` is ``(real,)``, as in ``design.parameterisation.time_unit``; both are empty unless some
     coordinates describe survival over a typical interval.
     """
 

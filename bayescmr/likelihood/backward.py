@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ..core.arrays import Floats
 from .arrays import Chain
 from .forward import RESCALING, Path
-from .inlining import inner
+from .jit.inlining import inner
 
 
 class Adjoints(NamedTuple):

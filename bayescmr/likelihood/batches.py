@@ -15,10 +15,10 @@ from ..core.arrays import Floats
 from . import recursion
 from .arrays import unpack
 from .batching import OWN, Batches
-from .compilation import linking
-from .inlining import inner, linked
-from .lanes import WIDTH, load, repeat, store
-from .packing import Packed, unpacker, zeros
+from .jit.compilation import linking
+from .jit.inlining import inner, linked
+from .jit.lanes import WIDTH, load, repeat, store
+from .jit.packing import Packed, unpacker, zeros
 
 # Nothing is rescaled here. If a cell is less likely than this, the recursion takes over.
 _LEAST = 1e-200

@@ -6,9 +6,9 @@ import numpy as np
 
 from ..core.arrays import Ints, pool_rows
 from .arrays import Chain
-from .lanes import WIDTH
+from .jit.lanes import WIDTH
+from .jit.packing import Ints1, Ints2, Packed, pack
 from .observations import Cells
-from .packing import Ints1, Ints2, Packed, pack
 
 OWN = -1
 NO_BATCHES = np.empty(0, np.int64)

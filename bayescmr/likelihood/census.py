@@ -14,9 +14,9 @@ import math
 
 from ..core.arrays import Floats
 from .arrays import Populations, unpack
-from .compilation import compiled
-from .inlining import inner
-from .packing import Packed
+from .jit.compilation import compiled
+from .jit.inlining import inner
+from .jit.packing import Packed
 
 # From here on Stirling's series is good to the last digit or so.
 _LARGE = 30.0

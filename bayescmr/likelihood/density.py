@@ -6,11 +6,12 @@ Mixtures, censuses, segments and batches are compiled only when a model has them
 import math
 
 from ..core.arrays import Floats
-from . import census, mixture, priors, steps
+from . import census, mixture, steps
 from .arrays import unpack
-from .compilation import linking
-from .inlining import allocating, inner, linked, on_demand
-from .packing import Packed, zeros
+from .jit.compilation import linking
+from .jit.inlining import allocating, inner, linked, on_demand
+from .jit.packing import Packed, zeros
+from .posterior import priors
 from .segments import one_class
 
 find_values, add_gradient = linked(steps.find_values), linked(steps.add_gradient)

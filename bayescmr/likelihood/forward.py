@@ -20,7 +20,7 @@ from typing import NamedTuple
 
 from ..core.arrays import Floats
 from .arrays import Chain
-from .inlining import inner
+from .jit.inlining import inner
 
 # u is multiplied by this whenever it falls below its inverse, so that a long study cannot underflow.
 RESCALING = 1e100

@@ -12,10 +12,10 @@ from ..core.arrays import Floats, Ints
 from . import batches, density, mixture, recursion, segments, steps
 from .arrays import Chain, Expressions, MixtureClasses, ModelArrays, Populations, Predictors, Priors, SparseRows
 from .batching import NO_BATCHES, packed_batches
+from .jit.packing import Packed, pack, view
 from .observations import NO_SEGMENTS, Cells, SegmentCounts, Terms
 from .operations import SLACK
-from .packing import Packed, pack, view
-from .priors import log_prior
+from .posterior.priors import log_prior
 
 # A further term of an objective: given the values and their adjoint, it adds its gradient to that and returns itself.
 Extra: TypeAlias = Callable[[Floats, Floats], float]

@@ -11,9 +11,9 @@ import math
 
 from ..core.arrays import Floats
 from .arrays import MixtureClasses, unpack
-from .compilation import linking
-from .inlining import allocating, inner
-from .packing import Packed, zeros
+from .jit.compilation import linking
+from .jit.inlining import allocating, inner
+from .jit.packing import Packed, zeros
 from .recursion import binomial_terms
 from .segments import one_class
 

@@ -5,7 +5,7 @@ import math
 from ..core.arrays import Floats
 from . import arrays as code
 from .arrays import Expressions
-from .inlining import inner
+from .jit.inlining import inner
 
 # How far rounding may take a limited value outside [0, 1].
 SLACK = 1e-12

@@ -10,8 +10,8 @@ import numpy as np
 from ..core.arrays import Floats, Ints
 from . import arrays as code
 from .arrays import Predictors, SparseRows
-from .inlining import allocating, inner
-from .packing import zeros
+from .jit.inlining import allocating, inner
+from .jit.packing import zeros
 
 # Past this, 1 - expit(z) is exp(-z) to the last digit.
 _FAR = 40.0

@@ -9,10 +9,10 @@ from ..core.arrays import Floats, Ints
 from . import backward, forward
 from .arrays import CellIndex, Chain, unpack
 from .backward import Adjoints
-from .compilation import compiled
 from .forward import Path
-from .inlining import inner
-from .packing import Packed, register, zeros
+from .jit.compilation import compiled
+from .jit.inlining import inner
+from .jit.packing import Packed, register, zeros
 
 
 @compiled

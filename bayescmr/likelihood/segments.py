@@ -14,9 +14,9 @@ import math
 from ..core.arrays import Floats
 from . import batches, recursion
 from .arrays import Segments, unpack
-from .compilation import linking
-from .inlining import allocating, inner, linked, on_demand
-from .packing import Packed, zeros
+from .jit.compilation import linking
+from .jit.inlining import allocating, inner, linked, on_demand
+from .jit.packing import Packed, zeros
 
 _without_segments = linked(recursion.log_likelihood)
 

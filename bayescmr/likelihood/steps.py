@@ -8,9 +8,9 @@ import numpy as np
 from ..core.arrays import Floats, Ints
 from .arrays import unpack
 from .census import census
-from .compilation import compiled
+from .jit.compilation import compiled
+from .jit.packing import Packed, zeros
 from .operations import to_values, to_values_adjoint, within_limits
-from .packing import Packed, zeros
 from .predictors import to_reals, to_reals_adjoint
 from .recursion import log_likelihood
 

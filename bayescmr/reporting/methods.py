@@ -5,15 +5,15 @@ from collections.abc import Callable, Iterable, Mapping
 from ..core.atomic import FilePath
 from ..core.immutable import Immutable
 from ..results.findings import Findings
-from .latex import latex_paragraph
-from .markup import html_page, html_text, markdown_text
+from .documents.latex import latex_paragraph
+from .documents.markup import html_page, html_text, markdown_text
+from .printouts.terminal import paragraph, terminal_width
 from .prose.assessment import on_assessment
 from .prose.estimation import on_estimation
 from .prose.models import on_models
 from .prose.references import bibtex, cited, key_of
 from .rich_text import unstyled
 from .table import save_by_suffix
-from .terminal import paragraph, terminal_width
 from .words import Words, words_for
 
 
@@ -53,7 +53,7 @@ class Methods(Immutable):
         save_by_suffix(path, writers)
 
     def _word(self) -> bytes:
-        from .word import WordDocument
+        from .documents.word import WordDocument
 
         document = WordDocument("Methods")
         for text in (*self._paragraphs, *self.references):

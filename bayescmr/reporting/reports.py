@@ -6,10 +6,10 @@ from pathlib import Path
 from ..core.atomic import FilePath, write_files
 from ..core.errors import DataError, choices
 from ..results.findings import Findings
+from .documents.manuscript import Manuscript
+from .documents.page import web_page
 from .exhibits import main_drawings
 from .figures.rendering import FORMATS, beside, pictures
-from .manuscript import Manuscript
-from .page import web_page
 from .words import words_for
 
 

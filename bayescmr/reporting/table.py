@@ -10,12 +10,12 @@ from ..core.atomic import FilePath, write_files
 from ..core.errors import DataError, choices
 from ..core.immutable import Immutable
 from ..core.labels import printable
+from .documents.latex import latex_paragraph, latex_table
+from .documents.markup import html_page, html_table, markdown_table
+from .documents.spreadsheet import csv_text, workbook
 from .grid import text_columns
 from .journal import JournalTable, journal_table
-from .latex import latex_paragraph, latex_table
-from .markup import html_page, html_table, markdown_table
-from .spreadsheet import csv_text, workbook
-from .terminal import table_text, terminal_width
+from .printouts.terminal import table_text, terminal_width
 from .words import Words
 
 Writers: TypeAlias = Mapping[str, Callable[[], str | bytes]]
@@ -83,7 +83,7 @@ def table_writers(
     """
 
     def word() -> bytes:
-        from .word import WordDocument
+        from .documents.word import WordDocument
 
         document = WordDocument()
         for number, table in enumerate(tables(), 1):

@@ -6,19 +6,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..assessment.cells import CellTable
+from ..assessment.goodness.cells import CellTable
 from ..core.arrays import Array, Floats
 from ..core.memory import check_memory
 from ..core.names import free_name
-from ..design.coordinates import Coordinates, fixed_effects
 from ..design.dimensions import dimensions_of
-from ..design.prior_variables import variable_values
-from ..design.random_effects import RandomEffect
+from ..design.parameterisation.coordinates import Coordinates, fixed_effects
+from ..design.parameterisation.prior_variables import variable_values
+from ..design.parameterisation.random_effects import RandomEffect
 from ..families.bound import BoundModel
 from ..inference.arviz_compat import inference_data
-from ..inference.draws import evaluate
-from ..inference.prior_draws import draw_prior
 from ..inference.rows import Rows
+from ..inference.sampling.draws import evaluate
+from ..inference.sampling.prior_draws import draw_prior
 from ..inference.specification import Specification
 from ..likelihood.arrays import FLAT
 from ..likelihood.kernel import Kernel

@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..assessment.abundance import doubts_on_rivals
-from ..assessment.alignment import Alignment, Member
-from ..assessment.averaging import SLIGHT, average_of_draws, average_of_fits, mixture_summary
-from ..assessment.elpd import stacking_weights
-from ..assessment.joint_prediction import JointPrediction
+from ..assessment.comparing.alignment import Alignment, Member
+from ..assessment.comparing.averaging import SLIGHT, average_of_draws, average_of_fits, mixture_summary
+from ..assessment.comparing.elpd import stacking_weights
+from ..assessment.comparing.joint_prediction import JointPrediction
+from ..assessment.doubts.abundance import doubts_on_rivals
 from ..core.arguments import check_choice
 from ..core.arrays import Floats, Ints
 from ..core.columns import ABSENT, Column
 from ..core.errors import ConvergenceWarning, ModelError, choices, warn
 from ..core.labels import listed
+from ..design.covariates.timing import interval_lengths
+from ..design.covariates.variables import Variables
 from ..design.reals import Real
-from ..design.timing import interval_lengths
-from ..design.variables import Variables
 from ..families.bound import BoundModel
 from ..inference.functions import Predict, UserFunction, Values
 from ..inference.inheritance import Inheritance

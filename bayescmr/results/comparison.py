@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from ..assessment.abundance import doubts_on_rivals
-from ..assessment.elpd import stacking_weights, total_se
-from ..assessment.nesting import Nesting, Null
-from ..assessment.verdict import Verdict, verdict_on
+from ..assessment.comparing.elpd import stacking_weights, total_se
+from ..assessment.comparing.nesting import Nesting, Null
+from ..assessment.doubts.abundance import doubts_on_rivals
+from ..assessment.goodness.verdict import Verdict, verdict_on
 from ..core.arguments import check_choice, checked_c_hat
 from ..core.arrays import sort_keys
 from ..core.errors import BayescmrWarning, ModelError, warn

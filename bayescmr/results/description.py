@@ -12,10 +12,10 @@ from ..core.facts import Facts
 from ..core.labels import Label, label_text, listed
 from ..data.base import describe
 from ..data.statistics import Statistics
-from ..design.formulas import Factor, Formula, RandomTerm
+from ..design.covariates.timing import interval_lengths
+from ..design.formula.formulas import Factor, Formula, RandomTerm
 from ..design.parameters import Fixed, Parameter
 from ..design.reals import Design
-from ..design.timing import interval_lengths
 from ..families.bound import BoundModel
 from ..families.family import PriorsLike
 from ..inference.specification import Specification

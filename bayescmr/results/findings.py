@@ -7,8 +7,8 @@ from functools import cached_property
 
 import pandas as pd
 
-from ..assessment.averaging import SLIGHT
-from ..assessment.verdict import Verdict, finding_on, has_simulated_null
+from ..assessment.comparing.averaging import SLIGHT
+from ..assessment.goodness.verdict import Verdict, finding_on, has_simulated_null
 from ..core.errors import ModelError
 from .average import AverageResult
 from .comparison import chosen_c_hat, comparison_table, faults_in_set, ratio_tests, verdict_on_set

@@ -9,29 +9,29 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..assessment.abundance import doubts_on_counts
-from ..assessment.assumptions import Assumptions
+from ..assessment.doubts.abundance import doubts_on_counts
+from ..assessment.doubts.random_effects import doubts_on_laplace, doubts_on_spreads
+from ..assessment.doubts.sufficiency import doubts_on_few_recaptures, doubts_on_sure_capture
 from ..assessment.full_likelihood import full_likelihood_for
-from ..assessment.goodness import GoodnessOfFit, beyond_the_verdict, goodness_of_fit, is_simulated
-from ..assessment.random_effects import doubts_on_laplace, doubts_on_spreads
-from ..assessment.sufficiency import doubts_on_few_recaptures, doubts_on_sure_capture
+from ..assessment.goodness.assumptions import Assumptions
+from ..assessment.goodness.goodness import GoodnessOfFit, beyond_the_verdict, goodness_of_fit, is_simulated
 from ..assessment.variance_components import VarianceComponents, variance_components
 from ..core.arrays import Floats, Ints, plain_number
 from ..core.errors import ModelError
 from ..core.labels import listed
-from ..design.coordinates import Coordinates
 from ..design.finite_classes import WEIGHTS
 from ..design.notes import Interval, Status, changed, has_status
+from ..design.parameterisation.coordinates import Coordinates
 from ..design.reals import Real
 from ..inference.estimability import describe_flags, sides
-from ..inference.estimation import Estimation
 from ..inference.functions import Predict, UserFunction, Values, select_rows
 from ..inference.inheritance import Inheritance
-from ..inference.intervals import with_known_alive
+from ..inference.maximum.estimation import Estimation
+from ..inference.maximum.intervals import with_known_alive
+from ..inference.maximum.search import PlainOptima
+from ..inference.maximum.tabulation import Tabulator
 from ..inference.rows import Rows, sampling_root
-from ..inference.search import PlainOptima
 from ..inference.specification import Specification
-from ..inference.tabulation import Tabulator
 from ..likelihood.kernel import Kernel
 from .result import Check, Result
 

@@ -8,28 +8,28 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..assessment import elpd
-from ..assessment.abundance import doubts_on_shared_f0, doubts_on_tails
-from ..assessment.cells import CellTable
-from ..assessment.pointwise import informative_units, unit_log_likelihoods
-from ..assessment.predictive import PredictiveCheck, predictive_check
+from ..assessment.comparing import elpd
+from ..assessment.comparing.pointwise import informative_units, unit_log_likelihoods
+from ..assessment.doubts.abundance import doubts_on_shared_f0, doubts_on_tails
+from ..assessment.goodness.cells import CellTable
+from ..assessment.goodness.predictive import PredictiveCheck, predictive_check
 from ..core.arguments import checked_seed
 from ..core.arrays import Array, Floats, Ints
 from ..core.errors import ModelError
 from ..core.names import free_name
-from ..design.coordinates import Coordinates
 from ..design.notes import PLAIN, of_each
+from ..design.parameterisation.coordinates import Coordinates
 from ..design.reals import Real
-from ..inference.convergence import R_HAT, SamplingRecord
-from ..inference.draws import evaluate, summarise, summarise_coefficients, summarise_reals
 from ..inference.estimability import describe_flags, notes_at_maximum, notes_by_structure
-from ..inference.estimation import Estimation
 from ..inference.functions import Predict, UserFunction, Values
 from ..inference.identifiability import Redundancy, find_redundancy
 from ..inference.inheritance import Inheritance
-from ..inference.prior_draws import draw_prior
+from ..inference.maximum.estimation import Estimation
+from ..inference.maximum.search import PlainOptima
 from ..inference.rows import Rows, derived_rows
-from ..inference.search import PlainOptima
+from ..inference.sampling.convergence import R_HAT, SamplingRecord
+from ..inference.sampling.draws import evaluate, summarise, summarise_coefficients, summarise_reals
+from ..inference.sampling.prior_draws import draw_prior
 from ..inference.specification import Specification
 from ..likelihood.kernel import Kernel
 from .result import Check, Result

@@ -1,6 +1,7 @@
 """The records of rows, terms and parameters, for ``reporting``, which reads this layer alone."""
 
-from ..design.formulas import Factor, RandomTerm, pieces_of
+from ..design.formula.formulas import Factor, RandomTerm, pieces_of
+from ..design.formula.terms import Term, TermPart
 from ..design.notes import (
     PLAIN,
     Interval,
@@ -11,7 +12,6 @@ from ..design.notes import (
     has_status,
     of_each,
 )
-from ..design.terms import Term, TermPart
 from ..families.registry import quantities_in, quantity
 
 __all__ = [

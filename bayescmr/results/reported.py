@@ -12,9 +12,9 @@ import pandas as pd
 from ..core.columns import Column
 from ..core.errors import ModelError
 from ..core.memory import check_memory
+from ..design.covariates.variables import Variables
+from ..design.formula.terms import Term
 from ..design.reals import Real
-from ..design.terms import Term
-from ..design.variables import Variables
 from ..families.bound import BoundModel
 from ..inference.functions import Values
 from ..inference.rows import Rows

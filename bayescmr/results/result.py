@@ -10,26 +10,26 @@ from typing import Any, Literal, cast
 
 import pandas as pd
 
-from ..assessment.abundance import doubts_on_heterogeneity
-from ..assessment.groups import doubts_on_groups
-from ..assessment.outdated import outdated
-from ..assessment.random_effects import doubts_on_model
+from ..assessment.doubts.abundance import doubts_on_heterogeneity
+from ..assessment.doubts.groups import doubts_on_groups
+from ..assessment.doubts.outdated import outdated
+from ..assessment.doubts.random_effects import doubts_on_model
+from ..assessment.doubts.sufficiency import doubts_on_data
 from ..assessment.states import state_table
-from ..assessment.sufficiency import doubts_on_data
 from ..core.arrays import Floats
 from ..core.columns import Column
 from ..core.names import RESULT_COLUMNS
 from ..core.version import __version__
 from ..data.histories import CaptureHistories
-from ..design.coordinates import Coordinates
+from ..design.covariates.variables import Variables
+from ..design.formula.terms import Term
+from ..design.parameterisation.coordinates import Coordinates
 from ..design.prediction import predicted
 from ..design.reals import Real
-from ..design.terms import Term
-from ..design.variables import Variables
 from ..families.bound import BoundModel
 from ..families.derived import Derived
-from ..inference.estimation import Estimation
 from ..inference.functions import Predict, UserFunction, Values
+from ..inference.maximum.estimation import Estimation
 from ..inference.rows import Rows, derived_rows
 from ..inference.specification import Specification
 from ..likelihood.kernel import Kernel

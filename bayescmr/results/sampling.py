@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import pandas as pd
 
 from ..core.labels import some_listed
-from ..inference.convergence import ESS, LEAST_DRAWS, LEAST_TOTAL, R_HAT, SamplingRecord
-from ..inference.modes import APART
+from ..inference.sampling.convergence import ESS, LEAST_DRAWS, LEAST_TOTAL, R_HAT, SamplingRecord
+from ..inference.sampling.modes import APART
 
 
 def chains_text(record: SamplingRecord, with_thinning: bool = True) -> str:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..assessment.closure import closure_test
-from ..assessment.history_tests.table import history_tests
+from ..assessment.goodness.closure import closure_test
+from ..assessment.goodness.history_tests.table import history_tests
 from ..core.errors import DataError
 from ..core.facts import Facts
 from ..core.labels import listed

@@ -7,12 +7,12 @@ import numpy as np
 
 from ..core.arrays import Floats
 from ..core.errors import ModelError, choices
+from ..design.formula.terms import Term
 from ..design.notes import RowLabel
-from ..design.terms import Term
-from ..inference.draws import evaluate
 from ..inference.functions import select_rows
-from ..inference.mixing import bulk_ess
-from ..inference.prior_draws import overlap
+from ..inference.sampling.draws import evaluate
+from ..inference.sampling.mixing import bulk_ess
+from ..inference.sampling.prior_draws import overlap
 from .overview import individual_covariates
 from .posterior import PosteriorResult
 

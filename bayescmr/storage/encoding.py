@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..core.arrays import Array
 from ..core.errors import ModelError
-from ..design.priors import LKJ, Beta, Dirichlet, HalfNormal, Normal, Prior, Uniform
+from ..design.parameterisation.priors import LKJ, Beta, Dirichlet, HalfNormal, Normal, Prior, Uniform
 
 _PRIORS: dict[str, tuple[Any, tuple[str, ...]]] = {
     "Beta": (Beta, ("alpha", "beta")),

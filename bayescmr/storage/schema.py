@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Floats, frozen
-from ..design.coordinates import Coordinates
-from ..design.labelled import free_of_labelled, labelled_values, value_labels
+from ..design.parameterisation.coordinates import Coordinates
+from ..design.parameterisation.labelled import free_of_labelled, labelled_values, value_labels
 from ..families.family import Family
 from ..families.registry import FAMILIES
-from ..inference.convergence import SamplingRecord
-from ..inference.estimation import Estimation
-from ..inference.search import PlainOptima, at_limits
+from ..inference.maximum.estimation import Estimation
+from ..inference.maximum.search import PlainOptima, at_limits
+from ..inference.sampling.convergence import SamplingRecord
 from ..inference.specification import Specification
 from ..results.fit import FitResult
 from ..results.posterior import PosteriorResult

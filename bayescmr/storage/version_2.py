@@ -6,8 +6,8 @@ from typing import Any
 from ..core.errors import ModelError
 from ..data.language.covariates import names_in
 from ..data.selection import built_in_behind, with_filtered_on
-from ..design.algebra import expanded_as_in_version_2
-from ..design.formulas import Factor, Formula, parse_formula
+from ..design.formula.algebra import expanded_as_in_version_2
+from ..design.formula.formulas import Factor, Formula, parse_formula
 from .schema import family_of
 
 

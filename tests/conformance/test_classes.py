@@ -8,7 +8,7 @@ from scipy.special import logit
 
 import bayescmr as cmr
 from bayescmr.api.model import specification_of
-from bayescmr.assessment.cells import CellTable
+from bayescmr.assessment.goodness.cells import CellTable
 from conformance.studies import Coding
 from conformance.test_random_effects import assert_gradient, with_random
 from densities import assert_both_graphs_are_the_kernel, assert_one_density

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from bayescmr.api.model import specification_of
-from bayescmr.assessment.pointwise import unit_log_likelihoods
+from bayescmr.assessment.comparing.pointwise import unit_log_likelihoods
 from densities import assert_both_graphs_are_the_kernel, assert_one_density
 
 

@@ -10,9 +10,9 @@ from numpy.polynomial.hermite_e import hermegauss
 import bayescmr as cmr
 from bayescmr.api.model import specification_of
 from bayescmr.api.result import record_of
-from bayescmr.assessment.cells import CellTable
-from bayescmr.assessment.pointwise import unit_log_likelihoods
-from bayescmr.design.labelled import free_of_labelled, labelled_values, value_labels
+from bayescmr.assessment.comparing.pointwise import unit_log_likelihoods
+from bayescmr.assessment.goodness.cells import CellTable
+from bayescmr.design.parameterisation.labelled import free_of_labelled, labelled_values, value_labels
 from conformance.studies import PLAIN, Coding
 from densities import assert_both_graphs_are_the_kernel, assert_one_density
 

@@ -8,8 +8,8 @@ import pytest
 
 import bayescmr as cmr
 from bayescmr.api.model import model_class
-from bayescmr.design.timing import interval_lengths
-from bayescmr.design.variables import capture, survival
+from bayescmr.design.covariates.timing import interval_lengths
+from bayescmr.design.covariates.variables import capture, survival
 from bayescmr.families.bound import BoundModel
 from bayescmr.families.family import FormulaFamily, parameter
 from bayescmr.families.pim import PIM

@@ -14,8 +14,8 @@ from scipy.special import expit
 
 import bayescmr as cmr
 from bayescmr.api.model import model_class
-from bayescmr.design.timing import interval_lengths
-from bayescmr.design.variables import capture, survival
+from bayescmr.design.covariates.timing import interval_lengths
+from bayescmr.design.covariates.variables import capture, survival
 from bayescmr.families.beginning import Beginning, with_first_states
 from bayescmr.families.bound import BoundModel
 from bayescmr.families.family import FormulaFamily, parameter

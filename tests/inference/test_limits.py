@@ -7,8 +7,8 @@ from scipy import stats
 import bayescmr as cmr
 from bayescmr.api.model import specification_of
 from bayescmr.api.result import record_of
-from bayescmr.inference import folding, sampler
-from bayescmr.inference.ascent import jacobian
+from bayescmr.inference.maximum.ascent import jacobian
+from bayescmr.inference.sampling import folding, sampler
 
 pytestmark = pytest.mark.filterwarnings("error::bayescmr.SamplingWarning")
 

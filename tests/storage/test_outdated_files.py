@@ -6,8 +6,8 @@ import xarray as xr
 
 import bayescmr as cmr
 from bayescmr.api.result import record_of
-from bayescmr.design.algebra import expanded_as_in_version_2
-from bayescmr.design.formulas import parse_formula
+from bayescmr.design.formula.algebra import expanded_as_in_version_2
+from bayescmr.design.formula.formulas import parse_formula
 from bayescmr.storage.version_2 import from_version_2
 from support import ROOT
 

@@ -9,9 +9,9 @@ import numpy as np
 from ...core.arrays import Floats
 from ...core.columns import Column
 from ...data.statistics import NO_RELEASES, Releases, Statistics
+from ...design.covariates.variables import capture
 from ...design.parameters import Parameter
 from ...design.reals import Design
-from ...design.variables import capture
 from ...likelihood.expression_graph import ONE, ZERO
 from ...likelihood.observations import Terms
 from ..abundance import ConditionalAbundance, FullAbundance

@@ -13,7 +13,7 @@ from ...core.errors import ModelError
 from ...core.facts import Facts
 from ...data.base import CaptureData, statistics_of
 from ...data.statistics import Statistics
-from ...design.priors import Beta, stated_priors
+from ...design.parameterisation.priors import Beta, stated_priors
 from ..bound import BoundModel
 from ..family import Family
 from ..multistate.family import MultistateFamily

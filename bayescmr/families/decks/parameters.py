@@ -13,12 +13,12 @@ from scipy.sparse.csgraph import connected_components
 from ...core.arrays import Bools, Floats, Ints, pool_rows
 from ...core.columns import Column
 from ...design.columns import telling_rows
+from ...design.formula.matrices import Matrix, orthonormalise
+from ...design.formula.terms import Term
 from ...design.links import LOG, LOGIT
-from ...design.matrices import Matrix, orthonormalise
 from ...design.notes import plain_notes
 from ...design.reals import Design, Predictor, Real
 from ...design.strata import Strata
-from ...design.terms import Term
 from ...likelihood.expression_graph import ONE, ZERO, ExpressionGraph
 
 _STARTS = {"phi": 0.65, "p": 0.4, "c": 0.4, "theta": 1.0, "leave": 0.2, "stay_away": 0.2, "f": 0.1, "lam": 0.1}

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from ...data.base import CaptureData
 from ...data.statistics import Statistics
+from ...design.covariates.variables import capture, survival
 from ...design.parameters import Parameter
 from ...design.reals import Design
-from ...design.variables import capture, survival
 from ..bound import BoundModel
 from ..census import never_caught
 from ..family import FormulaLike, MixtureFamily, f0_parameter, parameter

@@ -9,10 +9,10 @@ from scipy.special import gammaln
 from ...core.errors import ModelError
 from ...core.labels import Label
 from ...data.statistics import NEVER, Statistics
+from ...design.covariates.timing import interval_lengths
 from ...design.notes import Confounding, Status, changed
 from ...design.own_groups import never_seen_again
 from ...design.reals import Design, Real
-from ...design.timing import interval_lengths
 from ...likelihood.expression_graph import ONE
 from ..bound import BoundModel
 from ..census import refuse_individual_covariates

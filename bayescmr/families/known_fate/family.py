@@ -7,9 +7,9 @@ from dataclasses import replace
 from ...core.errors import ModelError
 from ...data.base import CaptureData, statistics_of
 from ...data.statistics import Statistics
+from ...design.covariates.variables import survival
 from ...design.parameters import Parameter
 from ...design.reals import Design
-from ...design.variables import survival
 from ..bound import BoundModel
 from ..family import FormulaFamily, FormulaLike, parameter
 from ..quantities import (

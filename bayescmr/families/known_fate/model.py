@@ -11,8 +11,8 @@ from ...core.columns import Column
 from ...core.labels import some_listed
 from ...data.fates import FateHistories
 from ...data.statistics import NEVER, NO_RELEASES, Releases, Statistics
+from ...design.covariates.timing import interval_lengths
 from ...design.reals import Design
-from ...design.timing import interval_lengths
 from ...likelihood.arrays import Chain
 from ..bound import BoundModel
 from ..derived import Derived

@@ -6,7 +6,7 @@ from ...core.arrays import Bools, Floats, Ints, pool_rows
 from ...core.errors import ModelError
 from ...core.limits import check_limit
 from ...data.statistics import NEVER
-from ...design.coordinates import Coordinates
+from ...design.parameterisation.coordinates import Coordinates
 from ...likelihood.observations import Cells
 from ..bound import BoundModel
 from ..cohorts import Cohorts, Parts, cohort_labels, count_table, outcome_labels, pool_parts

@@ -6,8 +6,8 @@ import numpy as np
 
 from ...core.arrays import Ints
 from ...data.statistics import Statistics
+from ...design.covariates.timing import interval_lengths
 from ...design.reals import Design
-from ...design.timing import interval_lengths
 from ...likelihood.arrays import Chain
 from ...likelihood.expression_graph import ONE, ZERO
 from ..bound import BoundModel

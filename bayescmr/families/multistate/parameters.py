@@ -11,10 +11,10 @@ from ...core.columns import Column
 from ...core.errors import ModelError
 from ...core.limits import check_limit
 from ...data.statistics import Statistics
+from ...design.covariates.timing import interval_lengths
+from ...design.covariates.variables import capture, survival
 from ...design.parameters import Parameter
 from ...design.reals import Design
-from ...design.timing import interval_lengths
-from ...design.variables import capture, survival
 from ..bound import BoundModel
 from .chain import multistate_model
 

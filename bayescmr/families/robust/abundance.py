@@ -10,10 +10,10 @@ from ...core.errors import ModelError
 from ...core.labels import label_text
 from ...core.names import with_ours
 from ...data.statistics import Statistics
+from ...design.covariates.variables import BY_MARKING
 from ...design.links import LOGIT
 from ...design.notes import Confounding, Status, changed, plain_notes
 from ...design.reals import Design, Real
-from ...design.variables import BY_MARKING
 from ...likelihood.expression_graph import ZERO, reduced
 from ..abundance import ConditionalAbundance, FullAbundance
 from ..beginning import Beginning

@@ -8,8 +8,8 @@ import numpy as np
 from ...core.arrays import Bools, Floats, Ints
 from ...core.columns import Column
 from ...data.statistics import Statistics
+from ...design.covariates.timing import interval_lengths
 from ...design.reals import Design
-from ...design.timing import interval_lengths
 from ...likelihood.arrays import Chain
 from ...likelihood.expression_graph import ZERO
 from ..bound import BoundModel

@@ -12,7 +12,7 @@ import pytensor.tensor as pt
 from ...core.arrays import Bools, Floats, Ints
 from ...design.dimensions import distinct_labels
 from ...families.census import Census
-from ...likelihood.tensors import Tensor, safe_log
+from ...likelihood.symbolic.tensors import Tensor, safe_log
 
 
 def add_census(model: pm.Model, census: Census, values: Callable[[Ints], Tensor], poisson: bool) -> None:

@@ -8,8 +8,8 @@ import pytensor.tensor as pt
 from pytensor.graph import Apply, Op
 
 from ...core.arrays import Floats
-from ...likelihood import callbacks
-from ...likelihood.tensors import Tensor
+from ...likelihood.posterior import callbacks
+from ...likelihood.symbolic.tensors import Tensor
 
 
 class LogPosteriorOp(Op):

@@ -18,7 +18,16 @@ from ...design.tables import UNUSED
 from ...families.bound import BoundModel
 from ...likelihood.arrays import Chain
 from ...likelihood.observations import Cells
-from ...likelihood.tensors import INVERSE_LINKS, LINKS, Tensor, multiply, safe_log, segment_logs, take, values_at
+from ...likelihood.symbolic.tensors import (
+    INVERSE_LINKS,
+    LINKS,
+    Tensor,
+    multiply,
+    safe_log,
+    segment_logs,
+    take,
+    values_at,
+)
 from .m_array import cell_logs_of, is_possible, require_possible
 
 

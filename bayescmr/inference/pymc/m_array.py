@@ -14,7 +14,7 @@ from ...core.columns import Column
 from ...core.errors import ModelError
 from ...core.limits import check_limit
 from ...design.dimensions import distinct_labels
-from ...design.kernel_arrays import without_predictors
+from ...design.parameterisation.kernel_arrays import without_predictors
 from ...families.bound import BoundModel
 from ...families.cohorts import TermTable, outcome_labels
 from ...likelihood.arrays import Chain, Expressions
@@ -22,8 +22,8 @@ from ...likelihood.expression_graph import ExpressionGraph
 from ...likelihood.kernel import Kernel
 from ...likelihood.observations import Cells, Terms
 from ...likelihood.operations import SLACK
-from ...likelihood.ops import CellLogs
-from ...likelihood.tensors import Tensor, cell_logs, safe_log, take, values_at
+from ...likelihood.symbolic.ops import CellLogs
+from ...likelihood.symbolic.tensors import Tensor, cell_logs, safe_log, take, values_at
 
 
 def add_m_array(

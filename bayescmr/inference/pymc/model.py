@@ -14,14 +14,14 @@ from pytensor.compile.mode import Mode
 from ...core.arrays import Floats, Ints
 from ...core.errors import ModelError, choices
 from ...data.histories import CaptureHistories
-from ...design.bases import Basis
 from ...design.dimensions import dimensions_of
-from ...design.kernel_arrays import predictor_arrays
-from ...design.prior_variables import PriorBlock
+from ...design.parameterisation.bases import Basis
+from ...design.parameterisation.kernel_arrays import predictor_arrays
+from ...design.parameterisation.prior_variables import PriorBlock
 from ...design.reals import Real
-from ...likelihood.tensors import Tensor, real_parameters, take, values_at
-from ..folding import Folding
-from ..objectives import inside_limits
+from ...likelihood.symbolic.tensors import Tensor, real_parameters, take, values_at
+from ..maximum.objectives import inside_limits
+from ..sampling.folding import Folding
 from ..specification import Specification
 from .census import add_census
 from .histories import add_histories
@@ -137,7 +137,7 @@ class _Builder:
     def _make_free(self, basis: Basis, block: PriorBlock) -> Tensor:
         if block is not self._bounded:
             return prior_variable(block, None if self._start is None else self._start[self._places[block]])
-        # As in ``likelihood.folding``: how far each coordinate can grow from 0 before a value meets its bound.
+        # As in ``likelihood.posterior.folding``: how far each coordinate can grow from 0 before a value meets its bound.
         bounds, name = self._bounds, basis.predictor.name
         at = np.array([bounds.value, bounds.length, bounds.power, bounds.rest], np.int64)
         found = self._values(

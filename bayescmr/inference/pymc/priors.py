@@ -10,9 +10,9 @@ from pymc.distributions.transforms import Interval
 
 from ...core.arrays import Floats
 from ...core.errors import SamplingWarning, warn
-from ...design.prior_variables import SHARES, PriorBlock, variable_values
+from ...design.parameterisation.prior_variables import SHARES, PriorBlock, variable_values
 from ...likelihood import arrays as code
-from ...likelihood.tensors import Tensor
+from ...likelihood.symbolic.tensors import Tensor
 
 _FORWARD = (
     "PyMC draws {name} below the limit that the other parameters leave it, but draws those without regard to the "

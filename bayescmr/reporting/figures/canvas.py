@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...core.errors import ModelError
-from ..latex import latex_text
+from ..documents.latex import latex_text
 from ..rich_text import ITALIC, SUBSCRIPT, SUPERSCRIPT, spans, unstyled
 from .fonts import lacking_in_usual_font
 

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Mapping
 
-from ..latex import latex_text
+from ..documents.latex import latex_text
 
 WORKS = {
     "Brooks et al. 2000": "Brooks, S. P., E. A. Catchpole and B. J. T. Morgan. 2000. Bayesian animal survival "

@@ -7,7 +7,7 @@ import pytest
 import bayescmr as cmr
 from bayescmr import CaptureHistories, DataError, DataWarning
 from bayescmr.data.base import statistics_of
-from bayescmr.design.timing import intervals_from_labels
+from bayescmr.design.covariates.timing import intervals_from_labels
 
 pytestmark = pytest.mark.filterwarnings("error::bayescmr.DataWarning")
 ROWS = ["1100", "0111", "1010", "1000", "1111", "0110", "1001"]

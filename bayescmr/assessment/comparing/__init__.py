@@ -1,0 +1,1 @@
+"""Several models of the same data: LOO and WAIC, nesting, and averages."""

@@ -1,0 +1,169 @@
+"""The parameters of several models of the same data, over the same rows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Floats, Ints
+from ...core.columns import Column
+from ...core.names import with_ours
+from ...design.columns import telling_rows
+from ...design.finite_classes import MIXTURE
+from ...design.links import LOG, LOGIT
+from ...design.notes import changed, plain_notes
+from ...design.parameterisation.coordinates import Coordinates
+from ...design.reals import Real
+from ...design.strata import BY_COHORT, BY_RELEASE
+from ...families.bound import BoundModel
+from ...likelihood.expression_graph import ZERO
+from ...likelihood.kernel import Kernel
+from .matching import Matching, matching_positions, paired_classes
+
+
+class Member(NamedTuple):
+    """One of the models, with a ``typical`` point of its coordinates."""
+
+    bound: BoundModel
+    coordinates: Coordinates
+    kernel: Kernel
+    typical: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class SharedPlaces:
+    """The places at which some model has a value of one parameter. Arrays are ``(place,)``, or ``(model, place)``.
+
+    A place is a ``stratum`` and an ``element`` of the ``matching``, and has each model's own number of its class.
+    """
+
+    matching: Matching
+    stratum: Ints
+    element: Ints
+    classes: Ints
+    positions: Ints
+    columns: dict[str, Column]
+
+
+@dataclass(frozen=True, eq=False)
+class Alignment:
+    """Several models, and the places at which their parameters match.
+
+    The members' kernels have a value for each class. The parameters ``apart`` have classes that do not match.
+    """
+
+    members: list[Member]
+    places: dict[str, SharedPlaces]
+    apart: list[str]
+
+    @classmethod
+    def of(cls, members: Sequence[Member], weights: Floats) -> "Alignment":
+        models = [member.bound for member in members]
+        members = [
+            x._replace(kernel=x.bound.kernel_by_class(x.coordinates)) if x.bound.design.by_class else x for x in members
+        ]
+        apart = []
+        if len({bound.design.n_classes for bound in models} - {1}) > 1:
+            apart = sorted({name for bound in models for name in _by_class(bound)})
+        names = [name for name in models[0].pims if all(name in bound.pims for bound in models) and name not in apart]
+        matches = {name: matching_positions(name, models) for name in names}
+        orders = np.tile(np.arange(max(bound.design.n_classes for bound in models)), (len(models), 1))
+        if not apart and orders.shape[1] > 1:
+            values = [member.kernel.values(member.typical) for member in members]
+            orders = paired_classes(matches, values, weights * [bool(bound.design.by_class) for bound in models])
+        places = {name: _places(models, matching, orders) for name, matching in matches.items()}
+        return cls(members, {name: each for name, each in places.items() if len(each.element)}, apart)
+
+    def reals(self, name: str) -> list[Real]:
+        """The parameter in each model, over the rows that any of them tells apart."""
+        places, models = self.places[name], [member.bound for member in self.members]
+        kept = {*places.matching.pim.kept, *_beside_varying(name, models)}
+        shown, rows = telling_rows(places.columns, places.positions, [key for key in places.columns if key not in kept])
+        return [real_at(name, shown, own[rows], bound) for own, bound in zip(places.positions, models, strict=True)]
+
+
+def _by_class(bound: BoundModel) -> set[str]:
+    """The parameters that differ between classes, with those that stand for one of them, as c does for p."""
+    follows = bound.design.graph.follows_classes
+    return {*bound.design.by_class, *(name for name, pim in bound.pims.items() if follows(pim.positions).any())}
+
+
+def _places(models: Sequence[BoundModel], matching: Matching, orders: Ints) -> SharedPlaces:
+    stats, (joint, pim, stratum, element, positions), n_classes = models[0].stats, matching, orders.shape[1]
+    positions = positions.reshape(len(models), n_classes, len(element))[np.arange(len(models))[:, None], orders]
+    number, place = np.nonzero((positions != ZERO).any(axis=0))
+    stratum, element = stratum[place], element[place]
+    time = pim.time[element]
+    columns = _covariates(models, joint.example_unit[stratum], time)
+    ours = {}
+    if joint.cohort is not None:
+        ours["cohort"] = Column.of_labels(stats.times, joint.cohort[stratum])
+    if joint.by_release:
+        ours["last_capture"] = Column.of_labels(stats.times, joint.start[stratum])
+    ours |= {key: column[element] for key, column in pim.columns.items()}
+    if n_classes > 1:
+        ours[MIXTURE] = Column.of_values(number + 1.0, factor=True)
+    # A model with one state has no variable of that name, so a formula's state is the user's own.
+    columns = with_ours(columns, {key: x for key, x in ours.items() if key not in columns or len(x.levels) > 1})
+    return SharedPlaces(matching, stratum, element, orders[:, number], positions[:, number, place], columns)
+
+
+def _covariates(models: Sequence[BoundModel], unit: Ints, time: Ints) -> dict[str, Column]:
+    """The groups and individual covariates that any model tells apart, for these units at these times."""
+    steady: dict[int, tuple[str, Column]] = {}
+    changing: dict[str, Column] = {}
+    for bound in models:
+        strata, variables = bound.design.strata, bound.design.variables
+        varying = variables.changing if variables else {}
+        wanted = variables.sources(variables.used - set(varying)) if variables else set(strata.covariates)
+        for place, name in enumerate(map(str, bound.stats.covariates)):
+            if name in wanted:
+                steady.setdefault(place, (name, strata.covariates[name][strata.first_of_unit[unit]]))
+        for name, each in varying.items():
+            # Models may give one name to different columns, say to last year's mass and this year's.
+            column, label, number = each.column[unit, time], name, 1
+            while label in changing and not np.array_equal(changing[label].codes, column.codes):
+                label = f"{name}_{(number := number + 1)}"
+            changing.setdefault(label, column)
+    columns = dict(steady[place] for place in sorted(steady))
+    return columns | {f"{name}_varying" if name in columns else name: column for name, column in changing.items()}
+
+
+def _beside_varying(name: str, models: Sequence[BoundModel]) -> set[str]:
+    """The columns to keep if a covariate changes. Its values tell the rows apart, but not which is which."""
+    kept, changes = {"time", "session"}, False
+    for bound in models:
+        used = [key for real in bound.design.reals if real.name == name for key in real.columns]
+        if variables := bound.design.variables:
+            changes |= any(key in variables.changing for key in used)
+            sources = variables.sources(used)
+            kept |= sources
+            if sources & BY_COHORT:
+                kept.add("cohort")
+            if BY_RELEASE in sources:
+                kept.add("last_capture")
+    return kept if changes else set()
+
+
+def real_at(name: str, columns: dict[str, Column], positions: Ints, bound: BoundModel) -> Real:
+    """The values at ``positions``, with the ranges that they have in this model."""
+    design = bound.design
+    reals = [*design.reals, *(real for each in bound.derived for real in each.reals if len(real.positions))]
+    own, place = next((real for real in reals if real.name == name), None), positions % design.graph.size
+    is_rate = own is not None and np.max(own.high) > 1
+    low, high = np.zeros(design.graph.size), np.full(design.graph.size, np.inf if is_rate else 1.0)
+    for real in design.reals:
+        low[real.positions[~real.fixed]] = np.broadcast_to(real.low, len(real.fixed))[~real.fixed]
+        high[real.positions[~real.fixed]] = np.broadcast_to(real.high, len(real.fixed))[~real.fixed]
+    return Real(
+        name=name,
+        columns=columns,
+        positions=positions,
+        fixed=design.graph.is_constant(place),
+        notes=changed(plain_notes(len(place)), design.follows_animal_effect(place), is_of_median_animal=True),
+        scale=LOG if is_rate else LOGIT,
+        low=low[place],
+        high=high[place],
+        length=own.length if own else 1.0,
+    )

@@ -1,0 +1,134 @@
+"""Averages over models: with unconditional standard errors (Burnham and Anderson 2004), or as a mixture of draws."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ...core.arrays import Array, Bools, Floats
+from ...design.links import LOGIT
+from ...design.notes import Note, Share, Status, are_on_boundary, changed, has_status, of_each, plain_notes
+from ...inference.maximum.intervals import above_known, wald_limits
+from ...inference.rows import Rows
+
+# These are shares of the weight. Models with less than the first go unmentioned. Those that cannot estimate a row are
+# left out of it while they have less than the second.
+SLIGHT, _MINOR = 0.001, 0.05
+
+
+def average_of_fits(rows: Sequence[Rows], tables: Sequence[pd.DataFrame], weights: Floats) -> pd.DataFrame:
+    """The table of model-averaged estimates, from each model's version of the same rows and its table of them.
+
+    Arrays here are ``(model, row)``.
+    """
+    values, errors = (np.array([table[name].to_numpy(float) for table in tables]) for name in ("estimate", "se"))
+    notes = np.array([table["note"].to_numpy(object) for table in tables])
+    # A number of animals that grows without end is no estimate to average.
+    on_boundary, endless = are_on_boundary(notes), has_status(notes, Status.ENDLESS)
+    variances = np.where(on_boundary & np.isnan(errors), 0, errors**2)
+    unknown = endless | has_status(notes, Status.CONFOUNDED) | ~np.isfinite(values + variances)
+    on_boundary &= ~unknown
+    lacking, bounded = weights @ unknown, weights @ on_boundary
+    counted = ~(unknown & (lacking < _MINOR))
+    slight = weights < SLIGHT * weights.max()
+    parts = _moments(values, variances, weights, counted & ~slight[:, None], counted)[1]
+    # An abundance can be a million times too large without being confounded.
+    outsized = slight[:, None] & (parts > 0.1 * parts[~slight].sum(axis=0))
+    mean, parts = _moments(values, variances, weights, counted & ~outsized, counted & ~outsized)
+    se = np.where((lacking >= _MINOR) | (bounded > 0.5), np.nan, np.sqrt(parts.sum(axis=0)))
+    reals = [replace(real, low=0.0, high=1.0) if real.scale is LOGIT else real for real in rows[0].reals]
+    lower, upper = wald_limits(Rows(reals, rows[0].function), mean, se)
+    lower = above_known(lower, mean, rows[0].joined("known_alive"))
+    minor = parts[weights < _MINOR * weights.max()].sum(axis=0) > 0.9 * parts.sum(axis=0)
+    averaged, confounded, unbounded = _shared_notes(notes, weights), weights @ (unknown & ~endless), weights @ endless
+    for row in np.flatnonzero(np.maximum(lacking, bounded) > SLIGHT):
+        shares = float(confounded[row]), float(unbounded[row]), float(bounded[row])
+        averaged[row] = _with_shares(averaged[row], *shares)
+    for remark, where in (
+        ("leaves out a model of no weight that hardly determines it", outsized.any(axis=0)),
+        ("models of little weight make most of its SE", minor),
+    ):
+        for row in np.flatnonzero(where & (se > 0)):
+            averaged[row] = averaged[row].with_remark(remark)
+    return rows[0].frame(estimate=mean, se=se, lower=lower, upper=upper, note=averaged)
+
+
+def _with_shares(note: Note, confounded: float, endless: float, on_boundary: float) -> Note:
+    """The note on an average of fits, given the weights of the models in which its row has each status."""
+    is_known = confounded + endless < _MINOR
+    left_out = ", which are left out" if is_known else ""
+    bounded = ": see their profile intervals" if on_boundary > 0.5 else ", where its SE is taken as 0"
+    shares = (
+        Share(Status.CONFOUNDED, confounded, left_out),
+        Share(Status.ENDLESS, endless, left_out),
+        Share(Status.BOUNDARY, on_boundary, bounded),
+    )
+    if not is_known:
+        status = Status.CONFOUNDED if confounded > SLIGHT else Status.ENDLESS
+    else:
+        status = Status.BOUNDARY if on_boundary > 0.5 else Status.ESTIMATED
+    return replace(note, status=status, shares=tuple(share for share in shares if share.weight > SLIGHT))
+
+
+def mixture_summary(draws: Sequence[Floats], weights: Floats) -> Floats:
+    """The mean, SD and equal-tailed limits of each row, as ``(4, row)``, from each model's ``(draw, row)``."""
+    pooled = np.concatenate(draws)
+    shares = np.concatenate([np.full(len(own), weight / len(own)) for own, weight in zip(draws, weights, strict=True)])
+    if not pooled.size:
+        return np.empty((4, 0))
+    mean = np.where(np.ptp(pooled, axis=0) > 0, shares @ pooled, pooled[0])
+    limits = np.quantile(pooled, [0.025, 0.975], axis=0, weights=shares, method="inverted_cdf")
+    return np.array([mean, np.sqrt(shares @ np.square(pooled - mean)), *limits])
+
+
+def average_of_draws(rows: Sequence[Rows], summary: Floats, notes: Sequence[Array], weights: Floats) -> pd.DataFrame:
+    """The table of a ``mixture_summary``, given each model's ``notes`` on the rows."""
+    every = np.array(notes)
+    averaged = _shared_notes(every, weights)
+    lacking, bounded = weights @ has_status(every, Status.CONFOUNDED), weights @ are_on_boundary(every)
+    for row in np.flatnonzero(np.maximum(lacking, bounded) > SLIGHT):
+        shares = (
+            Share(Status.CONFOUNDED, float(lacking[row]), ", where it rests on the priors"),
+            Share(Status.BOUNDARY, float(bounded[row]), ", at their maximum likelihood"),
+        )
+        status = Status.BOUNDARY if bounded[row] > 0.5 else Status.ESTIMATED
+        averaged[row] = replace(
+            averaged[row],
+            status=Status.CONFOUNDED if lacking[row] > SLIGHT else status,
+            shares=tuple(share for share in shares if share.weight > SLIGHT),
+        )
+    numbers = dict(zip(("estimate", "se", "lower", "upper"), summary, strict=True))
+    return rows[0].frame(**numbers, note=averaged)
+
+
+def _shared_notes(notes: Array, weights: Floats) -> Array:
+    """What each row of the average takes from the models' ``notes``, which are ``(model, row)``, apart from doubts.
+
+    In a model without an effect for each animal, every animal is the median one. So if any model gives the median
+    animal's value, that is what is averaged.
+    """
+    weighty = notes[weights > SLIGHT]
+
+    def in_any(function: Callable[[Note], bool]) -> Bools:
+        return np.max(of_each(weighty, function, bool), axis=0)
+
+    is_fixed = np.min(has_status(notes, Status.FIXED), axis=0)
+    shared = changed(plain_notes(len(is_fixed)), is_fixed, status=Status.FIXED)
+    is_median = in_any(lambda note: note.is_of_median_animal)
+    shared = changed(shared, is_median, is_of_median_animal=True)
+    alike = weights @ ~of_each(notes, lambda note: note.is_of_median_animal, bool)
+    for weight in np.unique(alike[is_median & (alike > SLIGHT)]):
+        remark = f"animals are alike in models with {weight:.1%} of the weight"
+        shared = changed(shared, is_median & (alike == weight), remarks=(remark,))
+    return changed(shared, in_any(lambda note: note.is_extrapolated), is_extrapolated=True)
+
+
+def _moments(
+    values: Floats, variances: Floats, weights: Floats, averaged: Bools, counted: Bools
+) -> tuple[Floats, Floats]:
+    """The mean over the ``averaged`` entries, and what each ``counted`` one adds to the variance about it."""
+    total = (weights @ averaged).clip(min=1e-300)
+    mean = weights @ np.where(averaged, values, 0) / total
+    with np.errstate(invalid="ignore", over="ignore"):
+        return mean, np.where(counted, weights[:, None] * (variances + np.square(values - mean)), 0) / total

@@ -1,0 +1,217 @@
+"""A parameter at new values of its variables, over the same rows in each of several models.
+
+A variable such as time or sex chooses among the places that the models share, so that each model gets the values that
+its own variables have there. A covariate is set, in the models that use it.
+"""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...core.arrays import Bools, Floats, Ints, pool_rows
+from ...core.columns import ABSENT, Column
+from ...core.errors import ModelError, choices
+from ...core.labels import label_text
+from ...design.columns import telling_rows
+from ...design.finite_classes import MIXTURE
+from ...design.parameters import Parameter
+from ...design.prediction import given_column, predicted
+from ...inference.rows import Rows
+from .alignment import Alignment, Member, SharedPlaces, real_at
+
+
+class _Inputs(NamedTuple):
+    """The formula that gives a model's value at each place: its ``parameter``, its variables, and the ``cell``.
+
+    There is no ``parameter`` where the value is computed from others.
+    """
+
+    parameter: Parameter | None
+    columns: dict[str, Column]
+    cell: Ints
+    is_free: Bools
+
+
+@dataclass(frozen=True, eq=False)
+class JointPrediction:
+    alignment: Alignment
+    name: str
+
+    @property
+    def _places(self) -> SharedPlaces:
+        return self.alignment.places[self.name]
+
+    @cached_property
+    def _inputs(self) -> list[_Inputs]:
+        members = self.alignment.members
+        return [_inputs(member, self.name, self._places, number) for number, member in enumerate(members)]
+
+    @cached_property
+    def variables(self) -> dict[str, Column]:
+        """The variables of any model's formula, with their values at each place."""
+        return {name: column for each in self._inputs[::-1] for name, column in each.columns.items()}
+
+    @cached_property
+    def _covariates(self) -> dict[str, bool]:
+        """The numeric covariates of any model's formula, and whether each is an individual covariate."""
+        return {
+            name: known.is_individual(name)
+            for member, each in zip(self.alignment.members, self._inputs, strict=True)
+            for name, column in each.columns.items()
+            if not column.factor and (known := member.bound.design.variables) and known.is_given(name)
+        }
+
+    @cached_property
+    def _measured(self) -> set[str]:
+        """The individual covariates, which are at their means unless they are given."""
+        return {name for name, is_individual in self._covariates.items() if is_individual}
+
+    def rows(self, new: pd.DataFrame, has_draws: bool) -> list[Rows]:
+        places, every = self._places, self.variables | self._places.columns
+        if len(unknown := new.columns.difference(list(every))):
+            raise ModelError(f"predict: {unknown[0]!r} enters {self.name} in no model. {choices(unknown[0], every)}")
+        chosen = [name for name in new if name not in self._covariates and _chooses(name, every[name], new[name])]
+        set_apart = [name for name in dict.fromkeys([*new, *sorted(self._measured)]) if name not in chosen]
+        columns = {
+            name: column
+            for name, column in (places.columns | {k: x for k, x in every.items() if k not in places.columns}).items()
+            if name in chosen or not (name in set_apart or _is_a_copy(name, column, self._measured))
+        }
+        keys = np.array([self._keys(number, set_apart) for number in range(len(self._inputs))])
+        spare = [name for name in columns if name not in (*chosen, *places.matching.pim.kept)]
+        spare.sort(key=lambda name: (name in self.variables, name in self.variables and columns[name].factor))
+        shown, place = telling_rows(columns, keys, spare)
+        given, row = np.arange(len(new)).repeat(len(place)), np.tile(np.arange(len(place)), len(new))
+        for name in chosen:
+            matches = np.array([np.append(shown[name].matching(value), False) for value in new[name]])
+            keep = matches[given, shown[name].codes[row]]
+            given, row = given[keep], row[keep]
+        if not len(row):
+            raise ModelError(f"predict: {self.name} has no row at those values of {' and '.join(chosen)}.")
+        values = {name: self._values(name, new)[given] for name in set_apart}
+        shown = {name: column[row] for name, column in shown.items()} | values
+        wanted = {name: column for name, column in values.items() if name in new}
+        return [self._of_member(k, place[row], shown, set_apart, wanted, has_draws) for k in range(len(keys))]
+
+    def _values(self, name: str, new: pd.DataFrame) -> Column:
+        if name in new:
+            return given_column(name, new[name], self.variables.get(name) or self._places.columns[name], False)
+        pairs = zip(self.alignment.members, self._inputs, strict=True)
+        known = next(member.bound.design.variables for member, each in pairs if name in each.columns)
+        assert known is not None
+        return Column.of_values(np.full(len(new), known.mean(name)))
+
+    def _keys(self, number: int, set_apart: Collection[str]) -> Ints:
+        """A key for each place, which is equal for places at which model ``number`` will give the same value."""
+        inputs, positions = self._inputs[number], self._places.positions[number]
+        if not inputs.columns.keys() & set_apart:
+            return positions
+        codes = [inputs.cell, *(column.codes for name, column in inputs.columns.items() if name not in set_apart)]
+        return np.where(inputs.is_free, -1 - pool_rows(codes, len(positions))[0], positions)
+
+    def _of_member(
+        self,
+        number: int,
+        place: Ints,
+        shown: dict[str, Column],
+        set_apart: Collection[str],
+        wanted: Mapping[str, Column],
+        has_draws: bool,
+    ) -> Rows:
+        member, inputs = self.alignment.members[number], self._inputs[number]
+        real, free = (
+            real_at(self.name, shown, self._places.positions[number, place], member.bound),
+            inputs.is_free[place],
+        )
+        if not (used := sorted(inputs.columns.keys() & set_apart)) or not free.any():
+            return Rows.of([real], member.kernel)
+        if inputs.parameter is None or inputs.parameter.is_share:
+            raise ModelError(
+                f"predict: in one of the models {self.name} is computed from other parameters, so it has no value at "
+                f"a new {used[0]}. Predict those parameters, or use the estimates."
+            )
+        own = {name: column[place] for name, column in inputs.columns.items() if name not in set_apart}
+        own |= {name: column for name, column in wanted.items() if name in inputs.columns}
+        new = pd.DataFrame({name: column.values[free] for name, column in own.items()}, range(free.sum()))
+        found, function = predicted(member.bound.design, member.coordinates, inputs.parameter.name, new, has_draws)
+        which = np.arange(len(new)) * (len(found.fixed) // len(new)) + inputs.cell[place][free]
+        real.notes[free] = found.notes[which]
+
+        def values(points: Floats) -> Floats:
+            whole = member.kernel.values_at(points, real.positions)
+            whole[:, free] = function(points)[:, which]
+            return whole
+
+        return Rows([replace(real, positions=np.empty(0, np.int64))], values)
+
+
+def _chooses(name: str, column: Column, values: pd.Series) -> bool:
+    """Whether the ``values`` all occur at some places, and so choose among them. A factor's must, or this raises."""
+    occurs = np.isin(np.arange(len(column.levels)), column.codes)
+    lacking = [value for value in values.unique() if not (column.matching(value) & occurs).any()]
+    if lacking and column.factor:
+        levels = map(label_text, column.levels[occurs])
+        raise ModelError(f"predict: {name} has no level {label_text(lacking[0])!r}. {choices(lacking[0], levels)}")
+    return not lacking
+
+
+def _is_a_copy(name: str, column: Column, measured: Collection[str]) -> bool:
+    """Whether the alignment gave this name to a covariate whose own was taken."""
+    return not column.factor and name.rpartition("_")[0] in measured
+
+
+def _inputs(member: Member, name: str, places: SharedPlaces, number: int) -> _Inputs:
+    """The inputs of the parameter's own formula, or of another's that stands for it, as p's does for c."""
+    design, joint = member.bound.design, places.matching.joint
+    known, strata = design.variables, design.strata
+    stratum = strata.of(joint.example_unit, joint.start)[places.stratum]
+    positions = member.bound.pims[name].positions[stratum, places.element]
+    is_free = ~design.graph.is_constant(places.positions[number] % design.graph.size)
+    nowhere = np.zeros(len(stratum), np.int64)
+    if known is None or not is_free.any():
+        return _Inputs(None, {}, nowhere, is_free)
+    reals = {real.name: real for real in design.reals}
+    estimated = {predictor.name for predictor in design.predictors}
+    for parameter in sorted(design.parameters, key=lambda parameter: parameter.name != name):
+        if parameter.formula is None or parameter.name not in estimated:
+            continue
+        own = design.positions[parameter.name]
+        found = _matching_entries(parameter, own, places, stratum, positions)
+        if (found[is_free] != ABSENT).all():
+            element, cell = np.divmod(found.clip(min=0), own.shape[2] if own.ndim == 3 else 1)
+            names = list(parameter.formula.variables)
+            if parameter.across:
+                names.append("state")
+            names = [key for key in names if key in reals[parameter.name].columns and key != _across(parameter)]
+            columns = {key: known.column(key, parameter, strata, stratum, element) for key in names}
+            if MIXTURE in columns:
+                columns[MIXTURE] = replace(columns[MIXTURE], codes=places.classes[number])
+            return _Inputs(parameter, columns, cell, is_free)
+    measured = [key for key in sorted(known.used) if known.is_individual(key) and key in places.columns]
+    timed = {key: Column.of_known(np.full(len(stratum), np.nan)) for key in known.used & known.by_time.keys()}
+    return _Inputs(None, timed | {key: places.columns[key] for key in measured}, nowhere, is_free)
+
+
+def _across(parameter: Parameter) -> str | None:
+    return parameter.across[0] if parameter.across else None
+
+
+def _matching_entries(parameter: Parameter, own: Ints, places: SharedPlaces, stratum: Ints, positions: Ints) -> Ints:
+    """For each place, the entry of ``own[stratum].ravel()`` that has its time, labels and position, or ``ABSENT``."""
+    element, cell = np.indices((own.shape[1], own.shape[2] if own.ndim == 3 else 1)).reshape(2, -1)
+    labels = {name: column[element] for name, column in parameter.variables.items()}
+    if parameter.across:
+        labels[parameter.across[0]] = parameter.across[1][cell]
+    shared = places.matching.pim.columns
+    alike = shared["session" if "session" in shared else "time"].codes[:, None] == parameter.time[element]
+    for name in shared.keys() & labels.keys() - {"time", "session"}:
+        alike &= shared[name].values[:, None] == labels[name].values
+    found, own = np.full(len(stratum), ABSENT), own.reshape(len(own), -1)
+    for entry in np.argsort(~alike, axis=1, kind="stable").T[: alike.sum(axis=1).max()]:
+        tried = entry[places.element]
+        found = np.where(alike[places.element, tried] & (own[stratum, tried] == positions), tried, found)
+    return found

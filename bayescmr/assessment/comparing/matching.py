@@ -1,0 +1,63 @@
+"""The places at which several models of the same data hold the same value of a parameter."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Floats, Ints
+from ...design.strata import BY_RELEASE, Strata, make_strata
+from ...families.bound import BoundModel
+from ...families.pim import PIM
+
+
+class Matching(NamedTuple):
+    """The positions of one parameter in several models, at the places that they share.
+
+    Each pair of a ``stratum`` of the ``joint`` strata and an ``element`` of the ``pim`` is one place.
+
+    ``positions`` is ``(model, place)`` in ``kernel_by_class``, with the places once for each class of the model that
+    has most. A model with fewer repeats its last class.
+    """
+
+    joint: Strata
+    pim: PIM
+    stratum: Ints
+    element: Ints
+    positions: Ints
+
+
+def matching_positions(name: str, models: Sequence[BoundModel]) -> Matching:
+    stats, all_strata = models[0].stats, [bound.design.strata for bound in models]
+    variables = {"Cohort" for strata in all_strata if strata.cohort is not None}
+    variables |= {BY_RELEASE for strata in all_strata if strata.by_release}
+    # The covariates are left out, so that none is taken for the design variable of its name.
+    bare = replace(stats, covariates=stats.covariates[[]])
+    joint = make_strata(bare, variables, [strata.first_of_unit for strata in all_strata])
+    pim = min((bound.pims[name] for bound in models), key=lambda pim: len(pim.latest))
+    stratum, element = np.nonzero(joint.start[:, None] <= pim.latest)
+    classes, positions = np.arange(max(bound.design.n_classes for bound in models)), []
+    for bound in models:
+        design, own = bound.design, bound.pims[name].positions
+        own = own[design.strata.of(joint.example_unit, joint.start)[stratum], element]
+        by_class = design.graph.in_copies(own, design.n_classes)[classes.clip(max=design.n_classes - 1)]
+        positions.append(np.where(design.graph.follows_classes(own), by_class, own).ravel())
+    return Matching(joint, pim, stratum, element, np.array(positions))
+
+
+def paired_classes(matches: dict[str, Matching], values: Sequence[Floats], weights: Floats) -> Ints:
+    """Each model's classes, as ``(model, class)``, ordered to match those of the model that has most weight.
+
+    A model numbers them by the first parameter that uses ``mixture``, and that need not be the same in all.
+    """
+    from scipy.optimize import linear_sum_assignment
+
+    shaped = {
+        name: x.positions.reshape(len(values), -1, len(x.element)) for name, x in matches.items() if len(x.element)
+    }
+    best, orders = int(weights.argmax()), []
+    for k, own in enumerate(values):
+        parts = [np.square(values[best][x[best]][:, None] - own[x[k]]).mean(axis=2) for x in shaped.values()]
+        orders.append(linear_sum_assignment(np.sum(parts, axis=0))[1])
+    return np.array(orders)

@@ -1,0 +1,153 @@
+"""Whether one model is a special case of another, found from their likelihoods and not from their formulas.
+
+It is, if the larger model can fit exactly the counts that the smaller one expects at an arbitrary point, with all
+random effects at 0, and if it has the smaller one's random terms. Where an m-array and binomial terms are not all that
+there is to expect, it must instead take the smaller one's value of every real parameter.
+"""
+
+from enum import Enum, auto
+from functools import cached_property
+
+import numpy as np
+
+from ...core.arrays import Floats, Ints, pool_rows, totals
+from ...design.formula.terms import INTERCEPT
+from ...design.parameterisation.coordinates import Coordinates
+from ...families.bound import BoundModel
+from ...inference.identifiability import arbitrary_point, find_redundancy
+from ...inference.maximum.estimation import Estimation
+from ...inference.maximum.objectives import Objective
+from ...inference.maximum.search import flatness, reach
+from ...inference.rows import Rows
+from ...likelihood.kernel import Kernel
+from ...likelihood.observations import Terms
+from .matching import matching_positions
+
+
+class Null(Enum):
+    """Where the smaller model lies in the larger one, which decides the null distribution of their likelihood ratio.
+
+    It is irregular on several boundaries, or on one where another parameter loses its meaning.
+    """
+
+    INSIDE, ON_ONE_BOUNDARY, IRREGULAR, FEWER_CLASSES = auto(), auto(), auto(), auto()
+
+
+class Nesting:
+    """One model's part in tests of nesting, prepared once for all of them. All the models have the same units."""
+
+    def __init__(self, estimation: Estimation) -> None:
+        bound, coordinates, kernel = estimation.bound, estimation.coordinates, estimation.kernel
+        self.n_confounded = estimation.redundancy.null.shape[1]
+        links = {each.name: each.link for each in bound.design.predictors}
+        self.random = {
+            (each.parameter, links[each.parameter], frozenset(each.grouping.name.split(":"))): each.grouping.terms
+            for each in coordinates.random
+        }
+        if self.random:
+            bound = bound.without_random_effects(shared_too=True)
+            kernel = bound.kernel(coordinates := Coordinates.of(bound.design))
+            self.n_confounded = find_redundancy(bound, coordinates, kernel).null.shape[1]
+        self.bound, self.coordinates, self.free = bound, coordinates, arbitrary_point(coordinates, kernel)
+        self.by_class = bound.kernel_by_class(coordinates)
+        self.values = self.by_class.values(self.free)
+        self.has_cells = bound.follows_marked_cohorts and not bound.design.by_class
+
+    @cached_property
+    def terms(self) -> Terms:
+        return self.bound.extra_terms.expected(self.values)
+
+    @cached_property
+    def kernel(self) -> Kernel:
+        return self.bound.kernel(self.coordinates, self.bound.all_cells, self.terms)
+
+    @cached_property
+    def chances(self) -> Floats:
+        return np.exp(self.kernel.cell_logs(self.values))
+
+    def within(self, general: "Nesting") -> Null | None:
+        """Where this model lies in ``general``, if it is a special case of it."""
+        # For each random term, the effects per level in this model and in the general one.
+        pairs = [(self.random.get(key, []), general.random.get(key, [])) for key in {*self.random, *general.random}]
+        if any(own not in ([], other) and (own != [INTERCEPT] or len(other) < 2) for own, other in pairs):
+            return None
+        place, added = self._fixed_effects_within(general), sum(len(other) - len(own) for own, other in pairs)
+        if place in (None, Null.FEWER_CLASSES) or not added:
+            return place
+        # One more effect per level is one boundary, with or without correlations (Stram and Lee 1994).
+        return Null.ON_ONE_BOUNDARY if added == 1 and place is Null.INSIDE else Null.IRREGULAR
+
+    def _fixed_effects_within(self, general: "Nesting") -> Null | None:
+        small, large = self.bound.design.n_classes, general.bound.design.n_classes
+        target = (self._same_counts if self.has_cells and general.has_cells else self._same_values)(general)
+        if target is None or small > large:
+            return None
+        objective, perfect = target
+        starts = int(np.clip(general.bound.starts, 2, 8))
+        if (free := reach(objective, general.coordinates, starts, perfect - 1e-6 - 1e-12 * abs(perfect))) is None:
+            return None
+        if small < large:
+            return Null.FEWER_CLASSES
+        # An outlying covariate takes a value near its limit in both models, and that is no boundary.
+        if general.least_margin(free) > min(2e-4, 0.01 * self.least_margin(self.free)):
+            return Null.INSIDE
+        curvatures = np.linalg.eigvalsh(objective.curvature(free))
+        n_confounded = general.n_confounded if objective.extra is None else 0
+        return (
+            Null.ON_ONE_BOUNDARY if (curvatures <= flatness(curvatures)).sum() == 1 + n_confounded else Null.IRREGULAR
+        )
+
+    def _same_counts(self, general: "Nesting") -> tuple[Objective, float] | None:
+        """The objective and the height that ``general`` must reach to fit the counts that this model expects."""
+        small, large = self.bound, general.bound
+        source, target, released = _matching_cells(small, large)
+        counts = released * self.chances[source]
+        own = self.kernel.with_counts(totals(source, counts, len(self.chances)), self.terms)
+        terms = large.extra_terms.expected_by(small.extra_terms, self.values)
+        kernel = general.kernel.with_counts(totals(target, counts, len(general.chances)), terms)
+        return None if kernel.evaluate(general.free)[0] == -np.inf else (Objective(kernel), own.evaluate(self.free)[0])
+
+    def _same_values(self, general: "Nesting") -> tuple[Objective, float] | None:
+        models = small, large = self.bound, general.bound
+        if small.pims.keys() != large.pims.keys() or (
+            small.design.by_class and small.keeps_classes != large.keeps_classes
+        ):
+            return None
+        if any(
+            len(pim.columns["state"].levels) != len(large.pims[name].columns["state"].levels)
+            for name, pim in small.pims.items()
+            if "state" in pim.columns
+        ):
+            return None
+        parts = [matching_positions(name, models).positions for name in small.pims]
+        if small.beginning.census and large.beginning.census:
+            parts.append(np.array([small.beginning.census.f0, large.beginning.census.f0]))
+        if small.design.n_classes == large.design.n_classes > 1:
+            parts += [np.array([x.design.graph.in_copies(x.class_weights, x.design.n_classes).ravel() for x in models])]
+        source, target = np.unique(np.hstack(parts), axis=1)
+        # Small values count as much as large ones, as they do in a likelihood.
+        wanted, weight = self.values[source], 100 / (0.01 + np.abs(self.values[source])) ** 2
+
+        def closeness(values: Floats, adjoint: Floats) -> float:
+            misses = values[target] - wanted
+            adjoint -= totals(target, 2 * weight * misses, len(adjoint))
+            return -float(weight @ misses**2)
+
+        return Objective(general.by_class, extra=closeness), 0.0
+
+    def least_margin(self, free: Floats) -> float:
+        rows = Rows.of(self.bound.design.reals, self.by_class)
+        return float(np.minimum(*rows.margins(rows.function(free[None])[0]))[~rows.joined("fixed")].min(initial=1))
+
+
+def _matching_cells(small: BoundModel, large: BoundModel) -> tuple[Ints, Ints, Floats]:
+    """Pairs of cells of the two models that the same animals can reach, and how many such animals are released."""
+    of_release = [bound.cells.release[bound.cell_of_release] for bound in (small, large)]
+    pair, first = pool_rows(of_release, len(of_release[0]))
+    sizes = np.diff(small.all_cells.ends, prepend=0)[of_release[0][first]]
+    before_end = np.repeat(np.cumsum(sizes), sizes) - np.arange(sizes.sum())
+    source, target = (
+        bound.all_cells.ends[release[first]].repeat(sizes) - before_end
+        for bound, release in zip((small, large), of_release, strict=True)
+    )
+    return source, target, totals(pair, small.stats.counts[small.stats.releases.unit]).repeat(sizes)

@@ -1,0 +1,122 @@
+"""What a reader should be told about numbers of animals."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from ...core.arrays import Floats
+from ...core.errors import ModelError
+from ...design.notes import Status, has_status
+from ...families.bound import BoundModel
+from ...inference.maximum.estimation import Estimation
+from ...inference.rows import Rows, derived_rows
+from ...inference.specification import Specification
+
+# Estimates of N this many times apart, from models this near in AIC, depend strongly on the model.
+_APART, _AS_GOOD = 1.2, 4.0
+_LINK = "Data can hardly tell such forms apart (Link 2003)"
+
+
+def doubts_on_counts(notes: pd.Series) -> list[str]:
+    """Doubts on numbers of animals that grow without end or equal the number seen, from the derived rows' notes."""
+    doubts = {
+        Status.ENDLESS: "The likelihood keeps rising as the number of animals grows without end, so these data give "
+        "it no estimate. Report at most its lower profile limit, or use a simpler model.",
+        Status.AT_SEEN: "The estimated number of animals is the number seen, where it has no standard error. That is "
+        "so if nearly all were caught, but also if the model is too general to tell how many were missed. See its "
+        "profile.",
+    }
+    return [doubt for status, doubt in doubts.items() if has_status(notes, status).any()]
+
+
+def doubts_on_tails(rows: Rows, draws: Floats) -> list[str]:
+    """A doubt if the posterior of a number of animals has a very long tail. ``draws`` is ``(draw, row)``.
+
+    Past a Pareto shape of 1/2 there is no variance. The shape is found by Hill's estimate.
+    """
+    is_count, size = rows.joined("is_count"), min(int(3 * np.sqrt(len(draws))), len(draws) // 5)
+    if not is_count.any() or size < 20:
+        return []
+    top = np.sort(draws[:, is_count], axis=0)[-size - 1 :].clip(min=1) + 10
+    shape = np.log(top[1:] / top[0]).mean(axis=0)
+    if shape.max() < 0.4:
+        return []
+    row = np.flatnonzero(is_count)[[shape.argmax()]]
+    return [
+        f"The posterior of {rows.labels(row)[0]} has so long a tail that its mean and SD are unreliable, or do "
+        "not exist: the data hardly rule out far more animals. Report its median, "
+        f"{np.median(draws[:, row]):,.0f}, and its interval, whose upper limit leans on the prior of p."
+    ]
+
+
+def doubts_on_shared_f0(bound: BoundModel) -> list[str]:
+    """A doubt on a posterior in which populations share an f0, since that means something else in a fit."""
+    n_coefficients = sum(len(each.matrix.names) for each in bound.design.predictors if each.is_count)
+    if not 0 < n_coefficients < len(bound.beginning.estimated_f0):
+        return []
+    return [
+        "f0 has fewer coefficients than populations. In the posterior they share the number that is expected to be "
+        "missed, and each one's own number varies about that. A fit makes the numbers themselves equal, so its N can "
+        "differ, and has a smaller standard error."
+    ]
+
+
+def has_heterogeneity(bound: BoundModel) -> bool:
+    """Whether a number of animals rests on how p differs between them."""
+    differs = {*bound.design.by_class, *(each.name for each in bound.design.by_animal)}
+    return "p" in differs and bound.counts_animals
+
+
+def doubts_on_heterogeneity(specification: Specification, maximum: Estimation | None) -> list[str]:
+    """A doubt on how far abundance depends on the form of heterogeneity, found by fitting another form."""
+    bound = specification.bound
+    # Marked animals that keep their class have a graver doubt already.
+    if not has_heterogeneity(bound) or (bound.mixture and not bound.beginning.models_first_capture):
+        return []
+    if maximum and not specification.given and (family := specification.family.with_other_heterogeneity(bound.design)):
+        with suppress(ModelError):
+            other = Specification.checked(family, specification.data).maximise()
+            own, rival = (_total(each) for each in (maximum, other))
+            worse = 2 * (
+                maximum.log_likelihood - other.log_likelihood + other.redundancy.rank - maximum.redundancy.rank
+            )
+            if worse > _AS_GOOD or not max(own, rival) > _APART * min(own, rival):
+                return []
+            form = "a normal effect, (1 | animal)," if other.bound.design.by_animal else "two classes"
+            seen, fits = (
+                specification.bound.stats.counts.sum(),
+                f"{abs(worse):.1f} {'higher' if worse > 0 else 'lower'}",
+            )
+            own_text, rival_text = (f"{x:,.0f}" if x < 100 * seen else "unbounded" for x in (own, rival))
+            if own_text == rival_text:
+                return []
+            return [
+                f"The number of animals depends strongly on the form of heterogeneity in p. In all, its maximum "
+                f"likelihood estimate is {own_text} here, but {rival_text} with {form} whose AIC is {fits}. "
+                f"{_LINK}, so report both."
+            ]
+    return [f"The number of animals may depend strongly on the form of heterogeneity in p. {_LINK}: try others too."]
+
+
+def doubts_on_rivals(named: Mapping[str, Estimation], deltas: Sequence[float]) -> list[str]:
+    """A doubt if models that fit about equally well disagree on abundance. ``deltas`` are their differences in AIC."""
+    near = {name: each for (name, each), delta in zip(named.items(), deltas, strict=True) if delta < _AS_GOOD}
+    if not any(has_heterogeneity(each.bound) for each in near.values()):
+        return []
+    sizes = pd.Series({name: _total(each) for name, each in near.items()})
+    if not sizes.max() > _APART * sizes.min():
+        return []
+    return [
+        f"Models that fit about equally well disagree on the number of animals: in all, {sizes.min():,.0f} in "
+        f"{sizes.idxmin()} and {sizes.max():,.0f} in {sizes.idxmax()}. With heterogeneity in p, AIC cannot settle that "
+        "(Link 2003), and an average hides it."
+    ]
+
+
+def _total(estimation: Estimation) -> float:
+    """The sum of the first kind of count that is derived."""
+    rows = derived_rows(estimation.bound.derived, estimation.kernel, estimation.bound.mixture)
+    part = next(part for real, part in rows.slices if real.is_count)
+    return float(rows.function(estimation.best.free[None])[0, part].sum())

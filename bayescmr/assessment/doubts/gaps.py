@@ -1,0 +1,206 @@
+"""Doubts on occasions that lack captures or recoveries which the model takes to have been possible."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Bools, Floats, Ints, totals
+from ...core.labels import as_label, label_text, some_listed
+from ...data.statistics import Statistics
+from ...families.bound import BoundModel
+from .live_captures import LiveCaptures, live_captures
+
+# Where so many captures are to be expected from the occasions on either side, none is unlikely.
+_MANY = 10
+# A model whose estimate of a chance is below this has allowed for the lack of any encounter.
+_SLIGHT = 0.002
+_NOBODY_LOOKED = (
+    "The model takes it that somebody looked, and found none. If nobody did, that biases the estimates unless p is "
+    "free on that occasion: write a dot there in the histories, or fix p at 0, as in fixed=[{}]."
+)
+
+
+class _Kind(NamedTuple):
+    """Some of the animals, which an entry of ``fixed`` selects by ``where``.
+
+    ``captures`` marks all their captures, and ``elements`` those of p's matrix at which they could have been caught.
+    """
+
+    who: str
+    where: dict[str, Any]
+    captures: Bools
+    elements: Bools
+
+
+def doubts_on_gaps(bound: BoundModel, values: Floats, fitted: Floats) -> Iterator[str]:
+    """Doubts on occasions when nothing was caught, or nothing of one kind, although p is not fixed at 0 there.
+
+    ``values`` are those of any point at which the probabilities that are estimated are above 0, and ``fitted`` are
+    the estimates.
+    """
+    stats, pim, captures = bound.stats, bound.pims["p"], live_captures(bound.stats)
+    edges = np.cumsum([0, *(stats.secondary or [1] * len(stats.times))])
+    occasion = edges[pim.time] + (pim.columns["occasion"].codes if stats.secondary else 0)
+    models_new = bound.beginning.models_first_capture or bool(stats.secondary)
+
+    def caught(chosen: Bools) -> Floats:
+        return totals(captures.occasion[chosen], stats.counts[captures.unit[chosen]], edges[-1])
+
+    def sought(elements: Any) -> Bools:
+        return np.isin(np.arange(edges[-1]), occasion[elements])
+
+    is_sought, is_empty = values[pim.positions] > 0, caught(np.ones(len(captures.unit), bool)) == 0
+    if len(empty := np.flatnonzero(is_empty & sought(is_sought.any(axis=0)))):
+        yield f"No animal was caught {_when(stats, empty)}. " + _NOBODY_LOOKED.format(_rule(stats, empty[0], {}))
+    kinds, fitted_kinds = (list(_kinds(bound, captures, x)) for x in (is_sought, fitted[pim.positions] > _SLIGHT))
+    # A model of the marked animals alone says nothing of new ones.
+    is_modelled = ~captures.is_new | models_new
+    for kind, as_fitted in zip(kinds, fitted_kinds, strict=True):
+        has_new = models_new and bool(kind.where)
+        own = kind.captures if has_new else kind.captures & ~captures.is_new
+        counts = caught(own)
+        expected = _expected(counts, ~is_empty, from_first=has_new)
+        if not has_new:
+            # Young animals may stay away at first, and the model may allow for that.
+            expected += _expected_at_first(counts, np.append(0, caught(kind.captures)[:-1])) * sought(
+                as_fitted.elements
+            )
+        expected *= _effort(counts, caught(is_modelled & ~own))
+        if len(gaps := np.flatnonzero((expected >= _MANY) & ~is_empty & sought(kind.elements))):
+            if not kind.where:
+                is_empty[gaps] = True
+            yield (
+                f"No {kind.who} was caught {_when(stats, gaps)}, although many were at other times. "
+                + _NOBODY_LOOKED.format(_rule(stats, gaps[0], kind.where))
+            )
+    if models_new:
+        yield from _on_first_captures(stats, captures, kinds)
+    if stats.sites:
+        yield from _on_recoveries(bound, values, fitted)
+
+
+def _on_first_captures(stats: Statistics, captures: LiveCaptures, kinds: list[_Kind]) -> Iterator[str]:
+    """A doubt on the times at which only marked animals were caught, among all the animals or else of one kind."""
+    time = np.repeat(np.arange(len(stats.times)), stats.secondary or 1)[captures.occasion]
+    among = {"": np.ones(len(time), bool)} | {f" of an {kind.who}": kind.captures for kind in kinds if kind.where}
+    for who, chosen in among.items():
+        new, again = (
+            totals(time[own], stats.counts[captures.unit[own]], len(stats.times))
+            for own in (chosen & captures.is_new, chosen & ~captures.is_new)
+        )
+        if len(gaps := np.flatnonzero(_expected(new, new + again > 0) * _effort(new, again) >= _MANY)):
+            when = f"{'in session' if stats.secondary else 'at time'} {some_listed([stats.times[k] for k in gaps])}"
+            yield (
+                f"There is no first capture{who} {when}, although there are many at other times. Numbers of animals "
+                "and their trends rest on every animal that was caught. If those were left out, as they can be for "
+                "CJS, or were not marked, the model mistakes that for a smaller population."
+            )
+            return
+
+
+def _kinds(bound: BoundModel, captures: LiveCaptures, is_sought: Bools) -> Iterator[_Kind]:
+    """The marked animals, each large group and each state. ``is_sought`` is ``(stratum, element)``."""
+    stats, by_any = bound.stats, np.any(is_sought, axis=0)
+    if not stats.secondary:
+        yield _Kind("marked animal", {}, np.ones(len(captures.unit), bool), by_any)
+    for name, column in stats.groups.items():
+        codes = column.cat.codes.to_numpy()
+        for code in np.flatnonzero(totals(codes[captures.unit], stats.counts[captures.unit]) >= 2 * _MANY).tolist():
+            # With the last capture in a formula, an animal passes through several strata. Its first has every time.
+            strata, level = np.unique(bound.design.strata.first_of_unit[codes == code]), column.cat.categories[code]
+            chosen, elements = codes[captures.unit] == code, np.any(is_sought[strata], axis=0)
+            if stats.secondary and stats.cohort is not None:
+                # A robust design has no p for the sessions before a group's first capture.
+                elements &= bound.pims["p"].time >= stats.cohort[codes == code].min()
+            yield _Kind(f"animal with {name} {label_text(level)}", {str(name): level}, chosen, elements)
+    if len(bound.observed_states) > 1:
+        for number, state in enumerate(bound.observed_states):
+            if state in stats.states:
+                chosen = captures.state == stats.states.index(state)
+                elements = by_any & (bound.pims["p"].columns["state"].codes == number)
+                yield _Kind(f"animal in state {state}", {"state": state}, chosen, elements)
+
+
+def _on_recoveries(bound: BoundModel, values: Floats, fitted: Floats) -> Iterator[str]:
+    """A doubt on intervals in which no animal was found dead, although the chance of that is not fixed at 0."""
+    stats, releases, name = bound.stats, bound.stats.releases, "lam" if "lam" in bound.pims else "f"
+    if name not in bound.pims:
+        return
+    pim, is_dead = bound.pims[name], releases.outcome >= len(stats.states)
+    counts = totals(releases.end[is_dead], stats.counts[releases.unit[is_dead]], len(stats.times))
+    is_sought, is_fitted = (
+        np.isin(np.arange(len(counts)), pim.time[is_above.any(axis=0)])
+        for is_above in (values[pim.positions] > 0, fitted[pim.positions] > _SLIGHT)
+    )
+    released = totals(releases.time, stats.counts[releases.unit], len(stats.times))
+    expected = _expected(counts, is_sought) + _expected_at_first(counts, released) * is_fitted
+    if len(gaps := np.flatnonzero(expected >= _MANY)):
+        rule = {"parameter": name, "time": stats.times[gaps[0]], "value": 0}
+        yield (
+            f"No animal was found dead after time {some_listed([stats.times[gap] for gap in gaps])} and before the "
+            "next, although many were at other times. If those reports are missing or still to come, that biases the "
+            f"estimates unless {name} is free there: fix it at 0, as in fixed=[{rule!r}]."
+        )
+
+
+def _expected(counts: Floats, is_counted: Bools, from_first: bool = False) -> Floats:
+    """For each count that is 0, what its neighbours lead one to expect. Only those ``is_counted`` take part.
+
+    Nothing is expected of the zeros at the start of the series, unless it runs ``from_first``.
+    """
+    own, expected = counts[is_counted], np.zeros(len(counts))
+    filled = own[own > 0]
+    if len(filled):
+        at_start = _extrapolated(filled[::-1]) if from_first else 0.0
+        between = np.array([at_start, *np.minimum(filled[:-1], filled[1:]), _extrapolated(filled)])
+        expected[is_counted] = np.where(own == 0, between[np.cumsum(own > 0)], 0)
+    return expected
+
+
+def _expected_at_first(counts: Floats, released: Floats) -> Floats:
+    """What to expect of the zeros at the start of a series of encounters, from the animals ``released`` just before.
+
+    They are taken to turn up at the rate at which all that had been released did when the first were encountered.
+    """
+    expected, first = np.zeros(len(counts)), int(np.argmax(counts > 0))
+    if counts[first] > 0 and (total := released[: first + 1].sum()) > 0:
+        expected[:first] = released[:first] * counts[first] / total
+    return expected
+
+
+def _effort(counts: Floats, others: Floats) -> Floats:
+    """The catch of the ``others`` as a share, at most 1, of theirs on the nearest occasions with any ``counts``.
+
+    On a poor night, few are expected of any kind.
+    """
+    filled = np.flatnonzero(counts)
+    if not len(filled):
+        return np.ones(len(counts))
+    usual = np.interp(np.arange(len(counts)), filled, others[filled])
+    return np.divide(others, usual, out=np.ones(len(counts)), where=usual > others)
+
+
+def _extrapolated(counts: Floats) -> float:
+    """The count to expect after these: the last, lowered by as much as they were falling, or else by half."""
+    ratio = min(counts[-1] / counts[-2], 1.0) if len(counts) > 1 else 0.5
+    return float(counts[-1] * ratio)
+
+
+def _place(stats: Statistics, occasion: int) -> dict[str, Any]:
+    if not stats.secondary:
+        return {"time": stats.times[occasion]}
+    session = int(np.searchsorted(np.cumsum(stats.secondary), occasion, side="right"))
+    return {"session": stats.times[session], "occasion": int(occasion - sum(stats.secondary[:session])) + 1}
+
+
+def _when(stats: Statistics, occasions: Ints) -> str:
+    places = [_place(stats, occasion) for occasion in occasions]
+    if stats.secondary:
+        return "on " + some_listed([f"occasion {each['occasion']} of session {each['session']}" for each in places])
+    return f"at time{'s' if len(places) > 1 else ''} {some_listed([each['time'] for each in places])}"
+
+
+def _rule(stats: Statistics, occasion: int, where: Mapping[str, Any]) -> str:
+    levels = {name: as_label(level) for name, level in where.items()}
+    return repr({"parameter": "p", **levels, **_place(stats, occasion), "value": 0})

@@ -1,0 +1,35 @@
+"""Every live capture in the data, as one list, whatever the design of the study."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Bools, Ints
+from ...data.statistics import NEVER, Statistics
+
+
+class LiveCaptures(NamedTuple):
+    """The live captures. Arrays are ``(capture,)``, and ``occasion`` counts the secondary ones."""
+
+    unit: Ints
+    occasion: Ints
+    state: Ints
+    is_new: Bools
+
+
+def live_captures(stats: Statistics) -> LiveCaptures:
+    """Every live capture. A summary does not tell its new animals apart, so each of its releases stands for one."""
+    if (patterns := stats.patterns) is not None:
+        assert stats.secondary is not None
+        row, within = np.nonzero(patterns.caught == 1)
+        is_new = (patterns.previous[row] == NEVER) & (np.diff(row, prepend=-1) > 0)
+        occasion = np.cumsum([0, *stats.secondary])[patterns.session[row]] + within
+        state = np.broadcast_to(patterns.state, len(patterns.unit))[row]
+        return LiveCaptures(patterns.unit[row], occasion, state, is_new)
+    releases = stats.releases
+    is_live = (releases.outcome != NEVER) & (releases.outcome < len(stats.states))
+    again = releases.unit[is_live], releases.end[is_live], releases.outcome[is_live], np.zeros(is_live.sum(), bool)
+    first = releases.unit, releases.time, releases.state
+    if stats.cohort is not None and stats.first_state is not None:
+        first = np.arange(len(stats.counts)), stats.cohort, stats.first_state
+    return LiveCaptures(*map(np.append, again, (*first, np.ones(len(first[0]), bool))))

@@ -1,0 +1,116 @@
+"""Where a result from an earlier version of the saved format rests on something that a new model would do otherwise."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from ...core.errors import ModelError
+from ...design.reals import Design
+from ...inference.maximum.estimation import Estimation
+from ...inference.maximum.search import default_starts
+from ...inference.specification import Specification
+from ...likelihood.arrays import FLAT, HALF_NORMAL
+
+_LEAD = "This model was saved by an earlier bayescmr, "
+_REMEDY = " Build it anew from its data, and fit or sample again."
+
+
+def outdated(old: Specification, maximum: Estimation | None, uses_priors: bool) -> list[str]:
+    """The doubts on a result that was saved under earlier conventions. A new result has none."""
+    doubts = []
+    if old.conventions == 1:
+        doubts += _changed_in_version_2(old, maximum, uses_priors)
+    if old.conventions <= 2:
+        doubts += _changed_in_version_3(old)
+    return doubts
+
+
+def _changed_in_version_3(old: Specification) -> list[str]:
+    doubts = [
+        f"{_LEAD}which read {name}={typed!r} as {old.family.keywords[name]!r}, unlike R. It keeps that meaning. If "
+        "you meant another, build the model anew from its data, and fit or sample again."
+        for name, typed in old.reworded.items()
+    ]
+    for each in old.bound.derived:
+        if each.as_in_version_2() is not each:
+            doubts.append(
+                f"{_LEAD}whose {each.reals[0].name} is that of the median animal, and can be far from that of the "
+                f"population. It keeps that meaning.{_REMEDY}"
+            )
+    return doubts
+
+
+def _changed_in_version_2(old: Specification, maximum: Estimation | None, uses_priors: bool) -> list[str]:
+    try:
+        new = Specification.checked(old.family, old.data)
+    except ModelError as error:
+        return [f"{_LEAD}and would now be refused: {error}"]
+    before, now = old.bound.design, new.bound.design
+    same_intervals = old.bound.stats.intervals == new.bound.stats.intervals
+    causes = {
+        "which took every interval as 1 although the times are unevenly spaced.": not same_intervals,
+        "which let rounding tell equal ages apart.": same_intervals and _age_classes(before) != _age_classes(now),
+        "which imposed the end constraint where it resolves no confounding.": _constrained(before) > _constrained(now),
+        "whose default priors for it depended on the unit of time, or piled up near 0 and 1. It keeps those priors.": (
+            uses_priors and _priors_differ(old, new)
+        ),
+        "whose search for the maximum missed a higher one.": _missed_maximum(old, maximum),
+    }
+    doubts = [_LEAD + cause + _REMEDY for cause, applies in causes.items() if applies]
+    doubts += [
+        f"{_LEAD}which took the values of the time covariate {name!r} in their order, whatever their index. If that "
+        "was not the order of the times, the result is wrong."
+        for name in _indexed_covariates(old)
+    ]
+    if same_intervals:
+        doubts += now.doubts
+    return doubts
+
+
+def _age_classes(design: Design) -> list[object]:
+    """For each formula that uses age: its number of coefficients and, if they are classes, who is in which."""
+    by_age = {real.name for real in design.reals if {"age", "Age"} & set(real.columns)}
+    found: list[object] = []
+    for name, (n_rows, n_columns) in ((each.name, each.matrix.x.shape) for each in design.predictors):
+        if name in by_age:
+            classes = pd.factorize(design.positions[name].ravel())[0].tolist() if n_rows == n_columns else None
+            found.append((n_columns, classes))
+    return found
+
+
+def _priors_differ(old: Specification, new: Specification) -> bool:
+    for a, b in zip(old.prior_coordinates.bases, new.prior_coordinates.bases, strict=True):
+        if b.weights.any():
+            return True
+        # A formula that has changed has a doubt of its own, and a flat prior is flat on any scale.
+        if a.mix.shape == b.mix.shape and all(block.kind != FLAT for block in a.prior_blocks):
+            spreads = [np.sum(np.square(basis.predictor.matrix.x @ basis.mix)) for basis in (a, b)]
+            scales = [sum(block.scale for block in basis.prior_blocks if block.kind == HALF_NORMAL) for basis in (a, b)]
+            if not (math.isclose(*spreads) and math.isclose(*scales)):
+                return True
+    return False
+
+
+def _constrained(design: Design) -> set[str]:
+    return {real.name for real in design.reals if real.has_end_constraint}
+
+
+def _missed_maximum(model: Specification, found: Estimation | None) -> bool:
+    if (
+        found is None
+        or sum(optimum.starts for optimum in found.optima)
+        >= default_starts(model.bound, model.coordinates, model.kernel)[1]
+    ):
+        return False
+    return model.maximise(with_prior=found.best.objective.with_prior).best.value > found.best.value + 0.01
+
+
+def _indexed_covariates(model: Specification) -> list[str]:
+    """The time covariates that may have had years as an index. The file holds such a Series as a bare array."""
+    times, design = model.bound.stats.times, model.bound.design
+    used = {name for real in design.reals for name in real.columns}
+    given = model.family.keywords.get("time_covariates")
+    if given is None or times == tuple(range(1, len(times) + 1)):
+        return []
+    return [name for name, values in given.items() if name in used and not isinstance(values, list | tuple)]

@@ -1,0 +1,203 @@
+"""Doubts on data that say too little, or whose animals were chosen or sorted by their own captures."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...core.arrays import Floats, Ints, pool_rows, totals
+from ...core.labels import some_listed
+from ...data.statistics import NEVER, Statistics
+from ...design.notes import Status, has_status
+from ...design.own_groups import groups_with_own, never_seen_again
+from ...families.bound import BoundModel
+from .gaps import doubts_on_gaps
+from .live_captures import live_captures
+
+_FEW_RECAPTURES = 10
+_MISSING_CODES = 0, -1, -9, -99, -999, -9999, 99, 999, 9999
+NO_RELEASE = (
+    "No animal was released before the last occasion on which it could be seen, so the data say nothing of survival. "
+    "Check the histories, and any filter."
+)
+
+
+def says_nothing(bound: BoundModel) -> bool:
+    """Whether the likelihood is the same whatever the parameters, for want of any release that could be followed."""
+    return bound.effective_sample_size == 0 and not len(bound.terms.position) and not len(bound.segments.counts)
+
+
+def doubts_on_data(bound: BoundModel, reading: Mapping[str, Any], values: Floats, fitted: Floats) -> list[str]:
+    """Doubts on a lack of recaptures, on occasions without captures, and on filters that bias the model.
+
+    ``values`` are those of any point at which the probabilities that are estimated are above 0, and ``fitted`` are
+    the estimates.
+    """
+    if "p" not in bound.pims:
+        return list(_on_missing_values(bound))
+    return [
+        *_on_recaptures(bound, values),
+        *doubts_on_gaps(bound, values, fitted),
+        *_on_filters(bound, reading),
+        *_on_assigned(bound, reading),
+        *_on_missing_values(bound),
+    ]
+
+
+def doubts_on_few_recaptures(bound: BoundModel) -> list[str]:
+    """A doubt if an estimated number of animals rests on few recaptures. A removal study has none, and needs none."""
+    stats, captures = bound.stats, live_captures(bound.stats)
+    again = captures.unit[~captures.is_new]
+    by_unit = totals(again, stats.counts[again], len(stats.counts))
+    if not by_unit.any():
+        return []
+    counts = {str(group): by_unit[group.units].sum() for group in groups_with_own(("p",), bound.design, stats)}
+    few = [f"{count:.4g} for {group}" for group, count in counts.items() if count < _FEW_RECAPTURES]
+    if by_unit.sum() < _FEW_RECAPTURES:
+        few = [f"{by_unit.sum():.4g}"]
+    if not few:
+        return []
+    return [
+        f"The number of recaptures is only {some_listed(few)}. With so few, the number of animals is hardly "
+        "determined, and its estimate and its upper limit can be far too low. Use sample(), and report the median "
+        "with its interval."
+    ]
+
+
+def doubts_on_sure_capture(estimates: pd.DataFrame, notes_on_counts: pd.Series) -> list[str]:
+    """A doubt if numbers of animals have standard errors although a p is estimated at 1, where it has none."""
+    p = estimates[estimates["parameter"] == "p"]
+    is_sure = has_status(p["note"], Status.BOUNDARY) & (p["estimate"].to_numpy() > 0.5)
+    if not is_sure.any() or not has_status(notes_on_counts, Status.ESTIMATED).any():
+        return []
+    return [
+        "A capture probability is estimated at 1, and the standard errors of the numbers of animals take that as "
+        "known. Their intervals can then be far too short. Use profile() or sample() for those."
+    ]
+
+
+def _on_recaptures(bound: BoundModel, values: Floats) -> Iterator[str]:
+    stats, has_survival = bound.stats, "phi" in bound.pims
+    if has_survival and (not len(stats.releases.unit) or not stats.effective_sample_size):
+        yield NO_RELEASE
+    elif has_survival and (stats.releases.outcome == NEVER).all():
+        when = " in a later session" if stats.secondary else ""
+        yield (
+            f"No animal was seen again{when} after it was marked. Without a recapture, the data cannot tell death from "
+            "not being caught, so survival and whatever rests on it cannot be estimated."
+        )
+    elif has_survival and (unseen := never_seen_again(bound.design, stats)):
+        yield (
+            f"No animal with {some_listed(list(map(str, unseen)))} was seen again, and the formulas give those "
+            "animals a phi and a p of their own. Without a recapture, their survival and whatever rests on it cannot "
+            "be estimated. Leave them out, or let them share p with the others."
+        )
+    if (
+        "c" not in bound.pims
+        or not values[bound.pims["c"].positions].any()
+        or (stats.lost is not None and stats.lost.all())
+    ):
+        return
+    if stats.patterns is not None and ((stats.patterns.caught == 1).sum(axis=1) < 2).all():
+        yield "No animal was caught twice within a session, so the sessions say little of p or of the number present."
+    elif stats.patterns is None and (stats.releases.outcome == NEVER).all():
+        yield "No animal was caught twice. Without a recapture, the data say little of p or of the number of animals."
+
+
+def _on_filters(bound: BoundModel, reading: Mapping[str, Any]) -> Iterator[str]:
+    filtered_on = reading.get("filtered_on", ())
+    if "captures" in filtered_on:
+        yield (
+            "The animals were chosen by their number of captures, which is the very thing that the model describes. "
+            "That biases every estimate. Leave that filter out; for transients, use phi='~I(since_marking > 0)'."
+        )
+    elif (fewest := _fewest_captures_kept(bound)) > 1:
+        yield (
+            f"No animal was caught fewer than {fewest} times, although many were caught just that often. If those "
+            "were left out of the data, every estimate is biased. Put them back; for transients, use "
+            "phi='~I(since_marking > 0)'."
+        )
+    if "cohort" in filtered_on and (bound.beginning.models_first_capture or bound.counts_animals):
+        yield (
+            "The animals were chosen by a filter on cohort, but numbers of animals and their trends rest on every "
+            "first capture. The model mistakes their absence for a smaller population. Leave that filter out."
+        )
+
+
+def _fewest_captures_kept(bound: BoundModel) -> int:
+    """The fewest captures that any animal has, if ten or more animals should have had one fewer. Otherwise it is 1.
+
+    If captures are binomial or more variable, f(k - 1) is at least f(k) ** 2 / (3 f(k + 1)), where f(k) is the number
+    of animals with k captures.
+    """
+    if bound.stats.kind != "histories":
+        return 1
+    n_captures = _n_captures(bound.stats)
+    fewest = int(n_captures.min())
+    least, next_least = (bound.stats.counts[n_captures == n].sum() for n in (fewest, fewest + 1))
+    return fewest if next_least > 0 and least >= 10 and least**2 >= 30 * next_least else 1
+
+
+def _n_captures(stats: Statistics) -> Ints:
+    return np.bincount(live_captures(stats).unit, minlength=len(stats.counts))
+
+
+def _covariates_in_formulas(bound: BoundModel) -> list[str]:
+    """The data's columns that the formulas read. That of the number never caught only tells populations apart."""
+    design = bound.design
+    used = {name for each in design.parameters if each.formula and not each.seen for name in each.formula.variables}
+    for varying in design.variables.changing.values() if design.variables else ():
+        used.update(source for source in varying.sources if source)
+    return [name for name in bound.stats.covariates if name in used]
+
+
+def _follows_from_captures(name: str, stats: Statistics) -> bool:
+    """Whether a covariate is a function of the number of captures, over too many animals for that to be chance."""
+    if stats.kind != "histories" or len(stats.counts) < 10:
+        return False
+    n_captures, codes = _n_captures(stats), pd.factorize(stats.covariates[name], use_na_sentinel=False)[0]
+    sizes = totals(codes, stats.counts)
+    is_function = len(pool_rows([n_captures, codes], len(codes))[1]) == len(np.unique(n_captures))
+    return bool(is_function and sizes.sum() - sizes.max() >= 10)
+
+
+def _on_assigned(bound: BoundModel, reading: Mapping[str, Any]) -> Iterator[str]:
+    """Doubts on the model's covariates that were made from what it describes."""
+    for name in _covariates_in_formulas(bound):
+        sources = reading.get("assigned_from", {}).get(name, ())
+        if "captures" in sources or _follows_from_captures(name, bound.stats):
+            yield (
+                f"{name} follows from each animal's number of captures, which is the very thing that the model "
+                "describes. That biases every estimate. Leave it out; for animals that differ in p, use a mixture or "
+                "(1 | animal)."
+            )
+            return
+        if "cohort" in sources and bound.beginning.models_first_capture:
+            yield (
+                f"{name} was made from the time of each animal's first capture, which this model describes too. That "
+                "biases every estimate. Leave it out, or use CJS, which takes the first capture as given."
+            )
+            return
+
+
+def _on_missing_values(bound: BoundModel) -> Iterator[str]:
+    """Doubts on covariates that have a usual code for a missing value, far from all their other values."""
+    stats = bound.stats
+    for name in _covariates_in_formulas(bound):
+        if name in stats.groups or name not in (bound.design.variables.used if bound.design.variables else ()):
+            continue
+        values = stats.covariates[name].to_numpy(float)
+        is_code = np.isin(values, _MISSING_CODES)
+        rest = values[~is_code & np.isfinite(values)]
+        if len(np.unique(rest)) < 5:
+            continue
+        is_far = is_code & (np.abs(values - rest.mean()) > 5 * rest.std())
+        is_far &= (values < rest.min()) | (values > rest.max())
+        if is_far.any():
+            code = values[is_far][0]
+            yield (
+                f"{name} is {code:g} for {stats.counts[values == code].sum():,.4g} of the animals, far from its other "
+                f"values ({rest.min():g} to {rest.max():g}). If that stands for no value, its effect is biased: give "
+                f"those animals a value, or leave them out with data.filter('{name} != {code:g}')."
+            )

@@ -1,0 +1,242 @@
+"""The tests that need no model, read for models that allow for some of what they detect."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import fdtrc
+
+from ...core.arrays import Ints
+from ...core.errors import DataError
+from ...data.base import CaptureData
+from ...data.statistics import Statistics
+from ...families.bound import BoundModel
+from .closure import closure_test
+from .history_tests import notes
+from .history_tests.independence import ChiSquare, add
+from .history_tests.null import calibrate
+from .history_tests.table import summed_components
+from .tails import LEVEL, chi_square_tail
+
+# A test that is one of several must pass this level to count alone.
+STRICT_LEVEL = 0.01
+# A c-hat whose p-value is above the usual level but below this is not used, but is worth a try.
+NEAR_LEVEL = 0.15
+# With a null mean below this, the c-hat of a true model passes 2 in a tenth of studies or more.
+NOISY_MEAN = 4
+_BY_AGE = {"age", "Age", "since_marking"}
+_BY_MARKING = {*_BY_AGE, "cohort", "Cohort"}
+_OF_CAPTURE = "2.CT", "2.CL", "M.ITEC", "M.LTEC"
+_SIGNED = *notes.TRANSIENCE, *notes.TRAP_DEPENDENCE
+_WITH_A_CAUSE = *_SIGNED, "M.ITEC", "WBWA"
+
+
+class Evidence(NamedTuple):
+    """A test, and the c-hat that it gives. ``mean`` is that of the statistic if the model is true."""
+
+    statistic: float
+    df: int
+    mean: float
+    p_value: float
+
+    @property
+    def c_hat(self) -> float:
+        return self.statistic / self.mean
+
+    def p_beyond(self, other: "Evidence") -> float:
+        """The p-value of this test by an F test, which allows for the overdispersion that the ``other`` shows."""
+        if other.c_hat <= 0:
+            return 0.0 if self.c_hat > 0 else 1.0
+        return float(fdtrc(self.mean, other.mean, self.c_hat / other.c_hat))
+
+    def plain(self) -> "Evidence":
+        """The same evidence in Python's own numbers, not NumPy's."""
+        return Evidence(float(self.statistic), int(self.df), float(self.mean), float(self.p_value))
+
+
+class Cause(NamedTuple):
+    """A way in which the data break an assumption.
+
+    Its test has a ``z`` if overdispersion has yet to be allowed for, and then counts below that ``level``.
+    """
+
+    finding: str
+    remedy: str
+    z: float = math.inf
+    level: float = LEVEL
+
+    def outlasts(self, cells: Evidence | None) -> bool:
+        """Whether it still stands out against any overdispersion in the rest of the ``cells``' statistic."""
+        if cells is None or cells.p_value >= NEAR_LEVEL or (rest := cells.statistic - self.z**2) <= cells.mean - 1:
+            return True
+        return cells.mean < 2 or fdtrc(1, cells.mean - 1, self.z**2 * (cells.mean - 1) / rest) / 2 < self.level
+
+
+@dataclass(frozen=True)
+class Assumptions:
+    """What the tests that need no model say of some models' assumptions.
+
+    ``total`` sums the tests but those ``left_out``, for which the models allow.
+
+    ``excused`` are the causes that those point to. The ``doubtful`` among them are allowed for only indirectly, as
+    transience is by cohorts. ``may_explain`` says that the models let animals differ, which the tests cannot allow for.
+    """
+
+    total: Evidence | None = None
+    causes: Sequence[Cause] = ()
+    left_out: Sequence[str] = ()
+    may_explain: bool = False
+    tests_closure: bool = False
+    excused: Sequence[Cause] = ()
+    doubtful: Sequence[Cause] = ()
+
+    @classmethod
+    def of(cls, data: CaptureData, kind: str, models: Sequence[BoundModel]) -> "Assumptions":
+        """Test the data against the assumptions of these models.
+
+        ``kind`` is their ``Family.assumptions``: ``"open"``, ``"closed"``, or empty where there is no test.
+        """
+        try:
+            if not kind:
+                return cls()
+            return _of_open(data, models) if kind == "open" else _of_closed(data, models)
+        except DataError:
+            return cls()
+
+
+def p_text(p_value: float) -> str:
+    return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.{2 if p_value >= 0.095 else 3}f}"
+
+
+def _uses(bound: BoundModel, variables: set[str]) -> set[str]:
+    """The parameters whose formulas have any of these."""
+    return {each.name for each in bound.design.parameters if each.formula and variables & {*each.formula.variables}}
+
+
+def _has_heterogeneity(bound: BoundModel) -> bool:
+    covariates = bound.design.strata.covariates.values()
+    is_individual = bound.design.by_animal or any(not column.factor for column in covariates)
+    return bool(bound.design.by_class or is_individual or _uses(bound, _BY_MARKING - _BY_AGE))
+
+
+def _hides_animals(bound: BoundModel) -> bool:
+    """Whether the model lets animals stay in an unobservable state. Random emigration does not: it only lowers p."""
+    estimated = {each.name for each in bound.design.predictors}
+    return bound.chain.n_states > len(bound.stats.states) and estimated >= {*bound.switches.values()}
+
+
+def _sets_first_apart(bound: BoundModel, name: str, variables: set[str], since: Ints | None, lag: int) -> bool:
+    """Whether, by these variables, its value ``lag`` times after each stratum's ``since`` differs from the next."""
+    if name not in _uses(bound, variables) or since is None:
+        return False
+    pim = bound.pims[name]
+    time = pim.time
+    steps, is_inner = time - since[:, None] - lag, (time > time.min()) & (time < time.max())
+    return bool(len(np.setdiff1d(pim.positions[(steps == 0) & is_inner], pim.positions[steps == 1])))
+
+
+def _directly_allowed_for(bound: BoundModel) -> set[str]:
+    strata = bound.design.strata
+    has_traps = _hides_animals(bound) or _sets_first_apart(bound, "p", {"since_capture"}, strata.start, 1)
+    has_transients = _sets_first_apart(bound, "phi", _BY_AGE, strata.cohort, 0)
+    allowed: set[str] = set()
+    if has_transients:
+        allowed.update(notes.TRANSIENCE)
+    if has_traps:
+        allowed.update(notes.TRAP_DEPENDENCE)
+    return allowed
+
+
+def _allowed_for(bound: BoundModel) -> set[str]:
+    by_marking = _uses(bound, _BY_MARKING)
+    allowed: set[str] = set()
+    if by_marking:
+        allowed.update(notes.TRANSIENCE)
+    if by_marking - {"phi"}:
+        allowed.update(("3.Sm", "3G.Sm"))
+    if _hides_animals(bound) or _uses(bound, {"since_capture"}):
+        allowed.update(_OF_CAPTURE)
+    return allowed
+
+
+def _of_open(data: CaptureData, models: Sequence[BoundModel]) -> Assumptions:
+    stats, allowed = models[0].stats, {test for bound in models for test in _allowed_for(bound)}
+    found = {test: result for test, result in summed_components(data, stats.secondary).items() if result.df}
+    kept = {test: result for test, result in found.items() if test not in allowed}
+    total, left_out = _evidence(add(kept.values())), [test for test in found if test in allowed]
+    excused = {test: cause for test, cause in _causes(found, stats).items() if test in left_out} if left_out else {}
+    direct = {test for bound in models for test in _directly_allowed_for(bound)}
+    return Assumptions(
+        total,
+        list(_causes(kept, stats).values()),
+        left_out,
+        any(map(_has_heterogeneity, models)),
+        excused=list(excused.values()),
+        doubtful=[cause for test, cause in excused.items() if test in _SIGNED and test not in direct],
+    )
+
+
+def _causes(tests: Mapping[str, ChiSquare], stats: Statistics) -> dict[str, Cause]:
+    total, spread, causes = _evidence(add(tests.values())), _without_causes(tests), {}
+    for test in (test for test in tests if test in _WITH_A_CAUSE):
+        result, is_signed = tests[test], test in _SIGNED
+        own = chi_square_tail(result.signed**2, 1) if is_signed else calibrate(result).p_value
+        part = Evidence(result.signed**2, 1, 1, own) if is_signed else _evidence(result)
+        beyond = max(own, part.p_beyond(spread)) if part and spread and spread.c_hat > 1 else own
+        if beyond < (level := LEVEL / 2 if is_signed and total and total.p_value < LEVEL else STRICT_LEVEL):
+            # With few other tests, the counts must tell the overdispersion.
+            z = result.signed if is_signed and (spread is None or spread.mean < NOISY_MEAN) else math.inf
+            finding, remedy = notes.cause_and_remedy(test, result, stats)
+            finding = f"Test {test} ({p_text(own)}) pointed to a cause: {finding}."
+            causes[test] = Cause(finding, f"Try {remedy}.", z, level / 2)
+    return causes
+
+
+def _without_causes(tests: Mapping[str, ChiSquare]) -> Evidence | None:
+    """The part of the tests that points to no one cause. Overdispersion swells all tests, so each is set against it."""
+    whole = _evidence(add(result for test, result in tests.items() if test in _SIGNED or test not in _WITH_A_CAUSE))
+    directed = [result.signed**2 for test, result in tests.items() if test in _SIGNED and _evidence(result)]
+    if whole is None or (mean := whole.mean - len(directed)) < 1:
+        return None
+    return Evidence(whole.statistic - sum(directed), whole.df - len(directed), mean, math.nan)
+
+
+def _evidence(result: ChiSquare) -> Evidence | None:
+    found = calibrate(result)
+    if math.isnan(found.c_hat):
+        return None
+    return Evidence(
+        result.statistic, result.df, result.statistic / found.c_hat if found.c_hat else result.df, found.p_value
+    )
+
+
+def _of_closed(data: CaptureData, models: Sequence[BoundModel]) -> Assumptions:
+    """The tests of closure that hold under these models.
+
+    None holds with a response to capture. That of the spans needs p to be constant in time, and those of additions and
+    losses need it to be alike in all animals.
+    """
+    if any(_uses(bound, {"recapture"}) or "c" in bound.design.positions for bound in models):
+        return Assumptions()
+    timed = {"time", "Time", *(name for x in models if x.design.variables for name in x.design.variables.by_time)}
+    names = []
+    if not any(_uses(bound, timed) for bound in models):
+        names.append("span")
+    if not any(map(_has_heterogeneity, models)):
+        names += ["additions", "losses"]
+    tests = closure_test(data).loc[names]
+    p_values = tests["p_value"].dropna()
+    causes = [
+        Cause(
+            f"The test of closure by {test} ({p_text(p_value)}) pointed to an open population, or to a response to "
+            "capture.",
+            'Try p="~recapture", fewer occasions, or JollySeber.',
+            float(tests["z"][test]),
+            LEVEL / len(p_values),
+        )
+        for test, p_value in p_values.nsmallest(1).items()
+        if p_value < LEVEL / len(p_values)
+    ]
+    return Assumptions(causes=causes, tests_closure=bool(len(p_values)))

@@ -1,0 +1,156 @@
+"""The sufficient statistics as multinomial cohorts: what was observed, what a model expects, and replicates."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ...core.arrays import Bools, Floats, Ints, pool_rows
+from ...core.errors import ModelError
+from ...design.parameterisation.coordinates import Coordinates
+from ...families.bound import BoundModel
+from ...families.cohorts import Cohorts, Parts, cohort_labels, count_table, outcome_labels, pool_parts
+
+
+class CellTable:
+    """The cells of the family's own cohorts and then of the m-array, kept apart by group. Arrays are ``(cell,)``."""
+
+    def __init__(self, bound: BoundModel, coordinates: Coordinates) -> None:
+        if bound.stats.kind == "totals":
+            raise ModelError("A SURGE file holds totals per cohort, and no cells to test. Read the capture histories.")
+        self._blocks = bound.extra_terms.cohorts(bound.mixture)
+        if bound.tests_releases:
+            self._blocks.append(_release_cohorts(bound, coordinates))
+
+    def _flat(self, tables: list[np.ndarray]) -> np.ndarray:
+        return np.concatenate([table[block.possible] for table, block in zip(tables, self._blocks, strict=True)])
+
+    @cached_property
+    def observed(self) -> Floats:
+        return self._flat([block.observed for block in self._blocks])
+
+    @cached_property
+    def cohort(self) -> Ints:
+        """The number of each cell's cohort, from 0."""
+        sizes = np.concatenate([block.possible.sum(axis=1) for block in self._blocks])
+        return np.arange(len(sizes)).repeat(sizes)
+
+    @cached_property
+    def cohorts(self) -> pd.DataFrame:
+        """A table with the ``label``, ``time`` and ``state`` of each cohort."""
+        rows = [labels for block in self._blocks for labels in block.cohorts]
+        return pd.DataFrame(rows, columns=["label", "time", "state"], dtype=object)
+
+    def frame(self, keep: Bools, **numbers: np.ndarray) -> pd.DataFrame:
+        """A row for each cell to ``keep``: its place, its labels, and ``numbers``, which are for those cells."""
+        rows = [
+            block.cohorts[cohort] + block.cells[cell]
+            for block in self._blocks
+            for cohort, cell in np.argwhere(block.possible).tolist()
+        ]
+        names, cohort = ["label", "time", "state", "kind", "outcome", "outcome_time"], self.cohort[keep]
+        labels = np.array(rows, object).reshape(-1, len(names))[keep].T
+        place = {"cohort": cohort + 1, "cell": np.arange(len(cohort)) - np.searchsorted(cohort, cohort) + 1}
+        return pd.DataFrame(place | dict(zip(names, labels, strict=True)) | numbers)
+
+    def expected(self, values: Floats) -> Floats:
+        return self._flat([block.parts.expected(values) for block in self._blocks])
+
+    def completed(self, values: Floats, rng: np.random.Generator | None = None) -> Floats:
+        """``observed``, with each animal lost within a session shared among the patterns that it might have had.
+
+        Leaving it out would select for few captures. With ``rng`` whole animals get one of those patterns at random.
+        """
+        tables = []
+        for block in self._blocks:
+            if (cut := block.cut) is None:
+                tables.append(block.finished)
+                continue
+            chances = cut.chances(values)
+            whole = np.zeros_like(cut.sizes, float) if rng is None else np.floor(cut.sizes)
+            drawn = 0 if rng is None else rng.multinomial(whole.astype(np.int64), chances)
+            tables.append(block.finished + cut.gather @ (drawn + (cut.sizes - whole)[:, None] * chances))
+        return self._flat(tables)
+
+    def pooled(self, values: Floats, least: float) -> Ints:
+        """Number the pooled cells. In each cohort the smallest are joined until none expects fewer than ``least``.
+
+        A cell that the model rules out gets -1.
+        """
+        expected, merged, count = self.expected(values), np.full(len(self.cohort), -1), 0
+        possible = np.flatnonzero(expected > 0)
+        for cells in np.split(possible, np.flatnonzero(np.diff(self.cohort[possible])) + 1):
+            # Cells that expect the same must not be ordered by rounding.
+            order = cells[np.argsort(expected[cells].astype(np.float32), kind="stable")]
+            joined = max(int((expected[cells] < least).sum()), int((np.cumsum(expected[order]) < least).sum()) + 1)
+            merged[order] = count + (np.arange(len(order)) - joined + 1).clip(min=0)
+            count += max(len(order) - joined, 0) + 1
+        return merged
+
+    def covariances(self, values: Floats, merged: Ints) -> Iterator[tuple[Ints, Floats]]:
+        """For each cohort that is not one multinomial, its pooled cells and the covariance of their counts.
+
+        ``merged`` is what ``pooled`` gives. The counts are those of ``completed``.
+        """
+        numbers = iter(np.split(merged, np.flatnonzero(np.diff(self.cohort)) + 1))
+        for block in self._blocks:
+            signed = [(1, block.parts)] + ([] if block.cut is None else [(-1, block.cut)])
+            terms = [(sign * parts.sizes, parts.chances(values), parts.gather.indptr) for sign, parts in signed]
+            for cohort, possible in enumerate(block.possible):
+                own = next(numbers)
+                if sum(edges[cohort + 1] - edges[cohort] for *_, edges in terms) > 1:
+                    cells = np.unique(own[own >= 0])
+                    covariance = np.zeros((len(cells), len(cells)))
+                    for sizes, chances, edges in terms:
+                        rows = slice(edges[cohort], edges[cohort + 1])
+                        pooled = chances[rows, possible] @ (own[:, None] == cells)
+                        covariance += np.diag(sizes[rows] @ pooled) - (pooled.T * sizes[rows]) @ pooled
+                    yield cells, covariance
+
+    def replicate(self, values: Floats, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
+        """Expected counts; then a replicate of the counts and its own expectation, for whole numbers released."""
+        tables: list[list[Floats]] = []
+        for parts in (block.parts for block in self._blocks):
+            chances, whole = parts.chances(values), np.round(parts.sizes).astype(np.int64)
+            chances /= chances.sum(axis=1, keepdims=True)
+            counts = parts.sizes[:, None] * chances, rng.multinomial(whole, chances), whole[:, None] * chances
+            tables.append([parts.gather @ each for each in counts])
+        expected, drawn, drawn_expected = (self._flat(list(column)) for column in zip(*tables, strict=True))
+        return expected, drawn, drawn_expected
+
+
+def _release_cohorts(bound: BoundModel, coordinates: Coordinates) -> Cohorts:
+    stats, chain, seen, cells = bound.stats, bound.chain, bound.cells, bound.all_cells
+    releases, times, n_observed = stats.releases, stats.times, len(stats.states)
+    kinds = n_observed + chain.n_sites
+    width = chain.n_steps * kinds + 1
+
+    marked = None if bound.design.strata.cohort is None or stats.cohort is None else stats.cohort[releases.unit]
+    keys = [stats.group[releases.unit], *([] if marked is None else [marked]), releases.time, releases.state]
+    release, cell = seen.release[bound.cell_of_release], seen.columns(chain, n_observed)[bound.cell_of_release]
+    (cohort, first), counts = pool_rows(keys, len(cell)), stats.counts[releases.unit]
+    observed = count_table(cohort, cell, counts, (len(first), width))
+    mixture = bound.mixture
+    kinds_of_animal = [release, releases.unit] if mixture else [release]
+    example, sizes, gather = pool_parts(cohort, kinds_of_animal, counts, len(first))
+    kernel, place = bound.kernel(coordinates, cells), (cells.release, cells.columns(chain, n_observed))
+
+    def chances(values: Floats) -> Floats:
+        table = np.zeros((len(cells.ends), width))
+        table[place] = np.exp(kernel.cell_logs(values))
+        return table[release[example]]
+
+    step, kind = np.divmod(np.arange(width), kinds)
+    live, never = kind < n_observed, step == chain.n_steps
+    possible = (step >= releases.time[first, None]) & (never | ~live | (step < len(times) - 1))
+    names = [
+        f"R({times[t]}, {stats.states[s]})" if n_observed > 1 else f"R({times[t]})"
+        for t, s in zip(releases.time[first], releases.state[first], strict=True)
+    ]
+    if marked is not None:
+        names = [f"{name} marked {times[t]}" for name, t in zip(names, marked[first], strict=True)]
+    cohorts = cohort_labels(stats, releases.unit[first], names, releases.time[first], releases.state[first])
+    outcomes = outcome_labels(stats, chain.n_steps)
+    mean = mixture.averaged(chances, releases.unit[example], 2 * releases.time[example] + 1) if mixture else chances
+    return Cohorts(cohorts, outcomes, observed, possible, Parts(sizes, gather, mean), observed)

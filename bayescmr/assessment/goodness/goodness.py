@@ -1,0 +1,237 @@
+"""Goodness of fit of a maximum likelihood fit: observed against expected cells, and estimates of c-hat."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import xlogy
+
+from ...core.arrays import Floats, totals
+from ...inference.maximum.estimation import Estimation
+from .assumptions import NOISY_MEAN, Assumptions, Evidence
+from .cells import CellTable
+from .history_tests.schedules import is_sorted_by_fate
+from .null import simulate_null
+from .overdispersion import HistoryFit, has_individual_covariates, history_fit
+from .tails import chi_square_holds, chi_square_tail, critical_value, simulated_tail
+from .verdict import Verdict, verdict_on
+
+# Below this null mean, what is left of a statistic hangs on a few rare animals, and is not well simulated.
+_LEAST_MEAN = 0.1
+_STOPPED = "The fit did not converge, so a misfit may be the optimiser's and not the model's."
+_MODE = "This fit is a mode under priors. The tests and c-hat hold for maximum likelihood, so use those of model.fit()."
+_NOISY = "The c-hat by Pearson's statistic rests on so few degrees of freedom that chance alone often takes it past 2."
+_BY_FATE = (
+    "Animals that were lost or recovered have other dots after they left than the rest have. That sorts them by their "
+    "fate, so that every p-value here is too small and every c-hat too large. Write a dot only where nobody was sought."
+)
+_UNTESTED = (
+    "There is no test on the cells: once the sparse ones are pooled, the estimates fit them almost exactly whether or "
+    "not the model is true. Use the bootstrap, or for recaptures the tests on the histories."
+)
+
+
+class _Test(NamedTuple):
+    """A test's p-value, the ``mean`` of its statistic if the model is true, and whether those were simulated."""
+
+    p_value: float = np.nan
+    mean: float = np.nan
+    simulated: bool = False
+
+    @classmethod
+    def by_chi_square(cls, statistic: float, df: int) -> "_Test":
+        return cls(chi_square_tail(statistic, df), df) if df > 0 else cls()
+
+    @classmethod
+    def calibrated(cls, statistic: float, df: int, null: Floats) -> "_Test":
+        mean = float(null.mean())
+        if not mean >= _LEAST_MEAN:
+            return cls()
+        if chi_square_holds(df, mean, (null > critical_value(df)).mean()):
+            return cls.by_chi_square(statistic, df)
+        return cls(simulated_tail(statistic, null), mean, simulated=True)
+
+    def line(self, name: str, statistic: float, df: int) -> str:
+        if self.simulated:
+            return f"{name} {statistic:z.3f} against a simulated mean of {self.mean:.1f}, p = {self.p_value:.4f}"
+        if np.isnan(self.p_value):
+            return f"{name} {statistic:z.3f}, no test"
+        return f"{name} {statistic:z.3f} on {df} df, p = {self.p_value:.4f}"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GoodnessOfFit:
+    """What ``Fit.gof`` returns. It prints its ``verdict``, and ``details()`` gives every statistic and c-hat.
+
+    A p-value is a chi-square's where that holds, and otherwise comes from a simulation of the model. It is NaN where
+    the estimates leave nothing to test. Decks have SURVIV's chi-square p-values, with a doubt.
+
+    Attributes:
+        cells: a row per cell: ``cohort`` and ``cell`` (numbers from 1), the cohort's ``label``, ``time`` and ``state``,
+            ``kind``, ``outcome``, ``outcome_time``, ``observed``, ``expected``, ``chi_square``, Pearson's ``residual``,
+            and whether it is ``pooled`` with others.
+        cohorts: ``pearson``, ``g``, ``df`` and Pearson's ``p_value`` of each cohort, after pooling.
+        pearson, g, df, p_value, g_p_value: the totals, with the model's parameters taken from the degrees of freedom.
+        histories: ``pearson``, ``df`` and ``s_bar`` over all possible histories, where they are defined.
+        deviance, simulated: the bootstrap's statistic for the data, and for each simulated study.
+        bootstrap_p_value: the rank of the first among the others, allowing for the estimates of each.
+        doubts: sentences on what not to trust, or on why there is no test.
+    """
+
+    cells: pd.DataFrame
+    cohorts: pd.DataFrame
+    pearson: float
+    g: float
+    df: int
+    histories: HistoryFit
+    deviance: float
+    _tests: tuple[_Test, _Test]
+    doubts: list[str]
+    _calibrated: _Test
+    _assumptions: Callable[[], Assumptions]
+    simulated: Floats = field(default_factory=lambda: np.empty(0))
+    bootstrap_p_value: float = np.nan
+
+    @property
+    def p_value(self) -> float:
+        return self._tests[0].p_value
+
+    @property
+    def g_p_value(self) -> float:
+        return self._tests[1].p_value
+
+    @property
+    def c_hat(self) -> pd.Series:
+        """The c-hats by ``pearson`` on the pooled cells, ``pearson_histories``, ``fletcher`` and ``bootstrap``.
+
+        One that would not be near 1 for a true model is NaN, and ``details()`` says why.
+        """
+        estimates = {
+            "pearson": self.pearson / self._tests[0].mean,
+            "pearson_histories": self.histories.c_hat,
+            "fletcher": self.histories.fletcher,
+            "bootstrap": self.deviance / self.simulated.mean() if self.bootstrap_p_value > 0 else np.nan,
+        }
+        return pd.Series(estimates | dict.fromkeys(self.histories.faults, np.nan), name="c_hat")
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        """The verdict in words, from these tests and those on the histories, with the one ``c_hat`` to use."""
+        test, mean = self._calibrated, float(self.simulated.mean()) if self.bootstrap_p_value > 0 else np.nan
+        cells = Evidence(self.pearson, self.df, test.mean, test.p_value) if test.mean > 0 else None
+        bootstrap = Evidence(self.deviance, 0, mean, self.bootstrap_p_value) if mean > 0 else None
+        return verdict_on(self._assumptions(), cells, bootstrap)
+
+    def __repr__(self) -> str:
+        doubts = [f"Doubt: {doubt}" for doubt in beyond_the_verdict(self)]
+        return "\n".join([repr(self.verdict), *doubts, "details() has every statistic and estimate of c-hat."])
+
+    def details(self) -> str:
+        """Each test of the cells, every estimate of c-hat, and why any is missing."""
+        pearson, g = self._tests
+        lines = [pearson.line("Pearson chi-square", self.pearson, self.df), g.line("G", self.g, self.df)]
+        if self.bootstrap_p_value > 0:
+            lines.append(f"Bootstrap of {len(self.simulated)} studies: p = {self.bootstrap_p_value:.4f}")
+        if known := ", ".join(f"{name} {value:.4g}" for name, value in self.c_hat.dropna().items()):
+            lines.append(f"c-hat: {known}")
+        faults = self.histories.faults
+        for reason in dict.fromkeys(faults.values()):
+            lines.append(f"No c-hat by {' or '.join(name for name in faults if faults[name] == reason)}: {reason}.")
+        return "\n".join([*lines, *(f"Doubt: {doubt}" for doubt in self.doubts)])
+
+
+def beyond_the_verdict(result: GoodnessOfFit) -> list[str]:
+    """The doubts of a ``result`` that its verdict does not allow for."""
+    return [doubt for doubt in result.doubts if doubt not in (_NOISY, _UNTESTED)]
+
+
+def is_simulated(result: GoodnessOfFit) -> bool:
+    """Whether Pearson's statistic was referred to a simulation, and not to a chi-square."""
+    return result._tests[0].simulated  # noqa: SLF001
+
+
+def goodness_of_fit(
+    estimation: Estimation, min_expected: float, as_surviv: bool, assumptions: Callable[[], Assumptions]
+) -> GoodnessOfFit:
+    """Test a fit on its cells, pooled until each expects at least ``min_expected``.
+
+    With ``as_surviv`` every p-value is a chi-square's, and a doubt gives the calibrated ones.
+    """
+    table = CellTable(estimation.bound, estimation.coordinates)
+    values = estimation.kernel.values(estimation.best.free)
+    merged = table.pooled(values, min_expected)
+    keep = merged >= 0
+    observed, expected, number = table.completed(values)[keep], table.expected(values)[keep], merged[keep]
+    owner = np.zeros(number.max(initial=-1) + 1, np.int64)
+    owner[number] = table.cohort[keep]
+    o, e, size = totals(number, observed), totals(number, expected), len(table.cohorts)
+    pearson, g = totals(owner, (o - e) ** 2 / e, size), totals(owner, 2 * xlogy(o, o / e), size)
+    df = np.bincount(owner, minlength=size) - 1
+    # The cells are conditional on the number caught, and f0 is estimated from that.
+    n_counts = sum(len(each.matrix.names) for each in estimation.bound.design.predictors if each.is_count)
+    statistics, total_df = (float(pearson.sum()), float(g.sum())), int(df.sum()) - estimation.redundancy.rank + n_counts
+
+    nulls = simulate_null(estimation, table, merged) if df.any() else np.zeros((2, size, 1))
+    first, second = (_Test.calibrated(x, total_df, null.sum(axis=0)) for x, null in zip(statistics, nulls, strict=True))
+    tests = (first, second) if first.mean > 0 else (first, first)
+    doubts = []
+    if not estimation.best.converged:
+        doubts.append(_STOPPED)
+    if is_sorted_by_fate(estimation.bound.stats):
+        doubts.append(_BY_FATE)
+    if estimation.best.objective.with_prior:
+        doubts.append(_MODE)
+    if first.mean < NOISY_MEAN and statistics[0] > 1.5 * first.mean:
+        doubts.append(_NOISY)
+    if as_surviv:
+        doubts.append(_on_surviv(statistics[0], *tests))
+        tests = _Test.by_chi_square(statistics[0], total_df), _Test.by_chi_square(statistics[1], total_df)
+        p_values = list(map(chi_square_tail, pearson, df.tolist()))
+    else:
+        if np.isnan(first.p_value):
+            doubts.append(_UNTESTED)
+        p_values = [test.p_value for test in map(_Test.calibrated, pearson, df.tolist(), nulls[0])]
+
+    numbers = pd.RangeIndex(1, size + 1, name="cohort")
+    cohorts = table.cohorts.assign(pearson=pearson, g=g, df=df, p_value=p_values).set_axis(numbers)
+    residual = (observed - expected) / np.sqrt(expected)
+    pooled = np.bincount(number)[number] > 1
+    cells = table.frame(
+        keep, observed=observed, expected=expected, chi_square=residual**2, residual=residual, pooled=pooled
+    )
+    deviance = bootstrap_statistic(estimation, by_history(estimation), table)
+    shown_df = total_df if as_surviv else max(total_df, 0)
+    histories = history_fit(estimation)
+    return GoodnessOfFit(cells, cohorts, *statistics, shown_df, histories, deviance, tests, doubts, first, assumptions)
+
+
+def _on_surviv(statistic: float, pearson: _Test, g: _Test) -> str:
+    verdict = "Here the estimates leave nothing to test."
+    if pearson.mean > 0:
+        verdict = (
+            f"Allowing for both, p = {pearson.p_value:.4f} for Pearson's total and {g.p_value:.4f} for G, and c-hat is "
+            f"{statistic / pearson.mean:.4g}."
+        )
+    return (
+        "The p-values are SURVIV's chi-square ones. Those of the totals are too small where cells are sparse, and "
+        f"those of the cohorts too large where many parameters are estimated. {verdict}"
+    )
+
+
+def by_history(estimation: Estimation) -> bool:
+    """Whether the deviance from the saturated model of histories measures this model's fit."""
+    return estimation.bound.stats.kind == "histories" and not has_individual_covariates(estimation)
+
+
+def bootstrap_statistic(estimation: Estimation, of_histories: bool, table: CellTable | None = None) -> float:
+    """The deviance, of the histories or else of the unpooled cells."""
+    if of_histories:
+        return 2 * (estimation.bound.saturated_log_likelihood - estimation.log_likelihood)
+    table = table or CellTable(estimation.bound, estimation.coordinates)
+    values = estimation.kernel.values(estimation.best.free)
+    observed, expected = table.completed(values), table.expected(values)
+    seen = observed > 0
+    return float(2 * observed[seen] @ np.log(observed[seen] / expected[seen]))

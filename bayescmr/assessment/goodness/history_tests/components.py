@@ -1,0 +1,86 @@
+"""The tables behind each test. Multistate ones follow Pradel, Wintrebert and Gimenez (2003)."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from ....core.arrays import Floats
+from ....data.statistics import Statistics
+from .independence import ChiSquare, add, independence
+from .pooling import pool_ends, pool_smallest
+from .samples import Sample
+
+# A result for each of a family's tests, with the state of release that they are about, if any.
+Components: TypeAlias = Iterator[tuple[int | None, list[ChiSquare]]]
+
+
+class ComponentSet(NamedTuple):
+    """Tests that share their counts, and the name of their sum.
+
+    ``tests`` gives the number of occasions that must follow a component's own.
+    """
+
+    name: str
+    tests: dict[str, int]
+    compute: Callable[[Sample], Components]
+    by_state: bool = False
+
+
+def families(stats: Statistics) -> list[ComponentSet]:
+    """The tests that these data allow. What an animal did before its release is known only from histories."""
+    if len(stats.states) == 1:
+        past = ComponentSet("TEST 3", {"3.SR": 1, "3.Sm": 1}, _test_3, by_state=True)
+        capture = ComponentSet("TEST 2", {"2.CT": 2, "2.CL": 3}, _test_2)
+    else:
+        past = ComponentSet("TEST 3G", {"3G.SR": 1, "3G.Sm": 1, "WBWA": 1}, _test_3g, by_state=True)
+        capture = ComponentSet("TEST M", {"M.ITEC": 2, "M.LTEC": 3}, _test_m)
+    return [past, capture] if stats.kind == "histories" else [capture]
+
+
+def _test_3(sample: Sample) -> Components:
+    seen, never = sample.released(0)
+    yield 0, [_transience(seen, never), independence(pool_ends(seen[:, :, 0]))]
+
+
+def _test_2(sample: Sample) -> Components:
+    if len(sample.later) > 1:
+        table = np.vstack(sample.missed_and_caught())[:, :, 0]
+        yield None, [independence(_next_or_later(table)), independence(pool_ends(table[:, 1:]))]
+
+
+def _test_3g(sample: Sample) -> Components:
+    for state in range(len(sample.passable)):
+        seen, never = sample.released(state)
+        old = seen[1:]
+        remainder = [
+            np.vstack([seen[0].ravel(), old.sum(axis=0).ravel()]),
+            np.column_stack([old.sum(axis=(1, 2)), never[1:]]),
+            *old.transpose(2, 0, 1),
+        ]
+        yield state, [_transience(seen, never), add(map(_pooled_test, remainder)), _pooled_test(old.sum(axis=1))]
+
+
+def _test_m(sample: Sample) -> Components:
+    from .mixtures import mixture_test  # numba is slow to import, and one state does not need it
+
+    if len(sample.later) > 1:
+        missed, caught = sample.missed_and_caught()
+        table = np.vstack([missed, caught[sample.passable]])
+        parts = (part.reshape(len(table), -1) for part in (_next_or_later(table), table[:, 1:]))
+        immediate, delayed = (np.split(part, [len(missed)]) for part in parts)
+        yield None, [mixture_test(*immediate), mixture_test(*delayed) if len(sample.later) > 2 else ChiSquare()]
+
+
+def _transience(seen: Floats, never: Floats) -> ChiSquare:
+    """Test old or new animals against seen again or not, with a z that is positive when new animals vanish."""
+    return independence(np.array([[seen[1:].sum(), never[1:].sum()], [seen[0].sum(), never[0]]]))
+
+
+def _next_or_later(table: Floats) -> Floats:
+    return np.add.reduceat(table, [0, 1], axis=1)
+
+
+def _pooled_test(table: Floats) -> ChiSquare:
+    testable = table.any(axis=0).sum() > 1 and table.any(axis=1).sum() > 1
+    return independence(pool_smallest(table)) if testable else ChiSquare()

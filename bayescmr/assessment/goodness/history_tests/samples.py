@@ -1,0 +1,110 @@
+"""The counts that the tests of one group and occasion are made from."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ....core.arrays import Bools, Floats, Ints, pool_rows, totals
+from ....data.statistics import NEVER, Statistics
+from .schedules import Schedules
+
+
+class _PooledReleases(NamedTuple):
+    """Pooled releases. ``previous`` is the state at the capture before, or ``NEVER``; ``end`` is a live capture."""
+
+    schedule: Ints
+    time: Ints
+    state: Ints
+    previous: Ints
+    end: Ints
+    outcome: Ints
+    animals: Floats
+
+    def take(self, rows: Ints | Bools) -> "_PooledReleases":
+        return _PooledReleases._make(column[rows] for column in self)
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The animals of one group that were released at ``time``, or missed then and caught later.
+
+    ``later`` lists the sampled times after it. ``passable`` marks the states that a missed animal may have been in.
+    """
+
+    time: int
+    later: Ints
+    passable: Bools
+    releases: _PooledReleases
+
+    def released(self, state: int) -> tuple[Floats, Floats]:
+        """Animals released in ``state`` and seen again ``(past, later, next state)``, and those not ``(past,)``.
+
+        The past is 0 for a new animal, and otherwise 1 + the state at its previous capture.
+        """
+        releases, n_pasts = self.releases, len(self.passable) + 1
+        chosen = (releases.time == self.time) & (releases.state == state)
+        never = chosen & (releases.end == NEVER)
+        seen = self._next_captures(chosen & ~never, releases.previous + 1, n_pasts)
+        return seen, totals(releases.previous[never] + 1, releases.animals[never], n_pasts)
+
+    def missed_and_caught(self) -> tuple[Floats, Floats]:
+        """The next captures of those missed and of those caught, each ``(state of release, later, next state)``."""
+        releases, n_states = self.releases, len(self.passable)
+        missed = releases.time < self.time
+        caught = ~missed & (releases.end != NEVER)
+        return self._next_captures(missed, releases.state, n_states), self._next_captures(
+            caught, releases.state, n_states
+        )
+
+    def _next_captures(self, chosen: Bools, row: Ints, n_rows: int) -> Floats:
+        releases, shape = self.releases, (n_rows, len(self.later), len(self.passable))
+        cell = (row[chosen] * shape[1] + self.later.searchsorted(releases.end[chosen])) * shape[2] + releases.outcome[
+            chosen
+        ]
+        return totals(cell, releases.animals[chosen], shape[0] * shape[1] * shape[2]).reshape(shape)
+
+
+def samples(stats: Statistics, schedules: Schedules) -> Iterator[tuple[int, Sample]]:
+    """Each group's number with each of its samples: one per inner occasion and per schedule of sampling after it."""
+    for group, releases in _releases_by_group(stats, schedules):
+        seen = releases.take(releases.end != NEVER)
+        states = np.arange(len(stats.states))
+        # Nobody passes through a state that is only a first one (juvenile) or only a last one.
+        passable = np.isin(states, seen.outcome) & np.isin(states, seen.state)
+        for time in np.unique(releases.time[(releases.time > 0) & (releases.time < len(stats.times) - 1)]).tolist():
+            present = releases.take((releases.time == time) | ((releases.time < time) & (releases.end > time)))
+            for _, alike in _split(present, schedules.ahead[present.schedule, time]):
+                sampled = schedules.sampled[alike.schedule[0]].copy()
+                sampled[alike.end[alike.end != NEVER]] = True
+                if sampled[time + 1 :].any():
+                    yield group, Sample(time, time + 1 + np.flatnonzero(sampled[time + 1 :]), passable, alike)
+
+
+def _releases_by_group(stats: Statistics, schedules: Schedules) -> Iterator[tuple[int, _PooledReleases]]:
+    releases = stats.releases
+    previous = np.where(np.diff(releases.unit, prepend=-1) == 0, np.roll(releases.state, 1), NEVER)
+    # A recovered animal counts as never caught again. Dropping it, or counting it as lost, would select on its fate.
+    live = (releases.outcome != NEVER) & (releases.outcome < len(stats.states))
+    end, outcome = np.where(live, releases.end, NEVER), np.where(live, releases.outcome, NEVER)
+    columns = [
+        stats.group[releases.unit],
+        schedules.of_unit[releases.unit],
+        releases.time,
+        releases.state,
+        previous,
+        end,
+        outcome,
+    ]
+    cell, first = pool_rows(columns, len(releases.unit))
+    group, *pooled = (column[first].astype(np.int64) for column in columns)
+    return _split(_PooledReleases._make([*pooled, totals(cell, stats.counts[releases.unit])]), group)
+
+
+def _split(releases: _PooledReleases, key: Ints) -> Iterator[tuple[int, _PooledReleases]]:
+    """The releases for each value of ``key``, less those that have nothing to be compared with."""
+    order = np.argsort(key, kind="stable")
+    values, starts, sizes = np.unique(key[order], return_index=True, return_counts=True)
+    for value, start, size in zip(values[sizes > 1], starts[sizes > 1], sizes[sizes > 1], strict=True):
+        yield int(value), releases.take(order[start : start + size])

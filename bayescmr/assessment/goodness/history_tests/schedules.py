@@ -1,0 +1,74 @@
+"""When each animal was looked for. Only animals with the same sampling still ahead of them can share a table."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....core.arrays import Bools, Ints, pool_rows, totals
+from ....data.statistics import Statistics
+
+# How many of a group's commonest schedules an animal that left the study is matched against.
+_CANDIDATES = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Schedules:
+    """The distinct patterns of unsampled occasions.
+
+    ``of_unit`` is ``(unit,)``. ``sampled`` and ``ahead`` are ``(schedule, time)``; ``ahead`` is equal for schedules
+    that agree after that time.
+    """
+
+    of_unit: Ints
+    sampled: Bools
+    ahead: Ints
+
+
+def find_schedules(stats: Statistics) -> Schedules:
+    """The schedules in these data: a single one where there are no dots."""
+    n_units, n_times = len(stats.counts), len(stats.times)
+    if stats.unsampled is None:
+        return Schedules(np.zeros(n_units, np.int64), np.ones((1, n_times), bool), np.zeros((1, n_times), np.int64))
+    of_unit, example = pool_rows(stats.unsampled.T[stats.unsampled.any(axis=0)], n_units)
+    dots, edges = stats.unsampled[example], np.cumsum([0, *(stats.secondary or [1] * n_times)])
+    ahead = np.zeros((len(dots), n_times), np.int64)
+    for time in range(n_times - 1, 0, -1):
+        ahead[:, time - 1] = pool_rows([ahead[:, time], *dots[:, edges[time] : edges[time + 1]].T], len(dots))[0]
+    sampled = np.logical_or.reduceat(~dots, edges[:-1], axis=1)
+    return Schedules(_rejoin_departed(stats, of_unit, dots, edges), sampled, ahead)
+
+
+def is_sorted_by_fate(stats: Statistics) -> bool:
+    """Whether some animal has other dots after it left the study than those that stayed have."""
+    if stats.unsampled is None:
+        return False
+    written = pool_rows(stats.unsampled.T[stats.unsampled.any(axis=0)], len(stats.counts))[0]
+    return bool((find_schedules(stats).of_unit != written).any())
+
+
+def _rejoin_departed(stats: Statistics, of_unit: Ints, dots: Bools, edges: Ints) -> Ints:
+    """Give each lost or recovered animal the commonest schedule of its group that fits the time it was followed.
+
+    Dots or zeros after an animal has left are a habit of writing. Taken at face value they would sort animals by
+    their fate, and bias every table.
+    """
+    if stats.cohort is None or stats.lost is None:
+        return of_unit
+    releases, cohort, departed, joined = stats.releases, stats.cohort, stats.lost.copy(), of_unit.copy()
+    departed[releases.unit[releases.outcome >= len(stats.states)]] = True
+    last = cohort.copy()
+    np.maximum.at(last, releases.unit, releases.end)
+    occasions = np.arange(dots.shape[1])
+    for group in np.unique(stats.group[departed]):
+        gone, stayed = (np.flatnonzero((stats.group == group) & chosen) for chosen in (departed, ~departed))
+        animals = totals(of_unit[stayed], stats.counts[stayed])
+        after_marking, followed = occasions >= edges[cohort[gone] + 1, None], occasions <= edges[last[gone], None]
+        own, exact = dots[of_unit[gone]], np.zeros(len(gone), bool)
+        for schedule in np.argsort(animals, kind="stable")[-_CANDIDATES:]:
+            if animals[schedule]:
+                differs = (own != dots[schedule]) & after_marking
+                under_way = cohort[stayed[of_unit[stayed] == schedule]].min() <= last[gone]
+                joined[gone[under_way & ~(differs & followed).any(axis=1)]] = schedule
+                exact |= under_way & ~differs.any(axis=1)
+        joined[gone[exact]] = of_unit[gone[exact]]
+    return joined

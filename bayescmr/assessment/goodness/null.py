@@ -1,0 +1,97 @@
+"""The distribution of Pearson's statistic and G on pooled cells when the model is true, simulated without refitting.
+
+The chi-square fails in two ways. Small counts are not normal. And estimates made from the unpooled cells, or from each
+animal's covariates, take less than a degree of freedom each from the pooled ones (Chernoff and Lehmann 1954). So counts
+are drawn at the estimates, and lose what a refit would take from their residuals to first order.
+"""
+
+import zlib
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+from scipy.special import xlogy
+
+from ...core.arrays import Floats, Ints, totals
+from ...inference.maximum.estimation import Estimation
+from .cells import CellTable
+
+# With many cells the number of replicates falls from the most towards the fewest, to keep to this many counts.
+_MOST_REPLICATES, _FEWEST_REPLICATES, _COUNTS = 2_000, 500, 500_000
+# Cells that expect this many animals are drawn on their own, if that makes no more than this many cells.
+_RARE, _MOST_CELLS = 0.05, 200
+# A cohort that lost most of its animals within a session has a variance that is estimated, and may come out below 0.
+_LEAST_VARIANCE = 0.02
+
+
+def simulate_null(estimation: Estimation, table: CellTable, merged: Ints) -> tuple[Floats, Floats]:
+    """Pearson's statistic and G as ``(cohort, replicate)``. ``merged`` is what ``CellTable.pooled`` gives."""
+    values = estimation.kernel.values(estimation.best.free)
+    # A general model fits the large cells closely, and what is left of them is set by the rare ones. So those are
+    # drawn too, unless there are so many cells that their sum is normal anyway.
+    drawn = table.pooled(values, _RARE)
+    if not merged.max() < drawn.max() < _MOST_CELLS:
+        drawn = merged
+    counts, residuals, expected = _refitted_draws(estimation, table, drawn)
+    kept = drawn >= 0
+    owner, cohort = np.empty(len(expected), np.int64), np.empty(merged.max() + 1, np.int64)
+    owner[drawn[kept]], cohort[merged[kept]] = merged[kept], table.cohort[kept]
+    pool = sparse.csr_array((np.ones(len(owner)), (owner, np.arange(len(owner)))))
+    counts, scores = pool @ counts, pool @ residuals / np.sqrt(pool @ expected)[:, None]
+    # G is sensitive to counts being whole, so it keeps them, with the expectations that give these Pearson residuals.
+    refitted = np.square(np.sqrt(scores**2 + 4 * counts) - scores) / 4
+    g = 2 * (xlogy(counts, counts / refitted.clip(min=1e-300)) - counts + refitted)
+    starts = np.flatnonzero(np.diff(cohort, prepend=-1))
+    return np.add.reduceat(scores**2, starts), np.add.reduceat(g, starts)
+
+
+def _refitted_draws(estimation: Estimation, table: CellTable, merged: Ints) -> tuple[Floats, Floats, Floats]:
+    """Counts of the pooled cells and their residuals after a refit, as ``(cell, replicate)``; and their expectation."""
+    kernel, kept = estimation.kernel, merged >= 0
+    values = kernel.values(estimation.best.free)
+
+    def pooled(counts: Floats) -> Floats:
+        return totals(merged[kept], counts[kept])
+
+    def residuals(points: Floats) -> Floats:
+        return np.array([pooled(table.completed(each) - table.expected(each)) for each in map(kernel.values, points)])
+
+    expected = pooled(table.expected(values))
+    scale, starts = np.sqrt(expected), np.flatnonzero(np.diff(table.cohort[kept], prepend=-1))
+    # The data give the seed: a study always gets the same answer, and studies do not share one Monte Carlo error.
+    rng = np.random.default_rng(zlib.crc32(np.round(table.observed).astype("<i8").tobytes()))
+    counts, scores = _draw(np.split(expected, np.minimum.reduceat(merged[kept], starts)[1:]), rng)
+    slopes = (
+        replace(estimation, expected=estimation.bound.has_expected_information).linearise(residuals).root
+        / scale[:, None]
+    )
+
+    roots = [(cells, _root(covariance, scale[cells])) for cells, covariance in table.covariances(values, merged)]
+    for cells, root in roots:
+        slopes[cells] = np.linalg.solve(root, slopes[cells])
+    # A squared singular value is the share of the variance in its direction that the estimates absorb.
+    directions, absorbed, _ = np.linalg.svd(slopes, full_matrices=False)
+    scores -= directions * (1 - np.sqrt(1 - absorbed.clip(max=1) ** 2)) @ (directions.T @ scores)
+    for cells, root in roots:
+        scores[cells] = root @ scores[cells]
+    return counts, scores * scale[:, None], expected
+
+
+def _draw(cohorts: list[Floats], rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """Multinomial counts with about these expectations, and their Pearson residuals, as ``(cell, replicate)``."""
+    size = int(np.clip(_COUNTS // sum(map(len, cohorts)), _FEWEST_REPLICATES, _MOST_REPLICATES))
+    counts, means = [], []
+    for expected in cohorts:
+        animals, chances = max(round(expected.sum()), 1), expected / expected.sum()
+        counts.append(rng.multinomial(animals, chances, size).T)
+        means.append(animals * chances)
+    drawn, mean = np.concatenate(counts, dtype=float), np.concatenate(means)[:, None]
+    return drawn, (drawn - mean) / np.sqrt(mean)
+
+
+def _root(covariance: Floats, scale: Floats) -> Floats:
+    """The matrix that takes the Pearson residuals of one multinomial to those of counts with this covariance."""
+    # The cohort's total does not vary. Giving it a variance of 1 changes no residual, and leaves the root invertible.
+    unit = np.outer(scale, scale)
+    variances, axes = np.linalg.eigh(covariance / unit + unit / (scale @ scale))
+    return axes * np.sqrt(variances.clip(min=_LEAST_VARIANCE)) @ axes.T

@@ -1,0 +1,65 @@
+"""The posterior predictive check on the sufficient statistics, with the Freeman-Tukey discrepancy."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ...core.arrays import Floats
+from ...likelihood.kernel import Kernel
+from .cells import CellTable
+
+_NO_TEST = (
+    "The Bayesian p-value is no test with a 5% level. The same data set the posterior and judge it, which draws it "
+    "towards 0.5: a value near 0 shows misfit, but a larger one does not show fit. For a test, use fit.gof()."
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PredictiveCheck:
+    """What ``Posterior.gof`` returns.
+
+    Attributes:
+        observed, replicated: for each draw, the discrepancy of the data and of a replicate of the data.
+        cells: a row per cell, as in ``GoodnessOfFit``, with the posterior mean ``expected`` count and the 95%
+            predictive limits ``lower`` and ``upper``.
+    """
+
+    observed: Floats
+    replicated: Floats
+    cells: pd.DataFrame
+
+    @property
+    def p_value(self) -> float:
+        """The Bayesian p-value: how often a replicate fits worse than the data. Near 0, the model misfits.
+
+        It is no test with a 5% level: a true model seldom falls below 0.05, and many a wrong one stays above.
+        """
+        return float((self.replicated >= self.observed).mean())
+
+    @property
+    def doubts(self) -> list[str]:
+        return [_NO_TEST]
+
+    def __repr__(self) -> str:
+        return (
+            f"Freeman-Tukey discrepancy {self.observed.mean():.2f} for the data and {self.replicated.mean():.2f} for "
+            f"replicates; Bayesian p-value {self.p_value:.3f}\n{_NO_TEST}"
+        )
+
+
+def predictive_check(table: CellTable, kernel: Kernel, points: Floats, rng: np.random.Generator) -> PredictiveCheck:
+    observed, replicated = np.empty((2, len(points)))
+    sums, replicates = np.zeros((2, len(table.observed))), np.empty((len(points), len(table.observed)), np.float32)
+    for row, free in enumerate(points):
+        values = kernel.values(free)
+        expected, replicates[row], replicate_expected = table.replicate(values, rng)
+        counts = table.completed(values, rng)
+        observed[row] = np.square(np.sqrt(counts) - np.sqrt(expected)).sum()
+        replicated[row] = np.square(np.sqrt(replicates[row]) - np.sqrt(replicate_expected)).sum()
+        sums += counts, expected
+    lower, upper = np.quantile(replicates, [0.025, 0.975], axis=0).astype(float)
+    counts, mean = sums / len(points)
+    keep = (mean > 0) | (counts > 0)
+    numbers = {"observed": counts, "expected": mean, "lower": lower, "upper": upper}
+    return PredictiveCheck(observed, replicated, table.frame(keep, **{key: x[keep] for key, x in numbers.items()}))

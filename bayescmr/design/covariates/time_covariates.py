@@ -1,0 +1,227 @@
+"""Covariates of time: a list in the order of the study, or values by the labels of their times, groups and states."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from ...core.arguments import is_number
+from ...core.arrays import Ints, pool_rows
+from ...core.columns import ABSENT, Column
+from ...core.errors import ModelError
+from ...core.labels import Label, as_label, label_text
+from ...data.cells.headers import YEARS
+from ...data.language.covariates import spelt
+from ...data.statistics import Statistics
+from ..parameters import Parameter
+from .time_tables import counted
+
+
+@dataclass(frozen=True, eq=False)
+class ByLabel:
+    """The rows of a table that have a value at a time of the study. ``keys`` has their groups and states."""
+
+    name: str
+    times: Sequence[Label]
+    time: Ints
+    keys: Mapping[str, Sequence[Any]]
+    values: Column
+
+    @classmethod
+    def of(
+        cls, name: str, times: Sequence[Label], labels: Iterable[Any], keys: Mapping[str, Any], values: Iterable[Any]
+    ) -> Self:
+        time, known, rows, seen = _positions(list(labels), times), {}, [], set()
+        for row, (value, *levels) in enumerate(zip(values, *keys.values(), strict=True)):
+            if time[row] == ABSENT:
+                continue
+            if (place := _place(times[time[row]], dict(zip(keys, levels, strict=True)))) in seen:
+                raise ModelError(
+                    f"time_covariates[{name!r}] has {place} twice. Keep one value, or tell the rows apart by a column "
+                    "that is named as a group of the data is, or 'state'."
+                )
+            seen.add(place)
+            if not (pd.api.types.is_scalar(value) and pd.isna(value)):
+                known[place] = value
+                rows.append(row)
+        chosen = {key: [levels[row] for row in rows] for key, levels in keys.items()}
+        # Labels are numbered in the order of time, so that the order of the rows changes no reference level.
+        places = list(known)
+        order = np.lexsort((np.array(places, str), time[rows]))
+        column = _column(name, {places[row]: known[places[row]] for row in order})
+        return cls(name, times, time[rows], chosen, column[np.argsort(order)])
+
+    def at(self, parameter: Parameter, time: Ints, keys: Mapping[str, Column]) -> Column:
+        """The covariate's value, or ``ABSENT``, at each time and key. It must not differ by a key that is left out."""
+        pairs = [(self.time, time)]
+        pairs += [(_positions(self.keys[key], list(column.levels)), column.codes) for key, column in keys.items()]
+        rows = np.flatnonzero(np.all([own != ABSENT for own, _ in pairs], axis=0))
+        place, first = pool_rows([np.append(own[rows], asked) for own, asked in pairs], len(rows) + len(time))
+        codes = np.full(len(first), ABSENT)
+        codes[place[: len(rows)]] = given = self.values.codes[rows]
+        conflicting = rows[codes[place[: len(rows)]] != given]
+        if len(conflicting):
+            row = conflicting[0]
+            others = " and ".join(key for key in self.keys if key not in keys) or "the spelling of its labels"
+            raise ModelError(
+                f"time_covariates[{self.name!r}] differs by {others} at time {self.times[self.time[row]]}, but "
+                f"{parameter.name} does not. Give it a covariate with one value there."
+            )
+        return replace(self.values, codes=codes[place[len(rows) :]])
+
+
+@dataclass(frozen=True, eq=False)
+class TimeCovariate:
+    """A covariate of time, whose values are matched to the study by their labels or by their order.
+
+    ``in_order`` has a value per interval or per occasion. A Series can give both that and ``by_label``. Its index is
+    used, unless it does not name the times of the study. ``on_order`` and ``on_labels`` are the doubts about each way
+    of matching.
+    """
+
+    name: str
+    times: Sequence[Label]
+    by_label: ByLabel | None
+    in_order: Column | None
+    on_order: str = ""
+    on_labels: str = ""
+
+    @classmethod
+    def of(cls, name: str, given: Any, stats: Statistics, by_position: bool) -> Self:
+        times = stats.times
+        if isinstance(given, pd.DataFrame):
+            keys = {spelt(key, stats.covariates) or key: given[key].tolist() for key in given.columns[1:-1]}
+            return cls(name, times, ByLabel.of(name, times, given["time"], keys, given.iloc[:, -1]), None)
+        if isinstance(given, Mapping):
+            return cls(name, times, ByLabel.of(name, times, given, {}, given.values()), None)
+        if not isinstance(given, pd.Series) or by_position or counted(given.index, 0):
+            return cls(name, times, None, _in_order(name, given, len(times)))
+        on_order = (
+            f"The index of the time covariate {name!r} does not name the times of {{}}, so its values were taken in "
+            "their order. Label the data with times=, or give a list to confirm that order."
+        )
+        index, named = given.index.tolist(), _positions(given.index.tolist(), times) != ABSENT
+        fits = len(times) - 1 <= len(given) <= len(times) and bool(given.notna().all())
+        # An index may be the row numbers of a sorted or larger table. Those can pass for times 1, 2, ..., not years.
+        if counted(times) and (set(index) == set(range(len(index))) or (fits and not named.all())):
+            return cls(name, times, None, _in_order(name, given, len(times)), on_order)
+        by_label = ByLabel.of(name, times, index, {}, given)
+        in_order = _in_order(name, given, len(times)) if fits and (counted(times) or not named.any()) else None
+        on_labels = (
+            f"The index of the time covariate {name!r} was taken as the times, and is not in their order. If it holds "
+            "row numbers from before sorting, the result is wrong: give a list. To confirm it, name the index 'time'."
+        )
+        shuffled = (counted(times) or counted(times, 0)) and bool((np.diff(by_label.time) < 0).any())
+        return cls(name, times, by_label, in_order, on_order, on_labels if shuffled else "")
+
+    @property
+    def keys(self) -> list[str]:
+        """The groups and design variables by which the covariate differs."""
+        return list(self.by_label.keys) if self.by_label else []
+
+    def uses_labels(self, parameter: Parameter) -> bool:
+        return self.by_label is not None and (
+            self.in_order is None or bool(np.isin(parameter.time, self.by_label.time).all())
+        )
+
+    def column(self, parameter: Parameter, element: Ints, keys: Mapping[str, Column]) -> Column:
+        """The value for these elements and their ``keys``. By label it is that of the element's own time.
+
+        In a list of intervals, an occasion takes that of the interval that ends at it.
+        """
+        if self.by_label is not None and self.uses_labels(parameter):
+            if keys:
+                return self.by_label.at(parameter, parameter.time[element], keys)
+            return self.by_label.at(parameter, parameter.time, {})[element]
+        assert self.in_order is not None
+        size = len(self.in_order.codes)
+        takes_interval_before = parameter.at_occasion and size < len(self.times)
+        position = parameter.time - 1 if takes_interval_before else parameter.time
+        if ((position < 0) | (position >= size)).any():
+            raise ModelError(
+                f"{parameter.name} needs {size + 1} values of {self.name!r}, one per occasion, not {size}."
+            )
+        return self.in_order[position[element]]
+
+    def doubt(self, parameter: Parameter) -> str:
+        return self.on_labels if self.uses_labels(parameter) else self.on_order.replace("{}", parameter.name)
+
+    def lacking(self, parameter: Parameter, time: int, keys: Mapping[str, str]) -> str:
+        """The error message for a time at which ``parameter`` needs a value and the covariate has none."""
+        return (
+            f"time_covariates[{self.name!r}] has no value for {_place(self.times[time], keys)}, which {parameter.name} "
+            f"needs. Add it, or fix {parameter.name} there. The data's times run from {self.times[0]} to "
+            f"{self.times[-1]}."
+        )
+
+
+def time_covariates_of(given: Mapping[str, Any], stats: Statistics, by_position: bool) -> dict[str, TimeCovariate]:
+    """The user's time covariates, by name.
+
+    Those that are taken in order get a doubt if a column of years beside them shows that the order is wrong.
+    """
+    covariates = {str(name): TimeCovariate.of(str(name), values, stats, by_position) for name, values in given.items()}
+    for clock in (each for each in covariates.values() if _is_out_of_step(each)):
+        assert clock.in_order is not None
+        years = f"{clock.in_order.text(clock.in_order.codes[0])} to {clock.in_order.text(clock.in_order.codes[-1])}"
+        for name, each in covariates.items():
+            doubt = (
+                f"The time covariate {name!r} was taken in the order of its rows, but {clock.name!r} beside it "
+                f"({years}) does not follow the study's times. Sort the rows, or label the data with times= and "
+                "name that column 'time'."
+            )
+            covariates[name] = replace(each, on_order=doubt)
+    return covariates
+
+
+def _is_out_of_step(covariate: TimeCovariate) -> bool:
+    """Whether the covariate is a column of years that do not rise, or that are not the study's."""
+    if covariate.in_order is None:
+        return False
+    labels, own = [as_label(value) for value in covariate.in_order.values], list(covariate.times)
+    if len(set(labels)) < len(labels):
+        return False
+    name, starts = covariate.name.casefold(), [str(label)[:4] for label in labels]
+    is_years = all(start.isdecimal() and int(start) in YEARS for start in starts)
+    is_run = all(isinstance(label, int) for label in labels) and np.ptp(np.array(labels)) < 2 * len(labels)
+    if not (is_years and (is_run or name in ("year", "season", "date"))) and not (is_run and name == "year"):
+        return False
+    if is_years and all(time in YEARS for time in own) and is_run:
+        return labels not in (own, own[:-1], own[1:])
+    return any(a > b for a, b in pairwise(covariate.in_order.values))
+
+
+def _place(time: Label, keys: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key} {label_text(level)}" for key, level in {"time": time, **keys}.items())
+
+
+def _positions(labels: Sequence[Any], levels: Sequence[Any]) -> Ints:
+    """Where each label is among ``levels``, or ``ABSENT``. Failing an exact match, 7 matches "07"."""
+    exact = {label_text(level): number for number, level in enumerate(levels)}
+    loose = [text.lstrip("0") if text.isdecimal() else text for text in exact]
+    known = {text: number for text, number in zip(loose, exact.values(), strict=True) if text not in exact} | exact
+    return np.array([known.get(label_text(label), ABSENT) for label in labels], np.int64)
+
+
+def _in_order(name: str, given: Any, n_times: int) -> Column:
+    values = list(given) if np.iterable(given) and not isinstance(given, str) else []
+    if len(values) not in (n_times - 1, n_times) or not values:
+        raise ModelError(
+            f"time_covariates[{name!r}] has {len(values)} values. Give one per interval ({n_times - 1}) or one per "
+            f"occasion ({n_times}), or a dict by time."
+        )
+    return _column(name, {f"value {position}": value for position, value in enumerate(values, 1)})
+
+
+def _column(name: str, values: Mapping[str, Any]) -> Column:
+    """A column of numbers or labels. The keys of ``values`` describe their places, for error messages."""
+    for place, value in values.items():
+        if not (isinstance(value, str | bool | np.bool_) or is_number(value)):
+            raise ModelError(f"time_covariates[{name!r}]: {place} is {value!r}. Give a number or a label.")
+    if any(isinstance(value, str) for value in values.values()):
+        codes, levels = pd.factorize(np.array([str(as_label(value)) for value in values.values()], object))
+        return Column.of_labels(list(levels), codes)
+    return Column.of_values(np.array(list(values.values()), float))

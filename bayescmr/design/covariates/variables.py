@@ -1,0 +1,290 @@
+"""The variables that a formula can use, and their values for given strata and elements."""
+
+import re
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...core.arrays import Floats, Ints, pool_rows
+from ...core.columns import Column
+from ...core.errors import ModelError, choices
+from ...core.names import RESULT_COLUMNS
+from ...data.statistics import Outset, Statistics
+from ...data.validation import checked_intervals
+from ..finite_classes import MIXTURE
+from ..parameters import ModelOptions, Parameter
+from ..strata import BY_COHORT, BY_RELEASE, Strata, make_strata
+from .initial_ages import InitialAge, age_source
+from .time_covariates import TimeCovariate, time_covariates_of
+from .timing import ages, elapsed_times, interval_lengths, intervals_from_labels, typical_interval
+from .varying import Varying, completed
+
+SINCE_MARKING = "since_marking"
+BY_MARKING = frozenset({*BY_COHORT, SINCE_MARKING, BY_RELEASE})
+_AGES = ("age", "Age")
+_ORDER = ["state", "cohort", "Cohort", "session", "Session", "time", "Time", "age", "Age", SINCE_MARKING, BY_RELEASE]
+
+
+def as_modelled(stats: Statistics, options: ModelOptions, given: Iterable[Any]) -> Statistics:
+    """The data with the model's intervals, and covariates spelt as in its formulas, whatever the case of a header."""
+    if options.intervals is not None:
+        sizes = [len(stats.times) - 1]
+        if stats.sites:
+            sizes.append(len(stats.times))
+        stats = replace(stats, intervals=checked_intervals(options.intervals, sizes, ModelError))
+    elif stats.intervals is None and options.version_1:
+        implied = intervals_from_labels(stats)[0]
+        stats = replace(stats, intervals=implied and (1.0,) * len(implied))
+    elif stats.intervals is None:
+        implied, doubt = intervals_from_labels(stats)
+        if implied or doubt:
+            stats = replace(stats, intervals=implied, doubts=(doubt,) if doubt else ())
+    words = {word for formula in given if isinstance(formula, str) for word in re.findall(r"[\w.]+", formula)}
+    columns = stats.covariates.columns.tolist()
+    others = {*columns, *options.varying_covariates}
+    # A column of the ages at marking is often called age, and must not be taken for the age that it gives.
+    if str(age_source(options.initial_age)).casefold() == "age":
+        others.update(_AGES)
+    spelling = {word.casefold(): word for word in sorted(words - others)}
+    folded = [str(name).casefold() for name in columns]
+    names = {
+        name: spelling[key]
+        for name, key in zip(columns, folded, strict=True)
+        if key in spelling and name not in words and folded.count(key) == 1
+    }
+    return replace(stats, covariates=stats.covariates.rename(columns=names)) if names else stats
+
+
+def survival(name: str, given: Any, stats: Statistics) -> Parameter:
+    """A survival per unit of time, with an element for each interval."""
+    length, time = typical_interval(stats), np.arange(len(stats.times) - 1)
+    start = float(np.clip(0.65 ** (1 / length), 1e-300, 1 - 1e-12))
+    return Parameter(name=name, given=given, time=time, length=length, start=start)
+
+
+def capture(name: str, given: Any, stats: Statistics, first: int = 1) -> Parameter:
+    """A capture probability, with an element for each occasion from ``first``."""
+    time = np.arange(first, len(stats.times))
+    return Parameter(name=name, given=given, time=time, at_occasion=True, lag=first, sampling=time)
+
+
+@dataclass(frozen=True, eq=False)
+class Variables:
+    """The design variables of one set of data, of which a model has ``used`` some.
+
+    ``covariates`` are those of ``stats``, completed where an animal was no longer followed.
+    """
+
+    stats: Statistics
+    covariates: pd.DataFrame
+    by_time: dict[str, TimeCovariate]
+    varying: dict[str, Varying]
+    initial_age: InitialAge | None
+    used: frozenset[str]
+    version_1: bool
+
+    @classmethod
+    def of(cls, stats: Statistics, options: ModelOptions, uses: Mapping[Parameter, Collection[str]]) -> "Variables":
+        by_time = time_covariates_of(options.time_covariates, stats, by_position=options.version_1)
+        declared = {
+            str(name): Varying.of(str(name), given, stats, [each for each, names in uses.items() if name in names])
+            for name, given in options.varying_covariates.items()
+        }
+        varying, covariates = completed(declared, stats)
+        initial_age = None if options.initial_age is None else InitialAge.of(options.initial_age, stats)
+        used = frozenset(name for names in uses.values() for name in names)
+        return cls(stats, covariates, by_time, varying, initial_age, used, options.version_1)
+
+    @property
+    def changing(self) -> dict[str, Varying]:
+        """The varying covariates that the model uses."""
+        return {name: each for name, each in self.varying.items() if each.users}
+
+    def is_individual(self, name: str) -> bool:
+        return name in self.stats.covariates or name in self.varying
+
+    def is_given(self, name: str) -> bool:
+        return self.is_individual(name) or name in self.by_time
+
+    def sources(self, names: Collection[str]) -> set[str]:
+        """These names, with whatever else strata must keep apart if each variable is to have one value in each."""
+        sources: set[str | None] = set(names)
+        for name in names:
+            if name in self.varying:
+                sources.update(self.varying[name].sources)
+            elif name in self.by_time:
+                sources.update(self.by_time[name].keys)
+            elif name in _AGES and self.initial_age:
+                sources.add(self.initial_age.source)
+            elif name == SINCE_MARKING and not self.is_given(name):
+                sources.add("Cohort")
+        return {name for name in sources if name is not None}
+
+    def strata(self) -> Strata:
+        return make_strata(replace(self.stats, covariates=self.covariates), self.sources(self.used))
+
+    def keys(self, name: str, parameter: Parameter) -> list[str]:
+        """For a time covariate, the groups and design variables by which it differs in this parameter."""
+        keys = self.by_time[name].keys if name in self.by_time else []
+        return [key for key in keys if key in parameter.variables or key in self.stats.covariates]
+
+    def places(self, names: Collection[str], parameter: Parameter) -> set[str]:
+        """If any of these time covariates differ by group or state, the variables that say where each value holds."""
+        keys = {key for name in names for key in self.keys(name, parameter)}
+        by_time = parameter.formula is not None and "time" in parameter.formula.variables
+        if not keys:
+            return set()
+        return keys | {"session" if "occasion" in parameter.variables and not by_time else "time"}
+
+    @cached_property
+    def _elapsed(self) -> Floats:
+        if self.version_1:
+            return np.round(np.append(0, np.cumsum(interval_lengths(self.stats)))[: len(self.stats.times)], 10)
+        return elapsed_times(self.stats)
+
+    def _ages(self, factor: bool) -> Column:
+        if self.version_1:
+            return Column.of_values(np.round(np.abs(self._elapsed[:, None] - self._elapsed), 9), factor)
+        return ages(self.stats, factor)
+
+    def built_in(self, parameter: Parameter) -> list[str]:
+        sessions = ["session", "Session"] if self.stats.secondary else []
+        cells = list(parameter.variables)
+        if parameter.across:
+            cells.append(parameter.across[0])
+        since = [BY_RELEASE] if self.is_given(SINCE_MARKING) else [SINCE_MARKING, BY_RELEASE]
+        return ["time", "Time", *sessions, "cohort", "Cohort", *_AGES, *since, *cells]
+
+    def check(self, parameter: Parameter, name: str) -> None:
+        """Raise ``ModelError`` unless ``name`` means exactly one thing for this parameter and these data."""
+        sources = self.built_in(parameter), self.stats.covariates.columns.tolist(), [*self.by_time], [*self.varying]
+        meanings = sum(name in source for source in sources)
+        if meanings == 0 and name == MIXTURE:
+            raise ModelError(f"{MIXTURE} is the class of an animal, and there is only one. Give classes=2.")
+        if meanings == 0:
+            valid = [name for source in sources for name in source]
+            raise ModelError(
+                f"{parameter.name} has no variable {name!r}. {choices(name, valid)} Others can come from the data "
+                "(groups, covariates), time_covariates or varying_covariates."
+            )
+        at_marking = self.initial_age.source if self.initial_age else None
+        twins = [own for source in sources[1:] for own in source if own.casefold() == name.casefold()]
+        twins = [own for own in twins if own == name or own != at_marking]
+        if meanings > 1 or name in RESULT_COLUMNS or (name in sources[0] and twins):
+            example = f", as in data.rename({twins[0]}='{name.lower()}_class')" if twins[0] in sources[1] else ""
+            raise ModelError(
+                f"{name!r} has a meaning of its own here, and is also the covariate {twins[0]!r}. Rename the "
+                f"covariate{example}."
+            )
+        if name in sources[0] and name in {*BY_COHORT, SINCE_MARKING} and self.stats.cohort is None:
+            raise ModelError(f"{name} needs each animal's first capture, which an m-array lacks. Use the histories.")
+        if name in sources[0] and name in BY_MARKING and self.stats.outset is Outset.STUDY:
+            raise ModelError(
+                f"{name} is known only for animals that have been marked, but this model describes the unmarked too. "
+                "Use groups or time, or model the marked animals alone with CJS."
+            )
+        if name == BY_RELEASE and self.stats.kind == "totals":
+            raise ModelError(f"{name} needs each animal's last capture, which a SURGE file lacks. Use the histories.")
+        if name in self.by_time:
+            own = {key: parameter.variables[key] for key in self.keys(name, parameter) if key in parameter.variables}
+            if len(own) == len(self.keys(name, parameter)):
+                self.by_time[name].column(parameter, np.arange(len(parameter.time)), own)
+        if name in self.varying:
+            return
+        for source in sorted(self.sources([name]) & set(sources[1])):
+            if len(missing := np.flatnonzero(self.stats.covariates[source].isna())):
+                raise ModelError(
+                    f"{self.stats.animal(missing)} has no value of {source!r}. Fill it in, or leave such animals out "
+                    f"with data.filter('!is.na({source})')."
+                )
+
+    def in_order(self, names: Sequence[str]) -> list[str]:
+        """The names in the order in which tables show them: groups, then state, then times, then the rest."""
+        groups = list(self.stats.groups) if len(names) > 1 else []
+        order = [*groups, *_ORDER, "occasion", "Occasion", "recapture", "first", MIXTURE]
+        return sorted(names, key=lambda name: order.index(name) if name in order else len(order))
+
+    def axes(self, names: Sequence[str], columns: Mapping[str, Column]) -> list[list[str]]:
+        """The variables grouped by the way in which rows differ (time, age, group, ...), in an order of their own.
+
+        No way of writing the formula changes that order.
+        """
+
+        def axis(name: str) -> tuple[int, str]:
+            if self.is_individual(name):
+                # A number with two values is a group, coded by hand.
+                return 2 if columns[name].factor or len(columns[name].levels) <= 2 else 3, ""
+            if name in self.by_time or name.lower() in ("time", "session"):
+                return 0, ""
+            return 1, "age" if name == SINCE_MARKING else name.lower()
+
+        return [list(members) for _, members in groupby(sorted(names, key=axis), axis)]
+
+    def column(self, name: str, parameter: Parameter, strata: Strata, stratum: Ints, element: Ints) -> Column:
+        """The variable for each pair of stratum and element."""
+        time, labels = parameter.time[element], self.stats.times
+        if name in parameter.variables:
+            return parameter.variables[name][element]
+        if name in self.stats.covariates:
+            return strata.covariates[name][stratum]
+        if name in self.by_time:
+            keys = {key: self.column(key, parameter, strata, stratum, element) for key in self.keys(name, parameter)}
+            return self.by_time[name].column(parameter, element, keys)
+        if name in self.varying:
+            return self.varying[name].column[strata.example_unit[stratum], time]
+        if name == BY_RELEASE:
+            return Column(time - strata.start[stratum], np.arange(len(labels), dtype=float), factor=True)
+        if name in BY_COHORT or name == SINCE_MARKING:
+            assert strata.cohort is not None
+            if name.lower() != "cohort":
+                elapsed = self._ages(factor=name == "age")[time, strata.cohort[stratum]]
+                if name == SINCE_MARKING or self.initial_age is None:
+                    return elapsed
+                shortest = float(interval_lengths(self.stats).min())
+                return self.initial_age.plus(elapsed, strata.example_unit[stratum], shortest)
+            time = strata.cohort[stratum]
+        if name.islower():
+            return Column.of_labels(labels, time)
+        return Column(time, self._elapsed + (1 if isinstance(labels[0], str) else labels[0]), factor=False)
+
+    def of_animals(self, names: Sequence[str]) -> tuple[dict[str, Column], Floats]:
+        """Individual covariates, and the animals in each row. Those that change have a row for each time used."""
+        unit, time = np.arange(len(self.stats.counts)), None
+        if changing := [self.varying[name].followed for name in names if name in self.varying]:
+            unit, time = np.nonzero(np.all(changing, axis=0))
+        columns = {
+            name: self.varying[name].column[unit, time]
+            if name in self.varying
+            else Column.of_series(self.covariates[name])[unit]
+            for name in names
+        }
+        return columns, self.stats.counts[unit]
+
+    def mean(self, name: str) -> float:
+        """The mean of an individual covariate over the animals."""
+        columns, counts = self.of_animals([name])
+        return float(np.average(columns[name].values, weights=counts))
+
+    def sample(
+        self, parameter: Parameter, column: Callable[[str], Column], names: Sequence[str]
+    ) -> tuple[dict[str, Column], Floats]:
+        """The values and weights from which a transform of these variables, such as ``scale``, learns its constants.
+
+        ``column`` gives any variable in the parameter's free entries.
+
+        Individual covariates count once for each animal, time covariates for each time, and others for each value.
+        """
+        if names and all(map(self.is_individual, names)):
+            return self.of_animals(names)
+        places = [key for name in names if name in self.by_time for key in ("time", *self.keys(name, parameter))]
+        if not names:
+            places = ["time"]
+        columns = {name: column(name) for name in [*names, *places]}
+        codes = [each.codes for each in columns.values()]
+        rows = pool_rows(codes, len(codes[0]))[1]
+        return {name: columns[name][rows] for name in names}, np.ones(len(rows))

@@ -1,0 +1,251 @@
+"""Individual covariates that change: a column of the data for each time."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from ...core.arrays import Bools, Ints, pool_rows
+from ...core.columns import ABSENT, Column
+from ...core.errors import ModelError, choices
+from ...core.labels import label_text
+from ...data.language.covariates import spelt
+from ...data.statistics import Outset, Statistics
+from ..parameters import Parameter
+
+_TIME = "{time}"
+USE_STATES = (
+    "If it is measured only at captures, cut it into classes, and use those as the states of a multistate model."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Varying:
+    """An individual covariate that changes over time.
+
+    ``sources`` has the covariate of each time, or ``None``. ``users`` are the parameters that depend on it.
+
+    ``stats`` are the data as they were given, and ``table`` their covariates after ``completed``.
+    """
+
+    name: str
+    sources: Sequence[str | None]
+    users: Sequence[Parameter]
+    stats: Statistics
+    table: pd.DataFrame
+
+    @classmethod
+    def of(cls, name: str, given: Any, stats: Statistics, users: Sequence[Parameter]) -> Self:
+        lead, times = f"varying_covariates[{name!r}]", [label_text(time) for time in stats.times]
+        if stats.kind != "histories":
+            raise ModelError(f"{lead}: a summary has no individual covariates. Use the histories.")
+        sources: list[str | None] = []
+        for column in _columns_by_time(lead, given, times, stats.covariates):
+            sources.append(None if column is None else spelt(column, stats.covariates))
+            if column is not None and sources[-1] is None:
+                raise ModelError(f"{lead}: the data have no covariate {column!r}. {choices(column, stats.covariates)}")
+        kinds = {source in stats.groups: source for source in sources if source}
+        if len(kinds) > 1:
+            raise ModelError(f"{lead}: {kinds[True]!r} is a group, but {kinds[False]!r} is a number. Make them alike.")
+        return cls(name, sources, users, stats, stats.covariates)
+
+    @cached_property
+    def column(self) -> Column:
+        """The covariate's values, as ``(unit, time)``."""
+        shape, given = (len(self.table), len(self.sources)), [source for source in self.sources if source]
+        if given[0] not in self.stats.groups:
+            absent = np.full(shape[0], np.nan)
+            return Column.of_known(np.column_stack([self.table[x] if x else absent for x in self.sources]))
+        levels = pd.Index(list(dict.fromkeys(level for x in given for level in self.table[x].cat.categories)))
+        codes = np.full(shape, ABSENT)
+        for time, source in enumerate(self.sources):
+            if source:
+                codes[:, time] = levels.get_indexer(self.table[source].cat.categories)[self.table[source].cat.codes]
+        return Column.of_labels(levels.tolist(), codes)
+
+    @cached_property
+    def followed(self) -> Bools:
+        """Whether the covariate is known and enters an animal's likelihood, as ``(unit, time)``."""
+        time, within = np.arange(len(self.sources)), np.zeros(self.column.codes.shape, bool)
+        for user in self.users:
+            first, end = (
+                self.stats.followed_from + np.min(user.lag, initial=1),
+                self.stats.followed_until(user.at_occasion),
+            )
+            within |= np.isin(time, user.time) & (time >= first[:, None]) & (time < end[:, None])
+        return within & (self.column.codes != ABSENT)
+
+    def lacking(self, parameter: Parameter, time: int, units: Ints) -> str:
+        """The error message for a time at which these units need a value and have none."""
+        lead, label = f"varying_covariates[{self.name!r}]", self.stats.times[time]
+        if self.sources[time] is None:
+            return (
+                f"{lead} has no column for time {label}, which {parameter.name} needs. Add it, or fix "
+                f"{parameter.name} there."
+            )
+        if (self.stats.followed_until(parameter.at_occasion)[units] <= time).all():
+            parameter = next((user for user in self.users if user.at_occasion), parameter)
+        since = "" if self.stats.outset is Outset.STUDY else " from marking on"
+        return (
+            f"{lead}: {self.stats.animal(units)} has no value for time {label} ({self.sources[time]!r}), which "
+            f"{parameter.name} needs. It must be known at every time{since}, "
+            f"whether or not the animal was caught, and after its last capture too. {USE_STATES}"
+        )
+
+    @property
+    def remarks(self) -> list[str]:
+        remarks = [
+            f"{self.name} changes over time: an interval takes the value at its start, and an occasion its own. Values "
+            "after an animal's last capture enter the likelihood too, and are taken as known."
+        ]
+        given = [source for source in self.sources if source]
+        if (self.table[given].notna() & self.stats.covariates[given].isna()).any(axis=None):
+            remarks.append(
+                f"{self.name} is missing after some animals were lost or found dead. The likelihood does not need it "
+                "there; simulation, the tests of fit and the expected information take its last value."
+            )
+        return remarks
+
+    @property
+    def doubts(self) -> list[str]:
+        return [*self._on_filling(), *self._on_placeholders()]
+
+    def _on_placeholders(self) -> list[str]:
+        """A doubt if one number stands only where animals are lost or dead.
+
+        A file cannot have gaps, so it may have a 0 there in place of a missing value.
+        """
+        codes, end = self.column.codes, self.stats.followed_until(at_occasion=True)
+        read = np.isin(np.arange(codes.shape[1]), np.concatenate([user.time for user in self.users]))
+        given = np.column_stack(
+            [self.stats.covariates[x].notna() if x else np.zeros(len(end), bool) for x in self.sources]
+        )
+        gone = read & given & (np.arange(codes.shape[1]) >= end[:, None])
+        if gone.sum() < 3 or len(values := np.unique(codes[gone])) > 1 or (codes[self.followed] == values[0]).any():
+            return []
+        if self.column.factor:
+            return []
+        source, value = self.sources[int(gone.any(axis=0).argmax())], self.column.text(values[0])
+        return [
+            f"{self.name} is {value} only after animals were lost or found dead. The likelihood ignores it there, "
+            "but simulation, the tests of fit and the tables do. If it stands for no value, make it missing in each "
+            f"column, as in data.assign({source}='ifelse({source} == {value}, NA, {source})')."
+        ]
+
+    @property
+    def _follows_from_earlier_captures(self) -> bool:
+        """Whether the value is set by the previous occasion's capture or by the number of captures so far.
+
+        Such a covariate models a response to capture, and is known at every time.
+        """
+        is_caught, codes = self.stats.captures > 0, self.column.codes[self.followed]
+        previous = np.pad(is_caught[:, :-1], [(0, 0), (1, 0)])
+        for key in previous[self.followed].astype(int), previous.cumsum(axis=1)[self.followed]:
+            if len(pool_rows([key, codes], len(key))[1]) == len(np.unique(key)):
+                return True
+        return False
+
+    def _on_filling(self) -> list[str]:
+        """Doubts about values that seem to have been filled in before an animal's first capture or after its last.
+
+        Such values tell the model when the animal was not caught.
+        """
+        if self._follows_from_earlier_captures:
+            return []
+        time, cohort = np.arange(len(self.sources)), np.asarray(self.stats.cohort)[:, None]
+        earlier, later = self.followed & (time < cohort), self.followed & (time > self.stats.last_capture[:, None])
+        between, doubts = self.followed & ~earlier & ~later, []
+        is_known = (self.column.codes != ABSENT) & (time >= cohort) & (time <= self.stats.last_capture[:, None])
+        # A change belongs to the later of its two times, except before the first capture.
+        changes_between = between[:, 1:] & is_known[:, :-1]
+        changes_later = later[:, 1:] & (self.column.codes[:, :-1] != ABSENT)
+        for outside, changes, when in (
+            (earlier, earlier[:, :-1] & (self.column.codes[:, 1:] != ABSENT), "before an animal's first capture"),
+            (later, changes_later, "after an animal's last capture"),
+        ):
+            if sign := self._sign_of_filling(between, changes_between, outside, changes):
+                doubts.append(
+                    f"{self.name} {sign} {when}, unlike between its captures. Those values enter the likelihood: if "
+                    f"they were filled in, its effect is biased. {USE_STATES}"
+                )
+        return doubts
+
+    def _sign_of_filling(self, between: Bools, changes_between: Bools, outside: Bools, changes_outside: Bools) -> str:
+        """How the values ``outside`` differ from those ``between``, if they are too regular to have been measured.
+
+        Those are ``(unit, time)``. The ``changes`` are ``(unit, interval)``: where two values can be compared.
+        """
+        codes, counts = self.column.codes, self.stats.counts[:, None]
+        if not (between.any() and outside.any()):
+            return ""
+
+        def is_missing(event: Bools, usual: Bools, unusual: Bools) -> bool:
+            """Whether it never happens in the ``unusual`` places, although ten or more would be expected there."""
+            seen, chances, left = ((counts * where).sum() for where in (event & usual, usual, unusual))
+            return bool(not (event & unusual).any() and seen * left > 10 * chances)
+
+        first = int(codes[outside][0])
+        if is_missing(codes != first, between, outside):
+            return f"is always {self.column.text(first)}"
+        if is_missing(codes[:, 1:] != codes[:, :-1], changes_between, changes_outside):
+            return "never changes"
+        of_time = codes[outside.argmax(axis=0), np.arange(codes.shape[1])]
+        has_several = outside.sum(axis=0) > 1
+        if is_missing(codes != of_time, between & has_several, outside & has_several):
+            return "is the same for all animals"
+        is_beyond = (codes < codes[between].min()) | (codes > codes[between].max())
+        if not self.column.factor and is_missing(~is_beyond, between, outside):
+            return "is always out of its usual range"
+        return ""
+
+
+def completed(covariates: Mapping[str, Varying], stats: Statistics) -> tuple[dict[str, Varying], pd.DataFrame]:
+    """The varying covariates and the table of all covariates, with gaps filled after an animal is lost or dead.
+
+    Its last value is carried on. No likelihood reads the values that are filled in.
+    """
+    used = [each for each in covariates.values() if each.users]
+    unread: dict[str, Bools] = {}
+    for each in used:
+        end = stats.followed_until(any(user.at_occasion for user in each.users))
+        for time, source in enumerate(each.sources):
+            if source and source not in stats.groups:
+                unread[source] = unread.get(source, True) & (end <= time)
+    filled = {}
+    for each in used:
+        given = [source for source in each.sources if source in unread]
+        last = np.full(len(stats.counts), np.nan)
+        for source in given:
+            values = stats.covariates[source].to_numpy()
+            last = np.where(np.isnan(values), last, values)
+            if (gaps := np.isnan(values) & unread[str(source)]).any():
+                middle = each.column.levels[len(each.column.levels) // 2]
+                filled[str(source)] = np.where(gaps, np.where(np.isnan(last), middle, last), values)
+    if not filled:
+        return dict(covariates), stats.covariates
+    table = stats.covariates.assign(**filled)
+    return {name: replace(each, table=table) for name, each in covariates.items()}, table
+
+
+def _columns_by_time(lead: str, given: Any, times: list[str], covariates: pd.DataFrame) -> list[Any]:
+    span = f"The data's times run from {times[0]} to {times[-1]}."
+    if isinstance(given, str) and _TIME in given:
+        columns = [spelt(given.replace(_TIME, time), covariates) for time in times]
+    elif isinstance(given, Mapping | pd.Series):
+        by_label = {label_text(time): column for time, column in given.items()}
+        if len(by_label) < len(given):
+            raise ModelError(f"{lead} has a time twice. Keep one column for it.")
+        columns = [by_label.get(time) for time in times]
+    elif isinstance(given, list | tuple | pd.Index | np.ndarray) and len(given) == len(times):
+        columns = list(given)
+    else:
+        raise ModelError(
+            f"{lead}: give a column for each time, as in {{{times[0]}: 'mass1', {times[1 % len(times)]}: 'mass2'}}; a "
+            f"list of {len(times)} columns; or a pattern such as 'mass{_TIME}'."
+        )
+    if all(column is None for column in columns):
+        raise ModelError(f"{lead} gives no column for any time of the data. {span} Label them with times=.")
+    return columns

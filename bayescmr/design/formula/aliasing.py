@@ -1,0 +1,66 @@
+"""Terms of a formula that say the same, as a yearly covariate does beside a free effect for each year.
+
+A design matrix drops the columns that earlier ones span. Most of those are the reference levels of factors, which
+leaves the usual contrasts. Any other leaves coefficients that are not what their names say.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...core.arrays import Bools, Floats
+from .formulas import Factor
+from .terms import Term
+
+
+def with_aliasing(
+    kept: Sequence[Term], dropped: Sequence[Term], is_contrast: Bools, weights: Floats
+) -> tuple[list[Term], dict[str, tuple[str, ...]]]:
+    """The ``kept`` columns, each knowing what absorbs it; and the terms that lost every column, with what took them.
+
+    ``weights`` is ``(kept, dropped)``: the share of each kept column in the combination that equals a dropped one.
+    """
+    marked, vanished, surviving = list(kept), dict[str, tuple[str, ...]](), {_factors(term) for term in kept}
+    for number in np.flatnonzero(~is_contrast).tolist():
+        own, involved = _factors(dropped[number]), np.flatnonzero(np.abs(weights[:, number]) > 1e-6).tolist()
+        # An interaction may lack cells, and then its own margins span some of its columns.
+        others = [factors for k in involved if not set(factors := _factors(kept[k])) <= set(own)]
+        if not others:
+            if own not in surviving and len(own) == 1:
+                vanished[_name(own)] = ()
+            continue
+        if own not in surviving:
+            vanished[_name(own)] = tuple(dict.fromkeys([*vanished.get(_name(own), ()), *map(_name, others)]))
+            # The levels of a factor still mean what they say, but a slope now carries the effect of the lost term.
+            involved = [k for k in involved if any(part.level is None for part in kept[k].parts)]
+        for k in involved:
+            rivals = [_name(factors) for factors in (own, *others) if factors != _factors(kept[k])]
+            marked[k] = replace(marked[k], absorbed_by=tuple(dict.fromkeys([*marked[k].absorbed_by, *rivals])))
+    return marked, vanished
+
+
+def doubts_on_aliasing(parameter: str, terms: Sequence[Term], vanished: dict[str, tuple[str, ...]]) -> list[str]:
+    doubts = []
+    for name, others in vanished.items():
+        if others:
+            cause = f"the model is the same without it: {' and '.join(others)} can already take any effect of {name}"
+        else:
+            cause = f"it has the same value wherever {parameter} is estimated"
+        doubts.append(f"In the formula for {parameter}, {name} has no coefficient, since {cause}.")
+    if absorbed := dict.fromkeys(_name(_factors(term)) for term in terms if term.absorbed_by and term.parts):
+        absorbed |= dict.fromkeys(name for term in terms for name in term.absorbed_by if name in vanished)
+        doubts.append(
+            f"In the formula for {parameter}, the effects of {' and '.join(absorbed)} cannot be told apart, so do not "
+            f"report their coefficients. The rows of {parameter} are not affected. Leave one out. A factor can "
+            "instead be a random effect, as in (1 | time)."
+        )
+    return doubts
+
+
+def _factors(term: Term) -> tuple[Factor, ...]:
+    return tuple(part.factor for part in term.parts)
+
+
+def _name(factors: tuple[Factor, ...]) -> str:
+    return ":".join(factor.text for factor in factors)

@@ -1,0 +1,55 @@
+"""The record of what a coefficient measures. Its name, such as ``sex[M]:mass`` or ``sd(time)``, is made from it."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from ..notes import PLAIN, Confounding, Note, Status
+from .formulas import ANIMAL, Factor
+
+INTERCEPT = "Intercept"
+
+
+class TermPart(NamedTuple):
+    """One factor of a term. ``level`` is ``None`` for a number, and is the column's number for ``poly`` and ``bs``."""
+
+    factor: Factor
+    level: str | None = None
+
+    def __str__(self) -> str:
+        return self.factor.text if self.level is None else f"{self.factor.text}[{self.level}]"
+
+
+@dataclass(frozen=True)
+class Term:
+    """One column of a design matrix, or an SD or correlation of random effects.
+
+    A column is the product of its ``parts``, and the intercept has none.
+
+    An SD or a correlation is ``of`` the effects of such terms, which vary ``by`` some variables, or else by animal.
+    A column that comes from no formula has only a ``caption``. ``absorbed_by`` names the terms of the formula that
+    cannot be told apart from this one.
+    """
+
+    parts: tuple[TermPart, ...] = ()
+    kind: Literal["coefficient", "sd", "cor"] = "coefficient"
+    of: tuple["Term", ...] = ()
+    by: tuple[str, ...] = ()
+    caption: str = ""
+    absorbed_by: tuple[str, ...] = ()
+
+    @property
+    def is_intercept(self) -> bool:
+        return self.kind == "coefficient" and not self.parts and not self.caption
+
+    @property
+    def note(self) -> Note:
+        if not self.absorbed_by:
+            return PLAIN
+        cause = f"the formula cannot tell it from {' and '.join(self.absorbed_by)}"
+        return Note(status=Status.CONFOUNDED, confounding=Confounding(cause=cause))
+
+    def __str__(self) -> str:
+        if self.kind == "coefficient":
+            return self.caption or ":".join(map(str, self.parts)) or INTERCEPT
+        by = ":".join(self.by) or ANIMAL
+        return f"{self.kind}({', '.join(map(str, self.of))} | {by})" if self.of else f"{self.kind}({by})"

@@ -1,0 +1,149 @@
+"""The coordinates of a whole model: every predictor's basis, and the coefficients that they stand for."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...core.arrays import Bools, Floats, Ints
+from ...core.errors import ModelError
+from ...core.limits import check_limit
+from ...likelihood import arrays as code
+from ..formula.terms import Term
+from ..links import LOG, LOGIT
+from ..reals import Design
+from .bases import Basis, Default, make_basis
+from .prior_variables import SHARES, PriorBlock
+from .priors import Stated
+from .random_effects import RandomEffect
+
+
+@dataclass(frozen=True, eq=False)
+class Coordinates:
+    bases: list[Basis]
+
+    @classmethod
+    def of(cls, design: Design, priors: Stated | None = None, default: Default = "wide") -> "Coordinates":
+        matrices = [predictor.matrix for predictor in design.predictors]
+        n_columns = sum(len(x.names) + sum(len(each.levels) * len(each.terms) for each in x.random) for x in matrices)
+        check_limit("parameters", n_columns, "The model", ModelError)
+        reals = {real.name: real for real in design.reals}
+        return cls(
+            [make_basis(p, reals.get(p.name), (priors or {}).get(p.name, {}), default) for p in design.predictors]
+        )
+
+    @cached_property
+    def prior_blocks(self) -> list[PriorBlock]:
+        return [block for basis in self.bases for block in basis.prior_blocks]
+
+    @property
+    def start(self) -> Floats:
+        return np.concatenate([np.empty(0), *(block.start for block in self.prior_blocks)])
+
+    @property
+    def spread(self) -> Floats:
+        """How far to scatter each coordinate so that linear predictors scatter by about 1."""
+        own, sizes = {SHARES: 1, code.HALF_NORMAL: 0.25}, [(len(each.start), each.kind) for each in self.prior_blocks]
+        return np.concatenate([np.empty(0), *(np.full(size, own.get(kind, size**-0.5)) for size, kind in sizes)])
+
+    @cached_property
+    def random(self) -> list[RandomEffect]:
+        """The random effects of every predictor, with their places in the coordinates of the whole model."""
+        starts = np.cumsum([0, *(basis.size for basis in self.bases)]).tolist()
+        return [
+            replace(each, first=start + each.first)
+            for basis, start in zip(self.bases, starts, strict=False)
+            for each in basis.random
+        ]
+
+    @cached_property
+    def deviates(self) -> Ints:
+        """The coordinates of the random effects that animals share. They are not parameters of the likelihood."""
+        return np.concatenate([np.empty(0, np.int64), *(each.deviates.ravel() for each in self.random)])
+
+    @property
+    def has_shared_effects(self) -> bool:
+        return bool(len(self.deviates))
+
+    @property
+    def is_fixed_effect(self) -> Bools:
+        sizes = [0 if basis.predictor.is_given else len(basis.own) + basis.mix.shape[1] for basis in self.bases]
+        parts = [np.arange(basis.size) < size for basis, size in zip(self.bases, sizes, strict=True)]
+        return np.concatenate([np.empty(0, bool), *parts])
+
+    def split(self, free: Floats) -> Iterator[tuple[Basis, Floats]]:
+        """Each basis with its part of the last axis of ``free``."""
+        ends = np.cumsum([basis.size for basis in self.bases], dtype=int)
+        return zip(self.bases, np.split(free, ends, axis=-1), strict=False)
+
+    def converted(self, free: Floats, source: "Coordinates") -> Floats:
+        """Convert a point from the coordinates ``source`` to these.
+
+        The two must agree on which rows have values of their own.
+        """
+        parts: list[Floats] = [np.empty(0)]
+        for basis, (other, part) in zip(self.bases, source.split(free), strict=True):
+            own, w, _ = np.split(other.per_unit(part[None])[0], np.cumsum([len(other.own), other.mix.shape[1]]))
+            w = np.linalg.lstsq(basis.mix, other.offset + other.mix @ w - basis.offset)[0] if len(w) else w
+            parts.append(basis.per_interval(np.append(own, w)))
+            for effect, theirs in zip(basis.random, other.random, strict=True):
+                shift = np.log(theirs.scales / effect.scales)
+                parts.append(
+                    part[theirs.first : theirs.end] + np.pad(shift, (0, effect.end - effect.first - len(shift)))
+                )
+        return np.concatenate(parts)
+
+    @cached_property
+    def coefficient_names(self) -> list[tuple[str, str]]:
+        """The parameter and term of each coefficient, the SDs and correlations of random effects included."""
+        return [
+            (basis.predictor.name, term)
+            for basis in self.bases
+            for term in [*basis.predictor.matrix.names, *(name for each in basis.random for name in each.names)]
+        ]
+
+    @cached_property
+    def terms(self) -> list[Term]:
+        """The term of each coefficient, the SDs and correlations of random effects included."""
+        return [
+            term
+            for basis in self.bases
+            for term in [*basis.predictor.matrix.terms, *(term for each in basis.random for term in each.terms)]
+        ]
+
+    def coefficients(self, points: Floats) -> Floats:
+        """The coefficients as the formulas code them, for each row of ``points``."""
+        parts: list[Floats] = [np.empty((len(points), 0))]
+        for basis, free in self.split(points):
+            parts.append(fixed_effects(basis, free))
+            parts += [each.spreads(free) for each in basis.random]
+        return np.hstack(parts)
+
+    def coefficient_scales(self) -> Floats:
+        """How far each coefficient moves when the linear predictors move by about 1."""
+        parts = [np.empty(0)]
+        for basis in self.bases:
+            matrix, unit = basis.predictor.matrix, max(1, 1 / basis.predictor.length)
+            parts.append(
+                np.linalg.norm(matrix.whitener, axis=1) * np.sqrt(matrix.x.shape[0] / len(matrix.names)) * unit
+            )
+            parts += [np.ones(len(each.names)) for each in basis.random]
+        return np.concatenate(parts)
+
+
+def fixed_effects(basis: Basis, points: Floats) -> Floats:
+    """One predictor's coefficients as ``(draw, coefficient)``, from its own part of the free coordinates."""
+    predictor, n_own, points = basis.predictor, len(basis.own), basis.per_unit(points)
+    beta = basis.offset + points[:, n_own : n_own + basis.mix.shape[1]] @ basis.mix.T
+    if n_own:
+        inner, eta = LOG if predictor.positive else LOGIT, points[:, :n_own]
+        # Without a multinomial logit, the values are the matrix's rows in order.
+        if predictor.set_sizes is None:
+            low, span = predictor.low[basis.own], predictor.span[basis.own]
+            if predictor.link is not inner or (low != 0).any() or (span != 1).any():
+                with np.errstate(all="ignore"):
+                    eta = predictor.link.apply(low + span * inner.invert(eta.clip(-30 / min(predictor.length, 1), 30)))
+        whitener = predictor.matrix.whitener
+        beta = beta + eta @ (predictor.matrix.x[basis.own] @ whitener) @ whitener.T
+    return beta

@@ -1,0 +1,47 @@
+"""The PyMC model's random variables, and their values from the free coordinates and back. Leading axes are kept."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.special import expit, logit, softmax
+
+from ...core.arrays import Floats
+from ...likelihood import arrays as code
+
+SHARES = 1
+
+
+@dataclass(frozen=True, eq=False)
+class PriorBlock:
+    """Consecutive coordinates that are one random variable of the PyMC model, with their starting values.
+
+    ``kind`` is a prior code of the kernel, or ``SHARES``: ``alpha`` is then ``(vector, size + 1)``, the reference
+    last. A ``HALF_NORMAL`` coordinate is the log of a standard deviation divided by ``scale``.
+    """
+
+    name: str
+    kind: int
+    start: Floats
+    description: str
+    alpha: Floats = field(default_factory=lambda: np.empty((0, 2)))
+    scale: float = 1.0
+
+
+def variable_values(block: PriorBlock, free: Floats) -> Floats:
+    if block.kind == SHARES and block.alpha.shape[1] > 2:
+        logits = free.reshape(*free.shape[:-1], len(block.alpha), -1)
+        return softmax(np.concatenate([logits, np.zeros_like(logits[..., :1])], axis=-1), axis=-1)
+    if block.kind == SHARES:
+        return expit(free)
+    if block.kind == code.HALF_NORMAL:
+        return block.scale * np.exp(free[..., 0])
+    return free
+
+
+def block_coordinates(block: PriorBlock, values: Floats) -> Floats:
+    if block.kind == SHARES and block.alpha.shape[1] > 2:
+        logs = np.log(values.clip(min=1e-300))
+        return (logs[..., :-1] - logs[..., -1:]).reshape(*values.shape[:-2], -1)
+    if block.kind == SHARES:
+        return logit(values).clip(-700, 700)
+    return np.log(values / block.scale)[..., None] if block.kind == code.HALF_NORMAL else values

@@ -1,0 +1,159 @@
+"""The coordinates and priors of a random term. The effects of a level are sd * (L @ z), with z standard normal.
+
+L is the Cholesky factor of their correlations. It is built from partial correlations, which under the LKJ prior are
+independent Beta variables (Lewandowski, Kurowicka and Joe 2009).
+"""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+from typing import TypeVar
+
+import numpy as np
+
+from ...core.arrays import Floats, Ints
+from ...likelihood import arrays as code
+from ..formula.matrices import Grouping
+from ..formula.terms import Term
+from ..reals import Predictor
+from .prior_variables import SHARES, PriorBlock
+from .priors import EVERY, LKJ, HalfNormal, Prior, refuse_unknown
+from .time_unit import centre_and_scale
+
+PROCESS_SD = 1.0
+_Prior = TypeVar("_Prior", bound=Prior)
+
+
+@dataclass(frozen=True, eq=False)
+class RandomEffect:
+    """One random term of a predictor, with its coordinates and its priors.
+
+    From ``first`` on, a predictor's coordinates are the log SDs, the partial correlations' logits, and z by term.
+
+    ``stated`` are the user's priors, and ``usual`` is that of an SD with none.
+    """
+
+    parameter: str
+    grouping: Grouping
+    first: int
+    stated: Mapping[str, Prior]
+    usual: HalfNormal
+
+    @property
+    def n_terms(self) -> int:
+        return len(self.grouping.terms)
+
+    @cached_property
+    def pairs(self) -> list[tuple[int, int]]:
+        return list(combinations(range(self.n_terms), 2))
+
+    @cached_property
+    def terms(self) -> list[Term]:
+        """The terms of the SDs, and then those of the correlations."""
+        by, columns = self.grouping.by, self.grouping.columns
+        if len(columns) == 1 and columns[0].is_intercept:
+            return [Term(kind="sd", by=by)]
+        sds = [Term(kind="sd", of=(column,), by=by) for column in columns]
+        return sds + [Term(kind="cor", of=(columns[m], columns[j]), by=by) for m, j in self.pairs]
+
+    @cached_property
+    def names(self) -> list[str]:
+        return list(map(str, self.terms))
+
+    @property
+    def deviates(self) -> Ints:
+        """The coordinates of z, as ``(term, level)``."""
+        size = self.n_terms * len(self.grouping.levels)
+        return self.first + len(self.names) + np.arange(size).reshape(self.n_terms, size // self.n_terms)
+
+    @property
+    def end(self) -> int:
+        return self.first + len(self.names) + self.deviates.size
+
+    def variable(self, kind: str, term: int | None = None) -> str:
+        """The name of one of the effect's variables in PyMC and ArviZ, such as ``phi_sd_time``."""
+        own = (
+            "" if term is None or self.n_terms == 1 else "_" + re.sub(r"\W+", "_", self.grouping.terms[term]).strip("_")
+        )
+        is_shared = own and len({re.sub(r"\W+", "_", name).strip("_") for name in self.grouping.terms}) < self.n_terms
+        return f"{self.parameter}_{kind}_{re.sub('[:/]', '_', self.grouping.name)}{f'_{term}' if is_shared else own}"
+
+    @cached_property
+    def scales(self) -> Floats:
+        """The scale of each SD's half-normal prior."""
+        keys = [[name, f"sd({self.grouping.name})", EVERY] for name in self.names[: self.n_terms]]
+        return np.array([self._prior(own, self.usual).sigma for own in keys], float)
+
+    @cached_property
+    def prior_blocks(self) -> list[PriorBlock]:
+        blocks = [
+            PriorBlock(self.variable("sd", j), code.HALF_NORMAL, -np.ones(1), f"HalfNormal({x:.4g}) on {name}", scale=x)
+            for j, (name, x) in enumerate(zip(self.names, self.scales, strict=False))
+        ]
+        if self.pairs:
+            eta = self._prior([key := f"cor({self.grouping.name})", EVERY], LKJ()).eta
+            alpha = np.array([[eta + (self.n_terms - 2 - m) / 2] * 2 for m, _ in self.pairs])
+            start = np.zeros(len(alpha))
+            blocks.append(PriorBlock(self.variable("partial"), SHARES, start, f"LKJ({eta:g}) on {key}", alpha))
+        if not self.grouping.is_animal:
+            blocks.append(PriorBlock(self.variable("z"), code.NORMAL, np.zeros(self.deviates.size), ""))
+        return blocks
+
+    def _prior(self, keys: list[str], default: _Prior) -> _Prior:
+        return next((prior for key in keys if isinstance(prior := self.stated.get(key), type(default))), default)
+
+    def factors(self, term: int, deviate: int) -> list[tuple[int, int]]:
+        """The coordinates and functions whose product is sd[term] * L[term, deviate], less the prior's scale."""
+        partial = {m: self.first + self.n_terms + k for k, (m, j) in enumerate(self.pairs) if j == term}
+        own = [(place, code.SECH if m < deviate else code.TANH) for m, place in partial.items() if m <= deviate]
+        return [(self.first + term, code.EXP), *own]
+
+    def sds(self, points: Floats) -> Floats:
+        """The SDs as ``(draw, term)``, from the predictor's coordinates."""
+        return self.scales * np.exp(points[:, self.first : self.first + self.n_terms])
+
+    def _cholesky(self, points: Floats) -> Floats:
+        factor = np.tile(np.eye(self.n_terms), (len(points), 1, 1))
+        for (m, j), half in zip(self.pairs, points[:, self.first + self.n_terms :].T / 2, strict=False):
+            factor[:, j, m] = factor[:, j, j] * np.tanh(half)
+            factor[:, j, j] /= np.cosh(half.clip(-300, 300))
+        return factor
+
+    def spreads(self, points: Floats) -> Floats:
+        """The SDs and correlations, as ``(draw, name)``."""
+        factor = self._cholesky(points)
+        return np.column_stack([self.sds(points), *((factor[:, m] * factor[:, j]).sum(axis=1) for m, j in self.pairs)])
+
+    def effects(self, points: Floats, deviates: Floats | None = None) -> Floats:
+        """The effects as ``(draw, term, level)``, from the points' own z or from other ``deviates`` of that shape."""
+        deviates = points[:, self.deviates] if deviates is None else deviates
+        return self.sds(points)[:, :, None] * (self._cholesky(points) @ deviates)
+
+    def coordinates(self, spreads: Floats, effects: Floats | None = None) -> Floats:
+        """The coordinates of one point with these SDs, correlations and effects.
+
+        The correlations must be positive semidefinite.
+        """
+        sds, correlations = spreads[: self.n_terms].clip(min=1e-100), np.eye(self.n_terms)
+        for (m, j), correlation in zip(self.pairs, spreads[self.n_terms :], strict=True):
+            correlations[j, m] = correlation * (1 - 1e-13)
+        factor = np.linalg.cholesky(correlations)
+        partial = np.array([factor[j, m] / np.linalg.norm(factor[j, m:]) for m, j in self.pairs])
+        z = np.zeros(self.deviates.shape) if effects is None else np.linalg.solve(factor, effects / sds[:, None])
+        return np.concatenate([np.log(sds / self.scales), 2 * np.arctanh(partial), z.ravel()])
+
+
+def random_effects(predictor: Predictor, stated: Mapping[str, Prior], first: int) -> list[RandomEffect]:
+    """The random effects of a predictor whose fixed effects take the coordinates before ``first``."""
+    found: list[RandomEffect] = []
+    usual = HalfNormal(PROCESS_SD * (predictor.log_prior or centre_and_scale(predictor.link, predictor.length))[1])
+    for grouping in predictor.matrix.random:
+        found.append(RandomEffect(predictor.name, grouping, found[-1].end if found else first, stated, usual))
+    sds = [key for each in found for key in (f"sd({each.grouping.name})", *each.names[: each.n_terms])]
+    correlations = [f"cor({each.grouping.name})" for each in found if each.pairs]
+    for kind, keys, what in (HalfNormal, sds, "random effect"), (LKJ, correlations, "set of correlations"):
+        own = {key: prior for key, prior in stated.items() if isinstance(prior, kind)}
+        refuse_unknown(own, [EVERY, *dict.fromkeys(keys)] if keys else [], f"{what} of {predictor.name}")
+    return found

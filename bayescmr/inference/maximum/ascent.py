@@ -1,0 +1,93 @@
+"""Quasi-Newton ascent and numerical curvature for a function that comes with its exact gradient.
+
+SciPy's minimisers are not used: their line searches give up on the regions where a log likelihood is minus infinity,
+and they cannot hand what they have learnt of the curvature from one stage of a fit to the next.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from ...core.arrays import Floats
+from ...likelihood.kernel import Kernel
+from ..threads import side_by_side, stop_if_abandoned
+from . import bfgs
+
+Function: TypeAlias = Callable[[Floats], tuple[float, Floats]]
+
+_DIFFERENCE = 2e-5
+# The most outputs that ``jacobian`` asks for at once, of a function that takes several points.
+_MOST_OUTPUTS = 10_000
+# Compiled code cannot be interrupted, so it comes back after reading about so many bytes.
+_STRETCH = 10_000_000
+_NO_DENSITY = np.empty(0, np.int64), np.empty(0), 0.0, 0.0, 0
+
+
+class Density(NamedTuple):
+    """``Kernel.log_density`` with its weights on the priors, a function that can be climbed without Python."""
+
+    kernel: Kernel
+    stated: float
+    steadying: float
+
+    def __call__(self, free: Floats) -> tuple[float, Floats]:
+        return self.kernel.log_density(free, self.stated, self.steadying)
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def ascend(function: Function, x: Floats, inverse: Floats, tolerance: float) -> tuple[Floats, float, Floats]:
+    """BFGS from ``x`` until the gain in sight is under ``tolerance``. Returns the point, its value and new ``inverse``.
+
+    ``inverse`` estimates the inverse of minus the Hessian. If ``function`` has a ``density`` attribute that computes
+    the same in compiled code, that is climbed instead.
+    """
+    trial, slope, inverse = np.array(x, float), np.empty(len(x)), np.array(inverse, float, order="C")
+    notes, vectors, own = np.zeros(bfgs.N_NOTES), np.zeros((bfgs.N_VECTORS, len(x))), _NO_DENSITY
+    vectors[bfgs.POINT], notes[bfgs.TOLERANCE], notes[bfgs.ITERATIONS_LEFT] = x, tolerance, 200 + 10 * len(x)
+    if density := getattr(function, "density", None):
+        function, (kernel, stated, steadying) = density, density
+        own = kernel.packed, kernel.counts, stated, steadying, _STRETCH // (kernel.n_bytes + inverse.nbytes)
+    while True:
+        stop_if_abandoned()
+        notes[bfgs.TRIED], slope[:] = function(trial.copy())
+        if not bfgs.advance(trial, slope, notes, vectors, inverse, *own):
+            return vectors[bfgs.POINT].copy(), float(notes[bfgs.VALUE]), inverse
+
+
+def information(function: Function, x: Floats, rough: bool = False, step: float = _DIFFERENCE) -> Floats:
+    """Minus the Hessian, by central differences of the gradient, or at half the cost by ``rough`` one-sided ones."""
+    density = getattr(function, "density", None)
+    function = density or function
+    centre = function(x)[1]
+
+    def row(k: int) -> Floats:
+        gradients = []
+        for move in step, -step:
+            point = x.copy()
+            point[k] += move
+            value, gradient = function(point)
+            if value > -np.inf:
+                gradients.append((move, gradient))
+                if rough:
+                    break
+        if len(gradients) == 2:
+            return (gradients[1][1] - gradients[0][1]) / (2 * step)
+        return (centre - gradients[0][1]) / gradients[0][0] if gradients else np.zeros(len(x))
+
+    rows = np.array(side_by_side(row, range(len(x)), density and density.kernel)).reshape(len(x), len(x))
+    return (rows + rows.T) / 2
+
+
+def safe_inverse(matrix: Floats, floor: float) -> Floats:
+    """A positive definite inverse: eigenvalues count by their size, and as no less than ``floor``."""
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors / np.maximum(np.abs(values), floor)) @ vectors.T
+
+
+def jacobian(function: Callable[[Floats], Floats], x: Floats) -> Floats:
+    """Derivatives ``(output, coordinate)`` of a function from rows of points to rows of outputs."""
+    step, n_outputs = 1e-4, function(x[None]).shape[1]
+    moves, size = step * np.eye(len(x)), 1 + _MOST_OUTPUTS // max(n_outputs, 1)
+    parts = [function(x + moves[k : k + size]) - function(x - moves[k : k + size]) for k in range(0, len(x), size)]
+    return np.vstack([np.empty((0, n_outputs)), *parts]).T / (2 * step)

@@ -1,0 +1,41 @@
+"""Wald intervals."""
+
+import numpy as np
+
+from ...core.arrays import Array, Floats
+from ...design.links import IDENTITY
+from ...design.notes import changed
+from ..rows import Rows
+
+Z = 1.959963984540054
+
+
+def wald_limits(rows: Rows, value: Floats, se: Floats, symmetric: bool = False) -> tuple[Floats, Floats]:
+    """95% limits on each parameter's link scale, or ``symmetric`` as estimate +/- 1.96 SE.
+
+    Abundance gets the log-normal interval for the number of animals missed, as in MARK.
+    """
+    limits = np.empty((2, len(value)))
+    for real, part in rows.slices:
+        link, steps = IDENTITY if symmetric else real.scale, np.array([[-Z], [Z]])
+        with np.errstate(all="ignore"):
+            if real.is_count:
+                missed = value[part] - real.low
+                limits[:, part] = real.low + missed * np.exp(steps * np.sqrt(np.log1p((se[part] / missed) ** 2)))
+            else:
+                limits[:, part] = link.invert(link.apply(value[part]) + steps * se[part] * link.slope(value[part]))
+        if not symmetric:
+            limits[:, part] = limits[:, part].clip(real.low, 1 if np.max(real.high) <= 1 else real.high)
+    limits[:, se == 0] = value[se == 0]
+    return limits[0], limits[1]
+
+
+def above_known(lower: Floats, value: Floats, known_alive: Floats) -> Floats:
+    """Lower limits of numbers of animals, raised to those known to be alive, but not past the estimates."""
+    return np.where(known_alive > 0, np.maximum(lower, np.minimum(known_alive, value)), lower)
+
+
+def with_known_alive(notes: Array, lower: Floats, known_alive: Floats) -> Array:
+    """The notes, which now say which of these lower limits lie below the animals known to be alive."""
+    is_below = (known_alive > 0) & (lower < known_alive - 1e-6)
+    return changed(changed(notes, is_below, is_below_known=True), (known_alive > 0) & ~is_below, is_below_known=False)

@@ -1,0 +1,143 @@
+"""What the optimiser climbs: the log likelihood, with what keeps its probabilities inside their limits."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ...core.arrays import Floats, Ints
+from ...likelihood.kernel import Extra, Kernel
+from .ascent import Density, ascend, information, safe_inverse
+from .laplace import Laplace
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    """The log likelihood, plus the log prior on its stated scale if ``with_prior``.
+
+    ``steadying`` adds that much of the coordinates' prior density, which holds estimates off the boundary, where
+    gradients on the logit scale vanish and an optimiser can stall at a point that is no maximum.
+
+    Limits that no link enforces, such as phi + f <= 1, are met by an augmented Lagrangian with ``multipliers`` for
+    the lower and upper limits; or, if ``barrier`` is set, by a log barrier of that weight, which never touches them.
+
+    With ``laplace``, the likelihood is the marginal one wherever the random effects are at their conditional modes.
+    """
+
+    kernel: Kernel
+    with_prior: bool = False
+    steadying: float = 0.0
+    barrier: float = 0.0
+    multipliers: Floats = field(default_factory=lambda: np.zeros((2, 1)))
+    stiffness: float = 100.0
+    extra: Extra | None = None
+    laplace: Laplace | None = None
+    _same_limits_bind: bool = False
+    _corrected: bool = True
+
+    @property
+    def density(self) -> Density | None:
+        """This objective as a compiled density, or ``None`` if any of its terms is computed in Python."""
+        is_plain = self.extra is None and self.laplace is None and not len(self.kernel.limited)
+        return Density(self.kernel, float(self.with_prior), float(self.steadying)) if is_plain else None
+
+    def __call__(self, free: Floats) -> tuple[float, Floats]:
+        if density := self.density:
+            return density(free)
+        kernel = self.kernel
+        value, gradient = kernel.evaluate(free, self._with_limits if len(kernel.limited) else self.extra)
+        if self.with_prior:
+            value += kernel.add_prior(free, gradient, jacobian=False)
+        elif self.laplace:  # A prior includes this density of the deviates.
+            z = free[self.laplace.deviates]
+            value, gradient[self.laplace.deviates] = value - float(z @ z) / 2, gradient[self.laplace.deviates] - z
+        if self.laplace and self._corrected and value > -np.inf:
+            correction, slope = self.laplace.correction(free)
+            value, gradient = value + correction, gradient + slope
+        if self.steadying:
+            value += kernel.add_prior(free, gradient, self.steadying)
+        return (value, gradient) if np.isfinite(gradient).all() else (-np.inf, np.zeros_like(free))
+
+    def log_likelihood(self, free: Floats) -> float:
+        if self.laplace is None:
+            return self.kernel.evaluate(free)[0]
+        # The modes are found afresh, so that no digit depends on what was computed before.
+        laplace = Laplace(self.kernel, self.laplace.deviates)
+        mode = laplace.modes(free)
+        return (
+            self.kernel.evaluate(mode)[0]
+            - float(np.square(mode[laplace.deviates]).sum()) / 2
+            + laplace.correction(mode)[0]
+        )
+
+    def _with_limits(self, values: Floats, adjoint: Floats) -> float:
+        limited = self.kernel.limited
+        total, v = self.extra(values, adjoint) if self.extra else 0.0, values[limited]
+        if self.barrier:
+            if not (v * (1 - v) > 0).all():
+                return -np.inf
+            weight = self.barrier * min(1, self.kernel.size / len(v))
+            adjoint[limited] += weight * (1 / v - 1 / (1 - v))
+            return total + weight * float(np.log(v * (1 - v)).sum())
+        forces = self._forces(v)
+        adjoint[limited] += forces[0] - forces[1]
+        return total - float(np.square(forces).sum() - np.square(self.multipliers).sum()) / (2 * self._rate)
+
+    @property
+    def _rate(self) -> float:
+        return self.stiffness * (1 + self.kernel.total_count)
+
+    def _forces(self, limited_values: Floats) -> Floats:
+        forces = self.multipliers + self._rate * np.array([-limited_values, limited_values - 1])
+        return np.where(self.multipliers > 0 if self._same_limits_bind else forces > 0, forces, 0)
+
+    def curvature(self, free: Floats) -> Floats:
+        """Minus the Hessian, with the same limits binding throughout.
+
+        A limit that let go within a step of the differences would put a kink in them.
+        """
+        matrix = information(replace(self, _same_limits_bind=True, _corrected=False), free)
+        return matrix + self.laplace.curvature(free) if self.laplace else matrix
+
+    def tightened(self, free: Floats) -> "Objective | None":
+        """The next objective of the augmented Lagrangian's sequence, or ``None`` if ``free`` meets the limits."""
+        if not len(self.kernel.limited):
+            return None
+        forces = self._forces(self.kernel.values(free)[self.kernel.limited])
+        if np.abs(forces - self.multipliers).max() < 1e-10 * self._rate:
+            return None
+        return replace(self, multipliers=forces, stiffness=min(3 * self.stiffness, 3e3))
+
+    @property
+    def pinned(self) -> Ints:
+        """Positions of the values that are held at a limit."""
+        return self.kernel.limited[np.broadcast_to(self.multipliers.any(axis=0), len(self.kernel.limited))]
+
+
+def inside_limits(kernel: Kernel, free: Floats) -> Floats:
+    """A point near ``free`` whose limited values are well inside [0, 1], if there is one."""
+    margin, limited = 0.02, kernel.limited
+
+    def push(values: Floats, adjoint: Floats) -> float:
+        excess = values[limited] - values[limited].clip(margin, 1 - margin)
+        adjoint[limited] -= 1e5 * excess
+        return -5e4 * float(excess @ excess)
+
+    if not len(limited) or (np.abs(kernel.values(free)[limited] - 0.5) < 0.5 - 1e-4).all():
+        return free
+    empty = replace(kernel, counts=np.zeros_like(kernel.counts))
+
+    def function(x: Floats) -> tuple[float, Floats]:
+        value, gradient = empty.evaluate(x, push)
+        return value - 0.005 * float((x - free) @ (x - free)), gradient - 0.01 * (x - free)
+
+    return ascend(function, free, 1e-4 * np.eye(len(free)), 1e-8)[0]
+
+
+def interior_mode(objective: Objective, free: Floats, weights: tuple[float, ...]) -> tuple[Objective, Floats, Floats]:
+    """The mode near ``free`` when steadied by each of ``weights`` in turn: its objective, place and covariance."""
+    free = inside_limits(objective.kernel, free)
+    for weight in weights:
+        objective = replace(objective, steadying=weight, barrier=weight)
+        inverse = safe_inverse(information(objective, free, rough=True), 0.1 * weight)
+        free = ascend(objective, free, inverse, 1e-3 * weight)[0]
+    return objective, free, safe_inverse(information(objective, free), 0.1 * weights[-1])

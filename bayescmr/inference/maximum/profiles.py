@@ -1,0 +1,182 @@
+"""Profile likelihood intervals for real parameters."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Floats
+from ...likelihood.kernel import Extra
+from .ascent import ascend
+from .objectives import Objective, inside_limits, interior_mode
+from .search import Optimum
+
+# Half the 95% point of chi-square with 1 degree of freedom.
+DROP = 1.920729410347062
+_STEADYING = 1e-4
+# On the logit scale: a value past _EDGE is at its bound, and one past _ROUNDED has too few digits to start from.
+_EDGE, _ROUNDED = 17.0, 28.0
+# The log of more animals than any population has.
+_ENDLESS = 27.0
+# Up to this many coordinates, each limit is tried again from moderate values.
+_MOST_RETRIED = 40
+
+
+@dataclass(frozen=True, eq=False)
+class _Point:
+    """A point strictly inside every limit, with an inverse of the curvature there."""
+
+    free: Floats
+    inverse: Floats
+
+
+class Limit(NamedTuple):
+    """A profile limit, and the point at which the walk reached it. If the walk failed, they are NaN and ``None``."""
+
+    value: float
+    free: Floats | None = None
+
+
+@dataclass(frozen=True)
+class _Gauge:
+    """One of the values, as its logit within [low, high] (its log, without an upper bound), growing to ``side``.
+
+    Survival is read over an interval of this ``length``.
+    """
+
+    position: int
+    low: float
+    high: float
+    side: int
+    length: float
+
+    def read(self, values: Floats) -> tuple[float, float]:
+        """The gauge's reading at these values, and its slope."""
+        value, bounded = values[self.position], self.high < np.inf
+        typical = max(value, 0.0) ** self.length if self.length != 1 else value
+        below, above = typical - self.low, self.high - typical if bounded else 1.0
+        if not (below > 0 and above > 0):
+            return self.side * (np.inf if below > 0 else -np.inf), 0.0
+        slope = self.length * typical / value if self.length != 1 else 1.0
+        slope_of_top = 1 / above if bounded else 0.0
+        return self.side * np.log(below / above), self.side * slope * (1 / below + slope_of_top)
+
+    @property
+    def edge(self) -> float:
+        return _ENDLESS if self.side > 0 and self.high == np.inf else _EDGE
+
+    def spring(self, target: float, stiffness: float) -> Extra:
+        def term(values: Floats, adjoint: Floats) -> float:
+            place, slope = self.read(values)
+            if slope:
+                adjoint[self.position] -= stiffness * (place - target) * slope
+            return -0.5 * stiffness * (place - target) ** 2
+
+        return term
+
+
+class Profiler:
+    """Walks out from each maximum, holding one value near a target by a stiff spring while the others adjust.
+
+    Wherever the spring comes to rest is exactly a point of the profile, and its tension is the profile's slope there.
+    """
+
+    def __init__(self, optima: Sequence[Optimum], centre: Floats, c_hat: float) -> None:
+        self._drop, self._centre = DROP * c_hat, centre
+        self._plain = replace(optima[0].objective, multipliers=np.zeros((2, 1)))
+        self._objective = replace(self._plain, steadying=_STEADYING, barrier=_STEADYING)
+        self._values = self._plain.kernel.values
+        self._top = optima[0].value
+        self._maxima = [optimum.free for optimum in optima if optimum.value > self._top - self._drop]
+        self._peaks = [self._near(free, (1e-2, _STEADYING)) for free in self._maxima]
+
+    def limit(self, position: int, low: float, high: float, side: int, length: float) -> Limit:
+        """The lower (``side`` -1) or upper (+1) limit of the value at ``position``, which lies in [low, high].
+
+        It is NaN if the walk from the best maximum fails.
+        """
+        gauge = _Gauge(position, low, high, side, length)
+        found = [self._walk(gauge, peak) for peak in self._peaks]
+        if np.isnan(found[0].value):
+            return found[0]
+        found += [Limit(self._values(free)[position], free) for free in self._maxima]
+        furthest = found[np.nanargmax([side * each.value for each in found])]
+        if low < furthest.value < high and len(self._centre) <= _MOST_RETRIED:
+            other = self._by_another_way(gauge, furthest.value)
+            if side * other.value > side * furthest.value:
+                furthest = other
+        return furthest._replace(value=float(np.clip(furthest.value, low, high)))
+
+    def _near(self, free: Floats, weights: tuple[float, ...]) -> _Point:
+        """The steadied mode near ``free``, which may lie too far out for any gradient to bring it back."""
+        steadied = replace(self._plain, steadying=weights[0], barrier=weights[0])
+        tries = free, free.clip(-12, 12), free.clip(-5, 5), self._centre
+        start = max((inside_limits(steadied.kernel, point) for point in tries), key=lambda point: steadied(point)[0])
+        return _Point(*interior_mode(self._plain, start, weights)[1:])
+
+    @cached_property
+    def _moderate(self) -> _Point:
+        return self._near(self._maxima[0], (1.0,))
+
+    def _by_another_way(self, gauge: _Gauge, limit: float) -> Limit:
+        """A further limit, if from moderate values the others adjust better to this one than they did on the walk."""
+        values = self._values(self._moderate.free)
+        values[gauge.position] = limit
+        target = gauge.read(values)[0]
+        point = self._moderate
+        for weight, stiffness in (0.1, 10.0), (_STEADYING, 1e3):
+            objective = replace(self._plain, steadying=weight, barrier=weight, extra=gauge.spring(target, stiffness))
+            point = _climbed(objective, point, 1e-4)
+        place, drop = gauge.read(self._values(point.free))[0], self._top - self._plain(point.free)[0]
+        if drop + 1e3 * (target - place) ** 2 < self._drop - 1e-2:
+            return self._walk(gauge, replace(point, inverse=self._moderate.inverse))
+        return Limit(np.nan)
+
+    def _walk(self, gauge: _Gauge, point: _Point) -> Limit:
+        bound = gauge.high if gauge.side > 0 else gauge.low
+        inside, outside = gauge.read(self._values(point.free))[0], np.inf
+        if inside > gauge.edge:
+            return Limit(bound, point.free)
+        if inside < -_ROUNDED or not self._top - self._plain(point.free)[0] < self._drop:
+            point, inside = self._moderate, -_ROUNDED
+        start, slope = gauge.read(self._values(point.free))
+        if not slope:
+            return Limit(np.nan)
+        adjoint = np.zeros(self._plain.kernel.n_values)
+        adjoint[gauge.position] = slope
+        along = self._plain.kernel.gradient_of(point.free, adjoint)
+        bent = point.inverse @ along
+        variance = max(float(along @ bent), 1e-16)
+        stiffness = 100 * max(1 / variance, self._drop)
+        point = replace(point, inverse=point.inverse - np.outer(bent, bent) / (variance + 1 / stiffness))
+        target = start + min(np.sqrt(2 * self._drop * variance), max(1.0, min(9.0, -start)))
+        for attempt in range(60):
+            reached = _climbed(replace(self._objective, extra=gauge.spring(target, stiffness)), point, 1e-6)
+            values = self._values(reached.free)
+            place, drop = gauge.read(values)[0], self._top - self._plain(reached.free)[0]
+            # On a long ridge each climb ends a little differently, and the last digit never settles.
+            if abs(drop - self._drop) < (1e-4 if attempt < 12 else 2e-3) * self._drop:
+                return Limit(float(values[gauge.position]), reached.free)
+            if drop < self._drop and place > gauge.edge:
+                return Limit(bound, reached.free)
+            # Each step starts from inside the interval, since a long one may have crossed to a worse ridge.
+            if drop < self._drop:
+                point, inside = reached, target
+            else:
+                outside = target
+            tension = stiffness * (target - place)
+            step = np.log(self._drop / drop) * drop / tension if min(drop, tension) > 1e-3 and drop < np.inf else 3.0
+            target += np.clip(step * (1 + tension**2 / max(drop, 1e-3) / stiffness), -3, 3)
+            if drop < self._drop and outside - inside < 0.1 < target - inside:
+                target, outside = outside, np.inf
+            elif not inside < target < outside:
+                target = (inside + outside) / 2
+        # If it is still inside after every step outwards, a limit on another value holds this one.
+        return Limit(float(values[gauge.position]), reached.free) if outside == np.inf else Limit(np.nan)
+
+
+def _climbed(objective: Objective, point: _Point, tolerance: float) -> _Point:
+    free, _, inverse = ascend(objective, point.free, point.inverse, tolerance)
+    return _Point(free, inverse)

@@ -1,0 +1,341 @@
+"""The search for the maximum: several starts, each climbed in stages and then verified by its curvature."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Bools, Floats, Ints
+from ...core.errors import ModelError
+from ...design.parameterisation.coordinates import Coordinates
+from ...families.bound import BoundModel
+from ...likelihood.kernel import Kernel
+from ..class_order import ClassOrder
+from ..threads import side_by_side
+from .ascent import ascend, information, safe_inverse
+from .objectives import Objective, inside_limits
+
+# Two maxima count as one if their log likelihoods are this close.
+_SAME = 2e-3
+# Two climbs have met if they are this close in every coordinate.
+_MET = 0.05
+_MOST_OPTIMA = 6
+_RETRIES = 3
+_REACH = 2.0, 5.0
+# The default number of starts is _SPARSENESS over the re-encounters per coefficient: see benchmarks/maxima.py.
+_SPARSENESS, _FEWEST_STARTS, _STARTS_PER_MAXIMUM, _MOST_STARTS = 240, 3, 12, 48
+# A direction of less curvature than this has a standard error over 1 on the logit scale.
+_WEAK = 1.0
+# A bound on starts x coefficients x the bytes that one evaluation reads, of about a second.
+_WORK = 100_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """A point at which the search ended, and the value of the objective there.
+
+    ``information`` is that of ``objective``, which knows the limits that bind. ``starts`` is how many led here.
+    """
+
+    free: Floats
+    value: float
+    converged: bool
+    objective: Objective
+    information: Floats
+    starts: int = 1
+
+
+def flatness(eigenvalues: Floats) -> float:
+    """The curvature below which a direction is flat.
+
+    That is a standard error over 100 on the logit scale, or the noise of differencing.
+    """
+    return max(1e-4, 1e-8 * np.abs(eigenvalues).max(initial=0))
+
+
+def default_starts(bound: BoundModel, coordinates: Coordinates, kernel: Kernel) -> tuple[int, int]:
+    """How many starts to try at once (more for sparser data), and the most that the model's size allows."""
+    size, encounters = max(kernel.size - len(coordinates.deviates), 1), max(bound.n_encounters, 1)
+    least = max(bound.starts, _STARTS_PER_MAXIMUM * (bound.design.n_classes - 1))
+    # Laplace's approximation takes some evaluations for each random effect, and a mixture one for each class.
+    work = size * kernel.n_bytes * (1 + 30 * len(coordinates.deviates)) * (5 if kernel.is_mixture else 1)
+    least = min(least, _FEWEST_STARTS) if coordinates.random else least
+    most = max(least, 2 if coordinates.random else 0, min(_MOST_STARTS, _WORK // work))
+    return min(most, max(least, _FEWEST_STARTS, math.ceil(_SPARSENESS * size / encounters))), most
+
+
+@np.errstate(over="ignore")  # A far start can put a value far past its limit.
+def find_optima(
+    bound: BoundModel,
+    coordinates: Coordinates,
+    objective: Objective,
+    starts: tuple[int, int],
+    seed: int,
+    first: Floats | None,
+) -> list[Optimum]:
+    """The distinct maxima that were reached, best first. ``first`` replaces the first, central start.
+
+    The search goes on from the first number of ``starts`` towards the second while it finds signs of rival maxima:
+    several of them, or a direction that the data hardly determine.
+    """
+    ordered = ClassOrder(bound.design, coordinates, objective.kernel)
+    inverse, points = _starts(objective, coordinates, feasible_start(bound, coordinates, objective), seed, first)
+
+    def climbs(count: int) -> list[Optimum]:
+        return [replace(end, free=ordered(end.free)) for end in _climbs(objective, islice(points, count), inverse)]
+
+    ends: list[Optimum] = []
+    wanted, most = starts
+    while len(ends) < wanted:
+        ends += climbs(wanted - len(ends))
+        heights = _distinct(ends)
+        optima = _distinct(verified := _highest_verified(heights))
+        # An end that was not verified may be on its way to a maximum of its own.
+        rivals = len(optima) + len(heights) - len(verified)
+        if rivals > 1 or (not objective.laplace and (np.linalg.eigvalsh(optima[0].information) < _WEAK).any()):
+            wanted = min(most, _STARTS_PER_MAXIMUM * rivals)
+    for _ in range(_RETRIES):
+        if optima[0].converged:
+            break
+        optima = _distinct([*optima, _verified(climbs(1)[0])])
+    # Classes that began alike have only parted while they were verified.
+    optima = [x if (ordered(x.free) == x.free).all() else _verified(replace(x, free=ordered(x.free))) for x in optima]
+    return [*_with_twin(optima[0], ends), *(optimum for optimum in optima[1:_MOST_OPTIMA] if optimum.converged)]
+
+
+def climbed_again(optima: list[Optimum], objective: Objective) -> list[Optimum]:
+    """The maxima of ``objective``, climbed from the ``optima`` of an objective that differs from it a little."""
+    optima = _distinct([_verified(replace(each, objective=objective)) for each in optima])
+    return [optima[0], *(optimum for optimum in optima[1:] if optimum.converged)]
+
+
+def reach(objective: Objective, coordinates: Coordinates, starts: int, goal: float) -> Floats | None:
+    """A point at which the objective is at least ``goal``, if any of the starts leads to one."""
+    centre = inside_limits(objective.kernel, coordinates.start)
+    inverse, points = _starts(objective, coordinates, centre, 0, None)
+    for end in (_climb(objective, point, inverse) for point in islice(points, starts)):
+        if end.value >= goal or (end := _verified(end)).value >= goal:
+            return end.free
+    return None
+
+
+def _starts(
+    objective: Objective, coordinates: Coordinates, centre: Floats, seed: int, first: Floats | None
+) -> tuple[Floats, Iterator[Floats]]:
+    """An inverse of the curvature at the ``centre``, and an endless series of starting points.
+
+    The series has ``first`` or the centre, and then opposite pairs of points around the centre.
+
+    Rival maxima tend to swap high and low values between states, so those points lie far out.
+    """
+    kernel, rng, spread = objective.kernel, np.random.default_rng(seed), coordinates.spread
+
+    def points() -> Iterator[Floats]:
+        yield first if first is not None and objective(first)[0] > -np.inf else centre
+        while True:
+            offset = spread * (2 * rng.integers(2, size=len(centre)) - 1) * rng.uniform(*_REACH, len(centre))
+            for sign in 1, -1:
+                tries = (inside_limits(kernel, centre + sign * share * offset) for share in (1, 0.5, 0.1))
+                yield next((x for x in tries if objective(x)[0] > -np.inf), centre)
+
+    return safe_inverse(information(objective, centre, rough=True), 1e-3 * kernel.total_count**0.5 + 0.01), points()
+
+
+def _distinct(ends: list[Optimum]) -> list[Optimum]:
+    """One end for each height, best first. Of equals the earliest stands, so that the seed changes no digit.
+
+    The false peaks of Laplace's approximation are left out, unless there is nothing else.
+    """
+    ends = [end for end in ends if not (laplace := end.objective.laplace) or laplace.holds_at(end.free)] or ends
+    heights: list[list[Optimum]] = []
+    for end in sorted(ends, key=lambda end: -end.value):
+        if not heights or heights[-1][0].value - end.value >= _SAME:
+            heights.append([])
+        heights[-1].append(end)
+    kept = []
+    for alike in heights:
+        sound = [end for end in alike if end.converged] or alike
+        earliest = min((end for end in sound if end.value >= sound[0].value - 1e-8), key=ends.index)
+        kept.append(replace(earliest, starts=sum(end.starts for end in alike)))
+    return kept
+
+
+def _highest_verified(heights: list[Optimum]) -> list[Optimum]:
+    """The highest few ends, verified. Lower ones join them if climbs stopped so short that their order tells little."""
+    verified: list[Optimum] = []
+    gain = 0.0
+    for end in heights:
+        if len(verified) >= _MOST_OPTIMA and heights[0].value - end.value > 3 * gain:
+            break
+        verified.append(_verified(end))
+        gain = max(gain, verified[-1].value - end.value)
+    return verified
+
+
+def _with_twin(best: Optimum, ends: list[Optimum]) -> list[Optimum]:
+    """The best maximum, and one as high but elsewhere if there is one, as when unobservable states swap labels.
+
+    The points of a ridge are equally high too, so this is told only where the best is curved in every direction.
+    """
+    sizes = np.linalg.eigvalsh(best.information)
+    steps = [(end, end.free - best.free) for end in ends if abs(end.value - best.value) < _SAME]
+    far = [end for end, step in steps if step @ best.information @ step > 1]
+    if far and sizes[0] > flatness(sizes) and (twin := _verified(far[0])).converged:
+        return [replace(best, starts=best.starts - len(far)), replace(twin, starts=len(far))]
+    return [best]
+
+
+def _climb(objective: Objective, free: Floats, inverse: Floats) -> Optimum:
+    return _climbs(objective, [free], inverse)[0]
+
+
+def _climbs(objective: Objective, points: Iterable[Floats], inverse: Floats) -> list[Optimum]:
+    """The end of the climb from each point.
+
+    A climb has three stages: with a little of the prior to hold it off the boundaries, with far less, and with none.
+    Climbs that meet after the first stage go on as one.
+    """
+    firmly, lightly = (replace(objective, steadying=weight) for weight in (0.03, 1e-4))
+
+    def finish(begun: tuple[Floats, float, Floats]) -> Optimum:
+        free, _, learnt = ascend(lightly, begun[0], begun[2], 1e-6)
+        settled, free, value = _settle(objective, free, learnt)
+        return Optimum(free, value, False, settled, np.empty(0))
+
+    if objective.laplace:  # It remembers its last modes, so each climb is whole before the next begins.
+        return [finish(ascend(firmly, point, inverse, 1e-3)) for point in points]
+    begun = side_by_side(lambda point: ascend(firmly, point, inverse, 1e-3), points, objective.kernel)
+    places = np.array([free for free, *_ in begun])
+    leaders = [int((np.abs(places - free).max(axis=1, initial=0) < _MET).argmax()) for free in places]
+    own = list(dict.fromkeys(leaders))
+    ends = dict(zip(own, side_by_side(finish, [begun[k] for k in own], objective.kernel), strict=True))
+    return [ends[leader] for leader in leaders]
+
+
+def _settle(objective: Objective, free: Floats, inverse: Floats) -> tuple[Objective, Floats, float]:
+    free, value, inverse = ascend(objective, free, inverse, 1e-11)
+    for _ in range(30):
+        if (tighter := objective.tightened(free)) is None:
+            break
+        # What was learnt of directions that have gone flat would only send the free coordinates further along them.
+        sizes, vectors = np.linalg.eigh(inverse)
+        objective, inverse = tighter, (vectors * np.abs(sizes).clip(max=1e4)) @ vectors.T
+        free, value, inverse = ascend(objective, free, inverse, 1e-16)
+    return objective, free, value
+
+
+def _verified(end: Optimum) -> Optimum:
+    """The end of a climb, refined by Newton's method until the gradient is nil and no direction curves upwards."""
+    objective, free, converged, refinements = end.objective, end.free, False, 0
+    for _ in range(12):
+        value, gradient = objective(free)
+        curvature = objective.curvature(free)
+        sizes, vectors = np.linalg.eigh(curvature)
+        flat, along = flatness(sizes), vectors.T @ gradient
+        steep, damped = sizes > flat, np.maximum(np.abs(sizes), 1e-2 * flat)
+        level = along @ (along / damped) < 1e-8 + 1e-14 * abs(value)
+        converged = bool(level and (sizes > -flat).all() and objective.tightened(free) is None)
+        if level:
+            newton = free + vectors[:, steep] @ (along[steep] / sizes[steep])
+            free = newton if objective(newton)[0] >= value - 1e-13 * abs(value) else free
+            # A leftover gradient bends a ridge by about its own size, which could pass for curvature.
+            residual = np.abs(gradient).max(initial=0)
+            if residual > 0.03 * flat and sizes[0] < 100 * residual and refinements < 2:
+                refinements += 1
+                continue
+            if converged and steep.all():
+                break
+            if converged:
+                # Far out on the logit scale the gradient is nil even where the likelihood would rise further in.
+                inward = _climb(objective, free, safe_inverse(curvature, 0.01))
+                if inward.value < value + 1e-6 + 1e-13 * abs(value):
+                    break
+                objective, free, converged = inward.objective, inward.free, False
+                continue
+            if sizes[0] < -flat:
+                free = max(
+                    (free + step * vectors[:, 0] for step in (1, -1, 0.1, -0.1, 0)), key=lambda x: objective(x)[0]
+                )
+        objective, free, _ = _settle(objective, free, (vectors / damped) @ vectors.T)
+    return replace(
+        end, free=free, value=objective(free)[0], converged=converged, objective=objective, information=curvature
+    )
+
+
+class PlainOptima(NamedTuple):
+    """Optima as plain arrays, without their model.
+
+    ``information``, ``multipliers`` and ``stiffness`` are those of the best, and hold only in the same coordinates.
+    """
+
+    free: Floats
+    value: Floats
+    converged: Bools
+    starts: Ints
+    information: Floats
+    multipliers: Floats
+    stiffness: float
+
+    @classmethod
+    def of(cls, optima: Sequence[Optimum]) -> "PlainOptima":
+        free, value, converged, starts = (np.array([getattr(o, name) for o in optima]) for name in cls._fields[:4])
+        best = optima[0]
+        return cls(
+            free, value, converged, starts, best.information, best.objective.multipliers, best.objective.stiffness
+        )
+
+    def with_objective(self, objective: Objective) -> list[Optimum]:
+        objective = replace(objective, multipliers=np.array(self.multipliers), stiffness=float(self.stiffness))
+        return [
+            Optimum(np.array(free, float), float(value), bool(converged), objective, self.information, int(starts))
+            for free, value, converged, starts in zip(*self[:4], strict=True)
+        ]
+
+
+def at_limits(objective: Objective, free: Floats) -> tuple[Objective, Floats]:
+    """For a maximum that is held at a limit: the objective that knows the limits which bind, and the maximum."""
+    inverse = safe_inverse(information(objective, free), 1.0)
+    # A limit that hardly binds is only felt after a step too small to gain anything.
+    return _settle(objective, ascend(objective, free, inverse, 1e-18)[0], inverse)[:2]
+
+
+def feasible_start(bound: BoundModel, coordinates: Coordinates, objective: Objective) -> Floats:
+    """Moderate values that respect every limit. Raises ``ModelError`` if the model rules the data out."""
+    kernel, stats, cells = objective.kernel, bound.stats, bound.cells
+    free = inside_limits(kernel, coordinates.start)
+    values = kernel.values(free)
+    if not kernel.feasible(values):
+        raise ModelError(
+            "No values of the free parameters keep every probability between 0 and 1 (with Brownie recovery, phi + "
+            "recovery is at most 1). Check the fixed values and links."
+        )
+    if objective(free)[0] > -np.inf:
+        return free
+    impossible, segments, states = kernel.cell_logs(values) == -np.inf, bound.segments, bound.observed_states
+    what, units = "Some captures", segments.unit[impossible[len(cells.counts) + segments.segment]]
+    if len(impossible_cells := np.flatnonzero(impossible[: len(cells.counts)] & (cells.counts > 0))):
+        cell = impossible_cells[0]
+        outcome, step, several = cells.outcome[cell], cells.step[cell], len(states) > 1
+        if outcome < 0:
+            event = "never seen again"
+        elif outcome < bound.chain.n_states:
+            event = f"next caught at time {stats.times[step + 1]}"
+            if several:
+                event += f" in state {states[outcome]}"
+        else:
+            event = f"recovered after time {stats.times[step]} at site {stats.sites[outcome - bound.chain.n_states]}"
+        state = f" in state {states[cells.state[cell]]}" if several else ""
+        what = f"{cells.counts[cell]:g} animals released at time {stats.times[cells.time[cell]]}{state} and {event}"
+        units = bound.releases.unit[bound.cell_of_release == cell]
+    if not len(units):
+        terms, unit, time = bound.extra_terms.by_unit
+        chance = values[terms.position]
+        wrong = np.flatnonzero(((chance <= 0) & (terms.successes != 0)) | ((chance >= 1) & (terms.failures != 0)))
+        if len(wrong):
+            term = wrong[np.argsort(stats.origin.rows[unit[wrong]])][0] if stats.origin else wrong[0]
+            what, units = f"{bound.extra_terms.subject} {stats.times[time[term]]}", unit[[term]]
+    record = f"{stats.origin.describe(units)} cannot occur. " if stats.origin and len(units) else ""
+    raise ModelError(f"{record}{what} are impossible under this model. Check the values that it fixes to 0 or 1.")

@@ -1,0 +1,106 @@
+"""The SDs and correlations of random effects at a maximum, with profile intervals."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Floats
+from ...design.notes import Confounding, Interval, Note, Status
+from ...design.parameterisation.random_effects import RandomEffect
+from .ascent import ascend, safe_inverse
+from .estimation import Estimation
+from .intervals import Z
+from .profiles import DROP
+
+# An SD below the first share of its usual size is 0, and past the second it has no limit.
+_NIL, _ENDLESS = 2e-3, 20.0
+_WHOLE = 1 - 1e-4
+
+
+class Spread(NamedTuple):
+    estimate: float
+    se: float
+    lower: float
+    upper: float
+    note: Note
+
+
+def spreads_of(effect: RandomEffect, estimation: Estimation, c_hat: float) -> list[Spread]:
+    """The estimates of an effect's SDs and correlations, in the order of ``effect.names``."""
+    linear, n_terms = estimation.linearise(effect.spreads), effect.n_terms
+    unknown = linear.looseness > 1e-3
+    redundancy = estimation.redundancy
+    redundant = replace(redundancy, null=np.hstack([redundancy.null, redundancy.spread_null])).drift(effect.spreads)[1]
+    is_nil = linear.value[:n_terms] < _NIL * effect.usual.sigma
+    rows = []
+    for k, (value, se) in enumerate(zip(linear.value.tolist(), np.sqrt(c_hat) * linear.se, strict=True)):
+        pair = effect.pairs[k - n_terms] if k >= n_terms else ()
+        if redundant[k] or is_nil[list(pair)].any():
+            note = Note(status=Status.CONFOUNDED, confounding=Confounding())
+            rows.append(Spread(value, np.nan, np.nan, np.nan, note))
+            continue
+        at_edge = abs(value) > _WHOLE if pair else bool(is_nil[k])
+        if pair and pair[0] > 0:  # It is no coordinate, but a function of several.
+            limits = np.tanh(np.arctanh(value * _WHOLE) + np.array([-Z, Z]) * se / (1 - (value * _WHOLE) ** 2))
+            lower, upper = (np.nan, np.nan) if at_edge or unknown[k] else limits
+        else:
+            lower, upper = _profile_limits(effect, k, value, estimation, DROP * c_hat)
+        interval = Interval.USUAL if pair and pair[0] > 0 else Interval.PROFILE
+        note = Note(interval=Interval.NOT_FOUND if np.isnan(lower + upper) else interval)
+        if at_edge:
+            edge = float(np.sign(value)) if pair else 0.0
+            rows.append(Spread(edge, np.nan, lower, upper, replace(note, status=Status.BOUNDARY)))
+        else:
+            rows.append(Spread(value, np.nan if unknown[k] else se, lower, upper, note))
+    return rows
+
+
+def _profile_limits(effect: RandomEffect, k: int, value: float, estimation: Estimation, drop: float) -> list[float]:
+    """The profile limits of an effect's ``k``-th spread, which is an SD or a correlation with the first term."""
+    from scipy.optimize import brentq
+
+    is_sd, usual = k < effect.n_terms, effect.usual.sigma
+    ends, bounds = ((_NIL * usual, _ENDLESS * usual), (0, np.inf)) if is_sd else ((-_WHOLE, _WHOLE), (-1, 1))
+    limits = []
+    for side, end, bound in zip((-1, 1), ends, bounds, strict=True):
+        height = _profile(estimation, effect.first + k)
+
+        @cache
+        def excess(x: float, height: Callable[[float], float] = height) -> float:
+            """How far the profile at x is past the ``drop``, in square roots, which are nearly straight in x."""
+            fall = estimation.best.value - height(np.log(x / effect.scales[k]) if is_sd else 2 * np.arctanh(x))
+            return float(np.sqrt(np.clip(fall, 0, 1e4)) - np.sqrt(drop))
+
+        inside, step = float(np.clip(value, *ends)), 0.25 * (max(value, 0.5 * usual) if is_sd else 1)
+        while (outside := float(np.clip(inside + side * step, *ends))) != inside and excess(outside) < 0:
+            inside, step = outside, 1.5 * step
+        if outside == inside == end:
+            limits.append(float(bound))
+        else:
+            limits.append(brentq(excess, inside, outside, xtol=1e-4 * step) if excess(inside) < 0 else np.nan)
+    return limits
+
+
+def _profile(estimation: Estimation, place: int) -> Callable[[float], float]:
+    """The highest value of the objective with one coordinate held. Each call starts from the nearest before it."""
+    best, coordinates = estimation.best, estimation.coordinates
+    others = np.arange(len(best.free)) != place
+    # Another SD that is at 0 could never leave it.
+    start, spreads = best.free.copy(), [e.first + k for e in coordinates.random for k in range(len(e.names))]
+    start[spreads] = start[spreads].clip(-3, 5)
+    visited = {best.free[place]: (start[others], safe_inverse(best.information[np.ix_(others, others)], 0.3))}
+
+    def height(held: float) -> float:
+        def function(rest: Floats) -> tuple[float, Floats]:
+            value, gradient = best.objective(np.insert(rest, place, held))
+            return value, gradient[others]
+
+        rest, inverse = visited[min(visited, key=lambda earlier: abs(earlier - held))]
+        rest, value, inverse = ascend(function, rest, inverse, 1e-6)
+        visited[held] = rest, inverse
+        return value
+
+    return height

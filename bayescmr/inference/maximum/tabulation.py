@@ -1,0 +1,166 @@
+"""Tables of estimates at a maximum: standard errors, intervals, and flags on the rows that have none."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...core.arrays import Array, Floats, Ints
+from ...design.notes import PLAIN, Interval, Note, Status, changed, has_status
+from ..estimability import notes_at_maximum, sides
+from ..rows import Rows
+from .estimation import Estimation
+from .intervals import Z, above_known, wald_limits, with_known_alive
+from .kenward_roger import half_widths
+from .profiles import Limit, Profiler
+from .spreads import Spread, spreads_of
+
+# With an individual covariate, thousands of rows can reach a boundary together.
+_MOST_PROFILES = 300
+# A printout waits this many seconds for profiles. They are reckoned and not timed, so that it is the same everywhere.
+_PATIENCE = 0.25
+_UNDETERMINED = Note(status=Status.CONFOUNDED, remarks=("not determined: a boundary or confounded value enters it",))
+
+
+@dataclass(frozen=True, eq=False)
+class Tabulator:
+    estimation: Estimation
+    c_hat: float
+    symmetric: bool
+
+    @cached_property
+    def _profiler(self) -> Profiler:
+        return Profiler(self.estimation.optima, self.estimation.coordinates.start, self.c_hat)
+
+    @cached_property
+    def _limits(self) -> dict[tuple[Any, ...], tuple[Limit, Limit]]:
+        return {}
+
+    def table(self, rows: Rows, known_variance: Floats | float = 0.0) -> pd.DataFrame:
+        """The table of estimates of these rows, in which a row on a boundary has no interval.
+
+        ``known_variance`` is the variance that the rows would still have if the parameters were known.
+        """
+        return self.brief_table(rows, known_variance, profiled=False)[0]
+
+    def brief_table(
+        self, rows: Rows, known_variance: Floats | float = 0.0, *, profiled: bool
+    ) -> tuple[pd.DataFrame, Ints]:
+        """The table of estimates, and the side (-1 or +1, or else 0) of each row that still awaits a profile interval.
+
+        With ``profiled``, rows on a boundary get their profile intervals now if those are quick to find.
+        """
+        linear = self.estimation.linearise(rows.function)
+        notes = notes_at_maximum(rows, self.estimation, linear)
+        side = sides(rows, notes, linear.value)
+        low, high, fixed = rows.joined("low"), rows.joined("high"), rows.joined("fixed")
+        value = np.where(side == 0, linear.value, np.clip(linear.value, low, high))
+        value[(side > 0) & (high == np.inf)] = np.inf
+        se = np.where(fixed, 0, np.sqrt(self.c_hat * (linear.se**2 + known_variance)))
+        se[has_status(notes, Status.CONFOUNDED) | (side != 0)] = np.nan
+        lower, upper = wald_limits(rows, value, se, self.symmetric)
+        lower, notes = _beside_known_alive(rows, value, lower, notes)
+        table = rows.frame(estimate=value, se=se, lower=lower, upper=upper, note=notes)
+        waiting = side * (rows.positions >= 0)
+        if not profiled or not 0 < np.count_nonzero(waiting) <= _MOST_PROFILES:
+            return table, 0 * waiting
+        if len(np.unique(rows.positions[waiting != 0])) * self._seconds_per_limit <= _PATIENCE:
+            return self.with_profiles(rows, table, waiting), 0 * waiting
+        table["note"] = changed(notes, waiting != 0, interval=Interval.AWAITED)
+        return table, waiting
+
+    def with_profiles(self, rows: Rows, table: pd.DataFrame, waiting: Ints) -> pd.DataFrame:
+        """A copy of the ``table``, with profile intervals for the rows that are ``waiting``."""
+        table, edge = table.copy(), np.flatnonzero(waiting)
+        if len(edge):
+            limits = np.transpose(self.profile(rows, edge, waiting[edge], progress=None))
+            table.loc[edge, ["lower", "upper"]] = limits
+            notes = changed(table["note"], edge, interval=Interval.ONE_SIDED)
+            table["note"] = changed(notes, edge[np.isnan(limits.sum(axis=1))], interval=Interval.NOT_FOUND)
+        return table
+
+    @property
+    def _seconds_per_limit(self) -> float:
+        """The rough time of one profile limit: the evaluations of a walk from each maximum, times the cost of one."""
+        found, size = self.estimation, self.estimation.kernel.size
+        work = found.kernel.n_bytes * (5 if found.kernel.is_mixture else 1) + size**2
+        # Laplace's approximation searches for the modes at every step, and its gradient is too rough for a quick walk.
+        inner = 100 + 30 * len(found.coordinates.deviates) if len(found.coordinates.deviates) else 1
+        evaluations = len(found.optima) * (100 + 10 * size) * inner
+        return evaluations * (4e-5 + 2e-9 * work)
+
+    def profile(self, rows: Rows, chosen: Ints, side: Ints, progress: bool | None = False) -> tuple[Floats, Floats]:
+        """Profile limits for some rows that have positions. ``side`` says which of them sit on a boundary.
+
+        A ``progress`` of ``None`` is shown in a terminal or notebook alone.
+        """
+        positions = rows.positions[chosen].tolist()
+        ranges = (rows.joined(field)[chosen] for field in ("low", "high", "length"))
+        bounds = list(zip(positions, *ranges, side, strict=True))
+        limits, new = self._limits, [key for key in dict.fromkeys(bounds) if key not in self._limits]
+        shown: Iterable[tuple[Any, ...]] = new
+        if progress is not False and len(new) * self._seconds_per_limit > _PATIENCE:
+            from tqdm.auto import tqdm
+
+            shown = tqdm(new, "Profiles", leave=False, delay=0.5, disable=False if progress else None)
+        for position, low, high, length, edge in shown:
+            limits[position, low, high, length, edge] = (
+                Limit(low) if edge < 0 else self._profiler.limit(position, low, high, -1, length),
+                Limit(high) if edge > 0 else self._profiler.limit(position, low, high, +1, length),
+            )
+        lower, upper = np.array([each.value for key in bounds for each in limits[key]], float).reshape(-1, 2).T
+        value = self.estimation.kernel.values(self.estimation.best.free)[rows.positions[chosen]]
+        return above_known(lower, value, rows.joined("known_alive")[chosen]), upper
+
+    def point_at_limit(self, rows: Rows, row: int, side: int) -> Floats | None:
+        """The point at which a row that is on the boundary at ``side`` has its other limit, if that has been found."""
+        key = int(rows.positions[row]), *(rows.joined(field)[row] for field in ("low", "high", "length")), side
+        if key not in self._limits:
+            return None
+        lower, upper = self._limits[key]
+        return upper.free if side < 0 else lower.free
+
+    def coefficients(self) -> pd.DataFrame:
+        """The table of coefficients. One that runs off to infinity, or is not determined, has no standard error."""
+        estimation = self.estimation
+        function, names = estimation.coordinates.coefficients, estimation.coordinates.coefficient_names
+        linear = estimation.linearise(function)
+        se = np.sqrt(self.c_hat) * linear.se
+        loose = linear.looseness > 1e-3 * estimation.coordinates.coefficient_scales()
+        if estimation.redundancy.null.size:
+            loose |= estimation.redundancy.drift(function)[1]
+        notes = np.array([_UNDETERMINED if is_loose else PLAIN for is_loose in loose], object)
+        for row, term in enumerate(estimation.coordinates.terms):
+            if term.absorbed_by:
+                loose[row], notes[row] = True, term.note
+        se[loose] = np.nan
+        reach = Z * se
+        spreads = [(effect, spreads_of(effect, estimation, self.c_hat)) for effect in estimation.coordinates.random]
+        if estimation.coordinates.has_shared_effects:
+            highest = [np.array([x.upper for x in own[: each.n_terms]]) for each, own in spreads if each.deviates.size]
+            reach = np.where(loose, np.nan, np.sqrt(self.c_hat) * half_widths(estimation, function, highest))
+        table = pd.DataFrame(names, columns=["parameter", "term"]).assign(
+            estimate=linear.value,
+            se=se,
+            lower=linear.value - reach,
+            upper=linear.value + reach,
+            note=notes,
+        )
+        for effect, own in spreads:
+            rows = [names.index((effect.parameter, name)) for name in effect.names]
+            table.loc[rows, list(Spread._fields)] = pd.DataFrame(own, rows)
+        return table
+
+
+def _beside_known_alive(rows: Rows, value: Floats, lower: Floats, notes: Array) -> tuple[Floats, Array]:
+    """The lower limits and notes, where an interval reaches below the animals that were known to be alive.
+
+    A group's interval stays as MARK prints it, with a note. A total has no such counterpart, and is raised.
+    """
+    known_alive = rows.joined("known_alive")
+    is_total = np.array([real.total_of is not None for real in rows.reals], bool).repeat(rows.sizes)
+    lower = np.where(is_total, above_known(lower, value, known_alive), lower)
+    return lower, with_known_alive(notes, lower, known_alive)

@@ -1,0 +1,229 @@
+"""Runs of NUTS, each with longer tuning, smaller steps or more thinning than the last, until one has converged."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from itertools import count
+from typing import Literal, Protocol, TypeAlias, TypeVar
+
+import numpy as np
+
+from ...core.arrays import Array, Floats
+from ...core.memory import check_memory, fits_in_memory
+from .approximations import NormalApproximation
+from .folding import Folding
+from .modes import APART, are_separate, trapped, unvisited
+from .sampler import Run, SampledChain, run_chains
+
+R_HAT, ESS = 1.01, 400
+BUDGET, MOST_RUNS, MOST_THIN = 20_000_000, 8, 100
+# With fewer draws per chain or in all, even independent ones often miss the goal.
+LEAST_DRAWS, LEAST_TOTAL = 200, 800
+# Chains that are whitened at the mode have little to learn. Random effects and limits on probabilities need longer.
+_FIRST_TUNE, _LONGER_TUNE, _LATER_TUNE = 200, 400, 1000
+_TARGETS = 0.8, 0.95, 0.99, 0.999
+
+_Reason: TypeAlias = Literal["", "modes", "short", "target", "budget"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """The arguments of ``Model.sample``. ``None`` leaves a setting to the sampler."""
+
+    draws: int
+    tune: int | None
+    chains: int
+    seed: int
+    target_accept: float | None
+    budget: int
+    cores: int | None
+    progress: bool
+
+    @property
+    def is_short(self) -> bool:
+        return self.draws < LEAST_DRAWS or self.draws * self.chains < LEAST_TOTAL
+
+
+@dataclass(frozen=True, kw_only=True)
+class SamplingRecord:
+    """How a posterior was sampled.
+
+    ``runs`` and ``gradients`` count discarded runs too, and the rest is of the run that was kept. ``outside`` is the
+    number of its iterations that were past a limit. ``stopped`` is why no other run followed, if one was called for.
+    ``unvisited`` has the free coordinates of a mode that the chains missed. Of draws that were imported from
+    PyMC, only the numbers of chains, draws, tuning steps and divergences are known.
+    """
+
+    draws: int
+    tune: int
+    chains: int
+    seed: int
+    target_accept: float
+    divergences: int
+    thin: int = 1
+    runs: int = 1
+    gradients: int = 0
+    outside: int = 0
+    stopped: _Reason = ""
+    unvisited: Sequence[float] = ()
+    is_imported: bool = False
+
+    def has_converged(self, r_hat: float, ess: float) -> bool:
+        return not (r_hat > R_HAT or ess < ESS or self.divergences or len(self.unvisited))
+
+
+class Sampled(Protocol):
+    @property
+    def worst_mixing(self) -> tuple[float, float]:
+        """The largest R-hat and the smallest bulk ESS."""
+
+
+_Sampled = TypeVar("_Sampled", bound=Sampled)
+
+
+def sample_until_converged(
+    folding: Folding,
+    modes: Sequence[NormalApproximation],
+    request: Request,
+    hierarchical: bool,
+    ordered: Callable[[Floats], Floats],
+    make: Callable[[SamplingRecord, Floats, dict[str, Array]], _Sampled],
+) -> _Sampled:
+    """Sample until a run converges or no other would help, and return the last complete run.
+
+    ``make`` builds the result from draws ``(chain, draw, coordinate)`` and their statistics.
+
+    ``ordered`` puts the classes of such draws in order.
+    """
+    folding = folding.narrowed(modes[0].centre, np.linalg.norm(modes[0].factor, axis=1).clip(max=1))
+    starts = [folding.unfolded(mode) for mode in modes]
+    target = request.target_accept or (_TARGETS[1] if hierarchical else _TARGETS[0])
+    tune = request.tune or (_LONGER_TUNE if hierarchical or len(folding.kernel.limited) else _FIRST_TUNE)
+    run = Run(draws=request.draws, tune=tune, thin=1, target_accept=target)
+    asked = f"draws={run.draws:,}, tune={run.tune:,}, chains={request.chains:,}"
+    check_memory(asked, run.n_bytes(request.chains, folding.kernel))
+    approximations = [starts[chain % len(starts)] for chain in range(request.chains)]
+    chains = _run(folding, approximations, run, request, 1, np.inf, "Sampling")
+    spent, had_modes = sum(chain.gradients for chain in chains), False
+    for number in count(1):
+        points = ordered(np.array([chain.points for chain in chains]))
+        free = folding.fold(np.concatenate(points))
+        stats = {name: np.array([chain.stats[name] for chain in chains]) for name in chains[0].stats}
+        missed = unvisited(folding.kernel, modes, free)
+        record = replace(_record(request, run, chains), runs=number, gradients=spent)
+        if missed:
+            record = replace(record, unvisited=modes[missed[0]].centre.tolist())
+        result = make(record, free.reshape(points.shape), stats)
+        r_hat, ess = result.worst_mixing
+        if record.has_converged(r_hat, ess):
+            return result
+
+        approximations, separate = _next_approximations(
+            approximations, points, stats["lp"], r_hat > APART and are_separate(points)
+        )
+        for chain, mode in zip(range(request.chains - 1, 0, -1), missed, strict=False):
+            approximations[chain] = starts[mode]
+        # Chains that diverge often are held back by their steps, not by a gap between modes.
+        steady = record.divergences < 0.01 * request.chains * run.draws * run.thin
+        has_modes = (separate and steady) or bool(missed)
+        stopped = _reason_to_stop(request, record, r_hat, ess, has_modes and had_modes)
+        following = _affordable(_next_run(run, request, r_hat, ess, record), run, chains, request.budget - spent)
+        if stopped or following is None or not fits_in_memory(following.n_bytes(request.chains, folding.kernel)):
+            break
+        run, had_modes = following, has_modes
+        found = f"R-hat {r_hat:.3f}, ESS {ess:.0f}, {record.divergences} divergences"
+        label = f"Run {number + 1} after {found}: tune {run.tune}, thin {run.thin}, target_accept {run.target_accept:g}"
+        chains = _run(
+            folding, approximations, run, request, number + 1, (request.budget - spent) / request.chains, label
+        )
+        spent += sum(chain.gradients for chain in chains)
+        if any(len(chain.points) < run.draws for chain in chains):
+            break
+    return make(replace(record, gradients=spent, stopped=stopped or "budget"), free.reshape(points.shape), stats)
+
+
+def _reason_to_stop(request: Request, record: SamplingRecord, r_hat: float, ess: float, modes_twice: bool) -> _Reason:
+    """Why another run would not help, if it would not."""
+    steps_are_final = record.target_accept in (request.target_accept, _TARGETS[-1])
+    # One run cannot tell a mode from the narrow end of a ridge. A single chain is not moved to a mode that it missed.
+    if modes_twice or (request.chains == 1 and replace(record, unvisited=()).has_converged(r_hat, ess)):
+        return "modes"
+    if request.is_short and (record.runs > 1 or steps_are_final or not record.divergences):
+        return "short"
+    if steps_are_final and replace(record, divergences=0).has_converged(r_hat, ess):
+        return "target"
+    return "budget" if record.runs == MOST_RUNS else ""
+
+
+def _run(
+    folding: Folding,
+    approximations: Sequence[NormalApproximation],
+    run: Run,
+    request: Request,
+    number: int,
+    gradients: float,
+    label: str,
+) -> list[SampledChain]:
+    seeds = np.random.SeedSequence(request.seed, spawn_key=[number]).generate_state(request.chains).tolist()
+    total = request.chains * (run.tune + run.draws * run.thin)
+    if not request.progress:
+        return run_chains(folding, approximations, run, seeds, gradients, request.cores, lambda done: None)
+    from tqdm.auto import tqdm
+
+    shown = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
+    with tqdm(desc=label, total=total, bar_format=shown, delay=0.5 if number == 1 else 0.0) as bar:
+        return run_chains(
+            folding, approximations, run, seeds, gradients, request.cores, lambda n: bar.update(n - bar.n)
+        )
+
+
+def _record(request: Request, run: Run, chains: Sequence[SampledChain]) -> SamplingRecord:
+    return SamplingRecord(
+        **vars(run),
+        chains=request.chains,
+        seed=request.seed,
+        divergences=sum(chain.divergences for chain in chains),
+        outside=sum(chain.iterations - run.draws * run.thin for chain in chains),
+    )
+
+
+def _next_approximations(
+    approximations: Sequence[NormalApproximation], points: Floats, log_densities: Floats, separate: bool
+) -> tuple[list[NormalApproximation], bool]:
+    """Approximations fitted to the draws, and whether they are in separate modes that all have weight.
+
+    A chain leaves a mode of no weight. The others go on from where they were, so that no mode that was found is lost.
+    """
+    if not separate:
+        pooled = approximations[0].refitted(np.concatenate(points))
+        return [replace(pooled, start=chain[-1]) for chain in points], False
+    own = [approximation.refitted(chain) for approximation, chain in zip(approximations, points, strict=True)]
+    lost = trapped(own, log_densities)
+    sound = np.resize(np.flatnonzero(~lost), len(own))
+    return [own[sound[k] if lost[k] else k] for k in range(len(own))], not lost.any()
+
+
+def _next_run(run: Run, request: Request, r_hat: float, ess: float, record: SamplingRecord) -> Run:
+    target = run.target_accept
+    if request.target_accept is None and (record.divergences or target == _TARGETS[0]):
+        target = next((each for each in _TARGETS if each > target), target)
+    if request.is_short:
+        return replace(run, target_accept=target)
+    if r_hat > R_HAT or ess < ESS:
+        # R-hat less 1 falls as the ESS grows. Both are noisy, so aim past the goal; but smaller steps may do the rest.
+        most = 4 if target > run.target_accept else 8
+        thin = round(run.thin * min(2.5 * max(ESS / ess, (r_hat - 1) / (R_HAT - 1)), most))
+    else:
+        thin = math.ceil(run.thin * min(1, 4 * ESS / ess))
+    return replace(run, tune=request.tune or _LATER_TUNE, thin=min(thin, MOST_THIN), target_accept=target)
+
+
+def _affordable(run: Run, last: Run, chains: Sequence[SampledChain], left: int) -> Run | None:
+    """The ``run``, thinned less if the gradients ``left`` require it. ``None`` if it is no better than the ``last``."""
+    each = max(chain.gradients for chain in chains) * len(chains) / (last.tune + last.draws * last.thin)
+    # Each step up in the target about doubles the gradients per iteration.
+    each *= 2 if run.target_accept > last.target_accept else 1.25
+    thin = min(run.thin, int((left / each - run.tune) / run.draws))
+    if thin == run.thin and not (run == last and thin == MOST_THIN):
+        return run
+    return replace(run, thin=thin) if (thin, run.target_accept) > (last.thin, last.target_accept) else None

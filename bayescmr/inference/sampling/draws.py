@@ -1,0 +1,59 @@
+"""Tables that summarise draws of the free coordinates."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from ...core.arrays import Floats
+from ...design.parameterisation.coordinates import Coordinates
+from ...likelihood.kernel import Kernel
+from ..rows import Rows
+from .mixing import r_hat_and_bulk_ess
+from .prior_draws import overlap
+
+# The most values held at once, which matters when an individual covariate gives a row per animal.
+_CHUNK = 40_000_000
+
+
+def summarise(draws: Floats) -> dict[str, Floats]:
+    """The mean, SD, 95% limits, R-hat and ESS of each row of ``(chain, draw, row)``. A constant has NaN diagnostics."""
+    flat = np.asfortranarray(draws.reshape(draws.shape[0] * draws.shape[1], -1))
+    varies = np.ptp(flat, axis=0) > 0
+    lower, upper = np.quantile(flat, [0.025, 0.975], axis=0)
+    mixing = np.full((2, len(varies)), np.nan)
+    mixing[:, varies] = r_hat_and_bulk_ess(draws[:, :, varies]).reshape(-1, 2).T
+    mean, sd = np.where(varies, flat.mean(axis=0), flat[0]), np.where(varies, flat.std(axis=0, ddof=1), 0)
+    return {"mean": mean, "sd": sd, "lower": lower, "upper": upper, "r_hat": mixing[0], "ess_bulk": mixing[1]}
+
+
+def evaluate(function: Callable[[Floats], Floats], free: Floats) -> Floats:
+    """The values of ``function`` at the draws ``(chain, draw, coordinate)``, as ``(chain, draw, row)``."""
+    values = function(free.reshape(-1, free.shape[2]))
+    return values.reshape(*free.shape[:2], values.shape[1])
+
+
+def summarise_reals(rows: Rows, kernel: Kernel, free: Floats, prior: Floats | None) -> dict[str, Floats]:
+    """The posterior summary of the model's real parameters, with each row's overlap with the ``prior`` draws."""
+
+    def parts() -> Iterator[dict[str, Floats]]:
+        positions, lengths = rows.joined("positions").astype(np.int64), rows.joined("length")
+        for part in np.array_split(np.arange(len(positions)), 1 + len(positions) * free[..., 0].size // _CHUNK):
+            draws = evaluate(partial(kernel.values_at, positions=positions[part]), free)
+            table, shared = summarise(draws), np.full(len(part), np.nan)
+            if prior is not None:
+                # Survival is taken over a typical interval, so that the unit of time does not move the bins.
+                both = kernel.values_at(prior, positions[part]), draws.reshape(-1, len(part))
+                powers = lengths[part] if (lengths != 1).any() else 1
+                shared = overlap(*(np.abs(values, order="F") ** powers for values in both))
+                shared[np.ptp(both[0], axis=0) == 0] = np.nan
+            yield table | {"overlap": np.where(table["sd"] > 0, shared, np.nan)}
+
+    tables = list(parts())
+    return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+
+
+def summarise_coefficients(coordinates: Coordinates, free: Floats) -> pd.DataFrame:
+    names = pd.DataFrame(coordinates.coefficient_names, columns=["parameter", "term"])
+    return names.assign(**summarise(evaluate(coordinates.coefficients, free)))

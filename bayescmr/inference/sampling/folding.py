@@ -1,0 +1,156 @@
+"""How the sampler meets the limits on probabilities: which coordinates it folds, and the penalty past the others."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...core.arrays import Bools, Floats, Ints
+from ...design.links import LOGIT
+from ...design.parameterisation.coordinates import Coordinates
+from ...likelihood import arrays as code
+from ...likelihood.expression_graph import ONE
+from ...likelihood.jit.compilation import compiled
+from ...likelihood.jit.packing import Packed, pack
+from ...likelihood.kernel import Kernel
+from ...likelihood.posterior.folding import UpperBounds, find_slack, fold
+from ..maximum.ascent import jacobian
+from .approximations import NormalApproximation
+
+# The penalty's standard deviation, as a share of the limited value's. A softer one loses more draws outside the limits,
+# and a firmer one needs smaller steps.
+_SOFTNESS = 0.3
+# The width of an SD's fold, as a share of its posterior's standard deviation.
+_SD_SHARE = 0.5
+_fold, _find_slack = compiled(fold), compiled(find_slack)
+
+
+@dataclass(frozen=True, eq=False)
+class Folding:
+    """The map from the sampler's unbounded coordinates to free coordinates that keep within their bounds.
+
+    ``sd_widths`` is ``(coordinate,)``, and above 0 for the log of an SD among animals.
+
+    The sampler moves in that SD itself, folded at 0 over this width. A mixture has no other limits.
+    """
+
+    kernel: Kernel
+    bounds: UpperBounds
+    sd_widths: Floats
+
+    @cached_property
+    def packed(self) -> Packed:
+        return pack(self.bounds)
+
+    @classmethod
+    def of(cls, coordinates: Coordinates, kernel: Kernel, among: Bools | None = None) -> "Folding":
+        """The folding of a model.
+
+        With ``among``, only those coordinates are folded, each where its bound depends on none of the others.
+        """
+        low, span, exponent = np.zeros((3, kernel.n_values))
+        for basis in coordinates.bases:
+            predictor = basis.predictor
+            low[predictor.positions], span[predictor.positions] = predictor.low, predictor.span
+            exponent[predictor.positions] = predictor.length if basis.weights.any() else 1
+        graph = kernel.arrays.expressions
+        copies = (graph.operation == code.TIMES) & (graph.right == ONE)
+        for known in low, span, exponent:
+            known[graph.result[copies]] = known[graph.left[copies]]
+        parts = _subtracted(kernel)
+        parts = parts[span[parts[:, 0]] > 0]
+        if not len(parts):
+            sd_widths = np.zeros(kernel.size)
+            if not len(kernel.limited):
+                sd_widths[[each.first for each in coordinates.random if each.grouping.is_animal]] = 1
+            return cls(kernel, UpperBounds(*np.empty((len(UpperBounds._fields), 0))), sd_widths)
+        value, _, part, rest = parts.T
+
+        def logits(points: Floats) -> Floats:
+            return LOGIT.apply(((kernel.values_at(points, value) - low[value]) / span[value]) ** exponent[value])
+
+        def rooms(points: Floats) -> Floats:
+            return kernel.values_at(points, part) + kernel.values_at(points, rest)
+
+        trials = coordinates.start + coordinates.spread * np.random.default_rng(0).uniform(-0.2, 0.2, (2, kernel.size))
+        with np.errstate(all="ignore"):
+            slopes, elsewhere = (jacobian(logits, point) for point in trials)
+        moves_room = np.abs(jacobian(rooms, trials[0])) > 1e-9
+        # A coordinate will do if it raises the value's logit in a straight line, and leaves the room alone.
+        raises = (slopes > 0) & np.isclose(slopes, elsewhere, 1e-7, 0) & ~moves_room
+        raises &= ((slopes == 0) | raises).all(axis=0)
+        touches, coordinate = moves_room | (slopes != 0), np.full(len(value), -1)
+        if among is not None:
+            raises &= among & (touches[:, among].sum(axis=1, keepdims=True) == 1)
+        for candidate in np.argsort(-raises.sum(axis=0), kind="stable"):
+            own, taken = raises[:, candidate], coordinate >= 0
+            if not touches[taken, candidate].any() and not touches[own][:, np.unique(coordinate[taken])].any():
+                coordinate[own] = candidate
+        slope = slopes[np.arange(len(value)), coordinate]
+        bounds = coordinate, *parts.T, low[value], span[value], exponent[value], slope, np.ones(len(value))
+        return cls(kernel, UpperBounds._make(field[coordinate >= 0] for field in bounds), np.zeros(kernel.size))
+
+    def narrowed(self, centre: Floats, factors: Floats) -> "Folding":
+        """This folding with each coordinate's width multiplied by its factor.
+
+        A fold as wide as the posterior distorts it least.
+        """
+        sd_widths = self.sd_widths * _SD_SHARE * factors * np.exp(np.where(self.sd_widths > 0, centre, 0))
+        bounds, factors = self.bounds, factors[self.bounds.coordinate.astype(int)]
+        bounds = bounds._replace(growth=bounds.growth * factors, width=bounds.width * factors)
+        return replace(self, bounds=bounds, sd_widths=sd_widths)
+
+    def fold(self, points: Floats) -> Floats:
+        """The free coordinates of each row of the sampler's ``points``."""
+        if (is_sd := self.sd_widths > 0).any():
+            points, widths = np.array(points), self.sd_widths[is_sd]
+            points[:, is_sd] = np.log(widths * np.logaddexp(0, points[:, is_sd] / widths))
+        if not len(self.bounds.width):
+            return points
+        return np.array([_fold(x, self.kernel.values(x), self.packed) for x in np.array(points, float, order="C")])
+
+    def unfold(self, points: Floats) -> Floats:
+        """The point that folds into each row of ``points``, or for a row past a bound, into one just under it."""
+        if (is_sd := self.sd_widths > 0).any():
+            points, sds = np.array(points), np.exp(points[:, is_sd])
+            points[:, is_sd] = sds + self.sd_widths[is_sd] * np.log(-np.expm1(-sds / self.sd_widths[is_sd]))
+            return points
+        slack, widths = np.full(points.shape, np.inf), np.ones(self.kernel.size)
+        widths[self.bounds.coordinate] = self.bounds.width
+        for free, row in zip(points, slack, strict=True):
+            _find_slack(self.kernel.values(free), self.packed, row, np.zeros(len(row)))
+        past = slack <= 0
+        return points + widths * (np.where(past, slack - 0.1, 0) - np.log(-np.expm1(-np.where(past, 0.1, slack))))
+
+    def unfolded(self, approximation: NormalApproximation) -> NormalApproximation:
+        """The same approximation in the sampler's coordinates."""
+        if not (len(self.bounds.width) or self.sd_widths.any()):
+            return approximation
+        centre, start = self.unfold(np.array([approximation.centre, approximation.start]))
+        root = np.linalg.solve(jacobian(self.fold, centre), approximation.factor)
+        factor = np.transpose(np.linalg.qr(root.T, mode="r"))
+        return NormalApproximation(centre, factor, start if np.isfinite(start).all() else centre)
+
+    def precisions(self, approximation: NormalApproximation) -> Floats:
+        """The precision of the penalty on each limited value, for an approximation in the sampler's coordinates."""
+        if not len(self.kernel.limited):
+            return np.empty(0)
+        z = np.random.default_rng(0).standard_normal((50, self.kernel.size))
+        values = self.kernel.values_at(
+            self.fold(approximation.centre + z @ approximation.factor.T), self.kernel.limited
+        )
+        return (_SOFTNESS * np.nan_to_num(values).clip(-1, 2).std(axis=0).clip(min=1e-12)) ** -2
+
+
+def _subtracted(kernel: Kernel) -> Ints:
+    """A row for each part that is taken from a limited rest: positions of a value, a length, their power, the rest."""
+    graph = kernel.arrays.expressions
+    kind, left, right = recipes = np.full((3, kernel.n_values), -1)
+    recipes[:, graph.result] = graph.operation, graph.left, graph.right
+    rows, rest, remainder = [np.empty((0, 4), np.int64)], kernel.limited, kernel.limited
+    while (more := kind[remainder] == code.MINUS).any():
+        rest, part, remainder = rest[more], right[remainder[more]], left[remainder[more]]
+        raised = kind[part] == code.POWER
+        value, length = np.where(raised, left[part], part), np.where(raised, right[part], ONE)
+        rows.append(np.column_stack([value, length, part, rest]))
+    return np.vstack(rows)

@@ -1,0 +1,166 @@
+"""A NamedTuple of arrays as one buffer, and back again inside compiled code.
+
+Python hands a compiled function one array far faster than thirty, and nutpie and PyTensor can hand it nothing else.
+The buffer starts with the offset and shape of each array, in the order of the tuple's fields, and their types come
+from its annotations.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import cache, reduce
+from typing import Annotated, Any, TypeAlias, TypeVar, get_args, get_type_hints
+
+import numba
+import numpy as np
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
+
+from ...core.arrays import Floats, Ints
+from .inlining import inner
+
+_Tuple = TypeVar("_Tuple", bound=tuple)
+
+Packed: TypeAlias = Ints
+Floats1: TypeAlias = Annotated[Floats, np.float64, 1]
+Ints1: TypeAlias = Annotated[Ints, np.int32, 1]
+Ints2: TypeAlias = Annotated[Ints, np.int32, 2]
+Ints3: TypeAlias = Annotated[Ints, np.int32, 3]
+Ints4: TypeAlias = Annotated[Ints, np.int32, 4]
+Nested: TypeAlias = Annotated[Packed, np.int64, 1]
+# A whole number is held in the header itself.
+Size: TypeAlias = Annotated[int, np.int64, 0]
+
+
+@cache
+def _fields(kind: type) -> list[Any]:
+    """For each field of a NamedTuple, the class of a nested tuple, or else an array's dtype and number of axes."""
+    return [get_args(hint)[1:] or hint for hint in get_type_hints(kind, include_extras=True).values()]
+
+
+def _leaves(arrays: tuple) -> Iterator[tuple[Any, Any, int]]:
+    for value, field in zip(arrays, _fields(type(arrays)), strict=True):  # type: ignore[arg-type]
+        if isinstance(field, tuple):
+            yield (value, *field)
+        else:
+            yield from _leaves(value)
+
+
+def pack(arrays: tuple) -> Packed:
+    leaves = list(_leaves(arrays))
+    header, places, end = [], [], sum(1 + n_axes for _, _, n_axes in leaves)
+    for value, dtype, n_axes in leaves:
+        assert getattr(value, "ndim", 0) == n_axes
+        header += [end, *value.shape] if n_axes else [value]
+        if n_axes and value.size:
+            places.append((end, value, dtype))
+            end += -(-value.size * np.dtype(dtype).itemsize // 8)
+    packed = np.zeros(end, np.int64)
+    packed[: len(header)] = header
+    for start, value, dtype in places:
+        packed[start:].view(dtype)[: value.size].reshape(value.shape)[...] = value
+    return packed
+
+
+def _rebuilt(kind: Any, leaf: Callable[..., Any], join: Callable[[Any, list[Any]], Any]) -> Any:
+    """Build a tuple of this ``kind`` field by field, with ``leaf`` for each array and ``join`` for each tuple.
+
+    ``leaf`` takes a place in the header, a dtype and a number of axes.
+    """
+    place = 0
+
+    def walk(field: Any) -> Any:
+        nonlocal place
+        if not isinstance(field, tuple):
+            return join(field, [walk(each) for each in _fields(field)])
+        place += 1 + field[1]
+        return leaf(place - 1 - field[1], *field)
+
+    return walk(kind)
+
+
+def view(packed: Packed, kind: type[_Tuple]) -> _Tuple:
+    """Unpack a buffer for Python, as a tuple whose arrays share the buffer's memory."""
+
+    def leaf(place: int, dtype: Any, n_axes: int) -> Any:
+        start, *shape = packed[place : place + 1 + n_axes].tolist()
+        return packed[start:].view(dtype)[: math.prod(shape)].reshape(shape) if n_axes else start
+
+    return _rebuilt(kind, leaf, lambda field, values: field(*values))
+
+
+def _leaf_type(_: int, dtype: Any, n_axes: int) -> Any:
+    return types.Array(numba.from_dtype(dtype), n_axes, "C") if n_axes else types.int64
+
+
+class _Borrowed(types.NamedTuple):
+    """The numba type of an unpacked tuple. Its arrays own no memory, so no references to them need be counted."""
+
+
+@register_model(_Borrowed)
+class _BorrowedModel(models.TupleModel):
+    def traverse(self, builder: Any) -> list[Any]:
+        return []
+
+
+def _tuple_type(kind: Any) -> Any:
+    return _rebuilt(kind, _leaf_type, lambda field, members: _Borrowed(members, field))
+
+
+def _array(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any], owner: Any = None) -> Any:
+    array, strides = context.make_array(kind)(context, builder), [cgutils.intp_t(kind.dtype.bitwidth // 8)]
+    for length in shape[:0:-1]:
+        strides.insert(0, builder.mul(strides[0], length))
+    data = builder.bitcast(data, array.data.type)
+    context.populate_array(array, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=owner)
+    return array._getvalue()  # noqa: SLF001
+
+
+@intrinsic
+def zeros(_: Any, shape: Any) -> Any:
+    """``np.zeros`` for compiled code, which takes a second less to compile."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        lengths = arguments if isinstance(shape, types.Integer) else cgutils.unpack_tuple(builder, arguments[0])
+        size = reduce(builder.mul, lengths, cgutils.intp_t(8))
+        owner = context.nrt.meminfo_alloc(builder, size)
+        cgutils.memset(builder, data := context.nrt.meminfo_data(builder, owner), size, 0)
+        return _array(context, builder, signature.return_type, data, list(lengths), owner)
+
+    return types.Array(types.float64, getattr(shape, "count", 1), "C")(shape), generate
+
+
+@intrinsic
+def register(_: Any) -> Any:
+    """For compiled code, a vector of one number that lasts as long as the caller, and can be kept out of memory."""
+    kind = types.Array(types.float64, 1, "C")
+    return kind(), lambda context, builder, *_: _array(
+        context, builder, kind, cgutils.alloca_once(builder, context.get_value_type(kind.dtype)), [cgutils.intp_t(1)]
+    )
+
+
+@intrinsic
+def array_at(_: Any, address: Any, size: Any, dtype: Any) -> Any:
+    """For compiled code, the vector at an address in memory, which something else must keep alive."""
+    kind = types.Array(dtype.dtype, 1, "C")
+    return kind(address, size, dtype), lambda context, builder, _, arguments: _array(
+        context, builder, kind, builder.inttoptr(arguments[0], cgutils.voidptr_t), [arguments[1]]
+    )
+
+
+def unpacker(kind: type[_Tuple]) -> Callable[[Packed], _Tuple]:
+    """A function that unpacks a buffer in compiled code. Unused fields cost nothing, and it keeps nothing alive."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        buffer = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+
+        def leaf(place: int, dtype: Any, n_axes: int) -> Any:
+            start, *shape = (builder.load(cgutils.gep(builder, buffer, place + k)) for k in range(1 + n_axes))
+            if not n_axes:
+                return start
+            return _array(context, builder, _leaf_type(place, dtype, n_axes), builder.gep(buffer, [start]), shape)
+
+        return _rebuilt(kind, leaf, lambda field, values: context.make_tuple(builder, _tuple_type(field), values))
+
+    unpack = intrinsic(lambda _, packed: (_tuple_type(kind)(packed), generate))
+    return inner(lambda packed: unpack(packed))

@@ -1,0 +1,185 @@
+"""Compiled: the log posterior as the C functions that nutpie calls, free of Python and of the GIL."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import types
+
+from ...core.arrays import Array, Floats
+from .. import density
+from ..jit.compilation import callback
+from ..jit.inlining import inner, linked, on_demand
+from ..jit.packing import Floats1, Packed, array_at, unpacker, zeros
+from ..kernel import Kernel
+from . import folding
+
+# Positions in the tally: the gradients so far, the iterations so far, how many of those tune, and the draws after
+# tuning that were inside the limits.
+GRADIENTS, ITERATIONS, TUNE, INSIDE = range(4)
+_DOUBLES, _TABLE = types.CPointer(types.float64), types.CPointer(types.int64)
+_RETRY = 4  # nutpie's code for a point that it may step back from
+_FORGETTING = 0.002
+
+_log_density = linked(density.log_density)
+_within_limits, _link_density = on_demand(folding.folded_log_posterior)
+_is_inside, _link_test = on_demand(folding.is_inside)
+
+
+class Whitening(NamedTuple):
+    """The map from the sampler's coordinates to the model's, and what the callback learns while tuning.
+
+    The sampler moves in z, and the point ``centre + factor @ z`` folds into the free coordinates.
+
+    The factor is lower triangular, by rows; a diagonal one has only its diagonal. ``precisions`` are those of the
+    penalty past each limit. While tuning, the callback keeps the ``last`` z and a running mean of each coordinate's
+    ``log_step``. A coordinate with one of ``sd_widths`` above 0 is an SD, as in ``_to_logs``.
+    """
+
+    centre: Floats1
+    factor: Floats1
+    precisions: Floats1
+    last: Floats1
+    log_step: Floats1
+    sd_widths: Floats1
+
+
+class Buffers(NamedTuple):
+    """The arrays that the callbacks read. Python follows the progress of each chain by its own ``tally``."""
+
+    model: Packed
+    counts: Floats
+    bounds: Packed
+    whitening: Packed
+    tally: Array
+
+    def addresses(self) -> Array:
+        """The address and size of each buffer, for the callbacks' last argument. The caller keeps them alive."""
+        return np.array([(array.ctypes.data, array.size) for array in self], np.int64)
+
+
+_unpack_whitening = unpacker(Whitening)
+
+
+def link(kernel: Kernel) -> None:
+    """Compile or load what the callbacks need for this model."""
+    kernel.link()
+    if len(kernel.limited):
+        _link_density()
+        _link_test()
+
+
+@inner
+def _buffers(table: Any) -> Buffers:
+    return Buffers(
+        array_at(table[0], table[1], np.int64),
+        array_at(table[2], table[3], np.float64),
+        array_at(table[4], table[5], np.int64),
+        array_at(table[6], table[7], np.int64),
+        array_at(table[8], table[9], np.int64),
+    )
+
+
+@inner
+def _unwhiten(z: Any, centre: Floats, factor: Floats, point: Floats) -> None:
+    k, diagonal = 0, len(factor) == len(centre)
+    for i in range(len(centre)):
+        total = centre[i]
+        for j in range(i if diagonal else 0, i + 1):
+            total += factor[k] * z[j]
+            k += 1
+        point[i] = total
+
+
+@inner
+def _to_logs(point: Floats, widths: Floats, slopes: Floats, bends: Floats) -> float:
+    """Replace each y that has a width w by log(w softplus(y / w)), and return the log of that map's Jacobian.
+
+    Fills its ``slopes``, and the ``bends``: the gradient of that log. A posterior of an SD is nearly normal away from
+    0, where its log is so skewed that steps which suit one tail diverge in the other.
+    """
+    total = 0.0
+    for i in range(len(point)):
+        slopes[i] = 1.0
+        if widths[i] > 0.0:
+            u = point[i] / widths[i]
+            small = math.exp(-abs(u))
+            soft, share = math.log1p(small) + (u if u > 0.0 else 0.0), (1.0 if u > 0.0 else small) / (1.0 + small)
+            point[i], slopes[i] = math.log(widths[i] * soft), share / (widths[i] * soft)
+            bends[i] = (1.0 - share) / widths[i] - slopes[i]
+            total += math.log(slopes[i])
+    return total
+
+
+@inner
+def _follow_steps(z: Any, last: Floats, log_step: Floats) -> None:
+    for i in range(len(last)):
+        if z[i] != last[i]:
+            log_step[i] += _FORGETTING * (math.log(abs(z[i] - last[i])) - log_step[i])
+        last[i] = z[i]
+
+
+@inner
+def _truncate(gradient: Any, log_step: Floats) -> None:
+    """Shorten the gradient so that a step changes the momentum by no more than several times its usual size.
+
+    Where the data rule a limit out, the gradient grows without bound towards it, and a step that lands close by would
+    diverge. Leapfrog steps are reversible and keep volume under any force, so with the exact density NUTS stays exact.
+    """
+    square, most = 0.0, 4.0 + 0.5 * math.sqrt(len(log_step))
+    for i in range(len(log_step)):
+        change = gradient[i] * math.exp(log_step[i])
+        square += change * change
+    if square > most * most:
+        for i in range(len(log_step)):
+            gradient[i] *= most / math.sqrt(square)
+
+
+def _log_posterior(size: Any, z: Any, gradient: Any, result: Any, table: Any) -> int:
+    data = _buffers(table)
+    centre, factor, precisions, last, log_step, sd_widths = _unpack_whitening(data.whitening)
+    data.tally[GRADIENTS] += 1
+    point, slope, near = zeros(len(centre)), zeros(len(centre)), zeros(1)
+    stretches, bends = zeros(len(centre)), zeros(len(centre))
+    _unwhiten(z, centre, factor, point)
+    result[0] = _to_logs(point, sd_widths, stretches, bends)
+    if len(precisions):
+        result[0] += _within_limits(point, data.model, data.counts, data.bounds, precisions, slope, near)
+    else:
+        result[0] += _log_density(point, data.model, data.counts, 0.0, 1.0, slope)
+    k, diagonal, check = 0, len(factor) == len(centre), result[0]
+    for i in range(len(centre)):
+        slope[i] = slope[i] * stretches[i] + bends[i]
+        check += slope[i]
+        gradient[i] = 0.0
+        for j in range(i if diagonal else 0, i + 1):
+            gradient[j] += factor[k] * slope[i]
+            k += 1
+    if len(precisions) and data.tally[ITERATIONS] < data.tally[TUNE]:
+        _follow_steps(z, last, log_step)
+    if near[0]:
+        _truncate(gradient, log_step)
+    return 0 if abs(check) < np.inf else _RETRY
+
+
+def _record_draw(size: Any, record_size: Any, z: Any, out: Any, table: Any) -> int:
+    """Write one iteration's record to ``out``, and count it in the tally.
+
+    A record is the point, then whether it follows tuning and is inside the limits, then the gradients so far.
+    """
+    data = _buffers(table)
+    whitening, tally = _unpack_whitening(data.whitening), data.tally
+    point, inside = zeros(len(whitening.centre)), tally[ITERATIONS] >= tally[TUNE]
+    _unwhiten(z, whitening.centre, whitening.factor, point)
+    if inside and len(whitening.precisions):
+        inside = _is_inside(point, data.model, data.bounds) == 1.0
+    for i in range(len(point)):
+        out[i] = point[i]
+    out[len(point)], out[len(point) + 1] = inside, tally[GRADIENTS]
+    tally[INSIDE] += inside
+    tally[ITERATIONS] += 1
+    return 0
+
+
+log_posterior = callback(types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, _TABLE), _log_posterior)
+record_draw = callback(types.intc(types.uint64, types.uint64, _DOUBLES, _DOUBLES, _TABLE), _record_draw)

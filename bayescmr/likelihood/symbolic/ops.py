@@ -1,0 +1,125 @@
+"""The kernel's second step as a PyTensor Op, which gives way to its plain graph where it cannot serve.
+
+That is for second derivatives, and for the back ends that cannot call compiled code, such as JAX.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numba
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
+from pytensor.compile.mode import Mode, optdb
+from pytensor.gradient import Lop
+from pytensor.graph import Apply, Op
+from pytensor.graph.replace import clone_replace
+from pytensor.graph.rewriting.basic import node_rewriter, out2in
+from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
+
+from ...core.arrays import Floats
+from ..jit.compilation import cache_key
+from ..kernel import Kernel
+from ..steps import second_step
+from .tensors import Tensor
+
+
+def _run(reals: Any, weights: Any, packed: Any) -> tuple[Floats, Floats]:
+    """The cells' log probabilities, and the gradient of their sum under ``weights``."""
+    logs, gradient = np.empty(len(weights)), np.zeros(len(reals))
+    # PyTensor's arrays may be read-only, a type for which numba would compile the kernel all over again.
+    second_step(reals.copy(), packed.copy(), weights.copy(), logs, gradient)
+    return logs, gradient
+
+
+class CellLogs(Op):
+    """An Op from the real parameters to the log probability of each of the ``kernel``'s cells.
+
+    ``plain`` builds the same function as a plain PyTensor graph.
+
+    A second input of weights, if there is one, asks for the gradient of the weighted sum instead.
+    """
+
+    def __init__(self, kernel: Kernel, plain: Callable[[Tensor], Tensor]) -> None:
+        self.kernel, self.plain = kernel, plain
+
+    def __str__(self) -> str:
+        return type(self).__name__
+
+    def make_node(self, *inputs: Tensor) -> Apply:
+        size = len(self.kernel.arrays.expressions.real_position) if len(inputs) > 1 else self.kernel.n_cells
+        return Apply(self, [pt.cast(each, "float64") for each in inputs], [pt.tensor(dtype="float64", shape=(size,))])
+
+    def perform(self, node: Apply, inputs: list[Any], outputs: list[list[Any]]) -> None:
+        if len(inputs) == 1:
+            outputs[0][0], _ = _run(inputs[0], np.zeros(self.kernel.n_cells), self.kernel.packed)
+        else:
+            _, outputs[0][0] = _run(inputs[0], inputs[1], self.kernel.packed)
+
+    def pullback(self, inputs: list[Tensor], outputs: list[Tensor], adjoints: list[Tensor]) -> list[Tensor]:
+        if len(inputs) == 1:
+            return [self(inputs[0], adjoints[0])]
+        return self._curvature(*inputs, adjoints[0])
+
+    L_op = pullback  # Its name before PyTensor 3.
+
+    def as_plain(self, roots: Sequence[Tensor]) -> list[Tensor]:
+        """The Op's outputs as a plain graph, for inputs that do not depend on each other."""
+        logs = self.plain(roots[0])
+        return [logs if len(roots) == 1 else Lop(logs, roots[0], roots[1], disconnected_inputs="ignore")]
+
+    @cached_property
+    def _curvature(self) -> "_Curvature":
+        return _Curvature(self)
+
+
+class _Curvature(Op):
+    """The adjoint of the gradient, from the plain graph. It is run seldom, so it is interpreted and not compiled."""
+
+    def __init__(self, logs: CellLogs) -> None:
+        self.logs = logs
+
+    def make_node(self, *inputs: Tensor) -> Apply:
+        return Apply(self, [pt.cast(each, "float64") for each in inputs], [each.type() for each in inputs[:2]])
+
+    def as_plain(self, roots: Sequence[Tensor]) -> list[Tensor]:
+        return Lop(self.logs.as_plain(roots[:2]), roots[:2], roots[2:], disconnected_inputs="ignore")
+
+    @cached_property
+    def function(self) -> Callable[..., list[Floats]]:
+        sizes = len(self.logs.kernel.arrays.expressions.real_position), self.logs.kernel.n_cells
+        roots = [pt.tensor(dtype="float64", shape=(size,)) for size in (*sizes, sizes[0])]
+        return pytensor.function(roots, self.as_plain(roots), mode=Mode("py", "merge"), on_unused_input="ignore")
+
+    def perform(self, node: Apply, inputs: list[Any], outputs: list[list[Any]]) -> None:
+        outputs[0][0], outputs[1][0] = self.function(*inputs)
+
+
+@node_rewriter([CellLogs, _Curvature])
+def _to_plain_graph(_: Any, node: Apply) -> list[Tensor]:
+    roots = [each.type() for each in node.inputs]
+    return clone_replace(node.op.as_plain(roots), dict(zip(roots, node.inputs, strict=True)))
+
+
+optdb.register(
+    "bayescmr_plain_graph", out2in(_to_plain_graph), "jax", "pytorch", "mlx", position=0.05, overwrite_existing=True
+)
+
+
+@register_funcify_and_cache_key(CellLogs)
+def _to_numba(op: CellLogs, node: Apply, **_: Any) -> tuple[Any, str | None]:
+    """The Op as a function for PyTensor's numba back end, and a key for its cache.
+
+    Without a key, PyTensor would compile the whole graph around this Op anew in every process.
+    """
+    run, packed, none = numba.njit(_run), op.kernel.packed, np.zeros(op.kernel.n_cells)
+
+    def cell_logs(reals: Any) -> Any:
+        return run(reals, none, packed)[0]
+
+    def cell_logs_gradient(reals: Any, weights: Any) -> Any:
+        return run(reals, weights, packed)[1]
+
+    function = cell_logs if len(node.inputs) == 1 else cell_logs_gradient
+    return numba.njit(function), cache_key(function, packed, none)

@@ -1,0 +1,186 @@
+"""The likelihood as plain PyTensor graphs, which any back end can run and PyTensor can differentiate twice.
+
+Its first step leads from the free coordinates to the real parameters, and its second from those to the cells.
+
+The equations are those of ``arrays.Predictors``, ``arrays.Expressions`` and ``forward``.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.gradient import disconnected_grad
+from scipy import sparse
+
+from ...core.arrays import Ints
+from ...data.statistics import NEVER
+from .. import arrays as code
+from ..arrays import Chain, Predictors, Segments
+from ..expression_graph import ONE, ZERO, ExpressionGraph
+from ..observations import Cells
+
+Tensor: TypeAlias = Any
+
+INVERSE_LINKS: dict[int, Callable[[Tensor], Tensor]] = {
+    code.LOGIT: pt.sigmoid,
+    code.PROBIT: lambda eta: 0.5 * pt.erfc(-eta / np.sqrt(2)),
+    code.CLOGLOG: lambda eta: -pt.expm1(-pt.exp(eta)),
+    code.LOGLOG: lambda eta: pt.exp(-pt.exp(-eta)),
+    code.LOG: pt.exp,
+    code.SIN: lambda eta: 0.5 * (1 + pt.sin(eta)),
+    code.IDENTITY: lambda eta: eta,
+}
+LINKS: dict[int, Callable[[Tensor], Tensor]] = {
+    code.LOGIT: lambda p: pt.log(p) - pt.log1p(-p),
+    code.PROBIT: lambda p: -np.sqrt(2) * pt.erfcinv(2 * p),
+    code.CLOGLOG: lambda p: pt.log(-pt.log1p(-p)),
+    code.LOGLOG: lambda p: -pt.log(-pt.log(p)),
+    code.LOG: pt.log,
+}
+_OPERATIONS: dict[int, Callable[[Tensor, Tensor], Tensor]] = {
+    code.TIMES: lambda a, b: a * b,
+    code.MINUS: lambda a, b: a - b,
+    code.EITHER: lambda a, b: a + b * (1 - a),
+    code.POWER: lambda a, b: pt.where(a > 0, pt.where(a > 0, a, 1) ** b, a),
+    code.PLUS: lambda a, b: a + b,
+    code.OVER: lambda a, b: pt.where(pt.neq(b, 0), a / pt.where(pt.neq(b, 0), b, 1), 0),
+}
+
+
+def take(vector: Tensor, index: Ints) -> Tensor:
+    """``vector[index]``, by the indexing whose gradient is fast, or by none."""
+    flat = np.ravel(index).astype(np.int64)
+    if vector.type.shape != (len(flat),) or (flat != np.arange(len(flat))).any():
+        vector = pt.specify_shape(vector[flat], len(flat))
+    return vector if np.ndim(index) == 1 else pt.specify_shape(vector.reshape(np.shape(index)), np.shape(index))
+
+
+def safe_log(chance: Tensor) -> Tensor:
+    """The log of a probability. At 0 it is minus infinity, with a gradient that is not NaN."""
+    return pt.where(chance > 0, pt.log(pt.where(chance > 0, chance, 1)), -np.inf)
+
+
+def real_parameters(free: Tensor, model: Predictors) -> Tensor:
+    """The real parameters of one linear predictor at the free coordinates, for the median animal."""
+    mix = sparse.csr_array(model.mix[::-1], shape=(len(model.offset), len(model.projection)))
+    design = sparse.csr_array(model.design[::-1], shape=(len(model.link), len(model.offset)))
+    linear = free
+    if (typical := model.projection > 0).any():
+        log = -model.power * pt.softplus(-multiply(design, multiply(mix, free * typical)))
+        per_unit = multiply(mix.T, multiply(design.T, log - pt.log1mexp(log)))
+        linear = pt.where(typical, model.projection * per_unit, free)
+    coefficients = model.offset + multiply(mix, linear)
+    if len(model.factors.column):
+        # In the order of their codes, and then a 1 for the places that no factor fills.
+        functions = pt.concatenate([pt.exp(free), pt.tanh(free / 2), 1 / pt.cosh(free / 2), np.ones(1)])
+        size, counts = len(model.projection), np.diff(model.factors.start)
+        index = np.full((len(counts), counts.max()), 3 * size)
+        index[np.arange(counts.max()) < counts[:, None]] = model.factors.weight * size + model.factors.column
+        for column in index.T:
+            coefficients *= take(functions, column)
+    eta = multiply(design, coefficients)
+    if (model.link < 0).any():
+        sizes = -model.link[model.link < 0]
+        exists = np.arange(sizes.max()) < sizes[:, None]
+        table = pt.where(exists, take(eta, exists.cumsum().reshape(exists.shape) - 1), -np.inf)
+        return model.span * take(pt.special.softmax(table, axis=1).ravel(), np.flatnonzero(exists))
+    parts = [INVERSE_LINKS[link](take(eta, np.flatnonzero(model.link == link))) for link in np.unique(model.link)]
+    return model.low + model.span * take(pt.concatenate(parts), np.argsort(np.argsort(model.link, kind="stable")))
+
+
+def multiply(matrix: sparse.sparray, x: Tensor) -> Tensor:
+    rows = sparse.csr_array(matrix)
+    sizes = np.diff(rows.indptr)
+    exists = np.arange(max(sizes.max(initial=0), 1)) < sizes[:, None]
+    column, weight = np.zeros(exists.shape, np.int64), np.zeros(exists.shape)
+    column[exists], weight[exists] = rows.indices, rows.data
+    return take(x, column[:, 0]) * weight[:, 0] if exists.shape[1] == 1 else (take(x, column) * weight).sum(axis=1)
+
+
+def values_at(graph: ExpressionGraph, wanted: Ints, known: Sequence[tuple[Ints, Callable[[], Tensor]]]) -> Tensor:
+    """The values at ``wanted``, from those at other positions. Only the tensors that are needed are asked for."""
+    steps, needed = graph.steps(wanted, np.concatenate([np.empty(0, np.int64), *(at for at, _ in known)]))
+    parts: list[Tensor] = []
+    part, place = np.zeros((2, graph.size), np.int64)
+
+    def provide(positions: Ints, tensor: Tensor) -> None:
+        part[positions], place[positions] = len(parts), np.arange(len(positions))
+        parts.append(pt.specify_shape(tensor, len(positions)))
+
+    def gather(positions: Ints) -> Tensor:
+        used, which = np.unique(part[positions], return_inverse=True)
+        starts = np.cumsum([0, *(parts[k].type.shape[0] for k in used)])
+        return take(pt.concatenate([parts[k] for k in used]), starts[which.reshape(positions.shape)] + place[positions])
+
+    provide(*graph.constants)
+    for positions, tensor in known:
+        if needed[positions].any():
+            provide(positions, tensor())
+    for operation, left, right, result in (step.T for step in steps):
+        is_copy = operation[0] == code.TIMES and (right == ONE).all()
+        provide(result, gather(left) if is_copy else _OPERATIONS[operation[0]](gather(left), gather(right)))
+    return gather(wanted)
+
+
+def cell_logs(values: Callable[[Ints], Tensor], chain: Chain, cells: Cells) -> Tensor:
+    """The log probability of each cell of the m-array. ``values`` gives the values at any positions.
+
+    The chance u of being alive and not yet seen again is, at every time, a row of a product of matrices. All the
+    products are found by doubling, so that the graph has no loop, and grows with the log of the number of occasions.
+    """
+    last, (n_steps, n) = cells.ends - 1, (chain.n_steps, chain.n_states)
+    stratum, n_releases = cells.stratum[last], len(last)
+    # A first step that changes nothing, and more until the release. Axes are (release, step, state, ...).
+    followed = np.arange(-1, n_steps) >= cells.time[last, None]
+
+    def after_release(positions: Ints, before: Any) -> Tensor:
+        own = np.concatenate([positions[stratum, :1], positions[stratum]], axis=1)
+        return values(np.where(np.expand_dims(followed, tuple(range(2, own.ndim))), own, before))
+
+    transition = after_release(chain.transition, np.where(np.eye(n), ONE, ZERO))
+    detection = after_release(chain.detection, ZERO)
+    product, log_scale = transition * (1 - detection[:, :, None]), pt.zeros((n_releases, n_steps + 1))
+    for shift in (2**k for k in range(n_steps.bit_length())):
+        joined = (product[:, :-shift, :, :, None] * product[:, shift:, None]).sum(axis=3)
+        scale = disconnected_grad(pt.maximum(joined.sum(axis=(2, 3)), 1e-100))
+        product = pt.concatenate([product[:, :shift], joined / scale[:, :, None, None]], axis=1)
+        scales = log_scale[:, :-shift] + log_scale[:, shift:] + pt.log(scale)
+        log_scale = pt.concatenate([log_scale[:, :shift], scales], axis=1)
+    unseen = (product * np.eye(n)[cells.state[last], None, :, None]).sum(axis=2)
+
+    dead = after_release(np.concatenate([chain.recovery, chain.dead_unrecovered[..., None]], axis=3), ZERO)
+    fates = pt.concatenate([transition * detection[:, :, None], dead], axis=3)[:, 1:]
+    chances = (unseen[:, :-1, :, None] * fates).sum(axis=2)
+    ends = pt.concatenate([chances[:, :, -1], unseen[:, -1].sum(axis=1, keepdims=True)], axis=1)
+    top = disconnected_grad(pt.where(ends > 0, log_scale, np.float64(-1e300)).max(axis=1, keepdims=True))
+    never = safe_log((ends * pt.exp(pt.minimum(log_scale - top, 700))).sum(axis=1)) + top[:, 0]
+    shape = n_releases, n_steps, n + chain.n_sites + 1
+    index = np.ravel_multi_index((cells.release, cells.step, cells.outcome), shape, mode="clip")
+    logs = pt.concatenate([(safe_log(chances) + log_scale[:, :-1, None]).ravel(), never])
+    return take(logs, np.where(cells.outcome == NEVER, np.prod(shape) + cells.release, index))
+
+
+def segment_logs(values: Callable[[Ints], Tensor], cell_logs: Tensor, segments: Segments, n_states: int) -> Tensor:
+    """The log probability of each segment as ``(class, segment)``, by the equations of the module ``segments``.
+
+    ``cell_logs`` and what ``values`` returns have the class as a first axis.
+    """
+    n_links, sizes = len(segments.first_entry) - 1, np.diff(segments.start)
+    cells = pt.concatenate([pt.exp(cell_logs), pt.ones((cell_logs.shape[0], 1))], axis=1)
+    chances = cells[:, segments.cell.astype(np.int64)] * values(segments.position)
+    # A last link, which changes nothing, follows the segments that have ended.
+    index = np.full((n_links + 1, n_states, n_states), len(segments.cell))
+    index[np.arange(n_links).repeat(np.diff(segments.first_entry)), segments.before, segments.after] = np.arange(
+        len(segments.cell)
+    )
+    index[-1] += np.eye(n_states, dtype=np.int64)
+    padded = pt.concatenate([chances, pt.zeros_like(chances[:, :1]), pt.ones_like(chances[:, :1])], axis=1)
+    links = np.full((len(sizes), sizes.max()), n_links)
+    links[np.arange(sizes.max()) < sizes[:, None]] = segments.link
+    ahead, logs = pt.ones((1, len(sizes), n_states)), pt.zeros(())
+    for link in links.T:
+        ahead = (ahead[..., None] * padded[:, index[link].ravel()].reshape((-1, *index[link].shape))).sum(axis=2)
+        scale = disconnected_grad(pt.maximum(ahead.sum(axis=2), 1e-100))
+        ahead, logs = ahead / scale[..., None], logs + pt.log(scale)
+    return logs + safe_log(ahead.sum(axis=2))

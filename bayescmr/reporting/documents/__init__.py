@@ -1,0 +1,1 @@
+"""Reports and tables as files: HTML, Markdown, LaTeX, Word and Excel."""

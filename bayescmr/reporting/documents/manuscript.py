@@ -1,0 +1,123 @@
+"""The methods and results of a manuscript, for Word or LaTeX."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...core.labels import printable
+from ...results.findings import Findings
+from ..exhibits import Drawing, doubts_on, estimate_tables, main_drawings, model_table, subjects
+from ..figures.rendering import Picture, beside_latex, pictures
+from ..journal import JournalTable
+from ..methods import methods_of
+from ..prose.references import bibtex, key_of
+from ..prose.results import on_estimates, on_fit, on_priors, on_selection
+from ..rich_text import reference
+from ..words import Words
+from .latex import label_of, latex_paragraph, latex_table, latex_text
+
+_MOST_FURTHER_ROWS = 40
+_CHECKS = "To check before submitting"
+_PREAMBLE = r"""\documentclass[11pt]{article}
+\usepackage{booktabs,graphicx}
+\usepackage[round]{natbib}
+\setcitestyle{aysep={}}
+\setlength{\emergencystretch}{4em}
+\begin{document}
+"""
+
+
+@dataclass(frozen=True)
+class Manuscript:
+    """The parts of a manuscript. Tables and figures are numbered in this order, and ``works`` are by citation."""
+
+    title: str
+    methods: list[str]
+    results: list[str]
+    tables: list[JournalTable]
+    figures: list[tuple[Drawing, Picture]]
+    works: dict[str, str]
+    doubts: list[str]
+
+    @classmethod
+    def of(cls, findings: Findings, words: Words, title: str, figure_format: str) -> "Manuscript":
+        figures = pictures(main_drawings(findings, words), figure_format)
+        results, tables, is_set = [on_fit(findings, words)], [], findings.table is not None
+        if is_set:
+            results.append(on_selection(findings, words, f" ({reference('Table', 1)})"))
+            tables.append(model_table(findings, words))
+        for number, subject in enumerate(subjects(findings)):
+            own = estimate_tables(subject.result, words, subject.whose)
+            # A second set of long tables would bury the first.
+            if is_set and number:
+                own = {part: table for part, table in own.items() if table.n_rows <= _MOST_FURTHER_ROWS}
+            if not own:
+                continue
+            see = [reference("Table", len(tables) + 1, len(own))]
+            if number == 0 and figures:
+                see.append(reference("Figure", 1, len(figures)))
+            where = f" ({'; '.join(see)})"
+            results.append(on_estimates(subject.result, words, own, subject.lead, where))
+            tables += own.values()
+        results += filter(None, [on_priors(findings, words)])
+        doubts, notes = doubts_on(findings), [note for table in tables for note in table.notes]
+        methods, works = methods_of(findings, words, [*results, *notes, *doubts])
+        return cls(printable(title), methods, results, tables, figures, works, doubts)
+
+    def word(self) -> bytes:
+        from .word import WordDocument
+
+        document = WordDocument(self.title)
+        document.paragraph(self.title, "Title")
+        for heading, texts in ("Methods", self.methods), ("Results", self.results):
+            document.paragraph(heading, "Heading 1")
+            for text in texts:
+                document.paragraph(text)
+        for number, table in enumerate(self.tables, 1):
+            document.table(table, f"Table {number}")
+        for number, (drawing, picture) in enumerate(self.figures, 1):
+            document.figure(picture.content, picture.inches, f"Figure {number}", drawing.caption)
+        for heading, texts, style in (
+            ("References", [*self.works.values()], "Bibliography"),
+            (_CHECKS, self.doubts, "List Bullet"),
+        ):
+            if texts:
+                document.paragraph(heading, "Heading 1")
+            for text in texts:
+                document.paragraph(printable(text), style)
+        return document.to_bytes()
+
+    def latex(self, path: Path) -> dict[Path, str | bytes]:
+        """The document, and the files beside it. It holds its references too, so that it compiles without BibTeX."""
+        keys = {citation: key_of(citation) for citation in self.works}
+        files: dict[Path, str | bytes] = {
+            beside_latex(path, "references", ".bib"): "\n".join(bibtex(*x) for x in self.works.items())
+        }
+        parts = [_PREAMBLE + rf"\begin{{center}}\Large {latex_text(self.title, breakable=True)}\end{{center}}" + "\n"]
+        for heading, texts in ("Methods", self.methods), ("Results", self.results):
+            parts += [rf"\section*{{{heading}}}", *(latex_paragraph(text, keys) for text in texts)]
+        parts += [latex_table(table, f"Table {number}") for number, table in enumerate(self.tables, 1)]
+        for number, (drawing, picture) in enumerate(self.figures, 1):
+            files[own := beside_latex(path, drawing.name, ".pdf")] = picture.content
+            size = r"[width=\linewidth]" if picture.inches > 4.7 else ""
+            caption = (
+                rf"\caption{{{latex_text(drawing.caption, breakable=True)}}}\label{{{label_of(f'Figure {number}')}}}"
+            )
+            lines = (
+                r"\begin{figure}[!htbp]",
+                r"\centering",
+                rf"\includegraphics{size}{{{own.name}}}",
+                caption,
+                r"\end{figure}",
+            )
+            parts.append("\n".join(lines) + "\n")
+        items = [
+            rf"\bibitem[{latex_text(citation[:-5])}({citation[-4:]})]{{{keys[citation]}}} {latex_text(work)}"
+            for citation, work in self.works.items()
+        ]
+        parts.append("\n".join([r"\clearpage", r"\begin{thebibliography}{9}", *items, r"\end{thebibliography}"]) + "\n")
+        if self.doubts:
+            items = [rf"\item {latex_text(printable(doubt), breakable=True)}" for doubt in self.doubts]
+            parts.append(
+                "\n".join([rf"\section*{{{_CHECKS}}}", r"\begin{itemize}\raggedright", *items, r"\end{itemize}"])
+            )
+        return files | {path: "\n".join([*parts, r"\end{document}"]) + "\n"}

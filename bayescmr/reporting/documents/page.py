@@ -1,0 +1,40 @@
+"""The report as one HTML file that needs nothing else, and runs nothing."""
+
+import base64
+from importlib.resources import files
+
+import jinja2
+
+from ...core.errors import ModelError
+from ...core.labels import printable
+from ...results.findings import Findings
+from ..exhibits import Drawing
+from ..figures.rendering import rendered
+from ..journal import JournalTable
+from ..rich_text import unstyled
+from ..words import Words
+from .markup import html_table, html_text
+from .sections import sections_of
+
+# A figure of a journal's column would be small on a screen.
+_PIXELS_PER_INCH = 140
+
+
+def web_page(findings: Findings, words: Words, title: str) -> str:
+    environment = jinja2.Environment(
+        autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
+    )
+    environment.filters |= {"line": printable, "rich": html_text, "unstyled": unstyled, "table": html_table}
+    environment.tests["table"] = lambda part: isinstance(part, JournalTable)
+    template = environment.from_string(files(__package__).joinpath("page.html").read_text("utf-8"))
+    return template.render(title=title, sections=sections_of(findings, words), image=_image)
+
+
+def _image(drawing: Drawing) -> dict[str, object]:
+    """The figure as a data URL with its width, or the reason why there is none."""
+    try:
+        picture = rendered(drawing.draw, "svg")
+    except ModelError as error:
+        return {"url": "", "reason": str(error)}
+    url = "data:image/svg+xml;base64," + base64.b64encode(picture.content).decode()
+    return {"url": url, "width": round(picture.inches * _PIXELS_PER_INCH)}

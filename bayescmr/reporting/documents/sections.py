@@ -1,0 +1,158 @@
+"""What the report as a web page says, section by section: the findings, the doubts, and then the detail."""
+
+from dataclasses import dataclass, field
+from functools import partial
+
+import pandas as pd
+
+from ...core.facts import Facts
+from ...core.labels import printable
+from ...results.findings import Findings
+from ...results.overview import in_context
+from ...results.posterior import PosteriorResult
+from ...results.result import Check, Result
+from ..exhibits import Drawing, doubts_on, estimate_tables, main_drawings, model_table, subjects
+from ..figures.checks import plot_predictive, plot_residuals
+from ..figures.draws import plot_draws
+from ..figures.weights import plot_weight_table
+from ..journal import JournalTable, journal_table
+from ..methods import methods_of
+from ..printouts.facts import heading, prior_facts, result_facts
+from ..prose.references import bibtex
+from ..prose.results import name_of, on_estimates, on_fit, on_priors, on_selection
+from ..words import C_HAT, Words
+
+_MOST_LEADING, _MOST_DIAGNOSED = 5, 6
+
+
+@dataclass
+class Section:
+    """A section of the web page. A ``folded`` one is shown on request.
+
+    Its ``parts`` are paragraphs of rich text, tables and rows of figures.
+    """
+
+    title: str
+    parts: list[str | JournalTable | list[Drawing]] = field(default_factory=list)
+    facts: Facts = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    references: list[str] = field(default_factory=list)
+    code: str = ""
+    folded: bool = False
+
+
+def sections_of(findings: Findings, words: Words) -> list[Section]:
+    doubts = doubts_on(findings)
+    others = [doubt for result in findings.results.values() for doubt in result.doubts]
+    notes = [] if findings.table is None else findings.table["note"].tolist()
+    paragraphs, works = methods_of(findings, words, [*doubts, *others, *notes])
+    sections = [_findings(findings, words), _verdict(findings, words)]
+    sections.append(Section("Doubts", [] if doubts else ["None of the checks raised a doubt."], warnings=doubts))
+    if findings.table is not None:
+        sections += _models(findings, words)
+    code = "\n".join(bibtex(*item) for item in works.items())
+    sections += [
+        Section("Methods", list(paragraphs), references=list(works.values()), code=code),
+        *_study(findings, words),
+    ]
+    for name, result in findings.shown.items():
+        sections.append(_details(result, findings.checks[name], _titled("Model and residuals", name)))
+        if isinstance(result, PosteriorResult):
+            title = _titled("Sampler and priors", name)
+            sections.append(_diagnostics(result, findings.sensitivities.get(name), words, title))
+    for name, result in list(findings.results.items())[len(findings.shown) :]:
+        tables = estimate_tables(result, words, "", brief=True)
+        title = name_of(findings, name, words)
+        sections.append(Section(title, list(tables.values()), _facts(result), result.doubts, folded=True))
+    return sections
+
+
+def _titled(title: str, name: str) -> str:
+    return f"{title}: {printable(name)}" if name else title
+
+
+def _facts(result: Result) -> Facts:
+    return [("Model", heading(result)), *result.description.model_facts, *prior_facts(result), *result_facts(result)]
+
+
+def _findings(findings: Findings, words: Words) -> Section:
+    section, shown = Section("Findings"), subjects(findings)[: len(findings.shown)]
+    if findings.table is not None:
+        section.parts += [on_selection(findings, words), model_table(findings, words, _MOST_LEADING)]
+    tables = [estimate_tables(each.result, words, each.whose) for each in shown]
+    section.parts += [on_estimates(shown[0].result, words, tables[0], shown[0].lead), main_drawings(findings, words)]
+    section.parts += [table for own in tables for table in own.values()]
+    return section
+
+
+def _verdict(findings: Findings, words: Words) -> Section:
+    verdict = findings.verdict
+    c_hat = f"The {C_HAT} to use is {verdict.c_hat:g}. {words.typeset(verdict.reason)}"
+    texts = [on_fit(findings, words), c_hat, on_priors(findings, words)]
+    is_followed = verdict.kind == "fits" or (
+        verdict.kind == "overdispersed" and findings.applied_c_hat >= verdict.c_hat
+    )
+    if not is_followed:
+        texts.append(f"Next: {printable(' '.join(verdict.advice))}")
+    return Section("Goodness of fit", [*filter(None, texts)])
+
+
+def _models(findings: Findings, words: Words) -> list[Section]:
+    assert findings.table is not None
+    section = Section("All models")
+    if len(findings.table) > _MOST_LEADING:
+        section.parts.append(model_table(findings, words))
+    section.parts.append([Drawing("weights", "The weight of each model.", partial(plot_weight_table, findings.table))])
+    if findings.ratio_tests is not None:
+        section.parts.append(journal_table(findings.ratio_tests, "Likelihood-ratio tests of the nested pairs."))
+    title = "The best model" if findings.given_average else "Model-averaged estimates"
+    return [Section(title, [*estimate_tables(x.result, words, x.whose).values()]) for x in subjects(findings)[1:]] + [
+        section
+    ]
+
+
+def _study(findings: Findings, words: Words) -> list[Section]:
+    study, title = findings.study, "Tests of the assumptions"
+    data = Section(
+        "Data", [journal_table(frame, f"{name}.", words.labels) for name, frame in study.arrays.items()], study.facts
+    )
+    if isinstance(study.tests, str):
+        return [data, Section(title, [f"No tests were possible. {printable(study.tests)}"])]
+    text = "These test the model in which everything varies by time, group and state."
+    if study.is_closed:
+        text = "These test closure. The first allows p to differ between animals, and the others over time."
+    return [data, Section(title, [text, journal_table(study.tests)])]
+
+
+def _details(result: Result, check: Check | str, title: str) -> Section:
+    section = Section(title, [*map(printable, result.description.remarks)], _facts(result))
+    if isinstance(check, str):
+        section.parts.append(f"No check of the counts was possible. {printable(check)}")
+        return section
+    caption = "Pearson residuals: (observed − expected) / √expected. Rare cells give large ones by chance."
+    drawings = [Drawing("residuals", caption, partial(plot_residuals, check.cells, across=1))]
+    if check.discrepancies is not None:
+        caption = "The posterior predictive check. If the model fits, about half the points lie above the line."
+        drawings.append(Drawing("predictive", caption, partial(plot_predictive, check)))
+    section.parts += [*map(printable, check.text.splitlines()), drawings]
+    return section
+
+
+def _diagnostics(posterior: PosteriorResult, sensitivity: pd.DataFrame | None, words: Words, title: str) -> Section:
+    captions = {
+        "trace": "Traces. The chains should overlap, without trends.",
+        "rank": "Ranks. No chain should stand apart from the others.",
+        "prior": "Prior and posterior. Where they are alike, the data say little.",
+    }
+    drawings = [
+        Drawing(
+            kind, text, partial(plot_draws, posterior, kind, None, where={}, labels=words.labels, most=_MOST_DIAGNOSED)
+        )
+        for kind, text in captions.items()
+    ]
+    section = Section(title, [drawings])
+    if sensitivity is not None:
+        table = in_context(posterior, sensitivity)
+        caption = "How far each estimate moves as the prior or the likelihood is raised to a power near 1."
+        section.parts.append(journal_table(table, caption, words.labels))
+    return section

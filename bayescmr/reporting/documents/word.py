@@ -1,0 +1,135 @@
+"""Word documents (.docx): paragraphs, three-rule tables and figures, in styles that a manuscript can take over."""
+
+import io
+from typing import Any
+
+import docx
+from docx.enum.text import WD_ALIGN_PARAGRAPH
+from docx.oxml import OxmlElement
+from docx.oxml.ns import qn
+from docx.shared import Cm, Inches, Pt, RGBColor
+
+from ..journal import JournalTable
+from ..rich_text import ITALIC, SUBSCRIPT, SUPERSCRIPT, spans, unstyled
+from .layout import GAP, Fitted, fitted_blocks, natural_width
+
+_FONT, _TEXT_WIDTH = "Times New Roman", Cm(16)
+# In points: what Word's margins of a cell take beyond the gap between columns, and some to spare.
+_PADDING = 4
+_SIZES = {
+    "Normal": 12,
+    "Title": 16,
+    "Heading 1": 13,
+    "Caption": 11,
+    "Table Text": 10,
+    "Table Note": 9,
+    "Bibliography": 12,
+}
+
+
+class WordDocument:
+    def __init__(self, title: str = "") -> None:
+        self._document = document = docx.Document()
+        properties, page = document.core_properties, document.sections[0]
+        properties.author, properties.comments, properties.title = "", "", unstyled(title)[:255]
+        page.page_width, page.page_height = Cm(21), Cm(29.7)
+        page.left_margin = page.right_margin = Cm(2.5)
+        for name, size in _SIZES.items():
+            style = document.styles[name] if name in document.styles else document.styles.add_style(name, 1)
+            # The template's own fonts and rules would outrank these.
+            for each in style.element.xpath(".//w:rFonts | .//w:pBdr"):
+                each.getparent().remove(each)
+            style.font.name, style.font.size, style.font.color.rgb = _FONT, Pt(size), RGBColor(0, 0, 0)
+        for name, before, after in ("Table Text", 1, 1), ("Table Note", 2, 0), ("Caption", 12, 4), ("Heading 1", 14, 6):
+            spacing = document.styles[name].paragraph_format
+            spacing.space_before, spacing.space_after, spacing.line_spacing = Pt(before), Pt(after), 1
+        hanging = document.styles["Bibliography"].paragraph_format
+        hanging.left_indent, hanging.first_line_indent, document.styles["Caption"].font.bold = Cm(1), Cm(-1), False
+
+    def paragraph(self, text: str, style: str = "Normal") -> Any:
+        return _write(self._document.add_paragraph(style=style), text)
+
+    def table(self, table: JournalTable, name: str = "") -> None:
+        """Add a table. ``name``, such as "Table 2", starts its caption."""
+        if table.title:
+            self._caption(name, table.title).paragraph_format.keep_with_next = True
+        room = _TEXT_WIDTH.pt - _PADDING * len(table.columns)
+        size = _SIZES["Table Text"]
+        if natural_width(table.columns) + GAP > room / size:
+            size -= 1
+        for number, block in enumerate(
+            fitted_blocks(table.columns, max(room, 0.8 * _TEXT_WIDTH.pt) / size - GAP) if table.columns else ()
+        ):
+            if number:
+                self.paragraph("", "Table Note")
+            self._block(block, table.n_rows, size)
+        for note in table.notes or [""]:
+            self.paragraph(note, "Table Note")
+
+    def figure(self, png: bytes, inches: float, name: str, caption: str) -> None:
+        holder = self.paragraph("")
+        picture = holder.add_run().add_picture(io.BytesIO(png), width=min(Inches(inches), _TEXT_WIDTH))
+        picture._inline.docPr.set("descr", unstyled(caption))  # noqa: SLF001
+        holder.paragraph_format.keep_with_next, holder.paragraph_format.space_before = True, Pt(12)
+        holder.paragraph_format.space_after = Pt(0)
+        self._caption(name, caption)
+
+    def to_bytes(self) -> bytes:
+        self._document.save(buffer := io.BytesIO())
+        return buffer.getvalue()
+
+    def _caption(self, name: str, text: str) -> Any:
+        """Add a caption. Its number is a field, which Word renumbers in the user's own manuscript."""
+        caption = self.paragraph("", "Caption")
+        if name:
+            kind, number = name.split()
+            caption.add_run(f"{kind} ").bold = True
+            (instruction := _element("instrText")).text = rf"SEQ {kind} \* ARABIC"
+            for part in (
+                _element("fldChar", fldCharType="begin"),
+                instruction,
+                _element("fldChar", fldCharType="separate"),
+            ):
+                caption.add_run().element.append(part)
+            caption.add_run(number).bold = True
+            caption.add_run().element.append(_element("fldChar", fldCharType="end"))
+            caption.add_run(". ").bold = True
+        return _write(caption, text)
+
+    def _block(self, block: list[Fitted], n_rows: int, size: int) -> None:
+        table, style = self._document.add_table(0, len(block)), self._document.styles["Table Text"]
+        table.autofit = False
+        for column, fitted in zip(table.columns, block, strict=True):
+            column.width = Pt((fitted.width + GAP) * size + _PADDING)
+        for number in range(-1, n_rows):
+            row = table.add_row()
+            is_header = number < 0
+            properties = ["cantSplit", "tblHeader"] if is_header else ["cantSplit"]
+            row._tr.get_or_add_trPr().extend(map(_element, properties))  # noqa: SLF001
+            sides = ["top"] if is_header else []
+            if is_header or number == n_rows - 1:
+                sides.append("bottom")
+            for cell, (column, _, _) in zip(row.cells, block, strict=True):
+                text = cell.paragraphs[0]
+                text._p.style = style.style_id  # noqa: SLF001  The public setter searches all styles for each cell.
+                _write(text, column.header if is_header else column.cells[number])
+                text.alignment = WD_ALIGN_PARAGRAPH.RIGHT if column.numeric else WD_ALIGN_PARAGRAPH.LEFT
+                text.paragraph_format.keep_with_next = n_rows < 30 or None
+                if size != _SIZES["Table Text"]:
+                    for run in text.runs:
+                        run.font.size = Pt(size)
+                if sides:
+                    cell._tc.get_or_add_tcPr().append(rules := _element("tcBorders"))  # noqa: SLF001
+                    rules.extend(_element(side, val="single", sz="6", space="0", color="000000") for side in sides)
+
+
+def _element(tag: str, **attributes: str) -> Any:
+    return OxmlElement(f"w:{tag}", {qn(f"w:{name}"): value for name, value in attributes.items()})
+
+
+def _write(paragraph: Any, text: str) -> Any:
+    for style, characters in spans(text):
+        font = paragraph.add_run(characters).font
+        if name := {ITALIC: "italic", SUBSCRIPT: "subscript", SUPERSCRIPT: "superscript"}.get(style):
+            setattr(font, name, True)
+    return paragraph

@@ -1,0 +1,96 @@
+"""The labelled lines that head a printout: the priors, and how well the model was fitted or sampled."""
+
+import numpy as np
+import pandas as pd
+
+from ...core.facts import Facts
+from ...results.average import AverageResult
+from ...results.fit import FitResult
+from ...results.posterior import PosteriorResult
+from ...results.reported import Reported
+from ...results.result import Result
+from ...results.sampling import chains_text
+
+_MOST_WEIGHTS = 10
+
+
+def heading(result: Reported) -> str:
+    if isinstance(result, AverageResult):
+        criterion = "AICc" if result.c_hat == 1 else "QAICc"
+        how = "stacked posteriors" if result.has_draws else f"averaged by {criterion} weight"
+        return f"{result.description.title} models: {how}"
+    assert isinstance(result, Result)
+    how = "mode under the priors" if result.uses_priors else "maximum likelihood"
+    if isinstance(result, PosteriorResult):
+        how = "posterior from PyMC" if result.sampling.is_imported else "posterior by NUTS"
+    return f"{result.description.title} model: {how}"
+
+
+def prior_facts(result: Reported) -> Facts:
+    return [(f"Prior of {name}", text) for name, text in result.priors.items()] if isinstance(result, Result) else []
+
+
+def weights(result: Reported) -> dict[str, pd.DataFrame]:
+    """For an average, the table of its heaviest models, by its title."""
+    if not isinstance(result, AverageResult):
+        return {}
+    shown = result.weights.sort_values(ascending=False, kind="stable")[:_MOST_WEIGHTS].round(3)
+    some = f", of the first {len(shown)} of {len(result.weights)} models" if len(shown) < len(result.weights) else ""
+    return {f"Weights{some}": shown.rename_axis("model").to_frame("weight")}
+
+
+def result_facts(result: Reported) -> Facts:
+    if isinstance(result, AverageResult):
+        if result.has_draws:
+            return [("Estimates", "the mean and SD of the mixture of the draws"), ("Intervals", "95%, equal-tailed")]
+        inflated = [("c-hat", f"{result.c_hat:.4g}, by which variances are multiplied")] if result.c_hat != 1 else []
+        return [*inflated, ("Intervals", "95%, from unconditional standard errors")]
+    if isinstance(result, PosteriorResult):
+        return _sampler_facts(result)
+    assert isinstance(result, FitResult)
+    return _fit_facts(result)
+
+
+def _fit_facts(fit: FitResult) -> Facts:
+    facts = [
+        ("-2 ln L", f"{fit.neg2lnl:.4f}"),
+        ("K", "1 parameter" if fit.n_parameters == 1 else f"{fit.n_parameters} parameters"),
+        ("n", f"{round(fit.effective_sample_size, 2):,}"),
+    ]
+    if np.isfinite(fit.deviance):
+        facts.append(("Deviance", f"{fit.deviance:z.4f}"))
+    facts += [("AIC", f"{fit.aic:.4f}"), ("AICc", f"{fit.aicc:.4f}")]
+    if fit.c_hat != 1:
+        facts += [("c-hat", f"{fit.c_hat:.4g}, by which variances are multiplied"), ("QAICc", f"{fit.qaicc:.4f}")]
+    if fit.description.has_shared_effects:
+        facts.append(("Effects", "integrated out by Laplace's method; estimates are at their conditional modes"))
+    scale = "formed on the link scale" if fit.interval_scale == "link" else "estimate +/- 1.96 SE"
+    return [*facts, *_quadrature_facts(fit), ("Intervals", f"95%, {scale}, from the {fit.information} information")]
+
+
+def _sampler_facts(posterior: PosteriorResult) -> Facts:
+    worst, least = posterior.worst_mixing
+    record = posterior.sampling
+    tuning = f"{record.tune:,} to tune, target_accept {record.target_accept:g}"
+    runs = f"; run {record.runs}, as no earlier one converged" if record.runs > 1 else ""
+    how = ", from a PyMC model" if record.is_imported else f" after {tuning}{runs}"
+    facts = [("Sampler", chains_text(record) + how)]
+    if record.outside:
+        outside = f"{record.outside:,} further iterations were past a limit on probabilities, and were dropped"
+        facts.append(("Limits", outside))
+    if not record.is_imported:
+        facts.append(("Seed", str(record.seed)))
+    return [
+        *facts,
+        ("R-hat", f"at most {worst:.3f}"),
+        ("Bulk ESS", f"at least {least:,.0f}"),
+        ("Divergences", f"{record.divergences:,}"),
+        *_quadrature_facts(posterior),
+        ("Intervals", "95%, equal-tailed"),
+    ]
+
+
+def _quadrature_facts(result: Result) -> Facts:
+    if not result.description.animal_effects:
+        return []
+    return [("Quadrature", f"{result.description.n_nodes} nodes for each animal's own effect")]

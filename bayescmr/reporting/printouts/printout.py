@@ -1,0 +1,93 @@
+"""The printout of a result."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from ...core.atomic import FilePath
+from ...core.isolation import isolate_methods
+from ...core.labels import printable
+from ...results.overview import shown_tables, stacked
+from ...results.reported import Reported
+from ..documents.markup import html_page, html_table, html_text, markdown_table, markdown_text
+from ..grid import text_columns
+from ..journal import JournalTable, journal_table
+from ..table import FILE_WIDTH, save_by_suffix, table_writers
+from .facts import heading, prior_facts, result_facts, weights
+from .terminal import paragraph, table_text, terminal_width
+
+
+@isolate_methods
+class Printout:
+    """What ``summary()`` returns: print it, show it in a notebook, or ``save`` it."""
+
+    def __init__(self, result: Reported) -> None:
+        described, tables = result.description, shown_tables(result, brief=True)
+        self._result, self._heading = result, heading(result)
+        self._model = described.data_facts + described.model_facts + prior_facts(result)
+        self._remarks = described.remarks
+        self._measures = result_facts(result)
+        self._doubts = result.doubts
+        self._tables = [
+            JournalTable(text_columns(frame), printable(title)) for title, frame in (weights(result) | tables).items()
+        ]
+
+    def __repr__(self) -> str:
+        return self._text(terminal_width())
+
+    def _repr_html_(self) -> str:
+        left = 'style="text-align:left"'
+        facts = "".join(
+            f"<tr><th {left}>{html_text(name)}</th><td {left}>{html_text(text)}</td></tr>"
+            for name, text in self._model + self._measures
+        )
+        parts = [f"<h3>{html_text(self._heading)}</h3>", f"<table>{facts}</table>"]
+        parts += [f"<p>{html_text(remark)}</p>" for remark in self._remarks]
+        parts += [html_table(table) for table in self._tables]
+        if self._doubts:
+            parts.append("<h4>Doubts</h4><ul>" + "".join(f"<li>{html_text(d)}</li>" for d in self._doubts) + "</ul>")
+        return '<div class="tex2jax_ignore mathjax_ignore">\n' + "\n".join(parts) + "\n</div>"
+
+    def save(self, path: FilePath, *, labels: Mapping[str, str] | None = None) -> None:
+        """Write the printout as .txt, .md or .html; its tables and doubts as .docx or .tex; or a .csv or .xlsx file.
+
+        The last four wait for any profile intervals that the printout leaves out. ``labels`` are as for ``Table``.
+        """
+        pages = {
+            ".txt": lambda: self._text(FILE_WIDTH) + "\n",
+            ".md": self._markdown,
+            ".html": lambda: html_page(self._heading, self._repr_html_()),
+        }
+        tables = shown_tables(self._result, brief=Path(path).suffix.lower() in pages)
+        written = table_writers(
+            stacked(self._result, list(tables.values())),
+            lambda: [journal_table(frame, printable(title), labels) for title, frame in tables.items()],
+            [printable(doubt) for doubt in self._doubts],
+        )
+        save_by_suffix(path, {**written, **pages})
+
+    def _text(self, width: int) -> str:
+        size = max(len(name) for name, _ in self._model + self._measures) + 2
+        model, measures = (
+            [paragraph(text, width, printable(name).ljust(size)) for name, text in facts]
+            for facts in (self._model, self._measures)
+        )
+        blocks = [
+            [paragraph(self._heading, width), *model],
+            [paragraph(line, width) for line in self._remarks],
+            measures,
+        ]
+        blocks += [[table_text(table.columns, table.title, width)] for table in self._tables]
+        if self._doubts:
+            blocks.append(["Doubts", *(paragraph(doubt, width, "- ") for doubt in self._doubts)])
+        return "\n\n".join("\n".join(block) for block in blocks if block)
+
+    def _markdown(self) -> str:
+        blocks = [f"## {markdown_text(self._heading)}\n"]
+        blocks.append(
+            "".join(f"- **{markdown_text(n)}:** {markdown_text(t)}\n" for n, t in self._model + self._measures)
+        )
+        blocks += [markdown_text(remark) + "\n" for remark in self._remarks]
+        blocks += [markdown_table(table) for table in self._tables]
+        if self._doubts:
+            blocks.append("**Doubts**\n\n" + "".join(f"- {markdown_text(doubt)}\n" for doubt in self._doubts))
+        return "\n".join(blocks)
