@@ -245,6 +245,11 @@ def are_on_boundary(notes: Iterable[Note]) -> Bools:
     return of_each(notes, lambda note: note.is_on_boundary, bool)
 
 
+def are_void(notes: Iterable[Note]) -> Bools:
+    """Whether each row is one of which the data say nothing, whatever the likelihood seems to."""
+    return of_each(notes, lambda note: note.confounding is not None and note.confounding.is_void, bool)
+
+
 def are_pooled(notes: Iterable[Note], *variables: str) -> Bools:
     """Whether each row stands for several levels of any of these variables."""
     return of_each(notes, lambda note: any(each.variable in variables for each in note.pooled), bool)

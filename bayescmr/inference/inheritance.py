@@ -36,10 +36,14 @@ PointAtLimit: TypeAlias = Callable[[int, int], Floats | None]
 
 
 class _Reach(NamedTuple):
-    """The ``results`` at the profile limit of one input, and the ``spread`` that the other inputs give them there."""
+    """The ``results`` at the profile limit of one input, and the ``spread`` that the other inputs give them there.
+
+    ``alone`` has the results if the other inputs do not adjust.
+    """
 
     results: Floats
     spread: Floats
+    alone: Floats
 
 
 class Inheritance:
@@ -142,6 +146,9 @@ class Inheritance:
             estimate, note = direction * np.inf, replace(note, status=Status.ENDLESS)
         if np.isnan(reached).any():
             return estimate, np.nan, np.nan, note
+        # The largest of several rows, for one, comes to depend on the others only as this one leaves its boundary.
+        if not self._move_with_estimates[result] and spreads.max() > 1e-9 * (1 + np.abs(reached).max()):
+            return estimate, np.nan, np.nan, replace(note, interval=Interval.UNRELIABLE)
         if len(inputs) == 1 and not self._move_with_estimates[result]:
             lower, upper = sorted([estimate, reached[0]])
             return estimate, lower, upper, replace(note, interval=Interval.ONE_SIDED)
@@ -151,9 +158,11 @@ class Inheritance:
             return estimate, np.nan, np.nan, note
         moves, rows = reached - estimate, self._function.rows
         # The distances can be combined only if the inputs act about additively, which in a ratio they do not.
-        spread, together = self._spread_at_estimates[result], abs(self._at_all_limits[result] - estimate)
+        spread, now = self._spread_at_estimates[result], self._results[result]
+        together = abs(self._at_limits(are_on_boundary(self._notes))[result] - now)
+        apart = sum(abs(each.alone[result] - now) for each in limits)
         is_curved = not (spreads - spread <= 0.25 * (np.abs(moves) + spread) + 1e-9).all()
-        if is_curved or together > 1.5 * np.abs(moves).sum() + 1e-9:
+        if is_curved or together > 1.5 * apart + 1e-9:
             return estimate, np.nan, np.nan, replace(note, interval=Interval.UNRELIABLE)
         lower = max(estimate - np.linalg.norm([estimate - lower, moves.min(initial=0)]), rows.joined("low")[result])
         upper = min(estimate + np.linalg.norm([upper - estimate, moves.max(initial=0)]), rows.joined("high")[result])
@@ -220,12 +229,11 @@ class Inheritance:
                 squares += np.nan_to_num(np.square((high - low) / 2))
         return np.sqrt(squares)
 
-    @cached_property
-    def _at_all_limits(self) -> Floats:
-        """The results with every input that is on a boundary at its other limit."""
+    def _at_limits(self, chosen: Bools) -> Floats:
+        """The results with the ``chosen`` inputs, which are on a boundary, at their other limits, and no more moved."""
         side, lower, upper = (self._inputs[name].to_numpy(float) for name in ("side", "lower", "upper"))
         limits = np.where(side < 0, upper, lower)
-        return self._at(np.where((side != 0) & np.isfinite(limits), limits, self._values))
+        return self._at(np.where(chosen & np.isfinite(limits), limits, self._values))
 
     @cached_property
     def _is_undefined(self) -> Bools:
@@ -256,9 +264,10 @@ class Inheritance:
         limit = self._inputs["upper" if side < 0 else "lower"].iloc[number]
         point = point_at_limit(row, side) if source == 0 and np.isfinite(limit) else None
         if point is None:
-            return _Reach(*np.full((2, len(self._results)), np.nan))
+            return _Reach(*np.full((3, len(self._results)), np.nan))
         moved = [self._function.sources[each].function(point[None])[0, rows] for each, rows in self._read.items()]
-        return _Reach(self._at(np.concatenate(moved)), self._spread(np.concatenate(moved)))
+        inputs = np.concatenate(moved)
+        return _Reach(self._at(inputs), self._spread(inputs), self._at_limits(self._twin == self._twin[number]))
 
     def _resting_on(self, chosen: Bools) -> dict[int, Ints]:
         """The ``chosen`` inputs that each result depends on. Inputs that are one value of the model count once."""
@@ -266,6 +275,9 @@ class Inheritance:
         for number in np.flatnonzero(chosen)[np.unique(self._twin[chosen], return_index=True)[1]].tolist():
             for result in np.flatnonzero(self._move_with(self._twin == self._twin[number])).tolist():
                 found.setdefault(result, []).append(number)
+        # The largest of several equal inputs moves with none of them alone.
+        for result in np.flatnonzero(self._move_with(chosen)).tolist():
+            found.setdefault(result, np.unique(self._twin[chosen]).tolist())
         return {result: np.sort(inputs) for result, inputs in found.items()}
 
     def _move_with(self, chosen: Bools) -> Bools:

@@ -35,8 +35,8 @@ class Predictors(NamedTuple):
     span * inverse_link(design @ coefficients)``.
 
     Only random effects have ``factors``: each is a function, whose code is the weight, of the coordinate in its column.
-    ``projection`` is ``(free,)`` and ``power`` is ``(real,)``, as in ``design.parameterisation.time_unit``; both are empty unless some
-    coordinates describe survival over a typical interval.
+    ``projection`` is ``(free,)`` and ``power`` is ``(real,)``, as in ``design.parameterisation.time_unit``; both are
+    empty unless some coordinates describe survival over a typical interval.
     """
 
     mix: SparseRows

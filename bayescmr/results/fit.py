@@ -20,7 +20,7 @@ from ..core.arrays import Floats, Ints, plain_number
 from ..core.errors import ModelError
 from ..core.labels import listed
 from ..design.finite_classes import WEIGHTS
-from ..design.notes import Interval, Status, changed, has_status
+from ..design.notes import Interval, Status, are_void, changed, has_status
 from ..design.parameterisation.coordinates import Coordinates
 from ..design.reals import Real
 from ..inference.estimability import describe_flags, sides
@@ -227,6 +227,7 @@ class FitResult(Result):
         failed = table[["lower", "upper"]].isna().any(axis=1).to_numpy()
         notes = changed(table["note"], failed, interval=Interval.NOT_FOUND)
         table["note"] = with_known_alive(notes, table["lower"].to_numpy(), rows.joined("known_alive"))
+        table.loc[are_void(table["note"]), ["lower", "upper"]] = np.nan
         return table.iloc[chosen].copy()
 
     def _profile_of_full_likelihood(

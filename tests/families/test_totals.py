@@ -144,7 +144,7 @@ def test_a_total_says_when_it_lacks_a_group(way, session):
     sex, histories, counts = map(list, zip(*(row for row in rows if "1" in row[1]), strict=True))
     data = cmr.CaptureHistories(histories, counts, covariates={"sex": sex}, secondary=[3] * 3)
     fixed = [{"parameter": "p", "sex": "M", "session": session + 1, "value": 0}] if way == "fixed" else None
-    fit = cmr.RobustDesign(data, p="~1", emigration="none", fixed=fixed).fit()
+    fit = cmr.RobustDesign(data, p="~sex" if way == "unsaid" else "~1", emigration="none", fixed=fixed).fit()
     totals = rows_of(fit.derived, "N_total")
     assert totals["note"].str.contains("sex M").tolist() == [k == session for k in range(3)]
     assert np.isnan(totals["se"].iloc[session]) and ("not sampled" in totals["note"].iloc[session]) == (way != "unsaid")

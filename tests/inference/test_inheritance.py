@@ -69,6 +69,12 @@ def test_a_function_that_is_far_from_additive_at_a_boundary_gets_no_interval():
     assert table["estimate"].tolist() == pytest.approx([0, 0, np.nan], abs=1e-6, nan_ok=True)
 
 
+def test_the_largest_of_equal_boundary_estimates_is_not_exact():
+    data = cmr.FateHistories(["1010"] * 40, covariates={"kind": ["A"] * 20 + ["B"] * 20})
+    row = cmr.KnownFate(data, phi="~kind").fit().derive(lambda v: v("phi").max()).iloc[0]
+    assert row["note"].startswith("boundary") and not row["lower"] > 0.98
+
+
 def test_a_sum_with_an_endless_number_does_not_take_the_rest_as_known():
     many = closed_study(np.full((600, 4), 0.08), 1)
     histories = [*many.histories, "1000", "0100", "0010", "0001"]

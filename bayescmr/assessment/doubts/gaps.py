@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ...core.arrays import Bools, Floats, Ints, totals
 from ...core.labels import as_label, label_text, some_listed
@@ -16,8 +17,9 @@ _MANY = 10
 # A model whose estimate of a chance is below this has allowed for the lack of any encounter.
 _SLIGHT = 0.002
 _NOBODY_LOOKED = (
-    "The model takes it that somebody looked, and found none. If nobody did, that biases the estimates unless p is "
-    "free on that occasion: write a dot there in the histories, or fix p at 0, as in fixed=[{}]."
+    "The model takes it that somebody looked, and found none. If so, nothing is amiss. If nobody did, that biases the "
+    "estimates unless p is free on that occasion: write a dot there in the histories, or fix p at 0, as in "
+    "fixed=[{}]."
 )
 
 
@@ -76,6 +78,8 @@ def doubts_on_gaps(bound: BoundModel, values: Floats, fitted: Floats) -> Iterato
             )
     if models_new:
         yield from _on_first_captures(stats, captures, kinds)
+    if stats.secondary and bound.counts_animals:
+        yield from _on_absent_groups(stats, captures)
     if stats.sites:
         yield from _on_recoveries(bound, values, fitted)
 
@@ -99,12 +103,52 @@ def _on_first_captures(stats: Statistics, captures: LiveCaptures, kinds: list[_K
             return
 
 
+def _on_absent_groups(stats: Statistics, captures: LiveCaptures) -> Iterator[str]:
+    """A doubt on a session of a robust design in which more of the groups have no capture than chance would explain.
+
+    A group's catch is taken as Poisson, with its mean over the sessions in which it was caught.
+    """
+    session = np.repeat(np.arange(len(stats.times)), stats.secondary or 1)[captures.occasion]
+    unit, session = np.unique(np.column_stack([captures.unit, session]), axis=0).T
+    for name, column in _lasting_groups(stats).items():
+        catch = np.zeros((len(column.cat.categories), len(stats.times)))
+        np.add.at(catch, (column.cat.codes.to_numpy()[unit], session), stats.counts[unit])
+        usual = catch.mean(axis=1)
+        for time, is_absent in enumerate((catch == 0).T & (usual > 0)):
+            # On a poor session every group's catch is small.
+            means = usual * min(catch[:, time].sum() / max(usual[~is_absent].sum(), 1e-9), 1)
+            chances = np.exp(-means)
+            by_chance = means @ chances + 4 * np.sqrt(means**2 @ (chances * (1 - chances)))
+            if means[is_absent].sum() >= max(by_chance, _MANY):
+                levels = some_listed(list(column.cat.categories[is_absent]))
+                yield (
+                    f"No animal with {name} {levels} was caught in session "
+                    f"{label_text(stats.times[time])}, and the total of that session counts none. If they were not "
+                    "sampled then, it is too low: write dots there in their histories."
+                )
+                return
+
+
+def _lasting_groups(stats: Statistics) -> dict[str, pd.Series]:
+    """The data's groups, without any whose levels were marked in turn, such as the name of who marked the animal."""
+    lasting = {str(name): column for name, column in stats.groups.items()}
+    if stats.cohort is not None:
+        for name, column in stats.groups.items():
+            spans = pd.Series(stats.cohort).groupby(column.cat.codes.to_numpy()).agg(["min", "max"]).sort_values("min")
+            if len(spans) > 1 and (spans["min"].to_numpy()[1:] > spans["max"].to_numpy()[:-1]).all():
+                del lasting[str(name)]
+    return lasting
+
+
 def _kinds(bound: BoundModel, captures: LiveCaptures, is_sought: Bools) -> Iterator[_Kind]:
     """The marked animals, each large group and each state. ``is_sought`` is ``(stratum, element)``."""
     stats, by_any = bound.stats, np.any(is_sought, axis=0)
     if not stats.secondary:
         yield _Kind("marked animal", {}, np.ones(len(captures.unit), bool), by_any)
-    for name, column in stats.groups.items():
+    used = {
+        name for each in bound.design.parameters if each.formula and not each.seen for name in each.formula.variables
+    }
+    for name, column in (_lasting_groups(stats) | {x: stats.groups[x] for x in stats.groups if x in used}).items():
         codes = column.cat.codes.to_numpy()
         for code in np.flatnonzero(totals(codes[captures.unit], stats.counts[captures.unit]) >= 2 * _MANY).tolist():
             # With the last capture in a formula, an animal passes through several strata. Its first has every time.

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ...core.arrays import Floats, Ints, pool_rows, totals
-from ...core.labels import some_listed
+from ...core.columns import ABSENT
+from ...core.labels import label_text, some_listed
 from ...data.statistics import NEVER, Statistics
 from ...design.notes import Status, has_status
 from ...design.own_groups import groups_with_own, never_seen_again
@@ -16,7 +17,8 @@ from .gaps import doubts_on_gaps
 from .live_captures import live_captures
 
 _FEW_RECAPTURES = 10
-_MISSING_CODES = 0, -1, -9, -99, -999, -9999, 99, 999, 9999
+_MISSING_CODES = 0, -1, -9, -99, -99.9, -999, -999.9, -9999, -99999, 99, 999, 999.9, 9999, 99999
+_MOST_LEVELS = 20
 NO_RELEASE = (
     "No animal was released before the last occasion on which it could be seen, so the data say nothing of survival. "
     "Check the histories, and any filter."
@@ -112,12 +114,8 @@ def _on_filters(bound: BoundModel, reading: Mapping[str, Any]) -> Iterator[str]:
             "The animals were chosen by their number of captures, which is the very thing that the model describes. "
             "That biases every estimate. Leave that filter out; for transients, use phi='~I(since_marking > 0)'."
         )
-    elif (fewest := _fewest_captures_kept(bound)) > 1:
-        yield (
-            f"No animal was caught fewer than {fewest} times, although many were caught just that often. If those "
-            "were left out of the data, every estimate is biased. Put them back; for transients, use "
-            "phi='~I(since_marking > 0)'."
-        )
+    else:
+        yield from _on_lacking_histories(bound.stats)
     if "cohort" in filtered_on and (bound.beginning.models_first_capture or bound.counts_animals):
         yield (
             "The animals were chosen by a filter on cohort, but numbers of animals and their trends rest on every "
@@ -125,18 +123,32 @@ def _on_filters(bound: BoundModel, reading: Mapping[str, Any]) -> Iterator[str]:
         )
 
 
-def _fewest_captures_kept(bound: BoundModel) -> int:
-    """The fewest captures that any animal has, if ten or more animals should have had one fewer. Otherwise it is 1.
-
-    If captures are binomial or more variable, f(k - 1) is at least f(k) ** 2 / (3 f(k + 1)), where f(k) is the number
-    of animals with k captures.
-    """
-    if bound.stats.kind != "histories":
-        return 1
-    n_captures = _n_captures(bound.stats)
-    fewest = int(n_captures.min())
-    least, next_least = (bound.stats.counts[n_captures == n].sum() for n in (fewest, fewest + 1))
-    return fewest if next_least > 0 and least >= 10 and least**2 >= 30 * next_least else 1
+def _on_lacking_histories(stats: Statistics) -> Iterator[str]:
+    """A doubt if the animals that were caught least often seem to have been left out, of all or of one group."""
+    if stats.kind != "histories" or stats.cohort is None:
+        return
+    n_captures = _n_captures(stats)
+    # Those marked at the last time had no chance of another capture, and are often kept when the others are not.
+    had_chance = (stats.cohort < len(stats.times) - 1) | bool(stats.secondary)
+    among = {"": had_chance}
+    for name, column in stats.groups.items():
+        if _follows_from_captures(str(name), stats):
+            continue
+        for level in column.cat.categories[:_MOST_LEVELS]:
+            among[f" with {name} {label_text(level)}"] = had_chance & (column == level).to_numpy()
+    for who, chosen in among.items():
+        frequencies = totals(n_captures[chosen], stats.counts[chosen], n_captures.max() + 2)
+        for k in range(2, min(len(frequencies) - 1, 6)):
+            fewer, just, more = frequencies[:k].sum(), frequencies[k], frequencies[k + 1]
+            # If captures are binomial or more variable, at least so many animals have one capture fewer.
+            least = just**2 / (3 * more) if more > 0 and just >= 10 else 0
+            if least >= 10 and fewer <= least / 10:
+                yield (
+                    f"Hardly any animal{who} was caught fewer than {k} times, although many were caught just that "
+                    "often. If those were left out of the data, every estimate is biased. Put them back; for "
+                    "transients, use phi='~I(since_marking > 0)'."
+                )
+                return
 
 
 def _n_captures(stats: Statistics) -> Ints:
@@ -182,22 +194,35 @@ def _on_assigned(bound: BoundModel, reading: Mapping[str, Any]) -> Iterator[str]
 
 
 def _on_missing_values(bound: BoundModel) -> Iterator[str]:
-    """Doubts on covariates that have a usual code for a missing value, far from all their other values."""
-    stats = bound.stats
-    for name in _covariates_in_formulas(bound):
-        if name in stats.groups or name not in (bound.design.variables.used if bound.design.variables else ()):
+    """Doubts on covariates, of animals or of times, that hold a usual code for a missing value."""
+    variables, found = bound.design.variables, {}
+    formulas = {each.name: each.formula for each in bound.design.parameters}
+    for real in bound.design.reals:
+        formula = formulas.get(real.name)
+        if formula is None or variables is None:
             continue
-        values = stats.covariates[name].to_numpy(float)
-        is_code = np.isin(values, _MISSING_CODES)
-        rest = values[~is_code & np.isfinite(values)]
-        if len(np.unique(rest)) < 5:
+        # A formula with ifelse may well deal with the code itself.
+        read = {name for term in formula.terms for x in term if x.function != "ifelse" for name in x.variables}
+        for name, column in real.columns.items():
+            if name in read and variables.is_given(name) and not column.factor:
+                values = column.levels[np.unique(column.codes[~real.fixed & (column.codes != ABSENT)])]
+                if (code := _code_for_missing(values.astype(float))) is not None:
+                    found[name] = code
+    for name, code in found.items():
+        yield (
+            f"Some values of {name} are {code:g}, far from all its others. If that stands for no value, its effect is "
+            "biased: put true values there, or leave those animals out."
+        )
+
+
+def _code_for_missing(values: Floats) -> float | None:
+    """One of these distinct values that is a usual code for none, and lies well outside the range of the others."""
+    is_code = np.isin(values, _MISSING_CODES)
+    for code in values[is_code].tolist():
+        rest = values[~is_code] if abs(code) <= 1 else values[~is_code | (np.abs(values) <= 1)]
+        if len(rest) < (10 if abs(code) <= 1 else 2) or rest.min() <= code <= rest.max():
             continue
-        is_far = is_code & (np.abs(values - rest.mean()) > 5 * rest.std())
-        is_far &= (values < rest.min()) | (values > rest.max())
-        if is_far.any():
-            code = values[is_far][0]
-            yield (
-                f"{name} is {code:g} for {stats.counts[values == code].sum():,.4g} of the animals, far from its other "
-                f"values ({rest.min():g} to {rest.max():g}). If that stands for no value, its effect is biased: give "
-                f"those animals a value, or leave them out with data.filter('{name} != {code:g}')."
-            )
+        distance, span = max(rest.min() - code, code - rest.max()), np.ptp(rest)
+        if (code < 0 <= rest.min() and abs(code) > 1) or distance > (0.3 if abs(code) <= 1 else 3) * span:
+            return float(code)
+    return None

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Array, Bools, Floats, Ints, pool_rows, totals
+from ...core.arrays import Array, Bools, Ints, pool_rows, totals
 from ...core.columns import Column
 from ...core.errors import ModelError
 from ...core.labels import label_text
@@ -13,6 +13,7 @@ from ...data.statistics import Statistics
 from ...design.covariates.variables import BY_MARKING
 from ...design.links import LOGIT
 from ...design.notes import Confounding, Status, changed, plain_notes
+from ...design.own_groups import groups_with_own
 from ...design.reals import Design, Real
 from ...likelihood.expression_graph import ZERO, reduced
 from ..abundance import ConditionalAbundance, FullAbundance
@@ -23,8 +24,6 @@ from ..totals import with_totals
 from .classes import MixedSessions
 from .sessions import Sessions
 
-# A group of which so many are caught in other sessions is missed in a total that lacks it.
-_USUAL_CATCH = 10
 _CONDITIONAL = "Use likelihood='conditional', which describes the animals caught alone."
 
 
@@ -37,7 +36,7 @@ def abundance_by_session(stats: Statistics, design: Design, sessions: Sessions, 
     columns = {"state": Column.of_labels(stats.states, state[first])} if len(stats.states) > 1 else {}
     columns["session"] = Column.of_labels(stats.times, session[first])
     columns = with_ours(group_columns(stats, unit[first]), columns)
-    notes = _notes_on_totals(stats, design, sessions, first, totals(row, sessions.counts))
+    notes = _notes_on_totals(stats, design, sessions, first)
     if "f0" not in design.positions:
         units = unit if is_mixture else None
         abundance = ConditionalAbundance.of(columns, row, p_star, sessions.counts, units, shows_p_star=True)
@@ -60,14 +59,15 @@ def abundance_by_session(stats: Statistics, design: Design, sessions: Sessions, 
     }
 
 
-def _notes_on_totals(stats: Statistics, design: Design, sessions: Sessions, first: Ints, catch: Floats) -> Array:
+def _notes_on_totals(stats: Statistics, design: Design, sessions: Sessions, first: Ints) -> Array:
     """For each row of N, what to say of its session's total if some group has no captures there, and so no row.
 
-    ``first`` is a pattern of each row, and ``catch`` its number of animals.
+    ``first`` is a pattern of each row. Groups that share their p are counted as one population would be.
     """
     patterns, notes = sessions.patterns, plain_notes(len(first))
     group, session = stats.group[patterns.unit[first]], patterns.session[first]
     state = sessions.stratum[first] % sessions.n_states
+    has_own_p = any(groups_with_own(("p",), design, stats))
     for own_group, own_state in np.unique(np.column_stack([group, state]), axis=0).tolist():
         is_own = (group == own_group) & (state == own_state)
         lacking = np.setdiff1d(session[state == own_state], session[is_own])
@@ -79,8 +79,8 @@ def _notes_on_totals(stats: Statistics, design: Design, sessions: Sessions, firs
         for time in lacking.tolist():
             if is_unsampled[time]:
                 cause = f"animals with {who} were not sampled then"
-            elif catch[is_own].mean() >= _USUAL_CATCH:
-                cause = f"no animal with {who} was caught then, although many were at other times"
+            elif has_own_p:
+                cause = f"no animal with {who} was caught then, so their number is not known"
             else:
                 continue
             rows, confounding = (session == time) & (state == own_state), Confounding(cause=cause, is_void=True)

@@ -137,7 +137,7 @@ class _Builder:
     def _make_free(self, basis: Basis, block: PriorBlock) -> Tensor:
         if block is not self._bounded:
             return prior_variable(block, None if self._start is None else self._start[self._places[block]])
-        # As in ``likelihood.posterior.folding``: how far each coordinate can grow from 0 before a value meets its bound.
+        # As in the kernel's folding: how far each coordinate can grow from 0 before a value meets its bound.
         bounds, name = self._bounds, basis.predictor.name
         at = np.array([bounds.value, bounds.length, bounds.power, bounds.rest], np.int64)
         found = self._values(

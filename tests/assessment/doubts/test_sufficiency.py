@@ -140,8 +140,36 @@ def test_a_session_without_first_captures():
 def test_a_code_for_a_missing_mass(frogs, code):
     mass = np.random.default_rng(1).normal(20, 3, len(frogs.counts)).round(1)
     coded = frogs.assign(mass=np.where(np.arange(len(mass)) % 20 == 0, code, mass))
-    assert f"mass is {code} for" in said(cmr.CJS(coded, phi="~mass").fit())
+    assert f"values of mass are {code}," in said(cmr.CJS(coded, phi="~mass").fit())
     assert not cmr.CJS(frogs.assign(mass=(mass - 20).round()), phi="~mass").fit().doubts
+
+
+def test_a_code_for_a_missing_score_or_year(frogs):
+    scored = frogs.assign(score=np.resize([1.0, 2, 3, 4, -999], len(frogs.counts)))
+    assert "values of score are -999" in said(cmr.CJS(scored, phi="~score").fit())
+    assert "values of rain are -99.9" in said(
+        cmr.CJS(frogs, phi="~rain", time_covariates={"rain": [3, -99.9, 1, 4]}).fit()
+    )
+    assert not cmr.CJS(frogs, phi="~rain", time_covariates={"rain": [3, 0, 1, 4]}).fit().doubts
+
+
+def test_many_small_plots_that_were_not_trapped_in_a_session():
+    data = cmr.simulate([70, 20, 20], phi=0.8, p=0.4, secondary=[3] * 3, seed=1)
+    histories = np.repeat(data.histories, data.counts.astype(int)).tolist()
+    plots = np.random.default_rng(1).choice(list("abcdefghij"), len(histories))
+
+    def doubts(untrapped):
+        own = [x[:3] + "000" + x[6:] if plot in untrapped else x for x, plot in zip(histories, plots, strict=True)]
+        kept = [k for k, x in enumerate(own) if "1" in x]
+        data = cmr.CaptureHistories([own[k] for k in kept], covariates={"plot": plots[kept]}, secondary=[3] * 3)
+        return said(cmr.RobustDesign(data, p="~1", emigration="none").fit())
+
+    assert "plot f, g, h, i, j was caught in session 2" in doubts("fghij") and not doubts("")
+
+
+def test_who_marked_an_animal_makes_no_gap(frogs):
+    noted = frogs.assign(by=["Ann" if "1" in history[:2] else "Bob" for history in frogs.histories])
+    assert not cmr.Pradel(noted).fit().doubts
 
 
 def test_a_year_without_recoveries_is_named_with_the_rule_that_mends_it():
@@ -175,7 +203,10 @@ def test_a_group_without_recaptures_gets_no_estimates_of_its_own(frogs):
 
 def test_animals_that_were_chosen_or_sorted_by_their_captures(frogs, sexed):
     often = frogs.filter([history.count("1") > 1 for history in frogs.histories])
-    assert "No animal was caught fewer than 2 times" in said(cmr.CJS(often).fit())
+    assert "any animal was caught fewer than 2 times" in said(cmr.CJS(often).fit())
+    pairs = zip(sexed.histories, sexed.covariates["sex"], strict=True)
+    residents = sexed.filter([x.count("1") > 1 or x == "00001" or sex == "F" for x, sex in pairs])
+    assert "with sex M was caught fewer than 2 times" in said(cmr.CJS(residents).fit())
     oftener = frogs.filter([history.count("1") > 2 for history in frogs.histories])
     assert "fewer than 3 times" in said(cmr.CJS(oftener).fit())
     counted = frogs.assign(n=[float(history.count("1")) for history in frogs.histories])
