@@ -29,7 +29,7 @@ from .api.sets import fit_all as fit_all
 from .api.studies import simulate as simulate
 from .api.studies import simulation_study as simulation_study
 from .assessment.goodness.closure import closure_test as closure_test
-from .assessment.history_tests.table import history_tests as history_tests
+from .assessment.goodness.history_tests.table import history_tests as history_tests
 from .core.errors import BayescmrWarning as BayescmrWarning
 from .core.errors import ConvergenceWarning as ConvergenceWarning
 from .core.errors import DataError as DataError

@@ -22,7 +22,7 @@ def refuse(self):
 
 numba.core.caching._CacheLocator.ensure_cache_path = refuse
 import numpy as np
-from bayescmr.assessment.history_tests.mixtures import fit_mixtures
+from bayescmr.assessment.goodness.history_tests.mixtures import fit_mixtures
 
 table = np.array([[5.0, 5.0, 5.0], [8.0, 2.0, 5.0], [2.0, 8.0, 5.0]])
 assert np.allclose(fit_mixtures(table, 2)[0], table, atol=1e-3)

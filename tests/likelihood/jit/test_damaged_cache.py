@@ -11,7 +11,7 @@ import pytest
 
 SOURCE = """
 from numba import types
-from bayescmr.likelihood.compilation import callback, compiled
+from bayescmr.likelihood.jit.compilation import callback, compiled
 
 @compiled
 def double(x):
