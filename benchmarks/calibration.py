@@ -78,6 +78,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--studies", type=int, default=1000)
     parser.add_argument("--only", nargs="+", choices=["coverage", "ranks"], default=["coverage", "ranks"])
+    parser.add_argument("--families", nargs="+", choices=list(STUDIES), default=list(STUDIES))
     options = parser.parse_args()
     tables = {name: [] for name in options.only}
     with ProcessPoolExecutor(mp_context=get_context("spawn"), initializer=_quiet) as executor:
@@ -85,7 +86,7 @@ def main():
         def run(study, *arguments):
             return cmr.simulation_study(partial(study, *arguments), options.studies, seed=1, executor=executor)
 
-        for family in STUDIES:
+        for family in options.families:
             if "coverage" in tables:
                 shares = run(coverage, family).groupby(["parameter", "row"], sort=False)[["Wald", "posterior"]].mean()
                 tables["coverage"].append({"family": family, "rows": len(shares), **shares.apply(_span)})
