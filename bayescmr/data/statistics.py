@@ -7,7 +7,7 @@ import hashlib
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -99,6 +99,12 @@ class Statistics:
     def groups(self) -> pd.DataFrame:
         """The categorical covariates."""
         return self.covariates.select_dtypes("category")
+
+    @cached_property
+    def group_codes(self) -> dict[str, tuple[Ints, list[Any]]]:
+        """For each of the ``groups``, every unit's code and the levels that the codes stand for."""
+        arrays = {str(name): column.array for name, column in self.groups.items()}
+        return {name: (each.codes.astype(np.int64), each.categories.tolist()) for name, each in arrays.items()}
 
     @cached_property
     def group(self) -> Ints:

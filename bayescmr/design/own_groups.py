@@ -33,19 +33,21 @@ def groups_with_own(parameters: tuple[str, ...], design: Design, stats: Statisti
         crossings.append([_groups_in(term, stats) for term in formula.terms] if formula else [])
     shared = {tuple(sorted(set.intersection(*each))) for each in product(*crossings)} - {()}
     for names in sorted(shared, key=lambda names: (len(names), names)):
-        cell, examples = pool_rows([stats.groups[name].cat.codes.to_numpy() for name in names], len(stats.counts))
+        own = {name: stats.group_codes[name] for name in names}
+        cell, examples = pool_rows([codes for codes, _ in own.values()], len(stats.counts))
         if len(examples) > 1:
             for number, unit in enumerate(examples):
-                yield OwnGroup({name: as_label(stats.groups[name].iloc[unit]) for name in names}, cell == number)
+                named = {name: as_label(levels[codes[unit]]) for name, (codes, levels) in own.items()}
+                yield OwnGroup(named, cell == number)
 
 
 def _groups_in(term: tuple[Factor, ...], stats: Statistics) -> set[str]:
     """The groups whose levels a term sets apart. One that has a slope or a function in it sets none apart."""
     names = {name for factor in term for name in factor.variables}
     is_plain = all(isinstance(factor.tree, ast.Name) for factor in term)
-    if not is_plain or names - {*stats.groups, "time", "session", "occasion", "state"}:
+    if not is_plain or names - {*stats.group_codes, "time", "session", "occasion", "state"}:
         return set()
-    return names & set(stats.groups)
+    return names & set(stats.group_codes)
 
 
 def never_seen_again(design: Design, stats: Statistics) -> list[OwnGroup]:

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from ...core.arrays import Bools, Floats, Ints, totals
 from ...core.labels import as_label, label_text, some_listed
@@ -26,12 +25,13 @@ _NOBODY_LOOKED = (
 class _Kind(NamedTuple):
     """Some of the animals, which an entry of ``fixed`` selects by ``where``.
 
-    ``captures`` marks all their captures, and ``elements`` those of p's matrix at which they could have been caught.
+    ``captures`` marks all their captures, and ``strata`` and ``elements`` the part of p's matrix that is theirs.
     """
 
     who: str
     where: dict[str, Any]
     captures: Bools
+    strata: Ints
     elements: Bools
 
 
@@ -50,26 +50,28 @@ def doubts_on_gaps(bound: BoundModel, values: Floats, fitted: Floats) -> Iterato
         return totals(captures.occasion[chosen], stats.counts[captures.unit[chosen]], edges[-1])
 
     def sought(elements: Any) -> Bools:
-        return np.isin(np.arange(edges[-1]), occasion[elements])
+        return np.bincount(occasion[elements], minlength=edges[-1]) > 0
 
     is_sought, is_empty = values[pim.positions] > 0, caught(np.ones(len(captures.unit), bool)) == 0
     if len(empty := np.flatnonzero(is_empty & sought(is_sought.any(axis=0)))):
         yield f"No animal was caught {_when(stats, empty)}. " + _NOBODY_LOOKED.format(_rule(stats, empty[0], {}))
-    kinds, fitted_kinds = (list(_kinds(bound, captures, x)) for x in (is_sought, fitted[pim.positions] > _SLIGHT))
+    kinds = list(_kinds(bound, captures))
     # A model of the marked animals alone says nothing of new ones.
     is_modelled = ~captures.is_new | models_new
-    for kind, as_fitted in zip(kinds, fitted_kinds, strict=True):
+    for kind in kinds:
         has_new = models_new and bool(kind.where)
         own = kind.captures if has_new else kind.captures & ~captures.is_new
         counts = caught(own)
+        is_lacking = (counts == 0) & ~is_empty & sought(is_sought[kind.strata].any(axis=0) & kind.elements)
+        if not is_lacking.any():
+            continue
         expected = _expected(counts, ~is_empty, from_first=has_new)
         if not has_new:
             # Young animals may stay away at first, and the model may allow for that.
-            expected += _expected_at_first(counts, np.append(0, caught(kind.captures)[:-1])) * sought(
-                as_fitted.elements
-            )
+            is_possible = sought((fitted[pim.positions[kind.strata]] > _SLIGHT).any(axis=0) & kind.elements)
+            expected += _expected_at_first(counts, np.append(0, caught(kind.captures)[:-1])) * is_possible
         expected *= _effort(counts, caught(is_modelled & ~own))
-        if len(gaps := np.flatnonzero((expected >= _MANY) & ~is_empty & sought(kind.elements))):
+        if len(gaps := np.flatnonzero((expected >= _MANY) & is_lacking)):
             if not kind.where:
                 is_empty[gaps] = True
             yield (
@@ -110,9 +112,11 @@ def _on_absent_groups(stats: Statistics, captures: LiveCaptures) -> Iterator[str
     """
     session = np.repeat(np.arange(len(stats.times)), stats.secondary or 1)[captures.occasion]
     unit, session = np.unique(np.column_stack([captures.unit, session]), axis=0).T
-    for name, column in _lasting_groups(stats).items():
-        catch = np.zeros((len(column.cat.categories), len(stats.times)))
-        np.add.at(catch, (column.cat.codes.to_numpy()[unit], session), stats.counts[unit])
+    for name, (codes, levels) in stats.group_codes.items():
+        if _were_marked_in_turn(codes, stats):
+            continue
+        catch = np.zeros((len(levels), len(stats.times)))
+        np.add.at(catch, (codes[unit], session), stats.counts[unit])
         usual = catch.mean(axis=1)
         for time, is_absent in enumerate((catch == 0).T & (usual > 0)):
             # On a poor session every group's catch is small.
@@ -120,50 +124,50 @@ def _on_absent_groups(stats: Statistics, captures: LiveCaptures) -> Iterator[str
             chances = np.exp(-means)
             by_chance = means @ chances + 4 * np.sqrt(means**2 @ (chances * (1 - chances)))
             if means[is_absent].sum() >= max(by_chance, _MANY):
-                levels = some_listed(list(column.cat.categories[is_absent]))
+                absent = some_listed([levels[code] for code in np.flatnonzero(is_absent)])
                 yield (
-                    f"No animal with {name} {levels} was caught in session "
+                    f"No animal with {name} {absent} was caught in session "
                     f"{label_text(stats.times[time])}, and the total of that session counts none. If they were not "
                     "sampled then, it is too low: write dots there in their histories."
                 )
                 return
 
 
-def _lasting_groups(stats: Statistics) -> dict[str, pd.Series]:
-    """The data's groups, without any whose levels were marked in turn, such as the name of who marked the animal."""
-    lasting = {str(name): column for name, column in stats.groups.items()}
-    if stats.cohort is not None:
-        for name, column in stats.groups.items():
-            spans = pd.Series(stats.cohort).groupby(column.cat.codes.to_numpy()).agg(["min", "max"]).sort_values("min")
-            if len(spans) > 1 and (spans["min"].to_numpy()[1:] > spans["max"].to_numpy()[:-1]).all():
-                del lasting[str(name)]
-    return lasting
+def _were_marked_in_turn(codes: Ints, stats: Statistics) -> bool:
+    """Whether no two levels of a group were marked in the same period, as with the name of who marked the animal."""
+    if stats.cohort is None:
+        return False
+    level_of_cohort = np.zeros(len(stats.times), np.int64)
+    level_of_cohort[stats.cohort] = codes
+    in_order = level_of_cohort[np.unique(stats.cohort)]
+    n_periods = 1 + np.count_nonzero(np.diff(in_order))
+    return bool((level_of_cohort[stats.cohort] == codes).all() and 1 < n_periods == len(np.unique(in_order)))
 
 
-def _kinds(bound: BoundModel, captures: LiveCaptures, is_sought: Bools) -> Iterator[_Kind]:
-    """The marked animals, each large group and each state. ``is_sought`` is ``(stratum, element)``."""
-    stats, by_any = bound.stats, np.any(is_sought, axis=0)
+def _kinds(bound: BoundModel, captures: LiveCaptures) -> Iterator[_Kind]:
+    """The marked animals, each large group and each state."""
+    stats, pim = bound.stats, bound.pims["p"]
+    all_strata, all_elements = np.arange(len(pim.positions)), np.ones(len(pim.time), bool)
     if not stats.secondary:
-        yield _Kind("marked animal", {}, np.ones(len(captures.unit), bool), by_any)
-    used = {
-        name for each in bound.design.parameters if each.formula and not each.seen for name in each.formula.variables
-    }
-    for name, column in (_lasting_groups(stats) | {x: stats.groups[x] for x in stats.groups if x in used}).items():
-        codes = column.cat.codes.to_numpy()
+        yield _Kind("marked animal", {}, np.ones(len(captures.unit), bool), all_strata, all_elements)
+    formulas = [each.formula for each in bound.design.parameters if each.formula and not each.seen]
+    used = {name for formula in formulas for name in formula.variables}
+    for name, (codes, levels) in stats.group_codes.items():
+        if name not in used and _were_marked_in_turn(codes, stats):
+            continue
         for code in np.flatnonzero(totals(codes[captures.unit], stats.counts[captures.unit]) >= 2 * _MANY).tolist():
             # With the last capture in a formula, an animal passes through several strata. Its first has every time.
-            strata, level = np.unique(bound.design.strata.first_of_unit[codes == code]), column.cat.categories[code]
-            chosen, elements = codes[captures.unit] == code, np.any(is_sought[strata], axis=0)
+            strata, elements = np.unique(bound.design.strata.first_of_unit[codes == code]), all_elements
             if stats.secondary and stats.cohort is not None:
                 # A robust design has no p for the sessions before a group's first capture.
-                elements &= bound.pims["p"].time >= stats.cohort[codes == code].min()
-            yield _Kind(f"animal with {name} {label_text(level)}", {str(name): level}, chosen, elements)
+                elements = pim.time >= stats.cohort[codes == code].min()
+            who, chosen = f"animal with {name} {label_text(levels[code])}", codes[captures.unit] == code
+            yield _Kind(who, {name: levels[code]}, chosen, strata, elements)
     if len(bound.observed_states) > 1:
         for number, state in enumerate(bound.observed_states):
             if state in stats.states:
-                chosen = captures.state == stats.states.index(state)
-                elements = by_any & (bound.pims["p"].columns["state"].codes == number)
-                yield _Kind(f"animal in state {state}", {"state": state}, chosen, elements)
+                chosen, elements = captures.state == stats.states.index(state), pim.columns["state"].codes == number
+                yield _Kind(f"animal in state {state}", {"state": state}, chosen, all_strata, elements)
 
 
 def _on_recoveries(bound: BoundModel, values: Floats, fitted: Floats) -> Iterator[str]:

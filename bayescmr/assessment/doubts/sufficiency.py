@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...core.arrays import Floats, Ints, pool_rows, totals
+from ...core.arrays import Floats, Ints, totals
 from ...core.columns import ABSENT
 from ...core.labels import label_text, some_listed
 from ...data.statistics import NEVER, Statistics
@@ -131,11 +131,10 @@ def _on_lacking_histories(stats: Statistics) -> Iterator[str]:
     # Those marked at the last time had no chance of another capture, and are often kept when the others are not.
     had_chance = (stats.cohort < len(stats.times) - 1) | bool(stats.secondary)
     among = {"": had_chance}
-    for name, column in stats.groups.items():
-        if _follows_from_captures(str(name), stats):
-            continue
-        for level in column.cat.categories[:_MOST_LEVELS]:
-            among[f" with {name} {label_text(level)}"] = had_chance & (column == level).to_numpy()
+    for name, (codes, levels) in stats.group_codes.items():
+        if not _follows_from_captures(codes, n_captures, stats):
+            for code, level in enumerate(levels[:_MOST_LEVELS]):
+                among[f" with {name} {label_text(level)}"] = had_chance & (codes == code)
     for who, chosen in among.items():
         frequencies = totals(n_captures[chosen], stats.counts[chosen], n_captures.max() + 2)
         for k in range(2, min(len(frequencies) - 1, 6)):
@@ -164,21 +163,26 @@ def _covariates_in_formulas(bound: BoundModel) -> list[str]:
     return [name for name in bound.stats.covariates if name in used]
 
 
-def _follows_from_captures(name: str, stats: Statistics) -> bool:
+def _follows_from_captures(codes: Ints, n_captures: Ints, stats: Statistics) -> bool:
     """Whether a covariate is a function of the number of captures, over too many animals for that to be chance."""
-    if stats.kind != "histories" or len(stats.counts) < 10:
+    code_of_number = np.zeros(n_captures.max() + 1, np.int64)
+    code_of_number[n_captures] = codes
+    if stats.kind != "histories" or len(codes) < 10 or (code_of_number[n_captures] != codes).any():
         return False
-    n_captures, codes = _n_captures(stats), pd.factorize(stats.covariates[name], use_na_sentinel=False)[0]
     sizes = totals(codes, stats.counts)
-    is_function = len(pool_rows([n_captures, codes], len(codes))[1]) == len(np.unique(n_captures))
-    return bool(is_function and sizes.sum() - sizes.max() >= 10)
+    return bool(sizes.sum() - sizes.max() >= 10)
 
 
 def _on_assigned(bound: BoundModel, reading: Mapping[str, Any]) -> Iterator[str]:
     """Doubts on the model's covariates that were made from what it describes."""
+    stats = bound.stats
     for name in _covariates_in_formulas(bound):
         sources = reading.get("assigned_from", {}).get(name, ())
-        if "captures" in sources or _follows_from_captures(name, bound.stats):
+        if name in stats.group_codes:
+            codes = stats.group_codes[name][0]
+        else:
+            codes = np.unique(stats.covariates[name].to_numpy(), return_inverse=True)[1]
+        if "captures" in sources or _follows_from_captures(codes, _n_captures(stats), stats):
             yield (
                 f"{name} follows from each animal's number of captures, which is the very thing that the model "
                 "describes. That biases every estimate. Leave it out; for animals that differ in p, use a mixture or "
