@@ -15,6 +15,7 @@ TAG_NAMES += ["frog_id", "BandNumber", "pit_tag_ref", "Animal.ID"]
 DATE_NAMES = ["date", "Date", "capture_date", "Date caught", "visit_date", "SampleDate", "visited", "Datum", "fecha"]
 DATE_FORMS = ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d-%b-%Y", "%Y/%m/%d", "%Y-%m-%d 08:30:00", "%B %d, %Y"]
 PLACEHOLDERS = ["0", "unmarked", "UNMARKED", "no tag", "", "NA", "untagged", "none", "9999999", "?", "sin marca", "X"]
+PLACEHOLDERS += ["unmarked adult", "unbanded male", "no tag (juv)", "unread tag"]
 DEATHS, CENSORINGS = ["Predation", "Harvest", "Roadkill", "starved"], ["Collar failed", "End of study", "dropped"]
 
 
@@ -96,9 +97,13 @@ def history_column(rng):
     letters = "01" if study.seen.max() == 1 else pick(rng, ["0123", "0ABC"])
     table = pd.DataFrame({pick(rng, ["ch", "CH", "history", "Capture history", "enc_hist"]): study.strings(letters)})
     sheet = FieldSheet("history column", table, study.truth(letters))
-    kind = pick(rng, ["plain", "tagged", "tagged", "counts", "no header", "damaged"])
+    kind = pick(rng, ["plain", "tagged", "tagged", "counts", "no header", "damaged", "false counts"])
     if kind == "counts":
         sheet.table = table.value_counts(sort=False).rename(pick(rng, ["freq", "count", "N"])).reset_index()
+    elif kind == "false counts":
+        rows = np.arange(1, len(table) + 1)
+        name, numbers = pick(rng, [("N", rows), ("freq", 150_000 + 20 * rows), ("Frequency", 148.01 + rows / 50)])
+        table[name], sheet.ambiguous = numbers.round(2), True
     elif kind == "no header":
         sheet.headed = False
     elif kind == "damaged":
@@ -130,8 +135,11 @@ def occasion_names(rng, years):
 
 def column_per_occasion(rng):
     kind = pick(rng, ["plain"] * 4 + ["states", "blanks", "words", "NA first", "NA", "coded", "twice", "never caught"])
+    if kind == "plain" and rng.random() < 0.2:
+        kind = "signs"
     study = animals(rng, states=2 if kind == "states" else 1, recoveries=kind == "coded" and rng.random() < 0.5)
     spelling = {"blanks": ["", "1"], "words": pick(rng, [["N", "Y"], ["FALSE", "TRUE"], ["no", "yes"]])}
+    spelling["signs"] = pick(rng, [[".", "1"], ["O", "X"]])
     cells = np.array(spelling.get(kind, ["0", "1", "2"]), object)[study.seen]
     before = np.cumsum(study.seen, axis=1) == 0
     if kind == "NA first":
@@ -161,7 +169,7 @@ def column_per_occasion(rng):
     if kind in ("plain", "twice") and rng.random() < 0.3:
         table["year"] = np.array(study.years)[(study.seen > 0).argmax(axis=1)][animal]
     distracted(rng, table, animal, study.years[0])
-    ambiguous = kind in ("NA", "coded", "twice", "never caught")
+    ambiguous = kind in ("NA", "signs", "coded", "twice", "never caught")
     return FieldSheet(f"column per occasion, {kind}", table, study.truth(), ambiguous=ambiguous)
 
 
@@ -191,8 +199,10 @@ def dated(rng, dates):
 
 def row_per_capture(rng):
     kind = pick(rng, ["plain"] * 3 + ["swabs", "swabs", "states", "deaths", "death words", "untagged", "seen"])
+    if kind == "plain" and rng.random() < 0.5:
+        kind = pick(rng, ["grid", "seen before", "two species", "tags as decimals"])
     study = animals(rng, states=2 if kind == "states" else 1, recoveries=kind in ("deaths", "death words"))
-    rows = np.cumsum(study.seen, axis=1) > 0 if kind == "seen" else study.seen > 0
+    rows = np.cumsum(study.seen, axis=1) > 0 if kind in ("seen", "grid") else study.seen > 0
     animal, time = np.nonzero(rows)
     dates = [datetime.date(study.years[t], 5, int(rng.integers(1, 29))) for t in time]
     dead = np.flatnonzero(study.found)
@@ -206,6 +216,14 @@ def row_per_capture(rng):
         columns["state"] = np.array(["", "A", "B"])[study.seen[animal, time]]
     elif kind == "seen":
         columns[pick(rng, ["seen", "detected", "Captured"])] = study.seen[animal, time]
+    elif kind == "grid":
+        columns[pick(rng, ["Freq", "obs", "y", "det", "count", "status", "alive"])] = study.seen[animal, time]
+        ambiguous = True
+    elif kind == "seen before":
+        columns["seen"], ambiguous = np.where(np.append(False, np.diff(animal) == 0), "yes", "no"), True
+    elif kind == "two species":
+        names, ambiguous = names[np.arange(len(names)) // 2], True
+        columns[pick(rng, ["species", "band_prefix"])] = np.array(["PARMAJ", "CYACAE"])[animal % 2]
     elif kind == "deaths":
         name, words = pick(rng, [("dead", "0 1"), ("Dead", "no yes"), ("fate", "alive dead"), ("status", "Live Dead")])
         columns[name] = np.array(words.split())[is_dead.astype(int)]
@@ -220,6 +238,8 @@ def row_per_capture(rng):
         placeholder = pick(rng, [text for text in PLACEHOLDERS if text not in names])
         animal, names, ambiguous = np.append(animal, [len(names)] * extra), np.append(names, placeholder), True
     table = pd.DataFrame({pick(rng, TAG_NAMES): names[animal], **dated(rng, dates), **columns})
+    if kind == "tags as decimals":
+        table[table.columns[0]] = [f"{1001 + k}{pick(rng, ['', '.0'])}" for k in animal]
     if rng.random() < 0.2 and "month" not in table:
         table["time"] = [f"{rng.integers(6, 20)}:{rng.integers(10, 60)}" for _ in dates]
     distracted(rng, table, animal, study.years[0])
@@ -259,10 +279,14 @@ def known_fates(rng):
         "00" * start + "10" * (stop - start - 1) + ("11" if dead else "10") + "00" * (k - stop)
         for start, stop, dead in zip(entry, end, died, strict=True)
     ]
-    kind = pick(rng, ["plain", "plain", "inverse", "words", "no exit", "censor", "1 and 2"])
+    kind = pick(
+        rng, ["plain", "plain", "inverse", "words", "no exit", "censor", "1 and 2", "contradicted", "two words"]
+    )
     plain = [("fate", "0 1"), ("dead", "no yes"), ("status", "alive dead"), ("Fate", "Censored Died"), ("event", "0 1")]
     inverse = [("censored", "1 0"), ("survived", "1 0"), ("Alive", "TRUE FALSE"), ("survived", "Y N")]
     options = {"inverse": inverse, "censor": [("censor", "0 1"), ("censor", "1 0")], "1 and 2": [("status", "1 2")]}
+    options["contradicted"] = [("status", "1 0"), ("fate", "1 0")]
+    options["two words"] = [("fate", "S M"), ("fate", "no_mortality mortality"), ("status", "alive not_alive")]
     name, words = pick(rng, options.get(kind, plain))
     fates = np.array(words.split(), object)[died.astype(int)]
     if kind == "words":
@@ -279,6 +303,9 @@ def known_fates(rng):
     table = distracted(rng, table, np.arange(n), 2017).drop(
         columns=["status"] if name != "status" else [], errors="ignore"
     )
+    if kind == "contradicted":
+        other, cells = pick(rng, [("survived", ["1", "0"]), ("cause_of_death", ["", "fox"])])
+        table[other] = np.array(cells)[died.astype(int)]
     keywords = {"format": "known_fate"} if rng.random() < 0.5 else {}
     truth = Counter((history, 0) for history in pairs)
     return FieldSheet(f"known fates, {kind}", table, truth, keywords, ambiguous=kind not in ("plain", "inverse"))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.errors import DataError
+from ..core.errors import DataError, warn
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,13 @@ class RefusalWithCalls(DataError):
         self.problem, self.readings = problem, list(readings)
 
 
+def warn_or_refuse(doubt: Refusal, refused: bool) -> None:
+    """Raise a doubt if it is to be ``refused``. Where a sound file could look the same, it is only a warning."""
+    if refused:
+        raise doubt
+    warn(str(doubt))
+
+
 def counted(number: int | np.integer, noun: str) -> str:
     """A number with its noun, such as "1 row" or "1,200 rows"."""
     return f"{number:,} {noun}" if number == 1 else f"{number:,} {noun}s"
@@ -58,3 +65,8 @@ def without_rows(numbers: Sequence[int]) -> Reading:
     """The reading that leaves out the rows with these numbers, as messages give them."""
     meaning = "without that row" if len(numbers) == 1 else f"without those {len(numbers):,} rows"
     return Reading(meaning, {"skip": list(numbers)})
+
+
+def without_part(part: str, header: str) -> Reading:
+    """The reading in which a column does not play the part that its header suggests."""
+    return Reading(f"where {header!r} does not say which animals were {part}", {"columns": {part: None}})

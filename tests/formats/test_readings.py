@@ -167,7 +167,7 @@ def test_what_a_reading_leaves_unexplained_gets_a_warning(read, table, keywords,
 @pytest.mark.parametrize(
     ("table", "keywords", "message"),
     [
-        ("y1,y2 1,3", {"codes": {"3": "unseen"}}, "Choose from: alive"),
+        ("y1,y2 1,3", {"codes": {"3": "gone"}}, "Choose from: alive"),
         ("y1,y2 1,3", {"codes": ["3"]}, "give each code's meaning"),
         ("tag,year,state,fate a,1,1,0 a,2,2,1", {"codes": {1: "dead"}}, "in both 'fate' and 'state'"),
         ("tag,year a,1 a,2", {"untagged": "yes"}, "give 'drop', 'keep'"),

@@ -147,12 +147,13 @@ class InputColumn:
         """Which distinct values are among ``words``, whatever their case. 1.0 counts as 1."""
         return np.array([text.casefold() in words or as_whole(text) in words for text in self.texts], bool)
 
-    def flags(self, yes: set[str], no: set[str]) -> Bools:
+    def flags(self, yes: set[str], no: set[str], readings: Sequence[Reading] = ()) -> Bools:
         """Each row's yes or no, in the usual spellings or as these words. A blank is no."""
         words = f", or a word such as {min(yes)!r} or {min(no)!r}" if yes and no else ""
         self.refuse(
             ~(self.holds(YES | yes | NO | no) | self.blank),
             lambda text: f"column {self.header!r} is {text!r}, which is neither yes nor no. Write 1 or 0{words}.",
+            readings=readings,
         )
         return self.holds(YES | yes)[self.codes]
 

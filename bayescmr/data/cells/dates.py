@@ -60,6 +60,12 @@ def parse_dates(column: InputColumn, dayfirst: bool | None) -> Array:
     return days
 
 
+def as_written(column: InputColumn, form: str) -> Reading:
+    """The reading in which a column's dates have this format of ``strptime``."""
+    example = datetime.date(2021, 6, 30).strftime(form)
+    return Reading(f"with 30 June 2021 written as {example}", {"codes": {column.header: form}})
+
+
 def is_date(text: str) -> bool:
     """Whether a cell is a date, in any order of day and month."""
     text = without_clock(text)
@@ -92,6 +98,10 @@ def _day_comes_first(triples: Mapping[str, Triple], codes: Mapping[str, int], co
     def shown(text: str) -> str:
         return f"{column.place_of(codes[text])}: {text!r}"
 
+    orders = list(_ORDERS)
+    year_first = all(year < 32 and calendar_date(one, other, year) for one, other, year in triples.values())
+    if year_first:
+        orders.append(as_written(column, re.sub(r"\d+(\D+)\d+(\D+)\d+", r"%y\1%m\2%d", next(iter(triples)))))
     days = [text for text, (one, _, _) in triples.items() if one > 12]
     months = [text for text, (_, other, _) in triples.items() if other > 12]
     if days and months:
@@ -104,17 +114,17 @@ def _day_comes_first(triples: Mapping[str, Triple], codes: Mapping[str, int], co
     if open_ended and not days and not months:
         raise Refusal(
             f"{shown(open_ended[0])} could have the day or the month first, and no date in the column tells which.",
-            _ORDERS,
+            orders,
             "Give dayfirst=True or dayfirst=False.",
         )
-    if all(year < 32 and calendar_date(one, other, year) for one, other, year in triples.values()):
+    if year_first:
         first, _, last = np.ptp(np.array(list(triples.values())), axis=0)
         if first <= last:
             raise Refusal(
-                f"{shown(next(iter(triples)))} could have the year first or last. If it is first, write the years "
-                "with four digits.",
-                _ORDERS,
-                "If it is last, give dayfirst=True or dayfirst=False.",
+                f"{shown(next(iter(triples)))} could have the year first or last.",
+                orders,
+                "If it is first, write the years with four digits. If it is last, "
+                "give dayfirst=True or dayfirst=False.",
             )
     return not months
 

@@ -100,7 +100,7 @@ def is_group(header: str) -> bool:
 
 def may_be_count(header: str) -> bool:
     """Whether a column of this name often holds counts, though too seldom to assume it."""
-    return key(header) in ("number", "num", "total", "males", "females")
+    return key(header) in ("number", "num", "total", "nind", "nindividuals", "males", "females")
 
 
 def is_measure(header: str) -> bool:

@@ -14,6 +14,8 @@ from ..refusals import Reading, Refusal
 from . import headers
 from .columns import InputColumn, cell_fault, plain_cell
 
+_MAY_BE_SEVERAL = ("occasions", "ignore", "time", "tag")
+
 
 class InputTable:
     """A frame whose columns are taken one by one for their parts; those left over may be covariates.
@@ -89,6 +91,20 @@ class InputTable:
         if not same.all():
             self._columns[position] = replace(column, values=values, blank=column.blank & same, ordered=())
 
+    def rewrite(self, position: int, cells: Any) -> None:
+        """Give a column other cells, leaving the user's frame as it is."""
+        self.frame = self.frame.copy()
+        self.frame.isetitem(position, cells)
+        self._columns.pop(position, None)
+
+    def add(self, header: str, cells: Any) -> int:
+        """The position of a new last column, which is not free. The user's frame is left as it is."""
+        self.frame = self.frame.copy()
+        self.frame.insert(len(self.headers), header, cells, allow_duplicates=True)
+        self.headers.append(header)
+        self._titles.append(header)
+        return len(self.headers) - 1
+
     def title(self, position: int) -> str | int:
         """What to call a column in ``columns``: its header, or its number if that does not tell it from the others."""
         header = self.headers[position]
@@ -142,9 +158,21 @@ class InputTable:
         for part, names in (columns or {}).items():
             if part not in parts:
                 raise DataError(f"{self.place}: columns cannot name a {part!r} here. {choices(part, parts)}")
-            several = part in ("occasions", "ignore", "time") and np.iterable(names) and not isinstance(names, str)
+            several = part in _MAY_BE_SEVERAL and np.iterable(names) and not isinstance(names, str)
             self.chosen[part] = [] if names is None else self._claim_all(list(names) if several else [names])
+        if len(self.chosen.get("tag", ())) > 1:
+            self.chosen["tag"] = [self._joined(self.chosen["tag"])]
         self.ignore(self.chosen.get("ignore", ()), "as asked")
+
+    def _joined(self, positions: Sequence[int]) -> int:
+        """Add a column that joins these, and is blank where the last is. A part such as the species stays a group."""
+        parts = [self.column(position) for position in positions]
+        cells = zip(*(np.where(part.blank, "", part.texts)[part.codes] for part in parts), strict=True)
+        header = " + ".join(part.header for part in parts)
+        position = self.add(header, [" / ".join(row) if row[-1] else "" for row in cells])
+        self.ignore(positions, "part of the tag")
+        self.free = sorted([*self.free, *(k for k in positions if headers.is_group(self.headers[k]))])
+        return position
 
     def named(self, role: str) -> list[int]:
         """The free columns with a usual name for ``role``."""

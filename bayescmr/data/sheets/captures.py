@@ -8,15 +8,17 @@ import numpy as np
 import pandas as pd
 
 from ...core.arrays import Array, Bools, Ints, pool_rows
-from ...core.errors import warn
+from ...core.errors import DataError, warn
 from ...core.labels import Label
 from ...core.limits import check_limit
 from ..cells.table import InputTable
 from ..groups import Groups
 from ..origin import record
 from ..reduction import last_capture
+from ..refusals import Reading, without_part
 from ..validation import refuse
-from . import evidence
+from . import evidence, looks
+from .capture_doubts import check_grid, check_seen, check_shared_tags, warn_of_contrary_dates
 from .code_map import CodeMap
 from .covariates import all_variables, covariate_table, declared_variables
 from .encounters import Encounters, Kind, encounters_in
@@ -26,11 +28,12 @@ from .field_tables import Loader, field_tables, marking_columns
 from .headings.stray_headers import drop_repeated_headers, refuse_row_as_header
 from .history_codes import check_codes
 from .joining import joined
+from .markings import warn_of_unused_markings, with_markings
 from .state_columns import state_letters, zeros_not_seen
 from .times.time_columns import check_season_start, find_timeline
 from .times.timeline import Calendar, Timeline
 
-PARTS = ("tag", "time", "state", "dead", "lost", "fate", "seen", "recovery_site", "ignore")
+PARTS = ("tag", "time", "state", "dead", "lost", "fate", "seen", "marked", "recovery_site", "ignore")
 _YEAR_OR_DATE = r"(19|20)\d\d([-/.]\d+){0,2}|(\d\d?[-/.]){2}\d+"
 
 
@@ -64,6 +67,7 @@ def capture_arguments(
     for position in table.chosen.get("time", ()):
         refuse_row_as_header(table, [table.column(position)], _YEAR_OR_DATE)
     drop_repeated_headers(table)
+    flags_unused = [without_part("dead", table.headers[position]) for position in table.named("dead")]
     variables, unknown = declared_variables(table, groups, covariates)
     for name in unknown:
         table.claim(name)
@@ -76,12 +80,28 @@ def capture_arguments(
     others = field_tables(table, rows.tag, sources, columns or {}, calendar, states_from, load, meanings, untagged)
     meanings.report(table.place)
     check_season_start(calendar, [rows.time, *(other.rows.time for other in others)], rows.session, table.place)
-    rows, animal = joined(rows, others, calendar) if others else (rows, rows.animal)
+    own_time = rows.time
+    if "marked" not in table.chosen:
+        warn_of_unused_markings(table, rows, calendar)
+    if not table.chosen.get("marked"):
+        rows, animal = joined(rows, others, calendar) if others else (rows, rows.animal)
+    elif others:
+        raise DataError(f"{table.place}: beside other tables, name the time of marking with columns={{'time': ...}}.")
+    else:
+        rows, animal = with_markings(table, rows, calendar)
     timeline = find_timeline(rows.time, rows.session, rows.dead, calendar, table.place, rows.as_losses)
     live, dead, lost, where = rows.live, rows.dead, rows.lost, rows.time.where
     if rows.state and not rows.stated:
         live = live & ~zeros_not_seen(rows.state, live, animal, timeline.occasion)
     occasion, n_occasions = timeline.occasion, len(timeline.times)
+    own_rows = slice(len(table))
+    if rows.stated:
+        check_seen(table, rows.stated, rows.tag, ~(live | dead)[own_rows], timeline.moment[own_rows])
+    elif not others and (live | dead).all():
+        check_grid(table, rows.tag, occasion[own_rows])
+    described = [*(variable.column for variable in variables), *looks.readable(table)]
+    check_shared_tags(table, rows.tag, described, occasion[own_rows])
+    warn_of_contrary_dates(table, own_time, live[own_rows], dayfirst)
     marked = np.bincount(animal[live], minlength=animal.max() + 1) > 0
     refuse(
         dead & (~marked[animal] | (occasion < 0)),
@@ -90,7 +110,7 @@ def capture_arguments(
             "this animal is recovered dead, but no earlier row has it alive. Add its marking. If the column marks "
             "deaths in the trap, name it as the losses on capture, with columns={'lost': ...}."
         ),
-        [rows.as_losses],
+        [rows.as_losses, *flags_unused],
     )
     check_limit("cells in a table", len(marked) * n_occasions, table.place)
     captures = _captures(rows, live, animal, timeline, measured=bool(states_from))
@@ -120,7 +140,7 @@ def capture_arguments(
     own = animal[: len(table)]
     order = np.lexsort((timeline.moment[: len(own)], ((2 * animal + ~live) * n_occasions + occasion)[: len(own)]))
     first, last = order[np.append(True, np.diff(own[order]) > 0)], order[np.append(np.diff(own[order]) > 0, True)]
-    found, animals = _recoveries(rows, animal, occasion), np.flatnonzero(marked)
+    found, animals = _recoveries(rows, animal, occasion, flags_unused), np.flatnonzero(marked)
     kept = covariate_table(table, all_variables(table, variables), own, first)
     table.record_columns()
     text = np.where(captures[animals] == 0, np.uint8(ord("0")), captures[animals])
@@ -173,8 +193,10 @@ def _captures(rows: Encounters, live: Bools, animal: Ints, timeline: Timeline, m
     return captures
 
 
-def _recoveries(encounters: Encounters, animal: Ints, occasion: Ints) -> dict[int, tuple[int, str]]:
-    """The interval and site of each animal that was recovered."""
+def _recoveries(
+    encounters: Encounters, animal: Ints, occasion: Ints, otherwise: Sequence[Reading]
+) -> dict[int, tuple[int, str]]:
+    """The interval and site of each animal that was recovered. One that dies twice may be read ``otherwise``."""
     site, dead = encounters.site, encounters.dead
     rows = np.flatnonzero(dead)
     if site is None or (site.blank | site.holds(DEAD))[site.codes[rows]].all():
@@ -187,6 +209,7 @@ def _recoveries(encounters: Encounters, animal: Ints, occasion: Ints) -> dict[in
         np.isin(np.arange(len(dead)), rows[1:][np.diff(animal[rows]) == 0]),
         encounters.time.where,
         lambda _: "this animal is recovered dead more than once. Keep one of its recoveries.",
+        otherwise,
     )
     return dict(zip(animal[rows].tolist(), zip((occasion[rows] + 1).tolist(), sites, strict=True), strict=True))
 

@@ -103,6 +103,7 @@ def _working(
     waiting, obstacle = deque(readings), ""
     tried: list[Mapping[str, Any]] = []
     working: list[Reading] = []
+    retimed: list[Reading] = []
     while waiting and len(tried) < most_trials and len(working) < _MOST_CALLS:
         reading = waiting.popleft()
         if reading.keywords in tried:
@@ -116,12 +117,16 @@ def _working(
             # Each of the first readings is followed to its end before any gets a second ending.
             waiting.extendleft(further[:1])
             waiting.extend(further[1:])
-            if not further and not obstacle and "skip" not in reading.keywords:
+            if not further and not obstacle and "skip" not in reading.keywords and reading not in retimed:
                 obstacle = f"\nRead {reading.meaning}, it stops at this: {error}"
         else:
             # A guess at the columns that gives no credible histories is not worth the user's time.
             if not (reading.keywords.keys() & {"columns", "format"} and evidence.against_data(data)):
                 working.append(replace(reading, meaning=f"{reading.meaning} ({describe(data, with_groups=False)})"))
+            elif "time" in reading.keywords.get("columns", ()) and "period" not in merged(keywords, reading.keywords):
+                # The recaptures may all lie within the year of marking.
+                retimed.append(_both(reading, Reading("with months as occasions", {"period": "month"})))
+                waiting.appendleft(retimed[-1])
     return working, obstacle
 
 

@@ -18,6 +18,7 @@ MEANINGS = {
     "dead": "dead",
     "lost": "lost",
     "not seen": "not seen",
+    "unseen": "not seen",
     "not sampled": "not sampled",
 }
 _CHARACTERS = {"0": "not seen", ".": "not sampled"}
@@ -26,13 +27,17 @@ _CHARACTERS = {"0": "not seen", ".": "not sampled"}
 class CodeMap:
     """The meaning of each code: one of the values of ``MEANINGS``, or the character of a state.
 
-    A mapping in place of a meaning holds the codes of the one column that its key names.
+    A mapping in place of a meaning holds the codes of the one column that its key names, and a format such as
+    ``"%y%m%d"`` says how that column's dates are written.
     """
 
     def __init__(self, codes: Any) -> None:
         if not isinstance(codes, Mapping | None):
             raise DataError(f"codes={codes!r}: give each code's meaning, such as {{'3': 'not seen'}}.")
         given = dict(codes or {})
+        self.date_formats = {str(key): it for key, it in given.items() if isinstance(it, str) and "%" in it}
+        self.used_date_formats: dict[str, str] = {}
+        given = {key: it for key, it in given.items() if str(key) not in self.date_formats}
         self._shared = {_code(key): _meaning(key, it) for key, it in given.items() if not isinstance(it, Mapping)}
         self._own = {str(key): CodeMap(it) for key, it in given.items() if isinstance(it, Mapping)}
         self._used: dict[str, str] = {}
@@ -73,6 +78,9 @@ class CodeMap:
     def report(self, place: str) -> None:
         """Put the codes that were met on record, and warn of the others, which may be mistyped."""
         record(codes=self._used | {name: codes._used for name, codes in self._own.items()})  # noqa: SLF001
+        record(codes=self.used_date_formats)
+        if unused := [name for name in self.date_formats if name not in self.used_date_formats]:
+            raise DataError(f"{place}: codes has a format for {unused}, which is no column of dates. Correct it.")
         maps = [self, *self._own.values()]
         if idle := [code for each in maps for code in each._shared if code not in each._used]:  # noqa: SLF001
             warn(

@@ -12,7 +12,7 @@ from ..cells import headers
 from ..cells.columns import InputColumn
 from ..cells.table import InputTable
 from ..groups import labels_for
-from ..refusals import Reading, Refusal
+from ..refusals import Reading, Refusal, warn_or_refuse
 from .covariates import Variable
 
 
@@ -24,6 +24,7 @@ def count_column(table: InputTable, histories: list[str], tagged: bool) -> list[
     counts = column.counts()
     if "count" in table.chosen or headers.split_marker(column.header)[0] or (np.abs(counts) == 1).all():
         return [column]
+    _check_labels(column, counts)
     vague = tagged and headers.key(column.header) in ("n", "count", "counts")
     remedy = f"columns={{'count': {column.header!r}}}"
     captures = np.array([len(history) - history.count("0") - history.count(".") for history in histories])
@@ -37,12 +38,37 @@ def count_column(table: InputTable, histories: list[str], tagged: bool) -> list[
                 f"out, and each row is one animal. If it does count animals, give {remedy}."
             )
             return []
-    if vague and counts.max() > 1:
+    if (vague and counts.max() > 1) or (tagged and counts.min() >= 20):
         warn(
             f"{table.place}: each row has a tag, but column {column.header!r} was taken as its number of animals. "
             f"If that is right give {remedy}; if each row is one animal, give columns={{'count': None}}."
         )
     return [column]
+
+
+def _check_labels(column: InputColumn, counts: Array) -> None:
+    """Doubt counts that number the rows, or that lie close together as radio frequencies do, in MHz or in kHz."""
+    steps = np.diff(np.sort(counts))
+    in_megahertz = 27 <= counts.min() <= 470 and (counts != np.round(counts)).mean() > 0.5
+    close = len(counts) >= 2 and counts.max() < 1.2 * counts.min()
+    if len(counts) >= 5 and (steps == 1).all():
+        what = "the numbers of the rows"
+    elif close and "freq" in headers.key(column.header) and (in_megahertz or 27_000 <= counts.min() <= 470_000):
+        what = "radio frequencies"
+    else:
+        return
+    warn_or_refuse(
+        Refusal(
+            f"{column.where(0)}: column {column.header!r} is named like a count of animals, but seems to hold {what}.",
+            [
+                Reading("with each row as one animal", {"columns": {"count": None}}),
+                Reading("with it as the count", {"columns": {"count": column.header}}),
+            ],
+            f"If each row is one animal give columns={{'count': None}}, and if not "
+            f"columns={{'count': {column.header!r}}}.",
+        ),
+        refused=len(counts) >= 10,
+    )
 
 
 def group_counts(table: InputTable, labels: Mapping[str, Sequence[Label]]) -> list[InputColumn]:

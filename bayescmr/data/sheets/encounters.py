@@ -1,21 +1,23 @@
 """The rows of a table of captures: which animal, when, in what state, and whether alive."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 
 from ...core.arrays import Bools, Ints
 from ...core.errors import DataError
-from ..cells.columns import InputColumn
+from ..cells.columns import NO, InputColumn
 from ..cells.table import InputTable
-from ..refusals import Reading
+from ..refusals import Reading, without_part
 from .code_map import CodeMap
 from .fates.capture_fates import row_fates
 from .fates.fate_words import NOT_SEEN
 from .state_columns import state_column
 from .tags import tag_column
+from .times.date_formats import apply_date_formats, refuse_unclear_dates
 from .times.time_columns import time_candidates, time_columns
 from .times.timeline import Calendar
 
@@ -26,7 +28,7 @@ Kind = Literal["captures", "resightings", "recoveries"]
 class Encounters:
     """The columns of the rows, and which rows are ``live`` captures, ``dead`` recoveries, and ``lost`` on capture.
 
-    ``session`` is a column, a calendar period or a number of days. With ``stated``, a column says who was seen.
+    ``session`` is a column, a calendar period or a number of days. ``stated`` is any column that says who was seen.
     ``site`` is that of a recovery; without a column of its own, the state. ``as_losses`` is the reading in which
     the deaths are losses on capture.
     """
@@ -39,7 +41,7 @@ class Encounters:
     live: Bools
     dead: Bools
     lost: Bools
-    stated: bool
+    stated: InputColumn | None
     as_losses: Reading
 
     @property
@@ -61,13 +63,16 @@ def encounters_in(
     if kind != "captures" and untagged is None:
         # A placeholder matches no marking, and is reported with the other rows that match none.
         untagged = "keep"
+    apply_date_formats(table, codes)
     tag = tag_column(table, untagged, time_candidates(table), joined)
     fates = row_fates(table, codes, recoveries=kind == "recoveries")
     state, seen, dead = table.take("state"), table.take("seen"), fates.dead
-    live = ~dead & ~fates.unseen & (seen.filled(~dead).flags({"alive"}, NOT_SEEN) if seen else True)
+    live = ~dead & ~fates.unseen & (_seen(table, seen, dead) if seen else True)
     if kind == "captures" and not live.any():
         raise DataError(f"{table.place}: no row is a live capture. Check the columns that say dead or seen.")
     time, session = time_columns(table, tag, dead, calendar, kind if joined else None)
+    if not calendar.lists(time):
+        refuse_unclear_dates(time)
     site = table.take("recovery_site") or state
     if not live.any():
         state = None
@@ -75,5 +80,17 @@ def encounters_in(
         if state and not dead.any():
             table.ignore([state.position], "states_from gives the states")
         state = state_column(table, states_from, live, required=kind == "captures")
-    stated = seen is not None
-    return Encounters(tag, time.filled(), session, state, site, live, dead, fates.lost, stated, fates.as_losses)
+    return Encounters(tag, time.filled(), session, state, site, live, dead, fates.lost, seen, fates.as_losses)
+
+
+def _seen(table: InputTable, column: InputColumn, dead: Bools) -> Bools:
+    """The rows that a column marks as seen. One that the user named may count captures, or be blank for none."""
+    named = "seen" in table.chosen
+    if named:
+        counts = np.array([text.isdecimal() and int(text[:9]) > 1 for text in column.texts])
+        column = replace(column, values=np.where(counts, "1", column.texts).tolist())
+    instead = [] if named else [without_part("seen", column.header)]
+    seen = column.flags({"alive", "seen"}, NOT_SEEN, instead)
+    if not named or column.holds(NO | NOT_SEEN).any():
+        column.filled(~dead)
+    return seen

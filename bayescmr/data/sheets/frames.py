@@ -18,7 +18,7 @@ from ..cells.spelling import padded
 from ..cells.table import InputTable
 from ..groups import Groups, group_columns, stack_counts
 from ..origin import record
-from ..refusals import Reading, Refusal
+from ..refusals import Reading, Refusal, without_part
 from ..statistics import NEVER
 from ..validation import refuse
 from . import looks
@@ -37,6 +37,7 @@ from .history_codes import (
     occasion_letters,
     outcomes_of,
 )
+from .history_doubts import check_dots, check_odd_rows, refuse_transposed
 from .history_tags import animal_of_each_row, history_tag, untagged_histories
 from .occasion_columns import coded_runs, find_occasions, holds_histories, with_missing_years
 from .tags import leave_out_untagged
@@ -76,6 +77,8 @@ def history_arguments(
         letters = occasion_letters(occasions, meanings)
     if letters is not None:
         if not given.get("ldld"):
+            check_dots(letters, meanings, table.place)
+            check_odd_rows(table, letters, tag)
             check_codes(letters, meanings, table.place)
         if untagged not in (None, "keep"):
             unmarked |= ~is_capture(letters).any(axis=1)
@@ -121,7 +124,9 @@ def _rows(
     if len(first) < len(table):
         lost[animal[(counts < 0).any(axis=1)]] = True
     if column := table.take("lost"):
-        lost[animal[column.flags({"lost", "removed", "dead"}, {"released"})]] = True
+        lost[animal[column.flags({"lost", "removed", "dead"}, {"released"}, [without_part("lost", column.header)])]] = (
+            True
+        )
     recoveries = _recoveries(table, outcomes, animal)
     _warn_of_unused_fates(table, recoveries is not None or bool(lost.any()))
     variables = all_variables(table, variables)
@@ -164,6 +169,7 @@ def _occasions(
         return [], None
     if pad_to is not None:
         raise DataError(f"{table.place}: pad_to= is for a history column, and there is none. Leave it out.")
+    refuse_transposed(table, columns)
     check_limit("characters in a history", len(columns), table.place)
     if any(re.fullmatch(r"[01]\.1", column.header) for column in columns) and not given.get("secondary"):
         # pandas tells equal headers apart as 1, 1.1, 1.2.
@@ -189,6 +195,9 @@ def _strings(table: InputTable, column: InputColumn, pad_to: int | None, codes: 
         lambda text: f"the history {text} is a number, and may have lost digits. Keep the original column as text.",
     )
     texts = np.array([text.replace(" ", "") for text in column.texts], object)
+    if all(re.fullmatch(r"\w(,\w)+", text) for text in texts):
+        # The R package marked keeps its histories like this.
+        texts = np.array([text.replace(",", "") for text in texts], object)
     if not codes and (meanings := yes_or_no(set("".join(texts)))):
         texts = np.array([text.translate(str.maketrans(meanings)) for text in texts], object)
     return padded(texts[column.codes].tolist(), pad_to, table.where)

@@ -161,10 +161,10 @@ def check_codes(letters: Array, codes: CodeMap, place: str, states: InputColumn 
 
 
 def _with_a_code_for_not_seen(letters: Array, present: list[int]) -> dict[str, dict[str, str]]:
-    """The meanings that the codes could have if a digit, N or X is not seen; each under its description."""
+    """The meanings that the codes could have if a digit, N, O or X is not seen; each under its description."""
     found = {}
     for code in sorted(present, key=lambda code: -(letters == code).sum()):
-        if chr(code) not in "123456789NnXx" or not evidence.could_mean_not_seen(letters, code):
+        if chr(code) not in "123456789NnXxOo" or not evidence.could_mean_not_seen(letters, code):
             continue
         others = [it for it in present if it != code]
         dead = [it for it in others if evidence.could_mean_dead(letters, it, code, chance=1)][:1]

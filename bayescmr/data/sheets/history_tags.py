@@ -14,7 +14,10 @@ from ..cells.table import InputTable
 from ..origin import record
 from ..refusals import Reading, Refusal, counted
 from . import evidence, looks
-from .tags import numbers_rows, placeholders, refuse_untagged
+from .placeholders import placeholders, says_unmarked, warn_of_placeholders
+from .tags import numbers_rows, refuse_untagged, spelled_alike
+
+_COLOURS = {"red", "orange", "yellow", "green", "blue", "purple", "pink", "white", "black", "grey", "gray", "brown"}
 
 
 def history_tag(table: InputTable) -> InputColumn | None:
@@ -30,11 +33,15 @@ def history_tag(table: InputTable) -> InputColumn | None:
 def untagged_histories(tag: InputColumn, untagged: Any) -> Bools:
     """The rows of histories that are not of marked animals. A tag that is merely missing is no reason to ask."""
     if untagged is None and len(tag.values) == len(tag.codes):
+        if (worded := says_unmarked(tag)).any():
+            warn_of_placeholders(tag, worded)
         return np.zeros(len(tag.codes), bool)
     wrong = placeholders(tag, untagged, [])[tag.codes]
     if untagged in (None, "keep"):
         if wrong.sum() > 1:
             refuse_untagged(tag, wrong)
+        if (worded := says_unmarked(tag)).any() and wrong.any():
+            warn_of_placeholders(tag, worded)
         return np.zeros(len(wrong), bool)
     return wrong | ~looks.filled(tag)
 
@@ -50,6 +57,7 @@ def animal_of_each_row(table: InputTable, tag: InputColumn | None, repeated: Any
         _warn_of_possible_tags(table)
     if tag is None or repeated == "separate":
         return rows
+    tag = spelled_alike(tag)
     animal = pd.factorize(np.where(looks.filled(tag), pd.factorize(tag.texts)[0][tag.codes], -1 - rows))[0]
     again = pd.Series(animal).duplicated().to_numpy()
     if not again.any():
@@ -94,6 +102,8 @@ def _why_tags_repeat(tag: InputColumn, animal: Ints, again: Bools, groups: Seque
     """A harmless reason for which a column called a tag does not tell the animals apart, or ``""``."""
     if len(animal) >= evidence.FEW_ROWS and len(tag.values) <= np.sqrt(len(animal)):
         return "so few values are more likely kinds of tag"
+    if (tag.holds(_COLOURS) | tag.blank).mean() > 0.5:
+        return "one colour more likely marks a batch"
     if again.mean() > 0.2:
         for group in groups:
             if len(group.values) < len(tag.values) and len(pool_rows([animal, group.codes], len(animal))[1]) == len(

@@ -31,12 +31,12 @@ def layout_of(table: InputTable, keywords: Mapping[str, Any]) -> str:
 def _implied(table: InputTable, keywords: Mapping[str, Any]) -> str | None:
     columns = keywords.get("columns")
     parts = set(columns) if isinstance(columns, Mapping) else set()
-    if parts & {"entry", "exit"} or "study_end" in keywords:
+    if parts & {"entry", "exit", "death"} or "study_end" in keywords:
         return "known_fate"
     if parts & {"history", "occasions", "count"} or "repeated_tags" in keywords:
         return "table"
     timed = any(table.named(role) for role in TIME_ROLES)
-    if parts & {"time", "state", "dead", "seen"} or "session_by" in keywords or ("tag" in parts and timed):
+    if parts & {"time", "state", "dead", "seen", "marked"} or "session_by" in keywords or ("tag" in parts and timed):
         return "captures"
     if "period" in keywords and not has_spells(table):
         return "captures"
@@ -56,7 +56,8 @@ def _proposed(table: InputTable, keywords: Mapping[str, Any]) -> list[Reading]:
     taken = {column.position for column in [*series, *strings, *times]}
     columns = keywords.get("columns")
     if isinstance(columns, Mapping) and columns.get("tag") is not None:
-        tags = [table.column(table.locate(columns["tag"]))]
+        names = columns["tag"] if isinstance(columns["tag"], list | tuple) else [columns["tag"]]
+        tags = [table.column(table.locate(name)) for name in names[-1:]]
     else:
         tags = [column for column in tag_candidates(table) if column.position not in taken]
     named = [tag for tag in tags if looks.names_a_tag(tag.header)]

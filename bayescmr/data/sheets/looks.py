@@ -17,7 +17,7 @@ _ANIMALS += " bird fish bear wolf hare butterfly crab mussel"
 _NUMBERING = {"id", "no", "nr", "num", "number", "code", "name"}
 # Words that make a header one about the tag, such as "tag type".
 _ABOUT = {"type", "status", "colour", "color", "size", "loss", "lost", "date", "year", "site", "location", "age"}
-_ABOUT |= {"count", "position", "side", "prefix", "mass", "weight", "length", "sex", "new", "old", "previous"}
+_ABOUT |= {"n", "count", "position", "side", "prefix", "mass", "weight", "length", "sex", "new", "old", "previous"}
 _OCCASION_STEMS = {"", "t", "y", "x", "v", "o", "yr", "year", "occ", "occasion", "time", "visit", "day", "night", "ch"}
 _OCCASION_STEMS |= {"week", "month", "session", "survey", "cap", "capture", "event", "period", "enc", "season", "s"}
 

@@ -14,7 +14,7 @@ from ..cells import headers
 from ..cells.columns import InputColumn
 from ..cells.table import InputTable
 from ..cells.time_labels import steps_between
-from ..refusals import Refusal
+from ..refusals import Reading, Refusal
 from .times.occasion_order import as_occasions
 
 _WORDS = {"true": "1", "yes": "1", "false": "0", "no": "0"}
@@ -39,7 +39,7 @@ def find_occasions(table: InputTable) -> list[InputColumn]:
         starts = " and ".join(repr(table.headers[members[0]]) for members in found[:5])
         raise Refusal(
             f"{table.place}: the series of columns that start at {starts} could each be the occasions.",
-            [*(as_occasions(table, members) for members in found), as_occasions(table, sorted(chain(*found)))],
+            [*(as_occasions(table, members) for members in found), *_together(table, [*chain(*found)])],
             "List the right ones in order, with columns={'occasions': [...]}.",
         )
     if not found:
@@ -50,11 +50,17 @@ def find_occasions(table: InputTable) -> list[InputColumn]:
             header = table.headers[position]
             raise Refusal(
                 f"{table.place}: column {header!r} stands among the occasions, but is not named like them.",
-                [as_occasions(table, sorted([position, *members])), as_occasions(table, members)],
+                [*_together(table, [position, *members]), as_occasions(table, members)],
                 "If it is one, rename it, or list the occasions in order with columns={'occasions': [...]}. If not, "
                 f"give covariates=[{header!r}] or columns={{'ignore': {header!r}}}.",
             )
     return table.use(members, "occasions")
+
+
+def _together(table: InputTable, positions: list[int]) -> list[Reading]:
+    """The readings with all these columns as the occasions, and with the whole run of coded columns around them."""
+    runs = [run for run in coded_runs(table) if set(positions) < set(run)]
+    return [as_occasions(table, members) for members in (sorted(positions), *runs)]
 
 
 def _is_stray(table: InputTable, position: int, members: list[int]) -> bool:

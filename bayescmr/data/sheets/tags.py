@@ -2,28 +2,23 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ...core.arrays import Bools, pool_rows
 from ...core.errors import DataError, warn
 from ..cells import headers
-from ..cells.columns import InputColumn, plain_cell
+from ..cells.columns import InputColumn
 from ..cells.spelling import ROUNDED
 from ..cells.table import InputTable
 from ..origin import record
-from ..refusals import Reading, Refusal
-from ..validation import as_list
+from ..refusals import Reading, Refusal, counted
 from . import evidence, looks
 from .choice import choose
-
-_NO_TAG = re.compile(
-    r"(un|no|not|non|without)(marked|tagged|banded|ringed|mark|tag|band|ring|id|pit|read|readable|identified|known)"
-    r"|none|unk|unkn|unm|unb|unr|illegible|missing|escaped?|lost(tag)?|taglost|new|nil|blank|notapplicable|nodata|tbd"
-)
-# These may as well be real tags, so they are judged by how they are used.
-_PERHAPS_NO_TAG = re.compile(r"0+|-1|-?9{2,}|[xX]+|[uU][mM]?|[nN][tTdD]?|\W+")
+from .placeholders import fits_series, placeholders
 
 
 def tag_candidates(table: InputTable) -> list[InputColumn]:
@@ -50,8 +45,35 @@ def tag_column(table: InputTable, untagged: Any, times: Sequence[InputColumn], j
         np.array(["+" in text and bool(ROUNDED.fullmatch(text)) for text in tag.texts]),
         lambda text: f"the tag {text!r} was rounded by a spreadsheet. Go back to the original, and keep tags as text.",
     )
+    if untagged == "keep" and "NA" in tag.texts and fits_series("NA", tag.texts):
+        return replace(tag, blank=tag.blank & (tag.texts != "NA")).filled()
     leave_out_untagged(table, untagged_rows(tag, untagged, times))
-    return table.column(position)
+    return spelled_alike(table.column(position))
+
+
+def spelled_alike(tag: InputColumn) -> InputColumn:
+    """The tags with 1001.0 as 1001, and a warning of any that is another but for its punctuation."""
+    texts = tag.texts.tolist()
+    known = set(texts)
+    for code, text in enumerate(texts):
+        if text.isalnum():
+            continue
+        if (whole := re.fullmatch(r"(\d+)[.,]0+", text)) and whole[1] in known:
+            texts[code] = whole[1]
+    if texts != tag.texts.tolist():
+        record(respelled={old: new for old, new in zip(tag.texts, texts, strict=True) if old != new})
+        codes, distinct = pd.factorize(np.array(texts, object))
+        blank = tag.blank[np.unique(codes, return_index=True)[1]]
+        tag = replace(tag, codes=codes[tag.codes], values=distinct.tolist(), blank=blank)
+    # Spaces and a last dot are left to the check for twins, which all labels get.
+    marked = [text for text in tag.texts[~tag.blank] if not text.replace(" ", "").rstrip(".").isalnum()]
+    if twins := [(text, bare) for text in marked if (bare := re.sub(r"[\W_]", "", text)) and bare in known]:
+        text, bare = twins[0]
+        warn(
+            f"{tag.place_of(int((tag.texts == text).argmax()))}: column {tag.header!r} has both {bare!r} and {text!r}, "
+            f"which were kept apart ({counted(len(twins), 'such pair')}). If they are one tag, write them alike."
+        )
+    return tag
 
 
 def untagged_rows(tag: InputColumn, untagged: Any, times: Sequence[InputColumn] = ()) -> Bools:
@@ -111,64 +133,14 @@ def _nearly_same_animals(tag: InputColumn, other: InputColumn) -> bool:
     return pairs <= 1.5 * len(np.unique(tag.codes[rows])) and recaptures
 
 
-def placeholders(tag: InputColumn, untagged: Any, times: Sequence[InputColumn]) -> Bools:
-    """Which distinct values stand for no tag: those that the user listed, or that are spelled or used like that."""
-    if not isinstance(untagged, str | None):
-        listed = {str(plain_cell(value)).casefold() for value in as_list(untagged, "untagged")}
-        return tag.holds(listed)
-    if untagged == "keep":
-        return np.zeros(len(tag.values), bool)
-    texts = tag.texts.tolist()
-    numbered = np.array([not text.isalpha() and any(map(str.isdigit, text)) for text in texts])
-    worded = np.zeros(len(texts), bool)
-    worded[~numbered] = [bool(_NO_TAG.fullmatch(headers.key(text))) for text in tag.texts[~numbered]]
-    doubtful = np.array([bool(_PERHAPS_NO_TAG.fullmatch(text)) for text in texts]) & ~tag.blank
-    usual = ~(worded | doubtful | tag.blank)
-    if not usual.any():
-        return worded
-    if numbered[usual].mean() > 0.9:
-        doubtful |= usual & ~numbered
-    unlike = np.zeros(len(texts), bool)
-    unlike[doubtful] = [_is_out_of_series(text, tag.texts[usual]) for text in tag.texts[doubtful]]
-    return worded | unlike | _overused(tag, times, doubtful, usual & ~doubtful)
-
-
-def _is_out_of_series(text: str, others: Sequence[str] | np.ndarray) -> bool:
-    """Whether a value such as 0 or 9999 has no place among the other tags, as it would beside 1 or 9998."""
-    if not _PERHAPS_NO_TAG.fullmatch(text):
-        return False
-    if re.fullmatch(r"-?\d{1,18}", text):
-        numbers = np.array([int(other) for other in others if re.fullmatch(r"\d{1,18}", other)])
-        if not len(numbers) or text.startswith("-"):
-            return True
-        if len(numbers) == 1:
-            return abs(int(numbers[0]) - int(text)) > 10
-        return bool(np.abs(numbers - int(text)).min() > 10 * np.median(np.diff(np.sort(numbers))))
-    return len(others) >= 5 and not any(other.isalpha() and len(other) == len(text) for other in others)
-
-
-def _overused(tag: InputColumn, times: Sequence[InputColumn], doubtful: Bools, usual: Bools) -> Bools:
-    """The values that are on too many rows for one animal. Less is needed against one that is ``doubtful`` anyway."""
-    rows = np.bincount(tag.codes, minlength=len(tag.values))
-    if not times or not usual.any():
-        return doubtful & (rows > 1) & (rows > rows[usual].max(initial=0))
-    meetings = tag.codes[pool_rows([tag.codes, *(time.codes for time in times)], len(tag.codes))[1]]
-    surplus = rows - np.bincount(meetings, minlength=len(rows))
-    once_each_time = (surplus[usual] > 0).mean() < 0.1
-    ranked = np.sort(rows[usual])
-    far_ahead = len(ranked) >= 10 and (rows > 3 * ranked[-2]) & (surplus >= 5)
-    # Tags that count from 0 are common, and the first animal has the longest time to be caught.
-    margin = np.where(tag.holds({"0"}), 1.5, 1)
-    suspect = doubtful & (rows > 1) & ((rows > margin * ranked[-1]) | (once_each_time & (surplus > 0)))
-    return ~tag.blank & (suspect | (once_each_time & far_ahead))
-
-
 def refuse_untagged(tag: InputColumn, wrong: Bools) -> None:
     found = np.unique(tag.codes[wrong])
     written = tag.texts[found[~tag.blank[found]]].tolist()
     where, count = tag.where(int(wrong.argmax())), f"{wrong.sum():,} of {len(wrong):,} rows"
     readings = [Reading(f"without the {count} that have no tag", {"untagged": "drop"})]
     if not written:
+        if "NA" in tag.texts and fits_series("NA", tag.texts):
+            readings.append(Reading("with 'NA' as a real tag", {"untagged": "keep"}))
         raise Refusal(f"{where}: column {tag.header!r} has no value, in {count}.", readings, "Give untagged='drop'.")
     if 1 < len(written) <= 3:
         readings += [Reading(f"with only {text!r} as no tag", {"untagged": [text]}) for text in written]

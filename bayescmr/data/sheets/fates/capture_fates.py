@@ -10,12 +10,14 @@ from ....core.errors import warn
 from ...cells import headers
 from ...cells.columns import NO, YES, InputColumn
 from ...cells.table import InputTable
-from ...refusals import Reading, Refusal, counted
+from ...refusals import Reading, Refusal, counted, without_part
 from .. import evidence, looks
 from ..choice import merged
 from ..code_map import CodeMap, codes_for
 from .fate_words import ALIVE, DEAD, LOST, NOT_SEEN, names_a_fate, speaks_of_death, suggests_death, yes_means
 
+# The fate of these is not that of the animal in the hand.
+_OFFSPRING = {"nest", "brood", "clutch", "egg", "eggs", "litter"}
 _OUTCOMES = {"dead": "a dead recovery", "lost": "a loss on capture", "alive": "a live capture"}
 
 
@@ -91,7 +93,7 @@ def _captures(table: InputTable, flagged: InputColumn | None, worded: list[Input
     if flagged:
         dead, lost = _flags(flagged, ALIVE | LOST), flagged.holds(LOST)[flagged.codes]
     if column := table.take("lost"):
-        lost |= column.flags(LOST | DEAD, ALIVE)
+        lost |= column.flags(LOST | DEAD, ALIVE, [without_part("lost", column.header)])
     for column in worded:
         declared = column.position in table.chosen.get("fate", ())
         if declared and (column.holds(YES | NO) | column.blank).all():
@@ -153,6 +155,7 @@ def check_unused_fates(table: InputTable, tag: InputColumn, counted_alive: Bools
     ``final`` marks the rows of each animal's last occasion. If the column speaks of death there alone, those rows are
     probably no captures, and the sheet is refused. If such animals are often caught again, it means something else.
     """
+    _warn_of_notes(table, counted_alive & final)
     for column in looks.readable(table):
         deaths = deaths_in(column) & counted_alive
         if not deaths.any() and names_a_fate(column.header):
@@ -168,14 +171,31 @@ def check_unused_fates(table: InputTable, tag: InputColumn, counted_alive: Bools
         elif final[deaths].mean() > 0.8 and "fate" not in table.chosen:
             problem = f"{place}: column {column.header!r} seems to mark a death, in {count} read as alive."
             remedy = f"To use it give columns={{'fate': {column.header!r}}}, and otherwise columns={{'fate': None}}."
-            if evidence.recapture_share(tag, column) == 0:
+            if evidence.recapture_share(tag, column) == 0 or _OFFSPRING & set(headers.words(column.header)):
                 warn(f"{problem} {remedy}")
                 continue
             readings = [
                 Reading(f"with {column.header!r} as the fate", {"columns": {"fate": table.title(column.position)}}),
                 Reading("with those rows as live captures", {"columns": {"fate": None}}),
             ]
+            if yes_means(column.header) == ["dead"] and (column.holds(YES | NO) | column.blank).all():
+                lost = {"columns": {"lost": table.title(column.position)}}
+                readings.insert(1, Reading("with those rows as losses on capture", lost))
             raise Refusal(problem, readings, remedy)
+
+
+def _warn_of_notes(table: InputTable, last_alive: Bools) -> None:
+    """Warn of notes that speak of a death, on a row that was read as the last live capture of its animal."""
+    for position in filter(table.is_readable, table.named("notes")):
+        column = table.column(position)
+        deaths = np.array([speaks_of_death(text) for text in column.texts])[column.codes] & last_alive
+        if deaths.any():
+            row = int(deaths.argmax())
+            warn(
+                f"{column.where(row)}: column {column.header!r} says {column.texts[column.codes[row]][:80]!r}, and "
+                f"speaks of a death in {counted(deaths.sum(), 'row')} read as alive. To use it give "
+                f"columns={{'fate': {column.header!r}}}, and otherwise columns={{'ignore': {column.header!r}}}."
+            )
 
 
 def deaths_in(column: InputColumn) -> Bools:

@@ -1,12 +1,13 @@
 """The columns of a table of known fates: which they are, and which animals they say died."""
 
+import re
 from collections.abc import Mapping
 from itertools import permutations
 
 import numpy as np
 
 from ....core.arrays import Bools, Floats
-from ....core.errors import warn
+from ....core.errors import DataError, warn
 from ...cells import headers
 from ...cells.columns import NO, YES, InputColumn
 from ...cells.table import InputTable
@@ -41,16 +42,48 @@ def may_have_spells(table: InputTable) -> bool:
 
 def spell_columns(table: InputTable) -> list[InputColumn]:
     """The columns of the entry, the exit and the fate, in that order."""
+    if table.chosen.get("death"):
+        _split_deaths(table)
     found = {part: table.chosen.get(part) or _named(table, part) for part in NAMES}
     for part, positions in found.items():
         if len(positions) != 1:
             raise Refusal(
                 f"{table.place}: known fates need one column for the {part}, and {len(positions)} of "
                 f"{table.headers[:30]} are known to be that.",
-                _proposed(table, found),
+                [*_with_dates_of_death(table), *_proposed(table, found)],
                 _EXAMPLE,
             )
     return [table.use(positions, part)[0] for part, positions in found.items()]
+
+
+def _split_deaths(table: InputTable) -> None:
+    """Turn a column of times of death, which is blank for the living, into the exit and the fate."""
+    if table.chosen.get("fate"):
+        raise DataError(f"{table.place}: columns names both a fate and a time of death. Leave out one.")
+    death = table.use(table.chosen["death"], "death")[0]
+    died, alive_until = looks.filled(death), table.chosen.get("exit", _named(table, "exit"))
+    last = table.use(alive_until[:1], "last alive")[0] if alive_until else death
+    exits = np.where(died, death.texts[death.codes], last.texts[last.codes])
+    table.chosen["exit"] = [table.add(" or ".join(dict.fromkeys([death.header, last.header])), exits)]
+    table.chosen["fate"] = [table.add(f"has a {death.header}", np.where(died, "dead", "alive"))]
+
+
+def _with_dates_of_death(table: InputTable) -> list[Reading]:
+    """Each way to read a table that has a date of death, and perhaps one on which an animal was last known alive."""
+    dates = [column for column in looks.readable(table) if looks.holds_dates(column)]
+    deaths = [column.position for column in dates if headers.event(column.header) == "death"]
+    others = [column.position for column in dates if headers.event(column.header) not in ("death", "birth", "office")]
+    if len(deaths) != 1 or table.chosen.get("fate"):
+        return []
+    others = [*table.chosen.get("entry", ()), *table.chosen.get("exit", ()), *others]
+    readings = []
+    for positions in permutations(others[:3], min(len(others), 2)):
+        parts = dict(zip(("entry", "exit"), positions, strict=False)) | {"death": deaths[0]}
+        if positions and all(k in table.chosen.get(part, [k]) for part, k in parts.items()):
+            names = {part: table.title(k) for part, k in parts.items()}
+            meaning = "with " + ", ".join(f"{name!r} as the {part}" for part, name in names.items())
+            readings.append(Reading(meaning, {"columns": names}))
+    return readings
 
 
 def _named(table: InputTable, part: str) -> list[int]:
@@ -107,11 +140,15 @@ def spells_ending_in_death(
         _refuse_unknown(column, unknown, yes | no)
     if not (yes | no).any():
         return dead[column.codes]
-    readings, outcomes = [], []
+    readings, outcomes, doubt = [], [], ""
     for meaning, other in ("dead", "alive"), ("alive", "dead"):
         meanings = dict.fromkeys(column.texts[yes], meaning) | dict.fromkeys(column.texts[no], other)
         outcomes.append((dead | (yes if meaning == "dead" else no))[column.codes])
         objection = evidence.against_deaths(outcomes[-1], exits)
+        if objection and meaning == "dead" and suggests_death(column.header):
+            # The header is plain, and the deaths may all have been found at the last check.
+            doubt, objection = objection, ""
+        objection = _against_by_others(table, outcomes[-1]) or objection
         if meaning not in yes_means(column.header):
             objection = f"that is not what {column.header!r} usually means"
         words = f"with {counted(outcomes[-1].sum(), 'death')}, where {_in_words(meanings)}"
@@ -120,7 +157,38 @@ def spells_ending_in_death(
     chosen = choose(readings, problem, "Say so with codes={'1': 'dead', '0': 'alive'}, or the reverse.")
     if chosen is readings[1]:
         record(**chosen.keywords)
+    elif doubt or not (suggests_death(column.header) or {"fate", "event"} & set(headers.words(column.header))):
+        but = f", but {doubt}" if doubt else ""
+        warn(
+            f"{column.where(0)}: column {column.header!r} was read {chosen.meaning}{but}. Say so with "
+            f"codes={chosen.keywords['codes']}, or give the reverse."
+        )
     return outcomes[readings.index(chosen)]
+
+
+def _against_by_others(table: InputTable, died: Bools) -> str:
+    """The objection to taking the rows in ``died`` for the deaths: another column has its deaths in the other rows."""
+    for column in looks.readable(table):
+        told = _deaths_told(column)
+        if died.any() and not died.all() and told[died].mean() <= 0.1 and told[~died].mean() >= 0.5:
+            return f"column {column.header!r} has the deaths in the other rows"
+    return ""
+
+
+def _deaths_told(column: InputColumn) -> Bools:
+    """The rows in which a column other than the fate tells of a death, or of its cause or date."""
+    if (column.holds(YES | NO) | column.blank).all():
+        meanings = yes_means(column.header)
+        if len(meanings) > 1 or not (names_a_fate(column.header) or meanings == ["alive"]):
+            return np.zeros(len(column.codes), bool)
+        return column.holds(YES if meanings == ["dead"] else NO)[column.codes]
+    otherwise = "dead" if headers.event(column.header) == "death" else "alive"
+    dead = np.array([len(text) > 1 and _suggested(text, otherwise) == "dead" for text in column.texts])
+    if otherwise == "alive" and not (
+        names_a_fate(column.header) or {"cause", "status"} & set(headers.words(column.header))
+    ):
+        dead = column.holds(_DEAD)
+    return (dead & ~column.blank & ~column.holds({"none"}))[column.codes]
 
 
 def _refuse_unknown(column: InputColumn, unknown: Bools, flags: Bools) -> None:
@@ -134,6 +202,10 @@ def _refuse_unknown(column: InputColumn, unknown: Bools, flags: Bools) -> None:
         maps = [dict.fromkeys(alive, "alive") | dict.fromkeys(dead, "dead") for alive, dead in splits]
     else:
         maps = [{text: _suggested(text, otherwise) for text in texts} for otherwise in ("alive", "dead")]
+        unclear = [text for text in texts if maps[0][text] != maps[1][text]]
+        if 1 < len(unclear) <= 4:
+            # Of several codes that say nothing, each may be the one for death.
+            maps = [*(maps[0] | {text: "dead"} for text in unclear), *maps]
     readings = [Reading(f"where {_in_words(meanings)}", codes_for(column, meanings)) for meanings in maps]
     first = int(unknown[column.codes].argmax())
     shown = ", ".join(
@@ -148,6 +220,8 @@ def _refuse_unknown(column: InputColumn, unknown: Bools, flags: Bools) -> None:
 
 
 def _suggested(text: str, otherwise: str) -> str:
+    if denied := re.fullmatch(r"(?:no|not|non)[ _-]+(alive|living|surviv\w*|dead|death|died|mort\w*)", text.casefold()):
+        return "alive" if suggests_death(denied[1]) else "dead"
     if suggests_death(text) or text in ("d", "D"):
         return "dead"
     return "alive" if suggests_life(text) or text in ("a", "A", "c", "C", "") else otherwise

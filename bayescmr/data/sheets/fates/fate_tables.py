@@ -24,6 +24,7 @@ from ..covariates import all_variables, covariate_table, declared_variables
 from ..frames import history_arguments
 from ..headings.stray_headers import drop_repeated_headers
 from ..tags import leave_out_untagged, untagged_rows
+from ..times.date_formats import apply_date_formats
 from .fate_columns import NAMES, spell_columns, spells_ending_in_death, warn_of_other_fates
 
 _PERIODS = {"day": "D", "week": "7D", "month": "MS", "year": "YS"}
@@ -64,7 +65,7 @@ def fate_arguments(
             "intervals": intervals,
         }
     record(format="table")
-    table.choose(columns, [*NAMES, "tag", "count", "ignore"])
+    table.choose(columns, [*NAMES, "death", "tag", "count", "ignore"])
     drop_repeated_headers(table)
     tags = table.chosen.get("tag", table.named("tag"))
     if len(tags) == 1:
@@ -73,8 +74,10 @@ def fate_arguments(
     if labels:
         name = next(iter(labels))
         raise DataError(f"{table.place}: there is no column {name!r}. {choices(name, table.headers)}")
+    meanings = CodeMap(codes)
+    apply_date_formats(table, meanings)
     entry, exit_, fate = spell_columns(table)
-    tag, count, meanings = table.take("tag"), table.take("count"), CodeMap(codes)
+    tag, count = table.take("tag"), table.take("count")
     open_ended = ~looks.filled(exit_)
     (start, end), grid, labelled, finish = _times(entry.filled(), exit_, study_end, period, dayfirst, times)
     died = spells_ending_in_death(table, fate, end, open_ended, meanings)

@@ -61,6 +61,6 @@ def yes_means(header: str) -> Sequence[Literal["dead", "alive"]]:
         return ["dead", "alive"]
     if living:
         return ["alive"]
-    if {"c", "cens", "censor", "censoring", "not"} & set(words):
+    if {"c", "cens", "censor", "censoring", "not", "success", "successful", "fledged", "hatched"} & set(words):
         return ["dead", "alive"]
     return ["dead"]

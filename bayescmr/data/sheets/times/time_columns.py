@@ -89,6 +89,10 @@ def time_columns(
     ):
         by = found.pop("session")
         _check_nested(by, found.get("year"))
+    if by is None and found.keys() == {"occasion"}:
+        for other in looks.readable(table):
+            if looks.holds_years(other) and not headers.event(other.header) and not evidence.against_time(other, tag):
+                _check_nested(found["occasion"], other)
     column = _time_column(found, by, calendar, kind is not None or bool(dead.any()))
     from_parts = column is found.get("date") and column.position in parts
     table.use(parts if from_parts else [column.position], "time")

@@ -1,0 +1,133 @@
+"""The values in a column of tags that stand for no tag, by how they are spelled and how they are used."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Bools, pool_rows
+from ...core.errors import warn
+from ..cells import headers
+from ..cells.columns import InputColumn, plain_cell
+from ..validation import as_list
+
+_NO_TAG = re.compile(
+    r"(un|no|not|non|without)(marked|tagged|banded|ringed|mark|tag|band|ring|id|pit|read|readable|identified|known)"
+    r"|none|unk|unkn|unm|unb|unr|illegible|missing|escaped?|lost(tag)?|taglost|new|nil|blank|notapplicable|nodata|tbd"
+)
+# These may as well be real tags, so they are judged by how they are used.
+_PERHAPS_NO_TAG = re.compile(r"0+|-1|-?9{2,}|[xX]+|[uU][mM]?|[nN][tTdD]?|\W+")
+_SAYS_UNMARKED = re.compile(
+    r"\b(un|no|not|non|without) ?(marked|tagged|banded|ringed|read|readable)\b"
+    r"|\b(no|without|lost) (tag|band|ring|mark)\b"
+)
+_LETTERS = re.compile(r"[A-Za-z]{3}")
+# UNK1 may be the first animal that could not be told, or one that is known by that name ever since.
+_PERHAPS_UNKNOWN = re.compile(r"(unk|unkn|unknown|unid|unidentified|unm|unb|unr)(\b|[\d_]).*|\?+ ?\d+", re.IGNORECASE)
+
+
+def placeholders(tag: InputColumn, untagged: Any, times: Sequence[InputColumn]) -> Bools:
+    """Which distinct values stand for no tag: those that the user listed, or that are spelled or used like that.
+
+    Values that could as well be real tags get a warning, unless ``"drop"`` can mean nothing but them.
+    """
+    if untagged == "keep":
+        return np.zeros(len(tag.values), bool)
+    if not isinstance(untagged, str | None):
+        listed = tag.holds({str(plain_cell(value)).casefold() for value in as_list(untagged, "untagged")})
+        if len(untagged) and not listed.any() and (suspects := tag.texts[_suspects(tag, times)].tolist()):
+            warn(
+                f"{tag.where(0)}: untagged={untagged!r} matches no tag, but {suspects[:5]} may stand for animals "
+                "without one, and were read as real tags. If they do, list them."
+            )
+        return listed
+    found = _suspects(tag, times)
+    rows = np.bincount(tag.codes, minlength=len(tag.values))
+    perhaps = np.zeros(len(found), bool)
+    perhaps[found] = [fits_series(text, tag.texts[~tag.blank]) for text in tag.texts[found]]
+    perhaps &= rows <= 3 * rows[~found].max(initial=2)
+    unknown = np.array([bool(_PERHAPS_UNKNOWN.fullmatch(text)) for text in tag.texts]) & ~found
+    if unknown.mean() <= 0.5:
+        perhaps |= unknown
+    sure = found & ~perhaps
+    if untagged == "drop" and not (sure | tag.blank).any():
+        return perhaps
+    if perhaps.any():
+        warn_of_placeholders(tag, perhaps, alone=not (sure | tag.blank).any())
+    return sure
+
+
+def warn_of_placeholders(tag: InputColumn, values: Bools, alone: bool = True) -> None:
+    """Warn that these values were read as tags. They are ``alone`` if no other row lacks a tag."""
+    texts = tag.texts[values].tolist()
+    remedy = "Give untagged='drop' to leave them out, or untagged='keep'."
+    if not alone:
+        remedy = "List all that stand for no tag, with untagged=[...]."
+    warn(
+        f"{tag.place_of(int(values.argmax()))}: in column {tag.header!r}, {texts[:5]} may stand for animals without a "
+        f"tag, but were read as real tags. {remedy}"
+    )
+
+
+def fits_series(text: str, tags: Sequence[str] | np.ndarray) -> bool:
+    """Whether a value is just like the other tags, as 999 is beside 998, or UNM among codes of three letters."""
+    if re.fullmatch(r"9{2,18}", text):
+        return str(int(text) - 1) in tags
+    alike = [other.isalpha() and len(other) == len(text) and other.isupper() == text.isupper() for other in tags]
+    return text.isalpha() and len(text) <= 3 and sum(alike) >= max(3, 0.8 * len(tags))
+
+
+def says_unmarked(tag: InputColumn) -> Bools:
+    """Which distinct values say in words that there is no tag, with or without more, as "unbanded male 2" does."""
+    found = np.zeros(len(tag.values), bool)
+    for code, text in enumerate(tag.texts.tolist()):
+        if _LETTERS.search(text):
+            bare = not any(map(str.isdigit, text)) and _NO_TAG.fullmatch(headers.key(text))
+            found[code] = bool(bare or _SAYS_UNMARKED.search(" ".join(headers.words(text))))
+    return found
+
+
+def _suspects(tag: InputColumn, times: Sequence[InputColumn]) -> Bools:
+    texts = tag.texts.tolist()
+    numbered = np.array([not text.isalpha() and any(map(str.isdigit, text)) for text in texts])
+    worded = says_unmarked(tag)
+    doubtful = np.array([bool(_PERHAPS_NO_TAG.fullmatch(text)) for text in texts]) & ~tag.blank
+    usual = ~(worded | doubtful | tag.blank)
+    if not usual.any():
+        return worded
+    if numbered[usual].mean() > 0.9:
+        doubtful |= usual & ~numbered
+    unlike = np.zeros(len(texts), bool)
+    unlike[doubtful] = [_is_out_of_series(text, tag.texts[usual]) for text in tag.texts[doubtful]]
+    return worded | unlike | _overused(tag, times, doubtful, usual & ~doubtful)
+
+
+def _is_out_of_series(text: str, others: Sequence[str] | np.ndarray) -> bool:
+    """Whether a value such as 0 or 9999 has no place among the other tags, as it would beside 1 or 9998."""
+    if not _PERHAPS_NO_TAG.fullmatch(text):
+        return False
+    if re.fullmatch(r"-?\d{1,18}", text):
+        numbers = np.array([int(other) for other in others if re.fullmatch(r"\d{1,18}", other)])
+        if not len(numbers) or text.startswith("-"):
+            return True
+        if len(numbers) == 1:
+            return abs(int(numbers[0]) - int(text)) > 10
+        return bool(np.abs(numbers - int(text)).min() > 10 * np.median(np.diff(np.sort(numbers))))
+    return len(others) >= 5 and not any(other.isalpha() and len(other) == len(text) for other in others)
+
+
+def _overused(tag: InputColumn, times: Sequence[InputColumn], doubtful: Bools, usual: Bools) -> Bools:
+    """The values that are on too many rows for one animal. Less is needed against one that is ``doubtful`` anyway."""
+    rows = np.bincount(tag.codes, minlength=len(tag.values))
+    if not times or not usual.any():
+        return doubtful & (rows > 1) & (rows > rows[usual].max(initial=0))
+    meetings = tag.codes[pool_rows([tag.codes, *(time.codes for time in times)], len(tag.codes))[1]]
+    surplus = rows - np.bincount(meetings, minlength=len(rows))
+    once_each_time = (surplus[usual] > 0).mean() < 0.1
+    ranked = np.sort(rows[usual])
+    far_ahead = len(ranked) >= 10 and (rows > 3 * ranked[-2]) & (surplus >= 5)
+    # Tags that count from 0 are common, and the first animal has the longest time to be caught.
+    margin = np.where(tag.holds({"0"}), 1.5, 1)
+    suspect = doubtful & (rows > 1) & ((rows > margin * ranked[-1]) | (once_each_time & (surplus > 0)))
+    return ~tag.blank & (suspect | (once_each_time & far_ahead))
