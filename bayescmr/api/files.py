@@ -96,6 +96,7 @@ def read(
         intervals: the time from each occasion (or session) to the next. As in MARK, 0 joins two in a session.
         pad_to: the true length of histories that lost their leading zeros.
         columns: a table's columns by their part, where the names are not usual ones: ``{"tag": "Ringnummer"}``.
+            Several columns can make up the tag: ``{"tag": ["species", "band"]}``.
         period: what an occasion is when captures have dates: ``"year"`` (the default), ``"month"`` or ``"day"``.
         session_by: group capture days into the sessions of a robust design, by ``"year"``, ``"month"``, a column, or
             the longest gap in days within a session.
@@ -106,7 +107,8 @@ def read(
             ``path``. Each is a file, a sheet of the same workbook, a DataFrame, or a list of those.
         codes: what a table's own codes and words mean: ``{"3": "not seen", "Predation": "dead"}``. The meanings are
             ``"seen"`` (or ``"alive"``, ``"censored"``), ``"not seen"``, ``"not sampled"``, ``"dead"``, ``"lost"`` (on
-            capture), or a state's letter. ``"NA"`` stands for any missing value. ``{"fate": {...}}`` is for one column.
+            capture), or a state's letter. ``"NA"`` stands for any missing value. ``{"fate": {...}}`` is for one column,
+            and ``{"date": "%y%m%d"}`` gives the format of a column's dates.
         untagged: ``"drop"`` leaves out the rows without a tag or with a placeholder such as "unmarked", and histories
             without a capture. A list names the placeholders, and ``"keep"`` says that they are real tags.
         repeated_tags: whether rows of histories with one tag are one animal (``"merge"``) or not (``"separate"``).

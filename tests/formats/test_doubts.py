@@ -38,6 +38,11 @@ def dated(*dates):
         ("id,entry,exit,success A,0,2,1 B,0,1,0", FATES | {"columns": {"fate": "success"}}, ["1010", "1100"]),
         ("id,entry,exit,fate A,0,2,no~mortality B,0,1,mortality", {}, ["1010", "1100"]),
         ("id,entry,exit,fate A,0,2,alive B,0,1,not~alive", {}, ["1010", "1100"]),
+        (
+            "id,freq,entry,exit,dead" + "".join(f" A{k},150.{k + 11},0,1,0" for k in range(10)) + " B,151.2,0,2,1",
+            {},
+            ["1000"] * 10 + ["1011"],
+        ),
         ("id,entry,exit,fate A,0,2,S B,0,1,M", {}, ["1010", "1100"]),
         (
             "id,collared,last_alive,death_date A,2020-01-01,2020-01-03, B,2020-01-01,2020-01-01,2020-01-02",
@@ -102,6 +107,7 @@ def test_a_refusal_offers_the_truth(read, table, keywords, truth):
             ["1010", "1100"],
         ),
         ("tag,year 71,1 UNK1,1 71,2 UNK1,2", "UNK1", ["11", "11"], {"untagged": ["UNK1"]}, ["11"]),
+        ("tag,year 71,1 NONE1,1 71,2 NONE1,2", "NONE1", ["11", "11"], {"untagged": "drop"}, ["11"]),
         ("tag,year 71,1 ?1,1 71,2 ?1,2", "untagged=", ["11", "11"], {"untagged": "drop"}, ["11"]),
         ("id,y1,y2 A1,1,0 unmarked,1,1", "untagged=", ["10", "11"], {"untagged": "drop"}, ["10"]),
         ("id,y1,y2 A1,1,. A2,.,1", "dots but no 0", ["1.", ".1"], {"codes": {".": "not seen"}}, ["10", "01"]),

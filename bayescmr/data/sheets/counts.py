@@ -24,7 +24,7 @@ def count_column(table: InputTable, histories: list[str], tagged: bool) -> list[
     counts = column.counts()
     if "count" in table.chosen or headers.split_marker(column.header)[0] or (np.abs(counts) == 1).all():
         return [column]
-    _check_labels(column, counts)
+    check_false_counts(column, counts)
     vague = tagged and headers.key(column.header) in ("n", "count", "counts")
     remedy = f"columns={{'count': {column.header!r}}}"
     captures = np.array([len(history) - history.count("0") - history.count(".") for history in histories])
@@ -46,7 +46,7 @@ def count_column(table: InputTable, histories: list[str], tagged: bool) -> list[
     return [column]
 
 
-def _check_labels(column: InputColumn, counts: Array) -> None:
+def check_false_counts(column: InputColumn, counts: Array) -> None:
     """Doubt counts that number the rows, or that lie close together as radio frequencies do, in MHz or in kHz."""
     steps = np.diff(np.sort(counts))
     in_megahertz = 27 <= counts.min() <= 470 and (counts != np.round(counts)).mean() > 0.5

@@ -24,7 +24,9 @@ _SAYS_UNMARKED = re.compile(
 )
 _LETTERS = re.compile(r"[A-Za-z]{3}")
 # UNK1 may be the first animal that could not be told, or one that is known by that name ever since.
-_PERHAPS_UNKNOWN = re.compile(r"(unk|unkn|unknown|unid|unidentified|unm|unb|unr)(\b|[\d_]).*|\?+ ?\d+", re.IGNORECASE)
+_PERHAPS_UNKNOWN = re.compile(
+    r"(unk|unkn|unknown|unid|unidentified|unm|unb|unr|none)(\b|[\d_]).*|\?+ ?\d+", re.IGNORECASE
+)
 
 
 def placeholders(tag: InputColumn, untagged: Any, times: Sequence[InputColumn]) -> Bools:

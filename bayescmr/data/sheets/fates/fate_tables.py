@@ -20,6 +20,7 @@ from ...refusals import Reading, Refusal
 from ...validation import as_list, refuse
 from .. import looks
 from ..code_map import CodeMap
+from ..counts import check_false_counts
 from ..covariates import all_variables, covariate_table, declared_variables
 from ..frames import history_arguments
 from ..headings.stray_headers import drop_repeated_headers
@@ -78,6 +79,8 @@ def fate_arguments(
     apply_date_formats(table, meanings)
     entry, exit_, fate = spell_columns(table)
     tag, count = table.take("tag"), table.take("count")
+    if count and "count" not in table.chosen:
+        check_false_counts(count, count.counts())
     open_ended = ~looks.filled(exit_)
     (start, end), grid, labelled, finish = _times(entry.filled(), exit_, study_end, period, dayfirst, times)
     died = spells_ending_in_death(table, fate, end, open_ended, meanings)
