@@ -53,7 +53,7 @@ def names_a_number(header: str) -> bool:
 def could_be_tags(column: InputColumn) -> bool:
     """Whether the cells are labels, of which there are many for the number of rows."""
     texts = _sample(column)
-    if _share(texts, r"-?\d+[.,]\d+|\d\d?:\d\d(:\d\d)?") > 0.1 or holds_dates(column) or holds_years(column):
+    if _share(texts, r"-?\d+[.,]0*[1-9]\d*|\d\d?:\d\d(:\d\d)?") > 0.1 or holds_dates(column) or holds_years(column):
         return False
     return bool((~column.blank).sum() >= max(0.8 * np.sqrt(filled(column).sum()), 2))
 

@@ -52,7 +52,10 @@ def as_texts(sample: Iterable[Row]) -> list[list[str]]:
 def find_start(sample: Sequence[Row], declared: Iterable[object]) -> Start:
     """Where the table starts among these first rows. ``declared`` are the column names that the user gave."""
     rows = as_texts(sample)
-    indent = commonest(next((k for k, cell in enumerate(row) if cell), 0) for row in rows)
+    starts = [next((k for k, cell in enumerate(row) if cell), 0) for row in rows]
+    # Where a blank means not seen, most rows start with blanks that are no margin.
+    coded = [start for start, row in zip(starts, rows, strict=True) if max(map(len, row), default=0) == 1]
+    indent = min([commonest(starts), *coded])
     rows = [row[indent:] or [""] for row in rows]
     names = {headers.key(name) for name in declared if isinstance(name, str)} - {""}
     widths = [sum(map(bool, row)) for row in rows]
