@@ -218,3 +218,131 @@ def test_a_joined_tag_keeps_the_group_and_leaves_the_frame_alone():
     data = cmr.CaptureHistories.from_captures(frame, columns={"tag": ["species", "tag"]}, codes={"date": "%y%m%d"})
     assert (data.histories, data.times, data.covariates["species"].tolist()) == (["11", "10"], (2019, 2020), ["a", "b"])
     pd.testing.assert_frame_equal(frame, before)
+
+
+MARKINGS = "band,year A1,2018 A2,2018 A3,2019 A4,2020"
+BESIDE = "band,banded,date A1,2018-05-01,2019-05-21 A2,2018-05-01, A3,2019-05-01,2020-05-01 A4,2019-05-01,"
+MARKED = {"columns": {"marked": "banded"}}
+COLLARS = "id,collared,last_alive,death_date A,2020-01-01,2020-01-03, B,2020-01-01,{},{}"
+DEATHS = {"columns": {"entry": "collared", "exit": "last_alive", "death": "death_date"}}
+PARTS = {"columns": {"tag": ["site", "band"]}}
+PAIRS = "".join(f" {100 + k},1 {100 + k},2" for k in range(6))
+
+
+def offered(read, table, **keywords):
+    with warnings.catch_warnings(action="ignore"):
+        with pytest.raises(cmr.DataError) as refusal:
+            read(lines(table), **keywords)
+        return [eval(call, {"cmr": cmr}) for call in calls_in(refusal.value)]
+
+
+@pytest.mark.parametrize(
+    ("table", "keywords", "truth"),
+    [
+        ("band,year,recap_year A1,2018,2019 A2,2018, A3,2019,2020 A4,2019,", {}, ["110", "100", "011", "010"]),
+        (BESIDE, {}, ["110", "100", "011", "010"]),
+        ("site,band,year A,101,1 A,0,1 B,101,2 A,0,2 A,102,2 A,101,2", PARTS, ["11", "01", "01"]),
+        ("id,entry,exit,fate A,190131,190202,alive B,190131,190201,dead", {}, ["1010", "1100"]),
+        (COLLARS.format("2020-01-01", "2020-01-02"), {}, ["1010", "1100"]),
+        (COLLARS.format("2020-01-02", "?"), DEATHS, ["1010", "1000"]),
+        ("id,entry,exit,died A,0,2,0 B,0,1,1", {"columns": {"death": "died"}}, ["1010", "1100"]),
+        (f"tag,year{PAIRS} -9,1 -9,2", {}, ["11"] * 6),
+        (f"tag,year{PAIRS}" + " 888,1 888,2" * 3, {}, ["11"] * 6),
+        ("tag,year,fate A,1,dead A,2,dead B,1,alive B,2,alive C,1,dead", {}, ["11", "11", "10"]),
+    ],
+)
+def test_the_truth_is_among_the_calls(read, table, keywords, truth):
+    assert truth in [data.histories for data in offered(read, table, **keywords)]
+
+
+def test_animals_never_seen_again_are_not_offered_for_skipping(read):
+    assert [data.n_animals for data in offered(read, BESIDE)] == [4]
+
+
+def test_a_joined_table_is_not_timed_by_the_markings(read, tmp_path):
+    later = tmp_path / "later.csv"
+    later.write_text(lines("band,year,resight_year A1,2018,2020 A2,2018,2019 A3,2019,2020"))
+    assert offered(read, MARKINGS, resightings=later)[0].histories == ["101", "110", "011", "001"]
+    later.write_text(lines("band,date,found A1,2018-05-01,2019-08-01"))
+    data = offered(read, "band,date A1,2018-05-01 A2,2019-05-01", recoveries=later)[0]
+    assert data.recoveries == [(2, "1"), None]
+
+
+@pytest.mark.parametrize(("written", "own"), [("2020-05-14", {}), ("140520", {"resighting_date": "%d%m%y"})])
+def test_each_joined_table_has_its_own_date_format(read, written, own):
+    seen = pd.DataFrame({"band": ["A"], "date": [written]})
+    data = read(lines("band,date A,190514 B,200514"), resightings=seen, codes={"date": "%y%m%d"} | own)
+    assert data.histories == ["11", "01"]
+
+
+@pytest.mark.parametrize(
+    ("table", "keywords", "cause"),
+    [
+        (dated("14-Dec", "15-Dec", "12-Jan"), {"codes": {"date": "%d-%b"}}, "does not fix a date"),
+        (dated("2019-20", "2019-21", "2020-20"), {"codes": {"date": "%Y-%W"}}, "does not fix a date"),
+        (dated("14-Dec", "15-Dec", "12-Jan"), {}, "days and months"),
+        ("band,banded,date A,2020-05-01,2019-05-01 B,2018-05-01,2019-05-01", MARKED, "before the marking"),
+        ("band,banded,date A,2018-05-01,2020-05-01 A,2019-05-01,2021-05-01", MARKED, "one time of marking"),
+        (COLLARS.format("2020-01-03", "2020-01-02"), DEATHS, "after the death"),
+        (COLLARS.format("2020-01-01", "2020-13-45"), DEATHS, "column 'death_date' is"),
+        ("tag,year,died A,1, A,2,2", {"columns": {"death": "died"}}, r"\['tag', 'year', 'died'\].*recoveries="),
+    ],
+)
+def test_a_contradiction_is_refused_by_its_cause(read, table, keywords, cause):
+    with pytest.raises(cmr.DataError, match=cause):
+        read(lines(table), **keywords)
+
+
+@pytest.mark.parametrize(
+    ("header", "alive", "dead"),
+    [
+        ("condition", "good", "DOA"),
+        ("cond", "A", "D"),
+        ("found", "live", "roadkill"),
+        ("harvested", "0", "1"),
+        ("status", "1", "0"),
+        ("released", "yes", "no"),
+    ],
+)
+def test_a_value_that_ends_every_record_may_be_a_death(read, header, alive, dead):
+    table = lines(f"tag,year,{header} A,1,{alive} A,2,{dead} B,1,{alive} B,2,{alive} B,3,{alive}")
+    with pytest.warns(cmr.DataWarning, match="only ever on an animal's last row"):
+        assert read(table).histories == ["110", "111"]
+    data = read(table, columns={"fate": header}, codes={header: {dead: "dead"}})
+    assert (data.histories, data.recoveries) == (["100", "111"], [(2, "1"), None])
+
+
+@pytest.mark.parametrize(
+    ("table", "keywords", "warning", "histories"),
+    [
+        ("site,band,year A,00123,1 A,123,2", PARTS, "kept apart", ["10", "01"]),
+        ("band,banded,date,mass A,2018-05-01,2019-05-01,20.5", MARKED, "from a recapture", ["11"]),
+        ("band,year,recap_year A,2018,2019 A,2018,2020", {}, "'marked'", ["11"]),
+        ("tag,year 71,1 LEG~MISSING,1 71,2 LEG~MISSING,2", {}, "untagged=", ["11", "11"]),
+        ("id,ch A,101 B,1O1 C,011", {}, "mistyped", ["101", "1O1", "011"]),
+        ("id,ch A,101 B,l01 C,011", {}, "mistyped", ["101", "l01", "011"]),
+        ("tag,year,survived A,1,1 A,2,0 B,1,0 C,2,1 C,3,0", {}, "'fate': None", ["110", "100", "011"]),
+        ("id,May,Jun,May.1,Jun.1 a,1,0,0,1 b,0,1,1,0", {}, "secondary=", ["1001", "0110"]),
+        ("tag,year 1111,1 2222,1 1112,1 1113,1 9999,2", {}, "real tags", ["10"] * 4 + ["01"]),
+    ],
+)
+def test_a_doubt_that_a_sound_sheet_could_raise_is_a_warning(read, table, keywords, warning, histories):
+    with pytest.warns(cmr.DataWarning, match=warning):
+        assert read(lines(table), **keywords).histories == histories
+
+
+@pytest.mark.parametrize(
+    ("table", "keywords", "histories"),
+    [
+        (BESIDE, MARKED, ["110", "100", "011", "010"]),
+        ("tag,year,notes A,1, A,2,near~dead~tree B,2,dead~feather", {}, ["11", "01"]),
+        ("id,ch,nest_fate A,101,predated B,011,fledged", {}, ["101", "011"]),
+        (
+            "tag,year,date A,2019,14-Dec B,2019,15-Dec A,2020,12-Jan",
+            {"columns": {"time": ["year", "date"]}, "period": "day"},
+            ["101", "010"],
+        ),
+    ],
+)
+def test_a_sound_sheet_raises_no_doubt(read, table, keywords, histories):
+    assert read(lines(table), **keywords).histories == histories

@@ -13,6 +13,7 @@ from ..origin import ROWS, Places, record
 from ..refusals import Reading, Refusal
 from . import headers
 from .columns import InputColumn, cell_fault, plain_cell
+from .numbers import as_whole
 
 _MAY_BE_SEVERAL = ("occasions", "ignore", "time", "tag")
 
@@ -49,6 +50,7 @@ class InputTable:
         self._columns: dict[int, InputColumn] = {}
         self._titles = [name if headed and name else f"column {k}" for k, name in enumerate(self.headers, 1)]
         self._parts: dict[str, list[int]] = {}
+        self._sources: dict[int, Sequence[int]] = {}
         self._ignored: dict[int, str] = {}
         for position, header in enumerate(self.headers):
             if (fault := cell_fault(header)) and (frame.iloc[:, position] != "").any():
@@ -97,13 +99,27 @@ class InputTable:
         self.frame.isetitem(position, cells)
         self._columns.pop(position, None)
 
-    def add(self, header: str, cells: Any) -> int:
-        """The position of a new last column, which is not free. The user's frame is left as it is."""
+    def add(self, header: str, cells: Any, sources: Sequence[int] = ()) -> int:
+        """The position of a new last column, made from ``sources`` and not free. The user's frame is left as it is."""
         self.frame = self.frame.copy()
         self.frame.insert(len(self.headers), header, cells, allow_duplicates=True)
         self.headers.append(header)
         self._titles.append(header)
+        self._sources[len(self.headers) - 1] = sources
         return len(self.headers) - 1
+
+    def sources(self, position: int) -> list[InputColumn]:
+        """The user's own columns that a column was made from, or else the column itself."""
+        return [self.column(k) for k in self._sources.get(position) or [position]]
+
+    @property
+    def own_headers(self) -> list[str]:
+        """The headers without those of added columns."""
+        return [header for position, header in enumerate(self.headers) if position not in self._sources]
+
+    def used(self, part: str) -> list[int]:
+        """The positions of the columns that have been taken for a part."""
+        return self._parts.get(part, [])
 
     def title(self, position: int) -> str | int:
         """What to call a column in ``columns``: its header, or its number if that does not tell it from the others."""
@@ -167,9 +183,10 @@ class InputTable:
     def _joined(self, positions: Sequence[int]) -> int:
         """Add a column that joins these, and is blank where the last is. A part such as the species stays a group."""
         parts = [self.column(position) for position in positions]
-        cells = zip(*(np.where(part.blank, "", part.texts)[part.codes] for part in parts), strict=True)
+        texts = [np.where(part.blank, "", [as_whole(text) for text in part.texts])[part.codes] for part in parts]
+        cells = zip(*texts, strict=True)
         header = " + ".join(part.header for part in parts)
-        position = self.add(header, [" / ".join(row) if row[-1] else "" for row in cells])
+        position = self.add(header, [" / ".join(row) if row[-1] else "" for row in cells], positions)
         self.ignore(positions, "part of the tag")
         self.free = sorted([*self.free, *(k for k in positions if headers.is_group(self.headers[k]))])
         return position

@@ -22,14 +22,15 @@ from .capture_doubts import check_grid, check_seen, check_shared_tags, warn_of_c
 from .code_map import CodeMap
 from .covariates import all_variables, covariate_table, declared_variables
 from .encounters import Encounters, Kind, encounters_in
-from .fates.capture_fates import check_unused_fates
 from .fates.fate_words import DEAD
+from .fates.unused_fates import check_unused_fates
 from .field_tables import Loader, field_tables, marking_columns
 from .headings.stray_headers import drop_repeated_headers, refuse_row_as_header
 from .history_codes import check_codes
 from .joining import joined
-from .markings import warn_of_unused_markings, with_markings
+from .markings import check_markings, warn_of_later_measures, warn_of_unused_markings, with_markings
 from .state_columns import state_letters, zeros_not_seen
+from .times.rival_times import check_recaptures_beside
 from .times.time_columns import check_season_start, find_timeline
 from .times.timeline import Calendar, Timeline
 
@@ -68,6 +69,10 @@ def capture_arguments(
         refuse_row_as_header(table, [table.column(position)], _YEAR_OR_DATE)
     drop_repeated_headers(table)
     flags_unused = [without_part("dead", table.headers[position]) for position in table.named("dead")]
+    flags_unused += [
+        Reading(f"where {table.headers[position]!r} does not tell of its own row", {"columns": {"fate": None}})
+        for position in table.named("fate")[:1]
+    ]
     variables, unknown = declared_variables(table, groups, covariates)
     for name in unknown:
         table.claim(name)
@@ -77,9 +82,11 @@ def capture_arguments(
     # Rows without a tag may have been left out since.
     variables = [replace(variable, column=table.column(variable.column.position)) for variable in variables]
     rows.tag.warn_of_twins()
-    others = field_tables(table, rows.tag, sources, columns or {}, calendar, states_from, load, meanings, untagged)
+    others = field_tables(table, rows, sources, columns or {}, calendar, states_from, load, meanings, untagged)
     meanings.report(table.place)
     check_season_start(calendar, [rows.time, *(other.rows.time for other in others)], rows.session, table.place)
+    if not sources:
+        check_recaptures_beside(table, rows.tag, rows.time, calendar)
     own_time = rows.time
     if "marked" not in table.chosen:
         warn_of_unused_markings(table, rows, calendar)
@@ -90,6 +97,8 @@ def capture_arguments(
     else:
         rows, animal = with_markings(table, rows, calendar)
     timeline = find_timeline(rows.time, rows.session, rows.dead, calendar, table.place, rows.as_losses)
+    if table.chosen.get("marked"):
+        check_markings(table, rows, animal, timeline.moment)
     live, dead, lost, where = rows.live, rows.dead, rows.lost, rows.time.where
     if rows.state and not rows.stated:
         live = live & ~zeros_not_seen(rows.state, live, animal, timeline.occasion)
@@ -101,7 +110,7 @@ def capture_arguments(
         check_grid(table, rows.tag, occasion[own_rows])
     described = [*(variable.column for variable in variables), *looks.readable(table)]
     check_shared_tags(table, rows.tag, described, occasion[own_rows])
-    warn_of_contrary_dates(table, own_time, live[own_rows], dayfirst)
+    warn_of_contrary_dates(table, own_time, live[own_rows] & looks.filled(own_time), dayfirst)
     marked = np.bincount(animal[live], minlength=animal.max() + 1) > 0
     refuse(
         dead & (~marked[animal] | (occasion < 0)),
@@ -122,7 +131,7 @@ def capture_arguments(
     if rows.state and not (states_from or rows.stated) and all(len(text) == 1 for text in rows.state.texts):
         check_codes(np.where(captures == 0, np.uint8(ord("0")), captures)[marked], meanings, table.place, rows.state)
     final = last_capture(captures)[animal] == occasion
-    check_unused_fates(table, rows.tag, (live & ~lost)[: len(table)], final[: len(table)])
+    check_unused_fates(table, rows.tag, (live & ~lost)[own_rows], final[own_rows], occasion[own_rows] < n_occasions - 1)
     if not sources and len(table) >= evidence.FEW_ROWS and evidence.recapture_share(rows.tag) == 0:
         warn(
             f"{table.place}: no value of {rows.tag.header!r} comes twice, so no animal was caught again. If another "
@@ -142,6 +151,8 @@ def capture_arguments(
     first, last = order[np.append(True, np.diff(own[order]) > 0)], order[np.append(np.diff(own[order]) > 0, True)]
     found, animals = _recoveries(rows, animal, occasion, flags_unused), np.flatnonzero(marked)
     kept = covariate_table(table, all_variables(table, variables), own, first)
+    if table.chosen.get("marked"):
+        warn_of_later_measures(table, animal, timeline.moment, first)
     table.record_columns()
     text = np.where(captures[animals] == 0, np.uint8(ord("0")), captures[animals])
     return {

@@ -123,11 +123,15 @@ def _working(
             # A guess at the columns that gives no credible histories is not worth the user's time.
             if not (reading.keywords.keys() & {"columns", "format"} and evidence.against_data(data)):
                 working.append(replace(reading, meaning=f"{reading.meaning} ({describe(data, with_groups=False)})"))
-            elif "time" in reading.keywords.get("columns", ()) and "period" not in merged(keywords, reading.keywords):
+            elif _names_tag_or_time(reading) and "period" not in merged(keywords, reading.keywords):
                 # The recaptures may all lie within the year of marking.
                 retimed.append(_both(reading, Reading("with months as occasions", {"period": "month"})))
                 waiting.appendleft(retimed[-1])
     return working, obstacle
+
+
+def _names_tag_or_time(reading: Reading) -> bool:
+    return bool({"time", "tag"} & set(reading.keywords.get("columns", ())))
 
 
 def _both(first: Reading, second: Reading) -> Reading:

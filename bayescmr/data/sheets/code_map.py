@@ -80,7 +80,7 @@ class CodeMap:
         record(codes=self._used | {name: codes._used for name, codes in self._own.items()})  # noqa: SLF001
         record(codes=self.used_date_formats)
         if unused := [name for name in self.date_formats if name not in self.used_date_formats]:
-            raise DataError(f"{place}: codes has a format for {unused}, which is no column of dates. Correct it.")
+            raise DataError(f"{place}: codes has a format for {unused}, which is no column of such dates. Correct it.")
         maps = [self, *self._own.values()]
         if idle := [code for each in maps for code in each._shared if code not in each._used]:  # noqa: SLF001
             warn(

@@ -11,13 +11,15 @@ from ...core.arrays import Bools, Ints
 from ...core.errors import DataError
 from ..cells.columns import NO, InputColumn
 from ..cells.table import InputTable
-from ..refusals import Reading, without_part
+from ..refusals import Reading, Refusal, counted, without_part
+from . import looks
 from .code_map import CodeMap
 from .fates.capture_fates import row_fates
 from .fates.fate_words import NOT_SEEN
 from .state_columns import state_column
 from .tags import tag_column
 from .times.date_formats import apply_date_formats, refuse_unclear_dates
+from .times.rival_times import earlier_columns
 from .times.time_columns import time_candidates, time_columns
 from .times.timeline import Calendar
 
@@ -63,7 +65,7 @@ def encounters_in(
     if kind != "captures" and untagged is None:
         # A placeholder matches no marking, and is reported with the other rows that match none.
         untagged = "keep"
-    apply_date_formats(table, codes)
+    apply_date_formats(table, codes, joined)
     tag = tag_column(table, untagged, time_candidates(table), joined)
     fates = row_fates(table, codes, recoveries=kind == "recoveries")
     state, seen, dead = table.take("state"), table.take("seen"), fates.dead
@@ -72,7 +74,9 @@ def encounters_in(
         raise DataError(f"{table.place}: no row is a live capture. Check the columns that say dead or seen.")
     time, session = time_columns(table, tag, dead, calendar, kind if joined else None)
     if not calendar.lists(time):
-        refuse_unclear_dates(time)
+        refuse_unclear_dates([time], table.prefix)
+    if not table.chosen.get("marked"):
+        _refuse_untimed(table, tag, time, joined)
     site = table.take("recovery_site") or state
     if not live.any():
         state = None
@@ -80,7 +84,32 @@ def encounters_in(
         if state and not dead.any():
             table.ignore([state.position], "states_from gives the states")
         state = state_column(table, states_from, live, required=kind == "captures")
-    return Encounters(tag, time.filled(), session, state, site, live, dead, fates.lost, seen, fates.as_losses)
+    return Encounters(tag, time, session, state, site, live, dead, fates.lost, seen, fates.as_losses)
+
+
+def _refuse_untimed(table: InputTable, tag: InputColumn, time: InputColumn, joined: bool) -> None:
+    """Refuse rows without a time. Beside a time of marking, they may be the animals that were never seen again."""
+    untimed = ~looks.filled(time)
+    if untimed.any() and not joined:
+        readings = [
+            Reading(
+                f"with {column.header!r} as the marking, and those animals as never seen again",
+                {"columns": {"marked": table.title(column.position), "time": table.title(time.position)}},
+            )
+            for column in earlier_columns(table, tag, time)
+            if looks.filled(column)[untimed].all()
+        ]
+        if readings and not np.isin(tag.codes[untimed], tag.codes[~untimed]).any():
+            # To skip these rows would keep only the animals that survived.
+            raise Refusal(
+                f"{time.where(int(untimed.argmax()))}: column {time.header!r} has no value, in "
+                f"{counted(untimed.sum(), 'row')}.",
+                readings,
+                "Fill it in, or name the time of marking with columns={'marked': ...}.",
+            )
+        if readings:
+            time.refuse(time.blank, lambda _: f"column {time.header!r} has no value. Fill it in.", readings=readings)
+    time.filled()
 
 
 def _seen(table: InputTable, column: InputColumn, dead: Bools) -> Bools:

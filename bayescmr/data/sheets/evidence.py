@@ -133,6 +133,19 @@ def final_codes(column: InputColumn, tag: InputColumn, final: Bools) -> Bools:
     return (~column.blank & (rows == last) & (final.mean() ** rows < 0.05))[column.codes]
 
 
+def chance_of_ending(column: InputColumn, tag: InputColumn, final: Bools, early: Bools) -> Floats:
+    """For each distinct value that is only on ``final`` rows, the probability of that by chance; for others, NaN.
+
+    Only ``early`` rows could have been followed by another. A column that never changes for an animal tells nothing.
+    """
+    n_values = len(column.values)
+    if len(pool_rows([tag.codes, column.codes], len(final))[1]) == len(np.unique(tag.codes)):
+        return np.full(n_values, np.nan)
+    followed, n_early = (np.bincount(column.codes[rows], minlength=n_values) for rows in (~final, early))
+    share = final[early].mean() if early.any() else 1.0
+    return np.where(column.blank | (followed > 0), np.nan, share**n_early)
+
+
 def against_codes(letters: Array) -> str:
     """The objection to taking every code for a capture: no marked animal is then ever missed.
 

@@ -15,6 +15,7 @@ from ..origin import Places, record, recording
 from .code_map import CodeMap
 from .encounters import Encounters, Kind, encounters_in
 from .headings.stray_headers import drop_repeated_headers
+from .times.rival_times import check_repeated_markings
 from .times.timeline import Calendar
 
 PREFIXES: dict[Kind, str] = {"resightings": "resighting_", "recoveries": "recovery_"}
@@ -37,7 +38,7 @@ class FieldTable:
 
 def field_tables(
     markings: InputTable,
-    tag: InputColumn,
+    marked: Encounters,
     sources: Mapping[Kind, Any],
     columns: Mapping[str, Any],
     calendar: Calendar,
@@ -50,7 +51,7 @@ def field_tables(
 
     Each of ``sources`` is a DataFrame, something to ``load``, or a list of them.
     """
-    found = []
+    found, tag = [], marked.tag
     for kind, given in sources.items():
         prefix, several = PREFIXES[kind], isinstance(given, list | tuple)
         own = {
@@ -73,6 +74,8 @@ def field_tables(
                 drop_repeated_headers(table)
                 rows = encounters_in(table, calendar, states_from, codes, untagged, kind, joined=True)
                 match = _matches(rows.tag, _key(markings, tag, rows.tag, "tag" in own), tag)
+                if "time" not in own:
+                    check_repeated_markings(table, rows.time, marked.time, match, calendar)
                 table.record_columns()
             record(**{name: reading | {"rows": len(table)}})
             found.append(FieldTable(name, table.where, rows, match))

@@ -25,8 +25,8 @@ from . import looks
 from .code_map import CodeMap
 from .counts import count_column, group_counts, refuse_possible_counts
 from .covariates import Variable, all_variables, covariate_table, declared_variables
-from .fates.capture_fates import deaths_in
-from .fates.fate_words import names_a_fate
+from .fates.fate_words import names_a_fate, names_offspring
+from .fates.unused_fates import deaths_in
 from .headings.stray_headers import drop_repeated_headers, refuse_row_as_header
 from .history_codes import (
     HistoryOutcomes,
@@ -271,7 +271,7 @@ def _warn_of_unused_fates(table: InputTable, accounted_for: bool) -> None:
     if accounted_for:
         return
     for column in looks.readable(table):
-        if deaths_in(column).any():
+        if deaths_in(column).any() and not names_offspring(column.header):
             warn(
                 f"{table.place}: column {column.header!r} speaks of deaths, which are not in the histories. For deaths "
                 f"in the trap give columns={{'lost': {column.header!r}}}; for recoveries add a column "

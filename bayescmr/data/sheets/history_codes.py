@@ -22,6 +22,7 @@ from .occasion_columns import is_code, occasion_code
 
 # While a sheet is read, two characters that no history may hold mark a death and a loss, and one a missing value.
 _CHARACTERS = {"not seen": "0", "not sampled": ".", "alive": "1", "dead": "\x01", "lost": "\x02"}
+_LOOKALIKES = {"O": "not seen", "o": "not seen", "l": "seen", "I": "seen", "i": "seen"}
 ZERO, DOT, _DEAD, _LOST, _MISSING = ord("0"), ord("."), 1, 2, 3
 
 
@@ -151,6 +152,14 @@ def check_codes(letters: Array, codes: CodeMap, place: str, states: InputColumn 
             readings = [Reading(said, codes_for(states, it) if states else {"codes": it}) for said, it in maps.items()]
             raise Refusal(problem, readings, remedy)
         warn(f"{problem} {remedy}")
+    if set(map(chr, present)) - _LOOKALIKES.keys() == {"1"}:
+        slips = {chr(code): _LOOKALIKES[chr(code)] for code in present if code != ord("1")}
+        if slips := {text: meaning for text, meaning in slips.items() if not codes.names(text)}:
+            warn(
+                f"{place}: {' and '.join(slips)} was read as a state, but may be mistyped for 0 or 1. If so give "
+                f"codes={slips}; if it is a state, codes={dict(zip(slips, slips, strict=True))}."
+            )
+            return
     for code in present:
         if not codes.names(chr(code)) and evidence.could_mean_dead(letters, code):
             warn(

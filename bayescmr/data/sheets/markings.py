@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...core.arrays import Ints, pool_rows
+from ...core.arrays import Floats, Ints, pool_rows
 from ...core.errors import DataError, warn
 from ..cells import headers
 from ..cells.columns import InputColumn
@@ -14,9 +14,11 @@ from ..cells.dates import parse_dates
 from ..cells.table import InputTable
 from ..origin import recording
 from ..refusals import counted
-from . import looks
+from ..validation import refuse
+from . import evidence, looks
 from .encounters import Encounters
-from .times.timeline import Calendar, is_numbered, numbered_times
+from .times.rival_times import earlier_columns, years_of
+from .times.timeline import Calendar, is_numbered
 
 
 def with_markings(table: InputTable, rows: Encounters, calendar: Calendar) -> tuple[Encounters, Ints]:
@@ -29,13 +31,18 @@ def with_markings(table: InputTable, rows: Encounters, calendar: Calendar) -> tu
         )
     added = np.flatnonzero(looks.filled(marked))
     added = added[pool_rows([rows.animal[added], marked.codes[added]], len(added))[1]] if len(added) else added
-    parts = [rows.time, marked.take(added)] if len(added) else [rows.time]
+    # A row without a time is an animal that was never seen again, and stands for its marking.
+    timed = looks.filled(rows.time)
+    rows.time.filled(~looks.filled(marked) | rows.dead)
+    own, untimed = np.flatnonzero(timed), np.flatnonzero(~timed)
+    parts = [column.take(at) for column, at in ((rows.time, own), (marked, np.append(untimed, added))) if len(at)]
+    order = np.append(np.argsort(np.append(own, untimed)), len(table) + np.arange(len(added)))
     if len({is_numbered(part) for part in parts}) > 1:
-        parts = [replace(part, values=_years(part, calendar).tolist()) for part in parts]
+        parts = [replace(part, values=years_of(part, calendar).tolist()) for part in parts]
     yes, no = np.ones(len(added), bool), np.zeros(len(added), bool)
     return replace(
         rows,
-        time=InputColumn.stacked(parts, rows.time),
+        time=InputColumn.stacked(parts, rows.time).take(order),
         site=rows.site.take(np.append(np.arange(len(table)), added)) if rows.site else None,
         live=np.append(rows.live, yes),
         dead=np.append(rows.dead, no),
@@ -43,17 +50,55 @@ def with_markings(table: InputTable, rows: Encounters, calendar: Calendar) -> tu
     ), np.append(rows.animal, rows.animal[added])
 
 
+def check_markings(table: InputTable, rows: Encounters, animal: Ints, moment: Ints) -> None:
+    """Refuse an animal that is marked twice, or met before its marking. The markings follow the table's own rows."""
+    header, added = table.headers[table.chosen["marked"][0]], np.arange(len(animal)) >= len(table)
+    marking = _marking_moments(len(table), animal, moment)
+    refuse(
+        added & (moment > marking),
+        rows.time.where,
+        lambda _: f"another row of this animal has an earlier {header!r}. Give each animal one time of marking.",
+    )
+    refuse(
+        moment < marking,
+        rows.time.where,
+        lambda _: f"{rows.time.header!r} is before the marking in {header!r}. Correct one of them.",
+    )
+
+
+def warn_of_later_measures(table: InputTable, animal: Ints, moment: Ints, first: Ints) -> None:
+    """Warn of covariates that come from a recapture. ``first`` is each animal's first row in the table."""
+    late = (moment > _marking_moments(len(table), animal, moment))[first]
+    if not late.any():
+        return
+    tag = table.column(table.used("tag")[0])
+    for position in table.used("covariates"):
+        column = table.column(position)
+        # A value that is the same at every recapture was copied from the marking.
+        copied = evidence.recapture_share(tag) > 0 and evidence.recapture_share(tag, column) == 0
+        if not copied and headers.event(column.header) not in ("marking", "birth"):
+            warn(
+                f"{column.where(int(first[late.argmax()]))}: {counted(late.sum(), 'animal')} had no row at marking, "
+                f"so {column.header!r} was taken from a recapture. If it was measured then, only survivors have it, "
+                f"and it biases survival: give columns={{'ignore': {column.header!r}}}."
+            )
+
+
+def _marking_moments(n_own: int, animal: Ints, moment: Ints) -> Floats:
+    """For each row, its animal's earliest marking among the rows after the first ``n_own``, or NaN."""
+    markings = np.where(np.arange(len(animal)) >= n_own, moment, np.nan)
+    return pd.Series(markings).groupby(animal).transform("min").to_numpy()
+
+
 def warn_of_unused_markings(table: InputTable, rows: Encounters, calendar: Calendar) -> None:
     """Warn of animals that a column says were marked before their first row. That may have been before the study."""
-    for column in looks.readable(table):
-        if headers.event(column.header) != "marking" or not (looks.holds_dates(column) or looks.holds_years(column)):
-            continue
+    for column in earlier_columns(table, rows.tag, rows.time):
         # Times that cannot be read are no evidence.
         with contextlib.suppress(DataError), recording():
             known = np.flatnonzero(looks.filled(column))
             parts = [rows.time, column.take(known)]
             if any(map(is_numbered, parts)) or (calendar.period in (None, "year") and rows.session is None):
-                caught, marked = (_years(part, calendar)[part.codes] for part in parts)
+                caught, marked = (years_of(part, calendar)[part.codes] for part in parts)
             else:
                 caught, marked = (parse_dates(part, calendar.dayfirst).astype(np.int64)[part.codes] for part in parts)
             first = pd.Series(caught).groupby(rows.animal).transform("min").to_numpy()
@@ -64,10 +109,3 @@ def warn_of_unused_markings(table: InputTable, rows: Encounters, calendar: Calen
                     f"count it as a capture give columns={{'marked': {column.header!r}}}, and otherwise "
                     "columns={'marked': None}."
                 )
-
-
-def _years(column: InputColumn, calendar: Calendar) -> Ints:
-    """The year or season of each distinct value."""
-    if is_numbered(column):
-        return numbered_times(column, None)
-    return calendar.seasons.of(parse_dates(column, calendar.dayfirst))

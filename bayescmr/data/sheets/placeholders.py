@@ -17,11 +17,13 @@ _NO_TAG = re.compile(
     r"|none|unk|unkn|unm|unb|unr|illegible|missing|escaped?|lost(tag)?|taglost|new|nil|blank|notapplicable|nodata|tbd"
 )
 # These may as well be real tags, so they are judged by how they are used.
-_PERHAPS_NO_TAG = re.compile(r"0+|-1|-?9{2,}|[xX]+|[uU][mM]?|[nN][tTdD]?|\W+")
+_PERHAPS_NO_TAG = re.compile(r"0+|-1|-9+|9{2,}|[xX]+|[uU][mM]?|[nN][tTdD]?|\W+")
 _SAYS_UNMARKED = re.compile(
     r"\b(un|no|not|non|without) ?(marked|tagged|banded|ringed|read|readable)\b"
     r"|\b(no|without|lost) (tag|band|ring|mark)\b"
 )
+_REPEATED_DIGIT = re.compile(r"-?(\d)\1{2,}")
+_SAYS_ABSENT = {"missing", "lost", "unknown", "none", "no", "not", "illegible", "unreadable", "escaped", "worn"}
 _LETTERS = re.compile(r"[A-Za-z]{3}")
 # UNK1 may be the first animal that could not be told, or one that is known by that name ever since.
 _PERHAPS_UNKNOWN = re.compile(
@@ -52,6 +54,15 @@ def placeholders(tag: InputColumn, untagged: Any, times: Sequence[InputColumn]) 
     unknown = np.array([bool(_PERHAPS_UNKNOWN.fullmatch(text)) for text in tag.texts]) & ~found
     if unknown.mean() <= 0.5:
         perhaps |= unknown
+    usual = ~found & ~tag.blank
+    far = _far_numbers(tag, usual)
+    far &= _overused(tag, times, far, usual & ~far)
+    typed = np.array([bool(_REPEATED_DIGIT.fullmatch(text)) for text in tag.texts])
+    found |= far & typed & (rows > 2 * rows[usual & ~far].max(initial=2))
+    remarks = np.array([_is_remark(text) for text in tag.texts]) & usual
+    perhaps |= far & ~found
+    if remarks.mean() <= 0.5:
+        perhaps |= remarks
     sure = found & ~perhaps
     if untagged == "drop" and not (sure | tag.blank).any():
         return perhaps
@@ -75,7 +86,8 @@ def warn_of_placeholders(tag: InputColumn, values: Bools, alone: bool = True) ->
 def fits_series(text: str, tags: Sequence[str] | np.ndarray) -> bool:
     """Whether a value is just like the other tags, as 999 is beside 998, or UNM among codes of three letters."""
     if re.fullmatch(r"9{2,18}", text):
-        return str(int(text) - 1) in tags
+        # Toe clips and notches give codes such as 1111 and 2222.
+        return str(int(text) - 1) in tags or sum(digit * len(text) in tags for digit in "12345678") >= 2
     alike = [other.isalpha() and len(other) == len(text) and other.isupper() == text.isupper() for other in tags]
     return text.isalpha() and len(text) <= 3 and sum(alike) >= max(3, 0.8 * len(tags))
 
@@ -88,6 +100,25 @@ def says_unmarked(tag: InputColumn) -> Bools:
             bare = not any(map(str.isdigit, text)) and _NO_TAG.fullmatch(headers.key(text))
             found[code] = bool(bare or _SAYS_UNMARKED.search(" ".join(headers.words(text))))
     return found
+
+
+def _is_remark(text: str) -> bool:
+    """Whether a value is a few words, such as "leg missing", that tell why there is no tag."""
+    if text.isalnum() or any(map(str.isdigit, text)):
+        return False
+    return bool(_SAYS_ABSENT & set(headers.words(text)))
+
+
+def _far_numbers(tag: InputColumn, among: Bools) -> Bools:
+    """Those of the distinct values that are numbers, and lie far from every other one."""
+    codes = np.flatnonzero(among & np.array([bool(re.fullmatch(r"-?\d{1,15}", text)) for text in tag.texts]))
+    far = np.zeros(len(among), bool)
+    if len(codes) >= 4:
+        numbers = tag.texts[codes].astype(float)
+        gaps = np.diff(np.sort(numbers))
+        nearest = np.minimum(np.append(np.inf, gaps), np.append(gaps, np.inf))
+        far[codes[np.argsort(numbers)]] = nearest > 10 * max(np.median(gaps), 1)
+    return far
 
 
 def _suspects(tag: InputColumn, times: Sequence[InputColumn]) -> Bools:

@@ -41,13 +41,14 @@ def tag_column(table: InputTable, untagged: Any, times: Sequence[InputColumn], j
     """The tags of a table of captures, whose untagged rows are left out. ``times`` tell when each row was written."""
     position = table.chosen["tag"][0] if table.chosen.get("tag") else _chosen_tag(table, times, joined)
     tag = table.use([position], "tag")[0]
-    tag.refuse(
-        np.array(["+" in text and bool(ROUNDED.fullmatch(text)) for text in tag.texts]),
-        lambda text: f"the tag {text!r} was rounded by a spreadsheet. Go back to the original, and keep tags as text.",
-    )
+    for part in table.sources(position):
+        part.refuse(
+            np.array(["+" in text and bool(ROUNDED.fullmatch(text)) for text in part.texts]),
+            lambda text: f"the tag {text!r} was rounded by a spreadsheet. Use the original, and keep tags as text.",
+        )
     if untagged == "keep" and "NA" in tag.texts and fits_series("NA", tag.texts):
         return replace(tag, blank=tag.blank & (tag.texts != "NA")).filled()
-    leave_out_untagged(table, untagged_rows(tag, untagged, times))
+    leave_out_untagged(table, untagged_rows(table, position, untagged, times))
     return spelled_alike(table.column(position))
 
 
@@ -76,12 +77,28 @@ def spelled_alike(tag: InputColumn) -> InputColumn:
     return tag
 
 
-def untagged_rows(tag: InputColumn, untagged: Any, times: Sequence[InputColumn] = ()) -> Bools:
+def untagged_rows(table: InputTable, position: int, untagged: Any, times: Sequence[InputColumn] = ()) -> Bools:
     """The rows to leave out, where rows with one tag are one animal. They are refused unless the user has asked."""
-    wrong = (tag.blank | placeholders(tag, untagged, times))[tag.codes]
-    if wrong.any() and untagged in (None, "keep"):
-        refuse_untagged(tag, wrong)
-    return wrong
+    parts, whole = table.sources(position), table.column(position)
+    checked = [whole]
+    if len(parts) > 1:
+        for part in parts:
+            spelled_alike(part).warn_of_twins()
+        # A 0 or "none" is a fair value of a part that only names a site, a species or a leg's colour.
+        most = max(len(part.values) for part in parts)
+        numbers = [part for part in parts if len(part.values) == most and not headers.is_group(part.header)]
+        checked = [part for part in parts if looks.names_a_tag(part.header)] or numbers or parts[-1:]
+        if isinstance(untagged, list | tuple) and set(map(str, untagged)) & set(whole.texts):
+            checked = [whole]
+    found = np.zeros(len(table), bool)
+    for tag in checked:
+        wrong = (tag.blank | placeholders(tag, untagged, times))[tag.codes]
+        if wrong.any() and untagged in (None, "keep"):
+            refuse_untagged(tag, wrong)
+        found |= wrong
+    if (blank := ~looks.filled(whole) & ~found).any() and untagged in (None, "keep"):
+        refuse_untagged(whole, blank)
+    return found | blank
 
 
 def _chosen_tag(table: InputTable, times: Sequence[InputColumn], joined: bool) -> int:

@@ -6,18 +6,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....core.arrays import Bools
-from ....core.errors import warn
-from ...cells import headers
 from ...cells.columns import NO, YES, InputColumn
 from ...cells.table import InputTable
-from ...refusals import Reading, Refusal, counted, without_part
-from .. import evidence, looks
+from ...refusals import Reading, Refusal, without_part
+from .. import looks
 from ..choice import merged
 from ..code_map import CodeMap, codes_for
-from .fate_words import ALIVE, DEAD, LOST, NOT_SEEN, names_a_fate, speaks_of_death, suggests_death, yes_means
+from .fate_words import (
+    ALIVE,
+    DEAD,
+    LOST,
+    NOT_SEEN,
+    speaks_of_death,
+    suggests_death,
+    yes_means,
+)
 
-# The fate of these is not that of the animal in the hand.
-_OFFSPRING = {"nest", "brood", "clutch", "egg", "eggs", "litter"}
 _OUTCOMES = {"dead": "a dead recovery", "lost": "a loss on capture", "alive": "a live capture"}
 
 
@@ -147,69 +151,3 @@ def _refuse_unclear(column: InputColumn, unclear: Bools, what: str) -> None:
         readings,
         "Write 'dead', 'lost' or 'alive', or say which it means with codes={...}.",
     )
-
-
-def check_unused_fates(table: InputTable, tag: InputColumn, counted_alive: Bools, final: Bools) -> None:
-    """Account for each column that speaks of deaths in rows that were read as live captures.
-
-    ``final`` marks the rows of each animal's last occasion. If the column speaks of death there alone, those rows are
-    probably no captures, and the sheet is refused. If such animals are often caught again, it means something else.
-    """
-    _warn_of_notes(table, counted_alive & final)
-    for column in looks.readable(table):
-        deaths = deaths_in(column) & counted_alive
-        if not deaths.any() and names_a_fate(column.header):
-            deaths = evidence.final_codes(column, tag, final) & counted_alive
-        if not deaths.any():
-            continue
-        place, count = column.where(int(deaths.argmax())), counted(deaths.sum(), "row")
-        if looks.holds_dates(column) or looks.holds_years(column):
-            warn(
-                f"{place}: column {column.header!r} has a time of death in {count}, which was not used. To use the "
-                "deaths, give them as a table of their own, with recoveries=."
-            )
-        elif final[deaths].mean() > 0.8 and "fate" not in table.chosen:
-            problem = f"{place}: column {column.header!r} seems to mark a death, in {count} read as alive."
-            remedy = f"To use it give columns={{'fate': {column.header!r}}}, and otherwise columns={{'fate': None}}."
-            if evidence.recapture_share(tag, column) == 0 or _OFFSPRING & set(headers.words(column.header)):
-                warn(f"{problem} {remedy}")
-                continue
-            readings = [
-                Reading(f"with {column.header!r} as the fate", {"columns": {"fate": table.title(column.position)}}),
-                Reading("with those rows as live captures", {"columns": {"fate": None}}),
-            ]
-            if yes_means(column.header) == ["dead"] and (column.holds(YES | NO) | column.blank).all():
-                lost = {"columns": {"lost": table.title(column.position)}}
-                readings.insert(1, Reading("with those rows as losses on capture", lost))
-            raise Refusal(problem, readings, remedy)
-
-
-def _warn_of_notes(table: InputTable, last_alive: Bools) -> None:
-    """Warn of notes that speak of a death, on a row that was read as the last live capture of its animal."""
-    for position in filter(table.is_readable, table.named("notes")):
-        column = table.column(position)
-        deaths = np.array([speaks_of_death(text) for text in column.texts])[column.codes] & last_alive
-        if deaths.any():
-            row = int(deaths.argmax())
-            warn(
-                f"{column.where(row)}: column {column.header!r} says {column.texts[column.codes[row]][:80]!r}, and "
-                f"speaks of a death in {counted(deaths.sum(), 'row')} read as alive. To use it give "
-                f"columns={{'fate': {column.header!r}}}, and otherwise columns={{'ignore': {column.header!r}}}."
-            )
-
-
-def deaths_in(column: InputColumn) -> Bools:
-    """The rows in which a column, whatever its part, tells of a death."""
-    if headers.event(column.header) == "death" and (looks.holds_dates(column) or looks.holds_years(column)):
-        return looks.filled(column)
-    if headers.role(column.header) == "dead" and all(text.isdecimal() for text in column.texts[~column.blank]):
-        # A time of death, or 0 for none.
-        return (~column.blank & ~column.holds(NO))[column.codes]
-    cells = column.holds({"dead", "died", "found dead", "deceased", "mortality"})
-    if names_a_fate(column.header) or headers.key(column.header) == "status":
-        cells |= np.array([speaks_of_death(text) for text in column.texts])
-        if names_a_fate(column.header) and (column.holds(YES | NO) | column.blank).all():
-            cells |= column.holds(YES if yes_means(column.header)[0] == "dead" else NO)
-        elif column.holds({"a", "l"}).any() and (column.holds({"a", "l", "d"}) | column.blank).all():
-            cells |= column.holds({"d"})
-    return cells[column.codes]

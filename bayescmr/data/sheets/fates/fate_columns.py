@@ -7,7 +7,7 @@ from itertools import permutations
 import numpy as np
 
 from ....core.arrays import Bools, Floats
-from ....core.errors import DataError, warn
+from ....core.errors import warn
 from ...cells import headers
 from ...cells.columns import NO, YES, InputColumn
 from ...cells.table import InputTable
@@ -16,6 +16,7 @@ from ...refusals import Reading, Refusal, counted
 from .. import evidence, looks
 from ..choice import choose
 from ..code_map import CodeMap, codes_for
+from .death_times import split_deaths
 from .fate_words import names_a_fate, suggests_death, suggests_life, yes_means
 
 NAMES = {
@@ -27,6 +28,7 @@ _DEAD, _CENSORED = {"dead", "died", "death", "mortality", "killed"}, {"alive", "
 _WORDS = {"entry": [{"entry"}, {"start"}, {"begin"}], "exit": [{"exit"}, {"end"}, {"stop"}, {"depart"}]}
 _TIME_WORDS = {"date", "day", "week", "month", "time", "of"}
 _EXAMPLE = "Name them, as in columns={'entry': 'collared', 'exit': 'last_seen', 'fate': 'died'}."
+_BESIDE_CAPTURES = "If the rows are captures, give the times of death as a table of their own, with recoveries=."
 
 
 def has_spells(table: InputTable) -> bool:
@@ -37,35 +39,25 @@ def has_spells(table: InputTable) -> bool:
 def may_have_spells(table: InputTable) -> bool:
     """Whether the cells could be an entry, an exit and a fate, whatever their headers."""
     columns = looks.readable(table)
-    return sum(map(looks.holds_dates, columns)) >= 2 and any(map(_could_be_fates, columns))
+    dates = [column for column in columns if looks.holds_dates(column)]
+    has_deaths = any(headers.event(column.header) == "death" for column in dates)
+    return len(dates) >= 2 and (has_deaths or any(map(_could_be_fates, columns)))
 
 
-def spell_columns(table: InputTable) -> list[InputColumn]:
+def spell_columns(table: InputTable, codes: CodeMap) -> list[InputColumn]:
     """The columns of the entry, the exit and the fate, in that order."""
     if table.chosen.get("death"):
-        _split_deaths(table)
+        split_deaths(table, table.chosen.get("exit", _named(table, "exit")), codes)
     found = {part: table.chosen.get(part) or _named(table, part) for part in NAMES}
     for part, positions in found.items():
         if len(positions) != 1:
             raise Refusal(
                 f"{table.place}: known fates need one column for the {part}, and {len(positions)} of "
-                f"{table.headers[:30]} are known to be that.",
+                f"{table.own_headers[:30]} are known to be that.",
                 [*_with_dates_of_death(table), *_proposed(table, found)],
-                _EXAMPLE,
+                f"{_EXAMPLE} {_BESIDE_CAPTURES}" if table.chosen.get("death") else _EXAMPLE,
             )
     return [table.use(positions, part)[0] for part, positions in found.items()]
-
-
-def _split_deaths(table: InputTable) -> None:
-    """Turn a column of times of death, which is blank for the living, into the exit and the fate."""
-    if table.chosen.get("fate"):
-        raise DataError(f"{table.place}: columns names both a fate and a time of death. Leave out one.")
-    death = table.use(table.chosen["death"], "death")[0]
-    died, alive_until = looks.filled(death), table.chosen.get("exit", _named(table, "exit"))
-    last = table.use(alive_until[:1], "last alive")[0] if alive_until else death
-    exits = np.where(died, death.texts[death.codes], last.texts[last.codes])
-    table.chosen["exit"] = [table.add(" or ".join(dict.fromkeys([death.header, last.header])), exits)]
-    table.chosen["fate"] = [table.add(f"has a {death.header}", np.where(died, "dead", "alive"))]
 
 
 def _with_dates_of_death(table: InputTable) -> list[Reading]:

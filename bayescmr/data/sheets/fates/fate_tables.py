@@ -25,7 +25,8 @@ from ..covariates import all_variables, covariate_table, declared_variables
 from ..frames import history_arguments
 from ..headings.stray_headers import drop_repeated_headers
 from ..tags import leave_out_untagged, untagged_rows
-from ..times.date_formats import apply_date_formats
+from ..times.date_formats import apply_date_formats, refuse_unclear_dates
+from .death_times import check_times_of_death
 from .fate_columns import NAMES, spell_columns, spells_ending_in_death, warn_of_other_fates
 
 _PERIODS = {"day": "D", "week": "7D", "month": "MS", "year": "YS"}
@@ -70,14 +71,18 @@ def fate_arguments(
     drop_repeated_headers(table)
     tags = table.chosen.get("tag", table.named("tag"))
     if len(tags) == 1:
-        leave_out_untagged(table, untagged_rows(table.column(tags[0]), untagged))
+        leave_out_untagged(table, untagged_rows(table, tags[0], untagged))
     variables, labels = declared_variables(table, groups, covariates)
     if labels:
         name = next(iter(labels))
         raise DataError(f"{table.place}: there is no column {name!r}. {choices(name, table.headers)}")
     meanings = CodeMap(codes)
     apply_date_formats(table, meanings)
-    entry, exit_, fate = spell_columns(table)
+    entry, exit_, fate = spell_columns(table, meanings)
+    if times is None:
+        refuse_unclear_dates([entry, *table.sources(exit_.position)])
+    if table.chosen.get("death"):
+        check_times_of_death(table, exit_, dayfirst)
     tag, count = table.take("tag"), table.take("count")
     if count and "count" not in table.chosen:
         check_false_counts(count, count.counts())

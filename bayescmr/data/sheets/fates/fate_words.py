@@ -24,6 +24,13 @@ _SURE_DEATH = re.compile(
     r"|euthan",
     re.IGNORECASE,
 )
+# In "near dead tree" it is something else that is dead.
+_DEAD_THING = re.compile(
+    r"(?<!found )\bdead +(?!(on|in|at|by|near|under|after|from|when|upon|and|but|with|inside|beside|next|due|of|since"
+    r"|animal|bird|fish|adult|juv\w*|male|female|recover\w*|road\w*|hit|today|yesterday)\b)[a-z]+",
+    re.IGNORECASE,
+)
+_OFFSPRING = {"nest", "brood", "clutch", "egg", "eggs", "litter"}
 _LIFE = re.compile(
     r"alive|\bliv(e|ing)|surviv|cens|collar|drop|fail|signal|\bend|emigr|dispers|lost|missing|active|shed|slip|batter|fade",
     re.IGNORECASE,
@@ -40,6 +47,16 @@ def suggests_death(text: str) -> bool:
 def speaks_of_death(text: str) -> bool:
     """Whether a text has a word that is said only of the dead, as "killed" is and "diseased" is not."""
     return bool(_SURE_DEATH.search(text))
+
+
+def notes_a_death(text: str) -> bool:
+    """Whether a note speaks of the death of the animal itself."""
+    return speaks_of_death(_DEAD_THING.sub("", text))
+
+
+def names_offspring(header: str) -> bool:
+    """Whether a column tells of a nest or a litter, whose fate is not that of the animal in the hand."""
+    return bool(_OFFSPRING & set(headers.words(header)))
 
 
 def suggests_life(text: str) -> bool:

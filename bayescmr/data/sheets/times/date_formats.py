@@ -2,6 +2,8 @@
 
 import datetime
 import re
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -24,34 +26,76 @@ _FORMATS = {
 _WIDTHS = {"%y%m%d": 6, "%d%m%y": 6, "%m%d%y": 6, "%d%m%Y": 8, "%m%d%Y": 8}
 
 
-def apply_date_formats(table: InputTable, codes: CodeMap) -> None:
-    """Write as ISO dates the columns whose format the user has given."""
-    for name, form in codes.date_formats.items():
-        if (position := table.position(name)) is None:
+def apply_date_formats(table: InputTable, codes: CodeMap, joined: bool = False) -> None:
+    """Write as ISO dates the columns whose format the user has given.
+
+    Among ``joined`` tables, a name with a table's prefix outranks the plain name, whose format is passed over in a
+    table where it fits no cell.
+    """
+    names = {table.position(name): name for name in codes.date_formats}
+    for name in codes.date_formats:
+        if table.prefix and name.startswith(table.prefix):
+            names[table.position(name.removeprefix(table.prefix))] = name
+    for position, name in names.items():
+        if position is None:
             continue
+        form = codes.date_formats[name]
+        _check_format(name, form)
         column = table.column(position)
         dates = np.array([_iso(text, form) for text in column.texts], object)
+        if joined and (dates == "").all():
+            continue
         if (wrong := (dates == "") & ~column.blank).any():
+            own = f" This table's own goes under {table.prefix + column.header!r}." if table.prefix else ""
             raise DataError(
                 f"{column.place_of(int(wrong.argmax()))}: column {column.header!r} is "
-                f"{column.texts[wrong][0][:80]!r}, which is not a date like {form!r}. Correct it, or the format."
+                f"{column.texts[wrong][0][:80]!r}, which is not a date like {form!r}. Correct it, or the format.{own}"
             )
         table.rewrite(position, dates[column.codes])
         codes.used_date_formats[name] = form
 
 
-def refuse_unclear_dates(column: InputColumn) -> None:
-    """Refuse times that are dates only by some format, and offer each format that fits them all."""
-    texts = column.texts[~column.blank].tolist()
+def _check_format(name: str, form: str) -> None:
+    """Refuse a format that loses a date's year or month, unless it is meant for years alone."""
+    date = datetime.date(2021, 6, 30)
+    if not _iso(date.strftime(form), form).startswith("2021" if _is_year(form) else "2021-06"):
+        raise DataError(
+            f"codes: the format {form!r} for {name!r} does not fix a date. It needs a year, with a month, a day of "
+            "the year (%j), or a week and a weekday. If the year has a column of its own, give "
+            f"columns={{'time': ['year', {name!r}]}} instead."
+        )
+
+
+def _is_year(form: str) -> bool:
+    return re.findall("%.", form) in (["%Y"], ["%y"])
+
+
+def refuse_unclear_dates(columns: Sequence[InputColumn], prefix: str = "") -> None:
+    """Refuse times that are dates only by some format, and offer each format that fits them all.
+
+    ``prefix`` is that of a joined table.
+    """
+    columns = [column for column in columns if not column.blank.all()]
+    texts = [text for column in columns for text in column.texts[~column.blank]]
     for shape, forms in _FORMATS.items():
         if not all(re.fullmatch(shape, text) for text in texts) or all(map(is_date, texts)):
             continue
         if fitting := [form for form in forms if all(_iso(text, form) for text in texts)]:
+            column, names = columns[0], [prefix + each.header for each in columns]
+            readings = [
+                replace(as_written(column, form), keywords={"codes": dict.fromkeys(names, form)}) for form in fitting
+            ]
+            yearless = ""
+            if all(_iso(f"{text} 2020", "%d-%b %Y") or _iso(f"{text} 2020", "%b-%d %Y") for text in texts):
+                yearless = (
+                    " If these are days and months, they need a column of years, as in "
+                    f"columns={{'{prefix}time': ['year', {column.header!r}]}}."
+                )
             raise Refusal(
                 f"{column.where(0)}: column {column.header!r} has {texts[0]!r}, which does not show how the dates "
-                "are written.",
-                [as_written(column, form) for form in fitting],
-                f"Give their format, as in codes={{{column.header!r}: {fitting[0]!r}}}.",
+                f"are written.{yearless}",
+                readings,
+                f"Give their format, as in codes={dict.fromkeys(names, fitting[0])}.",
             )
 
 
@@ -64,4 +108,6 @@ def _iso(text: str, form: str) -> str:
     if "%y" in form and date.year > datetime.date.today().year:
         # No animal was caught in the future.
         date = date.replace(year=date.year - 100)
-    return date.isoformat() if date.year in YEARS else ""
+    if date.year not in YEARS:
+        return ""
+    return str(date.year) if _is_year(form) else date.isoformat()

@@ -1,5 +1,6 @@
 """A date that is spread over columns for the year, the month and the day."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -58,9 +59,12 @@ def joined_date(parts: Sequence[InputColumn]) -> InputColumn:
     return replace(column, values=dates, ordered=())
 
 
-def _date(year: str, month: str, day: str = "1") -> str:
+def _date(year: str, month: str, day: str | None = None) -> str:
     """The ISO date, or ``""`` if there is none."""
-    texts = [as_whole(text) for text in (year, str(month_in(month) or month), day)]
+    if month_in(month) and len(days := re.findall(r"\d+", month)) == 1 and day is None:
+        # The month's cell has the day too, as 14-Dec does.
+        day = days[0]
+    texts = [as_whole(text) for text in (year, str(month_in(month) or month), day or "1")]
     if not all(text.isdecimal() and len(text) <= 4 for text in texts):
         return ""
     return str(calendar_date(*map(int, texts)) or "")

@@ -38,6 +38,12 @@ def labels_in_order(
         labels: list[Label] = [int(name) if re.fullmatch(r"-?\d{1,9}", name) else name for name in names]
         return labels if all(names) and len(set(labels)) == len(labels) else None, order
     if (typed := _as_typed(names)) != names and not any(scale.in_order for scale in scales(names)):
+        if len(set(typed)) < len(typed) and not re.search(r"\d", "".join(typed)) and not (timed or listed):
+            warn(
+                f"{table.place}: the occasions {names[:30]} repeat their labels, and were read in that order. If they "
+                "are in sessions give secondary=[...], and otherwise list them with columns={'occasions': [...]}."
+            )
+            return [*names], order
         names = typed
     numbered = [re.fullmatch(r"(\D*)(\d{1,9})(\D*)", name) for name in names]
     numbers = [int(match[2]) for match in numbered if match]

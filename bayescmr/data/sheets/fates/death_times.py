@@ -1,0 +1,78 @@
+"""A column of times of death, which is blank for the living, in a table of known fates."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ....core.errors import DataError
+from ...cells.columns import NO, YES, InputColumn
+from ...cells.dates import is_date
+from ...cells.table import InputTable
+from ...refusals import Reading, Refusal
+from ...validation import refuse
+from .. import looks
+from ..code_map import CodeMap, codes_for
+from ..times.rival_times import comparable
+from ..times.timeline import Calendar
+from .fate_words import ALIVE, DEAD
+
+_UNKNOWN = {"?", "unknown", "unk"}
+
+
+def split_deaths(table: InputTable, alive_until: Sequence[int], codes: CodeMap) -> None:
+    """Turn the times of death, and the column at which each animal was last known alive, into the exit and the fate."""
+    if table.chosen.get("fate"):
+        raise DataError(f"{table.place}: columns names both a fate and a time of death. Leave out one.")
+    position = table.chosen["death"][0]
+    death = table.column(position)
+    # A 1 alone may be a time.
+    if (death.holds(YES | NO | DEAD | ALIVE) | death.blank).all() and not (death.holds({"1"}) | death.blank).all():
+        raise Refusal(
+            f"{death.where(0)}: column {death.header!r} says whether an animal died, and not when.",
+            [Reading("with it as the fate", {"columns": {"death": None, "fate": table.title(position)}})],
+            f"Name it as the fate, with columns={{'fate': {death.header!r}}}.",
+        )
+    codes.recode(table, [position], ("alive",))
+    death = table.column(position)
+    table.rewrite(position, np.where(death.holds({"alive"}), "", death.texts)[death.codes])
+    unknown = death.holds(_UNKNOWN)
+    refuse(
+        unknown[death.codes],
+        table.where,
+        lambda row: (
+            f"column {death.header!r} is {death.texts[death.codes[row]]!r}, so this animal may have died. Give the "
+            "time at which it was found dead, or leave the cell empty if it was not."
+        ),
+        [Reading("with such animals as censored", codes_for(death, dict.fromkeys(death.texts[unknown], "alive")))],
+    )
+    died_at = table.use([position], "death")[0]
+    last = table.use(alive_until[:1], "last alive")[0] if alive_until else died_at
+    died = looks.filled(died_at)
+    exits = np.where(died, died_at.texts[died_at.codes], last.texts[last.codes])
+    header = " or ".join(dict.fromkeys([death.header, last.header]))
+    table.chosen["exit"] = [table.add(header, exits, [position, last.position])]
+    table.chosen["fate"] = [table.add(f"has a {death.header}", np.where(died, "dead", "alive"))]
+
+
+def check_times_of_death(table: InputTable, exit_: InputColumn, dayfirst: bool | None) -> None:
+    """Refuse a time that cannot be read, under its own column's name, and an animal that is alive after its death."""
+    death, last = table.sources(exit_.position)
+    both = InputColumn.stacked([death, last], death)
+    numbers = [column.numbers[column.codes] for column in (death, last)]
+    if (np.isnan(both.numbers) & ~both.blank).any():
+        for column in (death, last):
+            known = np.flatnonzero(looks.filled(column))
+            if len(known):
+                _refuse_unread(column.take(known))
+        # Read together, either column can settle the order of day and month.
+        numbers = np.split(comparable([both], Calendar(dayfirst=dayfirst))[0], 2)
+    refuse(
+        numbers[1] > numbers[0],
+        table.where,
+        lambda _: f"{last.header!r} is after the death in {death.header!r}. Correct one of them.",
+    )
+
+
+def _refuse_unread(column: InputColumn) -> None:
+    unread = np.array([not is_date(text) for text in column.texts]) & np.isnan(column.numbers)
+    column.refuse(unread, lambda text: f"column {column.header!r} is {text!r}, which is no date or time. Correct it.")

@@ -1,0 +1,115 @@
+"""Evidence of deaths in the columns of a table that were not read as its fates."""
+
+import numpy as np
+
+from ....core.arrays import Bools
+from ....core.errors import warn
+from ...cells import headers
+from ...cells.columns import NO, YES, InputColumn
+from ...cells.table import InputTable
+from ...refusals import Reading, Refusal, counted
+from .. import evidence, looks
+from ..code_map import codes_for
+from .fate_words import names_a_fate, names_offspring, notes_a_death, speaks_of_death, yes_means
+
+_CONDITIONS = {"status", "cond", "condition", "released", "release", "found", "encounter", "event"}
+
+
+def check_unused_fates(table: InputTable, tag: InputColumn, counted_alive: Bools, final: Bools, early: Bools) -> None:
+    """Account for each column that speaks of deaths in rows that were read as live captures.
+
+    ``final`` marks the rows of each animal's last occasion. If the column speaks of death there alone, those rows are
+    probably no captures, and the sheet is refused. If such animals are often caught again, it means something else.
+    ``early`` marks the rows before the study's last occasion.
+    """
+    _warn_of_notes(table, counted_alive & final)
+    for column in looks.readable(table):
+        deaths = deaths_in(column) & counted_alive
+        if not deaths.any() and names_a_fate(column.header):
+            deaths = evidence.final_codes(column, tag, final) & counted_alive
+        if not deaths.any():
+            _warn_of_final_codes(table, column, tag, counted_alive, final, early)
+            continue
+        place, count = column.where(int(deaths.argmax())), counted(deaths.sum(), "row")
+        if looks.holds_dates(column) or looks.holds_years(column):
+            warn(
+                f"{place}: column {column.header!r} has a time of death in {count}, which was not used. To use the "
+                "deaths, give them as a table of their own, with recoveries=."
+            )
+        elif final[deaths].mean() > 0.8 and "fate" not in table.chosen:
+            problem = f"{place}: column {column.header!r} seems to mark a death, in {count} read as alive."
+            remedy = f"To use it give columns={{'fate': {column.header!r}}}, and otherwise columns={{'fate': None}}."
+            # A column that only says whether an animal was seen again ends every record, even one of a single row.
+            ends = counted_alive & final & early
+            single = np.bincount(tag.codes)[tag.codes] == 1
+            derived = yes_means(column.header) == ["alive"] and deaths[ends].all() and (ends & single).any()
+            if evidence.recapture_share(tag, column) == 0 or names_offspring(column.header) or derived:
+                warn(f"{problem} {remedy}")
+                continue
+            readings = [
+                Reading(f"with {column.header!r} as the fate", {"columns": {"fate": table.title(column.position)}}),
+                Reading("with those rows as live captures", {"columns": {"fate": None}}),
+            ]
+            if yes_means(column.header) == ["dead"] and (column.holds(YES | NO) | column.blank).all():
+                lost = {"columns": {"lost": table.title(column.position)}}
+                readings.insert(1, Reading("with those rows as losses on capture", lost))
+            raise Refusal(problem, readings, remedy)
+
+
+def _warn_of_final_codes(
+    table: InputTable, column: InputColumn, tag: InputColumn, counted_alive: Bools, final: Bools, early: Bools
+) -> None:
+    """Warn of a value that is only ever on an animal's last row, if it reads like a death or chance cannot explain it.
+
+    A sound sheet may have such a value too, as for a tag that was taken off.
+    """
+    if "fate" in table.chosen or len(column.values) > 12 or looks.holds_dates(column) or looks.holds_years(column):
+        return
+    chance = evidence.chance_of_ending(column, tag, final, early)
+    about_life = bool(_CONDITIONS & set(headers.words(column.header)))
+    deadly = np.array([notes_a_death(text) for text in column.texts]) | column.holds({"doa", "dor"})
+    if about_life:
+        deadly |= column.holds({"d"} | NO)
+    if speaks_of_death(column.header):
+        deadly |= column.holds(YES)
+    suspect = ~np.isnan(chance) & (deadly | (chance < (0.05 if about_life else 0.002)))
+    if (rows := suspect[column.codes] & counted_alive).any():
+        texts = column.texts[np.unique(column.codes[rows])].tolist()
+        codes = codes_for(column, dict.fromkeys(texts, "dead"))["codes"]
+        warn(
+            f"{column.where(int(rows.argmax()))}: in column {column.header!r}, {texts} is only ever on an animal's "
+            f"last row, so it may mark a death, in {counted(rows.sum(), 'row')} read as alive. If so give "
+            f"columns={{'fate': {column.header!r}}} and codes={codes} (or 'lost', for a death in the trap), and "
+            "otherwise columns={'fate': None}."
+        )
+
+
+def _warn_of_notes(table: InputTable, last_alive: Bools) -> None:
+    """Warn of notes that speak of a death, on a row that was read as the last live capture of its animal."""
+    for position in filter(table.is_readable, table.named("notes")):
+        column = table.column(position)
+        deaths = np.array([notes_a_death(text) for text in column.texts])[column.codes] & last_alive
+        if deaths.any():
+            row = int(deaths.argmax())
+            warn(
+                f"{column.where(row)}: column {column.header!r} says {column.texts[column.codes[row]][:80]!r}, and "
+                f"speaks of a death in {counted(deaths.sum(), 'row')} read as alive. To use it give "
+                f"columns={{'fate': {column.header!r}}}, and otherwise columns={{'ignore': {column.header!r}}}."
+            )
+
+
+def deaths_in(column: InputColumn) -> Bools:
+    """The rows in which a column, whatever its part, tells of a death."""
+    if headers.event(column.header) == "death" and (looks.holds_dates(column) or looks.holds_years(column)):
+        return looks.filled(column)
+    if headers.role(column.header) == "dead" and all(text.isdecimal() for text in column.texts[~column.blank]):
+        # A time of death, or 0 for none.
+        return (~column.blank & ~column.holds(NO))[column.codes]
+    cells = column.holds({"dead", "died", "found dead", "deceased", "mortality"})
+    if names_a_fate(column.header) or headers.key(column.header) == "status":
+        cells |= np.array([speaks_of_death(text) for text in column.texts])
+        if names_a_fate(column.header) and (column.holds(YES | NO) | column.blank).all():
+            cells |= column.holds(YES if yes_means(column.header)[0] == "dead" else NO)
+        elif column.holds({"a", "l"}).any() and (column.holds({"a", "l", "d"}) | column.blank).all():
+            cells |= column.holds({"d"})
+    return cells[column.codes]
