@@ -80,9 +80,11 @@ def test_no_file_that_an_option_reads_is_overwritten(command, option):
 
 @pytest.mark.filterwarnings("ignore::bayescmr.DataWarning")
 def test_the_options_that_a_refusal_prints_do_what_its_calls_do(command, tmp_path):
-    """Every kind of generated sheet is tried, with the options pasted after the user's own."""
-    pasted = set()
-    for seed in range(100):
+    """Generated sheets are tried until every option has come up, and each is pasted after the user's own."""
+    pasted, wanted = set(), {"--codes", "--untagged", "--repeated-tags", "--study-end", "--skip", "--columns"}
+    for seed in range(500):
+        if seed >= 100 and pasted >= wanted:
+            break
         sheet, path, keywords = field_sheets.written(seed, tmp_path)
         if not sheet.ambiguous:
             continue
@@ -96,7 +98,7 @@ def test_the_options_that_a_refusal_prints_do_what_its_calls_do(command, tmp_pat
             command.text(f"{line} {added}")
             assert field_sheets.animals_in(cmr.read("out.inp")) == field_sheets.animals_in(eval(call))
             pasted |= {word for word in added.split() if word.startswith("--")}
-    assert pasted >= {"--codes", "--untagged", "--repeated-tags", "--study-end", "--skip", "--columns"}
+    assert pasted >= wanted
 
 
 @pytest.mark.parametrize(

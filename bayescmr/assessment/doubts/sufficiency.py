@@ -210,7 +210,9 @@ def _on_missing_values(bound: BoundModel) -> Iterator[str]:
         for name, column in real.columns.items():
             if name in read and variables.is_given(name) and not column.factor:
                 values = column.levels[np.unique(column.codes[~real.fixed & (column.codes != ABSENT)])]
-                if (code := _code_for_missing(values.astype(float))) is not None:
+                code = _code_for_missing(values.astype(float))
+                # A changing covariate that was filled in with 0 has a doubt of its own.
+                if code is not None and not (code == 0 and name in variables.changing):
                     found[name] = code
     for name, code in found.items():
         yield (

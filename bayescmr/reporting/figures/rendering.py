@@ -116,7 +116,7 @@ def _portable(name: str) -> str:
     If other characters had to go, a digest keeps it apart from names that differ in those.
     """
     kept = re.sub(r"[^A-Za-z0-9_]+", "-", name)
-    if re.fullmatch(r"[A-Za-z0-9_ .-]*", name):
+    if re.fullmatch(r"[A-Za-z0-9_ .()-]*", name):
         return kept
     digest = hashlib.sha256(name.encode(errors="surrogatepass")).hexdigest()[:8]
     return f"{kept.strip('-')}-{digest}".lstrip("-")
