@@ -67,11 +67,11 @@ def next_codes(bound: BoundModel, codes: Ints, allowed: Bools) -> Cohorts:
         for own, filtered, share in zip(by_class, states, shares / shares.sum(axis=0), strict=True):
             table = np.zeros((len(which), chain.n_steps * (n_states + chain.n_sites) + 1))
             table[place] = np.exp(kernel.cell_logs(own))
-            steps = table[:, :-1].reshape(len(example), n_states, chain.n_steps, -1)
+            steps = table[:, :-1].reshape(len(example), n_states, chain.n_steps, n_states + chain.n_sites)
             coded = np.concatenate(
                 [np.einsum("risj,rsjc->risc", steps[..., :n_states], own[later]), steps[..., n_states:]], axis=3
             )
-            table = np.column_stack([coded.reshape(len(which), -1), table[:, -1]]).reshape(
+            table = np.column_stack([coded.reshape(len(which), width - 1), table[:, -1]]).reshape(
                 len(example), n_states, width
             )
             mix = filtered[time, row, :n_states] * share[:, None]
