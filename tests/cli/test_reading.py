@@ -79,6 +79,7 @@ def test_no_file_that_an_option_reads_is_overwritten(command, option):
 
 
 @pytest.mark.filterwarnings("ignore::bayescmr.DataWarning")
+@pytest.mark.thorough
 def test_the_options_that_a_refusal_prints_do_what_its_calls_do(command, tmp_path):
     """Generated sheets are tried until every option has come up, and each is pasted after the user's own."""
     pasted, wanted = set(), {"--codes", "--untagged", "--repeated-tags", "--study-end", "--skip", "--columns"}
