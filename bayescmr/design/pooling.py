@@ -36,7 +36,7 @@ def in_runs(name: str, levels: Array, is_end: Bools) -> Pooled:
 
 def widest_pooling(notes: Array, kind: Ints, columns: Mapping[str, Column]) -> Array:
     """A note for each ``kind`` of row, with the pooling of each of these variables that reaches its latest level."""
-    found = plain_notes(kind.max(initial=-1) + 1)
+    found = plain_notes(int(kind.max(initial=-1)) + 1)
     for name, column in columns.items():
         poolings: dict[int, dict[Pooled, None]] = {}
         for row in np.flatnonzero(are_pooled(notes, name)):

@@ -136,7 +136,7 @@ def _on_lacking_histories(stats: Statistics) -> Iterator[str]:
             for code, level in enumerate(levels[:_MOST_LEVELS]):
                 among[f" with {name} {label_text(level)}"] = had_chance & (codes == code)
     for who, chosen in among.items():
-        frequencies = totals(n_captures[chosen], stats.counts[chosen], n_captures.max() + 2)
+        frequencies = totals(n_captures[chosen], stats.counts[chosen], int(n_captures.max()) + 2)
         for k in range(2, min(len(frequencies) - 1, 6)):
             fewer, just, more = frequencies[:k].sum(), frequencies[k], frequencies[k + 1]
             # If captures are binomial or more variable, at least so many animals have one capture fewer.

@@ -132,6 +132,6 @@ class Demography(Derived):
 def _known_alive(stats: Statistics) -> Floats:
     """The number of animals between their first capture and their last, as ``(group, time)``."""
     assert stats.cohort is not None
-    shape = stats.group.max() + 1, len(stats.times) + 1
+    shape = int(stats.group.max()) + 1, len(stats.times) + 1
     come, go = (count_table(stats.group, at, stats.counts, shape) for at in (stats.cohort, stats.last_capture + 1))
     return np.cumsum(come - go, axis=1)[:, :-1]
