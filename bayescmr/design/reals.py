@@ -171,6 +171,12 @@ class Design:
         return not used & {"recapture", *(self.variables.changing if self.variables else ())}
 
     @property
+    def explanatory_variables(self) -> set[str]:
+        """The variables in the formulas, except that of the number never caught, which only tells populations apart."""
+        formulas = [each.formula for each in self.parameters if each.formula and not each.seen]
+        return {name for formula in formulas for name in formula.variables}
+
+    @property
     def n_classes(self) -> int:
         return len(next(iter(self.by_class.values()), [()]))
 

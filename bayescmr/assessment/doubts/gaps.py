@@ -150,8 +150,7 @@ def _kinds(bound: BoundModel, captures: LiveCaptures) -> Iterator[_Kind]:
     all_strata, all_elements = np.arange(len(pim.positions)), np.ones(len(pim.time), bool)
     if not stats.secondary:
         yield _Kind("marked animal", {}, np.ones(len(captures.unit), bool), all_strata, all_elements)
-    formulas = [each.formula for each in bound.design.parameters if each.formula and not each.seen]
-    used = {name for formula in formulas for name in formula.variables}
+    used = bound.design.explanatory_variables
     for name, (codes, levels) in stats.group_codes.items():
         if name not in used and _were_marked_in_turn(codes, stats):
             continue

@@ -38,11 +38,12 @@ def doubts_on_data(bound: BoundModel, reading: Mapping[str, Any], values: Floats
     """
     if "p" not in bound.pims:
         return list(_on_missing_values(bound))
+    n_captures = np.bincount(live_captures(bound.stats).unit, minlength=len(bound.stats.counts))
     return [
         *_on_recaptures(bound, values),
         *doubts_on_gaps(bound, values, fitted),
-        *_on_filters(bound, reading),
-        *_on_assigned(bound, reading),
+        *_on_filters(bound, reading, n_captures),
+        *_on_assigned(bound, reading, n_captures),
         *_on_missing_values(bound),
     ]
 
@@ -107,7 +108,7 @@ def _on_recaptures(bound: BoundModel, values: Floats) -> Iterator[str]:
         yield "No animal was caught twice. Without a recapture, the data say little of p or of the number of animals."
 
 
-def _on_filters(bound: BoundModel, reading: Mapping[str, Any]) -> Iterator[str]:
+def _on_filters(bound: BoundModel, reading: Mapping[str, Any], n_captures: Ints) -> Iterator[str]:
     filtered_on = reading.get("filtered_on", ())
     if "captures" in filtered_on:
         yield (
@@ -115,7 +116,7 @@ def _on_filters(bound: BoundModel, reading: Mapping[str, Any]) -> Iterator[str]:
             "That biases every estimate. Leave that filter out; for transients, use phi='~I(since_marking > 0)'."
         )
     else:
-        yield from _on_lacking_histories(bound.stats)
+        yield from _on_lacking_histories(bound.stats, n_captures)
     if "cohort" in filtered_on and (bound.beginning.models_first_capture or bound.counts_animals):
         yield (
             "The animals were chosen by a filter on cohort, but numbers of animals and their trends rest on every "
@@ -123,11 +124,10 @@ def _on_filters(bound: BoundModel, reading: Mapping[str, Any]) -> Iterator[str]:
         )
 
 
-def _on_lacking_histories(stats: Statistics) -> Iterator[str]:
+def _on_lacking_histories(stats: Statistics, n_captures: Ints) -> Iterator[str]:
     """A doubt if the animals that were caught least often seem to have been left out, of all or of one group."""
     if stats.kind != "histories" or stats.cohort is None:
         return
-    n_captures = _n_captures(stats)
     # Those marked at the last time had no chance of another capture, and are often kept when the others are not.
     had_chance = (stats.cohort < len(stats.times) - 1) | bool(stats.secondary)
     among = {"": had_chance}
@@ -150,14 +150,10 @@ def _on_lacking_histories(stats: Statistics) -> Iterator[str]:
                 return
 
 
-def _n_captures(stats: Statistics) -> Ints:
-    return np.bincount(live_captures(stats).unit, minlength=len(stats.counts))
-
-
 def _covariates_in_formulas(bound: BoundModel) -> list[str]:
-    """The data's columns that the formulas read. That of the number never caught only tells populations apart."""
+    """The data's columns that the formulas read, directly or as the values of a changing covariate."""
     design = bound.design
-    used = {name for each in design.parameters if each.formula and not each.seen for name in each.formula.variables}
+    used = design.explanatory_variables
     for varying in design.variables.changing.values() if design.variables else ():
         used.update(source for source in varying.sources if source)
     return [name for name in bound.stats.covariates if name in used]
@@ -173,7 +169,7 @@ def _follows_from_captures(codes: Ints, n_captures: Ints, stats: Statistics) -> 
     return bool(sizes.sum() - sizes.max() >= 10)
 
 
-def _on_assigned(bound: BoundModel, reading: Mapping[str, Any]) -> Iterator[str]:
+def _on_assigned(bound: BoundModel, reading: Mapping[str, Any], n_captures: Ints) -> Iterator[str]:
     """Doubts on the model's covariates that were made from what it describes."""
     stats = bound.stats
     for name in _covariates_in_formulas(bound):
@@ -182,7 +178,7 @@ def _on_assigned(bound: BoundModel, reading: Mapping[str, Any]) -> Iterator[str]
             codes = stats.group_codes[name][0]
         else:
             codes = np.unique(stats.covariates[name].to_numpy(), return_inverse=True)[1]
-        if "captures" in sources or _follows_from_captures(codes, _n_captures(stats), stats):
+        if "captures" in sources or _follows_from_captures(codes, n_captures, stats):
             yield (
                 f"{name} follows from each animal's number of captures, which is the very thing that the model "
                 "describes. That biases every estimate. Leave it out; for animals that differ in p, use a mixture or "
