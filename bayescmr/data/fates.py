@@ -44,10 +44,10 @@ class FateHistories(CaptureHistories):
         title: str = "",
         where: check.Where = ROWS,
     ) -> None:
-        if isinstance(histories, pd.DataFrame) or not (histories := check.as_list(histories, "histories")):
-            raise DataError(
-                "Give a list of strings such as ['1010', '0011']. For a DataFrame use FateHistories.from_frame."
-            )
+        if isinstance(histories, pd.DataFrame):
+            raise DataError("For a DataFrame use FateHistories.from_frame.")
+        if not (histories := check.as_list(histories, "histories")):
+            raise DataError("There are no histories. Give a list of strings such as ['1010', '0011'].")
         signed = check.checked_counts(counts, len(histories), where)
         fates = _checked_fates(histories, signed, where)
         if times is not None and len(times := check.as_list(times, "times")) != fates.shape[1] + 1:

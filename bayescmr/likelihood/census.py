@@ -48,6 +48,10 @@ def census(populations: Populations, values: Floats, adjoint: Floats) -> float:
     for j in range(len(populations.seen)):
         seen, f0 = populations.seen[j], values[populations.f0[j]]
         caught, missed = values[populations.caught[j]], values[populations.missed[j]] + _TINY
+        if missed <= 0.0 and not populations.is_poisson[j]:
+            # Where all were caught, a link such as the log has its maximum at the limit p = 1. The optimiser finds
+            # that a limit binds by stepping a little past it.
+            missed = _TINY
         if not (caught > 0.0 and missed > 0.0 and f0 >= 0.0):
             return -math.inf
         if populations.is_poisson[j]:

@@ -189,7 +189,8 @@ def degenerate_studies(field):
     length = len(data.histories[0])
     if data.has_known_fates:
         unwatched = [_blanked(history, {length - 2, length - 1}) for history in data.histories]
-        yield "watched", unwatched, every
+        if any(history.strip("0") for history in unwatched):
+            yield "watched", unwatched, every
         yield "boundary", ["11".ljust(length, "0")] * len(every), every
         yield "boundary", ["10" * (length // 2)] * len(every), every[:1]
         return

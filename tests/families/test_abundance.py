@@ -296,3 +296,15 @@ def test_a_posterior_says_what_a_shared_f0_means_to_it():
     for f0, n_doubts in ("~1", 1), ("~g", 0):
         posterior = cmr.Closed(data, likelihood="full", f0=f0).sample(seed=1, progress=False)
         assert sum("fewer coefficients" in doubt for doubt in posterior.doubts) == n_doubts
+
+
+def test_a_capture_probability_of_1_under_the_log_link_is_a_maximum():
+    """Every animal is caught last, so the others' p are binomial shares, with nothing confounded."""
+    data = cmr.CaptureHistories(["111", "101", "011", "001"], [20, 20, 30, 30])
+    fit = cmr.Closed(data, p="~time", likelihood="full", links={"p": "log"}).fit()
+    assert fit.converged and fit.estimates["estimate"].tolist() == pytest.approx([0.4, 0.5, 1, 0], abs=1e-6)
+    data = cmr.CaptureHistories(["110", "101", "011", "010", "001"], [20, 20, 10, 20, 30])
+    rain = {"rain": [0.0, 0.3, 2.0]}
+    fit = cmr.Closed(data, p="~rain", c="~1", time_covariates=rain, likelihood="full", links={"p": "log"}).fit()
+    assert fit.converged and fit.derived["estimate"].tolist() == pytest.approx([100], abs=1e-4)
+    assert fit.estimates["se"][:2].notna().all()
