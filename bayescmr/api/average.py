@@ -1,6 +1,6 @@
 """An average over models."""
 
-from typing import Any
+from typing import Any, Self
 
 import pandas as pd
 
@@ -33,6 +33,9 @@ class Average(Shown):
     def weights(self) -> pd.Series:
         """The weight of each model, by its name."""
         return self._record.weights.copy()
+
+    def _with_record(self, record: Any) -> Self:
+        return type(self)(record)
 
     def _findings(self) -> Findings:
         return Findings.of_average(self._record)

@@ -1,18 +1,22 @@
 """What fits, posteriors and averages share."""
 
-from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from abc import abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
 
 import pandas as pd
 
 from ..core.atomic import FilePath
 from ..core.immutable import Immutable
+from ..core.levels import checked_level
 from ..inference.functions import Values
 from ..reporting.printouts.printout import Printout
 from ..results.overview import in_context
 from ..results.result import Result
 
 if TYPE_CHECKING:
+    import xarray as xr
+
     from ..reporting.methods import Methods
     from ..results.findings import Findings
 
@@ -26,7 +30,7 @@ class Shown(Immutable):
 
     @property
     def estimates(self) -> pd.DataFrame:
-        """A row per distinct real parameter, with its 95% interval and a ``note`` on any doubt."""
+        """A row per distinct real parameter, with its interval and a ``note`` on any doubt."""
         return in_context(self._record, self._record.estimates)
 
     @property
@@ -39,21 +43,46 @@ class Shown(Immutable):
         """Everything that a reader of the numbers should be told, in plain words."""
         return list(self._record.doubts)
 
+    @property
+    def level(self) -> float:
+        """The level of the intervals, which is 0.95 unless ``with_level`` has set another."""
+        return float(self._record.level)
+
+    def with_level(self, level: float) -> Self:
+        """The same result with intervals of another level, such as 0.9, in all its tables, figures and reports."""
+        return self._with_record(self._record.with_level(checked_level(level)))
+
+    def array(self, parameter: str, term: str | Sequence[str] | None = None, /, **where: Any) -> "xr.DataArray":
+        """A real or derived parameter, or with ``term`` a coefficient, as an xarray with a dimension for each variable.
+
+        A posterior's starts with ``chain`` and ``draw``, and so does a stacked average's, which has one chain. A fit's
+        has the estimates alone, and their ``note`` if any is on a boundary or confounded. Places that the study does
+        not have, such as adults in the first year of marking young, are NaN.
+
+        The keywords choose levels, or give what ``predict`` would, as in ``array("phi", rain=[0, 1], effects="zero")``.
+        """
+        return self._record.array(parameter, term, where)
+
     def predict(
         self, parameter: str, new: pd.DataFrame | Mapping[str, Any] | None = None, /, **grid: Any
     ) -> pd.DataFrame:
         """A parameter at other values of its variables: the rows of ``new``, crossed with each keyword's values.
 
         Variables that are left out take each of their fitted values, and individual covariates their mean.
+
+        With random effects, ``effects`` is ``"fitted"`` for each level's own, ``"zero"`` for the median year or animal,
+        ``"average"`` for the mean over all, or in a posterior ``"new"`` for a level that has not been seen.
         """
         return in_context(self._record, self._record.predict(parameter, new, **grid))
 
     def derive(self, function: Callable[[Values], Any], *, scale: str | None = None) -> pd.DataFrame:
         """Any function of the parameters, such as ``lambda v: v("phi", sex="Male") - v("phi", sex="Female")``.
 
-        It may return a number, an array, or a mapping from names to those. For a fit, the delta method's interval is
-        formed on ``scale``: ``"identity"``, ``"log"`` or ``"logit"``. If none is given it is the identity, except that
-        a value which is just a row of the tables keeps that row's interval.
+        It may return a number, an array, or a mapping from names to those. ``v.array`` is like ``array`` at one draw,
+        and what is made from it keeps its labels. In a posterior, what is true or false gives its probability.
+
+        For a fit, the delta method's interval is formed on ``scale``: ``"identity"``, ``"log"`` or ``"logit"``. If none
+        is given it is the identity, except that a value which is just a row of the tables keeps that row's interval.
         """
         return in_context(self._record, self._record.derive(function, scale))
 
@@ -112,6 +141,10 @@ class Shown(Immutable):
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
 
+    @abstractmethod
+    def _with_record(self, record: Any) -> Self:
+        """A result of the same kind and model that holds another record."""
+
     def _findings(self) -> "Findings":
         from ..results.findings import Findings
 
@@ -127,6 +160,9 @@ class Estimates(Shown, Generic[_Model]):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.model, self._record)
+
+    def _with_record(self, record: Any) -> Self:
+        return type(self)(self.model, record)
 
     @property
     def coefficients(self) -> pd.DataFrame:

@@ -15,6 +15,7 @@ from scipy.special import chdtri
 
 from ..core.arrays import Floats
 from ..core.errors import ModelError
+from ..core.levels import tails
 
 _FEWEST, _RELIABLE = 3, 10
 
@@ -25,9 +26,10 @@ class VarianceComponents:
 
     Attributes:
         mean, se: the mean of the process, and its standard error.
-        sigma, sigma_lower, sigma_upper: its standard deviation, with a 95% interval. One that would be below 0 is 0.
+        sigma, sigma_lower, sigma_upper: its standard deviation, with its interval. One that would be below 0 is 0.
         shrunk: the estimates drawn towards the mean, so that they vary as the process does, by their rows' labels.
         doubts: what was left out, and what not to trust.
+        level: that of the interval, which is the fit's.
     """
 
     mean: float
@@ -37,16 +39,18 @@ class VarianceComponents:
     sigma_upper: float
     shrunk: pd.Series
     doubts: list[str]
+    level: float
 
     def __repr__(self) -> str:
         lines = [
             f"Mean {self.mean:.4f} (SE {self.se:.4f}) of {len(self.shrunk)} values",
-            f"Process SD {self.sigma:.4f} (95% interval {self.sigma_lower:.4f} to {self.sigma_upper:.4f})",
+            f"Process SD {self.sigma:.4f} ({100 * self.level:g}% interval "
+            f"{self.sigma_lower:.4f} to {self.sigma_upper:.4f})",
         ]
         return "\n".join([*lines, *(f"Doubt: {doubt}" for doubt in self.doubts)])
 
 
-def variance_components(estimates: pd.Series, covariance: Floats) -> VarianceComponents:
+def variance_components(estimates: pd.Series, covariance: Floats, level: float) -> VarianceComponents:
     """The process mean and SD of ``estimates``, which are indexed by their labels.
 
     Those with no variance, which are fixed or undetermined, are left out.
@@ -78,7 +82,7 @@ def variance_components(estimates: pd.Series, covariance: Floats) -> VarianceCom
         return 0.0 if excess(0) <= 0 else brentq(excess, 0, len(values) * values.var() / target, xtol=1e-16)
 
     df = len(values) - 1
-    variance, lower, upper = map(solved, (df, *chdtri(df, [0.025, 0.975])))
+    variance, lower, upper = map(solved, (df, *chdtri(df, tails(level))))
     centre = mean(variance)
     shrunk = centre + axes @ (np.sqrt(variance / (sampling + variance)) * (rotated - centre * ones))
     doubts = []
@@ -99,4 +103,5 @@ def variance_components(estimates: pd.Series, covariance: Floats) -> VarianceCom
         upper**0.5,
         pd.Series(shrunk, estimates.index[used], name="shrunk"),
         doubts,
+        level,
     )

@@ -108,6 +108,20 @@ class Share(NamedTuple):
     outcome: str
 
 
+class OverEffects(NamedTuple):
+    """What a row takes in place of one level's own effect, for the random effects of a ``grouping`` such as time.
+
+    The ``choice`` is ``"zero"``, ``"average"`` or ``"new"``.
+    """
+
+    choice: str
+    grouping: str
+
+    def __str__(self) -> str:
+        return _OVER_EFFECTS[self.choice].format(self.grouping)
+
+
+_OVER_EFFECTS = {"zero": "for the median {}", "average": "the mean over the effects of {}", "new": "for a new {}"}
 NameOfRow: TypeAlias = Callable[[RowLabel], str]
 
 
@@ -122,6 +136,8 @@ class Note:
         is_extrapolated: it is predicted from a spline, outside the range of the data.
         is_below_known: the interval of a number of animals reaches below those known to be alive.
         is_of_median_animal: animals differ at random, and this is the value of one whose own effect is 0.
+        over_effects: the random effects of which it is the median, the mean or a new draw.
+        is_probability_of_statement: it is the share of the draws in which something is true, and so has no interval.
         remarks: anything else, for the reader alone.
     """
 
@@ -136,6 +152,8 @@ class Note:
     is_below_known: bool = False
     pooled: tuple[Pooled, ...] = ()
     is_of_median_animal: bool = False
+    over_effects: tuple[OverEffects, ...] = ()
+    is_probability_of_statement: bool = False
     remarks: tuple[str, ...] = ()
 
     @property
@@ -185,6 +203,9 @@ class Note:
             yield typeset(f"for {each.variable} {each.text(' ... ')}")
         if self.is_of_median_animal:
             yield "for the median animal"
+        yield from (typeset(str(each)) for each in self.over_effects)
+        if self.is_probability_of_statement:
+            yield "the probability that it is true"
         if self.interval is not Interval.USUAL and not explains_boundary:
             yield self.interval.value
 
@@ -234,6 +255,19 @@ def changed(notes: Iterable[Note], where: Bools | Ints | slice, /, **fields: Any
     """A copy of the notes, with these fields set in some of them."""
     result = np.array(notes, object)
     result[where] = of_each(result[where], lambda note: replace(note, **fields))
+    return result
+
+
+def is_over_effects(over: OverEffects, note: Note) -> bool:
+    return over in note.over_effects
+
+
+def with_over_effects(notes: Iterable[Note], where: Bools, over: OverEffects) -> Array:
+    """A copy of the notes, of which some now say that their rows are taken ``over`` these random effects."""
+    result = np.array(notes, object)
+    result[where] = of_each(
+        result[where], lambda note: replace(note, over_effects=tuple(dict.fromkeys((*note.over_effects, over))))
+    )
     return result
 
 

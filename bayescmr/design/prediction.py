@@ -1,25 +1,27 @@
 """A parameter at new values of its variables, as a function of the free coordinates."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Array, Floats, Ints, pool_rows
+from ..core.arrays import Array, Bools, Floats, Ints, pool_rows
 from ..core.columns import ABSENT, Column
 from ..core.errors import ModelError, choices
 from ..core.labels import label_text
 from ..data.language.expressions import Scope, beyond_splines
 from .covariates.variables import Variables
 from .formula.classes import classes_of
-from .formula.matrices import Grouping, grouping_of, new_rows, offsets_of
+from .formula.formulas import Formula
+from .formula.matrices import grouping_of, new_rows, offsets_of
 from .links import MLOGIT
-from .notes import changed, of_each
+from .notes import OverEffects, changed, of_each, with_over_effects
 from .parameterisation.bases import Basis
 from .parameterisation.coordinates import Coordinates, fixed_effects
 from .parameters import Parameter, about
 from .pooling import widest_pooling
+from .predicted_effects import AVERAGE, FITTED, NEW, ZERO, PlacedEffect, weighted_shifts
 from .reals import Design, Real
 from .tables import apply_rules, choose_references
 
@@ -29,88 +31,59 @@ class NewLevelError(ModelError):
 
 
 def predicted(
-    design: Design, coordinates: Coordinates, name: str, new: pd.DataFrame, draws_new_levels: bool = True
+    design: Design,
+    coordinates: Coordinates,
+    name: str,
+    new: pd.DataFrame,
+    draws_new_levels: bool = True,
+    effects: str = FITTED,
 ) -> tuple[Real, Callable[[Floats], Floats]]:
     """The rows for ``new``, and their values for rows of the free coordinates.
 
     Variables that ``new`` lacks take each of their fitted values; an individual covariate takes its mean. A level of
     a random effect that the data lack has its effect drawn, or else is refused. Of probabilities that sum to 1 each
     row gives the whole set, unless ``new`` chooses among them, as ``to_state`` does.
+
+    Unless the ``effects`` are the fitted ones, a variable that only names their levels makes no rows.
     """
-    bases = {basis.predictor.name: number for number, basis in enumerate(coordinates.bases)}
-    parameters = {parameter.name: parameter for parameter in design.parameters if parameter.name in bases}
-    if name not in parameters:
-        raise ModelError(f"predict: no formula estimates a parameter {name!r}. {choices(name, parameters)}")
-    parameter, basis = parameters[name], coordinates.bases[bases[name]]
-    real, formula = next(real for real in design.reals if real.name == name), parameter.formula
+    number, parameter = _estimated(design, coordinates, name)
+    basis, formula = coordinates.bases[number], parameter.formula
+    real, matrix = next(real for real in design.reals if real.name == name), basis.predictor.matrix
     assert formula is not None and design.variables is not None
-    if parameter.is_share:
-        raise ModelError(
-            f"predict: each {name} depends on all the others, and so has no value alone. See the estimates."
-        )
-    across, matrix = parameter.across[0] if parameter.across else None, basis.predictor.matrix
+    across = parameter.across[0] if parameter.across else None
     classes = {
-        key: each for key, each in classes_of(formula, matrix).items() if real.columns[key].levels.dtype == object
+        key: each.examples
+        for key, each in classes_of(formula, matrix).items()
+        if real.columns[key].levels.dtype == object
     }
+    idle = set() if effects == FITTED else formula.grouping_only - set(new.columns)
     with about(name, parameter.given):
         whole_sets = new.drop(columns=[across]) if across in new.columns else new
-        columns, pooled, given = _columns(design.variables, parameter, real, whole_sets, classes)
+        columns, pooled, given = _columns(design.variables, parameter, real, whole_sets, classes, idle)
         chosen = _chosen_cells(parameter, new, given)
-        size = len(pooled)
-        rules = [r for r in design.rules if r.parameter == name and set(r.where) <= {*columns, across}]
-        default = None
-        if parameter.reference is not None and "state" not in parameter.variables:
-            default = np.full(size, parameter.reference[0])
-        elif parameter.reference is not None:
-            default = parameter.reference[
-                np.argmax(parameter.variables["state"].codes == columns["state"].codes[:, None], 1)
-            ]
-        fixed = apply_rules(parameter, rules, columns, size, default, strict=False)[0]
-        reference = choose_references(parameter, fixed, default, columns)
+        fixed, reference = _fixed_and_reference(design, parameter, columns, len(pooled))
         sets, cells = np.nonzero(np.isnan(fixed) & ~reference)
-        inputs = {key: column[sets] for key, column in columns.items()}
-        for key in classes:
-            if inputs[key].factor:
-                inputs[key] = Column(inputs[key].codes, classes[key].examples, factor=False)
-        if parameter.across:
-            inputs[parameter.across[0]] = parameter.across[1][cells]
-        if parameter.tied is not None:
-            for key in {"time", "session"} & set(inputs):
-                codes = inputs[key].codes
-                inputs[key] = replace(inputs[key], codes=codes - (codes == parameter.time.max()))
-        scope = Scope(inputs, len(sets), matrix.learnt)
+        scope = Scope(_inputs(parameter, columns, classes, sets, cells), len(sets), matrix.learnt)
         x, shift = new_rows(formula, matrix, scope), offsets_of(formula, scope)
-        random = [
-            (effect, *_placed(grouping_of(term, scope), effect.grouping))
-            for term, effect in zip(formula.random, basis.random, strict=True)
-            if term.by
-        ]
-    notes, beyond = (
-        pooled[:, None].repeat(fixed.shape[1], axis=1),
-        np.unique(sets[beyond_splines(formula.trees, scope)]),
-    )
-    notes = changed(notes, np.isin(np.arange(size), beyond)[:, None].repeat(fixed.shape[1], 1), is_extrapolated=True)
-    if any(grouping.is_animal for grouping in matrix.random):
-        notes = changed(notes, np.isnan(fixed), is_of_median_animal=True)
-    for effect, *_, new_levels in random:
-        if new_levels and not draws_new_levels:
-            raise NewLevelError(
-                f"predict: the data have no such {effect.grouping.name}, and a fit has effects only for the levels "
-                "that they have. Predict from the posterior, which draws a new one, or see the coefficients."
-            )
+        placed = _placed_effects(formula, basis, scope, effects)
+    if effects != AVERAGE and not draws_new_levels:
+        _refuse_new_levels(placed, effects)
 
     def function(points: Floats) -> Floats:
-        free = list(coordinates.split(points))[bases[name]][1]
+        free = list(coordinates.split(points))[number][1]
         eta = fixed_effects(basis, free) @ x.T + shift
-        for effect, own, level, new_levels in random:
-            deviates = np.empty((len(free), effect.n_terms, len(new_levels)))
-            for k, label in enumerate(new_levels):  # A level has the same draws in every call, and shares none.
-                rng = np.random.default_rng([*f"{name} {effect.grouping.name} {label}".encode()])
-                deviates[:, :, k] = rng.standard_normal(deviates.shape[:2])
-            unseen = effect.effects(free, deviates)
-            eta = eta + (np.concatenate([effect.effects(free), unseen], axis=2)[:, :, level] * own.T).sum(axis=1)
-        return _inverse(basis, eta, fixed, reference).reshape(len(points), -1)[:, chosen]
+        if effects == AVERAGE and placed:
+            together = sets if basis.predictor.link is MLOGIT else np.arange(len(sets))
+            values = np.zeros((len(points), *fixed.shape))
+            for weight, added in weighted_shifts(placed, free, together):
+                values += weight * _inverse(basis, eta + added, fixed, reference)
+            values = np.where(np.isnan(fixed), values, fixed)
+        else:
+            values = _inverse(basis, eta + sum(each.added(free) for each in placed), fixed, reference)
+        return values.reshape(len(points), -1)[:, chosen]
 
+    is_beyond = np.isin(np.arange(len(pooled)), sets[beyond_splines(formula.trees, scope)])
+    notes = changed(pooled, is_beyond, is_extrapolated=True)[:, None].repeat(fixed.shape[1], axis=1)
     shown_set, shown_cell = np.divmod(chosen, fixed.shape[1])
     shown = {key: column[shown_set] for key, column in columns.items()}
     if parameter.across:
@@ -120,10 +93,91 @@ def predicted(
         columns=shown,
         positions=np.empty(0, np.int64),
         fixed=~np.isnan(fixed).ravel()[chosen],
-        notes=notes.ravel()[chosen],
+        notes=_with_effects(notes, np.isnan(fixed), basis, effects).ravel()[chosen],
         high=np.inf if parameter.positive else 1.0,
+        is_overall=effects != FITTED,
     )
     return rows, function
+
+
+def _estimated(design: Design, coordinates: Coordinates, name: str) -> tuple[int, Parameter]:
+    """The number of a parameter's basis, and the parameter, if a formula gives it a value at new variables."""
+    bases = {basis.predictor.name: number for number, basis in enumerate(coordinates.bases)}
+    parameters = {parameter.name: parameter for parameter in design.parameters if parameter.name in bases}
+    if name not in parameters:
+        raise ModelError(f"predict: no formula estimates a parameter {name!r}. {choices(name, parameters)}")
+    if parameters[name].is_share:
+        raise ModelError(
+            f"predict: each {name} depends on all the others, and so has no value alone. See the estimates."
+        )
+    return bases[name], parameters[name]
+
+
+def _fixed_and_reference(
+    design: Design, parameter: Parameter, columns: dict[str, Column], size: int
+) -> tuple[Floats, Bools]:
+    """The fixed value of each ``(set, cell)``, or NaN; and which cells take what the others in their set leave."""
+    across = parameter.across[0] if parameter.across else None
+    rules = [r for r in design.rules if r.parameter == parameter.name and set(r.where) <= {*columns, across}]
+    default = None
+    if parameter.reference is not None and "state" not in parameter.variables:
+        default = np.full(size, parameter.reference[0])
+    elif parameter.reference is not None:
+        element = np.argmax(parameter.variables["state"].codes == columns["state"].codes[:, None], 1)
+        default = parameter.reference[element]
+    fixed = apply_rules(parameter, rules, columns, size, default, strict=False)[0]
+    return fixed, choose_references(parameter, fixed, default, columns)
+
+
+def _inputs(
+    parameter: Parameter, columns: dict[str, Column], classes: Mapping[str, Array], sets: Ints, cells: Ints
+) -> dict[str, Column]:
+    """The formula's variables at each free cell. ``classes`` has a number from each class of a variable that is cut."""
+    inputs = {key: column[sets] for key, column in columns.items()}
+    for key, examples in classes.items():
+        if inputs[key].factor:
+            inputs[key] = Column(inputs[key].codes, examples, factor=False)
+    if parameter.across:
+        inputs[parameter.across[0]] = parameter.across[1][cells]
+    if parameter.tied is not None:
+        for key in {"time", "session"} & set(inputs):
+            codes = inputs[key].codes
+            inputs[key] = replace(inputs[key], codes=codes - (codes == parameter.time.max()))
+    return inputs
+
+
+def _placed_effects(formula: Formula, basis: Basis, scope: Scope, effects: str) -> list[PlacedEffect]:
+    """The random terms that add something. An animal has no fitted effect of its own, and so is the median one."""
+    if effects == ZERO:
+        return []
+    unnamed = Column.of_labels([NEW], np.zeros(scope.n_rows, np.int64))
+    scope = replace(scope, columns=dict.fromkeys(formula.grouping_only, unnamed) | dict(scope.columns))
+    return [
+        PlacedEffect.of(effect, grouping_of(term, scope), all_are_new=effects != FITTED)
+        for term, effect in zip(formula.random, basis.random, strict=True)
+        if term.by or effects != FITTED
+    ]
+
+
+def _refuse_new_levels(placed: Sequence[PlacedEffect], effects: str) -> None:
+    unknown = [each.effect.grouping.name for each in placed if each.new_levels]
+    if not unknown:
+        return
+    cause = f"the data have no such {unknown[0]}" if effects == FITTED else f"effects='new' is for a new {unknown[0]}"
+    raise NewLevelError(
+        f"predict: {cause}, and a fit has effects only for the levels that the data have. Predict from the posterior, "
+        "which draws a new one; or give effects='zero' for the median, or 'average' for the mean."
+    )
+
+
+def _with_effects(notes: Array, is_free: Bools, basis: Basis, effects: str) -> Array:
+    """The notes, which now say whose value each free row is."""
+    for grouping in basis.predictor.matrix.random:
+        if grouping.is_animal and effects in (FITTED, ZERO):
+            notes = changed(notes, is_free, is_of_median_animal=True)
+        elif effects != FITTED:
+            notes = with_over_effects(notes, is_free, OverEffects(effects, grouping.name))
+    return notes
 
 
 def _chosen_cells(parameter: Parameter, new: pd.DataFrame, given: Ints) -> Ints:
@@ -138,9 +192,14 @@ def _chosen_cells(parameter: Parameter, new: pd.DataFrame, given: Ints) -> Ints:
 
 
 def _columns(
-    variables: Variables, parameter: Parameter, real: Real, new: pd.DataFrame, classes: Collection[str]
+    variables: Variables,
+    parameter: Parameter,
+    real: Real,
+    new: pd.DataFrame,
+    classes: Collection[str],
+    idle: Collection[str],
 ) -> tuple[dict[str, Column], Array, Ints]:
-    """The design variables of the rows to predict.
+    """The design variables of the rows to predict, without the ``idle`` ones.
 
     Also returns each row's note on the levels that it stands for, and the row of ``new`` that it comes from.
     """
@@ -148,11 +207,10 @@ def _columns(
     assert formula is not None
     across = parameter.across[0] if parameter.across else None
     # A time covariate by group or state takes its own value at each place, unless it is given.
-    places = variables.places([name for name in formula.variables if name not in new], parameter)
+    needed = [name for name in formula.variables if name not in idle]
+    places = variables.places([name for name in needed if name not in new], parameter)
     wanted = [
-        name
-        for name in real.columns
-        if name != across and (name in {*formula.variables, *places} or (across and name == "state"))
+        name for name in real.columns if name != across and (name in {*needed, *places} or (across and name == "state"))
     ]
     for name in new.columns:
         if name not in wanted:
@@ -208,17 +266,6 @@ def given_column(name: str, values: pd.Series, fitted: Column, open_ended: bool)
     if (which == ABSENT).any():
         raise ModelError(f"a value of {name} is missing. Fill it in, or leave the column out.")
     return Column.of_labels(levels, np.array(codes)[which])
-
-
-def _placed(new: Grouping, fitted: Grouping) -> tuple[Floats, Ints, list[str]]:
-    """The ``x`` and ``codes`` of new rows in the fitted grouping; and the levels that it lacks, which come last."""
-    if unfitted := sorted(set(new.terms) - set(fitted.terms)):
-        raise ModelError(
-            f"the fitted data have no {unfitted[0]}, so it cannot be predicted. Use levels that they have."
-        )
-    numbers = {name: number for number, name in enumerate(dict.fromkeys([*fitted.levels, *new.levels]))}
-    x = new.x @ (np.array(new.terms, object)[:, None] == np.array(fitted.terms, object))
-    return x, np.array([numbers[name] for name in new.levels], np.int64)[new.codes], [*numbers][len(fitted.levels) :]
 
 
 def _inverse(basis: Basis, eta: Floats, fixed: Floats, reference: np.ndarray) -> Floats:

@@ -1,7 +1,7 @@
 """Real parameters as results report them, and the linear predictors that give them their values."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -43,7 +43,8 @@ class Real:
     the ``length`` of a typical interval: how near it is to 0 or 1 is judged over that. Probabilities that add up
     to 1 do so ``across`` a column. A number of animals has the number ``seen`` in the whole study, and its
     interval is formed on the part above ``low``. Where that is 0, some animals may be ``known_alive`` all the same.
-    ``notes`` has a ``Note`` for each row, with what is known before any estimate.
+    ``notes`` has a ``Note`` for each row, with what is known before any estimate. Rows that are of no one level of
+    the random effects, or functions of such rows, have ``is_overall``.
     """
 
     name: str
@@ -60,6 +61,7 @@ class Real:
     seen: float = 0.0
     known_alive: Floats | float = 0.0
     total_of: Summands | None = None
+    is_overall: bool = False
 
     @property
     def is_count(self) -> bool:
@@ -77,6 +79,13 @@ class Real:
         """The design variables of the rows, as a table."""
         series = {name: column.series() for name, column in self.columns.items()}
         return pd.DataFrame(series, index=pd.RangeIndex(len(self.fixed)))
+
+    def at(self, rows: Ints) -> "Real":
+        """Some of the rows, in this order."""
+        by_row = {each.name: getattr(self, each.name) for each in fields(self)}
+        by_row = {name: x[rows] for name, x in by_row.items() if isinstance(x, np.ndarray) and x.ndim and len(x)}
+        columns = {name: column[rows] for name, column in self.columns.items()}
+        return replace(self, columns=columns, total_of=None, **by_row)
 
     def row_labels(self, rows: Ints | slice = slice(None)) -> list[RowLabel]:
         columns = [(name, column, column.codes[rows].tolist()) for name, column in self.columns.items()]

@@ -1,155 +1,190 @@
 """Users' own functions of the real parameters, as functions of the free coordinates."""
 
-from collections.abc import Callable, Collection, Mapping
-from contextlib import suppress
-from itertools import product
-from typing import Any, NamedTuple
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Bools, Floats, Ints
 from ..core.columns import Column
 from ..core.errors import ModelError, choices
+from ..design.grid import GAP
 from ..design.links import IDENTITY, LOG, LOGIT
 from ..design.reals import Real
 from .rows import Rows
+from .selection import Catalogue, Selection, Selector
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _SCALES = {"identity": (IDENTITY, -np.inf, np.inf), "log": (LOG, 0.0, np.inf), "logit": (LOGIT, 0.0, 1.0)}
+# To see what a result depends on, the function is tried with all its inputs near each of these, and at random.
+_EXTREMES, _RANDOM_TRIES = (1e-9, 1 - 1e-9, 1e9), 8
 
 
-class Predict(NamedTuple):
-    """A function that gives a parameter's ``rows`` at new values, and the names of the model's ``covariates``.
+class _Supply:
+    """The values of the sources at some points, each computed when it is first read.
 
-    Those include the covariates of animals and of times.
+    ``given`` has those of some sources already. An array holds ``filler`` at the places that have no row.
     """
 
-    rows: Callable[[str, pd.DataFrame], Rows]
-    covariates: Collection[str]
+    def __init__(self, selector: Selector, points: Floats, given: Mapping[int, Floats], filler: float = np.nan) -> None:
+        self.selector, self.n_points, self.filler = selector, len(points), filler
+        self.arrays: dict[Selection, xr.DataArray] = {}
+        self._points, self._values = points, dict(given)
+
+    def of(self, selection: Selection) -> Floats:
+        """All the rows of the selection's source, as ``(point, row)``."""
+        if selection.source not in self._values:
+            self._values[selection.source] = selection.of.function(self._points)
+        return self._values[selection.source]
 
 
 class Values:
     """The real and derived parameters at one point, as a user's function receives them.
 
     ``values("phi", sex="Male")`` or ``values["phi"]`` is the matching rows of the table: a number if there is one.
-    At a value of a numeric covariate, or at values that no row has, it is what ``predict`` gives.
+    At a value of a numeric covariate, at values that no row has, or with ``effects``, it is what ``predict`` gives.
     """
 
-    def __init__(self, table: Callable[[str, Mapping[str, Any]], Floats], point: int) -> None:
-        self._table, self._point = table, point
+    def __init__(self, supply: _Supply, point: int) -> None:
+        self._supply, self._point = supply, point
 
     def __call__(self, parameter: str, /, **where: Any) -> Any:
-        values = self._table(parameter, where)[self._point]
-        return values[0] if len(values) == 1 else values.copy()
+        selection = self._supply.selector.select(parameter, None, where)
+        values = self._supply.of(selection)[self._point, selection.rows]
+        return values[0] if len(values) == 1 else values
 
     __getitem__ = __call__
 
+    def array(self, parameter: str, term: str | Sequence[str] | None = None, /, **where: Any) -> "xr.DataArray":
+        """The same with labels, or a coefficient: what a result's ``array`` gives, without chain and draw."""
+        from .labelled_arrays import labelled_array, on_grid
 
-def select_rows(rows: Rows, parameter: str, where: Mapping[str, Any]) -> Ints:
-    """The rows of a parameter that have these levels of design variables."""
-    parts = {real.name: (real, part) for real, part in rows.slices}
-    if parameter not in parts:
-        raise ModelError(f"This model has no parameter {parameter!r}. {choices(parameter, parts)}")
-    real, part = parts[parameter]
-    keep = np.ones(len(real.fixed), bool)
-    for name, level in where.items():
-        if name not in real.columns:
-            raise ModelError(f"{parameter} does not vary with {name!r}. {choices(name, real.columns)}")
-        matches = np.any([real.columns[name].matching(each) for each in _levels(level)], axis=0)
-        keep &= np.append(np.broadcast_to(matches, len(real.columns[name].levels)), False)[real.columns[name].codes]
-    if not keep.any():
-        raise ModelError(f"{parameter} has no row with {dict(where)}. See the table of estimates, or use predict().")
-    return part.start + np.flatnonzero(keep)
-
-
-def _levels(given: Any) -> list[Any]:
-    return np.ravel(np.array(given, object)).tolist()
+        supply, selection = self._supply, self._supply.selector.select(parameter, term, where)
+        values = on_grid(selection.grid, supply.of(selection)[self._point], supply.filler)
+        if selection not in supply.arrays:
+            supply.arrays[selection] = labelled_array(parameter, selection.grid, values)
+        return supply.arrays[selection].copy(deep=False, data=values)
 
 
 class UserFunction:
-    """A function that returns a number, an array, or a mapping from names to those.
+    """A function that returns a number, an array with or without labels, or a mapping from names to those.
 
     Attributes:
         has_scale: whether the user chose the scale on which intervals are formed.
         rows: its results, as a function of the free coordinates.
-        sources: the rows that it can read: first the ``known`` ones end to end, then those that ``predict`` gave it.
+        are_statements: which of those are true or false.
     """
 
     def __init__(
-        self, function: Callable[[Values], Any], scale: str | None, known: list[Rows], example: Floats, predict: Predict
+        self,
+        function: Callable[[Values], Any],
+        scale: str | None,
+        known: Sequence[Rows],
+        example: Floats,
+        catalogue: Catalogue,
     ) -> None:
         if scale is not None and scale not in _SCALES:
             raise ModelError(f"scale={scale!r} is not known. {choices(scale, _SCALES)}")
-        self._function, self._predict, self._reals = function, predict, {real.name: real for real in known[0].reals}
-        self._places: dict[str, tuple[int, Ints]] = {}
-        reals = [real for rows in known for real in rows.reals]
-        self.sources = [Rows(reals, lambda points: np.hstack([rows.function(points) for rows in known]))]
+        if not callable(function):
+            raise ModelError("derive takes a function of the parameters, such as lambda v: -1 / np.log(v('phi')).")
+        self._function, self._selector = function, Selector(known, catalogue)
         self.has_scale = scale is not None
+        supply = _Supply(self._selector, example[None], {})
+        self._first = self._named_results(Values(supply, 0))
+        sizes = [np.size(part) for part in self._first.values()]
+        has_gaps = any((selection.grid.rows == GAP).any() for selection in supply.arrays)
+        self._is_kept = ~self._lie_in_gaps(example, sum(sizes)) if has_gaps else np.ones(sum(sizes), bool)
+
         link, low, high = _SCALES[scale or "identity"]
-        results = []
-        for name, part in self._named_results(example[None], {})[0].items():
-            columns = {"item": Column.of_values(np.arange(len(part)) + 1.0, True)} if len(part) > 1 else {}
-            results.append(Real.computed(name, columns, len(part), scale=link, low=low, high=high))
-        self.rows = Rows(results, self.results)
+        is_overall = any(rows is catalogue.coefficients or rows.joined("is_overall").any() for rows in self.sources)
+        reals, kept = [], np.split(self._is_kept, np.cumsum(sizes))
+        for (name, part), is_kept in zip(self._first.items(), kept, strict=False):
+            columns = {key: column[is_kept] for key, column in _columns(part).items()}
+            size = int(is_kept.sum())
+            reals.append(Real.computed(name, columns, size, scale=link, low=low, high=high, is_overall=is_overall))
+        self.rows = Rows(reals, self.results)
+        is_true_or_false = [np.asarray(part).dtype == bool for part in self._first.values()]
+        self.are_statements = np.repeat(is_true_or_false, sizes)[self._is_kept]
+
+    @property
+    def sources(self) -> list[Rows]:
+        """The rows that it can read: first the known ones end to end, then the others that it has asked for."""
+        return self._selector.sources
+
+    @property
+    def read(self) -> dict[int, Ints]:
+        """The rows that the function has asked for so far, by the number of their source."""
+        return self._selector.read
 
     def results(self, points: Floats, given: Mapping[int, Floats] | None = None) -> Floats:
         """The function's results, as ``(point, row)``.
 
         ``given`` replaces the values of some sources: it has an array ``(point, row)`` by the number of each.
         """
-        found = self._named_results(points, dict(given or {}))
-        return np.array([np.concatenate(list(named.values())) for named in found])
+        return self._all_results(_Supply(self._selector, points, given or {}))[:, self._is_kept]
 
-    @property
-    def read(self) -> dict[int, Ints]:
-        """The rows that the function has asked for so far, by the number of their source."""
-        read: dict[int, Ints] = {}
-        for source, rows in self._places.values():
-            read[source] = np.union1d(read.get(source, rows), rows)
-        return read
+    def _all_results(self, supply: _Supply) -> Floats:
+        found = []
+        for point in range(supply.n_points):
+            named = self._named_results(Values(supply, point))
+            if list(named) != list(self._first) or not all(map(_are_alike, named.values(), self._first.values())):
+                raise ModelError(
+                    "derive: the function's results change their number, labels or order with the parameters. Leave "
+                    "out what sorts or drops by value, such as sortby() or where(drop=True)."
+                )
+            found.append(np.concatenate([np.ravel(np.asarray(part, float)) for part in named.values()]))
+        return np.array(found)
 
-    def _named_results(self, points: Floats, values: dict[int, Floats]) -> list[dict[str, Floats]]:
-        found, tables = [], dict[str, Floats]()
+    def _named_results(self, values: Values) -> dict[str, Any]:
+        result = self._function(values)
+        named = result if isinstance(result, Mapping) else {"derived": result}
+        if not len(named) or any(part is None for part in named.values()):
+            raise ModelError("derive: the function returned nothing. Return a number, an array, or a dict of those.")
+        return {str(name): part for name, part in named.items()}
 
-        def table(parameter: str, where: Mapping[str, Any]) -> Floats:
-            if (key := repr((parameter, where))) not in tables:
-                if key not in self._places:
-                    self._places[key] = self._place(parameter, where)
-                source, rows = self._places[key]
-                if source not in values:
-                    values[source] = self.sources[source].function(points)
-                tables[key] = values[source][:, rows]
-            return tables[key]
+    def _lie_in_gaps(self, example: Floats, n_results: int) -> Bools:
+        """Which results are of places that have no row, such as adults in the first year of marking young.
 
-        for point in range(len(points)):
-            result = self._function(Values(table, point))
-            named = result if isinstance(result, Mapping) else {"derived": result}
-            found.append({str(name): np.ravel(np.asarray(part, float)) for name, part in named.items()})
-        return found
+        Such a result responds to what fills the gaps, and to no parameter. It need not be NaN: a comparison is false.
+        """
+        rng, sizes = np.random.default_rng(0), {number: sum(self.sources[number].sizes) for number in self.read}
+        tries = [{number: np.full((1, size), x) for number, size in sizes.items()} for x in _EXTREMES]
+        tries += [{number: rng.uniform(size=(1, size)) for number, size in sizes.items()} for _ in range(_RANDOM_TRIES)]
 
-    def _place(self, parameter: str, where: Mapping[str, Any]) -> tuple[int, Ints]:
-        """The number of the source that has what the function asks for, and the rows of it."""
-        grid = [dict(zip(where, own, strict=True)) for own in product(*map(_levels, where.values()))]
+        def results(given: Mapping[int, Floats], filler: float) -> Floats:
+            return self._all_results(_Supply(self._selector, example[None], given, filler))[0]
 
-        def selected() -> tuple[int, Ints]:
-            return 0, np.concatenate([select_rows(self.sources[0], parameter, each) for each in grid or [dict(where)]])
+        def differ(one: Floats, others: Sequence[Floats]) -> Bools:
+            return ~np.isclose(one, others, rtol=1e-12, atol=0, equal_nan=True).all(axis=0)
 
-        def predicted() -> tuple[int, Ints]:
-            self.sources.append(rows := self._predict.rows(parameter, pd.DataFrame(grid)))
-            return len(self.sources) - 1, np.arange(sum(rows.sizes))
-
-        if (real := self._reals.get(parameter)) is None or not where:
-            return selected()
-        covariates = self._predict.covariates
-        numbers = {name for name, column in real.columns.items() if name in covariates and not column.factor}
-        # The rows at a value of a covariate would bring whatever else those animals or years happened to have.
-        if numbers & where.keys() and real.columns.keys() - where.keys():
-            with suppress(ModelError):
-                return predicted()
         try:
-            return selected()
-        except ModelError:
-            # A prediction could not be set beside the rows at other levels.
-            if numbers and where.keys() <= real.columns.keys() - numbers:
-                raise ModelError(f"{parameter} has no row with {dict(where)}. Give {min(numbers)} too.") from None
-            return predicted()
+            with np.errstate(all="ignore"):
+                usual = results({}, np.nan)
+                heeds_gaps = differ(usual, [results({}, filler) for filler in (0.5, -1e9, *_EXTREMES)])
+                return heeds_gaps & ~differ(usual, [results(given, np.nan) for given in tries])
+        except (ArithmeticError, AssertionError, ValueError):  # The function refuses such values.
+            return np.zeros(n_results, bool)
+
+
+def _is_labelled(part: Any) -> bool:
+    return "xarray" in sys.modules and isinstance(part, sys.modules["xarray"].DataArray)
+
+
+def _columns(part: Any) -> dict[str, Column]:
+    """The columns that tell a result's values apart."""
+    if _is_labelled(part):
+        from .labelled_arrays import columns_of
+
+        return columns_of(part)
+    return {"item": Column.of_values(np.arange(np.size(part)) + 1.0, True)} if np.size(part) > 1 else {}
+
+
+def _are_alike(part: Any, first: Any) -> bool:
+    if _is_labelled(part) and _is_labelled(first):
+        from .labelled_arrays import have_same_labels
+
+        return have_same_labels(part, first)
+    return np.size(part) == np.size(first)

@@ -23,7 +23,9 @@ from ..design.notes import (
     are_on_boundary,
     changed,
     has_status,
+    is_over_effects,
     of_each,
+    with_over_effects,
 )
 from .estimability import sides
 from .functions import UserFunction
@@ -89,10 +91,13 @@ class Inheritance:
         is_fixed = has_status(self._notes, Status.FIXED)
         is_steady = ~self._move_with(~is_fixed)
         notes = changed(notes, is_steady & self._move_with(is_fixed), status=Status.FIXED, confounding=None)
+        # A comparison of two rows moves with neither, and is of whatever they are of.
+        is_comparison = is_steady & ~self._move_with(is_fixed)
         if (is_median := of_each(self._notes, lambda note: note.is_of_median_animal, bool)).any():
-            # A comparison of two rows moves with neither.
-            is_comparison = is_steady & ~self._move_with(is_fixed)
             notes = changed(notes, self._move_with(is_median) | is_comparison, is_of_median_animal=True)
+        for over in dict.fromkeys(each for note in self._notes for each in note.over_effects):
+            is_over = of_each(self._notes, partial(is_over_effects, over), bool)
+            notes = with_over_effects(notes, self._move_with(is_over) | is_comparison, over)
         is_beyond = of_each(self._notes, lambda note: note.is_extrapolated, bool)
         notes = changed(notes, self._move_with(is_beyond), is_extrapolated=True)
         return np.where(self._copies < 0, notes, self._notes[self._copies])

@@ -9,28 +9,31 @@ import numpy as np
 import pandas as pd
 
 from ..assessment.comparing.alignment import Alignment, Member
-from ..assessment.comparing.averaging import SLIGHT, average_of_draws, average_of_fits, mixture_summary
+from ..assessment.comparing.averaging import SLIGHT, average_of_draws, average_of_fits, mixture_draws, mixture_summary
 from ..assessment.comparing.elpd import stacking_weights
 from ..assessment.comparing.joint_prediction import JointPrediction
 from ..assessment.doubts.abundance import doubts_on_rivals
 from ..core.arguments import check_choice
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Array, Floats, Ints
 from ..core.columns import ABSENT, Column
 from ..core.errors import ConvergenceWarning, ModelError, choices, warn
 from ..core.labels import listed
 from ..design.covariates.timing import interval_lengths
 from ..design.covariates.variables import Variables
+from ..design.predicted_effects import FITTED
 from ..design.reals import Real
 from ..families.bound import BoundModel
-from ..inference.functions import Predict, UserFunction, Values
+from ..inference.functions import UserFunction, Values
 from ..inference.inheritance import Inheritance
 from ..inference.rows import Rows
+from ..inference.selection import Catalogue, Selector
 from .comparison import criteria, maxima, require_same_data
 from .description import Description
 from .fit import FitResult
 from .posterior import PosteriorResult
 from .reported import Reported
 from .result import Result
+from .statements import are_zero_or_one, with_statements
 
 # The most values, draws times rows, that are held at once.
 _CHUNK = 10_000_000
@@ -48,6 +51,10 @@ class AverageResult(Reported):
 
     @classmethod
     def of(cls, named: Mapping[str, Result], c_hat: float | None, method: str | None = None) -> "AverageResult":
+        if len(levels := sorted({result.level for result in named.values()})) > 1:
+            raise ModelError(
+                f"The results have intervals of different levels, {listed(levels)}. Give them all one, by with_level."
+            )
         posteriors = [result for result in named.values() if isinstance(result, PosteriorResult)]
         usual = "stacking" if len(posteriors) == len(named) and c_hat is None else "aicc"
         if (method := check_choice("method", method or usual, ("aicc", "stacking"))) == "aicc":
@@ -71,13 +78,22 @@ class AverageResult(Reported):
         return partial(type(self), **{each.name: getattr(self, each.name) for each in fields(self)}), ()
 
     @property
+    def level(self) -> float:  # type: ignore[override]
+        return next(iter(self.named.values())).level
+
+    def with_level(self, level: float) -> "AverageResult":
+        return replace(self, named={name: result.with_level(level) for name, result in self.named.items()})
+
+    @property
     def has_draws(self) -> bool:
         return self.method == "stacking"
 
     @cached_property
     def members(self) -> Mapping[str, Result]:
         """The results that are averaged."""
-        return self.named if self.has_draws else maxima(self.named, self.c_hat)
+        if self.has_draws:
+            return self.named
+        return {name: fit.with_level(self.level) for name, fit in maxima(self.named, self.c_hat).items()}
 
     @property
     def best(self) -> Result:
@@ -130,38 +146,56 @@ class AverageResult(Reported):
         views, weights = self._counted_views
         rows = [view.derived_rows for view in views]
         if not (posteriors := [view for view in views if isinstance(view, PosteriorResult)]):
-            return average_of_fits(rows, [view.table_of_derived(lambda own: own) for view in views], weights)
+            return average_of_fits(
+                rows, [view.table_of_derived(lambda own: own) for view in views], weights, self.level
+            )
         draws = [np.concatenate(each.draws_of_derived(lambda own: own)) for each in posteriors]
         notes = [each.notes_on(each.derived_rows) for each in posteriors]
-        return average_of_draws(rows, mixture_summary(draws, weights), notes, weights)
+        return average_of_draws(rows, mixture_summary(draws, weights, self.level), notes, weights)
 
     def derive(self, function: Callable[[Values], Any], scale: str | None) -> pd.DataFrame:
         """The table of a user's function, taken in each model and then averaged. It may ask for any prediction."""
-
-        def predict(view: Result) -> Predict:
-            def rows(parameter: str, new: pd.DataFrame) -> Rows:
-                return self._predictions[parameter].rows(new, self.has_draws)[self._views.index(view)]
-
-            return Predict(rows, self.covariates)
-
         views, weights = self._counted_views
-        rows_given = [view.function_of_derived(function, scale, predict(view)) for view in views]
-        rows = [given(view.derived_rows) for view, given in zip(views, rows_given, strict=True)]
-        if not (posteriors := [view for view in views if isinstance(view, PosteriorResult)]):
-            table = average_of_fits(rows, [x.table_of_function(function, scale, predict(x)) for x in views], weights)
-            traced = [UserFunction(function, scale, [x.rows, x.derived_rows], x.typical, predict(x)) for x in views]
-            return Inheritance(traced[0], views[0].typical, partial(self._inputs, traced)).with_copied_limits(table)
-        draws = [np.concatenate(x.draws_of_derived(given)) for x, given in zip(posteriors, rows_given, strict=True)]
-        notes = [each.function_with_notes(function, scale, predict(each))[1] for each in posteriors]
-        return average_of_draws(rows, mixture_summary(draws, weights), notes, weights)
+        pairs = [(view, self._catalogue(view)) for view in views]
+        traced = [UserFunction(function, scale, [x.rows, x.derived_rows], x.typical, own) for x, own in pairs]
+        rows, are_statements = [each.rows for each in traced], traced[0].are_statements
+        if not (posteriors := [(view, own) for view, own in pairs if isinstance(view, PosteriorResult)]):
+            tables = [view.table_of_function(function, scale, own) for view, own in pairs]
+            inputs = partial(self._table_of_source, [each.sources for each in traced])
+            inheritance = Inheritance(traced[0], views[0].typical, inputs)
+            table = inheritance.with_copied_limits(average_of_fits(rows, tables, weights, self.level))
+            return with_statements(table, are_statements, "se", has_draws=False)
+        draws = [
+            np.concatenate(x.draws_of_derived(x.function_of_derived(function, scale, own))) for x, own in posteriors
+        ]
+        notes = [view.function_with_notes(function, scale, own)[1] for view, own in posteriors]
+        table = average_of_draws(rows, mixture_summary(draws, weights, self.level), notes, weights)
+        return with_statements(table, are_statements | are_zero_or_one(np.concatenate(draws)), "se", has_draws=True)
 
-    def _inputs(self, traced: Sequence[UserFunction], source: int, rows: Ints) -> pd.DataFrame:
-        """The averages of some rows that a user's function reads, given the function in each of the counted fits."""
+    def _catalogue(self, view: Result) -> Catalogue:
+        def predict(parameter: str, new: pd.DataFrame, effects: str) -> Rows:
+            return self._predicted_rows(parameter, new, effects)[self._views.index(view)]
+
+        return Catalogue(predict, self.covariates, None, self.bound.pims)
+
+    def selectors(self) -> list[Selector]:
+        return [Selector([view.rows, view.derived_rows], self._catalogue(view)) for view in self._counted_views[0]]
+
+    def selected(self, selectors: Sequence[Selector], source: int, rows: Ints) -> tuple[Floats, Array | None]:
+        if not self.has_draws:
+            table = self._table_of_source([each.sources for each in selectors], source, rows)
+            return table["estimate"].to_numpy(float), table["note"].to_numpy(object)
+        views, weights = self._counted_views
+        draws = [np.concatenate(x.selected([own], source, rows)[0]) for x, own in zip(views, selectors, strict=True)]
+        return mixture_draws(draws, weights)[None], None
+
+    def _table_of_source(self, sources: Sequence[Sequence[Rows]], source: int, rows: Ints) -> pd.DataFrame:
+        """The averages of some rows of one source, given the ``sources`` of a selector in each of the counted fits."""
         if source > 0:
             views, weights = self._counted_views
-            own = [each.sources[source] for each in traced]
+            own = [each[source] for each in sources]
             tables = [view.table(each) for view, each in zip(views, own, strict=True)]
-            return average_of_fits(own, tables, weights).iloc[rows]
+            return average_of_fits(own, tables, weights, self.level).iloc[rows]
         parts = [table[["estimate", "se", "lower", "upper", "note"]] for table in (self.estimates, self.derived)]
         return pd.concat([part for part in parts if len(part)]).iloc[rows]
 
@@ -169,10 +203,15 @@ class AverageResult(Reported):
         found = self._predictions[real.name].variables if real.name in self._predictions else {}
         return {name: column[column.codes != ABSENT] for name, column in found.items() if column.codes.max() != ABSENT}
 
-    def prediction(self, parameter: str, new: pd.DataFrame) -> Callable[[], pd.DataFrame]:
+    def prediction(self, parameter: str, new: pd.DataFrame, effects: str = FITTED) -> Callable[[], pd.DataFrame]:
+        return partial(self._table, self._predicted_rows(parameter, new, effects))
+
+    def _predicted_rows(self, parameter: str, new: pd.DataFrame, effects: str) -> list[Rows]:
+        """Each member's version of the rows at the ``new`` values."""
         if parameter not in self._predictions:
             raise ModelError(f"predict: the models share no {parameter!r}. {choices(parameter, self._predictions)}")
-        return partial(self._table, self._predictions[parameter].rows(new, self.has_draws))
+        usual = self._predictions[parameter]
+        return (usual if effects == FITTED else replace(usual, effects=effects)).rows(new, self.has_draws)
 
     @cached_property
     def doubts(self) -> list[str]:
@@ -270,11 +309,13 @@ class AverageResult(Reported):
         counted, weights = self._counted
         views, rows = [self._views[k] for k in counted], [every[k] for k in counted]
         if not (posteriors := [view for view in views if isinstance(view, PosteriorResult)]):
-            return average_of_fits(rows, [view.table(own) for view, own in zip(views, rows, strict=True)], weights)
+            return average_of_fits(
+                rows, [view.table(own) for view, own in zip(views, rows, strict=True)], weights, self.level
+            )
         pairs = list(zip(posteriors, rows, strict=True))
         if summary is not None:
             return average_of_draws(rows, summary, [each.notes_on_reals(own) for each, own in pairs], weights)
-        summary = mixture_summary([own.function(each.flat) for each, own in pairs], weights)
+        summary = mixture_summary([own.function(each.flat) for each, own in pairs], weights, self.level)
         return average_of_draws(rows, summary, [each.notes_on(own) for each, own in pairs], weights)
 
     def _table_of_reals(self, rows: Sequence[Rows]) -> pd.DataFrame:
@@ -288,7 +329,7 @@ class AverageResult(Reported):
         size, members = sum(rows[0].sizes), self._alignment.members
         parts = [
             mixture_summary(
-                [members[k].kernel.values_at(x, rows[k].positions[part]) for k, x in draws.items()], weights
+                [members[k].kernel.values_at(x, rows[k].positions[part]) for k, x in draws.items()], weights, self.level
             )
             for part in np.array_split(np.arange(size), 1 + size * sum(map(len, draws.values())) // _CHUNK)
         ]

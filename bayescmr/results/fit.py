@@ -16,7 +16,7 @@ from ..assessment.full_likelihood import full_likelihood_for
 from ..assessment.goodness.assumptions import Assumptions
 from ..assessment.goodness.goodness import GoodnessOfFit, beyond_the_verdict, goodness_of_fit, is_simulated
 from ..assessment.variance_components import VarianceComponents, variance_components
-from ..core.arrays import Floats, Ints, plain_number
+from ..core.arrays import Array, Floats, Ints, plain_number
 from ..core.errors import ModelError
 from ..core.labels import listed
 from ..design.finite_classes import WEIGHTS
@@ -24,16 +24,18 @@ from ..design.notes import Interval, Status, are_void, changed, has_status
 from ..design.parameterisation.coordinates import Coordinates
 from ..design.reals import Real
 from ..inference.estimability import describe_flags, sides
-from ..inference.functions import Predict, UserFunction, Values, select_rows
+from ..inference.functions import UserFunction, Values
 from ..inference.inheritance import Inheritance
 from ..inference.maximum.estimation import Estimation
 from ..inference.maximum.intervals import with_known_alive
 from ..inference.maximum.search import PlainOptima
 from ..inference.maximum.tabulation import Tabulator
 from ..inference.rows import Rows, sampling_root
+from ..inference.selection import Catalogue, Selector, select_rows
 from ..inference.specification import Specification
 from ..likelihood.kernel import Kernel
 from .result import Check, Result
+from .statements import with_statements
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -263,7 +265,9 @@ class FitResult(Result):
         chosen = select_rows(self.rows, parameter, where)
         covariance = self.covariance.iloc[chosen, chosen]
         table = self._brief[0]
-        found = variance_components(table["estimate"].iloc[chosen].set_axis(covariance.index), covariance.to_numpy())
+        found = variance_components(
+            table["estimate"].iloc[chosen].set_axis(covariance.index), covariance.to_numpy(), self.level
+        )
         if "time" in table and "time" not in where:
             times = table["time"][table["parameter"] == parameter].dropna()
             if lacking := [time for time in times.unique() if time not in set(table["time"].iloc[chosen])]:
@@ -305,25 +309,36 @@ class FitResult(Result):
         changes = [moved(shift) - moved(-shift) for shift in shifts if shift.any() and np.isfinite(shift).all()]
         return self._tabulator.table(rows_given(derived), np.square(changes).sum(axis=0) / (2 * step) ** 2)
 
-    def table_of_function(self, function: Callable[[Values], Any], scale: str | None, predict: Predict) -> pd.DataFrame:
-        own = self.table_of_derived(self.function_of_derived(function, scale, predict))
-        traced = UserFunction(function, scale, [self.rows, self.derived_rows], self.typical, predict)
-
-        def inputs(source: int, read: Ints) -> pd.DataFrame:
-            if source > 0:
-                return self.table(traced.sources[source]).iloc[read]
-            tables, start = [], 0
-            for rows, (table, waiting) in (self.rows, self._brief), (self.derived_rows, self._brief_derived):
-                is_read = np.isin(start + np.arange(len(table)), read)
-                tables.append(self._with_profiles(rows, table, waiting * is_read)[is_read])
-                start += len(table)
-            return pd.concat([table[["estimate", "se", "lower", "upper", "note"]] for table in tables if len(table)])
+    def table_of_function(
+        self, function: Callable[[Values], Any], scale: str | None, catalogue: Catalogue
+    ) -> pd.DataFrame:
+        own = self.table_of_derived(self.function_of_derived(function, scale, catalogue))
+        traced = UserFunction(function, scale, [self.rows, self.derived_rows], self.typical, catalogue)
 
         def point_at_limit(row: int, side: int) -> Floats | None:
             return self._tabulator.point_at_limit(traced.sources[0], row, side)
 
-        inheritance = Inheritance(traced, self.typical, inputs)
-        return inheritance.table(own, point_at_limit, keeps_errors=self.aligned is not None)
+        inheritance = Inheritance(traced, self.typical, partial(self._table_of_source, traced.sources, profiled=True))
+        table = inheritance.table(own, point_at_limit, keeps_errors=self.aligned is not None)
+        # An average first needs a number for each model's standard error.
+        return table if self.aligned else with_statements(table, traced.are_statements, "se", has_draws=False)
+
+    def selected(self, selectors: Sequence[Selector], source: int, rows: Ints) -> tuple[Floats, Array | None]:
+        table = self._table_of_source(selectors[0].sources, source, rows, profiled=False)
+        return table["estimate"].to_numpy(float), table["note"].to_numpy(object)
+
+    def _table_of_source(self, sources: Sequence[Rows], source: int, read: Ints, profiled: bool) -> pd.DataFrame:
+        """The estimates of some rows of one of a selector's ``sources``, of which the first has the fit's own."""
+        if sources[source] is self.catalogue.coefficients:
+            return self.coefficients.iloc[read]
+        if source > 0:
+            return self.table(sources[source]).iloc[read]
+        tables, start = [], 0
+        for rows, (table, waiting) in (self.rows, self._brief), (self.derived_rows, self._brief_derived):
+            is_read = np.isin(start + np.arange(len(table)), read)
+            tables.append((self._with_profiles(rows, table, waiting * is_read) if profiled else table)[is_read])
+            start += len(table)
+        return pd.concat([table[["estimate", "se", "lower", "upper", "note"]] for table in tables if len(table)])
 
     def _corrected(self, c_hat: float) -> float:
         k, spare = self.n_parameters, self.effective_sample_size - self.n_parameters - 1
@@ -339,7 +354,7 @@ class FitResult(Result):
 
     @cached_property
     def _tabulator(self) -> Tabulator:
-        return Tabulator(self.maximum, self.c_hat, self.interval_scale == "real")
+        return Tabulator(self.maximum, self.c_hat, self.interval_scale == "real", self.level)
 
 
 def assumptions_of(specifications: Sequence[Specification]) -> Assumptions:

@@ -16,12 +16,13 @@ from ..assessment.goodness.predictive import PredictiveCheck, predictive_check
 from ..core.arguments import checked_seed
 from ..core.arrays import Array, Floats, Ints
 from ..core.errors import ModelError
+from ..core.memory import check_memory
 from ..core.names import free_name
 from ..design.notes import PLAIN, of_each
 from ..design.parameterisation.coordinates import Coordinates
 from ..design.reals import Real
 from ..inference.estimability import describe_flags, notes_at_maximum, notes_by_structure
-from ..inference.functions import Predict, UserFunction, Values
+from ..inference.functions import UserFunction, Values
 from ..inference.identifiability import Redundancy, find_redundancy
 from ..inference.inheritance import Inheritance
 from ..inference.maximum.estimation import Estimation
@@ -30,16 +31,20 @@ from ..inference.rows import Rows, derived_rows
 from ..inference.sampling.convergence import R_HAT, SamplingRecord
 from ..inference.sampling.draws import evaluate, summarise, summarise_coefficients, summarise_reals
 from ..inference.sampling.prior_draws import draw_prior
+from ..inference.selection import Catalogue, Selector
 from ..inference.specification import Specification
 from ..likelihood.kernel import Kernel
 from .result import Check, Result
 from .sampling import sampling_doubts
+from .statements import are_zero_or_one, with_statements
 
 if TYPE_CHECKING:
     import xarray as xr
 
 _OVERLAP = 0.35
 _MOST_CHECKED = 2_000
+# The most values, draws times rows, that are computed at once.
+_CHUNK = 10_000_000
 # A Bayesian p-value has no level. One near 0 is worth a warning, and any other clears nothing.
 _NEAR_ZERO = 0.05
 _FEW_REPLICATES = "Few replicates from the posterior fit as badly as the data do. See the residuals."
@@ -123,7 +128,7 @@ class PosteriorResult(Result):
 
     @cached_property
     def coefficients(self) -> pd.DataFrame:
-        table, terms = summarise_coefficients(self.coordinates, self.free), self.coordinates.terms
+        table, terms = summarise_coefficients(self.coordinates, self.free, self.level), self.coordinates.terms
         return table.assign(note=[term.note for term in terms]) if any(term.absorbed_by for term in terms) else table
 
     @property
@@ -197,22 +202,36 @@ class PosteriorResult(Result):
         )
 
     def table(self, rows: Rows, draws: Floats | None = None, notes: Array | None = None) -> pd.DataFrame:
-        summary = summarise(evaluate(rows.function, self.free) if draws is None else draws)
+        summary = summarise(evaluate(rows.function, self.free) if draws is None else draws, self.level)
         return _frame(rows, summary, self.notes_on(rows) if notes is None else notes)
 
     def notes_on(self, rows: Rows) -> Array:
         """The notes on any rows, as far as the model's structure tells them."""
         return notes_by_structure(rows, self._redundancy)
 
-    def table_of_function(self, function: Callable[[Values], Any], scale: str | None, predict: Predict) -> pd.DataFrame:
-        rows, notes = self.function_with_notes(function, scale, predict)
-        return self.table(rows, self.draws_of_derived(self.function_of_derived(function, scale, predict)), notes)
+    def table_of_function(
+        self, function: Callable[[Values], Any], scale: str | None, catalogue: Catalogue
+    ) -> pd.DataFrame:
+        traced, notes = self.function_with_notes(function, scale, catalogue)
+        draws = self.draws_of_derived(self.function_of_derived(function, scale, catalogue))
+        table = self.table(traced.rows, draws, notes)
+        return with_statements(table, traced.are_statements | are_zero_or_one(draws), "sd", has_draws=True)
+
+    def selected(self, selectors: Sequence[Selector], source: int, rows: Ints) -> tuple[Floats, Array | None]:
+        check_memory(f"The draws of {len(rows):,} rows", 8 * len(self.flat) * len(rows))
+        if source > 0:
+            return evaluate(selectors[0].sources[source].function, self.free)[:, :, rows], None
+        if rows[0] >= (n_reals := sum(self.rows.sizes)):
+            return self._derived_draws[:, :, rows - n_reals], None
+        chunks = np.array_split(self.flat, 1 + len(self.flat) * n_reals // _CHUNK)
+        draws = np.concatenate([self.rows.function(points)[:, rows] for points in chunks])
+        return draws.reshape(*self.free.shape[:2], len(rows)), None
 
     def function_with_notes(
-        self, function: Callable[[Values], Any], scale: str | None, predict: Predict
-    ) -> tuple[Rows, Array]:
-        """The rows of a user's function, and the notes that they inherit."""
-        traced = UserFunction(function, scale, [self.rows, self.derived_rows], self.typical, predict)
+        self, function: Callable[[Values], Any], scale: str | None, catalogue: Catalogue
+    ) -> tuple[UserFunction, Array]:
+        """A user's function, and the notes that its rows inherit."""
+        traced = UserFunction(function, scale, [self.rows, self.derived_rows], self.typical, catalogue)
 
         def inputs(source: int, read: Ints) -> pd.DataFrame:
             if source > 0:
@@ -220,7 +239,7 @@ class PosteriorResult(Result):
             notes = np.concatenate([self.notes_on_reals(self.rows), self.notes_on(self.derived_rows)])
             return pd.DataFrame({"note": notes[read]})
 
-        return traced.rows, Inheritance(traced, self.typical, inputs).notes(self.notes_on(traced.rows))
+        return traced, Inheritance(traced, self.typical, inputs).notes(self.notes_on(traced.rows))
 
     def estimates_of(self, reals: Sequence[Real], brief: bool = False) -> pd.DataFrame:
         """The estimates of these parameters alone, since one with a row per animal is slow to summarise."""
@@ -283,7 +302,7 @@ class PosteriorResult(Result):
         return find_redundancy(self.bound, self.coordinates, self.kernel)
 
     def _table_of_reals(self, rows: Rows) -> pd.DataFrame:
-        summary = summarise_reals(rows, self.kernel, self.free, self.prior_draws)
+        summary = summarise_reals(rows, self.kernel, self.free, self.prior_draws, self.level)
         summary[self._overlap_column] = summary.pop("overlap")
         return _frame(rows, summary, self.notes_on_reals(rows))
 

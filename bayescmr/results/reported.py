@@ -3,22 +3,31 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
+from ..core.arrays import Array, Floats, Ints
 from ..core.columns import Column
 from ..core.errors import ModelError
 from ..core.memory import check_memory
 from ..design.covariates.variables import Variables
 from ..design.formula.terms import Term
+from ..design.grid import GAP
+from ..design.notes import Status, has_status, of_each
+from ..design.predicted_effects import FITTED
 from ..design.reals import Real
 from ..families.bound import BoundModel
 from ..inference.functions import Values
 from ..inference.rows import Rows
+from ..inference.selection import Selector, split_effects
 from .description import Description
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 # The least that a row takes, with its design matrix and its estimate.
 _BYTES_PER_PREDICTION = 300
@@ -29,8 +38,10 @@ class Reported(ABC):
 
     Attributes:
         value_columns: the names of the point estimate and of its spread.
+        level: that of the intervals.
     """
 
+    level: float
     value_columns: ClassVar[tuple[str, str]] = "estimate", "se"
 
     @property
@@ -109,26 +120,60 @@ class Reported(ABC):
         """The variables at whose values ``predict`` can give a parameter, with their values in the study."""
 
     @abstractmethod
-    def prediction(self, parameter: str, new: pd.DataFrame) -> Callable[[], pd.DataFrame]:
+    def prediction(self, parameter: str, new: pd.DataFrame, effects: str = FITTED) -> Callable[[], pd.DataFrame]:
         """Check the ``new`` values, and return the function that makes the table of predictions at them."""
 
     @abstractmethod
     def derive(self, function: Callable[[Values], Any], scale: str | None) -> pd.DataFrame: ...
 
+    @abstractmethod
+    def selectors(self) -> list[Selector]:
+        """A new selector of rows for each model that counts. Their rows have the same labels."""
+
+    @abstractmethod
+    def selected(self, selectors: Sequence[Selector], source: int, rows: Ints) -> tuple[Floats, Array | None]:
+        """Some rows of one source of the ``selectors``: draws as ``(chain, draw, row)``, or estimates with notes."""
+
+    def array(self, parameter: str, term: Any, where: Mapping[str, Any]) -> "xr.DataArray":
+        """The draws or estimates of a parameter, or of its coefficients, under the names of its variables."""
+        from ..inference.labelled_arrays import labelled_array, on_grid
+
+        selectors = self.selectors()
+        selection, *_ = (each.select(parameter, term, where) for each in selectors)
+        grid = selection.grid
+        rows = np.unique(grid.rows[grid.rows != GAP])
+        grid = replace(grid, rows=np.where(grid.rows == GAP, GAP, np.searchsorted(rows, grid.rows)))
+        values, notes = self.selected(selectors, selection.source, rows)
+        check_memory(f"array({parameter!r})", 16 * values[..., 0].size * grid.rows.size)
+        # An estimate on a boundary or a ridge must not pass for an ordinary one.
+        is_plain = notes is None or has_status(notes, Status.ESTIMATED, Status.FIXED).all()
+        texts = None if notes is None or is_plain else on_grid(grid, of_each(notes, str), "")
+        return labelled_array(parameter, grid, on_grid(grid, values), texts)
+
+    @property
+    def variable_names(self) -> set[str]:
+        return {*self.covariates, *(name for x in (*self.rows.reals, *self.derived_rows.reals) for name in x.columns)}
+
     def predict(
         self, parameter: str, new: pd.DataFrame | Mapping[str, Any] | None = None, /, **grid: Any
     ) -> pd.DataFrame:
-        try:
-            rows = pd.DataFrame(index=[0]) if new is None else pd.DataFrame(new, index=None if _has_rows(new) else [0])
-        except ValueError as error:
-            raise ModelError(f"predict: the new values are no table ({error}). Give columns of equal length.") from None
-        n_rows = len(rows) * math.prod(np.size(values) for values in grid.values())
-        check_memory(f"predict: a grid of {n_rows:,} rows", n_rows * _BYTES_PER_PREDICTION)
-        for name, values in grid.items():
-            rows = rows.merge(pd.DataFrame({name: np.atleast_1d(values)}), how="cross")
-        if len(rows) == 0:
-            raise ModelError("predict: there are no new values. Give at least one row.")
-        return self.prediction(parameter, rows)()
+        effects, grid = split_effects(grid, self.variable_names)
+        return self.prediction(parameter, new_values(new, grid), effects)()
+
+
+def new_values(new: pd.DataFrame | Mapping[str, Any] | None, grid: Mapping[str, Any]) -> pd.DataFrame:
+    """The rows of ``new``, crossed with the values of each variable in ``grid``."""
+    try:
+        rows = pd.DataFrame(index=[0]) if new is None else pd.DataFrame(new, index=None if _has_rows(new) else [0])
+    except ValueError as error:
+        raise ModelError(f"predict: the new values are no table ({error}). Give columns of equal length.") from None
+    n_rows = len(rows) * math.prod(np.size(values) for values in grid.values())
+    check_memory(f"predict: a grid of {n_rows:,} rows", n_rows * _BYTES_PER_PREDICTION)
+    for name, values in grid.items():
+        rows = rows.merge(pd.DataFrame({name: np.atleast_1d(values)}), how="cross")
+    if len(rows) == 0:
+        raise ModelError("predict: there are no new values. Give at least one row.")
+    return rows
 
 
 def _has_rows(new: Any) -> bool:

@@ -3,10 +3,10 @@
 import platform
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial
 from importlib.metadata import version
-from typing import Any, Literal, cast
+from typing import Any, Literal, Self, cast
 
 import pandas as pd
 
@@ -18,19 +18,22 @@ from ..assessment.doubts.sufficiency import doubts_on_data
 from ..assessment.states import state_table
 from ..core.arrays import Floats
 from ..core.columns import Column
+from ..core.levels import USUAL_LEVEL
 from ..core.names import RESULT_COLUMNS
 from ..core.version import __version__
 from ..data.histories import CaptureHistories
 from ..design.covariates.variables import Variables
 from ..design.formula.terms import Term
 from ..design.parameterisation.coordinates import Coordinates
+from ..design.predicted_effects import FITTED
 from ..design.prediction import predicted
 from ..design.reals import Real
 from ..families.bound import BoundModel
 from ..families.derived import Derived
-from ..inference.functions import Predict, UserFunction, Values
+from ..inference.functions import UserFunction, Values
 from ..inference.maximum.estimation import Estimation
 from ..inference.rows import Rows, derived_rows
+from ..inference.selection import Catalogue, Selector, coefficient_rows
 from ..inference.specification import Specification
 from ..likelihood.kernel import Kernel
 from .description import Description, clock_word, single_variables, time_unit
@@ -70,6 +73,7 @@ class Result(Reported):
 
     specification: Specification
     software: Mapping[str, str] = field(default_factory=installed_versions)
+    level: float = USUAL_LEVEL
     aligned: Rows | None = None
     aligned_groups: Sequence[str] = ()
 
@@ -120,8 +124,13 @@ class Result(Reported):
         """The table of rows that depend on the derived ones, of which N varies even at known parameters."""
 
     @abstractmethod
-    def table_of_function(self, function: Callable[[Values], Any], scale: str | None, predict: Predict) -> pd.DataFrame:
+    def table_of_function(
+        self, function: Callable[[Values], Any], scale: str | None, catalogue: Catalogue
+    ) -> pd.DataFrame:
         """The table of a user's function, whose rows inherit the notes of those that it reads."""
+
+    def with_level(self, level: float) -> Self:
+        return self if level == self.level else replace(self, level=level)
 
     @property
     def bound(self) -> BoundModel:
@@ -197,6 +206,7 @@ class Result(Reported):
         return {
             "family": self.specification.family.name,
             "posterior": self.has_draws,
+            "level": self.level,
             "clock": clock_word(stats.times, bool(stats.secondary)),
             "unit": time_unit(stats),
             "states": dict(self.specification.data.reading.get("states", {})),
@@ -236,9 +246,19 @@ class Result(Reported):
     def terms(self) -> dict[tuple[str, str], Term]:
         return dict(zip(self.coordinates.coefficient_names, self.coordinates.terms, strict=True))
 
-    def prediction(self, parameter: str, new: pd.DataFrame) -> Callable[[], pd.DataFrame]:
-        real, function = predicted(self.bound.design, self.coordinates, parameter, new, self.has_draws)
-        return partial(self.table, Rows([real], function))
+    def prediction(self, parameter: str, new: pd.DataFrame, effects: str = FITTED) -> Callable[[], pd.DataFrame]:
+        return partial(self.table, self.predicted_rows(parameter, new, effects))
+
+    def predicted_rows(self, parameter: str, new: pd.DataFrame, effects: str) -> Rows:
+        real, function = predicted(self.bound.design, self.coordinates, parameter, new, self.has_draws, effects)
+        return Rows([real], function)
+
+    @cached_property
+    def catalogue(self) -> Catalogue:
+        return Catalogue(self.predicted_rows, self.covariates, coefficient_rows(self.coordinates), self.bound.pims)
+
+    def selectors(self) -> list[Selector]:
+        return [Selector([self.rows, self.derived_rows], self.catalogue)]
 
     @property
     def few_points(self) -> Floats:
@@ -249,14 +269,10 @@ class Result(Reported):
         return state_table(self.bound, cast(CaptureHistories, self.specification.data), self.kernel, self.few_points)
 
     def function_of_derived(
-        self, function: Callable[[Values], Any], scale: str | None, predict: Predict
+        self, function: Callable[[Values], Any], scale: str | None, catalogue: Catalogue
     ) -> Callable[[Rows], Rows]:
         """The rows of a user's function, given the derived ones."""
-        return lambda derived: UserFunction(function, scale, [self.rows, derived], self.typical, predict).rows
+        return lambda derived: UserFunction(function, scale, [self.rows, derived], self.typical, catalogue).rows
 
     def derive(self, function: Callable[[Values], Any], scale: str | None) -> pd.DataFrame:
-        def predict(parameter: str, new: pd.DataFrame) -> Rows:
-            real, values = predicted(self.bound.design, self.coordinates, parameter, new, self.has_draws)
-            return Rows([real], values)
-
-        return self.table_of_function(function, scale, Predict(predict, self.covariates))
+        return self.table_of_function(function, scale, self.catalogue)

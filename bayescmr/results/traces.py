@@ -9,10 +9,10 @@ from ..core.arrays import Floats
 from ..core.errors import ModelError, choices
 from ..design.formula.terms import Term
 from ..design.notes import RowLabel
-from ..inference.functions import select_rows
 from ..inference.sampling.draws import evaluate
 from ..inference.sampling.mixing import bulk_ess
 from ..inference.sampling.prior_draws import overlap
+from ..inference.selection import select_rows
 from .overview import individual_covariates
 from .posterior import PosteriorResult
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Floats, frozen
+from ..core.levels import USUAL_LEVEL, checked_level
 from ..design.parameterisation.coordinates import Coordinates
 from ..design.parameterisation.labelled import free_of_labelled, labelled_values, value_labels
 from ..families.family import Family
@@ -38,6 +39,7 @@ def contents_of(result: Result) -> dict[str, Any]:
         "nodes": specification.n_nodes,
         "data": data_contents(specification.data),
         "software": result.software,
+        "level": result.level,
         "maxima": maximum and _maxima(maximum),
         "witness": witness(result),
     }
@@ -60,6 +62,7 @@ def result_of(saved: Mapping[str, Any]) -> tuple[Result, bool]:
     """The result that saved contents stand for, and whether it is in the coordinates that it was made in."""
     specification = _specification(saved)
     shared: dict[str, Any] = {"specification": specification, "software": dict(saved["software"])}
+    shared["level"] = checked_level(saved.get("level", USUAL_LEVEL))
     found, same = _estimation(specification, saved["maxima"]) if saved["maxima"] else (None, True)
     if "fit" in saved:
         assert found is not None

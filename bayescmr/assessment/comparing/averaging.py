@@ -2,13 +2,26 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from ...core.arrays import Array, Bools, Floats
+from ...core.levels import normal_quantile, tails
 from ...design.links import LOGIT
-from ...design.notes import Note, Share, Status, are_on_boundary, changed, has_status, of_each, plain_notes
+from ...design.notes import (
+    Note,
+    Share,
+    Status,
+    are_on_boundary,
+    changed,
+    has_status,
+    is_over_effects,
+    of_each,
+    plain_notes,
+    with_over_effects,
+)
 from ...inference.maximum.intervals import above_known, wald_limits
 from ...inference.rows import Rows
 
@@ -17,7 +30,9 @@ from ...inference.rows import Rows
 SLIGHT, _MINOR = 0.001, 0.05
 
 
-def average_of_fits(rows: Sequence[Rows], tables: Sequence[pd.DataFrame], weights: Floats) -> pd.DataFrame:
+def average_of_fits(
+    rows: Sequence[Rows], tables: Sequence[pd.DataFrame], weights: Floats, level: float
+) -> pd.DataFrame:
     """The table of model-averaged estimates, from each model's version of the same rows and its table of them.
 
     Arrays here are ``(model, row)``.
@@ -38,7 +53,7 @@ def average_of_fits(rows: Sequence[Rows], tables: Sequence[pd.DataFrame], weight
     mean, parts = _moments(values, variances, weights, counted & ~outsized, counted & ~outsized)
     se = np.where((lacking >= _MINOR) | (bounded > 0.5), np.nan, np.sqrt(parts.sum(axis=0)))
     reals = [replace(real, low=0.0, high=1.0) if real.scale is LOGIT else real for real in rows[0].reals]
-    lower, upper = wald_limits(Rows(reals, rows[0].function), mean, se)
+    lower, upper = wald_limits(Rows(reals, rows[0].function), mean, se, normal_quantile(level))
     lower = above_known(lower, mean, rows[0].joined("known_alive"))
     minor = parts[weights < _MINOR * weights.max()].sum(axis=0) > 0.9 * parts.sum(axis=0)
     averaged, confounded, unbounded = _shared_notes(notes, weights), weights @ (unknown & ~endless), weights @ endless
@@ -71,15 +86,27 @@ def _with_shares(note: Note, confounded: float, endless: float, on_boundary: flo
     return replace(note, status=status, shares=tuple(share for share in shares if share.weight > SLIGHT))
 
 
-def mixture_summary(draws: Sequence[Floats], weights: Floats) -> Floats:
+def mixture_summary(draws: Sequence[Floats], weights: Floats, level: float) -> Floats:
     """The mean, SD and equal-tailed limits of each row, as ``(4, row)``, from each model's ``(draw, row)``."""
     pooled = np.concatenate(draws)
     shares = np.concatenate([np.full(len(own), weight / len(own)) for own, weight in zip(draws, weights, strict=True)])
     if not pooled.size:
         return np.empty((4, 0))
     mean = np.where(np.ptp(pooled, axis=0) > 0, shares @ pooled, pooled[0])
-    limits = np.quantile(pooled, [0.025, 0.975], axis=0, weights=shares, method="inverted_cdf")
+    limits = np.quantile(pooled, tails(level), axis=0, weights=shares, method="inverted_cdf")
     return np.array([mean, np.sqrt(shares @ np.square(pooled - mean)), *limits])
+
+
+def mixture_draws(draws: Sequence[Floats], weights: Floats) -> Floats:
+    """Draws of the mixture, as ``(draw, row)``, from each model's own. There are as many as the longest model has.
+
+    Each model gives its share, spread evenly over its draws. Which those are depends on no value, so the draws of
+    one parameter go with those of any other.
+    """
+    total = max(map(len, draws))
+    shares = np.diff(np.round(total * np.append(0, np.cumsum(weights)))).astype(int)
+    parts = [own[np.arange(share) * len(own) // max(share, 1)] for own, share in zip(draws, shares, strict=True)]
+    return np.random.default_rng(0).permutation(np.concatenate(parts))
 
 
 def average_of_draws(rows: Sequence[Rows], summary: Floats, notes: Sequence[Array], weights: Floats) -> pd.DataFrame:
@@ -121,6 +148,8 @@ def _shared_notes(notes: Array, weights: Floats) -> Array:
     for weight in np.unique(alike[is_median & (alike > SLIGHT)]):
         remark = f"animals are alike in models with {weight:.1%} of the weight"
         shared = changed(shared, is_median & (alike == weight), remarks=(remark,))
+    for over in dict.fromkeys(each for note in dict.fromkeys(weighty.ravel()) for each in note.over_effects):
+        shared = with_over_effects(shared, in_any(partial(is_over_effects, over)), over)
     return changed(shared, in_any(lambda note: note.is_extrapolated), is_extrapolated=True)
 
 

@@ -19,6 +19,7 @@ from ...core.labels import label_text
 from ...design.columns import telling_rows
 from ...design.finite_classes import MIXTURE
 from ...design.parameters import Parameter
+from ...design.predicted_effects import FITTED
 from ...design.prediction import given_column, predicted
 from ...inference.rows import Rows
 from .alignment import Alignment, Member, SharedPlaces, real_at
@@ -38,8 +39,11 @@ class _Inputs(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class JointPrediction:
+    """The parameter ``name`` in the aligned models. ``effects`` is how those with random effects take them."""
+
     alignment: Alignment
     name: str
+    effects: str = FITTED
 
     @property
     def _places(self) -> SharedPlaces:
@@ -108,10 +112,20 @@ class JointPrediction:
     def _keys(self, number: int, set_apart: Collection[str]) -> Ints:
         """A key for each place, which is equal for places at which model ``number`` will give the same value."""
         inputs, positions = self._inputs[number], self._places.positions[number]
-        if not inputs.columns.keys() & set_apart:
+        if not inputs.columns.keys() & set_apart and not self._replaces_effects(inputs):
             return positions
-        codes = [inputs.cell, *(column.codes for name, column in inputs.columns.items() if name not in set_apart)]
+        unused = {*set_apart, *self._idle(inputs)}
+        codes = [inputs.cell, *(column.codes for name, column in inputs.columns.items() if name not in unused)]
         return np.where(inputs.is_free, -1 - pool_rows(codes, len(positions))[0], positions)
+
+    def _replaces_effects(self, inputs: _Inputs) -> bool:
+        formula = inputs.parameter and inputs.parameter.formula
+        return self.effects != FITTED and bool(formula and formula.random)
+
+    def _idle(self, inputs: _Inputs) -> set[str]:
+        """The variables of a model's formula that make no difference once its effects are not the fitted ones."""
+        formula = inputs.parameter and inputs.parameter.formula
+        return formula.grouping_only if formula and self.effects != FITTED else set()
 
     def _of_member(
         self,
@@ -127,17 +141,26 @@ class JointPrediction:
             real_at(self.name, shown, self._places.positions[number, place], member.bound),
             inputs.is_free[place],
         )
-        if not (used := sorted(inputs.columns.keys() & set_apart)) or not free.any():
+        used = sorted(inputs.columns.keys() & set_apart)
+        if self.effects != FITTED and inputs.parameter is None and member.coordinates.random and free.any():
+            raise ModelError(
+                f"predict: in one of the models {self.name} is computed from other parameters, so it takes no "
+                "effects=. Predict those parameters, or use the estimates."
+            )
+        if not (used or self._replaces_effects(inputs)) or not free.any():
             return Rows.of([real], member.kernel)
         if inputs.parameter is None or inputs.parameter.is_share:
             raise ModelError(
                 f"predict: in one of the models {self.name} is computed from other parameters, so it has no value at "
-                f"a new {used[0]}. Predict those parameters, or use the estimates."
+                f"a new {used[0] if used else 'effect'}. Predict those parameters, or use the estimates."
             )
-        own = {name: column[place] for name, column in inputs.columns.items() if name not in set_apart}
+        unused = {*set_apart, *(self._idle(inputs) - shown.keys())}
+        own = {name: column[place] for name, column in inputs.columns.items() if name not in unused}
         own |= {name: column for name, column in wanted.items() if name in inputs.columns}
         new = pd.DataFrame({name: column.values[free] for name, column in own.items()}, range(free.sum()))
-        found, function = predicted(member.bound.design, member.coordinates, inputs.parameter.name, new, has_draws)
+        found, function = predicted(
+            member.bound.design, member.coordinates, inputs.parameter.name, new, has_draws, self.effects
+        )
         which = np.arange(len(new)) * (len(found.fixed) // len(new)) + inputs.cell[place][free]
         real.notes[free] = found.notes[which]
 

@@ -62,6 +62,12 @@ class Formula:
         terms = *self.terms, self.offsets, *(term for each in self.random for term in each.terms)
         return [factor.tree for factor in dict.fromkeys(f for term in terms for f in term)]
 
+    @property
+    def grouping_only(self) -> set[str]:
+        """The variables that name the levels of random effects, and enter in no other way."""
+        others = {name for tree in self.trees for name in variables_of(tree)}
+        return {name for term in self.random for name in term.by} - others
+
     def crossed(self, name: str) -> "Formula":
         """The formula with each term also interacting with the variable ``name``, unless it already uses that."""
         if name in self.variables:

@@ -7,17 +7,17 @@ from ...design.links import IDENTITY
 from ...design.notes import changed
 from ..rows import Rows
 
-Z = 1.959963984540054
 
-
-def wald_limits(rows: Rows, value: Floats, se: Floats, symmetric: bool = False) -> tuple[Floats, Floats]:
-    """95% limits on each parameter's link scale, or ``symmetric`` as estimate +/- 1.96 SE.
+def wald_limits(
+    rows: Rows, value: Floats, se: Floats, reach: Floats | float, symmetric: bool = False
+) -> tuple[Floats, Floats]:
+    """Limits that ``reach`` so many standard errors to each side: on each parameter's link scale, or ``symmetric``.
 
     Abundance gets the log-normal interval for the number of animals missed, as in MARK.
     """
-    limits = np.empty((2, len(value)))
+    limits, both_ways = np.empty((2, len(value))), np.outer([-1, 1], np.broadcast_to(reach, len(value)))
     for real, part in rows.slices:
-        link, steps = IDENTITY if symmetric else real.scale, np.array([[-Z], [Z]])
+        link, steps = IDENTITY if symmetric else real.scale, both_ways[:, part]
         with np.errstate(all="ignore"):
             if real.is_count:
                 missed = value[part] - real.low

@@ -22,14 +22,16 @@ import numpy as np
 from scipy import sparse
 
 from ...core.arrays import Floats, Ints
+from ...core.levels import normal_quantile, tails
 from ...design.parameterisation.random_effects import RandomEffect
 from .ascent import information, jacobian
 from .estimation import Estimation
-from .intervals import Z
 
 
-def half_widths(estimation: Estimation, function: Callable[[Floats], Floats], highest: list[Floats]) -> Floats:
-    """The half-widths of the 95% intervals of each output of ``function``, which depends on no shared effect.
+def half_widths(
+    estimation: Estimation, function: Callable[[Floats], Floats], highest: list[Floats], level: float
+) -> Floats:
+    """The half-widths of the intervals of each output of ``function``, which depends on no shared effect.
 
     ``highest`` has the upper limits of the SDs of each shared effect.
     """
@@ -70,8 +72,8 @@ def half_widths(estimation: Estimation, function: Callable[[Floats], Floats], hi
         df = (2 * known**2 / (slopes * (w @ slopes)).sum(axis=0).clip(min=1e-300)).clip(1, 1e12)
     most = (contrasts * (np.linalg.pinv(least[:k, :k], 1e-12, hermitian=True) @ contrasts)).sum(axis=0)
     return np.minimum(
-        stdtrit(df, 0.975) * np.sqrt(known + (bias @ slopes).clip(min=0) + 2 * added.clip(min=0)),
-        Z * np.sqrt(np.maximum(most, known)),
+        stdtrit(df, tails(level)[1]) * np.sqrt(known + (bias @ slopes).clip(min=0) + 2 * added.clip(min=0)),
+        normal_quantile(level) * np.sqrt(np.maximum(most, known)),
     )
 
 

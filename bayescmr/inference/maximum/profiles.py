@@ -13,8 +13,6 @@ from .ascent import ascend
 from .objectives import Objective, inside_limits, interior_mode
 from .search import Optimum
 
-# Half the 95% point of chi-square with 1 degree of freedom.
-DROP = 1.920729410347062
 _STEADYING = 1e-4
 # On the logit scale: a value past _EDGE is at its bound, and one past _ROUNDED has too few digits to start from.
 _EDGE, _ROUNDED = 17.0, 28.0
@@ -81,10 +79,11 @@ class Profiler:
     """Walks out from each maximum, holding one value near a target by a stiff spring while the others adjust.
 
     Wherever the spring comes to rest is exactly a point of the profile, and its tension is the profile's slope there.
+    A limit lies where the log likelihood has fallen by ``drop``.
     """
 
-    def __init__(self, optima: Sequence[Optimum], centre: Floats, c_hat: float) -> None:
-        self._drop, self._centre = DROP * c_hat, centre
+    def __init__(self, optima: Sequence[Optimum], centre: Floats, drop: float) -> None:
+        self._drop, self._centre = drop, centre
         self._plain = replace(optima[0].objective, multipliers=np.zeros((2, 1)))
         self._objective = replace(self._plain, steadying=_STEADYING, barrier=_STEADYING)
         self._values = self._plain.kernel.values

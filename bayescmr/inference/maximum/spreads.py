@@ -8,12 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Floats
+from ...core.levels import normal_quantile, profile_drop
 from ...design.notes import Confounding, Interval, Note, Status
 from ...design.parameterisation.random_effects import RandomEffect
 from .ascent import ascend, safe_inverse
 from .estimation import Estimation
-from .intervals import Z
-from .profiles import DROP
 
 # An SD below the first share of its usual size is 0, and past the second it has no limit.
 _NIL, _ENDLESS = 2e-3, 20.0
@@ -28,7 +27,7 @@ class Spread(NamedTuple):
     note: Note
 
 
-def spreads_of(effect: RandomEffect, estimation: Estimation, c_hat: float) -> list[Spread]:
+def spreads_of(effect: RandomEffect, estimation: Estimation, c_hat: float, level: float) -> list[Spread]:
     """The estimates of an effect's SDs and correlations, in the order of ``effect.names``."""
     linear, n_terms = estimation.linearise(effect.spreads), effect.n_terms
     unknown = linear.looseness > 1e-3
@@ -44,10 +43,11 @@ def spreads_of(effect: RandomEffect, estimation: Estimation, c_hat: float) -> li
             continue
         at_edge = abs(value) > _WHOLE if pair else bool(is_nil[k])
         if pair and pair[0] > 0:  # It is no coordinate, but a function of several.
-            limits = np.tanh(np.arctanh(value * _WHOLE) + np.array([-Z, Z]) * se / (1 - (value * _WHOLE) ** 2))
+            reach = normal_quantile(level) * se / (1 - (value * _WHOLE) ** 2)
+            limits = np.tanh(np.arctanh(value * _WHOLE) + np.array([-reach, reach]))
             lower, upper = (np.nan, np.nan) if at_edge or unknown[k] else limits
         else:
-            lower, upper = _profile_limits(effect, k, value, estimation, DROP * c_hat)
+            lower, upper = _profile_limits(effect, k, value, estimation, profile_drop(level) * c_hat)
         interval = Interval.USUAL if pair and pair[0] > 0 else Interval.PROFILE
         note = Note(interval=Interval.NOT_FOUND if np.isnan(lower + upper) else interval)
         if at_edge:

@@ -1,6 +1,6 @@
 """Tables of estimates at a maximum: standard errors, intervals, and flags on the rows that have none."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,11 +9,14 @@ import numpy as np
 import pandas as pd
 
 from ...core.arrays import Array, Floats, Ints
+from ...core.levels import normal_quantile, profile_drop
 from ...design.notes import PLAIN, Interval, Note, Status, changed, has_status
+from ...design.parameterisation.random_effects import RandomEffect
 from ..estimability import notes_at_maximum, sides
 from ..rows import Rows
+from .ascent import jacobian
 from .estimation import Estimation
-from .intervals import Z, above_known, wald_limits, with_known_alive
+from .intervals import above_known, wald_limits, with_known_alive
 from .kenward_roger import half_widths
 from .profiles import Limit, Profiler
 from .spreads import Spread, spreads_of
@@ -30,10 +33,13 @@ class Tabulator:
     estimation: Estimation
     c_hat: float
     symmetric: bool
+    level: float
 
     @cached_property
     def _profiler(self) -> Profiler:
-        return Profiler(self.estimation.optima, self.estimation.coordinates.start, self.c_hat)
+        return Profiler(
+            self.estimation.optima, self.estimation.coordinates.start, profile_drop(self.level) * self.c_hat
+        )
 
     @cached_property
     def _limits(self) -> dict[tuple[Any, ...], tuple[Limit, Limit]]:
@@ -61,7 +67,7 @@ class Tabulator:
         value[(side > 0) & (high == np.inf)] = np.inf
         se = np.where(fixed, 0, np.sqrt(self.c_hat * (linear.se**2 + known_variance)))
         se[has_status(notes, Status.CONFOUNDED) | (side != 0)] = np.nan
-        lower, upper = wald_limits(rows, value, se, self.symmetric)
+        lower, upper = wald_limits(rows, value, se, self._reach(rows, se), self.symmetric)
         lower, notes = _beside_known_alive(rows, value, lower, notes)
         table = rows.frame(estimate=value, se=se, lower=lower, upper=upper, note=notes)
         waiting = side * (rows.positions >= 0)
@@ -71,6 +77,34 @@ class Tabulator:
             return self.with_profiles(rows, table, waiting), 0 * waiting
         table["note"] = changed(notes, waiting != 0, interval=Interval.AWAITED)
         return table, waiting
+
+    def _reach(self, rows: Rows, se: Floats) -> Floats:
+        """How many standard errors each row's interval reaches to each side.
+
+        A value for the median or the mean year is known from only so many years, as the coefficients are. So it takes
+        their wider intervals.
+        """
+        reach, deviates = np.full(len(se), normal_quantile(self.level)), self.estimation.coordinates.deviates
+        if not len(deviates):
+            return reach
+        is_overall = rows.joined("is_overall")
+        if is_overall.any():
+            is_overall &= (se > 0) & ~jacobian(rows.function, self.estimation.best.free)[:, deviates].any(axis=1)
+        if is_overall.any():
+            widths = self._half_widths(lambda points: rows.function(points)[:, is_overall])
+            reach[is_overall] = np.fmax(reach[is_overall], widths / se[is_overall])
+        return reach
+
+    def _half_widths(self, function: Callable[[Floats], Floats]) -> Floats:
+        """The half-widths of Kenward and Roger's intervals, in a model with shared random effects."""
+        shared = [(effect, own) for effect, own in self._spreads if effect.deviates.size]
+        highest = [np.array([sd.upper for sd in own[: effect.n_terms]]) for effect, own in shared]
+        return np.sqrt(self.c_hat) * half_widths(self.estimation, function, highest, self.level)
+
+    @cached_property
+    def _spreads(self) -> list[tuple[RandomEffect, list[Spread]]]:
+        random = self.estimation.coordinates.random
+        return [(effect, spreads_of(effect, self.estimation, self.c_hat, self.level)) for effect in random]
 
     def with_profiles(self, rows: Rows, table: pd.DataFrame, waiting: Ints) -> pd.DataFrame:
         """A copy of the ``table``, with profile intervals for the rows that are ``waiting``."""
@@ -137,11 +171,9 @@ class Tabulator:
             if term.absorbed_by:
                 loose[row], notes[row] = True, term.note
         se[loose] = np.nan
-        reach = Z * se
-        spreads = [(effect, spreads_of(effect, estimation, self.c_hat)) for effect in estimation.coordinates.random]
+        reach = normal_quantile(self.level) * se
         if estimation.coordinates.has_shared_effects:
-            highest = [np.array([x.upper for x in own[: each.n_terms]]) for each, own in spreads if each.deviates.size]
-            reach = np.where(loose, np.nan, np.sqrt(self.c_hat) * half_widths(estimation, function, highest))
+            reach = np.where(loose, np.nan, self._half_widths(function))
         table = pd.DataFrame(names, columns=["parameter", "term"]).assign(
             estimate=linear.value,
             se=se,
@@ -149,7 +181,7 @@ class Tabulator:
             upper=linear.value + reach,
             note=notes,
         )
-        for effect, own in spreads:
+        for effect, own in self._spreads:
             rows = [names.index((effect.parameter, name)) for name in effect.names]
             table.loc[rows, list(Spread._fields)] = pd.DataFrame(own, rows)
         return table

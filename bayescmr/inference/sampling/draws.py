@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...core.arrays import Floats
+from ...core.levels import tails
 from ...design.parameterisation.coordinates import Coordinates
 from ...likelihood.kernel import Kernel
 from ..rows import Rows
@@ -17,11 +18,11 @@ from .prior_draws import overlap
 _CHUNK = 40_000_000
 
 
-def summarise(draws: Floats) -> dict[str, Floats]:
-    """The mean, SD, 95% limits, R-hat and ESS of each row of ``(chain, draw, row)``. A constant has NaN diagnostics."""
+def summarise(draws: Floats, level: float) -> dict[str, Floats]:
+    """The mean, SD, limits, R-hat and ESS of each row of ``(chain, draw, row)``. A constant has NaN diagnostics."""
     flat = np.asfortranarray(draws.reshape(draws.shape[0] * draws.shape[1], -1))
     varies = np.ptp(flat, axis=0) > 0
-    lower, upper = np.quantile(flat, [0.025, 0.975], axis=0)
+    lower, upper = np.quantile(flat, tails(level), axis=0)
     mixing = np.full((2, len(varies)), np.nan)
     mixing[:, varies] = r_hat_and_bulk_ess(draws[:, :, varies]).reshape(-1, 2).T
     mean, sd = np.where(varies, flat.mean(axis=0), flat[0]), np.where(varies, flat.std(axis=0, ddof=1), 0)
@@ -34,14 +35,14 @@ def evaluate(function: Callable[[Floats], Floats], free: Floats) -> Floats:
     return values.reshape(*free.shape[:2], values.shape[1])
 
 
-def summarise_reals(rows: Rows, kernel: Kernel, free: Floats, prior: Floats | None) -> dict[str, Floats]:
+def summarise_reals(rows: Rows, kernel: Kernel, free: Floats, prior: Floats | None, level: float) -> dict[str, Floats]:
     """The posterior summary of the model's real parameters, with each row's overlap with the ``prior`` draws."""
 
     def parts() -> Iterator[dict[str, Floats]]:
         positions, lengths = rows.joined("positions").astype(np.int64), rows.joined("length")
         for part in np.array_split(np.arange(len(positions)), 1 + len(positions) * free[..., 0].size // _CHUNK):
             draws = evaluate(partial(kernel.values_at, positions=positions[part]), free)
-            table, shared = summarise(draws), np.full(len(part), np.nan)
+            table, shared = summarise(draws, level), np.full(len(part), np.nan)
             if prior is not None:
                 # Survival is taken over a typical interval, so that the unit of time does not move the bins.
                 both = kernel.values_at(prior, positions[part]), draws.reshape(-1, len(part))
@@ -54,6 +55,6 @@ def summarise_reals(rows: Rows, kernel: Kernel, free: Floats, prior: Floats | No
     return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
 
 
-def summarise_coefficients(coordinates: Coordinates, free: Floats) -> pd.DataFrame:
+def summarise_coefficients(coordinates: Coordinates, free: Floats, level: float) -> pd.DataFrame:
     names = pd.DataFrame(coordinates.coefficient_names, columns=["parameter", "term"])
-    return names.assign(**summarise(evaluate(coordinates.coefficients, free)))
+    return names.assign(**summarise(evaluate(coordinates.coefficients, free), level))

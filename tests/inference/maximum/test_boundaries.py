@@ -109,7 +109,7 @@ def test_a_profile_takes_in_a_rival_maximum():
 def test_a_profile_does_not_depend_on_how_far_the_logit_ran(always_caught, logit):
     fit = always_caught.fit()
     best, position = record_of(fit).maximum.best, int(record_of(fit).rows.reals[1].positions[0])
-    profiler = profiles.Profiler([replace(best, free=np.array([best.free[0], logit]))], np.zeros(2), 1)
+    profiler = profiles.Profiler([replace(best, free=np.array([best.free[0], logit]))], np.zeros(2), 1.920729)
     assert profiler.limit(position, 0, 1, -1, 1).value == pytest.approx(fit.estimates["lower"][1], abs=1e-4)
 
 

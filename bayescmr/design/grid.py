@@ -1,0 +1,183 @@
+"""A parameter's rows laid out as an array, with an axis under the plain name of each of its variables."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Array, Bools, Ints, pool_rows
+from ..core.columns import ABSENT, Column
+from ..core.errors import ModelError
+from ..core.labels import as_label
+from ..core.limits import check_limit
+from ..core.names import free_name
+from .dimensions import distinct_labels
+from .notes import are_pooled, of_each
+from .reals import Real
+
+GAP = -1
+# Numeric variables share one axis if their combinations would fill less than this much of a grid.
+_SPARSE = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class RowGrid:
+    """``rows`` has an axis for each of ``axes``, and holds the row at each place, or ``GAP`` where there is none.
+
+    ``companions`` are the variables that some axes determine, as time does a year's rain: those axes, and the values.
+    """
+
+    axes: dict[str, pd.Index]
+    rows: Ints
+    companions: dict[str, tuple[tuple[str, ...], Array]]
+
+
+@dataclass(frozen=True, eq=False)
+class _GridAxis:
+    """The ``labels`` along an axis, and each row's ``place`` among them. The rows in ``spread`` stand at several."""
+
+    labels: pd.Index
+    place: Ints
+    spread: dict[int, Ints]
+
+
+def grid_of(real: Real, elements: Mapping[str, Column], single: Collection[str], listed: Collection[str]) -> RowGrid:
+    """The grid of a parameter's rows. A row that holds for several levels of a variable stands at each of them.
+
+    ``elements`` has the times and states at which the parameter exists. The user chose a ``single`` level of some
+    variables, which get no axis, and has ``listed`` the levels of others.
+    """
+    # An occasion on which some animals were not looked for is no reason for an axis of time.
+    is_sampled = ~of_each(real.notes, lambda note: note.is_unsampled, bool)
+    is_usual = is_sampled | ~is_sampled.any()
+    columns = {
+        name: x for name, x in real.columns.items() if name not in single and (x.codes[is_usual] != ABSENT).any()
+    }
+    if _n_combinations([column[is_usual] for column in columns.values()], is_usual.sum()) < is_usual.sum():
+        return _list_of_rows(real)
+    factors = [name for name, x in columns.items() if x.factor or name in listed or are_pooled(real.notes, name).any()]
+    determiners = {name: _determiners(name, factors, columns) for name in columns if name not in factors}
+    numbers = [name for name, by in determiners.items() if by is None]
+    joined = numbers if _are_sparse([columns[name] for name in numbers]) else []
+    axes = {
+        name: _axis(real, name, elements.get(name), spreads=name not in listed)
+        for name in columns
+        if name in (*factors, *numbers) and name not in joined
+    }
+    if joined:
+        axes[free_name("_".join(joined), columns)] = _joint_axis({name: columns[name] for name in joined})
+    size = math.prod(len(axis.labels) for axis in axes.values())
+    check_limit("cells in a table", size, f"The array of {real.name}", ModelError)
+    return RowGrid(
+        {name: axis.labels for name, axis in axes.items()},
+        _filled(list(axes.values()), real.fixed, is_usual),
+        {
+            name: (by, _companion(columns[name], [axes[key] for key in by]))
+            for name, by in determiners.items()
+            if by is not None
+        },
+    )
+
+
+def _n_combinations(columns: Sequence[Column], n_rows: int) -> int:
+    return len(pool_rows([column.codes for column in columns], n_rows)[1])
+
+
+def _list_of_rows(real: Real) -> RowGrid:
+    """One axis, for rows that their variables do not tell apart, such as those of a deck."""
+    frame = real.frame if real.captions is None else pd.DataFrame({"label": real.captions})
+    labels = distinct_labels(frame) if real.captions is None or frame["label"].duplicated().any() else real.captions
+    name = free_name("row" if real.captions is None else "label", real.columns)
+    companions = {str(key): ((name,), values.to_numpy(object)) for key, values in real.frame.items()}
+    return RowGrid({name: pd.Index(labels)}, np.arange(len(real.fixed)), dict(companions))
+
+
+def _determiners(name: str, factors: Sequence[str], columns: Mapping[str, Column]) -> tuple[str, ...] | None:
+    """The factors that determine a numeric variable: none if it is constant, else one, else all; or ``None``."""
+    known = np.flatnonzero(columns[name].codes != ABSENT)
+    for by in (), *((factor,) for factor in factors), tuple(factors):
+        others = [columns[factor][known] for factor in by]
+        is_placed = all((column.codes != ABSENT).all() for column in others)
+        if is_placed and _n_combinations(others, len(known)) == _n_combinations(
+            [*others, columns[name][known]], len(known)
+        ):
+            return by
+    return None
+
+
+def _are_sparse(columns: Sequence[Column]) -> bool:
+    if len(columns) < 2:
+        return False
+    n_places = math.prod(len(np.unique(column.codes)) for column in columns)
+    n_rows = len(columns[0].codes)
+    return _n_combinations(columns, n_rows) < _SPARSE * n_places or any(
+        _n_combinations([column], n_rows) == _n_combinations(columns, n_rows) for column in columns
+    )
+
+
+def _axis(real: Real, name: str, elements: Column | None, spreads: bool) -> _GridAxis:
+    """The axis of one variable. If it ``spreads``, it has the levels for which a pooled row stands too."""
+    column = real.columns[name]
+    named = np.unique(column.codes[column.codes != ABSENT])
+    if not spreads or not column.factor:
+        everywhere = named
+    elif elements is None:
+        everywhere = np.arange(len(column.levels))
+    else:
+        everywhere = _codes(column, elements.levels[np.unique(elements.codes)])
+    spread = dict.fromkeys(np.flatnonzero(column.codes == ABSENT).tolist(), everywhere)
+    if spreads:
+        pooled = of_each(real.notes, lambda note: (own := note.pooled_in(name)) and _codes(column, own.levels))
+        spread |= {row: pooled[row] for row in np.flatnonzero(are_pooled(real.notes, name)).tolist()}
+    used = np.unique(np.concatenate([named, *spread.values()]))
+    return _GridAxis(
+        pd.Index([as_label(level) for level in column.levels[used]]),
+        np.where(column.codes == ABSENT, ABSENT, np.searchsorted(used, column.codes)),
+        {row: np.searchsorted(used, codes) for row, codes in spread.items()},
+    )
+
+
+def _codes(column: Column, levels: Collection[object]) -> Ints:
+    return np.flatnonzero(np.any([column.matching(level) for level in levels], axis=0))
+
+
+def _joint_axis(columns: Mapping[str, Column]) -> _GridAxis:
+    """One axis for the combinations of several numbers that occur, such as each animal's mass and wing."""
+    is_known = np.all([column.codes != ABSENT for column in columns.values()], axis=0)
+    known, place = np.flatnonzero(is_known), np.full(len(is_known), ABSENT)
+    place[known], first = pool_rows([column.codes[known] for column in columns.values()], len(known))
+    labels = pd.MultiIndex.from_arrays([column[known[first]].values for column in columns.values()], names=[*columns])
+    return _GridAxis(labels, place, dict.fromkeys(np.flatnonzero(~is_known).tolist(), np.arange(len(first))))
+
+
+def _companion(column: Column, axes: Sequence[_GridAxis]) -> Array:
+    values, known = np.full([len(axis.labels) for axis in axes], np.nan), np.flatnonzero(column.codes != ABSENT)
+    if not axes:
+        return np.array(column.values[known[0]])
+    values[tuple(axis.place[known] for axis in axes)] = column.values[known]
+    return values
+
+
+def _filled(axes: Sequence[_GridAxis], is_fixed: Bools, is_usual: Bools) -> Ints:
+    """The row at each place of the grid.
+
+    Where rows overlap, a fixed one goes before a free one, and then the one that spreads along fewer axes. Rows that
+    are not usual only fill gaps. A place that two rows claim equally stays a gap.
+    """
+    if not axes:
+        return np.array(np.flatnonzero(is_usual)[0])
+    shape = [len(axis.labels) for axis in axes]
+    n_spread = np.sum([np.isin(np.arange(len(is_fixed)), list(axis.spread)) for axis in axes], axis=0)
+    precedence = np.where(is_usual, 1 + len(axes) - n_spread + (1 + len(axes)) * is_fixed, 0)
+    rows, held = np.full(shape, GAP), np.full(shape, -1)
+    is_exact = (n_spread == 0) & is_usual
+    exact = tuple(axis.place[is_exact] for axis in axes)
+    rows[exact], held[exact] = np.flatnonzero(is_exact), precedence[is_exact]
+    for row in np.flatnonzero(~is_exact).tolist():
+        places = np.ix_(*(axis.spread.get(row, axis.place[[row]]) for axis in axes))
+        rivals = np.where((held[places] == precedence[row]) & is_usual[row], GAP, rows[places])
+        rows[places] = np.where(held[places] < precedence[row], row, rivals)
+        held[places] = np.maximum(held[places], precedence[row])
+    return rows

@@ -1,0 +1,186 @@
+"""Finding the rows that a user asks for by name: among the estimates, the coefficients, or predictions."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..core.arguments import check_choice
+from ..core.arrays import Ints
+from ..core.columns import Column
+from ..core.errors import ModelError, choices
+from ..design.grid import RowGrid, grid_of
+from ..design.links import IDENTITY
+from ..design.parameterisation.coordinates import Coordinates
+from ..design.predicted_effects import EFFECTS, FITTED
+from ..design.reals import Real
+from ..families.pim import PIM
+from .rows import Rows
+
+_RANGES = {"coefficient": (-np.inf, np.inf), "sd": (0.0, np.inf), "cor": (-1.0, 1.0)}
+
+
+class Catalogue(NamedTuple):
+    """What can be asked of a result beside the rows of its tables.
+
+    ``predict(parameter, new, effects)`` gives rows at new values. ``covariates`` are the names of those of animals and
+    of times. An average has no ``coefficients``. ``pims`` tell the times at which each parameter exists.
+    """
+
+    predict: Callable[[str, pd.DataFrame, str], Rows]
+    covariates: Collection[str]
+    coefficients: Rows | None
+    pims: Mapping[str, PIM]
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """Some ``rows`` of the source with this number, all of one parameter, and the keywords that chose them."""
+
+    source: int
+    rows: Ints
+    of: Rows
+    where: Mapping[str, Any]
+    pim: PIM | None
+
+    @cached_property
+    def grid(self) -> RowGrid:
+        """The layout of the rows as an array. Its entries are rows of the source."""
+        distinct = np.unique(self.rows)
+        [(real, part)] = [(real, part) for real, part in self.of.slices if part.start <= distinct[0] < part.stop]
+        single = [name for name, level in self.where.items() if not np.ndim(level)]
+        listed = [name for name in self.where if name not in single]
+        found = grid_of(real.at(distinct - part.start), self.pim.columns if self.pim else {}, single, listed)
+        return RowGrid(found.axes, np.where(found.rows < 0, found.rows, distinct[found.rows]), found.companions)
+
+
+class Selector:
+    """Answers requests for rows, and remembers them.
+
+    Attributes:
+        sources: the rows that it can give: first the ``known`` ones end to end, then any others that were asked for.
+    """
+
+    def __init__(self, known: Sequence[Rows], catalogue: Catalogue) -> None:
+        self._catalogue, self._reals = catalogue, {real.name: real for real in known[0].reals}
+        self._selections: dict[str, Selection] = {}
+        reals = [real for rows in known for real in rows.reals]
+        self._variables = {*catalogue.covariates, *(name for real in reals for name in real.columns)}
+        self.sources = [Rows(reals, lambda points: np.hstack([rows.function(points) for rows in known]))]
+
+    @property
+    def read(self) -> dict[int, Ints]:
+        """The rows that have been asked for so far, by the number of their source."""
+        read: dict[int, Ints] = {}
+        for each in self._selections.values():
+            read[each.source] = np.union1d(read.get(each.source, each.rows), each.rows)
+        return read
+
+    def select(self, parameter: str, term: Any, where: Mapping[str, Any]) -> Selection:
+        """The rows of a parameter at the levels in ``where``; or, if there is a ``term``, of its coefficients."""
+        key = repr((parameter, term, {name: (np.ndim(x), _levels(x)) for name, x in where.items()}))
+        if key not in self._selections:
+            effects, where = split_effects(where, self._variables)
+            if term is None:
+                source, rows = self._place(parameter, where, effects)
+            elif where or effects != FITTED:
+                raise ModelError(f"A coefficient has one value, so it takes no {next(iter(where), 'effects')}=.")
+            else:
+                source, rows, where = *self._place_of_terms(parameter, term), {"term": term}
+            pim = self._catalogue.pims.get(parameter)
+            self._selections[key] = Selection(source, rows, self.sources[source], where, pim)
+        return self._selections[key]
+
+    def _place(self, parameter: str, where: Mapping[str, Any], effects: str) -> tuple[int, Ints]:
+        """The number of the source that has what is asked for, and the rows of it."""
+        grid = [dict(zip(where, own, strict=True)) for own in product(*map(_levels, where.values()))]
+
+        def selected() -> tuple[int, Ints]:
+            return 0, np.concatenate([select_rows(self.sources[0], parameter, each) for each in grid or [dict(where)]])
+
+        def predicted() -> tuple[int, Ints]:
+            self.sources.append(rows := self._catalogue.predict(parameter, pd.DataFrame(grid), effects))
+            return len(self.sources) - 1, np.arange(sum(rows.sizes))
+
+        if effects != FITTED:
+            return predicted()
+        if (real := self._reals.get(parameter)) is None or not where:
+            return selected()
+        covariates = self._catalogue.covariates
+        numbers = {name for name, column in real.columns.items() if name in covariates and not column.factor}
+        # The rows at a value of a covariate would bring whatever else those animals or years happened to have.
+        if numbers & where.keys() and real.columns.keys() - where.keys():
+            with suppress(ModelError):
+                return predicted()
+        try:
+            return selected()
+        except ModelError:
+            # A prediction could not be set beside the rows at other levels.
+            if numbers and where.keys() <= real.columns.keys() - numbers:
+                raise ModelError(f"{parameter} has no row with {dict(where)}. Give {min(numbers)} too.") from None
+            return predicted()
+
+    def _place_of_terms(self, parameter: str, terms: Any) -> tuple[int, Ints]:
+        if (coefficients := self._catalogue.coefficients) is None:
+            raise ModelError(
+                "An average has no coefficients, since a term means something else in each model. Take it from one of "
+                f"the models, or compare {parameter} at two values of the covariate."
+            )
+        parts = {real.name: (real, part) for real, part in coefficients.slices}
+        if parameter not in parts:
+            raise ModelError(f"{parameter!r} has no coefficients. {choices(parameter, parts)}")
+        real, part = parts[parameter]
+        names = real.columns["term"].values.tolist()
+        if unknown := [term for term in _levels(terms) if term not in names] or ([] if _levels(terms) else [terms]):
+            raise ModelError(f"{parameter} has no coefficient {unknown[0]!r}. {choices(unknown[0], names)}")
+        if coefficients not in self.sources:
+            self.sources.append(coefficients)
+        return self.sources.index(coefficients), part.start + np.array([names.index(term) for term in _levels(terms)])
+
+
+def split_effects(keywords: Mapping[str, Any], variables: Collection[str]) -> tuple[str, dict[str, Any]]:
+    """The choice of ``effects`` among some keywords, and the others. A variable of that name keeps its meaning."""
+    others = dict(keywords)
+    if "effects" in variables or "effects" not in others:
+        return FITTED, others
+    effects = others.pop("effects")
+    return check_choice("effects", effects if isinstance(effects, str) else repr(effects), EFFECTS), others
+
+
+def select_rows(rows: Rows, parameter: str, where: Mapping[str, Any]) -> Ints:
+    """The rows of a parameter that have these levels of design variables."""
+    parts = {real.name: (real, part) for real, part in rows.slices}
+    if parameter not in parts:
+        raise ModelError(f"This model has no parameter {parameter!r}. {choices(parameter, parts)}")
+    real, part = parts[parameter]
+    keep = np.ones(len(real.fixed), bool)
+    for name, level in where.items():
+        if name not in real.columns:
+            raise ModelError(f"{parameter} does not vary with {name!r}. {choices(name, real.columns)}")
+        matches = np.any([real.columns[name].matching(each) for each in _levels(level)], axis=0)
+        keep &= np.append(np.broadcast_to(matches, len(real.columns[name].levels)), False)[real.columns[name].codes]
+    if not keep.any():
+        raise ModelError(f"{parameter} has no row with {dict(where)}. See the table of estimates, or use predict().")
+    return part.start + np.flatnonzero(keep)
+
+
+def coefficient_rows(coordinates: Coordinates) -> Rows:
+    """The coefficients, SDs and correlations of each parameter, as its rows by ``term``."""
+    reals = []
+    for basis in coordinates.bases:
+        name = basis.predictor.name
+        terms = [x for x, (own, _) in zip(coordinates.terms, coordinates.coefficient_names, strict=True) if own == name]
+        low, high = np.reshape([_RANGES[term.kind] for term in terms], (-1, 2)).T
+        notes = np.array([term.note for term in terms], object)
+        column = Column.of_labels(list(map(str, terms)), np.arange(len(terms)))
+        reals.append(Real.computed(name, {"term": column}, len(terms), scale=IDENTITY, low=low, high=high, notes=notes))
+    return Rows(reals, coordinates.coefficients)
+
+
+def _levels(given: Any) -> list[Any]:
+    return np.ravel(np.array(given, object)).tolist()
