@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..assessment.doubts.sufficiency import NO_RELEASE, says_nothing
+from ..assessment.goodness.prior_predictive import prior_counts
 from ..assessment.simulation import simulate_histories, with_new_effects
 from ..core.arguments import check_choice, check_count, checked_seed, is_number
 from ..core.errors import ConvergenceWarning, ModelError, SamplingWarning, choices, warn
@@ -30,7 +31,9 @@ from ..families.robust.family import RobustDesignFamily
 from ..inference.maximum.estimation import Estimation
 from ..inference.sampling.convergence import BUDGET, Request
 from ..inference.specification import Specification
+from ..reporting.words import Words
 from ..results.comparison import c_hat_for
+from ..results.description import clock_word
 from ..results.fit import FitResult
 from .fit import Fit
 from .posterior import Posterior
@@ -187,6 +190,21 @@ class Model(Immutable):
         check_count("draws", draws)
         rng = np.random.default_rng(checked_seed(seed))
         return prior_data(self._specification, draws, rng)
+
+    def plot_prior_predictive(
+        self, draws: int = 500, seed: int | None = None, *, ax: Any = None, labels: Mapping[str, str] | None = None
+    ) -> Any:
+        """Draw the counts that the priors lead one to expect, beside those observed. Returns the matplotlib axes."""
+        from ..reporting.figures.canvas import DRAWING
+        from ..reporting.figures.kinds import as_returned
+        from ..reporting.figures.prior_predictive import plot_prior_predictive
+
+        check_count("draws", draws)
+        drawn = prior_counts(self._specification, draws, np.random.default_rng(checked_seed(seed)))
+        stats = self._specification.bound.stats
+        words = Words.checked({"clock": clock_word(stats.times, bool(stats.secondary))}, labels)
+        with DRAWING:
+            return as_returned(plot_prior_predictive(drawn, ax, words))
 
     def to_pymc(self, name: str = "", **parameters: Any) -> "pm.Model":
         """The PyMC model: priors, the real parameters under their names, and the observed ``m_array``.

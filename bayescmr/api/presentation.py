@@ -26,7 +26,7 @@ Analysis = Fit | Posterior | Average | Results
 
 @isolated
 def plot(
-    results: Analysis | Mapping[str, Fit | Posterior | Average],
+    results: Analysis | Mapping[str, Fit | Posterior | Average] | pd.DataFrame,
     parameter: str | None = None,
     *,
     x: str | None = None,
@@ -36,12 +36,16 @@ def plot(
 ) -> Any:
     """The estimates of several results side by side, such as ``plot({"MLE": fit, "posterior": post}, "phi")``.
 
-    The other arguments are those of a result's ``plot``. Results in a dict need not be of the same data.
+    The other arguments are those of a result's ``plot``. Results in a dict need not be of the same data. It also
+    draws a table from ``predict`` or ``derive``.
     """
     from ..reporting.figures.canvas import DRAWING
-    from ..reporting.figures.estimates import plot_estimates
+    from ..reporting.figures.estimates import plot_estimates, plot_table
     from ..reporting.figures.kinds import as_returned
 
+    if isinstance(results, pd.DataFrame):
+        with DRAWING:
+            return as_returned(plot_table(results, parameter, x, ax, where, labels))
     given: Any = {"": results} if isinstance(results, Shown) else results
     if isinstance(given, Mapping) and given and all(isinstance(each, Shown) for each in given.values()):
         named = {str(name): record_of(each) for name, each in given.items()}

@@ -104,12 +104,13 @@ class Shown(Immutable):
 
         Args:
             parameter: a real or derived parameter. By default all.
-            kind: ``"estimates"``, ``"transitions"`` or ``"residuals"``; for a posterior also ``"predictive"``,
-                ``"prior"``, ``"trace"`` or ``"rank"``.
+            kind: ``"estimates"``, ``"coefficients"``, ``"transitions"`` or ``"residuals"``; for a posterior also
+                ``"predictive"``, ``"prior"``, ``"prior_predictive"``, ``"trace"`` or ``"rank"``.
             x: the variable along which estimates are drawn: by default an individual covariate, or else time.
             ax: axes to draw on, one for each panel.
             labels: your own words for variables and parameters, such as ``{"mass": "Body mass (g)"}``.
             where: the rows to show, as in ``sex="Male"``, or the value of a covariate, which is otherwise its mean.
+                Times beyond the study are forecast. ``effects`` is as in ``predict``, and over a covariate is "zero".
         """
         from ..reporting.figures.canvas import DRAWING
         from ..reporting.figures.kinds import as_returned, plot_result

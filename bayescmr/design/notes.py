@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Array, Bools, Ints
-from ..core.labels import Label, label_text
+from ..core.labels import Label, label_text, listed
 
 _MOST_LISTED, MOST_PARTNERS = 6, 3
 
@@ -136,6 +136,7 @@ class Note:
         is_extrapolated: it is predicted from a spline, outside the range of the data.
         is_below_known: the interval of a number of animals reaches below those known to be alive.
         is_of_median_animal: animals differ at random, and this is the value of one whose own effect is 0.
+        counts_from: the times from which it is accumulated, where that is not the start of the study.
         over_effects: the random effects of which it is the median, the mean or a new draw.
         is_probability_of_statement: it is the share of the draws in which something is true, and so has no interval.
         remarks: anything else, for the reader alone.
@@ -152,6 +153,7 @@ class Note:
     is_below_known: bool = False
     pooled: tuple[Pooled, ...] = ()
     is_of_median_animal: bool = False
+    counts_from: tuple[Label, ...] = ()
     over_effects: tuple[OverEffects, ...] = ()
     is_probability_of_statement: bool = False
     remarks: tuple[str, ...] = ()
@@ -198,6 +200,8 @@ class Note:
             yield "extrapolates a spline beyond the data"
         if self.is_below_known:
             yield "its interval reaches below the number known to be alive"
+        if self.counts_from:
+            yield typeset(f"from time {listed(self.counts_from)}")
         yield from map(typeset, self.remarks)
         for each in self.pooled:
             yield typeset(f"for {each.variable} {each.text(' ... ')}")

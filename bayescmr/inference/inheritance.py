@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Array, Bools, Floats, Ints
+from ..core.labels import listed
 from ..design.notes import (
     PLAIN,
     Confounding,
@@ -91,13 +92,22 @@ class Inheritance:
         is_fixed = has_status(self._notes, Status.FIXED)
         is_steady = ~self._move_with(~is_fixed)
         notes = changed(notes, is_steady & self._move_with(is_fixed), status=Status.FIXED, confounding=None)
-        # A comparison of two rows moves with neither, and is of whatever they are of.
-        is_comparison = is_steady & ~self._move_with(is_fixed)
-        if (is_median := of_each(self._notes, lambda note: note.is_of_median_animal, bool)).any():
-            notes = changed(notes, self._move_with(is_median) | is_comparison, is_of_median_animal=True)
+        # A comparison of two rows, or a rounded value, moves with none of its inputs.
+        is_step = is_steady & ~self._move_with(is_fixed)
+
+        def depend_on(chosen: Bools) -> Bools:
+            return self._move_with(chosen) | (is_step & self._jump_with(chosen))
+
+        is_median = of_each(self._notes, lambda note: note.is_of_median_animal, bool)
+        notes = changed(notes, depend_on(is_median), is_of_median_animal=True)
         for over in dict.fromkeys(each for note in self._notes for each in note.over_effects):
-            is_over = of_each(self._notes, partial(is_over_effects, over), bool)
-            notes = with_over_effects(notes, self._move_with(is_over) | is_comparison, over)
+            notes = with_over_effects(
+                notes, depend_on(of_each(self._notes, partial(is_over_effects, over), bool)), over
+            )
+        starts = [note.counts_from for note in self._notes]
+        for times in filter(None, dict.fromkeys(starts)):
+            for result in np.flatnonzero(depend_on(np.array([own == times for own in starts]))):
+                notes[result] = notes[result].with_remark(f"it rests on a value counted from time {listed(times)}")
         is_beyond = of_each(self._notes, lambda note: note.is_extrapolated, bool)
         notes = changed(notes, self._move_with(is_beyond), is_extrapolated=True)
         return np.where(self._copies < 0, notes, self._notes[self._copies])
@@ -297,6 +307,15 @@ class Inheritance:
         return np.max(
             [~np.isclose(self._at(x), self._results, rtol=1e-9, atol=0, equal_nan=True) for x in tries], axis=0
         )
+
+    def _jump_with(self, chosen: Bools) -> Bools:
+        """Which results change when the ``chosen`` inputs go far, together or each its own way."""
+        if not chosen.any():
+            return np.zeros(len(self._results), bool)
+        low, high = (self._inputs[name].to_numpy(float).clip(-1e6, 1e6) for name in ("low", "high"))
+        shares = [0.001, 0.999, *np.random.default_rng(0).choice([0.001, 0.999], (6, len(chosen)))]
+        tries = [self._at(np.where(chosen, low + share * (high - low), self._values)) for share in shares]
+        return ~np.isclose(tries, self._results, rtol=1e-9, atol=0, equal_nan=True).all(axis=0)
 
     def _at(self, inputs: Floats) -> Floats:
         given, start = {}, 0

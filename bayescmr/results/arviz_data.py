@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..assessment.goodness.cells import CellTable
+from ..assessment.goodness.prior_predictive import prior_counts
 from ..core.arrays import Array, Floats
-from ..core.memory import check_memory
 from ..core.names import free_name
 from ..design.dimensions import dimensions_of
 from ..design.parameterisation.coordinates import Coordinates, fixed_effects
@@ -18,7 +17,6 @@ from ..families.bound import BoundModel
 from ..inference.arviz_compat import inference_data
 from ..inference.rows import Rows
 from ..inference.sampling.draws import evaluate
-from ..inference.sampling.prior_draws import draw_prior
 from ..inference.specification import Specification
 from ..likelihood.arrays import FLAT
 from ..likelihood.kernel import Kernel
@@ -112,18 +110,15 @@ def pymc_variables(coordinates: Coordinates, free: Floats) -> dict[str, tuple[Ma
 
 def prior_data(model: Specification, draws: int, rng: np.random.Generator) -> Any:
     bound, coordinates, kernel = model.bound, model.prior_coordinates, model.prior_kernel
-    table, n_rows = CellTable(bound, coordinates), sum(min(len(real.fixed), MOST_ROWS) for real in bound.design.reals)
-    check_memory(f"draws={draws:,}", int(draws) * (120 + 16 * (2 * kernel.size + n_rows + len(table.observed))))
-    free = model.class_order(draw_prior(coordinates, kernel, draws, rng))
-    labels = table.frame(np.ones(len(table.observed), bool))
+    n_rows = sum(min(len(real.fixed), MOST_ROWS) for real in bound.design.reals)
+    free, labels, counts = prior_counts(model, draws, rng, n_rows)
     cells = {"cell": [f"{label}: {outcome}" for label, outcome in zip(labels["label"], labels["outcome"], strict=True)]}
-    counts = np.array([table.replicate(kernel.values(point), rng)[1] for point in free])
     # What was not drawn, as f0 under a flat prior, is left out.
     flat = [b.predictor.name for b in coordinates.bases if any(block.kind == FLAT for block in b.prior_blocks)]
     variables = parameter_variables(bound, coordinates, kernel, free[None])
     groups = {
         "prior": dataset({name: x for name, x in variables.items() if name.removesuffix("_beta") not in flat}),
         "prior_predictive": dataset({"counts": (cells, counts[None])}),
-        "observed_data": xr.Dataset({"counts": ("cell", table.observed)}, cells),
+        "observed_data": xr.Dataset({"counts": ("cell", labels["observed"].to_numpy())}, cells),
     }
     return inference_data(groups)

@@ -19,9 +19,8 @@ from ..core.columns import ABSENT, Column
 from ..core.errors import ConvergenceWarning, ModelError, choices, warn
 from ..core.labels import listed
 from ..design.covariates.timing import interval_lengths
-from ..design.covariates.variables import Variables
 from ..design.predicted_effects import FITTED
-from ..design.reals import Real
+from ..design.reals import Design, Real
 from ..families.bound import BoundModel
 from ..inference.functions import UserFunction, Values
 from ..inference.inheritance import Inheritance
@@ -33,7 +32,7 @@ from .fit import FitResult
 from .posterior import PosteriorResult
 from .reported import Reported
 from .result import Result
-from .statements import are_zero_or_one, with_statements
+from .unusual_rows import as_drawn, with_steps
 
 # The most values, draws times rows, that are held at once.
 _CHUNK = 10_000_000
@@ -104,8 +103,8 @@ class AverageResult(Reported):
         return self.best.bound
 
     @property
-    def design_variables(self) -> list[Variables]:
-        return [variables for member in self.members.values() for variables in member.design_variables]
+    def designs(self) -> list[Design]:
+        return [member.bound.design for member in self.members.values()]
 
     @cached_property
     def description(self) -> Description:
@@ -158,19 +157,22 @@ class AverageResult(Reported):
         views, weights = self._counted_views
         pairs = [(view, self._catalogue(view)) for view in views]
         traced = [UserFunction(function, scale, [x.rows, x.derived_rows], x.typical, own) for x, own in pairs]
-        rows, are_statements = [each.rows for each in traced], traced[0].are_statements
+        rows = [each.rows for each in traced]
         if not (posteriors := [(view, own) for view, own in pairs if isinstance(view, PosteriorResult)]):
             tables = [view.table_of_function(function, scale, own) for view, own in pairs]
             inputs = partial(self._table_of_source, [each.sources for each in traced])
             inheritance = Inheritance(traced[0], views[0].typical, inputs)
             table = inheritance.with_copied_limits(average_of_fits(rows, tables, weights, self.level))
-            return with_statements(table, are_statements, "se", has_draws=False)
+            steps = [
+                x.steps_of(*own) for x, *own in zip(views, traced, tables, strict=True) if isinstance(x, FitResult)
+            ]
+            return with_steps(table, np.any(steps, axis=0))
         draws = [
             np.concatenate(x.draws_of_derived(x.function_of_derived(function, scale, own))) for x, own in posteriors
         ]
         notes = [view.function_with_notes(function, scale, own)[1] for view, own in posteriors]
         table = average_of_draws(rows, mixture_summary(draws, weights, self.level), notes, weights)
-        return with_statements(table, are_statements | are_zero_or_one(np.concatenate(draws)), "se", has_draws=True)
+        return as_drawn(table, mixture_draws(draws, weights), traced[0].are_statements, "se")
 
     def _catalogue(self, view: Result) -> Catalogue:
         def predict(parameter: str, new: pd.DataFrame, effects: str) -> Rows:

@@ -16,7 +16,7 @@ from ..assessment.full_likelihood import full_likelihood_for
 from ..assessment.goodness.assumptions import Assumptions
 from ..assessment.goodness.goodness import GoodnessOfFit, beyond_the_verdict, goodness_of_fit, is_simulated
 from ..assessment.variance_components import VarianceComponents, variance_components
-from ..core.arrays import Array, Floats, Ints, plain_number
+from ..core.arrays import Array, Bools, Floats, Ints, plain_number
 from ..core.errors import ModelError
 from ..core.labels import listed
 from ..design.finite_classes import WEIGHTS
@@ -35,7 +35,9 @@ from ..inference.selection import Catalogue, Selector, select_rows
 from ..inference.specification import Specification
 from ..likelihood.kernel import Kernel
 from .result import Check, Result
-from .statements import with_statements
+from .unusual_rows import with_steps
+
+_POINTS_AROUND = 40
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -321,7 +323,16 @@ class FitResult(Result):
         inheritance = Inheritance(traced, self.typical, partial(self._table_of_source, traced.sources, profiled=True))
         table = inheritance.table(own, point_at_limit, keeps_errors=self.aligned is not None)
         # An average first needs a number for each model's standard error.
-        return table if self.aligned else with_statements(table, traced.are_statements, "se", has_draws=False)
+        return table if self.aligned else with_steps(table, self.steps_of(traced, table))
+
+    def steps_of(self, function: UserFunction, table: pd.DataFrame) -> Bools:
+        """Which results in the ``table`` of a user's function have no slope at the maximum, and yet are not known."""
+        is_flat = (table["se"] <= 1e-9 * table["estimate"].abs()).to_numpy() & ~has_status(table["note"], Status.FIXED)
+        if not is_flat.any():
+            return function.are_statements
+        with np.errstate(all="ignore"):
+            others = function.results(self.maximum.scattered(_POINTS_AROUND))
+        return function.are_statements | (is_flat & ~np.isclose(others, table["estimate"], rtol=1e-7).all(axis=0))
 
     def selected(self, selectors: Sequence[Selector], source: int, rows: Ints) -> tuple[Floats, Array | None]:
         table = self._table_of_source(selectors[0].sources, source, rows, profiled=False)

@@ -13,6 +13,7 @@ from ..assessment.comparing.pointwise import informative_units, unit_log_likelih
 from ..assessment.doubts.abundance import doubts_on_shared_f0, doubts_on_tails
 from ..assessment.goodness.cells import CellTable
 from ..assessment.goodness.predictive import PredictiveCheck, predictive_check
+from ..assessment.goodness.prior_predictive import PriorCounts, prior_counts
 from ..core.arguments import checked_seed
 from ..core.arrays import Array, Floats, Ints
 from ..core.errors import ModelError
@@ -36,13 +37,14 @@ from ..inference.specification import Specification
 from ..likelihood.kernel import Kernel
 from .result import Check, Result
 from .sampling import sampling_doubts
-from .statements import are_zero_or_one, with_statements
+from .unusual_rows import as_drawn
 
 if TYPE_CHECKING:
     import xarray as xr
 
 _OVERLAP = 0.35
 _MOST_CHECKED = 2_000
+_PRIOR_COUNTS = 500
 # The most values, draws times rows, that are computed at once.
 _CHUNK = 10_000_000
 # A Bayesian p-value has no level. One near 0 is worth a warning, and any other clears nothing.
@@ -190,6 +192,9 @@ class PosteriorResult(Result):
         points = self.flat[:: -(-len(self.flat) // draws)]
         return predictive_check(CellTable(self.bound, self.coordinates), self.kernel, points, self._rng("gof", seed))
 
+    def prior_counts(self) -> PriorCounts:
+        return prior_counts(self.specification, _PRIOR_COUNTS, self._rng("prior counts"))
+
     def check(self) -> Check:
         found = self.predictive_check()
         return Check(
@@ -215,7 +220,7 @@ class PosteriorResult(Result):
         traced, notes = self.function_with_notes(function, scale, catalogue)
         draws = self.draws_of_derived(self.function_of_derived(function, scale, catalogue))
         table = self.table(traced.rows, draws, notes)
-        return with_statements(table, traced.are_statements | are_zero_or_one(draws), "sd", has_draws=True)
+        return as_drawn(table, np.concatenate(draws), traced.are_statements, "sd")
 
     def selected(self, selectors: Sequence[Selector], source: int, rows: Ints) -> tuple[Floats, Array | None]:
         check_memory(f"The draws of {len(rows):,} rows", 8 * len(self.flat) * len(rows))

@@ -1,5 +1,6 @@
 """The records of rows, terms and parameters, for ``reporting``, which reads this layer alone."""
 
+from ..assessment.goodness.prior_predictive import PriorCounts
 from ..design.formula.formulas import Factor, RandomTerm, pieces_of
 from ..design.formula.terms import Term, TermPart
 from ..design.notes import (
@@ -19,6 +20,7 @@ __all__ = [
     "Factor",
     "Interval",
     "Note",
+    "PriorCounts",
     "RandomTerm",
     "RowLabel",
     "Status",

@@ -19,7 +19,7 @@ from ..design.formula.terms import Term
 from ..design.grid import GAP
 from ..design.notes import Status, has_status, of_each
 from ..design.predicted_effects import FITTED
-from ..design.reals import Real
+from ..design.reals import Design, Real
 from ..families.bound import BoundModel
 from ..inference.functions import Values
 from ..inference.rows import Rows
@@ -60,8 +60,13 @@ class Reported(ABC):
 
     @property
     @abstractmethod
+    def designs(self) -> list[Design]:
+        """The design of each model."""
+
+    @property
     def design_variables(self) -> list[Variables]:
         """The design variables of each model that has formulas."""
+        return [design.variables for design in self.designs if design.variables]
 
     @property
     def covariates(self) -> set[str]:

@@ -22,12 +22,11 @@ from ..core.levels import USUAL_LEVEL
 from ..core.names import RESULT_COLUMNS
 from ..core.version import __version__
 from ..data.histories import CaptureHistories
-from ..design.covariates.variables import Variables
 from ..design.formula.terms import Term
 from ..design.parameterisation.coordinates import Coordinates
 from ..design.predicted_effects import FITTED
 from ..design.prediction import predicted
-from ..design.reals import Real
+from ..design.reals import Design, Real
 from ..families.bound import BoundModel
 from ..families.derived import Derived
 from ..inference.functions import UserFunction, Values
@@ -193,8 +192,8 @@ class Result(Reported):
         return self.typical
 
     @property
-    def design_variables(self) -> list[Variables]:
-        return [self.bound.design.variables] if self.bound.design.variables else []
+    def designs(self) -> list[Design]:
+        return [self.bound.design]
 
     @property
     def context(self) -> dict[str, Any]:

@@ -148,6 +148,9 @@ def _shared_notes(notes: Array, weights: Floats) -> Array:
     for weight in np.unique(alike[is_median & (alike > SLIGHT)]):
         remark = f"animals are alike in models with {weight:.1%} of the weight"
         shared = changed(shared, is_median & (alike == weight), remarks=(remark,))
+    for row in np.flatnonzero(in_any(lambda note: bool(note.counts_from))):
+        times = dict.fromkeys(time for note in weighty[:, row] for time in note.counts_from)
+        shared[row] = replace(shared[row], counts_from=tuple(times))
     for over in dict.fromkeys(each for note in dict.fromkeys(weighty.ravel()) for each in note.over_effects):
         shared = with_over_effects(shared, in_any(partial(is_over_effects, over)), over)
     return changed(shared, in_any(lambda note: note.is_extrapolated), is_extrapolated=True)

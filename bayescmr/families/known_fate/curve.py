@@ -78,7 +78,7 @@ def survival_curve(stats: Statistics, design: Design, survive: Ints, groups: Seq
     columns = with_ours(columns, {"time": Column.of_labels(stats.times, interval + 1)})
     real, starts = Real.computed("survival", columns, len(owner), scale=LOGIT), np.flatnonzero(np.diff(owner)) + 1
     for number in np.flatnonzero(~shown[:, 0]):
-        real.notes[owner == number] = Note(remarks=(f"from time {stats.times[shown[number].argmax()]}",))
+        real.notes[owner == number] = Note(counts_from=(stats.times[shown[number].argmax()],))
 
     if not design.by_animal:
         positions, which = np.unique(survive[design.strata.of(unit, time), time], return_inverse=True)

@@ -92,6 +92,11 @@ class Estimation:
         expectation = complete.with_counts(np.where(chances > 1e-12, chances * released, 0), terms)
         return replace(self.best.objective, kernel=expectation).curvature(free)
 
+    def scattered(self, size: int) -> Floats:
+        """Some points, always the same, that lie about as far from the maximum as the truth might."""
+        root = self._directions[0]
+        return self.best.free + np.random.default_rng(0).standard_normal((size, root.shape[1])) @ root.T
+
     def linearise(self, function: Callable[[Floats], Floats]) -> Linearised:
         """The value and delta-method error of a ``function`` from ``(point, coordinate)`` to ``(point, output)``."""
         free, (root, flat) = self.best.free, self._directions

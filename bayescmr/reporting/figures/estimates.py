@@ -10,10 +10,12 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from ...results.points import Points
 from ...results.records import Status, are_on_boundary, has_status, quantity
 from ...results.reported import Reported
-from ...results.series import Panel, Points, estimate_panels
+from ...results.series import Panel, estimate_panels, table_panels
 from ..notation import model_names
+from ..rich_text import capitalised
 from ..words import Words, symbol
 from .canvas import COLOURS, GREY, MARKERS, label_ticks, legend, panels, plain
 from .transparency import band, pale_in_eps
@@ -25,6 +27,7 @@ _NUMBERS = ["estimate", "lower", "upper"]
 _YES_NO = {"True": ": yes", "False": ": no"}
 _FARTHEST, _MOST_DOTS = 5, 15
 _MOST_IN_LEGEND = 16
+_OVER_EFFECTS = {"zero": "median {}", "average": "mean over {} effects", "new": "a new {}"}
 
 
 def plot_estimates(
@@ -44,15 +47,29 @@ def plot_estimates(
     return axes
 
 
+def plot_table(
+    table: pd.DataFrame, parameter: str | None, x: str | None, ax: Any, where: Mapping[str, Any], labels: Any
+) -> list[Axes]:
+    """Plot the rows of a user's table, with a panel for each parameter."""
+    words = Words.checked(table.attrs, labels)
+    shown = table_panels(table, parameter, x, where)
+    axes = panels(len(shown), ax)
+    for each, panel in zip(axes, shown, strict=True):
+        _draw(each, [""], panel, words)
+    return axes
+
+
 def _draw(ax: Axes, results: list[str], panel: Panel, words: Words) -> None:
     x, shown = panel.x, panel.points
     tables, positions, joined = _along(ax, len(results) > 1, panel, words)
-    labelled = {label: tables[label].assign(_series=_series(tables[label], shown[label], x, words)) for label in tables}
+    apart = {label: _series_variables(table, shown[label], x) for label, table in tables.items()}
+    labelled = {label: table.assign(_series=_series(table, apart[label], words)) for label, table in tables.items()}
     series = list(dict.fromkeys(each for table in labelled.values() for each in table["_series"]))
     groups = [
         (label, key, rows) for label, table in labelled.items() for key, rows in table.groupby("_series", sort=False)
     ]
-    curve = any(each.curve for each in shown.values()) or (joined and all(_is_smooth(rows) for *_, rows in groups))
+    is_smooth = joined and all(_is_smooth(rows) and not shown[label].forecast for label, _, rows in groups)
+    curve = is_smooth or any(each.curve for each in shown.values())
     step = np.diff(positions).min() if len(positions) > 1 else 1.0
     spacing = 0 if curve else step * min(0.14, 0.7 / len(groups))
     entries: dict[str, Any] = {}
@@ -63,28 +80,56 @@ def _draw(ax: Axes, results: list[str], panel: Panel, words: Words) -> None:
         rows = rows.assign(_x=rows["_x"] + spacing * (number - (len(groups) - 1) / 2)).sort_values("_x")
         rows = _without_confounded(ax, rows, look, shown[label].is_fit, marks)
         handle = _curve(ax, rows, look) if curve else _dots(ax, rows, look, joined, marks)
+        if (own := shown[label].own) is not None:
+            _own_estimates(ax, own[np.array(_series(own, apart[label], words)) == key], str(x), look)
+            marks[f"Each {words.noun('time')}"] = Line2D([], [], marker="o", color=GREY, linestyle="", markersize=3)
         name = model_names([label], {}, words)[0][0] if len(results) > 1 and x is not None else ""
         entries[", ".join(filter(None, [name, str(key)]))] = handle
+    if forecast := [x for label, table in tables.items() for x in _forecast_places(table, shown[label], panel.x)]:
+        marks["Forecast"] = ax.axvspan(min(forecast) - step / 2, max(forecast) + step / 2, color="0.92", zorder=0)
     entries.pop("", None)
     thinned = list(entries)[:: max(1, -(-len(entries) // _MOST_IN_LEGEND))]
     legend(ax, {key: entries[key] for key in thinned} | marks)
-    held = {name: value for each in shown.values() for name, value in each.held.items()}
-    notes = []
-    if x in ("time", "Time") and quantity(panel.name).is_of_interval and len(positions) > 1:
-        notes.append("start of interval")
-    notes += [f"{words.noun(name)} {words.with_unit(f'{value:.4g}', name)}" for name, value in held.items()]
-    if any(note.is_of_median_animal for each in shown.values() for note in each.table["note"]):
-        notes.append("median animal")
-    x_label = words.variable(x) if x and x != "recapture" else ""
-    if notes:
-        x_label += f" ({', '.join(notes)})"
-    ax.set_xlabel(plain(x_label.strip()))
+    ax.set_xlabel(plain(_x_label(panel, len(positions), words), 52))
     y_label = words.meaning(panel.name) + words.per_unit(panel.name)
     if quantity(panel.name).symbol:
         y_label += f" ({symbol(panel.name)})"
     ax.set_ylabel(plain(y_label, 32))
     _fit_range(ax, panel)
     ax.ticklabel_format(axis="y", useOffset=False)
+
+
+def _forecast_places(table: pd.DataFrame, shown: Points, x: str | None) -> list[float]:
+    return table.loc[table[x].isin(list(shown.forecast)), "_x"].tolist() if shown.forecast else []
+
+
+def _own_estimates(ax: Axes, rows: pd.DataFrame, x: str, look: dict[str, Any]) -> None:
+    """Plot each year's own estimate, lightly, so that the curve stands out."""
+    place = rows[x].astype(float)
+    pale_in_eps(ax.vlines(place, rows["lower"], rows["upper"], look["color"], linewidth=0.5, alpha=0.45))
+    style: dict[str, Any] = look | {"linestyle": "", "markersize": 2.8, "markeredgewidth": 0}
+    ax.plot(place, rows["estimate"], **style)
+
+
+def _x_label(panel: Panel, n_places: int, words: Words) -> str:
+    """The variable along x, and in brackets whose values these are and what is held."""
+    x, shown, notes = panel.x, panel.points.values(), []
+    if x in ("time", "Time") and quantity(panel.name).is_of_interval and n_places > 1:
+        notes.append("start of interval")
+
+    def at(name: str, value: float) -> str:
+        return f"{words.noun(name)} {words.with_unit(f'{round(value, 9):z.4g}', name)}"
+
+    notes += dict.fromkeys(at(*pair) for each in shown for pair in each.held.items())
+    notes += dict.fromkeys(f"forecast at {at(*pair)}" for each in shown for pair in each.held_in_forecast.items())
+    on_rows = dict.fromkeys(note for each in shown for note in each.table["note"])
+    if any(note.is_of_median_animal for note in on_rows):
+        notes.append("median animal")
+    notes += dict.fromkeys(
+        _OVER_EFFECTS[over.choice].format(words.noun(over.grouping)) for note in on_rows for over in note.over_effects
+    )
+    label = words.variable(x) if x and x != "recapture" else ""
+    return f"{label} ({', '.join(notes)})".strip() if notes else label
 
 
 def _is_smooth(rows: pd.DataFrame) -> bool:
@@ -101,6 +146,7 @@ def _fit_range(ax: Axes, panel: Panel) -> None:
             each.table[~(has_status(each.table["note"], Status.CONFOUNDED) & each.is_fit)]
             for each in panel.points.values()
         ]
+        + [each.own for each in panel.points.values() if each.own is not None]
     )
     values, ends = (x[np.isfinite(x)] for x in (table[names].to_numpy(float) for names in ("estimate", _NUMBERS)))
     if not len(values):
@@ -151,10 +197,14 @@ def _along(ax: Axes, several: bool, panel: Panel, words: Words) -> tuple[dict[st
     return tables, everywhere["_x"].to_numpy(), numeric or timed
 
 
-def _series(table: pd.DataFrame, shown: Points, x: str | None, words: Words) -> list[str]:
-    """The label of each row's series. A variable that x determines, as time does a flood, makes no series."""
+def _series_variables(table: pd.DataFrame, shown: Points, x: str | None) -> list[str]:
+    """The variables that make series. One that x determines, as time does a flood, makes none."""
     names = [name for name in shown.variables if name != x]
-    names = [name for name in names if table.groupby("_x")[name].nunique(dropna=False).max() > 1]
+    return [name for name in names if table.groupby("_x")[name].nunique(dropna=False).max() > 1]
+
+
+def _series(table: pd.DataFrame, names: list[str], words: Words) -> list[str]:
+    """The label of each row's series."""
 
     def label(levels: Mapping[Any, Any]) -> str:
         texts = {name: words.level(level, name) for name, level in levels.items() if not pd.isna(level)}
@@ -163,12 +213,12 @@ def _series(table: pd.DataFrame, shown: Points, x: str | None, words: Words) -> 
         own = [
             text
             if len(text) > 2 and text[0].isalpha() and text not in _YES_NO
-            else f"{words.variable(x)}{_YES_NO.get(text, f' {text}')}"
+            else f"{capitalised(words.noun(x))}{_YES_NO.get(text, f' {text}')}"
             for x, text in texts.items()
         ]
         return ", ".join(own + moves)
 
-    return [label(levels) for levels in table[names].to_dict("records")] or [""] * len(table)
+    return [label(levels) for levels in table.filter(names).to_dict("records")] or [""] * len(table)
 
 
 def _look(number: int, count: int, result: int) -> dict[str, Any]:

@@ -10,12 +10,26 @@ from ...core.errors import ModelError, choices
 from ...results.posterior import PosteriorResult
 from ...results.reported import Reported
 from ...results.result import Result
+from ..words import Words
 from .checks import plot_predictive, plot_residuals
+from .coefficients import plot_coefficients
 from .draws import plot_draws
 from .estimates import plot_estimates
+from .prior_predictive import plot_prior_predictive
 from .transitions import plot_transitions
 
-_KINDS = ("estimates", "transitions", "residuals", "predictive", "prior", "trace", "rank")
+_KINDS = (
+    "estimates",
+    "coefficients",
+    "transitions",
+    "residuals",
+    "predictive",
+    "prior",
+    "prior_predictive",
+    "trace",
+    "rank",
+)
+_OF_THE_DATA = "residuals", "predictive", "prior_predictive"
 
 
 def plot_result(
@@ -25,19 +39,29 @@ def plot_result(
         raise ModelError(f"kind={kind!r} is not a figure. {choices(kind, _KINDS)}")
     if kind == "estimates":
         return plot_estimates({"": result}, parameter, x, ax, where, labels)
-    if x is not None or (kind in ("residuals", "predictive") and (parameter or where)):
-        unused = "x" if x is not None else "parameter" if parameter else next(iter(where))
-        raise ModelError(f"kind={kind!r} takes no {unused}. Leave it out.")
+    unused = [] if x is None else ["x"]
+    if kind in _OF_THE_DATA and parameter:
+        unused.append("parameter")
+    if kind in (*_OF_THE_DATA, "coefficients"):
+        unused += where
+    if unused:
+        raise ModelError(f"kind={kind!r} takes no {unused[0]}. Leave it out.")
     if kind == "transitions":
         return plot_transitions(result, parameter, ax, where, labels)
     if not isinstance(result, Result):
         raise ModelError(f"kind={kind!r} is of one model, not of an average. Draw it for one of the results.")
+    if kind == "coefficients":
+        return plot_coefficients(result, parameter, ax, labels)
     if kind == "residuals":
         return plot_residuals(result.check().cells, ax)
+    if kind == "prior_predictive" and not isinstance(result, PosteriorResult):
+        raise ModelError("kind='prior_predictive' is for a posterior. Use model.plot_prior_predictive() instead.")
     if not isinstance(result, PosteriorResult):
         raise ModelError(f"kind={kind!r} needs a posterior. Use model.sample(), or for this fit kind='residuals'.")
     if kind == "predictive":
         return plot_predictive(result.check(), ax)
+    if kind == "prior_predictive":
+        return plot_prior_predictive(result.prior_counts(), ax, Words.checked(result.context, labels))
     return plot_draws(result, kind, parameter, ax, where, labels)
 
 

@@ -1,0 +1,33 @@
+"""The counts that a model's priors lead one to expect, given the animals that were released."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...core.arrays import Floats
+from ...core.memory import check_memory
+from ...inference.sampling.prior_draws import draw_prior
+from ...inference.specification import Specification
+from .cells import CellTable
+
+
+class PriorCounts(NamedTuple):
+    """Draws from the prior as ``(draw, coordinate)``, and ``counts`` drawn at each, as ``(draw, cell)``.
+
+    ``cells`` has the labels of the cells, and their ``observed`` counts.
+    """
+
+    free: Floats
+    cells: pd.DataFrame
+    counts: Floats
+
+
+def prior_counts(model: Specification, draws: int, rng: np.random.Generator, n_rows: int = 0) -> PriorCounts:
+    """Draw from the prior. The caller will keep ``n_rows`` more numbers for each draw."""
+    coordinates, kernel = model.prior_coordinates, model.prior_kernel
+    table = CellTable(model.bound, coordinates)
+    check_memory(f"draws={draws:,}", int(draws) * (120 + 16 * (2 * kernel.size + n_rows + len(table.observed))))
+    free = model.class_order(draw_prior(coordinates, kernel, draws, rng))
+    counts = np.array([table.replicate(kernel.values(point), rng)[1] for point in free])
+    return PriorCounts(free, table.frame(np.ones(len(table.observed), bool), observed=table.observed), counts)

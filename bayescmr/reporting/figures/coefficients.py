@@ -1,0 +1,49 @@
+"""The coefficients of the formulas with their intervals, one above another."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ...core.errors import ModelError, choices
+from ...results.result import Result
+from ..terms import term_in_words
+from ..words import Words, symbol
+from .canvas import COLOURS, COLUMN, GREY, panels, plain
+
+_MOST_SHOWN = 60
+
+
+def plot_coefficients(result: Result, parameter: str | None, ax: Any, labels: Any) -> list[Axes]:
+    """Plot the slopes, differences and SDs. Intercepts are on another footing, and are shown only if they are all."""
+    words, table = Words.checked(result.context, labels), result.coefficients
+    known = list(table["parameter"].unique())
+    if parameter is not None and parameter not in known:
+        raise ModelError(f"{parameter!r} has no coefficients to plot. {choices(parameter, known)}")
+    if parameter is not None:
+        table = table[table["parameter"] == parameter]
+    elif len(result.telling_coefficients):
+        table = result.telling_coefficients
+    table = table.assign(term=[result.terms[key] for key in zip(table["parameter"], table["term"], strict=True)])
+    if len(effects := table[[not term.is_intercept for term in table["term"]]]):
+        table = effects
+    if not 0 < len(table) <= _MOST_SHOWN:
+        raise ModelError(
+            f"There are {len(table):,} coefficients, and a figure holds from 1 to {_MOST_SHOWN}. Name one parameter, "
+            "or see the table of coefficients."
+        )
+
+    [axes] = panels(1, ax, (1.4 * COLUMN, 0.7 + 0.28 * len(table)))
+    place, is_known = np.arange(len(table)), table["lower"].notna().to_numpy()
+    axes.axvline(0, color=GREY, linewidth=0.6, linestyle="--")
+    axes.hlines(place, table["lower"], table["upper"].clip(upper=1e3), COLOURS[0], linewidth=1.1)
+    axes.plot(table[result.value_columns[0]].where(is_known), place, "o", color=COLOURS[0], markersize=4)
+    for row in place[~is_known]:
+        axes.annotate(
+            "not determined", (0, row), (4, 0), textcoords="offset points", va="center", fontsize=7, color=GREY
+        )
+    names = [f"{symbol(name)}: {term_in_words(term, words)}" for name, term in table[["parameter", "term"]].to_numpy()]
+    axes.set_yticks(place, [plain(name, 36) for name in names])
+    axes.set_ylim(len(table) - 0.4, -0.6)
+    axes.set_xlabel(f"Coefficient on the link scale ({100 * result.level:g}% {words.interval})")
+    return [axes]

@@ -1,0 +1,57 @@
+"""The prior predictive check: the counts of the study beside those that the priors lead one to expect."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from ...core.arrays import Floats
+from ...results.records import PriorCounts
+from ..words import Words
+from .canvas import COLOURS, label_ticks, legend, panels, plain
+from .transparency import pale_in_eps
+
+_MOST_OUTCOMES = 16
+_COUNTED = {"caught": "Animals recaptured", "recovered": "Animals recovered", "first capture": "Animals first caught"}
+# The share of the draws in each bar, and its width in points.
+_BARS = (0.95, 1.2), (0.5, 4.5)
+
+
+def plot_prior_predictive(drawn: PriorCounts, ax: Any, words: Words) -> list[Axes]:
+    """Plot a panel for each kind of encounter. Animals that were never seen again are what the others leave."""
+    kinds = [(str(kind), cells) for kind, cells in drawn.cells.groupby("kind", sort=False) if kind != "never"]
+    axes = panels(len(kinds), ax)
+    for each, (kind, cells) in zip(axes, kinds, strict=True):
+        by, observed, counts = _totals(cells, drawn.counts[:, cells.index])
+        place, entries = np.arange(len(observed)), dict[str, Any]()
+        for share, width in _BARS:
+            limits = np.quantile(counts, [(1 - share) / 2, (1 + share) / 2], axis=0)
+            pale_in_eps(bars := each.vlines(place, *limits, COLOURS[0], linewidth=width, alpha=0.45))
+            entries[f"{share:.0%} of prior draws"] = bars
+        [entries["Observed"]] = each.plot(place, observed, "o", color="black", markersize=3.5)
+        label_ticks(each.xaxis, [words.level(label) for label in observed.index], _MOST_OUTCOMES)
+        each.set_xlim(-0.6, len(place) - 0.4)
+        each.set_ylim(bottom=0)
+        each.set_xlabel(plain(words.variable("time") if by == "outcome_time" else kind.capitalize()))
+        each.set_ylabel(_COUNTED.get(kind, "Animals"))
+        if each is axes[0]:
+            legend(each, entries)
+    return axes
+
+
+def _totals(cells: pd.DataFrame, counts: Floats) -> tuple[str, pd.Series, Floats]:
+    """The column by which the cells are added up, and the observed and the drawn totals.
+
+    That is the time of the encounter, unless those totals are given; then it is the commonest outcomes.
+    """
+    for by in "outcome_time", "outcome":
+        which, labels = pd.factorize(cells[by])
+        gather = which[:, None] == np.arange(len(labels))
+        if (which >= 0).all() and np.ptp(counts @ gather, axis=0).any():
+            break
+    observed = pd.Series(cells["observed"].to_numpy() @ gather, labels)
+    shown = np.arange(len(labels))
+    if by == "outcome":
+        shown = np.sort(np.argsort(-observed.to_numpy(), kind="stable")[:_MOST_OUTCOMES])
+    return by, observed.iloc[shown], counts @ gather[:, shown]

@@ -1,0 +1,291 @@
+"""One parameter's estimates along one variable: as its table has them, as a curve, or with a forecast."""
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.columns import ABSENT, Column
+from ..core.errors import ModelError, choices
+from ..core.labels import Label, as_label, label_text
+from ..design.notes import are_pooled
+from ..design.predicted_effects import FITTED, ZERO
+from ..design.reals import Real
+from .overview import individual_covariates, own_rows, predicted_rows
+from .pooled_rows import level_labels
+from .reported import Reported
+
+NUMBERS = ["estimate", "lower", "upper", "note"]
+MOST_CURVES = 6
+_CURVE_POINTS = 60
+_TRENDS = "Time", "Session"
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """The estimates of one parameter in one result, as a figure shows them.
+
+    ``table`` has the design columns and ``estimate``, ``lower``, ``upper`` and ``note``.
+
+    On a ``curve``, x takes a fine grid of values. ``held`` are the covariates that are kept at one value. Beside a
+    curve that leaves out the random effects of time, ``own`` has each time's own estimate. ``forecast`` are the times
+    that lie outside the study, in which some covariates are ``held_in_forecast``.
+    """
+
+    table: pd.DataFrame
+    curve: bool
+    held: dict[str, float]
+    is_fit: bool
+    own: pd.DataFrame | None = None
+    forecast: Collection[Label] = ()
+    held_in_forecast: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def variables(self) -> list[str]:
+        return [name for name in self.table if name not in NUMBERS]
+
+
+def clock(result: Reported, real: Real) -> str:
+    """What this parameter calls its times."""
+    pim = result.bound.pims.get(real.name)
+    return "time" if pim is None else pim.clock
+
+
+def time_covariates(result: Reported, keyed: bool = False) -> list[str]:
+    """The names of the time covariates; with ``keyed``, only of those that differ by group or state."""
+    return [name for own in result.design_variables for name, each in own.by_time.items() if each.keys or not keyed]
+
+
+def points(result: Reported, real: Real, x: str | None, where: Mapping[str, Any], effects: str | None) -> Points:
+    """The points of a parameter along ``x``. Entries of ``where`` that it does not vary with are ignored.
+
+    If no ``effects`` are chosen, each level has its own, except along a number, where there is one median curve.
+    """
+    effects = effects or _usual_effects(result, real, x, where)
+    if x == clock(result, real) and (future := _future(result, real, where)):
+        return _with_forecast(result, real, where, effects, future)
+    known, covariates, times = result.variables_of(real), individual_covariates(result, real), clock(result, real)
+    leaves_out_time = effects != FITTED and times in _groupings(result, real) and times not in where
+    grid = _grid(result, real, x, where, follows_time=times in known and not leaves_out_time)
+    is_predicted = bool(grid or covariates or effects != FITTED)
+    if x == times and effects != FITTED and times in known:
+        table = result.predict(real.name, _fitted_times(result, real), **grid, **_keyword(effects))
+    elif is_predicted:
+        table = predicted_rows(result, real, **grid, **_keyword(effects))
+    elif real in result.rows.reals:
+        table = own_rows(result, real)
+    else:
+        table = result.derived[result.derived["parameter"] == real.name]
+    table = _tidied(result, real, table, x, {k: v for k, v in where.items() if k not in grid}, is_predicted)
+    steady = [name for name in dict.fromkeys([*covariates, *grid]) if name != x and table[name].nunique() == 1]
+    return Points(
+        table.drop(columns=steady),
+        curve=x in grid and np.size(grid[str(x)]) > 2,
+        held={name: float(table[name].iloc[0]) for name in steady},
+        is_fit=not result.has_draws,
+        own=_own_estimates(result, real, str(x), where) if leaves_out_time else None,
+    )
+
+
+def _usual_effects(result: Reported, real: Real, x: str | None, where: Mapping[str, Any]) -> str:
+    """Each level's own effects, unless they would make a band for every year, or too many series to read."""
+    known = result.variables_of(real)
+    groupings = [name for name in _groupings(result, real) if name in known and name not in where]
+    if not groupings or x not in known or x in groupings:
+        return FITTED
+    n_series = math.prod(_n_values(known[name]) for name in groupings)
+    return ZERO if not known[str(x)].factor or n_series > MOST_CURVES else FITTED
+
+
+def _grid(result: Reported, real: Real, x: str | None, where: Mapping[str, Any], follows_time: bool) -> dict[str, Any]:
+    """The values of numeric variables at which to predict: many along x, and one of each of the others.
+
+    Where the figure still ``follows_time``, the covariates of time keep each time's own values.
+    """
+    covariates = individual_covariates(result, real)
+    grid = {name: where[name] for name in covariates if name in where}
+    numbers = [name for name in _numbers_of_time(result, real) if name not in _TRENDS or not follows_time]
+    # A trend with nothing to hold or leave out has its own rows already, one at each time.
+    is_plain_trend = x in _TRENDS and not _groupings(result, real) and numbers == [x]
+    if x is None or x not in (*covariates, *numbers) or is_plain_trend:
+        return grid
+    grid[x] = _values_along(result.variables_of(real)[x], are_pooled(real.notes, x).any(), where.get(x))
+    return grid if follows_time else grid | _held_over_time(result, real, x, where)
+
+
+def _keyword(effects: str) -> dict[str, str]:
+    return {} if effects == FITTED else {"effects": effects}
+
+
+def _groupings(result: Reported, real: Real) -> set[str]:
+    """The variables that only name the levels of the parameter's random effects."""
+    formulas = [each.formula for design in result.designs for each in design.parameters if each.name == real.name]
+    return {name for formula in formulas if formula for name in formula.grouping_only}
+
+
+def _n_values(column: Column) -> int:
+    return len(np.unique(column.codes[column.codes != ABSENT]))
+
+
+def _values_along(column: Column, is_pooled: bool, wanted: Any) -> np.ndarray:
+    """A fine grid over the ``wanted`` range of a number, or over its range in the study; or its only two values."""
+    if wanted is not None:
+        levels = np.unique(pd.to_numeric(np.ravel(wanted), errors="coerce"))
+        if not np.isfinite(levels).all():
+            raise ModelError(f"The values along x must be numbers, such as [-2, 2], not {wanted!r}.")
+        return np.linspace(levels[0], levels[-1], _CURVE_POINTS) if len(levels) > 1 else levels
+    levels = column.levels if is_pooled else column.levels[np.unique(column.codes[column.codes != ABSENT])]
+    return np.linspace(levels[0], levels[-1], _CURVE_POINTS) if len(levels) > 2 else levels
+
+
+def _numbers_of_time(result: Reported, real: Real) -> list[str]:
+    """The parameter's numeric variables that change with time alone, or with time and group."""
+    names = *time_covariates(result), *(name for name in _TRENDS if name not in result.covariates)
+    return [name for name, column in result.variables_of(real).items() if name in names and not column.factor]
+
+
+def _held_over_time(result: Reported, real: Real, x: str, where: Mapping[str, Any]) -> dict[str, Any]:
+    """The values at which a curve over ``x`` holds the other covariates of time: as chosen, or else their means.
+
+    One with two values, such as a flood, has a curve for each.
+    """
+    known, held = result.variables_of(real), {}
+    for name in _numbers_of_time(result, real):
+        if name != x and name in where:
+            held[name] = where[name]
+        elif name != x and _n_values(known[name]) > 2 and not are_pooled(real.notes, name).any():
+            held[name] = _mean_over_time(result, real, name)
+    return held
+
+
+def _mean_over_time(result: Reported, real: Real, name: str) -> float:
+    """The mean of a covariate over the times of a parameter, and over the groups or states by which it differs."""
+    users = [
+        (x, each) for x in result.designs for each in x.parameters if each.formula and name in each.formula.variables
+    ]
+    design, parameter = next((user for user in users if user[1].name == real.name), users[0])
+    variables = design.variables
+    assert variables is not None
+    n_strata = len(design.strata) if variables.keys(name, parameter) else 1
+    stratum, element = np.indices((n_strata, len(parameter.time))).reshape(2, -1)
+    column = variables.sample(
+        parameter, lambda key: variables.column(key, parameter, design.strata, stratum, element), [name]
+    )[0][name]
+    return float(column.values[column.codes != ABSENT].mean())
+
+
+def _fitted_times(result: Reported, real: Real) -> pd.DataFrame:
+    """A row for each time of the study at which the parameter is estimated, with the numbers that it determines."""
+    known, keyed = result.variables_of(real), time_covariates(result, keyed=True)
+    names = [clock(result, real), *(name for name in _numbers_of_time(result, real) if name not in keyed)]
+    return pd.DataFrame({name: known[name].series() for name in names}).dropna().drop_duplicates(ignore_index=True)
+
+
+def _own_estimates(result: Reported, real: Real, x: str, where: Mapping[str, Any]) -> pd.DataFrame | None:
+    """Each time's own estimate at its value of ``x``, if it has one value."""
+    if x not in _numbers_of_time(result, real) or _groupings(result, real) - where.keys() - {clock(result, real)}:
+        return None
+    others = {name: level for name, level in where.items() if name not in _numbers_of_time(result, real)}
+    covariates = individual_covariates(result, real)
+    grid = {name: others.pop(name) for name in covariates if name in others}
+    table = predicted_rows(result, real, **grid) if covariates else own_rows(result, real)
+    times, fitted = clock(result, real), _fitted_times(result, real)
+    if x not in table and x in fitted and times in table:  # An average is by time alone.
+        table = table.merge(fitted[[times, x]], on=times)
+    return _tidied(result, real, table, x, others, is_predicted=True).dropna(subset=x) if x in table else None
+
+
+def _future(result: Reported, real: Real, where: Mapping[str, Any]) -> list[Label]:
+    """The times that are asked for and that the parameter lacks, if it is of a kind that can be forecast."""
+    times = clock(result, real)
+    if times not in where or times not in _groupings(result, real):
+        return []
+    fitted = set(map(label_text, _fitted_times(result, real)[times]))
+    return [as_label(time) for time in np.ravel(np.array(where[times], object)) if label_text(time) not in fitted]
+
+
+def _with_forecast(result: Reported, real: Real, where: Mapping[str, Any], effects: str, future: list[Label]) -> Points:
+    """The points over time, with new effects for the ``future`` times.
+
+    A covariate of time has there the values that ``where`` gives, one or one for each, and otherwise its mean.
+    """
+    times, numbers, fitted = clock(result, real), _numbers_of_time(result, real), _fitted_times(result, real)
+    new, held = pd.DataFrame({times: future}), {}
+    for name in numbers:
+        if name in where and np.size(where[name]) not in (1, len(future)):
+            raise ModelError(f"Give one value of {name}, or one for each of the {len(future)} times to forecast.")
+        if name in where:
+            new[name] = np.broadcast_to(np.ravel(where[name]), len(future))
+        elif name not in _TRENDS or name in result.covariates:
+            new[name] = held[name] = _mean_over_time(result, real, name)
+        elif (fitted[name] == fitted[times]).all():
+            new[name] = future
+        else:
+            raise ModelError(f"The labels of the times do not say how far the trend goes on. Give {name} for each.")
+    covariates = individual_covariates(result, real)
+    grid = {name: where[name] for name in covariates if name in where}
+    others = {name: level for name, level in where.items() if name not in (times, *numbers)}
+    past = points(result, real, times, others, effects)
+    table = result.predict(real.name, new, **grid, **_keyword(effects))
+    table = _tidied(result, real, table, times, {k: v for k, v in others.items() if k not in grid}, True)
+    is_wanted = past.table[times].map(label_text).isin(list(map(label_text, np.ravel(np.array(where[times], object)))))
+    table = pd.concat([past.table[is_wanted], table.filter(past.table.columns)], ignore_index=True)
+    return replace(past, table=table, forecast=future, held_in_forecast=held)
+
+
+def _tidied(
+    result: Reported, real: Real, table: pd.DataFrame, x: str | None, where: Mapping[str, Any], is_predicted: bool
+) -> pd.DataFrame:
+    """The design columns and numbers of the rows that ``where`` chooses, with pooled levels written out."""
+    has_covariates, times = bool(individual_covariates(result, real)), clock(result, real)
+    names = [name for name in table if name in real.columns or (is_predicted and name in result.variables_of(real))]
+    table = table.rename(columns={result.value_columns[0]: "estimate"})[[*names, *NUMBERS]]
+    if x == times and not is_predicted and real in result.rows.reals:
+        table = _over_time(result, real, table, times)
+    for name in set(where) & set(table):
+        table = table[matching_rows(table[name], where[name], real.name)]
+    if table.empty:
+        raise ModelError(f"{real.name} has no row with {dict(where)}. See its table of estimates.")
+    table = table.reset_index(drop=True)
+    for name in (name for name in names if name not in ("time", "session") or (has_covariates and name != x)):
+        if (labels := level_labels(table, name, [key for key in names if key not in (name, x)])) is not None:
+            table = table.assign(**{name: labels})
+    if x == times and x in table:
+        # The groups and states make the series, and at each time they determine these.
+        table = table.drop(columns=[name for name in time_covariates(result, keyed=True) if name in table])
+    return table
+
+
+def matching_rows(column: pd.Series, wanted: Any, parameter: str) -> pd.Series:
+    """Which rows have a ``wanted`` level. Rows to which the variable does not apply hold for all its levels."""
+    texts = column.astype(object).map(label_text, na_action="ignore")
+    levels = [label_text(level) for level in np.ravel(np.array(wanted, object))]
+    unset = texts.isna()
+    if not unset.any() and (unknown := sorted(set(levels) - set(texts))):
+        raise ModelError(f"{parameter} has no {column.name} {unknown[0]!r}. {choices(unknown[0], texts.unique())}")
+    return texts.isin(levels) | unset
+
+
+def _over_time(result: Reported, real: Real, table: pd.DataFrame, x: str) -> pd.DataFrame:
+    """Each row that names no time, or several, repeated at all the times at which it holds."""
+    pim = result.bound.pims.get(real.name)
+    timeless = table[x].isna().to_numpy() if x in table else np.ones(len(table), bool)
+    timeless = timeless | are_pooled(table["note"], x)
+    if pim is None or x not in pim.columns or not timeless.any():
+        return table
+    times = pim.columns[x]
+    pairs = np.unique(np.column_stack([pim.positions.ravel(), np.tile(times.codes, len(pim.positions))]), axis=0)
+    when = pd.DataFrame({"_position": pairs[:, 0], x: replace(times, codes=pairs[:, 1]).series()})
+    rows = table.drop(columns=x, errors="ignore").assign(_position=real.positions)[timeless]
+    # The value of a finite class is not in the matrix, which has that of an animal's own class.
+    elsewhere = rows[~rows["_position"].isin(when["_position"])].merge(when[[x]].drop_duplicates(), how="cross")
+    spread = rows.merge(when, on="_position")
+    if len(elsewhere):
+        spread = pd.concat([spread, elsewhere], ignore_index=True)
+    parts = [spread.drop(columns="_position")]
+    if not timeless.all():
+        parts.append(table[~timeless])
+    return pd.concat(parts, ignore_index=True)

@@ -1,0 +1,44 @@
+"""The rows of a user's function that a mean and a standard error do not describe.
+
+They are true or false, such as whether one survival exceeds another; or they move in steps; or their tail is long.
+"""
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Bools, Floats
+from ..design.notes import changed, of_each
+
+_IN_STEPS = "it does not change smoothly with the parameters, so only a posterior gives its uncertainty"
+# Past this Pareto shape there is no variance. It is estimated from no fewer than so many of the furthest draws.
+_LONG_TAIL, _FEWEST_IN_TAIL = 0.5, 20
+
+
+def with_steps(table: pd.DataFrame, are_steps: Bools) -> pd.DataFrame:
+    """A fit's table, without the standard errors of 0 that the delta method gives a rounded value or a comparison."""
+    notes = table["note"].to_numpy(object, copy=True)
+    notes[are_steps] = of_each(notes[are_steps], lambda note: note.with_remark(_IN_STEPS))
+    return table.assign(**{name: table[name].mask(are_steps) for name in ("se", "lower", "upper")}, note=notes)
+
+
+def as_drawn(table: pd.DataFrame, draws: Floats, are_statements: Bools, spread: str) -> pd.DataFrame:
+    """The table of ``draws``, which are ``(draw, row)``, with what its unusual rows need.
+
+    A statement has one number, its probability. A row with a very long tail has its median in the note.
+    """
+    are_statements = are_statements | (np.isin(draws, (0, 1)).all(axis=0) & (np.ptp(draws, axis=0) > 0))
+    notes = changed(table["note"], are_statements, is_probability_of_statement=True)
+    for row in np.flatnonzero(_tail_shapes(draws) > _LONG_TAIL):
+        median = np.median(draws[:, row])
+        notes[row] = notes[row].with_remark(f"so long a tail makes the mean unreliable: the median is {median:.4g}")
+    return table.assign(**{name: table[name].mask(are_statements) for name in (spread, "lower", "upper")}, note=notes)
+
+
+def _tail_shapes(draws: Floats) -> Floats:
+    """Hill's estimate of the Pareto shape of each row's distance from its median. It is NaN if it cannot be told."""
+    size = min(int(3 * np.sqrt(len(draws))), len(draws) // 5)
+    if size < _FEWEST_IN_TAIL:
+        return np.full(draws.shape[1], np.nan)
+    with np.errstate(all="ignore"):
+        furthest = np.sort(np.abs(draws - np.median(draws, axis=0)), axis=0)[-size - 1 :]
+        return np.where(furthest[0] > 0, np.log(furthest[1:] / furthest[0]).mean(axis=0), np.nan)
