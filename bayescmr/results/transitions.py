@@ -40,7 +40,7 @@ def transition_table(result: Reported, parameter: str | None, where: Mapping[str
         raise ModelError(f"{parameter!r} is no matrix of this model. {choices(parameter, names)}")
     real = find_real(result, name)
     assert real is not None
-    table = points(result, real, None, where).table if real.across else _switches(result, real, where)
+    table = points(result, real, None, where, None).table if real.across else _switches(result, real, where)
     to = real.across or "to_state"
     if unknown := sorted(set(where) - {column for real in result.rows.reals for column in real.columns}):
         raise ModelError(f"{name} does not vary with {unknown[0]!r}. {choices(unknown[0], set(table) - {*CELL, to})}")

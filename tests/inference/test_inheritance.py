@@ -86,7 +86,7 @@ def test_a_sum_with_an_endless_number_does_not_take_the_rest_as_known():
 
 def test_a_comparison_of_a_confounded_row_is_confounded(dippers):
     table = cmr.CJS(dippers, phi="~time", p="~time").fit().derive(lambda v: v("phi")[-2:] > 0.2)
-    assert table["note"][0] == "" and table["note"][1].startswith("confounded")
+    assert [note.startswith("confounded") for note in table["note"]] == [False, True]
 
 
 def test_joined_tables_claim_no_more_than_they_show(dippers):
