@@ -312,6 +312,14 @@ class BoundModel:
         """Simulated data if the family's animals do not follow the chain, and otherwise ``None``."""
         return None
 
+    def own_encounters(self, by_class: Floats, which: Ints, unit: Ints, rng: np.random.Generator) -> Ints | None:
+        """Drawn numbers of encounters if the family's animals do not follow the chain, and otherwise ``None``.
+
+        ``by_class`` has the values as ``(draw, class, position)``. The result is ``(draw, animal)``, like ``which``,
+        the class of an animal of each ``unit``.
+        """
+        return None
+
     def strata_table(self, stratum: Ints, **more: Column) -> pd.DataFrame:
         """A table of the variables that tell these strata apart, with ``more`` columns after them."""
         strata = self.design.strata

@@ -1,6 +1,6 @@
 """Draws as labelled xarray datasets, the groups of ArviZ's data."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -67,12 +67,21 @@ def parameter_variables(
     rows = Rows.of(
         [real for real in bound.design.reals if len(real.fixed) <= MOST_ROWS and not real.fixed.all()], kernel
     )
-    variables, shape = labelled(rows, evaluate(rows.function, free)), free.shape[:2]
+    variables = labelled(rows, evaluate(rows.function, free))
+    return variables | coefficient_variables(coordinates, free, variables.keys())
+
+
+def coefficient_variables(
+    coordinates: Coordinates, free: Floats, shown: Collection[str]
+) -> dict[str, tuple[Mapping[str, Any], Array]]:
+    """The coefficients and random effects, except of the ``shown`` parameters whose rows say the same."""
+    variables: dict[str, tuple[Mapping[str, Any], Array]] = {}
+    shape = free.shape[:2]
     for basis, part in coordinates.split(free.reshape(-1, free.shape[2])):
         if basis.predictor.is_given:
             continue
         name, matrix = basis.predictor.name, basis.predictor.matrix
-        if basis.mix.size or name not in variables:
+        if basis.mix.size or name not in shown:
             variables[f"{name}_beta"] = {f"{name}_term": matrix.names}, fixed_effects(basis, part).reshape(*shape, -1)
         for effect in basis.random:
             variables |= _random_variables(effect, part, shape)

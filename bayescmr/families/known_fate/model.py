@@ -19,7 +19,7 @@ from ..derived import Derived
 from ..multinomials import Multinomials
 from ..pim import PIM
 from .curve import survival_curve
-from .simulation import simulate_fates
+from .simulation import intervals_survived, simulate_fates
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -73,6 +73,9 @@ class KnownFateModel(BoundModel):
 
     def simulated(self, values: Floats, rng: np.random.Generator | None) -> FateHistories:
         return simulate_fates(self, self.survive, values, rng)
+
+    def own_encounters(self, by_class: Floats, which: Ints, unit: Ints, rng: np.random.Generator) -> Ints:
+        return intervals_survived(self, self.survive, by_class, which, unit, rng)
 
 
 def known_fate_model(stats: Statistics, design: Design) -> BoundModel:

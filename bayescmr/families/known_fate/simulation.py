@@ -38,6 +38,26 @@ def simulate_fates(bound: BoundModel, survive: Ints, values: Floats, rng: np.ran
     )
 
 
+def intervals_survived(
+    bound: BoundModel, survive: Ints, by_class: Floats, which: Ints, unit: Ints, rng: np.random.Generator
+) -> Ints:
+    """For new animals that enter like those of each ``unit``, the intervals that they are seen to survive.
+
+    ``by_class`` is ``(draw, class, position)``. ``which`` has the classes, and is ``(draw, animal)`` like the result.
+    """
+    stats, watching, draw = bound.stats, _chances_of_watching(bound.stats), np.arange(len(which))[:, None]
+    assert stats.cohort is not None
+    counts, entry = np.zeros(which.shape, np.int64), stats.cohort[unit]
+    is_alive, is_watched = np.ones(which.shape, bool), np.zeros(which.shape, bool)
+    for time in range(survive.shape[1]):
+        chance = np.where(entry < time, watching[stats.group[unit], time, 1 * is_watched], entry == time)
+        is_watched = is_alive & (rng.random(which.shape) < chance)
+        phi = by_class[draw, which, survive[bound.design.strata.of(unit, np.full(len(unit), time)), time]]
+        is_alive &= ~is_watched | (rng.random(which.shape) < phi)
+        counts += is_watched & is_alive
+    return counts
+
+
 def _chances_of_watching(stats: Statistics) -> Floats:
     """The share watched among the animals that have entered and are not known to be dead.
 

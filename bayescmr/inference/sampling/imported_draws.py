@@ -16,6 +16,7 @@ from ...design.reals import Real
 from ..rows import Rows
 from ..specification import Specification
 from .draws import evaluate
+from .own_variables import group_of
 
 _UNUSED = (
     "pm.do has set {name}, but the variables behind it were still sampled. If they had a limit such as phi + recovery "
@@ -62,7 +63,7 @@ def imported_draws(specification: Specification, idata: Any, name: str) -> tuple
 
 def sampler_statistics(idata: Any, shape: tuple[int, ...]) -> dict[str, Array]:
     """The sampler's statistics that have one value per draw. If divergences are not recorded, there were none."""
-    group = _group(idata, "sample_stats")
+    group = group_of(idata, "sample_stats")
     found = {
         str(key): each.to_numpy() for key, each in group.items() if each.shape == shape and each.dtype.kind in "biuf"
     }
@@ -74,18 +75,11 @@ def _same(found: list[str], own: list[str] | None) -> bool:
     return own is not None and [text.removesuffix(".0") for text in found] == [text.removesuffix(".0") for text in own]
 
 
-def _group(idata: Any, name: str) -> Any:
-    try:
-        return idata[name].data_vars
-    except (KeyError, TypeError, IndexError, AttributeError):
-        return {}
-
-
 class _Reader:
     def __init__(self, idata: Any, name: str) -> None:
-        self._drawn = _group(idata, "posterior")
+        self._drawn = group_of(idata, "posterior")
         self._prefix = f"{name}::" if name else ""
-        self._constant = {**_group(idata, "observed_data"), **_group(idata, "constant_data")}
+        self._constant = {**group_of(idata, "observed_data"), **group_of(idata, "constant_data")}
         if not self._drawn or not {"chain", "draw"} <= set(sizes := idata["posterior"].sizes):
             raise ModelError("from_idata: give what pm.sample returned, with the chains and draws of its posterior.")
         self._shape = sizes["chain"], sizes["draw"]
