@@ -21,7 +21,7 @@ from .mixing import r_hat_and_bulk_ess
 
 # Of a variable with more values than this, such as a latent state for each animal, those that mix worst are kept.
 MOST_VALUES, _WORST = 500, 10
-_OUR_OBSERVED = "m_array", "histories", "patterns", "n_caught"
+_OUR_OBSERVED = "m_array", "histories", "n_caught"
 
 
 class OwnVariable(NamedTuple):
