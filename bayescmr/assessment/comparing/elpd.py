@@ -1,15 +1,21 @@
-"""LOO and WAIC with the animal as the unit: computed once per distinct history, then weighted by the counts."""
+"""An elpd, and LOO and WAIC with the animal as the unit: computed once per history, and weighted by the counts."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.special import logsumexp
 
-from ...core.arrays import Floats
+from ...core.arrays import Floats, Ints
+from ...core.cautions import Caution
 from ...core.errors import ModelError
+from ...core.labels import some_listed
 
 _CHUNK = 4_000_000
+# A Monte Carlo error above this could change how two models compare.
+_ROUGH = 0.5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -17,12 +23,17 @@ class Elpd:
     """An estimate of the expected log pointwise predictive density.
 
     Attributes:
-        kind: ``"loo"`` or ``"waic"``.
-        unit: what is left out, ``"animal"`` or (where only a summary exists) ``"release"``.
+        kind: ``"loo"``, ``"waic"``, ``"kfold"`` or ``"future"``.
+        unit: what is predicted as one: ``"animal"``, ``"release"`` (where only a summary exists), ``"occasion"``,
+            ``"session"``, or the name of a group.
         p: the effective number of parameters.
-        pointwise, counts: the elpd of one animal with each distinct history, and how many animals have it.
+        pointwise, counts: the elpd of one animal with each distinct history, and how many animals have it. With
+            ``blocks``, each block's elpd, and 1.
+        blocks: the names of the occasions or levels that were predicted, if animals were not.
         pareto_k: for LOO, each history's diagnostic; NaN for those that say nothing about the parameters.
-        warning: why the estimate may be unreliable, or ``""``.
+        high_k: for LOO, a table of the histories whose Pareto k is high, by their places in ``pointwise``.
+        refits: how many times the model was sampled again.
+        mcse: the Monte Carlo standard error that the refits add to ``elpd``.
     """
 
     kind: str
@@ -30,8 +41,12 @@ class Elpd:
     p: float
     pointwise: Floats
     counts: Floats
-    pareto_k: Floats | None
-    warning: str
+    pareto_k: Floats | None = None
+    cautions: tuple[Caution, ...] = ()
+    high_k: pd.DataFrame | None = None
+    blocks: tuple[str, ...] = ()
+    refits: int = 0
+    mcse: float = 0.0
 
     @property
     def elpd(self) -> float:
@@ -39,15 +54,40 @@ class Elpd:
 
     @property
     def se(self) -> float:
+        if self.blocks:
+            return total_se(self.pointwise, self.counts, 1)
         from ...inference.arviz_compat import ELPD_DDOF
 
         return total_se(self.pointwise, self.counts, ELPD_DDOF)
 
+    @property
+    def doubts(self) -> list[Caution]:
+        """Why the estimate may be unreliable. Each has a ``statement``, and apart from it the ``advice``."""
+        if self.mcse <= _ROUGH:
+            return list(self.cautions)
+        rough = Caution(f"The elpd has a Monte Carlo error of about {self.mcse:.2g}.", "Sample with more draws.")
+        return [*self.cautions, rough]
+
+    @property
+    def warning(self) -> str:
+        """The ``doubts`` as one text, which is empty if there are none."""
+        return " ".join(map(str, self.doubts))
+
     def __repr__(self) -> str:
-        text = f"elpd_{self.kind} {self.elpd:.2f} (SE {self.se:.2f}), p_{self.kind} {self.p:.2f}, by {self.unit}"
+        error = f"SE {self.se:.2f}" if np.isfinite(self.se) else "no SE"
+        text = f"elpd_{self.kind} {self.elpd:.2f} ({error}), p_{self.kind} {self.p:.2f}, by {self.unit}"
         if self.pareto_k is not None:
             text += f"; largest Pareto k {np.nanmax(self.pareto_k, initial=-np.inf):.2f}"
+        if self.refits:
+            text += f"; {self.refits} {'refit' if self.refits == 1 else 'refits'}"
         return f"{text}\n{self.warning}".strip()
+
+
+def se_of_difference(one: Elpd, other: Elpd) -> float:
+    """The standard error of the difference between two models' elpd, from their paired values."""
+    if one is other:
+        return 0.0
+    return total_se(one.pointwise - other.pointwise, one.counts, 1 if one.blocks else 0)
 
 
 def total_se(pointwise: Floats, counts: Floats, ddof: int = 0) -> float:
@@ -56,8 +96,17 @@ def total_se(pointwise: Floats, counts: Floats, ddof: int = 0) -> float:
     return float(np.sqrt(squares * size / (size - ddof))) if size > ddof else np.nan
 
 
-def loo(log_likelihood: Floats, counts: Floats, unit: str, relative_efficiency: float) -> Elpd:
-    """PSIS-LOO, from a ``log_likelihood`` of ``(chain, draw, history)`` and the ``counts`` of the histories."""
+def loo(
+    log_likelihood: Floats,
+    counts: Floats,
+    unit: str,
+    relative_efficiency: float,
+    describe: Callable[[Ints], pd.DataFrame],
+) -> Elpd:
+    """PSIS-LOO, from a ``log_likelihood`` of ``(chain, draw, history)`` and the ``counts`` of the histories.
+
+    ``describe`` gives the ``place`` and the ``history`` of some of them.
+    """
     from ...inference.arviz_compat import smoothed_weights
 
     pointwise, pareto_k = _log_mean(log_likelihood), np.full(len(counts), np.nan)
@@ -71,16 +120,29 @@ def loo(log_likelihood: Floats, counts: Floats, unit: str, relative_efficiency: 
         log_weights, pareto_k[part] = smoothed_weights(logs, relative_efficiency)
         pointwise[part] = logsumexp(log_weights + logs, axis=1)
     limit = min(1 - 1 / np.log10(n_draws), 0.7)
-    high = counts[pareto_k > limit].sum()
-    warning = f"Pareto k is above {limit:.2g} for {high:g} {unit}s, so LOO may be optimistic. Check these for errors."
-    return Elpd("loo", unit, fitted - float(counts @ pointwise), pointwise, counts, pareto_k, warning if high else "")
+    high = np.flatnonzero(pareto_k > limit)
+    high = high[np.argsort(-pareto_k[high], kind="stable")]
+    table = describe(high).set_axis(high).assign(count=counts[high], pareto_k=pareto_k[high])
+    cautions = (_on_high_k(table, limit, unit),) if len(high) else ()
+    return Elpd("loo", unit, fitted - float(counts @ pointwise), pointwise, counts, pareto_k, cautions, table)
+
+
+def _on_high_k(table: pd.DataFrame, limit: float, unit: str) -> Caution:
+    total = table["count"].sum()
+    names = [f"{history[:60]} ({place})" for history, place in zip(table["history"], table["place"], strict=True)]
+    statement = (
+        f"Pareto k is above {limit:.2g} for {total:g} {unit if total == 1 else unit + 's'}, so LOO may be optimistic: "
+        f"{some_listed(names, 5)}."
+    )
+    return Caution(statement, "Check these for errors, and use loo(refit=True).")
 
 
 def waic(log_likelihood: Floats, counts: Floats, unit: str) -> Elpd:
     penalty = np.concatenate([part.var(axis=0) for part in _parts(log_likelihood)])
     high = counts[penalty > 0.4].sum()
-    warning = f"The log likelihood of {high:g} {unit}s has a variance above 0.4, so prefer LOO." if high else ""
-    return Elpd("waic", unit, float(counts @ penalty), _log_mean(log_likelihood) - penalty, counts, None, warning)
+    caution = Caution(f"The log likelihood of {high:g} {unit}s has a variance above 0.4.", "Prefer LOO.")
+    pointwise = _log_mean(log_likelihood) - penalty
+    return Elpd("waic", unit, float(counts @ penalty), pointwise, counts, None, (caution,) if high else ())
 
 
 def stacking_weights(pointwise: Floats, counts: Floats) -> Floats:

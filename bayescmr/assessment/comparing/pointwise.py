@@ -1,9 +1,13 @@
 """The log likelihood of each unit: a distinct history, or a cell of a summary."""
 
 import numpy as np
+import pandas as pd
 
 from ...core.arrays import Floats, Ints
 from ...core.errors import ModelError
+from ...core.labels import label_text, row_labels
+from ...data.history_text import as_text
+from ...data.statistics import NEVER, Statistics
 from ...families.bound import BoundModel
 from ...likelihood.kernel import Kernel
 
@@ -29,3 +33,38 @@ def informative_units(bound: BoundModel) -> Ints:
     if bound.stats.kind == "totals":
         raise ModelError("LOO and WAIC leave out animals, which a SURGE file does not hold. Read the histories.")
     return np.union1d(np.append(bound.stats.releases.unit, bound.segments.unit), bound.extra_terms.by_unit.unit)
+
+
+def describe_units(bound: BoundModel, chosen: Ints) -> pd.DataFrame:
+    """The ``place`` in the data, the ``history`` and the ``covariates`` of some of the informative units, as text.
+
+    The place is that of the first animal with the history. A summary's units are releases, with what followed them.
+    """
+    stats, units = bound.stats, informative_units(bound)[chosen]
+    if origin := stats.origin:
+        places = [origin.places(int(row)) for row in origin.rows[units]]
+        histories = list(as_text(origin.captures[origin.rows[units]], origin.states)) if len(units) else []
+    else:
+        pairs = [_release_in_words(stats, unit) for unit in units]
+        places, histories = [release for release, _ in pairs], [fate for _, fate in pairs]
+    covariates = row_labels(stats.covariates.iloc[units])
+    return pd.DataFrame({"place": places, "history": histories, "covariates": covariates})
+
+
+def _release_in_words(stats: Statistics, unit: int) -> tuple[str, str]:
+    """The first release of a unit, and what was next seen of its animals."""
+    releases, n_states = stats.releases, len(stats.states)
+    if not len(own := np.flatnonzero(releases.unit == unit)):
+        return "a pattern within a session", "not released"
+
+    def at(time: int, state: int) -> str:
+        return label_text(stats.times[time]) + (f" in {stats.states[state]}" if n_states > 1 else "")
+
+    time, state, end, outcome = (x[own[0]] for x in (releases.time, releases.state, releases.end, releases.outcome))
+    if outcome == NEVER:
+        fate = "never seen again"
+    elif outcome < n_states:
+        fate = f"next caught at {at(end, outcome)}"
+    else:
+        fate = f"recovered after {label_text(stats.times[end])}"
+    return f"released at {at(time, state)}", fate
