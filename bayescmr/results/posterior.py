@@ -1,6 +1,6 @@
 """The record of a posterior."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..assessment.comparing import elpd
-from ..assessment.comparing.pointwise import informative_units, unit_log_likelihoods
+from ..assessment.comparing.pointwise import describe_units, informative_units, unit_log_likelihoods
 from ..assessment.doubts.abundance import doubts_on_shared_f0, doubts_on_tails
 from ..assessment.goodness.cells import CellTable
 from ..assessment.goodness.predictive import PredictiveCheck, predictive_check
@@ -289,7 +289,13 @@ class PosteriorResult(Result):
         from ..inference.arviz_compat import relative_efficiency
 
         efficiency = relative_efficiency(self.groups["posterior"])
-        return elpd.loo(self.log_likelihood, self.counts, self.description.unit, efficiency)
+        describe = partial(describe_units, self.bound)
+        return elpd.loo(self.log_likelihood, self.counts, self.description.unit, efficiency, describe)
+
+    @cached_property
+    def validations(self) -> dict[Hashable, elpd.Elpd]:
+        """The cross-validations by refitting that have been made, by their settings. They are not saved."""
+        return {}
 
     @property
     def waic(self) -> elpd.Elpd:
