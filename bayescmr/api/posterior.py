@@ -1,5 +1,6 @@
 """A posterior from NUTS."""
 
+from concurrent.futures import Executor
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,6 +17,7 @@ from ..results.overview import in_context
 from ..results.posterior import PosteriorResult
 from ..results.sensitivity import prior_sensitivity
 from .result import Estimates
+from .validation import FOLDS, Validation
 
 _Model = TypeVar("_Model")
 
@@ -72,11 +74,41 @@ class Posterior(Estimates[_Model]):
             {name: part.copy(deep=True) for name, part in self._record.groups.items()} | {"log_likelihood": group}
         )
 
-    def loo(self) -> Elpd:
-        """Leave-one-animal-out cross-validation, by Pareto-smoothed importance sampling."""
-        if self._record.loo.warning:
-            warn(self._record.loo.warning, SamplingWarning)
-        return self._record.loo
+    def loo(
+        self, *, refit: bool = False, seed: int | None = None, executor: Executor | None = None, progress: bool = True
+    ) -> Elpd:
+        """Leave-one-animal-out cross-validation, by Pareto-smoothed importance sampling.
+
+        With ``refit``, the model is sampled again without one animal of each history whose Pareto k is high.
+        """
+        if refit:
+            return _warned(Validation(kind="loo", seed=seed).of(self._record, executor, progress))
+        return _warned(self._record.loo)
+
+    def kfold(
+        self,
+        k: int = FOLDS,
+        by: str | None = None,
+        *,
+        seed: int | None = None,
+        executor: Executor | None = None,
+        progress: bool = True,
+    ) -> Elpd:
+        """K-fold cross-validation: the model is sampled again without each of ``k`` random folds of the animals.
+
+        With ``by``, the folds are of a group's levels, one in each if there are at most ``k``. A fold's animals are
+        then predicted jointly, with new random effects for its levels. With no ``seed``, the folds never change.
+        """
+        return _warned(Validation(kind="kfold", k=k, by=by, seed=seed).of(self._record, executor, progress))
+
+    def leave_future_out(
+        self, start: Any = None, *, seed: int | None = None, executor: Executor | None = None, progress: bool = True
+    ) -> Elpd:
+        """Predict each occasion (or session) from the time ``start`` on, by sampling again on those before it.
+
+        By default the later half are predicted. A random effect of a new time is integrated over.
+        """
+        return _warned(Validation(kind="future", start=start, seed=seed).of(self._record, executor, progress))
 
     def waic(self) -> Elpd:
         """The widely applicable information criterion, on the scale of elpd."""
@@ -100,3 +132,9 @@ class Posterior(Estimates[_Model]):
         record, rng = self._record, np.random.default_rng(checked_seed(seed))
         values = record.kernel.values(record.flat[rng.integers(len(record.flat))])
         return simulate_histories(record.bound, values, np.random.default_rng(int(rng.integers(2**62))))
+
+
+def _warned(estimate: Elpd) -> Elpd:
+    if estimate.warning:
+        warn(estimate.warning, SamplingWarning)
+    return estimate

@@ -5,7 +5,6 @@ import math
 import os
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
-from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from itertools import product
@@ -16,7 +15,7 @@ import pandas as pd
 
 from ..core.arguments import checked_seed
 from ..core.atomic import FilePath
-from ..core.errors import ConvergenceWarning, DataError, ModelError, SamplingWarning, choices, warn, withholding
+from ..core.errors import ConvergenceWarning, DataError, ModelError, SamplingWarning, about, choices, warn, withholding
 from ..core.limits import LIMITS
 from ..core.tasks import run_tasks
 from ..data.base import CaptureData
@@ -48,7 +47,7 @@ def candidate_set(name_or_path: FilePath, data: CaptureData, /, **keywords: Any)
         raise DataError("Give the set and then the data, as in candidate_set('cjs', read(path)).")
     listed, declared = open_set(name_or_path)
     family = model_class(declared)
-    with _about(listed.source.name):
+    with about(listed.source.name):
         _check_keywords([*listed.defaults, *listed.grid, *keywords], family, "data")
     crossed = ":".join(f"`{name}`" for name, levels in data.groups.items() if len(levels) > 1)
     group = crossed[1:-1] if crossed[1:-1].isidentifier() else f"({crossed})"
@@ -59,7 +58,7 @@ def candidate_set(name_or_path: FilePath, data: CaptureData, /, **keywords: Any)
         formulas = {key: value for key, value in own.items() if isinstance(value, str) and _GROUP in value}
         if formulas and not crossed:
             continue
-        with _about(listed.place(name)):
+        with about(listed.place(name)):
             _check_keywords(own, family, "data")
             if name in models:
                 raise ModelError("the grid has a model of this name too. Rename it.")
@@ -111,7 +110,7 @@ def open_set(name_or_path: FilePath) -> tuple[SetFile, type[FormulaFamily]]:
     """The file's content, and the family of its models."""
     path = find_set(name_or_path)
     listed = _with_paths(read_set_file(read_text(path)), Path(path).expanduser().parent)
-    with _about(listed.source.name):
+    with about(listed.source.name):
         return listed, family_named(listed.family)
 
 
@@ -191,15 +190,7 @@ def _check_keywords(given: Any, function: Any, besides: str) -> None:
             raise ModelError(f"{function.__name__} has no keyword {key!r}. {choices(key, valid)}")
 
 
-@contextmanager
-def _about(place: str) -> Iterator[None]:
-    try:
-        yield
-    except (DataError, ModelError) as error:
-        raise type(error)(f"{place}: {error}") from None
-
-
 def _solve(method: str, keywords: Mapping[str, Any], item: tuple[str, Model]) -> Fit | Posterior:
     # The caller warns instead, with the model's name, wherever the work was done.
-    with _about(f"model {item[0]!r}"), withholding(ConvergenceWarning, SamplingWarning):
+    with about(f"model {item[0]!r}"), withholding(ConvergenceWarning, SamplingWarning):
         return getattr(item[1], method)(**keywords)

@@ -57,6 +57,15 @@ def withholding(*categories: type[BayescmrWarning]) -> Iterator[None]:
         _withheld.reset(token)
 
 
+@contextmanager
+def about(place: str) -> Iterator[None]:
+    """Put the ``place`` before the message of any of our errors."""
+    try:
+        yield
+    except (DataError, ModelError) as error:
+        raise type(error)(f"{place}: {error}") from None
+
+
 def choices(given: object, valid: Iterable[object]) -> str:
     """A sentence that lists the valid values, led by the nearest one if ``given`` looks like a slip."""
     names = [str(name) for name in valid]
