@@ -7,15 +7,15 @@ from pathlib import Path
 from typing import Any
 
 import click
-import pandas as pd
 
 from .. import verdict
-from ..api.comparison import compare, likelihood_ratio_tests, model_average
+from ..api.comparison import likelihood_ratio_tests, model_average
 from ..api.model import Model, specification_of
 from ..api.sets import candidate_set, find_set, fit_all
-from ..core.errors import BayescmrWarning, ModelError, warn
+from ..core.errors import BayescmrWarning, warn
 from ..core.labels import printable
 from ..reporting.table import Table
+from .criteria import check_criterion, comparison, criterion_options, show_criterion
 from .documents import check_documents, document_options, write_documents
 from .jobs import executor_for, jobs_option
 from .modelling import (
@@ -69,6 +69,7 @@ _file_options = bundle(
 @reading_options
 @model_options
 @_set_options
+@criterion_options
 @fitting_options
 @click.option("--map", "mode", is_flag=True, help="The mode under --priors, in place of the MLE.")
 @click.option("--sample", is_flag=True, help="Sample the posterior too.")
@@ -120,6 +121,7 @@ class _Plan:
     """What the user asked for, once the data and models are set aside."""
 
     comparing: Keywords
+    ranking: Keywords
     fitting: Keywords
     mode: bool
     sample: bool
@@ -138,6 +140,8 @@ class _Plan:
             raise click.UsageError("--map is for one model: AIC compares maximum likelihood fits. Leave it out.")
         if self.mode:
             refuse(self.fitting.keys() - {"starts"}, "is for maximum likelihood. Leave it out, or leave out --map.")
+        needs_loo = [*self.comparing.keys() & {"average"}, *self.documents.keys() - {"labels"}]
+        check_criterion(self.ranking, self.sample, needs_loo if "set" in self.comparing else [])
         if "derive" not in self.requests:
             refuse(self.requests.keys() & {"derive_scale"}, "needs --derive.")
         if not self.sample:
@@ -169,6 +173,7 @@ class _Plan:
         if self.sample:
             out.under("posterior").record_result(result)
             show_posterior(out.under("posterior"), result, self.requests)
+            show_criterion(out.under("posterior"), result, self.ranking, self.seed, executor)
             self._check_posterior(out, result)
         write_documents(results if len(results) > 1 else result, self.documents)
 
@@ -186,14 +191,20 @@ class _Plan:
         for name, path in self.saved_paths(models).items():
             (posteriors or fits)[name].save(path)
             click.echo(f"Saved {name} as {path}", err=True)
-        table = _comparison(fits, posteriors)
+        table = comparison(fits, posteriors, self.ranking, self.seed, executor)
         if "table" in self.files:
             Table(table, "Model comparison", labels=self.documents.get("labels")).save(self.files["table"])
         out.finding("comparison", table, "Model comparison")
+        out.record(criterion=table.attrs["criterion"], rivals=table.attrs["rivals"])
         if "lrt" in self.comparing:
             out.finding("likelihood_ratio_tests", likelihood_ratio_tests(fits), "Likelihood-ratio tests")
         if "average" in self.comparing:
-            averages = {"average": fits, "stacked": posteriors if "elpd_loo" in table else {}}
+            if len(fits) < len(models):
+                warn("There is no average by AICc, since some models have no maximum likelihood fit.", BayescmrWarning)
+            averages = {
+                "average": fits if len(fits) == len(models) else {},
+                "stacked": posteriors if "elpd_loo" in table else {},
+            }
             for key, average in ((key, model_average(own)) for key, own in averages.items() if own):
                 out.record(**{key: average})
                 out.text(average)
@@ -285,19 +296,3 @@ def _describe(out: Output, model: Model) -> None:
 
 def _printable(name: str) -> str:
     return printable(name)
-
-
-def _comparison(fits: Keywords, posteriors: Keywords) -> "pd.DataFrame":
-    """The table that compares the models.
-
-    With both fits and posteriors, the criteria are those of the fits, which had the user's starts and c-hat.
-    """
-    if not fits or not posteriors:
-        return compare(fits or posteriors)
-    try:
-        table = compare(posteriors, c_hat=next(iter(fits.values())).c_hat)
-    except ModelError as error:
-        warn(f"The comparison is by maximum likelihood alone. {error}", BayescmrWarning)
-        return compare(fits)
-    table.update(compare(fits).drop(columns="note"))
-    return table

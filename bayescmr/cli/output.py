@@ -20,7 +20,7 @@ _ATTRIBUTES = {
     "GoodnessOfFit": "pearson g df p_value g_p_value bootstrap_p_value c_hat verdict doubts cohorts cells",
     "Verdict": "kind finding c_hat reason advice source model",
     "PredictiveCheck": "p_value doubts cells",
-    "Elpd": "elpd se p unit pareto_k warning",
+    "Elpd": "elpd se p unit pareto_k warning refits mcse",
     "Average": "method c_hat estimates derived weights doubts",
 }
 

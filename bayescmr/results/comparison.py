@@ -1,18 +1,15 @@
-"""Several models of the same data: one table of criteria, and likelihood-ratio tests."""
+"""Several models of the same data: their AIC, likelihood-ratio tests, and the verdict on their fit."""
 
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from ..assessment.comparing.elpd import stacking_weights, total_se
 from ..assessment.comparing.nesting import Nesting, Null
-from ..assessment.doubts.abundance import doubts_on_rivals
 from ..assessment.goodness.verdict import Verdict, verdict_on
 from ..core.arguments import check_choice, checked_c_hat
 from ..core.arrays import sort_keys
@@ -20,33 +17,12 @@ from ..core.errors import BayescmrWarning, ModelError, warn
 from ..data.statistics import Statistics
 from .description import structure
 from .fit import FitResult, assumptions_of
-from .posterior import PosteriorResult
 from .result import Result
 
 _MOST_TESTED = 5
-_STOPPED, _PARETO = "did not converge", "high Pareto k"
-_RIVALS = "models that fit about as well give another number of animals (Link 2003)"
 
 
-def comparison_table(named: Mapping[str, Result], c_hat: float | None) -> pd.DataFrame:
-    posteriors = {name: result for name, result in named.items() if isinstance(result, PosteriorResult)}
-    require_same_data(posteriors, same_units=True)
-    fits = fits_of(named, c_hat)
-    table = pd.DataFrame(index=pd.Index(list(named), name="model"))
-    if fits:
-        table = table.join(criteria(fits))
-    if posteriors:
-        table = table.join(_predictive(posteriors))
-    table["note"] = [_note(result, fits.get(name)) for name, result in named.items()]
-    if fits and doubts_on_rivals({name: fit.maximum for name, fit in fits.items()}, list(table["delta"][list(fits)])):
-        best = table["delta"].idxmin()
-        table.loc[best, "note"] = f"{table['note'][best]}; {_RIVALS}".removeprefix("; ")
-    by_loo = len(posteriors) == len(named) or not fits
-    table = table.sort_values("elpd_loo" if by_loo else "delta", ascending=not by_loo, kind="stable")
-    return _with_context(table, named, fits)
-
-
-def _with_context(table: pd.DataFrame, named: Mapping[str, Result], fits: Mapping[str, FitResult]) -> pd.DataFrame:
+def with_context(table: pd.DataFrame, named: Mapping[str, Result], fits: Mapping[str, FitResult]) -> pd.DataFrame:
     """The ``table``, with what a journal's version needs in its ``attrs``: each model's structure, and the c-hat."""
     table.attrs["structure"] = {name: structure(result.specification) for name, result in named.items()}
     table.attrs["c_hat"] = next((fit.c_hat for fit in fits.values()), 1.0)
@@ -62,7 +38,7 @@ def ratio_tests(named: Mapping[str, Result], c_hat: float | None) -> pd.DataFram
             statistic = (small.neg2lnl - large.neg2lnl) / large.c_hat
             rows.append((null, general, max(statistic, 0), df, *_ratio_test(statistic, df, place, large)))
     table = pd.DataFrame(rows, columns=["null", "general", "statistic", "df", "p_value", "note"])
-    return _with_context(table, named, fits)
+    return with_context(table, named, fits)
 
 
 def _ratio_test(statistic: float, df: int, place: Null, general: FitResult) -> tuple[float, str]:
@@ -215,42 +191,3 @@ def criteria(fits: Mapping[str, FitResult]) -> pd.DataFrame:
     table["delta"] = table[columns[-1]] - table[columns[-1]].min()
     support = np.exp(-table["delta"] / 2)
     return table.assign(weight=support / support.sum())
-
-
-def _predictive(posteriors: Mapping[str, PosteriorResult]) -> pd.DataFrame:
-    loos, waics = [post.loo for post in posteriors.values()], [post.waic for post in posteriors.values()]
-    columns: dict[str, Any] = {}
-    for kind, estimates, difference, error in (
-        ("loo", loos, "elpd_diff", "se_diff"),
-        ("waic", waics, "waic_diff", "se_waic_diff"),
-    ):
-        best = max(estimates, key=lambda estimate: estimate.elpd)
-        columns |= {
-            f"{name}_{kind}": [getattr(estimate, name) for estimate in estimates] for name in ("elpd", "se", "p")
-        }
-        columns[difference] = [estimate.elpd - best.elpd for estimate in estimates]
-        columns[error] = [total_se(estimate.pointwise - best.pointwise, best.counts) for estimate in estimates]
-    columns["stacking_weight"] = stacking_weights(np.array([loo.pointwise for loo in loos]), loos[0].counts)
-    return pd.DataFrame(columns, list(posteriors))
-
-
-def _note(result: Result, fit: FitResult | None) -> str:
-    return "; ".join(note for note, applies in _cautions(result, fit).items() if applies)
-
-
-def faults_in_set(result: Result) -> list[str]:
-    """The notes of a result in the table of comparison that put its place there in doubt."""
-    cautions = _cautions(result, fits_of({"": result}, None).get(""))
-    return [note for note in (_STOPPED, _PARETO) if cautions[note]]
-
-
-def _cautions(result: Result, fit: FitResult | None) -> dict[str, bool]:
-    return {
-        _STOPPED: fit is not None and not fit.converged,
-        "a mode under priors, so its AIC is not the usual one": fit is not None and fit.uses_priors,
-        "shared random effects: for its AIC, use fit()": fit is None and not result.specification.given,
-        "parameters given in PyMC, so no AIC": bool(result.specification.given),
-        "the model is in doubt: see its doubts": bool(result.model_doubts),
-        "sampling is in doubt": isinstance(result, PosteriorResult) and bool(result.sampling_doubts),
-        _PARETO: isinstance(result, PosteriorResult) and bool(result.loo.warning),
-    }

@@ -8,11 +8,13 @@ from functools import cached_property
 import pandas as pd
 
 from ..assessment.comparing.averaging import SLIGHT
+from ..assessment.comparing.elpd import Elpd
 from ..assessment.goodness.verdict import Verdict, finding_on, has_simulated_null
 from ..core.errors import ModelError
 from .average import AverageResult
-from .comparison import chosen_c_hat, comparison_table, faults_in_set, ratio_tests, verdict_on_set
+from .comparison import chosen_c_hat, ratio_tests, verdict_on_set
 from .fit import FitResult
+from .model_table import NO_COMMON_CRITERION, comparison_table, faults_in_set
 from .posterior import PosteriorResult
 from .result import Check, Result
 from .sensitivity import prior_sensitivity
@@ -21,21 +23,29 @@ from .study import Study
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """The results of an analysis, best first. A set has a ``table``; without one, the results are of one model."""
+    """The results of an analysis, best first. A set has a ``table``; without one, the results are of one model.
+
+    ``scores`` are those by which its posteriors were ranked, if not by PSIS-LOO.
+    """
 
     results: Mapping[str, Result]
     table: pd.DataFrame | None = None
     c_hat: float | None = None
     given_average: AverageResult | None = None
+    scores: Mapping[str, Elpd] | None = None
 
     @classmethod
-    def of(cls, named: Mapping[str, Result], c_hat: float | str | None = None) -> "Findings":
+    def of(
+        cls, named: Mapping[str, Result], c_hat: float | str | None = None, scores: Mapping[str, Elpd] | None = None
+    ) -> "Findings":
         if (chosen := chosen_c_hat(named, c_hat)) is not None:
             named = {name: replace(x, c_hat=chosen) if isinstance(x, FitResult) else x for name, x in named.items()}
         if len({id(result.specification) for result in named.values()}) == 1:
             return cls(named, c_hat=chosen)
-        table = comparison_table(named, chosen)
-        return cls({name: named[name] for name in table.index}, table, chosen)
+        table = comparison_table(named, chosen, scores)
+        if not table.attrs["criterion"]:
+            raise ModelError(NO_COMMON_CRITERION)
+        return cls({name: named[name] for name in table.index}, table, chosen, scores=scores)
 
     @classmethod
     def of_average(cls, average: AverageResult) -> "Findings":
@@ -82,7 +92,10 @@ class Findings:
     @property
     def faults_in_set(self) -> dict[str, list[str]]:
         """For each model of a set, what puts its place in the table in doubt."""
-        return {} if self.table is None else {name: faults_in_set(each) for name, each in self.results.items()}
+        if self.table is None:
+            return {}
+        faults = {name: faults_in_set(each, (self.scores or {}).get(name)) for name, each in self.results.items()}
+        return {name: [fault.statement for fault in own] for name, own in faults.items()}
 
     @cached_property
     def study(self) -> Study:
@@ -101,6 +114,9 @@ class Findings:
         """The average over the models, or why there is none. The reason is empty if no average was to be expected."""
         if self.given_average or self.table is None or len({each.has_draws for each in self.results.values()}) > 1:
             return self.given_average or ""
+        if self.scores:
+            # Stacking by LOO would not have the weights of the table.
+            return ""
         try:
             return AverageResult.of(self.results, None if self.best.has_draws else self.c_hat)
         except ModelError as error:

@@ -18,9 +18,13 @@ def plot_weight_table(table: pd.DataFrame, ax: Any) -> Axes:
     """Bars for the AICc (or QAICc) weights and the stacking weights of a table from ``compare``."""
     criterion = f"Q{AICC}" if "qaicc" in table else AICC
     names = {"weight": f"{criterion} weight", "stacking_weight": "Stacking weight"}
-    names = {column: name for column, name in names.items() if column in table and table[column].notna().any()}
+    # Weights that leave a model out would make the others look better than they are.
+    names = {column: name for column, name in names.items() if column in table and table[column].notna().all()}
     if not names:
-        raise ModelError("This table has no weights. Give results by name, or the table that compare() returns.")
+        raise ModelError(
+            "This table has no weights that cover all its models. Give fits alone or posteriors alone, by name, "
+            "or the table that compare() makes of them."
+        )
     shown = table.iloc[np.sort(np.argsort(-table[list(names)].max(axis=1).to_numpy(), kind="stable")[:_MOST_MODELS])]
     models = model_names(list(map(str, shown.index)), table.attrs.get("structure", {}), Words())[0]
     labels = [plain(name, 30) for name in models]
@@ -30,8 +34,8 @@ def plot_weight_table(table: pd.DataFrame, ax: Any) -> Axes:
     for number, (column, name) in enumerate(names.items()):
         places = np.arange(len(shown)) + height * (number - (len(names) - 1) / 2)
         look: dict[str, Any] = {"color": COLOURS[number], "hatch": "///" * number, "edgecolor": "white"}
-        entries[name] = axes.barh(places, shown[column].fillna(0), height, **look)
-        texts = ["" if np.isnan(weight) else f"{weight:.3f}" for weight in shown[column]]
+        entries[name] = axes.barh(places, shown[column], height, **look)
+        texts = [f"{weight:.3f}" for weight in shown[column]]
         axes.bar_label(entries[name], texts, padding=3, fontsize=type_size(axes))
     axes.set_yticks(range(len(shown)), labels)
     axes.set(xlim=(0, 1.3 * shown[list(names)].max(axis=None)), ylim=(len(shown) - 0.4, -0.6))
