@@ -12,6 +12,7 @@ from ..assessment.comparing.alignment import Alignment, Member
 from ..assessment.comparing.averaging import SLIGHT, average_of_draws, average_of_fits, mixture_draws, mixture_summary
 from ..assessment.comparing.elpd import stacking_weights
 from ..assessment.comparing.joint_prediction import JointPrediction
+from ..assessment.comparing.ranking import best_by_elpd
 from ..assessment.doubts.abundance import doubts_on_rivals
 from ..core.arguments import check_choice
 from ..core.arrays import Array, Floats, Ints
@@ -96,6 +97,9 @@ class AverageResult(Reported):
 
     @property
     def best(self) -> Result:
+        """The model that is first in the table of comparison."""
+        if elpd := {name: x.loo.elpd for name, x in self.members.items() if isinstance(x, PosteriorResult)}:
+            return self.members[best_by_elpd(pd.Series(elpd), self.weights)]
         return self.members[str(self.weights.idxmax())]
 
     @property
