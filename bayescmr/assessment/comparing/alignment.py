@@ -1,7 +1,7 @@
 """The parameters of several models of the same data, over the same rows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ from ...design.strata import BY_COHORT, BY_RELEASE
 from ...families.bound import BoundModel
 from ...likelihood.expression_graph import ZERO
 from ...likelihood.kernel import Kernel
+from .age_classes import AGES, with_age_classes
 from .matching import Matching, matching_positions, paired_classes
 
 
@@ -79,8 +80,50 @@ class Alignment:
         """The parameter in each model, over the rows that any of them tells apart."""
         places, models = self.places[name], [member.bound for member in self.members]
         kept = {*places.matching.pim.kept, *_beside_varying(name, models)}
-        shown, rows = telling_rows(places.columns, places.positions, [key for key in places.columns if key not in kept])
+        # Beside a covariate that changes, the columns that are kept already say which animals a row is of.
+        ages = {} if kept & {"cohort", "last_capture"} else _ages(name, models, places)
+        spare = [key for key in places.columns if key not in kept]
+        if ages:
+            # Any two of cohort, time and age tell the third, so what no formula names is the first to go.
+            used = {key for bound in models for key in _variables_of(name, bound)}
+            spare = [*(key for key in spare if key not in used), *ages, *(key for key in spare if key in used)]
+        shown, rows = telling_rows(_beside_time(places.columns, ages), places.positions, spare)
+        if left := [key for key in ages if key in shown]:
+            shown, joined = with_age_classes(shown, places.positions[:, rows], left, models)
+            rows = rows[joined]
         return [real_at(name, shown, own[rows], bound) for own, bound in zip(places.positions, models, strict=True)]
+
+
+def _variables_of(name: str, bound: BoundModel) -> set[str]:
+    """The variables in a parameter's formula. One that has no formula may follow those of any other."""
+    formulas = {each.name: each.formula for each in bound.design.parameters if each.formula}
+    if name in formulas:
+        return set(formulas[name].variables)
+    return {variable for formula in formulas.values() for variable in formula.variables}
+
+
+def _ages(name: str, models: Sequence[BoundModel], places: SharedPlaces) -> dict[str, Column]:
+    """The ages that any model gives this parameter, at each place. An age on which two models disagree is left out."""
+    joint, pim = places.matching.joint, places.matching.pim
+    found: dict[str, list[Column]] = {}
+    for bound in models:
+        design, used = bound.design, _variables_of(name, bound)
+        if (variables := design.variables) is None:
+            continue
+        stratum = design.strata.of(joint.example_unit, joint.start)[places.stratum]
+        at_places = replace(design.parameters[0], time=pim.time, variables={})
+        for age in AGES:
+            if age in used and age not in places.columns and not variables.is_given(age):
+                column = variables.column(age, at_places, design.strata, stratum, places.element)
+                found.setdefault(age, []).append(column)
+    return {age: first for age, (first, *rest) in found.items() if all((x.values == first.values).all() for x in rest)}
+
+
+def _beside_time(columns: dict[str, Column], ages: dict[str, Column]) -> dict[str, Column]:
+    """The columns with the ages after the time, where a single model's table has them."""
+    names = list(columns)
+    end = names.index("time") + 1 if "time" in names else len(names)
+    return {name: columns[name] for name in names[:end]} | ages | {name: columns[name] for name in names[end:]}
 
 
 def _by_class(bound: BoundModel) -> set[str]:

@@ -22,6 +22,7 @@ from ...design.parameters import Parameter
 from ...design.predicted_effects import FITTED
 from ...design.prediction import given_column, predicted
 from ...inference.rows import Rows
+from .age_classes import AGES, with_age_classes
 from .alignment import Alignment, Member, SharedPlaces, real_at
 
 
@@ -89,6 +90,11 @@ class JointPrediction:
         spare = [name for name in columns if name not in (*chosen, *places.matching.pim.kept)]
         spare.sort(key=lambda name: (name in self.variables, name in self.variables and columns[name].factor))
         shown, place = telling_rows(columns, keys, spare)
+        ages = [name for name in spare if name in shown and name in AGES and name not in places.columns]
+        if ages and not {"cohort", "last_capture"} & set(chosen):
+            models = [member.bound for member in self.alignment.members]
+            shown, joined = with_age_classes(shown, keys[:, place], ages, models)
+            place = place[joined]
         given, row = np.arange(len(new)).repeat(len(place)), np.tile(np.arange(len(place)), len(new))
         for name in chosen:
             matches = np.array([np.append(shown[name].matching(value), False) for value in new[name]])

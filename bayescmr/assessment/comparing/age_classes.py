@@ -1,0 +1,63 @@
+"""The ages of an average over models, in the classes that its models tell apart."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from ...core.arrays import Floats, Ints, pool_rows
+from ...core.columns import ABSENT, Column
+from ...data.language.transforms import Classes
+from ...design.covariates.variables import SINCE_MARKING
+from ...design.formula.classes import classes_of, in_classes
+from ...design.strata import BY_RELEASE
+from ...families.bound import BoundModel
+
+# The variables that count the time since an animal's birth, marking or last capture.
+AGES = "age", "Age", SINCE_MARKING, BY_RELEASE
+
+
+def with_age_classes(
+    columns: Mapping[str, Column], values: Ints, ages: Sequence[str], models: Sequence[BoundModel]
+) -> tuple[dict[str, Column], Ints]:
+    """Join the neighbouring levels of these ``ages`` that no model tells apart. ``values`` is ``(model, row)``.
+
+    Returns the columns at the rows that are left, and the numbers of those rows.
+    """
+    shown, n_rows = dict(columns), values.shape[1]
+    value = pool_rows(list(values), n_rows)[0]
+    for name in ages:
+        if (shown[name].codes == ABSENT).any():
+            continue
+        others = pool_rows([column.codes for key, column in shown.items() if key != name], n_rows)[0]
+        for classes in _candidates(name, shown[name].values, others, value, models):
+            joined = in_classes(shown[name], classes)
+            n_left = len(pool_rows([others, joined.codes], n_rows)[1])
+            if n_left == len(pool_rows([others, joined.codes, value], n_rows)[1]) and (joined.codes != ABSENT).all():
+                shown[name] = joined
+                break
+    rows = pool_rows([column.codes for column in shown.values()], n_rows)[1]
+    return {name: column[rows] for name, column in shown.items()}, rows
+
+
+def _candidates(name: str, age: Floats, others: Ints, value: Ints, models: Sequence[BoundModel]) -> Iterator[Classes]:
+    """The classes to try: those of any model's own ``cut``, with its labels, and then the fewest that can serve."""
+    for bound in models:
+        formulas = {parameter.name: parameter.formula for parameter in bound.design.parameters}
+        for predictor in bound.design.predictors:
+            if (formula := formulas.get(predictor.name)) and (own := classes_of(formula, predictor.matrix).get(name)):
+                yield own
+    starts = _starts_of_classes(age, others, value)
+    if 1 < len(starts) < len(np.unique(age)):
+        yield Classes.learnt(age, np.ones(len(age)), starts)
+
+
+def _starts_of_classes(age: Floats, others: Ints, value: Ints) -> list[float]:
+    """The fewest ages at which classes must start, if rows that differ only in age and value are to stay apart."""
+    order = np.lexsort((age, others))
+    is_step = (np.diff(others[order]) == 0) & (np.diff(value[order]) != 0)
+    steps = set(zip(age[order][1:][is_step].tolist(), age[order][:-1][is_step].tolist(), strict=True))
+    starts = [float(age.min())]
+    for older, younger in sorted(steps):
+        if starts[-1] <= younger:
+            starts.append(older)
+    return starts
