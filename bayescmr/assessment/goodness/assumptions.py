@@ -31,6 +31,8 @@ _BY_MARKING = {*_BY_AGE, "cohort", "Cohort"}
 _OF_CAPTURE = "2.CT", "2.CL", "M.ITEC", "M.LTEC"
 _SIGNED = *notes.TRANSIENCE, *notes.TRAP_DEPENDENCE
 _WITH_A_CAUSE = *_SIGNED, "M.ITEC", "WBWA"
+# What a posterior can try, where the usual remedy is or includes a c-hat.
+_WITHOUT_C_HAT = {"WBWA": "Try states that include the previous one."}
 
 
 class Evidence(NamedTuple):
@@ -60,12 +62,17 @@ class Cause(NamedTuple):
     """A way in which the data break an assumption.
 
     Its test has a ``z`` if overdispersion has yet to be allowed for, and then counts below that ``level``.
+    A posterior has the same ``remedy``, unless there is a ``remedy_for_posterior``.
     """
 
     finding: str
     remedy: str
     z: float = math.inf
     level: float = LEVEL
+    remedy_for_posterior: str = ""
+
+    def advice(self, has_draws: bool) -> str:
+        return self.remedy_for_posterior if has_draws and self.remedy_for_posterior else self.remedy
 
     def outlasts(self, cells: Evidence | None) -> bool:
         """Whether it still stands out against any overdispersion in the rest of the ``cells``' statistic."""
@@ -190,7 +197,7 @@ def _causes(tests: Mapping[str, ChiSquare], stats: Statistics) -> dict[str, Caus
             z = result.signed if is_signed and (spread is None or spread.mean < NOISY_MEAN) else math.inf
             finding, remedy = notes.cause_and_remedy(test, result, stats)
             finding = f"Test {test} ({p_text(own)}) pointed to a cause: {finding}."
-            causes[test] = Cause(finding, f"Try {remedy}.", z, level / 2)
+            causes[test] = Cause(finding, f"Try {remedy}.", z, level / 2, _WITHOUT_C_HAT.get(test, ""))
     return causes
 
 

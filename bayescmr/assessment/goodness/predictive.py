@@ -11,7 +11,7 @@ from .cells import CellTable
 
 _NO_TEST = (
     "The Bayesian p-value is no test with a 5% level. The same data set the posterior and judge it, which draws it "
-    "towards 0.5: a value near 0 shows misfit, but a larger one does not show fit. For a test, use fit.gof()."
+    "towards 0.5: a value near 0 shows misfit, but a larger one does not show fit. For tests, use verdict()."
 )
 
 
@@ -21,8 +21,8 @@ class PredictiveCheck:
 
     Attributes:
         observed, replicated: for each draw, the discrepancy of the data and of a replicate of the data.
-        cells: a row per cell, as in ``GoodnessOfFit``, with the posterior mean ``expected`` count and the 95%
-            predictive limits ``lower`` and ``upper``.
+        cells: a row per cell, as in ``GoodnessOfFit``, with the posterior mean ``expected`` count and the
+            predictive limits ``lower`` and ``upper``, at the level of the posterior's intervals.
     """
 
     observed: Floats
@@ -48,7 +48,9 @@ class PredictiveCheck:
         )
 
 
-def predictive_check(table: CellTable, kernel: Kernel, points: Floats, rng: np.random.Generator) -> PredictiveCheck:
+def predictive_check(
+    table: CellTable, kernel: Kernel, points: Floats, rng: np.random.Generator, level: float = 0.95
+) -> PredictiveCheck:
     observed, replicated = np.empty((2, len(points)))
     sums, replicates = np.zeros((2, len(table.observed))), np.empty((len(points), len(table.observed)), np.float32)
     for row, free in enumerate(points):
@@ -58,7 +60,7 @@ def predictive_check(table: CellTable, kernel: Kernel, points: Floats, rng: np.r
         observed[row] = np.square(np.sqrt(counts) - np.sqrt(expected)).sum()
         replicated[row] = np.square(np.sqrt(replicates[row]) - np.sqrt(replicate_expected)).sum()
         sums += counts, expected
-    lower, upper = np.quantile(replicates, [0.025, 0.975], axis=0).astype(float)
+    lower, upper = np.quantile(replicates, [(1 - level) / 2, (1 + level) / 2], axis=0).astype(float)
     counts, mean = sums / len(points)
     keep = (mean > 0) | (counts > 0)
     numbers = {"observed": counts, "expected": mean, "lower": lower, "upper": upper}

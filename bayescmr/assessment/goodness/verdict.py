@@ -30,6 +30,11 @@ _MERITS: Mapping[Source, str] = {
     "bootstrap": "since no other test was possible",
 }
 _GENERAL = "Let the parameters vary more, by time, group or animal, and look at plot(kind='residuals')."
+_MODEL_THE_SPREAD = (
+    "The credible intervals are too narrow unless the model has that variation in it. Add random effects, such as "
+    "(1 | time) or (1 | animal), or the groups and covariates that are missing; then see whether cross-validation "
+    "prefers that model, and repeat the predictive check with gof()."
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -39,7 +44,7 @@ class Verdict:
     Attributes:
         kind: ``"fits"``, ``"overdispersed"``, ``"misfit"`` (the structure is wrong) or ``"untested"``.
         finding: what the tests show, in sentences.
-        c_hat: the one to use, 1 or more, to two decimals.
+        c_hat: the one to use, 1 or more, to two decimals. For a posterior it only measures the overdispersion.
         reason: where it comes from, and why.
         advice: what to try next.
         source: ``"histories"``, ``"cells"`` or ``"bootstrap"``; ``None`` if c-hat cannot be estimated.
@@ -57,9 +62,15 @@ class Verdict:
     model: str = ""
     _has_simulated_null: bool = False
     _misfit: str = ""
+    _has_draws: bool = False
+    _of_posterior: "Verdict | None" = None
 
     def __repr__(self) -> str:
-        lines = [("Fit", self.finding), ("c-hat", f"Use {self.c_hat:g}. {self.reason}")]
+        lines = [("Fit", self.finding)]
+        if not self._has_draws:
+            lines.append(("c-hat", f"Use {self.c_hat:g}. {self.reason}"))
+        elif self.c_hat > 1:
+            lines.append(("Spread", f"The counts vary {self.c_hat:g} times as much as the model allows."))
         lines += [("Next" if number == 0 else "", text) for number, text in enumerate(self.advice)]
         if self.model and "cells" in self.tests:
             lines.append(("Model", f"The counts are those of {self.model}."))
@@ -71,6 +82,17 @@ class Verdict:
 
 def verdict_on(assumptions: Assumptions, cells: Evidence | None, bootstrap: Evidence | None) -> Verdict:
     """The verdict from the tests of assumptions, Pearson's test of the model's own ``cells``, and the bootstrap."""
+    of_fit, of_posterior = (_verdict(assumptions, cells, bootstrap, has_draws) for has_draws in (False, True))
+    return replace(of_fit, _of_posterior=replace(of_posterior, _has_draws=True))
+
+
+def for_posteriors(verdict: Verdict) -> Verdict:
+    """The same verdict with advice for posteriors, which take no c-hat."""
+    own = verdict._of_posterior  # noqa: SLF001
+    return verdict if own is None else replace(own, model=verdict.model)
+
+
+def _verdict(assumptions: Assumptions, cells: Evidence | None, bootstrap: Evidence | None, has_draws: bool) -> Verdict:
     found: dict[Source, Evidence | None] = {"histories": assumptions.total, "cells": cells, "bootstrap": bootstrap}
     tests = {name: each.plain() for name, each in found.items() if each}
     every = dict(tests)
@@ -78,7 +100,7 @@ def verdict_on(assumptions: Assumptions, cells: Evidence | None, bootstrap: Evid
     if assumptions.tests_closure:
         made.append("closure")
     causes, asides = [cause for cause in assumptions.causes if cause.outlasts(cells)], []
-    advice = [cause.remedy for cause in causes]
+    advice = [cause.advice(has_draws) for cause in causes]
     if assumptions.may_explain and "histories" in tests and (causes or tests["histories"].p_value < LEVEL):
         asides = [
             f"The tests on the capture histories gave {_figures('histories', tests.pop('histories'))}.",
@@ -91,10 +113,14 @@ def verdict_on(assumptions: Assumptions, cells: Evidence | None, bootstrap: Evid
             causes.append(cause)
         else:
             asides += [cause.finding, "The model allows for that only indirectly, or in part."]
-        advice.append(cause.remedy)
+        advice.append(cause.advice(has_draws))
     if not tests and not causes:
-        finding = "The fit could not be tested: the data are too few for the number of parameters."
-        advice.append("Test a simpler model, or use gof(bootstrap=500).")
+        if has_draws:
+            finding = "No classical test of fit was possible."
+            advice.append("Judge the fit by the predictive check, gof(), and by plot(kind='residuals').")
+        else:
+            finding = "The fit could not be tested: the data are too few for the number of parameters."
+            advice.append("Test a simpler model, or use gof(bootstrap=500).")
         return Verdict("untested", " ".join([finding, *asides]), 1.0, "It cannot be estimated.", advice, None, made)
 
     source = _source(tests)
@@ -104,7 +130,8 @@ def verdict_on(assumptions: Assumptions, cells: Evidence | None, bootstrap: Evid
     kind: Kind = "misfit" if causes or failed or is_vast else "fits"
     if causes:
         lead = " ".join(["did not fit.", *(cause.finding for cause in causes)])
-        advice.append("A c-hat widens the intervals but leaves the bias, so change the model first, and test it again.")
+        bias = "The posterior may be biased" if has_draws else "A c-hat widens the intervals but leaves the bias"
+        advice.append(f"{bias}, so change the model first, and test it again.")
     elif kind == "misfit":
         lead = "did not fit, by more than overdispersion alone is likely to explain."
         advice.append(_GENERAL)
@@ -113,7 +140,8 @@ def verdict_on(assumptions: Assumptions, cells: Evidence | None, bootstrap: Evid
         lead = "There was evidence of overdispersion, with no sign of a particular cause."
         if source != "histories":
             advice.append(f"A model that is too simple looks the same, so test the most general one. {_GENERAL}")
-        advice.append(f"Give c_hat={c_hat:g} to fit, compare, model_average and report.")
+        give_c_hat = f"Give c_hat={c_hat:g} to fit, compare, model_average and report."
+        advice.append(_MODEL_THE_SPREAD if has_draws else give_c_hat)
     elif source:
         least = 0 if asides else min(each.p_value for each in tests.values())
         amount = "only weak" if least < LEVEL else "no clear" if least < NEAR_LEVEL else "no"
@@ -121,7 +149,8 @@ def verdict_on(assumptions: Assumptions, cells: Evidence | None, bootstrap: Evid
         lead += ", though the data were too few to show much." if tests[source].mean < NOISY_MEAN else "."
         advice.append("Compare the candidate models.")
         if tests[source].p_value < NEAR_LEVEL and tests[source].c_hat > 1 and not _is_sparse(tests[source]):
-            advice.append(f"To be safe, see whether the conclusions hold with c_hat={tests[source].c_hat:.2f}.")
+            safeguard = "random effects, such as (1 | time)" if has_draws else f"c_hat={tests[source].c_hat:.2f}"
+            advice.append(f"To be safe, see whether the conclusions hold with {safeguard}.")
     figures = []
     for name, each in tests.items():
         caveat = ", which rests on very few animals" if _is_sparse(each) and each.p_value < LEVEL else ""
