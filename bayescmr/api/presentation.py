@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ..assessment.goodness.verdict import Verdict
+from ..assessment.goodness.verdict import Verdict, for_posteriors
 from ..core.atomic import FilePath
 from ..core.errors import ModelError
 from ..core.isolation import isolated
 from ..results.comparison import verdict_on_set
 from ..results.findings import Findings
+from ..results.verdicts import verdict_of
 from .average import Average
 from .comparison import CHat, Results, compare, named_records
 from .fit import Fit
@@ -71,11 +72,13 @@ def verdict(results: Analysis) -> Verdict:
     """How well a model or a candidate set fits, in words, with the one ``c_hat`` to use and what to try next.
 
     A set is judged by its model with most parameters, or by its best if that shows the largest to be wrong. A
-    posterior is judged by the maximum of its likelihood.
+    posterior is judged by the maximum of its likelihood, and takes no c-hat: its advice is on changing the model.
     """
     if isinstance(results, Shown):
-        return findings_of(results).verdict
-    return verdict_on_set(named_records(results))
+        return verdict_of(findings_of(results))
+    named = named_records(results)
+    found = verdict_on_set(named)
+    return for_posteriors(found) if all(result.has_draws for result in named.values()) else found
 
 
 @isolated
@@ -94,6 +97,7 @@ def report(
     title: str | None = None,
     c_hat: CHat = None,
     labels: Mapping[str, str] | None = None,
+    add: Mapping[str, Any] | None = None,
 ) -> None:
     """Write the findings on one result or a candidate set.
 
@@ -103,11 +107,13 @@ def report(
         path: a .html page has the findings, the doubts and then every detail. A .docx or .tex file has the methods,
             results and references of a manuscript. The figures and BibTeX of a .tex file are written beside it.
         c_hat: for every fit. ``"auto"`` is the one that ``verdict`` recommends.
-        labels: your own words for variables and parameters, such as ``{"mass": "Body mass (g)"}``.
+        labels: your own words for variables and parameters, such as ``{"mass": "body mass (g)"}``.
+        add: your own results, by the headings to put them under. Each is a DataFrame, a ``Table``, a matplotlib
+            figure or axes, text, or a list of those. Tables and figures are numbered with the others.
     """
     from ..reporting.reports import write_report
 
-    write_report(_findings(results, c_hat), path, title, labels)
+    write_report(_findings(results, c_hat), path, title, labels, add)
 
 
 @isolated

@@ -1,38 +1,55 @@
-"""The tables and figures that present the findings, with their captions, and the doubts that go with them."""
+"""The tables and figures that present the findings, with their captions."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from ..results.findings import Findings
-from ..results.overview import covariate_means, in_context, individual_covariates, shown_estimates
+from ..results.overview import chances_above_zero, covariate_means, in_context, individual_covariates, shown_estimates
+from ..results.posterior import PosteriorResult
 from ..results.records import Status, has_status, quantity
 from ..results.reported import Reported
-from ..results.result import Check, Result
-from ..results.sensitivity import THRESHOLD
+from ..results.result import Result
 from ..results.series import estimated_names
+from .crosstabs import crosstabs
+from .digits import share_of_draws
 from .figures.estimates import plot_estimates
 from .figures.transitions import plot_transitions
+from .grid import TextColumn
 from .journal import JournalTable, journal_table
 from .notation import notation
-from .quoting import Part, frames_of, shown_rows
-from .rich_text import capitalised, joined
-from .words import Words
+from .prose.models import scale_of
+from .quoting import Part, frames_of, is_repeat, shown_rows
+from .rich_text import capitalised, joined, reference
+from .words import Words, as_percent, level_in
 
 _CLOCKS = {"time", "Time", "session"}
 
 
 @dataclass(frozen=True)
 class Drawing:
-    """A figure that is yet to be drawn. ``draw`` takes a matplotlib figure as ``ax``, and ``name`` is for its file."""
+    """A figure of a report. ``name`` is for its file.
+
+    ``draw`` takes a matplotlib figure as ``ax``, or is the user's own finished figure.
+    """
 
     name: str
     caption: str
-    draw: Callable[..., Any]
+    draw: Callable[..., Any] | Figure
+    parameter: str = ""
+
+
+class Exhibit(NamedTuple):
+    """One table of a result, which has these ``parameters`` of one ``part`` of its estimates."""
+
+    part: Part
+    parameters: list[str]
+    table: JournalTable
 
 
 class Subject(NamedTuple):
@@ -69,30 +86,79 @@ def model_table(findings: Findings, words: Words, most: int | None = None) -> Jo
     assert findings.table is not None
     table, described = findings.table, findings.best.description
     some = f"The best {most} of the {len(table)}" if most and len(table) > most else "The"
-    return journal_table(
-        table[:most], f"{some} candidate models for {described.data_sentence}, best first.", words.labels
-    )
+    shown = table[:most].assign(note=[_on_place(findings, str(name)) for name in table.index[:most]])
+    return journal_table(shown, f"{some} candidate models for {described.data_sentence}, best first.", words.labels)
 
 
-def estimate_tables(result: Reported, words: Words, whose: str, brief: bool = False) -> dict[Part, JournalTable]:
-    """A result's tables for a journal. In a title, ``whose`` follows "Estimates", as " under the best model" does."""
-    means = [f"{words.noun(x)} ({words.with_unit(f'{mean:.4g}', x)})" for x, mean in covariate_means(result).items()]
-    held = f", at the mean of {joined(means)}" if means else ""
+def _on_place(findings: Findings, name: str) -> str:
+    """What a reader should know of a model's place in the table. What the author should do is in the list to check."""
+    result, remarks = findings.results[name], list(findings.faults_in_set[name])
+    if isinstance(result, PosteriorResult):
+        if result.sampling_doubts:
+            remarks.append("its sampling did not pass the diagnostics")
+    elif result.uses_priors:
+        remarks.append("a mode under priors, so its AIC is not the usual one")
+    return "; ".join(remarks)
+
+
+def estimate_tables(result: Reported, words: Words, whose: str, brief: bool = False) -> list[Exhibit]:
+    """A result's tables for a journal. In a title, ``whose`` follows "Estimates", as " under the best model" does.
+
+    A parameter that varies in two ways has a table of its own, across the page. The others share a list.
+    """
     model = notation({name: form.given for name, form in result.description.forms.items()}, words)
     if not whose and not brief and 0 < len(model) < 100:
         whose = f" under model {model}"
-    titles: dict[Part, str] = {
-        "estimates": f"Estimates{whose}{held}.",
-        "derived": f"Derived parameters{whose}.",
-        "coefficients": f"Coefficients{whose}, on the link scale.",
-    }
-    tables = {}
+    exhibits = []
     for part, frame in frames_of(result, brief).items():
-        shown, title = shown_rows(frame, result), titles[part]
-        if len(shown) < len(frame):
-            title += f" These are {len(shown)} of its {len(frame):,} rows: the first, and any that the text quotes."
-        tables[part] = journal_table(in_context(result, shown), title, words.labels)
-    return tables
+        shown = in_context(result, shown_rows(frame, result))
+        across = {} if part == "coefficients" else crosstabs(shown, words.labels)
+        own = [Exhibit(part, [name], table) for name, table in across.items() if not is_repeat(name, frame)]
+        if len(listed := shown[~shown["parameter"].isin(list(across))]):
+            table = journal_table(listed, "", words.labels)
+            if part == "coefficients":
+                table = _with_signs(table, listed, result)
+            own.append(Exhibit(part, list(listed["parameter"].unique()), table))
+        order = list(shown["parameter"].unique())
+        for each in sorted(own, key=lambda each: order.index(each.parameters[0])):
+            is_alone = each.parameters[0] in across
+            title = _title(each, is_alone, result, words, whose)
+            n_shown, n_all = (int(rows["parameter"].isin(each.parameters).sum()) for rows in (shown, frame))
+            if n_shown < n_all:
+                title += f" These are {n_shown} of its {n_all:,} rows: the first, and any that the text quotes."
+            exhibits.append(each._replace(table=replace(each.table, title=title)))
+    return exhibits
+
+
+def _title(exhibit: Exhibit, is_alone: bool, result: Reported, words: Words, whose: str) -> str:
+    if exhibit.part == "coefficients":
+        return f"Coefficients{whose}, on the {scale_of(exhibit.parameters, result)} scale."
+    if is_alone:
+        subject = Words(result.context, words.labels).parameter(exhibit.parameters[0])
+    else:
+        subject = "Estimates" if exhibit.part == "estimates" else "Derived parameters"
+    reals = [real for real in result.rows.reals if real.name in exhibit.parameters]
+    held = {name for real in reals for name in individual_covariates(result, real)}
+    means = [
+        f"{words.noun(name)} ({words.with_unit(f'{mean:.4g}', name)})"
+        for name, mean in covariate_means(result).items()
+        if name in held
+    ]
+    return f"{subject}{whose}, at the mean of {joined(means)}." if means else f"{subject}{whose}."
+
+
+def _with_signs(table: JournalTable, coefficients: pd.DataFrame, result: Reported) -> JournalTable:
+    """A posterior's table of coefficients, with the probability that each effect is positive before the diagnostics."""
+    chances = chances_above_zero(result)
+    keys = zip(coefficients["parameter"], coefficients["term"], strict=True)
+    cells = [share_of_draws(chances[key]) if key in chances else "" for key in keys]
+    if not any(cells):
+        return table
+    # The keys are followed by the mean with its interval, and the SD.
+    place = sum(column.key for column in table.columns) + 2
+    columns = [*table.columns[:place], TextColumn("Pr(+)", cells, True, False), *table.columns[place:]]
+    key = "Pr(+), posterior probability that the coefficient is positive."
+    return JournalTable(columns, table.title, [f"{table.notes[0]} {key}", *table.notes[1:]])
 
 
 def estimate_drawings(results: Mapping[str, Reported], words: Words, whose: str) -> list[Drawing]:
@@ -108,7 +174,7 @@ def estimate_drawings(results: Mapping[str, Reported], words: Words, whose: str)
     names = [name for name in estimated_names(result) if name in set(known["parameter"])]
     aims = [name for name in names if not quantity(name).is_nuisance]
     for name in _varying(result, known) or aims[:2] or names[:1]:
-        real, caption = reals[name], f"{words.parameter(name)}{{}}{whose}, with 95% {kinds} intervals."
+        real, ending = reals[name], f"{whose}, with {as_percent(level_in(result.context))} {kinds} intervals."
         is_matrix = real.across not in (None, "state") and "state" in real.columns
         if is_matrix and len(results) == 1 and not _CLOCKS & set(real.columns):
             parts = [(name, "", partial(plot_transitions, result, name, where={}, labels=words.labels))]
@@ -118,12 +184,12 @@ def estimate_drawings(results: Mapping[str, Reported], words: Words, whose: str)
             parts = [
                 (
                     "-".join([name, *where.values()]),
-                    f" {words.place(where)}".rstrip().replace(" in ", " from ", 1),
+                    "".join(f" from {words.noun('state')} {words.level(state, 'state')}" for state in where.values()),
                     partial(plot_estimates, results, name, None, where=where, labels=words.labels),
                 )
                 for where in places
             ]
-        drawings += [Drawing(own, caption.replace("{}", place), draw) for own, place, draw in parts]
+        drawings += [Drawing(own, words.parameter(name) + place + ending, draw, name) for own, place, draw in parts]
     return drawings
 
 
@@ -145,37 +211,24 @@ def _varying(result: Reported, known: pd.DataFrame) -> list[str]:
     return [str(name) for name, varies in differs.items() if (varies or name in curves) and name not in missed]
 
 
+def references_to(
+    exhibits: Sequence[Exhibit], first_table: int, drawings: Sequence[Drawing] = ()
+) -> dict[tuple[Part, str], list[str]]:
+    """The cross-references for each parameter, by part and name: to its table, and to its figures, which start at 1."""
+    references = {}
+    for number, exhibit in enumerate(exhibits, first_table):
+        for name in exhibit.parameters:
+            own = [reference("Table", number)]
+            figures = [place for place, drawing in enumerate(drawings, 1) if drawing.parameter == name]
+            if figures and exhibit.part != "coefficients":
+                own.append(reference("Figure", figures[0], len(figures)))
+            references[exhibit.part, name] = own
+    return references
+
+
 def main_drawings(findings: Findings, words: Words) -> list[Drawing]:
     """The figures that lead a report. A fit and a posterior of one model share theirs."""
     if len(findings.shown) > 1:
         return estimate_drawings(findings.shown, words, "")
     first = subjects(findings)[0]
     return estimate_drawings({"": first.result}, words, first.whose)
-
-
-def doubts_on(findings: Findings) -> list[str]:
-    """The doubts on the results that are shown, on their fit, and on the average."""
-    verdict, doubts = findings.verdict, []
-    if verdict.kind in ("misfit", "untested"):
-        lead = "The model did not fit." if verdict.kind == "misfit" else "The fit could not be tested."
-        doubts.append(" ".join([lead, *verdict.advice]))
-    if verdict.kind == "overdispersed" and verdict.c_hat > findings.applied_c_hat + 0.006:
-        remedy = f"Give c_hat={verdict.c_hat:g}, or 'auto'."
-        if findings.best.has_draws:
-            remedy = "A posterior takes no c-hat: add random effects, or report the maximum likelihood fit with it."
-        used = findings.applied_c_hat
-        doubts.append(f"The tests suggest a c-hat of {verdict.c_hat:g}, but these results use {used:g}. {remedy}")
-    elif findings.c_hat not in (None, findings.applied_c_hat):
-        doubts.append(f"A posterior takes no c-hat, so c_hat={findings.c_hat:g} does not widen its intervals.")
-    if any((table["prior"] >= THRESHOLD).any() for table in findings.sensitivities.values()):
-        doubts.append("Some estimates are sensitive to the priors. Give the reasons for those, or try others.")
-    for name, result in findings.shown.items():
-        own = check.doubts if isinstance(check := findings.checks[name], Check) and findings.table is None else []
-        doubts += [f"{name}: {doubt}" if name else doubt for doubt in (*result.doubts, *own)]
-    doubts += [f"{name}: {'; '.join(faults)}." for name, faults in findings.faults_in_set.items() if faults]
-    average = findings.average
-    if not isinstance(average, str):
-        doubts += average.doubts
-    elif average:
-        doubts.append(f"There is no average. {average}")
-    return list(dict.fromkeys(doubts))

@@ -11,7 +11,9 @@ import pandas as pd
 from ..core.labels import label_text, printable
 
 _ESTIMATES = ("estimate", "mean", "se", "sd", "lower", "upper")
-_CRITERIA = re.compile(r"neg2lnl|deviance|q?aicc?|delta|(elpd|se|p)_(loo|waic)|(elpd|se|waic|se_waic)_diff")
+_CRITERIA = re.compile(
+    r"neg2lnl|deviance|q?aicc?|delta|(elpd|se|p)_(loo|waic|kfold|future)|(elpd|se|waic|se_waic)_diff"
+)
 _DECIMALS = {"r_hat": 3, "ess_bulk": 0, "overlap": 2, "stacking_weight": 3, "expected": 2, "residual": 2, "signed": 2}
 _DECIMALS |= {"bias": 4, "prior_overlap": 2}
 _STATISTICS = "statistic", "pearson", "g", "chi_square", "z"
@@ -24,7 +26,8 @@ class TextColumn:
 
     A ``key`` column says which row this is, and is repeated where a table is too wide for one block.
 
-    The cells of one that ``is_unbroken`` are never wrapped.
+    The cells of one that ``is_unbroken`` are never wrapped. Those of one that ``is_stacked`` may have their interval
+    below their estimate.
     """
 
     header: str
@@ -32,6 +35,7 @@ class TextColumn:
     numeric: bool
     key: bool
     is_unbroken: bool = False
+    is_stacked: bool = False
 
 
 def index_levels(frame: pd.DataFrame) -> int:

@@ -9,7 +9,8 @@ import pandas as pd
 from ..results.overview import without_means
 from ..results.records import Status, has_status, quantity
 from ..results.reported import Reported
-from .journal import shared_levels, value_columns
+from .digits import value_columns
+from .journal import shared_levels
 
 Part: TypeAlias = Literal["estimates", "derived", "coefficients"]
 # A table with more rows than this is no longer for a reader.
@@ -39,6 +40,14 @@ def frames_of(result: Reported, brief: bool = False) -> dict[Part, pd.DataFrame]
     return {part: frame for part, frame in frames.items() if len(frame)}
 
 
+def is_repeat(name: str, frame: pd.DataFrame) -> bool:
+    """Whether a parameter only repeats another, as c does where p stands for it in every model of an average."""
+    if name != "c":
+        return False
+    of_c, of_p = (set(frame.loc[frame["parameter"] == each, "lower"].dropna().round(9)) for each in ("c", "p"))
+    return bool(of_c) and of_c <= of_p
+
+
 def shown_rows(frame: pd.DataFrame, result: Reported) -> pd.DataFrame:
     if len(frame) <= MOST_ROWS:
         return frame
@@ -58,6 +67,11 @@ def quotation(rows: pd.DataFrame, result: Reported) -> Quotation:
     if any(real.captions is not None for real in result.rows.reals):
         design = design.drop(columns="label", errors="ignore")
     design = design.dropna(axis=1, how="all")
+    if "time" in design and design["time"].notna().all():
+        # The time says what its covariates were.
+        by_time = [name for each in result.design_variables for name in each.by_time if name in design]
+        if not design.drop(columns=by_time).astype(str).duplicated().any():
+            design = design.drop(columns=by_time)
     known = ~has_status(rows["note"], Status.CONFOUNDED, Status.FIXED, Status.ENDLESS)
     if {"state", "to_state"} <= set(design) and (moves := known & (rows["state"] != rows["to_state"])).any():
         known = moves

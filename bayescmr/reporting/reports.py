@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from ..core.atomic import FilePath, write_files
 from ..core.errors import DataError, choices
 from ..results.findings import Findings
+from .additions import additions_of
 from .documents.manuscript import Manuscript
 from .documents.page import web_page
 from .exhibits import main_drawings
@@ -13,16 +15,19 @@ from .figures.rendering import FORMATS, beside, pictures
 from .words import words_for
 
 
-def write_report(findings: Findings, path: FilePath, title: str | None, labels: Mapping[str, str] | None) -> None:
+def write_report(
+    findings: Findings, path: FilePath, title: str | None, labels: Mapping[str, str] | None, add: Any = None
+) -> None:
     path, described, words = Path(path), findings.best.description, words_for(findings, labels)
     title = str(title or described.data_title or f"{described.title} analysis")
+    additions = additions_of(add, words)
     match path.suffix.lower():
         case ".html" | ".htm":
-            write_files({path: web_page(findings, words, title)})
+            write_files({path: web_page(findings, words, title, additions)})
         case ".docx":
-            write_files({path: Manuscript.of(findings, words, title, "png").word()})
+            write_files({path: Manuscript.of(findings, words, title, "png", additions).word()})
         case ".tex":
-            write_files(Manuscript.of(findings, words, title, "pdf").latex(path))
+            write_files(Manuscript.of(findings, words, title, "pdf", additions).latex(path))
         case _:
             raise DataError(f"{path}: end the name in .html for a web page, or in .docx or .tex for a manuscript.")
 

@@ -4,7 +4,7 @@ It is a plain string with control characters around its spans. ``printable`` tak
 """
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from ..core.labels import printable
 
@@ -35,6 +35,18 @@ def reference(kind: str, first: int, count: int = 1) -> str:
     return f"{noun}\N{NO-BREAK SPACE}{between.join(ends)}"
 
 
+def citing(text: str, references: Sequence[str]) -> str:
+    """The text with cross-references in brackets at its end, which it shares with any brackets that end it."""
+    if not references:
+        return text
+    cited = "; ".join(references)
+    return f"{text[:-1]}; {cited})" if text.endswith(")") else f"{text} ({cited})"
+
+
+def with_minus_signs(text: str) -> str:
+    return re.sub(r"(?<= )-(?=\d)", "\N{MINUS SIGN}", text)
+
+
 def spans(text: str) -> list[tuple[str, str]]:
     """The style of each part, which is empty for ordinary text, and its characters."""
     parts = _SPAN.split(text)
@@ -60,7 +72,9 @@ def joined(items: Iterable[str], word: str = "and") -> str:
 
 
 def capitalised(text: str) -> str:
-    return text[:1].upper() + text[1:] if text[:1].isascii() else text
+    """The text with a capital, unless its first word has its own way with them, as pH and mtDNA have."""
+    has_own_capitals = re.match(r"[a-z]+[A-Z]", text)
+    return text[:1].upper() + text[1:] if text[:1].isascii() and not has_own_capitals else text
 
 
 def sentence(text: str) -> str:

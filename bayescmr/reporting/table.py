@@ -29,7 +29,7 @@ class Table(Immutable):
     A workbook has a sheet of each kind.
 
     Args:
-        labels: your own words for variables, levels and parameters, such as ``{"mass": "Body mass (g)"}``.
+        labels: your own words for variables, levels and parameters, such as ``{"mass": "body mass (g)"}``.
     """
 
     def __init__(
@@ -72,6 +72,11 @@ class Table(Immutable):
 
     def _journal(self) -> JournalTable:
         return journal_table(self._frame, printable(self.title), self._labels)
+
+
+def contents_of(table: Table) -> tuple[pd.DataFrame, Mapping[str, str]]:
+    """A table's numbers, and the user's labels for them."""
+    return table._frame, table._labels  # noqa: SLF001
 
 
 def table_writers(

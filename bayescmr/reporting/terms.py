@@ -7,9 +7,11 @@ from copy import deepcopy
 from ..core.labels import label_text, printable
 from ..results.records import Term, TermPart
 from .rich_text import capitalised, joined
-from .words import Words, lowered
+from .words import Words
 
 TRENDS = {"Time": "time", "Session": "session", "Occasion": "occasion", "Cohort": "cohort"}
+# The levels of random effects whose plurals are known.
+_COUNTED = "year", "session", "occasion", "cohort", "animal", "site"
 _OWN = {"recapture": "previous capture", "first": "whether it was the first capture"}
 _FUNCTIONS = {"scale": "standardised {}", "log": "the logarithm of {}", "sqrt": "the square root of {}"}
 _FUNCTIONS |= {"factor": "{}", "C": "{}"}
@@ -65,17 +67,18 @@ def is_clause(tree: ast.expr, words: Words) -> bool:
 
 def term_in_words(term: Term, words: Words) -> str:
     """What a coefficient is of, such as "Sex (Male)" or "SD by time", to start a row of a table."""
-    return " × ".join(parts_in_words(term, words))
+    return " × ".join(map(capitalised, parts_in_words(term, words)))
 
 
 def parts_in_words(term: Term, words: Words) -> list[str]:
-    """What a coefficient is of, with a text for each factor of a product."""
+    """What a coefficient is of, within a sentence, with a text for each factor of a product."""
     if term.kind == "coefficient":
-        return [_part_in_words(part, words) for part in term.parts] or [printable(term)]
-    name, by = "SD" if term.kind == "sd" else "Correlation", joined(map(words.noun, term.by or ["animal"]))
+        return [_part_in_words(part, words) for part in term.parts] or [printable(term.caption) or "intercept"]
+    name, by = "SD" if term.kind == "sd" else "correlation", joined(map(words.noun, term.by or ["animal"]))
+    among = f"among {by}s" if by in _COUNTED else f"by {by}"
     if not term.of:
-        return [f"{name} by {by}"]
-    return [f"{name} of {' and '.join(lowered(term_in_words(each, words)) for each in term.of)} by {by}"]
+        return [f"{name} {among}"]
+    return [f"{name} of {' and '.join(' × '.join(parts_in_words(each, words)) for each in term.of)} {among}"]
 
 
 def without_wrapper(tree: ast.expr) -> ast.expr:
@@ -141,14 +144,14 @@ def _transform(tree: ast.expr, words: Words, with_detail: bool = True) -> str:
 def _part_in_words(part: TermPart, words: Words) -> str:
     tree, level = without_wrapper(part.factor.tree), part.level
     if level in (None, "True") and (known := condition_of(tree)):
-        return capitalised(_with_step(known[1], words))
+        return _with_step(known[1], words)
     match tree:
         case ast.Name(id=name):
-            text = "Trend" if name == "Time" else words.variable(name)
+            text = "trend" if name == "Time" else words.within(name)
             return text if level is None else f"{text} ({words.level(level, name)})"
         case ast.Call(func=ast.Name(id=function), args=[ast.Name(id=name), *_]) if function in _PARTS and level:
-            return capitalised(_PARTS[function].format(words.noun(name), words.level(level)))
-    text = capitalised(_transform(tree, words, with_detail=False).removeprefix("the ") or as_text(tree, words.noun))
+            return _PARTS[function].format(words.noun(name), words.level(level))
+    text = _transform(tree, words, with_detail=False).removeprefix("the ") or as_text(tree, words.noun)
     return text if level in (None, "True") else f"{text} ({words.level(level)})"
 
 

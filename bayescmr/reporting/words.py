@@ -10,7 +10,7 @@ from ..core.errors import ModelError, choices, warn
 from ..core.labels import label_text, printable
 from ..results.findings import Findings
 from ..results.records import RowLabel, quantities_in, quantity
-from .rich_text import capitalised, italic, joined, subscript, superscript
+from .rich_text import capitalised, italic, joined, subscript, superscript, with_minus_signs
 
 C_HAT, R_HAT, CHI_SQUARE = italic("ĉ"), italic("R\N{COMBINING CIRCUMFLEX ACCENT}"), italic("χ") + superscript("2")
 AICC = "AIC" + subscript("c")
@@ -74,7 +74,7 @@ class Words:
         if labels is not None and not (
             isinstance(labels, Mapping) and all(isinstance(x, str) for x in labels.values())
         ):
-            raise ModelError(f"labels={labels!r}: give words by name, such as {{'mass': 'Body mass (g)'}}.")
+            raise ModelError(f"labels={labels!r}: give words by name, such as {{'mass': 'body mass (g)'}}.")
         return cls(context, {str(name): printable(text) for name, text in (labels or {}).items()})
 
     @property
@@ -94,6 +94,11 @@ class Words:
     @property
     def interval(self) -> str:
         return "CrI" if self.context.get("posterior") else "CI"
+
+    @property
+    def percent(self) -> str:
+        """The level of the intervals, such as "95%"."""
+        return as_percent(level_in(self.context))
 
     @cached_property
     def _meanings(self) -> dict[str, str]:
@@ -117,7 +122,7 @@ class Words:
 
     def meaning(self, name: str) -> str:
         """The meaning of a parameter, to start a sentence."""
-        return self.labels.get(name) or self._meanings.get(name) or printable(name)
+        return capitalised(self.labels.get(name, "")) or self._meanings.get(name) or printable(name)
 
     def parameter(self, name: str) -> str:
         """A parameter's meaning with its symbol, such as "Survival (φ)"."""
@@ -125,8 +130,10 @@ class Words:
 
     def subject(self, name: str) -> str:
         """A parameter within a sentence."""
+        if name in self.labels:
+            return self.labels[name]
         text = lowered(self.meaning(name))
-        return f"the {text}" if re.search(_COUNTABLE, text) and name not in self.labels else text
+        return f"the {text}" if re.search(_COUNTABLE, text) else text
 
     def per_unit(self, name: str) -> str:
         """The unit that follows a rate, such as " per year". It is empty where none is needed."""
@@ -142,9 +149,9 @@ class Words:
     def variable(self, name: str) -> str:
         """A variable with its unit, to head a column or an axis."""
         if own := self.label(name := name.strip("`")):
-            return own
+            return capitalised(own)
         if name in ("time", "Time"):
-            return self.labels.get("time") or self.clock.capitalize()
+            return capitalised(self.labels.get("time") or self.clock)
         if self.ours(name) == "since_capture":
             return f"{self.step.capitalize()}s since capture"
         *first, last = printable(_VARIABLES.get(self.ours(name), name)).split("_")
@@ -153,11 +160,16 @@ class Words:
             return f"{capitalised(text)} ({self.unit}s)"
         return capitalised(text)
 
+    def within(self, name: str) -> str:
+        """A variable with its unit, within a sentence. A user's label keeps its capitals: it may start with a name."""
+        own = self.label(name.strip("`")) or (self.labels.get("time") if name == "Time" else "")
+        return own or lowered(self.variable(name))
+
     def noun(self, name: str) -> str:
         """A variable within a sentence."""
         if name in ("time", "Time") and "time" not in self.labels and self.clock != "year":
             return "time"
-        return lowered(re.sub(r"\s*\([^()]*\)$", "", self.variable(name)))
+        return re.sub(r"\s*\([^()]*\)$", "", self.within(name))
 
     def level(self, value: Any, variable: str | None = None) -> str:
         text, variable = printable(label_text(value)), variable and self.ours(variable)
@@ -177,14 +189,16 @@ class Words:
         sex = next((name for name in texts if name.lower() == "sex" and texts[name].lower() in _SEXES), "")
         parts = [f"for {_SEXES[texts.pop(sex).lower()]}"] if sex else []
         if "state" in texts:
-            parts.append(f"{'from' if self.ours('to_state') in texts else 'in'} state {texts.pop('state')}")
+            parts.append(
+                f"{'from' if self.ours('to_state') in texts else 'in'} {self.noun('state')} {texts.pop('state')}"
+            )
         if self.ours("to_state") in texts:
-            parts.append(f"to state {texts.pop('to_state')}")
+            parts.append(f"to {self.noun('state')} {texts.pop('to_state')}")
         if texts.get(self.ours("recapture")) in ("0", "1"):
             parts.append("at recapture" if texts.pop("recapture") == "1" else "at first capture")
         parts += [_led(lead, texts.pop(name)) for name, lead in _PLACES.items() if self.ours(name) in texts]
         if time := texts.pop("time", "") or texts.pop("Time", ""):
-            word = lowered(self.variable("time"))
+            word = self.within("time")
             lead = {"occasion": "on", "time": "at"}.get(word, "in")
             lead = "in the interval after" if quantity(parameter).is_of_interval else lead
             if re.match(r"\d{4}-\d\d", time):
@@ -194,7 +208,7 @@ class Words:
         others = joined(f"{self.noun(x)} was {self.with_unit(_any_of(text), x)}" for x, text in texts.items())
         if texts:
             parts.append(f"where {others}")
-        return " ".join(parts)
+        return with_minus_signs(" ".join(parts))
 
     def row(self, label: RowLabel) -> str:
         """A row of estimates by its parameter and place, such as "φ for males in 1983"."""
@@ -211,12 +225,35 @@ class Words:
 def words_for(findings: Findings, labels: Any) -> Words:
     """The words for an analysis. A label for something that the analysis lacks is a slip, and gets a warning."""
     covariates = {name for result in findings.results.values() for name in result.context["covariates"]}
-    words = Words.checked(findings.best.context | {"covariates": sorted(covariates)}, labels)
+    context = findings.best.context | {"covariates": sorted(covariates), "level": _shared_level(findings)}
+    words = Words.checked(context, labels)
     known = findings.names if words.labels else []
     for name in words.labels:
         if spelling(name) not in map(spelling, [*known, *quantities_in(None), *_VARIABLES, "time", "state"]):
             warn(f"labels: nothing here is called {name!r}, so that label is not used. {choices(name, known)}")
     return words
+
+
+def _shared_level(findings: Findings) -> float:
+    """The level of the intervals. A text states it once, so the results must agree."""
+    levels = {name: level_in(result.context) for name, result in findings.results.items()}
+    (first, level), *others = levels.items()
+    for name, other in others:
+        if other != level:
+            raise ModelError(
+                f"{first!r} has {as_percent(level)} intervals and {name!r} has {as_percent(other)} ones, but a report "
+                f"states one level. Give them all the same, as in with_level({level:g})."
+            )
+    return level_in(findings.given_average.context) if findings.given_average else level
+
+
+def level_in(context: Mapping[Any, Any]) -> float:
+    """The level of the intervals, from a result's ``context`` or a table's ``attrs``."""
+    return float(context.get("level", 0.95))
+
+
+def as_percent(level: float) -> str:
+    return f"{100 * level:.6g}%"
 
 
 def spelling(name: str) -> str:

@@ -9,7 +9,10 @@ from ..core.rendered import rendered
 from ..design.notes import Note, are_pooled, of_each
 from ..design.reals import Real
 from .pooled_rows import AGES_AND_TRENDS, with_equal_rows_pooled
+from .posterior import PosteriorResult
 from .reported import Reported
+
+DERIVED, COEFFICIENTS = "Derived parameters", "Coefficients, on the link scale"
 
 
 def individual_covariates(result: Reported, real: Real) -> list[str]:
@@ -86,15 +89,30 @@ def covariate_means(result: Reported) -> dict[str, float]:
     return {name: next(each for each in result.design_variables if name in each.used).mean(name) for name in names}
 
 
+def chances_above_zero(result: Reported) -> dict[tuple[str, str], float]:
+    """The posterior probability that each slope, contrast or correlation is positive, by its parameter and term."""
+    if not isinstance(result, PosteriorResult):
+        return {}
+    coordinates = result.coordinates
+    shares = (coordinates.coefficients(result.flat) > 0).mean(axis=0)
+    found = zip(coordinates.coefficient_names, coordinates.terms, shares.tolist(), strict=True)
+    return {
+        key: share for key, term, share in found if not (term.kind == "sd" or term.is_intercept or term.absorbed_by)
+    }
+
+
 def shown_tables(result: Reported, brief: bool = False) -> dict[str, pd.DataFrame]:
     """The tables of a printout, by their titles."""
-    means = " and ".join(f"{name} ({mean:.5g})" for name, mean in covariate_means(result).items())
-    title = f"Estimates, at the mean of {means}" if means else "Estimates"
-    tables = {title: shown_estimates(result, brief)}
+    tables = {title_of_estimates(result): shown_estimates(result, brief)}
     if result.derived_rows.reals:
-        tables["Derived parameters"] = result.brief_derived if brief else result.derived
-    tables["Coefficients, on the link scale"] = result.telling_coefficients
+        tables[DERIVED] = result.brief_derived if brief else result.derived
+    tables[COEFFICIENTS] = result.telling_coefficients
     return {title: in_context(result, table) for title, table in tables.items() if len(table)}
+
+
+def title_of_estimates(result: Reported) -> str:
+    means = " and ".join(f"{name} ({mean:.5g})" for name, mean in covariate_means(result).items())
+    return f"Estimates, at the mean of {means}" if means else "Estimates"
 
 
 def in_context(result: Reported, table: pd.DataFrame) -> pd.DataFrame:

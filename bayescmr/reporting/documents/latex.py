@@ -8,10 +8,10 @@ from itertools import groupby
 
 from ..journal import JournalTable
 from ..rich_text import ITALIC, REFERENCES, SUBSCRIPT, SUPERSCRIPT, spans
-from .layout import GAP, LONGEST_WORD, Fitted, fitted_blocks, natural_width, text_width
+from .layout import GAP, LONGEST_WORD, NARROWEST_PAGE, Fitted, fitted_blocks, natural_width, text_width
 
 # The ems in a line of the article class, at 10, 11 or 12 points, for each size of type.
-_ROOM = {"": 32.5, r"\small": 35.0, r"\footnotesize": 38.5}
+_ROOM = {"": 32.5, r"\small": 35.0, r"\footnotesize": NARROWEST_PAGE}
 _LINES_ON_A_PAGE = 30
 _GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi o pi rho varsigma sigma tau upsilon"
 _MATHS = {chr(0x3B1 + k): "o" if x == "o" else f"\\{x}" for k, x in enumerate(f"{_GREEK} phi chi psi omega".split())}

@@ -7,9 +7,15 @@ from ..grid import TextColumn
 from ..rich_text import unstyled
 
 GAP = 1.0
+# The line of LaTeX's article class, in its smallest type for tables. Word's is longer.
+NARROWEST_PAGE = 38.5
 # A column of words is wrapped no narrower than this, and a longer word than the second is broken.
 _NARROWEST, LONGEST_WORD = 7.0, 11.0
-_WIDTHS = dict.fromkeys("il.,:;!'|[]", 0.3) | dict.fromkeys(" fjtr()-I", 0.4) | dict.fromkeys("0123456789acegosz", 0.5)
+_WIDTHS = (
+    dict.fromkeys("il.,:;!'|[]", 0.3)
+    | dict.fromkeys(" \N{NO-BREAK SPACE}fjtr()-I", 0.4)
+    | dict.fromkeys("0123456789acegosz", 0.5)
+)
 _WIDTHS |= dict.fromkeys("bdhknpquvxy", 0.56) | dict.fromkeys("mw%+=<>&", 0.84) | dict.fromkeys("MW", 1.04)
 
 
@@ -67,6 +73,9 @@ def _widest(column: TextColumn) -> float:
 
 
 def _narrowest(column: TextColumn) -> float:
+    if column.is_stacked:
+        parts = {*column.header.split(), *(part for cell in column.cells for part in cell.split(" "))}
+        return min(_widest(column), max(map(text_width, parts)) + 0.2)
     is_kept = column.numeric or column.is_unbroken
     texts = {column.header} if is_kept else {column.header, *column.cells}
     words = min(max((text_width(word) for text in texts for word in text.split()), default=0), LONGEST_WORD)

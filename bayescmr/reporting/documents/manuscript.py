@@ -5,8 +5,10 @@ from pathlib import Path
 
 from ...core.labels import printable
 from ...results.findings import Findings
-from ..exhibits import Drawing, doubts_on, estimate_tables, main_drawings, model_table, subjects
-from ..figures.rendering import Picture, beside_latex, pictures
+from ..additions import Addition
+from ..doubts import doubts_on
+from ..exhibits import Drawing, estimate_tables, main_drawings, model_table, references_to, subjects
+from ..figures.rendering import Picture, beside_latex, pictures, rendered
 from ..journal import JournalTable
 from ..methods import methods_of
 from ..prose.references import bibtex, key_of
@@ -16,6 +18,8 @@ from ..words import Words
 from .latex import label_of, latex_paragraph, latex_table, latex_text
 
 _MOST_FURTHER_ROWS = 40
+_LINE_INCHES = 4.7
+_MOST_WAITING = 8
 _CHECKS = "To check before submitting"
 _PREAMBLE = r"""\documentclass[11pt]{article}
 \usepackage{booktabs,graphicx}
@@ -28,18 +32,24 @@ _PREAMBLE = r"""\documentclass[11pt]{article}
 
 @dataclass(frozen=True)
 class Manuscript:
-    """The parts of a manuscript. Tables and figures are numbered in this order, and ``works`` are by citation."""
+    """The parts of a manuscript. Tables and figures are numbered in this order, and ``works`` are by citation.
+
+    ``added`` has the user's own headings within the results, each with its paragraphs.
+    """
 
     title: str
     methods: list[str]
     results: list[str]
+    added: list[tuple[str, list[str]]]
     tables: list[JournalTable]
     figures: list[tuple[Drawing, Picture]]
     works: dict[str, str]
     doubts: list[str]
 
     @classmethod
-    def of(cls, findings: Findings, words: Words, title: str, figure_format: str) -> "Manuscript":
+    def of(
+        cls, findings: Findings, words: Words, title: str, figure_format: str, additions: list[Addition]
+    ) -> "Manuscript":
         figures = pictures(main_drawings(findings, words), figure_format)
         results, tables, is_set = [on_fit(findings, words)], [], findings.table is not None
         if is_set:
@@ -49,19 +59,23 @@ class Manuscript:
             own = estimate_tables(subject.result, words, subject.whose)
             # A second set of long tables would bury the first.
             if is_set and number:
-                own = {part: table for part, table in own.items() if table.n_rows <= _MOST_FURTHER_ROWS}
+                own = [each for each in own if each.table.n_rows <= _MOST_FURTHER_ROWS]
             if not own:
                 continue
-            see = [reference("Table", len(tables) + 1, len(own))]
-            if number == 0 and figures:
-                see.append(reference("Figure", 1, len(figures)))
-            where = f" ({'; '.join(see)})"
-            results.append(on_estimates(subject.result, words, own, subject.lead, where))
-            tables += own.values()
+            drawings = [] if number else [drawing for drawing, _ in figures]
+            shown = references_to(own, len(tables) + 1, drawings)
+            results.append(on_estimates(subject.result, words, shown, subject.lead))
+            tables += [each.table for each in own]
         results += filter(None, [on_priors(findings, words)])
         doubts, notes = doubts_on(findings), [note for table in tables for note in table.notes]
         methods, works = methods_of(findings, words, [*results, *notes, *doubts])
-        return cls(printable(title), methods, results, tables, figures, works, doubts)
+        added = []
+        for each in additions:
+            added.append((each.heading, each.text(len(tables) + 1, len(figures) + 1)))
+            tables += each.tables
+            figures += [(drawing, rendered(drawing.draw, figure_format)) for drawing in each.drawings]
+            doubts += each.doubts
+        return cls(printable(title), methods, results, added, tables, figures, works, doubts)
 
     def word(self) -> bytes:
         from .word import WordDocument
@@ -70,6 +84,10 @@ class Manuscript:
         document.paragraph(self.title, "Title")
         for heading, texts in ("Methods", self.methods), ("Results", self.results):
             document.paragraph(heading, "Heading 1")
+            for text in texts:
+                document.paragraph(text)
+        for heading, texts in self.added:
+            document.paragraph(heading, "Heading 2")
             for text in texts:
                 document.paragraph(text)
         for number, table in enumerate(self.tables, 1):
@@ -95,10 +113,16 @@ class Manuscript:
         parts = [_PREAMBLE + rf"\begin{{center}}\Large {latex_text(self.title, breakable=True)}\end{{center}}" + "\n"]
         for heading, texts in ("Methods", self.methods), ("Results", self.results):
             parts += [rf"\section*{{{heading}}}", *(latex_paragraph(text, keys) for text in texts)]
-        parts += [latex_table(table, f"Table {number}") for number, table in enumerate(self.tables, 1)]
+        for heading, texts in self.added:
+            parts += [rf"\subsection*{{{latex_text(heading, breakable=True)}}}", *map(latex_paragraph, texts)]
+        for number, table in enumerate(self.tables, 1):
+            parts.append(latex_table(table, f"Table {number}"))
+            # LaTeX holds only so many tables that wait for a page.
+            if number % _MOST_WAITING == 0:
+                parts.append(r"\clearpage")
         for number, (drawing, picture) in enumerate(self.figures, 1):
             files[own := beside_latex(path, drawing.name, ".pdf")] = picture.content
-            size = r"[width=\linewidth]" if picture.inches > 4.7 else ""
+            size = r"[width=\linewidth]" if picture.inches > _LINE_INCHES else f"[width={picture.inches:.2f}in]"
             caption = (
                 rf"\caption{{{latex_text(drawing.caption, breakable=True)}}}\label{{{label_of(f'Figure {number}')}}}"
             )

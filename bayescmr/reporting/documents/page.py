@@ -8,6 +8,7 @@ import jinja2
 from ...core.errors import ModelError
 from ...core.labels import printable
 from ...results.findings import Findings
+from ..additions import Addition
 from ..exhibits import Drawing
 from ..figures.rendering import rendered
 from ..journal import JournalTable
@@ -20,14 +21,14 @@ from .sections import sections_of
 _PIXELS_PER_INCH = 140
 
 
-def web_page(findings: Findings, words: Words, title: str) -> str:
+def web_page(findings: Findings, words: Words, title: str, additions: list[Addition]) -> str:
     environment = jinja2.Environment(
         autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
     )
     environment.filters |= {"line": printable, "rich": html_text, "unstyled": unstyled, "table": html_table}
     environment.tests["table"] = lambda part: isinstance(part, JournalTable)
     template = environment.from_string(files(__package__).joinpath("page.html").read_text("utf-8"))
-    return template.render(title=title, sections=sections_of(findings, words), image=_image)
+    return template.render(title=title, sections=sections_of(findings, words, additions), image=_image)
 
 
 def _image(drawing: Drawing) -> dict[str, object]:

@@ -1,7 +1,8 @@
 """What the report as a web page says, section by section: the findings, the doubts, and then the detail."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import count
 
 import pandas as pd
 
@@ -11,7 +12,10 @@ from ...results.findings import Findings
 from ...results.overview import in_context
 from ...results.posterior import PosteriorResult
 from ...results.result import Check, Result
-from ..exhibits import Drawing, doubts_on, estimate_tables, main_drawings, model_table, subjects
+from ...results.verdicts import is_bayesian, verdict_of
+from ..additions import Addition
+from ..doubts import doubts_on
+from ..exhibits import Drawing, estimate_tables, main_drawings, model_table, references_to, subjects
 from ..figures.checks import plot_predictive, plot_residuals
 from ..figures.draws import plot_draws
 from ..figures.weights import plot_weight_table
@@ -20,6 +24,7 @@ from ..methods import methods_of
 from ..printouts.facts import heading, prior_facts, result_facts
 from ..prose.references import bibtex
 from ..prose.results import name_of, on_estimates, on_fit, on_priors, on_selection
+from ..rich_text import italic, reference
 from ..words import C_HAT, Words
 
 _MOST_LEADING, _MOST_DIAGNOSED = 5, 6
@@ -41,12 +46,15 @@ class Section:
     folded: bool = False
 
 
-def sections_of(findings: Findings, words: Words) -> list[Section]:
+def sections_of(findings: Findings, words: Words, additions: list[Addition]) -> list[Section]:
     doubts = doubts_on(findings)
     others = [doubt for result in findings.results.values() for doubt in result.doubts]
-    notes = [] if findings.table is None else findings.table["note"].tolist()
-    paragraphs, works = methods_of(findings, words, [*doubts, *others, *notes])
-    sections = [_findings(findings, words), _verdict(findings, words)]
+    paragraphs, works = methods_of(findings, words, [*doubts, *others])
+    sections = [_findings(findings, words)]
+    for addition in additions:
+        sections.append(_added(addition, sections))
+        doubts += addition.doubts
+    sections.append(_verdict(findings, words))
     sections.append(Section("Doubts", [] if doubts else ["None of the checks raised a doubt."], warnings=doubts))
     if findings.table is not None:
         sections += _models(findings, words)
@@ -61,10 +69,38 @@ def sections_of(findings: Findings, words: Words) -> list[Section]:
             title = _titled("Sampler and priors", name)
             sections.append(_diagnostics(result, findings.sensitivities.get(name), words, title))
     for name, result in list(findings.results.items())[len(findings.shown) :]:
-        tables = estimate_tables(result, words, "", brief=True)
+        tables = [each.table for each in estimate_tables(result, words, "", brief=True)]
         title = name_of(findings, name, words)
-        sections.append(Section(title, list(tables.values()), _facts(result), result.doubts, folded=True))
+        sections.append(Section(title, [*tables], _facts(result), result.doubts, folded=True))
+    _number(sections)
     return sections
+
+
+def _tables_in(sections: list[Section]) -> int:
+    return sum(isinstance(part, JournalTable) for section in sections for part in section.parts)
+
+
+def _figures_in(sections: list[Section]) -> int:
+    return sum(len(part) for section in sections for part in section.parts if isinstance(part, list))
+
+
+def _number(sections: list[Section]) -> None:
+    """Start each caption with the number of its table or figure."""
+    tables, figures = count(1), count(1)
+    for section in sections:
+        for place, part in enumerate(section.parts):
+            if isinstance(part, JournalTable):
+                section.parts[place] = replace(part, title=f"Table {next(tables)}. {part.title}".strip())
+            elif isinstance(part, list):
+                section.parts[place] = [replace(x, caption=f"Figure {next(figures)}. {x.caption}") for x in part]
+
+
+def _added(addition: Addition, before: list[Section]) -> Section:
+    text = addition.text(_tables_in(before) + 1, _figures_in(before) + 1)
+    section = Section(addition.heading, [*text, *addition.tables])
+    if addition.drawings:
+        section.parts.append(addition.drawings)
+    return section
 
 
 def _titled(title: str, name: str) -> str:
@@ -78,22 +114,23 @@ def _facts(result: Result) -> Facts:
 def _findings(findings: Findings, words: Words) -> Section:
     section, shown = Section("Findings"), subjects(findings)[: len(findings.shown)]
     if findings.table is not None:
-        section.parts += [on_selection(findings, words), model_table(findings, words, _MOST_LEADING)]
-    tables = [estimate_tables(each.result, words, each.whose) for each in shown]
-    section.parts += [on_estimates(shown[0].result, words, tables[0], shown[0].lead), main_drawings(findings, words)]
-    section.parts += [table for own in tables for table in own.values()]
+        selection = on_selection(findings, words, f" ({reference('Table', 1)})")
+        section.parts += [selection, model_table(findings, words, _MOST_LEADING)]
+    exhibits, drawings = (
+        [estimate_tables(each.result, words, each.whose) for each in shown],
+        main_drawings(findings, words),
+    )
+    references = references_to(exhibits[0], _tables_in([section]) + 1, drawings)
+    section.parts += [on_estimates(shown[0].result, words, references, shown[0].lead), drawings]
+    section.parts += [each.table for own in exhibits for each in own]
     return section
 
 
 def _verdict(findings: Findings, words: Words) -> Section:
-    verdict = findings.verdict
-    c_hat = f"The {C_HAT} to use is {verdict.c_hat:g}. {words.typeset(verdict.reason)}"
-    texts = [on_fit(findings, words), c_hat, on_priors(findings, words)]
-    is_followed = verdict.kind == "fits" or (
-        verdict.kind == "overdispersed" and findings.applied_c_hat >= verdict.c_hat
-    )
-    if not is_followed:
-        texts.append(f"Next: {printable(' '.join(verdict.advice))}")
+    verdict, texts = verdict_of(findings), [on_fit(findings, words)]
+    if not is_bayesian(findings):
+        texts.append(f"The tests support a {C_HAT} of {verdict.c_hat:g}. {words.typeset(verdict.reason)}")
+    texts.append(on_priors(findings, words))
     return Section("Goodness of fit", [*filter(None, texts)])
 
 
@@ -106,9 +143,8 @@ def _models(findings: Findings, words: Words) -> list[Section]:
     if findings.ratio_tests is not None:
         section.parts.append(journal_table(findings.ratio_tests, "Likelihood-ratio tests of the nested pairs."))
     title = "The best model" if findings.given_average else "Model-averaged estimates"
-    return [Section(title, [*estimate_tables(x.result, words, x.whose).values()]) for x in subjects(findings)[1:]] + [
-        section
-    ]
+    seconds = [estimate_tables(each.result, words, each.whose) for each in subjects(findings)[1:]]
+    return [*(Section(title, [each.table for each in exhibits]) for exhibits in seconds), section]
 
 
 def _study(findings: Findings, words: Words) -> list[Section]:
@@ -121,7 +157,11 @@ def _study(findings: Findings, words: Words) -> list[Section]:
     text = "These test the model in which everything varies by time, group and state."
     if study.is_closed:
         text = "These test closure. The first allows p to differ between animals, and the others over time."
-    return [data, Section(title, [text, journal_table(study.tests)])]
+    # The note on a test that failed is advice, which the list of doubts has.
+    tests = study.tests
+    if "note" in tests:
+        tests = tests.assign(note=tests["note"].where(tests["p_value"].isna(), ""))
+    return [data, Section(title, [text, journal_table(tests, f"{title}.")])]
 
 
 def _details(result: Result, check: Check | str, title: str) -> Section:
@@ -131,10 +171,17 @@ def _details(result: Result, check: Check | str, title: str) -> Section:
         return section
     caption = "Pearson residuals: (observed − expected) / √expected. Rare cells give large ones by chance."
     drawings = [Drawing("residuals", caption, partial(plot_residuals, check.cells, across=1))]
+    texts = [printable(line) for line in check.text.splitlines()]
     if check.discrepancies is not None:
+        observed, replicated = (each.mean() for each in check.discrepancies)
+        texts = [
+            f"The Freeman-Tukey discrepancy was {observed:.2f} for the data and {replicated:.2f} for replicates, "
+            f"with a Bayesian {italic('P')}-value of {check.p_value:.3f}. That is no test with a 5% level: a value "
+            "near 0 shows misfit, but a larger one does not show fit."
+        ]
         caption = "The posterior predictive check. If the model fits, about half the points lie above the line."
         drawings.append(Drawing("predictive", caption, partial(plot_predictive, check)))
-    section.parts += [*map(printable, check.text.splitlines()), drawings]
+    section.parts += [*texts, drawings]
     return section
 
 

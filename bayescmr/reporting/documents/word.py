@@ -4,6 +4,7 @@ import io
 from typing import Any
 
 import docx
+import numpy as np
 from docx.enum.text import WD_ALIGN_PARAGRAPH
 from docx.oxml import OxmlElement
 from docx.oxml.ns import qn
@@ -16,15 +17,20 @@ from .layout import GAP, Fitted, fitted_blocks, natural_width
 _FONT, _TEXT_WIDTH = "Times New Roman", Cm(16)
 # In points: what Word's margins of a cell take beyond the gap between columns, and some to spare.
 _PADDING = 4
+# DejaVu Serif is wider than Times by this share.
+_WIDER_FONT = 0.3
 _SIZES = {
     "Normal": 12,
     "Title": 16,
     "Heading 1": 13,
+    "Heading 2": 12,
     "Caption": 11,
     "Table Text": 10,
     "Table Note": 9,
     "Bibliography": 12,
 }
+# The points before and after a paragraph.
+_SPACING = {"Table Text": (1, 1), "Table Note": (2, 0), "Caption": (12, 4), "Heading 1": (14, 6), "Heading 2": (10, 4)}
 
 
 class WordDocument:
@@ -40,7 +46,7 @@ class WordDocument:
             for each in style.element.xpath(".//w:rFonts | .//w:pBdr"):
                 each.getparent().remove(each)
             style.font.name, style.font.size, style.font.color.rgb = _FONT, Pt(size), RGBColor(0, 0, 0)
-        for name, before, after in ("Table Text", 1, 1), ("Table Note", 2, 0), ("Caption", 12, 4), ("Heading 1", 14, 6):
+        for name, (before, after) in _SPACING.items():
             spacing = document.styles[name].paragraph_format
             spacing.space_before, spacing.space_after, spacing.line_spacing = Pt(before), Pt(after), 1
         hanging = document.styles["Bibliography"].paragraph_format
@@ -99,8 +105,8 @@ class WordDocument:
     def _block(self, block: list[Fitted], n_rows: int, size: int) -> None:
         table, style = self._document.add_table(0, len(block)), self._document.styles["Table Text"]
         table.autofit = False
-        for column, fitted in zip(table.columns, block, strict=True):
-            column.width = Pt((fitted.width + GAP) * size + _PADDING)
+        for column, width in zip(table.columns, _widths(block, size), strict=True):
+            column.width = Pt(width)
         for number in range(-1, n_rows):
             row = table.add_row()
             is_header = number < 0
@@ -121,6 +127,29 @@ class WordDocument:
                 if sides:
                     cell._tc.get_or_add_tcPr().append(rules := _element("tcBorders"))  # noqa: SLF001
                     rules.extend(_element(side, val="single", sz="6", space="0", color="000000") for side in sides)
+
+
+def _widths(block: list[Fitted], size: int) -> list[float]:
+    """The columns' widths in points, with room for the wider font that stands in where Times is not installed.
+
+    Word breaks a number that does not fit. So numbers get their room first, if need be from the columns of words.
+    """
+    widths = np.array([(each.width + GAP) * size + _PADDING for each in block])
+    wanted = np.array([each.width * size * _WIDER_FONT for each in block])
+    is_number = np.array([each.column.numeric for each in block])
+    is_words = np.array([not (each.column.numeric or each.column.is_unbroken) for each in block])
+    spare, from_words = max(_TEXT_WIDTH.pt - widths.sum(), 0), wanted * is_words / 2
+    for_numbers = min(wanted[is_number].sum(), spare + from_words.sum())
+    widths += _shared(for_numbers, wanted * is_number)
+    if for_numbers > spare:
+        widths -= _shared(for_numbers - spare, from_words)
+    else:
+        widths += _shared(min(spare - for_numbers, wanted[~is_number].sum()), wanted * ~is_number)
+    return list(widths)
+
+
+def _shared(total: float, claims: np.ndarray) -> np.ndarray:
+    return total * claims / claims.sum() if claims.any() else claims
 
 
 def _element(tag: str, **attributes: str) -> Any:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 import matplotlib.style
+from matplotlib.figure import Figure
 from matplotlib.text import Text
 from PIL import Image
 
@@ -24,26 +25,32 @@ _UNDATED: dict[str, dict[str, Any]] = {
     "pdf": {"metadata": {"CreationDate": None}},
 }
 _DPI = 600
+# The inches that a page has for the height of a figure above its caption.
+_TALLEST = 6.5
 
 
 class Picture(NamedTuple):
+    """A figure's file, and its width on a page."""
+
     content: bytes
     inches: float
 
 
 class _Drawable(Protocol):
     @property
-    def draw(self) -> Callable[..., Any]: ...
+    def draw(self) -> Callable[..., Any] | Figure: ...
 
 
 _Drawing = TypeVar("_Drawing", bound=_Drawable)
 
 
-def rendered(draw: Callable[..., Any], format: str) -> Picture:
-    """A figure as the content of a file. ``draw`` takes a matplotlib figure as ``ax``.
+def rendered(draw: Callable[..., Any] | Figure, format: str) -> Picture:
+    """A figure as the content of a file. ``draw`` takes a matplotlib figure as ``ax``, or is a finished one.
 
     Letters that no installed font has are warned of, once and with a remedy.
     """
+    if isinstance(draw, Figure):
+        return _as_it_is(draw, format)
     about_each_letter = ignoring(UserWarning, message="Glyph .* missing|Matplotlib currently does not support")
     with DRAWING, matplotlib.style.context(["default", _STYLE]), about_each_letter:
         draw(ax=(figure := JournalFigure()))
@@ -52,6 +59,16 @@ def rendered(draw: Callable[..., Any], format: str) -> Picture:
             figure = _with_more_fonts(draw, lacking)
         content = _tiff(figure) if format in ("tif", "tiff") else _content(figure, format)
     return Picture(content, float(figure.get_figwidth()))
+
+
+def _as_it_is(figure: Figure, format: str) -> Picture:
+    """A user's figure, with nothing cut off at its edges, and no taller than a page."""
+    buffer, (width, height) = io.BytesIO(), figure.get_size_inches()
+    shrinking = min(1.0, _TALLEST / height, _TALLEST / width)
+    with DRAWING, matplotlib.style.context([_STYLE, {"pdf.fonttype": JournalFigure.font_type}]):
+        dpi = 150 if format == "svg" else _DPI * shrinking
+        figure.savefig(buffer, format=format, dpi=dpi, bbox_inches="tight", **_UNDATED.get(format, {}))
+    return Picture(buffer.getvalue(), float(width * shrinking))
 
 
 def _with_more_fonts(draw: Callable[..., Any], letters: set[str]) -> JournalFigure:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from ...core.facts import Facts
 from ...results.average import AverageResult
@@ -10,6 +11,7 @@ from ...results.posterior import PosteriorResult
 from ...results.reported import Reported
 from ...results.result import Result
 from ...results.sampling import chains_text
+from ..words import as_percent, level_in
 
 _MOST_WEIGHTS = 10
 
@@ -42,13 +44,17 @@ def weights(result: Reported) -> dict[str, pd.DataFrame]:
 def result_facts(result: Reported) -> Facts:
     if isinstance(result, AverageResult):
         if result.has_draws:
-            return [("Estimates", "the mean and SD of the mixture of the draws"), ("Intervals", "95%, equal-tailed")]
+            return [("Estimates", "the mean and SD of the mixture of the draws"), _intervals(result, "equal-tailed")]
         inflated = [("c-hat", f"{result.c_hat:.4g}, by which variances are multiplied")] if result.c_hat != 1 else []
-        return [*inflated, ("Intervals", "95%, from unconditional standard errors")]
+        return [*inflated, _intervals(result, "from unconditional standard errors")]
     if isinstance(result, PosteriorResult):
         return _sampler_facts(result)
     assert isinstance(result, FitResult)
     return _fit_facts(result)
+
+
+def _intervals(result: Reported, how: str) -> tuple[str, str]:
+    return "Intervals", f"{as_percent(level_in(result.context))}, {how}"
 
 
 def _fit_facts(fit: FitResult) -> Facts:
@@ -64,8 +70,9 @@ def _fit_facts(fit: FitResult) -> Facts:
         facts += [("c-hat", f"{fit.c_hat:.4g}, by which variances are multiplied"), ("QAICc", f"{fit.qaicc:.4f}")]
     if fit.description.has_shared_effects:
         facts.append(("Effects", "integrated out by Laplace's method; estimates are at their conditional modes"))
-    scale = "formed on the link scale" if fit.interval_scale == "link" else "estimate +/- 1.96 SE"
-    return [*facts, *_quadrature_facts(fit), ("Intervals", f"95%, {scale}, from the {fit.information} information")]
+    multiple = ndtri((1 + level_in(fit.context)) / 2)
+    scale = "formed on the link scale" if fit.interval_scale == "link" else f"estimate +/- {multiple:.3g} SE"
+    return [*facts, *_quadrature_facts(fit), _intervals(fit, f"{scale}, from the {fit.information} information")]
 
 
 def _sampler_facts(posterior: PosteriorResult) -> Facts:
@@ -86,7 +93,7 @@ def _sampler_facts(posterior: PosteriorResult) -> Facts:
         ("Bulk ESS", f"at least {least:,.0f}"),
         ("Divergences", f"{record.divergences:,}"),
         *_quadrature_facts(posterior),
-        ("Intervals", "95%, equal-tailed"),
+        _intervals(posterior, "equal-tailed"),
     ]
 
 

@@ -13,6 +13,7 @@ from ...results.deck import deck_covariance, deck_rows, has_design_matrix
 from ...results.fit import FitResult
 from ...results.posterior import PosteriorResult
 from ...results.result import Result
+from ..words import as_percent, level_in
 from .terminal import paragraph
 
 _WIDTH, _FIELD, _PER_BLOCK = 100, 14, 6
@@ -46,7 +47,7 @@ def fit_lines(estimate: Estimate, fit: FitResult) -> Iterator[str]:
         yield f"Number that the data can determine = {fit.n_parameters} (used for AIC and degrees of freedom)"
     yield from ["", f"Final function value {_function_value(fit)} (Error Return = {int(not fit.converged)})", ""]
     yield from [f"Results for model {estimate.name}", ""]
-    headers = {"estimate": "S(I)", "se": "Standard Error", "lower": "Lower 95%", "upper": "Upper 95%"}
+    headers = {"estimate": "S(I)", "se": "Standard Error", **_limit_headers(fit)}
     yield from _parameter_table(fit, headers)
     yield from _sentences([*fit.description.remarks, *fit.doubts])
     if has_design_matrix(fit):
@@ -74,7 +75,7 @@ def posterior_lines(name: str, posterior: PosteriorResult) -> Iterator[str]:
     run = posterior.sampling
     yield f"Posterior for model {name}: {run.chains} chains of {run.draws} draws, seed {run.seed}"
     yield ""
-    headers = {"mean": "Mean", "sd": "SD", "lower": "Lower 95%", "upper": "Upper 95%", "r_hat": "R-hat"}
+    headers = {"mean": "Mean", "sd": "SD", **_limit_headers(posterior), "r_hat": "R-hat"}
     yield from _parameter_table(posterior, headers | {"ess_bulk": "ESS"})
     priors = [f"Prior of {parameter}: {text}." for parameter, text in posterior.priors.items()]
     yield from _sentences([*priors, *posterior.doubts])
@@ -102,6 +103,11 @@ def comparison_lines(criteria: pd.DataFrame, tests: pd.DataFrame) -> Iterator[st
         yield f"{test['general']:<{size}}{test['null']:<{size}}{results}  {marks.get(test['note'], '')}"
     yield ""
     yield from _sentences([f"{mark} {note}" for note, mark in marks.items()])
+
+
+def _limit_headers(result: Result) -> dict[str, str]:
+    percent = as_percent(level_in(result.context))
+    return {"lower": f"Lower {percent}", "upper": f"Upper {percent}"}
 
 
 def _sentences(sentences: Sequence[str]) -> list[str]:

@@ -6,11 +6,13 @@ from pathlib import Path
 from ...core.atomic import FilePath
 from ...core.isolation import isolate_methods
 from ...core.labels import printable
+from ...results.excerpts import Excerpt, excerpts
 from ...results.overview import shown_tables, stacked
 from ...results.reported import Reported
 from ..documents.markup import html_page, html_table, html_text, markdown_table, markdown_text
 from ..grid import text_columns
 from ..journal import JournalTable, journal_table
+from ..rich_text import joined
 from ..table import FILE_WIDTH, save_by_suffix, table_writers
 from .facts import heading, prior_facts, result_facts, weights
 from .terminal import paragraph, table_text, terminal_width
@@ -18,23 +20,39 @@ from .terminal import paragraph, table_text, terminal_width
 
 @isolate_methods
 class Printout:
-    """What ``summary()`` returns: print it, show it in a notebook, or ``save`` it."""
+    """What ``summary()`` returns: print it, show it in a notebook, or ``save`` it.
+
+    Printed or saved it is whole. As the value of a notebook's cell or at a prompt, long tables are cut to a screenful.
+    """
 
     def __init__(self, result: Reported) -> None:
-        described, tables = result.description, shown_tables(result, brief=True)
+        described = result.description
         self._result, self._heading = result, heading(result)
         self._model = described.data_facts + described.model_facts + prior_facts(result)
         self._remarks = described.remarks
         self._measures = result_facts(result)
         self._doubts = result.doubts
-        self._tables = [
-            JournalTable(text_columns(frame), printable(title)) for title, frame in (weights(result) | tables).items()
-        ]
 
     def __repr__(self) -> str:
-        return self._text(terminal_width())
+        return self._text(terminal_width(), self._short_tables())
+
+    def __str__(self) -> str:
+        return self._text(terminal_width(), self._whole_tables())
 
     def _repr_html_(self) -> str:
+        return self._html(self._short_tables())
+
+    def _whole_tables(self) -> list[JournalTable]:
+        frames = weights(self._result) | shown_tables(self._result, brief=True)
+        return [JournalTable(text_columns(frame), printable(title)) for title, frame in frames.items()]
+
+    def _short_tables(self) -> list[JournalTable]:
+        tables = [JournalTable(text_columns(frame), title) for title, frame in weights(self._result).items()]
+        for each in excerpts(self._result):
+            tables.append(JournalTable(text_columns(each.rows), printable(each.title), _on_the_rest(each)))
+        return tables
+
+    def _html(self, tables: list[JournalTable]) -> str:
         left = 'style="text-align:left"'
         facts = "".join(
             f"<tr><th {left}>{html_text(name)}</th><td {left}>{html_text(text)}</td></tr>"
@@ -42,7 +60,7 @@ class Printout:
         )
         parts = [f"<h3>{html_text(self._heading)}</h3>", f"<table>{facts}</table>"]
         parts += [f"<p>{html_text(remark)}</p>" for remark in self._remarks]
-        parts += [html_table(table) for table in self._tables]
+        parts += [html_table(table) for table in tables]
         if self._doubts:
             parts.append("<h4>Doubts</h4><ul>" + "".join(f"<li>{html_text(d)}</li>" for d in self._doubts) + "</ul>")
         return '<div class="tex2jax_ignore mathjax_ignore">\n' + "\n".join(parts) + "\n</div>"
@@ -53,9 +71,9 @@ class Printout:
         The last four wait for any profile intervals that the printout leaves out. ``labels`` are as for ``Table``.
         """
         pages = {
-            ".txt": lambda: self._text(FILE_WIDTH) + "\n",
+            ".txt": lambda: self._text(FILE_WIDTH, self._whole_tables()) + "\n",
             ".md": self._markdown,
-            ".html": lambda: html_page(self._heading, self._repr_html_()),
+            ".html": lambda: html_page(self._heading, self._html(self._whole_tables())),
         }
         tables = shown_tables(self._result, brief=Path(path).suffix.lower() in pages)
         written = table_writers(
@@ -65,7 +83,7 @@ class Printout:
         )
         save_by_suffix(path, {**written, **pages})
 
-    def _text(self, width: int) -> str:
+    def _text(self, width: int, tables: list[JournalTable]) -> str:
         size = max(len(name) for name, _ in self._model + self._measures) + 2
         model, measures = (
             [paragraph(text, width, printable(name).ljust(size)) for name, text in facts]
@@ -76,7 +94,8 @@ class Printout:
             [paragraph(line, width) for line in self._remarks],
             measures,
         ]
-        blocks += [[table_text(table.columns, table.title, width)] for table in self._tables]
+        for table in tables:
+            blocks.append([table_text(table.columns, table.title, width), *(paragraph(x, width) for x in table.notes)])
         if self._doubts:
             blocks.append(["Doubts", *(paragraph(doubt, width, "- ") for doubt in self._doubts)])
         return "\n\n".join("\n".join(block) for block in blocks if block)
@@ -87,7 +106,15 @@ class Printout:
             "".join(f"- **{markdown_text(n)}:** {markdown_text(t)}\n" for n, t in self._model + self._measures)
         )
         blocks += [markdown_text(remark) + "\n" for remark in self._remarks]
-        blocks += [markdown_table(table) for table in self._tables]
+        blocks += [markdown_table(table) for table in self._whole_tables()]
         if self._doubts:
             blocks.append("**Doubts**\n\n" + "".join(f"- {markdown_text(doubt)}\n" for doubt in self._doubts))
         return "\n".join(blocks)
+
+
+def _on_the_rest(excerpt: Excerpt) -> list[str]:
+    """The line below a table that was cut short, which says where the rest is."""
+    if not excerpt.left_out:
+        return []
+    counts = joined(f"{count:,} of {name}" for name, count in excerpt.left_out.items())
+    return [f"Rows not shown: {counts}. See .{excerpt.attribute}, or print .summary() for everything."]

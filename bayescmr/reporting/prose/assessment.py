@@ -3,6 +3,9 @@
 from ...results.average import AverageResult
 from ...results.findings import Findings
 from ...results.result import Check
+from ...results.verdicts import is_bayesian
+from ..doubts import SAME_C_HAT
+from ..model_columns import cross_validation_in
 from ..rich_text import joined
 from ..words import AICC, C_HAT, Words, symbol
 from .models import models_named
@@ -12,6 +15,11 @@ _TESTS = {
     "histories": "contingency tests on the capture histories (Pradel et al. 2005)",
     "closure": "tests of closure (Otis et al. 1978, Stanley and Burnham 1999)",
     "cells": "Pearson's test of the observed counts against those expected{}",
+}
+_CRITERIA = {
+    "loo": "Pareto-smoothed leave-one-out cross-validation (Vehtari et al. 2017), leaving out one {} at a time",
+    "kfold": "cross-validation (Vehtari et al. 2017), refitting each model without one fold of the {}s at a time",
+    "future": "how well each predicted the later occasions, when it was refitted to those before them",
 }
 
 
@@ -39,11 +47,13 @@ def _on_fit(findings: Findings, words: Words) -> list[str]:
             f"{we} made a posterior predictive check with the Freeman-Tukey discrepancy (Brooks "
             "et al. 2000), which is conservative and was not used as a significance test."
         )
+    if is_bayesian(findings):
+        return sentences
     if c_hat == 1:
         what = " to the posteriors" if findings.table is not None and "qaicc" in findings.table else ""
         return [*sentences, f"We made no adjustment{what} for overdispersion."]
     source = "the contingency tests" if verdict.source == "histories" else "Pearson's test"
-    origin = f", estimated from {source}" if abs(c_hat - verdict.c_hat) < 0.006 else ""
+    origin = f", estimated from {source}" if abs(c_hat - verdict.c_hat) < SAME_C_HAT else ""
     which = " of the maximum likelihood estimates" if has_draws else ""
     return [
         *sentences,
@@ -55,12 +65,9 @@ def _on_selection(findings: Findings) -> list[str]:
     if (table := findings.table) is None:
         return []
     sentences = []
-    if "elpd_loo" in table:
-        sentences.append(
-            "We compared the posteriors by Pareto-smoothed leave-one-out cross-validation (Vehtari et al. 2017), "
-            f"leaving out one {findings.best.description.unit} at a time."
-        )
-    if "aicc" in table:
+    if kind := cross_validation_in(table):
+        sentences.append(f"We compared the posteriors by {_CRITERIA[kind].format(findings.best.description.unit)}.")
+    if "aicc" in table and not is_bayesian(findings):
         how = "also compared the maximum likelihood fits" if sentences else "ranked the models"
         c_hat = f"{C_HAT} = {table.attrs['c_hat']:.4g} and " if table.attrs["c_hat"] != findings.applied_c_hat else ""
         criterion = f"Q{AICC}" if "qaicc" in table else AICC

@@ -8,6 +8,7 @@ from ...core.labels import label_text, printable
 from ...results.description import Description, Fixed, Form
 from ...results.findings import Findings
 from ...results.records import quantity
+from ...results.reported import Reported
 from ...results.result import Result
 from ..notation import model_names
 from ..rich_text import capitalised, joined
@@ -106,6 +107,14 @@ def _on_links(forms: list[tuple[str, Form]]) -> list[str]:
         return [f"Effects were modelled on the {next(iter(users))} scale."]
     scales = [f"on the {link} scale for {joined(names)}" for link, names in users.items()]
     return [f"Effects were modelled {joined(scales)}."]
+
+
+def scale_of(parameters: Iterable[str], result: Reported) -> str:
+    """The name of the link of these parameters' coefficients, or "link" if they have several."""
+    forms = result.description.forms
+    links = {forms[name].link if name in forms else "" for name in parameters}
+    link = links.pop() if len(links) == 1 else ""
+    return _LINKS.get(link, link) or "link"
 
 
 def _overlap(one: Fixed, other: Fixed) -> bool:

@@ -1,22 +1,25 @@
 """The findings in sentences, for the head of a report and the results of a manuscript. All of it is rich text."""
 
-from collections.abc import Collection
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 import pandas as pd
 
 from ...results.findings import Findings
-from ...results.overview import covariate_means, in_context, individual_covariates
+from ...results.overview import chances_above_zero, covariate_means, in_context, individual_covariates
 from ...results.records import Status, Term, has_status
 from ...results.reported import Reported
 from ...results.result import Check
 from ...results.sensitivity import THRESHOLD
-from ..journal import decimals, limits, number
+from ...results.verdicts import finding_on_fit, is_bayesian, verdict_of
+from ..digits import decimals, limits, number, share_of_draws, value_columns
 from ..notation import model_names
-from ..quoting import MOST_LISTED, Part, frames_of, quotation, quoted_terms, shown_rows
-from ..rich_text import capitalised, italic, joined, sentence
+from ..quoting import MOST_LISTED, Part, frames_of, is_repeat, quotation, quoted_terms, shown_rows
+from ..rich_text import capitalised, citing, italic, joined, sentence
 from ..terms import parts_in_words
-from ..words import AICC, C_HAT, Words, lowered, symbol
-from .models import models_named
+from ..words import AICC, C_HAT, Words, symbol
+from .models import models_named, scale_of
 
 _NEAR = 2.0
 _EVERY = {" per year": "annual", " per month": "monthly", " per week": "weekly", " per day": "daily"}
@@ -38,7 +41,7 @@ def on_selection(findings: Findings, words: Words, see: str = "") -> str:
     pairs = zip(*model_names(list(others.index), table.attrs["structure"], words), strict=True)
     names = [f"model {name}" if written else name for name, written in pairs]
     first = name_of(findings, str(best.name), words)
-    if all(result.has_draws for result in findings.results.values()):
+    if is_bayesian(findings):
         gap, error = others["elpd_diff"].iloc[0], others["se_diff"].iloc[0]
         rival = f"{names[0]} (Δelpd = {number(gap, 2)}, SE {error:.2f})"
         lead = f"Of the {len(table)} models, {first} predicted best in cross-validation{see}"
@@ -54,56 +57,86 @@ def on_selection(findings: Findings, words: Words, see: str = "") -> str:
     return f"{lead} It was not clearly better than {shown}."
 
 
-def on_estimates(result: Reported, words: Words, parts: Collection[Part], lead: str = "", see: str = "") -> str:
-    """A sentence for each parameter, and for the slopes, from those ``parts`` of its tables that the reader has.
+@dataclass
+class Quoter:
+    """Writes the numbers and cross-references of one paragraph, which says each thing once.
 
-    ``lead`` starts the first sentence, and ``see`` ends it.
+    Only its first interval is named as such, and a table or figure is cited by the first sentence that needs it.
+    """
+
+    words: Words
+    has_named_interval: bool = False
+    cited: set[str] = field(default_factory=set)
+
+    def value(self, row: "pd.Series[Any]", more: str = "") -> str:
+        """A row of ``quotable`` as a value with its interval. ``more`` follows that within the brackets."""
+        if not row["limits"]:
+            return str(row["value"])
+        kind = "" if self.has_named_interval else f"{self.words.percent} {self.words.interval} "
+        self.has_named_interval = True
+        return f"{row['value']} ({kind}{row['limits']}{more})"
+
+    def citing(self, text: str, references: Sequence[str]) -> str:
+        new = [each for each in references if each not in self.cited]
+        self.cited.update(new)
+        return citing(text, new)
+
+
+def on_estimates(
+    result: Reported, words: Words, shown: Mapping[tuple[Part, str], Sequence[str]], lead: str = ""
+) -> str:
+    """A sentence for each parameter, and for the slopes. ``lead`` starts the first.
+
+    ``shown`` has the parameters whose tables the reader has, by part and name, with the references to those tables
+    and to any figures.
     """
     words = Words(result.context, words.labels)
-    frames = {part: frame for part, frame in frames_of(result).items() if part in parts}
+    frames, quoter = frames_of(result), Quoter(words)
     # The number that were missed gives way to the abundance.
     missed = {real.name for real in result.rows.reals if real.is_count}
-    sentences, of_median, lower_limits = [], [], dict[str, set[float]]()
-    for frame in (frames[part] for part in ("estimates", "derived") if part in frames):
-        quoted = _quoted(in_context(result, shown_rows(frame, result)), words)
+    sentences, of_median = [], []
+    for part, frame in frames.items():
+        if part == "coefficients":
+            continue
+        quoted = quotable(in_context(result, shown_rows(frame, result)))
         for name, rows in frame.groupby("parameter", sort=False):
-            lower_limits[name] = set(rows["lower"].dropna().round(9))
-            # Where p stands for c in every model of an average, its values are given once.
-            is_repeat = name == "c" and set() < lower_limits["c"] <= lower_limits.get("p", set())
-            if name not in missed and not is_repeat and (text := _on_parameter(rows, quoted, result, words)):
-                sentences.append(text)
+            name = str(name)
+            if (part, name) not in shown or name in missed or is_repeat(name, frame):
+                continue
+            if text := _on_parameter(rows, quoted, result, quoter):
+                sentences.append(quoter.citing(text, shown[part, name]))
                 if any(note.is_of_median_animal for note in rows["note"]):
                     of_median.append(words.subject(name))
         # This follows the values that it is about, and comes before any that are means over the animals.
         if of_median:
             sentences.append(_given_for(of_median, "the median animal, and not as a mean over the animals"))
             of_median.clear()
-    held = [words.subject(real.name) for real in result.rows.reals if individual_covariates(result, real)]
-    if held and "estimates" in frames:
+    reals = [real for real in result.rows.reals if ("estimates", real.name) in shown]
+    if held := [words.subject(real.name) for real in reals if individual_covariates(result, real)]:
         sentences.append(_given_for(held, f"an animal of mean {joined(map(words.noun, covariate_means(result)))}"))
     if "coefficients" in frames:
-        sentences += _on_slopes(frames["coefficients"], result, words)
+        sentences += _on_slopes(frames["coefficients"], result, shown, quoter)
     sentences = sentences or ["no parameter was estimated"]
-    sentences[0] = (f"{lead}, " if lead else "") + sentences[0] + see
-    first, kind, rest = " ".join(map(sentence, sentences)).partition(f"95% {words.interval} ")
-    return first + kind + rest.replace(kind, "")
+    if rest := [each for own in shown.values() for each in own if each not in quoter.cited]:
+        sentences.append(f"further estimates are in {joined(dict.fromkeys(rest))}")
+    sentences[0] = f"{lead}, {sentences[0]}" if lead else sentences[0]
+    return " ".join(map(sentence, sentences))
 
 
 def _given_for(subjects: list[str], whom: str) -> str:
     return f"{joined(subjects)} {'is' if len(subjects) == 1 else 'are'} given for {whom}"
 
 
-def _quoted(table: pd.DataFrame, words: Words) -> pd.Series:
-    """Each row as a value with its interval, to the digits that the table gives it."""
-    centre, texts = "estimate" if "estimate" in table else "mean", []
+def quotable(table: pd.DataFrame) -> pd.DataFrame:
+    """Each row's ``value`` and ``limits`` as text, to the digits that the table gives it."""
+    (centre, _), texts = value_columns(table) or ("", ""), []
     for row, places in zip(table.to_dict("records"), decimals(table), strict=True):
-        shown = limits(row["lower"], row["upper"], places).replace(", ", " to ")
-        texts.append(number(row[centre], places) + (f" (95% {words.interval} {shown})" if shown else ""))
-    return pd.Series(texts, table.index, object)
+        texts.append((number(row[centre], places), limits(row["lower"], row["upper"], places).replace(", ", " to ")))
+    return pd.DataFrame(texts, table.index, ["value", "limits"], object)
 
 
-def _on_parameter(rows: pd.DataFrame, quoted: pd.Series, result: Reported, words: Words) -> str:
-    name = rows["parameter"].iloc[0]
+def _on_parameter(rows: pd.DataFrame, quoted: pd.DataFrame, result: Reported, quoter: Quoter) -> str:
+    name, words = rows["parameter"].iloc[0], quoter.words
     subject, unit = words.subject(name), words.per_unit(name)
     article, noun = ("the ", subject[4:]) if subject.startswith("the ") else ("", subject)
     subject = f"{article}{_EVERY[unit]} {noun}" if unit in _EVERY else subject + unit
@@ -115,35 +148,57 @@ def _on_parameter(rows: pd.DataFrame, quoted: pd.Series, result: Reported, words
     if has_gaps and n_known > 1:
         subject += ", where estimable,"
     if kind == "all":
-        about = "" if quoted.reindex(rows.index).nunique(dropna=False) == 1 else "close to "
-        return f"{subject} {was} {about}{quoted[places.index[0]]} throughout"
-    texts = [
-        f"{quoted[row]} {words.place(levels.dropna().to_dict(), name)}".strip()
-        for row, levels in places.astype(object).iterrows()
-    ]
-    if kind == "each":
-        return f"{subject} {was} {joined(dict.fromkeys(texts))}"
+        about = "" if len(quoted.reindex(rows.index).drop_duplicates()) == 1 else "close to "
+        return f"{subject} {was} {about}{quoter.value(quoted.loc[places.index[0]])} throughout"
+    # Rows that read alike are quoted once.
+    distinct: dict[tuple[str, ...], tuple[Any, str]] = {}
+    for row, levels in places.astype(object).iterrows():
+        place = words.place(levels.dropna().to_dict(), name)
+        distinct.setdefault((*quoted.loc[[row]].iloc[0], place), (row, place))
+    texts = [f"{quoter.value(quoted.loc[row])} {place}".strip() for row, place in distinct.values()]
+    if kind == "each" or len(texts) == 1:
+        return f"{subject} {was} {joined(texts)}"
     return f"{subject} {'fell' if kind == 'fall' else 'ranged'} from {' to '.join(texts)}"
 
 
-def _on_slopes(coefficients: pd.DataFrame, result: Reported, words: Words) -> list[str]:
-    sentences, quoted = [], _quoted(in_context(result, shown_rows(coefficients, result)), words)
-    for name, own in quoted_terms(coefficients, result).groupby("parameter", sort=False):
-        parts = [f"{_term(result.terms[name, term], words)} was {quoted[row]}" for row, term in own["term"].items()]
-        sentences.append(f"For {symbol(str(name))} on the link scale, {joined(parts)}")
+def _on_slopes(
+    coefficients: pd.DataFrame, result: Reported, shown: Mapping[tuple[Part, str], Sequence[str]], quoter: Quoter
+) -> list[str]:
+    """A sentence on each parameter's slopes and SDs. Those of a posterior come with the probability of their sign."""
+    words, chances = quoter.words, chances_above_zero(result)
+    sentences, quoted = [], quotable(in_context(result, shown_rows(coefficients, result)))
+    for key, own in quoted_terms(coefficients, result).groupby("parameter", sort=False):
+        if ("coefficients", name := str(key)) not in shown:
+            continue
+        parts = []
+        for row, term in zip(own.index, own["term"], strict=True):
+            sign = _on_sign(chances[name, term]) if (name, term) in chances else ""
+            parts.append(f"{_term(result.terms[name, term], words)} was {quoter.value(quoted.loc[row], sign)}")
+        lead = f"For {words.subject(name)} on the {scale_of([name], result)} scale"
+        sentences.append(f"{quoter.citing(lead, shown['coefficients', name])}, {joined(parts)}")
     return sentences
 
 
+def _on_sign(chance_above_zero: float) -> str:
+    sign = "positive" if chance_above_zero >= 0.5 else "negative"
+    return f"; {sign} with probability {share_of_draws(max(chance_above_zero, 1 - chance_above_zero))}"
+
+
 def _term(term: Term, words: Words) -> str:
-    text = " × ".join(map(lowered, parts_in_words(term, words)))
+    text = " × ".join(parts_in_words(term, words))
     is_named = term.kind != "coefficient" or term.is_intercept or [x.factor.text for x in term.parts] == ["Time"]
     return f"the {text}" if is_named else f"the coefficient of {text}"
 
 
 def on_fit(findings: Findings, words: Words) -> str:
-    verdict, c_hat = findings.verdict, findings.applied_c_hat
-    sentences = [words.typeset(findings.finding_on_fit)]
-    if verdict.c_hat > 1:
+    verdict, c_hat = verdict_of(findings), findings.applied_c_hat
+    sentences = [words.typeset(finding_on_fit(findings))]
+    if verdict.c_hat > 1 and is_bayesian(findings):
+        sentences.append(
+            f"The counts varied {verdict.c_hat:g} times as much as expected, so the credible intervals that follow may "
+            "be too narrow."
+        )
+    elif verdict.c_hat > 1:
         ignored = "; the intervals that follow do not allow for it" if c_hat == 1 else ""
         sentences.append(f"The estimate of {C_HAT} was {verdict.c_hat:g}{ignored}.")
     for name, check in findings.checks.items():

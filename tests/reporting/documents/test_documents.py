@@ -159,7 +159,7 @@ def test_the_methods_put_a_formula_in_words(voles, formula, words):
 def test_the_methods_state_constraints_and_take_the_users_words(voles):
     fixed = [{"parameter": "p", "value": 0.5, "time": [2, 3]}]
     fit = cmr.CJS(voles, phi="~mass", intervals=[1, 2, 1, 1, 0.5], fixed=fixed, links={"phi": "probit"}).fit()
-    text = fit.methods(labels={"mass": "Body mass (g)"}).text
+    text = fit.methods(labels={"mass": "body mass (g)"}).text
     for part in "with body mass.", "probit scale", "p at 0.5 on occasions 2 and 3.", "were 1, 2, 1, 1 and 0.5 units":
         assert part in text
 

@@ -59,7 +59,7 @@ def test_a_label_reaches_a_variable_however_it_is_spelt(voles, written):
     covariates = voles.covariates.rename(columns={"sex": "Study_site", "mass": "Body mass (g)"})
     data = cmr.CaptureHistories(voles.histories, voles.counts, covariates=covariates)
     fit = cmr.CJS(data, phi="~study_site + scale(`Body mass (g)`)").fit()
-    text = written(fit, labels={"Study site": "Habitat", "Body mass (g)": "Weight (g)"})
+    text = written(fit, labels={"Study site": "habitat", "Body mass (g)": "weight (g)"})
     assert "φ(habitat + weight)" in text and "Standardised weight" in text and " g)." in text
     assert "site" not in text.lower() and "mass" not in text.lower()
     with pytest.warns(cmr.DataWarning, match="nothing here is called 'wing'"):

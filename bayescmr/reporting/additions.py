@@ -1,0 +1,170 @@
+"""The user's own results in a report: text, tables and figures under headings of their choice."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..core.errors import DataError
+from ..core.labels import printable
+from ..results.records import Status
+from .crosstabs import crosstabs, is_of_named_rows
+from .digits import are_bare, probability, value_columns
+from .exhibits import Drawing
+from .journal import JournalTable, journal_table, key_columns, without_notes, words_of_table
+from .model_columns import is_of_models
+from .prose.results import Quoter, quotable
+from .quoting import MOST_LISTED
+from .rich_text import citing, joined, reference, sentence
+from .table import Table, contents_of
+from .words import Words
+
+# What ``derive`` calls the value of a function that gives it no name.
+_UNNAMED = "derived"
+# What a table that has lost its context, as in a merge, can take from the report's.
+_OF_THE_STUDY = "family", "clock", "unit", "states", "meanings", "level"
+_KINDS = "a DataFrame, a Table, a matplotlib figure or axes, text, or a list of those"
+
+
+@dataclass
+class Addition:
+    """What the user placed under one heading, in rich text.
+
+    ``findings`` are sentences that quote its small tables, and ``doubts`` are for the list to check.
+    """
+
+    heading: str
+    paragraphs: list[str] = field(default_factory=list)
+    findings: list[str] = field(default_factory=list)
+    tables: list[JournalTable] = field(default_factory=list)
+    drawings: list[Drawing] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+
+    def text(self, first_table: int, first_figure: int) -> list[str]:
+        """The paragraphs under the heading, which cite its tables and figures by the numbers that they have."""
+        references = [
+            reference("Table", first_table, len(self.tables)),
+            reference("Figure", first_figure, len(self.drawings)),
+        ]
+        if not (references := [each for each in references if each]):
+            return self.paragraphs
+        if self.paragraphs or not self.findings:
+            return [*self.paragraphs, f"These results are shown in {joined(references)}."]
+        *first, last = self.findings
+        return [" ".join(map(sentence, [*first, citing(last, references)]))]
+
+
+def additions_of(add: Any, words: Words) -> list[Addition]:
+    """The argument ``add`` of a report, checked and put in a journal's form."""
+    if add is None:
+        return []
+    if not isinstance(add, Mapping):
+        example = "add={'Longevity': table}"
+        raise DataError(f"add needs a heading for each of your results, as in {example}, not a {type(add).__name__}.")
+    additions = []
+    for number, (heading, given) in enumerate(add.items(), 1):
+        if not isinstance(heading, str) or not printable(heading).strip():
+            raise DataError(f"add: {heading!r} is no heading. Give words, as in add={{'Longevity': table}}.")
+        additions.append(_addition(heading, given, number, words))
+    return additions
+
+
+def _addition(heading: str, given: Any, number: int, words: Words) -> Addition:
+    addition = Addition(printable(heading).strip())
+    for item in _items(given):
+        if isinstance(item, str):
+            addition.paragraphs += _paragraphs(item)
+        elif isinstance(item, Table | pd.DataFrame | pd.Series):
+            _add_table(addition, item if isinstance(item, Table) else Table(item), words)
+        elif isinstance(item, Figure | Axes):
+            _add_figure(addition, item, number)
+        else:
+            raise DataError(f"add[{heading!r}] has a {type(item).__name__}, which a report cannot show. Give {_KINDS}.")
+    if not (addition.paragraphs or addition.tables or addition.drawings):
+        raise DataError(f"add[{heading!r}] is empty. Give {_KINDS}.")
+    return addition
+
+
+def _items(given: Any) -> Iterator[Any]:
+    """The items of any lists, and of the arrays of axes that ``plot`` returns."""
+    if isinstance(given, np.ndarray) and given.dtype == object:
+        given = given.ravel().tolist()
+    if isinstance(given, list | tuple):
+        for each in given:
+            yield from _items(each)
+    else:
+        yield given
+
+
+def _paragraphs(text: str) -> list[str]:
+    """The user's text, with a paragraph for each part between blank lines."""
+    parts = (re.sub(" +", " ", printable(part)).strip() for part in re.split(r"\n\s*\n", text))
+    return [part for part in parts if part]
+
+
+def _add_figure(addition: Addition, item: Figure | Axes, number: int) -> None:
+    """Add the whole figure, unless it is there already because some other of its axes were given."""
+    # The figure of axes may be a subfigure, whose own is the whole.
+    figure = item if isinstance(item, Figure) else item.figure.figure
+    if not any(drawing.draw is figure for drawing in addition.drawings):
+        name = f"added-{number}-{len(addition.drawings) + 1}"
+        addition.drawings.append(Drawing(name, _caption(addition.heading), figure))
+
+
+def _add_table(addition: Addition, table: Table, words: Words) -> None:
+    frame, own_labels = contents_of(table)
+    frame, labels = frame.copy(), {**words.labels, **own_labels}
+    title = printable(table.title).strip() or addition.heading
+    if not frame.columns.is_unique:
+        addition.tables.append(journal_table(frame, _caption(title), labels))
+        return
+    if not frame.attrs and value_columns(frame):
+        frame.attrs = {key: words.context[key] for key in _OF_THE_STUDY if key in words.context}
+        frame.attrs["posterior"] = "mean" in frame and "estimate" not in frame
+    if is_of_models(frame) and "note" in frame:
+        addition.doubts += [f"{title}: {name}: {note}." for name, note in frame["note"].dropna().items() if note]
+        frame = frame.drop(columns="note")
+    labels.setdefault(_UNNAMED, title)
+    own_words, across = words_of_table(frame, labels), crosstabs(frame, labels)
+    for name, each in across.items():
+        meaning = own_words.parameter(name)
+        is_told = meaning.casefold() == title.casefold()
+        addition.tables.append(replace(each, title=_caption(title if is_told else f"{title.rstrip('.')}: {meaning}")))
+    listed = frame[~frame["parameter"].isin(list(across))] if across else frame
+    if len(listed) or not across:
+        addition.tables.append(journal_table(listed, _caption(title), labels))
+    if is_of_named_rows(frame) and len(frame) <= MOST_LISTED:
+        addition.findings += _findings(frame.reset_index(drop=True), own_words)
+
+
+def _caption(text: str) -> str:
+    return text if text.endswith((".", "?", "!")) else f"{text}."
+
+
+def _findings(frame: pd.DataFrame, words: Words) -> list[str]:
+    """A sentence for each quantity of a small table. A table with a footnote is left to speak for itself."""
+    frame, notes = without_notes(frame)
+    if any(note.status is not Status.ESTIMATED or str(note) for note in notes):
+        return []
+    centre = (value_columns(frame) or ("", ""))[0]
+    design = key_columns(frame.loc[:, : frame.columns[frame.columns.get_loc("upper")]], words).drop(columns="parameter")
+    quoter, quoted, is_bare = Quoter(words), quotable(frame), are_bare(frame)
+    sentences = []
+    for key, rows in frame.groupby("parameter", sort=False):
+        name, texts = str(key), []
+        is_probability = bool(words.context.get("posterior")) and is_bare[rows.index].all()
+        for row in rows.index:
+            value = probability(rows[centre][row]) if is_probability else quoter.value(quoted.loc[row])
+            place = words.place(design.astype(object).loc[row].dropna().to_dict(), name)
+            texts.append(f"{value} {place}".strip())
+        if is_probability:
+            subject = f"the posterior probability of “{words.labels.get(name) or printable(name)}”"
+        else:
+            subject = words.subject(name) + words.per_unit(name)
+        sentences.append(f"{subject} was {joined(texts)}")
+    return sentences

@@ -1,0 +1,106 @@
+"""The columns of any DataFrame in a journal's words: its headers, and the names of parameters, levels and models."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from ..core.rendered import record_behind
+from ..results.records import Term
+from .digits import MINUS, is_of_parameters
+from .grid import TextColumn, text_columns
+from .notation import model_names
+from .rich_text import italic, subscript
+from .terms import term_in_words
+from .words import AICC, CHI_SQUARE, R_HAT, Words
+
+HEADERS = {
+    "n_parameters": italic("K"),
+    "neg2lnl": f"{MINUS}2 ln {italic('L')}",
+    "aic": "AIC",
+    "aicc": AICC,
+    "qaicc": f"Q{AICC}",
+    "elpd_loo": "elpd" + subscript("LOO"),
+    "se_loo": "SE",
+    "p_loo": italic("p") + subscript("LOO"),
+    "elpd_kfold": "elpd" + subscript("CV"),
+    "se_kfold": "SE",
+    "p_kfold": italic("p") + subscript("CV"),
+    "elpd_future": "elpd" + subscript("LFO"),
+    "se_future": "SE",
+    "p_future": italic("p") + subscript("LFO"),
+    "elpd_diff": "Δelpd",
+    "se_diff": "SE of Δ",
+    "elpd_waic": "elpd" + subscript("WAIC"),
+    "se_waic": "SE",
+    "p_waic": italic("p") + subscript("WAIC"),
+    "waic_diff": "Δelpd" + subscript("WAIC"),
+    "se_waic_diff": "SE of Δ",
+    "stacking_weight": "Stacking weight",
+    "null": "Reduced model",
+    "general": "General model",
+    "statistic": CHI_SQUARE,
+    "pearson": CHI_SQUARE,
+    "chi_square": CHI_SQUARE,
+    "df": "df",
+    "p_value": italic("P"),
+    "signed": italic("z"),
+    "z": italic("z"),
+    "se": "SE",
+    "sd": "SD",
+    "r_hat": R_HAT,
+    "ess_bulk": "ESS",
+    "never": "Never",
+    "empirical_sd": "SD",
+    "average_se": "Mean SE",
+    "average_weight": "Mean weight",
+}
+_CAPITALISED = (
+    "term model test deviance released found group observed expected residual pooled outcome label method estimate mean"
+)
+_CAPITALISED += " lower upper overlap prior likelihood starts truth average bias coverage usable chosen"
+_DESIGN = "time", "state", "session", "occasion", "cohort"
+
+
+def _header(name: str, words: Words, is_variable: bool = False) -> str:
+    if words.label(name) or not words.ours(name) or (name not in HEADERS and (is_variable or name in _DESIGN)):
+        return words.variable(name)
+    return HEADERS.get(name) or (name.capitalize() if name in _CAPITALISED.split() else name)
+
+
+def plain_columns(frame: pd.DataFrame, words: Words) -> list[TextColumn]:
+    columns, is_labelled = [], "parameter" in frame
+    for column in text_columns(frame, for_paper=True):
+        cells, name = column.cells, column.header
+        if words.ours(name) == "recapture" and is_labelled:
+            cells, column = [cell and words.level(cell, name) for cell in cells], replace(column, numeric=False)
+        elif name in ("state", "to_state"):
+            cells = [words.level(cell, name) for cell in cells]
+        elif column.numeric:
+            cells = [re.sub("^-", MINUS, cell).replace("inf", "∞") for cell in cells]
+        elif name in ("model", "null", "general"):
+            cells = model_names(cells, frame.attrs.get("structure", {}), words)[0]
+        elif name == "parameter":
+            cells = [cell and words.parameter(cell) for cell in cells]
+        elif name == "term" and list(frame).count(name) == 1 and not is_of_parameters(frame):
+            cells = [
+                _term(given, words) or words.labels.get(cell, cell)
+                for given, cell in zip(frame[name], cells, strict=True)
+            ]
+        else:
+            cells = [words.labels.get(cell, cell) for cell in cells]
+        header = "Parameter" if name == "parameter" else _header(name, words, is_labelled)
+        columns.append(replace(column, header=header, cells=once(cells) if name == "parameter" else cells))
+    return columns
+
+
+def _term(cell: Any, words: Words) -> str:
+    """A coefficient in words. It is empty for any other text."""
+    term = record_behind(cell, Term)
+    return term_in_words(term, words) if term else ""
+
+
+def once(cells: list[str]) -> list[str]:
+    """The cells, with a blank for each that repeats the one above."""
+    return ["" if cell == before else cell for cell, before in zip(cells, ["", *cells], strict=False)]

@@ -1,0 +1,83 @@
+"""Estimates and their limits as text, with the digits that a journal prints."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from ..core.rendered import record_behind
+from ..results.records import Term
+from .rich_text import superscript
+
+MINUS, DASH = "\N{MINUS SIGN}", "\N{EM DASH}"
+_MOST_DECIMALS_OF_PROBABILITY = 4
+
+
+def value_columns(frame: pd.DataFrame) -> tuple[str, str] | None:
+    """The names of the estimate and its spread, in a table that has them and their interval."""
+    for pair in ("estimate", "se"), ("mean", "sd"):
+        if all(name in frame and pd.api.types.is_float_dtype(frame[name]) for name in (*pair, "lower", "upper")):
+            return pair
+    return None
+
+
+def is_of_parameters(frame: pd.DataFrame) -> bool:
+    """Whether its rows are values of parameters, and no coefficients. A user's own variable can be called term."""
+    if "parameter" not in frame or "term" not in frame:
+        return "parameter" in frame
+    return "term" in frame.attrs.get("covariates", ()) and not all(record_behind(cell, Term) for cell in frame["term"])
+
+
+def decimals(frame: pd.DataFrame) -> np.ndarray:
+    """The decimals of each row: enough for two digits of its parameter's usual SE, and at least one of its own."""
+    value, spread = (frame[name].to_numpy(float) for name in value_columns(frame) or ())
+    spread = np.where(spread > 0, spread, np.abs(frame["upper"] - frame["lower"]).to_numpy(float) / 4)
+    with np.errstate(all="ignore"):
+        own = pd.Series(np.where((spread > 1e-10 * np.abs(value)) & (spread < np.inf), np.log10(spread), np.nan))
+    by = frame["parameter"].to_numpy() if is_of_parameters(frame) else np.arange(len(frame))
+    usual = 1 - np.floor(own.groupby(by).transform("median") + 0.002)
+    return (
+        np.fmax(usual, -np.floor(own)).fillna(pd.Series(np.where(np.abs(value) < 10, 2, 0))).clip(0, 12).to_numpy(int)
+    )
+
+
+def number(value: float, places: int) -> str:
+    value, places = float(value), int(places)
+    if math.isnan(value):
+        return ""
+    if math.isinf(value):
+        return f"{MINUS}∞" if value < 0 else "∞"
+    if abs(value) >= 1e9 or (places > 6 and 0 < abs(value) < 1e-4):
+        mantissa, exponent = f"{value:.2e}".split("e")
+        return f"{mantissa} × 10{superscript(str(int(exponent)))}".replace("-", MINUS)
+    thousands = "," if abs(value) >= 1e3 else ""
+    return f"{value:z{thousands}.{places}f}".replace("-", MINUS)
+
+
+def limits(lower: float, upper: float, places: int) -> str:
+    """The limits of an interval as text, such as "0.51, 0.61". It is empty if there are none."""
+    texts = [number(value, places) for value in (lower, upper)]
+    if not any(texts):
+        return ""
+    return (" to " if "," in "".join(texts) else ", ").join(text or DASH for text in texts)
+
+
+def are_bare(frame: pd.DataFrame) -> np.ndarray:
+    """Whether each row is one number without a spread or limits. Of a posterior, that is a statement's probability."""
+    value, spread = value_columns(frame) or ()
+    return (frame[value].between(0, 1) & frame[[spread, "lower", "upper"]].isna().all(axis=1)).to_numpy()
+
+
+def probability(value: float) -> str:
+    """A probability to two decimals, or to more where those would make it look certain."""
+    places = 2
+    while 0 < value < 1 and round(value, places) in (0, 1) and places < _MOST_DECIMALS_OF_PROBABILITY:
+        places += 1
+    return number(value, places)
+
+
+def share_of_draws(value: float) -> str:
+    """A probability that was counted among draws, which cannot show it to be 0 or 1."""
+    if value > 0.99:
+        return "> 0.99"
+    return "< 0.01" if value < 0.01 else number(value, 2)

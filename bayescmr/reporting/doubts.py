@@ -1,0 +1,46 @@
+"""The list to check: the doubts on an analysis, and the only place in a report where there is advice or code."""
+
+from ..results.findings import Findings
+from ..results.result import Check
+from ..results.sensitivity import THRESHOLD
+from ..results.verdicts import is_bayesian, verdict_of
+
+# A c-hat is given to two decimals, so one within this of the verdict's is the same.
+SAME_C_HAT = 0.006
+
+
+def doubts_on(findings: Findings) -> list[str]:
+    """The doubts on the results that are shown, on their fit, and on the average."""
+    doubts = _on_fit(findings)
+    if any((table["prior"] >= THRESHOLD).any() for table in findings.sensitivities.values()):
+        doubts.append("Some estimates are sensitive to the priors. Give the reasons for those, or try others.")
+    for name, result in findings.shown.items():
+        own = check.doubts if isinstance(check := findings.checks[name], Check) and findings.table is None else []
+        doubts += [f"{name}: {doubt}" if name else doubt for doubt in (*result.doubts, *own)]
+    doubts += [f"{name}: {'; '.join(faults)}." for name, faults in findings.faults_in_set.items() if faults]
+    others = [name for name, result in findings.results.items() if name not in findings.shown and result.model_doubts]
+    if others := [name for name in others if findings.results[name].model_doubts != findings.best.model_doubts]:
+        doubts.append(f"Other models of the set have doubts of their own: {'; '.join(others)}. See their printouts.")
+    average = findings.average
+    if not isinstance(average, str):
+        doubts += average.doubts
+    elif average:
+        doubts.append(f"There is no average. {average}")
+    return list(dict.fromkeys(doubts))
+
+
+def _on_fit(findings: Findings) -> list[str]:
+    verdict, used, doubts = verdict_of(findings), findings.applied_c_hat, []
+    if verdict.kind in ("misfit", "untested"):
+        lead = "The model did not fit." if verdict.kind == "misfit" else "The fit could not be tested."
+        doubts.append(" ".join([lead, *verdict.advice]))
+    elif verdict.kind == "overdispersed" and is_bayesian(findings):
+        doubts.append(
+            " ".join([f"The counts vary {verdict.c_hat:g} times as much as the model allows.", *verdict.advice])
+        )
+    elif verdict.kind == "overdispersed" and verdict.c_hat > used + SAME_C_HAT:
+        remedy = f"Give c_hat={verdict.c_hat:g}, or 'auto'."
+        doubts.append(f"The tests suggest a c-hat of {verdict.c_hat:g}, but these results use {used:g}. {remedy}")
+    if findings.c_hat not in (None, used):
+        doubts.append(f"A posterior takes no c-hat, so c_hat={findings.c_hat:g} does not widen its intervals.")
+    return doubts
