@@ -118,11 +118,18 @@ class Shown(Immutable):
         with DRAWING:
             return as_returned(plot_result(self._record, parameter, kind, x, ax, where, labels))
 
-    def report(self, path: FilePath, *, title: str | None = None, labels: Mapping[str, str] | None = None) -> None:
+    def report(
+        self,
+        path: FilePath,
+        *,
+        title: str | None = None,
+        labels: Mapping[str, str] | None = None,
+        add: Mapping[str, Any] | None = None,
+    ) -> None:
         """Write a web page (.html), or the methods and results of a manuscript (.docx or .tex). See ``report``."""
         from ..reporting.reports import write_report
 
-        write_report(self._findings(), path, title, labels)
+        write_report(self._findings(), path, title, labels, add)
 
     def methods(self, *, labels: Mapping[str, str] | None = None) -> "Methods":
         """The methods paragraph of this analysis, with its references."""
