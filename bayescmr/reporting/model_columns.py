@@ -97,6 +97,6 @@ def _key(frame: pd.DataFrame, criterion: str, names: str) -> list[str]:
         meanings[f"elpd_{kind}"] = f"{HEADERS[f'elpd_{kind}']}, expected log predictive density by {method}"
         meanings[f"p_{kind}"] = f"{HEADERS[f'p_{kind}']}, effective number of parameters"
     meanings["elpd_diff"] = "Δelpd, difference from the best model"
-    key = [meanings[name] for name in frame if name in meanings]
+    key = [meanings[name] for name in frame if name in meanings and frame[name].notna().any()]
     key += [text for mark, text in _MARKS.items() if mark in names]
     return ["; ".join(key) + "."] if key else []
