@@ -39,12 +39,13 @@ from .core.errors import SamplingWarning as SamplingWarning
 from .data.fates import FateHistories as FateHistories
 from .data.histories import CaptureHistories as CaptureHistories
 from .data.summaries import MArray as MArray
-from .design.parameterisation.priors import LKJ as LKJ
-from .design.parameterisation.priors import Beta as Beta
-from .design.parameterisation.priors import Dirichlet as Dirichlet
-from .design.parameterisation.priors import HalfNormal as HalfNormal
-from .design.parameterisation.priors import Normal as Normal
-from .design.parameterisation.priors import Uniform as Uniform
+from .design.parameterisation.prior_classes import LKJ as LKJ
+from .design.parameterisation.prior_classes import Beta as Beta
+from .design.parameterisation.prior_classes import Dirichlet as Dirichlet
+from .design.parameterisation.prior_classes import HalfNormal as HalfNormal
+from .design.parameterisation.prior_classes import Normal as Normal
+from .design.parameterisation.prior_classes import Prior as Prior
+from .design.parameterisation.prior_classes import Uniform as Uniform
 from .reporting.table import Table as Table
 
 __version__: str

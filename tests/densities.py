@@ -56,6 +56,10 @@ def pymc_density(model):
             for block, x in zip(blocks, parts, strict=True)
             if block.kind in (SHARES, arrays.HALF_NORMAL)
         ]
+        for block, own in zip(blocks, np.split(free, np.cumsum([len(x.start) for x in blocks])), strict=False):
+            if block.stated:
+                slopes = (variable_values(block, own + 1e-5) - variable_values(block, own - 1e-5)) / 2e-5
+                stretches.append(np.log(slopes).sum())
         return function(*parts) + sum(stretches)
 
     return density

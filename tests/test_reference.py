@@ -68,3 +68,10 @@ def test_covariates_agree_with_mark_and_marked(kind, monkeypatch):
 def test_abundance_and_known_fates_agree_with_mark(kind, monkeypatch):
     monkeypatch.setattr("sys.argv", ["check.py", str(REFERENCE / "abundance.json"), "--only", kind])
     assert not runpy.run_path(str(REFERENCE / "check.py"))["main"]()
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("kind", ["normal_priors", "baseline_laplace", "student_uniform"])
+def test_posteriors_under_stated_priors_agree_with_stan(kind, monkeypatch):
+    monkeypatch.setattr("sys.argv", ["check.py", str(REFERENCE / "priors.json"), "--only", kind])
+    assert not runpy.run_path(str(REFERENCE / "check.py"))["main"]()

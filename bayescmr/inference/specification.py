@@ -1,7 +1,7 @@
 """A model of some family with its data: the coordinates and kernels that fitting and sampling share."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
@@ -18,7 +18,9 @@ from ..design.links import SIN
 from ..design.parameterisation.bases import Default
 from ..design.parameterisation.coordinates import Coordinates
 from ..design.parameterisation.given_values import free_for
-from ..design.parameterisation.priors import Normal, Stated, Uniform, stated_priors
+from ..design.parameterisation.prior_classes import Normal, Uniform
+from ..design.parameterisation.prior_statements import PriorStatement, described
+from ..design.parameterisation.priors import Stated, stated_priors, without_foreign_objects
 from ..families.bound import BoundModel
 from ..families.family import Family
 from ..families.given import with_given
@@ -31,7 +33,8 @@ from .maximum.estimation import Estimation
 from .maximum.laplace import Laplace
 from .maximum.objectives import Objective, interior_mode
 from .maximum.search import PlainOptima, climbed_again, default_starts, feasible_start, find_optima
-from .sampling.approximations import NormalApproximation, approximations_around
+from .prior_modes import check_has_mode, without_kinks
+from .sampling.approximations import NormalApproximation, approximations_around, with_mode_near
 from .sampling.expected_catch import ExpectedCatch
 from .sampling.folding import Folding
 
@@ -71,6 +74,8 @@ class Specification:
                 f"The data must come from read(), CaptureHistories or MArray, but are a {type(data).__name__}. For a "
                 "DataFrame use CaptureHistories.from_frame, and for a file use read(path)."
             )
+        if isinstance(family.priors, Mapping):
+            family = replace(family, priors=without_foreign_objects(family.priors))
         specification = cls(copy.deepcopy(family.normalised(data, version_1)), data, version_1, **others)
         _ = specification.stated_priors, specification.coordinates, specification.bound.mixture
         if family.priors:
@@ -142,11 +147,12 @@ class Specification:
         return stated_priors(self.family.priors, names)
 
     @property
+    def prior_statements(self) -> dict[str, Sequence[PriorStatement]]:
+        return {basis.predictor.name: basis.statements for basis in self.prior_coordinates.bases}
+
+    @property
     def priors_in_words(self) -> dict[str, str]:
-        return {
-            basis.predictor.name: "; ".join(dict.fromkeys(filter(None, (b.description for b in basis.prior_blocks))))
-            for basis in self.prior_coordinates.bases
-        }
+        return {name: described(statements) for name, statements in self.prior_statements.items()}
 
     @cached_property
     def coordinates(self) -> Coordinates:
@@ -160,7 +166,7 @@ class Specification:
         if not priors and (self.version_1 or not differs):
             return self.coordinates
         default: Default = "flat" if priors == "flat" else "wide" if self.version_1 else "shared"
-        return Coordinates.of(self.bound.design, self.stated_priors, default)
+        return Coordinates.of(self.bound.design, self.stated_priors, default, self.bound.n_encounters)
 
     @cached_property
     def kernel(self) -> Kernel:
@@ -168,8 +174,14 @@ class Specification:
 
     @property
     def is_poisson(self) -> bool:
-        """Whether, in a posterior, f0 is the mean of a Poisson number: see ``likelihood.census``."""
-        return self.bound.beginning.census is not None and self.family.priors != "flat"
+        """Whether, in a posterior, f0 is the mean of a Poisson number: see ``likelihood.census``.
+
+        Under a prior on its values or its baseline, it is the number itself.
+        """
+        if self.bound.beginning.census is None or self.family.priors == "flat":
+            return False
+        counts = [basis for basis in self.prior_coordinates.bases if basis.predictor.is_count]
+        return not any(each.on in ("value", "baseline") for basis in counts for each in basis.statements)
 
     @cached_property
     def prior_kernel(self) -> Kernel:
@@ -251,6 +263,7 @@ class Specification:
             check_count("starts", starts)
             check_memory(f"starts={starts:,}", int(starts) * (1_000 + 16 * len(self.coordinates.start)))
         coordinates, objective = self.objective(with_prior)
+        check_has_mode(coordinates)
         first = None if objective.with_prior else self.first_start
         if initial is not None:
             first = free_for(self.bound.design, coordinates, initial, exact=False)
@@ -264,7 +277,7 @@ class Specification:
                 "At the maximum, some random effects take a probability to its limit (with Brownie recovery, phi + "
                 "recovery = 1), where Laplace's approximation fails. Use sample(), the logit link, or Seber's lam."
             )
-        return Estimation(model.bound, coordinates, optima)
+        return Estimation(model.bound, coordinates, [without_kinks(each) for each in optima])
 
     def estimation(self, optima: PlainOptima, with_prior: bool = False) -> Estimation:
         coordinates, objective = self.objective(with_prior)
@@ -281,15 +294,18 @@ class Specification:
             start = self.expected_catch.near(feasible_start(self.bound, self.prior_coordinates, Objective(kernel)))
             return [NormalApproximation(start, 0.3 * np.eye(kernel.size), start)], None
         maximum = self.maximise(refine=False)
-        if any(isinstance(prior, Normal | Uniform) for each in self.stated_priors.values() for prior in each.values()):
+        coordinates, stated = self.prior_coordinates, [x for each in self.stated_priors.values() for x in each.values()]
+        has_ordered_classes = bool(self.bound.design.by_class) and not self.class_order.is_symmetric
+        if not coordinates.ranges and (has_ordered_classes or any(isinstance(x, Normal | Uniform) for x in stated)):
             optima = self.maximise(with_prior=True, refine=False).optima
         else:
-            convert = self.prior_coordinates.converted
-            optima = [replace(each, free=convert(each.free, self.coordinates)) for each in maximum.optima]
-        if self.bound.design.by_class and not self.class_order.is_symmetric:
-            optima = self.maximise(with_prior=True, refine=False).optima
+            optima = [replace(each, free=coordinates.converted(each.free, self.coordinates)) for each in maximum.optima]
         optima = [replace(each, free=self.expected_catch.near(each.free)) for each in optima]
-        return approximations_around(kernel, optima), maximum
+        found = approximations_around(kernel, optima)
+        if coordinates.ranges:
+            # A prior with heavy tails can hold a mode of its own, away from the likelihood's.
+            found = with_mode_near(found, kernel, self.expected_catch.near(coordinates.start))
+        return found, maximum
 
     @cached_property
     def first_start(self) -> Floats | None:

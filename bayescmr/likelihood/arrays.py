@@ -14,7 +14,10 @@ LOGIT, PROBIT, CLOGLOG, LOG, SIN, IDENTITY, LOGLOG = range(7)
 # Operations on two values: a b, a - b, 1 - (1 - a) (1 - b), a ** b, a + b, and a / b.
 TIMES, MINUS, EITHER, POWER, PLUS, OVER = range(6)
 # Priors. A positive code n starts n coordinates that are the multinomial logits of a Dirichlet vector.
-FLAT, NORMAL, LOGISTIC, HALF_NORMAL = 0, -1, -2, -3
+# A STATED coordinate has a row of ``Densities``, and a SHRUNK one a row of ``Shrinkage``.
+FLAT, NORMAL, LOGISTIC, HALF_NORMAL, STATED, SHRUNK = 0, -1, -2, -3, -4, -5
+# With FLAT, NORMAL and LOGISTIC, the shapes of ``Densities``.
+STUDENT, LAPLACE, GAMMA, INVERSE_GAMMA, LOG_NORMAL, BETA = range(-6, -12, -1)
 # Functions of a coordinate y: exp(y) is a standard deviation, tanh(y / 2) a partial correlation r, and sech(y / 2) is
 # sqrt(1 - r^2).
 EXP, TANH, SECH = range(3)
@@ -28,6 +31,44 @@ class SparseRows(NamedTuple):
     weight: Floats1
 
 
+class Ranges(NamedTuple):
+    """The coordinates that a prior confines. Arrays are ``(stated coordinate,)``.
+
+    Each stands for ``centre + width * free``, bent smoothly to stay between ``lower`` and ``upper``, which may be
+    infinite. The module ``stated`` has the equations.
+    """
+
+    coordinate: Ints1
+    centre: Floats1
+    width: Floats1
+    lower: Floats1
+    upper: Floats1
+
+
+class Shrinkage(NamedTuple):
+    """The coefficients under a horseshoe prior. Arrays are ``(shrunk coordinate,)``.
+
+    ``local``, ``overall`` and ``slab`` are the coordinates of the logs of its local scale, its global scale and its
+    slab's variance. ``noise`` is about the coefficient's standard error.
+    """
+
+    coordinate: Ints1
+    local: Ints1
+    overall: Ints1
+    slab: Ints1
+    noise: Floats1
+
+
+class Densities(NamedTuple):
+    """For each row of ``Ranges``, the density of its inverse ``link``: a ``shape`` with the numbers a, b and c."""
+
+    link: Ints1
+    shape: Ints1
+    a: Floats1
+    b: Floats1
+    c: Floats1
+
+
 class Predictors(NamedTuple):
     """The map from the free coordinates to the real parameters, in two stages.
 
@@ -36,7 +77,8 @@ class Predictors(NamedTuple):
 
     Only random effects have ``factors``: each is a function, whose code is the weight, of the coordinate in its column.
     ``projection`` is ``(free,)`` and ``power`` is ``(real,)``, as in ``design.parameterisation.time_unit``; both are
-    empty unless some coordinates describe survival over a typical interval.
+    empty unless some coordinates describe survival over a typical interval. ``ranges`` and ``shrinkage`` act
+    before all of that.
     """
 
     mix: SparseRows
@@ -48,6 +90,8 @@ class Predictors(NamedTuple):
     span: Floats1
     projection: Floats1
     power: Floats1
+    ranges: Ranges
+    shrinkage: Shrinkage
 
 
 class Priors(NamedTuple):
@@ -59,6 +103,7 @@ class Priors(NamedTuple):
     kind: Ints1
     alpha: Floats1
     reference_alpha: Floats1
+    densities: Densities
 
 
 class Expressions(NamedTuple):

@@ -12,6 +12,7 @@ from . import arrays as code
 from .arrays import Predictors, SparseRows
 from .jit.inlining import allocating, inner
 from .jit.packing import zeros
+from .posterior.stated import stated_values, stated_values_adjoint
 
 # Past this, 1 - expit(z) is exp(-z) to the last digit.
 _FAR = 40.0
@@ -34,7 +35,7 @@ def _add_transposed(matrix: SparseRows, y: Floats, out: Floats) -> None:
 
 
 @inner
-def _inverse_link(link: int, eta: float) -> tuple[float, float]:
+def inverse_link(link: int, eta: float) -> tuple[float, float]:
     """The inverse link at the linear predictor ``eta``, and its derivative there."""
     if link == code.LOGIT:
         odds = math.exp(-abs(eta))
@@ -80,7 +81,7 @@ def _apply_links(link: Ints, low: Floats, span: Floats, slopes: Floats, reals: F
                 reals[k] = span[k] * slopes[k]
             i = end
         else:
-            value, slope = _inverse_link(link[i], slopes[i])
+            value, slope = inverse_link(link[i], slopes[i])
             reals[i], slopes[i] = low[i] + span[i] * value, span[i] * slope
             i += 1
 
@@ -158,12 +159,13 @@ def _factor(function: float, y: float) -> tuple[float, float]:
 @allocating
 def to_reals(free: Floats, model: Predictors, coefficients: Floats, slopes: Floats, reals: Floats) -> None:
     """Fill ``reals`` from the free coordinates, and also the ``coefficients`` and ``slopes`` that the adjoint needs."""
-    linear = _per_unit(free, model, zeros(0)) if len(model.projection) else free
+    point = stated_values(free, model) if len(model.ranges.coordinate) else free
+    linear = _per_unit(point, model, zeros(0)) if len(model.projection) else point
     _multiply(model.mix, linear, coefficients)
     for i in range(len(coefficients)):
         coefficients[i] += model.offset[i]
         for k in range(model.factors.start[i], model.factors.start[i + 1]):
-            coefficients[i] *= _factor(model.factors.weight[k], free[model.factors.column[k]])[0]
+            coefficients[i] *= _factor(model.factors.weight[k], point[model.factors.column[k]])[0]
     _multiply(model.design, coefficients, slopes)
     _apply_links(model.link, model.low, model.span, slopes, reals)
 
@@ -174,15 +176,17 @@ def to_reals_adjoint(
 ) -> None:
     """Add the adjoint of ``free`` to ``gradient``. ``adjoint`` is that of the real parameters, and is overwritten."""
     coefficients_adjoint, linear_adjoint = zeros(len(coefficients)), zeros(len(free))
+    point = stated_values(free, model) if len(model.ranges.coordinate) else free
     _apply_links_adjoint(model.link, model.span, slopes, adjoint)
     _add_transposed(model.design, adjoint, coefficients_adjoint)
     for i in range(len(coefficients)):
         log_adjoint = coefficients_adjoint[i] * coefficients[i]
         for k in range(model.factors.start[i], model.factors.start[i + 1]):
-            factor, slope = _factor(model.factors.weight[k], free[model.factors.column[k]])
+            factor, slope = _factor(model.factors.weight[k], point[model.factors.column[k]])
             linear_adjoint[model.factors.column[k]] += log_adjoint * slope
             coefficients_adjoint[i] *= factor
     _add_transposed(model.mix, coefficients_adjoint, linear_adjoint)
-    total = _per_unit(free, model, linear_adjoint) if len(model.projection) else linear_adjoint
+    total = _per_unit(point, model, linear_adjoint) if len(model.projection) else linear_adjoint
+    stated_values_adjoint(free, model, total)
     for j in range(len(free)):
         gradient[j] += total[j]

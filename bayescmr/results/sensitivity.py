@@ -62,9 +62,12 @@ def _log_densities(posterior: PosteriorResult) -> tuple[Floats, Floats]:
     """The log prior and the log likelihood of each draw.
 
     The prior is the density of the unconstrained coordinates: on its own scale no power changes a uniform prior,
-    however much an estimate rests on it. The distribution of random effects belongs to the model, and stays.
+    however much an estimate rests on it. The distribution of random effects belongs to the model, and stays;
+    so does all of a horseshoe but the priors of its global scale and its slab.
     """
     kernel, points = posterior.kernel, np.array(posterior.flat)
     prior = np.array([kernel.add_prior(free, np.zeros(len(free))) for free in points])
     prior += np.square(points[:, posterior.coordinates.deviates]).sum(axis=1) / 2
+    for horseshoe in posterior.coordinates.horseshoes:
+        prior -= horseshoe.log_density_below_top(points)
     return prior, np.array([kernel.evaluate(free)[0] for free in points])

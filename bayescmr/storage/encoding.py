@@ -9,15 +9,16 @@ import pandas as pd
 
 from ..core.arrays import Array
 from ..core.errors import ModelError
-from ..design.parameterisation.priors import LKJ, Beta, Dirichlet, HalfNormal, Normal, Prior, Uniform
+from ..design.parameterisation.prior_classes import Prior, in_own_class
 
-_PRIORS: dict[str, tuple[Any, tuple[str, ...]]] = {
-    "Beta": (Beta, ("alpha", "beta")),
-    "Uniform": (Uniform, ("lower", "upper")),
-    "Dirichlet": (Dirichlet, ("alpha",)),
-    "Normal": (Normal, ("mu", "sigma")),
-    "HalfNormal": (HalfNormal, ("sigma",)),
-    "LKJ": (LKJ, ("eta",)),
+# These are saved by their usual keywords' values, in order. Any other prior is saved with its keywords' names.
+_PRIORS = {
+    "Beta": ("alpha", "beta"),
+    "Uniform": ("lower", "upper"),
+    "Dirichlet": ("alpha",),
+    "Normal": ("mu", "sigma"),
+    "HalfNormal": ("sigma",),
+    "LKJ": ("eta",),
 }
 _NUMERIC = "biuf"
 
@@ -56,8 +57,8 @@ def encode(value: Any, arrays: dict[str, Array], name: str) -> Any:
     if isinstance(value, np.ndarray | pd.api.extensions.ExtensionArray):
         return _array(np.asarray(value), arrays, name)
     if isinstance(value, Prior):
-        name = next(name for name, (kind, _) in _PRIORS.items() if type(value) is kind)
-        return {"prior": [name, each(getattr(value, key) for key in _PRIORS[name][1])]}
+        is_in_order = tuple(value.keywords) == _PRIORS.get(value.name)
+        return {"prior": each([value.name, list(value.keywords.values()) if is_in_order else value.keywords])}
     raise ModelError(f"{value!r} in the model cannot be saved. Give it as numbers, text or lists, and fit again.")
 
 
@@ -93,10 +94,12 @@ def decode(value: Any, arrays: Mapping[str, Array]) -> Any:
             return pd.Categorical.from_codes(codes, pd.Index(levels), ordered)
         case "array", [stored, dtype, shape] if np.dtype(dtype).kind in _NUMERIC:
             return np.array(arrays[stored] if stored else [], dtype).reshape(shape)
+        case "prior", [kind, dict() as keywords]:
+            return in_own_class(Prior(kind, **keywords))
         case "prior", [kind, numbers]:
-            return _PRIORS[kind][0](*numbers)
+            return in_own_class(Prior(kind, *numbers))
         case "record", [kind, parts]:  # Version 1 has these, for priors and for the parts of a summary.
-            return _PRIORS[kind][0](*(parts[key] for key in _PRIORS[kind][1])) if kind in _PRIORS else parts
+            return in_own_class(Prior(kind, *(parts[key] for key in _PRIORS[kind]))) if kind in _PRIORS else parts
     raise ValueError(f"unknown entry {tag!r}")
 
 

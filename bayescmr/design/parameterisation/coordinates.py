@@ -14,9 +14,13 @@ from ..formula.terms import Term
 from ..links import LOG, LOGIT
 from ..reals import Design
 from .bases import Basis, Default, make_basis
+from .horseshoe import Horseshoe
 from .prior_variables import SHARES, PriorBlock
 from .priors import Stated
 from .random_effects import RandomEffect
+from .stated_ranges import StatedRange
+
+_TINY = 1e-15
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,13 +28,19 @@ class Coordinates:
     bases: list[Basis]
 
     @classmethod
-    def of(cls, design: Design, priors: Stated | None = None, default: Default = "wide") -> "Coordinates":
+    def of(
+        cls, design: Design, priors: Stated | None = None, default: Default = "wide", n_encounters: float = 1
+    ) -> "Coordinates":
+        """The coordinates under these priors. ``n_encounters`` sets the global scale of a horseshoe."""
         matrices = [predictor.matrix for predictor in design.predictors]
         n_columns = sum(len(x.names) + sum(len(each.levels) * len(each.terms) for each in x.random) for x in matrices)
         check_limit("parameters", n_columns, "The model", ModelError)
         reals = {real.name: real for real in design.reals}
         return cls(
-            [make_basis(p, reals.get(p.name), (priors or {}).get(p.name, {}), default) for p in design.predictors]
+            [
+                make_basis(p, reals.get(p.name), (priors or {}).get(p.name, {}), default, n_encounters)
+                for p in design.predictors
+            ]
         )
 
     @cached_property
@@ -58,6 +68,34 @@ class Coordinates:
         ]
 
     @cached_property
+    def horseshoes(self) -> list[Horseshoe]:
+        """The horseshoes of every predictor, with their places in the coordinates of the whole model."""
+        starts = np.cumsum([0, *(basis.size for basis in self.bases)]).tolist()
+        return [
+            replace(basis.horseshoe, first=start + basis.horseshoe.first)
+            for basis, start in zip(self.bases, starts, strict=False)
+            if basis.horseshoe
+        ]
+
+    @cached_property
+    def ranges(self) -> list[tuple[Ints, StatedRange]]:
+        """Each range of a stated prior, with its coordinates."""
+        starts = np.cumsum([0, *(len(block.start) for block in self.prior_blocks)])
+        return [
+            (start + np.arange(len(block.start)), block.stated)
+            for block, start in zip(self.prior_blocks, starts, strict=False)
+            if block.stated
+        ]
+
+    @property
+    def is_bounded(self) -> Bools:
+        """Whether each coordinate is bent to keep within the support of a stated prior."""
+        found = np.zeros(len(self.start), bool)
+        for places, stated in self.ranges:
+            found[places] = stated.is_bounded
+        return found
+
+    @cached_property
     def deviates(self) -> Ints:
         """The coordinates of the random effects that animals share. They are not parameters of the likelihood."""
         return np.concatenate([np.empty(0, np.int64), *(each.deviates.ravel() for each in self.random)])
@@ -68,7 +106,7 @@ class Coordinates:
 
     @property
     def is_fixed_effect(self) -> Bools:
-        sizes = [0 if basis.predictor.is_given else len(basis.own) + basis.mix.shape[1] for basis in self.bases]
+        sizes = [0 if basis.predictor.is_given else basis.n_fixed for basis in self.bases]
         parts = [np.arange(basis.size) < size for basis, size in zip(self.bases, sizes, strict=True)]
         return np.concatenate([np.empty(0, bool), *parts])
 
@@ -80,18 +118,20 @@ class Coordinates:
     def converted(self, free: Floats, source: "Coordinates") -> Floats:
         """Convert a point from the coordinates ``source`` to these.
 
-        The two must agree on which rows have values of their own.
+        A value that these priors rule out goes to the limit of their support.
         """
         parts: list[Floats] = [np.empty(0)]
         for basis, (other, part) in zip(self.bases, source.split(free), strict=True):
-            own, w, _ = np.split(other.per_unit(part[None])[0], np.cumsum([len(other.own), other.mix.shape[1]]))
-            w = np.linalg.lstsq(basis.mix, other.offset + other.mix @ w - basis.offset)[0] if len(w) else w
-            parts.append(basis.per_interval(np.append(own, w)))
+            if np.array_equal(basis.own, other.own):
+                own, w, _ = np.split(other.linear(part[None])[0], [len(other.own), other.n_fixed])
+                w = np.linalg.lstsq(basis.mix, other.offset + other.mix @ w - basis.offset)[0] if len(w) else w
+                parts.append(basis.from_linear(np.append(own, w)))
+            else:
+                parts.append(free_of_coefficients(basis, fixed_effects(other, part[None])[0]))
             for effect, theirs in zip(basis.random, other.random, strict=True):
-                shift = np.log(theirs.scales / effect.scales)
-                parts.append(
-                    part[theirs.first : theirs.end] + np.pad(shift, (0, effect.end - effect.first - len(shift)))
-                )
+                sds = theirs.sds(part[None])[0].clip(min=1e-300)
+                parts.append(np.array([effect.sd_coordinate(term, sd) for term, sd in enumerate(sds)]))
+                parts.append(part[theirs.first + theirs.n_terms : theirs.end])
         return np.concatenate(parts)
 
     @cached_property
@@ -134,7 +174,7 @@ class Coordinates:
 
 def fixed_effects(basis: Basis, points: Floats) -> Floats:
     """One predictor's coefficients as ``(draw, coefficient)``, from its own part of the free coordinates."""
-    predictor, n_own, points = basis.predictor, len(basis.own), basis.per_unit(points)
+    predictor, n_own, points = basis.predictor, len(basis.own), basis.linear(points)
     beta = basis.offset + points[:, n_own : n_own + basis.mix.shape[1]] @ basis.mix.T
     if n_own:
         inner, eta = LOG if predictor.positive else LOGIT, points[:, :n_own]
@@ -147,3 +187,27 @@ def fixed_effects(basis: Basis, points: Floats) -> Floats:
         whitener = predictor.matrix.whitener
         beta = beta + eta @ (predictor.matrix.x[basis.own] @ whitener) @ whitener.T
     return beta
+
+
+def free_of_coefficients(basis: Basis, beta: Floats, scales: Floats | None = None) -> Floats:
+    """The free coordinates at which a predictor has the fixed effects ``beta``, and any horseshoe its ``scales``."""
+    predictor, eta = basis.predictor, basis.predictor.matrix.x @ beta + basis.predictor.matrix.shift
+    if predictor.set_sizes is not None:
+        return free_of_rows(basis, eta[basis.own], eta, scales)
+    shares = (predictor.link.invert(eta[basis.own]) - predictor.low[basis.own]) / predictor.span[basis.own]
+    return free_of_rows(basis, (LOG if predictor.positive else LOGIT).apply(inside_range(basis, shares)), eta, scales)
+
+
+def free_of_rows(basis: Basis, own: Floats, eta: Floats, scales: Floats | None = None) -> Floats:
+    """A predictor's coordinates, from those of the rows with values of their ``own`` and every row's ``eta``."""
+    eta[basis.own] = 0
+    eta = eta - basis.predictor.matrix.shift
+    w = np.linalg.lstsq(basis.mix, basis.predictor.matrix.fit(eta) - basis.offset)[0] if basis.mix.size else np.empty(0)
+    return basis.from_linear(np.append(own, w), scales)
+
+
+def inside_range(basis: Basis, shares: Floats) -> Floats:
+    """Shares of a predictor's span, kept far enough from its ends to have a logit."""
+    return shares.clip(
+        max(_TINY ** (1 / min(basis.predictor.length, 1)), 1e-300), np.inf if basis.predictor.positive else 1 - _TINY
+    )

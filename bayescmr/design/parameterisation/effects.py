@@ -15,7 +15,9 @@ from ..formula.matrices import Matrix, compact, orthonormalise
 from ..formula.terms import INTERCEPT
 from ..links import LOGIT
 from ..reals import Predictor
-from .priors import EVERY, Normal
+from .prior_classes import Normal, Prior
+from .prior_statements import PriorStatement
+from .priors import EVERY
 from .time_unit import centre_and_scale
 
 LOGISTIC_SD = np.pi / np.sqrt(3)
@@ -25,9 +27,10 @@ WIDE_SD = 1.5
 
 @dataclass(frozen=True, eq=False)
 class Effects:
-    """The map from standardised coordinates w to a formula's coefficients, with the descriptions of their priors.
+    """The map from standardised coordinates w to a formula's coefficients, with their default priors.
 
-    The coefficients are ``offset + mix @ w``. The first of w is the mean, if ``mean_text`` describes its prior.
+    The coefficients are ``offset + mix @ w``. The first of w is the mean, if ``mean`` states its prior, and ``rest``
+    states that of the effects which have the default.
 
     ``weights`` are as in ``time_unit.projected``, and 0 for the coordinates that do not pass through it.
     """
@@ -35,8 +38,8 @@ class Effects:
     mix: Floats
     offset: Floats
     weights: Floats
-    mean_text: str
-    text: str
+    mean: PriorStatement | None = None
+    rest: PriorStatement | None = None
 
 
 def wide_effects(predictor: Predictor, rest: Bools, linear: bool = False) -> Effects:
@@ -47,43 +50,44 @@ def wide_effects(predictor: Predictor, rest: Bools, linear: bool = False) -> Eff
     directions, has_mean = _standardised(predictor.matrix, rest)
     scales = np.full(directions.shape[1], WIDE_SD)
     scales[0] = 1 if has_mean else WIDE_SD
-    text = f"Normal(0, {WIDE_SD * predictor.link.scale:g}) on standardised effects"
-    return _scaled(predictor, directions, scales, has_mean, int(rest.sum()), linear, text)
+    each = PriorStatement("each effect", Normal(0, WIDE_SD * predictor.link.scale), is_default=True)
+    return _scaled(predictor, directions, scales, has_mean, int(rest.sum()), linear, each)
 
 
 def default_effects(predictor: Predictor, rest: Bools) -> Effects:
     return _default(predictor, predictor.matrix, rest, linear=False)
 
 
-def stated_effects(predictor: Predictor, stated: Mapping[str, Normal]) -> Effects:
+def stated_effects(predictor: Predictor, stated: Mapping[str, Normal], last: Mapping[int, float]) -> Effects:
     """Coordinates for the user's priors on coefficients as they are coded.
 
-    The other coefficients get the default prior of a formula that has only them.
+    The ``stated`` normal priors are standardised. After them come the columns that are ``last``, which have other
+    priors, each in the unit that is given. The rest get the default prior of a formula that has only them.
     """
     x, names = predictor.matrix.x, predictor.matrix.names
-    priors = {k: prior for k, name in enumerate(names) if (prior := stated.get(name, stated.get(EVERY)))}
-    given, others = list(priors), [k for k in range(len(names)) if k not in priors]
+    normal = {k: prior for k, name in enumerate(names) if (prior := stated.get(name, stated.get(EVERY)))}
+    units = {k: prior.sigma for k, prior in normal.items() if k not in last} | dict(last)
+    given, others = list(units), [k for k in range(len(names)) if k not in units]
     mix, offset, weights = np.zeros((len(names), len(names))), np.zeros(len(names)), np.zeros(len(names))
-    mix[given, len(others) + np.arange(len(given))] = [prior.sigma for prior in priors.values()]
-    offset[given] = [prior.mu for prior in priors.values()]
+    mix[given, len(others) + np.arange(len(given))] = list(units.values())
+    offset[given] = [0 if k in last else normal[k].mu for k in given]
     # A stated intercept leaves the slopes the priors that they have beside a free one.
-    replaced = names[0] == INTERCEPT and 0 in priors
+    replaced = names[0] == INTERCEPT and 0 in units
     if not others:
-        return Effects(mix, offset, weights, "", _listed(stated, ""))
+        return Effects(mix, offset, weights)
     part = predictor.matrix.with_columns([0, *others] if replaced else others)
     default = _default(predictor, part, np.ones(x.shape[0], bool), linear=replaced)
     own = slice(int(replaced), None)
     mix[others, : len(others)], offset[others] = default.mix[own, own], default.offset[own]
     weights[: len(others)] = default.weights[own]
-    mean_text = "" if replaced else default.mean_text
-    if mean_text:
+    mean = None if replaced else default.mean
+    if mean:
         # Centred, the stated terms leave the first coordinate the mean.
         means, constant = x.mean(axis=0), mix[:, 0] / (x.mean(axis=0) @ mix[:, 0])
         mix[:, len(others) :] -= np.outer(constant, means @ mix[:, len(others) :])
         offset -= constant * (means[given] @ offset[given])
-    n_means = 1 if mean_text else 0
-    otherwise = default.text if len(others) > n_means else ""
-    return Effects(mix, offset, weights, mean_text, _listed(stated, otherwise))
+    n_means = 1 if mean else 0
+    return Effects(mix, offset, weights, mean, default.rest if len(others) > n_means else None)
 
 
 def stated_effects_of_version_1(predictor: Predictor, stated: Mapping[str, Normal]) -> Effects:
@@ -104,11 +108,11 @@ def stated_effects_of_version_1(predictor: Predictor, stated: Mapping[str, Norma
     if has_mean:
         mix[0, 0], mix[0, 1:] = scale, -mean[1:] @ mix[1:, 1:]
         offset[0] = _centre_and_scale(predictor, 1)[0] - mean[1:] @ offset[1:]
-    text = _listed(stated, "" if EVERY in stated else wide.text)
-    return Effects(mix, offset, np.zeros(len(names)), wide.mean_text if has_mean else "", text)
+    rest = None if EVERY in stated else wide.rest
+    return Effects(mix, offset, np.zeros(len(names)), wide.mean if has_mean else None, rest)
 
 
-def against_offsets(matrix: Matrix, stated: Mapping[str, Normal]) -> Floats:
+def against_offsets(matrix: Matrix, stated: Mapping[str, Prior]) -> Floats:
     """The coefficients that cancel as much of the formula's offsets as they can. Those with stated priors stay 0.
 
     Coordinates then describe the whole linear predictor, so that no default depends on the unit inside an offset.
@@ -124,13 +128,6 @@ def against_offsets(matrix: Matrix, stated: Mapping[str, Normal]) -> Floats:
     return beta
 
 
-def _listed(stated: Mapping[str, Normal], otherwise: str) -> str:
-    listed = [f"{prior!r} on {'each coefficient' if key == EVERY else key}" for key, prior in stated.items()]
-    if otherwise:
-        listed.append(f"otherwise {otherwise}")
-    return ", ".join(listed)
-
-
 def _default(predictor: Predictor, matrix: Matrix, rest: Bools, linear: bool) -> Effects:
     directions, has_mean = _standardised(matrix, rest)
     mean, blocks = directions[:, : int(has_mean)], _by_axis(matrix, rest, directions[:, int(has_mean) :])
@@ -138,8 +135,8 @@ def _default(predictor: Predictor, matrix: Matrix, rest: Bools, linear: bool) ->
     sds = [np.full(block.shape[1], LOGISTIC_SD * np.sqrt(share / len(blocks) / block.shape[1])) for block in blocks]
     scales = np.concatenate([np.full(int(has_mean), np.sqrt(share)), *sds])
     total = LOGISTIC_SD * np.sqrt(share) * _centre_and_scale(predictor, _line(predictor, linear))[1]
-    text = f"Normal on standardised effects, which together have SD {total:.3g}"
-    return _scaled(predictor, np.hstack([mean, *blocks]), scales, has_mean, int(rest.sum()), linear, text)
+    together = PriorStatement("effects", Normal(0, total), is_default=True)
+    return _scaled(predictor, np.hstack([mean, *blocks]), scales, has_mean, int(rest.sum()), linear, together)
 
 
 def _standardised(matrix: Matrix, rest: Bools) -> tuple[Floats, bool]:
@@ -189,14 +186,21 @@ def _centre_and_scale(predictor: Predictor, length: float) -> tuple[float, float
 
 
 def _scaled(
-    predictor: Predictor, directions: Floats, scales: Floats, has_mean: bool, n_rows: int, linear: bool, text: str
+    predictor: Predictor,
+    directions: Floats,
+    scales: Floats,
+    has_mean: bool,
+    n_rows: int,
+    linear: bool,
+    rest: PriorStatement,
 ) -> Effects:
     line = _line(predictor, linear)
     centre, scale = _centre_and_scale(predictor, line)
     is_projected = line != predictor.length
     over = predictor.interval_text if is_projected else ""
-    mean_text = ""
+    mean = None
     if has_mean:
-        mean_text = f"Logistic({centre:.3g}, {scales[0] * scale:.3g}) on its mean {predictor.link.name}{over}"
+        shown = Prior("Logistic", float(f"{centre:.3g}"), float(f"{scales[0] * scale:.3g}"))
+        mean = PriorStatement("mean", shown, detail=f" {predictor.link.name}{over}", is_default=True)
     weights = is_projected / (n_rows * scales**2)
-    return Effects(directions * (scales * scale), directions[:, 0] * centre * has_mean, weights, mean_text, text)
+    return Effects(directions * (scales * scale), directions[:, 0] * centre * has_mean, weights, mean, rest)

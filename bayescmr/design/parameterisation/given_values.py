@@ -13,10 +13,8 @@ from ..links import LOG, LOGIT
 from ..reals import Design, Real
 from ..tables import UNUSED
 from .bases import Basis
-from .coordinates import Coordinates
+from .coordinates import Coordinates, free_of_coefficients, free_of_rows, inside_range
 from .random_effects import RandomEffect
-
-_TINY = 1e-15
 
 
 def free_for(design: Design, coordinates: Coordinates, given: Any, exact: bool) -> Floats:
@@ -56,7 +54,7 @@ def _part(basis: Basis, real: Real, given: Any, exact: bool) -> Floats:
         values[is_rest] = 1 - np.diff(np.cumsum(values)[is_rest], prepend=0)
         if exact and (values < -1e-9).any():
             raise ModelError(f"{real.name}={given!r}: the values of a group add up to more than 1. Lower them.")
-    shares = _inside(basis, values)
+    shares = inside_range(basis, values)
     if predictor.set_sizes is None:
         linear, inner_linear = predictor.link.apply(shares), inner.apply(shares)
     else:
@@ -75,7 +73,7 @@ def _part(basis: Basis, real: Real, given: Any, exact: bool) -> Floats:
             f"The formula for {real.name} cannot produce these values. Give its coefficients instead, by name: "
             f"{', '.join(matrix.names)}."
         )
-    return _joined(basis, own, eta)
+    return free_of_rows(basis, own, eta)
 
 
 def _spreads(effect: RandomEffect, given: Mapping[str, Any]) -> Floats:
@@ -86,29 +84,6 @@ def _spreads(effect: RandomEffect, given: Mapping[str, Any]) -> Floats:
     raise ModelError(
         f"{effect.parameter}: no random effects have {dict(zip(effect.names, spreads.tolist(), strict=True))}. Give "
         "SDs of 0 or more, and correlations that make a correlation matrix."
-    )
-
-
-def free_of_coefficients(basis: Basis, beta: Floats) -> Floats:
-    """The free coordinates at which a predictor has the fixed effects ``beta``."""
-    predictor, eta = basis.predictor, basis.predictor.matrix.x @ beta + basis.predictor.matrix.shift
-    if predictor.set_sizes is not None:
-        return _joined(basis, eta[basis.own], eta)
-    shares = (predictor.link.invert(eta[basis.own]) - predictor.low[basis.own]) / predictor.span[basis.own]
-    return _joined(basis, (LOG if predictor.positive else LOGIT).apply(_inside(basis, shares)), eta)
-
-
-def _joined(basis: Basis, own: Floats, eta: Floats) -> Floats:
-    """A predictor's coordinates, from those of the rows with values of their ``own`` and every row's ``eta``."""
-    eta[basis.own] = 0
-    eta = eta - basis.predictor.matrix.shift
-    w = np.linalg.lstsq(basis.mix, basis.predictor.matrix.fit(eta) - basis.offset)[0] if basis.mix.size else np.empty(0)
-    return basis.per_interval(np.append(own, w))
-
-
-def _inside(basis: Basis, shares: Floats) -> Floats:
-    return shares.clip(
-        max(_TINY ** (1 / min(basis.predictor.length, 1)), 1e-300), np.inf if basis.predictor.positive else 1 - _TINY
     )
 
 

@@ -11,13 +11,15 @@ import numpy as np
 
 from ...core.arrays import Array, Floats, Ints
 from ...likelihood import arrays as code
-from ...likelihood.arrays import Expressions, Predictors, Priors, SparseRows
+from ...likelihood.arrays import Densities, Expressions, Predictors, Priors, Ranges, Shrinkage, SparseRows
 from ..reals import Design
 from ..tables import UNUSED
 from .bases import Basis
 from .coordinates import Coordinates
 from .prior_variables import SHARES
 from .random_effects import RandomEffect
+
+_NO_RANGES, _NO_SHRINKAGE = Ranges(*np.empty((5, 0))), Shrinkage(*np.empty((5, 0)))
 
 
 def kernel_arrays(
@@ -41,6 +43,7 @@ def kernel_arrays(
             limited.append(predictor.positions[follows])
         n_free, n_coefficients = n_free + basis.size, n_coefficients + len(part.offset)
     first, graph, positions = _together(parts), design.graph, _joined(reals)
+    first = first._replace(ranges=_ranges(coordinates), shrinkage=_shrinkage(coordinates))
     if classes is not None:
         nodes, own_numbers = classes
         first, positions = _at_nodes(first, by_animal, nodes), graph.in_copies(positions, len(nodes)).ravel()
@@ -57,10 +60,11 @@ def _together(parts: Sequence[Predictors]) -> Predictors:
     joined: dict[str, Any] = {
         name: (_stacked if name in ("mix", "factors", "design") else _joined)([getattr(part, name) for part in parts])
         for name in Predictors._fields
+        if name not in ("ranges", "shrinkage")
     }
     if not joined["projection"].any():
         joined["projection"] = joined["power"] = np.empty(0)
-    return Predictors(**joined)
+    return Predictors(**joined, ranges=_NO_RANGES, shrinkage=_NO_SHRINKAGE)
 
 
 def _at_nodes(first: Predictors, by_animal: list[tuple[Ints, int]], nodes: Floats) -> Predictors:
@@ -86,14 +90,16 @@ def _at_nodes(first: Predictors, by_animal: list[tuple[Ints, int]], nodes: Float
 def predictor_arrays(basis: Basis, n_free: int = 0, n_coefficients: int = 0) -> tuple[Predictors, Ints]:
     """The kernel's arrays for one predictor, and which of its values follow the formula's coefficients.
 
-    ``n_free`` coordinates and ``n_coefficients`` coefficients of other predictors come before its own.
+    ``n_free`` coordinates and ``n_coefficients`` coefficients of other predictors come before its own. The
+    arrays leave out ranges and shrinkage, and so start from the values that the coordinates of stated priors stand for.
     """
     predictor = basis.predictor
     rows, link, follows = _design(basis, n_coefficients)
     mix, offset, factors = _mix(basis, n_free)
     projection = np.concatenate([basis.weights, np.zeros(basis.size - len(basis.weights))])
     power = np.full(len(link), 1 / predictor.length if basis.weights.any() else 0.0)
-    return Predictors(mix, offset, factors, rows, link, predictor.low, predictor.span, projection, power), follows
+    stages = mix, offset, factors, rows, link, predictor.low, predictor.span, projection, power
+    return Predictors(*stages, _NO_RANGES, _NO_SHRINKAGE), follows
 
 
 def _joined(parts: Sequence[Array]) -> Array:
@@ -121,13 +127,13 @@ def _mix(basis: Basis, n_free: int) -> tuple[SparseRows, Array, SparseRows]:
     for effect, term, deviate in _shared_parts(basis):
         rows.append(len(offset) + np.arange(size := len(effect.grouping.levels)))
         columns.append(effect.deviates[deviate])
-        weights.append(np.full(size, effect.scales[term]))
+        weights.append(np.full(size, effect.units[term]))
         offset, factors = offset + [0.0] * size, factors + [effect.factors(term, deviate)] * size
     if basis.predictor.matrix.offsets is not None:
         offset, factors = [*offset, 1.0], [*factors, []]
     for effect in basis.random:
         if effect.grouping.is_animal:
-            offset, factors = [*offset, effect.scales[0]], [*factors, effect.factors(0, 0)]
+            offset, factors = [*offset, effect.units[0]], [*factors, effect.factors(0, 0)]
     place, function = np.array([factor for each in factors for factor in each], np.int64).reshape(-1, 2).T
     by_row = SparseRows(np.cumsum([0, *map(len, factors)]), n_free + place, 1.0 * function)
     return _sparse_rows(rows, columns, weights, len(offset), n_free), np.array(offset), by_row
@@ -175,4 +181,19 @@ def _priors(coordinates: Coordinates) -> Priors:
         kind.append(np.full(len(ones), size if block.kind == SHARES else block.kind))
         alpha.append(block.alpha[:, :-1].ravel() if block.kind == SHARES else ones)
         reference.append(np.repeat(block.alpha[:, -1], size) if block.kind == SHARES else ones)
-    return Priors(_joined(kind), _joined(alpha), _joined(reference))
+    rows = [(each.link.code, *each.prior.curve[:4]) for places, each in coordinates.ranges for _ in places]
+    return Priors(_joined(kind), _joined(alpha), _joined(reference), Densities(*np.reshape(rows, (-1, 5)).T))
+
+
+def _ranges(coordinates: Coordinates) -> Ranges:
+    rows = [
+        (place, centre, width, *each.limits)
+        for places, each in coordinates.ranges
+        for place, centre, width in zip(places, each.centre, each.width, strict=True)
+    ]
+    return Ranges(*np.reshape(rows, (-1, 5)).T)
+
+
+def _shrinkage(coordinates: Coordinates) -> Shrinkage:
+    rows = [(*places, each.noise) for each in coordinates.horseshoes for places in each.places.T]
+    return Shrinkage(*np.reshape(rows, (-1, 5)).T)

@@ -4,15 +4,15 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ..formula.terms import INTERCEPT
-from .coordinates import Coordinates, fixed_effects
-from .given_values import free_of_coefficients
+from .bases import Basis
+from .coordinates import Coordinates, fixed_effects, free_of_coefficients
 
 
 def value_labels(coordinates: Coordinates) -> list[tuple[str, str]]:
     """A label for each value: its parameter, and its term or the level of its random effect."""
     labels = []
     for basis in coordinates.bases:
-        names = [*basis.predictor.matrix.names]
+        names = [*basis.predictor.matrix.names, *(basis.horseshoe.scale_names if basis.horseshoe else [])]
         for effect in basis.random:
             by, terms = effect.grouping, ["1" if term == INTERCEPT else term for term in effect.grouping.terms]
             names += [*effect.names, *(f"({term} | {by.name})[{level}]" for term in terms for level in by.levels)]
@@ -20,11 +20,17 @@ def value_labels(coordinates: Coordinates) -> list[tuple[str, str]]:
     return labels
 
 
+def _scales(basis: Basis) -> slice:
+    """The places of a horseshoe's scales, which follow the coefficients. Their coordinates are their logs."""
+    first = len(basis.predictor.matrix.names)
+    return slice(first, first + (len(basis.horseshoe.scale_names) if basis.horseshoe else 0))
+
+
 def labelled_values(coordinates: Coordinates, points: Floats) -> Floats:
     """The coefficients, SDs, correlations and random effects at each point, as ``(point, label)``."""
     parts: list[Floats] = [np.empty((len(points), 0))]
     for basis, free in coordinates.split(points):
-        parts.append(fixed_effects(basis, free))
+        parts += [fixed_effects(basis, free), np.exp(free[:, _scales(basis)])]
         for effect in basis.random:
             parts += [effect.spreads(free), effect.effects(free).reshape(len(free), effect.deviates.size)]
     return np.hstack(parts)
@@ -34,8 +40,8 @@ def free_of_labelled(coordinates: Coordinates, values: Floats) -> Floats:
     """The free coordinates of each row of labelled values. It is the inverse of ``labelled_values``."""
     parts: list[Floats] = [np.empty((len(values), 0))]
     for basis, own in coordinates.split(values):
-        n_fixed, free = len(basis.predictor.matrix.names), np.array(own)
-        free[:, :n_fixed] = [free_of_coefficients(basis, beta) for beta in own[:, :n_fixed]]
+        free, scales = np.array(own), _scales(basis)
+        free[:, : scales.stop] = [free_of_coefficients(basis, x[: scales.start], np.log(x[scales])) for x in own]
         for effect in basis.random:
             free[:, effect.first : effect.end] = [
                 effect.coordinates(x[effect.first :][: len(effect.names)], x[effect.deviates]) for x in own

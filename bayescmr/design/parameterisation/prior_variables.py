@@ -7,6 +7,7 @@ from scipy.special import expit, logit, softmax
 
 from ...core.arrays import Floats
 from ...likelihood import arrays as code
+from .stated_ranges import StatedRange
 
 SHARES = 1
 
@@ -16,18 +17,22 @@ class PriorBlock:
     """Consecutive coordinates that are one random variable of the PyMC model, with their starting values.
 
     ``kind`` is a prior code of the kernel, or ``SHARES``: ``alpha`` is then ``(vector, size + 1)``, the reference
-    last. A ``HALF_NORMAL`` coordinate is the log of a standard deviation divided by ``scale``.
+    last. A ``HALF_NORMAL`` coordinate is the log of a standard deviation divided by ``scale``. ``STATED``
+    coordinates have the prior and range of ``stated``; the variable of a single one is a scalar.
     """
 
     name: str
     kind: int
     start: Floats
-    description: str
     alpha: Floats = field(default_factory=lambda: np.empty((0, 2)))
     scale: float = 1.0
+    stated: StatedRange | None = None
 
 
 def variable_values(block: PriorBlock, free: Floats) -> Floats:
+    if block.stated:
+        values = block.stated.link.invert(block.stated.linear(free))
+        return values[..., 0] if len(block.start) == 1 else values
     if block.kind == SHARES and block.alpha.shape[1] > 2:
         logits = free.reshape(*free.shape[:-1], len(block.alpha), -1)
         return softmax(np.concatenate([logits, np.zeros_like(logits[..., :1])], axis=-1), axis=-1)
@@ -39,6 +44,8 @@ def variable_values(block: PriorBlock, free: Floats) -> Floats:
 
 
 def block_coordinates(block: PriorBlock, values: Floats) -> Floats:
+    if block.stated:
+        return block.stated.coordinates(block.stated.to_link(values[..., None] if len(block.start) == 1 else values))
     if block.kind == SHARES and block.alpha.shape[1] > 2:
         logs = np.log(values.clip(min=1e-300))
         return (logs[..., :-1] - logs[..., -1:]).reshape(*values.shape[:-2], -1)

@@ -1,103 +1,23 @@
-"""The priors that users can state, as small printable objects or as their text."""
+"""The ``priors`` keyword: from our own objects, their text or PreliZ's objects, to priors by parameter and key."""
 
 import ast
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+import math
+import re
+from collections.abc import Collection, Mapping
 from typing import Any, TypeAlias
 
-import numpy as np
-
-from ...core.arguments import is_number
 from ...core.errors import ModelError, choices
-
-
-class Prior:
-    """Base class of the priors."""
-
-    def _require(self, positive: Sequence[Any], finite: Sequence[Any] = ()) -> None:
-        for name, value in vars(self).items():
-            object.__setattr__(self, name, value.item() if isinstance(value, np.generic) else value)
-        if not all(map(is_number, [*positive, *finite])) or not all(number > 0 for number in positive):
-            raise ModelError(f"{self!r} is not a distribution. Use finite numbers, with shapes and scales above 0.")
-
-
-@dataclass(frozen=True)
-class Beta(Prior):
-    """A beta prior, for a probability that has a free value of its own."""
-
-    alpha: float
-    beta: float
-
-    def __post_init__(self) -> None:
-        self._require([self.alpha, self.beta])
-
-
-@dataclass(frozen=True)
-class Uniform(Prior):
-    """A uniform prior, for a probability that has a free value of its own."""
-
-    lower: float = 0
-    upper: float = 1
-
-    def __post_init__(self) -> None:
-        self._require([], [self.lower, self.upper])
-        if not 0 <= self.lower < self.upper <= 1:
-            raise ModelError(f"{self!r} is not a prior for a probability. Use 0 <= lower < upper <= 1.")
-
-
-@dataclass(frozen=True)
-class Dirichlet(Prior):
-    """A Dirichlet prior, for a row of psi or tau whose cells have free values of their own.
-
-    ``alpha`` is one number, or one per cell of the row.
-    """
-
-    alpha: float | Sequence[float] = 1
-
-    def __post_init__(self) -> None:
-        if np.iterable(self.alpha):
-            object.__setattr__(self, "alpha", tuple(np.array(self.alpha, object).tolist()))
-        self._require(self.alpha if isinstance(self.alpha, tuple) else [self.alpha])
-
-
-@dataclass(frozen=True)
-class Normal(Prior):
-    """A normal prior for a coefficient, on the link scale and in the covariate's own units."""
-
-    mu: float
-    sigma: float
-
-    def __post_init__(self) -> None:
-        self._require([self.sigma], [self.mu])
-
-
-@dataclass(frozen=True)
-class HalfNormal(Prior):
-    """A half-normal prior, for the standard deviation of a random effect."""
-
-    sigma: float
-
-    def __post_init__(self) -> None:
-        self._require([self.sigma])
-
-
-@dataclass(frozen=True)
-class LKJ(Prior):
-    """An LKJ prior, for the correlations of random effects.
-
-    With ``eta`` 1 all correlation matrices are equally likely, and a larger one favours correlations near 0.
-    """
-
-    eta: float = 1
-
-    def __post_init__(self) -> None:
-        self._require([self.eta])
-
+from .distributions import DISTRIBUTIONS
+from .prior_classes import Beta as Beta
+from .prior_classes import Prior, in_own_class
 
 # For each parameter, priors by the name of a coefficient or row. The key EVERY stands for all of them.
-Stated: TypeAlias = dict[str, dict[str, Prior]]
-EVERY = "*"
-_KINDS = {kind.__name__: kind for kind in (Beta, Uniform, Dirichlet, Normal, HalfNormal, LKJ)}
+# Only a horseshoe has a tuple of names.
+Key: TypeAlias = str | tuple[str, ...]
+Stated: TypeAlias = dict[str, dict[Key, Prior]]
+EVERY, BASELINE = "*", "baseline"
+_ENDLESS = {"inf": math.inf, "-inf": -math.inf, "np.inf": math.inf, "-np.inf": -math.inf}
+_COMMA_OUTSIDE_BRACKETS = re.compile(r",(?![^(\[]*[)\]])")
 
 
 def stated_priors(priors: Any, parameters: Collection[str]) -> Stated:
@@ -110,12 +30,15 @@ def stated_priors(priors: Any, parameters: Collection[str]) -> Stated:
         if name not in parameters:
             raise ModelError(f"priors: this model estimates no parameter {name!r}. {choices(name, parameters)}")
     return {
-        name: {
-            str(key): _prior(prior, name)
-            for key, prior in (given if isinstance(given, Mapping) else {EVERY: given}).items()
-        }
-        for name, given in priors.items()
+        name: _by_key(given if isinstance(given, Mapping) else {EVERY: given}, name) for name, given in priors.items()
     }
+
+
+def without_foreign_objects(priors: Any, name: str = "") -> Any:
+    """The ``priors`` keyword with our own objects in place of PreliZ's, so that it can be saved and pickled alone."""
+    if isinstance(priors, Mapping):
+        return {key: without_foreign_objects(each, name or str(key)) for key, each in priors.items()}
+    return _prior(priors, name) if _library_of(priors) == "preliz" else priors
 
 
 def refuse_unknown(stated: Mapping[str, Prior], valid: list[str], what: str) -> None:
@@ -124,19 +47,71 @@ def refuse_unknown(stated: Mapping[str, Prior], valid: list[str], what: str) -> 
             raise ModelError(f"priors: {stated[key]!r} is given for {key!r}, which is no {what}. {choices(key, valid)}")
 
 
+def _by_key(given: Mapping[Any, Any], name: str) -> dict[Key, Prior]:
+    found: dict[Key, Prior] = {}
+    for key, each in given.items():
+        prior = in_own_class(_prior(each, name))
+        names = [str(part) for part in key] if isinstance(key, tuple) else [str(key)]
+        keys: list[Key] = [*names]
+        if prior.name == "Horseshoe":
+            # A command line and a set file have only text for a key.
+            terms = names if isinstance(key, tuple) else _COMMA_OUTSIDE_BRACKETS.split(str(key))
+            keys = [tuple(term.strip() for term in terms)]
+        if twice := [key for key in keys if key in found]:
+            raise ModelError(f"priors: {twice[0]!r} of {name} is given two priors. Keep one.")
+        found |= dict.fromkeys(keys, prior)
+    return found
+
+
+def _library_of(given: Any) -> str:
+    return type(given).__module__.partition(".")[0]
+
+
 def _prior(given: Any, name: str) -> Prior:
     if isinstance(given, Prior):
         return given
     try:
-        match ast.parse(given.strip()[:2000], mode="eval").body:
+        found = _of_preliz(given) if _library_of(given) == "preliz" else _of_text(given)
+    except ModelError as error:
+        raise ModelError(f"priors: for {name}, {error}") from None
+    if found:
+        return found
+    if _library_of(given) in ("pytensor", "pymc", "pymc_extras"):
+        raise ModelError(
+            f"priors: {name} is given an object of PyMC's. Write its name and keywords as text, such as "
+            f"'Normal(mu=0, sigma=1)'; or build {name} in your own PyMC model, with to_pymc({name}=...)."
+        )
+    raise ModelError(
+        f"priors: {given!r} for {name} is not a prior. Write one with its numbers, such as 'Beta(mu=0.8, sigma=0.05)' "
+        f"or 'Normal(mu=0, sigma=1)'. These are offered: {', '.join(DISTRIBUTIONS)}."
+    )
+
+
+def _of_text(text: Any) -> Prior | None:
+    try:
+        match ast.parse(text.strip()[:2000], mode="eval").body:
             case ast.Call(func=ast.Name(id=kind), args=arguments, keywords=keywords):
-                named: dict[Any, Any] = {keyword.arg: ast.literal_eval(keyword.value) for keyword in keywords}
-                return _KINDS[kind](*map(ast.literal_eval, arguments), **named)
+                named: dict[Any, Any] = {keyword.arg: _number(keyword.value) for keyword in keywords}
+                return Prior(kind, *map(_number, arguments), **named)
     except ModelError:
         raise
-    except (AttributeError, SyntaxError, ValueError, TypeError, KeyError, RecursionError, MemoryError):
+    except (AttributeError, SyntaxError, ValueError, TypeError, RecursionError, MemoryError):
         pass
-    raise ModelError(
-        f"priors: {given!r} for {name} is not a prior. Use Beta(alpha, beta), Uniform(lower, upper), "
-        "Dirichlet(alpha), Normal(mu, sigma), HalfNormal(sigma) or LKJ(eta)."
-    )
+    return None
+
+
+def _number(node: ast.expr) -> Any:
+    return _ENDLESS.get(ast.unparse(node)) or ast.literal_eval(node)
+
+
+def _of_preliz(given: Any) -> Prior:
+    name = type(given).__name__
+    if name == "Truncated" and type(given.dist).__name__ == "Normal":
+        name = "TruncatedNormal"
+    if name not in DISTRIBUTIONS:
+        raise ModelError(f"PreliZ's {name} is not a prior that is offered. {choices(name, DISTRIBUTIONS)}")
+    if not given.is_frozen:
+        raise ModelError(f"PreliZ's {name} lacks some of its numbers. Give them all, or find them with preliz.maxent.")
+    kind = DISTRIBUTIONS[name]
+    keys = given.param_names if tuple(given.param_names) in kind.others else kind.keywords
+    return Prior(name, **{key: getattr(given, key) for key in keys})

@@ -5,11 +5,9 @@ independent Beta variables (Lewandowski, Kurowicka and Joe 2009).
 """
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
-from typing import TypeVar
 
 import numpy as np
 
@@ -17,13 +15,17 @@ from ...core.arrays import Floats, Ints
 from ...likelihood import arrays as code
 from ..formula.matrices import Grouping
 from ..formula.terms import Term
+from ..links import LOG
 from ..reals import Predictor
+from .prior_classes import LKJ, HalfNormal, Prior
+from .prior_statements import PriorStatement
+from .prior_targets import Targets
 from .prior_variables import SHARES, PriorBlock
-from .priors import EVERY, LKJ, HalfNormal, Prior, refuse_unknown
+from .priors import EVERY, refuse_unknown
+from .stated_ranges import StatedRange
 from .time_unit import centre_and_scale
 
 PROCESS_SD = 1.0
-_Prior = TypeVar("_Prior", bound=Prior)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +33,7 @@ class RandomEffect:
     """One random term of a predictor, with its coordinates and its priors.
 
     From ``first`` on, a predictor's coordinates are the log SDs, the partial correlations' logits, and z by term.
+    Where a prior bounds an SD, its coordinate is bent to keep the log within those bounds.
 
     ``stated`` are the user's priors, and ``usual`` is that of an SD with none.
     """
@@ -38,7 +41,7 @@ class RandomEffect:
     parameter: str
     grouping: Grouping
     first: int
-    stated: Mapping[str, Prior]
+    stated: Targets
     usual: HalfNormal
 
     @property
@@ -81,38 +84,72 @@ class RandomEffect:
         return f"{self.parameter}_{kind}_{re.sub('[:/]', '_', self.grouping.name)}{f'_{term}' if is_shared else own}"
 
     @cached_property
-    def scales(self) -> Floats:
-        """The scale of each SD's half-normal prior."""
+    def _sd_priors(self) -> list[Prior]:
         keys = [[name, f"sd({self.grouping.name})", EVERY] for name in self.names[: self.n_terms]]
-        return np.array([self._prior(own, self.usual).sigma for own in keys], float)
+        return [next((self.stated.sds[key] for key in own if key in self.stated.sds), self.usual) for own in keys]
+
+    @property
+    def _lkj(self) -> Prior:
+        given = self.stated.correlations
+        return given.get(f"cor({self.grouping.name})", given.get(EVERY, LKJ()))
+
+    @cached_property
+    def units(self) -> Floats:
+        """The unit of each SD: the scale of its half-normal prior, or 1 under any other."""
+        return np.array([prior.sigma if isinstance(prior, HalfNormal) else 1 for prior in self._sd_priors], float)
+
+    @cached_property
+    def scales(self) -> Floats:
+        """Each SD where its coordinate is 0."""
+        return self.sds(np.zeros((1, self.end)))[0]
+
+    def sd_limits(self, term: int) -> tuple[float, float]:
+        """The ends of the support of an SD's prior."""
+        curve = self._sd_priors[term].curve
+        return curve.lower, curve.upper
 
     @cached_property
     def prior_blocks(self) -> list[PriorBlock]:
-        blocks = [
-            PriorBlock(self.variable("sd", j), code.HALF_NORMAL, -np.ones(1), f"HalfNormal({x:.4g}) on {name}", scale=x)
-            for j, (name, x) in enumerate(zip(self.names, self.scales, strict=False))
-        ]
+        blocks = [self._sd_block(self.variable("sd", j), prior) for j, prior in enumerate(self._sd_priors)]
         if self.pairs:
-            eta = self._prior([key := f"cor({self.grouping.name})", EVERY], LKJ()).eta
-            alpha = np.array([[eta + (self.n_terms - 2 - m) / 2] * 2 for m, _ in self.pairs])
-            start = np.zeros(len(alpha))
-            blocks.append(PriorBlock(self.variable("partial"), SHARES, start, f"LKJ({eta:g}) on {key}", alpha))
+            alpha = np.array([[self._lkj.eta + (self.n_terms - 2 - m) / 2] * 2 for m, _ in self.pairs])
+            blocks.append(PriorBlock(self.variable("partial"), SHARES, np.zeros(len(alpha)), alpha))
         if not self.grouping.is_animal:
-            blocks.append(PriorBlock(self.variable("z"), code.NORMAL, np.zeros(self.deviates.size), ""))
+            blocks.append(PriorBlock(self.variable("z"), code.NORMAL, np.zeros(self.deviates.size)))
         return blocks
 
-    def _prior(self, keys: list[str], default: _Prior) -> _Prior:
-        return next((prior for key in keys if isinstance(prior := self.stated.get(key), type(default))), default)
+    def _sd_block(self, name: str, prior: Prior) -> PriorBlock:
+        if isinstance(prior, HalfNormal):
+            return PriorBlock(name, code.HALF_NORMAL, -np.ones(1), scale=prior.sigma)
+        near = StatedRange.around(prior, LOG, np.log([self.usual.sigma]) - 1, np.ones(1))
+        logs = replace(near, centre=np.zeros(1), width=np.ones(1))
+        return PriorBlock(name, code.STATED, logs.coordinates(near.linear(np.zeros(1))), stated=logs)
+
+    @property
+    def statements(self) -> list[PriorStatement]:
+        priors = list(zip(self.terms, self._sd_priors, strict=False))
+        if self.pairs:
+            priors.append((Term(kind="cor", by=self.grouping.by), self._lkj))
+        return [PriorStatement("spread", prior, (term,)) for term, prior in priors]
+
+    def sd_coordinate(self, term: int, sd: float) -> float:
+        """The coordinate at which a term has this SD."""
+        log, stated = np.log([sd / self.units[term]]), self.prior_blocks[term].stated
+        return float((stated.coordinates(log) if stated else log)[0])
 
     def factors(self, term: int, deviate: int) -> list[tuple[int, int]]:
-        """The coordinates and functions whose product is sd[term] * L[term, deviate], less the prior's scale."""
+        """The coordinates and functions whose product is sd[term] * L[term, deviate], less the SD's unit."""
         partial = {m: self.first + self.n_terms + k for k, (m, j) in enumerate(self.pairs) if j == term}
         own = [(place, code.SECH if m < deviate else code.TANH) for m, place in partial.items() if m <= deviate]
         return [(self.first + term, code.EXP), *own]
 
     def sds(self, points: Floats) -> Floats:
         """The SDs as ``(draw, term)``, from the predictor's coordinates."""
-        return self.scales * np.exp(points[:, self.first : self.first + self.n_terms])
+        logs = np.array(points[:, self.first : self.first + self.n_terms])
+        for term, block in enumerate(self.prior_blocks[: self.n_terms]):
+            if block.stated:
+                logs[:, term] = block.stated.linear(logs[:, term])
+        return self.units * np.exp(logs)
 
     def _cholesky(self, points: Floats) -> Floats:
         factor = np.tile(np.eye(self.n_terms), (len(points), 1, 1))
@@ -142,10 +179,11 @@ class RandomEffect:
         factor = np.linalg.cholesky(correlations)
         partial = np.array([factor[j, m] / np.linalg.norm(factor[j, m:]) for m, j in self.pairs])
         z = np.zeros(self.deviates.shape) if effects is None else np.linalg.solve(factor, effects / sds[:, None])
-        return np.concatenate([np.log(sds / self.scales), 2 * np.arctanh(partial), z.ravel()])
+        logs = [self.sd_coordinate(term, sd) for term, sd in enumerate(sds)]
+        return np.concatenate([logs, 2 * np.arctanh(partial), z.ravel()])
 
 
-def random_effects(predictor: Predictor, stated: Mapping[str, Prior], first: int) -> list[RandomEffect]:
+def random_effects(predictor: Predictor, stated: Targets, first: int) -> list[RandomEffect]:
     """The random effects of a predictor whose fixed effects take the coordinates before ``first``."""
     found: list[RandomEffect] = []
     usual = HalfNormal(PROCESS_SD * (predictor.log_prior or centre_and_scale(predictor.link, predictor.length))[1])
@@ -153,7 +191,9 @@ def random_effects(predictor: Predictor, stated: Mapping[str, Prior], first: int
         found.append(RandomEffect(predictor.name, grouping, found[-1].end if found else first, stated, usual))
     sds = [key for each in found for key in (f"sd({each.grouping.name})", *each.names[: each.n_terms])]
     correlations = [f"cor({each.grouping.name})" for each in found if each.pairs]
-    for kind, keys, what in (HalfNormal, sds, "random effect"), (LKJ, correlations, "set of correlations"):
-        own = {key: prior for key, prior in stated.items() if isinstance(prior, kind)}
+    for own, keys, what in (
+        (stated.sds, sds, "random effect"),
+        (stated.correlations, correlations, "set of correlations"),
+    ):
         refuse_unknown(own, [EVERY, *dict.fromkeys(keys)] if keys else [], f"{what} of {predictor.name}")
     return found

@@ -19,6 +19,7 @@ from ...design.parameterisation.bases import Basis
 from ...design.parameterisation.kernel_arrays import predictor_arrays
 from ...design.parameterisation.prior_variables import PriorBlock
 from ...design.reals import Real
+from ...likelihood.arrays import SHRUNK
 from ...likelihood.symbolic.tensors import Tensor, real_parameters, take, values_at
 from ..maximum.objectives import inside_limits
 from ..sampling.folding import Folding
@@ -26,7 +27,7 @@ from ..specification import Specification
 from .census import add_census
 from .histories import add_histories
 from .m_array import add_m_array
-from .priors import bounded_variable, can_be_bounded, prior_variable
+from .priors import bounded_variable, can_be_bounded, prior_variable, shrunk_variable
 
 
 def build_pymc_model(
@@ -135,6 +136,11 @@ class _Builder:
         return real_parameters(pt.specify_shape(pt.concatenate(parts), basis.size), predictor_arrays(basis)[0])
 
     def _make_free(self, basis: Basis, block: PriorBlock) -> Tensor:
+        if basis.horseshoe and block.kind == SHRUNK:
+            names = [each.name for each in basis.horseshoe.prior_blocks[1:]]
+            return shrunk_variable(
+                basis.horseshoe, *(self._free(basis, x) for x in basis.prior_blocks if x.name in names)
+            )
         if block is not self._bounded:
             return prior_variable(block, None if self._start is None else self._start[self._places[block]])
         # As in the kernel's folding: how far each coordinate can grow from 0 before a value meets its bound.
@@ -177,6 +183,8 @@ class _Builder:
         Stated initial values rule out some of PyMC's model transformations, so they are set only where needed.
         """
         kernel, centre = self._kernel, np.zeros(self._kernel.size)
+        for places, stated in self.coordinates.ranges:
+            centre[places] = stated.coordinates(stated.to_link(stated.prior.curve.quantiles(np.full(len(places), 0.5))))
         if self._bounded is not None:
             centre[self._places[self._bounded]] = -5
         if self._given or (

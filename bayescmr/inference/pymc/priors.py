@@ -10,10 +10,13 @@ from pymc.distributions.transforms import Interval
 
 from ...core.arrays import Floats
 from ...core.errors import SamplingWarning, warn
+from ...design.parameterisation.horseshoe import Horseshoe
+from ...design.parameterisation.prior_classes import Prior
 from ...design.parameterisation.prior_variables import SHARES, PriorBlock, variable_values
 from ...likelihood import arrays as code
-from ...likelihood.symbolic.tensors import Tensor
+from ...likelihood.symbolic.tensors import LINKS, Tensor
 
+_LINKS = LINKS | {code.IDENTITY: lambda x: x, code.SIN: lambda p: pt.arcsin(2 * p - 1)}
 _FORWARD = (
     "PyMC draws {name} below the limit that the other parameters leave it, but draws those without regard to the "
     "limit. For draws from the prior that a posterior rests on, use model.sample_prior()."
@@ -21,9 +24,15 @@ _FORWARD = (
 
 
 def prior_variable(block: PriorBlock, start: Floats | None) -> Tensor:
-    """Add the block's variable to the model, and return its part of the free coordinates."""
+    """Add the block's variable to the model, and return its part of the free coordinates.
+
+    For a stated prior, that is the values on the link's scale.
+    """
     name, size = block.name, len(block.start)
     first = None if start is None else variable_values(block, start)
+    if block.stated:
+        variable = _stated_variable(name, block.stated.prior, shape=() if size == 1 else size, initval=first)
+        return _LINKS[block.stated.link.code](variable[None] if size == 1 else variable)
     if block.kind == SHARES and block.alpha.shape[1] > 2:
         logs = pt.log(pm.Dirichlet(name, block.alpha, initval=first))
         return (logs[:, :-1] - logs[:, -1:]).ravel()
@@ -36,6 +45,22 @@ def prior_variable(block: PriorBlock, start: Floats | None) -> Tensor:
     return {code.FLAT: pm.Flat, code.NORMAL: pm.Normal, code.LOGISTIC: pm.Logistic}[block.kind](
         name, shape=size, initval=first
     )
+
+
+def _stated_variable(name: str, prior: Prior, **settings: Any) -> Tensor:
+    # PyTensor would hold a plain number in the smallest type that it fits.
+    values = {key: np.float64(value) for key, value in prior.values.items() if value is not None}
+    if prior.name == "HalfLaplace":
+        return pm.Exponential(name, 1 / values["b"], **settings)
+    if prior.name == "HalfLogistic":
+        return pm.Truncated(name, pm.Logistic.dist(np.float64(0), values["s"]), lower=0, **settings)
+    return getattr(pm, prior.name)(name, **values, **settings)
+
+
+def shrunk_variable(horseshoe: Horseshoe, local: Tensor, overall: Tensor, slab: Tensor) -> Tensor:
+    """Add the variable of a horseshoe's coefficients, given the logs of its scales, and return the coefficients."""
+    block, prior, data = horseshoe.prior_blocks[0], pt.exp(-2 * (local + overall)) + pt.exp(-slab), horseshoe.noise**-2
+    return pm.Normal(block.name, 0, pt.sqrt(1 + data / prior), shape=len(block.start)) / pt.sqrt(prior + data)
 
 
 def can_be_bounded(block: PriorBlock) -> bool:

@@ -8,8 +8,10 @@ from scipy.linalg import solve_triangular
 
 from ...core.arrays import Floats
 from ...likelihood.kernel import Kernel
+from ..maximum.ascent import information, safe_inverse
 from ..maximum.objectives import Objective, interior_mode
 from ..maximum.search import Optimum
+from ..prior_modes import kink_curvature, kinks
 
 # A mode this much lower in log likelihood has no mass to speak of, and a chain started there could only be trapped.
 _NEGLIGIBLE = 15.0
@@ -58,7 +60,29 @@ def approximations_around(kernel: Kernel, optima: Sequence[Optimum]) -> list[Nor
     for optimum in optima:
         if optimum.value > optima[0].value - _NEGLIGIBLE:
             point = optimum.free.clip(-8, 8)
-            _, centre, covariance = interior_mode(Objective(kernel), point, (1.0,))
+            centre, factor = _mode_near(kernel, point)
             start = centre if len(optima) == 1 else centre + (point - centre).clip(-3, 3)
-            approximations.append(NormalApproximation(centre, np.linalg.cholesky(covariance), start))
+            approximations.append(NormalApproximation(centre, factor, start))
     return approximations
+
+
+def with_mode_near(found: list[NormalApproximation], kernel: Kernel, point: Floats) -> list[NormalApproximation]:
+    """The approximations that matter, among those ``found`` and one at the mode nearest to ``point``."""
+    centre, factor = _mode_near(kernel, point)
+    if all(np.square(each.whiten(centre[None])).sum() > 1 for each in found):
+        found = [*found, NormalApproximation(centre, factor, centre)]
+    log_masses = np.array([kernel.log_density(each.centre, 0.0, 1.0)[0] + each.log_volume for each in found])
+    order = np.argsort(-log_masses, kind="stable")
+    return [found[k] for k in order if log_masses[k] >= log_masses[order[0]] - _NEGLIGIBLE]
+
+
+def _mode_near(kernel: Kernel, point: Floats) -> tuple[Floats, Floats]:
+    """The posterior mode nearest to ``point``, and the Cholesky factor of the covariance there."""
+    objective, centre, covariance = interior_mode(Objective(kernel), point, (1.0,))
+    places, variances = kinks(kernel)
+    if len(places):
+        # The curvature of a Laplace prior is endless or nil, so that of a normal one with its variance stands in.
+        curvature = information(objective, centre) - kink_curvature(kernel, centre, jacobian=True)
+        curvature[places, places] += 1 / variances
+        covariance = safe_inverse(curvature, 0.1)
+    return centre, np.linalg.cholesky(covariance)

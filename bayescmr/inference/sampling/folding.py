@@ -63,6 +63,7 @@ class Folding:
             sd_widths = np.zeros(kernel.size)
             if not len(kernel.limited):
                 sd_widths[[each.first for each in coordinates.random if each.grouping.is_animal]] = 1
+                sd_widths[coordinates.is_bounded] = 0
             return cls(kernel, UpperBounds(*np.empty((len(UpperBounds._fields), 0))), sd_widths)
         value, _, part, rest = parts.T
 
@@ -78,7 +79,7 @@ class Folding:
         moves_room = np.abs(jacobian(rooms, trials[0])) > 1e-9
         # A coordinate will do if it raises the value's logit in a straight line, and leaves the room alone.
         raises = (slopes > 0) & np.isclose(slopes, elsewhere, 1e-7, 0) & ~moves_room
-        raises &= ((slopes == 0) | raises).all(axis=0)
+        raises &= ((slopes == 0) | raises).all(axis=0) & ~coordinates.is_bounded
         touches, coordinate = moves_room | (slopes != 0), np.full(len(value), -1)
         if among is not None:
             raises &= among & (touches[:, among].sum(axis=1, keepdims=True) == 1)

@@ -30,7 +30,10 @@ def draw_prior(coordinates: Coordinates, kernel: Kernel, size: int, rng: np.rand
             for basis in coordinates.bases
             for block in basis.prior_blocks
         ]
-        return np.hstack([np.empty((size, 0)), *parts])
+        points = np.hstack([np.empty((size, 0)), *parts])
+        for horseshoe in coordinates.horseshoes:
+            points[:, horseshoe.places[0]] *= horseshoe.sds(points)
+        return points
 
     draws = proposals()
     if not len(kernel.limited):
@@ -58,6 +61,8 @@ def draw_prior(coordinates: Coordinates, kernel: Kernel, size: int, rng: np.rand
 
 def _draw(block: PriorBlock, size: int, rng: np.random.Generator) -> Floats:
     shape = size, len(block.start)
+    if stated := block.stated:
+        return stated.coordinates(stated.to_link(stated.prior.curve.quantiles(rng.uniform(size=shape))))
     if block.kind == SHARES:
         # The log of a gamma variate, in a form that does not underflow for small shapes.
         alpha = np.broadcast_to(block.alpha, (size, *block.alpha.shape))

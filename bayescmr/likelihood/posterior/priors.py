@@ -8,6 +8,7 @@ from ..arrays import Priors, unpack
 from ..jit.compilation import compiled
 from ..jit.inlining import inner
 from ..jit.packing import Packed
+from .densities import log_shrunk, log_stated
 
 
 @compiled
@@ -16,7 +17,10 @@ def log_prior(free: Floats, packed: Packed, jacobian: float, weight: float, grad
 
     With ``jacobian`` 1 it is the density of ``free``, and with 0 the density on the scale where the priors are stated.
     """
-    priors, total, i = unpack(packed).priors, 0.0, 0
+    model = unpack(packed)
+    priors, i = model.priors, 0
+    total = log_stated(free, model.predictors.ranges, priors.densities, jacobian, weight, gradient)
+    total += log_shrunk(free, model.predictors.shrinkage, weight, gradient)
     while i < len(free):
         kind, x = priors.kind[i], free[i]
         if kind == 1:  # The usual case, with a third of the exponentials.

@@ -1,23 +1,22 @@
 """The methods' paragraph on how the parameters were estimated."""
 
-import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from functools import partial
+from statistics import NormalDist
 
 import numpy as np
 
-from ...core.labels import printable
 from ...results.findings import Findings
 from ...results.fit import FitResult
 from ...results.posterior import PosteriorResult
-from ...results.records import Interval, Term
+from ...results.records import Interval
 from ...results.result import Result
 from ...results.sampling import chains_text, iterations_name
 from ...results.sensitivity import THRESHOLD
-from ..rich_text import capitalised, joined
-from ..terms import term_in_words
-from ..words import R_HAT, Words, lowered, symbol
-from .models import for_each, models_named
+from ..rich_text import joined
+from ..words import R_HAT, Words, symbol
+from .models import for_each
+from .priors import sentences_on_priors
 
 
 def on_estimation(findings: Findings, words: Words) -> list[str]:
@@ -30,7 +29,7 @@ def on_estimation(findings: Findings, words: Words) -> list[str]:
         sentences.append(f"{whose} on a boundary were given profile likelihood intervals where possible.")
     sentences += for_each(findings, words, _on_integration)
     sentences += _on_sampling([each for each in findings.results.values() if isinstance(each, PosteriorResult)])
-    sentences += _on_priors(findings, words)
+    sentences += sentences_on_priors(findings, words)
     if findings.sensitivities:
         sentences.append(
             "We measured the influence of the priors by power-scaling (Kallioinen et al. 2024), and counted a "
@@ -44,11 +43,12 @@ def _on_maximum(fit: Result, is_of_set: bool) -> list[str]:
         return []
     how = "as the mode of the posterior" if fit.uses_priors else "by maximum likelihood"
     source = "its curvature" if fit.uses_priors else f"the {fit.information} information"
-    limits = "on the link scale" if fit.interval_scale == "link" else "as the estimate ± 1.96 SE"
+    multiple = NormalDist().inv_cdf((1 + _level(fit)) / 2)
+    limits = "on the link scale" if fit.interval_scale == "link" else f"as the estimate ± {multiple:.2f} SE"
     whose = "each model's " if is_of_set else ""
     sentences = [
-        f"We estimated the parameters {how}, took standard errors from {source}, and formed {whose}95% confidence "
-        f"intervals (CI) {limits}."
+        f"We estimated the parameters {how}, took standard errors from {source}, and formed {whose}"
+        f"{100 * _level(fit):g}% confidence intervals (CI) {limits}."
     ]
     counts = [real for real in fit.derived_rows.reals if real.is_count]
     for what, is_above_seen in ("the number that were missed", True), ("the whole number", False):
@@ -109,54 +109,15 @@ def _on_sampling(posteriors: list[PosteriorResult]) -> list[str]:
     )
     if any(record.stopped == "modes" for record in records):
         sentences.append("There were separate modes, between which the chains seldom or never moved.")
-    return [*sentences, "We report posterior means with equal-tailed 95% credible intervals (CrI)."]
+    levels = joined(dict.fromkeys(f"{100 * _level(posterior):g}%" for posterior in posteriors), "or")
+    return [*sentences, f"We report posterior means with equal-tailed {levels} credible intervals (CrI)."]
+
+
+def _level(result: Result) -> float:
+    return float(result.context.get("level", 0.95))
 
 
 def _spread(values: Iterable[float]) -> str:
     ordered = sorted(values)
     low, high = ordered[0], ordered[-1]
     return f"{low:,g} to {high:,g}" if high > low else f"{low:,g}"
-
-
-def _on_priors(findings: Findings, words: Words) -> list[str]:
-    """Sentences on the priors. In a set, defaults that follow the formula are given for the best model alone."""
-    if not (with_priors := {name: result for name, result in findings.results.items() if result.priors}):
-        return []
-    (first, best), *others = with_priors.items()
-    differing = {name: result for name, result in others if result.priors != best.priors}
-    if not differing or findings.table is None:
-        return [capitalised(f"{_listed(best, words)}.")]
-    stated = best.description.stated_priors
-    own = [first, *(name for name, x in differing.items() if x.description.stated_priors not in (None, stated))]
-    sentences = [f"In {models_named(findings, [x], words)}, {_listed(with_priors[x], words)}." for x in own]
-    if rest := [result for name, result in differing.items() if name not in own]:
-        kept = [bool(result.description.stated_priors) for result in rest]
-        default = "the default priors, which are close to uniform for each probability whatever its formula"
-        if not any(kept):
-            sentences.append(f"The other models had {default}.")
-        else:
-            names = joined(map(symbol, stated)) if isinstance(stated, Mapping) else "every parameter"
-            sentences.append(f"{'The' if all(kept) else 'Some of the'} other models had the same priors for {names}.")
-            if isinstance(stated, Mapping) or not all(kept):
-                sentences.append(f"Otherwise they had {default}.")
-    return sentences
-
-
-def _listed(result: Result, words: Words) -> str:
-    owners: dict[str, list[str]] = {}
-    spreads = [term for term in result.terms.values() if term.kind != "coefficient"]
-    spreads += [Term(kind="cor", by=term.by) for term in spreads]
-    for name, text in result.priors.items():
-        owners.setdefault(_in_words(text, spreads, words), []).append(symbol(name))
-    first, *rest = (f"for {joined(names)} were {text}" for text, names in owners.items())
-    return "; those ".join([f"the priors {first}", *rest])
-
-
-def _in_words(text: str, spreads: list[Term], words: Words) -> str:
-    """A prior's description, in which the SDs and correlations that it names are put in words."""
-    text = re.sub(r"\b(?:alpha|beta|mu|lower|upper|eta)=|(?<=HalfNormal\()sigma=", "", printable(text))
-    for term in spreads:
-        text = text.replace(printable(term), f"the {lowered(term_in_words(term, words))}")
-    text = text.replace("sigma=", "SD ").replace("HalfNormal", "half-normal").replace("Normal on", "normal on")
-    text = re.sub(r"(?<=[( ])-(?=\d)", "\N{MINUS SIGN}", text.replace("on its ", "on the "))
-    return joined(words.typeset(part) for part in text.split("; "))

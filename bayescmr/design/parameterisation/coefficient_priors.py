@@ -1,0 +1,105 @@
+"""The stated priors of a predictor's coefficients: their order among the coordinates, their blocks and statements."""
+
+import re
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...core.arrays import Floats
+from ...likelihood import arrays as code
+from ..formula.terms import INTERCEPT
+from ..links import IDENTITY, LOGIT
+from ..reals import Predictor
+from .horseshoe import Horseshoe
+from .prior_classes import Normal
+from .prior_statements import PriorStatement
+from .prior_targets import Targets
+from .prior_variables import PriorBlock
+from .priors import EVERY
+from .stated_ranges import StatedRange
+from .time_unit import centre_and_scale
+
+
+@dataclass(frozen=True, eq=False)
+class CoefficientPriors:
+    """Normal priors share a block with the default effects. Each other prior has its own, with a horseshoe last."""
+
+    predictor: Predictor
+    targets: Targets
+    n_encounters: float
+
+    @property
+    def normal(self) -> dict[str, Normal]:
+        return {key: prior for key, prior in self.targets.coefficients.items() if isinstance(prior, Normal)}
+
+    @cached_property
+    def _ranged(self) -> dict[str, list[int]]:
+        """The columns of each key whose prior is neither normal nor a horseshoe."""
+        stated, found = self.targets.coefficients, dict[str, list[int]]()
+        for column, name in enumerate(self.predictor.matrix.names):
+            key = name if name in stated else EVERY
+            if key in stated and key not in self.normal and name not in self.targets.shrunk:
+                found.setdefault(key, []).append(column)
+        return found
+
+    @cached_property
+    def last(self) -> dict[int, float]:
+        """The columns that come last among the coordinates, with their units. A horseshoe's are standardised."""
+        matrix = self.predictor.matrix
+        units = {column: 1.0 for columns in self._ranged.values() for column in columns}
+        for column in map(matrix.names.index, self.targets.shrunk):
+            values = matrix.x[:, [column]].toarray()
+            units[column] = 1 / float(values.std() if np.ptp(values) else np.abs(values).max())
+        return units
+
+    @property
+    def _link_scale(self) -> float:
+        return (self.predictor.log_prior or centre_and_scale(self.predictor.link, self.predictor.length))[1]
+
+    @cached_property
+    def horseshoe(self) -> Horseshoe | None:
+        if not (names := self.targets.shrunk):
+            return None
+        prior, first = self.targets.coefficients[names[0]], len(self.predictor.matrix.names) - len(names)
+        return Horseshoe(self.predictor.name, prior, names, first, self._link_scale, self.n_encounters)
+
+    def prior_blocks(self, start: Floats) -> list[PriorBlock]:
+        """The blocks of the columns that come last. ``start`` has each coefficient's usual starting value."""
+        matrix, blocks = self.predictor.matrix, []
+        scales = self._link_scale * np.linalg.norm(matrix.whitener, axis=1) * np.sqrt(matrix.x.shape[0])
+        for key, columns in self._ranged.items():
+            link = IDENTITY
+            if self._is_baseline(key):
+                link = self.predictor.link if self.predictor.set_sizes is None else LOGIT
+            within = StatedRange.around(self.targets.coefficients[key], link, start[columns], scales[columns])
+            blocks.append(PriorBlock(self._variable(key), code.STATED, np.zeros(len(columns)), stated=within))
+        return blocks + (self.horseshoe.prior_blocks if self.horseshoe else [])
+
+    def _is_baseline(self, key: str) -> bool:
+        return key == INTERCEPT and self.targets.has_baseline
+
+    def _variable(self, key: str) -> str:
+        """The name in PyMC of the variable of a key, such as ``phi_baseline`` or ``phi_beta_rain``."""
+        if self._is_baseline(key):
+            return f"{self.predictor.name}_baseline"
+        plain = {each: re.sub(r"\W+", "_", each).strip("_") or "each" for each in self._ranged}
+        is_shared = list(plain.values()).count(plain[key]) > 1
+        return f"{self.predictor.name}_beta_{plain[key]}" + (f"_{self._ranged[key][0]}" if is_shared else "")
+
+    def statements(self, rest: PriorStatement | None) -> list[PriorStatement]:
+        """A statement for each stated prior, and then that of the effects which keep the default, if any do."""
+        terms = dict(zip(self.predictor.matrix.names, self.predictor.matrix.terms, strict=True))
+        stated, found = self.targets.coefficients, []
+        for key, prior in stated.items():
+            if self._is_baseline(key):
+                per_unit = " per unit of time" if self.predictor.length != 1 else ""
+                found.append(PriorStatement("baseline", prior, detail=per_unit))
+            elif key != EVERY and key not in self.targets.shrunk:
+                found.append(PriorStatement("coefficient", prior, (terms[key],)))
+        if self.horseshoe:
+            shrunk = tuple(terms[name] for name in self.horseshoe.names)
+            found.append(PriorStatement("coefficient", self.horseshoe.prior, shrunk, detail=", each standardised"))
+        if EVERY in stated:
+            rest = PriorStatement("coefficient", stated[EVERY])
+        return [*found, replace(rest, is_rest=bool(found))] if rest else found

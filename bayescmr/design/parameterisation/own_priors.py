@@ -1,0 +1,149 @@
+"""The priors of the values that have free coordinates of their own."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Bools, Floats, Ints
+from ...core.errors import ModelError
+from ...core.labels import row_labels
+from ...likelihood import arrays as code
+from ..links import LOG, LOGIT
+from ..reals import Predictor, Real
+from ..tables import UNUSED
+from .prior_classes import Beta, Dirichlet, Normal, Prior, Uniform
+from .prior_statements import PriorStatement
+from .prior_variables import SHARES, PriorBlock
+from .priors import EVERY, refuse_unknown
+from .stated_ranges import StatedRange
+
+
+class OwnPriors(NamedTuple):
+    """The ``rows`` of a predictor's matrix that have coordinates, in the order of their ``prior_blocks``.
+
+    ``predictor`` has any bounds that the priors impose, and ``by_default`` is whether each row has the default prior.
+    """
+
+    rows: Ints
+    prior_blocks: list[PriorBlock]
+    statements: list[PriorStatement]
+    predictor: Predictor
+    by_default: Bools
+
+
+def own_blocks(predictor: Predictor) -> list[Ints]:
+    """Values that have free coordinates of their own, as ``(vector, size + 1)`` for each size, the reference last."""
+    free = predictor.matrix.free_rows()
+    if predictor.set_sizes is None:
+        values = np.flatnonzero(free[predictor.row])
+        return [np.column_stack([values, values])] if len(values) else []
+    if not free.any():
+        return []
+    sets: dict[tuple[int, ...], Ints] = {}
+    for values in np.split(np.arange(len(predictor.row)), np.cumsum(predictor.set_sizes)[:-1]):
+        rows = predictor.row[values]
+        sets.setdefault(tuple(sorted(rows[rows != UNUSED])), values[np.argsort(rows == UNUSED, kind="stable")])
+    uses = np.bincount([row for rows in sets for row in rows])
+    whole = [values for rows, values in sets.items() if all(free[row] and uses[row] == 1 for row in rows)]
+    return [np.array([v for v in whole if len(v) == size]) for size in sorted({len(values) for values in whole})]
+
+
+def own_priors(
+    predictor: Predictor, real: Real | None, blocks: list[Ints], stated: Mapping[str, Prior], start: Floats, flat: bool
+) -> OwnPriors:
+    """The priors of the values in ``blocks``. ``start`` has a starting value for each row of the matrix."""
+    labels = [_labels(predictor, real, block) if stated else [""] * len(block) for block in blocks]
+    refuse_unknown(stated, [EVERY, *(label for own in labels for label in own)], f"free value of {predictor.name}")
+    first = (LOG if predictor.positive else LOGIT).apply
+    predictor = replace(predictor, low=predictor.low.copy(), span=predictor.span.copy())
+    rows, prior_blocks, by_default = [np.empty(0, np.int64)], [], np.ones(len(start), bool)
+    ranged: dict[str, list[int]] = {}
+    has_default = False
+    for block, own in zip(blocks, labels, strict=True):
+        alpha, is_kept = np.ones(block.shape), np.ones(len(block), bool)
+        for vector, label in enumerate(own):
+            key, values = label if label in stated else EVERY, block[vector]
+            if key not in stated:
+                has_default = True
+                continue
+            by_default[predictor.row[values[0]]] = False
+            if (shares := _as_shares(stated[key], predictor, real, values)) is None:
+                is_kept[vector] = False
+                ranged.setdefault(key, []).append(predictor.row[values[0]])
+            else:
+                alpha[vector] = shares
+        if is_kept.any():
+            rows.append(predictor.row[block[is_kept, :-1]].ravel())
+            suffix = "" if len(blocks) == 1 else f"_{block.shape[1]}"
+            prior_blocks.append(_usual_block(predictor, suffix, first(start[rows[-1]]), alpha[is_kept], flat))
+    for number, (key, own_rows) in enumerate(ranged.items(), 1):
+        rows.append(np.array(own_rows))
+        link, size = LOG if predictor.positive else LOGIT, len(own_rows)
+        within = StatedRange.around(stated[key], link, first(start[own_rows]), np.ones(size))
+        prior_blocks.append(PriorBlock(f"{predictor.name}_value_{number}", code.STATED, np.zeros(size), stated=within))
+    if stated and has_default and (predictor.is_count or predictor.log_prior):
+        raise ModelError(
+            f"priors: state one for each value of {predictor.name}, or for none: {'; '.join(labels[0][:8])}."
+        )
+    statements = _statements(predictor, stated, has_default, flat)
+    return OwnPriors(np.concatenate(rows), prior_blocks, statements, predictor, by_default)
+
+
+def _labels(predictor: Predictor, real: Real | None, block: Ints) -> list[str]:
+    if real is None:
+        return [""] * len(block)
+    frame = real.frame if predictor.cell is None else real.frame.iloc[:, :-1]
+    return list(row_labels(frame.iloc[predictor.real_row[block[:, 0]]]))
+
+
+def _as_shares(prior: Prior, predictor: Predictor, real: Real | None, values: Ints) -> Floats | None:
+    """The prior of one value or set as a Dirichlet's concentrations, or ``None`` if it needs a range of its own.
+
+    A uniform prior becomes the predictor's bounds.
+    """
+    if isinstance(prior, Dirichlet) and predictor.cell is not None and real is not None:
+        width = len([*real.columns.values()][-1].levels)
+        if np.size(prior.alpha) not in (1, width):
+            raise ModelError(
+                f"priors: Dirichlet({prior.alpha}) does not suit {real.name}. Give one number, or {width}."
+            )
+        return np.broadcast_to(np.array(prior.alpha, float), width)[predictor.cell[values]]
+    if isinstance(prior, Dirichlet) or (
+        predictor.cell is not None and not (isinstance(prior, Beta) and len(values) == 2)
+    ):
+        suits = "Gamma or LogNormal" if predictor.positive else "Beta or Uniform"
+        suits = suits if predictor.cell is None else "Dirichlet"
+        raise ModelError(
+            f"priors: {prior!r} does not suit {predictor.name}. Use {suits}, or priors on its coefficients."
+        )
+    if isinstance(prior, Beta) and not predictor.positive:
+        return np.array([prior.alpha, prior.beta])
+    if isinstance(prior, Uniform) and not predictor.positive:
+        predictor.low[values[0]], predictor.span[values[0]] = prior.lower, prior.upper - prior.lower
+        return np.ones(2)
+    return None
+
+
+def _usual_block(predictor: Predictor, suffix: str, start: Floats, alpha: Floats, flat: bool) -> PriorBlock:
+    if predictor.positive:
+        return PriorBlock(f"{predictor.name}_log", code.FLAT if flat else code.NORMAL, start)
+    return PriorBlock(f"{predictor.name}_free{suffix}", SHARES, start, alpha)
+
+
+def _statements(
+    predictor: Predictor, stated: Mapping[str, Prior], has_default: bool, flat: bool
+) -> list[PriorStatement]:
+    found = [PriorStatement("value", prior, row="" if key == EVERY else key) for key, prior in stated.items()]
+    if has_default and predictor.positive:
+        detail = ", which is the prior 1/N on the number of animals" if flat and predictor.is_count else ""
+        found.append(PriorStatement("log", None if flat else Normal(0, 1), detail=detail, is_default=True))
+    elif has_default:
+        uniform = Uniform() if predictor.cell is None else None
+        found.append(PriorStatement("value", uniform, detail=predictor.interval_text, is_default=True))
+    if found:
+        found[-1] = replace(
+            found[-1], detail=found[-1].detail + predictor.bounds_text, is_rest=has_default and bool(stated)
+        )
+    return found

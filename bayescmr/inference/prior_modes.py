@@ -1,0 +1,53 @@
+"""Modes under priors that are not smooth hills: those with no highest point, and Laplace's with its sharp one."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..core.arrays import Floats, Ints
+from ..core.errors import ModelError
+from ..design.parameterisation.coordinates import Coordinates
+from ..likelihood.arrays import LAPLACE
+from ..likelihood.kernel import Kernel
+from .maximum.ascent import information
+from .maximum.search import Optimum
+
+
+def check_has_mode(coordinates: Coordinates) -> None:
+    """Raise ``ModelError`` if the density of the priors rises without end somewhere."""
+    for basis in coordinates.bases:
+        endless = [x.stated.prior for x in basis.prior_blocks if x.stated and not x.stated.prior.curve.has_peak]
+        if basis.horseshoe or endless:
+            prior = basis.horseshoe.stated if basis.horseshoe else endless[0]
+            raise ModelError(
+                f"The density of {prior!r}, for {basis.predictor.name}, rises without end at one point, so the "
+                "posterior has no mode. Use sample()."
+            )
+
+
+def kinks(kernel: Kernel) -> tuple[Ints, Floats]:
+    """The coordinates that have Laplace priors, and the variance of each under its prior."""
+    ranges, densities = kernel.arrays.predictors.ranges, kernel.arrays.priors.densities
+    own = densities.shape == LAPLACE
+    return ranges.coordinate[own], 2 * np.square(densities.b[own] / ranges.width[own])
+
+
+def kink_curvature(kernel: Kernel, free: Floats, jacobian: bool) -> Floats:
+    """What Laplace priors add to a matrix of numerical curvature at ``free``. Away from their peaks it is nil."""
+
+    def prior(point: Floats) -> tuple[float, Floats]:
+        gradient = np.zeros(len(point))
+        return kernel.add_prior(point, gradient, jacobian=jacobian), gradient
+
+    places, found = kinks(kernel)[0], np.zeros((len(free), len(free)))
+    found[places, places] = information(prior, free)[places, places]
+    return found
+
+
+def without_kinks(mode: Optimum) -> Optimum:
+    """The mode without the curvature of a Laplace prior's peak, which would make a standard error of 0."""
+    objective = mode.objective
+    if not len(kinks(objective.kernel)[0]):
+        return mode
+    curvature = objective.curvature(mode.free) - kink_curvature(objective.kernel, mode.free, jacobian=False)
+    return replace(mode, information=curvature)

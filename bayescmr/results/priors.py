@@ -1,0 +1,15 @@
+"""The records of the priors that a result rests on."""
+
+from collections.abc import Sequence
+
+from ..design.parameterisation.distributions import DISTRIBUTIONS, OTHER_KEYWORDS
+from ..design.parameterisation.prior_classes import Prior
+from ..design.parameterisation.prior_statements import PriorStatement, clauses
+from .result import Result
+
+__all__ = ["DISTRIBUTIONS", "OTHER_KEYWORDS", "Prior", "PriorStatement", "clauses", "prior_statements"]
+
+
+def prior_statements(result: Result) -> dict[str, Sequence[PriorStatement]]:
+    """The priors of each estimated parameter. A fit by maximum likelihood has none."""
+    return result.specification.prior_statements if result.uses_priors else {}
