@@ -12,6 +12,9 @@ from ..likelihood.kernel import Kernel
 from .maximum.ascent import information
 from .maximum.search import Optimum
 
+# A mode is on a limit within this share of its coordinate's width.
+_AT_LIMIT = 1e-4
+
 
 def check_has_mode(coordinates: Coordinates) -> None:
     """Raise ``ModelError`` if the density of the priors rises without end somewhere."""
@@ -23,6 +26,20 @@ def check_has_mode(coordinates: Coordinates) -> None:
                 f"The density of {prior!r}, for {basis.predictor.name}, rises without end at one point, so the "
                 "posterior has no mode. Use sample()."
             )
+
+
+def doubts_on_limits(coordinates: Coordinates, free: Floats) -> list[str]:
+    """A doubt for each stated prior whose limit holds a coefficient or a value at the mode ``free``."""
+    doubts = []
+    for basis, own in coordinates.split(free):
+        for places, stated in basis.ranges():
+            gaps = np.abs(stated.linear(own[places]) - stated.limits[:, None]) / stated.width
+            if gaps.min() < _AT_LIMIT:
+                doubts.append(
+                    f"The mode of {basis.predictor.name} lies on a limit of its prior {stated.prior!r}. The estimate "
+                    "there has no standard error or interval, and the others take it as known. Use sample()."
+                )
+    return doubts
 
 
 def kinks(kernel: Kernel) -> tuple[Ints, Floats]:

@@ -174,14 +174,8 @@ class Specification:
 
     @property
     def is_poisson(self) -> bool:
-        """Whether, in a posterior, f0 is the mean of a Poisson number: see ``likelihood.census``.
-
-        Under a prior on its values or its baseline, it is the number itself.
-        """
-        if self.bound.beginning.census is None or self.family.priors == "flat":
-            return False
-        counts = [basis for basis in self.prior_coordinates.bases if basis.predictor.is_count]
-        return not any(each.on in ("value", "baseline") for basis in counts for each in basis.statements)
+        """Whether, in a posterior, f0 is the mean of a Poisson number: see ``likelihood.census``."""
+        return self.bound.beginning.census is not None and self.family.priors != "flat"
 
     @cached_property
     def prior_kernel(self) -> Kernel:

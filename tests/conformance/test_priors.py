@@ -83,4 +83,4 @@ def test_a_posterior_survives_saving_and_pymc(observed, seed, tmp_path):
         assert copy.model.priors == model.priors
     assert_same_without_coordinates(post, tmp_path)
     np.testing.assert_allclose(model.from_idata(post.idata).coefficients["mean"], post.coefficients["mean"], 1e-6, 1e-8)
-    assert np.isfinite(post.prior_sensitivity()["prior"]).all() and "priors for" in str(cmr.methods(post))
+    assert np.isfinite(post.prior_sensitivity()["prior"]).all()

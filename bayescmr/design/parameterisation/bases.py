@@ -70,7 +70,7 @@ class Basis:
         """The number of coordinates that stand for the formula's coefficients."""
         return len(self.own) + self.mix.shape[1]
 
-    def _ranges(self) -> Iterator[tuple[slice, StatedRange]]:
+    def ranges(self) -> Iterator[tuple[slice, StatedRange]]:
         """The coordinates among the first ``n_fixed`` that stated priors confine."""
         first = 0
         for block in self.prior_blocks:
@@ -84,7 +84,7 @@ class Basis:
         Survival is then per unit of time, and the coordinate of a stated prior is the value that it stands for.
         """
         result = np.array(points, float)
-        for places, stated in self._ranges():
+        for places, stated in self.ranges():
             result[:, places] = stated.linear(points[:, places])
         if self.horseshoe:
             result[:, self.horseshoe.places[0]] *= self.horseshoe.units(points)
@@ -96,7 +96,7 @@ class Basis:
         Those are their starting values, unless ``scales`` gives them.
         """
         free = self.converted(np.array([linear], float), inverse=True)[0]
-        for places, stated in self._ranges():
+        for places, stated in self.ranges():
             free[places] = stated.coordinates(free[places])
         if self.horseshoe:
             starts = np.concatenate([block.start for block in self.horseshoe.prior_blocks[1:]])

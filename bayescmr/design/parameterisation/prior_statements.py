@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Literal, TypeAlias
 
 from ..formula.terms import Term
@@ -74,18 +75,14 @@ class PriorStatement:
         return repr(self.prior)
 
 
-def clauses(statements: Sequence[PriorStatement], texts: Sequence[str]) -> list[str]:
-    """The ``texts`` of the statements, with those on values, or on coefficients, run together."""
-    found: list[str] = []
-    for k, (statement, text) in enumerate(zip(statements, texts, strict=True)):
-        if statement.is_rest:
-            found[-1] += f", otherwise {text}"
-        elif k and statement.on == statements[k - 1].on and statement.on in ("value", "coefficient"):
-            found[-1] += f", {text}"
-        else:
-            found.append(text)
-    return found
-
-
 def described(statements: Sequence[PriorStatement]) -> str:
-    return "; ".join(clauses(statements, [str(each) for each in statements]))
+    """The priors of one parameter in a line. Those on its values, or on its coefficients, are run together."""
+    text = str(statements[0]) if statements else ""
+    for before, statement in pairwise(statements):
+        if statement.is_rest:
+            text += f", otherwise {statement}"
+        elif statement.on == before.on and statement.on in ("value", "coefficient"):
+            text += f", {statement}"
+        else:
+            text += f"; {statement}"
+    return text

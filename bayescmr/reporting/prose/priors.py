@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ...results.findings import Findings
-from ...results.priors import DISTRIBUTIONS, OTHER_KEYWORDS, Prior, PriorStatement, clauses, prior_statements
+from ...results.priors import DISTRIBUTIONS, OTHER_KEYWORDS, Prior, PriorStatement, prior_statements
 from ...results.records import Term
 from ...results.result import Result
 from ..rich_text import capitalised, joined
@@ -51,7 +51,12 @@ def sentences_on_priors(findings: Findings, words: Words) -> list[str]:
 def _listed(result: Result, words: Words) -> str:
     owners: dict[str, list[str]] = {}
     for name, statements in prior_statements(result).items():
-        parts = clauses(statements, [_in_words(each, words) for each in statements])
+        parts: list[str] = []
+        for statement in statements:
+            if statement.is_rest:
+                parts[-1] += f", otherwise {_in_words(statement, words)}"
+            else:
+                parts.append(_in_words(statement, words))
         owners.setdefault(joined(parts), []).append(symbol(name))
     first, *rest = (f"for {joined(names)} were {text}" for text, names in owners.items())
     return "; those ".join([f"the priors {first}", *rest])

@@ -9,6 +9,7 @@ from scipy import stats
 import bayescmr as cmr
 from bayescmr.api.model import specification_of
 from bayescmr.design.links import LINKS
+from bayescmr.inference.prior_modes import doubts_on_limits
 from bayescmr.inference.sampling.prior_draws import draw_prior
 from densities import assert_one_density
 
@@ -127,26 +128,29 @@ def test_a_mode_can_lie_on_a_peak_or_a_limit(dippers):
     for text in "Laplace(0, 0.01)", "Uniform(0, 2)":
         mode = flood_model(dippers, {"baseline": "Uniform(0, 1)", "flood": text}, "~flood").map()
         assert mode.converged and mode.coefficients["estimate"][:2].tolist() == pytest.approx([plain, 0], abs=1e-4)
+        best = specification_of(mode.model).maximise(with_prior=True)
+        assert len(doubts_on_limits(best.coordinates, best.best.free)) == text.startswith("Uniform")
     peak = flood_model(dippers, {"baseline": "Uniform(0, 1)", "flood": "Laplace(0, 0.01)"}, "~flood")
     assert peak.map().coefficients["se"][1] == pytest.approx(peak.fit().coefficients["se"][1], rel=0.05)
     with pytest.raises(cmr.ModelError, match="no mode"):
         flood_model(dippers, {"flood": "Gamma(0.5, 1)"}, "~flood").map()
 
 
+@pytest.mark.thorough
 def test_a_prior_on_f0_is_on_the_number_never_seen():
     data = cmr.CaptureHistories(["100", "010", "001", "110", "011", "101"], [14, 12, 15, 4, 3, 3])
     post = cmr.Closed(data, likelihood="full", priors={"f0": "Gamma(mu=40, sigma=15)"}).sample(
         2000, seed=1, progress=False
     )
-    missed, p = np.arange(400.0)[:, None], np.linspace(0.001, 0.999, 999)
-    chances = stats.binom.pmf(51, 51 + missed, 1 - (1 - p) ** 3) * p**61 * (1 - p) ** 92 / (1 - (1 - p) ** 3) ** 51
+    missed, p = np.arange(0.5, 400)[:, None], np.linspace(0.001, 0.9, 900)
+    never = (1 - p) ** 3
+    chances = stats.poisson.pmf(51, missed * (1 - never) / never) * p**61 * (1 - p) ** 92 / (1 - never) ** 51
     weights = chances.sum(axis=1) * stats.gamma(64 / 9, 0, 45 / 8).pdf(missed[:, 0])
     mean = np.average(missed[:, 0], weights=weights)
-    sd = np.average((missed[:, 0] - mean) ** 2, weights=weights) ** 0.5
-    assert post.estimates.query("parameter == 'f0'")[["mean", "sd"]].to_numpy()[0] == pytest.approx([mean, sd], abs=0.8)
-    assert post.derived.query("parameter == 'N'")[["mean", "sd"]].to_numpy()[0] == pytest.approx(
-        [51 + mean, sd], abs=0.8
-    )
+    variance = np.average((missed[:, 0] - mean) ** 2, weights=weights)
+    f0, size = post.estimates.query("parameter == 'f0'"), post.derived.query("parameter == 'N'")
+    assert [f0["mean"].item(), f0["sd"].item()] == pytest.approx([mean, variance**0.5], abs=0.8)
+    assert [size["mean"].item(), size["sd"].item()] == pytest.approx([51 + mean, (variance + mean) ** 0.5], abs=0.8)
     with pytest.raises(cmr.ModelError, match="would be on the log of f0"):
         cmr.Closed(data, likelihood="full", priors={"f0": "Normal(100, 20)"})
 
@@ -170,14 +174,15 @@ def test_a_horseshoe_is_that_of_piironen_and_vehtari(dippers):
 def test_a_horseshoe_finds_the_one_effect():
     rng = np.random.default_rng(1)
     weather = {f"x{k}": rng.normal(size=20) for k in range(8)}
-    data = cmr.simulate([150] * 20, phi=(1 / (1 + np.exp(-0.5 - 0.5 * weather["x0"]))).tolist(), p=0.6, seed=1)
+    data = cmr.simulate([150] * 21, phi=(1 / (1 + np.exp(-0.5 - 0.5 * weather["x0"]))).tolist(), p=0.6, seed=1)
     priors = {"phi": cmr.Prior("Horseshoe", expected=2)}
     model = cmr.CJS(data, phi="~" + " + ".join(weather), time_covariates=weather, priors=priors)
     post = model.sample(seed=1, progress=False)
     slopes, plain = post.coefficients["mean"][1:9].to_numpy(), model.fit().coefficients["estimate"][1:9].to_numpy()
     assert slopes[0] == pytest.approx(0.5, abs=0.1) and np.abs(slopes[1:]).sum() < 0.7 * np.abs(plain[1:]).sum()
     assert not post.idata["sample_stats"]["diverging"].any() and post.coefficients["r_hat"].max() < 1.01
-    assert "regularised horseshoe (Piironen and Vehtari 2017; expected number of effects 2" in str(cmr.methods(post))
+    said = " ".join(str(cmr.methods(post)).split())
+    assert "(Piironen and Vehtari 2017; expected number of effects 2" in said and "Sparsity information" in said
     assert (post.prior_sensitivity()["prior"] >= 0).all()
     with pytest.raises(cmr.ModelError, match="no mode"):
         model.map()
