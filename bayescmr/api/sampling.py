@@ -9,6 +9,7 @@ import numpy as np
 from ..core.arrays import Array, Floats, frozen
 from ..inference.sampling.convergence import Request, SamplingRecord, sample_until_converged
 from ..inference.sampling.imported_draws import imported_draws, sampler_statistics
+from ..inference.sampling.own_variables import own_model
 from ..inference.specification import Specification
 from ..results.posterior import PosteriorResult
 from ..results.result import installed_versions
@@ -32,12 +33,13 @@ def sampled_posterior(specification: Specification, request: Request) -> Posteri
             software=software,
         )
 
-    hierarchical = specification.coordinates.has_shared_effects
+    hierarchical = specification.coordinates.has_shared_effects or bool(specification.prior_coordinates.horseshoes)
     folding = replace(specification.folding, kernel=catch.kernel)
     return sample_until_converged(folding, approximations, request, hierarchical, specification.class_order, make)
 
 
 def imported_posterior(specification: Specification, idata: Any, name: str) -> PosteriorResult:
+    as_written = replace(specification.for_sampling, given=())
     specification, free = imported_draws(specification.for_sampling, idata, name)
     (chains, draws, _), stats = free.shape, sampler_statistics(idata, free.shape[:2])
     sampling = SamplingRecord(
@@ -57,4 +59,5 @@ def imported_posterior(specification: Specification, idata: Any, name: str) -> P
         stats=stats,
         found=specification.maximise(refine=False) if has_maximum else None,
         software=installed_versions("pymc", "arviz"),
+        own_model=own_model(idata, name, [as_written, specification], free),
     )

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..assessment.comparing.averaging import SLIGHT
 from ..assessment.comparing.elpd import Elpd
-from ..assessment.goodness.verdict import Verdict, finding_on, has_simulated_null
+from ..assessment.goodness.verdict import Verdict, has_simulated_null
 from ..core.errors import ModelError
 from .average import AverageResult
 from .comparison import chosen_c_hat, ratio_tests, verdict_on_set
@@ -80,10 +80,6 @@ class Findings:
     @cached_property
     def verdict(self) -> Verdict:
         return verdict_on_set(self.results if self.table is not None else {"": self.best})
-
-    @property
-    def finding_on_fit(self) -> str:
-        return finding_on("The model" if self.table is None else "The candidate models", self.verdict)
 
     @property
     def has_simulated_null(self) -> bool:

@@ -30,6 +30,7 @@ from ..inference.maximum.estimation import Estimation
 from ..inference.maximum.intervals import with_known_alive
 from ..inference.maximum.search import PlainOptima
 from ..inference.maximum.tabulation import Tabulator
+from ..inference.prior_modes import doubts_on_limits
 from ..inference.rows import Rows, sampling_root
 from ..inference.selection import Catalogue, Selector, select_rows
 from ..inference.specification import Specification
@@ -168,7 +169,7 @@ class FitResult(Result):
                 "The estimates are held at a limit, such as phi + recovery = 1 or growth = phi, beyond which the "
                 "likelihood would rise. Standard errors take that limit as known."
             )
-        doubts += self.rival_doubts
+        doubts += doubts_on_limits(self.coordinates, self.maximum.best.free) + self.rival_doubts
         stopped = "The fit did not converge, so these numbers are not a maximum. Try more starts, or a simpler model."
         return doubts if self.converged else [stopped, *doubts]
 

@@ -22,6 +22,7 @@ from ..core.names import free_name
 from ..design.notes import PLAIN, of_each
 from ..design.parameterisation.coordinates import Coordinates
 from ..design.reals import Real
+from ..families.derived import Derived
 from ..inference.estimability import describe_flags, notes_at_maximum, notes_by_structure
 from ..inference.functions import UserFunction, Values
 from ..inference.identifiability import Redundancy, find_redundancy
@@ -31,6 +32,7 @@ from ..inference.maximum.search import PlainOptima
 from ..inference.rows import Rows, derived_rows
 from ..inference.sampling.convergence import R_HAT, SamplingRecord
 from ..inference.sampling.draws import evaluate, summarise, summarise_coefficients, summarise_reals
+from ..inference.sampling.own_variables import NO_OWN_MODEL, DrawnInPyMC, OwnModel, OwnVariable
 from ..inference.sampling.prior_draws import draw_prior
 from ..inference.selection import Catalogue, Selector
 from ..inference.specification import Specification
@@ -54,7 +56,10 @@ _FEW_REPLICATES = "Few replicates from the posterior fit as badly as the data do
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PosteriorResult(Result):
-    """A sampled posterior. ``free`` is ``(chain, draw, coordinate)``, and ``stats`` are ``(chain, draw)``."""
+    """A sampled posterior. ``free`` is ``(chain, draw, coordinate)``, and ``stats`` are ``(chain, draw)``.
+
+    Draws from PyMC may come with the user's ``own_model``, whose variables are among the derived rows.
+    """
 
     value_columns = "mean", "sd"
 
@@ -62,6 +67,7 @@ class PosteriorResult(Result):
     free: Floats
     stats: Mapping[str, Array]
     found: Estimation | None
+    own_model: OwnModel = NO_OWN_MODEL
 
     def __reduce__(self) -> tuple[Any, ...]:
         settings = {each.name: getattr(self, each.name) for each in fields(self) if each.name != "found"}
@@ -107,6 +113,19 @@ class PosteriorResult(Result):
     @property
     def central(self) -> Floats:
         return np.median(self.flat, axis=0)
+
+    @property
+    def derived_quantities(self) -> Sequence[Derived]:
+        ours = super().derived_quantities
+        if not self._own_variables:
+            return ours
+        taken = [real.name for real in (*self.rows.reals, *(real for each in ours for real in each.reals))]
+        return [*ours, DrawnInPyMC.of(self._own_variables, taken)]
+
+    @property
+    def _own_variables(self) -> Sequence[OwnVariable]:
+        """The user's variables. An average has none, since its models do not share them."""
+        return self.own_model.variables if self.aligned is None else ()
 
     @property
     def few_points(self) -> Floats:
@@ -184,16 +203,18 @@ class PosteriorResult(Result):
     def prior_draws(self) -> Floats | None:
         """Draws from the prior, if it can be drawn from."""
         try:
-            return self.specification.class_order(draw_prior(self.coordinates, self.kernel, 2000, self._rng("prior")))
+            return self.specification.class_order(draw_prior(self.coordinates, self.kernel, 2000, self.rng("prior")))
         except ModelError:
             return None
 
     def predictive_check(self, draws: int = 1000, seed: int | None = None) -> PredictiveCheck:
         points = self.flat[:: -(-len(self.flat) // draws)]
-        return predictive_check(CellTable(self.bound, self.coordinates), self.kernel, points, self._rng("gof", seed))
+        return predictive_check(
+            CellTable(self.bound, self.coordinates), self.kernel, points, self.rng("gof", seed), self.level
+        )
 
     def prior_counts(self) -> PriorCounts:
-        return prior_counts(self.specification, _PRIOR_COUNTS, self._rng("prior counts"))
+        return prior_counts(self.specification, _PRIOR_COUNTS, self.rng("prior counts"))
 
     def check(self) -> Check:
         found = self.predictive_check()
@@ -301,7 +322,8 @@ class PosteriorResult(Result):
     def waic(self) -> elpd.Elpd:
         return elpd.waic(self.log_likelihood, self.counts, self.description.unit)
 
-    def _rng(self, purpose: str, seed: int | None = None) -> np.random.Generator:
+    def rng(self, purpose: str, seed: int | None = None) -> np.random.Generator:
+        """A generator of its own for each ``purpose``, from this seed or else from the sampler's."""
         return np.random.default_rng([self.sampling.seed if seed is None else checked_seed(seed), *purpose.encode()])
 
     @cached_property
@@ -342,10 +364,8 @@ class PosteriorResult(Result):
 
     @cached_property
     def _derived_draws(self) -> Floats:
-        return evaluate(
-            derived_rows(self.derived_quantities, self.kernel, self.bound.mixture, self._rng("derived")).function,
-            self.free,
-        )
+        ours = derived_rows(super().derived_quantities, self.kernel, self.bound.mixture, self.rng("derived"))
+        return np.concatenate([evaluate(ours.function, self.free), *(x.draws for x in self._own_variables)], axis=2)
 
     @cached_property
     def _mixing_tables(self) -> list[pd.DataFrame]:

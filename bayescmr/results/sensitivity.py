@@ -1,5 +1,7 @@
 """Which estimates lean on the prior, by power-scaling (Kallioinen et al. 2024)."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -15,14 +17,19 @@ THRESHOLD = 0.05
 CONFLICT, WEAK = "the prior and the data pull apart", "the data say little, so it rests on the prior"
 
 
+class LogDensities(NamedTuple):
+    prior: Floats
+    likelihood: Floats
+
+
 def prior_sensitivity(posterior: PosteriorResult) -> pd.DataFrame:
     """The sensitivity to the prior and to the likelihood of each estimate that a printout shows and is not fixed."""
     from ..inference.arviz_compat import power_scaling_sensitivity
 
-    if posterior.specification.given:
+    if (densities := log_densities(posterior)) is None:
         raise ModelError(
-            "Some priors of this posterior are in your PyMC model, where bayescmr cannot see them. Use ArviZ's psense "
-            "on that model's draws, with pm.stats.compute_log_prior."
+            "These draws do not tell the priors of your PyMC model from its other data. Before from_idata, call "
+            "pm.compute_log_likelihood(idata) inside that model; or pm.stats.compute_log_prior(idata) as well."
         )
     if len(posterior.flat) < 100:
         raise ModelError(
@@ -30,7 +37,7 @@ def prior_sensitivity(posterior: PosteriorResult) -> pd.DataFrame:
         )
     table, draws = _quantities(posterior)
     table, draws = table[(varies := np.ptp(draws, axis=0) > 0)].reset_index(drop=True), draws[:, varies]
-    for name, logs in zip(("prior", "likelihood"), _log_densities(posterior), strict=True):
+    for name, logs in densities._asdict().items():
         table[name] = power_scaling_sensitivity(draws, logs) if np.ptp(logs) > 0 else 0.0
     leans, heeds = (table[name] >= THRESHOLD for name in ("prior", "likelihood"))
     return table.assign(note=np.select([leans & heeds, leans], [CONFLICT, WEAK], "").astype(object))
@@ -58,16 +65,21 @@ def _quantities(posterior: PosteriorResult) -> tuple[pd.DataFrame, Floats]:
     )
 
 
-def _log_densities(posterior: PosteriorResult) -> tuple[Floats, Floats]:
-    """The log prior and the log likelihood of each draw.
+def log_densities(posterior: PosteriorResult) -> LogDensities | None:
+    """The log prior and the log likelihood of each draw, or ``None`` if a user's PyMC model hides them.
 
     The prior is the density of the unconstrained coordinates: on its own scale no power changes a uniform prior,
     however much an estimate rests on it. The distribution of random effects belongs to the model, and stays;
     so does all of a horseshoe but the priors of its global scale and its slab.
     """
     kernel, points = posterior.kernel, np.array(posterior.flat)
+    likelihood, own = np.array([kernel.evaluate(free)[0] for free in points]), posterior.own_model
+    if own.log_prior is not None and own.other_data is not None:
+        return LogDensities(own.log_prior.ravel(), likelihood + own.other_data.ravel())
+    if posterior.specification.given:
+        return None
     prior = np.array([kernel.add_prior(free, np.zeros(len(free))) for free in points])
     prior += np.square(points[:, posterior.coordinates.deviates]).sum(axis=1) / 2
     for horseshoe in posterior.coordinates.horseshoes:
         prior -= horseshoe.log_density_below_top(points)
-    return prior, np.array([kernel.evaluate(free)[0] for free in points])
+    return LogDensities(prior, likelihood)

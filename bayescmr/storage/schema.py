@@ -18,6 +18,7 @@ from ..families.registry import FAMILIES
 from ..inference.maximum.estimation import Estimation
 from ..inference.maximum.search import PlainOptima, at_limits
 from ..inference.sampling.convergence import SamplingRecord
+from ..inference.sampling.own_variables import NO_OWN_MODEL, OwnModel, OwnVariable
 from ..inference.specification import Specification
 from ..results.fit import FitResult
 from ..results.posterior import PosteriorResult
@@ -54,6 +55,7 @@ def contents_of(result: Result) -> dict[str, Any]:
             "draws": _points(result.coordinates, result.flat),
             "unvisited": _points(result.coordinates, unvisited) if len(unvisited) else None,
             "statistics": dict(result.stats),
+            "own_model": _own_model_contents(result.own_model),
         }
     }
 
@@ -73,7 +75,25 @@ def result_of(saved: Mapping[str, Any]) -> tuple[Result, bool]:
     unvisited = _free(coordinates, posterior["unvisited"])[0][0].tolist() if posterior["unvisited"] else ()
     sampling = SamplingRecord(**{key: posterior["sampling"][key] for key in _SAMPLING.split()}, unvisited=unvisited)
     free = frozen(draws.reshape(sampling.chains, sampling.draws, -1))
-    return PosteriorResult(sampling=sampling, free=free, stats=posterior["statistics"], found=found, **shared), same
+    shared |= {"stats": posterior["statistics"], "own_model": _own_model(posterior.get("own_model"), free.shape[:2])}
+    return PosteriorResult(sampling=sampling, free=free, found=found, **shared), same
+
+
+def _own_model_contents(own: OwnModel) -> dict[str, Any]:
+    variables = [each._asdict() for each in own.variables]
+    return {"variables": variables, "log_prior": own.log_prior, "other_data": own.other_data}
+
+
+def _own_model(saved: Mapping[str, Any] | None, shape: tuple[int, ...]) -> OwnModel:
+    if saved is None:
+        return NO_OWN_MODEL
+    variables = [
+        OwnVariable(str(each["name"]), each["labels"], each["draws"].reshape(*shape, len(each["labels"])))
+        for each in saved["variables"]
+    ]
+    return OwnModel(
+        variables, *(None if saved[key] is None else saved[key].reshape(shape) for key in OwnModel._fields[1:])
+    )
 
 
 def family_of(saved: Mapping[str, Any]) -> type[Family]:

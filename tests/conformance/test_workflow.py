@@ -1,12 +1,17 @@
 """Labelled draws, levels, the mean year and their figures, in every family."""
 
+import arviz as az
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import expit, logit, roots_hermitenorm
 
 import bayescmr as cmr
+from bayescmr.api.model import specification_of
+from bayescmr.assessment.goodness.encounters import observed_encounters, replicated_encounters
 from conformance.field import NUMBERS, FieldStudy, short_posterior
+from conformance.studies import Coding
+from conformance.test_random_effects import with_random
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayescmr.BayescmrWarning")
 
@@ -62,3 +67,30 @@ def test_the_mean_year_is_the_integral_about_the_median_one_and_is_drawn(field, 
     assert len([line for line in posterior.plot(name, x="rain").lines if len(line.get_xdata()) > 12]) <= 1
     assert posterior.plot(kind="coefficients").collections
     assert all(ax.collections for ax in np.ravel(model.plot_prior_predictive(20, seed=1)))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("term", ["", "(1 | animal)"])
+def test_replicates_of_each_animal_are_encountered_as_often_as_expected(study, seed, term):
+    """The expected histories come from the simulator, which other tests hold to the enumeration."""
+    study.rows = study.uncut().rows[:5]
+    values = with_random(study, seed, term)[1] if term else study.values(study.model())
+    expected = study.with_rows_of(study.model().simulate(values, expected=True))
+    own = specification_of(expected.model(Coding(complete=True)))
+    values = values if term else expected.values(expected.model(Coding(complete=True)), Coding(complete=True))
+    stats, rng = own.bound.stats, np.random.default_rng(seed)
+    unit = rng.choice(len(stats.counts), 4000, p=stats.counts / stats.counts.sum())
+    drawn = replicated_encounters(own.bound, own.kernel, np.tile(own.free_for(values), (5, 1)), unit, rng)
+    observed = observed_encounters(stats, np.arange(len(stats.counts)))
+    shares = np.bincount(observed, stats.counts, drawn.max() + 1) / stats.counts.sum()
+    assert np.bincount(drawn.ravel(), minlength=len(shares)) / drawn.size == pytest.approx(shares, abs=0.03)
+
+
+@pytest.mark.whole_job
+def test_arviz_has_the_loo_of_the_posterior(field):
+    posterior = short_posterior(field.model("~sex"))
+    tree = posterior.to_arviz(seed=1)
+    loo = az.loo(tree)
+    assert getattr(loo, "elpd_loo", getattr(loo, "elpd", None)) == pytest.approx(posterior.loo().elpd, abs=0.5)
+    assert tree["posterior_predictive"]["encounters"].shape == tree["log_likelihood"]["encounters"].shape
+    assert field.varied in tree["prior"] and not [name for name in tree["posterior"] if name.endswith("_free")]

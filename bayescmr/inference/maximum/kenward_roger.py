@@ -24,6 +24,7 @@ from scipy import sparse
 from ...core.arrays import Floats, Ints
 from ...core.levels import normal_quantile, tails
 from ...design.parameterisation.random_effects import RandomEffect
+from ..prior_modes import kink_curvature
 from .ascent import information, jacobian
 from .estimation import Estimation
 
@@ -53,7 +54,9 @@ def half_widths(
     order, k = np.append(np.flatnonzero(is_fixed), z), int(is_fixed.sum())
     curvature = information(estimation.kernel.evaluate, point)[np.ix_(order, order)]
     if best.objective.with_prior:
-        curvature[:k, :k] += information(lambda x: _prior(estimation, x), point)[np.ix_(is_fixed, is_fixed)]
+        of_prior = information(lambda x: _prior(estimation, x), point)
+        of_prior -= kink_curvature(estimation.kernel, point, jacobian=False)
+        curvature[:k, :k] += of_prior[np.ix_(is_fixed, is_fixed)]
     sizes, vectors = np.linalg.eigh(curvature)
     h = vectors * sizes.clip(min=0) @ vectors.T
     weighted, least = (

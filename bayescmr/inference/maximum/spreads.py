@@ -64,6 +64,9 @@ def _profile_limits(effect: RandomEffect, k: int, value: float, estimation: Esti
 
     is_sd, usual = k < effect.n_terms, effect.usual.sigma
     ends, bounds = ((_NIL * usual, _ENDLESS * usual), (0, np.inf)) if is_sd else ((-_WHOLE, _WHOLE), (-1, 1))
+    if is_sd:
+        bounds = effect.sd_limits(k)
+        ends = max(ends[0], bounds[0] / _WHOLE), min(ends[1], bounds[1] * _WHOLE)
     limits = []
     for side, end, bound in zip((-1, 1), ends, bounds, strict=True):
         height = _profile(estimation, effect.first + k)
@@ -71,7 +74,7 @@ def _profile_limits(effect: RandomEffect, k: int, value: float, estimation: Esti
         @cache
         def excess(x: float, height: Callable[[float], float] = height) -> float:
             """How far the profile at x is past the ``drop``, in square roots, which are nearly straight in x."""
-            fall = estimation.best.value - height(np.log(x / effect.scales[k]) if is_sd else 2 * np.arctanh(x))
+            fall = estimation.best.value - height(effect.sd_coordinate(k, x) if is_sd else 2 * np.arctanh(x))
             return float(np.sqrt(np.clip(fall, 0, 1e4)) - np.sqrt(drop))
 
         inside, step = float(np.clip(value, *ends)), 0.25 * (max(value, 0.5 * usual) if is_sd else 1)

@@ -25,7 +25,7 @@ _OUR_OBSERVED = "m_array", "histories", "n_caught"
 
 
 class OwnVariable(NamedTuple):
-    """A variable of the user's. ``labels`` has a row for each of its values, and ``draws`` is ``(chain, draw, row)``."""
+    """A user's variable. ``labels`` has a row for each of its values, and ``draws`` is ``(chain, draw, row)``."""
 
     name: str
     labels: pd.DataFrame
@@ -43,9 +43,12 @@ class OwnModel(NamedTuple):
     other_data: Floats | None = None
 
 
+NO_OWN_MODEL = OwnModel()
+
+
 @dataclass(frozen=True, eq=False)
 class DrawnInPyMC(Derived):
-    """The user's variables as derived rows. They are no function of our parameters, and stand at their ``first`` draw."""
+    """The user's variables as derived rows. No function of our parameters, they stand at their ``first`` draw."""
 
     first: Floats
 
@@ -70,7 +73,7 @@ def _column(values: pd.Series) -> Column:
 
 
 def own_model(idata: Any, name: str, specifications: Sequence[Specification], free: Floats) -> OwnModel:
-    """The user's part of the draws. Our variables are those of any of the ``specifications``, the last being sampled."""
+    """The user's part of the draws. Ours are the variables of any of the ``specifications``. The last was sampled."""
     prefix, sampled = f"{name}::" if name else "", specifications[-1]
     blocks = [block.name for each in specifications for block in each.prior_coordinates.prior_blocks]
     ours = {prefix + key for key in (*blocks, *(real.name for real in sampled.bound.design.reals))}
@@ -82,6 +85,8 @@ def own_model(idata: Any, name: str, specifications: Sequence[Specification], fr
     others = [key for key in group_of(idata, "observed_data") if key not in {prefix + x for x in _OUR_OBSERVED}]
     pointwise, shape = group_of(idata, "log_likelihood"), free.shape[:2]
     other_data = _total([pointwise[key] for key in others], shape) if set(others) <= set(pointwise) else None
+    if not (variables or sampled.given):  # The model is ours alone, and we know its priors.
+        return NO_OWN_MODEL
     deviates = {prefix + each.variable("z") for each in sampled.prior_coordinates.random}
     if stated := [values for key, values in group_of(idata, "log_prior").items() if key not in deviates]:
         return OwnModel(variables, _total(stated, shape), other_data)

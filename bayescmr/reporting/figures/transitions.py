@@ -33,10 +33,10 @@ def plot_transitions(
         label_ticks(each.yaxis, [words.level(origin, "state") for origin in origins], 30)
         levels = rows.drop(columns=[*CELL, to], errors="ignore").iloc[0].dropna().to_dict()
         each.set_title(plain(capitalised(words.place(levels))), fontsize=type_size(each, 1))
-        each.set(
-            xlabel=plain("To state" if to == "to_state" else words.variable(to)),
-            ylabel="From state" if to == "to_state" else "State",
-        )
+        if to == "to_state":
+            each.set(xlabel=plain(f"To {words.noun('state')}"), ylabel=plain(f"From {words.noun('state')}"))
+        else:
+            each.set(xlabel=plain(words.variable(to)), ylabel=plain(words.variable("state")))
     return axes
 
 
