@@ -222,7 +222,10 @@ class Model(Immutable):
         return build_pymc_model(self._specification.for_sampling, name or "", parameters)
 
     def from_idata(self, idata: Any, name: str = "") -> Posterior[Self]:
-        """The posterior in draws from any PyMC model that holds ``to_pymc(name)``."""
+        """The posterior in draws from any PyMC model that holds ``to_pymc(name)``.
+
+        That model's other variables are among the ``derived`` parameters, and count in the diagnostics.
+        """
         return Posterior(self, imported_posterior(self._specification, idata, name or ""))
 
     def log_likelihood(self, values: Mapping[str, Any]) -> float:

@@ -78,7 +78,8 @@ def _within_size(posterior: PosteriorResult, animals: Ints) -> tuple[int, Ints]:
     chains, draws, _ = posterior.free.shape
     if chains * draws * len(animals) <= MOST_VALUES:
         return 1, animals
-    size = f"A value for each of {len(animals):,} animals in each draw takes {8e-6 * chains * draws * len(animals):,.0f} MB"
+    megabytes = 8e-6 * chains * draws * len(animals)
+    size = f"A value for each of {len(animals):,} animals in each draw takes {megabytes:,.0f} MB"
     kept = MOST_VALUES // (chains * len(animals))
     if chains * kept < _FEWEST_DRAWS:
         warn(f"{size}, so to_arviz() leaves those groups out. Ask for them, as in to_arviz(thin=10).", SamplingWarning)

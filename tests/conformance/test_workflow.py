@@ -79,11 +79,11 @@ def test_replicates_of_each_animal_are_encountered_as_often_as_expected(study, s
     own = specification_of(expected.model(Coding(complete=True)))
     values = values if term else expected.values(expected.model(Coding(complete=True)), Coding(complete=True))
     stats, rng = own.bound.stats, np.random.default_rng(seed)
-    unit = rng.choice(len(stats.counts), 4000, p=stats.counts / stats.counts.sum())
+    unit = np.searchsorted(np.cumsum(stats.counts), (np.arange(4000) + 0.5) / 4000 * stats.counts.sum())
     drawn = replicated_encounters(own.bound, own.kernel, np.tile(own.free_for(values), (5, 1)), unit, rng)
     observed = observed_encounters(stats, np.arange(len(stats.counts)))
     shares = np.bincount(observed, stats.counts, drawn.max() + 1) / stats.counts.sum()
-    assert np.bincount(drawn.ravel(), minlength=len(shares)) / drawn.size == pytest.approx(shares, abs=0.03)
+    assert np.bincount(drawn.ravel(), minlength=len(shares)) / drawn.size == pytest.approx(shares, abs=0.02)
 
 
 @pytest.mark.whole_job
