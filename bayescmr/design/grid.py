@@ -55,7 +55,7 @@ def grid_of(real: Real, elements: Mapping[str, Column], single: Collection[str],
     columns = {
         name: x for name, x in real.columns.items() if name not in single and (x.codes[is_usual] != ABSENT).any()
     }
-    if _n_combinations([column[is_usual] for column in columns.values()], is_usual.sum()) < is_usual.sum():
+    if _n_combinations([column[is_usual] for column in columns.values()], int(is_usual.sum())) < is_usual.sum():
         return _list_of_rows(real)
     factors = [name for name, x in columns.items() if x.factor or name in listed or are_pooled(real.notes, name).any()]
     determiners = {name: _determiners(name, factors, columns) for name in columns if name not in factors}

@@ -74,7 +74,7 @@ def predicted(
         eta = fixed_effects(basis, free) @ x.T + shift
         if effects == AVERAGE and placed:
             together = sets if basis.predictor.link is MLOGIT else np.arange(len(sets))
-            values = np.zeros((len(points), *fixed.shape))
+            values: Floats = np.zeros((len(points), *fixed.shape))
             for weight, added in weighted_shifts(placed, free, together):
                 values += weight * _inverse(basis, eta + added, fixed, reference)
             values = np.where(np.isnan(fixed), values, fixed)

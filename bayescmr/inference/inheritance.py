@@ -106,7 +106,7 @@ class Inheritance:
             )
         starts = [note.counts_from for note in self._notes]
         for times in filter(None, dict.fromkeys(starts)):
-            for result in np.flatnonzero(depend_on(np.array([own == times for own in starts]))):
+            for result in np.flatnonzero(depend_on(np.array([own == times for own in starts]))).tolist():
                 notes[result] = notes[result].with_remark(f"it rests on a value counted from time {listed(times)}")
         is_beyond = of_each(self._notes, lambda note: note.is_extrapolated, bool)
         notes = changed(notes, self._move_with(is_beyond), is_extrapolated=True)

@@ -125,8 +125,8 @@ def _by_animal(
     log_likelihood = evaluate(lambda points: unit_log_likelihoods(bound, kernel, points, units), free)[:, :, which]
 
     def predictive(points: Floats) -> xr.Dataset:
-        counts = evaluate(lambda flat: replicated_encounters(bound, kernel, flat, animals, rng), points)
-        return dataset({"encounters": (dims, as_counted(counts, rng))})
+        counts = replicated_encounters(bound, kernel, np.concatenate(points), animals, rng)
+        return dataset({"encounters": (dims, as_counted(counts.reshape(*points.shape[:2], -1), rng))})
 
     observed = as_counted(observed_encounters(bound.stats, animals), rng)
     groups = {

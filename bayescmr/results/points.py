@@ -112,7 +112,7 @@ def _grid(result: Reported, real: Real, x: str | None, where: Mapping[str, Any],
     is_plain_trend = x in _TRENDS and not _groupings(result, real) and numbers == [x]
     if x is None or x not in (*covariates, *numbers) or is_plain_trend:
         return grid
-    grid[x] = _values_along(result.variables_of(real)[x], are_pooled(real.notes, x).any(), where.get(x))
+    grid[x] = _values_along(result.variables_of(real)[x], bool(are_pooled(real.notes, x).any()), where.get(x))
     return grid if follows_time else grid | _held_over_time(result, real, x, where)
 
 

@@ -54,7 +54,9 @@ def _switches(result: Reported, first: Real, where: Mapping[str, Any]) -> pd.Dat
     The ``first`` stands for the second too, in a model that lacks that.
     """
     states, names = zip(*result.bound.switches.items(), strict=True)
-    tables = [points(result, find_real(result, name) or first, None, where).table.assign(_all=0) for name in names]
+    tables = [
+        points(result, find_real(result, name) or first, None, where, None).table.assign(_all=0) for name in names
+    ]
     tables = [table.rename(columns=renaming(table.columns, ("state", "to_state"))) for table in tables]
     keys = [table.drop(columns=CELL, errors="ignore") for table in tables]
     combinations, parts = keys[0].merge(keys[1], how="outer").drop_duplicates(), []

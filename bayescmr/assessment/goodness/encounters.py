@@ -52,7 +52,7 @@ def replicated_encounters(
         by_class = values.reshape(len(draws), n_classes, -1)
         which, state = _classes_and_states(bound, by_class, marked, rng)
         own = bound.own_encounters(by_class, which, marked.unit, rng)
-        counts[np.ix_(draws, is_released)] = (
+        counts[draws[:, None], np.flatnonzero(is_released)] = (
             _followed(bound, by_class, which, state, marked, rng) if own is None else own
         )
     return counts

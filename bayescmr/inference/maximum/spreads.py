@@ -63,10 +63,10 @@ def _profile_limits(effect: RandomEffect, k: int, value: float, estimation: Esti
     from scipy.optimize import brentq
 
     is_sd, usual = k < effect.n_terms, effect.usual.sigma
-    ends, bounds = ((_NIL * usual, _ENDLESS * usual), (0, np.inf)) if is_sd else ((-_WHOLE, _WHOLE), (-1, 1))
+    ends, bounds = (-_WHOLE, _WHOLE), (-1.0, 1.0)
     if is_sd:
         bounds = effect.sd_limits(k)
-        ends = max(ends[0], bounds[0] / _WHOLE), min(ends[1], bounds[1] * _WHOLE)
+        ends = max(_NIL * usual, bounds[0] / _WHOLE), min(_ENDLESS * usual, bounds[1] * _WHOLE)
     limits = []
     for side, end, bound in zip((-1, 1), ends, bounds, strict=True):
         height = _profile(estimation, effect.first + k)

@@ -26,8 +26,8 @@ def plot_prior_predictive(drawn: PriorCounts, ax: Any, words: Words) -> list[Axe
         by, observed, counts = _totals(cells, drawn.counts[:, cells.index])
         place, entries = np.arange(len(observed)), dict[str, Any]()
         for share, width in _BARS:
-            limits = np.quantile(counts, [(1 - share) / 2, (1 + share) / 2], axis=0)
-            pale_in_eps(bars := each.vlines(place, *limits, COLOURS[0], linewidth=width, alpha=0.45))
+            lower, upper = np.quantile(counts, [(1 - share) / 2, (1 + share) / 2], axis=0)
+            pale_in_eps(bars := each.vlines(place, lower, upper, COLOURS[0], linewidth=width, alpha=0.45))
             entries[f"{share:.0%} of prior draws"] = bars
         [entries["Observed"]] = each.plot(place, observed, "o", color="black", markersize=3.5)
         label_ticks(each.xaxis, [words.level(label) for label in observed.index], _MOST_OUTCOMES)
