@@ -133,6 +133,10 @@ class Note:
         rests_on: for a function of other rows, those that gave it its status.
         shares: for an average, the models in which the row is no ordinary estimate.
         is_unsampled: nobody looked on this occasion, so the row is 0.
+        is_of_dotted_animals: it is unsampled for the animals with dots alone. Others were sampled then, and the
+            row's columns do not tell the two apart.
+        is_held_inside: it is far from its own bounds, but estimates that are on a boundary leave it no standard error.
+        is_estimate_below_known: the estimate itself of a number of animals is below those known to be alive.
         is_extrapolated: it is predicted from a spline, outside the range of the data.
         is_below_known: the interval of a number of animals reaches below those known to be alive.
         is_of_median_animal: animals differ at random, and this is the value of one whose own effect is 0.
@@ -149,6 +153,9 @@ class Note:
     shares: tuple[Share, ...] = ()
     end_constraint: EndConstraint | None = None
     is_unsampled: bool = False
+    is_of_dotted_animals: bool = False
+    is_held_inside: bool = False
+    is_estimate_below_known: bool = False
     is_extrapolated: bool = False
     is_below_known: bool = False
     pooled: tuple[Pooled, ...] = ()
@@ -190,15 +197,19 @@ class Note:
             yield f"boundary: {self.interval.value}" if explains_boundary else "boundary"
             if self.status is not Status.BOUNDARY:
                 yield _STATUSES[self.status]
+            if self.is_held_inside:
+                yield "it follows from estimates that are on one"
         if self.rests_on:
             yield f"it rests on {_named(self.rests_on[:MOST_PARTNERS], len(self.rests_on), name_of)}"
         if tie := self.end_constraint:
             yield typeset(f"end constraint: {'set equal to' if tie.is_equal else 'has the effect of'} time {tie.time}")
         if self.is_unsampled:
-            yield "not sampled"
+            yield "not sampled, for the animals with dots only" if self.is_of_dotted_animals else "not sampled"
         if self.is_extrapolated:
             yield "extrapolates a spline beyond the data"
-        if self.is_below_known:
+        if self.is_estimate_below_known:
+            yield "the estimate is below the number known to be alive"
+        elif self.is_below_known:
             yield "its interval reaches below the number known to be alive"
         if self.counts_from:
             yield typeset(f"from time {listed(self.counts_from)}")
@@ -281,6 +292,10 @@ def has_status(notes: Iterable[Note], *statuses: Status) -> Bools:
 
 def are_on_boundary(notes: Iterable[Note]) -> Bools:
     return of_each(notes, lambda note: note.is_on_boundary, bool)
+
+
+def are_held_inside(notes: Iterable[Note]) -> Bools:
+    return of_each(notes, lambda note: note.is_held_inside, bool)
 
 
 def are_void(notes: Iterable[Note]) -> Bools:
