@@ -21,6 +21,8 @@ from .pooling import pooled_levels
 from .strata import BY_COHORT, BY_RELEASE, Strata
 
 UNUSED = -1
+# What an entry's note will say: nothing, that the end constraint ties it, or that nobody looked, for all or for some.
+_PLAIN, _TIED, _UNSAMPLED, _UNSAMPLED_FOR_SOME = range(4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,12 +63,18 @@ def make_table(parameter: Parameter, rules: Sequence[Fixed], variables: Variable
 
     default = None if parameter.reference is None else parameter.reference[element]
     fixed, shown = apply_rules(parameter, rules, columns, len(element), default)
-    flag = np.zeros(len(element), np.int8)
+    flag = np.full(len(element), _PLAIN, np.int8)
     if parameter.tied is not None:
-        flag[parameter.tied[element] & np.isnan(fixed[:, 0])] = 1
+        flag[parameter.tied[element] & np.isnan(fixed[:, 0])] = _TIED
     if parameter.sampling is not None and strata.unsampled is not None:
         unsampled = strata.unsampled[stratum, parameter.sampling[element]]
-        fixed[unsampled], flag[unsampled] = 0, 2
+        fixed[unsampled], flag[unsampled] = 0, _UNSAMPLED
+        # A number such as a mass does not say whose a row is: any animal could have it.
+        naming = {name for name in {*used, *places} if columns[name].factor or not variables.is_individual(name)}
+        keys = [columns[name].codes for name in {*when, *naming}]
+        keys += [np.where(shown[name], columns[name].codes, ABSENT) for name in selectors - naming]
+        alike = pool_rows(keys, len(element))[0]
+        flag[unsampled & np.isin(alike, alike[~unsampled])] = _UNSAMPLED_FOR_SOME
         shown |= {name: shown.get(name, False) | unsampled for name in when}
     for name in [*used, *sorted(selectors)]:
         gaps = np.flatnonzero(np.isnan(fixed).any(axis=1) & (columns[name].codes == ABSENT))
@@ -90,7 +98,7 @@ def make_table(parameter: Parameter, rules: Sequence[Fixed], variables: Variable
     if formula is not None and len(sets):
         inputs = {name: columns[name][sets] for name in used}
         for name in {"time", "session"} & set(used):
-            inputs[name] = replace(inputs[name], codes=inputs[name].codes - (flag[sets] == 1))
+            inputs[name] = replace(inputs[name], codes=inputs[name].codes - (flag[sets] == _TIED))
         if parameter.across:
             inputs[parameter.across[0]] = parameter.across[1][cells]
 
@@ -111,9 +119,15 @@ def make_table(parameter: Parameter, rules: Sequence[Fixed], variables: Variable
                 columns[name] = in_classes(columns[name], classes)
     columns = {name: column for name, column in columns.items() if name in known}
     before = variables.stats.times[int(parameter.time.max(initial=1)) - 1]
-    notes = np.array([PLAIN, Note(end_constraint=EndConstraint(before, is_equal=True)), Note(is_unsampled=True)])[flag]
+    note_of_flag = {
+        _PLAIN: PLAIN,
+        _TIED: Note(end_constraint=EndConstraint(before, is_equal=True)),
+        _UNSAMPLED: Note(is_unsampled=True),
+        _UNSAMPLED_FOR_SOME: Note(is_unsampled=True, is_of_dotted_animals=True),
+    }
+    notes = np.array(list(note_of_flag.values()))[flag]
     if parameter.tied is not None:  # Another term, or a fixed value, can still set the two apart.
-        is_apart = (flag == 1) & ~np.isin(row[:, 0], row[flag == 0, 0])
+        is_apart = (flag == _TIED) & ~np.isin(row[:, 0], row[flag == _PLAIN, 0])
         notes[is_apart] = Note(end_constraint=EndConstraint(before, is_equal=False))
     index = np.full(active.shape, UNUSED, np.int32)
     index[active] = which
@@ -198,7 +212,7 @@ def apply_rules(
             for level in wanted:
                 chosen |= (matches := column.matching(level))
                 if strict and not matches[present].any():
-                    valid = choices(level, map(label_text, column.levels[present]))
+                    valid = _valid_levels(level, [label_text(each) for each in column.levels[present]])
                     raise ModelError(f"{rule.text}: {parameter.name} has no {name} {level!r}. {valid}")
             chosen = np.append(chosen, False)
             hit &= chosen[column.codes] if name == across else chosen[column.codes, None]
@@ -214,6 +228,14 @@ def apply_rules(
     if parameter.allowed is not None:
         fixed[~parameter.allowed[columns["state"].codes]] = 0
     return fixed, shown
+
+
+def _valid_levels(given: object, levels: list[str]) -> str:
+    """What to write in place of a level that does not exist."""
+    for level in levels:
+        if level.casefold() == str(given).casefold():
+            return f"Capitals count, so write {level!r}."
+    return choices(given, levels)
 
 
 def choose_references(parameter: Parameter, fixed: Floats, default: Ints | None, columns: dict[str, Column]) -> Bools:
