@@ -4,11 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.arrays import Array, Floats, Ints
-from ..design.notes import MOST_PARTNERS, Confounding, Status, are_on_boundary, changed, has_status
+from ..core.arrays import Array, Bools, Floats, Ints
+from ..design.notes import MOST_PARTNERS, Confounding, Status, are_held_inside, are_on_boundary, changed, has_status
 from .identifiability import Redundancy, confounded_sets
+from .maximum.ascent import jacobian
 from .maximum.estimation import Estimation, Linearised
 from .rows import Rows
+
+# A standard error of this share of the distance to the nearer bound would take ten billion animals.
+_NO_ERROR = 1e-5
 
 
 def notes_by_structure(rows: Rows, redundancy: Redundancy) -> Array:
@@ -35,17 +39,32 @@ def notes_at_maximum(rows: Rows, maximum: Estimation, linear: Linearised, quotes
     notes = changed(notes, is_loose & ~is_at_edge & ~is_endless, status=Status.CONFOUNDED, confounding=Confounding())
     for status, where in (Status.BOUNDARY, is_at_edge), (Status.AT_SEEN, is_at_seen), (Status.ENDLESS, is_endless):
         notes = changed(notes, where, status=status)
+    has_no_error = has_status(notes, Status.ESTIMATED) & (linear.se * rows.stretch(linear.value) < _NO_ERROR * room)
+    notes = changed(notes, _held_inside(rows, maximum, has_no_error), status=Status.BOUNDARY, is_held_inside=True)
     values = linear.value if quotes_products else None
     if maximum.without_capture is not None:
         notes = np.where(is_endless, notes, _with_confounding(rows, notes, maximum.without_capture, values))
     return _with_parts(rows, _with_confounding(rows, notes, maximum.redundancy, values))
 
 
+def _held_inside(rows: Rows, maximum: Estimation, has_no_error: Bools) -> Bools:
+    """Which of the model's own values lack an error only because the estimates that set them are on a boundary.
+
+    Elsewhere than at the maximum they do move with the parameters.
+    """
+    is_held = has_no_error & (rows.positions >= 0)
+    if is_held.any():
+        elsewhere = maximum.redundancy.free
+        slopes, values = jacobian(rows.function, elsewhere), rows.function(elsewhere[None])[0]
+        is_held &= np.linalg.norm(slopes, axis=1) > _NO_ERROR * np.abs(values)
+    return is_held
+
+
 def sides(rows: Rows, notes: Array, values: Floats) -> Ints:
     """-1 or +1 for a row on its lower or upper boundary, and otherwise 0."""
     below, above = rows.margins(values)
     is_upper = (above <= below) | has_status(notes, Status.ENDLESS)
-    return np.where(are_on_boundary(notes), np.where(is_upper, 1, -1), 0)
+    return np.where(are_on_boundary(notes) & ~are_held_inside(notes), np.where(is_upper, 1, -1), 0)
 
 
 def _with_confounding(rows: Rows, notes: Array, redundancy: Redundancy, at_maximum: Floats | None) -> Array:

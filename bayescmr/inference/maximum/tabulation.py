@@ -10,7 +10,7 @@ import pandas as pd
 
 from ...core.arrays import Array, Floats, Ints
 from ...core.levels import normal_quantile, profile_drop
-from ...design.notes import PLAIN, Interval, Note, Status, changed, has_status
+from ...design.notes import PLAIN, Interval, Note, Status, are_held_inside, changed, has_status
 from ...design.parameterisation.random_effects import RandomEffect
 from ..estimability import notes_at_maximum, sides
 from ..rows import Rows
@@ -25,6 +25,7 @@ from .spreads import Spread, spreads_of
 _MOST_PROFILES = 300
 # A printout waits this many seconds for profiles. They are reckoned and not timed, so that it is the same everywhere.
 _PATIENCE = 0.25
+_HALF_AN_ANIMAL = 0.5
 _UNDETERMINED = Note(status=Status.CONFOUNDED, remarks=("not determined: a boundary or confounded value enters it",))
 
 
@@ -66,11 +67,12 @@ class Tabulator:
         value = np.where(side == 0, linear.value, np.clip(linear.value, low, high))
         value[(side > 0) & (high == np.inf)] = np.inf
         se = np.where(fixed, 0, np.sqrt(self.c_hat * (linear.se**2 + known_variance)))
-        se[has_status(notes, Status.CONFOUNDED) | (side != 0)] = np.nan
+        is_held = are_held_inside(notes)
+        se[has_status(notes, Status.CONFOUNDED) | (side != 0) | is_held] = np.nan
         lower, upper = wald_limits(rows, value, se, self._reach(rows, se), self.symmetric)
         lower, notes = _beside_known_alive(rows, value, lower, notes)
         table = rows.frame(estimate=value, se=se, lower=lower, upper=upper, note=notes)
-        waiting = side * (rows.positions >= 0)
+        waiting = np.where(is_held, 1, side) * (rows.positions >= 0)
         if not profiled or not 0 < np.count_nonzero(waiting) <= _MOST_PROFILES:
             return table, 0 * waiting
         if len(np.unique(rows.positions[waiting != 0])) * self._seconds_per_limit <= _PATIENCE:
@@ -110,9 +112,11 @@ class Tabulator:
         """A copy of the ``table``, with profile intervals for the rows that are ``waiting``."""
         table, edge = table.copy(), np.flatnonzero(waiting)
         if len(edge):
-            limits = np.transpose(self.profile(rows, edge, waiting[edge], progress=None))
+            is_held = are_held_inside(table["note"])[edge]
+            limits = np.transpose(self.profile(rows, edge, np.where(is_held, 0, waiting[edge]), progress=None))
             table.loc[edge, ["lower", "upper"]] = limits
             notes = changed(table["note"], edge, interval=Interval.ONE_SIDED)
+            notes = changed(notes, edge[is_held], interval=Interval.PROFILE)
             table["note"] = changed(notes, edge[np.isnan(limits.sum(axis=1))], interval=Interval.NOT_FOUND)
         return table
 
@@ -152,7 +156,7 @@ class Tabulator:
     def point_at_limit(self, rows: Rows, row: int, side: int) -> Floats | None:
         """The point at which a row that is on the boundary at ``side`` has its other limit, if that has been found."""
         key = int(rows.positions[row]), *(rows.joined(field)[row] for field in ("low", "high", "length")), side
-        if key not in self._limits:
+        if side == 0 or key not in self._limits:
             return None
         lower, upper = self._limits[key]
         return upper.free if side < 0 else lower.free
@@ -195,4 +199,5 @@ def _beside_known_alive(rows: Rows, value: Floats, lower: Floats, notes: Array) 
     known_alive = rows.joined("known_alive")
     is_total = np.array([real.total_of is not None for real in rows.reals], bool).repeat(rows.sizes)
     lower = np.where(is_total, above_known(lower, value, known_alive), lower)
+    notes = changed(notes, (known_alive > 0) & (value < known_alive - _HALF_AN_ANIMAL), is_estimate_below_known=True)
     return lower, with_known_alive(notes, lower, known_alive)
