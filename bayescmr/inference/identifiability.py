@@ -15,6 +15,8 @@ from .maximum.ascent import jacobian
 from .maximum.objectives import inside_limits
 
 _MOST_NAMED = 2_000
+# A part of a direction of unit length that is no more than the error of its derivatives.
+_NEGLIGIBLE = 1e-4
 # The log of a probability that is 0 for all purposes, and a share of the largest p that counts as 0.
 _LOG_OF_NIL, _NIL_SHARE = -40.0, 1e-6
 
@@ -161,16 +163,30 @@ def confounded_sets(drift: Floats, confounded: Bools, values: Floats) -> list[tu
     if len(rows) > _MOST_NAMED:
         return [(rows, False)]
     unit = drift[rows] / np.linalg.norm(drift[rows], axis=1, keepdims=True)
-    count, label = min(len(rows), 1), 0 * rows
-    if not (together := np.abs(unit @ unit.T) > 1e-4).all():
-        from scipy.sparse.csgraph import connected_components
-
-        count, label = connected_components(together, directed=False)
+    label = _independent_sets(unit)
     sets = []
-    for members in (rows[label == number] for number in range(count)):
+    for members in (rows[label == number] for number in np.unique(label)):
         logs = drift[members] / values[members, None]
         sets.append((members, bool(np.abs(logs.sum(axis=0)).max() < 1e-5 * np.abs(logs).max())))
     return sets
+
+
+def _independent_sets(directions: Floats) -> Ints:
+    """A label for each row of unit length, such that rows with different labels can move independently.
+
+    Every row is written as a combination of a few independent ones, and belongs with those that it needs. Unlike the
+    angles between the rows, that does not depend on the coordinates.
+    """
+    if (np.abs(directions @ directions[:1].T) > 1 - _NEGLIGIBLE**2).all():
+        return np.zeros(len(directions), np.int64)
+    from scipy.linalg import qr
+    from scipy.sparse.csgraph import connected_components
+
+    triangle, order = qr(directions.T, mode="r", pivoting=True)
+    basis = order[: np.count_nonzero(np.abs(np.diag(triangle)) > _NEGLIGIBLE)]
+    needs = np.zeros((len(directions), len(directions)), bool)
+    needs[basis] = np.abs(np.linalg.lstsq(directions[basis].T, directions.T)[0]) > _NEGLIGIBLE
+    return connected_components(needs, directed=False)[1]
 
 
 def least_confounded(bound: BoundModel) -> BoundModel:
