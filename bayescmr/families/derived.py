@@ -39,6 +39,10 @@ class Derived:
         """A square root, ``(cause, row)``, of the covariance that the rows would have if ``free`` were known."""
         return sparse.csr_array((0, sum(len(real.fixed) for real in self.reals)))
 
+    def as_in_version_3(self) -> "Derived":
+        """The derived rows as they were defined in results that were saved in version 3 of the format."""
+        return self
+
     def as_in_version_2(self) -> "Derived":
         """The derived rows as they were defined in results that were saved in version 1 or 2 of the format."""
         return self

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import bayescmr as cmr
+from support import fates
 
 TABLE = pd.DataFrame({"entry": [0, 0, 1, 1, 0, 2], "exit": [3, 1, 3, 2, 2, 3], "fate": [0, 1, 1, 0, 1, 0]})
 PAIRS = ["101010", "110000", "001011", "001000", "101100", "000010"]
@@ -120,3 +121,41 @@ def test_other_models_refuse_known_fates():
     for model in cmr.CJS, cmr.Closed, cmr.Multistate, cmr.RobustDesign:
         with pytest.raises(cmr.ModelError, match="Use KnownFate"):
             model(cmr.FateHistories(PAIRS))
+
+
+def staggered(alive, entries, n_intervals, **covariates):
+    """Expected histories of 1,000 animals that enter at each of these times, of which ``alive[k]`` live k intervals."""
+    histories, counts = [], []
+    for entry in entries:
+        span = n_intervals - entry
+        histories += ["00" * entry + history for history in fates(range(1, span + 2), span)]
+        counts += [*-np.diff(alive[: span + 1]), alive[span]]
+    return cmr.FateHistories(histories, 1000 * np.array(counts), **covariates)
+
+
+@pytest.mark.parametrize("phi", ["~I(Age == 0)", "~I(since_marking > 0)", "~age"])
+def test_the_curve_pays_for_the_risk_of_a_newcomer_once(phi):
+    alive = np.append(1, 0.5 * 0.95 ** np.arange(6))
+    curve = cmr.KnownFate(staggered(alive, range(4), 6), phi=phi).fit().derived
+    np.testing.assert_allclose(curve["estimate"], alive[1:], rtol=1e-5)
+    assert set(curve["note"]) == {"for the animals that entered first (1,000)"}
+
+
+def test_frail_newcomers_do_not_lower_the_curve():
+    nodes, weights = np.polynomial.hermite_e.hermegauss(61)
+    alive = weights @ (1 + np.exp(-1.5 - 1.8 * nodes))[:, None] ** -np.arange(9.0) / weights.sum()
+    curve = cmr.KnownFate(staggered(alive, range(6), 8), phi="~(1 | animal)").fit().derived
+    np.testing.assert_allclose(curve["estimate"], alive[1:], atol=1e-3)
+
+
+def test_a_curve_over_a_covariate_says_that_late_entrants_count():
+    data = staggered(0.8 ** np.arange(5), range(2), 4)
+    curve = cmr.KnownFate(data.assign(mass=np.resize([1.0, 2, 3], len(data.counts))), phi="~mass").fit().derived
+    assert set(curve["note"]) == {"late entrants stand in for the survivors"}
+    assert not any(cmr.KnownFate(data, phi="~time").fit().derived["note"])
+
+
+def test_a_survival_of_one_has_the_interval_of_no_death_in_so_many():
+    curve = cmr.KnownFate(cmr.FateHistories(["101010", "101011"], [22, 3]), phi="~time").fit().derived
+    assert curve["lower"][:2].tolist() == pytest.approx([np.exp(-3.8415 / 2 / 25)] * 2, abs=1e-4)
+    assert curve["upper"][:2].tolist() == [1, 1]

@@ -22,8 +22,17 @@ def outdated(old: Specification, maximum: Estimation | None, uses_priors: bool) 
     if old.conventions == 1:
         doubts += _changed_in_version_2(old, maximum, uses_priors)
     if old.conventions <= 2:
-        doubts += _changed_in_version_3(old)
+        doubts += _changed_in_version_3(old) + _changed_after_version_3(old)
     return doubts
+
+
+def _changed_after_version_3(old: Specification) -> list[str]:
+    return [
+        f"{_LEAD}whose {each.reals[0].name} takes in the risks of late entrants at every step, and can be far from "
+        f"the chance of living from the start. It keeps that meaning.{_REMEDY}"
+        for each in old.bound.derived
+        if each.as_in_version_3() is not each
+    ]
 
 
 def _changed_in_version_3(old: Specification) -> list[str]:
@@ -33,7 +42,7 @@ def _changed_in_version_3(old: Specification) -> list[str]:
         for name, typed in old.reworded.items()
     ]
     for each in old.bound.derived:
-        if each.as_in_version_2() is not each:
+        if each.as_in_version_2() is not each.as_in_version_3():
             doubts.append(
                 f"{_LEAD}whose {each.reals[0].name} is that of the median animal, and can be far from that of the "
                 f"population. It keeps that meaning.{_REMEDY}"

@@ -6,17 +6,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from ...core.arrays import Floats, Ints, pool_rows, totals
+from ...core.arrays import Bools, Floats, Ints, pool_rows, totals
 from ...core.columns import Column
 from ...core.names import with_ours
 from ...data.statistics import Statistics
 from ...design.links import LOGIT
-from ...design.notes import Note, changed
+from ...design.notes import changed, of_each
 from ...design.reals import Design, Real
-from ...likelihood.expression_graph import ONE
+from ...likelihood.expression_graph import ONE, ZERO, ExpressionGraph
 from ...likelihood.kernel import Kernel
 from ..derived import Derived
 from ..mixture import Mixture
+
+# A curve with more terms than this is left out of the expression graph, where it would slow every evaluation.
+_MOST_TERMS = 2_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,13 +29,34 @@ class SurvivalCurve(Derived):
     ``at_risk`` is ``(row, position)``, and holds shares of the animals. So with covariates or ages, a step is the mean
     survival of those at risk, as in a Kaplan-Meier curve. Where nobody is watched, it is that of all who have entered.
     The curves begin at the rows ``starts``.
+
+    Where only the first entrants count, ``with_late_entrants`` is the curve in which all do.
     """
 
     at_risk: sparse.csr_array
     starts: Ints
+    with_late_entrants: "SurvivalCurve | None" = None
 
     def compute(self, values: Floats, rng: np.random.Generator | None) -> Floats:
         return np.hstack([steps.cumprod(axis=1) for steps in np.split(values @ self.at_risk.T, self.starts, axis=1)])
+
+    def as_in_version_3(self) -> "SurvivalCurve":
+        return self.with_late_entrants or self
+
+    def as_in_version_2(self) -> "SurvivalCurve":
+        return self.as_in_version_3()
+
+    def with_positions(self, graph: ExpressionGraph) -> "SurvivalCurve":
+        """The same curve with its rows among the model's values, so that they can be profiled, unless it is large."""
+        sizes = np.diff(self.at_risk.indptr)
+        if sizes.max() > 1 and len(sizes) * sizes.max() > _MOST_TERMS:
+            return self
+        terms = np.full((len(sizes), sizes.max()), ZERO, np.int32)
+        shares = graph.constant(self.at_risk.data)
+        terms[np.arange(sizes.max()) < sizes[:, None]] = graph.times(shares, self.positions[self.at_risk.indices])
+        curves = [graph.products(steps[None])[0, 1:] for steps in np.split(graph.total(terms), self.starts)]
+        positions = np.concatenate(curves)
+        return replace(self, reals=[replace(self.reals[0], positions=positions, fixed=graph.is_constant(positions))])
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,30 +79,70 @@ class CurveWithFrailty(SurvivalCurve):
 
     def as_in_version_2(self) -> SurvivalCurve:
         """The curve of the median animal, which is what versions 1 and 2 of the saved format held."""
-        reals = [replace(real, notes=changed(real.notes, slice(None), is_of_median_animal=True)) for real in self.reals]
-        return SurvivalCurve(reals, self.positions.ravel(), self.at_risk, self.starts)
+        curve = self.as_in_version_3()
+        [real] = curve.reals
+        median = replace(real, notes=changed(real.notes, slice(None), is_of_median_animal=True))
+        return SurvivalCurve([median], curve.positions.ravel(), curve.at_risk, curve.starts)
+
+    def with_positions(self, graph: ExpressionGraph) -> SurvivalCurve:
+        """The curve as it is: a mean over the animals' effects is none of the model's values."""
+        return self
 
 
 def survival_curve(stats: Statistics, design: Design, survive: Ints, groups: Sequence[str]) -> SurvivalCurve:
-    """A curve for each combination of these groups. ``survive`` has positions by stratum and interval."""
-    assert stats.cohort is not None
-    columns, watched = {name: Column.of_series(stats.covariates[name]) for name in groups}, stats.releases
-    curve, example = pool_rows([column.codes for column in columns.values()], len(stats.counts))
-    intervals = np.arange(survive.shape[1])
-    is_watched = np.zeros((len(example), len(intervals)), bool)
-    is_watched[curve[watched.unit], watched.time] = True
-    shown = np.maximum.accumulate(is_watched, axis=1)
-    unit, time = np.nonzero((shown & ~is_watched)[curve] & (stats.cohort[:, None] <= intervals))
-    unit, time = np.append(watched.unit, unit), np.append(watched.time, time)
-    row = (np.cumsum(shown).reshape(shown.shape) - 1)[curve[unit], time]
-    shares = stats.counts[unit] / totals(row, stats.counts[unit])[row]
+    """A curve for each combination of these groups. ``survive`` has positions by stratum and interval.
 
-    owner, interval = np.nonzero(shown)
+    Late entrants usually stand in for the survivors. They cannot if phi depends on the time since entry, or if each
+    animal has its own effect: the curve would pay for the risks of a newcomer again at every step. It is then that of
+    the animals that entered first.
+    """
+    assert stats.cohort is not None
+    columns = {name: Column.of_series(stats.covariates[name]) for name in groups}
+    curve, example = pool_rows([column.codes for column in columns.values()], len(stats.counts))
+    start = np.full(len(example), len(stats.times))
+    np.minimum.at(start, curve, stats.cohort)
+    owner, interval = np.nonzero(np.arange(survive.shape[1]) >= start[:, None])
     columns = {name: column[example[owner]] for name, column in columns.items()}
     columns = with_ours(columns, {"time": Column.of_labels(stats.times, interval + 1)})
-    real, starts = Real.computed("survival", columns, len(owner), scale=LOGIT), np.flatnonzero(np.diff(owner)) + 1
-    for number in np.flatnonzero(~shown[:, 0]):
-        real.notes[owner == number] = Note(counts_from=(stats.times[shown[number].argmax()],))
+    real = Real.computed("survival", columns, len(owner), scale=LOGIT)
+    for number in np.flatnonzero(start):
+        real = _with_remark(real, owner == number, f"from time {stats.times[start[number]]}")
+
+    is_first = stats.cohort == start[curve]
+    of_all = _curve_of(np.ones(len(curve), bool), stats, design, survive, real, curve, start)
+    if is_first.all():
+        return of_all
+    if not design.by_animal and design.strata.cohort is None:
+        is_mean = np.isin(owner, owner[np.diff(of_all.at_risk.indptr) > 1]) & np.isin(owner, curve[~is_first])
+        return replace(of_all, reals=[_with_remark(real, is_mean, "late entrants stand in for the survivors")])
+    for number in np.unique(curve[~is_first]):
+        n_first = stats.counts[is_first & (curve == number)].sum()
+        real = _with_remark(real, owner == number, f"for the animals that entered first ({n_first:,.0f})")
+    return replace(_curve_of(is_first, stats, design, survive, real, curve, start), with_late_entrants=of_all)
+
+
+def _with_remark(real: Real, rows: Bools, remark: str) -> Real:
+    notes = real.notes.copy()
+    notes[rows] = of_each(notes[rows], lambda note: note.with_remark(remark))
+    return replace(real, notes=notes)
+
+
+def _curve_of(
+    is_counted: Bools, stats: Statistics, design: Design, survive: Ints, real: Real, curve: Ints, start: Ints
+) -> SurvivalCurve:
+    """The curves of the units that count. ``curve`` has each unit's, and ``start`` each curve's first interval."""
+    assert stats.cohort is not None
+    intervals, watched = np.arange(survive.shape[1]), stats.releases
+    shown = intervals >= start[:, None]
+    unit, time = watched.unit[is_counted[watched.unit]], watched.time[is_counted[watched.unit]]
+    is_watched = np.zeros(shown.shape, bool)
+    is_watched[curve[unit], time] = True
+    has_entered = is_counted[:, None] & (stats.cohort[:, None] <= intervals)
+    idle_unit, idle_time = np.nonzero(~is_watched[curve] & has_entered)
+    unit, time = np.append(unit, idle_unit), np.append(time, idle_time)
+    row = (np.cumsum(shown).reshape(shown.shape) - 1)[curve[unit], time]
+    shares = stats.counts[unit] / totals(row, stats.counts[unit])[row]
+    starts = np.cumsum(shown.sum(axis=1))[:-1]
 
     if not design.by_animal:
         positions, which = np.unique(survive[design.strata.of(unit, time), time], return_inverse=True)
@@ -86,5 +150,5 @@ def survival_curve(stats: Statistics, design: Design, survive: Ints, groups: Seq
     kind, first = pool_rows([design.strata.first_of_unit, stats.cohort], len(stats.counts))
     positions = survive[design.strata.of(first[:, None], intervals), intervals]
     positions = np.where(intervals < stats.cohort[first, None], ONE, positions)
-    at_risk = sparse.csr_array((shares, (row, kind[unit] * len(intervals) + time)), (len(owner), positions.size))
+    at_risk = sparse.csr_array((shares, (row, kind[unit] * len(intervals) + time)), (shown.sum(), positions.size))
     return CurveWithFrailty([real], positions, at_risk, starts)

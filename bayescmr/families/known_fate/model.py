@@ -88,12 +88,17 @@ def known_fate_model(stats: Statistics, design: Design) -> BoundModel:
         design,
         Chain(none[..., None], none, none[..., None][..., :0], none),
         {"phi": PIM.by_time(stats, phi)},
-        derived=[curve],
+        derived=[curve.with_positions(design.graph)],
         survive=survive,
         likelihood_of="the fates of the animals watched",
     )
     remarks, doubts = [], []
-    if design.by_animal or curve.at_risk.nnz > curve.at_risk.shape[0]:
+    if curve.with_late_entrants:
+        remarks.append(
+            "survival is the chance of living from the start, for the animals that entered first. Those that entered "
+            "later inform phi, but are no part of the curve."
+        )
+    elif design.by_animal or curve.at_risk.nnz > curve.at_risk.shape[0]:
         remarks.append("survival is the product, over the intervals, of the mean phi of the animals then at risk.")
     if unwatched := sorted(set(range(len(stats.times) - 1)) - set(stats.releases.time.tolist())):
         doubts.append(
