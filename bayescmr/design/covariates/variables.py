@@ -253,17 +253,24 @@ class Variables:
         return Column(time, self._elapsed + (1 if isinstance(labels[0], str) else labels[0]), factor=False)
 
     def of_animals(self, names: Sequence[str]) -> tuple[dict[str, Column], Floats]:
-        """Individual covariates, and the animals in each row. Those that change have a row for each time used."""
-        unit, time = np.arange(len(self.stats.counts)), None
-        if changing := [self.varying[name].followed for name in names if name in self.varying]:
-            unit, time = np.nonzero(np.all(changing, axis=0))
-        columns = {
-            name: self.varying[name].column[unit, time]
-            if name in self.varying
-            else Column.of_series(self.covariates[name])[unit]
-            for name in names
-        }
-        return columns, self.stats.counts[unit]
+        """A table of the named individual covariates, as its columns and the number of animals in each of its rows.
+
+        A row is a unit: the animals that share a history and all covariates. If any of these covariates changes over
+        time, a unit has a row for every time at which all the changing ones are known and enter its likelihood.
+        """
+        changing = {name: self.varying[name] for name in names if name in self.varying}
+        columns = {}
+        if changing:
+            is_used_by_unit_and_time = np.all([covariate.followed for covariate in changing.values()], axis=0)
+            unit_of_row, time_of_row = np.nonzero(is_used_by_unit_and_time)
+            for name, covariate in changing.items():
+                columns[name] = covariate.column[unit_of_row, time_of_row]
+        else:
+            unit_of_row = np.arange(len(self.stats.counts))
+        for name in names:
+            if name not in changing:
+                columns[name] = Column.of_series(self.covariates[name])[unit_of_row]
+        return {name: columns[name] for name in names}, self.stats.counts[unit_of_row]
 
     def mean(self, name: str) -> float:
         """The mean of an individual covariate over the animals."""
