@@ -18,6 +18,7 @@ from ..design.reals import Design
 from .beginning import Beginning
 from .bound import BoundModel
 from .census import Census, group_columns
+from .leading_dots import complaint_of_leading_dots
 from .multistate.chain import multistate_model
 from .pim import PIM
 
@@ -38,8 +39,9 @@ def with_first_captures(stats: Statistics, model: str, counts_missed: bool) -> S
         at_risk = ~stats.lost[:, None] | (np.arange(len(stats.times)) <= stats.last_capture[:, None])
         if len(odd := np.flatnonzero(((dots != common) & at_risk).any(axis=1))):
             raise ModelError(
-                f"{stats.animal(odd)} has other dots than another animal of its group, so it is not known when those "
-                "never seen could have been caught. Make the animals with the same dots a group."
+                complaint_of_leading_dots(stats)
+                or f"{stats.animal(odd)} has other dots than another animal of its group, so it is not known when "
+                "those never seen could have been caught. Make the animals with the same dots a group."
             )
         dots = common
     design = pool_rows([stats.group, *dots.T[dots.any(axis=0)]], len(dots))[0]
@@ -82,17 +84,19 @@ class FirstCaptureModel(BoundModel):
         phi: Ints,
         c: Ints,
         arrivals: Ints | None = None,
+        arrivals_set_by: str | None = None,
     ) -> Self:
         """Build the model from the positions of the ``unmarked`` animals U(t), and of their capture ``p``.
 
         ``phi`` and ``c`` are the marked animals' survival, and their capture at the end of each interval. An open
-        population has ``arrivals``, as in ``Beginning``.
+        population has ``arrivals`` and ``arrivals_set_by``, as in ``Beginning``.
         """
         graph, marked = design.graph, multistate_model(stats, design, stats.states, phi[..., None], None, c[..., None])
         first = graph.times(unmarked, p)
         caught = design.class_mean(graph.total(first), np.arange(len(first)))
         pims = {"phi": marked.pims["phi"], "p": PIM.by_time(stats, p)}
-        beginning = Beginning(first_captures=graph.over(first, caught[:, None]), arrivals=arrivals)
+        chances = graph.over(first, caught[:, None])
+        beginning = Beginning(first_captures=chances, arrivals=arrivals, arrivals_set_by=arrivals_set_by)
         return cls(stats, design, marked.chain, pims, beginning=beginning, caught=caught)
 
     @cached_property

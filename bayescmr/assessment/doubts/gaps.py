@@ -9,12 +9,17 @@ from ...core.arrays import Bools, Floats, Ints, totals
 from ...core.labels import as_label, label_text, some_listed
 from ...data.statistics import Statistics
 from ...families.bound import BoundModel
-from .live_captures import LiveCaptures, live_captures
+from ...families.leading_dots import unsampled_sessions
+from .live_captures import LiveCaptures, live_captures, were_marked_in_turn
 
 # Where so many captures are to be expected from the occasions on either side, none is unlikely.
 _MANY = 10
 # A model whose estimate of a chance is below this has allowed for the lack of any encounter.
 _SLIGHT = 0.002
+# Where fewer captures than this are to be expected, an occasion without any is no surprise.
+_SOME = 3
+# The catch of a group that dwindles by itself is taken to fall to this share from one occasion to the next.
+_DWINDLING = 0.7
 _NOBODY_LOOKED = (
     "The model takes it that somebody looked, and found none. If so, nothing is amiss. If nobody did, that biases the "
     "estimates unless p is free on that occasion: write a dot there in the histories, or fix p at 0, as in "
@@ -52,8 +57,12 @@ def doubts_on_gaps(bound: BoundModel, values: Floats, fitted: Floats) -> Iterato
     def sought(elements: Any) -> Bools:
         return np.bincount(occasion[elements], minlength=edges[-1]) > 0
 
-    is_sought, is_empty = values[pim.positions] > 0, caught(np.ones(len(captures.unit), bool)) == 0
-    if len(empty := np.flatnonzero(is_empty & sought(is_sought.any(axis=0)))):
+    is_sought, catch = values[pim.positions] > 0, caught(np.ones(len(captures.unit), bool))
+    is_empty, is_sampled = catch == 0, sought(is_sought.any(axis=0))
+    best_p = np.zeros(edges[-1])
+    is_real = is_sought.any(axis=0)  # A short session has elements past its last occasion.
+    np.maximum.at(best_p, occasion[is_real], fitted[pim.positions[:, is_real]].max(axis=0, initial=0))
+    if len(empty := np.flatnonzero(_are_oddly_empty(catch, is_sampled, best_p))):
         yield f"No animal was caught {_when(stats, empty)}. " + _NOBODY_LOOKED.format(_rule(stats, empty[0], {}))
     kinds = list(_kinds(bound, captures))
     # A model of the marked animals alone says nothing of new ones.
@@ -70,7 +79,10 @@ def doubts_on_gaps(bound: BoundModel, values: Floats, fitted: Floats) -> Iterato
             # Young animals may stay away at first, and the model may allow for that.
             is_possible = sought((fitted[pim.positions[kind.strata]] > _SLIGHT).any(axis=0) & kind.elements)
             expected += _expected_at_first(counts, np.append(0, caught(kind.captures)[:-1])) * is_possible
-        expected *= _effort(counts, caught(is_modelled & ~own))
+        effort = _effort(counts, caught(is_modelled & ~own))
+        expected *= effort
+        if kind.where:
+            expected = np.maximum(expected, _expected_after_the_end(counts, effort * is_lacking))
         if len(gaps := np.flatnonzero((expected >= _MANY) & is_lacking)):
             if not kind.where:
                 is_empty[gaps] = True
@@ -79,15 +91,31 @@ def doubts_on_gaps(bound: BoundModel, values: Floats, fitted: Floats) -> Iterato
                 + _NOBODY_LOOKED.format(_rule(stats, gaps[0], kind.where))
             )
     if models_new:
-        yield from _on_first_captures(stats, captures, kinds)
+        yield from _on_first_captures(bound, captures, kinds, fitted)
     if stats.secondary and bound.counts_animals:
-        yield from _on_absent_groups(stats, captures)
+        yield from _on_absent_groups(bound, captures, is_sought)
     if stats.sites:
         yield from _on_recoveries(bound, values, fitted)
 
 
-def _on_first_captures(stats: Statistics, captures: LiveCaptures, kinds: list[_Kind]) -> Iterator[str]:
+def _are_oddly_empty(catch: Floats, is_sampled: Bools, p: Floats) -> Bools:
+    """Which occasions have no capture, although their neighbours and the fitted ``p`` lead one to expect some.
+
+    A run of empty occasions is judged as a whole. A p that has gone to 0 excuses nothing: it only follows the data.
+    """
+    is_empty = is_sampled & (catch == 0)
+    if not is_empty.any() or not catch.any():
+        return is_empty
+    usual_p = np.median(p[catch > 0])
+    effort = np.divide(p, usual_p, out=np.ones(len(p)), where=(p > _SLIGHT) & (p < usual_p))
+    expected = _expected(catch, is_empty | (catch > 0), from_first=True) * effort
+    run = np.cumsum(catch > 0)
+    return is_empty & (totals(run, expected)[run] >= _SOME)
+
+
+def _on_first_captures(bound: BoundModel, captures: LiveCaptures, kinds: list[_Kind], fitted: Floats) -> Iterator[str]:
     """A doubt on the times at which only marked animals were caught, among all the animals or else of one kind."""
+    stats, beginning = bound.stats, bound.beginning
     time = np.repeat(np.arange(len(stats.times)), stats.secondary or 1)[captures.occasion]
     among = {"": np.ones(len(time), bool)} | {f" of an {kind.who}": kind.captures for kind in kinds if kind.where}
     for who, chosen in among.items():
@@ -95,7 +123,13 @@ def _on_first_captures(stats: Statistics, captures: LiveCaptures, kinds: list[_K
             totals(time[own], stats.counts[captures.unit[own]], len(stats.times))
             for own in (chosen & captures.is_new, chosen & ~captures.is_new)
         )
-        if len(gaps := np.flatnonzero(_expected(new, new + again > 0) * _effort(new, again) >= _MANY)):
+        expected = _expected(new, new + again > 0) * _effort(new, again)
+        if beginning.first_captures is not None and beginning.arrivals is None and bound.mixture is None:
+            # A closed population runs out of unmarked animals, as after a night on which nearly all were caught.
+            units = captures.unit[chosen & captures.is_new]
+            chances = fitted[beginning.first_captures][bound.design.strata.first_of_unit[units]]
+            expected[stats.counts[units] @ chances < _SOME] = 0
+        if len(gaps := np.flatnonzero(expected >= _MANY)):
             when = f"{'in session' if stats.secondary else 'at time'} {some_listed([stats.times[k] for k in gaps])}"
             yield (
                 f"There is no first capture{who} {when}, although there are many at other times. Numbers of animals "
@@ -105,22 +139,28 @@ def _on_first_captures(stats: Statistics, captures: LiveCaptures, kinds: list[_K
             return
 
 
-def _on_absent_groups(stats: Statistics, captures: LiveCaptures) -> Iterator[str]:
+def _on_absent_groups(bound: BoundModel, captures: LiveCaptures, is_sought: Bools) -> Iterator[str]:
     """A doubt on a session of a robust design in which more of the groups have no capture than chance would explain.
 
-    A group's catch is taken as Poisson, with its mean over the sessions in which it was caught.
+    A group's catch is taken as Poisson, with its mean over the sessions in which it was caught. ``is_sought`` says
+    where p is above 0, as ``(stratum, element)``.
     """
+    stats = bound.stats
+    is_excused = _without_sampling(bound, is_sought)
     session = np.repeat(np.arange(len(stats.times)), stats.secondary or 1)[captures.occasion]
     unit, session = np.unique(np.column_stack([captures.unit, session]), axis=0).T
     for name, (codes, levels) in stats.group_codes.items():
-        if _were_marked_in_turn(codes, stats):
+        if were_marked_in_turn(codes, stats):
             continue
         catch = np.zeros((len(levels), len(stats.times)))
         np.add.at(catch, (codes[unit], session), stats.counts[unit])
         usual = catch.mean(axis=1)
-        for time, is_absent in enumerate((catch == 0).T & (usual > 0)):
+        was_sampled = np.zeros(catch.shape, bool)
+        np.logical_or.at(was_sampled, codes, ~is_excused)
+        for time, is_absent in enumerate((was_sampled & (catch == 0)).T & (usual > 0)):
             # On a poor session every group's catch is small.
-            means = usual * min(catch[:, time].sum() / max(usual[~is_absent].sum(), 1e-9), 1)
+            means = usual * min(catch[:, time].sum() / max(usual[catch[:, time] > 0].sum(), 1e-9), 1)
+            means = means * was_sampled[:, time]
             chances = np.exp(-means)
             by_chance = means @ chances + 4 * np.sqrt(means**2 @ (chances * (1 - chances)))
             if means[is_absent].sum() >= max(by_chance, _MANY):
@@ -133,15 +173,13 @@ def _on_absent_groups(stats: Statistics, captures: LiveCaptures) -> Iterator[str
                 return
 
 
-def _were_marked_in_turn(codes: Ints, stats: Statistics) -> bool:
-    """Whether no two levels of a group were marked in the same period, as with the name of who marked the animal."""
-    if stats.cohort is None:
-        return False
-    level_of_cohort = np.zeros(len(stats.times), np.int64)
-    level_of_cohort[stats.cohort] = codes
-    in_order = level_of_cohort[np.unique(stats.cohort)]
-    n_periods = 1 + np.count_nonzero(np.diff(in_order))
-    return bool((level_of_cohort[stats.cohort] == codes).all() and 1 < n_periods == len(np.unique(in_order)))
+def _without_sampling(bound: BoundModel, is_sought: Bools) -> Bools:
+    """Whether dots or a p fixed at 0 tell the model that a unit was not sampled, as ``(unit, session)``."""
+    stats, strata, sessions = bound.stats, bound.design.strata, np.arange(len(bound.stats.times))
+    has_p = np.column_stack([is_sought[:, bound.pims["p"].time == session].any(axis=1) for session in sessions])
+    # Before a stratum's first capture its p is 0 only because nothing uses it.
+    is_fixed_at_0 = ~has_p & (sessions >= strata.start[:, None])
+    return is_fixed_at_0[strata.first_of_unit] | unsampled_sessions(stats)
 
 
 def _kinds(bound: BoundModel, captures: LiveCaptures) -> Iterator[_Kind]:
@@ -152,9 +190,9 @@ def _kinds(bound: BoundModel, captures: LiveCaptures) -> Iterator[_Kind]:
         yield _Kind("marked animal", {}, np.ones(len(captures.unit), bool), all_strata, all_elements)
     used = bound.design.explanatory_variables
     for name, (codes, levels) in stats.group_codes.items():
-        if name not in used and _were_marked_in_turn(codes, stats):
+        if name not in used and were_marked_in_turn(codes, stats):
             continue
-        for code in np.flatnonzero(totals(codes[captures.unit], stats.counts[captures.unit]) >= 2 * _MANY).tolist():
+        for code in np.flatnonzero(totals(codes[captures.unit], stats.counts[captures.unit]) >= _MANY).tolist():
             # With the last capture in a formula, an animal passes through several strata. Its first has every time.
             strata, elements = np.unique(bound.design.strata.first_of_unit[codes == code]), all_elements
             if stats.secondary and stats.cohort is not None:
@@ -202,6 +240,20 @@ def _expected(counts: Floats, is_counted: Bools, from_first: bool = False) -> Fl
         at_start = _extrapolated(filled[::-1]) if from_first else 0.0
         between = np.array([at_start, *np.minimum(filled[:-1], filled[1:]), _extrapolated(filled)])
         expected[is_counted] = np.where(own == 0, between[np.cumsum(own > 0)], 0)
+    return expected
+
+
+def _expected_after_the_end(counts: Floats, effort: Floats) -> Floats:
+    """For each zero at the end of a series, what to expect of all those zeros together.
+
+    A small group is missed on one occasion by chance, but not on several in a row. Its catch is taken to dwindle from
+    the least of its mean and its last two counts' mean.
+    """
+    expected, filled = np.zeros(len(counts)), np.flatnonzero(counts)
+    if len(filled) > 1:
+        end = filled[-1] + 1
+        level = min(counts[filled[0] : end].mean(), counts[end - 2 : end].mean())
+        expected[end:] = level * effort[end:] @ _DWINDLING ** np.arange(1, len(counts) - end + 1)
     return expected
 
 

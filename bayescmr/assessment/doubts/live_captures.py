@@ -33,3 +33,14 @@ def live_captures(stats: Statistics) -> LiveCaptures:
     if stats.cohort is not None and stats.first_state is not None:
         first = np.arange(len(stats.counts)), stats.cohort, stats.first_state
     return LiveCaptures(*map(np.append, again, (*first, np.ones(len(first[0]), bool))))
+
+
+def were_marked_in_turn(codes: Ints, stats: Statistics) -> bool:
+    """Whether no two levels of a group were marked in the same period, as with the name of who marked the animal."""
+    if stats.cohort is None:
+        return False
+    level_of_cohort = np.zeros(len(stats.times), np.int64)
+    level_of_cohort[stats.cohort] = codes
+    in_order = level_of_cohort[np.unique(stats.cohort)]
+    n_periods = 1 + np.count_nonzero(np.diff(in_order))
+    return bool((level_of_cohort[stats.cohort] == codes).all() and 1 < n_periods == len(np.unique(in_order)))

@@ -7,17 +7,18 @@ import numpy as np
 import pandas as pd
 
 from ...core.arrays import Floats, Ints, totals
-from ...core.columns import ABSENT
 from ...core.labels import label_text, some_listed
 from ...data.statistics import NEVER, Statistics
 from ...design.notes import Status, has_status
 from ...design.own_groups import groups_with_own, never_seen_again
 from ...families.bound import BoundModel
+from ...families.leading_dots import complaint_of_leading_dots
+from .arrivals import doubts_on_arrivals
 from .gaps import doubts_on_gaps
 from .live_captures import live_captures
+from .missing_values import doubts_on_missing_values
 
 _FEW_RECAPTURES = 10
-_MISSING_CODES = 0, -1, -9, -99, -99.9, -999, -999.9, -9999, -99999, 99, 999, 999.9, 9999, 99999
 _MOST_LEVELS = 20
 NO_RELEASE = (
     "No animal was released before the last occasion on which it could be seen, so the data say nothing of survival. "
@@ -37,14 +38,16 @@ def doubts_on_data(bound: BoundModel, reading: Mapping[str, Any], values: Floats
     the estimates.
     """
     if "p" not in bound.pims:
-        return list(_on_missing_values(bound))
+        return list(doubts_on_missing_values(bound, reading))
     n_captures = np.bincount(live_captures(bound.stats).unit, minlength=len(bound.stats.counts))
     return [
+        *_on_leading_dots(bound),
         *_on_recaptures(bound, values),
         *doubts_on_gaps(bound, values, fitted),
+        *doubts_on_arrivals(bound, fitted),
         *_on_filters(bound, reading, n_captures),
         *_on_assigned(bound, reading, n_captures),
-        *_on_missing_values(bound),
+        *doubts_on_missing_values(bound, reading),
     ]
 
 
@@ -78,6 +81,13 @@ def doubts_on_sure_capture(estimates: pd.DataFrame, notes_on_counts: pd.Series) 
         "A capture probability is estimated at 1, and the standard errors of the numbers of animals take that as "
         "known. Their intervals can then be far too short. Use profile() or sample() for those."
     ]
+
+
+def _on_leading_dots(bound: BoundModel) -> Iterator[str]:
+    """A doubt on dots for "not yet marked", if the likelihood reads any occasion before an animal's first capture."""
+    reads_them = bound.beginning.models_first_capture or bound.stats.secondary
+    if reads_them and (complaint := complaint_of_leading_dots(bound.stats)):
+        yield complaint
 
 
 def _on_recaptures(bound: BoundModel, values: Floats) -> Iterator[str]:
@@ -191,40 +201,3 @@ def _on_assigned(bound: BoundModel, reading: Mapping[str, Any], n_captures: Ints
                 "biases every estimate. Leave it out, or use CJS, which takes the first capture as given."
             )
             return
-
-
-def _on_missing_values(bound: BoundModel) -> Iterator[str]:
-    """Doubts on covariates, of animals or of times, that hold a usual code for a missing value."""
-    variables, found = bound.design.variables, {}
-    formulas = {each.name: each.formula for each in bound.design.parameters}
-    for real in bound.design.reals:
-        formula = formulas.get(real.name)
-        if formula is None or variables is None:
-            continue
-        # A formula with ifelse may well deal with the code itself.
-        read = {name for term in formula.terms for x in term if x.function != "ifelse" for name in x.variables}
-        for name, column in real.columns.items():
-            if name in read and variables.is_given(name) and not column.factor:
-                values = column.levels[np.unique(column.codes[~real.fixed & (column.codes != ABSENT)])]
-                code = _code_for_missing(values.astype(float))
-                # A changing covariate that was filled in with 0 has a doubt of its own.
-                if code is not None and not (code == 0 and name in variables.changing):
-                    found[name] = code
-    for name, code in found.items():
-        yield (
-            f"Some values of {name} are {code:g}, far from all its others. If that stands for no value, its effect is "
-            "biased: put true values there, or leave those animals out."
-        )
-
-
-def _code_for_missing(values: Floats) -> float | None:
-    """One of these distinct values that is a usual code for none, and lies well outside the range of the others."""
-    is_code = np.isin(values, _MISSING_CODES)
-    for code in values[is_code].tolist():
-        rest = values[~is_code] if abs(code) <= 1 else values[~is_code | (np.abs(values) <= 1)]
-        if len(rest) < (10 if abs(code) <= 1 else 2) or rest.min() <= code <= rest.max():
-            continue
-        distance, span = max(rest.min() - code, code - rest.max()), np.ptp(rest)
-        if (code < 0 <= rest.min() and abs(code) > 1) or distance > (0.3 if abs(code) <= 1 else 3) * span:
-            return float(code)
-    return None

@@ -8,13 +8,14 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from ...core.arrays import Bools, Ints, pool_rows
+from ...core.arrays import Bools, Floats, Ints, pool_rows
 from ...core.columns import ABSENT, Column
 from ...core.errors import ModelError, choices
 from ...core.labels import label_text
 from ...data.language.covariates import spelt
 from ...data.statistics import Outset, Statistics
 from ..parameters import Parameter
+from .missing_codes import code_for_missing
 
 _TIME = "{time}"
 USE_STATES = (
@@ -112,6 +113,11 @@ class Varying:
     @property
     def doubts(self) -> list[str]:
         return [*self._on_filling(), *self._on_placeholders()]
+
+    def unreported_code(self, values: Floats) -> float | None:
+        """A code for a missing value among these distinct values, unless it is a 0 that ``doubts`` reports already."""
+        code = code_for_missing(values)
+        return None if code == 0 and self.doubts else code
 
     def _on_placeholders(self) -> list[str]:
         """A doubt if one number stands only where animals are lost or dead.

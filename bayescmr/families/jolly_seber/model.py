@@ -35,7 +35,7 @@ def jolly_seber_model(stats: Statistics, design: Design) -> BoundModel:
     arrivals = np.column_stack([graph.rest(graph.total(entry)), entry])
     survive, miss = graph.power(phi, graph.constant(interval_lengths(stats))), graph.rest(p)
     unmarked = graph.recurrence(graph.times(miss[:, :-1], survive), arrivals)
-    model = FirstCaptureModel.of(stats, design, unmarked, p, phi, p[:, 1:], arrivals)
+    model = FirstCaptureModel.of(stats, design, unmarked, p, phi, p[:, 1:], arrivals, "entry")
     leave = np.column_stack([graph.rest(survive), np.full(len(p), ONE, np.int32)])
     new = count_table(stats.group, stats.cohort, stats.counts, (len(model.group_example), len(stats.times)))
     missed = graph.total(graph.times(graph.times(unmarked, miss), leave))

@@ -64,7 +64,8 @@ def pradel_model(stats: Statistics, design: Design) -> BoundModel:
     released = graph.times(graph.products(graph.times(kept, grow))[:, :-1], kept)
     arrivals = np.pad(graph.times(released, graph.minus(grow, survive)), [(0, 0), (1, 0)], constant_values=ONE)
     unmarked = graph.recurrence(graph.times(graph.rest(p[:, :-1]), survive), arrivals)
-    model = FirstCaptureModel.of(stats, design, unmarked, p, phi, p[:, 1:], arrivals)
+    [rate] = (name for name in rates if name in given)
+    model = FirstCaptureModel.of(stats, design, unmarked, p, phi, p[:, 1:], arrivals, rate)
     return replace(
         model,
         pims=model.pims | {name: PIM.by_time(stats, positions) for name, positions in rates.items()},

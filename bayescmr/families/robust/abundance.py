@@ -1,13 +1,14 @@
 """The number of animals present in each session, under the conditional likelihood and the full one."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Array, Bools, Ints, pool_rows, totals
+from ...core.arrays import Array, Bools, Floats, Ints, pool_rows, totals
 from ...core.columns import Column
 from ...core.errors import ModelError
-from ...core.labels import label_text
+from ...core.labels import label_text, some_listed
 from ...core.names import with_ours
 from ...data.statistics import Statistics
 from ...design.covariates.variables import BY_MARKING
@@ -20,11 +21,13 @@ from ..abundance import ConditionalAbundance, FullAbundance
 from ..beginning import Beginning
 from ..census import Census, group_columns, refuse_individual_covariates
 from ..derived import Derived
+from ..leading_dots import complaint_of_leading_dots, unsampled_sessions
 from ..totals import with_totals
 from .classes import MixedSessions
 from .sessions import Sessions
 
 _CONDITIONAL = "Use likelihood='conditional', which describes the animals caught alone."
+_SOUGHT_ONLY = ("only of the animals that were looked for: others have dots for this session",)
 
 
 def abundance_by_session(stats: Statistics, design: Design, sessions: Sessions, is_mixture: bool) -> dict[str, Any]:
@@ -36,11 +39,16 @@ def abundance_by_session(stats: Statistics, design: Design, sessions: Sessions, 
     columns = {"state": Column.of_labels(stats.states, state[first])} if len(stats.states) > 1 else {}
     columns["session"] = Column.of_labels(stats.times, session[first])
     columns = with_ours(group_columns(stats, unit[first]), columns)
+    left_out = _left_out(stats)
+    is_partial = left_out[stats.group[unit[first]], session[first]] > 0
     notes = _notes_on_totals(stats, design, sessions, first)
+    notes = changed(notes, left_out.any(axis=0)[session[first]], remarks=_SOUGHT_ONLY)
+    doubts = _doubts_on_left_out(stats, left_out)
     if "f0" not in design.positions:
         units = unit if is_mixture else None
         abundance = ConditionalAbundance.of(columns, row, p_star, sessions.counts, units, shows_p_star=True)
-        return {"derived": [with_totals(abundance, stats, design.graph, notes)]}
+        derived = with_totals(_of_those_sought(abundance, is_partial), stats, design.graph, notes)
+        return {"derived": [derived], "doubts": doubts}
     _check(design, is_mixture and not isinstance(sessions, MixedSessions))
     if stats.unsampled is not None and stats.secondary:
         _check_dots(stats, sessions, row, first)
@@ -52,11 +60,46 @@ def abundance_by_session(stats: Statistics, design: Design, sessions: Sessions, 
         design, columns, (stats.group[unit[first]], session[first]), totals(row, sessions.counts), positions
     )
     chances = Derived([Real.computed("p_star", columns, len(first), scale=LOGIT)], p_star[first])
+    sizes = _of_those_sought(FullAbundance.of("N", design, census), is_partial)
     return {
         "beginning": Beginning(census=census),
-        "derived": [chances, with_totals(FullAbundance.of("N", design, census), stats, graph, notes)],
+        "derived": [chances, with_totals(sizes, stats, graph, notes)],
+        "doubts": doubts,
         "likelihood_of": "what followed each animal's marking, and the number caught in each session",
     }
+
+
+def _left_out(stats: Statistics) -> Floats:
+    """The number of animals with dots throughout a session while others of their group were sampled.
+
+    It is ``(group, session)``. No row of N counts those animals, nor the unmarked ones where they live.
+    """
+    is_unsampled = unsampled_sessions(stats)
+    dotted, sampled = np.zeros((2, stats.group.max() + 1, len(stats.times)))
+    np.add.at(dotted, stats.group, stats.counts[:, None] * is_unsampled)
+    np.add.at(sampled, stats.group, stats.counts[:, None] * ~is_unsampled)
+    return np.where(sampled > 0, dotted, 0)
+
+
+def _doubts_on_left_out(stats: Statistics, left_out: Floats) -> list[str]:
+    by_session = left_out.sum(axis=0)
+    where = [f"{stats.times[k]} ({by_session[k]:,.0f} animals)" for k in np.flatnonzero(by_session)]
+    if not where:
+        return []
+    return [
+        f"Some animals have dots throughout session {some_listed(where)}, when others were sampled. N there is only "
+        "of the animals that were looked for, so do not compare it with that of other sessions. Say where each animal "
+        "lives, as in data.assign(grid=[...]), and each grid gets its own N."
+    ]
+
+
+def _of_those_sought(abundance: Derived, is_partial: Bools) -> Derived:
+    """The same rows, with a remark on each number of animals that ``is_partial``."""
+    reals = [
+        replace(real, notes=changed(real.notes, is_partial, remarks=_SOUGHT_ONLY)) if real.is_count else real
+        for real in abundance.reals
+    ]
+    return replace(abundance, reals=reals)
 
 
 def _notes_on_totals(stats: Statistics, design: Design, sessions: Sessions, first: Ints) -> Array:
@@ -142,6 +185,7 @@ def _check_dots(stats: Statistics, sessions: Sessions, row: Ints, first: Ints) -
     )
     if (odd := (dots != dots[first][row]).any(axis=1)).any():
         raise ModelError(
-            f"{stats.animal(unit[odd])} has other dots in a session than another animal of its group, so it is not "
+            complaint_of_leading_dots(stats)
+            or f"{stats.animal(unit[odd])} has other dots in a session than another animal of its group, so it is not "
             f"known when those never seen could have been caught. {_CONDITIONAL}"
         )

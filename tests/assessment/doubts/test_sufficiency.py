@@ -227,3 +227,35 @@ def test_a_set_is_not_judged_by_a_largest_model_that_is_wrong():
         assert cmr.model_average(fits, c_hat="auto").c_hat > 3
     verdict = cmr.verdict(fits | {"Mh": cmr.Closed(data, p="~mixture", classes=2).fit()})
     assert (verdict.kind, verdict.c_hat, verdict.model) == ("fits", 1, "Mh")
+
+
+def test_a_code_that_passed_through_assign(frogs):
+    mass = np.random.default_rng(1).normal(20, 3, len(frogs.counts)).round(1)
+    coded = frogs.assign(mass=np.where(np.arange(len(mass)) % 20 == 0, -999, mass))
+    made = coded.assign(z="(mass - 20) / 3", big="z > 0", mended="ifelse(mass == -999, 20, mass)")
+    for name in "z", "big":
+        assert f"values of mass, from which {name} was made, are -999" in said(cmr.CJS(made, phi=f"~{name}").fit())
+    assert not cmr.CJS(made, phi="~mended").fit().doubts
+
+
+def test_a_small_group_that_ends_early():
+    rest, small = (open_study(size, [0.3] + [0.1] * 7, 0.7, 0.5, 1) for size in (400, 45))
+    ended = [history[:4] + "0000" for history in small.histories if "1" in history[:4]]
+
+    def doubts(own):
+        sites = ["east"] * len(rest.counts) + ["west"] * len(own)
+        return said(cmr.Pradel(cmr.CaptureHistories([*rest.histories, *own], covariates={"site": sites})).fit())
+
+    assert "No animal with site west was caught at times 5, 6, 7" in doubts(ended) and not doubts([*small.histories])
+
+
+def test_a_lack_of_captures_that_the_model_expects_is_no_gap():
+    removal = cmr.CaptureHistories(["10000", "01000", "00100", "00010"], [120, 36, 11, 3])
+    assert not cmr.Closed(removal, c=0).fit().doubts
+    nearly_all = closed_study(np.tile([0.4, 0.999, 0.5, 0.5], (200, 1)), 1)
+    assert "no first capture" not in said(cmr.Closed(nearly_all, p="~time").fit())
+
+
+def test_a_fixed_value_for_a_group_in_another_case_names_the_spelling(sexed):
+    with pytest.raises(cmr.ModelError, match="Capitals count, so write 'F'"):
+        cmr.CJS(sexed, fixed=[{"parameter": "p", "sex": "f", "value": 0.5}])
