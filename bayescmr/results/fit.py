@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import sparse
 
 from ..assessment.doubts.abundance import doubts_on_counts
+from ..assessment.doubts.arrivals import doubts_on_known_alive
 from ..assessment.doubts.random_effects import doubts_on_laplace, doubts_on_spreads
 from ..assessment.doubts.sufficiency import doubts_on_few_recaptures, doubts_on_sure_capture
 from ..assessment.full_likelihood import full_likelihood_for
@@ -211,9 +212,10 @@ class FitResult(Result):
     def count_doubts(self) -> list[str]:
         if not self.bound.counts_animals:
             return []
-        notes = self.brief_derived["note"]
+        notes, sizes = self.brief_derived["note"], self.brief_derived["estimate"].to_numpy()
         return (
             doubts_on_counts(notes)
+            + doubts_on_known_alive(self.bound, self.derived_rows, sizes, notes.to_numpy(), self._fitted_values)
             + doubts_on_few_recaptures(self.bound)
             + doubts_on_sure_capture(self._brief[0], notes)
         )
