@@ -140,7 +140,8 @@ class Note:
         is_extrapolated: it is predicted from a spline, outside the range of the data.
         is_below_known: the interval of a number of animals reaches below those known to be alive.
         is_of_median_animal: animals differ at random, and this is the value of one whose own effect is 0.
-        counts_from: the times from which it is accumulated, where that is not the start of the study.
+        scope: phrases that narrow which animals or which span it is of, such as "from time 5". Averages and
+            functions keep them.
         over_effects: the random effects of which it is the median, the mean or a new draw.
         is_probability_of_statement: it is the share of the draws in which something is true, and so has no interval.
         remarks: anything else, for the reader alone.
@@ -160,7 +161,7 @@ class Note:
     is_below_known: bool = False
     pooled: tuple[Pooled, ...] = ()
     is_of_median_animal: bool = False
-    counts_from: tuple[Label, ...] = ()
+    scope: tuple[str, ...] = ()
     over_effects: tuple[OverEffects, ...] = ()
     is_probability_of_statement: bool = False
     remarks: tuple[str, ...] = ()
@@ -174,6 +175,9 @@ class Note:
 
     def with_remark(self, remark: str) -> "Note":
         return replace(self, remarks=(*self.remarks, remark))
+
+    def within(self, *scope: str) -> "Note":
+        return replace(self, scope=tuple(dict.fromkeys((*self.scope, *scope))))
 
     def __str__(self) -> str:
         return self.text()
@@ -211,9 +215,7 @@ class Note:
             yield "the estimate is below the number known to be alive"
         elif self.is_below_known:
             yield "its interval reaches below the number known to be alive"
-        if self.counts_from:
-            yield typeset(f"from time {listed(self.counts_from)}")
-        yield from map(typeset, self.remarks)
+        yield from map(typeset, (*self.scope, *self.remarks))
         for each in self.pooled:
             yield typeset(f"for {each.variable} {each.text(' ... ')}")
         if self.is_of_median_animal:

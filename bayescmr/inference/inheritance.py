@@ -104,10 +104,9 @@ class Inheritance:
             notes = with_over_effects(
                 notes, depend_on(of_each(self._notes, partial(is_over_effects, over), bool)), over
             )
-        starts = [note.counts_from for note in self._notes]
-        for times in filter(None, dict.fromkeys(starts)):
-            for result in np.flatnonzero(depend_on(np.array([own == times for own in starts]))).tolist():
-                notes[result] = notes[result].with_remark(f"it rests on a value counted from time {listed(times)}")
+        for phrase in dict.fromkeys(phrase for note in self._notes for phrase in note.scope):
+            for result in np.flatnonzero(depend_on(np.array([phrase in note.scope for note in self._notes]))).tolist():
+                notes[result] = notes[result].within(f"it rests on a value that is {phrase}")
         is_beyond = of_each(self._notes, lambda note: note.is_extrapolated, bool)
         notes = changed(notes, self._move_with(is_beyond), is_extrapolated=True)
         return np.where(self._copies < 0, notes, self._notes[self._copies])

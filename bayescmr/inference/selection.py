@@ -12,10 +12,11 @@ import pandas as pd
 
 from ..core.arguments import check_choice
 from ..core.arrays import Ints
-from ..core.columns import Column
+from ..core.columns import ABSENT, Column
 from ..core.errors import ModelError, choices
 from ..design.grid import RowGrid, grid_of
 from ..design.links import IDENTITY
+from ..design.notes import of_each
 from ..design.parameterisation.coordinates import Coordinates
 from ..design.predicted_effects import EFFECTS, FITTED
 from ..design.reals import Real
@@ -158,12 +159,19 @@ def select_rows(rows: Rows, parameter: str, where: Mapping[str, Any]) -> Ints:
     if parameter not in parts:
         raise ModelError(f"This model has no parameter {parameter!r}. {choices(parameter, parts)}")
     real, part = parts[parameter]
-    keep = np.ones(len(real.fixed), bool)
+    keep, holds_elsewhere = np.ones((2, len(real.fixed)), bool)
     for name, level in where.items():
         if name not in real.columns:
             raise ModelError(f"{parameter} does not vary with {name!r}. {choices(name, real.columns)}")
-        matches = np.any([real.columns[name].matching(each) for each in _levels(level)], axis=0)
-        keep &= np.append(np.broadcast_to(matches, len(real.columns[name].levels)), False)[real.columns[name].codes]
+        column = real.columns[name]
+        matches = np.any([column.matching(each) for each in _levels(level)], axis=0)
+        is_named = np.append(np.broadcast_to(matches, len(column.levels)), False)[column.codes]
+        keep &= is_named
+        holds_elsewhere &= is_named | (column.codes == ABSENT)
+    # The 0 of the animals with dots is not the value on an occasion when others were sampled.
+    is_dotted = of_each(real.notes, lambda note: note.is_of_dotted_animals, bool)
+    if keep.any():
+        keep = ~is_dotted & (keep if (keep & ~is_dotted).any() else holds_elsewhere)
     if not keep.any():
         raise ModelError(f"{parameter} has no row with {dict(where)}. See the table of estimates, or use predict().")
     return part.start + np.flatnonzero(keep)

@@ -51,8 +51,9 @@ class Specification:
 
     ``given`` is for the user's PyMC model: each row then has its own position, and the named parameters no formula.
     ``n_nodes`` are those of the quadrature over each ``(1 | animal)``.
-    With ``version_2``, it was first saved in that version. ``reworded`` has, by keyword, the formulas that were typed
-    for an earlier version and would now mean something else; the family has them written out as they were meant.
+    With ``version_2`` or ``version_3``, it was first saved in that version. ``reworded`` has, by keyword, the formulas
+    that were typed for an earlier version and would now mean something else; the family has them written out as they
+    were meant.
     """
 
     family: Family
@@ -62,6 +63,7 @@ class Specification:
     n_nodes: int = FEWEST_NODES
     version_2: bool = False
     reworded: Mapping[str, str] = field(default_factory=dict)
+    version_3: bool = False
 
     @classmethod
     def checked(cls, family: Family, data: Any, version_1: bool = False, **others: Any) -> "Specification":
@@ -90,7 +92,9 @@ class Specification:
         """The version of the saved format under which the model was made."""
         if self.version_1:
             return 1
-        return 2 if self.version_2 else 3
+        if self.version_2:
+            return 2
+        return 3 if self.version_3 else 4
 
     @cached_property
     def bound(self) -> BoundModel:

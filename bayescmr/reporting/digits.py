@@ -30,7 +30,7 @@ def is_of_parameters(frame: pd.DataFrame) -> bool:
 
 def decimals(frame: pd.DataFrame) -> np.ndarray:
     """The decimals of each row: enough for two digits of its parameter's usual SE, and at least one of its own."""
-    value, spread = (frame[name].to_numpy(float) for name in value_columns(frame) or ())
+    value, spread = (frame[name].to_numpy(float) for name in value_columns(frame) or ("", ""))
     spread = np.where(spread > 0, spread, np.abs(frame["upper"] - frame["lower"]).to_numpy(float) / 4)
     with np.errstate(all="ignore"):
         own = pd.Series(np.where((spread > 1e-10 * np.abs(value)) & (spread < np.inf), np.log10(spread), np.nan))
@@ -64,7 +64,7 @@ def limits(lower: float, upper: float, places: int) -> str:
 
 def are_bare(frame: pd.DataFrame) -> np.ndarray:
     """Whether each row is one number without a spread or limits. Of a posterior, that is a statement's probability."""
-    value, spread = value_columns(frame) or ()
+    value, spread = value_columns(frame) or ("", "")
     return (frame[value].between(0, 1) & frame[[spread, "lower", "upper"]].isna().all(axis=1)).to_numpy()
 
 

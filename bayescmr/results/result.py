@@ -156,6 +156,8 @@ class Result(Reported):
             derived = [x for x in self.bound.derived_by(self.aligned_groups) if x.reals[0].name not in self.bound.pims]
         if self.specification.conventions <= 2:
             return [each.as_in_version_2() for each in derived]
+        if self.specification.conventions == 3:
+            return [each.as_in_version_3() for each in derived]
         return derived
 
     @cached_property

@@ -104,11 +104,10 @@ def family_of(saved: Mapping[str, Any]) -> type[Family]:
 
 def _specification(saved: Mapping[str, Any]) -> Specification:
     family, conventions = family_of(saved)(**saved["keywords"]), saved["conventions"]
-    if conventions not in (1, 2, 3):
+    if conventions not in (1, 2, 3, 4):
         raise ValueError(f"its conventions, {conventions!r}, are unknown")
-    specification = Specification.checked(
-        family, restored_data(saved["data"]), conventions == 1, version_2=conventions == 2, reworded=saved["reworded"]
-    )
+    earlier = {"version_2": conventions == 2, "version_3": conventions == 3, "reworded": saved["reworded"]}
+    specification = Specification.checked(family, restored_data(saved["data"]), conventions == 1, **earlier)
     specification = replace(specification, given=saved["given"]) if saved["given"] else specification
     return specification.with_nodes(saved.get("nodes", 0))
 

@@ -83,7 +83,9 @@ def multistate_robust(history, lost, truth, states, secondary, lengths, covariat
 
     total, marked = 0.0, blocks[first].strip("0.")[0]
     for rest in itertools.product([*states, "dead"], repeat=n_times - first - 1):
-        chance = pattern(first, blocks[first], marked) / (1 - pattern(first, whole[first].replace(marked, "0"), marked))
+        chance = pattern(first, blocks[first], marked) / sum(
+            pattern(first, start, marked) for start in _first_captures(whole[first], marked)
+        )
         for time, (before, state) in enumerate(itertools.pairwise((marked, *rest)), first):
             if before == "dead":
                 chance *= state == "dead"
@@ -94,6 +96,12 @@ def multistate_robust(history, lost, truth, states, secondary, lengths, covariat
             chance *= pattern(time + 1, blocks[time + 1], state)
         total += chance
     return total
+
+
+def _first_captures(block, code):
+    """The ways in which a session's captures can begin. Taking those of no capture from 1 would lose a tiny chance."""
+    blank = block.replace(code, "0")
+    return [blank[:occasion] + code for occasion in range(len(blank)) if blank[occasion] == "0"]
 
 
 def _within(block, truth, at):
@@ -130,7 +138,7 @@ def robust(history, lost, truth, secondary, lengths, covariates):
     total = 0.0
     for rest in itertools.product(["present", "away", "dead"], repeat=n_times - first - 1):
         path = ("present", *rest)
-        chance = observed(first) / (1 - pattern(first, blocks[first].replace("1", "0")))
+        chance = observed(first) / sum(pattern(first, start) for start in _first_captures(blocks[first], "1"))
         for time, (before, state) in enumerate(itertools.pairwise(path), first):
             if before == "dead":
                 chance *= state == "dead"

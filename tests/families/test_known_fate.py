@@ -151,7 +151,7 @@ def test_frail_newcomers_do_not_lower_the_curve():
 def test_a_curve_over_a_covariate_says_that_late_entrants_count():
     data = staggered(0.8 ** np.arange(5), range(2), 4)
     curve = cmr.KnownFate(data.assign(mass=np.resize([1.0, 2, 3], len(data.counts))), phi="~mass").fit().derived
-    assert set(curve["note"]) == {"late entrants stand in for the survivors"}
+    assert set(curve["note"]) == {"with late entrants standing in for the survivors"}
     assert not any(cmr.KnownFate(data, phi="~time").fit().derived["note"])
 
 

@@ -128,7 +128,7 @@ def test_a_curve_that_starts_late_says_so_in_averages_and_functions():
     fits = {phi: cmr.KnownFate(data, phi=phi).fit() for phi in ("~1", "~site")}
     assert set(cmr.model_average(fits).derived.query("site == 'B'")["note"]) == {"from time 2"}
     gap = fits["~site"].derive(lambda v: v("survival", site="B", time=4) - v("survival", site="A", time=4))
-    assert gap["note"][0] == "it rests on a value counted from time 2"
+    assert gap["note"][0] == "it rests on a value that is from time 2"
 
 
 def test_every_interval_follows_the_level(aged, dippers, tmp_path):
@@ -152,3 +152,13 @@ def test_every_interval_follows_the_level(aged, dippers, tmp_path):
         cmr.model_average({"a": fit, "b": fit.with_level(0.9)})
     with pytest.raises(cmr.ModelError, match="such as 0.9 for 90%"):
         fit.with_level(90)
+
+
+def test_the_zero_of_animals_with_dots_is_not_the_value_on_that_occasion():
+    histories = ["1101", "1011", "0110", "1000", "0101", "11.1", "10.0", "01.1"]
+    data = cmr.CaptureHistories(histories, [10, 12, 9, 20, 7, 8, 15, 9])
+    for formula, third in ("~1", 0), ("~time", 1):
+        fit = cmr.CJS(data, p=formula).fit()
+        p = fit.estimates.query("parameter == 'p' and estimate > 0")["estimate"].to_numpy()
+        found = fit.derive(lambda v: {"third": v("p", time=3), "mean": np.mean(v("p"))})["estimate"]
+        assert found.tolist() == pytest.approx([p[third], p.mean()]) and np.ravel(fit.array("p")) == pytest.approx(p)

@@ -56,11 +56,19 @@ def test_results_that_nothing_touches_gain_no_doubt(saved):
 def test_a_model_keeps_the_conventions_that_it_was_made_under(tmp_path):
     results = [cmr.load(FOLDER / f"brackets_{version}.nc") for version in (1, 2)]
     results.append(cmr.CJS(results[0].model.data, phi="~(mass - 1)").fit())
-    for result, conventions, size in zip(results, (1, 2, 3), (3, 3, 2), strict=True):
+    for result, conventions, size in zip(results, (1, 2, 4), (3, 3, 2), strict=True):
         result.save(tmp_path / "again.nc")
         again = cmr.load(tmp_path / "again.nc")
         assert (record_of(again).specification.conventions, again.n_parameters) == (conventions, size)
         assert bool(outdated(again)) == (conventions < 3)
+
+
+def test_a_saved_curve_keeps_its_late_entrants():
+    old = cmr.load(FOLDER / "late_entrants.nc")
+    new = cmr.KnownFate(old.model.data, phi="~I(Age == 0)").fit()
+    assert old.derived["estimate"].iloc[-1] == pytest.approx(0.5 * (20 * 0.95 + 40 * 0.5) / 60)
+    assert new.derived["estimate"].iloc[-1] == pytest.approx(0.5 * 0.95)
+    assert "late entrants" in outdated(old)[0] and not new.doubts
 
 
 def test_an_average_has_the_doubt_of_its_member():

@@ -22,7 +22,7 @@ from ...design.notes import (
     plain_notes,
     with_over_effects,
 )
-from ...inference.maximum.intervals import above_known, wald_limits
+from ...inference.maximum.intervals import above_known, wald_limits, with_estimates_below, with_known_alive
 from ...inference.rows import Rows
 
 # These are shares of the weight. Models with less than the first go unmentioned. Those that cannot estimate a row are
@@ -54,9 +54,11 @@ def average_of_fits(
     se = np.where((lacking >= _MINOR) | (bounded > 0.5), np.nan, np.sqrt(parts.sum(axis=0)))
     reals = [replace(real, low=0.0, high=1.0) if real.scale is LOGIT else real for real in rows[0].reals]
     lower, upper = wald_limits(Rows(reals, rows[0].function), mean, se, normal_quantile(level))
-    lower = above_known(lower, mean, rows[0].joined("known_alive"))
+    known_alive = rows[0].joined("known_alive")
+    lower = np.where(mean > known_alive, above_known(lower, mean, known_alive), lower)
     minor = parts[weights < _MINOR * weights.max()].sum(axis=0) > 0.9 * parts.sum(axis=0)
     averaged, confounded, unbounded = _shared_notes(notes, weights), weights @ (unknown & ~endless), weights @ endless
+    averaged = with_known_alive(with_estimates_below(averaged, mean, known_alive), lower, known_alive)
     for row in np.flatnonzero(np.maximum(lacking, bounded) > SLIGHT):
         shares = float(confounded[row]), float(unbounded[row]), float(bounded[row])
         averaged[row] = _with_shares(averaged[row], *shares)
@@ -148,9 +150,8 @@ def _shared_notes(notes: Array, weights: Floats) -> Array:
     for weight in np.unique(alike[is_median & (alike > SLIGHT)]):
         remark = f"animals are alike in models with {weight:.1%} of the weight"
         shared = changed(shared, is_median & (alike == weight), remarks=(remark,))
-    for row in np.flatnonzero(in_any(lambda note: bool(note.counts_from))):
-        times = dict.fromkeys(time for note in weighty[:, row] for time in note.counts_from)
-        shared[row] = replace(shared[row], counts_from=tuple(times))
+    for row in np.flatnonzero(in_any(lambda note: bool(note.scope))):
+        shared[row] = shared[row].within(*(phrase for note in weighty[:, row] for phrase in note.scope))
     for over in dict.fromkeys(each for note in dict.fromkeys(weighty.ravel()) for each in note.over_effects):
         shared = with_over_effects(shared, in_any(partial(is_over_effects, over)), over)
     return changed(shared, in_any(lambda note: note.is_extrapolated), is_extrapolated=True)

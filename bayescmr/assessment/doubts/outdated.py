@@ -22,7 +22,9 @@ def outdated(old: Specification, maximum: Estimation | None, uses_priors: bool) 
     if old.conventions == 1:
         doubts += _changed_in_version_2(old, maximum, uses_priors)
     if old.conventions <= 2:
-        doubts += _changed_in_version_3(old) + _changed_after_version_3(old)
+        doubts += _changed_in_version_3(old)
+    if old.conventions <= 3:
+        doubts += _changed_after_version_3(old)
     return doubts
 
 

@@ -106,7 +106,7 @@ def survival_curve(stats: Statistics, design: Design, survive: Ints, groups: Seq
     columns = with_ours(columns, {"time": Column.of_labels(stats.times, interval + 1)})
     real = Real.computed("survival", columns, len(owner), scale=LOGIT)
     for number in np.flatnonzero(start):
-        real = _with_remark(real, owner == number, f"from time {stats.times[start[number]]}")
+        real = _within(real, owner == number, f"from time {stats.times[start[number]]}")
 
     is_first = stats.cohort == start[curve]
     of_all = _curve_of(np.ones(len(curve), bool), stats, design, survive, real, curve, start)
@@ -114,16 +114,16 @@ def survival_curve(stats: Statistics, design: Design, survive: Ints, groups: Seq
         return of_all
     if not design.by_animal and design.strata.cohort is None:
         is_mean = np.isin(owner, owner[np.diff(of_all.at_risk.indptr) > 1]) & np.isin(owner, curve[~is_first])
-        return replace(of_all, reals=[_with_remark(real, is_mean, "late entrants stand in for the survivors")])
+        return replace(of_all, reals=[_within(real, is_mean, "with late entrants standing in for the survivors")])
     for number in np.unique(curve[~is_first]):
         n_first = stats.counts[is_first & (curve == number)].sum()
-        real = _with_remark(real, owner == number, f"for the animals that entered first ({n_first:,.0f})")
+        real = _within(real, owner == number, f"for the animals that entered first ({n_first:,.0f})")
     return replace(_curve_of(is_first, stats, design, survive, real, curve, start), with_late_entrants=of_all)
 
 
-def _with_remark(real: Real, rows: Bools, remark: str) -> Real:
+def _within(real: Real, rows: Bools, scope: str) -> Real:
     notes = real.notes.copy()
-    notes[rows] = of_each(notes[rows], lambda note: note.with_remark(remark))
+    notes[rows] = of_each(notes[rows], lambda note: note.within(scope))
     return replace(real, notes=notes)
 
 

@@ -42,7 +42,7 @@ def abundance_by_session(stats: Statistics, design: Design, sessions: Sessions, 
     left_out = _left_out(stats)
     is_partial = left_out[stats.group[unit[first]], session[first]] > 0
     notes = _notes_on_totals(stats, design, sessions, first)
-    notes = changed(notes, left_out.any(axis=0)[session[first]], remarks=_SOUGHT_ONLY)
+    notes = changed(notes, left_out.any(axis=0)[session[first]], scope=_SOUGHT_ONLY)
     doubts = _doubts_on_left_out(stats, left_out)
     if "f0" not in design.positions:
         units = unit if is_mixture else None
@@ -96,7 +96,7 @@ def _doubts_on_left_out(stats: Statistics, left_out: Floats) -> list[str]:
 def _of_those_sought(abundance: Derived, is_partial: Bools) -> Derived:
     """The same rows, with a remark on each number of animals that ``is_partial``."""
     reals = [
-        replace(real, notes=changed(real.notes, is_partial, remarks=_SOUGHT_ONLY)) if real.is_count else real
+        replace(real, notes=changed(real.notes, is_partial, scope=_SOUGHT_ONLY)) if real.is_count else real
         for real in abundance.reals
     ]
     return replace(abundance, reals=reals)

@@ -35,6 +35,11 @@ def above_known(lower: Floats, value: Floats, known_alive: Floats) -> Floats:
     return np.where(known_alive > 0, np.maximum(lower, np.minimum(known_alive, value)), lower)
 
 
+def with_estimates_below(notes: Array, value: Floats, known_alive: Floats) -> Array:
+    """The notes, which now say which estimates are over half an animal below those known to be alive."""
+    return changed(notes, (known_alive > 0) & (value < known_alive - 0.5), is_estimate_below_known=True)
+
+
 def with_known_alive(notes: Array, lower: Floats, known_alive: Floats) -> Array:
     """The notes, which now say which of these lower limits lie below the animals known to be alive."""
     is_below = (known_alive > 0) & (lower < known_alive - 1e-6)

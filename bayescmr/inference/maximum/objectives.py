@@ -9,6 +9,9 @@ from ...likelihood.kernel import Extra, Kernel
 from .ascent import Density, ascend, information, safe_inverse
 from .laplace import Laplace
 
+# A limit that is this far away does not bind.
+_FAR_INSIDE = 0.1
+
 
 @dataclass(frozen=True, eq=False)
 class Objective:
@@ -102,7 +105,10 @@ class Objective:
         """The next objective of the augmented Lagrangian's sequence, or ``None`` if ``free`` meets the limits."""
         if not len(self.kernel.limited):
             return None
-        forces = self._forces(self.kernel.values(free)[self.kernel.limited])
+        values = self.kernel.values(free)[self.kernel.limited]
+        # A start far past a limit leaves a huge multiplier, which would take endless rounds to fall. Meanwhile it would
+        # add so much to the objective that a poor point passed for the maximum.
+        forces = np.where(np.array([values, 1 - values]) > _FAR_INSIDE, 0, self._forces(values))
         if np.abs(forces - self.multipliers).max() < 1e-10 * self._rate:
             return None
         return replace(self, multipliers=forces, stiffness=min(3 * self.stiffness, 3e3))

@@ -16,7 +16,7 @@ from ..estimability import notes_at_maximum, sides
 from ..rows import Rows
 from .ascent import jacobian
 from .estimation import Estimation
-from .intervals import above_known, wald_limits, with_known_alive
+from .intervals import above_known, wald_limits, with_estimates_below, with_known_alive
 from .kenward_roger import half_widths
 from .profiles import Limit, Profiler
 from .spreads import Spread, spreads_of
@@ -25,7 +25,6 @@ from .spreads import Spread, spreads_of
 _MOST_PROFILES = 300
 # A printout waits this many seconds for profiles. They are reckoned and not timed, so that it is the same everywhere.
 _PATIENCE = 0.25
-_HALF_AN_ANIMAL = 0.5
 _UNDETERMINED = Note(status=Status.CONFOUNDED, remarks=("not determined: a boundary or confounded value enters it",))
 
 
@@ -199,5 +198,4 @@ def _beside_known_alive(rows: Rows, value: Floats, lower: Floats, notes: Array) 
     known_alive = rows.joined("known_alive")
     is_total = np.array([real.total_of is not None for real in rows.reals], bool).repeat(rows.sizes)
     lower = np.where(is_total, above_known(lower, value, known_alive), lower)
-    notes = changed(notes, (known_alive > 0) & (value < known_alive - _HALF_AN_ANIMAL), is_estimate_below_known=True)
-    return lower, with_known_alive(notes, lower, known_alive)
+    return lower, with_known_alive(with_estimates_below(notes, value, known_alive), lower, known_alive)

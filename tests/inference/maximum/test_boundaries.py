@@ -127,3 +127,11 @@ def test_predictions_keep_the_odds_between_moves_when_nobody_stays():
     far = replace(best, free=best.free + np.append(np.zeros(10), [1000, 1000]))
     moved = replace(record_of(fit), found=replace(record_of(fit).found, optima=[far]))
     assert moved.predict("psi", state="C")["estimate"].tolist() == pytest.approx(psi[2], abs=1e-5)
+
+
+def test_a_multiplier_from_a_far_start_does_not_outlast_it(dipper):
+    """Survival is well inside its limit, and so the limit must add nothing to the height."""
+    best = record_of(cmr.CJS(dipper, phi="~Time", links={"phi": "log"}).fit()).maximum.best
+    stale = replace(best.objective, multipliers=np.outer([0, 1e13], np.ones(len(best.objective.kernel.limited))))
+    assert stale(best.free)[0] > best.value + 1e6
+    assert stale.tightened(best.free)(best.free)[0] == pytest.approx(best.value)
