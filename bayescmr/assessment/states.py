@@ -13,7 +13,7 @@ from ..core.names import renaming
 from ..data.histories import CaptureHistories, history_labels
 from ..design.finite_classes import MIXTURE
 from ..families.bound import BoundModel
-from ..families.trellis import Trellis
+from ..families.parts.trellis import Trellis
 from ..likelihood.kernel import Kernel
 
 # The most numbers that are held at once.

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Array, Bools, Ints
-from ..core.labels import Label, label_text, listed
+from ..core.labels import Label, label_text
 
 _MOST_LISTED, MOST_PARTNERS = 6, 3
 

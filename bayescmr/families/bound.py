@@ -23,11 +23,11 @@ from ..likelihood.arrays import Chain
 from ..likelihood.expression_graph import ONE, ZERO
 from ..likelihood.kernel import Kernel
 from ..likelihood.observations import NO_SEGMENTS, Cells, SegmentCounts, Terms
-from .beginning import Beginning
-from .derived import Derived
-from .mixture import FEWEST_NODES, Events, Mixture, own_numbers
-from .multinomials import ExtraTerms
-from .pim import PIM
+from .cells.multinomials import ExtraTerms
+from .parts.beginning import Beginning
+from .parts.derived import Derived
+from .parts.mixture import FEWEST_NODES, Events, Mixture, own_numbers
+from .parts.pim import PIM
 
 
 @dataclass(frozen=True)

@@ -13,9 +13,9 @@ from ..design.reals import Design
 from ..likelihood.arrays import Chain
 from ..likelihood.observations import Cells, Terms
 from .bound import BoundModel
+from .cells.multinomials import ExtraTerms, UnitTerms
 from .multievent.model import MultieventModel
 from .multievent.segments import Cut
-from .multinomials import ExtraTerms, UnitTerms
 
 
 def last_time(bound: BoundModel) -> int:

@@ -13,7 +13,6 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Array, Bools, Floats, Ints
-from ..core.labels import listed
 from ..design.notes import (
     PLAIN,
     Confounding,

@@ -13,8 +13,8 @@ from ..core.arrays import Array, Floats, Ints
 from ..design.columns import stacked_column
 from ..design.notes import RowLabel, Status, changed
 from ..design.reals import Real
-from ..families.derived import Derived
-from ..families.mixture import Mixture
+from ..families.parts.derived import Derived
+from ..families.parts.mixture import Mixture
 from ..likelihood.kernel import Kernel
 
 

@@ -20,7 +20,7 @@ from ..design.notes import of_each
 from ..design.parameterisation.coordinates import Coordinates
 from ..design.predicted_effects import EFFECTS, FITTED
 from ..design.reals import Real
-from ..families.pim import PIM
+from ..families.parts.pim import PIM
 from .rows import Rows
 
 _RANGES = {"coefficient": (-np.inf, np.inf), "sd": (0.0, np.inf), "cor": (-1.0, 1.0)}

@@ -24,7 +24,7 @@ from ..design.parameterisation.priors import Stated, stated_priors, without_fore
 from ..families.bound import BoundModel
 from ..families.family import Family
 from ..families.given import with_given
-from ..families.mixture import FEWEST_NODES
+from ..families.parts.mixture import FEWEST_NODES
 from ..likelihood.arrays import FLAT
 from ..likelihood.kernel import Kernel
 from .class_order import ClassOrder

@@ -22,7 +22,7 @@ from ..core.names import free_name
 from ..design.notes import PLAIN, of_each
 from ..design.parameterisation.coordinates import Coordinates
 from ..design.reals import Real
-from ..families.derived import Derived
+from ..families.parts.derived import Derived
 from ..inference.estimability import describe_flags, notes_at_maximum, notes_by_structure
 from ..inference.functions import UserFunction, Values
 from ..inference.identifiability import Redundancy, find_redundancy

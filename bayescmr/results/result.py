@@ -28,7 +28,7 @@ from ..design.predicted_effects import FITTED
 from ..design.prediction import predicted
 from ..design.reals import Design, Real
 from ..families.bound import BoundModel
-from ..families.derived import Derived
+from ..families.parts.derived import Derived
 from ..inference.functions import UserFunction, Values
 from ..inference.maximum.estimation import Estimation
 from ..inference.rows import Rows, derived_rows

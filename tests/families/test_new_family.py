@@ -12,7 +12,7 @@ from bayescmr.design.covariates.timing import interval_lengths
 from bayescmr.design.covariates.variables import capture, survival
 from bayescmr.families.bound import BoundModel
 from bayescmr.families.family import FormulaFamily, parameter
-from bayescmr.families.pim import PIM
+from bayescmr.families.parts.pim import PIM
 from bayescmr.families.quantities import APPARENT_SURVIVAL, CAPTURE, Quantity
 from bayescmr.families.registry import FAMILIES, register
 from bayescmr.likelihood.arrays import Chain

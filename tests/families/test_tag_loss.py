@@ -16,10 +16,10 @@ import bayescmr as cmr
 from bayescmr.api.model import model_class
 from bayescmr.design.covariates.timing import interval_lengths
 from bayescmr.design.covariates.variables import capture, survival
-from bayescmr.families.beginning import Beginning, with_first_states
 from bayescmr.families.bound import BoundModel
 from bayescmr.families.family import FormulaFamily, parameter
-from bayescmr.families.pim import PIM
+from bayescmr.families.parts.beginning import Beginning, with_first_states
+from bayescmr.families.parts.pim import PIM
 from bayescmr.families.quantities import APPARENT_SURVIVAL, CAPTURE, Quantity, TimeScale
 from bayescmr.families.registry import FAMILIES, register
 from bayescmr.likelihood.arrays import Chain

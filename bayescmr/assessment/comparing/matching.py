@@ -9,7 +9,7 @@ import numpy as np
 from ...core.arrays import Floats, Ints
 from ...design.strata import BY_RELEASE, Strata, make_strata
 from ...families.bound import BoundModel
-from ...families.pim import PIM
+from ...families.parts.pim import PIM
 
 
 class Matching(NamedTuple):

@@ -12,7 +12,7 @@ from ...data.statistics import NEVER, Statistics
 from ...design.notes import Status, has_status
 from ...design.own_groups import groups_with_own, never_seen_again
 from ...families.bound import BoundModel
-from ...families.leading_dots import complaint_of_leading_dots
+from ...families.unmarked.leading_dots import complaint_of_leading_dots
 from .arrivals import doubts_on_arrivals
 from .gaps import doubts_on_gaps
 from .live_captures import live_captures

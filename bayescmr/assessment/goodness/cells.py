@@ -10,7 +10,7 @@ from ...core.arrays import Bools, Floats, Ints, pool_rows
 from ...core.errors import ModelError
 from ...design.parameterisation.coordinates import Coordinates
 from ...families.bound import BoundModel
-from ...families.cohorts import Cohorts, Parts, cohort_labels, count_table, outcome_labels, pool_parts
+from ...families.cells.cohorts import Cohorts, Parts, cohort_labels, count_table, outcome_labels, pool_parts
 
 
 class CellTable:

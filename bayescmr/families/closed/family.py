@@ -11,15 +11,15 @@ from ...data.statistics import Statistics
 from ...design.parameters import ModelOptions, Parameter
 from ...design.reals import Design
 from ..bound import BoundModel
-from ..census import never_caught
 from ..family import FormulaLike, MixtureFamily, f0_parameter, likelihood_option, parameter
-from ..first_captures import with_first_captures
 from ..quantities import (
     ABUNDANCE,
     CAPTURE,
     RECAPTURE,
     TOTAL_ABUNDANCE,
 )
+from ..unmarked.census import never_caught
+from ..unmarked.first_captures import with_first_captures
 from .model import closed_model, closed_parameters
 
 

@@ -14,16 +14,16 @@ from ...design.parameters import Parameter
 from ...design.reals import Design
 from ...likelihood.expression_graph import ONE, ZERO
 from ...likelihood.observations import Terms
-from ..abundance import ConditionalAbundance, FullAbundance
 from ..bound import BoundModel
-from ..census import group_columns, refuse_individual_covariates
-from ..cohorts import Cohorts, TermTable, cohort_labels
-from ..first_captures import FirstCaptureModel, capture_matrix
-from ..mixture import Mixture
-from ..multinomials import ExtraTerms, UnitTerms
-from ..patterns import CaptureProbabilities, pattern_cohorts
-from ..pim import PIM
-from ..totals import with_totals
+from ..cells.cohorts import Cohorts, TermTable, cohort_labels
+from ..cells.multinomials import ExtraTerms, UnitTerms
+from ..cells.patterns import CaptureProbabilities, pattern_cohorts
+from ..parts.mixture import Mixture
+from ..parts.pim import PIM
+from ..unmarked.abundance import ConditionalAbundance, FullAbundance
+from ..unmarked.census import group_columns, refuse_individual_covariates
+from ..unmarked.first_captures import FirstCaptureModel, capture_matrix
+from ..unmarked.totals import with_totals
 
 # With fewer animals, nearly all the patterns would be pooled into one cell.
 _FEWEST_PER_PATTERN = 3

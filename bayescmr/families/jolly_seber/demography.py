@@ -12,11 +12,11 @@ from ...design.links import LOG
 from ...design.reals import Real
 from ...likelihood.expression_graph import ZERO
 from ...likelihood.kernel import Kernel
-from ..abundance import MOST_DRAWN, FullAbundance
-from ..cohorts import count_table
-from ..derived import Derived
-from ..first_captures import FirstCaptureModel, losses_by_time
-from ..mixture import Mixture
+from ..cells.cohorts import count_table
+from ..parts.derived import Derived
+from ..parts.mixture import Mixture
+from ..unmarked.abundance import MOST_DRAWN, FullAbundance
+from ..unmarked.first_captures import FirstCaptureModel, losses_by_time
 
 
 @dataclass(frozen=True, eq=False)

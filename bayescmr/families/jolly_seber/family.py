@@ -8,9 +8,7 @@ from ...design.covariates.variables import capture, survival
 from ...design.parameters import Parameter
 from ...design.reals import Design
 from ..bound import BoundModel
-from ..census import never_caught
 from ..family import FormulaLike, MixtureFamily, f0_parameter, parameter
-from ..first_captures import with_first_captures
 from ..quantities import (
     ABUNDANCE,
     APPARENT_SURVIVAL,
@@ -19,6 +17,8 @@ from ..quantities import (
     Quantity,
     TimeScale,
 )
+from ..unmarked.census import never_caught
+from ..unmarked.first_captures import with_first_captures
 from .model import jolly_seber_model
 
 

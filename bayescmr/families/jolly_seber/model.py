@@ -15,11 +15,11 @@ from ...design.own_groups import never_seen_again
 from ...design.reals import Design, Real
 from ...likelihood.expression_graph import ONE
 from ..bound import BoundModel
-from ..census import refuse_individual_covariates
-from ..cohorts import count_table
-from ..first_captures import FirstCaptureModel
-from ..pim import PIM
-from ..totals import with_totals
+from ..cells.cohorts import count_table
+from ..parts.pim import PIM
+from ..unmarked.census import refuse_individual_covariates
+from ..unmarked.first_captures import FirstCaptureModel
+from ..unmarked.totals import with_totals
 from .demography import Demography
 
 # Without a recapture the likelihood has a spike at phi = 0 and p = 1, where every animal was seen. It is no evidence.

@@ -15,8 +15,8 @@ from ...design.notes import changed, of_each
 from ...design.reals import Design, Real
 from ...likelihood.expression_graph import ONE, ZERO, ExpressionGraph
 from ...likelihood.kernel import Kernel
-from ..derived import Derived
-from ..mixture import Mixture
+from ..parts.derived import Derived
+from ..parts.mixture import Mixture
 
 # A curve with more terms than this is left out of the expression graph, where it would slow every evaluation.
 _MOST_TERMS = 2_000

@@ -15,9 +15,9 @@ from ...design.covariates.timing import interval_lengths
 from ...design.reals import Design
 from ...likelihood.arrays import Chain
 from ..bound import BoundModel
-from ..derived import Derived
-from ..multinomials import Multinomials
-from ..pim import PIM
+from ..cells.multinomials import Multinomials
+from ..parts.derived import Derived
+from ..parts.pim import PIM
 from .curve import survival_curve
 from .simulation import intervals_survived, simulate_fates
 

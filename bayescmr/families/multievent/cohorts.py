@@ -9,8 +9,8 @@ from ...data.statistics import NEVER
 from ...design.parameterisation.coordinates import Coordinates
 from ...likelihood.observations import Cells
 from ..bound import BoundModel
-from ..cohorts import Cohorts, Parts, cohort_labels, count_table, outcome_labels, pool_parts
-from ..trellis import Trellis
+from ..cells.cohorts import Cohorts, Parts, cohort_labels, count_table, outcome_labels, pool_parts
+from ..parts.trellis import Trellis
 
 
 def first_codes(bound: BoundModel, codes: Ints) -> Cohorts:

@@ -11,13 +11,13 @@ from ...core.arrays import Bools, Floats, Ints
 from ...data.statistics import Releases, Statistics
 from ...design.reals import Design
 from ...likelihood.observations import Cells
-from ..beginning import Beginning
 from ..bound import BoundModel
-from ..cohorts import Cohorts
-from ..mixture import Mixture
-from ..multinomials import ExtraTerms, UnitTerms
+from ..cells.cohorts import Cohorts
+from ..cells.multinomials import ExtraTerms, UnitTerms
 from ..multistate.parameters import model_of_design
-from ..pim import PIM
+from ..parts.beginning import Beginning
+from ..parts.mixture import Mixture
+from ..parts.pim import PIM
 from .cohorts import first_codes, next_codes
 from .parameters import Coding
 from .segments import Cut

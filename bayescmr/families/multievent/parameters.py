@@ -13,8 +13,8 @@ from ...data.base import CaptureData, statistics_of
 from ...data.states import means_unknown
 from ...data.statistics import Statistics
 from ...design.parameters import Parameter
-from ..beginning import with_first_states
 from ..multistate.parameters import all_states, multistate_parameters
+from ..parts.beginning import with_first_states
 
 _EXAMPLE = "{'A': ['A'], 'B': ['B'], 'u': ['A', 'B']}"
 

@@ -11,7 +11,7 @@ from ...design.reals import Design
 from ...likelihood.arrays import Chain
 from ...likelihood.expression_graph import ONE, ZERO
 from ..bound import BoundModel
-from ..pim import PIM
+from ..parts.pim import PIM
 
 # With an unobservable state, the highest maximum may draw fewer than one start in ten.
 _STARTS, _STARTS_IF_HIDDEN = 10, 48

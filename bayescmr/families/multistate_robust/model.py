@@ -14,7 +14,7 @@ from ...design.reals import Design
 from ..bound import BoundModel
 from ..multistate.chain import multistate_model
 from ..multistate.parameters import all_states, by_state, multistate_parameters
-from ..pim import PIM
+from ..parts.pim import PIM
 from ..robust.abundance import abundance_by_session
 from ..robust.chain import RobustModel, pims_within
 from ..robust.parameters import capture_positions, robust_parameters

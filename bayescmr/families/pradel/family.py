@@ -9,13 +9,13 @@ from ...design.parameters import Parameter
 from ...design.reals import Design
 from ..bound import BoundModel
 from ..family import FormulaFamily, FormulaLike, parameter
-from ..first_captures import with_first_captures
 from ..quantities import (
     APPARENT_SURVIVAL,
     CAPTURE,
     Quantity,
     TimeScale,
 )
+from ..unmarked.first_captures import with_first_captures
 from .model import pradel_model, pradel_parameters
 
 RATES = "recruitment", "growth", "seniority"

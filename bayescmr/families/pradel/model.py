@@ -20,9 +20,9 @@ from ...design.parameters import Parameter
 from ...design.reals import Design, Real
 from ...likelihood.expression_graph import ONE
 from ..bound import BoundModel
-from ..derived import Derived
-from ..first_captures import FirstCaptureModel, capture_matrix, losses_by_time
-from ..pim import PIM
+from ..parts.derived import Derived
+from ..parts.pim import PIM
+from ..unmarked.first_captures import FirstCaptureModel, capture_matrix, losses_by_time
 
 # The centre and scale of the default priors on the logs of growth and recruitment, over a typical interval.
 _GROWTH, _RECRUITMENT = (0.0, 0.5), (-1.0, 0.8)

@@ -17,12 +17,12 @@ from ...design.notes import Confounding, Status, changed, plain_notes
 from ...design.own_groups import groups_with_own
 from ...design.reals import Design, Real
 from ...likelihood.expression_graph import ZERO, reduced
-from ..abundance import ConditionalAbundance, FullAbundance
-from ..beginning import Beginning
-from ..census import Census, group_columns, refuse_individual_covariates
-from ..derived import Derived
-from ..leading_dots import complaint_of_leading_dots, unsampled_sessions
-from ..totals import with_totals
+from ..parts.beginning import Beginning
+from ..parts.derived import Derived
+from ..unmarked.abundance import ConditionalAbundance, FullAbundance
+from ..unmarked.census import Census, group_columns, refuse_individual_covariates
+from ..unmarked.leading_dots import complaint_of_leading_dots, unsampled_sessions
+from ..unmarked.totals import with_totals
 from .classes import MixedSessions
 from .sessions import Sessions
 

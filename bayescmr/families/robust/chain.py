@@ -13,7 +13,7 @@ from ...design.reals import Design
 from ...likelihood.arrays import Chain
 from ...likelihood.expression_graph import ZERO
 from ..bound import BoundModel
-from ..pim import PIM
+from ..parts.pim import PIM
 from .abundance import abundance_by_session
 from .classes import MixedSessions
 from .sessions import Sessions

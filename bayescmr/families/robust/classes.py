@@ -9,9 +9,9 @@ from ...core.arrays import Bools, Floats, Ints, pool_rows, totals
 from ...design.reals import Design
 from ...likelihood.expression_graph import ONE, ZERO, reduced
 from ...likelihood.observations import Terms
-from ..cohorts import TermTable, count_table, draw_rows
-from ..multinomials import UnitTerms
-from ..patterns import CaptureProbabilities
+from ..cells.cohorts import TermTable, count_table, draw_rows
+from ..cells.multinomials import UnitTerms
+from ..cells.patterns import CaptureProbabilities
 from .sessions import Sessions
 
 

@@ -18,7 +18,6 @@ from ...data.validation import checked_secondary
 from ...design.parameters import ModelOptions, Parameter
 from ...design.reals import Design, make_design
 from ..bound import BoundModel
-from ..census import never_caught
 from ..closed.family import ClosedFamily
 from ..family import FormulaFamily, FormulaLike, MixtureFamily, f0_parameter, likelihood_option, option, parameter
 from ..quantities import (
@@ -30,6 +29,7 @@ from ..quantities import (
     Quantity,
     TimeScale,
 )
+from ..unmarked.census import never_caught
 from .abundance import empty_sessions
 from .parameters import model_of_design, robust_parameters, varying_emigration, with_end_constraint
 

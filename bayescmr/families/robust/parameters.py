@@ -18,8 +18,8 @@ from ...design.parameters import Parameter, formula_of
 from ...design.reals import Design, Real
 from ...likelihood.expression_graph import ZERO
 from ..bound import BoundModel
-from ..derived import Derived
-from ..pim import PIM
+from ..parts.derived import Derived
+from ..parts.pim import PIM
 from .chain import ALIASES, robust_model
 
 

@@ -13,10 +13,10 @@ from ...data.statistics import NEVER, Patterns, Statistics
 from ...design.strata import Strata
 from ...likelihood.expression_graph import ONE
 from ...likelihood.observations import Terms
-from ..cohorts import Cohorts, TermTable, cohort_labels
-from ..mixture import Mixture
-from ..multinomials import ExtraTerms, UnitTerms
-from ..patterns import CaptureProbabilities, pattern_cohorts
+from ..cells.cohorts import Cohorts, TermTable, cohort_labels
+from ..cells.multinomials import ExtraTerms, UnitTerms
+from ..cells.patterns import CaptureProbabilities, pattern_cohorts
+from ..parts.mixture import Mixture
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ import pytensor.tensor as pt
 
 from ...core.arrays import Bools, Floats, Ints
 from ...design.dimensions import distinct_labels
-from ...families.census import Census
+from ...families.unmarked.census import Census
 from ...likelihood.symbolic.tensors import Tensor, safe_log
 
 

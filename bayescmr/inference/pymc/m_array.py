@@ -16,7 +16,7 @@ from ...core.limits import check_limit
 from ...design.dimensions import distinct_labels
 from ...design.parameterisation.kernel_arrays import without_predictors
 from ...families.bound import BoundModel
-from ...families.cohorts import TermTable, outcome_labels
+from ...families.cells.cohorts import TermTable, outcome_labels
 from ...likelihood.arrays import Chain, Expressions
 from ...likelihood.expression_graph import ExpressionGraph
 from ...likelihood.kernel import Kernel

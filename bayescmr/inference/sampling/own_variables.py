@@ -13,8 +13,8 @@ from ...core.labels import as_label
 from ...core.names import free_name
 from ...design.links import IDENTITY
 from ...design.reals import Real
-from ...families.derived import Derived
-from ...families.mixture import Mixture
+from ...families.parts.derived import Derived
+from ...families.parts.mixture import Mixture
 from ...likelihood.kernel import Kernel
 from ..specification import Specification
 from .mixing import r_hat_and_bulk_ess

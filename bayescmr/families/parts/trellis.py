@@ -9,9 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..core.arrays import Floats, Ints
-from ..data.statistics import NEVER
-from .bound import BoundModel
+from ...core.arrays import Floats, Ints
+from ...data.statistics import NEVER
+from ..bound import BoundModel
 
 
 @dataclass(frozen=True, eq=False)

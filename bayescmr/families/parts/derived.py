@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..core.arrays import Floats, Ints
-from ..design.reals import Real
-from ..likelihood.kernel import Kernel
+from ...core.arrays import Floats, Ints
+from ...design.reals import Real
+from ...likelihood.kernel import Kernel
 from .mixture import Mixture
 
 

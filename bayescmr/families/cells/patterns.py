@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from ..core.arrays import Bools, Floats, Ints
-from ..core.labels import Label
-from ..likelihood.expression_graph import ZERO
+from ...core.arrays import Bools, Floats, Ints
+from ...core.labels import Label
+from ...likelihood.expression_graph import ZERO
 from .cohorts import Cohorts, Labels, Parts, count_table, pool_parts
 
 # Past these sizes the cells are the number of times an animal was caught, not its whole pattern.

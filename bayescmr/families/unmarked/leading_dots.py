@@ -6,9 +6,9 @@ occasion after the dots, and caught later.
 
 import numpy as np
 
-from ..core.arrays import Array, Bools, Floats
-from ..data.history_text import UNSAMPLED
-from ..data.statistics import Statistics
+from ...core.arrays import Array, Bools, Floats
+from ...data.history_text import UNSAMPLED
+from ...data.statistics import Statistics
 
 # The fewest animals whose dots end at their first capture, and the fewest that were missed after it, to judge from.
 _FEWEST_DOTTED, _FEWEST_MISSED = 3, 5

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..core.arrays import Floats, Ints, pool_rows
-from ..core.columns import Column
-from ..design.links import LOG, LOGIT
-from ..design.reals import Design, Real
-from ..likelihood.kernel import Kernel
+from ...core.arrays import Floats, Ints, pool_rows
+from ...core.columns import Column
+from ...design.links import LOG, LOGIT
+from ...design.reals import Design, Real
+from ...likelihood.kernel import Kernel
+from ..parts.derived import Derived
+from ..parts.mixture import Mixture
 from .census import Census
-from .derived import Derived
-from .mixture import Mixture
 
 # NumPy draws no larger counts.
 MOST_DRAWN = 1e15

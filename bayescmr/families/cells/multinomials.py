@@ -7,12 +7,12 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..core.arrays import Floats, Ints, pool_rows, totals
-from ..core.columns import Column
-from ..data.statistics import Statistics
-from ..likelihood.observations import Terms
+from ...core.arrays import Floats, Ints, pool_rows, totals
+from ...core.columns import Column
+from ...data.statistics import Statistics
+from ...likelihood.observations import Terms
+from ..parts.mixture import Mixture
 from .cohorts import Cohorts, Labels, Parts, TermTable, cohort_labels, count_table, draw_rows, pool_parts
-from .mixture import Mixture
 
 
 class UnitTerms(NamedTuple):

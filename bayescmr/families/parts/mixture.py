@@ -9,15 +9,15 @@ import numpy as np
 from scipy import sparse
 from scipy.special import roots_hermitenorm
 
-from ..core.arrays import Floats, Ints, totals
-from ..core.errors import ModelError
-from ..core.labels import listed
-from ..core.limits import LIMITS
-from ..data.statistics import Statistics
-from ..design.links import LOG, SIN
-from ..design.reals import Design
-from ..likelihood.arrays import MixtureClasses, SparseRows
-from ..likelihood.kernel import Kernel
+from ...core.arrays import Floats, Ints, totals
+from ...core.errors import ModelError
+from ...core.labels import listed
+from ...core.limits import LIMITS
+from ...data.statistics import Statistics
+from ...design.links import LOG, SIN
+from ...design.reals import Design
+from ...likelihood.arrays import MixtureClasses, SparseRows
+from ...likelihood.kernel import Kernel
 
 FEWEST_NODES = 31
 # Nodes of less weight lie more than 6 standard deviations out.

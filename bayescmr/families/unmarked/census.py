@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaln
 
-from ..core.arrays import Bools, Floats, Ints
-from ..core.columns import Column
-from ..core.errors import ModelError
-from ..data.statistics import Statistics
-from ..design.parameters import Parameter
-from ..design.reals import Design
-from ..likelihood.arrays import Populations
-from ..likelihood.expression_graph import ONE, ZERO
+from ...core.arrays import Bools, Floats, Ints
+from ...core.columns import Column
+from ...core.errors import ModelError
+from ...data.statistics import Statistics
+from ...design.parameters import Parameter
+from ...design.reals import Design
+from ...likelihood.arrays import Populations
+from ...likelihood.expression_graph import ONE, ZERO
 
 
 def never_caught(given: Any, stats: Statistics, sessions: int = 0) -> Parameter:

@@ -10,17 +10,17 @@ from typing import Self
 
 import numpy as np
 
-from ..core.arrays import Floats, Ints, multinomial_maximum, pool_rows, totals
-from ..core.errors import ModelError
-from ..data.history_text import UNSAMPLED
-from ..data.statistics import Outset, Statistics
-from ..design.reals import Design
-from .beginning import Beginning
-from .bound import BoundModel
+from ...core.arrays import Floats, Ints, multinomial_maximum, pool_rows, totals
+from ...core.errors import ModelError
+from ...data.history_text import UNSAMPLED
+from ...data.statistics import Outset, Statistics
+from ...design.reals import Design
+from ..bound import BoundModel
+from ..multistate.chain import multistate_model
+from ..parts.beginning import Beginning
+from ..parts.pim import PIM
 from .census import Census, group_columns
 from .leading_dots import complaint_of_leading_dots
-from .multistate.chain import multistate_model
-from .pim import PIM
 
 
 def with_first_captures(stats: Statistics, model: str, counts_missed: bool) -> Statistics:

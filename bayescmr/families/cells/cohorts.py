@@ -8,11 +8,11 @@ from typing import TypeAlias
 import numpy as np
 from scipy import sparse
 
-from ..core.arrays import Bools, Floats, Ints, pool_rows, totals
-from ..core.columns import Column
-from ..core.labels import Label, label_text
-from ..data.statistics import Statistics
-from ..likelihood.observations import Terms
+from ...core.arrays import Bools, Floats, Ints, pool_rows, totals
+from ...core.columns import Column
+from ...core.labels import Label, label_text
+from ...data.statistics import Statistics
+from ...likelihood.observations import Terms
 
 # A cohort is labelled by its name, time and state, and a cell by its kind, outcome and time.
 Labels: TypeAlias = tuple[Label | None, ...]

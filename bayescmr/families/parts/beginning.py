@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Ints, multinomial_maximum, pool_rows, totals
-from ..core.columns import Column
-from ..core.errors import ModelError
-from ..data.statistics import Outset, Statistics
-from ..design.strata import Strata
-from ..likelihood.arrays import Populations
-from ..likelihood.expression_graph import ONE
-from ..likelihood.kernel import NO_POPULATIONS
-from .census import Census
-from .multinomials import ExtraTerms, Multinomials
+from ...core.arrays import Ints, multinomial_maximum, pool_rows, totals
+from ...core.columns import Column
+from ...core.errors import ModelError
+from ...data.statistics import Outset, Statistics
+from ...design.strata import Strata
+from ...likelihood.arrays import Populations
+from ...likelihood.expression_graph import ONE
+from ...likelihood.kernel import NO_POPULATIONS
+from ..cells.multinomials import ExtraTerms, Multinomials
+from ..unmarked.census import Census
 
 
 class Markings(NamedTuple):

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from ..core.arrays import Array, Floats, Ints, pool_rows, totals
-from ..data.statistics import Statistics
-from ..design.notes import Status, has_status
-from ..design.reals import Real, Summands
-from ..likelihood.expression_graph import ZERO, ExpressionGraph
-from ..likelihood.kernel import Kernel
-from .derived import Derived
-from .mixture import Mixture
+from ...core.arrays import Array, Floats, Ints, pool_rows, totals
+from ...data.statistics import Statistics
+from ...design.notes import Status, has_status
+from ...design.reals import Real, Summands
+from ...likelihood.expression_graph import ZERO, ExpressionGraph
+from ...likelihood.kernel import Kernel
+from ..parts.derived import Derived
+from ..parts.mixture import Mixture
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Ints
-from ..core.columns import Column
-from ..data.statistics import Statistics
+from ...core.arrays import Ints
+from ...core.columns import Column
+from ...data.statistics import Statistics
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,1 @@
+"""What the models of unmarked animals share: first captures, the number never caught, and abundance."""
