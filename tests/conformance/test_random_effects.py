@@ -120,7 +120,7 @@ def test_shared_effects_enter_as_in_the_enumeration(study, seed, term):
     assert_gradient(model.kernel.evaluate, free)
     # Arbitrary histories can give the effects two modes, and from afar a small step would lead to the other.
     laplace = model.objective(with_prior=False)[1].laplace
-    assert_gradient(laplace.correction, laplace.modes(free), 2e-4, 1e-4)
+    assert_gradient(laplace.correction, laplace.modes(free), 5e-5, 1e-4)
     marginal = study.model().log_likelihood(values)
     assert study.model(Coding(shuffled=True, expanded=True)).log_likelihood(values) == pytest.approx(marginal, abs=1e-6)
 
