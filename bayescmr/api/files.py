@@ -16,8 +16,8 @@ from ..data.cells.table import InputTable
 from ..data.groups import Groups
 from ..data.histories import CaptureHistories
 from ..data.origin import record
+from ..data.sheets.captures.field_tables import Loader
 from ..data.sheets.choice import MOST_TRIALS, call_text, read_or_refuse
-from ..data.sheets.field_tables import Loader
 from ..data.sheets.reader import skip_rows, stated
 from ..data.validation import as_list
 from ..formats.detection import detect, refuse_deck

@@ -15,7 +15,7 @@ from ..cells.columns import InputColumn
 from ..cells.numbers import MISSING
 from ..statistics import NEVER
 from . import looks
-from .occasion_columns import occasion_code
+from .histories.occasion_columns import occasion_code
 
 # Fewer rows or cells than these can fall into any pattern by chance.
 FEW_ROWS, _FEW_CELLS = 20, 30

@@ -10,8 +10,8 @@ from ..refusals import Reading
 from . import evidence, looks
 from .choice import choose
 from .fates.fate_columns import has_spells, may_have_spells
-from .occasion_columns import coded_series, holds_histories
-from .tags import tag_candidates
+from .histories.occasion_columns import coded_series, holds_histories
+from .tags.tag_columns import tag_candidates
 from .times.time_columns import TIME_ROLES, time_candidates
 
 _JOINS = {"season_start", "states_from", "resightings", "recoveries"}

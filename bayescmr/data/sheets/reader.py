@@ -11,13 +11,13 @@ from ..cells.table import InputTable
 from ..origin import record
 from ..refusals import Refusal, without_rows
 from ..validation import as_list
-from .captures import capture_arguments
+from .captures.capture_tables import capture_arguments
+from .captures.field_tables import Loader
 from .choice import call_text, read_or_refuse
 from .fates.fate_tables import fate_arguments
-from .field_tables import Loader
-from .frames import history_arguments
 from .headings.headerless import named_by_position
-from .tags import check_untagged
+from .histories.history_tables import history_arguments
+from .tags.tag_columns import check_untagged
 
 _Data = TypeVar("_Data", bound=CaptureData)
 _MOST_SKIPPED = 200

@@ -6,8 +6,8 @@ from ...data.cells.numbers import EITHER
 from ...data.cells.table import InputTable
 from ...data.fates import FateHistories
 from ...data.histories import CaptureHistories
+from ...data.sheets.captures.field_tables import OWN_PARTS, Loader
 from ...data.sheets.fates.fate_columns import NAMES
-from ...data.sheets.field_tables import OWN_PARTS, Loader
 from ...data.sheets.layouts import layout_of
 from ...data.sheets.reader import read_sheet
 from ..options import Options

@@ -22,9 +22,9 @@ from .. import looks
 from ..code_map import CodeMap
 from ..counts import check_false_counts
 from ..covariates import all_variables, covariate_table, declared_variables
-from ..frames import history_arguments
 from ..headings.stray_headers import drop_repeated_headers
-from ..tags import leave_out_untagged, untagged_rows
+from ..histories.history_tables import history_arguments
+from ..tags.tag_columns import leave_out_untagged, untagged_rows
 from ..times.date_formats import apply_date_formats, refuse_unclear_dates
 from .death_times import check_times_of_death
 from .fate_columns import NAMES, spell_columns, spells_ending_in_death, warn_of_other_fates

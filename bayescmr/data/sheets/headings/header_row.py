@@ -14,7 +14,8 @@ from ...cells import headers
 from ...cells.dates import is_date
 from ...cells.numbers import MISSING
 from ..looks import names_a_tag
-from ..row_shapes import (
+from ..times.time_columns import TIME_ROLES
+from .row_shapes import (
     TextRows,
     are_histories,
     cells_at,
@@ -26,7 +27,6 @@ from ..row_shapes import (
     is_like,
     is_short_code,
 )
-from ..times.time_columns import TIME_ROLES
 
 Row: TypeAlias = tuple[int, list[Any]]
 LOOK_AHEAD, _COMPARED = 100, 30

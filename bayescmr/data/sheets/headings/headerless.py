@@ -11,7 +11,7 @@ from ...cells.table import InputTable
 from ...groups import group_labels
 from ...refusals import Reading, Refusal
 from .. import looks
-from ..occasion_columns import coded_runs
+from ..histories.occasion_columns import coded_runs
 from ..times.occasion_order import as_occasions
 from .header_row import LOOK_AHEAD, starts_with_labels
 

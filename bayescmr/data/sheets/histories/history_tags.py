@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...core.arrays import Bools, Ints, pool_rows
-from ...core.errors import DataError, warn
-from ..cells import headers
-from ..cells.columns import InputColumn
-from ..cells.table import InputTable
-from ..origin import record
-from ..refusals import Reading, Refusal, counted
-from . import evidence, looks
-from .placeholders import placeholders, says_unmarked, warn_of_placeholders
-from .tags import numbers_rows, refuse_untagged, spelled_alike
+from ....core.arrays import Bools, Ints, pool_rows
+from ....core.errors import DataError, warn
+from ...cells import headers
+from ...cells.columns import InputColumn
+from ...cells.table import InputTable
+from ...origin import record
+from ...refusals import Reading, Refusal, counted
+from .. import evidence, looks
+from ..tags.placeholders import placeholders, says_unmarked, warn_of_placeholders
+from ..tags.tag_columns import numbers_rows, refuse_untagged, spelled_alike
 
 _COLOURS = {"red", "orange", "yellow", "green", "blue", "purple", "pink", "white", "black", "grey", "gray", "brown"}
 

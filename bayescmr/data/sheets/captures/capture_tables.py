@@ -7,32 +7,32 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...core.arrays import Array, Bools, Ints, pool_rows
-from ...core.errors import DataError, warn
-from ...core.labels import Label
-from ...core.limits import check_limit
-from ..cells.table import InputTable
-from ..groups import Groups
-from ..origin import record
-from ..reduction import last_capture
-from ..refusals import Reading, without_part
-from ..validation import refuse
-from . import evidence, looks
+from ....core.arrays import Array, Bools, Ints, pool_rows
+from ....core.errors import DataError, warn
+from ....core.labels import Label
+from ....core.limits import check_limit
+from ...cells.table import InputTable
+from ...groups import Groups
+from ...origin import record
+from ...reduction import last_capture
+from ...refusals import Reading, without_part
+from ...validation import refuse
+from .. import evidence, looks
+from ..code_map import CodeMap
+from ..covariates import all_variables, covariate_table, declared_variables
+from ..fates.fate_words import DEAD
+from ..fates.unused_fates import check_unused_fates
+from ..headings.stray_headers import drop_repeated_headers, refuse_row_as_header
+from ..histories.history_codes import check_codes
+from ..times.rival_times import check_recaptures_beside
+from ..times.time_columns import check_season_start, find_timeline
+from ..times.timeline import Calendar, Timeline
 from .capture_doubts import check_grid, check_seen, check_shared_tags, warn_of_contrary_dates
-from .code_map import CodeMap
-from .covariates import all_variables, covariate_table, declared_variables
 from .encounters import Encounters, Kind, encounters_in
-from .fates.fate_words import DEAD
-from .fates.unused_fates import check_unused_fates
 from .field_tables import Loader, field_tables, marking_columns
-from .headings.stray_headers import drop_repeated_headers, refuse_row_as_header
-from .history_codes import check_codes
 from .joining import joined
 from .markings import check_markings, warn_of_later_measures, warn_of_unused_markings, with_markings
 from .state_columns import state_letters, zeros_not_seen
-from .times.rival_times import check_recaptures_beside
-from .times.time_columns import check_season_start, find_timeline
-from .times.timeline import Calendar, Timeline
 
 PARTS = ("tag", "time", "state", "dead", "lost", "fate", "seen", "marked", "recovery_site", "ignore")
 _YEAR_OR_DATE = r"(19|20)\d\d([-/.]\d+){0,2}|(\d\d?[-/.]){2}\d+"

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...core.arrays import Bools, pool_rows
-from ...core.errors import DataError, warn
-from ..cells import headers
-from ..cells.columns import InputColumn
-from ..cells.spelling import ROUNDED
-from ..cells.table import InputTable
-from ..origin import record
-from ..refusals import Reading, Refusal, counted
-from . import evidence, looks
-from .choice import choose
+from ....core.arrays import Bools, pool_rows
+from ....core.errors import DataError, warn
+from ...cells import headers
+from ...cells.columns import InputColumn
+from ...cells.spelling import ROUNDED
+from ...cells.table import InputTable
+from ...origin import record
+from ...refusals import Reading, Refusal, counted
+from .. import evidence, looks
+from ..choice import choose
 from .placeholders import fits_series, placeholders
 
 

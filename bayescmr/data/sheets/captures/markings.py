@@ -6,19 +6,19 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...core.arrays import Floats, Ints, pool_rows
-from ...core.errors import DataError, warn
-from ..cells import headers
-from ..cells.columns import InputColumn
-from ..cells.dates import parse_dates
-from ..cells.table import InputTable
-from ..origin import recording
-from ..refusals import counted
-from ..validation import refuse
-from . import evidence, looks
+from ....core.arrays import Floats, Ints, pool_rows
+from ....core.errors import DataError, warn
+from ...cells import headers
+from ...cells.columns import InputColumn
+from ...cells.dates import parse_dates
+from ...cells.table import InputTable
+from ...origin import recording
+from ...refusals import counted
+from ...validation import refuse
+from .. import evidence, looks
+from ..times.rival_times import earlier_columns, years_of
+from ..times.timeline import Calendar, is_numbered
 from .encounters import Encounters
-from .times.rival_times import earlier_columns, years_of
-from .times.timeline import Calendar, is_numbered
 
 
 def with_markings(table: InputTable, rows: Encounters, calendar: Calendar) -> tuple[Encounters, Ints]:

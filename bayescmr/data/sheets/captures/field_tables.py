@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...core.arrays import Ints
-from ...core.errors import DataError, choices, warn
-from ..cells.columns import InputColumn, folded
-from ..cells.table import InputTable
-from ..origin import Places, record, recording
-from .code_map import CodeMap
+from ....core.arrays import Ints
+from ....core.errors import DataError, choices, warn
+from ...cells.columns import InputColumn, folded
+from ...cells.table import InputTable
+from ...origin import Places, record, recording
+from ..code_map import CodeMap
+from ..headings.stray_headers import drop_repeated_headers
+from ..times.rival_times import check_repeated_markings
+from ..times.timeline import Calendar
 from .encounters import Encounters, Kind, encounters_in
-from .headings.stray_headers import drop_repeated_headers
-from .times.rival_times import check_repeated_markings
-from .times.timeline import Calendar
 
 PREFIXES: dict[Kind, str] = {"resightings": "resighting_", "recoveries": "recovery_"}
 _SHARED_PARTS = ("tag", "time", "state", "dead", "lost", "fate", "seen", "recovery_site")

@@ -7,15 +7,15 @@ from itertools import chain, groupby, pairwise
 
 import numpy as np
 
-from ...core.arrays import Array
-from ...core.errors import DataError, warn
-from ...core.labels import Label
-from ..cells import headers
-from ..cells.columns import InputColumn
-from ..cells.table import InputTable
-from ..cells.time_labels import steps_between
-from ..refusals import Reading, Refusal
-from .times.occasion_order import as_occasions
+from ....core.arrays import Array
+from ....core.errors import DataError, warn
+from ....core.labels import Label
+from ...cells import headers
+from ...cells.columns import InputColumn
+from ...cells.table import InputTable
+from ...cells.time_labels import steps_between
+from ...refusals import Reading, Refusal
+from ..times.occasion_order import as_occasions
 
 _WORDS = {"true": "1", "yes": "1", "false": "0", "no": "0"}
 _END = re.compile(

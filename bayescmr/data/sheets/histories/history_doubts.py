@@ -5,15 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...core.arrays import Array
-from ...core.errors import DataError, warn
-from ..cells import headers
-from ..cells.columns import InputColumn
-from ..cells.table import InputTable
-from ..refusals import Reading, Refusal, warn_or_refuse
-from ..validation import refuse
-from . import evidence, looks
-from .code_map import CodeMap
+from ....core.arrays import Array
+from ....core.errors import DataError, warn
+from ...cells import headers
+from ...cells.columns import InputColumn
+from ...cells.table import InputTable
+from ...refusals import Reading, Refusal, warn_or_refuse
+from ...validation import refuse
+from .. import evidence, looks
+from ..code_map import CodeMap
 from .history_codes import DOT, ZERO
 
 _EFFORT = re.compile(r"(trap|net|n|numberof|sampling|survey)?(effort|nights|days|hours|visits|traps|nets|observers)")

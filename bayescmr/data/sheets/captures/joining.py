@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.arrays import Bools, Floats, Ints
-from ...core.errors import DataError, warn
-from ..cells.columns import InputColumn
-from ..cells.dates import parse_dates
-from ..cells.headers import YEARS
-from ..origin import record, recording
+from ....core.arrays import Bools, Floats, Ints
+from ....core.errors import DataError, warn
+from ...cells.columns import InputColumn
+from ...cells.dates import parse_dates
+from ...cells.headers import YEARS
+from ...origin import record, recording
+from ..times.timeline import Calendar, is_numbered, numbered_times
 from .encounters import Encounters
 from .field_tables import FieldTable
-from .times.timeline import Calendar, is_numbered, numbered_times
 
 # Each reason to leave out a row has a key in ``data.reading``, and a cause and a remedy for the warning.
 _REPORTS = {

@@ -5,16 +5,16 @@ import contextlib
 import numpy as np
 import pandas as pd
 
-from ...core.arrays import Bools, Ints, pool_rows
-from ...core.errors import DataError, warn
-from ..cells import headers
-from ..cells.columns import NO, YES, InputColumn
-from ..cells.dates import parse_dates
-from ..cells.table import InputTable
-from ..origin import recording
-from ..refusals import Reading, Refusal, counted, warn_or_refuse
-from . import evidence, looks
-from .fates.fate_words import NOT_SEEN
+from ....core.arrays import Bools, Ints, pool_rows
+from ....core.errors import DataError, warn
+from ...cells import headers
+from ...cells.columns import NO, YES, InputColumn
+from ...cells.dates import parse_dates
+from ...cells.table import InputTable
+from ...origin import recording
+from ...refusals import Reading, Refusal, counted, warn_or_refuse
+from .. import evidence, looks
+from ..fates.fate_words import NOT_SEEN
 
 _NEVER_CHANGES = {"species", "spp", "taxon", "prefix", "series"}
 

@@ -7,27 +7,29 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Array, Floats, Ints
-from ...core.errors import DataError, warn
-from ...core.labels import Label
-from ...core.limits import check_limit
-from ..cells import headers
-from ..cells.codes import yes_or_no
-from ..cells.columns import InputColumn
-from ..cells.spelling import padded
-from ..cells.table import InputTable
-from ..groups import Groups, group_columns, stack_counts
-from ..origin import record
-from ..refusals import Reading, Refusal, without_part
-from ..statistics import NEVER
-from ..validation import refuse
-from . import looks
-from .code_map import CodeMap
-from .counts import count_column, group_counts, refuse_possible_counts
-from .covariates import Variable, all_variables, covariate_table, declared_variables
-from .fates.fate_words import names_a_fate, names_offspring
-from .fates.unused_fates import deaths_in
-from .headings.stray_headers import drop_repeated_headers, refuse_row_as_header
+from ....core.arrays import Array, Floats, Ints
+from ....core.errors import DataError, warn
+from ....core.labels import Label
+from ....core.limits import check_limit
+from ...cells import headers
+from ...cells.codes import yes_or_no
+from ...cells.columns import InputColumn
+from ...cells.spelling import padded
+from ...cells.table import InputTable
+from ...groups import Groups, group_columns, stack_counts
+from ...origin import record
+from ...refusals import Reading, Refusal, without_part
+from ...statistics import NEVER
+from ...validation import refuse
+from .. import looks
+from ..code_map import CodeMap
+from ..counts import count_column, group_counts, refuse_possible_counts
+from ..covariates import Variable, all_variables, covariate_table, declared_variables
+from ..fates.fate_words import names_a_fate, names_offspring
+from ..fates.unused_fates import deaths_in
+from ..headings.stray_headers import drop_repeated_headers, refuse_row_as_header
+from ..tags.tag_columns import leave_out_untagged
+from ..times.occasion_order import as_occasions, labels_in_order
 from .history_codes import (
     HistoryOutcomes,
     check_codes,
@@ -40,8 +42,6 @@ from .history_codes import (
 from .history_doubts import check_dots, check_odd_rows, refuse_transposed
 from .history_tags import animal_of_each_row, history_tag, untagged_histories
 from .occasion_columns import coded_runs, find_occasions, holds_histories, with_missing_years
-from .tags import leave_out_untagged
-from .times.occasion_order import as_occasions, labels_in_order
 
 PARTS = ("history", "occasions", "count", "lost", "recovery_interval", "recovery_site", "tag", "ignore")
 

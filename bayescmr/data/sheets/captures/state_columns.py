@@ -8,16 +8,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.arrays import Array, Bools, Floats, Ints, pool_rows
-from ...core.errors import DataError, warn
-from ...core.labels import label_text
-from ...core.limits import check_limit
-from ..cells.columns import InputColumn
-from ..cells.table import InputTable
-from ..origin import record
-from ..refusals import Reading, Refusal
-from ..states import UNKNOWN, is_unknown_code, warn_of_unknown
-from .code_map import codes_for
+from ....core.arrays import Array, Bools, Floats, Ints, pool_rows
+from ....core.errors import DataError, warn
+from ....core.labels import label_text
+from ....core.limits import check_limit
+from ...cells.columns import InputColumn
+from ...cells.table import InputTable
+from ...origin import record
+from ...refusals import Reading, Refusal
+from ...states import UNKNOWN, is_unknown_code, warn_of_unknown
+from ..code_map import codes_for
 
 
 def state_column(

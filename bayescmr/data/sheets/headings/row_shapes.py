@@ -5,9 +5,9 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import TypeAlias
 
-from ..cells import headers
-from ..cells.numbers import MISSING
-from .occasion_columns import occasion_code
+from ...cells import headers
+from ...cells.numbers import MISSING
+from ..histories.occasion_columns import occasion_code
 
 TextRows: TypeAlias = Sequence[list[str]]
 

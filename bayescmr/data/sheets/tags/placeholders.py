@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Bools, pool_rows
-from ...core.errors import warn
-from ..cells import headers
-from ..cells.columns import InputColumn, plain_cell
-from ..validation import as_list
+from ....core.arrays import Bools, pool_rows
+from ....core.errors import warn
+from ...cells import headers
+from ...cells.columns import InputColumn, plain_cell
+from ...validation import as_list
 
 _NO_TAG = re.compile(
     r"(un|no|not|non|without)(marked|tagged|banded|ringed|mark|tag|band|ring|id|pit|read|readable|identified|known)"

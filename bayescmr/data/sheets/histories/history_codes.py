@@ -6,18 +6,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Array, Bools, Ints
-from ...core.errors import DataError, warn
-from ..cells.codes import yes_or_no
-from ..cells.columns import InputColumn
-from ..cells.numbers import MISSING
-from ..origin import record
-from ..refusals import Reading, Refusal
-from ..statistics import NEVER
-from ..validation import Where, refuse
-from . import evidence
-from .code_map import BLANK, CodeMap, codes_for
-from .fates.fate_words import NOT_SEEN, suggests_death
+from ....core.arrays import Array, Bools, Ints
+from ....core.errors import DataError, warn
+from ...cells.codes import yes_or_no
+from ...cells.columns import InputColumn
+from ...cells.numbers import MISSING
+from ...origin import record
+from ...refusals import Reading, Refusal
+from ...statistics import NEVER
+from ...validation import Where, refuse
+from .. import evidence
+from ..code_map import BLANK, CodeMap, codes_for
+from ..fates.fate_words import NOT_SEEN, suggests_death
 from .occasion_columns import is_code, occasion_code
 
 # While a sheet is read, two characters that no history may hold mark a death and a loss, and one a missing value.

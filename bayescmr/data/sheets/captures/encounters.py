@@ -7,21 +7,21 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from ...core.arrays import Bools, Ints
-from ...core.errors import DataError
-from ..cells.columns import NO, InputColumn
-from ..cells.table import InputTable
-from ..refusals import Reading, Refusal, counted, without_part
-from . import looks
-from .code_map import CodeMap
-from .fates.capture_fates import row_fates
-from .fates.fate_words import NOT_SEEN
+from ....core.arrays import Bools, Ints
+from ....core.errors import DataError
+from ...cells.columns import NO, InputColumn
+from ...cells.table import InputTable
+from ...refusals import Reading, Refusal, counted, without_part
+from .. import looks
+from ..code_map import CodeMap
+from ..fates.capture_fates import row_fates
+from ..fates.fate_words import NOT_SEEN
+from ..tags.tag_columns import tag_column
+from ..times.date_formats import apply_date_formats, refuse_unclear_dates
+from ..times.rival_times import earlier_columns
+from ..times.time_columns import time_candidates, time_columns
+from ..times.timeline import Calendar
 from .state_columns import state_column
-from .tags import tag_column
-from .times.date_formats import apply_date_formats, refuse_unclear_dates
-from .times.rival_times import earlier_columns
-from .times.time_columns import time_candidates, time_columns
-from .times.timeline import Calendar
 
 Kind = Literal["captures", "resightings", "recoveries"]
 

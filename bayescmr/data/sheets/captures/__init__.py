@@ -1,0 +1,1 @@
+"""Field sheets with a row per capture, and the tables that are joined to them."""

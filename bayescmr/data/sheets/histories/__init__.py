@@ -1,0 +1,1 @@
+"""Field sheets with a row per animal or per history."""

@@ -1,0 +1,1 @@
+"""The tags that tell the animals of a field sheet apart."""
