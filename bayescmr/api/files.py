@@ -70,6 +70,7 @@ def read(
     codes: Mapping[Any, Any] | None = None,
     untagged: str | Sequence[Any] | None = None,
     repeated_tags: str | None = None,
+    transposed: bool | None = None,
     study_end: Any = None,
     skip: Sequence[int] | None = None,
     decimal: str | None = None,
@@ -111,7 +112,9 @@ def read(
             and ``{"date": "%y%m%d"}`` gives the format of a column's dates.
         untagged: ``"drop"`` leaves out the rows without a tag or with a placeholder such as "unmarked", and histories
             without a capture. A list names the placeholders, and ``"keep"`` says that they are real tags.
+            ``"above"`` gives a row without a tag that of the row above.
         repeated_tags: whether rows of histories with one tag are one animal (``"merge"``) or not (``"separate"``).
+        transposed: whether a table has a column per animal and a row per occasion. Needed only where it seems to.
         study_end: for known fates, when the study ended. An animal without an exit was alive until then.
         skip: the lines (or rows) of a table to leave out, numbered as in the messages.
         decimal: ``"."`` or ``","``. Needed only where no number in a column tells.
@@ -141,6 +144,7 @@ def read(
         "codes": codes,
         "untagged": untagged,
         "repeated_tags": repeated_tags,
+        "transposed": transposed,
         "study_end": study_end,
         "skip": skip,
         "decimal": decimal,

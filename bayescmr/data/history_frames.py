@@ -30,6 +30,7 @@ class FrameConstructors(CaptureData):
         codes: Mapping[Any, Any] | None = None,
         untagged: str | Sequence[Any] | None = None,
         repeated_tags: str | None = None,
+        transposed: bool | None = None,
         skip: Sequence[int] | None = None,
         decimal: str | None = None,
     ) -> Self:
@@ -50,6 +51,7 @@ class FrameConstructors(CaptureData):
             "codes": codes,
             "untagged": untagged,
             "repeated_tags": repeated_tags,
+            "transposed": transposed,
             "skip": skip,
             "decimal": decimal,
         }

@@ -31,6 +31,7 @@ class Options:
     codes: Mapping[Any, Any] | None = None
     untagged: str | Sequence[Any] | None = None
     repeated_tags: str | None = None
+    transposed: bool | None = None
     study_end: Any = None
     skip: Sequence[int] | None = None
     decimal: str | None = None

@@ -54,7 +54,8 @@ def parse_dates(column: InputColumn, dayfirst: bool | None) -> Array:
         lambda text: (
             f"column {column.header!r} is {text!r}, which is not a date"
             + (f" with the {'day' if dayfirst else 'month'} first" if unordered else "")
-            + ". Write dates like 2021-06-30. If these are labels of occasions, list them in order with times=[...]."
+            + f". Write dates like 2021-06-30, or give their format, as in codes={{{column.header!r}: '%d.%m.%Y'}}. "
+            "If these are labels of occasions, list them in order with times=[...]."
         ),
     )
     return days

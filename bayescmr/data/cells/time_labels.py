@@ -1,5 +1,6 @@
 """What the labels of occasions say about their order and spacing."""
 
+import datetime
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -17,6 +18,8 @@ _COMPACT = re.compile(r"(?<!\d)(?<!\d\.)((?:18|19|20)\d\d)(0[1-9]|1[0-2])([0-3]\
 _NUMBER = re.compile(r"-?\d+(?:\.\d+)?")
 # The orders in which dates have their year, month and day. Without a year, they come round again.
 _LAYOUTS = "ymd", "dmy", "mdy", "ym", "my", "dm", "md", "m"
+_PACKED_LAYOUTS = "ddmm", "mmdd", "mmyy", "yymm", "ddmmyy", "mmddyy", "yymmdd", "mmyyyy", "ddmmyyyy", "mmddyyyy"
+_LONGEST_STUDY = 40 * 365
 # Months, days of the month, weeks, two-digit years and days of the year start again after these numbers.
 _CYCLES = 12, 31, 53, 100, 366
 # Lengths this near to each other, as a share of one, are one length that was rounded.
@@ -79,6 +82,39 @@ def scales(labels: Sequence[Label]) -> list[LabelScale]:
         ranks = {key: rank for rank, key in enumerate(sorted(keys))}
         found.append(LabelScale(np.array([ranks[key] for key in keys], float), "rank"))
     return found
+
+
+def packed_date_scales(labels: Sequence[str]) -> list[LabelScale]:
+    """The ways to read labels as dates without separators, such as 2805 or 051921, or as seasons such as 9899.
+
+    Each label has one number, which may have lost a leading zero. Years and days of the year are not such dates.
+    The scale of seasons is of the kind ``"count"``.
+    """
+    fields = [re.findall(r"\d+", label) for label in labels]
+    if any(len(own) != 1 or len(own[0]) > 8 for own in fields):
+        return []
+    numbers = [int(own[0]) for own in fields]
+    width = max(len(own[0]) for own in fields)
+    if width < 3 or (width == 3 and max(numbers) <= _CYCLES[-1]) or all(number in YEARS for number in numbers):
+        return []
+    digits = [own[0].zfill(width + width % 2) for own in fields]
+    if width == 4 and all(years := [season_year(f"{text[:2]}/{text[2:]}") for text in digits]):
+        return [LabelScale(np.array(years, float), "count")]
+    if any(len(own[0]) < 3 for own in fields):
+        return []
+    found = []
+    for layout in _PACKED_LAYOUTS:
+        if len(layout) == len(digits[0]) and all(days := [_packed_date(text, layout) for text in digits]):
+            places = np.array(days, "datetime64[D]").astype(float)
+            if np.ptp(places) <= _LONGEST_STUDY:
+                found.append(LabelScale(places, "date", 0 if "y" in layout else 366))
+    return found
+
+
+def _packed_date(text: str, layout: str) -> datetime.date | None:
+    """The date that digits stand for in a layout such as "ddmmyy". Without a year, it is in a leap year."""
+    year, month, day = ("".join(digit for digit, it in zip(text, layout, strict=True) if it == part) for part in "ymd")
+    return calendar_date(int(year or 2000), int(month), int(day or 1))
 
 
 def steps_between(labels: Sequence[Label], secondary: Sequence[int] | None = None) -> tuple[Floats, bool]:

@@ -11,6 +11,7 @@ from ..cells.table import InputTable
 from ..origin import record
 
 BLANK = "NA"
+DAY_NUMBERS = "day numbers"
 MEANINGS = {
     "alive": "alive",
     "seen": "alive",
@@ -28,14 +29,16 @@ class CodeMap:
     """The meaning of each code: one of the values of ``MEANINGS``, or the character of a state.
 
     A mapping in place of a meaning holds the codes of the one column that its key names, and a format such as
-    ``"%y%m%d"`` says how that column's dates are written.
+    ``"%y%m%d"``, or ``DAY_NUMBERS``, says how that column's dates are written.
     """
 
     def __init__(self, codes: Any) -> None:
         if not isinstance(codes, Mapping | None):
             raise DataError(f"codes={codes!r}: give each code's meaning, such as {{'3': 'not seen'}}.")
         given = dict(codes or {})
-        self.date_formats = {str(key): it for key, it in given.items() if isinstance(it, str) and "%" in it}
+        self.date_formats = {
+            str(key): it for key, it in given.items() if isinstance(it, str) and ("%" in it or it == DAY_NUMBERS)
+        }
         self.used_date_formats: dict[str, str] = {}
         given = {key: it for key, it in given.items() if str(key) not in self.date_formats}
         self._shared = {_code(key): _meaning(key, it) for key, it in given.items() if not isinstance(it, Mapping)}

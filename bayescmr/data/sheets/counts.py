@@ -94,33 +94,50 @@ def refuse_possible_counts(
 
     Whole numbers beside histories that never repeat are more likely counts than a covariate.
     """
-    listed = [variable for variable in variables if variable.declared and variable.levels == []]
-    columns = [
-        variable.column
+    several_groups = sum(variable.declared and variable.levels == [] for variable in variables) > 1
+    numbers = [
+        variable
         for variable in variables
-        if ((not variable.declared and variable.levels is None) or (len(listed) > 1 and variable.levels == []))
-        and not (headers.is_measure(variable.name) or headers.is_group(variable.name))
-        and not headers.split_marker(variable.column.header)[0]
+        if ((not variable.declared and variable.levels is None) or (several_groups and variable.levels == []))
+        and not (headers.is_group(variable.name) or headers.split_marker(variable.column.header)[0])
         and _whole_counts(variable.column)
     ]
+    groups = [values.codes for values in kept.values() if hasattr(values, "codes")]
+    columns = [variable.column for variable in numbers if not headers.is_measure(variable.name)]
+    if numbers and not columns and _would_repeat(histories, groups):
+        # A weight or a size may be that of the row, if it starts as low as counts do.
+        columns = [variable.column for variable in numbers if _starts_low(variable.column)]
     if not columns:
         return
     suspects = [column.header for column in columns]
-    keys: list[Array] = [np.unique(histories, return_inverse=True)[1]]
-    keys += [(column.numbers < 0)[column.codes] for column in columns]
-    keys += [values.codes for values in kept.values() if hasattr(values, "codes")]
-    if any(map(headers.may_be_count, suspects)) or len(pool_rows(keys, len(histories))[1]) == len(histories):
-        counts: dict[str, Any] = {"columns": {"count": suspects[0]}}
-        if len(suspects) > 1:
-            counts = {"groups": {"group": suspects}}
-        raise Refusal(
-            f"{table.where(0)}: {suspects} could hold counts or covariates.",
-            [
-                Reading("with them as counts", counts),
-                Reading("with each row as one animal", {"columns": {"count": None}}),
-            ],
-            "For counts name them in columns or groups; if each row is one animal, give columns={'count': None}.",
-        )
+    losses = [(column.numbers < 0)[column.codes] for column in columns]
+    keys: list[Array] = [np.unique(histories, return_inverse=True)[1], *losses, *groups]
+    never_repeat = len(pool_rows(keys, len(histories))[1]) == len(histories)
+    if not (never_repeat or any(map(headers.may_be_count, suspects))):
+        return
+    readings = [Reading(f"with {name!r} as the count", {"columns": {"count": name}}) for name in suspects[:4]]
+    if len(suspects) > 1:
+        readings.insert(0, Reading("with them as the counts of groups", {"groups": {"group": suspects}}))
+    raise Refusal(
+        f"{table.where(0)}: {suspects} could hold counts or covariates.",
+        [*readings, Reading("with each row as one animal", {"columns": {"count": None}})],
+        "For counts name them in columns or groups; if each row is one animal, give columns={'count': None}.",
+    )
+
+
+def _would_repeat(histories: list[str], groups: Sequence[Array]) -> bool:
+    """Whether several pairs of rows would be alike by chance, in history and groups, if each row were one animal."""
+    n_rows = len(histories)
+    characters = np.array(histories, "S").view(np.uint8).reshape(n_rows, -1)
+    chance = 1.0
+    for values in [*characters.T, *groups]:
+        chance *= float(((np.unique(values, return_counts=True)[1] / n_rows) ** 2).sum())
+    return n_rows >= 10 and chance * n_rows * (n_rows - 1) / 2 >= 3
+
+
+def _starts_low(column: InputColumn) -> bool:
+    numbers = np.abs(column.numbers[~column.blank])
+    return bool(numbers.min() <= max(3, numbers.max() / 5))
 
 
 def _whole_counts(column: InputColumn) -> bool:

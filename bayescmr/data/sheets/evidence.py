@@ -133,13 +133,16 @@ def final_codes(column: InputColumn, tag: InputColumn, final: Bools) -> Bools:
     return (~column.blank & (rows == last) & (final.mean() ** rows < 0.05))[column.codes]
 
 
-def chance_of_ending(column: InputColumn, tag: InputColumn, final: Bools, early: Bools) -> Floats:
+def chance_of_ending(column: InputColumn, tag: InputColumn, final: Bools, early: Bools, joined: bool) -> Floats:
     """For each distinct value that is only on ``final`` rows, the probability of that by chance; for others, NaN.
 
-    Only ``early`` rows could have been followed by another. A column that never changes for an animal tells nothing.
+    Only ``early`` rows could have been followed by another. A column that never changes for an animal tells nothing,
+    unless it is in a ``joined`` table that has one row for each.
     """
     n_values = len(column.values)
-    if len(pool_rows([tag.codes, column.codes], len(final))[1]) == len(np.unique(tag.codes)):
+    n_animals = len(np.unique(tag.codes))
+    never_changes = len(pool_rows([tag.codes, column.codes], len(final))[1]) == n_animals
+    if never_changes and not (joined and n_animals == len(final)):
         return np.full(n_values, np.nan)
     followed, n_early = (np.bincount(column.codes[rows], minlength=n_values) for rows in (~final, early))
     share = final[early].mean() if early.any() else 1.0
@@ -179,6 +182,23 @@ def could_mean_dead(letters: Array, code: int, unseen: int = _NOT_SEEN, chance: 
         return False
     return_rate = _followed(other, other)[:, :-1].sum() / max(other[:, :-1].sum(), 1)
     return bool((1 - return_rate) ** own[:, :-1].any(axis=1).sum() <= chance)
+
+
+def could_count_captures(letters: Array) -> bool:
+    """Whether the digits could count each animal's captures on an occasion, and be no states.
+
+    They then run from 1 to at least 3 and get rarer. One tells little of the next, and is as often above it as below.
+    """
+    row, occasion = np.nonzero(letters > _NOT_SEEN)
+    digits = letters[row, occasion].astype(np.int64) - _NOT_SEEN
+    shares = np.bincount(digits)[1:] / len(digits)
+    if not 3 <= len(shares) <= 9 or not shares[:3].all() or shares[-1] > shares.max() / 4 or shares.argmax() > 1:
+        return False
+    steps = np.diff(digits)[np.diff(row) == 0]
+    if len(steps) < FEW_ROWS:
+        return False
+    stays_by_chance = (shares**2).sum()
+    return bool((steps == 0).mean() < stays_by_chance + 0.15 and (steps < 0).sum() >= (steps > 0).sum() / 2)
 
 
 def _followed(cells: Bools, by: Bools) -> Bools:

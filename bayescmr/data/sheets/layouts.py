@@ -33,16 +33,28 @@ def _implied(table: InputTable, keywords: Mapping[str, Any]) -> str | None:
     parts = set(columns) if isinstance(columns, Mapping) else set()
     if parts & {"entry", "exit", "death"} or "study_end" in keywords:
         return "known_fate"
-    if parts & {"history", "occasions", "count"} or "repeated_tags" in keywords:
+    if parts & {"history", "occasions", "count"} or "transposed" in keywords:
+        return "table"
+    if "repeated_tags" in keywords and not keywords.keys() & _JOINS:
+        return "table"
+    if "marked" in parts and "time" not in parts and _has_a_column_per_year(table):
         return "table"
     timed = any(table.named(role) for role in TIME_ROLES)
-    if parts & {"time", "state", "dead", "seen", "marked"} or "session_by" in keywords or ("tag" in parts and timed):
+    if (
+        parts & {"time", "state", "dead", "seen", "marked", "other_tag"}
+        or "session_by" in keywords
+        or ("tag" in parts and timed)
+    ):
         return "captures"
     if "period" in keywords and not has_spells(table):
         return "captures"
     if keywords.keys() & _JOINS:
         return "table" if table.named("history") else "captures"
     return None
+
+
+def _has_a_column_per_year(table: InputTable) -> bool:
+    return any(looks.named_as_occasions([table.headers[k] for k in series]) for series in coded_series(table))
 
 
 def _proposed(table: InputTable, keywords: Mapping[str, Any]) -> list[Reading]:

@@ -17,13 +17,14 @@ from .choice import call_text, read_or_refuse
 from .fates.fate_tables import fate_arguments
 from .headings.headerless import named_by_position
 from .histories.history_tables import history_arguments
+from .histories.orientation import turned
 from .tags.tag_columns import check_untagged
 
 _Data = TypeVar("_Data", bound=CaptureData)
 _MOST_SKIPPED = 200
 _SHARED = "groups covariates columns times intervals codes untagged"
 _KEYWORDS = {
-    "table": f"{_SHARED} secondary ldld pad_to repeated_tags",
+    "table": f"{_SHARED} secondary ldld pad_to repeated_tags transposed",
     "captures": f"{_SHARED} secondary period session_by dayfirst season_start states_from resightings recoveries",
     "known_fate": f"{_SHARED} period dayfirst pad_to study_end",
 }
@@ -40,7 +41,12 @@ def read_sheet(
 ) -> _Data:
     """The data in a sheet of a known layout. Where a few of its rows are refused, it offers to skip them."""
     if idle := [name for name in keywords if name not in _KEYWORDS[layout].split()]:
-        raise DataError(f"{table.place}: {idle[0]}= does not apply to {_NAMES[layout]}. Leave it out, or set format=.")
+        problem = f"{table.place}: {idle[0]}= does not apply to {_NAMES[layout]}."
+        if idle[0] == "repeated_tags":
+            raise DataError(f"{problem} Rows with one tag are one animal there in any case, so leave it out.")
+        raise DataError(f"{problem} Leave it out, or set format=.")
+    if not isinstance(keywords.get("transposed", False), bool | np.bool_):
+        raise DataError(f"transposed={keywords['transposed']!r}: give True or False.")
     check_untagged(keywords.get("untagged"))
     prefix, n_rows = table.where.prefix, len(table)
     try:
@@ -48,6 +54,8 @@ def read_sheet(
             return make(**fate_arguments(table, **keywords))
         if layout == "captures":
             return make(**capture_arguments(table, load=load, **keywords))
+        if keywords.get("transposed"):
+            table = turned(table)
         return make(**history_arguments(table, **(keywords if table.headed else named_by_position(table, keywords))))
     except Refusal as refusal:
         if refusal.prefix == prefix and 0 < len(refusal.rows) <= min(_MOST_SKIPPED, n_rows / 2):

@@ -83,7 +83,14 @@ def _sheet(
         titles = [each.page.title for each in found]
         readings = [] if remedy else [Reading(f"from the sheet {title!r}", {"sheet": title}) for title in titles]
         remedy = remedy or f"Choose one, with sheet={titles[0]!r}."
-        raise Refusal(f"{name}: the sheets {titles} could each hold the data.", readings, remedy)
+        problem = f"{name}: the sheets {titles} could each hold the data."
+        first_rows = [sample[0][1] for each, sample in samples if each in found]
+        if all(cells == first_rows[0] for cells in first_rows):
+            problem += (
+                " If they are parts of one study, such as its years, put their rows on one sheet, with a year or date "
+                "in each. Only one sheet is ever read."
+            )
+        raise Refusal(problem, readings, remedy)
     return (found or sheets)[0]
 
 

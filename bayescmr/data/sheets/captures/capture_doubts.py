@@ -1,95 +1,50 @@
-"""Evidence that the rows of a table of captures are not what they were read as."""
+"""Evidence that the tags or years of a table of captures are not what they were read as."""
 
 import contextlib
 
 import numpy as np
 import pandas as pd
 
-from ....core.arrays import Bools, Ints, pool_rows
+from ....core.arrays import Bools, Ints
 from ....core.errors import DataError, warn
 from ...cells import headers
-from ...cells.columns import NO, YES, InputColumn
+from ...cells.columns import InputColumn
 from ...cells.dates import parse_dates
 from ...cells.table import InputTable
 from ...origin import recording
 from ...refusals import Reading, Refusal, counted, warn_or_refuse
-from .. import evidence, looks
-from ..fates.fate_words import NOT_SEEN
+from .. import looks
 
 _NEVER_CHANGES = {"species", "spp", "taxon", "prefix", "series"}
-
-
-def check_grid(table: InputTable, tag: InputColumn, occasion: Ints) -> None:
-    """Doubt a table in which no animal is ever missed, if one of its columns could say who was seen."""
-    if "seen" in table.chosen:
-        return
-    step = np.unique(occasion, return_inverse=True)[1]
-    spans = pd.Series(step).groupby(tag.codes).agg(["min", "max", "nunique"])
-    n_recaptures, to_the_end = (spans["nunique"] - 1).sum(), (spans["max"] == step.max()).all()
-    gaps = (spans["max"] - spans["min"] + 1 - spans["nunique"]).sum()
-    n_between = (spans["nunique"] - 2).clip(lower=0).sum()
-    if gaps > 0.02 * n_between or not (n_between >= evidence.FEW_ROWS or (to_the_end and n_recaptures >= 4)):
-        return
-    found = [column for column in looks.readable(table) if _could_say_seen(column, tag)]
-    if not found:
-        return
-    readings = [
-        Reading(f"where {column.header!r} says who was seen", {"columns": {"seen": table.title(column.position)}})
-        for column in found
-    ]
-    warn_or_refuse(
-        Refusal(
-            f"{table.place}: with each row as a capture, hardly any marked animal is ever missed, so column "
-            f"{found[0].header!r} may say who was seen.",
-            [*readings, Reading("with each row as a capture", {"columns": {"seen": None}})],
-            f"If so give columns={{'seen': {found[0].header!r}}}, and if not columns={{'seen': None}}.",
-        ),
-        refused=bool(to_the_end and n_recaptures >= evidence.FEW_ROWS),
-    )
-
-
-def _could_say_seen(column: InputColumn, tag: InputColumn) -> bool:
-    """Whether a column holds yes and no, or numbers of captures, which change from one row of an animal to another."""
-    no = column.holds(NO | NOT_SEEN) | column.blank
-    yes = column.holds(YES | {"seen"}) | column.holds({str(number) for number in range(2, 30)})
-    changes = len(pool_rows([tag.codes, no[column.codes].astype(int)], len(tag.codes))[1]) > len(tag.values)
-    return bool((yes | no).all() and column.holds(YES | {"seen"}).any() and changes)
-
-
-def check_seen(table: InputTable, seen: InputColumn, tag: InputColumn, missed: Bools, moment: Ints) -> None:
-    """Doubt a column that says no on just the first row of each animal, as one that means "seen before" does."""
-    if "seen" in table.chosen or len(tag.values) < 3 or missed.sum() != len(tag.values):
-        return
-    first = moment == pd.Series(moment).groupby(tag.codes).transform("min").to_numpy()
-    if first[missed].all() and len(np.unique(tag.codes[missed])) == len(tag.values):
-        raise Refusal(
-            f"{table.place}: column {seen.header!r} says no on just the first row of each animal, so it may tell "
-            "recaptures from markings.",
-            [
-                Reading("with each row as a capture", {"columns": {"seen": None}}),
-                Reading("with those rows as not seen", {"columns": {"seen": table.title(seen.position)}}),
-            ],
-            "If so, give columns={'seen': None}.",
-        )
+# These should not change either, but are often misjudged.
+_SELDOM_CHANGES = {"sex", "colour", "color", "col", "letter", "batch"}
+_NOT_KNOWN = {"u", "unk", "unknown", "j", "juv", "juvenile", "i", "imm", "immature", "nd"}
 
 
 def check_shared_tags(table: InputTable, tag: InputColumn, others: list[InputColumn], occasion: Ints) -> None:
-    """Doubt tags that belong to two species, or are often in two places at once. They may be numbered within each."""
+    """Doubt tags that belong to two species, sexes or colours, or that are often in two places at once.
+
+    They may be numbered within each.
+    """
     if "tag" in table.chosen:
         return
+    n_tags, n_recaptured = len(tag.values), int((np.bincount(tag.codes) > 1).sum())
     for column in others:
-        fixed = bool(_NEVER_CHANGES & set(headers.words(column.header)))
-        if not (fixed or headers.is_group(column.header)) or headers.key(column.header) == "sex":
+        words, when = set(headers.words(column.header)), ""
+        if words & _NEVER_CHANGES:
+            n_shared = _n_shared(tag, column, looks.filled(column))
+            doubted, refused = n_shared >= max(2, 0.1 * n_tags), n_shared >= max(5, 0.4 * n_tags)
+        elif words & _SELDOM_CHANGES:
+            n_shared = _n_shared(tag, column, looks.filled(column) & ~column.holds(_NOT_KNOWN)[column.codes])
+            doubted, refused = n_shared >= max(5, 0.4 * n_recaptured), n_shared >= max(10, 0.7 * n_tags)
+        elif headers.is_group(column.header):
+            n_shared, when = _n_shared(tag, column, looks.filled(column), occasion), " on one occasion"
+            doubted, refused = n_shared >= max(2, 0.1 * n_tags), False
+        else:
             continue
-        rows = pd.DataFrame({"tag": tag.codes, "at": 0 if fixed else occasion, "value": column.codes})
-        values = rows[looks.filled(column)].groupby(["tag", "at"])["value"].nunique()
-        n_shared = values[values > 1].index.get_level_values("tag").nunique()
-        if n_shared < max(2, 0.1 * len(tag.values)):
-            continue
-        parts = [table.title(column.position), table.title(tag.position)]
-        when = "" if fixed else " on one occasion"
-        warn_or_refuse(
-            Refusal(
+        if doubted:
+            parts = [table.title(column.position), table.title(tag.position)]
+            doubt = Refusal(
                 f"{table.place}: {counted(n_shared, 'tag')} have more than one {column.header!r}{when}, so the "
                 "numbering may start again for each.",
                 [
@@ -97,9 +52,20 @@ def check_shared_tags(table: InputTable, tag: InputColumn, others: list[InputCol
                     Reading(f"with {tag.header!r} alone as the tag", {"columns": {"tag": parts[1]}}),
                 ],
                 f"If so give columns={{'tag': {parts}}}, and if not columns={{'tag': {parts[1]!r}}}.",
-            ),
-            refused=fixed and n_shared >= max(5, 0.4 * len(tag.values)),
-        )
+            )
+            warn_or_refuse(doubt, refused)
+
+
+def _n_shared(tag: InputColumn, column: InputColumn, rows: Bools, occasion: Ints | int = 0) -> int:
+    """How many tags have several values of a column among these rows; with ``occasion``, on one occasion."""
+    initials = headers.key(column.header) == "sex" and not any(text[:1].isdigit() for text in column.texts)
+    # F, f and female are one sex.
+    spellings = [text[:1].casefold() if initials else text for text in column.texts]
+    cells = pd.DataFrame(
+        {"tag": tag.codes, "at": occasion, "value": pd.factorize(np.array(spellings))[0][column.codes]}
+    )
+    n_values = cells[rows].groupby(["tag", "at"])["value"].nunique()
+    return int(n_values[n_values > 1].index.get_level_values("tag").nunique())
 
 
 def warn_of_contrary_dates(table: InputTable, year: InputColumn, live: Bools, dayfirst: bool | None) -> None:

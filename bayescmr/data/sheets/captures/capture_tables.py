@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ....core.arrays import Array, Bools, Ints, pool_rows
-from ....core.errors import DataError, warn
+from ....core.errors import warn
 from ....core.labels import Label
 from ....core.limits import check_limit
 from ...cells.table import InputTable
@@ -19,22 +19,22 @@ from ...refusals import Reading, without_part
 from ...validation import refuse
 from .. import evidence, looks
 from ..code_map import CodeMap
-from ..covariates import all_variables, covariate_table, declared_variables
+from ..covariates import Variable, all_variables, covariate_table, declared_variables
 from ..fates.fate_words import DEAD
+from ..fates.living_recoveries import with_earlier_rows_alive
 from ..fates.unused_fates import check_unused_fates
 from ..headings.stray_headers import drop_repeated_headers, refuse_row_as_header
 from ..histories.history_codes import check_codes
-from ..times.rival_times import check_recaptures_beside
-from ..times.time_columns import check_season_start, find_timeline
 from ..times.timeline import Calendar, Timeline
-from .capture_doubts import check_grid, check_seen, check_shared_tags, warn_of_contrary_dates
+from .capture_doubts import check_shared_tags, warn_of_contrary_dates
 from .encounters import Encounters, Kind, encounters_in
 from .field_tables import Loader, field_tables, marking_columns
-from .joining import joined
-from .markings import check_markings, warn_of_later_measures, warn_of_unused_markings, with_markings
-from .state_columns import state_letters, zeros_not_seen
+from .markings import warn_of_later_measures
+from .missed_rows import check_missed_rows
+from .state_columns import state_letters
+from .study_rows import StudyRows, study_rows
 
-PARTS = ("tag", "time", "state", "dead", "lost", "fate", "seen", "marked", "recovery_site", "ignore")
+PARTS = ("tag", "other_tag", "time", "state", "dead", "lost", "fate", "seen", "marked", "recovery_site", "ignore")
 _YEAR_OR_DATE = r"(19|20)\d\d([-/.]\d+){0,2}|(\d\d?[-/.]){2}\d+"
 
 
@@ -64,109 +64,169 @@ def capture_arguments(
     record(format="captures")
     sources: dict[Kind, Any] = {"resightings": resightings, "recoveries": recoveries}
     sources = {kind: source for kind, source in sources.items() if source is not None}
-    table.choose(marking_columns(columns, sources, table), PARTS)
+    variables = _set_columns_aside(table, marking_columns(columns, sources, table), groups, covariates)
+    without_deaths = _readings_without_deaths(table)
+    calendar, meanings = Calendar(times, period, session_by, dayfirst, season_start), CodeMap(codes)
+
+    own = encounters_in(table, calendar, states_from, meanings, untagged, joined=bool(sources))
+    own.tag.warn_of_twins()
+    # Rows without a tag may have been left out since the variables were found.
+    variables = [replace(variable, column=table.column(variable.column.position)) for variable in variables]
+    others = field_tables(table, own, sources, columns or {}, calendar, states_from, load, meanings, untagged)
+    meanings.report(table.place)
+    study = study_rows(table, own, others, calendar)
+
+    _check_rows(study, variables, dayfirst)
+    _refuse_unmarked_deaths(study, without_deaths)
+    captures = _checked_captures(study, meanings, measured=bool(states_from))
+    _check_unused_columns(study, captures)
+    given = {name: value for name, value in given.items() if value is not None}
+    _warn_of_occasions(study, captures, listed=times is not None, given=given)
+    return _animals(study, captures, variables, without_deaths) | given
+
+
+def _set_columns_aside(
+    table: InputTable, columns: Any, groups: Groups | None, covariates: Sequence[str]
+) -> list[Variable]:
+    """Set aside the columns that the user named and any repeated headers, and return the declared variables."""
+    table.choose(columns, PARTS)
     for position in table.chosen.get("time", ()):
         refuse_row_as_header(table, [table.column(position)], _YEAR_OR_DATE)
     drop_repeated_headers(table)
-    flags_unused = [without_part("dead", table.headers[position]) for position in table.named("dead")]
-    flags_unused += [
-        Reading(f"where {table.headers[position]!r} does not tell of its own row", {"columns": {"fate": None}})
-        for position in table.named("fate")[:1]
-    ]
-    variables, unknown = declared_variables(table, groups, covariates)
-    for name in unknown:
+    variables, not_columns = declared_variables(table, groups, covariates)
+    for name in not_columns:
+        # This raises the error for a column that is not there.
         table.claim(name)
-    calendar = Calendar(times, period, session_by, dayfirst, season_start)
-    meanings = CodeMap(codes)
-    rows = encounters_in(table, calendar, states_from, meanings, untagged, joined=bool(sources))
-    # Rows without a tag may have been left out since.
-    variables = [replace(variable, column=table.column(variable.column.position)) for variable in variables]
-    rows.tag.warn_of_twins()
-    others = field_tables(table, rows, sources, columns or {}, calendar, states_from, load, meanings, untagged)
-    meanings.report(table.place)
-    check_season_start(calendar, [rows.time, *(other.rows.time for other in others)], rows.session, table.place)
-    if not sources:
-        check_recaptures_beside(table, rows.tag, rows.time, calendar)
-    own_time = rows.time
-    if "marked" not in table.chosen:
-        warn_of_unused_markings(table, rows, calendar)
-    if not table.chosen.get("marked"):
-        rows, animal = joined(rows, others, calendar) if others else (rows, rows.animal)
-    elif others:
-        raise DataError(f"{table.place}: beside other tables, name the time of marking with columns={{'time': ...}}.")
-    else:
-        rows, animal = with_markings(table, rows, calendar)
-    timeline = find_timeline(rows.time, rows.session, rows.dead, calendar, table.place, rows.as_losses)
-    if table.chosen.get("marked"):
-        check_markings(table, rows, animal, timeline.moment)
-    live, dead, lost, where = rows.live, rows.dead, rows.lost, rows.time.where
-    if rows.state and not rows.stated:
-        live = live & ~zeros_not_seen(rows.state, live, animal, timeline.occasion)
-    occasion, n_occasions = timeline.occasion, len(timeline.times)
-    own_rows = slice(len(table))
-    if rows.stated:
-        check_seen(table, rows.stated, rows.tag, ~(live | dead)[own_rows], timeline.moment[own_rows])
-    elif not others and (live | dead).all():
-        check_grid(table, rows.tag, occasion[own_rows])
-    described = [*(variable.column for variable in variables), *looks.readable(table)]
-    check_shared_tags(table, rows.tag, described, occasion[own_rows])
-    warn_of_contrary_dates(table, own_time, live[own_rows] & looks.filled(own_time), dayfirst)
-    marked = np.bincount(animal[live], minlength=animal.max() + 1) > 0
+    return variables
+
+
+def _readings_without_deaths(table: InputTable) -> list[Reading]:
+    """The readings in which a column that is named like a death or a fate does not say that its own row is one."""
+    readings = [without_part("dead", table.headers[position]) for position in table.named("dead")]
+    if fates := table.named("fate"):
+        meaning = f"where {table.headers[fates[0]]!r} does not tell of its own row"
+        readings.append(Reading(meaning, {"columns": {"fate": None}}))
+    return readings
+
+
+def _check_rows(study: StudyRows, variables: Sequence[Variable], dayfirst: bool | None) -> None:
+    """Doubt rows that may be no captures, tags that may be of several animals, and years that contradict the dates."""
+    check_missed_rows(study)
+    main = study.sources[0]
+    described = [*(variable.column for variable in variables), *looks.readable(main.table)]
+    check_shared_tags(main.table, main.rows.tag, described, study.timeline.occasion[main.positions])
+    timed_captures = study.rows.live[main.positions] & looks.filled(main.rows.time)
+    warn_of_contrary_dates(main.table, main.rows.time, timed_captures, dayfirst)
+
+
+def _is_marked(study: StudyRows) -> Bools:
+    """Which animals have a live capture."""
+    return np.bincount(study.animal[study.rows.live], minlength=study.animal.max() + 1) > 0
+
+
+def _refuse_unmarked_deaths(study: StudyRows, without_deaths: Sequence[Reading]) -> None:
     refuse(
-        dead & (~marked[animal] | (occasion < 0)),
-        where,
+        study.rows.dead & (~_is_marked(study)[study.animal] | (study.timeline.occasion < 0)),
+        study.rows.time.where,
         lambda _: (
             "this animal is recovered dead, but no earlier row has it alive. Add its marking. If the column marks "
             "deaths in the trap, name it as the losses on capture, with columns={'lost': ...}."
         ),
-        [rows.as_losses, *flags_unused],
+        [study.rows.as_losses, *without_deaths],
     )
-    check_limit("cells in a table", len(marked) * n_occasions, table.place)
-    captures = _captures(rows, live, animal, timeline, measured=bool(states_from))
+
+
+def _checked_captures(study: StudyRows, codes: CodeMap, measured: bool) -> Array:
+    """The character of each capture, ``(animal, occasion)``, or 0. ``measured`` states were cut from a measurement."""
+    rows, animal, place = study.rows, study.animal, study.sources[0].table.place
+    check_limit("cells in a table", (int(animal.max()) + 1) * len(study.timeline.times), place)
+    captures = _captures(rows, rows.live, animal, study.timeline, measured)
     refuse(
-        lost & (last_capture(captures)[animal] != occasion),
-        where,
+        rows.lost & (last_capture(captures)[animal] != study.timeline.occasion),
+        rows.time.where,
         lambda _: "this animal is lost on capture, but this is not its last live capture. Correct one of its rows.",
     )
-    if rows.state and not (states_from or rows.stated) and all(len(text) == 1 for text in rows.state.texts):
-        check_codes(np.where(captures == 0, np.uint8(ord("0")), captures)[marked], meanings, table.place, rows.state)
-    final = last_capture(captures)[animal] == occasion
-    check_unused_fates(table, rows.tag, (live & ~lost)[own_rows], final[own_rows], occasion[own_rows] < n_occasions - 1)
-    if not sources and len(table) >= evidence.FEW_ROWS and evidence.recapture_share(rows.tag) == 0:
+    if rows.state and not (measured or rows.stated) and all(len(text) == 1 for text in rows.state.texts):
+        check_codes(_with_zeros(captures)[_is_marked(study)], codes, place, rows.state)
+    return captures
+
+
+def _with_zeros(captures: Array) -> Array:
+    """The characters of the histories, with the digit 0 where there is no capture."""
+    return np.where(captures == 0, np.uint8(ord("0")), captures)
+
+
+def _check_unused_columns(study: StudyRows, captures: Array) -> None:
+    """Doubt the columns, in any table of live animals, that may hold deaths or the true tags but were not used."""
+    occasion = study.timeline.occasion
+    counted_alive = study.rows.live & ~study.rows.lost
+    final = last_capture(captures)[study.animal] == occasion
+    early = occasion < len(study.timeline.times) - 1
+    for source in study.sources:
+        if source.kind != "recoveries":
+            check_unused_fates(
+                source.table,
+                source.rows.tag,
+                counted_alive=source.pick(counted_alive, left_out=False),
+                final=source.pick(final, left_out=True),
+                early=source.pick(early, left_out=False),
+            )
+    table, tag = study.sources[0].table, study.rows.tag
+    if len(study.sources) == 1 and len(table) >= evidence.FEW_ROWS and evidence.recapture_share(tag) == 0:
         warn(
-            f"{table.place}: no value of {rows.tag.header!r} comes twice, so no animal was caught again. If another "
+            f"{table.place}: no value of {tag.header!r} comes twice, so no animal was caught again. If another "
             "column holds the tags, name it with columns={'tag': ...}."
         )
-    if timeline.uneven and given.get("intervals") is None:
+
+
+def _warn_of_occasions(study: StudyRows, captures: Array, listed: bool, given: Mapping[str, Any]) -> None:
+    """Warn of sessions that are unevenly spaced, and of empty occasions unless the user has ``listed`` them."""
+    timeline, place = study.timeline, study.sources[0].table.place
+    if timeline.uneven and "intervals" not in given:
         taken = f"{timeline.intervals} apart" if timeline.intervals else "evenly spaced"
         warn(
-            f"{table.place}: the sessions start {timeline.uneven} days apart, but are taken as {taken}. "
+            f"{place}: the sessions start {timeline.uneven} days apart, but are taken as {taken}. "
             "Give the time from each to the next with intervals=[...]."
         )
-    if not rows.stated and times is None:
-        _warn_of_empty(table.place, timeline, captures, bool(timeline.secondary or given.get("secondary")))
-    # The table's own rows come first, and they alone describe the animals.
-    own = animal[: len(table)]
-    order = np.lexsort((timeline.moment[: len(own)], ((2 * animal + ~live) * n_occasions + occasion)[: len(own)]))
-    first, last = order[np.append(True, np.diff(own[order]) > 0)], order[np.append(np.diff(own[order]) > 0, True)]
-    found, animals = _recoveries(rows, animal, occasion, flags_unused), np.flatnonzero(marked)
-    kept = covariate_table(table, all_variables(table, variables), own, first)
+    if not study.rows.stated and not listed:
+        _warn_of_empty(place, timeline, captures, bool(timeline.secondary or given.get("secondary")))
+
+
+def _animals(
+    study: StudyRows, captures: Array, variables: Sequence[Variable], without_deaths: Sequence[Reading]
+) -> dict[str, Any]:
+    """The arguments of ``CaptureHistories``, with a row for each animal that has a live capture."""
+    table, timeline, is_marked = study.sources[0].table, study.timeline, _is_marked(study)
+    first, last = _first_and_last_rows(study)
+    recoveries = _recoveries(study, without_deaths)
+    covariates = covariate_table(table, all_variables(table, variables), study.animal[: len(table)], first)
     if table.chosen.get("marked"):
-        warn_of_later_measures(table, animal, timeline.moment, first)
+        warn_of_later_measures(table, study.animal, timeline.moment, first)
     table.record_columns()
-    text = np.where(captures[animals] == 0, np.uint8(ord("0")), captures[animals])
+    animals = np.flatnonzero(is_marked)
+    histories = _with_zeros(captures[animals]).view(f"S{len(timeline.times)}").ravel().tolist()
+    is_lost = np.bincount(study.animal[study.rows.lost], minlength=len(is_marked)) > 0
     return {
-        "histories": [history.decode() for history in text.view(f"S{n_occasions}").ravel().tolist()],
-        "counts": np.where(np.bincount(animal[lost], minlength=len(marked)) > 0, -1.0, 1.0)[animals],
-        "covariates": {name: values[animals] for name, values in kept.items()},
-        "recoveries": [found.get(number) for number in animals.tolist()] if found else None,
+        "histories": [history.decode() for history in histories],
+        "counts": np.where(is_lost, -1.0, 1.0)[animals],
+        "covariates": {name: values[animals] for name, values in covariates.items()},
+        "recoveries": [recoveries.get(number) for number in animals.tolist()] if recoveries else None,
         "times": timeline.times,
         "secondary": timeline.secondary,
         "sessions": timeline.sessions,
         "intervals": timeline.intervals,
         "states": [chr(letter) for letter in np.flatnonzero(np.bincount(captures[captures > 0]))],
         "where": table.where.take(last[animals]),
-    } | {name: value for name, value in given.items() if value is not None}
+    }
+
+
+def _first_and_last_rows(study: StudyRows) -> tuple[Ints, Ints]:
+    """Each animal's first and last row in the main table, in order of time but with its live captures first."""
+    own = study.sources[0].positions
+    animal, timeline = study.animal[own], study.timeline
+    order = np.lexsort((timeline.moment[own], timeline.occasion[own], ~study.rows.live[own], animal))
+    new_animal = np.diff(animal[order]) > 0
+    return order[np.append(True, new_animal)], order[np.append(new_animal, True)]
 
 
 def _captures(rows: Encounters, live: Bools, animal: Ints, timeline: Timeline, measured: bool) -> Array:
@@ -204,11 +264,10 @@ def _captures(rows: Encounters, live: Bools, animal: Ints, timeline: Timeline, m
     return captures
 
 
-def _recoveries(
-    encounters: Encounters, animal: Ints, occasion: Ints, otherwise: Sequence[Reading]
-) -> dict[int, tuple[int, str]]:
-    """The interval and site of each animal that was recovered. One that dies twice may be read ``otherwise``."""
-    site, dead = encounters.site, encounters.dead
+def _recoveries(study: StudyRows, without_deaths: Sequence[Reading]) -> dict[int, tuple[int, str]]:
+    """By animal, the interval and site of its recovery. An animal that dies twice is refused."""
+    site, dead = study.rows.site, study.rows.dead
+    animal, occasion = study.animal, study.timeline.occasion
     rows = np.flatnonzero(dead)
     if site is None or (site.blank | site.holds(DEAD))[site.codes[rows]].all():
         sites = np.full(len(rows), "1", object)
@@ -216,12 +275,19 @@ def _recoveries(
         sites = site.filled(dead).texts[site.codes[rows]]
     distinct = pool_rows([animal[rows], occasion[rows], pd.factorize(sites)[0]], len(rows))[1]
     rows, sites = rows[distinct], sites[distinct]
-    refuse(
-        np.isin(np.arange(len(dead)), rows[1:][np.diff(animal[rows]) == 0]),
-        encounters.time.where,
-        lambda _: "this animal is recovered dead more than once. Keep one of its recoveries.",
-        otherwise,
-    )
+    second_deaths = rows[1:][np.diff(animal[rows]) == 0]
+    if len(second_deaths):
+        readings = list(without_deaths)
+        for source in study.sources:
+            if source.kind == "recoveries":
+                moment = source.pick(study.timeline.moment, left_out=0)
+                readings += with_earlier_rows_alive(source.table, source.rows.tag, moment)
+        refuse(
+            np.isin(np.arange(len(dead)), second_deaths),
+            study.rows.time.where,
+            lambda _: "this animal is recovered dead more than once. Keep one of its recoveries.",
+            readings,
+        )
     return dict(zip(animal[rows].tolist(), zip((occasion[rows] + 1).tolist(), sites, strict=True), strict=True))
 
 

@@ -10,12 +10,14 @@ import pandas as pd
 from ....core.arrays import Bools, Ints
 from ....core.errors import DataError
 from ...cells.columns import NO, InputColumn
+from ...cells.dates import is_date
 from ...cells.table import InputTable
 from ...refusals import Reading, Refusal, counted, without_part
 from .. import looks
 from ..code_map import CodeMap
 from ..fates.capture_fates import row_fates
-from ..fates.fate_words import NOT_SEEN
+from ..fates.fate_words import NOT_SEEN, SEEN
+from ..tags.replaced_tags import with_replaced_tags
 from ..tags.tag_columns import tag_column
 from ..times.date_formats import apply_date_formats, refuse_unclear_dates
 from ..times.rival_times import earlier_columns
@@ -32,7 +34,7 @@ class Encounters:
 
     ``session`` is a column, a calendar period or a number of days. ``stated`` is any column that says who was seen.
     ``site`` is that of a recovery; without a column of its own, the state. ``as_losses`` is the reading in which
-    the deaths are losses on capture.
+    the deaths are losses on capture. ``aliases`` has, for each replaced tag, the one under which its animal goes.
     """
 
     tag: InputColumn
@@ -45,6 +47,7 @@ class Encounters:
     lost: Bools
     stated: InputColumn | None
     as_losses: Reading
+    aliases: Mapping[str, str]
 
     @property
     def animal(self) -> Ints:
@@ -67,6 +70,9 @@ def encounters_in(
         untagged = "keep"
     apply_date_formats(table, codes, joined)
     tag = tag_column(table, untagged, time_candidates(table), joined)
+    aliases: dict[str, str] = {}
+    if kind == "captures":
+        tag, aliases = with_replaced_tags(table, tag)
     fates = row_fates(table, codes, recoveries=kind == "recoveries")
     state, seen, dead = table.take("state"), table.take("seen"), fates.dead
     live = ~dead & ~fates.unseen & (_seen(table, seen, dead) if seen else True)
@@ -84,7 +90,7 @@ def encounters_in(
         if state and not dead.any():
             table.ignore([state.position], "states_from gives the states")
         state = state_column(table, states_from, live, required=kind == "captures")
-    return Encounters(tag, time, session, state, site, live, dead, fates.lost, seen, fates.as_losses)
+    return Encounters(tag, time, session, state, site, live, dead, fates.lost, seen, fates.as_losses, aliases)
 
 
 def _refuse_untimed(table: InputTable, tag: InputColumn, time: InputColumn, joined: bool) -> None:
@@ -113,13 +119,16 @@ def _refuse_untimed(table: InputTable, tag: InputColumn, time: InputColumn, join
 
 
 def _seen(table: InputTable, column: InputColumn, dead: Bools) -> Bools:
-    """The rows that a column marks as seen. One that the user named may count captures, or be blank for none."""
+    """The rows that a column marks as seen.
+
+    One that the user named may also be blank for not seen, or hold a count, a measurement or a date for a capture.
+    """
     named = "seen" in table.chosen
     if named:
-        counts = np.array([text.isdecimal() and int(text[:9]) > 1 for text in column.texts])
-        column = replace(column, values=np.where(counts, "1", column.texts).tolist())
+        recorded = (column.numbers > 0) | np.array([is_date(text) for text in column.texts])
+        column = replace(column, values=np.where(recorded, "1", column.texts).tolist())
     instead = [] if named else [without_part("seen", column.header)]
-    seen = column.flags({"alive", "seen"}, NOT_SEEN, instead)
+    seen = column.flags(SEEN | {"alive"}, NOT_SEEN | {"absent"}, instead)
     if not named or column.holds(NO | NOT_SEEN).any():
         column.filled(~dead)
     return seen

@@ -13,6 +13,7 @@ from ...cells.columns import InputColumn, folded
 from ...cells.table import InputTable
 from ...origin import Places, record, recording
 from ..code_map import CodeMap
+from ..fates.living_recoveries import check_living_among_recoveries
 from ..headings.stray_headers import drop_repeated_headers
 from ..times.rival_times import check_repeated_markings
 from ..times.timeline import Calendar
@@ -20,7 +21,10 @@ from .encounters import Encounters, Kind, encounters_in
 
 PREFIXES: dict[Kind, str] = {"resightings": "resighting_", "recoveries": "recovery_"}
 _SHARED_PARTS = ("tag", "time", "state", "dead", "lost", "fate", "seen", "recovery_site")
-OWN_PARTS = tuple(prefix + part for prefix in PREFIXES.values() for part in ("tag", "time", "state", "dead"))
+# The markings need not have a column that is named for one of these parts, if another table does.
+_OPTIONAL_PARTS = ("state", "dead", "lost", "fate", "seen", "recovery_site")
+_PREFIXED_PARTS = ("tag", "time", "state", "dead", "lost", "fate", "seen")
+OWN_PARTS = tuple(prefix + part for prefix in PREFIXES.values() for part in _PREFIXED_PARTS)
 
 # A loader reads a file, given the column names that the user declared.
 Loader = Callable[[Any, list[object]], InputTable]
@@ -31,7 +35,8 @@ class FieldTable:
     """A table's ``rows``, and the row of the markings with each one's tag, or -1. ``name`` is its key on record."""
 
     name: str
-    where: Places
+    kind: Kind
+    table: InputTable
     rows: Encounters
     match: Ints
 
@@ -51,35 +56,57 @@ def field_tables(
 
     Each of ``sources`` is a DataFrame, something to ``load``, or a list of them.
     """
-    found, tag = [], marked.tag
+    found = []
     for kind, given in sources.items():
-        prefix, several = PREFIXES[kind], isinstance(given, list | tuple)
-        own = {
-            part.removeprefix(prefix): name for part, name in columns.items() if part in OWN_PARTS and prefix in part
-        }
-        shared = {part: name for part, name in ({"tag": tag.header} | dict(columns)).items() if part in _SHARED_PARTS}
-        for number, source in enumerate(given if several else [given], 1):
-            name = f"{kind} {number}" if several and len(given) > 1 else kind
+        listed = given if isinstance(given, list | tuple) else [given]
+        for number, source in enumerate(listed, 1):
+            name = f"{kind} {number}" if len(listed) > 1 else kind
             with recording() as reading:
-                if load is None or isinstance(source, pd.DataFrame):
-                    table = InputTable(source, name, Places(f"{name}, row "))
-                else:
-                    table = load(source, [*(shared | own).values()])
-                table.prefix = prefix
-                present = {part: it for part, it in shared.items() if it is None or _has_columns(table, it)}
-                # An id beside a tag of another name may only number the rows.
-                if "tag" not in columns and tag.header.casefold() == "id" and len(table.named("tag")) > 1:
-                    present.pop("tag", None)
-                table.choose(present | own, _SHARED_PARTS)
-                drop_repeated_headers(table)
+                table = _table_with_columns(source, name, PREFIXES[kind], columns, marked.tag, load)
                 rows = encounters_in(table, calendar, states_from, codes, untagged, kind, joined=True)
-                match = _matches(rows.tag, _key(markings, tag, rows.tag, "tag" in own), tag)
-                if "time" not in own:
+                key = _key(markings, marked.tag, rows.tag, declared=f"{table.prefix}tag" in columns)
+                match = _matches(rows.tag, key, marked.tag, marked.aliases if key is marked.tag else {})
+                if f"{table.prefix}time" not in columns:
                     check_repeated_markings(table, rows.time, marked.time, match, calendar)
+                if kind == "recoveries":
+                    check_living_among_recoveries(table, rows.dead)
                 table.record_columns()
             record(**{name: reading | {"rows": len(table)}})
-            found.append(FieldTable(name, table.where, rows, match))
+            found.append(FieldTable(name, kind, table, rows, match))
+    _refuse_absent_columns([markings, *(each.table for each in found)], columns)
     return found
+
+
+def _table_with_columns(
+    source: Any, name: str, prefix: str, columns: Mapping[str, Any], tag: InputColumn, load: Loader | None
+) -> InputTable:
+    """A joined table, with the columns set aside that the user named for it or for every table.
+
+    ``prefix`` leads the parts in ``columns`` that are meant for its kind alone. ``tag`` is that of the markings.
+    """
+    own = {part: columns[prefix + part] for part in _PREFIXED_PARTS if prefix + part in columns}
+    shared = {part: it for part, it in ({"tag": tag.header} | dict(columns)).items() if part in _SHARED_PARTS}
+    if load is None or isinstance(source, pd.DataFrame):
+        table = InputTable(source, name, Places(f"{name}, row "))
+    else:
+        table = load(source, [*(shared | own).values()])
+    table.prefix = prefix
+    present = {part: it for part, it in shared.items() if it is None or _has_columns(table, it)}
+    # An id beside a tag of another name may only number the rows.
+    if "tag" not in columns and tag.header.casefold() == "id" and len(table.named("tag")) > 1:
+        present.pop("tag", None)
+    table.choose(present | own, _SHARED_PARTS)
+    drop_repeated_headers(table)
+    return table
+
+
+def _refuse_absent_columns(tables: Sequence[InputTable], columns: Mapping[str, Any]) -> None:
+    """Refuse a name in ``columns`` that none of the tables has."""
+    for part in _OPTIONAL_PARTS:
+        name = columns.get(part)
+        if isinstance(name, str) and not any(_has_columns(table, name) for table in tables):
+            known = list(dict.fromkeys(header for table in tables for header in table.headers))
+            raise DataError(f"{tables[0].place}: there is no column {name!r} in any table. {choices(name, known)}")
 
 
 def _has_columns(table: InputTable, names: Any) -> bool:
@@ -96,9 +123,12 @@ def marking_columns(columns: Any, sources: Mapping[Kind, Any], table: InputTable
                 raise DataError(f"{table.place}: columns names a {part!r}, but there are no {kind}. Give {kind}=.")
             if sources and str(part).startswith(prefix) and part not in (*OWN_PARTS, *_SHARED_PARTS):
                 raise DataError(f"columns cannot name a {part!r}. {choices(part, [*OWN_PARTS, 'recovery_site'])}")
-    # Only the recoveries need have a site.
-    elsewhere = sources and "recovery_site" in columns and table.position(columns["recovery_site"]) is None
-    return {k: name for k, name in columns.items() if k not in OWN_PARTS and not (elsewhere and k == "recovery_site")}
+    elsewhere = [
+        part
+        for part in _OPTIONAL_PARTS
+        if sources and isinstance(columns.get(part), str) and not _has_columns(table, columns[part])
+    ]
+    return {part: name for part, name in columns.items() if part not in (*OWN_PARTS, *elsewhere)}
 
 
 def _key(markings: InputTable, tag: InputColumn, other: InputColumn, declared: bool) -> InputColumn:
@@ -110,11 +140,15 @@ def _key(markings: InputTable, tag: InputColumn, other: InputColumn, declared: b
     return markings.use([position], "other_tags")[0]
 
 
-def _matches(other: InputColumn, key: InputColumn, tag: InputColumn) -> Ints:
-    """For each of the other table's rows, a row of the markings with the same key, or -1."""
+def _matches(other: InputColumn, key: InputColumn, tag: InputColumn, aliases: Mapping[str, str]) -> Ints:
+    """For each of the other table's rows, a row of the markings with the same key, or -1.
+
+    ``aliases`` has the key under which each replaced tag goes.
+    """
     rows = np.flatnonzero(~key.blank[key.codes])
     pairs = pd.DataFrame({"key": key.texts[key.codes[rows]], "tag": tag.texts[tag.codes[rows]]}, rows).drop_duplicates()
     first = dict(zip(pairs["key"].tolist()[::-1], pairs.index.tolist()[::-1], strict=True))
+    first |= {alias: first[kept] for alias, kept in aliases.items()}
     # Where the markings tell no tags apart by case, spaces or leading zeros, those are only ways of typing.
     spellings = {folded(text): text for text in first}
     meant = {text: spellings.get(folded(text), text) for text in other.texts if text not in first}

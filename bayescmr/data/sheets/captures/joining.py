@@ -24,47 +24,31 @@ _REPORTS = {
 }
 
 
-def joined(markings: Encounters, others: Sequence[FieldTable], calendar: Calendar) -> tuple[Encounters, Ints]:
+def joined(markings: Encounters, others: Sequence[FieldTable], calendar: Calendar) -> tuple[Encounters, Ints, Bools]:
     """All the markings' rows, then those of the others that agree with them; and each row's animal.
 
-    An animal in the hand outranks one found dead, and that outranks a sighting.
+    Last comes which rows of the tables, one below another, those are.
     """
     parts = [markings, *(other.rows for other in others)]
     own = markings.animal
     animal = np.concatenate([own, *(np.where(other.match < 0, -1, own[other.match]) for other in others)])
     live, dead, lost = (np.concatenate([getattr(part, name) for part in parts]) for name in ("live", "dead", "lost"))
-    handled = np.arange(len(animal)) < len(own)
     time, session = _times(parts, others, calendar)
-    start, end = _spans(time, session, calendar)
+    state, site = _stacked(parts, [part.state for part in parts]), _stacked(parts, [part.site for part in parts])
+    stacked = replace(markings, time=time, session=session, live=live, dead=dead, lost=lost)
 
-    def least(values: Floats, rows: Bools) -> Floats:
-        found = np.full(own.max() + 2, np.inf)
-        np.minimum.at(found, animal[rows], values[rows])
-        return found[animal]
-
-    marking = least(start, handled & live)
-    faults = {"unmatched": np.isinf(marking), "before_marking": end < marking}
-    faults["before_a_capture"] = dead & (end < -least(-start, handled & live))
-    sound = handled | ~np.any(list(faults.values()), axis=0)
-    faults["after_death"] = live & (start > least(end, (dead | lost) & sound))
-    keep, edges = handled | live | dead, np.cumsum([len(part.live) for part in parts])
-    for name, wrong in faults.items():
-        wrong &= keep & ~handled
+    in_markings = np.arange(len(animal)) < len(own)
+    keep, edges = in_markings | live | dead, np.cumsum([len(part.live) for part in parts])
+    for reason, faulty in _faults(stacked, animal, in_markings, calendar).items():
+        wrong = faulty & keep & ~in_markings
         keep &= ~wrong
         for other, rows in zip(others, np.split(wrong, edges)[1:], strict=False):
-            _report(other, name, np.flatnonzero(rows))
+            _report(other, reason, np.flatnonzero(rows))
     for other, rows in zip(others, np.split(keep, edges)[1:], strict=False):
         record(**{other.name: {"used": int(rows.sum())}})
 
-    def stacked(name: str) -> InputColumn | None:
-        columns = [getattr(part, name) for part in parts]
-        like = next(filter(None, columns), None)
-        if like is None:
-            return None
-        return InputColumn.stacked([it or part.tag.emptied() for it, part in zip(columns, parts, strict=True)], like)
-
-    kept, state, site = np.flatnonzero(keep), stacked("state"), stacked("site")
-    return replace(
+    kept = np.flatnonzero(keep)
+    encounters = replace(
         markings,
         time=_as_seasons(time, calendar).take(kept),
         session=session.take(kept) if isinstance(session, InputColumn) else session,
@@ -73,21 +57,55 @@ def joined(markings: Encounters, others: Sequence[FieldTable], calendar: Calenda
         live=live[kept],
         dead=dead[kept],
         lost=lost[kept],
-    ), animal[kept]
+    )
+    return encounters, animal[kept], keep
 
 
-def _report(table: FieldTable, name: str, rows: Ints) -> None:
+def _faults(rows: Encounters, animal: Ints, in_markings: Bools, calendar: Calendar) -> dict[str, Bools]:
+    """By each reason in ``_REPORTS``, the rows that have it. ``animal`` is -1 for a tag that was never marked.
+
+    An animal in the hand outranks one found dead, and that outranks a sighting.
+    """
+    start, end = _spans(rows.time, rows.session, calendar)
+
+    def least(values: Floats, among: Bools) -> Floats:
+        """For each row, the least of its animal's values among some rows, or infinity."""
+        found = np.full(animal.max() + 2, np.inf)
+        np.minimum.at(found, animal[among], values[among])
+        return found[animal]
+
+    in_hand = in_markings & rows.live
+    marking, last_in_hand = least(start, in_hand), -least(-start, in_hand)
+    faults = {
+        "unmatched": np.isinf(marking),
+        "before_marking": end < marking,
+        "before_a_capture": rows.dead & (end < last_in_hand),
+    }
+    sound = in_markings | ~np.any(list(faults.values()), axis=0)
+    faults["after_death"] = rows.live & (start > least(end, (rows.dead | rows.lost) & sound))
+    return faults
+
+
+def _stacked(parts: Sequence[Encounters], columns: Sequence[InputColumn | None]) -> InputColumn | None:
+    """A column from each of the tables, one below another. It is blank for a table that lacks it."""
+    like = next(filter(None, columns), None)
+    if like is None:
+        return None
+    return InputColumn.stacked([it or part.tag.emptied() for it, part in zip(columns, parts, strict=True)], like)
+
+
+def _report(other: FieldTable, name: str, rows: Ints) -> None:
     if not len(rows):
         return
-    tags, (cause, remedy) = table.rows.tag.texts[table.rows.tag.codes[rows]].tolist(), _REPORTS[name]
-    lines = [table.where.number(row) for row in rows.tolist()]
-    record(**{table.name: {name: lines} | ({"unmatched_tags": sorted(set(tags))} if name == "unmatched" else {})})
+    tags, (cause, remedy) = other.rows.tag.texts[other.rows.tag.codes[rows]].tolist(), _REPORTS[name]
+    lines = [other.table.where.number(row) for row in rows.tolist()]
+    record(**{other.name: {name: lines} | ({"unmatched_tags": sorted(set(tags))} if name == "unmatched" else {})})
     shown = ", ".join(f"{line} ({tag})" for line, tag in zip(lines[:5], tags, strict=False))
     if len(rows) > 5:
         shown += ", ..."
     warn(
-        f"{table.where.prefix}{shown}: {len(rows):,} of {len(table.match):,} rows left out, for {cause}. {remedy} "
-        f"All are listed in data.reading[{table.name!r}][{name!r}]."
+        f"{other.table.where.prefix}{shown}: {len(rows):,} of {len(other.match):,} rows left out, for {cause}. "
+        f"{remedy} All are listed in data.reading[{other.name!r}][{name!r}]."
     )
 
 
@@ -116,9 +134,8 @@ def _times(
                 "every table dates; or, if these are years, say when each starts, such as season_start='January'."
             )
     sessions = [part.session.filled() for part in parts if isinstance(part.session, InputColumn)]
-    return InputColumn.stacked(columns, columns[0]), InputColumn.stacked(sessions, sessions[0]) if sessions else parts[
-        0
-    ].session
+    session = InputColumn.stacked(sessions, sessions[0]) if sessions else parts[0].session
+    return InputColumn.stacked(columns, columns[0]), session
 
 
 def _dated(time: InputColumn) -> Bools:

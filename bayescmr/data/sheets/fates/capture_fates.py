@@ -1,6 +1,5 @@
 """Which rows of a table of captures are deaths, losses on capture, or no capture at all."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,9 +14,11 @@ from ..code_map import CodeMap, codes_for
 from .fate_words import (
     ALIVE,
     DEAD,
+    LIVE_ENCOUNTERS,
     LOST,
     NOT_SEEN,
     speaks_of_death,
+    speaks_of_life,
     suggests_death,
     yes_means,
 )
@@ -124,14 +125,21 @@ def _recoveries(table: InputTable, flagged: InputColumn | None, worded: list[Inp
     if flagged:
         dead = _flags(flagged, ALIVE) | ~looks.filled(flagged)
     for column in worded:
-        alive = _mentions_life(column)
-        _refuse_unclear(column, alive & ~column.holds(ALIVE), "may or may not be a dead recovery")
+        alive, declared = _mentions_life(column), column.position in table.chosen.get("fate", ())
+        if declared and (column.holds(YES | NO | {"a", "l", "d"}) | column.blank).all():
+            dead &= _flags(column, ALIVE) | ~looks.filled(column)
+            continue
+        unclear = alive & ~column.holds(ALIVE | LIVE_ENCOUNTERS)
+        if declared and all(len(text) <= 2 for text in column.texts):
+            # Short codes say nothing of themselves.
+            unclear = ~column.blank
+        _refuse_unclear(column, unclear, "may or may not be a dead recovery")
         dead &= ~alive[column.codes]
     return dead, np.zeros(len(table), bool)
 
 
 def _mentions_life(column: InputColumn) -> Bools:
-    return np.array([bool(ALIVE & set(re.findall(r"\w+", text.casefold()))) for text in column.texts])
+    return np.array([speaks_of_life(text) for text in column.texts])
 
 
 def _refuse_unclear(column: InputColumn, unclear: Bools, what: str) -> None:

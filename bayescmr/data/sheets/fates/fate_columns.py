@@ -16,6 +16,8 @@ from ...refusals import Reading, Refusal, counted
 from .. import evidence, looks
 from ..choice import choose
 from ..code_map import CodeMap, codes_for
+from ..histories.history_codes import WEEKLY_FATES
+from ..histories.occasion_columns import coded_series
 from .death_times import split_deaths
 from .fate_words import names_a_fate, suggests_death, suggests_life, yes_means
 
@@ -51,9 +53,10 @@ def spell_columns(table: InputTable, codes: CodeMap) -> list[InputColumn]:
     found = {part: table.chosen.get(part) or _named(table, part) for part in NAMES}
     for part, positions in found.items():
         if len(positions) != 1:
+            advice = f" {WEEKLY_FATES}" if any(len(series) > 3 for series in coded_series(table)) else ""
             raise Refusal(
                 f"{table.place}: known fates need one column for the {part}, and {len(positions)} of "
-                f"{table.own_headers[:30]} are known to be that.",
+                f"{table.own_headers[:30]} are known to be that.{advice}",
                 [*_with_dates_of_death(table), *_proposed(table, found)],
                 f"{_EXAMPLE} {_BESIDE_CAPTURES}" if table.chosen.get("death") else _EXAMPLE,
             )

@@ -10,8 +10,22 @@ from ...cells import headers
 DEAD = {"dead", "died", "death", "recovered", "recovery", "found dead", "shot", "harvested"}
 LOST = {"lost", "removed", "trap death", "loss on capture", "died in trap", "euthanized", "euthanised"}
 ALIVE = {"alive", "live", "released"}
+SEEN = {"seen", "found", "present", "caught", "captured", "detected", "observed", "located", "sighted"}
+SEEN |= {"resighted", "recaptured"}
+# Among recoveries these name an encounter with a living animal, as "found" or "caught" need not.
+LIVE_ENCOUNTERS = {"resighting", "resight", "resighted", "sighting", "sighted", "seen", "observed", "observation"}
+LIVE_ENCOUNTERS |= {"recapture", "recaptured", "recap", "retrap", "retrapped", "control", "controlled"}
 NOT_SEEN = {f"not{gap}{word}" for gap in ("", " ", "_", "-") for word in ("seen", "caught", "captured", "detected")}
-NOT_SEEN |= {"not observed", "not found", "not recaptured", "not resighted", "unseen", "undetected", "missed"}
+NOT_SEEN |= {
+    "not observed",
+    "not found",
+    "not recaptured",
+    "not resighted",
+    "not located",
+    "unseen",
+    "undetected",
+    "missed",
+}
 
 # These only suggest a meaning, which the user is asked to confirm.
 _DEATH = re.compile(
@@ -30,6 +44,11 @@ _DEAD_THING = re.compile(
     r"|animal|bird|fish|adult|juv\w*|male|female|recover\w*|road\w*|hit|today|yesterday)\b)[a-z]+",
     re.IGNORECASE,
 )
+# In "dead battery" and "collar died" it is the equipment.
+_EQUIPMENT = r"(batter(y|ies)|collar|transmitter|radio|tag|gps|logger|unit|signal|tx)"
+_DEAD_EQUIPMENT = re.compile(
+    rf"\bdead[ _-]+{_EQUIPMENT}\b|\b{_EQUIPMENT}[ _-]+(is |was |went )?(died|dead|death)\b", re.IGNORECASE
+)
 _OFFSPRING = {"nest", "brood", "clutch", "egg", "eggs", "litter"}
 _LIFE = re.compile(
     r"alive|\bliv(e|ing)|surviv|cens|collar|drop|fail|signal|\bend|emigr|dispers|lost|missing|active|shed|slip|batter|fade",
@@ -41,17 +60,22 @@ _FATE_HEADERS |= {"dead", "died", "death", "mort"}
 
 def suggests_death(text: str) -> bool:
     """Whether a word such as "Predation" may mean that the animal died."""
-    return bool(_DEATH.search(text))
+    return bool(_DEATH.search(_DEAD_EQUIPMENT.sub("", text)))
 
 
 def speaks_of_death(text: str) -> bool:
     """Whether a text has a word that is said only of the dead, as "killed" is and "diseased" is not."""
-    return bool(_SURE_DEATH.search(text))
+    return bool(_SURE_DEATH.search(_DEAD_EQUIPMENT.sub("", text)))
 
 
 def notes_a_death(text: str) -> bool:
     """Whether a note speaks of the death of the animal itself."""
     return speaks_of_death(_DEAD_THING.sub("", text))
+
+
+def speaks_of_life(text: str) -> bool:
+    """Whether a cell in a table of recoveries says that the animal was alive, as "resighting" or "found alive" do."""
+    return text.casefold() in LIVE_ENCOUNTERS or bool(ALIVE & set(re.findall(r"\w+", text.casefold())))
 
 
 def names_offspring(header: str) -> bool:

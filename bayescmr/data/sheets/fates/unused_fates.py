@@ -7,12 +7,13 @@ from ....core.errors import warn
 from ...cells import headers
 from ...cells.columns import NO, YES, InputColumn
 from ...cells.table import InputTable
-from ...refusals import Reading, Refusal, counted
+from ...refusals import Reading, Refusal, counted, warn_or_refuse
 from .. import evidence, looks
 from ..code_map import codes_for
 from .fate_words import names_a_fate, names_offspring, notes_a_death, speaks_of_death, yes_means
 
 _CONDITIONS = {"status", "cond", "condition", "released", "release", "found", "encounter", "event"}
+_NOT_KNOWN = {"u", "unk", "unknown"}
 
 
 def check_unused_fates(table: InputTable, tag: InputColumn, counted_alive: Bools, final: Bools, early: Bools) -> None:
@@ -29,31 +30,35 @@ def check_unused_fates(table: InputTable, tag: InputColumn, counted_alive: Bools
             deaths = evidence.final_codes(column, tag, final) & counted_alive
         if not deaths.any():
             _warn_of_final_codes(table, column, tag, counted_alive, final, early)
-            continue
-        place, count = column.where(int(deaths.argmax())), counted(deaths.sum(), "row")
-        if looks.holds_dates(column) or looks.holds_years(column):
+        elif looks.holds_dates(column) or looks.holds_years(column):
             warn(
-                f"{place}: column {column.header!r} has a time of death in {count}, which was not used. To use the "
-                "deaths, give them as a table of their own, with recoveries=."
+                f"{column.where(int(deaths.argmax()))}: column {column.header!r} has a time of death in "
+                f"{counted(deaths.sum(), 'row')}, which was not used. To use the deaths, give them as a table of their "
+                "own, with recoveries=."
             )
         elif final[deaths].mean() > 0.8 and "fate" not in table.chosen:
-            problem = f"{place}: column {column.header!r} seems to mark a death, in {count} read as alive."
-            remedy = f"To use it give columns={{'fate': {column.header!r}}}, and otherwise columns={{'fate': None}}."
             # A column that only says whether an animal was seen again ends every record, even one of a single row.
             ends = counted_alive & final & early
             single = np.bincount(tag.codes)[tag.codes] == 1
             derived = yes_means(column.header) == ["alive"] and deaths[ends].all() and (ends & single).any()
-            if evidence.recapture_share(tag, column) == 0 or names_offspring(column.header) or derived:
-                warn(f"{problem} {remedy}")
-                continue
-            readings = [
-                Reading(f"with {column.header!r} as the fate", {"columns": {"fate": table.title(column.position)}}),
-                Reading("with those rows as live captures", {"columns": {"fate": None}}),
-            ]
-            if yes_means(column.header) == ["dead"] and (column.holds(YES | NO) | column.blank).all():
-                lost = {"columns": {"lost": table.title(column.position)}}
-                readings.insert(1, Reading("with those rows as losses on capture", lost))
-            raise Refusal(problem, readings, remedy)
+            never_changes = evidence.recapture_share(tag, column) == 0
+            harmless = never_changes or names_offspring(column.header) or derived
+            warn_or_refuse(_doubt_of_deaths(table, column, deaths), refused=not harmless)
+
+
+def _doubt_of_deaths(table: InputTable, column: InputColumn, deaths: Bools) -> Refusal:
+    """The doubt that a column marks these rows as deaths, with the readings that would settle it."""
+    fate, title = f"{table.prefix}fate", table.title(column.position)
+    readings = [Reading(f"with {column.header!r} as the fate", {"columns": {fate: title}})]
+    if yes_means(column.header) == ["dead"] and (column.holds(YES | NO) | column.blank).all():
+        readings.append(Reading("with those rows as losses on capture", {"columns": {f"{table.prefix}lost": title}}))
+    readings.append(Reading("with those rows as live captures", {"columns": {fate: None}}))
+    return Refusal(
+        f"{column.where(int(deaths.argmax()))}: column {column.header!r} seems to mark a death, in "
+        f"{counted(deaths.sum(), 'row')} read as alive.",
+        readings,
+        f"To use it give columns={{{fate!r}: {column.header!r}}}, and otherwise columns={{{fate!r}: None}}.",
+    )
 
 
 def _warn_of_final_codes(
@@ -65,36 +70,41 @@ def _warn_of_final_codes(
     """
     if "fate" in table.chosen or len(column.values) > 12 or looks.holds_dates(column) or looks.holds_years(column):
         return
-    chance = evidence.chance_of_ending(column, tag, final, early)
+    if headers.key(column.header) == "sex":
+        return
+    chance = evidence.chance_of_ending(column, tag, final, early, joined=bool(table.prefix))
     about_life = bool(_CONDITIONS & set(headers.words(column.header)))
     deadly = np.array([notes_a_death(text) for text in column.texts]) | column.holds({"doa", "dor"})
     if about_life:
         deadly |= column.holds({"d"} | NO)
     if speaks_of_death(column.header):
         deadly |= column.holds(YES)
-    suspect = ~np.isnan(chance) & (deadly | (chance < (0.05 if about_life else 0.002)))
+    suspect = ~np.isnan(chance) & (deadly | (chance < (0.05 if about_life else 0.002))) & ~column.holds(_NOT_KNOWN)
     if (rows := suspect[column.codes] & counted_alive).any():
         texts = column.texts[np.unique(column.codes[rows])].tolist()
         codes = codes_for(column, dict.fromkeys(texts, "dead"))["codes"]
         warn(
             f"{column.where(int(rows.argmax()))}: in column {column.header!r}, {texts} is only ever on an animal's "
             f"last row, so it may mark a death, in {counted(rows.sum(), 'row')} read as alive. If so give "
-            f"columns={{'fate': {column.header!r}}} and codes={codes} (or 'lost', for a death in the trap), and "
-            "otherwise columns={'fate': None}."
+            f"columns={{'{table.prefix}fate': {column.header!r}}} and codes={codes} (or 'lost', for a death in the "
+            f"trap), and otherwise columns={{'{table.prefix}fate': None}}."
         )
 
 
 def _warn_of_notes(table: InputTable, last_alive: Bools) -> None:
     """Warn of notes that speak of a death, on a row that was read as the last live capture of its animal."""
+    if table.prefix and "fate" in table.chosen:
+        return
     for position in filter(table.is_readable, table.named("notes")):
         column = table.column(position)
         deaths = np.array([notes_a_death(text) for text in column.texts])[column.codes] & last_alive
         if deaths.any():
             row = int(deaths.argmax())
+            otherwise = {f"{table.prefix}fate": None} if table.prefix else {"ignore": column.header}
             warn(
                 f"{column.where(row)}: column {column.header!r} says {column.texts[column.codes[row]][:80]!r}, and "
                 f"speaks of a death in {counted(deaths.sum(), 'row')} read as alive. To use it give "
-                f"columns={{'fate': {column.header!r}}}, and otherwise columns={{'ignore': {column.header!r}}}."
+                f"columns={{'{table.prefix}fate': {column.header!r}}}, and otherwise columns={otherwise}."
             )
 
 

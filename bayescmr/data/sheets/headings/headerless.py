@@ -12,6 +12,7 @@ from ...groups import group_labels
 from ...refusals import Reading, Refusal
 from .. import looks
 from ..histories.occasion_columns import coded_runs
+from ..histories.orientation import TRANSPOSED
 from ..times.occasion_order import as_occasions
 from .header_row import LOOK_AHEAD, starts_with_labels
 
@@ -20,61 +21,74 @@ def named_by_position(table: InputTable, keywords: Mapping[str, Any]) -> dict[st
     """Name the columns of a table without a header: the history, counts, text for groups, and covariates last."""
     columns, groups, covariates = keywords.get("columns"), keywords.get("groups"), keywords.get("covariates", ())
     chosen: dict[str, Any] = dict(columns) if isinstance(columns, Mapping) else {}
-    lists = [names if isinstance(names, list | tuple | range) else [names] for names in chosen.values()]
-    taken = {table.position(name) for names in lists for name in names}
-    rest = [position for position in table.free if position not in taken]
-    table.ignore([position for position in rest if not (table.frame.iloc[:, position] != "").any()], "empty")
-    rest = [position for position in rest if position in table.free]
-    first_rows = [[str(cell).strip() for cell in row] for row in table.frame.iloc[:LOOK_AHEAD, rest[:2]].to_numpy()]
-    if not chosen.keys() & {"history", "occasions"} and len(rest) > 1 and starts_with_labels(first_rows):
-        table.ignore([rest.pop(0)], "row names or tags")
+    rest = _unclaimed(table, chosen)
     if not chosen.keys() & {"history", "occasions"} and rest:
-        chosen["history"] = rest.pop(0) + 1
-        if all(len(text) == 1 for text in table.column(chosen["history"] - 1).texts):
-            runs = coded_runs(table)
-            raise Refusal(
-                f"{table.place}: without a header, nothing tells the occasions from counts and covariates.",
-                [*(as_occasions(table, run) for run in runs), *_as_captures(table)],
-                "Add a header, or give the columns' numbers, such as columns={'occasions': [1, 2, 3, 4], 'count': 5}.",
-            )
+        chosen["history"], rest = _history_and_rest(table, rest)
     if len(covariates) > len(rest):
         raise DataError(f"{table.place}: there are {len(rest)} columns for covariates={list(covariates)}.")
     split = len(rest) - len(covariates)
     names = dict(zip(rest[split:], covariates, strict=True))
     numeric = [k for k in rest[:split] if (~np.isnan(table.column(k).numbers))[table.column(k).codes].mean() > 0.5]
     text = [position for position in rest[:split] if position not in numeric]
+
     labels = group_labels(groups)
-    by_count = len(numeric) > 1 and bool(labels)
+    count_per_group = len(numeric) > 1 and bool(labels)
     # A list names the text columns if there are enough of them; otherwise it holds labels.
-    listed = not (by_count or isinstance(groups, Mapping)) and len(labels.get("group", ())) <= len(text)
-    named = [] if by_count else list(labels.get("group", ()) if listed else labels)
-    names |= {k: str(named[n]) if n < len(named) else f"group{n + 1 if n else ''}" for n, k in enumerate(text)}
-    if (
-        numeric
-        and not by_count
-        and (
-            len(numeric) > 1
-            or "count" in chosen
-            or not _counts(table, numeric[0], [chosen.get("history", 1) - 1, *text], bool(covariates))
-        )
-    ):
-        numbers = [k + 1 for k in numeric]
-        readings = [Reading(f"with counts in column {numbers[0]}", {"columns": {"count": numbers[0]}})]
-        if len(numbers) > 1:
-            readings = [Reading("with a count for each group", {"groups": {"group": [f"g{k}" for k in numbers]}})]
-        as_covariates = [f"x{k + 1}" for k in rest[rest.index(numeric[0]) :]]
-        readings += [Reading("with them as covariates", {"covariates": as_covariates}), *_as_captures(table)]
-        raise Refusal(
-            f"{table.place}: there is no header to say what the numbers in columns {numbers} are.",
-            readings,
-            f"For counts give columns={{'count': {numbers[0]}}}, or groups={{'sex': ['M', 'F']}} for a column per "
-            "group. Name covariates, which come last, with covariates=[...]. For a row per capture give "
-            "columns={'tag': 1, 'time': 2}.",
-        )
+    listed = not (count_per_group or isinstance(groups, Mapping)) and len(labels.get("group", ())) <= len(text)
+    group_names = [] if count_per_group else list(labels.get("group", ()) if listed else labels)
+    default_names = ["group", *(f"group{number}" for number in range(2, len(text) + 1))]
+    names |= dict(zip(text, [*map(str, group_names), *default_names[len(group_names) :]], strict=False))
+    if numeric and not count_per_group:
+        keys = [chosen.get("history", 1) - 1, *text]
+        if len(numeric) > 1 or "count" in chosen or not _counts(table, numeric[0], keys, bool(covariates)):
+            _refuse_unnamed_numbers(table, numeric, rest)
     names |= dict.fromkeys(numeric, "count")
     for position, name in names.items():
         table.rename(position, name)
     return {**keywords, "columns": chosen, "groups": groups if listed else labels}
+
+
+def _unclaimed(table: InputTable, chosen: Mapping[str, Any]) -> list[int]:
+    """The positions of the columns that the user has not ``chosen`` for a part. The empty ones are set aside."""
+    lists = [names if isinstance(names, list | tuple | range) else [names] for names in chosen.values()]
+    taken = {table.position(name) for names in lists for name in names}
+    rest = [position for position in table.free if position not in taken]
+    table.ignore([position for position in rest if not (table.frame.iloc[:, position] != "").any()], "empty")
+    return [position for position in rest if position in table.free]
+
+
+def _history_and_rest(table: InputTable, positions: list[int]) -> tuple[int, list[int]]:
+    """The column of histories, counted from 1, which comes first or after the row names; and the positions after it."""
+    first_rows = table.frame.iloc[:LOOK_AHEAD, positions[:2]].to_numpy()
+    if len(positions) > 1 and starts_with_labels([[str(cell).strip() for cell in row] for row in first_rows]):
+        table.ignore(positions[:1], "row names or tags")
+        positions = positions[1:]
+    if all(len(text) == 1 for text in table.column(positions[0]).texts):
+        readings = [*(as_occasions(table, run) for run in coded_runs(table)), *_as_captures(table)]
+        if len(positions) > len(table):
+            readings.append(TRANSPOSED)
+        raise Refusal(
+            f"{table.place}: without a header, nothing tells the occasions from counts and covariates.",
+            readings,
+            "Add a header, or give the columns' numbers, such as columns={'occasions': [1, 2, 3, 4], 'count': 5}.",
+        )
+    return positions[0] + 1, positions[1:]
+
+
+def _refuse_unnamed_numbers(table: InputTable, numeric: list[int], rest: list[int]) -> None:
+    """Refuse the ``numeric`` columns among the ``rest`` of those after the history, as either counts or covariates."""
+    numbers = [position + 1 for position in numeric]
+    as_counts = Reading(f"with counts in column {numbers[0]}", {"columns": {"count": numbers[0]}})
+    if len(numbers) > 1:
+        as_counts = Reading("with a count for each group", {"groups": {"group": [f"g{k}" for k in numbers]}})
+    covariates = [f"x{position + 1}" for position in rest[rest.index(numeric[0]) :]]
+    raise Refusal(
+        f"{table.place}: there is no header to say what the numbers in columns {numbers} are.",
+        [as_counts, Reading("with them as covariates", {"covariates": covariates}), *_as_captures(table)],
+        f"For counts give columns={{'count': {numbers[0]}}}, or groups={{'sex': ['M', 'F']}} for a column per "
+        "group. Name covariates, which come last, with covariates=[...]. For a row per capture give "
+        "columns={'tag': 1, 'time': 2}.",
+    )
 
 
 def _counts(table: InputTable, position: int, keys: list[int], declared: bool) -> bool:

@@ -23,6 +23,10 @@ from .occasion_columns import is_code, occasion_code
 # While a sheet is read, two characters that no history may hold mark a death and a loss, and one a missing value.
 _CHARACTERS = {"not seen": "0", "not sampled": ".", "alive": "1", "dead": "\x01", "lost": "\x02"}
 _LOOKALIKES = {"O": "not seen", "o": "not seen", "l": "seen", "I": "seen", "i": "seen"}
+WEEKLY_FATES = (
+    "If these are the fates of tracked animals, with a column per check, give each animal's entry, exit and fate in "
+    "three columns instead, and read them with format='known_fate'."
+)
 ZERO, DOT, _DEAD, _LOST, _MISSING = ord("0"), ord("."), 1, 2, 3
 
 
@@ -115,6 +119,7 @@ def _refuse_cells(columns: Sequence[InputColumn], unknown: Bools) -> None:
             meanings = dict.fromkeys(sorted(blanks), meaning) | words
             said = ", ".join(f"{text!r} is {it}" for text, it in meanings.items())
             readings.append(Reading(f"where {said}", {"codes": meanings}))
+    advice = f" {WEEKLY_FATES}" if blanks and not words and _could_be_known_fates(columns) else ""
     row = int(unknown.any(axis=1).argmax())
     column = columns[int(unknown[row].argmax())]
     text = column.texts[column.codes[row]][:80]
@@ -123,10 +128,22 @@ def _refuse_cells(columns: Sequence[InputColumn], unknown: Bools) -> None:
         column.where,
         lambda _: (
             f"column {column.header!r} is {repr(text) if text else 'empty'}. Write 0 for not seen, one digit or letter "
-            "for a capture, or a dot for an occasion without sampling."
+            f"for a capture, or a dot for an occasion without sampling.{advice}"
         ),
         readings,
     )
+
+
+def _could_be_known_fates(columns: Sequence[InputColumn]) -> bool:
+    """Whether each row is one unbroken run of one value, but perhaps for its last cell, as for a tracked animal."""
+    if len(columns[0].codes) < evidence.FEW_ROWS:
+        return False
+    cells = np.column_stack([np.where(column.blank, "", column.texts)[column.codes] for column in columns])
+    for row in cells:
+        watched = np.flatnonzero(row != "")
+        if len(watched) and (np.ptp(watched) >= len(watched) or len(set(row[watched[:-1]])) > 1):
+            return False
+    return True
 
 
 def _suggested(text: str) -> str:

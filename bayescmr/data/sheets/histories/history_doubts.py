@@ -1,18 +1,17 @@
 """Evidence that the cells of a table of histories are not the captures that they were read as."""
 
 import re
-from collections.abc import Sequence
 
 import numpy as np
 
 from ....core.arrays import Array
-from ....core.errors import DataError, warn
+from ....core.errors import warn
 from ...cells import headers
 from ...cells.columns import InputColumn
 from ...cells.table import InputTable
 from ...refusals import Reading, Refusal, warn_or_refuse
 from ...validation import refuse
-from .. import evidence, looks
+from .. import evidence
 from ..code_map import CodeMap
 from .history_codes import DOT, ZERO
 
@@ -53,24 +52,22 @@ def check_odd_rows(table: InputTable, letters: Array, tag: InputColumn | None) -
         )
 
 
-def refuse_transposed(table: InputTable, occasions: Sequence[InputColumn]) -> None:
-    """Refuse a table whose numbered columns are named as animals, and which has one row for each time."""
-    if "occasions" in table.chosen or len(table) < 2:
+def warn_of_false_states(letters: Array, codes: CodeMap, place: str) -> None:
+    """Warn of states that may all just mean seen: ticks that are written in several ways, or numbers of captures."""
+    present = [chr(code) for code in sorted(set(letters.tobytes())) if code > ZERO]
+    if len(present) < 2 or any(map(codes.names, present)):
         return
-    times = [
-        column
-        for column in looks.readable(table)
-        if len(column.values) == len(table)
-        and (headers.role(column.header) in ("year", "occasion", "session") or looks.holds_years(column))
-    ]
-    if not times:
+    folded = {code.lower() for code in present}
+    if len(folded) == 1 or folded in ({"1", "x"}, {"1", "y"}):
+        meaning, remedy = "ways to write a capture", dict.fromkeys(present, "seen")
+    elif len(folded) < len(present):
+        meaning = "states in capital and small letters"
+        remedy = {code: code.upper() for code in present if code.islower() and code.upper() in present}
+    elif evidence.could_count_captures(letters):
+        meaning, remedy = "numbers of captures", dict.fromkeys(present[1:], "seen")
+    else:
         return
-    stem = re.sub(r"\d+", "", occasions[0].header)
-    named_as_times = looks.named_as_occasions([column.header for column in occasions])
-    if looks.names_a_tag(stem) or (len(occasions) >= max(evidence.FEW_ROWS, 2 * len(table)) and not named_as_times):
-        raise DataError(
-            f"{table.place}: there is one row for each {times[0].header!r}, so the columns {occasions[0].header!r} to "
-            f"{occasions[-1].header!r} seem to be animals. Turn the table round, as with CaptureHistories.from_frame("
-            f"frame.set_index({times[0].header!r}).T). If they are occasions, list them, with "
-            "columns={'occasions': [...]}."
-        )
+    warn(
+        f"{place}: {', '.join(present)} were read as {len(present)} states, but may be {meaning}. If so give "
+        f"codes={remedy}; if they are states, codes={{{present[-1]!r}: {present[-1]!r}}}."
+    )

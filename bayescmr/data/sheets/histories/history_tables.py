@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
-from ....core.arrays import Array, Floats, Ints
+from ....core.arrays import Array, Bools, Floats, Ints
 from ....core.errors import DataError, warn
 from ....core.labels import Label
 from ....core.limits import check_limit
@@ -39,11 +39,13 @@ from .history_codes import (
     occasion_letters,
     outcomes_of,
 )
-from .history_doubts import check_dots, check_odd_rows, refuse_transposed
+from .history_doubts import check_dots, check_odd_rows, warn_of_false_states
 from .history_tags import animal_of_each_row, history_tag, untagged_histories
+from .marking_column import check_unused_markings, with_marking_years
 from .occasion_columns import coded_runs, find_occasions, holds_histories, with_missing_years
+from .orientation import check_orientation
 
-PARTS = ("history", "occasions", "count", "lost", "recovery_interval", "recovery_site", "tag", "ignore")
+PARTS = ("history", "occasions", "count", "lost", "recovery_interval", "recovery_site", "tag", "marked", "ignore")
 
 
 def history_arguments(
@@ -56,86 +58,108 @@ def history_arguments(
     codes: Any = None,
     untagged: Any = None,
     repeated_tags: str | None = None,
+    transposed: bool | None = None,
     **given: Any,
 ) -> dict[str, Any]:
-    """The arguments of ``CaptureHistories`` for this table. Those in ``given`` pass through."""
+    """The arguments of ``CaptureHistories`` for this table. Those in ``given`` pass through.
+
+    A table that was ``transposed`` has been turned round already.
+    """
     given = {name: value for name, value in given.items() if value is not None}
     record(format="table")
     table.choose(columns, PARTS)
     drop_repeated_headers(table)
-    variables, labels = declared_variables(table, groups, covariates)
-    count_columns = group_counts(table, labels) if labels else []
+    described = _RowColumns.declared(table, groups, covariates)
     meanings = CodeMap(codes)
+    if transposed is None:
+        check_orientation(table)
     occasions, times = _occasions(table, pad_to, given)
     strings = None if occasions else table.take("history") or _unnamed_history(table)
     tag = history_tag(table)
     unmarked = untagged_histories(tag, untagged) if tag else np.zeros(len(table), bool)
-    if strings:
-        histories = _strings(table, strings, pad_to, meanings)
-        letters = history_letters(histories, meanings, table.where)
-    else:
-        letters = occasion_letters(occasions, meanings)
+    histories = _strings(table, strings, pad_to, meanings) if strings else []
+    letters = history_letters(histories, meanings, table.where) if strings else occasion_letters(occasions, meanings)
     if letters is not None:
         if not given.get("ldld"):
-            check_dots(letters, meanings, table.place)
-            check_odd_rows(table, letters, tag)
-            check_codes(letters, meanings, table.place)
-        if untagged not in (None, "keep"):
+            _check_letters(table, letters, tag, meanings)
+        dropping = untagged not in (None, "keep")
+        if table.chosen.get("marked"):
+            letters, times = with_marking_years(table, letters, times)
+        elif "marked" not in table.chosen:
+            check_unused_markings(table, letters, times, dropping)
+        if dropping:
             unmarked |= ~is_capture(letters).any(axis=1)
     meanings.report(table.place)
-    if unmarked.any():
-        leave_out_untagged(table, unmarked)
-        variables = [replace(variable, column=table.column(variable.column.position)) for variable in variables]
-        count_columns = [table.column(column.position) for column in count_columns]
-        tag = table.column(tag.position) if tag else None
+    leave_out_untagged(table, unmarked)
     if letters is None:
         # The constructor says what is wrong with them.
         return {"histories": np.array(histories, object)[~unmarked].tolist(), "where": table.where}
     letters = letters[~unmarked]
     if occasions and not (_is_timed(given) or headers.split_marker(occasions[0].header)[0]):
         letters, times = with_missing_years(letters, times, table.place)
-    rows = _rows(table, letters, tag, variables, count_columns, labels, repeated_tags)
+    rows = _rows(table, letters, described.refreshed(table, tag), repeated_tags)
     return rows | {"times": None if given.get("ldld") else times} | given
 
 
-def _rows(
-    table: InputTable,
-    letters: Array,
-    tag: InputColumn | None,
-    variables: Sequence[Variable],
-    count_columns: list[InputColumn],
-    labels: Mapping[str, Sequence[Label]],
-    repeated_tags: str | None,
-) -> dict[str, Any]:
+@dataclass(frozen=True)
+class _RowColumns:
+    """The columns that say whose each row is: its tag, the declared variables, and a count for each group.
+
+    ``labels`` has, by variable, the level that each of ``counts`` stands for.
+    """
+
+    variables: Sequence[Variable]
+    labels: Mapping[str, Sequence[Label]]
+    counts: list[InputColumn]
+    tag: InputColumn | None = None
+
+    @classmethod
+    def declared(cls, table: InputTable, groups: Groups | None, covariates: Sequence[str]) -> Self:
+        variables, labels = declared_variables(table, groups, covariates)
+        return cls(variables, labels, group_counts(table, labels) if labels else [])
+
+    def refreshed(self, table: InputTable, tag: InputColumn | None) -> Self:
+        """These columns and the tag as the table has them now, since rows may have been left out."""
+        return replace(
+            self,
+            variables=[replace(variable, column=table.column(variable.column.position)) for variable in self.variables],
+            counts=[table.column(column.position) for column in self.counts],
+            tag=table.column(tag.position) if tag else None,
+        )
+
+
+def _check_letters(table: InputTable, letters: Array, tag: InputColumn | None, codes: CodeMap) -> None:
+    """Doubt the dots, rows and codes that may not mean what they would in a history."""
+    check_dots(letters, codes, table.place)
+    check_odd_rows(table, letters, tag)
+    check_codes(letters, codes, table.place)
+    warn_of_false_states(letters, codes, table.place)
+
+
+def _rows(table: InputTable, letters: Array, columns: _RowColumns, repeated_tags: str | None) -> dict[str, Any]:
     """The histories with their counts, fates and covariates, from the characters in each row of the table."""
-    tagged, counted = tag is not None or bool(table.named("tag")), bool(table.named("count"))
-    count_columns = count_columns or count_column(table, _as_text(letters), tagged)
+    tagged, counted = columns.tag is not None or bool(table.named("tag")), bool(table.named("count"))
+    count_columns = columns.counts or count_column(table, _as_text(letters), tagged)
     counts: Floats = np.ones((len(table), 1))
     if count_columns:
         counts = np.column_stack([column.counts() for column in count_columns])
     # A row that stands for several animals cannot have a tag of its own.
     single = np.abs(counts).sum(axis=1).max() <= 1 or repeated_tags == "merge"
-    animal = animal_of_each_row(table, tag, repeated_tags) if single else np.arange(len(table))
+    animal = animal_of_each_row(table, columns.tag, repeated_tags) if single else np.arange(len(table))
     first = np.unique(animal, return_index=True)[1]
-    if len(first) < len(table):
-        letters = merged_rows(letters, animal, table.where)
-    outcomes = outcomes_of(letters, table.where.take(first))
-    histories, lost = _as_text(outcomes.letters), outcomes.lost.copy()
-    if len(first) < len(table):
-        lost[animal[(counts < 0).any(axis=1)]] = True
-    if column := table.take("lost"):
-        lost[animal[column.flags({"lost", "removed", "dead"}, {"released"}, [without_part("lost", column.header)])]] = (
-            True
-        )
+    is_merged = len(first) < len(table)
+    outcomes = outcomes_of(merged_rows(letters, animal, table.where) if is_merged else letters, table.where.take(first))
+    histories = _as_text(outcomes.letters)
+    lost = _losses(table, outcomes, animal, counts if is_merged else None)
     recoveries = _recoveries(table, outcomes, animal)
     _warn_of_unused_fates(table, recoveries is not None or bool(lost.any()))
-    variables = all_variables(table, variables)
+    variables = all_variables(table, columns.variables)
     kept = covariate_table(table, variables, animal, first)
-    if not count_columns and "count" not in table.chosen and not (tagged or counted) and len(first) == len(table):
+    if not (count_columns or "count" in table.chosen or tagged or counted or is_merged):
         refuse_possible_counts(table, histories, variables, kept)
     counts = np.where(lost[:, None], -np.abs(counts[first]), counts[first])
     refuse(
-        (is_capture(outcomes.letters).sum(axis=1) == 0) & counts.any(axis=1),
+        ~is_capture(outcomes.letters).any(axis=1) & counts.any(axis=1),
         table.where.take(first),
         lambda row: (
             f"the history {histories[row][:200]!r} has no live capture, so the animal was never marked. Remove the row."
@@ -147,10 +171,21 @@ def _rows(
     return {
         "histories": np.array(histories, object)[row].tolist(),
         "counts": counts[row, group],
-        "covariates": group_columns(labels, group) | {name: values[row] for name, values in kept.items()},
+        "covariates": group_columns(columns.labels, group) | {name: values[row] for name, values in kept.items()},
         "recoveries": None if recoveries is None else [recoveries[position] for position in row],
         "where": table.where.take(first[row]),
     }
+
+
+def _losses(table: InputTable, outcomes: HistoryOutcomes, animal: Ints, merged_counts: Floats | None) -> Bools:
+    """Which animals are lost on capture: by a code, by a column, or by a negative count in any of their merged rows."""
+    lost = outcomes.lost.copy()
+    if merged_counts is not None:
+        lost[animal[(merged_counts < 0).any(axis=1)]] = True
+    if column := table.take("lost"):
+        flagged = column.flags({"lost", "removed", "dead"}, {"released"}, [without_part("lost", column.header)])
+        lost[animal[flagged]] = True
+    return lost
 
 
 def _as_text(letters: Array) -> list[str]:
@@ -169,7 +204,6 @@ def _occasions(
         return [], None
     if pad_to is not None:
         raise DataError(f"{table.place}: pad_to= is for a history column, and there is none. Leave it out.")
-    refuse_transposed(table, columns)
     check_limit("characters in a history", len(columns), table.place)
     if any(re.fullmatch(r"[01]\.1", column.header) for column in columns) and not given.get("secondary"):
         # pandas tells equal headers apart as 1, 1.1, 1.2.

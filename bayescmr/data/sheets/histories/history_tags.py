@@ -32,6 +32,8 @@ def history_tag(table: InputTable) -> InputColumn | None:
 
 def untagged_histories(tag: InputColumn, untagged: Any) -> Bools:
     """The rows of histories that are not of marked animals. A tag that is merely missing is no reason to ask."""
+    if untagged == "above":
+        raise DataError(f"{tag.where(0)}: untagged='above' is for a row per capture, not for histories. Leave it out.")
     if untagged is None and len(tag.values) == len(tag.codes):
         if (worded := says_unmarked(tag)).any():
             warn_of_placeholders(tag, worded)
@@ -75,11 +77,27 @@ def animal_of_each_row(table: InputTable, tag: InputColumn | None, repeated: Any
         warn(f"{problem} Each row was read as an animal, since {reason}. {remedy}")
         return rows
     readings = [
+        *_as_part_of_the_tag(table, tag, animal),
         Reading("with the rows of one tag as one animal", {"repeated_tags": "merge"}),
         Reading("with each row as an animal", {"repeated_tags": "separate"}),
         Reading("with a row per capture", {"format": "captures"}),
     ]
     raise Refusal(problem, readings, remedy)
+
+
+def _as_part_of_the_tag(table: InputTable, tag: InputColumn, animal: Ints) -> list[Reading]:
+    """A reading for each column, such as a prefix, that tells apart most of the rows that share a tag."""
+    if "tag" in table.chosen:
+        return []
+    n_repeats = len(animal) - len(np.unique(animal))
+    readings = []
+    for column in looks.readable(table):
+        n_left = len(animal) - len(pool_rows([animal, column.codes], len(animal))[1])
+        few_values = len(column.values) <= len(tag.values) / 2 and not headers.is_measure(column.header)
+        if few_values and n_repeats >= 5 and n_left <= 0.2 * n_repeats:
+            parts = [table.title(column.position), table.title(tag.position)]
+            readings.append(Reading(f"with {parts} together as the tag", {"columns": {"tag": parts}}))
+    return readings
 
 
 def _warn_of_possible_tags(table: InputTable) -> None:

@@ -30,7 +30,7 @@ def find_occasions(table: InputTable) -> list[InputColumn]:
         return table.use(table.chosen["occasions"], "occasions")
     named = table.named("history")
     marked = [headers.split_marker(table.headers[position])[0] for position in named]
-    if named and all(marked) and _coded(table.column(named[0])):
+    if named and all(marked) and is_coded(table.column(named[0])):
         return table.use(named, "occasions")
     if table.chosen.get("history") or "occasions" in table.chosen or (named and "history" not in table.chosen):
         return []
@@ -90,7 +90,7 @@ def _is_stray(table: InputTable, position: int, members: list[int]) -> bool:
     if akin and codes and codes <= known:
         return True
     # Where all were marked at the start, that occasion often has a name of its own.
-    return (placed and _coded(column) and "0" in codes) or (first and _codes(column) == ["1"])
+    return (placed and is_coded(column) and "0" in codes) or (first and _codes(column) == ["1"])
 
 
 def coded_series(table: InputTable) -> list[list[int]]:
@@ -102,7 +102,7 @@ def coded_series(table: InputTable) -> list[list[int]]:
         # A spreadsheet's error is reported later, if its column turns out to be needed.
         columns = [table.column(k) for k in members if table.is_readable(k)]
         # R calls a history and a sex V1 and V2.
-        if 2 * sum(map(_coded, columns)) >= len(columns) and not any(map(holds_histories, columns)):
+        if 2 * sum(map(is_coded, columns)) >= len(columns) and not any(map(holds_histories, columns)):
             found.append(members)
     return found
 
@@ -115,7 +115,7 @@ def holds_histories(column: InputColumn) -> bool:
 def coded_runs(table: InputTable) -> list[list[int]]:
     """Each run of free columns, whatever their names, whose cells could be those of occasions."""
     coded = [k for k in table.free if not headers.role(table.headers[k]) and not headers.is_group(table.headers[k])]
-    coded = [k for k in coded if table.is_readable(k) and _coded(table.column(k)) and not table.column(k).blank.all()]
+    coded = [k for k in coded if table.is_readable(k) and is_coded(table.column(k)) and not table.column(k).blank.all()]
     runs = [[k for _, k in run] for _, run in groupby(enumerate(coded), lambda pair: pair[1] - pair[0])]
     return [run for run in runs if len(run) > 1 and _have_one_usual_code([table.column(k) for k in run])]
 
@@ -166,6 +166,6 @@ def is_code(text: str) -> bool:
     return len(text) == 1 and text.isascii() and (text.isalnum() or text == ".")
 
 
-def _coded(column: InputColumn) -> bool:
+def is_coded(column: InputColumn) -> bool:
     """Whether most cells hold one character, or nothing."""
     return (np.array([is_code(code) for code in _codes(column)]) | column.blank)[column.codes].mean() > 0.5

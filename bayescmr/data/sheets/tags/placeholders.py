@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ....core.arrays import Bools, pool_rows
+from ....core.arrays import Bools, Ints, pool_rows
 from ....core.errors import warn
 from ...cells import headers
 from ...cells.columns import InputColumn, plain_cell
@@ -25,6 +25,9 @@ _SAYS_UNMARKED = re.compile(
 _REPEATED_DIGIT = re.compile(r"-?(\d)\1{2,}")
 _SAYS_ABSENT = {"missing", "lost", "unknown", "none", "no", "not", "illegible", "unreadable", "escaped", "worn"}
 _LETTERS = re.compile(r"[A-Za-z]{3}")
+# A1?? and 12xx were read in part.
+_PARTLY_READ = re.compile(r"\?|\d(\*{2,}|_{2,}|x{2,}|X{2,})$")
+_MANY_TAGS, _MANY_ROWS = 20, 12
 # UNK1 may be the first animal that could not be told, or one that is known by that name ever since.
 _PERHAPS_UNKNOWN = re.compile(
     r"(unk|unkn|unknown|unid|unidentified|unm|unb|unr|none)(\b|[\d_]).*|\?+ ?\d+", re.IGNORECASE
@@ -39,36 +42,68 @@ def placeholders(tag: InputColumn, untagged: Any, times: Sequence[InputColumn]) 
     if untagged == "keep":
         return np.zeros(len(tag.values), bool)
     if not isinstance(untagged, str | None):
-        listed = tag.holds({str(plain_cell(value)).casefold() for value in as_list(untagged, "untagged")})
-        if len(untagged) and not listed.any() and (suspects := tag.texts[_suspects(tag, times)].tolist()):
-            warn(
-                f"{tag.where(0)}: untagged={untagged!r} matches no tag, but {suspects[:5]} may stand for animals "
-                "without one, and were read as real tags. If they do, list them."
-            )
-        return listed
+        return _listed(tag, untagged, times)
+    sure, perhaps = _sure_and_perhaps(tag, times)
+    if untagged == "above":
+        sure, perhaps = np.zeros(len(sure), bool), sure | perhaps
+    alone = not (sure | tag.blank).any()
+    if untagged == "drop" and alone:
+        return perhaps
+    if perhaps.any():
+        warn_of_placeholders(tag, perhaps, alone and untagged != "above")
+    return sure
+
+
+def _listed(tag: InputColumn, untagged: Sequence[Any], times: Sequence[InputColumn]) -> Bools:
+    """Which distinct values the user listed as placeholders. A list that matches none may be mistyped."""
+    listed = tag.holds({str(plain_cell(value)).casefold() for value in as_list(untagged, "untagged")})
+    if len(untagged) and not listed.any() and (suspects := tag.texts[_suspects(tag, times)].tolist()):
+        warn(
+            f"{tag.where(0)}: untagged={untagged!r} matches no tag, but {suspects[:5]} may stand for animals "
+            "without one, and were read as real tags. If they do, list them."
+        )
+    return listed
+
+
+def _sure_and_perhaps(tag: InputColumn, times: Sequence[InputColumn]) -> tuple[Bools, Bools]:
+    """Which distinct values are surely placeholders, and which may as well be real tags."""
     found = _suspects(tag, times)
+    usual = ~found & ~tag.blank
     rows = np.bincount(tag.codes, minlength=len(tag.values))
     perhaps = np.zeros(len(found), bool)
     perhaps[found] = [fits_series(text, tag.texts[~tag.blank]) for text in tag.texts[found]]
     perhaps &= rows <= 3 * rows[~found].max(initial=2)
-    unknown = np.array([bool(_PERHAPS_UNKNOWN.fullmatch(text)) for text in tag.texts]) & ~found
-    if unknown.mean() <= 0.5:
-        perhaps |= unknown
-    usual = ~found & ~tag.blank
+
+    # A number far from the others that is on many rows is doubtful, and one such as 8888 on very many is sure.
     far = _far_numbers(tag, usual)
     far &= _overused(tag, times, far, usual & ~far)
-    typed = np.array([bool(_REPEATED_DIGIT.fullmatch(text)) for text in tag.texts])
-    found |= far & typed & (rows > 2 * rows[usual & ~far].max(initial=2))
-    remarks = np.array([_is_remark(text) for text in tag.texts]) & usual
-    perhaps |= far & ~found
-    if remarks.mean() <= 0.5:
-        perhaps |= remarks
-    sure = found & ~perhaps
-    if untagged == "drop" and not (sure | tag.blank).any():
-        return perhaps
-    if perhaps.any():
-        warn_of_placeholders(tag, perhaps, alone=not (sure | tag.blank).any())
-    return sure
+    one_digit = np.array([bool(_REPEATED_DIGIT.fullmatch(text)) for text in tag.texts])
+    found |= far & one_digit & (rows > 2 * rows[usual & ~far].max(initial=2))
+    perhaps |= (far | _outnumbering(tag, rows, usual)) & ~found
+
+    for is_odd in (_PERHAPS_UNKNOWN.fullmatch, _is_remark, _PARTLY_READ.search):
+        odd = np.array([bool(is_odd(text)) for text in tag.texts]) & usual
+        # Where most tags are spelled like that, it is how the study writes them.
+        if odd.mean() <= 0.5:
+            perhaps |= odd
+    return found & ~perhaps, perhaps
+
+
+def _outnumbering(tag: InputColumn, rows: Ints, among: Bools) -> Bools:
+    """The few of ``among`` that are on far more ``rows`` than any other tag, however the rows are timed.
+
+    That is three times as many, or twice for a round number such as A000 or 1999.
+    """
+    ranked = np.sort(rows[among])[::-1]
+    if len(ranked) < _MANY_TAGS:
+        return np.zeros(len(rows), bool)
+    is_round = np.array([text.endswith(("00", "99")) for text in tag.texts])
+    most_of_others = rows[among & ~is_round].max() if (among & ~is_round).any() else ranked[0]
+    found = among & is_round & (rows >= _MANY_ROWS / 2) & (rows > 2 * most_of_others)
+    for n_ahead in (1, 2, 3):
+        if ranked[n_ahead - 1] >= max(3 * ranked[n_ahead], _MANY_ROWS):
+            found |= among & (rows >= ranked[n_ahead - 1])
+    return found
 
 
 def warn_of_placeholders(tag: InputColumn, values: Bools, alone: bool = True) -> None:

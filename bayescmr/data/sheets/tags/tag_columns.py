@@ -20,6 +20,10 @@ from .. import evidence, looks
 from ..choice import choose
 from .placeholders import fits_series, placeholders
 
+# Anything in brackets, or after a tag's last digit a word that stands apart, or R for a recapture.
+_REMARK = re.compile(r" *[(\[].*[)\]] *|(?<=\d)([ /_,-]+[A-Za-z]+|[Rr])\.?$")
+_DITTO = {'"', "''", "'", "〃", "”", "ditto", "do", "do.", "same", "idem"}
+
 
 def tag_candidates(table: InputTable) -> list[InputColumn]:
     """The columns that are called tags; or, if there are none, those whose cells could be, the likeliest first."""
@@ -66,19 +70,32 @@ def spelled_alike(tag: InputColumn) -> InputColumn:
         codes, distinct = pd.factorize(np.array(texts, object))
         blank = tag.blank[np.unique(codes, return_index=True)[1]]
         tag = replace(tag, codes=codes[tag.codes], values=distinct.tolist(), blank=blank)
-    # Spaces and a last dot are left to the check for twins, which all labels get.
-    marked = [text for text in tag.texts[~tag.blank] if not text.replace(" ", "").rstrip(".").isalnum()]
-    if twins := [(text, bare) for text in marked if (bare := re.sub(r"[\W_]", "", text)) and bare in known]:
+    _warn_of_annotated(tag, known)
+    return tag
+
+
+def _warn_of_annotated(tag: InputColumn, known: set[str]) -> None:
+    """Warn of tags that are among the ``known`` ones but for their punctuation, or but for a remark such as (R)."""
+    twins = []
+    for text in tag.texts[~tag.blank].tolist():
+        spellings = [_REMARK.sub("", text)] if len(text) < 80 else []
+        # Spaces and a last dot are left to the check for twins, which all labels get.
+        if not text.replace(" ", "").rstrip(".").isalnum():
+            spellings.insert(0, re.sub(r"[\W_]", "", text))
+        twins += [(text, bare) for bare in spellings if bare in known and bare not in ("", text)][:1]
+    if twins:
         text, bare = twins[0]
         warn(
             f"{tag.place_of(int((tag.texts == text).argmax()))}: column {tag.header!r} has both {bare!r} and {text!r}, "
             f"which were kept apart ({counted(len(twins), 'such pair')}). If they are one tag, write them alike."
         )
-    return tag
 
 
 def untagged_rows(table: InputTable, position: int, untagged: Any, times: Sequence[InputColumn] = ()) -> Bools:
     """The rows to leave out, where rows with one tag are one animal. They are refused unless the user has asked."""
+    if untagged == "above":
+        _fill_down(table, position)
+        return placeholders(table.column(position), untagged, times)[table.column(position).codes]
     parts, whole = table.sources(position), table.column(position)
     checked = [whole]
     if len(parts) > 1:
@@ -94,11 +111,37 @@ def untagged_rows(table: InputTable, position: int, untagged: Any, times: Sequen
     for tag in checked:
         wrong = (tag.blank | placeholders(tag, untagged, times))[tag.codes]
         if wrong.any() and untagged in (None, "keep"):
-            refuse_untagged(tag, wrong)
+            refuse_untagged(tag, wrong, _as_written_once(tag, wrong))
         found |= wrong
     if (blank := ~looks.filled(whole) & ~found).any() and untagged in (None, "keep"):
         refuse_untagged(whole, blank)
     return found | blank
+
+
+def _repeats_above(tag: InputColumn) -> Bools:
+    """The rows whose tag is blank, or a ditto mark."""
+    return (tag.blank | tag.holds(_DITTO))[tag.codes]
+
+
+def _fill_down(table: InputTable, position: int) -> None:
+    """Give each row whose tag is blank or a ditto mark the tag of the row above."""
+    tag = table.column(position)
+    repeats = _repeats_above(tag)
+    if repeats[0]:
+        raise DataError(f"{tag.where(0)}: the first row has no tag, and there is none above it. Fill it in.")
+    written_at = np.maximum.accumulate(np.where(repeats, 0, np.arange(len(repeats))))
+    table.rewrite(position, tag.texts[tag.codes[written_at]])
+    record(tags_from_above=int(repeats.sum()))
+
+
+def _as_written_once(tag: InputColumn, untagged: Bools) -> list[Reading]:
+    """The reading in which a tag is written only on its animal's first row, if the other tags hardly ever repeat."""
+    if untagged[0] or not _repeats_above(tag)[untagged].all():
+        return []
+    written = tag.codes[~untagged]
+    if looks.filled(tag)[untagged].all() or len(np.unique(written)) >= 0.95 * len(written):
+        return [Reading("with such rows as more of the animal above", {"untagged": "above"})]
+    return []
 
 
 def _chosen_tag(table: InputTable, times: Sequence[InputColumn], joined: bool) -> int:
@@ -150,11 +193,12 @@ def _nearly_same_animals(tag: InputColumn, other: InputColumn) -> bool:
     return pairs <= 1.5 * len(np.unique(tag.codes[rows])) and recaptures
 
 
-def refuse_untagged(tag: InputColumn, wrong: Bools) -> None:
+def refuse_untagged(tag: InputColumn, wrong: Bools, others: Sequence[Reading] = ()) -> None:
+    """Refuse the rows that are ``wrong`` for having no tag, and offer to drop them, to keep them, or ``others``."""
     found = np.unique(tag.codes[wrong])
     written = tag.texts[found[~tag.blank[found]]].tolist()
     where, count = tag.where(int(wrong.argmax())), f"{wrong.sum():,} of {len(wrong):,} rows"
-    readings = [Reading(f"without the {count} that have no tag", {"untagged": "drop"})]
+    readings = [Reading(f"without the {count} that have no tag", {"untagged": "drop"}), *others]
     if not written:
         if "NA" in tag.texts and fits_series("NA", tag.texts):
             readings.append(Reading("with 'NA' as a real tag", {"untagged": "keep"}))
@@ -182,7 +226,7 @@ def leave_out_untagged(table: InputTable, wrong: Bools) -> None:
 
 
 def check_untagged(untagged: Any) -> None:
-    if isinstance(untagged, str | None) and untagged in (None, "drop", "keep"):
+    if isinstance(untagged, str | None) and untagged in (None, "drop", "keep", "above"):
         return
     if not isinstance(untagged, list | tuple):
-        raise DataError(f"untagged={untagged!r}: give 'drop', 'keep', or a list of what stands for no tag.")
+        raise DataError(f"untagged={untagged!r}: give 'drop', 'keep', 'above', or a list of what stands for no tag.")

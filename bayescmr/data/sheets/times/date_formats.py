@@ -9,21 +9,28 @@ import numpy as np
 
 from ....core.errors import DataError
 from ...cells.columns import InputColumn
-from ...cells.dates import as_written, is_date
+from ...cells.dates import as_written, is_date, parse_dates
 from ...cells.headers import YEARS
 from ...cells.table import InputTable
-from ...refusals import Refusal
-from ..code_map import CodeMap
+from ...refusals import Reading, Refusal
+from ..code_map import DAY_NUMBERS, CodeMap
 
 # By the shape of the cells, the formats that they may have. A spreadsheet drops a leading zero.
 _FORMATS = {
     r"\d{6}": ["%Y%m", "%y%m%d", "%d%m%y", "%m%d%y"],
+    r"\d{3,6}": ["%y%m%d", "%d%m%y", "%m%d%y"],
+    r"\d{4,5}": ["%y%j"],
     r"\d{7,8}": ["%d%m%Y", "%m%d%Y"],
+    r"\d{7}": ["%Y%j"],
+    r"\d{4}_\d\d?_\d\d?": ["%Y_%m_%d"],
+    r"\d{4}\.\d\d": ["%Y.%m"],
     r"[A-Za-z]{3}-\d\d": ["%b-%y"],
     r"[A-Za-z]{3} \d\d": ["%b %y"],
     r"\d\d-[A-Za-z]{3}": ["%y-%b"],
 }
-_WIDTHS = {"%y%m%d": 6, "%d%m%y": 6, "%m%d%y": 6, "%d%m%Y": 8, "%m%d%Y": 8}
+_WIDTHS = {"%y%m%d": 6, "%d%m%y": 6, "%m%d%y": 6, "%d%m%Y": 8, "%m%d%Y": 8, "%y%j": 5}
+# A spreadsheet counts its days from this one.
+_DAY_ZERO = datetime.date(1899, 12, 30)
 
 
 def apply_date_formats(table: InputTable, codes: CodeMap, joined: bool = False) -> None:
@@ -40,6 +47,10 @@ def apply_date_formats(table: InputTable, codes: CodeMap, joined: bool = False) 
         if position is None:
             continue
         form = codes.date_formats[name]
+        if form == DAY_NUMBERS:
+            table.rewrite(position, _from_day_numbers(table.column(position)))
+            codes.used_date_formats[name] = form
+            continue
         _check_format(name, form)
         column = table.column(position)
         dates = np.array([_iso(text, form) for text in column.texts], object)
@@ -53,6 +64,14 @@ def apply_date_formats(table: InputTable, codes: CodeMap, joined: bool = False) 
             )
         table.rewrite(position, dates[column.codes])
         codes.used_date_formats[name] = form
+
+
+def _from_day_numbers(column: InputColumn) -> list[str]:
+    """Each row's ISO date, from a spreadsheet's day numbers. A blank stays one."""
+    rows = np.flatnonzero(~column.blank[column.codes])
+    known, cells = column.take(rows), np.full(len(column.codes), "", object)
+    cells[rows] = parse_dates(known, None).astype(str)[known.codes]
+    return cells.tolist()
 
 
 def _check_format(name: str, form: str) -> None:
@@ -77,26 +96,54 @@ def refuse_unclear_dates(columns: Sequence[InputColumn], prefix: str = "") -> No
     """
     columns = [column for column in columns if not column.blank.all()]
     texts = [text for column in columns for text in column.texts[~column.blank]]
-    for shape, forms in _FORMATS.items():
-        if not all(re.fullmatch(shape, text) for text in texts) or all(map(is_date, texts)):
-            continue
-        if fitting := [form for form in forms if all(_iso(text, form) for text in texts)]:
-            column, names = columns[0], [prefix + each.header for each in columns]
-            readings = [
-                replace(as_written(column, form), keywords={"codes": dict.fromkeys(names, form)}) for form in fitting
-            ]
-            yearless = ""
-            if all(_iso(f"{text} 2020", "%d-%b %Y") or _iso(f"{text} 2020", "%b-%d %Y") for text in texts):
-                yearless = (
-                    " If these are days and months, they need a column of years, as in "
-                    f"columns={{'{prefix}time': ['year', {column.header!r}]}}."
-                )
-            raise Refusal(
-                f"{column.where(0)}: column {column.header!r} has {texts[0]!r}, which does not show how the dates "
-                f"are written.{yearless}",
-                readings,
-                f"Give their format, as in codes={dict.fromkeys(names, fitting[0])}.",
-            )
+    if not (fitting := _fitting_formats(texts)):
+        return
+    column, names = columns[0], [prefix + each.header for each in columns]
+    readings = [replace(as_written(column, form), keywords={"codes": dict.fromkeys(names, form)}) for form in fitting]
+    if all(map(is_date, texts)):
+        readings.append(Reading("as a spreadsheet's day numbers", {"codes": dict.fromkeys(names, DAY_NUMBERS)}))
+    yearless = ""
+    if all(_iso(f"{text} 2020", "%d-%b %Y") or _iso(f"{text} 2020", "%b-%d %Y") for text in texts):
+        yearless = (
+            " If these are days and months, they need a column of years, as in "
+            f"columns={{'{prefix}time': ['year', {column.header!r}]}}."
+        )
+    raise Refusal(
+        f"{column.where(0)}: column {column.header!r} has {texts[0]!r}, which does not show how the dates are "
+        f"written.{yearless}",
+        readings,
+        f"Give their format, as in codes={dict.fromkeys(names, fitting[0])}.",
+    )
+
+
+def _fitting_formats(texts: Sequence[str]) -> list[str]:
+    """The formats by which all of these are dates, unless they are years, numbers of occasions or dates already."""
+    if all(len(text) <= 4 for text in texts):
+        return []
+    forms = [
+        form for shape, own in _FORMATS.items() if all(re.fullmatch(shape, text) for text in texts) for form in own
+    ]
+    forms = list(dict.fromkeys(forms))
+    if forms and all(map(is_date, texts)):
+        if any(len(text) != 5 for text in texts):
+            return []
+        return [form for form in forms if _rivals_day_numbers(texts, form)]
+    return [form for form in forms if all(_iso(text, form) for text in texts)]
+
+
+def _rivals_day_numbers(texts: Sequence[str], form: str) -> bool:
+    """Whether numbers of five digits are as likely dates in this format as a spreadsheet's day numbers.
+
+    That is so if as day numbers they reach into the future, or spread over a longer study.
+    """
+    if not all(_iso(text, form) for text in texts):
+        return False
+    numbers = [int(text) for text in texts]
+    if max(numbers) > (datetime.date.today() - _DAY_ZERO).days:
+        return True
+    dates = [datetime.date.fromisoformat(_iso(text, form)) for text in texts]
+    shorter = (max(dates) - min(dates)).days < max(numbers) - min(numbers)
+    return shorter and len(set(numbers)) >= 4 and min(dates).year >= 1960
 
 
 def _iso(text: str, form: str) -> str:

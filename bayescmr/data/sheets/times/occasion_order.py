@@ -8,7 +8,7 @@ from ....core.errors import warn
 from ....core.labels import Label
 from ...cells import headers
 from ...cells.table import InputTable
-from ...cells.time_labels import scales
+from ...cells.time_labels import LabelScale, packed_date_scales, scales
 from ...refusals import Reading, Refusal
 
 _REMEDY = "Write dates like 2021-06-30, or list the occasions in order with columns={'occasions': [...]}."
@@ -96,7 +96,10 @@ def _order(table: InputTable, positions: Sequence[int], names: list[str], listed
     """The order that the headers give however they are read; or the file's, if one way of reading them fits it."""
     found, given = scales(names), list(range(len(names)))
     orders = [scale.order for scale in found]
+    packed = packed_date_scales(names)
     if not found or any(scale.in_order for scale in found):
+        # 0001, 0102, 9899 rise as numbers, but are seasons that were sorted as text.
+        orders += [scale.order for scale in packed if scale.kind == "count"]
         rival = next((order for order in orders if order != given), None)
         yearless = all(scale.cycle and scale.kind == "date" for scale in found if scale.in_order)
         if rival and (names == sorted(names) or yearless) and not listed:
@@ -105,6 +108,10 @@ def _order(table: InputTable, positions: Sequence[int], names: list[str], listed
                 f"and mean {[names[k] for k in rival[:30]]}. {_REMEDY}"
             )
         return given
+    if any(scale.in_order for scale in packed) and (listed or _is_beyond_chance(packed)):
+        return given
+    if orders[0] != given[::-1]:
+        orders += [scale.order for scale in packed]
     settled = all(order == orders[0] for order in orders) and any(not s.cycle and s.kind != "rank" for s in found)
     if settled and not _may_start_again(names):
         return orders[0]
@@ -116,6 +123,15 @@ def _order(table: InputTable, positions: Sequence[int], names: list[str], listed
         [as_occasions(table, [positions[k] for k in order]) for order in (given, *orders)],
         _REMEDY,
     )
+
+
+def _is_beyond_chance(packed: Sequence[LabelScale]) -> bool:
+    """Whether enough labels follow each other in time, as packed dates, that they cannot have been shuffled."""
+    for scale in packed:
+        small_steps = not scale.cycle or scale.steps.max() <= scale.cycle / 2
+        if scale.in_order and small_steps and len(scale.places) >= 5:
+            return True
+    return False
 
 
 def _may_start_again(names: list[str]) -> bool:

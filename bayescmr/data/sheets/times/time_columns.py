@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from ....core.arrays import Bools, pool_rows
 from ....core.errors import DataError, warn
@@ -52,41 +53,14 @@ def time_columns(
     joined tables this is.
     """
     parts = named_date_parts(table)
-    by, times, period = _session_rule(table, calendar.session_by, len(parts) == 3), calendar.times, calendar.period
+    by = _session_rule(table, calendar.session_by, len(parts) == 3)
     if chosen := table.chosen.get("time"):
         columns = table.use(chosen, "time")
         column = columns[0] if len(columns) == 1 else joined_date(columns)
         table.ignore([position for role in TIME_ROLES for position in table.named(role)], "another gives the time")
         return _with_seasons(table, column, by, calendar)
-    found = _named_times(table, parts, kind)
-    # A column that never changes for an animal will not do as the time, if there is a date that does.
-    static = [role for role, column in found.items() if evidence.against_time(column, tag)]
-    by_calendar = period not in (None, "year") or calendar.season_start is not None or isinstance(by, str | float)
-    wants_date = by_calendar or len(static) == len(found)
-    if isinstance(by, InputColumn):
-        # Within the user's own sessions, numbered occasions need no date, and need not change for an animal.
-        static, wants_date = [], not found.keys() & {"occasion", "session"}
-    if "date" not in found and wants_date:
-        if len(parts) == 2 and (period == "day" or isinstance(by, str | float)):
-            raise DataError(f"{table.place}: there are years and months, but no days. Give period='month'.")
-        others = _time_readings(table, tag, kind).values()
-        if parts:
-            found["date"] = joined_date([table.column(position) for position in parts])
-        elif not found or any(reading.assumable and not reading.objection for reading in others):
-            found["date"] = _chosen_time(table, tag, kind)
-    elif "date" not in found and len(parts) == 3 and dead.any():
-        # A date places a recovery better than its year does, but is not needed.
-        with contextlib.suppress(DataError):
-            found["date"] = joined_date([table.column(position) for position in parts])
-    if "date" in found and not evidence.against_time(found["date"], tag):
-        found = {role: column for role, column in found.items() if role not in static or role == "session"}
-    if (
-        by is None
-        and period is None
-        and (times is None or _labels_sessions(times, found))
-        and "session" in found
-        and found.keys() & {"occasion", "date"}
-    ):
+    found = _usable_times(table, tag, parts, dead, calendar, by, kind)
+    if by is None and _has_sessions(found, calendar):
         by = found.pop("session")
         _check_nested(by, found.get("year"))
     if by is None and found.keys() == {"occasion"}:
@@ -101,8 +75,74 @@ def time_columns(
     return _with_seasons(table, column, by, calendar)
 
 
+def _usable_times(
+    table: InputTable,
+    tag: InputColumn,
+    parts: list[int],
+    dead: Bools,
+    calendar: Calendar,
+    by: InputColumn | str | float | None,
+    kind: str | None,
+) -> dict[str, InputColumn]:
+    """By role, the columns that can time the rows: those with usual names, and a date where they do not suffice.
+
+    ``parts`` are the positions of a date in several columns, and ``by`` is the user's rule for sessions.
+    """
+    found = _named_times(table, parts, kind)
+    # A column that never changes for an animal will not do as the time, if there is a date that does.
+    static = [role for role, column in found.items() if evidence.against_time(column, tag)]
+    sessions_by_date = isinstance(by, str | float)
+    by_calendar = calendar.period not in (None, "year") or calendar.season_start is not None or sessions_by_date
+    wants_date = by_calendar or len(static) == len(found)
+    if isinstance(by, InputColumn):
+        # Within the user's own sessions, numbered occasions need no date, and need not change for an animal.
+        static, wants_date = [], not found.keys() & {"occasion", "session"}
+    if "date" not in found and wants_date:
+        if len(parts) == 2 and (calendar.period == "day" or sessions_by_date):
+            raise DataError(f"{table.place}: there are years and months, but no days. Give period='month'.")
+        others = _time_readings(table, tag, kind).values()
+        if parts:
+            found["date"] = joined_date([table.column(position) for position in parts])
+        elif not found or any(reading.assumable and not reading.objection for reading in others):
+            found["date"] = _chosen_time(table, tag, kind)
+    elif "date" not in found and len(parts) == 3 and dead.any():
+        # A date places a recovery better than its year does, but is not needed.
+        with contextlib.suppress(DataError):
+            found["date"] = joined_date([table.column(position) for position in parts])
+    if "date" in found and not evidence.against_time(found["date"], tag):
+        return {role: column for role, column in found.items() if role not in static or role == "session"}
+    return found
+
+
+def _has_sessions(found: dict[str, InputColumn], calendar: Calendar) -> bool:
+    """Whether the columns, by role, have sessions with occasions or dates in them, and no keyword says otherwise."""
+    if calendar.period is not None or "session" not in found or not found.keys() & {"occasion", "date"}:
+        return False
+    return calendar.times is None or _labels_sessions(calendar.times, found)
+
+
+def _set_clock_aside(table: InputTable) -> None:
+    """Leave out a column called time that holds the time of day, where another column gives the occasion."""
+    named = [table.column(position) for position in table.named("occasion")]
+    clocks = [column for column in named if "time" in headers.words(column.header)]
+    if len(named) != 2 or len(clocks) != 1:
+        return
+    clock, occasion = clocks[0], next(column for column in named if column is not clocks[0])
+    if any(":" in text for text in clock.texts) or _runs_afresh(clock, occasion):
+        table.ignore([clock.position], "the time of day")
+
+
+def _runs_afresh(clock: InputColumn, occasion: InputColumn) -> bool:
+    """Whether a column has far more values than there are occasions, and covers much the same range on each."""
+    if np.isnan(clock.numbers[~clock.blank]).any() or len(clock.values) <= max(12, 2 * len(occasion.values)):
+        return False
+    ranges = pd.Series(clock.numbers[clock.codes]).groupby(occasion.codes).agg(["min", "max"])
+    return bool((ranges["max"] - ranges["min"]).sum() > 1.5 * np.ptp(clock.numbers[~clock.blank]))
+
+
 def _named_times(table: InputTable, parts: list[int], kind: str | None) -> dict[str, InputColumn]:
     """By role, the columns whose names say that they time the rows. ``parts`` are those of a date in several."""
+    _set_clock_aside(table)
     found = {role: named for role in TIME_ROLES if (named := table.take(role)) and not named.blank.all()}
     if kind:
         for role in ("date", "year"):

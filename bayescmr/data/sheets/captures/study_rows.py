@@ -1,0 +1,76 @@
+"""The encounters of a whole study, from all of its tables, each with its animal and its occasion."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ....core.arrays import Array, Ints
+from ....core.errors import DataError
+from ...cells.table import InputTable
+from ..times.rival_times import check_recaptures_beside
+from ..times.time_columns import check_season_start, find_timeline
+from ..times.timeline import Calendar, Timeline
+from .encounters import Encounters, Kind
+from .field_tables import FieldTable
+from .joining import joined
+from .markings import check_markings, warn_of_unused_markings, with_markings
+from .state_columns import zeros_not_seen
+
+LEFT_OUT = -1
+
+
+@dataclass(frozen=True)
+class SourceTable:
+    """One of a study's tables with its own ``rows``, and the position of each among the study's, or ``LEFT_OUT``."""
+
+    table: InputTable
+    kind: Kind
+    rows: Encounters
+    positions: Ints
+
+    def pick(self, values: Array, left_out: bool | int) -> Array:
+        """Of ``values`` for the study's rows, those for this table's. Any that is not among them gets ``left_out``."""
+        return np.where(self.positions == LEFT_OUT, left_out, values[self.positions])
+
+
+@dataclass(frozen=True)
+class StudyRows:
+    """All the encounters, with the ``animal`` of each, numbered from 0. The main table and its rows come first."""
+
+    rows: Encounters
+    animal: Ints
+    timeline: Timeline
+    sources: list[SourceTable]
+
+
+def study_rows(table: InputTable, own: Encounters, others: Sequence[FieldTable], calendar: Calendar) -> StudyRows:
+    """The main table's ``own`` encounters, with those of the joined tables or of its column of markings."""
+    check_season_start(calendar, [own.time, *(other.rows.time for other in others)], own.session, table.place)
+    if not others:
+        check_recaptures_beside(table, own.tag, own.time, calendar)
+    if "marked" not in table.chosen:
+        warn_of_unused_markings(table, own, calendar)
+    has_marking_column = bool(table.chosen.get("marked"))
+    if has_marking_column and others:
+        raise DataError(f"{table.place}: beside other tables, name the time of marking with columns={{'time': ...}}.")
+
+    rows, animal = own, own.animal
+    sources = [SourceTable(table, "captures", own, np.arange(len(table)))]
+    if has_marking_column:
+        rows, animal = with_markings(table, own, calendar)
+    elif others:
+        rows, animal, kept = joined(own, others, calendar)
+        positions = np.where(kept, np.cumsum(kept) - 1, LEFT_OUT)
+        start = len(table)
+        for other in others:
+            end = start + len(other.table)
+            sources.append(SourceTable(other.table, other.kind, other.rows, positions[start:end]))
+            start = end
+
+    timeline = find_timeline(rows.time, rows.session, rows.dead, calendar, table.place, rows.as_losses)
+    if has_marking_column:
+        check_markings(table, rows, animal, timeline.moment)
+    if rows.state and not rows.stated:
+        rows = replace(rows, live=rows.live & ~zeros_not_seen(rows.state, rows.live, animal, timeline.occasion))
+    return StudyRows(rows, animal, timeline, sources)

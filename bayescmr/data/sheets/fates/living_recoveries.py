@@ -1,0 +1,72 @@
+"""Evidence that some rows in a table of recoveries are of living animals."""
+
+import numpy as np
+import pandas as pd
+
+from ....core.arrays import Bools, Ints
+from ...cells import headers
+from ...cells.columns import NO, YES, InputColumn
+from ...cells.table import InputTable
+from ...refusals import Reading, Refusal, counted, warn_or_refuse
+from .. import looks
+from ..code_map import codes_for
+from .fate_words import names_a_fate, speaks_of_death, speaks_of_life, yes_means
+
+_MOST_CODES = 12
+
+
+def check_living_among_recoveries(table: InputTable, dead: Bools) -> None:
+    """Account for each unused column that calls an animal alive in some of the rows that were read as ``dead``."""
+    if "fate" in table.chosen or "dead" in table.chosen:
+        return
+    notes = [table.column(position) for position in table.named("notes") if table.is_readable(position)]
+    for column in [*looks.readable(table), *notes]:
+        alive = _says_alive(column)
+        rows = alive[column.codes] & dead
+        # A column that calls every animal alive tells of the marking.
+        if not rows.any() or alive.all() or headers.event(column.header) == "marking":
+            continue
+        row = int(rows.argmax())
+        doubt = Refusal(
+            f"{column.where(row)}: column {column.header!r} is {column.texts[column.codes[row]][:80]!r}, and seems to "
+            f"mark a living animal in {counted(rows.sum(), 'row')} read as deaths.",
+            [
+                _with_codes(table, column, alive),
+                Reading("with every row as a death", {"columns": {"recovery_fate": None}}),
+            ],
+            f"If so give columns={{'recovery_fate': {column.header!r}}}, and if not columns={{'recovery_fate': None}}.",
+        )
+        is_prose = headers.role(column.header) == "notes" or len(column.values) > _MOST_CODES
+        warn_or_refuse(doubt, refused=not is_prose)
+
+
+def _says_alive(column: InputColumn) -> Bools:
+    """Which distinct values say that the animal was alive: in words, as L or A beside D, or as a no under "died"."""
+    flags = (column.holds(YES | NO) | column.blank).all()
+    if flags and (names_a_fate(column.header) or yes_means(column.header) == ["alive"]):
+        return column.holds(NO if yes_means(column.header)[0] == "dead" else YES)
+    if column.holds({"d"}).any() and (column.holds({"a", "l", "d"}) | column.blank).all():
+        return column.holds({"a", "l"})
+    return np.array([speaks_of_life(text) and not speaks_of_death(text) for text in column.texts])
+
+
+def with_earlier_rows_alive(table: InputTable, tag: InputColumn, moment: Ints) -> list[Reading]:
+    """For a table in which animals die twice, a reading for each column whose codes could mark the earlier rows alive.
+
+    ``moment`` puts the rows in order of time.
+    """
+    earlier = moment < pd.Series(moment).groupby(tag.codes).transform("max").to_numpy()
+    readings = []
+    for column in looks.readable(table):
+        alive = np.bincount(column.codes[earlier], minlength=len(column.values)) > 0
+        if len(column.values) <= _MOST_CODES and alive.any() and not alive.all():
+            readings.append(_with_codes(table, column, alive))
+    return readings
+
+
+def _with_codes(table: InputTable, column: InputColumn, alive: Bools) -> Reading:
+    """The reading in which a column is the fate, and those of its distinct values are ``alive``."""
+    meanings = {text: "alive" if lives else "dead" for text, lives in zip(column.texts, alive, strict=True) if text}
+    named = {"columns": {"recovery_fate": table.title(column.position)}}
+    shown = ", ".join(map(repr, column.texts[alive][:8]))
+    return Reading(f"where {shown} in {column.header!r} is alive", named | codes_for(column, meanings))

@@ -1,0 +1,79 @@
+"""A column such as "new tag", which says that two tags are one animal's."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ...cells import headers
+from ...cells.columns import InputColumn
+from ...cells.table import InputTable
+from ...origin import record
+from ...refusals import Reading, Refusal, counted
+from .. import looks
+
+_REPLACED = ("new", "old", "prev", "former", "orig", "replac", "retag", "rering", "reband", "second", "other", "alias")
+_RELATIVES = {"mate", "partner", "mother", "father", "dam", "sire", "parent", "pair"}
+
+
+def with_replaced_tags(table: InputTable, tag: InputColumn) -> tuple[InputColumn, dict[str, str]]:
+    """The tags with one for each animal; and by replaced tag, the one that was kept.
+
+    Tags are linked only by a column that the user named as ``other_tag``. One that seems to link them is refused.
+    """
+    if "other_tag" not in table.chosen:
+        _refuse_unused_links(table, tag)
+    if not table.chosen.get("other_tag"):
+        return tag, {}
+    other = table.use(table.chosen["other_tag"], "other_tag")[0]
+    aliases = _aliases(_links(tag, other))
+    record(replaced_tags=aliases)
+    codes, kept = pd.factorize(np.array([aliases.get(text, text) for text in tag.texts], object))
+    return replace(tag, codes=codes[tag.codes], values=kept.tolist(), blank=np.zeros(len(kept), bool)), aliases
+
+
+def _links(tag: InputColumn, other: InputColumn) -> list[tuple[str, str]]:
+    """The distinct pairs of a row's tag and another that stands beside it."""
+    rows = (~other.blank & ~other.holds({"0", "no", "none"}))[other.codes]
+    pairs = zip(tag.texts[tag.codes[rows]], other.texts[other.codes[rows]], strict=True)
+    return [(own, second) for own, second in dict.fromkeys(pairs) if own != second]
+
+
+def _aliases(links: list[tuple[str, str]]) -> dict[str, str]:
+    """For every linked tag but one of each animal, that one. A tag may be replaced several times."""
+    points_to: dict[str, str] = {}
+
+    def kept(text: str) -> str:
+        while text in points_to:
+            text = points_to[text]
+        return text
+
+    for own, second in links:
+        if kept(second) != kept(own):
+            points_to[kept(second)] = kept(own)
+    return {text: kept(text) for text in points_to}
+
+
+def _refuse_unused_links(table: InputTable, tag: InputColumn) -> None:
+    known = set(tag.texts)
+    for column in looks.readable(table):
+        words = headers.words(column.header)
+        if not any(word.startswith(_REPLACED) for word in words) or _RELATIVES & set(words):
+            continue
+        links = _links(tag, column)
+        used = [(own, second) for own, second in links if second in known]
+        # Small numbers in any column would match some tags, but each of them many.
+        if not used or len(used) < 0.2 * len(links) or len({second for _, second in links}) < 0.8 * len(links):
+            continue
+        if column.holds({"0", "1"})[~column.blank].all():
+            continue
+        title = table.title(column.position)
+        raise Refusal(
+            f"{table.place}: column {column.header!r} links {counted(len(used), 'pair')} of tags, such as "
+            f"{used[0][0]!r} and {used[0][1]!r}, so each may be one animal whose tag was replaced.",
+            [
+                Reading("with linked tags as one animal", {"columns": {"other_tag": title}}),
+                Reading("with each tag as an animal", {"columns": {"other_tag": None}}),
+            ],
+            f"If so give columns={{'other_tag': {title!r}}}, and if not columns={{'other_tag': None}}.",
+        )
