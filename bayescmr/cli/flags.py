@@ -9,13 +9,15 @@ from typing import Any
 from . import values
 
 _PLAIN = re.compile(r"[\w.+-]+( [\w.+-]+)*")
+_SWITCHES = {"dayfirst": ("--dayfirst", "--monthfirst"), "transposed": ("--transposed", "--not-transposed")}
 
 
 def as_flags(keywords: Mapping[str, Any]) -> str:
     words = []
     for name, value in keywords.items():
-        if name == "dayfirst":
-            words.append("--dayfirst" if value else "--monthfirst")
+        if name in _SWITCHES:
+            on, off = _SWITCHES[name]
+            words.append(on if value else off)
             continue
         flag, text = "--" + name.replace("_", "-"), _text(value, typed=name != "codes")
         words.append(f"{flag}={_quoted(text)}" if text.startswith("-") else f"{flag} {_quoted(text)}")

@@ -119,7 +119,7 @@ def _one(text: str) -> list[str]:
 
 
 def _untagged(text: str) -> Any:
-    if text in ("drop", "keep"):
+    if text in ("drop", "keep", "above"):
         return text
     return values.names(text)
 
@@ -153,8 +153,9 @@ reading_options = bundle(
         option("--resightings", "FILE", _one, "A file or sheet of live sightings, joined by tag.", repeats=True),
         option("--recoveries", "FILE", _one, "A file or sheet of dead animals, joined by tag.", repeats=True),
         option("--codes", "CODE=MEANING", values.meanings, "What a code means: '3=not seen'.", repeats=True),
-        option("--untagged", "drop|keep|TAG,...", _untagged, "Leave out untagged rows, or keep odd tags."),
+        option("--untagged", "drop|keep|above|TAG,...", _untagged, "Leave out untagged rows, or keep odd tags."),
         option("--repeated-tags", "merge|separate", str, "Whether histories with one tag are one animal."),
+        switch("--transposed/--not-transposed", "Whether a table has a column per animal."),
         option("--study-end", "TIME", values.label, "When a study of known fates ended, for rows without an exit."),
         option("--skip", "LINE,...", values.numbers, "Lines of a table to leave out.", repeats=True),
         option("--decimal", "MARK", str, "The decimal mark, where no number tells."),
