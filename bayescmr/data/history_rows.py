@@ -1,13 +1,14 @@
 """The arguments of ``CaptureHistories``, checked and turned into arrays with a row for each history."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Bools, Floats, Ints, frozen
+from ..core.arrays import Array, Bools, Floats, Ints, frozen
 from ..core.errors import DataError
 from ..core.labels import Label
 from ..core.limits import check_limit
@@ -56,50 +57,18 @@ def checked_rows(
     where: check.Where,
 ) -> HistoryRows:
     """The rows that the arguments of ``CaptureHistories`` describe. The first fault raises a ``DataError``."""
-    if isinstance(histories, pd.DataFrame):
-        raise DataError("For a DataFrame use CaptureHistories.from_frame or CaptureHistories.from_captures.")
-    histories = check.as_list(histories, "histories")
-    if not histories:
-        raise DataError("There are no histories. Give a list of strings such as ['101', '011'].")
+    histories = _as_list_of_histories(histories)
     signed = check.checked_counts(counts, len(histories), where)
-    codes = check.characters(histories, where)
-    recovered, site = np.full(len(histories), NEVER), np.full(len(histories), "")
-    found_sites: tuple[str, ...] = ()
-    if ldld and recoveries is not None:
-        raise DataError("Recoveries are given twice. Use either ldld=True or recoveries, not both.")
-    if ldld:
-        codes, recovered, position, found_sites = check.split_pairs(codes, where)
-        site = np.array([*found_sites, ""])[position]
-    elif recoveries is not None:
-        recovered, site = check.checked_recoveries(recoveries, codes.shape, where)
-        found_sites = tuple(sorted(set(site.tolist()) - {""}, key=lambda label: (len(label), label))) or ("1",)
+    codes, recovered, site, found_sites = _with_recoveries(check.characters(histories, where), ldld, recoveries, where)
     captures, found_states = check.number_codes(codes)
     if states is None:
         signs.refuse_header(histories, captures, found_states, where)
-    check.refuse(
-        ~(captures > 0).any(axis=1) & (signed != 0),
-        where,
-        lambda row: (
-            f"the history {histories[row]!r} has no live capture, so the animal was never marked. Remove the row."
-        ),
-    )
-    if not signed.any():
-        raise DataError(f"{where(0)}: every count is 0, so there are no animals. Check the count columns.")
-    fewest_occasions = 1 if found_sites else 2
-    if captures.shape[1] < fewest_occasions:
-        raise DataError(f"{where(0)}: the histories have one occasion. At least two are needed.")
+    _refuse_empty(histories, captures, signed, bool(found_sites), where)
     state_labels = _ordered(found_states, states, "states", where(0))
     site_labels = _ordered(found_sites if sites is None else set(site.tolist()) - {""}, sites, "sites", where(0))
-    for what, size in ("occasions", captures.shape[1]), ("states", len(state_labels)):
-        check_limit(what, size, where(0))
-    check_limit("recovery sites", len(site_labels), where(0))
-    if any(len(state) != 1 or not (state.isascii() and state.isalnum()) or state == "0" for state in state_labels):
-        raise DataError(f"states={list(state_labels)}: each must be one letter or a digit from 1 to 9.")
-    try:
+    _check_labels(captures.shape[1], state_labels, site_labels, where(0))
+    with _placed(where):
         timing = checked_timing(captures.shape[1], times, secondary, sessions, intervals, bool(site_labels))
-    except DataError as error:
-        in_memory = isinstance(where, Places) and where.prefix == ROWS.prefix
-        raise DataError(str(error) if in_memory else f"{where(0)}: {error}") from None
 
     stands = check.consistent_recoveries(captures, recovered, signed, where)
     renumber = np.array([0, *(state_labels.index(state) + 1 for state in found_states), UNSAMPLED], np.int8)
@@ -121,6 +90,71 @@ def checked_rows(
         covariates=table[keep].reset_index(drop=True),
         places=places if keep.all() else places.take(np.flatnonzero(keep)),
     )
+
+
+def _as_list_of_histories(histories: Sequence[str]) -> list[str]:
+    if isinstance(histories, pd.DataFrame):
+        raise DataError("For a DataFrame use CaptureHistories.from_frame or CaptureHistories.from_captures.")
+    listed = check.as_list(histories, "histories")
+    if not listed:
+        raise DataError("There are no histories. Give a list of strings such as ['101', '011'].")
+    return listed
+
+
+def _with_recoveries(
+    codes: Ints, ldld: bool, recoveries: Sequence[tuple[int, Label] | None] | None, where: check.Where
+) -> tuple[Ints, Ints, Array, tuple[str, ...]]:
+    """The characters of the live occasions; each row's interval and site of recovery; and the sites that occur.
+
+    The recoveries are in the ``codes`` if those are live-dead pairs. A row without one has ``NEVER`` and ``""``.
+    """
+    if ldld and recoveries is not None:
+        raise DataError("Recoveries are given twice. Use either ldld=True or recoveries, not both.")
+    if ldld:
+        live, recovered, position, sites = check.split_pairs(codes, where)
+        return live, recovered, np.array([*sites, ""])[position], sites
+    if recoveries is None:
+        return codes, np.full(len(codes), NEVER), np.full(len(codes), ""), ()
+    recovered, site = check.checked_recoveries(recoveries, codes.shape, where)
+    sites = tuple(sorted(set(site.tolist()) - {""}, key=lambda label: (len(label), label)))
+    return codes, recovered, site, sites or ("1",)
+
+
+def _refuse_empty(
+    histories: Sequence[str], captures: Ints, counts: Floats, has_recoveries: bool, where: check.Where
+) -> None:
+    """Refuse an animal without a capture, data without an animal, and too few occasions to meet one again."""
+    check.refuse(
+        ~(captures > 0).any(axis=1) & (counts != 0),
+        where,
+        lambda row: (
+            f"the history {histories[row]!r} has no live capture, so the animal was never marked. Remove the row."
+        ),
+    )
+    if not counts.any():
+        raise DataError(f"{where(0)}: every count is 0, so there are no animals. Check the count columns.")
+    fewest_occasions = 1 if has_recoveries else 2
+    if captures.shape[1] < fewest_occasions:
+        raise DataError(f"{where(0)}: the histories have one occasion. At least two are needed.")
+
+
+def _check_labels(n_occasions: int, states: Sequence[str], sites: Sequence[str], place: str) -> None:
+    """Refuse more occasions, states or sites than the limits allow, and a state that no history could hold."""
+    check_limit("occasions", n_occasions, place)
+    check_limit("states", len(states), place)
+    check_limit("recovery sites", len(sites), place)
+    if any(len(state) != 1 or not (state.isascii() and state.isalnum()) or state == "0" for state in states):
+        raise DataError(f"states={list(states)}: each must be one letter or a digit from 1 to 9.")
+
+
+@contextmanager
+def _placed(where: check.Where) -> Iterator[None]:
+    """Put the file and line before the message of a ``DataError``, if the rows come from a file."""
+    try:
+        yield
+    except DataError as error:
+        in_memory = isinstance(where, Places) and where.prefix == ROWS.prefix
+        raise DataError(str(error) if in_memory else f"{where(0)}: {error}") from None
 
 
 def _ordered(found: Any, declared: Sequence[Label] | None, what: str, place: str) -> tuple[str, ...]:

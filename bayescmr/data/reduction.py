@@ -41,11 +41,7 @@ def history_statistics(
         if sites:
             raise DataError("A robust design has no dead recoveries, but these data have. Use the multistate model.")
         seen, patterns = gather_sessions(captures, lost, secondary)
-        if len(odd := np.flatnonzero(((captures > 0) & (captures != seen.repeat(secondary, axis=1))).any(axis=1))):
-            raise DataError(
-                f"{origin.describe(odd)} has two states in one session, but in a robust design an animal keeps its "
-                "state throughout each. Correct it, or use data.merge_states()."
-            )
+        _refuse_moves_within_sessions(captures, seen.repeat(secondary, axis=1), origin)
     cohort = (seen > 0).argmax(axis=1)
     first_state = seen[np.arange(len(counts)), cohort].astype(np.int64) - 1
     # A dot before marking says nothing, and must not tell two equal histories apart.
@@ -74,6 +70,16 @@ def history_statistics(
         history_maximum=history_maximum(followed, [recovered, site], lost, counts, cohorts),
         origin=origin,
     )
+
+
+def _refuse_moves_within_sessions(captures: Ints, session_states: Ints, origin: Origin) -> None:
+    """Refuse a capture in another state than that of its session. Both arrays are ``(history, occasion)``."""
+    moved = np.flatnonzero(((captures > 0) & (captures != session_states)).any(axis=1))
+    if len(moved):
+        raise DataError(
+            f"{origin.describe(moved)} has two states in one session, but in a robust design an animal keeps its "
+            "state throughout each. Correct it, or use data.merge_states()."
+        )
 
 
 def last_capture(captures: Array) -> Ints:

@@ -99,6 +99,29 @@ class MArray(Summary):
         super().__init__(statistics, title)
 
 
+def _refuse_more_than_released(
+    released: Floats,
+    met_again: Floats,
+    groups: Mapping[str, Sequence[Label]],
+    times: Sequence[Label],
+    states: Sequence[str],
+    place: str,
+) -> None:
+    """Refuse a release of which more animals are met again than it had. The counts are ``(group, time, state)``."""
+    too_many = released - met_again < -ROUNDING * released
+    if not too_many.any():
+        return
+    group, time, state = np.argwhere(too_many)[0]
+    which = "".join(f", {name} {levels[group]}" for name, levels in groups.items())
+    if len(states) > 1:
+        which += f", state {states[state]}"
+    raise DataError(
+        f"{place}, release at time {times[time]}{which}: {met_again[group, time, state]:g} animals are seen again, "
+        f"but only {released[group, time, state]:g} were released. Count only each animal's first encounter after a "
+        "release."
+    )
+
+
 def release_statistics(
     released: Floats,
     live: Floats,
@@ -117,16 +140,9 @@ def release_statistics(
     """
     labels = checked_labels(times, released.shape[1], "times")
     events = live if dead is None else np.concatenate([live, dead], axis=4)
-    never = released - events.sum(axis=(3, 4))
-    if (too_many := never < -ROUNDING * released).any():
-        at_group, at_time, at_state = np.argwhere(too_many)[0]
-        which = "".join(f", {name} {levels[at_group]}" for name, levels in groups.items())
-        which += f", state {states[at_state]}" if len(states) > 1 else ""
-        raise DataError(
-            f"{place}, release at time {labels[at_time]}{which}: {events[at_group, at_time, at_state].sum():g} animals "
-            f"are seen again, but only {released[at_group, at_time, at_state]:g} were released. Count only each "
-            "animal's first encounter after a release."
-        )
+    met_again = events.sum(axis=(3, 4))
+    _refuse_more_than_released(released, met_again, groups, labels, states, place)
+    never = released - met_again
     if dead is None:
         never[:, -1] = 0
     seen, unseen = np.nonzero(events), np.nonzero(never > 1e-12 * released)

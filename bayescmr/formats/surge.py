@@ -14,6 +14,7 @@ from ..data.cells.numbers import parse_numbers
 from ..data.cohort_totals import cohort_totals, totals_summary
 from ..data.groups import labels_for
 from ..data.summaries import ROUNDING, Summary
+from ..data.validation import Where
 from .capacity import group_names, group_positions, numerals, require, warn_of_labels
 from .options import Options
 from .text import Source
@@ -56,6 +57,23 @@ def _totals(source: Source, decimal: str | None) -> tuple[Floats, Floats]:
     if n < 1 or n != numbers[0]:
         raise DataError(f"{where(0)}: a SURGE file starts with the number of recapture occasions. Correct this line.")
     check_limit("occasions", n + 1, where(0))
+    _check_numbers(numbers, n, lines, where)
+    cohort, time = np.triu_indices(n)
+    marked, recaptured, last_seen, _ = np.split(numbers[1:], np.cumsum([n, len(cohort), len(cohort)]))
+    caught, last = np.zeros((2, n, n + 1))
+    caught[range(n), range(n)] = marked
+    caught[cohort, time + 1] = recaptured
+    last[cohort, time] = last_seen
+    last[:, -1] = caught[:, -1]
+    _check_cohorts(caught, last, where)
+    return caught, last
+
+
+def _check_numbers(numbers: Floats, n: int, lines: list[tuple[int, str]], where: Where) -> None:
+    """Refuse a file whose ``numbers`` are not ``n``, a row of ``n`` marked, and two triangles of counts.
+
+    ``lines`` has each number's line and text.
+    """
     cells = n * (n + 1) // 2
     if len(numbers) == 1 + n + 3 * cells:
         if numbers[-cells:].any():
@@ -72,12 +90,13 @@ def _totals(source: Source, decimal: str | None) -> tuple[Floats, Floats]:
     if (negative := numbers < 0).any():
         position = int(negative.argmax())
         raise DataError(f"{where(position)}: the count {numbers[position]:g} is negative. Correct it.")
-    cohort, time = np.triu_indices(n)
-    caught, last = np.zeros((2, n, n + 1))
-    caught[range(n), range(n)] = marked = numbers[1 : 1 + n]
-    caught[cohort, time + 1] = numbers[1 + n : 1 + n + cells]
-    last[cohort, time] = numbers[1 + n + cells : 1 + n + 2 * cells]
-    last[:, -1] = caught[:, -1]
+
+
+def _check_cohorts(caught: Floats, last: Floats, where: Where) -> None:
+    """Refuse totals, ``(cohort, occasion)``, that no histories could give. ``where`` places the file's numbers."""
+    n, marked = len(caught), caught.diagonal()
+    cohort = np.triu_indices(n)[0]
+    cells = len(cohort)
     alive, slack = np.cumsum(last[:, ::-1], axis=1)[:, ::-1], ROUNDING * marked[:, None]
     too_many = (caught > marked[:, None] + slack) | (last > caught + slack)
     if too_many.any():
@@ -95,7 +114,6 @@ def _totals(source: Source, decimal: str | None) -> tuple[Floats, Floats]:
             f"({alive[i, 0]:g}, with those of the final occasion) do not account for its {marked[i]:g} animals and "
             "their recaptures. Correct this row, or the cohort's row above."
         )
-    return caught, last
 
 
 def _first_misfit(words: list[tuple[int, str]], n: int) -> int:

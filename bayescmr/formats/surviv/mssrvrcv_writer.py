@@ -1,7 +1,7 @@
 """An MSSRVRCV deck with the starting model that CNVMSRCV wrote, for each group."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from string import ascii_uppercase
 
 import numpy as np
@@ -57,19 +57,35 @@ def write_mssrvrcv(data: CaptureData, *, recovery: str = "brownie") -> str:
         lines += _cohorts(stats, np.flatnonzero(stats.group[stats.releases.unit] == group), size)
     lines += ["PROC ESTIMATE NOVAR MAXFN=32001 NSIG=6 NAME=MOD1;", "PIM;"]
     for group in range(size.n_groups):
-        for title, n_rows in pim_rows(size, stats.states, sites, hidden).items():
-            entry = entries.get(title, 0)
-            if entry > 0:
-                entry += group * len(initial)
-            lines.append(f"{title}-{suffixes[group]};" if len(suffixes) > 1 else f"{title};")
-            lines += [" ".join([str(entry)] * length) + ";" for length in range(n_rows, 0, -1)]
-    values = [f"{value:.3g}".removeprefix("0") for value in initial] * size.n_groups
-    lines += [f"DESIGN MATRIX IDENTITY ROWS={n} COLS={n};", "INITIAL;"]
-    lines.append("\n ".join(" ".join(values[k : k + _PER_LINE]) for k in range(0, n, _PER_LINE)) + ";")
+        suffix = f"-{suffixes[group]}" if len(suffixes) > 1 else ""
+        lines += _pims(pim_rows(size, stats.states, sites, hidden), entries, group * len(initial), suffix)
+    lines += _design_and_initial(list(initial) * size.n_groups)
     if stats.sites and tuple(sites) != stats.sites:
         warn(f"{_WHAT} has one character for a site, so {', '.join(stats.sites)} are numbered from 1 in that order.")
     warn_of_labels(data, _WHAT, kept="title states sites groups" if len(suffixes) > 1 else "title states sites")
     return "\n".join([*lines, "FIXED;", "-2;", "PROC STOP;", ""])
+
+
+def _pims(n_rows: Mapping[str, int], entries: Mapping[str, int], offset: int, suffix: str) -> list[str]:
+    """The lines of one group's parameter index matrices: by title, a triangle that is filled with one entry.
+
+    A positive entry is the number of a parameter, to which ``offset`` is added. ``suffix`` names the group.
+    """
+    lines = []
+    for title, size in n_rows.items():
+        entry = entries.get(title, 0)
+        if entry > 0:
+            entry += offset
+        lines.append(f"{title}{suffix};")
+        lines += [" ".join([str(entry)] * length) + ";" for length in range(size, 0, -1)]
+    return lines
+
+
+def _design_and_initial(initial: Sequence[float]) -> list[str]:
+    """The lines of an identity design matrix, and of these starting values."""
+    n, values = len(initial), [f"{value:.3g}".removeprefix("0") for value in initial]
+    rows = [" ".join(values[k : k + _PER_LINE]) for k in range(0, n, _PER_LINE)]
+    return [f"DESIGN MATRIX IDENTITY ROWS={n} COLS={n};", "INITIAL;", "\n ".join(rows) + ";"]
 
 
 def _codes(labels: Sequence[str], pattern: str) -> list[str]:

@@ -4,12 +4,13 @@ The cohorts are u(1); u(2), m(1,2); u(3), m(1,3), m(2,3); ... with a cell for ea
 session, from 11..1 down to 00..1, and then the rows R(i) of the m-array.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from math import isqrt
 
 import numpy as np
 import pandas as pd
 
+from ...core.arrays import Floats
 from ...core.errors import warn
 from ...core.limits import check_limit
 from ...data.statistics import NEVER, Patterns, Releases, Statistics
@@ -94,16 +95,13 @@ def _design(model: Procedure, cohorts: Sequence[Cohort]) -> list[int]:
     return secondary
 
 
-def _statistics(model: Procedure, cohorts: Sequence[Cohort]) -> Statistics:
-    secondary = _design(model, cohorts)
-    n = len(secondary)
-    keys = session_cohorts(n)
-    tables = [
-        np.array(cohort.counts(2 ** secondary[key[0]] - 2, cohort_name(*key)))
-        for cohort, key in zip(cohorts, keys, strict=False)
-    ]
-    within, never = dict(zip(keys, cohorts, strict=False)), np.zeros(n - 1)
-    for time, release in enumerate(cohorts[len(keys) :]):
+def _never_seen_again(within: Mapping[tuple[int, int], Cohort], releases: Sequence[Cohort], n: int) -> Floats:
+    """The animals of each row of the m-array of ``n`` sessions that are never seen again.
+
+    The rows must agree with the cohorts ``within`` sessions, which are known by their session and the previous one.
+    """
+    never = np.zeros(n - 1)
+    for time, release in enumerate(releases):
         *recaptured, never[time] = release.counts(n - 1 - time, f"R({time + 1})")
         for session, count in enumerate(recaptured, time + 1):
             own = within[session, time]
@@ -119,6 +117,19 @@ def _statistics(model: Procedure, cohorts: Sequence[Cohort]) -> Statistics:
                 f"R({time + 1}) releases {release.size:g} animals, but only {caught:g} were caught in that session. "
                 "Correct the counts."
             )
+    return never
+
+
+def _statistics(model: Procedure, cohorts: Sequence[Cohort]) -> Statistics:
+    """The statistics of a deck's cohorts: a unit for each pattern within a session, and for each release's rest."""
+    secondary = _design(model, cohorts)
+    n = len(secondary)
+    keys = session_cohorts(n)
+    tables = [
+        np.array(cohort.counts(2 ** secondary[key[0]] - 2, cohort_name(*key)))
+        for cohort, key in zip(cohorts, keys, strict=False)
+    ]
+    never = _never_seen_again(dict(zip(keys, cohorts, strict=False)), cohorts[len(keys) :], n)
     sizes = [np.count_nonzero(table) for table in tables]
     session_of, previous_of = np.repeat(keys, sizes, axis=0).T
     code = np.concatenate([len(table) - np.flatnonzero(table) for table in tables])

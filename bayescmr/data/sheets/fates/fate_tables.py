@@ -1,35 +1,30 @@
 """Known fates from a table of when each animal was first watched, when it was last, and whether it was then dead."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from ....core.arrays import Floats, Ints, pool_rows
+from ....core.arrays import Bools, Floats, Ints, pool_rows
 from ....core.errors import DataError, choices, warn
 from ....core.labels import Label, as_label
 from ....core.limits import check_limit
-from ...cells.columns import InputColumn, plain_cell
-from ...cells.dates import parse_dates
+from ...cells.columns import InputColumn
 from ...cells.table import InputTable
 from ...groups import Groups
 from ...origin import record
-from ...refusals import Reading, Refusal
-from ...validation import as_list, refuse
+from ...validation import refuse
 from .. import looks
 from ..code_map import CodeMap
 from ..counts import check_false_counts
-from ..covariates import all_variables, covariate_table, declared_variables
+from ..covariates import Variable, all_variables, covariate_table, declared_variables
 from ..headings.stray_headers import drop_repeated_headers
 from ..histories.history_tables import history_arguments
 from ..tags.tag_columns import leave_out_untagged, untagged_rows
 from ..times.date_formats import apply_date_formats, refuse_unclear_dates
 from .death_times import check_times_of_death
 from .fate_columns import NAMES, spell_columns, spells_ending_in_death, warn_of_other_fates
-
-_PERIODS = {"day": "D", "week": "7D", "month": "MS", "year": "YS"}
+from .spell_times import SpellTimes, spell_times
 
 
 def fate_arguments(
@@ -52,30 +47,12 @@ def fate_arguments(
     if "history" in named or (table.named("history") and not named.keys() & NAMES.keys()):
         if study_end is not None:
             raise DataError(f"{table.place}: study_end= is for a table of entries and exits. Leave it out.")
-        parts = history_arguments(
-            table,
-            groups=groups,
-            covariates=covariates,
-            columns=columns,
-            pad_to=pad_to,
-            codes=codes,
-            untagged=untagged,
-            ldld=True,
-        )
-        return {key: parts.get(key) for key in ("histories", "counts", "covariates", "where")} | {
-            "times": times,
-            "intervals": intervals,
-        }
+        shared: dict[str, Any] = {"groups": groups, "covariates": covariates, "codes": codes, "untagged": untagged}
+        parts = history_arguments(table, columns=columns, pad_to=pad_to, ldld=True, **shared)
+        kept = {key: parts.get(key) for key in ("histories", "counts", "covariates", "where")}
+        return kept | {"times": times, "intervals": intervals}
     record(format="table")
-    table.choose(columns, [*NAMES, "death", "tag", "count", "ignore"])
-    drop_repeated_headers(table)
-    tags = table.chosen.get("tag", table.named("tag"))
-    if len(tags) == 1:
-        leave_out_untagged(table, untagged_rows(table, tags[0], untagged))
-    variables, labels = declared_variables(table, groups, covariates)
-    if labels:
-        name = next(iter(labels))
-        raise DataError(f"{table.place}: there is no column {name!r}. {choices(name, table.headers)}")
+    variables = _set_columns_aside(table, columns, untagged, groups, covariates)
     meanings = CodeMap(codes)
     apply_date_formats(table, meanings)
     entry, exit_, fate = spell_columns(table, meanings)
@@ -86,48 +63,66 @@ def fate_arguments(
     tag, count = table.take("tag"), table.take("count")
     if count and "count" not in table.chosen:
         check_false_counts(count, count.counts())
+    spells = spell_times(entry.filled(), exit_, study_end, period, dayfirst, times)
+    died = _deaths(table, fate, exit_, spells, meanings)
+    return _animals(table, spells, died, tag, count, variables) | _timing(spells, intervals)
+
+
+def _set_columns_aside(
+    table: InputTable, columns: Any, untagged: Any, groups: Groups | None, covariates: Sequence[str]
+) -> list[Variable]:
+    """Set aside the columns that the user named and the rows of no animal, and return the declared variables."""
+    table.choose(columns, [*NAMES, "death", "tag", "count", "ignore"])
+    drop_repeated_headers(table)
+    tags = table.chosen.get("tag", table.named("tag"))
+    if len(tags) == 1:
+        leave_out_untagged(table, untagged_rows(table, tags[0], untagged))
+    variables, not_columns = declared_variables(table, groups, covariates)
+    if not_columns:
+        name = next(iter(not_columns))
+        raise DataError(f"{table.place}: there is no column {name!r}. {choices(name, table.headers)}")
+    return variables
+
+
+def _deaths(table: InputTable, fate: InputColumn, exit_: InputColumn, spells: SpellTimes, codes: CodeMap) -> Bools:
+    """Which rows end in a death within the study. A spell that ends before it begins is refused."""
     open_ended = ~looks.filled(exit_)
-    (start, end), grid, labelled, finish = _times(entry.filled(), exit_, study_end, period, dayfirst, times)
-    died = spells_ending_in_death(table, fate, end, open_ended, meanings)
-    meanings.report(table.place)
+    died = spells_ending_in_death(table, fate, spells.end, open_ended, codes)
+    codes.report(table.place)
     warn_of_other_fates(table, fate, died)
     refuse(died & open_ended, table.where, lambda _: f"this animal died, but {exit_.header!r} does not say when.")
     refuse(
-        (end < start) | ((end == start) & died),
+        (spells.end < spells.start) | ((spells.end == spells.start) & died),
         table.where,
         lambda _: (
             "the exit is not after the entry. Give the time at which watching began, and the later one at "
             "which the animal was last known alive or was found dead."
         ),
     )
-    if (late := died & (end > finish)).any():
+    if (late := died & (spells.end > spells.finish)).any():
         warn(
             f"{table.where(int(late.argmax()))}: this animal died after the last time, and so counts as alive until "
             f"then ({late.sum():,} in all)."
         )
-    died, end = died & ~late, np.minimum(end, finish)
-    # An interval counts if the animal was watched at its start.
-    first, last = (
-        np.searchsorted(grid, start),
-        np.where(died, np.searchsorted(grid, end), np.searchsorted(grid, end, "right") - 1),
-    )
-    interval = np.arange(len(grid) - 1)
-    check_limit("cells in a table", len(table) * len(grid), table.place)
-    watched = (interval >= first[:, None]) & (interval < last[:, None])
+    return died & ~late
+
+
+def _animals(
+    table: InputTable,
+    spells: SpellTimes,
+    died: Bools,
+    tag: InputColumn | None,
+    count: InputColumn | None,
+    variables: Sequence[Variable],
+) -> dict[str, Any]:
+    """The histories, counts, covariates and places of the animals. Rows with one tag are one animal."""
+    check_limit("cells in a table", len(table) * len(spells.grid), table.place)
     animal, example = pool_rows([tag.filled().codes if tag else np.arange(len(table))], len(table))
-    digits = np.zeros((len(example), len(interval), 2), np.int64)
-    np.add.at(digits, animal, np.stack([watched, watched & died[:, None] & (interval == last[:, None] - 1)], axis=2))
-    cut = np.flatnonzero(~died & (first <= last) & (last < len(interval)) & (end > grid[last]))
-    shares = np.zeros(digits.shape[:2])
-    np.add.at(shares, (animal[cut], last[cut]), (end[cut] - grid[last[cut]]) / np.diff(grid)[last[cut]])
-    where = table.where.take(example)
-    refuse(
-        (digits[..., 0] + shares).max(axis=1) > 1,
-        where,
-        lambda _: "this tag has rows that overlap in time. Correct them.",
-    )
+    digits, shares = _pairs(spells, died, animal)
+    watched, where = digits[..., 0] + shares, table.where.take(example)
+    refuse(watched.max(axis=1) > 1, where, lambda _: "this tag has rows that overlap in time. Correct them.")
     counts = count.counts()[example] if count else np.ones(len(example))
-    if (unwatched := ~(digits[..., 0] + shares).any(axis=1)).any():
+    if (unwatched := ~watched.any(axis=1)).any():
         warn(
             f"{where(int(unwatched.argmax()))}: this animal was not watched at the start of any interval, and was "
             f"left out ({unwatched.sum():,} in all). Shorter intervals would keep more."
@@ -135,15 +130,42 @@ def fate_arguments(
     owner, digits, weights = _in_parts(digits, shares)
     kept = covariate_table(table, all_variables(table, variables), animal, example)
     table.record_columns()
-    gaps = np.diff(grid)
     return {
         "histories": ["".join(row) for row in digits.reshape(len(owner), -1).astype(str)],
         "counts": counts[owner] * weights * digits.any(axis=(1, 2)),
         "covariates": {name: column[owner] for name, column in kept.items()},
-        "times": labelled or [as_label(time) for time in grid.tolist()],
-        "intervals": gaps.tolist() if intervals is None and not labelled and (gaps != 1).any() else intervals,
         "where": where.take(owner),
     }
+
+
+def _pairs(spells: SpellTimes, died: Bools, animal: Ints) -> tuple[Ints, Floats]:
+    """Whether each animal was watched and whether it died, ``(animal, interval, 2)``; and the shares of intervals.
+
+    An interval counts if the animal was watched at its start. The shares, ``(animal, interval)``, are those that an
+    animal lived through before it was censored.
+    """
+    grid, end = spells.grid, np.minimum(spells.end, spells.finish)
+    interval = np.arange(len(grid) - 1)
+    first = np.searchsorted(grid, spells.start)
+    after_last = np.where(died, np.searchsorted(grid, end), np.searchsorted(grid, end, "right") - 1)
+    watched = (interval >= first[:, None]) & (interval < after_last[:, None])
+    dies = watched & died[:, None] & (interval == after_last[:, None] - 1)
+    digits = np.zeros((animal.max() + 1, len(interval), 2), np.int64)
+    np.add.at(digits, animal, np.stack([watched, dies], axis=2))
+
+    censored = np.flatnonzero(~died & (first <= after_last) & (after_last < len(interval)) & (end > grid[after_last]))
+    within = after_last[censored]
+    shares = np.zeros(digits.shape[:2])
+    np.add.at(shares, (animal[censored], within), (end[censored] - grid[within]) / np.diff(grid)[within])
+    return digits, shares
+
+
+def _timing(spells: SpellTimes, intervals: Sequence[float] | None) -> dict[str, Any]:
+    """The labels of the times, and the intervals: the user's, or else the gaps between numbered times."""
+    gaps = np.diff(spells.grid)
+    if intervals is None and not spells.dates and (gaps != 1).any():
+        intervals = gaps.tolist()
+    return {"times": spells.dates or [as_label(time) for time in spells.grid.tolist()], "intervals": intervals}
 
 
 def _in_parts(digits: Ints, shares: Floats) -> tuple[Ints, Ints, Floats]:
@@ -160,85 +182,3 @@ def _in_parts(digits: Ints, shares: Floats) -> tuple[Ints, Ints, Floats]:
     parts = digits[owner]
     parts[..., 0] += shares[owner] >= level[:, None]
     return owner, parts, level - np.where(np.diff(owner, prepend=-1), 0, np.roll(level, 1))
-
-
-def _times(
-    entry: InputColumn, exit_: InputColumn, study_end: Any, period: str | None, dayfirst: bool | None, times: Any
-) -> tuple[Floats, Floats, list[Label], float]:
-    """Each row's entry and exit, and the times between the intervals, as numbers. For dates, their labels too.
-
-    Last comes the time after which nothing counts. A row without an exit lasts until ``study_end``.
-    """
-    known = np.flatnonzero(looks.filled(exit_))
-    both, last = InputColumn.stacked([entry, exit_.take(known)], entry), None
-    if study_end is not None:
-        last = replace(entry.take(known[:0]), header="study_end", codes=np.zeros(1, int), blank=np.zeros(1, bool))
-        last = replace(last, values=[plain_cell(study_end)], where=lambda _: f"study_end={study_end!r}")
-    # Eight digits are a date such as 20240227.
-    numbered = period is None and not np.isnan(both.numbers).any() and (times is not None or both.numbers.min() < 1e7)
-    moments = both.numbers if numbered else parse_dates(both, dayfirst).astype(float)
-    if last is None and len(known) < len(exit_.codes):
-        latest = as_label(float(moments.max())) if numbered else str(np.datetime64(int(moments.max()), "D"))
-        exit_.refuse(
-            exit_.blank,
-            lambda _: (
-                f"column {exit_.header!r} has no value. If such animals were alive when the study ended, say when "
-                "that was, with study_end=."
-            ),
-            readings=[Reading(f"with them alive on {latest}, the last time in the table", {"study_end": latest})],
-        )
-    if last is None:
-        finish = float(moments.max())
-    elif numbered:
-        finish = float(last.counts()[0])
-    else:
-        finish = float(parse_dates(last, dayfirst).astype(float)[0])
-    ends = np.full((2, len(entry.codes)), finish)
-    ends[0], ends[1, known] = np.split(moments[both.codes], [len(entry.codes)])
-    # An animal that was collared after the end is watched for no time.
-    ends[1, ~looks.filled(exit_)] = np.maximum(finish, ends[0, ~looks.filled(exit_)])
-    if last is not None and finish <= ends[0].min():
-        raise DataError(f"study_end={study_end!r} is not after the first entry. Correct it.")
-    if numbered:
-        grid = _numbered_grid(ends, finish, times, entry.where(0))
-        return ends, grid, [], min(finish, float(grid[-1]))
-    if times is not None:
-        raise DataError(f"{entry.where(0)}: with dates, period= sets the intervals. Leave out times=.")
-    dates = _dated_grid(ends.min(), finish, period or "day", entry.where(0))
-    return ends, dates.astype(float), [str(date) for date in dates], finish
-
-
-def _numbered_grid(ends: Floats, finish: float, times: Any, place: str) -> Floats:
-    if times is None and (ends != np.round(ends)).any():
-        whole = range(int(np.floor(ends.min())), int(np.ceil(finish)) + 1)
-        raise Refusal(
-            f"{place}: not all times are whole numbers.",
-            [Reading("with intervals of 1", {"times": whole})] if len(whole) < 10_000 else [],
-            "Give the intervals' ends, with times=[...].",
-        )
-    if times is None:
-        check_limit("occasions", finish - ends.min() + 1, place)
-    try:
-        grid = np.arange(ends.min(), finish + 1) if times is None else np.array(as_list(times, "times"), float)
-    except (TypeError, ValueError):
-        grid = np.zeros(2)
-    if not (len(grid) > 1 and (np.diff(grid) > 0).all()):
-        raise DataError(f"{place}: the times must be two or more numbers, in increasing order. Correct them.")
-    return grid
-
-
-def _dated_grid(first: float, finish: float, period: str, place: str) -> np.ndarray:
-    """The dates between the intervals, from days that are counted from 1970."""
-    if period not in _PERIODS:
-        raise DataError(f"period={period!r} is not known. {choices(period, _PERIODS)}")
-    start = np.datetime64(int(first), "D").astype({"month": "M8[M]", "year": "M8[Y]"}.get(period, "M8[D]"))
-    end = np.datetime64(int(finish), "D")
-    dates = pd.date_range(str(start), str(end + np.timedelta64(366, "D")), freq=_PERIODS[period]).to_numpy("M8[D]")
-    dates = dates[: max(int(np.searchsorted(dates, end)), 1) + 1]
-    try:
-        check_limit("occasions", len(dates), place)
-    except DataError as error:
-        longer = list(_PERIODS)[list(_PERIODS).index(period) + 1 :]
-        raise Refusal(str(error), [Reading(f"with intervals of a {it}", {"period": it}) for it in longer]) from None
-    record(period=period)
-    return dates

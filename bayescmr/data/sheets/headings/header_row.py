@@ -6,7 +6,6 @@ A name alone proves little, as P1 and P2 may be occasions or plots. So each row 
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cache
 from itertools import pairwise
 from typing import Any, TypeAlias
 
@@ -49,60 +48,77 @@ def as_texts(sample: Iterable[Row]) -> list[list[str]]:
     return [[str(cell).strip() for cell in cells] for _, cells in sample]
 
 
+class _FirstRows:
+    """The first rows of a file as text, without the margin to their left. ``names`` are those that the user gave."""
+
+    def __init__(self, sample: Sequence[Row], declared: Iterable[object]) -> None:
+        rows = as_texts(sample)
+        starts = [next((k for k, cell in enumerate(row) if cell), 0) for row in rows]
+        # Where a blank means not seen, most rows start with blanks that are no margin.
+        coded = [start for start, row in zip(starts, rows, strict=True) if max(map(len, row), default=0) == 1]
+        margin = min([commonest(starts), *coded])
+        self.rows = [row[margin:] or [""] for row in rows]
+        self.names = {headers.key(name) for name in declared if isinstance(name, str)} - {""}
+        self.widths = [sum(map(bool, row)) for row in self.rows]
+        self.usual_width = commonest(self.widths)
+        self._headers: dict[int, bool] = {}
+
+    def below(self, position: int) -> TextRows:
+        """The rows with which one is compared: those below it, or for the last row those above."""
+        below = self.rows[position + 1 : position + 1 + _COMPARED]
+        return below or self.rows[max(position - _COMPARED, 0) : position]
+
+    def is_header(self, position: int) -> bool:
+        """Whether a row is nearly as wide as most, and has names that fit the cells below."""
+        if position >= len(self.rows) or self.widths[position] < self.usual_width - 2:
+            return False
+        if position not in self._headers:
+            self._headers[position] = _is_header(self.rows[position], self.below(position), self.names)
+        return self._headers[position]
+
+
 def find_start(sample: Sequence[Row], declared: Iterable[object]) -> Start:
     """Where the table starts among these first rows. ``declared`` are the column names that the user gave."""
-    rows = as_texts(sample)
-    starts = [next((k for k, cell in enumerate(row) if cell), 0) for row in rows]
-    # Where a blank means not seen, most rows start with blanks that are no margin.
-    coded = [start for start, row in zip(starts, rows, strict=True) if max(map(len, row), default=0) == 1]
-    indent = min([commonest(starts), *coded])
-    rows = [row[indent:] or [""] for row in rows]
-    names = {headers.key(name) for name in declared if isinstance(name, str)} - {""}
-    widths = [sum(map(bool, row)) for row in rows]
-    usual = commonest(widths)
-
-    def below(position: int) -> TextRows:
-        return rows[position + 1 : position + 1 + _COMPARED] or rows[max(position - _COMPARED, 0) : position]
-
-    @cache
-    def is_header(position: int) -> bool:
-        return (
-            position < len(rows)
-            and widths[position] >= usual - 2
-            and _is_header(rows[position], below(position), names)
-        )
-
-    def starts_with_data(position: int) -> Start:
-        # A damaged first row must reach the checks, not pass for a title.
-        sound = rows[position]
-        while position and (is_damaged(rows[position - 1], sound) or is_data(rows[position - 1], below(position - 1))):
-            position -= 1
-        if position:
-            # Text just above, in as many columns or in all but that of the row names, is a header of the user's own.
-            above = rows[position - 1]
-            least_width = 1 if usual == 1 and position == 1 else max(usual, 2)
-            full = widths[position - 1] >= least_width
-            named_cells = above if above[0] else above[1:]
-            # x is what R calls a plain vector.
-            if full or above == ["x"] or has_row_names(named_cells, below(position - 1), trusted=False):
-                return Start(position - 1, header=True, known=False)
-        return Start(position, header=False, known=False)
-
+    first = _FirstRows(sample, declared)
+    rows, widths, usual = first.rows, first.widths, first.usual_width
     for position, row in enumerate(rows):
-        if not is_header(position) and is_damaged_data(row, below(position)):
-            return starts_with_data(position)
-        if is_header(position) and not (is_header(position + 1) and widths[position] < widths[position + 1]):
+        below, is_header = first.below(position), first.is_header(position)
+        if not is_header and is_damaged_data(row, below):
+            return _start_at_data(first, position)
+        header_follows = first.is_header(position + 1)
+        if is_header and not (header_follows and widths[position] < widths[position + 1]):
             return Start(position, header=True, known=True)
-        named = widths[position] >= usual and _names_columns(row, below(position))
-        if named and (not is_header(position + 1) or _heads_tags(row, below(position))):
+        named = widths[position] >= usual and _names_columns(row, below)
+        if named and (not header_follows or _heads_tags(row, below)):
             return Start(position, header=True, known=False, named=True)
-        alike = all(is_history(other[0]) and len(other) == len(row) for other in rows[position + 1 : position + 2])
-        if is_history(row[0]) and widths[position] == usual and alike and not is_header(position + 1):
-            return starts_with_data(position)
+        next_is_alike = all(is_history(it[0]) and len(it) == len(row) for it in rows[position + 1 : position + 2])
+        if is_history(row[0]) and widths[position] == usual and next_is_alike and not header_follows:
+            return _start_at_data(first, position)
     position = next(position for position, width in enumerate(widths) if width >= usual)
-    if any(re.fullmatch(r"[\d./-]+", cell) for cell in rows[position]) or is_data(rows[position], below(position)):
-        return starts_with_data(position)
+    has_numbers = any(re.fullmatch(r"[\d./-]+", cell) for cell in rows[position])
+    if has_numbers or is_data(rows[position], first.below(position)):
+        return _start_at_data(first, position)
     return Start(position, header=True, known=False)
+
+
+def _start_at_data(first: _FirstRows, position: int) -> Start:
+    """The start of a table that has a row of data at ``position``: the first such row, or a header just above it."""
+    rows, sound = first.rows, first.rows[position]
+    # A damaged first row must reach the checks, not pass for a title.
+    while position and (
+        is_damaged(rows[position - 1], sound) or is_data(rows[position - 1], first.below(position - 1))
+    ):
+        position -= 1
+    if position:
+        # Text just above, in as many columns or in all but that of the row names, is a header of the user's own.
+        above = rows[position - 1]
+        least_width = 1 if first.usual_width == 1 and position == 1 else max(first.usual_width, 2)
+        full = first.widths[position - 1] >= least_width
+        named_cells = above if above[0] else above[1:]
+        # x is what R calls a plain vector.
+        if full or above == ["x"] or has_row_names(named_cells, first.below(position - 1), trusted=False):
+            return Start(position - 1, header=True, known=False)
+    return Start(position, header=False, known=False)
 
 
 def is_data(row: list[str], below: TextRows) -> bool:
