@@ -207,9 +207,9 @@ def test_recaptures_within_a_year_are_offered_by_month(read):
 
 def test_a_transposed_sheet_is_refused_and_its_remedy_works():
     frame = pd.DataFrame({"year": [2019, 2020, 2021], "ind1": [1, 0, 1], "ind2": [0, 1, 1]})
-    with pytest.raises(cmr.DataError, match=r"frame.set_index\('year'\).T"):
+    with pytest.raises(cmr.DataError, match="transposed=True"):
         cmr.CaptureHistories.from_frame(frame)
-    assert cmr.CaptureHistories.from_frame(frame.set_index("year").T).histories == ["101", "011"]
+    assert cmr.CaptureHistories.from_frame(frame, transposed=True).histories == ["101", "011"]
 
 
 def test_a_joined_tag_keeps_the_group_and_leaves_the_frame_alone():

@@ -13,7 +13,7 @@ from ...cells.dates import parse_dates
 from ...cells.table import InputTable
 from ...origin import recording
 from ...refusals import Reading, Refusal, counted, warn_or_refuse
-from .. import looks
+from .. import evidence, looks
 
 _NEVER_CHANGES = {"species", "spp", "taxon", "prefix", "series"}
 # These should not change either, but are often misjudged.
@@ -46,14 +46,26 @@ def check_shared_tags(table: InputTable, tag: InputColumn, others: list[InputCol
             parts = [table.title(column.position), table.title(tag.position)]
             doubt = Refusal(
                 f"{table.place}: {counted(n_shared, 'tag')} have more than one {column.header!r}{when}, so the "
-                "numbering may start again for each.",
+                f"numbering may start again for each, or {tag.header!r} may not be the tag.",
                 [
                     Reading(f"with {parts} together as the tag", {"columns": {"tag": parts}}),
                     Reading(f"with {tag.header!r} alone as the tag", {"columns": {"tag": parts[1]}}),
+                    *_with_other_tags(table, column, others),
                 ],
                 f"If so give columns={{'tag': {parts}}}, and if not columns={{'tag': {parts[1]!r}}}.",
             )
             warn_or_refuse(doubt, refused)
+
+
+def _with_other_tags(table: InputTable, fixed: InputColumn, others: list[InputColumn]) -> list[Reading]:
+    """A reading for each column of labels that come back, each always with one value of the ``fixed`` column."""
+    return [
+        Reading(f"with {other.header!r} as the tag", {"columns": {"tag": table.title(other.position)}})
+        for other in others
+        if looks.could_be_tags(other)
+        and evidence.recapture_share(other) > 0
+        and _n_shared(other, fixed, looks.filled(fixed)) == 0
+    ]
 
 
 def _n_shared(tag: InputColumn, column: InputColumn, rows: Bools, occasion: Ints | int = 0) -> int:

@@ -13,6 +13,9 @@ from ..code_map import codes_for
 from .fate_words import names_a_fate, speaks_of_death, speaks_of_life, yes_means
 
 _MOST_CODES = 12
+_ABOUT_TIMES = {"day", "month", "year", "date", "time"}
+# EURING's conditions for a bird that was released, or was alive when it was last seen.
+_EURING_ALIVE = {"4", "7", "8", "9"}
 
 
 def check_living_among_recoveries(table: InputTable, dead: Bools) -> None:
@@ -42,6 +45,8 @@ def check_living_among_recoveries(table: InputTable, dead: Bools) -> None:
 
 def _says_alive(column: InputColumn) -> Bools:
     """Which distinct values say that the animal was alive: in words, as L or A beside D, or as a no under "died"."""
+    if {"euring", "condition"} <= set(headers.words(column.header)):
+        return column.holds(_EURING_ALIVE)
     flags = (column.holds(YES | NO) | column.blank).all()
     if flags and (names_a_fate(column.header) or yes_means(column.header) == ["alive"]):
         return column.holds(NO if yes_means(column.header)[0] == "dead" else YES)
@@ -58,6 +63,8 @@ def with_earlier_rows_alive(table: InputTable, tag: InputColumn, moment: Ints) -
     earlier = moment < pd.Series(moment).groupby(tag.codes).transform("max").to_numpy()
     readings = []
     for column in looks.readable(table):
+        if _ABOUT_TIMES & set(headers.words(column.header)):
+            continue
         alive = np.bincount(column.codes[earlier], minlength=len(column.values)) > 0
         if len(column.values) <= _MOST_CODES and alive.any() and not alive.all():
             readings.append(_with_codes(table, column, alive))

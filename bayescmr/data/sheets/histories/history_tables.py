@@ -41,7 +41,7 @@ from .history_codes import (
 )
 from .history_doubts import check_dots, check_odd_rows, warn_of_false_states
 from .history_tags import animal_of_each_row, history_tag, untagged_histories
-from .marking_column import check_unused_markings, with_marking_years
+from .marking_column import with_markings
 from .occasion_columns import coded_runs, find_occasions, holds_histories, with_missing_years
 from .orientation import check_orientation
 
@@ -83,10 +83,7 @@ def history_arguments(
         if not given.get("ldld"):
             _check_letters(table, letters, tag, meanings)
         dropping = untagged not in (None, "keep")
-        if table.chosen.get("marked"):
-            letters, times = with_marking_years(table, letters, times)
-        elif "marked" not in table.chosen:
-            check_unused_markings(table, letters, times, dropping)
+        letters, times = with_markings(table, letters, times, dropping)
         if dropping:
             unmarked |= ~is_capture(letters).any(axis=1)
     meanings.report(table.place)

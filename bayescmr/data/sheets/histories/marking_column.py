@@ -18,7 +18,21 @@ from ..times.timeline import Calendar
 from .history_codes import ZERO, is_capture
 
 
-def with_marking_years(table: InputTable, letters: Array, labels: list[Label] | None) -> tuple[Array, list[Label]]:
+def with_markings(
+    table: InputTable, letters: Array, labels: list[Label] | None, dropping: bool
+) -> tuple[Array, list[Label] | None]:
+    """The histories and their labels, with the markings in the column that the user named as ``marked``, if any.
+
+    ``dropping`` says that the user has asked to leave out the rows that have no capture.
+    """
+    if table.chosen.get("marked"):
+        return _with_marking_years(table, letters, labels)
+    if "marked" not in table.chosen:
+        _check_unused_markings(table, letters, labels, dropping)
+    return letters, labels
+
+
+def _with_marking_years(table: InputTable, letters: Array, labels: list[Label] | None) -> tuple[Array, list[Label]]:
     """The histories, ``(row, occasion)``, with a capture in each row's year of marking; and the years."""
     column = table.use(table.chosen["marked"], "marked")[0]
     years = _as_years(labels)
@@ -42,7 +56,7 @@ def with_marking_years(table: InputTable, letters: Array, labels: list[Label] | 
     return whole, [*all_years]
 
 
-def check_unused_markings(table: InputTable, letters: Array, labels: list[Label] | None, dropping: bool) -> None:
+def _check_unused_markings(table: InputTable, letters: Array, labels: list[Label] | None, dropping: bool) -> None:
     """Doubt a column of years that puts markings before the first captures.
 
     Where rows have no capture at all, it is refused, unless the user is ``dropping`` those.

@@ -55,25 +55,29 @@ def _aliases(links: list[tuple[str, str]]) -> dict[str, str]:
 
 
 def _refuse_unused_links(table: InputTable, tag: InputColumn) -> None:
-    known = set(tag.texts)
+    """Refuse a column that is named like a new or an old tag, and holds tags that have rows of their own."""
     for column in looks.readable(table):
-        words = headers.words(column.header)
-        if not any(word.startswith(_REPLACED) for word in words) or _RELATIVES & set(words):
-            continue
-        links = _links(tag, column)
-        used = [(own, second) for own, second in links if second in known]
-        # Small numbers in any column would match some tags, but each of them many.
-        if not used or len(used) < 0.2 * len(links) or len({second for _, second in links}) < 0.8 * len(links):
-            continue
-        if column.holds({"0", "1"})[~column.blank].all():
-            continue
-        title = table.title(column.position)
-        raise Refusal(
-            f"{table.place}: column {column.header!r} links {counted(len(used), 'pair')} of tags, such as "
-            f"{used[0][0]!r} and {used[0][1]!r}, so each may be one animal whose tag was replaced.",
-            [
-                Reading("with linked tags as one animal", {"columns": {"other_tag": title}}),
-                Reading("with each tag as an animal", {"columns": {"other_tag": None}}),
-            ],
-            f"If so give columns={{'other_tag': {title!r}}}, and if not columns={{'other_tag': None}}.",
-        )
+        if links := _links_in_use(tag, column):
+            title = table.title(column.position)
+            raise Refusal(
+                f"{table.place}: column {column.header!r} links {counted(len(links), 'pair')} of tags, such as "
+                f"{links[0][0]!r} and {links[0][1]!r}, so each may be one animal whose tag was replaced.",
+                [
+                    Reading("with linked tags as one animal", {"columns": {"other_tag": title}}),
+                    Reading("with each tag as an animal", {"columns": {"other_tag": None}}),
+                ],
+                f"If so give columns={{'other_tag': {title!r}}}, and if not columns={{'other_tag': None}}.",
+            )
+
+
+def _links_in_use(tag: InputColumn, column: InputColumn) -> list[tuple[str, str]]:
+    """The pairs of tags that a column links and that both have rows; none unless it seems to hold replaced tags."""
+    words = headers.words(column.header)
+    named = any(word.startswith(_REPLACED) for word in words) and not _RELATIVES & set(words)
+    if not named or column.holds({"0", "1"})[~column.blank].all():
+        return []
+    links, known = _links(tag, column), set(tag.texts)
+    in_use = [(own, second) for own, second in links if second in known]
+    # Small numbers in any column would match some tags, but each of them many.
+    one_to_one = len({second for _, second in links}) >= 0.8 * len(links)
+    return in_use if one_to_one and len(in_use) >= 0.2 * len(links) else []

@@ -132,6 +132,18 @@ def _set_clock_aside(table: InputTable) -> None:
         table.ignore([clock.position], "the time of day")
 
 
+def _refuse_rival_dates(table: InputTable) -> None:
+    """Refuse several columns of dates beside one of occasions, and offer each as the time."""
+    occasions, dates = table.named("occasion"), table.named("date")
+    if len(occasions) == 1 and len(dates) > 1:
+        part, rivals = f"{table.prefix}time", [*occasions, *dates]
+        raise Refusal(
+            f"{table.place}: the columns {[table.headers[k] for k in rivals]} could each be the time.",
+            [Reading(f"with {table.headers[k]!r}", {"columns": {part: table.title(k)}}) for k in rivals],
+            f"Choose one, with columns={{{part!r}: {table.headers[rivals[0]]!r}}}.",
+        )
+
+
 def _runs_afresh(clock: InputColumn, occasion: InputColumn) -> bool:
     """Whether a column has far more values than there are occasions, and covers much the same range on each."""
     if np.isnan(clock.numbers[~clock.blank]).any() or len(clock.values) <= max(12, 2 * len(occasion.values)):
@@ -143,6 +155,7 @@ def _runs_afresh(clock: InputColumn, occasion: InputColumn) -> bool:
 def _named_times(table: InputTable, parts: list[int], kind: str | None) -> dict[str, InputColumn]:
     """By role, the columns whose names say that they time the rows. ``parts`` are those of a date in several."""
     _set_clock_aside(table)
+    _refuse_rival_dates(table)
     found = {role: named for role in TIME_ROLES if (named := table.take(role)) and not named.blank.all()}
     if kind:
         for role in ("date", "year"):

@@ -238,6 +238,7 @@ def test_a_state_that_cannot_be_cut_is_refused(cell, cuts, message):
 def test_units_and_spellings_of_the_sexes_make_no_difference():
     clean = pd.DataFrame({"ring": list(range(20)) * 2, "year": [2020] * 20 + [2021] * 20, "sex": ["♀", "♂"] * 20})
     clean["mass"] = [20 + k / 4 for k in range(40)]
+    clean = clean.assign(ring=[*range(20), *range(10), *range(20, 30)])
     messy = clean.assign(
         mass=[f"{x} g" if x != 21 else x for x in clean["mass"]], year=[f"{x}-05-20" for x in clean["year"]]
     )
@@ -247,6 +248,6 @@ def test_units_and_spellings_of_the_sexes_make_no_difference():
     pd.testing.assert_frame_equal(
         data.covariates, CaptureHistories.from_captures(clean, covariates=["mass"]).covariates
     )
-    assert (data.reading["units"], data.reading["at_marking"]) == ({"mass": "g"}, {"mass": "20 animals changed"})
+    assert (data.reading["units"], data.reading["at_marking"]) == ({"mass": "g"}, {"mass": "10 animals changed"})
     doses = CaptureHistories.from_captures(clean.assign(mass=["5 mg", "10 mg"] * 20))
     assert set(doses.covariates["mass"]) == {"5 mg", "10 mg"}
