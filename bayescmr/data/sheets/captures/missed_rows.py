@@ -156,7 +156,7 @@ def _check_unused_misses(study: StudyRows, source: SourceTable) -> None:
             [*_as_seen(source, column), Reading("with each row as a capture", {"columns": {part: None}})],
             f"If so give columns={{{part!r}: {column.header!r}}}, and if not columns={{{part!r}: None}}.",
         )
-        warn_or_refuse(doubt, refused=plain and missed.sum() >= 5)
+        warn_or_refuse(doubt, refused=plain and int(missed.sum()) >= 5)
 
 
 def _check_seen(source: SourceTable, seen: InputColumn, missed: Bools, moment: Ints) -> None:
