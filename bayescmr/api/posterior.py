@@ -54,19 +54,21 @@ class Posterior(Estimates[_Model]):
 
         return inference_data({name: group.copy(deep=True) for name, group in self._record.groups.items()})
 
-    def to_arviz(self, *, thin: int | None = None, seed: int | None = None) -> Any:
+    def to_arviz(self, *, thin: int | None = None, discrete: bool = False, seed: int | None = None) -> Any:
         """ArviZ data with every group that its functions read, and without the sampler's own coordinates.
 
-        The observed variable is each animal's number of ``encounters`` after marking. Where a value for each animal in
-        each draw would take over 80 MB, the draws are thinned, with a warning. ``thin`` keeps 1 draw in so many,
-        whatever the size. ``seed`` is for the predictive draws.
+        The observed variable is each animal's number of ``encounters`` after marking. Unless it is to be
+        ``discrete``, it is spread at random by up to a half, as LOO-PIT needs. ``seed`` is for the predictive draws.
+
+        Where a value for each animal in each draw would take over 80 MB, the draws are thinned, with a warning.
+        ``thin`` keeps 1 draw in so many, whatever the size.
         """
         from ..inference.arviz_compat import inference_data
         from ..results.arviz_groups import arviz_groups
 
         if thin is not None:
             check_count("thin", thin)
-        return inference_data(arviz_groups(self._record, thin, self._record.rng("arviz", seed)))
+        return inference_data(arviz_groups(self._record, thin, discrete, self._record.rng("arviz", seed)))
 
     def idata_with_log_likelihood(self) -> Any:
         """``idata`` plus the log likelihood of every animal, for ``az.loo`` and ``az.compare``. It grows with them.

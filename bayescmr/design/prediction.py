@@ -15,7 +15,7 @@ from .covariates.variables import Variables
 from .formula.classes import classes_of
 from .formula.formulas import Formula
 from .formula.matrices import grouping_of, new_rows, offsets_of
-from .links import MLOGIT
+from .links import LOG, MLOGIT
 from .notes import OverEffects, changed, of_each, with_over_effects
 from .parameterisation.bases import Basis
 from .parameterisation.coordinates import Coordinates, fixed_effects
@@ -56,6 +56,7 @@ def predicted(
         for key, each in classes_of(formula, matrix).items()
         if real.columns[key].levels.dtype == object
     }
+    taken = effects_by_term(formula, set(new.columns), effects)
     idle = set() if effects == FITTED else formula.grouping_only - set(new.columns)
     with about(name, parameter.given):
         whole_sets = new.drop(columns=[across]) if across in new.columns else new
@@ -65,25 +66,28 @@ def predicted(
         sets, cells = np.nonzero(np.isnan(fixed) & ~reference)
         scope = Scope(_inputs(parameter, columns, classes, sets, cells), len(sets), matrix.learnt)
         x, shift = new_rows(formula, matrix, scope), offsets_of(formula, scope)
-        placed = _placed_effects(formula, basis, scope, effects)
-    if effects != AVERAGE and not draws_new_levels:
-        _refuse_new_levels(placed, effects)
+        added, averaged = _placed_effects(formula, basis, scope, taken)
+        _check_range(parameter, basis, taken)
+    if not draws_new_levels:
+        _refuse_new_levels(added, effects)
 
     def function(points: Floats) -> Floats:
         free = list(coordinates.split(points))[number][1]
-        eta = fixed_effects(basis, free) @ x.T + shift
-        if effects == AVERAGE and placed:
-            together = sets if basis.predictor.link is MLOGIT else np.arange(len(sets))
-            values: Floats = np.zeros((len(points), *fixed.shape))
-            for weight, added in weighted_shifts(placed, free, together):
-                values += weight * _inverse(basis, eta + added, fixed, reference)
-            values = np.where(np.isnan(fixed), values, fixed)
-        else:
-            values = _inverse(basis, eta + sum(each.added(free) for each in placed), fixed, reference)
-        return values.reshape(len(points), -1)[:, chosen]
+        eta = fixed_effects(basis, free) @ x.T + shift + sum(each.added(free) for each in added)
+        if not averaged:
+            return _inverse(basis, eta, fixed, reference).reshape(len(points), -1)[:, chosen]
+        together = sets if basis.predictor.link is MLOGIT else np.arange(len(sets))
+        mean: Floats = np.zeros((len(points), *fixed.shape))
+        for weight, more in weighted_shifts(averaged, free, together):
+            mean += weight * _inverse(basis, eta + more, fixed, reference)
+        return np.where(np.isnan(fixed), mean, fixed).reshape(len(points), -1)[:, chosen]
 
     is_beyond = np.isin(np.arange(len(pooled)), sets[beyond_splines(formula.trees, scope)])
     notes = changed(pooled, is_beyond, is_extrapolated=True)[:, None].repeat(fixed.shape[1], axis=1)
+    notes = _with_effects(notes, np.isnan(fixed), basis, taken)
+    for each in added:
+        is_new = np.isin(np.arange(len(pooled)), sets[each.level >= len(each.effect.grouping.levels)])
+        notes = with_over_effects(notes, is_new[:, None] & np.isnan(fixed), OverEffects(NEW, each.effect.grouping.name))
     shown_set, shown_cell = np.divmod(chosen, fixed.shape[1])
     shown = {key: column[shown_set] for key, column in columns.items()}
     if parameter.across:
@@ -93,7 +97,7 @@ def predicted(
         columns=shown,
         positions=np.empty(0, np.int64),
         fixed=~np.isnan(fixed).ravel()[chosen],
-        notes=_with_effects(notes, np.isnan(fixed), basis, effects).ravel()[chosen],
+        notes=notes.ravel()[chosen],
         high=np.inf if parameter.positive else 1.0,
         is_overall=effects != FITTED,
     )
@@ -146,17 +150,40 @@ def _inputs(
     return inputs
 
 
-def _placed_effects(formula: Formula, basis: Basis, scope: Scope, effects: str) -> list[PlacedEffect]:
-    """The random terms that add something. An animal has no fitted effect of its own, and so is the median one."""
-    if effects == ZERO:
-        return []
+def effects_by_term(formula: Formula, named: Collection[str], effects: str) -> list[str]:
+    """How each random term is taken. One whose level the user has ``named`` keeps that level's own effect.
+
+    So ``site="A", effects="average"`` is site A's mean year. If every term is named, ``effects`` applies to them all.
+    """
+    is_named = [bool(term.by) and all(name in named for name in term.by) for term in formula.random]
+    return [FITTED if own and not all(is_named) else effects for own in is_named]
+
+
+def _placed_effects(
+    formula: Formula, basis: Basis, scope: Scope, taken: Sequence[str]
+) -> tuple[list[PlacedEffect], list[PlacedEffect]]:
+    """The random terms whose effects are added, and those that are averaged over.
+
+    An animal has no fitted effect of its own, and so is the median one.
+    """
     unnamed = Column.of_labels([NEW], np.zeros(scope.n_rows, np.int64))
     scope = replace(scope, columns=dict.fromkeys(formula.grouping_only, unnamed) | dict(scope.columns))
-    return [
-        PlacedEffect.of(effect, grouping_of(term, scope), all_are_new=effects != FITTED)
-        for term, effect in zip(formula.random, basis.random, strict=True)
-        if term.by or effects != FITTED
-    ]
+    added, averaged = [], []
+    for term, effect, how in zip(formula.random, basis.random, taken, strict=True):
+        if how == AVERAGE:
+            averaged.append(PlacedEffect.of(effect, grouping_of(term, scope), all_are_new=True))
+        elif how == NEW or (how == FITTED and term.by):
+            added.append(PlacedEffect.of(effect, grouping_of(term, scope), all_are_new=how == NEW))
+    return added, averaged
+
+
+def _check_range(parameter: Parameter, basis: Basis, taken: Sequence[str]) -> None:
+    link = basis.predictor.link
+    if {AVERAGE, NEW} & set(taken) and not (link.bounded or link is MLOGIT or (parameter.positive and link is LOG)):
+        raise ModelError(
+            f"under the {link.name} link, some of the effects that there might be would put it out of its range. Use "
+            "effects='zero', or the logit link."
+        )
 
 
 def _refuse_new_levels(placed: Sequence[PlacedEffect], effects: str) -> None:
@@ -170,13 +197,13 @@ def _refuse_new_levels(placed: Sequence[PlacedEffect], effects: str) -> None:
     )
 
 
-def _with_effects(notes: Array, is_free: Bools, basis: Basis, effects: str) -> Array:
-    """The notes, which now say whose value each free row is."""
-    for grouping in basis.predictor.matrix.random:
-        if grouping.is_animal and effects in (FITTED, ZERO):
+def _with_effects(notes: Array, is_free: Bools, basis: Basis, taken: Sequence[str]) -> Array:
+    """The notes, which now say whose value each free row is, given how each random term is ``taken``."""
+    for grouping, how in zip(basis.predictor.matrix.random, taken, strict=True):
+        if grouping.is_animal and how in (FITTED, ZERO):
             notes = changed(notes, is_free, is_of_median_animal=True)
-        elif effects != FITTED:
-            notes = with_over_effects(notes, is_free, OverEffects(effects, grouping.name))
+        elif how != FITTED:
+            notes = with_over_effects(notes, is_free, OverEffects(how, grouping.name))
     return notes
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..core.arrays import Array, Floats, Ints
+from ..core.arrays import Floats
 from ..core.isolation import ignoring
 from .sampling.mixing import mean_ess
 
@@ -21,15 +21,6 @@ ELPD_DDOF = int(_NEW)
 def inference_data(groups: Mapping[str, xr.Dataset]) -> Any:
     """A ``DataTree``, or an ``InferenceData`` under ArviZ 0."""
     return xr.DataTree.from_dict(dict(groups)) if _NEW else az.InferenceData(**groups)
-
-
-def as_counted(counts: Ints, rng: np.random.Generator) -> Array:
-    """Counts in the form in which this ArviZ gives them a LOO-PIT that is uniform under a true model.
-
-    ArviZ 1 breaks their ties at random. ArviZ 0 would smooth them across unrelated animals, so for it each count is
-    spread evenly over the half-unit to either side, which comes to the same as breaking ties.
-    """
-    return counts if _NEW else counts + (rng.random(counts.shape, np.float32) - np.float32(0.5))
 
 
 def relative_efficiency(posterior: xr.Dataset) -> float:

@@ -94,6 +94,8 @@ class UserFunction:
         self.has_scale = scale is not None
         supply = _Supply(self._selector, example[None], {})
         self._first = self._named_results(Values(supply, 0))
+        if texts := [name for name, part in self._first.items() if np.asarray(part).dtype.kind in "US"]:
+            raise ModelError(f"derive: the result {texts[0]!r} is text. Return numbers, or what is true or false.")
         sizes = [np.size(part) for part in self._first.values()]
         has_gaps = any((selection.grid.rows == GAP).any() for selection in supply.arrays)
         self._is_kept = ~self._lie_in_gaps(example, sum(sizes)) if has_gaps else np.ones(sum(sizes), bool)

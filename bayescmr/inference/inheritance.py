@@ -110,6 +110,11 @@ class Inheritance:
         notes = changed(notes, self._move_with(is_beyond), is_extrapolated=True)
         return np.where(self._copies < 0, notes, self._notes[self._copies])
 
+    @property
+    def are_copies(self) -> Bools:
+        """Which results are just one of the rows that the function reads."""
+        return self._copies >= 0 if self._read else np.zeros(sum(self._function.rows.sizes), bool)
+
     def table(self, own: pd.DataFrame, point_at_limit: PointAtLimit, keeps_errors: bool) -> pd.DataFrame:
         """A fit's table of the results, given the one that the delta method makes.
 

@@ -108,6 +108,9 @@ class Selector:
             self.sources.append(rows := self._catalogue.predict(parameter, pd.DataFrame(grid), effects))
             return len(self.sources) - 1, np.arange(sum(rows.sizes))
 
+        if effects != FITTED and parameter not in self._reals:
+            selected()  # This refuses a name that is not known at all.
+            raise ModelError(f"{parameter} is derived, and takes no effects=. Derive it from the real parameters.")
         if effects != FITTED:
             return predicted()
         if (real := self._reals.get(parameter)) is None or not where:

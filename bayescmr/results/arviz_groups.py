@@ -13,8 +13,7 @@ from ..core.arrays import Array, Floats, Ints
 from ..core.errors import ModelError, SamplingWarning, warn
 from ..core.memory import check_memory
 from ..design.reals import Real
-from ..inference.arviz_compat import as_counted
-from ..inference.rows import Rows, derived_rows
+from ..inference.rows import Rows
 from ..inference.sampling.draws import evaluate
 from .arviz_data import coefficient_variables, dataset, labelled
 from .overview import individual_covariates
@@ -30,7 +29,9 @@ _MOST_ROWS = 2_000
 _Variables = dict[str, tuple[Mapping[str, Any], Array]]
 
 
-def arviz_groups(posterior: PosteriorResult, thin: int | None, rng: np.random.Generator) -> dict[str, xr.Dataset]:
+def arviz_groups(
+    posterior: PosteriorResult, thin: int | None, discrete: bool, rng: np.random.Generator
+) -> dict[str, xr.Dataset]:
     """The groups by their names. All that have the posterior's draws have every ``thin``-th."""
     animals = _animals(posterior)
     if thin is None:
@@ -51,7 +52,7 @@ def arviz_groups(posterior: PosteriorResult, thin: int | None, rng: np.random.Ge
         groups["prior"] = _prior(posterior, prior, groups["posterior"])
     if len(animals):
         check_memory(f"to_arviz(thin={thin})", 20 * free[..., 0].size * len(animals))
-        groups |= _by_animal(posterior, free, prior, animals, rng)
+        groups |= _by_animal(posterior, free, prior, animals, discrete, rng)
     return groups
 
 
@@ -107,9 +108,10 @@ def _varying(rows: Rows, draws: Floats) -> _Variables:
 
 def _prior(posterior: PosteriorResult, points: Floats, drawn: xr.Dataset) -> xr.Dataset:
     """The posterior's variables under the prior. A number of animals rests on those seen, and so has none."""
-    quantities = [each for each in posterior.derived_quantities if not any(real.is_count for real in each.reals)]
-    derived = derived_rows(quantities, posterior.kernel, posterior.bound.mixture)
-    prior = dataset(_variables(posterior, points[None], derived, evaluate(derived.function, points[None])))
+    derived = posterior.derived_rows
+    is_count, draws = derived.joined("is_count"), evaluate(derived.function, points[None])
+    derived = Rows([real for real in derived.reals if not real.is_count], derived.function)
+    prior = dataset(_variables(posterior, points[None], derived, draws[:, :, ~is_count]))
     varies = {name: np.ptp(values.to_numpy()) > 0 for name, values in prior.items()}
     return prior[
         [name for name in prior if varies[name] and name in drawn and prior[name].shape[2:] == drawn[name].shape[2:]]
@@ -117,18 +119,27 @@ def _prior(posterior: PosteriorResult, points: Floats, drawn: xr.Dataset) -> xr.
 
 
 def _by_animal(
-    posterior: PosteriorResult, free: Floats, prior: Floats | None, animals: Ints, rng: np.random.Generator
+    posterior: PosteriorResult,
+    free: Floats,
+    prior: Floats | None,
+    animals: Ints,
+    discrete: bool,
+    rng: np.random.Generator,
 ) -> dict[str, xr.Dataset]:
     """The groups in which each animal has its ``encounters`` after marking, and the log likelihood of its history."""
     bound, kernel, dims = posterior.bound, posterior.kernel, {posterior.description.unit: np.arange(len(animals))}
     units, which = np.unique(animals, return_inverse=True)
     log_likelihood = evaluate(lambda points: unit_log_likelihoods(bound, kernel, points, units), free)[:, :, which]
 
+    def as_counted(counts: Ints) -> Array:
+        """Counts without ties: ArviZ 0 would smooth those across unrelated animals, and ArviZ 1 fit a tail to them."""
+        return counts if discrete else counts + (rng.random(counts.shape, np.float32) - np.float32(0.5))
+
     def predictive(points: Floats) -> xr.Dataset:
         counts = replicated_encounters(bound, kernel, np.concatenate(points), animals, rng)
-        return dataset({"encounters": (dims, as_counted(counts.reshape(*points.shape[:2], -1), rng))})
+        return dataset({"encounters": (dims, as_counted(counts.reshape(*points.shape[:2], -1)))})
 
-    observed = as_counted(observed_encounters(bound.stats, animals), rng)
+    observed = as_counted(observed_encounters(bound.stats, animals))
     groups = {
         "log_likelihood": dataset({"encounters": (dims, log_likelihood)}),
         "observed_data": xr.Dataset({"encounters": (list(dims), observed)}, dims),

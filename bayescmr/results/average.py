@@ -174,9 +174,11 @@ class AverageResult(Reported):
         draws = [
             np.concatenate(x.draws_of_derived(x.function_of_derived(function, scale, own))) for x, own in posteriors
         ]
-        notes = [view.function_with_notes(function, scale, own)[1] for view, own in posteriors]
+        _, notes, copies = zip(*(x.function_with_notes(function, scale, own) for x, own in posteriors), strict=True)
         table = average_of_draws(rows, mixture_summary(draws, weights, self.level), notes, weights)
-        return as_drawn(table, mixture_draws(draws, weights), traced[0].are_statements, "se")
+        # A draw that is undefined must not be left out by chance.
+        mixed = mixture_draws(draws, weights) if all(np.isfinite(own).all() for own in draws) else np.concatenate(draws)
+        return as_drawn(table, mixed, traced[0].are_statements, copies[0], "se")
 
     def _catalogue(self, view: Result) -> Catalogue:
         def predict(parameter: str, new: pd.DataFrame, effects: str) -> Rows:

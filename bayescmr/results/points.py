@@ -70,11 +70,13 @@ def points(result: Reported, real: Real, x: str | None, where: Mapping[str, Any]
     known, covariates, times = result.variables_of(real), individual_covariates(result, real), clock(result, real)
     leaves_out_time = effects != FITTED and times in _groupings(result, real) and times not in where
     grid = _grid(result, real, x, where, follows_time=times in known and not leaves_out_time)
+    # A level that is named keeps its own effect.
+    named = {name: where[name] for name in _groupings(result, real) & where.keys() if effects != FITTED and name != x}
     is_predicted = bool(grid or covariates or effects != FITTED)
     if x == times and effects != FITTED and times in known:
-        table = result.predict(real.name, _fitted_times(result, real), **grid, **_keyword(effects))
+        table = result.predict(real.name, _fitted_times(result, real), **grid, **named, **_keyword(effects))
     elif is_predicted:
-        table = predicted_rows(result, real, **grid, **_keyword(effects))
+        table = predicted_rows(result, real, **grid, **named, **_keyword(effects))
     elif real in result.rows.reals:
         table = own_rows(result, real)
     else:
@@ -201,18 +203,20 @@ def _own_estimates(result: Reported, real: Real, x: str, where: Mapping[str, Any
 def _future(result: Reported, real: Real, where: Mapping[str, Any]) -> list[Label]:
     """The times that are asked for and that the parameter lacks, if it is of a kind that can be forecast."""
     times = clock(result, real)
-    if times not in where or times not in _groupings(result, real):
+    known, pim = result.variables_of(real), result.bound.pims.get(real.name)
+    follows_numbers = times not in known and bool(_numbers_of_time(result, real))
+    if times not in where or pim is None or not (follows_numbers or times in _groupings(result, real)):
         return []
-    fitted = set(map(label_text, _fitted_times(result, real)[times]))
+    fitted = set(map(label_text, pim.columns[times].values))
     return [as_label(time) for time in np.ravel(np.array(where[times], object)) if label_text(time) not in fitted]
 
 
 def _with_forecast(result: Reported, real: Real, where: Mapping[str, Any], effects: str, future: list[Label]) -> Points:
-    """The points over time, with new effects for the ``future`` times.
+    """The points over time, with the ``future`` ones predicted, each with a new random effect if there are any.
 
     A covariate of time has there the values that ``where`` gives, one or one for each, and otherwise its mean.
     """
-    times, numbers, fitted = clock(result, real), _numbers_of_time(result, real), _fitted_times(result, real)
+    times, numbers, known = clock(result, real), _numbers_of_time(result, real), result.variables_of(real)
     new, held = pd.DataFrame({times: future}), {}
     for name in numbers:
         if name in where and np.size(where[name]) not in (1, len(future)):
@@ -221,7 +225,7 @@ def _with_forecast(result: Reported, real: Real, where: Mapping[str, Any], effec
             new[name] = np.broadcast_to(np.ravel(where[name]), len(future))
         elif name not in _TRENDS or name in result.covariates:
             new[name] = held[name] = _mean_over_time(result, real, name)
-        elif (fitted[name] == fitted[times]).all():
+        elif list(map(label_text, known[name].levels)) == list(map(label_text, result.bound.stats.times)):
             new[name] = future
         else:
             raise ModelError(f"The labels of the times do not say how far the trend goes on. Give {name} for each.")
@@ -229,10 +233,13 @@ def _with_forecast(result: Reported, real: Real, where: Mapping[str, Any], effec
     grid = {name: where[name] for name in covariates if name in where}
     others = {name: level for name, level in where.items() if name not in (times, *numbers)}
     past = points(result, real, times, others, effects)
-    table = result.predict(real.name, new, **grid, **_keyword(effects))
-    table = _tidied(result, real, table, times, {k: v for k, v in others.items() if k not in grid}, True)
+    parts = []
+    for place, time in enumerate(future):
+        own = result.predict(real.name, new.iloc[[place]].filter(list(known)), **grid, **_keyword(effects))
+        own = _tidied(result, real, own, times, {k: v for k, v in others.items() if k not in grid}, is_predicted=True)
+        parts.append(own.assign(**{times: time}))
     is_wanted = past.table[times].map(label_text).isin(list(map(label_text, np.ravel(np.array(where[times], object)))))
-    table = pd.concat([past.table[is_wanted], table.filter(past.table.columns)], ignore_index=True)
+    table = pd.concat([past.table[is_wanted], *(part.filter(past.table.columns) for part in parts)], ignore_index=True)
     return replace(past, table=table, forecast=future, held_in_forecast=held)
 
 

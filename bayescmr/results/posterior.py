@@ -15,7 +15,7 @@ from ..assessment.goodness.cells import CellTable
 from ..assessment.goodness.predictive import PredictiveCheck, predictive_check
 from ..assessment.goodness.prior_predictive import PriorCounts, prior_counts
 from ..core.arguments import checked_seed
-from ..core.arrays import Array, Floats, Ints
+from ..core.arrays import Array, Bools, Floats, Ints
 from ..core.errors import ModelError
 from ..core.memory import check_memory
 from ..core.names import free_name
@@ -214,6 +214,8 @@ class PosteriorResult(Result):
         )
 
     def prior_counts(self) -> PriorCounts:
+        if self.specification.given:
+            raise ModelError("Some priors of this posterior are in your PyMC model. Use pm.sample_prior_predictive.")
         return prior_counts(self.specification, _PRIOR_COUNTS, self.rng("prior counts"))
 
     def check(self) -> Check:
@@ -238,10 +240,10 @@ class PosteriorResult(Result):
     def table_of_function(
         self, function: Callable[[Values], Any], scale: str | None, catalogue: Catalogue
     ) -> pd.DataFrame:
-        traced, notes = self.function_with_notes(function, scale, catalogue)
+        traced, notes, are_copies = self.function_with_notes(function, scale, catalogue)
         draws = self.draws_of_derived(self.function_of_derived(function, scale, catalogue))
         table = self.table(traced.rows, draws, notes)
-        return as_drawn(table, np.concatenate(draws), traced.are_statements, "sd")
+        return as_drawn(table, np.concatenate(draws), traced.are_statements, are_copies, "sd")
 
     def selected(self, selectors: Sequence[Selector], source: int, rows: Ints) -> tuple[Floats, Array | None]:
         check_memory(f"The draws of {len(rows):,} rows", 8 * len(self.flat) * len(rows))
@@ -255,8 +257,8 @@ class PosteriorResult(Result):
 
     def function_with_notes(
         self, function: Callable[[Values], Any], scale: str | None, catalogue: Catalogue
-    ) -> tuple[UserFunction, Array]:
-        """A user's function, and the notes that its rows inherit."""
+    ) -> tuple[UserFunction, Array, Bools]:
+        """A user's function, the notes that its rows inherit, and which of them only copy a row."""
         traced = UserFunction(function, scale, [self.rows, self.derived_rows], self.typical, catalogue)
 
         def inputs(source: int, read: Ints) -> pd.DataFrame:
@@ -265,7 +267,8 @@ class PosteriorResult(Result):
             notes = np.concatenate([self.notes_on_reals(self.rows), self.notes_on(self.derived_rows)])
             return pd.DataFrame({"note": notes[read]})
 
-        return traced, Inheritance(traced, self.typical, inputs).notes(self.notes_on(traced.rows))
+        inheritance = Inheritance(traced, self.typical, inputs)
+        return traced, inheritance.notes(self.notes_on(traced.rows)), inheritance.are_copies
 
     def estimates_of(self, reals: Sequence[Real], brief: bool = False) -> pd.DataFrame:
         """The estimates of these parameters alone, since one with a row per animal is slow to summarise."""

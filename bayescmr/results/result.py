@@ -11,6 +11,7 @@ from typing import Any, Literal, Self, cast
 import pandas as pd
 
 from ..assessment.doubts.abundance import doubts_on_heterogeneity
+from ..assessment.doubts.baselines import doubts_on_baselines
 from ..assessment.doubts.groups import doubts_on_groups
 from ..assessment.doubts.outdated import outdated
 from ..assessment.doubts.random_effects import doubts_on_model
@@ -177,6 +178,7 @@ class Result(Reported):
             *self.bound.doubts,
             *self.bound.design.doubts,
             *(doubts_on_groups(self.specification, self.maximum) if self.maximum and heeds_groups else []),
+            *(doubts_on_baselines(self.coordinates) if self.uses_priors else []),
             *earlier,
             *random,
             *doubts_on_heterogeneity(self.specification, self.maximum),

@@ -69,8 +69,9 @@ def log_densities(posterior: PosteriorResult) -> LogDensities | None:
     """The log prior and the log likelihood of each draw, or ``None`` if a user's PyMC model hides them.
 
     The prior is the density of the unconstrained coordinates: on its own scale no power changes a uniform prior,
-    however much an estimate rests on it. The distribution of random effects belongs to the model, and stays;
-    so does all of a horseshoe but the priors of its global scale and its slab.
+    however much an estimate rests on it. An SD or a correlation keeps its own scale: on that of its log, every SD near
+    0 would seem to be held up by its prior. The distribution of random effects belongs to the model, and stays; so
+    does all of a horseshoe but the priors of its global scale and its slab.
     """
     kernel, points = posterior.kernel, np.array(posterior.flat)
     likelihood, own = np.array([kernel.evaluate(free)[0] for free in points]), posterior.own_model
@@ -80,6 +81,18 @@ def log_densities(posterior: PosteriorResult) -> LogDensities | None:
         return None
     prior = np.array([kernel.add_prior(free, np.zeros(len(free))) for free in points])
     prior += np.square(points[:, posterior.coordinates.deviates]).sum(axis=1) / 2
+    prior -= _stretch_of_spreads(posterior, points)
     for horseshoe in posterior.coordinates.horseshoes:
         prior -= horseshoe.log_density_below_top(points)
     return LogDensities(prior, likelihood)
+
+
+def _stretch_of_spreads(posterior: PosteriorResult, points: Floats) -> Floats:
+    """At each point, the log Jacobian of the coordinates of the SDs and correlations, less a constant."""
+    kernel, unused = posterior.kernel, np.zeros(points.shape[1])
+    places = [each.first + k for each in posterior.coordinates.random for k in range(len(each.names))]
+    if not places:
+        return np.zeros(len(points))
+    only_spreads = np.tile(points[0], (len(points), 1))
+    only_spreads[:, places] = points[:, places]
+    return np.array([kernel.add_prior(x, unused) - kernel.add_prior(x, unused, jacobian=False) for x in only_spreads])

@@ -77,9 +77,7 @@ def estimate_panels(
             raise ModelError(f"{parameter or 'The model'} does not vary with {name!r}. {choices(name, valid)}")
     panels = []
     for name in names:
-        candidates = [
-            found[0] for r, real in pairs[name].values() if (found := default_x(r, real, _chosen(r, real, where)))
-        ]
+        candidates = [found[0] for r, real in pairs[name].values() if (found := default_x(r, real, where))]
         clocks = [clock(*pair) for pair in pairs[name].values()]
         usual = next((c for c in candidates if c in clocks), candidates[0] if candidates else None)
         if usual is None and len(results) == 1 and clocks[0] in variables[name] and not where:
@@ -109,6 +107,9 @@ def default_x(result: Reported, real: Real, where: Mapping[str, Any]) -> list[st
 
     A curve for each of many times could not be read, so then time comes first.
     """
+    if np.size(where.get(clock(result, real), 0)) > 1 and not individual_covariates(result, real):
+        return [clock(result, real)]
+    where = {name: level for name, level in where.items() if name != clock(result, real) or np.size(level) == 1}
     free = [name for name in real.columns if name not in where]
     covariates = [name for name in individual_covariates(result, real) if name not in where]
     timed = [name for name in free if name in time_covariates(result)]
@@ -119,11 +120,6 @@ def default_x(result: Reported, real: Real, where: Mapping[str, Any]) -> list[st
     if covariates and clock(result, real) in free and len(predicted_rows(result, real)) > MOST_CURVES:
         covariates = []
     return [*covariates, *along, *free[::-1]]
-
-
-def _chosen(result: Reported, real: Real, where: Mapping[str, Any]) -> dict[str, Any]:
-    """The entries of ``where`` that rule a variable out as x. Several times do not."""
-    return {name: level for name, level in where.items() if name != clock(result, real) or np.size(level) == 1}
 
 
 def table_panels(table: pd.DataFrame, parameter: str | None, x: str | None, where: Mapping[str, Any]) -> list[Panel]:

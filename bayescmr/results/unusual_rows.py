@@ -11,7 +11,7 @@ from ..design.notes import changed, of_each
 
 _IN_STEPS = "it does not change smoothly with the parameters, so only a posterior gives its uncertainty"
 # Past this Pareto shape there is no variance. It is estimated from no fewer than so many of the furthest draws.
-_LONG_TAIL, _FEWEST_IN_TAIL = 0.5, 20
+_LONG_TAIL, _FEWEST_IN_TAIL = 0.5, 60
 
 
 def with_steps(table: pd.DataFrame, are_steps: Bools) -> pd.DataFrame:
@@ -21,14 +21,23 @@ def with_steps(table: pd.DataFrame, are_steps: Bools) -> pd.DataFrame:
     return table.assign(**{name: table[name].mask(are_steps) for name in ("se", "lower", "upper")}, note=notes)
 
 
-def as_drawn(table: pd.DataFrame, draws: Floats, are_statements: Bools, spread: str) -> pd.DataFrame:
+def as_drawn(table: pd.DataFrame, draws: Floats, are_statements: Bools, are_copies: Bools, spread: str) -> pd.DataFrame:
     """The table of ``draws``, which are ``(draw, row)``, with what its unusual rows need.
 
-    A statement has one number, its probability. A row with a very long tail has its median in the note.
+    A statement has one number, its probability. A row with a very long tail has its median in the note, and one that is
+    undefined in some draws says in how many. The copies of the model's own rows stay as those are.
     """
-    are_statements = are_statements | (np.isin(draws, (0, 1)).all(axis=0) & (np.ptp(draws, axis=0) > 0))
+    is_zero_or_one = np.isin(draws, (0, 1)).all(axis=0) & (np.ptp(draws, axis=0) > 0)
+    are_statements = are_statements | (is_zero_or_one & ~are_copies)
     notes = changed(table["note"], are_statements, is_probability_of_statement=True)
-    for row in np.flatnonzero(_tail_shapes(draws) > _LONG_TAIL):
+    n_undefined = (~np.isfinite(draws)).sum(axis=0)
+    for row in np.flatnonzero(n_undefined):
+        notes[row] = notes[row].with_remark(
+            f"it is undefined or infinite in {n_undefined[row]:,} of {len(draws):,} draws"
+        )
+    # A probability can be skewed, but has a mean all the same.
+    is_open = ~are_copies & (n_undefined == 0) & (np.abs(draws) > 1).any(axis=0)
+    for row in np.flatnonzero(is_open & (_tail_shapes(draws) > _LONG_TAIL)):
         median = np.median(draws[:, row])
         notes[row] = notes[row].with_remark(f"so long a tail makes the mean unreliable: the median is {median:.4g}")
     return table.assign(**{name: table[name].mask(are_statements) for name in (spread, "lower", "upper")}, note=notes)

@@ -130,3 +130,61 @@ def test_the_prior_predictive_figure_has_the_recaptures_of_each_year(birds):
     recaptured = birds.counts @ (caught & (caught.cumsum(axis=1) > 1))
     assert ax.lines[0].get_ydata().tolist() == recaptured[1:].tolist()
     assert ax.collections[1].get_segments()[0][:, 1].mean() == pytest.approx(60 * 0.8 * 0.5, abs=1.5)
+
+
+def test_a_level_that_is_named_keeps_its_own_effect():
+    parts = [cmr.simulate([25] * 4, phi=phi, p=0.8, seed=1) for phi in (0.3, 0.6, 0.9)]
+    histories, counts = [h for part in parts for h in part.histories], np.concatenate([part.counts for part in parts])
+    sites = [site for site, part in zip("abc", parts, strict=True) for _ in part.histories]
+    data = cmr.CaptureHistories(histories, counts, covariates={"site": sites})
+    posterior = sampled(cmr.CJS(data, phi="~rain + (1 | site) + (1 | time)", time_covariates={"rain": RAIN[:3]}))
+    intercept, sd = draws(posterior, "phi", "Intercept", "sd(time)")
+    effect = posterior.idata.posterior["phi_effect_site"].values[:, :, 0].ravel()
+    expected = expit((intercept + effect)[:, None] + sd[:, None] * NODES) @ WEIGHTS
+    np.testing.assert_allclose(
+        posterior.array("phi", site="a", rain=0, effects="average").values.ravel(), expected, 1e-5
+    )
+    low, high = (posterior.plot("phi", x="rain", site=site).lines[0].get_ydata().mean() for site in "ac")
+    assert low < 0.5 and high > 0.75
+    assert "for a new site" in posterior.predict("phi", site="A", time=1, rain=0)["note"][0]
+
+
+def test_an_average_says_that_fixed_years_keep_their_own_values(birds):
+    fits = {phi: cmr.CJS(birds, phi=phi).fit() for phi in ("~time", "~(1 | time)")}
+    notes = cmr.model_average(fits).predict("phi", effects="zero")["note"]
+    assert len(notes) == 9 and notes.str.contains("each time's own value in models that have no random time").all()
+
+
+def test_effects_that_could_leave_the_range_are_refused(birds):
+    with pytest.raises(cmr.ModelError, match="under the log link"):
+        cmr.CJS(birds, phi="~(1 | time)", links={"phi": "log"}).fit().predict("phi", effects="average")
+
+
+def test_a_trend_is_forecast_without_random_effects(birds):
+    fit = cmr.CJS(birds, phi="~Time + rain", time_covariates={"rain": RAIN}).fit()
+    heights = fit.plot("phi", time=[1998, 1999, 2000], rain=0.1).lines[-1].get_ydata()
+    assert heights[1:] == pytest.approx(fit.predict("phi", Time=[1999, 2000], rain=0.1)["estimate"].to_numpy())
+
+
+@pytest.mark.parametrize(
+    ("formula", "prior", "is_doubted"),
+    [
+        ("~Time", {"baseline": "Beta(mu=0.6, sigma=0.1)"}, True),
+        ("~Time", "Normal(0, 1.5)", True),
+        ("~Time", {"Intercept": "Normal(0, 1000)"}, False),
+        ("~Time", {"Time": "Normal(0, 1)"}, False),
+        ("~I(Time - 1994)", {"baseline": "Beta(mu=0.6, sigma=0.1)"}, False),
+    ],
+)
+def test_a_prior_on_the_year_0_is_doubted(birds, formula, prior, is_doubted):
+    doubts = cmr.CJS(birds, phi=formula, priors={"phi": prior}).map().doubts
+    assert any("where Time is 0, but in the data that runs from 1990" in doubt for doubt in doubts) == is_doubted
+
+
+def test_a_flat_prior_on_an_sd_does_not_pull_against_the_data(birds):
+    posterior = sampled(cmr.CJS(birds, phi="~(1 | time)", priors={"phi": {"sd(time)": "Uniform(0, 5)"}}))
+    prior = posterior.to_arviz()["log_prior"]["parameters"].values.ravel()
+    rest = sum(
+        np.log(x * (1 - x)) for x in (expit(*draws(posterior, "phi", "Intercept")), posterior.array("p").values.ravel())
+    )
+    assert np.ptp(prior - rest) < 1e-8

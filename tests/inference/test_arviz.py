@@ -40,7 +40,7 @@ def test_the_groups_agree_with_the_posterior(posterior):
 
 def test_the_loo_pit_of_a_true_model_is_uniform(posterior):
     tree = posterior.to_arviz(seed=1)
-    values = az.loo_pit(tree)["encounters"] if IS_NEW else az.loo_pit(tree, y="encounters")
+    values = az.loo_pit(tree, pareto_pit=True)["encounters"] if IS_NEW else az.loo_pit(tree, y="encounters")
     assert stats.kstest(np.ravel(values), "uniform").pvalue > 0.01
 
 
@@ -60,8 +60,9 @@ def test_large_groups_are_thinned_or_left_out_with_a_warning(posterior, monkeypa
 def test_the_figures_of_arviz_are_drawn(posterior):
     tree = posterior.to_arviz(seed=1)
     if IS_NEW:
-        plots = [az.plot_trace_dist, az.plot_forest, az.plot_ppc_rootogram, az.plot_loo_pit, az.plot_prior_posterior]
+        plots = [az.plot_trace_dist, az.plot_forest, az.plot_ppc_dist, az.plot_loo_pit, az.plot_prior_posterior]
         assert all(plot(tree).viz["figure"].item().axes for plot in plots)
+        assert az.plot_ppc_rootogram(posterior.to_arviz(discrete=True)).viz["figure"].item().axes
     else:
         plots = [az.plot_trace, az.plot_forest, az.plot_dist_comparison]
         axes = [
@@ -116,15 +117,15 @@ def test_the_users_variables_are_in_the_tables_and_survive_saving(drawn, tmp_pat
     assert posterior.prior_sensitivity().set_index("parameter").loc["level", "prior"] > 0.05
 
 
-@pytest.mark.parametrize("size", [2, 600])
-def test_chains_that_disagree_on_a_users_variable_are_doubted(drawn, size):
+@pytest.mark.parametrize(("size", "name"), [(2, "wild"), (2001, "wild (the values that mix worst)")])
+def test_chains_that_disagree_on_a_users_variable_are_doubted(drawn, size, name):
     model, groups = drawn
     wild = np.random.default_rng(1).normal(size=(4, 500, size))
     wild[0, :, 1] += 5
     posterior = model.from_idata(
         inference_data(groups | {"posterior": groups["posterior"].assign(wild=(("chain", "draw", "animal"), wild))})
     )
-    assert "The chains disagree about wild[animal=1]" in posterior.doubts[0] and len(posterior.derived) < 30
+    assert f"The chains disagree about {name}[animal=1]" in posterior.doubts[0] and len(posterior.derived) < 30
     assert "was 1.00" not in posterior.methods().text
 
 

@@ -162,3 +162,13 @@ def test_the_zero_of_animals_with_dots_is_not_the_value_on_that_occasion():
         p = fit.estimates.query("parameter == 'p' and estimate > 0")["estimate"].to_numpy()
         found = fit.derive(lambda v: {"third": v("p", time=3), "mean": np.mean(v("p"))})["estimate"]
         assert found.tolist() == pytest.approx([p[third], p.mean()]) and np.ravel(fit.array("p")) == pytest.approx(p)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_a_function_that_is_undefined_in_one_draw_has_no_mean(aged):
+    cut = np.sort(aged.array("p").values.ravel())[1]
+    for result in aged, cmr.model_average({"a": aged, "b": aged}):
+        row = result.derive(lambda v: np.sqrt(v("p") - cut)).iloc[0]
+        assert row.iloc[1:5].isna().all() and "undefined or infinite in" in row["note"]
+    with pytest.raises(cmr.ModelError, match="'derived' is text"):
+        aged.derive(lambda v: "high")

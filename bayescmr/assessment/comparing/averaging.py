@@ -94,7 +94,7 @@ def mixture_summary(draws: Sequence[Floats], weights: Floats, level: float) -> F
     shares = np.concatenate([np.full(len(own), weight / len(own)) for own, weight in zip(draws, weights, strict=True)])
     if not pooled.size:
         return np.empty((4, 0))
-    mean = np.where(np.ptp(pooled, axis=0) > 0, shares @ pooled, pooled[0])
+    mean = np.where((pooled == pooled[0]).all(axis=0), pooled[0], shares @ pooled)
     limits = np.quantile(pooled, tails(level), axis=0, weights=shares, method="inverted_cdf")
     return np.array([mean, np.sqrt(shares @ np.square(pooled - mean)), *limits])
 

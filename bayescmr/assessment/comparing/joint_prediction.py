@@ -18,6 +18,7 @@ from ...core.errors import ModelError, choices
 from ...core.labels import label_text
 from ...design.columns import telling_rows
 from ...design.finite_classes import MIXTURE
+from ...design.notes import changed
 from ...design.parameters import Parameter
 from ...design.predicted_effects import FITTED
 from ...design.prediction import given_column, predicted
@@ -86,7 +87,7 @@ class JointPrediction:
             for name, column in (places.columns | {k: x for k, x in every.items() if k not in places.columns}).items()
             if name in chosen or not (name in set_apart or _is_a_copy(name, column, self._measured))
         }
-        keys = np.array([self._keys(number, set_apart) for number in range(len(self._inputs))])
+        keys = np.array([self._keys(number, set_apart, set(new)) for number in range(len(self._inputs))])
         spare = [name for name in columns if name not in (*chosen, *places.matching.pim.kept)]
         spare.sort(key=lambda name: (name in self.variables, name in self.variables and columns[name].factor))
         shown, place = telling_rows(columns, keys, spare)
@@ -105,7 +106,7 @@ class JointPrediction:
         values = {name: self._values(name, new)[given] for name in set_apart}
         shown = {name: column[row] for name, column in shown.items()} | values
         wanted = {name: column for name, column in values.items() if name in new}
-        return [self._of_member(k, place[row], shown, set_apart, wanted, has_draws) for k in range(len(keys))]
+        return [self._of_member(k, place[row], shown, set_apart, wanted, set(new), has_draws) for k in range(len(keys))]
 
     def _values(self, name: str, new: pd.DataFrame) -> Column:
         if name in new:
@@ -115,12 +116,12 @@ class JointPrediction:
         assert known is not None
         return Column.of_values(np.full(len(new), known.mean(name)))
 
-    def _keys(self, number: int, set_apart: Collection[str]) -> Ints:
+    def _keys(self, number: int, set_apart: Collection[str], named: set[str]) -> Ints:
         """A key for each place, which is equal for places at which model ``number`` will give the same value."""
         inputs, positions = self._inputs[number], self._places.positions[number]
         if not inputs.columns.keys() & set_apart and not self._replaces_effects(inputs):
             return positions
-        unused = {*set_apart, *self._idle(inputs)}
+        unused = {*set_apart, *(self._idle(inputs) - named)}
         codes = [inputs.cell, *(column.codes for name, column in inputs.columns.items() if name not in unused)]
         return np.where(inputs.is_free, -1 - pool_rows(codes, len(positions))[0], positions)
 
@@ -140,6 +141,7 @@ class JointPrediction:
         shown: dict[str, Column],
         set_apart: Collection[str],
         wanted: Mapping[str, Column],
+        named: set[str],
         has_draws: bool,
     ) -> Rows:
         member, inputs = self.alignment.members[number], self._inputs[number]
@@ -148,19 +150,24 @@ class JointPrediction:
             inputs.is_free[place],
         )
         used = sorted(inputs.columns.keys() & set_apart)
+        # A factor that is random in another model has no mean here, and so keeps its rows.
+        factors = {name for each in self._inputs for name in self._idle(each)} & inputs.columns.keys()
+        scope = [
+            f"each {name}'s own value in models that have no random {name}" for name in factors - self._idle(inputs)
+        ]
         if self.effects != FITTED and inputs.parameter is None and member.coordinates.random and free.any():
             raise ModelError(
                 f"predict: in one of the models {self.name} is computed from other parameters, so it takes no "
                 "effects=. Predict those parameters, or use the estimates."
             )
         if not (used or self._replaces_effects(inputs)) or not free.any():
-            return Rows.of([real], member.kernel)
+            return Rows.of([replace(real, notes=changed(real.notes, free, scope=tuple(scope)))], member.kernel)
         if inputs.parameter is None or inputs.parameter.is_share:
             raise ModelError(
                 f"predict: in one of the models {self.name} is computed from other parameters, so it has no value at "
                 f"a new {used[0] if used else 'effect'}. Predict those parameters, or use the estimates."
             )
-        unused = {*set_apart, *(self._idle(inputs) - shown.keys())}
+        unused = {*set_apart, *(self._idle(inputs) - named)}
         own = {name: column[place] for name, column in inputs.columns.items() if name not in unused}
         own |= {name: column for name, column in wanted.items() if name in inputs.columns}
         new = pd.DataFrame({name: column.values[free] for name, column in own.items()}, range(free.sum()))
@@ -168,7 +175,7 @@ class JointPrediction:
             member.bound.design, member.coordinates, inputs.parameter.name, new, has_draws, self.effects
         )
         which = np.arange(len(new)) * (len(found.fixed) // len(new)) + inputs.cell[place][free]
-        real.notes[free] = found.notes[which]
+        real.notes[free] = changed(found.notes[which], slice(None), scope=tuple(scope))
 
         def values(points: Floats) -> Floats:
             whole = member.kernel.values_at(points, real.positions)

@@ -72,7 +72,7 @@ def _place(targets: Targets, predictor: Predictor, key: str, prior: Prior) -> No
     else:
         raise ModelError(
             f"priors: {prior!r} is given for {key!r}, which is no coefficient of {name}. "
-            f"{choices(key, [EVERY, *names])}"
+            f"{choices(key, [EVERY, *names, BASELINE, *(f'sd({each.name})' for each in predictor.matrix.random)])}"
         )
 
 

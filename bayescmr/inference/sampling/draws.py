@@ -21,11 +21,14 @@ _CHUNK = 40_000_000
 def summarise(draws: Floats, level: float) -> dict[str, Floats]:
     """The mean, SD, limits, R-hat and ESS of each row of ``(chain, draw, row)``. A constant has NaN diagnostics."""
     flat = np.asfortranarray(draws.reshape(draws.shape[0] * draws.shape[1], -1))
-    varies = np.ptp(flat, axis=0) > 0
-    lower, upper = np.quantile(flat, tails(level), axis=0)
-    mixing = np.full((2, len(varies)), np.nan)
-    mixing[:, varies] = r_hat_and_bulk_ess(draws[:, :, varies]).reshape(-1, 2).T
-    mean, sd = np.where(varies, flat.mean(axis=0), flat[0]), np.where(varies, flat.std(axis=0, ddof=1), 0)
+    is_constant = (flat == flat[0]).all(axis=0)
+    has_diagnostics = ~is_constant & np.isfinite(flat).all(axis=0)
+    mixing = np.full((2, len(is_constant)), np.nan)
+    mixing[:, has_diagnostics] = r_hat_and_bulk_ess(draws[:, :, has_diagnostics]).reshape(-1, 2).T
+    with np.errstate(invalid="ignore"):
+        lower, upper = np.quantile(flat, tails(level), axis=0)
+        mean = np.where(is_constant, flat[0], flat.mean(axis=0))
+        sd = np.where(is_constant, 0, flat.std(axis=0, ddof=1))
     return {"mean": mean, "sd": sd, "lower": lower, "upper": upper, "r_hat": mixing[0], "ess_bulk": mixing[1]}
 
 

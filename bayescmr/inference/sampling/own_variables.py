@@ -20,7 +20,7 @@ from ..specification import Specification
 from .mixing import r_hat_and_bulk_ess
 
 # Of a variable with more values than this, such as a latent state for each animal, those that mix worst are kept.
-MOST_VALUES, _WORST = 500, 10
+MOST_VALUES, _WORST = 2_000, 10
 _OUR_OBSERVED = "m_array", "histories", "n_caught"
 
 
@@ -114,6 +114,8 @@ def _own_variable(name: str, values: Any) -> OwnVariable:
     draws = values.to_numpy().reshape(*values.shape[:2], -1).astype(float)
     kept = np.arange(draws.shape[2])
     if len(kept) > MOST_VALUES:
+        # Under its own name, a part would be taken for the whole.
+        name = f"{name} (the values that mix worst)"
         varying = np.flatnonzero(np.ptp(draws, axis=(0, 1)) > 0)
         r_hat, ess = r_hat_and_bulk_ess(draws[:, :, varying]).reshape(-1, 2).T
         kept = (

@@ -23,6 +23,11 @@ def plot_prior_predictive(drawn: PriorCounts, ax: Any, words: Words) -> list[Axe
     kinds = [(str(kind), cells) for kind, cells in drawn.cells.groupby("kind", sort=False) if kind != "never"]
     axes = panels(len(kinds), ax)
     for each, (kind, cells) in zip(axes, kinds, strict=True):
+        counted = _COUNTED.get(kind, "Animals")
+        if cells["outcome"].nunique() == 2 and cells["time"].nunique() > 1 and cells["outcome_time"].isna().all():
+            # There is a trial at each time, such as whether an animal died. A total would count an animal many times.
+            cells = cells[cells["outcome"] == cells["outcome"].iloc[-1]].assign(outcome_time=cells["time"])
+            counted = f"Animals: {cells['outcome'].iloc[0]}"
         by, observed, counts = _totals(cells, drawn.counts[:, cells.index])
         place, entries = np.arange(len(observed)), dict[str, Any]()
         for share, width in _BARS:
@@ -34,7 +39,7 @@ def plot_prior_predictive(drawn: PriorCounts, ax: Any, words: Words) -> list[Axe
         each.set_xlim(-0.6, len(place) - 0.4)
         each.set_ylim(bottom=0)
         each.set_xlabel(plain(words.variable("time") if by == "outcome_time" else kind.capitalize()))
-        each.set_ylabel(_COUNTED.get(kind, "Animals"))
+        each.set_ylabel(plain(counted))
         if each is axes[0]:
             legend(each, entries)
     return axes
