@@ -1,8 +1,10 @@
 """Figures, the verdict on fit, the methods paragraph and the report, for one result or several."""
 
 from collections.abc import Mapping
+from concurrent.futures import Executor
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
@@ -10,11 +12,11 @@ from ..assessment.goodness.verdict import Verdict, for_posteriors
 from ..core.atomic import FilePath
 from ..core.errors import ModelError
 from ..core.isolation import isolated
-from ..results.comparison import verdict_on_set
-from ..results.findings import Findings
+from ..results.comparison import chosen_c_hat, maxima, verdict_on_set
+from ..results.findings import Findings, is_one_model
 from ..results.verdicts import verdict_of
 from .average import Average
-from .comparison import CHat, Results, compare, named_records
+from .comparison import CHat, Criterion, Results, compare, named_records, scores_of
 from .fit import Fit
 from .posterior import Posterior
 from .result import Estimates, Shown, findings_of, record_of
@@ -82,11 +84,25 @@ def verdict(results: Analysis) -> Verdict:
 
 
 @isolated
-def methods(results: Analysis, *, c_hat: CHat = None, labels: Mapping[str, str] | None = None) -> "Methods":
+def methods(
+    results: Analysis,
+    *,
+    c_hat: CHat = None,
+    labels: Mapping[str, str] | None = None,
+    criterion: Criterion | None = None,
+    refit: bool = False,
+    k: int | None = None,
+    by: str | None = None,
+    start: Any = None,
+    seed: int | None = None,
+    executor: Executor | None = None,
+    progress: bool = True,
+) -> "Methods":
     """The methods paragraph of the analysis that ``report`` presents, with its references as text and as BibTeX."""
     from ..reporting.methods import Methods
 
-    return Methods(_findings(results, c_hat), labels)
+    ranking = _RankingArguments(criterion, refit, k, by, start, seed, executor, progress)
+    return Methods(_findings(results, c_hat, ranking), labels)
 
 
 @isolated
@@ -98,6 +114,14 @@ def report(
     c_hat: CHat = None,
     labels: Mapping[str, str] | None = None,
     add: Mapping[str, Any] | None = None,
+    criterion: Criterion | None = None,
+    refit: bool = False,
+    k: int | None = None,
+    by: str | None = None,
+    start: Any = None,
+    seed: int | None = None,
+    executor: Executor | None = None,
+    progress: bool = True,
 ) -> None:
     """Write the findings on one result or a candidate set.
 
@@ -110,29 +134,76 @@ def report(
         labels: your own words for variables and parameters, such as ``{"mass": "body mass (g)"}``.
         add: your own results, by the headings to put them under. Each is a DataFrame, a ``Table``, a matplotlib
             figure or axes, text, or a list of those. Tables and figures are numbered with the others.
+        criterion, refit, k, by, start, seed, executor, progress: how to rank a set, as in ``compare``. Posteriors are
+            averaged only if they are ranked by plain LOO.
     """
     from ..reporting.reports import write_report
 
-    write_report(_findings(results, c_hat), path, title, labels, add)
+    ranking = _RankingArguments(criterion, refit, k, by, start, seed, executor, progress)
+    write_report(_findings(results, c_hat, ranking), path, title, labels, add)
 
 
 @isolated
 def save_figures(
-    results: Analysis, path: FilePath, *, c_hat: CHat = None, labels: Mapping[str, str] | None = None
+    results: Analysis,
+    path: FilePath,
+    *,
+    c_hat: CHat = None,
+    labels: Mapping[str, str] | None = None,
+    criterion: Criterion | None = None,
+    refit: bool = False,
+    k: int | None = None,
+    by: str | None = None,
+    start: Any = None,
+    seed: int | None = None,
+    executor: Executor | None = None,
+    progress: bool = True,
 ) -> list[Path]:
     """Write each figure of the report to a file of its own, such as ``dippers-phi.pdf`` for ``dippers.pdf``.
 
-    The suffix is .pdf, .svg, .eps, .png or .tiff. Returns the files.
+    The suffix is .pdf, .svg, .eps, .png or .tiff. The other arguments are those of ``report``. Returns the files.
     """
     from ..reporting.reports import write_figures
 
-    return write_figures(_findings(results, c_hat), path, labels)
+    ranking = _RankingArguments(criterion, refit, k, by, start, seed, executor, progress)
+    return write_figures(_findings(results, c_hat, ranking), path, labels)
 
 
-def _findings(results: Any, c_hat: CHat) -> Findings:
+class _RankingArguments(NamedTuple):
+    """The arguments of ``compare`` that say how a set is ranked."""
+
+    criterion: str | None
+    refit: bool
+    k: int | None
+    by: str | None
+    start: Any
+    seed: int | None
+    executor: Executor | None
+    progress: bool
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Those of the criterion's own keywords that were given."""
+        settings = {"refit": self.refit or None, "k": self.k, "by": self.by, "start": self.start}
+        return {name: value for name, value in settings.items() if value is not None}
+
+    def refuse(self, reason: str) -> None:
+        if given := ["criterion"] if self.criterion else list(self.settings):
+            raise ModelError(f"{given[0]} is for ranking a set of models, but {reason}")
+
+
+def _findings(results: Any, c_hat: CHat, ranking: _RankingArguments) -> Findings:
     if isinstance(results, Average):
         if c_hat is not None:
             raise ModelError("An average has its c-hat already. Give c_hat to model_average.")
+        ranking.refuse("an average has its weights already. Give the models themselves, or leave it out.")
         return findings_of(results)
     named = named_records({"": results} if isinstance(results, Estimates) else results)
-    return Findings.of(named, c_hat)
+    if is_one_model(named):
+        ranking.refuse("there is only one model here. Leave it out.")
+    how = ranking.criterion, ranking.settings, ranking.seed, ranking.executor, ranking.progress
+    scores = scores_of(named, *how, has_c_hat=c_hat not in (None, 1))
+    if ranking.criterion == "aicc":
+        fits = maxima(named, chosen_c_hat(named, c_hat))
+        return Findings.of({name: fit.with_level(named[name].level) for name, fit in fits.items()}, c_hat)
+    return replace(Findings.of(named, c_hat, scores), held_out=ranking.by or "")

@@ -36,7 +36,7 @@ criterion_options = bundle(
 
 
 def check_criterion(ranking: Keywords, samples: bool, needs_loo: Sequence[str]) -> None:
-    """Refuse options that would be ignored. Those in ``needs_loo`` were given, and would rank a set by plain LOO."""
+    """Refuse options that would be ignored. Those in ``needs_loo`` were given, and would weigh a set by plain LOO."""
     if not samples:
         refuse(ranking, "is for a posterior. Add --sample.")
     for name in ranking.keys() & _KEYWORDS.keys():
@@ -80,6 +80,12 @@ def show_criterion(
         score = methods[criterion](**_settings(ranking), seed=seed, executor=executor, progress=shows_progress())
     out.record(**{criterion: score})
     out.text(score)
+
+
+def report_keywords(ranking: Keywords, seed: int | None, executor: Executor | None) -> Keywords:
+    """The keywords with which a report ranks a set as ``comparison`` did, from the same refits."""
+    shared = {"seed": seed, "executor": executor, "progress": shows_progress()}
+    return {"criterion": ranking.get("criterion"), **_settings(ranking), **shared}
 
 
 def _settings(ranking: Keywords) -> Keywords:

@@ -37,10 +37,10 @@ def check_documents(documents: Keywords, inputs: Iterable[str], others: Mapping[
         check_outputs({**others, **own}, inputs, {"--report": REPORT_SUFFIXES, "--figures": FIGURE_SUFFIXES})
 
 
-def write_documents(results: Any, documents: Keywords, c_hat: float | None = None) -> None:
+def write_documents(results: Any, documents: Keywords, c_hat: float | None = None, **ranking: Any) -> None:
     if not documents.keys() - {"labels"}:
         return
     for path in documents.get("report", ()):
-        report(results, path, c_hat=c_hat, labels=documents.get("labels"))
+        report(results, path, c_hat=c_hat, labels=documents.get("labels"), **ranking)
     if "figures" in documents:
-        save_figures(results, documents["figures"], c_hat=c_hat, labels=documents.get("labels"))
+        save_figures(results, documents["figures"], c_hat=c_hat, labels=documents.get("labels"), **ranking)

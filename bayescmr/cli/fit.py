@@ -14,8 +14,9 @@ from ..api.model import Model, specification_of
 from ..api.sets import candidate_set, find_set, fit_all
 from ..core.errors import BayescmrWarning, warn
 from ..core.labels import printable
+from ..core.levels import USUAL_LEVEL
 from ..reporting.table import Table
-from .criteria import check_criterion, comparison, criterion_options, show_criterion
+from .criteria import check_criterion, comparison, criterion_options, report_keywords, show_criterion
 from .documents import check_documents, document_options, write_documents
 from .jobs import executor_for, jobs_option
 from .modelling import (
@@ -101,7 +102,7 @@ def fit(paths: tuple[str, ...], reading: Keywords, modelling: Keywords, as_json:
         warn("--priors do not change a maximum likelihood fit. Add --sample or --map.", BayescmrWarning)
     data = read_data(paths, reading, family.file_format)
     check_suits(family, data, name)
-    out.record(n_animals=data.n_animals, n_occasions=data.n_occasions)
+    out.record(n_animals=data.n_animals, n_occasions=data.n_occasions, level=plan.requests.get("level", USUAL_LEVEL))
     with executor_for(plan.jobs) as executor:
         if name is None:
             plan.one_model(out, make_model(family, data, modelling), executor)
@@ -140,8 +141,7 @@ class _Plan:
             raise click.UsageError("--map is for one model: AIC compares maximum likelihood fits. Leave it out.")
         if self.mode:
             refuse(self.fitting.keys() - {"starts"}, "is for maximum likelihood. Leave it out, or leave out --map.")
-        needs_loo = [*self.comparing.keys() & {"average"}, *self.documents.keys() - {"labels"}]
-        check_criterion(self.ranking, self.sample, needs_loo if "set" in self.comparing else [])
+        check_criterion(self.ranking, self.sample, [*self.comparing.keys() & {"average"}])
         if "derive" not in self.requests:
             refuse(self.requests.keys() & {"derive_scale"}, "needs --derive.")
         if not self.sample:
@@ -158,13 +158,14 @@ class _Plan:
         _describe(out, model)
         fit = partial(model.map if self.mode else model.fit, **self._settings, seed=self.seed or 0)
         if (result := maximum_of(model, fit, self._needs_no_maximum)) is not None:
-            result = self._with_c_hat(out, {"": result})[""]
+            result = self._at_level(self._with_c_hat(out, {"": result}))[""]
             out.record_result(result)
             show_fit(out, result, self.requests, self.sample)
             self._check_fit(out, result, executor)
             results["mode under the priors" if self.mode else "maximum likelihood"] = result
         if self.sample:
             result = model.sample(**self.sampling, seed=self.seed, cores=self.jobs, progress=shows_progress())
+            result = self._at_level({"": result})[""]
             results = {"posterior": result} | results
         if "save" in self.files:
             result.save(self.files["save"])
@@ -188,6 +189,7 @@ class _Plan:
             found[name] = maximum_of(models[name], fit, bool(together) or self._needs_no_maximum)
         fits = self._with_c_hat(out, {name: found[name] for name in models if found[name] is not None})
         posteriors = fit_all(models, sample=True, **shared, **self.sampling) if self.sample else {}
+        fits, posteriors = self._at_level(fits), self._at_level(posteriors)
         for name, path in self.saved_paths(models).items():
             (posteriors or fits)[name].save(path)
             click.echo(f"Saved {name} as {path}", err=True)
@@ -208,9 +210,21 @@ class _Plan:
             for key, average in ((key, model_average(own)) for key, own in averages.items() if own):
                 out.record(**{key: average})
                 out.text(average)
-        c_hat = next((fit.c_hat for fit in fits.values() if "c_hat" in self.fitting), None)
-        write_documents(posteriors if "elpd_loo" in table else fits, self.documents, c_hat)
+        self._write_documents(fits, posteriors if "stacking_weight" in table else {}, executor)
         self._show_members(out.under("models"), models, str(table.index[0]), fits, posteriors, executor)
+
+    def _write_documents(self, fits: Keywords, posteriors: Keywords, executor: Executor | None) -> None:
+        """Write the documents on a set: on the ``posteriors`` if there are any, ranked as in the comparison."""
+        c_hat = next((fit.c_hat for fit in fits.values() if "c_hat" in self.fitting), None)
+        if self.ranking.get("criterion", "loo") != "loo":
+            c_hat = None
+        ranking = report_keywords(self.ranking, self.seed, executor) if len(posteriors) > 1 else {}
+        write_documents(posteriors or fits, self.documents, c_hat, **ranking)
+
+    def _at_level(self, results: Keywords) -> Keywords:
+        if "level" not in self.requests:
+            return results
+        return {name: result.with_level(self.requests["level"]) for name, result in results.items()}
 
     @property
     def _settings(self) -> Keywords:

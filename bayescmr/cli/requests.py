@@ -11,6 +11,7 @@ from ..api.posterior import Posterior
 from ..api.result import record_of
 from ..assessment.goodness.goodness import beyond_the_verdict
 from ..design.prediction import NewLevelError
+from ..reporting.words import as_percent
 from ..results.overview import stacked
 from . import values
 from .arithmetic import named_function
@@ -24,6 +25,12 @@ def _rows(text: str) -> tuple[str, dict[str, list[Any]]]:
     if not found:
         raise ValueError("it must start with a parameter, as in phi,time=3")
     return found[1], values.named(values.labels)(found[2]) if found[2] else {}
+
+
+def _level(text: str) -> float:
+    if not 0 < (level := values.number(text)) < 1:
+        raise ValueError("it must be a share between 0 and 1, such as 0.9 for 90% intervals")
+    return level
 
 
 check_options = bundle(
@@ -42,6 +49,7 @@ request_options = bundle(
         switch(
             "--gof", "A verdict on the fit, and the c-hat to use; with --sample, the posterior predictive check too."
         ),
+        option("--level", "X", _level, "The level of every interval, such as 0.9. By default 0.95."),
         switch("--loo", "With --sample: LOO and WAIC. A sampled set has them anyway."),
         switch("--prior-sensitivity", "With --sample: which estimates lean on the priors."),
         option(
@@ -84,7 +92,8 @@ def show_predictive_check(out: Output, posterior: Posterior, checks: Keywords) -
     check = posterior.gof()
     out.record(gof=check)
     if "cells" in checks:
-        out.table(check.cells[["label", "outcome", "observed", "expected", "lower", "upper"]], "Cells, 95% predictive")
+        cells = check.cells[["label", "outcome", "observed", "expected", "lower", "upper"]]
+        out.table(cells, f"Cells, {as_percent(posterior.level)} predictive")
     out.text(f"Posterior predictive check of {posterior.model!r}", check)
 
 
@@ -101,7 +110,7 @@ def show_fit(out: Output, fit: Fit, requests: Keywords, has_posterior: bool) -> 
             for parameter, where in requests["profile"]
             for levels in product(*where.values())
         ]
-        out.finding("profile", _stacked(fit, tables), "Profile likelihood intervals, 95%")
+        out.finding("profile", _stacked(fit, tables), f"Profile likelihood intervals, {as_percent(fit.level)}")
     try:
         _show_functions(out, fit, requests)
     except NewLevelError:

@@ -15,7 +15,7 @@ from ..core.labels import printable
 from ..results.records import Status
 from .crosstabs import crosstabs, is_of_named_rows
 from .digits import are_bare, probability, value_columns
-from .exhibits import Drawing
+from .drawings import Drawing
 from .journal import JournalTable, journal_table, key_columns, without_notes, words_of_table
 from .model_columns import is_of_models
 from .prose.results import Quoter, quotable
@@ -149,7 +149,9 @@ def _caption(text: str) -> str:
 def _findings(frame: pd.DataFrame, words: Words) -> list[str]:
     """A sentence for each quantity of a small table. A table with a footnote is left to speak for itself."""
     frame, notes = without_notes(frame)
-    if any(note.status is not Status.ESTIMATED or str(note) for note in notes):
+    if any(
+        note.status is not Status.ESTIMATED or str(replace(note, is_probability_of_statement=False)) for note in notes
+    ):
         return []
     centre = (value_columns(frame) or ("", ""))[0]
     design = key_columns(frame.loc[:, : frame.columns[frame.columns.get_loc("upper")]], words).drop(columns="parameter")

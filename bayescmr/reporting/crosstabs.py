@@ -75,7 +75,7 @@ def _crosstab(frame: pd.DataFrame, labels: Mapping[str, str]) -> JournalTable | 
     for level, cells in zip(keys[across].iloc[first_of_column], grid.T, strict=True):
         head = _column_head(across, level, words)
         columns.append(TextColumn(head, cells.tolist(), False, False, True, is_stacked=n_columns > _ON_ONE_LINE))
-    general = [_on_cells(frame, words), *_on_unit(across, words), *on_estimates_table(frame, words), *_on_mixing(frame)]
+    general = [_on_cells(frame, words), *_on_unit(across, words), *on_estimates_table(frame, words), *on_mixing(frame)]
     return JournalTable(columns, "", [" ".join(general), *footnotes])
 
 
@@ -176,7 +176,8 @@ def _on_unit(across: str, words: Words) -> list[str]:
     return [f"Columns are by {words.within(across)}."]
 
 
-def _on_mixing(frame: pd.DataFrame) -> list[str]:
+def on_mixing(frame: pd.DataFrame) -> list[str]:
+    """The sentence that takes the place of the columns of diagnostics, if the table has any."""
     if not {"r_hat", "ess_bulk"} <= set(frame) or frame["r_hat"].isna().all():
         return []
     worst, least = frame["r_hat"].max(), frame["ess_bulk"].min()

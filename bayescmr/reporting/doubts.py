@@ -1,9 +1,10 @@
 """The list to check: the doubts on an analysis, and the only place in a report where there is advice or code."""
 
 from ..results.findings import Findings
+from ..results.posterior import PosteriorResult
 from ..results.result import Check
 from ..results.sensitivity import THRESHOLD
-from ..results.verdicts import is_bayesian, verdict_of
+from ..results.verdicts import is_bayesian, unjudged_pairs, verdict_of
 
 # A c-hat is given to two decimals, so one within this of the verdict's is the same.
 SAME_C_HAT = 0.006
@@ -17,7 +18,12 @@ def doubts_on(findings: Findings) -> list[str]:
     for name, result in findings.shown.items():
         own = check.doubts if isinstance(check := findings.checks[name], Check) and findings.table is None else []
         doubts += [f"{name}: {doubt}" if name else doubt for doubt in (*result.doubts, *own)]
-    doubts += [f"{name}: {'; '.join(faults)}." for name, faults in findings.faults_in_set.items() if faults]
+    doubts += _on_ranking(findings)
+    if any(isinstance(each, PosteriorResult) and each.sampling.is_imported for each in findings.results.values()):
+        doubts.append(
+            "The methods cannot tell what you added or changed in PyMC. Describe any equations, priors and data of "
+            "your own, and the sampler."
+        )
     others = [name for name, result in findings.results.items() if name not in findings.shown and result.model_doubts]
     if others := [name for name in others if findings.results[name].model_doubts != findings.best.model_doubts]:
         doubts.append(f"Other models of the set have doubts of their own: {'; '.join(others)}. See their printouts.")
@@ -27,6 +33,36 @@ def doubts_on(findings: Findings) -> list[str]:
     elif average:
         doubts.append(f"There is no average. {average}")
     return list(dict.fromkeys(doubts))
+
+
+def on_place(findings: Findings, name: str) -> str:
+    """What a reader should know of a model's place in the table of a set, without the advice to the author."""
+    result, remarks = findings.results[name], list(findings.faults_in_set[name])
+    if isinstance(result, PosteriorResult):
+        if result.sampling_doubts:
+            remarks.append("its sampling did not pass the diagnostics")
+    elif result.uses_priors:
+        remarks.append("a mode under priors, so its AIC is not the usual one")
+    return "; ".join(remarks)
+
+
+def _on_ranking(findings: Findings) -> list[str]:
+    if findings.table is None:
+        return []
+    doubts = []
+    for name, advice in findings.table.attrs["advice"].items():
+        warning = findings.scores[name].warning if findings.scores else ""
+        if remarks := on_place(findings, name):
+            doubts.append(" ".join([f"{name}: {remarks}.", *advice, warning]).strip())
+    if pairs := unjudged_pairs(findings):
+        first, second = pairs[0]
+        more = f" So do {len(pairs) - 1} other {'pair' if len(pairs) == 2 else 'pairs'}." if len(pairs) > 1 else ""
+        doubts.append(
+            f"The models {first!r} and {second!r} differ only in terms that vary over time, beside random effects of "
+            f"time.{more} Leaving out an animal cannot judge such terms, since the other animals still show what each "
+            "time was like. Go by their coefficients, or rank with criterion='future'."
+        )
+    return doubts
 
 
 def _on_fit(findings: Findings) -> list[str]:

@@ -11,16 +11,18 @@ from .notation import model_names
 from .rich_text import italic
 from .words import AICC, C_HAT, Words
 
-# The kinds of cross-validation, by the ends of their columns' names.
+# The kinds of cross-validation, and the criterion that stands in for it, by the ends of their columns' names.
 CROSS_VALIDATIONS = {
     "kfold": f"{italic('K')}-fold cross-validation",
     "future": "leave-future-out cross-validation",
     "loo": "leave-one-out cross-validation",
+    "waic": "the widely applicable information criterion",
 }
 # What ``compare`` gives beside the criteria. A table that has one of these sets is whole, and no choice of the user's.
-_SIGNS_OF_WHOLE = {"deviance", "aic"}, {"se_waic_diff", "p_waic"}, {"se_kfold", "se_diff"}, {"se_future", "se_diff"}
+_SIGNS_OF_WHOLE = [{"deviance", "aic"}, {"se_waic_diff", "p_waic"}]
+_SIGNS_OF_WHOLE += [{f"se_{kind}", "se_diff"} for kind in ("kfold", "future", "waic")]
 _OF_FITS = ["n_parameters", "neg2lnl", "deviance", "aic", "aicc", "qaicc", "delta", "weight"]
-_OF_POSTERIORS = [f"{measure}_{kind}" for kind in (*CROSS_VALIDATIONS, "waic") for measure in ("elpd", "se", "p")]
+_OF_POSTERIORS = [f"{measure}_{kind}" for kind in CROSS_VALIDATIONS for measure in ("elpd", "se", "p")]
 _OF_POSTERIORS += ["elpd_diff", "se_diff", "waic_diff", "se_waic_diff", "stacking_weight"]
 _MARKS = {
     "(·)": "(·), constant",

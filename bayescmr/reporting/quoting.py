@@ -6,13 +6,14 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import pandas as pd
 
-from ..results.overview import without_means
+from ..results.means import table_of_means
+from ..results.overview import own_variable_names, without_means
 from ..results.records import Status, has_status, quantity
 from ..results.reported import Reported
 from .digits import value_columns
 from .journal import shared_levels
 
-Part: TypeAlias = Literal["estimates", "derived", "coefficients"]
+Part: TypeAlias = Literal["estimates", "means", "derived", "own", "coefficients"]
 # A table with more rows than this is no longer for a reader.
 MOST_ROWS = 400
 MOST_LISTED = 4
@@ -32,12 +33,25 @@ class Quotation(NamedTuple):
 
 
 def frames_of(result: Reported, brief: bool = False) -> dict[Part, pd.DataFrame]:
-    """The tables that a report has of a result."""
+    """The tables that a report has of a result.
+
+    The ``means`` are over random effects, and ``own`` has the variables of the user's own PyMC model.
+    """
     frames: dict[Part, pd.DataFrame] = {"estimates": without_means(result, brief)}
+    if not brief:
+        frames["means"] = table_of_means(result)
     if result.derived_rows.reals:
-        frames["derived"] = result.brief_derived if brief else result.derived
+        derived = result.brief_derived if brief else result.derived
+        is_own = derived["parameter"].isin(own_variable_names(result))
+        frames["derived"] = _without_blank_variables(derived[~is_own], result)
+        frames["own"] = _without_blank_variables(derived[is_own], result)
     frames["coefficients"] = result.telling_coefficients
     return {part: frame for part, frame in frames.items() if len(frame)}
+
+
+def _without_blank_variables(rows: pd.DataFrame, result: Reported) -> pd.DataFrame:
+    variables = rows.columns[: rows.columns.get_loc(result.value_columns[0])]
+    return rows.drop(columns=[name for name in variables if rows[name].isna().all()])
 
 
 def is_repeat(name: str, frame: pd.DataFrame) -> bool:
@@ -60,7 +74,7 @@ def shown_rows(frame: pd.DataFrame, result: Reported) -> pd.DataFrame:
     return frame[frame.index.isin([*frame.index[:MOST_ROWS], *quoted])]
 
 
-def quotation(rows: pd.DataFrame, result: Reported) -> Quotation:
+def quotation(rows: pd.DataFrame, result: Reported, merges_alike: bool = True) -> Quotation:
     """What to quote of the rows of one parameter. Only estimates are quoted, and of a matrix only the moves."""
     name, (centre, spread) = rows["parameter"].iloc[0], value_columns(rows) or ("", "")
     design = shared_levels(rows, rows["note"].tolist())[0].loc[:, :centre].drop(columns=["parameter", centre])
@@ -82,7 +96,8 @@ def quotation(rows: pd.DataFrame, result: Reported) -> Quotation:
     is_count = any(real.is_count and real.name == name for real in result.derived_rows.reals)
     named = [key for key in design if is_count and key not in ("time", "session")]
     places = _telling(design, values, named)
-    if len(values) > 1 and known.all() and not named and _are_alike(values, rows.loc[known, spread]):
+    may_merge = merges_alike and len(values) > 1 and known.all() and not named
+    if may_merge and _are_alike(values, rows.loc[known, spread]):
         return Quotation("all", places.loc[[values.sort_values().index[len(values) // 2]]], len(values))
     if len(places.astype(str).drop_duplicates()) <= MOST_LISTED:
         return Quotation("each", places[~places.astype(str).assign(value=values.round(9)).duplicated()], len(values))

@@ -10,7 +10,7 @@ from ..results.findings import Findings
 from .additions import additions_of
 from .documents.manuscript import Manuscript
 from .documents.page import web_page
-from .exhibits import main_drawings
+from .drawings import main_drawings
 from .figures.rendering import FORMATS, beside, pictures
 from .words import words_for
 

@@ -1,7 +1,7 @@
 """The factors of formulas and the terms of coefficients, in words. They are read from their syntax trees."""
 
 import ast
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from copy import deepcopy
 
 from ..core.labels import label_text, printable
@@ -79,6 +79,14 @@ def parts_in_words(term: Term, words: Words) -> list[str]:
     if not term.of:
         return [f"{name} {among}"]
     return [f"{name} of {' and '.join(' × '.join(parts_in_words(each, words)) for each in term.of)} {among}"]
+
+
+def levels_in_words(by: Sequence[str], words: Words) -> str:
+    """All the levels of a random effect's grouping, such as "years". One by no variable is of animals."""
+    noun = joined(map(words.noun, by or ["animal"]))
+    if noun in _COUNTED:
+        return f"{noun}s"
+    return noun if noun == "time" else f"the levels of {noun}"
 
 
 def without_wrapper(tree: ast.expr) -> ast.expr:

@@ -196,7 +196,10 @@ class Words:
             parts.append(f"to {self.noun('state')} {texts.pop('to_state')}")
         if texts.get(self.ours("recapture")) in ("0", "1"):
             parts.append("at recapture" if texts.pop("recapture") == "1" else "at first capture")
-        parts += [_led(lead, texts.pop(name)) for name, lead in _PLACES.items() if self.ours(name) in texts]
+        for name, lead in _PLACES.items():
+            if self.ours(name) in texts:
+                own = f"{lead.split()[0]} {self.noun(name)}" if self.label(name) else lead
+                parts.append(_led(own, texts.pop(name)))
         if time := texts.pop("time", "") or texts.pop("Time", ""):
             word = self.within("time")
             lead = {"occasion": "on", "time": "at"}.get(word, "in")

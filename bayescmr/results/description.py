@@ -52,7 +52,8 @@ class Description:
     unless all are 1. The last interval of each of the ``tied`` parameters is constrained.
 
     The parameters with ``animal_effects`` have ``(1 | animal)``, which is integrated out on ``n_nodes``. Any other
-    random effects are shared. ``stated_priors`` are as the user gave them.
+    random effects are shared. ``stated_priors`` are as the user gave them. The ``given`` parameters have no
+    form, since they came from the user's own PyMC model.
     """
 
     title: str
@@ -75,6 +76,7 @@ class Description:
     has_random_effects: bool
     has_shared_effects: bool
     stated_priors: PriorsLike
+    given: Sequence[str]
     effective_sample_size: float
 
     @classmethod
@@ -112,6 +114,7 @@ class Description:
             has_random_effects=bool(specification.coordinates.random),
             has_shared_effects=specification.coordinates.has_shared_effects,
             stated_priors=family.priors,
+            given=list(specification.given or ()),
             effective_sample_size=bound.effective_sample_size,
         )
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..assessment.comparing.averaging import SLIGHT
 from ..assessment.comparing.elpd import Elpd
+from ..assessment.comparing.ranking import CLEAR_AICC, CLEAR_ELPD, CLEAR_ERRORS, LEAST_WEIGHT
 from ..assessment.goodness.verdict import Verdict, has_simulated_null
 from ..core.errors import ModelError
 from .average import AverageResult
@@ -20,12 +21,19 @@ from .result import Check, Result
 from .sensitivity import prior_sensitivity
 from .study import Study
 
+__all__ = ["CLEAR_AICC", "CLEAR_ELPD", "CLEAR_ERRORS", "LEAST_WEIGHT", "Findings", "is_one_model"]
+
+
+def is_one_model(named: Mapping[str, Result]) -> bool:
+    return len({id(result.specification) for result in named.values()}) == 1
+
 
 @dataclass(frozen=True, eq=False)
 class Findings:
     """The results of an analysis, best first. A set has a ``table``; without one, the results are of one model.
 
-    ``scores`` are those by which its posteriors were ranked, if not by PSIS-LOO.
+    ``scores`` are those by which its posteriors were ranked, if not by PSIS-LOO. ``held_out`` is the group whose levels
+    were left out for those, if any.
     """
 
     results: Mapping[str, Result]
@@ -33,6 +41,7 @@ class Findings:
     c_hat: float | None = None
     given_average: AverageResult | None = None
     scores: Mapping[str, Elpd] | None = None
+    held_out: str = ""
 
     @classmethod
     def of(
@@ -40,7 +49,7 @@ class Findings:
     ) -> "Findings":
         if (chosen := chosen_c_hat(named, c_hat)) is not None:
             named = {name: replace(x, c_hat=chosen) if isinstance(x, FitResult) else x for name, x in named.items()}
-        if len({id(result.specification) for result in named.values()}) == 1:
+        if is_one_model(named):
             return cls(named, c_hat=chosen)
         table = comparison_table(named, chosen, scores)
         if not table.attrs["criterion"]:

@@ -8,6 +8,8 @@ from ..core.errors import ModelError
 from ..core.rendered import rendered
 from ..design.notes import Note, are_pooled, of_each
 from ..design.reals import Real
+from ..inference.sampling.own_variables import DrawnInPyMC
+from .fit import FitResult
 from .pooled_rows import AGES_AND_TRENDS, with_equal_rows_pooled
 from .posterior import PosteriorResult
 from .reported import Reported
@@ -99,6 +101,18 @@ def chances_above_zero(result: Reported) -> dict[tuple[str, str], float]:
     return {
         key: share for key, term, share in found if not (term.kind == "sd" or term.is_intercept or term.absorbed_by)
     }
+
+
+def own_variable_names(result: Reported) -> list[str]:
+    """The derived parameters that are variables of the user's own PyMC model."""
+    quantities = result.derived_quantities if isinstance(result, PosteriorResult) else ()
+    return [real.name for each in quantities if isinstance(each, DrawnInPyMC) for real in each.reals]
+
+
+def scales_by_link(fit: FitResult) -> dict[str, str]:
+    """For each link of a fit, the scale on which the intervals of its parameters are formed."""
+    links = {name: form.link for name, form in fit.description.forms.items() if form.link}
+    return {links[real.name]: real.scale.name for real in fit.rows.reals if real.name in links}
 
 
 def shown_tables(result: Reported, brief: bool = False) -> dict[str, pd.DataFrame]:

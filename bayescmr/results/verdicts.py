@@ -1,7 +1,15 @@
-"""The verdict on the fit of an analysis, in the terms of its own kind of inference."""
+"""The verdicts on an analysis: on its fit, in the terms of its own kind of inference, and on its ranking."""
+
+from itertools import combinations
+from typing import Any
 
 from ..assessment.goodness.verdict import Verdict, finding_on, for_posteriors
+from .description import Form
 from .findings import Findings
+from .points import time_covariates
+from .result import Result
+
+_CLOCKS = {"time", "Time", "session", "Session"}
 
 
 def is_bayesian(findings: Findings) -> bool:
@@ -11,6 +19,37 @@ def is_bayesian(findings: Findings) -> bool:
 
 def verdict_of(findings: Findings) -> Verdict:
     return for_posteriors(findings.verdict) if is_bayesian(findings) else findings.verdict
+
+
+def unjudged_pairs(findings: Findings) -> list[tuple[str, str]]:
+    """The pairs of models that leaving out animals cannot judge between, if that is how they were ranked.
+
+    They differ only in terms that vary by time, beside random effects of time, which predict an animal as well.
+    """
+    if findings.table is None or not findings.table.attrs["unit"] or findings.table.attrs["blocks"]:
+        return []
+    whole = {name: _structure(result, set()) for name, result in findings.results.items()}
+    rest = {name: _structure(result, _of_time_alone(result)) for name, result in findings.results.items()}
+    return [(a, b) for a, b in combinations(whole, 2) if rest[a] == rest[b] and whole[a] != whole[b]]
+
+
+def _of_time_alone(result: Result) -> set[str]:
+    return {*_CLOCKS, *time_covariates(result)} - {*time_covariates(result, keyed=True)}
+
+
+def _structure(result: Result, absorbed: set[str]) -> dict[str, Any]:
+    return {name: _parts(form, absorbed) for name, form in result.description.forms.items()}
+
+
+def _parts(form: Form, absorbed: set[str]) -> Any:
+    """What tells a formula from others. Beside random times, that is not its terms in ``absorbed`` variables alone."""
+    if not isinstance(form.given, str):
+        return form.given
+    terms = [*form.terms, *([offset] for offset in form.offsets)]
+    if any(effect.by and set(effect.by) <= _CLOCKS for effect in form.random):
+        terms = [term for term in terms if any(set(factor.variables) - absorbed for factor in term)]
+    random = {(x.by, *(factor.text for term in x.terms for factor in term)) for x in form.random}
+    return form.link, {frozenset(factor.text for factor in term) for term in terms}, random
 
 
 def finding_on_fit(findings: Findings) -> str:

@@ -23,6 +23,24 @@ def test_a_set_and_one_model_are_scored_as_in_python(command):
     assert all(row["weight"] > 0 for row in command.json(f"{SAMPLE} --set set.toml")["comparison"])
 
 
+@pytest.mark.thorough
+@pytest.mark.filterwarnings("ignore::bayescmr.SamplingWarning")
+def test_documents_are_ranked_as_the_comparison_is(command):
+    Path("set.toml").write_text(SET.replace("~(1 | time)", "~sex"))
+    found = command.json(f"{SAMPLE} --set set.toml --criterion kfold --folds 2 --report paper.tex --level 0.8")
+    text = " ".join(Path("paper.tex").read_text("utf-8").split())
+    assert "2-fold cross-validation" in text and "Pareto-smoothed" not in text and "80\\%" in text
+    assert f"stacking weight of {found['comparison'][0]['stacking_weight']:.3f}" in text
+
+
+def test_the_level_is_that_of_every_interval(command):
+    fit = cmr.CJS(cmr.read("voles.inp")).fit().with_level(0.8)
+    found = command.json("fit voles.inp --level 0.8 --profile phi")
+    assert found["level"] == 0.8 and found["estimates"][0]["lower"] == pytest.approx(fit.estimates["lower"][0])
+    assert found["profile"][0]["lower"] == pytest.approx(fit.profile("phi", progress=False)["lower"][0])
+    assert "between 0 and 1" in command.error("fit voles.inp --level 90")
+
+
 def test_options_that_would_be_ignored_are_refused(command):
     assert "Add --sample" in command.error("fit voles.inp --set cjs --criterion kfold")
     assert "--folds needs --criterion kfold" in command.error(f"{SAMPLE} --set cjs --folds 3")

@@ -7,12 +7,14 @@ from ...core.labels import printable
 from ...results.findings import Findings
 from ..additions import Addition
 from ..doubts import doubts_on
-from ..exhibits import Drawing, estimate_tables, main_drawings, model_table, references_to, subjects
+from ..drawings import Drawing, main_drawings
+from ..exhibits import estimate_tables, model_table, references_to, subjects
 from ..figures.rendering import Picture, beside_latex, pictures, rendered
 from ..journal import JournalTable
 from ..methods import methods_of
 from ..prose.references import bibtex, key_of
-from ..prose.results import on_estimates, on_fit, on_priors, on_selection
+from ..prose.results import on_estimates, on_fit, on_priors
+from ..prose.selection import on_selection
 from ..rich_text import reference
 from ..words import Words
 from .latex import label_of, latex_paragraph, latex_table, latex_text
@@ -62,8 +64,8 @@ class Manuscript:
                 own = [each for each in own if each.table.n_rows <= _MOST_FURTHER_ROWS]
             if not own:
                 continue
-            drawings = [] if number else [drawing for drawing, _ in figures]
-            shown = references_to(own, len(tables) + 1, drawings)
+            drawn = [] if number else [drawing.parameter for drawing, _ in figures]
+            shown = references_to(own, len(tables) + 1, drawn)
             results.append(on_estimates(subject.result, words, shown, subject.lead))
             tables += [each.table for each in own]
         results += filter(None, [on_priors(findings, words)])

@@ -9,7 +9,7 @@ from ...core.errors import ModelError
 from ...core.labels import printable
 from ...results.findings import Findings
 from ..additions import Addition
-from ..exhibits import Drawing
+from ..drawings import Drawing
 from ..figures.rendering import rendered
 from ..journal import JournalTable
 from ..rich_text import unstyled

@@ -15,7 +15,8 @@ from ...results.result import Check, Result
 from ...results.verdicts import is_bayesian, verdict_of
 from ..additions import Addition
 from ..doubts import doubts_on
-from ..exhibits import Drawing, estimate_tables, main_drawings, model_table, references_to, subjects
+from ..drawings import Drawing, main_drawings
+from ..exhibits import estimate_tables, model_table, references_to, subjects
 from ..figures.checks import plot_predictive, plot_residuals
 from ..figures.draws import plot_draws
 from ..figures.weights import plot_weight_table
@@ -23,7 +24,8 @@ from ..journal import JournalTable, journal_table
 from ..methods import methods_of
 from ..printouts.facts import heading, prior_facts, result_facts
 from ..prose.references import bibtex
-from ..prose.results import name_of, on_estimates, on_fit, on_priors, on_selection
+from ..prose.results import on_estimates, on_fit, on_priors
+from ..prose.selection import name_of, on_selection
 from ..rich_text import italic, reference
 from ..words import C_HAT, Words
 
@@ -120,7 +122,7 @@ def _findings(findings: Findings, words: Words) -> Section:
         [estimate_tables(each.result, words, each.whose) for each in shown],
         main_drawings(findings, words),
     )
-    references = references_to(exhibits[0], _tables_in([section]) + 1, drawings)
+    references = references_to(exhibits[0], _tables_in([section]) + 1, [each.parameter for each in drawings])
     section.parts += [on_estimates(shown[0].result, words, references, shown[0].lead), drawings]
     section.parts += [each.table for own in exhibits for each in own]
     return section

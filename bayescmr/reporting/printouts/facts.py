@@ -11,6 +11,7 @@ from ...results.posterior import PosteriorResult
 from ...results.reported import Reported
 from ...results.result import Result
 from ...results.sampling import chains_text
+from ..prose.models import interval_scale
 from ..words import as_percent, level_in
 
 _MOST_WEIGHTS = 10
@@ -71,7 +72,7 @@ def _fit_facts(fit: FitResult) -> Facts:
     if fit.description.has_shared_effects:
         facts.append(("Effects", "integrated out by Laplace's method; estimates are at their conditional modes"))
     multiple = ndtri((1 + level_in(fit.context)) / 2)
-    scale = "formed on the link scale" if fit.interval_scale == "link" else f"estimate +/- {multiple:.3g} SE"
+    scale = f"formed on {interval_scale([fit])}" if fit.interval_scale == "link" else f"estimate +/- {multiple:.3g} SE"
     return [*facts, *_quadrature_facts(fit), _intervals(fit, f"{scale}, from the {fit.information} information")]
 
 

@@ -1,12 +1,13 @@
 """The methods' paragraph on goodness of fit, on the choice among models, and on the software."""
 
+from ...core.labels import printable
 from ...results.average import AverageResult
-from ...results.findings import Findings
+from ...results.findings import CLEAR_AICC, CLEAR_ELPD, CLEAR_ERRORS, LEAST_WEIGHT, Findings
 from ...results.result import Check
 from ...results.verdicts import is_bayesian
 from ..doubts import SAME_C_HAT
 from ..model_columns import cross_validation_in
-from ..rich_text import joined
+from ..rich_text import italic, joined
 from ..words import AICC, C_HAT, Words, symbol
 from .models import models_named
 
@@ -16,17 +17,16 @@ _TESTS = {
     "closure": "tests of closure (Otis et al. 1978, Stanley and Burnham 1999)",
     "cells": "Pearson's test of the observed counts against those expected{}",
 }
-_CRITERIA = {
-    "loo": "Pareto-smoothed leave-one-out cross-validation (Vehtari et al. 2017), leaving out one {} at a time",
-    "kfold": "cross-validation (Vehtari et al. 2017), refitting each model without one fold of the {}s at a time",
-    "future": "how well each predicted the later occasions, when it was refitted to those before them",
-}
 
 
 def on_assessment(findings: Findings, words: Words) -> list[str]:
     versions = {_PACKAGES.get(k, k): x for result in findings.results.values() for k, x in result.software.items()}
     own, *others = (f"{name} {version}" for name, version in versions.items())
-    return [*_on_fit(findings, words), *_on_selection(findings), f"All analyses used {own}, with {joined(others)}."]
+    return [
+        *_on_fit(findings, words),
+        *_on_selection(findings, words),
+        f"All analyses used {own}, with {joined(others)}.",
+    ]
 
 
 def _on_fit(findings: Findings, words: Words) -> list[str]:
@@ -61,28 +61,78 @@ def _on_fit(findings: Findings, words: Words) -> list[str]:
     ]
 
 
-def _on_selection(findings: Findings) -> list[str]:
+def _on_selection(findings: Findings, words: Words) -> list[str]:
     if (table := findings.table) is None:
         return []
     sentences = []
-    if kind := cross_validation_in(table):
-        sentences.append(f"We compared the posteriors by {_CRITERIA[kind].format(findings.best.description.unit)}.")
+    if "stacking_weight" in table:
+        sentences += _on_validation(findings, words)
+        sentences.append(
+            "The best model had the highest expected log predictive density (elpd) of those with a stacking weight "
+            f"(Yao et al. 2018) of at least {LEAST_WEIGHT:g}. We counted it as clearly better than another if its elpd "
+            f"was higher by more than {CLEAR_ELPD:g}, and by more than {CLEAR_ERRORS:g} standard errors of the "
+            "difference."
+        )
+    elif cross_validation_in(table):
+        sentences += _on_validation(findings, words)
     if "aicc" in table and not is_bayesian(findings):
         how = "also compared the maximum likelihood fits" if sentences else "ranked the models"
         c_hat = f"{C_HAT} = {table.attrs['c_hat']:.4g} and " if table.attrs["c_hat"] != findings.applied_c_hat else ""
         criterion = f"Q{AICC}" if "qaicc" in table else AICC
         sentences.append(
             f"We {how} by {criterion} (Burnham and Anderson 2002), with {c_hat}an effective "
-            f"sample size of {round(findings.best.description.effective_sample_size, 2):,.10g}."
+            f"sample size of {round(findings.best.description.effective_sample_size, 2):,.10g}. We counted the best as "
+            f"clearly better than another if its {criterion} was lower by more than {CLEAR_AICC:g}."
         )
     if not isinstance(findings.average, str):
         sentences += _on_average(findings.average)
     return sentences
 
 
+def _on_validation(findings: Findings, words: Words) -> list[str]:
+    """How the posteriors were scored, and what was left out for that."""
+    assert findings.table is not None
+    kind, lead = cross_validation_in(findings.table), "We compared the posteriors by"
+    unit, blocks = findings.best.description.unit, findings.table.attrs["blocks"]
+    refits = [score.refits for score in (findings.scores or {}).values()]
+    if kind == "waic":
+        return [f"{lead} the widely applicable information criterion (WAIC; Vehtari et al. 2017), over the {unit}s."]
+    if kind == "loo":
+        method = "Pareto-smoothed leave-one-out cross-validation (Vehtari et al. 2017)"
+        sentences = [f"{lead} {method}, leaving out one {unit} at a time."]
+        if n_refits := sum(refits):
+            sentences.append(
+                f"Where the Pareto {italic('k')} of a history was high, we sampled the model again without one such "
+                f"{unit} ({n_refits} {'refit' if n_refits == 1 else 'refits'} in all)."
+            )
+        return sentences
+    if not blocks:
+        method = f"{refits[0]}-fold cross-validation (Vehtari et al. 2017)"
+        return [f"{lead} {method}, sampling each model again without each random fold of the {unit}s in turn."]
+    if kind == "future":
+        step = "year" if words.clock == "year" else findings.table.attrs["unit"]
+        first = printable(blocks[0]) if words.clock in ("year", "time") else f"{step} {printable(blocks[0])}"
+        what = f"each {step} from {first} on ({len(blocks)} in all)" if len(blocks) > 1 else first
+        how = f"leave-future-out cross-validation, predicting {what} by sampling each model again on the earlier data"
+    else:
+        how = f"cross-validation, sampling each model again without {_held_out(findings, words)} in turn"
+    return [
+        f"{lead} {how}.",
+        "The data that were left out were predicted jointly, by bridge sampling (Meng and Wong 1996).",
+    ]
+
+
+def _held_out(findings: Findings, words: Words) -> str:
+    """The blocks of a cross-validation by a group. Their unit is the group, unless some have several levels."""
+    assert findings.table is not None
+    unit, n_blocks, group = findings.table.attrs["unit"], len(findings.table.attrs["blocks"]), findings.held_out
+    kind = "levels" if unit == group else "random folds of the levels"
+    return f"the animals of each of the {n_blocks} {kind} of {words.noun(group)}"
+
+
 def _on_average(average: AverageResult) -> list[str]:
     if average.has_draws:
-        return ["Averaged estimates come from the mixture of the posteriors with stacking weights (Yao et al. 2018)."]
+        return ["Averaged estimates come from the mixture of the posteriors with their stacking weights."]
     scales: dict[str, list[str]] = {}
     for real in (*average.rows.reals, *average.derived_rows.reals):
         if not real.fixed.all():

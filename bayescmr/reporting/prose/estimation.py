@@ -15,20 +15,23 @@ from ...results.sampling import chains_text, iterations_name
 from ...results.sensitivity import THRESHOLD
 from ..rich_text import joined
 from ..words import R_HAT, Words, symbol
-from .models import for_each
+from .means import on_means
+from .models import for_each, interval_scale
 from .priors import sentences_on_priors
 
 
 def on_estimation(findings: Findings, words: Words) -> list[str]:
     fits = [result for result in findings.shown.values() if isinstance(result, FitResult)]
     tables = [table for fit in fits for table in (fit.estimates_of((), brief=True), fit.brief_derived)]
-    sentences = for_each(findings, words, partial(_on_maximum, is_of_set=findings.table is not None))
+    scale = interval_scale(each for each in findings.results.values() if isinstance(each, FitResult))
+    sentences = for_each(findings, words, partial(_on_maximum, is_of_set=findings.table is not None, scale=scale))
     intervals = {note.interval for table in tables for note in set(table["note"])}
     if intervals & {Interval.ONE_SIDED, Interval.AWAITED}:
         whose = "Estimates" if findings.table is None else "A single model's estimates"
         sentences.append(f"{whose} on a boundary were given profile likelihood intervals where possible.")
     sentences += for_each(findings, words, _on_integration)
     sentences += _on_sampling([each for each in findings.results.values() if isinstance(each, PosteriorResult)])
+    sentences += on_means(findings, words)
     sentences += sentences_on_priors(findings, words)
     if findings.sensitivities:
         sentences.append(
@@ -38,13 +41,13 @@ def on_estimation(findings: Findings, words: Words) -> list[str]:
     return sentences
 
 
-def _on_maximum(fit: Result, is_of_set: bool) -> list[str]:
+def _on_maximum(fit: Result, is_of_set: bool, scale: str) -> list[str]:
     if not isinstance(fit, FitResult):
         return []
     how = "as the mode of the posterior" if fit.uses_priors else "by maximum likelihood"
     source = "its curvature" if fit.uses_priors else f"the {fit.information} information"
     multiple = NormalDist().inv_cdf((1 + _level(fit)) / 2)
-    limits = "on the link scale" if fit.interval_scale == "link" else f"as the estimate ± {multiple:.2f} SE"
+    limits = f"on {scale}" if fit.interval_scale == "link" else f"as the estimate ± {multiple:.2f} SE"
     whose = "each model's " if is_of_set else ""
     sentences = [
         f"We estimated the parameters {how}, took standard errors from {source}, and formed {whose}"

@@ -7,6 +7,8 @@ from itertools import combinations
 from ...core.labels import label_text, printable
 from ...results.description import Description, Fixed, Form
 from ...results.findings import Findings
+from ...results.fit import FitResult
+from ...results.overview import scales_by_link
 from ...results.records import quantity
 from ...results.reported import Reported
 from ...results.result import Result
@@ -27,6 +29,7 @@ def on_models(findings: Findings, words: Words) -> list[str]:
         sentences.append(f"We fitted {len(described)} candidate models.")
     sentences += for_each(findings, words, lambda result: (_statement(x, words) for x in result.description.statements))
     sentences += _on_forms(described if findings.table is not None else described[:1], words)
+    sentences += for_each(findings, words, lambda result: _on_given(result.description, words))
     sentences += _on_links([item for each in described for item in each.forms.items()])
     return sentences + for_each(findings, words, lambda result: _on_constraints(result.description, words))
 
@@ -57,7 +60,12 @@ def models_named(findings: Findings, names: list[str], words: Words) -> str:
         return f"{len(names)} of the models"
     structures = {} if findings.table is None else findings.table.attrs["structure"]
     noun = "models" if len(names) > 1 else "model"
-    return f"{noun} {joined(model_names(names, structures, words)[0])}"
+    return f"{noun} {joined(map(in_sentence, *model_names(names, structures, words)))}"
+
+
+def in_sentence(name: str, notation: str) -> str:
+    """A model's name. One of the user's own, which has a ``notation`` beside it, is quoted."""
+    return f"“{name}”" if notation else name
 
 
 def _on_forms(described: list[Description], words: Words) -> list[str]:
@@ -77,6 +85,11 @@ def _on_forms(described: list[Description], words: Words) -> list[str]:
         lead = f"In the models that had {'it' if len(names) == 1 else 'them'}, " if is_optional else ""
         sentences.append(capitalised(f"{lead}{joined(names)} {predicate}."))
     return sentences
+
+
+def _on_given(described: Description, words: Words) -> list[str]:
+    subjects = joined(f"{words.subject(name)} ({symbol(name)})" for name in described.given)
+    return [capitalised(f"{subjects} followed our own model, written in PyMC.")] if subjects else []
 
 
 def _size(form: Form) -> tuple[int, int]:
@@ -115,6 +128,17 @@ def scale_of(parameters: Iterable[str], result: Reported) -> str:
     links = {forms[name].link if name in forms else "" for name in parameters}
     link = links.pop() if len(links) == 1 else ""
     return _LINKS.get(link, link) or "link"
+
+
+def interval_scale(fits: Iterable[FitResult]) -> str:
+    """The scale on which the intervals of these fits were formed. Some links borrow that of another."""
+    scales = {link: scale for fit in fits for link, scale in scales_by_link(fit).items()}
+    if not (borrowed := {link: scale for link, scale in scales.items() if link != scale}):
+        return "the link scale"
+    lent = joined(dict.fromkeys(borrowed.values()), "or")
+    if set(scales.values()) == set(borrowed.values()):
+        return f"the {lent} scale"
+    return f"the link scale (the {lent} for the {joined((_LINKS.get(x, x) for x in borrowed), 'or')} link)"
 
 
 def _overlap(one: Fixed, other: Fixed) -> bool:

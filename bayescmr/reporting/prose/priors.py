@@ -39,7 +39,7 @@ def sentences_on_priors(findings: Findings, words: Words) -> list[str]:
         kept = [bool(result.description.stated_priors) for result in rest]
         default = "the default priors, which are close to uniform for each probability whatever its formula"
         if not any(kept):
-            sentences.append(f"The other models had {default}.")
+            sentences.append(f"The other {'models' if len(rest) > 1 else 'model'} had {default}.")
         else:
             names = joined(map(symbol, stated)) if isinstance(stated, Mapping) else "every parameter"
             sentences.append(f"{'The' if all(kept) else 'Some of the'} other models had the same priors for {names}.")

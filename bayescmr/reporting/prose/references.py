@@ -21,6 +21,8 @@ WORKS = {
     "restricted maximum likelihood. Biometrics 53:983-997.",
     "Link 2003": "Link, W. A. 2003. Nonidentifiability of population size from capture-recapture data with "
     "heterogeneous detection probabilities. Biometrics 59:1123-1130.",
+    "Meng and Wong 1996": "Meng, X.-L. and W. H. Wong. 1996. Simulating ratios of normalizing constants via a simple "
+    "identity: a theoretical exploration. Statistica Sinica 6:831-860.",
     "Piironen and Vehtari 2017": "Piironen, J. and A. Vehtari. 2017. Sparsity information and regularization in the "
     "horseshoe and other shrinkage priors. Electronic Journal of Statistics 11:5018-5051.",
     "Pradel et al. 2005": "Pradel, R., O. Gimenez and J.-D. Lebreton. 2005. Principles and interest of GOF tests for "

@@ -6,7 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+from ...core.labels import printable
 from ...results.findings import Findings
+from ...results.means import MeanOverEffects, means_over_effects
 from ...results.overview import chances_above_zero, covariate_means, in_context, individual_covariates
 from ...results.records import Status, Term, has_status
 from ...results.reported import Reported
@@ -14,47 +16,15 @@ from ...results.result import Check
 from ...results.sensitivity import THRESHOLD
 from ...results.verdicts import finding_on_fit, is_bayesian, verdict_of
 from ..digits import decimals, limits, number, share_of_draws, value_columns
-from ..notation import model_names
 from ..quoting import MOST_LISTED, Part, frames_of, is_repeat, quotation, quoted_terms, shown_rows
 from ..rich_text import capitalised, citing, italic, joined, sentence
 from ..terms import parts_in_words
-from ..words import AICC, C_HAT, Words, symbol
+from ..words import C_HAT, Words, symbol
+from .means import at_means, over_what
 from .models import models_named, scale_of
 
-_NEAR = 2.0
 _EVERY = {" per year": "annual", " per month": "monthly", " per week": "weekly", " per day": "daily"}
 _PLURAL = "B", "B_total"
-
-
-def name_of(findings: Findings, name: str, words: Words) -> str:
-    """A model of a set, with its notation if that says more."""
-    assert findings.table is not None
-    [shown], [written] = model_names([name], findings.table.attrs["structure"], words)
-    return f"{written} (model {shown})" if written else shown
-
-
-def on_selection(findings: Findings, words: Words, see: str = "") -> str:
-    """The paragraph on which models of a set were best. ``see`` is the text that refers to their table."""
-    table = findings.table
-    assert table is not None
-    best, others = table.iloc[0], table.iloc[1:]
-    pairs = zip(*model_names(list(others.index), table.attrs["structure"], words), strict=True)
-    names = [f"model {name}" if written else name for name, written in pairs]
-    first = name_of(findings, str(best.name), words)
-    if is_bayesian(findings):
-        gap, error = others["elpd_diff"].iloc[0], others["se_diff"].iloc[0]
-        rival = f"{names[0]} (Δelpd = {number(gap, 2)}, SE {error:.2f})"
-        lead = f"Of the {len(table)} models, {first} predicted best in cross-validation{see}"
-        lead += f", but not clearly better than {rival}" if -gap < 2 * error else f", ahead of {rival}"
-        return f"{lead}. Their stacking weights were {joined(f'{x:.3f}' for x in table['stacking_weight'][:2])}."
-    lead = f"The best-supported of the {len(table)} models was {first}, with"
-    criterion = f"ΔQ{AICC}" if "qaicc" in table else f"Δ{AICC}"
-    lead += f" an Akaike weight of {best['weight']:.3f}{see}."
-    rivals = [f"{name} ({criterion} = {delta:.2f})" for name, delta in zip(names, others["delta"], strict=True)]
-    if not (count := int((others["delta"] <= _NEAR).sum())):
-        return f"{lead} The next was {rivals[0]}." if others["delta"].iloc[0] < float("inf") else lead
-    shown = joined(rivals[:count]) if count <= MOST_LISTED else f"{count} others"
-    return f"{lead} It was not clearly better than {shown}."
 
 
 @dataclass
@@ -94,7 +64,7 @@ def on_estimates(
     frames, quoter = frames_of(result), Quoter(words)
     # The number that were missed gives way to the abundance.
     missed = {real.name for real in result.rows.reals if real.is_count}
-    sentences, of_median = [], []
+    sentences, of_median, means = [], [], means_over_effects(result)
     for part, frame in frames.items():
         if part == "coefficients":
             continue
@@ -103,7 +73,11 @@ def on_estimates(
             name = str(name)
             if (part, name) not in shown or name in missed or is_repeat(name, frame):
                 continue
-            if text := _on_parameter(rows, quoted, result, quoter):
+            if part == "own":
+                text = _on_own_variable(rows, quoted, quoter) if len(frame) <= MOST_LISTED else ""
+            else:
+                text = _on_parameter(rows, quoted, result, quoter, means[name] if part == "means" else None)
+            if text:
                 sentences.append(quoter.citing(text, shown[part, name]))
                 if any(note.is_of_median_animal for note in rows["note"]):
                     of_median.append(words.subject(name))
@@ -135,18 +109,33 @@ def quotable(table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(texts, table.index, ["value", "limits"], object)
 
 
-def _on_parameter(rows: pd.DataFrame, quoted: pd.DataFrame, result: Reported, quoter: Quoter) -> str:
+def _on_own_variable(rows: pd.DataFrame, quoted: pd.DataFrame, quoter: Quoter) -> str:
+    """The value of a variable of the user's PyMC model, if it has just one. Only the user knows what it means."""
+    if len(rows) > 1:
+        return ""
+    name = rows["parameter"].iloc[0]
+    subject = quoter.words.labels.get(name) or f"the variable “{printable(name)}”"
+    return f"{subject} was {quoter.value(quoted.loc[rows.index[0]])}"
+
+
+def _on_parameter(
+    rows: pd.DataFrame, quoted: pd.DataFrame, result: Reported, quoter: Quoter, mean: MeanOverEffects | None
+) -> str:
+    """The sentence on a parameter's rows, which may be those of its ``mean`` over random effects."""
     name, words = rows["parameter"].iloc[0], quoter.words
     subject, unit = words.subject(name), words.per_unit(name)
     article, noun = ("the ", subject[4:]) if subject.startswith("the ") else ("", subject)
     subject = f"{article}{_EVERY[unit]} {noun}" if unit in _EVERY else subject + unit
+    if mean:
+        subject += f" {over_what(mean, words)}"
+        subject += f"{at_means(mean.held, words)}," if mean.held else ""
     was = "were" if name in _PLURAL and name not in words.labels else "was"
-    kind, places, n_known = quotation(rows, result)
+    kind, places, n_known = quotation(rows, result, merges_alike=mean is None)
     has_gaps = has_status(rows["note"], Status.CONFOUNDED, Status.ENDLESS).any()
     if not n_known:
         return f"{subject} could not be estimated" if has_gaps else ""
     if has_gaps and n_known > 1:
-        subject += ", where estimable,"
+        subject = f"{subject.removesuffix(',')}, where estimable,"
     if kind == "all":
         about = "" if len(quoted.reindex(rows.index).drop_duplicates()) == 1 else "close to "
         return f"{subject} {was} {about}{quoter.value(quoted.loc[places.index[0]])} throughout"

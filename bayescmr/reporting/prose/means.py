@@ -1,0 +1,56 @@
+"""Words for a parameter's mean over its random effects, and for the covariates that are held."""
+
+from collections.abc import Mapping
+
+from ...results.findings import Findings
+from ...results.means import MeanOverEffects, means_over_effects
+from ..rich_text import joined
+from ..terms import levels_in_words
+from ..words import Words, symbol
+
+
+def over_what(mean: MeanOverEffects, words: Words) -> str:
+    """The words that follow a parameter, such as "in the mean year" or "as a mean over animals"."""
+    if _is_of_years(mean, words):
+        return "in the mean year"
+    return f"as a mean over {joined(levels_in_words(by, words) for by in mean.groupings)}"
+
+
+def values_in_words(values: Mapping[str, float], words: Words) -> str:
+    """Covariates with their values, such as "rain (484.2 mm) and mass (30 g)"."""
+    return joined(f"{words.noun(name)} ({words.with_unit(_rounded(x), name)})" for name, x in values.items())
+
+
+def at_means(held: Mapping[str, float], words: Words) -> str:
+    """The clause on covariates that are held, with the comma that leads it. It is empty if there are none."""
+    return f", at the mean of {values_in_words(held, words)}" if held else ""
+
+
+def on_means(findings: Findings, words: Words) -> list[str]:
+    """The methods' sentences on what the means are."""
+    results = [*findings.shown.values(), *([] if isinstance(findings.average, str) else [findings.average])]
+    names: dict[str, dict[str, None]] = {}
+    held: dict[str, float] = {}
+    for result in results:
+        for name, mean in means_over_effects(result).items():
+            names.setdefault(over_what(mean, words), {})[symbol(name)] = None
+            held |= mean.held
+    if not names:
+        return []
+    means = joined(f"{joined(symbols)} {over}" for over, symbols in names.items())
+    covariates = joined(map(words.noun, held))
+    at = f", with {covariates} at {'its mean' if len(held) == 1 else 'their means'}" if held else ""
+    return [
+        f"To give {means}, we back-transformed from the link scale and then averaged over the normal distribution of "
+        f"the random effects{at}."
+    ]
+
+
+def _is_of_years(mean: MeanOverEffects, words: Words) -> bool:
+    return mean.groupings in ([("time",)], [("session",)]) and words.noun("time") == "year"
+
+
+def _rounded(value: float) -> str:
+    # The mean of a centred covariate is 0 but for rounding.
+    text = f"{value:,.0f}" if abs(value) >= 10_000 else f"{round(value, 9):z.4g}"
+    return text.replace("-", "\N{MINUS SIGN}")

@@ -1,0 +1,55 @@
+"""The results' paragraph on which models of a set were best."""
+
+import numpy as np
+import pandas as pd
+
+from ...results.findings import Findings
+from ..digits import number
+from ..notation import model_names
+from ..quoting import MOST_LISTED
+from ..rich_text import joined
+from ..words import AICC, Words
+from .models import in_sentence
+
+
+def name_of(findings: Findings, name: str, words: Words) -> str:
+    """A model of a set, with its notation if that says more."""
+    assert findings.table is not None
+    [shown], [written] = model_names([name], findings.table.attrs["structure"], words)
+    return f"{written} (model {shown})" if written else shown
+
+
+def on_selection(findings: Findings, words: Words, see: str = "") -> str:
+    """The paragraph itself. ``see`` is the text that refers to the table of models."""
+    table = findings.table
+    assert table is not None
+    best, others = table.iloc[0], table.iloc[1:]
+    first = name_of(findings, str(best.name), words)
+    if "stacking_weight" in table:
+        among = " of those with any stacking weight" if (others["elpd_diff"] > 0).any() else ""
+        how = "by WAIC" if table.attrs["criterion"] == "waic" else "in cross-validation"
+        lead = f"Of the {len(table)} models, {first} predicted best{among} {how}"
+        lead += f", with a stacking weight of {best['stacking_weight']:.3f}{see}."
+    else:
+        lead = f"The best-supported of the {len(table)} models was {first}, with"
+        lead += f" an Akaike weight of {best['weight']:.3f}{see}."
+    shown, written = model_names(list(others.index), table.attrs["structure"], words)
+    gaps = {
+        name: f"{f'model {in_sentence(own, notation)}' if notation else own} ({_gap(row)})"
+        for (name, row), own, notation in zip(others.iterrows(), shown, written, strict=True)
+    }
+    if rivals := table.attrs["rivals"]:
+        listed = joined(gaps[name] for name in rivals) if len(rivals) <= MOST_LISTED else f"{len(rivals)} others"
+        return f"{lead} It was not clearly better than {listed}."
+    if "stacking_weight" not in table and not np.isfinite(others["delta"].iloc[0]):
+        return lead
+    whom = "the next," if len(others) > 1 else "the other,"
+    return f"{lead} It was clearly better than {whom} {gaps[others.index[0]]}."
+
+
+def _gap(row: pd.Series) -> str:
+    """How far a model is from the best. One block of cross-validation gives no standard error."""
+    if "stacking_weight" not in row:
+        return f"Δ{'Q' if 'qaicc' in row else ''}{AICC} = {row['delta']:.2f}"
+    error = f", SE {row['se_diff']:.2f}" if np.isfinite(row["se_diff"]) else ""
+    return f"Δelpd = {number(row['elpd_diff'], 2)}{error}"

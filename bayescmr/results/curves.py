@@ -1,0 +1,63 @@
+"""The figures that a parameter has in a report beside its usual one: a curve over each covariate."""
+
+from dataclasses import dataclass
+
+from ..core.errors import ModelError
+from ..design.notes import are_pooled
+from ..design.reals import Real
+from .means import groupings_of
+from .overview import individual_covariates
+from .points import MOST_CURVES, clock, points, time_covariates
+from .reported import Reported
+from .series import default_x
+
+
+@dataclass(frozen=True)
+class CovariateCurve:
+    """What the figure of a parameter over the covariate ``x`` shows.
+
+    It is for the median level of each grouping in ``at_median``, with some covariates ``held``. If it ``has_points``,
+    those are each time's own estimates.
+    """
+
+    x: str
+    at_median: list[str]
+    held: dict[str, float]
+    has_points: bool
+
+
+def usual_x(result: Reported, real: Real) -> str:
+    """The variable along which a parameter is drawn if none is chosen, or an empty text."""
+    return next(iter(default_x(result, real, {})), "")
+
+
+def curves_of(result: Reported, real: Real) -> list[CovariateCurve]:
+    """A curve for each numeric covariate that makes one, and for a trend that has random effects around it."""
+    numbers = [*individual_covariates(result, real), *time_covariates(result)]
+    if groupings_of(result, real):
+        numbers += ["Time", "Session"]
+    names = [name for name in result.variables_of(real) if name in numbers and not are_pooled(real.notes, name).any()]
+    return [curve for name in names if (curve := _curve(result, real, name))]
+
+
+def clock_of(result: Reported, real: Real) -> str:
+    """What the parameter calls its times, if its formula has them. Otherwise it is empty."""
+    return name if (name := clock(result, real)) in result.variables_of(real) else ""
+
+
+def _curve(result: Reported, real: Real, x: str) -> CovariateCurve | None:
+    """The curve over ``x``, unless that has only two values, or there would be too many lines to read."""
+    try:
+        shown = points(result, real, x, {}, None)
+    except ModelError:
+        return None
+    if not shown.curve:
+        return None
+    lines = shown.table.groupby([x, *(name for name in ("state", real.across) if name in shown.table)], observed=True)
+    if lines.size().max() > MOST_CURVES:
+        return None
+    notes = dict.fromkeys(shown.table["note"])
+    at_median = [over.grouping for note in notes for over in note.over_effects]
+    if any(note.is_of_median_animal for note in notes):
+        at_median.append("animal")
+    return CovariateCurve(x, list(dict.fromkeys(at_median)), shown.held, shown.own is not None)

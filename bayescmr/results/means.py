@@ -1,0 +1,62 @@
+"""Parameters that have random effects, as means over those: survival in the mean year, or over all the animals."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from ..core.errors import ModelError
+from ..design.notes import of_each
+from ..design.predicted_effects import AVERAGE
+from ..design.reals import Real
+from .overview import covariate_means, individual_covariates, stacked
+from .points import _held_over_time
+from .pooled_rows import AGES_AND_TRENDS, with_equal_rows_pooled
+from .reported import Reported, new_values
+
+
+@dataclass(frozen=True)
+class MeanOverEffects:
+    """One parameter's mean over the effects of its ``groupings``, with the covariates that are ``held`` at their means.
+
+    A grouping is the variables that name its levels. That of ``(1 | animal)`` has none.
+    """
+
+    groupings: list[tuple[str, ...]]
+    held: dict[str, float]
+    predict: Callable[[], pd.DataFrame]
+
+
+def groupings_of(result: Reported, real: Real) -> list[tuple[str, ...]]:
+    """The groupings of a parameter's random effects, in any of the models."""
+    predictors = [each for design in result.designs for each in design.predictors if each.name == real.name]
+    return list(dict.fromkeys(grouping.by for each in predictors for grouping in each.matrix.random))
+
+
+def means_over_effects(result: Reported) -> dict[str, MeanOverEffects]:
+    """The mean of each parameter that has random effects, by its name. One that cannot be predicted is left out."""
+    means = {}
+    for real in result.rows.reals:
+        if not (groupings := groupings_of(result, real)):
+            continue
+        of_times = _held_over_time(result, real, "", {})
+        of_animals = {name: covariate_means(result)[name] for name in individual_covariates(result, real)}
+        with suppress(ModelError):
+            predict = result.prediction(real.name, new_values(None, of_times), AVERAGE)
+            means[real.name] = MeanOverEffects(groupings, of_times | of_animals, predict)
+    return means
+
+
+def table_of_means(result: Reported) -> pd.DataFrame:
+    """A row for each class of each of the ``means_over_effects``.
+
+    It is for a reader who is told elsewhere what they are means over, and what is held.
+    """
+    pooled = [name for name in AGES_AND_TRENDS if name not in result.covariates]
+    tables = []
+    for mean in means_over_effects(result).values():
+        table = mean.predict().drop(columns=list(mean.held), errors="ignore")
+        table["note"] = of_each(table["note"], lambda note: replace(note, over_effects=()))
+        tables.append(with_equal_rows_pooled(table, result.value_columns, pooled))
+    return stacked(result, tables) if tables else pd.DataFrame()
