@@ -67,12 +67,17 @@ def _plotted(figure):
     return " ".join([*texts, *(f"{y:.3f}" for y in heights)])
 
 
+def is_sampled(code):
+    """Whether what a block prints or draws comes from random draws."""
+    return "posterior" in code or "prior_predictive" in code
+
+
 def as_shown(kind, printed):
     text = "\n".join(line.rstrip() for line in printed.strip("\n").splitlines())
     return f"```text\n{text}\n```\n" if kind == "printed" else f"\n{text}\n\n"
 
 
-def differences(shown, now, is_sampled):
+def differences(shown, now, is_random):
     """The words must be the same, and the numbers to their last digit, or if they are sampled to within chance.
 
     A seed gives other draws on another processor.
@@ -85,9 +90,9 @@ def differences(shown, now, is_sampled):
     def agree(old, new):
         a, b, unit = float(old.replace(",", "")), float(new.replace(",", "")), 0.1 ** len(old.partition(".")[2])
         if unit == 1:
-            is_ess = is_sampled and a > 400 and not 1900 < a < 2100
+            is_ess = is_random and a > 400 and not 1900 < a < 2100
             return abs(a - b) <= 0.4 * a * is_ess
-        return abs(a - b) <= 1.5 * unit + is_sampled * (0.035 + 0.03 * abs(a))
+        return abs(a - b) <= 1.5 * unit + is_random * (0.035 + 0.03 * abs(a))
 
     return [pair for pair in zip(*(re.findall(_NUMBER, text) for text in plain), strict=True) if not agree(*pair)]
 

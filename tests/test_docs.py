@@ -23,8 +23,8 @@ def results_among(values):
 
 
 def case_of(page):
-    """A page that runs PyMC's own sampler waits for PyMC to compile the model, so it is left out of the quick run."""
-    if any("pm.sample(" in block["code"] for block in blocks(page)):
+    """The quick run leaves out the long tutorial, and any page that waits for PyMC to compile a model."""
+    if page.name == "bayesian-tutorial.md" or any("pm.sample(" in block["code"] for block in blocks(page)):
         return pytest.param(page, id=page.name, marks=pytest.mark.thorough)
     return pytest.param(page, id=page.name)
 
@@ -43,7 +43,7 @@ def test_the_code_of_a_page_does_what_it_shows(page, tmp_path):
         assert [claim for claim in re.findall(r"# -> (.*)", code) if claim not in printed] == []
         written = re.findall(r'\.(?:save|savefig|report|write)\([^"\n]*"(\w+\.\w+)"', code)
         assert all((tmp_path / name).stat().st_size > 100 for name in written)
-        is_sampled = "posterior" in code
+        is_sampled = manual.is_sampled(code)
         sampled += written * is_sampled
         if block["kind"]:
             assert manual.differences(block["shown"], manual.as_shown(block["kind"], printed), is_sampled) == []
