@@ -46,11 +46,8 @@ def test_survival_in_the_mean_year_is_given_for_each_age(birds, kind, tmp_path):
         assert any(each in sentence.partition("\n")[0] and each in cells for each in shown)
     assert "averaged over the normal distribution of the random effects, with frost and rain at their means" in text
     assert "Lines and bands are for the median year, at the mean of frost (4). Points and bars" in text
-    assert [path.stem for path in cmr.save_figures(result, tmp_path / "f.svg")] == [
-        "f-phi",
-        "f-phi-frost",
-        "f-phi-rain",
-    ]
+    files = cmr.save_figures(result, tmp_path / "f.svg")
+    assert {path.stem for path in files} == {"f-phi", "f-phi-frost", "f-phi-rain"}
 
 
 @pytest.mark.thorough
