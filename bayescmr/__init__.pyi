@@ -46,6 +46,6 @@ from .design.parameterisation.prior_classes import HalfNormal as HalfNormal
 from .design.parameterisation.prior_classes import Normal as Normal
 from .design.parameterisation.prior_classes import Prior as Prior
 from .design.parameterisation.prior_classes import Uniform as Uniform
-from .reporting.table import Table as Table
+from .reporting.tables.table import Table as Table
 
 __version__: str

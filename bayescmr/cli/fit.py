@@ -15,7 +15,7 @@ from ..api.sets import candidate_set, find_set, fit_all
 from ..core.errors import BayescmrWarning, warn
 from ..core.labels import printable
 from ..core.levels import USUAL_LEVEL
-from ..reporting.table import Table
+from ..reporting.tables.table import Table
 from .criteria import check_criterion, comparison, criterion_options, report_keywords, show_criterion
 from .documents import check_documents, document_options, write_documents
 from .jobs import executor_for, jobs_option

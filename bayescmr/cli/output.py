@@ -56,7 +56,7 @@ class Output:
     def table(self, frame: Any, title: str) -> None:
         """Print a table, unless the output is JSON."""
         if self.document is None:
-            from ..reporting.table import Table
+            from ..reporting.tables.table import Table
 
             self.text(Table(frame, title))
 

@@ -13,15 +13,15 @@ from matplotlib.figure import Figure
 from ..core.errors import DataError
 from ..core.labels import printable
 from ..results.records import Status
-from .crosstabs import crosstabs, is_of_named_rows
-from .digits import are_bare, probability, value_columns
 from .drawings import Drawing
-from .journal import JournalTable, journal_table, key_columns, without_notes, words_of_table
-from .model_columns import is_of_models
 from .prose.results import Quoter, quotable
 from .quoting import MOST_LISTED
 from .rich_text import citing, joined, reference, sentence
-from .table import Table, contents_of
+from .tables.crosstabs import crosstabs, is_of_named_rows
+from .tables.digits import are_bare, probability, value_columns
+from .tables.journal import JournalTable, journal_table, key_columns, without_notes, words_of_table
+from .tables.model_columns import is_of_models
+from .tables.table import Table, contents_of
 from .words import Words
 
 # What ``derive`` calls the value of a function that gives it no name.

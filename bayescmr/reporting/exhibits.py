@@ -17,16 +17,16 @@ from ..results.overview import (
 )
 from ..results.reported import Reported
 from ..results.result import Result
-from .crosstabs import crosstabs, on_mixing
-from .digits import share_of_draws
 from .doubts import on_place
-from .grid import TextColumn
-from .journal import JournalTable, journal_table
 from .notation import notation
 from .prose.means import at_means, over_what
 from .prose.models import scale_of
 from .quoting import Part, frames_of, is_repeat, shown_rows
 from .rich_text import capitalised, joined, reference
+from .tables.crosstabs import crosstabs, on_mixing
+from .tables.digits import share_of_draws
+from .tables.grid import TextColumn
+from .tables.journal import JournalTable, journal_table
 from .words import Words
 
 

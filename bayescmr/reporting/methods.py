@@ -13,7 +13,7 @@ from .prose.estimation import on_estimation
 from .prose.models import on_models
 from .prose.references import bibtex, cited, key_of
 from .rich_text import unstyled
-from .table import save_by_suffix
+from .tables.table import save_by_suffix
 from .words import Words, words_for
 
 

@@ -10,8 +10,8 @@ from ..results.means import table_of_means
 from ..results.overview import own_variable_names, without_means
 from ..results.records import Status, has_status, quantity
 from ..results.reported import Reported
-from .digits import value_columns
-from .journal import shared_levels
+from .tables.digits import value_columns
+from .tables.journal import shared_levels
 
 Part: TypeAlias = Literal["estimates", "means", "derived", "own", "coefficients"]
 # A table with more rows than this is no longer for a reader.

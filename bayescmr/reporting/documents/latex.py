@@ -6,8 +6,8 @@ import unicodedata
 from collections.abc import Mapping
 from itertools import groupby
 
-from ..journal import JournalTable
 from ..rich_text import ITALIC, REFERENCES, SUBSCRIPT, SUPERSCRIPT, spans
+from ..tables.journal import JournalTable
 from .layout import GAP, LONGEST_WORD, NARROWEST_PAGE, Fitted, fitted_blocks, natural_width, text_width
 
 # The ems in a line of the article class, at 10, 11 or 12 points, for each size of type.

@@ -3,8 +3,8 @@
 import unicodedata
 from typing import NamedTuple
 
-from ..grid import TextColumn
 from ..rich_text import unstyled
+from ..tables.grid import TextColumn
 
 GAP = 1.0
 # The line of LaTeX's article class, in its smallest type for tables. Word's is longer.

@@ -10,12 +10,12 @@ from ..doubts import doubts_on
 from ..drawings import Drawing, main_drawings
 from ..exhibits import estimate_tables, model_table, references_to, subjects
 from ..figures.rendering import Picture, beside_latex, pictures, rendered
-from ..journal import JournalTable
 from ..methods import methods_of
 from ..prose.references import bibtex, key_of
 from ..prose.results import on_estimates, on_fit, on_priors
 from ..prose.selection import on_selection
 from ..rich_text import reference
+from ..tables.journal import JournalTable
 from ..words import Words
 from .latex import label_of, latex_paragraph, latex_table, latex_text
 

@@ -3,8 +3,8 @@
 import re
 from html import escape
 
-from ..journal import JournalTable
 from ..rich_text import ITALIC, SUBSCRIPT, SUPERSCRIPT, spans
+from ..tables.journal import JournalTable
 
 # An underscore inside a word, as in p_value, is no emphasis.
 _MARKDOWN = re.compile(r"[\\`*\[\]<>|~$&#!@]|(?<![^\W_])_|_(?![^\W_])")

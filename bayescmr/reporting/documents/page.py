@@ -11,8 +11,8 @@ from ...results.findings import Findings
 from ..additions import Addition
 from ..drawings import Drawing
 from ..figures.rendering import rendered
-from ..journal import JournalTable
 from ..rich_text import unstyled
+from ..tables.journal import JournalTable
 from ..words import Words
 from .markup import html_table, html_text
 from .sections import sections_of

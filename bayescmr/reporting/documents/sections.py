@@ -20,13 +20,13 @@ from ..exhibits import estimate_tables, model_table, references_to, subjects
 from ..figures.checks import plot_predictive, plot_residuals
 from ..figures.draws import plot_draws
 from ..figures.weights import plot_weight_table
-from ..journal import JournalTable, journal_table
 from ..methods import methods_of
 from ..printouts.facts import heading, prior_facts, result_facts
 from ..prose.references import bibtex
 from ..prose.results import on_estimates, on_fit, on_priors
 from ..prose.selection import name_of, on_selection
 from ..rich_text import italic, reference
+from ..tables.journal import JournalTable, journal_table
 from ..words import C_HAT, Words
 
 _MOST_LEADING, _MOST_DIAGNOSED = 5, 6

@@ -10,9 +10,9 @@ import pandas as pd
 from ...core.labels import printable
 from ...formats.tables.delimited import as_text, delimited_text
 from ...formats.tables.workbook import check_fits_a_sheet
-from ..grid import named_columns, text_columns
-from ..journal import JournalTable
 from ..rich_text import ITALIC, SUBSCRIPT, SUPERSCRIPT, spans, unstyled
+from ..tables.grid import named_columns, text_columns
+from ..tables.journal import JournalTable
 
 _WIDEST = 60
 

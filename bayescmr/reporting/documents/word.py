@@ -10,8 +10,8 @@ from docx.oxml import OxmlElement
 from docx.oxml.ns import qn
 from docx.shared import Cm, Inches, Pt, RGBColor
 
-from ..journal import JournalTable
 from ..rich_text import ITALIC, SUBSCRIPT, SUPERSCRIPT, spans, unstyled
+from ..tables.journal import JournalTable
 from .layout import GAP, Fitted, fitted_blocks, natural_width
 
 _FONT, _TEXT_WIDTH = "Times New Roman", Cm(16)

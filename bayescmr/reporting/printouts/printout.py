@@ -10,10 +10,10 @@ from ...results.excerpts import Excerpt, excerpts
 from ...results.overview import shown_tables, stacked
 from ...results.reported import Reported
 from ..documents.markup import html_page, html_table, html_text, markdown_table, markdown_text
-from ..grid import text_columns
-from ..journal import JournalTable, journal_table
 from ..rich_text import joined
-from ..table import FILE_WIDTH, save_by_suffix, table_writers
+from ..tables.grid import text_columns
+from ..tables.journal import JournalTable, journal_table
+from ..tables.table import FILE_WIDTH, save_by_suffix, table_writers
 from .facts import heading, prior_facts, result_facts, weights
 from .terminal import paragraph, table_text, terminal_width
 

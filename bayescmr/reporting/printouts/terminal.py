@@ -7,7 +7,7 @@ import unicodedata
 from dataclasses import replace
 
 from ...core.labels import printable
-from ..grid import TextColumn
+from ..tables.grid import TextColumn
 
 _GAP = "  "
 _FRACTION = re.compile(r"\.\d+$")

@@ -6,8 +6,8 @@ from ...results.findings import CLEAR_AICC, CLEAR_ELPD, CLEAR_ERRORS, LEAST_WEIG
 from ...results.result import Check
 from ...results.verdicts import is_bayesian
 from ..doubts import SAME_C_HAT
-from ..model_columns import cross_validation_in
 from ..rich_text import italic, joined
+from ..tables.model_columns import cross_validation_in
 from ..words import AICC, C_HAT, Words, symbol
 from .models import models_named
 

@@ -15,9 +15,9 @@ from ...results.reported import Reported
 from ...results.result import Check
 from ...results.sensitivity import THRESHOLD
 from ...results.verdicts import finding_on_fit, is_bayesian, verdict_of
-from ..digits import decimals, limits, number, share_of_draws, value_columns
 from ..quoting import MOST_LISTED, Part, frames_of, is_repeat, quotation, quoted_terms, shown_rows
 from ..rich_text import capitalised, citing, italic, joined, sentence
+from ..tables.digits import decimals, limits, number, share_of_draws, value_columns
 from ..terms import parts_in_words
 from ..words import C_HAT, Words, symbol
 from .means import at_means, over_what

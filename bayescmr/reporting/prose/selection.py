@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from ...results.findings import Findings
-from ..digits import number
 from ..notation import model_names
 from ..quoting import MOST_LISTED
 from ..rich_text import joined
+from ..tables.digits import number
 from ..words import AICC, Words
 from .models import in_sentence
 

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import pandas as pd
 
+from ..documents.layout import NARROWEST_PAGE, fitted_blocks
+from ..notation import model_names
+from ..rich_text import italic
+from ..words import AICC, C_HAT, Words
 from .columns import HEADERS, plain_columns
-from .documents.layout import NARROWEST_PAGE, fitted_blocks
 from .grid import TextColumn
-from .notation import model_names
-from .rich_text import italic
-from .words import AICC, C_HAT, Words
 
 # The kinds of cross-validation, and the criterion that stands in for it, by the ends of their columns' names.
 CROSS_VALIDATIONS = {

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.labels import label_text, printable
+from ...core.labels import label_text, printable
 
 _ESTIMATES = ("estimate", "mean", "se", "sd", "lower", "upper")
 _CRITERIA = re.compile(

@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pandas as pd
 
-from ..core.rendered import record_behind
-from ..results.records import Term
-from .rich_text import superscript
+from ...core.rendered import record_behind
+from ...results.records import Term
+from ..rich_text import superscript
 
 MINUS, DASH = "\N{MINUS SIGN}", "\N{EM DASH}"
 _MOST_DECIMALS_OF_PROBABILITY = 4

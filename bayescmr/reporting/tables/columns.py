@@ -6,14 +6,14 @@ from typing import Any
 
 import pandas as pd
 
-from ..core.rendered import record_behind
-from ..results.records import Term
+from ...core.rendered import record_behind
+from ...results.records import Term
+from ..notation import model_names
+from ..rich_text import italic, subscript
+from ..terms import term_in_words
+from ..words import AICC, CHI_SQUARE, R_HAT, Words
 from .digits import MINUS, is_of_parameters
 from .grid import TextColumn, text_columns
-from .notation import model_names
-from .rich_text import italic, subscript
-from .terms import term_in_words
-from .words import AICC, CHI_SQUARE, R_HAT, Words
 
 HEADERS = {
     "n_parameters": italic("K"),

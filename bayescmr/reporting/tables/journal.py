@@ -7,16 +7,16 @@ from typing import Any
 
 import pandas as pd
 
-from ..core.labels import label_text, printable
-from ..core.rendered import record_behind
-from ..results.description import clock_word
-from ..results.records import PLAIN, Interval, Note, Status, quantity
+from ...core.labels import label_text, printable
+from ...core.rendered import record_behind
+from ...results.description import clock_word
+from ...results.records import PLAIN, Interval, Note, Status, quantity
+from ..rich_text import joined, sentence, superscript
+from ..words import C_HAT, Words, symbol
 from .columns import plain_columns
 from .digits import DASH, are_bare, decimals, is_of_parameters, limits, number, probability, value_columns
 from .grid import TextColumn
 from .model_columns import is_of_models, model_columns
-from .rich_text import joined, sentence, superscript
-from .words import C_HAT, Words, symbol
 
 # A printout says what to call for these intervals. A reader of a paper is told only how things stand.
 _FOR_A_READER = {Interval.AWAITED: "no interval was computed", Interval.UNRELIABLE: "no interval can be trusted here"}

@@ -6,9 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..core.labels import label_text
-from ..results.pooled_rows import level_labels
-from ..results.records import Note
+from ...core.labels import label_text
+from ...results.pooled_rows import level_labels
+from ...results.records import Note
+from ..rich_text import capitalised, with_minus_signs
+from ..words import R_HAT, Words
 from .columns import once, plain_columns
 from .digits import are_bare, is_of_parameters, value_columns
 from .grid import TextColumn, index_levels
@@ -23,8 +25,6 @@ from .journal import (
     without_notes,
     words_of_table,
 )
-from .rich_text import capitalised, with_minus_signs
-from .words import R_HAT, Words
 
 _CLOCKS = "time", "Time", "session", "Session", "cohort", "Cohort"
 # The variables over which the probabilities in a row of a matrix add up to 1.

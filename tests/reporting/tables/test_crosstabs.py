@@ -3,8 +3,8 @@
 import pytest
 
 import bayescmr as cmr
-from bayescmr.reporting.crosstabs import crosstabs
 from bayescmr.reporting.documents.latex import latex_table
+from bayescmr.reporting.tables.crosstabs import crosstabs
 
 
 def grid(table):

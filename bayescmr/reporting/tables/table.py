@@ -6,17 +6,17 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from ..core.atomic import FilePath, write_files
-from ..core.errors import DataError, choices
-from ..core.immutable import Immutable
-from ..core.labels import printable
-from .documents.latex import latex_paragraph, latex_table
-from .documents.markup import html_page, html_table, markdown_table
-from .documents.spreadsheet import csv_text, workbook
+from ...core.atomic import FilePath, write_files
+from ...core.errors import DataError, choices
+from ...core.immutable import Immutable
+from ...core.labels import printable
+from ..documents.latex import latex_paragraph, latex_table
+from ..documents.markup import html_page, html_table, markdown_table
+from ..documents.spreadsheet import csv_text, workbook
+from ..printouts.terminal import table_text, terminal_width
+from ..words import Words
 from .grid import text_columns
 from .journal import JournalTable, journal_table
-from .printouts.terminal import table_text, terminal_width
-from .words import Words
 
 Writers: TypeAlias = Mapping[str, Callable[[], str | bytes]]
 FILE_WIDTH = 120
@@ -88,7 +88,7 @@ def table_writers(
     """
 
     def word() -> bytes:
-        from .documents.word import WordDocument
+        from ..documents.word import WordDocument
 
         document = WordDocument()
         for number, table in enumerate(tables(), 1):
