@@ -11,7 +11,7 @@ from ..design.notes import of_each
 from ..design.predicted_effects import AVERAGE
 from ..design.reals import Real
 from .overview import covariate_means, individual_covariates, stacked
-from .points import _held_over_time
+from .points import held_over_time
 from .pooled_rows import AGES_AND_TRENDS, with_equal_rows_pooled
 from .reported import Reported, new_values
 
@@ -40,7 +40,7 @@ def means_over_effects(result: Reported) -> dict[str, MeanOverEffects]:
     for real in result.rows.reals:
         if not (groupings := groupings_of(result, real)):
             continue
-        of_times = _held_over_time(result, real, "", {})
+        of_times = held_over_time(result, real, "", {})
         of_animals = {name: covariate_means(result)[name] for name in individual_covariates(result, real)}
         with suppress(ModelError):
             predict = result.prediction(real.name, new_values(None, of_times), AVERAGE)

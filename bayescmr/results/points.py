@@ -115,7 +115,7 @@ def _grid(result: Reported, real: Real, x: str | None, where: Mapping[str, Any],
     if x is None or x not in (*covariates, *numbers) or is_plain_trend:
         return grid
     grid[x] = _values_along(result.variables_of(real)[x], bool(are_pooled(real.notes, x).any()), where.get(x))
-    return grid if follows_time else grid | _held_over_time(result, real, x, where)
+    return grid if follows_time else grid | held_over_time(result, real, x, where)
 
 
 def _keyword(effects: str) -> dict[str, str]:
@@ -149,7 +149,7 @@ def _numbers_of_time(result: Reported, real: Real) -> list[str]:
     return [name for name, column in result.variables_of(real).items() if name in names and not column.factor]
 
 
-def _held_over_time(result: Reported, real: Real, x: str, where: Mapping[str, Any]) -> dict[str, Any]:
+def held_over_time(result: Reported, real: Real, x: str, where: Mapping[str, Any]) -> dict[str, Any]:
     """The values at which a curve over ``x`` holds the other covariates of time: as chosen, or else their means.
 
     One with two values, such as a flood, has a curve for each.

@@ -188,3 +188,12 @@ def test_a_flat_prior_on_an_sd_does_not_pull_against_the_data(birds):
         np.log(x * (1 - x)) for x in (expit(*draws(posterior, "phi", "Intercept")), posterior.array("p").values.ravel())
     )
     assert np.ptp(prior - rest) < 1e-8
+
+
+def test_a_prediction_of_an_average_keeps_the_age_classes(birds):
+    formulas = "~cut(Age, c(0, 1)) + rain + (1 | time)", "~1"
+    fits = {phi: cmr.CJS(birds, phi=phi, time_covariates={"rain": RAIN}).fit() for phi in formulas}
+    average, own = cmr.model_average(fits), fits[formulas[0]].predict("phi", rain=0, effects="zero")
+    table, constant = average.predict("phi", rain=0, effects="zero"), fits["~1"].estimates["estimate"][0]
+    assert table["Age"].tolist() == own["Age"].tolist() == ["0", "1+"]
+    assert table["estimate"].tolist() == pytest.approx([average.weights @ [x, constant] for x in own["estimate"]])
