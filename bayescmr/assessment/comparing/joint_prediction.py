@@ -16,14 +16,15 @@ from ...core.arrays import Bools, Floats, Ints, pool_rows
 from ...core.columns import ABSENT, Column
 from ...core.errors import ModelError, choices
 from ...core.labels import label_text
+from ...data.language.transforms import Classes
 from ...design.columns import telling_rows
 from ...design.finite_classes import MIXTURE
+from ...design.formula.classes import classes_of, in_classes
 from ...design.notes import changed
 from ...design.parameters import Parameter
 from ...design.predicted_effects import FITTED
 from ...design.prediction import given_column, predicted
 from ...inference.rows import Rows
-from .age_classes import AGES, with_age_classes
 from .age_classes import AGES, with_age_classes
 from .alignment import Alignment, Member, SharedPlaces, real_at
 
@@ -126,7 +127,10 @@ class JointPrediction:
         if not inputs.columns.keys() & set_apart and not self._replaces_effects(inputs):
             return positions
         unused = {*set_apart, *(self._idle(inputs) - named)}
-        codes = [inputs.cell, *(column.codes for name, column in inputs.columns.items() if name not in unused)]
+        columns = {name: column for name, column in inputs.columns.items() if name not in unused}
+        classes = _classes(self.alignment.members[number], inputs.parameter)
+        columns |= {name: in_classes(columns[name], classes[name]) for name in columns.keys() & classes.keys()}
+        codes = [inputs.cell, *(column.codes for column in columns.values())]
         return np.where(inputs.is_free, -1 - pool_rows(codes, len(positions))[0], positions)
 
     def _replaces_effects(self, inputs: _Inputs) -> bool:
@@ -234,6 +238,14 @@ def _inputs(member: Member, name: str, places: SharedPlaces, number: int) -> _In
     measured = [key for key in sorted(known.used) if known.is_individual(key) and key in places.columns]
     timed = {key: Column.of_known(np.full(len(stratum), np.nan)) for key in known.used & known.by_time.keys()}
     return _Inputs(None, timed | {key: places.columns[key] for key in measured}, nowhere, is_free)
+
+
+def _classes(member: Member, parameter: Parameter | None) -> dict[str, Classes]:
+    """The classes of each variable that a parameter's formula sees only through ``cut``."""
+    if parameter is None or parameter.formula is None:
+        return {}
+    [matrix] = (each.matrix for each in member.bound.design.predictors if each.name == parameter.name)
+    return classes_of(parameter.formula, matrix)
 
 
 def _across(parameter: Parameter) -> str | None:
