@@ -54,7 +54,7 @@ class PlannedStudy:
     def of_values(cls, keywords: Mapping[str, Any], candidates: str | None) -> "PlannedStudy":
         """A study from the keywords of ``simulate``. The fit to the expected counts gives the true values by row."""
         # The likelihood of a finite population peaks a little off its expected counts.
-        larger = {name: _MANY * keywords[name] for name in keywords.keys() & {"population"}}
+        larger = {"population": _MANY * keywords["population"]} if "population" in keywords else {}
         fit = _true_model(simulate(**{**keywords, **larger}, expected=True), keywords).fit()
         study = replace(cls.of_fit(fit, candidates), draw=partial(_simulated, keywords))
         if "population" not in keywords:
@@ -65,6 +65,7 @@ class PlannedStudy:
 
     @property
     def confounded(self) -> list[str]:
+        """The labels of the rows that the true model cannot estimate."""
         record = record_of(self.fit)
         parts = (record.rows, record.estimates), (record.derived_rows, record.derived)
         return [
@@ -74,14 +75,17 @@ class PlannedStudy:
         ]
 
     def __call__(self, seed: int) -> pd.DataFrame:
+        """One replicate: a row for each estimate that is followed, NaN if the fit failed, and one per candidate."""
         with withholding(BayescmrWarning):
             try:
                 data = self.draw(seed)
-                found = _followed(record_of(model_of(replace(record_of(self.fit).specification, data=data)).fit()))
+                model = model_of(replace(record_of(self.fit).specification, data=data))
+                found = _followed(record_of(model.fit()))
                 ranks = None if self.candidates is None else _ranked(self.candidates, data)
             except (DataError, ModelError):
                 # Too few animals may be caught for any fit.
-                found, ranks = self.truth[:0], None
+                found = self.truth[:0]
+                ranks = None
         rows = found.reindex(self.truth.index)[_NUMBERS].rename_axis("row").reset_index()
         return rows if ranks is None else pd.concat([rows, ranks], ignore_index=True)
 
@@ -126,31 +130,45 @@ def _followed(fit: FitResult) -> pd.DataFrame:
 
 
 def _ranked(candidates: str, data: CaptureHistories) -> pd.DataFrame:
+    """Fit the candidate set to the data, and give each model's weight and whether it is the best."""
     table = compare({name: model.fit() for name, model in candidate_set(candidates, data).items()})
     return table[["weight"]].assign(is_best=np.arange(len(table)) == 0).reset_index()
+
+
+def _true_formulas(data: CaptureHistories, given: Mapping[str, np.ndarray], n_states: int) -> dict[str, Any]:
+    """For each parameter, the formula that crosses the axes of its ``given`` values, or 0 if all of them are 0."""
+    by_state = ["state"] if n_states > 1 else []
+    by_site = ["site"] if len(data.sites) > 1 else []
+    axes = {"phi": by_state, "p": by_state if len(data.states) > 1 else [], "f": by_site, "lam": by_site}
+    axes |= {"psi": ["state", "to_state"], "tau": [*by_state, "site"]}
+    formulas: dict[str, Any] = {}
+    for name, values in given.items():
+        if not values.any():
+            formulas[name] = 0
+        elif not values.ndim:
+            formulas[name] = "~1"
+        elif data.secondary and name in ("p", "c"):
+            formulas[name] = "~session" if values.shape == (len(data.secondary),) else "~session:occasion"
+        else:
+            # Time is the first axis, and may have been left out.
+            factors = ["time", *axes.get(name, [])][-values.ndim :]
+            formulas[name] = "~" + ":".join(factors)
+    return formulas
 
 
 def _true_model(data: CaptureHistories, keywords: Mapping[str, Any]) -> Model:
     """The model in which each parameter has as many values as were given."""
     given = {name: np.asarray(values) for name, values in keywords.items() if name in quantities_in(None)}
-    n_states, n_sites = len(given["psi"].T) if "psi" in given else 1, len(data.sites)
-    by_state = ["state"] if n_states > 1 else []
-    by_site = ["site"] if n_sites > 1 else []
-    axes = {"phi": by_state, "p": by_state if len(data.states) > 1 else [], "f": by_site, "lam": by_site}
-    axes |= {"psi": ["state", "to_state"], "tau": [*by_state, "site"]}
-    formulas: dict[str, Any] = {}
-    for name, values in given.items():
-        factors = ["time", *axes.get(name, [])][-values.ndim :] if values.ndim else []
-        if data.secondary and name in ("p", "c") and values.ndim:
-            factors = ["session"] if values.shape == (len(data.secondary),) else ["session", "occasion"]
-        formulas[name] = "~" + (":".join(factors) or "1") if values.any() else 0
+    n_states = len(given["psi"].T) if "psi" in given else 1
+    formulas = _true_formulas(data, given, n_states)
     if keywords.get("known_fate"):
         return KnownFate(data, **formulas)
     if "population" in keywords:
-        return (JollySeber if "phi" in given else Closed)(data, **formulas)
+        return JollySeber(data, **formulas) if "phi" in given else Closed(data, **formulas)
     if data.secondary:
-        emigration = "markovian" if "stay_away" in given else "random" if "leave" in given else "none"
-        return RobustDesign(data, **formulas, emigration=emigration)
-    if n_states == 1 and not n_sites:
+        if "stay_away" in given:
+            return RobustDesign(data, **formulas, emigration="markovian")
+        return RobustDesign(data, **formulas, emigration="random" if "leave" in given else "none")
+    if n_states == 1 and not data.sites:
         return CJS(data, **formulas)
     return Multistate(data, **formulas, unobservable=[f"U{k}" for k in range(n_states - len(data.states))])

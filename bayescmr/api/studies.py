@@ -72,17 +72,17 @@ def simulate(
             "occasions is for a population, and secondary for marked animals that are caught. Leave it out."
         )
     if known_fate or population is not None:
-        model, own = (
-            known_fate_model(marked, given, intervals)
-            if known_fate
-            else population_model(population, occasions, given, intervals)
-        )
+        if known_fate:
+            model, own = known_fate_model(marked, given, intervals)
+        else:
+            model, own = population_model(population, occasions, given, intervals)
         return model.simulate(own, seed=seed, expected=expected)
     if "entry" in given or not {"phi", "p"} <= set(given):
         raise ModelError("Marked animals need phi and p, and have no entry. For that, give population in their place.")
     bound = model_of_values(marked, given, secondary, intervals)
     kernel = bound.kernel(Coordinates([]))
-    if not kernel.feasible(values := kernel.values(np.empty(0))):
+    values = kernel.values(np.empty(0))
+    if not kernel.feasible(values):
         raise ModelError("phi + recovery is above 1, but a recovered animal has not survived. Lower phi or f.")
     return simulate_histories(bound, values, None if expected else np.random.default_rng(checked_seed(seed)))
 
@@ -117,6 +117,7 @@ def simulation_study(
 
 
 def _rows(study: Callable[[int], Mapping[str, Any] | pd.DataFrame], replicate: tuple[int, int]) -> pd.DataFrame:
+    """The rows of one replicate, given as its number and its seed. An error gains a note on how to repeat it."""
     number, seed = replicate
     try:
         result = study(seed)

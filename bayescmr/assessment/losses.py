@@ -26,12 +26,14 @@ class Losses:
 
     @classmethod
     def of(cls, stats: Statistics) -> "Losses":
+        """Count the losses in the data. A summary, which does not record them, has none."""
         shape = stats.group.max() + 1, sum(stats.secondary or [len(stats.times)]), len(stats.states)
         if stats.lost is None or not stats.lost.any():
             return cls(np.zeros(len(stats.counts), bool), np.zeros(shape))
         unit, occasion, state = _recaptures(stats)
         if stats.outset is Outset.STUDY and stats.cohort is not None:
-            unit, occasion = np.append(np.arange(len(stats.cohort)), unit), np.append(stats.cohort, occasion)
+            unit = np.append(np.arange(len(stats.cohort)), unit)
+            occasion = np.append(stats.cohort, occasion)
             state = 0 * unit
         last = np.full(len(stats.counts), NEVER)
         np.maximum.at(last, unit, occasion)

@@ -56,6 +56,7 @@ _End: TypeAlias = tuple[_Branches, bool, tuple[int, str] | None]
 
 
 def _joined(parts: list[_Branches]) -> _Branches:
+    """All these branches as one set. Raises ``ModelError`` if they are too many."""
     branches = _Branches(
         *(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(_Branches))
     )
@@ -74,18 +75,30 @@ def marking(stats: Statistics) -> tuple[Ints, Ints, Ints, Floats]:
         return np.arange(len(stats.counts)), stats.cohort, stats.first_state, stats.counts
     releases, patterns = stats.releases, stats.patterns
     if patterns is not None:
-        unit = patterns.unit[new := patterns.previous == NEVER]
+        new = patterns.previous == NEVER
+        unit = patterns.unit[new]
         return unit, patterns.session[new], np.zeros(len(unit), np.int64), stats.counts[unit]
     live = (releases.outcome != NEVER) & (releases.outcome < len(stats.states))
-    unit, time = np.append(releases.unit, releases.unit[live]), np.append(releases.time, releases.end[live])
-    state, sign = np.append(releases.state, releases.outcome[live]), np.repeat([1, -1], [len(live), live.sum()])
+    # In an m-array, the new animals are those released less those that were recaptured then.
+    unit = np.append(releases.unit, releases.unit[live])
+    time = np.append(releases.time, releases.end[live])
+    state = np.append(releases.state, releases.outcome[live])
+    sign = np.repeat([1, -1], [len(live), live.sum()])
     kind, first = pool_rows([stats.group[unit], time, state], len(unit))
     return unit[first], time[first], state[first], totals(kind, sign * stats.counts[unit]).clip(min=0)
 
 
 class _Tree:
+    """The branching histories of one class of animals, at these ``values``.
+
+    Without ``rng`` the counts are expected ones.
+    """
+
     def __init__(self, bound: BoundModel, values: Floats, losses: Losses, rng: np.random.Generator | None) -> None:
-        self.bound, self.values, self.losses, self.rng = bound, values.clip(min=0), losses, rng
+        self.bound = bound
+        self.values = values.clip(min=0)
+        self.losses = losses
+        self.rng = rng
         self.ends: list[_End] = []
         # By group and time, the animals marked earlier that are in the first state.
         self.present = np.zeros((bound.stats.group.max() + 1, len(bound.stats.times)))
@@ -99,16 +112,21 @@ class _Tree:
 
     def detect(self, branches: _Branches, occasion: int, chance: Floats) -> _Branches:
         """Split off the animals caught. ``chance`` is ``(branch, observed state)``."""
-        n_observed, chance = chance.shape[1], chance.clip(0, 1)
+        n_observed = chance.shape[1]
+        chance = chance.clip(0, 1)
         shares = self.divide(branches.hidden[:, :n_observed], np.stack([chance, 1 - chance], axis=-1))
         parts = [branches.take(np.hstack([shares[..., 1], branches.hidden[:, n_observed:]]))]
         for state in range(n_observed):
             caught = branches.take(np.outer(shares[:, state, 0], np.arange(branches.hidden.shape[1]) == state))
-            stratum, new = self.bound.design.strata.of(caught.unit, caught.released), caught.captures.max(axis=1) == 0
+            stratum = self.bound.design.strata.of(caught.unit, caught.released)
+            new = caught.captures.max(axis=1) == 0
             codes = self.bound.code_chances(self.values, stratum, occasion, state, new)
-            split = None if codes is None else self.divide(caught.hidden, codes[:, None])
-            for code in [state] if split is None else range(split.shape[2]):
-                coded = caught if split is None else caught.take(split[..., code])
+            if codes is None:
+                by_code = {state: caught}
+            else:
+                split = self.divide(caught.hidden, codes[:, None])
+                by_code = {code: caught.take(split[..., code]) for code in range(split.shape[2])}
+            for code, coded in by_code.items():
                 coded.captures[:, occasion] = code + 1
                 parts.append(self.release(coded, occasion, code))
         return _joined(parts)
@@ -128,7 +146,8 @@ class _Tree:
     def sample(self, branches: _Branches, time: int, occasions: range) -> _Branches:
         """Catch animals on one occasion or session. Those released at ``time`` are new, and are sure to be caught."""
         for occasion in occasions:
-            stratum, new = self.bound.design.strata.of(branches.unit, branches.released), branches.released == time
+            stratum = self.bound.design.strata.of(branches.unit, branches.released)
+            new = branches.released == time
             earlier = branches.captures[:, occasions.start : occasion]
             chance = self.bound.capture_chance(self.values, stratum, time, new, earlier)
             branches = self.detect(branches, occasion, chance)
@@ -187,18 +206,23 @@ def simulate_histories(bound: BoundModel, values: Floats, rng: np.random.Generat
     """
     if (own_data := bound.simulated(values, rng)) is not None:
         return own_data
-    stats, losses = bound.stats, Losses.of(bound.stats)
+    stats = bound.stats
+    losses = Losses.of(bound.stats)
     unit, cohort, state, counts = marking(stats)
     stratum = bound.design.strata.first_of_unit[unit]
     cohort, state = bound.beginning.given_part(cohort, state)
     kind, first = pool_rows(
         [stratum, stats.group[unit], *_measured(stats, unit), cohort, state, losses.at_marking[unit]], len(unit)
     )
-    unit, cohort, state, counts = unit[first], cohort[first], state[first], totals(kind, counts)
+    unit = unit[first]
+    cohort = cohort[first]
+    state = state[first]
+    counts = totals(kind, counts)
     if (census := bound.beginning.census) is None:
         ends = _followed(bound, values, losses, rng, _Marked(unit, cohort, state, counts))[0]
     else:
-        ends, present = [], np.zeros((stats.group.max() + 1, len(stats.times)))
+        ends = []
+        present = np.zeros((stats.group.max() + 1, len(stats.times)))
         for time in np.unique(cohort):
             own = cohort == time
             caught = _caught(census, time, values, stats.group[unit[own]], counts[own], present[:, time], rng)
@@ -219,7 +243,8 @@ def _followed(
     # The chances are ``(kind, class, way of marking)``.
     chances = (weights * by_class[:, bound.class_of_unit[unit]].T)[..., None]
     chances = chances * by_class[:, ways.chance].swapaxes(0, 1).clip(min=0)
-    counts, shape = counts if rng is None else np.round(counts), chances.shape
+    counts = counts if rng is None else np.round(counts)
+    shape = chances.shape
     sizes: Floats = counts[:, None, None] * chances
     if rng is not None and chances[0].size > 1:
         flat = chances.reshape(len(unit), -1)
@@ -254,7 +279,8 @@ def _caught(
     """
     drawn = np.zeros(len(counts))
     for number in np.flatnonzero((census.time == time) & np.isin(census.group, group[counts > 0])):
-        own, chance = group == census.group[number], values[census.caught[number]].clip(0, 1)
+        own = group == census.group[number]
+        chance = values[census.caught[number]].clip(0, 1)
         unmarked = max(census.seen[number] + values[census.f0[number]] - marked[census.group[number]], 0)
         shares = counts[own] / counts[own].sum()
         if rng is None:
@@ -278,10 +304,12 @@ def _pooled(ends: list[_End]) -> list[_End]:
 
 
 def _measured(stats: Statistics, unit: Ints) -> list[Array]:
+    """The values of each numeric covariate for these units."""
     return [column.to_numpy()[unit] for _, column in stats.covariates.select_dtypes("number").items()]
 
 
 def _as_histories(stats: Statistics, covariates: pd.DataFrame, ends: list[_End]) -> CaptureHistories:
+    """The finished branches as capture histories, with the covariates and the dots of the units that they stand for."""
     unit = np.concatenate([branches.unit for branches, _, _ in ends])
     captures = np.concatenate([branches.captures for branches, _, _ in ends])
     dots: Bools | bool = False if stats.unsampled is None else stats.unsampled[unit]

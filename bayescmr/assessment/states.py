@@ -18,6 +18,8 @@ from ..likelihood.kernel import Kernel
 
 # The most numbers that are held at once.
 _CHUNK = 10_000_000
+# A class with a smaller share than this of every history is skipped.
+_LEAST_SHARE = 1e-9
 
 
 def state_table(bound: BoundModel, data: CaptureHistories, kernel: Kernel, points: Floats) -> pd.DataFrame:
@@ -34,21 +36,21 @@ def state_table(bound: BoundModel, data: CaptureHistories, kernel: Kernel, point
         names.append("not yet arrived")
     shape = len(unit), len(stats.times), int(finite.max()) + 1, bound.chain.n_states + 2
     check_limit("cells in a table", 4 * math.prod(shape), "The state probabilities", ModelError)
-    chances, paths, last = [], [], []
+    chances = []
+    paths = []
+    last = []
     for part in np.array_split(unit, 1 + math.prod(shape) * shape[3] // _CHUNK):
-        trellis, pairs = Trellis(bound, part), np.zeros((len(part), *shape[1:], shape[3]))
-        events = mixture.events.table[part] if mixture else None
-        for values in map(kernel.values, points):
-            shares = mixture.posterior(values, events)[1] if mixture else np.ones((len(part), 1))
-            for number, share, own in zip(finite, shares.T, values.reshape(len(finite), -1), strict=True):
-                if share.max(initial=0) > 1e-9:
-                    pairs[:, :, number] += np.nan_to_num(trellis.pairs(own)) * share[:, None, None, None] / len(points)
+        trellis = Trellis(bound, part)
+        pairs = _mean_pairs(trellis, kernel, points, finite)
         chances.append(pairs.sum(axis=4))
         paths.append(_likeliest(pairs))
         last.append(trellis.last)
     row, time, number, state = np.indices((*shape[:3], len(names))).reshape(4, -1)
     keep = (time >= stats.followed_from[unit][row]) & (time <= np.concatenate(last)[row])
-    row, time, number, state = row[keep], time[keep], number[keep], state[keep]
+    row = row[keep]
+    time = time[keep]
+    number = number[keep]
+    state = state[keep]
     columns = {"time": Column.of_labels(stats.times, time), "state": Column.of_labels(names, state)}
     if shape[2] > 1:
         columns[MIXTURE] = Column.of_values(number + 1.0, factor=True)
@@ -62,12 +64,35 @@ def state_table(bound: BoundModel, data: CaptureHistories, kernel: Kernel, point
     )
 
 
+def _mean_pairs(trellis: Trellis, kernel: Kernel, points: Floats, finite: Ints) -> Floats:
+    """The chances of successive states as ``(row, time, finite class, state, next state)``, averaged over ``points``.
+
+    ``finite`` has the finite class of each of the mixture's classes, which may also be nodes of a quadrature.
+    """
+    bound, mixture = trellis.bound, trellis.bound.mixture
+    n_rows = len(trellis.unit)
+    n_states = bound.chain.n_states + 2  # With the dead, and those that have not yet arrived.
+    pairs = np.zeros((n_rows, len(bound.stats.times), int(finite.max()) + 1, n_states, n_states))
+    events = mixture.events.table[trellis.unit] if mixture else None
+    for values in map(kernel.values, points):
+        shares = mixture.posterior(values, events)[1] if mixture else np.ones((n_rows, 1))
+        for number, share, own in zip(finite, shares.T, values.reshape(len(finite), -1), strict=True):
+            if share.max(initial=0) > _LEAST_SHARE:
+                pairs[:, :, number] += np.nan_to_num(trellis.pairs(own)) * share[:, None, None, None] / len(points)
+    return pairs
+
+
 def _likeliest(pairs: Floats) -> Ints:
-    """Viterbi's path from ``(row, time, class, state, next state)``, as ``(row, time)`` of class x states + state."""
+    """Viterbi's path, from the chances of successive states as ``(row, time, class, state, next state)``.
+
+    The result is ``(row, time)``. Each entry is the class times the number of states, plus the state.
+    """
     n_rows, n_times, _, n_states, _ = pairs.shape
     chances = pairs.sum(axis=4)
     with np.errstate(divide="ignore"):
-        best, steps, origins = np.log(chances[:, 0]), np.log(pairs / chances[..., None].clip(min=1e-300)), []
+        best = np.log(chances[:, 0])
+        steps = np.log(pairs / chances[..., None].clip(min=1e-300))
+        origins = []
     for time in range(n_times - 1):
         onward = best[..., None] + steps[:, time]
         best = onward.max(axis=2)

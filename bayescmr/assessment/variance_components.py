@@ -18,6 +18,8 @@ from ..core.errors import ModelError
 from ..core.levels import tails
 
 _FEWEST, _RELIABLE = 3, 10
+# A covariance matrix is singular if its least eigenvalue is below this share of its largest.
+_SINGULAR = 1e-7
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,35 +58,72 @@ def variance_components(estimates: pd.Series, covariance: Floats, level: float) 
     Those with no variance, which are fixed or undetermined, are left out.
     """
     used = np.diag(covariance) > 0
-    values, left_out = estimates[used].to_numpy(), estimates.index[~used]
+    values = estimates[used].to_numpy()
+    left_out = estimates.index[~used]
     if len(values) < _FEWEST:
         raise ModelError(
             f"variance_components needs {_FEWEST} or more estimates with standard errors, but there are {len(values)}. "
             "Give the parameter a value for each time, as in '~time'."
         )
     sampling, axes = np.linalg.eigh(covariance[np.ix_(used, used)])
-    if sampling[0] < 1e-7 * sampling[-1]:
+    if sampling[0] < _SINGULAR * sampling[-1]:
         raise ModelError(
             "variance_components needs estimates that are free of each other, but the formula ties these. Use one such "
             "as '~time' or '~sex * time', or choose one group's rows, as in variance_components('phi', sex='Male')."
         )
-    ones, rotated = axes.sum(axis=0), axes.T @ values
+    moments = _Moments(values, sampling, ones=axes.sum(axis=0), rotated=axes.T @ values)
+    df = len(values) - 1
+    variance = moments.variance_at(df)
+    lower, upper = (moments.variance_at(quantile) for quantile in chdtri(df, tails(level)))
+    mean = moments.mean(variance)
+    shrinkage = np.sqrt(variance / (sampling + variance))
+    shrunk = mean + axes @ (shrinkage * (moments.rotated - mean * moments.ones))
+    return VarianceComponents(
+        mean=mean,
+        se=float(moments.precision(variance) ** -0.5),
+        sigma=variance**0.5,
+        sigma_lower=lower**0.5,
+        sigma_upper=upper**0.5,
+        shrunk=pd.Series(shrunk, estimates.index[used], name="shrunk"),
+        doubts=_doubts(left_out, variance, len(values)),
+        level=level,
+    )
 
-    def mean(variance: float) -> float:
-        return float((ones / (sampling + variance)) @ rotated / (ones**2 / (sampling + variance)).sum())
 
-    def solved(target: float) -> float:
+@dataclass(frozen=True, eq=False)
+class _Moments:
+    """The equations above, along the eigenvectors of W, where D is diagonal.
+
+    ``sampling`` has the eigenvalues. ``ones`` and ``rotated`` are the vector 1 and the ``estimates`` along those axes.
+    """
+
+    estimates: Floats
+    sampling: Floats
+    ones: Floats
+    rotated: Floats
+
+    def precision(self, variance: float) -> float:
+        """The precision of the mean, 1' inv(D) 1, at this process variance."""
+        return (self.ones**2 / (self.sampling + variance)).sum()
+
+    def mean(self, variance: float) -> float:
+        return float((self.ones / (self.sampling + variance)) @ self.rotated / self.precision(variance))
+
+    def variance_at(self, target: float) -> float:
+        """The process variance at which Q equals the ``target``, or 0 if Q is below that even then."""
         from scipy.optimize import brentq
 
         def excess(variance: float) -> float:
-            return float((np.square(rotated - mean(variance) * ones) / (sampling + variance)).sum() - target)
+            residuals = self.rotated - self.mean(variance) * self.ones
+            return float((np.square(residuals) / (self.sampling + variance)).sum() - target)
 
-        return 0.0 if excess(0) <= 0 else brentq(excess, 0, len(values) * values.var() / target, xtol=1e-16)
+        if excess(0) <= 0:
+            return 0.0
+        largest = len(self.estimates) * self.estimates.var() / target
+        return brentq(excess, 0, largest, xtol=1e-16)
 
-    df = len(values) - 1
-    variance, lower, upper = map(solved, (df, *chdtri(df, tails(level))))
-    centre = mean(variance)
-    shrunk = centre + axes @ (np.sqrt(variance / (sampling + variance)) * (rotated - centre * ones))
+
+def _doubts(left_out: pd.Index, variance: float, n_values: int) -> list[str]:
     doubts = []
     if len(left_out):
         doubts.append(
@@ -93,15 +132,6 @@ def variance_components(estimates: pd.Series, covariance: Floats, level: float) 
         )
     if variance == 0:
         doubts.append("The SD is on its boundary of 0: sampling alone explains the spread. Report its interval.")
-    if len(values) < _RELIABLE:
+    if n_values < _RELIABLE:
         doubts.append(f"With fewer than {_RELIABLE} values the SD is poorly known.")
-    return VarianceComponents(
-        centre,
-        float((ones**2 / (sampling + variance)).sum() ** -0.5),
-        variance**0.5,
-        lower**0.5,
-        upper**0.5,
-        pd.Series(shrunk, estimates.index[used], name="shrunk"),
-        doubts,
-        level,
-    )
+    return doubts

@@ -122,7 +122,8 @@ class BoundModel:
         stats, design = self.stats, self.design
         if not (design.by_class and self.keeps_classes and stats.cohort is not None):
             return np.broadcast_to(np.int32(ONE), len(stats.counts))
-        time, weights = stats.followed_from, np.pad(design.positions[WEIGHTS], [(0, 0), (0, 1)], constant_values=ZERO)
+        time = stats.followed_from
+        weights = np.pad(design.positions[WEIGHTS], [(0, 0), (0, 1)], constant_values=ZERO)
         own = weights[design.strata.of(np.arange(len(time)), time), time]
         # An animal that was never released has no weights, and says nothing of its class.
         return np.where(own == ZERO, design.graph.constant(np.full(1, 1 / design.n_classes)), own)
@@ -137,6 +138,10 @@ class BoundModel:
 
     @cached_property
     def _all_unit_terms(self) -> tuple[Terms, Ints, Ints]:
+        """The binomial terms for one animal of each unit, with each term's unit and time.
+
+        They are the family's extra terms, and at time -1 the draw of each animal's finite class.
+        """
         terms, unit, time = self.extra_terms.by_unit
         drawn = np.flatnonzero(self.class_of_unit != ONE)
         every = Terms(
@@ -149,7 +154,8 @@ class BoundModel:
     @property
     def used_positions(self) -> Ints:
         """The positions of every value that the likelihood or a table reads."""
-        census, table = self.beginning.census, self.extra_terms.table()
+        census = self.beginning.census
+        table = self.extra_terms.table()
         used = [
             *self.chain,
             self.segments.arrays.position,
@@ -165,8 +171,11 @@ class BoundModel:
 
     @cached_property
     def _pooled(self) -> tuple[Cells, Ints]:
-        releases, n_observed = self.releases, len(self.observed_states)
-        dead, never = releases.outcome >= n_observed, releases.outcome == NEVER
+        """The releases pooled into the cells of the m-array, and the cell of each release."""
+        releases = self.releases
+        n_observed = len(self.observed_states)
+        dead = releases.outcome >= n_observed
+        never = releases.outcome == NEVER
         step = np.where(never, self.chain.n_steps, releases.end - ~dead)
         outcome = releases.outcome + dead * (self.chain.n_states - n_observed)
         # The kernel checks no bounds, and a summary may have come from a saved file.
@@ -195,28 +204,41 @@ class BoundModel:
 
     @cached_property
     def terms(self) -> Terms:
+        """The binomial terms of all the animals, pooled by their positions."""
         terms, unit, _ = self._all_unit_terms
         counts = self.stats.counts[unit]
         return Terms(terms.position, terms.successes * counts, terms.failures * counts).pooled()
 
     @cached_property
     def events(self) -> Events:
-        (terms, unit, time), segments, n_cells = self._all_unit_terms, self.segments, len(self.cells.counts)
-        first, ones = (
-            n_cells + len(segments.counts) + 2 * pool_rows([terms.position], len(unit))[0],
-            np.ones(len(segments.unit)),
-        )
-        last = 2 * len(self.stats.times) * ones.astype(np.int64)
+        """What happened to one animal of each unit, as counts of events.
+
+        The events are numbered in this order: the cells, the segments, and then the success and the failure of each
+        binomial term.
+        """
+        terms, unit, time = self._all_unit_terms
+        segments = self.segments
+        n_cells = len(self.cells.counts)
+        n_before_terms = n_cells + len(segments.counts)
+        success = n_before_terms + 2 * pool_rows([terms.position], len(unit))[0]
+        n_single = len(self.cell_of_release) + len(segments.unit)
+        moment_of_cell = 2 * self.cells.step[self.cell_of_release] + 2
+        moment_of_segment = np.full(len(segments.unit), 2 * len(self.stats.times), np.int64)
+        moment_of_term = 2 * time + 1
         return Events(
-            np.concatenate([self.releases.unit, segments.unit, unit, unit]),
-            np.concatenate([self.cell_of_release, n_cells + segments.segment, first, first + 1]),
-            np.concatenate([np.ones(len(self.cell_of_release)), ones, terms.successes, terms.failures]),
-            np.concatenate([2 * self.cells.step[self.cell_of_release] + 2, last, 2 * time + 1, 2 * time + 1]),
-            (len(self.stats.counts), n_cells + len(segments.counts) + 2 * len(self.terms.position)),
+            unit=np.concatenate([self.releases.unit, segments.unit, unit, unit]),
+            event=np.concatenate([self.cell_of_release, n_cells + segments.segment, success, success + 1]),
+            weight=np.concatenate([np.ones(n_single), terms.successes, terms.failures]),
+            moment=np.concatenate([moment_of_cell, moment_of_segment, moment_of_term, moment_of_term]),
+            shape=(len(self.stats.counts), n_before_terms + 2 * len(self.terms.position)),
         )
 
     @cached_property
     def mixture(self) -> Mixture | None:
+        """The classes to sum over for each animal, or ``None`` without lifelong classes and ``(1
+
+        animal)``.
+        """
         n_classes = self.design.n_classes if self.keeps_classes else 1
         if not self.design.by_animal and n_classes == 1:
             return None
@@ -227,6 +249,10 @@ class BoundModel:
         return mixture
 
     def without_random_effects(self, shared_too: bool) -> Self:
+        """The model without ``(1
+
+        animal)``, and with ``shared_too`` without any random effect.
+        """
         if not any(each.matrix.random for each in self.design.predictors):
             return self
         return replace(self, design=self.design.without_random_effects(shared_too))
@@ -243,7 +269,8 @@ class BoundModel:
             arrays = kernel_arrays(self.design, coordinates, (mixture.nodes, mixture.own_numbers))
             mixed = mixture.pooled(self.stats.counts)
             return Kernel.assemble(*arrays, self.chain, self.cells, self.terms, mixed, populations, self.segments)
-        cells, terms = self.cells if cells is None else cells, self.terms if terms is None else terms
+        cells = self.cells if cells is None else cells
+        terms = self.terms if terms is None else terms
         segments = self.segments if cells is self.cells else NO_SEGMENTS
         arrays = kernel_arrays(self.design, coordinates)
         return Kernel.assemble(*arrays, self.chain, cells, terms, None, populations, segments)

@@ -37,10 +37,13 @@ def seen_by(bound: BoundModel, time: int) -> BoundModel:
     own |= {"design": design, "chain": chain}
     if isinstance(bound, MultieventModel):
         cut = _cut_by(bound, chain, time)
-        releases, pooled, terms = cut.releases, (cut.cells, cut.cell_of_release), UnitTerms(*cut.terms)
+        releases = cut.releases
+        pooled = (cut.cells, cut.cell_of_release)
+        terms = UnitTerms(*cut.terms)
         own["segments"] = cut.segments
     else:
-        releases, pooled = _releases_by(bound.releases, len(bound.observed_states), time), None
+        releases = _releases_by(bound.releases, len(bound.observed_states), time)
+        pooled = None
         terms = bound.extra_terms.by_unit
     terms = _terms_by(terms, bound.stats, time)
     if (first_captures := bound.beginning.first_captures) is not None:
@@ -93,6 +96,7 @@ def _releases_by(releases: Releases, n_live: int, time: int) -> Releases:
 
 
 def _terms_by(every: UnitTerms, stats: Statistics, time: int) -> UnitTerms:
+    """The terms whose outcomes had been seen by ``time``."""
     terms, unit, when = every
     # A known fate has the time of its interval's start, and is seen at the end.
     kept = when < time if stats.known_fates else when <= time

@@ -238,7 +238,9 @@ class FormulaFamily(Family):
                     f"{name}={getattr(self, name)!r} would have no effect in this model. Leave it out, or use "
                     f"{other}={' or '.join(map(repr, values))}."
                 )
-        by_time, stats, states = self.time_covariates, self.statistics(data), data.reading.get("states", {})
+        by_time = self.time_covariates
+        stats = self.statistics(data)
+        states = data.reading.get("states", {})
         return replace(
             self,
             fixed=with_state_letters(self.fixed, states),

@@ -33,10 +33,9 @@ def model_of_values(
     ``marked`` is ``(time,)`` or ``(time, state)``. ``given`` has the parameters that the user named.
     """
     if misplaced := sorted(set(given) & (_ROBUST if secondary is None else _MULTISTATE)):
-        needs = (
-            "needs secondary, the occasions in each session" if secondary is None else "is not part of a robust design"
-        )
-        raise ModelError(f"{misplaced[0]} {needs}.")
+        if secondary is None:
+            raise ModelError(f"{misplaced[0]} needs secondary, the occasions in each session.")
+        raise ModelError(f"{misplaced[0]} is not part of a robust design.")
     if {"f", "lam"} <= set(given) or ("tau" in given and not {"f", "lam"} & set(given)):
         raise ModelError(
             "Give either f (Brownie recovery) or lam (Seber recovery), with tau if there are several sites."
@@ -54,6 +53,7 @@ def model_of_values(
 
 
 def _numbers(name: str, value: Any, most: float) -> Floats:
+    """The user's ``value`` as an array. Raises ``ModelError`` unless all of it lies between 0 and ``most``."""
     try:
         numbers = np.asarray(value, float)
     except (TypeError, ValueError):
@@ -96,7 +96,11 @@ def _positions(design: Design, name: str, values: Floats, **axes: int) -> Ints:
 
 
 def _multistate(stats: Statistics, design: Design, given: Mapping[str, Floats]) -> BoundModel:
-    n_times, n_observed, n_sites, seber = len(stats.times), len(stats.states), len(stats.sites), "lam" in given
+    """Build a multistate model whose parameters are constants. CJS is the case of one state and no recoveries."""
+    n_times = len(stats.times)
+    n_observed = len(stats.states)
+    n_sites = len(stats.sites)
+    seber = "lam" in given
     psi = given.get("psi", np.ones((1, 1)))
     n = psi.shape[-1] if psi.ndim > 1 else 0
     if (
@@ -132,6 +136,7 @@ def _multistate(stats: Statistics, design: Design, given: Mapping[str, Floats]) 
 
 
 def _robust(stats: Statistics, design: Design, given: Mapping[str, Floats]) -> BoundModel:
+    """Build a robust design whose parameters are constants. By default c is p, leave is 0, and stay_away is leave."""
     assert stats.secondary is not None
     sizes = np.array(stats.secondary)
     exists = np.arange(sizes.max()) < sizes[:, None]

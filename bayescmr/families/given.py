@@ -39,11 +39,14 @@ def with_given(bound: BoundModel, names: Collection[str]) -> BoundModel:
 
 
 def _untied(real: Real) -> Real:
+    """The rows without the notes that came from their formula: on an end constraint, and on the median animal."""
     return replace(real, notes=changed(real.notes, slice(None), end_constraint=None, is_of_median_animal=False))
 
 
 def _predictor(real: Real) -> Predictor:
-    size, positive = len(real.fixed), bool(np.max(real.high) > 1)
+    """A predictor that gives each row of ``real`` a coefficient of its own."""
+    size = len(real.fixed)
+    positive = bool(np.max(real.high) > 1)
     return Predictor(
         name=real.name,
         link=LOG if positive else LOGIT,

@@ -13,6 +13,11 @@ from ..design.reals import Design
 from ..likelihood.expression_graph import ZERO
 from ..likelihood.kernel import Kernel
 
+# Classes keep one order in a parameter if they do so in this share of the draws.
+_IN_ORDER = 0.98
+# Classes differ clearly if the gaps between them are this many of their own standard deviations.
+_CLEAR_GAP = 2.5
+
 
 class ClassOrder:
     """Classes are in increasing order of the mean of the first parameter that differs between them.
@@ -22,7 +27,9 @@ class ClassOrder:
     """
 
     def __init__(self, design: Design, coordinates: Coordinates, kernel: Kernel) -> None:
-        self._design, self._kernel, self._columns = design, kernel, np.flatnonzero(coordinates.is_fixed_effect)
+        self._design = design
+        self._kernel = kernel
+        self._columns = np.flatnonzero(coordinates.is_fixed_effect)
         self._names = [name for name in design.by_class if name != WEIGHTS]
         self._map = cache(self._make_map)
         self.is_symmetric = bool(design.by_class) and not design.graph.separate_rows and self._is_symmetric(coordinates)
@@ -50,8 +57,10 @@ class ClassOrder:
         for name in self._names[1:]:
             means = self._means(draws, name)
             gaps = np.diff(np.sort(means, axis=1), axis=1)
-            usual = np.unique(means.argsort(axis=1), axis=0, return_counts=True)[1].max() / len(draws)
-            if usual < 0.98 and (gaps.mean(axis=0) > 2.5 * gaps.std(axis=0)).all():
+            _, n_by_order = np.unique(means.argsort(axis=1), axis=0, return_counts=True)
+            usual = n_by_order.max() / len(draws)
+            are_clear = (gaps.mean(axis=0) > _CLEAR_GAP * gaps.std(axis=0)).all()
+            if usual < _IN_ORDER and are_clear:
                 doubts.append(
                     f"The classes differ clearly in {name}, but they are numbered by {self._names[0]}, which hardly "
                     f"tells them apart. So each class's rows blend both kinds of animal, in {1 - usual:.0%} of the "
@@ -70,6 +79,7 @@ class ClassOrder:
         return self._kernel.values_at(points, own.ravel()).reshape(len(points), *own.shape).mean(axis=2)
 
     def _relabelled(self, points: Floats, order: tuple[int, ...]) -> Floats:
+        """The ``(point, coordinate)`` array in which class ``k`` has what class ``order[k]`` had."""
         result = np.array(points)
         result[:, self._columns] += (
             np.column_stack([points[:, self._columns], np.ones(len(points))]) @ self._map(order).T
@@ -96,14 +106,16 @@ class ClassOrder:
         return np.linalg.lstsq(linear[own, :-1], linear[other] - linear[own])[0]
 
     def _is_symmetric(self, coordinates: Coordinates) -> bool:
-        point = coordinates.start + 0.3 * coordinates.spread * np.random.default_rng(0).standard_normal(
-            self._kernel.size
-        )
-        before, size = self._kernel.values(point), self._design.n_classes
+        """Whether swapping any two neighbouring classes swaps their values and keeps the prior, at an arbitrary point."""
+        noise = np.random.default_rng(0).standard_normal(self._kernel.size)
+        point = coordinates.start + 0.3 * coordinates.spread * noise
+        before = self._kernel.values(point)
+        size = self._design.n_classes
         for a, b in pairwise(range(size)):
             order = (*range(a), b, a, *range(b + 1, size))
             moved = self._relabelled(point[None], order)[0]
-            after, priors = self._kernel.values(moved), [self._kernel.add_prior(x, 0 * x) for x in (point, moved)]
+            after = self._kernel.values(moved)
+            priors = [self._kernel.add_prior(x, 0 * x) for x in (point, moved)]
             swapped = all(np.allclose(after[x], before[x[list(order)]], 1e-8) for x in self._design.by_class.values())
             if not (swapped and np.isclose(priors[0], priors[1], 1e-8)):
                 return False

@@ -13,6 +13,12 @@ from .rows import Rows
 
 # A standard error of this share of the distance to the nearer bound would take ten billion animals.
 _NO_ERROR = 1e-5
+# A row is loose if it moves by this share of that distance, along a direction in which the likelihood is flat.
+_LOOSE = 1e-3
+# A row is on a boundary within the first of these distances, or if it is loose, within the second.
+_AT_BOUND, _NEAR_BOUND = 1e-8, 1e-3
+# A loose number of animals grows without end if it is this many times the number seen.
+_ENDLESS = 100
 
 
 def notes_by_structure(rows: Rows, redundancy: Redundancy) -> Array:
@@ -31,10 +37,10 @@ def notes_at_maximum(rows: Rows, maximum: Estimation, linear: Linearised, quotes
     gap = np.minimum(*rows.margins(linear.value))
     # A row that has no bounds is measured against its own size.
     room = np.where(gap < np.inf, gap, np.abs(linear.value) + linear.se + 1e-6)
-    is_loose = is_open & (linear.looseness * rows.stretch(linear.value) > 1e-3 * room)
-    is_at_edge = is_open & ((gap < 1e-8) | (is_loose & (gap < 1e-3)))
+    is_loose = is_open & (linear.looseness * rows.stretch(linear.value) > _LOOSE * room)
+    is_at_edge = is_open & ((gap < _AT_BOUND) | (is_loose & (gap < _NEAR_BOUND)))
     seen = rows.joined("seen")
-    is_endless = (seen > 0) & is_loose & ~is_at_edge & (linear.value > 100 * seen)
+    is_endless = (seen > 0) & is_loose & ~is_at_edge & (linear.value > _ENDLESS * seen)
     is_at_seen = (seen > 0) & is_at_edge & (rows.joined("low") > 0)
     notes = changed(notes, is_loose & ~is_at_edge & ~is_endless, status=Status.CONFOUNDED, confounding=Confounding())
     for status, where in (Status.BOUNDARY, is_at_edge), (Status.AT_SEEN, is_at_seen), (Status.ENDLESS, is_endless):
@@ -55,7 +61,8 @@ def _held_inside(rows: Rows, maximum: Estimation, has_no_error: Bools) -> Bools:
     is_held = has_no_error & (rows.positions >= 0)
     if is_held.any():
         elsewhere = maximum.redundancy.free
-        slopes, values = jacobian(rows.function, elsewhere), rows.function(elsewhere[None])[0]
+        slopes = jacobian(rows.function, elsewhere)
+        values = rows.function(elsewhere[None])[0]
         is_held &= np.linalg.norm(slopes, axis=1) > _NO_ERROR * np.abs(values)
     return is_held
 
@@ -68,9 +75,14 @@ def sides(rows: Rows, notes: Array, values: Floats) -> Ints:
 
 
 def _with_confounding(rows: Rows, notes: Array, redundancy: Redundancy, at_maximum: Floats | None) -> Array:
+    """The notes, with each set of rows that the ``redundancy`` confounds marked so, and their partners named.
+
+    If the rows' values ``at_maximum`` are given, a note also has the product of its set, where that can be estimated.
+    """
     if not redundancy.null.size:
         return notes
-    notes, values = notes.copy(), rows.function(redundancy.free[None])[0]
+    notes = notes.copy()
+    values = rows.function(redundancy.free[None])[0]
     drift, is_confounded = redundancy.drift(rows.function, rows.stretch(values))
     is_count = rows.joined("is_count")
     for members, keeps_product in confounded_sets(drift, is_confounded & ~rows.joined("fixed"), values):

@@ -72,7 +72,8 @@ def redundancy_without_capture(
     is_nil = (p < _NIL_SHARE * p.max(axis=1, keepdims=True, initial=0)) & ~bound.design.graph.is_constant(positions)
     if not is_nil.any() or len(kernel.limited):
         return None
-    nil, free = np.unique(positions[is_nil])[:_MOST_NAMED], arbitrary_point(coordinates, kernel)
+    nil = np.unique(positions[is_nil])[:_MOST_NAMED]
+    free = arbitrary_point(coordinates, kernel)
 
     def logs(points: Floats) -> Floats:
         return np.log(kernel.values_at(points, nil).clip(min=1e-300))
@@ -151,7 +152,8 @@ def _variances(effects: list[RandomEffect], weights: Floats, points: Floats) -> 
     """The variance that the ``effects`` give each weighted sum of rows, as ``(point, combination)``."""
     total = np.zeros((len(points), len(weights)))
     for effect in effects:
-        by, root = effect.grouping, effect.effects(points, np.eye(effect.n_terms)[None])
+        by = effect.grouping
+        root = effect.effects(points, np.eye(effect.n_terms)[None])
         sums = np.array([[totals(by.codes, row * column) for column in by.x.T] for row in weights])
         total += np.square(np.einsum("ptd,ctl->pcdl", root, sums)).sum(axis=(2, 3))
     return total
@@ -198,7 +200,15 @@ def least_confounded(bound: BoundModel) -> BoundModel:
         redundancy = find_redundancy(version, coordinates, version.kernel(coordinates))
         return redundancy.null.shape[1], -redundancy.rank
 
-    if not bound.constrained or not bound.design.predictors or (own := score(bound))[0] == 0:
+    if not bound.constrained or not bound.design.predictors:
         return bound
-    others = [(score(version := build()), version) for build in bound.constrained]
-    return min([(own, bound), *others], key=lambda pair: pair[0])[1]
+    best = bound
+    best_score = score(bound)
+    n_confounded, _ = best_score
+    if n_confounded == 0:
+        return bound
+    for build in bound.constrained:
+        version = build()
+        if (own_score := score(version)) < best_score:
+            best, best_score = version, own_score
+    return best

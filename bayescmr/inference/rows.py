@@ -31,6 +31,7 @@ class Rows:
         return cls(reals, lambda points: kernel.values_at(points, positions))
 
     def joined(self, field: str) -> Array:
+        """One attribute of the parameters, such as ``"fixed"`` or ``"low"``, with a value for each row."""
         parts = [np.full(len(real.fixed), getattr(real, field)) for real in self.reals]
         return np.concatenate(parts) if parts else np.empty(0, object if field == "notes" else bool)
 
@@ -47,6 +48,7 @@ class Rows:
 
     @cached_property
     def slices(self) -> list[tuple[Real, slice]]:
+        """Each parameter, with the slice of the rows that are its own."""
         ends = np.cumsum([len(real.fixed) for real in self.reals], dtype=int)
         return [(real, slice(end - len(real.fixed), end)) for real, end in zip(self.reals, ends, strict=True)]
 
@@ -69,6 +71,7 @@ class Rows:
         return typical - self.joined("low"), self.joined("high") - typical
 
     def over_interval(self, values: Floats) -> Floats:
+        """The rows' ``values``, with survival taken over a typical interval and not per unit of time."""
         return np.sign(values) * np.abs(values) ** self.joined("length")
 
     def stretch(self, values: Floats) -> Floats:

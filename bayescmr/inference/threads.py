@@ -26,14 +26,14 @@ def side_by_side(function: Callable[[_Item], _Result], items: Iterable[_Item], k
 
     ``NUMBA_NUM_THREADS`` limits the threads.
     """
-    items, is_large = (
-        list(items),
-        kernel is not None and kernel.n_bytes >= _LEAST_BYTES and kernel.n_values <= _MOST_VALUES,
-    )
+    items = list(items)
+    is_large = kernel is not None and kernel.n_bytes >= _LEAST_BYTES and kernel.n_values <= _MOST_VALUES
     count = min(len(items), numba.config.NUMBA_NUM_THREADS, _MOST_THREADS)
     if not is_large or count < 2 or _has_ended.get() is not None:
         return [function(item) for item in items]
-    token, pool = _has_ended.set(ended := Event()), ThreadPoolExecutor(count)
+    ended = Event()
+    token = _has_ended.set(ended)
+    pool = ThreadPoolExecutor(count)
     try:
         # NumPy keeps its handling of errors in the context.
         futures = [pool.submit(copy_context().run, function, item) for item in items]

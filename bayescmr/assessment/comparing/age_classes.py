@@ -23,7 +23,8 @@ def with_age_classes(
 
     Returns the columns at the rows that are left, and the numbers of those rows.
     """
-    shown, n_rows = dict(columns), values.shape[1]
+    shown = dict(columns)
+    n_rows = values.shape[1]
     value = pool_rows(list(values), n_rows)[0]
     for name in ages:
         if (shown[name].codes == ABSENT).any():

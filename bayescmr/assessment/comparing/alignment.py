@@ -60,6 +60,10 @@ class Alignment:
 
     @classmethod
     def of(cls, members: Sequence[Member], weights: Floats) -> "Alignment":
+        """Match the parameters that all ``members`` have.
+
+        Classes follow the order of the model with the largest weight.
+        """
         models = [member.bound for member in members]
         members = [
             x._replace(kernel=x.bound.kernel_by_class(x.coordinates)) if x.bound.design.by_class else x for x in members
@@ -78,7 +82,8 @@ class Alignment:
 
     def reals(self, name: str) -> list[Real]:
         """The parameter in each model, over the rows that any of them tells apart."""
-        places, models = self.places[name], [member.bound for member in self.members]
+        places = self.places[name]
+        models = [member.bound for member in self.members]
         kept = {*places.matching.pim.kept, *_beside_varying(name, models)}
         # Beside a covariate that changes, the columns that are kept already say which animals a row is of.
         ages = {} if kept & {"cohort", "last_capture"} else _ages(name, models, places)
@@ -107,7 +112,8 @@ def _ages(name: str, models: Sequence[BoundModel], places: SharedPlaces) -> dict
     joint, pim = places.matching.joint, places.matching.pim
     found: dict[str, list[Column]] = {}
     for bound in models:
-        design, used = bound.design, _variables_of(name, bound)
+        design = bound.design
+        used = _variables_of(name, bound)
         if (variables := design.variables) is None:
             continue
         stratum = design.strata.of(joint.example_unit, joint.start)[places.stratum]
@@ -133,7 +139,13 @@ def _by_class(bound: BoundModel) -> set[str]:
 
 
 def _places(models: Sequence[BoundModel], matching: Matching, orders: Ints) -> SharedPlaces:
-    stats, (joint, pim, stratum, element, positions), n_classes = models[0].stats, matching, orders.shape[1]
+    """The places of a ``matching`` at which some model has a value, with the columns that label them.
+
+    ``orders`` is ``(model, class)``, and has each model's own number for each of the shared classes.
+    """
+    stats = models[0].stats
+    joint, pim, stratum, element, positions = matching
+    n_classes = orders.shape[1]
     positions = positions.reshape(len(models), n_classes, len(element))[np.arange(len(models))[:, None], orders]
     number, place = np.nonzero((positions != ZERO).any(axis=0))
     stratum, element = stratum[place], element[place]
@@ -165,9 +177,12 @@ def _covariates(models: Sequence[BoundModel], unit: Ints, time: Ints) -> dict[st
                 steady.setdefault(place, (name, strata.covariates[name][strata.first_of_unit[unit]]))
         for name, each in varying.items():
             # Models may give one name to different columns, say to last year's mass and this year's.
-            column, label, number = each.column[unit, time], name, 1
+            column = each.column[unit, time]
+            label = name
+            number = 1
             while label in changing and not np.array_equal(changing[label].codes, column.codes):
-                label = f"{name}_{(number := number + 1)}"
+                number += 1
+                label = f"{name}_{number}"
             changing.setdefault(label, column)
     columns = dict(steady[place] for place in sorted(steady))
     return columns | {f"{name}_varying" if name in columns else name: column for name, column in changing.items()}
@@ -175,7 +190,8 @@ def _covariates(models: Sequence[BoundModel], unit: Ints, time: Ints) -> dict[st
 
 def _beside_varying(name: str, models: Sequence[BoundModel]) -> set[str]:
     """The columns to keep if a covariate changes. Its values tell the rows apart, but not which is which."""
-    kept, changes = {"time", "session"}, False
+    kept = {"time", "session"}
+    changes = False
     for bound in models:
         used = [key for real in bound.design.reals if real.name == name for key in real.columns]
         if variables := bound.design.variables:
@@ -193,9 +209,11 @@ def real_at(name: str, columns: dict[str, Column], positions: Ints, bound: Bound
     """The values at ``positions``, with the ranges that they have in this model."""
     design = bound.design
     reals = [*design.reals, *(real for each in bound.derived for real in each.reals if len(real.positions))]
-    own, place = next((real for real in reals if real.name == name), None), positions % design.graph.size
+    own = next((real for real in reals if real.name == name), None)
+    place = positions % design.graph.size
     is_rate = own is not None and np.max(own.high) > 1
-    low, high = np.zeros(design.graph.size), np.full(design.graph.size, np.inf if is_rate else 1.0)
+    low = np.zeros(design.graph.size)
+    high = np.full(design.graph.size, np.inf if is_rate else 1.0)
     for real in design.reals:
         low[real.positions[~real.fixed]] = np.broadcast_to(real.low, len(real.fixed))[~real.fixed]
         high[real.positions[~real.fixed]] = np.broadcast_to(real.high, len(real.fixed))[~real.fixed]

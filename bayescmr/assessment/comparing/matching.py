@@ -29,7 +29,9 @@ class Matching(NamedTuple):
 
 
 def matching_positions(name: str, models: Sequence[BoundModel]) -> Matching:
-    stats, all_strata = models[0].stats, [bound.design.strata for bound in models]
+    """Find where each of the ``models`` holds the parameter ``name``, for every stratum that any of them tells apart."""
+    stats = models[0].stats
+    all_strata = [bound.design.strata for bound in models]
     variables = {"Cohort" for strata in all_strata if strata.cohort is not None}
     variables |= {BY_RELEASE for strata in all_strata if strata.by_release}
     # The covariates are left out, so that none is taken for the design variable of its name.
@@ -37,9 +39,11 @@ def matching_positions(name: str, models: Sequence[BoundModel]) -> Matching:
     joint = make_strata(bare, variables, [strata.first_of_unit for strata in all_strata])
     pim = min((bound.pims[name] for bound in models), key=lambda pim: len(pim.latest))
     stratum, element = np.nonzero(joint.start[:, None] <= pim.latest)
-    classes, positions = np.arange(max(bound.design.n_classes for bound in models)), []
+    classes = np.arange(max(bound.design.n_classes for bound in models))
+    positions = []
     for bound in models:
-        design, own = bound.design, bound.pims[name].positions
+        design = bound.design
+        own = bound.pims[name].positions
         own = own[design.strata.of(joint.example_unit, joint.start)[stratum], element]
         by_class = design.graph.in_copies(own, design.n_classes)[classes.clip(max=design.n_classes - 1)]
         positions.append(np.where(design.graph.follows_classes(own), by_class, own).ravel())
@@ -56,7 +60,8 @@ def paired_classes(matches: dict[str, Matching], values: Sequence[Floats], weigh
     shaped = {
         name: x.positions.reshape(len(values), -1, len(x.element)) for name, x in matches.items() if len(x.element)
     }
-    best, orders = int(weights.argmax()), []
+    best = int(weights.argmax())
+    orders = []
     for k, own in enumerate(values):
         parts = [np.square(values[best][x[best]][:, None] - own[x[k]]).mean(axis=2) for x in shaped.values()]
         orders.append(linear_sum_assignment(np.sum(parts, axis=0))[1])

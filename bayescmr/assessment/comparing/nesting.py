@@ -5,8 +5,10 @@ random effects at 0, and if it has the smaller one's random terms. Where an m-ar
 there is to expect, it must instead take the smaller one's value of every real parameter.
 """
 
+from collections.abc import Sequence
 from enum import Enum, auto
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -48,7 +50,9 @@ class Nesting:
             bound = bound.without_random_effects(shared_too=True)
             kernel = bound.kernel(coordinates := Coordinates.of(bound.design))
             self.n_confounded = find_redundancy(bound, coordinates, kernel).null.shape[1]
-        self.bound, self.coordinates, self.free = bound, coordinates, arbitrary_point(coordinates, kernel)
+        self.bound = bound
+        self.coordinates = coordinates
+        self.free = arbitrary_point(coordinates, kernel)
         self.by_class = bound.kernel_by_class(coordinates)
         self.values = self.by_class.values(self.free)
         self.has_cells = bound.follows_marked_cohorts and not bound.design.by_class
@@ -69,22 +73,31 @@ class Nesting:
         """Where this model lies in ``general``, if it is a special case of it."""
         # For each random term, the effects per level in this model and in the general one.
         pairs = [(self.random.get(key, []), general.random.get(key, [])) for key in {*self.random, *general.random}]
-        if any(own not in ([], other) and (own != [INTERCEPT] or len(other) < 2) for own, other in pairs):
+        if not all(_is_part_of(own, other) for own, other in pairs):
             return None
-        place, added = self._fixed_effects_within(general), sum(len(other) - len(own) for own, other in pairs)
+        place = self._fixed_effects_within(general)
+        added = sum(len(other) - len(own) for own, other in pairs)
         if place in (None, Null.FEWER_CLASSES) or not added:
             return place
         # One more effect per level is one boundary, with or without correlations (Stram and Lee 1994).
         return Null.ON_ONE_BOUNDARY if added == 1 and place is Null.INSIDE else Null.IRREGULAR
 
     def _fixed_effects_within(self, general: "Nesting") -> Null | None:
+        """Where this model lies in ``general`` with all random effects at 0, or ``None`` if it is no special case of
+        it.
+        """
         small, large = self.bound.design.n_classes, general.bound.design.n_classes
-        target = (self._same_counts if self.has_cells and general.has_cells else self._same_values)(general)
+        if self.has_cells and general.has_cells:
+            target = self._same_counts(general)
+        else:
+            target = self._same_values(general)
         if target is None or small > large:
             return None
         objective, perfect = target
         starts = int(np.clip(general.bound.starts, 2, 8))
-        if (free := reach(objective, general.coordinates, starts, perfect - 1e-6 - 1e-12 * abs(perfect))) is None:
+        good_enough = perfect - 1e-6 - 1e-12 * abs(perfect)
+        free = reach(objective, general.coordinates, starts, good_enough)
+        if free is None:
             return None
         if small < large:
             return Null.FEWER_CLASSES
@@ -92,10 +105,9 @@ class Nesting:
         if general.least_margin(free) > min(2e-4, 0.01 * self.least_margin(self.free)):
             return Null.INSIDE
         curvatures = np.linalg.eigvalsh(objective.curvature(free))
+        n_flat = (curvatures <= flatness(curvatures)).sum()
         n_confounded = general.n_confounded if objective.extra is None else 0
-        return (
-            Null.ON_ONE_BOUNDARY if (curvatures <= flatness(curvatures)).sum() == 1 + n_confounded else Null.IRREGULAR
-        )
+        return Null.ON_ONE_BOUNDARY if n_flat == 1 + n_confounded else Null.IRREGULAR
 
     def _same_counts(self, general: "Nesting") -> tuple[Objective, float] | None:
         """The objective and the height that ``general`` must reach to fit the counts that this model expects."""
@@ -105,9 +117,15 @@ class Nesting:
         own = self.kernel.with_counts(totals(source, counts, len(self.chances)), self.terms)
         terms = large.extra_terms.expected_by(small.extra_terms, self.values)
         kernel = general.kernel.with_counts(totals(target, counts, len(general.chances)), terms)
-        return None if kernel.evaluate(general.free)[0] == -np.inf else (Objective(kernel), own.evaluate(self.free)[0])
+        if kernel.evaluate(general.free)[0] == -np.inf:
+            return None
+        return Objective(kernel), own.evaluate(self.free)[0]
 
     def _same_values(self, general: "Nesting") -> tuple[Objective, float] | None:
+        """An objective that is 0 where ``general`` has this model's real parameters, and that height of 0.
+
+        It is ``None`` if the two models have other parameters, states or kinds of class.
+        """
         models = small, large = self.bound, general.bound
         if small.pims.keys() != large.pims.keys() or (
             small.design.by_class and small.keeps_classes != large.keeps_classes
@@ -126,7 +144,8 @@ class Nesting:
             parts += [np.array([x.design.graph.in_copies(x.class_weights, x.design.n_classes).ravel() for x in models])]
         source, target = np.unique(np.hstack(parts), axis=1)
         # Small values count as much as large ones, as they do in a likelihood.
-        wanted, weight = self.values[source], 100 / (0.01 + np.abs(self.values[source])) ** 2
+        wanted = self.values[source]
+        weight = 100 / (0.01 + np.abs(self.values[source])) ** 2
 
         def closeness(values: Floats, adjoint: Floats) -> float:
             misses = values[target] - wanted
@@ -136,8 +155,16 @@ class Nesting:
         return Objective(general.by_class, extra=closeness), 0.0
 
     def least_margin(self, free: Floats) -> float:
+        """The least distance of any estimated real parameter from its bounds, at the point ``free``."""
         rows = Rows.of(self.bound.design.reals, self.by_class)
-        return float(np.minimum(*rows.margins(rows.function(free[None])[0]))[~rows.joined("fixed")].min(initial=1))
+        below, above = rows.margins(rows.function(free[None])[0])
+        return float(np.minimum(below, above)[~rows.joined("fixed")].min(initial=1))
+
+
+def _is_part_of(own: Sequence[Any], other: Sequence[Any]) -> bool:
+    """Whether a random term with its ``own`` effects per level is a special case of one with the ``other`` effects."""
+    is_intercept_of_other = own == [INTERCEPT] and len(other) > 1
+    return own in ([], other) or is_intercept_of_other
 
 
 def _matching_cells(small: BoundModel, large: BoundModel) -> tuple[Ints, Ints, Floats]:

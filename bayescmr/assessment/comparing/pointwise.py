@@ -16,7 +16,8 @@ def unit_log_likelihoods(
     bound: BoundModel, kernel: Kernel, points: Floats, units: Ints | slice = slice(None)
 ) -> Floats:
     """The log likelihood of one animal of each unit, as ``(draw, unit)``. An effect of its own is integrated out."""
-    table, positions = bound.events.table[units], bound.terms.position
+    table = bound.events.table[units]
+    positions = bound.terms.position
     result = np.empty((len(points), table.shape[0]))
     for row, values in enumerate(map(kernel.values, points)):
         if bound.mixture:
@@ -40,20 +41,23 @@ def describe_units(bound: BoundModel, chosen: Ints) -> pd.DataFrame:
 
     The place is that of the first animal with the history. A summary's units are releases, with what followed them.
     """
-    stats, units = bound.stats, informative_units(bound)[chosen]
+    stats = bound.stats
+    units = informative_units(bound)[chosen]
     if origin := stats.origin:
         places = [origin.places(int(row)) for row in origin.rows[units]]
         histories = list(as_text(origin.captures[origin.rows[units]], origin.states)) if len(units) else []
     else:
         pairs = [_release_in_words(stats, unit) for unit in units]
-        places, histories = [release for release, _ in pairs], [fate for _, fate in pairs]
+        places = [release for release, _ in pairs]
+        histories = [fate for _, fate in pairs]
     covariates = row_labels(stats.covariates.iloc[units])
     return pd.DataFrame({"place": places, "history": histories, "covariates": covariates})
 
 
 def _release_in_words(stats: Statistics, unit: int) -> tuple[str, str]:
     """The first release of a unit, and what was next seen of its animals."""
-    releases, n_states = stats.releases, len(stats.states)
+    releases = stats.releases
+    n_states = len(stats.states)
     if not len(own := np.flatnonzero(releases.unit == unit)):
         return "a pattern within a session", "not released"
 

@@ -17,6 +17,10 @@ from ...inference.specification import Specification
 # Estimates of N this many times apart, from models this near in AIC, depend strongly on the model.
 _APART, _AS_GOOD = 1.2, 4.0
 _LINK = "Data can hardly tell such forms apart (Link 2003)"
+# An estimate of this many times the number seen is called unbounded.
+_UNBOUNDED = 100
+# A tail is long from this Pareto shape, and is judged from no fewer than this many draws.
+_LONG_TAIL, _FEWEST_IN_TAIL = 0.4, 20
 
 
 def doubts_on_counts(notes: pd.Series) -> list[str]:
@@ -36,12 +40,14 @@ def doubts_on_tails(rows: Rows, draws: Floats) -> list[str]:
 
     Past a Pareto shape of 1/2 there is no variance. The shape is found by Hill's estimate.
     """
-    is_count, size = rows.joined("is_count"), min(int(3 * np.sqrt(len(draws))), len(draws) // 5)
-    if not is_count.any() or size < 20:
+    is_count = rows.joined("is_count")
+    n_tail = min(int(3 * np.sqrt(len(draws))), len(draws) // 5)
+    if not is_count.any() or n_tail < _FEWEST_IN_TAIL:
         return []
-    top = np.sort(draws[:, is_count], axis=0)[-size - 1 :].clip(min=1) + 10
+    # Ten animals are added, so that a step of one between small counts does not look like a long tail.
+    top = np.sort(draws[:, is_count], axis=0)[-n_tail - 1 :].clip(min=1) + 10
     shape = np.log(top[1:] / top[0]).mean(axis=0)
-    if shape.max() < 0.4:
+    if shape.max() < _LONG_TAIL:
         return []
     row = np.flatnonzero(is_count)[[shape.argmax()]]
     return [
@@ -78,26 +84,28 @@ def doubts_on_heterogeneity(specification: Specification, maximum: Estimation | 
     if maximum and not specification.given and (family := specification.family.with_other_heterogeneity(bound.design)):
         with suppress(ModelError):
             other = Specification.checked(family, specification.data).maximise()
-            own, rival = (_total(each) for each in (maximum, other))
-            worse = 2 * (
-                maximum.log_likelihood - other.log_likelihood + other.redundancy.rank - maximum.redundancy.rank
-            )
-            if worse > _AS_GOOD or not max(own, rival) > _APART * min(own, rival):
-                return []
-            form = "a normal effect, (1 | animal)," if other.bound.design.by_animal else "two classes"
-            seen, fits = (
-                specification.bound.stats.counts.sum(),
-                f"{abs(worse):.1f} {'higher' if worse > 0 else 'lower'}",
-            )
-            own_text, rival_text = (f"{x:,.0f}" if x < 100 * seen else "unbounded" for x in (own, rival))
-            if own_text == rival_text:
-                return []
-            return [
-                f"The number of animals depends strongly on the form of heterogeneity in p. In all, its maximum "
-                f"likelihood estimate is {own_text} here, but {rival_text} with {form} whose AIC is {fits}. "
-                f"{_LINK}, so report both."
-            ]
+            return _doubts_on_other_form(maximum, other)
     return [f"The number of animals may depend strongly on the form of heterogeneity in p. {_LINK}: try others too."]
+
+
+def _doubts_on_other_form(maximum: Estimation, other: Estimation) -> list[str]:
+    """A doubt if the ``other`` form of heterogeneity fits about as well or better, but gives a far other number."""
+    own, rival = _total(maximum), _total(other)
+    delta_aic = 2 * (maximum.log_likelihood - other.log_likelihood + other.redundancy.rank - maximum.redundancy.rank)
+    are_apart = max(own, rival) > _APART * min(own, rival)
+    if delta_aic > _AS_GOOD or not are_apart:
+        return []
+    most = _UNBOUNDED * maximum.bound.stats.counts.sum()
+    own_text, rival_text = (f"{size:,.0f}" if size < most else "unbounded" for size in (own, rival))
+    if own_text == rival_text:
+        return []
+    form = "a normal effect, (1 | animal)," if other.bound.design.by_animal else "two classes"
+    direction = "higher" if delta_aic > 0 else "lower"
+    return [
+        f"The number of animals depends strongly on the form of heterogeneity in p. In all, its maximum "
+        f"likelihood estimate is {own_text} here, but {rival_text} with {form} whose AIC is {abs(delta_aic):.1f} "
+        f"{direction}. {_LINK}, so report both."
+    ]
 
 
 def doubts_on_rivals(named: Mapping[str, Estimation], deltas: Sequence[float]) -> list[str]:

@@ -56,7 +56,8 @@ def doubts_on_known_alive(bound: BoundModel, rows: Rows, estimates: Floats, note
     exceed it a little.
     """
     for real, part in rows.slices:
-        known, size = np.broadcast_to(real.known_alive, len(real.fixed)), estimates[part]
+        known = np.broadcast_to(real.known_alive, len(real.fixed))
+        size = estimates[part]
         is_usable = (known > 0) & np.isfinite(size) & ~has_status(notes[part], Status.CONFOUNDED)
         if not is_usable.any():
             continue

@@ -25,6 +25,8 @@ _NOBODY_LOOKED = (
     "estimates unless p is free on that occasion: write a dot there in the histories, or fix p at 0, as in "
     "fixed=[{}]."
 )
+# Chance explains the absence of groups up to this many standard deviations above what it gives on average.
+_DEVIATIONS = 4
 
 
 class _Kind(NamedTuple):
@@ -40,62 +42,107 @@ class _Kind(NamedTuple):
     elements: Bools
 
 
+class _Trapping(NamedTuple):
+    """The captures and the capture probabilities, by occasion. In a robust design those are the secondary ones.
+
+    ``p`` has the estimates as ``(stratum, element)``, and ``is_sought`` marks those that are not fixed at 0.
+    ``occasion`` has each element's occasion, and ``animals`` the number of animals behind each of the ``captures``.
+    """
+
+    captures: LiveCaptures
+    animals: Floats
+    p: Floats
+    is_sought: Bools
+    occasion: Ints
+    n_occasions: int
+
+    @classmethod
+    def of(cls, bound: BoundModel, captures: LiveCaptures, is_sought: Bools, p: Floats) -> "_Trapping":
+        stats = bound.stats
+        pim = bound.pims["p"]
+        edges = np.cumsum([0, *(stats.secondary or [1] * len(stats.times))])
+        within_session = pim.columns["occasion"].codes if stats.secondary else 0
+        return cls(captures, stats.counts[captures.unit], p, is_sought, edges[pim.time] + within_session, edges[-1])
+
+    def caught(self, chosen: Bools) -> Floats:
+        """The number of animals on each occasion, among the ``chosen`` captures."""
+        return totals(self.captures.occasion[chosen], self.animals[chosen], self.n_occasions)
+
+    def occasions_of(self, elements: Bools) -> Bools:
+        """For each occasion, whether any of these ``elements`` of p belongs to it."""
+        return np.bincount(self.occasion[elements], minlength=self.n_occasions) > 0
+
+    def best_p(self) -> Floats:
+        """The highest estimate of p on each occasion."""
+        best = np.zeros(self.n_occasions)
+        exists = self.is_sought.any(axis=0)  # A short session has elements past its last occasion.
+        np.maximum.at(best, self.occasion[exists], self.p[:, exists].max(axis=0, initial=0))
+        return best
+
+
 def doubts_on_gaps(bound: BoundModel, values: Floats, fitted: Floats) -> Iterator[str]:
     """Doubts on occasions when nothing was caught, or nothing of one kind, although p is not fixed at 0 there.
 
     ``values`` are those of any point at which the probabilities that are estimated are above 0, and ``fitted`` are
     the estimates.
     """
-    stats, pim, captures = bound.stats, bound.pims["p"], live_captures(bound.stats)
-    edges = np.cumsum([0, *(stats.secondary or [1] * len(stats.times))])
-    occasion = edges[pim.time] + (pim.columns["occasion"].codes if stats.secondary else 0)
-    models_new = bound.beginning.models_first_capture or bool(stats.secondary)
-
-    def caught(chosen: Bools) -> Floats:
-        return totals(captures.occasion[chosen], stats.counts[captures.unit[chosen]], edges[-1])
-
-    def sought(elements: Any) -> Bools:
-        return np.bincount(occasion[elements], minlength=edges[-1]) > 0
-
-    is_sought, catch = values[pim.positions] > 0, caught(np.ones(len(captures.unit), bool))
-    is_empty, is_sampled = catch == 0, sought(is_sought.any(axis=0))
-    best_p = np.zeros(edges[-1])
-    is_real = is_sought.any(axis=0)  # A short session has elements past its last occasion.
-    np.maximum.at(best_p, occasion[is_real], fitted[pim.positions[:, is_real]].max(axis=0, initial=0))
-    if len(empty := np.flatnonzero(_are_oddly_empty(catch, is_sampled, best_p))):
+    stats = bound.stats
+    captures = live_captures(bound.stats)
+    p = bound.pims["p"].positions
+    is_sought = values[p] > 0
+    trapping = _Trapping.of(bound, captures, is_sought, fitted[p])
+    catch = trapping.caught(np.ones(len(captures.unit), bool))
+    is_sampled = trapping.occasions_of(is_sought.any(axis=0))
+    if len(empty := np.flatnonzero(_are_oddly_empty(catch, is_sampled, trapping.best_p()))):
         yield f"No animal was caught {_when(stats, empty)}. " + _NOBODY_LOOKED.format(_rule(stats, empty[0], {}))
+
+    models_new = bound.beginning.models_first_capture or bool(stats.secondary)
     kinds = list(_kinds(bound, captures))
-    # A model of the marked animals alone says nothing of new ones.
-    is_modelled = ~captures.is_new | models_new
+    is_empty = catch == 0
     for kind in kinds:
-        has_new = models_new and bool(kind.where)
-        own = kind.captures if has_new else kind.captures & ~captures.is_new
-        counts = caught(own)
-        is_lacking = (counts == 0) & ~is_empty & sought(is_sought[kind.strata].any(axis=0) & kind.elements)
-        if not is_lacking.any():
+        gaps = _gaps_of_kind(kind, trapping, is_empty, models_new)
+        if not len(gaps):
             continue
-        expected = _expected(counts, ~is_empty, from_first=has_new)
-        if not has_new:
-            # Young animals may stay away at first, and the model may allow for that.
-            is_possible = sought((fitted[pim.positions[kind.strata]] > _SLIGHT).any(axis=0) & kind.elements)
-            expected += _expected_at_first(counts, np.append(0, caught(kind.captures)[:-1])) * is_possible
-        effort = _effort(counts, caught(is_modelled & ~own))
-        expected *= effort
-        if kind.where:
-            expected = np.maximum(expected, _expected_after_the_end(counts, effort * is_lacking))
-        if len(gaps := np.flatnonzero((expected >= _MANY) & is_lacking)):
-            if not kind.where:
-                is_empty[gaps] = True
-            yield (
-                f"No {kind.who} was caught {_when(stats, gaps)}, although many were at other times. "
-                + _NOBODY_LOOKED.format(_rule(stats, gaps[0], kind.where))
-            )
+        if not kind.where:
+            # An occasion that lacks all marked animals is not reported again for each group.
+            is_empty[gaps] = True
+        yield (
+            f"No {kind.who} was caught {_when(stats, gaps)}, although many were at other times. "
+            + _NOBODY_LOOKED.format(_rule(stats, gaps[0], kind.where))
+        )
     if models_new:
         yield from _on_first_captures(bound, captures, kinds, fitted)
     if stats.secondary and bound.counts_animals:
         yield from _on_absent_groups(bound, captures, is_sought)
     if stats.sites:
         yield from _on_recoveries(bound, values, fitted)
+
+
+def _gaps_of_kind(kind: _Kind, trapping: _Trapping, is_empty: Bools, models_new: bool) -> Ints:
+    """The occasions on which many animals of this ``kind`` were to be expected, and none was caught.
+
+    Occasions marked by ``is_empty`` have a doubt already. Unless it ``models_new``, a model ignores first captures.
+    """
+    is_new = trapping.captures.is_new
+    has_new = models_new and bool(kind.where)
+    own = kind.captures if has_new else kind.captures & ~is_new
+    counts = trapping.caught(own)
+    was_sought = trapping.occasions_of(trapping.is_sought[kind.strata].any(axis=0) & kind.elements)
+    is_lacking = (counts == 0) & ~is_empty & was_sought
+    if not is_lacking.any():
+        return np.empty(0, np.int64)
+    expected = _expected(counts, ~is_empty, from_first=has_new)
+    if not has_new:
+        # Young animals may stay away at first, and the model may allow for that.
+        is_possible = trapping.occasions_of((trapping.p[kind.strata] > _SLIGHT).any(axis=0) & kind.elements)
+        released_before = np.append(0, trapping.caught(kind.captures)[:-1])
+        expected += _expected_at_first(counts, released_before) * is_possible
+    is_modelled = ~is_new | models_new
+    effort = _effort(counts, trapping.caught(is_modelled & ~own))
+    expected *= effort
+    if kind.where:
+        expected = np.maximum(expected, _expected_after_the_end(counts, effort * is_lacking))
+    return np.flatnonzero((expected >= _MANY) & is_lacking)
 
 
 def _are_oddly_empty(catch: Floats, is_sampled: Bools, p: Floats) -> Bools:
@@ -142,7 +189,7 @@ def _on_first_captures(bound: BoundModel, captures: LiveCaptures, kinds: list[_K
 def _on_absent_groups(bound: BoundModel, captures: LiveCaptures, is_sought: Bools) -> Iterator[str]:
     """A doubt on a session of a robust design in which more of the groups have no capture than chance would explain.
 
-    A group's catch is taken as Poisson, with its mean over the sessions in which it was caught. ``is_sought`` says
+    A group's catch is taken as Poisson, with its mean over all the sessions. ``is_sought`` says
     where p is above 0, as ``(stratum, element)``.
     """
     stats = bound.stats
@@ -157,13 +204,9 @@ def _on_absent_groups(bound: BoundModel, captures: LiveCaptures, is_sought: Bool
         usual = catch.mean(axis=1)
         was_sampled = np.zeros(catch.shape, bool)
         np.logical_or.at(was_sampled, codes, ~is_excused)
-        for time, is_absent in enumerate((was_sampled & (catch == 0)).T & (usual > 0)):
-            # On a poor session every group's catch is small.
-            means = usual * min(catch[:, time].sum() / max(usual[catch[:, time] > 0].sum(), 1e-9), 1)
-            means = means * was_sampled[:, time]
-            chances = np.exp(-means)
-            by_chance = means @ chances + 4 * np.sqrt(means**2 @ (chances * (1 - chances)))
-            if means[is_absent].sum() >= max(by_chance, _MANY):
+        are_absent = was_sampled & (catch == 0) & (usual > 0)[:, None]
+        for time, is_absent in enumerate(are_absent.T):
+            if _are_too_many_absent(catch[:, time], usual, was_sampled[:, time], is_absent):
                 absent = some_listed([levels[code] for code in np.flatnonzero(is_absent)])
                 yield (
                     f"No animal with {name} {absent} was caught in session "
@@ -173,9 +216,25 @@ def _on_absent_groups(bound: BoundModel, captures: LiveCaptures, is_sought: Bool
                 return
 
 
+def _are_too_many_absent(catch: Floats, usual: Floats, was_sampled: Bools, is_absent: Bools) -> bool:
+    """Whether the groups absent from one session usually hold more animals than chance would leave uncaught.
+
+    All arrays are ``(group,)``. ``catch`` is that of this session, and ``usual`` the mean over the sessions.
+    """
+    # On a poor session every group's catch is small.
+    effort = min(catch.sum() / max(usual[catch > 0].sum(), 1e-9), 1)
+    means = usual * effort * was_sampled
+    chance_of_none = np.exp(-means)
+    sd = np.sqrt(means**2 @ (chance_of_none * (1 - chance_of_none)))
+    by_chance = means @ chance_of_none + _DEVIATIONS * sd
+    return bool(means[is_absent].sum() >= max(by_chance, _MANY))
+
+
 def _without_sampling(bound: BoundModel, is_sought: Bools) -> Bools:
     """Whether dots or a p fixed at 0 tell the model that a unit was not sampled, as ``(unit, session)``."""
-    stats, strata, sessions = bound.stats, bound.design.strata, np.arange(len(bound.stats.times))
+    stats = bound.stats
+    strata = bound.design.strata
+    sessions = np.arange(len(bound.stats.times))
     has_p = np.column_stack([is_sought[:, bound.pims["p"].time == session].any(axis=1) for session in sessions])
     # Before a stratum's first capture its p is 0 only because nothing uses it.
     is_fixed_at_0 = ~has_p & (sessions >= strata.start[:, None])
@@ -183,9 +242,11 @@ def _without_sampling(bound: BoundModel, is_sought: Bools) -> Bools:
 
 
 def _kinds(bound: BoundModel, captures: LiveCaptures) -> Iterator[_Kind]:
-    """The marked animals, each large group and each state."""
-    stats, pim = bound.stats, bound.pims["p"]
-    all_strata, all_elements = np.arange(len(pim.positions)), np.ones(len(pim.time), bool)
+    """The kinds of animal whose captures are checked: all marked animals, each large group, and each state."""
+    stats = bound.stats
+    pim = bound.pims["p"]
+    all_strata = np.arange(len(pim.positions))
+    all_elements = np.ones(len(pim.time), bool)
     if not stats.secondary:
         yield _Kind("marked animal", {}, np.ones(len(captures.unit), bool), all_strata, all_elements)
     used = bound.design.explanatory_variables
@@ -194,25 +255,31 @@ def _kinds(bound: BoundModel, captures: LiveCaptures) -> Iterator[_Kind]:
             continue
         for code in np.flatnonzero(totals(codes[captures.unit], stats.counts[captures.unit]) >= _MANY).tolist():
             # With the last capture in a formula, an animal passes through several strata. Its first has every time.
-            strata, elements = np.unique(bound.design.strata.first_of_unit[codes == code]), all_elements
+            strata = np.unique(bound.design.strata.first_of_unit[codes == code])
+            elements = all_elements
             if stats.secondary and stats.cohort is not None:
                 # A robust design has no p for the sessions before a group's first capture.
                 elements = pim.time >= stats.cohort[codes == code].min()
-            who, chosen = f"animal with {name} {label_text(levels[code])}", codes[captures.unit] == code
+            who = f"animal with {name} {label_text(levels[code])}"
+            chosen = codes[captures.unit] == code
             yield _Kind(who, {name: levels[code]}, chosen, strata, elements)
     if len(bound.observed_states) > 1:
         for number, state in enumerate(bound.observed_states):
             if state in stats.states:
-                chosen, elements = captures.state == stats.states.index(state), pim.columns["state"].codes == number
+                chosen = captures.state == stats.states.index(state)
+                elements = pim.columns["state"].codes == number
                 yield _Kind(f"animal in state {state}", {"state": state}, chosen, all_strata, elements)
 
 
 def _on_recoveries(bound: BoundModel, values: Floats, fitted: Floats) -> Iterator[str]:
     """A doubt on intervals in which no animal was found dead, although the chance of that is not fixed at 0."""
-    stats, releases, name = bound.stats, bound.stats.releases, "lam" if "lam" in bound.pims else "f"
+    stats = bound.stats
+    releases = bound.stats.releases
+    name = "lam" if "lam" in bound.pims else "f"
     if name not in bound.pims:
         return
-    pim, is_dead = bound.pims[name], releases.outcome >= len(stats.states)
+    pim = bound.pims[name]
+    is_dead = releases.outcome >= len(stats.states)
     counts = totals(releases.end[is_dead], stats.counts[releases.unit[is_dead]], len(stats.times))
     is_sought, is_fitted = (
         np.isin(np.arange(len(counts)), pim.time[is_above.any(axis=0)])
@@ -234,7 +301,8 @@ def _expected(counts: Floats, is_counted: Bools, from_first: bool = False) -> Fl
 
     Nothing is expected of the zeros at the start of the series, unless it runs ``from_first``.
     """
-    own, expected = counts[is_counted], np.zeros(len(counts))
+    own = counts[is_counted]
+    expected = np.zeros(len(counts))
     filled = own[own > 0]
     if len(filled):
         at_start = _extrapolated(filled[::-1]) if from_first else 0.0
@@ -249,7 +317,8 @@ def _expected_after_the_end(counts: Floats, effort: Floats) -> Floats:
     A small group is missed on one occasion by chance, but not on several in a row. Its catch is taken to dwindle from
     the least of its mean and its last two counts' mean.
     """
-    expected, filled = np.zeros(len(counts)), np.flatnonzero(counts)
+    expected = np.zeros(len(counts))
+    filled = np.flatnonzero(counts)
     if len(filled) > 1:
         end = filled[-1] + 1
         level = min(counts[filled[0] : end].mean(), counts[end - 2 : end].mean())
@@ -262,7 +331,8 @@ def _expected_at_first(counts: Floats, released: Floats) -> Floats:
 
     They are taken to turn up at the rate at which all that had been released did when the first were encountered.
     """
-    expected, first = np.zeros(len(counts)), int(np.argmax(counts > 0))
+    expected = np.zeros(len(counts))
+    first = int(np.argmax(counts > 0))
     if counts[first] > 0 and (total := released[: first + 1].sum()) > 0:
         expected[:first] = released[:first] * counts[first] / total
     return expected
@@ -287,6 +357,7 @@ def _extrapolated(counts: Floats) -> float:
 
 
 def _place(stats: Statistics, occasion: int) -> dict[str, Any]:
+    """The keys that select an occasion in an entry of ``fixed``: its time, or its session and its number there."""
     if not stats.secondary:
         return {"time": stats.times[occasion]}
     session = int(np.searchsorted(np.cumsum(stats.secondary), occasion, side="right"))
@@ -294,6 +365,7 @@ def _place(stats: Statistics, occasion: int) -> dict[str, Any]:
 
 
 def _when(stats: Statistics, occasions: Ints) -> str:
+    """The words for these occasions, such as "at times 3 and 5"."""
     places = [_place(stats, occasion) for occasion in occasions]
     if stats.secondary:
         return "on " + some_listed([f"occasion {each['occasion']} of session {each['session']}" for each in places])
@@ -301,5 +373,6 @@ def _when(stats: Statistics, occasions: Ints) -> str:
 
 
 def _rule(stats: Statistics, occasion: int, where: Mapping[str, Any]) -> str:
+    """The text of an entry of ``fixed`` that sets p to 0 on this occasion, for the animals that ``where`` selects."""
     levels = {name: as_label(level) for name, level in where.items()}
     return repr({"parameter": "p", **levels, **_place(stats, occasion), "value": 0})

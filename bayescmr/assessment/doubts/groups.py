@@ -78,10 +78,12 @@ def _shift_without(pooled: Specification, maximum: Estimation) -> _Shift | None:
 
     One start shows whether the whole search is worth its time.
     """
-    rows, with_prior = _compared_rows(maximum), maximum.best.objective.with_prior
+    rows = _compared_rows(maximum)
+    with_prior = maximum.best.objective.with_prior
     for starts in 1, None:
         other = pooled.maximise(starts, with_prior=with_prior)
-        shift = _largest_shift(rows, maximum, _compared_rows(other).function(other.best.free[None])[0], 0.25, 0.01)
+        estimates = _compared_rows(other).function(other.best.free[None])[0]
+        shift = _largest_shift(rows, maximum, estimates, in_errors=0.25, share=0.01)
         if shift is None:
             break
     return shift
@@ -100,7 +102,9 @@ def _shift_of_binomials(maximum: Estimation) -> _Shift | None:
     laplace = Laplace(kernel, coordinates.deviates) if coordinates.has_shared_effects else None
     [other, *_] = find_optima(bound, coordinates, Objective(kernel, laplace=laplace), (1, 1), 0, None)
     rows = _compared_rows(maximum)
-    return _largest_shift(rows, maximum, rows.function(other.free[None])[0], 0.5, 0.05) if other.converged else None
+    if not other.converged:
+        return None
+    return _largest_shift(rows, maximum, rows.function(other.free[None])[0], in_errors=0.5, share=0.05)
 
 
 def _compared_rows(estimation: Estimation) -> Rows:
@@ -116,14 +120,16 @@ def _largest_shift(rows: Rows, maximum: Estimation, other: Floats, in_errors: fl
 
     One is notable past ``in_errors`` standard errors, or for a number of animals past this ``share`` of it.
     """
-    linear, is_count = maximum.linearise(rows.function), rows.joined("is_count")
+    linear = maximum.linearise(rows.function)
+    is_count = rows.joined("is_count")
     if len(other) != len(linear.value):
         return None
     distance = np.abs(other - linear.value)
-    notable = np.where(
-        is_count, np.minimum(in_errors * linear.se, share * linear.value).clip(min=1), in_errors * linear.se
-    )
-    sizes = np.where(linear.looseness > 1e-3 * np.abs(linear.value), 0, distance / notable.clip(min=1e-3))
+    by_error = in_errors * linear.se
+    for_counts = np.minimum(by_error, share * linear.value).clip(min=1)
+    notable = np.where(is_count, for_counts, by_error)
+    is_undetermined = linear.looseness > 1e-3 * np.abs(linear.value)
+    sizes = np.where(is_undetermined, 0, distance / notable.clip(min=1e-3))
     if maximum.redundancy.null.size:
         sizes[maximum.redundancy.drift(rows.function)[1]] = 0
     if not sizes.max(initial=0) > 1:

@@ -28,11 +28,18 @@ def live_captures(stats: Statistics) -> LiveCaptures:
         return LiveCaptures(patterns.unit[row], occasion, state, is_new)
     releases = stats.releases
     is_live = (releases.outcome != NEVER) & (releases.outcome < len(stats.states))
-    again = releases.unit[is_live], releases.end[is_live], releases.outcome[is_live], np.zeros(is_live.sum(), bool)
-    first = releases.unit, releases.time, releases.state
     if stats.cohort is not None and stats.first_state is not None:
-        first = np.arange(len(stats.counts)), stats.cohort, stats.first_state
-    return LiveCaptures(*map(np.append, again, (*first, np.ones(len(first[0]), bool))))
+        new_unit = np.arange(len(stats.counts))
+        new_time = stats.cohort
+        new_state = stats.first_state
+    else:
+        new_unit, new_time, new_state = releases.unit, releases.time, releases.state
+    return LiveCaptures(
+        unit=np.append(releases.unit[is_live], new_unit),
+        occasion=np.append(releases.end[is_live], new_time),
+        state=np.append(releases.outcome[is_live], new_state),
+        is_new=np.repeat([False, True], [is_live.sum(), len(new_unit)]),
+    )
 
 
 def were_marked_in_turn(codes: Ints, stats: Statistics) -> bool:

@@ -16,7 +16,8 @@ from ...families.bound import BoundModel
 
 def doubts_on_missing_values(bound: BoundModel, reading: Mapping[str, Any]) -> Iterator[str]:
     """Doubts on the covariates that the formulas read, and on the columns from which ``assign`` made those."""
-    variables, found = bound.design.variables, {}
+    variables = bound.design.variables
+    found = {}
     formulas = {each.name: each.formula for each in bound.design.parameters}
     for real in bound.design.reals:
         formula = formulas.get(real.name)
@@ -49,8 +50,10 @@ def _made_from(name: str, bound: BoundModel, assigned: Mapping[str, str]) -> lis
 
     ``assigned`` has the expression of each such covariate. One that uses ifelse may well deal with a code itself.
     """
-    covariates, expressions = bound.stats.covariates, {key.casefold(): text for key, text in assigned.items()}
-    sources, waiting = list[str](), [name]
+    covariates = bound.stats.covariates
+    expressions = {key.casefold(): text for key, text in assigned.items()}
+    sources = list[str]()
+    waiting = [name]
     while waiting:
         expression = expressions.pop(waiting.pop().casefold(), None)
         if expression is None:

@@ -29,6 +29,7 @@ def outdated(old: Specification, maximum: Estimation | None, uses_priors: bool) 
 
 
 def _changed_after_version_3(old: Specification) -> list[str]:
+    """Doubts on derived rows that version 3 of the format defined otherwise than today."""
     return [
         f"{_LEAD}whose {each.reals[0].name} takes in the risks of late entrants at every step, and can be far from "
         f"the chance of living from the start. It keeps that meaning.{_REMEDY}"
@@ -38,6 +39,7 @@ def _changed_after_version_3(old: Specification) -> list[str]:
 
 
 def _changed_in_version_3(old: Specification) -> list[str]:
+    """Doubts on formulas and derived rows that meant something else before version 3 of the format."""
     doubts = [
         f"{_LEAD}which read {name}={typed!r} as {old.family.keywords[name]!r}, unlike R. It keeps that meaning. If "
         "you meant another, build the model anew from its data, and fit or sample again."
@@ -53,6 +55,7 @@ def _changed_in_version_3(old: Specification) -> list[str]:
 
 
 def _changed_in_version_2(old: Specification, maximum: Estimation | None, uses_priors: bool) -> list[str]:
+    """Doubts on a result from version 1 of the format, found by building its model anew and comparing the two."""
     try:
         new = Specification.checked(old.family, old.data)
     except ModelError as error:
@@ -91,6 +94,7 @@ def _age_classes(design: Design) -> list[object]:
 
 
 def _priors_differ(old: Specification, new: Specification) -> bool:
+    """Whether the default priors of the ``old`` model differ from those that the ``new`` one gets."""
     for a, b in zip(old.prior_coordinates.bases, new.prior_coordinates.bases, strict=True):
         if b.weights.any():
             return True
@@ -104,10 +108,12 @@ def _priors_differ(old: Specification, new: Specification) -> bool:
 
 
 def _constrained(design: Design) -> set[str]:
+    """The names of the parameters that have the end constraint."""
     return {real.name for real in design.reals if real.has_end_constraint}
 
 
 def _missed_maximum(model: Specification, found: Estimation | None) -> bool:
+    """Whether today's search, if it has more starts than the saved one had, finds a higher maximum."""
     if (
         found is None
         or sum(optimum.starts for optimum in found.optima)

@@ -24,7 +24,8 @@ def doubts_on_model(specification: Specification, free: Floats, with_prior: bool
 
     ``free`` is a point with the largest SDs among animals that matter.
     """
-    bound, doubts = specification.bound, []
+    bound = specification.bound
+    doubts = []
     for by in (by for each in bound.design.predictors for by in each.matrix.random):
         if len(by.levels) > 0.9 * bound.stats.counts.sum():
             doubts.append(
@@ -42,10 +43,13 @@ def doubts_on_model(specification: Specification, free: Floats, with_prior: bool
 
 
 def doubts_on_spreads(coefficients: pd.DataFrame, coordinates: Coordinates) -> list[str]:
-    table, doubts = coefficients.set_index(["parameter", "term"]), []
+    """Doubts on the SDs and correlations of random effects that are on a boundary, or cannot be determined."""
+    table = coefficients.set_index(["parameter", "term"])
+    doubts = []
     for effect in coordinates.random:
         for k, name in enumerate(effect.names):
-            row, what = table.loc[effect.parameter, name], f"{name} of {effect.parameter}"
+            row = table.loc[effect.parameter, name]
+            what = f"{name} of {effect.parameter}"
             if row["note"].is_on_boundary:
                 doubts.append(
                     f"The likelihood is highest with {what} on its boundary, {row['estimate']:g}. It still counts as a "
@@ -58,14 +62,17 @@ def doubts_on_spreads(coefficients: pd.DataFrame, coordinates: Coordinates) -> l
 
 
 def doubts_on_laplace(maximum: Estimation) -> list[str]:
-    doubts, best = [], maximum.best
+    """Doubts on a fit with shared random effects: that Laplace's approximation fails, or the levels are few or small."""
+    doubts = []
+    best = maximum.best
     if (laplace := best.objective.laplace) and not laplace.holds_at(best.free):
         doubts.append(
             "Laplace's approximation fails here: the likelihood of some random effects is far from normal in shape. "
             "Do not report this fit or its AIC. Use sample()."
         )
     for effect in (each for each in maximum.coordinates.random if not each.grouping.is_animal):
-        name, n_levels = effect.grouping.name, len(effect.grouping.levels)
+        name = effect.grouping.name
+        n_levels = len(effect.grouping.levels)
         if maximum.bound.stats.counts.sum() < _FEW_ANIMALS * n_levels:
             doubts.append(
                 f"Each {name} has only a few animals, for which Laplace's approximation is biased. Use sample(); or, "

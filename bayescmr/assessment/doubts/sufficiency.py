@@ -53,7 +53,8 @@ def doubts_on_data(bound: BoundModel, reading: Mapping[str, Any], values: Floats
 
 def doubts_on_few_recaptures(bound: BoundModel) -> list[str]:
     """A doubt if an estimated number of animals rests on few recaptures. A removal study has none, and needs none."""
-    stats, captures = bound.stats, live_captures(bound.stats)
+    stats = bound.stats
+    captures = live_captures(bound.stats)
     again = captures.unit[~captures.is_new]
     by_unit = totals(again, stats.counts[again], len(stats.counts))
     if not by_unit.any():
@@ -91,7 +92,9 @@ def _on_leading_dots(bound: BoundModel) -> Iterator[str]:
 
 
 def _on_recaptures(bound: BoundModel, values: Floats) -> Iterator[str]:
-    stats, has_survival = bound.stats, "phi" in bound.pims
+    """Doubts on data in which no animal, or none of a group, was seen again. A p or c of 0 in ``values`` is fixed."""
+    stats = bound.stats
+    has_survival = "phi" in bound.pims
     if has_survival and (not len(stats.releases.unit) or not stats.effective_sample_size):
         yield NO_RELEASE
     elif has_survival and (stats.releases.outcome == NEVER).all():
@@ -119,6 +122,10 @@ def _on_recaptures(bound: BoundModel, values: Floats) -> Iterator[str]:
 
 
 def _on_filters(bound: BoundModel, reading: Mapping[str, Any], n_captures: Ints) -> Iterator[str]:
+    """Doubts on animals that were chosen by their captures.
+
+    ``n_captures`` is ``(unit,)``, and ``reading`` records the filters.
+    """
     filtered_on = reading.get("filtered_on", ())
     if "captures" in filtered_on:
         yield (
@@ -148,7 +155,9 @@ def _on_lacking_histories(stats: Statistics, n_captures: Ints) -> Iterator[str]:
     for who, chosen in among.items():
         frequencies = totals(n_captures[chosen], stats.counts[chosen], int(n_captures.max()) + 2)
         for k in range(2, min(len(frequencies) - 1, 6)):
-            fewer, just, more = frequencies[:k].sum(), frequencies[k], frequencies[k + 1]
+            fewer = frequencies[:k].sum()
+            just = frequencies[k]
+            more = frequencies[k + 1]
             # If captures are binomial or more variable, at least so many animals have one capture fewer.
             least = just**2 / (3 * more) if more > 0 and just >= 10 else 0
             if least >= 10 and fewer <= least / 10:

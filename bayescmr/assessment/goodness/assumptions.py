@@ -76,9 +76,14 @@ class Cause(NamedTuple):
 
     def outlasts(self, cells: Evidence | None) -> bool:
         """Whether it still stands out against any overdispersion in the rest of the ``cells``' statistic."""
-        if cells is None or cells.p_value >= NEAR_LEVEL or (rest := cells.statistic - self.z**2) <= cells.mean - 1:
+        if cells is None or cells.p_value >= NEAR_LEVEL:
             return True
-        return cells.mean < 2 or fdtrc(1, cells.mean - 1, self.z**2 * (cells.mean - 1) / rest) / 2 < self.level
+        rest = cells.statistic - self.z**2
+        rest_mean = cells.mean - 1
+        if rest <= rest_mean or cells.mean < 2:
+            return True
+        one_sided_p = fdtrc(1, rest_mean, self.z**2 * rest_mean / rest) / 2
+        return one_sided_p < self.level
 
 
 @dataclass(frozen=True)
@@ -114,7 +119,10 @@ class Assumptions:
 
 
 def p_text(p_value: float) -> str:
-    return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.{2 if p_value >= 0.095 else 3}f}"
+    if p_value < 0.001:
+        return "p < 0.001"
+    digits = 2 if p_value >= 0.095 else 3
+    return f"p = {p_value:.{digits}f}"
 
 
 def _uses(bound: BoundModel, variables: set[str]) -> set[str]:
@@ -123,6 +131,7 @@ def _uses(bound: BoundModel, variables: set[str]) -> set[str]:
 
 
 def _has_heterogeneity(bound: BoundModel) -> bool:
+    """Whether the model lets animals differ: by class, random effect, individual covariate or cohort."""
     covariates = bound.design.strata.covariates.values()
     is_individual = bound.design.by_animal or any(not column.factor for column in covariates)
     return bool(bound.design.by_class or is_individual or _uses(bound, _BY_MARKING - _BY_AGE))
@@ -135,16 +144,21 @@ def _hides_animals(bound: BoundModel) -> bool:
 
 
 def _sets_first_apart(bound: BoundModel, name: str, variables: set[str], since: Ints | None, lag: int) -> bool:
-    """Whether, by these variables, its value ``lag`` times after each stratum's ``since`` differs from the next."""
+    """Whether the parameter ``name`` has a value of its own just after an event, through any of these ``variables``.
+
+    ``since`` has each stratum's time of that event. The value ``lag`` times later is compared with the next one.
+    """
     if name not in _uses(bound, variables) or since is None:
         return False
     pim = bound.pims[name]
     time = pim.time
-    steps, is_inner = time - since[:, None] - lag, (time > time.min()) & (time < time.max())
+    steps = time - since[:, None] - lag
+    is_inner = (time > time.min()) & (time < time.max())
     return bool(len(np.setdiff1d(pim.positions[(steps == 0) & is_inner], pim.positions[steps == 1])))
 
 
 def _directly_allowed_for(bound: BoundModel) -> set[str]:
+    """The names of the tests of transience and of trap dependence for which this model has the very effect."""
     strata = bound.design.strata
     has_traps = _hides_animals(bound) or _sets_first_apart(bound, "p", {"since_capture"}, strata.start, 1)
     has_transients = _sets_first_apart(bound, "phi", _BY_AGE, strata.cohort, 0)
@@ -157,6 +171,7 @@ def _directly_allowed_for(bound: BoundModel) -> set[str]:
 
 
 def _allowed_for(bound: BoundModel) -> set[str]:
+    """The names of the tests whose failure this model could explain, even if only indirectly."""
     by_marking = _uses(bound, _BY_MARKING)
     allowed: set[str] = set()
     if by_marking:
@@ -169,10 +184,13 @@ def _allowed_for(bound: BoundModel) -> set[str]:
 
 
 def _of_open(data: CaptureData, models: Sequence[BoundModel]) -> Assumptions:
-    stats, allowed = models[0].stats, {test for bound in models for test in _allowed_for(bound)}
+    """Run the tests on the histories of an open population, and set aside those for which any of the models allows."""
+    stats = models[0].stats
+    allowed = {test for bound in models for test in _allowed_for(bound)}
     found = {test: result for test, result in summed_components(data, stats.secondary).items() if result.df}
     kept = {test: result for test, result in found.items() if test not in allowed}
-    total, left_out = _evidence(add(kept.values())), [test for test in found if test in allowed]
+    total = _evidence(add(kept.values()))
+    left_out = [test for test in found if test in allowed]
     excused = {test: cause for test, cause in _causes(found, stats).items() if test in left_out} if left_out else {}
     direct = {test for bound in models for test in _directly_allowed_for(bound)}
     return Assumptions(
@@ -186,17 +204,31 @@ def _of_open(data: CaptureData, models: Sequence[BoundModel]) -> Assumptions:
 
 
 def _causes(tests: Mapping[str, ChiSquare], stats: Statistics) -> dict[str, Cause]:
-    total, spread, causes = _evidence(add(tests.values())), _without_causes(tests), {}
-    for test in (test for test in tests if test in _WITH_A_CAUSE):
-        result, is_signed = tests[test], test in _SIGNED
-        own = chi_square_tail(result.signed**2, 1) if is_signed else calibrate(result).p_value
-        part = Evidence(result.signed**2, 1, 1, own) if is_signed else _evidence(result)
-        beyond = max(own, part.p_beyond(spread)) if part and spread and spread.c_hat > 1 else own
-        if beyond < (level := LEVEL / 2 if is_signed and total and total.p_value < LEVEL else STRICT_LEVEL):
+    """By test, the causes of misfit that stand out against the overdispersion in the other tests."""
+    total = _evidence(add(tests.values()))
+    total_fails = total is not None and total.p_value < LEVEL
+    rest = _without_causes(tests)
+    causes = {}
+    for test, result in tests.items():
+        if test not in _WITH_A_CAUSE:
+            continue
+        is_signed = test in _SIGNED
+        if is_signed:
+            own_p = chi_square_tail(result.signed**2, 1)
+            evidence: Evidence | None = Evidence(result.signed**2, 1, 1, own_p)
+        else:
+            own_p = calibrate(result).p_value
+            evidence = _evidence(result)
+        p_value = own_p
+        if evidence and rest and rest.c_hat > 1:
+            p_value = max(own_p, evidence.p_beyond(rest))
+        level = LEVEL / 2 if is_signed and total_fails else STRICT_LEVEL
+        if p_value < level:
             # With few other tests, the counts must tell the overdispersion.
-            z = result.signed if is_signed and (spread is None or spread.mean < NOISY_MEAN) else math.inf
+            has_few_others = rest is None or rest.mean < NOISY_MEAN
+            z = result.signed if is_signed and has_few_others else math.inf
             finding, remedy = notes.cause_and_remedy(test, result, stats)
-            finding = f"Test {test} ({p_text(own)}) pointed to a cause: {finding}."
+            finding = f"Test {test} ({p_text(own_p)}) pointed to a cause: {finding}."
             causes[test] = Cause(finding, f"Try {remedy}.", z, level / 2, _WITHOUT_C_HAT.get(test, ""))
     return causes
 
@@ -211,6 +243,7 @@ def _without_causes(tests: Mapping[str, ChiSquare]) -> Evidence | None:
 
 
 def _evidence(result: ChiSquare) -> Evidence | None:
+    """A sum of tests with its mean under a true model, or ``None`` if its tables allow no test."""
     found = calibrate(result)
     if math.isnan(found.c_hat):
         return None

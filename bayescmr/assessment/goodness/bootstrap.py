@@ -13,8 +13,11 @@ from ...core.tasks import run_tasks
 from ...inference.maximum.estimation import Estimation
 from ...inference.specification import Specification
 from ..simulation import simulate_histories, with_new_effects
-from .goodness import GoodnessOfFit, bootstrap_statistic, by_history
+from .goodness import GoodnessOfFit, bootstrap_statistic, by_history, with_doubt
 from .tails import conditional_p_value
+
+# A deviance below this is that of an exact fit.
+_EXACT_FIT = 1e-3
 
 
 def with_bootstrap(
@@ -40,11 +43,11 @@ def with_bootstrap(
             raise finished.stop
         doubt = f"The bootstrap {finished.cause}, and rests on the first {len(studies):,} of {len(seeds):,} studies."
         finished.warn(doubt)
-        result = replace(result, doubts=[*result.doubts, doubt])
+        result = with_doubt(result, doubt)
     deviances, log_likelihoods = np.vstack([[result.deviance, estimation.log_likelihood], studies]).T
-    if deviances.max() < 1e-3:
+    if deviances.max() < _EXACT_FIT:
         doubt = "There is no bootstrap test: the model fits every simulated study exactly."
-        return replace(result, simulated=deviances[1:], doubts=[*result.doubts, doubt])
+        return with_doubt(replace(result, simulated=deviances[1:]), doubt)
     return replace(result, simulated=deviances[1:], bootstrap_p_value=conditional_p_value(deviances, log_likelihoods))
 
 
@@ -52,7 +55,9 @@ def with_bootstrap(
 def _study(
     specification: Specification, free: Floats, with_prior: bool, of_histories: bool, seed: int
 ) -> tuple[float, float]:
-    (coordinates, objective), rng = specification.objective(with_prior), np.random.default_rng(seed)
+    """Simulate one study at the point ``free`` and refit it. Returns its deviance and its log likelihood."""
+    coordinates, objective = specification.objective(with_prior)
+    rng = np.random.default_rng(seed)
     values = objective.kernel.values(with_new_effects(coordinates, free, rng))
     data = simulate_histories(specification.bound, values, rng)
     refitted = replace(specification, data=data).maximise()

@@ -10,7 +10,15 @@ from ...core.arrays import Bools, Floats, Ints, pool_rows
 from ...core.errors import ModelError
 from ...design.parameterisation.coordinates import Coordinates
 from ...families.bound import BoundModel
-from ...families.cells.cohorts import Cohorts, Parts, cohort_labels, count_table, outcome_labels, pool_parts
+from ...families.cells.cohorts import (
+    Cohorts,
+    Parts,
+    cohort_labels,
+    count_table,
+    outcome_labels,
+    pool_parts,
+    possible_outcomes,
+)
 
 
 class CellTable:
@@ -24,6 +32,7 @@ class CellTable:
             self._blocks.append(_release_cohorts(bound, coordinates))
 
     def _flat(self, tables: list[np.ndarray]) -> np.ndarray:
+        """Join the blocks' ``(cohort, cell)`` tables into one vector of the cells that are possible."""
         return np.concatenate([table[block.possible] for table, block in zip(tables, self._blocks, strict=True)])
 
     @cached_property
@@ -49,7 +58,8 @@ class CellTable:
             for block in self._blocks
             for cohort, cell in np.argwhere(block.possible).tolist()
         ]
-        names, cohort = ["label", "time", "state", "kind", "outcome", "outcome_time"], self.cohort[keep]
+        names = ["label", "time", "state", "kind", "outcome", "outcome_time"]
+        cohort = self.cohort[keep]
         labels = np.array(rows, object).reshape(-1, len(names))[keep].T
         place = {"cohort": cohort + 1, "cell": np.arange(len(cohort)) - np.searchsorted(cohort, cohort) + 1}
         return pd.DataFrame(place | dict(zip(names, labels, strict=True)) | numbers)
@@ -78,12 +88,16 @@ class CellTable:
 
         A cell that the model rules out gets -1.
         """
-        expected, merged, count = self.expected(values), np.full(len(self.cohort), -1), 0
+        expected = self.expected(values)
+        merged = np.full(len(self.cohort), -1)
+        count = 0
         possible = np.flatnonzero(expected > 0)
         for cells in np.split(possible, np.flatnonzero(np.diff(self.cohort[possible])) + 1):
             # Cells that expect the same must not be ordered by rounding.
             order = cells[np.argsort(expected[cells].astype(np.float32), kind="stable")]
-            joined = max(int((expected[cells] < least).sum()), int((np.cumsum(expected[order]) < least).sum()) + 1)
+            n_sparse = int((expected[cells] < least).sum())
+            n_to_reach_least = int((np.cumsum(expected[order]) < least).sum()) + 1
+            joined = max(n_sparse, n_to_reach_least)
             merged[order] = count + (np.arange(len(order)) - joined + 1).clip(min=0)
             count += max(len(order) - joined, 0) + 1
         return merged
@@ -112,7 +126,8 @@ class CellTable:
         """Expected counts; then a replicate of the counts and its own expectation, for whole numbers released."""
         tables: list[list[Floats]] = []
         for parts in (block.parts for block in self._blocks):
-            chances, whole = parts.chances(values), np.round(parts.sizes).astype(np.int64)
+            chances = parts.chances(values)
+            whole = np.round(parts.sizes).astype(np.int64)
             chances /= chances.sum(axis=1, keepdims=True)
             counts = parts.sizes[:, None] * chances, rng.multinomial(whole, chances), whole[:, None] * chances
             tables.append([parts.gather @ each for each in counts])
@@ -121,29 +136,40 @@ class CellTable:
 
 
 def _release_cohorts(bound: BoundModel, coordinates: Coordinates) -> Cohorts:
-    stats, chain, seen, cells = bound.stats, bound.chain, bound.cells, bound.all_cells
-    releases, times, n_observed = stats.releases, stats.times, len(stats.states)
+    """The m-array as cohorts: one for each group, time and state of release, and for each marking time if that matters.
+
+    Its cells are in the order of ``outcome_labels``: for each interval the states and the recovery sites, and at last
+    never seen again.
+    """
+    stats = bound.stats
+    chain = bound.chain
+    seen = bound.cells
+    cells = bound.all_cells
+    releases = stats.releases
+    times = stats.times
+    n_observed = len(stats.states)
     kinds = n_observed + chain.n_sites
     width = chain.n_steps * kinds + 1
 
     marked = None if bound.design.strata.cohort is None or stats.cohort is None else stats.cohort[releases.unit]
     keys = [stats.group[releases.unit], *([] if marked is None else [marked]), releases.time, releases.state]
-    release, cell = seen.release[bound.cell_of_release], seen.columns(chain, n_observed)[bound.cell_of_release]
-    (cohort, first), counts = pool_rows(keys, len(cell)), stats.counts[releases.unit]
+    release = seen.release[bound.cell_of_release]
+    cell = seen.columns(chain, n_observed)[bound.cell_of_release]
+    cohort, first = pool_rows(keys, len(cell))
+    counts = stats.counts[releases.unit]
     observed = count_table(cohort, cell, counts, (len(first), width))
     mixture = bound.mixture
     kinds_of_animal = [release, releases.unit] if mixture else [release]
     example, sizes, gather = pool_parts(cohort, kinds_of_animal, counts, len(first))
-    kernel, place = bound.kernel(coordinates, cells), (cells.release, cells.columns(chain, n_observed))
+    kernel = bound.kernel(coordinates, cells)
+    place = (cells.release, cells.columns(chain, n_observed))
 
     def chances(values: Floats) -> Floats:
         table = np.zeros((len(cells.ends), width))
         table[place] = np.exp(kernel.cell_logs(values))
         return table[release[example]]
 
-    step, kind = np.divmod(np.arange(width), kinds)
-    live, never = kind < n_observed, step == chain.n_steps
-    possible = (step >= releases.time[first, None]) & (never | ~live | (step < len(times) - 1))
+    possible = possible_outcomes(stats, chain.n_steps, releases.time[first])
     names = [
         f"R({times[t]}, {stats.states[s]})" if n_observed > 1 else f"R({times[t]})"
         for t, s in zip(releases.time[first], releases.state[first], strict=True)

@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from ...core.arrays import Bools, Floats, pool_rows, sort_keys
+from ...core.arrays import Array, Bools, Floats, pool_rows, sort_keys
 from ...core.errors import DataError
 from ...data.base import CaptureData, statistics_of
 from ...data.histories import CaptureHistories, codes_of
 
 _TESTS = "span", "additions", "losses"
+# With a smaller variance than this, the normal approximation is rough.
+_LEAST_VARIANCE = 2
 
 
 def closure_test(data: CaptureData, *, secondary: Sequence[int] | None = None) -> pd.DataFrame:
@@ -25,36 +27,46 @@ def closure_test(data: CaptureData, *, secondary: Sequence[int] | None = None) -
     if not isinstance(data, CaptureHistories) or data.has_known_fates:
         raise DataError("A test of closure needs whole capture histories. Read the histories.")
     stats = statistics_of(data, secondary)
-    codes, counts = codes_of(data), data.counts.clip(min=0)
-    keys, edges = sort_keys(data.covariates.select_dtypes("category")), np.cumsum(stats.secondary or ())[:-1]
-    tables = []
-    for block in np.split(codes.captures, edges.astype(int), axis=1):
-        sums, kind = np.zeros((len(_TESTS), 2)), pool_rows([*keys, *(block < 0).T], len(block))
-        for number, example in enumerate(kind[1]):
-            rows = kind[0] == number
-            caught = block[rows][:, block[example] >= 0] > 0
-            sums[0] += _span(caught, counts[rows])
-            for test, order in enumerate((caught, caught[:, ::-1]), 1):
-                sums[test] += np.reshape(list(_tables(order, counts[rows])), (-1, 2)).sum(axis=0)
-        z = np.divide(sums[:, 0], np.sqrt(sums[:, 1]), out=np.full(len(sums), np.nan), where=sums[:, 1] > 0)
-        note = np.where(
-            sums[:, 1] > 0,
-            np.where(sums[:, 1] < 2, "few animals, so p is rough", ""),
-            "too few occasions or recaptures",
-        )
-        tables.append(
-            pd.DataFrame({"z": z, "p_value": ndtr(-z), "note": note.astype(object)}, pd.Index(_TESTS, name="test"))
-        )
+    codes = codes_of(data)
+    counts = data.counts.clip(min=0)
+    groups = sort_keys(data.covariates.select_dtypes("category"))
+    edges = np.cumsum(stats.secondary or ())[:-1].astype(int)
+    tables = [_test_session(session, counts, groups) for session in np.split(codes.captures, edges, axis=1)]
     return pd.concat(tables, keys=stats.times, names=["session"]) if stats.secondary else tables[0]
+
+
+def _test_session(codes: Array, counts: Floats, groups: Sequence[Array]) -> pd.DataFrame:
+    """The three tests of one closed session. ``codes`` is ``(history, occasion)``, and negative for a dot.
+
+    Each test adds up its excess and its variance over the kinds of animal that share their ``groups`` and their dots.
+    """
+    sums = np.zeros((len(_TESTS), 2))
+    kind, examples = pool_rows([*groups, *(codes < 0).T], len(codes))
+    for number, example in enumerate(examples):
+        rows = kind == number
+        caught = codes[rows][:, codes[example] >= 0] > 0
+        sums[0] += _span(caught, counts[rows])
+        # Losses are additions with time reversed.
+        for test, order in enumerate((caught, caught[:, ::-1]), 1):
+            sums[test] += np.reshape(list(_tables(order, counts[rows])), (-1, 2)).sum(axis=0)
+    excess, variance = sums.T
+    z = np.divide(excess, np.sqrt(variance), out=np.full(len(sums), np.nan), where=variance > 0)
+    note = np.full(len(sums), "too few occasions or recaptures", object)
+    note[variance > 0] = "few animals, so p is rough"
+    note[variance >= _LEAST_VARIANCE] = ""
+    return pd.DataFrame({"z": z, "p_value": ndtr(-z), "note": note}, pd.Index(_TESTS, name="test"))
 
 
 def _span(caught: Bools, counts: Floats) -> tuple[float, float]:
     """How much shorter the spans are than if captures fell on any occasions alike, and the variance of that."""
-    t, again = caught.shape[1], caught.sum(axis=1) > 1
+    t = caught.shape[1]
+    again = caught.sum(axis=1) > 1
     if not again.any():
         return 0.0, 0.0
-    k, span = caught[again].sum(axis=1), t - 1 - caught[again, ::-1].argmax(axis=1) - caught[again].argmax(axis=1)
-    mean, variance = (k - 1) * (t + 1) / (k + 1), 2 * (t - k) * (k - 1) * (t + 1) / ((k + 2) * (k + 1) ** 2)
+    k = caught[again].sum(axis=1)
+    span = t - 1 - caught[again, ::-1].argmax(axis=1) - caught[again].argmax(axis=1)
+    mean = (k - 1) * (t + 1) / (k + 1)
+    variance = 2 * (t - k) * (k - 1) * (t + 1) / ((k + 2) * (k + 1) ** 2)
     return float(counts[again] @ (mean - span)), float(counts[again] @ variance)
 
 
@@ -64,7 +76,12 @@ def _tables(caught: Bools, counts: Floats) -> Iterator[tuple[Floats, Floats]]:
     Of the animals caught after an occasion, those caught before it are caught on it more often if others are new.
     """
     for time in range(1, caught.shape[1] - 1):
-        later, before, now = counts * caught[:, time + 1 :].any(axis=1), caught[:, :time].any(axis=1), caught[:, time]
-        if (n := later.sum()) > 1:
-            row, column = later @ before, later @ now
-            yield later @ (before & now) - row * column / n, row * (n - row) * column * (n - column) / (n * n * (n - 1))
+        later = counts * caught[:, time + 1 :].any(axis=1)
+        before = caught[:, :time].any(axis=1)
+        now = caught[:, time]
+        n = later.sum()
+        if n > 1:
+            n_before, n_now = later @ before, later @ now
+            excess = later @ (before & now) - n_before * n_now / n
+            variance = n_before * (n - n_before) * n_now * (n - n_now) / (n * n * (n - 1))
+            yield excess, variance

@@ -1,7 +1,7 @@
 """Goodness of fit of a maximum likelihood fit: observed against expected cells, and estimates of c-hat."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import xlogy
 
-from ...core.arrays import Floats, totals
+from ...core.arrays import Floats, Ints, totals
 from ...inference.maximum.estimation import Estimation
 from .assumptions import NOISY_MEAN, Assumptions, Evidence
 from .cells import CellTable
@@ -32,6 +32,15 @@ _UNTESTED = (
     "There is no test on the cells: once the sparse ones are pooled, the estimates fit them almost exactly whether or "
     "not the model is true. Use the bootstrap, or for recaptures the tests on the histories."
 )
+# On few degrees of freedom, a c-hat above this gets a doubt.
+_NOTABLE_C_HAT = 1.5
+
+
+class _GoodnessDoubt(NamedTuple):
+    """A doubt on the tests. If it ``is_in_verdict``, the verdict allows for it and need not repeat it."""
+
+    text: str
+    is_in_verdict: bool = False
 
 
 class _Test(NamedTuple):
@@ -47,6 +56,7 @@ class _Test(NamedTuple):
 
     @classmethod
     def calibrated(cls, statistic: float, df: int, null: Floats) -> "_Test":
+        """Test a statistic against its simulated values in ``null``, or by a chi-square if that does as well."""
         mean = float(null.mean())
         if not mean >= _LEAST_MEAN:
             return cls()
@@ -89,11 +99,15 @@ class GoodnessOfFit:
     histories: HistoryFit
     deviance: float
     _tests: tuple[_Test, _Test]
-    doubts: list[str]
+    _doubts: list[_GoodnessDoubt]
     _calibrated: _Test
     _assumptions: Callable[[], Assumptions]
     simulated: Floats = field(default_factory=lambda: np.empty(0))
     bootstrap_p_value: float = np.nan
+
+    @property
+    def doubts(self) -> list[str]:
+        return [doubt.text for doubt in self._doubts]
 
     @property
     def p_value(self) -> float:
@@ -120,7 +134,8 @@ class GoodnessOfFit:
     @cached_property
     def verdict(self) -> Verdict:
         """The verdict in words, from these tests and those on the histories, with the one ``c_hat`` to use."""
-        test, mean = self._calibrated, float(self.simulated.mean()) if self.bootstrap_p_value > 0 else np.nan
+        test = self._calibrated
+        mean = float(self.simulated.mean()) if self.bootstrap_p_value > 0 else np.nan
         cells = Evidence(self.pearson, self.df, test.mean, test.p_value) if test.mean > 0 else None
         bootstrap = Evidence(self.deviance, 0, mean, self.bootstrap_p_value) if mean > 0 else None
         return verdict_on(self._assumptions(), cells, bootstrap)
@@ -145,7 +160,12 @@ class GoodnessOfFit:
 
 def beyond_the_verdict(result: GoodnessOfFit) -> list[str]:
     """The doubts of a ``result`` that its verdict does not allow for."""
-    return [doubt for doubt in result.doubts if doubt not in (_NOISY, _UNTESTED)]
+    return [doubt.text for doubt in result._doubts if not doubt.is_in_verdict]  # noqa: SLF001
+
+
+def with_doubt(result: GoodnessOfFit, text: str) -> GoodnessOfFit:
+    """The ``result`` with one more doubt, which its verdict does not allow for."""
+    return replace(result, _doubts=[*result._doubts, _GoodnessDoubt(text)])  # noqa: SLF001
 
 
 def is_simulated(result: GoodnessOfFit) -> bool:
@@ -163,52 +183,95 @@ def goodness_of_fit(
     table = CellTable(estimation.bound, estimation.coordinates)
     values = estimation.kernel.values(estimation.best.free)
     merged = table.pooled(values, min_expected)
-    keep = merged >= 0
-    observed, expected, number = table.completed(values)[keep], table.expected(values)[keep], merged[keep]
-    owner = np.zeros(number.max(initial=-1) + 1, np.int64)
-    owner[number] = table.cohort[keep]
-    o, e, size = totals(number, observed), totals(number, expected), len(table.cohorts)
-    pearson, g = totals(owner, (o - e) ** 2 / e, size), totals(owner, 2 * xlogy(o, o / e), size)
-    df = np.bincount(owner, minlength=size) - 1
+    observed = table.completed(values)
+    expected = table.expected(values)
+    pearson, g, df = _statistics_by_cohort(table, merged, observed, expected)
+    total_pearson, total_g = float(pearson.sum()), float(g.sum())
     # The cells are conditional on the number caught, and f0 is estimated from that.
     n_counts = sum(len(each.matrix.names) for each in estimation.bound.design.predictors if each.is_count)
-    statistics, total_df = (float(pearson.sum()), float(g.sum())), int(df.sum()) - estimation.redundancy.rank + n_counts
+    total_df = int(df.sum()) - estimation.redundancy.rank + n_counts
 
-    nulls = simulate_null(estimation, table, merged) if df.any() else np.zeros((2, size, 1))
-    first, second = (_Test.calibrated(x, total_df, null.sum(axis=0)) for x, null in zip(statistics, nulls, strict=True))
-    tests = (first, second) if first.mean > 0 else (first, first)
-    doubts = []
-    if not estimation.best.converged:
-        doubts.append(_STOPPED)
-    if is_sorted_by_fate(estimation.bound.stats):
-        doubts.append(_BY_FATE)
-    if estimation.best.objective.with_prior:
-        doubts.append(_MODE)
-    if first.mean < NOISY_MEAN and statistics[0] > 1.5 * first.mean:
-        doubts.append(_NOISY)
+    null_pearson = null_g = np.zeros((len(df), 1))
+    if df.any():
+        null_pearson, null_g = simulate_null(estimation, table, merged)
+    calibrated = _Test.calibrated(total_pearson, total_df, null_pearson.sum(axis=0))
+    # Where Pearson's statistic has no test, G has none either.
+    g_test = _Test.calibrated(total_g, total_df, null_g.sum(axis=0)) if calibrated.mean > 0 else calibrated
+
+    doubts = _doubts_on_tests(estimation, total_pearson, calibrated)
     if as_surviv:
-        doubts.append(_on_surviv(statistics[0], *tests))
-        tests = _Test.by_chi_square(statistics[0], total_df), _Test.by_chi_square(statistics[1], total_df)
+        doubts.append(_GoodnessDoubt(_on_surviv(total_pearson, calibrated, g_test)))
+        tests = _Test.by_chi_square(total_pearson, total_df), _Test.by_chi_square(total_g, total_df)
         p_values = list(map(chi_square_tail, pearson, df.tolist()))
     else:
-        if np.isnan(first.p_value):
-            doubts.append(_UNTESTED)
-        p_values = [test.p_value for test in map(_Test.calibrated, pearson, df.tolist(), nulls[0])]
-
-    numbers = pd.RangeIndex(1, size + 1, name="cohort")
-    cohorts = table.cohorts.assign(pearson=pearson, g=g, df=df, p_value=p_values).set_axis(numbers)
-    residual = (observed - expected) / np.sqrt(expected)
-    pooled = np.bincount(number)[number] > 1
-    cells = table.frame(
-        keep, observed=observed, expected=expected, chi_square=residual**2, residual=residual, pooled=pooled
+        if np.isnan(calibrated.p_value):
+            doubts.append(_GoodnessDoubt(_UNTESTED, is_in_verdict=True))
+        tests = calibrated, g_test
+        p_values = [test.p_value for test in map(_Test.calibrated, pearson, df.tolist(), null_pearson)]
+    cohorts = table.cohorts.assign(pearson=pearson, g=g, df=df, p_value=p_values)
+    return GoodnessOfFit(
+        cells=_table_of_cells(table, merged, observed, expected),
+        cohorts=cohorts.set_axis(pd.RangeIndex(1, len(df) + 1, name="cohort")),
+        pearson=total_pearson,
+        g=total_g,
+        df=total_df if as_surviv else max(total_df, 0),
+        deviance=bootstrap_statistic(estimation, by_history(estimation), table),
+        histories=history_fit(estimation),
+        _tests=tests,
+        _doubts=doubts,
+        _calibrated=calibrated,
+        _assumptions=assumptions,
     )
-    deviance = bootstrap_statistic(estimation, by_history(estimation), table)
-    shown_df = total_df if as_surviv else max(total_df, 0)
-    histories = history_fit(estimation)
-    return GoodnessOfFit(cells, cohorts, *statistics, shown_df, histories, deviance, tests, doubts, first, assumptions)
+
+
+def _statistics_by_cohort(
+    table: CellTable, merged: Ints, observed: Floats, expected: Floats
+) -> tuple[Floats, Floats, Ints]:
+    """Pearson's statistic, G and the degrees of freedom of each cohort's pooled cells.
+
+    The arguments are ``(cell,)``. ``merged`` has each cell's pooled cell, or -1 if the model rules it out.
+    """
+    is_possible = merged >= 0
+    pool = merged[is_possible]
+    cohort_of_pool = np.zeros(pool.max(initial=-1) + 1, np.int64)
+    cohort_of_pool[pool] = table.cohort[is_possible]
+    counts = totals(pool, observed[is_possible])
+    means = totals(pool, expected[is_possible])
+    n_cohorts = len(table.cohorts)
+    pearson = totals(cohort_of_pool, (counts - means) ** 2 / means, n_cohorts)
+    g = totals(cohort_of_pool, 2 * xlogy(counts, counts / means), n_cohorts)
+    return pearson, g, np.bincount(cohort_of_pool, minlength=n_cohorts) - 1
+
+
+def _table_of_cells(table: CellTable, merged: Ints, observed: Floats, expected: Floats) -> pd.DataFrame:
+    """A row for each cell that the model allows, with its counts and residual, and whether it is pooled."""
+    is_possible = merged >= 0
+    observed = observed[is_possible]
+    expected = expected[is_possible]
+    pool = merged[is_possible]
+    residual = (observed - expected) / np.sqrt(expected)
+    is_pooled = np.bincount(pool)[pool] > 1
+    return table.frame(
+        is_possible, observed=observed, expected=expected, chi_square=residual**2, residual=residual, pooled=is_pooled
+    )
+
+
+def _doubts_on_tests(estimation: Estimation, pearson: float, test: _Test) -> list[_GoodnessDoubt]:
+    """The doubts that the fit and its data cast on the ``test`` of the total ``pearson`` statistic."""
+    doubts = []
+    if not estimation.best.converged:
+        doubts.append(_GoodnessDoubt(_STOPPED))
+    if is_sorted_by_fate(estimation.bound.stats):
+        doubts.append(_GoodnessDoubt(_BY_FATE))
+    if estimation.best.objective.with_prior:
+        doubts.append(_GoodnessDoubt(_MODE))
+    if test.mean < NOISY_MEAN and pearson > _NOTABLE_C_HAT * test.mean:
+        doubts.append(_GoodnessDoubt(_NOISY, is_in_verdict=True))
+    return doubts
 
 
 def _on_surviv(statistic: float, pearson: _Test, g: _Test) -> str:
+    """The doubt on a deck's chi-square p-values, which gives those of the calibrated tests in their place."""
     verdict = "Here the estimates leave nothing to test."
     if pearson.mean > 0:
         verdict = (
@@ -232,6 +295,7 @@ def bootstrap_statistic(estimation: Estimation, of_histories: bool, table: CellT
         return 2 * (estimation.bound.saturated_log_likelihood - estimation.log_likelihood)
     table = table or CellTable(estimation.bound, estimation.coordinates)
     values = estimation.kernel.values(estimation.best.free)
-    observed, expected = table.completed(values), table.expected(values)
+    observed = table.completed(values)
+    expected = table.expected(values)
     seen = observed > 0
     return float(2 * observed[seen] @ np.log(observed[seen] / expected[seen]))

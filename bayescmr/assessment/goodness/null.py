@@ -34,10 +34,13 @@ def simulate_null(estimation: Estimation, table: CellTable, merged: Ints) -> tup
         drawn = merged
     counts, residuals, expected = _refitted_draws(estimation, table, drawn)
     kept = drawn >= 0
-    owner, cohort = np.empty(len(expected), np.int64), np.empty(merged.max() + 1, np.int64)
-    owner[drawn[kept]], cohort[merged[kept]] = merged[kept], table.cohort[kept]
+    owner = np.empty(len(expected), np.int64)
+    cohort = np.empty(merged.max() + 1, np.int64)
+    owner[drawn[kept]] = merged[kept]
+    cohort[merged[kept]] = table.cohort[kept]
     pool = sparse.csr_array((np.ones(len(owner)), (owner, np.arange(len(owner)))))
-    counts, scores = pool @ counts, pool @ residuals / np.sqrt(pool @ expected)[:, None]
+    counts = pool @ counts
+    scores = pool @ residuals / np.sqrt(pool @ expected)[:, None]
     # G is sensitive to counts being whole, so it keeps them, with the expectations that give these Pearson residuals.
     refitted = np.square(np.sqrt(scores**2 + 4 * counts) - scores) / 4
     g = 2 * (xlogy(counts, counts / refitted.clip(min=1e-300)) - counts + refitted)
@@ -47,7 +50,8 @@ def simulate_null(estimation: Estimation, table: CellTable, merged: Ints) -> tup
 
 def _refitted_draws(estimation: Estimation, table: CellTable, merged: Ints) -> tuple[Floats, Floats, Floats]:
     """Counts of the pooled cells and their residuals after a refit, as ``(cell, replicate)``; and their expectation."""
-    kernel, kept = estimation.kernel, merged >= 0
+    kernel = estimation.kernel
+    kept = merged >= 0
     values = kernel.values(estimation.best.free)
 
     def pooled(counts: Floats) -> Floats:
@@ -57,7 +61,8 @@ def _refitted_draws(estimation: Estimation, table: CellTable, merged: Ints) -> t
         return np.array([pooled(table.completed(each) - table.expected(each)) for each in map(kernel.values, points)])
 
     expected = pooled(table.expected(values))
-    scale, starts = np.sqrt(expected), np.flatnonzero(np.diff(table.cohort[kept], prepend=-1))
+    scale = np.sqrt(expected)
+    starts = np.flatnonzero(np.diff(table.cohort[kept], prepend=-1))
     # The data give the seed: a study always gets the same answer, and studies do not share one Monte Carlo error.
     rng = np.random.default_rng(zlib.crc32(np.round(table.observed).astype("<i8").tobytes()))
     counts, scores = _draw(np.split(expected, np.minimum.reduceat(merged[kept], starts)[1:]), rng)
@@ -82,10 +87,12 @@ def _draw(cohorts: list[Floats], rng: np.random.Generator) -> tuple[Floats, Floa
     size = int(np.clip(_COUNTS // sum(map(len, cohorts)), _FEWEST_REPLICATES, _MOST_REPLICATES))
     counts, means = [], []
     for expected in cohorts:
-        animals, chances = max(round(expected.sum()), 1), expected / expected.sum()
+        animals = max(round(expected.sum()), 1)
+        chances = expected / expected.sum()
         counts.append(rng.multinomial(animals, chances, size).T)
         means.append(animals * chances)
-    drawn, mean = np.concatenate(counts, dtype=float), np.concatenate(means)[:, None]
+    drawn = np.concatenate(counts, dtype=float)
+    mean = np.concatenate(means)[:, None]
     return drawn, (drawn - mean) / np.sqrt(mean)
 
 

@@ -63,7 +63,8 @@ def history_fit(estimation: Estimation) -> HistoryFit:
     followed = _follow_histories(stats, cohort)
     logs = unit_log_likelihoods(bound, estimation.kernel, free[None])[0] + followed.logs
     example = np.unique(followed.history, return_index=True)[1]
-    observed, sizes = totals(followed.history, stats.counts), totals(cohort, stats.counts)
+    observed = totals(followed.history, stats.counts)
+    sizes = totals(cohort, stats.counts)
     ends = example[followed.ends[example]]
     # MARK sums O / E over the cohorts marked on the last occasion too, though it does not count their histories.
     uncounted = 0 if stats.secondary else np.count_nonzero(stats.cohort[first] == bound.chain.n_steps)
@@ -76,7 +77,8 @@ def history_fit(estimation: Estimation) -> HistoryFit:
         ratio = observed / (sizes[cohort] * np.exp(logs))[example]
         # Where only some were, the share lost fits their history exactly, and neither is counted.
         occurring = ratio[(followed.ends | ~stats.lost)[example]].sum() - len(first)
-        df, s_bar = spare - rank, (occurring + uncounted) / spare - 1
+        df = spare - rank
+        s_bar = (occurring + uncounted) / spare - 1
         # The variance of Pearson's statistic is about 2 df plus the sum of 1 / E.
         noise = np.sqrt((rarity[start] / sizes).sum()) / df
         # Fletcher's estimate takes the parameters from all possible histories, but rests on those that occur.
@@ -120,15 +122,21 @@ def _follow_histories(stats: Statistics, cohort: Ints) -> _Followed:
     A rate for each occasion would take losses that depend on anything else for overdispersion.
     """
     assert stats.cohort is not None and stats.first_state is not None and stats.lost is not None
-    releases, patterns, n_units, n_states = stats.releases, stats.patterns, len(stats.counts), len(stats.states)
+    releases = stats.releases
+    patterns = stats.patterns
+    n_units = len(stats.counts)
+    n_states = len(stats.states)
     events, within = np.full((2, len(stats.times), n_units), NEVER)
     events[stats.cohort, np.arange(n_units)] = stats.first_state
-    live, dead = (releases.outcome != NEVER) & (releases.outcome < n_states), releases.outcome >= n_states
+    live = (releases.outcome != NEVER) & (releases.outcome < n_states)
+    dead = releases.outcome >= n_states
     events[releases.end[live], releases.unit[live]] = releases.outcome[live]
     if patterns is not None:
         within[patterns.session, patterns.unit] = pool_rows(patterns.caught.T, len(patterns.unit))[0]
     last = len(events) - 1 - (events[::-1] != NEVER).argmax(axis=0)
-    history, logs, ends = cohort, np.zeros(n_units), np.zeros(n_units, bool)
+    history = cohort
+    logs = np.zeros(n_units)
+    ends = np.zeros(n_units, bool)
     for time in range(len(events)):
         history = pool_rows([history, events[time], within[time]], n_units)[0]
         if (lost := stats.lost & (last == time)).any():
@@ -155,8 +163,10 @@ def _count_histories(estimation: Estimation) -> tuple[Floats, Floats, Ints]:
     for time in range(n_times - 1, -1, -1):
         followed = np.flatnonzero(strata.start[strata.first_of_unit[unit]] <= time)
         if time < chain.n_steps and len(followed):
-            which, state = followed.repeat(n_observed), np.tile(np.arange(n_observed), len(followed))
-            stratum, same = strata.of(unit[which], np.full(len(which), time)), np.ones(len(which), np.int64)
+            which = followed.repeat(n_observed)
+            state = np.tile(np.arange(n_observed), len(followed))
+            stratum = strata.of(unit[which], np.full(len(which), time))
+            same = np.ones(len(which), np.int64)
             unseen = Cells(stratum, time * same, state, chain.n_steps * same, NEVER * same, np.zeros(len(which)))
             cells = unseen.completed(chain, n_observed)
             logs = bound.kernel(estimation.coordinates, cells).cell_logs(values)

@@ -51,8 +51,10 @@ class PredictiveCheck:
 def predictive_check(
     table: CellTable, kernel: Kernel, points: Floats, rng: np.random.Generator, level: float = 0.95
 ) -> PredictiveCheck:
+    """Compare the data with a replicate drawn at each of the posterior's ``points``, which are ``(draw, coordinate)``."""
     observed, replicated = np.empty((2, len(points)))
-    sums, replicates = np.zeros((2, len(table.observed))), np.empty((len(points), len(table.observed)), np.float32)
+    sums = np.zeros((2, len(table.observed)))
+    replicates = np.empty((len(points), len(table.observed)), np.float32)
     for row, free in enumerate(points):
         values = kernel.values(free)
         expected, replicates[row], replicate_expected = table.replicate(values, rng)

@@ -3,11 +3,11 @@
 import textwrap
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 from scipy.special import chdtrc
 
-from .assumptions import NEAR_LEVEL, NOISY_MEAN, STRICT_LEVEL, Assumptions, Evidence, p_text
+from .assumptions import NEAR_LEVEL, NOISY_MEAN, STRICT_LEVEL, Assumptions, Cause, Evidence, p_text
 from .tails import LEVEL
 
 Source: TypeAlias = Literal["histories", "cells", "bootstrap"]
@@ -35,6 +35,7 @@ _MODEL_THE_SPREAD = (
     "(1 | time) or (1 | animal), or the groups and covariates that are missing; then see whether cross-validation "
     "prefers that model, and repeat the predictive check with gof()."
 )
+_NO_ESTIMATE = "It cannot be estimated."
 
 
 @dataclass(frozen=True, repr=False)
@@ -93,71 +94,128 @@ def for_posteriors(verdict: Verdict) -> Verdict:
 
 
 def _verdict(assumptions: Assumptions, cells: Evidence | None, bootstrap: Evidence | None, has_draws: bool) -> Verdict:
+    """The verdict from all the tests, with advice for a posterior if it ``has_draws``, and otherwise for a fit."""
     found: dict[Source, Evidence | None] = {"histories": assumptions.total, "cells": cells, "bootstrap": bootstrap}
-    tests = {name: each.plain() for name, each in found.items() if each}
-    every = dict(tests)
-    made: list[str] = list(tests)
+    all_tests = {name: test.plain() for name, test in found.items() if test}
+    made: list[str] = list(all_tests)
     if assumptions.tests_closure:
         made.append("closure")
-    causes, asides = [cause for cause in assumptions.causes if cause.outlasts(cells)], []
+    case = _weighed(all_tests, assumptions, cells, has_draws)
+    if not case.tests and not case.causes:
+        return _untested(case, made, has_draws)
+
+    source = _source(case.tests)
+    c_hat, reason = 1.0, _NO_ESTIMATE
+    if source:
+        c_hat, reason = _recommended(source, case.tests[source], assumptions)
+    kind, lead, next_steps = _conclusion(case, source, c_hat, has_draws)
+    figures = [_sentence_on(name, test, assumptions) for name, test in case.tests.items()]
+    finding = " ".join([lead, *figures, *case.asides])
+    is_simulated = any(not _is_chi_square(name, test) for name, test in all_tests.items())
+    advice = [*case.advice, *next_steps]
+    verdict = Verdict(kind, finding, c_hat, reason, advice, source, made, _has_simulated_null=is_simulated)
+    if kind == "misfit":
+        return replace(verdict, finding=f"The model {finding}", _misfit=finding)
+    return verdict
+
+
+class _Case(NamedTuple):
+    """The case against a model.
+
+    The ``tests`` and ``causes`` count against it. ``asides`` are sentences on findings that it may explain, and
+    ``advice`` has the remedies for both.
+    """
+
+    tests: dict[Source, Evidence]
+    causes: list[Cause]
+    asides: list[str]
+    advice: list[str]
+
+
+def _weighed(
+    all_tests: Mapping[Source, Evidence], assumptions: Assumptions, cells: Evidence | None, has_draws: bool
+) -> _Case:
+    """Sort the tests and their causes into those that count against the model, and those that it may explain."""
+    tests = dict(all_tests)
+    causes = [cause for cause in assumptions.causes if cause.outlasts(cells)]
     advice = [cause.advice(has_draws) for cause in causes]
-    if assumptions.may_explain and "histories" in tests and (causes or tests["histories"].p_value < LEVEL):
+    asides = []
+    histories_fail = "histories" in tests and (causes or tests["histories"].p_value < LEVEL)
+    if histories_fail and assumptions.may_explain:
+        histories = tests.pop("histories")
         asides = [
-            f"The tests on the capture histories gave {_figures('histories', tests.pop('histories'))}.",
+            f"The tests on the capture histories gave {_figures('histories', histories)}.",
             *(cause.finding for cause in causes),
             "But those tests take the animals as alike, and can fail under the differences that the model allows.",
         ]
-        advice, causes = [f"If the animals' differences do not explain the tests: {text}" for text in advice], []
+        advice = [f"If the animals' differences do not explain the tests: {text}" for text in advice]
+        causes = []
     for cause in assumptions.doubtful:
         if cells is not None and cells.p_value < LEVEL:
             causes.append(cause)
         else:
             asides += [cause.finding, "The model allows for that only indirectly, or in part."]
         advice.append(cause.advice(has_draws))
-    if not tests and not causes:
-        if has_draws:
-            finding = "No classical test of fit was possible."
-            advice.append("Judge the fit by the predictive check, gof(), and by plot(kind='residuals').")
-        else:
-            finding = "The fit could not be tested: the data are too few for the number of parameters."
-            advice.append("Test a simpler model, or use gof(bootstrap=500).")
-        return Verdict("untested", " ".join([finding, *asides]), 1.0, "It cannot be estimated.", advice, None, made)
+    return _Case(tests, causes, asides, advice)
 
-    source = _source(tests)
-    c_hat, reason = _recommended(source, tests[source], assumptions) if source else (1.0, "It cannot be estimated.")
-    is_vast = c_hat > 1 and source and chdtrc(tests[source].mean, tests[source].statistic / _LARGEST_C_HAT) < LEVEL
-    failed = source is not None and any(_fails(each, tests[source]) for each in tests.values())
-    kind: Kind = "misfit" if causes or failed or is_vast else "fits"
-    if causes:
-        lead = " ".join(["did not fit.", *(cause.finding for cause in causes)])
+
+def _untested(case: _Case, made: list[str], has_draws: bool) -> Verdict:
+    """The verdict when no test counts. ``made`` names the tests that were made all the same."""
+    if has_draws:
+        lead = "No classical test of fit was possible."
+        next_step = "Judge the fit by the predictive check, gof(), and by plot(kind='residuals')."
+    else:
+        lead = "The fit could not be tested: the data are too few for the number of parameters."
+        next_step = "Test a simpler model, or use gof(bootstrap=500)."
+    return Verdict("untested", " ".join([lead, *case.asides]), 1.0, _NO_ESTIMATE, [*case.advice, next_step], None, made)
+
+
+def _conclusion(case: _Case, source: Source | None, c_hat: float, has_draws: bool) -> tuple[Kind, str, list[str]]:
+    """The kind of verdict, the sentence that opens its finding, and what to try next.
+
+    ``source`` names the test that gave ``c_hat``. The sentence on a misfit lacks its subject, such as "The model".
+    """
+    if case.causes:
+        lead = " ".join(["did not fit.", *(cause.finding for cause in case.causes)])
         bias = "The posterior may be biased" if has_draws else "A c-hat widens the intervals but leaves the bias"
-        advice.append(f"{bias}, so change the model first, and test it again.")
-    elif kind == "misfit":
-        lead = "did not fit, by more than overdispersion alone is likely to explain."
-        advice.append(_GENERAL)
-    elif c_hat > 1:
-        kind = "overdispersed"
-        lead = "There was evidence of overdispersion, with no sign of a particular cause."
+        return "misfit", lead, [f"{bias}, so change the model first, and test it again."]
+    assert source is not None
+    main_test = case.tests[source]
+    is_vast = c_hat > 1 and chdtrc(main_test.mean, main_test.statistic / _LARGEST_C_HAT) < LEVEL
+    if is_vast or any(_fails(test, main_test) for test in case.tests.values()):
+        return "misfit", "did not fit, by more than overdispersion alone is likely to explain.", [_GENERAL]
+    if c_hat > 1:
+        advice = []
         if source != "histories":
             advice.append(f"A model that is too simple looks the same, so test the most general one. {_GENERAL}")
         give_c_hat = f"Give c_hat={c_hat:g} to fit, compare, model_average and report."
         advice.append(_MODEL_THE_SPREAD if has_draws else give_c_hat)
-    elif source:
-        least = 0 if asides else min(each.p_value for each in tests.values())
-        amount = "only weak" if least < LEVEL else "no clear" if least < NEAR_LEVEL else "no"
-        lead = f"There was {amount} evidence of lack of fit"
-        lead += ", though the data were too few to show much." if tests[source].mean < NOISY_MEAN else "."
-        advice.append("Compare the candidate models.")
-        if tests[source].p_value < NEAR_LEVEL and tests[source].c_hat > 1 and not _is_sparse(tests[source]):
-            safeguard = "random effects, such as (1 | time)" if has_draws else f"c_hat={tests[source].c_hat:.2f}"
-            advice.append(f"To be safe, see whether the conclusions hold with {safeguard}.")
-    figures = []
-    for name, each in tests.items():
-        caveat = ", which rests on very few animals" if _is_sparse(each) and each.p_value < LEVEL else ""
-        figures.append(f"{_subject(name, assumptions).replace('the', 'The', 1)} gave {_figures(name, each)}{caveat}.")
-    finding, is_simulated = " ".join([lead, *figures, *asides]), any(not _is_chi_square(*x) for x in every.items())
-    verdict = Verdict(kind, finding, c_hat, reason, advice, source, made, _has_simulated_null=is_simulated)
-    return replace(verdict, finding=f"The model {finding}", _misfit=finding) if kind == "misfit" else verdict
+        return "overdispersed", "There was evidence of overdispersion, with no sign of a particular cause.", advice
+    advice = ["Compare the candidate models."]
+    if main_test.p_value < NEAR_LEVEL and main_test.c_hat > 1 and not _is_sparse(main_test):
+        safeguard = "random effects, such as (1 | time)" if has_draws else f"c_hat={main_test.c_hat:.2f}"
+        advice.append(f"To be safe, see whether the conclusions hold with {safeguard}.")
+    return "fits", _lead_on_good_fit(case, main_test), advice
+
+
+def _lead_on_good_fit(case: _Case, main_test: Evidence) -> str:
+    """The sentence that says how little evidence there is against a model that fits."""
+    least_p = min(test.p_value for test in case.tests.values())
+    if case.asides or least_p < LEVEL:
+        amount = "only weak"
+    elif least_p < NEAR_LEVEL:
+        amount = "no clear"
+    else:
+        amount = "no"
+    caveat = ", though the data were too few to show much" if main_test.mean < NOISY_MEAN else ""
+    return f"There was {amount} evidence of lack of fit{caveat}."
+
+
+def _sentence_on(source: Source, test: Evidence, assumptions: Assumptions) -> str:
+    """The sentence that gives one test's statistic and p-value."""
+    subject = _subject(source, assumptions).replace("the", "The", 1)
+    caveat = ", which rests on very few animals" if _is_sparse(test) and test.p_value < LEVEL else ""
+    return f"{subject} gave {_figures(source, test)}{caveat}."
 
 
 def finding_on(subject: str, verdict: Verdict) -> str:
@@ -185,6 +243,7 @@ def _source(tests: Mapping[Source, Evidence]) -> Source | None:
 
 
 def _recommended(source: Source, test: Evidence, assumptions: Assumptions) -> tuple[float, str]:
+    """The c-hat to use by this test, and the sentences that say why."""
     if _is_sparse(test):
         return 1.0, "The tests rest on too few animals to estimate it."
     reason = f"The estimate, {test.c_hat:.2f}, is from {_subject(source, assumptions)}, {_MERITS[source]}."
@@ -196,6 +255,7 @@ def _recommended(source: Source, test: Evidence, assumptions: Assumptions) -> tu
 
 
 def _subject(source: Source, assumptions: Assumptions) -> str:
+    """The words for a test in a sentence, such as "the bootstrap of the deviance"."""
     if source == "histories" and assumptions.left_out:
         return f"{_SUBJECTS[source]} (without {', '.join(assumptions.left_out)}, for which the model allows)"
     return _SUBJECTS[source]
@@ -219,6 +279,7 @@ def _is_chi_square(source: Source, test: Evidence) -> bool:
 
 
 def _figures(source: Source, test: Evidence) -> str:
+    """A test's statistic and p-value as text, with its degrees of freedom or else its simulated mean."""
     if _is_chi_square(source, test):
         return f"chi-square = {test.statistic:.1f} on {test.df} df ({p_text(test.p_value)})"
     name = "a deviance of" if source == "bootstrap" else "chi-square ="

@@ -50,19 +50,25 @@ class Cohorts:
 
 
 def count_table(cohort: Ints, cell: Ints, counts: Floats, shape: tuple[int, int]) -> Floats:
+    """Add up the ``counts`` in a ``(cohort, cell)`` table of this ``shape``."""
     return totals(cohort * shape[1] + cell, counts, shape[0] * shape[1]).reshape(shape)
 
 
 def pool_parts(
     cohort: Ints, kinds: list[Ints], counts: Floats, n_cohorts: int
 ) -> tuple[Ints, Floats, sparse.csr_array]:
-    """An example entry of each part, the parts' sizes, and their cohorts."""
+    """Pool the entries that share their cohort and all their ``kinds`` into parts.
+
+    Returns one entry of each part, the number of animals in each, and a ``(cohort, part)`` matrix that has a 1 where
+    the part belongs to the cohort.
+    """
     part, example = pool_rows([cohort, *kinds], len(counts))
     entries = np.ones(len(example)), (cohort[example], np.arange(len(example)))
     return example, totals(part, counts), sparse.csr_array(entries, shape=(n_cohorts, len(example)))
 
 
 def cohort_labels(stats: Statistics, unit: Ints, names: list[str], time: Ints, state: Ints) -> list[Labels]:
+    """The label, time and state of each cohort. Its label is its name, followed by the group of its ``unit``."""
     levels = [column.iloc[unit].tolist() for _, column in stats.groups.items()]
     groups = [", ".join(label_text(each[row]) for each in levels) for row in range(len(unit))]
     return [
@@ -72,7 +78,12 @@ def cohort_labels(stats: Statistics, unit: Ints, names: list[str], time: Ints, s
 
 
 def outcome_labels(stats: Statistics, n_steps: int) -> list[Labels]:
-    times, labels = [*stats.times, None], list[Labels]()
+    """The kind, name and time of each outcome of a release.
+
+    Each interval has a capture in each state and a recovery at each site. The last outcome is never to be seen again.
+    """
+    times = [*stats.times, None]
+    labels = list[Labels]()
     for start, end in pairwise(times[: n_steps + 1]):
         for state in stats.states:
             in_state = f" {state}" if len(stats.states) > 1 else ""
@@ -81,6 +92,16 @@ def outcome_labels(stats: Statistics, n_steps: int) -> list[Labels]:
             at_site = f" at {site}" if len(stats.sites) > 1 else ""
             labels.append(("recovered", f"recovered {start}{at_site}", start))
     return [*labels, ("never", "never", None)]
+
+
+def possible_outcomes(stats: Statistics, n_steps: int, released: Ints) -> Bools:
+    """Which of the ``outcome_labels`` can follow a release at each of these times, as ``(release, outcome)``."""
+    per_step = len(stats.states) + len(stats.sites)
+    step, kind = np.divmod(np.arange(n_steps * per_step + 1), per_step)
+    is_never = step == n_steps
+    is_recovery = kind >= len(stats.states)
+    ends_on_occasion = step < len(stats.times) - 1
+    return (step >= released[:, None]) & (is_never | is_recovery | ends_on_occasion)
 
 
 @dataclass(frozen=True, eq=False)

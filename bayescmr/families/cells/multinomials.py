@@ -162,7 +162,8 @@ class Multinomials(ExtraTerms):
 
     def _weighted(self, counts: Floats) -> Terms:
         """The terms for counts that are ``(row, outcome)``."""
-        each, flat = self._possible, counts.ravel()
+        each = self._possible
+        flat = counts.ravel()
         return Terms(each.position, each.successes * flat, each.failures * flat)
 
     def _terms(self, trial: Ints, outcome: Ints) -> Terms:

@@ -67,16 +67,20 @@ def pattern_cohorts(
     ``kinds``, of which the first is the stratum, share their chances. ``averaged`` takes the mean of some patterns'
     chances over a mixture, before or after their captures.
     """
-    size, caught = known.shape[1], known == 1
+    size = known.shape[1]
+    caught = known == 1
     whole = (
         not is_sparse
         and size <= _MOST_OCCASIONS
         and len(captures.p) * len(np.unique(kinds[0])) * 2**size <= _MOST_CHANCES
     )
     if whole:
-        cell, outcomes = ~caught @ 2 ** np.arange(size)[::-1], [f"{n:0{size}b}" for n in range(2**size - 1, 0, -1)]
+        # The patterns are in falling order as binary numbers, from 11...1 to 00...1.
+        cell = ~caught @ 2 ** np.arange(size)[::-1]
+        outcomes = [f"{n:0{size}b}" for n in range(2**size - 1, 0, -1)]
     else:
-        cell, outcomes = size - caught.sum(axis=1), [f"{n} captures" for n in range(size, 0, -1)]
+        cell = size - caught.sum(axis=1)
+        outcomes = [f"{n} captures" for n in range(size, 0, -1)]
 
     def parts(chosen: Bools, given: Ints, is_after: bool) -> Parts:
         alike = [*(kind[chosen] for kind in kinds), *given[chosen].T]
@@ -85,7 +89,9 @@ def pattern_cohorts(
         chances = partial(captures[at].chances, given[at], whole)
         return Parts(sizes, gather, averaged(chances, at, is_after) if averaged else chances)
 
-    cut, shape = ((known < 0) & (captures.c != ZERO).any(axis=0)).any(axis=1), (len(labels), len(outcomes))
+    # A pattern is cut short if its animal was not at risk on an occasion when others could be recaptured.
+    cut = ((known < 0) & (captures.c != ZERO).any(axis=0)).any(axis=1)
+    shape = (len(labels), len(outcomes))
     return Cohorts(
         labels,
         [("pattern", outcome, time) for outcome in outcomes],

@@ -74,7 +74,8 @@ class _ClosedTerms(ExtraTerms):
         first, first_unit, cohort = self.first.by_unit
         known = capture_matrix(model.stats)
         unit, time = np.nonzero((known >= 0) & (np.arange(known.shape[1]) > cohort[:, None]))
-        c, caught = model.pims["c"].positions[model.design.strata.first_of_unit[unit], time - 1], known[unit, time]
+        c = model.pims["c"].positions[model.design.strata.first_of_unit[unit], time - 1]
+        caught = known[unit, time]
         terms = Terms(
             np.append(first.position, c), np.append(first.successes, caught), np.append(first.failures, 1 - caught)
         )
@@ -89,7 +90,9 @@ class _ClosedTerms(ExtraTerms):
     def cohorts(self, mixture: Mixture | None) -> list[Cohorts]:
         """Cohorts whose cells are whole capture patterns, which show heterogeneity far better than an m-array does."""
         model = self.model
-        stats, stratum, start = model.stats, model.design.strata.first_of_unit, 0 * model.group_example
+        stats = model.stats
+        stratum = model.design.strata.first_of_unit
+        start = 0 * model.group_example
         weights = mixture.weights if mixture else np.ones(1)
         c = np.pad(model.pims["c"].positions, [(0, 0), (1, 0)], constant_values=ZERO)
         own = model.pims["p"].positions[stratum], c[stratum], model.class_of_unit
@@ -102,6 +105,10 @@ class _ClosedTerms(ExtraTerms):
 
 
 def closed_parameters(stats: Statistics, p: Any, c: Any) -> list[Parameter]:
+    """The parameters p and c, from their formulas.
+
+    Without a formula for c, p has elements for the recaptures too, which its variable ``recapture`` tells apart.
+    """
     first = replace(capture("p", p, stats, first=0), start=0.3)
     if c is not None:
         return [first, replace(capture("c", c, stats), start=0.3)]
@@ -111,13 +118,16 @@ def closed_parameters(stats: Statistics, p: Any, c: Any) -> list[Parameter]:
 
 
 def closed_model(stats: Statistics, design: Design) -> BoundModel:
+    """Build the closed model, with the full likelihood if the ``design`` has f0, and otherwise the conditional one."""
     graph, positions = design.graph, design.positions
     p, recaptures = np.split(positions["p"], [len(stats.times)], axis=1)
-    c, uncaught = positions.get("c", recaptures), graph.products(graph.rest(p))
+    c = positions.get("c", recaptures)
+    uncaught = graph.products(graph.rest(p))
     pims = {"p": PIM.by_time(stats, p), "c": PIM.by_time(stats, c, 1)}
     model = replace(ClosedModel.of(stats, design, uncaught[:, :-1], p, np.full_like(c, ONE), c), pims=pims)
     if "f0" not in positions:
-        columns, p_star = group_columns(stats, model.group_example), model.caught[design.strata.first_of_unit]
+        columns = group_columns(stats, model.group_example)
+        p_star = model.caught[design.strata.first_of_unit]
         abundance = ConditionalAbundance.of(columns, stats.group, p_star, stats.counts, None, shows_p_star=False)
         derived = [with_totals(abundance, stats, graph)]
         return replace(model, derived=derived, likelihood_of="the histories in a closed population, given capture")

@@ -36,6 +36,10 @@ class _Stack:
 
     @classmethod
     def of(cls, pims: _Pims, by_release: bool, kind: str, **axes: Sequence[str]) -> "_Stack":
+        """Stack the PIMs of one ``kind``, such as ``"PHI"``.
+
+        ``axes`` has the codes that follow the kind in their titles.
+        """
         # One state has no MOV PIM. Moves span the same intervals as captures.
         like = "P-" if kind == "MOV" else f"{kind}-"
         size = next(len(rows) for own in pims.values() for title, rows in own.items() if title.startswith(like))
@@ -80,12 +84,11 @@ def multistate_deck(
 
     ``pims`` is by group and title. The ``hidden`` state is left out if no animal can move to it.
     """
-    zeros = {0, *(-2 - k for k, value in enumerate(fixed) if value == 0)}
-    ways_in = [row for own in pims.values() for state in stats.states for row in own.get(f"MOV-{state}{hidden}", ())]
-    reached = any(set(row) - zeros for row in ways_in)
-    states = [*stats.states, *([hidden] if hidden and reached else [])]
-    triangles = (rows for own in pims.values() for rows in own.values())
-    by_release = any(row != rows[0][k:] for rows in triangles for k, row in enumerate(rows))
+    reached = _can_be_reached(hidden, stats.states, pims, fixed)
+    states = list(stats.states)
+    if hidden and reached:
+        states.append(hidden)
+    by_release = _depends_on_release(pims)
     rate = "lam" if any(title.startswith("LAM-") for own in pims.values() for title in own) else "f"
     stacks = {
         "phi": _Stack.of(pims, by_release, "PHI", state=states),
@@ -105,16 +108,7 @@ def multistate_deck(
     group = [list(pims).index(label_text(g)) for g in strata.covariates[GROUP].values] if len(pims) > 1 else [0]
     by_stratum = {}
     for name, stack in stacks.items():
-        if name == "psi":
-            positions = _by_subtraction(
-                parameters, stack, np.broadcast_to(np.eye(len(states)), stack.entries.shape) > 0
-            )
-        elif name == "tau":
-            positions = _by_subtraction(parameters, stack, parameters.follows(stack.entries))
-        else:
-            positions = parameters.positions(stack.entries)
-        if name not in ("psi", "tau") or positions.shape[-1] > 1:
-            positions[*stack.cells] = _report(parameters, stats, name, stack, positions)
+        positions = _reported_positions(parameters, stats, name, stack)
         by_stratum[name] = positions[group, strata.start.clip(max=positions.shape[1] - 1)]
     parameters.finish()
     live = by_stratum["phi"], by_stratum["psi"], by_stratum["p"]
@@ -128,10 +122,42 @@ def multistate_deck(
     )
 
 
+def _can_be_reached(hidden: str | None, observed: Sequence[str], pims: _Pims, fixed: Sequence[float]) -> bool:
+    """Whether any move from an ``observed`` state to the ``hidden`` one has a chance that is not fixed at 0."""
+    zeros = {0, *(-2 - k for k, value in enumerate(fixed) if value == 0)}
+    ways_in = [row for own in pims.values() for state in observed for row in own.get(f"MOV-{state}{hidden}", ())]
+    return any(set(row) - zeros for row in ways_in)
+
+
+def _depends_on_release(pims: _Pims) -> bool:
+    """Whether the rows of any triangular PIM disagree, so that a value depends on the time of the last release."""
+    triangles = (rows for own in pims.values() for rows in own.values())
+    return any(row != rows[0][release:] for rows in triangles for release, row in enumerate(rows))
+
+
+def _reported_positions(parameters: DeckParameters, stats: Statistics, name: str, stack: _Stack) -> Ints:
+    """Add one real parameter to the tables, and return its positions in the shape of the stack's entries."""
+    if name == "psi":
+        is_staying = np.broadcast_to(np.eye(stack.entries.shape[-1]), stack.entries.shape) > 0
+        positions = _by_subtraction(parameters, stack, is_staying)
+    elif name == "tau":
+        positions = _by_subtraction(parameters, stack, parameters.follows(stack.entries))
+    else:
+        positions = parameters.positions(stack.entries)
+    is_always_1 = name in ("psi", "tau") and positions.shape[-1] == 1
+    if not is_always_1:
+        positions[*stack.cells] = _report(parameters, stats, name, stack, positions)
+    return positions
+
+
 def _by_subtraction(parameters: DeckParameters, stack: _Stack, rest: Bools) -> Ints:
     """Positions of probabilities that add up to 1 over the last axis, where those marked ``rest`` take what is left."""
-    graph, positions, free = parameters.design.graph, parameters.positions(stack.entries), stack.entries > 0
-    left, n_rest, n_free = 1 - parameters.values(stack.entries).clip(min=0).sum(-1), rest.sum(-1), free.sum(-1)
+    graph = parameters.design.graph
+    positions = parameters.positions(stack.entries)
+    free = stack.entries > 0
+    left = 1 - parameters.values(stack.entries).clip(min=0).sum(-1)
+    n_rest = rest.sum(-1)
+    n_free = free.sum(-1)
     settled = (n_free == 0) & (np.abs(left - np.round(left)) < _ROUNDING)
     for wrong, cause in (
         (n_rest > 1, "has several entries to be found by subtraction. Mark only one with a negative FIXED value"),
@@ -149,6 +175,7 @@ def _by_subtraction(parameters: DeckParameters, stack: _Stack, rest: Bools) -> I
 
 
 def _report(parameters: DeckParameters, stats: Statistics, name: str, stack: _Stack, positions: Ints) -> Ints:
+    """Add the real parameter ``name`` to the tables, and return the position that the chain is to read for each cell."""
     at = stack.cells
     group, release, step, *cell = at
     axes = {key: Column.of_labels(codes, k) for (key, codes), k in zip(stack.axes.items(), cell, strict=True)}

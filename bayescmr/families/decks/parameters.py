@@ -41,10 +41,12 @@ class DeckParameters:
     ) -> None:
         self.design = Design(strata, ExpressionGraph(separate_rows), [], [], {})
         self._fixed = np.array([0, 1, *fixed], float)
-        self._constants, self._sources = {ZERO, ONE}, list[Ints]()
+        self._constants = {ZERO, ONE}
+        self._sources = list[Ints]()
         numbers = np.unique(np.concatenate([entries[entries > 0] for entries in used]))
         self._free = np.full(numbers.max(initial=0) + 1, self.constant(np.array([0.5]))[0])
-        self._x, row = None, np.arange(len(numbers))
+        self._x = None
+        row = np.arange(len(numbers))
         first = row
         if matrix is not None:
             rows = np.array(matrix, float)[numbers - 1]
@@ -58,6 +60,7 @@ class DeckParameters:
         self._ranges = dict(zip(self._linked.tolist(), ranges, strict=True))
 
     def constant(self, values: Floats) -> Ints:
+        """Add these constant ``values`` to the graph, and return their positions in the same shape."""
         positions = self.design.graph.constant(values.ravel())
         self._constants.update(positions.tolist())
         return positions.reshape(values.shape)
@@ -67,6 +70,7 @@ class DeckParameters:
         return self._fixed[-entries.clip(max=0)]
 
     def follows(self, entries: Ints) -> Bools:
+        """Whether each entry stands for a probability that follows from others."""
         return self.values(entries) < 0
 
     def positions(self, entries: Ints) -> Ints:
@@ -109,7 +113,8 @@ class DeckParameters:
 
     def finish(self) -> None:
         """Add a predictor for each real parameter, with the free values that it is the first to show."""
-        reals, size = self.design.reals, len(self._linked)
+        reals = self.design.reals
+        size = len(self._linked)
         shows = np.array([np.isin(self._linked, source) for source in self._sources]).reshape(len(reals), size)
         owner = shows.argmax(axis=0)
         if self._x is not None and size:
@@ -123,6 +128,11 @@ class DeckParameters:
             )
 
     def _predictor(self, real: Real, source: Ints, values: Ints) -> Predictor:
+        """The predictor of some free ``values``, given by their numbers, which the parameter ``real`` is the first to
+        show.
+
+        ``source`` has the position behind each row of ``real``. Without a design matrix, each value is a coefficient.
+        """
         assert real.captions is not None
         positions = self._linked[values]
         first = dict(zip(source[::-1].tolist(), range(len(real.fixed))[::-1], strict=True))

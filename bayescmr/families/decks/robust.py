@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Ints
+from ...core.arrays import Bools, Ints
 from ...core.columns import Column
 from ...data.statistics import Statistics
 from ...design.strata import make_strata
@@ -24,58 +25,135 @@ def robust_deck(
     bounds: Sequence[Sequence[float]],
     separate_rows: bool,
 ) -> BoundModel:
+    """Build the model of an RDSURVIV deck, which has a label and an entry for each of S(1), S(2), ...
+
+    A positive entry is the number of a free parameter, whose range is in ``bounds``. An entry of 0 is 0, -1 is 1, and
+    -2, -3, ... are the values in ``fixed``. A c that is fixed below 0 is p ** THETA.
+    """
     assert stats.secondary is not None
-    n, given = len(stats.secondary), np.array(entries)
+    given = np.array(entries)
     parameters = DeckParameters(make_strata(stats, ()), separate_rows, [given], fixed, bounds)
-    kinds = np.array([label.partition("(")[0] for label in standard_labels(stats.secondary)])
-    p, c, phi, leave, stay_away, theta = (np.flatnonzero(kinds == k) for k in ("p", "c", "PHI", "GAM'", "GAM", "THETA"))
-    session = np.repeat(np.arange(n), stats.secondary)
-    occasion = np.concatenate([np.arange(size) for size in stats.secondary])
-    later, positions = occasion > 0, parameters.positions(given)
-    power = parameters.follows(given[c])
-    positions[c[power]] = parameters.design.graph.power(
-        positions[p[later][power]], positions[theta[session[later][power]]]
-    )
+    layout = _DeckLayout.of(stats.secondary)
+    positions = parameters.positions(given)
+    is_power = parameters.follows(given[layout.c])
+    exponents = positions[layout.theta[layout.session[layout.is_later]]]
+    powers = parameters.design.graph.power(positions[layout.p_beside_c][is_power], exponents[is_power])
+    positions[layout.c[is_power]] = powers
 
-    def report(name: str, numbers: Ints, **codes: Ints) -> None:
-        levels = {"occasion": range(1, occasion.max() + 2), "session": stats.times, "time": stats.times}
-        columns = {key: Column.of_labels(levels[key], code) for key, code in codes.items()}
-        positions[numbers] = parameters.report(name, positions[numbers], columns, lambda row: labels[numbers[row]])
-
-    markovian, behaviour = (
-        (positions[stay_away] != positions[leave[1:]]).any(),
-        (positions[c] != positions[p[later]]).any(),
+    effects = _DeckEffects(
+        has_emigration=bool((positions[layout.leave] != ZERO).any()),
+        is_markovian=bool((positions[layout.stay_away] != positions[layout.leave[1:]]).any()),
+        has_behaviour=bool((positions[layout.c] != positions[layout.p_beside_c]).any()),
+        has_theta=bool(is_power.any() or (given[layout.theta] > 0).any()),
     )
-    emigration = bool((positions[leave] != ZERO).any())
-    report("phi", phi, time=np.arange(n - 1))
-    report("leave", leave, time=np.arange(n - 1))
-    if markovian:
-        report("stay_away", stay_away, time=np.arange(1, n - 1))
-    else:
-        positions[stay_away] = positions[leave[1:]]
-    report("p", p, session=session, occasion=occasion)
-    if behaviour:
-        report("c", c, session=session[later], occasion=occasion[later])
-    else:
-        positions[c] = positions[p[later]]
-    if power.any() or (given[theta] > 0).any():
-        report("theta", theta, session=np.arange(n))
+    positions = _reported(parameters, positions, layout, effects, stats, labels)
     parameters.finish()
 
-    first, again = np.full((2, 1, n, max(stats.secondary)), ZERO, np.int32)
-    first[0, session, occasion], again[0, session[later], occasion[later]] = positions[p], positions[c]
-    leaving = positions[leave][None] if emigration or separate_rows else None
-    staying = np.append(ZERO, positions[stay_away])[None]
-    bound = robust_model(stats, parameters.design, positions[phi][None], leaving, staying, first, again)
+    p, c = layout.by_session(positions)
+    leave = positions[layout.leave][None] if effects.has_emigration or separate_rows else None
+    stay_away = np.append(ZERO, positions[layout.stay_away])[None]
+    bound = robust_model(stats, parameters.design, positions[layout.phi][None], leave, stay_away, p, c)
     remarks = {
-        ALIASES["leave"]: emigration,
-        ALIASES["stay_away"]: markovian,
-        "Emigration is random: GAM equals GAM'.": emigration and not markovian,
-        "c equals p.": len(c) > 0 and not behaviour,
-        "c = p ** THETA where the deck sets it to -1.": power.any(),
+        ALIASES["leave"]: effects.has_emigration,
+        ALIASES["stay_away"]: effects.is_markovian,
+        "Emigration is random: GAM equals GAM'.": effects.has_emigration and not effects.is_markovian,
+        "c equals p.": len(layout.c) > 0 and not effects.has_behaviour,
+        "c = p ** THETA where the deck sets it to -1.": is_power.any(),
     }
     listed = [
-        Listed(number, entry + (entry < 0), label, int(position))
+        Listed(number, entry + 1 if entry < 0 else entry, label, int(position))
         for number, (entry, label, position) in enumerate(zip(entries, labels, positions, strict=True), 1)
     ]
     return replace(bound, remarks=[remark for remark, applies in remarks.items() if applies], listed=listed, starts=3)
+
+
+class _DeckLayout(NamedTuple):
+    """Which of S(1), S(2), ... belong to each parameter, counted from 0.
+
+    For each p, ``session`` has its session and ``occasion`` its place there. A session's first occasion has no c.
+    """
+
+    p: Ints
+    c: Ints
+    phi: Ints
+    leave: Ints
+    stay_away: Ints
+    theta: Ints
+    session: Ints
+    occasion: Ints
+
+    @classmethod
+    def of(cls, secondary: Sequence[int]) -> "_DeckLayout":
+        kinds = np.array([label.partition("(")[0] for label in standard_labels(secondary)])
+        return cls(
+            p=np.flatnonzero(kinds == "p"),
+            c=np.flatnonzero(kinds == "c"),
+            phi=np.flatnonzero(kinds == "PHI"),
+            leave=np.flatnonzero(kinds == "GAM'"),
+            stay_away=np.flatnonzero(kinds == "GAM"),
+            theta=np.flatnonzero(kinds == "THETA"),
+            session=np.repeat(np.arange(len(secondary)), secondary),
+            occasion=np.concatenate([np.arange(size) for size in secondary]),
+        )
+
+    @property
+    def is_later(self) -> Bools:
+        """Whether each occasion comes after the first of its session."""
+        return self.occasion > 0
+
+    @property
+    def p_beside_c(self) -> Ints:
+        """For each c, the p of the same occasion."""
+        return self.p[self.is_later]
+
+    def by_session(self, positions: Ints) -> tuple[Ints, Ints]:
+        """The positions of p and of c as ``(1, session, occasion)``, from those of all the deck's parameters."""
+        p, c = np.full((2, 1, self.session.max() + 1, self.occasion.max() + 1), ZERO, np.int32)
+        p[0, self.session, self.occasion] = positions[self.p]
+        c[0, self.session[self.is_later], self.occasion[self.is_later]] = positions[self.c]
+        return p, c
+
+
+class _DeckEffects(NamedTuple):
+    """What a deck's constraints leave in the model. It ``has_behaviour`` if any c differs from its p."""
+
+    has_emigration: bool
+    is_markovian: bool
+    has_behaviour: bool
+    has_theta: bool
+
+
+def _reported(
+    parameters: DeckParameters,
+    positions: Ints,
+    layout: _DeckLayout,
+    effects: _DeckEffects,
+    stats: Statistics,
+    labels: Sequence[str],
+) -> Ints:
+    """Add the real parameters that the tables show, and return the positions that the chain is to read instead.
+
+    A parameter that only repeats another, as c may repeat p, is not shown, and takes the other's positions.
+    """
+    positions = positions.copy()
+    n_sessions = len(stats.times)
+    levels = {"occasion": range(1, layout.occasion.max() + 2), "session": stats.times, "time": stats.times}
+
+    def report(name: str, numbers: Ints, **codes: Ints) -> None:
+        columns = {key: Column.of_labels(levels[key], code) for key, code in codes.items()}
+        positions[numbers] = parameters.report(name, positions[numbers], columns, lambda row: labels[numbers[row]])
+
+    report("phi", layout.phi, time=np.arange(n_sessions - 1))
+    report("leave", layout.leave, time=np.arange(n_sessions - 1))
+    if effects.is_markovian:
+        report("stay_away", layout.stay_away, time=np.arange(1, n_sessions - 1))
+    else:
+        positions[layout.stay_away] = positions[layout.leave[1:]]
+    report("p", layout.p, session=layout.session, occasion=layout.occasion)
+    if effects.has_behaviour:
+        report("c", layout.c, session=layout.session[layout.is_later], occasion=layout.occasion[layout.is_later])
+    else:
+        positions[layout.c] = positions[layout.p_beside_c]
+    if effects.has_theta:
+        report("theta", layout.theta, session=np.arange(n_sessions))
+    return positions

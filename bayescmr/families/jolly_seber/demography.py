@@ -36,12 +36,19 @@ class Demography(Derived):
     @classmethod
     def of(cls, model: FirstCaptureModel, arrivals: Ints, p: Ints, survive: Ints) -> "Demography":
         """Build the rows from positions by stratum, with N(t + 1) = (N(t) - losses(t)) phi(t) + B(t)."""
-        stats, design, graph, census = model.stats, model.design, model.design.graph, model.beginning.census
+        stats = model.stats
+        design = model.design
+        graph = model.design.graph
+        census = model.beginning.census
         assert census is not None
-        whole, stratum = FullAbundance.of("N_super", design, census), design.strata.first_of_unit[model.group_example]
-        arrivals, p, survive = arrivals[stratum], p[stratum], survive[stratum]
+        whole = FullAbundance.of("N_super", design, census)
+        stratum = design.strata.first_of_unit[model.group_example]
+        arrivals = arrivals[stratum]
+        p = p[stratum]
+        survive = survive[stratum]
         added = born = graph.times(whole.reals[0].positions[:, None], arrivals)
-        if (lost := np.array([totals(stats.group, each) for each in losses_by_time(stats).T]).T).any():
+        lost = np.array([totals(stats.group, each) for each in losses_by_time(stats).T]).T
+        if lost.any():
             # Losses fall on the classes as captures would without them.
             caught = graph.times(graph.recurrence(survive, arrivals), p)
             gone = graph.times(graph.constant(lost), graph.over(caught, design.class_mean(caught, stratum[:, None])))
@@ -51,19 +58,8 @@ class Demography(Derived):
         reals = [*whole.reals]
         known_alive = _known_alive(stats).ravel()
         for name, own, least in ("N", graph.recurrence(survive, added), known_alive), ("B", born[:, 1:], 0.0):
-            positions, (group, time) = (
-                design.class_mean(own, stratum[:, None]).ravel(),
-                np.indices(own.shape).reshape(2, -1),
-            )
-            columns = {key: column[group] for key, column in census.columns.items()}
-            columns = with_ours(columns, {"time": Column.of_labels(stats.times, time)})
-            size = {
-                "high": np.inf,
-                "seen": census.seen.sum(),
-                "fixed": graph.is_constant(positions),
-                "known_alive": least,
-            }
-            reals.append(Real.computed(name, columns, len(time), scale=LOG, positions=positions, **size))
+            positions = design.class_mean(own, stratum[:, None])
+            reals.append(_numbers_by_time(name, positions, model, least))
         positions = np.concatenate([real.positions for real in reals])
         return cls(reals, positions, stats, whole, arrivals, p, survive, model.class_of_unit[model.group_example])
 
@@ -77,24 +73,27 @@ class Demography(Derived):
         """
         if rng is None:
             return super().evaluate(kernel, points, mixture, rng)
-        weights, n_times = mixture.weights if mixture else np.ones(1), len(self.stats.times)
+        weights = mixture.weights if mixture else np.ones(1)
+        n_times = len(self.stats.times)
         shifts = np.arange(len(weights)) * (kernel.n_values // len(weights))
 
         def values(positions: Ints) -> Floats:
             found = kernel.values_at(points, np.add.outer(positions.T, shifts).ravel()).clip(min=0)
             return found.reshape(len(points), *positions.T.shape, len(weights)).swapaxes(0, 1)
 
-        arrivals, miss, survive = values(self.arrivals), 1 - values(self.p), values(self.survive)
-        unmarked, unseen = arrivals.copy(), np.ones_like(arrivals)
-        for t, back in zip(range(n_times - 1), range(n_times - 2, -1, -1), strict=True):
-            unmarked[t + 1] += unmarked[t] * miss[t] * survive[t]
-            unseen[back] = 1 - survive[back] + survive[back] * miss[back + 1] * unseen[back + 1]
+        arrivals = values(self.arrivals)
+        miss = 1 - values(self.p)
+        survive = values(self.survive)
+        unmarked = _unmarked(arrivals, miss, survive)
+        unseen = _never_seen_after(miss, survive)
         whole = self.whole.evaluate(kernel, points, mixture, rng)
+        # The animals that were never caught are shared among their times of arrival and their classes.
         chances = np.moveaxis(weights * values(self.shares[:, None]) * arrivals * miss * unseen, 0, 2)
         flat = chances.reshape(*whole.shape, -1) + 1e-300
         missed = np.round(whole - self.whole.census.seen).clip(0, MOST_DRAWN).astype(np.int64)
         born = np.moveaxis(rng.multinomial(missed, flat / flat.sum(2, keepdims=True)).reshape(chances.shape), 2, 0)
-        (first, last), present = self._ends(kernel, points, mixture, rng), born.copy()
+        first, last = self._ends(kernel, points, mixture, rng)
+        present = born.copy()
         pool = 0 * born[0]
         for t in range(n_times - 1):  # Those present at t, and never caught afterwards.
             stay = survive[t] * miss[t + 1] * unseen[t + 1] / unseen[t].clip(min=1e-300)
@@ -103,18 +102,24 @@ class Demography(Derived):
         pool = 0 * born[0]
         for t in range(n_times - 1, 0, -1):  # Those unmarked at t, and caught then or later.
             new = rng.binomial(pool + first[t], (arrivals[t] / unmarked[t].clip(min=1e-300)).clip(0, 1))
-            born[t], pool = born[t] + new, pool + first[t] - new
+            born[t] = born[t] + new
+            pool = pool + first[t] - new
             present[t - 1] += pool
-        rows = [np.moveaxis(each.sum(axis=3), 0, 2).reshape(len(points), -1) for each in (present, born[1:])]
-        return np.hstack([whole, rows[0] + _known_alive(self.stats).ravel(), rows[1]])
+        unknown, births = (np.moveaxis(x.sum(axis=3), 0, 2).reshape(len(points), -1) for x in (present, born[1:]))
+        return np.hstack([whole, unknown + _known_alive(self.stats).ravel(), births])
 
     def _ends(
         self, kernel: Kernel, points: Floats, mixture: Mixture | None, rng: np.random.Generator
     ) -> tuple[Ints, Ints]:
-        """The animals first caught at each time, and those last released, with a class drawn for each."""
-        stats, n_groups = self.stats, len(self.shares)
+        """The numbers of animals first caught at each time, and last released then, as ``(time, draw, group, class)``.
+
+        In a mixture each animal's class is drawn, given its history. Otherwise one draw stands for all.
+        """
+        stats = self.stats
+        n_groups = len(self.shares)
         assert stats.cohort is not None and stats.lost is not None
-        counts, table = np.round(stats.counts).astype(np.int64), mixture and mixture.events.table
+        counts = np.round(stats.counts).astype(np.int64)
+        table = mixture and mixture.events.table
         ends = np.zeros(
             (2, len(stats.times), len(points) if mixture else 1, n_groups, len(mixture.weights) if mixture else 1),
             np.int64,
@@ -127,6 +132,41 @@ class Demography(Derived):
             np.add.at(ends[0, :, draw], (stats.cohort, stats.group), drawn)
             np.add.at(ends[1, :, draw], (stats.last_capture, stats.group), drawn * ~stats.lost[:, None])
         return ends[0], ends[1]
+
+
+def _numbers_by_time(name: str, positions: Ints, model: FirstCaptureModel, known_alive: Floats | float) -> Real:
+    """The rows of a number of animals, whose ``positions`` are ``(group, time)``."""
+    census = model.beginning.census
+    assert census is not None
+    group, time = np.indices(positions.shape).reshape(2, -1)
+    columns = {key: column[group] for key, column in census.columns.items()}
+    return Real.computed(
+        name,
+        with_ours(columns, {"time": Column.of_labels(model.stats.times, time)}),
+        len(time),
+        scale=LOG,
+        positions=positions.ravel(),
+        high=np.inf,
+        seen=census.seen.sum(),
+        fixed=model.design.graph.is_constant(positions.ravel()),
+        known_alive=known_alive,
+    )
+
+
+def _unmarked(arrivals: Floats, miss: Floats, survive: Floats) -> Floats:
+    """The share of all animals that are present and not yet marked. Time is the first axis of every array."""
+    unmarked = arrivals.copy()
+    for time in range(len(arrivals) - 1):
+        unmarked[time + 1] += unmarked[time] * miss[time] * survive[time]
+    return unmarked
+
+
+def _never_seen_after(miss: Floats, survive: Floats) -> Floats:
+    """The chance that an animal that is present is never caught later. Time is the first axis of every array."""
+    unseen = np.ones_like(miss)
+    for time in range(len(miss) - 2, -1, -1):
+        unseen[time] = 1 - survive[time] + survive[time] * miss[time + 1] * unseen[time + 1]
+    return unseen
 
 
 def _known_alive(stats: Statistics) -> Floats:

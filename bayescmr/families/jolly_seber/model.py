@@ -27,13 +27,19 @@ _NO_RECAPTURE = Confounding(cause="no animal was caught again", is_void=True)
 
 
 def jolly_seber_model(stats: Statistics, design: Design) -> BoundModel:
+    """Build the Jolly-Seber model, with its numbers of animals as derived rows.
+
+    The rows of any group that was never recaptured are marked as confounded.
+    """
     assert stats.cohort is not None
     refuse_individual_covariates(design, "For survival alone use CJS, and for the trend Pradel.")
     if any(each.name == "entry" for each in design.by_animal):
         raise ModelError("An animal enters only once, so the data say nothing of (1 | animal) in entry. Leave it out.")
-    graph, (phi, p, entry) = design.graph, (design.positions[name] for name in ("phi", "p", "entry"))
+    graph = design.graph
+    phi, p, entry = (design.positions[name] for name in ("phi", "p", "entry"))
     arrivals = np.column_stack([graph.rest(graph.total(entry)), entry])
-    survive, miss = graph.power(phi, graph.constant(interval_lengths(stats))), graph.rest(p)
+    survive = graph.power(phi, graph.constant(interval_lengths(stats)))
+    miss = graph.rest(p)
     unmarked = graph.recurrence(graph.times(miss[:, :-1], survive), arrivals)
     model = FirstCaptureModel.of(stats, design, unmarked, p, phi, p[:, 1:], arrivals, "entry")
     leave = np.column_stack([graph.rest(survive), np.full(len(p), ONE, np.int32)])

@@ -122,6 +122,7 @@ def survival_curve(stats: Statistics, design: Design, survive: Ints, groups: Seq
 
 
 def _within(real: Real, rows: Bools, scope: str) -> Real:
+    """The rows, with a note on the chosen ``rows`` that says whom or what time they are of."""
     notes = real.notes.copy()
     notes[rows] = of_each(notes[rows], lambda note: note.within(scope))
     return replace(real, notes=notes)
@@ -132,9 +133,11 @@ def _curve_of(
 ) -> SurvivalCurve:
     """The curves of the units that count. ``curve`` has each unit's, and ``start`` each curve's first interval."""
     assert stats.cohort is not None
-    intervals, watched = np.arange(survive.shape[1]), stats.releases
+    intervals = np.arange(survive.shape[1])
+    watched = stats.releases
     shown = intervals >= start[:, None]
-    unit, time = watched.unit[is_counted[watched.unit]], watched.time[is_counted[watched.unit]]
+    unit = watched.unit[is_counted[watched.unit]]
+    time = watched.time[is_counted[watched.unit]]
     is_watched = np.zeros(shown.shape, bool)
     is_watched[curve[unit], time] = True
     has_entered = is_counted[:, None] & (stats.cohort[:, None] <= intervals)

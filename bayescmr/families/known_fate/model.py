@@ -43,6 +43,7 @@ class KnownFateModel(BoundModel):
 
     @property
     def are_whole(self) -> Bools:
+        """Whether each unit was watched in every interval from its entry until its death or the end of the study."""
         stats = self.stats
         assert stats.cohort is not None
         died = stats.releases.outcome == NEVER
@@ -79,6 +80,7 @@ class KnownFateModel(BoundModel):
 
 
 def known_fate_model(stats: Statistics, design: Design) -> BoundModel:
+    """Build the known-fate model. Its chain has no steps, and its survival curve is a derived parameter."""
     phi = design.positions["phi"]
     survive = design.graph.power(phi, design.graph.constant(interval_lengths(stats)))
     none = np.empty((len(phi), 0, 1), np.int32)

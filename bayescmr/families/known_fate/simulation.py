@@ -11,26 +11,38 @@ from ..bound import BoundModel
 
 
 def simulate_fates(bound: BoundModel, survive: Ints, values: Floats, rng: np.random.Generator | None) -> FateHistories:
-    stats, strata, weights = bound.stats, bound.design.strata, bound.mixture.weights if bound.mixture else np.ones(1)
+    """Fates drawn at these ``values``, or without ``rng`` the expected count of each history.
+
+    ``survive`` has the positions of survival, as ``(stratum, interval)``.
+    """
+    stats = bound.stats
+    strata = bound.design.strata
+    weights = bound.mixture.weights if bound.mixture else np.ones(1)
     assert stats.cohort is not None and bound.design.variables is not None
-    by_class, watching = values.reshape(len(weights), -1), _chances_of_watching(stats)
+    by_class = values.reshape(len(weights), -1)
+    watching = _chances_of_watching(stats)
 
     def divided(counts: Floats, chances: Floats) -> Floats:
-        return counts[..., None] * chances if rng is None else 1.0 * rng.multinomial(counts.astype(np.int64), chances)
+        if rng is None:
+            return counts[..., None] * chances
+        return 1.0 * rng.multinomial(counts.astype(np.int64), chances)
 
     kind, unit = pool_rows([*sort_keys(stats.covariates), stats.cohort], len(stats.counts))
     entered = totals(kind, stats.counts)
     # A branch is the animals with one history so far. ``counts`` is (branch, class).
-    counts, fates = divided(entered if rng is None else np.round(entered), weights), np.empty((len(unit), 0), np.int8)
+    counts = divided(entered if rng is None else np.round(entered), weights)
+    fates = np.empty((len(unit), 0), np.int8)
     for time in range(survive.shape[1]):
         was_watched = fates[:, -1] == SURVIVED if time else np.zeros(len(unit), bool)
         watch = watching[stats.group[unit], time, 1 * was_watched] * ~(fates == DIED).any(axis=1)
         watch = np.where(stats.cohort[unit] < time, watch, stats.cohort[unit] == time)[:, None]
         phi = by_class[:, survive[strata.of(unit, np.full(len(unit), time)), time]].T.clip(0, 1)
-        split = divided(counts, np.stack(np.broadcast_arrays(1 - watch, watch * phi, watch * (1 - phi)), axis=2))
+        unwatched, survives, dies = np.broadcast_arrays(1 - watch, watch * phi, watch * (1 - phi))
+        split = divided(counts, np.stack([unwatched, survives, dies], axis=2))
         branch, fate = np.nonzero(split.any(axis=1))
         check_limit("cells in a table", len(branch) * survive.shape[1], "The expected histories", ModelError)
-        unit, counts = unit[branch], split[branch, :, fate]
+        unit = unit[branch]
+        counts = split[branch, :, fate]
         fates = np.column_stack([fates[branch], np.array([UNWATCHED, SURVIVED, DIED], np.int8)[fate]])
     covariates = bound.design.variables.covariates.iloc[unit]
     return FateHistories(
@@ -45,10 +57,14 @@ def intervals_survived(
 
     ``by_class`` is ``(draw, class, position)``. ``which`` has the classes, and is ``(draw, animal)`` like the result.
     """
-    stats, watching, draw = bound.stats, _chances_of_watching(bound.stats), np.arange(len(which))[:, None]
+    stats = bound.stats
+    watching = _chances_of_watching(bound.stats)
+    draw = np.arange(len(which))[:, None]
     assert stats.cohort is not None
-    counts, entry = np.zeros(which.shape, np.int64), stats.cohort[unit]
-    is_alive, is_watched = np.ones(which.shape, bool), np.zeros(which.shape, bool)
+    counts = np.zeros(which.shape, np.int64)
+    entry = stats.cohort[unit]
+    is_alive = np.ones(which.shape, bool)
+    is_watched = np.zeros(which.shape, bool)
     for time in range(survive.shape[1]):
         chance = np.where(entry < time, watching[stats.group[unit], time, 1 * is_watched], entry == time)
         is_watched = is_alive & (rng.random(which.shape) < chance)
@@ -64,9 +80,11 @@ def _chances_of_watching(stats: Statistics) -> Floats:
     It is ``(group, interval, watched in the one before)``.
     """
     assert stats.cohort is not None
-    watched, time = stats.releases, np.arange(len(stats.times) - 1)
+    watched = stats.releases
+    time = np.arange(len(stats.times) - 1)
     seen, dead = np.zeros((2, len(stats.counts), len(time)), bool)
-    seen[watched.unit, watched.time], dead[watched.unit, watched.time] = True, watched.outcome == NEVER
+    seen[watched.unit, watched.time] = True
+    dead[watched.unit, watched.time] = watched.outcome == NEVER
     unit, before = np.nonzero(((time >= stats.cohort[:, None]) & ~np.maximum.accumulate(dead, axis=1))[:, :-1])
     could, were = np.zeros((2, stats.group.max() + 1, len(time), 2))
     place = stats.group[unit], before + 1, 1 * seen[unit, before]

@@ -9,22 +9,28 @@ from ...data.statistics import NEVER
 from ...design.parameterisation.coordinates import Coordinates
 from ...likelihood.observations import Cells
 from ..bound import BoundModel
-from ..cells.cohorts import Cohorts, Parts, cohort_labels, count_table, outcome_labels, pool_parts
+from ..cells.cohorts import Cohorts, Parts, cohort_labels, count_table, outcome_labels, pool_parts, possible_outcomes
 from ..parts.trellis import Trellis
 
 
 def first_codes(bound: BoundModel, codes: Ints) -> Cohorts:
-    stats, weights = bound.stats, bound.mixture.weights if bound.mixture else np.ones(1)
+    """The cohorts of newly marked animals by group and time, whose cells are the code recorded at marking.
+
+    ``codes`` has the positions of the codes' chances, as ``(stratum, first capture or not, time, state, code)``.
+    """
+    stats = bound.stats
+    weights = bound.mixture.weights if bound.mixture else np.ones(1)
     assert stats.cohort is not None and stats.first_state is not None
-    time, (cohort, first) = stats.cohort, pool_rows([stats.group, stats.cohort], len(stats.counts))
+    time = stats.cohort
+    cohort, first = pool_rows([stats.group, stats.cohort], len(stats.counts))
     stratum = bound.design.strata.of(np.arange(len(time)), time)
     unit, sizes, gather = pool_parts(cohort, [stratum], stats.counts, len(first))
     observed = count_table(cohort, stats.first_state, stats.counts, (len(first), len(stats.states)))
 
     def chances(values: Floats) -> Floats:
-        return np.tensordot(
-            weights, values.reshape(len(weights), -1)[:, codes[stratum[unit], 1, time[unit]]].sum(axis=2), 1
-        )
+        by_class = values.reshape(len(weights), -1)
+        by_state = by_class[:, codes[stratum[unit], 1, time[unit]]]
+        return np.tensordot(weights, by_state.sum(axis=2), 1)
 
     labels = cohort_labels(stats, first, [f"u({stats.times[t]})" for t in time[first]], time[first], 0 * first)
     cells = [("first capture", f"marked as {code}", None) for code in stats.states]
@@ -35,63 +41,97 @@ def first_codes(bound: BoundModel, codes: Ints) -> Cohorts:
 def next_codes(bound: BoundModel, codes: Ints, allowed: Bools) -> Cohorts:
     """The cohorts of releases, whose cells are the time and the code of the next record.
 
-    An animal's state at release is as uncertain as its history so far leaves it.
+    An animal's state at release is as uncertain as its history so far leaves it. ``codes`` is as in ``first_codes``,
+    and ``allowed`` marks the states that each code may come from, as ``(code, state)``.
     """
     stats, chain, releases = bound.stats, bound.chain, bound.stats.releases
-    (n_codes, n_states), weights = allowed.shape, bound.mixture.weights if bound.mixture else np.ones(1)
-    kinds, counts = n_codes + chain.n_sites, stats.counts[releases.unit]
-    width, dead = chain.n_steps * kinds + 1, releases.outcome >= n_codes
-    cell = np.where(releases.outcome == NEVER, width - 1, (releases.end - ~dead) * kinds + releases.outcome)
+    counts = stats.counts[releases.unit]
+    per_step = len(allowed) + chain.n_sites
+    n_cells = chain.n_steps * per_step + 1
+    is_alive = releases.outcome < len(allowed)
+    cell = np.where(releases.outcome == NEVER, n_cells - 1, (releases.end - is_alive) * per_step + releases.outcome)
     cohort, first = pool_rows([stats.group[releases.unit], releases.time, releases.state], len(cell))
-    past = _pasts(bound, (allowed.sum(axis=1) == 1) & (len(weights) == 1))[releases.unit, releases.time]
-    at, sizes, gather = pool_parts(cohort, [past], counts, len(first))
-    check_limit("cells in a table", 4 * len(at) * width, "The tests of fit", ModelError)
-    (units, row), time = np.unique(releases.unit[at], return_inverse=True), releases.time[at]
-    trellis, stratum = Trellis(bound, units), bound.design.strata.of(releases.unit[at], time)
-    start, example = pool_rows([stratum, time], len(at))
-    which, state = np.indices((len(example), n_states)).reshape(2, -1)
-    same = np.ones(len(which), np.int64)
-    unseen = Cells(stratum[example][which], time[example][which], state, chain.n_steps * same, NEVER * same, 0.0 * same)
-    cells = unseen.completed(chain, n_states)
-    kernel, place = bound.kernel(Coordinates([]), cells), (cells.release, cells.columns(chain, n_states))
-    # After the last occasion nobody is caught, and any code will do.
-    later = codes[stratum[example], 0][:, np.arange(1, chain.n_steps + 1).clip(max=len(stats.times) - 1)]
-    rows = [np.flatnonzero(start == number) for number in range(len(example))]
+    observed = count_table(cohort, cell, counts, (len(first), n_cells))
 
-    def chances(values: Floats) -> Floats:
-        by_class = values.reshape(len(weights), -1)
-        states, logs = zip(*(map(np.array, zip(*trellis.forward(own), strict=True)) for own in by_class), strict=True)
-        logs_so_far = np.array([log[time, row] for log in logs])
-        shares = weights[:, None] * np.exp(logs_so_far - logs_so_far.max(axis=0))
-        result = np.zeros((len(at), width))
-        for own, filtered, share in zip(by_class, states, shares / shares.sum(axis=0), strict=True):
-            table = np.zeros((len(which), chain.n_steps * (n_states + chain.n_sites) + 1))
-            table[place] = np.exp(kernel.cell_logs(own))
-            steps = table[:, :-1].reshape(len(example), n_states, chain.n_steps, n_states + chain.n_sites)
-            coded = np.concatenate(
-                [np.einsum("risj,rsjc->risc", steps[..., :n_states], own[later]), steps[..., n_states:]], axis=3
-            )
-            table = np.column_stack([coded.reshape(len(which), width - 1), table[:, -1]]).reshape(
-                len(example), n_states, width
-            )
-            mix = filtered[time, row, :n_states] * share[:, None]
-            for number, own_rows in enumerate(rows):
-                result[own_rows] += mix[own_rows] @ table[number]
+    # In a mixture the past tells of an animal's class, even if its state is certain.
+    has_one_class = bound.mixture is None or len(bound.mixture.weights) == 1
+    past = _pasts(bound, forgets=(allowed.sum(axis=1) == 1) & has_one_class)[releases.unit, releases.time]
+    example, sizes, gather = pool_parts(cohort, [past], counts, len(first))
+    check_limit("cells in a table", 4 * len(example) * n_cells, "The tests of fit", ModelError)
+    next_records = _NextRecords(bound, codes, releases.unit[example], releases.time[example], n_cells)
+
+    time, code = releases.time[first], releases.state[first]
+    names = [f"R({stats.times[t]}, {stats.states[c]})" for t, c in zip(time, code, strict=True)]
+    return Cohorts(
+        cohorts=cohort_labels(stats, releases.unit[first], names, time, code),
+        cells=outcome_labels(stats, chain.n_steps),
+        observed=observed,
+        possible=possible_outcomes(stats, chain.n_steps, time),
+        parts=Parts(sizes, gather, next_records.chances),
+        finished=observed,
+    )
+
+
+class _NextRecords:
+    """The chances of what is next recorded of some animals, each of a ``unit`` and released at a ``time``.
+
+    A *start* is a stratum and a time of release. Given its state, an animal's chances depend on its start alone.
+    """
+
+    def __init__(self, bound: BoundModel, codes: Ints, unit: Ints, time: Ints, n_cells: int) -> None:
+        chain = bound.chain
+        self._chain, self._time, self._n_cells = chain, time, n_cells
+        self._n_states = len(bound.observed_states)
+        self._weights = bound.mixture.weights if bound.mixture else np.ones(1)
+        units, self._row = np.unique(unit, return_inverse=True)
+        self._trellis = Trellis(bound, units)
+
+        stratum = bound.design.strata.of(unit, time)
+        start, example = pool_rows([stratum, time], len(unit))
+        self._animals_by_start = [np.flatnonzero(start == number) for number in range(len(example))]
+        # The kernel has every cell that can follow a release from each start in each state.
+        which, state = np.indices((len(example), self._n_states)).reshape(2, -1)
+        ones = np.ones(len(which), np.int64)
+        released = example[which]
+        unseen = Cells(stratum[released], time[released], state, chain.n_steps * ones, NEVER * ones, 0.0 * ones)
+        cells = unseen.completed(chain, self._n_states)
+        self._kernel = bound.kernel(Coordinates([]), cells)
+        self._place = cells.release, cells.columns(chain, self._n_states)
+        # After the last occasion nobody is caught, and any code will do.
+        occasions = np.arange(1, chain.n_steps + 1).clip(max=len(bound.stats.times) - 1)
+        self._codes = codes[stratum[example], 0][:, occasions]
+
+    def chances(self, values: Floats) -> Floats:
+        """The chances as ``(animal, cell)``, averaged over each animal's states and classes given its past."""
+        by_class = values.reshape(len(self._weights), -1)
+        states, logs = zip(*map(self._at_release, by_class), strict=True)
+        odds = self._weights[:, None] * np.exp(np.array(logs) - np.max(logs, axis=0))
+        result = np.zeros((len(self._time), self._n_cells))
+        for own_values, state, share in zip(by_class, states, odds / odds.sum(axis=0), strict=True):
+            by_state = self._given_state(own_values)
+            weights = state * share[:, None]
+            for start, animals in enumerate(self._animals_by_start):
+                result[animals] += weights[animals] @ by_state[start]
         return result
 
-    step, kind = np.divmod(np.arange(width), kinds)
-    possible = (step >= releases.time[first, None]) & (
-        (step == chain.n_steps) | (kind >= n_codes) | (step < len(stats.times) - 1)
-    )
-    names = [
-        f"R({stats.times[t]}, {stats.states[s]})"
-        for t, s in zip(releases.time[first], releases.state[first], strict=True)
-    ]
-    labels = cohort_labels(stats, releases.unit[first], names, releases.time[first], releases.state[first])
-    observed = count_table(cohort, cell, counts, (len(first), width))
-    return Cohorts(
-        labels, outcome_labels(stats, chain.n_steps), observed, possible, Parts(sizes, gather, chances), observed
-    )
+    def _at_release(self, values: Floats) -> tuple[Floats, Floats]:
+        """In one class, the chances ``(animal, state)`` at release, and the log chance of each history until then."""
+        states, logs = map(np.array, zip(*self._trellis.forward(values), strict=True))
+        return states[self._time, self._row, : self._n_states], logs[self._time, self._row]
+
+    def _given_state(self, values: Floats) -> Floats:
+        """In one class, the chances of the next record as ``(start, state at release, cell)``."""
+        n_starts = len(self._animals_by_start)
+        n_states, n_steps = self._n_states, self._chain.n_steps
+        per_step = n_states + self._chain.n_sites
+        m_array = np.zeros((n_starts * n_states, n_steps * per_step + 1))
+        m_array[self._place] = np.exp(self._kernel.cell_logs(values))
+        met = m_array[:, :-1].reshape(n_starts, n_states, n_steps, per_step)
+        never = m_array[:, -1]
+        # The axes are start (r), state at release (i), step (s), state at capture (j) and code (c).
+        coded = np.einsum("risj,rsjc->risc", met[..., :n_states], values[self._codes])
+        records = np.concatenate([coded, met[..., n_states:]], axis=3).reshape(len(never), self._n_cells - 1)
+        return np.column_stack([records, never]).reshape(n_starts, n_states, self._n_cells)
 
 
 def _pasts(bound: BoundModel, forgets: Bools) -> Ints:
@@ -100,7 +140,8 @@ def _pasts(bound: BoundModel, forgets: Bools) -> Ints:
     Nothing before a code that ``forgets`` bears on the state.
     """
     captures, stratum = bound.stats.captures, bound.design.strata.first_of_unit
-    pasts, past = np.empty(captures.shape, np.int32), np.zeros(len(captures), np.int64)
+    pasts = np.empty(captures.shape, np.int32)
+    past = np.zeros(len(captures), np.int64)
     for time, code in enumerate(captures.T):
         kept = np.where(np.append(False, forgets)[code], 0, past + 1)
         pasts[:, time] = past = pool_rows([stratum, kept, code], len(code))[0]

@@ -93,7 +93,9 @@ class _CodeTerms(ExtraTerms):
 
 
 def multievent_model(stats: Statistics, design: Design, coding: Coding) -> BoundModel:
-    hidden, positions = coding.of_states(stats), design.positions
+    """Build a multistate chain over the hidden states, and cut the histories into its cells and into segments."""
+    hidden = coding.of_states(stats)
+    positions = design.positions
     marked = model_of_design(hidden, design, coding.states)
     delta = positions["delta"].reshape(len(design.strata), 2, len(stats.times), *coding.allowed.T.shape)
     codes = np.stack([delta[:, 0], design.graph.times(positions["pi"][..., None], delta[:, 1])], axis=1)

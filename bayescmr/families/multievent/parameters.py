@@ -28,7 +28,8 @@ def checked_events(events: Any, data: CaptureData) -> dict[str, list[str]]:
         return {code: [code] if code in known else known for code in data.states}
     if not isinstance(events, Mapping) or not events:
         raise ModelError(f"events={events!r}: give the states that each code may come from, such as {_EXAMPLE}.")
-    letters, checked = {name: letter for letter, name in named.items()}, {}
+    letters = {name: letter for letter, name in named.items()}
+    checked = {}
     for given, states in events.items():
         code = str(given) if str(given) in data.states else letters.get(str(given), str(given))
         names = [str(state) for state in (states if isinstance(states, list | tuple) else [states])]
@@ -38,7 +39,8 @@ def checked_events(events: Any, data: CaptureData) -> dict[str, list[str]]:
         if not names or len(set(names)) < len(names):
             raise ModelError(f"events: list each state that {given!r} may come from once, as in {_EXAMPLE}.")
         checked[code] = names
-    _check_names(events, every := list(dict.fromkeys(state for states in checked.values() for state in states)))
+    every = list(dict.fromkeys(state for states in checked.values() for state in states))
+    _check_names(events, every)
     checked = {code: [code] for code in data.states if code in every and code not in checked} | checked
     if unexplained := [code for code in data.states if code not in checked]:
         code = unexplained[0]
@@ -69,7 +71,8 @@ def with_events(stats: Statistics, events: Mapping[str, Sequence[str]]) -> Stati
     Any code of ``events`` that never occurs in the data is added after the others.
     """
     stats = with_first_states(stats, "Multievent")
-    codes, releases = (*stats.states, *(code for code in events if code not in stats.states)), stats.releases
+    codes = (*stats.states, *(code for code in events if code not in stats.states))
+    releases = stats.releases
     outcome = releases.outcome + (releases.outcome >= len(stats.states)) * (len(codes) - len(stats.states))
     return replace(stats, states=codes, releases=replace(releases, outcome=outcome))
 
@@ -101,11 +104,18 @@ class Coding:
 
 
 def multievent_parameters(stats: Statistics, coding: Coding, given: Mapping[str, Any]) -> list[Parameter]:
-    observable, n_times, allowed = coding.observable, len(stats.times), coding.allowed.T
+    """The multistate model's parameters, with delta for the code given the state, and pi for the state at marking.
+
+    ``given`` has each parameter's formula by its name.
+    """
+    observable = coding.observable
+    n_times = len(stats.times)
+    allowed = coding.allowed.T
     first, time, state = np.indices((2, n_times, len(observable))).reshape(3, -1)
     # A state's reference is the code of its name, or else the one that it shares with fewest others.
     is_own = np.array(observable, object)[:, None] == np.array(coding.codes, object)
-    reference = np.where(allowed, np.where(is_own, 0, allowed.sum(axis=0)), np.inf).argmin(axis=1)
+    rank = np.where(is_own, 0, allowed.sum(axis=0))
+    reference = np.where(allowed, rank, np.inf).argmin(axis=1)
     delta = Parameter(
         name="delta",
         given=given["delta"],

@@ -38,7 +38,8 @@ def multistate_model(
     With one state, ``psi`` may be ``None``.
     """
     psi = np.full_like(phi, ONE)[..., None] if psi is None else psi
-    graph, n_moves = design.graph, psi.shape[1]
+    graph = design.graph
+    n_moves = psi.shape[1]
     if len(states) > len(stats.states):
         starts = _STARTS_IF_HIDDEN
     elif len(states) > 1 or stats.sites:
@@ -69,15 +70,8 @@ def multistate_model(
     dead_unrecovered = graph.rest(with_last(survive[:, :n_moves]), *np.moveaxis(recovery, 3, 0))
     chain = Chain(with_last(transition), with_last(detection), recovery, dead_unrecovered)
     if seber:
-        return BoundModel(
-            stats,
-            design,
-            chain,
-            pims,
-            starts,
-            state_labels=states,
-            remarks=["Recovery is Seber: (1 - phi) * tau * lam."],
-        )
-    graph.limit(dead_unrecovered[:, :n_moves])
-    remarks = ["Recovery is Brownie: tau * f, with phi + recovery at most 1."]
+        remarks = ["Recovery is Seber: (1 - phi) * tau * lam."]
+    else:
+        graph.limit(dead_unrecovered[:, :n_moves])
+        remarks = ["Recovery is Brownie: tau * f, with phi + recovery at most 1."]
     return BoundModel(stats, design, chain, pims, starts, state_labels=states, remarks=remarks)

@@ -20,9 +20,18 @@ from .chain import multistate_model
 
 
 def multistate_parameters(stats: Statistics, states: Sequence[str], given: Mapping[str, Any]) -> list[Parameter]:
-    n, n_observed, n_sites, n_times = len(states), len(stats.states), len(stats.sites), len(stats.times)
+    """The parameters phi, p and psi; and with dead recoveries, f or lam, and tau.
+
+    ``states`` has the observed states first, and ``given`` has each parameter's formula by its name.
+    """
+    n = len(states)
+    n_observed = len(stats.states)
+    n_sites = len(stats.sites)
+    n_times = len(stats.times)
     _check_recoveries(stats, given["f"], given["lam"], given["tau"], len(interval_lengths(stats)))
-    steps, periods, seber = np.arange(n_times - 1), np.arange(n_times), given["lam"] is not None
+    steps = np.arange(n_times - 1)
+    periods = np.arange(n_times)
+    seber = given["lam"] is not None
 
     def in_states(parameter: Parameter, size: int = n, **more: Any) -> Parameter:
         return replace(by_state(parameter, states[:size], n_observed), **more)
@@ -72,7 +81,10 @@ def by_state(parameter: Parameter, states: Sequence[str], n_observed: int) -> Pa
 
 
 def model_of_design(stats: Statistics, design: Design, states: Sequence[str]) -> BoundModel:
-    n, n_sites, seber = len(states), len(stats.sites), "lam" in design.positions
+    """Build the multistate model, after giving each parameter's flat positions their axes of states and sites."""
+    n = len(states)
+    n_sites = len(stats.sites)
+    seber = "lam" in design.positions
 
     def shaped(name: str, *axes: int) -> Ints:
         positions = design.positions[name]
@@ -84,6 +96,7 @@ def model_of_design(stats: Statistics, design: Design, states: Sequence[str]) ->
 
 
 def all_states(observed: Sequence[str], unobservable: Any) -> list[str]:
+    """The observed states, followed by the ``unobservable`` ones, which are one label or a list of them."""
     hidden = [str(state) for state in (unobservable if isinstance(unobservable, list | tuple) else [unobservable])]
     states = [*observed, *hidden]
     if len(set(states)) < len(states):
@@ -96,6 +109,7 @@ def all_states(observed: Sequence[str], unobservable: Any) -> list[str]:
 
 
 def _check_recoveries(stats: Statistics, f: Any, lam: Any, tau: Any, n_intervals: int) -> None:
+    """Raise ``ModelError`` if the formulas for recoveries contradict each other, or do not suit the data."""
     if f is not None and lam is not None:
         raise ModelError("Both f (Brownie recovery) and lam (Seber recovery) are given. Choose one.")
     if not stats.sites and (f is not None or lam is not None or tau != "~state:site"):

@@ -22,9 +22,11 @@ from ..robust.sessions import Sessions
 
 
 def multistate_robust_parameters(stats: Statistics, given: Mapping[str, Any]) -> list[Parameter]:
+    """The multistate model's phi and psi, and the robust design's p and any c for each observed state."""
     if given["c"] == "power":
         raise ModelError("c='power' is for RobustDesign. Give c a formula, or add recapture to that of p.")
-    states, dead = all_states(stats.states, given["unobservable"]), {"f": None, "lam": None, "tau": "~state:site"}
+    states = all_states(stats.states, given["unobservable"])
+    dead = {"f": None, "lam": None, "tau": "~state:site"}
     phi, _, psi = multistate_parameters(stats, states, {**given, **dead})
     return [
         phi,
@@ -34,7 +36,10 @@ def multistate_robust_parameters(stats: Statistics, given: Mapping[str, Any]) ->
 
 
 def multistate_robust_model(stats: Statistics, design: Design, unobservable: Any) -> BoundModel:
-    states, n_observed, n_strata = all_states(stats.states, unobservable), len(stats.states), len(design.strata)
+    """Build the sessions, and between them a multistate chain whose detection is each session's p*."""
+    states = all_states(stats.states, unobservable)
+    n_observed = len(stats.states)
+    n_strata = len(design.strata)
     # Within a session, each state of each stratum is a kind of animal.
     within = {
         name: x.reshape(n_strata, -1, n_observed).swapaxes(1, 2).reshape(n_strata * n_observed, -1)

@@ -15,7 +15,7 @@ from ...core.labels import listed
 from ...core.limits import LIMITS
 from ...data.statistics import Statistics
 from ...design.links import LOG, SIN
-from ...design.reals import Design
+from ...design.reals import Design, Predictor
 from ...likelihood.arrays import MixtureClasses, SparseRows
 from ...likelihood.kernel import Kernel
 
@@ -90,13 +90,13 @@ class Mixture:
 
     def pooled(self, counts: Floats) -> tuple[MixtureClasses, Floats]:
         """The kernel's classes, and its counts, from those of the units. Units with the same events are one."""
-        table, numbers = self.events.table, dict[bytes, int]()
+        table = self.events.table
+        numbers = dict[bytes, int]()
         rows = (table.indices[a:b].tobytes() + table.data[a:b].tobytes() for a, b in pairwise(table.indptr))
         history = np.array([numbers.setdefault(row, len(numbers)) for row in rows])
         table = table[np.unique(history, return_index=True)[1]]
-        return MixtureClasses(np.log(self.weights), SparseRows(table.indptr, table.indices, table.data)), totals(
-            history, counts
-        )
+        classes = MixtureClasses(np.log(self.weights), SparseRows(table.indptr, table.indices, table.data))
+        return classes, totals(history, counts)
 
     def by_class(self, values: Floats) -> Floats:
         """The vector of values, as ``(class, position)``."""
@@ -108,7 +108,8 @@ class Mixture:
             logs = table @ self.kernel.event_logs(values, len(self.weights)).T + np.log(self.weights)
             logs[~(logs < np.inf)] = -np.inf
             top = logs.max(axis=1, keepdims=True).clip(min=-1e300)
-            total = (odds := np.exp(logs - top)).sum(axis=1, keepdims=True)
+            odds = np.exp(logs - top)
+            total = odds.sum(axis=1, keepdims=True)
             return (top + np.log(total))[:, 0], odds / total
 
     def averaged(self, chances: Callable[[Floats], Floats], unit: Ints, moment: Ints) -> Callable[[Floats], Floats]:
@@ -129,28 +130,41 @@ class Mixture:
 
 
 def own_numbers(weights: Floats, finite: Ints) -> Floats:
+    """A row for each class: its weight, and then a 1 in the column of its ``finite`` class."""
     return np.column_stack([weights, finite[:, None] == np.arange(LIMITS["classes"])])
 
 
 def _quadrature(n_nodes: int, n_effects: int) -> tuple[Floats, Floats]:
+    """The Gauss-Hermite nodes as ``(node, effect)``, and their weights, heaviest first.
+
+    Negligible nodes are dropped.
+    """
     if not n_effects:
         return np.empty((1, 0)), np.ones(1)
     nodes, weights = roots_hermitenorm(n_nodes)
     grid = np.array(list(product(np.flatnonzero(weights > _LEAST_WEIGHT), repeat=n_effects)))
-    nodes[n_nodes // 2], weights = 0, (weights / weights.sum())[grid].prod(axis=1)
+    nodes[n_nodes // 2] = 0
+    weights = (weights / weights.sum())[grid].prod(axis=1)
     kept = np.argsort(-weights, kind="stable")[: (weights > _LEAST_WEIGHT).sum()]
     return nodes[grid[kept]], weights[kept] / weights[kept].sum()
 
 
+def _stays_in_range(predictor: Predictor) -> bool:
+    """Whether a parameter's link keeps it in range, and in order, however far an animal's effect shifts it."""
+    if predictor.positive:
+        return predictor.link is LOG
+    return predictor.link.bounded and predictor.link is not SIN
+
+
 def _check(design: Design, stats: Statistics, kernel: Kernel) -> None:
+    """Raise ``ModelError`` if these data or links do not allow a sum over each animal's classes."""
     names = listed(each.name for each in design.by_animal)
     what = "(1 | animal)" if names else "a mixture of classes"
     if stats.kind != "histories":
         raise ModelError(f"{what} needs each animal's whole history, which a summary lacks. Use the histories.")
     if len(design.by_animal) > 2:
         raise ModelError(f"(1 | animal) is on {names}, but two is the most that can be integrated out. Drop one.")
-    bounded = all(x.link is LOG if x.positive else x.link.bounded and x.link is not SIN for x in design.predictors)
-    if len(kernel.limited) or not bounded:
+    if len(kernel.limited) or not all(map(_stays_in_range, design.predictors)):
         if names:
             what += f" on {names}"
         raise ModelError(

@@ -16,6 +16,8 @@ from ..bound import BoundModel
 
 @dataclass(frozen=True, eq=False)
 class Trellis:
+    """The forward and backward passes over the histories of some units of a model. Each ``unit`` is a row."""
+
     bound: BoundModel
     unit: Ints
 
@@ -41,7 +43,8 @@ class Trellis:
     def _recovery(self) -> Ints:
         """The step and the site of each row's dead recovery, or ``NEVER``, as ``(2, row)``."""
         stats = self.bound.stats
-        releases, found = stats.releases, np.full((2, len(stats.counts)), NEVER)
+        releases = stats.releases
+        found = np.full((2, len(stats.counts)), NEVER)
         dead = releases.outcome >= len(stats.states)
         found[:, releases.unit[dead]] = releases.end[dead], releases.outcome[dead] - len(stats.states)
         return found[:, self.unit]
@@ -61,19 +64,24 @@ class Trellis:
 
     def start(self, values: Floats) -> Floats:
         """The weight of each state at the start, as ``(row, state)``. A row need not add up to 1."""
-        stratum, arrivals = self.strata[np.arange(len(self.unit)), self._first], self.bound.beginning.arrivals
+        stratum = self.strata[np.arange(len(self.unit)), self._first]
+        arrivals = self.bound.beginning.arrivals
         if arrivals is None:
             return np.pad(self._record(values, stratum, self._first, True), [(0, 0), (0, 2)])
-        caught, p = self._codes[:, 0] > 0, values[self.bound.pims["p"].positions[stratum, 0]]
+        caught = self._codes[:, 0] > 0
+        p = values[self.bound.pims["p"].positions[stratum, 0]]
         return np.column_stack([values[arrivals[stratum, 0]] * np.where(caught, p, 1 - p), 0 * p, ~caught])
 
     def step(self, values: Floats, time: int) -> Floats:
         """The joint chance of each move from ``time`` and what was seen by its end, as ``(row, state, to_state)``."""
-        chain, n, size = self.bound.chain, self.bound.chain.n_states, len(self.unit)
+        chain = self.bound.chain
+        n = self.bound.chain.n_states
+        size = len(self.unit)
         matrix = np.tile(np.eye(n + 2), (size, 1, 1))
         if time >= chain.n_steps:
             return matrix
-        stratum, (when, site) = self.strata[:, time], self._recovery
+        stratum = self.strata[:, time]
+        when, site = self._recovery
         seen = 1 - values[chain.detection[stratum, time]]
         caught = self._codes[:, time + 1] > 0 if time + 1 < self._codes.shape[1] else np.zeros(size, bool)
         if caught.any():
@@ -92,20 +100,24 @@ class Trellis:
 
     def forward(self, values: Floats) -> Iterator[tuple[Floats, Floats]]:
         """Yield for each time the states' chances given the history so far, and that history's log probability."""
-        ahead, log = self.start(values), np.zeros(len(self.unit))
+        ahead = self.start(values)
+        log = np.zeros(len(self.unit))
         for time in range(self._codes.shape[1]):
             total = ahead.sum(axis=1).clip(min=1e-300)
-            ahead, log = ahead / total[:, None], log + np.log(total)
+            ahead = ahead / total[:, None]
+            log = log + np.log(total)
             yield ahead, log
             ahead = np.einsum("ri,rij->rj", ahead, self.step(values, time))
 
     def pairs(self, values: Floats) -> Floats:
         """The chances of successive states given the whole history, as ``(row, time, state, next state)``."""
         aheads = [ahead for ahead, _ in self.forward(values)]
-        behind, found = np.ones(aheads[0].shape), []
+        behind = np.ones(aheads[0].shape)
+        found = []
         for time in range(len(aheads) - 1, -1, -1):
             weighted = self.step(values, time) * behind[:, None]
-            joint, behind = aheads[time][..., None] * weighted, weighted.sum(axis=2)
+            joint = aheads[time][..., None] * weighted
+            behind = weighted.sum(axis=2)
             total = joint.sum(axis=(1, 2)).clip(min=1e-300)
             found.append(joint / total[:, None, None])
             behind /= behind.max(axis=1, keepdims=True).clip(min=1e-300)

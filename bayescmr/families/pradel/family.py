@@ -56,7 +56,8 @@ class PradelFamily(FormulaFamily):
         given = {name: getattr(self, name) for name in RATES if getattr(self, name) is not None}
         if len(given) > 1:
             raise ModelError(f"{' and '.join(given)} are given, but each follows from the other and phi. Choose one.")
-        return pradel_parameters(stats, self.phi, self.p, *next(iter(given.items()), (RATES[0], "~1")))
+        [(name, formula)] = (given or {"recruitment": "~1"}).items()
+        return pradel_parameters(stats, self.phi, self.p, name, formula)
 
     def chain(self, stats: Statistics, design: Design) -> BoundModel:
         return pradel_model(stats, design)

@@ -30,7 +30,12 @@ _LOSSES = "Animals that were lost on capture are taken from the population first
 
 
 def pradel_parameters(stats: Statistics, phi: Any, p: Any, name: str, given: Any) -> list[Parameter]:
-    rate, length = survival(name, given, stats), typical_interval(stats)
+    """The parameters phi and p, and the rate called ``name``, whose formula is ``given``.
+
+    That rate is recruitment, growth or seniority.
+    """
+    rate = survival(name, given, stats)
+    length = typical_interval(stats)
     if name == "growth":
         rate = replace(rate, start=1.0, log_prior=(_GROWTH[0], _GROWTH[1] / length))
     elif name == "recruitment":
@@ -42,6 +47,7 @@ def pradel_parameters(stats: Statistics, phi: Any, p: Any, name: str, given: Any
 
 
 def pradel_model(stats: Statistics, design: Design) -> BoundModel:
+    """Build Pradel's model. Of recruitment, growth and seniority, the two that have no formula are derived."""
     graph, given = design.graph, design.positions
     if inherited := [each.name for each in design.by_animal if each.name != "p"]:
         name = inherited[0]
@@ -49,17 +55,24 @@ def pradel_model(stats: Statistics, design: Design) -> BoundModel:
             f"With (1 | animal) on {name}, recruits would inherit their effect, and the population would come to be "
             "made of its fastest-growing kind. Put it on p alone, or use JollySeber."
         )
-    phi, p, lengths = given["phi"], given["p"], graph.constant(interval_lengths(stats))
+    phi = given["phi"]
+    p = given["p"]
+    lengths = graph.constant(interval_lengths(stats))
     if "growth" in given:
         growth = given["growth"]
+    elif "seniority" in given:
+        growth = graph.over(phi, given["seniority"])
     else:
-        growth = graph.over(phi, given["seniority"]) if "seniority" in given else graph.plus(phi, given["recruitment"])
+        growth = graph.plus(phi, given["recruitment"])
     rates = {"growth": growth}
     rates["recruitment"] = given["recruitment"] if "recruitment" in given else graph.minus(growth, phi)
     rates["seniority"] = given["seniority"] if "seniority" in given else graph.over(phi, growth)
     if "growth" in given:
         graph.limit(rates["seniority"])
-    survive, grow, lost = graph.power(phi, lengths), graph.power(growth, lengths), _shares_lost(stats, design)
+    survive = graph.power(phi, lengths)
+    grow = graph.power(growth, lengths)
+    lost = _shares_lost(stats, design)
+    # Per head of the first population: the share not lost on each occasion, those left after it, and the recruits.
     kept = graph.rest(graph.times(p[:, :-1], graph.constant(lost[:, :-1])))
     released = graph.times(graph.products(graph.times(kept, grow))[:, :-1], kept)
     arrivals = np.pad(graph.times(released, graph.minus(grow, survive)), [(0, 0), (1, 0)], constant_values=ONE)
@@ -87,14 +100,17 @@ def _shares_lost(stats: Statistics, design: Design) -> Floats:
 
 
 def _derived(name: str, positions: Ints, stats: Statistics, design: Design) -> Derived:
+    """The derived rows of one rate, from its ``positions`` as ``(stratum, interval)``. Rows that are equal are one."""
     stratum, time = np.indices(positions.shape).reshape(2, -1)
     columns = {key: column[stratum] for key, column in design.strata.covariates.items()}
     columns["time"] = Column.of_labels(stats.times, time)
     shown, rows = telling_rows(columns, positions.reshape(1, -1), list(columns))
-    own, is_share = positions.ravel()[rows], name == "seniority"
-    more: dict[str, Any] = (
-        {"scale": LOGIT, "length": typical_interval(stats)} if is_share else {"scale": LOG, "high": np.inf}
-    )
-    return Derived(
-        [Real.computed(name, shown, len(own), positions=own, fixed=design.graph.is_constant(own), **more)], own
-    )
+    own = positions.ravel()[rows]
+    fixed = design.graph.is_constant(own)
+    if name == "seniority":
+        real = Real.computed(
+            name, shown, len(own), positions=own, fixed=fixed, scale=LOGIT, length=typical_interval(stats)
+        )
+    else:
+        real = Real.computed(name, shown, len(own), positions=own, fixed=fixed, scale=LOG, high=np.inf)
+    return Derived([real], own)

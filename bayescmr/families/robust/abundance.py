@@ -52,7 +52,8 @@ def abundance_by_session(stats: Statistics, design: Design, sessions: Sessions, 
     _check(design, is_mixture and not isinstance(sessions, MixedSessions))
     if stats.unsampled is not None and stats.secondary:
         _check_dots(stats, sessions, row, first)
-    graph, at = design.graph, (sessions.stratum[first], session[first])
+    graph = design.graph
+    at = (sessions.stratum[first], session[first])
     own = sessions.captures(*at, slice(None))
     missed = graph.total(graph.times(own.shares, reduced(graph.times, graph.rest(own.p))).T)
     positions = p_star[first], missed, design.positions["f0"][at]
@@ -82,6 +83,10 @@ def _left_out(stats: Statistics) -> Floats:
 
 
 def _doubts_on_left_out(stats: Statistics, left_out: Floats) -> list[str]:
+    """A doubt on the sessions in which some animals were not looked for.
+
+    ``left_out`` counts them by group and session.
+    """
     by_session = left_out.sum(axis=0)
     where = [f"{stats.times[k]} ({by_session[k]:,.0f} animals)" for k in np.flatnonzero(by_session)]
     if not where:
@@ -107,8 +112,10 @@ def _notes_on_totals(stats: Statistics, design: Design, sessions: Sessions, firs
 
     ``first`` is a pattern of each row. Groups that share their p are counted as one population would be.
     """
-    patterns, notes = sessions.patterns, plain_notes(len(first))
-    group, session = stats.group[patterns.unit[first]], patterns.session[first]
+    patterns = sessions.patterns
+    notes = plain_notes(len(first))
+    group = stats.group[patterns.unit[first]]
+    session = patterns.session[first]
     state = sessions.stratum[first] % sessions.n_states
     has_own_p = any(groups_with_own(("p",), design, stats))
     for own_group, own_state in np.unique(np.column_stack([group, state]), axis=0).tolist():
@@ -126,7 +133,8 @@ def _notes_on_totals(stats: Statistics, design: Design, sessions: Sessions, firs
                 cause = f"no animal with {who} was caught then, so their number is not known"
             else:
                 continue
-            rows, confounding = (session == time) & (state == own_state), Confounding(cause=cause, is_void=True)
+            rows = (session == time) & (state == own_state)
+            confounding = Confounding(cause=cause, is_void=True)
             notes = changed(notes, rows, status=Status.CONFOUNDED, confounding=confounding)
     return notes
 
@@ -147,10 +155,8 @@ def _are_unsampled(stats: Statistics, design: Design, sessions: Sessions, units:
 def empty_sessions(stats: Statistics) -> list[dict[str, Any]]:
     """Entries of ``fixed`` for the sessions in which a group has no capture, and so no size to estimate."""
     assert stats.patterns is not None
-    caught, example = (
-        np.zeros((stats.group.max() + 1, len(stats.times)), bool),
-        pool_rows([stats.group], len(stats.group))[1],
-    )
+    caught = np.zeros((stats.group.max() + 1, len(stats.times)), bool)
+    example = pool_rows([stats.group], len(stats.group))[1]
     caught[stats.group[stats.patterns.unit], stats.patterns.session] = True
     return [
         {"parameter": "f0", "value": 0, "session": stats.times[session]}
@@ -160,6 +166,7 @@ def empty_sessions(stats: Statistics) -> list[dict[str, Any]]:
 
 
 def _check(design: Design, keeps_classes: bool) -> None:
+    """Raise ``ModelError`` if the full likelihood would need to know what the animals never seen are like."""
     refuse_individual_covariates(design, _CONDITIONAL)
     for each in design.parameters:
         if each.name not in ("p", "f0"):
@@ -178,6 +185,10 @@ def _check(design: Design, keeps_classes: bool) -> None:
 
 
 def _check_dots(stats: Statistics, sessions: Sessions, row: Ints, first: Ints) -> None:
+    """Raise ``ModelError`` unless the animals of each row of N have the same dots in its session.
+
+    ``row`` has the row of each pattern, and ``first`` one pattern of each row.
+    """
     assert stats.unsampled is not None and stats.secondary
     unit = sessions.patterns.unit
     dots = stats.unsampled[unit] & (

@@ -26,6 +26,8 @@ ALIASES = {
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class RobustModel(BoundModel):
+    """A robust design, bound to its data. Its ``sessions`` give the terms for the captures within each one."""
+
     sessions: Sessions
 
     @cached_property
@@ -33,7 +35,13 @@ class RobustModel(BoundModel):
         return self.sessions
 
     def capture_chance(self, values: Floats, stratum: Ints, time: int, new: Bools, earlier: Ints) -> Floats:
-        own, within = self.sessions.captures(self.sessions.in_states(stratum), time, slice(None)), earlier.shape[1]
+        """The chance of capture on the next occasion of the session ``time``, as ``(animal, observed state)``.
+
+        ``earlier`` has the captures so far in that session, which weight the classes. ``new`` animals are known to be
+        caught in it.
+        """
+        own = self.sessions.captures(self.sessions.in_states(stratum), time, slice(None))
+        within = earlier.shape[1]
         new, caught = (x.repeat(self.sessions.n_states, axis=0) for x in (new, earlier > 0))
         p, c = values[own.p], values[own.c]
         marked = np.cumsum(np.pad(caught, [(0, 0), (1, 0)]), axis=1) > 0
@@ -45,10 +53,12 @@ class RobustModel(BoundModel):
         return chance.reshape(len(stratum), self.sessions.n_states)
 
     def ways_of_capture(self, values: Floats, stratum: Ints, time: int) -> Floats:
+        """The number of patterns in the session ``time``, and the sum of 1 / their chances, as ``(2, stratum, state)``."""
         at = self.sessions.p[self.sessions.in_states(stratum), time]
         # Over the patterns, 1 / probability sums to a product over occasions, if recaptures are like captures.
         p = values[at]
-        missed, spread = (1 - p).prod(axis=1), np.where(p > 0, 1 / (p * (1 - p)), 1).prod(axis=1)
+        missed = (1 - p).prod(axis=1)
+        spread = np.where(p > 0, 1 / (p * (1 - p)), 1).prod(axis=1)
         rarity = np.where(missed < 1, (spread - 1 / missed) * (1 - missed), 0)
         return np.array([2.0 ** (at != ZERO).sum(axis=1) - 1, rarity]).reshape(2, len(stratum), -1)
 
@@ -74,7 +84,8 @@ def robust_model(
     survive = graph.power(phi, graph.constant(interval_lengths(stats)))
     sessions = Sessions(p, c, graph.any_of(*np.moveaxis(p, 2, 0)), stats, design.strata)
     sessions = MixedSessions.of(design, sessions, *classes) if classes else sessions
-    transition, detection = survive[..., None, None], sessions.p_star[:, 1:, None]
+    transition = survive[..., None, None]
+    detection = sessions.p_star[:, 1:, None]
     if leave is not None and stay_away is not None:
         away = np.stack([leave, stay_away], axis=-1)
         transition = graph.times(transition, np.stack([graph.rest(away), away], axis=-1))
@@ -97,13 +108,12 @@ def robust_model(
         sessions=sessions,
         keeps_classes=not classes,
     )
-    return replace(
-        model,
-        **abundance_by_session(stats, design, sessions, bool(design.by_animal or (design.by_class and not classes))),
-    )
+    is_mixture = bool(design.by_animal or (design.by_class and not classes))
+    return replace(model, **abundance_by_session(stats, design, sessions, is_mixture))
 
 
 def pims_within(stats: Statistics, p: Ints, c: Ints) -> dict[str, PIM]:
+    """The index matrices of p and c, from their positions as ``(stratum, session, occasion)``."""
     session, occasion = np.indices(p.shape[1:]).reshape(2, -1)
     within = {"session": Column.of_labels(stats.times, session), "occasion": Column.of_values(occasion + 1.0, True)}
     return {name: PIM(x.reshape(len(x), -1), within, session) for name, x in (("p", p), ("c", c))}

@@ -31,25 +31,39 @@ class MixedSessions(Sessions):
 
     @classmethod
     def of(cls, design: Design, plain: Sessions, p: Ints, c: Ints, shares: Ints) -> "MixedSessions":
-        graph, caught, where = design.graph, plain.patterns.caught, (slice(None), plain.stratum, plain.patterns.session)
-        p_star = graph.total(np.moveaxis(graph.times(shares, graph.any_of(*np.moveaxis(p, 3, 0))), 0, -1))
-        chance = np.where(np.cumsum(caught == 1, axis=1) > (caught == 1), c[where], p[where])
-        factors = np.where(caught == 1, chance, np.where(caught == 0, graph.rest(chance), ONE))
-        position = graph.over(
-            graph.total(graph.times(shares[where], reduced(graph.times, factors)).T), p_star[where[1:]]
-        )
-        are_whole, (catch, stratum, _) = ~((caught < 0) & (c[where] != ZERO).any(axis=0)).any(axis=1), plain.catches
+        """The ``plain`` sessions, with each pattern's chance summed over the classes.
+
+        ``p`` and ``c`` are positions as ``(class, stratum, session, occasion)``, and ``shares`` lacks the last axis.
+        """
+        graph, caught = design.graph, plain.patterns.caught
+        p_star_by_class = graph.any_of(*np.moveaxis(p, 3, 0))
+        p_star = graph.total(np.moveaxis(graph.times(shares, p_star_by_class), 0, -1))
+
+        # These arrays are (class, pattern, occasion).
+        stratum, session = plain.stratum, plain.patterns.session
+        own_p, own_c = p[:, stratum, session], c[:, stratum, session]
+        was_caught_before = np.cumsum(caught == 1, axis=1) > (caught == 1)
+        chance = np.where(was_caught_before, own_c, own_p)
+        if_not_caught = np.where(caught == 0, graph.rest(chance), ONE)
+        factors = np.where(caught == 1, chance, if_not_caught)
+        by_class = graph.times(shares[:, stratum, session], reduced(graph.times, factors))
+        position = graph.over(graph.total(by_class.T), p_star[stratum, session])
+
+        are_whole = ~((caught < 0) & (own_c != ZERO).any(axis=0)).any(axis=1)
+        catch, stratum_of_catch, _ = plain.catches
         kind, example = pool_rows(caught.T, len(caught))
-        listed = np.full((len(stratum), len(example)), ZERO, np.int32)
+        listed = np.full((len(stratum_of_catch), len(example)), ZERO, np.int32)
         listed[catch[are_whole], kind[are_whole]] = position[are_whole]
         return cls(
-            *(plain.p, plain.c, p_star, plain.stats, plain.strata),
-            *(
-                CaptureProbabilities(p, c, shares, np.ones(len(p))),
-                position,
-                are_whole,
-                graph.rest(graph.total(listed)),
-            ),
+            p=plain.p,
+            c=plain.c,
+            p_star=p_star,
+            stats=plain.stats,
+            strata=plain.strata,
+            classes=CaptureProbabilities(p, c, shares, np.ones(len(p))),
+            position=position,
+            are_whole=are_whole,
+            other=graph.rest(graph.total(listed)),
         )
 
     def captures(self, stratum: Ints, session: Ints | int, occasions: slice) -> CaptureProbabilities:
@@ -68,10 +82,13 @@ class MixedSessions(Sessions):
         return Terms(self.position, counts, np.zeros(len(counts))).pooled()
 
     def table(self) -> TermTable:
-        caught, catch = self.patterns.caught, self.catches[0]
+        """A row for each catch, with a count for each pattern that occurs in the data, and one for any other."""
+        caught = self.patterns.caught
+        catch = self.catches[0]
         kind, example = pool_rows(caught.T, len(caught))
         shape = len(self.catches[1]), len(example) + 1
-        position, is_drawn = np.full(shape, ZERO, np.int32), np.ones(shape, bool)
+        position = np.full(shape, ZERO, np.int32)
+        is_drawn = np.ones(shape, bool)
         position[catch, kind], position[:, -1], is_drawn[catch, kind] = self.position, self.other, self.are_whole
         return TermTable(
             *self.catch_labels(),

@@ -157,6 +157,11 @@ class RobustDesignFamily(SessionFamily, MixtureFamily):
         return replace(self, likelihood="full", class_span=span if self.classes > 1 else None)
 
     def model(self, stats: Statistics, options: ModelOptions) -> BoundModel:
+        """Build the model, with the end constraint if it is to be imposed always.
+
+        Otherwise the model lists its constrained versions, to take its place if they are less confounded.
+        """
+
         def constrained(names: Collection[str]) -> BoundModel:
             return self.chain(stats, make_design(with_end_constraint(parameters, names), stats, options))
 

@@ -26,7 +26,8 @@ from .chain import ALIASES, robust_model
 def robust_parameters(stats: Statistics, given: Mapping[str, Any], moves: Sequence[str]) -> list[Parameter]:
     """The parameters of survival, emigration and capture. ``moves`` names those of emigration."""
     session, occasion, later = _occasions(stats)
-    every, c = np.arange(len(session)), given["c"]
+    every = np.arange(len(session))
+    c = given["c"]
 
     def within(name: str, elements: Ints, recapture: Ints | None = None) -> Parameter:
         if {"time", "session"} <= _uses(name, given[name]):
@@ -69,6 +70,10 @@ def varying_emigration(parameters: Sequence[Parameter], moves: Collection[str]) 
 
 
 def model_of_design(stats: Statistics, design: Design, keeps_classes: bool = True) -> BoundModel:
+    """Build the robust design from its formulas' positions.
+
+    Unless it ``keeps_classes``, each session draws them anew.
+    """
     positions, classes = design.positions, None
     if design.by_class and not keeps_classes:
         if between_sessions := sorted(set(design.by_class) - {"p", "c", "theta", WEIGHTS}):
@@ -80,7 +85,8 @@ def model_of_design(stats: Statistics, design: Design, keeps_classes: bool = Tru
         own = [{**positions, **{name: x[k] for name, x in design.by_class.items()}} for k in range(design.n_classes)]
         p, c = np.stack([capture_positions(stats, design, each) for each in own], axis=1)
         classes = p, c, design.by_class[WEIGHTS]
-    leave, (first, again) = positions.get("leave"), capture_positions(stats, design, positions)
+    leave = positions.get("leave")
+    first, again = capture_positions(stats, design, positions)
     bound = robust_model(
         stats, design, positions["phi"], leave, positions.get("stay_away", leave), first, again, classes
     )
@@ -123,5 +129,6 @@ def _recaptures(c: PIM, design: Design) -> list[Derived]:
 
 
 def _uses(name: str, given: Any) -> set[str]:
+    """The variables in the formula that is ``given`` for the parameter ``name``. A number has none."""
     formula = formula_of(name, given)
     return set(formula.variables) if formula else set()

@@ -72,12 +72,17 @@ class Sessions(ExtraTerms):
         return catch, self.stratum[first], self.patterns.session[first]
 
     def captures(self, stratum: Ints, session: Ints | int, occasions: slice) -> CaptureProbabilities:
+        """The positions of p and c on these ``occasions``, for patterns of these strata and sessions, as one class."""
         p, c = (x[None, stratum, session, occasions] for x in (self.p, self.c))
         return CaptureProbabilities(p, c, np.full(p.shape[:2], ONE), np.ones(1))
 
     @cached_property
     def by_unit(self) -> UnitTerms:
-        caught, where = self.patterns.caught, (self.stratum, self.patterns.session)
+        """A term for each occasion of each pattern, in p until the first capture and then in c, and one that divides by
+        p*.
+        """
+        caught = self.patterns.caught
+        where = (self.stratum, self.patterns.session)
         marked = np.cumsum(caught == 1, axis=1) > (caught == 1)
         position = np.column_stack([np.where(marked, self.c[where], self.p[where]), self.p_star[where]])
         successes = np.column_stack([caught == 1, np.full(len(caught), -1.0)])
@@ -130,9 +135,13 @@ class Sessions(ExtraTerms):
         """The cohorts of one session, whose cells are the patterns of capture within it."""
         stats = self.stats
         assert stats.secondary is not None
-        patterns, size, times = self.patterns, stats.secondary[session], stats.times
+        patterns = self.patterns
+        size = stats.secondary[session]
+        times = stats.times
         rows = np.flatnonzero(patterns.session == session)
-        unit, previous, stratum = patterns.unit[rows], patterns.previous[rows], self.stratum[rows]
+        unit = patterns.unit[rows]
+        previous = patterns.previous[rows]
+        stratum = self.stratum[rows]
         state = stratum % len(stats.states)
         cohort, first = pool_rows([stats.group[unit], state, previous], len(rows))
         names = [f"u({times[session]})" if t == NEVER else f"m({times[t]},{times[session]})" for t in previous[first]]
@@ -162,11 +171,16 @@ class Sessions(ExtraTerms):
 
     def table(self) -> TermTable:
         """A row for each catch, with the counts of ``expected_counts`` side by side."""
-        (catch, stratum, session), caught, width = self.catches, self.patterns.caught, self.p.shape[2]
-        marked, counts = np.cumsum(caught == 1, axis=1) > (caught == 1), np.zeros((len(stratum), 3 * width))
+        catch, stratum, session = self.catches
+        caught = self.patterns.caught
+        width = self.p.shape[2]
+        marked = np.cumsum(caught == 1, axis=1) > (caught == 1)
+        counts = np.zeros((len(stratum), 3 * width))
         events = np.hstack([(caught == 1) & ~marked, (caught == 1) & marked, (caught == 0) & marked])
         np.add.at(counts, catch, events * self.counts[:, None])
-        p, c, every = self.p[stratum, session], self.c[stratum, session], np.arange(width)
+        p = self.p[stratum, session]
+        c = self.c[stratum, session]
+        every = np.arange(width)
         later, earlier = np.tril_indices(width, -1)
         parts = [  # Positions, their cells, successes and failures.
             (p, every, 1, 0),
@@ -195,6 +209,11 @@ class Sessions(ExtraTerms):
 
 
 def _draw(sizes: Ints, sampled: Bools, chances: Floats, rng: np.random.Generator) -> Floats:
+    """Draw first captures, recaptures and later misses by occasion, side by side on the last axis as ``chances`` has
+    them.
+
+    ``sizes`` has the number of animals in each catch, and ``sampled`` is ``(catch, occasion)``.
+    """
     first, again, _ = np.split(chances, 3, axis=-1)
     new = rng.multinomial(sizes, first / first.sum(axis=-1, keepdims=True))
     marked = (np.cumsum(new, axis=-1) - new) * sampled

@@ -50,18 +50,18 @@ class ConditionalAbundance(Derived):
         """
         if mixture is None or self.units is None:
             return super().inputs(kernel, points, mixture)
-        table, means = mixture.events.table, []
+        table = mixture.events.table
+        means = []
         for values in map(kernel.values, points):
-            shares, p_star = (
-                mixture.posterior(values, table)[1][self.units],
-                mixture.by_class(values)[:, self.positions].T,
-            )
+            shares = mixture.posterior(values, table)[1][self.units]
+            p_star = mixture.by_class(values)[:, self.positions].T
             means.append((shares / p_star.clip(min=1e-300)).sum(axis=1))
         return 1 / np.array(means)
 
     def compute(self, values: Floats, rng: np.random.Generator | None) -> Floats:
         """The rows of p*, if shown, and of N. A draw of N is those seen plus a negative binomial number missed."""
-        seen, present = self.caught.sum(axis=1), (1 / values) @ self.caught.T
+        seen = self.caught.sum(axis=1)
+        present = (1 / values) @ self.caught.T
         shows_p_star = len(self.reals) > 1
         p_star = [seen / present] if shows_p_star else []
         if rng is not None:
@@ -75,7 +75,8 @@ class ConditionalAbundance(Derived):
 
     def sampling_root(self, kernel: Kernel, free: Floats, mixture: Mixture | None) -> sparse.csr_array:
         """A square root of the covariance that N has even if p* is known, since the catch varies by chance."""
-        p_star, size = self.inputs(kernel, free[None], mixture)[0], self.caught.shape[0]
+        p_star = self.inputs(kernel, free[None], mixture)[0]
+        size = self.caught.shape[0]
         with np.errstate(over="ignore"):
             spreads = np.sqrt((self.caught @ ((1 - p_star) / p_star**2)).clip(min=0))
         width = size * len(self.reals)
@@ -93,7 +94,8 @@ class FullAbundance(Derived):
 
     @classmethod
     def of(cls, name: str, design: Design, census: Census) -> "FullAbundance":
-        whole, seen = design.graph.plus(design.graph.constant(census.seen), census.f0), census.seen
+        whole = design.graph.plus(design.graph.constant(census.seen), census.f0)
+        seen = census.seen
         real = Real.computed(
             name,
             census.columns,
@@ -108,10 +110,11 @@ class FullAbundance(Derived):
         return cls([real], census.f0, census)
 
     def compute(self, values: Floats, rng: np.random.Generator | None) -> Floats:
-        return self.census.seen + (
-            values if rng is None else np.where(self.census.is_known, values, poisson(values, rng))
-        )
+        if rng is None:
+            return self.census.seen + values
+        return self.census.seen + np.where(self.census.is_known, values, poisson(values, rng))
 
 
 def poisson(means: Floats, rng: np.random.Generator) -> Floats:
+    """Poisson draws with these ``means``. A mean that is too large to draw from stands for its own draw."""
     return np.where(means < MOST_DRAWN, rng.poisson(means.clip(0, MOST_DRAWN)), means)

@@ -23,7 +23,8 @@ def never_caught(given: Any, stats: Statistics, sessions: int = 0) -> Parameter:
     names = [name if name.isidentifier() else f"`{name}`" for name in names]
     if sessions:
         names.append("session")
-    seen, time = float(stats.counts.sum()), np.arange(sessions or 1)
+    seen = float(stats.counts.sum())
+    time = np.arange(sessions or 1)
     return Parameter(
         name="f0",
         given="~" + (":".join(names) or "1") if given is None else given,
@@ -90,6 +91,7 @@ class Census:
 
 
 def group_columns(stats: Statistics, unit: Ints) -> dict[str, Column]:
+    """A column for each grouping variable, with its levels for these units."""
     return {str(name): Column.of_series(values)[unit] for name, values in stats.groups.items()}
 
 

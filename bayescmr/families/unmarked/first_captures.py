@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints, multinomial_maximum, pool_rows, totals
+from ...core.arrays import Bools, Floats, Ints, multinomial_maximum, pool_rows, totals
 from ...core.errors import ModelError
 from ...data.history_text import UNSAMPLED
 from ...data.statistics import Outset, Statistics
@@ -34,20 +34,31 @@ def with_first_captures(stats: Statistics, model: str, counts_missed: bool) -> S
     dots = stats.origin.captures[stats.origin.rows] == UNSAMPLED
     if counts_missed:
         # The animals of a group stand for those of it that were missed, so all must have had the same occasions.
-        order = np.argsort(np.where(stats.lost, -stats.last_capture, -len(stats.times)), kind="stable")
-        common = dots[order[pool_rows([stats.group[order]], len(order))[1]]][stats.group]
-        at_risk = ~stats.lost[:, None] | (np.arange(len(stats.times)) <= stats.last_capture[:, None])
-        if len(odd := np.flatnonzero(((dots != common) & at_risk).any(axis=1))):
-            raise ModelError(
-                complaint_of_leading_dots(stats)
-                or f"{stats.animal(odd)} has other dots than another animal of its group, so it is not known when "
-                "those never seen could have been caught. Make the animals with the same dots a group."
-            )
-        dots = common
+        dots = _dots_of_groups(stats, dots)
     design = pool_rows([stats.group, *dots.T[dots.any(axis=0)]], len(dots))[0]
     cell, first = pool_rows([design, stats.cohort], len(dots))
     most = stats.history_maximum + multinomial_maximum(totals(cell, stats.counts), design[first])
     return replace(stats, outset=Outset.STUDY, unsampled=dots if dots.any() else None, history_maximum=most)
+
+
+def _dots_of_groups(stats: Statistics, dots: Bools) -> Bools:
+    """For each unit, the ``dots`` of the animal of its group that was followed longest, as ``(unit, time)``.
+
+    Raises ``ModelError`` if an animal has other dots while it was in the study.
+    """
+    assert stats.lost is not None
+    followed_until = np.where(stats.lost, stats.last_capture, len(stats.times))
+    longest_first = np.argsort(-followed_until, kind="stable")
+    example = longest_first[pool_rows([stats.group[longest_first]], len(longest_first))[1]]
+    common = dots[example][stats.group]
+    at_risk = np.arange(len(stats.times)) <= followed_until[:, None]
+    if len(odd := np.flatnonzero(((dots != common) & at_risk).any(axis=1))):
+        raise ModelError(
+            complaint_of_leading_dots(stats)
+            or f"{stats.animal(odd)} has other dots than another animal of its group, so it is not known when "
+            "those never seen could have been caught. Make the animals with the same dots a group."
+        )
+    return common
 
 
 def capture_matrix(stats: Statistics) -> Ints:
@@ -91,7 +102,8 @@ class FirstCaptureModel(BoundModel):
         ``phi`` and ``c`` are the marked animals' survival, and their capture at the end of each interval. An open
         population has ``arrivals`` and ``arrivals_set_by``, as in ``Beginning``.
         """
-        graph, marked = design.graph, multistate_model(stats, design, stats.states, phi[..., None], None, c[..., None])
+        graph = design.graph
+        marked = multistate_model(stats, design, stats.states, phi[..., None], None, c[..., None])
         first = graph.times(unmarked, p)
         caught = design.class_mean(graph.total(first), np.arange(len(first)))
         pims = {"phi": marked.pims["phi"], "p": PIM.by_time(stats, p)}
@@ -113,7 +125,8 @@ class FirstCaptureModel(BoundModel):
             design.class_mean(missed[stratum], stratum),
             design.positions["f0"][stratum, 0],
         )
-        columns, seen = group_columns(stats, self.group_example), totals(stats.group, stats.counts)
+        columns = group_columns(stats, self.group_example)
+        seen = totals(stats.group, stats.counts)
         census = Census.of(
             design, columns, (np.arange(len(seen)), np.zeros(len(seen), np.int64)), seen, positions, constant
         )

@@ -54,7 +54,8 @@ def unsampled_sessions(stats: Statistics) -> Bools:
 def _in_first_session(codes: Array, stats: Statistics) -> Array:
     """Each history's codes in the session of its first capture. A short session is filled up with dots."""
     assert stats.secondary is not None and stats.cohort is not None
-    sizes, within = np.array(stats.secondary), np.arange(max(stats.secondary))
+    sizes = np.array(stats.secondary)
+    within = np.arange(max(stats.secondary))
     exists = within < sizes[stats.cohort, None]
     occasion = (np.cumsum(sizes) - sizes)[stats.cohort, None] + within
     return np.where(exists, np.take_along_axis(codes, np.where(exists, occasion, 0), axis=1), UNSAMPLED)

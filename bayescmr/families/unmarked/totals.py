@@ -39,7 +39,9 @@ def with_totals(parts: Derived, stats: Statistics, graph: ExpressionGraph, notes
     if not stats.group.any():
         return parts
     size = sum(len(real.fixed) for real in parts.reals)
-    reals, blocks, start = list(parts.reals), [sparse.eye_array(size)], 0
+    reals = list(parts.reals)
+    blocks = [sparse.eye_array(size)]
+    start = 0
     for real in parts.reals:
         rows = start + np.arange(len(real.fixed))
         start += len(rows)
@@ -62,7 +64,8 @@ def _total(real: Real, n_groups: int, graph: ExpressionGraph, notes: Array) -> R
         return totals(total, np.broadcast_to(values, len(total)).astype(float))
 
     # A total cannot be estimated if one of its parts cannot.
-    telling, undetermined = first.copy(), np.flatnonzero(has_status(notes, Status.CONFOUNDED))
+    telling = first.copy()
+    undetermined = np.flatnonzero(has_status(notes, Status.CONFOUNDED))
     telling[total[undetermined]] = undetermined
     return replace(
         real,
@@ -78,7 +81,9 @@ def _total(real: Real, n_groups: int, graph: ExpressionGraph, notes: Array) -> R
 
 
 def _sums(positions: Ints, total: Ints, graph: ExpressionGraph) -> Ints:
-    sizes, order = np.bincount(total), np.argsort(total, kind="stable")
+    """The position of each total, given the ``positions`` of the rows and the ``total`` that each row belongs to."""
+    sizes = np.bincount(total)
+    order = np.argsort(total, kind="stable")
     table = np.full((len(sizes), sizes.max()), ZERO, np.int32)
     table[np.arange(sizes.max()) < sizes[:, None]] = positions[order]
     return graph.total(table)

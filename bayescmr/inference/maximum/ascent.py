@@ -42,11 +42,18 @@ def ascend(function: Function, x: Floats, inverse: Floats, tolerance: float) -> 
     ``inverse`` estimates the inverse of minus the Hessian. If ``function`` has a ``density`` attribute that computes
     the same in compiled code, that is climbed instead.
     """
-    trial, slope, inverse = np.array(x, float), np.empty(len(x)), np.array(inverse, float, order="C")
-    notes, vectors, own = np.zeros(bfgs.N_NOTES), np.zeros((bfgs.N_VECTORS, len(x))), _NO_DENSITY
-    vectors[bfgs.POINT], notes[bfgs.TOLERANCE], notes[bfgs.ITERATIONS_LEFT] = x, tolerance, 200 + 10 * len(x)
+    trial = np.array(x, float)
+    slope = np.empty(len(x))
+    inverse = np.array(inverse, float, order="C")
+    notes = np.zeros(bfgs.N_NOTES)
+    vectors = np.zeros((bfgs.N_VECTORS, len(x)))
+    own = _NO_DENSITY
+    vectors[bfgs.POINT] = x
+    notes[bfgs.TOLERANCE] = tolerance
+    notes[bfgs.ITERATIONS_LEFT] = 200 + 10 * len(x)
     if density := getattr(function, "density", None):
-        function, (kernel, stated, steadying) = density, density
+        function = density
+        kernel, stated, steadying = density
         own = kernel.packed, kernel.counts, stated, steadying, _STRETCH // (kernel.n_bytes + inverse.nbytes)
     while True:
         stop_if_abandoned()
@@ -73,7 +80,10 @@ def information(function: Function, x: Floats, rough: bool = False, step: float 
                     break
         if len(gradients) == 2:
             return (gradients[1][1] - gradients[0][1]) / (2 * step)
-        return (centre - gradients[0][1]) / gradients[0][0] if gradients else np.zeros(len(x))
+        if not gradients:
+            return np.zeros(len(x))
+        [(move, gradient)] = gradients
+        return (centre - gradient) / move
 
     rows = np.array(side_by_side(row, range(len(x)), density and density.kernel)).reshape(len(x), len(x))
     return (rows + rows.T) / 2
@@ -87,7 +97,9 @@ def safe_inverse(matrix: Floats, floor: float) -> Floats:
 
 def jacobian(function: Callable[[Floats], Floats], x: Floats) -> Floats:
     """Derivatives ``(output, coordinate)`` of a function from rows of points to rows of outputs."""
-    step, n_outputs = 1e-4, function(x[None]).shape[1]
-    moves, size = step * np.eye(len(x)), 1 + _MOST_OUTPUTS // max(n_outputs, 1)
+    step = 1e-4
+    n_outputs = function(x[None]).shape[1]
+    moves = step * np.eye(len(x))
+    size = 1 + _MOST_OUTPUTS // max(n_outputs, 1)
     parts = [function(x + moves[k : k + size]) - function(x - moves[k : k + size]) for k in range(0, len(x), size)]
     return np.vstack([np.empty((0, n_outputs)), *parts]).T / (2 * step)

@@ -54,12 +54,15 @@ class Estimation:
 
     @cached_property
     def redundancy(self) -> Redundancy:
-        best, sizes = self.best, np.linalg.eigvalsh(self.best.information)
+        """The model's rank, and the directions in which its parameters are confounded."""
+        best = self.best
+        sizes = np.linalg.eigvalsh(self.best.information)
         # Curvature in every direction at a true maximum proves full rank, and costs nothing more.
         plain = best.converged and not best.objective.with_prior and not len(best.objective.pinned)
         # A census is an exception: its binomial curves a little even along a ridge of all the cells.
         if plain and not self.bound.beginning.census and (sizes > 10 * flatness(sizes)).all():
-            return Redundancy(best.free, none := np.empty((len(sizes), 0)), len(self.coordinates.deviates), none)
+            no_directions = np.empty((len(sizes), 0))
+            return Redundancy(best.free, no_directions, len(self.coordinates.deviates), no_directions)
         return find_redundancy(self.bound, self.coordinates, self.kernel)
 
     @cached_property
@@ -87,7 +90,8 @@ class Estimation:
         values = self.kernel.values(free)
         terms = bound.extra_terms.expected(values)
         complete = bound.kernel(self.coordinates, cells, terms, "binomial")
-        chances, released = np.exp(complete.cell_logs(values)), totals(cells.release, cells.counts)[cells.release]
+        chances = np.exp(complete.cell_logs(values))
+        released = totals(cells.release, cells.counts)[cells.release]
         # A cell that only rounding keeps above 0 would make the likelihood vanish a step away.
         expectation = complete.with_counts(np.where(chances > 1e-12, chances * released, 0), terms)
         return replace(self.best.objective, kernel=expectation).curvature(free)

@@ -15,9 +15,11 @@ def wald_limits(
 
     Abundance gets the log-normal interval for the number of animals missed, as in MARK.
     """
-    limits, both_ways = np.empty((2, len(value))), np.outer([-1, 1], np.broadcast_to(reach, len(value)))
+    limits = np.empty((2, len(value)))
+    both_ways = np.outer([-1, 1], np.broadcast_to(reach, len(value)))
     for real, part in rows.slices:
-        link, steps = IDENTITY if symmetric else real.scale, both_ways[:, part]
+        link = IDENTITY if symmetric else real.scale
+        steps = both_ways[:, part]
         with np.errstate(all="ignore"):
             if real.is_count:
                 missed = value[part] - real.low

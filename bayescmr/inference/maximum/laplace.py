@@ -30,9 +30,12 @@ class Laplace:
 
     def correction(self, free: Floats) -> tuple[float, Floats]:
         """The correction, -ln det H / 2, and its gradient."""
-        if (last := self._last)[0] != (key := free[self.others].tobytes()):
-            self._last = last = key, *self._at(self.modes(free, last[3]))
-        return last[1], last[2]
+        key = free[self.others].tobytes()
+        last_key, value, gradient, inverse = self._last
+        if key != last_key:
+            value, gradient, inverse = self._at(self.modes(free, inverse))
+            self._last = key, value, gradient, inverse
+        return value, gradient
 
     def holds_at(self, free: Floats) -> bool:
         """Whether the approximation can be trusted at this point.
@@ -68,7 +71,8 @@ class Laplace:
 
     def _joint(self, free: Floats) -> tuple[float, Floats]:
         """-g, and its gradient in all coordinates."""
-        (value, gradient), z = self.kernel.log_density(free, 0.0, 0.0), free[self.deviates]
+        value, gradient = self.kernel.log_density(free, 0.0, 0.0)
+        z = free[self.deviates]
         gradient[self.deviates] -= z
         return value - float(z @ z) / 2, gradient if value > -np.inf else gradient * np.nan
 
@@ -85,7 +89,8 @@ class Laplace:
         """
         ahead, behind = self._gradients(mode, _SHORT * np.eye(len(self.deviates)))
         second = (behind - ahead) / (2 * _SHORT)
-        own, gradient = second[:, self.deviates], np.zeros(len(mode))
+        own = second[:, self.deviates]
+        gradient = np.zeros(len(mode))
         try:
             factor = np.linalg.cholesky((own + own.T) / 2)
         except np.linalg.LinAlgError:

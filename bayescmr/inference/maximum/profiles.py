@@ -52,9 +52,11 @@ class _Gauge:
 
     def read(self, values: Floats) -> tuple[float, float]:
         """The gauge's reading at these values, and its slope."""
-        value, bounded = values[self.position], self.high < np.inf
+        value = values[self.position]
+        bounded = self.high < np.inf
         typical = max(value, 0.0) ** self.length if self.length != 1 else value
-        below, above = typical - self.low, self.high - typical if bounded else 1.0
+        below = typical - self.low
+        above = self.high - typical if bounded else 1.0
         if not (below > 0 and above > 0):
             return self.side * (np.inf if below > 0 else -np.inf), 0.0
         slope = self.length * typical / value if self.length != 1 else 1.0
@@ -63,9 +65,12 @@ class _Gauge:
 
     @property
     def edge(self) -> float:
+        """The reading past which the value counts as being at its bound."""
         return _ENDLESS if self.side > 0 and self.high == np.inf else _EDGE
 
     def spring(self, target: float, stiffness: float) -> Extra:
+        """A term for the objective that pulls the gauge's reading towards the ``target``."""
+
         def term(values: Floats, adjoint: Floats) -> float:
             place, slope = self.read(values)
             if slope:
@@ -128,33 +133,51 @@ class Profiler:
         for weight, stiffness in (0.1, 10.0), (_STEADYING, 1e3):
             objective = replace(self._plain, steadying=weight, barrier=weight, extra=gauge.spring(target, stiffness))
             point = _climbed(objective, point, 1e-4)
-        place, drop = gauge.read(self._values(point.free))[0], self._top - self._plain(point.free)[0]
+        place = gauge.read(self._values(point.free))[0]
+        drop = self._top - self._plain(point.free)[0]
         if drop + 1e3 * (target - place) ** 2 < self._drop - 1e-2:
             return self._walk(gauge, replace(point, inverse=self._moderate.inverse))
         return Limit(np.nan)
 
-    def _walk(self, gauge: _Gauge, point: _Point) -> Limit:
-        bound = gauge.high if gauge.side > 0 else gauge.low
-        inside, outside = gauge.read(self._values(point.free))[0], np.inf
-        if inside > gauge.edge:
-            return Limit(bound, point.free)
-        if inside < -_ROUNDED or not self._top - self._plain(point.free)[0] < self._drop:
-            point, inside = self._moderate, -_ROUNDED
-        start, slope = gauge.read(self._values(point.free))
-        if not slope:
-            return Limit(np.nan)
+    def _first_spring(self, gauge: _Gauge, point: _Point, start: float, slope: float) -> tuple[_Point, float, float]:
+        """The ``point`` with a spring added to its curvature, the spring's stiffness, and its first target.
+
+        ``start`` and ``slope`` are the gauge's reading there. The target is Wald's limit, unless that is far off.
+        """
         adjoint = np.zeros(self._plain.kernel.n_values)
         adjoint[gauge.position] = slope
         along = self._plain.kernel.gradient_of(point.free, adjoint)
         bent = point.inverse @ along
         variance = max(float(along @ bent), 1e-16)
         stiffness = 100 * max(1 / variance, self._drop)
-        point = replace(point, inverse=point.inverse - np.outer(bent, bent) / (variance + 1 / stiffness))
-        target = start + min(np.sqrt(2 * self._drop * variance), max(1.0, min(9.0, -start)))
+        inverse = point.inverse - np.outer(bent, bent) / (variance + 1 / stiffness)
+        longest_step = max(1.0, min(9.0, -start))
+        target = start + min(np.sqrt(2 * self._drop * variance), longest_step)
+        return replace(point, inverse=inverse), stiffness, target
+
+    def _walk(self, gauge: _Gauge, point: _Point) -> Limit:
+        """Move the spring's target outwards from ``point`` until the log likelihood has fallen by the drop.
+
+        Newton's steps are kept between the furthest target known to be ``inside`` the interval, and the nearest known
+        to be ``outside`` it.
+        """
+        bound = gauge.high if gauge.side > 0 else gauge.low
+        inside = gauge.read(self._values(point.free))[0]
+        outside = np.inf
+        if inside > gauge.edge:
+            return Limit(bound, point.free)
+        if inside < -_ROUNDED or not self._top - self._plain(point.free)[0] < self._drop:
+            point = self._moderate
+            inside = -_ROUNDED
+        start, slope = gauge.read(self._values(point.free))
+        if not slope:
+            return Limit(np.nan)
+        point, stiffness, target = self._first_spring(gauge, point, start, slope)
         for attempt in range(60):
             reached = _climbed(replace(self._objective, extra=gauge.spring(target, stiffness)), point, 1e-6)
             values = self._values(reached.free)
-            place, drop = gauge.read(values)[0], self._top - self._plain(reached.free)[0]
+            place = gauge.read(values)[0]
+            drop = self._top - self._plain(reached.free)[0]
             # On a long ridge each climb ends a little differently, and the last digit never settles.
             if abs(drop - self._drop) < (1e-4 if attempt < 12 else 2e-3) * self._drop:
                 return Limit(float(values[gauge.position]), reached.free)

@@ -29,10 +29,12 @@ class Spread(NamedTuple):
 
 def spreads_of(effect: RandomEffect, estimation: Estimation, c_hat: float, level: float) -> list[Spread]:
     """The estimates of an effect's SDs and correlations, in the order of ``effect.names``."""
-    linear, n_terms = estimation.linearise(effect.spreads), effect.n_terms
+    linear = estimation.linearise(effect.spreads)
+    n_terms = effect.n_terms
     unknown = linear.looseness > 1e-3
     redundancy = estimation.redundancy
-    redundant = replace(redundancy, null=np.hstack([redundancy.null, redundancy.spread_null])).drift(effect.spreads)[1]
+    all_null = np.hstack([redundancy.null, redundancy.spread_null])
+    _, redundant = replace(redundancy, null=all_null).drift(effect.spreads)
     is_nil = linear.value[:n_terms] < _NIL * effect.usual.sigma
     rows = []
     for k, (value, se) in enumerate(zip(linear.value.tolist(), np.sqrt(c_hat) * linear.se, strict=True)):
@@ -42,13 +44,15 @@ def spreads_of(effect: RandomEffect, estimation: Estimation, c_hat: float, level
             rows.append(Spread(value, np.nan, np.nan, np.nan, note))
             continue
         at_edge = abs(value) > _WHOLE if pair else bool(is_nil[k])
-        if pair and pair[0] > 0:  # It is no coordinate, but a function of several.
+        if pair and pair[0] > 0:
+            # This correlation is no coordinate but a function of several, so its interval is by Fisher's z.
+            interval = Interval.USUAL
             reach = normal_quantile(level) * se / (1 - (value * _WHOLE) ** 2)
             limits = np.tanh(np.arctanh(value * _WHOLE) + np.array([-reach, reach]))
             lower, upper = (np.nan, np.nan) if at_edge or unknown[k] else limits
         else:
+            interval = Interval.PROFILE
             lower, upper = _profile_limits(effect, k, value, estimation, profile_drop(level) * c_hat)
-        interval = Interval.USUAL if pair and pair[0] > 0 else Interval.PROFILE
         note = Note(interval=Interval.NOT_FOUND if np.isnan(lower + upper) else interval)
         if at_edge:
             edge = float(np.sign(value)) if pair else 0.0
@@ -62,8 +66,10 @@ def _profile_limits(effect: RandomEffect, k: int, value: float, estimation: Esti
     """The profile limits of an effect's ``k``-th spread, which is an SD or a correlation with the first term."""
     from scipy.optimize import brentq
 
-    is_sd, usual = k < effect.n_terms, effect.usual.sigma
-    ends, bounds = (-_WHOLE, _WHOLE), (-1.0, 1.0)
+    is_sd = k < effect.n_terms
+    usual = effect.usual.sigma
+    ends = (-_WHOLE, _WHOLE)
+    bounds = (-1.0, 1.0)
     if is_sd:
         bounds = effect.sd_limits(k)
         ends = max(_NIL * usual, bounds[0] / _WHOLE), min(_ENDLESS * usual, bounds[1] * _WHOLE)
@@ -77,9 +83,11 @@ def _profile_limits(effect: RandomEffect, k: int, value: float, estimation: Esti
             fall = estimation.best.value - height(effect.sd_coordinate(k, x) if is_sd else 2 * np.arctanh(x))
             return float(np.sqrt(np.clip(fall, 0, 1e4)) - np.sqrt(drop))
 
-        inside, step = float(np.clip(value, *ends)), 0.25 * (max(value, 0.5 * usual) if is_sd else 1)
+        inside = float(np.clip(value, *ends))
+        step = 0.25 * (max(value, 0.5 * usual) if is_sd else 1)
         while (outside := float(np.clip(inside + side * step, *ends))) != inside and excess(outside) < 0:
-            inside, step = outside, 1.5 * step
+            inside = outside
+            step = 1.5 * step
         if outside == inside == end:
             limits.append(float(bound))
         else:
@@ -92,7 +100,8 @@ def _profile(estimation: Estimation, place: int) -> Callable[[float], float]:
     best, coordinates = estimation.best, estimation.coordinates
     others = np.arange(len(best.free)) != place
     # Another SD that is at 0 could never leave it.
-    start, spreads = best.free.copy(), [e.first + k for e in coordinates.random for k in range(len(e.names))]
+    start = best.free.copy()
+    spreads = [e.first + k for e in coordinates.random for k in range(len(e.names))]
     start[spreads] = start[spreads].clip(-3, 5)
     visited = {best.free[place]: (start[others], safe_inverse(best.information[np.ix_(others, others)], 0.3))}
 

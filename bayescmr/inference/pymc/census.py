@@ -18,10 +18,10 @@ from ...likelihood.symbolic.tensors import Tensor, safe_log
 def add_census(model: pm.Model, census: Census, values: Callable[[Ints], Tensor], poisson: bool) -> None:
     """Add the observed number caught to the ``model``. ``values`` gives the model's values at any positions."""
     table = pd.DataFrame({name: column.series() for name, column in census.columns.items()}, range(len(census.seen)))
-    model.add_coords(
-        {(dim := model.name_for("n_caught_population")): distinct_labels(table) if census.columns else ["all"]}
-    )
-    found, is_poisson = values(np.array([census.caught, census.missed, census.f0])), poisson & ~census.is_known
+    dim = model.name_for("n_caught_population")
+    model.add_coords({dim: distinct_labels(table) if census.columns else ["all"]})
+    found = values(np.array([census.caught, census.missed, census.f0]))
+    is_poisson = poisson & ~census.is_known
     pm.CustomDist(
         "n_caught",
         found[0],
@@ -40,6 +40,10 @@ def add_census(model: pm.Model, census: Census, values: Callable[[Ints], Tensor]
 def _log_probability(
     constant: Floats, is_poisson: Bools, seen: Tensor, caught: Tensor, missed: Tensor, f0: Tensor
 ) -> Tensor:
+    """The log probability of the number ``seen`` in each population, by the Poisson form or else the binomial.
+
+    ``caught`` and ``missed`` are the chances of being caught at all and never, and ``f0`` is the number never caught.
+    """
     mean = pt.where(is_poisson, f0 * caught / missed, 1.0)
     binomial = (
         pt.gammaln(seen + f0 + 1) - pt.gammaln(f0 + 1) + seen * safe_log(caught) + f0 * safe_log(missed) + constant
@@ -51,5 +55,6 @@ def _log_probability(
 def _draw(
     seen: Floats, is_poisson: Bools, caught: Floats, missed: Floats, f0: Floats, rng: np.random.Generator, size: Any
 ) -> Floats:
+    """Draw the number caught in each population: a Poisson count, or a binomial one out of ``seen`` plus ``f0``."""
     binomial = rng.binomial(np.round(seen + f0).clip(0, 1e15).astype(np.int64), np.clip(caught, 0, 1), size)
     return 1.0 * np.where(is_poisson, rng.poisson(np.clip(f0 * caught / missed, 0, 1e15), size), binomial)

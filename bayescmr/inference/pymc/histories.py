@@ -84,6 +84,7 @@ def add_histories(
 
 
 def _draw(owner: Ints, marked: Ints, logs: Floats, possible: Bools, rng: np.random.Generator, size: Any) -> Floats:
+    """Draw the count of each history. ``owner`` has its cohort, and ``marked`` the number of animals in each cohort."""
     require_possible(possible)
     chances = np.exp(logs if size is None else np.broadcast_to(logs, size))
     counts = np.zeros(chances.shape)
@@ -102,7 +103,8 @@ def _history_logs(
     """
     design, mixture, cells = bound.design, bound.mixture, bound.cells
     nodes, weights = (mixture.nodes, mixture.weights) if mixture else (np.empty((1, 0)), np.ones(1))
-    n_classes, n_strata = len(weights), len(design.strata)
+    n_classes = len(weights)
+    n_strata = len(design.strata)
     shifts = {each.name: (each, sd * x) for each, sd, x in zip(design.by_animal, sds, nodes.T, strict=True)}
     parts = [
         _shifted(real, rows[real.name], *shifts[real.name])
@@ -111,10 +113,8 @@ def _history_logs(
         for real in design.reals
     ]
     known = design.graph.in_copies(np.concatenate([real.positions for real in design.reals]), n_classes).ravel()
-    graph, reals = (
-        design.graph.repeated(mixture.own_numbers) if mixture else design.graph,
-        pt.specify_shape(pt.concatenate(parts, axis=1).ravel(), len(known)),
-    )
+    graph = design.graph.repeated(mixture.own_numbers) if mixture else design.graph
+    reals = pt.specify_shape(pt.concatenate(parts, axis=1).ravel(), len(known))
     chain = Chain(*(np.concatenate(design.graph.in_copies(positions, n_classes)) for positions in bound.chain))
     stratum = np.add.outer(n_strata * np.arange(n_classes), cells.stratum).ravel()
     time, state, step, outcome = (np.tile(x, n_classes) for x in (cells.time, cells.state, cells.step, cells.outcome))
@@ -141,6 +141,7 @@ def _shifted(real: Real, rows: Tensor, predictor: Predictor, shift: Tensor) -> T
         inside = pt.where(real.fixed, 0.5, pt.clip(rows, 1e-300, np.inf if predictor.positive else 1 - 1e-16))
         link = predictor.link.code
         return pt.where(real.fixed, rows, INVERSE_LINKS[link](LINKS[link](inside) + shift[:, None]))
+    # These rows are sets that add up to 1. The shift multiplies the odds of all but each set's reference.
     moves = np.isin(np.arange(len(real.fixed)), predictor.real_row[predictor.row != UNUSED])
     grid = np.arange(len(moves)).reshape(-1, len(np.unique(real.columns[real.across].codes)))
     free = take(rows * ~real.fixed, grid)

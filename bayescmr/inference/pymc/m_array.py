@@ -25,6 +25,8 @@ from ...likelihood.operations import SLACK
 from ...likelihood.symbolic.ops import CellLogs
 from ...likelihood.symbolic.tensors import Tensor, cell_logs, safe_log, take, values_at
 
+_NO_CELL = -1
+
 
 def add_m_array(
     model: pm.Model, bound: BoundModel, rows: Mapping[str, Tensor], plain: bool
@@ -33,35 +35,25 @@ def add_m_array(
 
     ``rows`` has every real parameter. With ``plain``, the graph does without the compiled kernel.
     """
-    stats, cells, table = bound.stats, bound.all_cells, bound.extra_terms.table()
-    last, outcomes = cells.ends - 1, [str(label) for _, label, _ in outcome_labels(stats, bound.chain.n_steps)]
-    columns = {"time": Column.of_labels(stats.times, cells.time[last])}
-    if len(stats.states) > 1:
-        columns["state"] = Column.of_labels(stats.states, cells.state[last])
-    labels = distinct_labels(bound.strata_table(cells.stratum[last], **columns)) if len(last) else []
-    # Nobody is caught after the last occasion.
-    exists = [
-        bool(labels) and (kind != "caught" or end is not None)
-        for kind, _, end in outcome_labels(stats, bound.chain.n_steps)
-    ]
-    column = cells.columns(bound.chain, len(stats.states))
-    kept = np.flatnonzero(np.array(exists)[column])
-    outcomes, n_releases = list(compress(outcomes, exists)), len(labels)
-    n_outcomes, logs, counts = (
-        len(outcomes),
-        cell_logs_of(bound.design.graph, bound.chain, cells, _known(bound), _reals(bound, rows), plain),
-        cells.counts,
-    )
+    cells = bound.all_cells
+    table = bound.extra_terms.table()
+    labels, outcomes, index = _layout_of_releases(bound)
+    n_releases, n_outcomes = index.shape
+    logs = cell_logs_of(bound.design.graph, bound.chain, cells, _known(bound), _reals(bound, rows), plain)
+    counts = cells.counts
     if table is not None:
         labels += distinct_labels(bound.strata_table(table.stratum, **table.columns))
         outcomes += table.outcomes
-        logs, counts = pt.concatenate([logs, _term_logs(bound, rows, table)]), np.append(counts, table.counts)
-    check_limit("cells in a table", len(labels) * len(outcomes), "The m-array", ModelError)
-    index = np.full((len(labels), len(outcomes)), len(counts))
-    index[cells.release[kept], (np.cumsum(exists) - 1)[column[kept]]] = kept
-    if table is not None:
+        logs = pt.concatenate([logs, _term_logs(bound, rows, table)])
+        counts = np.append(counts, table.counts)
+        check_limit("cells in a table", len(labels) * len(outcomes), "The m-array", ModelError)
+        # The family's other counts form a second block, below the releases and to the right of their outcomes.
+        index = np.pad(index, [(0, size) for size in table.counts.shape], constant_values=_NO_CELL)
         index[n_releases:, n_outcomes:] = np.arange(len(cells.counts), len(counts)).reshape(table.counts.shape)
+    # A place without a cell reads one more entry, whose count is 0 and whose log probability is minus infinity.
+    index[index == _NO_CELL] = len(counts)
     observed = np.append(counts, 0)[index]
+    released = np.round(observed[:n_releases].sum(axis=1)).astype(np.int64)
     dims = model.name_for("m_array_release"), model.name_for("m_array_outcome")
     model.add_coords(dict(zip(dims, (labels, outcomes), strict=True)))
     pm.CustomDist(
@@ -69,9 +61,7 @@ def add_m_array(
         take(pt.concatenate([logs, [-np.inf]]), index),
         is_possible(bound, rows),
         logp=_log_probability,
-        random=partial(
-            _draw, np.round(observed[:n_releases].sum(axis=1)).astype(np.int64), n_outcomes, table and table.draw
-        ),
+        random=partial(_draw, released, n_outcomes, table and table.draw),
         support_point=lambda variable, *_: pt.zeros_like(variable) + observed,
         signature="(outcome),()->(outcome)",
         class_name="MArray",
@@ -79,6 +69,33 @@ def add_m_array(
         dims=dims,
     )
     return partial(_values, bound, rows)
+
+
+def _layout_of_releases(bound: BoundModel) -> tuple[list[str], list[str], Ints]:
+    """The labels of the m-array's releases and of its outcomes, and a ``(release, outcome)`` table of its cells.
+
+    The table has each cell's number in ``bound.all_cells``, and ``_NO_CELL`` where there is none.
+    """
+    stats, cells = bound.stats, bound.all_cells
+    example = cells.ends - 1  # The last cell of each release.
+    if not len(example):
+        return [], [], np.empty((0, 0), np.int64)
+    columns = {"time": Column.of_labels(stats.times, cells.time[example])}
+    if len(stats.states) > 1:
+        columns["state"] = Column.of_labels(stats.states, cells.state[example])
+    releases = distinct_labels(bound.strata_table(cells.stratum[example], **columns))
+
+    every_outcome = outcome_labels(stats, bound.chain.n_steps)
+    # Nobody is caught after the last occasion.
+    exists = [kind != "caught" or time is not None for kind, _, time in every_outcome]
+    outcomes = [str(name) for _, name, _ in compress(every_outcome, exists)]
+    check_limit("cells in a table", len(releases) * len(outcomes), "The m-array", ModelError)
+    outcome = cells.columns(bound.chain, len(stats.states))
+    shown = np.flatnonzero(np.array(exists)[outcome])
+    column_of_outcome = np.cumsum(exists) - 1
+    index = np.full((len(releases), len(outcomes)), _NO_CELL)
+    index[cells.release[shown], column_of_outcome[outcome[shown]]] = shown
+    return releases, outcomes, index
 
 
 def _log_probability(counts: Tensor, logs: Tensor, possible: Tensor) -> Tensor:
@@ -97,9 +114,15 @@ def _draw(
     rng: np.random.Generator,
     size: Any,
 ) -> Floats:
+    """Draw a new table of counts from its log probabilities, for PyMC's predictive sampling.
+
+    The first rows are multinomials of the ``released`` animals over the first ``n_outcomes`` columns. Any other rows
+    and columns are the family's own, which ``draw_others`` draws.
+    """
     require_possible(possible)
     chances = np.exp(logs if size is None else np.broadcast_to(logs, (*size, logs.shape[-1])))
-    counts, own = np.zeros(chances.shape), np.s_[..., : len(released), :n_outcomes]
+    counts = np.zeros(chances.shape)
+    own = np.s_[..., : len(released), :n_outcomes]
     if len(released):
         counts[own] = rng.multinomial(released, chances[own] / chances[own].sum(axis=-1, keepdims=True))
     if draw_others is not None:
@@ -109,6 +132,7 @@ def _draw(
 
 
 def _values(bound: BoundModel, rows: Mapping[str, Tensor], positions: Ints) -> Tensor:
+    """The model's values at any ``positions``, computed from the ``rows`` of its real parameters."""
     known = [(real.positions, partial(rows.get, real.name)) for real in bound.design.reals]
     return values_at(bound.design.graph, positions, known)
 
@@ -122,10 +146,12 @@ def require_possible(possible: Bools) -> None:
 
 
 def _known(bound: BoundModel) -> Ints:
+    """The positions of the rows of all real parameters, end to end."""
     return np.concatenate([real.positions for real in bound.design.reals])
 
 
 def _reals(bound: BoundModel, rows: Mapping[str, Tensor]) -> Tensor:
+    """The rows of all real parameters, end to end."""
     return pt.concatenate([rows[real.name] for real in bound.design.reals])
 
 
@@ -148,7 +174,9 @@ def cell_logs_of(graph: ExpressionGraph, chain: Chain, cells: Cells, known: Ints
 
 
 def _term_logs(bound: BoundModel, rows: Mapping[str, Tensor], table: TermTable) -> Tensor:
-    terms, chance = table.terms, _values(bound, rows, table.terms.position)
+    """The log probability of each cell of the family's ``table`` of other counts, as a flat vector."""
+    terms = table.terms
+    chance = _values(bound, rows, table.terms.position)
     logs = (terms.successes + terms.failures) * safe_log(pt.where(terms.failures != 0, 1 - chance, chance))
     return pt.inc_subtensor(pt.zeros(table.counts.size)[table.cell], logs)
 
@@ -156,13 +184,8 @@ def _term_logs(bound: BoundModel, rows: Mapping[str, Tensor], table: TermTable) 
 def is_possible(bound: BoundModel, rows: Mapping[str, Tensor]) -> Tensor:
     """Whether the probabilities lie in [0, 1] and add up to 1 where they must, whoever has set them."""
     shares = [real for real in bound.design.reals if np.max(real.high) <= 1]
-    limited = _values(
-        bound,
-        rows,
-        np.concatenate(
-            [_given(bound.design.graph, bound.chain, _known(bound)).limited, *(real.positions for real in shares)]
-        ),
-    )
+    with_limits = _given(bound.design.graph, bound.chain, _known(bound)).limited
+    limited = _values(bound, rows, np.concatenate([with_limits, *(real.positions for real in shares)]))
     possible = (abs(limited - 0.5) <= 0.5 + SLACK).all()
     for real in (real for real in shares if real.across):
         width = len(np.unique(real.columns[str(real.across)].codes))

@@ -76,7 +76,9 @@ def rows_of_tensor(real: Real, given: Any) -> Tensor:
         tensor = pt.cast(pt.as_tensor_variable(given), "float64")
     except (TypeError, ValueError, NotImplementedError):
         raise ModelError(f"to_pymc: {real.name}={given!r} is no tensor. Give a PyMC variable, or numbers.") from None
-    grid, size, shape = dimensions_of(real), len(real.fixed), tensor.type.shape
+    grid = dimensions_of(real)
+    size = len(real.fixed)
+    shape = tensor.type.shape
     if None in shape:
         shape = tuple(pytensor.function([], tensor.shape, mode=Mode("py", "fast_run"))().tolist())
     if shape == () and not real.across:
@@ -115,7 +117,9 @@ class _Builder:
         self.rows, self._linked, self._free = cache(self._make_rows), cache(self._make_linked), cache(self._make_free)
 
     def _make_rows(self, name: str) -> Tensor:
-        real, grid = self._reals[name], dimensions_of(self._reals[name], self._taken)
+        """Add the named variable of a real parameter to the model, and return its rows as a flat vector."""
+        real = self._reals[name]
+        grid = dimensions_of(self._reals[name], self._taken)
         rows = self._given[name] if name in self._given else self._values(real.positions, besides=name)
         if name in self._given and self._fixed and real.fixed.any():
             [own] = (each for each in self._fixed.bound.design.reals if each.name == name)
@@ -132,10 +136,15 @@ class _Builder:
         return values_at(self.bound.design.graph, positions, known)
 
     def _make_linked(self, basis: Basis, at_zero: PriorBlock | None = None) -> Tensor:
+        """The values of one predictor after its inverse link.
+
+        The block ``at_zero`` is taken as 0, and gets no variable.
+        """
         parts = [pt.zeros(len(b.start)) if b is at_zero else self._free(basis, b) for b in basis.prior_blocks]
         return real_parameters(pt.specify_shape(pt.concatenate(parts), basis.size), predictor_arrays(basis)[0])
 
     def _make_free(self, basis: Basis, block: PriorBlock) -> Tensor:
+        """Add the random variable of one block of priors to the model, and return its part of the free coordinates."""
         if basis.horseshoe and block.kind == SHRUNK:
             names = [each.name for each in basis.horseshoe.prior_blocks[1:]]
             return shrunk_variable(
@@ -143,7 +152,10 @@ class _Builder:
             )
         if block is not self._bounded:
             return prior_variable(block, None if self._start is None else self._start[self._places[block]])
-        # As in the kernel's folding: how far each coordinate can grow from 0 before a value meets its bound.
+        return bounded_variable(block, self._upper_bounds(basis, block))
+
+    def _upper_bounds(self, basis: Basis, block: PriorBlock) -> Tensor:
+        """How far each of the block's coordinates can grow from 0 before a value meets its limit, as in ``Folding``."""
         bounds, name = self._bounds, basis.predictor.name
         at = np.array([bounds.value, bounds.length, bounds.power, bounds.rest], np.int64)
         found = self._values(
@@ -154,7 +166,7 @@ class _Builder:
         shares = pt.clip(top, 1e-12, 1 - 1e-15), (value - bounds.low) / bounds.span
         gaps = pt.sub(*(pm.math.logit(share**bounds.exponent) for share in shares)) / bounds.growth
         own = self._places[block][:, None] == bounds.coordinate
-        return bounded_variable(block, pt.where(own, gaps, 40.0).min(axis=1))
+        return pt.where(own, gaps, 40.0).min(axis=1)
 
     def _find_bounds(self) -> tuple[PriorBlock | None, Any]:
         """The block whose coordinates can keep the most values within a limit, such as phi + recovery <= 1."""
@@ -172,9 +184,8 @@ class _Builder:
     def _is_tied(self, basis: Basis) -> bool:
         """Whether a deck gives another parameter some of this predictor's values."""
         others = [real.positions for name, real in self._reals.items() if name != basis.predictor.name]
-        needed = self.bound.design.graph.steps(np.concatenate([np.empty(0, np.int64), *others]), np.empty(0, np.int64))[
-            1
-        ]
+        wanted = np.concatenate([np.empty(0, np.int64), *others])
+        _, needed = self.bound.design.graph.steps(wanted, np.empty(0, np.int64))
         return bool(needed[basis.predictor.positions].any())
 
     def _feasible_start(self) -> Floats | None:
@@ -182,13 +193,16 @@ class _Builder:
 
         Stated initial values rule out some of PyMC's model transformations, so they are set only where needed.
         """
-        kernel, centre = self._kernel, np.zeros(self._kernel.size)
+        kernel = self._kernel
+        centre = np.zeros(self._kernel.size)
         for places, stated in self.coordinates.ranges:
             centre[places] = stated.coordinates(stated.to_link(stated.prior.curve.quantiles(np.full(len(places), 0.5))))
         if self._bounded is not None:
             centre[self._places[self._bounded]] = -5
-        if self._given or (
-            kernel.feasible(kernel.values(centre) * (1 + 1e-6) - 5e-7) and kernel.evaluate(centre)[0] > -np.inf
-        ):
+        if self._given:
+            return None
+        # The values are moved a little away from 1/2, so that one which lies right on a limit does not pass.
+        is_inside = kernel.feasible(kernel.values(centre) * (1 + 1e-6) - 5e-7)
+        if is_inside and kernel.evaluate(centre)[0] > -np.inf:
             return None
         return inside_limits(kernel, self.coordinates.start)

@@ -28,7 +28,8 @@ def prior_variable(block: PriorBlock, start: Floats | None) -> Tensor:
 
     For a stated prior, that is the values on the link's scale.
     """
-    name, size = block.name, len(block.start)
+    name = block.name
+    size = len(block.start)
     first = None if start is None else variable_values(block, start)
     if block.stated:
         variable = _stated_variable(name, block.stated.prior, shape=() if size == 1 else size, initval=first)
@@ -42,12 +43,12 @@ def prior_variable(block: PriorBlock, start: Floats | None) -> Tensor:
         return pm.math.logit(pm.Beta(name, *block.alpha.T, initval=first))
     if block.kind == code.HALF_NORMAL:
         return pt.log(pm.HalfNormal(name, block.scale, initval=first) / block.scale)[None]
-    return {code.FLAT: pm.Flat, code.NORMAL: pm.Normal, code.LOGISTIC: pm.Logistic}[block.kind](
-        name, shape=size, initval=first
-    )
+    distributions = {code.FLAT: pm.Flat, code.NORMAL: pm.Normal, code.LOGISTIC: pm.Logistic}
+    return distributions[block.kind](name, shape=size, initval=first)
 
 
 def _stated_variable(name: str, prior: Prior, **settings: Any) -> Tensor:
+    """Add a variable with the user's ``prior`` to the model. Two half distributions that PyMC lacks are built here."""
     # PyTensor would hold a plain number in the smallest type that it fits.
     values = {key: np.float64(value) for key, value in prior.values.items() if value is not None}
     if prior.name == "HalfLaplace":
@@ -59,11 +60,14 @@ def _stated_variable(name: str, prior: Prior, **settings: Any) -> Tensor:
 
 def shrunk_variable(horseshoe: Horseshoe, local: Tensor, overall: Tensor, slab: Tensor) -> Tensor:
     """Add the variable of a horseshoe's coefficients, given the logs of its scales, and return the coefficients."""
-    block, prior, data = horseshoe.prior_blocks[0], pt.exp(-2 * (local + overall)) + pt.exp(-slab), horseshoe.noise**-2
+    block = horseshoe.prior_blocks[0]
+    prior = pt.exp(-2 * (local + overall)) + pt.exp(-slab)
+    data = horseshoe.noise**-2
     return pm.Normal(block.name, 0, pt.sqrt(1 + data / prior), shape=len(block.start)) / pt.sqrt(prior + data)
 
 
 def can_be_bounded(block: PriorBlock) -> bool:
+    """Whether ``bounded_variable`` can stand for this block: its prior is logistic, or a beta on each of its shares."""
     return block.kind == code.LOGISTIC or (block.kind == SHARES and block.alpha.shape[1] == 2)
 
 
@@ -97,6 +101,7 @@ def bounded_variable(block: PriorBlock, upper: Tensor) -> Tensor:
 
 
 def _draw_below(block: PriorBlock, top: Floats, rng: np.random.Generator, size: Any) -> Floats:
+    """Draw from the block's prior, cut off at ``top``, with a warning that this is not the joint prior."""
     from scipy import stats
 
     warn(_FORWARD.format(name=block.name), SamplingWarning)

@@ -46,7 +46,8 @@ class NormalApproximation:
 
         Correlations in this approximation's z are shrunk towards none, as far as the draws are few for their dimension.
         """
-        z, size = self.whiten(points), len(self.centre)
+        z = self.whiten(points)
+        size = len(self.centre)
         covariance = np.atleast_2d(np.cov(z, rowvar=False))
         trust = len(z) / (len(z) + 20 * size) if size <= _MOST_DENSE else 0
         # A chain that stood still has no variance.

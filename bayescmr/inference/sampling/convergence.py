@@ -24,6 +24,8 @@ _FIRST_TUNE, _LONGER_TUNE, _LATER_TUNE = 200, 400, 1000
 _TARGETS = 0.8, 0.95, 0.99, 0.999
 
 _Reason: TypeAlias = Literal["", "modes", "short", "target", "budget"]
+# Chains diverge often if they do so in this share of their iterations.
+_OFTEN = 0.01
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,14 +99,11 @@ def sample_until_converged(
     """
     folding = folding.narrowed(modes[0].centre, np.linalg.norm(modes[0].factor, axis=1).clip(max=1))
     starts = [folding.unfolded(mode) for mode in modes]
-    target = request.target_accept or (_TARGETS[1] if hierarchical else _TARGETS[0])
-    tune = request.tune or (_LONGER_TUNE if hierarchical or len(folding.kernel.limited) else _FIRST_TUNE)
-    run = Run(draws=request.draws, tune=tune, thin=1, target_accept=target)
-    asked = f"draws={run.draws:,}, tune={run.tune:,}, chains={request.chains:,}"
-    check_memory(asked, run.n_bytes(request.chains, folding.kernel))
+    run = _first_run(request, folding, hierarchical)
     approximations = [starts[chain % len(starts)] for chain in range(request.chains)]
     chains = _run(folding, approximations, run, request, 1, np.inf, "Sampling")
-    spent, had_modes = sum(chain.gradients for chain in chains), False
+    spent = sum(chain.gradients for chain in chains)
+    had_modes = False
     for number in count(1):
         points = ordered(np.array([chain.points for chain in chains]))
         free = folding.fold(np.concatenate(points))
@@ -118,28 +117,63 @@ def sample_until_converged(
         if record.has_converged(r_hat, ess):
             return result
 
-        approximations, separate = _next_approximations(
-            approximations, points, stats["lp"], r_hat > APART and are_separate(points)
-        )
-        for chain, mode in zip(range(request.chains - 1, 0, -1), missed, strict=False):
-            approximations[chain] = starts[mode]
-        # Chains that diverge often are held back by their steps, not by a gap between modes.
-        steady = record.divergences < 0.01 * request.chains * run.draws * run.thin
-        has_modes = (separate and steady) or bool(missed)
+        missed_starts = [starts[mode] for mode in missed]
+        approximations, has_modes = _next_starts(approximations, points, stats["lp"], r_hat, record, missed_starts)
         stopped = _reason_to_stop(request, record, r_hat, ess, has_modes and had_modes)
         following = _affordable(_next_run(run, request, r_hat, ess, record), run, chains, request.budget - spent)
         if stopped or following is None or not fits_in_memory(following.n_bytes(request.chains, folding.kernel)):
             break
         run, had_modes = following, has_modes
-        found = f"R-hat {r_hat:.3f}, ESS {ess:.0f}, {record.divergences} divergences"
-        label = f"Run {number + 1} after {found}: tune {run.tune}, thin {run.thin}, target_accept {run.target_accept:g}"
-        chains = _run(
-            folding, approximations, run, request, number + 1, (request.budget - spent) / request.chains, label
-        )
+        label = _progress_label(run, record, r_hat, ess)
+        allowance = (request.budget - spent) / request.chains
+        chains = _run(folding, approximations, run, request, number + 1, allowance, label)
         spent += sum(chain.gradients for chain in chains)
         if any(len(chain.points) < run.draws for chain in chains):
             break
     return make(replace(record, gradients=spent, stopped=stopped or "budget"), free.reshape(points.shape), stats)
+
+
+def _first_run(request: Request, folding: Folding, hierarchical: bool) -> Run:
+    """The settings of the first run, after a check that it fits in memory. Random effects get smaller steps."""
+    usual_target = _TARGETS[1] if hierarchical else _TARGETS[0]
+    usual_tune = _LONGER_TUNE if hierarchical or len(folding.kernel.limited) else _FIRST_TUNE
+    run = Run(
+        draws=request.draws,
+        tune=request.tune or usual_tune,
+        thin=1,
+        target_accept=request.target_accept or usual_target,
+    )
+    asked = f"draws={run.draws:,}, tune={run.tune:,}, chains={request.chains:,}"
+    check_memory(asked, run.n_bytes(request.chains, folding.kernel))
+    return run
+
+
+def _next_starts(
+    approximations: Sequence[NormalApproximation],
+    points: Floats,
+    log_densities: Floats,
+    r_hat: float,
+    record: SamplingRecord,
+    missed: Sequence[NormalApproximation],
+) -> tuple[list[NormalApproximation], bool]:
+    """Each chain's approximation for the next run, and whether the last run pointed to several modes.
+
+    ``points`` has that run's draws as ``(chain, draw, coordinate)``. The last chains move to the modes that it
+    ``missed``, but the first chain never does.
+    """
+    are_apart = r_hat > APART and are_separate(points)
+    following, all_have_weight = _next_approximations(approximations, points, log_densities, are_apart)
+    for chain, mode in zip(range(record.chains - 1, 0, -1), missed, strict=False):
+        following[chain] = mode
+    # Chains that diverge often are held back by their steps, not by a gap between modes.
+    is_steady = record.divergences < _OFTEN * record.chains * record.draws * record.thin
+    return following, (all_have_weight and is_steady) or bool(missed)
+
+
+def _progress_label(run: Run, last: SamplingRecord, r_hat: float, ess: float) -> str:
+    """The heading of a later ``run``'s progress bar: what the ``last`` one reached, and the new settings."""
+    found = f"R-hat {r_hat:.3f}, ESS {ess:.0f}, {last.divergences} divergences"
+    return f"Run {last.runs + 1} after {found}: tune {run.tune}, thin {run.thin}, target_accept {run.target_accept:g}"
 
 
 def _reason_to_stop(request: Request, record: SamplingRecord, r_hat: float, ess: float, modes_twice: bool) -> _Reason:
@@ -164,6 +198,7 @@ def _run(
     gradients: float,
     label: str,
 ) -> list[SampledChain]:
+    """Sample the run with this ``number``, which sets its seeds. Each chain may spend so many ``gradients``."""
     seeds = np.random.SeedSequence(request.seed, spawn_key=[number]).generate_state(request.chains).tolist()
     total = request.chains * (run.tune + run.draws * run.thin)
     if not request.progress:
@@ -204,6 +239,7 @@ def _next_approximations(
 
 
 def _next_run(run: Run, request: Request, r_hat: float, ess: float, record: SamplingRecord) -> Run:
+    """The settings to try after this ``run``: smaller steps if it diverged, and more thinning if it mixed poorly."""
     target = run.target_accept
     if request.target_accept is None and (record.divergences or target == _TARGETS[0]):
         target = next((each for each in _TARGETS if each > target), target)
@@ -226,4 +262,5 @@ def _affordable(run: Run, last: Run, chains: Sequence[SampledChain], left: int) 
     thin = min(run.thin, int((left / each - run.tune) / run.draws))
     if thin == run.thin and not (run == last and thin == MOST_THIN):
         return run
-    return replace(run, thin=thin) if (thin, run.target_accept) > (last.thin, last.target_accept) else None
+    is_better = thin > last.thin or (thin == last.thin and run.target_accept > last.target_accept)
+    return replace(run, thin=thin) if is_better else None

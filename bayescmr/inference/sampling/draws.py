@@ -42,10 +42,12 @@ def summarise_reals(rows: Rows, kernel: Kernel, free: Floats, prior: Floats | No
     """The posterior summary of the model's real parameters, with each row's overlap with the ``prior`` draws."""
 
     def parts() -> Iterator[dict[str, Floats]]:
-        positions, lengths = rows.joined("positions").astype(np.int64), rows.joined("length")
+        positions = rows.joined("positions").astype(np.int64)
+        lengths = rows.joined("length")
         for part in np.array_split(np.arange(len(positions)), 1 + len(positions) * free[..., 0].size // _CHUNK):
             draws = evaluate(partial(kernel.values_at, positions=positions[part]), free)
-            table, shared = summarise(draws, level), np.full(len(part), np.nan)
+            table = summarise(draws, level)
+            shared = np.full(len(part), np.nan)
             if prior is not None:
                 # Survival is taken over a typical interval, so that the unit of time does not move the bins.
                 both = kernel.values_at(prior, positions[part]), draws.reshape(-1, len(part))

@@ -36,7 +36,8 @@ class ExpectedCatch:
         if not (census := bound.beginning.census):
             return unchanged
         for basis, places in coordinates.split(np.arange(float(kernel.size))):
-            own, free = basis.predictor.positions[basis.own], ~census.is_known
+            own = basis.predictor.positions[basis.own]
+            free = ~census.is_known
             is_flat = all(block.kind == FLAT for block in basis.prior_blocks)
             if basis.predictor.is_count and is_flat and len(own) == basis.size == free.sum():
                 which = (census.f0[:, None] == own).argmax(axis=0)

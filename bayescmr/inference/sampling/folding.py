@@ -48,15 +48,7 @@ class Folding:
 
         With ``among``, only those coordinates are folded, each where its bound depends on none of the others.
         """
-        low, span, exponent = np.zeros((3, kernel.n_values))
-        for basis in coordinates.bases:
-            predictor = basis.predictor
-            low[predictor.positions], span[predictor.positions] = predictor.low, predictor.span
-            exponent[predictor.positions] = predictor.length if basis.weights.any() else 1
-        graph = kernel.arrays.expressions
-        copies = (graph.operation == code.TIMES) & (graph.right == ONE)
-        for known in low, span, exponent:
-            known[graph.result[copies]] = known[graph.left[copies]]
+        low, span, exponent = _ranges_of_values(coordinates, kernel)
         parts = _subtracted(kernel)
         parts = parts[span[parts[:, 0]] > 0]
         if not len(parts):
@@ -80,13 +72,10 @@ class Folding:
         # A coordinate will do if it raises the value's logit in a straight line, and leaves the room alone.
         raises = (slopes > 0) & np.isclose(slopes, elsewhere, 1e-7, 0) & ~moves_room
         raises &= ((slopes == 0) | raises).all(axis=0) & ~coordinates.is_bounded
-        touches, coordinate = moves_room | (slopes != 0), np.full(len(value), -1)
+        touches = moves_room | (slopes != 0)
         if among is not None:
             raises &= among & (touches[:, among].sum(axis=1, keepdims=True) == 1)
-        for candidate in np.argsort(-raises.sum(axis=0), kind="stable"):
-            own, taken = raises[:, candidate], coordinate >= 0
-            if not touches[taken, candidate].any() and not touches[own][:, np.unique(coordinate[taken])].any():
-                coordinate[own] = candidate
+        coordinate = _chosen_coordinates(raises, touches)
         slope = slopes[np.arange(len(value)), coordinate]
         bounds = coordinate, *parts.T, low[value], span[value], exponent[value], slope, np.ones(len(value))
         return cls(kernel, UpperBounds._make(field[coordinate >= 0] for field in bounds), np.zeros(kernel.size))
@@ -97,14 +86,16 @@ class Folding:
         A fold as wide as the posterior distorts it least.
         """
         sd_widths = self.sd_widths * _SD_SHARE * factors * np.exp(np.where(self.sd_widths > 0, centre, 0))
-        bounds, factors = self.bounds, factors[self.bounds.coordinate.astype(int)]
+        bounds = self.bounds
+        factors = factors[self.bounds.coordinate.astype(int)]
         bounds = bounds._replace(growth=bounds.growth * factors, width=bounds.width * factors)
         return replace(self, bounds=bounds, sd_widths=sd_widths)
 
     def fold(self, points: Floats) -> Floats:
         """The free coordinates of each row of the sampler's ``points``."""
         if (is_sd := self.sd_widths > 0).any():
-            points, widths = np.array(points), self.sd_widths[is_sd]
+            points = np.array(points)
+            widths = self.sd_widths[is_sd]
             points[:, is_sd] = np.log(widths * np.logaddexp(0, points[:, is_sd] / widths))
         if not len(self.bounds.width):
             return points
@@ -116,7 +107,8 @@ class Folding:
             points, sds = np.array(points), np.exp(points[:, is_sd])
             points[:, is_sd] = sds + self.sd_widths[is_sd] * np.log(-np.expm1(-sds / self.sd_widths[is_sd]))
             return points
-        slack, widths = np.full(points.shape, np.inf), np.ones(self.kernel.size)
+        slack = np.full(points.shape, np.inf)
+        widths = np.ones(self.kernel.size)
         widths[self.bounds.coordinate] = self.bounds.width
         for free, row in zip(points, slack, strict=True):
             _find_slack(self.kernel.values(free), self.packed, row, np.zeros(len(row)))
@@ -143,15 +135,54 @@ class Folding:
         return (_SOFTNESS * np.nan_to_num(values).clip(-1, 2).std(axis=0).clip(min=1e-12)) ** -2
 
 
+def _ranges_of_values(coordinates: Coordinates, kernel: Kernel) -> tuple[Floats, Floats, Floats]:
+    """For each position, the least value, the span above that, and the power in which the logit is linear.
+
+    All three are 0 for a value that is neither a predictor's nor a copy of one.
+    """
+    low, span, exponent = np.zeros((3, kernel.n_values))
+    for basis in coordinates.bases:
+        predictor = basis.predictor
+        low[predictor.positions] = predictor.low
+        span[predictor.positions] = predictor.span
+        exponent[predictor.positions] = predictor.length if basis.weights.any() else 1
+    graph = kernel.arrays.expressions
+    is_copy = (graph.operation == code.TIMES) & (graph.right == ONE)
+    for known in low, span, exponent:
+        known[graph.result[is_copy]] = known[graph.left[is_copy]]
+    return low, span, exponent
+
+
+def _chosen_coordinates(raises: Bools, touches: Bools) -> Ints:
+    """For each bounded value, the coordinate to fold for it, or -1 if there is none.
+
+    The arguments are ``(value, coordinate)``. A coordinate that ``raises`` most values is tried first. It is taken
+    unless it ``touches`` a value that has its coordinate already, or one that was taken touches its own values.
+    """
+    coordinate = np.full(len(raises), -1)
+    for candidate in np.argsort(-raises.sum(axis=0), kind="stable"):
+        own = raises[:, candidate]
+        taken = coordinate >= 0
+        disturbs = touches[taken, candidate].any()
+        if not disturbs and not touches[own][:, np.unique(coordinate[taken])].any():
+            coordinate[own] = candidate
+    return coordinate
+
+
 def _subtracted(kernel: Kernel) -> Ints:
     """A row for each part that is taken from a limited rest: positions of a value, a length, their power, the rest."""
     graph = kernel.arrays.expressions
     kind, left, right = recipes = np.full((3, kernel.n_values), -1)
     recipes[:, graph.result] = graph.operation, graph.left, graph.right
-    rows, rest, remainder = [np.empty((0, 4), np.int64)], kernel.limited, kernel.limited
+    rows = [np.empty((0, 4), np.int64)]
+    rest = kernel.limited
+    remainder = kernel.limited
     while (more := kind[remainder] == code.MINUS).any():
-        rest, part, remainder = rest[more], right[remainder[more]], left[remainder[more]]
+        rest = rest[more]
+        part = right[remainder[more]]
+        remainder = left[remainder[more]]
         raised = kind[part] == code.POWER
-        value, length = np.where(raised, left[part], part), np.where(raised, right[part], ONE)
+        value = np.where(raised, left[part], part)
+        length = np.where(raised, right[part], ONE)
         rows.append(np.column_stack([value, length, part, rest]))
     return np.vstack(rows)

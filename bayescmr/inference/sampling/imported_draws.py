@@ -29,7 +29,8 @@ def imported_draws(specification: Specification, idata: Any, name: str) -> tuple
 
     In that specification, the parameters that the user has set in PyMC count as given.
     """
-    read, reals = _Reader(idata, name), specification.bound.design.reals
+    read = _Reader(idata, name)
+    reals = specification.bound.design.reals
     separate = replace(specification, given=())
     rows = {real.name: read.rows(real) for real in reals}
     parts = {block.name: read.coordinates(block) for block in separate.prior_coordinates.prior_blocks}
@@ -45,7 +46,8 @@ def imported_draws(specification: Specification, idata: Any, name: str) -> tuple
         if found is not None and not np.allclose(own, found, rtol=1e-5, atol=1e-7):
             given.append(real.name)
             with np.errstate(divide="ignore"):
-                parts[f"{real.name}_given"] = (np.log if np.max(real.high) > 1 else logit)(found).clip(-750, 750)
+                link = np.log if np.max(real.high) > 1 else logit
+                parts[f"{real.name}_given"] = link(found).clip(-750, 750)
     chosen = replace(specification, given=tuple(given)) if given else specification
     read.check_counts(specification)
     if len(separate.prior_kernel.limited):
@@ -76,6 +78,8 @@ def _same(found: list[str], own: list[str] | None) -> bool:
 
 
 class _Reader:
+    """Reads the variables that ``to_pymc(name)`` made from the result of ``pm.sample``."""
+
     def __init__(self, idata: Any, name: str) -> None:
         self._drawn = group_of(idata, "posterior")
         self._prefix = f"{name}::" if name else ""
@@ -85,8 +89,14 @@ class _Reader:
         self._shape = sizes["chain"], sizes["draw"]
 
     def rows(self, real: Real) -> Floats | None:
-        dimensions, key = dimensions_of(real), self._prefix + real.name
-        grid, own = dimensions.rows, {self._prefix + name: list(map(str, x)) for name, x in dimensions.coords.items()}
+        """The draws of a real parameter as ``(chain, draw, row)``, or ``None`` if they were not kept.
+
+        Raises ``ModelError`` if their labels are not those of this model's rows.
+        """
+        dimensions = dimensions_of(real)
+        key = self._prefix + real.name
+        grid = dimensions.rows
+        own = {self._prefix + name: list(map(str, x)) for name, x in dimensions.coords.items()}
         drawn_over = self._drawn[key].dims if key in self._drawn else ()
         for name in drawn_over:
             labels = list(map(str, self._drawn[key][name].to_numpy().tolist()))
@@ -118,10 +128,12 @@ class _Reader:
         return np.concatenate([np.empty((*self._shape, 0)), *filled], axis=2)
 
     def check_counts(self, specification: Specification) -> None:
+        """Raise ``ModelError`` if the draws were made on other observed counts than this model has."""
         from ..pymc.model import observed_counts
 
         for key in (key for key in ("m_array", "histories") if self._prefix + key in self._constant):
-            found, own = self._constant[self._prefix + key].to_numpy(), observed_counts(specification, key)
+            found = self._constant[self._prefix + key].to_numpy()
+            own = observed_counts(specification, key)
             if own is not None and (found.shape != own.shape or not np.allclose(found, own)):
                 raise ModelError(
                     f"from_idata: these draws were made on other counts in {self._prefix + key!r} than this model has. "
@@ -135,6 +147,7 @@ class _Reader:
         )
 
     def _variable(self, name: str, shape: tuple[int, ...]) -> Floats | None:
+        """A variable's values as ``(chain, draw, *shape)``, or ``None`` if it is absent. A constant is repeated."""
         if (key := self._prefix + name) in self._drawn:
             values = self._drawn[key].transpose("chain", "draw", ...).to_numpy()
         elif key in self._constant:

@@ -37,7 +37,8 @@ def r_hat_and_bulk_ess(draws: Floats) -> Floats:
     scores = _normal_scores(halves)
     size = _effective_size(scores)
     if draws.shape[1] == 1:
-        scores = _normal_scores(halves := _split(halves))
+        halves = _split(halves)
+        scores = _normal_scores(halves)
     folded = _normal_scores(np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True)))
     return np.column_stack([np.fmax(_scale_reduction(scores), _scale_reduction(folded)), size])
 
@@ -57,6 +58,7 @@ def mean_ess(draws: Floats) -> Floats:
 
 
 def _split(draws: Floats) -> Floats:
+    """The draws ``(row, chain, draw)``, with each chain's two halves as chains of their own."""
     half = draws.shape[2] // 2
     return np.concatenate([draws[:, :, :half], draws[:, :, -half:]], axis=1)
 
@@ -64,9 +66,11 @@ def _split(draws: Floats) -> Floats:
 def _normal_scores(draws: Floats) -> Floats:
     """The normal scores of the ranks of each row's draws. Equal draws share their mean rank."""
     rows = draws.reshape(len(draws), -1)
-    scores, table = np.full(rows.shape, np.nan), _scores_by_half_rank(rows.shape[1])
+    scores = np.full(rows.shape, np.nan)
+    table = _scores_by_half_rank(rows.shape[1])
     for row, own in zip(rows, scores, strict=True):
-        ordered = row[order := row.argsort()]
+        order = row.argsort()
+        ordered = row[order]
         if not np.isnan(ordered[-1]):
             edges = np.concatenate([[0], np.flatnonzero(ordered[1:] != ordered[:-1]) + 1, [len(row)]])
             own[order] = table[edges[:-1] + edges[1:] - 1].repeat(edges[1:] - edges[:-1])
@@ -75,6 +79,7 @@ def _normal_scores(draws: Floats) -> Floats:
 
 @lru_cache(maxsize=2)
 def _scores_by_half_rank(size: int) -> Floats:
+    """Blom's normal scores of the ranks 1, 1.5, 2, ... up to ``size``. Ties can have half ranks."""
     return ndtri((np.arange(2, 2 * size + 1) / 2 - 3 / 8) / (size + 1 / 4))
 
 
@@ -92,7 +97,8 @@ def _scale_reduction(draws: Floats) -> Floats:
 def _effective_size(draws: Floats) -> Floats:
     """The effective sample size of each row, by Geyer's initial monotone sequence of sums of two autocorrelations."""
     n_rows, n_chains, n = draws.shape
-    length, (within, total) = 1 << (2 * n - 1).bit_length(), _variances(draws)
+    length = 1 << (2 * n - 1).bit_length()
+    within, total = _variances(draws)
     power = np.square(np.abs(np.fft.rfft(draws - draws.mean(axis=2, keepdims=True), length))).mean(axis=1)
     correlation = 1 - (within[:, None] - np.fft.irfft(power, length)[:, :n] / n) / total[:, None]
     correlation[:, 0] = 1

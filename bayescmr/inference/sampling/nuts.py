@@ -59,6 +59,7 @@ def _library() -> Any:
 
 
 def has_fast_route() -> bool:
+    """Whether nutpie is installed in the version that is known to take C functions."""
     try:
         return _library().__version__.startswith(TESTED_NUTPIE) and hasattr(_library().PySampler, "from_pymc")
     except (ImportError, AttributeError):
@@ -73,8 +74,14 @@ def _parameters_of_sampler() -> list[str]:
 def by_nutpie(
     density: callbacks.Buffers, first_point: Callable[[int], Floats], settings: Settings, has_ended: Callable[[], bool]
 ) -> _Trace:
+    """Run one chain in nutpie, and return its trace as ``(iteration, entry)`` and its statistics by name.
+
+    ``first_point`` gives the start for a seed. The chain stops early once ``has_ended`` returns true.
+    """
     has_ended()
-    library, table, size = _library(), density.addresses(), len(view(density.whitening, callbacks.Whitening).centre)
+    library = _library()
+    table = density.addresses()
+    size = len(view(density.whitening, callbacks.Whitening).centre)
     sizes = {"entry": size + 2}
     model = library.PyMcModel(
         library.LogpFunc(callbacks.log_posterior.address, table.ctypes.data, (density, table)),
@@ -110,7 +117,9 @@ def by_nutpie(
 
 
 def _finish(sampler: Any, density: callbacks.Buffers, has_ended: Callable[[], bool]) -> None:
-    last, has_limits = np.inf, len(view(density.whitening, callbacks.Whitening).precisions)
+    """Wait until nutpie's ``sampler`` is done, or stop it once ``has_ended`` returns true or raises."""
+    last = np.inf
+    has_limits = len(view(density.whitening, callbacks.Whitening).precisions)
     while density.tally[callbacks.ITERATIONS] < last:
         try:
             sampler.wait(0.002 if has_limits else 0.05)
@@ -118,7 +127,8 @@ def _finish(sampler: Any, density: callbacks.Buffers, has_ended: Callable[[], bo
         except TimeoutError:
             try:
                 # The tally is ahead of the trace by the iteration in hand.
-                last = min(last, density.tally[callbacks.ITERATIONS] + 2) if has_ended() else last
+                if has_ended():
+                    last = min(last, density.tally[callbacks.ITERATIONS] + 2)
             except BaseException:
                 sampler.abort()
                 raise
@@ -136,7 +146,9 @@ def by_pymc(
 
     from ..pymc.density import LogPosteriorOp
 
-    start, records, stats = first_point(settings.seed), list[Floats](), list[dict[str, Any]]()
+    start = first_point(settings.seed)
+    records = list[Floats]()
+    stats = list[dict[str, Any]]()
     log_density = LogPosteriorOp(density)
 
     def record(trace: Any, draw: Any) -> None:

@@ -22,27 +22,14 @@ def draw_prior(coordinates: Coordinates, kernel: Kernel, size: int, rng: np.rand
     A number of animals with a flat prior stays at its starting value, on which nothing else depends.
     """
 
-    def proposals() -> Floats:
-        parts = [
-            np.tile(block.start, (size, 1))
-            if basis.predictor.is_count and block.kind == code.FLAT
-            else _draw(block, size, rng)
-            for basis in coordinates.bases
-            for block in basis.prior_blocks
-        ]
-        points = np.hstack([np.empty((size, 0)), *parts])
-        for horseshoe in coordinates.horseshoes:
-            points[:, horseshoe.places[0]] *= horseshoe.sds(points)
-        return points
-
-    draws = proposals()
+    draws = _proposals(coordinates, size, rng)
     if not len(kernel.limited):
         return draws
     # Parts that share no limit are independent. Rejecting them apart keeps the rate from falling with the model's size.
     part_of_coordinate, part_of_limit = _independent_parts(coordinates, kernel)
     filled = dict.fromkeys(np.unique(part_of_limit).tolist(), 0)
     for _ in range(_ROUNDS):
-        batch = proposals()
+        batch = _proposals(coordinates, size, rng)
         blocks = np.array_split(batch, 1 + size * len(kernel.limited) // 5_000_000)
         broken = np.vstack(
             [~(np.abs(kernel.values_at(block, kernel.limited) - 0.5) <= 0.5 + SLACK) for block in blocks]
@@ -59,7 +46,23 @@ def draw_prior(coordinates: Coordinates, kernel: Kernel, size: int, rng: np.rand
     )
 
 
+def _proposals(coordinates: Coordinates, size: int, rng: np.random.Generator) -> Floats:
+    """Draws from the prior as ``(draw, coordinate)``, with no regard to the limits on probabilities."""
+    parts = [np.empty((size, 0))]
+    for basis in coordinates.bases:
+        for block in basis.prior_blocks:
+            if basis.predictor.is_count and block.kind == code.FLAT:
+                parts.append(np.tile(block.start, (size, 1)))
+            else:
+                parts.append(_draw(block, size, rng))
+    points = np.hstack(parts)
+    for horseshoe in coordinates.horseshoes:
+        points[:, horseshoe.places[0]] *= horseshoe.sds(points)
+    return points
+
+
 def _draw(block: PriorBlock, size: int, rng: np.random.Generator) -> Floats:
+    """Draws of one block's free coordinates from its prior, as ``(draw, coordinate)``."""
     shape = size, len(block.start)
     if stated := block.stated:
         return stated.coordinates(stated.to_link(stated.prior.curve.quantiles(rng.uniform(size=shape))))
@@ -75,6 +78,10 @@ def _draw(block: PriorBlock, size: int, rng: np.random.Generator) -> Floats:
 
 
 def _independent_parts(coordinates: Coordinates, kernel: Kernel) -> tuple[Ints, Ints]:
+    """The number of the part that each coordinate belongs to, and that of each limit.
+
+    A part has the coordinates that bear on the same limits, or that share a Dirichlet prior.
+    """
     from scipy.sparse.csgraph import connected_components
 
     point = coordinates.start + 0.1 * np.random.default_rng(0).standard_normal(kernel.size)
@@ -93,7 +100,8 @@ def _independent_parts(coordinates: Coordinates, kernel: Kernel) -> tuple[Ints, 
 
 def overlap(prior: Floats, posterior: Floats) -> Floats:
     """The area that the two densities share, for each column of ``(draw, row)``, by histograms over the posterior."""
-    low, width = posterior.min(axis=0), np.ptp(posterior, axis=0).clip(min=1e-300) * (1 + 1e-9) / _BINS
+    low = posterior.min(axis=0)
+    width = np.ptp(posterior, axis=0).clip(min=1e-300) * (1 + 1e-9) / _BINS
     offsets = np.arange(posterior.shape[1]) * (_BINS + 2) + 1
 
     def shares(draws: Floats) -> Floats:

@@ -70,44 +70,23 @@ def run_chains(
     show: Callable[[int], object],
 ) -> list[SampledChain]:
     """A chain for each approximation and seed, each allowed so many ``gradients``. ``show`` is told the progress."""
-    from ...likelihood.posterior.callbacks import GRADIENTS, INSIDE, ITERATIONS, TUNE, link
+    from ...likelihood.posterior.callbacks import INSIDE, ITERATIONS, link
     from . import nuts
 
     link(folding.kernel)
-    route, cores = (nuts.by_nutpie, cores) if nuts.has_fast_route() else (nuts.by_pymc, 1)
-    available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    tallies, cancelled = np.zeros((len(approximations), 4), np.int64), Event()
+    if nuts.has_fast_route():
+        route = nuts.by_nutpie
+        n_threads = cores or _available_cores()
+    else:
+        route, n_threads = nuts.by_pymc, 1
+    # Each chain counts its progress in one row, from compiled code.
+    tallies = np.zeros((len(approximations), 4), np.int64)
+    cancelled = Event()
     precisions = {approximation: folding.precisions(approximation) for approximation in dict.fromkeys(approximations)}
-
-    def one_chain(approximation: NormalApproximation, seed: int, tally: Ints) -> SampledChain:
-        spent, needed = 0, run.draws * run.thin
-
-        def has_ended() -> bool:
-            if cancelled.is_set():
-                raise CancelledError
-            iterations = tally[ITERATIONS] - run.tune
-            return (
-                tally[INSIDE] >= needed or tally[GRADIENTS] > gradients - spent or _too_few(tally[INSIDE], iterations)
-            )
-
-        for firmness in _FIRMNESS:
-            tally[:], tally[TUNE] = 0, run.tune
-            density = _density(folding, approximation, firmness * precisions[approximation], tally)
-            most = _GRACE + _PATIENCE * needed if len(folding.kernel.limited) else needed
-            settings = nuts.Settings(most, run.tune, run.target_accept, seed)
-            chain = _kept(
-                *route(density, partial(_first_point, folding, approximation), settings, has_ended),
-                run,
-                gradients - spent,
-            )
-            spent += chain.gradients
-            if len(chain.points) == run.draws or spent >= gradients:
-                break
-        return replace(chain, gradients=spent)
-
-    with ThreadPoolExecutor(cores or available) as pool:
+    runner = _ChainRunner(route, folding, precisions, run, gradients, cancelled)
+    with ThreadPoolExecutor(n_threads) as pool:
         try:
-            futures = [pool.submit(one_chain, *each) for each in zip(approximations, seeds, tallies, strict=True)]
+            futures = [pool.submit(runner.sample, *each) for each in zip(approximations, seeds, tallies, strict=True)]
             while wait(futures, 0.1).not_done:
                 done = tallies[:, ITERATIONS].clip(max=run.tune) + tallies[:, INSIDE].clip(max=run.draws * run.thin)
                 show(int(done.sum()))
@@ -117,7 +96,63 @@ def run_chains(
             cancelled.set()
 
 
+def _available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@dataclass(frozen=True, eq=False)
+class _ChainRunner:
+    """What the chains of one run share.
+
+    ``route`` runs NUTS, by nutpie or by PyMC. ``precisions`` has, for each approximation, those of the penalties past
+    the limits on probabilities. Each chain may spend so many ``gradients``, and gives up once ``cancelled`` is set.
+    """
+
+    route: Callable[..., tuple[Floats, dict[str, Array]]]
+    folding: Folding
+    precisions: dict[NormalApproximation, Floats]
+    run: Run
+    gradients: float
+    cancelled: Event
+
+    def sample(self, approximation: NormalApproximation, seed: int, tally: Ints) -> SampledChain:
+        """Run one chain, and start it again under a firmer penalty while too few iterations fall inside the limits."""
+        from ...likelihood.posterior.callbacks import TUNE
+        from .nuts import Settings
+
+        run, folding = self.run, self.folding
+        needed = run.draws * run.thin
+        most = _GRACE + _PATIENCE * needed if len(folding.kernel.limited) else needed
+        settings = Settings(most, run.tune, run.target_accept, seed)
+        first_point = partial(_first_point, folding, approximation)
+        spent = 0
+        for firmness in _FIRMNESS:
+            tally[:] = 0
+            tally[TUNE] = run.tune
+            left = self.gradients - spent
+            density = _density(folding, approximation, firmness * self.precisions[approximation], tally)
+            trace, stats = self.route(density, first_point, settings, partial(self._has_ended, tally, left))
+            chain = _kept(trace, stats, run, left)
+            spent += chain.gradients
+            if len(chain.points) == run.draws or spent >= self.gradients:
+                break
+        return replace(chain, gradients=spent)
+
+    def _has_ended(self, tally: Ints, gradients_left: float) -> bool:
+        """Whether a chain has all its draws, has spent its gradients, or falls inside the limits too seldom."""
+        from ...likelihood.posterior.callbacks import GRADIENTS, INSIDE, ITERATIONS
+
+        if self.cancelled.is_set():
+            raise CancelledError
+        after_tuning = tally[ITERATIONS] - self.run.tune
+        has_all_draws = tally[INSIDE] >= self.run.draws * self.run.thin
+        return has_all_draws or tally[GRADIENTS] > gradients_left or _too_few(tally[INSIDE], after_tuning)
+
+
 def _too_few(inside: Any, iterations: Any) -> Any:
+    """Whether too few of the ``iterations`` after tuning fell ``inside`` the limits. Both may be numbers or arrays."""
     return iterations > _GRACE + _PATIENCE * inside
 
 
@@ -126,8 +161,11 @@ def _kept(values: Floats, stats: dict[str, Array], run: Run, gradients: float) -
 
     The chain itself is stopped by the clock, some time after that point.
     """
-    points, inside, spent = values[:, :-2], values[:, -2] > 0, values[:, -1]
-    iterations, found = np.arange(1, len(values) + 1) - run.tune, np.cumsum(inside)
+    points = values[:, :-2]
+    inside = values[:, -2] > 0
+    spent = values[:, -1]
+    iterations = np.arange(1, len(values) + 1) - run.tune
+    found = np.cumsum(inside)
     stops = (found >= run.draws * run.thin) | (spent > gradients) | _too_few(found, iterations)
     last = np.append(np.flatnonzero(stops), len(values) - 1)[0]
     kept = np.flatnonzero((inside & (spent <= gradients))[: last + 1])[run.thin - 1 :: run.thin]
@@ -139,6 +177,7 @@ def _kept(values: Floats, stats: dict[str, Array], run: Run, gradients: float) -
 
 
 def _density(folding: Folding, approximation: NormalApproximation, precisions: Floats, tally: Ints) -> Any:
+    """The buffers from which the compiled code computes one chain's log density, in its whitened coordinates."""
     from ...likelihood.posterior import callbacks
 
     kernel, size, factor = folding.kernel, folding.kernel.size, approximation.factor
@@ -150,7 +189,8 @@ def _density(folding: Folding, approximation: NormalApproximation, precisions: F
 
 def _first_point(folding: Folding, approximation: NormalApproximation, seed: int) -> Floats:
     """A chain's random first point, drawn in towards the centre as far as the limits on probabilities require."""
-    kernel, z = folding.kernel, approximation.whiten(approximation.start[None])[0]
+    kernel = folding.kernel
+    z = approximation.whiten(approximation.start[None])[0]
     z = z + approximation.scatter * np.random.default_rng(seed).standard_normal(kernel.size)
     for _ in range(60):
         free = folding.fold((approximation.centre + approximation.factor @ z)[None])[0]

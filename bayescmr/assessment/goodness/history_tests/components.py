@@ -39,17 +39,20 @@ def families(stats: Statistics) -> list[ComponentSet]:
 
 
 def _test_3(sample: Sample) -> Components:
+    """Tests 3.SR and 3.Sm: whether new and old animals differ in being seen again, and in when they are."""
     seen, never = sample.released(0)
     yield 0, [_transience(seen, never), independence(pool_ends(seen[:, :, 0]))]
 
 
 def _test_2(sample: Sample) -> Components:
+    """Tests 2.CT and 2.CL: whether animals caught and missed now differ in being caught next time, and in when later."""
     if len(sample.later) > 1:
         table = np.vstack(sample.missed_and_caught())[:, :, 0]
         yield None, [independence(_next_or_later(table)), independence(pool_ends(table[:, 1:]))]
 
 
 def _test_3g(sample: Sample) -> Components:
+    """Tests 3G.SR, 3G.Sm and WBWA for each state of release: whether an animal's past bears on its next capture."""
     for state in range(len(sample.passable)):
         seen, never = sample.released(state)
         old = seen[1:]
@@ -62,6 +65,7 @@ def _test_3g(sample: Sample) -> Components:
 
 
 def _test_m(sample: Sample) -> Components:
+    """Tests M.ITEC and M.LTEC: whether the next captures of missed animals are a mixture of those of caught ones."""
     from .mixtures import mixture_test  # numba is slow to import, and one state does not need it
 
     if len(sample.later) > 1:
@@ -78,9 +82,11 @@ def _transience(seen: Floats, never: Floats) -> ChiSquare:
 
 
 def _next_or_later(table: Floats) -> Floats:
+    """The table with its second axis, the time of the next capture, pooled into the next occasion and all later ones."""
     return np.add.reduceat(table, [0, 1], axis=1)
 
 
 def _pooled_test(table: Floats) -> ChiSquare:
+    """Test a table for independence after pooling its sparse rows and columns."""
     testable = table.any(axis=0).sum() > 1 and table.any(axis=1).sum() > 1
     return independence(pool_smallest(table)) if testable else ChiSquare()

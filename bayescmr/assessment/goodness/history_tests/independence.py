@@ -87,7 +87,9 @@ def independence(table: Floats) -> ChiSquare:
     if min(table.shape) < 2:
         return ChiSquare()
     expected = np.outer(table.sum(axis=1), table.sum(axis=0)) / table.sum()
-    df, whole, n = (table.shape[0] - 1) * (table.shape[1] - 1), table.round(), table.sum()
+    df = (table.shape[0] - 1) * (table.shape[1] - 1)
+    whole = table.round()
+    n = table.sum()
     sparse = df == 1 and expected.min() < LEAST_EXPECTED
     if sparse and occupied(whole).shape != (2, 2):
         return ChiSquare()

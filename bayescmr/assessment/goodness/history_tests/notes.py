@@ -53,6 +53,7 @@ def _direction(test: str, result: ChiSquare) -> float:
 
 
 def why_untested(result: ChiSquare, p_value: float) -> str:
+    """The reason that a test has no p-value, or an empty string if it has one."""
     if not result.df:
         return "too few animals or occasions to test"
     if math.isnan(p_value):
@@ -61,6 +62,7 @@ def why_untested(result: ChiSquare, p_value: float) -> str:
 
 
 def _on_transience(z: float, stats: Statistics) -> tuple[str, str]:
+    """The finding and the remedy for a failed test of transience. ``z`` is 0 if it has no clear direction."""
     # Transients leave once, however long the first interval is. Per unit of time, their effect varies with its length.
     lengths = stats.intervals or (1.0,)
     by_time = not z or not math.isclose(min(lengths), max(lengths), rel_tol=1e-3)
@@ -74,6 +76,7 @@ def _on_transience(z: float, stats: Statistics) -> tuple[str, str]:
 
 
 def _on_trap_dependence(z: float, robust: bool) -> tuple[str, str]:
+    """The finding and the remedy for a failed test of trap dependence. ``z`` is 0 if it has no clear direction."""
     if robust:
         return _AWAY if z < 0 else ("capture depends on the previous session", 'emigration="markovian"')
     if not z:

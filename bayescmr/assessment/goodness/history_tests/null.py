@@ -29,6 +29,7 @@ class Calibrated(NamedTuple):
 
 
 def calibrate(result: ChiSquare) -> Calibrated:
+    """The p-value and c-hat of a sum of tests: by a chi-square where that holds, and otherwise given the margins."""
     if not result.df:
         return Calibrated(1.0, math.nan, True)
     mean = result.dense_mean + sum(float(table.chances @ table.statistics) for table in result.small)
@@ -49,10 +50,12 @@ def _tail(result: ChiSquare, statistic: float, observed: bool = False) -> float:
     # The observed tables are put on the grid as their outcomes are, so that rounding breaks no tie.
     place = sum(round(each / step) for each in own) if observed else statistic / step
     rest = statistic - math.fsum(own) if observed else 0.0
-    chances, beyond = np.zeros(_STEPS + len(own) + 2), 0.0
+    chances = np.zeros(_STEPS + len(own) + 2)
+    beyond = 0.0
     chances[0] = 1
     for table in result.small:
-        before, chances = chances, np.zeros(len(chances))
+        before = chances
+        chances = np.zeros(len(chances))
         for shift, chance in zip(np.round(table.statistics / step).clip(max=len(before)), table.chances, strict=True):
             stay = len(before) - int(shift)
             chances[int(shift) :] += chance * before[:stay]

@@ -11,8 +11,10 @@ from .independence import LEAST_EXPECTED
 def pool_ends(table: Floats) -> Floats:
     """Pool a table whose columns are in time order: first at the late end, then at whichever end is thinner."""
     columns = deque(table.sum(axis=0).tolist())
-    enough, thinnest_row = LEAST_EXPECTED * table.sum(), table.sum(axis=1).min()
-    starts, late = list(range(len(columns))), True
+    enough = LEAST_EXPECTED * table.sum()
+    thinnest_row = table.sum(axis=1).min()
+    starts = list(range(len(columns)))
+    late = True
     while len(columns) > 2 and thinnest_row * min(columns) < enough:
         if late:
             columns.append(columns.pop() + columns.pop())
@@ -47,6 +49,10 @@ def pool_smallest(table: Floats, n_bases: int = 0) -> Floats:
 
 
 def _merge(table: Floats, row: int, sizes: Floats) -> Floats:
+    """The table with the smallest other row added to this ``row``.
+
+    It overwrites ``table`` and ``sizes``, the rows' sums.
+    """
     sizes[row] = np.inf
     other = int(sizes.argmin())
     table[row] += table[other]

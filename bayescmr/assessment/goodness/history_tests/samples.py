@@ -43,7 +43,8 @@ class Sample:
 
         The past is 0 for a new animal, and otherwise 1 + the state at its previous capture.
         """
-        releases, n_pasts = self.releases, len(self.passable) + 1
+        releases = self.releases
+        n_pasts = len(self.passable) + 1
         chosen = (releases.time == self.time) & (releases.state == state)
         never = chosen & (releases.end == NEVER)
         seen = self._next_captures(chosen & ~never, releases.previous + 1, n_pasts)
@@ -51,7 +52,8 @@ class Sample:
 
     def missed_and_caught(self) -> tuple[Floats, Floats]:
         """The next captures of those missed and of those caught, each ``(state of release, later, next state)``."""
-        releases, n_states = self.releases, len(self.passable)
+        releases = self.releases
+        n_states = len(self.passable)
         missed = releases.time < self.time
         caught = ~missed & (releases.end != NEVER)
         return self._next_captures(missed, releases.state, n_states), self._next_captures(
@@ -59,10 +61,11 @@ class Sample:
         )
 
     def _next_captures(self, chosen: Bools, row: Ints, n_rows: int) -> Floats:
-        releases, shape = self.releases, (n_rows, len(self.later), len(self.passable))
-        cell = (row[chosen] * shape[1] + self.later.searchsorted(releases.end[chosen])) * shape[2] + releases.outcome[
-            chosen
-        ]
+        """Count the ``chosen`` releases as ``(row, later time, next state)``. ``row`` has the row of every release."""
+        releases = self.releases
+        shape = (n_rows, len(self.later), len(self.passable))
+        later = self.later.searchsorted(releases.end[chosen])
+        cell = (row[chosen] * shape[1] + later) * shape[2] + releases.outcome[chosen]
         return totals(cell, releases.animals[chosen], shape[0] * shape[1] * shape[2]).reshape(shape)
 
 
@@ -83,11 +86,13 @@ def samples(stats: Statistics, schedules: Schedules) -> Iterator[tuple[int, Samp
 
 
 def _releases_by_group(stats: Statistics, schedules: Schedules) -> Iterator[tuple[int, _PooledReleases]]:
+    """Each group's number with its releases, pooled where they are alike in all that the tests read."""
     releases = stats.releases
     previous = np.where(np.diff(releases.unit, prepend=-1) == 0, np.roll(releases.state, 1), NEVER)
     # A recovered animal counts as never caught again. Dropping it, or counting it as lost, would select on its fate.
     live = (releases.outcome != NEVER) & (releases.outcome < len(stats.states))
-    end, outcome = np.where(live, releases.end, NEVER), np.where(live, releases.outcome, NEVER)
+    end = np.where(live, releases.end, NEVER)
+    outcome = np.where(live, releases.outcome, NEVER)
     columns = [
         stats.group[releases.unit],
         schedules.of_unit[releases.unit],

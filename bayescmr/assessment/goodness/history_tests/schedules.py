@@ -30,7 +30,8 @@ def find_schedules(stats: Statistics) -> Schedules:
     if stats.unsampled is None:
         return Schedules(np.zeros(n_units, np.int64), np.ones((1, n_times), bool), np.zeros((1, n_times), np.int64))
     of_unit, example = pool_rows(stats.unsampled.T[stats.unsampled.any(axis=0)], n_units)
-    dots, edges = stats.unsampled[example], np.cumsum([0, *(stats.secondary or [1] * n_times)])
+    dots = stats.unsampled[example]
+    edges = np.cumsum([0, *(stats.secondary or [1] * n_times)])
     ahead = np.zeros((len(dots), n_times), np.int64)
     for time in range(n_times - 1, 0, -1):
         ahead[:, time - 1] = pool_rows([ahead[:, time], *dots[:, edges[time] : edges[time + 1]].T], len(dots))[0]
@@ -54,7 +55,10 @@ def _rejoin_departed(stats: Statistics, of_unit: Ints, dots: Bools, edges: Ints)
     """
     if stats.cohort is None or stats.lost is None:
         return of_unit
-    releases, cohort, departed, joined = stats.releases, stats.cohort, stats.lost.copy(), of_unit.copy()
+    releases = stats.releases
+    cohort = stats.cohort
+    departed = stats.lost.copy()
+    joined = of_unit.copy()
     departed[releases.unit[releases.outcome >= len(stats.states)]] = True
     last = cohort.copy()
     np.maximum.at(last, releases.unit, releases.end)
@@ -62,8 +66,10 @@ def _rejoin_departed(stats: Statistics, of_unit: Ints, dots: Bools, edges: Ints)
     for group in np.unique(stats.group[departed]):
         gone, stayed = (np.flatnonzero((stats.group == group) & chosen) for chosen in (departed, ~departed))
         animals = totals(of_unit[stayed], stats.counts[stayed])
-        after_marking, followed = occasions >= edges[cohort[gone] + 1, None], occasions <= edges[last[gone], None]
-        own, exact = dots[of_unit[gone]], np.zeros(len(gone), bool)
+        after_marking = occasions >= edges[cohort[gone] + 1, None]
+        followed = occasions <= edges[last[gone], None]
+        own = dots[of_unit[gone]]
+        exact = np.zeros(len(gone), bool)
         for schedule in np.argsort(animals, kind="stable")[-_CANDIDATES:]:
             if animals[schedule]:
                 differs = (own != dots[schedule]) & after_marking

@@ -84,11 +84,13 @@ def _all_components(stats: Statistics) -> tuple[dict[int, _Found], set[int]]:
 
 
 def _sums(groups: list[_Found], stats: Statistics) -> dict[str, ChiSquare]:
+    """Each test, summed over its components in these groups."""
     tests = chain.from_iterable(family.tests for family in families(stats))
     return {test: add(result for found in groups for *_, result in found[test]) for test in tests}
 
 
 def _testable_statistics(data: CaptureData, secondary: Sequence[int] | None) -> Statistics:
+    """The statistics of the data. Raises ``DataError`` if they allow none of the tests."""
     if not isinstance(data, CaptureData):
         raise DataError(
             f"history_tests needs capture data, not a {type(data).__name__}. Give it the result of read(path), "
@@ -121,11 +123,13 @@ def _group_labels(stats: Statistics) -> list[tuple[Label, int]]:
 
 
 def _numbers(test: str, result: ChiSquare, p_value: float) -> tuple[float, int, float, float]:
+    """A row's statistic, degrees of freedom, p-value and z, which is NaN for a test without a direction."""
     signed = result.signed if test in notes.TRANSIENCE + notes.TRAP_DEPENDENCE else math.nan
     return result.statistic, result.df, p_value, signed
 
 
 def _summary(groups: list[_Found], stats: Statistics, uneven_sampling: bool) -> list[tuple]:
+    """The table's rows for these groups together: one for each test, each family of tests, and the total."""
     parts = {family.name: list(family.tests) for family in families(stats)}
     tests = list(chain.from_iterable(parts.values()))
     results = _sums(groups, stats)
@@ -146,6 +150,7 @@ def _summary(groups: list[_Found], stats: Statistics, uneven_sampling: bool) -> 
 
 
 def _components(found: _Found, stats: Statistics) -> list[tuple]:
+    """The table's rows for one group: one for each test, occasion and state."""
     rows = []
     for family in families(stats):
         states: Sequence[int | None] = range(len(stats.states)) if family.by_state else [None]
