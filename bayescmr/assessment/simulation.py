@@ -218,17 +218,13 @@ def simulate_histories(bound: BoundModel, values: Floats, rng: np.random.Generat
     cohort = cohort[first]
     state = state[first]
     counts = totals(kind, counts)
+    marked = _Marked(unit, cohort, state, counts)
     if (census := bound.beginning.census) is None:
-        ends = _followed(bound, values, losses, rng, _Marked(unit, cohort, state, counts))[0]
+        ends, _ = _followed(bound, values, losses, rng, marked)
     else:
-        ends = []
-        present = np.zeros((stats.group.max() + 1, len(stats.times)))
-        for time in np.unique(cohort):
-            own = cohort == time
-            caught = _caught(census, time, values, stats.group[unit[own]], counts[own], present[:, time], rng)
-            more, alive = _followed(bound, values, losses, rng, _Marked(unit[own], cohort[own], state[own], caught))
-            ends, present = ends + more, present + alive
-    ends = _pooled(ends) if bound.is_of_histories else ends
+        ends = _followed_with_census(bound, census, values, losses, rng, marked)
+    if bound.is_of_histories:
+        ends = _pooled(ends)
     return _as_histories(stats, bound.design.variables.covariates if bound.design.variables else stats.covariates, ends)
 
 
@@ -261,6 +257,23 @@ def _followed(
         if mixture:
             _check_size(sum(len(branches.unit) for branches, _, _ in ends))
     return ends, np.sum(present, axis=0)
+
+
+def _followed_with_census(
+    bound: BoundModel, census: Census, values: Floats, losses: Losses, rng: np.random.Generator | None, marked: _Marked
+) -> list[_End]:
+    """The histories when the numbers caught are drawn too, cohort by cohort. ``marked`` gives the kinds of animal."""
+    stats = bound.stats
+    ends: list[_End] = []
+    # By group and time, the animals that earlier cohorts have left in the population.
+    present: Floats = np.zeros((stats.group.max() + 1, len(stats.times)))
+    for time in np.unique(marked.cohort):
+        own = _Marked._make(column[marked.cohort == time] for column in marked)
+        caught = _caught(census, time, values, stats.group[own.unit], own.counts, present[:, time], rng)
+        more, alive = _followed(bound, values, losses, rng, own._replace(counts=caught))
+        ends += more
+        present = present + alive
+    return ends
 
 
 def _caught(

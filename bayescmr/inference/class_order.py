@@ -17,6 +17,8 @@ from ..likelihood.kernel import Kernel
 _IN_ORDER = 0.98
 # Classes differ clearly if the gaps between them are this many of their own standard deviations.
 _CLEAR_GAP = 2.5
+# A class's mean is taken over no more than about this many of its values.
+_MOST_AVERAGED = 500
 
 
 class ClassOrder:
@@ -75,7 +77,8 @@ class ClassOrder:
         # Of probabilities that add up to 1, the first of the first set stands for all.
         own = np.unique(own[:, :, 0, 0] if own.ndim > 3 else own.reshape(len(own), -1), axis=1)
         own = own[:, (own != ZERO).any(axis=0)]
-        own = own[:, :: 1 + own.shape[1] // 500]
+        stride = 1 + own.shape[1] // _MOST_AVERAGED
+        own = own[:, ::stride]
         return self._kernel.values_at(points, own.ravel()).reshape(len(points), *own.shape).mean(axis=2)
 
     def _relabelled(self, points: Floats, order: tuple[int, ...]) -> Floats:
@@ -97,8 +100,10 @@ class ClassOrder:
         size = sum(len(each.positions) for each in self._design.predictors)
         rows = sparse.csr_array(first.design[::-1], shape=(len(first.link), len(first.offset)))[:size]
         linear = rows @ np.column_stack([mix.toarray(), offset])
+        # A negative link code starts a multinomial logit of that many rows, in which only their differences matter.
         for start in np.flatnonzero(first.link[:size] < 0):
-            linear[start : start - first.link[start]] -= linear[start : start - first.link[start]].mean(axis=0)
+            own_set = slice(start, start - first.link[start])
+            linear[own_set] -= linear[own_set].mean(axis=0)
         row: Ints = np.full(self._kernel.n_values, -1)
         row[position[:size]] = np.arange(size)
         pairs = np.hstack([[row[x].ravel(), row[x[list(order)]].ravel()] for x in self._design.by_class.values()])
@@ -106,7 +111,7 @@ class ClassOrder:
         return np.linalg.lstsq(linear[own, :-1], linear[other] - linear[own])[0]
 
     def _is_symmetric(self, coordinates: Coordinates) -> bool:
-        """Whether swapping any two neighbouring classes swaps their values and keeps the prior, at an arbitrary point."""
+        """Whether swapping two neighbouring classes swaps their values and keeps the prior, at some point."""
         noise = np.random.default_rng(0).standard_normal(self._kernel.size)
         point = coordinates.start + 0.3 * coordinates.spread * noise
         before = self._kernel.values(point)

@@ -33,7 +33,8 @@ def with_age_classes(
         for classes in _candidates(name, shown[name].values, others, value, models):
             joined = in_classes(shown[name], classes)
             n_left = len(pool_rows([others, joined.codes], n_rows)[1])
-            if n_left == len(pool_rows([others, joined.codes, value], n_rows)[1]) and (joined.codes != ABSENT).all():
+            keeps_values_apart = n_left == len(pool_rows([others, joined.codes, value], n_rows)[1])
+            if keeps_values_apart and (joined.codes != ABSENT).all():
                 shown[name] = joined
                 break
     rows = pool_rows([column.codes for column in shown.values()], n_rows)[1]

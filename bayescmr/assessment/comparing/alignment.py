@@ -65,9 +65,7 @@ class Alignment:
         Classes follow the order of the model with the largest weight.
         """
         models = [member.bound for member in members]
-        members = [
-            x._replace(kernel=x.bound.kernel_by_class(x.coordinates)) if x.bound.design.by_class else x for x in members
-        ]
+        members = [_with_kernel_by_class(member) for member in members]
         apart = []
         if len({bound.design.n_classes for bound in models} - {1}) > 1:
             apart = sorted({name for bound in models for name in _by_class(bound)})
@@ -99,6 +97,13 @@ class Alignment:
         return [real_at(name, shown, own[rows], bound) for own, bound in zip(places.positions, models, strict=True)]
 
 
+def _with_kernel_by_class(member: Member) -> Member:
+    """The member, with a kernel that has a block of values for each class if its model has finite classes."""
+    if not member.bound.design.by_class:
+        return member
+    return member._replace(kernel=member.bound.kernel_by_class(member.coordinates))
+
+
 def _variables_of(name: str, bound: BoundModel) -> set[str]:
     """The variables in a parameter's formula. One that has no formula may follow those of any other."""
     formulas = {each.name: each.formula for each in bound.design.parameters if each.formula}
@@ -122,7 +127,11 @@ def _ages(name: str, models: Sequence[BoundModel], places: SharedPlaces) -> dict
             if age in used and age not in places.columns and not variables.is_given(age):
                 column = variables.column(age, at_places, design.strata, stratum, places.element)
                 found.setdefault(age, []).append(column)
-    return {age: first for age, (first, *rest) in found.items() if all((x.values == first.values).all() for x in rest)}
+    agreed = {}
+    for age, (first, *others) in found.items():
+        if all((other.values == first.values).all() for other in others):
+            agreed[age] = first
+    return agreed
 
 
 def _beside_time(columns: dict[str, Column], ages: dict[str, Column]) -> dict[str, Column]:

@@ -29,7 +29,7 @@ class Matching(NamedTuple):
 
 
 def matching_positions(name: str, models: Sequence[BoundModel]) -> Matching:
-    """Find where each of the ``models`` holds the parameter ``name``, for every stratum that any of them tells apart."""
+    """Find where each of the ``models`` holds the parameter ``name``, in every stratum that any tells apart."""
     stats = models[0].stats
     all_strata = [bound.design.strata for bound in models]
     variables = {"Cohort" for strata in all_strata if strata.cohort is not None}
@@ -63,6 +63,8 @@ def paired_classes(matches: dict[str, Matching], values: Sequence[Floats], weigh
     best = int(weights.argmax())
     orders = []
     for k, own in enumerate(values):
-        parts = [np.square(values[best][x[best]][:, None] - own[x[k]]).mean(axis=2) for x in shaped.values()]
-        orders.append(linear_sum_assignment(np.sum(parts, axis=0))[1])
+        # For each parameter, the mean squared distance of each of the best model's classes from each of this one's.
+        distances = [np.square(values[best][x[best]][:, None] - own[x[k]]).mean(axis=2) for x in shaped.values()]
+        _, order = linear_sum_assignment(np.sum(distances, axis=0))
+        orders.append(order)
     return np.array(orders)

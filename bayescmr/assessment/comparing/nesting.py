@@ -83,14 +83,10 @@ class Nesting:
         return Null.ON_ONE_BOUNDARY if added == 1 and place is Null.INSIDE else Null.IRREGULAR
 
     def _fixed_effects_within(self, general: "Nesting") -> Null | None:
-        """Where this model lies in ``general`` with all random effects at 0, or ``None`` if it is no special case of
-        it.
-        """
+        """Where this model lies in ``general`` with all random effects at 0, or ``None`` if it is not within it."""
         small, large = self.bound.design.n_classes, general.bound.design.n_classes
-        if self.has_cells and general.has_cells:
-            target = self._same_counts(general)
-        else:
-            target = self._same_values(general)
+        both_have_cells = self.has_cells and general.has_cells
+        target = self._same_counts(general) if both_have_cells else self._same_values(general)
         if target is None or small > large:
             return None
         objective, perfect = target

@@ -222,7 +222,7 @@ def _are_too_many_absent(catch: Floats, usual: Floats, was_sampled: Bools, is_ab
     All arrays are ``(group,)``. ``catch`` is that of this session, and ``usual`` the mean over the sessions.
     """
     # On a poor session every group's catch is small.
-    effort = min(catch.sum() / max(usual[catch > 0].sum(), 1e-9), 1)
+    effort = min(float(catch.sum()) / max(float(usual[catch > 0].sum()), 1e-9), 1)
     means = usual * effort * was_sampled
     chance_of_none = np.exp(-means)
     sd = np.sqrt(means**2 @ (chance_of_none * (1 - chance_of_none)))

@@ -114,11 +114,11 @@ def _constrained(design: Design) -> set[str]:
 
 def _missed_maximum(model: Specification, found: Estimation | None) -> bool:
     """Whether today's search, if it has more starts than the saved one had, finds a higher maximum."""
-    if (
-        found is None
-        or sum(optimum.starts for optimum in found.optima)
-        >= default_starts(model.bound, model.coordinates, model.kernel)[1]
-    ):
+    if found is None:
+        return False
+    n_tried = sum(optimum.starts for optimum in found.optima)
+    _, n_today = default_starts(model.bound, model.coordinates, model.kernel)
+    if n_tried >= n_today:
         return False
     return model.maximise(with_prior=found.best.objective.with_prior).best.value > found.best.value + 0.01
 

@@ -62,7 +62,7 @@ def doubts_on_spreads(coefficients: pd.DataFrame, coordinates: Coordinates) -> l
 
 
 def doubts_on_laplace(maximum: Estimation) -> list[str]:
-    """Doubts on a fit with shared random effects: that Laplace's approximation fails, or the levels are few or small."""
+    """Doubts on a fit's shared random effects: Laplace's approximation fails, or their levels are few or small."""
     doubts = []
     best = maximum.best
     if (laplace := best.objective.laplace) and not laplace.holds_at(best.free):

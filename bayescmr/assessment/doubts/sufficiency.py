@@ -109,11 +109,9 @@ def _on_recaptures(bound: BoundModel, values: Floats) -> Iterator[str]:
             "animals a phi and a p of their own. Without a recapture, their survival and whatever rests on it cannot "
             "be estimated. Leave them out, or let them share p with the others."
         )
-    if (
-        "c" not in bound.pims
-        or not values[bound.pims["c"].positions].any()
-        or (stats.lost is not None and stats.lost.all())
-    ):
+    can_recapture = "c" in bound.pims and values[bound.pims["c"].positions].any()
+    is_removal = stats.lost is not None and stats.lost.all()
+    if not can_recapture or is_removal:
         return
     if stats.patterns is not None and ((stats.patterns.caught == 1).sum(axis=1) < 2).all():
         yield "No animal was caught twice within a session, so the sessions say little of p or of the number present."

@@ -107,20 +107,25 @@ class CellTable:
 
         ``merged`` is what ``pooled`` gives. The counts are those of ``completed``.
         """
-        numbers = iter(np.split(merged, np.flatnonzero(np.diff(self.cohort)) + 1))
+        merged_by_cohort = iter(np.split(merged, np.flatnonzero(np.diff(self.cohort)) + 1))
         for block in self._blocks:
-            signed = [(1, block.parts)] + ([] if block.cut is None else [(-1, block.cut)])
-            terms = [(sign * parts.sizes, parts.chances(values), parts.gather.indptr) for sign, parts in signed]
+            # Each term has the parts' sizes, their chances, and the edges between the cohorts' parts.
+            terms = [(block.parts.sizes, block.parts.chances(values), block.parts.gather.indptr)]
+            if block.cut is not None:
+                # Sharing out the animals that were cut short takes their variance away.
+                terms.append((-block.cut.sizes, block.cut.chances(values), block.cut.gather.indptr))
             for cohort, possible in enumerate(block.possible):
-                own = next(numbers)
-                if sum(edges[cohort + 1] - edges[cohort] for *_, edges in terms) > 1:
-                    cells = np.unique(own[own >= 0])
-                    covariance = np.zeros((len(cells), len(cells)))
-                    for sizes, chances, edges in terms:
-                        rows = slice(edges[cohort], edges[cohort + 1])
-                        pooled = chances[rows, possible] @ (own[:, None] == cells)
-                        covariance += np.diag(sizes[rows] @ pooled) - (pooled.T * sizes[rows]) @ pooled
-                    yield cells, covariance
+                own = next(merged_by_cohort)
+                n_parts = sum(edges[cohort + 1] - edges[cohort] for *_, edges in terms)
+                if n_parts <= 1:
+                    continue
+                cells = np.unique(own[own >= 0])
+                covariance = np.zeros((len(cells), len(cells)))
+                for sizes, chances, edges in terms:
+                    rows = slice(edges[cohort], edges[cohort + 1])
+                    pooled = chances[rows, possible] @ (own[:, None] == cells)
+                    covariance += np.diag(sizes[rows] @ pooled) - (pooled.T * sizes[rows]) @ pooled
+                yield cells, covariance
 
     def replicate(self, values: Floats, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
         """Expected counts; then a replicate of the counts and its own expectation, for whole numbers released."""
@@ -152,7 +157,9 @@ def _release_cohorts(bound: BoundModel, coordinates: Coordinates) -> Cohorts:
     width = chain.n_steps * kinds + 1
 
     marked = None if bound.design.strata.cohort is None or stats.cohort is None else stats.cohort[releases.unit]
-    keys = [stats.group[releases.unit], *([] if marked is None else [marked]), releases.time, releases.state]
+    keys = [stats.group[releases.unit], releases.time, releases.state]
+    if marked is not None:
+        keys.insert(1, marked)
     release = seen.release[bound.cell_of_release]
     cell = seen.columns(chain, n_observed)[bound.cell_of_release]
     cohort, first = pool_rows(keys, len(cell))

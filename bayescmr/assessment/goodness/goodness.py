@@ -191,9 +191,7 @@ def goodness_of_fit(
     n_counts = sum(len(each.matrix.names) for each in estimation.bound.design.predictors if each.is_count)
     total_df = int(df.sum()) - estimation.redundancy.rank + n_counts
 
-    null_pearson = null_g = np.zeros((len(df), 1))
-    if df.any():
-        null_pearson, null_g = simulate_null(estimation, table, merged)
+    null_pearson, null_g = simulate_null(estimation, table, merged) if df.any() else np.zeros((2, len(df), 1))
     calibrated = _Test.calibrated(total_pearson, total_df, null_pearson.sum(axis=0))
     # Where Pearson's statistic has no test, G has none either.
     g_test = _Test.calibrated(total_g, total_df, null_g.sum(axis=0)) if calibrated.mean > 0 else calibrated

@@ -65,11 +65,11 @@ def _refitted_draws(estimation: Estimation, table: CellTable, merged: Ints) -> t
     starts = np.flatnonzero(np.diff(table.cohort[kept], prepend=-1))
     # The data give the seed: a study always gets the same answer, and studies do not share one Monte Carlo error.
     rng = np.random.default_rng(zlib.crc32(np.round(table.observed).astype("<i8").tobytes()))
-    counts, scores = _draw(np.split(expected, np.minimum.reduceat(merged[kept], starts)[1:]), rng)
-    slopes = (
-        replace(estimation, expected=estimation.bound.has_expected_information).linearise(residuals).root
-        / scale[:, None]
-    )
+    first_of_cohort = np.minimum.reduceat(merged[kept], starts)
+    counts, scores = _draw(np.split(expected, first_of_cohort[1:]), rng)
+    # How far each Pearson residual moves with one standard error in each direction of the estimates.
+    informed = replace(estimation, expected=estimation.bound.has_expected_information)
+    slopes = informed.linearise(residuals).root / scale[:, None]
 
     roots = [(cells, _root(covariance, scale[cells])) for cells, covariance in table.covariances(values, merged)]
     for cells, root in roots:

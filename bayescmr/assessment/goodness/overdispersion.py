@@ -48,17 +48,9 @@ def history_fit(estimation: Estimation) -> HistoryFit:
     """
     bound, free = estimation.bound, estimation.best.free
     stats, strata, rank = bound.stats, bound.design.strata, estimation.redundancy.rank
-    if stats.kind != "histories":
-        return _undefined("a summary does not hold the histories")
+    if reason := _why_undefined(estimation):
+        return HistoryFit(faults=dict.fromkeys(_BOTH, reason))
     assert stats.cohort is not None and stats.first_state is not None and stats.lost is not None
-    if not (bound.follows_marked_cohorts and bound.keeps_classes):
-        return _undefined("this likelihood is not one multinomial for each cohort of marked animals")
-    if has_individual_covariates(estimation):
-        return _undefined("with individual covariates each animal is a cohort of its own")
-    if estimation.coordinates.has_shared_effects:
-        return _undefined("shared random effects take an unknown share of the degrees of freedom")
-    if stats.patterns is not None and stats.lost.any():
-        return _undefined("losses on capture cut the sessions short")
     cohort, first = pool_rows([stats.group, strata.first_of_unit, stats.cohort, stats.first_state], len(stats.counts))
     followed = _follow_histories(stats, cohort)
     logs = unit_log_likelihoods(bound, estimation.kernel, free[None])[0] + followed.logs
@@ -94,8 +86,21 @@ def history_fit(estimation: Estimation) -> HistoryFit:
     return HistoryFit(float(ratio @ observed - observed.sum()), float(df), float(s_bar), faults)
 
 
-def _undefined(reason: str) -> HistoryFit:
-    return HistoryFit(faults=dict.fromkeys(_BOTH, reason))
+def _why_undefined(estimation: Estimation) -> str:
+    """The reason that this model has no fit to all possible histories, or an empty string if it has one."""
+    bound, stats = estimation.bound, estimation.bound.stats
+    if stats.kind != "histories":
+        return "a summary does not hold the histories"
+    assert stats.lost is not None
+    if not (bound.follows_marked_cohorts and bound.keeps_classes):
+        return "this likelihood is not one multinomial for each cohort of marked animals"
+    if has_individual_covariates(estimation):
+        return "with individual covariates each animal is a cohort of its own"
+    if estimation.coordinates.has_shared_effects:
+        return "shared random effects take an unknown share of the degrees of freedom"
+    if stats.patterns is not None and stats.lost.any():
+        return "losses on capture cut the sessions short"
+    return ""
 
 
 class _Followed(NamedTuple):

@@ -51,7 +51,7 @@ class PredictiveCheck:
 def predictive_check(
     table: CellTable, kernel: Kernel, points: Floats, rng: np.random.Generator, level: float = 0.95
 ) -> PredictiveCheck:
-    """Compare the data with a replicate drawn at each of the posterior's ``points``, which are ``(draw, coordinate)``."""
+    """Compare the data with a replicate drawn at each of the posterior's ``points``, ``(draw, coordinate)``."""
     observed, replicated = np.empty((2, len(points)))
     sums = np.zeros((2, len(table.observed)))
     replicates = np.empty((len(points), len(table.observed)), np.float32)

@@ -159,9 +159,10 @@ def _by_subtraction(parameters: DeckParameters, stack: _Stack, rest: Bools) -> I
     n_rest = rest.sum(-1)
     n_free = free.sum(-1)
     settled = (n_free == 0) & (np.abs(left - np.round(left)) < _ROUNDING)
+    is_used_up = np.where(n_free > 0, left < _ROUNDING, left < -_ROUNDING)
     for wrong, cause in (
         (n_rest > 1, "has several entries to be found by subtraction. Mark only one with a negative FIXED value"),
-        (left < _ROUNDING * np.where(n_free, 1, -1), "has fixed values that leave nothing for the others. Lower them"),
+        (is_used_up, "has fixed values that leave nothing for the others. Lower them"),
         ((n_rest == 0) & ~settled, "has no entry that is found by subtraction. Mark one with a negative FIXED value"),
     ):
         if wrong.any():
@@ -175,7 +176,7 @@ def _by_subtraction(parameters: DeckParameters, stack: _Stack, rest: Bools) -> I
 
 
 def _report(parameters: DeckParameters, stats: Statistics, name: str, stack: _Stack, positions: Ints) -> Ints:
-    """Add the real parameter ``name`` to the tables, and return the position that the chain is to read for each cell."""
+    """Add the real parameter ``name`` to the tables, and return the position that the chain reads for each cell."""
     at = stack.cells
     group, release, step, *cell = at
     axes = {key: Column.of_labels(codes, k) for (key, codes), k in zip(stack.axes.items(), cell, strict=True)}

@@ -128,8 +128,7 @@ class DeckParameters:
             )
 
     def _predictor(self, real: Real, source: Ints, values: Ints) -> Predictor:
-        """The predictor of some free ``values``, given by their numbers, which the parameter ``real`` is the first to
-        show.
+        """The predictor of the free ``values`` that the parameter ``real`` is the first to show.
 
         ``source`` has the position behind each row of ``real``. Without a design matrix, each value is a coefficient.
         """

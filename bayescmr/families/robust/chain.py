@@ -53,7 +53,7 @@ class RobustModel(BoundModel):
         return chance.reshape(len(stratum), self.sessions.n_states)
 
     def ways_of_capture(self, values: Floats, stratum: Ints, time: int) -> Floats:
-        """The number of patterns in the session ``time``, and the sum of 1 / their chances, as ``(2, stratum, state)``."""
+        """How many patterns the session ``time`` has, and the sum of 1 / their chances: ``(2, stratum, state)``."""
         at = self.sessions.p[self.sessions.in_states(stratum), time]
         # Over the patterns, 1 / probability sums to a product over occasions, if recaptures are like captures.
         p = values[at]

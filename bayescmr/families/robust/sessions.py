@@ -78,9 +78,7 @@ class Sessions(ExtraTerms):
 
     @cached_property
     def by_unit(self) -> UnitTerms:
-        """A term for each occasion of each pattern, in p until the first capture and then in c, and one that divides by
-        p*.
-        """
+        """The terms of each pattern: in p until its first capture, in c after that, and one that divides by p*."""
         caught = self.patterns.caught
         where = (self.stratum, self.patterns.session)
         marked = np.cumsum(caught == 1, axis=1) > (caught == 1)
@@ -171,15 +169,39 @@ class Sessions(ExtraTerms):
 
     def table(self) -> TermTable:
         """A row for each catch, with the counts of ``expected_counts`` side by side."""
-        catch, stratum, session = self.catches
+        catch, stratum, _ = self.catches
         caught = self.patterns.caught
         width = self.p.shape[2]
         marked = np.cumsum(caught == 1, axis=1) > (caught == 1)
         counts = np.zeros((len(stratum), 3 * width))
         events = np.hstack([(caught == 1) & ~marked, (caught == 1) & marked, (caught == 0) & marked])
         np.add.at(counts, catch, events * self.counts[:, None])
-        p = self.p[stratum, session]
-        c = self.c[stratum, session]
+        every = np.arange(width)
+        terms, cell = self._terms_of_table()
+        sampled = totals((catch[:, None] * width + every).ravel(), 1.0 * (caught >= 0).ravel()).reshape(-1, width) > 0
+        sizes = np.round(counts[:, :width].sum(axis=1)).astype(np.int64)
+        return TermTable(
+            *self.catch_labels(),
+            [
+                f"{event} on occasion {k + 1}"
+                for event in ("first caught", "caught again", "missed again")
+                for k in every
+            ],
+            counts,
+            terms,
+            cell,
+            partial(_draw, sizes, sampled),
+        )
+
+    def _terms_of_table(self) -> tuple[Terms, Ints]:
+        """The terms that one animal in each cell of ``table`` adds, and the flat number of each term's cell.
+
+        A first capture has p on its own occasion, 1 - p on each earlier one, and is divided by p*. A recapture has c,
+        and a later miss 1 - c.
+        """
+        _, stratum, session = self.catches
+        p, c = self.p[stratum, session], self.c[stratum, session]
+        width = self.p.shape[2]
         every = np.arange(width)
         later, earlier = np.tril_indices(width, -1)
         parts = [  # Positions, their cells, successes and failures.
@@ -192,27 +214,15 @@ class Sessions(ExtraTerms):
         position, cell, successes, failures = (
             np.hstack([np.broadcast_to(part[k], part[0].shape) for part in parts]) for k in range(4)
         )
-        sampled = totals((catch[:, None] * width + every).ravel(), 1.0 * (caught >= 0).ravel()).reshape(-1, width) > 0
-        sizes = np.round(counts[:, :width].sum(axis=1)).astype(np.int64)
-        return TermTable(
-            *self.catch_labels(),
-            [
-                f"{event} on occasion {k + 1}"
-                for event in ("first caught", "caught again", "missed again")
-                for k in every
-            ],
-            counts,
-            Terms(position.ravel(), successes.ravel(), failures.ravel()),
-            (cell + 3 * width * np.arange(len(stratum))[:, None]).ravel(),
-            partial(_draw, sizes, sampled),
-        )
+        start_of_row = 3 * width * np.arange(len(stratum))[:, None]
+        return Terms(position.ravel(), successes.ravel(), failures.ravel()), (cell + start_of_row).ravel()
 
 
 def _draw(sizes: Ints, sampled: Bools, chances: Floats, rng: np.random.Generator) -> Floats:
-    """Draw first captures, recaptures and later misses by occasion, side by side on the last axis as ``chances`` has
-    them.
+    """Draw first captures, recaptures and later misses by occasion, side by side on the last axis.
 
-    ``sizes`` has the number of animals in each catch, and ``sampled`` is ``(catch, occasion)``.
+    ``chances`` has the same layout. ``sizes`` has the number of animals in each catch, and ``sampled`` is ``(catch,
+    occasion)``.
     """
     first, again, _ = np.split(chances, 3, axis=-1)
     new = rng.multinomial(sizes, first / first.sum(axis=-1, keepdims=True))

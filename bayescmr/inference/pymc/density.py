@@ -35,7 +35,7 @@ class LogPosteriorOp(Op):
     L_op = pullback  # Its name before PyTensor 3.
 
     def record(self, z: Floats) -> Floats:
-        """The trace's row for the point ``z``: its coordinates, whether it counts as a draw, and the gradients spent."""
+        """The trace's row for the point ``z``: its coordinates, whether it counts, and the gradients spent."""
         row = np.empty(len(z) + 2)
         self._call(callbacks.record_draw, [len(z), len(row)], np.array(z), row)
         return row

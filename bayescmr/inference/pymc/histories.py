@@ -104,7 +104,6 @@ def _history_logs(
     design, mixture, cells = bound.design, bound.mixture, bound.cells
     nodes, weights = (mixture.nodes, mixture.weights) if mixture else (np.empty((1, 0)), np.ones(1))
     n_classes = len(weights)
-    n_strata = len(design.strata)
     shifts = {each.name: (each, sd * x) for each, sd, x in zip(design.by_animal, sds, nodes.T, strict=True)}
     parts = [
         _shifted(real, rows[real.name], *shifts[real.name])
@@ -115,10 +114,7 @@ def _history_logs(
     known = design.graph.in_copies(np.concatenate([real.positions for real in design.reals]), n_classes).ravel()
     graph = design.graph.repeated(mixture.own_numbers) if mixture else design.graph
     reals = pt.specify_shape(pt.concatenate(parts, axis=1).ravel(), len(known))
-    chain = Chain(*(np.concatenate(design.graph.in_copies(positions, n_classes)) for positions in bound.chain))
-    stratum = np.add.outer(n_strata * np.arange(n_classes), cells.stratum).ravel()
-    time, state, step, outcome = (np.tile(x, n_classes) for x in (cells.time, cells.state, cells.step, cells.outcome))
-    copies = Cells(stratum, time, state, step, outcome, np.zeros(len(stratum)))
+    chain, copies = _copies_by_class(bound, n_classes)
     logs = cell_logs_of(graph, chain, copies, known, reals, plain).reshape((n_classes, len(cells.counts)))
     values = partial(values_at, graph, known=[(known, lambda: reals)])
     if len(bound.segments.counts):
@@ -133,6 +129,15 @@ def _history_logs(
     logs = pt.specify_shape(pt.maximum(logs, -1e4).ravel(), n_classes * events.shape[1])
     by_class = multiply(sparse.kron(sparse.eye_array(n_classes), events, "csr"), logs).reshape((n_classes, -1))
     return pt.specify_shape(pt.logsumexp(by_class + np.log(weights)[:, None], axis=0), events.shape[0]), values
+
+
+def _copies_by_class(bound: BoundModel, n_classes: int) -> tuple[Chain, Cells]:
+    """The chain and its cells once for each class, with each class's strata after those of the one before."""
+    graph, cells = bound.design.graph, bound.cells
+    chain = Chain(*(np.concatenate(graph.in_copies(positions, n_classes)) for positions in bound.chain))
+    stratum = np.add.outer(len(bound.design.strata) * np.arange(n_classes), cells.stratum).ravel()
+    time, state, step, outcome = (np.tile(x, n_classes) for x in (cells.time, cells.state, cells.step, cells.outcome))
+    return chain, Cells(stratum, time, state, step, outcome, np.zeros(len(stratum)))
 
 
 def _shifted(real: Real, rows: Tensor, predictor: Predictor, shift: Tensor) -> Tensor:

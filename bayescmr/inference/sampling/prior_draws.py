@@ -48,7 +48,7 @@ def draw_prior(coordinates: Coordinates, kernel: Kernel, size: int, rng: np.rand
 
 def _proposals(coordinates: Coordinates, size: int, rng: np.random.Generator) -> Floats:
     """Draws from the prior as ``(draw, coordinate)``, with no regard to the limits on probabilities."""
-    parts = [np.empty((size, 0))]
+    parts: list[Floats] = [np.empty((size, 0))]
     for basis in coordinates.bases:
         for block in basis.prior_blocks:
             if basis.predictor.is_count and block.kind == code.FLAT:

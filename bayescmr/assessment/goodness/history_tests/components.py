@@ -45,7 +45,7 @@ def _test_3(sample: Sample) -> Components:
 
 
 def _test_2(sample: Sample) -> Components:
-    """Tests 2.CT and 2.CL: whether animals caught and missed now differ in being caught next time, and in when later."""
+    """Tests 2.CT and 2.CL: whether animals caught now and those missed differ in when they are next caught."""
     if len(sample.later) > 1:
         table = np.vstack(sample.missed_and_caught())[:, :, 0]
         yield None, [independence(_next_or_later(table)), independence(pool_ends(table[:, 1:]))]
@@ -82,7 +82,7 @@ def _transience(seen: Floats, never: Floats) -> ChiSquare:
 
 
 def _next_or_later(table: Floats) -> Floats:
-    """The table with its second axis, the time of the next capture, pooled into the next occasion and all later ones."""
+    """Pool the table's second axis, the time of the next capture, into the next occasion and all later ones."""
     return np.add.reduceat(table, [0, 1], axis=1)
 
 

@@ -93,7 +93,8 @@ def independence(table: Floats) -> ChiSquare:
     sparse = df == 1 and expected.min() < LEAST_EXPECTED
     if sparse and occupied(whole).shape != (2, 2):
         return ChiSquare()
-    if sparse or (df == 1 and expected.min() < _SMALL and (whole == table).all()):
+    is_small = df == 1 and expected.min() < _SMALL and (whole == table).all()
+    if sparse or is_small:
         outcomes = _outcomes(whole, fisher=bool(sparse))
         result = ChiSquare(outcomes.observed, small=(outcomes,))
     else:
