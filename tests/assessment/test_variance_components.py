@@ -15,7 +15,7 @@ def test_the_dippers_give_rmarks_result(dipper):
 
 def test_equal_independent_errors_have_a_closed_form():
     values = pd.Series(np.random.default_rng(1).normal(0.5, 0.1, 12), list("abcdefghijkl"))
-    found = variance_components(values, 0.002 * np.eye(12))
+    found = variance_components(values, 0.002 * np.eye(12), 0.95)
     assert [found.mean, found.se, found.sigma**2] == pytest.approx([values.mean(), values.sem(), values.var() - 0.002])
     assert found.sigma_upper**2 == pytest.approx(11 * values.var() / stats.chi2.ppf(0.025, 11) - 0.002)
     assert found.shrunk.std() == pytest.approx(found.sigma) and found.doubts == []
@@ -25,7 +25,7 @@ def test_the_interval_covers_with_unequal_and_correlated_errors():
     rng = np.random.default_rng(1)
     root = np.diag(rng.uniform(0.02, 0.1, 12)) @ (np.eye(12) - 0.4 * np.eye(12, k=-1))
     studies = (pd.Series(rng.normal(0.6, 0.08, 12) + root @ rng.standard_normal(12)).rename(str) for _ in range(1000))
-    found = [variance_components(values, root @ root.T) for values in studies]
+    found = [variance_components(values, root @ root.T, 0.95) for values in studies]
     assert 0.93 < np.mean([each.sigma_lower <= 0.08 <= each.sigma_upper for each in found]) < 0.97
 
 

@@ -16,7 +16,7 @@ from .live_captures import LiveCaptures, live_captures, were_marked_in_turn
 _MANY = 10
 # A model whose estimate of a chance is below this has allowed for the lack of any encounter.
 _SLIGHT = 0.002
-# Where fewer captures than this are to be expected, an occasion without any is no surprise.
+# Where fewer first captures than this are to be expected, an occasion without any is no surprise.
 _SOME = 3
 # The catch of a group that dwindles by itself is taken to fall to this share from one occasion to the next.
 _DWINDLING = 0.7
@@ -72,13 +72,6 @@ class _Trapping(NamedTuple):
         """For each occasion, whether any of these ``elements`` of p belongs to it."""
         return np.bincount(self.occasion[elements], minlength=self.n_occasions) > 0
 
-    def best_p(self) -> Floats:
-        """The highest estimate of p on each occasion."""
-        best = np.zeros(self.n_occasions)
-        exists = self.is_sought.any(axis=0)  # A short session has elements past its last occasion.
-        np.maximum.at(best, self.occasion[exists], self.p[:, exists].max(axis=0, initial=0))
-        return best
-
 
 def doubts_on_gaps(bound: BoundModel, values: Floats, fitted: Floats) -> Iterator[str]:
     """Doubts on occasions when nothing was caught, or nothing of one kind, although p is not fixed at 0 there.
@@ -93,7 +86,7 @@ def doubts_on_gaps(bound: BoundModel, values: Floats, fitted: Floats) -> Iterato
     trapping = _Trapping.of(bound, captures, is_sought, fitted[p])
     catch = trapping.caught(np.ones(len(captures.unit), bool))
     is_sampled = trapping.occasions_of(is_sought.any(axis=0))
-    if len(empty := np.flatnonzero(_are_oddly_empty(catch, is_sampled, trapping.best_p()))):
+    if len(empty := np.flatnonzero(_are_oddly_empty(catch, is_sampled))):
         yield f"No animal was caught {_when(stats, empty)}. " + _NOBODY_LOOKED.format(_rule(stats, empty[0], {}))
 
     models_new = bound.beginning.models_first_capture or bool(stats.secondary)
@@ -145,19 +138,17 @@ def _gaps_of_kind(kind: _Kind, trapping: _Trapping, is_empty: Bools, models_new:
     return np.flatnonzero((expected >= _MANY) & is_lacking)
 
 
-def _are_oddly_empty(catch: Floats, is_sampled: Bools, p: Floats) -> Bools:
-    """Which occasions have no capture, although their neighbours and the fitted ``p`` lead one to expect some.
+def _are_oddly_empty(catch: Floats, is_sampled: Bools) -> Bools:
+    """Which occasions have no capture, unless the catches were running out anyway, as in a removal study.
 
-    A run of empty occasions is judged as a whole. A p that has gone to 0 excuses nothing: it only follows the data.
+    A run of empty occasions is judged as a whole. A low estimate of p excuses nothing, since the gap itself lowers it.
     """
     is_empty = is_sampled & (catch == 0)
     if not is_empty.any() or not catch.any():
         return is_empty
-    usual_p = np.median(p[catch > 0])
-    effort = np.divide(p, usual_p, out=np.ones(len(p)), where=(p > _SLIGHT) & (p < usual_p))
-    expected = _expected(catch, is_empty | (catch > 0), from_first=True) * effort
+    expected = _expected(catch, is_empty | (catch > 0), from_first=True)
     run = np.cumsum(catch > 0)
-    return is_empty & (totals(run, expected)[run] >= _SOME)
+    return is_empty & (totals(run, expected)[run] >= 1)
 
 
 def _on_first_captures(bound: BoundModel, captures: LiveCaptures, kinds: list[_Kind], fitted: Floats) -> Iterator[str]:

@@ -84,7 +84,9 @@ def test_a_saturated_model_is_untested():
 
 def test_a_posterior_has_the_verdict_of_its_maximum():
     model = cmr.CJS(in_groups(study()))
-    assert cmr.verdict(model.sample(seed=1, progress=False)) == cmr.verdict(model.fit())
+    ours, of_fit = cmr.verdict(model.sample(seed=1, progress=False)), cmr.verdict(model.fit())
+    assert (ours.kind, ours.c_hat, ours.source, ours.tests) == (of_fit.kind, of_fit.c_hat, of_fit.source, of_fit.tests)
+    assert "c_hat" not in " ".join(ours.advice) and "Use" not in repr(ours)
 
 
 @pytest.mark.parametrize("formula", ["~1", "~time"])
