@@ -25,9 +25,10 @@ def stacked_column(parts: Sequence[Column | None], sizes: Sequence[int]) -> Colu
 
 
 def telling_rows(columns: Mapping[str, Column], values: Ints, spare: Iterable[str]) -> tuple[dict[str, Column], Ints]:
-    """Drop in turn each ``spare`` column on which no row of ``values`` depends.
+    """Drop in turn each ``spare`` column that the other columns make needless for telling ``values`` apart.
 
-    Returns the remaining columns at their distinct rows, and the numbers of those rows.
+    ``values`` is ``(quantity, row)``. Returns the remaining columns at their distinct rows, and the numbers of those
+    rows.
     """
     shown = dict(columns)
 

@@ -30,19 +30,33 @@ def dimensions_of(real: Real, taken: Collection[str] = ()) -> LabelledDimensions
 
     A column's dimension, such as ``phi_sex``, gains an underscore if its name is ``taken``.
     """
-    n_rows, columns = len(real.fixed), real.columns
-    axes = [np.unique(column.codes, return_inverse=True) for column in columns.values()]
-    shape = [len(codes) for codes, _ in axes]
-    if np.prod(shape, dtype=float) == n_rows and not any(ABSENT in codes for codes, _ in axes):
-        rows = np.full(shape, -1)
-        rows[tuple(place for _, place in axes) or None] = np.arange(n_rows)
-        if (rows >= 0).all():
-            coords: dict[str, list[Any]] = {}
-            for (name, column), (codes, _) in zip(columns.items(), axes, strict=True):
-                dimension = free_name(f"{real.name}_{name}".replace("/", "_"), [*taken, *coords])
-                coords[dimension] = [as_label(level) for level in column.levels[codes]]
-            return LabelledDimensions(coords, rows)
-    return LabelledDimensions({f"{real.name}_row": distinct_labels(real.frame)}, np.arange(n_rows))
+    rows = _rows_on_grid(real)
+    if rows is None:
+        return LabelledDimensions({f"{real.name}_row": distinct_labels(real.frame)}, np.arange(len(real.fixed)))
+    coords: dict[str, list[Any]] = {}
+    for name, column in real.columns.items():
+        dimension = free_name(f"{real.name}_{name}".replace("/", "_"), [*taken, *coords])
+        coords[dimension] = [as_label(level) for level in column.levels[np.unique(column.codes)]]
+    return LabelledDimensions(coords, rows)
+
+
+def _rows_on_grid(real: Real) -> Ints | None:
+    """The rows' numbers with an axis for each design column, or ``None`` unless they fill that grid exactly."""
+    n_rows = len(real.fixed)
+    shape, places = [], []
+    for column in real.columns.values():
+        codes, place = np.unique(column.codes, return_inverse=True)
+        if ABSENT in codes:
+            return None
+        shape.append(len(codes))
+        places.append(place)
+    if np.prod(shape, dtype=float) != n_rows:
+        return None
+    if not shape:
+        return np.array(0)
+    rows = np.full(shape, -1)
+    rows[tuple(places)] = np.arange(n_rows)
+    return rows if (rows >= 0).all() else None
 
 
 def distinct_labels(table: pd.DataFrame) -> list[str]:

@@ -19,7 +19,8 @@ def weights(given: Any, n_classes: int, n_times: int) -> list[Parameter]:
     if n_classes == 1:
         return []
     time = np.arange(n_times)
-    cells, last = Column.of_values(np.arange(n_classes) + 1.0, factor=True), np.full(len(time), n_classes - 1)
+    cells = Column.of_values(np.arange(n_classes) + 1.0, factor=True)
+    last = np.full(len(time), n_classes - 1)
     return [
         Parameter(
             name=WEIGHTS, given=given, time=time, across=(MIXTURE, cells), reference=last, is_crossed=n_classes > 2
@@ -58,13 +59,19 @@ def in_other_form(parameters: Sequence[Parameter], rules: Sequence[Fixed], n_cla
     formulas = {each.name: each.formula for each in parameters if each.formula and each.name != WEIGHTS}
     by_animal = {name for name, formula in formulas.items() if any(not term.by for term in formula.random)}
     by_class = {name for name, formula in formulas.items() if n_classes > 1 and MIXTURE in formula.variables}
-    if {*by_animal, *by_class} != {"p"} or by_animal == by_class or any(MIXTURE in rule.where for rule in rules):
+    differs_in_one_way = {*by_animal, *by_class} == {"p"} and by_animal != by_class
+    if not differs_in_one_way or any(MIXTURE in rule.where for rule in rules):
         return {}
     p = formulas["p"]
-    terms = [_product([x for x in term if not (by_class and MIXTURE in x.variables)]) for term in p.terms]
-    terms += [offset.source for offset in p.offsets] + [_random_text(term) for term in p.random if term.by]
+    terms = []
+    for term in p.terms:
+        factors = [factor for factor in term if MIXTURE not in factor.variables] if by_class else term
+        terms.append(_product(factors))
+    terms += [offset.source for offset in p.offsets]
+    terms += [_random_text(term) for term in p.random if term.by]
     terms.append(f"(1 | {ANIMAL})" if by_class else MIXTURE)
-    return {"priors": None, WEIGHTS: "~1", "p": "~" + " + ".join(dict.fromkeys(terms)), "classes": 1 if by_class else 2}
+    text = "~" + " + ".join(dict.fromkeys(terms))
+    return {"priors": None, WEIGHTS: "~1", "p": text, "classes": 1 if by_class else 2}
 
 
 def _product(factors: Sequence[Factor]) -> str:
@@ -72,13 +79,21 @@ def _product(factors: Sequence[Factor]) -> str:
 
 
 def _random_text(term: RandomTerm) -> str:
-    return f"({' + '.join(map(_product, term.terms))} | {':'.join(f'`{name}`' for name in term.by)})"
+    effects = " + ".join(map(_product, term.terms))
+    by = ":".join(f"`{name}`" for name in term.by)
+    return f"({effects} | {by})"
 
 
 def _tiled(parameter: Parameter, n_classes: int) -> Parameter:
-    number, element = np.divmod(np.arange(n_classes * len(parameter.time)), len(parameter.time))
-    own = {name: getattr(parameter, name) for name in ("time", "lag", "sampling", "reference", "tied")}
-    arrays: dict[str, Any] = {name: x[element] for name, x in own.items() if np.ndim(x)}
+    """The parameter with all its elements once for each class in turn, and the class as the variable ``mixture``."""
+    n_elements = len(parameter.time)
+    element = np.tile(np.arange(n_elements), n_classes)
+    class_of_element = np.repeat(np.arange(n_classes), n_elements)
+    arrays: dict[str, Any] = {}
+    for name in "time", "lag", "sampling", "reference", "tied":
+        values = getattr(parameter, name)
+        if np.ndim(values) > 0:
+            arrays[name] = values[element]
     variables = {name: column[element] for name, column in parameter.variables.items()}
-    variables[MIXTURE] = Column(number, np.arange(n_classes) + 1.0, factor=True)
+    variables[MIXTURE] = Column(class_of_element, np.arange(n_classes) + 1.0, factor=True)
     return replace(parameter, variables=variables, **arrays)

@@ -27,6 +27,7 @@ class Link:
     scale: float
 
     def __reduce__(self) -> str:
+        """Pickle a link by its name in this module, so that it comes back as the very same object."""
         return self.name.upper()
 
     @property

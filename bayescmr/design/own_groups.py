@@ -31,6 +31,7 @@ def groups_with_own(parameters: tuple[str, ...], design: Design, stats: Statisti
     for name in parameters:
         formula = formulas.get(name)
         crossings.append([_groups_in(term, stats) for term in formula.terms] if formula else [])
+    # Take one term from each formula, in every way, and keep the groups that all of those terms set apart.
     shared = {tuple(sorted(set.intersection(*each))) for each in product(*crossings)} - {()}
     for names in sorted(shared, key=lambda names: (len(names), names)):
         own = {name: stats.group_codes[name] for name in names}
@@ -52,7 +53,8 @@ def _groups_in(term: tuple[Factor, ...], stats: Statistics) -> set[str]:
 
 def never_seen_again(design: Design, stats: Statistics) -> list[OwnGroup]:
     """The groups with their own phi and p of which animals were released, and none was encountered again."""
-    releases, found = stats.releases, list[OwnGroup]()
+    releases = stats.releases
+    found: list[OwnGroup] = []
     for group in groups_with_own(("phi", "p"), design, stats):
         outcomes = releases.outcome[group.units[releases.unit]]
         is_new = not any(np.all(earlier.units[group.units]) for earlier in found)

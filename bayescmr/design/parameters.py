@@ -61,6 +61,7 @@ class Parameter:
 
     @property
     def formula(self) -> Formula | None:
+        """The parsed formula, or ``None`` if a number fixes the parameter."""
         formula = formula_of(self.name, self.given, self.has_animal_column)
         return formula.crossed(self.across[0]) if formula and self.across and self.is_crossed else formula
 
@@ -91,6 +92,7 @@ class ModelOptions:
 
     @classmethod
     def of(cls, keywords: Mapping[str, Any], version_1: bool, separate_rows: bool) -> "ModelOptions":
+        """The options among a model's ``keywords``. Raises ``ModelError`` if one is not of the right kind."""
         given = {each.name: keywords[each.name] for each in fields(cls) if keywords.get(each.name) is not None}
         if isinstance(given.get("fixed"), Mapping):
             given["fixed"] = [given["fixed"]]
@@ -167,6 +169,7 @@ def fixed_values(options: ModelOptions, parameters: Sequence[Parameter]) -> list
 
 
 def chosen_links(options: ModelOptions, parameters: Sequence[Parameter]) -> dict[str, Link]:
+    """The link of each parameter by name: the user's choice, if that suits the parameter, or else its default."""
     names = [parameter.name for parameter in parameters]
     for name in options.links:
         if name not in names:

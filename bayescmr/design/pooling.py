@@ -11,22 +11,30 @@ from .notes import Pooled, are_pooled, plain_notes
 
 
 def pooled_levels(name: str, column: Column, group: Ints, others: Ints) -> dict[int, Pooled]:
-    """The levels of a variable that each ``group`` of rows stands for, where it stands for several.
+    """For each group of rows that has several levels of the variable ``name``, those levels.
 
-    ``others`` is equal for rows that differ in this variable alone.
+    ``column``, ``group`` and ``others`` are ``(row,)``. ``others`` is equal where only this variable differs.
     """
-    # A run of levels ends where one between it and the next belongs to another group.
-    place, order = np.argsort(np.lexsort((column.codes, others))), np.lexsort((column.codes, group, others))
-    is_alike = (np.diff(group[order]) == 0) & (np.diff(others[order]) == 0)
-    last = order[:-1][is_alike & (np.diff(place[order]) > 1)]
-    pair, members = pool_rows([group, column.codes], len(group))
-    is_end = np.isin(np.arange(len(members)), pair[last])
-    edges, levels = np.append(0, np.cumsum(np.bincount(group[members]))), column.values[members]
+    # A member is a distinct pair of a group and a level. They are sorted by group.
+    member_of_row, members = pool_rows([group, column.codes], len(group))
+    is_end = np.isin(np.arange(len(members)), member_of_row[_ends_of_runs(column.codes, group, others)])
+    levels = column.values[members]
+    n_levels = np.bincount(group[members])
+    edges = np.append(0, np.cumsum(n_levels))
     found = {}
-    for number in np.flatnonzero(np.diff(edges) > 1).tolist():
+    for number in np.flatnonzero(n_levels > 1).tolist():
         own = slice(edges[number], edges[number + 1])
         found[number] = in_runs(name, levels[own], is_end[own])
     return found
+
+
+def _ends_of_runs(level: Ints, group: Ints, others: Ints) -> Ints:
+    """The rows after which a level of another group comes before the next level of their own."""
+    rank_by_level = np.argsort(np.lexsort((level, others)))
+    by_group = np.lexsort((level, group, others))
+    is_next_alike = (np.diff(group[by_group]) == 0) & (np.diff(others[by_group]) == 0)
+    skips_a_level = np.diff(rank_by_level[by_group]) > 1
+    return by_group[:-1][is_next_alike & skips_a_level]
 
 
 def in_runs(name: str, levels: Array, is_end: Bools) -> Pooled:

@@ -1,146 +1,26 @@
-"""Real parameters as results report them, and the linear predictors that give them their values."""
+"""The design of a whole model: all its real parameters, made from their formulas, links and fixed values."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from ..core.arrays import Array, Bools, Floats, Ints, pool_rows
-from ..core.columns import ABSENT, Column
-from ..core.errors import ModelError
-from ..core.names import RESULT_COLUMNS, apart_from
+from ..core.arrays import Bools, Ints
 from ..data.statistics import Outset, Statistics
-from ..likelihood.expression_graph import ZERO, ExpressionGraph
+from ..likelihood.expression_graph import ExpressionGraph
 from .covariates.variables import Variables
 from .finite_classes import MIXTURE, WEIGHTS, in_classes
 from .formula.aliasing import doubts_on_aliasing
 from .formula.formulas import ANIMAL
-from .formula.matrices import Matrix
-from .links import LOG, LOGLOG, MLOGIT, Link, interval_link
-from .notes import RowLabel, changed, plain_notes
+from .links import LOG, LOGLOG
 from .parameters import Fixed, ModelOptions, Parameter, about, chosen_links, fixed_values
+from .placement import Placed, place_parameter, place_shares
+from .records import Predictor, Real, Summands
 from .strata import Strata
-from .tables import UNUSED, DesignTable, make_table
+from .tables import make_table
 
-
-class Summands(NamedTuple):
-    """The rows of the parameter ``name`` that add up to totals. ``total`` has the number of each row's total."""
-
-    name: str
-    total: Ints
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Real:
-    """The reported rows of one parameter. Arrays are ``(row,)``; ``positions`` are in the vector of values,
-    and empty for rows that are computed from it.
-
-    ``scale`` is the link on which Wald intervals are formed. ``low`` and ``high`` are the values that a row can reach.
-    ``captions`` are a deck's own labels for the rows, which tables show as ``label``. A survival per unit of time has
-    the ``length`` of a typical interval: how near it is to 0 or 1 is judged over that. Probabilities that add up
-    to 1 do so ``across`` a column. A number of animals has the number ``seen`` in the whole study, and its
-    interval is formed on the part above ``low``. Where that is 0, some animals may be ``known_alive`` all the same.
-    ``notes`` has a ``Note`` for each row, with what is known before any estimate. Rows that are of no one level of
-    the random effects, or functions of such rows, have ``is_overall``.
-    """
-
-    name: str
-    columns: dict[str, Column]
-    positions: Ints
-    fixed: Bools
-    notes: Array
-    scale: Link
-    low: Floats | float = 0.0
-    high: Floats | float = 1.0
-    captions: Array | None = None
-    length: float = 1.0
-    across: str | None = None
-    seen: float = 0.0
-    known_alive: Floats | float = 0.0
-    total_of: Summands | None = None
-    is_overall: bool = False
-
-    @property
-    def is_count(self) -> bool:
-        return self.seen > 0
-
-    @classmethod
-    def computed(cls, name: str, columns: dict[str, Column], size: int, **more: Any) -> "Real":
-        """Rows that are a function of the values. If they have ``positions``, they can be profiled."""
-        unfixed: dict[str, Any] = {"fixed": np.zeros(size, bool), "notes": plain_notes(size)}
-        unfixed["positions"] = np.empty(0, np.int64)
-        return cls(name=name, columns=apart_from(columns, RESULT_COLUMNS), **unfixed | more)
-
-    @cached_property
-    def frame(self) -> pd.DataFrame:
-        """The design variables of the rows, as a table."""
-        series = {name: column.series() for name, column in self.columns.items()}
-        return pd.DataFrame(series, index=pd.RangeIndex(len(self.fixed)))
-
-    def at(self, rows: Ints) -> "Real":
-        """Some of the rows, in this order."""
-        by_row = {each.name: getattr(self, each.name) for each in fields(self)}
-        by_row = {name: x[rows] for name, x in by_row.items() if isinstance(x, np.ndarray) and x.ndim and len(x)}
-        columns = {name: column[rows] for name, column in self.columns.items()}
-        return replace(self, columns=columns, total_of=None, **by_row)
-
-    def row_labels(self, rows: Ints | slice = slice(None)) -> list[RowLabel]:
-        columns = [(name, column, column.codes[rows].tolist()) for name, column in self.columns.items()]
-        levels = (
-            tuple((name, column.text(codes[k])) for name, column, codes in columns if codes[k] != ABSENT)
-            for k in range(len(self.fixed[rows]))
-        )
-        return [RowLabel(self.name, own) for own in levels]
-
-    def labels(self, rows: Ints | slice = slice(None)) -> list[str]:
-        """The label of each row, such as ``phi[time=3]``."""
-        return list(map(str, self.row_labels(rows)))
-
-    @property
-    def has_end_constraint(self) -> bool:
-        return any(note.end_constraint for note in set(self.notes))
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Predictor:
-    """A linear predictor and its link, giving the values ``low + span * inverse_link(x @ beta)``.
-
-    Arrays are ``(value,)``.
-
-    ``row`` is each value's row of the matrix. For a multinomial logit the values come in sets of ``set_sizes``, whose
-    reference cells have the row ``UNUSED``, and ``cell`` says which of the set's cells each is. ``start`` is a
-    starting value as a share of the span. ``real_row`` is a row of the ``Real`` of this name that shows the value.
-    For survival, the coordinates and default priors are those of an interval of this ``length``.
-    ``bounds_text`` ends the description of the prior. One that ``is_given`` has its prior in the user's PyMC model.
-    ``is_count`` and ``log_prior`` are as in ``Parameter``. A reference that no row shows has the ``real_row`` -1.
-    """
-
-    name: str
-    link: Link
-    matrix: Matrix
-    positions: Ints
-    row: Ints
-    real_row: Ints
-    low: Floats
-    span: Floats
-    start: Floats
-    set_sizes: Ints | None = None
-    cell: Ints | None = None
-    positive: bool = False
-    length: float = 1.0
-    bounds_text: str = ""
-    is_given: bool = False
-    is_count: bool = False
-    log_prior: tuple[float, float] | None = None
-
-    @property
-    def interval_text(self) -> str:
-        if self.length == 1:
-            return ""
-        return f" over an interval of {self.length:.4g}"
+__all__ = ["Design", "Predictor", "Real", "Summands", "make_design"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -187,7 +67,11 @@ class Design:
 
     @property
     def n_classes(self) -> int:
-        return len(next(iter(self.by_class.values()), [()]))
+        """The number of finite classes of animals, which is 1 if there is no such mixture."""
+        if not self.by_class:
+            return 1
+        positions = next(iter(self.by_class.values()))
+        return len(positions)
 
     def class_mean(self, positions: Ints, stratum: Ints) -> Ints:
         """The positions of the means over a mixture's classes, weighted as at each stratum's first time."""
@@ -220,186 +104,111 @@ class Design:
         return remarks
 
     @property
+    def _on_median_animals(self) -> list[str]:
+        models_the_unmarked = self.variables is not None and self.variables.stats.outset is Outset.STUDY
+        among = "" if models_the_unmarked else " among those newly marked"
+        return [f"{each.name} is that of the median animal{among}, whose own effect is 0." for each in self.by_animal]
+
+    @property
+    def _on_unit_of_time(self) -> list[str]:
+        """A remark on each formula for survival that would be another model in another unit of time."""
+        remarks = []
+        for each in self.predictors:
+            if each.length == 1 or each.link in (LOG, LOGLOG):
+                continue
+            if each.matrix.random or not each.matrix.free_rows().all():
+                what = "survival" if each.name == "phi" else each.name
+                remarks.append(
+                    f"The formula for {each.name} acts on the {each.link.name} of {what} per unit of time, as in MARK, "
+                    "so in another unit it is a slightly different model. With the loglog link it is not."
+                )
+        return remarks
+
+    @property
     def remarks(self) -> list[str]:
+        """The sentences that a printout adds about how to read the estimates."""
         changing = self.variables.changing.values() if self.variables else ()
-        stats = self.variables and self.variables.stats
-        among = "" if stats and stats.outset is Outset.STUDY else " among those newly marked"
-        medians = [
-            f"{each.name} is that of the median animal{among}, whose own effect is 0." for each in self.by_animal
-        ]
-        return [*self._on_end_constraints, *medians, *(remark for each in changing for remark in each.remarks)] + [
-            f"The formula for {each.name} acts on the {each.link.name} of "
-            f"{'survival' if each.name == 'phi' else each.name} per unit of time, as in MARK, so "
-            "in another unit it is a slightly different model. With the loglog link it is not."
-            for each in self.predictors
-            if each.length != 1
-            and each.link not in (LOG, LOGLOG)
-            and (each.matrix.random or not each.matrix.free_rows().all())
-        ]
+        on_covariates = [remark for covariate in changing for remark in covariate.remarks]
+        return [*self._on_end_constraints, *self._on_median_animals, *on_covariates, *self._on_unit_of_time]
 
 
 def make_design(parameters: Sequence[Parameter], stats: Statistics, options: ModelOptions) -> Design:
     """Turn formulas, links and fixed values into tables and predictors."""
-    is_column = any(
-        ANIMAL in names for names in (stats.covariates, options.time_covariates, options.varying_covariates)
-    )
-    parameters = [replace(each, has_animal_column=is_column) for each in parameters]
-    rules, links = fixed_values(options, parameters), chosen_links(options, parameters)
+    covariates = stats.covariates, options.time_covariates, options.varying_covariates
+    has_animal_column = any(ANIMAL in names for names in covariates)
+    parameters = [replace(each, has_animal_column=has_animal_column) for each in parameters]
+    rules = fixed_values(options, parameters)
+    links = chosen_links(options, parameters)
     parameters = in_classes(parameters, rules, options.classes)
-    uses: dict[Parameter, list[tuple[str, Any, Sequence[str]]]] = {
-        each: [(each.name, each.given, each.formula.variables if each.formula else ())]
-        + [("fixed", rule.where, tuple(rule.where)) for rule in rules if rule.parameter == each.name]
-        for each in parameters
-    }
-    variables = Variables.of(
-        stats, options, {each: [n for *_, names in own for n in names] for each, own in uses.items()}
-    )
-    doubts: list[str] = []
-    for parameter, own in uses.items():
-        for keyword, given, names in own:
-            with about(keyword, given):
-                for name in names:
-                    variables.check(parameter, name)
-            doubts += filter(None, (variables.by_time[n].doubt(parameter) for n in names if n in variables.by_time))
-    doubts += [*(doubt for each in variables.changing.values() for doubt in each.doubts), *stats.doubts]
+    rules_of = {each: [rule for rule in rules if rule.parameter == each.name] for each in parameters}
+    variables, doubts = _checked_variables(rules_of, stats, options)
+
     graph = ExpressionGraph(options.separate_rows)
     design = Design(variables.strata(), graph, [], [], {}, parameters, rules, (), variables)
     for parameter in parameters:
-        own_rules = [rule for rule in rules if rule.parameter == parameter.name]
-        table = make_table(parameter, own_rules, variables, design.strata)
+        table = make_table(parameter, rules_of[parameter], variables, design.strata)
         if parameter.is_share:
-            _add_shares(design, parameter, table)
+            placed = place_shares(graph, parameter, table)
         else:
-            _add(design, parameter, table, links[parameter.name], 1.0 if options.version_1 else parameter.length)
-        name, positions = parameter.name, design.positions[parameter.name]
-        if parameter.across and parameter.across[0] == MIXTURE:
-            design.by_class[name] = np.moveaxis(positions, 2, 0)
-        elif MIXTURE in parameter.variables:
-            design.by_class[name] = np.stack(np.split(positions, options.classes, axis=1))
-        if name in design.by_class:
-            design.positions[name] = graph.of_own_class(design.by_class[name])
+            length = 1.0 if options.version_1 else parameter.length
+            placed = place_parameter(graph, parameter, table, links[parameter.name], length)
+        _add(design, parameter, placed, options.classes)
         if table.matrix is not None:
-            doubts += doubts_on_aliasing(name, table.matrix.terms, table.matrix.vanished)
+            doubts += doubts_on_aliasing(parameter.name, table.matrix.terms, table.matrix.vanished)
     return replace(design, doubts=list(dict.fromkeys(doubts)))
 
 
-def _order_of_use(table: DesignTable, n_rows: int) -> Ints:
-    """Each row's place if rows come as the strata use them. The kernel then reads memory in order, which is faster."""
-    rows, order = table.row[table.index[table.index != UNUSED]].ravel(), np.empty(n_rows, np.int32)
-    last_use = np.zeros(n_rows + 1, np.int32)
-    last_use[rows] = np.arange(len(rows), dtype=np.int32)
-    order[np.argsort(last_use[:-1], kind="stable")] = np.arange(n_rows, dtype=np.int32)
-    return order
+class _Mention(NamedTuple):
+    """The ``names`` of the variables in a formula or an entry of ``fixed``, with what the user typed, for messages."""
+
+    keyword: str
+    given: Any
+    names: Sequence[str]
 
 
-def _add(design: Design, parameter: Parameter, table: DesignTable, link: Link, length: float) -> None:
-    graph, (n_sets, width) = design.graph, table.fixed.shape
-    free = np.isnan(table.fixed)
-    left = 1 - np.nansum(table.fixed, axis=1)
-    settled = ~free | (table.reference & (free.sum(axis=1) == 1)[:, None])
-    positions = np.zeros((n_sets, width), np.int32)
-    positions[settled] = graph.constant(np.where(free, left.clip(min=0)[:, None], table.fixed)[settled])
-    if table.matrix is not None:
-        sets, cells = np.nonzero(~settled if link is MLOGIT else table.row != UNUSED)
-        if link is MLOGIT:
-            positions[sets, cells] = linked = graph.reserve(len(sets))
-            sizes = np.bincount(sets)
-            span, extra = left[sets], dict[str, Any](set_sizes=sizes[sizes > 0], cell=cells)
-        else:
-            linked = graph.reserve(n_rows := table.matrix.x.shape[0])[_order_of_use(table, n_rows)]
-            positions[sets, cells] = linked[table.row[sets, cells]]
-            example = np.unique(table.row[sets, cells], return_index=True)[1]
-            sets, cells, span, extra = sets[example], cells[example], np.broadcast_to(1.0, len(linked)), {}
-            if parameter.across:
-                by_subtraction = table.reference & ~settled
-                positions[by_subtraction] = graph.rest(*positions[by_subtraction.any(axis=1)].T)
-                graph.limit(positions[by_subtraction])
-        design.predictors.append(
-            Predictor(
-                name=parameter.name,
-                link=link,
-                matrix=table.matrix,
-                positions=linked,
-                row=table.row[sets, cells],
-                real_row=sets * width + cells,
-                low=np.zeros(len(linked)),
-                span=span,
-                start=np.broadcast_to(parameter.start, len(linked)),
-                positive=parameter.positive,
-                length=length,
-                is_count=bool(parameter.seen),
-                log_prior=parameter.log_prior,
-                **extra,
-            )
-        )
-    is_shown = n_sets > 0 and not (parameter.across and width == 1)
-    positions = graph.rows(positions) if is_shown else positions
-    by_element = np.vstack([positions, np.full(width, ZERO, np.int32)])[table.index]
-    design.positions[parameter.name] = by_element if parameter.across else by_element[..., 0]
-    if not is_shown:
+def _checked_variables(
+    rules_of: Mapping[Parameter, Sequence[Fixed]], stats: Statistics, options: ModelOptions
+) -> tuple[Variables, list[str]]:
+    """The design variables and the doubts about them, given each parameter with the rules that fix its values.
+
+    Raises ``ModelError`` if a formula or a rule names a variable that its parameter cannot use.
+    """
+    mentions: dict[Parameter, list[_Mention]] = {}
+    for parameter, rules in rules_of.items():
+        in_formula = parameter.formula.variables if parameter.formula else ()
+        mentions[parameter] = [_Mention(parameter.name, parameter.given, in_formula)]
+        mentions[parameter] += [_Mention("fixed", rule.where, tuple(rule.where)) for rule in rules]
+    uses = {parameter: [name for each in own for name in each.names] for parameter, own in mentions.items()}
+    variables = Variables.of(stats, options, uses)
+
+    doubts = []
+    for parameter, own in mentions.items():
+        for mention in own:
+            with about(mention.keyword, mention.given):
+                for name in mention.names:
+                    variables.check(parameter, name)
+        for name in uses[parameter]:
+            if name in variables.by_time and (doubt := variables.by_time[name].doubt(parameter)):
+                doubts.append(doubt)
+    for covariate in variables.changing.values():
+        doubts += covariate.doubts
+    return variables, [*doubts, *stats.doubts]
+
+
+def _add(design: Design, parameter: Parameter, placed: Placed, n_classes: int) -> None:
+    """Put a parameter's rows, predictor and positions into the design, with its positions by class if it has any."""
+    if placed.real is not None:
+        design.reals.append(placed.real)
+    if placed.predictor is not None:
+        design.predictors.append(placed.predictor)
+    if parameter.across and parameter.across[0] == MIXTURE:
+        # These are the classes' weights, with a cell for each class.
+        by_class = np.moveaxis(placed.positions, 2, 0)
+    elif MIXTURE in parameter.variables:
+        # The elements come once for each class in turn.
+        by_class = np.stack(np.split(placed.positions, n_classes, axis=1))
+    else:
+        design.positions[parameter.name] = placed.positions
         return
-    sets = np.repeat(np.arange(n_sets), width)
-    columns = {name: column[sets] if width > 1 else column for name, column in table.columns.items()}
-    if parameter.across:
-        columns[parameter.across[0]] = parameter.across[1][np.tile(np.arange(width), n_sets)]
-    notes = table.notes[sets] if width > 1 else table.notes
-    if table.matrix is not None and any(grouping.is_animal for grouping in table.matrix.random):
-        notes = changed(notes, ~settled.ravel(), is_of_median_animal=True)
-    high: Floats | float = np.inf if parameter.positive else 1.0
-    if parameter.across:
-        high = np.where(settled.ravel(), 1, left[sets])
-    design.reals.append(
-        Real(
-            name=parameter.name,
-            columns=columns,
-            positions=positions.ravel(),
-            fixed=settled.ravel(),
-            notes=notes,
-            scale=interval_link(link),
-            length=parameter.length,
-            high=high,
-            across=parameter.across[0] if parameter.across else None,
-            seen=parameter.seen,
-        )
-    )
-
-
-def _add_shares(design: Design, parameter: Parameter, table: DesignTable) -> None:
-    """Add a parameter whose rows in each stratum are shares of one whole. What they leave is the reference."""
-    graph, fixed, name = design.graph, table.fixed[:, 0], parameter.name
-    wholes = table.index[pool_rows([table.index[:, 0]], len(table.index))[1]]
-    left = 1 - np.nansum(fixed[wholes], axis=1)
-    if (left < 1e-9).any():
-        raise ModelError(
-            f"The fixed values of {name} add up to {1 - left.min():g}, which leaves no animal to be present at the "
-            "first occasion. Lower them."
-        )
-    positions, is_free = np.zeros(len(fixed), np.int32), np.isnan(fixed)
-    positions[~is_free] = graph.constant(fixed[~is_free])
-    high = np.ones(len(fixed))
-    if table.matrix is not None:
-        taken = np.column_stack([is_free[wholes], is_free[wholes].any(axis=1)])
-        whole, cell = np.nonzero(taken)
-        shown = np.column_stack([wholes, np.full(len(wholes), UNUSED)])[taken]
-        linked, sizes, is_row = graph.reserve(len(shown)), taken.sum(axis=1), shown != UNUSED
-        positions[shown[is_row]], high[shown[is_row]] = linked[is_row], left[whole[is_row]]
-        design.predictors.append(
-            Predictor(
-                name=name,
-                link=MLOGIT,
-                matrix=table.matrix,
-                positions=linked,
-                row=np.append(table.row[:, 0], UNUSED)[shown],
-                real_row=shown,
-                low=np.zeros(len(linked)),
-                span=left[whole],
-                start=np.broadcast_to(parameter.start, len(linked)),
-                set_sizes=sizes[sizes > 0],
-                cell=(cell + 1) % taken.shape[1],
-            )
-        )
-    positions = graph.rows(positions)
-    design.positions[name] = positions[table.index]
-    columns = {key: column for key, column in table.columns.items() if key != "time"} | {"time": table.columns["time"]}
-    shares: dict[str, Any] = {"fixed": ~is_free, "notes": table.notes, "scale": interval_link(MLOGIT), "high": high}
-    design.reals.append(Real(name=name, columns=columns, positions=positions, **shares))
+    design.by_class[parameter.name] = by_class
+    design.positions[parameter.name] = design.graph.of_own_class(by_class)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Bools, Ints, pool_rows
+from ..core.arrays import Array, Bools, Ints, pool_rows
 from ..core.columns import Column
 from ..data.statistics import NEVER, Outset, Statistics
 
@@ -39,31 +39,26 @@ class Strata:
     def of(self, unit: Ints, released: Ints) -> Ints:
         """The stratum of each unit after a release at the given time."""
         first = self.first_of_unit[unit]
-        return first + (released - self.start[first]).clip(min=0) if self.by_release else first
+        if not self.by_release:
+            return first
+        return first + (released - self.start[first]).clip(min=0)
 
 
 def make_strata(stats: Statistics, variables: Collection[str], apart: Sequence[Ints] = ()) -> Strata:
     """The coarsest strata that keep these design variables apart, and the units that differ in any of ``apart``."""
-    n_units, n_times = len(stats.counts), len(stats.times)
     covariates = {str(name): Column.of_series(values) for name, values in stats.covariates.items() if name in variables}
     cohort = stats.cohort if BY_COHORT & (set(variables) - set(covariates)) else None
-    keys = [column.codes for column in covariates.values()] + ([] if cohort is None else [cohort]) + list(apart)
-    # What a group loses on capture changes the size of its population.
-    if stats.outset is Outset.STUDY and stats.lost is not None and stats.lost.any():
-        keys.append(stats.group)
-    if stats.unsampled is not None:
-        keys += list(stats.unsampled.T[stats.unsampled.any(axis=0)])
-    kind, example = pool_rows(keys, n_units)
-    start = np.full(len(example), n_times - 1)
-    np.minimum.at(start, kind[stats.releases.unit], stats.releases.time)
-    if stats.outset is not Outset.RELEASE:
-        np.minimum.at(start, kind, stats.followed_from)
-    if stats.patterns is not None:
-        np.minimum.at(start, kind[stats.patterns.unit], stats.patterns.session)
+    keys = [column.codes for column in covariates.values()]
+    if cohort is not None:
+        keys.append(cohort)
+    kind, example = pool_rows([*keys, *apart, *_keys_of_every_model(stats)], len(stats.counts))
+    start = _earliest_times(stats, kind, len(example))
 
+    # Each kind of animal has one stratum, or by release one for every time from its start on.
     by_release = BY_RELEASE in variables and BY_RELEASE not in covariates
-    sizes = n_times - start if by_release else np.ones_like(start)
-    first, kind_of_stratum = np.cumsum(sizes) - sizes, np.repeat(np.arange(len(start)), sizes)
+    sizes = len(stats.times) - start if by_release else np.ones_like(start)
+    first = np.cumsum(sizes) - sizes
+    kind_of_stratum = np.repeat(np.arange(len(start)), sizes)
     entry = np.zeros(len(kind_of_stratum), bool)
     entry[first] = True
     if by_release and stats.patterns is not None:
@@ -81,3 +76,25 @@ def make_strata(stats: Statistics, variables: Collection[str], apart: Sequence[I
         first_of_unit=first[kind],
         example_unit=unit,
     )
+
+
+def _keys_of_every_model(stats: Statistics) -> list[Array]:
+    """The arrays over the units on which strata must differ, whatever the formulas use."""
+    keys: list[Array] = []
+    # What a group loses on capture changes the size of its population.
+    if stats.outset is Outset.STUDY and stats.lost is not None and stats.lost.any():
+        keys.append(stats.group)
+    if stats.unsampled is not None:
+        keys += list(stats.unsampled.T[stats.unsampled.any(axis=0)])
+    return keys
+
+
+def _earliest_times(stats: Statistics, kind: Ints, n_kinds: int) -> Ints:
+    """The first time at which the model follows any animal of each kind, given the ``kind`` of each unit."""
+    start = np.full(n_kinds, len(stats.times) - 1)
+    np.minimum.at(start, kind[stats.releases.unit], stats.releases.time)
+    if stats.outset is not Outset.RELEASE:
+        np.minimum.at(start, kind, stats.followed_from)
+    if stats.patterns is not None:
+        np.minimum.at(start, kind[stats.patterns.unit], stats.patterns.session)
+    return start

@@ -1,27 +1,33 @@
-"""A parameter's design table: its distinct values over all strata and elements, and which of them are fixed."""
+"""A parameter's design table: its distinct values over all strata and elements, and which of them are fixed.
+
+A *stratum* is the animals that the model does not tell apart, and an *element* is a time, or a time and state. The
+table starts with a row for each *entry*, a place at which the parameter needs a value, and pools those that are equal.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from ..core.arrays import Array, Bools, Floats, Ints, pool_rows
 from ..core.columns import ABSENT, Column
-from ..core.errors import ModelError, choices
-from ..core.labels import label_text
-from ..core.limits import check_limit
+from ..core.errors import ModelError
 from ..data.language.expressions import Scope, learn
 from .covariates.variables import Variables
+from .entries import Entries
+from .fixing import EVERYTHING, apply_rules, choose_references
 from .formula.classes import classes_of, in_classes
+from .formula.formulas import Formula
 from .formula.matrices import Matrix, design_matrix
 from .notes import PLAIN, EndConstraint, Note
 from .parameters import Fixed, Parameter, about
 from .pooling import pooled_levels
-from .strata import BY_COHORT, BY_RELEASE, Strata
+from .strata import Strata
 
 UNUSED = -1
-# What an entry's note will say: nothing, that the end constraint ties it, or that nobody looked, for all or for some.
+# What a row's note will say: nothing, that the end constraint ties it, or that nobody looked, for all or for some.
 _PLAIN, _TIED, _UNSAMPLED, _UNSAMPLED_FOR_SOME = range(4)
 
 
@@ -29,11 +35,16 @@ _PLAIN, _TIED, _UNSAMPLED, _UNSAMPLED_FOR_SOME = range(4)
 class DesignTable:
     """The distinct values of one parameter, with the design variables that tell them apart.
 
-    Sets of ``width`` cells: one cell, or the probabilities that sum to 1. Cell arrays are ``(set, width)``.
+    The values come in *sets*. A set is one cell, or the probabilities that add up to 1, such as a row of psi.
 
-    ``columns`` and ``notes`` are ``(set,)``. ``fixed`` is NaN where free. ``row`` is each cell's row of the matrix,
-    or ``UNUSED`` for a fixed or reference cell. ``index`` is ``(stratum, element)``: a set, or ``UNUSED`` where no
-    animal can be.
+    Attributes:
+        columns: ``(set,)``: the design variables.
+        notes: ``(set,)``: a ``Note`` for each set.
+        fixed: ``(set, cell)``: the fixed values, and NaN in the free cells.
+        reference: ``(set, cell)``: whether the cell takes what the others of its set leave.
+        index: ``(stratum, element)``: the set that holds there, or ``UNUSED`` where no animal can be.
+        row: ``(set, cell)``: the cell's row of the design matrix, or ``UNUSED`` for a fixed or reference cell.
+        matrix: the design matrix, unless there is nothing to estimate.
     """
 
     columns: dict[str, Column]
@@ -45,237 +56,250 @@ class DesignTable:
     matrix: Matrix | None = None
 
 
+class _Roles(NamedTuple):
+    """The design variables of one parameter, by the reason that its table has them.
+
+    Attributes:
+        across: the variable that names the cells of a set, if there is one. It is in none of the others.
+        used: those that the formula reads.
+        selectors: those by which rules select the values to fix.
+        places: those that keep rows apart even if the formula does not read them.
+        occasion: those that name an occasion, if the parameter is 0 at any that were not sampled.
+    """
+
+    across: str | None
+    used: list[str]
+    selectors: set[str]
+    places: set[str]
+    occasion: list[str]
+
+
+class _Sets(NamedTuple):
+    """A table in the making. ``fixed`` is ``(set, cell)`` and NaN where free. ``flag`` is the kind of a set's note."""
+
+    columns: dict[str, Column]
+    fixed: Floats
+    flag: Array
+
+
 def make_table(parameter: Parameter, rules: Sequence[Fixed], variables: Variables, strata: Strata) -> DesignTable:
+    """The design table of a parameter, from its formula and the ``rules`` that fix some of its values."""
+    roles = _roles(parameter, rules, variables, strata)
+    entries = Entries.of(parameter, {*roles.used, *roles.selectors}, variables, strata)
+    default_reference = None if parameter.reference is None else parameter.reference[entries.element]
+    by_entry = _set_for_each_entry(entries, roles, rules, default_reference)
+
+    has_fixed_cells = bool(rules) or parameter.allowed is not None
+    sets, set_of_entry, example = _distinct(by_entry, has_fixed_cells)
+    if default_reference is not None:
+        default_reference = default_reference[example]
+    reference = choose_references(parameter, sets.fixed, default_reference, sets.columns)
+
+    is_estimated = np.isnan(sets.fixed) & ~reference
+    row = np.full(sets.fixed.shape, UNUSED)
+    matrix = None
     formula = parameter.formula
+    if formula is not None and is_estimated.any():
+        matrix = _matrix(formula, entries, roles, sets, is_estimated, set_of_entry)
+        row[is_estimated] = matrix.row
+
+    index = np.full(entries.is_reached.shape, UNUSED, np.int32)
+    index[entries.is_reached] = set_of_entry
+    columns = _shown_columns(sets, roles, formula, matrix)
+    notes = _notes(parameter, variables, sets.flag, row)
+    table = DesignTable(columns, notes, sets.fixed, reference, index, row, matrix)
+    if not parameter.is_share:
+        table = _merged(table, roles, sets.flag)
+    return replace(table, index=table.index[entries.profile])
+
+
+def _roles(parameter: Parameter, rules: Sequence[Fixed], variables: Variables, strata: Strata) -> _Roles:
     across = parameter.across[0] if parameter.across else None
-    used = [name for name in (formula.variables if formula else ()) if name != across]
+    in_formula = parameter.formula.variables if parameter.formula else ()
+    used = [name for name in in_formula if name != across]
     if across is not None and "state" in parameter.variables and "state" not in used:
         used.append("state")
-    selectors = {name for rule in rules for name in rule.where} - {across}
-    # Every share depends on all the others of its whole, so each has a row.
-    apart = {"time", *selectors} if parameter.is_share else set()
-    dotted = parameter.sampling is not None and strata.unsampled is not None
-    profile, active, stratum, element = _entries(parameter, variables.sources({*used, *selectors}), strata, dotted)
-    when = ["session", "occasion"] if "occasion" in parameter.variables else ["time"]
-    places = variables.places(used, parameter) | apart
-    names = variables.in_order(sorted({*used, *selectors, *places, *(when if dotted else ())}))
-    columns = {name: variables.column(name, parameter, strata, stratum, element) for name in names}
-
-    default = None if parameter.reference is None else parameter.reference[element]
-    fixed, shown = apply_rules(parameter, rules, columns, len(element), default)
-    flag = np.full(len(element), _PLAIN, np.int8)
-    if parameter.tied is not None:
-        flag[parameter.tied[element] & np.isnan(fixed[:, 0])] = _TIED
+    selectors = {name for rule in rules for name in rule.where if name != across}
+    places = variables.places(used, parameter)
+    if parameter.is_share:
+        # Every share depends on all the others of its whole, so each has a row.
+        places = places | {"time", *selectors}
+    occasion = []
     if parameter.sampling is not None and strata.unsampled is not None:
-        unsampled = strata.unsampled[stratum, parameter.sampling[element]]
-        fixed[unsampled], flag[unsampled] = 0, _UNSAMPLED
-        # A number such as a mass does not say whose a row is: any animal could have it.
-        naming = {name for name in {*used, *places} if columns[name].factor or not variables.is_individual(name)}
-        keys = [columns[name].codes for name in {*when, *naming}]
-        keys += [np.where(shown[name], columns[name].codes, ABSENT) for name in selectors - naming]
-        alike = pool_rows(keys, len(element))[0]
-        flag[unsampled & np.isin(alike, alike[~unsampled])] = _UNSAMPLED_FOR_SOME
-        shown |= {name: shown.get(name, False) | unsampled for name in when}
-    for name in [*used, *sorted(selectors)]:
-        gaps = np.flatnonzero(np.isnan(fixed).any(axis=1) & (columns[name].codes == ABSENT))
-        # A set has nothing to estimate if it has one free cell, or if its fixed cells take everything.
-        if across is not None:
-            gaps = gaps[(np.isnan(fixed[gaps]).sum(axis=1) > 1) & (np.nansum(fixed[gaps], axis=1) <= 1 - 1e-12)]
-        if len(gaps):
-            gap = gaps[[parameter.time[element[gaps]].argmin()]]
-            raise ModelError(_lacking(name, parameter, variables, strata, profile, stratum[gap], element[gap]))
-    for name in set(names) - set(used) - places:
-        columns[name] = replace(columns[name], codes=np.where(shown[name], columns[name].codes, ABSENT))
-    fixed_keys = list(np.nan_to_num(fixed, nan=-1).T) if rules or parameter.allowed is not None else []
-    which, first = pool_rows([*(column.codes for column in columns.values()), flag, *fixed_keys], len(element))
-    columns = {name: column[first] for name, column in columns.items()}
-    known = {name for name, column in columns.items() if (column.codes != ABSENT).any()}
-    fixed, flag = fixed[first], flag[first]
+        occasion = ["session", "occasion"] if "occasion" in parameter.variables else ["time"]
+    return _Roles(across, used, selectors, places, occasion)
 
-    reference = choose_references(parameter, fixed, None if default is None else default[first], columns)
-    row, matrix = np.full(fixed.shape, UNUSED), None
-    sets, cells = np.nonzero(np.isnan(fixed) & ~reference)
-    if formula is not None and len(sets):
-        inputs = {name: columns[name][sets] for name in used}
-        for name in {"time", "session"} & set(used):
-            inputs[name] = replace(inputs[name], codes=inputs[name].codes - (flag[sets] == _TIED))
-        if parameter.across:
-            inputs[parameter.across[0]] = parameter.across[1][cells]
 
-        def in_free_entries(name: str) -> Column:
-            entry, cell = np.nonzero((np.isnan(fixed) & ~reference)[which])
-            if parameter.across and name == across:
-                return parameter.across[1][cell]
-            return variables.column(name, parameter, strata, stratum[entry], element[entry])
+def _set_for_each_entry(
+    entries: Entries, roles: _Roles, rules: Sequence[Fixed], default_reference: Ints | None
+) -> _Sets:
+    """The variables, fixed values and flag of every entry.
 
-        with about(parameter.name, parameter.given):
-            scope = Scope(
-                inputs, len(sets), learn(formula.trees, partial(variables.sample, parameter, in_free_entries))
-            )
-            matrix = design_matrix(formula, scope, variables.axes(formula.variables, inputs))
-        row[sets, cells] = matrix.row
+    A variable that only says where a value is fixed is absent from the other entries, so that those can be pooled.
+    """
+    parameter, strata = entries.parameter, entries.strata
+    names = entries.variables.in_order(sorted({*roles.used, *roles.selectors, *roles.places, *roles.occasion}))
+    columns = {name: entries.column(name) for name in names}
+    fixed, selected_by = apply_rules(parameter, rules, columns, len(entries), default_reference)
+
+    flag = np.full(len(entries), _PLAIN, np.int8)
+    if parameter.tied is not None:
+        flag[parameter.tied[entries.element] & np.isnan(fixed[:, 0])] = _TIED
+    if parameter.sampling is not None and strata.unsampled is not None:
+        is_unsampled = strata.unsampled[entries.stratum, parameter.sampling[entries.element]]
+        fixed[is_unsampled] = 0
+        flag[is_unsampled] = _UNSAMPLED
+        kind = _kinds_to_a_reader(entries, roles, columns, selected_by)
+        has_sampled_twin = np.isin(kind, kind[~is_unsampled])
+        flag[is_unsampled & has_sampled_twin] = _UNSAMPLED_FOR_SOME
+        for name in roles.occasion:
+            selected_by[name] = selected_by.get(name, False) | is_unsampled
+
+    for name in [*roles.used, *sorted(roles.selectors)]:
+        _check_has_values(entries, name, columns[name], fixed)
+    for name in set(names) - set(roles.used) - roles.places:
+        columns[name] = replace(columns[name], codes=np.where(selected_by[name], columns[name].codes, ABSENT))
+    return _Sets(columns, fixed, flag)
+
+
+def _kinds_to_a_reader(
+    entries: Entries, roles: _Roles, columns: dict[str, Column], selected_by: dict[str, Bools]
+) -> Ints:
+    """A number for each entry, which is equal where a reader would take two for the same animals and occasion."""
+    # A number such as a mass does not say whose a row is: any animal could have it.
+    naming = {
+        name
+        for name in {*roles.used, *roles.places}
+        if columns[name].factor or not entries.variables.is_individual(name)
+    }
+    keys = [columns[name].codes for name in {*roles.occasion, *naming}]
+    keys += [np.where(selected_by[name], columns[name].codes, ABSENT) for name in roles.selectors - naming]
+    kind, _ = pool_rows(keys, len(entries))
+    return kind
+
+
+def _check_has_values(entries: Entries, name: str, column: Column, fixed: Floats) -> None:
+    """Raise ``ModelError`` if the variable ``name`` is absent from an entry that has something to estimate."""
+    gaps = np.flatnonzero(np.isnan(fixed).any(axis=1) & (column.codes == ABSENT))
+    if entries.parameter.across:
+        has_several_free = np.isnan(fixed[gaps]).sum(axis=1) > 1
+        has_some_left = np.nansum(fixed[gaps], axis=1) <= EVERYTHING
+        gaps = gaps[has_several_free & has_some_left]
+    if len(gaps):
+        raise ModelError(entries.lacking(name, gaps))
+
+
+def _distinct(by_entry: _Sets, has_fixed_cells: bool) -> tuple[_Sets, Ints, Ints]:
+    """Pool the entries that are equal. Returns the distinct sets, the set of each entry, and one entry of each set."""
+    keys = [*(column.codes for column in by_entry.columns.values()), by_entry.flag]
+    if has_fixed_cells:
+        keys += _as_keys(by_entry.fixed)
+    set_of_entry, example = pool_rows(keys, len(by_entry.flag))
+    columns = {name: column[example] for name, column in by_entry.columns.items()}
+    return _Sets(columns, by_entry.fixed[example], by_entry.flag[example]), set_of_entry, example
+
+
+def _as_keys(fixed: Floats) -> list[Array]:
+    """The fixed values as a key for each cell, by which to pool sets. NaN equals nothing, so a free cell is -1."""
+    return list(np.nan_to_num(fixed, nan=-1).T)
+
+
+def _matrix(
+    formula: Formula, entries: Entries, roles: _Roles, sets: _Sets, is_estimated: Bools, set_of_entry: Ints
+) -> Matrix:
+    """The formula's design matrix for the cells that are estimated. ``is_estimated`` is ``(set, cell)``."""
+    parameter, variables = entries.parameter, entries.variables
+    chosen, cells = np.nonzero(is_estimated)
+    inputs = {name: sets.columns[name][chosen] for name in roles.used}
+    # Under the end constraint, the formula sees a tied interval as the one before it.
+    is_tied = sets.flag[chosen] == _TIED
+    for name in {"time", "session"} & set(roles.used):
+        codes = inputs[name].codes
+        inputs[name] = replace(inputs[name], codes=np.where(is_tied, codes - 1, codes))
+    if parameter.across:
+        across, cell_labels = parameter.across
+        inputs[across] = cell_labels[cells]
+
+    def where_estimated(name: str) -> Column:
+        """Any variable at every estimated cell of every entry, for transforms such as ``scale`` to learn from."""
+        entry, cell = np.nonzero(is_estimated[set_of_entry])
+        if parameter.across and name == roles.across:
+            return parameter.across[1][cell]
+        return entries.column(name, entry)
+
+    with about(parameter.name, parameter.given):
+        transforms = learn(formula.trees, partial(variables.sample, parameter, where_estimated))
+        scope = Scope(inputs, len(chosen), transforms)
+        return design_matrix(formula, scope, variables.axes(formula.variables, inputs))
+
+
+def _shown_columns(sets: _Sets, roles: _Roles, formula: Formula | None, matrix: Matrix | None) -> dict[str, Column]:
+    """The variables that apply to any set. One that the formula only cuts into classes is shown as those."""
+    shown = {name: column for name, column in sets.columns.items() if (column.codes != ABSENT).any()}
+    if formula is not None and matrix is not None:
         for name, classes in classes_of(formula, matrix).items():
-            if name not in {*selectors, *places, across}:
-                columns[name] = in_classes(columns[name], classes)
-    columns = {name: column for name, column in columns.items() if name in known}
-    before = variables.stats.times[int(parameter.time.max(initial=1)) - 1]
+            if name in shown and name not in {*roles.selectors, *roles.places, roles.across}:
+                shown[name] = in_classes(shown[name], classes)
+    return shown
+
+
+def _notes(parameter: Parameter, variables: Variables, flag: Array, row: Ints) -> Array:
+    """The ``Note`` of each set, from its ``flag`` and its cells' rows of the design matrix."""
+    last_but_one = variables.stats.times[int(parameter.time.max(initial=1)) - 1]
     note_of_flag = {
         _PLAIN: PLAIN,
-        _TIED: Note(end_constraint=EndConstraint(before, is_equal=True)),
+        _TIED: Note(end_constraint=EndConstraint(last_but_one, is_equal=True)),
         _UNSAMPLED: Note(is_unsampled=True),
         _UNSAMPLED_FOR_SOME: Note(is_unsampled=True, is_of_dotted_animals=True),
     }
     notes = np.array(list(note_of_flag.values()))[flag]
-    if parameter.tied is not None:  # Another term, or a fixed value, can still set the two apart.
-        is_apart = (flag == _TIED) & ~np.isin(row[:, 0], row[flag == _PLAIN, 0])
-        notes[is_apart] = Note(end_constraint=EndConstraint(before, is_equal=False))
-    index = np.full(active.shape, UNUSED, np.int32)
-    index[active] = which
-    table = DesignTable(columns, notes, fixed, reference, index, row, matrix)
-    table = table if parameter.is_share else _merged(table, used, flag, across is not None)
-    return replace(table, index=table.index[profile])
+    if parameter.tied is not None:
+        # Another term, or a fixed value, can still set a tied interval apart from the one before.
+        equals_a_plain_row = np.isin(row[:, 0], row[flag == _PLAIN, 0])
+        notes[(flag == _TIED) & ~equals_a_plain_row] = Note(end_constraint=EndConstraint(last_but_one, is_equal=False))
+    return notes
 
 
-def _lacking(
-    name: str, parameter: Parameter, variables: Variables, strata: Strata, profile: Ints, stratum: Ints, element: Ints
-) -> str:
-    """The error message for an entry that has no value of a time covariate, or of a varying individual covariate."""
-    time, cohort = int(parameter.time[element[0]]), variables.stats.cohort
-    if name in variables.by_time:
-        keys = {
-            key: variables.column(key, parameter, strata, stratum, element) for key in variables.keys(name, parameter)
-        }
-        return variables.by_time[name].lacking(parameter, time, {k: x.text(x.codes[0]) for k, x in keys.items()})
-    assert cohort is not None
-    units = np.arange(len(cohort))
-    units = units[profile[strata.of(units, strata.start[stratum].repeat(len(units)))] == profile[stratum]]
-    # Those marked later share its row, but may not need the value.
-    return variables.varying[name].lacking(parameter, time, units[cohort[units] == cohort[units].min()])
+def _merged(table: DesignTable, roles: _Roles, flag: Array) -> DesignTable:
+    """Join the sets that the formula makes equal, as ``~I(Age >= 1)`` does all later ages.
 
-
-def _entries(parameter: Parameter, names: set[str], strata: Strata, dotted: bool) -> tuple[Ints, Bools, Ints, Ints]:
-    """Merge the strata that this parameter does not tell apart into profiles.
-
-    Returns each stratum's profile; whether animals can reach each ``(profile, element)``; and for each pair that they
-    can reach, an example stratum and the element.
+    The first set of each group stands for it, and its note lists the levels that it pools.
     """
-    keys = [column.codes for name, column in strata.covariates.items() if name in names]
-    if strata.cohort is not None and names & BY_COHORT:
-        keys.append(strata.cohort)
-    if BY_RELEASE in names:
-        keys.append(strata.start)
-    if dotted and strata.unsampled is not None:
-        keys += list(strata.unsampled.T[strata.unsampled.any(axis=0)])
-    profile, example = pool_rows(keys, len(strata))
-    width = 1 if parameter.across is None else len(parameter.across[1].codes)
-    check_limit("cells in a table", len(strata) * len(parameter.time) * width, parameter.name, ModelError)
-    start = np.full(len(example), np.iinfo(np.int32).max)
-    np.minimum.at(
-        start,
-        profile,
-        strata.start
-        + (
-            parameter.at_occasion
-            & ~strata.entry
-            & (parameter.sampling is not None or parameter.positive)
-            & np.all(parameter.lag == 0)
-        ),
-    )
-    active = parameter.time - parameter.lag >= start[:, None]
-    which, element = np.nonzero(active)
-    return profile, active, example[which], element
-
-
-def apply_rules(
-    parameter: Parameter,
-    rules: Sequence[Fixed],
-    columns: dict[str, Column],
-    size: int,
-    default: Ints | None,
-    strict: bool = True,
-) -> tuple[Floats, dict[str, Bools]]:
-    """Each set's fixed values, and the sets that each selecting variable has set apart.
-
-    ``default`` is each set's default reference cell. If ``strict``, a rule that selects nothing is an error.
-    """
-    across, cells = parameter.across or ("", Column.of_values(np.zeros(1)))
-    fixed = np.full((size, len(cells.codes)), np.nan)
-    shown: dict[str, Bools] = {}
-    for rule in rules:
-        hit = np.ones(fixed.shape, bool)
-        if default is not None and across not in rule.where:
-            hit[np.arange(size), default] = False
-        for name, wanted in rule.where.items():
-            column = cells if name == across else columns[name]
-            present = np.unique(column.codes[column.codes != ABSENT])
-            chosen = np.zeros(len(column.levels), bool)
-            for level in wanted:
-                chosen |= (matches := column.matching(level))
-                if strict and not matches[present].any():
-                    valid = _valid_levels(level, [label_text(each) for each in column.levels[present]])
-                    raise ModelError(f"{rule.text}: {parameter.name} has no {name} {level!r}. {valid}")
-            chosen = np.append(chosen, False)
-            hit &= chosen[column.codes] if name == across else chosen[column.codes, None]
-        if strict and rule.where and not hit.any():
-            raise ModelError(
-                f"{rule.text}: no {parameter.name} has this combination. See model.design({parameter.name!r})."
-            )
-        allowed = hit if parameter.allowed is None else parameter.allowed[columns["state"].codes]
-        if strict and rule.value and across in rule.where and not (hit & allowed).any():
-            raise ModelError(f"{rule.text}: events does not let that code come from that state. Add it there.")
-        fixed[hit] = rule.value
-        shown |= {name: np.logical_or(shown.get(name, False), hit.any(axis=1)) for name in rule.where}
-    if parameter.allowed is not None:
-        fixed[~parameter.allowed[columns["state"].codes]] = 0
-    return fixed, shown
-
-
-def _valid_levels(given: object, levels: list[str]) -> str:
-    """What to write in place of a level that does not exist."""
-    for level in levels:
-        if level.casefold() == str(given).casefold():
-            return f"Capitals count, so write {level!r}."
-    return choices(given, levels)
-
-
-def choose_references(parameter: Parameter, fixed: Floats, default: Ints | None, columns: dict[str, Column]) -> Bools:
-    """The cell of each set that takes what the others leave: the default one, or if that is fixed the first free."""
-    reference = np.zeros(fixed.shape, bool)
-    if default is None:
-        return reference
-    free, sets, total = np.isnan(fixed), np.arange(len(fixed)), np.nansum(fixed, axis=1)
-    is_wrong = (total > 1 + 1e-9) | (~free.any(axis=1) & (total < 1 - 1e-9))
-    if is_wrong.any():
-        wrong = is_wrong.argmax()
-        place = ", ".join(f"{name} {c.text(c.codes[wrong])}" for name, c in columns.items() if c.codes[wrong] != ABSENT)
-        raise ModelError(
-            f"The fixed values of {parameter.name} ({place or 'every row'}) add up to {total[wrong]:g}, but the whole "
-            "row must add up to 1. Change them, or leave one cell free."
-        )
-    reference[sets, np.where(free[sets, default], default, free.argmax(axis=1))] = True
-    # Where the fixed cells take everything, the free ones are 0 and have nothing to estimate.
-    fixed[free & (total > 1 - 1e-12)[:, None] & ~reference] = 0
-    return reference & free
-
-
-def _merged(table: DesignTable, used: Sequence[str], flag: Array, by_state: bool) -> DesignTable:
-    """Join the sets that the formula makes equal, as ``~I(Age >= 1)`` does all later ages."""
-    varying = [name for name in used if name in table.columns and not (by_state and name == "state")]
-    is_fixed = ~np.isnan(table.fixed).all(axis=1)
-    keys = [np.where(is_fixed | (name not in varying), column.codes, 0) for name, column in table.columns.items()]
-    keys += [*table.row.T, flag, *(np.nan_to_num(table.fixed, nan=-1).T if is_fixed.any() else ())]
-    group, first = pool_rows(keys, len(flag))
+    poolable = [name for name in roles.used if name in table.columns]
+    if roles.across is not None and "state" in poolable:
+        poolable.remove("state")
+    group, first = _equal_sets(table, poolable, flag)
     if len(first) == len(flag):
         return table
-    order = np.argsort(first)
-    group, first = np.argsort(order)[group], first[order]
     notes = table.notes[first]
-    for name in varying:
-        others = pool_rows([column.codes for key, column in table.columns.items() if key != name], len(group))[0]
+    for name in poolable:
+        others, _ = pool_rows([column.codes for key, column in table.columns.items() if key != name], len(group))
         for number, pooled in pooled_levels(name, table.columns[name], group, others).items():
             notes[number] = replace(notes[number], pooled=(*notes[number].pooled, pooled))
-    index = np.append(group, UNUSED).astype(np.int32)[table.index]
-    columns = {name: column[first] for name, column in table.columns.items()}
     return DesignTable(
-        columns, notes, table.fixed[first], table.reference[first], index, table.row[first], table.matrix
+        columns={name: column[first] for name, column in table.columns.items()},
+        notes=notes,
+        fixed=table.fixed[first],
+        reference=table.reference[first],
+        # An index of UNUSED is -1, and so picks the UNUSED that is appended.
+        index=np.append(group, UNUSED).astype(np.int32)[table.index],
+        row=table.row[first],
+        matrix=table.matrix,
     )
+
+
+def _equal_sets(table: DesignTable, poolable: Sequence[str], flag: Array) -> tuple[Ints, Ints]:
+    """Group the sets that have no fixed cell and differ only in the ``poolable`` variables.
+
+    Returns the group of each set and the first set of each group. Groups are numbered in the table's order.
+    """
+    has_fixed_cell = ~np.isnan(table.fixed).all(axis=1)
+    keys = []
+    for name, column in table.columns.items():
+        keys.append(np.where(has_fixed_cell, column.codes, 0) if name in poolable else column.codes)
+    keys += [*table.row.T, flag]
+    if has_fixed_cell.any():
+        keys += _as_keys(table.fixed)
+    group, first = pool_rows(keys, len(flag))
+    order = np.argsort(first)
+    return np.argsort(order)[group], first[order]

@@ -16,6 +16,8 @@ from ...data.language.covariates import spelt
 from ...data.statistics import Statistics
 
 _FORMS = "Give a number, a covariate's name, or an age for each level of a group: {'stage': {'chick': 0, 'adult': 2}}."
+# How far an age may be from a whole number of intervals and still count as one, for each of up to five intervals.
+_SLACK_PER_INTERVAL = 0.02
 
 
 def age_source(given: Any) -> Any:
@@ -38,47 +40,67 @@ class InitialAge:
 
     @classmethod
     def of(cls, given: Any, stats: Statistics) -> Self:
-        lead, named = f"initial_age={str(given)[:200]}", age_source(given)
+        """The ages that ``initial_age`` gives: one number, a covariate's name, or an age for each level of a group."""
         if is_number(given) and given >= 0:
             return cls(np.full(len(stats.counts), float(given)), None, label_text(given))
+        lead = f"initial_age={str(given)[:200]}"
+        named = age_source(given)
         by_level = given[named] if isinstance(given, Mapping) and len(given) == 1 else None
         if not (isinstance(given, str) or isinstance(by_level, Mapping | pd.Series)):
             cause = "an age cannot be negative. " if is_number(given) else ""
             raise ModelError(f"{lead}: {cause}{_FORMS}")
-        if (source := spelt(named, stats.covariates)) is None:
+        source = spelt(named, stats.covariates)
+        if source is None:
             raise ModelError(f"{lead}: the data have no covariate {named!r}. {choices(named, stats.covariates)}")
-        column, text = Column.of_series(stats.covariates[source]), f"the covariate {source}"
+        column = Column.of_series(stats.covariates[source])
         if by_level is not None:
-            ages = {label_text(level): age for level, age in by_level.items()}
-            levels = [column.text(code) for code in range(len(column.levels))]
-            present = [levels[code] for code in np.unique(column.codes[column.codes >= 0])]
-            for level in present:
-                if not is_number(ages.get(level)):
-                    raise ModelError(
-                        f"{lead}: {source} {level!r} has no age. Give a number for each of {present[:30]}."
-                    )
-            numbers = [float(ages[level]) if level in present else np.nan for level in levels]
-            text = f"by {source}: " + ", ".join(f"{level} {label_text(ages[level])}" for level in present)
+            age_of_level, text = _ages_of_levels(lead, source, column, by_level)
         elif column.levels.dtype == object:
             example = {source: dict.fromkeys(column.levels[:3], 0)}
             raise ModelError(f"{lead}: {source} holds labels, not ages. Give the age of each, as in {example}.")
         else:
-            numbers = column.levels.tolist()
-        values = np.array([*numbers, np.nan])[column.codes]
+            age_of_level = column.levels.tolist()
+            text = f"the covariate {source}"
+        # A missing value has the code -1, and so picks the NaN.
+        values = np.array([*age_of_level, np.nan])[column.codes]
         if len(negative := np.flatnonzero(values < 0)):
             raise ModelError(f"{lead}: {stats.animal(negative)} has an age below 0. Correct it.")
         return cls(values, source, text)
 
     def plus(self, elapsed: Column, unit: Ints, shortest: float) -> Column:
-        """The ages of these units, ``elapsed`` after marking. Ages that only rounding tells apart are one."""
+        """The age of each of these units at the time ``elapsed`` after its marking. Both are ``(row,)``.
+
+        Ages that only rounding tells apart are one level. That is judged against the ``shortest`` interval.
+        """
         pair, first = pool_rows([self.values[unit], elapsed.codes], len(unit))
+        # These are (2, pair): the age at marking, and the time since.
         parts = np.array([self.values[unit[first]], elapsed.values[first]])
-        places, steps = parts / shortest, np.round(parts / shortest)
+        in_intervals = parts / shortest
+        whole = np.round(in_intervals)
         # As for the time since marking, years of 365 and 366 days give one class.
-        regular = elapsed.factor and (np.abs(places - steps) < 0.02 * steps.clip(1e-6, 5)).all()
-        place, ages = (steps if regular else places).sum(axis=0), parts.sum(axis=0)
+        is_nearly_whole = np.abs(in_intervals - whole) < _SLACK_PER_INTERVAL * whole.clip(1e-6, 5)
+        if elapsed.factor and is_nearly_whole.all():
+            in_intervals = whole
+        place = in_intervals.sum(axis=0)
+        ages = parts.sum(axis=0)
         order = np.lexsort((ages, place))
-        new = np.diff(place[order], prepend=-np.inf) > 1e-6
-        codes, levels = np.empty(len(order), np.int64), ages[order[new]]
-        codes[order], short = np.cumsum(new) - 1, levels.round(6)
-        return Column(codes[pair], np.where(np.isclose(short, levels, 1e-13, 0), short, levels), elapsed.factor)
+        starts_a_level = np.diff(place[order], prepend=-np.inf) > 1e-6
+        codes = np.empty(len(order), np.int64)
+        codes[order] = np.cumsum(starts_a_level) - 1
+        levels = ages[order[starts_a_level]]
+        rounded = levels.round(6)
+        levels = np.where(np.isclose(rounded, levels, rtol=1e-13, atol=0), rounded, levels)
+        return Column(codes[pair], levels, elapsed.factor)
+
+
+def _ages_of_levels(lead: str, source: str, column: Column, by_level: Any) -> tuple[list[float], str]:
+    """The age at each level of the group ``source``, or NaN where no animal has it; and those ages in words."""
+    ages = {label_text(level): age for level, age in by_level.items()}
+    levels = [column.text(code) for code in range(len(column.levels))]
+    present = [levels[code] for code in np.unique(column.codes[column.codes >= 0])]
+    for level in present:
+        if not is_number(ages.get(level)):
+            raise ModelError(f"{lead}: {source} {level!r} has no age. Give a number for each of {present[:30]}.")
+    numbers = [float(ages[level]) if level in present else np.nan for level in levels]
+    in_words = ", ".join(f"{level} {label_text(ages[level])}" for level in present)
+    return numbers, f"by {source}: {in_words}"

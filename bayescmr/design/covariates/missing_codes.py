@@ -29,4 +29,5 @@ def code_for_missing(values: Floats) -> float | None:
 
 
 def _is_far(code: float, others: Floats, in_ranges: float) -> bool:
+    """Whether the code lies outside the range of the ``others`` by more than ``in_ranges`` times its width."""
     return bool(max(others.min() - code, code - others.max()) > in_ranges * np.ptp(others))

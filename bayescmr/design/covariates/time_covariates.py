@@ -34,11 +34,19 @@ class ByLabel:
     def of(
         cls, name: str, times: Sequence[Label], labels: Iterable[Any], keys: Mapping[str, Any], values: Iterable[Any]
     ) -> Self:
-        time, known, rows, seen = _positions(list(labels), times), {}, [], set()
+        """The covariate from a table's columns: its ``labels`` of times, its ``keys`` by name, and its ``values``.
+
+        Rows with no value, or at none of the study's ``times``, are left out. Two rows for one place are refused.
+        """
+        time = _positions(list(labels), times)
+        seen = set()
+        known = {}
+        rows = []
         for row, (value, *levels) in enumerate(zip(values, *keys.values(), strict=True)):
             if time[row] == ABSENT:
                 continue
-            if (place := _place(times[time[row]], dict(zip(keys, levels, strict=True)))) in seen:
+            place = _place(times[time[row]], dict(zip(keys, levels, strict=True)))
+            if place in seen:
                 raise ModelError(
                     f"time_covariates[{name!r}] has {place} twice. Keep one value, or tell the rows apart by a column "
                     "that is named as a group of the data is, or 'state'."
@@ -56,13 +64,16 @@ class ByLabel:
 
     def at(self, parameter: Parameter, time: Ints, keys: Mapping[str, Column]) -> Column:
         """The covariate's value, or ``ABSENT``, at each time and key. It must not differ by a key that is left out."""
+        # Each pair has the codes of one variable in the table's own rows, and in the rows that are asked for.
         pairs = [(self.time, time)]
         pairs += [(_positions(self.keys[key], list(column.levels)), column.codes) for key, column in keys.items()]
         rows = np.flatnonzero(np.all([own != ABSENT for own, _ in pairs], axis=0))
         place, first = pool_rows([np.append(own[rows], asked) for own, asked in pairs], len(rows) + len(time))
+        own_place, asked_place = np.split(place, [len(rows)])
+        given = self.values.codes[rows]
         codes = np.full(len(first), ABSENT)
-        codes[place[: len(rows)]] = given = self.values.codes[rows]
-        conflicting = rows[codes[place[: len(rows)]] != given]
+        codes[own_place] = given
+        conflicting = rows[codes[own_place] != given]
         if len(conflicting):
             row = conflicting[0]
             others = " and ".join(key for key in self.keys if key not in keys) or "the spelling of its labels"
@@ -70,7 +81,7 @@ class ByLabel:
                 f"time_covariates[{self.name!r}] differs by {others} at time {self.times[self.time[row]]}, but "
                 f"{parameter.name} does not. Give it a covariate with one value there."
             )
-        return replace(self.values, codes=codes[place[len(rows) :]])
+        return replace(self.values, codes=codes[asked_place])
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +102,7 @@ class TimeCovariate:
 
     @classmethod
     def of(cls, name: str, given: Any, stats: Statistics, by_position: bool) -> Self:
+        """The covariate from a table, a dict by time, a Series or a list. ``by_position`` ignores a Series' index."""
         times = stats.times
         if isinstance(given, pd.DataFrame):
             keys = {spelt(key, stats.covariates) or key: given[key].tolist() for key in given.columns[1:-1]}
@@ -99,17 +111,26 @@ class TimeCovariate:
             return cls(name, times, ByLabel.of(name, times, given, {}, given.values()), None)
         if not isinstance(given, pd.Series) or by_position or counted(given.index, 0):
             return cls(name, times, None, _in_order(name, given, len(times)))
+        return cls._of_series(name, given, times)
+
+    @classmethod
+    def _of_series(cls, name: str, given: pd.Series, times: Sequence[Label]) -> Self:
+        """The covariate from a Series, whose index may hold either the study's times or mere row numbers."""
         on_order = (
             f"The index of the time covariate {name!r} does not name the times of {{}}, so its values were taken in "
             "their order. Label the data with times=, or give a list to confirm that order."
         )
-        index, named = given.index.tolist(), _positions(given.index.tolist(), times) != ABSENT
-        fits = len(times) - 1 <= len(given) <= len(times) and bool(given.notna().all())
+        index = given.index.tolist()
+        is_a_time = _positions(index, times) != ABSENT
+        could_be_a_list = len(times) - 1 <= len(given) <= len(times) and bool(given.notna().all())
         # An index may be the row numbers of a sorted or larger table. Those can pass for times 1, 2, ..., not years.
-        if counted(times) and (set(index) == set(range(len(index))) or (fits and not named.all())):
+        is_row_numbers = set(index) == set(range(len(index))) or (could_be_a_list and not is_a_time.all())
+        if counted(times) and is_row_numbers:
             return cls(name, times, None, _in_order(name, given, len(times)), on_order)
         by_label = ByLabel.of(name, times, index, {}, given)
-        in_order = _in_order(name, given, len(times)) if fits and (counted(times) or not named.any()) else None
+        in_order = None
+        if could_be_a_list and (counted(times) or not is_a_time.any()):
+            in_order = _in_order(name, given, len(times))
         on_labels = (
             f"The index of the time covariate {name!r} was taken as the times, and is not in their order. If it holds "
             "row numbers from before sorting, the result is wrong: give a list. To confirm it, name the index 'time'."
@@ -123,6 +144,7 @@ class TimeCovariate:
         return list(self.by_label.keys) if self.by_label else []
 
     def uses_labels(self, parameter: Parameter) -> bool:
+        """Whether values are matched by label: they have no order to go by, or they name every time that is needed."""
         return self.by_label is not None and (
             self.in_order is None or bool(np.isin(parameter.time, self.by_label.time).all())
         )
@@ -147,6 +169,7 @@ class TimeCovariate:
         return self.in_order[position[element]]
 
     def doubt(self, parameter: Parameter) -> str:
+        """What the user should know about how the values were matched to this parameter's times. It may be empty."""
         return self.on_labels if self.uses_labels(parameter) else self.on_order.replace("{}", parameter.name)
 
     def lacking(self, parameter: Parameter, time: int, keys: Mapping[str, str]) -> str:
@@ -181,32 +204,39 @@ def _is_out_of_step(covariate: TimeCovariate) -> bool:
     """Whether the covariate is a column of years that do not rise, or that are not the study's."""
     if covariate.in_order is None:
         return False
-    labels, own = [as_label(value) for value in covariate.in_order.values], list(covariate.times)
+    labels = [as_label(value) for value in covariate.in_order.values]
     if len(set(labels)) < len(labels):
         return False
-    name, starts = covariate.name.casefold(), [str(label)[:4] for label in labels]
-    is_years = all(start.isdecimal() and int(start) in YEARS for start in starts)
+    name = covariate.name.casefold()
+    starts = [str(label)[:4] for label in labels]
+    start_with_years = all(start.isdecimal() and int(start) in YEARS for start in starts)
+    # A run is whole numbers with few gaps between them.
     is_run = all(isinstance(label, int) for label in labels) and np.ptp(np.array(labels)) < 2 * len(labels)
-    if not (is_years and (is_run or name in ("year", "season", "date"))) and not (is_run and name == "year"):
+    has_plain_years = start_with_years and (is_run or name in ("year", "season", "date"))
+    has_short_years = is_run and name == "year"
+    if not (has_plain_years or has_short_years):
         return False
-    if is_years and all(time in YEARS for time in own) and is_run:
+    own = list(covariate.times)
+    if start_with_years and is_run and all(time in YEARS for time in own):
         return labels not in (own, own[:-1], own[1:])
     return any(a > b for a, b in pairwise(covariate.in_order.values))
 
 
 def _place(time: Label, keys: Mapping[str, Any]) -> str:
+    """Words for a time and the levels of some groups, such as ``time 2001, sex F``."""
     return ", ".join(f"{key} {label_text(level)}" for key, level in {"time": time, **keys}.items())
 
 
 def _positions(labels: Sequence[Any], levels: Sequence[Any]) -> Ints:
     """Where each label is among ``levels``, or ``ABSENT``. Failing an exact match, 7 matches "07"."""
     exact = {label_text(level): number for number, level in enumerate(levels)}
-    loose = [text.lstrip("0") if text.isdecimal() else text for text in exact]
-    known = {text: number for text, number in zip(loose, exact.values(), strict=True) if text not in exact} | exact
+    without_zeros = {text.lstrip("0"): number for text, number in exact.items() if text.isdecimal()}
+    known = without_zeros | exact
     return np.array([known.get(label_text(label), ABSENT) for label in labels], np.int64)
 
 
 def _in_order(name: str, given: Any, n_times: int) -> Column:
+    """A list of values as a column. It must have one for each interval, or one for each occasion."""
     values = list(given) if np.iterable(given) and not isinstance(given, str) else []
     if len(values) not in (n_times - 1, n_times) or not values:
         raise ModelError(

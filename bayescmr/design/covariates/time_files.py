@@ -28,7 +28,8 @@ def read_time_table(path: FilePath) -> pd.DataFrame:
         raise DataError(
             f"{source.name}: there are no time covariates. Give a header like time,rain and a row per time."
         )
-    header, rows = filled[0][1], dict(filled[1:])
+    _, header = filled[0]
+    rows = dict(filled[1:])  # By the number of their line.
     for line, row in rows.items():
         if len(row) != len(header):
             raise DataError(
@@ -44,6 +45,10 @@ def read_time_table(path: FilePath) -> pd.DataFrame:
 
 
 def _values(name: str, cells: Sequence[str], source: Source, lines: list[int], decimal: str | None) -> Any:
+    """A column's cells as numbers, with true as 1, or as labels if half or more are text. Blanks are missing.
+
+    ``lines`` has the line of each cell, for messages.
+    """
     blank = np.array([cell.lower() in MISSING for cell in cells])
     if all(re.fullmatch("true|false", cell, re.IGNORECASE) for cell in np.array(cells)[~blank]):
         return np.where(blank, np.nan, [cell.lower() == "true" for cell in cells])

@@ -49,6 +49,7 @@ def plain_time_covariates(given: Any, stats: Statistics, state_names: Mapping[st
 
 
 def counted(labels: Iterable[Any], first: int = 1) -> bool:
+    """Whether the labels are the whole numbers from ``first`` on, in order."""
     return all(label == number for number, label in enumerate(labels, first))
 
 
@@ -57,32 +58,54 @@ def _names_times(index: pd.Index) -> bool:
 
 
 def _columns(given: Any, stats: Statistics, state_names: Mapping[str, str]) -> dict[Any, Any]:
-    from_file, times = is_path(given), stats.times
+    """Each covariate in a table or file, by name.
+
+    It is a DataFrame of the time, any keys and its values; or a Series, if the table does not name the study's times.
+    """
+    from_file = is_path(given)
     table: pd.DataFrame = read_time_table(given) if from_file else given
     lead = f"time_covariates: {os.fspath(given) if from_file else 'the table'}"
     if table.columns.has_duplicates:
         raise ModelError(f"{lead} has two columns named {table.columns[table.columns.duplicated()][0]!r}. Rename one.")
-    if "time" not in table and _names_times(table.index) and not set(table.index.names) & set(table):
-        name = next(name for name in table.index.names if str(name).casefold() in TIME_NAMES)
-        table = table.reset_index().rename(columns={name: "time"})
+    table = _with_index_as_time(table)
+    times = stats.times
     clock = _time_column(table, stats, from_file)
-    labels = _labels(table.index if clock is None else pd.Index(table[clock]), times)
-    keys = {} if clock is None else _keys(table.drop(columns=clock), stats, state_names, len(set(labels)) < len(labels))
+    keys = {}
+    if clock is None:
+        labels = _labels(table.index, times)
+    else:
+        labels = _labels(pd.Index(table[clock]), times)
+        keys = _keys(table.drop(columns=clock), stats, state_names, repeats=len(set(labels)) < len(labels))
+    # A column of times under another name, such as year, is a covariate too.
     names = [name for name in table if name not in keys.values() and (name != clock or str(name).lower() != "time")]
-    # Counted from 0, the labels are row numbers, and all but one would pass for the times 1, 2, ...
-    matched = set(map(label_text, labels)) & set(map(label_text, times)) and not (counted(times) and 0 in labels)
-    if clock is None or not matched:
+    if clock is None or not _are_of_the_study(labels, times):
         if from_file or keys:
             raise ModelError(
                 f"{lead} needs a column 'time' with the data's times, which run from {times[0]} to {times[-1]}. Add "
                 "it, or label the data with times= (--times on the command line)."
             )
         return {name: table[name].set_axis(labels) for name in names}
-    letters = {name: letter for letter, name in state_names.items() if name not in stats.states}
     place = {"time": labels} | {key: _cells(table[column]) for key, column in keys.items()}
     if "state" in place:
+        letters = {name: letter for letter, name in state_names.items() if name not in stats.states}
         place["state"] = [letters.get(label_text(state), state) for state in place["state"]]
     return {name: pd.DataFrame(place | {name: _cells(table[name])}, dtype=object) for name in names}
+
+
+def _with_index_as_time(table: pd.DataFrame) -> pd.DataFrame:
+    """The table with its index as columns, if a level of that is named for time and no column is in the way."""
+    if "time" in table or not _names_times(table.index) or set(table.index.names) & set(table):
+        return table
+    name = next(name for name in table.index.names if str(name).casefold() in TIME_NAMES)
+    return table.reset_index().rename(columns={name: "time"})
+
+
+def _are_of_the_study(labels: Sequence[Label], times: Sequence[Label]) -> bool:
+    """Whether any of a table's labels is one of the study's ``times``."""
+    # Counted from 0, the labels are row numbers, and all but one would pass for the times 1, 2, ...
+    if counted(times) and 0 in labels:
+        return False
+    return bool(set(map(label_text, labels)) & set(map(label_text, times)))
 
 
 def _time_column(table: pd.DataFrame, stats: Statistics, from_file: bool) -> Any:
@@ -101,36 +124,50 @@ def _time_column(table: pd.DataFrame, stats: Statistics, from_file: bool) -> Any
         return None
     for name, column in table.items():
         labels = list(map(label_text, _labels(pd.Index(column), stats.times)))
-        shared, timely = len(set(labels) & set(own)), str(name).casefold() in TIME_NAMES
         if like_a_list and labels in (own, own[:-1], own[1:]):
             continue
-        if (shared and timely and not like_a_list) or (
-            shared >= len(own) - 1 and (len(set(labels)) == len(labels) or not like_a_list)
-        ):
+        n_shared = len(set(labels) & set(own))
+        covers_the_study = n_shared >= len(own) - 1
+        if like_a_list:
+            is_time = covers_the_study and len(set(labels)) == len(labels)
+        else:
+            is_time = covers_the_study or (n_shared > 0 and str(name).casefold() in TIME_NAMES)
+        if is_time:
             return name
     return None
 
 
 def _keys(table: pd.DataFrame, stats: Statistics, state_names: Mapping[str, str], repeats: bool) -> dict[str, Any]:
-    """The columns that say which animals or states a row is for, by their names in a model."""
-    keys, states = {}, {*stats.states, *state_names.values()}
+    """The columns that say which animals or states a row is for, by their names in a model.
+
+    A group of the data is always one, and so is a column of its states. If a time ``repeats`` in the table, so is any
+    column that is named as a covariate of the data, or as a state, site or occasion.
+    """
+    states = {*stats.states, *state_names.values()}
+    keys = {}
     for name, column in table.items():
-        if (own := spelt(name, stats.covariates)) is not None and (own in stats.groups or repeats):
-            keys[own] = name
-        elif (key := str(name).casefold()) in _DESIGN_KEYS and (
-            repeats or (key == "state" and len(stats.states) > 1 and states & set(map(label_text, column)))
-        ):
+        covariate = spelt(name, stats.covariates)
+        key = str(name).casefold()
+        holds_states = key == "state" and len(stats.states) > 1 and bool(states & set(map(label_text, column)))
+        if covariate is not None and (covariate in stats.groups or repeats):
+            keys[covariate] = name
+        elif holds_states or (key in _DESIGN_KEYS and repeats):
             keys[key] = name
     return keys
 
 
 def _cells(column: pd.Series) -> list[Any]:
-    return [None if pd.isna(x) else x if is_number(x) or pd.api.types.is_bool(x) else _text(x) for x in column.tolist()]
+    return [_cell(value) for value in column.tolist()]
 
 
-def _text(value: Any) -> Any:
-    """The value as text, except that an infinite number stays a number, so that it is refused later."""
-    return value if isinstance(value, float) else str(value)
+def _cell(value: Any) -> Any:
+    """A cell as a number, a truth or text, or ``None`` if it is missing."""
+    if pd.isna(value):
+        return None
+    # An infinite number stays a number too, so that it is refused later.
+    if is_number(value) or isinstance(value, float) or pd.api.types.is_bool(value):
+        return value
+    return str(value)
 
 
 def _labels(index: pd.Index, times: Sequence[Label]) -> list[Label]:

@@ -10,6 +10,9 @@ from ...core.labels import label_text
 from ...data.cells.time_labels import ROUNDED, are_uneven, steps_between
 from ...data.statistics import Statistics
 
+# An interval is rounded to a multiple of the shortest only up to this, as a year is to months.
+_MOST_STEPS = 12
+
 
 def interval_lengths(stats: Statistics) -> Floats:
     """The length of each interval, with the one after the last occasion if recoveries follow it and it is known."""
@@ -28,15 +31,20 @@ def intervals_from_labels(stats: Statistics) -> tuple[tuple[float, ...] | None, 
     if not stats.secondary and tuple(stats.times) == tuple(range(1, len(stats.times) + 1)):
         return None, ""
     gaps, are_lengths = steps_between(stats.times)
-    labels, what = stats.times, "times"
+    labels = stats.times
+    what = "times"
     if np.allclose(gaps, 1) or not (are_lengths or are_uneven(gaps)):
+        # The labels of the sessions say nothing, but those of the occasions within them still may.
         if not (stats.secondary and stats.origin and stats.origin.occasions):
             return None, ""
         gaps, are_lengths = steps_between(stats.origin.occasions, stats.secondary)
         labels = tuple(stats.origin.occasions[start] for start in np.cumsum([0, *stats.secondary[:-1]]))
         what = "starts of the sessions"
-    gaps, texts = _tidied(gaps), [label_text(time) for time in labels]
-    lead = f"The {what} ({', '.join(texts if len(texts) <= 8 else [*texts[:6], '...', texts[-1]])}) are"
+    gaps = _tidied(gaps)
+    texts = [label_text(time) for time in labels]
+    if len(texts) > 8:
+        texts = [*texts[:6], "...", texts[-1]]
+    lead = f"The {what} ({', '.join(texts)}) are"
     if not are_lengths:
         uneven = f"{lead} unevenly spaced, but every interval was taken as 1. Give their lengths as intervals."
         return None, uneven if are_uneven(gaps) else ""
@@ -61,15 +69,23 @@ def elapsed_times(stats: Statistics) -> Floats:
 def ages(stats: Statistics, factor: bool) -> Column:
     """The time since marking, as ``(time, cohort)``. Ages that only rounding tells apart are one level."""
     lengths = interval_lengths(stats)[: len(stats.times) - 1]
-    elapsed, shortest = np.append(0, np.cumsum(lengths)), lengths.min(initial=np.inf)
-    spans, steps = np.abs(elapsed[:, None] - elapsed), np.round(lengths / shortest)
+    elapsed = np.append(0, np.cumsum(lengths))
+    shortest = lengths.min(initial=np.inf)
+    steps = np.round(lengths / shortest)
     # Months may be given as 0.083 and 0.084, and years as 365 and 366.
-    regular = factor and (np.abs(lengths / shortest - steps) < ROUNDED * steps).all() and steps.max(initial=1) <= 12
-    places = np.append(0, np.cumsum(steps)) if regular else elapsed / shortest
-    distinct, codes = np.unique(np.abs(places[:, None] - places), return_inverse=True)
-    codes = np.append(0, np.cumsum(np.diff(distinct) > 1e-6))[codes].reshape(spans.shape)
+    are_nearly_whole = (np.abs(lengths / shortest - steps) < ROUNDED * steps).all()
+    # Each time's place is in units of the shortest interval.
+    if factor and are_nearly_whole and steps.max(initial=1) <= _MOST_STEPS:
+        places = np.append(0, np.cumsum(steps))
+    else:
+        places = elapsed / shortest
+    spans = np.abs(elapsed[:, None] - elapsed)
+    distinct, which = np.unique(np.abs(places[:, None] - places), return_inverse=True)
+    level_of_distinct = np.append(0, np.cumsum(np.diff(distinct) > 1e-6))
+    codes = level_of_distinct[which].reshape(spans.shape)
     # The earliest cohort's sums have the fewest roundings in them.
-    return Column(codes, _tidied(spans.ravel()[np.unique(codes, return_index=True)[1]]), factor)
+    _, earliest = np.unique(codes, return_index=True)
+    return Column(codes, _tidied(spans.ravel()[earliest]), factor)
 
 
 def _tidied(numbers: Floats) -> Floats:

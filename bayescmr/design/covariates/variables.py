@@ -32,25 +32,36 @@ _ORDER = ["state", "cohort", "Cohort", "session", "Session", "time", "Time", "ag
 
 def as_modelled(stats: Statistics, options: ModelOptions, given: Iterable[Any]) -> Statistics:
     """The data with the model's intervals, and covariates spelt as in its formulas, whatever the case of a header."""
+    return _spelt_as_in_formulas(_with_intervals(stats, options), options, given)
+
+
+def _with_intervals(stats: Statistics, options: ModelOptions) -> Statistics:
+    """The data with the model's intervals, or else with their own, or else with those that their times imply."""
     if options.intervals is not None:
         sizes = [len(stats.times) - 1]
         if stats.sites:
             sizes.append(len(stats.times))
-        stats = replace(stats, intervals=checked_intervals(options.intervals, sizes, ModelError))
-    elif stats.intervals is None and options.version_1:
-        implied = intervals_from_labels(stats)[0]
-        stats = replace(stats, intervals=implied and (1.0,) * len(implied))
-    elif stats.intervals is None:
-        implied, doubt = intervals_from_labels(stats)
-        if implied or doubt:
-            stats = replace(stats, intervals=implied, doubts=(doubt,) if doubt else ())
-    words = {word for formula in given if isinstance(formula, str) for word in re.findall(r"[\w.]+", formula)}
+        return replace(stats, intervals=checked_intervals(options.intervals, sizes, ModelError))
+    if stats.intervals is not None:
+        return stats
+    implied, doubt = intervals_from_labels(stats)
+    if options.version_1:
+        # That version took every interval as 1, however the times were spaced.
+        return replace(stats, intervals=(1.0,) * len(implied) if implied else implied)
+    if implied or doubt:
+        return replace(stats, intervals=implied, doubts=(doubt,) if doubt else ())
+    return stats
+
+
+def _spelt_as_in_formulas(stats: Statistics, options: ModelOptions, formulas: Iterable[Any]) -> Statistics:
+    """The data with each covariate renamed that the formulas spell in another letter case, if that is unambiguous."""
+    words = {word for formula in formulas if isinstance(formula, str) for word in re.findall(r"[\w.]+", formula)}
     columns = stats.covariates.columns.tolist()
-    others = {*columns, *options.varying_covariates}
+    taken = {*columns, *options.varying_covariates}
     # A column of the ages at marking is often called age, and must not be taken for the age that it gives.
     if str(age_source(options.initial_age)).casefold() == "age":
-        others.update(_AGES)
-    spelling = {word.casefold(): word for word in sorted(words - others)}
+        taken.update(_AGES)
+    spelling = {word.casefold(): word for word in sorted(words - taken)}
     folded = [str(name).casefold() for name in columns]
     names = {
         name: spelling[key]
@@ -62,7 +73,8 @@ def as_modelled(stats: Statistics, options: ModelOptions, given: Iterable[Any]) 
 
 def survival(name: str, given: Any, stats: Statistics) -> Parameter:
     """A survival per unit of time, with an element for each interval."""
-    length, time = typical_interval(stats), np.arange(len(stats.times) - 1)
+    length = typical_interval(stats)
+    time = np.arange(len(stats.times) - 1)
     start = float(np.clip(0.65 ** (1 / length), 1e-300, 1 - 1e-12))
     return Parameter(name=name, given=given, time=time, length=length, start=start)
 
@@ -90,6 +102,7 @@ class Variables:
 
     @classmethod
     def of(cls, stats: Statistics, options: ModelOptions, uses: Mapping[Parameter, Collection[str]]) -> "Variables":
+        """The variables of these data. ``uses`` has the names that each parameter's formula and rules read."""
         by_time = time_covariates_of(options.time_covariates, stats, by_position=options.version_1)
         declared = {
             str(name): Varying.of(str(name), given, stats, [each for each, names in uses.items() if name in names])
@@ -109,6 +122,7 @@ class Variables:
         return name in self.stats.covariates or name in self.varying
 
     def is_given(self, name: str) -> bool:
+        """Whether the name is that of a covariate from the user, of any kind, and not built in."""
         return self.is_individual(name) or name in self.by_time
 
     def sources(self, names: Collection[str]) -> set[str]:
@@ -126,6 +140,7 @@ class Variables:
         return {name for name in sources if name is not None}
 
     def strata(self) -> Strata:
+        """The fewest classes of animals within which no variable that the model uses differs."""
         return make_strata(replace(self.stats, covariates=self.covariates), self.sources(self.used))
 
     def keys(self, name: str, parameter: Parameter) -> list[str]:
@@ -139,7 +154,8 @@ class Variables:
         by_time = parameter.formula is not None and "time" in parameter.formula.variables
         if not keys:
             return set()
-        return keys | {"session" if "occasion" in parameter.variables and not by_time else "time"}
+        is_by_session = "occasion" in parameter.variables and not by_time
+        return keys | {"session" if is_by_session else "time"}
 
     @cached_property
     def _elapsed(self) -> Floats:
@@ -148,11 +164,13 @@ class Variables:
         return elapsed_times(self.stats)
 
     def _ages(self, factor: bool) -> Column:
+        """The time since marking, as ``(time, cohort)``."""
         if self.version_1:
             return Column.of_values(np.round(np.abs(self._elapsed[:, None] - self._elapsed), 9), factor)
         return ages(self.stats, factor)
 
     def built_in(self, parameter: Parameter) -> list[str]:
+        """The names of the variables that this parameter has without any covariate."""
         sessions = ["session", "Session"] if self.stats.secondary else []
         cells = list(parameter.variables)
         if parameter.across:
@@ -162,41 +180,55 @@ class Variables:
 
     def check(self, parameter: Parameter, name: str) -> None:
         """Raise ``ModelError`` unless ``name`` means exactly one thing for this parameter and these data."""
-        sources = self.built_in(parameter), self.stats.covariates.columns.tolist(), [*self.by_time], [*self.varying]
-        meanings = sum(name in source for source in sources)
-        if meanings == 0 and name == MIXTURE:
+        built_in = self.built_in(parameter)
+        self._check_one_meaning(parameter, name, built_in)
+        self._check_data_tell(name, is_built_in=name in built_in)
+        if name in self.by_time:
+            keys = self.keys(name, parameter)
+            if all(key in parameter.variables for key in keys):
+                # This raises an error if there are too few values, or two for one element.
+                own = {key: parameter.variables[key] for key in keys}
+                self.by_time[name].column(parameter, np.arange(len(parameter.time)), own)
+        if name not in self.varying:
+            self._check_none_missing(name)
+
+    def _check_one_meaning(self, parameter: Parameter, name: str, built_in: list[str]) -> None:
+        """Refuse a name that is no variable, and one that could mean two things."""
+        of_data = self.stats.covariates.columns.tolist()
+        covariates = [*of_data, *self.by_time, *self.varying]
+        n_meanings = sum(name in names for names in (built_in, of_data, self.by_time, self.varying))
+        if n_meanings == 0 and name == MIXTURE:
             raise ModelError(f"{MIXTURE} is the class of an animal, and there is only one. Give classes=2.")
-        if meanings == 0:
-            valid = [name for source in sources for name in source]
+        if n_meanings == 0:
             raise ModelError(
-                f"{parameter.name} has no variable {name!r}. {choices(name, valid)} Others can come from the data "
-                "(groups, covariates), time_covariates or varying_covariates."
+                f"{parameter.name} has no variable {name!r}. {choices(name, [*built_in, *covariates])} Others can come "
+                "from the data (groups, covariates), time_covariates or varying_covariates."
             )
         at_marking = self.initial_age.source if self.initial_age else None
-        twins = [own for source in sources[1:] for own in source if own.casefold() == name.casefold()]
+        twins = [own for own in covariates if own.casefold() == name.casefold()]
         twins = [own for own in twins if own == name or own != at_marking]
-        if meanings > 1 or name in RESULT_COLUMNS or (name in sources[0] and twins):
-            example = f", as in data.rename({twins[0]}='{name.lower()}_class')" if twins[0] in sources[1] else ""
+        if n_meanings > 1 or name in RESULT_COLUMNS or (name in built_in and twins):
+            example = f", as in data.rename({twins[0]}='{name.lower()}_class')" if twins[0] in of_data else ""
             raise ModelError(
                 f"{name!r} has a meaning of its own here, and is also the covariate {twins[0]!r}. Rename the "
                 f"covariate{example}."
             )
-        if name in sources[0] and name in {*BY_COHORT, SINCE_MARKING} and self.stats.cohort is None:
+
+    def _check_data_tell(self, name: str, is_built_in: bool) -> None:
+        """Refuse a variable that rests on first or last captures, where the data or the model do not have those."""
+        if is_built_in and name in {*BY_COHORT, SINCE_MARKING} and self.stats.cohort is None:
             raise ModelError(f"{name} needs each animal's first capture, which an m-array lacks. Use the histories.")
-        if name in sources[0] and name in BY_MARKING and self.stats.outset is Outset.STUDY:
+        if is_built_in and name in BY_MARKING and self.stats.outset is Outset.STUDY:
             raise ModelError(
                 f"{name} is known only for animals that have been marked, but this model describes the unmarked too. "
                 "Use groups or time, or model the marked animals alone with CJS."
             )
         if name == BY_RELEASE and self.stats.kind == "totals":
             raise ModelError(f"{name} needs each animal's last capture, which a SURGE file lacks. Use the histories.")
-        if name in self.by_time:
-            own = {key: parameter.variables[key] for key in self.keys(name, parameter) if key in parameter.variables}
-            if len(own) == len(self.keys(name, parameter)):
-                self.by_time[name].column(parameter, np.arange(len(parameter.time)), own)
-        if name in self.varying:
-            return
-        for source in sorted(self.sources([name]) & set(sources[1])):
+
+    def _check_none_missing(self, name: str) -> None:
+        """Refuse a variable that rests on a covariate of which some animal has no value."""
+        for source in sorted(self.sources([name]) & set(self.stats.covariates.columns)):
             if len(missing := np.flatnonzero(self.stats.covariates[source].isna())):
                 raise ModelError(
                     f"{self.stats.animal(missing)} has no value of {source!r}. Fill it in, or leave such animals out "
@@ -216,9 +248,11 @@ class Variables:
         """
 
         def axis(name: str) -> tuple[int, str]:
+            """Time comes first, then each other built-in variable, then all groups, and then individual numbers."""
             if self.is_individual(name):
                 # A number with two values is a group, coded by hand.
-                return 2 if columns[name].factor or len(columns[name].levels) <= 2 else 3, ""
+                is_group = columns[name].factor or len(columns[name].levels) <= 2
+                return (2, "") if is_group else (3, "")
             if name in self.by_time or name.lower() in ("time", "session"):
                 return 0, ""
             return 1, "age" if name == SINCE_MARKING else name.lower()
@@ -227,7 +261,7 @@ class Variables:
 
     def column(self, name: str, parameter: Parameter, strata: Strata, stratum: Ints, element: Ints) -> Column:
         """The variable for each pair of stratum and element."""
-        time, labels = parameter.time[element], self.stats.times
+        time = parameter.time[element]
         if name in parameter.variables:
             return parameter.variables[name][element]
         if name in self.stats.covariates:
@@ -238,19 +272,27 @@ class Variables:
         if name in self.varying:
             return self.varying[name].column[strata.example_unit[stratum], time]
         if name == BY_RELEASE:
-            return Column(time - strata.start[stratum], np.arange(len(labels), dtype=float), factor=True)
+            return Column(time - strata.start[stratum], np.arange(len(self.stats.times), dtype=float), factor=True)
         if name in BY_COHORT or name == SINCE_MARKING:
             assert strata.cohort is not None
-            if name.lower() != "cohort":
-                elapsed = self._ages(factor=name == "age")[time, strata.cohort[stratum]]
-                if name == SINCE_MARKING or self.initial_age is None:
-                    return elapsed
-                shortest = float(interval_lengths(self.stats).min())
-                return self.initial_age.plus(elapsed, strata.example_unit[stratum], shortest)
-            time = strata.cohort[stratum]
-        if name.islower():
+            cohort = strata.cohort[stratum]
+            if name in ("cohort", "Cohort"):
+                return self._times(cohort, as_factor=name == "cohort")
+            since_marking = self._ages(factor=name == "age")[time, cohort]
+            if name == SINCE_MARKING or self.initial_age is None:
+                return since_marking
+            shortest = float(interval_lengths(self.stats).min())
+            return self.initial_age.plus(since_marking, strata.example_unit[stratum], shortest)
+        # What is left are the factors time and session, and the numbers Time and Session.
+        return self._times(time, as_factor=name.islower())
+
+    def _times(self, time: Ints, as_factor: bool) -> Column:
+        """These times of the study by their labels, or as numbers that go on from the first label by elapsed time."""
+        labels = self.stats.times
+        if as_factor:
             return Column.of_labels(labels, time)
-        return Column(time, self._elapsed + (1 if isinstance(labels[0], str) else labels[0]), factor=False)
+        first = 1 if isinstance(labels[0], str) else labels[0]
+        return Column(time, self._elapsed + first, factor=False)
 
     def of_animals(self, names: Sequence[str]) -> tuple[dict[str, Column], Floats]:
         """A table of the named individual covariates, as its columns and the number of animals in each of its rows.

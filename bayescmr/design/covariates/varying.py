@@ -18,6 +18,8 @@ from ..parameters import Parameter
 from .missing_codes import code_for_missing
 
 _TIME = "{time}"
+# One number in fewer places than this may be there by chance.
+_FEWEST_PLACEHOLDERS = 3
 USE_STATES = (
     "If it is measured only at captures, cut it into classes, and use those as the states of a multistate model."
 )
@@ -40,7 +42,9 @@ class Varying:
 
     @classmethod
     def of(cls, name: str, given: Any, stats: Statistics, users: Sequence[Parameter]) -> Self:
-        lead, times = f"varying_covariates[{name!r}]", [label_text(time) for time in stats.times]
+        """The covariate whose columns in the data are ``given``: by time, as a list, or as a pattern of names."""
+        lead = f"varying_covariates[{name!r}]"
+        times = [label_text(time) for time in stats.times]
         if stats.kind != "histories":
             raise ModelError(f"{lead}: a summary has no individual covariates. Use the histories.")
         sources: list[str | None] = []
@@ -48,15 +52,17 @@ class Varying:
             sources.append(None if column is None else spelt(column, stats.covariates))
             if column is not None and sources[-1] is None:
                 raise ModelError(f"{lead}: the data have no covariate {column!r}. {choices(column, stats.covariates)}")
-        kinds = {source in stats.groups: source for source in sources if source}
-        if len(kinds) > 1:
-            raise ModelError(f"{lead}: {kinds[True]!r} is a group, but {kinds[False]!r} is a number. Make them alike.")
+        groups = [source for source in sources if source and source in stats.groups]
+        numbers = [source for source in sources if source and source not in stats.groups]
+        if groups and numbers:
+            raise ModelError(f"{lead}: {groups[-1]!r} is a group, but {numbers[-1]!r} is a number. Make them alike.")
         return cls(name, sources, users, stats, stats.covariates)
 
     @cached_property
     def column(self) -> Column:
         """The covariate's values, as ``(unit, time)``."""
-        shape, given = (len(self.table), len(self.sources)), [source for source in self.sources if source]
+        shape = len(self.table), len(self.sources)
+        given = [source for source in self.sources if source]
         if given[0] not in self.stats.groups:
             absent = np.full(shape[0], np.nan)
             return Column.of_known(np.column_stack([self.table[x] if x else absent for x in self.sources]))
@@ -70,18 +76,18 @@ class Varying:
     @cached_property
     def followed(self) -> Bools:
         """Whether the covariate is known and enters an animal's likelihood, as ``(unit, time)``."""
-        time, within = np.arange(len(self.sources)), np.zeros(self.column.codes.shape, bool)
+        time = np.arange(len(self.sources))
+        within = np.zeros(self.column.codes.shape, bool)
         for user in self.users:
-            first, end = (
-                self.stats.followed_from + np.min(user.lag, initial=1),
-                self.stats.followed_until(user.at_occasion),
-            )
+            first = self.stats.followed_from + np.min(user.lag, initial=1)
+            end = self.stats.followed_until(user.at_occasion)
             within |= np.isin(time, user.time) & (time >= first[:, None]) & (time < end[:, None])
         return within & (self.column.codes != ABSENT)
 
     def lacking(self, parameter: Parameter, time: int, units: Ints) -> str:
         """The error message for a time at which these units need a value and have none."""
-        lead, label = f"varying_covariates[{self.name!r}]", self.stats.times[time]
+        lead = f"varying_covariates[{self.name!r}]"
+        label = self.stats.times[time]
         if self.sources[time] is None:
             return (
                 f"{lead} has no column for time {label}, which {parameter.name} needs. Add it, or fix "
@@ -124,17 +130,23 @@ class Varying:
 
         A file cannot have gaps, so it may have a 0 there in place of a missing value.
         """
-        codes, end = self.column.codes, self.stats.followed_until(at_occasion=True)
-        read = np.isin(np.arange(codes.shape[1]), np.concatenate([user.time for user in self.users]))
-        given = np.column_stack(
-            [self.stats.covariates[x].notna() if x else np.zeros(len(end), bool) for x in self.sources]
-        )
-        gone = read & given & (np.arange(codes.shape[1]) >= end[:, None])
-        if gone.sum() < 3 or len(values := np.unique(codes[gone])) > 1 or (codes[self.followed] == values[0]).any():
-            return []
         if self.column.factor:
             return []
-        source, value = self.sources[int(gone.any(axis=0).argmax())], self.column.text(values[0])
+        codes = self.column.codes
+        time = np.arange(len(self.sources))
+        end = self.stats.followed_until(at_occasion=True)
+        is_read = np.isin(time, np.concatenate([user.time for user in self.users]))
+        is_given = np.column_stack(
+            [self.stats.covariates[x].notna() if x else np.zeros(len(end), bool) for x in self.sources]
+        )
+        is_after_loss = is_read & is_given & (time >= end[:, None])
+        if is_after_loss.sum() < _FEWEST_PLACEHOLDERS:
+            return []
+        code, *others = np.unique(codes[is_after_loss])
+        if others or (codes[self.followed] == code).any():
+            return []
+        source = self.sources[int(is_after_loss.any(axis=0).argmax())]
+        value = self.column.text(code)
         return [
             f"{self.name} is {value} only after animals were lost or found dead. The likelihood ignores it there, "
             "but simulation, the tests of fit and the tables do. If it stands for no value, make it missing in each "
@@ -147,10 +159,12 @@ class Varying:
 
         Such a covariate models a response to capture, and is known at every time.
         """
-        is_caught, codes = self.stats.captures > 0, self.column.codes[self.followed]
-        previous = np.pad(is_caught[:, :-1], [(0, 0), (1, 0)])
-        for key in previous[self.followed].astype(int), previous.cumsum(axis=1)[self.followed]:
-            if len(pool_rows([key, codes], len(key))[1]) == len(np.unique(key)):
+        codes = self.column.codes[self.followed]
+        was_caught = np.pad(self.stats.captures[:, :-1] > 0, [(0, 0), (1, 0)])
+        n_captures = was_caught.cumsum(axis=1)
+        for key in was_caught[self.followed].astype(int), n_captures[self.followed]:
+            _, distinct_pairs = pool_rows([key, codes], len(key))
+            if len(distinct_pairs) == len(np.unique(key)):
                 return True
         return False
 
@@ -161,15 +175,21 @@ class Varying:
         """
         if self._follows_from_earlier_captures:
             return []
-        time, cohort = np.arange(len(self.sources)), np.asarray(self.stats.cohort)[:, None]
-        earlier, later = self.followed & (time < cohort), self.followed & (time > self.stats.last_capture[:, None])
-        between, doubts = self.followed & ~earlier & ~later, []
-        is_known = (self.column.codes != ABSENT) & (time >= cohort) & (time <= self.stats.last_capture[:, None])
+        time = np.arange(len(self.sources))
+        is_before_first = time < np.asarray(self.stats.cohort)[:, None]
+        is_after_last = time > self.stats.last_capture[:, None]
+        earlier = self.followed & is_before_first
+        later = self.followed & is_after_last
+        between = self.followed & ~earlier & ~later
+        has_value = self.column.codes != ABSENT
+        has_value_between = has_value & ~is_before_first & ~is_after_last
         # A change belongs to the later of its two times, except before the first capture.
-        changes_between = between[:, 1:] & is_known[:, :-1]
-        changes_later = later[:, 1:] & (self.column.codes[:, :-1] != ABSENT)
+        changes_earlier = earlier[:, :-1] & has_value[:, 1:]
+        changes_between = between[:, 1:] & has_value_between[:, :-1]
+        changes_later = later[:, 1:] & has_value[:, :-1]
+        doubts = []
         for outside, changes, when in (
-            (earlier, earlier[:, :-1] & (self.column.codes[:, 1:] != ABSENT), "before an animal's first capture"),
+            (earlier, changes_earlier, "before an animal's first capture"),
             (later, changes_later, "after an animal's last capture"),
         ):
             if sign := self._sign_of_filling(between, changes_between, outside, changes):
@@ -214,12 +234,14 @@ def completed(covariates: Mapping[str, Varying], stats: Statistics) -> tuple[dic
     Its last value is carried on. No likelihood reads the values that are filled in.
     """
     used = [each for each in covariates.values() if each.users]
+    # By column of the data, the units whose value in it no likelihood reads.
     unread: dict[str, Bools] = {}
     for each in used:
         end = stats.followed_until(any(user.at_occasion for user in each.users))
         for time, source in enumerate(each.sources):
             if source and source not in stats.groups:
                 unread[source] = unread.get(source, True) & (end <= time)
+    # A gap is filled with the animal's last value, or if it has had none with the covariate's middle one.
     filled = {}
     for each in used:
         given = [source for source in each.sources if source in unread]
@@ -237,6 +259,7 @@ def completed(covariates: Mapping[str, Varying], stats: Statistics) -> tuple[dic
 
 
 def _columns_by_time(lead: str, given: Any, times: list[str], covariates: pd.DataFrame) -> list[Any]:
+    """The column's name for each of the ``times``, or ``None`` where there is none. ``lead`` starts any message."""
     span = f"The data's times run from {times[0]} to {times[-1]}."
     if isinstance(given, str) and _TIME in given:
         columns = [spelt(given.replace(_TIME, time), covariates) for time in times]

@@ -64,6 +64,7 @@ def _checked_tree(outline: str) -> ast.expr:
 
 
 def _by_formulaic(outline: str) -> list[tuple[int, ...]]:
+    """The terms that formulaic makes of an outline, each as the numbers of its factors."""
     from formulaic import Formula as Algebra
     from formulaic.errors import FormulaicError
 
@@ -80,6 +81,7 @@ def _unreadable() -> ModelError:
 
 
 def _operand(text: str) -> bool:
+    """Whether a factor is a placeholder such as x0, and not the intercept's 1. Anything else is a ``SyntaxError``."""
     if text != "1" and not text.startswith("x"):
         raise SyntaxError
     return text != "1"
@@ -92,7 +94,13 @@ def _most_terms(node: ast.expr) -> float:
             return min(_most_terms(left), 1e3) ** power
         case ast.BinOp(op=ast.Add() | ast.Sub() | ast.Div() | ast.MatMult() | ast.Mult() as operator):
             a, b = _most_terms(node.left), _most_terms(node.right)
-            return min({ast.MatMult: a * b, ast.Mult: a + b + a * b}.get(type(operator), a + b), 1e15)
+            if isinstance(operator, ast.MatMult):  # This stands for the interaction a:b.
+                most = a * b
+            elif isinstance(operator, ast.Mult):
+                most = a + b + a * b
+            else:
+                most = a + b
+            return min(most, 1e15)
         case ast.UnaryOp(operand=operand):
             return _most_terms(operand)
         case ast.Name() | ast.Constant():

@@ -13,34 +13,50 @@ from ...core.arrays import Bools, Floats
 from .formulas import Factor
 from .terms import Term
 
+# A smaller share of a column in a combination is only rounding.
+_LEAST_SHARE = 1e-6
+
 
 def with_aliasing(
     kept: Sequence[Term], dropped: Sequence[Term], is_contrast: Bools, weights: Floats
 ) -> tuple[list[Term], dict[str, tuple[str, ...]]]:
-    """The ``kept`` columns, each knowing what absorbs it; and the terms that lost every column, with what took them.
+    """Find what it means for the ``kept`` columns of a design matrix that others were ``dropped``.
 
-    ``weights`` is ``(kept, dropped)``: the share of each kept column in the combination that equals a dropped one.
+    Returns the kept columns, each with the terms that it cannot be told from; and by name the terms that lost every
+    column, each with the terms that took them.
+
+    ``is_contrast`` marks the dropped columns that are only a reference level. ``weights`` is ``(kept, dropped)``: the
+    share of each kept column in the combination that equals a dropped one.
     """
-    marked, vanished, surviving = list(kept), dict[str, tuple[str, ...]](), {_factors(term) for term in kept}
+    marked = list(kept)
+    vanished: dict[str, tuple[str, ...]] = {}
+    surviving = {_factors(term) for term in kept}
     for number in np.flatnonzero(~is_contrast).tolist():
-        own, involved = _factors(dropped[number]), np.flatnonzero(np.abs(weights[:, number]) > 1e-6).tolist()
+        own = _factors(dropped[number])
+        involved = np.flatnonzero(np.abs(weights[:, number]) > _LEAST_SHARE).tolist()
         # An interaction may lack cells, and then its own margins span some of its columns.
-        others = [factors for k in involved if not set(factors := _factors(kept[k])) <= set(own)]
+        others = [_factors(kept[k]) for k in involved if not set(_factors(kept[k])) <= set(own)]
         if not others:
             if own not in surviving and len(own) == 1:
                 vanished[_name(own)] = ()
             continue
         if own not in surviving:
-            vanished[_name(own)] = tuple(dict.fromkeys([*vanished.get(_name(own), ()), *map(_name, others)]))
+            vanished[_name(own)] = _extended(vanished.get(_name(own), ()), others)
             # The levels of a factor still mean what they say, but a slope now carries the effect of the lost term.
             involved = [k for k in involved if any(part.level is None for part in kept[k].parts)]
         for k in involved:
-            rivals = [_name(factors) for factors in (own, *others) if factors != _factors(kept[k])]
-            marked[k] = replace(marked[k], absorbed_by=tuple(dict.fromkeys([*marked[k].absorbed_by, *rivals])))
+            rivals = [factors for factors in (own, *others) if factors != _factors(kept[k])]
+            marked[k] = replace(marked[k], absorbed_by=_extended(marked[k].absorbed_by, rivals))
     return marked, vanished
 
 
+def _extended(names: Sequence[str], terms: Sequence[tuple[Factor, ...]]) -> tuple[str, ...]:
+    """The names followed by those of these terms, each only once."""
+    return tuple(dict.fromkeys([*names, *map(_name, terms)]))
+
+
 def doubts_on_aliasing(parameter: str, terms: Sequence[Term], vanished: dict[str, tuple[str, ...]]) -> list[str]:
+    """A warning for each term of a formula that ``vanished``, and one for all the ``terms`` that absorb others."""
     doubts = []
     for name, others in vanished.items():
         if others:

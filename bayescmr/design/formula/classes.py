@@ -15,6 +15,7 @@ _CLOCKS = ("time", "session", "occasion")
 
 
 def classes_of(formula: Formula, matrix: Matrix) -> dict[str, Classes]:
+    """The classes of each variable that enters the formula only as the argument of one ``cut``."""
     found = {}
     for name in set(formula.variables) - set(_CLOCKS):
         match [tree for tree in formula.trees if name in variables_of(tree)]:
@@ -25,5 +26,6 @@ def classes_of(formula: Formula, matrix: Matrix) -> dict[str, Classes]:
 
 
 def in_classes(column: Column, classes: Classes) -> Column:
+    """A column of numbers as the factor of the classes that they fall in."""
     codes = np.append(classes(column.levels), ABSENT)[column.codes]
     return Column(codes, np.array(classes.labels, object), factor=True)

@@ -1,7 +1,7 @@
 """A formula's text, parsed into terms."""
 
 import ast
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 
@@ -81,7 +81,28 @@ class Formula:
 def parse_formula(text: str, has_animal_column: bool = False, algebra: Algebra = expanded) -> Formula:
     """Parse a formula, or raise a ``ModelError`` that the caller leads with the parameter and the formula's text."""
     check_limit("characters in a formula", len(text), "it is too long", ModelError)
-    tokens = tokens_of(text.strip().removeprefix("~"))
+    outline, factors, random = _outline(tokens_of(text.strip().removeprefix("~")), has_animal_column, algebra)
+    products = [tuple(factors[number] for number in term) for term in algebra(outline)]
+    offsets = tuple(offset for term in products if (offset := _offset(term)))
+    terms = tuple(term for term in products if not _offset(term))
+    names = _variables_in([*terms, offsets])
+    for effect in random:
+        names += [*_variables_in(effect.terms), *effect.by]
+    if len({effect.by for effect in random}) < len(set(random)):
+        raise ModelError("it has two random terms for one grouping. Keep one: (sex | time) holds (1 | time) too.")
+    if not terms:
+        raise ModelError("it has no terms. Use '~1' for a constant, or a number to fix the parameter.")
+    return Formula(terms, tuple(dict.fromkeys(random)), tuple(dict.fromkeys(names)), offsets)
+
+
+def _variables_in(terms: Sequence[tuple[Factor, ...]]) -> list[str]:
+    return [name for term in terms for factor in term for name in factor.variables]
+
+
+def _outline(
+    tokens: list[str], has_animal_column: bool, algebra: Algebra
+) -> tuple[str, list[Factor], list[RandomTerm]]:
+    """Take a formula's tokens apart into an outline such as ``x0 * x1``, the factors x0, x1, ..., and random terms."""
     factors: list[Factor] = []
     random: list[RandomTerm] = []
     outline: list[str] = []
@@ -91,12 +112,13 @@ def parse_formula(text: str, has_animal_column: bool = False, algebra: Algebra =
             random.append(effect)
             if outline[-1:] not in ([], ["+"]) or tokens[:1] not in ([], ["+"], ["-"]):
                 raise ModelError("a random effect can only be added to the other terms, as in '~sex + (1 | time)'.")
+            # The plus that joined it to the other terms goes with it.
             if outline:
                 outline.pop()
             elif tokens[:1] == ["+"]:
                 tokens.pop(0)
         elif is_name(token):
-            factor = _factor([token, *(_bracketed(tokens) if tokens[:1] == ["("] else [])])
+            factor = _take_factor(token, tokens)
             if factor not in factors:
                 factors.append(factor)
             outline.append(f"x{factors.index(factor)}")
@@ -106,28 +128,19 @@ def parse_formula(text: str, has_animal_column: bool = False, algebra: Algebra =
             raise ModelError(f"{token!r} cannot stand here; arithmetic and comparisons go inside I(). {EXAMPLE}")
     if random and not outline:
         outline = ["1"]
-    terms = tuple(tuple(factors[i] for i in term) for term in algebra(" ".join(outline)))
-    offsets = tuple(added for term in terms if (added := _offset(term)))
-    terms = tuple(term for term in terms if not _offset(term))
-    names = [name for term in (*terms, offsets) for factor in term for name in variables_of(factor.tree)]
-    for effect in random:
-        names += [*(name for term in effect.terms for factor in term for name in variables_of(factor.tree)), *effect.by]
-    if len({effect.by for effect in random}) < len(set(random)):
-        raise ModelError("it has two random terms for one grouping. Keep one: (sex | time) holds (1 | time) too.")
-    if not terms:
-        raise ModelError("it has no terms. Use '~1' for a constant, or a number to fix the parameter.")
-    return Formula(terms, tuple(dict.fromkeys(random)), tuple(dict.fromkeys(names)), offsets)
+    return " ".join(outline), factors, random
 
 
 def pieces_of(text: str) -> list[str | Factor | RandomTerm]:
     """A formula as it was typed, with its factors and random terms each in one piece. The rest are single tokens."""
-    tokens, pieces = tokens_of(text.strip().removeprefix("~")), list[str | Factor | RandomTerm]()
+    tokens = tokens_of(text.strip().removeprefix("~"))
+    pieces: list[str | Factor | RandomTerm] = []
     while tokens:
         token = tokens.pop(0)
         if token == "(" and (effect := _random_effect(tokens, True, expanded)):
             pieces.append(effect)
         elif is_name(token):
-            pieces.append(_factor([token, *(_bracketed(tokens) if tokens[:1] == ["("] else [])]))
+            pieces.append(_take_factor(token, tokens))
         else:
             pieces.append(token)
     return pieces
@@ -145,9 +158,13 @@ def _bracketed(tokens: list[str]) -> list[str]:
     """Remove and return the tokens from the first, a bracket, to its partner."""
     depth = 0
     for end, token in enumerate(tokens, 1):
-        depth += (token == "(") - (token == ")")
+        if token == "(":
+            depth += 1
+        elif token == ")":
+            depth -= 1
         if depth == 0:
-            taken, tokens[:] = tokens[:end], tokens[end:]
+            taken = tokens[:end]
+            del tokens[:end]
             return taken
     raise ModelError("a bracket is not closed. Add the missing ')'.")
 
@@ -159,10 +176,13 @@ def _random_effect(tokens: list[str], has_animal_column: bool, algebra: Algebra)
     if not bars:
         return None
     left, right = inside[: bars[0]], inside[bars[0] + 1 :]
-    if not left or len(right) % 2 == 0 or not all(map(is_name, right[::2])) or set(right[1::2]) - {":"}:
+    names, separators = right[::2], right[1::2]
+    is_names_with_colons = len(names) > len(separators) and all(map(is_name, names)) and set(separators) <= {":"}
+    if not left or not is_names_with_colons:
         raise ModelError("write a random effect as (1 | time), (1 | site_name:time), (1 | animal) or (sex | time).")
     del tokens[: len(inside) + 1]
-    own, by = parse_formula(" ".join(left), algebra=algebra), tuple(name.strip("`") for name in right[::2])
+    own = parse_formula(" ".join(left), algebra=algebra)
+    by = tuple(name.strip("`") for name in names)
     if own.random or own.offsets or sum(map(bool, own.terms)) > 1:
         raise ModelError("a random effect has one term before its bar, as in (sex | time) or (sex:stage | time).")
     if ANIMAL in by and not has_animal_column:
@@ -172,8 +192,13 @@ def _random_effect(tokens: list[str], has_animal_column: bool, algebra: Algebra)
     return RandomTerm(own.terms, by)
 
 
-def _factor(tokens: list[str]) -> Factor:
+def _take_factor(name: str, rest: list[str]) -> Factor:
+    """The factor that starts with ``name``. If it is a call, its arguments are removed from the ``rest``."""
+    tokens = [name]
+    if rest[:1] == ["("]:
+        tokens += _bracketed(rest)
     tree = tree_of(tokens, EXAMPLE)
     factor = Factor(ast.unparse(tree), tree, " ".join(tokens))
+    # This refuses any syntax that a formula cannot have.
     variables_of((_offset((factor,)) or factor).tree)
     return factor

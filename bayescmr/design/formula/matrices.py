@@ -18,10 +18,9 @@ from ...data.language.expressions import Scope, evaluate, evaluate_basis
 from ...data.language.transforms import Transform
 from .aliasing import with_aliasing
 from .formulas import ANIMAL, Factor, Formula, RandomTerm
+from .linear_algebra import compact, orthonormalise, row_blocks
 from .terms import Term, TermPart
 
-_ALIASED = 1e-10
-_CHUNK = 2_000_000
 _MOST_CORRELATED = 10
 
 
@@ -78,21 +77,27 @@ class Matrix:
 
     @property
     def shift(self) -> Floats:
+        """The sum of the formula's offsets in each row, which is 0 if it has none."""
         return np.zeros(self.x.shape[0]) if self.offsets is None else self.offsets
 
     def with_columns(self, columns: Sequence[int]) -> "Matrix":
+        """The matrix of these columns alone, without random terms or offsets."""
         return Matrix(self.x[:, columns], [self.terms[k] for k in columns], row=self.row, axes=self.axes)
 
     def alike(self, chosen: Bools) -> Iterator[tuple[Ints, Ints]]:
-        """For each axis, if there are several, pairs among the ``chosen`` rows that are at one place on it."""
+        """For each way in which rows differ, such as time, the pairs of ``chosen`` rows that do not differ in that way.
+
+        The pairs are two arrays of row numbers. Nothing is yielded unless there are several such ways.
+        """
         if self.row is None or len(self.axes) < 2:
             return
         entries = np.flatnonzero(chosen[self.row])
         row = self.row[entries]
         for codes in self.axes:
             place, first = pool_rows([each[entries] for each in codes], len(row))
-            distinct = pool_rows([row, row[first][place]], len(row))[1]
-            yield row[distinct], row[first][place][distinct]
+            partner = row[first][place]
+            _, distinct = pool_rows([row, partner], len(row))
+            yield row[distinct], partner[distinct]
 
     @cached_property
     def whitener(self) -> Floats:
@@ -104,7 +109,7 @@ class Matrix:
         """Whether each row's value is free of all the others."""
         if self.x.shape[0] == self.x.shape[1]:
             return np.ones(self.x.shape[0], bool)
-        leverages = np.concatenate([np.square(block @ self.whitener).sum(axis=1) for block in _blocks(self.x)])
+        leverages = np.concatenate([np.square(block @ self.whitener).sum(axis=1) for block in row_blocks(self.x)])
         free = leverages > 1 - 1e-7
         # A row that dwarfs the rest of its column has such a leverage too, but the others still need that column.
         if free.any() and free.sum() + len(orthonormalise(compact(self.x[~free]))[0]) > self.x.shape[1]:
@@ -118,7 +123,13 @@ class Matrix:
 
 @dataclass(frozen=True, eq=False)
 class _ExpandedTerm:
-    """A term with a column for every combination of its factors' levels, and so one entry per row."""
+    """A term with a column for every combination of its factors' levels, and so one entry per row.
+
+    Attributes:
+        column, value: ``(row,)``: where that entry is among the term's ``columns``, and what it is.
+        n_references: ``(column,)``: how many of the factors are at their first level.
+        numbers: the factors that are numbers, and have no levels.
+    """
 
     column: Ints
     value: Floats
@@ -136,45 +147,75 @@ class _ExpandedTerm:
 
 
 def design_matrix(formula: Formula, scope: Scope, axes: Sequence[Sequence[str]]) -> Matrix:
-    """The matrix of the distinct rows. ``axes`` sorts the formula's variables into ways of differing."""
-    columns, n_rows = scope.columns, scope.n_rows
-    terms, shift = _terms(formula, scope), offsets_of(formula, scope)
+    """The formula's matrix for the variables in ``scope``, with equal rows pooled and aliased columns dropped.
+
+    ``axes`` sorts the formula's variables by the way in which they make rows differ: by time, by group, and so on.
+    """
+    terms = _terms(formula, scope)
+    offsets = offsets_of(formula, scope) if formula.offsets else None
     check_limit("parameters", max(len(term.names) for term in terms), "it has too many columns", ModelError)
-    keys: list[np.ndarray] = []
-    for term in terms:
-        keys.append(np.where(term.value == 0, -1, term.column))
-        if term.numeric:
-            keys.append(term.value)
-    if formula.offsets:
-        keys.append(shift)
     random = [grouping_of(each, scope) for each in formula.random]
-    row, first = pool_rows([*keys, *(key for each in random for key in (each.codes, *each.x.T[::-1]))], n_rows)
-    # Columns at a reference level are tried last, so they are the ones dropped: treatment contrasts, as in R.
-    starts = np.cumsum([0, *(len(term.names) for term in terms)])
-    order = np.concatenate(
-        [
-            start + np.lexsort((-np.arange(len(t.names)), t.n_references))
-            for t, start in zip(terms, starts, strict=False)
-        ]
-    )
-    if not any(term.numeric for term in terms) and (len(terms) == 1 or (len(terms) == 2 and not formula.terms[0])):
-        kept = np.sort(order[: len(terms[-1].names)])
-    else:
-        kept = np.sort(order[orthonormalise(compact(_stack(terms, first))[:, order])[0]])
+    row, first = _distinct_rows(terms, offsets, random, scope.n_rows)
+
+    columns = [each for term in terms for each in term.columns]
+    kept = _independent_columns(formula, terms, first)
     if len(kept) == 0:
         raise ModelError("every column is 0. Add an intercept, or give a number to fix the parameter.")
-    dropped, every = np.delete(np.arange(len(order)), kept), [each for term in terms for each in term.columns]
-    groupings = tuple(replace(each, codes=each.codes[first], x=each.x[first]) for each in random)
-    codes = [[columns[name].codes for name in axis] for axis in axes]
-    spare = _stack(terms, first, dropped) if len(dropped) else None, [str(every[i]) for i in dropped]
-    offsets = shift[first] if formula.offsets else None
-    x = _stack(terms, first, kept)
-    matrix = Matrix(x, [every[i] for i in kept], groupings, *spare, row, codes, offsets, scope.learnt)
+    dropped = np.delete(np.arange(len(columns)), kept)
+    matrix = Matrix(
+        x=_stack(terms, first, kept),
+        terms=[columns[k] for k in kept],
+        random=tuple(replace(each, codes=each.codes[first], x=each.x[first]) for each in random),
+        spare=_stack(terms, first, dropped) if len(dropped) else None,
+        spare_names=[str(columns[k]) for k in dropped],
+        row=row,
+        axes=[[scope.columns[name].codes for name in axis] for axis in axes],
+        offsets=None if offsets is None else offsets[first],
+        learnt=scope.learnt,
+    )
     is_contrast = np.concatenate([_are_contrasts(term, terms) for term in terms])[dropped]
     if is_contrast.all():
         return matrix
-    marked, vanished = with_aliasing(matrix.terms, [every[i] for i in dropped], is_contrast, _spanning(matrix))
+    marked, vanished = with_aliasing(matrix.terms, [columns[k] for k in dropped], is_contrast, _spanning(matrix))
     return replace(matrix, terms=marked, vanished=vanished)
+
+
+def _distinct_rows(
+    terms: Sequence[_ExpandedTerm], offsets: Floats | None, random: Sequence[Grouping], n_rows: int
+) -> tuple[Ints, Ints]:
+    """Number the rows so that those with the same linear predictor share a number. Also returns one row of each."""
+    keys: list[np.ndarray] = []
+    for term in terms:
+        # It does not matter which column a 0 is in.
+        keys.append(np.where(term.value == 0, -1, term.column))
+        if term.numeric:
+            keys.append(term.value)
+    if offsets is not None:
+        keys.append(offsets)
+    for grouping in random:
+        keys += [grouping.codes, *grouping.x.T[::-1]]
+    return pool_rows(keys, n_rows)
+
+
+def _independent_columns(formula: Formula, terms: Sequence[_ExpandedTerm], rows: Ints) -> Ints:
+    """The numbers of the columns to keep, in increasing order, so that none is spanned by the others at these rows."""
+    # Columns at a reference level are tried last, so they are the ones dropped: treatment contrasts, as in R.
+    by_term = []
+    for term, start in zip(terms, _first_columns(terms), strict=False):
+        last_first = -np.arange(len(term.names))
+        by_term.append(start + np.lexsort((last_first, term.n_references)))
+    order = np.concatenate(by_term)
+    is_one_term = len(terms) == 1 or (len(terms) == 2 and formula.terms[0] == ())
+    if is_one_term and not any(term.numeric for term in terms):
+        # One term of factors, with or without an intercept, has as many independent columns as it has levels.
+        return np.sort(order[: len(terms[-1].names)])
+    independent, _ = orthonormalise(compact(_stack(terms, rows))[:, order])
+    return np.sort(order[independent])
+
+
+def _first_columns(terms: Sequence[_ExpandedTerm]) -> Ints:
+    """Where each term's columns start when all stand side by side, and last the number of columns."""
+    return np.cumsum([0, *(len(term.names) for term in terms)])
 
 
 def _are_contrasts(term: _ExpandedTerm, terms: Sequence[_ExpandedTerm]) -> Bools:
@@ -233,15 +274,18 @@ def offsets_of(formula: Formula, scope: Scope) -> Floats:
 def new_rows(formula: Formula, matrix: Matrix, scope: Scope) -> sparse.csr_array:
     """The rows of ``matrix.x`` for other values of the variables, if the fitted rows determine them."""
     terms = _terms(formula, scope)
-    full, names = _stack(terms, np.arange(scope.n_rows)), [name for term in terms for name in term.names]
+    full = _stack(terms, np.arange(scope.n_rows))
+    names = [name for term in terms for name in term.names]
     position = {name: number for number, name in enumerate([*matrix.names, *matrix.spare_names])}
     for number, name in enumerate(names):
         if name not in position and full[:, [number]].count_nonzero():
             raise ModelError(f"the fitted data have no {name}, so it cannot be predicted. Use levels that they have.")
     known = [number for number, name in enumerate(names) if name in position]
-    entries = np.ones(len(known)), (known, [position[names[number]] for number in known])
-    full = full @ sparse.csr_array(entries, shape=(len(names), len(position)))
-    x, spare = full[:, : len(matrix.names)], full[:, len(matrix.names) :].toarray()
+    # Put the columns in the fitted order: those of the matrix, and then those that it dropped.
+    targets = [position[names[number]] for number in known]
+    full = full @ sparse.csr_array((np.ones(len(known)), (known, targets)), shape=(len(names), len(position)))
+    x = full[:, : len(matrix.names)]
+    spare = full[:, len(matrix.names) :].toarray()
     if spare.size and matrix.spare is not None:
         implied = x @ (matrix.whitener @ (matrix.whitener.T @ (matrix.x.T @ matrix.spare).toarray()))
         if not np.allclose(implied, spare, rtol=1e-4, atol=1e-4):
@@ -254,25 +298,6 @@ def level_names(names: Sequence[str], columns: Mapping[str, Column], rows: Ints)
     return [":".join(columns[name].text(columns[name].codes[row]) for name in names) for row in rows]
 
 
-def orthonormalise(vectors: Floats, tolerance: float = _ALIASED) -> tuple[Ints, Floats]:
-    """Gram-Schmidt on the columns in order, skipping those that earlier ones span. Returns which, and the basis.
-
-    Unlike a pivoted factorisation it gives the same basis on every machine, and saved results depend on that.
-    """
-    basis = np.empty((min(vectors.shape), len(vectors)))
-    kept: list[int] = []
-    for number, vector in enumerate(np.ascontiguousarray(vectors.T)):
-        if len(kept) == len(basis):
-            break
-        known = basis[: len(kept)]
-        rest = vector - (known @ vector) @ known
-        rest -= (known @ rest) @ known
-        if (size := np.sqrt(rest @ rest)) > tolerance * np.sqrt(vector @ vector):
-            basis[len(kept)] = rest / size
-            kept.append(number)
-    return np.array(kept, np.int64), basis[: len(kept)].T
-
-
 def _terms(formula: Formula, scope: Scope) -> list[_ExpandedTerm]:
     """The formula's terms, expanded. A term with ``poly`` or ``bs`` in it gives one for each of their columns."""
     bases = {
@@ -281,26 +306,33 @@ def _terms(formula: Formula, scope: Scope) -> list[_ExpandedTerm]:
     }
     size = sum(prod(len(bases[factor]) for factor in term) for term in formula.terms)
     check_limit("terms in a formula", size - 1, "it expands too far", ModelError)
-    return [
-        _term(dict(parts), scope.n_rows) for term in formula.terms for parts in product(*map(bases.__getitem__, term))
-    ]
+    expanded = []
+    for term in formula.terms:
+        for parts in product(*(bases[factor] for factor in term)):
+            expanded.append(_term(dict(parts), scope.n_rows))
+    return expanded
 
 
 def _term(factors: Mapping[TermPart, Column], n_rows: int) -> _ExpandedTerm:
+    """The product of these factors: a column for each combination of levels, which holds the product of the numbers."""
     discrete = [column for column in factors.values() if column.factor]
-    column, first = pool_rows([part.codes for part in discrete], n_rows)
-    value, n_references = np.ones(n_rows), np.zeros(len(first), np.int64)
-    for part in factors.values():
-        if part.factor:
-            n_references += part.codes[first] == part.codes.min()
+    column_of_row, examples = pool_rows([column.codes for column in discrete], n_rows)
+    value = np.ones(n_rows)
+    n_references = np.zeros(len(examples), np.int64)
+    for column in factors.values():
+        if column.factor:
+            n_references += column.codes[examples] == column.codes.min()
         else:
-            value = value * part.values
+            value = value * column.values
     columns = []
-    for row in first:
-        parts = (own._replace(level=x.text(x.codes[row])) if x.factor else own for own, x in factors.items())
+    for row in examples:
+        parts = [
+            TermPart(part.factor, column.text(column.codes[row])) if column.factor else part
+            for part, column in factors.items()
+        ]
         columns.append(Term(tuple(parts)))
-    numbers = frozenset(own.factor for own, x in factors.items() if not x.factor)
-    return _ExpandedTerm(column, value, columns, n_references, numbers)
+    numbers = frozenset(part.factor for part, column in factors.items() if not column.factor)
+    return _ExpandedTerm(column_of_row, value, columns, n_references, numbers)
 
 
 def _stack(terms: Sequence[_ExpandedTerm], rows: Ints, columns: Ints | None = None) -> sparse.csr_array:
@@ -308,25 +340,14 @@ def _stack(terms: Sequence[_ExpandedTerm], rows: Ints, columns: Ints | None = No
 
     It has only the given ``columns``, which are in increasing order, or else all of them.
     """
-    starts = np.cumsum([0, *(len(term.names) for term in terms)])
-    columns, place = np.arange(starts[-1]) if columns is None else columns, np.full(starts[-1], -1, np.int32)
+    starts = _first_columns(terms)
+    if columns is None:
+        columns = np.arange(starts[-1])
+    place = np.full(starts[-1], -1, np.int32)
     place[columns] = np.arange(len(columns))
+    # These are (row, term), since each term has one entry in a row.
     index = np.column_stack([place[term.column[rows] + start] for term, start in zip(terms, starts, strict=False)])
-    values, is_kept = np.column_stack([term.value[rows] for term in terms]), index >= 0
-    pointer = np.append(0, is_kept.sum(axis=1).cumsum()).astype(np.int32 if index.size < 2**31 else np.int64)
-    return sparse.csr_array((values[is_kept], index[is_kept], pointer), shape=(len(rows), len(columns)))
-
-
-def _blocks(x: sparse.csr_array) -> Iterator[sparse.csr_array]:
-    size = max(_CHUNK // x.shape[1], 2 * x.shape[1])
-    return iter([x]) if x.shape[0] <= size else (x[start : start + size] for start in range(0, x.shape[0], size))
-
-
-def compact(x: sparse.csr_array) -> Floats:
-    """A small dense matrix whose columns have the same inner products as those of ``x``."""
-    result = np.empty((0, x.shape[1]))
-    for block in _blocks(x):
-        result = np.vstack([result, block.toarray()])
-        if len(result) > x.shape[1]:
-            result = np.asarray(np.linalg.qr(result, mode="r"))
-    return result
+    values = np.column_stack([term.value[rows] for term in terms])
+    is_kept = index >= 0
+    row_starts = np.append(0, is_kept.sum(axis=1).cumsum()).astype(np.int32 if index.size < 2**31 else np.int64)
+    return sparse.csr_array((values[is_kept], index[is_kept], row_starts), shape=(len(rows), len(columns)))

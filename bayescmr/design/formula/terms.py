@@ -52,4 +52,6 @@ class Term:
         if self.kind == "coefficient":
             return self.caption or ":".join(map(str, self.parts)) or INTERCEPT
         by = ":".join(self.by) or ANIMAL
-        return f"{self.kind}({', '.join(map(str, self.of))} | {by})" if self.of else f"{self.kind}({by})"
+        if not self.of:
+            return f"{self.kind}({by})"
+        return f"{self.kind}({', '.join(map(str, self.of))} | {by})"

@@ -108,32 +108,47 @@ class Basis:
         """Convert coordinates from survival over a typical interval to that per unit of time, or one point back."""
         if not self.weights.any():
             return points
-        result, n_own, power = np.array(points), len(self.own), 1 / self.predictor.length
-        own, effects = np.flatnonzero(self.weights[:n_own]), np.flatnonzero(self.weights[n_own:])
+        n_own = len(self.own)
+        power = 1 / self.predictor.length
+        result = np.array(points)
+        own = np.flatnonzero(self.weights[:n_own])
         result[:, own] = logit_of_power(points[:, own], 1 / power if inverse else power)
+        effects = np.flatnonzero(self.weights[n_own:])
         if len(effects):
-            x, place = self.predictor.matrix.x, n_own + effects
-            given = x[np.setdiff1d(np.arange(x.shape[0]), self.own)], self.mix[:, effects], self.weights[place], power
-            result[:, place] = unprojected(points[0, place], *given) if inverse else projected(points[:, place], *given)
+            x = self.predictor.matrix.x
+            other_rows = x[np.setdiff1d(np.arange(x.shape[0]), self.own)]
+            mix = self.mix[:, effects]
+            place = n_own + effects
+            if inverse:
+                result[:, place] = unprojected(points[0, place], other_rows, mix, self.weights[place], power)
+            else:
+                result[:, place] = projected(points[:, place], other_rows, mix, self.weights[place], power)
         return result
 
 
 def make_basis(
     predictor: Predictor, real: Real | None, stated: Mapping[Key, Prior], default: Default, n_encounters: float
 ) -> Basis:
+    """The free coordinates of one linear predictor, under the priors that are ``stated`` and otherwise the ``default``.
+
+    Rows with a free value of their own come first, then the coefficients of the other rows, then random effects.
+    ``real`` has the rows as results report them, and ``n_encounters`` sets the global scale of a horseshoe.
+    """
     matrix, name = predictor.matrix, predictor.name
     n_rows, n_columns = matrix.x.shape
     no_effects = np.empty((n_columns, 0)), np.zeros(n_columns)
     if predictor.is_given:
         block = PriorBlock(f"{name}_given", code.FLAT, np.zeros(n_rows))
         return Basis(predictor, np.arange(n_rows), *no_effects, np.zeros(n_rows), [block], [PriorStatement("given")])
-    start, modelled = np.zeros(n_rows), predictor.row != UNUSED
+    start = np.zeros(n_rows)
+    modelled = predictor.row != UNUSED
     start[predictor.row[modelled]] = predictor.start[modelled]
     targets = targets_of(predictor, stated)
     if predictor.is_count and default == "shared" and not targets.coefficients:
         default = "flat"
     own = own_priors(predictor, real, _checked_own_blocks(predictor, targets), targets.values, start, default == "flat")
-    weights = own.by_default[own.rows] * float(predictor.length != 1)
+    # Under its default prior, a survival's own coordinate describes a typical interval.
+    weights = np.zeros(len(own.rows)) if predictor.length == 1 else own.by_default[own.rows].astype(float)
     basis = Basis(own.predictor, own.rows, *no_effects, weights, own.prior_blocks, own.statements)
     if len(own.rows) < n_rows:
         basis = _with_effects(basis, CoefficientPriors(own.predictor, targets, n_encounters), start, default)
@@ -156,7 +171,8 @@ def _checked_own_blocks(predictor: Predictor, targets: Targets) -> list[Ints]:
     follows_coefficients = stated or matrix.random or (predictor.log_prior and not targets.values)
     blocks = [] if follows_coefficients else own_blocks(predictor)
     are_all_free = sum(block[:, :-1].size for block in blocks) >= matrix.x.shape[0]
-    if targets.values and (not blocks or (not are_all_free and (EVERY in targets.values or predictor.positive))):
+    needs_all_free = EVERY in targets.values or predictor.positive
+    if targets.values and (not blocks or (needs_all_free and not are_all_free)):
         what = "numbers" if predictor.positive else "probabilities"
         raise ModelError(
             f"priors: {next(iter(targets.values.values()))!r} is for {what} that each have a free value of their own, "
@@ -167,13 +183,15 @@ def _checked_own_blocks(predictor: Predictor, targets: Targets) -> list[Ints]:
 
 def _with_effects(basis: Basis, stated: CoefficientPriors, start: Floats, default: Default) -> Basis:
     """The basis with coordinates for the rows that have none of their own. ``start`` has a value for each row."""
-    predictor, rest = basis.predictor, np.ones(len(start), bool)
+    predictor = basis.predictor
+    rest = np.ones(len(start), bool)
     rest[basis.own] = False
     effects = _effects(predictor, rest, stated, default)
     beta = predictor.matrix.fit(np.where(rest, predictor.link.apply(start), 0))
     w = np.linalg.lstsq(effects.mix, beta - effects.offset)[0]
     if default == "flat" and not stated.targets.coefficients:
-        blocks, statements = [PriorBlock(f"{predictor.name}_effects", code.FLAT, w)], [PriorStatement("effects")]
+        blocks = [PriorBlock(f"{predictor.name}_effects", code.FLAT, w)]
+        statements = [PriorStatement("effects")]
     else:
         means = [effects.mean] if effects.mean else []
         blocks = [
@@ -194,6 +212,7 @@ def _with_effects(basis: Basis, stated: CoefficientPriors, start: Floats, defaul
 
 
 def _effects(predictor: Predictor, rest: Bools, stated: CoefficientPriors, default: Default) -> Effects:
+    """The map from coordinates to coefficients for the ``rest`` rows, of the kind that their priors call for."""
     if stated.targets.coefficients and default == "wide" and not stated.last:
         return stated_effects_of_version_1(predictor, stated.normal)
     if stated.targets.coefficients:

@@ -21,10 +21,14 @@ from .random_effects import RandomEffect
 from .stated_ranges import StatedRange
 
 _TINY = 1e-15
+# Much beyond this logit, a probability would round to 1 and have no value under another link.
+_FARTHEST = 30
 
 
 @dataclass(frozen=True, eq=False)
 class Coordinates:
+    """What the optimiser and the sampler move in: the coordinates of each predictor's basis in turn."""
+
     bases: list[Basis]
 
     @classmethod
@@ -36,12 +40,12 @@ class Coordinates:
         n_columns = sum(len(x.names) + sum(len(each.levels) * len(each.terms) for each in x.random) for x in matrices)
         check_limit("parameters", n_columns, "The model", ModelError)
         reals = {real.name: real for real in design.reals}
-        return cls(
-            [
-                make_basis(p, reals.get(p.name), (priors or {}).get(p.name, {}), default, n_encounters)
-                for p in design.predictors
-            ]
-        )
+        stated = priors or {}
+        bases = [
+            make_basis(each, reals.get(each.name), stated.get(each.name, {}), default, n_encounters)
+            for each in design.predictors
+        ]
+        return cls(bases)
 
     @cached_property
     def prior_blocks(self) -> list[PriorBlock]:
@@ -54,8 +58,17 @@ class Coordinates:
     @property
     def spread(self) -> Floats:
         """How far to scatter each coordinate so that linear predictors scatter by about 1."""
-        own, sizes = {SHARES: 1, code.HALF_NORMAL: 0.25}, [(len(each.start), each.kind) for each in self.prior_blocks]
-        return np.concatenate([np.empty(0), *(np.full(size, own.get(kind, size**-0.5)) for size, kind in sizes)])
+        parts = [np.empty(0)]
+        for block in self.prior_blocks:
+            size = len(block.start)
+            if block.kind == SHARES:
+                spread = 1.0
+            elif block.kind == code.HALF_NORMAL:
+                spread = 0.25
+            else:
+                spread = size**-0.5  # The effects in a block add up.
+            parts.append(np.full(size, spread))
+        return np.concatenate(parts)
 
     @cached_property
     def random(self) -> list[RandomEffect]:
@@ -106,6 +119,7 @@ class Coordinates:
 
     @property
     def is_fixed_effect(self) -> Bools:
+        """Whether each coordinate stands for a formula's coefficients, not for a random effect or a scale."""
         sizes = [0 if basis.predictor.is_given else basis.n_fixed for basis in self.bases]
         parts = [np.arange(basis.size) < size for basis, size in zip(self.bases, sizes, strict=True)]
         return np.concatenate([np.empty(0, bool), *parts])
@@ -124,7 +138,9 @@ class Coordinates:
         for basis, (other, part) in zip(self.bases, source.split(free), strict=True):
             if np.array_equal(basis.own, other.own):
                 own, w, _ = np.split(other.linear(part[None])[0], [len(other.own), other.n_fixed])
-                w = np.linalg.lstsq(basis.mix, other.offset + other.mix @ w - basis.offset)[0] if len(w) else w
+                if len(w):
+                    coefficients = other.offset + other.mix @ w
+                    w = np.linalg.lstsq(basis.mix, coefficients - basis.offset)[0]
                 parts.append(basis.from_linear(np.append(own, w)))
             else:
                 parts.append(free_of_coefficients(basis, fixed_effects(other, part[None])[0]))
@@ -164,7 +180,8 @@ class Coordinates:
         """How far each coefficient moves when the linear predictors move by about 1."""
         parts = [np.empty(0)]
         for basis in self.bases:
-            matrix, unit = basis.predictor.matrix, max(1, 1 / basis.predictor.length)
+            matrix = basis.predictor.matrix
+            unit = max(1, 1 / basis.predictor.length)
             parts.append(
                 np.linalg.norm(matrix.whitener, axis=1) * np.sqrt(matrix.x.shape[0] / len(matrix.names)) * unit
             )
@@ -174,40 +191,59 @@ class Coordinates:
 
 def fixed_effects(basis: Basis, points: Floats) -> Floats:
     """One predictor's coefficients as ``(draw, coefficient)``, from its own part of the free coordinates."""
-    predictor, n_own, points = basis.predictor, len(basis.own), basis.linear(points)
-    beta = basis.offset + points[:, n_own : n_own + basis.mix.shape[1]] @ basis.mix.T
+    linear = basis.linear(points)
+    n_own = len(basis.own)
+    beta = basis.offset + linear[:, n_own : basis.n_fixed] @ basis.mix.T
     if n_own:
-        inner, eta = LOG if predictor.positive else LOGIT, points[:, :n_own]
-        # Without a multinomial logit, the values are the matrix's rows in order.
-        if predictor.set_sizes is None:
-            low, span = predictor.low[basis.own], predictor.span[basis.own]
-            if predictor.link is not inner or (low != 0).any() or (span != 1).any():
-                with np.errstate(all="ignore"):
-                    eta = predictor.link.apply(low + span * inner.invert(eta.clip(-30 / min(predictor.length, 1), 30)))
-        whitener = predictor.matrix.whitener
-        beta = beta + eta @ (predictor.matrix.x[basis.own] @ whitener) @ whitener.T
+        matrix = basis.predictor.matrix
+        eta = _own_linear_predictors(basis, linear[:, :n_own])
+        # By least squares, these are the coefficients that give those rows their values and leave the others at 0.
+        beta = beta + eta @ (matrix.x[basis.own] @ matrix.whitener) @ matrix.whitener.T
     return beta
+
+
+def _own_linear_predictors(basis: Basis, own: Floats) -> Floats:
+    """The rows that have free values of their own on the scale of the link, from their coordinates ``(draw, row)``.
+
+    Whatever the link, such a coordinate is the logit of the value's share of its span, or a positive number's log.
+    """
+    predictor = basis.predictor
+    if predictor.set_sizes is not None:
+        return own
+    # Without a multinomial logit, the values are the matrix's rows in order.
+    low, span = predictor.low[basis.own], predictor.span[basis.own]
+    inner = LOG if predictor.positive else LOGIT
+    if predictor.link is inner and (low == 0).all() and (span == 1).all():
+        return own
+    with np.errstate(all="ignore"):
+        shares = inner.invert(own.clip(-_FARTHEST / min(predictor.length, 1), _FARTHEST))
+        return predictor.link.apply(low + span * shares)
 
 
 def free_of_coefficients(basis: Basis, beta: Floats, scales: Floats | None = None) -> Floats:
     """The free coordinates at which a predictor has the fixed effects ``beta``, and any horseshoe its ``scales``."""
-    predictor, eta = basis.predictor, basis.predictor.matrix.x @ beta + basis.predictor.matrix.shift
+    predictor = basis.predictor
+    eta = predictor.matrix.x @ beta + predictor.matrix.shift
     if predictor.set_sizes is not None:
         return free_of_rows(basis, eta[basis.own], eta, scales)
     shares = (predictor.link.invert(eta[basis.own]) - predictor.low[basis.own]) / predictor.span[basis.own]
-    return free_of_rows(basis, (LOG if predictor.positive else LOGIT).apply(inside_range(basis, shares)), eta, scales)
+    inner = LOG if predictor.positive else LOGIT
+    return free_of_rows(basis, inner.apply(inside_range(basis, shares)), eta, scales)
 
 
 def free_of_rows(basis: Basis, own: Floats, eta: Floats, scales: Floats | None = None) -> Floats:
     """A predictor's coordinates, from those of the rows with values of their ``own`` and every row's ``eta``."""
     eta[basis.own] = 0
     eta = eta - basis.predictor.matrix.shift
-    w = np.linalg.lstsq(basis.mix, basis.predictor.matrix.fit(eta) - basis.offset)[0] if basis.mix.size else np.empty(0)
+    w: Floats = np.empty(0)
+    if basis.mix.size:
+        w = np.linalg.lstsq(basis.mix, basis.predictor.matrix.fit(eta) - basis.offset)[0]
     return basis.from_linear(np.append(own, w), scales)
 
 
 def inside_range(basis: Basis, shares: Floats) -> Floats:
     """Shares of a predictor's span, kept far enough from its ends to have a logit."""
-    return shares.clip(
-        max(_TINY ** (1 / min(basis.predictor.length, 1)), 1e-300), np.inf if basis.predictor.positive else 1 - _TINY
-    )
+    predictor = basis.predictor
+    least = max(_TINY ** (1 / min(predictor.length, 1)), 1e-300)
+    most = np.inf if predictor.positive else 1 - _TINY
+    return shares.clip(least, most)

@@ -11,7 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Bools, Floats
-from ..formula.matrices import Matrix, compact, orthonormalise
+from ..formula.linear_algebra import compact, orthonormalise
+from ..formula.matrices import Matrix
 from ..formula.terms import INTERCEPT
 from ..links import LOGIT
 from ..reals import Predictor
@@ -55,6 +56,7 @@ def wide_effects(predictor: Predictor, rest: Bools, linear: bool = False) -> Eff
 
 
 def default_effects(predictor: Predictor, rest: Bools) -> Effects:
+    """Coordinates for the ``rest`` rows, which have no free value of their own, under the default prior."""
     return _default(predictor, predictor.matrix, rest, linear=False)
 
 
@@ -64,30 +66,41 @@ def stated_effects(predictor: Predictor, stated: Mapping[str, Normal], last: Map
     The ``stated`` normal priors are standardised. After them come the columns that are ``last``, which have other
     priors, each in the unit that is given. The rest get the default prior of a formula that has only them.
     """
-    x, names = predictor.matrix.x, predictor.matrix.names
-    normal = {k: prior for k, name in enumerate(names) if (prior := stated.get(name, stated.get(EVERY)))}
+    matrix = predictor.matrix
+    n_columns = len(matrix.names)
+    normal = {k: prior for k, name in enumerate(matrix.names) if (prior := stated.get(name, stated.get(EVERY)))}
     units = {k: prior.sigma for k, prior in normal.items() if k not in last} | dict(last)
-    given, others = list(units), [k for k in range(len(names)) if k not in units]
-    mix, offset, weights = np.zeros((len(names), len(names))), np.zeros(len(names)), np.zeros(len(names))
-    mix[given, len(others) + np.arange(len(given))] = list(units.values())
+    given = list(units)
+    others = [k for k in range(n_columns) if k not in units]
+    n_others = len(others)
+
+    # The coordinates of the others come first, and then one for each column with a stated prior.
+    mix = np.zeros((n_columns, n_columns))
+    offset = np.zeros(n_columns)
+    weights = np.zeros(n_columns)
+    mix[given, n_others + np.arange(len(given))] = list(units.values())
     offset[given] = [0 if k in last else normal[k].mu for k in given]
-    # A stated intercept leaves the slopes the priors that they have beside a free one.
-    replaced = names[0] == INTERCEPT and 0 in units
     if not others:
         return Effects(mix, offset, weights)
-    part = predictor.matrix.with_columns([0, *others] if replaced else others)
-    default = _default(predictor, part, np.ones(x.shape[0], bool), linear=replaced)
-    own = slice(int(replaced), None)
-    mix[others, : len(others)], offset[others] = default.mix[own, own], default.offset[own]
-    weights[: len(others)] = default.weights[own]
-    mean = None if replaced else default.mean
-    if mean:
+
+    every_row = np.ones(matrix.x.shape[0], bool)
+    if matrix.names[0] == INTERCEPT and 0 in units:
+        # A stated intercept leaves the slopes the priors that they have beside a free one.
+        default = _default(predictor, matrix.with_columns([0, *others]), every_row, linear=True)
+        default = Effects(default.mix[1:, 1:], default.offset[1:], default.weights[1:], None, default.rest)
+    else:
+        default = _default(predictor, matrix.with_columns(others), every_row, linear=False)
+    mix[others, :n_others] = default.mix
+    offset[others] = default.offset
+    weights[:n_others] = default.weights
+    if default.mean:
         # Centred, the stated terms leave the first coordinate the mean.
-        means, constant = x.mean(axis=0), mix[:, 0] / (x.mean(axis=0) @ mix[:, 0])
-        mix[:, len(others) :] -= np.outer(constant, means @ mix[:, len(others) :])
+        means = matrix.x.mean(axis=0)
+        constant = mix[:, 0] / (means @ mix[:, 0])
+        mix[:, n_others:] -= np.outer(constant, means @ mix[:, n_others:])
         offset -= constant * (means[given] @ offset[given])
-    n_means = 1 if mean else 0
-    return Effects(mix, offset, weights, mean, default.rest if len(others) > n_means else None)
+    n_means = 1 if default.mean else 0
+    return Effects(mix, offset, weights, default.mean, default.rest if n_others > n_means else None)
 
 
 def stated_effects_of_version_1(predictor: Predictor, stated: Mapping[str, Normal]) -> Effects:
@@ -102,11 +115,13 @@ def stated_effects_of_version_1(predictor: Predictor, stated: Mapping[str, Norma
         stated.get(name, stated.get(EVERY, Normal(0, WIDE_SD * scale / size)))
         for name, size in zip(names, spread, strict=True)
     ]
-    mix, offset = np.diag([float(prior.sigma) for prior in priors]), np.array([float(prior.mu) for prior in priors])
+    mix = np.diag([float(prior.sigma) for prior in priors])
+    offset = np.array([float(prior.mu) for prior in priors])
     wide = wide_effects(predictor, np.ones(x.shape[0], bool))
     has_mean = names[0] == INTERCEPT and not {INTERCEPT, EVERY} & set(stated)
     if has_mean:
-        mix[0, 0], mix[0, 1:] = scale, -mean[1:] @ mix[1:, 1:]
+        mix[0, 0] = scale
+        mix[0, 1:] = -mean[1:] @ mix[1:, 1:]
         offset[0] = _centre_and_scale(predictor, 1)[0] - mean[1:] @ offset[1:]
     rest = None if EVERY in stated else wide.rest
     return Effects(mix, offset, np.zeros(len(names)), wide.mean if has_mean else None, rest)
@@ -117,7 +132,8 @@ def against_offsets(matrix: Matrix, stated: Mapping[str, Prior]) -> Floats:
 
     Coordinates then describe the whole linear predictor, so that no default depends on the unit inside an offset.
     """
-    names, beta = matrix.names, np.zeros(len(matrix.names))
+    names = matrix.names
+    beta = np.zeros(len(names))
     others = [k for k, name in enumerate(names) if name not in stated and EVERY not in stated]
     if matrix.offsets is not None and others:
         is_intercept_stated = names[0] == INTERCEPT and others[0] != 0
@@ -129,19 +145,28 @@ def against_offsets(matrix: Matrix, stated: Mapping[str, Prior]) -> Floats:
 
 
 def _default(predictor: Predictor, matrix: Matrix, rest: Bools, linear: bool) -> Effects:
+    """Coordinates for the ``rest`` rows of a matrix, in which the default prior is a standard one.
+
+    The mean has half of a logistic distribution's variance, and each way in which rows differ an equal part of the
+    other half. Either has all of it if the other is not there. With ``linear``, coefficients are linear in them.
+    """
     directions, has_mean = _standardised(matrix, rest)
-    mean, blocks = directions[:, : int(has_mean)], _by_axis(matrix, rest, directions[:, int(has_mean) :])
+    n_means = 1 if has_mean else 0
+    mean = directions[:, :n_means]
+    blocks = _by_axis(matrix, rest, directions[:, n_means:])
     share = 0.5 if has_mean and blocks else 1.0
     sds = [np.full(block.shape[1], LOGISTIC_SD * np.sqrt(share / len(blocks) / block.shape[1])) for block in blocks]
-    scales = np.concatenate([np.full(int(has_mean), np.sqrt(share)), *sds])
-    total = LOGISTIC_SD * np.sqrt(share) * _centre_and_scale(predictor, _line(predictor, linear))[1]
-    together = PriorStatement("effects", Normal(0, total), is_default=True)
+    scales = np.concatenate([np.full(n_means, np.sqrt(share)), *sds])
+    _, scale_of_link = _centre_and_scale(predictor, _line(predictor, linear))
+    together = PriorStatement("effects", Normal(0, LOGISTIC_SD * np.sqrt(share) * scale_of_link), is_default=True)
     return _scaled(predictor, np.hstack([mean, *blocks]), scales, has_mean, int(rest.sum()), linear, together)
 
 
 def _standardised(matrix: Matrix, rest: Bools) -> tuple[Floats, bool]:
     """The coefficients of orthogonal effects with mean square 1 over the ``rest`` rows, and whether the first is 1."""
-    x, whitener, root = matrix.x, matrix.whitener, np.sqrt(rest.sum())
+    x, whitener = matrix.x, matrix.whitener
+    root = np.sqrt(rest.sum())
+    # In an orthonormal basis of the columns, these are the rows that have values of their own, and a constant.
     own = np.empty((len(whitener), 0)) if rest.all() else (x[np.flatnonzero(~rest)] @ whitener).T
     constant = whitener.T @ (x.T @ rest.astype(float)) / root
     has_mean = bool(constant @ constant > 1 - 1e-7)
@@ -159,13 +184,17 @@ def _by_axis(matrix: Matrix, rest: Bools, effects: Floats) -> list[Floats]:
 
     They are found from the column space, not from the terms, so that the coding does not matter.
     """
-    size, blocks = effects.shape[1], []
+    size = effects.shape[1]
+    blocks = []
     taken: Floats = np.empty((size, 0))
     pairs_by_axis = matrix.alike(rest) if size > 1 else ()
     for row, other in pairs_by_axis:
         _, changes, directions = np.linalg.svd(compact(matrix.x[row] - matrix.x[other]) @ effects)
-        steady = directions[(changes > 1e-6 * np.sqrt(len(row))).sum() :].T
+        # The effects that are equal in every pair of rows at one place on this axis vary along it alone.
+        n_changing = (changes > 1e-6 * np.sqrt(len(row))).sum()
+        steady = directions[n_changing:].T
         wider = orthonormalise(np.column_stack([taken, steady]), 1e-6)[1]
+        # This axis gets the part of those that no earlier axis has taken.
         outside = np.column_stack([taken, _completed(wider)[:, wider.shape[1] :]])
         blocks.append(_completed(outside)[:, outside.shape[1] :])
         taken = wider
@@ -179,10 +208,13 @@ def _line(predictor: Predictor, linear: bool) -> float:
 
 
 def _centre_and_scale(predictor: Predictor, length: float) -> tuple[float, float]:
+    """The centre and scale of the default prior on the scale of the link, for an interval of this ``length``."""
     if predictor.log_prior:
         return predictor.log_prior
     centre, scale = centre_and_scale(predictor.link, length)
-    return float(predictor.link.apply(np.ones(()))) if predictor.positive else centre, scale
+    if predictor.positive:
+        centre = float(predictor.link.apply(np.ones(())))
+    return centre, scale
 
 
 def _scaled(
@@ -194,6 +226,11 @@ def _scaled(
     linear: bool,
     rest: PriorStatement,
 ) -> Effects:
+    """The effects whose ``directions``, ``(coefficient, coordinate)``, have these ``scales`` on the logit.
+
+    They are carried to the predictor's own link and unit of time. If ``has_mean``, the first is the mean of the
+    ``n_rows`` rows. ``rest`` states the prior of the others.
+    """
     line = _line(predictor, linear)
     centre, scale = _centre_and_scale(predictor, line)
     is_projected = line != predictor.length
@@ -202,5 +239,6 @@ def _scaled(
     if has_mean:
         shown = Prior("Logistic", float(f"{centre:.3g}"), float(f"{scales[0] * scale:.3g}"))
         mean = PriorStatement("mean", shown, detail=f" {predictor.link.name}{over}", is_default=True)
-    weights = is_projected / (n_rows * scales**2)
-    return Effects(directions * (scales * scale), directions[:, 0] * centre * has_mean, weights, mean, rest)
+    weights = 1 / (n_rows * scales**2) if is_projected else np.zeros(len(scales))
+    offset = directions[:, 0] * centre if has_mean else np.zeros(len(directions))
+    return Effects(directions * (scales * scale), offset, weights, mean, rest)

@@ -10,7 +10,7 @@ from ...core.arguments import is_number
 from ...core.arrays import Floats
 from ...core.errors import ModelError, choices
 from ..links import LOG, LOGIT
-from ..reals import Design, Real
+from ..reals import Design, Predictor, Real
 from ..tables import UNUSED
 from .bases import Basis
 from .coordinates import Coordinates, free_of_coefficients, free_of_rows, inside_range
@@ -41,42 +41,72 @@ def free_for(design: Design, coordinates: Coordinates, given: Any, exact: bool) 
 
 
 def _part(basis: Basis, real: Real, given: Any, exact: bool) -> Floats:
-    predictor, matrix = basis.predictor, basis.predictor.matrix
+    """One predictor's coordinates, from its coefficients by name or from the values of its rows."""
     if isinstance(given, Mapping) or basis.random:
-        names = [*matrix.names, *(name for effect in basis.random for name in effect.names)]
-        if not isinstance(given, Mapping) or set(given) != set(names) or not all(map(is_number, given.values())):
-            raise ModelError(f"Give a number for each coefficient of {real.name}: {', '.join(names)}.")
-        fixed = free_of_coefficients(basis, np.array([given[name] for name in matrix.names], float))
-        return np.concatenate([fixed, *(_spreads(effect, given) for effect in basis.random)])
-    inner = LOG if predictor.positive else LOGIT
-    values = (np.append(_per_row(real, given), 0)[predictor.real_row] - predictor.low) / predictor.span
-    if (is_rest := predictor.real_row == UNUSED).any():
-        values[is_rest] = 1 - np.diff(np.cumsum(values)[is_rest], prepend=0)
-        if exact and (values < -1e-9).any():
-            raise ModelError(f"{real.name}={given!r}: the values of a group add up to more than 1. Lower them.")
-    shares = inside_range(basis, values)
+        return _from_coefficients(basis, real, given)
+    return _from_values(basis, real, given, exact)
+
+
+def _from_coefficients(basis: Basis, real: Real, given: Any) -> Floats:
+    fixed_names = basis.predictor.matrix.names
+    names = [*fixed_names, *(name for effect in basis.random for name in effect.names)]
+    if not isinstance(given, Mapping) or set(given) != set(names) or not all(map(is_number, given.values())):
+        raise ModelError(f"Give a number for each coefficient of {real.name}: {', '.join(names)}.")
+    fixed = free_of_coefficients(basis, np.array([given[name] for name in fixed_names], float))
+    return np.concatenate([fixed, *(_spreads(effect, given) for effect in basis.random)])
+
+
+def _from_values(basis: Basis, real: Real, given: Any, exact: bool) -> Floats:
+    """The coordinates nearest to the values ``given`` for the rows. If ``exact``, they must give those values."""
+    predictor = basis.predictor
+    matrix = predictor.matrix
+    shares = inside_range(basis, _shares_of_span(predictor, real, given, exact))
+    # A row with a free value of its own has its logit or log as a coordinate, whatever the link.
     if predictor.set_sizes is None:
-        linear, inner_linear = predictor.link.apply(shares), inner.apply(shares)
+        on_link = predictor.link.apply(shares)
+        as_coordinates = (LOG if predictor.positive else LOGIT).apply(shares)
     else:
-        linear = inner_linear = np.log(shares / shares[predictor.row == UNUSED].repeat(predictor.set_sizes))
-        sums = np.add.reduceat(values, np.cumsum(predictor.set_sizes) - predictor.set_sizes)
-        if exact and not np.allclose(sums, 1, atol=1e-6):
-            raise ModelError(
-                f"Each row of {real.name} must add up to 1. See model.design({real.name!r}) for the order."
-            )
-    eta, own = np.empty((2, matrix.x.shape[0] + 1))
-    eta[predictor.row], own[predictor.row] = linear, inner_linear
-    eta, own = eta[:-1], own[basis.own]
+        references = shares[predictor.row == UNUSED].repeat(predictor.set_sizes)
+        on_link = as_coordinates = np.log(shares / references)
+    eta = _by_matrix_row(predictor, on_link)
+    # A reference cell has the row -1, and so picks the 0 that is appended.
     fitted = np.append(matrix.x @ matrix.fit(eta - matrix.shift) + matrix.shift, 0)
-    if exact and not np.allclose(fitted[predictor.row], linear, atol=1e-4):
+    if exact and not np.allclose(fitted[predictor.row], on_link, atol=1e-4):
         raise ModelError(
             f"The formula for {real.name} cannot produce these values. Give its coefficients instead, by name: "
             f"{', '.join(matrix.names)}."
         )
-    return free_of_rows(basis, own, eta)
+    return free_of_rows(basis, _by_matrix_row(predictor, as_coordinates)[basis.own], eta)
+
+
+def _shares_of_span(predictor: Predictor, real: Real, given: Any, exact: bool) -> Floats:
+    """Each of the predictor's values as a share of its range. If ``exact``, each set of them must add up to 1."""
+    shares = (np.append(_per_row(real, given), 0)[predictor.real_row] - predictor.low) / predictor.span
+    # A reference that no row shows ends its set, and takes what the others leave.
+    is_rest = predictor.real_row == UNUSED
+    if is_rest.any():
+        shares[is_rest] = 1 - np.diff(np.cumsum(shares)[is_rest], prepend=0)
+        if exact and (shares < -1e-9).any():
+            raise ModelError(f"{real.name}={given!r}: the values of a group add up to more than 1. Lower them.")
+    if exact and predictor.set_sizes is not None:
+        sums = np.add.reduceat(shares, np.cumsum(predictor.set_sizes) - predictor.set_sizes)
+        if not np.allclose(sums, 1, atol=1e-6):
+            raise ModelError(
+                f"Each row of {real.name} must add up to 1. See model.design({real.name!r}) for the order."
+            )
+    return shares
+
+
+def _by_matrix_row(predictor: Predictor, values: Floats) -> Floats:
+    """From a number for each of the predictor's values to one for each row of its design matrix."""
+    has_row = predictor.row != UNUSED
+    result = np.empty(predictor.matrix.x.shape[0])
+    result[predictor.row[has_row]] = values[has_row]
+    return result
 
 
 def _spreads(effect: RandomEffect, given: Mapping[str, Any]) -> Floats:
+    """The coordinates of a random term whose SDs and correlations are ``given`` by name, with every effect at 0."""
     spreads = np.array([given[name] for name in effect.names], float)
     with suppress(np.linalg.LinAlgError):
         if (spreads[: effect.n_terms] >= 0).all():
@@ -88,7 +118,9 @@ def _spreads(effect: RandomEffect, given: Mapping[str, Any]) -> Floats:
 
 
 def _per_row(real: Real, given: Any) -> Floats:
-    size, positive = len(real.fixed), np.max(real.high) > 1
+    """A value for each row of the parameter, from one number or from as many. Any that is out of range is refused."""
+    size = len(real.fixed)
+    positive = np.max(real.high) > 1
     try:
         values = np.broadcast_to(np.ravel(np.asarray(given, float)), size)
     except (TypeError, ValueError):

@@ -5,7 +5,6 @@ The kernel's coefficients are, for each predictor: its own coordinates, the form
 """
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -30,25 +29,33 @@ def kernel_arrays(
     With ``classes``, the values come in a block for each class of a mixture. The classes are given by their quadrature
     nodes, ``(class, animal effect)`` with the first at 0, and by their own numbers in the graph.
     """
+    parts = []
     reals: list[Ints] = []
-    parts, limited, by_animal = [], [], []
-    n_free = n_coefficients = 0
+    limited = []
+    by_animal = []
+    n_free = n_coefficients = n_reals = 0
     for basis in coordinates.bases:
-        predictor, (part, follows) = basis.predictor, predictor_arrays(basis, n_free, n_coefficients)
+        predictor = basis.predictor
+        part, from_coefficients = predictor_arrays(basis, n_free, n_coefficients)
         parts.append(part)
-        if any(effect.grouping.is_animal for effect in basis.random):
-            by_animal.append((sum(map(len, reals)) + follows, n_coefficients + len(part.offset) - 1))
         reals.append(predictor.positions)
         if not (predictor.link.bounded or predictor.positive):
-            limited.append(predictor.positions[follows])
-        n_free, n_coefficients = n_free + basis.size, n_coefficients + len(part.offset)
-    first, graph, positions = _together(parts), design.graph, _joined(reals)
-    first = first._replace(ranges=_ranges(coordinates), shrinkage=_shrinkage(coordinates))
+            limited.append(predictor.positions[from_coefficients])
+        n_coefficients += len(part.offset)
+        if any(effect.grouping.is_animal for effect in basis.random):
+            # The SD among animals is the predictor's last coefficient.
+            by_animal.append((n_reals + from_coefficients, n_coefficients - 1))
+        n_free += basis.size
+        n_reals += len(predictor.positions)
+    predictors = _together(parts)._replace(ranges=_ranges(coordinates), shrinkage=_shrinkage(coordinates))
+    graph = design.graph
+    positions = _joined(reals)
     if classes is not None:
         nodes, own_numbers = classes
-        first, positions = _at_nodes(first, by_animal, nodes), graph.in_copies(positions, len(nodes)).ravel()
+        predictors = _at_nodes(predictors, by_animal, nodes)
+        positions = graph.in_copies(positions, len(nodes)).ravel()
         graph = graph.repeated(own_numbers)
-    return first, _priors(coordinates), graph.arrays(positions, _joined(limited))
+    return predictors, _priors(coordinates), graph.arrays(positions, _joined(limited))
 
 
 def without_predictors() -> tuple[Predictors, Priors]:
@@ -57,14 +64,24 @@ def without_predictors() -> tuple[Predictors, Priors]:
 
 
 def _together(parts: Sequence[Predictors]) -> Predictors:
-    joined: dict[str, Any] = {
-        name: (_stacked if name in ("mix", "factors", "design") else _joined)([getattr(part, name) for part in parts])
-        for name in Predictors._fields
-        if name not in ("ranges", "shrinkage")
-    }
-    if not joined["projection"].any():
-        joined["projection"] = joined["power"] = np.empty(0)
-    return Predictors(**joined, ranges=_NO_RANGES, shrinkage=_NO_SHRINKAGE)
+    """The arrays of several predictors end to end, without ranges or shrinkage."""
+    projection = _joined([part.projection for part in parts])
+    power = _joined([part.power for part in parts])
+    if not projection.any():
+        projection = power = np.empty(0)
+    return Predictors(
+        mix=_stacked([part.mix for part in parts]),
+        offset=_joined([part.offset for part in parts]),
+        factors=_stacked([part.factors for part in parts]),
+        design=_stacked([part.design for part in parts]),
+        link=_joined([part.link for part in parts]),
+        low=_joined([part.low for part in parts]),
+        span=_joined([part.span for part in parts]),
+        projection=projection,
+        power=power,
+        ranges=_NO_RANGES,
+        shrinkage=_NO_SHRINKAGE,
+    )
 
 
 def _at_nodes(first: Predictors, by_animal: list[tuple[Ints, int]], nodes: Floats) -> Predictors:
@@ -72,18 +89,30 @@ def _at_nodes(first: Predictors, by_animal: list[tuple[Ints, int]], nodes: Float
 
     ``by_animal`` has, for each effect, the real parameters that it enters and the coefficient that is its SD.
     """
-    size, (start, column, weight) = len(first.link), first.design
-    entries = [(np.arange(size).repeat(np.diff(start)), column, weight[None].repeat(len(nodes), axis=0))]
-    for (rows, sd), own in zip(by_animal, nodes.T, strict=True):
-        entries.append((rows, np.full(len(rows), sd), own[:, None].repeat(len(rows), axis=1)))
-    row, column, weight = (np.hstack(each) for each in zip(*entries, strict=True))
-    order, sizes = np.argsort(row, kind="stable"), np.tile(np.bincount(row, minlength=size), len(nodes))
+    n_reals = len(first.link)
+    n_nodes = len(nodes)
+    # The design matrix has the same entries at every node. Only their weights, (node, entry), differ.
+    rows = [np.arange(n_reals).repeat(np.diff(first.design.start))]
+    columns = [first.design.column]
+    weights = [first.design.weight[None].repeat(n_nodes, axis=0)]
+    for (reals, sd), deviates in zip(by_animal, nodes.T, strict=True):
+        rows.append(reals)
+        columns.append(np.full(len(reals), sd))
+        weights.append(deviates[:, None].repeat(len(reals), axis=1))
+    row = np.concatenate(rows)
+    order = np.argsort(row, kind="stable")
+    sizes = np.tile(np.bincount(row, minlength=n_reals), n_nodes)
+    design = SparseRows(
+        start=np.append(0, sizes.cumsum()),
+        column=np.tile(np.concatenate(columns)[order], n_nodes),
+        weight=np.hstack(weights)[:, order].ravel(),
+    )
     return first._replace(
-        design=SparseRows(np.append(0, sizes.cumsum()), np.tile(column[order], len(nodes)), weight[:, order].ravel()),
-        power=np.pad(first.power, (0, len(first.power) * (len(nodes) - 1))),
-        link=np.tile(first.link, len(nodes)),
-        low=np.tile(first.low, len(nodes)),
-        span=np.tile(first.span, len(nodes)),
+        design=design,
+        power=np.pad(first.power, (0, len(first.power) * (n_nodes - 1))),
+        link=np.tile(first.link, n_nodes),
+        low=np.tile(first.low, n_nodes),
+        span=np.tile(first.span, n_nodes),
     )
 
 
@@ -98,8 +127,20 @@ def predictor_arrays(basis: Basis, n_free: int = 0, n_coefficients: int = 0) -> 
     mix, offset, factors = _mix(basis, n_free)
     projection = np.concatenate([basis.weights, np.zeros(basis.size - len(basis.weights))])
     power = np.full(len(link), 1 / predictor.length if basis.weights.any() else 0.0)
-    stages = mix, offset, factors, rows, link, predictor.low, predictor.span, projection, power
-    return Predictors(*stages, _NO_RANGES, _NO_SHRINKAGE), follows
+    arrays = Predictors(
+        mix=mix,
+        offset=offset,
+        factors=factors,
+        design=rows,
+        link=link,
+        low=predictor.low,
+        span=predictor.span,
+        projection=projection,
+        power=power,
+        ranges=_NO_RANGES,
+        shrinkage=_NO_SHRINKAGE,
+    )
+    return arrays, follows
 
 
 def _joined(parts: Sequence[Array]) -> Array:
@@ -107,36 +148,63 @@ def _joined(parts: Sequence[Array]) -> Array:
 
 
 def _stacked(parts: Sequence[SparseRows]) -> SparseRows:
+    """Sparse matrices, one below the other."""
     start = np.append(0, np.cumsum(_joined([np.diff(part.start) for part in parts])))
     return SparseRows(start, _joined([part.column for part in parts]), _joined([part.weight for part in parts]))
 
 
-def _sparse_rows(rows: list[Ints], columns: list[Ints], weights: list[Array], n_rows: int, shift: int) -> SparseRows:
-    row = np.concatenate(rows)
-    order, start = np.argsort(row, kind="stable"), np.append(0, np.cumsum(np.bincount(row, minlength=n_rows)))
-    return SparseRows(start, shift + np.concatenate(columns)[order], np.concatenate(weights)[order])
+class _Triplets:
+    """The entries of a sparse matrix, gathered in any order."""
+
+    def __init__(self) -> None:
+        self._rows: list[Ints] = []
+        self._columns: list[Ints] = []
+        self._weights: list[Array] = []
+
+    def add(self, rows: Ints, columns: Ints, weights: Array) -> None:
+        self._rows.append(rows)
+        self._columns.append(columns)
+        self._weights.append(weights)
+
+    def by_row(self, n_rows: int, first_column: int) -> SparseRows:
+        """The matrix, with its columns numbered from ``first_column``."""
+        row = np.concatenate(self._rows)
+        order = np.argsort(row, kind="stable")
+        start = np.append(0, np.cumsum(np.bincount(row, minlength=n_rows)))
+        column = first_column + np.concatenate(self._columns)[order]
+        return SparseRows(start, column, np.concatenate(self._weights)[order])
 
 
 def _mix(basis: Basis, n_free: int) -> tuple[SparseRows, Array, SparseRows]:
-    """The map from a predictor's coordinates to the kernel's coefficients: its matrix, offsets and factors."""
-    own, mix = np.arange(len(basis.own)), basis.mix if basis.mix.size else np.empty((0, 0))
-    row, column = np.nonzero(mix)
-    rows, columns, weights = [own, len(own) + row], [own, len(own) + column], [np.ones(len(own)), mix[row, column]]
-    offset = [0.0] * len(own) + basis.offset[: len(mix)].tolist()
-    factors: list[list[tuple[int, int]]] = [[]] * len(offset)
+    """The map from a predictor's coordinates to the kernel's coefficients: its matrix, offsets and factors.
+
+    The coefficients are ``offset + matrix @ free``, each times its factors, which are pairs of a coordinate and the
+    code of a function of it. ``n_free`` coordinates of other predictors come first.
+    """
+    n_own = len(basis.own)
+    entries = _Triplets()
+    entries.add(np.arange(n_own), np.arange(n_own), np.ones(n_own))
+    offset = [0.0] * n_own
+    if basis.mix.size:
+        row, column = np.nonzero(basis.mix)
+        entries.add(n_own + row, n_own + column, basis.mix[row, column])
+        offset += basis.offset.tolist()
+    factors: list[list[tuple[int, int]]] = [[] for _ in offset]
     for effect, term, deviate in _shared_parts(basis):
-        rows.append(len(offset) + np.arange(size := len(effect.grouping.levels)))
-        columns.append(effect.deviates[deviate])
-        weights.append(np.full(size, effect.units[term]))
-        offset, factors = offset + [0.0] * size, factors + [effect.factors(term, deviate)] * size
+        n_levels = len(effect.grouping.levels)
+        entries.add(len(offset) + np.arange(n_levels), effect.deviates[deviate], np.full(n_levels, effect.units[term]))
+        offset += [0.0] * n_levels
+        factors += [effect.factors(term, deviate)] * n_levels
     if basis.predictor.matrix.offsets is not None:
-        offset, factors = [*offset, 1.0], [*factors, []]
+        offset.append(1.0)
+        factors.append([])
     for effect in basis.random:
         if effect.grouping.is_animal:
-            offset, factors = [*offset, effect.units[0]], [*factors, effect.factors(0, 0)]
+            offset.append(effect.units[0])
+            factors.append(effect.factors(0, 0))
     place, function = np.array([factor for each in factors for factor in each], np.int64).reshape(-1, 2).T
-    by_row = SparseRows(np.cumsum([0, *map(len, factors)]), n_free + place, 1.0 * function)
-    return _sparse_rows(rows, columns, weights, len(offset), n_free), np.array(offset), by_row
+    factor_rows = SparseRows(np.cumsum([0, *map(len, factors)]), n_free + place, function.astype(float))
+    return entries.by_row(len(offset), n_free), np.array(offset), factor_rows
 
 
 def _shared_parts(basis: Basis) -> list[tuple[RandomEffect, int, int]]:
@@ -146,46 +214,69 @@ def _shared_parts(basis: Basis) -> list[tuple[RandomEffect, int, int]]:
 
 
 def _design(basis: Basis, n_coefficients: int) -> tuple[SparseRows, Ints, Ints]:
-    """The kernel's design matrix for a predictor, each value's link, and which values follow the coefficients."""
-    predictor, n_own = basis.predictor, len(basis.own)
-    x = predictor.matrix.x
-    coordinate = np.full(x.shape[0] + 1, -1)
-    coordinate[basis.own] = np.arange(n_own)
-    own = np.flatnonzero(coordinate[predictor.row] >= 0)
-    rest = np.flatnonzero((coordinate[predictor.row] < 0) & (predictor.row != UNUSED))
-    rows, columns, weights = [own], [coordinate[predictor.row[own]]], [np.ones(len(own))]
+    """The kernel's design matrix for a predictor, each value's link, and which values follow the coefficients.
+
+    The others have a coordinate of their own, or are the reference cells of a multinomial logit. ``n_coefficients`` of
+    other predictors come first.
+    """
+    predictor = basis.predictor
+    # The spare last place is for the reference cells, whose row is -1.
+    coordinate_of_row = np.full(predictor.matrix.x.shape[0] + 1, -1)
+    coordinate_of_row[basis.own] = np.arange(len(basis.own))
+    coordinate = coordinate_of_row[predictor.row]
+    own = np.flatnonzero(coordinate >= 0)
+    rest = np.flatnonzero((coordinate < 0) & (predictor.row != UNUSED))
+    entries = _Triplets()
+    entries.add(own, coordinate[own], np.ones(len(own)))
     if len(rest):
-        entries, first = x[predictor.row[rest]], n_own + x.shape[1]
-        rows.append(rest.repeat(np.diff(entries.indptr)))
-        columns, weights = [*columns, n_own + entries.indices], [*weights, entries.data]
-        for effect, term, _ in _shared_parts(basis):
-            grouping = effect.grouping
-            used = rest[grouping.x[predictor.row[rest], term] != 0]
-            rows, weights = [*rows, used], [*weights, grouping.x[predictor.row[used], term]]
-            columns.append(first + grouping.codes[predictor.row[used]])
-            first += len(grouping.levels)
-        if (offsets := predictor.matrix.offsets) is not None:
-            rows, weights = [*rows, rest], [*weights, np.asarray(offsets[predictor.row[rest]], float)]
-            columns.append(np.full(len(rest), first))
+        _add_formula(entries, basis, rest)
     link = np.full(len(predictor.row), predictor.link.code)
     link[own] = code.LOG if predictor.positive else code.LOGIT
     if predictor.set_sizes is not None:
+        # The code -n starts a multinomial logit over n values.
         link[np.cumsum(predictor.set_sizes) - predictor.set_sizes] = -predictor.set_sizes
-    return _sparse_rows(rows, columns, weights, len(link), n_coefficients), link, rest
+    return entries.by_row(len(link), n_coefficients), link, rest
+
+
+def _add_formula(entries: _Triplets, basis: Basis, values: Ints) -> None:
+    """Add the entries of these ``values`` for the formula's coefficients, its shared random effects and its offsets."""
+    matrix = basis.predictor.matrix
+    rows = basis.predictor.row[values]
+    x = matrix.x[rows]
+    first_column = len(basis.own)
+    entries.add(values.repeat(np.diff(x.indptr)), first_column + x.indices, x.data)
+    first_column += x.shape[1]
+    for effect, term, _ in _shared_parts(basis):
+        grouping = effect.grouping
+        weights = grouping.x[rows, term]
+        enters = weights != 0
+        entries.add(values[enters], first_column + grouping.codes[rows[enters]], weights[enters])
+        first_column += len(grouping.levels)
+    if matrix.offsets is not None:
+        entries.add(values, np.full(len(values), first_column), np.asarray(matrix.offsets[rows], float))
 
 
 def _priors(coordinates: Coordinates) -> Priors:
+    """The kind of prior on each coordinate with its concentrations, and the density of each that has a stated one."""
     kind, alpha, reference = [], [], []
     for block in coordinates.prior_blocks:
-        size, ones = block.alpha.shape[1] - 1, np.ones(len(block.start))
-        kind.append(np.full(len(ones), size if block.kind == SHARES else block.kind))
-        alpha.append(block.alpha[:, :-1].ravel() if block.kind == SHARES else ones)
-        reference.append(np.repeat(block.alpha[:, -1], size) if block.kind == SHARES else ones)
+        size = len(block.start)
+        if block.kind == SHARES:
+            # Each row of alpha is one Dirichlet vector, whose last cell is the reference and has no coordinate.
+            n_logits = block.alpha.shape[1] - 1
+            kind.append(np.full(size, n_logits))
+            alpha.append(block.alpha[:, :-1].ravel())
+            reference.append(np.repeat(block.alpha[:, -1], n_logits))
+        else:
+            kind.append(np.full(size, block.kind))
+            alpha.append(np.ones(size))
+            reference.append(np.ones(size))
     rows = [(each.link.code, *each.prior.curve[:4]) for places, each in coordinates.ranges for _ in places]
     return Priors(_joined(kind), _joined(alpha), _joined(reference), Densities(*np.reshape(rows, (-1, 5)).T))
 
 
 def _ranges(coordinates: Coordinates) -> Ranges:
+    """The centre, width and limits of each coordinate that a stated prior confines."""
     rows = [
         (place, centre, width, *each.limits)
         for places, each in coordinates.ranges
@@ -195,5 +286,6 @@ def _ranges(coordinates: Coordinates) -> Ranges:
 
 
 def _shrinkage(coordinates: Coordinates) -> Shrinkage:
+    """For each coefficient under a horseshoe, its coordinate and those of its scales, and its rough standard error."""
     rows = [(*places, each.noise) for each in coordinates.horseshoes for places in each.places.T]
     return Shrinkage(*np.reshape(rows, (-1, 5)).T)

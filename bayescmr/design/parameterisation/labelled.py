@@ -14,8 +14,11 @@ def value_labels(coordinates: Coordinates) -> list[tuple[str, str]]:
     for basis in coordinates.bases:
         names = [*basis.predictor.matrix.names, *(basis.horseshoe.scale_names if basis.horseshoe else [])]
         for effect in basis.random:
-            by, terms = effect.grouping, ["1" if term == INTERCEPT else term for term in effect.grouping.terms]
-            names += [*effect.names, *(f"({term} | {by.name})[{level}]" for term in terms for level in by.levels)]
+            grouping = effect.grouping
+            names += effect.names
+            for term in grouping.terms:
+                shown = "1" if term == INTERCEPT else term
+                names += [f"({shown} | {grouping.name})[{level}]" for level in grouping.levels]
         labels += [(basis.predictor.name, name) for name in names]
     return labels
 
@@ -40,7 +43,8 @@ def free_of_labelled(coordinates: Coordinates, values: Floats) -> Floats:
     """The free coordinates of each row of labelled values. It is the inverse of ``labelled_values``."""
     parts: list[Floats] = [np.empty((len(values), 0))]
     for basis, own in coordinates.split(values):
-        free, scales = np.array(own), _scales(basis)
+        free = np.array(own)
+        scales = _scales(basis)
         free[:, : scales.stop] = [free_of_coefficients(basis, x[: scales.start], np.log(x[scales])) for x in own]
         for effect in basis.random:
             free[:, effect.first : effect.end] = [

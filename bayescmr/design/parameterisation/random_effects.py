@@ -50,6 +50,7 @@ class RandomEffect:
 
     @cached_property
     def pairs(self) -> list[tuple[int, int]]:
+        """The pairs of terms that have a correlation, in the order of their coordinates."""
         return list(combinations(range(self.n_terms), 2))
 
     @cached_property
@@ -73,20 +74,24 @@ class RandomEffect:
 
     @property
     def end(self) -> int:
+        """The place after this effect's last coordinate."""
         return self.first + len(self.names) + self.deviates.size
 
     def variable(self, kind: str, term: int | None = None) -> str:
         """The name of one of the effect's variables in PyMC and ArviZ, such as ``phi_sd_time``."""
-        own = (
-            "" if term is None or self.n_terms == 1 else "_" + re.sub(r"\W+", "_", self.grouping.terms[term]).strip("_")
-        )
-        is_shared = own and len({re.sub(r"\W+", "_", name).strip("_") for name in self.grouping.terms}) < self.n_terms
-        return f"{self.parameter}_{kind}_{re.sub('[:/]', '_', self.grouping.name)}{f'_{term}' if is_shared else own}"
+        name = f"{self.parameter}_{kind}_{re.sub('[:/]', '_', self.grouping.name)}"
+        if term is None or self.n_terms == 1:
+            return name
+        words = [re.sub(r"\W+", "_", each).strip("_") for each in self.grouping.terms]
+        are_distinct = len(set(words)) == len(words)
+        return f"{name}_{words[term] if are_distinct else term}"
 
     @cached_property
     def _sd_priors(self) -> list[Prior]:
-        keys = [[name, f"sd({self.grouping.name})", EVERY] for name in self.names[: self.n_terms]]
-        return [next((self.stated.sds[key] for key in own if key in self.stated.sds), self.usual) for own in keys]
+        """The prior of each SD: its own, or else that stated for the whole term, or for every SD, or the usual one."""
+        stated = self.stated.sds
+        for_all = stated.get(f"sd({self.grouping.name})", stated.get(EVERY, self.usual))
+        return [stated.get(name, for_all) for name in self.names[: self.n_terms]]
 
     @property
     def _lkj(self) -> Prior:
@@ -110,6 +115,7 @@ class RandomEffect:
 
     @cached_property
     def prior_blocks(self) -> list[PriorBlock]:
+        """The priors of the coordinates: the log SDs, the partial correlations, and the standardised effects."""
         blocks = [self._sd_block(self.variable("sd", j), prior) for j, prior in enumerate(self._sd_priors)]
         if self.pairs:
             alpha = np.array([[self._lkj.eta + (self.n_terms - 2 - m) / 2] * 2 for m, _ in self.pairs])
@@ -119,6 +125,7 @@ class RandomEffect:
         return blocks
 
     def _sd_block(self, name: str, prior: Prior) -> PriorBlock:
+        """The prior of one SD's coordinate, which is its log. It starts near the usual scale over e."""
         if isinstance(prior, HalfNormal):
             return PriorBlock(name, code.HALF_NORMAL, -np.ones(1), scale=prior.sigma)
         near = StatedRange.around(prior, LOG, np.log([self.usual.sigma]) - 1, np.ones(1))
@@ -134,7 +141,8 @@ class RandomEffect:
 
     def sd_coordinate(self, term: int, sd: float) -> float:
         """The coordinate at which a term has this SD."""
-        log, stated = np.log([sd / self.units[term]]), self.prior_blocks[term].stated
+        log = np.log([sd / self.units[term]])
+        stated = self.prior_blocks[term].stated
         return float((stated.coordinates(log) if stated else log)[0])
 
     def factors(self, term: int, deviate: int) -> list[tuple[int, int]]:
@@ -152,6 +160,7 @@ class RandomEffect:
         return self.units * np.exp(logs)
 
     def _cholesky(self, points: Floats) -> Floats:
+        """The Cholesky factor of the correlations as ``(draw, term, term)``, from the predictor's coordinates."""
         factor = np.tile(np.eye(self.n_terms), (len(points), 1, 1))
         for (m, j), half in zip(self.pairs, points[:, self.first + self.n_terms :].T / 2, strict=False):
             factor[:, j, m] = factor[:, j, j] * np.tanh(half)
@@ -173,7 +182,8 @@ class RandomEffect:
 
         The correlations must be positive semidefinite.
         """
-        sds, correlations = spreads[: self.n_terms].clip(min=1e-100), np.eye(self.n_terms)
+        sds = spreads[: self.n_terms].clip(min=1e-100)
+        correlations = np.eye(self.n_terms)
         for (m, j), correlation in zip(self.pairs, spreads[self.n_terms :], strict=True):
             correlations[j, m] = correlation * (1 - 1e-13)
         factor = np.linalg.cholesky(correlations)
@@ -186,9 +196,11 @@ class RandomEffect:
 def random_effects(predictor: Predictor, stated: Targets, first: int) -> list[RandomEffect]:
     """The random effects of a predictor whose fixed effects take the coordinates before ``first``."""
     found: list[RandomEffect] = []
-    usual = HalfNormal(PROCESS_SD * (predictor.log_prior or centre_and_scale(predictor.link, predictor.length))[1])
+    _, scale_of_link = predictor.log_prior or centre_and_scale(predictor.link, predictor.length)
+    usual = HalfNormal(PROCESS_SD * scale_of_link)
     for grouping in predictor.matrix.random:
-        found.append(RandomEffect(predictor.name, grouping, found[-1].end if found else first, stated, usual))
+        found.append(RandomEffect(predictor.name, grouping, first, stated, usual))
+        first = found[-1].end
     sds = [key for each in found for key in (f"sd({each.grouping.name})", *each.names[: each.n_terms])]
     correlations = [f"cor({each.grouping.name})" for each in found if each.pairs]
     for own, keys, what in (

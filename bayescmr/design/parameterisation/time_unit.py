@@ -54,7 +54,10 @@ def centre_and_scale(link: Link, length: float) -> tuple[float, float]:
     """
     if length == 1:
         return link.centre, link.scale
+    # The line goes through the prior's centre, with the slope that there is between survivals of 0.5 and 0.8.
     usual = np.array([link.invert(np.array(link.centre)), 0.5, 0.8])
-    own, per_unit = link.apply(usual), link.apply((usual ** (1 / length)).clip(min=1e-300))
+    per_interval = link.apply(usual)
+    per_unit = link.apply((usual ** (1 / length)).clip(min=1e-300))
+    slope = float((per_unit[2] - per_unit[1]) / (per_interval[2] - per_interval[1]))
     # Over a very short interval, rounding can leave the link no slope at all.
-    return float(per_unit[0]), link.scale * max(float((per_unit[2] - per_unit[1]) / (own[2] - own[1])), 1e-300)
+    return float(per_unit[0]), link.scale * max(slope, 1e-300)

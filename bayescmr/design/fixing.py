@@ -1,0 +1,119 @@
+"""The fixed cells of a design table, and the reference cells that take what the others leave.
+
+A *set* is one cell, or the probabilities that add up to 1, such as a row of psi. Arrays over cells are ``(set, cell)``.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Bools, Floats, Ints
+from ..core.columns import ABSENT, Column
+from ..core.errors import ModelError, choices
+from ..core.labels import label_text
+from .parameters import Fixed, Parameter
+
+# The fixed cells of a set may miss a sum of 1 by this much.
+_SUM_TOLERANCE = 1e-9
+# Fixed cells that add up to more than this leave nothing for the free ones.
+EVERYTHING = 1 - 1e-12
+
+
+def apply_rules(
+    parameter: Parameter,
+    rules: Sequence[Fixed],
+    columns: dict[str, Column],
+    size: int,
+    default: Ints | None,
+    strict: bool = True,
+) -> tuple[Floats, dict[str, Bools]]:
+    """Apply the rules that fix values to ``size`` sets, whose design variables are ``columns``.
+
+    Returns the value of each cell, which is NaN where it is free; and for each variable that a rule selects by, which
+    sets such rules have fixed a cell of.
+
+    ``default`` is each set's default reference cell, which only a rule that names cells can fix. If ``strict``, a rule
+    that selects nothing is an error.
+    """
+    across, cells = parameter.across or ("", Column.of_values(np.zeros(1)))
+    fixed = np.full((size, len(cells.codes)), np.nan)
+    is_allowed = np.ones(fixed.shape, bool)
+    if parameter.allowed is not None:
+        is_allowed = parameter.allowed[columns["state"].codes]
+    selected_by: dict[str, Bools] = {}
+    for rule in rules:
+        is_hit = np.ones(fixed.shape, bool)
+        if default is not None and across not in rule.where:
+            is_hit[np.arange(size), default] = False
+        for name, wanted in rule.where.items():
+            column = cells if name == across else columns[name]
+            if strict:
+                _check_levels(rule, name, column)
+            is_wanted = _has_any(column, wanted)
+            is_hit &= is_wanted[None, :] if name == across else is_wanted[:, None]
+        if strict and rule.where and not is_hit.any():
+            raise ModelError(
+                f"{rule.text}: no {parameter.name} has this combination. See model.design({parameter.name!r})."
+            )
+        if strict and rule.value != 0 and across in rule.where and not (is_hit & is_allowed).any():
+            raise ModelError(f"{rule.text}: events does not let that code come from that state. Add it there.")
+        fixed[is_hit] = rule.value
+        for name in rule.where:
+            selected_by[name] = np.logical_or(selected_by.get(name, False), is_hit.any(axis=1))
+    fixed[~is_allowed] = 0
+    return fixed, selected_by
+
+
+def _has_any(column: Column, wanted: Sequence[Any]) -> Bools:
+    """Whether each row of the column has one of the ``wanted`` levels."""
+    # The spare last place stays false, and is the one that the code of an absent value, -1, picks.
+    is_wanted = np.zeros(len(column.levels) + 1, bool)
+    for level in wanted:
+        is_wanted[:-1] |= column.matching(level)
+    return is_wanted[column.codes]
+
+
+def _check_levels(rule: Fixed, name: str, column: Column) -> None:
+    """Raise ``ModelError`` if the rule asks for a level of the variable ``name`` that no row of its column has."""
+    present = np.unique(column.codes[column.codes != ABSENT])
+    for level in rule.where[name]:
+        if not column.matching(level)[present].any():
+            valid = _valid_levels(level, [label_text(each) for each in column.levels[present]])
+            raise ModelError(f"{rule.text}: {rule.parameter} has no {name} {level!r}. {valid}")
+
+
+def _valid_levels(given: object, levels: list[str]) -> str:
+    """What to write in place of a level that does not exist."""
+    for level in levels:
+        if level.casefold() == str(given).casefold():
+            return f"Capitals count, so write {level!r}."
+    return choices(given, levels)
+
+
+def choose_references(parameter: Parameter, fixed: Floats, default: Ints | None, columns: dict[str, Column]) -> Bools:
+    """Mark the cell of each set that takes what the others leave: its ``default``, or if that is fixed the first free.
+
+    ``fixed`` is NaN in the free cells. It is changed: where the fixed cells take everything, the free ones other than
+    the reference become 0. Raises ``ModelError`` if a set cannot add up to 1.
+    """
+    is_reference = np.zeros(fixed.shape, bool)
+    if default is None:
+        return is_reference
+    is_free = np.isnan(fixed)
+    total = np.nansum(fixed, axis=1)
+    falls_short = ~is_free.any(axis=1) & (total < 1 - _SUM_TOLERANCE)
+    is_wrong = (total > 1 + _SUM_TOLERANCE) | falls_short
+    if is_wrong.any():
+        wrong = is_wrong.argmax()
+        codes = {name: column.codes[wrong] for name, column in columns.items()}
+        place = ", ".join(f"{name} {columns[name].text(code)}" for name, code in codes.items() if code != ABSENT)
+        raise ModelError(
+            f"The fixed values of {parameter.name} ({place or 'every row'}) add up to {total[wrong]:g}, but the whole "
+            "row must add up to 1. Change them, or leave one cell free."
+        )
+    sets = np.arange(len(fixed))
+    chosen = np.where(is_free[sets, default], default, is_free.argmax(axis=1))
+    is_reference[sets, chosen] = True
+    fixed[is_free & (total > EVERYTHING)[:, None] & ~is_reference] = 0
+    return is_reference & is_free

@@ -1,0 +1,156 @@
+"""The records of one parameter: its rows as results report them, and the linear predictor that gives their values."""
+
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Array, Bools, Floats, Ints
+from ..core.columns import ABSENT, Column
+from ..core.names import RESULT_COLUMNS, apart_from
+from .formula.matrices import Matrix
+from .links import Link
+from .notes import RowLabel, plain_notes
+
+
+class Summands(NamedTuple):
+    """The rows of the parameter ``name`` that add up to totals. ``total`` has the number of each row's total."""
+
+    name: str
+    total: Ints
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Real:
+    """The rows that results report for one real parameter, such as phi in each year. Arrays are ``(row,)``.
+
+    Attributes:
+        columns: the design variables that tell the rows apart.
+        positions: each row's place in the kernel's vector of values. It is empty if the rows are computed from that.
+        fixed: whether the row's value is known without estimation.
+        notes: a ``Note`` for each row, with what is known before any estimate.
+        scale: the link on which Wald intervals are formed.
+        low, high: the least and the greatest value that a row can reach.
+        captions: a deck's own labels for the rows, which tables show as ``label``.
+        length: for a survival per unit of time, the typical interval over which its nearness to 0 or 1 is judged.
+        across: for probabilities that add up to 1, the column over which they do.
+        seen: for a number of animals, how many the whole study caught. Its interval is formed above ``low``.
+        known_alive: the animals that are known to be alive where ``low`` is 0 all the same.
+        total_of: for totals, the rows of another parameter that add up to them.
+        is_overall: the rows are of no one level of the random effects, or are functions of such rows.
+    """
+
+    name: str
+    columns: dict[str, Column]
+    positions: Ints
+    fixed: Bools
+    notes: Array
+    scale: Link
+    low: Floats | float = 0.0
+    high: Floats | float = 1.0
+    captions: Array | None = None
+    length: float = 1.0
+    across: str | None = None
+    seen: float = 0.0
+    known_alive: Floats | float = 0.0
+    total_of: Summands | None = None
+    is_overall: bool = False
+
+    @property
+    def is_count(self) -> bool:
+        return self.seen > 0
+
+    @classmethod
+    def computed(cls, name: str, columns: dict[str, Column], size: int, **more: Any) -> "Real":
+        """A parameter of ``size`` rows that are a function of the values. ``more`` gives any other fields.
+
+        If those include ``positions``, the rows can be profiled.
+        """
+        defaults: dict[str, Any] = {
+            "fixed": np.zeros(size, bool),
+            "notes": plain_notes(size),
+            "positions": np.empty(0, np.int64),
+        }
+        return cls(name=name, columns=apart_from(columns, RESULT_COLUMNS), **(defaults | more))
+
+    @cached_property
+    def frame(self) -> pd.DataFrame:
+        """The design variables of the rows, as a table."""
+        series = {name: column.series() for name, column in self.columns.items()}
+        return pd.DataFrame(series, index=pd.RangeIndex(len(self.fixed)))
+
+    def at(self, rows: Ints) -> "Real":
+        """The same parameter with only these rows, in this order."""
+        by_row: dict[str, Any] = {}
+        for each in fields(self):
+            value = getattr(self, each.name)
+            has_one_per_row = isinstance(value, np.ndarray) and value.ndim > 0 and len(value) > 0
+            if has_one_per_row:
+                by_row[each.name] = value[rows]
+        columns = {name: column[rows] for name, column in self.columns.items()}
+        return replace(self, columns=columns, total_of=None, **by_row)
+
+    def row_labels(self, rows: Ints | slice = slice(None)) -> list[RowLabel]:
+        """For each of these rows, the parameter's name with the level of every variable that applies to the row."""
+        codes = {name: column.codes[rows].tolist() for name, column in self.columns.items()}
+        labels = []
+        for row in range(len(self.fixed[rows])):
+            levels = [(name, self.columns[name].text(own[row])) for name, own in codes.items() if own[row] != ABSENT]
+            labels.append(RowLabel(self.name, tuple(levels)))
+        return labels
+
+    def labels(self, rows: Ints | slice = slice(None)) -> list[str]:
+        """The label of each row, such as ``phi[time=3]``."""
+        return list(map(str, self.row_labels(rows)))
+
+    @property
+    def has_end_constraint(self) -> bool:
+        return any(note.end_constraint for note in set(self.notes))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Predictor:
+    """A linear predictor and its link, giving the values ``low + span * inverse_link(x @ beta)``.
+
+    Arrays are ``(value,)``.
+
+    Attributes:
+        positions: each value's place in the kernel's vector of values.
+        row: each value's row of the matrix, or ``UNUSED`` for the reference cell of a multinomial logit.
+        real_row: a row of the ``Real`` of this name that shows the value, or -1 for a reference that none shows.
+        start: a starting value, as a share of the span.
+        set_sizes: for a multinomial logit, how many consecutive values make up each set.
+        cell: for a multinomial logit, which of its set's cells each value is.
+        positive: the values are any positive numbers, not probabilities.
+        length: for survival, the length of the interval that the coordinates and default priors describe.
+        bounds_text: the words that end the description of the prior.
+        is_given: the prior is in the user's PyMC model.
+        is_count: the values are numbers of animals.
+        log_prior: for a positive rate, the centre and scale of the default prior on its log.
+    """
+
+    name: str
+    link: Link
+    matrix: Matrix
+    positions: Ints
+    row: Ints
+    real_row: Ints
+    low: Floats
+    span: Floats
+    start: Floats
+    set_sizes: Ints | None = None
+    cell: Ints | None = None
+    positive: bool = False
+    length: float = 1.0
+    bounds_text: str = ""
+    is_given: bool = False
+    is_count: bool = False
+    log_prior: tuple[float, float] | None = None
+
+    @property
+    def interval_text(self) -> str:
+        if self.length == 1:
+            return ""
+        return f" over an interval of {self.length:.4g}"
