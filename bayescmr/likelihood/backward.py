@@ -1,7 +1,9 @@
 """Compiled: the adjoint of each equation in ``forward``, taken from the last step back to the release.
 
-Each function adds to ``adjoint``, the gradient of log L in the values. ``weight`` is that in a cell's probability: its
-count over that probability. u' and a' are the gradients in u and a.
+T, D, R and U are the chances of a transition, detection, recovery and unrecovered death. u is the chance of being alive
+and not seen since the release, and a that of arriving in a state at the end of a step. A prime marks the gradient of
+log L in a quantity, and each function adds to those in ``out``. ``weight`` is the gradient in a cell's probability: its
+count over that probability.
 """
 
 from typing import NamedTuple
@@ -26,7 +28,10 @@ class Adjoints(NamedTuple):
 
 @inner
 def missed(out: Adjoints, path: Path, chain: Chain, values: Floats, stratum: int, t: int) -> None:
-    """a'(j) = u'(j) (1 - D(j));  D'(j) -= u'(j) a(j).  It leaves u' at 0, to gather that of time t."""
+    """Take the gradient back through being missed at the end of step t. It leaves u' at 0, to gather that of time t.
+
+    a'(j) = u'(j) (1 - D(j));  D'(j) -= u'(j) a(j)
+    """
     factor = RESCALING if path.rescalings[t + 1] > path.rescalings[t] else 1.0
     for j in range(len(out.unseen)):
         detection, later = chain.detection[stratum, t, j], out.unseen[j] * factor
@@ -36,7 +41,10 @@ def missed(out: Adjoints, path: Path, chain: Chain, values: Floats, stratum: int
 
 @inner
 def never(out: Adjoints, path: Path, chain: Chain, values: Floats, stratum: int, t: int, weight: float) -> None:
-    """u'(i) += weight U(i);  U'(i) += weight u(i)"""
+    """Add the gradient of dying unrecovered in step t, for the cell of those never seen again.
+
+    u'(i) += weight U(i);  U'(i) += weight u(i)
+    """
     for i in range(len(out.unseen)):
         dead = chain.dead_unrecovered[stratum, t, i]
         out.unseen[i] += weight * values[dead]
@@ -47,7 +55,11 @@ def never(out: Adjoints, path: Path, chain: Chain, values: Floats, stratum: int,
 def encounter(
     out: Adjoints, path: Path, chain: Chain, values: Floats, stratum: int, t: int, outcome: int, weight: float
 ) -> None:
-    """Caught in j: a'(j) += weight D(j);  D'(j) += weight a(j).  Recovered: as in ``never``, with R for U."""
+    """Add the gradient of the cell that is next caught or recovered in step t.
+
+    Caught in j: a'(j) += weight D(j);  D'(j) += weight a(j). Recovered at k: u'(i) += weight R(i, k);  R'(i, k) +=
+    weight u(i).
+    """
     n_states = len(out.unseen)
     if outcome < n_states:
         detection = chain.detection[stratum, t, outcome]
@@ -62,7 +74,10 @@ def encounter(
 
 @inner
 def transition(out: Adjoints, path: Path, chain: Chain, values: Floats, stratum: int, t: int) -> None:
-    """u'(i) += sum_j T(i, j) a'(j);  T'(i, j) += u(i) a'(j)"""
+    """Take the gradient back through surviving and moving in step t.
+
+    u'(i) += sum_j T(i, j) a'(j);  T'(i, j) += u(i) a'(j)
+    """
     for i in range(len(out.unseen)):
         total, unseen = -0.0, path.unseen[t, i]
         for j in range(len(out.unseen)):

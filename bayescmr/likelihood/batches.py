@@ -86,6 +86,7 @@ def _read(tables: Tables, batches: Batches, batch: int, first: int, values: Floa
 
 @inner
 def _write(tables: Tables, batches: Batches, batch: int, first: int, gradient: Floats) -> None:
+    """Add the adjoint of a batch's rows to ``gradient``, at the positions that their values were read from."""
     for row in range(batches.n_rows[batch]):
         source = batches.source[batches.time[batch], row]
         if source == OWN:

@@ -78,4 +78,5 @@ def census(populations: Populations, values: Floats, adjoint: Floats) -> float:
 
 @compiled
 def log_census(values: Floats, packed: Packed, adjoint: Floats) -> float:
+    """The log likelihood of the numbers caught, for a packed model. Its gradient is added to ``adjoint``."""
     return census(unpack(packed).populations, values, adjoint)

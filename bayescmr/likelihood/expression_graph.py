@@ -1,7 +1,7 @@
 """The list of every number that a likelihood uses: real parameters, constants, and what is computed from them."""
 
 import copy
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import reduce
 
 import numpy as np
@@ -10,7 +10,13 @@ from ..core.arrays import Array, Bools, Floats, Ints, pool_rows
 from . import arrays as code
 from .arrays import Expressions
 
+# The positions of the constants 0 and 1.
 ZERO, ONE = 0, 1
+# In place of a position, for a result that no identity such as a * 1 = a gives.
+_UNKNOWN = -1
+# A step is a table with a row for each operation. These are its columns: the operation's code, and three positions.
+_CODE, _LEFT, _RIGHT, _RESULT = range(4)
+_OPERANDS = slice(_LEFT, _RESULT)
 
 
 class ExpressionGraph:
@@ -23,11 +29,17 @@ class ExpressionGraph:
     """
 
     def __init__(self, separate_rows: bool = False) -> None:
-        self.size, self.separate_rows = 2, separate_rows
-        self._constants, self._first_rows = {0.0: ZERO, 1.0: ONE}, dict[int, int]()
+        self.size = 2  # The values start with the constants 0 and 1.
+        self.separate_rows = separate_rows
+        # The position of each constant, by its value.
+        self._constants = {0.0: ZERO, 1.0: ONE}
+        # With separate rows, the position of the first row that copies a value, by that value's position.
+        self._first_rows: dict[int, int] = {}
         self._operations: list[Array] = [np.empty((0, 4), np.int32)]
         self._limited: list[Array] = [np.empty(0, np.int32)]
+        # The position of each own number that is in use: number 0 is the weight, and k the indicator of class k.
         self._own: dict[int, int] = {}
+        # In a repeated graph, the positions and values of every copy's constants and own numbers.
         self._of_copies: tuple[Ints, Floats] | None = None
 
     def reserve(self, count: int) -> Ints:
@@ -36,13 +48,13 @@ class ExpressionGraph:
         return np.arange(self.size - count, self.size, dtype=np.int32)
 
     def constant(self, numbers: Floats) -> Ints:
+        """The positions of these numbers. Equal numbers share one."""
         distinct, which = np.unique(numbers, return_inverse=True)
         for number in distinct.tolist():
             if number not in self._constants:
                 self._constants[number] = int(self.reserve(1)[0])
-        return np.array([self._constants[number] for number in distinct.tolist()], np.int32)[
-            which.reshape(np.shape(numbers))
-        ]
+        positions = np.array([self._constants[number] for number in distinct.tolist()], np.int32)
+        return positions[which.reshape(np.shape(numbers))]
 
     def rows(self, positions: Ints) -> Ints:
         """The positions for the rows of a real parameter that has these values.
@@ -51,14 +63,13 @@ class ExpressionGraph:
         """
         if not self.separate_rows:
             return positions
-        copies, same = self.reserve(positions.size), np.ones(positions.size, np.int32)
-        sources = [self._first_rows.get(position, position) for position in positions.ravel().tolist()]
-        self._operations.append(np.column_stack([code.TIMES * same, np.array(sources, np.int32), ONE * same, copies]))
-        free = ~self.is_constant(positions.ravel())
-        self._first_rows = (
-            dict(zip(positions.ravel()[free][::-1].tolist(), copies[free][::-1].tolist(), strict=True))
-            | self._first_rows
-        )
+        originals = positions.ravel()
+        copies = self.reserve(len(originals))
+        sources = np.array([self._first_rows.get(position, position) for position in originals.tolist()], np.int32)
+        self._operations.append(_step(code.TIMES, sources, np.full_like(copies, ONE), copies))
+        is_free = ~self.is_constant(originals)
+        for original, own_copy in zip(originals[is_free].tolist(), copies[is_free].tolist(), strict=True):
+            self._first_rows.setdefault(original, own_copy)
         return copies.reshape(positions.shape)
 
     def is_constant(self, positions: Ints) -> Bools:
@@ -69,20 +80,26 @@ class ExpressionGraph:
         self._limited.append(np.unique(positions[positions > ONE]))
 
     def times(self, a: Ints, b: Ints) -> Ints:
-        return self._apply(code.TIMES, a, b, np.where((a == ZERO) | (b == ONE), a, np.where(a == ONE, b, _zero(b))))
+        """The positions of a * b."""
+        known = _known(((a == ZERO) | (b == ONE), a), ((a == ONE) | (b == ZERO), b))
+        return self._apply(code.TIMES, a, b, known)
 
     def minus(self, a: Ints, b: Ints) -> Ints:
-        return self._apply(code.MINUS, a, b, np.where(b == ZERO, a, np.where(a == b, ZERO, -1)))
+        """The positions of a - b."""
+        return self._apply(code.MINUS, a, b, _known((b == ZERO, a), (a == b, ZERO)))
 
     def power(self, a: Ints, b: Ints) -> Ints:
-        return self._apply(code.POWER, a, b, np.where((b == ONE) | (a <= ONE), a, -1))
+        """The positions of a ** b."""
+        is_unchanged = (b == ONE) | (a == ZERO) | (a == ONE)
+        return self._apply(code.POWER, a, b, _known((is_unchanged, a)))
 
     def plus(self, a: Ints, b: Ints) -> Ints:
-        return self._apply(code.PLUS, a, b, np.where(a == ZERO, b, np.where(b == ZERO, a, -1)))
+        """The positions of a + b."""
+        return self._apply(code.PLUS, a, b, _known((a == ZERO, b), (b == ZERO, a)))
 
     def over(self, a: Ints, b: Ints) -> Ints:
         """The positions of a / b, which is taken as 0 where b is 0."""
-        return self._apply(code.OVER, a, b, np.where((a == ZERO) | (b == ONE), a, _zero(b)))
+        return self._apply(code.OVER, a, b, _known(((a == ZERO) | (b == ONE), a), (b == ZERO, ZERO)))
 
     def total(self, parts: Ints) -> Ints:
         """The sum over the last axis, in a number of steps that grows with the log of its length."""
@@ -93,23 +110,30 @@ class ExpressionGraph:
 
         x[0] = additions[0] and x[t + 1] = factors[t] x[t] + additions[t + 1], along the last axis.
         """
-        x, shift = np.array(additions, np.int32), 1
+        x = np.array(additions, np.int32)
+        # Before each round, x[t] has the terms from the last ``shift`` times, and a factor spans as many.
+        shift = 1
         while shift < x.shape[-1]:
             x[..., shift:] = self.plus(self.times(factors, x[..., :-shift]), x[..., shift:])
-            factors, shift = self.times(factors[..., :-shift], factors[..., shift:]), 2 * shift
+            factors = self.times(factors[..., :-shift], factors[..., shift:])
+            shift *= 2
         return x
 
     def products(self, factors: Ints) -> Ints:
         """The running products along the last axis, led by the empty product 1. They are found by doubling."""
         result = np.concatenate([np.full((*factors.shape[:-1], 1), ONE, np.int32), factors], axis=-1)
-        for shift in (2**k for k in range(max(factors.shape[-1] - 1, 0).bit_length())):
+        shift = 1
+        while shift < factors.shape[-1]:
             result[..., shift:] = self.times(result[..., :-shift], result[..., shift:])
+            shift *= 2
         return result
 
     def of_own_class(self, choices: Ints) -> Ints:
         """The value of the finite class that each copy stands for, among ``choices`` as ``(finite class, ...)``."""
-        result, differs = np.array(choices[0]), (choices != choices[0]).any(axis=0)
-        result[differs] = self.total(self.times(choices[:, differs].T, self._own_numbers(range(1, len(choices) + 1))))
+        result = np.array(choices[0])
+        differs = (choices != choices[0]).any(axis=0)
+        indicators = self._own_numbers(range(1, len(choices) + 1))
+        result[differs] = self.total(self.times(choices[:, differs].T, indicators))
         return result
 
     def over_classes(self, positions: Ints) -> Ints:
@@ -117,12 +141,14 @@ class ExpressionGraph:
 
         It is recorded as an addition of 0, which no other operation is.
         """
-        weighted, which = np.unique(self.times(positions, self._own_numbers([0])), return_inverse=True)
-        targets = self.reserve(2 * len(weighted))[::2]  # Each has room for a partial sum after it.
-        self._operations.append(np.column_stack([np.full_like(targets, code.PLUS), weighted, ZERO * targets, targets]))
-        return np.where(positions == ZERO, ZERO, targets[which.reshape(positions.shape)])
+        weight = self._own_numbers([0])
+        weighted, which = np.unique(self.times(positions, weight), return_inverse=True)
+        sums = self.reserve(2 * len(weighted))[::2]  # Each has room for a partial sum after it.
+        self._operations.append(_step(code.PLUS, weighted, np.full_like(sums, ZERO), sums))
+        return np.where(positions == ZERO, ZERO, sums[which.reshape(positions.shape)])
 
     def _own_numbers(self, numbers: Sequence[int]) -> Ints:
+        """The positions of these own numbers, where 0 is a class's weight and k the indicator of finite class k."""
         for number in numbers:
             if number not in self._own:
                 self._own[number] = int(self.reserve(1)[0])
@@ -134,19 +160,25 @@ class ExpressionGraph:
 
     def any_of(self, *chances: Ints) -> Ints:
         """The chance that at least one of several independent events happens."""
-        return reduce(
-            lambda a, b: self._apply(code.EITHER, a, b, np.where(a == ZERO, b, np.where(b == ZERO, a, -1))), chances
-        )
+
+        def either(a: Ints, b: Ints) -> Ints:
+            return self._apply(code.EITHER, a, b, _known((a == ZERO, b), (b == ZERO, a)))
+
+        return reduce(either, chances)
 
     def _apply(self, operation: int, a: Ints, b: Ints, known: Array) -> Ints:
-        """Record ``operation`` once for each distinct pair whose result is not ``known`` (-1) without computing."""
+        """The positions of the results of an operation on a and b.
+
+        They are those in ``known``, except where that is ``_UNKNOWN``. There, each distinct pair is recorded once.
+        """
         a, b, known = np.broadcast_arrays(a, b, known)
-        result, needed = known.astype(np.int32), known < 0
-        left, right = a[needed], b[needed]
+        is_needed = known < 0
+        left, right = a[is_needed], b[is_needed]
         pair, first = pool_rows([left, right], len(left))
         targets = self.reserve(len(first))
-        self._operations.append(np.column_stack([np.full_like(targets, operation), left[first], right[first], targets]))
-        result[needed] = targets[pair]
+        self._operations.append(_step(operation, left[first], right[first], targets))
+        result = known.astype(np.int32)
+        result[is_needed] = targets[pair]
         return result
 
     def steps(self, wanted: Ints, known: Ints) -> tuple[list[Array], Bools]:
@@ -154,18 +186,21 @@ class ExpressionGraph:
 
         Each step is rows of (operation, left, right, result), with one operation and no dependence among them.
         """
-        needed, steps = np.isin(np.arange(self.size), wanted), []
+        is_needed = np.isin(np.arange(self.size), wanted)
+        steps = []
         for step in reversed(self._operations):
-            if len(used := step[needed[step[:, 3]] & ~np.isin(step[:, 3], known)]):
-                needed[used[:, 1:3]] = True
+            results = step[:, _RESULT]
+            used = step[is_needed[results] & ~np.isin(results, known)]
+            if len(used):
+                is_needed[used[:, _OPERANDS]] = True
                 steps.append(used)
-        return steps[::-1], needed
+        return steps[::-1], is_needed
 
     def following(self, known: Ints) -> Bools:
         """For every position, whether it is one of the ``known`` or is computed from any."""
         follows = np.isin(np.arange(self.size), known)
         for step in self._operations:
-            follows[step[:, 3]] |= follows[step[:, 1:3]].any(axis=1)
+            follows[step[:, _RESULT]] |= follows[step[:, _OPERANDS]].any(axis=1)
         return follows
 
     def follows_classes(self, positions: Ints) -> Bools:
@@ -177,43 +212,67 @@ class ExpressionGraph:
 
         It keeps the limits on the values that follow from the known ones, or that the wanted ones need.
         """
-        follows, limited = self.following(known), np.concatenate(self._limited)
-        limited = limited[(follows | self.steps(wanted, known)[1])[limited]]
+        _, is_needed = self.steps(wanted, known)
+        is_relevant = self.following(known) | is_needed
+        limited = np.concatenate(self._limited)
+        limited = limited[is_relevant[limited]]
+        steps, _ = self.steps(np.append(wanted, limited), known)
+        empty_step = self._operations[0]
         part = copy.copy(self)
-        vars(part).update(
-            _operations=[self._operations[0], *self.steps(np.append(wanted, limited), known)[0]], _limited=[limited]
-        )
+        part._operations = [empty_step, *steps]  # noqa: SLF001
+        part._limited = [limited]  # noqa: SLF001
         return part
 
     def in_copies(self, positions: Ints, n_copies: int) -> Ints:
         """These positions in the ``repeated`` graph, as ``(copy, ...)``. All copies use the first one's constants."""
-        return positions + np.multiply.outer(np.arange(n_copies), self.size * ~self.is_constant(positions))
+        shift_per_copy = np.where(self.is_constant(positions), 0, self.size)
+        return positions + np.multiply.outer(np.arange(n_copies), shift_per_copy)
 
     def repeated(self, own_numbers: Floats) -> "ExpressionGraph":
-        """A graph with a copy of these operations for each class. ``own_numbers`` is ``(copy, number)``."""
-        n_copies, steps = len(own_numbers), list[Array]()
-        for step in self._operations:
-            copies = self.in_copies(step[:, 1:], n_copies)
-            is_sum = len(step) and step[0, 0] == code.PLUS and step[0, 2] == ZERO
-            parts = _summed(copies[..., 0], copies[..., 2]) if is_sum else [(np.tile(step[:, 0], n_copies), copies)]
-            steps += [np.column_stack([np.broadcast_to(kind, x.size // 3), x.reshape(-1, 3)]) for kind, x in parts]
+        """A graph with a copy of these operations for each class of a mixture. It has no limits on its values.
+
+        Copy k has its values ``k * size`` positions further on. ``own_numbers`` is ``(copy, number)``: each copy's
+        weight, and then its indicator for each finite class.
+        """
+        n_copies = len(own_numbers)
+        steps = [new for step in self._operations for new in self._step_in_copies(step, n_copies)]
+        whole = copy.copy(self)
+        whole.size = self.size * n_copies
+        whole._operations = steps  # noqa: SLF001
+        whole._limited = [np.empty(0, np.int32)]  # noqa: SLF001
+        whole._of_copies = self._constants_in_copies(own_numbers)  # noqa: SLF001
+        return whole
+
+    def _step_in_copies(self, step: Array, n_copies: int) -> list[Array]:
+        """The steps that do one step's work in every copy. A sum over the classes takes several, and any other one."""
+        left = self.in_copies(step[:, _LEFT], n_copies)
+        result = self.in_copies(step[:, _RESULT], n_copies)
+        # ``over_classes`` records its sum as an addition of 0.
+        is_sum_over_classes = len(step) > 0 and step[0, _CODE] == code.PLUS and step[0, _RIGHT] == ZERO
+        if is_sum_over_classes:
+            return _summed(left, result)
+        right = self.in_copies(step[:, _RIGHT], n_copies)
+        return [_step(np.tile(step[:, _CODE], n_copies), left, right, result)]
+
+    def _constants_in_copies(self, own_numbers: Floats) -> tuple[Ints, Floats]:
+        """The positions and values of the constants, copy by copy. ``own_numbers`` is ``(copy, number)``."""
+        n_copies = len(own_numbers)
         positions, numbers = self.constants
         numbers = np.tile(numbers, (n_copies, 1))
+        # The own numbers follow the true constants.
         numbers[:, len(self._constants) :] = own_numbers[:, list(self._own)]
-        constants = np.add.outer(self.size * np.arange(n_copies), positions).ravel(), numbers.ravel()
-        whole = copy.copy(self)
-        vars(whole).update(
-            size=self.size * n_copies, _operations=steps, _limited=self._limited[:1], _of_copies=constants
-        )
-        return whole
+        start_of_copy = self.size * np.arange(n_copies)
+        return np.add.outer(start_of_copy, positions).ravel(), numbers.ravel()
 
     @property
     def constants(self) -> tuple[Ints, Floats]:
-        """The positions of the constants, and their values."""
-        return self._of_copies or (
-            np.array([*self._constants.values(), *self._own.values()]),
-            np.array([*self._constants, *(float(number < 2) for number in self._own)]),
-        )
+        """The positions of the constants and then of the own numbers, and the values of both."""
+        if self._of_copies is not None:
+            return self._of_copies
+        # By itself the graph is the first class: its weight (number 0) and that class's indicator (number 1) are 1.
+        own_values = [1.0 if number in (0, 1) else 0.0 for number in self._own]
+        positions = [*self._constants.values(), *self._own.values()]
+        return np.array(positions), np.array([*self._constants, *own_values])
 
     def arrays(self, reals: Ints, limited: Ints) -> Expressions:
         """The graph as the kernel's arrays.
@@ -228,18 +287,40 @@ class ExpressionGraph:
 def reduced(operation: Callable[[Ints, Ints], Ints], parts: Ints) -> Ints:
     """Reduce the last axis of ``parts`` with ``operation``, pair by pair."""
     while half := parts.shape[-1] // 2:
-        parts = np.concatenate([operation(parts[..., :half], parts[..., half : 2 * half]), parts[..., 2 * half :]], -1)
+        paired = operation(parts[..., :half], parts[..., half : 2 * half])
+        left_over = parts[..., 2 * half :]
+        parts = np.concatenate([paired, left_over], axis=-1)
     return parts[..., 0]
 
 
-def _summed(parts: Ints, results: Ints) -> Iterator[tuple[int, Ints]]:
-    """The operations that put the sum of ``(copy, value)`` into every copy's result, pair by pair."""
+def _summed(parts: Ints, results: Ints) -> list[Array]:
+    """The steps that add up ``parts`` over the copies, pair by pair, and put the sum into every copy's result.
+
+    Both are positions, as ``(copy, value)``. Partial sums go into the spare position that follows each result.
+    """
     spare = results + 1
+    steps = []
     while half := len(parts) // 2:
-        yield code.PLUS, np.stack([parts[:half], parts[half : 2 * half], spare[:half]], axis=-1)
-        parts, spare = np.concatenate([spare[:half], parts[2 * half :]]), spare[half:]
-    yield code.TIMES, np.stack(np.broadcast_arrays(parts, ONE, results), axis=-1)
+        steps.append(_step(code.PLUS, parts[:half], parts[half : 2 * half], spare[:half]))
+        parts = np.concatenate([spare[:half], parts[2 * half :]])
+        spare = spare[half:]
+    total = np.broadcast_to(parts, results.shape)
+    steps.append(_step(code.TIMES, total, np.full_like(results, ONE), results))
+    return steps
 
 
-def _zero(positions: Ints) -> Array:
-    return np.where(positions == ZERO, ZERO, -1)
+def _step(operation: int | Ints, left: Ints, right: Ints, result: Ints) -> Array:
+    """The table of the operations ``result = left op right``, from three arrays of positions of one shape."""
+    codes = np.full(result.size, operation, np.int32)
+    return np.column_stack([codes, left.ravel(), right.ravel(), result.ravel()])
+
+
+def _known(*identities: tuple[Bools, Ints | int]) -> Array:
+    """The results that need no computing. Each identity is a condition, and the result's position where it holds.
+
+    The first that holds is taken. Where none does, the result is ``_UNKNOWN``.
+    """
+    known: Array | int = _UNKNOWN
+    for holds, position in reversed(identities):
+        known = np.where(holds, position, known)
+    return np.asarray(known)

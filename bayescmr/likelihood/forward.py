@@ -100,4 +100,5 @@ def in_scale(path: Path, t: int, rescalings: float) -> float:
 
 @inner
 def log_of(chance: float, rescalings: float) -> float:
+    """The log of a chance that has been multiplied by ``RESCALING`` so many times."""
     return math.log(chance) - rescalings * LOG_RESCALING if chance > 0.0 else -math.inf

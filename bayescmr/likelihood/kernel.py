@@ -58,15 +58,41 @@ class Kernel:
         segments: SegmentCounts = NO_SEGMENTS,
     ) -> "Kernel":
         """Pack a model's arrays and its counts. ``mixed`` has the classes of a mixture, and its histories' counts."""
-        classes, counts = mixed or (_NO_CLASSES, _joined(np.append(cells.counts, segments.counts), terms))
+        if mixed is None:
+            classes = _NO_CLASSES
+            counts = _joined(np.append(cells.counts, segments.counts), terms)
+        else:
+            classes, counts = mixed
         has_segments = len(segments.arrays.start) > 1
         batched = NO_BATCHES if has_segments else packed_batches(chain, cells)
-        observed = cells.index, terms.position, classes, populations, segments.arrays, batched
-        packed = pack(ModelArrays(predictors, priors, expressions, chain, *observed))
+        arrays = ModelArrays(
+            predictors=predictors,
+            priors=priors,
+            expressions=expressions,
+            chain=chain,
+            cells=cells.index,
+            term_position=terms.position,
+            classes=classes,
+            populations=populations,
+            segments=segments.arrays,
+            batches=batched,
+        )
+        packed = pack(arrays)
         n_cells = len(cells.counts) + len(segments.counts)
-        sizes = len(priors.kind), expressions.n_values, n_cells, n_cells + 2 * len(terms.position)
-        parts = bool(mixed), bool(len(populations.seen)), has_segments, bool(len(batched))
-        return cls(packed, counts, *sizes, packed.nbytes - batched.nbytes, expressions.limited, *parts)
+        return cls(
+            packed=packed,
+            counts=counts,
+            size=len(priors.kind),
+            n_values=expressions.n_values,
+            n_cells=n_cells,
+            n_events=n_cells + 2 * len(terms.position),
+            n_bytes=packed.nbytes - batched.nbytes,
+            limited=expressions.limited,
+            is_mixture=mixed is not None,
+            has_census=len(populations.seen) > 0,
+            has_segments=has_segments,
+            has_batches=len(batched) > 0,
+        )
 
     def with_counts(self, cell_counts: Floats, terms: Terms) -> "Kernel":
         """The same cells and terms with other counts."""
@@ -74,6 +100,7 @@ class Kernel:
 
     @cached_property
     def arrays(self) -> ModelArrays:
+        """The packed model as named arrays, which share its memory."""
         return view(self.packed, ModelArrays)
 
     @cached_property
@@ -83,8 +110,11 @@ class Kernel:
 
     def first_step(self, free: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
         """The real parameters that links give, and the function from a gradient in them to that in ``free``."""
-        predictors, free = self.arrays.predictors, np.array(free, float)
-        reals, state = np.empty(len(predictors.link)), np.empty(len(predictors.offset) + len(predictors.link))
+        predictors = self.arrays.predictors
+        free = np.array(free, float)
+        reals = np.empty(len(predictors.link))
+        # The step leaves its coefficients and the slopes of its links here, for the gradient.
+        state = np.empty(len(predictors.offset) + len(predictors.link))
         steps.first_step(free, self.packed, reals, state)
 
         def adjoint(reals_adjoint: Floats) -> Floats:
@@ -102,6 +132,7 @@ class Kernel:
         return total, gradient, cell_logs
 
     def values(self, free: Floats) -> Floats:
+        """The vector of every number that the likelihood uses, at these free coordinates."""
         return steps.find_values(np.array(free, float), self.packed)[0]
 
     def values_at(self, points: Floats, positions: Ints) -> Floats:
@@ -180,4 +211,5 @@ class Kernel:
 
 
 def _joined(cell_counts: Floats, terms: Terms) -> Floats:
+    """The counts as the kernel reads them: those of the cells, and then each term's successes and failures in turn."""
     return np.concatenate([cell_counts, np.ravel([terms.successes, terms.failures], order="F")], dtype=float)

@@ -20,6 +20,7 @@ from .segments import one_class
 
 @inner
 def _copy_block(values: Floats, k: int, block: Floats) -> None:
+    """Fill ``block`` with the values of class k."""
     for i in range(len(block)):
         block[i] = values[k * len(block) + i]
 

@@ -43,18 +43,27 @@ class Cells:
         return np.cumsum(np.bincount(self.release))
 
     def completed(self, chain: Chain, n_observed: int) -> "Cells":
-        """The same releases with every cell that could follow them, including the cells that hold no animal."""
+        """The same releases with every cell that could follow them, including the cells that hold no animal.
+
+        Each has a cell for every later step and outcome, and then one for never being seen again. An outcome is one of
+        the first ``n_observed`` states, or a recovery site.
+        """
         outcomes = np.append(np.arange(n_observed), chain.n_states + np.arange(chain.n_sites))
-        last = self.ends - 1
-        sizes = (chain.n_steps - self.time[last]) * len(outcomes) + 1
-        starts, release = np.cumsum(sizes) - sizes, np.repeat(np.arange(len(last)), sizes)
-        later, kind = np.divmod(np.arange(len(release)) - starts[release], len(outcomes))
-        stratum, time, state = (key[last][release] for key in (self.stratum, self.time, self.state))
-        counts = np.zeros(len(release))
+        example = self.ends - 1  # One cell of each release.
+        sizes = (chain.n_steps - self.time[example]) * len(outcomes) + 1
+        starts = np.cumsum(sizes) - sizes
+        release = np.repeat(np.arange(len(example)), sizes)
+        place_in_release = np.arange(len(release)) - starts[release]
+        steps_later, kind = np.divmod(place_in_release, len(outcomes))
+        stratum, time, state = (key[example][release] for key in (self.stratum, self.time, self.state))
+        step = time + steps_later
+        outcome = np.where(step == chain.n_steps, NEVER, outcomes[kind])
+
         own_kind = np.where(self.outcome == NEVER, 0, np.searchsorted(outcomes, self.outcome))
-        counts[starts[self.release] + (self.step - self.time) * len(outcomes) + own_kind] = self.counts
-        outcome = np.where(time + later == chain.n_steps, NEVER, outcomes[kind])
-        return Cells(stratum, time, state, time + later, outcome, counts)
+        own_place = starts[self.release] + (self.step - self.time) * len(outcomes) + own_kind
+        counts = np.zeros(len(release))
+        counts[own_place] = self.counts
+        return Cells(stratum, time, state, step, outcome, counts)
 
     def columns(self, chain: Chain, n_observed: int) -> Ints:
         """Each cell's column in an m-array that has, for each step, the observed states and then the sites."""
@@ -63,6 +72,7 @@ class Cells:
 
     @property
     def index(self) -> CellIndex:
+        """The cells as the kernel reads them, grouped by release."""
         last = self.ends - 1
         return CellIndex(
             self.stratum[last], self.time[last], self.state[last], np.append(0, self.ends), self.step, self.outcome
@@ -78,6 +88,7 @@ class Terms:
     failures: Floats = field(default_factory=lambda: np.empty(0))
 
     def pooled(self) -> "Terms":
+        """The same terms, with the counts added up for those at one position."""
         term, first = pool_rows([self.position], len(self.position))
         return Terms(self.position[first], totals(term, self.successes), totals(term, self.failures))
 

@@ -13,6 +13,7 @@ SLACK = 1e-12
 
 @inner
 def to_values(reals: Floats, graph: Expressions, values: Floats) -> None:
+    """Fill ``values``: put the real parameters and constants in their positions, and do each operation in turn."""
     for i in range(len(reals)):
         values[graph.real_position[i]] = reals[i]
     for i in range(len(graph.constant)):

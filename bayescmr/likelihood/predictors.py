@@ -20,6 +20,7 @@ _FAR = 40.0
 
 @inner
 def _multiply(matrix: SparseRows, x: Floats, out: Floats) -> None:
+    """Fill ``out`` with ``matrix @ x``."""
     for i in range(len(out)):
         total = 0.0
         for k in range(matrix.start[i], matrix.start[i + 1]):
@@ -29,6 +30,7 @@ def _multiply(matrix: SparseRows, x: Floats, out: Floats) -> None:
 
 @inner
 def _add_transposed(matrix: SparseRows, y: Floats, out: Floats) -> None:
+    """Add ``matrix.T @ y`` to ``out``."""
     for i in range(len(y)):
         for k in range(matrix.start[i], matrix.start[i + 1]):
             out[matrix.column[k]] += matrix.weight[k] * y[i]
@@ -56,6 +58,7 @@ def inverse_link(link: int, eta: float) -> tuple[float, float]:
 
 @inner
 def _softmax(x: Floats, start: int, end: int) -> None:
+    """Replace the logits from ``start`` up to ``end`` by the shares that they give."""
     top, total = x[start], 0.0
     for k in range(start, end):
         top = x[k] if x[k] > top else top

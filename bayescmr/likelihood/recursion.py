@@ -41,6 +41,10 @@ def log_likelihood(values: Floats, packed: Packed, counts: Floats, adjoint: Floa
 def _releases(
     cells: CellIndex, chain: Chain, values: Floats, counts: Floats, cell_logs: Floats, path: Path, out: Adjoints
 ) -> float:
+    """The log likelihood of the m-array, release by release.
+
+    It fills ``cell_logs``, and adds the gradient to ``out.values`` unless that is empty. ``path`` is working space.
+    """
     total = 0.0
     for release in range(len(cells.time)):
         stratum, time, rescalings = cells.stratum[release], cells.time[release], 0.0
@@ -89,6 +93,10 @@ def _backward(
 
 @inner
 def binomial_terms(positions: Ints, values: Floats, counts: Floats, first: int, adjoint: Floats) -> float:
+    """The log likelihood of the binomial terms, whose gradient is added to ``adjoint``.
+
+    Their chances are the values at ``positions``. From ``first`` on, ``counts`` has each one's successes and failures.
+    """
     total = 0.0
     for i in range(len(positions)):
         chance, successes, failures = values[positions[i]], counts[first + 2 * i], counts[first + 2 * i + 1]

@@ -71,6 +71,7 @@ def cache_key(function: Callable[..., Any], *constants: np.ndarray) -> str | Non
 
 
 def _cached(decorator: Callable[..., Any], function: Callable[..., Any]) -> Any:
+    """Apply one of numba's decorators, with a cache on disk whose name changes whenever the kernel's source does."""
     function = getattr(function, "py_func", function)  # An inner function is numba's own under a later numba.
     source = Path(function.__code__.co_filename)
     function.__qualname__ = f"{function.__name__}_{_version(source)}"

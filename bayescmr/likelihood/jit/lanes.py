@@ -34,6 +34,7 @@ for _name, _operator in ("fadd", operator.add), ("fsub", operator.sub), ("fmul",
 
 
 def _pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """Generate the address of a row, for a call whose first two arguments are the table and the row."""
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
     return builder.gep(builder.bitcast(data, _VECTOR.as_pointer()), [arguments[1]])
 
@@ -48,6 +49,8 @@ def load(_: Any, table: Any, row: Any) -> Any:
 
 @intrinsic
 def store(_: Any, table: Any, row: Any, lanes: Any) -> Any:
+    """Write ``lanes`` into a row of a table that is ``(row, WIDTH)``."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         builder.store(arguments[2], _pointer(context, builder, signature, arguments), align=8)
 

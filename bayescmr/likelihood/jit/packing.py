@@ -39,6 +39,7 @@ def _fields(kind: type) -> list[Any]:
 
 
 def _leaves(arrays: tuple) -> Iterator[tuple[Any, Any, int]]:
+    """The value, dtype and number of axes of each array in a tuple and in the tuples nested in it, in order."""
     for value, field in zip(arrays, _fields(type(arrays)), strict=True):  # type: ignore[arg-type]
         if isinstance(field, tuple):
             yield (value, *field)
@@ -47,18 +48,26 @@ def _leaves(arrays: tuple) -> Iterator[tuple[Any, Any, int]]:
 
 
 def pack(arrays: tuple) -> Packed:
+    """A NamedTuple of arrays as one buffer of 8-byte words: the header, and then the arrays, each starting a word."""
     leaves = list(_leaves(arrays))
-    header, places, end = [], [], sum(1 + n_axes for _, _, n_axes in leaves)
+    header = []
+    places = []
+    end = sum(1 + n_axes for _, _, n_axes in leaves)
     for value, dtype, n_axes in leaves:
         assert getattr(value, "ndim", 0) == n_axes
-        header += [end, *value.shape] if n_axes else [value]
-        if n_axes and value.size:
+        if n_axes == 0:
+            header.append(value)
+            continue
+        header += [end, *value.shape]
+        if value.size:
             places.append((end, value, dtype))
-            end += -(-value.size * np.dtype(dtype).itemsize // 8)
+            n_bytes = value.size * np.dtype(dtype).itemsize
+            end += (n_bytes + 7) // 8
     packed = np.zeros(end, np.int64)
     packed[: len(header)] = header
     for start, value, dtype in places:
-        packed[start:].view(dtype)[: value.size].reshape(value.shape)[...] = value
+        target = packed[start:].view(dtype)[: value.size].reshape(value.shape)
+        target[...] = value
     return packed
 
 
@@ -73,8 +82,10 @@ def _rebuilt(kind: Any, leaf: Callable[..., Any], join: Callable[[Any, list[Any]
         nonlocal place
         if not isinstance(field, tuple):
             return join(field, [walk(each) for each in _fields(field)])
-        place += 1 + field[1]
-        return leaf(place - 1 - field[1], *field)
+        dtype, n_axes = field
+        own_place = place
+        place += 1 + n_axes
+        return leaf(own_place, dtype, n_axes)
 
     return walk(kind)
 
@@ -108,6 +119,10 @@ def _tuple_type(kind: Any) -> Any:
 
 
 def _array(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any], owner: Any = None) -> Any:
+    """Generate the code that makes a C-ordered array of the numba type ``kind`` over the memory at ``data``.
+
+    ``owner`` is numba's record of who frees that memory, or ``None`` if it is borrowed.
+    """
     array, strides = context.make_array(kind)(context, builder), [cgutils.intp_t(kind.dtype.bitwidth // 8)]
     for length in shape[:0:-1]:
         strides.insert(0, builder.mul(strides[0], length))

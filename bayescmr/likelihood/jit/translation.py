@@ -94,6 +94,7 @@ def _name(function: Any) -> str:
 
 
 def _kinds(function: Any) -> tuple:
+    """The numba types of a compiled function's arguments, from its annotations."""
     return tuple(_KINDS[hint] for name, hint in function.py_func.__annotations__.items() if name != "return")
 
 
@@ -135,6 +136,8 @@ class _Flags(compiler.Flags):
 
 
 class _Unoptimised(codegen.JITCodeLibrary):
+    """A library of code that skips the final optimisation, and makes no machine code of its own."""
+
     def _optimize_functions(self, module: Any) -> None:
         if version_info.short >= (0, 65):  # It sets its passes up anew for each function, even one merely declared.
             module.data_layout = self._codegen._data_layout  # noqa: SLF001
@@ -166,6 +169,7 @@ class _Lower(lowering.Lower):
         return self.builder.store(self._cast_var(value, kind.dtype), self._at(array, index))
 
     def _at(self, array: Any, index: Any) -> Any:
+        """Generate the address of an array's element."""
         context, builder, kind = self.context, self.builder, self.typeof(array.name)
         assert kind.layout == "C"
         place = self._cast_var(index, types.UniTuple(types.intp, kind.ndim) if kind.ndim > 1 else types.intp)
@@ -181,6 +185,8 @@ class _Lowering(typed_passes.NativeLowering):
 
 
 class _Compiler(compiler.Compiler):
+    """numba's compiler, with ``_Lower`` in place of its usual lowering."""
+
     def define_pipelines(self) -> Any:
         (steps,) = super().define_pipelines()
         steps.passes = [(_Lowering if step is typed_passes.NativeLowering else step, n) for step, n in steps.passes]

@@ -71,6 +71,7 @@ def link(kernel: Kernel) -> None:
 
 @inner
 def _buffers(table: Any) -> Buffers:
+    """The arrays whose addresses and sizes are in ``table``, as ``Buffers.addresses`` lists them."""
     return Buffers(
         array_at(table[0], table[1], np.int64),
         array_at(table[2], table[3], np.float64),
@@ -82,6 +83,7 @@ def _buffers(table: Any) -> Buffers:
 
 @inner
 def _unwhiten(z: Any, centre: Floats, factor: Floats, point: Floats) -> None:
+    """Fill ``point`` with ``centre + factor @ z``. The factor is a lower triangle by rows, or only a diagonal."""
     k, diagonal = 0, len(factor) == len(centre)
     for i in range(len(centre)):
         total = centre[i]
@@ -113,6 +115,7 @@ def _to_logs(point: Floats, widths: Floats, slopes: Floats, bends: Floats) -> fl
 
 @inner
 def _follow_steps(z: Any, last: Floats, log_step: Floats) -> None:
+    """Update the running mean of the log of each coordinate's step, from the ``last`` point to z."""
     for i in range(len(last)):
         if z[i] != last[i]:
             log_step[i] += _FORGETTING * (math.log(abs(z[i] - last[i])) - log_step[i])
@@ -136,6 +139,10 @@ def _truncate(gradient: Any, log_step: Floats) -> None:
 
 
 def _log_posterior(size: Any, z: Any, gradient: Any, result: Any, table: Any) -> int:
+    """Put the log posterior at the sampler's point z into ``result``, and its gradient into ``gradient``.
+
+    ``table`` has the addresses of the ``Buffers``. Returns 0, or ``_RETRY`` if either is not finite.
+    """
     data = _buffers(table)
     centre, factor, precisions, last, log_step, sd_widths = _unpack_whitening(data.whitening)
     data.tally[GRADIENTS] += 1

@@ -90,7 +90,10 @@ def log_stated(
 
 @inner
 def log_shrunk(free: Floats, shrinkage: Shrinkage, weight: float, gradient: Floats) -> float:
-    """The log density of the coordinates under a horseshoe, given its scales. The gradient is as in ``log_stated``."""
+    """The log density of the coordinates under a horseshoe, given its scales.
+
+    ``weight`` times its gradient is added to ``gradient``.
+    """
     total = 0.0
     for k in range(len(shrinkage.coordinate)):
         j = shrinkage.coordinate[k]

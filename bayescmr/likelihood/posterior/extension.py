@@ -52,6 +52,10 @@ def extended_log_posterior(
 
 @inner
 def _penalty(values: Floats, limited: Ints, precisions: Floats, adjoint: Floats) -> tuple[float, bool]:
+    """The normal penalty on the ``limited`` values that are outside [0, 1], and whether any is past or near a limit.
+
+    The penalty's gradient is taken from ``adjoint``.
+    """
     total, near = 0.0, False
     for i in range(len(limited)):
         value = values[limited[i]]

@@ -47,7 +47,11 @@ def log_prior(free: Floats, packed: Packed, jacobian: float, weight: float, grad
 def _dirichlet(
     free: Floats, priors: Priors, start: int, end: int, jacobian: float, weight: float, gradient: Floats
 ) -> float:
-    """sum_k (alpha_k - 1 + jacobian) log share_k, where the shares are the softmax of these coordinates and of 0."""
+    """The log Dirichlet density of the coordinates from ``start`` to ``end``, which are multinomial logits.
+
+    It is sum_k (alpha_k - 1 + jacobian) log share_k, where the shares are the softmax of those and of 0. ``weight``
+    times its gradient is added to ``gradient``.
+    """
     top, mass = 0.0, priors.reference_alpha[start] - 1.0 + jacobian
     for k in range(start, end):
         top = free[k] if free[k] > top else top

@@ -16,7 +16,7 @@ from scipy import sparse
 from ...core.arrays import Ints
 from ...data.statistics import NEVER
 from .. import arrays as code
-from ..arrays import Chain, Predictors, Segments
+from ..arrays import Chain, Predictors, Segments, SparseRows
 from ..expression_graph import ONE, ZERO, ExpressionGraph
 from ..observations import Cells
 
@@ -63,43 +63,69 @@ def safe_log(chance: Tensor) -> Tensor:
 
 def real_parameters(free: Tensor, model: Predictors) -> Tensor:
     """The real parameters of one linear predictor at the free coordinates, for the median animal."""
-    mix = sparse.csr_array(model.mix[::-1], shape=(len(model.offset), len(model.projection)))
-    design = sparse.csr_array(model.design[::-1], shape=(len(model.link), len(model.offset)))
+    mix = _as_matrix(model.mix, n_columns=len(model.projection))
+    design = _as_matrix(model.design, n_columns=len(model.offset))
     linear = free
-    if (typical := model.projection > 0).any():
-        log = -model.power * pt.softplus(-multiply(design, multiply(mix, free * typical)))
-        per_unit = multiply(mix.T, multiply(design.T, log - pt.log1mexp(log)))
-        linear = pt.where(typical, model.projection * per_unit, free)
+    is_over_interval = model.projection > 0
+    if is_over_interval.any():
+        # These coordinates describe survival over a typical interval, and are carried to one unit of time.
+        logits = multiply(design, multiply(mix, free * is_over_interval))
+        log_survival = -model.power * pt.softplus(-logits)
+        per_unit = multiply(mix.T, multiply(design.T, log_survival - pt.log1mexp(log_survival)))
+        linear = pt.where(is_over_interval, model.projection * per_unit, free)
     coefficients = model.offset + multiply(mix, linear)
     if len(model.factors.column):
-        # In the order of their codes, and then a 1 for the places that no factor fills.
-        functions = pt.concatenate([pt.exp(free), pt.tanh(free / 2), 1 / pt.cosh(free / 2), np.ones(1)])
-        size, counts = len(model.projection), np.diff(model.factors.start)
-        index = np.full((len(counts), counts.max()), 3 * size)
-        index[np.arange(counts.max()) < counts[:, None]] = model.factors.weight * size + model.factors.column
-        for column in index.T:
-            coefficients *= take(functions, column)
-    eta = multiply(design, coefficients)
+        coefficients = _times_factors(coefficients, free, model)
+    return _inverse_links(multiply(design, coefficients), model)
+
+
+def _as_matrix(rows: SparseRows, n_columns: int) -> sparse.csr_array:
+    return sparse.csr_array((rows.weight, rows.column, rows.start), shape=(len(rows.start) - 1, n_columns))
+
+
+def _times_factors(coefficients: Tensor, free: Tensor, model: Predictors) -> Tensor:
+    """Multiply the coefficients of random effects by the functions of their SDs and partial correlations."""
+    # In the order of their codes, and then a 1 for the places that no factor fills.
+    functions = pt.concatenate([pt.exp(free), pt.tanh(free / 2), 1 / pt.cosh(free / 2), np.ones(1)])
+    n_free = len(model.projection)
+    n_factors = np.diff(model.factors.start)
+    has_factor = np.arange(n_factors.max()) < n_factors[:, None]
+    index = np.full(has_factor.shape, 3 * n_free)
+    index[has_factor] = model.factors.weight * n_free + model.factors.column
+    for column in index.T:
+        coefficients *= take(functions, column)
+    return coefficients
+
+
+def _inverse_links(eta: Tensor, model: Predictors) -> Tensor:
+    """The real parameters from their linear predictors. A link's code -n starts a multinomial logit over n of them."""
     if (model.link < 0).any():
         sizes = -model.link[model.link < 0]
         exists = np.arange(sizes.max()) < sizes[:, None]
-        table = pt.where(exists, take(eta, exists.cumsum().reshape(exists.shape) - 1), -np.inf)
-        return model.span * take(pt.special.softmax(table, axis=1).ravel(), np.flatnonzero(exists))
-    parts = [INVERSE_LINKS[link](take(eta, np.flatnonzero(model.link == link))) for link in np.unique(model.link)]
-    return model.low + model.span * take(pt.concatenate(parts), np.argsort(np.argsort(model.link, kind="stable")))
+        by_set = pt.where(exists, take(eta, exists.cumsum().reshape(exists.shape) - 1), -np.inf)
+        return model.span * take(pt.special.softmax(by_set, axis=1).ravel(), np.flatnonzero(exists))
+    by_link = [INVERSE_LINKS[link](take(eta, np.flatnonzero(model.link == link))) for link in np.unique(model.link)]
+    place_by_link = np.argsort(np.argsort(model.link, kind="stable"))
+    return model.low + model.span * take(pt.concatenate(by_link), place_by_link)
 
 
 def multiply(matrix: sparse.sparray, x: Tensor) -> Tensor:
+    """The product ``matrix @ x``, by indexing alone, so that every back end can run it."""
     rows = sparse.csr_array(matrix)
     sizes = np.diff(rows.indptr)
     exists = np.arange(max(sizes.max(initial=0), 1)) < sizes[:, None]
     column, weight = np.zeros(exists.shape, np.int64), np.zeros(exists.shape)
     column[exists], weight[exists] = rows.indices, rows.data
-    return take(x, column[:, 0]) * weight[:, 0] if exists.shape[1] == 1 else (take(x, column) * weight).sum(axis=1)
+    if exists.shape[1] == 1:
+        return take(x, column[:, 0]) * weight[:, 0]
+    return (take(x, column) * weight).sum(axis=1)
 
 
 def values_at(graph: ExpressionGraph, wanted: Ints, known: Sequence[tuple[Ints, Callable[[], Tensor]]]) -> Tensor:
-    """The values at ``wanted``, from those at other positions. Only the tensors that are needed are asked for."""
+    """The values at the positions ``wanted``, computed by the graph's operations from those that are ``known``.
+
+    Each of those is some positions, and a function that makes their tensor. It is called only if they are needed.
+    """
     steps, needed = graph.steps(wanted, np.concatenate([np.empty(0, np.int64), *(at for at, _ in known)]))
     parts: list[Tensor] = []
     part, place = np.zeros((2, graph.size), np.int64)
@@ -129,29 +155,28 @@ def cell_logs(values: Callable[[Ints], Tensor], chain: Chain, cells: Cells) -> T
     The chance u of being alive and not yet seen again is, at every time, a row of a product of matrices. All the
     products are found by doubling, so that the graph has no loop, and grows with the log of the number of occasions.
     """
-    last, (n_steps, n) = cells.ends - 1, (chain.n_steps, chain.n_states)
-    stratum, n_releases = cells.stratum[last], len(last)
+    n_steps, n = chain.n_steps, chain.n_states
+    last = cells.ends - 1  # The last cell of each release.
+    stratum = cells.stratum[last]
+    n_releases = len(last)
     # A first step that changes nothing, and more until the release. Axes are (release, step, state, ...).
     followed = np.arange(-1, n_steps) >= cells.time[last, None]
 
     def after_release(positions: Ints, before: Any) -> Tensor:
+        """The values of a part of the chain in each step after a release, and until then those at ``before``."""
         own = np.concatenate([positions[stratum, :1], positions[stratum]], axis=1)
         return values(np.where(np.expand_dims(followed, tuple(range(2, own.ndim))), own, before))
 
     transition = after_release(chain.transition, np.where(np.eye(n), ONE, ZERO))
     detection = after_release(chain.detection, ZERO)
-    product, log_scale = transition * (1 - detection[:, :, None]), pt.zeros((n_releases, n_steps + 1))
-    for shift in (2**k for k in range(n_steps.bit_length())):
-        joined = (product[:, :-shift, :, :, None] * product[:, shift:, None]).sum(axis=3)
-        scale = disconnected_grad(pt.maximum(joined.sum(axis=(2, 3)), 1e-100))
-        product = pt.concatenate([product[:, :shift], joined / scale[:, :, None, None]], axis=1)
-        scales = log_scale[:, :-shift] + log_scale[:, shift:] + pt.log(scale)
-        log_scale = pt.concatenate([log_scale[:, :shift], scales], axis=1)
+    product, log_scale = _running_products(transition * (1 - detection[:, :, None]), n_releases, n_steps)
     unseen = (product * np.eye(n)[cells.state[last], None, :, None]).sum(axis=2)
 
+    # A step's fates are capture in each state, recovery at each site, and last of all an unrecovered death.
     dead = after_release(np.concatenate([chain.recovery, chain.dead_unrecovered[..., None]], axis=3), ZERO)
     fates = pt.concatenate([transition * detection[:, :, None], dead], axis=3)[:, 1:]
     chances = (unseen[:, :-1, :, None] * fates).sum(axis=2)
+    # An animal that is never seen again dies unrecovered in some step, or outlives the study.
     ends = pt.concatenate([chances[:, :, -1], unseen[:, -1].sum(axis=1, keepdims=True)], axis=1)
     top = disconnected_grad(pt.where(ends > 0, log_scale, np.float64(-1e300)).max(axis=1, keepdims=True))
     never = safe_log((ends * pt.exp(pt.minimum(log_scale - top, 700))).sum(axis=1)) + top[:, 0]
@@ -161,19 +186,36 @@ def cell_logs(values: Callable[[Ints], Tensor], chain: Chain, cells: Cells) -> T
     return take(logs, np.where(cells.outcome == NEVER, np.prod(shape) + cells.release, index))
 
 
-def segment_logs(values: Callable[[Ints], Tensor], cell_logs: Tensor, segments: Segments, n_states: int) -> Tensor:
-    """The log probability of each segment as ``(class, segment)``, by the equations of the module ``segments``.
+def _running_products(matrices: Tensor, n_releases: int, n_steps: int) -> tuple[Tensor, Tensor]:
+    """The product of ``(release, step, state, to_state)`` matrices up to each step, of which there are ``n_steps + 1``.
 
+    Each product is scaled so that it cannot underflow. The logs of the scales are returned too, as ``(release, step)``.
+    """
+    product = matrices
+    log_scale = pt.zeros((n_releases, n_steps + 1))
+    for shift in (2**k for k in range(n_steps.bit_length())):
+        joined = (product[:, :-shift, :, :, None] * product[:, shift:, None]).sum(axis=3)
+        scale = disconnected_grad(pt.maximum(joined.sum(axis=(2, 3)), 1e-100))
+        product = pt.concatenate([product[:, :shift], joined / scale[:, :, None, None]], axis=1)
+        scales = log_scale[:, :-shift] + log_scale[:, shift:] + pt.log(scale)
+        log_scale = pt.concatenate([log_scale[:, :shift], scales], axis=1)
+    return product, log_scale
+
+
+def segment_logs(values: Callable[[Ints], Tensor], cell_logs: Tensor, segments: Segments, n_states: int) -> Tensor:
+    """The log probability of each segment, a stretch of history with uncertain states, as ``(class, segment)``.
+
+    That is 1' L_1 ... L_n 1, where each link L is a matrix of cells times the chance of what was recorded.
     ``cell_logs`` and what ``values`` returns have the class as a first axis.
     """
     n_links, sizes = len(segments.first_entry) - 1, np.diff(segments.start)
     cells = pt.concatenate([pt.exp(cell_logs), pt.ones((cell_logs.shape[0], 1))], axis=1)
     chances = cells[:, segments.cell.astype(np.int64)] * values(segments.position)
+    # ``index`` finds each link's matrix among the chances, which are padded with a 0 and then a 1.
     # A last link, which changes nothing, follows the segments that have ended.
     index = np.full((n_links + 1, n_states, n_states), len(segments.cell))
-    index[np.arange(n_links).repeat(np.diff(segments.first_entry)), segments.before, segments.after] = np.arange(
-        len(segments.cell)
-    )
+    link_of_entry = np.arange(n_links).repeat(np.diff(segments.first_entry))
+    index[link_of_entry, segments.before, segments.after] = np.arange(len(segments.cell))
     index[-1] += np.eye(n_states, dtype=np.int64)
     padded = pt.concatenate([chances, pt.zeros_like(chances[:, :1]), pt.ones_like(chances[:, :1])], axis=1)
     links = np.full((len(sizes), sizes.max()), n_links)
