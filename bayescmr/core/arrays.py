@@ -12,32 +12,53 @@ Ints: TypeAlias = NDArray[np.signedinteger[Any]]
 Bools: TypeAlias = NDArray[np.bool_]
 Array: TypeAlias = NDArray[Any]
 
+# These keep the keys of ``pool_rows`` within 64 bits.
+_MOST_KEYS = 2**62
+_WIDEST_WITHOUT_SORTING = 2**31
+
 
 def pool_rows(columns: Iterable[Array], n_rows: int) -> tuple[Ints, Ints]:
-    """Number the distinct rows of ``columns`` in sorted order. Returns each row's number and one row of each."""
-    key, size = np.zeros(n_rows, np.int64), 1
+    """Number the distinct rows of ``columns`` in sorted order.
+
+    Returns each row's number, and for each number the first row that has it.
+    """
+    # A row's key has a digit for each column so far, and is below n_keys.
+    key = np.zeros(n_rows, np.int64)
+    n_keys = 1
     if n_rows <= 1:
         return key, key.copy()
     for column in columns:
-        if column.dtype.kind in "iub" and (width := int(column.max()) - (least := int(column.min())) + 1) <= 2**31:
-            if width == 1:
-                continue
-            codes = column.astype(np.int64) - least
-        else:
-            levels, codes = np.unique(column, return_inverse=True)
-            width = len(levels)
-        if size * width >= 2**62:
-            key, size = _renumber(key, size)
-        key, size = key * width + codes if size > 1 else codes, size * width
-    if size == 1:
+        codes, n_codes = _as_codes(column)
+        if codes is None:
+            continue
+        if n_keys * n_codes >= _MOST_KEYS:
+            key, n_keys = _renumber(key, n_keys)
+        key = key * n_codes + codes if n_keys > 1 else codes
+        n_keys *= n_codes
+    if n_keys == 1:
         return key, key[:1].copy()
-    key, size = _renumber(key, size)
-    first = np.empty(size, np.int64)
+    key, n_keys = _renumber(key, n_keys)
+    # Rows are written from last to first, so that the first one with each key stays.
+    first = np.empty(n_keys, np.int64)
     first[key[::-1]] = np.arange(n_rows - 1, -1, -1)
     return key, first
 
 
+def _as_codes(column: Array) -> tuple[Array | None, int]:
+    """Codes from 0 that sort as the column does, and their bound. A constant column of whole numbers needs none."""
+    if column.dtype.kind in "iub":
+        least = int(column.min())
+        width = int(column.max()) - least + 1
+        if width == 1:
+            return None, 1
+        if width <= _WIDEST_WITHOUT_SORTING:
+            return column.astype(np.int64) - least, width
+    levels, codes = np.unique(column, return_inverse=True)
+    return codes, len(levels)
+
+
 def _renumber(key: Array, size: int) -> tuple[Array, int]:
+    """Keys that are below ``size``, renumbered 0, 1, 2, ... in the same order; and how many distinct ones there are."""
     if size <= 4 * len(key):
         present = np.zeros(size, bool)
         present[key] = True

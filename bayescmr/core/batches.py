@@ -9,7 +9,6 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, Future
-from contextlib import suppress
 from contextvars import ContextVar
 from functools import cache, partial
 from queue import Empty, SimpleQueue
@@ -43,49 +42,99 @@ def spread(
 
     Of several errors, that of the earliest item is raised, as it would be without an executor.
     """
-    waiting, size = deque(range(len(items))), 1
-    workers: set[tuple[str, int, int]] = set()
-    running: dict[Future[_Batch], list[int]] = {}
-    errors: dict[int, BaseException] = {}
-    # Unlike concurrent.futures.wait, this holds no lock that Ctrl-C could leave held.
-    answered: SimpleQueue[Future[_Batch]] = SimpleQueue()
+    dealer = _Dealer(function, items, executor, keep)
+    try:
+        while dealer.waiting or dealer.running:
+            dealer.submit()
+            if dealer.knows_earliest_error:
+                break
+            dealer.await_one()
+        if dealer.errors:
+            raise dealer.errors[min(dealer.errors)]
+    finally:
+        dealer.stop()
 
-    def receive(future: Future[_Batch]) -> _Batch:
-        batch, positions = future.result(), running[future]
-        for position, result in zip(positions, batch.results, strict=False):
-            keep(position, result)
-        waiting.extendleft(reversed(running.pop(future)[len(batch.results) :]))
+
+class _Dealer:
+    """The state of one call of ``spread``. Items are known by their positions.
+
+    Attributes:
+        waiting: the items that have not been sent.
+        running: the items of each batch that has been sent.
+        errors: what each failed batch raised, by its first item.
+        batch_size: the number of items that should take about ``_SECONDS``.
+    """
+
+    def __init__(
+        self, function: Callable[[Any], Any], items: Sequence[Any], executor: Executor, keep: Callable[[int, Any], None]
+    ) -> None:
+        self.function = function
+        self.items = items
+        self.executor = executor
+        self.keep = keep
+        self.waiting = deque(range(len(items)))
+        self.running: dict[Future[_Batch], list[int]] = {}
+        self.errors: dict[int, BaseException] = {}
+        self.batch_size = 1
+        self.workers: set[tuple[str, int, int]] = set()
+        # Unlike concurrent.futures.wait, this holds no lock that Ctrl-C could leave held.
+        self.answered: SimpleQueue[Future[_Batch]] = SimpleQueue()
+
+    def submit(self) -> None:
+        """Send batches until the executor has enough. Items that come after one that failed are dropped."""
+        # A pool cannot cancel what it has queued for its workers, so it gets no more than they can start.
+        room = getattr(self.executor, "_max_workers", None) or max(_AT_FIRST, 4 * len(self.workers))
+        first_failed = min(self.errors, default=len(self.items))
+        while self.waiting and len(self.running) < room:
+            # Batches shrink towards the end, so that the workers finish together.
+            size = max(1, min(self.batch_size, len(self.waiting) // room))
+            taken = [self.waiting.popleft() for _ in range(size)]
+            positions = [each for each in taken if each < first_failed]
+            if positions:
+                task = partial(_run, self.function, [self.items[each] for each in positions], _process(), uuid.uuid4())
+                future = self.executor.submit(task)
+                self.running[future] = positions
+                future.add_done_callback(self.answered.put)
+
+    @property
+    def knows_earliest_error(self) -> bool:
+        """Whether an item has failed, and no earlier one is still running."""
+        if not self.errors:
+            return False
+        return all(min(positions) > min(self.errors) for positions in self.running.values())
+
+    def await_one(self) -> None:
+        """Take in the next batch that ends, or return after a moment: on Windows, Ctrl-C does not end a wait."""
+        try:
+            future = self.answered.get(timeout=0.2)
+        except Empty:
+            return
+        error = future.exception()
+        if error is not None:
+            self.errors[min(self.running.pop(future))] = error
+            return
+        batch = self._receive(future)
+        # From one batch to the next, the size grows at most fourfold.
+        self.batch_size = int(len(batch.results) * _SECONDS / max(batch.seconds, _SECONDS / 4))
+        self.workers.add(batch.worker)
+
+    def stop(self) -> None:
+        """Cancel the batches that have not started, and keep the results of those that have finished."""
+        started = [future for future in self.running if not future.cancel()]
+        for future in started:
+            if future.done() and future.exception() is None:
+                self._receive(future)
+
+    def _receive(self, future: Future[_Batch]) -> _Batch:
+        """Keep a batch's results, repeat its warnings, and put back the items that it had no time for."""
+        batch = future.result()
+        for position, result in zip(self.running[future], batch.results, strict=False):
+            self.keep(position, result)
+        not_done = self.running.pop(future)[len(batch.results) :]
+        self.waiting.extendleft(reversed(not_done))
         for each in batch.warned:
             warn(str(each), type(each))
         return batch
-
-    try:
-        while waiting or running:
-            # A pool cannot cancel what it has queued for its workers, so it gets no more than they can start.
-            room = getattr(executor, "_max_workers", None) or max(_AT_FIRST, 4 * len(workers))
-            while waiting and len(running) < room:
-                # Batches shrink towards the end, so that the workers finish together.
-                positions = [waiting.popleft() for _ in range(max(1, min(size, len(waiting) // room)))]
-                if positions := [each for each in positions if each < min(errors, default=len(items))]:
-                    task = partial(_run, function, [items[each] for each in positions], _process(), uuid.uuid4())
-                    running[future := executor.submit(task)] = positions
-                    future.add_done_callback(answered.put)
-            if errors and all(min(positions) > min(errors) for positions in running.values()):
-                break
-            # On Windows, Ctrl-C does not end a wait.
-            with suppress(Empty):
-                if (error := (future := answered.get(timeout=0.2)).exception()) is not None:
-                    errors[min(running.pop(future))] = error
-                    continue
-                batch = receive(future)
-                size = int(len(batch.results) * _SECONDS / max(batch.seconds, _SECONDS / 4))
-                workers.add(batch.worker)
-        if errors:
-            raise errors[min(errors)]
-    finally:
-        for future in [each for each in running if not each.cancel()]:
-            if future.done() and future.exception() is None:
-                receive(future)
 
 
 def _process() -> tuple[str, int]:
@@ -99,9 +148,11 @@ def _run(function: Callable[[Any], Any], items: list[Any], caller: tuple[str, in
     """
     results: list[Any] = []
     heard: list[BayescmrWarning] = []
-    if is_away := _process() != caller:
+    is_away = _process() != caller
+    if is_away:
         _listen()
-    start, token = time.perf_counter(), _heard.set(heard if is_away else None)
+    start = time.perf_counter()
+    token = _heard.set(heard if is_away else None)
     try:
         for item in items:
             results.append(function(item))

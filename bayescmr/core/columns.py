@@ -45,7 +45,8 @@ class Column:
     @classmethod
     def of_known(cls, values: Array) -> "Column":
         """A numeric column, which is absent where the value is NaN."""
-        known, codes = ~np.isnan(values), np.full(values.shape, ABSENT, np.int32)
+        known = ~np.isnan(values)
+        codes = np.full(values.shape, ABSENT, np.int32)
         levels, codes[known] = np.unique(values[known], return_inverse=True)
         return cls(codes, levels if len(levels) else np.zeros(1), factor=False)
 
@@ -66,7 +67,9 @@ class Column:
         try:
             # A level may be copied from a table, which shows ten digits, or nine decimals.
             misses = np.abs(self.levels - float(wanted))
-            return misses <= min(misses.min(initial=np.inf), max(1e-9, 1e-9 * abs(float(wanted))))
+            tolerance = max(1e-9, 1e-9 * abs(float(wanted)))
+            nearest = misses.min(initial=np.inf)
+            return misses <= min(nearest, tolerance)
         except (TypeError, ValueError):
             return np.zeros(len(self.levels), bool)
 

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+_MOST_LISTED = 30
 _withheld: ContextVar[tuple[type[Warning], ...]] = ContextVar("withheld", default=())
 
 
@@ -69,6 +70,9 @@ def about(place: str) -> Iterator[None]:
 def choices(given: object, valid: Iterable[object]) -> str:
     """A sentence that lists the valid values, led by the nearest one if ``given`` looks like a slip."""
     names = [str(name) for name in valid]
+    shown = names if len(names) <= _MOST_LISTED else [*names[: _MOST_LISTED - 2], "...", names[-1]]
+    sentence = f"Choose from: {', '.join(shown) or '(there are none)'}."
     near = difflib.get_close_matches(str(given), names, n=1)
-    listed = ", ".join(names if len(names) <= 30 else [*names[:28], "...", names[-1]]) or "(there are none)"
-    return (f"Did you mean {near[0]!r}? " if near else "") + f"Choose from: {listed}."
+    if near:
+        return f"Did you mean {near[0]!r}? {sentence}"
+    return sentence

@@ -37,7 +37,8 @@ class _InBlock(type):
 def ignoring(*categories: type[Warning], message: str = "", module: str = "") -> Iterator[None]:
     """Ignore these warnings in this thread alone. ``message`` and ``module`` are as in ``warnings.filterwarnings``."""
     block = _InBlock("Ignored", (Warning,), {"categories": categories})
-    entry, filters = ("ignore", re.compile(message, re.I), block, re.compile(module), 0), cast(Any, warnings.filters)
+    entry = ("ignore", re.compile(message, re.I), block, re.compile(module), 0)
+    filters = cast(Any, warnings.filters)
     token = _blocks.set((*_blocks.get(), block))
     filters.insert(0, entry)
     try:
@@ -64,7 +65,9 @@ class _OneThread:
     """
 
     def __init__(self) -> None:
-        self._lock, self._depth, self._restore = RLock(), 0, ExitStack()
+        self._lock = RLock()
+        self._depth = 0
+        self._restore = ExitStack()
 
     def __enter__(self) -> None:
         with self._lock:

@@ -15,10 +15,11 @@ _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\
 
 def as_label(value: Any) -> Label:
     """A time or level as a plain number or text."""
-    numeric = isinstance(value, int | float | np.integer | np.floating) and not isinstance(value, bool)
-    if numeric and isinstance(value, int | np.integer):
+    if isinstance(value, int | np.integer) and not isinstance(value, bool):
         return int(value)
-    return plain_number(float(value)) if numeric and np.isfinite(value) else str(value)
+    if isinstance(value, float | np.floating) and np.isfinite(value):
+        return plain_number(float(value))
+    return str(value)
 
 
 def label_text(value: Any) -> str:

@@ -23,8 +23,9 @@ def check_memory(request: str, n_bytes: int) -> None:
     ``request`` is as the user wrote it, such as ``draws=1,000``.
     """
     if not fits_in_memory(n_bytes):
+        gigabytes = (n_bytes + 10**9 - 1) // 10**9  # Rounded up.
         raise ModelError(
-            f"{request} would need about {-(-n_bytes // 10**9):,} GB of memory, and this process can have "
+            f"{request} would need about {gigabytes:,} GB of memory, and this process can have "
             f"{usable_memory() / 1e9:,.1f} GB. Check the number of zeros, and ask for fewer."
         )
 

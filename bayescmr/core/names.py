@@ -10,6 +10,7 @@ RESULT_COLUMNS = ("parameter", "estimate", "se", "lower", "upper", "note", "mean
 
 
 def free_name(name: str, taken: Collection[str]) -> str:
+    """The name, with as many underscores after it as keep it apart from those that are ``taken``."""
     while name in taken:
         name += "_"
     return name

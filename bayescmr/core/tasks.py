@@ -38,11 +38,13 @@ class Finished(Generic[_Result]):
 
     @property
     def cause(self) -> str:
+        """What stopped the run, in words that follow its name in a sentence."""
         if isinstance(self.stop, KeyboardInterrupt):
             return "was interrupted"
         return "was cancelled by its executor" if isinstance(self.stop, CancelledError) else "lost a worker process"
 
     def warn(self, message: str) -> None:
+        """Warn that the run was stopped, with advice after the ``message`` that suits what stopped it."""
         remedy = "Run it again on a new executor, with fewer workers if memory ran out."
         if isinstance(self.stop, KeyboardInterrupt):
             remedy = f"To stop the program too, press Ctrl-C twice within {_TWICE} seconds."
@@ -61,7 +63,8 @@ def run_tasks(
     from tqdm.auto import tqdm
 
     results: dict[int, _Result] = {}
-    task, stop = partial(_whole, function), None
+    task = partial(_whole, function)
+    stop = None
 
     def keep(position: int, result: _Result) -> None:
         results[position] = result
@@ -98,6 +101,7 @@ def task_seeds(seed: int | None, count: int) -> list[int]:
 
 
 def _whole(function: Callable[[_Item], _Result], item: _Item) -> _Result:
+    """Do one task, inside which any run of further tasks must finish or raise."""
     # A replicate with half of its own bootstrap would pass for a finished one.
     with whole_only():
         return function(item)
@@ -114,8 +118,10 @@ def _stop_in(error: BaseException | None) -> BaseException | None:
 
 
 def _is_second(stop: BaseException) -> bool:
+    """Whether this is a Ctrl-C that closely follows another. Its time is noted for the next call."""
     global _last_interrupt
     if not isinstance(stop, KeyboardInterrupt):
         return False
-    before, _last_interrupt = _last_interrupt, time.monotonic()
+    before = _last_interrupt
+    _last_interrupt = time.monotonic()
     return _last_interrupt - before < _TWICE

@@ -11,6 +11,7 @@ from ..data.summaries import MArray, Summary
 
 
 def data_contents(data: CaptureData) -> dict[str, Any]:
+    """The data as plain values and arrays, by the keys of the saved format."""
     shared: dict[str, Any] = {"title": data.title, "reading": data.reading, "times": data.times, "states": data.states}
     shared |= {"sites": data.sites, "secondary": data.secondary}
     if isinstance(data, CaptureHistories):
@@ -57,6 +58,7 @@ def data_contents(data: CaptureData) -> dict[str, Any]:
 
 
 def restored_data(saved: Mapping[str, Any]) -> CaptureData:
+    """The histories, fates or summary that ``data_contents`` took apart."""
     if saved["kind"] == "known fates":
         own = {key: saved[key] for key in ("covariates", "times", "intervals", "title")}
         return with_reading(FateHistories(saved["histories"], saved["counts"], **own), saved["reading"])

@@ -63,10 +63,12 @@ def encode(value: Any, arrays: dict[str, Array], name: str) -> Any:
 
 
 def _name(key: Any, outer: str) -> str:
+    """The name under which to store the arrays at a mapping's key: the key if it is a plain word, or else ``outer``."""
     return key if isinstance(key, str) and key.isascii() and key.isidentifier() else outer
 
 
 def _array(array: Array, arrays: dict[str, Array], name: str) -> Any:
+    """Encode an array. Its numbers go into ``arrays``, and the result has their name there, their type and shape."""
     if array.dtype.kind not in _NUMERIC:
         return encode(array.tolist(), arrays, name)
     stored = f"{name}_{len(arrays)}" if array.size else None
@@ -76,6 +78,7 @@ def _array(array: Array, arrays: dict[str, Array], name: str) -> Any:
 
 
 def decode(value: Any, arrays: Mapping[str, Array]) -> Any:
+    """The value that ``encode`` was given, from its JSON form and the ``arrays`` that were saved beside that."""
     if isinstance(value, list):
         return [decode(item, arrays) for item in value]
     if not isinstance(value, dict):

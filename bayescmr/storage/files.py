@@ -60,9 +60,15 @@ def load_result(path: FilePath) -> Result | AverageResult:
 
 
 def _restored(path: FilePath, contents: dict[str, Any], version: int) -> Result:
+    """The result in a file's ``contents``, which are of this ``version`` of the format.
+
+    Raises ``DataError`` unless it gives again the numbers that were saved as its witness.
+    """
     try:
-        contents = from_version_1(contents) if version == 1 else contents
-        contents = from_version_2(contents) if version <= 2 else contents
+        if version == 1:
+            contents = from_version_1(contents)
+        if version <= 2:
+            contents = from_version_2(contents)
         result, same_coordinates = result_of(contents)
         if not (wrong := differences(result, contents["witness"], same_coordinates)):
             return result
@@ -77,6 +83,7 @@ def _restored(path: FilePath, contents: dict[str, Any], version: int) -> Result:
 
 
 def _as_dataset(table: pd.DataFrame) -> xr.Dataset:
+    """The table of estimates for other programs to read: a variable of numbers or text for each column."""
     columns: dict[str, tuple[str, np.ndarray]] = {}
     for name, column in table.items():
         if pd.api.types.is_numeric_dtype(column):

@@ -42,6 +42,7 @@ def from_version_1(old: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _data(old: Mapping[str, Any]) -> dict[str, Any]:
+    """The saved data of version 1, under the keys of version 2."""
     if old["kind"] == "CaptureHistories":
         return old["arguments"] | {"kind": "histories"}
     stats = old["statistics"]
@@ -50,6 +51,7 @@ def _data(old: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _maxima(state: Mapping[str, Any], with_prior: bool) -> dict[str, Any]:
+    """The optimiser's saved ``state`` in version 1, under the keys of version 2."""
     return {
         "with_prior": with_prior,
         "points": {"labels": None, "coordinates": state["optima_theta"]},

@@ -16,11 +16,13 @@ def from_version_2(old: Mapping[str, Any]) -> dict[str, Any]:
 
     A formula that would now be read otherwise is written out as it was meant.
     """
-    keywords, reworded = dict(old["keywords"]), {}
+    keywords = dict(old["keywords"])
+    reworded = {}
     for name, keyword in family_of(old).declared().items():
         if keyword.kind != "formula" or not isinstance(typed := keywords.get(name), str):
             continue
-        meant, now = parse_formula(typed, True, expanded_as_in_version_2), _as_read_now(typed)
+        meant = parse_formula(typed, True, expanded_as_in_version_2)
+        now = _as_read_now(typed)
         if now != meant:
             keywords[name] = _written_out(meant)
         if now is None or _meaning(now) != _meaning(meant):
@@ -53,6 +55,7 @@ def _meaning(formula: Formula) -> tuple[object, ...]:
 
 
 def _written_out(formula: Formula) -> str:
+    """The text of a formula with every term and its intercept stated, which all versions read alike."""
     parts = [_sum_of(formula.terms), *(offset.source for offset in formula.offsets)]
     for effect in formula.random:
         by = ":".join(name if name.isidentifier() else f"`{name}`" for name in effect.by)

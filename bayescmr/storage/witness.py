@@ -18,6 +18,7 @@ _CONVERTED = {"neg2lnl": 1e-8, "estimates": 1e-5, "spreads": 1e-3}
 
 
 def stored_table(result: Reported) -> pd.DataFrame:
+    """The table of estimates that a saved file holds, both for other programs and to check the result against."""
     return shown_estimates(result) if result.has_draws else result.estimates_of(result.rows.reals, brief=True)
 
 
@@ -26,7 +27,10 @@ def witness(result: Result) -> dict[str, Floats]:
 
     They depend on the data, on the model, on its priors and on the meaning of every coefficient.
     """
-    kernel, table, (centre, spread) = result.kernel, stored_table(result), result.value_columns
+    kernel = result.kernel
+    table = stored_table(result)
+    centre, spread = result.value_columns
+    # A posterior is checked at the last draw of each chain.
     points = np.array(result.free[:, -1] if isinstance(result, PosteriorResult) else [result.typical])
     neg2lnl = [-2 * kernel.evaluate(free)[0] for free in points]
     if isinstance(result, PosteriorResult) and result.maximum is not None:
@@ -41,7 +45,8 @@ def witness(result: Result) -> dict[str, Floats]:
 
 def differences(result: Result, saved: Mapping[str, Floats], same_coordinates: bool) -> list[str]:
     """Which of the saved numbers the result fails to give, with its rows in any order."""
-    found, tolerances = witness(result), _TOLERANCES if same_coordinates else _CONVERTED
+    found = witness(result)
+    tolerances = _TOLERANCES if same_coordinates else _CONVERTED
 
     def agree(name: str, a: Floats, b: Floats) -> bool:
         is_close = np.isclose(a, b, rtol=tolerances[name], atol=tolerances[name] / 10, equal_nan=True)
@@ -50,9 +55,9 @@ def differences(result: Result, saved: Mapping[str, Floats], same_coordinates: b
             is_close |= np.isnan(a + b)
         return bool(is_close.all())
 
-    return [
-        name
-        for name in tolerances
-        if found[name].shape != saved[name].shape
-        or not (agree(name, found[name], saved[name]) or agree(name, np.sort(found[name]), np.sort(saved[name])))
-    ]
+    def is_reproduced(name: str) -> bool:
+        if found[name].shape != saved[name].shape:
+            return False
+        return agree(name, found[name], saved[name]) or agree(name, np.sort(found[name]), np.sort(saved[name]))
+
+    return [name for name in tolerances if not is_reproduced(name)]

@@ -23,8 +23,10 @@ _EXAMPLE = 'Write it like "mass > 10 & sex == \'F\'" or "log(mass)".'
 def spelt(name: Any, names: Iterable[Any]) -> str | None:
     """The one of ``names`` that is ``name``: exactly, or else but for letter case."""
     known = [str(each) for each in names]
+    if str(name) in known:
+        return str(name)
     twins = [each for each in known if each.casefold() == str(name).casefold()]
-    return str(name) if str(name) in known else twins[0] if len(twins) == 1 else None
+    return twins[0] if len(twins) == 1 else None
 
 
 def names_in(text: str) -> list[str]:
@@ -61,6 +63,7 @@ def new_covariate(name: str, text: str, table: Mapping[str, pd.Series], counts: 
 
 @contextmanager
 def _about(place: str) -> Iterator[None]:
+    """Turn a ``ModelError`` into a ``DataError`` whose message starts with ``place``."""
     try:
         yield
     except ModelError as error:
@@ -75,7 +78,12 @@ def _parsed(text: Any) -> ast.expr:
 
 
 def _evaluated(text: Any, table: Mapping[str, pd.Series], counts: Floats) -> tuple[Column, Bools]:
-    tree, columns = _parsed(text), {}
+    """The expression's value in each row, and whether that hangs on a missing value.
+
+    Transforms such as ``scale`` weigh the rows by their ``counts`` of animals.
+    """
+    tree = _parsed(text)
+    columns = {}
     table = {_MISSING: pd.Series(np.full(len(counts), np.nan)), **table}
     for name in variables_of(tree):
         if (own := spelt(name, table)) is None:
@@ -87,6 +95,7 @@ def _evaluated(text: Any, table: Mapping[str, pd.Series], counts: Floats) -> tup
 
 
 def _refuse_missing(text: str, table: Mapping[str, pd.Series], missing: Bools, places: Places, remedy: str) -> None:
+    """Raise ``ModelError`` if any row is ``missing``. In ``remedy``, {0} stands for the covariate that it lacks."""
     if missing.any():
         row = int(missing.argmax())
         names = [own for name in names_in(text) if (own := spelt(name, table)) and pd.isna(table[own].iloc[row])]

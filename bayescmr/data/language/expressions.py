@@ -3,7 +3,7 @@
 import ast
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from functools import partial, reduce
+from functools import reduce
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -63,7 +63,9 @@ class Scope:
 
 def variables_of(node: ast.expr) -> list[str]:
     """The names that an expression reads. Raises ``ModelError`` if it holds anything but the allowed syntax."""
-    return [node.id] if isinstance(node, ast.Name) else [name for part in _parts(node) for name in variables_of(part)]
+    if isinstance(node, ast.Name):
+        return [node.id]
+    return [name for part in _parts(node) for name in variables_of(part)]
 
 
 def _parts(node: ast.expr) -> list[ast.expr]:
@@ -111,22 +113,31 @@ def learn(trees: Iterable[ast.expr], sample: Sample) -> dict[str, Transform]:
             visit(part)
         match node:
             case ast.Call(func=ast.Name(id=name)) if name in TRANSFORMS and (text := ast.unparse(node)) not in learnt:
-                columns, weights = sample(list(dict.fromkeys(variables_of(node))))
-                scope = Scope(columns, len(weights), learnt)
-                known = ~unknown(node.args[0], scope)
-                values, codes = np.unique(_finite(node.args[0], scope)[known], return_inverse=True)
-                if not len(values):
-                    raise ModelError(f"{text}: there are no values. Leave it out.")
-                # Fractional counts may add up to less than one for each value.
-                weights = totals(codes, weights[known]) * max(1.0, len(values) / float(weights[known].sum()))
-                try:
-                    learnt[text] = TRANSFORMS[name][0].learnt(values, weights, **settings_of(name, node))
-                except ModelError as error:
-                    raise ModelError(f"{text}: {error}") from None
+                learnt[text] = _learnt_call(name, node, sample, learnt)
 
     for tree in trees:
         visit(tree)
     return learnt
+
+
+def _learnt_call(name: str, call: ast.Call, sample: Sample, inner: Mapping[str, Transform]) -> Transform:
+    """Learn one call of the transform ``name``. ``inner`` has the transforms in its argument, already learnt."""
+    text = ast.unparse(call)
+    argument = call.args[0]
+    columns, counts = sample(list(dict.fromkeys(variables_of(call))))
+    scope = Scope(columns, len(counts), inner)
+    is_known = ~unknown(argument, scope)
+    values, codes = np.unique(_finite(argument, scope)[is_known], return_inverse=True)
+    if not len(values):
+        raise ModelError(f"{text}: there are no values. Leave it out.")
+    # Fractional counts may add up to less than one for each value.
+    inflation = max(1.0, len(values) / float(counts[is_known].sum()))
+    weights = totals(codes, counts[is_known]) * inflation
+    kind, _ = TRANSFORMS[name]
+    try:
+        return kind.learnt(values, weights, **settings_of(name, call))
+    except ModelError as error:
+        raise ModelError(f"{text}: {error}") from None
 
 
 def evaluate(node: ast.expr, scope: Scope) -> Column:
@@ -153,9 +164,8 @@ def evaluate_basis(node: ast.expr, scope: Scope) -> dict[str | None, Column]:
 
     Any other expression gives one column, under the key ``None``.
     """
-    if not (
-        isinstance(node, ast.Call) and isinstance(basis := scope.learnt.get(ast.unparse(node)), Polynomial | Spline)
-    ):
+    basis = scope.learnt.get(ast.unparse(node))
+    if not (isinstance(node, ast.Call) and isinstance(basis, Polynomial | Spline)):
         return {None: evaluate(node, scope)}
     inner = Column.of_values(_finite(node.args[0], scope))
     with np.errstate(all="ignore"):
@@ -169,7 +179,8 @@ def beyond_splines(trees: Iterable[ast.expr], scope: Scope) -> Bools:
     beyond = np.zeros(scope.n_rows, bool)
     for node in trees:
         if isinstance(node, ast.Call) and isinstance(spline := scope.learnt.get(ast.unparse(node)), Spline):
-            values, slack = _finite(node.args[0], scope), 1e-9 * (spline.high - spline.low)
+            values = _finite(node.args[0], scope)
+            slack = 1e-9 * (spline.high - spline.low)
             beyond |= (values < spline.low - slack) | (values > spline.high + slack)
     return beyond
 
@@ -178,19 +189,26 @@ def unknown(node: ast.expr, scope: Scope) -> Bools:
     """The rows whose result hangs on a value that is NaN. As in R, false and anything is false."""
     if isinstance(node, ast.Name) and (column := scope.columns[node.id]).levels.dtype != object:
         return np.isnan(column.values)
-    parts, missing = _parts(node), np.zeros(scope.n_rows, bool)
+    parts = _parts(node)
     gaps = [unknown(part, scope) for part in parts]
     if _calls(node, "is.na") or not np.any(gaps):
-        return missing
+        return np.zeros(scope.n_rows, bool)
+    if _calls(node, "ifelse"):
+        in_condition, if_true, if_false = gaps
+        return in_condition | np.where(_is_true(parts[0], scope), if_true, if_false)
+    is_unknown = np.any(gaps, axis=0)
+    if isinstance(node, ast.BoolOp):
+        # One part that is known to be true settles an "or", and one that is known to be false an "and".
+        deciding_value = isinstance(node.op, ast.Or)
+        for part, gap in zip(parts, gaps, strict=True):
+            decides = ~gap & (_is_true(part, scope) == deciding_value)
+            is_unknown = is_unknown & ~decides
+    return is_unknown
+
+
+def _is_true(node: ast.expr, scope: Scope) -> Bools:
     with np.errstate(all="ignore"):
-        if _calls(node, "ifelse"):
-            return gaps[0] | np.where(_number(_value(parts[0], scope), parts[0]) != 0, gaps[1], gaps[2])
-        settled = missing
-        if isinstance(node, ast.BoolOp):
-            for part, gap in zip(parts, gaps, strict=True):
-                decides = isinstance(node.op, ast.Or)
-                settled = settled | (~gap & ((_number(_value(part, scope), part) != 0) == decides))
-    return np.any(gaps, axis=0) & ~settled
+        return _number(_value(node, scope), node) != 0
 
 
 def _calls(node: ast.expr, name: str) -> bool:
@@ -198,11 +216,13 @@ def _calls(node: ast.expr, name: str) -> bool:
 
 
 def _finite(node: ast.expr, scope: Scope) -> Floats:
+    """An expression's number in each row. It may be NaN where an input is missing, and must be finite elsewhere."""
     with np.errstate(all="ignore"):
         return _checked(_number(np.broadcast_to(_value(node, scope), scope.n_rows), node), node, scope)
 
 
 def _checked(values: Floats, node: ast.expr, scope: Scope) -> Floats:
+    """The ``values`` of an expression, unless one is not finite though its inputs are known. That is refused."""
     if not np.isfinite(values).all():
         wrong = ~np.isfinite(values) & ~unknown(node, scope)
         if wrong.any():
@@ -212,11 +232,13 @@ def _checked(values: Floats, node: ast.expr, scope: Scope) -> Floats:
 
 
 def _at(node: ast.expr, scope: Scope, row: int) -> str:
+    """Words for the values that an expression's variables have in one row, such as ``mass is 0``."""
     columns = {name: scope.columns[name] for name in variables_of(node)}
     return ", ".join(f"{name} is {column.text(column.codes[row])}" for name, column in columns.items()) or "it stands"
 
 
 def _classes(node: ast.Call, scope: Scope) -> Column:
+    """The factor that a call of ``cut`` gives. A value below the first class is refused."""
     classes = scope.learnt[ast.unparse(node)]
     assert isinstance(classes, Classes)
     codes = classes(_finite(node.args[0], scope))
@@ -230,6 +252,7 @@ def _classes(node: ast.Call, scope: Scope) -> Column:
 
 
 def _members(node: ast.expr) -> list[ast.expr]:
+    """The members of a list such as ``c(1, 2)``. Any other expression is a list of itself."""
     match node:
         case ast.List(elts=members) | ast.Tuple(elts=members) | ast.Call(func=ast.Name(id="c"), args=members):
             return members
@@ -237,6 +260,8 @@ def _members(node: ast.expr) -> list[ast.expr]:
 
 
 def _value(node: ast.expr, scope: Scope) -> Any:
+    """An expression's numbers, truths or text, as an array with a value for each row or with one for all."""
+
     def apply(function: Callable[..., Array], *parts: ast.expr) -> Array:
         return function(*(_number(_value(part, scope), part) for part in parts))
 
@@ -266,13 +291,19 @@ def _value(node: ast.expr, scope: Scope) -> Any:
         case ast.BoolOp():
             return apply(lambda *values: reduce(_ARITHMETIC[type(node.op)], values), *node.values)
     assert isinstance(node, ast.Compare)
+    return _compared(node, scope)
+
+
+def _compared(node: ast.Compare, scope: Scope) -> Any:
+    """Whether a comparison holds in each row. In a chain such as ``1 < x < 3``, every link must."""
     results: list[Any] = []
     for left, test, right in zip([node.left, *node.comparators], node.ops, node.comparators, strict=False):
         if isinstance(test, _EQUALITY):
             equal = reduce(np.logical_or, (_equal(left, member, scope) for member in _members(right)), np.False_)
             results.append(np.logical_not(equal) if isinstance(test, ast.NotEq | ast.NotIn) else equal)
         else:
-            results.append(apply(partial(_ordered, _ARITHMETIC[type(test)]), left, right))
+            a, b = (_number(_value(side, scope), side) for side in (left, right))
+            results.append(_ordered(_ARITHMETIC[type(test)], a, b))
     return reduce(np.logical_and, results)
 
 
@@ -285,6 +316,7 @@ def _ordered(test: Callable[..., Array], a: Array, b: Array) -> Array:
 
 
 def _equal(left: ast.expr, right: ast.expr, scope: Scope) -> Any:
+    """Whether two expressions are equal in each row. A level or class that does not exist is refused."""
     for name, constant in (left, right), (right, left):
         if isinstance(name, ast.Name) and isinstance(constant, ast.Constant) and scope.columns[name.id].factor:
             column = scope.columns[name.id]
@@ -306,6 +338,7 @@ def _equal(left: ast.expr, right: ast.expr, scope: Scope) -> Any:
 
 
 def _number(values: Any, node: ast.expr) -> Array:
+    """The ``values`` of an expression as floats, with true as 1. Text is refused."""
     if values.dtype == object:
         if values.ndim and np.isin(values, TRUTHS).all():
             return (values == TRUTHS[1]).astype(float)

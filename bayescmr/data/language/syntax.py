@@ -27,9 +27,15 @@ def tree_of(tokens: list[str], example: str) -> ast.expr:
     """The syntax tree of the tokens. If they are no expression, the error's message ends with ``example``."""
     spelling = _FROM_R | {word: word for word in _WORDS} | (_TRUTHS if len(tokens) > 1 else {})
     names = [token.strip("`") for token in tokens]
-    source = [
-        spelling.get(token) or (f"x{names.index(token.strip('`'))}" if is_name(token) else token) for token in tokens
-    ]
+    source = []
+    for token in tokens:
+        if token in spelling:
+            source.append(spelling[token])
+        elif is_name(token):
+            # The placeholder x3 stands for names[3], and is replaced by that once the tree is built.
+            source.append(f"x{names.index(token.strip('`'))}")
+        else:
+            source.append(token)
     try:
         tree = ast.parse(" ".join(source), mode="eval").body
         for node in ast.walk(tree):

@@ -57,7 +57,8 @@ class Polynomial:
 
     @classmethod
     def learnt(cls, values: Floats, weights: Floats, degree: Any = 1.0, raw: Any = False) -> Self:
-        size, low, high = _whole("degree", degree, 1, _MOST_DEGREES), float(values[0]), float(values[-1])
+        size = _whole("degree", degree, 1, _MOST_DEGREES)
+        low, high = float(values[0]), float(values[-1])
         if not isinstance(raw, bool):
             raise ModelError("raw must be TRUE or FALSE.")
         if size >= len(values):
@@ -66,7 +67,9 @@ class Polynomial:
             return cls(size, low, high, None)
         columns = chebyshev.chebvander((2 * values - low - high) / (high - low), size)
         triangle = np.asarray(np.linalg.qr(np.sqrt(weights)[:, None] * columns, mode="r"))
-        return cls(size, low, high, (np.linalg.inv(triangle) * np.sign(np.diag(triangle)))[:, 1:])
+        # The inverse makes the columns orthonormal, the signs make each rise at the top, and the constant is dropped.
+        mix = np.linalg.inv(triangle) * np.sign(np.diag(triangle))
+        return cls(size, low, high, mix[:, 1:])
 
     def __call__(self, values: Floats) -> Floats:
         if self.mix is None:
@@ -90,7 +93,8 @@ class Spline:
 
     @classmethod
     def learnt(cls, values: Floats, weights: Floats, df: Any = None, knots: Any = None, degree: Any = 3.0) -> Self:
-        power, low, high = _whole("degree", degree, 1, _MOST_DEGREES), float(values[0]), float(values[-1])
+        power = _whole("degree", degree, 1, _MOST_DEGREES)
+        low, high = float(values[0]), float(values[-1])
         if df is not None and knots is not None:
             raise ModelError("give df or knots, not both.")
         if knots is None:
@@ -130,7 +134,8 @@ class Classes:
         if right is not False:
             raise ModelError("classes always hold their lower limit, and not their upper. Leave out right.")
         starts = _increasing("breaks", breaks)
-        if len(starts := starts[starts < np.inf]) < 2:
+        starts = starts[starts < np.inf]
+        if len(starts) < 2:
             raise ModelError("give the start of each of two or more classes, as in cut(Age, c(0, 1, 3)).")
         if labels is None:
             whole = all(np.allclose(x, np.round(x), rtol=0, atol=1e-9) for x in (values, starts))
@@ -178,6 +183,7 @@ def settings_of(name: str, call: ast.Call) -> dict[str, Any]:
 
 
 def _constant(node: ast.expr) -> Any:
+    """The value of a setting: a truth, text, a number, the product or ratio of two numbers, or a list of those."""
     match node:
         case ast.Constant(value=bool() | str() as value):
             return value
@@ -211,14 +217,19 @@ def _increasing(name: str, given: Any) -> Floats:
 
 def _quantiles(values: Floats, weights: Floats, shares: Floats) -> Floats:
     """R's default quantile of the repeated values: the mean of the sorted values over a window one occurrence wide."""
-    ends, sums = (np.append(0, np.cumsum(x)) for x in (weights, weights * (values - values[0])))
+    ends = np.append(0, np.cumsum(weights))
+    sums = np.append(0, np.cumsum(weights * (values - values[0])))
     start = shares * (ends[-1] - 1)
     return values[0] + np.interp(start + 1, ends, sums) - np.interp(start, ends, sums)
 
 
 def _class_label(start: float, end: float, whole: bool) -> str:
+    """The label of the class from ``start`` up to ``end``. If all the values are ``whole``, it is like 1-2."""
     if start == -np.inf:
         return f"<{end:.10g}"
     if not whole:
         return f"{start:.10g} to <{end:.10g}"
-    return f"{start:.0f}" if end == start + 1 else f"{start:.0f}{' to ' if start < 0 else '-'}{end - 1:.0f}"
+    if end == start + 1:
+        return f"{start:.0f}"
+    separator = " to " if start < 0 else "-"
+    return f"{start:.0f}{separator}{end - 1:.0f}"

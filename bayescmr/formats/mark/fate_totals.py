@@ -24,7 +24,9 @@ def read_fate_totals(source: Source, options: Options, names: Mapping[int, str])
     options.only(source.name, "a summary of known fates", "groups times intervals decimal known_fates")
     groups: dict[int, list[np.ndarray]] = {}
     for found in source.statements():
-        place, heading, words = source.place_at(found.start()), _HEADING.fullmatch(found[0]), found[0].split()
+        place = source.place_at(found.start())
+        heading = _HEADING.fullmatch(found[0])
+        words = found[0].split()
         if heading and int(heading[1]) not in groups:
             groups[int(heading[1])] = rows = []
             continue
@@ -40,6 +42,7 @@ def read_fate_totals(source: Source, options: Options, names: Mapping[int, str])
         raise DataError(
             f"{source.name}: the groups have {sorted(sizes)} intervals. Give each a row for every interval."
         )
+    # The counts are (group, interval, fate), with the survivors first. Each becomes one history.
     counts = np.array([groups[number] for number in sorted(groups)])
     group, interval, died = np.indices(counts.shape).reshape(3, -1)
     fates = np.where(died, DIED, SURVIVED)[:, None] * (interval[:, None] == np.arange(counts.shape[1]))

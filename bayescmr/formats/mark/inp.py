@@ -30,7 +30,8 @@ def read_inp(source: Source, options: Options) -> CaptureData:
     if HEADING.match(bare.text.lstrip()):
         return read_triangles(bare, noted, names, extras.get("title", ""))
     options.only(source.name, "a MARK file", KEYWORDS)
-    return read_records(bare, noted, extras, [names.get(k, k) for k in range(1, max(names) + 1)] if names else None)
+    groups = [names.get(number, number) for number in range(1, max(names) + 1)] if names else None
+    return read_records(bare, noted, extras, groups)
 
 
 def write_inp(data: CaptureData) -> str:

@@ -21,6 +21,7 @@ _OTHER = {
 
 
 def other_data(place: str, what: str) -> DataError:
+    """The error for a MARK file of a kind of data that has no capture histories."""
     return DataError(
         f"{place}: this is a MARK file of {what} data, which has no capture histories. bayescmr has no model of "
         "such data; use MARK for this file."
@@ -45,7 +46,8 @@ def take_commands(records: Source, heading: str, place: str, options: Options) -
         stated = stated_by_type(etype[1], place)
     end = 0
     while found := _STATEMENT.match(records.text, end):
-        end, words = found.end(), found[2].split()
+        end = found.end()
+        words = found[2].split()
         if found[1].lower() == "icovariates":
             stated["covariates"] = words
         elif found[1].lower() != "strata":

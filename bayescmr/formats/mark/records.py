@@ -4,7 +4,6 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from string import ascii_letters
 from typing import Any
 
@@ -55,18 +54,23 @@ def read_records(
     row, group = stack_counts(counts)
     if clash := [name for name in names if name in labels or names.count(name) > 1]:
         raise DataError(f"{where(0)}: the name {clash[0]!r} is used twice in groups and covariates. Rename one.")
-    numbered = [f"column {k}" for k in range(1, len(columns) + 2)]
-    parts = {"history": numbered[:1], "count": numbered[1 : n_counts + 1], "covariates": numbered[n_counts + 1 :]}
-    record(columns={part: found for part, found in parts.items() if found})
+    _record_columns(n_counts, len(names))
     if options.known_fates:
         options.only(source.name, "known fates", KEYWORDS.replace("ldld", "").replace("secondary", ""))
-    return (FateHistories if options.known_fates else partial(CaptureHistories, ldld=options.ldld))(
-        np.array(padded(words, options.pad_to, where), object)[row].tolist(),
-        counts[row, group],
-        covariates=group_columns(labels, group) | {n: x[row] for n, x in zip(names, numbers[n_counts:], strict=True)},
-        where=where.take(row),
-        **{**extras, **options.timing},
-    )
+    histories = np.array(padded(words, options.pad_to, where), object)[row].tolist()
+    covariates = {name: values[row] for name, values in zip(names, numbers[n_counts:], strict=True)}
+    keywords: dict[str, Any] = {"covariates": group_columns(labels, group) | covariates, "where": where.take(row)}
+    keywords |= {**extras, **options.timing}
+    if options.known_fates:
+        return FateHistories(histories, counts[row, group], **keywords)
+    return CaptureHistories(histories, counts[row, group], ldld=options.ldld, **keywords)
+
+
+def _record_columns(n_counts: int, n_covariates: int) -> None:
+    """Note in the data's record of their reading which of the file's columns held what."""
+    numbered = [f"column {k}" for k in range(1, 2 + n_counts + n_covariates)]
+    parts = {"history": numbered[:1], "count": numbered[1 : n_counts + 1], "covariates": numbered[n_counts + 1 :]}
+    record(columns={part: found for part, found in parts.items() if found})
 
 
 def _columns(source: Source) -> list[list[str]]:
@@ -78,7 +82,9 @@ def _columns(source: Source) -> list[list[str]]:
         raise DataError(f"{source.name}: there are no records. Each is a history, its counts and a semicolon.")
     width = words.index(";") + 1 if ";" in words else 1
     n_records = len(words) // width
-    if len(words) % width or not words.count(";") == words[width - 1 :: width].count(";") == n_records:
+    ends_in_place = words[width - 1 :: width].count(";")
+    is_regular = len(words) % width == 0 and words.count(";") == ends_in_place == n_records
+    if not is_regular:
         raise _irregular(source)
     if _joins_records(next(source.statements())[0]):
         raise _irregular(source)
@@ -96,14 +102,17 @@ def _irregular(source: Source) -> DataError:
     sizes = Counter(len(found[0].split()) for found in source.statements() if not _joins_records(found[0]))
     usual = sizes.most_common(1)[0][0] if sizes else 0
     for found in source.statements():
-        words, place = found[0].split(), lambda found=found: source.place_at(found.start())
+        words = found[0].split()
         first_line = found[0].partition("\n")[0].strip()
         unended = found.end() == len(source.text)
-        if unended or _joins_records(found[0]) or (len(words) > usual == len(first_line.split())):
-            return DataError(f"{place()}: {first_line[:80]!r} does not end in a semicolon. Add one.")
+        runs_on = len(words) > usual and len(first_line.split()) == usual
+        if unended or runs_on or _joins_records(found[0]):
+            place = source.place_at(found.start())
+            return DataError(f"{place}: {first_line[:80]!r} does not end in a semicolon. Add one.")
         if len(words) != usual:
+            place = source.place_at(found.start())
             return DataError(
-                f"{place()}: {first_line[:80]!r} has {len(words) - 1} values after the history, but most records "
+                f"{place}: {first_line[:80]!r} has {len(words) - 1} values after the history, but most records "
                 f"have {usual - 1}. Give every record each count and covariate, and put other text in /* */."
             )
     return DataError(f"{source.name}: the records differ in length. Give each the same counts and covariates.")
@@ -147,7 +156,8 @@ def take_group_labels(source: Source) -> tuple[Source, dict[int, str]]:
 
 def write_records(data: CaptureHistories) -> str:
     """The text of a record for each row, in live-dead pairs if the data have recoveries."""
-    histories, group = data.histories, group_positions(data)[0]
+    histories = data.histories
+    group, _ = group_positions(data)
     if data.sites:
         if not set(data.sites) <= set(ascii_letters + "123456789"):
             raise DataError(
@@ -157,7 +167,8 @@ def write_records(data: CaptureHistories) -> str:
         for row, recovery in enumerate(data.recoveries):
             pairs = [live + "0" for live in histories[row]]
             if recovery:
-                pairs[recovery[0] - 1] = pairs[recovery[0] - 1][0] + recovery[1]
+                interval, site = recovery
+                pairs[interval - 1] = pairs[interval - 1][0] + site
             histories[row] = "".join(pairs)
     n_groups = int(group.max()) + 1
     check_limit("cells in a table", len(histories) * n_groups, "The MARK file")

@@ -34,18 +34,14 @@ def read_release(source: Source, options: Options) -> CaptureHistories:
     options.only(source.name, "a RELEASE file", KEYWORDS)
     options, extras = read_notes(source, options)
     source, names = take_group_labels(source.without_comments())
-    text, heading = source.text, find_chmatrix(source.text)
+    text = source.text
+    heading = find_chmatrix(text)
     if heading is None:
         raise DataError(
             f"{source.name}: there is no PROC CHMATRIX OCCASIONS=... GROUPS=...; before the histories. Add it."
         )
     place = source.place_at(heading.start())
-    if not heading[2] or re.search(r"\n[ \t]*[0-9.]{2}", heading[1]):
-        raise DataError(f"{place}: PROC CHMATRIX does not end in a semicolon. Add one.")
-    sizes = {name.upper(): int(size) for name, size in re.findall(r"\b([A-Za-z]+)\s*=\s*(\d{1,5})\b", heading[1])}
-    occasions, n_groups = sizes.get("OCCASIONS"), sizes.get("GROUPS", 1)
-    if not occasions or not n_groups:
-        raise DataError(f"{place}: PROC CHMATRIX needs the size of the study, such as OCCASIONS=9 GROUPS=1.")
+    occasions, n_groups = _stated_sizes(heading, place)
     if second := _CHMATRIX.search(text, heading.end()):
         raise DataError(f"{source.place_at(second.start())}: a second data set starts here. Give each its own file.")
     stop = _PROC.search(text, heading.end())
@@ -54,10 +50,7 @@ def read_release(source: Source, options: Options) -> CaptureHistories:
     records, options = take_commands(records, heading[1], place, options)
     in_pairs = options.ldld or options.known_fates
     _pass_over_models(source, end, 2 * occasions if in_pairs else occasions)
-    title = _TITLE.search(text, 0, heading.start())
-    # A title is free text, which may run over several lines and hold semicolons.
-    words = _PROC.split(text[title.end() : heading.start()], maxsplit=1)[0].split() if title else []
-    extras = {"title": " ".join(words).strip("; ")} | extras
+    extras = {"title": _title(text[: heading.start()])} | extras
     data = read_records(records, options, extras, [names.get(k, k) for k in range(1, n_groups + 1)])
     # For known fates, OCCASIONS counts the intervals.
     found = data.n_occasions - 1 if data.has_known_fates else data.n_occasions
@@ -69,13 +62,36 @@ def read_release(source: Source, options: Options) -> CaptureHistories:
     return data
 
 
+def _stated_sizes(heading: re.Match[str], place: str) -> tuple[int, int]:
+    """The numbers of occasions and of groups in a PROC CHMATRIX statement, which is at ``place``."""
+    options, semicolon = heading.groups()
+    swallows_a_record = re.search(r"\n[ \t]*[0-9.]{2}", options)
+    if not semicolon or swallows_a_record:
+        raise DataError(f"{place}: PROC CHMATRIX does not end in a semicolon. Add one.")
+    sizes = {name.upper(): int(size) for name, size in re.findall(r"\b([A-Za-z]+)\s*=\s*(\d{1,5})\b", options)}
+    occasions, n_groups = sizes.get("OCCASIONS"), sizes.get("GROUPS", 1)
+    if not occasions or not n_groups:
+        raise DataError(f"{place}: PROC CHMATRIX needs the size of the study, such as OCCASIONS=9 GROUPS=1.")
+    return occasions, n_groups
+
+
+def _title(text: str) -> str:
+    """The words of the first PROC TITLE, if any. They may run over several lines and hold semicolons."""
+    start = _TITLE.search(text)
+    if start is None:
+        return ""
+    up_to_next_procedure = _PROC.split(text[start.end() :], maxsplit=1)[0]
+    return " ".join(up_to_next_procedure.split()).strip("; ")
+
+
 def _pass_over_models(source: Source, start: int, length: int) -> None:
     """Refuse a record after ``start``. In a model, the rows of PIMs and design matrices are not records."""
     models = [found.span() for found in _ESTIMATE.finditer(source.text, start)]
     if models:
         record(skipped={"model": [source.text.count("\n", 0, models[0][0]) + 1]})
     for found in _RECORD.finditer(source.text, start):
-        is_history = len(found[2]) == length > 3 and not found[2].strip("01")
+        first_word = found[2]
+        is_history = length > 3 and len(first_word) == length and set(first_word) <= set("01")
         if is_history or not any(begin < found.start() < end for begin, end in models):
             raise DataError(
                 f"{source.place_at(found.start(1))}: this record comes after a PROC. Move it up to the others."

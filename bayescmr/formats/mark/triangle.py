@@ -26,19 +26,7 @@ _GROUP = re.compile(r"recovery\s+matrix(?:\s+group\s*=\s*(\d{1,5}))?\s*", re.IGN
 def read_triangles(source: Source, options: Options, names: Mapping[int, str], title: str) -> Summary:
     """The summary in MARK's recovery triangles, one per group. ``names`` are the file's labels, by group number."""
     options.only(source.name, "a recovery matrix", "groups times intervals decimal ldld")
-    blocks: dict[int, list[re.Match[str]]] = {}
-    block = None
-    for statement in source.statements():
-        heading = _GROUP.fullmatch(statement[0])
-        if heading and int(heading[1] or 1) not in blocks:
-            block = blocks[int(heading[1] or 1)] = [statement]
-        elif block is None or HEADING.search(statement[0]):
-            raise DataError(
-                f"{source.place_at(statement.start())}: each triangle starts with 'recovery matrix group=N;', with "
-                "its own N, and each row ends in a semicolon. Correct this line or the one before."
-            )
-        else:
-            block.append(statement)
+    blocks = _statements_by_group(source)
     numbers = sorted(blocks)
     arrays = [_triangle(source, blocks[number], options.decimal) for number in numbers]
     for number, (released, _) in zip(numbers, arrays, strict=True):
@@ -60,18 +48,36 @@ def read_triangles(source: Source, options: Options, names: Mapping[int, str], t
     return Summary(statistics, title)
 
 
+def _statements_by_group(source: Source) -> dict[int, list[re.Match[str]]]:
+    """The statements of each triangle, its heading first, by the number of its group."""
+    blocks: dict[int, list[re.Match[str]]] = {}
+    block = None
+    for statement in source.statements():
+        heading = _GROUP.fullmatch(statement[0])
+        if heading and int(heading[1] or 1) not in blocks:
+            block = blocks[int(heading[1] or 1)] = [statement]
+        elif block is None or HEADING.search(statement[0]):
+            raise DataError(
+                f"{source.place_at(statement.start())}: each triangle starts with 'recovery matrix group=N;', with "
+                "its own N, and each row ends in a semicolon. Correct this line or the one before."
+            )
+        else:
+            block.append(statement)
+    return blocks
+
+
 def _triangle(source: Source, block: list[re.Match[str]], decimal: str | None) -> tuple[Floats, Floats]:
     """The numbers banded, ``(year,)``, and recovered, ``(year, interval)``."""
 
     def place(position: int) -> str:
         return source.place_at(block[position].start())
 
+    def numbers(position: int) -> Floats:
+        return parse_numbers(block[position][0].split(), "the count", lambda _: place(position), decimal)
+
     if len(block) < 3:
         raise DataError(f"{place(0)}: give a row of recoveries for each year, then a row of the numbers banded.")
-    *rows, banded = (
-        parse_numbers(block[position][0].split(), "the count", lambda _, k=position: place(k), decimal)  # type: ignore[misc]
-        for position in range(1, len(block))
-    )
+    *rows, banded = (numbers(position) for position in range(1, len(block)))
     n_years = len(rows[0])
     check_limit("occasions", n_years, place(1))
     if block[-1].end() == len(source.text):
@@ -82,7 +88,8 @@ def _triangle(source: Source, block: list[re.Match[str]], decimal: str | None) -
                 raise DataError(f"{place(position)}: this row does not end in a semicolon. Add one.")
     dead = np.zeros((n_years, n_years))
     for year, row in enumerate(rows):
-        padded = len(row) == n_years > year and not row[:year].any()
+        # A row may also be written in full, with zeros for the years before its own.
+        padded = year < n_years and len(row) == n_years and not row[:year].any()
         if (len(row) != n_years - year and not padded) or (row < 0).any():
             raise DataError(
                 f"{place(year + 1)}: each row of recoveries needs one count fewer than the row before, none of them "

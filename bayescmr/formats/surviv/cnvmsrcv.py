@@ -36,8 +36,11 @@ def read_cnvmsrcv(source: Source, options: Options) -> CaptureHistories:
         raise DataError(f"{source.name}: there are no records. Check that this is the right file.")
     where = source.line_places()
     used, position = np.unique(letters, return_inverse=True)
-    if used[-1] < (declared := max(map(len, group_labels(options.groups).values()), default=0)) <= 26:
-        used, position = np.arange(declared), np.array(letters)
+    n_declared = max(map(len, group_labels(options.groups).values()), default=0)
+    if used[-1] < n_declared <= len(ascii_lowercase):
+        # The user's labels are those of the letters from a on, whether or not each occurs.
+        used = np.arange(n_declared)
+        position = np.array(letters)
     labels = labels_for(options.groups, [ascii_lowercase[k] for k in used], "group letters", source.name)
     return CaptureHistories(
         padded(histories, options.pad_to, where),

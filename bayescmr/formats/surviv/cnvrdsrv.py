@@ -45,7 +45,8 @@ def read_cnvrdsrv(source: Source, options: Options) -> CaptureHistories:
             lambda row: f"{counts[row]!r} looks like a session, not a count. End each line with the number of animals.",
         )
     spacing = spacings.pop()
-    sessions = spacing if not spacings and len(spacing) > 1 and max(spacing) > 1 else None
+    is_spaced_alike = not spacings
+    sessions = spacing if is_spaced_alike and len(spacing) > 1 and max(spacing) > 1 else None
     if sessions and options.secondary is None:
         record(secondary=list(sessions))
     return CaptureHistories(
@@ -66,7 +67,8 @@ def write_cnvrdsrv(data: CaptureData) -> str:
         require(data, _WHAT, without="groups")
     spaced = data.secondary is not None and max(data.secondary) > 1
     warn_of_labels(data, _WHAT, kept="secondary" if spaced else "")
-    blocks = list(pairwise(accumulate(data.secondary if spaced and data.secondary else [data.n_occasions], initial=0)))
+    sizes = data.secondary if spaced and data.secondary else [data.n_occasions]
+    blocks = list(pairwise(accumulate(sizes, initial=0)))
     return "".join(
         " ".join(history[start:end] for start, end in blocks) + f"  {count}\n"
         for history, count in zip(data.merge_states().histories, numerals(data.counts), strict=True)

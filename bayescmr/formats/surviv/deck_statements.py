@@ -57,7 +57,12 @@ class Statement:
                 self.refuse(f"write this option as {name}{'' if valid[name] is bool else '=value'}.")
             if valid[name] is int and not re.fullmatch(r"[0-9]{1,12}\.?", value):
                 self.refuse(f"{name}={value[:40]} is not a whole number. Correct it.")
-            found[name] = int(value.rstrip(".")) if valid[name] is int else True if value is None else _unquoted(value)
+            if valid[name] is bool:
+                found[name] = True
+            elif valid[name] is int:
+                found[name] = int(value.rstrip("."))
+            else:
+                found[name] = _unquoted(value)
         return found
 
 
@@ -95,7 +100,8 @@ class Cohort:
 
     def counts(self, n_cells: int, what: str) -> list[float]:
         """``n_cells`` counts, and then the rest of the cohort, which the deck may also list."""
-        rest, listed = self.size - sum(self.cells), len(self.cells)
+        rest = self.size - sum(self.cells)
+        listed = len(self.cells)
         if listed not in (n_cells, n_cells + 1):
             self.head.refuse(f"{what} needs {n_cells} cells, but has {listed}. Look for a lost line or semicolon.")
         if rest < -self.slack:
@@ -105,7 +111,10 @@ class Cohort:
             )
         if listed > n_cells and rest > self.slack:
             self.head.refuse(f"{what} needs {n_cells} cells, or one more that holds the rest. Remove the extra one.")
-        return self.cells if listed > n_cells else [*self.cells, rest if rest > 1e-9 * self.size else 0.0]
+        if listed > n_cells:
+            return self.cells
+        is_only_rounding = rest <= 1e-9 * self.size
+        return [*self.cells, 0.0 if is_only_rounding else rest]
 
 
 def read_procedures(source: Source) -> list[Procedure]:
@@ -138,10 +147,12 @@ def read_procedures(source: Source) -> list[Procedure]:
 
 
 def _statements(source: Source) -> Iterator[Statement]:
+    """The deck's statements in order, without comments and remarks."""
     bare = replace(source, text=_TITLE.sub(lambda title: title[0].translate(_HIDE), source.text)).without_comments()
     line, offset = 1, 0
     for found in bare.statements():
-        line, offset = line + bare.text.count("\n", offset, found.start()), found.start()
+        line += bare.text.count("\n", offset, found.start())
+        offset = found.start()
         statement = Statement(found[0].rstrip().translate(_SHOW), source.name, line)
         remark = statement.match(r"rem\b.*")
         # A remark or title takes any text, so without its semicolon it would swallow the next statement unseen.
@@ -153,6 +164,7 @@ def _statements(source: Source) -> Iterator[Statement]:
 
 
 def title_of(procedures: Sequence[Procedure]) -> str:
+    """The text of the first PROC TITLE, or an empty one."""
     titles = [each.head.match(r"proc\s++title(.*)") for each in procedures if each.kind == "TITLE"]
     return next((_unquoted(" ".join(title[1].split())).strip() for title in titles if title), "")
 
@@ -189,6 +201,7 @@ def _unquoted(text: str) -> str:
 
 
 def model_options(model: Procedure, **more: type) -> dict[str, Any]:
+    """The options of PROC MODEL by name. ``more`` has those of one kind of deck, each with its type."""
     options = model.head.options(2, {"NPAR": int, "ADDCELL": bool, "NORMALIZE": bool, **more})
     if "NORMALIZE" in options and "ADDCELL" not in options:
         model.head.refuse("NORMALIZE would leave the rest of each cohort out of the model. Use ADDCELL instead.")
@@ -240,7 +253,9 @@ def read_cohorts(model: Procedure, statements: Sequence[Statement]) -> list[Coho
     for statement in statements:
         if found := statement.match(rf"cohort = ({NUMBER})"):
             starts.append(len(words))
-        elif not starts or not (found := statement.match(rf"({NUMBER})[:\s]*+")):
+        else:
+            found = statement.match(rf"({NUMBER})[:\s]*+")
+        if not found or not starts:
             statement.unexpected("COHORT=size, and after it the count of each cell")
         words.append((statement, found[1]))
     values = read_numbers(words)
@@ -259,4 +274,6 @@ def read_cohorts(model: Procedure, statements: Sequence[Statement]) -> list[Coho
 def _rounding(word: str, value: float) -> float:
     """How far a printed count may be out: half a unit in its last place, or next to nothing for a whole number."""
     decimals = re.search(r"[.,]([0-9]*)", word)
-    return 1e-12 * value + (0 if value.is_integer() or not decimals else 0.5 * 0.1 ** len(decimals[1]))
+    if value.is_integer() or not decimals:
+        return 1e-12 * value
+    return 1e-12 * value + 0.5 * 0.1 ** len(decimals[1])

@@ -40,19 +40,30 @@ class PimCodes:
 
 
 def is_mssrvrcv(model: Procedure) -> bool:
+    """Whether PROC MODEL has an option that only MSSRVRCV knows."""
     return model.head.match(rf".*\b({'|'.join(_OWN_OPTIONS)})\b.*") is not None
 
 
 def read_dimensions(model: Procedure) -> Dimensions:
-    head, options = model.head, {"NGRPS": 1} | model_options(model, **_OWN_OPTIONS)
+    """The sizes that PROC MODEL states. Any that is missing or past a limit is refused."""
+    head = model.head
+    options = {"NGRPS": 1} | model_options(model, **_OWN_OPTIONS)
     for name, least in ("NYRS", 2), ("NSTRAT", 1), ("NRSTRAT", 0), ("NGRPS", 1):
         if options.get(name, -1) < least:
             head.refuse(f"PROC MODEL needs {name}={least} or more. Add it, or correct it.")
     for name, what in ("NYRS", "occasions"), ("NSTRAT", "states"), ("NRSTRAT", "recovery sites"):
         check_limit(what, options[name], head.place)
-    sizes = options["NYRS"], options["NSTRAT"], options["NRSTRAT"], options["NGRPS"]
-    check_limit("cells in a table", sizes[3] * sizes[0] ** 2 * (sizes[1] + 1) * sum(sizes[1:3]), head.place)
-    return Dimensions(*sizes, seber="RCVOPT" in options, most=options.get("NPAR"))
+    size = Dimensions(
+        n_years=options["NYRS"],
+        n_states=options["NSTRAT"],
+        n_sites=options["NRSTRAT"],
+        n_groups=options["NGRPS"],
+        seber="RCVOPT" in options,
+        most=options.get("NPAR"),
+    )
+    n_cells = size.n_groups * size.n_years**2 * (size.n_states + 1) * (size.n_states + size.n_sites)
+    check_limit("cells in a table", n_cells, head.place)
+    return size
 
 
 def checked_cohorts(model: Procedure, size: Dimensions) -> list[Cohort]:
@@ -69,11 +80,16 @@ def checked_cohorts(model: Procedure, size: Dimensions) -> list[Cohort]:
 
 
 def read_mssrvrcv(model: Procedure, cohorts: Sequence[Cohort], size: Dimensions, codes: PimCodes) -> Statistics:
+    """The m-array of live recaptures and dead recoveries that a deck's cohorts hold, labelled by ``codes``."""
     shape = size.n_groups, size.n_years, size.n_states
-    live, dead = np.zeros((*shape, *shape[1:])), np.zeros((*shape, size.n_years, size.n_sites))
-    never, remaining = np.zeros(shape), iter(cohorts)
+    # The first three axes are the release's. The rest are the year, and the state or site, of the next encounter.
+    live = np.zeros((*shape, size.n_years, size.n_states))
+    dead = np.zeros((*shape, size.n_years, size.n_sites))
+    never = np.zeros(shape)
+    remaining = iter(cohorts)
 
     def block(kind: str, group: int, n_years: int) -> Iterator[tuple[tuple[int, int, int], Cohort, str]]:
+        """The next cohorts, each with its release as (group, year, state), and its name for messages."""
         of_group = f", group {codes.groups[group]}" if size.n_groups > 1 else ""
         for year, state in np.ndindex(n_years, size.n_states):
             what = f"the {kind} cohort of year {year + 1}, state {codes.states[state]}{of_group}"
@@ -82,18 +98,22 @@ def read_mssrvrcv(model: Procedure, cohorts: Sequence[Cohort], size: Dimensions,
     for group in range(size.n_groups):
         slack = {}
         for at, cohort, what in block("live", group, size.n_years - 1):
-            cells = live[at][at[1] + 1 :]
-            *cells.flat[:], never[at] = cohort.counts(cells.size, what)
+            _, year, _ = at
+            cells = live[at][year + 1 :]
+            *counts, never[at] = cohort.counts(cells.size, what)
+            cells.flat[:] = counts
             slack[at] = cohort.slack
         if size.n_sites:
             for at, cohort, what in block("dead", group, size.n_years):
-                cells = dead[at][at[1] :]
+                _, year, _ = at
+                cells = dead[at][year:]
                 if at in slack and abs(cohort.size - never[at]) > cohort.slack + slack[at]:
                     cohort.head.refuse(
                         f"{what} has {cohort.size:g} animals, but {never[at]:g} of that release were not caught again. "
                         "Make the two agree: losses on capture come off both the live and the dead cohort."
                     )
-                *cells.flat[:], rest = cohort.counts(cells.size, what)
+                *counts, rest = cohort.counts(cells.size, what)
+                cells.flat[:] = counts
                 # The live cohort's size is the one that was counted; this one's may have been rounded.
                 never[at] = max(never[at] - cells.sum(), 0) if at in slack else rest
     return release_statistics(
@@ -109,7 +129,8 @@ def read_mssrvrcv(model: Procedure, cohorts: Sequence[Cohort], size: Dimensions,
 
 def pim_rows(size: Dimensions, states: Sequence[str], sites: Sequence[str], hidden: str | None) -> dict[str, int]:
     """The title of each of a group's PIMs in the usual order, with its number of rows."""
-    every, n = [*([] if hidden is None else [hidden]), *states], size.n_years
+    every = list(states) if hidden is None else [hidden, *states]
+    n = size.n_years
     n_survival_rows = n if size.seber and sites else n - 1
     return (
         {f"PHI-{state}": n_survival_rows for state in every}

@@ -39,31 +39,45 @@ def read_codes(estimates: Sequence[Estimate], size: Dimensions) -> PimCodes:
     if not estimates:
         states = list((ascii_uppercase + ascii_lowercase + digits)[: size.n_states])
         return PimCodes(states, [str(k + 1) for k in range(size.n_sites)], letters if size.n_groups > 1 else [""])
-    head, pims = estimates[0].procedure.head, _cards(estimates[0], size)[0]
-    found = []
-    for kinds, option, count in (("P",), "NSTRAT", size.n_states), (("F", "LAM"), "NRSTRAT", size.n_sites):
-        found.append(list({pim.code.upper(): pim.code for pim in pims if pim.kind in kinds}.values()))
-        if len(found[-1]) != count:
-            head.refuse(
-                f"{option}={count}, but this model has {' or '.join(kinds)} PIMs for {len(found[-1])} codes "
-                f"({', '.join(found[-1][:20]) or 'none'}). Give one for each, in the order of the counts."
-            )
+    head = estimates[0].procedure.head
+    pims, _ = _cards(estimates[0], size)
+    states = _codes_of_kinds(head, pims, ("P",), "NSTRAT", size.n_states)
+    sites = _codes_of_kinds(head, pims, ("F", "LAM"), "NRSTRAT", size.n_sites)
     for pim in pims:
         if pim.kind == "P" and pim.code == "0":
             pim.head.refuse("a state is one letter or a digit from 1 to 9, not '0'. Rename it.")
     # The counts have no labels of their own, so the titles alone say which state and site each belongs to.
-    for kind, start, codes in ("PHI", 0, found[0]), ("TAU", 1, found[1]):
-        order = [code.upper() for code in codes]
-        own = [code for code in dict.fromkeys(p.code[start:].upper() for p in pims if p.kind == kind) if code in order]
-        if own != order and len(own) == len(order):
-            head.refuse(f"the {kind} PIMs are not in the order {', '.join(codes)}. Put all in the order of the counts.")
-    names = next(_namings(pims, size.n_groups), (head, letters))[1]
-    return PimCodes(found[0], found[1], names if size.n_groups > 1 else [""])
+    _check_code_order(head, "PHI", [pim.code for pim in pims if pim.kind == "PHI"], states)
+    _check_code_order(head, "TAU", [pim.code[1:] for pim in pims if pim.kind == "TAU"], sites)
+    if size.n_groups == 1:
+        return PimCodes(states, sites, [""])
+    _, groups = next(_namings(pims, size.n_groups), (head, letters))
+    return PimCodes(states, sites, groups)
+
+
+def _codes_of_kinds(head: Statement, pims: Sequence[_Pim], kinds: Sequence[str], option: str, count: int) -> list[str]:
+    """The distinct codes in the titles of these kinds of PIM. There must be the ``count`` that ``option`` states."""
+    codes = list({pim.code.upper(): pim.code for pim in pims if pim.kind in kinds}.values())
+    if len(codes) != count:
+        head.refuse(
+            f"{option}={count}, but this model has {' or '.join(kinds)} PIMs for {len(codes)} codes "
+            f"({', '.join(codes[:20]) or 'none'}). Give one for each, in the order of the counts."
+        )
+    return codes
+
+
+def _check_code_order(head: Statement, kind: str, in_titles: Sequence[str], codes: Sequence[str]) -> None:
+    """Refuse PIMs of one ``kind`` whose titles have all the ``codes``, but in another order."""
+    order = [code.upper() for code in codes]
+    own = [code for code in dict.fromkeys(code.upper() for code in in_titles) if code in order]
+    if own != order and len(own) == len(order):
+        head.refuse(f"the {kind} PIMs are not in the order {', '.join(codes)}. Put all in the order of the counts.")
 
 
 def read_pims(estimate: Estimate, size: Dimensions, codes: PimCodes) -> dict[str, Any]:
     """The model's ``pims`` by group and title, its ``hidden`` state, ``fixed``, ``matrix`` and ``initial``."""
-    head, (pims, cards) = estimate.procedure.head, _cards(estimate, size)
+    head = estimate.procedure.head
+    pims, cards = _cards(estimate, size)
     for pim in pims:
         if pim.kind == ("F" if size.seber else "LAM"):
             pim.head.refuse(
@@ -111,7 +125,7 @@ def _cards(estimate: Estimate, size: Dimensions) -> tuple[list[_Pim], dict[str, 
         if title := statement.match(_TITLE):
             pims.append(_Pim(statement, title[1].upper(), title[2], title[3]))
             rows = pims[-1].rows
-        elif (card := statement.match(_CARD)) and ((name := card[1].split()[0].upper()) == "DESIGN" or not card[2]):
+        elif name := _card_name(statement):
             if name in cards:
                 statement.refuse(f"this model has a second {name} card. Join the two.")
             rows = None if name.startswith("PIM") else cards.setdefault(name, [statement])
@@ -122,6 +136,15 @@ def _cards(estimate: Estimate, size: Dimensions) -> tuple[list[_Pim], dict[str, 
     return _without_groups(pims, size), cards
 
 
+def _card_name(statement: Statement) -> str | None:
+    """The first word of a card, in capitals, if the statement is one. Only DESIGN MATRIX can have options."""
+    card = statement.match(_CARD)
+    if card is None:
+        return None
+    name = card[1].split()[0].upper()
+    return name if name == "DESIGN" or not card[2] else None
+
+
 def _without_groups(pims: list[_Pim], size: Dimensions) -> list[_Pim]:
     """The PIMs with any group that is joined to a code, as in PHI-AMALES, moved to the suffix.
 
@@ -130,6 +153,7 @@ def _without_groups(pims: list[_Pim], size: Dimensions) -> list[_Pim]:
     """
     joined = {pim.code[_STATES[pim.kind] :].upper() for pim in pims if pim.kind in ("PHI", "MOV", "P")} - {""}
     groups = "|".join(sorted(joined, key=len, reverse=True))
+    # A site is tried as all that comes before a known group, the whole label, a number, and one character.
     patterns = [re.compile(pattern) for pattern in (rf".+?(?=(?:{groups})?$)", ".+", r"\d+|.", ".")]
     labels = [pim.code.upper() for pim in pims if pim.kind in ("F", "LAM")]
     readings = ({found[0] for label in labels if (found := pattern.match(label))} for pattern in patterns)
@@ -169,6 +193,10 @@ def _check_order(pims: Sequence[_Pim], groups: Sequence[str]) -> None:
 
 
 def _triangle(pim: _Pim, n_rows: int, fixed: Sequence[float], size: Dimensions) -> list[list[int]]:
+    """A PIM's entries, checked: ``n_rows`` rows that are each one shorter than the last.
+
+    A positive entry is a parameter's number, and -2, -3, ... stand for the ``fixed`` values in turn.
+    """
     shape = f"{pim.key} needs {n_rows} rows, of {n_rows} numbers down to 1, each ending in a semicolon"
     if pim.kind == "PHI" and size.n_sites:
         shape += f" (with RCVOPT it has {size.n_years} rows, and without {size.n_years - 1})"
@@ -196,6 +224,7 @@ def _triangle(pim: _Pim, n_rows: int, fixed: Sequence[float], size: Dimensions) 
 
 
 def _values(statements: Sequence[Statement]) -> list[float]:
+    """All the numbers in these statements, in order."""
     words = [(statement, word.removesuffix(",")) for statement in statements for word in statement.text.split()]
     return read_numbers([(statement, word) for statement, word in words if word])
 

@@ -10,7 +10,7 @@ from ...core.arrays import Ints
 from ...core.errors import DataError, choices, warn
 from ...core.limits import check_limit
 from ...data.base import CaptureData, m_array_statistics
-from ...data.statistics import NEVER, Statistics
+from ...data.statistics import Statistics
 from ..capacity import group_names, group_positions, numerals, require, warn_of_labels
 from .deck_statements import require_room, title_statement
 from .mssrvrcv import Dimensions, pim_rows
@@ -83,7 +83,8 @@ def _pims(n_rows: Mapping[str, int], entries: Mapping[str, int], offset: int, su
 
 def _design_and_initial(initial: Sequence[float]) -> list[str]:
     """The lines of an identity design matrix, and of these starting values."""
-    n, values = len(initial), [f"{value:.3g}".removeprefix("0") for value in initial]
+    n = len(initial)
+    values = [f"{value:.3g}".removeprefix("0") for value in initial]
     rows = [" ".join(values[k : k + _PER_LINE]) for k in range(0, n, _PER_LINE)]
     return [f"DESIGN MATRIX IDENTITY ROWS={n} COLS={n};", "INITIAL;", "\n ".join(rows) + ";"]
 
@@ -95,17 +96,24 @@ def _codes(labels: Sequence[str], pattern: str) -> list[str]:
 
 
 def _cohorts(stats: Statistics, chosen: Ints, size: Dimensions) -> Iterator[str]:
-    releases, n_years, n_states = stats.releases, size.n_years, size.n_states
+    """The lines of the live and then the dead cohorts of the ``chosen`` releases, which are one group's."""
+    releases = stats.releases
+    n_years, n_states = size.n_years, size.n_states
+    # The table is (year, state, year of next encounter, state or site).
     # NEVER is -1, and so indexes the spare last year and outcome.
-    table = np.zeros((n_years, n_states, n_years - NEVER, n_states + size.n_sites - NEVER))
+    table = np.zeros((n_years, n_states, n_years + 1, n_states + size.n_sites + 1))
     at = (releases.time[chosen], releases.state[chosen], releases.end[chosen], releases.outcome[chosen])
     np.add.at(table, at, stats.counts[releases.unit[chosen]])
     for dead, heading in (False, "LIVE RECAPS"), (True, "DEAD RECOVERIES"):
         for year in range(n_years if dead else n_years - 1):
             yield f"REM {heading} YEAR ({year + 1});"
             for release in table[year]:
-                cells = release[year:-1, n_states:-1] if dead else release[year + 1 : -1, :n_states]
-                cohort = release[:, n_states:] if dead else release
+                if dead:
+                    cohort = release[:, n_states:]
+                    cells = release[year:-1, n_states:-1]
+                else:
+                    cohort = release
+                    cells = release[year + 1 : -1, :n_states]
                 counts = numerals([cohort.sum(), *cells.ravel()])
                 total, *rest = (f"{count}." if count.isdigit() else count for count in counts)
                 yield f"cohort={total};" + "".join(f"{count};;" for count in rest)
@@ -115,7 +123,8 @@ def _starting_model(
     size: Dimensions, states: Sequence[str], sites: Sequence[str], hidden: str | None, has_recoveries: bool
 ) -> tuple[dict[str, int], list[float]]:
     """The entry of each PIM that is not 0, and each parameter's initial value. Nothing varies over time."""
-    entries, initial = {f"PHI-{state}": 1 for state in (hidden, *states)}, [0.9]
+    entries = {f"PHI-{state}": 1 for state in (hidden, *states)}
+    initial = [0.9]
 
     def free(title: str, value: float) -> None:
         initial.append(value)

@@ -10,7 +10,7 @@ from math import isqrt
 import numpy as np
 import pandas as pd
 
-from ...core.arrays import Floats
+from ...core.arrays import Floats, Ints
 from ...core.errors import warn
 from ...core.limits import check_limit
 from ...data.statistics import NEVER, Patterns, Releases, Statistics
@@ -21,9 +21,11 @@ INDEX = r"s \( ([0-9]{1,9}) \)"
 
 def standard_labels(secondary: Sequence[int]) -> list[str]:
     """The names of the parameters S(1), S(2), ... for sessions with these numbers of occasions."""
-    n, labels = len(secondary), []
+    n = len(secondary)
+    labels = []
     for session, size in enumerate(secondary, 1):
-        labels += [f"{name}({session},{k})" for name, first in (("p", 1), ("c", 2)) for k in range(first, size + 1)]
+        labels += [f"p({session},{k})" for k in range(1, size + 1)]
+        labels += [f"c({session},{k})" for k in range(2, size + 1)]
     for name, first, last in ("PHI", 1, n - 1), ("GAM'", 2, n), ("GAM", 3, n), ("THETA", 1, n):
         labels += [f"{name}({session})" for session in range(first, last + 1)]
     return labels
@@ -120,6 +122,13 @@ def _never_seen_again(within: Mapping[tuple[int, int], Cohort], releases: Sequen
     return never
 
 
+def _binary_digits(codes: Ints, lengths: Ints, width: int) -> Ints:
+    """Each code in binary with so many digits, as ``(code, digit)``. The rest of the ``width`` is filled with -1."""
+    power = lengths[:, None] - 1 - np.arange(width)
+    digits = (codes[:, None] >> power.clip(min=0)) & 1
+    return np.where(power < 0, -1, digits).astype(np.int8)
+
+
 def _statistics(model: Procedure, cohorts: Sequence[Cohort]) -> Statistics:
     """The statistics of a deck's cohorts: a unit for each pattern within a session, and for each release's rest."""
     secondary = _design(model, cohorts)
@@ -132,10 +141,11 @@ def _statistics(model: Procedure, cohorts: Sequence[Cohort]) -> Statistics:
     never = _never_seen_again(dict(zip(keys, cohorts, strict=False)), cohorts[len(keys) :], n)
     sizes = [np.count_nonzero(table) for table in tables]
     session_of, previous_of = np.repeat(keys, sizes, axis=0).T
+    # A cohort's cells count down in binary, from the pattern 11..1 to 00..1.
     code = np.concatenate([len(table) - np.flatnonzero(table) for table in tables])
-    shift = np.array(secondary)[session_of, None] - 1 - np.arange(max(secondary))
-    captures = np.where(shift < 0, -1, code[:, None] >> shift.clip(min=0) & 1).astype(np.int8)
-    again, unseen = np.flatnonzero(previous_of != NEVER), np.flatnonzero(never)
+    captures = _binary_digits(code, np.array(secondary)[session_of], max(secondary))
+    again = np.flatnonzero(previous_of != NEVER)
+    unseen = np.flatnonzero(never)
     counts = np.concatenate([*(table[table > 0] for table in tables), never[unseen]])
     if not len(again) + len(unseen):
         model.head.refuse("no animals are released before the last session. Check the counts.")

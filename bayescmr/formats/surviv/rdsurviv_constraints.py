@@ -51,7 +51,8 @@ def read_constraints(
     bounds = [_range(stated, roots, root, root in probabilities) for root in free]
     for statement, number, sign, limit in stated.bounds:
         value = stated.fixed.get(roots[number], limit)
-        if value < limit if sign == ">" else value > limit:
+        is_outside = (sign == ">" and value < limit) or (sign == "<" and value > limit)
+        if is_outside:
             statement.refuse(f"S({number + 1}) is fixed to {value:g}, outside this bound. Remove one of the two.")
     initial = {roots[number]: value for number, value in stated.initial.items()}
     arguments: dict[str, Any] = {
@@ -68,6 +69,7 @@ def read_constraints(
 
 
 def _read(statements: Sequence[Statement], size: int) -> _Stated:
+    """What the statements of one PROC ESTIMATE say, in a design with ``size`` parameters."""
     stated, section = _Stated(), ""
     for statement in statements:
         if statement.match("initial|constraints"):
@@ -104,12 +106,14 @@ def _roots(equal: Mapping[int, int], size: int) -> list[int]:
     for number in range(size):
         chain: dict[int, None] = {}
         while number in equal and number not in chain and number not in roots:
-            chain[number], number = None, equal[number]
+            chain[number] = None
+            number = equal[number]
         roots |= dict.fromkeys([*chain, number], roots.get(number, number))
     return [roots[number] for number in range(size)]
 
 
 def _check_fixed(statement: Statement, name: str, value: float) -> None:
+    """Refuse a value that the parameter with this standard ``name`` cannot have."""
     if name.startswith("THETA"):
         if value <= 0:
             statement.refuse(f"this fixes {name} to {value:g}. An exponent must be above 0.")
@@ -120,10 +124,13 @@ def _check_fixed(statement: Statement, name: str, value: float) -> None:
 
 
 def _range(stated: _Stated, roots: Sequence[int], root: int, is_probability: bool) -> list[float]:
+    """The lower and upper bound of a free parameter: the tightest that are stated for any that is set equal to it."""
     own = [bound for bound in stated.bounds if roots[bound[1]] == root]
     low = max([0.0, *(limit for _, _, sign, limit in own if sign == ">")])
     high = min((limit for _, _, sign, limit in own if sign == "<"), default=float(THETA_BOUND))
-    high = min(high, 1.0) if is_probability else high
+    if is_probability:
+        high = min(high, 1.0)
     if high - low < 1e-9:
-        own[-1][0].refuse(f"S({own[-1][1] + 1}) must be above {low:g} and below {high:g}. Widen that, or fix it.")
+        statement, number, _, _ = own[-1]
+        statement.refuse(f"S({number + 1}) must be above {low:g} and below {high:g}. Widen that, or fix it.")
     return [low, high]

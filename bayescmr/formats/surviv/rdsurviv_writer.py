@@ -52,11 +52,14 @@ def write_rdsurviv(data: CaptureData, *, secondary: Sequence[int] | None = None)
 
 
 def _cohorts(stats: Statistics, secondary: Sequence[int]) -> Iterator[str]:
-    patterns, releases, n = stats.patterns, stats.releases, len(secondary)
+    """The lines of the counts: each session's patterns, by the session of last capture, and then the m-array."""
+    patterns, releases = stats.patterns, stats.releases
+    n = len(secondary)
     assert patterns is not None
     m_array = np.zeros((n, n))
     for session, previous in session_cohorts(n):
-        rows, size = (patterns.session == session) & (patterns.previous == previous), secondary[session]
+        rows = (patterns.session == session) & (patterns.previous == previous)
+        size = secondary[session]
         caught = patterns.caught[rows, :size]
         if (caught < 0).any():
             raise DataError(
@@ -64,7 +67,8 @@ def _cohorts(stats: Statistics, secondary: Sequence[int]) -> Iterator[str]:
                 f"{stats.times[session]}: it has a cell only for whole patterns. Use 'bayescmr fit --set rdsurviv' on "
                 "the histories, or write a .inp file instead."
             )
-        cells = totals(caught @ 2 ** np.arange(size)[::-1], stats.counts[patterns.unit[rows]], 2**size)
+        as_binary_number = caught @ 2 ** np.arange(size)[::-1]
+        cells = totals(as_binary_number, stats.counts[patterns.unit[rows]], 2**size)
         if previous != NEVER:
             m_array[previous, session] = cells.sum()
         yield f"COHORT={numerals([float(cells.sum())])[0]} /* {cohort_name(session, previous)} */;"
@@ -77,31 +81,40 @@ def _cohorts(stats: Statistics, secondary: Sequence[int]) -> Iterator[str]:
 
 
 def _capture(kind: str, secondary: Sequence[int]) -> dict[str, str | int]:
-    """What each constrained parameter is set to: another's label, or a number."""
+    """What each constrained parameter of capture is set to: another's label, or a number.
+
+    Within a session, capture is constant (``kind`` 0), or differs by behaviour (b), by time (t) or by both (bt).
+    """
     rules: dict[str, str | int] = {}
     for i, size in enumerate(secondary, 1):
         for j in range(2, size + 1):
             if "t" not in kind:
                 rules[f"p({i},{j})"] = f"p({i},1)"
-            rules[f"c({i},{j})"] = (
-                POWER if kind == "bt" else {"0": f"p({i},1)", "b": f"c({i},2)", "t": f"p({i},{j})"}[kind]
-            )
+            recapture: dict[str, str | int] = {"0": f"p({i},1)", "b": f"c({i},2)", "t": f"p({i},{j})", "bt": POWER}
+            rules[f"c({i},{j})"] = recapture[kind]
         if kind != "bt" or size == 1:
             rules[f"THETA({i})"] = 1
     return rules
 
 
 def _between_sessions(survival: str, emigration: str, n: int) -> dict[str, str | int]:
+    """What each constrained survival and emigration of ``n`` sessions is set to: another's label, or a number.
+
+    Survival is constant (S) or by time (St). Emigration is absent (ng), random (gr), random by time (gr(t)) or
+    Markovian (gm).
+    """
     rules: dict[str, str | int] = {f"PHI({i})": "PHI(1)" for i in range(2, n) if survival == "S"}
     for i in range(2, n + 1):
         # Where emigration varies by time, that of the last interval is set equal to the one before.
-        leave = f"GAM'({max(min(i, n - 1), 2) if emigration == 'gr(t)' else 2})"
+        session = max(min(i, n - 1), 2) if emigration == "gr(t)" else 2
+        leave = f"GAM'({session})"
         rules[f"GAM'({i})"] = 0 if emigration == "ng" else leave
         rules[f"GAM({i})"] = "GAM(3)" if emigration == "gm" else rules[f"GAM'({i})"]
     return rules
 
 
 def _constraints(labels: Sequence[str], rules: dict[str, str | int]) -> Iterator[str]:
+    """The INITIAL and CONSTRAINTS lines of a model whose ``rules`` set parameters to others or to numbers."""
     names = {label: f"S({number})" for number, label in enumerate(labels, 1)}
     exponents = [label for label in labels if label.startswith("THETA") and label not in rules]
     if exponents:
