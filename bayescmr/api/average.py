@@ -5,7 +5,7 @@ from typing import Any, Self
 import pandas as pd
 
 from ..results.average import AverageResult
-from ..results.findings import Findings
+from ..results.sets.findings import Findings
 from .result import Shown
 
 

@@ -12,10 +12,10 @@ from ..core.arguments import check_choice
 from ..core.errors import BayescmrWarning, ModelError, SamplingWarning, warn
 from ..core.isolation import isolated
 from ..results.average import AverageResult
-from ..results.comparison import chosen_c_hat, maxima, ratio_tests, require_same_data
-from ..results.model_table import NO_COMMON_CRITERION, comparison_table
 from ..results.posterior import PosteriorResult
 from ..results.result import Result
+from ..results.sets.comparison import chosen_c_hat, maxima, ratio_tests, require_same_data
+from ..results.sets.model_table import NO_COMMON_CRITERION, comparison_table
 from .average import Average
 from .fit import Fit
 from .posterior import Posterior

@@ -16,9 +16,9 @@ from ..core.errors import ModelError
 from ..core.memory import check_memory
 from ..core.tasks import task_seeds
 from ..data.histories import CaptureHistories
-from ..results.comparison import c_hat_for
 from ..results.fit import FitResult
 from ..results.overview import in_context
+from ..results.sets.comparison import c_hat_for
 from .result import Estimates
 
 _Model = TypeVar("_Model")

@@ -32,9 +32,9 @@ from ..inference.maximum.estimation import Estimation
 from ..inference.sampling.convergence import BUDGET, Request
 from ..inference.specification import Specification
 from ..reporting.words import Words
-from ..results.comparison import c_hat_for
 from ..results.description import clock_word
 from ..results.fit import FitResult
+from ..results.sets.comparison import c_hat_for
 from .fit import Fit
 from .posterior import Posterior
 from .sampling import imported_posterior, sampled_posterior
@@ -185,7 +185,7 @@ class Model(Immutable):
 
     def sample_prior(self, draws: int = 1000, seed: int | None = None) -> Any:
         """ArviZ data with ``prior`` draws of the parameters, and ``prior_predictive`` counts given the releases."""
-        from ..results.arviz_data import prior_data
+        from ..results.arviz.arviz_data import prior_data
 
         check_count("draws", draws)
         rng = np.random.default_rng(checked_seed(seed))

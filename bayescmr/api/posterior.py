@@ -64,7 +64,7 @@ class Posterior(Estimates[_Model]):
         ``thin`` keeps 1 draw in so many, whatever the size.
         """
         from ..inference.arviz_compat import inference_data
-        from ..results.arviz_groups import arviz_groups
+        from ..results.arviz.arviz_groups import arviz_groups
 
         if thin is not None:
             check_count("thin", thin)
@@ -76,7 +76,7 @@ class Posterior(Estimates[_Model]):
         Animals whose histories say nothing, such as those marked on the last occasion, are left out.
         """
         from ..inference.arviz_compat import inference_data
-        from ..results.arviz_data import dataset
+        from ..results.arviz.arviz_data import dataset
 
         counts = self._record.counts
         if (np.abs(counts - np.round(counts)) > 1e-9).any():

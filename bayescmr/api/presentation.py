@@ -12,9 +12,9 @@ from ..assessment.goodness.verdict import Verdict, for_posteriors
 from ..core.atomic import FilePath
 from ..core.errors import ModelError
 from ..core.isolation import isolated
-from ..results.comparison import chosen_c_hat, maxima, verdict_on_set
-from ..results.findings import Findings, is_one_model
-from ..results.verdicts import verdict_of
+from ..results.sets.comparison import chosen_c_hat, maxima, verdict_on_set
+from ..results.sets.findings import Findings, is_one_model
+from ..results.sets.verdicts import verdict_of
 from .average import Average
 from .comparison import CHat, Criterion, Results, compare, named_records, scores_of
 from .fit import Fit

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from ..reporting.methods import Methods
-    from ..results.findings import Findings
+    from ..results.sets.findings import Findings
 
 _Model = TypeVar("_Model")
 
@@ -154,7 +154,7 @@ class Shown(Immutable):
         """A result of the same kind and model that holds another record."""
 
     def _findings(self) -> "Findings":
-        from ..results.findings import Findings
+        from ..results.sets.findings import Findings
 
         return Findings.of({"": self._record})
 

@@ -11,7 +11,7 @@ from ..api.comparison import CRITERIA, compare, named_records, scores_of
 from ..api.posterior import Posterior
 from ..core.errors import BayescmrWarning, ModelError, warn
 from ..results.fit import FitResult
-from ..results.model_table import comparison_table
+from ..results.sets.model_table import comparison_table
 from . import values
 from .options import Keywords, bundle, count, option, refuse, switch
 from .output import Output, shows_progress

@@ -1,10 +1,10 @@
 """The list to check: the doubts on an analysis, and the only place in a report where there is advice or code."""
 
-from ..results.findings import Findings
 from ..results.posterior import PosteriorResult
 from ..results.result import Check
 from ..results.sensitivity import THRESHOLD
-from ..results.verdicts import is_bayesian, unjudged_pairs, verdict_of
+from ..results.sets.findings import Findings
+from ..results.sets.verdicts import is_bayesian, unjudged_pairs, verdict_of
 
 # A c-hat is given to two decimals, so one within this of the verdict's is the same.
 SAME_C_HAT = 0.006

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..results.curves import CovariateCurve, clock_of, curves_of, usual_x
-from ..results.findings import Findings
+from ..results.drawn.curves import CovariateCurve, clock_of, curves_of, usual_x
+from ..results.drawn.series import estimated_names, find_real
 from ..results.overview import individual_covariates, own_variable_names, shown_estimates
 from ..results.records import Status, has_status, quantity
 from ..results.reported import Reported
-from ..results.series import estimated_names, find_real
+from ..results.sets.findings import Findings
 from .exhibits import subjects
 from .figures.estimates import plot_estimates
 from .figures.transitions import plot_transitions

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ..results.findings import Findings
-from ..results.means import means_over_effects
+from ..results.drawn.means import means_over_effects
 from ..results.overview import (
     chances_above_zero,
     covariate_means,
@@ -17,6 +16,7 @@ from ..results.overview import (
 )
 from ..results.reported import Reported
 from ..results.result import Result
+from ..results.sets.findings import Findings
 from .doubts import on_place
 from .notation import notation
 from .prose.means import at_means, over_what

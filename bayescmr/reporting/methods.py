@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 
 from ..core.atomic import FilePath
 from ..core.immutable import Immutable
-from ..results.findings import Findings
+from ..results.sets.findings import Findings
 from .documents.latex import latex_paragraph
 from .documents.markup import html_page, html_text, markdown_text
 from .printouts.terminal import paragraph, terminal_width

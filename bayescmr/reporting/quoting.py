@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import pandas as pd
 
-from ..results.means import table_of_means
+from ..results.drawn.means import table_of_means
 from ..results.overview import own_variable_names, without_means
 from ..results.records import Status, has_status, quantity
 from ..results.reported import Reported

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..core.atomic import FilePath, write_files
 from ..core.errors import DataError, choices
-from ..results.findings import Findings
+from ..results.sets.findings import Findings
 from .additions import additions_of
 from .documents.manuscript import Manuscript
 from .documents.page import web_page

@@ -8,8 +8,8 @@ from typing import Any
 
 from ..core.errors import ModelError, choices, warn
 from ..core.labels import label_text, printable
-from ..results.findings import Findings
 from ..results.records import RowLabel, quantities_in, quantity
+from ..results.sets.findings import Findings
 from .rich_text import capitalised, italic, joined, subscript, superscript, with_minus_signs
 
 C_HAT, R_HAT, CHI_SQUARE = italic("ĉ"), italic("R\N{COMBINING CIRCUMFLEX ACCENT}"), italic("χ") + superscript("2")

@@ -27,12 +27,12 @@ from ..inference.functions import UserFunction, Values
 from ..inference.inheritance import Inheritance
 from ..inference.rows import Rows
 from ..inference.selection import Catalogue, Selector
-from .comparison import criteria, maxima, require_same_data
 from .description import Description
 from .fit import FitResult
 from .posterior import PosteriorResult
 from .reported import Reported
 from .result import Result
+from .sets.comparison import criteria, maxima, require_same_data
 from .unusual_rows import as_drawn, with_steps
 
 # The most values, draws times rows, that are held at once.

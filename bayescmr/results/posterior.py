@@ -288,7 +288,7 @@ class PosteriorResult(Result):
     @cached_property
     def groups(self) -> dict[str, "xr.Dataset"]:
         """The groups of ArviZ's data, by their names."""
-        from .arviz_data import dataset, labelled, parameter_variables, pymc_variables
+        from .arviz.arviz_data import dataset, labelled, parameter_variables, pymc_variables
 
         variables = parameter_variables(self.bound, self.coordinates, self.kernel, self.free)
         variables |= labelled(self.derived_rows, self._derived_draws)

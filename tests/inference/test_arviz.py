@@ -11,7 +11,7 @@ from scipy import stats
 
 import bayescmr as cmr
 from bayescmr.inference.arviz_compat import inference_data
-from bayescmr.results import arviz_groups
+from bayescmr.results.arviz import arviz_groups
 
 IS_NEW = int(az.__version__.split(".")[0]) >= 1
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning")

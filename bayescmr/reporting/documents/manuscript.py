@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ...core.labels import printable
-from ...results.findings import Findings
+from ...results.sets.findings import Findings
 from ..additions import Addition
 from ..doubts import doubts_on
 from ..drawings import Drawing, main_drawings

@@ -7,7 +7,7 @@ import jinja2
 
 from ...core.errors import ModelError
 from ...core.labels import printable
-from ...results.findings import Findings
+from ...results.sets.findings import Findings
 from ..additions import Addition
 from ..drawings import Drawing
 from ..figures.rendering import rendered

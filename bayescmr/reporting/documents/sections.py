@@ -8,11 +8,11 @@ import pandas as pd
 
 from ...core.facts import Facts
 from ...core.labels import printable
-from ...results.findings import Findings
 from ...results.overview import in_context
 from ...results.posterior import PosteriorResult
 from ...results.result import Check, Result
-from ...results.verdicts import is_bayesian, verdict_of
+from ...results.sets.findings import Findings
+from ...results.sets.verdicts import is_bayesian, verdict_of
 from ..additions import Addition
 from ..doubts import doubts_on
 from ..drawings import Drawing, main_drawings

@@ -11,9 +11,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ...core.arrays import Bools, Floats
+from ...results.drawn.traces import Coefficient, worrying_draws
 from ...results.posterior import PosteriorResult
 from ...results.records import RowLabel
-from ...results.traces import Coefficient, worrying_draws
 from ..terms import term_in_words
 from ..words import Words, symbol
 from .canvas import COLOURS, COLUMN, MOST_PANELS, PANEL, panels, plain, type_size

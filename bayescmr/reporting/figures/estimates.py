@@ -10,10 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from ...results.points import Points
+from ...results.drawn.points import Points
+from ...results.drawn.series import Panel, estimate_panels, table_panels
 from ...results.records import Status, are_on_boundary, has_status, quantity
 from ...results.reported import Reported
-from ...results.series import Panel, estimate_panels, table_panels
 from ..notation import model_names
 from ..rich_text import capitalised
 from ..words import Words, symbol

@@ -8,9 +8,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ...core.errors import ModelError
+from ...results.drawn.transitions import CELL, transition_table
 from ...results.records import Status, are_on_boundary
 from ...results.reported import Reported
-from ...results.transitions import CELL, transition_table
 from ..rich_text import capitalised
 from ..words import Words
 from .canvas import COLUMN, MOST_PANELS, label_ticks, panels, plain, type_size

@@ -2,9 +2,9 @@
 
 from ...core.labels import printable
 from ...results.average import AverageResult
-from ...results.findings import CLEAR_AICC, CLEAR_ELPD, CLEAR_ERRORS, LEAST_WEIGHT, Findings
 from ...results.result import Check
-from ...results.verdicts import is_bayesian
+from ...results.sets.findings import CLEAR_AICC, CLEAR_ELPD, CLEAR_ERRORS, LEAST_WEIGHT, Findings
+from ...results.sets.verdicts import is_bayesian
 from ..doubts import SAME_C_HAT
 from ..rich_text import italic, joined
 from ..tables.model_columns import cross_validation_in

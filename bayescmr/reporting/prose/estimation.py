@@ -6,13 +6,13 @@ from statistics import NormalDist
 
 import numpy as np
 
-from ...results.findings import Findings
 from ...results.fit import FitResult
 from ...results.posterior import PosteriorResult
 from ...results.records import Interval
 from ...results.result import Result
 from ...results.sampling import chains_text, iterations_name
 from ...results.sensitivity import THRESHOLD
+from ...results.sets.findings import Findings
 from ..rich_text import joined
 from ..words import R_HAT, Words, symbol
 from .means import on_means

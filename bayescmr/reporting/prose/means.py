@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
-from ...results.findings import Findings
-from ...results.means import MeanOverEffects, means_over_effects
+from ...results.drawn.means import MeanOverEffects, means_over_effects
+from ...results.sets.findings import Findings
 from ..rich_text import joined
 from ..terms import levels_in_words
 from ..words import Words, symbol

@@ -6,12 +6,12 @@ from itertools import combinations
 
 from ...core.labels import label_text, printable
 from ...results.description import Description, Fixed, Form
-from ...results.findings import Findings
 from ...results.fit import FitResult
 from ...results.overview import scales_by_link
 from ...results.records import quantity
 from ...results.reported import Reported
 from ...results.result import Result
+from ...results.sets.findings import Findings
 from ..notation import model_names
 from ..rich_text import capitalised, joined
 from ..words import Words, lowered, symbol

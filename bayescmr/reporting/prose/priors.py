@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ...results.findings import Findings
 from ...results.priors import DISTRIBUTIONS, OTHER_KEYWORDS, Prior, PriorStatement, prior_statements
 from ...results.records import Term
 from ...results.result import Result
+from ...results.sets.findings import Findings
 from ..rich_text import capitalised, joined
 from ..terms import term_in_words
 from ..words import Words, lowered, symbol

@@ -7,14 +7,14 @@ from typing import Any
 import pandas as pd
 
 from ...core.labels import printable
-from ...results.findings import Findings
-from ...results.means import MeanOverEffects, means_over_effects
+from ...results.drawn.means import MeanOverEffects, means_over_effects
 from ...results.overview import chances_above_zero, covariate_means, in_context, individual_covariates
 from ...results.records import Status, Term, has_status
 from ...results.reported import Reported
 from ...results.result import Check
 from ...results.sensitivity import THRESHOLD
-from ...results.verdicts import finding_on_fit, is_bayesian, verdict_of
+from ...results.sets.findings import Findings
+from ...results.sets.verdicts import finding_on_fit, is_bayesian, verdict_of
 from ..quoting import MOST_LISTED, Part, frames_of, is_repeat, quotation, quoted_terms, shown_rows
 from ..rich_text import capitalised, citing, italic, joined, sentence
 from ..tables.digits import decimals, limits, number, share_of_draws, value_columns

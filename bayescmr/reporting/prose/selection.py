@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ...results.findings import Findings
+from ...results.sets.findings import Findings
 from ..notation import model_names
 from ..quoting import MOST_LISTED
 from ..rich_text import joined

@@ -12,7 +12,7 @@ from bayescmr.api.model import specification_of
 from bayescmr.api.result import record_of
 from bayescmr.inference.arviz_compat import inference_data
 from bayescmr.inference.identifiability import arbitrary_point
-from bayescmr.results.arviz_data import dataset
+from bayescmr.results.arviz.arviz_data import dataset
 from densities import assert_both_graphs_are_the_kernel
 from support import ROOT
 

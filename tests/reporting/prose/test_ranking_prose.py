@@ -10,7 +10,7 @@ from bayescmr.core.cautions import Caution
 from bayescmr.reporting.doubts import doubts_on
 from bayescmr.reporting.prose.selection import on_selection
 from bayescmr.reporting.words import words_for
-from bayescmr.results.findings import Findings
+from bayescmr.results.sets.findings import Findings
 
 pytestmark = [pytest.mark.thorough, pytest.mark.filterwarnings("ignore::bayescmr.SamplingWarning")]
 

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.errors import ModelError, choices
-from ..core.labels import Label
-from ..core.rendered import record_behind
-from ..design.notes import PLAIN, Note, are_pooled
-from ..design.reals import Real
-from ..inference.selection import split_effects
-from .overview import individual_covariates, predicted_rows
+from ...core.errors import ModelError, choices
+from ...core.labels import Label
+from ...core.rendered import record_behind
+from ...design.notes import PLAIN, Note, are_pooled
+from ...design.reals import Real
+from ...inference.selection import split_effects
+from ..overview import individual_covariates, predicted_rows
+from ..reported import Reported
 from .points import MOST_CURVES, NUMBERS, Points, clock, matching_rows, points, time_covariates
-from .reported import Reported
 
 _ALONG = ("time", "session", "Time", "Session", "age", "Age", "since_marking", "cohort", "Cohort", "since_capture")
 _CLASSES = "mixture", "recapture", "first"

@@ -7,19 +7,19 @@ from functools import cached_property
 
 import pandas as pd
 
-from ..assessment.comparing.averaging import SLIGHT
-from ..assessment.comparing.elpd import Elpd
-from ..assessment.comparing.ranking import CLEAR_AICC, CLEAR_ELPD, CLEAR_ERRORS, LEAST_WEIGHT
-from ..assessment.goodness.verdict import Verdict, has_simulated_null
-from ..core.errors import ModelError
-from .average import AverageResult
+from ...assessment.comparing.averaging import SLIGHT
+from ...assessment.comparing.elpd import Elpd
+from ...assessment.comparing.ranking import CLEAR_AICC, CLEAR_ELPD, CLEAR_ERRORS, LEAST_WEIGHT
+from ...assessment.goodness.verdict import Verdict, has_simulated_null
+from ...core.errors import ModelError
+from ..average import AverageResult
+from ..fit import FitResult
+from ..posterior import PosteriorResult
+from ..result import Check, Result
+from ..sensitivity import prior_sensitivity
+from ..study import Study
 from .comparison import chosen_c_hat, ratio_tests, verdict_on_set
-from .fit import FitResult
 from .model_table import NO_COMMON_CRITERION, comparison_table, faults_in_set
-from .posterior import PosteriorResult
-from .result import Check, Result
-from .sensitivity import prior_sensitivity
-from .study import Study
 
 __all__ = ["CLEAR_AICC", "CLEAR_ELPD", "CLEAR_ERRORS", "LEAST_WEIGHT", "Findings", "is_one_model"]
 

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ..core.errors import ModelError, choices
-from ..core.labels import row_labels
-from ..core.names import renaming
-from ..design.reals import Real
-from .reported import Reported
+from ...core.errors import ModelError, choices
+from ...core.labels import row_labels
+from ...core.names import renaming
+from ...design.reals import Real
+from ..reported import Reported
 from .series import find_real, points
 
 CELL = ["state", "estimate", "lower", "upper", "note"]

@@ -6,20 +6,20 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..assessment.goodness.prior_predictive import prior_counts
-from ..core.arrays import Array, Floats
-from ..core.names import free_name
-from ..design.dimensions import dimensions_of
-from ..design.parameterisation.coordinates import Coordinates, fixed_effects
-from ..design.parameterisation.prior_variables import variable_values
-from ..design.parameterisation.random_effects import RandomEffect
-from ..families.bound import BoundModel
-from ..inference.arviz_compat import inference_data
-from ..inference.rows import Rows
-from ..inference.sampling.draws import evaluate
-from ..inference.specification import Specification
-from ..likelihood.arrays import FLAT
-from ..likelihood.kernel import Kernel
+from ...assessment.goodness.prior_predictive import prior_counts
+from ...core.arrays import Array, Floats
+from ...core.names import free_name
+from ...design.dimensions import dimensions_of
+from ...design.parameterisation.coordinates import Coordinates, fixed_effects
+from ...design.parameterisation.prior_variables import variable_values
+from ...design.parameterisation.random_effects import RandomEffect
+from ...families.bound import BoundModel
+from ...inference.arviz_compat import inference_data
+from ...inference.rows import Rows
+from ...inference.sampling.draws import evaluate
+from ...inference.specification import Specification
+from ...likelihood.arrays import FLAT
+from ...likelihood.kernel import Kernel
 
 # A parameter with more rows than this, one per animal, is represented by its coefficients alone.
 MOST_ROWS = 5_000

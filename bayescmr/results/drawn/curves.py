@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 
-from ..core.errors import ModelError
-from ..design.notes import are_pooled
-from ..design.reals import Real
+from ...core.errors import ModelError
+from ...design.notes import are_pooled
+from ...design.reals import Real
+from ..overview import individual_covariates
+from ..reported import Reported
 from .means import groupings_of
-from .overview import individual_covariates
 from .points import MOST_CURVES, clock, points, time_covariates
-from .reported import Reported
 from .series import default_x
 
 

@@ -3,11 +3,11 @@
 from itertools import combinations
 from typing import Any
 
-from ..assessment.goodness.verdict import Verdict, finding_on, for_posteriors
-from .description import Form
+from ...assessment.goodness.verdict import Verdict, finding_on, for_posteriors
+from ..description import Form
+from ..drawn.points import time_covariates
+from ..result import Result
 from .findings import Findings
-from .points import time_covariates
-from .result import Result
 
 _CLOCKS = {"time", "Time", "session", "Session"}
 

@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from ..assessment.comparing.nesting import Nesting, Null
-from ..assessment.goodness.verdict import Verdict, verdict_on
-from ..core.arguments import check_choice, checked_c_hat
-from ..core.arrays import sort_keys
-from ..core.errors import BayescmrWarning, ModelError, warn
-from ..data.statistics import Statistics
-from .description import structure
-from .fit import FitResult, assumptions_of
-from .result import Result
+from ...assessment.comparing.nesting import Nesting, Null
+from ...assessment.goodness.verdict import Verdict, verdict_on
+from ...core.arguments import check_choice, checked_c_hat
+from ...core.arrays import sort_keys
+from ...core.errors import BayescmrWarning, ModelError, warn
+from ...data.statistics import Statistics
+from ..description import structure
+from ..fit import FitResult, assumptions_of
+from ..result import Result
 
 _MOST_TESTED = 5
 

@@ -8,14 +8,14 @@ from typing import Any
 
 import pandas as pd
 
-from ..assessment.comparing.elpd import Elpd, se_of_difference
-from ..assessment.comparing.ranking import CLEAR_AICC, Ranking
-from ..assessment.doubts.abundance import doubts_on_rivals
-from ..core.cautions import Caution
+from ...assessment.comparing.elpd import Elpd, se_of_difference
+from ...assessment.comparing.ranking import CLEAR_AICC, Ranking
+from ...assessment.doubts.abundance import doubts_on_rivals
+from ...core.cautions import Caution
+from ..fit import FitResult
+from ..posterior import PosteriorResult
+from ..result import Result
 from .comparison import criteria, fits_of, require_same_data, with_context
-from .fit import FitResult
-from .posterior import PosteriorResult
-from .result import Result
 
 NO_COMMON_CRITERION = (
     "These results have no criterion in common, and so no best model: a fit has no elpd, and a posterior with shared "

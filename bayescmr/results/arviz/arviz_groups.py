@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..assessment.comparing.pointwise import informative_units, unit_log_likelihoods
-from ..assessment.goodness.encounters import observed_encounters, replicated_encounters
-from ..core.arrays import Array, Floats, Ints
-from ..core.errors import ModelError, SamplingWarning, warn
-from ..core.memory import check_memory
-from ..design.reals import Real
-from ..inference.rows import Rows
-from ..inference.sampling.draws import evaluate
+from ...assessment.comparing.pointwise import informative_units, unit_log_likelihoods
+from ...assessment.goodness.encounters import observed_encounters, replicated_encounters
+from ...core.arrays import Array, Floats, Ints
+from ...core.errors import ModelError, SamplingWarning, warn
+from ...core.memory import check_memory
+from ...design.reals import Real
+from ...inference.rows import Rows
+from ...inference.sampling.draws import evaluate
+from ..overview import individual_covariates
+from ..posterior import PosteriorResult
+from ..sensitivity import log_densities
 from .arviz_data import coefficient_variables, dataset, labelled
-from .overview import individual_covariates
-from .posterior import PosteriorResult
-from .sensitivity import log_densities
 
 # Unless the user asks for more, a group has at most this many values, which take 80 MB.
 MOST_VALUES = 10_000_000

@@ -5,16 +5,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Floats
-from ..core.errors import ModelError, choices
-from ..design.formula.terms import Term
-from ..design.notes import RowLabel
-from ..inference.sampling.draws import evaluate
-from ..inference.sampling.mixing import bulk_ess
-from ..inference.sampling.prior_draws import overlap
-from ..inference.selection import select_rows
-from .overview import individual_covariates
-from .posterior import PosteriorResult
+from ...core.arrays import Floats
+from ...core.errors import ModelError, choices
+from ...design.formula.terms import Term
+from ...design.notes import RowLabel
+from ...inference.sampling.draws import evaluate
+from ...inference.sampling.mixing import bulk_ess
+from ...inference.sampling.prior_draws import overlap
+from ...inference.selection import select_rows
+from ..overview import individual_covariates
+from ..posterior import PosteriorResult
 
 _MOST_SEARCHED = 1_000
 

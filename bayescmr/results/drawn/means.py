@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from ..core.errors import ModelError
-from ..design.notes import of_each
-from ..design.predicted_effects import AVERAGE
-from ..design.reals import Real
-from .overview import covariate_means, individual_covariates, stacked
+from ...core.errors import ModelError
+from ...design.notes import of_each
+from ...design.predicted_effects import AVERAGE
+from ...design.reals import Real
+from ..overview import covariate_means, individual_covariates, stacked
+from ..pooled_rows import AGES_AND_TRENDS, with_equal_rows_pooled
+from ..reported import Reported, new_values
 from .points import held_over_time
-from .pooled_rows import AGES_AND_TRENDS, with_equal_rows_pooled
-from .reported import Reported, new_values
 
 
 @dataclass(frozen=True)

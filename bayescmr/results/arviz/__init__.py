@@ -1,0 +1,1 @@
+"""A posterior's draws as the groups of ArviZ's data."""
