@@ -93,9 +93,6 @@ class JointPrediction:
         spare = [name for name in columns if name not in (*chosen, *places.matching.pim.kept)]
         spare.sort(key=lambda name: (name in self.variables, name in self.variables and columns[name].factor))
         shown, place = telling_rows(columns, keys, spare)
-        if ages := [name for name in AGES if name in shown and name not in (*new, *self._covariates)]:
-            shown, joined = with_age_classes(shown, keys[:, place], ages, [x.bound for x in self.alignment.members])
-            place = place[joined]
         ages = [name for name in spare if name in shown and name in AGES and name not in places.columns]
         if ages and not {"cohort", "last_capture"} & set(chosen):
             models = [member.bound for member in self.alignment.members]

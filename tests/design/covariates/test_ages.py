@@ -63,8 +63,8 @@ def test_models_with_other_initial_ages_are_averaged_and_tested(birds):
     }
     assert cmr.likelihood_ratio_tests(fits)[["null", "general", "df"]].to_numpy().tolist() == [["young", "true", 1]]
     rows = cmr.model_average(fits).estimates.query("parameter == 'phi'")
-    age = rows["stage"].map(STAGES["stage"]) + rows["time"] - rows["cohort"]
-    np.testing.assert_allclose(rows["estimate"], np.select([age < 1, age < 3], [0.4, 0.6], 0.8), atol=1e-4)
+    assert rows[["Age", "since_marking"]].agg(" ".join, axis=1).tolist() == ["0 0", "1-2 0", "1-2 1+", "3+ 1+"]
+    np.testing.assert_allclose(rows["estimate"], [0.4, 0.6, 0.6, 0.8], atol=1e-4)
 
 
 @pytest.mark.parametrize(

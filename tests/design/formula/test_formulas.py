@@ -133,10 +133,10 @@ def test_a_formula_runs_no_code(voles, formula, tmp_path, monkeypatch):
         ({"fixed": [{"parameter": "p", "value": 0, "time": 1}]}, "p has no time 1.*2, 3, 4, 5, 6"),
         ({"fixed": [{"parameter": "q", "value": 0}]}, "no such parameter"),
         ({"fixed": [{"parameter": "p", "time": 2}]}, "write it like"),
-        ({"priors": {"phi": "Gamma(1, 1)"}}, "is not a prior"),
-        ({"phi": "~mass", "priors": {"phi": cmr.Beta(2, 2)}}, "Put Normal priors on those: Intercept, mass"),
+        ({"priors": {"phi": "Gamma(1, 1)"}}, "allows values above 1, but phi is a probability"),
+        ({"phi": "~mass", "priors": {"phi": cmr.Beta(2, 2)}}, "put priors such as Normal on those: Intercept, mass"),
         ({"phi": "~mass", "priors": {"phi": {"mas": cmr.Normal(0, 1)}}}, "Did you mean 'mass'"),
-        ({"priors": {"phi": cmr.HalfNormal(1)}}, "no random effect"),
+        ({"priors": {"phi": {"sd(time)": cmr.HalfNormal(1)}}}, "no random effect"),
     ],
 )
 def test_a_wrong_model_is_refused_with_its_cause(voles, arguments, message):
