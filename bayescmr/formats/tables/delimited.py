@@ -5,7 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import islice, repeat
 
 from ...core.errors import DataError
@@ -54,32 +54,65 @@ def _without_comments(source: Source) -> Source:
     return replace(source, text=_COMMENT.sub(blank, source.text)) if "/*" in source.text else source
 
 
+@dataclass(frozen=True)
+class _Split:
+    """What a separator makes of the first lines: a table from the row ``start``, with ``n_alike`` rows of one width.
+
+    It is ``shown`` to be a table by its header or its histories, and ``plausible`` if most of its rows are split.
+    """
+
+    separator: str
+    start: int
+    n_alike: int
+    shown: bool
+    plausible: bool
+
+
 def _separator(source: Source, lines: list[str], declared: Sequence[object]) -> str:
-    """The first separator that shows a known header, or else the first that splits most rows alike."""
-    plausible = []
+    """The first separator that shows a known header, or else the first that splits most rows alike.
+
+    The semicolons in a comment can make its row look like a header. So a separator gives way to another whose table
+    starts higher up, and has more rows of one width.
+    """
     head = list(islice(filter(str.strip, lines), LOOK_AHEAD))
+    best, plausible = None, []
     for separator in _SEPARATORS:
-        try:
-            sample = list(filled_rows(_rows(source, head, separator, lenient=True)))
-        except DataError:
+        split = _split(source, head, separator, declared)
+        if split is None:
             continue
-        if not sample:
-            continue
-        start = find_start(sample, declared)
-        first_data_row = start.position + 1 if start.header else start.position
-        widths = Counter(len(cells) for _, cells in sample[first_data_row:])
-        split = sum(n for width, n in widths.items() if width > 1) > widths.total() / 2
-        if start.known and (split or separator != " ") and len(sample[start.position][1]) > 1:
-            return separator
-        if start.named and split and max(widths) <= len(sample[start.position][1]):
-            return separator
-        # In "0101 12,5" the comma is a decimal one.
-        spaced = separator == "," and all(re.fullmatch(r"\S+\s+\S.*", cells[0].strip()) for _, cells in sample[-3:])
-        decimal = not any(re.search(r"\D,|,\D", line) for line in [head[start.position], *head[-3:]])
-        if split and not (spaced and decimal):
+        if split.shown and (best is None or (split.start < best.start and split.n_alike > best.n_alike)):
+            best = split
+        if best is not None and best.start == 0:
+            break
+        if split.plausible:
             plausible.append(separator)
+    if best is not None:
+        return best.separator
     last = head[-1] if head else ""
     return next(iter(plausible), next((separator for separator in _SEPARATORS[:-1] if separator in last), ","))
+
+
+def _split(source: Source, head: list[str], separator: str, declared: Sequence[object]) -> _Split | None:
+    """What a separator makes of the lines in ``head``, or ``None`` if they give no rows."""
+    try:
+        sample = list(filled_rows(_rows(source, head, separator, lenient=True)))
+    except DataError:
+        return None
+    if not sample:
+        return None
+    start = find_start(sample, declared)
+    first_data_row = start.position + 1 if start.header else start.position
+    first_width = len(sample[start.position][1])
+    widths = Counter(len(cells) for _, cells in sample[first_data_row:])
+    n_split = [n for width, n in widths.items() if width > 1]
+    splits_most = sum(n_split) > widths.total() / 2
+    known = start.known and (splits_most or separator != " ") and first_width > 1
+    named = start.named and splits_most and max(widths) <= first_width
+    # In "0101 12,5" the comma is a decimal one.
+    spaced = separator == "," and all(re.fullmatch(r"\S+\s+\S.*", cells[0].strip()) for _, cells in sample[-3:])
+    decimal = not any(re.search(r"\D,|,\D", line) for line in [head[start.position], *head[-3:]])
+    plausible = splits_most and not (spaced and decimal)
+    return _Split(separator, start.position, max(n_split, default=0), known or named, plausible)
 
 
 def _rows(source: Source, lines: list[str], separator: str, lenient: bool = False) -> Iterator[Row]:
