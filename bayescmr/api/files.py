@@ -109,7 +109,9 @@ def read(
         codes: what a table's own codes and words mean: ``{"3": "not seen", "Predation": "dead"}``. The meanings are
             ``"seen"`` (or ``"alive"``, ``"censored"``), ``"not seen"``, ``"not sampled"``, ``"dead"``, ``"lost"`` (on
             capture), or a state's letter. ``"NA"`` stands for any missing value. ``{"fate": {...}}`` is for one column,
-            and ``{"date": "%y%m%d"}`` gives the format of a column's dates.
+            and ``{"date": "%y%m%d"}`` gives the format of a column's dates. ``{"anything else": "seen"}`` makes a
+            capture of any other filled cell of an occasion, and ``{"tag": "ignore case"}`` joins the spellings of a
+            tag, as ``"ignore remarks"`` and ``"ignore prefix"`` do.
         untagged: ``"drop"`` leaves out the rows without a tag or with a placeholder such as "unmarked", and histories
             without a capture. A list names the placeholders, and ``"keep"`` says that they are real tags.
             ``"above"`` gives a row without a tag that of the row above.

@@ -200,18 +200,19 @@ class InputColumn:
         record(units={self.header: units.pop()})
         return replace(self, values=[each[1] if each else x for each, x in zip(found, self.values, strict=True)])
 
-    def warn_of_twins(self) -> None:
-        """Warn of values that differ only in case, spaces or the like, which may be one value typed in two ways."""
+    def twins(self) -> str:
+        """A doubt about values that differ only in case, spaces or the like, or ``""`` if there are none."""
         texts = self.texts[~self.blank]
         keys = list(map(folded, texts))
-        if len(set(keys)) < len(set(texts)):
-            spelling: dict[str, str] = {}
-            pairs = ((spelling.setdefault(key, text), text) for key, text in zip(keys, texts, strict=True))
-            one, other = next(pair for pair in pairs if pair[0] != pair[1])
-            warn(
-                f"{self.place_of(int((self.texts == other).argmax()))}: column {self.header!r} has both {one!r} and "
-                f"{other!r}, which were kept apart. If they are the same, write them alike."
-            )
+        if len(set(keys)) == len(set(texts)):
+            return ""
+        spelling: dict[str, str] = {}
+        pairs = ((spelling.setdefault(key, text), text) for key, text in zip(keys, texts, strict=True))
+        one, other = next(pair for pair in pairs if pair[0] != pair[1])
+        return (
+            f"{self.place_of(int((self.texts == other).argmax()))}: column {self.header!r} has both {one!r} and "
+            f"{other!r}, which were kept apart. If they are the same, write them alike."
+        )
 
 
 def folded(text: str) -> str:

@@ -15,7 +15,7 @@ from . import headers
 from .columns import InputColumn, cell_fault, plain_cell
 from .numbers import as_whole
 
-_MAY_BE_SEVERAL = ("occasions", "ignore", "time", "tag")
+_MAY_BE_SEVERAL = ("occasions", "ignore", "time", "tag", "seen")
 
 
 class InputTable:

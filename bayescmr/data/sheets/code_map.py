@@ -11,6 +11,7 @@ from ..cells.table import InputTable
 from ..origin import record
 
 BLANK = "NA"
+ANYTHING_ELSE = "anything else"
 DAY_NUMBERS = "day numbers"
 MEANINGS = {
     "alive": "alive",

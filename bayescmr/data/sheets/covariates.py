@@ -1,14 +1,14 @@
 """Groups and individual covariates from the columns of a table that play no other part."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...core.arrays import Array, Ints
+from ...core.arrays import Array, Bools, Ints
 from ...core.errors import DataError, choices, warn
 from ...core.labels import Label
 from ..cells import headers
@@ -16,7 +16,7 @@ from ..cells.columns import InputColumn
 from ..cells.table import InputTable
 from ..groups import Groups, group_labels
 from ..origin import record
-from ..validation import as_list, refuse
+from ..validation import Where, as_list, refuse
 
 _ASIDE = {"tag": "tags", "notes": "notes"}
 
@@ -29,6 +29,30 @@ class Variable:
     column: InputColumn
     levels: Sequence[Label] | None = None
     declared: bool = True
+
+
+@dataclass(frozen=True)
+class _Fault:
+    """Why a column is no covariate: the ``problem`` with its ``wrong`` rows. Faults of one ``kind`` share a warning."""
+
+    kind: str
+    wrong: Bools
+    where: Where
+    problem: Callable[[int], str]
+
+
+class _Doubts:
+    """Doubts about columns, of which each kind gets one warning: the first in full, and the other columns by name."""
+
+    def __init__(self) -> None:
+        self._by_kind: dict[str, list[tuple[str, str]]] = {}
+
+    def add(self, kind: str, header: str, message: str) -> None:
+        self._by_kind.setdefault(kind, []).append((header, message))
+
+    def warn(self) -> None:
+        for (_, message), *others in self._by_kind.values():
+            warn(f"{message} The same goes for {[header for header, _ in others]}." if others else message)
 
 
 def declared_variables(
@@ -47,7 +71,7 @@ def declared_variables(
 
 def all_variables(table: InputTable, declared: Sequence[Variable]) -> list[Variable]:
     """The declared columns and the free ones, less those that are empty, unnamed, tags or notes."""
-    variables = list(declared)
+    variables, doubts = list(declared), _Doubts()
     for position in list(table.free):
         header = table.headers[position]
         if reason := "no header" if headers.is_unnamed(header) else _ASIDE.get(headers.role(header) or ""):
@@ -57,7 +81,7 @@ def all_variables(table: InputTable, declared: Sequence[Variable]) -> list[Varia
             column = table.column(position)
         except DataError as error:
             table.ignore([position], "a cell has no usable value")
-            warn(f"{error} The column was left out.")
+            doubts.add("unusable", header, f"{error} The column was left out.")
             continue
         if column.name in (variable.name for variable in variables) and not column.blank.all():
             table.ignore([position], "another column has its name")
@@ -69,6 +93,7 @@ def all_variables(table: InputTable, declared: Sequence[Variable]) -> list[Varia
         else:
             levels = () if headers.is_group(header) and not column.ordered else None
             variables.append(Variable(column.name, column, levels, declared=False))
+    doubts.warn()
     return sorted(variables, key=lambda variable: variable.column.position)
 
 
@@ -87,21 +112,24 @@ def covariate_table(table: InputTable, variables: Sequence[Variable], animal: In
     But numbered columns such as mass1 and mass2 are one covariate that changes, which is blank where it is not needed.
     """
     columns: dict[str, Any] = {}
+    doubts = _Doubts()
     quiet = any(variable.declared for variable in variables)
     stems = [re.sub(r"\d+", "#", variable.name) for variable in variables]
     for variable, stem in zip(variables, stems, strict=True):
         if variable.name in columns:
             raise DataError(f"{variable.column.where(0)}: two columns are named {variable.name!r}. Rename one.")
-        values, levels = _values(variable)
+        values, levels = _values(variable, doubts)
         column = variable.column
+        kept, faults = _per_animal(variable, values, animal, first, levels is None and stems.count(stem) > 1)
         try:
-            kept = _per_animal(variable, values, animal, first, levels is None and stems.count(stem) > 1)
+            for fault in faults:
+                refuse(fault.wrong, fault.where, fault.problem)
         except DataError as error:
             if variable.declared:
                 raise
             table.ignore([column.position], "not one value for each animal")
             if not quiet:
-                warn(f"{error} The column was left out.")
+                doubts.add(fault.kind, column.header, f"{error} The column was left out.")
             continue
         if levels is None:
             columns[variable.name] = kept
@@ -110,13 +138,16 @@ def covariate_table(table: InputTable, variables: Sequence[Variable], animal: In
             columns[variable.name] = group if variable.levels else group.remove_unused_categories()
         else:
             table.ignore([column.position], "text that differs for every animal")
-            warn(
+            doubts.add(
+                "names",
+                column.header,
                 f"{column.where(0)}: column {column.header!r} has another text for every animal, such as "
                 f"{column.texts[0][:40]!r}, and was left out. For a covariate write plain numbers, without units; to "
-                f"keep it as it is give groups=[{column.header!r}]; or give columns={{'ignore': {column.header!r}}}."
+                f"keep it as it is give groups=[{column.header!r}]; or give columns={{'ignore': {column.header!r}}}.",
             )
             continue
         table.use([column.position], "covariates" if levels is None else "groups")
+    doubts.warn()
     return columns
 
 
@@ -125,7 +156,7 @@ def _identifies(codes: Array) -> bool:
     return 20 < len(codes) == len(np.unique(codes))
 
 
-def _values(variable: Variable) -> tuple[Array, list[Label] | None]:
+def _values(variable: Variable, doubts: _Doubts) -> tuple[Array, list[Label] | None]:
     """Each distinct cell as a number or as a position among the levels that come with it; NaN if it is neither."""
     column = variable.column
     if variable.levels is None and not column.ordered:
@@ -139,7 +170,8 @@ def _values(variable: Variable) -> tuple[Array, list[Label] | None]:
     if not levels:
         if not headers.split_marker(column.header)[0]:
             column = column.unified().with_sexes_unified() if headers.key(column.header) == "sex" else column.unified()
-            column.warn_of_twins()
+            if twins := column.twins():
+                doubts.add("twins", column.header, twins)
         texts = set(column.texts[~column.blank])
         whole = all(re.fullmatch(r"-?(0|[1-9][0-9]{0,14})", text) and text != "-0" for text in texts)
         levels = [*sorted(map(int, texts))] if whole else [*sorted(texts)]
@@ -154,15 +186,11 @@ def _values(variable: Variable) -> tuple[Array, list[Label] | None]:
     return values if variable.levels or column.ordered else np.where(column.blank, np.nan, values), levels
 
 
-def _per_animal(variable: Variable, distinct: Array, animal: Ints, first: Ints, may_lack: bool) -> Array:
+def _per_animal(
+    variable: Variable, distinct: Array, animal: Ints, first: Ints, may_lack: bool
+) -> tuple[Array, list[_Fault]]:
+    """Each animal's value at marking, and the faults to look for before it is used."""
     column, name = variable.column, variable.name
-    column.refuse(
-        np.isnan(distinct) & ~column.blank,
-        lambda text: (
-            f"covariate {name!r} is {text!r}, but most of its values are numbers. Correct it, or give "
-            f"groups=[{name!r}] if they are labels."
-        ),
-    )
     values = distinct[column.codes]
     known = ~np.isnan(values)
     some = np.full(len(first), np.nan)
@@ -170,20 +198,30 @@ def _per_animal(variable: Variable, distinct: Array, animal: Ints, first: Ints, 
     some = np.where(known[first], values[first], some)
     changed = known & (values != some[animal])
     varies = np.bincount(animal[changed], minlength=len(first)) > 0
-    if not variable.declared:
-        refuse(
-            changed,
-            column.where,
-            lambda _: (
-                f"{column.header!r} differs between the captures of an animal. Give covariates=[{column.header!r}] to "
-                f"use its value at marking, or columns={{'state': {column.header!r}}} if it is the state."
-            ),
-        )
-    refuse(
+    if variable.declared and varies.any():
+        record(at_marking={name: f"{varies.sum():,} animals changed"})
+    not_numbers = _Fault(
+        "not numbers",
+        ~known & ~column.blank[column.codes],
+        column.where,
+        lambda row: (
+            f"covariate {name!r} is {column.texts[column.codes[row]][:80]!r}, but most of its values are numbers. "
+            f"Correct it, or give groups=[{name!r}] if they are labels."
+        ),
+    )
+    changing = _Fault(
+        "changing",
+        changed & (not variable.declared),
+        column.where,
+        lambda _: (
+            f"{column.header!r} differs between the captures of an animal. Give covariates=[{column.header!r}] to "
+            f"use its value at marking, or columns={{'state': {column.header!r}}} if it is the state."
+        ),
+    )
+    lacking = _Fault(
+        "lacking",
         (np.isnan(some) & (not may_lack)) | (varies & ~known[first]),
         lambda position: column.where(int(first[position])),
         lambda _: f"covariate {name!r} has no value. Fill it in, or remove the animal, to use it in a model.",
     )
-    if varies.any():
-        record(at_marking={name: f"{varies.sum():,} animals changed"})
-    return some
+    return some, [not_numbers, changing, lacking]

@@ -184,21 +184,35 @@ def could_mean_dead(letters: Array, code: int, unseen: int = _NOT_SEEN, chance: 
     return bool((1 - return_rate) ** own[:, :-1].any(axis=1).sum() <= chance)
 
 
-def could_count_captures(letters: Array) -> bool:
+def marking_code(letters: Array) -> str:
+    """The character that nearly all of many animals have at their first capture and hardly any later, or ``""``."""
+    seen = letters > _NOT_SEEN
+    is_first = seen & (np.cumsum(seen, axis=1, dtype=np.int16) == 1)
+    first, later = letters[is_first], letters[seen & ~is_first]
+    if len(first) < FEW_ROWS / 2 or len(later) < FEW_ROWS / 4:
+        return ""
+    code = int(np.bincount(first).argmax())
+    return chr(code) if (first == code).mean() >= 0.95 and (later == code).mean() <= 0.02 else ""
+
+
+def could_count_captures(letters: Array, in_columns: bool) -> bool:
     """Whether the digits could count each animal's captures on an occasion, and be no states.
 
-    They then run from 1 to at least 3 and get rarer. One tells little of the next, and is as often above it as below.
+    They then run from 1 and get rarer. One tells little of the next, and is as often above it as below. Cells
+    ``in_columns`` of their own often come from a cross-table, so less is needed than for strings of digits.
     """
     row, occasion = np.nonzero(letters > _NOT_SEEN)
     digits = letters[row, occasion].astype(np.int64) - _NOT_SEEN
     shares = np.bincount(digits)[1:] / len(digits)
-    if not 3 <= len(shares) <= 9 or not shares[:3].all() or shares[-1] > shares.max() / 4 or shares.argmax() > 1:
-        return False
     steps = np.diff(digits)[np.diff(row) == 0]
-    if len(steps) < FEW_ROWS:
+    if not 2 <= len(shares) <= 9 or not shares[:3].all() or shares.argmax() > 1 or len(steps) < FEW_ROWS:
         return False
-    stays_by_chance = (shares**2).sum()
-    return bool((steps == 0).mean() < stays_by_chance + 0.15 and (steps < 0).sum() >= (steps > 0).sum() / 2)
+    if (steps < 0).sum() < (steps > 0).sum() / 2:
+        return False
+    fidelity, rarest = (steps == 0).mean() - (shares**2).sum(), shares[-1] / shares.max()
+    if len(shares) >= 3 and rarest <= 0.25 and fidelity < 0.15:
+        return True
+    return bool(in_columns and rarest <= 0.5 and fidelity < 0.08)
 
 
 def _followed(cells: Bools, by: Bools) -> Bools:

@@ -20,6 +20,9 @@ _ABOUT = {"type", "status", "colour", "color", "size", "loss", "lost", "date", "
 _ABOUT |= {"n", "count", "position", "side", "prefix", "mass", "weight", "length", "sex", "new", "old", "previous"}
 _OCCASION_STEMS = {"", "t", "y", "x", "v", "o", "yr", "year", "occ", "occasion", "time", "visit", "day", "night", "ch"}
 _OCCASION_STEMS |= {"week", "month", "session", "survey", "cap", "capture", "event", "period", "enc", "season", "s"}
+_PERIODS = {"trip", "season", "session", "round", "bout", "visit", "survey", "period", "campaign", "expedition"}
+_PERIODS |= {"cruise", "primary", "secondary", "occasion", "quarter", "semester"}
+_CALENDAR_UNITS = {"year", "yr", "month", "week", "day", "night"}
 
 
 def readable(table: InputTable) -> list[InputColumn]:
@@ -48,6 +51,18 @@ def names_a_tag(header: str) -> bool:
 def names_a_number(header: str) -> bool:
     """Whether a header such as "nest no" speaks of a number that names something."""
     return bool(_NUMBERING & set(headers.words(header))) or header.casefold().startswith(("num", "nr"))
+
+
+def names_a_period(header: str) -> bool:
+    """Whether a header such as "trip no" or "field season" speaks of a stretch of field work."""
+    words = set(headers.words(header)) - _NUMBERING - {"field", "trap", "trapping", "sampling", "capture"}
+    return bool(words) and words <= _PERIODS
+
+
+def names_a_calendar_unit(header: str) -> bool:
+    """Whether a header such as "month" or "trap night" speaks of a part of the calendar."""
+    words = set(headers.words(header)) - _NUMBERING - _PERIODS - {"trap", "trapping", "sampling", "capture", "of"}
+    return bool(words) and words <= _CALENDAR_UNITS
 
 
 def could_be_tags(column: InputColumn) -> bool:

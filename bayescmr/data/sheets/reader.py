@@ -18,6 +18,7 @@ from .fates.fate_tables import fate_arguments
 from .headings.headerless import named_by_position
 from .histories.history_tables import history_arguments
 from .histories.orientation import turned
+from .tags.spellings import join_spellings
 from .tags.tag_columns import check_untagged
 
 _Data = TypeVar("_Data", bound=CaptureData)
@@ -48,6 +49,8 @@ def read_sheet(
     if not isinstance(keywords.get("transposed", False), bool | np.bool_):
         raise DataError(f"transposed={keywords['transposed']!r}: give True or False.")
     check_untagged(keywords.get("untagged"))
+    if "codes" in keywords:
+        keywords = {**keywords, "codes": join_spellings(table, keywords["codes"])}
     prefix, n_rows = table.where.prefix, len(table)
     try:
         if layout == "known_fate":

@@ -25,10 +25,13 @@ from ..fates.living_recoveries import with_earlier_rows_alive
 from ..fates.unused_fates import check_unused_fates
 from ..headings.stray_headers import drop_repeated_headers, refuse_row_as_header
 from ..histories.history_codes import check_codes
+from ..tags.spellings import warn_of_case
+from ..times.pooled_times import check_pooled_times
 from ..times.timeline import Calendar, Timeline
 from .capture_doubts import check_shared_tags, warn_of_contrary_dates
 from .encounters import Encounters, Kind, encounters_in
 from .field_tables import Loader, field_tables, marking_columns
+from .hidden_captures import check_hidden_captures
 from .markings import warn_of_later_measures
 from .missed_rows import check_missed_rows
 from .state_columns import state_letters
@@ -69,7 +72,7 @@ def capture_arguments(
     calendar, meanings = Calendar(times, period, session_by, dayfirst, season_start), CodeMap(codes)
 
     own = encounters_in(table, calendar, states_from, meanings, untagged, joined=bool(sources))
-    own.tag.warn_of_twins()
+    warn_of_case(table, own.tag)
     # Rows without a tag may have been left out since the variables were found.
     variables = [replace(variable, column=table.column(variable.column.position)) for variable in variables]
     others = field_tables(table, own, sources, columns or {}, calendar, states_from, load, meanings, untagged)
@@ -110,9 +113,12 @@ def _readings_without_deaths(table: InputTable) -> list[Reading]:
 
 
 def _check_rows(study: StudyRows, variables: Sequence[Variable], dayfirst: bool | None) -> None:
-    """Doubt rows that may be no captures, tags that may be of several animals, and years that contradict the dates."""
+    """Doubt which rows are captures, which are of one animal, and which are of one occasion."""
     check_missed_rows(study)
+    check_hidden_captures(study)
     main = study.sources[0]
+    if main.rows.session is None:
+        check_pooled_times(main.table, main.rows.tag, main.rows.time, study.timeline.occasion[main.positions], dayfirst)
     described = [*(variable.column for variable in variables), *looks.readable(main.table)]
     check_shared_tags(main.table, main.rows.tag, described, study.timeline.occasion[main.positions])
     timed_captures = study.rows.live[main.positions] & looks.filled(main.rows.time)

@@ -74,13 +74,15 @@ def encounters_in(
     if kind == "captures":
         tag, aliases = with_replaced_tags(table, tag)
     fates = row_fates(table, codes, recoveries=kind == "recoveries")
-    state, seen, dead = table.take("state"), table.take("seen"), fates.dead
-    live = ~dead & ~fates.unseen & (_seen(table, seen, dead) if seen else True)
+    state, flags, dead = table.take("state"), _seen_columns(table), fates.dead
+    seen, live = flags[0] if flags else None, ~dead & ~fates.unseen
+    if flags:
+        live &= np.any([_seen(table, flag, dead, alone=len(flags) == 1) for flag in flags], axis=0)
     if kind == "captures" and not live.any():
         raise DataError(f"{table.place}: no row is a live capture. Check the columns that say dead or seen.")
     time, session = time_columns(table, tag, dead, calendar, kind if joined else None)
     if not calendar.lists(time):
-        refuse_unclear_dates([time], table.prefix)
+        refuse_unclear_dates([time], table.prefix, offer_months=calendar.period is None)
     if not table.chosen.get("marked"):
         _refuse_untimed(table, tag, time, joined)
     site = table.take("recovery_site") or state
@@ -118,8 +120,25 @@ def _refuse_untimed(table: InputTable, tag: InputColumn, time: InputColumn, join
     time.filled()
 
 
-def _seen(table: InputTable, column: InputColumn, dead: Bools) -> Bools:
-    """The rows that a column marks as seen.
+def _seen_columns(table: InputTable) -> list[InputColumn]:
+    """The columns that say who was seen. A yes in any is a capture, but only the user can name several."""
+    if "seen" in table.chosen:
+        return table.use(table.chosen["seen"], "seen")
+    titles, part = [table.title(position) for position in table.named("seen")], f"{table.prefix}seen"
+    if len(titles) > 1:
+        raise Refusal(
+            f"{table.place}: the columns {titles} could each say who was seen.",
+            [
+                Reading(f"where a yes in any of {titles} is a capture", {"columns": {part: titles}}),
+                *(Reading(f"with {title!r} alone", {"columns": {part: title}}) for title in titles),
+            ],
+            f"Name one or several, as in columns={{{part!r}: {titles}}}.",
+        )
+    return table.use(table.named("seen"), "seen")
+
+
+def _seen(table: InputTable, column: InputColumn, dead: Bools, alone: bool) -> Bools:
+    """The rows that a column marks as seen. Unless it stands ``alone``, it may leave rows to the others.
 
     One that the user named may also be blank for not seen, or hold a count, a measurement or a date for a capture.
     """
@@ -129,6 +148,6 @@ def _seen(table: InputTable, column: InputColumn, dead: Bools) -> Bools:
         column = replace(column, values=np.where(recorded, "1", column.texts).tolist())
     instead = [] if named else [without_part("seen", column.header)]
     seen = column.flags(SEEN | {"alive"}, NOT_SEEN | {"absent"}, instead)
-    if not named or column.holds(NO | NOT_SEEN).any():
+    if alone and (not named or column.holds(NO | NOT_SEEN).any()):
         column.filled(~dead)
     return seen

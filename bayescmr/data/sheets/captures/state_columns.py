@@ -89,7 +89,8 @@ def state_letters(state: InputColumn | None, live: Bools) -> Array:
     if state is None:
         return np.full(len(live), ord("1"), np.uint8)
     state = state.unified()
-    state.warn_of_twins()
+    if twins := state.twins():
+        warn(twins)
     names = sorted(set(state.texts[np.unique(state.codes[live & ~state.blank[state.codes]])]))
     check_limit("states", len(names), state.where(0))
     letters = names if names != ["alive"] else ["1"]

@@ -38,6 +38,12 @@ _SURE_DEATH = re.compile(
     r"|euthan",
     re.IGNORECASE,
 )
+# These are the shorthand of notes: dead on the road, dead on arrival, and the like.
+_NOTED_DEATH = re.compile(
+    r"\b(d\.?o\.?[ra]|hit by (an? )?(car|truck|vehicle|train)|run over|eaten by|taken by (an? )?(cat|hawk|owl|fox)"
+    r"|sacrificed|necrops\w+|mort[oae]|muert[oa]|totfund)\b|†",
+    re.IGNORECASE,
+)
 # In "near dead tree" it is something else that is dead.
 _DEAD_THING = re.compile(
     r"(?<!found )\bdead +(?!(on|in|at|by|near|under|after|from|when|upon|and|but|with|inside|beside|next|due|of|since"
@@ -70,7 +76,7 @@ def speaks_of_death(text: str) -> bool:
 
 def notes_a_death(text: str) -> bool:
     """Whether a note speaks of the death of the animal itself."""
-    return speaks_of_death(_DEAD_THING.sub("", text))
+    return speaks_of_death(_DEAD_THING.sub("", text)) or bool(_NOTED_DEATH.search(text))
 
 
 def speaks_of_life(text: str) -> bool:

@@ -23,7 +23,9 @@ def check_unused_fates(table: InputTable, tag: InputColumn, counted_alive: Bools
     probably no captures, and the sheet is refused. If such animals are often caught again, it means something else.
     ``early`` marks the rows before the study's last occasion.
     """
-    _warn_of_notes(table, counted_alive & final)
+    for position in filter(table.is_readable, table.named("notes")):
+        if not _warn_of_notes(table, table.column(position), counted_alive & final):
+            _warn_of_final_codes(table, table.column(position), tag, counted_alive, final, early)
     for column in looks.readable(table):
         deaths = deaths_in(column) & counted_alive
         if not deaths.any() and names_a_fate(column.header):
@@ -68,13 +70,13 @@ def _warn_of_final_codes(
 
     A sound sheet may have such a value too, as for a tag that was taken off.
     """
-    if "fate" in table.chosen or len(column.values) > 12 or looks.holds_dates(column) or looks.holds_years(column):
+    if "fate" in table.chosen or headers.key(column.header) == "sex" or _tells_the_time(column):
         return
-    if headers.key(column.header) == "sex":
+    if len(column.values) > 12 and headers.role(column.header) != "notes":
         return
     chance = evidence.chance_of_ending(column, tag, final, early, joined=bool(table.prefix))
     about_life = bool(_CONDITIONS & set(headers.words(column.header)))
-    deadly = np.array([notes_a_death(text) for text in column.texts]) | column.holds({"doa", "dor"})
+    deadly = np.array([notes_a_death(text) for text in column.texts])
     if about_life:
         deadly |= column.holds({"d"} | NO)
     if speaks_of_death(column.header):
@@ -91,21 +93,30 @@ def _warn_of_final_codes(
         )
 
 
-def _warn_of_notes(table: InputTable, last_alive: Bools) -> None:
-    """Warn of notes that speak of a death, on a row that was read as the last live capture of its animal."""
-    if table.prefix and "fate" in table.chosen:
-        return
-    for position in filter(table.is_readable, table.named("notes")):
-        column = table.column(position)
-        deaths = np.array([notes_a_death(text) for text in column.texts])[column.codes] & last_alive
-        if deaths.any():
-            row = int(deaths.argmax())
-            otherwise = {f"{table.prefix}fate": None} if table.prefix else {"ignore": column.header}
-            warn(
-                f"{column.where(row)}: column {column.header!r} says {column.texts[column.codes[row]][:80]!r}, and "
-                f"speaks of a death in {counted(deaths.sum(), 'row')} read as alive. To use it give "
-                f"columns={{'{table.prefix}fate': {column.header!r}}}, and otherwise columns={otherwise}."
-            )
+def _tells_the_time(column: InputColumn) -> bool:
+    """Whether a column says when a row was written. The end of a season is on many last rows, and is no death."""
+    named = looks.names_a_period(column.header) or looks.names_a_calendar_unit(column.header)
+    return named or looks.holds_dates(column) or looks.holds_years(column)
+
+
+def _warn_of_notes(table: InputTable, notes: InputColumn, last_alive: Bools) -> bool:
+    """Warn of notes that speak of a death on an animal's last live capture, and return whether there were any."""
+    deaths = np.array([notes_a_death(text) for text in notes.texts])[notes.codes] & last_alive
+    if not deaths.any() or (table.prefix and "fate" in table.chosen):
+        return False
+    row, fate = int(deaths.argmax()), f"{table.prefix}fate"
+    use = f"columns={{{fate!r}: {notes.header!r}}}"
+    # As a fate, a plain word for death is taken or asked about, but shorthand is not.
+    shorthand = [text for text in notes.texts[np.unique(notes.codes[deaths])] if not speaks_of_death(text)]
+    if shorthand:
+        use += f" and codes={codes_for(notes, dict.fromkeys(shorthand, 'dead'))['codes']}"
+    otherwise = {fate: None} if table.prefix else {"ignore": notes.header}
+    warn(
+        f"{notes.where(row)}: column {notes.header!r} says {notes.texts[notes.codes[row]][:80]!r}, and speaks of a "
+        f"death in {counted(deaths.sum(), 'row')} read as alive. To use it give {use}, and otherwise "
+        f"columns={otherwise}."
+    )
+    return True
 
 
 def deaths_in(column: InputColumn) -> Bools:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,14 +11,17 @@ from ....core.arrays import Array, Bools, Ints
 from ....core.errors import DataError, warn
 from ...cells.codes import yes_or_no
 from ...cells.columns import InputColumn
+from ...cells.dates import is_date
 from ...cells.numbers import MISSING
 from ...origin import record
 from ...refusals import Reading, Refusal
 from ...statistics import NEVER
 from ...validation import Where, refuse
-from .. import evidence
-from ..code_map import BLANK, CodeMap, codes_for
+from .. import evidence, looks
+from ..code_map import ANYTHING_ELSE, BLANK, CodeMap, codes_for
 from ..fates.fate_words import NOT_SEEN, suggests_death
+from ..times.rival_times import comparable
+from ..times.timeline import Calendar
 from .occasion_columns import is_code, occasion_code
 
 # While a sheet is read, two characters that no history may hold mark a death and a loss, and one a missing value.
@@ -27,7 +31,13 @@ WEEKLY_FATES = (
     "If these are the fates of tracked animals, with a column per check, give each animal's entry, exit and fate in "
     "three columns instead, and read them with format='known_fate'."
 )
+_SUCCESSIVE_DATES = (
+    "These columns seem to hold each animal's successive dates, so they are no occasions. Put the dates in one "
+    "column, with a row per capture."
+)
 ZERO, DOT, _DEAD, _LOST, _MISSING = ord("0"), ord("."), 1, 2, 3
+# More kinds of cell than this are not listed one by one in a call.
+_MOST_LISTED = 12
 
 
 @dataclass(frozen=True)
@@ -41,7 +51,7 @@ class HistoryOutcomes:
 
 def occasion_letters(columns: Sequence[InputColumn], codes: CodeMap) -> Array:
     """The character of each cell, ``(row, occasion)``, for columns that are in order of time."""
-    given = [[_character(codes, text) for text in column.texts] for column in columns]
+    given = [[_character(codes, text) or _as_anything_else(codes, text) for text in column.texts] for column in columns]
     cells = [[occasion_code(text) for text in column.texts] for column in columns]
     if not codes:
         meanings = yes_or_no({cell for own in cells for cell in own})
@@ -59,7 +69,7 @@ def occasion_letters(columns: Sequence[InputColumn], codes: CodeMap) -> Array:
         record(codes={BLANK: "not seen, before marking"})
         letters[before] = ZERO
     if (unknown := (letters == _MISSING) | (letters == 0)).any():
-        _refuse_cells(columns, unknown)
+        _refuse_cells(columns, letters, unknown)
     return letters
 
 
@@ -92,6 +102,13 @@ def _character(codes: CodeMap, text: str) -> str:
     return _CHARACTERS.get(meaning, meaning) if meaning else ""
 
 
+def _as_anything_else(codes: CodeMap, text: str) -> str:
+    """The character of a filled cell by the code "anything else". What may say not seen or dead needs its own code."""
+    if not codes.names(ANYTHING_ELSE) or text.lower() in MISSING or occasion_code(text) in ("0", "N", "n"):
+        return ""
+    return _character(codes, ANYTHING_ELSE) if _suggested(text) == "seen" else ""
+
+
 def _number(cell: str) -> int:
     """A cell's character, ``_MISSING``, or 0 if it is no code."""
     if is_code(cell) or cell in _CHARACTERS.values():
@@ -105,7 +122,7 @@ def _before_marking(missing: Bools, letters: Array) -> Bools:
     return np.arange(letters.shape[1]) < first[:, None]
 
 
-def _refuse_cells(columns: Sequence[InputColumn], unknown: Bools) -> None:
+def _refuse_cells(columns: Sequence[InputColumn], letters: Array, unknown: Bools) -> None:
     """Refuse the cells that hold no code, and offer what they could mean."""
     texts = sorted({text for k, column in enumerate(columns) for text in column.texts[column.codes[unknown[:, k]]]})
     blanks = {text if text in ("-", "?") else BLANK for text in texts if text.lower() in MISSING}
@@ -113,13 +130,22 @@ def _refuse_cells(columns: Sequence[InputColumn], unknown: Bools) -> None:
     if any(map(str.isdecimal, words)):
         # Beside a 12, a 2 is no state, but a number of captures.
         words |= {text: "seen" for column in columns for text in column.texts if re.fullmatch("[2-9]", text)}
+    advice = f" {WEEKLY_FATES}" if blanks and not words and _could_be_known_fates(columns) else ""
+    captures = [text for text, meaning in words.items() if meaning == "seen"]
+    if _are_successive_dates(columns, captures):
+        advice, maps = f" {_SUCCESSIVE_DATES}", []
+    else:
+        if len(captures) > _MOST_LISTED and _could_hold_measurements(columns, captures):
+            words = {text: meaning for text, meaning in words.items() if meaning != "seen"} | {ANYTHING_ELSE: "seen"}
+            # A letter among measurements may mean something else, so it stays in view.
+            words |= {text: "seen" for column in columns for text in column.texts if is_code(text) and text.isalpha()}
+        maps = [words, *_with_an_ending(columns, letters, words)] if len(words) <= 30 else []
     readings = []
-    if len(words) <= 30:
-        for meaning in ("not seen", "not sampled"):
-            meanings = dict.fromkeys(sorted(blanks), meaning) | words
+    for meaning in ("not seen", "not sampled"):
+        for own in maps:
+            meanings = dict.fromkeys(sorted(blanks), meaning) | own
             said = ", ".join(f"{text!r} is {it}" for text, it in meanings.items())
             readings.append(Reading(f"where {said}", {"codes": meanings}))
-    advice = f" {WEEKLY_FATES}" if blanks and not words and _could_be_known_fates(columns) else ""
     row = int(unknown.any(axis=1).argmax())
     column = columns[int(unknown[row].argmax())]
     text = column.texts[column.codes[row]][:80]
@@ -132,6 +158,36 @@ def _refuse_cells(columns: Sequence[InputColumn], unknown: Bools) -> None:
         ),
         readings,
     )
+
+
+def _are_successive_dates(columns: Sequence[InputColumn], texts: Sequence[str]) -> bool:
+    """Whether the cells are dates or years, and many come before the middle one of the column to their left."""
+    are_years = all(re.fullmatch(r"(19|20)\d\d", text) for text in texts)
+    if not texts or not (are_years or all(is_date(text) and not text.isdecimal() for text in texts)):
+        return False
+    days = [own[~np.isnan(own)] for own in comparable(columns, Calendar())]
+    early = [later < np.median(earlier) for earlier, later in pairwise(own for own in days if len(own))]
+    return bool(early) and bool(np.concatenate(early).mean() > 0.05)
+
+
+def _could_hold_measurements(columns: Sequence[InputColumn], texts: Sequence[str]) -> bool:
+    """Whether a filled cell could be a capture: the headers speak of times, or the cells are few enough to be codes."""
+    return len(texts) <= 30 or looks.named_as_occasions([column.header for column in columns])
+
+
+def _with_an_ending(columns: Sequence[InputColumn], letters: Array, words: dict[str, str]) -> list[dict[str, str]]:
+    """The meanings of ``words`` with one as a death or a loss, for each that follows a capture and ends its row."""
+    cells = np.column_stack([column.texts[column.codes] for column in columns])
+    caught = (letters > ZERO) | ((letters == 0) & ~np.isin(cells, [it for it in words if words[it] == "not seen"]))
+    found = []
+    for text, meaning in words.items():
+        own = cells == text
+        rows = own.any(axis=1)
+        so_far = np.cumsum(caught & ~own, axis=1)[rows]
+        before = so_far[np.arange(rows.sum()), own[rows].argmax(axis=1)]
+        if rows.any() and before.all() and (before == so_far[:, -1]).all():
+            found += [words | {text: ending} for ending in ("dead", "lost") if ending != meaning]
+    return found[:4]
 
 
 def _could_be_known_fates(columns: Sequence[InputColumn]) -> bool:
@@ -149,7 +205,7 @@ def _could_be_known_fates(columns: Sequence[InputColumn]) -> bool:
 def _suggested(text: str) -> str:
     if text.casefold() in NOT_SEEN | {"absent"} or text.startswith("-"):
         return "not seen"
-    return "dead" if suggests_death(text) else "seen"
+    return "dead" if suggests_death(text) or text in ("†", "✝") else "seen"
 
 
 def check_codes(letters: Array, codes: CodeMap, place: str, states: InputColumn | None = None) -> None:
@@ -177,6 +233,8 @@ def check_codes(letters: Array, codes: CodeMap, place: str, states: InputColumn 
                 f"codes={slips}; if it is a state, codes={dict(zip(slips, slips, strict=True))}."
             )
             return
+    if _warn_of_marking_code(letters, [chr(code) for code in present], codes, place):
+        return
     for code in present:
         if not codes.names(chr(code)) and evidence.could_mean_dead(letters, code):
             warn(
@@ -184,6 +242,23 @@ def check_codes(letters: Array, codes: CodeMap, place: str, states: InputColumn 
                 f"afterwards. If it means found dead, give codes={{{chr(code)!r}: 'dead'}}; if it is a state, "
                 f"codes={{{chr(code)!r}: {chr(code)!r}}}."
             )
+
+
+def _warn_of_marking_code(letters: Array, present: list[str], codes: CodeMap, place: str) -> bool:
+    """Warn of a state that only says which capture was the first, as B for banded does; and return whether it did."""
+    first = evidence.marking_code(letters)
+    if not first or any(map(codes.names, present)):
+        return False
+    later = set(present) - {first}
+    # Young that become adults, or that go on to several states, are sound data.
+    if later == {"A"} or (len(later) > 1 and not later <= set("RSC")):
+        return False
+    warn(
+        f"{place}: {', '.join(present)} were read as {len(present)} states, but {first} is every animal's first "
+        f"capture and no later one, so it may only mean marked. If so give codes={dict.fromkeys(present, 'seen')}; if "
+        f"they are states, codes={{{first!r}: {first!r}}}."
+    )
+    return True
 
 
 def _with_a_code_for_not_seen(letters: Array, present: list[int]) -> dict[str, dict[str, str]]:

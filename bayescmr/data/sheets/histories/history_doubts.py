@@ -52,7 +52,7 @@ def check_odd_rows(table: InputTable, letters: Array, tag: InputColumn | None) -
         )
 
 
-def warn_of_false_states(letters: Array, codes: CodeMap, place: str) -> None:
+def warn_of_false_states(letters: Array, codes: CodeMap, place: str, in_columns: bool) -> None:
     """Warn of states that may all just mean seen: ticks that are written in several ways, or numbers of captures."""
     present = [chr(code) for code in sorted(set(letters.tobytes())) if code > ZERO]
     if len(present) < 2 or any(map(codes.names, present)):
@@ -63,7 +63,7 @@ def warn_of_false_states(letters: Array, codes: CodeMap, place: str) -> None:
     elif len(folded) < len(present):
         meaning = "states in capital and small letters"
         remedy = {code: code.upper() for code in present if code.islower() and code.upper() in present}
-    elif evidence.could_count_captures(letters):
+    elif evidence.could_count_captures(letters, in_columns):
         meaning, remedy = "numbers of captures", dict.fromkeys(present[1:], "seen")
     else:
         return

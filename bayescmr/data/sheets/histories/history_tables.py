@@ -81,7 +81,7 @@ def history_arguments(
     letters = history_letters(histories, meanings, table.where) if strings else occasion_letters(occasions, meanings)
     if letters is not None:
         if not given.get("ldld"):
-            _check_letters(table, letters, tag, meanings)
+            _check_letters(table, letters, tag, meanings, in_columns=bool(occasions))
         dropping = untagged not in (None, "keep")
         letters, times = with_markings(table, letters, times, dropping)
         if dropping:
@@ -125,12 +125,14 @@ class _RowColumns:
         )
 
 
-def _check_letters(table: InputTable, letters: Array, tag: InputColumn | None, codes: CodeMap) -> None:
+def _check_letters(
+    table: InputTable, letters: Array, tag: InputColumn | None, codes: CodeMap, in_columns: bool
+) -> None:
     """Doubt the dots, rows and codes that may not mean what they would in a history."""
     check_dots(letters, codes, table.place)
     check_odd_rows(table, letters, tag)
     check_codes(letters, codes, table.place)
-    warn_of_false_states(letters, codes, table.place)
+    warn_of_false_states(letters, codes, table.place, in_columns)
 
 
 def _rows(table: InputTable, letters: Array, columns: _RowColumns, repeated_tags: str | None) -> dict[str, Any]:
@@ -255,7 +257,7 @@ def _unnamed_history(table: InputTable) -> InputColumn:
     readings = [
         Reading(f"with {table.headers[k]!r} as the history", {"columns": {"history": table.title(k)}}) for k in alike
     ]
-    readings += [as_occasions(table, run) for run in coded_runs(table)]
+    readings += [as_occasions(table, run) for run in [*coded_runs(table), *_series_of_times(table)]]
     readings += [Reading("with a row per capture", {"format": "captures"})]
     if any(names_a_fate(header) or headers.role(header) == "fate" for header in table.headers):
         readings += [Reading("as known fates", {"format": "known_fate"})]
@@ -266,6 +268,13 @@ def _unnamed_history(table: InputTable) -> InputColumn:
         "Name them with columns={'history': ...} for one column, columns={'occasions': [...]} for a column per "
         "occasion, or columns={'tag': ..., 'time': ...} for a row per capture.",
     )
+
+
+def _series_of_times(table: InputTable) -> list[list[int]]:
+    """Each series of free columns whose headers speak of times, whatever its cells hold."""
+    names = [table.headers[position] for position in table.free]
+    found = [own for own in headers.series(names) if looks.named_as_occasions([names[k] for k in own])]
+    return [[table.free[k] for k in own] for own in found]
 
 
 def _could_be_histories(column: InputColumn) -> bool:

@@ -15,7 +15,8 @@ from ...origin import record
 from ...refusals import Reading, Refusal, counted
 from .. import evidence, looks
 from ..tags.placeholders import placeholders, says_unmarked, warn_of_placeholders
-from ..tags.tag_columns import numbers_rows, refuse_untagged, spelled_alike
+from ..tags.spellings import spelled_alike
+from ..tags.tag_columns import numbers_rows, refuse_untagged
 
 _COLOURS = {"red", "orange", "yellow", "green", "blue", "purple", "pink", "white", "black", "grey", "gray", "brown"}
 
@@ -59,7 +60,7 @@ def animal_of_each_row(table: InputTable, tag: InputColumn | None, repeated: Any
         _warn_of_possible_tags(table)
     if tag is None or repeated == "separate":
         return rows
-    tag = spelled_alike(tag)
+    tag = spelled_alike(table, tag)
     animal = pd.factorize(np.where(looks.filled(tag), pd.factorize(tag.texts)[0][tag.codes], -1 - rows))[0]
     again = pd.Series(animal).duplicated().to_numpy()
     if not again.any():

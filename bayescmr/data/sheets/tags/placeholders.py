@@ -1,6 +1,7 @@
 """The values in a column of tags that stand for no tag, by how they are spelled and how they are used."""
 
 import re
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import Any
 
@@ -20,14 +21,16 @@ _NO_TAG = re.compile(
 _PERHAPS_NO_TAG = re.compile(r"0+|-1|-9+|9{2,}|[xX]+|[uU][mM]?|[nN][tTdD]?|\W+")
 _SAYS_UNMARKED = re.compile(
     r"\b(un|no|not|non|without) ?(marked|tagged|banded|ringed|read|readable)\b"
-    r"|\b(no|without|lost) (tag|band|ring|mark)\b"
+    r"|\b(no|without|lost) ?(tag|band|ring|mark)\b"
 )
 _REPEATED_DIGIT = re.compile(r"-?(\d)\1{2,}")
 _SAYS_ABSENT = {"missing", "lost", "unknown", "none", "no", "not", "illegible", "unreadable", "escaped", "worn"}
 _LETTERS = re.compile(r"[A-Za-z]{3}")
 # A1?? and 12xx were read in part.
 _PARTLY_READ = re.compile(r"\?|\d(\*{2,}|_{2,}|x{2,}|X{2,})$")
-_MANY_TAGS, _MANY_ROWS = 20, 12
+_FEW_TAGS, _MANY_TAGS, _MANY_ROWS = 8, 20, 12
+_NEARLY_ALL, _BY_CHANCE = 0.85, 0.01
+_STAND_INS = {"u", "un", "um", "x", "xx", "nt", "nb", "temp", "tmp", "dummy"}
 # UNK1 may be the first animal that could not be told, or one that is known by that name ever since.
 _PERHAPS_UNKNOWN = re.compile(
     r"(unk|unkn|unknown|unid|unidentified|unm|unb|unr|none)(\b|[\d_]).*|\?+ ?\d+", re.IGNORECASE
@@ -86,7 +89,44 @@ def _sure_and_perhaps(tag: InputColumn, times: Sequence[InputColumn]) -> tuple[B
         # Where most tags are spelled like that, it is how the study writes them.
         if odd.mean() <= 0.5:
             perhaps |= odd
+    perhaps |= _words_among_numbers(tag, usual & ~found) | _numbered_placeholders(tag, rows, usual & ~found)
     return found & ~perhaps, perhaps
+
+
+def _words_among_numbers(tag: InputColumn, among: Bools) -> Bools:
+    """Those of ``among`` without a digit, such as "juvenile", if nearly all the others are numbered in one way.
+
+    Codes that mix letters and digits freely have many shapes, and some of them have no digit by chance.
+    """
+    shapes = np.array([re.sub(r"\d+", "9", re.sub(r"[^\W\d]+", "A", text)) for text in tag.texts], object)
+    numbered = among & np.array(["9" in shape for shape in shapes])
+    if numbered.sum() < max(_FEW_TAGS, _NEARLY_ALL * among.sum()):
+        return np.zeros(len(among), bool)
+    n_alike = sum(n for _, n in Counter(shapes[numbered]).most_common(2))
+    is_word = np.array([len(text) > 1 for text in tag.texts])
+    return among & ~numbered & is_word & (n_alike >= _NEARLY_ALL * numbered.sum())
+
+
+def _numbered_placeholders(tag: InputColumn, rows: Ints, among: Bools) -> Bools:
+    """Those of ``among`` in a series such as U1, U2, ..., of which none comes twice, although chance says some would.
+
+    Such a series counts from the start where the real tags do not, or has a prefix that is often used for no tag.
+    """
+    series: dict[str, dict[int, int]] = defaultdict(dict)
+    for code in np.flatnonzero(among).tolist():
+        if parts := re.fullmatch(r"(\D*)(\d{1,18})", tag.texts[code]):
+            series[headers.key(parts[1])][code] = int(parts[2])
+    from_start = {prefix for prefix, numbers in series.items() if min(numbers.values()) <= 1}
+    met_again = {prefix for prefix, numbers in series.items() if (rows[list(numbers)] > 1).any()}
+    found = np.zeros(len(among), bool)
+    suspects = {prefix for prefix in series if prefix in _STAND_INS or _NO_TAG.fullmatch(prefix)}
+    if not from_start & met_again:
+        suspects |= from_start
+    for prefix in suspects - met_again - {""} if met_again else ():
+        own = np.isin(np.arange(len(among)), list(series[prefix]))
+        if _NO_TAG.fullmatch(prefix) or (rows[among & ~own] == 1).mean() ** own.sum() < _BY_CHANCE:
+            found |= own
+    return found
 
 
 def _outnumbering(tag: InputColumn, rows: Ints, among: Bools) -> Bools:

@@ -1,10 +1,12 @@
 """A column such as "new tag", which says that two tags are one animal's."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from ....core.arrays import Bools
 from ...cells import headers
 from ...cells.columns import InputColumn
 from ...cells.table import InputTable
@@ -32,9 +34,33 @@ def with_replaced_tags(table: InputTable, tag: InputColumn) -> tuple[InputColumn
     return replace(tag, codes=codes[tag.codes], values=kept.tolist(), blank=np.zeros(len(kept), bool)), aliases
 
 
+def fill_from_other_tag(table: InputTable, position: int) -> None:
+    """Give each row whose tag is blank the one in the column that the user named as ``other_tag``."""
+    if not table.chosen.get("other_tag"):
+        return
+    tag, other = table.column(position), table.column(table.chosen["other_tag"][0])
+    if (lacking := ~looks.filled(tag) & _has_tag(other)).any():
+        table.rewrite(position, np.where(lacking, other.texts[other.codes], tag.texts[tag.codes]))
+
+
+def with_tags_elsewhere(tag: InputColumn, others: Sequence[InputColumn]) -> InputColumn | None:
+    """The column that is filled where the tag is blank and hardly anywhere else, and holds many of the same tags."""
+    blank, known = ~looks.filled(tag), set(tag.texts[~tag.blank])
+    for other in others if blank.any() and known else ():
+        filled, own = _has_tag(other), set(other.texts[~other.blank])
+        takes_turns = filled[blank].mean() > 0.5 and filled[~blank].mean() < 0.5
+        if takes_turns and len(own & known) >= 0.5 * min(len(own), len(known)):
+            return other
+    return None
+
+
+def _has_tag(other: InputColumn) -> Bools:
+    return (~other.blank & ~other.holds({"0", "no", "none"}))[other.codes]
+
+
 def _links(tag: InputColumn, other: InputColumn) -> list[tuple[str, str]]:
     """The distinct pairs of a row's tag and another that stands beside it."""
-    rows = (~other.blank & ~other.holds({"0", "no", "none"}))[other.codes]
+    rows = _has_tag(other)
     pairs = zip(tag.texts[tag.codes[rows]], other.texts[other.codes[rows]], strict=True)
     return [(own, second) for own, second in dict.fromkeys(pairs) if own != second]
 

@@ -1,12 +1,10 @@
 """Which column tells the animals apart, and which of its values stand for no tag."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ....core.arrays import Bools, pool_rows
 from ....core.errors import DataError, warn
@@ -15,13 +13,13 @@ from ...cells.columns import InputColumn
 from ...cells.spelling import ROUNDED
 from ...cells.table import InputTable
 from ...origin import record
-from ...refusals import Reading, Refusal, counted
+from ...refusals import Reading, Refusal
 from .. import evidence, looks
 from ..choice import choose
 from .placeholders import fits_series, placeholders
+from .replaced_tags import fill_from_other_tag, with_tags_elsewhere
+from .spellings import spelled_alike, warn_of_case
 
-# Anything in brackets, or after a tag's last digit a word that stands apart, or R for a recapture.
-_REMARK = re.compile(r" *[(\[].*[)\]] *|(?<=\d)([ /_,-]+[A-Za-z]+|[Rr])\.?$")
 _DITTO = {'"', "''", "'", "〃", "”", "ditto", "do", "do.", "same", "idem"}
 
 
@@ -44,6 +42,8 @@ def tag_candidates(table: InputTable) -> list[InputColumn]:
 def tag_column(table: InputTable, untagged: Any, times: Sequence[InputColumn], joined: bool) -> InputColumn:
     """The tags of a table of captures, whose untagged rows are left out. ``times`` tell when each row was written."""
     position = table.chosen["tag"][0] if table.chosen.get("tag") else _chosen_tag(table, times, joined)
+    if untagged != "above":
+        fill_from_other_tag(table, position)
     tag = table.use([position], "tag")[0]
     for part in table.sources(position):
         part.refuse(
@@ -53,42 +53,7 @@ def tag_column(table: InputTable, untagged: Any, times: Sequence[InputColumn], j
     if untagged == "keep" and "NA" in tag.texts and fits_series("NA", tag.texts):
         return replace(tag, blank=tag.blank & (tag.texts != "NA")).filled()
     leave_out_untagged(table, untagged_rows(table, position, untagged, times))
-    return spelled_alike(table.column(position))
-
-
-def spelled_alike(tag: InputColumn) -> InputColumn:
-    """The tags with 1001.0 as 1001, and a warning of any that is another but for its punctuation."""
-    texts = tag.texts.tolist()
-    known = set(texts)
-    for code, text in enumerate(texts):
-        if text.isalnum():
-            continue
-        if (whole := re.fullmatch(r"(\d+)[.,]0+", text)) and whole[1] in known:
-            texts[code] = whole[1]
-    if texts != tag.texts.tolist():
-        record(respelled={old: new for old, new in zip(tag.texts, texts, strict=True) if old != new})
-        codes, distinct = pd.factorize(np.array(texts, object))
-        blank = tag.blank[np.unique(codes, return_index=True)[1]]
-        tag = replace(tag, codes=codes[tag.codes], values=distinct.tolist(), blank=blank)
-    _warn_of_annotated(tag, known)
-    return tag
-
-
-def _warn_of_annotated(tag: InputColumn, known: set[str]) -> None:
-    """Warn of tags that are among the ``known`` ones but for their punctuation, or but for a remark such as (R)."""
-    twins = []
-    for text in tag.texts[~tag.blank].tolist():
-        spellings = [_REMARK.sub("", text)] if len(text) < 80 else []
-        # Spaces and a last dot are left to the check for twins, which all labels get.
-        if not text.replace(" ", "").rstrip(".").isalnum():
-            spellings.insert(0, re.sub(r"[\W_]", "", text))
-        twins += [(text, bare) for bare in spellings if bare in known and bare not in ("", text)][:1]
-    if twins:
-        text, bare = twins[0]
-        warn(
-            f"{tag.place_of(int((tag.texts == text).argmax()))}: column {tag.header!r} has both {bare!r} and {text!r}, "
-            f"which were kept apart ({counted(len(twins), 'such pair')}). If they are one tag, write them alike."
-        )
+    return spelled_alike(table, table.column(position), [table.column(time.position) for time in times])
 
 
 def untagged_rows(table: InputTable, position: int, untagged: Any, times: Sequence[InputColumn] = ()) -> Bools:
@@ -100,7 +65,7 @@ def untagged_rows(table: InputTable, position: int, untagged: Any, times: Sequen
     checked = [whole]
     if len(parts) > 1:
         for part in parts:
-            spelled_alike(part).warn_of_twins()
+            warn_of_case(table, spelled_alike(table, part))
         # A 0 or "none" is a fair value of a part that only names a site, a species or a leg's colour.
         most = max(len(part.values) for part in parts)
         numbers = [part for part in parts if len(part.values) == most and not headers.is_group(part.header)]
@@ -111,11 +76,30 @@ def untagged_rows(table: InputTable, position: int, untagged: Any, times: Sequen
     for tag in checked:
         wrong = (tag.blank | placeholders(tag, untagged, times))[tag.codes]
         if wrong.any() and untagged in (None, "keep"):
+            _refuse_tags_elsewhere(table, tag, wrong, parts)
             refuse_untagged(tag, wrong, _as_written_once(tag, wrong))
         found |= wrong
     if (blank := ~looks.filled(whole) & ~found).any() and untagged in (None, "keep"):
         refuse_untagged(whole, blank)
     return found | blank
+
+
+def _refuse_tags_elsewhere(table: InputTable, tag: InputColumn, untagged: Bools, parts: list[InputColumn]) -> None:
+    """Refuse the ``untagged`` rows for their true cause, if a free column or another of ``parts`` has their tags."""
+    others = [column for column in [*parts, *looks.readable(table)] if column.position != tag.position]
+    if "other_tag" in table.chosen or table.prefix or not (found := with_tags_elsewhere(tag, others)):
+        return
+    columns = {"tag": table.title(tag.position), "other_tag": table.title(found.position)}
+    count = f"{untagged.sum():,} of {len(untagged):,} rows"
+    raise Refusal(
+        f"{tag.where(int(untagged.argmax()))}: column {tag.header!r} has no tag in {count}, where {found.header!r} "
+        "seems to have it.",
+        [
+            Reading("with the tag from either column", {"columns": columns}),
+            Reading(f"without the {count}", {"untagged": "drop"}, objection=f"{found.header!r} is then not used"),
+        ],
+        f"If so give columns={columns}.",
+    )
 
 
 def _repeats_above(tag: InputColumn) -> Bools:
@@ -207,7 +191,8 @@ def refuse_untagged(tag: InputColumn, wrong: Bools, others: Sequence[Reading] = 
         readings += [Reading(f"with only {text!r} as no tag", {"untagged": [text]}) for text in written]
     # An empty list leaves out the blanks alone.
     real: str | list[str] = [] if tag.blank[found].any() else "keep"
-    readings.append(Reading(f"with {' and '.join(map(repr, written[:5]))} as a real tag", {"untagged": real}))
+    kept = f"{' and '.join(map(repr, written))} as a real tag" if len(written) <= 3 else "all of them as real tags"
+    readings.append(Reading(f"with {kept}", {"untagged": real}))
     raise Refusal(
         f"{where}: in column {tag.header!r}, {written[:5]} may stand for animals without a tag, in {count}.",
         readings,

@@ -89,10 +89,10 @@ def _is_year(form: str) -> bool:
     return re.findall("%.", form) in (["%Y"], ["%y"])
 
 
-def refuse_unclear_dates(columns: Sequence[InputColumn], prefix: str = "") -> None:
+def refuse_unclear_dates(columns: Sequence[InputColumn], prefix: str = "", offer_months: bool = False) -> None:
     """Refuse times that are dates only by some format, and offer each format that fits them all.
 
-    ``prefix`` is that of a joined table.
+    ``prefix`` is that of a joined table. With ``offer_months``, dates without a day are offered as monthly occasions.
     """
     columns = [column for column in columns if not column.blank.all()]
     texts = [text for column in columns for text in column.texts[~column.blank]]
@@ -100,6 +100,9 @@ def refuse_unclear_dates(columns: Sequence[InputColumn], prefix: str = "") -> No
         return
     column, names = columns[0], [prefix + each.header for each in columns]
     readings = [replace(as_written(column, form), keywords={"codes": dict.fromkeys(names, form)}) for form in fitting]
+    if offer_months and "%m" in fitting[0].replace("%b", "%m") and "%d" not in fitting[0]:
+        monthly = {**readings[0].keywords, "period": "month"}
+        readings.insert(0, Reading(f"{readings[0].meaning}, and months as occasions", monthly))
     if all(map(is_date, texts)):
         readings.append(Reading("as a spreadsheet's day numbers", {"codes": dict.fromkeys(names, DAY_NUMBERS)}))
     yearless = ""

@@ -21,6 +21,7 @@ from ...validation import as_list, refuse
 from .. import evidence, looks
 from ..choice import choose
 from .date_parts import joined_date, named_date_parts
+from .nested_times import NestedTimes, are_nested, nested_times
 from .timeline import Calendar, Timeline, is_numbered, open_timeline, robust_timeline
 
 TIME_ROLES = ("occasion", "session", "year", "date")
@@ -56,7 +57,12 @@ def time_columns(
     by = _session_rule(table, calendar.session_by, len(parts) == 3)
     if chosen := table.chosen.get("time"):
         columns = table.use(chosen, "time")
-        column = columns[0] if len(columns) == 1 else joined_date(columns)
+        if are_nested(columns) and by is None and calendar.period is None:
+            if kind or table.chosen.get("marked"):
+                raise DataError(f"{table.place}: beside other tables or a time of marking, give one column of times.")
+            column: InputColumn = nested_times(columns[0], columns[1], listed=calendar.times is not None)
+        else:
+            column = columns[0] if len(columns) == 1 else joined_date(columns)
         table.ignore([position for role in TIME_ROLES for position in table.named(role)], "another gives the time")
         return _with_seasons(table, column, by, calendar)
     found = _usable_times(table, tag, parts, dead, calendar, by, kind)
@@ -243,7 +249,7 @@ def _with_seasons(
         table.use([by.position], "session")
     # Seasons such as 2001/02 are known by their first year, unless the user has listed them.
     years = [len(text) > 5 and not month_in(text) and season_year(text) for text in column.texts]
-    if by is None and all(years) and not calendar.lists(column):
+    if by is None and all(years) and not (calendar.lists(column) or isinstance(column, NestedTimes)):
         column = replace(column, values=years)
     return column, by
 

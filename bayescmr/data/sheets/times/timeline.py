@@ -11,10 +11,11 @@ from ....core.errors import DataError, choices
 from ....core.labels import Label, as_label
 from ....core.limits import check_limit
 from ...cells.columns import InputColumn
-from ...cells.dates import calendar_date, parse_dates
+from ...cells.dates import calendar_date, is_date, parse_dates
 from ...cells.headers import YEARS
 from ...refusals import Reading, Refusal
 from ...validation import as_list, refuse
+from .nested_times import NestedTimes, in_order_of_rows, label_numbers
 from .seasons import Seasons
 
 PERIODS = {"year": "Y", "month": "M", "day": "D"}
@@ -75,7 +76,9 @@ def open_timeline(column: InputColumn, dead: Bools, calendar: Calendar) -> Timel
     period, labels = calendar.period, calendar.labels
     if period is not None and period not in list(PERIODS):
         raise DataError(f"period={period!r} is not known. {choices(period, PERIODS)}")
-    if labels is not None and calendar.lists(column):
+    if isinstance(column, NestedTimes):
+        labels = labels or list(column.ordered)
+    if labels is not None and (calendar.lists(column) or isinstance(column, NestedTimes)):
         occasion = _positions(column.texts, column.codes, labels, column)
         return Timeline(occasion, occasion, labels)
     if is_numbered(column):
@@ -84,6 +87,7 @@ def open_timeline(column: InputColumn, dead: Bools, calendar: Calendar) -> Timel
         steps = moment = numbered_times(column, labels)[column.codes]
         unit = "Y"
     else:
+        _refuse_labels(column)
         days, unit = parse_dates(column, calendar.dayfirst)[column.codes], PERIODS[period or "year"]
         steps, moment = days.astype(f"datetime64[{unit}]").astype(np.int64), days.astype(np.int64)
         if unit == "Y":
@@ -105,6 +109,19 @@ def open_timeline(column: InputColumn, dead: Bools, calendar: Calendar) -> Timel
     return Timeline(steps - steps.min(), moment, _names(np.arange(steps.min(), steps.max() + 1), unit))
 
 
+def _refuse_labels(column: InputColumn) -> None:
+    """Refuse times that are no dates but labels such as I, II, III, and offer them in the order of their numbers."""
+    texts = column.texts.tolist()
+    if any(map(str.isdecimal, texts)) or any(map(is_date, texts)) or not (numbers := label_numbers(texts)):
+        return
+    times = [text for _, text in sorted(zip(numbers, texts, strict=True))]
+    raise Refusal(
+        f"{column.where(0)}: column {column.header!r} holds labels such as {times[0]!r}, and no years or dates.",
+        [Reading("with an occasion for each label", {"times": times})],
+        "List all the occasions in order, with times=[...].",
+    )
+
+
 def robust_timeline(column: InputColumn, session_by: InputColumn | str | float, calendar: Calendar) -> Timeline:
     """Sessions of secondary occasions: by a column, by ``"year"`` or ``"month"``, or split at gaps of so many days."""
     numbered = is_numbered(column)
@@ -112,7 +129,7 @@ def robust_timeline(column: InputColumn, session_by: InputColumn | str | float, 
         raise DataError(f"{column.where(0)}: session_by={session_by!r} needs dates, but {column.header!r} has none.")
     values = numbered_times(column, None) if numbered else parse_dates(column, calendar.dayfirst)
     steps = values.astype(np.int64)[column.codes]
-    session, labels, spacing = _sessions(steps, session_by, column, calendar.seasons)
+    session, labels, spacing = _sessions(steps, session_by, column, calendar)
     if len(labels) < 2:
         raise DataError(f"{column.where(0)}: all captures fall in one session. Choose session_by to give two or more.")
     check_limit("occasions", len(labels), column.where(0))
@@ -146,7 +163,7 @@ def robust_timeline(column: InputColumn, session_by: InputColumn | str | float, 
 
 
 def _sessions(
-    steps: Ints, by: InputColumn | str | float, column: InputColumn, seasons: Seasons
+    steps: Ints, by: InputColumn | str | float, column: InputColumn, calendar: Calendar
 ) -> tuple[Ints, list[Label], Array | None]:
     """Each row's session, the sessions' labels, and their places in time if those are known."""
     if isinstance(by, InputColumn):
@@ -159,15 +176,12 @@ def _sessions(
         np.maximum.at(end, session, steps)
         order = np.argsort(start)
         if (start[order][1:] <= end[order][:-1]).any():
-            raise DataError(
-                f"{by.where(0)}: the order of the sessions in {by.header!r} does not follow from {column.header!r}. "
-                "Number the sessions 1, 2, ... instead."
-            )
+            return _sessions_by_label(by, column, calendar)
         return np.argsort(order)[session], names[order].tolist(), None
     dates = steps.astype("datetime64[D]")
     if by == "year":
-        seasons.warn_if_cut(dates, column.where(0))
-        years, session = np.unique(seasons.of(dates), return_inverse=True)
+        calendar.seasons.warn_if_cut(dates, column.where(0))
+        years, session = np.unique(calendar.seasons.of(dates), return_inverse=True)
         return session, years.tolist(), years
     if isinstance(by, str):
         months, session = np.unique(dates.astype("datetime64[M]"), return_inverse=True)
@@ -175,6 +189,29 @@ def _sessions(
     days = np.unique(steps)
     starts = days[np.append(True, np.diff(days) > by)]
     return np.searchsorted(starts, steps, "right") - 1, [*range(1, len(starts) + 1)], None
+
+
+def _sessions_by_label(
+    by: InputColumn, column: InputColumn, calendar: Calendar
+) -> tuple[Ints, list[Label], Array | None]:
+    """As ``_sessions``, where the times in ``column`` do not order the sessions: by ``times``, or by their labels."""
+    if not is_numbered(column):
+        raise Refusal(
+            f"{by.where(0)}: the sessions in {by.header!r} overlap in {column.header!r}, so they have no order.",
+            [Reading(f"with a session for each {unit}", {"session_by": unit}) for unit in ("year", "month")],
+            "Correct the rows, or choose the sessions with session_by=.",
+        )
+    written = in_order_of_rows(by)
+    if calendar.labels is not None and sorted(map(str, calendar.labels)) == sorted(written):
+        return _positions(by.texts, by.codes, calendar.labels, by), calendar.labels, None
+    if numbers := label_numbers(written):
+        labels: list[Label] = [text for _, text in sorted(zip(numbers, written, strict=True))]
+        return _positions(by.texts, by.codes, labels, by), labels, np.sort(numbers)
+    raise Refusal(
+        f"{by.where(0)}: the order of the sessions in {by.header!r} does not follow from {column.header!r}.",
+        [Reading("with the sessions in the order of their first rows", {"times": written})],
+        "List them in order, with times=[...].",
+    )
 
 
 def _names(steps: Ints, unit: str) -> list[Label]:

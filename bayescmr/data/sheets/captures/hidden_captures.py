@@ -1,0 +1,78 @@
+"""Evidence that the rows with a no under a header such as "captured" are encounters of another kind, and no misses."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from ....core.arrays import Bools, pool_rows
+from ....core.errors import warn
+from ...cells import headers
+from ...cells.columns import YES, InputColumn
+from ...refusals import Reading, Refusal, counted
+from .. import looks
+from ..fates.fate_words import LIVE_ENCOUNTERS, SEEN
+from .study_rows import SourceTable, StudyRows
+
+_ENCOUNTER = re.compile(
+    r"(re)?(sight(ed|ing)?|seen|found|located|observed|detected|cap(tured?)?|caught|trapped|netted)"
+    r"|retrap|handled|photographed|scanned|heard"
+)
+# A sheet that lists its misses may have forgotten this many, and this share of them.
+_FEW_GAPS, _FORGOTTEN_SHARE = 4, 0.25
+
+
+def check_hidden_captures(study: StudyRows) -> None:
+    """Doubt each column that was taken by its name alone to say who was seen."""
+    is_miss = ~(study.rows.live | study.rows.dead)
+    n_gaps = _n_gaps(study)
+    for source in study.sources:
+        flag, missed = source.rows.stated, source.pick(is_miss, left_out=False)
+        if flag is None or "seen" in source.table.chosen or not missed.any():
+            continue
+        _refuse_other_encounters(source, flag, missed, complete=n_gaps == 0)
+        if len(study.sources) == 1 and n_gaps > max(_FEW_GAPS, _FORGOTTEN_SHARE * missed.sum()):
+            warn(
+                f"{flag.where(int(missed.argmax()))}: by column {flag.header!r}, {counted(missed.sum(), 'row')} were "
+                f"read as not seen; but in {n_gaps:,} other cases a missed animal has no row. If each row is an "
+                f"encounter, such as a sighting without a capture, give columns={{'seen': None}}, and otherwise "
+                f"columns={{'seen': {flag.header!r}}}."
+            )
+
+
+def _n_gaps(study: StudyRows) -> int:
+    """How often an animal has no row on an occasion between its first and its last, although others have."""
+    step = np.unique(study.timeline.occasion, return_inverse=True)[1]
+    spans = pd.Series(step).groupby(study.animal).agg(["min", "max", "nunique"])
+    return int((spans["max"] - spans["min"] + 1 - spans["nunique"]).sum())
+
+
+def _refuse_other_encounters(source: SourceTable, flag: InputColumn, missed: Bools, complete: bool) -> None:
+    """Refuse a column that tells of an encounter in rows which ``flag`` calls ``missed``.
+
+    In a ``complete`` sheet each animal has a row on every occasion.
+    """
+    table, tag = source.table, source.rows.tag
+    part = f"{table.prefix}seen"
+    for column in looks.readable(table):
+        is_flag = any(map(_ENCOUNTER.fullmatch, headers.words(column.header))) and column.holds(YES).any()
+        met = column.holds(YES if is_flag else (SEEN | LIVE_ENCOUNTERS) - {"present", "control"})[column.codes]
+        changes = len(pool_rows([tag.codes, met.astype(int)], len(met))[1]) > len(tag.values)
+        # A "recapture" beside captures and misses alike only says that the animal was marked before.
+        marked_before = complete and met[missed].all() and met[~missed].any()
+        counts_captures = is_flag and (column.numbers > 1).any()
+        if not (met & missed).any() or not changes or marked_before or counts_captures:
+            continue
+        own, both = table.title(flag.position), [table.title(flag.position), table.title(column.position)]
+        readings = [
+            Reading("with each row as a capture", {"columns": {part: None}}),
+            Reading(f"where {flag.header!r} alone says who was seen", {"columns": {part: own}}),
+        ]
+        if is_flag and not met[missed].all():
+            readings.insert(0, Reading("where a yes in either is a capture", {"columns": {part: both}}))
+        raise Refusal(
+            f"{column.where(int((met & missed).argmax()))}: column {column.header!r} tells of an encounter in "
+            f"{counted((met & missed).sum(), 'row')} where {flag.header!r} says no.",
+            readings,
+            f"Say which columns tell who was seen, as in columns={{{part!r}: {both}}}.",
+        )

@@ -1,0 +1,134 @@
+"""Tags that may be one tag written in two ways: the warning of them, and the keyword that joins them."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ....core.errors import DataError, choices, warn
+from ...cells.columns import InputColumn, folded
+from ...cells.table import InputTable
+from ...origin import record
+from ...refusals import counted
+
+# Anything in brackets, or after a tag's last digit a word that stands apart, or R for a recapture.
+_REMARK = re.compile(r" *[(\[].*[)\]] *|(?<=\d)([ /_,-]+[A-Za-z]+|[Rr])\.?$")
+# The number of B1075, or of 1891-10075.
+_AFTER_PREFIX = re.compile(r"(?:[A-Za-z]+|\w+[ ./_-])(?<!\d)(\d+)")
+_IGNORE = "ignore "
+# Two series of tags may well share short numbers.
+_SHORT_NUMBER = 2
+
+
+def _by_case(tag: InputColumn) -> dict[str, str]:
+    """For each tag that differs from a commoner one only in case, spaces or leading zeros, that one."""
+    commonest_first = np.argsort(-np.bincount(tag.codes), kind="stable")
+    usual: dict[str, str] = {}
+    meant = {
+        tag.texts[k]: usual.setdefault(folded(tag.texts[k]), tag.texts[k]) for k in commonest_first if not tag.blank[k]
+    }
+    return {text: it for text, it in meant.items() if it != text}
+
+
+def _by_remarks(tag: InputColumn) -> dict[str, str]:
+    """For each tag that is another but for its punctuation, or but for a remark such as (R), that one."""
+    known, meant = set(tag.texts), {}
+    for text in tag.texts[~tag.blank].tolist():
+        spellings = [_REMARK.sub("", text)] if len(text) < 80 else []
+        # Spaces and a last dot go with the case.
+        if not text.replace(" ", "").rstrip(".").isalnum():
+            spellings.insert(0, re.sub(r"[\W_]", "", text))
+        if bare := [it for it in spellings if it in known and it not in ("", text)]:
+            meant[text] = bare[0]
+    return meant
+
+
+def _by_prefix(tag: InputColumn) -> dict[str, str]:
+    """For each bare number that ends just one other tag, after a prefix, that tag."""
+    ending_in = defaultdict(set)
+    for text in tag.texts.tolist():
+        if len(text) < 80 and (found := _AFTER_PREFIX.fullmatch(text)):
+            ending_in[found[1]].add(text)
+    return {text: min(ending_in[text]) for text in tag.texts.tolist() if len(ending_in.get(text, ())) == 1}
+
+
+_DIFFERENCES: dict[str, Callable[[InputColumn], dict[str, str]]] = {
+    "remarks": _by_remarks,
+    "case": _by_case,
+    "prefix": _by_prefix,
+}
+
+
+def join_spellings(table: InputTable, codes: Any) -> Any:
+    """Respell the columns for which ``codes`` has a rule such as "ignore case", and return the other codes."""
+    if not isinstance(codes, Mapping):
+        return codes
+    rules = {name: rule for name, rule in codes.items() if isinstance(rule, str) and rule.startswith(_IGNORE)}
+    for name, rule in rules.items():
+        asked, position = rule.removeprefix(_IGNORE).split(" and "), table.locate(name)
+        if unknown := [word for word in asked if word not in _DIFFERENCES]:
+            raise DataError(f"codes: {name!r} cannot ignore {unknown[0]!r}. {choices(unknown[0], _DIFFERENCES)}")
+        for difference, find in _DIFFERENCES.items():
+            tag = table.column(position)
+            if difference in asked and (meant := find(tag)):
+                table.rewrite(position, np.array([meant.get(text, text) for text in tag.texts], object)[tag.codes])
+                record(respelled=meant)
+    return {name: meaning for name, meaning in codes.items() if name not in rules}
+
+
+def spelled_alike(table: InputTable, tag: InputColumn, times: Sequence[InputColumn] = ()) -> InputColumn:
+    """The tags with 1001.0 as 1001, and a warning of any that is another but for a remark or a prefix.
+
+    ``times`` tell when each row was written.
+    """
+    texts = tag.texts.tolist()
+    known = set(texts)
+    for code, text in enumerate(texts):
+        if text.isalnum():
+            continue
+        if (whole := re.fullmatch(r"(\d+)[.,]0+", text)) and whole[1] in known:
+            texts[code] = whole[1]
+    if texts != tag.texts.tolist():
+        record(respelled={old: new for old, new in zip(tag.texts, texts, strict=True) if old != new})
+        codes, distinct = pd.factorize(np.array(texts, object))
+        blank = tag.blank[np.unique(codes, return_index=True)[1]]
+        tag = replace(tag, codes=codes[tag.codes], values=distinct.tolist(), blank=blank)
+    _warn_of_pairs(table, tag, _by_remarks(tag), "remarks")
+    if len(table.sources(tag.position)) == 1:
+        _warn_of_pairs(table, tag, _unless_two_series(tag, _by_prefix(tag), times), "prefix")
+    return tag
+
+
+def warn_of_case(table: InputTable, tag: InputColumn) -> None:
+    """Warn of tags that differ only in case, spaces or leading zeros."""
+    _warn_of_pairs(table, tag, _by_case(tag), "case")
+
+
+def _unless_two_series(tag: InputColumn, pairs: dict[str, str], times: Sequence[InputColumn]) -> dict[str, str]:
+    """The pairs of a number and a tag with a prefix; or none, if the two of a pair are often caught at one time."""
+    if not pairs or not times:
+        return {number: text for number, text in pairs.items() if len(number) > _SHORT_NUMBER}
+    time = min(times, key=lambda column: len(column.values) if len(column.values) > 1 else np.inf)
+    caught = pd.Series(time.codes).groupby(tag.texts[tag.codes]).agg(set)
+    n_together = sum(bool(caught[number] & caught[text]) for number, text in pairs.items())
+    is_short = all(len(number) <= _SHORT_NUMBER for number in pairs)
+    return {} if n_together > (0 if is_short else len(pairs) / 2) else pairs
+
+
+def _warn_of_pairs(table: InputTable, tag: InputColumn, pairs: Mapping[str, str], difference: str) -> None:
+    if not pairs:
+        return
+    text, other = next(iter(pairs.items()))
+    remedy = "write them alike"
+    # The keyword respells the user's own columns, in the main table.
+    if not table.prefix and len(table.sources(tag.position)) == 1:
+        codes = {table.title(tag.position): _IGNORE + difference}
+        remedy = f"give codes={codes}"
+    warn(
+        f"{tag.place_of(int((tag.texts == text).argmax()))}: column {tag.header!r} has both {other!r} and {text!r}, "
+        f"which were kept apart ({counted(len(pairs), 'such pair')}). If they are one tag, {remedy}."
+    )
