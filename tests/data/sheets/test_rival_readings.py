@@ -179,7 +179,9 @@ def test_seasons_that_could_be_in_either_order_need_times(read):
 def test_occasion_numbers_that_go_against_the_dates_are_refused(read):
     dates = [f"2020-0{trip}-1{occasion}" for trip, occasion in zip(TRIPS.trip, TRIPS.occasion, strict=True)]
     frame = TRIPS.drop(columns="trip").assign(date=dates)
-    assert is_true(read(frame, **offered(read, frame, "a later 'date' but a lower")[0])[0])
+    by_day = {"columns": {"time": "date"}, "period": "day"}
+    assert by_day in offered(read, frame, "a later 'date' but a lower")
+    assert is_true(read(frame, **by_day)[0])
 
 
 def test_successive_dates_are_not_offered_as_occasions(read):

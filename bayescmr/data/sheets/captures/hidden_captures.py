@@ -18,6 +18,8 @@ _ENCOUNTER = re.compile(
     r"(re)?(sight(ed|ing)?|seen|found|located|observed|detected|cap(tured?)?|caught|trapped|netted)"
     r"|retrap|handled|photographed|scanned|heard"
 )
+# A nest may be "present", and a plot a "control".
+_MET = (SEEN | LIVE_ENCOUNTERS) - {"present", "control"}
 # A sheet that lists its misses may have forgotten this many, and this share of them.
 _FEW_GAPS, _FORGOTTEN_SHARE = 4, 0.25
 
@@ -30,7 +32,8 @@ def check_hidden_captures(study: StudyRows) -> None:
         flag, missed = source.rows.stated, source.pick(is_miss, left_out=False)
         if flag is None or "seen" in source.table.chosen or not missed.any():
             continue
-        _refuse_other_encounters(source, flag, missed, complete=n_gaps == 0)
+        for column in looks.readable(source.table):
+            _refuse_other_encounters(source, column, flag, missed, complete=n_gaps == 0)
         if len(study.sources) == 1 and n_gaps > max(_FEW_GAPS, _FORGOTTEN_SHARE * missed.sum()):
             warn(
                 f"{flag.where(int(missed.argmax()))}: by column {flag.header!r}, {counted(missed.sum(), 'row')} were "
@@ -47,32 +50,34 @@ def _n_gaps(study: StudyRows) -> int:
     return int((spans["max"] - spans["min"] + 1 - spans["nunique"]).sum())
 
 
-def _refuse_other_encounters(source: SourceTable, flag: InputColumn, missed: Bools, complete: bool) -> None:
-    """Refuse a column that tells of an encounter in rows which ``flag`` calls ``missed``.
+def _refuse_other_encounters(
+    source: SourceTable, column: InputColumn, flag: InputColumn, missed: Bools, complete: bool
+) -> None:
+    """Refuse a ``column`` that tells of an encounter in rows which ``flag`` calls ``missed``.
 
     In a ``complete`` sheet each animal has a row on every occasion.
     """
     table, tag = source.table, source.rows.tag
-    part = f"{table.prefix}seen"
-    for column in looks.readable(table):
-        is_flag = any(map(_ENCOUNTER.fullmatch, headers.words(column.header))) and column.holds(YES).any()
-        met = column.holds(YES if is_flag else (SEEN | LIVE_ENCOUNTERS) - {"present", "control"})[column.codes]
-        changes = len(pool_rows([tag.codes, met.astype(int)], len(met))[1]) > len(tag.values)
-        # A "recapture" beside captures and misses alike only says that the animal was marked before.
-        marked_before = complete and met[missed].all() and met[~missed].any()
-        counts_captures = is_flag and (column.numbers > 1).any()
-        if not (met & missed).any() or not changes or marked_before or counts_captures:
-            continue
-        own, both = table.title(flag.position), [table.title(flag.position), table.title(column.position)]
-        readings = [
-            Reading("with each row as a capture", {"columns": {part: None}}),
-            Reading(f"where {flag.header!r} alone says who was seen", {"columns": {part: own}}),
-        ]
-        if is_flag and not met[missed].all():
-            readings.insert(0, Reading("where a yes in either is a capture", {"columns": {part: both}}))
-        raise Refusal(
-            f"{column.where(int((met & missed).argmax()))}: column {column.header!r} tells of an encounter in "
-            f"{counted((met & missed).sum(), 'row')} where {flag.header!r} says no.",
-            readings,
-            f"Say which columns tell who was seen, as in columns={{{part!r}: {both}}}.",
-        )
+    is_flag = any(map(_ENCOUNTER.fullmatch, headers.words(column.header))) and column.holds(YES).any()
+    met = column.holds(YES if is_flag else _MET)[column.codes]
+    if not (met & missed).any():
+        return
+    changes = len(pool_rows([tag.codes, met.astype(int)], len(met))[1]) > len(tag.values)
+    # A "recapture" beside captures and misses alike only says that the animal was marked before.
+    marked_before = complete and met[missed].all() and met[~missed].any()
+    counts_captures = is_flag and (column.numbers > 1).any()
+    if not changes or marked_before or counts_captures:
+        return
+    part, both = f"{table.prefix}seen", [table.title(flag.position), table.title(column.position)]
+    readings = [
+        Reading("with each row as a capture", {"columns": {part: None}}),
+        Reading(f"where {flag.header!r} alone says who was seen", {"columns": {part: both[0]}}),
+    ]
+    if is_flag and not met[missed].all():
+        readings.insert(0, Reading("where a yes in either is a capture", {"columns": {part: both}}))
+    raise Refusal(
+        f"{column.where(int((met & missed).argmax()))}: column {column.header!r} tells of an encounter in "
+        f"{counted((met & missed).sum(), 'row')} where {flag.header!r} says no.",
+        readings,
+        f"Say which columns tell who was seen, as in columns={{{part!r}: {both}}}.",
+    )
