@@ -12,6 +12,7 @@ import bayescmr as cmr
 from conformance.field import NUMBERS, FieldStudy
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayescmr.BayescmrWarning")
+CITATION = re.compile(r"Tables?\s[\d–]+(?: and \d+)?")
 OUR_WORDS = [
     "recapture_effort",
     "admixture",
@@ -251,10 +252,14 @@ def test_every_number_in_the_results_stands_in_a_table_that_they_cite(field, see
     for name in list(results)[seed // 10 % 2 :: 2]:
         results[name].report(tmp_path / "paper.docx")
         tables, paragraphs = tables_and_paragraphs(tmp_path / "paper.docx")
-        citing = [(text, found) for text in paragraphs if (found := re.search(r"\(Tables?\s[^)]*\)", text))]
+        citing = [text for text in paragraphs if CITATION.search(text)]
         assert citing
-        for text, found in citing:
-            ends = list(map(int, re.findall(r"\d+", found[0].split(";")[0])))
-            cited = " ".join(tables[number] for number in range(ends[0], ends[-1] + 1))
-            quoted = numbers_in(re.sub(r"the \d+ models", "", text.replace(found[0], "")))
-            assert quoted <= numbers_in(cited), (name, text)
+        for text in citing:
+            # A table is cited by the first sentence that needs it.
+            cited = ""
+            for sentence in re.split(r"(?<=\.) (?=[A-Z])", text):
+                for found in CITATION.findall(sentence):
+                    ends = list(map(int, re.findall(r"\d+", found)))
+                    cited += " ".join(tables[number] for number in range(ends[0], ends[-1] + 1))
+                quoted = numbers_in(re.sub(r"the \d+ models|(Table|Figure)s?\s[\d–]+( and \d+)?", "", sentence))
+                assert quoted <= numbers_in(cited), (name, sentence)

@@ -46,7 +46,10 @@ def test_the_coordinates_keep_the_likelihood_and_have_its_gradient(study, seed):
     model = with_priors(study, seed)
     own, truth = specification_of(model), truth_of(model, study)
     kernel, coordinates = own.prior_kernel, own.prior_coordinates
-    assert kernel.evaluate(truth)[0] == pytest.approx(model.log_likelihood(study.values(model)), rel=1e-9)
+    # A posterior's own kernel takes f0 as the mean of a Poisson number, and a mode's has the likelihood of a fit.
+    assert own.objective(with_prior=True)[1].log_likelihood(truth) == pytest.approx(
+        model.log_likelihood(study.values(model)), rel=1e-9
+    )
     np.testing.assert_allclose(
         free_of_labelled(coordinates, labelled_values(coordinates, truth[None]))[0], truth, atol=1e-7
     )

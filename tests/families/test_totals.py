@@ -55,7 +55,7 @@ def test_the_results_name_the_group_of_each_number_and_give_the_total(shrews, tm
     fit = cmr.Closed(shrews).fit()
     fit.report(tmp_path / "paper.docx")
     text = " ".join(paragraph.text for paragraph in docx.Document(tmp_path / "paper.docx").paragraphs)
-    assert re.search(r"Abundance was \d+ \([^)]*\) for females and \d+ \([^)]*\) for males\.", text)
+    assert re.search(r"Abundance was \d+ \([^)]*\) for females and \d+ \([^)]*\) for males \(Table\s\d", text)
     assert f"Total abundance was {fit.derived['estimate'].iloc[-1]:.0f} (" in text
 
 

@@ -20,6 +20,8 @@ from .ascent import ascend, information, safe_inverse
 _SHORT, _LONG = 3e-4, 1e-2
 # The most that a deviate's conditional variance may be. Its prior variance is 1.
 _WIDEST = 2.0
+# The least that it may be. No data fix a deviate so closely, but an SD in the thousands does.
+_NARROWEST = 1e-10
 
 
 class Laplace:
@@ -40,11 +42,15 @@ class Laplace:
     def holds_at(self, free: Floats) -> bool:
         """Whether the approximation can be trusted at this point.
 
-        Where a conditional mode is about to split in two, H nears 0 and the correction rises without bound.
+        Where a conditional mode is about to split in two, H nears 0 and the correction rises without bound. Where
+        an SD has run away, the differences that give H span the whole range of the link.
         """
         self.correction(free)
         inverse = self._last[3]
-        return inverse is not None and bool(np.linalg.eigvalsh(inverse).max(initial=0) < _WIDEST)
+        if inverse is None:
+            return False
+        variances = np.linalg.eigvalsh(inverse)
+        return bool(((variances > _NARROWEST) & (variances < _WIDEST)).all())
 
     def curvature(self, free: Floats) -> Floats:
         """Minus the correction's Hessian. Its gradient is itself a difference, and needs a longer step."""

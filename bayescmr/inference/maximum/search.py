@@ -260,6 +260,9 @@ def _verified(end: Optimum) -> Optimum:
                     (free + step * vectors[:, 0] for step in (1, -1, 0.1, -0.1, 0)), key=lambda x: objective(x)[0]
                 )
         objective, free, _ = _settle(objective, free, (vectors / damped) @ vectors.T)
+        # Where Laplace's approximation fails there is no maximum to refine, and each round is very slow.
+        if objective.laplace and not objective.laplace.holds_at(free):
+            break
     return replace(
         end, free=free, value=objective(free)[0], converged=converged, objective=objective, information=curvature
     )

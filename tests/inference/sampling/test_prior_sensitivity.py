@@ -55,5 +55,4 @@ def test_a_report_on_stacked_posteriors_answers_for_each(voles, tmp_path):
     cmr.report(posteriors, path := tmp_path / "report.docx", c_hat=2)
     text = " ".join(each.text for each in docx.Document(path).paragraphs)
     assert re.search(r"In model b, \d of the 3 estimates", text)
-    for part in "check of model a gave", "with ĉ = 2 and", "c_hat=2 does not widen":
-        assert part in text
+    assert "check of model a gave" in text and "c_hat=2 does not widen" in text and "ĉ" not in text
