@@ -24,7 +24,7 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--studies", type=int, help="random studies per family, for a long run of tests/conformance")
-    parser.addoption("--sheets", type=int, default=150, help="generated field sheets to read; the long run has 5000")
+    parser.addoption("--sheets", type=int, default=60, help="generated field sheets to read; the long run has 5000")
 
 
 @pytest.fixture(autouse=True)

@@ -167,6 +167,7 @@ def test_a_batch_that_takes_too_long_hands_back_the_rest(threads, monkeypatch):
     assert any(done < given for given, done in lengths)
 
 
+@pytest.mark.thorough
 def test_a_cluster_loses_nothing_with_a_worker(dask, tmp_path):
     table = study(partial(dies_once, tmp_path / "died", SEEDS[100]), executor=dask)
     assert (tmp_path / "died").exists()

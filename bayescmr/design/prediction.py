@@ -37,6 +37,7 @@ def predicted(
     new: pd.DataFrame,
     draws_new_levels: bool = True,
     effects: str = FITTED,
+    kept: Collection[tuple[str, ...]] | None = None,
 ) -> tuple[Real, Callable[[Floats], Floats]]:
     """The rows for ``new``, and their values for rows of the free coordinates.
 
@@ -44,7 +45,8 @@ def predicted(
     a random effect that the data lack has its effect drawn, or else is refused. Of probabilities that sum to 1 each
     row gives the whole set, unless ``new`` chooses among them, as ``to_state`` does.
 
-    Unless the ``effects`` are the fitted ones, a variable that only names their levels makes no rows.
+    Unless the ``effects`` are the fitted ones, a variable that only names their levels makes no rows. The groupings
+    that are ``kept`` have their own effects all the same; by default they are the ``kept_groupings`` of this formula.
     """
     number, parameter = _estimated(design, coordinates, name)
     basis, formula = coordinates.bases[number], parameter.formula
@@ -56,7 +58,9 @@ def predicted(
         for key, each in classes_of(formula, matrix).items()
         if real.columns[key].levels.dtype == object
     }
-    taken = effects_by_term(formula, set(new.columns), effects)
+    if kept is None:
+        kept = kept_groupings([term.by for term in formula.random], set(new.columns))
+    taken = [FITTED if term.by in kept else effects for term in formula.random]
     idle = set() if effects == FITTED else formula.grouping_only - set(new.columns)
     with about(name, parameter.given):
         whole_sets = new.drop(columns=[across]) if across in new.columns else new
@@ -150,13 +154,17 @@ def _inputs(
     return inputs
 
 
-def effects_by_term(formula: Formula, named: Collection[str], effects: str) -> list[str]:
-    """How each random term is taken. One whose level the user has ``named`` keeps that level's own effect.
+def kept_groupings(groupings: Collection[tuple[str, ...]], named: Collection[str]) -> set[tuple[str, ...]]:
+    """The groupings of random effects that keep their levels' own, because the user has ``named`` those levels.
 
-    So ``site="A", effects="average"`` is site A's mean year. If every term is named, ``effects`` applies to them all.
+    So ``site="A", effects="average"`` is site A's mean year. If every grouping is named, ``effects`` must be meant for
+    some of them: for those over time, and without any for all.
     """
-    is_named = [bool(term.by) and all(name in named for name in term.by) for term in formula.random]
-    return [FITTED if own and not all(is_named) else effects for own in is_named]
+    kept = {by for by in groupings if by and all(name in named for name in by)}
+    if kept != set(groupings):
+        return kept
+    timeless = {by for by in kept if not {"time", "session"} & set(by)}
+    return timeless if timeless != kept else set()
 
 
 def _placed_effects(

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from ..core.columns import Column
 from ..core.errors import ModelError, choices
 from ..design.grid import GAP
 from ..design.links import IDENTITY, LOG, LOGIT
+from ..design.notes import changed, plain_notes
 from ..design.reals import Real
 from .rows import Rows
 from .selection import Catalogue, Selection, Selector
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _SCALES = {"identity": (IDENTITY, -np.inf, np.inf), "log": (LOG, 0.0, np.inf), "logit": (LOGIT, 0.0, 1.0)}
+_OVER_GAPS = "taken over places that the study lacks, which a mean skips, but where a comparison is false"
 # To see what a result depends on, the function is tried with all its inputs near each of these, and at random.
 _EXTREMES, _RANDOM_TRIES = (1e-9, 1 - 1e-9, 1e9), 8
 
@@ -98,15 +101,20 @@ class UserFunction:
             raise ModelError(f"derive: the result {texts[0]!r} is text. Return numbers, or what is true or false.")
         sizes = [np.size(part) for part in self._first.values()]
         has_gaps = any((selection.grid.rows == GAP).any() for selection in supply.arrays)
-        self._is_kept = ~self._lie_in_gaps(example, sum(sizes)) if has_gaps else np.ones(sum(sizes), bool)
+        heeds_gaps, lies_in_gap = self._responses_to_gaps(example) if has_gaps else np.zeros((2, sum(sizes)), bool)
+        # A result that the user named is never left out altogether.
+        kept = [part if part.any() else ~part for part in np.split(~lies_in_gap, np.cumsum(sizes)[:-1])]
+        self._is_kept = np.concatenate(kept)
+        notes = np.split(changed(plain_notes(sum(sizes)), heeds_gaps, scope=(_OVER_GAPS,)), np.cumsum(sizes)[:-1])
 
         link, low, high = _SCALES[scale or "identity"]
         is_overall = any(rows is catalogue.coefficients or rows.joined("is_overall").any() for rows in self.sources)
-        reals, kept = [], np.split(self._is_kept, np.cumsum(sizes))
-        for (name, part), is_kept in zip(self._first.items(), kept, strict=False):
+        reals = []
+        for (name, part), is_kept, own in zip(self._first.items(), kept, notes, strict=True):
             columns = {key: column[is_kept] for key, column in _columns(part).items()}
             size = int(is_kept.sum())
-            reals.append(Real.computed(name, columns, size, scale=link, low=low, high=high, is_overall=is_overall))
+            real = Real.computed(name, columns, size, scale=link, low=low, high=high, is_overall=is_overall)
+            reals.append(replace(real, notes=own[is_kept]))
         self.rows = Rows(reals, self.results)
         is_true_or_false = [np.asarray(part).dtype == bool for part in self._first.values()]
         self.are_statements = np.repeat(is_true_or_false, sizes)[self._is_kept]
@@ -147,10 +155,11 @@ class UserFunction:
             raise ModelError("derive: the function returned nothing. Return a number, an array, or a dict of those.")
         return {str(name): part for name, part in named.items()}
 
-    def _lie_in_gaps(self, example: Floats, n_results: int) -> Bools:
-        """Which results are of places that have no row, such as adults in the first year of marking young.
+    def _responses_to_gaps(self, example: Floats) -> Bools:
+        """As ``(2, result)``: which results depend on places that have no row, and which are of such a place alone.
 
-        Such a result responds to what fills the gaps, and to no parameter. It need not be NaN: a comparison is false.
+        Adults in the first year of marking young are one. A result of that place alone responds to what fills the gaps,
+        and to no parameter. It need not be NaN: a comparison is false.
         """
         rng, sizes = np.random.default_rng(0), {number: sum(self.sources[number].sizes) for number in self.read}
         tries = [{number: np.full((1, size), x) for number, size in sizes.items()} for x in _EXTREMES]
@@ -166,9 +175,10 @@ class UserFunction:
             with np.errstate(all="ignore"):
                 usual = results({}, np.nan)
                 heeds_gaps = differ(usual, [results({}, filler) for filler in (0.5, -1e9, *_EXTREMES)])
-                return heeds_gaps & ~differ(usual, [results(given, np.nan) for given in tries])
+                heeds_rows = differ(usual, [results(given, np.nan) for given in tries])
+                return np.array([heeds_gaps, heeds_gaps & ~heeds_rows])
         except (ArithmeticError, AssertionError, ValueError):  # The function refuses such values.
-            return np.zeros(n_results, bool)
+            return np.zeros((2, sum(np.size(part) for part in self._first.values())), bool)
 
 
 def _is_labelled(part: Any) -> bool:

@@ -215,6 +215,7 @@ def test_a_request_that_cannot_be_met_is_one_message(command, line, message):
     assert message in command.error(f"fit {line}")
 
 
+@pytest.mark.thorough
 def test_documents_take_the_recommended_c_hat_and_the_users_words(command):
     data = cmr.simulate([250] * 7, phi=0.7, p=0.5, seed=2)
     cmr.write(cmr.CaptureHistories(data.histories, 2 * data.counts), "pairs.inp")

@@ -17,6 +17,7 @@ def test_the_tests_on_histories(command, name, by):
     assert f"{tests['statistic'].max():.3f}" in command.text(line)
 
 
+@pytest.mark.thorough
 def test_a_models_fit_is_the_same_on_several_processes(command):
     found = command.json("gof voles.inp --phi ~sex --bootstrap 4 --min-expected 5 --seed 2 --jobs 2")["gof"]
     gof = cmr.CJS(cmr.read("voles.inp"), phi="~sex").fit().gof(bootstrap=4, min_expected=5, seed=2)

@@ -104,6 +104,7 @@ def test_a_console_that_cannot_show_a_label_gets_its_escape(command):
     assert "\\u2642" in result.stdout
 
 
+@pytest.mark.thorough
 def test_a_closed_pipe_is_quiet_and_files_are_still_written(command):
     reader, writer = os.pipe()
     os.close(reader)

@@ -117,6 +117,7 @@ def test_sample(run):
     assert posterior == pytest.approx(at_maximum, abs=0.015)
 
 
+@pytest.mark.thorough
 def test_a_run_imports_nothing_slow(tmp_path):
     (tmp_path / "deck.in").write_text(ROBUST)
     script = "import sys; from bayescmr.cli.main import main; main(standalone_mode=False); print(*sys.modules)"
@@ -125,6 +126,7 @@ def test_a_run_imports_nothing_slow(tmp_path):
     assert b"Models by AIC" in done.stdout and not set(slow.split()) & set(done.stdout.split())
 
 
+@pytest.mark.thorough
 def test_a_deck_gives_json_and_a_report(command):
     found = command.json("run emigration.in l=listing.txt --report deck.html")
     [(name, model)] = cmr.read_deck("emigration.in").models.items()

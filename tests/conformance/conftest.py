@@ -6,7 +6,7 @@ import pytest
 from bayescmr.families.registry import formula_families
 from conformance import families
 
-STUDIES, QUICK_STUDIES = 4, 2
+STUDIES, QUICK_STUDIES = 4, 1
 # Its first study has 30 coefficients along ridges, and every search takes all of its starts.
 LIGHTER = {"multievent": 1}
 
@@ -14,8 +14,8 @@ LIGHTER = {"multievent": 1}
 def pytest_generate_tests(metafunc):
     """Every property is tried on every registered family: on a few studies, or on one if it is costly.
 
-    The quick run has half of those studies, and a costly property on one family in four. A long run tries each
-    on every study, or if it is slow on one in four. One that runs a whole job, from fit to report, is rarer in both.
+    The quick run has the first of those studies, and a costly property on one family in ten. A long run tries each
+    on every study; if it is slow on one in four; and if it runs a whole job, from fit to report, on one in ten.
     """
     count, marked = metafunc.config.getoption("studies"), metafunc.definition.get_closest_marker
 
@@ -33,9 +33,7 @@ def pytest_generate_tests(metafunc):
     )
 
     def marks(number, seed):
-        is_quick = count or (
-            (number + turn) % (10 if marked("whole_job") else 4) == 0 if is_costly else seed < QUICK_STUDIES
-        )
+        is_quick = count or ((number + turn) % 10 == 0 if is_costly else seed < QUICK_STUDIES)
         return () if is_quick else pytest.mark.thorough
 
     cases = [pytest.param(x, seed, marks=marks(number, seed)) for number, x in enumerate(names) for seed in seeds(x)]

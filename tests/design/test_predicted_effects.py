@@ -146,13 +146,22 @@ def test_a_level_that_is_named_keeps_its_own_effect():
     )
     low, high = (posterior.plot("phi", x="rain", site=site).lines[0].get_ydata().mean() for site in "ac")
     assert low < 0.5 and high > 0.75
+    for named in {"time": 1}, {"time": 2030}:
+        found = posterior.array("phi", site="a", rain=0, effects="average", **named).values.ravel()
+        np.testing.assert_allclose(found, expected, 1e-5)
+    by_site = posterior.plot("phi", x="site", rain=0, effects="average").lines[-1].get_ydata()
+    assert len(by_site) == 3 and by_site[0] == pytest.approx(expected.mean(), abs=1e-5)
+    fixed = sampled(cmr.CJS(data, phi="~site"))
+    average = cmr.model_average({"random": posterior, "fixed": fixed})
+    mixed = average.weights @ [expected.mean(), fixed.estimates["mean"][0]]
+    assert average.predict("phi", rain=0, effects="average")["estimate"][0] == pytest.approx(mixed, abs=1e-5)
     assert "for a new site" in posterior.predict("phi", site="A", time=1, rain=0)["note"][0]
 
 
-def test_an_average_says_that_fixed_years_keep_their_own_values(birds):
+def test_an_average_with_fixed_years_has_no_mean_year(birds):
     fits = {phi: cmr.CJS(birds, phi=phi).fit() for phi in ("~time", "~(1 | time)")}
-    notes = cmr.model_average(fits).predict("phi", effects="zero")["note"]
-    assert len(notes) == 9 and notes.str.contains("each time's own value in models that have no random time").all()
+    with pytest.raises(cmr.ModelError, match="gives each time a phi of its own"):
+        cmr.model_average(fits).predict("phi", effects="zero")
 
 
 def test_effects_that_could_leave_the_range_are_refused(birds):

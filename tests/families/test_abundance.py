@@ -222,6 +222,7 @@ def test_the_models_of_otis_nest_as_they_should(shrews):
     assert "mixture" in average.estimates and list(average.derived["parameter"]) == ["N"]
 
 
+@pytest.mark.thorough
 def test_classes_are_in_order_in_every_draw_and_from_every_start(shrews):
     truth = {"p": [0.15, 0.6], "pi": [0.6, 0.4]}
     model = cmr.Closed(cmr.Closed(shrews, p="~mixture", classes=2).simulate(truth, seed=1), p="~mixture", classes=2)

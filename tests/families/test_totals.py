@@ -39,6 +39,7 @@ def test_a_conditional_total_is_the_number_of_the_pooled_data(shrews, mice):
         np.testing.assert_allclose(total[NUMBERS], pooled[NUMBERS], rtol=1e-5)
 
 
+@pytest.mark.thorough
 def test_totals_add_up_in_every_draw_and_have_profiles(frogs):
     model = cmr.JollySeber(with_group(frogs, "sex", 2))
     draws = model.sample(200, seed=1, progress=False).idata.posterior

@@ -80,6 +80,7 @@ def assert_matches_importance_sampling(post):
 
 
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.thorough
 def test_a_posterior_at_a_limit_is_exact_and_has_no_divergence(name):
     post = MODELS[name]().sample(4000, seed=1, progress=False)
     limited = record_of(post).kernel.values_at(record_of(post).flat, record_of(post).kernel.limited)

@@ -59,6 +59,8 @@ def test_a_mean_over_gaps_is_kept_and_labels_that_move_are_refused(aged):
     means = aged.derive(lambda v: v.array("phi").mean("time"))
     expected = aged.array("phi").mean("time").mean(["chain", "draw"])
     np.testing.assert_allclose(means["mean"], expected.values.ravel())
+    every = aged.derive(lambda v: (v.array("phi") > 0).all())
+    assert len(every) == 1 and "where a comparison is false" in every["note"][0]
     with pytest.raises(cmr.ModelError, match="change their number, labels or order"):
         aged.derive(lambda v: (own := v.array("phi").sel(sex="F", Age="0")).sortby(own))
 

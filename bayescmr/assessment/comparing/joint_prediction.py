@@ -20,10 +20,9 @@ from ...data.language.transforms import Classes
 from ...design.columns import telling_rows
 from ...design.finite_classes import MIXTURE
 from ...design.formula.classes import classes_of, in_classes
-from ...design.notes import changed
 from ...design.parameters import Parameter
 from ...design.predicted_effects import FITTED
-from ...design.prediction import given_column, predicted
+from ...design.prediction import given_column, kept_groupings, predicted
 from ...inference.rows import Rows
 from .age_classes import AGES, with_age_classes
 from .alignment import Alignment, Member, SharedPlaces, real_at
@@ -89,7 +88,8 @@ class JointPrediction:
             for name, column in (places.columns | {k: x for k, x in every.items() if k not in places.columns}).items()
             if name in chosen or not (name in set_apart or _is_a_copy(name, column, self._measured))
         }
-        keys = np.array([self._keys(number, set_apart, set(new)) for number in range(len(self._inputs))])
+        named = self._named(new)
+        keys = np.array([self._keys(number, set_apart, named) for number in range(len(self._inputs))])
         spare = [name for name in columns if name not in (*chosen, *places.matching.pim.kept)]
         spare.sort(key=lambda name: (name in self.variables, name in self.variables and columns[name].factor))
         shown, place = telling_rows(columns, keys, spare)
@@ -108,7 +108,26 @@ class JointPrediction:
         values = {name: self._values(name, new)[given] for name in set_apart}
         shown = {name: column[row] for name, column in shown.items()} | values
         wanted = {name: column for name, column in values.items() if name in new}
-        return [self._of_member(k, place[row], shown, set_apart, wanted, set(new), has_draws) for k in range(len(keys))]
+        return [self._of_member(k, place[row], shown, set_apart, wanted, named, has_draws) for k in range(len(keys))]
+
+    @cached_property
+    def _groupings(self) -> list[tuple[str, ...]]:
+        """The groupings of the random effects in any of the models."""
+        formulas = [each.parameter.formula for each in self._inputs if each.parameter and each.parameter.formula]
+        return [term.by for formula in formulas for term in formula.random]
+
+    def _named(self, new: pd.DataFrame) -> set[str]:
+        """The variables whose levels are named: by the user, or by a model in which another's random one is fixed."""
+        random = {name for each in self._inputs for name in self._idle(each)}
+        fixed = {name for each in self._inputs for name in (random & each.columns.keys()) - self._idle(each)}
+        named = {*map(str, new), *fixed}
+        kept = {name for by in kept_groupings(self._groupings, named) for name in by}
+        if lost := sorted(fixed - kept):
+            raise ModelError(
+                f"predict: one of the models gives each {lost[0]} a {self.name} of its own, with no distribution to "
+                f"take effects={self.effects!r} over. Average only the models in which {lost[0]} is random or absent."
+            )
+        return named
 
     def _values(self, name: str, new: pd.DataFrame) -> Column:
         if name in new:
@@ -155,18 +174,13 @@ class JointPrediction:
             inputs.is_free[place],
         )
         used = sorted(inputs.columns.keys() & set_apart)
-        # A factor that is random in another model has no mean here, and so keeps its rows.
-        factors = {name for each in self._inputs for name in self._idle(each)} & inputs.columns.keys()
-        scope = [
-            f"each {name}'s own value in models that have no random {name}" for name in factors - self._idle(inputs)
-        ]
         if self.effects != FITTED and inputs.parameter is None and member.coordinates.random and free.any():
             raise ModelError(
                 f"predict: in one of the models {self.name} is computed from other parameters, so it takes no "
                 "effects=. Predict those parameters, or use the estimates."
             )
         if not (used or self._replaces_effects(inputs)) or not free.any():
-            return Rows.of([replace(real, notes=changed(real.notes, free, scope=tuple(scope)))], member.kernel)
+            return Rows.of([real], member.kernel)
         if inputs.parameter is None or inputs.parameter.is_share:
             raise ModelError(
                 f"predict: in one of the models {self.name} is computed from other parameters, so it has no value at "
@@ -176,11 +190,12 @@ class JointPrediction:
         own = {name: column[place] for name, column in inputs.columns.items() if name not in unused}
         own |= {name: column for name, column in wanted.items() if name in inputs.columns}
         new = pd.DataFrame({name: column.values[free] for name, column in own.items()}, range(free.sum()))
+        kept = kept_groupings(self._groupings, named)
         found, function = predicted(
-            member.bound.design, member.coordinates, inputs.parameter.name, new, has_draws, self.effects
+            member.bound.design, member.coordinates, inputs.parameter.name, new, has_draws, self.effects, kept
         )
         which = np.arange(len(new)) * (len(found.fixed) // len(new)) + inputs.cell[place][free]
-        real.notes[free] = changed(found.notes[which], slice(None), scope=tuple(scope))
+        real.notes[free] = found.notes[which]
 
         def values(points: Floats) -> Floats:
             whole = member.kernel.values_at(points, real.positions)

@@ -73,6 +73,10 @@ def points(result: Reported, real: Real, x: str | None, where: Mapping[str, Any]
     # A level that is named keeps its own effect.
     named = {name: where[name] for name in _groupings(result, real) & where.keys() if effects != FITTED and name != x}
     is_predicted = bool(grid or covariates or effects != FITTED)
+    if effects != FITTED and x != times and x in _groupings(result, real) and x in known:
+        named[str(x)] = where.get(str(x), known[str(x)].series().dropna().unique().tolist())
+    if leaves_out_time and x != times:
+        grid = held_over_time(result, real, str(x), where) | grid
     if x == times and effects != FITTED and times in known:
         table = result.predict(real.name, _fitted_times(result, real), **grid, **named, **_keyword(effects))
     elif is_predicted:

@@ -146,6 +146,7 @@ def test_posteriors_can_stand_for_their_maxima(posteriors):
 
 
 @pytest.mark.parametrize("kind", ["fits", "posteriors"])
+@pytest.mark.thorough
 def test_an_average_prints_plots_exports_and_saves(kind, request, tmp_path):
     average = cmr.model_average(request.getfixturevalue(kind))
     assert f"{average.weights.max():.3f}" in str(average) and f"{average.predict('p')['se'][0]:.4f}" in str(average)

@@ -37,6 +37,7 @@ CASES = {
 
 
 @pytest.mark.parametrize("case", quick_first(CASES))
+@pytest.mark.thorough
 def test_p_values_are_uniform_and_c_hat_is_1_under_the_true_model(case):
     simulate, model = CASES[case]
     checks = [model(simulate(seed=seed)).fit(starts=1).gof() for seed in range(120)]

@@ -47,6 +47,7 @@ def simulate(seed, *, new=150, n_times=7, n_states=1, p=0.5, transients=0, trap=
     ],
     ids=["plain", "losses and recoveries", "sparse", "sparse multistate", "multistate"],
 )
+@pytest.mark.thorough
 def test_p_values_are_uniform_and_c_hat_is_1_under_the_true_model(study):
     """The limits are three standard errors of 150 studies."""
     tables = [cmr.history_tests(simulate(seed, **study)) for seed in range(150)]

@@ -128,6 +128,7 @@ def test_a_short_robust_design_takes_c_hat_from_its_counts():
     assert not any("weak evidence" in verdict.finding for verdict in verdicts)
 
 
+@pytest.mark.thorough
 def test_overdispersion_is_seldom_taken_for_an_open_population():
     """With c = 3, the tests of closure alone would fail in a quarter of the studies."""
     studies = (cmr.simulate(population=200, occasions=5, p=0.35, seed=seed) for seed in range(200))
@@ -140,6 +141,7 @@ def test_an_age_effect_that_pools_the_first_interval_does_not_hide_transience(tr
         assert ("transience" in cmr.verdict(cmr.CJS(transients, phi=phi).fit()).finding) == is_named
 
 
+@pytest.mark.thorough
 def test_overdispersion_in_three_sessions_is_seldom_given_a_cause():
     """3.SR is then the only test on the histories, and with c = 3 it fails in a quarter of the studies."""
     studies = (cmr.simulate([100] * 3, phi=0.8, p=0.35, secondary=[3] * 3, seed=seed) for seed in range(60))

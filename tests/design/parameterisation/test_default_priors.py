@@ -18,6 +18,7 @@ def assert_near_uniform(values, outside=0.04):
 
 @pytest.mark.parametrize("formula", ["~mass", "~sex + time", "~sex * Time + age + mass", "~sex * time + cohort"])
 @pytest.mark.parametrize("length", [1, 30, 1 / 12])
+@pytest.mark.thorough
 def test_any_formula_is_near_uniform_in_any_unit(voles, formula, length):
     # In a long unit the logit is nearly a log link, which reaches 1 abruptly.
     assert_near_uniform(

@@ -98,6 +98,7 @@ def test_progress_says_why_it_goes_on(ridge, capsys):
     assert capsys.readouterr().err == ""
 
 
+@pytest.mark.thorough
 def test_settings_that_are_given_hold_for_every_run(ridge):
     post = ridge.sample(400, tune=300, target_accept=0.6, **QUIET)
     assert (post.tune, post.target_accept) == (300, 0.6) and post.thin > 1

@@ -38,6 +38,7 @@ def test_against_a_conjugate_posterior(survivors, deaths, prior, note):
     assert note in row["note"] and bool(note) == bool(row["note"])
 
 
+@pytest.mark.thorough
 def test_confounded_values_lean_on_a_uniform_prior_and_the_report_says_so(tmp_path):
     data = cmr.simulate([2000] * 4, phi=0.5, p=0.4, seed=1)
     posterior = cmr.CJS(data, phi="~time", p="~time").sample(seed=1, progress=False)
@@ -54,5 +55,5 @@ def test_a_report_on_stacked_posteriors_answers_for_each(voles, tmp_path):
     assert cmr.compare(posteriors).index[0] == "a" and average.weights["b"] > 0.01
     cmr.report(posteriors, path := tmp_path / "report.docx", c_hat=2)
     text = " ".join(each.text for each in docx.Document(path).paragraphs)
-    assert re.search(r"In model b, \d of the 3 estimates", text)
-    assert "check of model a gave" in text and "c_hat=2 does not widen" in text and "ĉ" not in text
+    assert re.search(r"In model .?b.?, \d of the 3 estimates", text)
+    assert re.search("check of model .?a.? gave", text) and "c_hat=2 does not widen" in text and "ĉ" not in text

@@ -144,6 +144,7 @@ def test_many_labels_stay_beside_their_estimates(voles):
 
 
 @pytest.mark.parametrize("name", ["site", "first", "mixture", "recapture", "event", "term", "df"])
+@pytest.mark.thorough
 def test_a_group_that_is_called_as_one_of_ours_is_worded_as_the_users(voles, written, name):
     own, plain = (written(cmr.CJS(voles.rename(sex=x), phi=f"~{x} + Time").fit()) for x in (name, "kind"))
     assert own == plain.replace("kind", name).replace("Kind", name.capitalize())
