@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import bayescmr as cmr
-from support import lose_recaptures, quick_first
+from support import lose_recaptures
 
 GENERAL = {"phi": "~time", "p": "~time"}
 MOVES = {"phi": 0.7, "p": 0.5, "psi": [[0.8, 0.2], [0.3, 0.7]]}
@@ -36,7 +36,7 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("case", quick_first(CASES))
+@pytest.mark.parametrize("case", CASES)
 @pytest.mark.thorough
 def test_p_values_are_uniform_and_c_hat_is_1_under_the_true_model(case):
     simulate, model = CASES[case]
