@@ -106,6 +106,9 @@ class Inheritance:
         for phrase in dict.fromkeys(phrase for note in self._notes for phrase in note.scope):
             for result in np.flatnonzero(depend_on(np.array([phrase in note.scope for note in self._notes]))).tolist():
                 notes[result] = notes[result].within(f"it rests on a value that is {phrase}")
+        is_dotted = of_each(self._notes, lambda note: note.is_of_dotted_animals, bool)
+        for result in np.flatnonzero(self._move_with(is_dotted)).tolist():
+            notes[result] = notes[result].within("it takes in the 0 of the animals with dots, which array() leaves out")
         is_beyond = of_each(self._notes, lambda note: note.is_extrapolated, bool)
         notes = changed(notes, self._move_with(is_beyond), is_extrapolated=True)
         return np.where(self._copies < 0, notes, self._notes[self._copies])

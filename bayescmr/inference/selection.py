@@ -173,7 +173,7 @@ def select_rows(rows: Rows, parameter: str, where: Mapping[str, Any]) -> Ints:
         holds_elsewhere &= is_named | (column.codes == ABSENT)
     # The 0 of the animals with dots is not the value on an occasion when others were sampled.
     is_dotted = of_each(real.notes, lambda note: note.is_of_dotted_animals, bool)
-    if keep.any():
+    if keep.any() and where.keys() & {"time", "session", "occasion"}:
         keep = ~is_dotted & (keep if (keep & ~is_dotted).any() else holds_elsewhere)
     if not keep.any():
         raise ModelError(f"{parameter} has no row with {dict(where)}. See the table of estimates, or use predict().")

@@ -72,8 +72,8 @@ def test_the_figures_of_arviz_are_drawn(posterior):
         ]
         assert all(np.ravel(each)[0].has_data() for each in axes)
     ours = posterior.prior_sensitivity().query("parameter == 'phi' and term.isna()")["prior"]
-    found = az.psense(tree, var_names=["phi"]) if IS_NEW else az.psens(tree, var_names=["phi"])
-    np.testing.assert_allclose(found["phi"], ours, atol=1e-6)
+    found = az.psense(tree, var_names=["phi"])["phi"] if IS_NEW else az.psens(tree, var_names=["phi"])
+    np.testing.assert_allclose(found, ours, atol=1e-6)
 
 
 @pytest.fixture(scope="module")

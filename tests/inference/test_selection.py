@@ -162,7 +162,8 @@ def test_the_zero_of_animals_with_dots_is_not_the_value_on_that_occasion():
     for formula, third in ("~1", 0), ("~time", 1):
         fit = cmr.CJS(data, p=formula).fit()
         p = fit.estimates.query("parameter == 'p' and estimate > 0")["estimate"].to_numpy()
-        found = fit.derive(lambda v: {"third": v("p", time=3), "mean": np.mean(v("p"))})["estimate"]
+        assert "takes in the 0 of the animals with dots" in fit.derive(lambda v: np.mean(v("p")))["note"][0]
+        found = fit.derive(lambda v: {"third": v("p", time=3), "mean": v.array("p").mean()})["estimate"]
         assert found.tolist() == pytest.approx([p[third], p.mean()]) and np.ravel(fit.array("p")) == pytest.approx(p)
 
 
