@@ -83,9 +83,9 @@ def _are_histories(series: Sequence[InputColumn]) -> bool:
 def against_tag(tag: InputColumn, rivals: Sequence[InputColumn]) -> str:
     """The objection to a column as the tag: hardly a value comes back, although one of ``rivals`` shows recaptures.
 
-    Such a column only numbers the rows.
+    Such a column only numbers the rows. A rival with too few values to be tags repeats them in any case.
     """
-    if any(recapture_share(rival) > 20 * recapture_share(tag) for rival in rivals):
+    if any(recapture_share(rival) > 20 * recapture_share(tag) for rival in rivals if looks.could_be_tags(rival)):
         return f"hardly any value of {tag.header!r} comes twice"
     return ""
 

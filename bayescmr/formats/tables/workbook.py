@@ -1,6 +1,7 @@
 """Excel workbooks (.xlsx)."""
 
 import io
+import re
 import zipfile
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -18,6 +19,11 @@ from .layout import TableCells, filled_rows, gather, without
 from .sheets import MOST_ROWS, Sheet
 
 _MOST_COLUMNS = 16_384
+# By keyword, the titles of the sheets that may be joined to the markings.
+_JOINED_TITLES = {
+    "resightings": re.compile(r"sight|recap|retrap", re.IGNORECASE),
+    "recoveries": re.compile(r"recover|dead|death|mortalit", re.IGNORECASE),
+}
 
 
 def is_workbook(content: bytes) -> bool:
@@ -81,17 +87,33 @@ def _sheet(
     found = [each for each, sample in samples if find_start(sample, declared).known] or [each for each, _ in samples]
     if len(found) > 1:
         titles = [each.page.title for each in found]
-        readings = [] if remedy else [Reading(f"from the sheet {title!r}", {"sheet": title}) for title in titles]
-        remedy = remedy or f"Choose one, with sheet={titles[0]!r}."
         problem = f"{name}: the sheets {titles} could each hold the data."
         first_rows = [sample[0][1] for each, sample in samples if each in found]
         if all(cells == first_rows[0] for cells in first_rows):
             problem += (
                 " If they are parts of one study, such as its years, put their rows on one sheet, with a year or date "
-                "in each. Only one sheet is ever read."
+                "in each."
             )
-        raise Refusal(problem, readings, remedy)
+        if remedy:
+            raise Refusal(problem, remedy=remedy)
+        problem += " If one has the markings, name it with sheet=, and the others with resightings= or recoveries=."
+        alone = [Reading(f"from the sheet {title!r}", {"sheet": title}) for title in titles]
+        raise Refusal(problem, [*_as_joined(titles), *alone], f"Choose one, with sheet={titles[0]!r}.")
     return (found or sheets)[0]
+
+
+def _as_joined(titles: Sequence[str]) -> list[Reading]:
+    """The reading that joins the sheets, if the titles of all but one speak of resightings or recoveries."""
+    markings, meaning = list(titles), ""
+    keywords: dict[str, Any] = {}
+    for keyword, pattern in _JOINED_TITLES.items():
+        if own := [title for title in markings if pattern.search(title)]:
+            keywords[keyword] = own[0] if len(own) == 1 else own
+            meaning += f", and the {keyword} in {keywords[keyword]!r}"
+            markings = [title for title in markings if title not in own]
+    if len(markings) != 1:
+        return []
+    return [Reading(f"with the markings in {markings[0]!r}{meaning}", {"sheet": markings[0], **keywords})]
 
 
 def check_fits_a_sheet(rows: Sequence[Sequence[object]]) -> None:

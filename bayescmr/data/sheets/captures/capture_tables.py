@@ -34,6 +34,7 @@ from .field_tables import Loader, field_tables, marking_columns
 from .hidden_captures import check_hidden_captures
 from .markings import warn_of_later_measures
 from .missed_rows import check_missed_rows
+from .pooled_trips import warn_of_pooled_trips
 from .state_columns import state_letters
 from .study_rows import StudyRows, study_rows
 
@@ -80,6 +81,7 @@ def capture_arguments(
     study = study_rows(table, own, others, calendar)
 
     _check_rows(study, variables, dayfirst)
+    warn_of_pooled_trips(study, calendar)
     _refuse_unmarked_deaths(study, without_deaths)
     captures = _checked_captures(study, meanings, measured=bool(states_from))
     _check_unused_columns(study, captures)

@@ -12,6 +12,8 @@ from ....core.errors import DataError, choices, warn
 from ...cells.columns import InputColumn, folded
 from ...cells.table import InputTable
 from ...origin import Places, record, recording
+from ...refusals import counted
+from .. import evidence
 from ..code_map import CodeMap
 from ..fates.living_recoveries import check_living_among_recoveries
 from ..headings.stray_headers import drop_repeated_headers
@@ -25,6 +27,8 @@ _SHARED_PARTS = ("tag", "time", "state", "dead", "lost", "fate", "seen", "recove
 _OPTIONAL_PARTS = ("state", "dead", "lost", "fate", "seen", "recovery_site")
 _PREFIXED_PARTS = ("tag", "time", "state", "dead", "lost", "fate", "seen")
 OWN_PARTS = tuple(prefix + part for prefix in PREFIXES.values() for part in _PREFIXED_PARTS)
+# Second marks are lost and replaced, but an animal has no more than this many on average.
+_MOST_MARKS_EACH = 2
 
 # A loader reads a file, given the column names that the user declared.
 Loader = Callable[[Any, list[object]], InputTable]
@@ -137,7 +141,15 @@ def _key(markings: InputTable, tag: InputColumn, other: InputColumn, declared: b
     if position in (None, tag.position) or (other.header.casefold() == "id" and not declared):
         return tag
     assert position is not None
-    return markings.use([position], "other_tags")[0]
+    key = markings.use([position], "other_tags")[0]
+    n_keys, n_tags = int((~key.blank).sum()), len(tag.values)
+    if "tag" not in markings.chosen and n_keys > max(evidence.FEW_ROWS, _MOST_MARKS_EACH * n_tags):
+        warn(
+            f"{markings.place}: column {tag.header!r} was taken as the tag and gives {counted(n_tags, 'animal')}, but "
+            f"{key.header!r} has {n_keys:,} values. Say which tells the animals apart, as in "
+            f"columns={{'tag': {key.header!r}}}."
+        )
+    return key
 
 
 def _matches(other: InputColumn, key: InputColumn, tag: InputColumn, aliases: Mapping[str, str]) -> Ints:

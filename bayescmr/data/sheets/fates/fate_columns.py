@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Mapping
-from itertools import permutations
+from itertools import permutations, product
 
 import numpy as np
 
 from ....core.arrays import Bools, Floats
-from ....core.errors import warn
+from ....core.errors import DataError, warn
 from ...cells import headers
 from ...cells.columns import NO, YES, InputColumn
 from ...cells.table import InputTable
@@ -18,6 +18,8 @@ from ..choice import choose
 from ..code_map import CodeMap, codes_for
 from ..histories.history_codes import WEEKLY_FATES
 from ..histories.occasion_columns import coded_series
+from ..times.rival_times import comparable
+from ..times.timeline import Calendar
 from .death_times import split_deaths
 from .fate_words import names_a_fate, suggests_death, suggests_life, yes_means
 
@@ -29,6 +31,8 @@ NAMES = {
 _DEAD, _CENSORED = {"dead", "died", "death", "mortality", "killed"}, {"alive", "survived", "censored", "censor", "lost"}
 _WORDS = {"entry": [{"entry"}, {"start"}, {"begin"}], "exit": [{"exit"}, {"end"}, {"stop"}, {"depart"}]}
 _TIME_WORDS = {"date", "day", "week", "month", "time", "of"}
+_DURATION_WORDS = {"time", "futime", "duration", "days", "weeks", "months", "years", "survival", "followup"}
+_NO_ENTRY = "If the exits count the time since each animal's own start, give columns={'entry': None}."
 _EXAMPLE = "Name them, as in columns={'entry': 'collared', 'exit': 'last_seen', 'fate': 'died'}."
 _BESIDE_CAPTURES = "If the rows are captures, give the times of death as a table of their own, with recoveries=."
 
@@ -51,16 +55,53 @@ def spell_columns(table: InputTable, codes: CodeMap) -> list[InputColumn]:
     if table.chosen.get("death"):
         split_deaths(table, table.chosen.get("exit", _named(table, "exit")), codes)
     found = {part: table.chosen.get(part) or _named(table, part) for part in NAMES}
+    if table.chosen.get("entry") == []:
+        found["entry"] = [_entry_at_zero(table, found["exit"])]
     for part, positions in found.items():
         if len(positions) != 1:
             advice = f" {WEEKLY_FATES}" if any(len(series) > 3 for series in coded_series(table)) else ""
+            remedy = f"{_EXAMPLE} {_BESIDE_CAPTURES}" if table.chosen.get("death") else _EXAMPLE
+            readings = [*_without_entries(table, found), *_with_dates_of_death(table), *_proposed(table, found)]
             raise Refusal(
                 f"{table.place}: known fates need one column for the {part}, and {len(positions)} of "
                 f"{table.own_headers[:30]} are known to be that.{advice}",
-                [*_with_dates_of_death(table), *_proposed(table, found)],
-                f"{_EXAMPLE} {_BESIDE_CAPTURES}" if table.chosen.get("death") else _EXAMPLE,
+                readings,
+                remedy if found["entry"] else f"{remedy} {_NO_ENTRY}",
             )
     return [table.use(positions, part)[0] for part, positions in found.items()]
+
+
+def _entry_at_zero(table: InputTable, exits: list[int]) -> int:
+    """The position of a new column in which every animal enters at time 0."""
+    for column in map(table.column, exits):
+        if looks.holds_dates(column):
+            raise DataError(f"{table.place}: column {column.header!r} holds dates, so the entries need dates too.")
+    return table.add("time 0", np.full(len(table), "0"))
+
+
+def _without_entries(table: InputTable, found: Mapping[str, list[int]]) -> list[Reading]:
+    """Each way to read a table that has only how long each animal was followed, as R's Surv(time, event) takes."""
+    if found["entry"]:
+        return []
+    columns = looks.readable(table)
+    named = [column.position for column in columns if _DURATION_WORDS & set(headers.words(column.header))]
+    fates = found["fate"] or [column.position for column in columns if _could_be_fates(column)][:2]
+    readings = []
+    for exit_, fate in product(found["exit"] or named, fates):
+        time = table.column(exit_)
+        if exit_ != fate and not (looks.holds_dates(time) or looks.holds_years(time)):
+            meaning = (
+                f"with each animal watched from time 0 until {time.header!r}, and {table.headers[fate]!r} as the fate"
+            )
+            parts = {"entry": None, "exit": table.title(exit_), "fate": table.title(fate)}
+            readings.append(Reading(meaning, {"columns": parts}))
+    return readings
+
+
+def _runs_backwards(table: InputTable, entry: int, exit_: int) -> bool:
+    """Whether more rows would end before they begin than after, with these columns as the entry and the exit."""
+    start, end = comparable([table.column(entry), table.column(exit_)], Calendar())
+    return bool((end < start).sum() > (end > start).sum())
 
 
 def _with_dates_of_death(table: InputTable) -> list[Reading]:
@@ -73,6 +114,8 @@ def _with_dates_of_death(table: InputTable) -> list[Reading]:
     others = [*table.chosen.get("entry", ()), *table.chosen.get("exit", ()), *others]
     readings = []
     for positions in permutations(others[:3], min(len(others), 2)):
+        if len(positions) == 2 and _runs_backwards(table, *positions):
+            continue
         parts = dict(zip(("entry", "exit"), positions, strict=False)) | {"death": deaths[0]}
         if positions and all(k in table.chosen.get(part, [k]) for part, k in parts.items()):
             names = {part: table.title(k) for part, k in parts.items()}
@@ -103,6 +146,8 @@ def _proposed(table: InputTable, found: Mapping[str, list[int]]) -> list[Reading
     fates = [column.position for column in likely if _could_be_fates(column)]
     readings = []
     for entry, exit_ in permutations(dict.fromkeys([*found["entry"], *found["exit"], *times[:4]]), 2):
+        if _runs_backwards(table, entry, exit_):
+            continue
         for fate in found["fate"] or fates[:2]:
             parts = {"entry": entry, "exit": exit_, "fate": fate}
             if fate not in (entry, exit_) and all(k in (found[part] or [k]) for part, k in parts.items()):
@@ -131,6 +176,8 @@ def spells_ending_in_death(
     dead, yes, no = column.holds(_DEAD), column.holds(YES), column.holds(NO)
     needed = np.bincount(column.codes[~open_ended], minlength=len(column.values)) > 0
     unknown = ~(dead | yes | no | column.holds(_CENSORED)) & (needed | ~column.blank)
+    if unknown.any() and looks.holds_dates(column):
+        _refuse_dates_as_fates(table, column)
     if unknown.any():
         _refuse_unknown(column, unknown, yes | no)
     if not (yes | no).any():
@@ -159,6 +206,16 @@ def spells_ending_in_death(
             f"codes={chosen.keywords['codes']}, or give the reverse."
         )
     return outcomes[readings.index(chosen)]
+
+
+def _refuse_dates_as_fates(table: InputTable, column: InputColumn) -> None:
+    parts = {"fate": None, "death": table.title(column.position)}
+    as_deaths = Reading(f"with {column.header!r} as the time of death", {"columns": parts})
+    raise Refusal(
+        f"{column.where(0)}: column {column.header!r} holds dates, and no fates.",
+        [as_deaths] if suggests_death(column.header) else [],
+        "Name the fates with columns={'fate': ...}, or the dates of death with columns={'death': ...}.",
+    )
 
 
 def _against_by_others(table: InputTable, died: Bools) -> str:

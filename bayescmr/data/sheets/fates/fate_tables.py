@@ -13,6 +13,7 @@ from ...cells.columns import InputColumn
 from ...cells.table import InputTable
 from ...groups import Groups
 from ...origin import record
+from ...refusals import Reading, Refusal, counted
 from ...validation import refuse
 from .. import looks
 from ..code_map import CodeMap
@@ -24,7 +25,7 @@ from ..tags.tag_columns import leave_out_untagged, untagged_rows
 from ..times.date_formats import apply_date_formats, refuse_unclear_dates
 from .death_times import check_times_of_death
 from .fate_columns import NAMES, spell_columns, spells_ending_in_death, warn_of_other_fates
-from .spell_times import SpellTimes, spell_times
+from .spell_times import SpellTimes, periods_that_keep, spell_times
 
 
 def fate_arguments(
@@ -122,6 +123,9 @@ def _animals(
     watched, where = digits[..., 0] + shares, table.where.take(example)
     refuse(watched.max(axis=1) > 1, where, lambda _: "this tag has rows that overlap in time. Correct them.")
     counts = count.counts()[example] if count else np.ones(len(example))
+    if not watched.any():
+        _refuse_unwatched(table, spells)
+    _warn_of_lost_deaths(table, spells, died, counts[animal])
     if (unwatched := ~watched.any(axis=1)).any():
         warn(
             f"{where(int(unwatched.argmax()))}: this animal was not watched at the start of any interval, and was "
@@ -136,6 +140,32 @@ def _animals(
         "covariates": {name: column[owner] for name, column in kept.items()},
         "where": where.take(owner),
     }
+
+
+def _refuse_unwatched(table: InputTable, spells: SpellTimes) -> None:
+    periods = periods_that_keep(spells, spells.end > spells.start) if (spells.end > spells.start).any() else []
+    raise Refusal(
+        f"{table.place}: no animal was watched at the start of any interval, since each entered and left within one "
+        "interval, or outside them all.",
+        [Reading(f"with intervals of a {period}", {"period": period}) for period in periods],
+        f"Check the entries and exits, or give shorter intervals with {'period' if spells.dates else 'times'}=.",
+    )
+
+
+def _warn_of_lost_deaths(table: InputTable, spells: SpellTimes, died: Bools, counts: Floats) -> None:
+    """Warn of the deaths in the interval of entry, which does not count. ``counts`` are the animals in each row."""
+    lost = died & spells.within_one_interval
+    if not lost.any():
+        return
+    if periods := periods_that_keep(spells, died):
+        remedy = f"Give period={periods[0]!r}, which keeps every death."
+    else:
+        remedy = f"Give shorter intervals, with {'period' if spells.dates else 'times'}=."
+    warn(
+        f"{table.where(int(lost.argmax()))}: this animal died before the first interval after its entry began. In "
+        f"this way {round(counts[lost].sum()):,} of {counted(round(counts[died].sum()), 'death')} were left out. "
+        f"Survival is then too high, unless the risk just after entry was no greater than later. {remedy}"
+    )
 
 
 def _pairs(spells: SpellTimes, died: Bools, animal: Ints) -> tuple[Ints, Floats]:

@@ -1,18 +1,19 @@
 """When each spell of watching an animal began and ended, and the intervals into which the study is cut."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ....core.arrays import Floats
+from ....core.arrays import Bools, Floats
 from ....core.errors import DataError, choices
 from ....core.labels import Label, as_label
 from ....core.limits import check_limit
 from ...cells.columns import InputColumn, plain_cell
 from ...cells.dates import parse_dates
-from ...origin import record
+from ...origin import record, recording
 from ...refusals import Reading, Refusal
 from ...validation import as_list
 from .. import looks
@@ -32,6 +33,23 @@ class SpellTimes:
     grid: Floats
     dates: list[Label]
     finish: float
+
+    @property
+    def within_one_interval(self) -> Bools:
+        """The rows that end before any interval has started with them."""
+        return np.searchsorted(self.grid, self.start) >= np.searchsorted(self.grid, self.end)
+
+
+def periods_that_keep(spells: SpellTimes, rows: Bools) -> list[str]:
+    """The periods, longest first, by which each of these rows is watched at the start of an interval."""
+    found = []
+    for period in reversed(_PERIODS) if spells.dates else ():
+        # A period that gives too many intervals is not offered.
+        with suppress(DataError), recording():
+            grid = _dated_grid(spells.start.min(), spells.finish, period, "").astype(float)
+            if not replace(spells, grid=grid).within_one_interval[rows].any():
+                found.append(period)
+    return found
 
 
 def spell_times(

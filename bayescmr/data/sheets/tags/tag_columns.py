@@ -29,8 +29,9 @@ def tag_candidates(table: InputTable) -> list[InputColumn]:
     others = [column for column in looks.readable(table) if not headers.role(column.header)]
     worded = [column for column in others if looks.names_a_tag(column.header) and looks.could_be_tags(column)]
     if usual or worded:
-        # A usual name settles it, unless that is a mere "id", or its column has nothing but first captures.
-        settled = any(headers.key(tag.header) != "id" and evidence.recapture_share(tag) > 0 for tag in usual)
+        # A usual name settles it, unless that is a mere "id", or its column has few values or only first captures.
+        credible = [tag for tag in usual if looks.could_be_tags(tag)]
+        settled = any(headers.key(tag.header) != "id" and evidence.recapture_share(tag) > 0 for tag in credible)
         return usual if settled else usual + worded
     plain = [column for column in others if not (headers.is_measure(column.header) or headers.is_group(column.header))]
     # Small numbers under a name that says nothing are more likely counts or measurements.
@@ -133,7 +134,7 @@ def _chosen_tag(table: InputTable, times: Sequence[InputColumn], joined: bool) -
     timing = {time.position for time in times}
     found = [] if "tag" in table.chosen else [tag for tag in tag_candidates(table) if tag.position not in timing]
     usual = [tag for tag in found if headers.role(tag.header) == "tag"]
-    if joined and usual:
+    if joined and any(map(looks.could_be_tags, usual)):
         found = usual
     for column in [column for column in found if numbers_rows(column)]:
         # Beside a tag or ring, a column called id most often numbers the rows.
@@ -144,12 +145,14 @@ def _chosen_tag(table: InputTable, times: Sequence[InputColumn], joined: bool) -
     if len(usual) == 1 and any(tag is usual[0] for tag in distinct):
         # Tags are lost and replaced, so a second one is a rival only if it finds other animals altogether.
         distinct = [tag for tag in distinct if tag is usual[0] or not _nearly_same_animals(usual[0], tag)]
+    # In one of several tables the true tag need never come twice, since the other tables hold the recaptures.
+    rivals = [] if joined else distinct
     readings = [
         Reading(
             f"with {tag.header!r} as the tag",
             {"columns": {f"{table.prefix}tag": table.title(tag.position)}},
             assumable=looks.names_a_tag(tag.header),
-            objection=evidence.against_tag(tag, distinct),
+            objection=evidence.against_tag(tag, rivals),
         )
         for tag in distinct
     ]

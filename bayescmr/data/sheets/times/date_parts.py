@@ -21,13 +21,14 @@ _NAMES = {
 }
 
 
-def named_date_parts(table: InputTable) -> list[int]:
+def named_date_parts(table: InputTable, taken: Sequence[int] = ()) -> list[int]:
     """The positions of the columns of the year, the month and any day; or an empty list if there is no one such set.
 
-    Their headers differ in that word alone, as "capture year" and "capture month" do.
+    Their headers differ in that word alone, as "capture year" and "capture month" do. They are free, or among those
+    already ``taken``.
     """
     sets: dict[tuple[str, ...], dict[str, int]] = {}
-    for position in table.free:
+    for position in [*table.free, *taken]:
         words = headers.words(table.headers[position])
         for part, names in _NAMES.items():
             if set(words) & set(names) and headers.event(table.headers[position]) not in ("birth", "death", "office"):

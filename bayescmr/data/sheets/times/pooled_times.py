@@ -1,14 +1,17 @@
 """Evidence that rows with one year or occasion number belong to several occasions, which another column tells apart."""
 
+import contextlib
+
 import numpy as np
 
 from ....core.arrays import Bools, Ints, pool_rows
-from ....core.errors import warn
+from ....core.errors import DataError, warn
 from ...cells import headers
 from ...cells.columns import InputColumn
 from ...cells.table import InputTable
 from ...refusals import Reading, Refusal, warn_or_refuse
 from .. import looks
+from .date_parts import joined_date, named_date_parts
 from .nested_times import runs_over_new_year
 from .rival_times import comparable
 from .timeline import Calendar, is_numbered
@@ -52,6 +55,18 @@ def check_pooled_times(
             return
     if date:
         _refuse_contrary_dates(table, time, date, int(later[falls][0]))
+
+
+def dates_beside(table: InputTable, year: InputColumn) -> InputColumn | None:
+    """The dates of the rows that ``year`` times: a column of their own, or the years with the months and any days."""
+    for column in _unused(table, year):
+        if _is_date_of_capture(column):
+            return column
+    if parts := named_date_parts(table, taken=[year.position]):
+        # Dates that cannot be read are no evidence.
+        with contextlib.suppress(DataError):
+            return joined_date([table.column(position) for position in parts])
+    return None
 
 
 def _unused(table: InputTable, time: InputColumn) -> list[InputColumn]:
