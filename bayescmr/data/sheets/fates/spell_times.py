@@ -46,7 +46,7 @@ def periods_that_keep(spells: SpellTimes, rows: Bools) -> list[str]:
     for period in reversed(_PERIODS) if spells.dates else ():
         # A period that gives too many intervals is not offered.
         with suppress(DataError), recording():
-            grid = _dated_grid(spells.start.min(), spells.finish, period, "").astype(float)
+            grid = _dated_grid(float(spells.start.min()), spells.finish, period, "").astype(float)
             if not replace(spells, grid=grid).within_one_interval[rows].any():
                 found.append(period)
     return found
