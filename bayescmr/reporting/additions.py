@@ -12,22 +12,26 @@ from matplotlib.figure import Figure
 
 from ..core.errors import DataError
 from ..core.labels import printable
-from ..results.records import Status
+from ..results.overview import LEVEL
+from ..results.records import Note, Status
 from .drawings import Drawing
 from .prose.results import Quoter, quotable
 from .quoting import MOST_LISTED
 from .rich_text import citing, joined, reference, sentence
 from .tables.crosstabs import crosstabs, is_of_named_rows
-from .tables.digits import are_bare, probability, value_columns
+from .tables.digits import are_bare, share_of_draws, value_columns
 from .tables.journal import JournalTable, journal_table, key_columns, without_notes, words_of_table
+from .tables.levels import has_levels, has_mixed_levels, levels_of
 from .tables.model_columns import is_of_models
 from .tables.table import Table, contents_of
+from .terms import levels_in_words
 from .words import Words
 
 # What ``derive`` calls the value of a function that gives it no name.
 _UNNAMED = "derived"
 # What a table that has lost its context, as in a merge, can take from the report's.
-_OF_THE_STUDY = "family", "clock", "unit", "states", "meanings", "level"
+_OF_THE_STUDY = "family", "clock", "unit", "states", "meanings"
+_TAKING = {"zero": "the median {one}", "average": "the mean over {all}", "new": "a new {one}"}
 _KINDS = "a DataFrame, a Table, a matplotlib figure or axes, text, or a list of those"
 
 
@@ -126,6 +130,11 @@ def _add_table(addition: Addition, table: Table, words: Words) -> None:
     if not frame.attrs and value_columns(frame):
         frame.attrs = {key: words.context[key] for key in _OF_THE_STUDY if key in words.context}
         frame.attrs["posterior"] = "mean" in frame and "estimate" not in frame
+        if not has_levels(frame) and (usual := Words().percent) != words.percent:
+            addition.doubts.append(
+                f"{title}: the table does not say the level of its intervals, so they are called {usual}. If they "
+                f"are {words.percent}, give it the column {LEVEL}, after the limits."
+            )
     if is_of_models(frame) and "note" in frame:
         addition.doubts += [f"{title}: {name}: {note}." for name, note in frame["note"].dropna().items() if note]
         frame = frame.drop(columns="note")
@@ -147,26 +156,43 @@ def _caption(text: str) -> str:
 
 
 def _findings(frame: pd.DataFrame, words: Words) -> list[str]:
-    """A sentence for each quantity of a small table. A table with a footnote is left to speak for itself."""
+    """A sentence for each quantity of a small table. One with a footnote that warns is left to speak for itself."""
     frame, notes = without_notes(frame)
-    if any(
-        note.status is not Status.ESTIMATED or str(replace(note, is_probability_of_statement=False)) for note in notes
-    ):
+    if not all(map(_is_plain, notes)):
         return []
+    takings = pd.Series([_taking(note, words) for note in notes])
+    levels, is_mixed = levels_of(frame), has_mixed_levels(frame)
     centre = (value_columns(frame) or ("", ""))[0]
     design = key_columns(frame.loc[:, : frame.columns[frame.columns.get_loc("upper")]], words).drop(columns="parameter")
     quoter, quoted, is_bare = Quoter(words), quotable(frame), are_bare(frame)
     sentences = []
-    for key, rows in frame.groupby("parameter", sort=False):
+    for (key, taking), rows in frame.groupby([frame["parameter"], takings], sort=False):
         name, texts = str(key), []
         is_probability = bool(words.context.get("posterior")) and is_bare[rows.index].all()
         for row in rows.index:
-            value = probability(rows[centre][row]) if is_probability else quoter.value(quoted.loc[row])
+            if is_mixed:
+                quoter = Quoter(replace(words, context={**words.context, "level": levels[row]}))
+            value = share_of_draws(rows[centre][row]) if is_probability else quoter.value(quoted.loc[row])
             place = words.place(design.astype(object).loc[row].dropna().to_dict(), name)
             texts.append(f"{value} {place}".strip())
         if is_probability:
             subject = f"the posterior probability of “{words.labels.get(name) or printable(name)}”"
         else:
             subject = words.subject(name) + words.per_unit(name)
-        sentences.append(f"{subject} was {joined(texts)}")
+        sentences.append(f"{taking}{subject} was {joined(texts)}")
     return sentences
+
+
+def _is_plain(note: Note) -> bool:
+    """Whether a sentence can say all that the note does."""
+    rest = replace(note, is_probability_of_statement=False, over_effects=())
+    return note.status is Status.ESTIMATED and not str(rest)
+
+
+def _taking(note: Note, words: Words) -> str:
+    """The words that start a sentence on a row over random effects, such as "taking the mean over years, "."""
+    taken = joined(
+        _TAKING[over.choice].format(one=words.noun(over.grouping), all=levels_in_words([over.grouping], words))
+        for over in note.over_effects
+    )
+    return f"taking {taken}, " if taken else ""

@@ -1,5 +1,6 @@
 """The list to check: the doubts on an analysis, and the only place in a report where there is advice or code."""
 
+from ..results.overview import weights_at_zero
 from ..results.posterior import PosteriorResult
 from ..results.result import Check
 from ..results.sensitivity import THRESHOLD
@@ -30,6 +31,11 @@ def doubts_on(findings: Findings) -> list[str]:
     average = findings.average
     if not isinstance(average, str):
         doubts += average.doubts
+        if zeros := weights_at_zero(average):
+            doubts.append(
+                f"Some models lack {', '.join(zeros)}, and the average counts 0 for those. Where 0 has no meaning, as "
+                "for staying away when no animal leaves, report the estimate of a model that has the parameter."
+            )
     elif average:
         doubts.append(f"There is no average. {average}")
     return list(dict.fromkeys(doubts))

@@ -79,7 +79,7 @@ def _of_parameter(results: Mapping[str, Reported], name: str, words: Words, endi
     if usual in curves and clock_of(result, real):
         along.append(clock_of(result, real))
     if is_matrix and len(results) == 1 and not _CLOCKS & set(real.columns):
-        draw = partial(plot_transitions, result, name, where={}, labels=words.labels)
+        draw = partial(plot_transitions, result, name, where={}, labels=words.labels, is_for_paper=True)
         drawings, along = [Drawing(name, words.parameter(name) + ending, draw, name)], list(curves)
         usual = ""
     states = real.frame["state"].dropna().unique() if is_matrix else ()
@@ -89,7 +89,7 @@ def _of_parameter(results: Mapping[str, Reported], name: str, words: Words, endi
             caption += "".join(f" from {words.noun('state')} {words.level(each, 'state')}" for each in where.values())
             caption += f" against {words.noun(x)}{ending}{_on_curve(curves[x], words)}" if x in curves else ending
             chosen = None if x == usual else x
-            draw = partial(plot_estimates, results, name, chosen, where=where, labels=words.labels)
+            draw = partial(plot_estimates, results, name, chosen, where=where, labels=words.labels, is_for_paper=True)
             drawings.append(Drawing("-".join(filter(None, [name, *where.values(), chosen])), caption, draw, name))
     return drawings
 

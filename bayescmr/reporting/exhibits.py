@@ -10,9 +10,9 @@ from ..results.drawn.means import means_over_effects
 from ..results.overview import (
     chances_above_zero,
     covariate_means,
-    in_context,
     individual_covariates,
     own_variable_names,
+    with_context,
 )
 from ..results.reported import Reported
 from ..results.result import Result
@@ -21,6 +21,7 @@ from .doubts import on_place
 from .notation import notation
 from .prose.means import at_means, over_what
 from .prose.models import scale_of
+from .prose.results import on_zeros
 from .quoting import Part, frames_of, is_repeat, shown_rows
 from .rich_text import capitalised, joined, reference
 from .tables.crosstabs import crosstabs, on_mixing
@@ -86,9 +87,15 @@ def estimate_tables(result: Reported, words: Words, whose: str, brief: bool = Fa
         whose = f" under model {model}"
     exhibits = []
     for part, frame in frames_of(result, brief).items():
-        shown = in_context(result, shown_rows(frame, result))
+        shown = with_context(result, shown_rows(frame, result))
+        shown = shown[
+            ~shown["parameter"].isin([name for name in frame["parameter"].unique() if is_repeat(name, frame)])
+        ]
+        if part == "means":
+            # The methods give the extremes of the diagnostics, which are over the parameters and not their means.
+            shown = shown.drop(columns=["r_hat", "ess_bulk"], errors="ignore")
         across = {} if part in ("coefficients", "own") else crosstabs(shown, words.labels)
-        own = [Exhibit(part, [name], table) for name, table in across.items() if not is_repeat(name, frame)]
+        own = [Exhibit(part, [name], table) for name, table in across.items()]
         if len(listed := shown[~shown["parameter"].isin(list(across))]):
             # A user's variable may have the name of one of our parameters, but need not have its meaning.
             plain = {name: name for name in own_variable_names(result)}
@@ -103,7 +110,8 @@ def estimate_tables(result: Reported, words: Words, whose: str, brief: bool = Fa
             n_shown, n_all = (int(rows["parameter"].isin(each.parameters).sum()) for rows in (shown, frame))
             if n_shown < n_all:
                 title += f" These are {n_shown} of its {n_all:,} rows: the first, and any that the text quotes."
-            exhibits.append(each._replace(table=replace(each.table, title=title)))
+            zeros = on_zeros(result, each.parameters, words) if part == "estimates" else []
+            exhibits.append(each._replace(table=replace(each.table, title=title, notes=[*zeros, *each.table.notes])))
     return exhibits
 
 

@@ -25,11 +25,13 @@ class Quotation(NamedTuple):
     """What a sentence says of one parameter: ``each`` of its rows, their ``range``, or one for ``all`` that are alike.
 
     ``places`` has the design variables of the rows that are quoted, and ``n_known`` counts those that could be.
+    If it ``omits_staying``, only the moves of a matrix were considered.
     """
 
     kind: Literal["each", "range", "fall", "all"]
     places: pd.DataFrame
     n_known: int
+    omits_staying: bool
 
 
 def frames_of(result: Reported, brief: bool = False) -> dict[Part, pd.DataFrame]:
@@ -87,8 +89,9 @@ def quotation(rows: pd.DataFrame, result: Reported, merges_alike: bool = True) -
         if not design.drop(columns=by_time).astype(str).duplicated().any():
             design = design.drop(columns=by_time)
     known = ~has_status(rows["note"], Status.CONFOUNDED, Status.FIXED, Status.ENDLESS)
+    omits_staying = False
     if {"state", "to_state"} <= set(design) and (moves := known & (rows["state"] != rows["to_state"])).any():
-        known = moves
+        known, omits_staying = moves, bool((rows["state"] == rows["to_state"]).any())
     if quantity(name).is_cumulative and known.sum() > rows["time"].nunique():
         known = known & (rows["time"] == rows["time"].iloc[-1])
     values, design = rows.loc[known, centre], design[known]
@@ -97,13 +100,14 @@ def quotation(rows: pd.DataFrame, result: Reported, merges_alike: bool = True) -
     named = [key for key in design if is_count and key not in ("time", "session")]
     places = _telling(design, values, named)
     may_merge = merges_alike and len(values) > 1 and known.all() and not named
+    counted = len(values), omits_staying
     if may_merge and _are_alike(values, rows.loc[known, spread]):
-        return Quotation("all", places.loc[[values.sort_values().index[len(values) // 2]]], len(values))
+        return Quotation("all", places.loc[[values.sort_values().index[len(values) // 2]]], *counted)
     if len(places.astype(str).drop_duplicates()) <= MOST_LISTED:
-        return Quotation("each", places[~places.astype(str).assign(value=values.round(9)).duplicated()], len(values))
+        return Quotation("each", places[~places.astype(str).assign(value=values.round(9)).duplicated()], *counted)
     if values.is_monotonic_decreasing and list(design) == ["time"]:
-        return Quotation("fall", places.loc[[values.idxmax(), values.idxmin()]], len(values))
-    return Quotation("range", places.loc[[values.idxmin(), values.idxmax()]], len(values))
+        return Quotation("fall", places.loc[[values.idxmax(), values.idxmin()]], *counted)
+    return Quotation("range", places.loc[[values.idxmin(), values.idxmax()]], *counted)
 
 
 def quoted_terms(coefficients: pd.DataFrame, result: Reported) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """A model and its data, in words."""
 
+import ast
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ import pandas as pd
 from ..core.facts import Facts
 from ..core.labels import Label, label_text, listed
 from ..data.base import describe
+from ..data.language.transforms import Scale
 from ..data.statistics import Statistics
 from ..design.covariates.timing import interval_lengths
 from ..design.formula.formulas import Factor, Formula, RandomTerm
@@ -20,7 +22,7 @@ from ..families.bound import BoundModel
 from ..families.family import PriorsLike
 from ..inference.specification import Specification
 
-__all__ = ["Description", "Fixed", "Form", "clock_word", "structure"]
+__all__ = ["Description", "Fixed", "Form", "Scaling", "clock_word", "structure"]
 
 _DAYS = {"year": 365.25, "month": 365.25 / 12, "week": 7, "day": 1}
 _OPERATORS = {">=": "≥", "<=": "≤", "==": "=", "!=": "≠", "&": "and", "&&": "and", "|": "or", "||": "or"}
@@ -40,6 +42,19 @@ class Form(NamedTuple):
     random: Sequence[RandomTerm] = ()
     offsets: Sequence[Factor] = ()
     across: str = ""
+
+
+class Scaling(NamedTuple):
+    """What ``scale`` subtracts from an ``expression`` in a parameter's formula, and then divides it by.
+
+    If it ``is_usual``, those are its mean and SD.
+    """
+
+    parameter: str
+    expression: ast.expr
+    centre: float
+    spread: float
+    is_usual: bool
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,6 +84,7 @@ class Description:
     forms: Mapping[str, Form]
     fixed: Sequence[Fixed]
     statements: list[str]
+    scalings: Sequence[Scaling]
     lengths: Sequence[float]
     tied: Sequence[str]
     animal_effects: Sequence[str]
@@ -107,6 +123,7 @@ class Description:
             },
             fixed=[rule for rule in design.rules if rule.where or isinstance(formulas.get(rule.parameter), str)],
             statements=[*_on_reading(data.reading, design), *family.statements(bound), *_on_covariates(design)],
+            scalings=_scalings(design),
             lengths=uneven,
             tied=[real.name for real in design.reals if real.has_end_constraint],
             animal_effects=[each.name for each in design.by_animal],
@@ -226,6 +243,20 @@ def _on_covariates(design: Design) -> list[str]:
         sentences.append(f"Age was the age at marking ({variables.initial_age.text}) plus the time since then.")
     sentences += [f"The covariate `{name}` was measured for each animal at each time." for name in variables.changing]
     return sentences
+
+
+def _scalings(design: Design) -> list[Scaling]:
+    formulas, found = {each.name: each.formula for each in design.parameters}, {}
+    for predictor in design.predictors:
+        if (formula := formulas.get(predictor.name)) is None:
+            continue
+        terms = [*formula.terms, *(term for effect in formula.random for term in effect.terms), formula.offsets]
+        for node in (node for term in terms for factor in term for node in ast.walk(factor.tree)):
+            if isinstance(node, ast.Call) and isinstance(x := predictor.matrix.learnt.get(ast.unparse(node)), Scale):
+                is_usual = len(node.args) == 1 and not node.keywords
+                scaling = Scaling(predictor.name, node.args[0], x.centre, x.spread, is_usual)
+                found[predictor.name, ast.unparse(node)] = scaling
+    return list(found.values())
 
 
 def _covariate_facts(design: Design) -> Facts:

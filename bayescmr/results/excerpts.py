@@ -11,12 +11,12 @@ from ..inference.rows import Rows
 from .overview import (
     COEFFICIENTS,
     DERIVED,
-    in_context,
     individual_covariates,
     predicted_rows,
     shown_estimates,
     stacked,
     title_of_estimates,
+    with_context,
 )
 from .posterior import PosteriorResult
 from .reported import Reported
@@ -56,7 +56,7 @@ def excerpts(result: Reported) -> list[Excerpt]:
         shown = _sizes(rows)
         left_out = {name: size - shown[name] for name, size in sizes.items() if size > shown[name]}
         if len(rows):
-            found.append(Excerpt(title, in_context(result, rows), left_out, attribute))
+            found.append(Excerpt(title, with_context(result, rows), left_out, attribute))
     return found
 
 

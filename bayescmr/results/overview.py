@@ -4,17 +4,23 @@ from typing import Any
 
 import pandas as pd
 
+from ..assessment.comparing.averaging import SLIGHT
 from ..core.errors import ModelError
+from ..core.levels import USUAL_LEVEL
 from ..core.rendered import rendered
-from ..design.notes import Note, are_pooled, of_each
+from ..design.notes import Note, Status, are_pooled, of_each
 from ..design.reals import Real
 from ..inference.sampling.own_variables import DrawnInPyMC
+from ..likelihood.expression_graph import ZERO
+from .average import AverageResult
 from .fit import FitResult
 from .pooled_rows import AGES_AND_TRENDS, with_equal_rows_pooled
 from .posterior import PosteriorResult
 from .reported import Reported
 
 DERIVED, COEFFICIENTS = "Derived parameters", "Coefficients, on the link scale"
+# The column that has the level of each row's interval. A row without one has the usual level.
+LEVEL = "interval_level"
 
 
 def individual_covariates(result: Reported, real: Real) -> list[str]:
@@ -103,6 +109,24 @@ def chances_above_zero(result: Reported) -> dict[tuple[str, str], float]:
     }
 
 
+def weights_at_zero(result: Reported) -> dict[str, float]:
+    """For each parameter that some models of an average lack, and so count as 0, the weight of those models."""
+    if not isinstance(result, AverageResult):
+        return {}
+    found = {}
+    for real in result.rows.reals:
+        lacking = [name for name, x in result.members.items() if (x.bound.pims[real.name].positions == ZERO).all()]
+        if len(lacking) < len(result.members) and (weight := float(result.weights[lacking].sum())) > SLIGHT:
+            found[real.name] = weight
+    return found
+
+
+def is_undetermined(note: Note) -> bool:
+    """Whether a row of a posterior is confounded; in an average, in models with most of the weight."""
+    weights = [share.weight for share in note.shares if share.status is Status.CONFOUNDED]
+    return note.status is Status.CONFOUNDED and all(weight > 0.5 for weight in weights)
+
+
 def own_variable_names(result: Reported) -> list[str]:
     """The derived parameters that are variables of the user's own PyMC model."""
     quantities = result.derived_quantities if isinstance(result, PosteriorResult) else ()
@@ -121,7 +145,7 @@ def shown_tables(result: Reported, brief: bool = False) -> dict[str, pd.DataFram
     if result.derived_rows.reals:
         tables[DERIVED] = result.brief_derived if brief else result.derived
     tables[COEFFICIENTS] = result.telling_coefficients
-    return {title: in_context(result, table) for title, table in tables.items() if len(table)}
+    return {title: with_context(result, table) for title, table in tables.items() if len(table)}
 
 
 def title_of_estimates(result: Reported) -> str:
@@ -130,7 +154,15 @@ def title_of_estimates(result: Reported) -> str:
 
 
 def in_context(result: Reported, table: pd.DataFrame) -> pd.DataFrame:
-    """The user's copy of one of the result's tables: it knows whose it is, and its notes are text."""
+    """The user's copy of one of the result's tables. An unusual level is in its rows, since a merge loses ``attrs``."""
+    table = with_context(result, table)
+    if result.level != USUAL_LEVEL and "lower" in table and LEVEL not in table:
+        table[LEVEL] = result.level
+    return table
+
+
+def with_context(result: Reported, table: pd.DataFrame) -> pd.DataFrame:
+    """A copy of one of the result's tables that knows whose it is, and whose notes are text."""
     table = table.copy()
     if "note" in table:
         table["note"] = pd.Series(of_each(table["note"], _as_text), table.index, dtype=str)

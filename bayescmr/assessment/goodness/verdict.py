@@ -257,7 +257,10 @@ def _recommended(source: Source, test: Evidence, assumptions: Assumptions) -> tu
 def _subject(source: Source, assumptions: Assumptions) -> str:
     """The words for a test in a sentence, such as "the bootstrap of the deviance"."""
     if source == "histories" and assumptions.left_out:
-        return f"{_SUBJECTS[source]} (without {', '.join(assumptions.left_out)}, for which the model allows)"
+        detected = "it detects" if len(assumptions.left_out) == 1 else "they detect"
+        return (
+            f"{_SUBJECTS[source]} (without {', '.join(assumptions.left_out)}, as the model allows for what {detected})"
+        )
     return _SUBJECTS[source]
 
 

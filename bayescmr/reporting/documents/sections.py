@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...core.facts import Facts
 from ...core.labels import printable
-from ...results.overview import in_context
+from ...results.overview import with_context
 from ...results.posterior import PosteriorResult
 from ...results.result import Check, Result
 from ...results.sets.findings import Findings
@@ -201,7 +201,7 @@ def _diagnostics(posterior: PosteriorResult, sensitivity: pd.DataFrame | None, w
     ]
     section = Section(title, [drawings])
     if sensitivity is not None:
-        table = in_context(posterior, sensitivity)
+        table = with_context(posterior, sensitivity)
         caption = "How far each estimate moves as the prior or the likelihood is raised to a power near 1."
         section.parts.append(journal_table(table, caption, words.labels))
     return section

@@ -12,7 +12,8 @@ from matplotlib.ticker import MaxNLocator
 
 from ...results.drawn.points import Points
 from ...results.drawn.series import Panel, estimate_panels, table_panels
-from ...results.records import Status, are_on_boundary, has_status, quantity
+from ...results.overview import is_undetermined
+from ...results.records import Status, are_on_boundary, has_status, of_each, quantity
 from ...results.reported import Reported
 from ..notation import model_names
 from ..rich_text import capitalised
@@ -37,13 +38,17 @@ def plot_estimates(
     ax: Any,
     where: Mapping[str, Any],
     labels: Any,
+    is_for_paper: bool = False,
 ) -> list[Axes]:
-    """Plot the estimates of the results side by side, with a panel for each parameter."""
+    """Plot the estimates of the results side by side, with a panel for each parameter.
+
+    A paper leaves out the values of a posterior that the data do not determine.
+    """
     words = Words.checked(next(iter(results.values())).context, labels)
     shown = estimate_panels(results, parameter, x, where)
     axes = panels(len(shown), ax)
     for each, panel in zip(axes, shown, strict=True):
-        _draw(each, list(results), panel, words)
+        _draw(each, list(results), panel, words, is_for_paper)
     return axes
 
 
@@ -59,7 +64,7 @@ def plot_table(
     return axes
 
 
-def _draw(ax: Axes, results: list[str], panel: Panel, words: Words) -> None:
+def _draw(ax: Axes, results: list[str], panel: Panel, words: Words, is_for_paper: bool = False) -> None:
     x, shown = panel.x, panel.points
     tables, positions, joined = _along(ax, len(results) > 1, panel, words)
     apart = {label: _series_variables(table, shown[label], x) for label, table in tables.items()}
@@ -79,6 +84,8 @@ def _draw(ax: Axes, results: list[str], panel: Panel, words: Words) -> None:
         look = _look(series.index(key) if len(series) > 1 else which, max(len(series), 1), which)
         rows = rows.assign(_x=rows["_x"] + spacing * (number - (len(groups) - 1) / 2)).sort_values("_x")
         rows = _without_confounded(ax, rows, look, shown[label].is_fit, marks)
+        if is_for_paper:
+            rows.loc[of_each(rows["note"], is_undetermined, bool), _NUMBERS] = np.nan
         handle = _curve(ax, rows, look) if curve else _dots(ax, rows, look, joined, marks)
         if (own := shown[label].own) is not None:
             _own_estimates(ax, own[np.array(_series(own, apart[label], words)) == key], str(x), look)

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 
 from ...core.errors import ModelError
 from ...results.drawn.transitions import CELL, transition_table
+from ...results.overview import is_undetermined
 from ...results.records import Status, are_on_boundary
 from ...results.reported import Reported
 from ..rich_text import capitalised
@@ -17,9 +18,18 @@ from .canvas import COLUMN, MOST_PANELS, label_ticks, panels, plain, type_size
 
 
 def plot_transitions(
-    result: Reported, parameter: str | None, ax: Any, where: Mapping[str, Any], labels: Any, across: int = 2
+    result: Reported,
+    parameter: str | None,
+    ax: Any,
+    where: Mapping[str, Any],
+    labels: Any,
+    across: int = 2,
+    is_for_paper: bool = False,
 ) -> list[Axes]:
-    """Plot a panel for each time or group that has a matrix of its own."""
+    """Plot a panel for each time or group that has a matrix of its own.
+
+    A paper leaves out the values of a posterior that the data do not determine.
+    """
     name, to, table, titles = transition_table(result, parameter, where)
     if (count := titles.nunique()) > MOST_PANELS:
         raise ModelError(f"{name} has {count} matrices, too many for a figure. Choose some, as in {titles.iloc[0]}.")
@@ -28,7 +38,7 @@ def plot_transitions(
     height = min(0.55 * len(origins) + 0.8, side)
     axes = panels(count, ax, (side, height), across if side == COLUMN else 1)
     for each, (_, rows) in zip(axes, table.groupby(titles, sort=False), strict=True):
-        _draw(each, rows, origins, ends, to, not result.has_draws)
+        _draw(each, rows, origins, ends, to, not result.has_draws, is_for_paper)
         label_ticks(each.xaxis, [words.level(end, to) for end in ends], 30)
         label_ticks(each.yaxis, [words.level(origin, "state") for origin in origins], 30)
         levels = rows.drop(columns=[*CELL, to], errors="ignore").iloc[0].dropna().to_dict()
@@ -40,12 +50,14 @@ def plot_transitions(
     return axes
 
 
-def _draw(ax: Axes, rows: pd.DataFrame, origins: list[Any], ends: list[Any], to: str, fit: bool) -> None:
+def _draw(
+    ax: Axes, rows: pd.DataFrame, origins: list[Any], ends: list[Any], to: str, fit: bool, is_for_paper: bool
+) -> None:
     matrix = np.full((len(origins), len(ends)), np.nan)
     for row in rows.to_dict("records"):
         status = row["note"].status
         at = origins.index(row["state"]), ends.index(row[to])
-        if fit and status is Status.CONFOUNDED:
+        if (fit and status is Status.CONFOUNDED) or (is_for_paper and is_undetermined(row["note"])):
             ax.text(*at[::-1], "not estimable", ha="center", va="center", fontsize=type_size(ax, 0.8))
             continue
         matrix[at] = value = row["estimate"]

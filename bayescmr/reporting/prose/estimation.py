@@ -107,8 +107,9 @@ def _on_sampling(posteriors: list[PosteriorResult]) -> list[str]:
     worst, least = zip(*(posterior.worst_mixing for posterior in posteriors), strict=True)
     diverged = sum(record.divergences for record in records)
     sentences.append(
-        f"The largest {R_HAT} (Vehtari et al. 2021) was {max(worst):.3f}, the smallest bulk effective sample size was "
-        f"{min(least):,.0f}, and {f'{diverged:,}' if diverged else 'none'} of the {iterations_name(*records)} diverged."
+        f"Over the parameters of {'all the models' if len(posteriors) > 1 else 'the model'}, the largest {R_HAT} "
+        f"(Vehtari et al. 2021) was {max(worst):.3f} and the smallest bulk effective sample size was "
+        f"{min(least):,.0f}; {f'{diverged:,}' if diverged else 'none'} of the {iterations_name(*records)} diverged."
     )
     if any(record.stopped == "modes" for record in records):
         sentences.append("There were separate modes, between which the chains seldom or never moved.")

@@ -13,7 +13,8 @@ from ...results.reported import Reported
 from ...results.result import Result
 from ...results.sets.findings import Findings
 from ..notation import model_names
-from ..rich_text import capitalised, joined
+from ..rich_text import capitalised, joined, with_minus_signs
+from ..terms import as_text
 from ..words import Words, lowered, symbol
 from .formulas import has_effects, in_words
 
@@ -30,6 +31,7 @@ def on_models(findings: Findings, words: Words) -> list[str]:
     sentences += for_each(findings, words, lambda result: (_statement(x, words) for x in result.description.statements))
     sentences += _on_forms(described if findings.table is not None else described[:1], words)
     sentences += for_each(findings, words, lambda result: _on_given(result.description, words))
+    sentences += for_each(findings, words, lambda result: _on_scalings(result.description, words))
     sentences += _on_links([item for each in described for item in each.forms.items()])
     return sentences + for_each(findings, words, lambda result: _on_constraints(result.description, words))
 
@@ -92,6 +94,18 @@ def _on_given(described: Description, words: Words) -> list[str]:
     return [capitalised(f"{subjects} followed our own model, written in PyMC.")] if subjects else []
 
 
+def _on_scalings(described: Description, words: Words) -> list[str]:
+    """Sentences that give the unit of each standardised covariate."""
+    users: dict[str, list[str]] = {}
+    for each in described.scalings:
+        centre, spread = (with_minus_signs(f"{round(x, 12):z,.6g}") for x in (each.centre, each.spread))
+        if each.is_usual:
+            centre, spread = f"its mean ({centre})", f"its SD ({spread})"
+        text = f"{as_text(each.expression, words.noun)} by subtracting {centre} and dividing by {spread}"
+        users.setdefault(text, []).append(symbol(each.parameter))
+    return [f"For {joined(symbols)}, we standardised {text}." for text, symbols in users.items()]
+
+
 def _size(form: Form) -> tuple[int, int]:
     return len(form.terms) + 2 * len(form.random), sum(map(len, form.terms))
 
@@ -103,7 +117,8 @@ def _alternatives(ways: list[str]) -> str:
     varied = [way.removeprefix("varied ") for way in ways if way.startswith("varied ")]
     parts = [way for way in ways if not way.startswith("varied ")]
     if len(varied) > 1 and any(", " in way for way in varied):
-        return "; ".join([*parts, *(f"varied {way}" for way in varied[:-1]), f"or varied {varied[-1]}"])
+        another = "the other" if len(ways) == 2 else "another"
+        return f"took {len(ways)} forms: in one it " + f"; in {another} it ".join(ways)
     if varied:
         parts.append(f"varied {joined(varied, 'or')}")
     return joined(parts, "or")

@@ -22,9 +22,30 @@ _FAMILIAR = {
     "HalfNormal": "half-normal({sigma})",
     "LKJ": "LKJ({eta})",
 }
+_STANDARDISED = (
+    "Standardised effects are the columns of the design matrix, made orthogonal and scaled to a mean square of 1 over "
+    "its distinct rows."
+)
+_SHARED = (
+    "Their default priors were independent with mean 0, and the total variance was split equally among the kinds of "
+    "effect in the formula (time, each other design variable, groups, individual covariates and interactions), and "
+    "then equally within each kind."
+)
 
 
 def sentences_on_priors(findings: Findings, words: Words) -> list[str]:
+    """Sentences on the priors, and on what a reader needs to rebuild those of standardised effects."""
+    statements = [x for result in findings.results.values() for own in prior_statements(result).values() for x in own]
+    kinds = {statement.on for statement in statements if statement.prior}
+    sentences = _on_models(findings, words)
+    if kinds & {"effects", "each effect"}:
+        sentences.append(_STANDARDISED)
+    if "effects" in kinds:
+        sentences.append(_SHARED)
+    return sentences
+
+
+def _on_models(findings: Findings, words: Words) -> list[str]:
     """Sentences on the priors. In a set, defaults that follow the formula are given for the best model alone."""
     if not (with_priors := {name: result for name, result in findings.results.items() if result.priors}):
         return []
@@ -38,13 +59,14 @@ def sentences_on_priors(findings: Findings, words: Words) -> list[str]:
     if rest := [result for name, result in differing.items() if name not in own]:
         kept = [bool(result.description.stated_priors) for result in rest]
         default = "the default priors, which are close to uniform for each probability whatever its formula"
+        models, they = ("models", "they") if len(rest) > 1 else ("model", "it")
         if not any(kept):
-            sentences.append(f"The other {'models' if len(rest) > 1 else 'model'} had {default}.")
+            sentences.append(f"The other {models} had {default}.")
         else:
             names = joined(map(symbol, stated)) if isinstance(stated, Mapping) else "every parameter"
-            sentences.append(f"{'The' if all(kept) else 'Some of the'} other models had the same priors for {names}.")
+            sentences.append(f"{'The' if all(kept) else 'Some of the'} other {models} had the same priors for {names}.")
             if isinstance(stated, Mapping) or not all(kept):
-                sentences.append(f"Otherwise they had {default}.")
+                sentences.append(f"Otherwise {they} had {default}.")
     return sentences
 
 

@@ -8,7 +8,13 @@ import pandas as pd
 
 from ...core.labels import printable
 from ...results.drawn.means import MeanOverEffects, means_over_effects
-from ...results.overview import chances_above_zero, covariate_means, in_context, individual_covariates
+from ...results.overview import (
+    chances_above_zero,
+    covariate_means,
+    individual_covariates,
+    weights_at_zero,
+    with_context,
+)
 from ...results.records import Status, Term, has_status
 from ...results.reported import Reported
 from ...results.result import Check
@@ -68,7 +74,7 @@ def on_estimates(
     for part, frame in frames.items():
         if part == "coefficients":
             continue
-        quoted = quotable(in_context(result, shown_rows(frame, result)))
+        quoted = quotable(with_context(result, shown_rows(frame, result)))
         for name, rows in frame.groupby("parameter", sort=False):
             name = str(name)
             if (part, name) not in shown or name in missed or is_repeat(name, frame):
@@ -88,6 +94,7 @@ def on_estimates(
     reals = [real for real in result.rows.reals if ("estimates", real.name) in shown]
     if held := [words.subject(real.name) for real in reals if individual_covariates(result, real)]:
         sentences.append(_given_for(held, f"an animal of mean {joined(map(words.noun, covariate_means(result)))}"))
+    sentences += on_zeros(result, [real.name for real in reals], words)
     if "coefficients" in frames:
         sentences += _on_slopes(frames["coefficients"], result, shown, quoter)
     sentences = sentences or ["no parameter was estimated"]
@@ -95,6 +102,19 @@ def on_estimates(
         sentences.append(f"further estimates are in {joined(dict.fromkeys(rest))}")
     sentences[0] = f"{lead}, {sentences[0]}" if lead else sentences[0]
     return " ".join(map(sentence, sentences))
+
+
+def on_zeros(result: Reported, names: Sequence[str], words: Words) -> list[str]:
+    """Sentences on those of these parameters that an average counts as 0 in some of its models."""
+    subjects: dict[str, list[str]] = {}
+    for name, weight in weights_at_zero(result).items():
+        if name in names:
+            subjects.setdefault(f"{weight:.1%}", []).append(words.subject(name))
+    return [
+        f"The average counts {joined(own)} as 0 in models without {'it' if len(own) == 1 else 'them'}, which have "
+        f"{weight} of the weight."
+        for weight, own in subjects.items()
+    ]
 
 
 def _given_for(subjects: list[str], whom: str) -> str:
@@ -123,14 +143,17 @@ def _on_parameter(
 ) -> str:
     """The sentence on a parameter's rows, which may be those of its ``mean`` over random effects."""
     name, words = rows["parameter"].iloc[0], quoter.words
+    kind, places, n_known, omits_staying = quotation(rows, result, merges_alike=mean is None)
     subject, unit = words.subject(name), words.per_unit(name)
+    if omits_staying:
+        is_ours = name == "psi" and name not in words.labels
+        subject = "the probability of moving" if is_ours else f"{subject} (for moves alone)"
     article, noun = ("the ", subject[4:]) if subject.startswith("the ") else ("", subject)
     subject = f"{article}{_EVERY[unit]} {noun}" if unit in _EVERY else subject + unit
     if mean:
         subject += f" {over_what(mean, words)}"
         subject += f"{at_means(mean.held, words)}," if mean.held else ""
     was = "were" if name in _PLURAL and name not in words.labels else "was"
-    kind, places, n_known = quotation(rows, result, merges_alike=mean is None)
     has_gaps = has_status(rows["note"], Status.CONFOUNDED, Status.ENDLESS).any()
     if not n_known:
         return f"{subject} could not be estimated" if has_gaps else ""
@@ -155,7 +178,7 @@ def _on_slopes(
 ) -> list[str]:
     """A sentence on each parameter's slopes and SDs. Those of a posterior come with the probability of their sign."""
     words, chances = quoter.words, chances_above_zero(result)
-    sentences, quoted = [], quotable(in_context(result, shown_rows(coefficients, result)))
+    sentences, quoted = [], quotable(with_context(result, shown_rows(coefficients, result)))
     for key, own in quoted_terms(coefficients, result).groupby("parameter", sort=False):
         if ("coefficients", name := str(key)) not in shown:
             continue

@@ -16,7 +16,7 @@ def name_of(findings: Findings, name: str, words: Words) -> str:
     """A model of a set, with its notation if that says more."""
     assert findings.table is not None
     [shown], [written] = model_names([name], findings.table.attrs["structure"], words)
-    return f"{written} (model {shown})" if written else shown
+    return f"{written} (model {in_sentence(shown, written)})" if written else shown
 
 
 def on_selection(findings: Findings, words: Words, see: str = "") -> str:
@@ -39,7 +39,9 @@ def on_selection(findings: Findings, words: Words, see: str = "") -> str:
         for (name, row), own, notation in zip(others.iterrows(), shown, written, strict=True)
     }
     if rivals := table.attrs["rivals"]:
-        listed = joined(gaps[name] for name in rivals) if len(rivals) <= MOST_LISTED else f"{len(rivals)} others"
+        listed = (
+            joined((gaps[name] for name in rivals), "or") if len(rivals) <= MOST_LISTED else f"{len(rivals)} others"
+        )
         return f"{lead} It was not clearly better than {listed}."
     if "stacking_weight" not in table and not np.isfinite(others["delta"].iloc[0]):
         return lead

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ...core.rendered import record_behind
+from ...results.overview import LEVEL
 from ...results.records import Term
 from ..notation import model_names
 from ..rich_text import italic, subscript
@@ -51,6 +52,7 @@ HEADERS = {
     "sd": "SD",
     "r_hat": R_HAT,
     "ess_bulk": "ESS",
+    LEVEL: "Level",
     "never": "Never",
     "empirical_sd": "SD",
     "average_se": "Mean SE",

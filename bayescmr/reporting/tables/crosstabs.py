@@ -25,6 +25,7 @@ from .journal import (
     without_notes,
     words_of_table,
 )
+from .levels import has_mixed_levels
 
 _CLOCKS = "time", "Time", "session", "Session", "cohort", "Cohort"
 # The variables over which the probabilities in a row of a matrix add up to 1.
@@ -49,6 +50,8 @@ def crosstabs(frame: pd.DataFrame, labels: Mapping[str, str]) -> dict[str, Journ
 
 def _crosstab(frame: pd.DataFrame, labels: Mapping[str, str]) -> JournalTable | None:
     """The estimates of one parameter with a column for each level of a variable, if any variable suits."""
+    if has_mixed_levels(frame):
+        return None
     words = words_of_table(frame, labels)
     frame, notes = _with_pooled_levels(*without_notes(frame.reset_index(drop=True)))
     keys = key_columns(frame, words).drop(columns="parameter").dropna(axis=1, how="all")

@@ -10,7 +10,6 @@ from ...results.records import Term
 from ..rich_text import superscript
 
 MINUS, DASH = "\N{MINUS SIGN}", "\N{EM DASH}"
-_MOST_DECIMALS_OF_PROBABILITY = 4
 
 
 def value_columns(frame: pd.DataFrame) -> tuple[str, str] | None:
@@ -66,14 +65,6 @@ def are_bare(frame: pd.DataFrame) -> np.ndarray:
     """Whether each row is one number without a spread or limits. Of a posterior, that is a statement's probability."""
     value, spread = value_columns(frame) or ("", "")
     return (frame[value].between(0, 1) & frame[[spread, "lower", "upper"]].isna().all(axis=1)).to_numpy()
-
-
-def probability(value: float) -> str:
-    """A probability to two decimals, or to more where those would make it look certain."""
-    places = 2
-    while 0 < value < 1 and round(value, places) in (0, 1) and places < _MOST_DECIMALS_OF_PROBABILITY:
-        places += 1
-    return number(value, places)
 
 
 def share_of_draws(value: float) -> str:

@@ -10,12 +10,14 @@ import pandas as pd
 from ...core.labels import label_text, printable
 from ...core.rendered import record_behind
 from ...results.description import clock_word
+from ...results.overview import LEVEL, is_undetermined
 from ...results.records import PLAIN, Interval, Note, Status, quantity
 from ..rich_text import joined, sentence, superscript
-from ..words import C_HAT, Words, symbol
+from ..words import C_HAT, Words, as_percent, symbol
 from .columns import plain_columns
-from .digits import DASH, are_bare, decimals, is_of_parameters, limits, number, probability, value_columns
+from .digits import DASH, are_bare, decimals, is_of_parameters, limits, number, share_of_draws, value_columns
 from .grid import TextColumn
+from .levels import has_levels, has_mixed_levels, levels_of
 from .model_columns import is_of_models, model_columns
 
 # A printout says what to call for these intervals. A reader of a paper is told only how things stand.
@@ -128,7 +130,10 @@ def _context(frame: pd.DataFrame) -> Mapping[str, Any]:
     if list(frame.columns).count("time") == 1 or "time" in frame.index.names:
         times = frame["time"] if "time" in frame else frame.index.get_level_values("time")
         guessed["clock"] = "year" if clock_word(times.dropna().unique().tolist()) == "year" else "time"
-    return guessed | {str(key): value for key, value in frame.attrs.items()}
+    context = guessed | {str(key): value for key, value in frame.attrs.items()}
+    if has_levels(frame) and len(frame):
+        context["level"] = levels_of(frame)[0]
+    return context
 
 
 def _text(value: Any) -> str:
@@ -152,8 +157,10 @@ def estimate_cells(frame: pd.DataFrame, notes: Sequence[Note], words: Words) -> 
             value, error = f"{row[centre]:.4g} (fixed)", ""
         elif note.status is Status.CONFOUNDED and not is_posterior:
             value = DASH
+        elif is_undetermined(note):
+            value, error = DASH, DASH
         elif is_bare and is_posterior:
-            value, error = probability(row[centre]), ""
+            value, error = share_of_draws(row[centre]), ""
         elif interval := limits(row["lower"], row["upper"], places):
             value += f" ({interval})"
         values.append(value)
@@ -167,6 +174,8 @@ def key_columns(frame: pd.DataFrame, words: Words) -> pd.DataFrame:
     # Before the estimates, a column of either name is a user's variable.
     overlap = {"overlap", "prior_overlap"} - set(frame.loc[:, : pair[0]])
     unshown = [*pair, "lower", "upper", "r_hat", "ess_bulk", *overlap]
+    if has_levels(frame):
+        unshown.append(LEVEL)
     unshown += [name for name in words.context.get("single", ()) if name in frame and frame[name].nunique() <= 1]
     return frame.drop(columns=unshown, errors="ignore")
 
@@ -187,9 +196,14 @@ def _estimates(frame: pd.DataFrame, notes: Sequence[Note], words: Words) -> tupl
     if is_posterior and len(frame) and are_bare(frame).all():
         numbers = [TextColumn("Posterior probability", values, True, False)]
     else:
-        lead = f"{'Mean' if is_posterior else 'Estimate'} ({words.percent} {words.interval})"
+        interval = words.interval if has_mixed_levels(frame) else f"{words.percent} {words.interval}"
+        lead = f"{'Mean' if is_posterior else 'Estimate'} ({interval})"
         spread = TextColumn("SD" if is_posterior else "SE", errors, True, False)
         numbers = [TextColumn(lead, values, False, False, True), spread]
+        if has_mixed_levels(frame):
+            percents = [as_percent(level) for level in levels_of(frame)]
+            cells = ["" if is_bare else text for text, is_bare in zip(percents, are_bare(frame), strict=True)]
+            numbers.insert(1, TextColumn(f"Level of {words.interval}", cells, True, False))
     mixing = plain_columns(frame.filter(["r_hat", "ess_bulk"]).reset_index(drop=True), words)
     return [*keys, *numbers, *(replace(each, key=False) for each in mixing)], len(keys)
 

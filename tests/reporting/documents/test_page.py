@@ -37,7 +37,7 @@ def test_a_candidate_set(by_time, flood, tmp_path):
         "2.CT",
         "Likelihood-ratio tests",
         "Model-averaged",
-        "The best-supported of the 2 models was φ (flood) p (·) (model flood)",
+        "The best-supported of the 2 models was φ (flood) p (·) (model “flood”)",
     ):
         assert part in text
     assert "Burnham, K. P. and D. R. Anderson. 2002" in text and "Hoffman" not in text

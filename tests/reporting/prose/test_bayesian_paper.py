@@ -75,8 +75,8 @@ def test_a_probability_is_one_number():
             [cell.strip() for cell in line.split("|")[1:-1]] for line in cmr.Table(table).to_markdown().splitlines()
         ]
 
-    assert cells(frame)[0] == ["Parameter", "Mean (90% CrI)", "SD"] and cells(frame)[3:] == [["higher", "0.999", ""]]
-    assert cells(frame[1:])[::2] == [["Parameter", "Posterior probability"], ["higher", "0.999"]]
+    assert cells(frame)[0] == ["Parameter", "Mean (90% CrI)", "SD"] and cells(frame)[3:] == [["higher", r"\> 0.99", ""]]
+    assert cells(frame[1:])[::2] == [["Parameter", "Posterior probability"], ["higher", r"\> 0.99"]]
 
 
 def test_the_level_is_that_of_the_results(flood, by_time, monkeypatch):
