@@ -132,7 +132,12 @@ def model_average(
 
 
 def named_records(results: Any) -> dict[str, Result]:
-    items = list(results.values() if isinstance(results, Mapping) else results) if np.iterable(results) else []
+    """The records of fits or posteriors of the same data, by name. In a list, each is named after its model."""
+    items = []
+    if isinstance(results, Mapping):
+        items = list(results.values())
+    elif np.iterable(results):
+        items = list(results)
     if not items or not all(isinstance(item, Fit | Posterior) for item in items):
         raise ModelError("Give fits or posteriors by name, such as {'constant': model.fit(), 'time': other.fit()}.")
     names = [str(name) for name in results] if isinstance(results, Mapping) else [repr(item.model) for item in items]

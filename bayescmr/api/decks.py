@@ -53,6 +53,7 @@ def read_deck(path: FilePath, *, priors: PriorsLike = None, encoding: str | None
 
 
 def deck_of(source: Source, priors: PriorsLike = None) -> tuple[Deck, list[Procedure]]:
+    """The deck in a file's text, with a model for each PROC ESTIMATE, and the procedures for its printout."""
     procedures = read_procedures(source)
     counts, estimates = next(each for each in procedures if each.kind == "MODEL"), read_estimates(procedures)
     keywords: dict[str, dict[str, Any]] = {}
@@ -74,6 +75,7 @@ def deck_of(source: Source, priors: PriorsLike = None) -> tuple[Deck, list[Proce
         except ModelError as error:
             raise DataError(f"{estimate.procedure.head.place}: in model {estimate.name}, {error}") from None
     if priors:
+        # The priors are checked against all the models together. Each model is then made again with its own.
         stated_priors(priors, list(dict.fromkeys(name for model in models.values() for name in model.priors)))
         for name, model in models.items():
             own = priors if priors == "flat" else {key: priors[key] for key in priors if key in model.priors}

@@ -244,10 +244,8 @@ class Model(Immutable):
         ``values`` gives for each parameter a number, a value per row of its ``design``, or coefficients by name.
         One with random effects needs its coefficients, such as ``{"Intercept": 1, "sd(time)": 0.5}``.
         """
-        free, rng = (
-            self._specification.free_for(values),
-            None if expected else np.random.default_rng(checked_seed(seed)),
-        )
+        free = self._specification.free_for(values)
+        rng = None if expected else np.random.default_rng(checked_seed(seed))
         model = self._specification.accurate_at(free)
         return simulate_histories(model.bound, model.kernel.values(with_new_effects(model.coordinates, free, rng)), rng)
 
@@ -277,6 +275,7 @@ def model_class(family: type[Family]) -> type[Model]:
 
 
 def model_of(specification: Specification) -> Model:
+    """The model of a specification that was checked already, and so need not pass through ``__init__``."""
     model = object.__new__(model_class(type(specification.family)))
     model._specification = specification
     return model
@@ -294,6 +293,7 @@ def _signature(family: type[Family]) -> inspect.Signature:
 
 
 def _manual(family: type[Family]) -> str:
+    """The docstring of a family's class: its description, its own keywords, and then what it shares with others."""
     lines = [f"    {name}: {keyword.help}" for name, keyword in family.declared().items()]
     parts = (
         inspect.getdoc(family),

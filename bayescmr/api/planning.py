@@ -60,7 +60,9 @@ class PlannedStudy:
         if "population" not in keywords:
             return study
         record = record_of(fit)
-        whole = _followed(record).loc[record.derived_rows.labels(np.arange(1))].assign(estimate=keywords["population"])
+        # The first derived row is the size of the population, whose true value was given.
+        size_label = record.derived_rows.labels(np.arange(1))
+        whole = _followed(record).loc[size_label].assign(estimate=keywords["population"])
         return replace(study, truth=stacked(record, [study.truth, whole]).set_axis([*study.truth.index, *whole.index]))
 
     @property
@@ -96,6 +98,7 @@ class PlannedStudy:
         """
         rows = replicates[replicates["row"].isin(self.truth.index)].replace([np.inf, -np.inf], np.nan)
         true = self.truth["estimate"][rows["row"]].to_numpy()
+        # An upper limit of infinity does cover the truth, so it is taken from before infinities became NaN.
         upper = replicates["upper"][rows.index]
         own = rows.assign(covers=(rows["lower"] - 1e-6 <= true) & (true <= upper + 1e-6)).groupby("row")
         table = self.truth.drop(columns=[*_NUMBERS, "note"])

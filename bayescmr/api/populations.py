@@ -20,22 +20,27 @@ def population_model(
     if not is_number(population) or population < 2:
         raise ModelError(f"population={population!r}: give the number of animals, 2 or more.")
     is_open = bool({"phi", "entry"} & set(given))
-    _require(
-        given,
-        ["phi", "p", "entry"] if is_open else ["p"],
-        [] if is_open else ["c"],
-        f"{'An open' if is_open else 'A closed'} population",
-    )
+    if is_open:
+        _require(given, ["phi", "p", "entry"], [], "An open population")
+    else:
+        _require(given, ["p"], ["c"], "A closed population")
     if occasions is None:
-        occasions = next((np.size(x) + (0 if name == "p" else 1) for name, x in given.items() if np.ndim(x)), None)
+        occasions = _occasions_in(given)
     check_count("occasions", occasions, 2)
     check_limit("occasions", occasions, "occasions", ModelError)
     formulas: dict[str, Any] = dict.fromkeys(given, "~time")
-    model = (JollySeber if is_open else Closed)(
-        CaptureHistories(["1" * occasions], states=["1"], intervals=intervals),
-        **formulas | ({} if is_open else {"likelihood": "full"}),
-    )
+    one_animal = CaptureHistories(["1" * occasions], states=["1"], intervals=intervals)
+    model = JollySeber(one_animal, **formulas) if is_open else Closed(one_animal, **formulas, likelihood="full")
+    # f0 is the number of animals that were never caught.
     return model, {**given, "f0": population - 1}
+
+
+def _occasions_in(given: Mapping[str, Any]) -> int | None:
+    """The number of occasions that the first list of values implies: p has one for each, and the others one fewer."""
+    for name, values in given.items():
+        if np.ndim(values):
+            return np.size(values) if name == "p" else np.size(values) + 1
+    return None
 
 
 def known_fate_model(
@@ -45,11 +50,13 @@ def known_fate_model(
     _require(given, ["phi"], [], "A study of known fates")
     if np.ndim(marked) != 1 or not all(is_number(n) and n >= 0 for n in marked) or not marked[0]:
         raise ModelError("marked: give the animals that enter at the start of each interval, with some in the first.")
+    # Each interval is a pair: "00" before the animal enters, and "10" while it is watched and survives.
     histories = ["00" * time + "10" * (len(marked) - time) for time in range(len(marked))]
     return KnownFate(FateHistories(histories, marked, intervals=intervals), phi="~time"), dict(given)
 
 
 def _require(given: Mapping[str, Any], needed: list[str], optional: list[str], what: str) -> None:
+    """Refuse the ``given`` parameters unless they have all that are ``needed``, and no others but ``optional`` ones."""
     if not {*needed} <= {*given} <= {*needed, *optional}:
         perhaps = "".join(f", and perhaps {name}" for name in optional)
         raise ModelError(f"{what} takes {', '.join(needed)}{perhaps}, but was given {', '.join(given) or 'none'}.")

@@ -40,12 +40,8 @@ class Posterior(Estimates[_Model]):
         super().__init__(model, record)
         run = record.sampling
         self.draws, self.tune, self.thin, self.chains = run.draws, run.tune, run.thin, run.chains
-        self.seed, self.target_accept, self.runs, self.divergences = (
-            run.seed,
-            run.target_accept,
-            run.runs,
-            run.divergences,
-        )
+        self.seed, self.target_accept = run.seed, run.target_accept
+        self.runs, self.divergences = run.runs, run.divergences
 
     @property
     def idata(self) -> Any:

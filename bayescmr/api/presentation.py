@@ -188,11 +188,14 @@ class _RankingArguments(NamedTuple):
         return {name: value for name, value in settings.items() if value is not None}
 
     def refuse(self, reason: str) -> None:
-        if given := ["criterion"] if self.criterion else list(self.settings):
+        """Stop if a criterion or any of its settings was given where there is no set to rank."""
+        given = ["criterion"] if self.criterion else list(self.settings)
+        if given:
             raise ModelError(f"{given[0]} is for ranking a set of models, but {reason}")
 
 
 def _findings(results: Any, c_hat: CHat, ranking: _RankingArguments) -> Findings:
+    """What a report presents of an average, one result or a set, ranked as the user asked."""
     if isinstance(results, Average):
         if c_hat is not None:
             raise ModelError("An average has its c-hat already. Give c_hat to model_average.")

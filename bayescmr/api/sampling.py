@@ -16,6 +16,7 @@ from ..results.result import installed_versions
 
 
 def sampled_posterior(specification: Specification, request: Request) -> PosteriorResult:
+    """The record of a posterior from NUTS, run again with more care until it converges or the budget is spent."""
     from ..inference.sampling.nuts import has_fast_route  # A fit does not need the sampler's callbacks.
 
     specification = specification.for_sampling
@@ -24,6 +25,7 @@ def sampled_posterior(specification: Specification, request: Request) -> Posteri
     catch = specification.expected_catch
 
     def make(sampling: SamplingRecord, free: Floats, stats: Mapping[str, Array]) -> PosteriorResult:
+        """The record of one run, with its draws turned from the sampler's coordinates into the model's own."""
         return PosteriorResult(
             specification=specification,
             sampling=replace(sampling, unvisited=catch.to_free(np.array(sampling.unvisited)).tolist() or ()),
@@ -39,6 +41,7 @@ def sampled_posterior(specification: Specification, request: Request) -> Posteri
 
 
 def imported_posterior(specification: Specification, idata: Any, name: str) -> PosteriorResult:
+    """The record of a posterior from the draws of a PyMC model that holds ours under this ``name``."""
     as_written = replace(specification.for_sampling, given=())
     specification, free = imported_draws(specification.for_sampling, idata, name)
     (chains, draws, _), stats = free.shape, sampler_statistics(idata, free.shape[:2])

@@ -49,14 +49,13 @@ def candidate_set(name_or_path: FilePath, data: CaptureData, /, **keywords: Any)
     family = model_class(declared)
     with about(listed.source.name):
         _check_keywords([*listed.defaults, *listed.grid, *keywords], family, "data")
-    crossed = ":".join(f"`{name}`" for name, levels in data.groups.items() if len(levels) > 1)
-    group = crossed[1:-1] if crossed[1:-1].isidentifier() else f"({crossed})"
+    group = _group_term(data)
     models = {}
     if isinstance(table := keywords.get(_TABLES), pd.DataFrame):
         keywords[_TABLES] = [table]
     for name, own in _members(listed, keywords):
         formulas = {key: value for key, value in own.items() if isinstance(value, str) and _GROUP in value}
-        if formulas and not crossed:
+        if formulas and not group:
             continue
         with about(listed.place(name)):
             _check_keywords(own, family, "data")
@@ -66,6 +65,17 @@ def candidate_set(name_or_path: FilePath, data: CaptureData, /, **keywords: Any)
     if not models:
         raise ModelError(f"{listed.source.name}: every model uses {_GROUP}, but the data have no groups. Declare some.")
     return models
+
+
+def _group_term(data: CaptureData) -> str:
+    """What ``{group}`` stands for in a set's formulas: all the data's groups crossed, or "" if they have none."""
+    names = [name for name, levels in data.groups.items() if len(levels) > 1]
+    if not names:
+        return ""
+    if len(names) == 1 and names[0].isidentifier():
+        return names[0]
+    # Backticks let a formula use any name, and the brackets keep the term whole beside other operators.
+    return "(" + ":".join(f"`{name}`" for name in names) + ")"
 
 
 def fit_all(
@@ -117,6 +127,7 @@ def open_set(name_or_path: FilePath) -> tuple[SetFile, type[FormulaFamily]]:
 def find_set(name_or_path: FilePath) -> FilePath:
     """The file of a set. A ready set's bare name always means that set, whatever files the current folder holds."""
     package = Path(__file__).parents[1]
+    # An installed package has the sets inside it, and a copy of the source has them beside it.
     folder = package / "ready_sets" if (package / "ready_sets").is_dir() else package.parent / "models"
     ready = {path.stem: path for path in sorted(folder.glob("*.toml"))}
     if isinstance(name_or_path, str) and name_or_path.lower() in ready:
@@ -160,7 +171,10 @@ def _members(listed: SetFile, keywords: Mapping[str, Any]) -> Iterator[tuple[str
             yield name, _layered(listed.defaults, {key: grid[key][label] for key, label in chosen.items()}, keywords)
     for name, own in listed.models.items():
         for key in own.keys() & keywords.keys():
-            if _layered({key: own[key]}, {key: keywords[key]}) == {key: keywords[key]} != {key: own[key]}:
+            of_model, of_user = {key: own[key]}, {key: keywords[key]}
+            # Some values add up, as those of fixed do. Any other would take the place of the model's own.
+            is_replaced = _layered(of_model, of_user) == of_user
+            if is_replaced and of_user != of_model:
                 raise ModelError(
                     f"{listed.place(name)}: it has its own {key}, {own[key]!r}, and with another it would be another "
                     f"model. Leave {key} out, or edit a copy of the file."
@@ -172,7 +186,9 @@ def _layered(*layers: Mapping[str, Any]) -> dict[str, Any]:
     """The keywords of all layers. Later values replace earlier ones, but ``fixed`` and values by name add up."""
     whole: dict[str, Any] = {}
     for key, value in (item for layer in layers for item in layer.items()):
-        value, before = [value] if key == "fixed" and isinstance(value, Mapping) else value, whole.get(key)
+        before = whole.get(key)
+        if key == "fixed" and isinstance(value, Mapping):
+            value = [value]
         if key == "fixed" and isinstance(before, list | tuple) and isinstance(value, list | tuple):
             value = [*before, *value]
         elif isinstance(before, Mapping) and isinstance(value, Mapping) and key != "initial_age":
@@ -184,6 +200,7 @@ def _layered(*layers: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _check_keywords(given: Any, function: Any, besides: str) -> None:
+    """Refuse any ``given`` keyword that the function does not take. Its argument ``besides`` is not the user's."""
     valid = [name for name in inspect.signature(function).parameters if name != besides]
     for key in given:
         if key not in valid:
@@ -191,6 +208,7 @@ def _check_keywords(given: Any, function: Any, besides: str) -> None:
 
 
 def _solve(method: str, keywords: Mapping[str, Any], item: tuple[str, Model]) -> Fit | Posterior:
+    """Call ``"fit"`` or ``"sample"`` on the model of a ``(name, model)`` pair, perhaps in another process."""
     # The caller warns instead, with the model's name, wherever the work was done.
     with about(f"model {item[0]!r}"), withholding(ConvergenceWarning, SamplingWarning):
         return getattr(item[1], method)(**keywords)

@@ -44,6 +44,7 @@ class Validation:
         return replace(self, k=int(self.k), start=start, seed=0 if self.seed is None else checked_seed(self.seed))
 
     def of(self, record: PosteriorResult, executor: Executor | None, progress: bool) -> Elpd:
+        """The posterior's score, which is computed only the first time that these settings are asked for."""
         settings = self.checked(record)
         if settings not in record.validations:
             record.validations[settings] = settings.computed(record, executor, progress)
@@ -52,6 +53,7 @@ class Validation:
     def of_each(
         self, named: Mapping[str, PosteriorResult], executor: Executor | None, progress: bool
     ) -> dict[str, Elpd]:
+        """Each posterior's score. All are checked first, so that none is refused after others have been refitted."""
         for name, record in named.items():
             with about(f"model {name!r}"):
                 self.checked(record)

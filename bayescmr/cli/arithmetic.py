@@ -24,6 +24,7 @@ def named_function(text: str) -> dict[str, Callable[[Any], Any]]:
     chosen: dict[str, tuple[str, dict[str, Any]]] = {}
 
     def placeholder(found: re.Match[str]) -> str:
+        """A plain name in place of a selection such as ``phi[sex=Male]``, which Python could not parse."""
         key = f"{found[1]}_{len(chosen) + 1}"
         chosen[key] = found[1], values.named(values.label)(found[2])
         return key
@@ -42,6 +43,7 @@ def named_function(text: str) -> dict[str, Callable[[Any], Any]]:
 
 
 def _value(name: str, tree: ast.expr, rows: dict[str, Any]) -> Any:
+    """The value of the expression ``tree``, given the ``rows`` of each parameter. One row serves for all."""
     if len({np.size(each) for each in rows.values()} - {1}) > 1:
         raise ModelError(f"--derive {name}: its parameters have different numbers of rows. Choose some: phi[time=1].")
     size = max(np.size(each) for each in rows.values())

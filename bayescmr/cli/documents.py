@@ -10,10 +10,13 @@ from .paths import FIGURE_SUFFIXES, REPORT_SUFFIXES, check_outputs
 
 
 def _label(text: str) -> dict[str, str]:
+    """The user's words for a name, from ``NAME=WORDS`` or from a mapping in JSON."""
+    if given := values.literal(text):
+        return given
     name, _, words = text.partition("=")
-    if not (given := values.literal(text)) and not (name.strip() and words.strip()):
+    if not name.strip() or not words.strip():
         raise ValueError("it must be a name, = and your words for it")
-    return given or {name.strip(): words.strip()}
+    return {name.strip(): words.strip()}
 
 
 document_options = bundle(
@@ -32,6 +35,7 @@ def check_documents(documents: Keywords, inputs: Iterable[str], others: Mapping[
     """Refuse documents that could not be written. ``others`` are the command's other outputs, by option."""
     if not documents.keys() - {"labels"} and not others.get("--table"):
         refuse(documents, "is for what is written. Add --report, --figures or --table.")
+    # Without a report, one pass is still needed for the other outputs.
     for path in documents.get("report", [None]):
         own = {"--report": path, "--figures": documents.get("figures")}
         check_outputs({**others, **own}, inputs, {"--report": REPORT_SUFFIXES, "--figures": FIGURE_SUFFIXES})

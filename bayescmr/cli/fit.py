@@ -135,6 +135,7 @@ class _Plan:
     documents: Keywords
 
     def check_options(self) -> None:
+        """Refuse options that would be ignored, before any data are read."""
         if "set" not in self.comparing:
             refuse(self.comparing, "is for a candidate set. Add --set.")
         elif self.mode:
@@ -153,6 +154,7 @@ class _Plan:
             warn("--c-hat widens the maximum likelihood intervals, but not those of the posterior.", BayescmrWarning)
 
     def one_model(self, out: Output, model: Model, executor: Executor | None) -> None:
+        """Fit one model and perhaps sample it. What is saved is the posterior if there is one, and else the fit."""
         results: dict[str, Any] = {}
         result: Any
         _describe(out, model)
@@ -179,15 +181,9 @@ class _Plan:
         write_documents(results if len(results) > 1 else result, self.documents)
 
     def several_models(self, out: Output, models: dict[str, "Model"], executor: Executor | None) -> None:
+        """Fit a candidate set and perhaps sample it. Then save, compare, average and show its models, as asked."""
         shared: Keywords = {"seed": self.seed, "executor": executor, "progress": shows_progress()}
-        # Shared random effects may rule a fit out, and must not cost the others theirs.
-        apart = [k for k, x in models.items() if self.sample and specification_of(x).coordinates.has_shared_effects]
-        together = {name: model for name, model in models.items() if name not in apart}
-        found = fit_all(together, **shared, **self._settings) if together else {}
-        for name in apart:
-            fit = partial(models[name].fit, **self._settings, seed=self.seed or 0)
-            found[name] = maximum_of(models[name], fit, bool(together) or self._needs_no_maximum)
-        fits = self._with_c_hat(out, {name: found[name] for name in models if found[name] is not None})
+        fits = self._with_c_hat(out, self._fit_set(models, shared))
         posteriors = fit_all(models, sample=True, **shared, **self.sampling) if self.sample else {}
         fits, posteriors = self._at_level(fits), self._at_level(posteriors)
         for name, path in self.saved_paths(models).items():
@@ -201,17 +197,22 @@ class _Plan:
         if "lrt" in self.comparing:
             out.finding("likelihood_ratio_tests", likelihood_ratio_tests(fits), "Likelihood-ratio tests")
         if "average" in self.comparing:
-            if len(fits) < len(models):
-                warn("There is no average by AICc, since some models have no maximum likelihood fit.", BayescmrWarning)
-            averages = {
-                "average": fits if len(fits) == len(models) else {},
-                "stacked": posteriors if "elpd_loo" in table else {},
-            }
-            for key, average in ((key, model_average(own)) for key, own in averages.items() if own):
-                out.record(**{key: average})
-                out.text(average)
+            _show_averages(out, len(models), fits, posteriors if "elpd_loo" in table else {})
         self._write_documents(fits, posteriors if "stacking_weight" in table else {}, executor)
         self._show_members(out.under("models"), models, str(table.index[0]), fits, posteriors, executor)
+
+    def _fit_set(self, models: dict[str, "Model"], shared: Keywords) -> Keywords:
+        """The maximum likelihood fit of each model that has one, by name. ``shared`` are keywords of ``fit_all``."""
+        # Shared random effects may rule a fit out, and must not cost the others theirs.
+        apart = []
+        if self.sample:
+            apart = [name for name, model in models.items() if specification_of(model).coordinates.has_shared_effects]
+        together = {name: model for name, model in models.items() if name not in apart}
+        found = fit_all(together, **shared, **self._settings) if together else {}
+        for name in apart:
+            fit = partial(models[name].fit, **self._settings, seed=self.seed or 0)
+            found[name] = maximum_of(models[name], fit, bool(together) or self._needs_no_maximum)
+        return {name: found[name] for name in models if found[name] is not None}
 
     def _write_documents(self, fits: Keywords, posteriors: Keywords, executor: Executor | None) -> None:
         """Write the documents on a set: on the ``posteriors`` if there are any, ranked as in the comparison."""
@@ -222,6 +223,7 @@ class _Plan:
         write_documents(posteriors or fits, self.documents, c_hat, **ranking)
 
     def _at_level(self, results: Keywords) -> Keywords:
+        """The results with intervals of the level that ``--level`` gives."""
         if "level" not in self.requests:
             return results
         return {name: result.with_level(self.requests["level"]) for name, result in results.items()}
@@ -232,7 +234,8 @@ class _Plan:
         return {key: value for key, value in self.fitting.items() if (key, value) != ("c_hat", "auto")}
 
     def _with_c_hat(self, out: Output, fits: Keywords) -> Keywords:
-        if self._settings == self.fitting or not fits:
+        """The fits with the c-hat that their verdict recommends, if ``--c-hat auto`` was given."""
+        if self.fitting.get("c_hat") != "auto" or not fits:
             return fits
         found = verdict(fits)
         out.record(verdict=found)
@@ -266,7 +269,7 @@ class _Plan:
                 out.under(name).record_result(fits[name])
             if name in posteriors:
                 out.under(name).under("posterior").record_result(posteriors[name])
-        out.text(f"The best model: {_printable(best)}")
+        out.text(f"The best model: {printable(best)}")
         if best in fits:
             show_fit(out.under(best), fits[best], self.requests, best in posteriors)
         elif "profile" in self.requests:
@@ -278,7 +281,7 @@ class _Plan:
             show_posterior(out.under(best).under("posterior"), posteriors[best], self.requests)
         general = max(fits, key=lambda name: (fits[name].n_parameters, -fits[name].neg2lnl), default=best)
         if self._wants_checks:
-            out.text(f"The {'model with most parameters' if fits else 'best model'}: {_printable(general)}")
+            out.text(f"The {'model with most parameters' if fits else 'best model'}: {printable(general)}")
         if fits:
             self._check_fit(out.under(general), fits[general], executor, fits)
         if posteriors:
@@ -298,15 +301,24 @@ class _Plan:
 
     @property
     def _needs_no_maximum(self) -> bool:
+        """Whether a posterior alone answers everything that was asked, so that a fit which fails is no error."""
         if self.mode:
             return False
         asked = [*self.fitting, *self.checks, *self.requests.keys() & {"profile"}, *self.comparing]
         return self.sample and not set(asked) - {"cells", "details", "set"}
 
 
+def _show_averages(out: Output, n_models: int, fits: Keywords, posteriors: Keywords) -> None:
+    """Show the average of the ``fits`` by AICc if every model has one, and that of any ``posteriors`` by stacking."""
+    if len(fits) < n_models:
+        warn("There is no average by AICc, since some models have no maximum likelihood fit.", BayescmrWarning)
+        fits = {}
+    for key, results in ("average", fits), ("stacked", posteriors):
+        if results:
+            average = model_average(results)
+            out.record(**{key: average})
+            out.text(average)
+
+
 def _describe(out: Output, model: Model) -> None:
     out.record(model=type(model).__name__, formulas=model.formulas)
-
-
-def _printable(name: str) -> str:
-    return printable(name)

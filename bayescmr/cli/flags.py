@@ -13,6 +13,7 @@ _SWITCHES = {"dayfirst": ("--dayfirst", "--monthfirst"), "transposed": ("--trans
 
 
 def as_flags(keywords: Mapping[str, Any]) -> str:
+    """The options for these keywords: ``{"pad_to": 7}`` gives ``--pad-to 7``."""
     words = []
     for name, value in keywords.items():
         if name in _SWITCHES:
@@ -20,6 +21,7 @@ def as_flags(keywords: Mapping[str, Any]) -> str:
             words.append(on if value else off)
             continue
         flag, text = "--" + name.replace("_", "-"), _text(value, typed=name != "codes")
+        # A value that starts with a dash would be taken for an option, unless = joins it to its own.
         words.append(f"{flag}={_quoted(text)}" if text.startswith("-") else f"{flag} {_quoted(text)}")
     return " ".join(words)
 
@@ -40,6 +42,7 @@ def _text(value: Any, typed: bool) -> str:
 
 
 def _is_plain(value: Any, typed: bool) -> bool:
+    """Whether a value would be read back unchanged from the short form, which has no quotes or brackets."""
     if isinstance(value, list):
         return bool(value) and all(_is_plain(item, typed) for item in value)
     if isinstance(value, str):

@@ -96,13 +96,13 @@ class _Commands(click.Group):
     def _with_options(self, ctx: click.Context, message: str) -> str:
         """The message, followed by the options that stand for any Python keywords that its remedy names."""
         command = self.get_command(ctx, ctx.invoked_subcommand or "")
+        # A keyword stands after a word, as in "give dayfirst=True", or anywhere before "=None".
         named = re.findall(r"(?<=[a-z] )[a-z_]+(?==)|[a-z_]+(?==None)", message)
-        usages = [
-            "/".join([option.opts[0], *option.secondary_opts])
-            + ("" if option.is_flag else f" {option.make_metavar(ctx)}")
-            for option in (command.params if command else [])
-            if isinstance(option, click.Option) and option.name in named
-        ]
+        usages = []
+        for option in command.params if command else []:
+            if isinstance(option, click.Option) and option.name in named:
+                flags = "/".join([option.opts[0], *option.secondary_opts])
+                usages.append(flags if option.is_flag else f"{flags} {option.make_metavar(ctx)}")
         return f"{message} On the command line: {' and '.join(usages)}" if usages else message
 
 

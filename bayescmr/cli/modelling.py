@@ -22,6 +22,7 @@ _PRIOR = re.compile(r"[,;\s]*(\w+)(?:\[(.+?)\])?\s*=\s*(\w+\((?:[^()]|\([^()]*\)
 
 
 def _priors(text: str) -> Any:
+    """The priors by parameter and term, from text such as ``phi[mass]=Normal(0,1)``. The term "*" is all of them."""
     if text.strip() == "flat":
         return "flat"
     if (given := values.literal(text)) is not None:
@@ -36,6 +37,7 @@ def _priors(text: str) -> Any:
 
 
 def _fixed(text: str) -> list[Any]:
+    """The entries of ``fixed``, from text such as ``p=0,time=7,17``: the parameter and value, then where it holds."""
     if (given := values.literal(text)) is not None:
         return given if isinstance(given, list) else [given]
     (parameter, value), *where = values.named(values.labels)(text).items()
@@ -45,18 +47,22 @@ def _fixed(text: str) -> list[Any]:
 
 
 def _time_covariates(text: str) -> Any:
+    """The path of a file as it is, or else the lists in text such as ``rain=1.2,0.4``."""
     if os.path.isfile(os.path.expanduser(text)) or not re.search(r"[={\[]", text):
         return text
     return values.named(values.measurements)(text)
 
 
 def _tables_and_lists(ctx: click.Context, param: click.Parameter, parts: Sequence[Any]) -> Any:
+    """Every ``--time-covariates`` as one value: the paths of the files, and then all named lists in one mapping."""
     paths, named = [part for part in parts if isinstance(part, str)], [part for part in parts if isinstance(part, dict)]
     try:
         lists = [values.merged(named)] if named else []
     except ValueError as error:
         raise click.BadParameter(f"{error}.") from None
-    return [*paths, *lists] if paths else next(iter(lists), None)
+    if paths:
+        return [*paths, *lists]
+    return lists[0] if lists else None
 
 
 def table_paths(modelling: Keywords) -> list[str]:
@@ -75,10 +81,16 @@ def _pairs(text: str) -> dict[Any, str]:
 
 
 def _varying(text: str) -> Any:
-    return text if "{time}" in text else _pairs(text) if ":" in text else values.names(text)
+    """The columns of a varying covariate: a pattern such as ``mass{time}``, ``TIME:COLUMN`` pairs, or a list."""
+    if "{time}" in text:
+        return text
+    if ":" in text:
+        return _pairs(text)
+    return values.names(text)
 
 
 def _initial_age(text: str) -> Any:
+    """A number, a column's name, or ages by level from text such as ``stage=chick:0,adult:2``."""
     if "=" in text or text.lstrip().startswith("{"):
         return values.named(lambda ages: {level: values.number(age) for level, age in _pairs(ages).items()})(text)
     return values.label(text)
@@ -165,24 +177,32 @@ def chosen_family(modelling: Keywords, reading: Keywords, set_name: str | None =
         asked, family = family, open_set(set_name)[1]
         if "model" in modelling and asked is not family:
             raise click.UsageError(f"The set {set_name} has {family.model_name} models. Leave out --model.")
-    for name in [*model_keywords(modelling), *{"secondary"} & set(reading)]:
+    given = list(model_keywords(modelling))
+    if "secondary" in reading:
+        given.append("secondary")
+    for name in given:
         if name not in _keywords(family):
             owner, *others = (other for other in formula_families().values() if name in _keywords(other))
             more = f" It applies also to {', '.join(other.name for other in others)}." if others else ""
             raise click.UsageError(
                 f"{flag(name)} does not apply to the {family.name} model. It needs {_way(owner, set_name)}.{more}"
             )
-    # The model cannot tell these from its defaults when they have the same values.
-    for name, keyword in family.declared().items():
-        other, wanted = keyword.needs or (name, ())
-        if (
-            wanted
-            and name in modelling
-            and set_name is None
-            and modelling.get(other, getattr(family, other)) not in wanted
-        ):
-            raise click.UsageError(f"{flag(name)} needs {flag(other)} {' or '.join(wanted)}.")
+    if set_name is None:
+        _check_needs(family, modelling)
     return family
+
+
+def _check_needs(family: type[FormulaFamily], modelling: Keywords) -> None:
+    """Refuse an option that has an effect only when another option has certain values, if that one has not.
+
+    The model cannot do this itself, since it cannot tell an option from a default that has the same value.
+    """
+    for name, keyword in family.declared().items():
+        if name not in modelling or not keyword.needs:
+            continue
+        other, wanted = keyword.needs
+        if wanted and modelling.get(other, getattr(family, other)) not in wanted:
+            raise click.UsageError(f"{flag(name)} needs {flag(other)} {' or '.join(wanted)}.")
 
 
 def check_suits(family: type[FormulaFamily], data: CaptureData, set_name: str | None = None) -> None:
@@ -230,4 +250,5 @@ def _keywords(family: type[FormulaFamily]) -> list[str]:
 
 
 def _way(family: type[FormulaFamily], set_name: str | None) -> str:
+    """How to ask for this family on the command line, for a message."""
     return f"--model {family.name}" if set_name is None else f"a set of {family.name} models"

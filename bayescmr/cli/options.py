@@ -93,11 +93,19 @@ def _derived(data: "CaptureData", conditions: Sequence[str], assigned: Keywords)
     if not isinstance(data, CaptureHistories):
         raise click.UsageError("--filter and --assign need capture histories, but this file holds a summary.")
     late = [text for text in conditions if any(spelt(name, assigned) for name in names_in(text))]
-    histories = functools.reduce(CaptureHistories.filter, [text for text in conditions if text not in late], data)
-    return functools.reduce(CaptureHistories.filter, late, histories.assign(**assigned) if assigned else histories)
+    early = [text for text in conditions if text not in late]
+    histories = data
+    for condition in early:
+        histories = histories.filter(condition)
+    if assigned:
+        histories = histories.assign(**assigned)
+    for condition in late:
+        histories = histories.filter(condition)
+    return histories
 
 
 def _assignment(text: str) -> Keywords:
+    """The name and the expression in ``NAME=EXPRESSION``. A comparison such as ``a==b`` is no assignment."""
     if not (found := re.fullmatch(r"\s*([^\W\d][\w.]*)\s*=(?!=)(.+)", text, re.DOTALL)):
         raise ValueError("it must start with a name and =")
     return {found[1]: found[2].strip()}
@@ -111,10 +119,16 @@ def _merge(ctx: click.Context, param: click.Parameter, parts: Sequence[Any]) -> 
 
 
 def _groups(text: str) -> Any:
-    return values.literal(text) or (values.named(values.labels) if "=" in text else values.labels)(text)
+    """The groups, from JSON, from named levels such as ``sex=M,F``, or from a plain list."""
+    if given := values.literal(text):
+        return given
+    if "=" in text:
+        return values.named(values.labels)(text)
+    return values.labels(text)
 
 
 def _one(text: str) -> list[str]:
+    """The text as a list of one, so that the values of a repeated option can be joined."""
     return [text]
 
 
@@ -125,8 +139,13 @@ def _untagged(text: str) -> Any:
 
 
 def _column(text: str) -> Any:
+    """The columns for one part of a table: several, one, or "none" to say that no column plays it."""
     items = values.labels(text)
-    return items if len(items) > 1 else None if text.lower() == "none" else items[0]
+    if len(items) > 1:
+        return items
+    if text.lower() == "none":
+        return None
+    return items[0]
 
 
 _FORMATS = ("inp", "release", "surge", "cnvrdsrv", "cnvmsrcv", "table", "captures", "known_fate")

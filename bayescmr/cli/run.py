@@ -89,12 +89,16 @@ def run(
 
 
 def _settings(words: Sequence[str]) -> dict[str, str]:
+    """The settings ``i``, ``l``, ``lines`` and ``noecho`` among the words. Any other word names the deck."""
     settings: dict[str, str] = {}
     for word in words:
         found = _SETTING.fullmatch(word)
         if not found and "=" in word and not os.path.exists(word):
             raise click.UsageError(f"{word[:60]!r} is not known. Use i=DECK, l=FILE, lines=N or noecho.")
-        name, value = ((found[1] or "noecho").lower(), found[2]) if found else ("i", word)
+        if found:
+            name, value = (found[1] or "noecho").lower(), found[2]
+        else:
+            name, value = "i", word
         if name in settings:
             what = "The deck" if name == "i" else name
             raise click.UsageError(
@@ -112,8 +116,10 @@ def _from_standard_input(words: Sequence[str]) -> tuple[dict[str, str], bytes]:
     if sys.stdin.isatty():
         click.echo(_PROMPT, nl=False, err=True)
     first = stream.readline(most)
+    # A line with a semicolon, a comment or PROC is the start of the deck itself, and holds no settings.
     if first.strip() and not re.search(rb"[;\0]|/\*|(?i:proc\s)", first):
         line = decode(first, "standard input").text
+        # Words end at spaces, except within quotes, as in i="my voles.in".
         more = ["".join(found) for found in re.findall(r'([^\s"]*)"([^"]*)"|(\S+)', line)]
         words, first = [*words, *more], b""
     if "i" in (settings := _settings(words)):
@@ -161,6 +167,7 @@ class _Job:
         out.close()
 
     def lines(self, echoed: bool) -> Iterator[str]:
+        """The printout, line by line. Each model is fitted as its PROC ESTIMATE is reached."""
         estimates = iter(read_estimates(self.procedures))
         for procedure in self.procedures:
             if echoed:

@@ -148,7 +148,8 @@ def _run_study(
         Table(table, title).save(repeating["table"])
     out.record(replicates=done, seed=seed, model=type(planned.fit.model).__name__, formulas=planned.fit.model.formulas)
     out.finding("performance", table, title)
-    out.text(f"The 95% intervals should cover 0.95, give or take {2 * (0.95 * 0.05 / done) ** 0.5:.3f}.")
+    binomial_se = (0.95 * 0.05 / done) ** 0.5
+    out.text(f"The 95% intervals should cover 0.95, give or take {2 * binomial_se:.3f}.")
     if unknown := planned.confounded:
         out.record(confounded=unknown)
         out.text(f"Left out, because no study of this design can estimate them: {', '.join(unknown)}.")

@@ -118,7 +118,10 @@ def array(text: str) -> Any:
     if (given := literal(text)) is not None:
         return given
     rows = [numbers(row) for row in re.split("[/;]", text)]
-    return rows if len(rows) > 1 else rows[0] if len(rows[0]) > 1 else rows[0][0]
+    if len(rows) > 1:
+        return rows
+    row = rows[0]
+    return row if len(row) > 1 else row[0]
 
 
 def named(reader: Callable[[str], Any]) -> Callable[[str], dict[str, Any]]:
@@ -127,6 +130,7 @@ def named(reader: Callable[[str], Any]) -> Callable[[str], dict[str, Any]]:
     def read(text: str) -> dict[str, Any]:
         if isinstance(given := literal(text), dict):
             return given
+        # The split keeps the names, so the parts are a name, its value, the next name and so on.
         before, *parts = re.split(r"(?:^|[,;\s]+)([^\W\d]\w*)\s*=", text.strip())
         if before or not parts:
             raise ValueError("it must start with a name and =")

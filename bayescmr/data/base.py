@@ -93,6 +93,7 @@ class CaptureData(Immutable, ABC):
 
 
 def _release_table(stats: Statistics, by: str | Sequence[str], dead: bool) -> pd.DataFrame:
+    """The m-array, or with ``dead`` the recovery array: a row per release time, state and group in ``by``."""
     names = [by] if isinstance(by, str) else list(by)
     if unknown := [name for name in names if name not in stats.groups]:
         raise DataError(f"There is no group {unknown[0]!r}. The groups are: {list(stats.groups) or 'none'}.")
@@ -107,7 +108,11 @@ def _release_table(stats: Statistics, by: str | Sequence[str], dead: bool) -> pd
     by_group = {name: groups[name].to_numpy()[releases.unit[first]] for name in names}
     index = apart_from(by_group, [*index, "released", "never"]) | index
 
-    kinds, times, offset = (stats.sites, stats.times, n_states) if dead else (stats.states, stats.times[1:], 0)
+    # A release's outcome numbers the live states first, and then the sites of recovery.
+    if dead:
+        kinds, times, offset = stats.sites, stats.times, n_states
+    else:
+        kinds, times, offset = stats.states, stats.times[1:], 0
     chosen = (releases.outcome >= offset) & (releases.outcome < offset + len(kinds))
     counts, weights = np.zeros((len(first), len(times) * len(kinds))), stats.counts[releases.unit]
     # No animal is recaptured on the first occasion, so the live columns start at the second.
@@ -129,6 +134,7 @@ def _labels(labels: Sequence[Label], positions: Ints) -> list[Label]:
 
 
 def _whole(counts: np.ndarray) -> np.ndarray:
+    """The counts as integers if all are whole, so that they print without decimals."""
     return counts.astype(np.int64) if (counts == np.round(counts)).all() else counts
 
 
@@ -159,6 +165,7 @@ def with_reading(data: _Data, reading: Mapping[str, Any]) -> _Data:
 
 
 def describe(data: CaptureData, with_groups: bool = True) -> str:
+    """The data in a line, such as "294 animals, 7 occasions, sex (2 groups)"."""
     facts = [f"{round(data.n_animals, 2):,} animals", f"{data.n_occasions} occasions"]
     if data.has_known_fates:
         noun = "intervals" if data.n_occasions > 2 else "interval"

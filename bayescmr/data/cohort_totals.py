@@ -56,6 +56,7 @@ def totals_summary(
         ends = np.cumsum(last[position, cohort, ::-1])[::-1]
         front = np.minimum(caught[position, cohort] - last[position, cohort], np.append(ends[1:], 0)).clip(min=0)
         front[cohort] = ends[0]
+        # Cut the line wherever a history changes. Each stretch is one history, and its length is the count.
         edges = np.unique(np.concatenate([[0], ends, front]))
         wide = np.diff(edges) > 1e-13 * ends[0]
         middles = ((edges[:-1] + edges[1:]) / 2)[wide, None]

@@ -86,8 +86,12 @@ def record(**guesses: Any) -> None:
     """Note how the input is being read, for ``data.reading``. A dict is merged with any earlier one of its name."""
     reading = _reading.get({})
     for name, value in guesses.items():
-        if value != {}:
-            reading[name] = reading.get(name, {}) | value if isinstance(value, dict) else value
+        if value == {}:
+            continue
+        if isinstance(value, dict):
+            reading[name] = reading.get(name, {}) | value
+        else:
+            reading[name] = value
 
 
 def record_decimal(mark: str) -> None:

@@ -48,6 +48,7 @@ def history_statistics(
     first_occasion = np.cumsum([0, *(secondary or [1] * len(times))])[cohort]
     followed = np.where(np.arange(captures.shape[1]) < first_occasion[:, None], 0, captures)
     unsampled = followed == UNSAMPLED
+    # In the saturated model, a cohort shares its groups, its time and state of marking, and its dots.
     design = [*sort_keys(covariates.select_dtypes("category")), cohort, first_state]
     cohorts = pool_rows([*design, *unsampled.T[unsampled.any(axis=0)]], len(counts))[0]
     fate = np.where(site == NEVER, NEVER, len(states) + site)
@@ -91,10 +92,13 @@ def split_into_releases(captures: Ints, lost: Bools, recovered: Ints, fate: Ints
     """Cut histories at each capture. ``recovered`` and ``fate`` are the end and outcome of each one's last release."""
     unit, time = np.nonzero(captures > 0)
     state = captures[unit, time].astype(np.int64) - 1
+    # The captures are in order within each history, so a release ends at the next entry, unless it is the last.
     final = np.append(unit[1:] != unit[:-1], True)
     end = np.where(final, recovered[unit], np.roll(time, -1))
     outcome = np.where(final, fate[unit], np.roll(state, -1))
-    keep = ~(final & lost[unit]) & (has_recoveries | (time < captures.shape[1] - 1))
+    is_released = ~(final & lost[unit])
+    can_be_met_again = has_recoveries | (time < captures.shape[1] - 1)
+    keep = is_released & can_be_met_again
     return Releases(unit[keep], time[keep], state[keep], end[keep], outcome[keep])
 
 
@@ -107,7 +111,9 @@ def gather_sessions(captures: Ints, lost: Bools, secondary: Sequence[int]) -> tu
         blocks[:, position, : block.shape[1]] = block
     seen = blocks.max(axis=2).clip(min=0)
     unit, session = np.nonzero(seen)
-    previous = np.where(np.append(True, unit[1:] != unit[:-1]), NEVER, np.roll(session, 1))
+    # The sessions are in order within each history, so the entry before is the previous session, if there is one.
+    is_first_of_history = np.append(True, unit[1:] != unit[:-1])
+    previous = np.where(is_first_of_history, NEVER, np.roll(session, 1))
     return seen, Patterns(
         unit, session, previous, blocks[unit, session].clip(max=1), seen[unit, session].astype(np.int64) - 1
     )
@@ -123,6 +129,7 @@ def history_maximum(captures: Ints, fate: Sequence[Ints], lost: Bools, counts: F
     total = multinomial_maximum(counts, cohort)
     last = last_capture(captures)
     for occasion in np.unique(last[lost]):
+        # Among the animals caught then that have the same past, each was either removed or released.
         rows = captures[:, occasion] > 0
         past = pool_rows([cohort[rows], *captures[rows, : occasion + 1].T], int(rows.sum()))[0]
         cell, example = pool_rows([past, (lost & (last == occasion))[rows]], len(past))

@@ -177,6 +177,7 @@ class Statistics:
         return total
 
     def _maximum(self, unit: Ints, cohort: list[Ints], cell: list[Ints]) -> float:
+        """The log likelihood with a free probability for each ``cell`` within each group and ``cohort``."""
         cohort = [self.group[unit], *cohort]
         cells, first = pool_rows([*cohort, *cell], len(unit))
         return multinomial_maximum(totals(cells, self.counts[unit]), pool_rows(cohort, len(unit))[0][first])
@@ -193,6 +194,7 @@ class Statistics:
         digest = hashlib.sha256()
         for unit, columns in tables:
             cells, first = pool_rows(columns, len(unit))
+            # Single precision hides the rounding that comes from adding counts in another order.
             counts = totals(cells, self.counts[unit]).astype(np.float32)
             table = np.column_stack([column[first] for column in columns]).astype(np.int64)
             digest.update(table[counts > 0].tobytes() + counts[counts > 0].tobytes())

@@ -37,6 +37,7 @@ class Summary(CaptureData):
             return plain_number(stats.counts.sum())
         if stats.patterns is not None:
             return plain_number(stats.counts[stats.patterns.unit[stats.patterns.previous == NEVER]].sum())
+        # In each (group, time, state), the new animals are those released less those recaptured there.
         shape = (stats.group.max() + 1, len(stats.times), len(stats.states))
         new, weights = np.zeros(shape), stats.counts[releases.unit]
         live = (releases.outcome != NEVER) & (releases.outcome < len(stats.states))
@@ -145,6 +146,7 @@ def release_statistics(
     never = released - met_again
     if dead is None:
         never[:, -1] = 0
+    # The cells of animals that were met again come first. Those of the others have no end and no outcome.
     seen, unseen = np.nonzero(events), np.nonzero(never > 1e-12 * released)
     missing = np.full(len(unseen[0]), NEVER)
     group, time, state, end, outcome = map(np.concatenate, zip(seen, (*unseen, missing, missing), strict=True))
@@ -167,6 +169,7 @@ def release_statistics(
 
 
 def _one_group(level: Any, *arguments: Any) -> tuple[Floats, Floats, Floats]:
+    """One group's releases, recaptures and recoveries, checked and padded with zeros to all the occasions."""
     if level is not None:
         if not all(given is None or (isinstance(given, Mapping) and level in given) for given in arguments):
             raise DataError(f"Group {level!r} has releases but no m-array. Give each argument the same groups.")
@@ -206,12 +209,15 @@ def _numbers(values: Any, what: str) -> Floats:
 
 
 def _square(rows: list[Floats], n_times: int, lag: int, what: str) -> Floats:
+    """The rows as ``(release, time)``. Counts start ``lag`` after a release: 1 for recaptures, 0 for recoveries."""
     square, width = np.zeros((n_times, n_times)), n_times - lag
     for time, row in enumerate(rows):
-        if time >= width or len(row) not in (width - time, width) or row[: len(row) - (width - time)].any():
+        n_later = width - time
+        n_padding = len(row) - n_later
+        if n_later <= 0 or len(row) not in (n_later, width) or row[:n_padding].any():
             raise DataError(
-                f"{what}, row {time + 1}: {row.tolist()} does not fit. Give the {max(width - time, 0)} counts that "
+                f"{what}, row {time + 1}: {row.tolist()} does not fit. Give the {max(n_later, 0)} counts that "
                 "follow this release, alone or after zeros for the earlier occasions."
             )
-        square[time, time + lag :] = row[len(row) - (width - time) :]
+        square[time, time + lag :] = row[n_padding:]
     return square

@@ -65,6 +65,7 @@ def split_intervals(n_occasions: int, secondary: Any, intervals: Any, error: typ
         return secondary, intervals
     if lengths.shape != (n_occasions - 1,) or lengths.all() or not (np.isfinite(lengths) & (lengths >= 0)).all():
         return secondary, intervals
+    # A session ends at each interval that is not 0, and at the last occasion.
     sizes = np.diff([-1, *np.flatnonzero(lengths), n_occasions - 1]).tolist()
     if len(sizes) < 2:
         raise error(f"intervals={intervals!r}: a 0 joins two occasions, so there is one session. Give two or more.")
@@ -87,7 +88,9 @@ def session_intervals(
         return intervals
     if wanted is None or own is not None:
         return None
-    starts = np.cumsum([0, *intervals])[np.cumsum([0, *wanted[:-1]])]
+    time_of_occasion = np.cumsum([0, *intervals])
+    first_of_session = np.cumsum([0, *wanted[:-1]])
+    starts = time_of_occasion[first_of_session]
     return tuple(np.diff(starts).tolist())
 
 

@@ -135,6 +135,7 @@ def checked_covariates(covariates: Mapping[str, Any] | pd.DataFrame | None, n_ro
         missing = np.isinf(column.to_numpy()) if numeric else column.isna().to_numpy()
         problem = f"covariate {name!r} has no value. Fill it in, drop the animal, or leave this covariate out."
         refuse(missing, where, lambda _, problem=problem: problem)  # type: ignore[misc]
+        # Levels that come to the same label are merged, since two categories cannot share a name.
         if not numeric and len(set(map(as_label, column.cat.categories))) < len(column.cat.categories):
             column = column.astype(object).map(as_label).astype("category")
         columns[str(name)] = column if numeric else column.cat.rename_categories(as_label)
@@ -155,8 +156,12 @@ def _holds_numbers(name: str, column: pd.Series, where: Where) -> bool:
     texts = pd.Series([str(value).replace(",", ".") for value in distinct], dtype=object)
     numbers, known = pd.to_numeric(texts, errors="coerce").to_numpy(float), codes[codes >= 0]
     finite = np.isfinite(numbers)
-    if real[known].mean() > 0.5 or (finite[known].mean() > 0.5 and (numbers[finite] % 1).any()):
-        text = int((~real if finite.all() else ~finite).argmax())
+    is_mostly_numbers = real[known].mean() > 0.5
+    # Whole numbers that are written as text may well be labels, but decimals hardly are.
+    is_mostly_decimals_as_text = finite[known].mean() > 0.5 and (numbers[finite] % 1).any()
+    if is_mostly_numbers or is_mostly_decimals_as_text:
+        is_text = ~real if finite.all() else ~finite
+        text = int(is_text.argmax())
         warn(
             f"{where(int((codes == text).argmax()))}: covariate {name!r} is the text {str(distinct[text])!r}, so it "
             f"was taken as {len(distinct)} groups. For a measurement give only numbers; for groups, a pd.Categorical."

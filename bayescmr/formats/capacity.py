@@ -34,8 +34,9 @@ def require(data: CaptureData, what: str, *, without: str) -> None:
         "dots": (dots, "occasions without sampling (dots). Write 0 for them and fix p to 0 in the model"),
     }
     for name in without.split():
-        if features[name][0]:
-            raise DataError(f"{what} cannot hold {features[name][1]}, or write a .inp or CSV file instead.")
+        is_present, feature_and_remedy = features[name]
+        if is_present:
+            raise DataError(f"{what} cannot hold {feature_and_remedy}, or write a .inp or CSV file instead.")
 
 
 def warn_of_labels(data: CaptureData, what: str, *, kept: str = "") -> None:
@@ -55,6 +56,7 @@ def labels_of(data: CaptureData) -> dict[str, object]:
     }
     if isinstance(data, CaptureHistories):
         captures, _, _, site = codes_of(data)
+        # A reader finds the states and sites that occur, in sorted order. Only other lists need to be stated.
         states = sorted(data.states[code - 1] for code in np.flatnonzero(np.bincount(captures[captures > 0])))
         sites = sorted({data.sites[code] for code in np.unique(site) if code >= 0}, key=lambda s: (len(s), s))
         labels["sessions"] = _unless_counting(data.sessions or ())
@@ -79,8 +81,10 @@ def group_names(labels: dict[str, list[Label]]) -> list[str]:
 
 def numerals(values: Iterable[float]) -> list[str]:
     """Numbers as text that reads back exactly."""
+    # Adding zero turns -0.0 into 0.0.
     return [repr(value + 0.0).removesuffix(".0") for value in np.asarray(values, float).tolist()]
 
 
 def _unless_counting(labels: Sequence[Label]) -> list[Label]:
+    """The labels, or none if they are just 1, 2, 3 and so on, which a reader assumes."""
     return [] if list(labels) == list(range(1, len(labels) + 1)) else list(labels)

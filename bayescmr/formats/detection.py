@@ -48,11 +48,12 @@ def detect(source: Source, options: Options) -> str | None:
     bare = _bare_head(source)
     lines = [line for _, line in islice(bare.lines(), 200)]
     if len(source.text) > _HEAD and len(lines) > 1:
-        lines.pop()
+        lines.pop()  # The head may end in the middle of a line.
     if find_chmatrix(bare.text) or re.match(r"\s*proc\s+title\b", bare.text, re.IGNORECASE):
         return "release"
     if suffix != ".inp" and any(map(_is_header, lines[:3])):
         return None
+    # MARK's .inp files show in records that end in a semicolon, in /* comments */, or in labels of groups.
     records = sum(bool(_RECORDS.fullmatch(line)) for line in lines)
     ended = any(line.rstrip().endswith(";") or _RECORDS.match(line) for line in lines)
     commented = ended and bool(re.search(r"^[ \t]*/\*|\bglabel\s*\(", head, re.MULTILINE | re.IGNORECASE))
@@ -67,16 +68,22 @@ def detect(source: Source, options: Options) -> str | None:
         return "surge"
     if options.covariates:
         return None
-    return "cnvmsrcv" if _is_cnvmsrcv(rows) else "cnvrdsrv" if _is_cnvrdsrv(rows, options) else None
+    if _is_cnvmsrcv(rows):
+        return "cnvmsrcv"
+    if _is_cnvrdsrv(rows, options):
+        return "cnvrdsrv"
+    return None
 
 
 def _is_header(line: str) -> bool:
     """Whether a line starts with the name of a column of histories, which no other format has."""
     word = re.split(r"[\s,;|]", line.strip(), maxsplit=1)[0].strip('"')
+    # A bare "H" or "CH" could itself be a history of states, and so is no proof of a header.
     return headers.role(word) == "history" and (word.islower() or len(word) > 2 or word.endswith(":"))
 
 
 def _is_surge(rows: list[list[str]]) -> bool:
+    """Whether the words start as a SURGE file does: the number of recapture occasions alone, then rows of counts."""
     if len(rows) < 4 or len(rows[0]) != 1 or not re.fullmatch(r"[1-9]\d{0,3}", rows[0][0]):
         return False
     numeric = all(_NUMBER.fullmatch(word) for row in rows[:3] for word in row)

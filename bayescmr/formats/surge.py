@@ -33,14 +33,25 @@ def read_surge(sources: Sequence[Source], options: Options) -> Summary:
                 f"{source.line_places()(0)}: there are {len(caught) + 1} occasions here, but "
                 f"{len(tables[0][0]) + 1} in {sources[0].name}. Read together only the groups of one study."
             )
-    stems = [PurePath(source.name).stem for source in sources]
-    parts = [stem.split("_") for stem in stems]
-    while min(map(len, parts)) > 1 and len({words[0] for words in parts}) == 1:
-        parts = [words[1:] for words in parts]
-    names = ["_".join(words) for words in parts] if len(set(stems)) == len(stems) else range(1, len(stems) + 1)
+    names = _names_from_files(sources)
     caught, last = (np.stack(arrays) for arrays in zip(*tables, strict=True))
     labels = labels_for(options.groups, names, "files", sources[0].name)
     return totals_summary(caught, last, labels, sources[0].name, **options.timing)
+
+
+def _names_from_files(sources: Sequence[Source]) -> list[str] | range:
+    """A group's name for each file: birds_male.sur and birds_female.sur give "male" and "female".
+
+    If two files have one name, the groups are numbered instead.
+    """
+    stems = [PurePath(source.name).stem for source in sources]
+    if len(set(stems)) < len(stems):
+        return range(1, len(stems) + 1)
+    parts = [stem.split("_") for stem in stems]
+    # Drop the first word for as long as all the names share it and have another.
+    while min(map(len, parts)) > 1 and len({words[0] for words in parts}) == 1:
+        parts = [words[1:] for words in parts]
+    return ["_".join(words) for words in parts]
 
 
 def _totals(source: Source, decimal: str | None) -> tuple[Floats, Floats]:
@@ -58,6 +69,7 @@ def _totals(source: Source, decimal: str | None) -> tuple[Floats, Floats]:
         raise DataError(f"{where(0)}: a SURGE file starts with the number of recapture occasions. Correct this line.")
     check_limit("occasions", n + 1, where(0))
     _check_numbers(numbers, n, lines, where)
+    # After n come the animals marked in each cohort, a triangle of recaptures, and one of last sightings.
     cohort, time = np.triu_indices(n)
     marked, recaptured, last_seen, _ = np.split(numbers[1:], np.cumsum([n, len(cohort), len(cohort)]))
     caught, last = np.zeros((2, n, n + 1))
@@ -97,7 +109,9 @@ def _check_cohorts(caught: Floats, last: Floats, where: Where) -> None:
     n, marked = len(caught), caught.diagonal()
     cohort = np.triu_indices(n)[0]
     cells = len(cohort)
-    alive, slack = np.cumsum(last[:, ::-1], axis=1)[:, ::-1], ROUNDING * marked[:, None]
+    # The animals known to be alive on an occasion are those last seen then or later.
+    alive = np.cumsum(last[:, ::-1], axis=1)[:, ::-1]
+    slack = ROUNDING * marked[:, None]
     too_many = (caught > marked[:, None] + slack) | (last > caught + slack)
     if too_many.any():
         i, j = np.argwhere(too_many)[0]
@@ -145,6 +159,7 @@ def write_surge(data: CaptureData) -> dict[str, str]:
         )
     warn_of_labels(data, _WHAT, kept="groups")
     names = ["_" + re.sub(r"[^\w.-]+", "-", name)[:60] for name in group_names(group_positions(data)[1])]
+    # Some disks ignore case, so names that differ only in that are numbered too.
     if len({name.casefold() for name in names}) < len(names):
         names = [f"_{number}{name}" for number, name in enumerate(names, 1)]
     files = {}

@@ -97,6 +97,7 @@ class Source:
                 raise DataError(f"{self.place_at(comment.start())}: this comment is never closed. End it with */.")
             return "\n" * comment[0].count("\n") or " "
 
+        # Most files have only comments within a line, which need no check and are quick to remove.
         quick = _SHORT_COMMENT.sub(" ", self.text)
         return replace(self, text=_COMMENT.sub(blank, self.text) if "/*" in quick else quick)
 
@@ -167,6 +168,8 @@ def _wide(content: bytes) -> str | None:
     """The codec of UTF-16 text without a byte-order mark, or ``None``. It shows in the zero bytes beside ASCII."""
     head = content[:2000]
     even, odd = head[::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) / 4 > 10 * min(even, odd):
+    # In UTF-16 every second byte of ASCII text is zero, and the bytes between them hardly ever are.
+    quarter = len(head) / 4
+    if max(even, odd) > quarter and 10 * min(even, odd) < quarter:
         return "utf-16-be" if even > odd else "utf-16-le"
     return None

@@ -51,13 +51,15 @@ class AverageResult(Reported):
 
     @classmethod
     def of(cls, named: Mapping[str, Result], c_hat: float | None, method: str | None = None) -> "AverageResult":
+        """The average of these results. By default posteriors are stacked, and anything else is weighted by AICc."""
         if len(levels := sorted({result.level for result in named.values()})) > 1:
             raise ModelError(
                 f"The results have intervals of different levels, {listed(levels)}. Give them all one, by with_level."
             )
         posteriors = [result for result in named.values() if isinstance(result, PosteriorResult)]
         usual = "stacking" if len(posteriors) == len(named) and c_hat is None else "aicc"
-        if (method := check_choice("method", method or usual, ("aicc", "stacking"))) == "aicc":
+        method = check_choice("method", method or usual, ("aicc", "stacking"))
+        if method == "aicc":
             fits = maxima(named, c_hat)
             weights, c_hat = criteria(fits)["weight"], next(iter(fits.values())).c_hat
             if weights.isna().any():
@@ -162,25 +164,41 @@ class AverageResult(Reported):
         pairs = [(view, self._catalogue(view)) for view in views]
         traced = [UserFunction(function, scale, [x.rows, x.derived_rows], x.typical, own) for x, own in pairs]
         rows = [each.rows for each in traced]
-        if not (posteriors := [(view, own) for view, own in pairs if isinstance(view, PosteriorResult)]):
-            tables = [view.table_of_function(function, scale, own) for view, own in pairs]
-            inputs = partial(self._table_of_source, [each.sources for each in traced])
-            inheritance = Inheritance(traced[0], views[0].typical, inputs)
-            table = inheritance.with_copied_limits(average_of_fits(rows, tables, weights, self.level))
-            steps = [
-                x.steps_of(*own) for x, *own in zip(views, traced, tables, strict=True) if isinstance(x, FitResult)
-            ]
-            return with_steps(table, np.any(steps, axis=0))
-        draws = [
-            np.concatenate(x.draws_of_derived(x.function_of_derived(function, scale, own))) for x, own in posteriors
-        ]
-        _, notes, copies = zip(*(x.function_with_notes(function, scale, own) for x, own in posteriors), strict=True)
+        posteriors = [(view, catalogue) for view, catalogue in pairs if isinstance(view, PosteriorResult)]
+        if not posteriors:
+            tables = [view.table_of_function(function, scale, catalogue) for view, catalogue in pairs]
+            return self._function_of_fits(traced, tables)
+
+        draws = []
+        for view, catalogue in posteriors:
+            by_chain = view.draws_of_derived(view.function_of_derived(function, scale, catalogue))
+            draws.append(np.concatenate(by_chain))
+        with_notes = [view.function_with_notes(function, scale, catalogue) for view, catalogue in posteriors]
+        _, notes, copies = zip(*with_notes, strict=True)
         table = average_of_draws(rows, mixture_summary(draws, weights, self.level), notes, weights)
         # A draw that is undefined must not be left out by chance.
         mixed = mixture_draws(draws, weights) if all(np.isfinite(own).all() for own in draws) else np.concatenate(draws)
         return as_drawn(table, mixed, traced[0].are_statements, copies[0], "se")
 
+    def _function_of_fits(self, functions: list[UserFunction], tables: list[pd.DataFrame]) -> pd.DataFrame:
+        """The average of a user's function, given the function and its table in each fit that has any weight."""
+        views, weights = self._counted_views
+        rows = [each.rows for each in functions]
+        # A result that only copies an averaged row keeps that row's interval.
+        inputs = partial(self._table_of_source, [each.sources for each in functions])
+        inheritance = Inheritance(functions[0], views[0].typical, inputs)
+        table = inheritance.with_copied_limits(average_of_fits(rows, tables, weights, self.level))
+        # The delta method fails for a result that moves in steps, such as a comparison, in any of the fits.
+        steps = [
+            view.steps_of(function, own_table)
+            for view, function, own_table in zip(views, functions, tables, strict=True)
+            if isinstance(view, FitResult)
+        ]
+        return with_steps(table, np.any(steps, axis=0))
+
     def _catalogue(self, view: Result) -> Catalogue:
+        """What a user's function may ask of one member: predictions as the average makes them, but no coefficients."""
+
         def predict(parameter: str, new: pd.DataFrame, effects: str) -> Rows:
             return self._predicted_rows(parameter, new, effects)[self._views.index(view)]
 
@@ -239,10 +257,17 @@ class AverageResult(Reported):
 
     @property
     def _weighty(self) -> dict[str, Result]:
+        """The members with more than a slight weight, by name."""
         return {name: member for name, member in self.members.items() if self.weights[name] > SLIGHT}
 
     def _check_meanings(self) -> None:
         """Refuse models in which one name stands for different things."""
+        self._check_states()
+        self._check_intervals()
+        self._check_weighty_members()
+
+    def _check_states(self) -> None:
+        """Refuse models whose states differ. A single state is the same whatever it is called."""
         columns = [next(iter(member.bound.pims.values())).columns for member in self.members.values()]
         states = [tuple(each["state"].levels) if "state" in each else () for each in columns]
         if len({own if len(own) > 1 else () for own in states}) > 1:
@@ -250,6 +275,9 @@ class AverageResult(Reported):
                 "These models have different unobservable states, or give their states other names or another order. "
                 "Average only those whose states agree."
             )
+
+    def _check_intervals(self) -> None:
+        """Refuse models whose intervals differ. One with recoveries may have an interval more, which is no fault."""
         (first, lengths), *others = ((name, interval_lengths(x.bound.stats)) for name, x in self.members.items())
         for name, own in others:
             if not np.allclose(own[: len(lengths)], lengths[: len(own)], rtol=1e-6, atol=0):
@@ -257,11 +285,15 @@ class AverageResult(Reported):
                     f"{first!r} and {name!r} have different intervals, so their phi is survival over different units "
                     "of time and cannot be averaged. Give all the models the same intervals."
                 )
+
+    def _check_weighty_members(self) -> None:
+        """Refuse, or warn of, a model that has some weight and whose own estimates cannot be relied on."""
         for name, member in self._weighty.items():
             if member.specification.given:
                 raise ModelError(f"{name!r} has parameters that were given in PyMC. Leave it out of the average.")
             if isinstance(member, FitResult) and not member.converged:
                 warn(f"{name}: {member.doubts[0]}", ConvergenceWarning)
+            # Two maxima of equal height show that the states can be relabelled.
             heights = [optimum.value for optimum in member.maximum.optima[:2]] if member.maximum else []
             if member.bound.has_uncertain_states and len(heights) > 1 and np.ptp(heights) < 1e-4:
                 raise ModelError(
@@ -271,6 +303,7 @@ class AverageResult(Reported):
 
     @cached_property
     def _alignment(self) -> Alignment:
+        """Which rows of the different models stand for the same quantity."""
         members = [Member(x.bound, x.coordinates, x.kernel, x.central) for x in self.members.values()]
         return Alignment.of(members, self.weights.to_numpy())
 
@@ -291,10 +324,12 @@ class AverageResult(Reported):
 
     @property
     def _heaviest(self) -> int:
+        """The position of the member with most weight."""
         return int(self.weights.to_numpy().argmax())
 
     @cached_property
     def _tables(self) -> dict[tuple[str, ...], pd.DataFrame]:
+        """The tables of estimates that have been made so far, by the names of their parameters."""
         return {}
 
     @cached_property
@@ -306,6 +341,7 @@ class AverageResult(Reported):
 
     @property
     def _counted_views(self) -> tuple[list[Result], Floats]:
+        """The members that have any weight, each with the rows that all share, and their weights."""
         counted, weights = self._counted
         return [self._views[k] for k in counted], weights
 
@@ -332,13 +368,14 @@ class AverageResult(Reported):
         It is made in parts, since the draws of a parameter with a row per animal are too many to hold at once.
         """
         counted, weights = self._counted
-        if not (draws := {k: view.flat for k in counted if isinstance(view := self._views[k], PosteriorResult)}):
+        views = {k: self._views[k] for k in counted}
+        draws = {k: view.flat for k, view in views.items() if isinstance(view, PosteriorResult)}
+        if not draws:
             return self._table(rows)
-        size, members = sum(rows[0].sizes), self._alignment.members
-        parts = [
-            mixture_summary(
-                [members[k].kernel.values_at(x, rows[k].positions[part]) for k, x in draws.items()], weights, self.level
-            )
-            for part in np.array_split(np.arange(size), 1 + size * sum(map(len, draws.values())) // _CHUNK)
-        ]
+        n_rows, members = sum(rows[0].sizes), self._alignment.members
+        n_values = n_rows * sum(map(len, draws.values()))
+        parts = []
+        for part in np.array_split(np.arange(n_rows), 1 + n_values // _CHUNK):
+            values = [members[k].kernel.values_at(points, rows[k].positions[part]) for k, points in draws.items()]
+            parts.append(mixture_summary(values, weights, self.level))
         return self._table(rows, np.hstack(parts))

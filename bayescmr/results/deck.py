@@ -39,7 +39,8 @@ def deck_covariance(fit: FitResult) -> pd.DataFrame:
     """The covariances of a deck's estimates, labelled by the numbers of its unique parameters."""
     found = _first_rows(fit)
     rows = {row.unique: found[row.position] for row in fit.bound.listed if row.unique > 0 and row.position in found}
-    return pd.DataFrame(fit.covariance.to_numpy()[np.ix_(*[list(rows.values())] * 2)], list(rows), list(rows))
+    numbers, chosen = list(rows), list(rows.values())
+    return pd.DataFrame(fit.covariance.to_numpy()[np.ix_(chosen, chosen)], numbers, numbers)
 
 
 def has_design_matrix(result: Result) -> bool:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -50,11 +50,13 @@ class FitResult(Result):
     c_hat: float = 1.0
 
     def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle the optima as plain numbers. The rest of the estimation is rebuilt from them on loading."""
         settings = {each.name: getattr(self, each.name) for each in fields(self) if each.name != "found"}
         return partial(_unpickled, **settings), (self.uses_priors, PlainOptima.of(self.found.optima))
 
     @cached_property
     def maximum(self) -> Estimation:
+        """The maximum that was found, with the kind of information, observed or expected, that was asked for."""
         expected = self.information == "expected"
         return self.found if self.found.expected == expected else replace(self.found, expected=expected)
 
@@ -123,14 +125,17 @@ class FitResult(Result):
 
     @cached_property
     def _brief(self) -> tuple[pd.DataFrame, Ints]:
+        """The table of estimates without its slow profile limits, and a nonzero mark for each row that awaits one."""
         return self._tabulator.brief_table(self.rows, profiled=self.aligned is None)
 
     @cached_property
     def _brief_derived(self) -> tuple[pd.DataFrame, Ints]:
+        """The table of derived parameters without its slow profile limits, and a mark for each row that awaits one."""
         variance = self._sampling_root.power(2).sum(axis=0)
         return self._tabulator.brief_table(self.derived_rows, variance, profiled=self.aligned is None)
 
     def _with_profiles(self, rows: Rows, table: pd.DataFrame, waiting: Ints) -> pd.DataFrame:
+        """The ``table`` with profile likelihood limits in the rows that are ``waiting`` for them."""
         return self._tabulator.with_profiles(rows, table, waiting) if waiting.any() else table
 
     @property
@@ -153,7 +158,9 @@ class FitResult(Result):
     def covariance(self) -> pd.DataFrame:
         if len(self._labels) > 10_000:
             raise ModelError("There are too many rows for a covariance matrix. Use derive() or predict() instead.")
-        root = self.maximum.linearise(self.rows.function).root * np.sign(self._brief[0][["se"]].to_numpy())
+        # A row's factor is 1, or 0 where its standard error is 0, or NaN where it has none.
+        factors = np.sign(self._brief[0][["se"]].to_numpy())
+        root = self.maximum.linearise(self.rows.function).root * factors
         return pd.DataFrame(self.c_hat * root @ root.T, self._labels, self._labels)
 
     @property
@@ -176,8 +183,9 @@ class FitResult(Result):
 
     @property
     def doubts_in_an_average(self) -> list[str]:
+        not_converged = [] if self.converged else self.doubts[:1]
         return [
-            *(() if self.converged else self.doubts[:1]),
+            *not_converged,
             *self.model_doubts,
             *self.count_doubts,
             *self._class_doubts,
@@ -186,10 +194,11 @@ class FitResult(Result):
 
     @property
     def rival_doubts(self) -> list[str]:
+        optima = self.maximum.optima
+        if len(optima) < 2:
+            return []
         # Along a ridge of the cells, a census rises to plateaus that are no maxima of their own.
-        if len(optima := self.maximum.optima) < 2 or (
-            self.bound.beginning.census and self.maximum.redundancy.null.size
-        ):
+        if self.bound.beginning.census and self.maximum.redundancy.null.size:
             return []
         return [
             f"The likelihood has {len(optima)} or more local maxima. The best is shown, and the next is "
@@ -221,9 +230,11 @@ class FitResult(Result):
         )
 
     def profile(self, parameter: str | None, where: Mapping[str, Any], progress: bool = False) -> pd.DataFrame:
+        """The chosen rows of a real or derived parameter, with profile likelihood intervals in place of their own."""
         is_derived = parameter in {real.name for real in self.derived_rows.reals}
         rows, (table, waiting) = (self.derived_rows, self._brief_derived) if is_derived else (self.rows, self._brief)
         chosen = np.arange(len(table)) if parameter is None else select_rows(rows, parameter, where)
+        # A row without a position is no value of this likelihood, as N is none of a conditional one.
         if (rows.positions[chosen] < 0).any():
             return self._profile_of_full_likelihood(str(parameter), where, table.iloc[chosen])
         side = sides(rows, table["note"].to_numpy(), rows.function(self.typical[None])[0])
@@ -291,11 +302,18 @@ class FitResult(Result):
 
     def check(self) -> Check:
         found = self.goodness()
+        method: Literal["", "chi-square", "simulated"]
+        if np.isnan(found.p_value):
+            method = ""
+        elif is_simulated(found):
+            method = "simulated"
+        else:
+            method = "chi-square"
         return Check(
             text=found.details(),
             cells=found.cells,
             p_value=found.p_value,
-            method="" if np.isnan(found.p_value) else "simulated" if is_simulated(found) else "chi-square",
+            method=method,
             doubts=beyond_the_verdict(found),
         )
 
@@ -309,6 +327,8 @@ class FitResult(Result):
             rows = rows_given(replace(derived, function=lambda points: derived.function(points) + shift))
             return rows.function(self.typical[None])[0]
 
+        # A number of animals varies even at known parameters. Each row of the root is one independent cause of that,
+        # and central differences carry its variance over to the given rows.
         step = 1e-3
         shifts = (step * root[[cause]].toarray()[0] for cause in range(root.shape[0]))
         changes = [moved(shift) - moved(-shift) for shift in shifts if shift.any() and np.isfinite(shift).all()]
@@ -355,8 +375,11 @@ class FitResult(Result):
         return pd.concat([table[["estimate", "se", "lower", "upper", "note"]] for table in tables if len(table)])
 
     def _corrected(self, c_hat: float) -> float:
-        k, spare = self.n_parameters, self.effective_sample_size - self.n_parameters - 1
-        return self.neg2lnl / c_hat + 2 * k + (2 * k * (k + 1) / spare if spare > 0 else np.inf)
+        """AICc with -2 ln L divided by ``c_hat``. It is infinite if the sample is too small for the correction."""
+        k = self.n_parameters
+        spare = self.effective_sample_size - k - 1
+        small_sample_term = 2 * k * (k + 1) / spare if spare > 0 else np.inf
+        return self.neg2lnl / c_hat + 2 * k + small_sample_term
 
     @cached_property
     def _labels(self) -> list[str]:
@@ -364,6 +387,7 @@ class FitResult(Result):
 
     @cached_property
     def _sampling_root(self) -> sparse.csr_array:
+        """A square root, ``(cause, row)``, of the covariance that derived rows have even at known parameters."""
         return sampling_root(self.derived_quantities, self.kernel, self.bound.mixture, self.typical)
 
     @cached_property
@@ -372,6 +396,7 @@ class FitResult(Result):
 
 
 def assumptions_of(specifications: Sequence[Specification]) -> Assumptions:
+    """What models of one family and one data set assume, for the verdict on their fit."""
     first = specifications[0]
     return Assumptions.of(first.data, first.family.assumptions, [each.bound for each in specifications])
 

@@ -22,6 +22,7 @@ def with_equal_rows_pooled(table: pd.DataFrame, value_columns: Sequence[str], na
     if not names:
         return table
     others = [key for key in table.columns[: table.columns.get_loc(value_columns[0])] if key not in names]
+    # Rows are of one kind if they agree in their values and in every variable but those to be pooled.
     keys = table[others].join(table[list(value_columns)].round(10))
     kind = keys.groupby(list(keys), dropna=False, sort=False).ngroup()
     if not kind.duplicated().any():
@@ -35,7 +36,9 @@ def with_equal_rows_pooled(table: pd.DataFrame, value_columns: Sequence[str], na
             chosen = np.isin(every, [level for row in rows for level in levels[row]])
             pooled = [each for each in notes[number].pooled if each.variable != name]
             if chosen.sum() > 1:
-                pooled.append(in_runs(name, every[chosen], ~np.append(chosen[1:], False)[chosen]))
+                # A run of levels, such as ages 2 to 4, ends where the next level is not among the chosen.
+                is_next_chosen = np.append(chosen[1:], False)
+                pooled.append(in_runs(name, every[chosen], ~is_next_chosen[chosen]))
             notes[number] = replace(notes[number], pooled=tuple(pooled))
     return table[~kind.duplicated()].assign(note=notes).reset_index(drop=True)
 
@@ -50,9 +53,11 @@ def level_labels(table: pd.DataFrame, name: str, apart: Sequence[str]) -> pd.Ser
     own = table[name].astype(object).map(label_text, "ignore")
     pooled: dict[int, Pooled] = {row: x for row, note in table["note"].items() if (x := note.pooled_in(name))}
     labels = pd.Series([pooled[row].text() if row in pooled else text for row, text in own.items()], own.index, object)
-    for _, rows in table.groupby([table[key].astype(str) for key in apart] or 0 * table.index):
+    one_series = 0 * table.index  # The same key for every row.
+    for _, rows in table.groupby([table[key].astype(str) for key in apart] or one_series):
         for level, alike in rows.groupby(own[rows.index]):
             widest = max((pooled[row] for row in alike.index if row in pooled), key=_size, default=None)
+            # The widest label serves for all rows of this level, unless it covers a level that is shown apart.
             if widest and {*map(label_text, widest.levels)} & {*own[rows.index]} == {level}:
                 labels[alike.index] = widest.text()
     return labels

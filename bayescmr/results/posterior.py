@@ -1,5 +1,6 @@
 """The record of a posterior."""
 
+import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
@@ -47,6 +48,8 @@ if TYPE_CHECKING:
 _OVERLAP = 0.35
 _MOST_CHECKED = 2_000
 _PRIOR_COUNTS = 500
+# A mean that is slow to take uses at most this many draws.
+_FEW_DRAWS = 400
 # The most values, draws times rows, that are computed at once.
 _CHUNK = 10_000_000
 # A Bayesian p-value has no level. One near 0 is worth a warning, and any other clears nothing.
@@ -104,6 +107,7 @@ class PosteriorResult(Result):
 
     @property
     def flat(self) -> Floats:
+        """The draws of all chains together, as ``(draw, coordinate)``."""
         return self.free.reshape(-1, self.free.shape[2])
 
     @property
@@ -129,14 +133,20 @@ class PosteriorResult(Result):
 
     @property
     def few_points(self) -> Floats:
-        return self.flat[:: -(-len(self.flat) // 400)]
+        return self._thinned_to(_FEW_DRAWS)
+
+    def _thinned_to(self, most: int) -> Floats:
+        """At most this many of the draws, evenly spaced, as ``(draw, coordinate)``."""
+        step = math.ceil(len(self.flat) / most)
+        return self.flat[::step]
 
     @property
     def _most_mixed(self) -> Floats:
-        sds = sum(
-            (each.sds(self.flat)[:, 0] for each in self.coordinates.random if each.grouping.is_animal),
-            0 * self.flat[:, 0],
-        )
+        """A draw in which animals differ more than in 95% of the others, since that is hardest to integrate over."""
+        sds = np.zeros(len(self.flat))
+        for effect in self.coordinates.random:
+            if effect.grouping.is_animal:
+                sds = sds + effect.sds(self.flat)[:, 0]
         return self.flat[np.argsort(sds)[int(0.95 * len(self.flat))]]
 
     @cached_property
@@ -170,6 +180,7 @@ class PosteriorResult(Result):
 
     @property
     def _graver_doubts(self) -> list[str]:
+        """The doubts on the sampling and on the model as a whole, as opposed to those on single rows."""
         doubts = self.sampling_doubts + self.model_doubts
         doubts += doubts_on_tails(self.derived_rows, self._derived_draws.reshape(len(self.flat), -1))
         return doubts + doubts_on_shared_f0(self.bound) + self.specification.class_order.doubts(self.flat)
@@ -186,18 +197,29 @@ class PosteriorResult(Result):
             return []
         few = Rows.of(self._checked_reals, self.kernel)
         terms = np.array([f"{name}: {term}" for name, term in self.coordinates.coefficient_names], object)
+        # The labels follow the tables: coefficients that stand in for a parameter with too many rows, then the real
+        # parameters, the derived ones, and the slopes and SDs.
         labels = [*terms[: len(self._checked) - sum(few.sizes)]]
         labels += [label for real in (*few.reals, *self.derived_rows.reals) for label in real.labels()]
         labels += [*terms[self.telling_coefficients.index.to_numpy(np.int64)]]
         mixing = pd.concat([table[["r_hat", "ess_bulk"]] for table in self._mixing_tables]).set_axis(labels)
-        elsewhere = []
-        if len(self.sampling.unvisited):
-            points = np.vstack([self.sampling.unvisited, self.flat])
-            values = few.function(points) if few.reals else self.coordinates.coefficients(points)
-            distances = np.abs(values[0] - values[1:].mean(axis=0)) / values[1:].std(axis=0).clip(min=1e-9)
-            names = few.labels(np.arange(len(distances))) if few.reals else terms
-            elsewhere = [names[row] for row in np.argsort(-distances) if distances[row] >= min(3, distances.max())]
+        elsewhere = self._differing_in_missed_mode(few, terms)
         return sampling_doubts(self.sampling, mixing[~mixing.index.duplicated()], elsewhere)
+
+    def _differing_in_missed_mode(self, rows: Rows, terms: Array) -> list[str]:
+        """The labels of the ``rows`` that differ most in a mode that no chain visited, if there is such a mode.
+
+        They lie 3 posterior SDs or more from their means, or else furthest. With no rows, the coefficients serve,
+        whose labels are ``terms``.
+        """
+        if not len(self.sampling.unvisited):
+            return []
+        points = np.vstack([self.sampling.unvisited, self.flat])
+        values = rows.function(points) if rows.reals else self.coordinates.coefficients(points)
+        in_mode, in_draws = values[0], values[1:]
+        distances = np.abs(in_mode - in_draws.mean(axis=0)) / in_draws.std(axis=0).clip(min=1e-9)
+        names = rows.labels(np.arange(len(distances))) if rows.reals else terms
+        return [names[row] for row in np.argsort(-distances) if distances[row] >= min(3, distances.max())]
 
     @cached_property
     def prior_draws(self) -> Floats | None:
@@ -208,7 +230,7 @@ class PosteriorResult(Result):
             return None
 
     def predictive_check(self, draws: int = 1000, seed: int | None = None) -> PredictiveCheck:
-        points = self.flat[:: -(-len(self.flat) // draws)]
+        points = self._thinned_to(draws)
         return predictive_check(
             CellTable(self.bound, self.coordinates), self.kernel, points, self.rng("gof", seed), self.level
         )
@@ -246,6 +268,7 @@ class PosteriorResult(Result):
         return as_drawn(table, np.concatenate(draws), traced.are_statements, are_copies, "sd")
 
     def selected(self, selectors: Sequence[Selector], source: int, rows: Ints) -> tuple[Floats, Array | None]:
+        """The draws of some rows. Source 0 has the real rows and then the derived ones; others were asked for later."""
         check_memory(f"The draws of {len(rows):,} rows", 8 * len(self.flat) * len(rows))
         if source > 0:
             return evaluate(selectors[0].sources[source].function, self.free)[:, :, rows], None
@@ -331,6 +354,7 @@ class PosteriorResult(Result):
 
     @cached_property
     def _redundancy(self) -> Redundancy:
+        """Which combinations of parameters the model cannot estimate. The maximum's answer serves where it applies."""
         if self.maximum is not None:
             found = self.maximum.redundancy
             if self.maximum.coordinates is self.coordinates or not found.null.size:
@@ -352,6 +376,7 @@ class PosteriorResult(Result):
 
     @property
     def _checked_reals(self) -> list[Real]:
+        """The real parameters that have few enough rows for each to be checked."""
         return [real for real in self.rows.reals if len(real.fixed) <= _MOST_CHECKED]
 
     @cached_property
@@ -367,6 +392,7 @@ class PosteriorResult(Result):
 
     @cached_property
     def _derived_draws(self) -> Floats:
+        """The draws of the derived parameters and then of the user's own variables, as ``(chain, draw, row)``."""
         ours = derived_rows(super().derived_quantities, self.kernel, self.bound.mixture, self.rng("derived"))
         return np.concatenate([evaluate(ours.function, self.free), *(x.draws for x in self._own_variables)], axis=2)
 
@@ -382,6 +408,7 @@ class PosteriorResult(Result):
 
 
 def _frame(rows: Rows, summary: Mapping[str, Floats], notes: Array) -> pd.DataFrame:
+    """The table of the rows' summaries, with a remark on each row whose R-hat is too high."""
     notes, disagree = notes.copy(), summary["r_hat"] > R_HAT
     notes[disagree] = of_each(notes[disagree], lambda note: note.with_remark("chains disagree"))
     return rows.frame(**summary, note=notes)

@@ -144,8 +144,11 @@ class Reported(ABC):
         from ..inference.labelled_arrays import labelled_array, on_grid
 
         selectors = self.selectors()
-        selection, *_ = (each.select(parameter, term, where) for each in selectors)
+        # Every model's selector must make the selection, though all of them come to the same rows.
+        selections = [each.select(parameter, term, where) for each in selectors]
+        selection = selections[0]
         grid = selection.grid
+        # Only the rows that the grid shows are computed, so the grid is renumbered to point among those.
         rows = np.unique(grid.rows[grid.rows != GAP])
         grid = replace(grid, rows=np.where(grid.rows == GAP, GAP, np.searchsorted(rows, grid.rows)))
         values, notes = self.selected(selectors, selection.source, rows)
@@ -169,7 +172,12 @@ class Reported(ABC):
 def new_values(new: pd.DataFrame | Mapping[str, Any] | None, grid: Mapping[str, Any]) -> pd.DataFrame:
     """The rows of ``new``, crossed with the values of each variable in ``grid``."""
     try:
-        rows = pd.DataFrame(index=[0]) if new is None else pd.DataFrame(new, index=None if _has_rows(new) else [0])
+        if new is None:
+            rows = pd.DataFrame(index=[0])
+        elif _has_rows(new):
+            rows = pd.DataFrame(new)
+        else:
+            rows = pd.DataFrame(new, index=[0])
     except ValueError as error:
         raise ModelError(f"predict: the new values are no table ({error}). Give columns of equal length.") from None
     n_rows = len(rows) * math.prod(np.size(values) for values in grid.values())
@@ -182,4 +190,5 @@ def new_values(new: pd.DataFrame | Mapping[str, Any] | None, grid: Mapping[str, 
 
 
 def _has_rows(new: Any) -> bool:
+    """Whether the new values are a table or have lists, as opposed to single values such as ``{"mass": 20}``."""
     return not isinstance(new, Mapping) or any(np.ndim(values) for values in new.values())

@@ -155,6 +155,7 @@ class Result(Reported):
         if self.aligned is not None:
             # What is derived in one model and a real parameter in another is among the real ones.
             derived = [x for x in self.bound.derived_by(self.aligned_groups) if x.reals[0].name not in self.bound.pims]
+        # A result from an older file keeps the definitions with which it was saved.
         if self.specification.conventions <= 2:
             return [each.as_in_version_2() for each in derived]
         if self.specification.conventions == 3:
@@ -167,6 +168,7 @@ class Result(Reported):
 
     @cached_property
     def model_doubts(self) -> list[str]:
+        """The doubts that concern the data and the model, however it was fitted."""
         earlier = outdated(self.specification, self.maximum, self.uses_priors)
         is_mixed = self.coordinates.random or self.bound.mixture
         random = doubts_on_model(self.specification, self._most_mixed, self.uses_priors) if is_mixed else []
@@ -186,6 +188,7 @@ class Result(Reported):
 
     @property
     def _fitted_values(self) -> Floats:
+        """The model's probabilities at the maximum, or without one at the centre of the posterior."""
         if self.maximum is None:
             return self.kernel.values(self.central)
         return self.maximum.kernel.values(self.maximum.best.free)
@@ -235,14 +238,13 @@ class Result(Reported):
         Where factors give each row a coefficient of its own, the estimates say the same.
         """
         reals = {real.name: real for real in self.rows.reals}
-        names = [
-            each.name
-            for each in self.bound.design.predictors
-            for own in [self.variables_of(reals[each.name]) if each.name in reals else {}]
-            if each.matrix.random
-            or any(not column.factor for column in own.values())
-            or (len(own) > 1 and not each.matrix.free_rows().all())
-        ]
+        names = []
+        for predictor in self.bound.design.predictors:
+            variables = self.variables_of(reals[predictor.name]) if predictor.name in reals else {}
+            has_slope = any(not column.factor for column in variables.values())
+            # In a formula such as ~sex + time, rows share their coefficients.
+            if predictor.matrix.random or has_slope or (len(variables) > 1 and not predictor.matrix.free_rows().all()):
+                names.append(predictor.name)
         return self.coefficients[self.coefficients["parameter"].isin(names)] if names else pd.DataFrame()
 
     @cached_property

@@ -46,7 +46,9 @@ def warn_of_unknown_state(captures: Ints, states: Sequence[str], where: Where) -
         if code == "u":
             unknown = is_unknown_code(states)
         else:
-            unknown = len(states) > 2 and not found[np.arange(len(found)), (captures > 0).argmax(axis=1)].any()
+            first_capture = (captures > 0).argmax(axis=1)
+            is_state_of_marking = found[np.arange(len(found)), first_capture].any()
+            unknown = len(states) > 2 and not is_state_of_marking
         if unknown:
             warn_of_unknown(where(int(found.any(axis=1).argmax())), code)
 
@@ -56,7 +58,11 @@ def warn_of_pairs(captures: Ints, counts: Floats, timed: bool, place: str) -> No
 
     ``timed`` says that the user has described the occasions, of which every second may then be empty on purpose.
     """
-    if captures.shape[1] % 2 or (captures[:, 1::2] < 0).any() or (timed and not captures[:, 1::2].any()):
+    # In a live-dead pair the second character records a death, and cannot be a dot.
+    dead_columns = captures[:, 1::2]
+    if captures.shape[1] % 2 or (dead_columns < 0).any():
+        return
+    if timed and not dead_columns.any():
         return
     if captures.shape[1] == 2:
         one_cohort = captures[:, 0].all() and set(captures[:, 1].tolist()) == {0, 1} and captures.max() == 1
@@ -78,8 +84,12 @@ def _are_pairs(seen: Bools, counts: Floats) -> bool:
     """
     width = seen.shape[1]
     caught = np.array([counts[column].sum() for column in seen.T])
-    marked, ended = (np.bincount(at, counts, width) for at in (seen.argmax(axis=1), last_capture(seen)))
-    followed, again = caught - ended, caught - marked
+    marked = np.bincount(seen.argmax(axis=1), counts, width)
+    ended = np.bincount(last_capture(seen), counts, width)
+    # Of the animals in each column, these are seen again later, and these were seen before.
+    followed = caught - ended
+    again = caught - marked
+    # Even columns would be the live ones, and odd columns the dead. Pairs have neither kind of breach.
     breaches = np.array([marked[1::2].sum(), followed[1::2].sum()])
     return_rate = followed[::2].sum() / max(caught[::2].sum(), 1e-9)
     expected = np.array([marked[1:].sum() / 2, caught[1:-1:2].sum() * return_rate])
@@ -90,14 +100,18 @@ def _are_pairs(seen: Bools, counts: Floats) -> bool:
     # Known fates have few deaths, and recoveries alone have no recaptures, so either column may be nearly empty.
     live, dead, late = again[::2].sum(), again[1::2].sum(), again[3::2].sum()
     mean = expected.sum() + (max(live - 2 * dead, 0) + max(late - 4 * live, 0)) / 2
-    return bool(mean - breaches.sum() * (1 + math.log1p(mean / max(breaches.sum(), 1))) > 5)
+    # This is roughly minus the log of the Poisson chance that live histories would have so few breaches.
+    surprise = mean - breaches.sum() * (1 + math.log1p(mean / max(breaches.sum(), 1)))
+    return bool(surprise > 5)
 
 
 def warn_of_known_fates(captures: Ints, recovered: Ints, counts: Floats, place: str) -> None:
     """Warn if live-dead pairs show every animal alive in every interval until it dies or is lost from sight."""
     seen, dead = captures > 0, recovered != NEVER
     first, last = seen.argmax(axis=1), last_capture(seen)
-    between, missed = counts @ (last - first - 1).clip(min=0), counts @ (last - first + 1 - seen.sum(axis=1))
+    # Count the occasions between each animal's first and last captures, and those of them on which it was missed.
+    between = counts @ (last - first - 1).clip(min=0)
+    missed = counts @ (last - first + 1 - seen.sum(axis=1))
     late_deaths = counts[recovered > first].sum()
     # Even with p = 0.9, one in 30 such animals would most likely have been missed.
     telling = late_deaths >= 3 and between + late_deaths >= 30

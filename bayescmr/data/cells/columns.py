@@ -67,6 +67,7 @@ class InputColumn:
                 f"{where(row)}: column {header!r} holds lists or other objects. Put one value in each cell."
             ) from None
         values = [value.strip() if type(value) is str else plain_cell(value) for value in found.tolist()]
+        # A spreadsheet's errors start with # or Err, so no other value needs the slower test.
         for code in [code for code, value in enumerate(values) if type(value) is str and value[:1] in "#E"]:
             if fault := cell_fault(str(values[code])):
                 raise DataError(f"{where(int((codes == code).argmax()))}: column {header!r} {fault}")
@@ -90,6 +91,7 @@ class InputColumn:
         if len(lines) == len(columns) and len({each.prefix for each in lines}) == 1:
             numbers = [each.listed(len(column.codes)) for each, column in zip(lines, columns, strict=True)]
             places = Places(lines[0].prefix, np.concatenate(numbers))
+        # Each column has codes of its own. Number the distinct texts of all, and give each row its new code.
         merged, texts = pd.factorize(np.concatenate([column.texts for column in columns]))
         blank = np.zeros(len(texts), bool)
         blank[merged] = np.concatenate([column.blank for column in columns])
@@ -161,6 +163,7 @@ class InputColumn:
         """The column with each word in its commonest case. Codes such as Aa and AA are too short to be words."""
         usual: dict[str, str] = {}
         values = list(self.values)
+        # The commonest values come first, so the first spelling that is met of each word is the usual one.
         for code in np.argsort(-np.bincount(self.codes), kind="stable").tolist():
             text = self.texts[code]
             word = len(text) > 2 and text in (text.lower(), text.upper(), text.title(), text.capitalize())
@@ -178,8 +181,9 @@ class InputColumn:
         values, counts = list(self.values), np.bincount(self.codes, minlength=len(self.values))
         for spellings in _SEXES:
             codes = np.flatnonzero(self.holds(spellings))
-            if others := sorted({values[code] for code in codes}, key=lambda x: -counts[self.texts == x].sum())[1:]:
-                usual = next(values[code] for code in codes if values[code] not in others)
+            commonest_first = sorted({values[code] for code in codes}, key=lambda x: -counts[self.texts == x].sum())
+            if len(commonest_first) > 1:
+                usual, *others = commonest_first
                 place = self.place_of(values.index(others[0]))
                 warn(
                     f"{place}: in column {self.header!r}, {' and '.join(map(repr, others))} was read as {usual!r}. To "
@@ -206,9 +210,11 @@ class InputColumn:
         keys = list(map(folded, texts))
         if len(set(keys)) == len(set(texts)):
             return ""
-        spelling: dict[str, str] = {}
-        pairs = ((spelling.setdefault(key, text), text) for key, text in zip(keys, texts, strict=True))
-        one, other = next(pair for pair in pairs if pair[0] != pair[1])
+        first_spelling: dict[str, str] = {}
+        for key, other in zip(keys, texts, strict=True):
+            one = first_spelling.setdefault(key, other)
+            if one != other:
+                break
         return (
             f"{self.place_of(int((self.texts == other).argmax()))}: column {self.header!r} has both {one!r} and "
             f"{other!r}, which were kept apart. If they are the same, write them alike."
@@ -245,5 +251,6 @@ def plain_cell(value: Any) -> str | int | float:
 def _unguarded(text: str) -> str:
     """Text without the marks that keep a spreadsheet from changing it: ``'0101`` or ``="0101"``."""
     if text.startswith("'"):
-        return text[1:-1] if len(text) > 2 and text[1].isalnum() and text.endswith("'") else text[1:]
+        is_in_quotes = len(text) > 2 and text[1].isalnum() and text.endswith("'")
+        return text[1:-1] if is_in_quotes else text[1:]
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text

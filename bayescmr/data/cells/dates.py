@@ -30,13 +30,17 @@ def parse_dates(column: InputColumn, dayfirst: bool | None) -> Array:
     """Each distinct value of the column as a ``datetime64[D]``."""
     texts = [without_clock(text[:80]) for text in column.texts]
     distinct = dict.fromkeys(texts)
+    # Dates such as 01/02/2024 do not show whether the day or the month is first.
     unordered = {
         text: (int(match[1]), int(match[2]), int(match[3]))
         for text in distinct
         if (match := _YEAR_LAST.fullmatch(text))
     }
     if dayfirst is None and unordered:
-        dayfirst = _day_comes_first(unordered, {text: code for code, text in [*enumerate(texts)][::-1]}, column)
+        first_code: dict[str, int] = {}
+        for code, text in enumerate(texts):
+            first_code.setdefault(text, code)
+        dayfirst = _day_comes_first(unordered, first_code, column)
     if unordered:
         record(dayfirst=bool(dayfirst))
     if any(map(_SERIAL.fullmatch, distinct)):
@@ -82,6 +86,7 @@ def without_clock(text: str) -> str:
 
 def month_in(text: str) -> int:
     """The number of the month that a text names, or 0."""
+    # R puts an X before some headers, which would hide the month.
     found = MONTH.search(re.sub(r"^X(?=[A-Z])", "", text).casefold())
     return next(k for k, month in enumerate(MONTHS, 1) if month.startswith(found[0])) if found else 0
 
@@ -96,10 +101,13 @@ def season_year(text: str) -> int:
 
 
 def _day_comes_first(triples: Mapping[str, Triple], codes: Mapping[str, int], column: InputColumn) -> bool:
+    """Whether dates such as 01/02/2024 have the day first, as a number above 12 shows. If none does, refuse them."""
+
     def shown(text: str) -> str:
         return f"{column.place_of(codes[text])}: {text!r}"
 
     orders = list(_ORDERS)
+    # With two-digit years, 21/06/30 could also be 30 June 2021.
     year_first = all(year < 32 and calendar_date(one, other, year) for one, other, year in triples.values())
     if year_first:
         orders.append(as_written(column, re.sub(r"\d+(\D+)\d+(\D+)\d+", r"%y\1%m\2%d", next(iter(triples)))))
@@ -119,6 +127,7 @@ def _day_comes_first(triples: Mapping[str, Triple], codes: Mapping[str, int], co
             "Give dayfirst=True or dayfirst=False.",
         )
     if year_first:
+        # Years span a narrower range than days do, so a wide range in the last number suggests that it is the day.
         first, _, last = np.ptp(np.array(list(triples.values())), axis=0)
         if first <= last:
             raise Refusal(

@@ -74,6 +74,7 @@ def role(header: str) -> str | None:
     """The part that a column of this name plays, if it is a usual name."""
     if marker := split_marker(header)[0]:
         return _MARKED_ROLES.get(marker)
+    # A unit or remark in brackets, as in "count (n)", is no part of the name.
     return _ROLES.get(key(re.sub(r"\s[(\[].*[)\]]$", "", header[:200])))
 
 
@@ -128,16 +129,30 @@ def occasion_series(headers: Sequence[str]) -> list[list[int]]:
 
 
 def _names_occasions(names: list[str], headers: Sequence[str]) -> bool:
-    names = [name.rstrip("*†‡?# ") for name in names]
+    """Whether ``names``, some like cells of the row ``headers``, label occasions and are not an animal's values."""
+    names = [name.rstrip("*†‡?# ") for name in names]  # These marks point to footnotes.
     numbers = [int(name) for name in names if name.isdecimal() and len(name) < 9]
-    if len(numbers) == len(names) and len(set(numbers)) > 1 and all(number in YEARS for number in numbers):
+    are_years = len(numbers) == len(names) and len(set(numbers)) > 1 and all(number in YEARS for number in numbers)
+    if are_years:
         return True
+
+    # Data repeat themselves and have decimals, but headers do not. A long header may have one slip.
     repeats_allowed = 1 if len(names) > 4 else 0
-    if len(set(names)) < len(names) - repeats_allowed or any(re.fullmatch(r"-?\d*[.,]\d+", n) for n in names):
+    has_repeats = len(set(names)) < len(names) - repeats_allowed
+    has_decimals = any(re.fullmatch(r"-?\d*[.,]\d+", name) for name in names)
+    if has_repeats or has_decimals:
         return False
+    # Names such as t1 and t2 are headers, unless bare numbers stand among them.
     if len(numbers) < len(names):
         return not any(name.isdecimal() for name in names)
-    if len(names) > 2 and min(numbers) > 0 and len(set(numbers)) == max(numbers) - min(numbers) + 1:
+
+    # Only bare numbers are left, and two of those are too few to tell.
+    if len(names) <= 2:
+        return False
+    are_consecutive = min(numbers) > 0 and len(set(numbers)) == max(numbers) - min(numbers) + 1
+    if are_consecutive:
         return True
-    rising = set(map(len, names)) == {2} or (len(names) < len(headers) and numbers == sorted(numbers))
-    return len(names) > 2 and rising and (not headers[0].isdecimal() or len(headers[0]) == 2)
+    could_be_short_years = set(map(len, names)) == {2}
+    rise_beside_other_headers = len(names) < len(headers) and numbers == sorted(numbers)
+    starts_like_data = headers[0].isdecimal() and len(headers[0]) != 2
+    return (could_be_short_years or rise_beside_other_headers) and not starts_like_data

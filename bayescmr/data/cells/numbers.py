@@ -60,6 +60,7 @@ def to_numbers(values: Sequence[Any] | Array, what: str, where: Where, decimal: 
     if decimal is None and not any(isinstance(value, str) and "," in value for value in values):
         return _recorded(values, point, ".")
     comma = _read(values, ",")
+    # A value that can be read in only one way settles the mark, unless another value settles it the other way.
     only_point, only_comma = np.isnan(comma) & ~np.isnan(point), np.isnan(point) & ~np.isnan(comma)
     if only_point.any() != only_comma.any():
         return _recorded(values, point, ".") if only_point.any() else _recorded(values, comma, ",")
@@ -89,12 +90,13 @@ def _read(values: Sequence[Any] | Array, decimal: str) -> Floats:
 
 
 def _number(value: Any, decimal: str) -> float:
+    """One value as a number with this ``decimal`` mark, or NaN if it is none."""
     if not isinstance(value, str):
         return float(value) if abs(value) < 1e300 else np.nan
     if decimal == "." and _PLAIN.fullmatch(value):
         return float(value)
-    if _GROUPED[decimal].fullmatch(value) or (
-        decimal == "," and "." not in value and _PLAIN.fullmatch(value.replace(",", "."))
-    ):
+    has_thousands_marks = _GROUPED[decimal].fullmatch(value)
+    is_plain_with_comma = decimal == "," and "." not in value and _PLAIN.fullmatch(value.replace(",", "."))
+    if has_thousands_marks or is_plain_with_comma:
         return float(value.translate(_NO_MARKS[decimal]))
     return np.nan

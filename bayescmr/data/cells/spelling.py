@@ -16,6 +16,7 @@ _DECIMAL = re.compile(r"[1-9]\d+\.0+")
 def padded(histories: list[str], pad_to: int | None, where: Where) -> list[str]:
     """The histories with the leading zeros that a spreadsheet took, if the user has said how long they were."""
     lengths = set(map(len, histories))
+    # A spreadsheet writes a long history as 1.01E+15, and a short one perhaps as 101.0.
     rounded = set(filter(ROUNDED.fullmatch, histories)) if "+" in "".join(histories) else set()
     distinct = set(histories) if len(lengths) > 1 else set()
     if rounded or (distinct and all(map(_DECIMAL.fullmatch, distinct))):
@@ -41,7 +42,9 @@ def padded(histories: list[str], pad_to: int | None, where: Where) -> list[str]:
     longest = max(lengths)
     short = {history for history in distinct if len(history) < longest}
     # A spreadsheet leaves alone the histories that hold a letter.
-    if all(map(str.isdigit, short)) and short and not any(h[0] == "0" and h.isdigit() for h in distinct - {"0"}):
+    short_ones_are_numbers = bool(short) and all(map(str.isdigit, short))
+    has_kept_a_zero = short_ones_are_numbers and any(text[0] == "0" and text.isdigit() for text in distinct - {"0"})
+    if short_ones_are_numbers and not has_kept_a_zero:
         refuse(
             np.array([history in short for history in histories]),
             where,

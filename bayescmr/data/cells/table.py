@@ -175,7 +175,10 @@ class InputTable:
             if part not in parts:
                 raise DataError(f"{self.place}: columns cannot name a {part!r} here. {choices(part, parts)}")
             several = part in _MAY_BE_SEVERAL and np.iterable(names) and not isinstance(names, str)
-            self.chosen[part] = [] if names is None else self._claim_all(list(names) if several else [names])
+            if names is None:
+                self.chosen[part] = []  # The user says that no column plays this part.
+            else:
+                self.chosen[part] = self._claim_all(list(names) if several else [names])
         if len(self.chosen.get("tag", ())) > 1:
             self.chosen["tag"] = [self._joined(self.chosen["tag"])]
         self.ignore(self.chosen.get("ignore", ()), "as asked")

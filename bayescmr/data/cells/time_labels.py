@@ -44,10 +44,14 @@ class LabelScale:
 
     @property
     def in_order(self) -> bool:
+        """Whether the labels run forwards in time."""
         steps = self.steps
-        return bool(
-            (steps >= 0).all() and (not self.cycle or steps.sum() < self.cycle or steps.max() <= self.cycle / 2)
-        )
+        if not (steps >= 0).all():
+            return False
+        if not self.cycle:
+            return True
+        # Around a cycle, a step back looks like a long step forwards. So all must fit in one turn, or each be short.
+        return bool(steps.sum() < self.cycle or steps.max() <= self.cycle / 2)
 
     @property
     def order(self) -> list[int]:
@@ -76,12 +80,19 @@ def scales(labels: Sequence[Label]) -> list[LabelScale]:
         leading = np.array([_NUMBER.findall(text.replace("-", " "))[0] for text in texts], float)
         if not found and (np.diff(leading) > 0).all() and len({own[0] for own in fields}) == len(fields):
             found.append(LabelScale(leading, "count"))
-        # Rank labels with several numbers, such as s1_d2, d2_s1, or the 2018.9 and 2018.10 of pandas for equal headers.
-        keys = [tuple(map(int, own)) for own in fields]
-        keys = [key[::-1] for key in keys] if sorted(keys, key=lambda key: key[::-1]) == keys else keys
-        ranks = {key: rank for rank, key in enumerate(sorted(keys))}
-        found.append(LabelScale(np.array([ranks[key] for key in keys], float), "rank"))
+        found.append(_ranks(fields))
     return found
+
+
+def _ranks(fields: list[list[str]]) -> LabelScale:
+    """The order of labels by the several numbers in each, as in s1_d2, or pandas' 2018.9 and 2018.10."""
+    keys = [tuple(map(int, own)) for own in fields]
+    # Labels such as d2_s1 have the larger unit last, which shows in their being sorted from the right.
+    backwards = [key[::-1] for key in keys]
+    if backwards == sorted(backwards):
+        keys = backwards
+    ranks = {key: rank for rank, key in enumerate(sorted(keys))}
+    return LabelScale(np.array([ranks[key] for key in keys], float), "rank")
 
 
 def packed_date_scales(labels: Sequence[str]) -> list[LabelScale]:
@@ -128,9 +139,12 @@ def steps_between(labels: Sequence[Label], secondary: Sequence[int] | None = Non
     scale = found[0] if found[0].kind == "length" else min(found, key=lambda s: s.steps.max() / s.steps.min())
     if secondary is None:
         return scale.steps, scale.kind == "length"
+    # Occasions that are merely numbered say nothing of the time between sessions.
     if scale.kind != "date" and (scale.steps == 1).all():
         return np.empty(0), False
-    return np.diff(np.append(0, scale.steps.cumsum())[np.cumsum([0, *secondary[:-1]])]), False
+    time_of_occasion = np.append(0, scale.steps.cumsum())
+    first_of_session = np.cumsum([0, *secondary[:-1]])
+    return np.diff(time_of_occasion[first_of_session]), False
 
 
 def are_uneven(steps: Floats, are_lengths: bool = False) -> bool:
@@ -145,8 +159,10 @@ def _counts(texts: list[str], digits: list[str]) -> list[LabelScale]:
     """
     numbers = np.array(digits, float)
     found, top = [LabelScale(numbers, "count")], numbers.max(initial=0)
+    # Two-digit years that cross a century have a wide gap. Adding 50 puts 99 just before 00.
     if top >= 90 and set(map(len, digits)) == {2} and np.diff(np.sort(numbers)).max(initial=0) > 50:
         return [*found, LabelScale((numbers + 50) % 100, "count")]
+    # Numbers out of order may have started again, if they leave a gap or are all twelve months.
     if texts != sorted(texts) and top <= _CYCLES[-1] and (np.ptp(numbers) >= len(numbers) or len(numbers) == top == 12):
         wrapped = LabelScale(numbers, "count", next(cycle for cycle in _CYCLES if cycle >= top))
         if wrapped.in_order and not found[0].in_order:
@@ -170,7 +186,9 @@ def _dates(texts: list[str], fields: list[list[str]]) -> Iterator[LabelScale]:
         dated = [dict(zip(parts, own, strict=True)) for own in fields]
         years_given = [date["y"] for date in dated if "y" in date]
         whole = bool(years_given) and all(int(year) in YEARS for year in years_given)
-        if not (all(months) or whole or (bare and padded and "d" in layout)) or any(len(y) < 2 for y in years_given):
+        look_like_dates = all(months) or whole or (bare and padded and "d" in layout)
+        has_one_digit_year = any(len(year) < 2 for year in years_given)
+        if not look_like_dates or has_one_digit_year:
             continue
         days = [
             calendar_date(int(date.get("y", 2000)), int(date.get("m", month)), int(date.get("d", 1)))
@@ -178,4 +196,6 @@ def _dates(texts: list[str], fields: list[list[str]]) -> Iterator[LabelScale]:
         ]
         if all(days):
             places = np.array(days, "datetime64[D]" if "d" in layout else "datetime64[M]").astype(np.int64)
-            yield LabelScale(places.astype(float), "date", 0 if years_given else 366 if "d" in layout else 12)
+            # Dates without a year come round again, after a year of days or of months.
+            places_in_a_year = 366 if "d" in layout else 12
+            yield LabelScale(places.astype(float), "date", 0 if years_given else places_in_a_year)

@@ -153,16 +153,23 @@ def _are_unsampled(stats: Statistics, design: Design, sessions: Sessions, units:
 
 
 def empty_sessions(stats: Statistics) -> list[dict[str, Any]]:
-    """Entries of ``fixed`` for the sessions in which a group has no capture, and so no size to estimate."""
+    """Entries of ``fixed`` for the sessions in which a group has no capture, and so no size to estimate.
+
+    Each sets f0, the number of animals that were missed, to 0. Sessions before a group's first capture get no entry.
+    """
     assert stats.patterns is not None
-    caught = np.zeros((stats.group.max() + 1, len(stats.times)), bool)
-    example = pool_rows([stats.group], len(stats.group))[1]
-    caught[stats.group[stats.patterns.unit], stats.patterns.session] = True
-    return [
-        {"parameter": "f0", "value": 0, "session": stats.times[session]}
-        | {str(name): column.iloc[example[group]] for name, column in stats.groups.items()}
-        for group, session in np.argwhere(~caught & np.maximum.accumulate(caught, axis=1)).tolist()
-    ]
+    # Both of these arrays are (group, session).
+    has_capture = np.zeros((stats.group.max() + 1, len(stats.times)), bool)
+    has_capture[stats.group[stats.patterns.unit], stats.patterns.session] = True
+    has_begun = has_capture.cumsum(axis=1) > 0
+
+    # Any one history of a group tells that group's levels, such as its sex and site.
+    _, first_of_group = pool_rows([stats.group], len(stats.group))
+    entries = []
+    for group, session in np.argwhere(has_begun & ~has_capture).tolist():
+        levels = {str(name): column.iloc[first_of_group[group]] for name, column in stats.groups.items()}
+        entries.append({"parameter": "f0", "value": 0, "session": stats.times[session]} | levels)
+    return entries
 
 
 def _check(design: Design, keeps_classes: bool) -> None:

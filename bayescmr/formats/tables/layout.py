@@ -60,6 +60,7 @@ class _Frame:
         if len(cells) > self.width and self._has_note(cells):
             record(ignored={"beside the table": "notes"})
             return cells[: self.width]
+        # A repeat of R's header has no cell above the row names, and so is one short.
         if len(cells) == self.width - 1 and self.header[:1] == [""] and _keys(cells) == _keys(self.header[1:]):
             return ["", *cells]
         if len(cells) > self.width or (self.exact and len(cells) < self.width and not _TOTAL.fullmatch(cells[0])):
@@ -78,8 +79,12 @@ class _Frame:
         beside = cells[self.width]
         if self.exact or not isinstance(beside, str):
             return False
-        worded = re.search(r"[^\W\d]{2}|[?!*]", beside) and (self.sparse or " " in beside.strip())
-        return not beside.strip() or bool(worded and len(cells) <= self.room)
+        if not beside.strip():
+            return True  # An empty cell sets the rest apart from the table.
+        has_words = bool(re.search(r"[^\W\d]{2}|[?!*]", beside))
+        # One word beside most rows is more likely a column that lacks its header.
+        is_remark = has_words and (self.sparse or " " in beside.strip())
+        return is_remark and len(cells) <= self.room
 
 
 def filled_rows(rows: Iterable[Row]) -> Iterator[Row]:
@@ -113,12 +118,15 @@ def gather(
     if not sample:
         raise DataError(f"{name}: there are no rows of data. Check that this is the right file.")
     header, top, body = _header(sample, declared, prefix, exact)
-    width = (len(header) or len(body[0][1])) if exact else _width(header, as_texts(body))
+    first_row = header or body[0][1]
+    width = len(first_row) if exact else _width(header, as_texts(body))
     check_limit("columns", width, name)
     _leave_aside(header, width, body, f"{prefix}{sample[top][0]}")
-    touching = sum(len(cells) > width and cells[width] != "" for _, cells in body)
+    n_touching = sum(len(cells) > width and cells[width] != "" for _, cells in body)
+    few_rows_have_more = 2 * n_touching <= len(body)
+    # In text, a row with more cells than the table's first has probably had a cell split at a separator.
     room = len(first[top][1]) if separator else np.inf
-    frame = _Frame(header[:width], width, room, 2 * touching <= len(body), exact, prefix)
+    frame = _Frame(header=header[:width], width=width, room=room, sparse=few_rows_have_more, exact=exact, prefix=prefix)
     table, lines = _without_notes(*_table(chain(body, rows), frame, name), frame.header)
     record(header=sample[top][0] if header else None)
     columns = pd.Index(frame.header or range(1, width + 1), object)
@@ -138,14 +146,7 @@ def _header(
     if header and body and all(_UNIT.fullmatch(str(cell).strip()) for cell in body[0][1]):
         record(skipped={"units": [body.pop(0)[0]]})
     names, texts = [str(cell).strip() for cell in header], as_texts(body)
-    for (number, _), title in zip(sample, as_texts(sample[:top]), strict=False):
-        complete = texts and all(title) and len(title) == len(texts[0]) > 1
-        if complete and is_data(title, texts) and not headers.occasion_series(title):
-            raise Refusal(
-                f"{prefix}{number}: this row looks like data, but stands above the header. Move it below the header, "
-                "or remove it.",
-                [without_rows([number])],
-            )
+    _refuse_data_above_header(sample[:top], texts, prefix)
     if top:
         record(skipped={"title": [number for number, _ in sample[:top]]})
     if header and has_row_names(names, texts, trusted=True):
@@ -158,6 +159,18 @@ def _header(
     return header, top, body
 
 
+def _refuse_data_above_header(titles: list[Row], body: list[list[str]], prefix: str) -> None:
+    """Refuse to skip as a title a row that is as full as the rows of the ``body``, and looks like them."""
+    for (number, _), title in zip(titles, as_texts(titles), strict=False):
+        is_full_row = body and all(title) and len(title) == len(body[0]) > 1
+        if is_full_row and is_data(title, body) and not headers.occasion_series(title):
+            raise Refusal(
+                f"{prefix}{number}: this row looks like data, but stands above the header. Move it below the header, "
+                "or remove it.",
+                [without_rows([number])],
+            )
+
+
 def _width(header: list[Any], body: Sequence[list[str]]) -> int:
     """The number of the table's columns.
 
@@ -167,15 +180,26 @@ def _width(header: list[Any], body: Sequence[list[str]]) -> int:
     filled = sorted({k for row in (names, *body) for k, cell in enumerate(row) if cell})
     width = len(names) or filled[-1] + 1
     body = [row for row in body if not (_is_prose(_filled(row)) or _TOTAL.fullmatch(_filled(row)[0]))]
-    for gap in [k + 1 for k, after in pairwise(filled) if k + 1 < after and k + 1 < width]:
-        beyond = [len(row) > gap for row in body]
-        # A summary beside the table starts at its top, and ends before it does.
-        aside = 2 * sum(beyond) <= len(body) or (not all(beyond) and beyond == sorted(beyond, reverse=True))
-        roles = [headers.role(name) for name in names[gap:] if name]
-        counts = roles[:1] == ["count"] and sum(beyond) > 1
-        if aside and not (set(roles) - {None, "count", "notes", "tag"} or counts or headers.series(names[gap:])):
+    empty_columns = [k + 1 for k, next_filled in pairwise(filled) if k + 1 < next_filled and k + 1 < width]
+    for gap in empty_columns:
+        if _has_only_notes_beyond(gap, names, body):
             return gap
     return width
+
+
+def _has_only_notes_beyond(gap: int, names: list[str], body: Sequence[list[str]]) -> bool:
+    """Whether what stands to the right of the empty column ``gap`` is notes or a summary, and no part of the data."""
+    reaches_beyond = [len(row) > gap for row in body]
+    is_in_few_rows = 2 * sum(reaches_beyond) <= len(body)
+    # A summary beside the table starts at its top, and ends before it does.
+    is_summary = not all(reaches_beyond) and reaches_beyond == sorted(reaches_beyond, reverse=True)
+    if not (is_in_few_rows or is_summary):
+        return False
+    # Even then the columns are data if their headers say so, as "state" does, or a series such as t4, t5.
+    roles = [headers.role(name) for name in names[gap:] if name]
+    has_header_of_data = bool(set(roles) - {None, "count", "notes", "tag"})
+    starts_with_counts = roles[:1] == ["count"] and sum(reaches_beyond) > 1
+    return not (has_header_of_data or starts_with_counts or headers.series(names[gap:]))
 
 
 def _leave_aside(header: list[Any], width: int, body: Sequence[Row], place: str) -> None:
@@ -196,6 +220,7 @@ def _table(rows: Iterator[Row], frame: _Frame, name: str) -> tuple[Array, Array]
     flat: list[Any] = []
     while batch := list(islice(rows, _BATCH)):
         lines, lists = zip(*batch, strict=True)
+        # Most batches have only full rows, which are taken as they are. The others are fitted row by row.
         if set(map(len, lists)) != {frame.width} or not all(str(cells[0]).strip() for cells in lists):
             batch = [(number, frame.fit(number, cells)) for number, cells in filled_rows(batch)]
             batch = [row for row in batch if any(str(cell).strip() for cell in row[1])]
@@ -225,8 +250,10 @@ def _without_notes(table: Array, lines: Array, header: list[Any]) -> tuple[Array
     table, lines = table[:end], lines[:end]
     named = [position for position, cell in enumerate(header) if str(cell).strip()]
     if 0 < len(named) < len(header):
-        rows = np.flatnonzero(table[:, named[0]] == "")
-        if len(rows := rows[(table[rows][:, named] == "").all(axis=1)]):
+        # One column is searched first, to spare a copy of the whole table.
+        suspects = np.flatnonzero(table[:, named[0]] == "")
+        rows = suspects[(table[suspects][:, named] == "").all(axis=1)]
+        if len(rows):
             record(skipped={"note": lines[rows].tolist()})
             return np.delete(table, rows, axis=0), np.delete(lines, rows)
     return table, lines
@@ -237,8 +264,10 @@ def _filled(cells: Iterable[Any]) -> list[str]:
 
 
 def _is_prose(filled: list[str]) -> bool:
+    """Whether a row's filled cells are one piece of text, such as a sentence or a note with a colon."""
     return len(filled) == 1 and bool(re.search("[a-z]{3}", filled[0])) and (" " in filled[0] or ":" in filled[0])
 
 
 def _keys(cells: Iterable[Any]) -> list[str]:
+    """The cells without case, spaces or punctuation, so that they can be compared as headers."""
     return [headers.key(cell) for cell in cells]

@@ -38,6 +38,7 @@ def is_r_file(content: bytes) -> bool:
 
 
 def _unpacked(content: bytes, size: int) -> bytes:
+    """At most ``size`` bytes of the content, unpacked if it is compressed with gzip, bzip2 or xz."""
     for start, opener in _OPENERS.items():
         if content.startswith(start):
             with opener(io.BytesIO(content)) as file:
@@ -75,8 +76,10 @@ class RValue:
         if self.kind == "REAL" and "integer64" in self.attribute("class"):
             # data.table keeps long tags as whole numbers, in the bytes of doubles.
             whole = np.ascontiguousarray(np.ma.getdata(self.node.value), np.float64).view(np.int64)
+            # The smallest of them stands for NA.
             return [None if number == -(2**63) else number for number in whole.tolist()]
         if self.kind in ("INT", "REAL", "LGL"):
+            # A masked number becomes None in a list, and only NaN is unequal to itself.
             return [None if number != number else number for number in np.ma.array(self.node.value).tolist()]
         return []
 
@@ -89,12 +92,19 @@ class RValue:
         return {name or str(k): value for k, (name, value) in enumerate(zip(names, self.values, strict=True), 1)}
 
     def _child(self, node: Any) -> "RValue":
+        """A part of this object. R stores a repeated part once, and later only refers to it."""
         return RValue(node.referenced_object if node.info.type.name == "REF" else node, self.encoding)
 
     def _text(self, node: Any) -> str | None:
         if node.value is None:
             return None
-        stated = "latin-1" if node.info.gp & _LATIN1 else "utf-8" if node.info.gp & _UTF8 else self.encoding
+        # R flags a string's own encoding in the "general purpose" bits of its header.
+        if node.info.gp & _LATIN1:
+            stated = "latin-1"
+        elif node.info.gp & _UTF8:
+            stated = "utf-8"
+        else:
+            stated = self.encoding
         try:
             return node.value.decode(stated)
         except (UnicodeError, LookupError):

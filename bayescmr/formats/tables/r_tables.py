@@ -73,8 +73,12 @@ def _is_histories(value: RValue) -> bool:
     """Whether a vector holds strings of one length, most of them with a 0."""
     if value.kind != "STR" or "dim" in value.attributes or len(value.node.value) < 2 or None in value.values:
         return False
-    lengths, with_zero = set(map(len, value.values)), sum("0" in text for text in value.values) / len(value.values)
-    return len(lengths) == 1 and min(lengths) > 1 and with_zero > 0.5 and len(set("".join(value.values))) <= 10
+    texts = value.values
+    lengths = set(map(len, texts))
+    share_with_zero = sum("0" in text for text in texts) / len(texts)
+    # Histories use a few codes, whereas tags and names use many characters.
+    has_few_codes = len(set("".join(texts))) <= 10
+    return len(lengths) == 1 and min(lengths) > 1 and share_with_zero > 0.5 and has_few_codes
 
 
 def _is_processed(value: RValue) -> bool:
@@ -86,6 +90,7 @@ def _is_processed(value: RValue) -> bool:
 def _title(
     tables: Mapping[str, RValue], objects: Mapping[str, RValue], name: str, chosen: str | int | None, remedy: str
 ) -> str:
+    """The name of the table to read: the ``chosen`` one, or else the only one in the file."""
     if not tables:
         held = f" Its objects are {list(objects)[:30]}." if any(objects) else ""
         raise DataError(f"{name}: this R file has no data frame, matrix or vector of histories.{held} Save one in it.")
@@ -112,6 +117,7 @@ def _shape(value: RValue) -> str:
 
 
 def _frame(value: RValue, place: str) -> pd.DataFrame:
+    """A data frame, a matrix or a vector of histories, as a pandas table."""
     columns: list[tuple[str, Any]] = []
     if _is_frame(value):
         for name, column in zip(value.attribute("names"), value.values, strict=True):
@@ -119,6 +125,7 @@ def _frame(value: RValue, place: str) -> pd.DataFrame:
     else:
         columns = _columns(value, "t" if _is_matrix(value) else "ch", place, whole=True)
     check_limit("columns", len(columns), place)
+    # The columns are numbered at first, since R allows two of one name and a dict does not.
     frame = pd.DataFrame({k: cells for k, (_, cells) in enumerate(columns)})
     return frame.set_axis([name for name, _ in columns], axis=1)
 
@@ -127,6 +134,7 @@ def _columns(value: RValue, name: str, place: str, whole: bool = False) -> list[
     """A vector as one named column, and a matrix as several. A list has no place in a table, and gives none."""
     if "POSIXlt" in value.attribute("class"):
         parts = zip(*(value.members[part].values for part in ("year", "mon", "mday")), strict=True)
+        # R counts the years from 1900, and the months from 0.
         dates = [None if None in (y, m, d) else datetime.date(int(y) + 1900, int(m) + 1, int(d)) for y, m, d in parts]
         return [(name, pd.Series(dates, dtype=object))]
     if value.kind not in _PLAIN or len(value.attribute("dim")) > 2:
@@ -136,6 +144,7 @@ def _columns(value: RValue, name: str, place: str, whole: bool = False) -> list[
     cells = _cells(value, name, place)
     if not _is_matrix(value) or (value.attribute("dim")[1] == 1 and not whole):
         return [(name, cells)]
+    # R stores a matrix one column after another.
     n_rows, n_columns = value.attribute("dim")
     labels = value.attribute("dimnames")
     names = (labels[1].values if labels else []) or [f"{name}{k}" for k in range(1, n_columns + 1)]
@@ -145,6 +154,7 @@ def _columns(value: RValue, name: str, place: str, whole: bool = False) -> list[
 
 
 def _cells(value: RValue, name: str, place: str) -> pd.Series:
+    """The values of an R vector, with a factor as categories, and with dates and times as dates."""
     classes, cells = value.attribute("class"), value.values
     if "factor" in classes:
         levels = [clean(level) if level else level for level in value.attribute("levels")]
@@ -182,6 +192,7 @@ def _with_stated(parts: Mapping[str, RValue], options: Options, place: str) -> O
     """
     stated = stated_by_type("".join(parts["model"].values[:1]), place)
     lengths = [float(length) for length in parts["time.intervals"].values]
+    # An interval of 0 joins two occasions of one session, so only the others move the time on.
     steps = [length for length in lengths if length]
     own_timing = options.given().keys() & {"secondary", "intervals"}
     if set(lengths) - {1} and not own_timing:

@@ -56,6 +56,7 @@ def _with_distinct_dimensions(
 
 
 def labelled(rows: Rows, draws: Floats) -> dict[str, tuple[Mapping[str, Any], Array]]:
+    """Each parameter's coordinates, and its ``(chain, draw, row)`` draws with the rows laid out along those."""
     shapes = [(real, part, dimensions_of(real)) for real, part in rows.slices]
     return {real.name: (shape.coords, draws[:, :, part][:, :, shape.rows]) for real, part, shape in shapes}
 
@@ -91,6 +92,7 @@ def coefficient_variables(
 def _random_variables(
     effect: RandomEffect, points: Floats, shape: tuple[int, ...]
 ) -> dict[str, tuple[Mapping[str, Any], Array]]:
+    """The SDs, the effects by level and any correlations of one random term. ``shape`` is ``(chain, draw)``."""
     spreads, effects = effect.spreads(points).reshape(*shape, -1), effect.effects(points)
     stem, levels = effect.variable("level").replace("_level_", "_", 1), effect.grouping.levels
     variables: dict[str, tuple[Mapping[str, Any], Array]] = {}
@@ -110,7 +112,9 @@ def pymc_variables(coordinates: Coordinates, free: Floats) -> dict[str, tuple[Ma
     start = 0
     for basis in coordinates.bases:
         for block in basis.prior_blocks:
-            values = variable_values(block, free[..., start : (start := start + len(block.start))])
+            end = start + len(block.start)
+            values = variable_values(block, free[..., start:end])
+            start = end
             dims = {f"{block.name}_dim_{axis}": np.arange(size) for axis, size in enumerate(values.shape[2:])}
             if not basis.predictor.is_given:
                 variables[block.name] = dims, values
@@ -118,6 +122,7 @@ def pymc_variables(coordinates: Coordinates, free: Floats) -> dict[str, tuple[Ma
 
 
 def prior_data(model: Specification, draws: int, rng: np.random.Generator) -> Any:
+    """ArviZ's data with draws from the prior, the counts that they predict, and the counts observed."""
     bound, coordinates, kernel = model.bound, model.prior_coordinates, model.prior_kernel
     n_rows = sum(min(len(real.fixed), MOST_ROWS) for real in bound.design.reals)
     free, labels, counts = prior_counts(model, draws, rng, n_rows)

@@ -65,19 +65,24 @@ def points(result: Reported, real: Real, x: str | None, where: Mapping[str, Any]
     If no ``effects`` are chosen, each level has its own, except along a number, where there is one median curve.
     """
     effects = effects or _usual_effects(result, real, x, where)
-    if x == clock(result, real) and (future := _future(result, real, where)):
+    times = clock(result, real)
+    if x == times and (future := _future(result, real, where)):
         return _with_forecast(result, real, where, effects, future)
-    known, covariates, times = result.variables_of(real), individual_covariates(result, real), clock(result, real)
-    leaves_out_time = effects != FITTED and times in _groupings(result, real) and times not in where
+    known, covariates = result.variables_of(real), individual_covariates(result, real)
+    groupings = _groupings(result, real)
+    # The figure may show the median or the mean over the random effects, in place of each level's own.
+    sets_effects_aside = effects != FITTED
+    leaves_out_time = sets_effects_aside and times in groupings and times not in where
     grid = _grid(result, real, x, where, follows_time=times in known and not leaves_out_time)
     # A level that is named keeps its own effect.
-    named = {name: where[name] for name in _groupings(result, real) & where.keys() if effects != FITTED and name != x}
-    is_predicted = bool(grid or covariates or effects != FITTED)
-    if effects != FITTED and x != times and x in _groupings(result, real) and x in known:
+    named = {name: where[name] for name in groupings & where.keys() if sets_effects_aside and name != x}
+    is_predicted = bool(grid or covariates or sets_effects_aside)
+    if sets_effects_aside and x != times and x in groupings and x in known:
         named[str(x)] = where.get(str(x), known[str(x)].series().dropna().unique().tolist())
     if leaves_out_time and x != times:
         grid = held_over_time(result, real, str(x), where) | grid
-    if x == times and effects != FITTED and times in known:
+
+    if x == times and sets_effects_aside and times in known:
         table = result.predict(real.name, _fitted_times(result, real), **grid, **named, **_keyword(effects))
     elif is_predicted:
         table = predicted_rows(result, real, **grid, **named, **_keyword(effects))
@@ -86,6 +91,7 @@ def points(result: Reported, real: Real, x: str | None, where: Mapping[str, Any]
     else:
         table = result.derived[result.derived["parameter"] == real.name]
     table = _tidied(result, real, table, x, {k: v for k, v in where.items() if k not in grid}, is_predicted)
+    # A covariate with one value is no column of the figure, but is reported as held at that value.
     steady = [name for name in dict.fromkeys([*covariates, *grid]) if name != x and table[name].nunique() == 1]
     return Points(
         table.drop(columns=steady),
@@ -123,6 +129,7 @@ def _grid(result: Reported, real: Real, x: str | None, where: Mapping[str, Any],
 
 
 def _keyword(effects: str) -> dict[str, str]:
+    """The keyword for ``predict`` that chooses these effects. The default needs none."""
     return {} if effects == FITTED else {"effects": effects}
 
 
@@ -133,6 +140,7 @@ def _groupings(result: Reported, real: Real) -> set[str]:
 
 
 def _n_values(column: Column) -> int:
+    """How many distinct values a variable has in the rows to which it applies."""
     return len(np.unique(column.codes[column.codes != ABSENT]))
 
 
@@ -170,9 +178,14 @@ def held_over_time(result: Reported, real: Real, x: str, where: Mapping[str, Any
 def _mean_over_time(result: Reported, real: Real, name: str) -> float:
     """The mean of a covariate over the times of a parameter, and over the groups or states by which it differs."""
     users = [
-        (x, each) for x in result.designs for each in x.parameters if each.formula and name in each.formula.variables
+        (design, parameter)
+        for design in result.designs
+        for parameter in design.parameters
+        if parameter.formula and name in parameter.formula.variables
     ]
-    design, parameter = next((user for user in users if user[1].name == real.name), users[0])
+    # The times are those of this parameter if its formula has the covariate, and else of the first that has.
+    own_users = [(design, parameter) for design, parameter in users if parameter.name == real.name]
+    design, parameter = (own_users or users)[0]
     variables = design.variables
     assert variables is not None
     n_strata = len(design.strata) if variables.keys(name, parameter) else 1
@@ -261,8 +274,12 @@ def _tidied(
     if table.empty:
         raise ModelError(f"{real.name} has no row with {dict(where)}. See its table of estimates.")
     table = table.reset_index(drop=True)
-    for name in (name for name in names if name not in ("time", "session") or (has_covariates and name != x)):
-        if (labels := level_labels(table, name, [key for key in names if key not in (name, x)])) is not None:
+    for name in names:
+        # Times keep their own labels, except where they make the series of a parameter with individual covariates.
+        if name in ("time", "session") and (name == x or not has_covariates):
+            continue
+        labels = level_labels(table, name, [key for key in names if key not in (name, x)])
+        if labels is not None:
             table = table.assign(**{name: labels})
     if x == times and x in table:
         # The groups and states make the series, and at each time they determine these.
@@ -288,6 +305,7 @@ def _over_time(result: Reported, real: Real, table: pd.DataFrame, x: str) -> pd.
     if pim is None or x not in pim.columns or not timeless.any():
         return table
     times = pim.columns[x]
+    # The parameter index matrix tells at which times each value, known by its position, is used.
     pairs = np.unique(np.column_stack([pim.positions.ravel(), np.tile(times.codes, len(pim.positions))]), axis=0)
     when = pd.DataFrame({"_position": pairs[:, 0], x: replace(times, codes=pairs[:, 1]).series()})
     rows = table.drop(columns=x, errors="ignore").assign(_position=real.positions)[timeless]

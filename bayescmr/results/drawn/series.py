@@ -52,50 +52,79 @@ def estimate_panels(
     """
     variable_names = {name for result in results.values() for name in result.variable_names}
     chosen, others = split_effects(where, variable_names)
-    effects, where = chosen if len(others) < len(where) else None, others
+    is_effects_given = len(others) < len(where)
+    effects = chosen if is_effects_given else None
+    where = others
+    names = _names_to_plot(results, parameter)
+    # For each parameter, the results that have it, by their labels.
+    pairs = {
+        name: {label: (result, real) for label, result in results.items() if (real := find_real(result, name))}
+        for name in names
+    }
+    variables = {name: _variables_in(pairs[name]) for name in names}
+    valid = {column: None for columns in variables.values() for column in columns}
+    for name in [*where, *([x] if x else [])]:
+        if name not in valid:
+            raise ModelError(f"{parameter or 'The model'} does not vary with {name!r}. {choices(name, valid)}")
+
+    panels = []
+    for name in names:
+        usual = _shared_x(pairs[name], where, is_alone=len(results) == 1)
+        along = x if x in variables[name] else usual
+        panels.append(_panel(name, pairs[name], along, where, effects))
+    return panels
+
+
+def _names_to_plot(results: Mapping[str, Reported], parameter: str | None) -> list[str]:
+    """The ``parameter``, if some result has it. If none is named, all that any result estimates."""
     known = {
         real.name: None for result in results.values() for real in (*result.rows.reals, *result.derived_rows.reals)
     }
     if parameter is not None and parameter not in known:
         raise ModelError(f"There is no parameter {parameter!r} to plot. {choices(parameter, known)}")
-    names = (
-        [parameter] if parameter else list({n: None for result in results.values() for n in estimated_names(result)})
+    if parameter:
+        return [parameter]
+    return list(dict.fromkeys(name for result in results.values() for name in estimated_names(result)))
+
+
+def _variables_in(pairs: Mapping[str, tuple[Reported, Real]]) -> list[str]:
+    """The variables of one parameter in any of its results. A real parameter can always be drawn over time."""
+    names = [name for result, real in pairs.values() for name in (*real.columns, *result.variables_of(real))]
+    names += [clock(result, real) for result, real in pairs.values() if real in result.rows.reals]
+    return list(dict.fromkeys(names))
+
+
+def _shared_x(pairs: Mapping[str, tuple[Reported, Real]], where: Mapping[str, Any], is_alone: bool) -> str | None:
+    """The x of a parameter in all its results: time if any would choose that, and else the choice of the first.
+
+    A constant is drawn over time if its result ``is_alone`` in the figure, and no rows are chosen.
+    """
+    preferred = [found[0] for result, real in pairs.values() if (found := default_x(result, real, where))]
+    clocks = [clock(result, real) for result, real in pairs.values()]
+    if preferred:
+        return next((name for name in preferred if name in clocks), preferred[0])
+    if is_alone and clocks[0] in _variables_in(pairs) and not where:
+        return clocks[0]
+    return None
+
+
+def _panel(
+    name: str, pairs: Mapping[str, tuple[Reported, Real]], x: str | None, where: Mapping[str, Any], effects: str | None
+) -> Panel:
+    """One parameter's panel, with its points in each result. The first result gives the limits and the times."""
+    result, real = next(iter(pairs.values()))
+    stats = result.bound.stats
+    is_probability = np.max(real.high) <= 1
+    # A user's covariate may have one of these names, and is then a number and no category.
+    categories = {"state", "site", *_CLASSES} - result.covariates
+    return Panel(
+        name=name,
+        limits=(0.0, 1.0 if is_probability else np.inf),
+        x=x,
+        is_by_group=x in (*stats.groups, real.across, *categories),
+        times=stats.times,
+        points={label: points(*pair, x, where, effects) for label, pair in pairs.items()},
     )
-    pairs = {
-        name: {label: (result, real) for label, result in results.items() if (real := find_real(result, name))}
-        for name in names
-    }
-    variables = {
-        name: {c: None for r, real in pairs[name].values() for c in (*real.columns, *r.variables_of(real))}
-        for name in names
-    }
-    for name in names:
-        variables[name] |= {clock(r, real): None for r, real in pairs[name].values() if real in r.rows.reals}
-    valid = {column: None for columns in variables.values() for column in columns}
-    for name in [*where, *([x] if x else [])]:
-        if name not in valid:
-            raise ModelError(f"{parameter or 'The model'} does not vary with {name!r}. {choices(name, valid)}")
-    panels = []
-    for name in names:
-        candidates = [found[0] for r, real in pairs[name].values() if (found := default_x(r, real, where))]
-        clocks = [clock(*pair) for pair in pairs[name].values()]
-        usual = next((c for c in candidates if c in clocks), candidates[0] if candidates else None)
-        if usual is None and len(results) == 1 and clocks[0] in variables[name] and not where:
-            usual = clocks[0]
-        along = x if x in variables[name] else usual
-        result, real = next(iter(pairs[name].values()))
-        stats = result.bound.stats
-        panels.append(
-            Panel(
-                name,
-                (0.0, 1.0 if np.max(real.high) <= 1 else np.inf),
-                along,
-                along in (*stats.groups, real.across, *{"state", "site", *_CLASSES} - result.covariates),
-                stats.times,
-                {label: points(*pair, along, where, effects) for label, pair in pairs[name].items()},
-            )
-        )
-    return panels
 
 
 def find_real(result: Reported, name: str) -> Real | None:

@@ -38,12 +38,14 @@ def worrying_draws(
 ) -> Traces:
     """The draws of at most ``most`` rows: ``with_prior`` those nearest their priors, and else those that mix worst."""
     labels: Sequence[RowLabel | Coefficient]
-    if parameter in {x.name for x in posterior.derived_rows.reals} - {x.name for x in posterior.rows.reals}:
+    only_derived = {real.name for real in posterior.derived_rows.reals} - {real.name for real in posterior.rows.reals}
+    if parameter in only_derived:
         chosen = select_rows(posterior.derived_rows, str(parameter), where)
-        labels, function = (
-            posterior.derived_rows.row_labels(chosen),
-            lambda x: posterior.derived_rows.function(x)[:, chosen],
-        )
+        labels = posterior.derived_rows.row_labels(chosen)
+
+        def function(points: Floats) -> Floats:
+            return posterior.derived_rows.function(points)[:, chosen]
+
         draws = posterior.draws_of_derived(lambda rows: rows)[:, :, chosen]
         if with_prior and posterior.derived_rows.joined("is_count")[chosen].any():
             raise ModelError(
@@ -56,7 +58,8 @@ def worrying_draws(
     if with_prior:
         if posterior.prior_draws is None:
             raise ModelError("These priors cannot be drawn from. For this figure, sample with proper priors.")
-        worry = overlap(prior := function(posterior.prior_draws), draws.reshape(-1, len(labels)))
+        prior = function(posterior.prior_draws)
+        worry = overlap(prior, draws.reshape(-1, len(labels)))
     else:
         worry = -bulk_ess(draws) if len(labels) > most else np.zeros(len(labels))
     chosen = np.sort(np.argsort(-worry, kind="stable")[:most])

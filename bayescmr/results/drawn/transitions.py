@@ -28,6 +28,7 @@ class Transitions(NamedTuple):
 
 
 def matrix_names(result: Reported) -> list[str]:
+    """The parameters that can be drawn as matrices. The first of a two-state chain's parameters stands for both."""
     switches = [name for name in result.bound.switches.values() if find_real(result, name)]
     return [real.name for real in result.rows.reals if real.across] + switches[:1]
 
@@ -53,6 +54,8 @@ def _switches(result: Reported, first: Real, where: Mapping[str, Any]) -> pd.Dat
 
     The ``first`` stands for the second too, in a model that lacks that.
     """
+    # Each parameter is the chance of being in the second state next. The constant column _all lets two tables be merged
+    # even if they share no variable.
     states, names = zip(*result.bound.switches.items(), strict=True)
     tables = [
         points(result, find_real(result, name) or first, None, where, None).table.assign(_all=0) for name in names
@@ -62,8 +65,9 @@ def _switches(result: Reported, first: Real, where: Mapping[str, Any]) -> pd.Dat
     combinations, parts = keys[0].merge(keys[1], how="outer").drop_duplicates(), []
     for state, table in zip(states, tables, strict=True):
         to = combinations.merge(table).drop(columns="_all").assign(state=state, to_state=states[1])
-        parts += [
-            to.assign(to_state=states[0], estimate=1 - to["estimate"], lower=1 - to["upper"], upper=1 - to["lower"]),
-            to,
-        ]
+        # The other cell of the matrix's row is the complement, whose limits change places.
+        complement = to.assign(
+            to_state=states[0], estimate=1 - to["estimate"], lower=1 - to["upper"], upper=1 - to["lower"]
+        )
+        parts += [complement, to]
     return pd.concat(parts, ignore_index=True)
