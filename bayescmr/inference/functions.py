@@ -169,7 +169,7 @@ class UserFunction:
             return self._all_results(_Supply(self._selector, example[None], given, filler))[0]
 
         def differ(one: Floats, others: Sequence[Floats]) -> Bools:
-            return ~np.isclose(one, others, rtol=1e-12, atol=0, equal_nan=True).all(axis=0)
+            return np.asarray(~np.isclose(one, others, rtol=1e-12, atol=0, equal_nan=True).all(axis=0))
 
         try:
             with np.errstate(all="ignore"):

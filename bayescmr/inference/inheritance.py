@@ -321,7 +321,7 @@ class Inheritance:
         low, high = (self._inputs[name].to_numpy(float).clip(-1e6, 1e6) for name in ("low", "high"))
         shares = [0.001, 0.999, *np.random.default_rng(0).choice([0.001, 0.999], (6, len(chosen)))]
         tries = [self._at(np.where(chosen, low + share * (high - low), self._values)) for share in shares]
-        return ~np.isclose(tries, self._results, rtol=1e-9, atol=0, equal_nan=True).all(axis=0)
+        return np.asarray(~np.isclose(tries, self._results, rtol=1e-9, atol=0, equal_nan=True).all(axis=0))
 
     def _at(self, inputs: Floats) -> Floats:
         given, start = {}, 0

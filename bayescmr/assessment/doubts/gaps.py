@@ -85,7 +85,7 @@ def doubts_on_gaps(bound: BoundModel, values: Floats, fitted: Floats) -> Iterato
     is_sought = values[p] > 0
     trapping = _Trapping.of(bound, captures, is_sought, fitted[p])
     catch = trapping.caught(np.ones(len(captures.unit), bool))
-    is_sampled = trapping.occasions_of(is_sought.any(axis=0))
+    is_sampled = trapping.occasions_of(np.asarray(is_sought.any(axis=0)))
     if len(empty := np.flatnonzero(_are_oddly_empty(catch, is_sampled))):
         yield f"No animal was caught {_when(stats, empty)}. " + _NOBODY_LOOKED.format(_rule(stats, empty[0], {}))
 
@@ -147,7 +147,7 @@ def _are_oddly_empty(catch: Floats, is_sampled: Bools) -> Bools:
     if not is_empty.any() or not catch.any():
         return is_empty
     expected = _expected(catch, is_empty | (catch > 0), from_first=True)
-    run = np.cumsum(catch > 0)
+    run = np.cumsum(catch > 0, dtype=int)
     return is_empty & (totals(run, expected)[run] >= 1)
 
 

@@ -42,7 +42,7 @@ def abundance_by_session(stats: Statistics, design: Design, sessions: Sessions, 
     left_out = _left_out(stats)
     is_partial = left_out[stats.group[unit[first]], session[first]] > 0
     notes = _notes_on_totals(stats, design, sessions, first)
-    notes = changed(notes, left_out.any(axis=0)[session[first]], scope=_SOUGHT_ONLY)
+    notes = changed(notes, left_out.sum(axis=0)[session[first]] > 0, scope=_SOUGHT_ONLY)
     doubts = _doubts_on_left_out(stats, left_out)
     if "f0" not in design.positions:
         units = unit if is_mixture else None

@@ -75,7 +75,7 @@ def _end_at_first_capture(codes: Array, stats: Statistics) -> Bools:
     is_coded = np.zeros(len(codes), bool)
     for part in parts:
         # Dots that all of a part share are an occasion without sampling.
-        was_sampled = (codes[part] > 0).any(axis=0)
+        was_sampled = np.asarray((codes[part] > 0).any(axis=0))
         ends_exactly = part & (first > 0) & ~was_missed_before & was_sampled[first - 1]
         if _is_habit(stats.counts, ends_exactly, part & was_missed_before, part & was_missed_after):
             is_coded |= ends_exactly

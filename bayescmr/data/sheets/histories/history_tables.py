@@ -158,7 +158,7 @@ def _rows(table: InputTable, letters: Array, columns: _RowColumns, repeated_tags
         refuse_possible_counts(table, histories, variables, kept)
     counts = np.where(lost[:, None], -np.abs(counts[first]), counts[first])
     refuse(
-        ~is_capture(outcomes.letters).any(axis=1) & counts.any(axis=1),
+        np.asarray(~is_capture(outcomes.letters).any(axis=1) & counts.any(axis=1)),
         table.where.take(first),
         lambda row: (
             f"the history {histories[row][:200]!r} has no live capture, so the animal was never marked. Remove the row."
