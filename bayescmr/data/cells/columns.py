@@ -27,10 +27,13 @@ _SEXES = {"f", "female", "♀"}, {"m", "male", "♂"}
 _MEASURED, _MOST_LEVELS = re.compile(r"([+-]?[\d.,]+) ?([mk]?g|[mck]?m|ml|oz|lb|%|°C)"), 12
 # A spreadsheet's errors, in any language. #N/A is a missing value.
 _ERROR = re.compile(r"#[¡¿]?[A-ZÀ-Ü][A-ZÀ-Ü/0]+[!?]|#NV|#N/D|#GETTING_DATA|#{3,}|Err:\d{3}")
+_WITH_POINT_OR_EXPONENT = re.compile(r"-?9+[.,eE]")
 # R's missing whole number, as reticulate may hand it over.
 _R_MISSING = -(2**31)
 # These stand in for the cells of a workbook whose value cannot be known.
 UNCALCULATED, MERGED = "#FORMULA!", "#MERGED!"
+_LONGEST_BLANK = max(map(len, MISSING))
+_DIGITS_AS_NINES = str.maketrans("012345678", "999999999")
 _FAULTS = {
     UNCALCULATED: "holds a formula that was never calculated. Open the workbook in a spreadsheet, and save it again.",
     MERGED: "is part of a merged cell, whose value may or may not be its own. Unmerge the cells, and fill in each.",
@@ -67,12 +70,14 @@ class InputColumn:
                 f"{where(row)}: column {header!r} holds lists or other objects. Put one value in each cell."
             ) from None
         values = [value.strip() if type(value) is str else plain_cell(value) for value in found.tolist()]
-        # A spreadsheet's errors start with # or Err, so no other value needs the slower test.
-        for code in [code for code, value in enumerate(values) if type(value) is str and value[:1] in "#E"]:
-            if fault := cell_fault(str(values[code])):
-                raise DataError(f"{where(int((codes == code).argmax()))}: column {header!r} {fault}")
-        blank = np.array([isinstance(value, str) and value.lower() in MISSING for value in values], bool)
-        values = [_unguarded(value) if isinstance(value, str) and value[:1] in "'=" else value for value in values]
+        blank = np.zeros(len(values), bool)
+        # Errors start with # or Err, guards with ' or =, and blanks are short, so no other value needs these tests.
+        for code, value in enumerate(values):
+            if isinstance(value, str) and (len(value) <= _LONGEST_BLANK or value[0] in "#E'="):
+                if fault := cell_fault(value):
+                    raise DataError(f"{where(int((codes == code).argmax()))}: column {header!r} {fault}")
+                blank[code] = value.lower() in MISSING
+                values[code] = _unguarded(value)
         levels = cells.cat.categories if isinstance(cells.dtype, pd.CategoricalDtype) else ()
         return cls(header, codes, values, blank, where, decimal, tuple(map(plain_cell, levels)), position, date_system)
 
@@ -120,6 +125,19 @@ class InputColumn:
         return np.array([value if isinstance(value, str) else str(value) for value in self.values], object)
 
     @cached_property
+    def outlines(self) -> tuple[Ints, Array]:
+        """Each distinct value's number among the outlines, and those: the texts with 9 for every digit.
+
+        A million tags such as A1075 and A1076 have only a few outlines, so a test of their spelling is quick on these.
+        """
+        return pd.factorize(np.array([text.translate(_DIGITS_AS_NINES) for text in self.texts.tolist()], object))
+
+    def outlined_as(self, test: Callable[[str], Any]) -> Bools:
+        """Which distinct values have an outline that passes the ``test``."""
+        numbers, outlines = self.outlines
+        return np.array([bool(test(outline)) for outline in outlines], bool)[numbers]
+
+    @cached_property
     def numbers(self) -> Floats:
         """The distinct values as numbers, NaN where they are none."""
         return to_numbers(self.values, f"column {self.header!r}", self.place_of, self.decimal)
@@ -147,7 +165,10 @@ class InputColumn:
 
     def holds(self, words: Sequence[str] | set[str]) -> Bools:
         """Which distinct values are among ``words``, whatever their case. 1.0 counts as 1."""
-        return np.array([text.casefold() in words or as_whole(text) in words for text in self.texts], bool)
+        found = np.array([text in words or text.casefold() in words for text in self.texts.tolist()], bool)
+        written_out = self.outlined_as(_WITH_POINT_OR_EXPONENT.match)
+        found[written_out] |= np.array([as_whole(text) in words for text in self.texts[written_out]], bool)
+        return found
 
     def flags(self, yes: set[str], no: set[str], readings: Sequence[Reading] = ()) -> Bools:
         """Each row's yes or no, in the usual spellings or as these words. A blank is no."""

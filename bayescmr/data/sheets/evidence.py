@@ -29,7 +29,7 @@ def recapture_share(tag: InputColumn, time: InputColumn | None = None) -> float:
         return 0.0
     codes = tag.codes[rows]
     meetings = len(codes) if time is None else len(pool_rows([codes, time.codes[rows]], len(codes))[1])
-    return (meetings - len(np.unique(codes))) / len(codes)
+    return (meetings - np.count_nonzero(np.bincount(codes))) / len(codes)
 
 
 def against_row_per_animal(

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 
 from ....core.arrays import Array, Bools, Ints
 from ....core.errors import DataError, warn
@@ -213,7 +214,7 @@ def check_codes(letters: Array, codes: CodeMap, place: str, states: InputColumn 
 
     ``states`` is the column that the codes come from, in a table with a row per capture.
     """
-    present = sorted(code for code in set(letters.tobytes()) if code > ZERO)
+    present = sorted(code for code in pd.unique(letters.ravel()).tolist() if code > ZERO)
     if len(present) < 2:
         return
     if not codes and (objection := evidence.against_codes(letters)):

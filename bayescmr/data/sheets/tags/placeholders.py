@@ -11,6 +11,7 @@ from ....core.arrays import Bools, Ints, pool_rows
 from ....core.errors import warn
 from ...cells import headers
 from ...cells.columns import InputColumn, plain_cell
+from ...cells.numbers import as_whole
 from ...validation import as_list
 
 _NO_TAG = re.compile(
@@ -19,12 +20,14 @@ _NO_TAG = re.compile(
 )
 # These may as well be real tags, so they are judged by how they are used.
 _PERHAPS_NO_TAG = re.compile(r"0+|-1|-9+|9{2,}|[xX]+|[uU][mM]?|[nN][tTdD]?|\W+")
+_PERHAPS_NO_TAG_OUTLINE = re.compile(r"-?9+|[^9]+")
 _SAYS_UNMARKED = re.compile(
     r"\b(un|no|not|non|without) ?(marked|tagged|banded|ringed|read|readable)\b"
     r"|\b(no|without|lost) ?(tag|band|ring|mark)\b"
 )
 _REPEATED_DIGIT = re.compile(r"-?(\d)\1{2,}")
 _SAYS_ABSENT = {"missing", "lost", "unknown", "none", "no", "not", "illegible", "unreadable", "escaped", "worn"}
+_DIGIT, _PREFIX_AND_NUMBER = re.compile(r"\d"), re.compile(r"(\D*)(\d{1,18})")
 _LETTERS = re.compile(r"[A-Za-z]{3}")
 # A1?? and 12xx were read in part.
 _PARTLY_READ = re.compile(r"\?|\d(\*{2,}|_{2,}|x{2,}|X{2,})$")
@@ -80,12 +83,12 @@ def _sure_and_perhaps(tag: InputColumn, times: Sequence[InputColumn]) -> tuple[B
     # A number far from the others that is on many rows is doubtful, and one such as 8888 on very many is sure.
     far = _far_numbers(tag, usual)
     far &= _overused(tag, times, far, usual & ~far)
-    one_digit = np.array([bool(_REPEATED_DIGIT.fullmatch(text)) for text in tag.texts])
-    found |= far & one_digit & (rows > 2 * rows[usual & ~far].max(initial=2))
+    one_digit = _matching(tag, _REPEATED_DIGIT, far)
+    found |= one_digit & (rows > 2 * rows[usual & ~far].max(initial=2))
     perhaps |= (far | _outnumbering(tag, rows, usual)) & ~found
 
     for is_odd in (_PERHAPS_UNKNOWN.fullmatch, _is_remark, _PARTLY_READ.search):
-        odd = np.array([bool(is_odd(text)) for text in tag.texts]) & usual
+        odd = tag.outlined_as(is_odd) & usual
         # Where most tags are spelled like that, it is how the study writes them.
         if odd.mean() <= 0.5:
             perhaps |= odd
@@ -93,17 +96,25 @@ def _sure_and_perhaps(tag: InputColumn, times: Sequence[InputColumn]) -> tuple[B
     return found & ~perhaps, perhaps
 
 
+def _matching(tag: InputColumn, pattern: re.Pattern[str], among: Bools) -> Bools:
+    """Those of the distinct values ``among`` that match the pattern."""
+    found = np.zeros(len(among), bool)
+    found[among] = [bool(pattern.fullmatch(text)) for text in tag.texts[among]]
+    return found
+
+
 def _words_among_numbers(tag: InputColumn, among: Bools) -> Bools:
     """Those of ``among`` without a digit, such as "juvenile", if nearly all the others are numbered in one way.
 
     Codes that mix letters and digits freely have many shapes, and some of them have no digit by chance.
     """
-    shapes = np.array([re.sub(r"\d+", "9", re.sub(r"[^\W\d]+", "A", text)) for text in tag.texts], object)
-    numbered = among & np.array(["9" in shape for shape in shapes])
+    numbered = among & tag.outlined_as(_DIGIT.search)
     if numbered.sum() < max(_FEW_TAGS, _NEARLY_ALL * among.sum()):
         return np.zeros(len(among), bool)
-    n_alike = sum(n for _, n in Counter(shapes[numbered]).most_common(2))
-    is_word = np.array([len(text) > 1 for text in tag.texts])
+    numbers, outlines = tag.outlines
+    shapes = np.array([re.sub(r"\d+", "9", re.sub(r"[^\W\d]+", "A", outline)) for outline in outlines], object)
+    n_alike = sum(n for _, n in Counter(shapes[numbers[numbered]]).most_common(2))
+    is_word = tag.outlined_as(lambda outline: len(outline) > 1)
     return among & ~numbered & is_word & (n_alike >= _NEARLY_ALL * numbered.sum())
 
 
@@ -112,9 +123,11 @@ def _numbered_placeholders(tag: InputColumn, rows: Ints, among: Bools) -> Bools:
 
     Such a series counts from the start where the real tags do not, or has a prefix that is often used for no tag.
     """
+    if not (among & tag.outlined_as(re.compile(r"\D+\d{1,18}").fullmatch)).any():
+        return np.zeros(len(among), bool)
     series: dict[str, dict[int, int]] = defaultdict(dict)
     for code in np.flatnonzero(among).tolist():
-        if parts := re.fullmatch(r"(\D*)(\d{1,18})", tag.texts[code]):
+        if parts := _PREFIX_AND_NUMBER.fullmatch(tag.texts[code]):
             series[headers.key(parts[1])][code] = int(parts[2])
     from_start = {prefix for prefix, numbers in series.items() if min(numbers.values()) <= 1}
     met_again = {prefix for prefix, numbers in series.items() if (rows[list(numbers)] > 1).any()}
@@ -169,12 +182,14 @@ def fits_series(text: str, tags: Sequence[str] | np.ndarray) -> bool:
 
 def says_unmarked(tag: InputColumn) -> Bools:
     """Which distinct values say in words that there is no tag, with or without more, as "unbanded male 2" does."""
-    found = np.zeros(len(tag.values), bool)
-    for code, text in enumerate(tag.texts.tolist()):
-        if _LETTERS.search(text):
-            bare = not any(map(str.isdigit, text)) and _NO_TAG.fullmatch(headers.key(text))
-            found[code] = bool(bare or _SAYS_UNMARKED.search(" ".join(headers.words(text))))
-    return found
+    return tag.outlined_as(_says_unmarked)
+
+
+def _says_unmarked(text: str) -> bool:
+    if not _LETTERS.search(text):
+        return False
+    bare = not any(map(str.isdigit, text)) and _NO_TAG.fullmatch(headers.key(text))
+    return bool(bare or _SAYS_UNMARKED.search(" ".join(headers.words(text))))
 
 
 def _is_remark(text: str) -> bool:
@@ -186,7 +201,7 @@ def _is_remark(text: str) -> bool:
 
 def _far_numbers(tag: InputColumn, among: Bools) -> Bools:
     """Those of the distinct values that are numbers, and lie far from every other one."""
-    codes = np.flatnonzero(among & np.array([bool(re.fullmatch(r"-?\d{1,15}", text)) for text in tag.texts]))
+    codes = np.flatnonzero(among & tag.outlined_as(re.compile(r"-?\d{1,15}").fullmatch))
     far = np.zeros(len(among), bool)
     if len(codes) >= 4:
         numbers = tag.texts[codes].astype(float)
@@ -197,16 +212,16 @@ def _far_numbers(tag: InputColumn, among: Bools) -> Bools:
 
 
 def _suspects(tag: InputColumn, times: Sequence[InputColumn]) -> Bools:
-    texts = tag.texts.tolist()
-    numbered = np.array([not text.isalpha() and any(map(str.isdigit, text)) for text in texts])
+    """Which distinct values say that there is no tag, or are spelled or used unlike the real tags."""
+    numbered = tag.outlined_as(lambda outline: any(map(str.isdigit, outline)))
     worded = says_unmarked(tag)
-    doubtful = np.array([bool(_PERHAPS_NO_TAG.fullmatch(text)) for text in texts]) & ~tag.blank
+    doubtful = _matching(tag, _PERHAPS_NO_TAG, tag.outlined_as(_PERHAPS_NO_TAG_OUTLINE.fullmatch) & ~tag.blank)
     usual = ~(worded | doubtful | tag.blank)
     if not usual.any():
         return worded
     if numbered[usual].mean() > 0.9:
         doubtful |= usual & ~numbered
-    unlike = np.zeros(len(texts), bool)
+    unlike = np.zeros(len(usual), bool)
     unlike[doubtful] = [_is_out_of_series(text, tag.texts[usual]) for text in tag.texts[doubtful]]
     return worded | unlike | _overused(tag, times, doubtful, usual & ~doubtful)
 
@@ -236,6 +251,7 @@ def _overused(tag: InputColumn, times: Sequence[InputColumn], doubtful: Bools, u
     ranked = np.sort(rows[usual])
     far_ahead = len(ranked) >= 10 and (rows > 3 * ranked[-2]) & (surplus >= 5)
     # Tags that count from 0 are common, and the first animal has the longest time to be caught.
-    margin = np.where(tag.holds({"0"}), 1.5, 1)
+    margin = np.ones(len(rows))
+    margin[doubtful] = [1.5 if as_whole(text) == "0" else 1 for text in tag.texts[doubtful]]
     suspect = doubtful & (rows > 1) & ((rows > margin * ranked[-1]) | (once_each_time & (surplus > 0)))
     return ~tag.blank & (suspect | (once_each_time & far_ahead))

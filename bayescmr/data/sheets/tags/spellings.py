@@ -26,6 +26,8 @@ _SHORT_NUMBER = 2
 
 def _by_case(tag: InputColumn) -> dict[str, str]:
     """For each tag that differs from a commoner one only in case, spaces or leading zeros, that one."""
+    if len(set(map(folded, tag.texts.tolist()))) == len(tag.texts):
+        return {}
     commonest_first = np.argsort(-np.bincount(tag.codes), kind="stable")
     usual: dict[str, str] = {}
     meant = {
@@ -36,24 +38,30 @@ def _by_case(tag: InputColumn) -> dict[str, str]:
 
 def _by_remarks(tag: InputColumn) -> dict[str, str]:
     """For each tag that is another but for its punctuation, or but for a remark such as (R), that one."""
-    known, meant = set(tag.texts), {}
-    for text in tag.texts[~tag.blank].tolist():
-        spellings = [_REMARK.sub("", text)] if len(text) < 80 else []
-        # Spaces and a last dot go with the case.
-        if not text.replace(" ", "").rstrip(".").isalnum():
-            spellings.insert(0, re.sub(r"[\W_]", "", text))
-        if bare := [it for it in spellings if it in known and it not in ("", text)]:
-            meant[text] = bare[0]
-    return meant
+    known, outlines = set(tag.texts), set(tag.outlines[1])
+    suspects = tag.outlined_as(lambda outline: _bare_among(outline, outlines)) & ~tag.blank
+    return {text: bare for text in tag.texts[suspects].tolist() if (bare := _bare_among(text, known))}
+
+
+def _bare_among(text: str, known: set[str]) -> str | None:
+    """The text without its punctuation, or else without its remark, if that is another of the ``known``."""
+    spellings = [_REMARK.sub("", text)] if len(text) < 80 else []
+    # Spaces and a last dot go with the case.
+    if not text.replace(" ", "").rstrip(".").isalnum():
+        spellings.insert(0, re.sub(r"[\W_]", "", text))
+    return next((bare for bare in spellings if bare in known and bare not in ("", text)), None)
 
 
 def _by_prefix(tag: InputColumn) -> dict[str, str]:
     """For each bare number that ends just one other tag, after a prefix, that tag."""
+    numbers = tag.texts[tag.outlined_as(str.isdecimal)].tolist()
+    if not numbers:
+        return {}
     ending_in = defaultdict(set)
-    for text in tag.texts.tolist():
+    for text in tag.texts[tag.outlined_as(_AFTER_PREFIX.fullmatch)].tolist():
         if len(text) < 80 and (found := _AFTER_PREFIX.fullmatch(text)):
             ending_in[found[1]].add(text)
-    return {text: min(ending_in[text]) for text in tag.texts.tolist() if len(ending_in.get(text, ())) == 1}
+    return {text: min(ending_in[text]) for text in numbers if len(ending_in.get(text, ())) == 1}
 
 
 _DIFFERENCES: dict[str, Callable[[InputColumn], dict[str, str]]] = {
@@ -87,10 +95,8 @@ def spelled_alike(table: InputTable, tag: InputColumn, times: Sequence[InputColu
     """
     texts = tag.texts.tolist()
     known = set(texts)
-    for code, text in enumerate(texts):
-        if text.isalnum():
-            continue
-        if (whole := re.fullmatch(r"(\d+)[.,]0+", text)) and whole[1] in known:
+    for code in np.flatnonzero(tag.outlined_as(re.compile(r"\d+[.,]\d+").fullmatch)).tolist():
+        if (whole := re.fullmatch(r"(\d+)[.,]0+", texts[code])) and whole[1] in known:
             texts[code] = whole[1]
     if texts != tag.texts.tolist():
         record(respelled={old: new for old, new in zip(tag.texts, texts, strict=True) if old != new})

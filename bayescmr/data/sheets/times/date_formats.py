@@ -77,7 +77,8 @@ def _from_day_numbers(column: InputColumn) -> list[str]:
 def _check_format(name: str, form: str) -> None:
     """Refuse a format that loses a date's year or month, unless it is meant for years alone."""
     date = datetime.date(2021, 6, 30)
-    if not _iso(date.strftime(form), form).startswith("2021" if _is_year(form) else "2021-06"):
+    has_year = "21" in date.strftime(form)
+    if not has_year or not _iso(date.strftime(form), form).startswith("2021" if _is_year(form) else "2021-06"):
         raise DataError(
             f"codes: the format {form!r} for {name!r} does not fix a date. It needs a year, with a month, a day of "
             "the year (%j), or a week and a weekday. If the year has a column of its own, give "
