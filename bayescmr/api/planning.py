@@ -53,7 +53,7 @@ class PlannedStudy:
     @classmethod
     def of_values(cls, keywords: Mapping[str, Any], candidates: str | None) -> "PlannedStudy":
         """A study from the keywords of ``simulate``. The fit to the expected counts gives the true values by row."""
-        # The likelihood of a finite population peaks a little off its expected counts.
+        # The likelihood of a finite population peaks a little off its expected counts, so a far larger one is fitted.
         larger = {"population": _MANY * keywords["population"]} if "population" in keywords else {}
         fit = _true_model(simulate(**{**keywords, **larger}, expected=True), keywords).fit()
         study = replace(cls.of_fit(fit, candidates), draw=partial(_simulated, keywords))

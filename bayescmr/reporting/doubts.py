@@ -16,29 +16,51 @@ def doubts_on(findings: Findings) -> list[str]:
     doubts = _on_fit(findings)
     if any((table["prior"] >= THRESHOLD).any() for table in findings.sensitivities.values()):
         doubts.append("Some estimates are sensitive to the priors. Give the reasons for those, or try others.")
-    for name, result in findings.shown.items():
-        own = check.doubts if isinstance(check := findings.checks[name], Check) and findings.table is None else []
-        doubts += [f"{name}: {doubt}" if name else doubt for doubt in (*result.doubts, *own)]
-    doubts += _on_ranking(findings)
+    doubts += _on_shown(findings) + _on_ranking(findings)
     if any(isinstance(each, PosteriorResult) and each.sampling.is_imported for each in findings.results.values()):
         doubts.append(
             "The methods cannot tell what you added or changed in PyMC. Describe any equations, priors and data of "
             "your own, and the sampler."
         )
-    others = [name for name, result in findings.results.items() if name not in findings.shown and result.model_doubts]
-    if others := [name for name in others if findings.results[name].model_doubts != findings.best.model_doubts]:
-        doubts.append(f"Other models of the set have doubts of their own: {'; '.join(others)}. See their printouts.")
-    average = findings.average
-    if not isinstance(average, str):
-        doubts += average.doubts
-        if zeros := weights_at_zero(average):
-            doubts.append(
-                f"Some models lack {', '.join(zeros)}, and the average counts 0 for those. Where 0 has no meaning, as "
-                "for staying away when no animal leaves, report the estimate of a model that has the parameter."
-            )
-    elif average:
-        doubts.append(f"There is no average. {average}")
+    doubts += _on_others(findings) + _on_average(findings)
     return list(dict.fromkeys(doubts))
+
+
+def _on_shown(findings: Findings) -> list[str]:
+    """The doubts of each result whose estimates are shown, and for a single model those of its test of fit too."""
+    doubts = []
+    for name, result in findings.shown.items():
+        own, check = list(result.doubts), findings.checks[name]
+        if isinstance(check, Check) and findings.table is None:
+            own += check.doubts
+        doubts += [f"{name}: {doubt}" if name else doubt for doubt in own]
+    return doubts
+
+
+def _on_others(findings: Findings) -> list[str]:
+    """A doubt that names the models that are not shown, and whose doubts are not the best model's."""
+    others = [
+        name
+        for name, result in findings.results.items()
+        if name not in findings.shown and result.model_doubts and result.model_doubts != findings.best.model_doubts
+    ]
+    if not others:
+        return []
+    return [f"Other models of the set have doubts of their own: {'; '.join(others)}. See their printouts."]
+
+
+def _on_average(findings: Findings) -> list[str]:
+    average = findings.average
+    if isinstance(average, str):
+        # In place of an average there is the reason why none could be made, or no text if none was asked for.
+        return [f"There is no average. {average}"] if average else []
+    doubts = list(average.doubts)
+    if zeros := weights_at_zero(average):
+        doubts.append(
+            f"Some models lack {', '.join(zeros)}, and the average counts 0 for those. Where 0 has no meaning, as "
+            "for staying away when no animal leaves, report the estimate of a model that has the parameter."
+        )
+    return doubts
 
 
 def on_place(findings: Findings, name: str) -> str:

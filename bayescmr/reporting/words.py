@@ -39,7 +39,7 @@ _PLACES |= {
     "Age": "at age",
 }
 _LEVELS: Mapping[tuple[str | None, str], str] = {("recapture", "0"): "First capture", ("recapture", "1"): "Recapture"}
-_DAY = r"\d{4}-\d\d-\d\d"
+_MONTH, _DAY = r"\d{4}-\d\d", r"\d{4}-\d\d-\d\d"
 _UNITS = {"mg", "g", "kg", "mm", "cm", "m", "km", "ha", "ml", "days", "weeks", "months", "years"}
 _SHORTHAND = {
     r"\bc-hat\b": C_HAT,
@@ -183,35 +183,61 @@ class Words:
         return f"{text} {found[1]}" if found and re.fullmatch(r"(?:[-\d.,e]|\s|to|or)+", text) else text
 
     def place(self, levels: Mapping[str, Any], parameter: str = "") -> str:
-        """A row of a table within a sentence, such as "for males in 1983"."""
+        """A row of a table within a sentence, such as "for males in 1983".
+
+        ``levels`` has the row's value of each variable. A variable that has only one value in the study is left out.
+        """
         single = self.context.get("single", ())
-        texts = {x: self.level(value, "" if x == "recapture" else x) for x, value in levels.items() if x not in single}
-        sex = next((name for name in texts if name.lower() == "sex" and texts[name].lower() in _SEXES), "")
-        parts = [f"for {_SEXES[texts.pop(sex).lower()]}"] if sex else []
+        texts = {
+            name: self.level(value, "" if name == "recapture" else name)
+            for name, value in levels.items()
+            if name not in single
+        }
+        # Each of these takes the variables that it has put into words out of ``texts``.
+        parts = [*_for_sex(texts), *self._in_states(texts), *self._in_places(texts)]
+        if time := texts.pop("time", "") or texts.pop("Time", ""):
+            parts.append(self._at_time(time, parameter))
+        if texts:
+            others = [f"{self.noun(name)} was {self.with_unit(_any_of(text), name)}" for name, text in texts.items()]
+            parts.append(f"where {joined(others)}")
+        return with_minus_signs(" ".join(parts))
+
+    def _in_states(self, texts: dict[str, str]) -> list[str]:
+        """Take the states out of a row's ``texts``, as "in state A" or as "from state A" and "to state B"."""
+        is_movement, parts = self.ours("to_state") in texts, []
         if "state" in texts:
-            parts.append(
-                f"{'from' if self.ours('to_state') in texts else 'in'} {self.noun('state')} {texts.pop('state')}"
-            )
-        if self.ours("to_state") in texts:
+            lead = "from" if is_movement else "in"
+            parts.append(f"{lead} {self.noun('state')} {texts.pop('state')}")
+        if is_movement:
             parts.append(f"to {self.noun('state')} {texts.pop('to_state')}")
+        return parts
+
+    def _in_places(self, texts: dict[str, str]) -> list[str]:
+        """Take the package's other variables out of a row's ``texts``, as "at recapture" or "in session 3"."""
+        parts = []
         if texts.get(self.ours("recapture")) in ("0", "1"):
             parts.append("at recapture" if texts.pop("recapture") == "1" else "at first capture")
         for name, lead in _PLACES.items():
             if self.ours(name) in texts:
-                own = f"{lead.split()[0]} {self.noun(name)}" if self.label(name) else lead
-                parts.append(_led(own, texts.pop(name)))
-        if time := texts.pop("time", "") or texts.pop("Time", ""):
-            word = self.within("time")
-            lead = {"occasion": "on", "time": "at"}.get(word, "in")
-            lead = "in the interval after" if quantity(parameter).is_of_interval else lead
-            if re.match(r"\d{4}-\d\d", time):
-                parts.append(f"{lead if lead != 'at' else 'on' if re.match(_DAY, time) else 'in'} {time}")
-            else:
-                parts.append(f"in {_listed(time, 'and')}" if self.clock == "year" else _led(f"{lead} {word}", time))
-        others = joined(f"{self.noun(x)} was {self.with_unit(_any_of(text), x)}" for x, text in texts.items())
-        if texts:
-            parts.append(f"where {others}")
-        return with_minus_signs(" ".join(parts))
+                preposition = lead.split()[0]
+                own_lead = f"{preposition} {self.noun(name)}" if self.label(name) else lead
+                parts.append(_led(own_lead, texts.pop(name)))
+        return parts
+
+    def _at_time(self, time: str, parameter: str) -> str:
+        """The time of a parameter's row, as "in 1983", "on occasion 3" or "in the interval after 2021-06-30"."""
+        noun = self.within("time")
+        if quantity(parameter).is_of_interval:
+            lead = "in the interval after"
+        else:
+            lead = {"occasion": "on", "time": "at"}.get(noun, "in")
+        if re.match(_MONTH, time):
+            if lead == "at":
+                lead = "on" if re.match(_DAY, time) else "in"
+            return f"{lead} {time}"
+        if self.clock == "year":
+            return f"in {_listed(time, 'and')}"
+        return _led(f"{lead} {noun}", time)
 
     def row(self, label: RowLabel) -> str:
         """A row of estimates by its parameter and place, such as "φ for males in 1983"."""
@@ -262,6 +288,14 @@ def as_percent(level: float) -> str:
 def spelling(name: str) -> str:
     """A name in a form that is equal for a sheet's header and the name that it has in the data."""
     return re.sub(r"[\s_]+", "_", name.strip()).casefold()
+
+
+def _for_sex(texts: dict[str, str]) -> list[str]:
+    """Take the sex out of a row's ``texts``, as "for males", if it is written in a usual way."""
+    for name, text in texts.items():
+        if name.lower() == "sex" and text.lower() in _SEXES:
+            return [f"for {_SEXES[texts.pop(name).lower()]}"]
+    return []
 
 
 def _led(lead: str, levels: str) -> str:

@@ -58,20 +58,16 @@ def _has_a_column_per_year(table: InputTable) -> bool:
 
 
 def _proposed(table: InputTable, keywords: Mapping[str, Any]) -> list[Reading]:
+    """The layouts that the table's columns allow, each with the objection to it, if there is one."""
     if not table.headed:
         return []
+    # Histories may be written as a series of columns, one for each occasion, or as strings in one column.
     series = [table.column(k) for k in max(coded_series(table), key=len, default=[]) if table.is_readable(k)]
     strings = [column for column in looks.readable(table) if _is_history_column(column)]
     times = [column for column in time_candidates(table) if column.position not in {k.position for k in strings}]
     if not times and not has_spells(table):
         return []
-    taken = {column.position for column in [*series, *strings, *times]}
-    columns = keywords.get("columns")
-    if isinstance(columns, Mapping) and columns.get("tag") is not None:
-        names = columns["tag"] if isinstance(columns["tag"], list | tuple) else [columns["tag"]]
-        tags = [table.column(table.locate(name)) for name in names[-1:]]
-    else:
-        tags = [column for column in tag_candidates(table) if column.position not in taken]
+    tags = _possible_tags(table, keywords.get("columns"), [*series, *strings, *times])
     named = [tag for tag in tags if looks.names_a_tag(tag.header)]
     readings = []
     if series or strings or table.named("history"):
@@ -84,12 +80,22 @@ def _proposed(table: InputTable, keywords: Mapping[str, Any]) -> list[Reading]:
         readings.append(Reading("as known fates", {"format": "known_fate"}, True))
         times = [time for time in times if headers.role(time.header) in TIME_ROLES]
     if times:
+        # Once a row cannot be an animal, any column that looks like tags may serve, whatever it is called.
         rivals = tags if readings and readings[0].objection else named
         objection = evidence.against_row_per_capture(rivals, times, strings, series)
         readings.append(Reading("with a row per capture", {"format": "captures"}, True, objection))
         if len(readings) == 1 and named and (objection or _has_rival_dates(times, named[0])) and may_have_spells(table):
             readings.append(Reading("as known fates", {"format": "known_fate"}))
     return readings
+
+
+def _possible_tags(table: InputTable, columns: Any, others: list[InputColumn]) -> list[InputColumn]:
+    """The column that the user named for the tags, or else each that could hold them and is none of the ``others``."""
+    if isinstance(columns, Mapping) and columns.get("tag") is not None:
+        names = columns["tag"] if isinstance(columns["tag"], list | tuple) else [columns["tag"]]
+        return [table.column(table.locate(name)) for name in names[-1:]]
+    taken = {column.position for column in others}
+    return [column for column in tag_candidates(table) if column.position not in taken]
 
 
 def _has_rival_dates(times: list[InputColumn], tag: InputColumn) -> bool:

@@ -84,37 +84,54 @@ def _on_integration(result: Result) -> list[str]:
 
 
 def _on_sampling(posteriors: list[PosteriorResult]) -> list[str]:
-    if not (records := [posterior.sampling for posterior in posteriors]):
+    """The sentences on how the posteriors were drawn, how well the chains mixed, and what is reported of them."""
+    if not posteriors:
         return []
+    records = [posterior.sampling for posterior in posteriors]
     sentences = []
     if imported := [record for record in records if record.is_imported]:
         sentences.append(f"The posterior was drawn in PyMC, in {chains_text(imported[0])}.")
-    if own := [record for record in records if not record.is_imported]:
-        settings = [f"target acceptance {_spread(x.target_accept for x in own)}"]
-        if any(x.thin > 1 for x in own):
-            settings.append(f"thinning by {_spread(x.thin for x in own)}")
-        if len({x.seed for x in own}) == 1:
-            settings.append(f"seed {own[0].seed}")
-        sentences.append(
-            f"We sampled {'each' if len(own) > 1 else 'the'} posterior with the No-U-Turn Sampler (Hoffman and Gelman "
-            f"2014), in {joined(dict.fromkeys(chains_text(x, with_thinning=False) for x in own), 'or')} after "
-            f"{_spread(x.tune for x in own)} tuning steps ({', '.join(settings)})."
-        )
+    if own := [posterior for posterior in posteriors if not posterior.sampling.is_imported]:
+        sentences.append(_on_sampler(own))
     if any(record.runs > 1 for record in records):
         sentences.append("Earlier runs that had not converged served only to tune the sampler.")
     if any(record.outside for record in records):
         sentences.append("Iterations that put a probability outside [0, 1] were rejected.")
-    worst, least = zip(*(posterior.worst_mixing for posterior in posteriors), strict=True)
-    diverged = sum(record.divergences for record in records)
-    sentences.append(
-        f"Over the parameters of {'all the models' if len(posteriors) > 1 else 'the model'}, the largest {R_HAT} "
-        f"(Vehtari et al. 2021) was {max(worst):.3f} and the smallest bulk effective sample size was "
-        f"{min(least):,.0f}; {f'{diverged:,}' if diverged else 'none'} of the {iterations_name(*records)} diverged."
-    )
+    sentences.append(_on_mixing(posteriors))
     if any(record.stopped == "modes" for record in records):
         sentences.append("There were separate modes, between which the chains seldom or never moved.")
     levels = joined(dict.fromkeys(f"{100 * _level(posterior):g}%" for posterior in posteriors), "or")
     return [*sentences, f"We report posterior means with equal-tailed {levels} credible intervals (CrI)."]
+
+
+def _on_sampler(posteriors: list[PosteriorResult]) -> str:
+    """The sentence on the sampler's settings, for posteriors that the package drew itself."""
+    records = [posterior.sampling for posterior in posteriors]
+    settings = [f"target acceptance {_spread(record.target_accept for record in records)}"]
+    if any(record.thin > 1 for record in records):
+        settings.append(f"thinning by {_spread(record.thin for record in records)}")
+    if len({record.seed for record in records}) == 1:
+        settings.append(f"seed {records[0].seed}")
+    which = "each" if len(records) > 1 else "the"
+    chains = joined(dict.fromkeys(chains_text(record, with_thinning=False) for record in records), "or")
+    return (
+        f"We sampled {which} posterior with the No-U-Turn Sampler (Hoffman and Gelman 2014), in {chains} after "
+        f"{_spread(record.tune for record in records)} tuning steps ({', '.join(settings)})."
+    )
+
+
+def _on_mixing(posteriors: list[PosteriorResult]) -> str:
+    """The sentence on the worst R-hat and effective sample size of any of the posteriors, and their divergences."""
+    records = [posterior.sampling for posterior in posteriors]
+    r_hats, sample_sizes = zip(*(posterior.worst_mixing for posterior in posteriors), strict=True)
+    models = "all the models" if len(posteriors) > 1 else "the model"
+    n_diverged = sum(record.divergences for record in records)
+    diverged = f"{n_diverged:,}" if n_diverged else "none"
+    return (
+        f"Over the parameters of {models}, the largest {R_HAT} (Vehtari et al. 2021) was {max(r_hats):.3f} and the "
+        f"smallest bulk effective sample size was {min(sample_sizes):,.0f}; {diverged} of the "
+        f"{iterations_name(*records)} diverged."
+    )
 
 
 def _level(result: Result) -> float:

@@ -57,26 +57,34 @@ def text_columns(frame: pd.DataFrame, for_paper: bool = False) -> list[TextColum
     """A table's columns as text. Cells that do not apply are blank, and a column that applies to no row is left out."""
     columns = named_columns(frame)
     names = [name for name, _ in columns]
-    first_value = next((place for place, name in enumerate(names) if name in _ESTIMATES), 1)
-    n_keys = max(index_levels(frame), first_value)
-    by_row, impossible = _row_decimals(dict(columns)), _before_release(frame)
+    # The keys are the columns that say what a row is of. They end where the estimates start.
+    first_estimate = next((place for place, name in enumerate(names) if name in _ESTIMATES), 1)
+    n_keys = max(index_levels(frame), first_estimate)
+    decimals_by_row, before_release = _row_decimals(dict(columns)), _before_release(frame)
+
+    def rounded_as(name: str, is_key: bool) -> str:
+        """The name of the statistic whose rule of rounding a column follows, or none for a user's own numbers."""
+        # Weight is also a usual name for a covariate, and a result's tables know which of their columns are such.
+        if name in frame.attrs.get("covariates", ()) or (is_key and name not in _DECIMALS):
+            return ""
+        if name == "weight" and "delta" in names:
+            return "stacking_weight"
+        return "expected" if before_release else name
+
     result = []
     for place, (name, column) in enumerate(columns):
-        numeric = pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column)
+        is_key = place < n_keys
+        is_numeric = pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column)
         if not pd.api.types.is_float_dtype(column):
             cells = [_text(value) for value in column.tolist()]
-        elif by_row is not None and name in _ESTIMATES:
-            cells = list(map(_rounded, column.to_numpy(float, na_value=np.nan), by_row))
+        elif decimals_by_row is not None and name in _ESTIMATES:
+            cells = list(map(_rounded, column.to_numpy(float, na_value=np.nan), decimals_by_row))
         else:
-            # Weight is also a usual name for a covariate, and a result's tables know which of their columns are such.
-            kind = "stacking_weight" if name == "weight" and "delta" in names else "expected" if impossible else name
-            if name in frame.attrs.get("covariates", ()) or (place < n_keys and name not in _DECIMALS):
-                kind = ""
-            cells = _numbers(column.to_numpy(float, na_value=np.nan), kind, for_paper)
-        if name in impossible:
-            cells = ["" if blank else cell for cell, blank in zip(cells, impossible[name], strict=True)]
-        if any(cells) or frame.empty or name in impossible or name in _ESTIMATES:
-            result.append(TextColumn(printable(name), cells, numeric, place < n_keys))
+            cells = _numbers(column.to_numpy(float, na_value=np.nan), rounded_as(name, is_key), for_paper)
+        if name in before_release:
+            cells = ["" if blank else cell for cell, blank in zip(cells, before_release[name], strict=True)]
+        if any(cells) or frame.empty or name in before_release or name in _ESTIMATES:
+            result.append(TextColumn(printable(name), cells, is_numeric, is_key))
     return result
 
 

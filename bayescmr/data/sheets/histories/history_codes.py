@@ -1,7 +1,7 @@
 """From the cells of histories to captures, deaths and losses: by the usual codes, the user's, and the evidence."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -52,16 +52,8 @@ class HistoryOutcomes:
 
 def occasion_letters(columns: Sequence[InputColumn], codes: CodeMap) -> Array:
     """The character of each cell, ``(row, occasion)``, for columns that are in order of time."""
-    given = [[_character(codes, text) or _as_anything_else(codes, text) for text in column.texts] for column in columns]
-    cells = [[occasion_code(text) for text in column.texts] for column in columns]
-    if not codes:
-        meanings = yes_or_no({cell for own in cells for cell in own})
-        cells = [[meanings.get(cell, cell) for cell in own] for own in cells]
-    cells = [[it or cell for it, cell in zip(*pair, strict=True)] for pair in zip(given, cells, strict=True)]
-    if not any("0" in own for own in cells):
-        # Where no 0 is written anywhere, an empty cell can only mean not seen.
-        cells = [["0" if cell in ("", "-") else cell for cell in own] for own in cells]
-    numbers = [np.array(list(map(_number, own)), np.uint8) for own in cells]
+    cell_of = _cells_by_text(dict.fromkeys(text for column in columns for text in column.texts), codes)
+    numbers = [np.array([_number(cell_of[text]) for text in column.texts], np.uint8) for column in columns]
     letters = np.column_stack([own[column.codes] for own, column in zip(numbers, columns, strict=True)])
     missing = letters == _MISSING
     before = _before_marking(missing, letters) if missing.any() else missing
@@ -72,6 +64,19 @@ def occasion_letters(columns: Sequence[InputColumn], codes: CodeMap) -> Array:
     if (unknown := (letters == _MISSING) | (letters == 0)).any():
         _refuse_cells(columns, letters, unknown)
     return letters
+
+
+def _cells_by_text(texts: Iterable[str], codes: CodeMap) -> dict[str, str]:
+    """The code that each text in the occasions' cells stands for: by the user's ``codes``, or else by its spelling."""
+    cells = {text: occasion_code(text) for text in texts}
+    if not codes:
+        meanings = yes_or_no(set(cells.values()))
+        cells = {text: meanings.get(cell, cell) for text, cell in cells.items()}
+    cells = {text: _character(codes, text) or _as_anything_else(codes, text) or cell for text, cell in cells.items()}
+    if "0" not in cells.values():
+        # Where no 0 is written anywhere, an empty cell can only mean not seen.
+        cells = {text: "0" if cell in ("", "-") else cell for text, cell in cells.items()}
+    return cells
 
 
 def history_letters(histories: list[str], codes: CodeMap, where: Where) -> Array | None:

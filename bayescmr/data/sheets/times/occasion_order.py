@@ -30,35 +30,52 @@ def labels_in_order(
     """The labels of the occasions at ``positions`` in order of time, and which of them each is.
 
     If ``timed``, the user has described the occasions. If ``listed``, the user gave the order, which settles any doubt.
+    The labels are ``None`` if the headers do not tell the occasions apart.
     """
-    names = [table.headers[position] for position in positions]
-    marked, order = headers.split_marker(names[0])[0], list(range(len(names)))
-    names = [headers.split_marker(name)[1] for name in names]
-    if marked:
-        labels: list[Label] = [int(name) if re.fullmatch(r"-?\d{1,9}", name) else name for name in names]
-        return labels if all(names) and len(set(labels)) == len(labels) else None, order
-    if (typed := _as_typed(names)) != names and not any(scale.in_order for scale in scales(names)):
-        if len(set(typed)) < len(typed) and not re.search(r"\d", "".join(typed)) and not (timed or listed):
+    names = [headers.split_marker(table.headers[position])[1] for position in positions]
+    order = list(range(len(names)))
+    is_written_by_us = bool(headers.split_marker(table.headers[positions[0]])[0])
+    if is_written_by_us:
+        return _own_labels(names), order
+    typed = _as_typed(names)
+    if typed != names and not any(scale.in_order for scale in scales(names)):
+        are_repeated_words = len(set(typed)) < len(typed) and not re.search(r"\d", "".join(typed))
+        if are_repeated_words and not (timed or listed):
             warn(
                 f"{table.place}: the occasions {names[:30]} repeat their labels, and were read in that order. If they "
                 "are in sessions give secondary=[...], and otherwise list them with columns={'occasions': [...]}."
             )
             return [*names], order
         names = typed
-    numbered = [re.fullmatch(r"(\D*)(\d{1,9})(\D*)", name) for name in names]
-    numbers = [int(match[2]) for match in numbered if match]
-    alike = len(numbers) == len(names) and len({headers.key(m[1] + m[3]) for m in numbered if m}) == 1
-    if len(set(numbers if alike else names)) < len(names):
+    numbers = _numbers_of_like_headers(names)
+    if len(set(numbers or names)) < len(names):
         if not (timed or listed):
-            _refuse_repeats(table, positions, numbers if alike else names)
-        years = alike and all(number in headers.YEARS for number in numbers)
-        return [*numbers] if years and timed else None, order
+            _refuse_repeats(table, positions, numbers or names)
+        if timed and numbers and all(number in headers.YEARS for number in numbers):
+            return [*numbers], order
+        return None, order
     # Among unlike headers, such as fall1 and spring1, a number says little about the order.
-    if [*range(len(names))] in headers.series(names) or not listed:
+    is_one_series = order in headers.series(names)
+    if is_one_series or not listed:
         order = _order(table, positions, names, listed)
-    if alike and all(numbers[earlier] < numbers[later] for earlier, later in pairwise(order)):
+    if numbers and all(numbers[earlier] < numbers[later] for earlier, later in pairwise(order)):
         return [numbers[position] for position in order], order
     return [names[position] for position in order], order
+
+
+def _own_labels(names: list[str]) -> list[Label] | None:
+    """The labels in headers that this package wrote, unless one is empty or two are equal."""
+    labels: list[Label] = [int(name) if re.fullmatch(r"-?\d{1,9}", name) else name for name in names]
+    return labels if all(names) and len(set(labels)) == len(labels) else None
+
+
+def _numbers_of_like_headers(names: list[str]) -> list[int]:
+    """The number in each header, if they differ in nothing else, as y2001 and y2002 do. Otherwise there are none."""
+    matches = [match for name in names if (match := re.fullmatch(r"(\D*)(\d{1,9})(\D*)", name))]
+    words = {headers.key(match[1] + match[3]) for match in matches}
+    if len(matches) < len(names) or len(words) != 1:
+        return []
+    return [int(match[2]) for match in matches]
 
 
 def _as_typed(names: list[str]) -> list[str]:
