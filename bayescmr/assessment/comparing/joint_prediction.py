@@ -78,37 +78,48 @@ class JointPrediction:
         return {name for name, is_individual in self._covariates.items() if is_individual}
 
     def rows(self, new: pd.DataFrame, has_draws: bool) -> list[Rows]:
-        places, every = self._places, self.variables | self._places.columns
+        """Each model's rows at the ``new`` values. The models' rows have the same labels, in the same order."""
+        every = self.variables | self._places.columns
         if len(unknown := new.columns.difference(list(every))):
             raise ModelError(f"predict: {unknown[0]!r} enters {self.name} in no model. {choices(unknown[0], every)}")
+        # A variable is either chosen, and picks among the places, or set apart, and takes its value at all of them.
         chosen = [name for name in new if name not in self._covariates and _chooses(name, every[name], new[name])]
         set_apart = [name for name in dict.fromkeys([*new, *sorted(self._measured)]) if name not in chosen]
-        columns = {
-            name: column
-            for name, column in (places.columns | {k: x for k, x in every.items() if k not in places.columns}).items()
-            if name in chosen or not (name in set_apart or _is_a_copy(name, column, self._measured))
-        }
         named = self._named(new)
-        keys = np.array([self._keys(number, set_apart, named) for number in range(len(self._inputs))])
-        spare = [name for name in columns if name not in (*chosen, *places.matching.pim.kept)]
-        spare.sort(key=lambda name: (name in self.variables, name in self.variables and columns[name].factor))
-        shown, place = telling_rows(columns, keys, spare)
-        ages = [name for name in spare if name in shown and name in AGES and name not in places.columns]
-        if ages and not {"cohort", "last_capture"} & set(chosen):
-            models = [member.bound for member in self.alignment.members]
-            shown, joined = with_age_classes(shown, keys[:, place], ages, models)
-            place = place[joined]
-        given, row = np.arange(len(new)).repeat(len(place)), np.tile(np.arange(len(place)), len(new))
-        for name in chosen:
-            matches = np.array([np.append(shown[name].matching(value), False) for value in new[name]])
-            keep = matches[given, shown[name].codes[row]]
-            given, row = given[keep], row[keep]
+        shown, place = self._distinct_places(chosen, set_apart, named)
+        given, row = _matching_pairs(new, chosen, shown, len(place))
         if not len(row):
             raise ModelError(f"predict: {self.name} has no row at those values of {' and '.join(chosen)}.")
         values = {name: self._values(name, new)[given] for name in set_apart}
         shown = {name: column[row] for name, column in shown.items()} | values
         wanted = {name: column for name, column in values.items() if name in new}
-        return [self._of_member(k, place[row], shown, set_apart, wanted, named, has_draws) for k in range(len(keys))]
+        return [
+            self._of_member(number, place[row], shown, set_apart, wanted, named, has_draws)
+            for number in range(len(self._inputs))
+        ]
+
+    def _distinct_places(
+        self, chosen: list[str], set_apart: list[str], named: set[str]
+    ) -> tuple[dict[str, Column], Ints]:
+        """The places that differ in a chosen variable or in any model's value: their labels, and their numbers."""
+        places = self._places
+        of_formulas = {name: column for name, column in self.variables.items() if name not in places.columns}
+        columns = {
+            name: column
+            for name, column in (places.columns | of_formulas).items()
+            if name in chosen or not (name in set_apart or _is_a_copy(name, column, self._measured))
+        }
+        keys = np.array([self._keys(number, set_apart, named) for number in range(len(self._inputs))])
+        # A spare label is dropped if the others tell the rows apart. The formulas' factors are the last to go.
+        spare = [name for name in columns if name not in (*chosen, *places.matching.pim.kept)]
+        spare.sort(key=lambda name: (name in self.variables, name in self.variables and columns[name].factor))
+        shown, place = telling_rows(columns, keys, spare)
+        ages = [name for name in spare if name in shown and name in AGES and name not in places.columns]
+        if not ages or {"cohort", "last_capture"} & set(chosen):
+            return shown, place
+        models = [member.bound for member in self.alignment.members]
+        shown, joined = with_age_classes(shown, keys[:, place], ages, models)
+        return shown, place[joined]
 
     @cached_property
     def _groupings(self) -> list[tuple[str, ...]]:
@@ -213,6 +224,17 @@ def _chooses(name: str, column: Column, values: pd.Series) -> bool:
         levels = map(label_text, column.levels[occurs])
         raise ModelError(f"predict: {name} has no level {label_text(lacking[0])!r}. {choices(lacking[0], levels)}")
     return not lacking
+
+
+def _matching_pairs(new: pd.DataFrame, chosen: list[str], labels: dict[str, Column], n_rows: int) -> tuple[Ints, Ints]:
+    """The pairs of a row of ``new`` and a labelled row that agree in every ``chosen`` variable."""
+    given, row = np.arange(len(new)).repeat(n_rows), np.tile(np.arange(n_rows), len(new))
+    for name in chosen:
+        # The appended False is for a row without this label, whose code is -1.
+        matches = np.array([np.append(labels[name].matching(value), False) for value in new[name]])
+        keep = matches[given, labels[name].codes[row]]
+        given, row = given[keep], row[keep]
+    return given, row
 
 
 def _is_a_copy(name: str, column: Column, measured: Collection[str]) -> bool:

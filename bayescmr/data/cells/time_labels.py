@@ -64,6 +64,7 @@ def scales(labels: Sequence[Label]) -> list[LabelScale]:
     texts = [without_clock(str(label).strip()[:80]) for label in labels]
     if all(map(_COMPACT.search, texts)):
         texts = [_COMPACT.sub(r"\1/\2/\3", text) for text in texts]
+    # The fields of a label are its runs of digits.
     fields = [re.findall(r"\d+", text) for text in texts]
     found = [*_dates(texts, fields)]
     if all(not isinstance(label, str) or _NUMBER.fullmatch(text) for label, text in zip(labels, texts, strict=True)):
@@ -72,16 +73,18 @@ def scales(labels: Sequence[Label]) -> list[LabelScale]:
     elif all(re.fullmatch(r".+:\d+", text) for text in texts):
         # A label such as 2019:3 is an occasion within its session, which may or may not be counted afresh.
         found = [LabelScale(np.array([own[-1] for own in fields], float), "count")]
-    if all(len(own) == 1 for own in fields) and not any(scale.kind == "date" for scale in found):
+    if not all(fields) or any(scale.kind == "date" for scale in found):
+        return found
+    if all(len(own) == 1 for own in fields):
         counts = _counts(texts, [own[0] for own in fields])
         # The first of the counts takes the numbers as they stand, as any scale that was found already does.
         return found + counts[1:] if found else counts
-    if all(fields) and all(scale.kind != "date" for scale in found):
-        leading = np.array([_NUMBER.findall(text.replace("-", " "))[0] for text in texts], float)
-        if not found and (np.diff(leading) > 0).all() and len({own[0] for own in fields}) == len(fields):
-            found.append(LabelScale(leading, "count"))
-        found.append(_ranks(fields))
-    return found
+    # A label with several numbers may be counted by its first, and can at least be ranked by them all.
+    first_numbers = np.array([_NUMBER.findall(text.replace("-", " "))[0] for text in texts], float)
+    first_fields_differ = len({own[0] for own in fields}) == len(fields)
+    if not found and first_fields_differ and (np.diff(first_numbers) > 0).all():
+        found.append(LabelScale(first_numbers, "count"))
+    return [*found, _ranks(fields)]
 
 
 def _ranks(fields: list[list[str]]) -> LabelScale:

@@ -129,29 +129,20 @@ def _before_marking(missing: Bools, letters: Array) -> Bools:
 
 
 def _refuse_cells(columns: Sequence[InputColumn], letters: Array, unknown: Bools) -> None:
-    """Refuse the cells that hold no code, and offer what they could mean."""
+    """Refuse the cells that hold no code, which are ``unknown``, and offer what they could mean."""
     texts = sorted({text for k, column in enumerate(columns) for text in column.texts[column.codes[unknown[:, k]]]})
     blanks = {text if text in ("-", "?") else BLANK for text in texts if text.lower() in MISSING}
-    words = {text: _suggested(text) for text in texts if text.lower() not in MISSING}
-    if any(map(str.isdecimal, words)):
+    meanings = {text: _suggested(text) for text in texts if text.lower() not in MISSING}
+    if any(map(str.isdecimal, meanings)):
         # Beside a 12, a 2 is no state, but a number of captures.
-        words |= {text: "seen" for column in columns for text in column.texts if re.fullmatch("[2-9]", text)}
-    advice = f" {WEEKLY_FATES}" if blanks and not words and _could_be_known_fates(columns) else ""
-    captures = [text for text, meaning in words.items() if meaning == "seen"]
-    if _are_successive_dates(columns, captures):
-        advice, maps = f" {_SUCCESSIVE_DATES}", []
+        meanings |= {text: "seen" for column in columns for text in column.texts if re.fullmatch("[2-9]", text)}
+    advice, readings = "", []
+    if blanks and not meanings and _could_be_known_fates(columns):
+        advice = f" {WEEKLY_FATES}"
+    if _are_successive_dates(columns, _meaning_seen(meanings)):
+        advice = f" {_SUCCESSIVE_DATES}"
     else:
-        if len(captures) > _MOST_LISTED and _could_hold_measurements(columns, captures):
-            words = {text: meaning for text, meaning in words.items() if meaning != "seen"} | {ANYTHING_ELSE: "seen"}
-            # A letter among measurements may mean something else, so it stays in view.
-            words |= {text: "seen" for column in columns for text in column.texts if is_code(text) and text.isalpha()}
-        maps = [words, *_with_an_ending(columns, letters, words)] if len(words) <= 30 else []
-    readings = []
-    for meaning in ("not seen", "not sampled"):
-        for own in maps:
-            meanings = dict.fromkeys(sorted(blanks), meaning) | own
-            said = ", ".join(f"{text!r} is {it}" for text, it in meanings.items())
-            readings.append(Reading(f"where {said}", {"codes": meanings}))
+        readings = _readings_of_cells(columns, letters, meanings, sorted(blanks))
     row = int(unknown.any(axis=1).argmax())
     column = columns[int(unknown[row].argmax())]
     text = column.texts[column.codes[row]][:80]
@@ -164,6 +155,30 @@ def _refuse_cells(columns: Sequence[InputColumn], letters: Array, unknown: Bools
         ),
         readings,
     )
+
+
+def _meaning_seen(meanings: dict[str, str]) -> list[str]:
+    return [text for text, meaning in meanings.items() if meaning == "seen"]
+
+
+def _readings_of_cells(
+    columns: Sequence[InputColumn], letters: Array, meanings: dict[str, str], blanks: list[str]
+) -> list[Reading]:
+    """The maps of codes to offer: the likely ``meanings`` of the texts, with each meaning that ``blanks`` can have."""
+    captures = _meaning_seen(meanings)
+    if len(captures) > _MOST_LISTED and _could_hold_measurements(columns, captures):
+        meanings = {text: meaning for text, meaning in meanings.items() if meaning != "seen"} | {ANYTHING_ELSE: "seen"}
+        # A letter among measurements may mean something else, so it stays in view.
+        meanings |= {text: "seen" for column in columns for text in column.texts if is_code(text) and text.isalpha()}
+    if len(meanings) > 30:
+        return []
+    readings, maps = [], [meanings, *_with_an_ending(columns, letters, meanings)]
+    for blank_means in ("not seen", "not sampled"):
+        for of_texts in maps:
+            codes = dict.fromkeys(blanks, blank_means) | of_texts
+            said = ", ".join(f"{text!r} is {meaning}" for text, meaning in codes.items())
+            readings.append(Reading(f"where {said}", {"codes": codes}))
+    return readings
 
 
 def _are_successive_dates(columns: Sequence[InputColumn], texts: Sequence[str]) -> bool:

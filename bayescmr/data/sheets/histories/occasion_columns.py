@@ -64,33 +64,46 @@ def _together(table: InputTable, positions: list[int]) -> list[Reading]:
 
 
 def _is_stray(table: InputTable, position: int, members: list[int]) -> bool:
-    """Whether a column outside the series of occasions is likely to be one too, by its place, header and cells."""
-    header, names = table.headers[position], [table.headers[k] for k in members]
-    own, usual = headers.pattern(header), headers.pattern(names[0])
-    before, after, among = position == members[0] - 1, position == members[-1] + 1, members[0] < position < members[-1]
-    numbers, taken = re.findall(r"\d+", header), re.findall(r"\d+", " ".join(names))
-    new = not set(numbers) <= set(taken)
-    dated = usual in own and (headers.MONTH.search(header.casefold()) or (new and re.search(r"(19|20)\d\d", header)))
-    akin = (own.startswith(usual) and (new or among or before or after)) or (
-        (among or before or after) and bool(own and (dated or own == usual.strip("0") or _END.fullmatch(own)))
-    )
+    """Whether a column outside the series of occasions is likely to be one too, by its place, header and cells.
+
+    ``members`` has the positions of the columns in the series.
+    """
+    header = table.headers[position]
+    is_before, is_after = position == members[0] - 1, position == members[-1] + 1
+    is_among = members[0] < position < members[-1]
+    has_role = bool(headers.role(header))
+    is_named_alike = _is_named_alike(header, [table.headers[k] for k in members], is_before or is_among or is_after)
     # A column without a header just after the others is more likely the last occasion than a note.
-    placed = (among or (after and headers.is_unnamed(header))) and not headers.role(header)
-    first = before and len(table) > 2 and not (headers.role(header) or headers.is_group(header))
-    if not (akin or placed or first):
+    is_placed_alike = (is_among or (is_after and headers.is_unnamed(header))) and not has_role
+    could_be_first = is_before and len(table) > 2 and not has_role and not headers.is_group(header)
+    if not (is_named_alike or is_placed_alike or could_be_first):
         return False
     try:
         column = table.column(position)
     except DataError:
-        if akin or placed:
+        if is_named_alike or is_placed_alike:
             raise
         return False
     codes = {code for code, blank in zip(_codes(column), column.blank, strict=True) if not blank}
     known = {"0", "1"}.union(*(_codes(table.column(k)) for k in members))
-    if akin and codes and codes <= known:
+    if is_named_alike and codes and codes <= known:
+        return True
+    if is_placed_alike and is_coded(column) and "0" in codes:
         return True
     # Where all were marked at the start, that occasion often has a name of its own.
-    return (placed and is_coded(column) and "0" in codes) or (first and _codes(column) == ["1"])
+    return could_be_first and _codes(column) == ["1"]
+
+
+def _is_named_alike(header: str, names: list[str], is_adjacent: bool) -> bool:
+    """Whether a header resembles the ``names`` of the occasions. Less will do for a column that adjoins them."""
+    own, usual = headers.pattern(header), headers.pattern(names[0])
+    has_new_number = not set(re.findall(r"\d+", header)) <= set(re.findall(r"\d+", " ".join(names)))
+    if own.startswith(usual) and (has_new_number or is_adjacent):
+        return True
+    if not own or not is_adjacent:
+        return False
+    has_date = headers.MONTH.search(header.casefold()) or (has_new_number and re.search(r"(19|20)\d\d", header))
+    return bool((usual in own and has_date) or own == usual.strip("0") or _END.fullmatch(own))
 
 
 def coded_series(table: InputTable) -> list[list[int]]:

@@ -40,11 +40,8 @@ def turned(table: InputTable) -> InputTable:
 
 def check_orientation(table: InputTable) -> None:
     """Doubt a table whose columns are more like animals than like occasions, or whose rows are labelled by times."""
-    if (
-        not 2 <= len(table) <= _MOST_OCCASIONS
-        or table.chosen.keys() & {"history", "occasions"}
-        or table.named("history")
-    ):
+    is_settled = bool(table.chosen.keys() & {"history", "occasions"} or table.named("history"))
+    if is_settled or not 2 <= len(table) <= _MOST_OCCASIONS:
         return
     label = _row_labels(table)
     readable = [table.column(position) for position in table.free if table.is_readable(position)]
@@ -60,23 +57,16 @@ def check_orientation(table: InputTable) -> None:
         only_labels = len(columns) == len(readable) - 1 and len(table) >= 3 and not has_tags
         # Numbers and letters such as T1 may be tags as well as times.
         plainly_times = not has_tags or _are_dates(label.texts.tolist())
-        if (
-            called_animals
-            or (is_wide and plainly_times)
-            or (only_labels and not called_occasions and _all_marked(columns))
-        ):
+        could_all_be_animals = only_labels and not called_occasions and _all_marked(columns)
+        if called_animals or (is_wide and plainly_times) or could_all_be_animals:
             _doubt(table, columns, f"there is one row for each {label.header or 'time'!r}", refused=True)
             return
     if not (is_wide and _all_marked(columns)) or (has_tags and called_occasions):
         return
     chance = _chance_of_no_empty_occasion(columns)
     if chance < 0.01 or len(columns) >= 4 * len(table):
-        _doubt(
-            table,
-            columns,
-            f"there are {len(table)} rows, and each of {len(columns):,} columns has a capture",
-            chance < 0.01,
-        )
+        reason = f"there are {len(table)} rows, and each of {len(columns):,} columns has a capture"
+        _doubt(table, columns, reason, refused=chance < 0.01)
 
 
 def _doubt(table: InputTable, columns: list[InputColumn], reason: str, refused: bool) -> None:

@@ -130,21 +130,8 @@ def _as_written_once(tag: InputColumn, untagged: Bools) -> list[Reading]:
 
 
 def _chosen_tag(table: InputTable, times: Sequence[InputColumn], joined: bool) -> int:
-    """The position of the one column that can be the tag. Columns that tell the same animals apart count as one."""
-    timing = {time.position for time in times}
-    found = [] if "tag" in table.chosen else [tag for tag in tag_candidates(table) if tag.position not in timing]
-    usual = [tag for tag in found if headers.role(tag.header) == "tag"]
-    if joined and any(map(looks.could_be_tags, usual)):
-        found = usual
-    for column in [column for column in found if numbers_rows(column)]:
-        # Beside a tag or ring, a column called id most often numbers the rows.
-        if len(usual) > 1 or evidence.against_tag(column, found):
-            table.ignore([column.position], "row numbers")
-            found = [other for other in found if other is not column]
-    distinct = [tag for k, tag in enumerate(found) if not any(_same_animals(tag, other) for other in found[:k])]
-    if len(usual) == 1 and any(tag is usual[0] for tag in distinct):
-        # Tags are lost and replaced, so a second one is a rival only if it finds other animals altogether.
-        distinct = [tag for tag in distinct if tag is usual[0] or not _nearly_same_animals(usual[0], tag)]
+    """The position of the one column that can be the tag. ``joined`` says that the table is one of several."""
+    distinct = [] if "tag" in table.chosen else _rival_tags(table, times, joined)
     # In one of several tables the true tag need never come twice, since the other tables hold the recaptures.
     rivals = [] if joined else distinct
     readings = [
@@ -162,6 +149,25 @@ def _chosen_tag(table: InputTable, times: Sequence[InputColumn], joined: bool) -
         problem = f"none of the columns {table.headers[:30]} is known to hold tags."
     chosen = choose(readings, f"{table.place}: {problem}", f"Name it with columns={{'{table.prefix}tag': ...}}.")
     return distinct[readings.index(chosen)].position
+
+
+def _rival_tags(table: InputTable, times: Sequence[InputColumn], joined: bool) -> list[InputColumn]:
+    """The columns that could be the tag. Columns that tell the same animals apart count as one."""
+    timing = {time.position for time in times}
+    found = [tag for tag in tag_candidates(table) if tag.position not in timing]
+    usual = [tag for tag in found if headers.role(tag.header) == "tag"]
+    if joined and any(map(looks.could_be_tags, usual)):
+        found = usual
+    for column in list(filter(numbers_rows, found)):
+        # Beside a tag or ring, a column called id most often numbers the rows.
+        if len(usual) > 1 or evidence.against_tag(column, found):
+            table.ignore([column.position], "row numbers")
+            found = [other for other in found if other is not column]
+    distinct = [tag for k, tag in enumerate(found) if not any(_same_animals(tag, other) for other in found[:k])]
+    if len(usual) == 1 and any(tag is usual[0] for tag in distinct):
+        # Tags are lost and replaced, so a second one is a rival only if it finds other animals altogether.
+        return [tag for tag in distinct if tag is usual[0] or not _nearly_same_animals(usual[0], tag)]
+    return distinct
 
 
 def numbers_rows(column: InputColumn) -> bool:

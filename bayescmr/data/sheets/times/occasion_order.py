@@ -110,27 +110,23 @@ def _refuse_repeats(table: InputTable, positions: Sequence[int], labels: Sequenc
 
 
 def _order(table: InputTable, positions: Sequence[int], names: list[str], listed: bool) -> list[int]:
-    """The order that the headers give however they are read; or the file's, if one way of reading them fits it."""
-    found, given = scales(names), list(range(len(names)))
-    orders = [scale.order for scale in found]
-    packed = packed_date_scales(names)
+    """The order that the headers give however they are read; or the file's, if one way of reading them fits it.
+
+    ``listed`` says that the user gave the order of the columns.
+    """
+    found, packed, given = scales(names), packed_date_scales(names), list(range(len(names)))
     if not found or any(scale.in_order for scale in found):
-        # 0001, 0102, 9899 rise as numbers, but are seasons that were sorted as text.
-        orders += [scale.order for scale in packed if scale.kind == "count"]
-        rival = next((order for order in orders if order != given), None)
-        yearless = all(scale.cycle and scale.kind == "date" for scale in found if scale.in_order)
-        if rival and (names == sorted(names) or yearless) and not listed:
-            warn(
-                f"{table.place}: the occasions {names[:30]} were read in that order, but they may be out of order, "
-                f"and mean {[names[k] for k in rival[:30]]}. {_REMEDY}"
-            )
+        if not listed:
+            _doubt_order(table, names, found, packed)
         return given
     if any(scale.in_order for scale in packed) and (listed or _is_beyond_chance(packed)):
         return given
+    orders = [scale.order for scale in found]
     if orders[0] != given[::-1]:
         orders += [scale.order for scale in packed]
-    settled = all(order == orders[0] for order in orders) and any(not s.cycle and s.kind != "rank" for s in found)
-    if settled and not _may_start_again(names):
+    all_agree = all(order == orders[0] for order in orders)
+    has_a_true_clock = any(not scale.cycle and scale.kind != "rank" for scale in found)
+    if all_agree and has_a_true_clock and not _may_start_again(names):
         return orders[0]
     if listed:
         return given
@@ -140,6 +136,20 @@ def _order(table: InputTable, positions: Sequence[int], names: list[str], listed
         [as_occasions(table, [positions[k] for k in order]) for order in (given, *orders)],
         _REMEDY,
     )
+
+
+def _doubt_order(table: InputTable, names: list[str], found: list[LabelScale], packed: list[LabelScale]) -> None:
+    """Warn if the file's order may be an accident, and another way of reading the headers gives another order."""
+    # 0001, 0102, 9899 rise as numbers, but are seasons that were sorted as text.
+    seasons = [scale for scale in packed if scale.kind == "count"]
+    rivals = [scale.order for scale in (*found, *seasons) if scale.order != list(range(len(names)))]
+    is_sorted_as_text = names == sorted(names)
+    only_fits_without_years = all(scale.cycle and scale.kind == "date" for scale in found if scale.in_order)
+    if rivals and (is_sorted_as_text or only_fits_without_years):
+        warn(
+            f"{table.place}: the occasions {names[:30]} were read in that order, but they may be out of order, "
+            f"and mean {[names[k] for k in rivals[0][:30]]}. {_REMEDY}"
+        )
 
 
 def _is_beyond_chance(packed: Sequence[LabelScale]) -> bool:

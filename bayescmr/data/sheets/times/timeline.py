@@ -153,13 +153,19 @@ def robust_timeline(column: InputColumn, session_by: InputColumn | str | float, 
         for label, own in zip(labels, held, strict=True)
         for step in own
     ]
-    gaps = np.diff([own[0] for own in held])
-    # Numbers in a column of sessions may only count them.
-    rates = gaps / (1 if spacing is None else np.diff(spacing))
-    counted = spacing is None or (isinstance(session_by, InputColumn) and labels[0] not in YEARS)
-    uneven = gaps.tolist() if counted and not numbered and rates.max() > 1.5 * rates.min() else None
-    intervals = None if spacing is None or (np.diff(spacing) == 1).all() else np.diff(spacing).tolist()
+    lengths = np.ones(len(held) - 1) if spacing is None else np.diff(spacing)
+    # Numbers in a column of sessions may only count them, so their spacing is checked against the dates.
+    only_counts = spacing is None or (isinstance(session_by, InputColumn) and labels[0] not in YEARS)
+    uneven = _uneven_gaps(held, lengths) if only_counts and not numbered else None
+    intervals = None if (lengths == 1).all() else lengths.tolist()
     return Timeline(np.array(occasion)[pair], steps, times, sizes, labels, intervals, uneven)
+
+
+def _uneven_gaps(days_by_session: list[Array], lengths: Array) -> list[int] | None:
+    """The days between the sessions' starts, if they are far from proportional to the ``lengths`` of the intervals."""
+    gaps = np.diff([days[0] for days in days_by_session])
+    days_per_unit = gaps / lengths
+    return gaps.tolist() if days_per_unit.max() > 1.5 * days_per_unit.min() else None
 
 
 def _sessions(
