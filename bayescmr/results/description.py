@@ -246,17 +246,29 @@ def _on_covariates(design: Design) -> list[str]:
 
 
 def _scalings(design: Design) -> list[Scaling]:
-    formulas, found = {each.name: each.formula for each in design.parameters}, {}
+    """The centre and spread that each ``scale(...)`` in the formulas took from the data, once for each parameter."""
+    formulas = {parameter.name: parameter.formula for parameter in design.parameters}
+    found = {}
     for predictor in design.predictors:
-        if (formula := formulas.get(predictor.name)) is None:
+        formula = formulas.get(predictor.name)
+        if formula is None:
             continue
-        terms = [*formula.terms, *(term for effect in formula.random for term in effect.terms), formula.offsets]
-        for node in (node for term in terms for factor in term for node in ast.walk(factor.tree)):
-            if isinstance(node, ast.Call) and isinstance(x := predictor.matrix.learnt.get(ast.unparse(node)), Scale):
-                is_usual = len(node.args) == 1 and not node.keywords
-                scaling = Scaling(predictor.name, node.args[0], x.centre, x.spread, is_usual)
-                found[predictor.name, ast.unparse(node)] = scaling
+        for call in _calls_in(formula):
+            text = ast.unparse(call)
+            learnt = predictor.matrix.learnt.get(text)
+            if isinstance(learnt, Scale):
+                is_usual = len(call.args) == 1 and not call.keywords
+                found[predictor.name, text] = Scaling(
+                    predictor.name, call.args[0], learnt.centre, learnt.spread, is_usual
+                )
     return list(found.values())
+
+
+def _calls_in(formula: Formula) -> list[ast.Call]:
+    """Every call of a function in a formula's fixed terms, random terms and offsets."""
+    random_terms = [term for effect in formula.random for term in effect.terms]
+    factors = [factor for term in (*formula.terms, *random_terms, formula.offsets) for factor in term]
+    return [node for factor in factors for node in ast.walk(factor.tree) if isinstance(node, ast.Call)]
 
 
 def _covariate_facts(design: Design) -> Facts:
