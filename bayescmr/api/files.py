@@ -115,7 +115,7 @@ def read(
         untagged: ``"drop"`` leaves out the rows without a tag or with a placeholder such as "unmarked", and histories
             without a capture. A list names the placeholders, and ``"keep"`` says that they are real tags.
             ``"above"`` gives a row without a tag that of the row above.
-        repeated_tags: whether rows of histories with one tag are one animal (``"merge"``) or not (``"separate"``).
+        repeated_tags: whether rows with one tag are one animal (``"merge"``) or not (``"separate"``).
         transposed: whether a table has a column per animal and a row per occasion. Needed only where it seems to.
         study_end: for known fates, when the study ended. An animal without an exit was alive until then.
         skip: the lines (or rows) of a table to leave out, numbered as in the messages.

@@ -77,6 +77,7 @@ class FrameConstructors(CaptureData):
         intervals: Sequence[float] | None = None,
         codes: Mapping[Any, Any] | None = None,
         untagged: str | Sequence[Any] | None = None,
+        repeated_tags: str | None = None,
         skip: Sequence[int] | None = None,
         decimal: str | None = None,
     ) -> Self:
@@ -100,6 +101,7 @@ class FrameConstructors(CaptureData):
             "intervals": intervals,
             "codes": codes,
             "untagged": untagged,
+            "repeated_tags": repeated_tags,
             "skip": skip,
             "decimal": decimal,
         }

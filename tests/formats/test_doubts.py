@@ -85,7 +85,7 @@ def dated(*dates):
         ("tag,year,lost A,1, A,2,left~tag B,2,", {}, ["11", "01"]),
         ("tag,year,recovered A,1,0 A,2,1 A,3,1 B,2,0 C,3,0", {}, ["111", "010", "001"]),
         ("tag,year,captured A,1,net A,2,trap B,2,net", {}, ["11", "01"]),
-        ("tag,year,caught A,2019,2019-05-01 A,2020,2020-05-01 B,2020,2020-05-02", {}, ["11", "01"]),
+        ("tag,year,caught A,2019,2019-05-01 A,2020,2020-05-01 B,2019, B,2020,2020-05-02", {}, ["11", "01"]),
     ],
 )
 def test_a_refusal_offers_the_truth(read, table, keywords, truth):

@@ -35,7 +35,7 @@ def _implied(table: InputTable, keywords: Mapping[str, Any]) -> str | None:
         return "known_fate"
     if parts & {"history", "occasions", "count"} or "transposed" in keywords:
         return "table"
-    if "repeated_tags" in keywords and not keywords.keys() & _JOINS:
+    if "repeated_tags" in keywords and not keywords.keys() & _JOINS and (coded_series(table) or table.named("history")):
         return "table"
     if "marked" in parts and "time" not in parts and _has_a_column_per_year(table):
         return "table"

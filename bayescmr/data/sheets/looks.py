@@ -79,6 +79,11 @@ def holds_dates(column: InputColumn) -> bool:
     return sum(is_date(text) and (dated or not text.isdecimal()) for text in texts) > 0.8 * len(texts)
 
 
+def dates_every_row(column: InputColumn) -> bool:
+    """Whether a column has a date in every row. Under a header such as "caught" it then says when, and not whether."""
+    return not column.blank.any() and holds_dates(column)
+
+
 def holds_years(column: InputColumn) -> bool:
     texts = _sample(column)
     return _share(texts, r"(19|20)\d\d") > 0.9 and len(texts) <= 100

@@ -26,7 +26,9 @@ _MOST_SKIPPED = 200
 _SHARED = "groups covariates columns times intervals codes untagged"
 _KEYWORDS = {
     "table": f"{_SHARED} secondary ldld pad_to repeated_tags transposed",
-    "captures": f"{_SHARED} secondary period session_by dayfirst season_start states_from resightings recoveries",
+    "captures": (
+        f"{_SHARED} secondary period session_by dayfirst season_start states_from resightings recoveries repeated_tags"
+    ),
     "known_fate": f"{_SHARED} period dayfirst pad_to study_end",
 }
 _NAMES = {"table": "a table of histories", "captures": "a row per capture", "known_fate": "known fates"}

@@ -78,7 +78,19 @@ def with_tags(tags):
 MASSES = np.random.default_rng(3).normal(20, 2, WIDE.shape).round(1).astype(str)
 DATES = [[f"{year}-05-{10 + k % 17}" for year in WIDE] for k in range(len(WIDE))]
 BY_TRIP = TRIPS.rename(columns={"trip": "session"})
+# Each tag serves a second animal once the first has been met for the last time.
+LAST_YEAR, FIRST_YEAR = (ROWS.groupby("tag").year.agg(how) for how in ("max", "min"))
+SUCCESSORS = dict(zip(FIRST_YEAR.index[FIRST_YEAR >= 2018], LAST_YEAR.index[LAST_YEAR < 2018], strict=False))
+REUSED = PLAIN.assign(tag=ROWS.tag.replace(SUCCESSORS))
+VISITS = WIDE.set_axis([f"Visit{k}" for k in range(1, 8)], axis=1).reset_index()
 REFUSED = {
+    "tags marked again": (REUSED.assign(status=np.where(ROWS.new, "Marked", "Resighted")), "used again"),
+    "a last survey": (VISITS.rename(columns={"Visit7": "Survey7"}), "not named like them"),
+    "a last month": (VISITS.rename(columns={"Visit7": "Oct2020"}), "not named like them"),
+    "a row of years sampled": (
+        pd.concat([WIDE, WIDE[:1].clip(lower=1).set_axis(["Sampled?"])]).rename_axis("tag").reset_index(),
+        "effort",
+    ),
     "two flags": (PLAIN.assign(captured=IN_HAND, resighted=1 - IN_HAND), "tells of an encounter"),
     "two usual flags": (PLAIN.assign(captured=IN_HAND, seen=1 - IN_HAND), "could each say who was seen"),
     "a method": (PLAIN.assign(caught=IN_HAND, how=np.where(IN_HAND, "net", "resight")), "tells of an encounter"),
@@ -122,6 +134,13 @@ WARNED = {
         PLAIN.assign(year=2015 + STEP // 2, season=np.where(STEP % 2, "fall", "spring")),
         "more than one 'season'",
     ),
+    "tags that are new again": (REUSED.assign(recap=np.where(ROWS.new, "N", "Y")), "used again"),
+    "a number of zeros": (with_tags(["B0000"] * 3), "without a tag"),
+    "a number of nines": (with_tags(["9999-99999"] * 3), "without a tag"),
+    "two tags in a cell": (
+        PLAIN.assign(tag=ROWS.tag.where(ROWS.new, ROWS.tag + "/C" + ROWS.tag.str[1:])),
+        "kept apart",
+    ),
     "a word": (with_tags(["juvenile"] * 2), "without a tag"),
     "several words": (with_tags(["recap", "too small", "dead"]), "without a tag"),
     "a series": (with_tags([f"U{k}" for k in range(20)]), "without a tag"),
@@ -143,6 +162,11 @@ def test_the_keyword_of_a_warning_gives_the_truth(read, name):
 
 
 SOUND = {
+    "markings and recaptures": PLAIN.assign(status=np.where(ROWS.new, "Marked", "Resighted")),
+    "new or recaptured": PLAIN.assign(recap=np.where(ROWS.new, "N", "R")),
+    "dates of capture": pd.DataFrame({"tag": ROWS.tag, "caught": ROWS.year.astype(str) + "-05-14"}),
+    "a series of letters": PLAIN.assign(tag=ROWS.tag.replace({f"B{1001 + k}": f"AA{chr(65 + k)}" for k in range(12)})),
+    "a treatment after the occasions": VISITS.assign(marked_twice=np.arange(len(WIDE)) % 2),
     "a grid": GRID,
     "a grid with recaptures flagged": GRID.assign(recapture=GRID.tag.duplicated().astype(int)),
     "months within years": pd.concat([PLAIN.assign(month=5), PLAIN[::4].assign(month=6)]),
@@ -217,3 +241,41 @@ def test_columns_with_one_fault_share_a_warning(read):
     frame = PLAIN.assign(mass=ROWS.index, wing=ROWS.index + 1, fat=ROWS.index % 3)
     (warning,) = read(frame, every_warning=True)[1]
     assert "'mass' differs" in warning and "['wing', 'fat']" in warning
+
+
+def test_separate_animals_need_a_column_of_markings(read):
+    with pytest.raises(cmr.DataError, match="says 'new' or 'marked'"):
+        read(PLAIN, repeated_tags="separate")
+
+
+def test_a_fate_of_0_on_last_rows_is_doubted(read):
+    is_dead = ~ROWS.tag.duplicated(keep="last") & ~ROWS.new & (ROWS.year < 2021)
+    (warning,) = read(PLAIN.assign(fate=np.where(is_dead, 0, 1)))[1]
+    assert f"it may mark a death, in {is_dead.sum()} rows" in warning
+
+
+SPELLS = pd.DataFrame({"id": [f"D{k}" for k in range(30)], "entry": 1, "exit": 3 + np.arange(30)})
+DIED = np.arange(30) % 3 == 0
+
+
+def n_deaths(data):
+    return sum(history.rstrip("0")[-2:] == "11" and len(history.rstrip("0")) % 2 == 0 for history in data.histories)
+
+
+def test_a_fate_by_which_most_died_is_doubted(read):
+    assert not read(SPELLS.assign(fate=DIED.astype(int)))[1]
+    (warning,) = read(SPELLS.assign(fate=(~DIED).astype(int)))[1]
+    assert "was read with 20 deaths" in warning
+
+
+@pytest.mark.parametrize("dead, alive", ["FS", "MC"])
+def test_each_call_for_codes_of_fates_names_both(read, dead, alive):
+    frame = SPELLS.assign(fate=np.where(DIED, dead, alive))
+    calls = offered(read, frame, "neither yes nor no")
+    assert all(call["codes"]["fate"].keys() == {dead, alive} for call in calls)
+    assert n_deaths(read(frame, **calls[0])[0]) == 10
+
+
+def test_an_exit_that_is_called_time_is_offered(read):
+    frame = SPELLS.rename(columns={"exit": "time"}).assign(fate=np.where(DIED, "dead", "alive"))
+    assert n_deaths(read(frame, **offered(read, frame, "what a row stands for")[0])[0]) == 10

@@ -35,6 +35,7 @@ from .hidden_captures import check_hidden_captures
 from .markings import warn_of_later_measures
 from .missed_rows import check_missed_rows
 from .pooled_trips import warn_of_pooled_trips
+from .reused_tags import with_reused_tags
 from .state_columns import state_letters
 from .study_rows import StudyRows, study_rows
 
@@ -58,6 +59,7 @@ def capture_arguments(
     recoveries: Any = None,
     codes: Any = None,
     untagged: Any = None,
+    repeated_tags: str | None = None,
     load: Loader | None = None,
     **given: Any,
 ) -> dict[str, Any]:
@@ -78,7 +80,7 @@ def capture_arguments(
     variables = [replace(variable, column=table.column(variable.column.position)) for variable in variables]
     others = field_tables(table, own, sources, columns or {}, calendar, states_from, load, meanings, untagged)
     meanings.report(table.place)
-    study = study_rows(table, own, others, calendar)
+    study = with_reused_tags(study_rows(table, own, others, calendar), repeated_tags)
 
     _check_rows(study, variables, dayfirst)
     warn_of_pooled_trips(study, calendar)

@@ -124,7 +124,8 @@ def _seen_columns(table: InputTable) -> list[InputColumn]:
     """The columns that say who was seen. A yes in any is a capture, but only the user can name several."""
     if "seen" in table.chosen:
         return table.use(table.chosen["seen"], "seen")
-    titles, part = [table.title(position) for position in table.named("seen")], f"{table.prefix}seen"
+    named = [position for position in table.named("seen") if not looks.dates_every_row(table.column(position))]
+    titles, part = [table.title(position) for position in named], f"{table.prefix}seen"
     if len(titles) > 1:
         raise Refusal(
             f"{table.place}: the columns {titles} could each say who was seen.",
@@ -134,7 +135,7 @@ def _seen_columns(table: InputTable) -> list[InputColumn]:
             ],
             f"Name one or several, as in columns={{{part!r}: {titles}}}.",
         )
-    return table.use(table.named("seen"), "seen")
+    return table.use(named, "seen")
 
 
 def _seen(table: InputTable, column: InputColumn, dead: Bools, alone: bool) -> Bools:
@@ -147,6 +148,9 @@ def _seen(table: InputTable, column: InputColumn, dead: Bools, alone: bool) -> B
         recorded = (column.numbers > 0) | np.array([is_date(text) for text in column.texts])
         column = replace(column, values=np.where(recorded, "1", column.texts).tolist())
     instead = [] if named else [without_part("seen", column.header)]
+    if not named and looks.holds_dates(column):
+        as_seen = {"columns": {f"{table.prefix}seen": table.title(column.position)}}
+        instead.insert(0, Reading(f"where only the rows with a date in {column.header!r} are captures", as_seen))
     seen = column.flags(SEEN | {"alive"}, NOT_SEEN | {"absent"}, instead)
     if alone and (not named or column.holds(NO | NOT_SEEN).any()):
         column.filled(~dead)

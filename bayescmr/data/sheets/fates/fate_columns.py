@@ -43,7 +43,9 @@ def has_spells(table: InputTable) -> bool:
 
 
 def may_have_spells(table: InputTable) -> bool:
-    """Whether the cells could be an entry, an exit and a fate, whatever their headers."""
+    """Whether the cells could be an entry, an exit and a fate, though the headers do not name all three."""
+    if _named(table, "entry") and _named(table, "fate"):
+        return True
     columns = looks.readable(table)
     dates = [column for column in columns if looks.holds_dates(column)]
     has_deaths = any(headers.event(column.header) == "death" for column in dates)
@@ -140,7 +142,8 @@ def _proposed(table: InputTable, found: Mapping[str, list[int]]) -> list[Reading
     dates = [column for column in columns if looks.holds_dates(column) and headers.event(column.header) != "birth"]
     times = [column.position for column in sorted(dates, key=lambda column: -looks.filled(column).sum())]
     if len(times) < 2:
-        plain = [column for column in columns if not (headers.role(column.header) or headers.is_measure(column.header))]
+        unnamed = [column for column in columns if headers.role(column.header) in (None, "occasion")]
+        plain = [column for column in unnamed if not headers.is_measure(column.header)]
         times = [column.position for column in plain if all(text.isdecimal() for text in column.texts[~column.blank])]
     likely = sorted(columns, key=lambda column: not any(map(suggests_death, [column.header, *column.texts[:30]])))
     fates = [column.position for column in likely if _could_be_fates(column)]
@@ -174,6 +177,9 @@ def spells_ending_in_death(
     codes.recode(table, [fate.position], ("alive", "dead", "lost"))
     column = table.column(fate.position)
     dead, yes, no = column.holds(_DEAD), column.holds(YES), column.holds(NO)
+    if not (yes | no | column.blank).all() and not (column.holds({"t"}).any() and column.holds({"f"}).any()):
+        # Beside other codes, F is more likely "failed" than "false".
+        yes, no = yes & ~column.holds({"t"}), no & ~column.holds({"f"})
     needed = np.bincount(column.codes[~open_ended], minlength=len(column.values)) > 0
     unknown = ~(dead | yes | no | column.holds(_CENSORED)) & (needed | ~column.blank)
     if unknown.any() and looks.holds_dates(column):
@@ -199,13 +205,19 @@ def spells_ending_in_death(
     chosen = choose(readings, problem, "Say so with codes={'1': 'dead', '0': 'alive'}, or the reverse.")
     if chosen is readings[1]:
         record(**chosen.keywords)
-    elif doubt or not (suggests_death(column.header) or {"fate", "event"} & set(headers.words(column.header))):
+    elif doubt or not _is_plainly_of_deaths(column.header, outcomes[0]):
         but = f", but {doubt}" if doubt else ""
         warn(
             f"{column.where(0)}: column {column.header!r} was read {chosen.meaning}{but}. Say so with "
             f"codes={chosen.keywords['codes']}, or give the reverse."
         )
     return outcomes[readings.index(chosen)]
+
+
+def _is_plainly_of_deaths(header: str, ones: Bools) -> bool:
+    """Whether a 1 under this header is surely a death. Under "fate" it usually is, but less surely if most have one."""
+    words = set(headers.words(header))
+    return suggests_death(header) or "event" in words or ("fate" in words and bool(ones.mean() <= 0.5))
 
 
 def _refuse_dates_as_fates(table: InputTable, column: InputColumn) -> None:
@@ -258,6 +270,9 @@ def _refuse_unknown(column: InputColumn, unknown: Bools, flags: Bools) -> None:
         if 1 < len(unclear) <= 4:
             # Of several codes that say nothing, each may be the one for death.
             maps = [*(maps[0] | {text: "dead"} for text in unclear), *maps]
+        if not column.holds(_DEAD | YES).any():
+            # A study without any death is the least likely.
+            maps.sort(key=lambda meanings: "dead" not in meanings.values())
     readings = [Reading(f"where {_in_words(meanings)}", codes_for(column, meanings)) for meanings in maps]
     first = int(unknown[column.codes].argmax())
     shown = ", ".join(

@@ -46,6 +46,9 @@ def check_unused_fates(table: InputTable, tag: InputColumn, counted_alive: Bools
             never_changes = evidence.recapture_share(tag, column) == 0
             harmless = never_changes or names_offspring(column.header) or derived
             warn_or_refuse(_doubt_of_deaths(table, column, deaths), refused=not harmless)
+        else:
+            # Those rows are no deaths, but the column's other value may mark them.
+            _warn_of_final_codes(table, column, tag, counted_alive, final, early)
 
 
 def _doubt_of_deaths(table: InputTable, column: InputColumn, deaths: Bools) -> Refusal:

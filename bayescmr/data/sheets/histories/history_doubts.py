@@ -15,7 +15,10 @@ from .. import evidence
 from ..code_map import CodeMap
 from .history_codes import DOT, ZERO
 
-_EFFORT = re.compile(r"(trap|net|n|numberof|sampling|survey)?(effort|nights|days|hours|visits|traps|nets|observers)")
+_EFFORT = re.compile(
+    r"(trap|net|n|numberof|sampling|survey)?(effort|nights|days|hours|visits|traps|nets|observers)"
+    r"|(was|year|site)?(sampled|sampling|surveyed|trapped|visited|checked)"
+)
 
 
 def check_dots(letters: Array, codes: CodeMap, place: str) -> None:
@@ -37,10 +40,9 @@ def check_odd_rows(table: InputTable, letters: Array, tag: InputColumn | None) -
     """Doubt a row that holds the effort on each occasion: by its label, or since no other row has a digit above 1."""
     high = (letters > ord("1")) & (letters <= ord("9"))
     if tag is not None and len(letters) > 1:
+        is_effort = np.array([text[:1].isalpha() and bool(_EFFORT.fullmatch(headers.key(text))) for text in tag.texts])
         refuse(
-            np.array([text[:1].isalpha() and bool(_EFFORT.fullmatch(headers.key(text))) for text in tag.texts])[
-                tag.codes
-            ],
+            is_effort[tag.codes],
             table.where,
             lambda _: "this row seems to hold the effort on each occasion, and no animal. Remove it.",
         )

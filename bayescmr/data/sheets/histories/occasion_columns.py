@@ -12,6 +12,7 @@ from ....core.errors import DataError, warn
 from ....core.labels import Label
 from ...cells import headers
 from ...cells.columns import InputColumn
+from ...cells.dates import month_in
 from ...cells.table import InputTable
 from ...cells.time_labels import steps_between
 from ...refusals import Reading, Refusal
@@ -94,6 +95,18 @@ def _is_stray(table: InputTable, position: int, members: list[int]) -> bool:
     return could_be_first and _codes(column) == ["1"]
 
 
+def _continues_the_count(header: str, names: list[str]) -> bool:
+    """Whether a header ends in the number after the last of ``names``, as Survey6 does after Visit5."""
+    own, last = (re.search(r"(\d{1,9})\D*$", text) for text in (header, names[-1]))
+    return bool(own and last and int(own[1]) == int(last[1]) + 1)
+
+
+def _is_only_a_date(header: str) -> bool:
+    """Whether a header is a month, a year or both, such as Oct2020."""
+    words = re.findall(r"[^\W\d_]+|\d+", header)
+    return bool(words) and all(month_in(word) or re.fullmatch(r"(19|20)\d\d", word) for word in words)
+
+
 def _is_named_alike(header: str, names: list[str], is_adjacent: bool) -> bool:
     """Whether a header resembles the ``names`` of the occasions. Less will do for a column that adjoins them."""
     own, usual = headers.pattern(header), headers.pattern(names[0])
@@ -102,6 +115,8 @@ def _is_named_alike(header: str, names: list[str], is_adjacent: bool) -> bool:
         return True
     if not own or not is_adjacent:
         return False
+    if _continues_the_count(header, names) or _is_only_a_date(header):
+        return True
     has_date = headers.MONTH.search(header.casefold()) or (has_new_number and re.search(r"(19|20)\d\d", header))
     return bool((usual in own and has_date) or own == usual.strip("0") or _END.fullmatch(own))
 

@@ -26,6 +26,7 @@ _SAYS_UNMARKED = re.compile(
     r"|\b(no|without|lost) ?(tag|band|ring|mark)\b"
 )
 _REPEATED_DIGIT = re.compile(r"-?(\d)\1{2,}")
+_FILLER = re.compile(r"(\D+|.*[\W_])(0+|9+)")
 _SAYS_ABSENT = {"missing", "lost", "unknown", "none", "no", "not", "illegible", "unreadable", "escaped", "worn"}
 _DIGIT, _PREFIX_AND_NUMBER = re.compile(r"\d"), re.compile(r"(\D*)(\d{1,18})")
 _LETTERS = re.compile(r"[A-Za-z]{3}")
@@ -92,6 +93,7 @@ def _sure_and_perhaps(tag: InputColumn, times: Sequence[InputColumn]) -> tuple[B
         # Where most tags are spelled like that, it is how the study writes them.
         if odd.mean() <= 0.5:
             perhaps |= odd
+    perhaps |= _filler_numbers(tag, usual & ~found & (rows > 1))
     perhaps |= _words_among_numbers(tag, usual & ~found) | _numbered_placeholders(tag, rows, usual & ~found)
     return found & ~perhaps, perhaps
 
@@ -100,6 +102,16 @@ def _matching(tag: InputColumn, pattern: re.Pattern[str], among: Bools) -> Bools
     """Those of the distinct values ``among`` that match the pattern."""
     found = np.zeros(len(among), bool)
     found[among] = [bool(pattern.fullmatch(text)) for text in tag.texts[among]]
+    return found
+
+
+def _filler_numbers(tag: InputColumn, among: Bools) -> Bools:
+    """Those of ``among`` whose number is all 0 or all 9, as in A000 or 9999-99999, with no other tag in its hundred."""
+    found = among.copy()
+    found[among] = [text.endswith(("000", "999")) and bool(_FILLER.fullmatch(text)) for text in tag.texts[among]]
+    if found.any():
+        n_in_hundred = Counter(text[:-2] for text in tag.texts)
+        found[found] = [n_in_hundred[text[:-2]] == 1 for text in tag.texts[found]]
     return found
 
 
@@ -114,8 +126,10 @@ def _words_among_numbers(tag: InputColumn, among: Bools) -> Bools:
     numbers, outlines = tag.outlines
     shapes = np.array([re.sub(r"\d+", "9", re.sub(r"[^\W\d]+", "A", outline)) for outline in outlines], object)
     n_alike = sum(n for _, n in Counter(shapes[numbers[numbered]]).most_common(2))
-    is_word = tag.outlined_as(lambda outline: len(outline) > 1)
-    return among & ~numbered & is_word & (n_alike >= _NEARLY_ALL * numbered.sum())
+    words = among & ~numbered & tag.outlined_as(lambda outline: len(outline) > 1)
+    # Many codes of one length, such as AAH and AAJ, are a series of real tags.
+    is_a_series = words.sum() >= _FEW_TAGS and len(set(map(len, tag.texts[words]))) == 1
+    return words & (n_alike >= _NEARLY_ALL * numbered.sum() and not is_a_series)
 
 
 def _numbered_placeholders(tag: InputColumn, rows: Ints, among: Bools) -> Bools:
@@ -165,8 +179,9 @@ def warn_of_placeholders(tag: InputColumn, values: Bools, alone: bool = True) ->
     remedy = "Give untagged='drop' to leave them out, or untagged='keep'."
     if not alone:
         remedy = "List all that stand for no tag, with untagged=[...]."
+    shown = f"{texts[:5]} and {len(texts) - 5:,} more" if len(texts) > 5 else str(texts)
     warn(
-        f"{tag.place_of(int(values.argmax()))}: in column {tag.header!r}, {texts[:5]} may stand for animals without a "
+        f"{tag.place_of(int(values.argmax()))}: in column {tag.header!r}, {shown} may stand for animals without a "
         f"tag, but were read as real tags. {remedy}"
     )
 

@@ -28,7 +28,7 @@ def with_replaced_tags(table: InputTable, tag: InputColumn) -> tuple[InputColumn
     if not table.chosen.get("other_tag"):
         return tag, {}
     other = table.use(table.chosen["other_tag"], "other_tag")[0]
-    aliases = _aliases(_links(tag, other))
+    aliases = aliases_of(_links(tag, other))
     record(replaced_tags=aliases)
     codes, kept = pd.factorize(np.array([aliases.get(text, text) for text in tag.texts], object))
     return replace(tag, codes=codes[tag.codes], values=kept.tolist(), blank=np.zeros(len(kept), bool)), aliases
@@ -65,7 +65,7 @@ def _links(tag: InputColumn, other: InputColumn) -> list[tuple[str, str]]:
     return [(own, second) for own, second in dict.fromkeys(pairs) if own != second]
 
 
-def _aliases(links: list[tuple[str, str]]) -> dict[str, str]:
+def aliases_of(links: list[tuple[str, str]]) -> dict[str, str]:
     """For every linked tag but one of each animal, that one. A tag may be replaced several times."""
     points_to: dict[str, str] = {}
 

@@ -14,11 +14,14 @@ from ...cells.columns import InputColumn, folded
 from ...cells.table import InputTable
 from ...origin import record
 from ...refusals import counted
+from .replaced_tags import aliases_of
 
 # Anything in brackets, or after a tag's last digit a word that stands apart, or R for a recapture.
 _REMARK = re.compile(r" *[(\[].*[)\]] *|(?<=\d)([ /_,-]+[A-Za-z]+|[Rr])\.?$")
 # The number of B1075, or of 1891-10075.
 _AFTER_PREFIX = re.compile(r"(?:[A-Za-z]+|\w+[ ./_-])(?<!\d)(\d+)")
+# An old and a new tag, each of three or more characters with a digit among them.
+_TWO_TAGS = re.compile(r"((?=[\w.-]*\d)[\w.-]{3,30}?) *(?:[/,;=&+|>]|->| now | to ) *((?=[\w.-]*\d)[\w.-]{3,30})")
 _IGNORE = "ignore "
 # Two series of tags may well share short numbers.
 _SHORT_NUMBER = 2
@@ -64,10 +67,24 @@ def _by_prefix(tag: InputColumn) -> dict[str, str]:
     return {text: min(ending_in[text]) for text in numbers if len(ending_in.get(text, ())) == 1}
 
 
+def _by_replacement(tag: InputColumn) -> dict[str, str]:
+    """For each cell with two tags, such as A118/B500, of which one has rows of its own, the first tag of that animal.
+
+    The second tag goes under the first too.
+    """
+    known, links = set(tag.texts), []
+    for text in tag.texts[tag.outlined_as(_TWO_TAGS.fullmatch)].tolist():
+        parts = _TWO_TAGS.fullmatch(text)
+        if parts and known & {parts[1], parts[2]}:
+            links += [(parts[1], other) for other in (text, parts[2]) if other in known]
+    return aliases_of(links)
+
+
 _DIFFERENCES: dict[str, Callable[[InputColumn], dict[str, str]]] = {
     "remarks": _by_remarks,
     "case": _by_case,
     "prefix": _by_prefix,
+    "replacement": _by_replacement,
 }
 
 
@@ -106,6 +123,7 @@ def spelled_alike(table: InputTable, tag: InputColumn, times: Sequence[InputColu
     _warn_of_pairs(table, tag, _by_remarks(tag), "remarks")
     if len(table.sources(tag.position)) == 1:
         _warn_of_pairs(table, tag, _unless_two_series(tag, _by_prefix(tag), times), "prefix")
+        _warn_of_pairs(table, tag, _by_replacement(tag), "replacement")
     return tag
 
 

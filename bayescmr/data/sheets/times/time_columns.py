@@ -181,6 +181,8 @@ def _named_times(table: InputTable, parts: list[int], kind: str | None) -> dict[
 
 
 def _looks_like_times(column: InputColumn) -> bool:
+    if headers.role(column.header) == "seen":
+        return looks.dates_every_row(column)
     return not headers.role(column.header) and (looks.holds_dates(column) or looks.holds_years(column))
 
 

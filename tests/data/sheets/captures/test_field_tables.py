@@ -56,10 +56,10 @@ def test_an_animal_that_dies_twice_may_have_been_alive_at_first():
     assert n_deaths(offered(read, MARKINGS, "more than once", recoveries=coded)[0]) == DIED.sum()
 
 
-def test_repeated_tags_beside_recoveries_is_refused_for_the_true_cause(tmp_path):
+def test_tags_cannot_be_separated_beside_recoveries(tmp_path):
     MARKINGS.to_csv(tmp_path / "marked.csv", index=False)
-    with pytest.raises(cmr.DataError, match="one animal there in any case"):
-        cmr.read(tmp_path / "marked.csv", recoveries=LATER[DIED], repeated_tags="merge")
+    with pytest.raises(cmr.DataError, match="needs a single table"):
+        cmr.read(tmp_path / "marked.csv", recoveries=LATER[DIED], repeated_tags="separate")
 
 
 def test_sound_joined_tables_raise_no_doubt():
