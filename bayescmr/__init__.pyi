@@ -7,6 +7,7 @@ from .api.files import read as read
 from .api.files import write as write
 from .api.fit import Fit as Fit
 from .api.model import CJS as CJS
+from .api.model import Barker as Barker
 from .api.model import Closed as Closed
 from .api.model import JollySeber as JollySeber
 from .api.model import KnownFate as KnownFate
@@ -14,6 +15,7 @@ from .api.model import Model as Model
 from .api.model import Multievent as Multievent
 from .api.model import Multistate as Multistate
 from .api.model import MultistateRobustDesign as MultistateRobustDesign
+from .api.model import NestSurvival as NestSurvival
 from .api.model import Pradel as Pradel
 from .api.model import RobustDesign as RobustDesign
 from .api.posterior import Posterior as Posterior
@@ -38,6 +40,8 @@ from .core.errors import ModelError as ModelError
 from .core.errors import SamplingWarning as SamplingWarning
 from .data.fates import FateHistories as FateHistories
 from .data.histories import CaptureHistories as CaptureHistories
+from .data.nests import NestHistories as NestHistories
+from .data.resightings import BarkerHistories as BarkerHistories
 from .data.summaries import MArray as MArray
 from .design.parameterisation.prior_classes import LKJ as LKJ
 from .design.parameterisation.prior_classes import Beta as Beta

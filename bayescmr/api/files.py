@@ -11,7 +11,7 @@ from typing import Any
 from ..core.atomic import FilePath, write_files
 from ..core.errors import DataError, choices, warn
 from ..core.labels import Label
-from ..data.base import CaptureData
+from ..data.base import CaptureData, kind_of
 from ..data.cells.table import InputTable
 from ..data.groups import Groups
 from ..data.histories import CaptureHistories
@@ -23,7 +23,7 @@ from ..data.validation import as_list
 from ..formats.detection import detect, refuse_deck
 from ..formats.mark.inp import read_inp
 from ..formats.mark.release import read_release
-from ..formats.options import Options
+from ..formats.options import OWN_FORMATS, Options
 from ..formats.surge import read_surge
 from ..formats.surviv.cnvmsrcv import read_cnvmsrcv
 from ..formats.surviv.cnvrdsrv import read_cnvrdsrv
@@ -42,7 +42,7 @@ _READERS: dict[str, Callable[[Source, Options], CaptureData]] = {
     "cnvrdsrv": read_cnvrdsrv,
     "cnvmsrcv": read_cnvmsrcv,
 }
-READ_FORMATS = (*_READERS, "table", "captures", "known_fate")
+READ_FORMATS = (*_READERS, "table", "captures", *OWN_FORMATS)
 _OF_THE_FILE = ("format", "sheet", "encoding")
 _LARGE = 2_000_000
 _FILE_NAME = re.compile(r"[/\\]|\.[A-Za-z]{3,4}$")
@@ -86,7 +86,9 @@ def read(
         path: the file, or a list of SURGE files with one for each group.
         format: ``"inp"``, ``"release"``, ``"surge"``, ``"cnvrdsrv"``, ``"cnvmsrcv"``, ``"table"`` or ``"captures"``.
             It is found from the content when left out. ``"known_fate"`` gives ``FateHistories``, from MARK's pairs or
-            from a table of ``entry``, ``exit`` and ``fate``.
+            from a table of ``entry``, ``exit`` and ``fate``. ``"nest"`` gives ``NestHistories``, from MARK's records or
+            from a table of visits or of nests. ``"barker"`` gives ``BarkerHistories``, from MARK's pairs or from a
+            table of captures with ``resightings`` and ``recoveries``.
         groups: a label for each count column, such as ``{"sex": ["Male", "Female"]}``. For a table, also the levels
             of a column, or a list of the columns that are groups.
         covariates: names for the columns after the counts. For a table, the columns that must be complete.
@@ -177,8 +179,10 @@ def write(data: CaptureData, path: FilePath, *, format: str | None = None, **opt
         raise DataError(f"{target}: the suffix does not tell the format, so give format=. {choices(suffix, WRITERS)}")
     if name not in WRITERS:
         raise DataError(f"format={name!r} cannot be written. {choices(name, WRITERS)}")
-    if data.has_known_fates and name != "inp":
-        raise DataError(f"{target}: known fates are written as MARK's pairs. Give the file the suffix .inp.")
+    if kind_of(data).format and name != "inp":
+        raise DataError(
+            f"{target}: {kind_of(data).contents} are written in MARK's format. Give the file the suffix .inp."
+        )
     covariates = data.covariates if isinstance(data, CaptureHistories) else {}
     if incomplete := [key for key, column in covariates.items() if column.isna().any()]:
         covariate = incomplete[0]
@@ -200,16 +204,17 @@ def _read_files(files: Sequence[tuple[bytes, str]], keywords: dict[str, Any]) ->
     """The data in files, each given by its content and its name."""
     format, sheet, encoding = (keywords.get(name) for name in _OF_THE_FILE)
     described = {name: value for name, value in keywords.items() if name not in _OF_THE_FILE}
-    options = Options(**described, known_fates=format == "known_fate")
-    format = None if options.known_fates else format
+    if format in OWN_FORMATS:
+        described[OWN_FORMATS[format]], format = True, None
+    options = Options(**described)
     # The format comes first in the record.
     record(format="")
     if len(files) == 1:
         data = _read_file(*files[0], format, options, sheet, encoding)
     else:
         data = _read_several([decode(content, name, encoding) for content, name in files], format, options)
-    if data.has_known_fates:
-        record(format="known_fate")
+    if own := kind_of(data).format:
+        record(format=own)
     return data
 
 

@@ -18,6 +18,7 @@ from ..core.names import renaming
 from ..data.base import CaptureData
 from ..data.histories import CaptureHistories
 from ..design.notes import of_each
+from ..families.barker.family import BarkerFamily
 from ..families.cjs import CJSFamily
 from ..families.closed.family import ClosedFamily
 from ..families.family import Family, FormulaFamily, MixtureFamily
@@ -26,6 +27,7 @@ from ..families.known_fate.family import KnownFateFamily
 from ..families.multievent.family import MultieventFamily
 from ..families.multistate.family import MultistateFamily
 from ..families.multistate_robust.family import MultistateRobustFamily
+from ..families.nest.family import NestSurvivalFamily
 from ..families.pradel.family import PradelFamily
 from ..families.robust.family import RobustDesignFamily
 from ..inference.maximum.estimation import Estimation
@@ -328,3 +330,9 @@ class Multievent(Model, family=MultieventFamily): ...
 
 
 class MultistateRobustDesign(Model, family=MultistateRobustFamily): ...
+
+
+class NestSurvival(Model, family=NestSurvivalFamily): ...
+
+
+class Barker(Model, family=BarkerFamily): ...

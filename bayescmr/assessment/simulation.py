@@ -17,9 +17,9 @@ from ..data.history_text import UNSAMPLED, as_text
 from ..data.statistics import NEVER, Statistics
 from ..design.parameterisation.coordinates import Coordinates
 from ..families.bound import BoundModel
+from ..families.parts.losses import Losses
 from ..families.unmarked.abundance import MOST_DRAWN
 from ..families.unmarked.census import Census
-from .losses import Losses
 
 _MOST_BRANCHES = 2_000_000
 

@@ -18,6 +18,8 @@ from . import values
 from .options import Keywords, bundle, count, flag, option, switch
 
 _DEFAULT = next(iter(formula_families()))
+# This keyword of a model is also one of reading, and the two share an option: a number is the model's.
+_PERIOD = "period"
 _PRIOR = re.compile(r"[,;\s]*(\w+)(?:\[(.+?)\])?\s*=\s*(\w+\((?:[^()]|\([^()]*\))*\))")
 
 
@@ -109,6 +111,8 @@ def _family_options() -> list[click.Option]:
     families, options = formula_families(), dict[str, click.Option]()
     for family in families.values():
         for name, keyword in family.declared().items():
+            if name == _PERIOD:
+                continue
             owners = [other.name for other in families.values() if name in other.declared()]
             text = keyword.help if len(owners) == len(families) else f"{keyword.help} [{', '.join(owners)}]"
             options.setdefault(name, _option(name, keyword.kind, text))
@@ -171,7 +175,12 @@ fitting_options = bundle(
 
 
 def chosen_family(modelling: Keywords, reading: Keywords, set_name: str | None = None) -> type[FormulaFamily]:
-    """The family of the model, or of the set's models. An option that does not apply to it is refused."""
+    """The family of the model, or of the set's models. An option that does not apply to it is refused.
+
+    A number of days is moved from the ``reading`` to the ``modelling``.
+    """
+    if not isinstance(reading.get(_PERIOD, ""), str):
+        modelling[_PERIOD] = reading.pop(_PERIOD)
     family = family_named(modelling.get("model", _DEFAULT))
     if set_name is not None:
         asked, family = family, open_set(set_name)[1]

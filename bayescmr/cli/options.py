@@ -148,7 +148,7 @@ def _column(text: str) -> Any:
     return items[0]
 
 
-_FORMATS = ("inp", "release", "surge", "cnvrdsrv", "cnvmsrcv", "table", "captures", "known_fate")
+_FORMATS = ("inp", "release", "surge", "cnvrdsrv", "cnvmsrcv", "table", "captures", "known_fate", "nest", "barker")
 
 data_argument = click.argument("paths", metavar="DATA", nargs=-1, required=True, callback=expand_wildcards)
 
@@ -164,7 +164,12 @@ reading_options = bundle(
         option("--intervals", "X,X,...", values.numbers, "The time to each next occasion or session. 0 joins two."),
         count("--pad-to", 1, "The true length of histories that lost their leading zeros."),
         option("--columns", "PART=COLUMN", values.named(_column), "A table's columns: tag=Ring.", repeats=True),
-        option("--period", "year|month|day", str, "What an occasion is when captures have dates."),
+        option(
+            "--period",
+            "year|month|day|N",
+            values.label,
+            "What an occasion is with dates; or the days a nest must last.",
+        ),
         option("--session-by", "HOW", values.label, "Days to sessions by year, month, a column or a gap in days."),
         switch("--dayfirst/--monthfirst", "Whether 01/02/2024 is 1 February, where no date tells."),
         option("--season-start", "DAY", values.label, "When a year of dates starts: October, or '15 Oct'."),

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from types import MappingProxyType
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,17 @@ from .statistics import NEVER, Statistics
 _Data = TypeVar("_Data", bound="CaptureData")
 
 
+class DataKind(NamedTuple):
+    """What data are of. Any but captures are read in a ``format`` of their own, and have a ``model`` of their own."""
+
+    format: str
+    contents: str
+    model: str
+
+
+CAPTURES = DataKind("", "captures", "")
+
+
 class CaptureData(Immutable, ABC):
     """Capture data that a model can be fitted to."""
 
@@ -29,6 +40,7 @@ class CaptureData(Immutable, ABC):
     sites: tuple[str, ...]
     secondary: tuple[int, ...] | None
     has_known_fates: ClassVar[bool] = False
+    _kind: ClassVar[DataKind] = CAPTURES
     _reading: Mapping[str, Any] = MappingProxyType({})
 
     @property
@@ -44,6 +56,16 @@ class CaptureData(Immutable, ABC):
     @abstractmethod
     def _statistics(self, secondary: Sequence[int] | None = None) -> Statistics:
         """The sufficient statistics, with occasions gathered into sessions if ``secondary`` is given."""
+
+    @property
+    def _subjects(self) -> str:
+        """What was followed, in the plural."""
+        return "animals"
+
+    @property
+    def _extent(self) -> str:
+        """How long the study was, in words."""
+        return f"{self.n_occasions} occasions"
 
     @property
     def groups(self) -> dict[str, list[Label]]:
@@ -164,12 +186,20 @@ def with_reading(data: _Data, reading: Mapping[str, Any]) -> _Data:
     return data
 
 
+def kind_of(data: CaptureData) -> DataKind:
+    return data._kind  # noqa: SLF001
+
+
+def size_of(data: CaptureData) -> tuple[str, str]:
+    """How many were followed and for how long, such as "294 animals" and "7 occasions"."""
+    return f"{round(data.n_animals, 2):,} {data._subjects}", data._extent  # noqa: SLF001
+
+
 def describe(data: CaptureData, with_groups: bool = True) -> str:
     """The data in a line, such as "294 animals, 7 occasions, sex (2 groups)"."""
-    facts = [f"{round(data.n_animals, 2):,} animals", f"{data.n_occasions} occasions"]
+    facts = list(size_of(data))
     if data.has_known_fates:
-        noun = "intervals" if data.n_occasions > 2 else "interval"
-        facts[-1] = f"known fates over {data.n_occasions - 1} {noun}"
+        facts[-1] = f"known fates over {facts[-1]}"
     if data.secondary:
         facts[-1] += f" in {len(data.secondary)} sessions"
     if len(data.states) > 1:

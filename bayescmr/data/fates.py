@@ -11,9 +11,11 @@ from ..core.arrays import Floats, Ints, multinomial_maximum, pool_rows, sort_key
 from ..core.errors import DataError
 from ..core.labels import Label
 from . import validation as check
+from .base import DataKind
 from .groups import Groups
 from .histories import CaptureHistories
 from .origin import ROWS, Origin
+from .refusals import counted
 from .sheets.reader import read_frame
 from .statistics import NEVER, Releases, Statistics
 
@@ -32,6 +34,7 @@ class FateHistories(CaptureHistories):
     """
 
     has_known_fates = True
+    _kind = DataKind("known_fate", "known fates", "KnownFate")
 
     def __init__(
         self,
@@ -120,9 +123,9 @@ class FateHistories(CaptureHistories):
         watched = self._captures[:, :-1]
         return watched + (watched & self._lost[:, None] & (np.cumsum(watched[:, ::-1], axis=1)[:, ::-1] == 1))
 
-    def _remade(self, arguments: dict[str, Any]) -> Self:
-        own = {"histories", "counts", "covariates", "times", "intervals", "title", "where"}
-        return super()._remade({name: value for name, value in arguments.items() if name in own})
+    @property
+    def _extent(self) -> str:
+        return counted(self.n_occasions - 1, "interval")
 
     def _reduce(self, secondary: tuple[int, ...] | None) -> Statistics:
         if secondary is not None:

@@ -6,12 +6,12 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Bools, Floats, frozen, plain_number, pool_rows, sort_keys, totals
+from ..core.arrays import Bools, Floats, Ints, frozen, plain_number, pool_rows, sort_keys, totals
 from ..core.errors import DataError, choices, warn
 from ..core.labels import Label
 from . import selection
 from . import validation as check
-from .base import with_reading
+from .base import CAPTURES, with_reading
 from .cells import codes as signs
 from .cells.time_labels import are_uneven, steps_between
 from .groups import group_levels
@@ -23,6 +23,9 @@ from .origin import ROWS, Origin, Places
 from .reduction import Codes, history_statistics
 from .statistics import NEVER, Statistics
 from .timing import session_intervals
+
+# The arguments that the other kinds of histories take too.
+_OF_EVERY_KIND = ("histories", "counts", "covariates", "times", "intervals", "title", "where")
 
 
 class CaptureHistories(FrameConstructors):
@@ -82,14 +85,18 @@ class CaptureHistories(FrameConstructors):
         self.times, self.secondary, self.sessions, self.intervals = rows.timing
         self._captures, self._counts, self._lost = rows.captures, rows.counts, rows.lost
         self._recovered, self._site, self._covariates = rows.recovered, rows.site, rows.covariates
-        keys = [*sort_keys(self._covariates), *self._captures.T, self._recovered, self._site, self._lost]
-        unit, self._distinct = pool_rows(keys, len(self._counts))
-        self._distinct_counts = frozen(totals(unit, self._counts))
+        self._pool_rows()
         self._reduced: dict[tuple[int, ...] | None, Statistics] = {}
         self._places = rows.places
         # Data that are restored, simulated or derived from others state their states, and so are not doubted again.
         if states is None:
             self._warn_of_codes(where, ldld, timed=times is not None or intervals is not None)
+
+    def _pool_rows(self, *more: Ints) -> None:
+        """Find the distinct rows, which ``more`` keys may tell apart too."""
+        keys = [*sort_keys(self._covariates), *self._captures.T, self._recovered, self._site, self._lost, *more]
+        unit, self._distinct = pool_rows(keys, len(self._counts))
+        self._distinct_counts = frozen(totals(unit, self._counts))
 
     def _warn_of_codes(self, where: check.Where, ldld: bool, timed: bool) -> None:
         signs.warn_of_unknown_state(self._captures, self.states, self._places if isinstance(where, Places) else where)
@@ -240,6 +247,8 @@ class CaptureHistories(FrameConstructors):
     def _remade(self, arguments: dict[str, Any]) -> Self:
         """New data from the arguments of the constructor, with the same places and record of reading as before."""
         arguments.setdefault("where", self._places)
+        if self._kind != CAPTURES:
+            arguments = {name: value for name, value in arguments.items() if name in _OF_EVERY_KIND}
         return with_reading(type(self)(**arguments), self.reading)
 
     def _require_covariates(self, names: Iterable[str]) -> None:

@@ -130,6 +130,16 @@ class Statistics:
         np.maximum.at(last, releases.unit[live], releases.end[live])
         return last
 
+    @cached_property
+    def encounters(self) -> Ints:
+        """``(unit,)``: the encounters after marking, live or dead. For known fates, the intervals survived."""
+        return np.bincount(self.releases.unit[self.releases.outcome != NEVER], minlength=len(self.counts))
+
+    @property
+    def step_name(self) -> str:
+        """What every interval is, such as ``"day"``, if the kind of data settles that."""
+        return ""
+
     @property
     def followed_from(self) -> Ints:
         """``(unit,)``, for histories: the first time that a model describes."""
@@ -182,17 +192,22 @@ class Statistics:
         cells, first = pool_rows([*cohort, *cell], len(unit))
         return multinomial_maximum(totals(cells, self.counts[unit]), pool_rows(cohort, len(unit))[0][first])
 
-    @cached_property
-    def fingerprint(self) -> str:
-        """Equal for data whose likelihoods can be compared: the same pooled m-array and within-session patterns."""
+    @property
+    def _tables(self) -> list[tuple[Ints, list[Ints]]]:
+        """The tables that a likelihood reads, each as the unit of its rows and as its columns."""
         releases, patterns = self.releases, self.patterns
         tables = [(releases.unit, [releases.time, releases.state, releases.end, releases.outcome])]
         if patterns is not None:
             tables.append((patterns.unit, [patterns.session, patterns.previous, *patterns.caught.T]))
         if self.outset is Outset.STUDY and self.cohort is not None:
             tables.append((np.arange(len(self.cohort)), [self.cohort]))
+        return tables
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Equal for data whose likelihoods can be compared: the same pooled m-array and within-session patterns."""
         digest = hashlib.sha256()
-        for unit, columns in tables:
+        for unit, columns in self._tables:
             cells, first = pool_rows(columns, len(unit))
             # Single precision hides the rounding that comes from adding counts in another order.
             counts = totals(cells, self.counts[unit]).astype(np.float32)

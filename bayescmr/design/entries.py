@@ -46,6 +46,10 @@ class Entries:
         start = np.full(len(example), np.iinfo(np.int32).max)
         np.minimum.at(start, profile, _first_times(parameter, strata))
         is_reached = parameter.time - parameter.lag >= start[:, None]
+        if parameter.until is not None:
+            end = np.zeros(len(example), np.int64)
+            np.maximum.at(end, profile, strata.latest_of(parameter.until))
+            is_reached &= parameter.time < end[:, None]
         profile_of_entry, element = np.nonzero(is_reached)
         return cls(parameter, variables, strata, profile, is_reached, example[profile_of_entry], element)
 

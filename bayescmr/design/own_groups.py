@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.arrays import Bools, pool_rows
 from ..core.labels import Label, as_label, label_text
-from ..data.statistics import NEVER, Statistics
+from ..data.statistics import Statistics
 from .formula.formulas import Factor
 from .reals import Design
 
@@ -56,8 +56,8 @@ def never_seen_again(design: Design, stats: Statistics) -> list[OwnGroup]:
     releases = stats.releases
     found: list[OwnGroup] = []
     for group in groups_with_own(("phi", "p"), design, stats):
-        outcomes = releases.outcome[group.units[releases.unit]]
+        was_released = group.units[releases.unit].any()
         is_new = not any(np.all(earlier.units[group.units]) for earlier in found)
-        if is_new and len(outcomes) and (outcomes == NEVER).all():
+        if is_new and was_released and not stats.encounters[group.units].any():
             found.append(group)
     return found

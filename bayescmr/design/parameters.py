@@ -24,6 +24,7 @@ class Parameter:
         time: the interval of each element, or its occasion if ``at_occasion``.
         variables: the design variables, other than time, that vary over the elements.
         lag: an element matters only this many steps after a stratum's first release, or later.
+        until: ``(unit,)``: the time from which no animal of a unit can need the parameter, if there is one.
         sampling: the sampling occasion of each element, for a detection probability.
         across: for probabilities that sum to 1, the variable that names them. Each element is then a whole set, with
             ``reference`` its default reference cell.
@@ -45,6 +46,7 @@ class Parameter:
     variables: Mapping[str, Column] = field(default_factory=dict)
     at_occasion: bool = False
     lag: Ints | int = 0
+    until: Ints | None = None
     sampling: Ints | None = None
     across: tuple[str, Column] | None = None
     reference: Ints | None = None

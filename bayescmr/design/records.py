@@ -39,6 +39,7 @@ class Real:
         seen: for a number of animals, how many the whole study caught. Its interval is formed above ``low``.
         known_alive: the animals that are known to be alive where ``low`` is 0 all the same.
         total_of: for totals, the rows of another parameter that add up to them.
+        period: for survival over a set time, its length. A row's time is then that of its start.
         is_overall: the rows are of no one level of the random effects, or are functions of such rows.
     """
 
@@ -56,6 +57,7 @@ class Real:
     seen: float = 0.0
     known_alive: Floats | float = 0.0
     total_of: Summands | None = None
+    period: float = 0.0
     is_overall: bool = False
 
     @property

@@ -43,6 +43,12 @@ class Strata:
             return first
         return first + (released - self.start[first]).clip(min=0)
 
+    def latest_of(self, times: Ints) -> Ints:
+        """For each stratum, the latest of its units' ``times``. The strata must not be by release."""
+        latest = np.zeros(len(self), np.int64)
+        np.maximum.at(latest, self.first_of_unit, times)
+        return latest
+
 
 def make_strata(stats: Statistics, variables: Collection[str], apart: Sequence[Ints] = ()) -> Strata:
     """The coarsest strata that keep these design variables apart, and the units that differ in any of ``apart``."""

@@ -61,9 +61,11 @@ class BoundModel:
         state_labels: those of the chain, unless it has just one state.
         has_losses_by_group: the likelihood takes each group's share of losses, whatever the formulas.
         tests_releases: the m-array is among the cells of the tests of fit.
+        tests_histories: the deviance from the saturated model of the histories measures the fit.
     """
 
     tests_releases: ClassVar[bool] = True
+    tests_histories: ClassVar[bool] = True
 
     stats: Statistics
     design: Design
@@ -323,6 +325,17 @@ class BoundModel:
     def derived_by(self, groups: Sequence[str]) -> Sequence[Derived]:
         """The derived rows that the model would have if its formulas told these groups apart, for a model average."""
         return self.derived
+
+    def predicted_with(self, coordinates: Coordinates, models: Sequence["BoundModel"]) -> Sequence[Derived]:
+        """Any derived rows that need a formula at values that the data lack, and so need the ``coordinates``.
+
+        They are the rows that any of the ``models`` tells apart: this one alone, or those of an average.
+        """
+        return []
+
+    def own_step(self, unit: Ints, stratum: Ints, time: int) -> Ints | None:
+        """The positions of each unit's step in a ``Trellis``, if more is seen of its animals than the chain tells."""
+        return None
 
     def records(self, stratum: Ints, time: Ints, code: Ints, new: bool) -> Ints:
         """The position of the chance that a capture is recorded with this code, as ``(animal, observed state)``."""

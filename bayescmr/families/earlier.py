@@ -45,7 +45,7 @@ def seen_by(bound: BoundModel, time: int) -> BoundModel:
         releases = _releases_by(bound.releases, len(bound.observed_states), time)
         pooled = None
         terms = bound.extra_terms.by_unit
-    terms = _terms_by(terms, bound.stats, time)
+    terms = _terms_by(terms, bound.extra_terms.are_of_intervals, time)
     if (first_captures := bound.beginning.first_captures) is not None:
         terms = _given_capture_by(terms, first_captures, bound.stats, design, time)
     return _EarlierModel(**own, whole=bound, own_releases=releases, pooled=pooled, own_terms=_ListedTerms(terms))
@@ -95,11 +95,10 @@ def _releases_by(releases: Releases, n_live: int, time: int) -> Releases:
     return Releases(releases.unit[kept], releases.time[kept], releases.state[kept], end[kept], outcome[kept])
 
 
-def _terms_by(every: UnitTerms, stats: Statistics, time: int) -> UnitTerms:
+def _terms_by(every: UnitTerms, are_of_intervals: bool, time: int) -> UnitTerms:
     """The terms whose outcomes had been seen by ``time``."""
     terms, unit, when = every
-    # A known fate has the time of its interval's start, and is seen at the end.
-    kept = when < time if stats.known_fates else when <= time
+    kept = when < time if are_of_intervals else when <= time
     return UnitTerms(Terms(terms.position[kept], terms.successes[kept], terms.failures[kept]), unit[kept], when[kept])
 
 

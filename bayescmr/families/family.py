@@ -15,7 +15,7 @@ from ..core.arrays import Floats
 from ..core.errors import ModelError
 from ..core.facts import Facts
 from ..core.limits import check_limit
-from ..data.base import CaptureData, statistics_of
+from ..data.base import CaptureData, kind_of, statistics_of
 from ..data.statistics import Outset, Statistics
 from ..design.covariates.time_tables import plain_time_covariates
 from ..design.covariates.variables import as_modelled
@@ -200,16 +200,26 @@ class FormulaFamily(Family):
     @classmethod
     def suits(cls, data: CaptureData) -> bool:
         """Whether the family is meant for such data. The command recommends the first that is."""
-        return not (data.secondary or data.has_known_fates)
+        return kind_of(data).format == cls.file_format and not data.secondary
 
     @staticmethod
     def has_one_state(data: CaptureData) -> bool:
         """Whether the data are live captures in one state, without sessions, recoveries or known fates."""
-        return not (data.secondary or data.sites or len(data.states) > 1 or data.has_known_fates)
+        return not (data.secondary or data.sites or len(data.states) > 1 or kind_of(data).format)
 
-    def refuse_known_fates(self, data: CaptureData) -> None:
-        if data.has_known_fates:
-            raise ModelError(f"{self.model_name} is for captures, but these data are known fates. Use KnownFate.")
+    def refuse_other_kinds(self, data: CaptureData) -> None:
+        """Raise ``ModelError`` unless the data are of the kind that the family models, such as known fates."""
+        if (kind := kind_of(data)).format == self.file_format:
+            return
+        if not self.file_format:
+            raise ModelError(
+                f"{self.model_name} is for captures, but these data are {kind.contents}. Use {kind.model}."
+            )
+        other = f", or use {kind.model}" if kind.model else ""
+        raise ModelError(
+            f"{self.model_name} is not for data that were read as {kind.contents}. Read them with "
+            f"format={self.file_format!r}{other}."
+        )
 
     @abstractmethod
     def parameters(self, stats: Statistics) -> list[Parameter]:
@@ -220,7 +230,7 @@ class FormulaFamily(Family):
         """Build the hidden Markov chain from the parameters, whose positions ``design`` has."""
 
     def statistics(self, data: CaptureData) -> Statistics:
-        self.refuse_known_fates(data)
+        self.refuse_other_kinds(data)
         if data.secondary:
             raise ModelError(
                 f"These data are a robust design, with sessions of {list(data.secondary)} occasions. Use RobustDesign, "

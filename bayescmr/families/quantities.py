@@ -48,9 +48,13 @@ class Quantity:
 
 SURVIVAL = Quantity("Survival", "φ", TimeScale.PER_UNIT)
 APPARENT_SURVIVAL = SURVIVAL.called("Apparent survival")
+CUMULATIVE_SURVIVAL = Quantity("Cumulative survival", "S", TimeScale.CUMULATIVE)
 CAPTURE = Quantity("Capture probability", "p", is_nuisance=True)
 RECAPTURE = Quantity("Recapture probability", "c", is_nuisance=True)
 TRANSITION = Quantity("Transition probability", "ψ", TimeScale.INTERVAL)
+REPORTING = Quantity("Reporting probability", "λ", TimeScale.INTERVAL)
+LEAVING = Quantity("Temporary emigration", "γ″", TimeScale.INTERVAL)
+STAYING_AWAY = Quantity("Probability of staying away", "γ′", TimeScale.INTERVAL)
 CLASS_PROPORTION = Quantity("Class proportion", "π", is_nuisance=True)
 NEVER_CAUGHT = Quantity("Number never caught", "f_0", is_nuisance=True)
 ABUNDANCE = Quantity("Abundance", "N")

@@ -5,6 +5,7 @@ from functools import cache
 from typing import Any, TypeVar
 
 from ..core.errors import ModelError, choices
+from .barker.family import BarkerFamily
 from .cjs import CJSFamily
 from .closed.family import ClosedFamily
 from .decks.family import MssrvrcvFamily, RdsurvivFamily
@@ -14,6 +15,7 @@ from .known_fate.family import KnownFateFamily
 from .multievent.family import MultieventFamily
 from .multistate.family import MultistateFamily
 from .multistate_robust.family import MultistateRobustFamily
+from .nest.family import NestSurvivalFamily
 from .pradel.family import PradelFamily
 from .quantities import Quantity
 from .robust.family import RobustDesignFamily
@@ -32,6 +34,8 @@ FAMILIES: dict[str, type[Family]] = {
         KnownFateFamily,
         MultieventFamily,
         MultistateRobustFamily,
+        NestSurvivalFamily,
+        BarkerFamily,
         RdsurvivFamily,
         MssrvrcvFamily,
     )

@@ -8,7 +8,7 @@ import pandas as pd
 from ..core.arrays import Ints, pool_rows, sort_keys
 from ..core.errors import DataError, warn
 from ..core.labels import Label
-from ..data.base import CaptureData, statistics_of
+from ..data.base import CaptureData, kind_of, statistics_of
 from ..data.histories import CaptureHistories, codes_of
 
 
@@ -54,7 +54,9 @@ def labels_of(data: CaptureData) -> dict[str, object]:
         "secondary": list(data.secondary or ()),
         "title": data.title,
     }
-    if isinstance(data, CaptureHistories):
+    if kind_of(data).format:
+        labels["intervals"] = list(statistics_of(data).intervals or ())
+    elif isinstance(data, CaptureHistories):
         captures, _, _, site = codes_of(data)
         # A reader finds the states and sites that occur, in sorted order. Only other lists need to be stated.
         states = sorted(data.states[code - 1] for code in np.flatnonzero(np.bincount(captures[captures > 0])))

@@ -61,7 +61,7 @@ def detect(source: Source, options: Options) -> str | None:
         return "inp"
     if suffix == ".inp" and ended:
         return "inp"
-    if options.columns is not None or options.transposed is not None:
+    if options.columns is not None or options.transposed is not None or options.nests or options.barker:
         return None
     rows = [line.split() for line in lines]
     if suffix == ".sur" or _is_surge(rows):

@@ -8,6 +8,9 @@ from ..core.errors import DataError
 from ..core.labels import Label
 from ..data.groups import Groups
 
+# The formats that say what the data are of, whatever kind of file holds them, each with its field of ``Options``.
+OWN_FORMATS = {"known_fate": "known_fates", "nest": "nests", "barker": "barker"}
+
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
@@ -36,6 +39,13 @@ class Options:
     skip: Sequence[int] | None = None
     decimal: str | None = None
     known_fates: bool = False
+    nests: bool = False
+    barker: bool = False
+
+    @property
+    def own_format(self) -> str:
+        """The ``format`` of data that are no ordinary captures, and otherwise an empty string."""
+        return next((format for format, name in OWN_FORMATS.items() if getattr(self, name)), "")
 
     def given(self) -> dict[str, Any]:
         """The keywords that are not at their defaults."""

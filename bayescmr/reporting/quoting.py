@@ -92,7 +92,8 @@ def quotation(rows: pd.DataFrame, result: Reported, merges_alike: bool = True) -
     omits_staying = False
     if {"state", "to_state"} <= set(design) and (moves := known & (rows["state"] != rows["to_state"])).any():
         known, omits_staying = moves, bool((rows["state"] == rows["to_state"]).any())
-    if quantity(name).is_cumulative and known.sum() > rows["time"].nunique():
+    has_period = any(real.period and real.name == name for real in result.derived_rows.reals)
+    if quantity(name).is_cumulative and not has_period and known.sum() > rows["time"].nunique():
         known = known & (rows["time"] == rows["time"].iloc[-1])
     values, design = rows.loc[known, centre], design[known]
     # A number of animals that is the same in each group is not that of them all, so its groups are always named.

@@ -317,8 +317,9 @@ class AverageResult(Reported):
         aligned = [self._alignment.reals(name) for name in self._alignment.places]
         used = {name for member in self.members.values() for name in member.bound.design.strata.covariates}
         groups = [str(name) for name in self.bound.stats.groups if name in used]
+        shared: dict[str, Any] = {"aligned_groups": groups, "aligned_with": [x.bound for x in self.members.values()]}
         return [
-            replace(result, aligned=Rows.of([own[number] for own in aligned], member.kernel), aligned_groups=groups)
+            replace(result, aligned=Rows.of([own[number] for own in aligned], member.kernel), **shared)
             for number, (result, member) in enumerate(zip(self.members.values(), self._alignment.members, strict=True))
         ]
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..core.facts import Facts
 from ..core.labels import Label, label_text, listed
-from ..data.base import describe
+from ..data.base import describe, size_of
 from ..data.language.transforms import Scale
 from ..data.statistics import Statistics
 from ..design.covariates.timing import interval_lengths
@@ -182,6 +182,8 @@ def clock_word(times: Sequence[Label], has_sessions: bool = False) -> str:
 
 def time_unit(stats: Statistics) -> str:
     """The unit of the intervals, if the times are dates and the lengths agree with one. Otherwise it is empty."""
+    if stats.step_name:
+        return stats.step_name
     if clock_word(stats.times) == "year":
         gaps = np.diff(np.array(stats.times, float)) * _DAYS["year"]
     elif all(re.fullmatch(r"\d{4}-\d\d(-\d\d)?", str(time)) for time in stats.times):
@@ -200,10 +202,9 @@ def time_unit(stats: Statistics) -> str:
 
 def _data_sentence(specification: Specification) -> str:
     data, stats = specification.data, specification.bound.stats
-    animals, years = f"{round(data.n_animals, 2):,} animals", _years(stats)
+    (animals, extent), years = size_of(data), _years(stats)
     if data.has_known_fates:
-        intervals = "intervals" if data.n_occasions > 2 else "interval"
-        return f"the fates of {animals} over {data.n_occasions - 1} {intervals}{years}"
+        return f"the fates of {animals} over {extent}{years}"
     sessions = f" in {len(stats.secondary)} sessions" if stats.secondary else ""
     source = "the capture histories" if stats.kind == "histories" else "the summarised captures"
     source = source.replace("capture", "encounter") if stats.sites else source

@@ -68,7 +68,8 @@ class Check:
 class Result(Reported):
     """The result of one model. ``software`` has the versions of the packages that made it.
 
-    In an average it has the ``aligned`` rows in place of its own, and tells the ``aligned_groups`` apart.
+    In an average it has the ``aligned`` rows in place of its own, and tells the ``aligned_groups`` apart. It is
+    then ``aligned_with`` all the models of the average.
     """
 
     specification: Specification
@@ -76,6 +77,7 @@ class Result(Reported):
     level: float = USUAL_LEVEL
     aligned: Rows | None = None
     aligned_groups: Sequence[str] = ()
+    aligned_with: Sequence[BoundModel] = ()
 
     @property
     @abstractmethod
@@ -155,12 +157,17 @@ class Result(Reported):
         if self.aligned is not None:
             # What is derived in one model and a real parameter in another is among the real ones.
             derived = [x for x in self.bound.derived_by(self.aligned_groups) if x.reals[0].name not in self.bound.pims]
+        derived = [*derived, *self._predicted_quantities]
         # A result from an older file keeps the definitions with which it was saved.
         if self.specification.conventions <= 2:
             return [each.as_in_version_2() for each in derived]
         if self.specification.conventions == 3:
             return [each.as_in_version_3() for each in derived]
         return derived
+
+    @cached_property
+    def _predicted_quantities(self) -> Sequence[Derived]:
+        return self.bound.predicted_with(self.coordinates, self.aligned_with or [self.bound])
 
     @cached_property
     def derived_rows(self) -> Rows:
@@ -213,7 +220,7 @@ class Result(Reported):
             "family": self.specification.family.name,
             "posterior": self.has_draws,
             "level": self.level,
-            "clock": clock_word(stats.times, bool(stats.secondary)),
+            "clock": stats.step_name or clock_word(stats.times, bool(stats.secondary)),
             "unit": time_unit(stats),
             "states": dict(self.specification.data.reading.get("states", {})),
             "single": sorted(single_variables(self.bound)),

@@ -6,8 +6,16 @@ from typing import Any
 from ..data.base import CaptureData, statistics_of, with_reading
 from ..data.fates import FateHistories
 from ..data.histories import CaptureHistories
+from ..data.nests import NestHistories
+from ..data.resightings import BarkerHistories
 from ..data.statistics import Patterns, Releases, Statistics
 from ..data.summaries import MArray, Summary
+
+_OWN_KINDS: dict[str, type[CaptureHistories]] = {
+    "known fates": FateHistories,
+    "nests": NestHistories,
+    "resightings": BarkerHistories,
+}
 
 
 def data_contents(data: CaptureData) -> dict[str, Any]:
@@ -16,7 +24,7 @@ def data_contents(data: CaptureData) -> dict[str, Any]:
     shared |= {"sites": data.sites, "secondary": data.secondary}
     if isinstance(data, CaptureHistories):
         return shared | {
-            "kind": "known fates" if data.has_known_fates else "histories",
+            "kind": next((kind for kind, own in _OWN_KINDS.items() if isinstance(data, own)), "histories"),
             "sessions": data.sessions,
             "intervals": data.intervals,
             "histories": data.histories,
@@ -59,9 +67,9 @@ def data_contents(data: CaptureData) -> dict[str, Any]:
 
 def restored_data(saved: Mapping[str, Any]) -> CaptureData:
     """The histories, fates or summary that ``data_contents`` took apart."""
-    if saved["kind"] == "known fates":
+    if saved["kind"] in _OWN_KINDS:
         own = {key: saved[key] for key in ("covariates", "times", "intervals", "title")}
-        return with_reading(FateHistories(saved["histories"], saved["counts"], **own), saved["reading"])
+        return with_reading(_OWN_KINDS[saved["kind"]](saved["histories"], saved["counts"], **own), saved["reading"])
     if saved["kind"] == "histories":
         data: CaptureData = CaptureHistories(
             saved["histories"],

@@ -216,6 +216,48 @@ def pradel(rng):
     return study
 
 
+def nest(rng):
+    """Some studies record every visit, and others only the three days of MARK's format."""
+    n_times, has_every_visit, histories = int(rng.integers(3, 9)), rng.random() < 0.5, []
+    for row in range(14):
+        found, last = np.sort(rng.choice(n_times, 2, replace=False)) if row > 1 else (0, n_times - 1)
+        visits = ["1" if t == found or (found < t < last and rng.random() < 0.5) else "0" for t in range(n_times)]
+        visits[last] = "2" if row > 1 and rng.random() < 0.5 else "1"
+        last_alive = "".join(visits).rindex("1")
+        if not has_every_visit:
+            visits[found + 1 : last_alive] = "." * (last_alive - found - 1)
+        histories.append("".join(visits))
+    rows = {"history": histories, "count": rng.uniform(50, 400, 14), "recovery": [None] * 14}
+    rows |= {"sex": ["F", "M", *rng.choice(["F", "M"], 12)], "mass": rng.uniform(-2, 2, 14).round(2)}
+    lengths = random_lengths(rng, n_times - 1)
+    study = Study(rng, cmr.NestSurvival, pd.DataFrame(rows), lengths, n_times, excluded=("since_capture",))
+    study.add("phi", fixable_times=range(1, n_times), low=0.6, high=0.9)
+    study.keywords = {"period": 2} if rng.random() < 0.7 else {}
+    study.chance = lambda _study, h, _, lost, truth, at: oracle.nest(h, truth, lengths, at)
+    return study
+
+
+def barker(rng):
+    n_times = int(rng.integers(2, 5))
+    rows, lengths = random_rows(rng, "1", n_times), random_lengths(rng, n_times)
+    for row, (captures, count) in enumerate(zip(rows["history"], rows["count"], strict=True)):
+        first, last = captures.index("1"), captures.rindex("1")
+        end = last if count < 0 else int(rng.integers(last, n_times + 1))
+        reports = ["2" if first <= t < end and rng.random() < 0.4 else "0" for t in range(n_times)]
+        if count > 0 and end < n_times and row > 1:
+            reports[end], rows.at[row, "recovery"] = "1", (end + 1, "1")
+        rows.at[row, "history"] = "".join(map("".join, zip(captures, reports, strict=True)))
+    study = Study(rng, cmr.Barker, rows, lengths, n_times)
+    study.add("phi", fixable_times=range(1, n_times + 1))
+    study.add("p", fixable_times=range(2, n_times + 1))
+    for name in "lam", "resight", "resight_dead":
+        study.add(name, fixable_times=range(1, n_times + 1))
+    study.add("leave", fixable_times=range(1, n_times), high=0.5)
+    study.add("stay_away", fixable_times=range(2, n_times))
+    study.chance = lambda _study, h, _, lost, truth, at: oracle.barker(h, lost, truth, lengths, at)
+    return study
+
+
 def known_fate(rng):
     n_times, histories = int(rng.integers(2, 7)), []
     for row in range(14):

@@ -34,9 +34,9 @@ class FieldStudy:
         histories = np.array(data.histories if histories is None else histories)[rows].tolist()
         counts = data.counts[rows] if counts is None else counts
         layout = {"covariates": data.covariates.iloc[rows]}
-        if not data.has_known_fates:
+        if type(data) is cmr.CaptureHistories:
             layout |= {"states": data.states, "secondary": data.secondary}
-        if data.sites:
+        if type(data) is cmr.CaptureHistories and data.sites:
             layout |= {"sites": data.sites, "recoveries": [data.recoveries[k] if recovered else None for k in rows]}
         return replace(self, data=type(data)(histories, counts, **layout))
 

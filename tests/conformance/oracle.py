@@ -4,6 +4,7 @@ Parameters are functions of keyword arguments named as in formulas. Times count 
 ``covariates`` include its ``initial_age``, and its ``sizes`` at each time.
 """
 
+import functools
 import itertools
 
 import numpy as np
@@ -199,6 +200,55 @@ def recruits(history, truth, shares_lost, lengths, covariates):
         arrivals.append(size * (growth**length - phi**length))
         size *= growth**length
     return arrivals
+
+
+def nest(history, truth, lengths, covariates):
+    """The sum over the days on which the nest could have failed. A visit finds it alive (1) or failed (2)."""
+    alive = [time for time, code in enumerate(history) if code == "1"]
+
+    def daily(time):
+        return truth["phi"](**_context(time, alive, lengths, covariates)) ** lengths[time]
+
+    def lasts_until(end):
+        return np.prod([daily(time) for time in range(alive[0], end)])
+
+    if "2" not in history:
+        return lasts_until(alive[-1])
+    return sum(lasts_until(time) * (1 - daily(time)) for time in range(alive[-1], history.index("2")))
+
+
+def barker(history, lost, truth, lengths, covariates):
+    """The sum over where the animal was on each occasion of its life, and over whether it outlived the study."""
+    captures, reports = history[::2], history[1::2]
+    seen = [t for t, code in enumerate(captures) if code == "1"]
+    first, n_times, total = seen[0], seen[-1] + 1 if lost else len(captures), 0.0
+
+    @functools.cache
+    def value(name, time):
+        at = _context(time, seen, lengths, covariates) | {"since_capture": _since(time, seen, name != "p")}
+        return truth[name](**at) ** (lengths[time] if name == "phi" else 1)
+
+    def outlives(time):
+        resight = value("resight", time)
+        return value("phi", time) * {"0": 1 - resight, "1": 0, "2": resight}[reports[time]]
+
+    def dies(time):
+        lam, resight = value("lam", time), value("resight_dead", time)
+        reported = {"0": (1 - lam) * (1 - resight), "1": lam, "2": (1 - lam) * resight}[reports[time]]
+        return (1 - value("phi", time)) * reported * (not history[2 * time + 2 :].strip("0."))
+
+    for last in range(seen[-1], n_times):
+        for rest in itertools.product(["here", "away"], repeat=last - first):
+            chance = 1 if lost else dies(last) + (outlives(last) if last == n_times - 1 else 0)
+            for time, (before, place) in enumerate(itertools.pairwise(("here", *rest)), first):
+                if not chance:
+                    break
+                away = value("leave" if before == "here" else "stay_away", time)
+                p = value("p", time + 1) if place == "here" and captures[time + 1] != "." else 0
+                chance *= outlives(time) * (away if place == "away" else 1 - away)
+                chance *= p if captures[time + 1] == "1" else 1 - p
+            total += chance
+    return total
 
 
 def known_fate(history, truth, lengths, covariates):

@@ -50,6 +50,7 @@ class Coding:
 
 
 PLAIN = Coding()
+OWN_DATA = {cmr.KnownFate: cmr.FateHistories, cmr.NestSurvival: cmr.NestHistories, cmr.Barker: cmr.BarkerHistories}
 ONE_CLASS = ((1, lambda: None),)
 BY_MARKING = ("cohort", "age", "since_capture", "adult", "Age", "since_marking")
 INDIVIDUAL = ("mass", "size", "curve")
@@ -257,7 +258,7 @@ class Study:
             covariates[self.sizes] = 50 + 10 * covariates[self.sizes]
         dead = {"recoveries": rows["recovery"].tolist()} if "sites" in self.layout else {}
         named = {"sessions" if "secondary" in self.layout else "times": labels}
-        data = (cmr.FateHistories if self.kind is cmr.KnownFate else cmr.CaptureHistories)(
+        data = OWN_DATA.get(self.kind, cmr.CaptureHistories)(
             rows["history"].tolist(), rows["count"].to_numpy(), covariates=covariates, **self.layout, **dead, **named
         )
         fixed = [
@@ -295,8 +296,11 @@ class Study:
         if self.kind is cmr.KnownFate:
             watched = np.array([[code == "1" for code in history[::2] + "0"] for history in rows["history"]])
             return (watched.cumsum(axis=1) > 0) & (watched[:, ::-1].cumsum(axis=1)[:, ::-1] > 0)
+        if self.kind is cmr.NestSurvival:
+            visited = np.array([[code in "12" for code in history] for history in rows["history"]])
+            return (visited.cumsum(axis=1) > 0) & (visited[:, ::-1].cumsum(axis=1)[:, ::-1] > visited)
         for row, (history, count, recovery) in enumerate(rows[["history", "count", "recovery"]].to_numpy()):
-            seen = session[[code not in "0." for code in history]]
+            seen = session[[code not in "0." for code in history[:: 2 if self.kind is cmr.Barker else 1]]]
             followed[row, seen[0] : seen[-1] + 1 if count < 0 else recovery[0] if recovery else None] = True
         return followed
 
@@ -407,6 +411,8 @@ class Study:
             self.rows["history"] = [
                 ("00" * (h.index("1") // 2) + "10" * len(h))[: len(h)] for h in self.rows["history"]
             ]
+        if self.kind is cmr.NestSurvival:
+            self.rows["history"] = [h[:-1].replace("2", "1").replace(".", "0") + "1" for h in self.rows["history"]]
         return self
 
     def expected_sizes(self, simulated, classes=ONE_CLASS):

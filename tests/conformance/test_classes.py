@@ -19,7 +19,7 @@ SHIFT, FIRST = 0.9, 0.35
 @pytest.fixture
 def mixed(study, seed):
     """The study with two classes, their set-up for the enumeration, and all the coefficients."""
-    if study.kind in (cmr.Pradel, cmr.KnownFate, cmr.Multievent, cmr.MultistateRobustDesign):
+    if study.kind in (cmr.Pradel, cmr.KnownFate, cmr.NestSurvival, cmr.Multievent, cmr.MultistateRobustDesign):
         pytest.skip("this family has no classes")
     parameter, values = with_random(study, seed, "(1 | animal)")
     del values[parameter.name]["sd(animal)"]

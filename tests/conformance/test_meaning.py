@@ -188,6 +188,19 @@ def degenerate_studies(field):
     """By what a doubt or a refusal must say of each."""
     data, every = field.data, np.arange(len(field.data.counts))
     length = len(data.histories[0])
+    if field.kind is cmr.NestSurvival:
+        yield "watched", ["1".ljust(length, "0")] * len(every), every
+        yield "boundary", ["12".ljust(length, "0")] * len(every), every
+        yield "boundary", ["1" * length] * len(every), every[:1]
+        return
+    if field.kind is cmr.Barker:
+        first = [history.index("1") for history in data.histories]
+        once = [_blanked(history, range(k + 1, length)) for history, k in zip(data.histories, first, strict=True)]
+        yield "No animal was", [_blanked(history, {length - 2}) for history in data.histories], every
+        yield "No animal was", once, every
+        yield "No animal was", once, every[:1]
+        yield "No animal was", ["10".rjust(length, "0")] * len(every), every
+        return
     if data.has_known_fates:
         unwatched = [_blanked(history, {length - 2, length - 1}) for history in data.histories]
         if any(history.strip("0") for history in unwatched):

@@ -48,7 +48,7 @@ def assert_the_past_is_the_sum_over_futures(study, values=None):
     rows, everyone = stats.origin.rows, Portion(own, stats.counts)
     first = np.cumsum([0, *(stats.secondary or [1] * len(stats.times))])
     for time in range(last_time(own.bound)):
-        end = 2 * time if stats.known_fates else first[time + 1]
+        end = {cmr.KnownFate: 2 * time, cmr.Barker: 2 * time + 1}.get(study.kind, first[time + 1])
         is_marked = stats.cohort < time if stats.known_fates else stats.cohort <= time
         recoveries = [None if stats.known_fates else data.recoveries[row] for row in rows]
         table = stats.covariates[["sex", "mass"]].assign(

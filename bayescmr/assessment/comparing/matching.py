@@ -38,7 +38,11 @@ def matching_positions(name: str, models: Sequence[BoundModel]) -> Matching:
     bare = replace(stats, covariates=stats.covariates[[]])
     joint = make_strata(bare, variables, [strata.first_of_unit for strata in all_strata])
     pim = min((bound.pims[name] for bound in models), key=lambda pim: len(pim.latest))
-    stratum, element = np.nonzero(joint.start[:, None] <= pim.latest)
+    is_reached = joint.start[:, None] <= pim.latest
+    for until in (bound.pims[name].until for bound in models):
+        if until is not None:
+            is_reached &= pim.time < joint.latest_of(until)[:, None]
+    stratum, element = np.nonzero(is_reached)
     classes = np.arange(max(bound.design.n_classes for bound in models))
     positions = []
     for bound in models:

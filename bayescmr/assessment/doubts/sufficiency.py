@@ -97,7 +97,7 @@ def _on_recaptures(bound: BoundModel, values: Floats) -> Iterator[str]:
     has_survival = "phi" in bound.pims
     if has_survival and (not len(stats.releases.unit) or not stats.effective_sample_size):
         yield NO_RELEASE
-    elif has_survival and (stats.releases.outcome == NEVER).all():
+    elif has_survival and not stats.encounters.any():
         when = " in a later session" if stats.secondary else ""
         yield (
             f"No animal was seen again{when} after it was marked. Without a recapture, the data cannot tell death from "

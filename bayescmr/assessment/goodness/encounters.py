@@ -28,8 +28,7 @@ class _FirstReleases(NamedTuple):
 
 def observed_encounters(stats: Statistics, unit: Ints) -> Ints:
     """The encounters, live or dead, of an animal of each ``unit``. For known fates, the intervals that it survived."""
-    releases = stats.releases
-    return np.bincount(releases.unit[releases.outcome != NEVER], minlength=len(stats.counts))[unit]
+    return stats.encounters[unit]
 
 
 def replicated_encounters(

@@ -284,7 +284,8 @@ def _on_surviv(statistic: float, pearson: _Test, g: _Test) -> str:
 
 def by_history(estimation: Estimation) -> bool:
     """Whether the deviance from the saturated model of histories measures this model's fit."""
-    return estimation.bound.stats.kind == "histories" and not has_individual_covariates(estimation)
+    bound = estimation.bound
+    return bound.stats.kind == "histories" and bound.tests_histories and not has_individual_covariates(estimation)
 
 
 def bootstrap_statistic(estimation: Estimation, of_histories: bool, table: CellTable | None = None) -> float:

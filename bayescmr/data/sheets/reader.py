@@ -11,10 +11,12 @@ from ..cells.table import InputTable
 from ..origin import record
 from ..refusals import Refusal, without_rows
 from ..validation import as_list
+from .captures.barker_tables import barker_arguments
 from .captures.capture_tables import capture_arguments
 from .captures.field_tables import Loader
 from .choice import call_text, read_or_refuse
 from .fates.fate_tables import fate_arguments
+from .fates.nest_tables import nest_arguments
 from .headings.headerless import named_by_position
 from .histories.history_tables import history_arguments
 from .histories.orientation import turned
@@ -30,12 +32,17 @@ _KEYWORDS = {
         f"{_SHARED} secondary period session_by dayfirst season_start states_from resightings recoveries repeated_tags"
     ),
     "known_fate": f"{_SHARED} period dayfirst pad_to study_end",
+    "nest": "groups covariates columns codes untagged period dayfirst season_start",
+    "barker": f"{_SHARED} period dayfirst season_start pad_to resightings recoveries repeated_tags",
 }
 _NAMES = {"table": "a table of histories", "captures": "a row per capture", "known_fate": "known fates"}
+_NAMES |= {"nest": "a table of nests", "barker": "Barker's histories"}
 _METHODS = {
     "table": "CaptureHistories.from_frame",
     "captures": "CaptureHistories.from_captures",
     "known_fate": "FateHistories.from_frame",
+    "nest": "NestHistories.from_frame",
+    "barker": "BarkerHistories.from_frame",
 }
 
 
@@ -57,6 +64,10 @@ def read_sheet(
     try:
         if layout == "known_fate":
             return make(**fate_arguments(table, **keywords))
+        if layout == "nest":
+            return make(**nest_arguments(table, **keywords))
+        if layout == "barker":
+            return make(**barker_arguments(table, load, keywords))
         if layout == "captures":
             return make(**capture_arguments(table, load=load, **keywords))
         if keywords.get("transposed"):
@@ -72,8 +83,8 @@ def read_frame(make: Callable[..., _Data], frame: Any, layout: str, keywords: Ma
     """The data in a DataFrame, or a refusal with the calls that would read it."""
 
     def attempt(given: dict[str, Any]) -> _Data:
-        if (given.get("format", layout) == "known_fate") != (layout == "known_fate"):
-            raise DataError("Known fates are read by FateHistories.from_frame.")
+        if (other := given.get("format", layout)) != layout and {other, layout} != {"table", "captures"}:
+            raise DataError(f"For {_NAMES[other]}, use {_METHODS[other]}.")
         table = InputTable(frame, decimal=given.get("decimal"))
         skip_rows(table, given.get("skip", ()))
         rest = {name: value for name, value in given.items() if name not in ("format", "skip", "decimal")}

@@ -27,7 +27,11 @@ class ExtraTerms:
     """The terms of a likelihood that are no cells of the m-array. This base class has none.
 
     A family that can list its outcomes uses ``Multinomials``. Only one that cannot needs a subclass of its own.
+
+    Terms that ``are_of_intervals`` have the time of an interval's start, and their outcomes are seen at its end.
     """
+
+    are_of_intervals: bool = False
 
     @property
     def subject(self) -> str:
@@ -70,6 +74,9 @@ class Multinomials(ExtraTerms):
         cohort_names: by ``start``, what the tests of fit call a cohort, such as ``R(1983)``.
         row_labels: by ``start``, the columns that label a row of the PyMC model's observed variable.
         events: the ``subject`` of a message.
+        row: where the stratum and the start do not settle a trial's chances, the number of each trial's set of them,
+            from 0 and without a gap. ``positions`` and ``row_labels`` are then by this number alone.
+        cohort: the number of each trial's cohort within its group, if not its ``start``. ``cohort_names`` go by it.
     """
 
     stats: Statistics
@@ -83,6 +90,9 @@ class Multinomials(ExtraTerms):
     cohort_names: Sequence[str]
     row_labels: dict[str, Column]
     events: str
+    row: Ints | None = None
+    cohort: Ints | None = None
+    are_of_intervals: bool = False
 
     @property
     def subject(self) -> str:
@@ -108,25 +118,29 @@ class Multinomials(ExtraTerms):
         return self._weighted(counts)
 
     def cohorts(self, mixture: Mixture | None) -> list[Cohorts]:
-        cohort, first = pool_rows([self.stats.group[self.unit], self.start], len(self.unit))
-        kinds = [self.stratum]
-        if mixture and len(self.cohort_names) > 1:
+        within = self.start if self.cohort is None else self.cohort
+        cohort, first = pool_rows([self.stats.group[self.unit], within], len(self.unit))
+        kinds = [self._rows[0]]
+        if mixture and (len(self.cohort_names) > 1 or self.row is not None):
             # What was seen of an animal before a later trial tells something of its class.
             kinds.append(self.unit)
         example, sizes, gather = pool_parts(cohort, kinds, self._counts, len(first))
         parts = Parts(sizes, gather, partial(self.chances, example))
         if mixture:
             parts = Parts(sizes, gather, mixture.averaged(parts.chances, self.unit[example], 2 * self.start[example]))
-        names = [self.cohort_names[start] for start in self.start[first]]
-        labels = cohort_labels(self.stats, self.unit[first], names, self.start[first], 0 * first)
+        names = [self.cohort_names[number] for number in within[first]]
+        earliest = np.full(len(self.cohort_names), len(self.stats.times))
+        np.minimum.at(earliest, within, self.start)
+        labels = cohort_labels(self.stats, self.unit[first], names, earliest[within[first]], 0 * first)
         observed = count_table(cohort, self.outcome, self._counts, (len(first), len(self.outcomes)))
         return [Cohorts(labels, list(self.outcomes), observed, np.ones(observed.shape, bool), parts, observed)]
 
     def table(self) -> TermTable:
         row, example = self._rows
+        labelled = self.start[example] if self.row is None else row[example]
         return TermTable(
             self.stratum[example],
-            {name: column[self.start[example]] for name, column in self.row_labels.items()},
+            {name: column[labelled] for name, column in self.row_labels.items()},
             [str(name) for _, name, _ in self.outcomes],
             count_table(row, self.outcome, self._counts, (len(example), len(self.outcomes))),
             self._possible,
@@ -136,8 +150,12 @@ class Multinomials(ExtraTerms):
 
     def chances(self, trial: Ints, values: Floats) -> Floats:
         """The chances in these trials, as ``(trial, outcome)``."""
-        chances = values[self.positions[self.stratum[trial], self.start[trial]]]
+        chances = values[self.positions[self._places(trial)]]
         return np.column_stack([chances, 1 - chances]) if self._is_binomial else chances
+
+    def _places(self, trial: Ints) -> tuple[Ints, ...]:
+        """The index of these trials' outcomes in ``positions``."""
+        return (self.stratum[trial], self.start[trial]) if self.row is None else (self.row[trial],)
 
     @property
     def _counts(self) -> Floats:
@@ -146,12 +164,12 @@ class Multinomials(ExtraTerms):
 
     @property
     def _is_binomial(self) -> bool:
-        return self.positions.shape[2] < len(self.outcomes)
+        return self.positions.shape[-1] < len(self.outcomes)
 
     @cached_property
     def _rows(self) -> tuple[Ints, Ints]:
         """The row of each trial, and one trial from each row. The trials of a row have the same chances."""
-        return pool_rows([self.stratum, self.start], len(self.unit))
+        return pool_rows(self._places(np.arange(len(self.unit))), len(self.unit))
 
     @cached_property
     def _possible(self) -> Terms:
@@ -168,7 +186,7 @@ class Multinomials(ExtraTerms):
 
     def _terms(self, trial: Ints, outcome: Ints) -> Terms:
         """The term for one animal that has the ``outcome`` in each of these trials."""
-        stratum, start = self.stratum[trial], self.start[trial]
+        places = self._places(trial)
         if self._is_binomial:
-            return Terms(self.positions[stratum, start, 0], 1.0 - outcome, 1.0 * outcome)
-        return Terms(self.positions[stratum, start, outcome], np.ones(len(trial)), np.zeros(len(trial)))
+            return Terms(self.positions[*places, 0], 1.0 - outcome, 1.0 * outcome)
+        return Terms(self.positions[*places, outcome], np.ones(len(trial)), np.zeros(len(trial)))

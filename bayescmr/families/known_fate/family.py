@@ -4,19 +4,13 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from ...core.errors import ModelError
-from ...data.base import CaptureData, statistics_of
 from ...data.statistics import Statistics
 from ...design.covariates.variables import survival
 from ...design.parameters import Parameter
 from ...design.reals import Design
 from ..bound import BoundModel
 from ..family import FormulaFamily, FormulaLike, parameter
-from ..quantities import (
-    SURVIVAL,
-    Quantity,
-    TimeScale,
-)
+from ..quantities import CUMULATIVE_SURVIVAL, SURVIVAL
 from .model import known_fate_model
 
 
@@ -32,21 +26,9 @@ class KnownFateFamily(FormulaFamily):
         "Pollock et al. 1989": "Pollock, K. H., S. R. Winterstein, C. M. Bunck and P. D. Curtis. 1989. Survival "
         "analysis in telemetry studies: the staggered entry design. Journal of Wildlife Management 53:7-15.",
     }
-    other_quantities = {"survival": Quantity("Cumulative survival", "S", TimeScale.CUMULATIVE)}
+    other_quantities = {"survival": CUMULATIVE_SURVIVAL}
 
     phi: FormulaLike = parameter("~1", SURVIVAL, "Survival.")
-
-    @classmethod
-    def suits(cls, data: CaptureData) -> bool:
-        return data.has_known_fates
-
-    def statistics(self, data: CaptureData) -> Statistics:
-        if not self.suits(data):
-            raise ModelError(
-                "KnownFate is for animals that were watched, but these data were read as captures. Read them with "
-                "format='known_fate', or make them with FateHistories."
-            )
-        return statistics_of(data)
 
     def parameters(self, stats: Statistics) -> list[Parameter]:
         phi = survival("phi", self.phi, stats)

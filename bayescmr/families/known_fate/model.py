@@ -23,8 +23,8 @@ from .simulation import intervals_survived, simulate_fates
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class KnownFateModel(BoundModel):
-    """A known-fate model, bound to its data.
+class WatchedModel(BoundModel):
+    """A model of animals or nests that are found whenever they are sought, and so have no m-array.
 
     ``survive`` has the positions of survival over each interval, as ``(stratum, interval)``.
     """
@@ -40,6 +40,16 @@ class KnownFateModel(BoundModel):
     @property
     def n_encounters(self) -> float:
         return self.effective_sample_size
+
+
+def chain_without_steps(n_strata: int) -> Chain:
+    none = np.empty((n_strata, 0, 1), np.int32)
+    return Chain(none[..., None], none, none[..., None][..., :0], none)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class KnownFateModel(WatchedModel):
+    """A known-fate model, bound to its data."""
 
     @property
     def are_whole(self) -> Bools:
@@ -67,6 +77,7 @@ class KnownFateModel(BoundModel):
             cohort_names=[f"R({time})" for time in times],
             row_labels={"time": Column.of_labels(times, np.arange(len(times)))},
             events="Some fates in the interval from time",
+            are_of_intervals=True,
         )
 
     def derived_by(self, groups: Sequence[str]) -> Sequence[Derived]:
@@ -83,12 +94,11 @@ def known_fate_model(stats: Statistics, design: Design) -> BoundModel:
     """Build the known-fate model. Its chain has no steps, and its survival curve is a derived parameter."""
     phi = design.positions["phi"]
     survive = design.graph.power(phi, design.graph.constant(interval_lengths(stats)))
-    none = np.empty((len(phi), 0, 1), np.int32)
     curve = survival_curve(stats, design, survive, [name for name in design.strata.covariates if name in stats.groups])
     model = KnownFateModel(
         stats,
         design,
-        Chain(none[..., None], none, none[..., None][..., :0], none),
+        chain_without_steps(len(phi)),
         {"phi": PIM.by_time(stats, phi)},
         derived=[curve.with_positions(design.graph)],
         survive=survive,

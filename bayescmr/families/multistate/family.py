@@ -11,6 +11,7 @@ from ..bound import BoundModel
 from ..family import FormulaFamily, FormulaLike, MixtureFamily, option, parameter
 from ..quantities import (
     CAPTURE,
+    REPORTING,
     SURVIVAL,
     TRANSITION,
     Quantity,
@@ -44,9 +45,7 @@ class MultistateKeywords(FormulaFamily):
         Quantity("Recovery probability", "f", TimeScale.INTERVAL),
         "Brownie recovery: dying and being reported. '~site' is the default for recoveries.",
     )
-    lam: FormulaLike | None = parameter(
-        None, Quantity("Reporting probability", "λ", TimeScale.INTERVAL), "Seber recovery: that a death is reported."
-    )
+    lam: FormulaLike | None = parameter(None, REPORTING, "Seber recovery: that a death is reported.")
     tau: FormulaLike = parameter(
         "~state:site",
         Quantity("Exposure to the recovery site", "τ", TimeScale.INTERVAL),

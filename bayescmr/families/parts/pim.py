@@ -16,13 +16,15 @@ class PIM:
     """A parameter index matrix: a parameter in full, in the form that all models of a family share.
 
     ``positions`` is ``(stratum, element)``. An element concerns the animals released by its ``latest`` time. The
-    ``kept`` columns are shown even where no value depends on them.
+    ``kept`` columns are shown even where no value depends on them. With ``until``, an element concerns a unit only
+    before that unit's time.
     """
 
     positions: Ints
     columns: dict[str, Column]
     latest: Ints
     kept: tuple[str, ...] = ()
+    until: Ints | None = None
 
     @property
     def clock(self) -> str:

@@ -81,6 +81,11 @@ class Trellis:
         if time >= chain.n_steps:
             return matrix
         stratum = self.strata[:, time]
+        lost = np.asarray(self.bound.stats.lost)[self.unit]
+        is_outside = (time < self._first) | (lost & (time >= self.last))
+        if (own := self.bound.own_step(self.unit, stratum, time)) is not None:
+            matrix[~is_outside, : n + 1, : n + 1] = values[own[~is_outside]]
+            return matrix
         when, site = self._recovery
         seen = 1 - values[chain.detection[stratum, time]]
         caught = self._codes[:, time + 1] > 0 if time + 1 < self._codes.shape[1] else np.zeros(size, bool)
@@ -94,8 +99,7 @@ class Trellis:
         found = np.flatnonzero(when == time)
         matrix[found] = 0
         matrix[found, :n, n] = values[chain.recovery[stratum[found], time, :, site[found]]]
-        lost = np.asarray(self.bound.stats.lost)[self.unit]
-        matrix[(time < self._first) | (lost & (time >= self.last))] = np.eye(n + 2)
+        matrix[is_outside] = np.eye(n + 2)
         return matrix.clip(min=0)
 
     def forward(self, values: Floats) -> Iterator[tuple[Floats, Floats]]:

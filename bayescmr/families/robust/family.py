@@ -24,10 +24,11 @@ from ..quantities import (
     ABUNDANCE,
     APPARENT_SURVIVAL,
     CAPTURE,
+    LEAVING,
     RECAPTURE,
+    STAYING_AWAY,
     TOTAL_ABUNDANCE,
     Quantity,
-    TimeScale,
 )
 from ..unmarked.census import never_caught
 from .abundance import empty_sessions
@@ -54,7 +55,7 @@ class SessionFamily(FormulaFamily):
     secondary: Sequence[int] | None = None
 
     def statistics(self, data: CaptureData) -> Statistics:
-        self.refuse_known_fates(data)
+        self.refuse_other_kinds(data)
         secondary = data.secondary if self.secondary is None else self.secondary
         return statistics_of(data, checked_secondary(secondary, data.n_occasions, ModelError))
 
@@ -95,13 +96,13 @@ class RobustDesignFamily(SessionFamily, MixtureFamily):
     )
     leave: FormulaLike = parameter(
         "~1",
-        Quantity("Temporary emigration", "γ″", TimeScale.INTERVAL),
+        LEAVING,
         "Present, then away. Under random emigration, away whatever came before.",
         needs=("emigration", ("random", "markovian")),
     )
     stay_away: FormulaLike = parameter(
         "~1",
-        Quantity("Probability of staying away", "γ′", TimeScale.INTERVAL),
+        STAYING_AWAY,
         "Away, and still away at the next session.",
         needs=("emigration", ("markovian",)),
     )

@@ -2,13 +2,15 @@
 
 import re
 
-from ...data.base import CaptureData
+from ...data.base import CaptureData, kind_of
 from ...data.histories import CaptureHistories
+from ...data.nests import NestHistories
+from ...data.refusals import Reading, Refusal
 from ..capacity import labels_of
-from ..options import Options
+from ..options import OWN_FORMATS, Options
 from ..text import Source
 from .fate_totals import read_fate_totals
-from .mark_commands import other_data
+from .nest_records import read_nest_records, write_nest_records
 from .notes import read_notes, write_notes
 from .records import KEYWORDS, read_records, take_group_labels, write_records
 from .release import find_chmatrix, read_release
@@ -18,15 +20,23 @@ OTHER_DATA = re.compile(r"\b(nest\s+survival|known\s+fate)\s+group\s*=", re.IGNO
 
 
 def read_inp(source: Source, options: Options) -> CaptureData:
-    """The data in a MARK file: histories, live or in live-dead pairs; recovery triangles; or totals of known fates."""
+    """The data in a MARK file: histories, live or in live-dead pairs; recovery triangles; known fates; or nests."""
     bare, names = take_group_labels(source.without_comments())
-    if "=" in bare.text and (other := OTHER_DATA.search(bare.text)):
-        if other[1].lower().startswith("known"):
-            return read_fate_totals(bare, options, names)
-        raise other_data(bare.place_at(other.start()), " ".join(other[1].lower().split()))
+    other = OTHER_DATA.search(bare.text) if "=" in bare.text else None
+    if other and other[1].lower().startswith("known"):
+        return read_fate_totals(bare, options, names)
     if "=" in bare.text and find_chmatrix(bare.text):
         return read_release(source, options)
     noted, extras = read_notes(source, options)
+    if noted.nests:
+        return read_nest_records(bare, noted, names, extras, source.text)
+    if other:
+        raise Refusal(
+            f"{bare.place_at(other.start())}: this is a MARK file of nest survival data, which has no capture "
+            "histories. Its model is NestSurvival.",
+            [Reading("as nests", {"format": "nest"})],
+            "Read it with format='nest'.",
+        )
     if HEADING.match(bare.text.lstrip()):
         return read_triangles(bare, noted, names, extras.get("title", ""))
     options.only(source.name, "a MARK file", KEYWORDS)
@@ -39,5 +49,8 @@ def write_inp(data: CaptureData) -> str:
     if not isinstance(data, CaptureHistories):
         return write_notes(labels_of(data)) + write_triangles(data)
     covariates = [name for name in data.covariates if name not in data.groups]
-    kinds = {"covariates": covariates, "ldld": bool(data.sites), "known_fates": data.has_known_fates}
+    own = kind_of(data).format
+    kinds = {"covariates": covariates} | ({OWN_FORMATS[own]: True} if own else {"ldld": bool(data.sites)})
+    if isinstance(data, NestHistories):
+        return write_notes(labels_of(data) | kinds | {"times": list(data.times)}) + write_nest_records(data)
     return write_notes(labels_of(data) | kinds) + write_records(data)

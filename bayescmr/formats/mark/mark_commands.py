@@ -13,8 +13,8 @@ _STATEMENT = re.compile(r"\s*+(time\s++intervals?|icovariates|strata)\b[\s=]*+([
 _TYPE = re.compile(r"\betype\s*=\s*(\w+)", re.IGNORECASE)
 _PAIRS = re.compile(r"dead|both|burnham|brownie|recovery|^bto", re.IGNORECASE)
 _OTHER = {
-    "nest": "nest survival",
-    "barker": "resighting (Barker)",
+    "nest.": "nest survival (other than the usual)",
+    "barker.|.barker": "resighting (other than Barker's usual)",
     "occ": "occupancy",
     "mr$": "mark-resight",
 }
@@ -33,7 +33,10 @@ def stated_by_type(kind: str, place: str) -> dict[str, Any]:
     for pattern, what in _OTHER.items():
         if re.search(pattern, kind, re.IGNORECASE):
             raise other_data(place, what)
-    return {"ldld": bool(_PAIRS.search(kind)), "known_fates": kind.lower() == "known"}
+    return {"ldld": bool(_PAIRS.search(kind)), "known_fates": kind.lower() == "known"} | {
+        "nests": kind.lower() == "nest",
+        "barker": kind.lower() == "barker",
+    }
 
 
 def take_commands(records: Source, heading: str, place: str, options: Options) -> tuple[Source, Options]:

@@ -9,12 +9,12 @@ from typing import Any
 from ...core.errors import DataError
 from ...data.origin import record
 from ...data.validation import as_list
-from ..options import Options
+from ..options import OWN_FORMATS, Options
 from ..text import Source
 
 _NOTE = re.compile(r"/\* bayescmr:([^*]*)\*/")
 _OPTIONS = {"groups": dict, "covariates": list, "ldld": bool, "times": list, "secondary": list, "intervals": list}
-_OPTIONS |= {"known_fates": bool}
+_OPTIONS |= dict.fromkeys(OWN_FORMATS.values(), bool)
 _EXTRAS = {"title": str, "states": list, "sites": list, "sessions": list}
 # These could end the comment, or confuse a program that looks for the end of a statement.
 _ESCAPES = {ord("*"): "\\u002a", ord(";"): "\\u003b"}

@@ -17,11 +17,12 @@ from ...data.fates import FateHistories
 from ...data.groups import group_columns, group_labels, labels_for, stack_counts
 from ...data.histories import CaptureHistories
 from ...data.origin import record
+from ...data.resightings import BarkerHistories
 from ..capacity import group_positions, numerals
 from ..options import Options
 from ..text import Source
 
-KEYWORDS = "groups covariates ldld times secondary intervals pad_to decimal known_fates"
+KEYWORDS = "groups covariates ldld times secondary intervals pad_to decimal known_fates barker"
 _GLABEL = re.compile(r"\bglabel\s*\(\s*([1-9]\d{0,3})\s*\)\s*=([^;\n]*);", re.IGNORECASE)
 
 
@@ -55,14 +56,20 @@ def read_records(
     if clash := [name for name in names if name in labels or names.count(name) > 1]:
         raise DataError(f"{where(0)}: the name {clash[0]!r} is used twice in groups and covariates. Rename one.")
     _record_columns(n_counts, len(names))
-    if options.known_fates:
-        options.only(source.name, "known fates", KEYWORDS.replace("ldld", "").replace("secondary", ""))
+    if options.own_format:
+        options.only(
+            source.name,
+            "known fates" if options.known_fates else "Barker's pairs",
+            KEYWORDS.replace("ldld", "").replace("secondary", ""),
+        )
     histories = np.array(padded(words, options.pad_to, where), object)[row].tolist()
     covariates = {name: values[row] for name, values in zip(names, numbers[n_counts:], strict=True)}
     keywords: dict[str, Any] = {"covariates": group_columns(labels, group) | covariates, "where": where.take(row)}
     keywords |= {**extras, **options.timing}
     if options.known_fates:
         return FateHistories(histories, counts[row, group], **keywords)
+    if options.barker:
+        return BarkerHistories(histories, counts[row, group], **keywords)
     return CaptureHistories(histories, counts[row, group], ldld=options.ldld, **keywords)
 
 
@@ -158,7 +165,7 @@ def write_records(data: CaptureHistories) -> str:
     """The text of a record for each row, in live-dead pairs if the data have recoveries."""
     histories = data.histories
     group, _ = group_positions(data)
-    if data.sites:
+    if data.sites and not isinstance(data, BarkerHistories):
         if not set(data.sites) <= set(ascii_letters + "123456789"):
             raise DataError(
                 f"A MARK file needs one letter or digit for each recovery site, but these are {list(data.sites)}. "

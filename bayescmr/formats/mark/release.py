@@ -11,6 +11,7 @@ from ..capacity import group_names, group_positions, histories_of, labels_of, re
 from ..options import Options
 from ..text import Source
 from .mark_commands import take_commands
+from .nest_records import read_nest_records
 from .notes import read_notes, write_notes
 from .records import KEYWORDS, read_records, take_group_labels, write_records
 
@@ -31,8 +32,9 @@ def find_chmatrix(text: str) -> re.Match[str] | None:
 
 def read_release(source: Source, options: Options) -> CaptureHistories:
     """The histories of a RELEASE file."""
-    options.only(source.name, "a RELEASE file", KEYWORDS)
+    options.only(source.name, "a RELEASE file", f"{KEYWORDS} nests")
     options, extras = read_notes(source, options)
+    with_comments = source.text
     source, names = take_group_labels(source.without_comments())
     text = source.text
     heading = find_chmatrix(text)
@@ -48,9 +50,14 @@ def read_release(source: Source, options: Options) -> CaptureHistories:
     end = stop.start() if stop else len(text)
     records = replace(source, text="\n" * text.count("\n", 0, heading.end()) + text[heading.end() : end])
     records, options = take_commands(records, heading[1], place, options)
-    in_pairs = options.ldld or options.known_fates
+    in_pairs = options.ldld or options.known_fates or options.barker
     _pass_over_models(source, end, 2 * occasions if in_pairs else occasions)
     extras = {"title": _title(text[: heading.start()])} | extras
+    if options.nests:
+        if options.intervals is not None:
+            # MARK writes a length for the last day too.
+            options = replace(options, intervals=options.intervals[: occasions - 1])
+        return read_nest_records(records, options, names, extras, with_comments, occasions)
     data = read_records(records, options, extras, [names.get(k, k) for k in range(1, n_groups + 1)])
     # For known fates, OCCASIONS counts the intervals.
     found = data.n_occasions - 1 if data.has_known_fates else data.n_occasions

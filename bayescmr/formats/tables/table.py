@@ -6,12 +6,18 @@ from ...data.cells.numbers import EITHER
 from ...data.cells.table import InputTable
 from ...data.fates import FateHistories
 from ...data.histories import CaptureHistories
+from ...data.nests import NestHistories
+from ...data.resightings import BarkerHistories
 from ...data.sheets.captures.field_tables import OWN_PARTS, Loader
 from ...data.sheets.fates.fate_columns import NAMES
+from ...data.sheets.fates.nest_tables import NEST_HEADERS
 from ...data.sheets.layouts import layout_of
 from ...data.sheets.reader import read_sheet
-from ..options import Options
+from ..options import OWN_FORMATS, Options
 from .layout import TableCells
+
+_CLASSES = {"known_fate": FateHistories, "nest": NestHistories, "barker": BarkerHistories}
+_NOT_OF_THE_SHEET = ("decimal", "skip", *OWN_FORMATS.values())
 
 
 def declared_names(options: Options) -> list[object]:
@@ -20,6 +26,8 @@ def declared_names(options: Options) -> list[object]:
     given = [names for part, names in columns.items() if part not in OWN_PARTS and names is not None]
     if options.known_fates:
         given += [names[0] for part, names in NAMES.items() if part not in columns]
+    if options.nests:
+        given += [name for names in NEST_HEADERS.values() for name in names.split()]
     return [name for names in given for name in (names if isinstance(names, list | tuple) else [names])]
 
 
@@ -30,6 +38,6 @@ def input_table(cells: TableCells, options: Options, separator: str = "") -> Inp
 
 def read_table(table: InputTable, options: Options, format: str | None, load: Loader) -> CaptureHistories:
     """The histories in a table. ``format`` is ``"table"``, ``"captures"``, or ``None`` to go by the evidence."""
-    keywords = {name: it for name, it in options.given().items() if name not in ("decimal", "known_fates", "skip")}
-    layout = "known_fate" if options.known_fates else format or layout_of(table, keywords)
-    return read_sheet(FateHistories if layout == "known_fate" else CaptureHistories, table, layout, keywords, load)
+    keywords = {name: it for name, it in options.given().items() if name not in _NOT_OF_THE_SHEET}
+    layout = options.own_format or format or layout_of(table, keywords)
+    return read_sheet(_CLASSES.get(layout, CaptureHistories), table, layout, keywords, load)

@@ -24,7 +24,7 @@ def plot_prior_predictive(drawn: PriorCounts, ax: Any, words: Words) -> list[Axe
     axes = panels(len(kinds), ax)
     for each, (kind, cells) in zip(axes, kinds, strict=True):
         counted = _COUNTED.get(kind, "Animals")
-        if cells["outcome"].nunique() == 2 and cells["time"].nunique() > 1 and cells["outcome_time"].isna().all():
+        if cells["outcome"].nunique() <= 2 and cells["time"].nunique() > 1 and cells["outcome_time"].isna().all():
             # There is a trial at each time, such as whether an animal died. A total would count an animal many times.
             cells = cells[cells["outcome"] == cells["outcome"].iloc[-1]].assign(outcome_time=cells["time"])
             counted = f"Animals: {cells['outcome'].iloc[0]}"

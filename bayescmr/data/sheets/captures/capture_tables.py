@@ -61,11 +61,13 @@ def capture_arguments(
     untagged: Any = None,
     repeated_tags: str | None = None,
     load: Loader | None = None,
+    resightings_apart: bool = False,
     **given: Any,
 ) -> dict[str, Any]:
     """The arguments of ``CaptureHistories`` for this table. Those in ``given`` pass through.
 
-    ``load`` reads those of the ``resightings`` and ``recoveries`` that are not DataFrames.
+    ``load`` reads those of the ``resightings`` and ``recoveries`` that are not DataFrames. With ``resightings_apart``
+    those are no captures, and there is the further argument ``resighted``, as ``(animal, interval)``.
     """
     record(format="captures")
     sources: dict[Kind, Any] = {"resightings": resightings, "recoveries": recoveries}
@@ -80,7 +82,7 @@ def capture_arguments(
     variables = [replace(variable, column=table.column(variable.column.position)) for variable in variables]
     others = field_tables(table, own, sources, columns or {}, calendar, states_from, load, meanings, untagged)
     meanings.report(table.place)
-    study = with_reused_tags(study_rows(table, own, others, calendar), repeated_tags)
+    study = with_reused_tags(study_rows(table, own, others, calendar, resightings_apart), repeated_tags)
 
     _check_rows(study, variables, dayfirst)
     warn_of_pooled_trips(study, calendar)
@@ -89,6 +91,10 @@ def capture_arguments(
     _check_unused_columns(study, captures)
     given = {name: value for name, value in given.items() if value is not None}
     _warn_of_occasions(study, captures, listed=times is not None, given=given)
+    if resightings_apart:
+        resighted = np.zeros(captures.shape, bool)
+        resighted[study.animal[study.resighted], study.timeline.occasion[study.resighted]] = True
+        given["resighted"] = resighted[_is_marked(study)]
     return _animals(study, captures, variables, without_deaths) | given
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ....core.arrays import Array, Ints
+from ....core.arrays import Array, Bools, Ints
 from ....core.errors import DataError
 from ...cells.table import InputTable
 from ..times.rival_times import check_recaptures_beside
@@ -36,16 +36,29 @@ class SourceTable:
 
 @dataclass(frozen=True)
 class StudyRows:
-    """All the encounters, with the ``animal`` of each, numbered from 0. The main table and its rows come first."""
+    """All the encounters, with the ``animal`` of each, numbered from 0. The main table and its rows come first.
+
+    The ``resighted`` rows are sightings between the occasions, which are no live captures.
+    """
 
     rows: Encounters
     animal: Ints
     timeline: Timeline
     sources: list[SourceTable]
+    resighted: Bools
 
 
-def study_rows(table: InputTable, own: Encounters, others: Sequence[FieldTable], calendar: Calendar) -> StudyRows:
-    """The main table's ``own`` encounters, with those of the joined tables or of its column of markings."""
+def study_rows(
+    table: InputTable,
+    own: Encounters,
+    others: Sequence[FieldTable],
+    calendar: Calendar,
+    resightings_apart: bool = False,
+) -> StudyRows:
+    """The main table's ``own`` encounters, with those of the joined tables or of its column of markings.
+
+    Resightings count as captures, unless they are kept apart. They then belong to the intervals, as recoveries do.
+    """
     check_season_start(calendar, [own.time, *(other.rows.time for other in others)], own.session, table.place)
     if not others:
         check_recaptures_beside(table, own.tag, own.time, calendar)
@@ -68,9 +81,15 @@ def study_rows(table: InputTable, own: Encounters, others: Sequence[FieldTable],
             sources.append(SourceTable(other.table, other.kind, other.rows, positions[start:end]))
             start = end
 
-    timeline = find_timeline(rows.time, rows.session, rows.dead, calendar, table.place, rows.as_losses)
+    resighted = np.zeros(len(animal), bool)
+    for source in sources:
+        if resightings_apart and source.kind == "resightings":
+            resighted[source.positions[source.positions != LEFT_OUT]] = True
+    resighted &= rows.live
+    rows = replace(rows, live=rows.live & ~resighted)
+    timeline = find_timeline(rows.time, rows.session, rows.dead | resighted, calendar, table.place, rows.as_losses)
     if has_marking_column:
         check_markings(table, rows, animal, timeline.moment)
     if rows.state and not rows.stated:
         rows = replace(rows, live=rows.live & ~zeros_not_seen(rows.state, rows.live, animal, timeline.occasion))
-    return StudyRows(rows, animal, timeline, sources)
+    return StudyRows(rows, animal, timeline, sources, resighted)

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Bools, Floats, Ints
-from ..data.statistics import NEVER, Outset, Statistics
+from ...core.arrays import Bools, Floats, Ints
+from ...data.statistics import NEVER, Outset, Statistics
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,50 @@
+"""Barker's histories from a table of pairs, or from tables of captures, resightings and recoveries."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ....core.errors import DataError
+from ...cells.table import InputTable
+from ..histories.history_tables import history_arguments
+from .capture_tables import capture_arguments
+from .field_tables import Loader
+
+_OF_CAPTURES = ("period", "dayfirst", "season_start", "recoveries")
+
+
+def barker_arguments(table: InputTable, load: Loader | None, keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """The arguments of ``BarkerHistories``."""
+    if "resightings" in keywords:
+        if "pad_to" in keywords:
+            raise DataError(f"{table.place}: pad_to= does not apply to a row per capture. Leave it out.")
+        return _of_tables(capture_arguments(table, load=load, resightings_apart=True, **keywords), table.place)
+    columns = keywords.get("columns")
+    has_pairs = table.named("history") or (isinstance(columns, Mapping) and "history" in columns)
+    if not has_pairs or keywords.keys() & _OF_CAPTURES:
+        raise DataError(
+            f"{table.place}: Barker's model needs a column of histories in pairs, or else a row per capture and a "
+            "table of resightings. Give columns={'history': ...}, or resightings= and any recoveries=."
+        )
+    timing = {name: keywords.get(name) for name in ("times", "intervals")}
+    parts = history_arguments(table, ldld=True, **{name: it for name, it in keywords.items() if name not in timing})
+    return {name: parts.get(name) for name in ("histories", "counts", "covariates", "where")} | timing
+
+
+def _of_tables(parts: Mapping[str, Any], place: str) -> dict[str, Any]:
+    """The arguments with each animal's captures and reports as pairs. A death outranks a resighting in its period."""
+    if parts["secondary"] or len(parts["states"]) > 1:
+        raise DataError(
+            f"{place}: Barker's model has no sessions and no states. Name the one column of times, and leave any "
+            "states out, as in columns={'time': 'date', 'state': None}."
+        )
+    histories = []
+    recoveries = parts["recoveries"] or [None] * len(parts["histories"])
+    for captures, resighted, recovery in zip(parts["histories"], parts["resighted"].tolist(), recoveries, strict=True):
+        reports = ["2" if is_resighted else "0" for is_resighted in resighted]
+        if recovery:
+            reports[recovery[0] - 1] = "1"
+        pairs = (("0" if code == "0" else "1") + report for code, report in zip(captures, reports, strict=True))
+        histories.append("".join(pairs))
+    return {name: parts[name] for name in ("counts", "covariates", "times", "intervals", "where")} | {
+        "histories": histories
+    }

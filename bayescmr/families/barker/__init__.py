@@ -1,0 +1,1 @@
+"""Recaptures, with resightings and dead recoveries between the occasions (Barker 1997)."""

@@ -1,0 +1,83 @@
+"""The declaration of the nest survival model."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+
+from ...core.arguments import is_number
+from ...core.errors import ModelError
+from ...core.facts import Facts
+from ...core.labels import label_text
+from ...data.base import CaptureData
+from ...data.nests import NestStatistics
+from ...data.statistics import Statistics
+from ...design.covariates.timing import typical_interval
+from ...design.covariates.variables import survival
+from ...design.parameters import Parameter
+from ...design.reals import Design
+from ...design.strata import BY_RELEASE
+from ..bound import BoundModel
+from ..family import FormulaFamily, FormulaLike, option, parameter
+from ..quantities import CUMULATIVE_SURVIVAL, SURVIVAL
+from .model import nest_model
+from .schedule import Schedule
+
+
+class NestSurvivalFamily(FormulaFamily):
+    """Survival of nests, whose failures are known only to lie between two visits (Dinsmore, White and Knopf 2002).
+
+    It also serves animals that are tracked at ragged times. The data come from ``read(path, format="nest")`` or
+    ``NestHistories``. In formulas, ``Age`` is ``initial_age`` plus the days since finding.
+    """
+
+    name, model_name, title = "nest", "NestSurvival", "Nest survival"
+    file_format = "nest"
+    references = {
+        "Dinsmore et al. 2002": "Dinsmore, S. J., G. C. White and F. L. Knopf. 2002. Advanced techniques for modeling "
+        "avian nest survival. Ecology 83:3476-3488.",
+    }
+    other_quantities = {"survival": CUMULATIVE_SURVIVAL.called("Survival over the whole period")}
+
+    phi: FormulaLike = parameter("~1", SURVIVAL, "Survival per day.")
+    period: int | None = option(None, "count", "The days that a nest must last. Survival over them is derived.")
+
+    def normalised(self, data: CaptureData, version_1: bool) -> Self:
+        if self.period is not None and not (is_number(self.period) and 0 < self.period < np.inf):
+            raise ModelError(f"period={self.period!r}: give the number of days that a nest must last, such as 28.")
+        return super().normalised(data, version_1)
+
+    def parameters(self, stats: Statistics) -> list[Parameter]:
+        length = typical_interval(stats)
+        phi = replace(survival("phi", self.phi, stats), start=float(np.clip(0.95 ** (1 / length), 1e-300, 1 - 1e-12)))
+        if phi.formula and BY_RELEASE in phi.formula.variables and BY_RELEASE not in stats.covariates:
+            raise ModelError(f"phi={self.phi!r}: nests have no {BY_RELEASE}. For the days since finding, use Age.")
+        return [replace(phi, until=self._schedule(stats).horizon)]
+
+    def chain(self, stats: Statistics, design: Design) -> BoundModel:
+        return nest_model(stats, design, self._schedule(stats), self.period)
+
+    def _schedule(self, stats: Statistics) -> Schedule:
+        assert isinstance(stats, NestStatistics)
+        formula = survival("phi", self.phi, stats).formula
+        follows_age = formula is not None and bool({"age", "Age"} & set(formula.variables))
+        return Schedule.of(stats, self.initial_age if follows_age else None)
+
+    def sentence(self, stats: Statistics) -> str:
+        return "the nest survival model (Dinsmore et al. 2002)"
+
+    def meanings_for(self, stats: Statistics) -> dict[str, str]:
+        return {} if self.period is None else {"survival": f"Survival over {self._period_in_words(stats)}"}
+
+    def statements(self, bound: BoundModel) -> list[str]:
+        return ["A failure was known only to lie between two visits."]
+
+    def facts(self, bound: BoundModel) -> Facts:
+        return [] if self.period is None else [("Period", self._period_in_words(bound.stats))]
+
+    def _period_in_words(self, stats: Statistics) -> str:
+        assert self.period is not None
+        unit = "days" if stats.step_name else "units of time"
+        return f"{label_text(self.period)} {unit}"

@@ -1,0 +1,216 @@
+"""Survival over a whole period, such as from the first egg to hatching, of a nest that starts at age 0.
+
+No nest need have been found at that age, so the daily survivals come from the formula and not from its table.
+"""
+
+import ast
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ...core.arrays import Floats, Ints, pool_rows
+from ...core.columns import ABSENT, Column
+from ...core.errors import ModelError
+from ...core.limits import check_limit
+from ...core.names import with_ours
+from ...design.covariates.timing import elapsed_times, interval_lengths, typical_interval
+from ...design.covariates.variables import SINCE_MARKING, Variables
+from ...design.fixing import apply_rules
+from ...design.links import LOGIT
+from ...design.notes import changed, of_each
+from ...design.parameterisation.coordinates import Coordinates
+from ...design.prediction import predicted
+from ...design.reals import Design, Real
+from ...likelihood.kernel import Kernel
+from ..parts.derived import Derived
+from ..parts.mixture import Mixture
+
+_AGES = {"age", "Age", SINCE_MARKING}
+_TRENDS, _DAYS = {"Time", "Cohort"}, {"time", "cohort"}
+# The most daily survivals that are held at once.
+_CHUNK = 4_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class PeriodSurvival(Derived):
+    """Products of the ``daily`` survivals that the formula gives at a point, and of a ``fixed_part``.
+
+    ``powers`` is ``(row, daily survival)``: for how long each holds.
+    """
+
+    daily: Callable[[Floats], Floats]
+    powers: sparse.csr_array
+    fixed_part: Floats
+
+    def evaluate(
+        self, kernel: Kernel, points: Floats, mixture: Mixture | None, rng: np.random.Generator | None
+    ) -> Floats:
+        parts = np.array_split(points, min(len(points), 1 + len(points) * self.powers.shape[1] // _CHUNK) or 1)
+        logs = [np.log(self.daily(part).clip(1e-300, 1)) @ self.powers.T for part in parts]
+        return self.fixed_part * np.exp(np.concatenate(logs))
+
+
+class _Needs(NamedTuple):
+    """What some models' phi depends on: ``groups``, the ``numbers`` that are held at their means, and time.
+
+    With ``by_day`` it has values only for the days that each group's nests could reach.
+    """
+
+    groups: list[str]
+    numbers: dict[str, float]
+    follows_time: bool
+    by_day: bool
+
+
+class _Days(NamedTuple):
+    """The days of each ``row``'s period: their ``time`` in the study, the nest's ``age``, and their ``length``."""
+
+    row: Ints
+    time: Ints
+    age: Floats
+    length: Floats
+
+
+def period_survival(design: Design, coordinates: Coordinates, period: float, designs: Sequence[Design]) -> Derived:
+    """A row for each group, and for each day of starting, that any of the ``designs`` tells apart."""
+    variables = _variables(design)
+    needs = _needs(designs, variables)
+    groups = {name: replace(Column.of_series(variables.covariates[name]), factor=True) for name in needs.groups}
+    unit, start = _rows(variables, groups, needs, period, designs)
+    days = _days(variables, start, period, needs.follows_time)
+    columns = {name: _column(design, name, needs, unit[days.row], start[days.row], days) for name in _names(design)}
+    place, example = pool_rows([column.codes for column in columns.values()], len(days.row))
+    columns = {name: column[example] for name, column in columns.items()}
+    powers = sparse.csr_array((days.length, (days.row, place)), (len(unit), len(example)))
+
+    [phi] = design.parameters
+    fixed = apply_rules(phi, design.rules, columns, len(example), None, strict=False)[0][:, 0]
+    free, known = np.flatnonzero(np.isnan(fixed)), np.flatnonzero(~np.isnan(fixed))
+    shown = {name: column[unit] for name, column in groups.items()}
+    shown |= {name: Column.of_values(np.full(len(unit), mean)) for name, mean in needs.numbers.items()}
+    if needs.follows_time:
+        shown = with_ours(shown, {"time": Column.of_labels(variables.stats.times, start)})
+    is_fixed = powers[:, free].sum(axis=1) == 0
+    real = Real.computed("survival", shown, len(unit), scale=LOGIT, fixed=is_fixed, period=period)
+    with np.errstate(divide="ignore"):
+        fixed_part = np.exp(powers[:, known] @ np.log(fixed[known]))
+    if not len(free):
+        return PeriodSurvival([real], real.positions, lambda points: points[:, :0], powers[:, free], fixed_part)
+
+    assert phi.formula is not None
+    new = pd.DataFrame({name: columns[name][free].values for name in phi.formula.variables}, range(len(free)))
+    rows, daily = predicted(design, coordinates, "phi", new)
+    is_beyond = powers[:, free] @ of_each(rows.notes, lambda note: note.is_extrapolated, bool) > 0
+    notes = changed(real.notes, is_beyond, is_extrapolated=True)
+    if design.by_animal:
+        notes = changed(notes, ~is_fixed, is_of_median_animal=True)
+    return PeriodSurvival([replace(real, notes=notes)], real.positions, daily, powers[:, free], fixed_part)
+
+
+def _variables(design: Design) -> Variables:
+    assert design.variables is not None
+    return design.variables
+
+
+def _names(design: Design) -> list[str]:
+    """The variables that the formula or the fixed values read."""
+    return sorted(_variables(design).used)
+
+
+def _needs(designs: Sequence[Design], own: Variables) -> _Needs:
+    """What any of the ``designs`` depends on. A covariate is named as in ``own``, whatever case a formula gave it."""
+    groups, numbers, clocks = set[str](), dict[str, float](), set[str]()
+    for design in designs:
+        variables = _variables(design)
+        spelt = dict(zip(variables.covariates, own.covariates, strict=True))
+        for name in _names(design):
+            if name in variables.by_time:
+                clocks.add("time")
+                groups.update(spelt[key] for key in variables.by_time[name].keys if key in spelt)
+            elif name in variables.stats.groups or (name in spelt and name in _labels_in(design)):
+                groups.add(spelt[name])
+            elif name in variables.varying and variables.varying[name].column.factor:
+                raise ModelError(f"{name} changes from day to day, and has no mean. Use derive() for one course of it.")
+            elif variables.is_individual(name):
+                numbers[spelt.get(name, name)] = variables.mean(name)
+            else:
+                clocks.add(name)
+    numbers = {name: mean for name, mean in numbers.items() if name not in groups}
+    in_order = [str(name) for name in own.covariates if name in groups]
+    return _Needs(in_order, numbers, bool(clocks & (_TRENDS | _DAYS)), bool(clocks & _DAYS))
+
+
+def _labels_in(design: Design) -> set[str]:
+    """The variables whose numbers the formula takes as labels: in ``factor(year)``, or in ``(1 | year)``."""
+    if (formula := design.parameters[0].formula) is None:
+        return set()
+    names = {name for term in formula.random for name in term.by}
+    for node in (node for tree in formula.trees for node in ast.walk(tree)):
+        match node:
+            case ast.Call(func=ast.Name(id=function), args=[ast.Name(id=name), *_]) if function.endswith("factor"):
+                names.add(name)
+    return names
+
+
+def _rows(
+    variables: Variables, groups: dict[str, Column], needs: _Needs, period: float, designs: Sequence[Design]
+) -> tuple[Ints, Ints]:
+    """For each row, a unit of its groups and the day on which its period starts. That period ends within the study."""
+    stats = variables.stats
+    assert stats.cohort is not None
+    group, unit = pool_rows([column.codes for column in groups.values()], len(stats.counts))
+    if not needs.follows_time:
+        return unit, np.zeros(len(unit), np.int64)
+    first, last = np.full(len(unit), stats.cohort.min()), np.full(len(unit), len(stats.times) - 1)
+    if needs.by_day:
+        first[:], last[:] = len(stats.times) - 1, 0
+        np.minimum.at(first, group[stats.releases.unit], stats.releases.time)
+        np.maximum.at(last, group, np.min([np.asarray(each.parameters[0].until) for each in designs], axis=0))
+    elapsed = elapsed_times(stats)
+    fits = (np.arange(len(elapsed)) >= first[:, None]) & (elapsed + period * (1 - 1e-9) <= elapsed[last, None])
+    if not fits.any():
+        raise ModelError("phi changes with time, and the study is shorter than the period. Give a shorter one.")
+    which, start = np.nonzero(fits)
+    return unit[which], start
+
+
+def _days(variables: Variables, start: Ints, period: float, follows_time: bool) -> _Days:
+    """The days of the period from each ``start``. Where phi does not follow time, they are typical ones."""
+    stats = variables.stats
+    if follows_time:
+        lengths = interval_lengths(stats)
+        ages = elapsed_times(stats)[:-1] - elapsed_times(stats)[start, None]
+    else:
+        length = typical_interval(stats)
+        check_limit("occasions", period / length, "period", ModelError)
+        lengths = np.full(int(np.ceil(period / length)), length)
+        ages = np.tile(length * np.arange(len(lengths)), (len(start), 1))
+    row, time = np.nonzero((ages >= 0) & (ages < period * (1 - 1e-9)))
+    age = ages[row, time]
+    return _Days(row, time, age.round(9), np.minimum(lengths[time], period - age))
+
+
+def _column(design: Design, name: str, needs: _Needs, unit: Ints, start: Ints, days: _Days) -> Column:
+    """A variable on each day, for a nest that is like ``unit`` in its groups and is found when it starts."""
+    variables, [phi] = _variables(design), design.parameters
+    if name in needs.groups:
+        return Column.of_series(variables.covariates[name])[unit]
+    if name in needs.numbers:
+        return Column.of_values(np.full(len(unit), needs.numbers[name]))
+    if name in variables.by_time:
+        keys = {key: _column(design, key, needs, unit, start, days) for key in variables.keys(name, phi)}
+        column = variables.by_time[name].column(phi, days.time, keys)
+        if (column.codes == ABSENT).any():
+            lacking = variables.stats.times[days.time[column.codes == ABSENT].min()]
+            raise ModelError(f"{name} has no value at time {lacking}. Give it one for every day.")
+        return column
+    if name in _AGES:
+        return Column.of_values(days.age, factor=name == "age")
+    # What is left is the day itself, or the day of finding.
+    clock = "time" if name.islower() else "Time"
+    time = start if name in ("cohort", "Cohort") else days.time
+    return variables.column(clock, phi, design.strata, design.strata.first_of_unit[unit], time)
