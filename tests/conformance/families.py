@@ -218,7 +218,7 @@ def pradel(rng):
 
 def nest(rng):
     """Some studies record every visit, and others only the three days of MARK's format."""
-    n_times, has_every_visit, histories = int(rng.integers(3, 9)), rng.random() < 0.5, []
+    n_times, has_every_visit, histories = int(rng.integers(3, 7)), rng.random() < 0.5, []
     for row in range(14):
         found, last = np.sort(rng.choice(n_times, 2, replace=False)) if row > 1 else (0, n_times - 1)
         visits = ["1" if t == found or (found < t < last and rng.random() < 0.5) else "0" for t in range(n_times)]

@@ -191,6 +191,9 @@ def _with_stated(parts: Mapping[str, RValue], options: Options, place: str) -> O
     Those data state the kind of histories, the intervals and the times.
     """
     stated = stated_by_type("".join(parts["model"].values[:1]), place)
+    if stated["nests"]:
+        # The table of nests has its own days.
+        return replace(options, nests=True)
     lengths = [float(length) for length in parts["time.intervals"].values]
     # An interval of 0 joins two occasions of one session, so only the others move the time on.
     steps = [length for length in lengths if length]

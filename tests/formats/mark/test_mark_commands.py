@@ -51,7 +51,7 @@ def test_the_type_of_data_and_its_intervals_are_heeded(read):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (generated("occasions= 2 groups= 1 etype= Nest"), "line 2: .* nest survival"),
+        (generated("occasions= 2 groups= 1 etype= Nest"), "line 5: .* the day found"),
         (generated("occasions= 4 groups= 1 etype= Occupancy"), "line 2: .* occupancy"),
         (generated("occasions= 4 groups= 1", "time interval 1 x 1;"), "line 4: the time intervals"),
         (generated("occasions= 4 groups= 1", records="1101 3;\n0000 2;"), "line 6: .* no live capture"),

@@ -49,7 +49,7 @@ _UNSEEN = {"not seen", "not sampled"}
 _LONGEST_GAP = 60
 
 
-class _Days(NamedTuple):
+class _DaysOfRows(NamedTuple):
     """The position of each cell's ``day`` among the ``times``; and its ``season``, if the days count within those."""
 
     day: Ints
@@ -239,7 +239,7 @@ def _days(
     dayfirst: bool | None,
     season_start: str | int | None,
     from_day_1: bool = False,
-) -> _Days:
+) -> _DaysOfRows:
     """The days in a column of numbers or dates, whose cells are of each ``nest``. Several years share their days."""
     season: Ints | None = None
     if is_numbered(column):
@@ -248,7 +248,7 @@ def _days(
         day = numbers.astype(np.int64)
         if period is None and len(years := table.named("year")) == 1 and is_numbered(table.column(years[0])):
             season = np.resize(table.column(years[0]).filled().counts(), len(day)).astype(np.int64)
-        first = min(1, day.min()) if from_day_1 else day.min()
+        first = int(day.min(initial=1) if from_day_1 else day.min())
     else:
         refuse_unclear_dates([column])
         dates = parse_dates(column, dayfirst)[column.codes]
@@ -258,12 +258,12 @@ def _days(
             record(season_start=str(seasons))
             season = seasons.of(dates)
             day = (dates - seasons.first_days(season)).astype(np.int64) + 1
-        first = day.min()
+        first = int(day.min())
     check_limit("occasions", day.max() - first + 1, f"{column.where(int(day.argmax()))}, column {column.header!r}")
-    labels = np.arange(first, day.max() + 1)
+    labels: Array = np.arange(first, day.max() + 1)
     if season is None and not is_numbered(column):
         labels = labels.astype("datetime64[D]").astype(str)
-    return _Days(day - first, labels.tolist(), season)
+    return _DaysOfRows(day - first, labels.tolist(), season)
 
 
 def _seasons(dates: Array, nest: Ints, season_start: str | int | None, place: str) -> Seasons | None:
