@@ -196,7 +196,7 @@ def degenerate_studies(field):
     if field.kind is cmr.Barker:
         first = [history.index("1") for history in data.histories]
         once = [_blanked(history, range(k + 1, length)) for history, k in zip(data.histories, first, strict=True)]
-        yield "No animal was", [_blanked(history, {2}) for history in data.histories], every
+        yield "No animal was", [_blanked(history, {2}) for history in data.histories], every[np.array(first) != 2]
         yield "No animal was", once, every
         yield "No animal was", once, every[:1]
         yield "No animal was", ["10".rjust(length, "0")] * len(every), every
