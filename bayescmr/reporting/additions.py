@@ -15,6 +15,7 @@ from ..core.labels import printable
 from ..results.overview import LEVEL
 from ..results.records import Note, Status
 from .drawings import Drawing
+from .figures.canvas import explanations
 from .prose.results import Quoter, quotable
 from .quoting import MOST_LISTED
 from .rich_text import citing, joined, reference, sentence
@@ -117,7 +118,8 @@ def _add_figure(addition: Addition, item: Figure | Axes, number: int) -> None:
     figure = item if isinstance(item, Figure) else item.figure.figure
     if not any(drawing.draw is figure for drawing in addition.drawings):
         name = f"added-{number}-{len(addition.drawings) + 1}"
-        addition.drawings.append(Drawing(name, _caption(addition.heading), figure))
+        caption = " ".join([_caption(addition.heading), *map(printable, explanations(figure))])
+        addition.drawings.append(Drawing(name, caption, figure))
 
 
 def _add_table(addition: Addition, table: Table, words: Words) -> None:

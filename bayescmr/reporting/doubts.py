@@ -5,7 +5,7 @@ from ..results.posterior import PosteriorResult
 from ..results.result import Check
 from ..results.sensitivity import THRESHOLD
 from ..results.sets.findings import Findings
-from ..results.sets.verdicts import is_bayesian, unjudged_pairs, verdict_of
+from ..results.sets.verdicts import failed_predictive_checks, is_bayesian, unjudged_pairs, verdict_of
 
 # A c-hat is given to two decimals, so one within this of the verdict's is the same.
 SAME_C_HAT = 0.006
@@ -105,6 +105,8 @@ def _on_fit(findings: Findings) -> list[str]:
     elif verdict.kind == "overdispersed" and verdict.c_hat > used + SAME_C_HAT:
         remedy = f"Give c_hat={verdict.c_hat:g}, or 'auto'."
         doubts.append(f"The tests suggest a c-hat of {verdict.c_hat:g}, but these results use {used:g}. {remedy}")
+    if verdict.kind == "fits" and failed_predictive_checks(findings):
+        doubts.append("The posterior predictive check points to misfit. See where, with plot(kind='residuals').")
     if findings.c_hat not in (None, used):
         doubts.append(f"A posterior takes no c-hat, so c_hat={findings.c_hat:g} does not widen its intervals.")
     return doubts

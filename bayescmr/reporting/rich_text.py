@@ -64,9 +64,8 @@ def joined(items: Iterable[str], word: str = "and") -> str:
     *first, last = list(items) or [""]
     if not first:
         return last
-    is_nested = any(
-        " and " in item or " or " in item or ", " in re.sub(r"\(.*?\)", "", item) for item in (*first, last)
-    )
+    unquoted = [re.sub("“.*?”", "", item) for item in (*first, last)]
+    is_nested = any(" and " in item or " or " in item or ", " in re.sub(r"\(.*?\)", "", item) for item in unquoted)
     comma = "," if is_nested else ""
     return f"{', '.join(first)}{comma} {word} {last}"
 

@@ -221,7 +221,9 @@ class Words:
             if self.ours(name) in texts:
                 preposition = lead.split()[0]
                 own_lead = f"{preposition} {self.noun(name)}" if self.label(name) else lead
-                parts.append(_led(own_lead, texts.pop(name)))
+                text = texts.pop(name)
+                is_year = self.noun(name) == "year" and re.match(r"\d{4}\b", text)
+                parts.append(f"{preposition} {_listed(text, 'and')}" if is_year else _led(own_lead, text))
         return parts
 
     def _at_time(self, time: str, parameter: str) -> str:

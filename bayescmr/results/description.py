@@ -14,6 +14,7 @@ from ..core.labels import Label, label_text, listed
 from ..data.base import describe, size_of
 from ..data.language.transforms import Scale
 from ..data.statistics import Statistics
+from ..design.covariates.initial_ages import InitialAge
 from ..design.covariates.timing import interval_lengths
 from ..design.formula.formulas import Factor, Formula, RandomTerm
 from ..design.parameters import Fixed, Parameter
@@ -241,9 +242,19 @@ def _on_covariates(design: Design) -> list[str]:
         return []
     sentences = []
     if variables.initial_age and variables.used & {"age", "Age"}:
-        sentences.append(f"Age was the age at marking ({variables.initial_age.text}) plus the time since then.")
+        sentences.append(
+            f"Age was the age at marking ({_age_at_marking(variables.initial_age)}) plus the time since then."
+        )
     sentences += [f"The covariate `{name}` was measured for each animal at each time." for name in variables.changing]
     return sentences
+
+
+def _age_at_marking(age: InitialAge) -> str:
+    """The ages at marking for a sentence. Their covariate is in backticks, to be put in the user's words."""
+    if age.by_level:
+        ages = ", ".join(f"{label_text(own)} for {level}" for level, own in age.by_level.items())
+        return f"by `{age.source}`: {ages}"
+    return f"the covariate `{age.source}`" if age.source else age.text
 
 
 def _scalings(design: Design) -> list[Scaling]:

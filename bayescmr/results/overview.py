@@ -176,3 +176,8 @@ def with_context(result: Reported, table: pd.DataFrame) -> pd.DataFrame:
 
 def _as_text(note: Note | str) -> str:
     return rendered(note) if isinstance(note, Note) and str(note) else str(note)
+
+
+def statements_on_derived(result: Reported) -> list[str]:
+    """Sentences for the methods on how a result's derived parameters were found."""
+    return [text for derived in result.bound.derived for text in derived.statements(result.has_draws)]

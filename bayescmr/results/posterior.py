@@ -18,6 +18,7 @@ from ..assessment.goodness.prior_predictive import PriorCounts, prior_counts
 from ..core.arguments import checked_seed
 from ..core.arrays import Array, Bools, Floats, Ints
 from ..core.errors import ModelError
+from ..core.labels import some_listed
 from ..core.memory import check_memory
 from ..core.names import free_name
 from ..design.notes import PLAIN, of_each
@@ -166,9 +167,13 @@ class PosteriorResult(Result):
     def doubts(self) -> list[str]:
         table = self._checked
         doubts = self._graver_doubts + describe_flags(table["note"].to_numpy(), 0, 0)
-        if weak := int((table[self._overlap_column] > _OVERLAP).sum()):
+        if len(weak := np.flatnonzero(table[self._overlap_column] > _OVERLAP)):
+            # Any coefficients come first in that table, and have no overlap.
+            few = Rows.of(self._checked_reals, self.kernel)
+            labels = few.labels(weak - (len(table) - sum(few.sizes)))
             doubts.append(
-                f"The prior matters for {weak:,} of the rows: it overlaps the posterior by more than {_OVERLAP:.0%}."
+                f"The prior matters for {len(weak):,} of the rows: it overlaps the posterior by more than "
+                f"{_OVERLAP:.0%} for {some_listed(labels, 3)}."
             )
         return doubts
 

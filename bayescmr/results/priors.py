@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 from ..design.parameterisation.distributions import DISTRIBUTIONS, OTHER_KEYWORDS
-from ..design.parameterisation.prior_classes import Prior
+from ..design.parameterisation.prior_classes import Dirichlet, Prior
 from ..design.parameterisation.prior_statements import PriorStatement
 from .result import Result
 
-__all__ = ["DISTRIBUTIONS", "OTHER_KEYWORDS", "Prior", "PriorStatement", "prior_statements"]
+__all__ = ["DISTRIBUTIONS", "OTHER_KEYWORDS", "Dirichlet", "Prior", "PriorStatement", "prior_statements"]
 
 
 def prior_statements(result: Result) -> dict[str, Sequence[PriorStatement]]:

@@ -63,6 +63,7 @@ class Verdict:
     model: str = ""
     _has_simulated_null: bool = False
     _misfit: str = ""
+    _after_lead: str = ""
     _has_draws: bool = False
     _of_posterior: "Verdict | None" = None
 
@@ -116,7 +117,7 @@ def _verdict(assumptions: Assumptions, cells: Evidence | None, bootstrap: Eviden
     verdict = Verdict(kind, finding, c_hat, reason, advice, source, made, _has_simulated_null=is_simulated)
     if kind == "misfit":
         return replace(verdict, finding=f"The model {finding}", _misfit=finding)
-    return verdict
+    return replace(verdict, _after_lead=" ".join([*figures, *case.asides]))
 
 
 class _Case(NamedTuple):
@@ -221,6 +222,11 @@ def _sentence_on(source: Source, test: Evidence, assumptions: Assumptions) -> st
 def finding_on(subject: str, verdict: Verdict) -> str:
     """The finding, with another ``subject`` than "The model" if it is one of misfit."""
     return f"{subject} {verdict._misfit}" if verdict.kind == "misfit" else verdict.finding  # noqa: SLF001
+
+
+def finding_beside_doubt(verdict: Verdict) -> str:
+    """The finding on a model that passes these tests, where another check speaks against it."""
+    return f"The evidence on the fit was mixed. {verdict._after_lead}"  # noqa: SLF001
 
 
 def has_simulated_null(verdict: Verdict) -> bool:

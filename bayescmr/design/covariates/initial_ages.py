@@ -1,7 +1,7 @@
 """The age of each animal when it was marked, and its age after that."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
@@ -32,11 +32,13 @@ class InitialAge:
     """The age of each animal at marking.
 
     ``values`` is ``(unit,)``. ``source`` is the covariate that they come from, and ``text`` says how.
+    ``by_level`` has the age at each level, if that is a group.
     """
 
     values: Floats
     source: str | None
     text: str
+    by_level: Mapping[str, float] = field(default_factory=dict)
 
     @classmethod
     def of(cls, given: Any, stats: Statistics) -> Self:
@@ -54,18 +56,19 @@ class InitialAge:
             raise ModelError(f"{lead}: the data have no covariate {named!r}. {choices(named, stats.covariates)}")
         column = Column.of_series(stats.covariates[source])
         if by_level is not None:
-            age_of_level, text = _ages_of_levels(lead, source, column, by_level)
+            age_of_level, stated = _ages_of_levels(lead, source, column, by_level)
+            text = f"by {source}: " + ", ".join(f"{level} {label_text(age)}" for level, age in stated.items())
         elif column.levels.dtype == object:
             example = {source: dict.fromkeys(column.levels[:3], 0)}
             raise ModelError(f"{lead}: {source} holds labels, not ages. Give the age of each, as in {example}.")
         else:
             age_of_level = column.levels.tolist()
-            text = f"the covariate {source}"
+            text, stated = f"the covariate {source}", {}
         # A missing value has the code -1, and so picks the NaN.
         values = np.array([*age_of_level, np.nan])[column.codes]
         if len(negative := np.flatnonzero(values < 0)):
             raise ModelError(f"{lead}: {stats.animal(negative)} has an age below 0. Correct it.")
-        return cls(values, source, text)
+        return cls(values, source, text, stated)
 
     def plus(self, elapsed: Column, unit: Ints, shortest: float) -> Column:
         """The age of each of these units at the time ``elapsed`` after its marking. Both are ``(row,)``.
@@ -93,8 +96,8 @@ class InitialAge:
         return Column(codes[pair], levels, elapsed.factor)
 
 
-def _ages_of_levels(lead: str, source: str, column: Column, by_level: Any) -> tuple[list[float], str]:
-    """The age at each level of the group ``source``, or NaN where no animal has it; and those ages in words."""
+def _ages_of_levels(lead: str, source: str, column: Column, by_level: Any) -> tuple[list[float], dict[str, float]]:
+    """The age at each level of the group ``source``, or NaN where no animal has it; and those ages by level."""
     ages = {label_text(level): age for level, age in by_level.items()}
     levels = [column.text(code) for code in range(len(column.levels))]
     present = [levels[code] for code in np.unique(column.codes[column.codes >= 0])]
@@ -102,5 +105,4 @@ def _ages_of_levels(lead: str, source: str, column: Column, by_level: Any) -> tu
         if not is_number(ages.get(level)):
             raise ModelError(f"{lead}: {source} {level!r} has no age. Give a number for each of {present[:30]}.")
     numbers = [float(ages[level]) if level in present else np.nan for level in levels]
-    in_words = ", ".join(f"{level} {label_text(ages[level])}" for level in present)
-    return numbers, f"by {source}: {in_words}"
+    return numbers, {level: ages[level] for level in present}

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ...core.arrays import Bools, Floats, Ints
 from ...core.errors import ModelError
@@ -87,15 +88,19 @@ def own_priors(
         raise ModelError(
             f"priors: state one for each value of {predictor.name}, or for none: {'; '.join(labels[0][:8])}."
         )
-    statements = _statements(predictor, stated, has_default, flat)
+    statements = _statements(predictor, real, stated, has_default, flat)
     return OwnPriors(np.concatenate(rows), prior_blocks, statements, predictor, by_default)
 
 
 def _labels(predictor: Predictor, real: Real | None, block: Ints) -> list[str]:
     if real is None:
         return [""] * len(block)
-    frame = real.frame if predictor.cell is None else real.frame.iloc[:, :-1]
-    return list(row_labels(frame.iloc[predictor.real_row[block[:, 0]]]))
+    return list(row_labels(_labelling_columns(predictor, real).iloc[predictor.real_row[block[:, 0]]]))
+
+
+def _labelling_columns(predictor: Predictor, real: Real) -> pd.DataFrame:
+    """The columns that label a value, or a whole set of values that add up to 1."""
+    return real.frame if predictor.cell is None else real.frame.iloc[:, :-1]
 
 
 def _as_shares(prior: Prior, predictor: Predictor, real: Real | None, values: Ints) -> Floats | None:
@@ -132,10 +137,23 @@ def _usual_block(predictor: Predictor, suffix: str, start: Floats, alpha: Floats
     return PriorBlock(f"{predictor.name}_free{suffix}", SHARES, start, alpha)
 
 
+def _stated_on(key: str, prior: Prior, predictor: Predictor, real: Real | None) -> PriorStatement:
+    """The statement of a user's prior on every value, or on the value or set of values that has the label ``key``."""
+    statement = PriorStatement("value", prior, row="" if key == EVERY else key)
+    if real is not None and predictor.cell is not None:
+        name, outcomes = list(real.columns.items())[-1]
+        statement = replace(statement, outcomes=(name, tuple(outcomes.levels)))
+    if real is not None and key != EVERY:
+        frame = _labelling_columns(predictor, real)
+        row = frame.astype(object).iloc[list(row_labels(frame)).index(key)]
+        statement = replace(statement, levels=tuple((str(name), level) for name, level in row.dropna().items()))
+    return statement
+
+
 def _statements(
-    predictor: Predictor, stated: Mapping[str, Prior], has_default: bool, flat: bool
+    predictor: Predictor, real: Real | None, stated: Mapping[str, Prior], has_default: bool, flat: bool
 ) -> list[PriorStatement]:
-    found = [PriorStatement("value", prior, row="" if key == EVERY else key) for key, prior in stated.items()]
+    found = [_stated_on(key, prior, predictor, real) for key, prior in stated.items()]
     if has_default and predictor.positive:
         detail = ", which is the prior 1/N on the number of animals" if flat and predictor.is_count else ""
         found.append(PriorStatement("log", None if flat else Normal(0, 1), detail=detail, is_default=True))

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 from ..formula.terms import Term
 from .prior_classes import Prior
@@ -21,6 +21,8 @@ class PriorStatement:
         prior: ``None`` for a flat one. That of the standardised ``"effects"`` has the SD of them all together.
         terms: the coefficients, SD or correlations that it is on. With none it is on each coefficient.
         row: the label of the value that it is on. With none it is on each value.
+        levels: the levels of the variables in that row.
+        outcomes: the variable over which a Dirichlet's numbers run, and its levels in their order.
         detail: words that follow, such as the interval of time that a survival is over.
         is_default: the user did not state it.
         is_rest: it is on whatever the statements before it leave.
@@ -33,6 +35,8 @@ class PriorStatement:
     detail: str = ""
     is_default: bool = False
     is_rest: bool = False
+    levels: tuple[tuple[str, Any], ...] = ()
+    outcomes: tuple[str, tuple[Any, ...]] = ("", ())
 
     def subject(self, terms: str, its: str) -> str:
         """The words that follow the distribution, given words for the ``terms`` and for the parameter's own."""

@@ -39,6 +39,10 @@ class Derived:
         """A square root, ``(cause, row)``, of the covariance that the rows would have if ``free`` were known."""
         return sparse.csr_array((0, sum(len(real.fixed) for real in self.reals)))
 
+    def statements(self, has_draws: bool) -> list[str]:
+        """Sentences for the methods on how the rows were found, where the model itself does not tell."""
+        return []
+
     def as_in_version_3(self) -> "Derived":
         """The derived rows as they were defined in results that were saved in version 3 of the format."""
         return self

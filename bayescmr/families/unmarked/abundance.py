@@ -73,6 +73,17 @@ class ConditionalAbundance(Derived):
             present = seen + poisson(rates @ by_row, rng)
         return np.hstack([*p_star, present])
 
+    def statements(self, has_draws: bool) -> list[str]:
+        if has_draws:
+            return [
+                "Each draw of the number of animals was the number caught plus a negative binomial number missed, "
+                "given that draw's probability of being caught at least once."
+            ]
+        return [
+            "We estimated the number of animals by summing, over those caught, the reciprocal of the probability of "
+            "being caught at least once."
+        ]
+
     def sampling_root(self, kernel: Kernel, free: Floats, mixture: Mixture | None) -> sparse.csr_array:
         """A square root of the covariance that N has even if p* is known, since the catch varies by chance."""
         p_star = self.inputs(kernel, free[None], mixture)[0]

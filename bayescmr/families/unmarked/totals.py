@@ -30,6 +30,9 @@ class WithTotals(Derived):
     def sampling_root(self, kernel: Kernel, free: Floats, mixture: Mixture | None) -> sparse.csr_array:
         return self.parts.sampling_root(kernel, free, mixture) @ self.widening
 
+    def statements(self, has_draws: bool) -> list[str]:
+        return self.parts.statements(has_draws)
+
 
 def with_totals(parts: Derived, stats: Statistics, graph: ExpressionGraph, notes: Array | None = None) -> Derived:
     """If the data have several groups, each number of animals gets a total, such as ``N_total`` for ``N``.

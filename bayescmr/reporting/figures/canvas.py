@@ -120,3 +120,14 @@ def legend(ax: Axes, entries: dict[str, Any]) -> None:
             labelspacing=0.25,
             **place,
         )
+
+
+def explain(ax: Axes, sentence: str) -> None:
+    """Keep a sentence on what a panel shows. It is not drawn, but ends the caption if a report is given the figure."""
+    ax.set_label(sentence)
+
+
+def explanations(figure: Figure) -> list[str]:
+    """The distinct sentences on a figure's panels. matplotlib's own labels, such as "<colorbar>", are no sentences."""
+    labels = [str(ax.get_label()) for ax in figure.axes]
+    return list(dict.fromkeys(label for label in labels if label.endswith(".")))

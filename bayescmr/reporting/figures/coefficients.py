@@ -9,7 +9,7 @@ from ...core.errors import ModelError, choices
 from ...results.result import Result
 from ..terms import term_in_words
 from ..words import Words, symbol
-from .canvas import COLOURS, COLUMN, GREY, panels, plain
+from .canvas import COLOURS, COLUMN, GREY, explain, panels, plain
 
 _MOST_SHOWN = 60
 
@@ -46,4 +46,6 @@ def plot_coefficients(result: Result, parameter: str | None, ax: Any, labels: An
     axes.set_yticks(place, [plain(name, 36) for name in names])
     axes.set_ylim(len(table) - 0.4, -0.6)
     axes.set_xlabel(f"Coefficient on the link scale ({100 * result.level:g}% {words.interval})")
+    centre = "posterior means" if result.has_draws else "estimates"
+    explain(axes, f"Points are the {centre} of the coefficients, and bars are their {words.percent} intervals.")
     return [axes]

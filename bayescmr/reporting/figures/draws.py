@@ -16,10 +16,16 @@ from ...results.posterior import PosteriorResult
 from ...results.records import RowLabel
 from ..terms import term_in_words
 from ..words import Words, symbol
-from .canvas import COLOURS, COLUMN, MOST_PANELS, PANEL, panels, plain, type_size
+from .canvas import COLOURS, COLUMN, MOST_PANELS, PANEL, explain, panels, plain, type_size
 from .transparency import pale_in_eps
 
 _RANK_BINS = 20
+
+_CAPTIONS = {
+    "prior": "The histograms are of draws from the prior and from the posterior.",
+    "trace": "Each line follows one chain.",
+    "rank": "Each histogram shows the ranks of one chain's draws among all the draws.",
+}
 
 
 def plot_draws(
@@ -40,6 +46,7 @@ def plot_draws(
     axes = panels(len(names), ax, (COLUMN, 1.6) if len(names) > 1 else PANEL)
     for row, each in enumerate(axes):
         each.set_title(plain(_title(names[row], words)), fontsize=type_size(each, 1))
+        explain(each, _CAPTIONS[kind])
         if prior is not None:
             _against_prior(each, prior[:, row], draws[:, :, row].ravel())
         elif kind == "trace":

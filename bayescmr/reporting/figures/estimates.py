@@ -16,9 +16,10 @@ from ...results.overview import is_undetermined
 from ...results.records import Status, are_on_boundary, has_status, of_each, quantity
 from ...results.reported import Reported
 from ..notation import model_names
+from ..ordering import ordered_levels
 from ..rich_text import capitalised
 from ..words import Words, symbol
-from .canvas import COLOURS, GREY, MARKERS, label_ticks, legend, panels, plain
+from .canvas import COLOURS, GREY, MARKERS, explain, label_ticks, legend, panels, plain
 from .transparency import band, pale_in_eps
 
 _LINES = ("-", "--", ":", "-.")
@@ -69,10 +70,13 @@ def _draw(ax: Axes, results: list[str], panel: Panel, words: Words, is_for_paper
     tables, positions, joined = _along(ax, len(results) > 1, panel, words)
     apart = {label: _series_variables(table, shown[label], x) for label, table in tables.items()}
     labelled = {label: table.assign(_series=_series(table, apart[label], words)) for label, table in tables.items()}
-    series = list(dict.fromkeys(each for table in labelled.values() for each in table["_series"]))
+    # Each group is one series of one result.
     groups = [
-        (label, key, rows) for label, table in labelled.items() for key, rows in table.groupby("_series", sort=False)
+        (label, key, table[table["_series"] == key])
+        for label, table in labelled.items()
+        for key in ordered_levels(table["_series"], table[["_x"]])
     ]
+    series = list(dict.fromkeys(key for _, key, _ in groups))
     is_smooth = joined and all(_is_smooth(rows) and not shown[label].forecast for label, _, rows in groups)
     curve = is_smooth or any(each.curve for each in shown.values())
     step = np.diff(positions).min() if len(positions) > 1 else 1.0
@@ -97,7 +101,22 @@ def _draw(ax: Axes, results: list[str], panel: Panel, words: Words, is_for_paper
     entries.pop("", None)
     thinned = list(entries)[:: max(1, -(-len(entries) // _MOST_IN_LEGEND))]
     legend(ax, {key: entries[key] for key in thinned} | marks)
-    ax.set_xlabel(plain(_x_label(panel, len(positions), words), 52))
+    _label_axes(ax, panel, len(positions), words)
+    # A user's own table may not say what its intervals are, and several results may have different kinds.
+    if len(results) == 1 and words.context:
+        explain(ax, _on_marks(curve, words))
+
+
+def _on_marks(is_curve: bool, words: Words) -> str:
+    """The sentence for a caption that says what is drawn."""
+    values, spans = ("Lines", "bands") if is_curve else ("Points", "bars")
+    if words.context.get("posterior"):
+        return f"{values} are posterior means, and {spans} are {words.percent} credible intervals."
+    return f"{values} are estimates, and {spans} are {words.percent} confidence intervals."
+
+
+def _label_axes(ax: Axes, panel: Panel, n_places: int, words: Words) -> None:
+    ax.set_xlabel(plain(_x_label(panel, n_places, words), 52))
     y_label = words.meaning(panel.name) + words.per_unit(panel.name)
     if quantity(panel.name).symbol:
         y_label += f" ({symbol(panel.name)})"

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from ...core.arrays import Floats
 from ...results.records import PriorCounts
 from ..words import Words
-from .canvas import COLOURS, label_ticks, legend, panels, plain
+from .canvas import COLOURS, explain, label_ticks, legend, panels, plain
 from .transparency import pale_in_eps
 
 _MOST_OUTCOMES = 16
@@ -40,6 +40,7 @@ def plot_prior_predictive(drawn: PriorCounts, ax: Any, words: Words) -> list[Axe
         each.set_ylim(bottom=0)
         each.set_xlabel(plain(words.variable("time") if by == "outcome_time" else kind.capitalize()))
         each.set_ylabel(plain(counted))
+        explain(each, "Points are the observed counts, and bars are central intervals of the counts under the priors.")
         if each is axes[0]:
             legend(each, entries)
     return axes

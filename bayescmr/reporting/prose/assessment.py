@@ -45,7 +45,7 @@ def _on_fit(findings: Findings, words: Words) -> list[str]:
         we = "We also" if tests else "We"
         sentences.append(
             f"{we} made a posterior predictive check with the Freeman-Tukey discrepancy (Brooks "
-            "et al. 2000), which is conservative and was not used as a significance test."
+            "et al. 2000), which tends to be conservative and was not used as a significance test."
         )
     if is_bayesian(findings):
         return sentences

@@ -7,6 +7,7 @@ from statistics import NormalDist
 import numpy as np
 
 from ...results.fit import FitResult
+from ...results.overview import statements_on_derived
 from ...results.posterior import PosteriorResult
 from ...results.records import Interval
 from ...results.result import Result
@@ -31,6 +32,7 @@ def on_estimation(findings: Findings, words: Words) -> list[str]:
         sentences.append(f"{whose} on a boundary were given profile likelihood intervals where possible.")
     sentences += for_each(findings, words, _on_integration)
     sentences += _on_sampling([each for each in findings.results.values() if isinstance(each, PosteriorResult)])
+    sentences += for_each(findings, words, statements_on_derived)
     sentences += on_means(findings, words)
     sentences += sentences_on_priors(findings, words)
     if findings.sensitivities:

@@ -3,7 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ...results.priors import DISTRIBUTIONS, OTHER_KEYWORDS, Prior, PriorStatement, prior_statements
+import numpy as np
+
+from ...results.priors import DISTRIBUTIONS, OTHER_KEYWORDS, Dirichlet, Prior, PriorStatement, prior_statements
 from ...results.records import Term
 from ...results.result import Result
 from ...results.sets.findings import Findings
@@ -46,42 +48,79 @@ def sentences_on_priors(findings: Findings, words: Words) -> list[str]:
 
 
 def _on_models(findings: Findings, words: Words) -> list[str]:
-    """Sentences on the priors. In a set, defaults that follow the formula are given for the best model alone."""
+    """Sentences on the priors. The defaults follow the formula, so of a set only the best model's are given."""
     if not (with_priors := {name: result for name, result in findings.results.items() if result.priors}):
         return []
     (first, best), *others = with_priors.items()
-    differing = {name: result for name, result in others if result.priors != best.priors}
+    differing = [result for _, result in others if result.priors != best.priors]
     if not differing or findings.table is None:
-        return [capitalised(f"{_listed(best, words)}.")]
-    stated = best.description.stated_priors
-    own = [first, *(name for name, x in differing.items() if x.description.stated_priors not in (None, stated))]
-    sentences = [f"In {models_named(findings, [x], words)}, {_listed(with_priors[x], words)}." for x in own]
-    if rest := [result for name, result in differing.items() if name not in own]:
-        kept = [bool(result.description.stated_priors) for result in rest]
-        default = "the default priors, which are close to uniform for each probability whatever its formula"
-        models, they = ("models", "they") if len(rest) > 1 else ("model", "it")
-        if not any(kept):
-            sentences.append(f"The other {models} had {default}.")
+        return [capitalised(f"{_listed(_texts(best, words))}.")]
+    if any(result.description.stated_priors for result in with_priors.values()):
+        return _on_each_prior(findings, {name: _texts(result, words) for name, result in with_priors.items()}, words)
+    models = "models" if len(others) > 1 else "model"
+    return [
+        f"In {models_named(findings, [first], words)}, {_listed(_texts(best, words))}.",
+        f"The other {models} had the default priors, which are close to uniform for each probability whatever its "
+        "formula.",
+    ]
+
+
+def _on_each_prior(findings: Findings, texts: Mapping[str, Mapping[str, list[str]]], words: Words) -> list[str]:
+    """Sentences that give each prior of a set once, with the models that have it.
+
+    ``texts`` has the priors in words, by model and parameter. A prior is common if every model with that parameter
+    has it.
+    """
+    holders: dict[tuple[str, str], list[str]] = {}
+    for model, by_parameter in texts.items():
+        for parameter, own in by_parameter.items():
+            for text in own:
+                holders.setdefault((parameter, text), []).append(model)
+    common: dict[str, list[str]] = {}
+    by_models: dict[tuple[str, ...], dict[str, list[str]]] = {}
+    for (parameter, text), models in holders.items():
+        if len(models) == sum(parameter in by_parameter for by_parameter in texts.values()):
+            common.setdefault(parameter, []).append(text)
         else:
-            names = joined(map(symbol, stated)) if isinstance(stated, Mapping) else "every parameter"
-            sentences.append(f"{'The' if all(kept) else 'Some of the'} other {models} had the same priors for {names}.")
-            if isinstance(stated, Mapping) or not all(kept):
-                sentences.append(f"Otherwise {they} had {default}.")
+            by_models.setdefault(tuple(models), {}).setdefault(parameter, []).append(text)
+    sentences = []
+    if common:
+        # The set may have fits without priors, and models without one of these parameters.
+        is_in_all = all(common.keys() <= texts.get(model, {}).keys() for model in findings.results)
+        lead = "In every model" if is_in_all else "In every model with priors on the parameter"
+        sentences.append(f"{lead}, {_listed(common)}.")
+    for names, own_priors in by_models.items():
+        noun = "the further priors" if own_priors.keys() & common.keys() else "the priors"
+        sentences.append(f"In {models_named(findings, list(names), words)}, {_listed(own_priors, noun)}.")
     return sentences
 
 
-def _listed(result: Result, words: Words) -> str:
-    owners: dict[str, list[str]] = {}
+def _texts(result: Result, words: Words) -> dict[str, list[str]]:
+    """The priors of each parameter in words."""
+    texts = {}
     for name, statements in prior_statements(result).items():
-        parts: list[str] = []
-        for statement in statements:
-            if statement.is_rest:
-                parts[-1] += f", otherwise {_in_words(statement, words)}"
-            else:
-                parts.append(_in_words(statement, words))
-        owners.setdefault(joined(parts), []).append(symbol(name))
+        texts[name] = [_in_words(statement, words) for statement in statements]
+        # The order of a Dirichlet's numbers is given once, after the last that needs it.
+        if orders := {place: order for place, each in enumerate(statements) if (order := _order(each, words))}:
+            texts[name][max(orders)] += orders[max(orders)]
+    return texts
+
+
+def _order(statement: PriorStatement, words: Words) -> str:
+    """The words that say what a Dirichlet's numbers are for, if it has several."""
+    variable, levels = statement.outcomes
+    if isinstance(statement.prior, Dirichlet) and np.size(statement.prior.alpha) > 1 and levels:
+        return f" (in the order {', '.join(words.level(level, variable) for level in levels)})"
+    return ""
+
+
+def _listed(texts: Mapping[str, list[str]], noun: str = "the priors") -> str:
+    """The priors of these parameters in one clause. Parameters with the same priors are named together."""
+    owners: dict[str, list[str]] = {}
+    for name, own in texts.items():
+        owners.setdefault(joined(own), []).append(symbol(name))
     first, *rest = (f"for {joined(names)} were {text}" for text, names in owners.items())
-    return "; those ".join([f"the priors {first}", *rest])
+    return "; those ".join([f"{noun} {first}", *rest])
 
 
 def _in_words(statement: PriorStatement, words: Words) -> str:
@@ -89,10 +128,31 @@ def _in_words(statement: PriorStatement, words: Words) -> str:
         distribution = "normal" if statement.prior else statement.bare_name
     else:
         distribution = _distribution(statement.prior)
-    subject = words.typeset(statement.subject(_terms(statement.terms, words), "the"))
+    return distribution + _subject(statement, words)
+
+
+def _subject(statement: PriorStatement, words: Words) -> str:
+    """The words after a distribution that say what it is on. They start with a space, if there are any."""
+    if statement.is_rest:
+        subject = words.typeset(_on_the_rest(statement) + statement.detail)
+    elif place := words.place(dict(statement.levels)):
+        subject = f" {place}{words.typeset(statement.detail)}"
+    else:
+        subject = words.typeset(statement.subject(_terms(statement.terms, words), "the"))
     if statement.on == "baseline":
         subject += " (the value when every other term is 0)"
-    return distribution + subject
+    return subject
+
+
+def _on_the_rest(statement: PriorStatement) -> str:
+    """The subject of the prior on whatever a parameter's stated priors leave."""
+    if statement.on == "effects" and statement.prior:
+        return f" on the standardised effects of the other terms (together of SD {statement.prior.sigma:.3g})"
+    if statement.on == "each effect":
+        return " on the standardised effects of the other terms"
+    if statement.on == "log":
+        return " on the log of each other value"
+    return " on each other value" if statement.on == "value" else " on each other coefficient"
 
 
 def _terms(terms: tuple[Term, ...], words: Words) -> str:

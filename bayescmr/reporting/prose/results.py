@@ -20,7 +20,7 @@ from ...results.reported import Reported
 from ...results.result import Check
 from ...results.sensitivity import THRESHOLD
 from ...results.sets.findings import Findings
-from ...results.sets.verdicts import finding_on_fit, is_bayesian, verdict_of
+from ...results.sets.verdicts import failed_predictive_checks, finding_on_fit, is_bayesian, verdict_of
 from ..quoting import MOST_LISTED, Part, frames_of, is_repeat, quotation, quoted_terms, shown_rows
 from ..rich_text import capitalised, citing, italic, joined, sentence
 from ..tables.digits import decimals, limits, number, share_of_draws, value_columns
@@ -217,6 +217,8 @@ def on_fit(findings: Findings, words: Words) -> str:
         if isinstance(check, Check) and check.method == "predictive":
             whose = f" of {models_named(findings, [name], words)}" if findings.table is not None else ""
             size = "below 0.01" if check.p_value < 0.005 else f"of {check.p_value:.2f}"
+            if name in failed_predictive_checks(findings):
+                size += ", which points to some misfit"
             sentences.append(f"The posterior predictive check{whose} gave a Bayesian {italic('P')}-value {size}.")
     return " ".join(sentences)
 

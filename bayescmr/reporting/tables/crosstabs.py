@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import pandas as pd
 from ...core.labels import label_text
 from ...results.pooled_rows import level_labels
 from ...results.records import Note
+from ..ordering import ordered_levels
 from ..rich_text import capitalised, with_minus_signs
 from ..words import R_HAT, Words
 from .columns import once, plain_columns
@@ -62,8 +64,8 @@ def _crosstab(frame: pd.DataFrame, labels: Mapping[str, str]) -> JournalTable | 
     if is_matrix:
         # Each year, group or age then has a matrix of its own.
         down = down[[*down.columns.drop("state"), "state"]]
-    row, first_of_row = _in_order(down)
-    column, first_of_column = _in_order(keys[[across]])
+    row, first_of_row = _in_order(keys, list(down))
+    column, first_of_column = _in_order(keys, [across])
     n_columns = len(first_of_column)
 
     values = np.array(estimate_cells(frame, notes, words)[0], object)
@@ -122,15 +124,18 @@ def _variable_across(keys: pd.DataFrame, words: Words) -> str:
     return min(sizes, key=lambda name: (sizes[name], name in _CLOCKS), default="")
 
 
-def _in_order(keys: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-    """The number of each row's combination of levels, and the first row of each combination.
+def _in_order(keys: pd.DataFrame, names: list[Any]) -> tuple[np.ndarray, np.ndarray]:
+    """The number of each row's combination of the levels of ``names``, and the first row of each combination.
 
-    Numbers are in increasing order, and other levels in the order in which they first come.
+    Numbers are in increasing order, and other levels in their own.
     """
     codes = []
-    for _, levels in keys.items():
-        is_numbers = all(pd.api.types.is_number(level) for level in levels.dropna())
-        codes.append(pd.factorize(levels, sort=is_numbers)[0])
+    for name in names:
+        levels = keys[name]
+        if all(pd.api.types.is_number(level) for level in levels.dropna()):
+            codes.append(pd.factorize(levels, sort=True)[0])
+        else:
+            codes.append(pd.Index(ordered_levels(levels, keys.drop(columns=name))).get_indexer(pd.Index(levels)))
     _, first, number = np.unique(np.column_stack(codes), axis=0, return_index=True, return_inverse=True)
     return number.ravel(), first
 

@@ -3,13 +3,14 @@
 from itertools import combinations
 from typing import Any
 
-from ...assessment.goodness.verdict import Verdict, finding_on, for_posteriors
+from ...assessment.goodness.verdict import Verdict, finding_beside_doubt, finding_on, for_posteriors
 from ..description import Form
 from ..drawn.points import time_covariates
-from ..result import Result
+from ..result import Check, Result
 from .findings import Findings
 
 _CLOCKS = {"time", "Time", "session", "Session"}
+_LOW_P_VALUE = 0.05
 
 
 def is_bayesian(findings: Findings) -> bool:
@@ -53,4 +54,16 @@ def _parts(form: Form, absorbed: set[str]) -> Any:
 
 
 def finding_on_fit(findings: Findings) -> str:
-    return finding_on("The model" if findings.table is None else "The candidate models", verdict_of(findings))
+    verdict = verdict_of(findings)
+    if verdict.kind == "fits" and failed_predictive_checks(findings):
+        return finding_beside_doubt(verdict)
+    return finding_on("The model" if findings.table is None else "The candidate models", verdict)
+
+
+def failed_predictive_checks(findings: Findings) -> list[str]:
+    """The names of the models whose posterior predictive check points to misfit."""
+    return [
+        name
+        for name, check in findings.checks.items()
+        if isinstance(check, Check) and check.method == "predictive" and check.p_value < _LOW_P_VALUE
+    ]

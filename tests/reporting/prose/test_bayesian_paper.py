@@ -95,3 +95,54 @@ def test_a_label_keeps_its_capitals_in_a_sentence_and_gains_one_at_a_head(flood)
     assert "varied with Rhône flood." in flood.methods(labels={"flood": "Rhône flood"}).text
     assert "| High water " in cmr.Table(flood.estimates, labels={"flood": "high water"}).to_markdown()
     assert " pH |" in cmr.Table(flood.estimates, labels={"flood": "pH"}).to_markdown()
+
+
+def test_each_prior_of_a_set_is_given_once_with_the_models_that_have_it(voles):
+    slope, shared = {"scale(mass)": "Laplace(mu=0, b=0.5)"}, {"baseline": "Beta(6, 4)"}
+    models = {
+        "both": cmr.CJS(voles, phi="~sex + scale(mass)", priors={"phi": shared | slope}),
+        "by sex": cmr.CJS(voles, phi="~sex", priors={"phi": shared}),
+        "by size": cmr.CJS(voles, phi="~scale(mass)", priors={"phi": shared | slope}),
+    }
+    text = cmr.methods({name: model.map() for name, model in models.items()}).text
+    assert text.count("Beta(6, 4)") == text.count("Laplace (") == 1
+    assert "In every model, the priors for φ were Beta(6, 4) on the baseline" in text
+    (with_slope,) = (sentence for sentence in text.split(". ") if "Laplace (" in sentence)
+    assert "“both”" in with_slope and "“by size”" in with_slope and "“by sex”" not in with_slope
+
+
+def test_a_prior_on_moves_names_its_states_by_their_labels():
+    data = cmr.simulate([[40, 40]] * 4, phi=0.8, p=0.6, psi=[[0.8, 0.2], [0.3, 0.7]], seed=1)
+    first, second = data.states
+    model = cmr.Multistate(data, priors={"psi": {f"state={first}": "Dirichlet([4, 1])"}})
+    text = cmr.methods(model.map(), labels={"state": "colony", first: "North", second: "South"}).text
+    assert "Dirichlet(4, 1) in colony North (in the order North, South)" in text and "state=" not in text
+
+
+@pytest.mark.thorough
+def test_a_low_bayesian_p_value_is_not_called_no_evidence(tmp_path, monkeypatch):
+    posterior = sampled(cmr.CJS(cmr.simulate([150] * 6, phi=0.7, p=0.7, seed=2)))
+    assert "no evidence of lack of fit" in body_and_tables(posterior, tmp_path / "paper.docx")[0]
+    # The tests pass, and this check's P-value now counts as low.
+    monkeypatch.setattr("bayescmr.results.sets.verdicts._LOW_P_VALUE", 1.0)
+    body, _ = body_and_tables(posterior, tmp_path / "paper.docx")
+    assert "The evidence on the fit was mixed. The tests" in body and "points to some misfit" in body
+    assert "no evidence of lack of fit" not in body
+    assert "predictive check points to misfit" in docx.Document(tmp_path / "paper.docx").element.xml
+
+
+@pytest.mark.thorough
+def test_ages_keep_their_order_though_the_first_year_lacks_one(tmp_path):
+    study = cmr.simulate([60] * 5, phi=0.7, p=0.7, seed=1)
+    stages = {"stage": ["chick"] * len(study.histories) + ["adult"] * len(study.histories)}
+    data = cmr.CaptureHistories(study.histories * 2, [*study.counts, *study.counts], covariates=stages)
+    fit = cmr.CJS(data, phi="~cut(Age, c(0, 1, 2)) + time", initial_age={"stage": {"chick": 0, "adult": 2}}).fit()
+    ages = ["Age 0", "Age 1", "Age 2+"]
+    figure = fit.plot("phi")
+    assert [text.get_text() for text in figure.get_legend().get_texts()][:3] == ages
+    body, tables = body_and_tables(
+        fit, tmp_path / "paper.docx", labels={"stage": "age at ringing"}, add={"Mine": figure}
+    )
+    assert tables[0][0][-3:] == ages
+    assert "(by age at ringing: 2 for adult, 0 for chick)" in body
+    assert "Mine. Points are estimates, and bars are 95% confidence intervals." in body

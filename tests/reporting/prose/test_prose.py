@@ -80,7 +80,7 @@ def test_a_parameter_that_cannot_be_estimated_gets_no_figure(tmp_path):
 
 def test_the_methods_give_the_ages_at_marking(voles):
     fit = cmr.CJS(voles, phi="~I(Age > 1)", initial_age={"sex": {"M": 0, "F": 2}}).fit()
-    assert "the age at marking (by sex: F 2, M 0) plus" in fit.methods().text
+    assert "the age at marking (by sex: 2 for F, 0 for M) plus" in fit.methods().text
 
 
 def test_known_fates_end_in_each_groups_survival(written):

@@ -1,0 +1,18 @@
+"""The order in which a table or a figure shows the levels of a variable."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+
+def ordered_levels(levels: "pd.Series[Any]", others: pd.DataFrame) -> list[Any]:
+    """The distinct ``levels`` in their own order, given the ``others`` variables of the same rows.
+
+    Rows that agree in the others have their levels in order, but may lack some, as a study's first year lacks some
+    ages. So the order is taken from the rows that have the most levels.
+    """
+    if others.columns.empty:
+        return list(dict.fromkeys(levels.dropna()))
+    sizes = levels.groupby([column.astype(str) for _, column in others.items()]).transform("nunique")
+    return list(dict.fromkeys(levels.iloc[np.argsort(-sizes.to_numpy(), kind="stable")].dropna()))
