@@ -83,3 +83,35 @@ for sex in marked:
         for ring, gap in zip(rng.permutation(caught[occasion]), gaps, strict=False):
             caught[occasion + gap].append(ring)
 pd.DataFrame(rows, columns=["Ring", "Year", "Sex"]).sort_values(["Year", "Ring"]).to_csv("dippers.csv", index=False)
+
+# Plover nests hatch at 28 days. Each is found at some age, and is then visited every 3 to 5 days, and on its due date.
+rng, rows = np.random.default_rng(2), []
+for nest in range(1, 121):
+    habitat, age = rng.choice(["beach", "dune"]), int(rng.integers(12))
+    found = pd.Timestamp("2024-04-20") + pd.Timedelta(days=int(rng.integers(50)))
+    daily = 1 / (1 + np.exp(-(2.4 + 0.04 * np.arange(age, 28) + 0.7 * (habitat == "dune"))))
+    is_alive = np.append(True, np.cumprod(rng.random(len(daily)) < daily))
+    visits = np.cumsum([0, *rng.integers(3, 6, 9)])
+    for day in [*visits[visits < len(daily)], len(daily)]:
+        status = "failed" if not is_alive[day] else "hatched" if day == len(daily) else "active"
+        rows.append((f"N{nest}", (found + pd.Timedelta(days=int(day))).date(), status, habitat, age))
+        if status == "failed":
+            break
+pd.DataFrame(rows, columns=["nest", "date", "status", "habitat", "age_found"]).to_csv("plovers.csv", index=False)
+
+# Gulls are ringed at a colony each June. Their rings are read, and their bodies found, anywhere through the year.
+marked = [("00" * year + "10").ljust(12, "0") for year in range(6)]
+model = cmr.Barker(cmr.BarkerHistories(marked, [70] * 6))
+values = {"phi": 0.8, "p": 0.6, "lam": 0.2, "resight": 0.35, "resight_dead": 0.15, "leave": 0.15, "stay_away": 0.9}
+gulls = model.simulate(values, seed=1)
+tables = {"gulls": [], "gulls_seen": [], "gulls_dead": []}
+for ring, history in enumerate(np.repeat(gulls.histories, gulls.counts.astype(int)), 1001):
+    for year, caught, reported in zip(range(2018, 2024), history[::2], history[1::2], strict=True):
+        june = pd.Timestamp(f"{year}-06-01")
+        if caught == "1":
+            tables["gulls"].append((f"G{ring}", (june + pd.Timedelta(days=int(rng.integers(10)))).date()))
+        if reported != "0":
+            day = june + pd.Timedelta(days=int(rng.integers(20, 350)))
+            tables["gulls_seen" if reported == "2" else "gulls_dead"].append((f"G{ring}", day.date()))
+for name, rows in tables.items():
+    pd.DataFrame(rows, columns=["ring", "date"]).sort_values(["date", "ring"]).to_csv(f"{name}.csv", index=False)

@@ -3,6 +3,7 @@
 import runpy
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
@@ -127,6 +128,11 @@ def test_simulate_data(names):
         assert (made.histories, made.recoveries, made.times) == (shipped.histories, shipped.recoveries, shipped.times)
         assert made.counts.tolist() == shipped.counts.tolist()
         pd.testing.assert_frame_equal(made.covariates, shipped.covariates)
+    for name in "plovers.csv", "gulls.csv", "gulls_seen.csv", "gulls_dead.csv":
+        pd.testing.assert_frame_equal(pd.read_csv(name), pd.read_csv(EXAMPLES / "data" / name))
+    joined = cmr.read("gulls.csv", format="barker", resightings="gulls_seen.csv", recoveries="gulls_dead.csv")
+    simulated = names["gulls"]
+    assert joined.histories == np.repeat(simulated.histories, simulated.counts.astype(int)).tolist()
 
 
 def test_closed_population(names):

@@ -70,6 +70,12 @@ def test_abundance_and_known_fates_agree_with_mark(kind, monkeypatch):
     assert not runpy.run_path(str(REFERENCE / "check.py"))["main"]()
 
 
+@pytest.mark.parametrize("kind", ["nest_", "barker_"])
+def test_nests_and_resightings_agree_with_mark_and_a_direct_likelihood(kind, monkeypatch):
+    monkeypatch.setattr("sys.argv", ["check.py", str(REFERENCE / "families.json"), "--only", kind])
+    assert not runpy.run_path(str(REFERENCE / "check.py"))["main"]()
+
+
 @pytest.mark.thorough
 @pytest.mark.parametrize("kind", ["normal_priors", "baseline_laplace", "student_uniform"])
 def test_posteriors_under_stated_priors_agree_with_stan(kind, monkeypatch):

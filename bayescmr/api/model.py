@@ -15,7 +15,7 @@ from ..core.arguments import check_choice, check_count, checked_seed, is_number
 from ..core.errors import ConvergenceWarning, ModelError, SamplingWarning, choices, warn
 from ..core.immutable import Immutable
 from ..core.names import renaming
-from ..data.base import CaptureData
+from ..data.base import CaptureData, subject_of
 from ..data.histories import CaptureHistories
 from ..design.notes import of_each
 from ..families.barker.family import BarkerFamily
@@ -204,7 +204,8 @@ class Model(Immutable):
         check_count("draws", draws)
         drawn = prior_counts(self._specification, draws, np.random.default_rng(checked_seed(seed)))
         stats = self._specification.bound.stats
-        words = Words.checked({"clock": clock_word(stats.times, bool(stats.secondary))}, labels)
+        clock = stats.step_name or clock_word(stats.times, bool(stats.secondary))
+        words = Words.checked({"clock": clock, "subject": subject_of(self.data)}, labels)
         with DRAWING:
             return as_returned(plot_prior_predictive(drawn, ax, words))
 

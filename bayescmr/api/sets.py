@@ -38,7 +38,7 @@ def candidate_set(name_or_path: FilePath, data: CaptureData, /, **keywords: Any)
     """The models of a ready set, or of your own TOML file, by name. None is fitted yet.
 
     The ready sets are ``"cjs"``, ``"rdsurviv"``, ``"multistate"``, ``"multistate-recovery"``, ``"closed"``,
-    ``"jolly-seber"``, ``"pradel"`` and ``"known-fate"``.
+    ``"jolly-seber"``, ``"pradel"``, ``"known-fate"``, ``"nest"`` and ``"barker"``.
 
     ``keywords``, such as ``secondary`` or ``intervals``, go to every model. They take the place of the file's
     defaults, and of its grid's alternatives for that keyword.

@@ -58,9 +58,9 @@ class CaptureData(Immutable, ABC):
         """The sufficient statistics, with occasions gathered into sessions if ``secondary`` is given."""
 
     @property
-    def _subjects(self) -> str:
-        """What was followed, in the plural."""
-        return "animals"
+    def _subject(self) -> str:
+        """What was followed."""
+        return "animal"
 
     @property
     def _extent(self) -> str:
@@ -190,9 +190,14 @@ def kind_of(data: CaptureData) -> DataKind:
     return data._kind  # noqa: SLF001
 
 
+def subject_of(data: CaptureData) -> str:
+    """What each history is of: ``"animal"`` or ``"nest"``."""
+    return data._subject  # noqa: SLF001
+
+
 def size_of(data: CaptureData) -> tuple[str, str]:
     """How many were followed and for how long, such as "294 animals" and "7 occasions"."""
-    return f"{round(data.n_animals, 2):,} {data._subjects}", data._extent  # noqa: SLF001
+    return f"{round(data.n_animals, 2):,} {data._subject}s", data._extent  # noqa: SLF001
 
 
 def describe(data: CaptureData, with_groups: bool = True) -> str:

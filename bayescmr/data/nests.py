@@ -142,8 +142,8 @@ class NestHistories(CaptureHistories):
         return as_text(self._visits, CHARACTERS)
 
     @property
-    def _subjects(self) -> str:
-        return str(self._reading.get("subjects", "nests"))
+    def _subject(self) -> str:
+        return str(self._reading.get("subject", "nest"))
 
     @property
     def _extent(self) -> str:

@@ -329,7 +329,7 @@ class BoundModel:
     def predicted_with(self, coordinates: Coordinates, models: Sequence["BoundModel"]) -> Sequence[Derived]:
         """Any derived rows that need a formula at values that the data lack, and so need the ``coordinates``.
 
-        They are the rows that any of the ``models`` tells apart: this one alone, or those of an average.
+        In an average, they are the rows that any of its ``models`` tells apart.
         """
         return []
 

@@ -87,6 +87,11 @@ class Words:
         return self.context.get("unit", "")
 
     @property
+    def individual(self) -> str:
+        """What each history is of, such as "animal"."""
+        return self.context.get("subject", "animal")
+
+    @property
     def step(self) -> str:
         """What ``since_capture`` counts."""
         return "session" if self.context.get("has_sessions") else "occasion"
@@ -169,6 +174,8 @@ class Words:
         """A variable within a sentence."""
         if name in ("time", "Time") and "time" not in self.labels and self.clock != "year":
             return "time"
+        if name == "animal" and name not in self.labels:
+            return self.individual
         return re.sub(r"\s*\([^()]*\)$", "", self.within(name))
 
     def level(self, value: Any, variable: str | None = None) -> str:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..core.facts import Facts
 from ..core.labels import Label, label_text, listed
-from ..data.base import describe, size_of
+from ..data.base import describe, size_of, subject_of
 from ..data.language.transforms import Scale
 from ..data.statistics import Statistics
 from ..design.covariates.initial_ages import InitialAge
@@ -27,6 +27,7 @@ __all__ = ["Description", "Fixed", "Form", "Scaling", "clock_word", "structure"]
 
 _DAYS = {"year": 365.25, "month": 365.25 / 12, "week": 7, "day": 1}
 _OPERATORS = {">=": "≥", "<=": "≤", "==": "=", "!=": "≠", "&": "and", "&&": "and", "|": "or", "||": "or"}
+_AT_FIRST = {"animal": "at marking", "nest": "at finding"}
 _POISSON = "f0 is the expected number never caught. The derived numbers of animals are the realised ones."
 
 
@@ -102,6 +103,7 @@ class Description:
         design, lengths, formulas = bound.design, interval_lengths(bound.stats), _telling_formulas(specification)
         links = {predictor.name: predictor.link.name for predictor in design.predictors}
         uneven = lengths.tolist() if (lengths != 1).any() and "phi" in bound.pims else []
+        subject = subject_of(data)
         title_facts = [("Title", data.title)] if data.title else []
         remarks = [*bound.remarks, *design.remarks]
         if has_draws and specification.is_poisson:
@@ -123,7 +125,11 @@ class Description:
                 if x.name in formulas
             },
             fixed=[rule for rule in design.rules if rule.where or isinstance(formulas.get(rule.parameter), str)],
-            statements=[*_on_reading(data.reading, design), *family.statements(bound), *_on_covariates(design)],
+            statements=[
+                *_on_reading(data.reading, design, subject),
+                *family.statements(bound),
+                *_on_covariates(design, subject),
+            ],
             scalings=_scalings(design),
             lengths=uneven,
             tied=[real.name for real in design.reals if real.has_end_constraint],
@@ -226,7 +232,7 @@ def _form(parameter: Parameter, given: Any, link: str, bound: BoundModel) -> For
     return Form(given, link, terms, formula.random, formula.offsets, across)
 
 
-def _on_reading(reading: Mapping[str, Any], design: Design) -> list[str]:
+def _on_reading(reading: Mapping[str, Any], design: Design, subject: str) -> list[str]:
     used = design.variables.used if design.variables else set()
     conditions = {
         re.sub(r"`[^`]*`|'[^']*'|\"[^\"]*\"|[<>=!]=|&+|\|+", lambda x: _OPERATORS.get(x[0], x[0]), text): count
@@ -234,18 +240,21 @@ def _on_reading(reading: Mapping[str, Any], design: Design) -> list[str]:
     }
     kept = [f"These were the {count} that met the condition {text}." for text, count in conditions.items()]
     at_marking = [name for name in reading.get("at_marking", {}) if name.casefold() in map(str.casefold, used)]
-    return [*kept, *(f"We used each animal's value of `{name}` at marking." for name in at_marking)]
+    return [*kept, *(f"We used each {subject}'s value of `{name}` {_AT_FIRST[subject]}." for name in at_marking)]
 
 
-def _on_covariates(design: Design) -> list[str]:
+def _on_covariates(design: Design, subject: str) -> list[str]:
     if (variables := design.variables) is None:
         return []
     sentences = []
     if variables.initial_age and variables.used & {"age", "Age"}:
         sentences.append(
-            f"Age was the age at marking ({_age_at_marking(variables.initial_age)}) plus the time since then."
+            f"Age was the age {_AT_FIRST[subject]} ({_age_at_marking(variables.initial_age)}) plus the time since "
+            "then."
         )
-    sentences += [f"The covariate `{name}` was measured for each animal at each time." for name in variables.changing]
+    sentences += [
+        f"The covariate `{name}` was measured for each {subject} at each time." for name in variables.changing
+    ]
     return sentences
 
 

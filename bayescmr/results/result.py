@@ -22,6 +22,7 @@ from ..core.columns import Column
 from ..core.levels import USUAL_LEVEL
 from ..core.names import RESULT_COLUMNS
 from ..core.version import __version__
+from ..data.base import subject_of
 from ..data.histories import CaptureHistories
 from ..design.formula.terms import Term
 from ..design.parameterisation.coordinates import Coordinates
@@ -167,7 +168,7 @@ class Result(Reported):
 
     @cached_property
     def _predicted_quantities(self) -> Sequence[Derived]:
-        return self.bound.predicted_with(self.coordinates, self.aligned_with or [self.bound])
+        return self.bound.predicted_with(self.coordinates, self.aligned_with)
 
     @cached_property
     def derived_rows(self) -> Rows:
@@ -222,6 +223,7 @@ class Result(Reported):
             "level": self.level,
             "clock": stats.step_name or clock_word(stats.times, bool(stats.secondary)),
             "unit": time_unit(stats),
+            "subject": subject_of(self.specification.data),
             "states": dict(self.specification.data.reading.get("states", {})),
             "single": sorted(single_variables(self.bound)),
             "covariates": sorted({*self.covariates, *map(str, stats.groups)} - {*_ALWAYS_OURS, *RESULT_COLUMNS}),

@@ -6,10 +6,11 @@ from typing import Any
 from ..cells import headers
 from ..cells.columns import InputColumn
 from ..cells.table import InputTable
-from ..refusals import Reading
+from ..refusals import Reading, Refusal
 from . import evidence, looks
 from .choice import choose
 from .fates.fate_columns import has_spells, may_have_spells
+from .fates.nest_tables import holds_nests
 from .histories.occasion_columns import coded_series, holds_histories
 from .tags.tag_columns import tag_candidates
 from .times.time_columns import TIME_ROLES, time_candidates
@@ -21,6 +22,12 @@ def layout_of(table: InputTable, keywords: Mapping[str, Any]) -> str:
     """The sheet's layout, ``"table"``, ``"captures"`` or ``"known_fate"``, by the keywords or else by the evidence."""
     if implied := _implied(table, keywords):
         return implied
+    if holds_nests(table):
+        raise Refusal(
+            f"{table.place}: the columns {table.headers[:30]} are those of nests, whose model is NestSurvival.",
+            [Reading("as nests", {"format": "nest"})],
+            "Give format='nest'; or format='captures', if these are captures of animals.",
+        )
     readings = _proposed(table, keywords)
     if len(readings) > 1:
         problem = f"{table.place}: the columns {table.headers[:30]} do not settle what a row stands for."

@@ -41,7 +41,7 @@ class BarkerFamily(MixtureFamily):
     )
     resight_dead: FormulaLike = parameter(
         "~1",
-        Quantity("Resighting probability before death", "R′", TimeScale.INTERVAL, is_nuisance=True),
+        Quantity("Probability of resighting before death", "R′", TimeScale.INTERVAL, is_nuisance=True),
         "That one which dies unreported in a period was resighted in it first: MARK's R'.",
     )
     leave: FormulaLike = parameter(

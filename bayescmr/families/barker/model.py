@@ -16,8 +16,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Bools, Floats, Ints, pool_rows
+from ...core.arrays import Bools, Floats, Ints, pool_rows, totals
 from ...core.columns import Column
+from ...core.labels import some_listed
 from ...data.resightings import FOUND_DEAD, RESIGHTED, BarkerHistories, BarkerStatistics
 from ...data.statistics import NO_RELEASES, Releases, Statistics
 from ...design.covariates.timing import interval_lengths
@@ -33,6 +34,8 @@ from .simulation import encounters_drawn, simulate_reports
 
 # The likelihood can have several maxima where animals leave.
 _STARTS = 10
+# A period that should have had this many resightings is doubted if it has none.
+_MANY = 5
 _OUTCOMES: list[Labels] = [
     ("never", "not met", None),
     ("resighted", "resighted", None),
@@ -148,6 +151,7 @@ def barker_model(stats: Statistics, design: Design) -> BoundModel:
         pims={name: PIM.by_time(stats, design.positions[name], shift=int(name == "p")) for name in names},
         starts=_STARTS,
         remarks=[_REMARK],
+        doubts=_on_periods_without_resightings(stats, design, trials),
         switches={"here": "leave", "away": "stay_away"},
         state_labels=["here", "away"],
         likelihood_of="the captures, resightings and recoveries after each animal's marking",
@@ -155,6 +159,27 @@ def barker_model(stats: Statistics, design: Design) -> BoundModel:
         trials=trials,
         chances=_chances(design, moves, trials),
     )
+
+
+def _on_periods_without_resightings(stats: BarkerStatistics, design: Design, trials: _Trials) -> list[str]:
+    """A doubt on the periods in which nobody was resighted, although even the poorest of the others promises many."""
+    is_sought = ~design.graph.is_constant(design.positions["resight"])[trials.stratum, trials.period]
+    # These animals were met just before the period, and so nearly all were alive at its start.
+    counts = stats.counts[trials.unit] * (is_sought & (trials.met == trials.period))
+    at_risk = totals(trials.period, counts, len(stats.times))
+    resighted = totals(trials.period, counts * np.isin(trials.outcome, [SIGHTED, BOTH]), len(stats.times))
+    if not resighted.any():
+        return []
+    least_share = (resighted[resighted > 0] / at_risk[resighted > 0]).min()
+    empty = np.flatnonzero(~(stats.reports == RESIGHTED).any(axis=0) & (least_share * at_risk >= _MANY))
+    if not len(empty):
+        return []
+    rule = [{"parameter": name, "time": stats.times[empty[0]], "value": 0} for name in ("resight", "resight_dead")]
+    return [
+        f"No animal was resighted in the period from time {some_listed([stats.times[each] for each in empty])}, although "
+        "many were in others. If nobody looked, or those reports are still to come, that biases the estimates unless "
+        f"resight is free there: fix it at 0, as in fixed={rule!r}."
+    ]
 
 
 def _outcomes(stats: BarkerStatistics) -> Ints:

@@ -26,7 +26,7 @@ from ..cells.multinomials import Multinomials
 from ..known_fate.model import WatchedModel, chain_without_steps
 from ..parts.derived import Derived
 from ..parts.pim import PIM
-from .period import period_survival
+from .period import among_the_values, period_survival
 from .schedule import Schedule
 from .simulation import days_survived, simulate_visits
 
@@ -121,9 +121,12 @@ class NestModel(WatchedModel):
     def predicted_with(self, coordinates: Coordinates, models: Sequence[BoundModel]) -> Sequence[Derived]:
         has_formula = any(each.name == "phi" for each in self.design.parameters)
         is_shared = all(isinstance(other, NestModel) and other.period == self.period for other in models)
-        if self.period is None or not (has_formula and is_shared):
+        if self.period is None or not (has_formula and is_shared) or (self.derived and not models):
             return []
-        return [period_survival(self.design, coordinates, self.period, [other.design for other in models])]
+        return [period_survival(self.design, coordinates, self.period, [each.design for each in models or [self]])]
+
+    def derived_by(self, groups: Sequence[str]) -> Sequence[Derived]:
+        return []
 
     def simulated(self, values: Floats, rng: np.random.Generator | None) -> NestHistories:
         return simulate_visits(self, self.schedule, self.survive, values, rng)
@@ -162,7 +165,7 @@ def nest_model(
     if period is None:
         return model
     try:
-        period_survival(design, Coordinates.of(design), period, [design])
+        survival = period_survival(design, Coordinates.of(design), period, [design])
     except ModelError as error:
         return replace(model, period=None, doubts=[f"Survival over the period could not be derived. {error}"])
-    return model
+    return replace(model, derived=among_the_values(survival, design, period))

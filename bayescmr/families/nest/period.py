@@ -39,12 +39,13 @@ _CHUNK = 4_000_000
 class PeriodSurvival(Derived):
     """Products of the ``daily`` survivals that the formula gives at a point, and of a ``fixed_part``.
 
-    ``powers`` is ``(row, daily survival)``: for how long each holds.
+    ``powers`` is ``(row, daily survival)``: for how long each holds. ``unit`` has one of each row's groups.
     """
 
     daily: Callable[[Floats], Floats]
     powers: sparse.csr_array
     fixed_part: Floats
+    unit: Ints
 
     def evaluate(
         self, kernel: Kernel, points: Floats, mixture: Mixture | None, rng: np.random.Generator | None
@@ -75,7 +76,9 @@ class _Days(NamedTuple):
     length: Floats
 
 
-def period_survival(design: Design, coordinates: Coordinates, period: float, designs: Sequence[Design]) -> Derived:
+def period_survival(
+    design: Design, coordinates: Coordinates, period: float, designs: Sequence[Design]
+) -> PeriodSurvival:
     """A row for each group, and for each day of starting, that any of the ``designs`` tells apart."""
     variables = _variables(design)
     needs = _needs(designs, variables)
@@ -99,7 +102,7 @@ def period_survival(design: Design, coordinates: Coordinates, period: float, des
     with np.errstate(divide="ignore"):
         fixed_part = np.exp(powers[:, known] @ np.log(fixed[known]))
     if not len(free):
-        return PeriodSurvival([real], real.positions, lambda points: points[:, :0], powers[:, free], fixed_part)
+        return PeriodSurvival([real], real.positions, lambda points: points[:, :0], powers[:, free], fixed_part, unit)
 
     assert phi.formula is not None
     new = pd.DataFrame({name: columns[name][free].values for name in phi.formula.variables}, range(len(free)))
@@ -108,7 +111,18 @@ def period_survival(design: Design, coordinates: Coordinates, period: float, des
     notes = changed(real.notes, is_beyond, is_extrapolated=True)
     if design.by_animal:
         notes = changed(notes, ~is_fixed, is_of_median_animal=True)
-    return PeriodSurvival([replace(real, notes=notes)], real.positions, daily, powers[:, free], fixed_part)
+    return PeriodSurvival([replace(real, notes=notes)], real.positions, daily, powers[:, free], fixed_part, unit)
+
+
+def among_the_values(survival: PeriodSurvival, design: Design, period: float) -> list[Derived]:
+    """The same rows as powers of phi, which can be profiled; or none unless phi is the same on all of a group's days."""
+    variables = _variables(design)
+    if not variables.used <= set(_needs([design], variables).groups):
+        return []
+    # A stratum is then a group, which lacks a phi only on the days before its first nest and after its last.
+    phi = design.positions["phi"][design.strata.first_of_unit[survival.unit]].max(axis=1)
+    positions = design.graph.power(phi, design.graph.constant(np.full(1, float(period))))
+    return [Derived([replace(survival.reals[0], positions=positions)], positions)]
 
 
 def _variables(design: Design) -> Variables:

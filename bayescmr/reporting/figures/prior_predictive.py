@@ -27,7 +27,7 @@ def plot_prior_predictive(drawn: PriorCounts, ax: Any, words: Words) -> list[Axe
         if cells["outcome"].nunique() <= 2 and cells["time"].nunique() > 1 and cells["outcome_time"].isna().all():
             # There is a trial at each time, such as whether an animal died. A total would count an animal many times.
             cells = cells[cells["outcome"] == cells["outcome"].iloc[-1]].assign(outcome_time=cells["time"])
-            counted = f"Animals: {cells['outcome'].iloc[0]}"
+            counted = f"{words.individual.capitalize()}s: {cells['outcome'].iloc[0]}"
         by, observed, counts = _totals(cells, drawn.counts[:, cells.index])
         place, entries = np.arange(len(observed)), dict[str, Any]()
         for share, width in _BARS:

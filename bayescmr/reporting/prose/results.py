@@ -89,11 +89,13 @@ def on_estimates(
                     of_median.append(words.subject(name))
         # This follows the values that it is about, and comes before any that are means over the animals.
         if of_median:
-            sentences.append(_given_for(of_median, "the median animal, and not as a mean over the animals"))
+            whom = f"the median {words.individual}, and not as a mean over the {words.individual}s"
+            sentences.append(_given_for(of_median, whom))
             of_median.clear()
     reals = [real for real in result.rows.reals if ("estimates", real.name) in shown]
     if held := [words.subject(real.name) for real in reals if individual_covariates(result, real)]:
-        sentences.append(_given_for(held, f"an animal of mean {joined(map(words.noun, covariate_means(result)))}"))
+        one = "an animal" if words.individual == "animal" else f"a {words.individual}"
+        sentences.append(_given_for(held, f"{one} of mean {joined(map(words.noun, covariate_means(result)))}"))
     sentences += on_zeros(result, [real.name for real in reals], words)
     if "coefficients" in frames:
         sentences += _on_slopes(frames["coefficients"], result, shown, quoter)

@@ -134,7 +134,7 @@ def find_real(result: Reported, name: str) -> Real | None:
 def default_x(result: Reported, real: Real, where: Mapping[str, Any]) -> list[str]:
     """The candidates for x, best first: an individual covariate, time, then the last of the others.
 
-    A curve for each of many times could not be read, so then time comes first.
+    A curve for each of many times or ages could not be read, so then those come first.
     """
     if np.size(where.get(clock(result, real), 0)) > 1 and not individual_covariates(result, real):
         return [clock(result, real)]
@@ -146,7 +146,12 @@ def default_x(result: Reported, real: Real, where: Mapping[str, Any]) -> list[st
     stepped = are_pooled(real.notes, "Time", "Session").any()
     if (stepped or (timed and not along)) and not covariates:
         along = [clock(result, real)]
-    if covariates and clock(result, real) in free and len(predicted_rows(result, real)) > MOST_CURVES:
+    has_many_levels = any(len(np.unique(real.columns[name].codes)) > MOST_CURVES for name in along if name in free)
+    if (
+        covariates
+        and (clock(result, real) in free or has_many_levels)
+        and len(predicted_rows(result, real)) > MOST_CURVES
+    ):
         covariates = []
     return [*covariates, *along, *free[::-1]]
 

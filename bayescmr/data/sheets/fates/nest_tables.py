@@ -44,6 +44,8 @@ _ALIVE = {"alive", "live", "active", "laying", "incubating", "incubation", "eggs
 _ALIVE |= {"hatching", "hatched", "hatch", "fledged", "fledge", "success", "successful", "survived", "censored"}
 _FAILED = {"dead", "died", "mortality", "failed", "fail", "failure", "unsuccessful", "depredated", "predated"}
 _FAILED |= {"predation", "abandoned", "deserted", "destroyed", "flooded", "trampled"}
+# A tag whose header has one of these words is on an animal.
+_OF_ANIMALS = ("animal", "individual", "bird", "collar", "transmitter", "radio", "ring", "band", "tag")
 _UNSEEN = {"not seen", "not sampled"}
 # Visits to one name in two years are of one watch if no more days than this lie between them.
 _LONGEST_GAP = 60
@@ -95,11 +97,24 @@ def nest_arguments(
     return arguments
 
 
+def holds_nests(table: InputTable) -> bool:
+    """Whether a table has the three days of each nest, or visits to nests that failed and no other tags."""
+    if all(_usual_columns(table, part) for part in _THREE_DAYS):
+        return True
+    fates = [table.column(position) for position in _usual_columns(table, "fate") if table.is_readable(position)]
+    has_only_nests = bool(_usual_columns(table, "tag")) and not table.named("tag")
+    return has_only_nests and any(fate.holds(_FAILED - {"dead", "died", "mortality"}).any() for fate in fates)
+
+
+def _usual_columns(table: InputTable, part: str) -> list[int]:
+    return [position for position in table.free if headers.key(table.headers[position]) in NEST_HEADERS[part].split()]
+
+
 def _find_columns(table: InputTable) -> None:
     """Choose a column for each part that the user did not name. A table that lacks one is refused."""
-    for part, names in NEST_HEADERS.items():
+    for part in NEST_HEADERS:
         if part not in table.chosen:
-            found = [position for position in table.free if headers.key(table.headers[position]) in names.split()]
+            found = _usual_columns(table, part)
             table.chosen[part] = table.named("tag") if part == "tag" and not found else found
     has_three_days = all(table.chosen[part] for part in _THREE_DAYS)
     for part in ["time"] if has_three_days else _THREE_DAYS:
@@ -130,8 +145,8 @@ def _row_per_visit(table: InputTable, variables: Sequence[Variable], calendar: M
     warn_of_case(table, tag)
     names = tag.texts[tag.codes]
     code = _fates(fate)
-    if "nest" not in headers.key(tag.header) and fate.holds({"dead", "died", "mortality"}).any():
-        record(subjects="animals" if fate.holds({"alive", "live"}).any() else "nests")
+    if any(word in headers.key(tag.header) for word in _OF_ANIMALS):
+        record(subject="animal")
     days = _days(table, _taken(table, "time"), pd.factorize(names)[0], **calendar)
     keys = [pd.factorize(names)[0]] if days.season is None else [days.season, pd.factorize(names)[0]]
     nest, example = pool_rows(keys, len(table))

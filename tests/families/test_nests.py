@@ -1,0 +1,142 @@
+"""Nest survival: the period, the schedule of visits, and the tests of fit, against a simulator of its own."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import expit
+
+import bayescmr as cmr
+
+
+def visits(rng, n_nests=200, slope=0.0, frailty=0.0):
+    """A row per visit. Nests hatch at 25 days, and are visited every 2 to 8 days and when they are due."""
+    rows = []
+    for nest in range(n_nests):
+        day, age, site, cover = rng.integers(1, 40), rng.integers(10), "ab"[nest % 2], round(rng.normal(), 1)
+        own = {"nest": f"n{nest}", "site": site, "cover": cover, "found_at": age}
+        rows.append(own | {"day": day, "status": "active"})
+        logit, is_alive = 3 + 0.5 * (site == "b") + frailty * rng.normal(), True
+        while is_alive and age < 25:
+            gap = min(rng.integers(2, 9), 25 - age)
+            is_alive = (rng.random(gap) < expit(logit + slope * (np.arange(age, age + gap) - 12))).all()
+            day, age = day + gap, age + gap
+            rows.append(own | {"day": day, "status": "active" if is_alive else "failed"})
+    return cmr.NestHistories.from_frame(pd.DataFrame(rows))
+
+
+def three_days(nests):
+    """The same nests without the visits that MARK's format lacks."""
+    histories = []
+    for history in nests.histories:
+        first, last = history.index("1") + 1, history.rindex("1")
+        histories.append(history[:first] + "." * (last - first) + history[max(first, last) :])
+    return cmr.NestHistories(histories, covariates=nests.covariates, times=nests.times)
+
+
+@pytest.fixture(scope="module")
+def nests():
+    return visits(np.random.default_rng(1), slope=0.05)
+
+
+def fitted(nests, phi, **keywords):
+    return cmr.NestSurvival(nests, phi=phi, initial_age="found_at", period=25, **keywords).fit()
+
+
+def test_survival_is_the_product_from_age_0_for_each_day_of_starting(nests):
+    rain = {day: float(np.sin(day)) for day in nests.times}
+    fixed = {"parameter": "phi", "time": 20, "value": 0.5}
+    fit = fitted(nests, "~site + Age + Time + cover + rain", time_covariates={"rain": rain}, fixed=fixed)
+    beta, cover = fit.coefficients.set_index("term")["estimate"], nests.covariates["cover"].mean()
+    assert len(fit.derived) > 40 and fit.derived["cover"].tolist() == pytest.approx([cover] * len(fit.derived))
+    for row in fit.derived.itertuples():
+        age = np.arange(25)
+        day = row.time + age
+        logit = beta["Intercept"] + beta["site[b]"] * (row.site == "b") + beta["Age"] * age + beta["Time"] * day
+        daily = np.where(day == 20, 0.5, expit(logit + beta["cover"] * cover + beta["rain"] * np.sin(day)))
+        assert row.estimate == pytest.approx(daily.prod(), rel=1e-9)
+        assert day[-1] < nests.times[-1]
+
+
+def test_no_nest_need_be_found_at_age_0(nests):
+    older = nests.filter("found_at > 3")
+    fit = fitted(older, "~Age")
+    [own] = fit.derive(lambda v: v("phi", Age=range(25)).prod(), scale="logit").itertuples()
+    assert fit.derived.loc[0, ["estimate", "se", "lower"]].tolist() == pytest.approx([own.estimate, own.se, own.lower])
+    assert fit.estimates["Age"].agg(["min", "max"]).tolist() == [4, 24]
+    by_age = fitted(older, "~age")
+    assert by_age.derived.empty and any("could not be derived" in doubt for doubt in by_age.doubts)
+
+
+def test_numbers_that_are_labels_have_a_row_each(nests):
+    fit = fitted(nests.assign(plot="floor(found_at / 4)"), "~factor(plot)")
+    assert fit.derived["plot"].tolist() == [0, 1, 2]
+    np.testing.assert_allclose(fit.derived["estimate"], fit.estimates["estimate"] ** 25)
+
+
+def test_a_group_without_a_failure_has_a_profile_limit():
+    data = cmr.NestHistories(["1001001", "1001001", "1002000"], [10, 8, 3], covariates={"site": list("abb")})
+    row = cmr.NestSurvival(data, phi="~site", period=20).fit().derived.iloc[0]
+    # The likelihood of those nests is phi ** 60.
+    assert [row["estimate"], row["lower"]] == pytest.approx([1, np.exp(-3.8415 / 2 / 60 * 20)], abs=1e-3)
+
+
+def test_an_average_has_the_rows_of_every_model(nests):
+    fits = {phi: fitted(nests, phi) for phi in ("~site", "~Age", "~Time")}
+    average = cmr.model_average(fits)
+    site, age, time = (fit.derived for fit in fits.values())
+    for row in average.derived.itertuples():
+        own = site["estimate"][site["site"] == row.site], age["estimate"], time["estimate"][time["time"] == row.time]
+        assert row.estimate == pytest.approx(average.weights[list(fits)] @ [each.item() for each in own])
+    assert len(average.derived) == 2 * len(time) and average.estimates["estimate"].min() > 0.9
+
+
+def test_the_visits_between_the_three_days_change_no_estimate(nests):
+    every, three = (fitted(data, "~site + Age") for data in (nests, three_days(nests)))
+    assert [three.neg2lnl, three.aicc] == pytest.approx([every.neg2lnl, every.aicc], abs=1e-8)
+    pd.testing.assert_frame_equal(three.derived, every.derived, rtol=1e-5)
+
+
+def test_daily_checks_are_known_fates():
+    counts = [5, 3, 4, 2]
+    ragged = cmr.NestSurvival(cmr.NestHistories(["1111", "1120", "0112", "1200"], counts), phi="~time").fit()
+    known = cmr.KnownFate(cmr.FateHistories(["101010", "101100", "001011", "110000"], counts), phi="~time").fit()
+    assert ragged.aicc == pytest.approx(known.aicc)
+    pd.testing.assert_frame_equal(ragged.estimates, known.estimates, rtol=1e-5)
+
+
+def test_a_simulated_nest_hatches_when_the_others_did(nests):
+    simulated = fitted(nests, "~Age").simulate(seed=1)
+    ages = simulated.covariates["found_at"] + [len(history.strip("0")) - 1 for history in simulated.histories]
+    assert ages.max() == 25 and simulated.n_animals == 200
+    # A watch may end early only where the study does.
+    assert (ages[["2" not in history and history[-1] == "0" for history in simulated.histories]] == 25).all()
+
+
+def test_each_family_refuses_the_data_of_the_others(nests):
+    for family in cmr.CJS, cmr.KnownFate, cmr.Barker:
+        with pytest.raises(cmr.ModelError, match="(?i)use NestSurvival"):
+            family(nests)
+    with pytest.raises(cmr.ModelError, match="format='nest'"):
+        cmr.NestSurvival(cmr.CaptureHistories(["110", "101"]))
+    for keywords, message in ({"period": 0}, "number of days"), ({"phi": "~since_capture"}, "use Age"):
+        with pytest.raises(cmr.ModelError, match=message):
+            cmr.NestSurvival(nests, **keywords)
+
+
+def test_the_methods_speak_of_nests(nests):
+    text = fitted(nests, "~Age + cover").methods().text
+    assert "fates of 200 nests" in text and "age at finding" in text and "animal" not in text
+
+
+@pytest.mark.thorough
+def test_intervals_cover_and_the_test_of_fit_has_its_level_and_some_power():
+    rng, covered, p_values = np.random.default_rng(2), [], []
+    truth = expit(3 + 0.08 * (np.arange(25) - 12)).prod()
+    for _ in range(100):
+        nests = visits(rng, slope=0.08)
+        fit = fitted(nests, "~site + Age")
+        covered.append(fit.derived["lower"][0] < truth < fit.derived["upper"][0])
+        others = fitted(three_days(nests), "~site + Age"), fitted(nests, "~1")
+        p_values.append([each.gof().p_value for each in (fit, *others)])
+    every, three, wrong = (np.array(p_values) < 0.05).mean(axis=0)
+    assert np.mean(covered) > 0.89 and every < 0.11 and three < 0.11 and wrong > 0.3
