@@ -88,11 +88,14 @@ def test_other_families_refuse_its_data_and_it_needs_the_last_interval(data):
 @pytest.mark.thorough
 def test_intervals_cover_and_the_test_of_fit_has_its_level_and_some_power():
     rng, covered, p_values = np.random.default_rng(3), [], []
+    # p and leave lie along a ridge, where Wald intervals hold only in much larger studies, as the manual says.
+    names = ["phi", "lam", "resight", "resight_dead"]
+    truth = [TRUTH[name] for name in names]
     for _ in range(100):
         data = cmr.BarkerHistories(histories(rng, 1500))
         fit = cmr.Barker(data).fit()
-        rows = fit.estimates.set_index("parameter").loc[list(TRUTH)]
-        covered.append((rows["lower"] <= list(TRUTH.values())) & (rows["upper"] >= list(TRUTH.values())))
+        rows = fit.estimates.set_index("parameter").loc[names]
+        covered.append((rows["lower"] <= truth) & (rows["upper"] >= truth))
         p_values.append([fit.gof().p_value, cmr.Barker(data, leave=0, stay_away=1).fit().gof().p_value])
     right, wrong = (np.array(p_values) < 0.05).mean(axis=0)
     assert np.mean(covered, axis=0).min() > 0.87 and right < 0.11 and wrong > 0.3

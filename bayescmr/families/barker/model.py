@@ -176,9 +176,9 @@ def _on_periods_without_resightings(stats: BarkerStatistics, design: Design, tri
         return []
     rule = [{"parameter": name, "time": stats.times[empty[0]], "value": 0} for name in ("resight", "resight_dead")]
     return [
-        f"No animal was resighted in the period from time {some_listed([stats.times[each] for each in empty])}, although "
-        "many were in others. If nobody looked, or those reports are still to come, that biases the estimates unless "
-        f"resight is free there: fix it at 0, as in fixed={rule!r}."
+        f"No animal was resighted in the period from time {some_listed([stats.times[each] for each in empty])}, "
+        "although many were in others. If nobody looked, or those reports are still to come, that biases the "
+        f"estimates unless resight is free there: fix it at 0, as in fixed={rule!r}."
     ]
 
 

@@ -115,7 +115,7 @@ def period_survival(
 
 
 def among_the_values(survival: PeriodSurvival, design: Design, period: float) -> list[Derived]:
-    """The same rows as powers of phi, which can be profiled; or none unless phi is the same on all of a group's days."""
+    """The same rows as powers of phi, which can be profiled; or none unless phi is the same on every day."""
     variables = _variables(design)
     if not variables.used <= set(_needs([design], variables).groups):
         return []
