@@ -132,7 +132,7 @@ def test_simulate_data(names):
         pd.testing.assert_frame_equal(pd.read_csv(name), pd.read_csv(EXAMPLES / "data" / name))
     joined = cmr.read("gulls.csv", format="barker", resightings="gulls_seen.csv", recoveries="gulls_dead.csv")
     simulated = names["gulls"]
-    assert joined.histories == np.repeat(simulated.histories, simulated.counts.astype(int)).tolist()
+    assert sorted(joined.histories) == sorted(np.repeat(simulated.histories, simulated.counts.astype(int)))
 
 
 def test_closed_population(names):

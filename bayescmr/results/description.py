@@ -249,8 +249,7 @@ def _on_covariates(design: Design, subject: str) -> list[str]:
     sentences = []
     if variables.initial_age and variables.used & {"age", "Age"}:
         sentences.append(
-            f"Age was the age {_AT_FIRST[subject]} ({_age_at_marking(variables.initial_age)}) plus the time since "
-            "then."
+            f"Age was the age {_AT_FIRST[subject]} ({_age_at_marking(variables.initial_age)}) plus the time since then."
         )
     sentences += [
         f"The covariate `{name}` was measured for each {subject} at each time." for name in variables.changing

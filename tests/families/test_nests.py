@@ -67,6 +67,13 @@ def test_no_nest_need_be_found_at_age_0(nests):
     assert by_age.derived.empty and any("could not be derived" in doubt for doubt in by_age.doubts)
 
 
+def test_days_after_the_last_visit_have_no_rows(nests):
+    padded = cmr.NestHistories([history + "0" * 50 for history in nests.histories], covariates=nests.covariates)
+    own, other = fitted(nests, "~Time"), fitted(padded, "~Time")
+    for table in "estimates", "derived":
+        np.testing.assert_allclose(getattr(own, table)["estimate"], getattr(other, table)["estimate"], rtol=1e-6)
+
+
 def test_numbers_that_are_labels_have_a_row_each(nests):
     fit = fitted(nests.assign(plot="floor(found_at / 4)"), "~factor(plot)")
     assert fit.derived["plot"].tolist() == [0, 1, 2]

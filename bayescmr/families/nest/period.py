@@ -179,7 +179,7 @@ def _rows(
     group, unit = pool_rows([column.codes for column in groups.values()], len(stats.counts))
     if not needs.follows_time:
         return unit, np.zeros(len(unit), np.int64)
-    first, last = np.full(len(unit), stats.cohort.min()), np.full(len(unit), len(stats.times) - 1)
+    first, last = np.full(len(unit), stats.cohort.min()), np.full(len(unit), stats.followed_until(True).max())
     if needs.by_day:
         first[:], last[:] = len(stats.times) - 1, 0
         np.minimum.at(first, group[stats.releases.unit], stats.releases.time)

@@ -80,11 +80,12 @@ def _endings(stats: NestStatistics, initial_age: Floats) -> Floats:
     """The chance that each unit's watch ends on each day. ``initial_age`` is ``(unit,)``, in days.
 
     A nest that failed draws its end from the Kaplan-Meier estimate in which the successes are the events, given that it
-    was watched as long as it was. No watch passes the last day of the study, or the greatest age in the data.
+    was watched as long as it was. No watch passes the last visit of the study, or the greatest age in the data.
     """
     spans, day = stats.spans, np.arange(len(stats.times))
+    last_day = spans.last_checked.max()
     found_at, alive_at, checked_at = (initial_age + each - spans.found for each in spans[:3])
-    has_ended = ~spans.failed & (spans.last_alive > spans.found) & (spans.last_alive < day[-1])
+    has_ended = ~spans.failed & (spans.last_alive > spans.found) & (spans.last_alive < last_day)
     ages, which = np.unique(alive_at[has_ended], return_inverse=True)
     at_risk = stats.counts @ ((found_at[:, None] < ages) & (alive_at[:, None] >= ages))
     hazards = np.append((totals(which, stats.counts[has_ended], len(ages)) / at_risk).round(12), 0)
@@ -92,7 +93,7 @@ def _endings(stats: NestStatistics, initial_age: Floats) -> Floats:
     age = initial_age[:, None] + day - spans.found[:, None]
     place = np.searchsorted(ages, age)
     hazard = np.where(np.append(ages, np.inf)[place] == age, hazards[place], 0)
-    hazard[(age >= checked_at.max()) | (day == day[-1]) | ~spans.failed[:, None]] = 1
+    hazard[(age >= checked_at.max()) | (day >= last_day) | ~spans.failed[:, None]] = 1
     hazard[day < spans.last_checked[:, None]] = 0
     going_on = np.cumprod(1 - hazard, axis=1)
     return hazard * np.column_stack([np.ones(len(hazard)), going_on[:, :-1]])
