@@ -250,7 +250,8 @@ class Model(Immutable):
         free = self._specification.free_for(values)
         rng = None if expected else np.random.default_rng(checked_seed(seed))
         model = self._specification.accurate_at(free)
-        return simulate_histories(model.bound, model.kernel.values(with_new_effects(model.coordinates, free, rng)), rng)
+        free = with_new_effects(model.coordinates, free, rng, keeps_curves=False)
+        return simulate_histories(model.bound, model.kernel.values(free), rng)
 
     def __repr__(self) -> str:
         return self._specification.family.label(self.formulas)

@@ -15,6 +15,7 @@ from ..core.errors import ModelError
 from ..data.histories import CaptureHistories
 from ..data.history_text import UNSAMPLED, as_text
 from ..data.statistics import NEVER, Statistics
+from ..design.formula.groupings import Smooth
 from ..design.parameterisation.coordinates import Coordinates
 from ..families.bound import BoundModel
 from ..families.parts.losses import Losses
@@ -184,9 +185,15 @@ class _Tree:
         return [*self.ends, (branches, False, None)]
 
 
-def with_new_effects(coordinates: Coordinates, free: Floats, rng: np.random.Generator | None) -> Floats:
-    """The same parameters, with the random effects that animals share drawn from their distribution."""
-    if not coordinates.has_shared_effects:
+def with_new_effects(
+    coordinates: Coordinates, free: Floats, rng: np.random.Generator | None, keeps_curves: bool = True
+) -> Floats:
+    """The same parameters, with the random effects that animals share drawn from their distribution.
+
+    A smooth is a part of the truth, and not chance, so it stays as it is if the study ``keeps_curves``.
+    """
+    redrawn = [each for each in coordinates.shared.random if not (keeps_curves and isinstance(each.grouping, Smooth))]
+    if not redrawn:
         return free
     if rng is None:
         raise ModelError(
@@ -194,7 +201,8 @@ def with_new_effects(coordinates: Coordinates, free: Floats, rng: np.random.Gene
             "expected=True, or use a model that has that term as a factor."
         )
     drawn = free.copy()
-    drawn[coordinates.deviates] = rng.standard_normal(len(coordinates.deviates))
+    places = np.concatenate([each.deviates.ravel() for each in redrawn])
+    drawn[places] = rng.standard_normal(len(places))
     return drawn
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.columns import Column
 from ..core.errors import ModelError
-from .formula.formulas import ANIMAL, Factor, RandomTerm
+from .formula.formulas import ANIMAL, Factor
 from .parameters import Fixed, Parameter
 
 MIXTURE, WEIGHTS = "mixture", "pi"
@@ -38,8 +38,9 @@ def in_classes(parameters: Sequence[Parameter], rules: Sequence[Fixed], n_classe
             continue
         if MIXTURE in each.formula.variables:
             named.add(each.name)
-        for term in each.formula.random:
-            if MIXTURE in term.by or any(MIXTURE in factor.variables for product in term.terms for factor in product):
+        for term in (*each.formula.random, *each.formula.smooths):
+            in_effects = [name for product in term.terms for factor in product for name in factor.variables]
+            if MIXTURE in (*term.by, *term.series, *in_effects):
                 raise ModelError(
                     f"{each.name}={each.given!r}: {MIXTURE} cannot be in a random term. Add it on its own."
                 )
@@ -68,7 +69,7 @@ def in_other_form(parameters: Sequence[Parameter], rules: Sequence[Fixed], n_cla
         factors = [factor for factor in term if MIXTURE not in factor.variables] if by_class else term
         terms.append(_product(factors))
     terms += [offset.source for offset in p.offsets]
-    terms += [_random_text(term) for term in p.random if term.by]
+    terms += [term.source for term in (*p.random, *p.smooths) if term.by or term.process]
     terms.append(f"(1 | {ANIMAL})" if by_class else MIXTURE)
     text = "~" + " + ".join(dict.fromkeys(terms))
     return {"priors": None, WEIGHTS: "~1", "p": text, "classes": 1 if by_class else 2}
@@ -76,12 +77,6 @@ def in_other_form(parameters: Sequence[Parameter], rules: Sequence[Fixed], n_cla
 
 def _product(factors: Sequence[Factor]) -> str:
     return ":".join(factor.source for factor in factors) or "1"
-
-
-def _random_text(term: RandomTerm) -> str:
-    effects = " + ".join(map(_product, term.terms))
-    by = ":".join(f"`{name}`" for name in term.by)
-    return f"({effects} | {by})"
 
 
 def _tiled(parameter: Parameter, n_classes: int) -> Parameter:

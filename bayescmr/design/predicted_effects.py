@@ -1,16 +1,23 @@
 """What random effects add to a prediction: a level's own effect, none, a new level's, or each that there might be."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
+from typing import TypeAlias
 
 import numpy as np
 from scipy.special import ndtri
 
-from ..core.arrays import Floats, Ints, pool_rows
+from ..core.arrays import Bools, Floats, Ints, pool_rows
+from ..core.columns import Column
 from ..core.errors import ModelError
-from .formula.matrices import Grouping
+from ..data.language.expressions import Scope
+from .forecasts import Forecast, noise
+from .formula.groupings import Grouping, RandomWalk, Series, Smooth
+from .formula.matrices import grouping_of
+from .formula.processes import series_in, smooth_of
 from .parameterisation.random_effects import RandomEffect
+from .parameterisation.shared_effects import SharedEffects
 
 FITTED, ZERO, AVERAGE, NEW = EFFECTS = "fitted", "zero", "average", "new"
 # By the number of dimensions, the reach and the spacing of an even grid of standard normal deviates. For the logit,
@@ -26,13 +33,14 @@ class PlacedEffect:
     The levels are numbered as the fitted ones, followed by the ``new_levels``.
     """
 
+    shared: SharedEffects
     effect: RandomEffect
     x: Floats
     level: Ints
     new_levels: list[str]
 
     @classmethod
-    def of(cls, effect: RandomEffect, rows: Grouping, all_are_new: bool) -> "PlacedEffect":
+    def of(cls, shared: SharedEffects, effect: RandomEffect, rows: Grouping, all_are_new: bool) -> "PlacedEffect":
         fitted, wanted = effect.grouping, rows.levels or [rows.name]
         if unfitted := sorted(set(rows.terms) - set(fitted.terms)):
             raise ModelError(
@@ -42,44 +50,174 @@ class PlacedEffect:
         new_levels = [name for name in wanted if name not in numbers]
         numbers |= {name: number for number, name in enumerate(new_levels, len(fitted.levels))}
         x = rows.x @ (np.array(rows.terms, object)[:, None] == np.array(fitted.terms, object))
-        return cls(effect, x, np.array([numbers[name] for name in wanted], np.int64)[rows.codes], new_levels)
+        return cls(shared, effect, x, np.array([numbers[name] for name in wanted], np.int64)[rows.codes], new_levels)
 
-    def added(self, free: Floats) -> Floats:
+    @property
+    def is_new(self) -> Bools:
+        """Whether each row's effect is drawn."""
+        return self.level >= len(self.effect.grouping.levels)
+
+    def added(self, points: Floats) -> Floats:
         """What each row's own level adds, as ``(draw, row)``. The effects of new levels are drawn."""
-        effect = self.effect
-        deviates = np.empty((len(free), effect.n_terms, len(self.new_levels)))
-        for k, label in enumerate(self.new_levels):  # A level has the same draws in every call, and shares none.
-            rng = np.random.default_rng([*f"{effect.parameter} {effect.grouping.name} {label}".encode()])
-            deviates[:, :, k] = rng.standard_normal(deviates.shape[:2])
-        every = np.concatenate([effect.effects(free), effect.effects(free, deviates)], axis=2)
-        return (every[:, :, self.level] * self.x.T).sum(axis=1)
+        effect, root = self.effect, self.shared.root(self.effect, points)
+        # A new level has one set of deviates for all the parameters that are tied together.
+        name = self.shared.group_of(effect)[0].seed_name
+        parts = [] if effect.grouping.is_animal else [self.shared.at_levels(effect, points)]
+        parts += [root @ noise(f"{name} {label}", len(points), root.shape[2], 1) for label in self.new_levels]
+        return (np.concatenate(parts, axis=2)[:, :, self.level] * self.x.T).sum(axis=1)
 
-    def loadings(self, free: Floats, sets: Ints) -> Floats:
+    def loadings(self, points: Floats, sets: Ints) -> Floats:
         """What each of some independent standard normal deviates adds to each row, as ``(draw, row, deviate)``.
 
         The rows of one of the ``sets`` share their deviates if they have the same level.
         """
         pair, first = pool_rows([sets, self.level], len(sets))
         place_in_set = (np.arange(len(first)) - np.searchsorted(sets[first], sets[first]))[pair]
-        own = self.x @ self.effect.effects(free, np.eye(self.effect.n_terms)[None])
+        own = self.x @ self.shared.root(self.effect, points)
         parts = [own * (place_in_set == place)[:, None] for place in range(place_in_set.max(initial=0) + 1)]
         return np.concatenate(parts, axis=2)
 
 
-def weighted_shifts(placed: Sequence[PlacedEffect], free: Floats, sets: Ints) -> Iterator[tuple[float, Floats]]:
+@dataclass(frozen=True, eq=False)
+class PlacedSmooth:
+    """A smooth at the ``rows`` to predict. It is a part of the fitted curve, whatever is made of the random effects."""
+
+    shared: SharedEffects
+    effect: RandomEffect
+    rows: Smooth
+
+    @property
+    def is_new(self) -> Bools:
+        return np.zeros(len(self.rows.codes), bool)
+
+    def added(self, points: Floats) -> Floats:
+        return self.shared.at_levels(self.effect, points)[:, 0] @ self.rows.design(0).T
+
+
+@dataclass(frozen=True, eq=False)
+class PlacedSeries:
+    """A time series at the rows to predict. Row i is at ``places[i]`` in the series ``names[series[i]]``.
+
+    Times that the data lack are forecast. The others have their fitted effects, unless those are ``redrawn``.
+    """
+
+    shared: SharedEffects
+    effect: RandomEffect
+    names: list[str]
+    series: Ints
+    places: Floats
+    redrawn: bool
+
+    @classmethod
+    def of(cls, shared: SharedEffects, effect: RandomEffect, scope: Scope, redrawn: bool) -> "PlacedSeries":
+        grouping = effect.grouping
+        assert isinstance(grouping, Series) and grouping.term.process
+        places = np.full(scope.n_rows, grouping.places[0])
+        if column := scope.columns.get(grouping.name):
+            present, which = np.unique(column.codes, return_inverse=True)
+            places = np.array([grouping.axis.place_of(label) for label in column.levels[present].tolist()])[which]
+        placed = cls(shared, effect, *series_in(grouping.term.process, scope), places, redrawn)
+        _ = placed._forecasts  # This refuses a time that cannot be forecast.
+        return placed
+
+    @property
+    def _grouping(self) -> Series:
+        assert isinstance(self.effect.grouping, Series)
+        return self.effect.grouping
+
+    @property
+    def _forecasts(self) -> list[Forecast]:
+        return [
+            Forecast(self.effect, f"{self.effect.seed_name} {name}", np.unique(self.places[self.series == number]))
+            for number, name in enumerate(self.names)
+        ]
+
+    @property
+    def _is_fitted_time(self) -> Bools:
+        return np.isin(self.places, self._grouping.places)
+
+    @property
+    def is_new(self) -> Bools:
+        return ~(self._is_fitted_time & np.isin(self.names, self._grouping.series)[self.series]) | self.redrawn
+
+    def _paths(self, points: Floats, redrawn: bool) -> Floats:
+        """The effects of each series at the fitted times, as ``(draw, series, place)``. A new series is drawn."""
+        grouping, effect = self._grouping, self.effect
+        shape = len(points), len(grouping.series), len(grouping.places)
+        fitted, paths = self.shared.at_levels(effect, points).reshape(shape), []
+        first = effect.deviates.reshape(len(grouping.series), -1)[0]
+        for name in self.names:
+            if name in grouping.series and not redrawn:
+                paths.append(fitted[:, grouping.series.index(name)])
+            else:
+                fresh = np.array(points)
+                fresh[:, first] = noise(f"{effect.seed_name} {name}", len(points), len(first))
+                paths.append(self.shared.at_levels(effect, fresh).reshape(shape)[:, 0])
+        return np.stack(paths, axis=1)
+
+    def added(self, points: Floats) -> Floats:
+        result, paths = np.empty((len(points), len(self.places))), self._paths(points, redrawn=False)
+        for number, forecast in enumerate(self._forecasts):
+            rows = self.series == number
+            drawn = forecast.drawn(points, paths[:, number])
+            result[:, rows] = drawn[:, np.searchsorted(forecast.wanted, self.places[rows])]
+        if self.redrawn:
+            rows = self._is_fitted_time
+            times = np.searchsorted(self._grouping.places, self.places[rows])
+            result[:, rows] = self._paths(points, redrawn=True)[:, self.series[rows], times]
+        return result
+
+    def at_each_time(self, points: Floats) -> list[Floats]:
+        """What each row's series adds at each of the fitted times in turn, as ``(draw, row)``."""
+        return [effects[:, self.series] for effects in np.moveaxis(self._paths(points, redrawn=False), 2, 0)]
+
+
+Added: TypeAlias = PlacedEffect | PlacedSeries | PlacedSmooth
+Averaged: TypeAlias = PlacedEffect | PlacedSeries
+
+
+def placed_smooth(shared: SharedEffects, effect: RandomEffect, scope: Scope) -> PlacedSmooth:
+    assert isinstance(effect.grouping, Smooth)
+    return PlacedSmooth(shared, effect, smooth_of(effect.grouping.term, scope, effect.grouping.series))
+
+
+def placed_effect(shared: SharedEffects, effect: RandomEffect, scope: Scope, how: str) -> Averaged:
+    """A random term at the rows of ``scope``, to be taken as ``how`` says. Those rows need not name its levels."""
+    grouping, term = effect.grouping, effect.grouping.term
+    is_named = all(name in scope.columns for name in term.by)
+    if isinstance(grouping, RandomWalk) and how == NEW and not is_named:
+        raise ModelError(
+            f"a new effect of {grouping.label} depends on how far ahead it is. Name its {grouping.name}, or use "
+            "effects='zero' or 'average'."
+        )
+    if isinstance(grouping, RandomWalk) or (isinstance(grouping, Series) and is_named and how != AVERAGE):
+        return PlacedSeries.of(shared, effect, scope, redrawn=how == NEW)
+    unnamed = Column.of_labels([NEW], np.zeros(scope.n_rows, np.int64))
+    scope = replace(scope, columns=dict.fromkeys(term.by, unnamed) | dict(scope.columns))
+    rows = grouping_of(replace(term, by=(*term.series, *term.by)), scope)
+    return PlacedEffect.of(shared, effect, rows, all_are_new=how != FITTED)
+
+
+def weighted_shifts(placed: Sequence[Averaged], points: Floats, sets: Ints) -> Iterator[tuple[float, Floats]]:
     """A quadrature over all the effects: weights, each with what is added to the rows, as ``(draw, row)``.
 
-    The value of a row may depend on the other rows in its set, as under a multinomial logit.
+    The value of a row may depend on the other rows in its set, as under a multinomial logit. A random walk has no one
+    distribution for all times, so its mean is over the fitted ones.
     """
-    loadings = np.concatenate([each.loadings(free, sets) for each in placed], axis=2)
-    if len(np.unique(sets)) == len(sets):  # A sum of normal effects is one normal effect.
+    normal = [each.loadings(points, sets) for each in placed if isinstance(each, PlacedEffect)]
+    walks = list(product(*(each.at_each_time(points) for each in placed if isinstance(each, PlacedSeries))))
+    loadings = np.concatenate([np.empty((len(points), len(sets), 0)), *normal], axis=2)
+    if normal and len(np.unique(sets)) == len(sets):  # A sum of normal effects is one normal effect.
         loadings = np.linalg.norm(loadings, axis=2, keepdims=True)
     for node, weight in zip(*_normal_quadrature(loadings.shape[2]), strict=True):
-        yield weight, loadings @ node
+        for times in walks:
+            yield weight / len(walks), loadings @ node + sum(times)
 
 
 def _normal_quadrature(n_dimensions: int) -> tuple[Floats, Floats]:
     """Nodes, as ``(node, dimension)``, and their weights, for a mean over independent standard normal deviates."""
+    if n_dimensions == 0:
+        return np.empty((1, 0)), np.ones(1)
     if n_dimensions in _GRIDS:
         reach, spacing = _GRIDS[n_dimensions]
         axis = np.linspace(-reach, reach, 1 + round(2 * reach / spacing))

@@ -13,15 +13,24 @@ from ..core.labels import label_text
 from ..data.language.expressions import Scope, beyond_splines
 from .covariates.variables import Variables
 from .formula.classes import classes_of
-from .formula.formulas import Formula
-from .formula.matrices import grouping_of, new_rows, offsets_of
+from .formula.matrices import new_rows, offsets_of
 from .links import LOG, MLOGIT
 from .notes import OverEffects, changed, of_each, with_over_effects
 from .parameterisation.bases import Basis
 from .parameterisation.coordinates import Coordinates, fixed_effects
 from .parameters import Parameter, about
 from .pooling import widest_pooling
-from .predicted_effects import AVERAGE, FITTED, NEW, ZERO, PlacedEffect, weighted_shifts
+from .predicted_effects import (
+    AVERAGE,
+    FITTED,
+    NEW,
+    ZERO,
+    Added,
+    Averaged,
+    placed_effect,
+    placed_smooth,
+    weighted_shifts,
+)
 from .reals import Design, Real
 from .tables import apply_rules, choose_references
 
@@ -70,19 +79,19 @@ def predicted(
         sets, cells = np.nonzero(np.isnan(fixed) & ~reference)
         scope = Scope(_inputs(parameter, columns, classes, sets, cells), len(sets), matrix.learnt)
         x, shift = new_rows(formula, matrix, scope), offsets_of(formula, scope)
-        added, averaged = _placed_effects(formula, basis, scope, taken)
+        added, averaged = _placed_effects(coordinates, name, scope, taken)
         _check_range(parameter, basis, taken)
     if not draws_new_levels:
         _refuse_new_levels(added, effects)
 
     def function(points: Floats) -> Floats:
         free = list(coordinates.split(points))[number][1]
-        eta = fixed_effects(basis, free) @ x.T + shift + sum(each.added(free) for each in added)
+        eta = fixed_effects(basis, free) @ x.T + shift + sum(each.added(points) for each in added)
         if not averaged:
             return _inverse(basis, eta, fixed, reference).reshape(len(points), -1)[:, chosen]
         together = sets if basis.predictor.link is MLOGIT else np.arange(len(sets))
         mean: Floats = np.zeros((len(points), *fixed.shape))
-        for weight, more in weighted_shifts(averaged, free, together):
+        for weight, more in weighted_shifts(averaged, points, together):
             mean += weight * _inverse(basis, eta + more, fixed, reference)
         return np.where(np.isnan(fixed), mean, fixed).reshape(len(points), -1)[:, chosen]
 
@@ -90,7 +99,7 @@ def predicted(
     notes = changed(pooled, is_beyond, is_extrapolated=True)[:, None].repeat(fixed.shape[1], axis=1)
     notes = _with_effects(notes, np.isnan(fixed), basis, taken)
     for each in added:
-        is_new = np.isin(np.arange(len(pooled)), sets[each.level >= len(each.effect.grouping.levels)])
+        is_new = np.isin(np.arange(len(pooled)), sets[each.is_new])
         notes = with_over_effects(notes, is_new[:, None] & np.isnan(fixed), OverEffects(NEW, each.effect.grouping.name))
     shown_set, shown_cell = np.divmod(chosen, fixed.shape[1])
     shown = {key: column[shown_set] for key, column in columns.items()}
@@ -168,20 +177,20 @@ def kept_groupings(groupings: Collection[tuple[str, ...]], named: Collection[str
 
 
 def _placed_effects(
-    formula: Formula, basis: Basis, scope: Scope, taken: Sequence[str]
-) -> tuple[list[PlacedEffect], list[PlacedEffect]]:
-    """The random terms whose effects are added, and those that are averaged over.
+    coordinates: Coordinates, name: str, scope: Scope, taken: Sequence[str]
+) -> tuple[list[Added], list[Averaged]]:
+    """A parameter's random terms and smooths whose effects are added, and the terms that are averaged over.
 
     An animal has no fitted effect of its own, and so is the median one.
     """
-    unnamed = Column.of_labels([NEW], np.zeros(scope.n_rows, np.int64))
-    scope = replace(scope, columns=dict.fromkeys(formula.grouping_only, unnamed) | dict(scope.columns))
-    added, averaged = [], []
-    for term, effect, how in zip(formula.random, basis.random, taken, strict=True):
+    shared, own = coordinates.shared, [each for each in coordinates.random if each.parameter == name]
+    added: list[Added] = [placed_smooth(shared, effect, scope) for effect in own[len(taken) :]]
+    averaged = []
+    for effect, how in zip(own, taken, strict=False):
         if how == AVERAGE:
-            averaged.append(PlacedEffect.of(effect, grouping_of(term, scope), all_are_new=True))
-        elif how == NEW or (how == FITTED and term.by):
-            added.append(PlacedEffect.of(effect, grouping_of(term, scope), all_are_new=how == NEW))
+            averaged.append(placed_effect(shared, effect, scope, how))
+        elif how == NEW or (how == FITTED and not effect.grouping.is_animal):
+            added.append(placed_effect(shared, effect, scope, how))
     return added, averaged
 
 
@@ -194,8 +203,8 @@ def _check_range(parameter: Parameter, basis: Basis, taken: Sequence[str]) -> No
         )
 
 
-def _refuse_new_levels(placed: Sequence[PlacedEffect], effects: str) -> None:
-    unknown = [each.effect.grouping.name for each in placed if each.new_levels]
+def _refuse_new_levels(placed: Sequence[Added], effects: str) -> None:
+    unknown = [each.effect.grouping.name for each in placed if each.is_new.any()]
     if not unknown:
         return
     cause = f"the data have no such {unknown[0]}" if effects == FITTED else f"effects='new' is for a new {unknown[0]}"
@@ -207,7 +216,7 @@ def _refuse_new_levels(placed: Sequence[PlacedEffect], effects: str) -> None:
 
 def _with_effects(notes: Array, is_free: Bools, basis: Basis, taken: Sequence[str]) -> Array:
     """The notes, which now say whose value each free row is, given how each random term is ``taken``."""
-    for grouping, how in zip(basis.predictor.matrix.random, taken, strict=True):
+    for grouping, how in zip(basis.predictor.matrix.random, taken, strict=False):
         if grouping.is_animal and how in (FITTED, ZERO):
             notes = changed(notes, is_free, is_of_median_animal=True)
         elif how != FITTED:

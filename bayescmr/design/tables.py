@@ -230,7 +230,7 @@ def _matrix(
     with about(parameter.name, parameter.given):
         transforms = learn(formula.trees, partial(variables.sample, parameter, where_estimated))
         scope = Scope(inputs, len(chosen), transforms)
-        return design_matrix(formula, scope, variables.axes(formula.variables, inputs))
+        return design_matrix(formula, scope, variables.axes(formula.variables, inputs), variables.clocks)
 
 
 def _shown_columns(sets: _Sets, roles: _Roles, formula: Formula | None, matrix: Matrix | None) -> dict[str, Column]:

@@ -96,10 +96,9 @@ class ClassOrder:
         """
         first, position = self._kernel.arrays.predictors, self._kernel.arrays.expressions.real_position
         mix = sparse.csr_array(first.mix[::-1], shape=(len(first.offset), self._kernel.size))[:, self._columns]
-        offset = first.offset * (np.diff(first.factors.start) == 0)
         size = sum(len(each.positions) for each in self._design.predictors)
         rows = sparse.csr_array(first.design[::-1], shape=(len(first.link), len(first.offset)))[:size]
-        linear = rows @ np.column_stack([mix.toarray(), offset])
+        linear = rows @ np.column_stack([mix.toarray(), first.offset])
         # A negative link code starts a multinomial logit of that many rows, in which only their differences matter.
         for start in np.flatnonzero(first.link[:size] < 0):
             own_set = slice(start, start - first.link[start])

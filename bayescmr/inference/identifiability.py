@@ -2,13 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
 from ..core.arrays import Bools, Floats, Ints, totals
 from ..design.parameterisation.coordinates import Coordinates
-from ..design.parameterisation.random_effects import RandomEffect
 from ..families.bound import BoundModel
 from ..likelihood.kernel import Kernel
 from .maximum.ascent import jacobian
@@ -134,29 +132,28 @@ def find_redundancy(
 def _spread_null(coordinates: Coordinates, free: Floats, rng: np.random.Generator) -> Floats:
     """The null directions of the SDs of shared effects, as ``(coordinate, direction)``.
 
-    They are found from the variances of random combinations of each linear predictor's rows.
+    They are found from the variances of random combinations of the rows of all the linear predictors.
     """
-    nulls = [np.empty((len(free), 0))]
-    for name in dict.fromkeys(each.parameter for each in coordinates.random):
-        effects = [each for each in coordinates.random if each.parameter == name and each.deviates.size]
-        places = [each.first + k for each in effects for k in range(len(each.names))]
-        if len(places) > 1:
-            weights = rng.standard_normal((len(places) + 10, len(effects[0].grouping.codes)))
-            slopes = jacobian(partial(_variances, effects, weights), free)[:, places]
-            _, sizes, directions = np.linalg.svd(slopes / np.linalg.norm(slopes, axis=0).max(), full_matrices=False)
-            nulls.append(np.eye(len(free))[:, places] @ directions[sizes < 1e-7].T)
-    return np.hstack(nulls)
+    shared = coordinates.shared
+    places = [each.first + k for each in shared.random for k in range(len(each.names))]
+    if len(places) < 2:
+        return np.empty((len(free), 0))
+    n_rows = {each.parameter: len(each.grouping.codes) for each in shared.random}
+    weights = {name: rng.standard_normal((len(places) + 10, size)) for name, size in n_rows.items()}
+    loadings = np.zeros((len(places) + 10, len(free)))
+    for each in shared.random:
+        for term, deviates in enumerate(each.deviates):
+            loadings[:, deviates] = weights[each.parameter] @ each.grouping.design(term) @ each.grouping.basis
 
+    def variances(spreads: Floats) -> Floats:
+        points = np.tile(free, (len(spreads), 1))
+        points[:, places] = spreads
+        roots = (loadings[:, shared.steps.place] @ shared.covariance_root(point) for point in points)
+        return np.array([np.square(root).sum(axis=1) for root in roots])
 
-def _variances(effects: list[RandomEffect], weights: Floats, points: Floats) -> Floats:
-    """The variance that the ``effects`` give each weighted sum of rows, as ``(point, combination)``."""
-    total = np.zeros((len(points), len(weights)))
-    for effect in effects:
-        by = effect.grouping
-        root = effect.effects(points, np.eye(effect.n_terms)[None])
-        sums = np.array([[totals(by.codes, row * column) for column in by.x.T] for row in weights])
-        total += np.square(np.einsum("ptd,ctl->pcdl", root, sums)).sum(axis=(2, 3))
-    return total
+    slopes = jacobian(variances, free[places])
+    _, sizes, directions = np.linalg.svd(slopes / np.linalg.norm(slopes, axis=0).max(), full_matrices=False)
+    return np.eye(len(free))[:, places] @ directions[sizes < 1e-7].T
 
 
 def confounded_sets(drift: Floats, confounded: Bools, values: Floats) -> list[tuple[Ints, bool]]:

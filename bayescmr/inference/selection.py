@@ -23,7 +23,7 @@ from ..design.reals import Real
 from ..families.parts.pim import PIM
 from .rows import Rows
 
-_RANGES = {"coefficient": (-np.inf, np.inf), "sd": (0.0, np.inf), "cor": (-1.0, 1.0)}
+_RANGES = {"coefficient": (-np.inf, np.inf), "sd": (0.0, np.inf), "cor": (-1.0, 1.0), "rho": (-1.0, 1.0)}
 
 
 class Catalogue(NamedTuple):

@@ -19,8 +19,8 @@ FLAT, NORMAL, LOGISTIC, HALF_NORMAL, STATED, SHRUNK = 0, -1, -2, -3, -4, -5
 # With FLAT, NORMAL and LOGISTIC, the shapes of ``Densities``.
 STUDENT, LAPLACE, GAMMA, INVERSE_GAMMA, LOG_NORMAL, BETA = range(-6, -12, -1)
 # Functions of a coordinate y: exp(y) is a standard deviation, tanh(y / 2) a partial correlation r, and sech(y / 2) is
-# sqrt(1 - r^2).
-EXP, TANH, SECH = range(3)
+# sqrt(1 - r^2). Over d steps, an autocorrelation y carries y^d of an effect, and renews sqrt(1 - y^2d).
+EXP, TANH, SECH, CARRIED, RENEWED = range(5)
 
 
 class SparseRows(NamedTuple):
@@ -69,13 +69,39 @@ class Densities(NamedTuple):
     c: Floats1
 
 
+class EffectSteps(NamedTuple):
+    """Normal effects u from standard normal deviates z, one at a time. This is every random effect that animals share.
+
+        u[place[i]] = w[own[i]] z[place[i]] + sum_k w[weight[k]] (u if is_effect[k] else z)[source[k]]
+
+    The sum runs from ``first_source[i]`` up to ``first_source[i + 1]``, over the places of earlier steps. In matrices,
+    u = A z + B u, so the effects have the precision matrix K' K, where K = inv(A) (I - B) is sparse and triangular.
+
+    The weights w hold the SDs and correlations. Each is its ``unit`` times its factors, which start at
+    ``first_factor``. A factor is a ``function`` of the coordinate ``argument``, over ``power`` steps.
+    """
+
+    place: Ints1
+    own: Ints1
+    first_source: Ints1
+    source: Ints1
+    is_effect: Ints1
+    weight: Ints1
+    unit: Floats1
+    first_factor: Ints1
+    function: Ints1
+    argument: Ints1
+    power: Floats1
+
+
 class Predictors(NamedTuple):
     """The map from the free coordinates to the real parameters, in two stages.
 
-    The coefficients are ``offset + mix @ free``, each times the product of its factors. The real parameters are ``low +
-    span * inverse_link(design @ coefficients)``.
+    The coefficients are ``offset + mix @ free``. The real parameters are ``low + span * inverse_link(design @
+    coefficients)``.
 
-    Only random effects have ``factors``: each is a function, whose code is the weight, of the coordinate in its column.
+    First the ``steps`` put random effects in the places of their deviates, and each of the ``log_sds``, which are those
+    among animals, gives way to its exponential.
     ``projection`` is ``(free,)`` and ``power`` is ``(real,)``, as in ``design.parameterisation.time_unit``; both are
     empty unless some coordinates describe survival over a typical interval. ``ranges`` and ``shrinkage`` act
     before all of that.
@@ -83,7 +109,8 @@ class Predictors(NamedTuple):
 
     mix: SparseRows
     offset: Floats1
-    factors: SparseRows
+    steps: EffectSteps
+    log_sds: Ints1
     design: SparseRows
     link: Ints1
     low: Floats1

@@ -10,7 +10,17 @@ import numpy as np
 
 from ..core.arrays import Floats, Ints
 from . import batches, density, mixture, recursion, segments, steps
-from .arrays import Chain, Expressions, MixtureClasses, ModelArrays, Populations, Predictors, Priors, SparseRows
+from .arrays import (
+    Chain,
+    EffectSteps,
+    Expressions,
+    MixtureClasses,
+    ModelArrays,
+    Populations,
+    Predictors,
+    Priors,
+    SparseRows,
+)
 from .batching import NO_BATCHES, packed_batches
 from .jit.packing import Packed, pack, view
 from .observations import NO_SEGMENTS, Cells, SegmentCounts, Terms
@@ -20,6 +30,7 @@ from .posterior.priors import log_prior
 # A further term of an objective: given the values and their adjoint, it adds its gradient to that and returns itself.
 Extra: TypeAlias = Callable[[Floats, Floats], float]
 _NO_CLASSES = MixtureClasses(np.empty(0), SparseRows(np.zeros(1, np.int64), np.empty(0, np.int64), np.empty(0)))
+NO_STEPS = EffectSteps._make(np.empty((len(EffectSteps._fields), 0), np.int64))
 NO_POPULATIONS = Populations._make(np.empty((len(Populations._fields), 0), np.int64))
 
 
@@ -97,6 +108,12 @@ class Kernel:
     def with_counts(self, cell_counts: Floats, terms: Terms) -> "Kernel":
         """The same cells and terms with other counts."""
         return replace(self, counts=_joined(cell_counts, terms))
+
+    def in_effects(self) -> "Kernel":
+        """The same likelihood, in coordinates that have the shared random effects in place of their deviates."""
+        return replace(
+            self, packed=pack(self.arrays._replace(predictors=self.arrays.predictors._replace(steps=NO_STEPS)))
+        )
 
     @cached_property
     def arrays(self) -> ModelArrays:

@@ -10,6 +10,7 @@ import numpy as np
 from ..core.arrays import Floats, Ints
 from . import arrays as code
 from .arrays import Predictors, SparseRows
+from .effects import add_weights_adjoint, find_weights, to_effects, to_effects_adjoint
 from .jit.inlining import allocating, inner
 from .jit.packing import zeros
 from .posterior.stated import stated_values, stated_values_adjoint
@@ -148,15 +149,29 @@ def _per_unit(free: Floats, model: Predictors, adjoint: Floats) -> Floats:
     return result
 
 
-@inner
-def _factor(function: float, y: float) -> tuple[float, float]:
-    """One factor of a random effect (exp, tanh or sech) at the coordinate y, and the derivative of its log."""
-    if function == code.EXP:
-        return math.exp(y), 1.0
-    tanh = math.tanh(0.5 * y) if y != 0.0 else 1e-150
-    if function == code.TANH:
-        return tanh, 0.5 * (1.0 / tanh - tanh)
-    return 1.0 / math.cosh(0.5 * y), -0.5 * tanh
+@allocating
+def _with_effects(point: Floats, model: Predictors, weights: Floats) -> Floats:
+    """The point with random effects in place of their deviates, and the SDs among animals in place of their logs."""
+    result = zeros(len(point))
+    for j in range(len(point)):
+        result[j] = point[j]
+    to_effects(model.steps, weights, point, result)
+    for k in range(len(model.log_sds)):
+        result[model.log_sds[k]] = math.exp(point[model.log_sds[k]])
+    return result
+
+
+@allocating
+def _with_effects_adjoint(point: Floats, model: Predictors, adjoint: Floats) -> None:
+    """Turn the adjoint of ``_with_effects`` into that of the ``point``."""
+    weights = find_weights(model.steps, point)
+    effects, of_weights, of_deviates = _with_effects(point, model, weights), zeros(len(weights)), zeros(len(point))
+    to_effects_adjoint(model.steps, weights, point, effects, (of_weights, of_deviates, adjoint))
+    for k in range(len(model.log_sds)):
+        adjoint[model.log_sds[k]] *= effects[model.log_sds[k]]
+    for j in range(len(point)):
+        adjoint[j] += of_deviates[j]
+    add_weights_adjoint(model.steps, point, of_weights, adjoint)
 
 
 @allocating
@@ -164,11 +179,11 @@ def to_reals(free: Floats, model: Predictors, coefficients: Floats, slopes: Floa
     """Fill ``reals`` from the free coordinates, and also the ``coefficients`` and ``slopes`` that the adjoint needs."""
     point = stated_values(free, model) if len(model.ranges.coordinate) else free
     linear = _per_unit(point, model, zeros(0)) if len(model.projection) else point
-    _multiply(model.mix, linear, coefficients)
+    has_effects = len(model.steps.place) + len(model.log_sds) > 0
+    whole = _with_effects(linear, model, find_weights(model.steps, linear)) if has_effects else linear
+    _multiply(model.mix, whole, coefficients)
     for i in range(len(coefficients)):
         coefficients[i] += model.offset[i]
-        for k in range(model.factors.start[i], model.factors.start[i + 1]):
-            coefficients[i] *= _factor(model.factors.weight[k], point[model.factors.column[k]])[0]
     _multiply(model.design, coefficients, slopes)
     _apply_links(model.link, model.low, model.span, slopes, reals)
 
@@ -182,13 +197,9 @@ def to_reals_adjoint(
     point = stated_values(free, model) if len(model.ranges.coordinate) else free
     _apply_links_adjoint(model.link, model.span, slopes, adjoint)
     _add_transposed(model.design, adjoint, coefficients_adjoint)
-    for i in range(len(coefficients)):
-        log_adjoint = coefficients_adjoint[i] * coefficients[i]
-        for k in range(model.factors.start[i], model.factors.start[i + 1]):
-            factor, slope = _factor(model.factors.weight[k], point[model.factors.column[k]])
-            linear_adjoint[model.factors.column[k]] += log_adjoint * slope
-            coefficients_adjoint[i] *= factor
     _add_transposed(model.mix, coefficients_adjoint, linear_adjoint)
+    if len(model.steps.place) + len(model.log_sds) > 0:
+        _with_effects_adjoint(point, model, linear_adjoint)
     total = _per_unit(point, model, linear_adjoint) if len(model.projection) else linear_adjoint
     stated_values_adjoint(free, model, total)
     for j in range(len(free)):

@@ -15,6 +15,7 @@ from .words import Words, lowered, symbol
 _VARIABLES = {"time": italic("t"), "Time": italic("T"), "mixture": "class", "to_state": "destination"}
 # These keep their capital, which tells them from the factors of the same names.
 _LINEAR = {"Age", "Cohort", "Session", "Occasion"}
+_PROCESSES = {"ar1": "AR(1) in", "rw": "random walk in", "s": "smooth of"}
 _OPERATORS = {"+": " + ", "-": " - ", "*": " × "}
 
 
@@ -36,14 +37,25 @@ def _short(given: Any, words: Words) -> str:
         pieces = pieces[2:]
     texts = []
     for piece in pieces:
-        if isinstance(piece, RandomTerm):
+        if isinstance(piece, RandomTerm) and piece.process:
+            by = "".join(f" by {_variable(name, words)}" for name in piece.series)
+            texts.append(f"{_PROCESSES[piece.process.kind]} {_factor(piece.process.along, words)}{by}")
+        elif isinstance(piece, RandomTerm):
             own = [":".join(_factor(factor, words) for factor in term) for term in piece.terms if term]
-            texts.append("random " + " × ".join([*own, ":".join(_variable(name, words) for name in piece.by)]))
+            texts.append(
+                f"{_randomness(piece)} " + " × ".join([*own, ":".join(_variable(name, words) for name in piece.by)])
+            )
         elif isinstance(piece, Factor):
             texts.append(_factor(piece, words, is_alone=len(pieces) == 1))
         else:
             texts.append(_OPERATORS.get(piece) or printable(piece))
     return "".join(texts).strip()
+
+
+def _randomness(term: RandomTerm) -> str:
+    if term.tie:
+        return "correlated random"
+    return "random" if term.is_correlated else "independent random"
 
 
 def _factor(factor: Factor, words: Words, is_alone: bool = False) -> str:

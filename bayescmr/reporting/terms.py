@@ -7,7 +7,7 @@ from copy import deepcopy
 from ..core.labels import label_text, printable
 from ..results.records import Term, TermPart
 from .rich_text import capitalised, joined
-from .words import Words
+from .words import Words, symbol
 
 TRENDS = {"Time": "time", "Session": "session", "Occasion": "occasion", "Cohort": "cohort"}
 # The levels of random effects whose plurals are known.
@@ -15,6 +15,11 @@ _COUNTED = "year", "session", "occasion", "cohort", "animal", "site"
 _OWN = {"recapture": "previous capture", "first": "whether it was the first capture"}
 _FUNCTIONS = {"scale": "standardised {}", "log": "the logarithm of {}", "sqrt": "the square root of {}"}
 _FUNCTIONS |= {"factor": "{}", "C": "{}"}
+_SDS_OF_PROCESSES = {
+    "ar1": "SD of the autoregression over {}",
+    "rw": "SD of a step of the random walk over {}",
+    "s": "SD of the curve in {} about its line",
+}
 # A coefficient of such a factor is for one of its parts.
 _PARTS = {"poly": "{}, degree {}", "bs": "{}, spline term {}", "cut": "{} ({})"}
 _COMPARISONS: dict[type, tuple[str, str]] = {
@@ -74,11 +79,40 @@ def parts_in_words(term: Term, words: Words) -> list[str]:
     """What a coefficient is of, within a sentence, with a text for each factor of a product."""
     if term.kind == "coefficient":
         return [_part_in_words(part, words) for part in term.parts] or [printable(term.caption) or "intercept"]
+    if term.process:
+        return [_spread_of_process(term, words)]
     name, by = "SD" if term.kind == "sd" else "correlation", joined(map(words.noun, term.by or ["animal"]))
     among = f"among {by}s" if by in _COUNTED else f"by {by}"
     if not term.of:
         return [f"{name} {among}"]
-    return [f"{name} of {' and '.join(' × '.join(parts_in_words(each, words)) for each in term.of)} {among}"]
+    return [f"{name} of {' and '.join(_effect_in_words(each, words) for each in term.of)} {among}"]
+
+
+def _effect_in_words(column: Term, words: Words) -> str:
+    """One of the effects that a level has. Where it is correlated with another parameter's, its own is named."""
+    text = " × ".join(parts_in_words(column, words))
+    if not column.parameter:
+        return text
+    return f"{symbol(column.parameter)} for {text}" if column.parts else symbol(column.parameter)
+
+
+def _spread_of_process(term: Term, words: Words) -> str:
+    """The SD or the autocorrelation of a time series or a smooth."""
+    assert term.process is not None
+    along = variable_in_words(term.process.along.tree, words)
+    if term.process.series and term.process.is_named_in_full:
+        along += f" for each {joined(map(words.noun, term.process.by))}"
+    if term.kind == "rho":
+        return f"autocorrelation over {along}"
+    return _SDS_OF_PROCESSES[term.process.kind].format(along)
+
+
+def variable_in_words(tree: ast.expr, words: Words) -> str:
+    """What a series or a curve runs along. Here a number such as Time stands for no straight trend."""
+    match tree:
+        case ast.Name(id=name) if words.ours(name) in (*TRENDS, "Age"):
+            return name.lower()
+    return factor_in_words(tree, words)
 
 
 def levels_in_words(by: Sequence[str], words: Words) -> str:

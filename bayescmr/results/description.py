@@ -12,6 +12,7 @@ import pandas as pd
 from ..core.facts import Facts
 from ..core.labels import Label, label_text, listed
 from ..data.base import describe, size_of, subject_of
+from ..data.language.penalised import PenalisedSpline
 from ..data.language.transforms import Scale
 from ..data.statistics import Statistics
 from ..design.covariates.initial_ages import InitialAge
@@ -44,6 +45,7 @@ class Form(NamedTuple):
     random: Sequence[RandomTerm] = ()
     offsets: Sequence[Factor] = ()
     across: str = ""
+    smooths: Sequence[RandomTerm] = ()
 
 
 class Scaling(NamedTuple):
@@ -69,7 +71,9 @@ class Description:
     unless all are 1. The last interval of each of the ``tied`` parameters is constrained.
 
     The parameters with ``animal_effects`` have ``(1 | animal)``, which is integrated out on ``n_nodes``. Any other
-    random effects are shared. ``stated_priors`` are as the user gave them. The ``given`` parameters have no
+    random effects are shared. ``spline_sizes`` are the numbers of B-splines in the smooths.
+
+    ``stated_priors`` are as the user gave them. The ``given`` parameters have no
     form, since they came from the user's own PyMC model.
     """
 
@@ -90,6 +94,7 @@ class Description:
     lengths: Sequence[float]
     tied: Sequence[str]
     animal_effects: Sequence[str]
+    spline_sizes: Sequence[int]
     n_nodes: int
     has_random_effects: bool
     has_shared_effects: bool
@@ -134,6 +139,12 @@ class Description:
             lengths=uneven,
             tied=[real.name for real in design.reals if real.has_end_constraint],
             animal_effects=[each.name for each in design.by_animal],
+            spline_sizes=[
+                x.size
+                for each in design.predictors
+                for x in each.matrix.learnt.values()
+                if isinstance(x, PenalisedSpline)
+            ],
             n_nodes=bound.n_nodes,
             has_random_effects=bool(specification.coordinates.random),
             has_shared_effects=specification.coordinates.has_shared_effects,
@@ -157,7 +168,7 @@ def _telling_formulas(specification: Specification) -> dict[str, Any]:
     formulas = {name: x for name, x in specification.formulas.items() if not (name in single and x == "~1")}
     idle = single_variables(specification.bound)
     for name, own in ((x.name, x.formula) for x in specification.bound.design.parameters if x.name in formulas):
-        if own and idle & {*own.variables} and not (own.random or own.offsets):
+        if own and idle & {*own.variables} and not (own.random or own.smooths or own.offsets):
             products = [":".join(factor.source for factor in term) for term in _terms(own, idle)]
             formulas[name] = "~" + (" + ".join(products) or "1")
     return formulas
@@ -229,7 +240,7 @@ def _form(parameter: Parameter, given: Any, link: str, bound: BoundModel) -> For
     # A parameter does not vary with a term that has no coefficient.
     lost = {name for each in bound.design.predictors if each.name == parameter.name for name in each.matrix.vanished}
     terms = [term for term in _terms(formula, single_variables(bound)) if ":".join(x.text for x in term) not in lost]
-    return Form(given, link, terms, formula.random, formula.offsets, across)
+    return Form(given, link, terms, formula.random, formula.offsets, across, formula.smooths)
 
 
 def _on_reading(reading: Mapping[str, Any], design: Design, subject: str) -> list[str]:

@@ -5,15 +5,12 @@ random effects at 0, and if it has the smaller one's random terms. Where an m-ar
 there is to expect, it must instead take the smaller one's value of every real parameter.
 """
 
-from collections.abc import Sequence
 from enum import Enum, auto
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from ...core.arrays import Floats, Ints, pool_rows, totals
-from ...design.formula.terms import INTERCEPT
 from ...design.parameterisation.coordinates import Coordinates
 from ...families.bound import BoundModel
 from ...inference.identifiability import arbitrary_point, find_redundancy
@@ -24,6 +21,7 @@ from ...inference.rows import Rows
 from ...likelihood.kernel import Kernel
 from ...likelihood.observations import Terms
 from .matching import matching_positions
+from .random_parts import RandomPart
 
 
 class Null(Enum):
@@ -41,12 +39,8 @@ class Nesting:
     def __init__(self, estimation: Estimation) -> None:
         bound, coordinates, kernel = estimation.bound, estimation.coordinates, estimation.kernel
         self.n_confounded = estimation.redundancy.null.shape[1]
-        links = {each.name: each.link for each in bound.design.predictors}
-        self.random = {
-            (each.parameter, links[each.parameter], frozenset(each.grouping.name.split(":"))): each.grouping.terms
-            for each in coordinates.random
-        }
-        if self.random:
+        self.random = RandomPart.of(coordinates)
+        if coordinates.random:
             bound = bound.without_random_effects(shared_too=True)
             kernel = bound.kernel(coordinates := Coordinates.of(bound.design))
             self.n_confounded = find_redundancy(bound, coordinates, kernel).null.shape[1]
@@ -71,15 +65,11 @@ class Nesting:
 
     def within(self, general: "Nesting") -> Null | None:
         """Where this model lies in ``general``, if it is a special case of it."""
-        # For each random term, the effects per level in this model and in the general one.
-        pairs = [(self.random.get(key, []), general.random.get(key, [])) for key in {*self.random, *general.random}]
-        if not all(_is_part_of(own, other) for own, other in pairs):
+        if (added := self.random.boundaries_within(general.random)) is None:
             return None
         place = self._fixed_effects_within(general)
-        added = sum(len(other) - len(own) for own, other in pairs)
         if place in (None, Null.FEWER_CLASSES) or not added:
             return place
-        # One more effect per level is one boundary, with or without correlations (Stram and Lee 1994).
         return Null.ON_ONE_BOUNDARY if added == 1 and place is Null.INSIDE else Null.IRREGULAR
 
     def _fixed_effects_within(self, general: "Nesting") -> Null | None:
@@ -155,12 +145,6 @@ class Nesting:
         rows = Rows.of(self.bound.design.reals, self.by_class)
         below, above = rows.margins(rows.function(free[None])[0])
         return float(np.minimum(below, above)[~rows.joined("fixed")].min(initial=1))
-
-
-def _is_part_of(own: Sequence[Any], other: Sequence[Any]) -> bool:
-    """Whether a random term with its ``own`` effects per level is a special case of one with the ``other`` effects."""
-    is_intercept_of_other = own == [INTERCEPT] and len(other) > 1
-    return own in ([], other) or is_intercept_of_other
 
 
 def _matching_cells(small: BoundModel, large: BoundModel) -> tuple[Ints, Ints, Floats]:

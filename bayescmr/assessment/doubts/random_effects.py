@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ...core.arrays import Floats
+from ...design.formula.groupings import Smooth
 from ...design.parameterisation.coordinates import Coordinates
 from ...inference.maximum.estimation import Estimation
 from ...inference.specification import Specification
@@ -27,7 +28,7 @@ def doubts_on_model(specification: Specification, free: Floats, with_prior: bool
     bound = specification.bound
     doubts = []
     for by in (by for each in bound.design.predictors for by in each.matrix.random):
-        if len(by.levels) > 0.9 * bound.stats.counts.sum():
+        if not by.term.process and len(by.levels) > 0.9 * bound.stats.counts.sum():
             doubts.append(
                 f"Nearly every {by.name} is one animal. As a grouping, its effect is not integrated out, so LOO and "
                 "WAIC flatter the model. Use (1 | animal), on data that have no covariate of that name."
@@ -50,7 +51,12 @@ def doubts_on_spreads(coefficients: pd.DataFrame, coordinates: Coordinates) -> l
         for k, name in enumerate(effect.names):
             row = table.loc[effect.parameter, name]
             what = f"{name} of {effect.parameter}"
-            if row["note"].is_on_boundary:
+            if row["note"].is_on_boundary and isinstance(effect.grouping, Smooth):
+                doubts.append(
+                    f"The likelihood is highest with {what} at 0, where the curve is a straight line. Its standard "
+                    "errors take that as known. sample() allows for the curves that the data leave possible."
+                )
+            elif row["note"].is_on_boundary:
                 doubts.append(
                     f"The likelihood is highest with {what} on its boundary, {row['estimate']:g}. It still counts as a "
                     "parameter. Other standard errors take it as known, and are too small if it is not: see its "
@@ -70,9 +76,10 @@ def doubts_on_laplace(maximum: Estimation) -> list[str]:
             "Laplace's approximation fails here: the likelihood of some random effects is far from normal in shape. "
             "Do not report this fit or its AIC. Use sample()."
         )
-    for effect in (each for each in maximum.coordinates.random if not each.grouping.is_animal):
+    for effect in (each for each in maximum.coordinates.shared.random if not isinstance(each.grouping, Smooth)):
         name = effect.grouping.name
-        n_levels = len(effect.grouping.levels)
+        # A term that is tied to another also has that one's levels.
+        n_levels = len(np.unique(effect.grouping.codes))
         if maximum.bound.stats.counts.sum() < _FEW_ANIMALS * n_levels:
             doubts.append(
                 f"Each {name} has only a few animals, for which Laplace's approximation is biased. Use sample(); or, "

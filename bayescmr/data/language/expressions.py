@@ -12,6 +12,7 @@ from ...core.arrays import Array, Bools, Floats, totals
 from ...core.columns import ABSENT, Column
 from ...core.errors import ModelError, choices
 from ...core.labels import label_text
+from .penalised import PenalisedSpline
 from .transforms import TRANSFORMS, Classes, Polynomial, Scale, Spline, Transform, settings_of
 
 # A sample takes the names of variables, and returns their values and how often each row of them occurs.
@@ -178,7 +179,8 @@ def beyond_splines(trees: Iterable[ast.expr], scope: Scope) -> Bools:
     """The rows at which a spline is outside the range that it was learnt on."""
     beyond = np.zeros(scope.n_rows, bool)
     for node in trees:
-        if isinstance(node, ast.Call) and isinstance(spline := scope.learnt.get(ast.unparse(node)), Spline):
+        spline = scope.learnt.get(ast.unparse(node))
+        if isinstance(node, ast.Call) and isinstance(spline, Spline | PenalisedSpline):
             values = _finite(node.args[0], scope)
             slack = 1e-9 * (spline.high - spline.low)
             beyond |= (values < spline.low - slack) | (values > spline.high + slack)

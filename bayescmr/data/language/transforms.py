@@ -1,4 +1,4 @@
-"""Functions that depend on the data they first meet, and remember it: ``scale``, ``poly``, ``bs`` and ``cut``.
+"""Functions that depend on the data they first meet, and remember it: ``scale``, ``poly``, ``bs``, ``cut`` and ``s``.
 
 Each is learnt from distinct, increasing ``values`` with the ``weights`` of their occurrences.
 """
@@ -16,6 +16,7 @@ from ...core.arrays import Floats, Ints
 from ...core.columns import ABSENT
 from ...core.errors import ModelError, choices
 from ...core.labels import label_text, listed
+from .penalised import PenalisedSpline
 
 _MOST_DEGREES, _MOST_COLUMNS = 20, 100
 
@@ -159,12 +160,13 @@ class Classes:
         return f"classes {', '.join(self.labels)}"
 
 
-Transform: TypeAlias = Scale | Polynomial | Spline | Classes
+Transform: TypeAlias = Scale | Polynomial | Spline | Classes | PenalisedSpline
 TRANSFORMS: dict[str, tuple[type[Transform], tuple[str, ...]]] = {
     "scale": (Scale, ("center", "scale")),
     "poly": (Polynomial, ("degree", "raw")),
     "bs": (Spline, ("df", "knots", "degree")),
     "cut": (Classes, ("breaks", "labels", "right")),
+    "s": (PenalisedSpline, ("k",)),
 }
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
+from statistics import median_low
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ from ...core.names import RESULT_COLUMNS
 from ...data.statistics import Outset, Statistics
 from ...data.validation import checked_intervals
 from ..finite_classes import MIXTURE
+from ..formula.groupings import Axis
+from ..formula.random_terms import CLOCKS
 from ..parameters import ModelOptions, Parameter
 from ..strata import BY_COHORT, BY_RELEASE, Strata, make_strata
 from .initial_ages import InitialAge, age_source
@@ -162,6 +165,18 @@ class Variables:
         if self.version_1:
             return np.round(np.append(0, np.cumsum(interval_lengths(self.stats)))[: len(self.stats.times)], 10)
         return elapsed_times(self.stats)
+
+    @cached_property
+    def clocks(self) -> dict[str, Axis]:
+        """For each variable of time or age, where its values lie in steps of the typical interval."""
+        labels = self.stats.times
+        if len(labels) < 2:
+            return {}
+        step, are_numbers = typical_interval(self.stats), not any(isinstance(label, str) for label in labels)
+        stride = float(median_low(np.diff(labels))) if are_numbers else 1.0
+        by_label = {name: Axis(name, labels, self._elapsed / step, stride) for name in CLOCKS}
+        numbers = *_AGES, *(name.capitalize() for name in CLOCKS)
+        return by_label | {name: Axis(name, [0.0, step], np.arange(2.0), step) for name in numbers}
 
     def _ages(self, factor: bool) -> Column:
         """The time since marking, as ``(time, cohort)``."""

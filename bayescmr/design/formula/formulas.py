@@ -2,70 +2,48 @@
 
 import ast
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from ...core.errors import ModelError
 from ...core.limits import check_limit
 from ...data.language.expressions import variables_of
-from ...data.language.syntax import is_name, tokens_of, tree_of
+from ...data.language.syntax import is_name, tokens_of
 from .algebra import EXAMPLE, expanded
+from .random_terms import ANIMAL as ANIMAL
+from .random_terms import PROCESSES, SMOOTH, distinct_terms, names_between, process_term
+from .random_terms import Factor as Factor
+from .random_terms import RandomTerm as RandomTerm
 
-ANIMAL = "animal"
 Algebra = Callable[[str], list[tuple[int, ...]]]
-
-
-@dataclass(frozen=True)
-class Factor:
-    """A variable or a function call, as one operand of the term algebra. ``source`` is as it was typed."""
-
-    text: str
-    tree: ast.expr = field(compare=False)
-    source: str = field(compare=False)
-
-    @property
-    def function(self) -> str | None:
-        """The name of the function, if this is a call."""
-        match self.tree:
-            case ast.Call(func=ast.Name(id=name)):
-                return name
-        return None
-
-    @property
-    def variables(self) -> list[str]:
-        return variables_of(self.tree)
-
-
-@dataclass(frozen=True)
-class RandomTerm:
-    """A random term, written ``(terms | by)``. With no variables to group ``by``, each animal has its own effect."""
-
-    terms: tuple[tuple[Factor, ...], ...]
-    by: tuple[str, ...]
 
 
 @dataclass(frozen=True)
 class Formula:
     """A parsed formula. Its ``terms`` are products of factors, the empty one being the intercept.
 
-    ``offsets`` are added to the linear predictor as they are.
+    ``offsets`` are added to the linear predictor as they are. The straight lines of its ``smooths`` are among its
+    terms.
     """
 
     terms: tuple[tuple[Factor, ...], ...]
     random: tuple[RandomTerm, ...]
     variables: tuple[str, ...]
     offsets: tuple[Factor, ...] = ()
+    smooths: tuple[RandomTerm, ...] = ()
 
     @property
     def trees(self) -> list[ast.expr]:
-        """The syntax tree of each distinct factor, including those in offsets and random terms."""
-        terms = *self.terms, self.offsets, *(term for each in self.random for term in each.terms)
+        """The syntax tree of each distinct factor, including those in offsets, random terms and smooths."""
+        splines = tuple(each.process.call for each in self.smooths if each.process)
+        terms = *self.terms, self.offsets, splines, *(term for each in self.random for term in each.terms)
         return [factor.tree for factor in dict.fromkeys(f for term in terms for f in term)]
 
     @property
     def grouping_only(self) -> set[str]:
         """The variables that name the levels of random effects, and enter in no other way."""
         others = {name for tree in self.trees for name in variables_of(tree)}
+        others |= {name for term in self.random for name in term.series}
         return {name for term in self.random for name in term.by} - others
 
     def crossed(self, name: str) -> "Formula":
@@ -74,7 +52,7 @@ class Formula:
             return self
         factor = Factor(name, ast.Name(name, ast.Load()), name)
         terms = *self.terms, *((factor, *term) for term in self.terms)
-        return Formula(terms, self.random, (name, *self.variables), self.offsets)
+        return replace(self, terms=terms, variables=(name, *self.variables))
 
 
 @lru_cache(maxsize=256)
@@ -87,12 +65,17 @@ def parse_formula(text: str, has_animal_column: bool = False, algebra: Algebra =
     terms = tuple(term for term in products if not _offset(term))
     names = _variables_in([*terms, offsets])
     for effect in random:
-        names += [*_variables_in(effect.terms), *effect.by]
-    if len({effect.by for effect in random}) < len(set(random)):
-        raise ModelError("it has two random terms for one grouping. Keep one: (sex | time) holds (1 | time) too.")
+        names += [*_variables_in(effect.terms), *effect.series, *effect.by]
+    random = distinct_terms(random)
     if not terms:
         raise ModelError("it has no terms. Use '~1' for a constant, or a number to fix the parameter.")
-    return Formula(terms, tuple(dict.fromkeys(random)), tuple(dict.fromkeys(names)), offsets)
+    smooths = tuple(term for term in random if _is_smooth(term))
+    others = tuple(term for term in random if not _is_smooth(term))
+    return Formula(terms, others, tuple(dict.fromkeys(names)), offsets, smooths)
+
+
+def _is_smooth(term: RandomTerm) -> bool:
+    return term.process is not None and term.process.kind == SMOOTH
 
 
 def _variables_in(terms: Sequence[tuple[Factor, ...]]) -> list[str]:
@@ -106,29 +89,50 @@ def _outline(
     factors: list[Factor] = []
     random: list[RandomTerm] = []
     outline: list[str] = []
+    lines: list[str] = []
+
+    def placeholder(factor: Factor) -> str:
+        if factor not in factors:
+            factors.append(factor)
+        return f"x{factors.index(factor)}"
+
     while tokens:
         token = tokens.pop(0)
-        if token == "(" and (effect := _random_effect(tokens, has_animal_column, algebra)):
-            random.append(effect)
-            if outline[-1:] not in ([], ["+"]) or tokens[:1] not in ([], ["+"], ["-"]):
-                raise ModelError("a random effect can only be added to the other terms, as in '~sex + (1 | time)'.")
+        if effects := _random_terms(token, tokens, has_animal_column, algebra):
+            random += effects
+            if (
+                outline[-1:] not in ([], ["+"])
+                or tokens[:1] not in ([], ["+"], ["-"])
+                or _is_in_brackets(outline, token)
+            ):
+                raise ModelError(_only_added(token))
+            if (process := effects[0].process) and process.kind == SMOOTH:
+                lines += [" : ".join(map(placeholder, term)) for term in process.line]
             # The plus that joined it to the other terms goes with it.
             if outline:
                 outline.pop()
             elif tokens[:1] == ["+"]:
                 tokens.pop(0)
         elif is_name(token):
-            factor = _take_factor(token, tokens)
-            if factor not in factors:
-                factors.append(factor)
-            outline.append(f"x{factors.index(factor)}")
+            outline.append(placeholder(_take_factor(token, tokens)))
         elif token in ("+", "-", "*", "/", ":", "(", ")", "^", "**") or (token.isascii() and token.isdigit()):
             outline.append("**" if token == "^" else token)
         else:
             raise ModelError(f"{token!r} cannot stand here; arithmetic and comparisons go inside I(). {EXAMPLE}")
     if random and not outline:
         outline = ["1"]
-    return " ".join(outline), factors, random
+    return " + ".join([" ".join(outline), *lines]), factors, random
+
+
+def _is_in_brackets(outline: list[str], token: str) -> bool:
+    """Whether a process stands inside brackets, where it would seem to be multiplied with the other terms there."""
+    return token in PROCESSES and outline.count("(") > outline.count(")")
+
+
+def _only_added(token: str) -> str:
+    if token in PROCESSES:
+        return f"{token}() can only be added to the other terms. For one in each group, give it by=, as in by=sex."
+    return "a random effect can only be added to the other terms, as in '~sex + (1 | time)'."
 
 
 def pieces_of(text: str) -> list[str | Factor | RandomTerm]:
@@ -137,8 +141,10 @@ def pieces_of(text: str) -> list[str | Factor | RandomTerm]:
     pieces: list[str | Factor | RandomTerm] = []
     while tokens:
         token = tokens.pop(0)
-        if token == "(" and (effect := _random_effect(tokens, True, expanded)):
-            pieces.append(effect)
+        if effects := _random_terms(token, tokens, True, expanded):
+            pieces.append(effects[0])
+            for effect in effects[1:]:
+                pieces += ["+", effect]
         elif is_name(token):
             pieces.append(_take_factor(token, tokens))
         else:
@@ -169,27 +175,46 @@ def _bracketed(tokens: list[str]) -> list[str]:
     raise ModelError("a bracket is not closed. Add the missing ')'.")
 
 
-def _random_effect(tokens: list[str], has_animal_column: bool, algebra: Algebra) -> RandomTerm | None:
-    """If ``terms | a:b)`` comes next, remove and return it."""
-    inside = _bracketed(["(", *tokens])[1:-1] if "|" in tokens else []
-    bars = [k for k, token in enumerate(inside) if token == "|" and inside[:k].count("(") == inside[:k].count(")")]
+def _random_terms(token: str, tokens: list[str], has_animal_column: bool, algebra: Algebra) -> list[RandomTerm]:
+    """If ``token`` starts a random term, remove the rest of that from the ``tokens``, and return its expansion."""
+    if token in PROCESSES and tokens[:1] == ["("]:
+        term = process_term(token, _bracketed(tokens)[1:-1])
+        if term.process and _is_smooth(term):
+            variables_of(term.process.call.tree)  # This refuses any syntax that a formula cannot have.
+        return [term]
+    inside = _bracketed(["(", *tokens])[1:-1] if token == "(" and {"|", "||"} & {*tokens} else []
+    bars = [k for k, x in enumerate(inside) if x in ("|", "||") and inside[:k].count("(") == inside[:k].count(")")]
     if not bars:
-        return None
-    left, right = inside[: bars[0]], inside[bars[0] + 1 :]
-    names, separators = right[::2], right[1::2]
-    is_names_with_colons = len(names) > len(separators) and all(map(is_name, names)) and set(separators) <= {":"}
-    if not left or not is_names_with_colons:
-        raise ModelError("write a random effect as (1 | time), (1 | site_name:time), (1 | animal) or (sex | time).")
+        return []
+    left, bar, right = inside[: bars[0]], inside[bars[0] : bars[-1] + 1], inside[bars[-1] + 1 :]
+    is_tied = len(bar) == 3 and bar[::2] == ["|", "|"] and bar[1].isalnum()
+    if not left or names_between(right, ":", "/") is None or not (len(bar) == 1 or is_tied):
+        raise ModelError(
+            "write a random effect as (1 | time), (1 | site_name:time), (1 | animal), (sex | time), "
+            "(scale(mass) || time), (1 | region/site) or (1 |g| time)."
+        )
     del tokens[: len(inside) + 1]
     own = parse_formula(" ".join(left), algebra=algebra)
-    by = tuple(name.strip("`") for name in names)
-    if own.random or own.offsets or sum(map(bool, own.terms)) > 1:
+    parts = _uncorrelated(own.terms) if bar == ["||"] else [RandomTerm(own.terms, ())]
+    if own.random or own.smooths or own.offsets or any(sum(map(bool, part.terms)) > 1 for part in parts):
         raise ModelError("a random effect has one term before its bar, as in (sex | time) or (sex:stage | time).")
-    if ANIMAL in by and not has_animal_column:
-        if len(by) > 1 or own.terms != ((),):
+    # In a/b, the levels of b are within those of a.
+    ends = [k for k, x in enumerate([*right, "/"]) if x == "/"]
+    groupings = [tuple(name.strip("`") for name in right[:end:2]) for end in ends]
+    if ANIMAL in groupings[-1] and not has_animal_column:
+        if len(right) > 1 or own.terms != ((),) or is_tied:
             raise ModelError("an animal has one effect for life. Write it as (1 | animal).")
-        by = ()
-    return RandomTerm(own.terms, by)
+        groupings = [()]
+    if is_tied and len(groupings) > 1:
+        raise ModelError("tie each level of a nesting by itself, as in (1 |g| region) + (1 |h| region:site).")
+    return [replace(part, by=by, tie=bar[1] if is_tied else "") for by in groupings for part in parts]
+
+
+def _uncorrelated(terms: Sequence[tuple[Factor, ...]]) -> list[RandomTerm]:
+    """The terms before a double bar, each slope by itself. The levels of a factor stay together, but uncorrelated."""
+    slopes = [slope for term in terms if (slope := RandomTerm((term,), ())).is_slope]
+    others = tuple(term for term in terms if not RandomTerm((term,), ()).is_slope)
+    return [RandomTerm(others, (), is_correlated=not any(others)), *slopes] if others else slopes
 
 
 def _take_factor(name: str, rest: list[str]) -> Factor:
@@ -197,8 +222,7 @@ def _take_factor(name: str, rest: list[str]) -> Factor:
     tokens = [name]
     if rest[:1] == ["("]:
         tokens += _bracketed(rest)
-    tree = tree_of(tokens, EXAMPLE)
-    factor = Factor(ast.unparse(tree), tree, " ".join(tokens))
+    factor = Factor.of_tokens(tokens)
     # This refuses any syntax that a formula cannot have.
     variables_of((_offset((factor,)) or factor).tree)
     return factor

@@ -17,37 +17,13 @@ from ...core.limits import check_limit
 from ...data.language.expressions import Scope, evaluate, evaluate_basis
 from ...data.language.transforms import Transform
 from .aliasing import with_aliasing
-from .formulas import ANIMAL, Factor, Formula, RandomTerm
+from .formulas import Factor, Formula, RandomTerm
+from .groupings import Axis, Grouping
 from .linear_algebra import compact, orthonormalise, row_blocks
+from .processes import check_smooth, level_names, series_of, smooth_of
 from .terms import Term, TermPart
 
 _MOST_CORRELATED = 10
-
-
-@dataclass(frozen=True, eq=False)
-class Grouping:
-    """A random term. Each level has an effect for each of ``terms``; ``(1 | animal)`` has no levels.
-
-    Row i of the matrix adds ``x[i]`` times the effects of its level, ``codes[i]``.
-    """
-
-    by: tuple[str, ...]
-    levels: list[str]
-    codes: Ints
-    x: Floats
-    columns: list[Term]
-
-    @property
-    def name(self) -> str:
-        return ":".join(self.by) or ANIMAL
-
-    @cached_property
-    def terms(self) -> list[str]:
-        return list(map(str, self.columns))
-
-    @property
-    def is_animal(self) -> bool:
-        return not self.levels
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +33,7 @@ class Matrix:
     Entry k of the design table has the matrix's row ``row[k]``. Each of ``axes`` holds the entries' codes on the
     variables of one way of differing, such as time and its covariates. The linear predictor is ``x @ beta + shift``,
     where ``shift`` is the sum of the formula's offsets. ``learnt`` holds its transforms. ``vanished`` has the terms
-    that lost all their columns, each with the terms that span them.
+    that lost all their columns, each with the terms that span them. Of the ``random`` terms, smooths come last.
     """
 
     x: sparse.csr_array
@@ -146,15 +122,19 @@ class _ExpandedTerm:
         return list(map(str, self.columns))
 
 
-def design_matrix(formula: Formula, scope: Scope, axes: Sequence[Sequence[str]]) -> Matrix:
+def design_matrix(formula: Formula, scope: Scope, axes: Sequence[Sequence[str]], clocks: Mapping[str, Axis]) -> Matrix:
     """The formula's matrix for the variables in ``scope``, with equal rows pooled and aliased columns dropped.
 
     ``axes`` sorts the formula's variables by the way in which they make rows differ: by time, by group, and so on.
+    ``clocks`` say where the study's times lie, for a time series.
     """
+    for smooth in formula.smooths:
+        check_smooth(smooth, scope)
     terms = _terms(formula, scope)
     offsets = offsets_of(formula, scope) if formula.offsets else None
     check_limit("parameters", max(len(term.names) for term in terms), "it has too many columns", ModelError)
-    random = [grouping_of(each, scope) for each in formula.random]
+    random = [series_of(each, scope, clocks) if each.process else grouping_of(each, scope) for each in formula.random]
+    random += [smooth_of(each, scope) for each in formula.smooths]
     row, first = _distinct_rows(terms, offsets, random, scope.n_rows)
 
     columns = [each for term in terms for each in term.columns]
@@ -258,7 +238,7 @@ def grouping_of(random: RandomTerm, scope: Scope) -> Grouping:
             f"{_MOST_CORRELATED}. For independent ones write a term like (1 | site_name:time)."
         )
     x = _stack(terms, np.arange(scope.n_rows)).toarray()
-    return Grouping(random.by, levels, codes, x, [each for term in terms for each in term.columns])
+    return Grouping(random, levels, codes, x, [each for term in terms for each in term.columns])
 
 
 def offsets_of(formula: Formula, scope: Scope) -> Floats:
@@ -291,11 +271,6 @@ def new_rows(formula: Formula, matrix: Matrix, scope: Scope) -> sparse.csr_array
         if not np.allclose(implied, spare, rtol=1e-4, atol=1e-4):
             raise ModelError("its terms are aliased in the fitted data, which do not determine these new combinations.")
     return sparse.csr_array(x)
-
-
-def level_names(names: Sequence[str], columns: Mapping[str, Column], rows: Ints) -> list[str]:
-    """The combination of levels in each of ``rows``, as text."""
-    return [":".join(columns[name].text(columns[name].codes[row]) for name in names) for row in rows]
 
 
 def _terms(formula: Formula, scope: Scope) -> list[_ExpandedTerm]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from ..notes import PLAIN, Confounding, Note, Status
-from .formulas import ANIMAL, Factor
+from .random_terms import ANIMAL, Factor, Process
 
 INTERCEPT = "Intercept"
 
@@ -26,16 +26,19 @@ class Term:
     A column is the product of its ``parts``, and the intercept has none.
 
     An SD or a correlation is ``of`` the effects of such terms, which vary ``by`` some variables, or else by animal.
+    It may be that of a ``process``. Where it joins parameters, each of those terms names its ``parameter``.
     A column that comes from no formula has only a ``caption``. ``absorbed_by`` names the terms of the formula that
     cannot be told apart from this one.
     """
 
     parts: tuple[TermPart, ...] = ()
-    kind: Literal["coefficient", "sd", "cor"] = "coefficient"
+    kind: Literal["coefficient", "sd", "cor", "rho"] = "coefficient"
     of: tuple["Term", ...] = ()
     by: tuple[str, ...] = ()
     caption: str = ""
     absorbed_by: tuple[str, ...] = ()
+    process: Process | None = None
+    parameter: str = ""
 
     @property
     def is_intercept(self) -> bool:
@@ -49,9 +52,11 @@ class Term:
         return Note(status=Status.CONFOUNDED, confounding=Confounding(cause=cause))
 
     def __str__(self) -> str:
+        if self.parameter:
+            return ":".join([self.parameter, *map(str, self.parts)])
         if self.kind == "coefficient":
             return self.caption or ":".join(map(str, self.parts)) or INTERCEPT
-        by = ":".join(self.by) or ANIMAL
+        by = self.process.label if self.process else ":".join(self.by) or ANIMAL
         if not self.of:
             return f"{self.kind}({by})"
         return f"{self.kind}({', '.join(map(str, self.of))} | {by})"

@@ -32,7 +32,7 @@ from .prior_statements import PriorStatement
 from .prior_targets import Targets, targets_of
 from .prior_variables import PriorBlock
 from .priors import EVERY, Key
-from .random_effects import RandomEffect, random_effects
+from .random_effects import RandomEffect, Ties, random_effects
 from .stated_ranges import StatedRange
 from .time_unit import logit_of_power, projected, unprojected
 
@@ -127,12 +127,18 @@ class Basis:
 
 
 def make_basis(
-    predictor: Predictor, real: Real | None, stated: Mapping[Key, Prior], default: Default, n_encounters: float
+    predictor: Predictor,
+    real: Real | None,
+    stated: Mapping[Key, Prior],
+    default: Default,
+    n_encounters: float,
+    ties: Ties,
 ) -> Basis:
     """The free coordinates of one linear predictor, under the priors that are ``stated`` and otherwise the ``default``.
 
     Rows with a free value of their own come first, then the coefficients of the other rows, then random effects.
-    ``real`` has the rows as results report them, and ``n_encounters`` sets the global scale of a horseshoe.
+    ``real`` has the rows as results report them, and ``n_encounters`` sets the global scale of a horseshoe. ``ties``
+    are the whole model's random terms that are correlated between parameters.
     """
     matrix, name = predictor.matrix, predictor.name
     n_rows, n_columns = matrix.x.shape
@@ -153,7 +159,7 @@ def make_basis(
     if len(own.rows) < n_rows:
         basis = _with_effects(basis, CoefficientPriors(own.predictor, targets, n_encounters), start, default)
     basis = replace(basis, offset=basis.offset + against_offsets(matrix, targets.coefficients))
-    random = random_effects(own.predictor, targets, basis.size)
+    random = random_effects(own.predictor, targets, basis.size, ties)
     return replace(
         basis,
         prior_blocks=_started_per_interval(basis) + [block for each in random for block in each.prior_blocks],

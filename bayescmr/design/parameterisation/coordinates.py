@@ -17,7 +17,8 @@ from .bases import Basis, Default, make_basis
 from .horseshoe import Horseshoe
 from .prior_variables import SHARES, PriorBlock
 from .priors import Stated
-from .random_effects import RandomEffect
+from .random_effects import RandomEffect, ties_of
+from .shared_effects import SharedEffects
 from .stated_ranges import StatedRange
 
 _TINY = 1e-15
@@ -40,9 +41,9 @@ class Coordinates:
         n_columns = sum(len(x.names) + sum(len(each.levels) * len(each.terms) for each in x.random) for x in matrices)
         check_limit("parameters", n_columns, "The model", ModelError)
         reals = {real.name: real for real in design.reals}
-        stated = priors or {}
+        stated, ties = priors or {}, ties_of(design.predictors)
         bases = [
-            make_basis(each, reals.get(each.name), stated.get(each.name, {}), default, n_encounters)
+            make_basis(each, reals.get(each.name), stated.get(each.name, {}), default, n_encounters, ties)
             for each in design.predictors
         ]
         return cls(bases)
@@ -79,6 +80,11 @@ class Coordinates:
             for basis, start in zip(self.bases, starts, strict=False)
             for each in basis.random
         ]
+
+    @cached_property
+    def shared(self) -> SharedEffects:
+        """The random effects that animals share, and how they follow from their deviates."""
+        return SharedEffects([each for each in self.random if not each.grouping.is_animal])
 
     @cached_property
     def horseshoes(self) -> list[Horseshoe]:
@@ -145,9 +151,12 @@ class Coordinates:
             else:
                 parts.append(free_of_coefficients(basis, fixed_effects(other, part[None])[0]))
             for effect, theirs in zip(basis.random, other.random, strict=True):
-                sds = theirs.sds(part[None])[0].clip(min=1e-300)
-                parts.append(np.array([effect.sd_coordinate(term, sd) for term, sd in enumerate(sds)]))
-                parts.append(part[theirs.first + theirs.n_terms : theirs.end])
+                # Partial correlations have the same coordinates under any prior.
+                n_bent = effect.n_terms if effect.pairs else len(effect.names)
+                values = theirs.spreads(part[None])[0, :n_bent]
+                values[: effect.n_terms] = values[: effect.n_terms].clip(min=1e-300)
+                parts.append(np.array([effect.coordinate(k, value) for k, value in enumerate(values)]))
+                parts.append(part[theirs.first + n_bent : theirs.end])
         return np.concatenate(parts)
 
     @cached_property

@@ -109,11 +109,13 @@ def _spreads(effect: RandomEffect, given: Mapping[str, Any]) -> Floats:
     """The coordinates of a random term whose SDs and correlations are ``given`` by name, with every effect at 0."""
     spreads = np.array([given[name] for name in effect.names], float)
     with suppress(np.linalg.LinAlgError):
-        if (spreads[: effect.n_terms] >= 0).all():
-            return effect.coordinates(spreads)
+        is_rho_possible = not effect.has_rho or effect.limits(1)[0] <= spreads[1] <= 1
+        if (spreads[: effect.n_terms] >= 0).all() and is_rho_possible:
+            return np.append(effect.coordinates(spreads), np.zeros(effect.deviates.size))
     raise ModelError(
         f"{effect.parameter}: no random effects have {dict(zip(effect.names, spreads.tolist(), strict=True))}. Give "
-        "SDs of 0 or more, and correlations that make a correlation matrix."
+        "SDs of 0 or more, and correlations that make a correlation matrix. Where an interval is not a whole number of "
+        "steps, rho is 0 or more."
     )
 
 

@@ -1,16 +1,18 @@
 """The coordinates of a model as the kernel's arrays.
 
-The kernel's coefficients are, for each predictor: its own coordinates, the formula's coefficients, its random effects
-(a part for each deviate that enters one), a constant 1 if the formula has offsets, and the SD among animals.
+The kernel's coefficients are, for each predictor: its own coordinates, the formula's coefficients, the effects of
+the levels of its random terms, a constant 1 if the formula has offsets, and the SD among animals.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import sparse
 
 from ...core.arrays import Array, Floats, Ints
 from ...likelihood import arrays as code
 from ...likelihood.arrays import Densities, Expressions, Predictors, Priors, Ranges, Shrinkage, SparseRows
+from ...likelihood.kernel import NO_STEPS
 from ..reals import Design
 from ..tables import UNUSED
 from .bases import Basis
@@ -47,7 +49,12 @@ def kernel_arrays(
             by_animal.append((n_reals + from_coefficients, n_coefficients - 1))
         n_free += basis.size
         n_reals += len(predictor.positions)
-    predictors = _together(parts)._replace(ranges=_ranges(coordinates), shrinkage=_shrinkage(coordinates))
+    predictors = _together(parts)._replace(
+        steps=coordinates.shared.steps,
+        log_sds=np.array([each.first for each in coordinates.random if each.grouping.is_animal], np.int64),
+        ranges=_ranges(coordinates),
+        shrinkage=_shrinkage(coordinates),
+    )
     graph = design.graph
     positions = _joined(reals)
     if classes is not None:
@@ -64,7 +71,7 @@ def without_predictors() -> tuple[Predictors, Priors]:
 
 
 def _together(parts: Sequence[Predictors]) -> Predictors:
-    """The arrays of several predictors end to end, without ranges or shrinkage."""
+    """The arrays of several predictors end to end, without steps, ranges or shrinkage."""
     projection = _joined([part.projection for part in parts])
     power = _joined([part.power for part in parts])
     if not projection.any():
@@ -72,7 +79,8 @@ def _together(parts: Sequence[Predictors]) -> Predictors:
     return Predictors(
         mix=_stacked([part.mix for part in parts]),
         offset=_joined([part.offset for part in parts]),
-        factors=_stacked([part.factors for part in parts]),
+        steps=NO_STEPS,
+        log_sds=np.empty(0, np.int64),
         design=_stacked([part.design for part in parts]),
         link=_joined([part.link for part in parts]),
         low=_joined([part.low for part in parts]),
@@ -120,17 +128,18 @@ def predictor_arrays(basis: Basis, n_free: int = 0, n_coefficients: int = 0) -> 
     """The kernel's arrays for one predictor, and which of its values follow the formula's coefficients.
 
     ``n_free`` coordinates and ``n_coefficients`` coefficients of other predictors come before its own. The
-    arrays leave out ranges and shrinkage, and so start from the values that the coordinates of stated priors stand for.
+    arrays leave out steps, ranges and shrinkage, and so start from the values that the coordinates stand for.
     """
     predictor = basis.predictor
     rows, link, follows = _design(basis, n_coefficients)
-    mix, offset, factors = _mix(basis, n_free)
+    mix, offset = _mix(basis, n_free)
     projection = np.concatenate([basis.weights, np.zeros(basis.size - len(basis.weights))])
     power = np.full(len(link), 1 / predictor.length if basis.weights.any() else 0.0)
     arrays = Predictors(
         mix=mix,
         offset=offset,
-        factors=factors,
+        steps=NO_STEPS,
+        log_sds=np.empty(0, np.int64),
         design=rows,
         link=link,
         low=predictor.low,
@@ -175,11 +184,10 @@ class _Triplets:
         return SparseRows(start, column, np.concatenate(self._weights)[order])
 
 
-def _mix(basis: Basis, n_free: int) -> tuple[SparseRows, Array, SparseRows]:
-    """The map from a predictor's coordinates to the kernel's coefficients: its matrix, offsets and factors.
+def _mix(basis: Basis, n_free: int) -> tuple[SparseRows, Array]:
+    """The map from a predictor's coordinates to the kernel's coefficients, which are ``offset + matrix @ free``.
 
-    The coefficients are ``offset + matrix @ free``, each times its factors, which are pairs of a coordinate and the
-    code of a function of it. ``n_free`` coordinates of other predictors come first.
+    ``n_free`` coordinates of other predictors come first.
     """
     n_own = len(basis.own)
     entries = _Triplets()
@@ -189,28 +197,22 @@ def _mix(basis: Basis, n_free: int) -> tuple[SparseRows, Array, SparseRows]:
         row, column = np.nonzero(basis.mix)
         entries.add(n_own + row, n_own + column, basis.mix[row, column])
         offset += basis.offset.tolist()
-    factors: list[list[tuple[int, int]]] = [[] for _ in offset]
-    for effect, term, deviate in _shared_parts(basis):
-        n_levels = len(effect.grouping.levels)
-        entries.add(len(offset) + np.arange(n_levels), effect.deviates[deviate], np.full(n_levels, effect.units[term]))
-        offset += [0.0] * n_levels
-        factors += [effect.factors(term, deviate)] * n_levels
+    for effect, term in _shared_parts(basis):
+        levels = sparse.coo_array(effect.grouping.basis)
+        entries.add(len(offset) + levels.row, effect.deviates[term][levels.col], levels.data)
+        offset += [0.0] * levels.shape[0]
     if basis.predictor.matrix.offsets is not None:
         offset.append(1.0)
-        factors.append([])
     for effect in basis.random:
         if effect.grouping.is_animal:
-            offset.append(effect.units[0])
-            factors.append(effect.factors(0, 0))
-    place, function = np.array([factor for each in factors for factor in each], np.int64).reshape(-1, 2).T
-    factor_rows = SparseRows(np.cumsum([0, *map(len, factors)]), n_free + place, function.astype(float))
-    return entries.by_row(len(offset), n_free), np.array(offset), factor_rows
+            entries.add(np.array([len(offset)]), np.array([effect.first]), effect.units)
+            offset.append(0.0)
+    return entries.by_row(len(offset), n_free), np.array(offset)
 
 
-def _shared_parts(basis: Basis) -> list[tuple[RandomEffect, int, int]]:
-    """Each term of each effect that animals share, with each deviate that enters it."""
-    shared = [effect for effect in basis.random if not effect.grouping.is_animal]
-    return [(each, term, deviate) for each in shared for term in range(each.n_terms) for deviate in range(term + 1)]
+def _shared_parts(basis: Basis) -> list[tuple[RandomEffect, int]]:
+    """Each term of each effect that animals share."""
+    return [(each, term) for each in basis.random if not each.grouping.is_animal for term in range(each.n_terms)]
 
 
 def _design(basis: Basis, n_coefficients: int) -> tuple[SparseRows, Ints, Ints]:
@@ -246,12 +248,10 @@ def _add_formula(entries: _Triplets, basis: Basis, values: Ints) -> None:
     first_column = len(basis.own)
     entries.add(values.repeat(np.diff(x.indptr)), first_column + x.indices, x.data)
     first_column += x.shape[1]
-    for effect, term, _ in _shared_parts(basis):
-        grouping = effect.grouping
-        weights = grouping.x[rows, term]
-        enters = weights != 0
-        entries.add(values[enters], first_column + grouping.codes[rows[enters]], weights[enters])
-        first_column += len(grouping.levels)
+    for effect, term in _shared_parts(basis):
+        z = effect.grouping.design(term)[rows]
+        entries.add(values.repeat(np.diff(z.indptr)), first_column + z.indices, z.data)
+        first_column += z.shape[1]
     if matrix.offsets is not None:
         entries.add(values, np.full(len(values), first_column), np.asarray(matrix.offsets[rows], float))
 

@@ -18,7 +18,8 @@ def value_labels(coordinates: Coordinates) -> list[tuple[str, str]]:
             names += effect.names
             for term in grouping.terms:
                 shown = "1" if term == INTERCEPT else term
-                names += [f"({shown} | {grouping.name})[{level}]" for level in grouping.levels]
+                label = grouping.label if grouping.term.process else f"({shown} | {grouping.name})"
+                names += [f"{label}[{component}]" for component in grouping.components]
         labels += [(basis.predictor.name, name) for name in names]
     return labels
 
@@ -32,10 +33,10 @@ def _scales(basis: Basis) -> slice:
 def labelled_values(coordinates: Coordinates, points: Floats) -> Floats:
     """The coefficients, SDs, correlations and random effects at each point, as ``(point, label)``."""
     parts: list[Floats] = [np.empty((len(points), 0))]
-    for basis, free in coordinates.split(points):
+    for basis, free in coordinates.split(coordinates.shared.with_effects(points)):
         parts += [fixed_effects(basis, free), np.exp(free[:, _scales(basis)])]
         for effect in basis.random:
-            parts += [effect.spreads(free), effect.effects(free).reshape(len(free), effect.deviates.size)]
+            parts += [effect.spreads(free), free[:, effect.deviates.ravel()]]
     return np.hstack(parts)
 
 
@@ -47,8 +48,7 @@ def free_of_labelled(coordinates: Coordinates, values: Floats) -> Floats:
         scales = _scales(basis)
         free[:, : scales.stop] = [free_of_coefficients(basis, x[: scales.start], np.log(x[scales])) for x in own]
         for effect in basis.random:
-            free[:, effect.first : effect.end] = [
-                effect.coordinates(x[effect.first :][: len(effect.names)], x[effect.deviates]) for x in own
-            ]
+            spreads = slice(effect.first, effect.first + len(effect.names))
+            free[:, spreads] = [effect.coordinates(x) for x in own[:, spreads]]
         parts.append(free)
-    return np.hstack(parts)
+    return coordinates.shared.with_deviates(np.hstack(parts))

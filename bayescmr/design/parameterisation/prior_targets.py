@@ -29,6 +29,7 @@ class Targets:
     coefficients: dict[str, Prior] = field(default_factory=dict)
     sds: dict[str, Prior] = field(default_factory=dict)
     correlations: dict[str, Prior] = field(default_factory=dict)
+    autocorrelations: dict[str, Prior] = field(default_factory=dict)
     has_baseline: bool = False
     shrunk: list[str] = field(default_factory=list)
 
@@ -49,7 +50,11 @@ def targets_of(predictor: Predictor, stated: Mapping[Key, Prior]) -> Targets:
 
 def _place(targets: Targets, predictor: Predictor, key: str, prior: Prior) -> None:
     name, names = predictor.name, predictor.matrix.names
-    if prior.name == "LKJ":
+    if key.startswith("rho("):
+        if prior.name in ("LKJ", "Dirichlet"):
+            raise ModelError(f"priors: {prior!r} does not suit {key} of {name}. Use Uniform, Beta or TruncatedNormal.")
+        targets.autocorrelations[key] = prior
+    elif prior.name == "LKJ":
         targets.correlations[key] = prior
     elif prior.name == "Dirichlet":
         targets.values[key] = prior
@@ -72,7 +77,7 @@ def _place(targets: Targets, predictor: Predictor, key: str, prior: Prior) -> No
     else:
         raise ModelError(
             f"priors: {prior!r} is given for {key!r}, which is no coefficient of {name}. "
-            f"{choices(key, [EVERY, *names, BASELINE, *(f'sd({each.name})' for each in predictor.matrix.random)])}"
+            f"{choices(key, [EVERY, *names, BASELINE, *(f'sd({each.label})' for each in predictor.matrix.random)])}"
         )
 
 
@@ -93,7 +98,7 @@ def _is_for_sds(predictor: Predictor, prior: Prior) -> bool:
     if predictor.positive and prior.name != "HalfNormal":
         raise ModelError(
             f"priors: {prior!r} could be for {predictor.name} itself, or for the SD of its random effects. Give it "
-            f"under 'baseline' or 'sd({predictor.matrix.random[0].name})'."
+            f"under 'baseline' or 'sd({predictor.matrix.random[0].label})'."
         )
     return True
 

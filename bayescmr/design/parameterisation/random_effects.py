@@ -1,23 +1,26 @@
-"""The coordinates and priors of a random term. The effects of a level are sd * (L @ z), with z standard normal.
+"""The coordinates and priors of a random term: its SDs, its correlations, and its standard normal deviates.
 
-L is the Cholesky factor of their correlations. It is built from partial correlations, which under the LKJ prior are
-independent Beta variables (Lewandowski, Kurowicka and Joe 2009).
+The Cholesky factor of the correlations is built from partial correlations, which under the LKJ prior are independent
+Beta variables (Lewandowski, Kurowicka and Joe 2009). ``shared_effects`` makes the effects from these coordinates.
 """
 
 import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from ...core.arrays import Floats, Ints
+from ...core.errors import ModelError
 from ...likelihood import arrays as code
-from ..formula.matrices import Grouping
+from ..formula.groupings import Grouping, RandomWalk, Series
 from ..formula.terms import Term
-from ..links import LOG
+from ..links import IDENTITY, LOG
 from ..reals import Predictor
-from .prior_classes import LKJ, HalfNormal, Prior
+from .prior_classes import LKJ, HalfNormal, Prior, Uniform
 from .prior_statements import PriorStatement
 from .prior_targets import Targets
 from .prior_variables import SHARES, PriorBlock
@@ -26,16 +29,28 @@ from .stated_ranges import StatedRange
 from .time_unit import centre_and_scale
 
 PROCESS_SD = 1.0
+_MOST_TIED = 10
+
+
+class TiedTerm(NamedTuple):
+    """One parameter's random term among those that a label ties together, as in ``(1 |g| time)``."""
+
+    parameter: str
+    grouping: Grouping
+
+
+Ties: TypeAlias = Mapping[str, Sequence[TiedTerm]]
 
 
 @dataclass(frozen=True, eq=False)
 class RandomEffect:
     """One random term of a predictor, with its coordinates and its priors.
 
-    From ``first`` on, a predictor's coordinates are the log SDs, the partial correlations' logits, and z by term.
-    Where a prior bounds an SD, its coordinate is bent to keep the log within those bounds.
+    From ``first`` on, a predictor's coordinates are the log SDs, the partial correlations' logits or an
+    autocorrelation, and the deviates by term. Where a prior bounds a value, its coordinate is bent to stay within it.
 
-    ``stated`` are the user's priors, and ``usual`` is that of an SD with none.
+    ``stated`` are the user's priors, and ``usual`` is that of an SD with none. If the term is ``tied`` to others, those
+    are all listed, and the first has every correlation. A slope ``is_beside_others`` if another term has its grouping.
     """
 
     parameter: str
@@ -43,46 +58,71 @@ class RandomEffect:
     first: int
     stated: Targets
     usual: HalfNormal
+    tied: Sequence[TiedTerm] = ()
+    is_beside_others: bool = False
 
     @property
     def n_terms(self) -> int:
         return len(self.grouping.terms)
 
+    @property
+    def has_rho(self) -> bool:
+        return isinstance(self.grouping, Series) and not isinstance(self.grouping, RandomWalk)
+
+    @cached_property
+    def _correlated(self) -> list[Term]:
+        """The columns whose correlations are among this term's coordinates."""
+        if not self.tied:
+            return self.grouping.columns if self.grouping.term.is_correlated else []
+        if self.tied[0].parameter != self.parameter:
+            return []
+        return [replace(column, parameter=name) for name, grouping in self.tied for column in grouping.columns]
+
     @cached_property
     def pairs(self) -> list[tuple[int, int]]:
-        """The pairs of terms that have a correlation, in the order of their coordinates."""
-        return list(combinations(range(self.n_terms), 2))
+        """The pairs of columns that have a correlation, in the order of their coordinates."""
+        return list(combinations(range(len(self._correlated)), 2))
 
     @cached_property
     def terms(self) -> list[Term]:
-        """The terms of the SDs, and then those of the correlations."""
-        by, columns = self.grouping.by, self.grouping.columns
-        if len(columns) == 1 and columns[0].is_intercept:
-            return [Term(kind="sd", by=by)]
-        sds = [Term(kind="sd", of=(column,), by=by) for column in columns]
-        return sds + [Term(kind="cor", of=(columns[m], columns[j]), by=by) for m, j in self.pairs]
+        """The terms of the SDs, and then those of the correlations or of the autocorrelation."""
+        columns, joint = self.grouping.columns, self._correlated
+        sd = Term(kind="sd", by=self.grouping.by, process=self.grouping.term.process)
+        sds = [sd] if len(columns) == 1 and columns[0].is_intercept else [replace(sd, of=(x,)) for x in columns]
+        if self.has_rho:
+            return [*sds, replace(sd, kind="rho")]
+        return sds + [replace(sd, kind="cor", of=(joint[m], joint[j])) for m, j in self.pairs]
 
     @cached_property
     def names(self) -> list[str]:
         return list(map(str, self.terms))
 
-    @property
+    @cached_property
     def deviates(self) -> Ints:
-        """The coordinates of z, as ``(term, level)``."""
-        size = self.n_terms * len(self.grouping.levels)
-        return self.first + len(self.names) + np.arange(size).reshape(self.n_terms, size // self.n_terms)
+        """The coordinates of the deviates, as ``(term, component)``."""
+        size = len(self.grouping.components)
+        return self.first + len(self.names) + np.arange(self.n_terms * size).reshape(self.n_terms, size)
 
     @property
     def end(self) -> int:
         """The place after this effect's last coordinate."""
         return self.first + len(self.names) + self.deviates.size
 
+    @property
+    def seed_name(self) -> str:
+        """A text that no other term of the model has, from which the effects of new levels are drawn."""
+        label = self.names[0] if self.is_beside_others else self.grouping.label
+        return f"{self.parameter} {label}"
+
     def variable(self, kind: str, term: int | None = None) -> str:
         """The name of one of the effect's variables in PyMC and ArviZ, such as ``phi_sd_time``."""
-        name = f"{self.parameter}_{kind}_{re.sub('[:/]', '_', self.grouping.name)}"
+        words = [_as_word(each) for each in self.grouping.terms]
+        label = _as_word(self.grouping.label) if self.grouping.term.process else re.sub("[:/]", "_", self.grouping.name)
+        name = f"{self.parameter}_{kind}_{label}"
+        if self.is_beside_others:
+            return f"{name}_{words[0]}"
         if term is None or self.n_terms == 1:
             return name
-        words = [re.sub(r"\W+", "_", each).strip("_") for each in self.grouping.terms]
         are_distinct = len(set(words)) == len(words)
         return f"{name}_{words[term] if are_distinct else term}"
 
@@ -90,36 +130,61 @@ class RandomEffect:
     def _sd_priors(self) -> list[Prior]:
         """The prior of each SD: its own, or else that stated for the whole term, or for every SD, or the usual one."""
         stated = self.stated.sds
-        for_all = stated.get(f"sd({self.grouping.name})", stated.get(EVERY, self.usual))
+        for_all = stated.get(EVERY, self.usual)
+        if not self.is_beside_others:
+            for_all = stated.get(f"sd({self.grouping.label})", for_all)
         return [stated.get(name, for_all) for name in self.names[: self.n_terms]]
+
+    @property
+    def correlation_keys(self) -> list[str]:
+        """The keys that a prior on the correlations can have. One prior is on them all, so only a lone one is named."""
+        if not self.pairs:
+            return []
+        whole = f"cor({self.grouping.name})"
+        return [self.names[-1], whole] if len(self.pairs) == 1 else [whole]
 
     @property
     def _lkj(self) -> Prior:
         given = self.stated.correlations
-        return given.get(f"cor({self.grouping.name})", given.get(EVERY, LKJ()))
+        return next((given[key] for key in (*self.correlation_keys, EVERY) if key in given), LKJ())
+
+    @cached_property
+    def _rho_prior(self) -> Prior:
+        assert isinstance(self.grouping, Series)
+        least = -1 if self.grouping.has_whole_steps else 0
+        prior = self.stated.autocorrelations.get(self.names[-1], Uniform(least, 1))
+        if prior.curve.lower < least or prior.curve.upper > 1:
+            cause = ", since some intervals are not a whole number of steps" if least == 0 else ""
+            raise ModelError(
+                f"priors: {prior!r} allows values that {self.names[-1]} of {self.parameter} cannot have. It lies "
+                f"between {least} and 1{cause}. Use Beta, or Uniform or TruncatedNormal with lower={least}, upper=1."
+            )
+        return prior
 
     @cached_property
     def units(self) -> Floats:
         """The unit of each SD: the scale of its half-normal prior, or 1 under any other."""
         return np.array([prior.sigma if isinstance(prior, HalfNormal) else 1 for prior in self._sd_priors], float)
 
-    @cached_property
-    def scales(self) -> Floats:
-        """Each SD where its coordinate is 0."""
-        return self.sds(np.zeros((1, self.end)))[0]
-
-    def sd_limits(self, term: int) -> tuple[float, float]:
-        """The ends of the support of an SD's prior."""
-        curve = self._sd_priors[term].curve
+    def limits(self, k: int) -> tuple[float, float]:
+        """The ends of the support of the prior of the ``k``-th SD or correlation."""
+        if k >= self.n_terms and not self.has_rho:
+            return -1.0, 1.0
+        curve = self._sd_priors[k].curve if k < self.n_terms else self._rho_prior.curve
         return curve.lower, curve.upper
 
     @cached_property
     def prior_blocks(self) -> list[PriorBlock]:
-        """The priors of the coordinates: the log SDs, the partial correlations, and the standardised effects."""
+        """The priors of the coordinates: the log SDs, the partial correlations or rho, and the deviates."""
         blocks = [self._sd_block(self.variable("sd", j), prior) for j, prior in enumerate(self._sd_priors)]
         if self.pairs:
-            alpha = np.array([[self._lkj.eta + (self.n_terms - 2 - m) / 2] * 2 for m, _ in self.pairs])
+            alpha = np.array([[self._lkj.eta + (len(self._correlated) - 2 - m) / 2] * 2 for m, _ in self.pairs])
             blocks.append(PriorBlock(self.variable("partial"), SHARES, np.zeros(len(alpha)), alpha))
+        if self.has_rho:
+            # At this width, the coordinate is close to the logit of rho's share of its range.
+            middle, reach = np.mean(self.limits(1), keepdims=True), np.diff(self.limits(1))
+            within = StatedRange(self._rho_prior, IDENTITY, middle, reach)
+            blocks.append(PriorBlock(self.variable("rho"), code.STATED, np.zeros(1), stated=within))
         if not self.grouping.is_animal:
             blocks.append(PriorBlock(self.variable("z"), code.NORMAL, np.zeros(self.deviates.size)))
         return blocks
@@ -136,32 +201,35 @@ class RandomEffect:
     def statements(self) -> list[PriorStatement]:
         priors = list(zip(self.terms, self._sd_priors, strict=False))
         if self.pairs:
-            priors.append((Term(kind="cor", by=self.grouping.by), self._lkj))
+            is_lone_tie = bool(self.tied) and len(self.pairs) == 1
+            priors.append((self.terms[-1] if is_lone_tie else Term(kind="cor", by=self.grouping.by), self._lkj))
+        if self.has_rho:
+            priors.append((self.terms[-1], self._rho_prior))
         return [PriorStatement("spread", prior, (term,)) for term, prior in priors]
 
-    def sd_coordinate(self, term: int, sd: float) -> float:
-        """The coordinate at which a term has this SD."""
-        log = np.log([sd / self.units[term]])
-        stated = self.prior_blocks[term].stated
-        return float((stated.coordinates(log) if stated else log)[0])
+    def coordinate(self, k: int, value: float) -> float:
+        """The coordinate at which the ``k``-th SD, partial correlation or autocorrelation has this value."""
+        if k >= self.n_terms and not self.has_rho:
+            return float(2 * np.arctanh(value))
+        linear = np.log([value / self.units[k]]) if k < self.n_terms else np.array([value])
+        stated = self.prior_blocks[k].stated
+        return float((stated.coordinates(linear) if stated else linear)[0])
 
-    def factors(self, term: int, deviate: int) -> list[tuple[int, int]]:
-        """The coordinates and functions whose product is sd[term] * L[term, deviate], less the SD's unit."""
-        partial = {m: self.first + self.n_terms + k for k, (m, j) in enumerate(self.pairs) if j == term}
-        own = [(place, code.SECH if m < deviate else code.TANH) for m, place in partial.items() if m <= deviate]
-        return [(self.first + term, code.EXP), *own]
+    def unbent(self, points: Floats) -> Floats:
+        """The coordinates of the SDs and correlations as ``(draw, name)``, bent ones as what they stand for."""
+        values = np.array(points[:, self.first : self.first + len(self.names)])
+        for k, block in enumerate(self.prior_blocks):
+            if block.stated:
+                values[:, k] = block.stated.linear(values[:, k])
+        return values
 
     def sds(self, points: Floats) -> Floats:
         """The SDs as ``(draw, term)``, from the predictor's coordinates."""
-        logs = np.array(points[:, self.first : self.first + self.n_terms])
-        for term, block in enumerate(self.prior_blocks[: self.n_terms]):
-            if block.stated:
-                logs[:, term] = block.stated.linear(logs[:, term])
-        return self.units * np.exp(logs)
+        return self.units * np.exp(self.unbent(points)[:, : self.n_terms])
 
-    def _cholesky(self, points: Floats) -> Floats:
-        """The Cholesky factor of the correlations as ``(draw, term, term)``, from the predictor's coordinates."""
-        factor = np.tile(np.eye(self.n_terms), (len(points), 1, 1))
+    def cholesky(self, points: Floats) -> Floats:
+        """The Cholesky factor of the correlations as ``(draw, column, column)``, from the predictor's coordinates."""
+        factor = np.tile(np.eye(len(self._correlated) or self.n_terms), (len(points), 1, 1))
         for (m, j), half in zip(self.pairs, points[:, self.first + self.n_terms :].T / 2, strict=False):
             factor[:, j, m] = factor[:, j, j] * np.tanh(half)
             factor[:, j, j] /= np.cosh(half.clip(-300, 300))
@@ -169,43 +237,79 @@ class RandomEffect:
 
     def spreads(self, points: Floats) -> Floats:
         """The SDs and correlations, as ``(draw, name)``."""
-        factor = self._cholesky(points)
+        if self.has_rho:
+            return np.column_stack([self.sds(points), self.unbent(points)[:, 1]])
+        factor = self.cholesky(points)
         return np.column_stack([self.sds(points), *((factor[:, m] * factor[:, j]).sum(axis=1) for m, j in self.pairs)])
 
-    def effects(self, points: Floats, deviates: Floats | None = None) -> Floats:
-        """The effects as ``(draw, term, level)``, from the points' own z or from other ``deviates`` of that shape."""
-        deviates = points[:, self.deviates] if deviates is None else deviates
-        return self.sds(points)[:, :, None] * (self._cholesky(points) @ deviates)
-
-    def coordinates(self, spreads: Floats, effects: Floats | None = None) -> Floats:
-        """The coordinates of one point with these SDs, correlations and effects.
-
-        The correlations must be positive semidefinite.
-        """
-        sds = spreads[: self.n_terms].clip(min=1e-100)
-        correlations = np.eye(self.n_terms)
-        for (m, j), correlation in zip(self.pairs, spreads[self.n_terms :], strict=True):
-            correlations[j, m] = correlation * (1 - 1e-13)
-        factor = np.linalg.cholesky(correlations)
-        partial = np.array([factor[j, m] / np.linalg.norm(factor[j, m:]) for m, j in self.pairs])
-        z = np.zeros(self.deviates.shape) if effects is None else np.linalg.solve(factor, effects / sds[:, None])
-        logs = [self.sd_coordinate(term, sd) for term, sd in enumerate(sds)]
-        return np.concatenate([logs, 2 * np.arctanh(partial), z.ravel()])
+    def coordinates(self, spreads: Floats) -> Floats:
+        """The coordinates of these SDs and correlations. The correlations must be positive semidefinite."""
+        values = np.append(spreads[: self.n_terms].clip(min=1e-100), spreads[self.n_terms :])
+        if self.pairs:
+            correlations = np.eye(len(self._correlated))
+            for (m, j), correlation in zip(self.pairs, spreads[self.n_terms :], strict=True):
+                correlations[j, m] = correlation * (1 - 1e-13)
+            factor = np.linalg.cholesky(correlations)
+            values[self.n_terms :] = [factor[j, m] / np.linalg.norm(factor[j, m:]) for m, j in self.pairs]
+        return np.array([self.coordinate(k, value) for k, value in enumerate(values)])
 
 
-def random_effects(predictor: Predictor, stated: Targets, first: int) -> list[RandomEffect]:
+def _as_word(text: str) -> str:
+    return re.sub(r"\W+", "_", text).strip("_")
+
+
+def ties_of(predictors: Sequence[Predictor]) -> Ties:
+    """The random terms that each label ties together. A label in one formula alone ties nothing.
+
+    Each term gains the levels that only its partners have, such as the last year for phi. No data bear on those
+    directly, so they change no likelihood, and every effect has the same distribution.
+    """
+    members: dict[str, list[TiedTerm]] = {}
+    for predictor in predictors:
+        for grouping in predictor.matrix.random:
+            if grouping.term.tie:
+                members.setdefault(grouping.term.tie, []).append(TiedTerm(predictor.name, grouping))
+    return {label: _with_all_levels(label, own) for label, own in members.items() if len(own) > 1}
+
+
+def _with_all_levels(label: str, members: Sequence[TiedTerm]) -> list[TiedTerm]:
+    if len({grouping.by for _, grouping in members}) > 1:
+        uses = " and ".join(f"by {grouping.name} in {name}" for name, grouping in members)
+        raise ModelError(f"|{label}| ties effects that are {uses}. Write the same grouping after it in each formula.")
+    if (size := sum(len(grouping.terms) for _, grouping in members)) > _MOST_TIED:
+        raise ModelError(f"|{label}| would tie {size} effects to each other, and the limit is {_MOST_TIED}. Tie fewer.")
+    every = [level for _, grouping in members for level in grouping.levels]
+    return [TiedTerm(name, replace(own, levels=list(dict.fromkeys(own.levels + every)))) for name, own in members]
+
+
+def random_effects(predictor: Predictor, stated: Targets, first: int, ties: Ties) -> list[RandomEffect]:
     """The random effects of a predictor whose fixed effects take the coordinates before ``first``."""
     found: list[RandomEffect] = []
     _, scale_of_link = predictor.log_prior or centre_and_scale(predictor.link, predictor.length)
     usual = HalfNormal(PROCESS_SD * scale_of_link)
+    labels = [grouping.label for grouping in predictor.matrix.random]
     for grouping in predictor.matrix.random:
-        found.append(RandomEffect(predictor.name, grouping, first, stated, usual))
+        tied = ties.get(grouping.term.tie, ())
+        is_beside_others = grouping.term.is_slope and labels.count(grouping.label) > 1
+        own = dict(tied).get(predictor.name, grouping)
+        found.append(RandomEffect(predictor.name, own, first, stated, usual, tied, is_beside_others))
         first = found[-1].end
-    sds = [key for each in found for key in (f"sd({each.grouping.name})", *each.names[: each.n_terms])]
-    correlations = [f"cor({each.grouping.name})" for each in found if each.pairs]
+    _check_keys(predictor.name, found, stated)
+    return found
+
+
+def _check_keys(parameter: str, effects: Sequence[RandomEffect], stated: Targets) -> None:
+    """Refuse a prior for an SD or a correlation that the parameter lacks."""
+    sds = [f"sd({each.grouping.label})" for each in effects if not each.is_beside_others]
+    sds += [name for each in effects for name in each.names[: each.n_terms]]
+    correlations = [key for each in effects for key in each.correlation_keys]
+    leaders = [each.tied[0].parameter for each in effects if each.tied]
+    if stated.correlations and leaders and not correlations:
+        raise ModelError(f"priors: the correlations of {parameter} belong to {leaders[0]}. Give their prior there.")
     for own, keys, what in (
         (stated.sds, sds, "random effect"),
         (stated.correlations, correlations, "set of correlations"),
     ):
-        refuse_unknown(own, [EVERY, *dict.fromkeys(keys)] if keys else [], f"{what} of {predictor.name}")
-    return found
+        refuse_unknown(own, [EVERY, *dict.fromkeys(keys)] if keys else [], f"{what} of {parameter}")
+    rhos = [each.names[-1] for each in effects if each.has_rho]
+    refuse_unknown(stated.autocorrelations, rhos, f"autocorrelation of {parameter}")

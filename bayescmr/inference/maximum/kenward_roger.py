@@ -1,7 +1,8 @@
 """Intervals for fixed effects that allow for the estimation of shared random effects' covariance.
 
 Near the maximum the likelihood is that of a linear mixed model, to which Kenward and Roger's (1997) equations apply.
-Its effects have the covariance S = sum_j s_j S_j. With V that of its data, X and Z its two designs and c a contrast:
+Near the estimates, its effects have the covariance S = sum_j s_j S_j. With V that of its data, X and Z its two designs
+and c a contrast:
 
     F = inv(X' inv(V) X)      G = Z' inv(V) X      P = Z' inv(V) Z - G F G'      a = G F c
     W = inv(tr(P S_j P S_k) / 2)                   the covariance of the estimates s
@@ -16,14 +17,14 @@ one that would hold if each SD were known to be at its upper limit.
 """
 
 from collections.abc import Callable, Iterator
-from itertools import combinations_with_replacement
 
 import numpy as np
 from scipy import sparse
 
-from ...core.arrays import Bools, Floats, Ints
+from ...core.arrays import Bools, Floats
 from ...core.levels import normal_quantile, tails
-from ...design.parameterisation.random_effects import RandomEffect
+from ...design.formula.groupings import Series
+from ...design.parameterisation.shared_effects import SharedEffects
 from ..prior_modes import kink_curvature
 from .ascent import information, jacobian
 from .estimation import Estimation
@@ -38,10 +39,13 @@ def half_widths(
     """
     from scipy.special import stdtrit
 
-    coordinates, best = estimation.coordinates, estimation.best
-    z = coordinates.deviates
-    shared = [each for each in coordinates.random if each.deviates.size]
-    point, is_fixed, covariance, widest = _with_plain_effects(best.free, shared, z, highest)
+    shared, best = estimation.coordinates.shared, estimation.best
+    z = shared.steps.place
+    point, is_fixed = shared.with_effects(best.free[None])[0], np.ones(len(best.free), bool)
+    for each in shared.random:
+        is_fixed[each.first : each.end] = False
+    root = shared.covariance_root(best.free)
+    covariance, widest = root @ root.T, np.diag(_widest_variances(shared, highest, len(point))[z])
     h = _curvature(estimation, point, is_fixed)
     k = int(is_fixed.sum())
     # These are [X Z]' inv(V) [X Z], at the estimated covariance and at the widest. The letters are those above.
@@ -53,7 +57,7 @@ def half_widths(
     p = weighted[k:, k:] - g @ f @ g.T
     contrasts = jacobian(function, best.free)[:, is_fixed].T
 
-    parts = [part for each in shared for part in _parts(each, z)]
+    parts = list(_parts(shared, best.free))
     a = g @ f @ contrasts
     bent = np.array([part @ p for part in parts])
     moved = np.array([part @ a for part in parts])
@@ -71,34 +75,25 @@ def half_widths(
     return np.minimum(by_student, at_highest_sds)
 
 
-def _with_plain_effects(
-    free: Floats, shared: list[RandomEffect], deviates: Ints, highest: list[Floats]
-) -> tuple[Floats, Bools, Floats, Floats]:
-    """Restate the point ``free`` with SDs of 1 and no correlation, so that the deviates are the effects themselves.
+def _widest_variances(shared: SharedEffects, highest: list[Floats], size: int) -> Floats:
+    """At the place of each effect, a variance such that independent effects would bound the covariance of them all.
 
-    That holds even at a boundary. Returns the new point, which of its coordinates are fixed effects, the covariance of
-    the effects, and a bound on that covariance from the ``highest`` SDs.
+    That holds whatever the correlations, if the SDs are at most the ``highest``.
     """
-    point = free.copy()
-    is_fixed = np.ones(len(free), bool)
-    covariance, widest = np.zeros((2, len(deviates), len(deviates)))
-    for each, limits in zip(shared, highest, strict=True):
-        n_levels = each.deviates.shape[1]
-        root = each.effects(free[None], np.eye(each.n_terms)[None])[0] / each.scales[:, None]
-        point[each.first : each.end] = 0
-        is_fixed[each.first : each.end] = False
-        point[each.deviates] = root @ free[each.deviates]
-        own = np.searchsorted(deviates, each.deviates.ravel())
-        covariance[np.ix_(own, own)] = np.kron(root @ root.T, np.eye(n_levels))
-        # Whatever the correlations, this is at least the covariance.
-        widest[own, own] = each.n_terms * np.fmin(limits / each.scales, 1e3).repeat(n_levels) ** 2
-    return point, is_fixed, covariance, widest
+    variances = np.zeros(size)
+    for each, limits in zip(shared.random, highest, strict=True):
+        group = shared.group_of(each)
+        n_correlated = sum(member.n_terms for member in group) if group[0].pairs else 1
+        if each.has_rho and isinstance(each.grouping, Series):
+            n_correlated = len(each.grouping.places)
+        variances[each.deviates] = n_correlated * np.fmin(limits, 1e3 * each.usual.sigma)[:, None] ** 2
+    return variances
 
 
 def _curvature(estimation: Estimation, point: Floats, is_fixed: Bools) -> Floats:
-    """The information at ``point`` on the fixed effects and then the deviates, with no negative eigenvalue."""
-    order = np.append(np.flatnonzero(is_fixed), estimation.coordinates.deviates)
-    curvature = information(estimation.kernel.evaluate, point)[np.ix_(order, order)]
+    """The information at ``point`` on the fixed effects and then the effects, with no negative eigenvalue."""
+    order = np.append(np.flatnonzero(is_fixed), estimation.coordinates.shared.steps.place)
+    curvature = information(estimation.kernel.in_effects().evaluate, point)[np.ix_(order, order)]
     if estimation.best.objective.with_prior:
         n_fixed = int(is_fixed.sum())
         of_prior = information(lambda x: _prior(estimation, x), point)
@@ -114,8 +109,21 @@ def _prior(estimation: Estimation, free: Floats) -> tuple[float, Floats]:
     return estimation.kernel.add_prior(free, gradient, jacobian=False), gradient
 
 
-def _parts(effect: RandomEffect, deviates: Ints) -> Iterator[sparse.csr_array]:
-    """The matrices S_j, one for each variance and covariance of the effect."""
-    for first, second in combinations_with_replacement(np.searchsorted(deviates, effect.deviates), 2):
-        part = sparse.csr_array((np.ones(len(first)), (first, second)), (len(deviates), len(deviates)))
-        yield part + part.T
+def _parts(shared: SharedEffects, free: Floats) -> Iterator[sparse.csr_array]:
+    """The matrices S_j, one for each variance, covariance and autocorrelation. They hold at a boundary too."""
+    size, first = len(shared.steps.place), 0
+    for group in shared.groups:
+        leader, n_columns = group[0], sum(each.n_terms for each in group)
+        # A group's steps go through all the levels for each of its columns in turn.
+        steps = first + np.arange(n_columns * leader.deviates.shape[1]).reshape(n_columns, -1)
+        first += steps.size
+        if leader.has_rho and isinstance(series := leader.grouping, Series):
+            lags = np.abs(np.subtract.outer(*[np.append(0, series.gaps.cumsum())] * 2))
+            rho = leader.spreads(free[None])[0, 1] or 1e-12
+            for own in rho**lags, lags * rho**lags / rho:
+                block = sparse.coo_array(sparse.kron(sparse.eye_array(len(series.series)), own))
+                yield sparse.csr_array((block.data, (steps[0, block.row], steps[0, block.col])), (size, size))
+            continue
+        for m, j in [*((m, m) for m in range(n_columns)), *leader.pairs]:
+            part = sparse.csr_array((np.ones(steps.shape[1]), (steps[m], steps[j])), (size, size))
+            yield part + part.T

@@ -35,15 +35,18 @@ def spreads_of(effect: RandomEffect, estimation: Estimation, c_hat: float, level
     redundancy = estimation.redundancy
     all_null = np.hstack([redundancy.null, redundancy.spread_null])
     _, redundant = replace(redundancy, null=all_null).drift(effect.spreads)
-    is_nil = linear.value[:n_terms] < _NIL * effect.usual.sigma
+    group = estimation.coordinates.shared.group_of(effect) if effect.pairs else [effect]
+    is_nil = np.concatenate([each.sds(estimation.best.free[None])[0] < _NIL * each.usual.sigma for each in group])
     rows = []
     for k, (value, se) in enumerate(zip(linear.value.tolist(), np.sqrt(c_hat) * linear.se, strict=True)):
-        pair = effect.pairs[k - n_terms] if k >= n_terms else ()
+        # An autocorrelation pairs a term with itself.
+        pair = (effect.pairs or [(0, 0)])[k - n_terms] if k >= n_terms else ()
         if redundant[k] or is_nil[list(pair)].any():
             note = Note(status=Status.CONFOUNDED, confounding=Confounding())
             rows.append(Spread(value, np.nan, np.nan, np.nan, note))
             continue
-        at_edge = abs(value) > _WHOLE if pair else bool(is_nil[k])
+        edge = min(effect.limits(k), key=lambda limit: abs(limit - value)) if pair else 0.0
+        at_edge = abs(value - edge) < 1 - _WHOLE if pair else bool(is_nil[k])
         if pair and pair[0] > 0:
             # This correlation is no coordinate but a function of several, so its interval is by Fisher's z.
             interval = Interval.USUAL
@@ -55,23 +58,21 @@ def spreads_of(effect: RandomEffect, estimation: Estimation, c_hat: float, level
             lower, upper = _profile_limits(effect, k, value, estimation, profile_drop(level) * c_hat)
         note = Note(interval=Interval.NOT_FOUND if np.isnan(lower + upper) else interval)
         if at_edge:
-            edge = float(np.sign(value)) if pair else 0.0
-            rows.append(Spread(edge, np.nan, lower, upper, replace(note, status=Status.BOUNDARY)))
+            rows.append(Spread(float(edge), np.nan, lower, upper, replace(note, status=Status.BOUNDARY)))
         else:
             rows.append(Spread(value, np.nan if unknown[k] else se, lower, upper, note))
     return rows
 
 
 def _profile_limits(effect: RandomEffect, k: int, value: float, estimation: Estimation, drop: float) -> list[float]:
-    """The profile limits of an effect's ``k``-th spread, which is an SD or a correlation with the first term."""
+    """The profile limits of an effect's ``k``-th spread, an SD, a rho, or a correlation with the first term."""
     from scipy.optimize import brentq
 
     is_sd = k < effect.n_terms
     usual = effect.usual.sigma
-    ends = (-_WHOLE, _WHOLE)
-    bounds = (-1.0, 1.0)
+    bounds = effect.limits(k)
+    ends = bounds[0] + (1 - _WHOLE), bounds[1] - (1 - _WHOLE)
     if is_sd:
-        bounds = effect.sd_limits(k)
         ends = max(_NIL * usual, bounds[0] / _WHOLE), min(_ENDLESS * usual, bounds[1] * _WHOLE)
     limits = []
     for side, end, bound in zip((-1, 1), ends, bounds, strict=True):
@@ -80,7 +81,7 @@ def _profile_limits(effect: RandomEffect, k: int, value: float, estimation: Esti
         @cache
         def excess(x: float, height: Callable[[float], float] = height) -> float:
             """How far the profile at x is past the ``drop``, in square roots, which are nearly straight in x."""
-            fall = estimation.best.value - height(effect.sd_coordinate(k, x) if is_sd else 2 * np.arctanh(x))
+            fall = estimation.best.value - height(effect.coordinate(k, x))
             return float(np.sqrt(np.clip(fall, 0, 1e4)) - np.sqrt(drop))
 
         inside = float(np.clip(value, *ends))

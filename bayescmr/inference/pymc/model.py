@@ -18,9 +18,10 @@ from ...design.dimensions import dimensions_of
 from ...design.parameterisation.bases import Basis
 from ...design.parameterisation.kernel_arrays import predictor_arrays
 from ...design.parameterisation.prior_variables import PriorBlock
+from ...design.parameterisation.shared_effects import SharedEffects
 from ...design.reals import Real
 from ...likelihood.arrays import SHRUNK
-from ...likelihood.symbolic.tensors import Tensor, real_parameters, take, values_at
+from ...likelihood.symbolic.tensors import Tensor, random_effects, real_parameters, take, values_at
 from ..maximum.objectives import inside_limits
 from ..sampling.folding import Folding
 from ..specification import Specification
@@ -141,7 +142,28 @@ class _Builder:
         The block ``at_zero`` is taken as 0, and gets no variable.
         """
         parts = [pt.zeros(len(b.start)) if b is at_zero else self._free(basis, b) for b in basis.prior_blocks]
-        return real_parameters(pt.specify_shape(pt.concatenate(parts), basis.size), predictor_arrays(basis)[0])
+        free = pt.specify_shape(pt.concatenate(parts), basis.size)
+        return real_parameters(self._with_effects(basis, free), predictor_arrays(basis)[0])
+
+    def _with_effects(self, basis: Basis, free: Tensor) -> Tensor:
+        """A predictor's coordinates with its shared random effects in place of their deviates."""
+        shared = self.coordinates.shared
+        own = [each for each in shared.random if each.parameter == basis.predictor.name]
+        if not own:
+            return free
+        needed = [each for each in shared.random if any(each in shared.group_of(effect) for effect in own)]
+        places = {place for each in needed for place in range(each.first, each.end)}
+        whole = [
+            self._free(other, block) if self._places[block][0] in places else pt.zeros(len(block.start))
+            for other in self.coordinates.bases
+            for block in other.prior_blocks
+        ]
+        steps = SharedEffects(needed).steps
+        effects = random_effects(pt.specify_shape(pt.concatenate(whole), self._kernel.size), steps)
+        index = np.full(self._kernel.size, -1)
+        index[steps.place] = basis.size + np.arange(len(steps.place))
+        index = index[self._places[basis.prior_blocks[0]][0] :][: basis.size]
+        return take(pt.concatenate([free, effects]), np.where(index < 0, np.arange(basis.size), index))
 
     def _make_free(self, basis: Basis, block: PriorBlock) -> Tensor:
         """Add the random variable of one block of priors to the model, and return its part of the free coordinates."""

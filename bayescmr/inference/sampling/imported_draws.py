@@ -45,9 +45,17 @@ def imported_draws(specification: Specification, idata: Any, name: str) -> tuple
             raise read.lacking(real.name)
         if found is not None and not np.allclose(own, found, rtol=1e-5, atol=1e-7):
             given.append(real.name)
-            with np.errstate(divide="ignore"):
-                link = np.log if np.max(real.high) > 1 else logit
-                parts[f"{real.name}_given"] = link(found).clip(-750, 750)
+    # Correlated effects rest on each other's variables, so a parameter that is tied to a given one is given too.
+    ties = [[member.parameter for member in each.tied] for each in separate.prior_coordinates.random]
+    for _ in ties:
+        given += [name for tie in ties if {*tie} & {*given} for name in tie if name not in given]
+    given = [real.name for real in separate.bound.design.reals if real.name in given]
+    for real in (real for real in separate.bound.design.reals if real.name in given):
+        if (found := rows[real.name]) is None:
+            raise read.lacking(real.name)
+        with np.errstate(divide="ignore"):
+            link = np.log if np.max(real.high) > 1 else logit
+            parts[f"{real.name}_given"] = link(found).clip(-750, 750)
     chosen = replace(specification, given=tuple(given)) if given else specification
     read.check_counts(specification)
     if len(separate.prior_kernel.limited):

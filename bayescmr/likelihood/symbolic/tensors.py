@@ -16,7 +16,7 @@ from scipy import sparse
 from ...core.arrays import Ints
 from ...data.statistics import NEVER
 from .. import arrays as code
-from ..arrays import Chain, Predictors, Segments, SparseRows
+from ..arrays import Chain, EffectSteps, Predictors, Segments, SparseRows
 from ..expression_graph import ONE, ZERO, ExpressionGraph
 from ..observations import Cells
 
@@ -37,6 +37,13 @@ LINKS: dict[int, Callable[[Tensor], Tensor]] = {
     code.CLOGLOG: lambda p: pt.log(-pt.log1p(-p)),
     code.LOGLOG: lambda p: -pt.log(-pt.log(p)),
     code.LOG: pt.log,
+}
+_FACTORS: dict[int, Callable[[Tensor, Any], Tensor]] = {
+    code.EXP: lambda y, _: pt.exp(y),
+    code.TANH: lambda y, _: pt.tanh(y / 2),
+    code.SECH: lambda y, _: 1 / pt.cosh(y / 2),
+    code.CARRIED: lambda y, power: y**power,
+    code.RENEWED: lambda y, power: pt.sqrt(1 - y ** (2 * power)),
 }
 _OPERATIONS: dict[int, Callable[[Tensor, Tensor], Tensor]] = {
     code.TIMES: lambda a, b: a * b,
@@ -62,7 +69,10 @@ def safe_log(chance: Tensor) -> Tensor:
 
 
 def real_parameters(free: Tensor, model: Predictors) -> Tensor:
-    """The real parameters of one linear predictor at the free coordinates, for the median animal."""
+    """The real parameters of one linear predictor for the median animal.
+
+    ``free`` has its coordinates, with any random effects already in place of their deviates.
+    """
     mix = _as_matrix(model.mix, n_columns=len(model.projection))
     design = _as_matrix(model.design, n_columns=len(model.offset))
     linear = free
@@ -73,28 +83,58 @@ def real_parameters(free: Tensor, model: Predictors) -> Tensor:
         log_survival = -model.power * pt.softplus(-logits)
         per_unit = multiply(mix.T, multiply(design.T, log_survival - pt.log1mexp(log_survival)))
         linear = pt.where(is_over_interval, model.projection * per_unit, free)
-    coefficients = model.offset + multiply(mix, linear)
-    if len(model.factors.column):
-        coefficients = _times_factors(coefficients, free, model)
-    return _inverse_links(multiply(design, coefficients), model)
+    return _inverse_links(multiply(design, model.offset + multiply(mix, linear)), model)
 
 
 def _as_matrix(rows: SparseRows, n_columns: int) -> sparse.csr_array:
     return sparse.csr_array((rows.weight, rows.column, rows.start), shape=(len(rows.start) - 1, n_columns))
 
 
-def _times_factors(coefficients: Tensor, free: Tensor, model: Predictors) -> Tensor:
-    """Multiply the coefficients of random effects by the functions of their SDs and partial correlations."""
-    # In the order of their codes, and then a 1 for the places that no factor fills.
-    functions = pt.concatenate([pt.exp(free), pt.tanh(free / 2), 1 / pt.cosh(free / 2), np.ones(1)])
-    n_free = len(model.projection)
-    n_factors = np.diff(model.factors.start)
-    has_factor = np.arange(n_factors.max()) < n_factors[:, None]
-    index = np.full(has_factor.shape, 3 * n_free)
-    index[has_factor] = model.factors.weight * n_free + model.factors.column
+def random_effects(free: Tensor, steps: EffectSteps) -> Tensor:
+    """The effect of each of the ``steps``, from all the free coordinates.
+
+    No step has more than one earlier effect among its sources, so those form chains. They are summed by doubling.
+    """
+    weights = _weights(free, steps)
+    n_steps = len(steps.place)
+    step = np.arange(n_steps).repeat(np.diff(steps.first_source))
+    is_effect = steps.is_effect > 0
+    effects = take(weights, steps.own) * take(free, steps.place)
+    if (~is_effect).any():
+        parts = take(weights, steps.weight[~is_effect]) * take(free, steps.source[~is_effect])
+        of_step = step[~is_effect]
+        sums = sparse.csr_array((np.ones(len(of_step)), (of_step, np.arange(len(of_step)))), (n_steps, len(of_step)))
+        effects += multiply(sums, parts)
+    # The first step of a chain follows itself, with a weight of 0.
+    before, weight = np.arange(n_steps), np.full(n_steps, len(steps.unit))
+    order = np.argsort(steps.place)
+    before[step[is_effect]] = order[np.searchsorted(steps.place[order], steps.source[is_effect])]
+    weight[step[is_effect]] = steps.weight[is_effect]
+    carried, is_open = take(pt.concatenate([weights, np.zeros(1)]), weight), weight < len(steps.unit)
+    while is_open.any():
+        effects += carried * take(effects, before)
+        carried, is_open, before = carried * take(carried, before), is_open & is_open[before], before[before]
+    return effects
+
+
+def _weights(free: Tensor, steps: EffectSteps) -> Tensor:
+    """The weights of the ``steps``, each the product of its factors."""
+    order = np.argsort(steps.function, kind="stable")
+    by_function = [
+        _FACTORS[function](take(free, steps.argument[own]), steps.power[own])
+        for function in np.unique(steps.function)
+        for own in [steps.function == function]
+    ]
+    # The last is for the places that no factor fills.
+    factors = pt.concatenate([*by_function, np.ones(1)])
+    sizes = np.diff(steps.first_factor)
+    has_factor = np.arange(sizes.max()) < sizes[:, None]
+    index = np.full(has_factor.shape, len(order))
+    index[has_factor] = np.argsort(order)
+    weights = pt.as_tensor(steps.unit)
     for column in index.T:
-        coefficients *= take(functions, column)
-    return coefficients
+        weights *= take(factors, column)
+    return weights
 
 
 def _inverse_links(eta: Tensor, model: Predictors) -> Tensor:

@@ -2,15 +2,25 @@
 
 from ...core.labels import label_text
 from ...results.description import Form
+from ...results.records import RandomTerm
 from ..rich_text import joined
-from ..terms import TRENDS, factor_in_words, is_clause
+from ..terms import TRENDS, factor_in_words, is_clause, variable_in_words
 from ..words import Words
+
+_PROCESSES = {
+    "ar1": "followed a first-order autoregression over {}",
+    "rw": "followed a random walk over {}",
+    "s": "followed a smooth curve in {}",
+}
 
 
 def in_words(form: Form, words: Words) -> str:
     """A formula as the predicate of a sentence, such as "varied additively with sex and time"."""
     if not isinstance(form.given, str):
         return f"was fixed at {label_text(form.given)}"
+    # A smooth's words cover its straight line.
+    lines = [set(line) for each in form.smooths if each.process for line in each.process.line]
+    form = form._replace(terms=[term for term in form.terms if set(term) not in lines])
     terms = [[factor_in_words(factor.tree, words) for factor in term] for term in form.terms]
     # A clause would swallow the words that follow it.
     ordered = sorted(
@@ -31,17 +41,26 @@ def in_words(form: Form, words: Words) -> str:
     else:
         fixed = f"varied with {joined(x[0] if len(x) == 1 else f'the interaction of {joined(x)}' for x in terms)}"
     random = []
-    for effect in form.random:
+    for effect in (each for each in form.random if not each.process):
         random.append(f"with {joined(map(words.noun, effect.by)) or 'the individual'}")
         if own := joined(factor_in_words(factor.tree, words) for term in effect.terms for factor in term):
-            random[-1] += f" (in its level and the effect of {own})"
+            level = "" if effect.is_slope else "its level and "
+            apart = "" if effect.is_correlated else ", with no correlation"
+            random[-1] += f" (in {level}the effect of {own}{apart})"
     parts = [fixed] if fixed else []
     if random:
         parts.append(f"varied at random {joined(random)}")
+    parts += [_process_in_words(each, words) for each in (*form.smooths, *form.random) if each.process]
     parts += [f"had {factor_in_words(offset.tree, words)} as an offset" for offset in form.offsets]
     return joined(parts) if parts else "was constant"
 
 
+def _process_in_words(term: RandomTerm, words: Words) -> str:
+    assert term.process is not None
+    text = _PROCESSES[term.process.kind].format(variable_in_words(term.process.along.tree, words))
+    return f"{text} for each {joined(map(words.noun, term.series))}" if term.series else text
+
+
 def has_effects(form: Form) -> bool:
     """Whether a formula has more than an intercept, so that its link matters."""
-    return bool(form.terms or form.random or form.offsets)
+    return bool(form.terms or form.random or form.smooths or form.offsets)

@@ -17,6 +17,7 @@ from ..rich_text import capitalised, joined, with_minus_signs
 from ..terms import as_text
 from ..words import Words, lowered, symbol
 from .formulas import has_effects, in_words
+from .structures import on_structures
 
 _MOST_FORMS, _MOST_NAMED, _MOST_LENGTHS = 6, 3, 8
 _LINKS = {"mlogit": "multinomial logit", "cloglog": "complementary log-log", "loglog": "log-log", "sin": "sine"}
@@ -30,6 +31,7 @@ def on_models(findings: Findings, words: Words) -> list[str]:
         sentences.append(f"We fitted {len(described)} candidate models.")
     sentences += for_each(findings, words, lambda result: (_statement(x, words) for x in result.description.statements))
     sentences += _on_forms(described if findings.table is not None else described[:1], words)
+    sentences += for_each(findings, words, lambda result: on_structures(result.description, words))
     sentences += for_each(findings, words, lambda result: _on_given(result.description, words))
     sentences += for_each(findings, words, lambda result: _on_scalings(result.description, words))
     sentences += _on_links([item for each in described for item in each.forms.items()])
@@ -107,7 +109,7 @@ def _on_scalings(described: Description, words: Words) -> list[str]:
 
 
 def _size(form: Form) -> tuple[int, int]:
-    return len(form.terms) + 2 * len(form.random), sum(map(len, form.terms))
+    return len(form.terms) + 2 * len([*form.random, *form.smooths]), sum(map(len, form.terms))
 
 
 def _alternatives(ways: list[str]) -> str:

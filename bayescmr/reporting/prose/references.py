@@ -13,6 +13,8 @@ WORKS = {
     "a practical information-theoretic approach. Second edition. Springer, New York.",
     "Burnham and Anderson 2004": "Burnham, K. P. and D. R. Anderson. 2004. Multimodel inference: understanding AIC and "
     "BIC in model selection. Sociological Methods and Research 33:261-304.",
+    "Eilers and Marx 1996": "Eilers, P. H. C. and B. D. Marx. 1996. Flexible smoothing with B-splines and penalties. "
+    "Statistical Science 11:89-121.",
     "Hoffman and Gelman 2014": "Hoffman, M. D. and A. Gelman. 2014. The No-U-Turn Sampler: adaptively setting path "
     "lengths in Hamiltonian Monte Carlo. Journal of Machine Learning Research 15:1593-1623.",
     "Kallioinen et al. 2024": "Kallioinen, N., T. Paananen, P.-C. Bürkner and A. Vehtari. 2024. Detecting and "

@@ -77,29 +77,32 @@ def coefficient_variables(
 ) -> dict[str, tuple[Mapping[str, Any], Array]]:
     """The coefficients and random effects, except of the ``shown`` parameters whose rows say the same."""
     variables: dict[str, tuple[Mapping[str, Any], Array]] = {}
-    shape = free.shape[:2]
-    for basis, part in coordinates.split(free.reshape(-1, free.shape[2])):
+    shape, points = free.shape[:2], free.reshape(-1, free.shape[2])
+    for basis, part in coordinates.split(points):
         if basis.predictor.is_given:
             continue
         name, matrix = basis.predictor.name, basis.predictor.matrix
         if basis.mix.size or name not in shown:
             variables[f"{name}_beta"] = {f"{name}_term": matrix.names}, fixed_effects(basis, part).reshape(*shape, -1)
-        for effect in basis.random:
-            variables |= _random_variables(effect, part, shape)
+        for effect in (each for each in coordinates.random if each.parameter == name):
+            variables |= _random_variables(coordinates, effect, points, shape)
     return variables
 
 
 def _random_variables(
-    effect: RandomEffect, points: Floats, shape: tuple[int, ...]
+    coordinates: Coordinates, effect: RandomEffect, points: Floats, shape: tuple[int, ...]
 ) -> dict[str, tuple[Mapping[str, Any], Array]]:
     """The SDs, the effects by level and any correlations of one random term. ``shape`` is ``(chain, draw)``."""
-    spreads, effects = effect.spreads(points).reshape(*shape, -1), effect.effects(points)
+    spreads = effect.spreads(points).reshape(*shape, -1)
     stem, levels = effect.variable("level").replace("_level_", "_", 1), effect.grouping.levels
     variables: dict[str, tuple[Mapping[str, Any], Array]] = {}
     for term in range(effect.n_terms):
         variables[effect.variable("sd", term)] = {}, spreads[..., term]
         if levels:
+            effects = coordinates.shared.at_levels(effect, points)
             variables[effect.variable("effect", term)] = {f"{stem}_level": levels}, effects[:, term].reshape(*shape, -1)
+    if effect.has_rho:
+        variables[effect.variable("rho")] = {}, spreads[..., 1]
     if effect.pairs:
         pairs = {f"{stem}_pair": effect.names[effect.n_terms :]}
         variables[effect.variable("cor")] = pairs, spreads[..., effect.n_terms :]

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from ...core.errors import ModelError
+from ...design.formula.groupings import Smooth
 from ...design.notes import of_each
 from ...design.predicted_effects import AVERAGE
 from ...design.reals import Real
@@ -31,7 +32,11 @@ class MeanOverEffects:
 def groupings_of(result: Reported, real: Real) -> list[tuple[str, ...]]:
     """The groupings of a parameter's random effects, in any of the models."""
     predictors = [each for design in result.designs for each in design.predictors if each.name == real.name]
-    return list(dict.fromkeys(grouping.by for each in predictors for grouping in each.matrix.random))
+    return list(
+        dict.fromkeys(
+            grouping.by for each in predictors for grouping in each.matrix.random if not isinstance(grouping, Smooth)
+        )
+    )
 
 
 def means_over_effects(result: Reported) -> dict[str, MeanOverEffects]:

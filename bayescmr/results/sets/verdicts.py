@@ -49,7 +49,10 @@ def _parts(form: Form, absorbed: set[str]) -> Any:
     terms = [*form.terms, *([offset] for offset in form.offsets)]
     if any(effect.by and set(effect.by) <= _CLOCKS for effect in form.random):
         terms = [term for term in terms if any(set(factor.variables) - absorbed for factor in term)]
-    random = {(x.by, *(factor.text for term in x.terms for factor in term)) for x in form.random}
+    random = {
+        (x.by, x.process, bool(x.tie), x.is_correlated, *(factor.text for term in x.terms for factor in term))
+        for x in (*form.random, *form.smooths)
+    }
     return form.link, {frozenset(factor.text for factor in term) for term in terms}, random
 
 

@@ -1,0 +1,73 @@
+"""The cubic P-spline behind ``s(x)`` (Eilers and Marx 1996), as a straight line plus independent normal components."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from ...core.arrays import Floats, Ints
+from ...core.errors import ModelError
+
+_FEWEST, _MOST = 4, 100
+# The knots reach this share of the range beyond each end of the data.
+_MARGIN = 0.001
+# The four cubic B-splines that are above 0 between two knots, as (power, spline), in the distance from the first.
+_CUBICS = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
+
+
+@dataclass(frozen=True, eq=False)
+class PenalisedSpline:
+    """``s(x, k)``: so many cubic B-splines on even knots, with a penalty on their coefficients' second differences.
+
+    The penalty leaves straight lines free. The rest of the curve has the coefficients ``wiggles @ u``, where the
+    penalty makes u independent and normal. Over the data, that rest is uncorrelated with x, and has the mean 0 and
+    the expected mean square var(u). So the SD of u is the curve's typical distance from its line, in any unit of x.
+    """
+
+    size: int
+    low: float
+    high: float
+    wiggles: Floats
+
+    @classmethod
+    def learnt(cls, values: Floats, weights: Floats, k: Any = 10.0) -> Self:
+        if not (isinstance(k, float) and k.is_integer() and _FEWEST <= k <= _MOST):
+            raise ModelError(f"k must be a whole number from {_FEWEST} to {_MOST}.")
+        if len(values) < 3:
+            raise ModelError(f"a curve needs 3 distinct values, but there are {len(values)}. Use the variable alone.")
+        size = int(k)
+        plain = cls(size, float(values[0]), float(values[-1]), np.eye(size))
+        differences = np.diff(np.eye(size), 2, axis=0)
+        penalties, vectors = np.linalg.eigh(differences.T @ differences)
+        wiggles = signed(vectors[:, 2:]) / np.sqrt(penalties[2:])
+        # Coefficients that lie on a straight line give a straight line.
+        lines = np.column_stack([np.ones(size), np.arange(size)])
+        splines = np.sqrt(weights / weights.sum())[:, None] * plain(values)
+        wiggles -= lines @ np.linalg.lstsq(splines @ lines, splines @ wiggles)[0]
+        return replace(plain, wiggles=wiggles / np.linalg.norm(splines @ wiggles))
+
+    def local(self, values: Floats) -> tuple[Ints, Floats]:
+        """For each value, the first of the four B-splines that are above 0 there, and their heights.
+
+        Beyond the knots, the curve goes on in a straight line.
+        """
+        n_spans = self.size - 3
+        places = ((values - self.low) / (self.high - self.low) + _MARGIN) / (1 + 2 * _MARGIN) * n_spans
+        inside = places.clip(0, n_spans)
+        first = np.minimum(inside.astype(np.int64), n_spans - 1)
+        powers = (inside - first)[:, None] ** np.arange(4)
+        slopes = (powers[:, :3] * np.arange(1, 4)) @ _CUBICS[1:]
+        return first, powers @ _CUBICS + (places - inside)[:, None] * slopes
+
+    def __call__(self, values: Floats) -> Floats:
+        """What each component adds at each value, as ``(value, component)``."""
+        first, heights = self.local(values)
+        return np.einsum("vs,vsc->vc", heights, self.wiggles[first[:, None] + np.arange(4)])
+
+    def __str__(self) -> str:
+        return f"{self.size} penalised cubic B-splines from {self.low:.6g} to {self.high:.6g}"
+
+
+def signed(vectors: Floats) -> Floats:
+    """Eigenvectors with signs that are the same on every machine: those of their products with an irregular vector."""
+    return vectors * np.sign(np.cos(np.arange(len(vectors)) ** 2) @ vectors)

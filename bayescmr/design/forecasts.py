@@ -1,0 +1,74 @@
+"""The effects of a time series at times that the data lack, drawn from the process given its effects at the others.
+
+Both processes are Markov, so an effect depends only on its nearest known neighbours. Effects beyond the data are drawn
+a whole step at a time, each from noise of its own. So the draws at a time are the same whichever others are asked for.
+"""
+
+import math
+from bisect import bisect
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import Floats
+from ..core.errors import ModelError
+from ..core.limits import check_limit
+from .formula.groupings import Series, whole_where_near
+from .parameterisation.random_effects import RandomEffect
+
+
+def noise(name: str, *shape: int) -> Floats:
+    """Standard normal draws that are the same for one ``name`` in every call, and independent between names."""
+    return np.random.default_rng([*name.encode()]).standard_normal(shape)
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """One series of an ``effect``, at the ``wanted`` places in steps. Its ``name`` seeds its draws."""
+
+    effect: RandomEffect
+    name: str
+    wanted: Floats
+
+    def __post_init__(self) -> None:
+        grouping, first = self._grouping, self._grouping.places[0]
+        reach = max(first - self.wanted.min(), self.wanted.max() - grouping.places[-1])
+        check_limit("occasions", reach, f"a forecast of {grouping.label}", ModelError)
+        steps = whole_where_near(self.wanted - first)
+        if self.effect.has_rho and self.effect.limits(1)[0] < 0 and (steps != np.round(steps)).any():
+            raise ModelError(
+                f"{grouping.label} moves in whole steps, since its correlation may be negative. Ask for a "
+                f"{grouping.name} that is a whole number of steps from those of the data."
+            )
+
+    @property
+    def _grouping(self) -> Series:
+        assert isinstance(self.effect.grouping, Series)
+        return self.effect.grouping
+
+    def drawn(self, points: Floats, fitted: Floats) -> Floats:
+        """The effects as ``(draw, wanted)``, from those at the ``fitted`` places, which are ``(draw, place)``."""
+        places, effects = self._grouping.places.tolist(), list(fitted.T)
+        spreads = self.effect.spreads(points)
+        ahead = places[-1] + np.arange(1, 1 + math.ceil(self.wanted.max() - places[-1]))
+        behind = places[0] - np.arange(1, 1 + math.ceil(places[0] - self.wanted.min()))
+        for place in *ahead, *behind, *np.sort(self.wanted):
+            k = bisect(places, place)
+            near = [(float(whole_where_near(np.abs(places[j] - place))), j) for j in (k - 1, k) if 0 <= j < len(places)]
+            if min(near)[0] > 0:
+                mean, sd = self._given([(gap, effects[j]) for gap, j in near], spreads)
+                places.insert(k, place)
+                effects.insert(k, mean + sd * noise(f"{self.name} {place:.5f}", len(points)))
+        return np.column_stack([effects[np.abs(np.array(places) - place).argmin()] for place in self.wanted])
+
+    def _given(self, neighbours: list[tuple[float, Floats]], spreads: Floats) -> tuple[Floats, Floats]:
+        """The mean and SD of an effect, given the distance and the effect of its one or two ``neighbours``."""
+        sd, precision, pull = spreads[:, 0], np.zeros(len(spreads)), np.zeros(len(spreads))
+        if self.effect.has_rho:
+            precision += 1
+        for gap, effect in neighbours:
+            carried = spreads[:, 1] ** gap if self.effect.has_rho else 1.0
+            variance = np.maximum(1 - carried**2, 1e-300) if self.effect.has_rho else gap
+            precision += carried**2 / variance
+            pull += carried * effect / variance
+        return pull / precision, sd / np.sqrt(precision)

@@ -1,0 +1,190 @@
+"""A random term at the rows of a design matrix: its levels, and how its effects enter the rows.
+
+    components --basis--> an effect for each level --design--> rows
+
+The components are what has a normal distribution with a sparse precision matrix. For most terms they are the levels'
+effects themselves. Those of a random walk or a smooth are independent, and their basis holds the structure.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ...core.arrays import Floats, Ints
+from ...core.errors import ModelError
+from ...core.labels import Label, label_text
+from ...data.language.penalised import signed
+from .random_terms import ANIMAL, RandomTerm
+from .terms import Term
+
+# A distance counts as a whole number of steps if it is this near to one.
+_ROUNDING = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Grouping:
+    """A random term. Each level has an effect for each of ``terms``; ``(1 | animal)`` has no levels.
+
+    Row i of the matrix adds ``x[i]`` times the effects of its level, ``codes[i]``.
+    """
+
+    term: RandomTerm
+    levels: list[str]
+    codes: Ints
+    x: Floats
+    columns: list[Term]
+
+    @property
+    def by(self) -> tuple[str, ...]:
+        return self.term.by
+
+    @property
+    def name(self) -> str:
+        """What the effects vary by, such as ``time``."""
+        return ":".join(self.by) or ANIMAL
+
+    @property
+    def label(self) -> str:
+        """What the names of the term's coefficients call it, such as ``time`` or ``ar1(time)``."""
+        return self.term.process.label if self.term.process else self.name
+
+    @cached_property
+    def terms(self) -> list[str]:
+        return list(map(str, self.columns))
+
+    @property
+    def is_animal(self) -> bool:
+        return not self.levels
+
+    @property
+    def components(self) -> list[str]:
+        return self.levels
+
+    @property
+    def basis(self) -> sparse.csr_array:
+        """What each component adds to each level's effect, as ``(level, component)``."""
+        return sparse.eye_array(len(self.levels), format="csr")
+
+    def design(self, term: int) -> sparse.csr_array:
+        """What the effect of each level on one of the ``terms`` adds to each row, as ``(row, level)``."""
+        rows = np.flatnonzero(self.x[:, term])
+        return sparse.csr_array((self.x[rows, term], (rows, self.codes[rows])), (len(self.codes), len(self.levels)))
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """Where the values of a variable such as time lie, in steps. ``labels`` are those that the data know, in order.
+
+    Beyond those, a label that is a number goes on by ``stride`` for each step.
+    """
+
+    name: str
+    labels: Sequence[Label]
+    places: Floats
+    stride: float
+
+    def place_of(self, label: Label) -> float:
+        if (text := label_text(label)) in self._known:
+            return self._known[text]
+        try:
+            numbers, number = np.array(self.labels, float), float(label)
+        except ValueError:
+            numbers, number = np.zeros(2), np.nan
+        if not (np.isfinite(number) and (np.diff(numbers) > 0).all()):
+            raise ModelError(
+                f"{self.name} has no level {label!r}, and the labels do not say how many steps away that is. Label the "
+                f"levels of {self.name} with numbers that increase, such as years."
+            )
+        nearest = np.clip(number, numbers[0], numbers[-1])
+        return float(np.interp(number, numbers, self.places) + (number - nearest) / self.stride)
+
+    @cached_property
+    def _known(self) -> dict[str, float]:
+        return dict(zip(map(label_text, self.labels), self.places.tolist(), strict=True))
+
+
+def whole_where_near(steps: Floats) -> Floats:
+    """Distances in steps, without the errors of rounding that would keep them from being whole."""
+    return np.where(np.abs(steps - np.round(steps)) < _ROUNDING, np.round(steps), steps)
+
+
+@dataclass(frozen=True, eq=False)
+class Series(Grouping):
+    """Effects along an ``axis``. Each of the ``series`` in turn has a level at each of the ``places``, in order."""
+
+    series: list[str]
+    axis: Axis
+    places: Floats
+
+    @cached_property
+    def gaps(self) -> Floats:
+        return whole_where_near(np.diff(self.places))
+
+    @property
+    def has_whole_steps(self) -> bool:
+        """Whether every interval is a whole number of steps. If not, a negative correlation has no meaning."""
+        gaps = np.append(self.gaps, whole_where_near(np.diff(self.axis.places)))
+        return bool((gaps == np.round(gaps)).all())
+
+
+@dataclass(frozen=True, eq=False)
+class RandomWalk(Series):
+    """A series whose changes are independent, with a variance of 1 for each step, and which sums to 0.
+
+    Its components are the eigenvectors of its precision matrix, the smoothest first.
+    """
+
+    @property
+    def components(self) -> list[str]:
+        return _numbered(self.series, len(self.gaps))
+
+    @cached_property
+    def basis(self) -> sparse.csr_array:
+        changes = np.diff(np.eye(len(self.places)), axis=0) / np.sqrt(self.gaps)[:, None]
+        precisions, vectors = np.linalg.eigh(changes.T @ changes)
+        return _for_each(self.series, signed(vectors[:, 1:]) / np.sqrt(precisions[1:]))
+
+
+@dataclass(frozen=True, eq=False)
+class Smooth(Grouping):
+    """A penalised spline for each of the ``series``, less its straight line. The levels are its B-splines.
+
+    Row i adds ``x[i]`` times the effects of four levels, from ``codes[i]`` on. ``wiggles`` is the basis of one curve.
+    """
+
+    series: list[str]
+    wiggles: Floats
+
+    @property
+    def name(self) -> str:
+        return self.label
+
+    @property
+    def components(self) -> list[str]:
+        return _numbered(self.series, self.wiggles.shape[1])
+
+    @cached_property
+    def basis(self) -> sparse.csr_array:
+        return _for_each(self.series, self.wiggles)
+
+    def design(self, term: int) -> sparse.csr_array:
+        n_rows, width = self.x.shape
+        levels = self.codes[:, None] + np.arange(width)
+        entries = self.x.ravel(), levels.ravel(), width * np.arange(n_rows + 1)
+        return sparse.csr_array(entries, (n_rows, len(self.levels)))
+
+
+def within_series(series: Sequence[str], names: Sequence[str]) -> list[str]:
+    """Each of the ``names`` within each of the ``series`` in turn. A single series has an empty name."""
+    return [f"{own}:{name}" if own else name for own in series for name in names]
+
+
+def _numbered(series: Sequence[str], size: int) -> list[str]:
+    return within_series(series, [f"component {number + 1}" for number in range(size)])
+
+
+def _for_each(series: Sequence[str], basis: Floats) -> sparse.csr_array:
+    return sparse.csr_array(sparse.kron(sparse.eye_array(len(series)), basis, format="csr"))

@@ -1,0 +1,94 @@
+"""The levels of ``ar1()``, ``rw()`` and ``s()`` at the rows of a design matrix."""
+
+from collections.abc import Mapping, Sequence
+from statistics import median_low
+
+import numpy as np
+
+from ...core.arrays import Ints, pool_rows
+from ...core.columns import Column
+from ...core.errors import ModelError
+from ...core.limits import check_limit
+from ...data.language.expressions import Scope, evaluate
+from ...data.language.penalised import PenalisedSpline
+from .groupings import Axis, RandomWalk, Series, Smooth, within_series
+from .random_terms import WALK, Process, RandomTerm
+from .terms import Term
+
+# A number with more values than this is a measurement, and its values are no groups.
+_MOST_CODES = 20
+
+
+def series_of(term: RandomTerm, scope: Scope, known: Mapping[str, Axis]) -> Series:
+    """The levels of a time series. A variable that has no ``known`` axis takes its own values as its places."""
+    assert term.process is not None
+    process, [name] = term.process, term.by
+    column = scope.columns[name]
+    present, point = np.unique(column.codes, return_inverse=True)
+    if len(present) < 2:
+        raise ModelError(f"{process.label} needs two or more values of {name} to estimate, but has one. Leave it out.")
+    check_limit("occasions", len(present), process.label, ModelError)
+    axis = known.get(name) or _own_axis(process, column.levels[present])
+    places = np.array([axis.place_of(label) for label in column.levels[present].tolist()])
+    order = np.argsort(places)
+    series, codes = series_in(process, scope)
+    levels = within_series(series, [column.text(code) for code in present[order]])
+    codes = codes * len(present) + np.argsort(order)[point]
+    kind = RandomWalk if process.kind == WALK else Series
+    return kind(term, levels, codes, np.ones((scope.n_rows, 1)), [Term()], series, axis, places[order])
+
+
+def _own_axis(process: Process, values: np.ndarray) -> Axis:
+    """The axis of a variable whose step is the median gap between its values."""
+    if values.dtype == object:
+        raise ModelError(
+            f"{process.label} needs levels that lie along a line, as those of time or age do. For groups, write "
+            f"(1 | {process.along.text})."
+        )
+    values = np.sort(values)
+    step = float(median_low(np.diff(values)))
+    return Axis(process.along.text, values.tolist(), values / step, step)
+
+
+def smooth_of(term: RandomTerm, scope: Scope, fitted: Sequence[str] | None = None) -> Smooth:
+    """The B-splines of a smooth at the rows of ``scope``. It has the ``fitted`` curves, or else those of these rows."""
+    assert term.process is not None
+    process = term.process
+    spline = scope.learnt[process.call.text]
+    assert isinstance(spline, PenalisedSpline)
+    series, codes = series_in(process, scope)
+    if fitted is not None:
+        series, codes = list(fitted), np.array([list(fitted).index(name) for name in series])[codes]
+    first, weights = spline.local(evaluate(process.along.tree, scope).values)
+    levels = within_series(series, [str(number + 1) for number in range(spline.size)])
+    return Smooth(term, levels, codes * spline.size + first, weights, [Term()], series, spline.wiggles)
+
+
+def check_smooth(term: RandomTerm, scope: Scope) -> None:
+    """Refuse a smooth along a factor, or by a number, either of which would not have the line that it is given."""
+    assert term.process is not None
+    process, text = term.process, term.process.along.text
+    if evaluate(process.along.tree, scope).factor:
+        hint = f"s({text.capitalize()})" if text in ("time", "age", "cohort", "session", "occasion") else "a number"
+        raise ModelError(f"{process.label} needs a number, but {text} is a factor. Use {hint}.")
+    if numbers := [name for name in process.by if not scope.columns[name].factor]:
+        raise ModelError(
+            f"{process.label} is by {numbers[0]}, which is a number, and not a group. If it codes groups, read it as "
+            "one of the data's groups."
+        )
+
+
+def series_in(process: Process, scope: Scope) -> tuple[list[str], Ints]:
+    """The names of a process's series, and the series of each row. A single one has an empty name."""
+    columns = [scope.columns[name] for name in process.by]
+    for name, column in zip(process.by, columns, strict=True):
+        is_whole = column.factor or (column.levels == np.round(column.levels)).all()
+        if not is_whole and len(column.levels) > _MOST_CODES:
+            raise ModelError(f"{process.label} is by {name}, which is a measurement. Give a group, as in by=sex.")
+    codes, examples = pool_rows([column.codes for column in columns], scope.n_rows)
+    return level_names(process.by, scope.columns, examples), codes
+
+
+def level_names(names: Sequence[str], columns: Mapping[str, Column], rows: Ints) -> list[str]:
+    """The combination of levels in each of ``rows``, as text."""
+    return [":".join(columns[name].text(columns[name].codes[row]) for name in names) for row in rows]
