@@ -42,7 +42,11 @@ def with_age_classes(
 
 
 def _candidates(name: str, age: Floats, others: Ints, value: Ints, models: Sequence[BoundModel]) -> Iterator[Classes]:
-    """The classes to try: those of any model's own ``cut``, with its labels, and then the fewest that can serve."""
+    """The ways to try of putting the variable ``name`` into classes.
+
+    First come those of any model's own ``cut``, with its labels, and then the fewest classes that can serve. The
+    arrays have an entry for each row: its ``age``, a number for its ``others`` labels, and one for its ``value``.
+    """
     for bound in models:
         formulas = {parameter.name: parameter.formula for parameter in bound.design.parameters}
         for predictor in bound.design.predictors:
@@ -54,7 +58,11 @@ def _candidates(name: str, age: Floats, others: Ints, value: Ints, models: Seque
 
 
 def _starts_of_classes(age: Floats, others: Ints, value: Ints) -> list[float]:
-    """The fewest ages at which classes must start, if rows that differ only in age and value are to stay apart."""
+    """The fewest ages at which classes must start, so that no class joins rows of different value.
+
+    Each row has an ``age``, a number for all its ``others`` labels, and a number for its ``value``. Only rows that
+    agree in ``others`` could be joined.
+    """
     order = np.lexsort((age, others))
     is_step = (np.diff(others[order]) == 0) & (np.diff(value[order]) != 0)
     steps = set(zip(age[order][1:][is_step].tolist(), age[order][:-1][is_step].tolist(), strict=True))

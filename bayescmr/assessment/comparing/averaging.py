@@ -28,6 +28,11 @@ from ...inference.rows import Rows
 # These are shares of the weight. Models with less than the first go unmentioned. Those that cannot estimate a row are
 # left out of it while they have less than the second.
 SLIGHT, _MINOR = 0.001, 0.05
+# An average is on the boundary if it is so in models with more than this share of the weight.
+_MAJORITY = 0.5
+# These are shares of a row's variance. A model of slight weight is left out if it adds more than the first to that of
+# the others. A row gets a remark if models of minor weight make more than the second.
+_OUTSIZED, _MOST_OF_VARIANCE = 0.1, 0.9
 
 
 def average_of_fits(
@@ -44,38 +49,43 @@ def average_of_fits(
     variances = np.where(on_boundary & np.isnan(errors), 0, errors**2)
     unknown = endless | has_status(notes, Status.CONFOUNDED) | ~np.isfinite(values + variances)
     on_boundary &= ~unknown
+    # For each row, the weight of the models that cannot estimate it, and of those that have it on a boundary.
     lacking, bounded = weights @ unknown, weights @ on_boundary
     counted = ~(unknown & (lacking < _MINOR))
     slight = weights < SLIGHT * weights.max()
-    parts = _moments(values, variances, weights, counted & ~slight[:, None], counted)[1]
+    variance_parts = _moments(values, variances, weights, counted & ~slight[:, None], counted)[1]
     # An abundance can be a million times too large without being confounded.
-    outsized = slight[:, None] & (parts > 0.1 * parts[~slight].sum(axis=0))
-    mean, parts = _moments(values, variances, weights, counted & ~outsized, counted & ~outsized)
-    se = np.where((lacking >= _MINOR) | (bounded > 0.5), np.nan, np.sqrt(parts.sum(axis=0)))
+    outsized = slight[:, None] & (variance_parts > _OUTSIZED * variance_parts[~slight].sum(axis=0))
+    mean, variance_parts = _moments(values, variances, weights, counted & ~outsized, counted & ~outsized)
+    se = np.where((lacking >= _MINOR) | (bounded > _MAJORITY), np.nan, np.sqrt(variance_parts.sum(axis=0)))
     reals = [replace(real, low=0.0, high=1.0) if real.scale is LOGIT else real for real in rows[0].reals]
     lower, upper = wald_limits(Rows(reals, rows[0].function), mean, se, normal_quantile(level))
     known_alive = rows[0].joined("known_alive")
     lower = np.where(mean > known_alive, above_known(lower, mean, known_alive), lower)
-    minor = parts[weights < _MINOR * weights.max()].sum(axis=0) > 0.9 * parts.sum(axis=0)
-    averaged, confounded, unbounded = _shared_notes(notes, weights), weights @ (unknown & ~endless), weights @ endless
-    averaged = with_known_alive(with_estimates_below(averaged, mean, known_alive), lower, known_alive)
+    rests_on_minor_models = variance_parts[weights < _MINOR * weights.max()].sum(
+        axis=0
+    ) > _MOST_OF_VARIANCE * variance_parts.sum(axis=0)
+    confounded = weights @ (unknown & ~endless)
+    unbounded = weights @ endless
+    row_notes = _shared_notes(notes, weights)
+    row_notes = with_known_alive(with_estimates_below(row_notes, mean, known_alive), lower, known_alive)
     for row in np.flatnonzero(np.maximum(lacking, bounded) > SLIGHT):
         shares = float(confounded[row]), float(unbounded[row]), float(bounded[row])
-        averaged[row] = _with_shares(averaged[row], *shares)
+        row_notes[row] = _with_shares(row_notes[row], *shares)
     for remark, where in (
         ("leaves out a model of no weight that hardly determines it", outsized.any(axis=0)),
-        ("models of little weight make most of its SE", minor),
+        ("models of little weight make most of its SE", rests_on_minor_models),
     ):
         for row in np.flatnonzero(where & (se > 0)):
-            averaged[row] = averaged[row].with_remark(remark)
-    return rows[0].frame(estimate=mean, se=se, lower=lower, upper=upper, note=averaged)
+            row_notes[row] = row_notes[row].with_remark(remark)
+    return rows[0].frame(estimate=mean, se=se, lower=lower, upper=upper, note=row_notes)
 
 
 def _with_shares(note: Note, confounded: float, endless: float, on_boundary: float) -> Note:
     """The note on an average of fits, given the weights of the models in which its row has each status."""
     is_known = confounded + endless < _MINOR
     left_out = ", which are left out" if is_known else ""
-    bounded = ": see their profile intervals" if on_boundary > 0.5 else ", where its SE is taken as 0"
+    bounded = ": see their profile intervals" if on_boundary > _MAJORITY else ", where its SE is taken as 0"
     shares = (
         Share(Status.CONFOUNDED, confounded, left_out),
         Share(Status.ENDLESS, endless, left_out),
@@ -84,7 +94,7 @@ def _with_shares(note: Note, confounded: float, endless: float, on_boundary: flo
     if not is_known:
         status = Status.CONFOUNDED if confounded > SLIGHT else Status.ENDLESS
     else:
-        status = Status.BOUNDARY if on_boundary > 0.5 else Status.ESTIMATED
+        status = Status.BOUNDARY if on_boundary > _MAJORITY else Status.ESTIMATED
     return replace(note, status=status, shares=tuple(share for share in shares if share.weight > SLIGHT))
 
 
@@ -94,6 +104,7 @@ def mixture_summary(draws: Sequence[Floats], weights: Floats, level: float) -> F
     shares = np.concatenate([np.full(len(own), weight / len(own)) for own, weight in zip(draws, weights, strict=True)])
     if not pooled.size:
         return np.empty((4, 0))
+    # A constant row keeps its exact value, which a weighted sum would round.
     mean = np.where((pooled == pooled[0]).all(axis=0), pooled[0], shares @ pooled)
     limits = np.quantile(pooled, tails(level), axis=0, weights=shares, method="inverted_cdf")
     return np.array([mean, np.sqrt(shares @ np.square(pooled - mean)), *limits])
@@ -121,7 +132,7 @@ def average_of_draws(rows: Sequence[Rows], summary: Floats, notes: Sequence[Arra
             Share(Status.CONFOUNDED, float(lacking[row]), ", where it rests on the priors"),
             Share(Status.BOUNDARY, float(bounded[row]), ", at their maximum likelihood"),
         )
-        status = Status.BOUNDARY if bounded[row] > 0.5 else Status.ESTIMATED
+        status = Status.BOUNDARY if bounded[row] > _MAJORITY else Status.ESTIMATED
         averaged[row] = replace(
             averaged[row],
             status=Status.CONFOUNDED if lacking[row] > SLIGHT else status,
@@ -152,7 +163,9 @@ def _shared_notes(notes: Array, weights: Floats) -> Array:
         shared = changed(shared, is_median & (alike == weight), remarks=(remark,))
     for row in np.flatnonzero(in_any(lambda note: bool(note.scope))):
         shared[row] = shared[row].within(*(phrase for note in weighty[:, row] for phrase in note.scope))
-    for over in dict.fromkeys(each for note in dict.fromkeys(weighty.ravel()) for each in note.over_effects):
+    # A row that any model averages over some random effects says so in the average too.
+    distinct_notes = dict.fromkeys(weighty.ravel())
+    for over in dict.fromkeys(each for note in distinct_notes for each in note.over_effects):
         shared = with_over_effects(shared, in_any(partial(is_over_effects, over)), over)
     return changed(shared, in_any(lambda note: note.is_extrapolated), is_extrapolated=True)
 
@@ -160,7 +173,11 @@ def _shared_notes(notes: Array, weights: Floats) -> Array:
 def _moments(
     values: Floats, variances: Floats, weights: Floats, averaged: Bools, counted: Bools
 ) -> tuple[Floats, Floats]:
-    """The mean over the ``averaged`` entries, and what each ``counted`` one adds to the variance about it."""
+    """Each row's weighted mean over the models, and what each model adds to its unconditional variance.
+
+    ``weights`` is ``(model,)``, and the rest are ``(model, row)``. ``averaged`` marks the entries that enter the
+    mean, and ``counted`` those that enter the variance.
+    """
     total = (weights @ averaged).clip(min=1e-300)
     mean = weights @ np.where(averaged, values, 0) / total
     with np.errstate(invalid="ignore", over="ignore"):

@@ -13,7 +13,12 @@ from ...core.cautions import Caution
 from ...core.errors import ModelError
 from ...core.labels import some_listed
 
+# The most log likelihoods, draws times histories, that are worked on at once.
 _CHUNK = 4_000_000
+# The usual limits of reliability: on Pareto k for LOO, and on the variance of a log likelihood for WAIC.
+_LARGEST_K, _LARGEST_VARIANCE = 0.7, 0.4
+# LOO needs this many draws to fit a tail.
+_FEWEST_DRAWS = 100
 # A Monte Carlo error above this could change how two models compare.
 _ROUGH = 0.5
 
@@ -91,7 +96,7 @@ def se_of_difference(one: Elpd, other: Elpd) -> float:
 
 
 def total_se(pointwise: Floats, counts: Floats, ddof: int = 0) -> float:
-    """The standard error of a sum over animals."""
+    """The standard error of a sum over animals, of which ``counts`` have each ``pointwise`` value."""
     squares, size = counts @ np.square(pointwise - np.average(pointwise, weights=counts)), counts.sum()
     return float(np.sqrt(squares * size / (size - ddof))) if size > ddof else np.nan
 
@@ -111,15 +116,18 @@ def loo(
 
     pointwise, pareto_k = _log_mean(log_likelihood), np.full(len(counts), np.nan)
     fitted, n_draws = float(counts @ pointwise), log_likelihood[..., 0].size
-    if n_draws < 100:
-        raise ModelError(f"LOO fits a tail to the draws, and {n_draws} are too few. Sample at least 100 in all.")
+    if n_draws < _FEWEST_DRAWS:
+        raise ModelError(
+            f"LOO fits a tail to the draws, and {n_draws} are too few. Sample at least {_FEWEST_DRAWS} in all."
+        )
     varying = np.flatnonzero(np.ptp(log_likelihood, axis=(0, 1)) > 1e-12)
     parts = np.array_split(varying, 1 + len(varying) * n_draws // _CHUNK) if len(varying) else []
     for part in parts:
         logs = np.ascontiguousarray(log_likelihood.reshape(n_draws, -1)[:, part].T)
         log_weights, pareto_k[part] = smoothed_weights(logs, relative_efficiency)
         pointwise[part] = logsumexp(log_weights + logs, axis=1)
-    limit = min(1 - 1 / np.log10(n_draws), 0.7)
+    # The limit is stricter where the draws are few.
+    limit = min(1 - 1 / np.log10(n_draws), _LARGEST_K)
     high = np.flatnonzero(pareto_k > limit)
     high = high[np.argsort(-pareto_k[high], kind="stable")]
     table = describe(high).set_axis(high).assign(count=counts[high], pareto_k=pareto_k[high])
@@ -128,6 +136,7 @@ def loo(
 
 
 def _on_high_k(table: pd.DataFrame, limit: float, unit: str) -> Caution:
+    """The caution on the histories in ``table``, whose Pareto k is above the ``limit``."""
     total = table["count"].sum()
     names = [f"{history[:60]} ({place})" for history, place in zip(table["history"], table["place"], strict=True)]
     statement = (
@@ -138,9 +147,12 @@ def _on_high_k(table: pd.DataFrame, limit: float, unit: str) -> Caution:
 
 
 def waic(log_likelihood: Floats, counts: Floats, unit: str) -> Elpd:
+    """WAIC, from a ``log_likelihood`` of ``(chain, draw, history)`` and the ``counts`` of the histories."""
     penalty = np.concatenate([part.var(axis=0) for part in _parts(log_likelihood)])
-    high = counts[penalty > 0.4].sum()
-    caution = Caution(f"The log likelihood of {high:g} {unit}s has a variance above 0.4.", "Prefer LOO.")
+    high = counts[penalty > _LARGEST_VARIANCE].sum()
+    caution = Caution(
+        f"The log likelihood of {high:g} {unit}s has a variance above {_LARGEST_VARIANCE}.", "Prefer LOO."
+    )
     pointwise = _log_mean(log_likelihood) - penalty
     return Elpd("waic", unit, float(counts @ penalty), pointwise, counts, None, (caution,) if high else ())
 
@@ -152,11 +164,11 @@ def stacking_weights(pointwise: Floats, counts: Floats) -> Floats:
     density, size = np.exp(pointwise - pointwise.max(axis=0)), len(pointwise)
 
     def loss(weights: Floats) -> tuple[Any, Floats]:
-        # With the second term, the minimum over non-negative weights has them add up to 1.
+        # With the term in their sum, the minimum over non-negative weights has them add up to 1.
         mixture = (weights @ density).clip(min=1e-300)
-        return counts.sum() * (weights.sum() - 1) - counts @ np.log(mixture), counts.sum() - density @ (
-            counts / mixture
-        )
+        value = counts.sum() * (weights.sum() - 1) - counts @ np.log(mixture)
+        gradient = counts.sum() - density @ (counts / mixture)
+        return value, gradient
 
     options = {"ftol": 1e-15, "gtol": 1e-9}
     weights = minimize(loss, np.full(size, 1 / size), jac=True, bounds=[(0, None)] * size, options=options).x
@@ -164,10 +176,14 @@ def stacking_weights(pointwise: Floats, counts: Floats) -> Floats:
 
 
 def _parts(log_likelihood: Floats) -> list[Floats]:
+    """Split ``(chain, draw, history)`` by history into arrays of ``(draw, history)`` that are small enough to work
+    on.
+    """
     return np.array_split(
         log_likelihood.reshape(-1, log_likelihood.shape[2]), 1 + log_likelihood.size // _CHUNK, axis=1
     )
 
 
 def _log_mean(log_likelihood: Floats) -> Floats:
+    """For each history, the log of its likelihood's mean over all the draws."""
     return np.concatenate([logsumexp(part, axis=0) - np.log(len(part)) for part in _parts(log_likelihood)])

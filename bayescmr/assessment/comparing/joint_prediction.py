@@ -2,6 +2,11 @@
 
 A variable such as time or sex chooses among the places that the models share, so that each model gets the values that
 its own variables have there. A covariate is set, in the models that use it.
+
+A *place* is one kind of animal at one time (and state) at which the parameter has a value. A *member* is one of the
+models, and its *position* at a place is the index of that value in its own vector of values. The variables that pick
+among the places are ``chosen``, those that take a given value at all of them are ``set_apart``, and those whose levels
+keep their own random effects are ``named``.
 """
 
 from collections.abc import Collection, Mapping
@@ -29,9 +34,11 @@ from .alignment import Alignment, Member, SharedPlaces, real_at
 
 
 class _Inputs(NamedTuple):
-    """The formula that gives a model's value at each place: its ``parameter``, its variables, and the ``cell``.
+    """What gives one model's value at each place.
 
-    There is no ``parameter`` where the value is computed from others.
+    ``parameter`` is the one whose formula gives it, or ``None`` if the value is computed from others. ``columns``
+    has that formula's variables. ``cell`` says which of a set of probabilities that sum to 1 it is, and is
+    otherwise 0. ``is_free`` is false where the value is a constant.
     """
 
     parameter: Parameter | None
@@ -65,12 +72,13 @@ class JointPrediction:
     @cached_property
     def _covariates(self) -> dict[str, bool]:
         """The numeric covariates of any model's formula, and whether each is an individual covariate."""
-        return {
-            name: known.is_individual(name)
-            for member, each in zip(self.alignment.members, self._inputs, strict=True)
-            for name, column in each.columns.items()
-            if not column.factor and (known := member.bound.design.variables) and known.is_given(name)
-        }
+        is_individual = {}
+        for member, inputs in zip(self.alignment.members, self._inputs, strict=True):
+            known = member.bound.design.variables
+            for name, column in inputs.columns.items():
+                if not column.factor and known and known.is_given(name):
+                    is_individual[name] = known.is_individual(name)
+        return is_individual
 
     @cached_property
     def _measured(self) -> set[str]:
@@ -128,7 +136,10 @@ class JointPrediction:
         return [term.by for formula in formulas for term in formula.random]
 
     def _named(self, new: pd.DataFrame) -> set[str]:
-        """The variables whose levels are named: by the user, or by a model in which another's random one is fixed."""
+        """The variables whose levels keep their own effects in the prediction.
+
+        They are those that the user gives in ``new``, and those that are random in one model but fixed in another.
+        """
         random = {name for each in self._inputs for name in self._idle(each)}
         fixed = {name for each in self._inputs for name in (random & each.columns.keys()) - self._idle(each)}
         named = {*map(str, new), *fixed}
@@ -141,6 +152,7 @@ class JointPrediction:
         return named
 
     def _values(self, name: str, new: pd.DataFrame) -> Column:
+        """A variable's value for each row of ``new``: as given there, or else the covariate's mean."""
         if name in new:
             return given_column(name, new[name], self.variables.get(name) or self._places.columns[name], False)
         pairs = zip(self.alignment.members, self._inputs, strict=True)
@@ -158,9 +170,11 @@ class JointPrediction:
         classes = _classes(self.alignment.members[number], inputs.parameter)
         columns |= {name: in_classes(columns[name], classes[name]) for name in columns.keys() & classes.keys()}
         codes = [inputs.cell, *(column.codes for column in columns.values())]
+        # The new keys are negative, so that none equals the position of a constant.
         return np.where(inputs.is_free, -1 - pool_rows(codes, len(positions))[0], positions)
 
     def _replaces_effects(self, inputs: _Inputs) -> bool:
+        """Whether a model's formula has random effects that the prediction takes otherwise than as fitted."""
         formula = inputs.parameter and inputs.parameter.formula
         return self.effects != FITTED and bool(formula and formula.random)
 
@@ -179,11 +193,14 @@ class JointPrediction:
         named: set[str],
         has_draws: bool,
     ) -> Rows:
+        """The rows of model ``number``, one for each entry of ``place``, with the labels ``shown``.
+
+        ``wanted`` has the values that the user gave for variables that are ``set_apart``. ``has_draws`` says that
+        the model is a posterior.
+        """
         member, inputs = self.alignment.members[number], self._inputs[number]
-        real, free = (
-            real_at(self.name, shown, self._places.positions[number, place], member.bound),
-            inputs.is_free[place],
-        )
+        real = real_at(self.name, shown, self._places.positions[number, place], member.bound)
+        free = inputs.is_free[place]
         used = sorted(inputs.columns.keys() & set_apart)
         if self.effects != FITTED and inputs.parameter is None and member.coordinates.random and free.any():
             raise ModelError(
@@ -205,7 +222,9 @@ class JointPrediction:
         found, function = predicted(
             member.bound.design, member.coordinates, inputs.parameter.name, new, has_draws, self.effects, kept
         )
-        which = np.arange(len(new)) * (len(found.fixed) // len(new)) + inputs.cell[place][free]
+        # The prediction has every cell of a set for each row of ``new``, of which one is wanted.
+        cells_per_row = len(found.fixed) // len(new)
+        which = np.arange(len(new)) * cells_per_row + inputs.cell[place][free]
         real.notes[free] = found.notes[which]
 
         def values(points: Floats) -> Floats:
@@ -238,7 +257,9 @@ def _matching_pairs(new: pd.DataFrame, chosen: list[str], labels: dict[str, Colu
 
 
 def _is_a_copy(name: str, column: Column, measured: Collection[str]) -> bool:
-    """Whether the alignment gave this name to a covariate whose own was taken."""
+    """Whether this column is one of the ``measured`` covariates, under a name with a suffix because its own was
+    taken.
+    """
     return not column.factor and name.rpartition("_")[0] in measured
 
 
@@ -252,6 +273,7 @@ def _inputs(member: Member, name: str, places: SharedPlaces, number: int) -> _In
     nowhere = np.zeros(len(stratum), np.int64)
     if known is None or not is_free.any():
         return _Inputs(None, {}, nowhere, is_free)
+    # Look for a formula whose values are these, trying the parameter's own first.
     reals = {real.name: real for real in design.reals}
     estimated = {predictor.name for predictor in design.predictors}
     for parameter in sorted(design.parameters, key=lambda parameter: parameter.name != name):
@@ -269,6 +291,7 @@ def _inputs(member: Member, name: str, places: SharedPlaces, number: int) -> _In
             if MIXTURE in columns:
                 columns[MIXTURE] = replace(columns[MIXTURE], codes=places.classes[number])
             return _Inputs(parameter, columns, cell, is_free)
+    # No formula gives the value, so it may depend on any covariate that the model uses.
     measured = [key for key in sorted(known.used) if known.is_individual(key) and key in places.columns]
     timed = {key: Column.of_known(np.full(len(stratum), np.nan)) for key in known.used & known.by_time.keys()}
     return _Inputs(None, timed | {key: places.columns[key] for key in measured}, nowhere, is_free)
@@ -283,11 +306,16 @@ def _classes(member: Member, parameter: Parameter | None) -> dict[str, Classes]:
 
 
 def _across(parameter: Parameter) -> str | None:
+    """The variable that names the cells, if the parameter is a set of probabilities that sum to 1."""
     return parameter.across[0] if parameter.across else None
 
 
 def _matching_entries(parameter: Parameter, own: Ints, places: SharedPlaces, stratum: Ints, positions: Ints) -> Ints:
-    """For each place, the entry of ``own[stratum].ravel()`` that has its time, labels and position, or ``ABSENT``."""
+    """For each place, the entry of ``own[stratum].ravel()`` that has its time, labels and position, or ``ABSENT``.
+
+    ``own`` has the positions of the ``parameter``, as ``(stratum, element)`` or ``(stratum, element, cell)``.
+    ``stratum`` and ``positions`` are the model's at each place.
+    """
     element, cell = np.indices((own.shape[1], own.shape[2] if own.ndim == 3 else 1)).reshape(2, -1)
     labels = {name: column[element] for name, column in parameter.variables.items()}
     if parameter.across:
@@ -297,6 +325,7 @@ def _matching_entries(parameter: Parameter, own: Ints, places: SharedPlaces, str
     for name in shared.keys() & labels.keys() - {"time", "session"}:
         alike &= shared[name].values[:, None] == labels[name].values
     found, own = np.full(len(stratum), ABSENT), own.reshape(len(own), -1)
+    # ``alike`` is (shared element, entry). Try the first entry that is alike for each, then the second, and so on.
     for entry in np.argsort(~alike, axis=1, kind="stable").T[: alike.sum(axis=1).max()]:
         tried = entry[places.element]
         found = np.where(alike[places.element, tried] & (own[stratum, tried] == positions), tried, found)

@@ -41,6 +41,7 @@ def doubts_on_tails(rows: Rows, draws: Floats) -> list[str]:
     Past a Pareto shape of 1/2 there is no variance. The shape is found by Hill's estimate.
     """
     is_count = rows.joined("is_count")
+    # The tail has as many draws as in Pareto smoothing.
     n_tail = min(int(3 * np.sqrt(len(draws))), len(draws) // 5)
     if not is_count.any() or n_tail < _FEWEST_IN_TAIL:
         return []
@@ -81,7 +82,10 @@ def doubts_on_heterogeneity(specification: Specification, maximum: Estimation | 
     # Marked animals that keep their class have a graver doubt already.
     if not has_heterogeneity(bound) or (bound.mixture and not bound.beginning.models_first_capture):
         return []
-    if maximum and not specification.given and (family := specification.family.with_other_heterogeneity(bound.design)):
+    family = None
+    if maximum and not specification.given:
+        family = specification.family.with_other_heterogeneity(bound.design)
+    if maximum and family:
         with suppress(ModelError):
             other = Specification.checked(family, specification.data).maximise()
             return _doubts_on_other_form(maximum, other)
@@ -124,7 +128,7 @@ def doubts_on_rivals(named: Mapping[str, Estimation], deltas: Sequence[float]) -
 
 
 def _total(estimation: Estimation) -> float:
-    """The sum of the first kind of count that is derived."""
+    """The estimated number of animals in all: the sum of the rows of the first derived parameter that is a count."""
     rows = derived_rows(estimation.bound.derived, estimation.kernel, estimation.bound.mixture)
     part = next(part for real, part in rows.slices if real.is_count)
     return float(rows.function(estimation.best.free[None])[0, part].sum())

@@ -21,6 +21,7 @@ def live_captures(stats: Statistics) -> LiveCaptures:
     """Every live capture. A summary does not tell its new animals apart, so each of its releases stands for one."""
     if (patterns := stats.patterns) is not None:
         assert stats.secondary is not None
+        # In a robust design, each row of ``patterns`` holds one history's captures within one session.
         row, within = np.nonzero(patterns.caught == 1)
         is_new = (patterns.previous[row] == NEVER) & (np.diff(row, prepend=-1) > 0)
         occasion = np.cumsum([0, *stats.secondary])[patterns.session[row]] + within
@@ -43,7 +44,10 @@ def live_captures(stats: Statistics) -> LiveCaptures:
 
 
 def were_marked_in_turn(codes: Ints, stats: Statistics) -> bool:
-    """Whether no two levels of a group were marked in the same period, as with the name of who marked the animal."""
+    """Whether no two levels of a group were marked in the same period, as with the name of who marked the animal.
+
+    ``codes`` has the level of each distinct history.
+    """
     if stats.cohort is None:
         return False
     level_of_cohort = np.zeros(len(stats.times), np.int64)

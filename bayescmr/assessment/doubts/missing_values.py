@@ -24,7 +24,8 @@ def doubts_on_missing_values(bound: BoundModel, reading: Mapping[str, Any]) -> I
         if formula is None or variables is None:
             continue
         # A formula with ifelse may well deal with the code itself.
-        read = {name for term in formula.terms for x in term if x.function != "ifelse" for name in x.variables}
+        factors = [factor for term in formula.terms for factor in term if factor.function != "ifelse"]
+        read = {name for factor in factors for name in factor.variables}
         for name, column in real.columns.items():
             if name not in read or not variables.is_given(name):
                 continue

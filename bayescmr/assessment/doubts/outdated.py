@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...core.errors import ModelError
+from ...design.parameterisation.bases import Basis
 from ...design.reals import Design
 from ...inference.maximum.estimation import Estimation
 from ...inference.maximum.search import default_starts
@@ -14,6 +15,8 @@ from ...likelihood.arrays import FLAT, HALF_NORMAL
 
 _LEAD = "This model was saved by an earlier bayescmr, "
 _REMEDY = " Build it anew from its data, and fit or sample again."
+# A maximum is higher than another if it exceeds it by more than this.
+_HIGHER = 0.01
 
 
 def outdated(old: Specification, maximum: Estimation | None, uses_priors: bool) -> list[str]:
@@ -86,25 +89,33 @@ def _age_classes(design: Design) -> list[object]:
     """For each formula that uses age: its number of coefficients and, if they are classes, who is in which."""
     by_age = {real.name for real in design.reals if {"age", "Age"} & set(real.columns)}
     found: list[object] = []
-    for name, (n_rows, n_columns) in ((each.name, each.matrix.x.shape) for each in design.predictors):
-        if name in by_age:
-            classes = pd.factorize(design.positions[name].ravel())[0].tolist() if n_rows == n_columns else None
+    for predictor in design.predictors:
+        if predictor.name in by_age:
+            n_rows, n_columns = predictor.matrix.x.shape
+            classes = None
+            if n_rows == n_columns:
+                classes = pd.factorize(design.positions[predictor.name].ravel())[0].tolist()
             found.append((n_columns, classes))
     return found
 
 
 def _priors_differ(old: Specification, new: Specification) -> bool:
     """Whether the default priors of the ``old`` model differ from those that the ``new`` one gets."""
-    for a, b in zip(old.prior_coordinates.bases, new.prior_coordinates.bases, strict=True):
-        if b.weights.any():
+    for before, now in zip(old.prior_coordinates.bases, new.prior_coordinates.bases, strict=True):
+        if now.weights.any():
             return True
         # A formula that has changed has a doubt of its own, and a flat prior is flat on any scale.
-        if a.mix.shape == b.mix.shape and all(block.kind != FLAT for block in a.prior_blocks):
-            spreads = [np.sum(np.square(basis.predictor.matrix.x @ basis.mix)) for basis in (a, b)]
-            scales = [sum(block.scale for block in basis.prior_blocks if block.kind == HALF_NORMAL) for basis in (a, b)]
-            if not (math.isclose(*spreads) and math.isclose(*scales)):
+        if before.mix.shape == now.mix.shape and all(block.kind != FLAT for block in before.prior_blocks):
+            spreads = [np.sum(np.square(basis.predictor.matrix.x @ basis.mix)) for basis in (before, now)]
+            has_same_scale = math.isclose(_half_normal_scale(before), _half_normal_scale(now))
+            if not (math.isclose(*spreads) and has_same_scale):
                 return True
     return False
+
+
+def _half_normal_scale(basis: Basis) -> float:
+    """The sum of the scales of a parameter's half-normal priors."""
+    return sum(block.scale for block in basis.prior_blocks if block.kind == HALF_NORMAL)
 
 
 def _constrained(design: Design) -> set[str]:
@@ -120,7 +131,7 @@ def _missed_maximum(model: Specification, found: Estimation | None) -> bool:
     _, n_today = default_starts(model.bound, model.coordinates, model.kernel)
     if n_tried >= n_today:
         return False
-    return model.maximise(with_prior=found.best.objective.with_prior).best.value > found.best.value + 0.01
+    return model.maximise(with_prior=found.best.objective.with_prior).best.value > found.best.value + _HIGHER
 
 
 def _indexed_covariates(model: Specification) -> list[str]:

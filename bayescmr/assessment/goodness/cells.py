@@ -1,6 +1,12 @@
-"""The sufficient statistics as multinomial cohorts: what was observed, what a model expects, and replicates."""
+"""The sufficient statistics as multinomial cohorts: what was observed, what a model expects, and replicates.
 
-from collections.abc import Iterator
+A *cohort* is a set of animals with the same possible outcomes, such as one release, and a *cell* is one outcome.
+A *block* is a set of cohorts with the same cells. A *part* is the animals of a cohort that the model does not tell
+apart, and a block's ``cut`` holds those that were lost within a session. ``values`` is the vector of all the numbers
+that the likelihood uses, at one point of the parameters.
+"""
+
+from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -52,7 +58,9 @@ class CellTable:
         return pd.DataFrame(rows, columns=["label", "time", "state"], dtype=object)
 
     def frame(self, keep: Bools, **numbers: np.ndarray) -> pd.DataFrame:
-        """A row for each cell to ``keep``: its place, its labels, and ``numbers``, which are for those cells."""
+        """A table of the cells to ``keep``: the numbers of cohort and cell from 1, the labels, and the columns
+        ``numbers``.
+        """
         rows = [
             block.cohorts[cohort] + block.cells[cell]
             for block in self._blocks
@@ -65,6 +73,7 @@ class CellTable:
         return pd.DataFrame(place | dict(zip(names, labels, strict=True)) | numbers)
 
     def expected(self, values: Floats) -> Floats:
+        """The expected count of each cell at these ``values``."""
         return self._flat([block.parts.expected(values) for block in self._blocks])
 
     def completed(self, values: Floats, rng: np.random.Generator | None = None) -> Floats:
@@ -78,9 +87,12 @@ class CellTable:
                 tables.append(block.finished)
                 continue
             chances = cut.chances(values)
-            whole = np.zeros_like(cut.sizes, float) if rng is None else np.floor(cut.sizes)
-            drawn = 0 if rng is None else rng.multinomial(whole.astype(np.int64), chances)
-            tables.append(block.finished + cut.gather @ (drawn + (cut.sizes - whole)[:, None] * chances))
+            if rng is None:
+                shared_out = cut.sizes[:, None] * chances
+            else:
+                whole = np.floor(cut.sizes)
+                shared_out = rng.multinomial(whole.astype(np.int64), chances) + (cut.sizes - whole)[:, None] * chances
+            tables.append(block.finished + cut.gather @ shared_out)
         return self._flat(tables)
 
     def pooled(self, values: Floats, least: float) -> Ints:
@@ -128,7 +140,11 @@ class CellTable:
                 yield cells, covariance
 
     def replicate(self, values: Floats, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
-        """Expected counts; then a replicate of the counts and its own expectation, for whole numbers released."""
+        """Draw a new count for each cell. Returns the expected counts, the drawn counts, and the expectation of
+        those.
+
+        The two expectations differ if the numbers released are not whole, since they are rounded for the draw.
+        """
         tables: list[list[Floats]] = []
         for parts in (block.parts for block in self._blocks):
             chances = parts.chances(values)
@@ -156,9 +172,10 @@ def _release_cohorts(bound: BoundModel, coordinates: Coordinates) -> Cohorts:
     kinds = n_observed + chain.n_sites
     width = chain.n_steps * kinds + 1
 
-    marked = None if bound.design.strata.cohort is None or stats.cohort is None else stats.cohort[releases.unit]
     keys = [stats.group[releases.unit], releases.time, releases.state]
-    if marked is not None:
+    marked = None
+    if bound.design.strata.cohort is not None and stats.cohort is not None:
+        marked = stats.cohort[releases.unit]
         keys.insert(1, marked)
     release = seen.release[bound.cell_of_release]
     cell = seen.columns(chain, n_observed)[bound.cell_of_release]
@@ -185,5 +202,8 @@ def _release_cohorts(bound: BoundModel, coordinates: Coordinates) -> Cohorts:
         names = [f"{name} marked {times[t]}" for name, t in zip(names, marked[first], strict=True)]
     cohorts = cohort_labels(stats, releases.unit[first], names, releases.time[first], releases.state[first])
     outcomes = outcome_labels(stats, chain.n_steps)
-    mean = mixture.averaged(chances, releases.unit[example], 2 * releases.time[example] + 1) if mixture else chances
+    mean: Callable[[Floats], Floats] = chances
+    if mixture:
+        # Classes are weighted by what was known at the release. Moment 2t is just before time t, and 2t + 1 just after.
+        mean = mixture.averaged(chances, releases.unit[example], 2 * releases.time[example] + 1)
     return Cohorts(cohorts, outcomes, observed, possible, Parts(sizes, gather, mean), observed)

@@ -58,7 +58,11 @@ def _test_session(codes: Array, counts: Floats, groups: Sequence[Array]) -> pd.D
 
 
 def _span(caught: Bools, counts: Floats) -> tuple[float, float]:
-    """How much shorter the spans are than if captures fell on any occasions alike, and the variance of that."""
+    """The terms of the span test: how much shorter the spans are than expected, and the variance of that.
+
+    A span is the time from an animal's first capture to its last. Its mean and variance are those of ``k`` captures
+    that fall at random on ``t`` occasions. ``caught`` is ``(history, occasion)``.
+    """
     t = caught.shape[1]
     again = caught.sum(axis=1) > 1
     if not again.any():

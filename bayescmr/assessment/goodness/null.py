@@ -34,6 +34,7 @@ def simulate_null(estimation: Estimation, table: CellTable, merged: Ints) -> tup
         drawn = merged
     counts, residuals, expected = _refitted_draws(estimation, table, drawn)
     kept = drawn >= 0
+    # Each cell that was drawn has an ``owner``: the pooled cell of the test into which it is added.
     owner = np.empty(len(expected), np.int64)
     cohort = np.empty(merged.max() + 1, np.int64)
     owner[drawn[kept]] = merged[kept]
@@ -49,7 +50,11 @@ def simulate_null(estimation: Estimation, table: CellTable, merged: Ints) -> tup
 
 
 def _refitted_draws(estimation: Estimation, table: CellTable, merged: Ints) -> tuple[Floats, Floats, Floats]:
-    """Counts of the pooled cells and their residuals after a refit, as ``(cell, replicate)``; and their expectation."""
+    """Simulate the counts of the pooled cells, and the residuals that a refit would leave.
+
+    ``merged`` gives each cell of the ``table`` its pooled cell, or -1. Returns the counts and the residuals, both
+    ``(pooled cell, replicate)``, and the expected counts.
+    """
     kernel = estimation.kernel
     kept = merged >= 0
     values = kernel.values(estimation.best.free)
@@ -71,6 +76,7 @@ def _refitted_draws(estimation: Estimation, table: CellTable, merged: Ints) -> t
     informed = replace(estimation, expected=estimation.bound.has_expected_information)
     slopes = informed.linearise(residuals).root / scale[:, None]
 
+    # A cohort that is not one multinomial is taken to the scale of one for the projection, and back after it.
     roots = [(cells, _root(covariance, scale[cells])) for cells, covariance in table.covariances(values, merged)]
     for cells, root in roots:
         slopes[cells] = np.linalg.solve(root, slopes[cells])
@@ -97,7 +103,10 @@ def _draw(cohorts: list[Floats], rng: np.random.Generator) -> tuple[Floats, Floa
 
 
 def _root(covariance: Floats, scale: Floats) -> Floats:
-    """The matrix that takes the Pearson residuals of one multinomial to those of counts with this covariance."""
+    """The matrix that takes the Pearson residuals of one multinomial to those of counts with this covariance.
+
+    ``scale`` has the square roots of the expected counts.
+    """
     # The cohort's total does not vary. Giving it a variance of 1 changes no residual, and leaves the root invertible.
     unit = np.outer(scale, scale)
     variances, axes = np.linalg.eigh(covariance / unit + unit / (scale @ scale))

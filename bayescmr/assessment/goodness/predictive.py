@@ -66,4 +66,5 @@ def predictive_check(
     counts, mean = sums / len(points)
     keep = (mean > 0) | (counts > 0)
     numbers = {"observed": counts, "expected": mean, "lower": lower, "upper": upper}
-    return PredictiveCheck(observed, replicated, table.frame(keep, **{key: x[keep] for key, x in numbers.items()}))
+    cells = table.frame(keep, **{name: column[keep] for name, column in numbers.items()})
+    return PredictiveCheck(observed, replicated, cells)

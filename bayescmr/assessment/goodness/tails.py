@@ -5,7 +5,10 @@ from scipy.special import chdtrc, chdtri
 
 from ...core.arrays import Floats
 
+# The level of significance of every test of fit.
 LEVEL = 0.05
+# A chi-square may stand for a null whose mean is within this share of its df, and whose size is this near the level.
+_MEAN_TOLERANCE, _SIZE_TOLERANCE = 0.05, 0.0125
 # Fewer replicates than this beyond the statistic say too little of the tail.
 _FEWEST_BEYOND = 10
 
@@ -20,11 +23,14 @@ def critical_value(df: float) -> float:
 
 def chi_square_holds(df: int, mean: float, size: float) -> bool:
     """Whether a null with this ``mean``, and this chance of passing the critical value, is as good as a chi-square."""
-    return df > 0 and abs(mean / df - 1) <= 0.05 and abs(size - LEVEL) <= 0.0125
+    return df > 0 and abs(mean / df - 1) <= _MEAN_TOLERANCE and abs(size - LEVEL) <= _SIZE_TOLERANCE
 
 
 def simulated_tail(statistic: float, null: Floats) -> float:
-    """The mid-p, which counts ties as half. Past the last replicates it falls as a chi-square of their spread does."""
+    """The p-value of a ``statistic`` among the replicates in ``null``, with ties counted as half.
+
+    Far in the tail, where replicates are too few, it falls as a scaled chi-square of their mean and variance does.
+    """
     edge = np.sort(null)[-_FEWEST_BEYOND]
     within = min(statistic, edge)
     p_value = float(np.where(np.isclose(null, within), 0.5, null > within).mean())

@@ -182,6 +182,7 @@ def _conclusion(case: _Case, source: Source | None, c_hat: float, has_draws: boo
         return "misfit", lead, [f"{bias}, so change the model first, and test it again."]
     assert source is not None
     main_test = case.tests[source]
+    # Overdispersion is vast if the test would fail even with the largest credible c-hat.
     is_vast = c_hat > 1 and chdtrc(main_test.mean, main_test.statistic / _LARGEST_C_HAT) < LEVEL
     if is_vast or any(_fails(test, main_test) for test in case.tests.values()):
         return "misfit", "did not fit, by more than overdispersion alone is likely to explain.", [_GENERAL]
@@ -235,7 +236,8 @@ def has_simulated_null(verdict: Verdict) -> bool:
 
 
 def _source(tests: Mapping[Source, Evidence]) -> Source | None:
-    """The test that gives c-hat: the first that has enough data.
+    """The name of the test that gives c-hat: the first in ``tests`` that has enough data, or ``None`` if there are
+    none.
 
     Weak tests on the histories yield to clear overdispersion in the cells, if the two agree.
     """
@@ -276,7 +278,9 @@ def _is_sparse(test: Evidence) -> bool:
 
 
 def _fails(test: Evidence, source: Evidence) -> bool:
-    """Whether a test fails once an F test allows for any overdispersion that the ``source`` of c-hat shows."""
+    """Whether a test fails even after an F test allows for any overdispersion in ``source``, the test that gives
+    c-hat.
+    """
     p_value = test.p_value
     if source.p_value < NEAR_LEVEL and not _is_sparse(source):
         p_value = max(p_value, test.p_beyond(source))
@@ -284,6 +288,7 @@ def _fails(test: Evidence, source: Evidence) -> bool:
 
 
 def _is_chi_square(source: Source, test: Evidence) -> bool:
+    """Whether a test was referred to a chi-square, which shows in a null mean equal to its degrees of freedom."""
     return source != "bootstrap" and abs(test.mean - test.df) < 1e-6
 
 

@@ -1,4 +1,7 @@
-"""Cross-validation that scores one animal at a time: in K folds, or alone where PSIS has failed."""
+"""Cross-validation that scores one animal at a time: in K folds, or alone where PSIS has failed.
+
+``units`` are the numbers of distinct histories. The argument ``unit`` is the word for what is held out, as "animal".
+"""
 
 from dataclasses import replace
 from functools import partial
@@ -14,7 +17,7 @@ from .evidence import error_of_mean, log_mean, relative_to_mean
 from .portions import Portion
 from .refits import Refitting, doubts_on_refits
 
-# NumPy deals no more than this.
+# NumPy's multivariate hypergeometric draws from fewer items than this.
 _MOST_DEALT = 10**9
 # The most log likelihoods, draws times units, that are held at once.
 _CHUNK = 20_000_000
@@ -88,6 +91,7 @@ def dealt(counts: Floats, k: int, rng: np.random.Generator, unit: str) -> Floats
 
 
 def _without(refitting: Refitting, units: Ints, held: Floats) -> Portion:
+    """The data, less the ``held`` number of animals from each of these ``units``."""
     counts = np.array(refitting.whole.counts, float)
     counts[units] -= held
     return Portion(refitting.specification, np.where(counts > 1e-9, counts, 0))

@@ -35,7 +35,7 @@ def by_levels(refitting: Refitting, k: int, by: str) -> Elpd:
 
 
 def by_occasions(refitting: Refitting, first: int) -> Elpd:
-    """Predict each time from the one numbered ``first`` on, from those before it."""
+    """Predict the time numbered ``first``, and each later one, from all the times before it."""
     specification, stats = refitting.specification, refitting.specification.bound.stats
     times = range(first, last_time(specification.bound) + 1)
     portions = [Portion(specification, stats.counts, time - 1) for time in times]
@@ -93,9 +93,10 @@ def check_future(specification: Specification) -> None:
 def _predicted(
     refitting: Refitting, portions: Sequence[Portion], targets: Sequence[int], names: list[str], kind: str, unit: str
 ) -> Elpd:
-    """The elpd of some blocks of data. Each is what the portion numbered in ``targets`` adds to one of ``portions``.
+    """The elpd of blocks of data, which have these ``names``.
 
-    The number after the last portion stands for the whole data.
+    Block ``k`` is predicted from a refit to ``portions[k]``, and is what ``portions[targets[k]]`` has in addition.
+    A target of ``len(portions)`` stands for the whole data. ``kind`` and ``unit`` label the result.
     """
     every = [*portions, refitting.whole]
     unlearnt = [unlearnt_parameters(known, every[target]) for known, target in zip(portions, targets, strict=True)]
@@ -103,12 +104,15 @@ def _predicted(
     refits = refitting.refits(portions)
     draws = [*(refit.draws for refit in refits), refitting.draws]
     posteriors = [PortionPosterior(*pair, refitting.seed) for pair in zip(every, draws, strict=True)]
-    scores, errors = np.array([log_predictive(posteriors[k], posteriors[to]) for k, to in enumerate(targets)]).T
+    densities = [log_predictive(posteriors[k], posteriors[target]) for k, target in enumerate(targets)]
+    scores, errors = np.array(densities).T
+    # The effective number of parameters is how much better the blocks score under the posterior that has seen them.
     fitted = [portion.log_likelihoods(refitting.draws) for portion in every]
+    fitted_score = sum(log_mean(fitted[target] - fitted[k]) for k, target in enumerate(targets))
     return Elpd(
         kind=kind,
         unit=unit,
-        p=float(sum(log_mean(fitted[to] - fitted[k]) for k, to in enumerate(targets)) - scores.sum()),
+        p=float(fitted_score - scores.sum()),
         pointwise=scores,
         counts=np.ones(len(scores)),
         cautions=(*cautions, *doubts_on_refits(refits, names)),

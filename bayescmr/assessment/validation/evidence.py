@@ -17,6 +17,10 @@ from .portions import Portion
 
 # With more Monte Carlo error than this in a direct bridge, each evidence is tried by itself.
 _ROUGH = 0.05
+# A normal is fitted only to this many draws for each coordinate, or more.
+_DRAWS_PER_COORDINATE = 5
+# The root of a bridge is sought this far beyond the log ratios at the draws.
+_MARGIN = 50
 
 
 class LogDensity(NamedTuple):
@@ -43,7 +47,7 @@ class PortionPosterior:
         """The log evidence, less a constant of the prior, by a bridge from a normal fitted to half of the draws."""
         half, size = self.draws.shape[1] // 2, self.draws.shape[2]
         fitted, others = self.draws[:, :half].reshape(-1, size), self.draws[:, half:]
-        if len(fitted) < 5 * size:
+        if len(fitted) < _DRAWS_PER_COORDINATE * size:
             return LogDensity(np.nan, np.inf)
         centre, factor = fitted.mean(axis=0), np.linalg.cholesky(np.cov(fitted.T) + 1e-12 * np.eye(size))
         proposed = centre + np.random.default_rng(self.seed).standard_normal(others.shape) @ factor.T
@@ -57,9 +61,11 @@ class PortionPosterior:
         return bridge(log_ratios(proposed), log_ratios(others))
 
     def _log_posterior(self, points: Floats) -> Floats:
-        """The log density, which is 0 past a limit and wherever finite classes are out of order."""
+        """The log posterior density at each point. It is -inf past a limit, and where finite classes are out of
+        order.
+        """
         kernel, order = self.portion.kernel, self.portion.specification.class_order
-        logs = np.array([kernel.log_density(point, 0.0, 1.0)[0] for point in points])
+        logs = np.array([kernel.log_density(point, stated=0.0, steadying=1.0)[0] for point in points])
         is_allowed = (order(points) == points).all(axis=1)
         if len(kernel.limited):
             is_allowed &= [kernel.feasible(kernel.values(point)) for point in points]
@@ -93,7 +99,7 @@ def bridge(at_first: Floats, at_second: Floats) -> LogDensity:
     def imbalance(log_ratio: float) -> float:
         return float(logsumexp(log_expit(at_first - log_ratio)) - logsumexp(log_expit(log_ratio - at_second)))
 
-    value = brentq(imbalance, finite.min() - 50, finite.max() + 50)
+    value = brentq(imbalance, finite.min() - _MARGIN, finite.max() + _MARGIN)
     sides = log_expit(at_first - value), log_expit(value - at_second)
     errors = [error_of_mean(relative_to_mean(logs)) for logs in sides]
     return LogDensity(value, float(np.linalg.norm(errors)))

@@ -18,11 +18,13 @@ from ...likelihood.kernel import Kernel
 
 # A direction counts if the likelihood's gradients, each of length 1, reach this far into it.
 _FAINTEST = 1e-7
+# A parameter is named if its coordinates hold more than this much of the directions that only the new data inform.
+_LEAST_SHARE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
 class Portion:
-    """The data of so many animals of each unit, as far as they had been seen by the time ``until``."""
+    """Some of the data: ``counts`` animals of each unit (a distinct history), as seen up to the time ``until``."""
 
     specification: Specification
     counts: Floats
@@ -47,9 +49,12 @@ class Portion:
 
     def log_likelihoods(self, draws: Floats) -> Floats:
         """The log likelihood at each of ``(chain, draw, coordinate)``."""
-        return np.array([[self.kernel.log_density(point, 0.0, 0.0)[0] for point in chain] for chain in draws])
+        return np.array(
+            [[self.kernel.log_density(point, stated=0.0, steadying=0.0)[0] for point in chain] for chain in draws]
+        )
 
     def _kernel_counts(self, counts: Floats) -> Floats:
+        """The counts of the likelihood's own terms, from the number of animals of each unit."""
         if mixture := self.bound.mixture:
             return mixture.pooled(counts)[1]
         return self.bound.events.table.T @ counts
@@ -61,6 +66,7 @@ class Portion:
         def gradient(counts: Floats) -> Floats:
             return replace(self.kernel, counts=counts).evaluate(point)[1][is_fixed]
 
+        # The gradients under random counts span those directions, if there are a few more of them than fixed effects.
         # Units in a mixture are pooled once and for all, since that is slow.
         own = self.kernel.counts if self.bound.mixture else self.counts
         weights = (rng.random(len(own)) * (own > 0) for _ in range(is_fixed.sum() + 3))
@@ -75,6 +81,7 @@ def unlearnt_parameters(known: Portion, more: Portion) -> list[str]:
     coordinates = known.specification.prior_coordinates
     if not coordinates.is_fixed_effect.any():
         return []
+    # The directions are found at an arbitrary point, where none vanishes by coincidence.
     offsets = np.random.default_rng(0).uniform(-0.5, 0.5, len(coordinates.start))
     point = inside_limits(known.kernel, coordinates.start + coordinates.spread * offsets)
     before, after = known.informed_directions(point), more.informed_directions(point)
@@ -82,4 +89,4 @@ def unlearnt_parameters(known: Portion, more: Portion) -> list[str]:
         return []
     shares = np.zeros(len(point))
     shares[coordinates.is_fixed_effect] = np.square(after - after @ before.T @ before).sum(axis=0)
-    return [basis.predictor.name for basis, own in coordinates.split(shares) if own.sum() > 0.01]
+    return [basis.predictor.name for basis, own in coordinates.split(shares) if own.sum() > _LEAST_SHARE]

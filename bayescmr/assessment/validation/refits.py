@@ -103,6 +103,9 @@ def doubts_on_refits(refits: Sequence[Refit], names: Sequence[str]) -> list[Caut
 
 @isolated
 def _refit(modes: Sequence[NormalApproximation], request: Request, item: tuple[Portion, int]) -> Refit:
+    """Sample the posterior of one portion. ``item`` is the portion and its seed, and ``modes`` are the whole
+    posterior's.
+    """
     portion, seed = item
     specification, kernel = portion.specification, portion.kernel
     is_hierarchical = specification.coordinates.has_shared_effects

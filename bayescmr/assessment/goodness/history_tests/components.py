@@ -56,6 +56,8 @@ def _test_3g(sample: Sample) -> Components:
     for state in range(len(sample.passable)):
         seen, never = sample.released(state)
         old = seen[1:]
+        # 3G.Sm sums the tables that 3G.SR and WBWA leave: new against old animals by their next capture; old ones by
+        # their previous state and whether they were seen again; and, for each next state, by when they were.
         remainder = [
             np.vstack([seen[0].ravel(), old.sum(axis=0).ravel()]),
             np.column_stack([old.sum(axis=(1, 2)), never[1:]]),
@@ -71,13 +73,21 @@ def _test_m(sample: Sample) -> Components:
     if len(sample.later) > 1:
         missed, caught = sample.missed_and_caught()
         table = np.vstack([missed, caught[sample.passable]])
-        parts = (part.reshape(len(table), -1) for part in (_next_or_later(table), table[:, 1:]))
-        immediate, delayed = (np.split(part, [len(missed)]) for part in parts)
-        yield None, [mixture_test(*immediate), mixture_test(*delayed) if len(sample.later) > 2 else ChiSquare()]
+
+        def tested(part: Floats) -> ChiSquare:
+            rows = part.reshape(len(table), -1)
+            return mixture_test(rows[: len(missed)], rows[len(missed) :])
+
+        immediate = tested(_next_or_later(table))
+        delayed = tested(table[:, 1:]) if len(sample.later) > 2 else ChiSquare()
+        yield None, [immediate, delayed]
 
 
 def _transience(seen: Floats, never: Floats) -> ChiSquare:
-    """Test old or new animals against seen again or not, with a z that is positive when new animals vanish."""
+    """Test old or new animals against seen again or not, with a z that is positive when new animals vanish.
+
+    ``seen`` and ``never`` count those seen again and those not. On their first axis, 0 is for the newly marked.
+    """
     return independence(np.array([[seen[1:].sum(), never[1:].sum()], [seen[0].sum(), never[0]]]))
 
 

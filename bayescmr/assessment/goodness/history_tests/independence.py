@@ -10,7 +10,10 @@ from scipy.special import chdtrc, ndtri_exp
 
 from ....core.arrays import Floats
 
+# A table is sparse if a cell expects fewer animals than this.
 LEAST_EXPECTED = 2
+# An outcome whose log chance is below this is too rare to keep.
+_NEGLIGIBLE_LOG_CHANCE = -50
 # A 2 x 2 table that expects fewer than this in a cell has too few outcomes to be taken for a chi-square.
 _SMALL = 10
 
@@ -110,6 +113,8 @@ def _outcomes(table: Floats, fisher: bool) -> Outcomes:
     There is one per animal in the smallest margin. Logs keep Fisher's p finite where SciPy's underflows to 0.
     """
     (a, b), (c, d) = table
+    # Moving ``shift`` animals from b and c to a and d keeps the margins. ``steps`` has the log ratios of the
+    # hypergeometric chances of neighbouring tables.
     shift = np.arange(-min(a, d), min(b, c) + 1)
     steps = np.log((b - shift[:-1]) * (c - shift[:-1]) / ((a + shift[1:]) * (d + shift[1:])))
     logs = np.concatenate([[0.0], steps.cumsum()])
@@ -123,5 +128,5 @@ def _outcomes(table: Floats, fisher: bool) -> Outcomes:
     else:
         n = table.sum()
         statistics = n * (a * d - b * c + n * shift) ** 2 / ((a + b) * (c + d) * (a + c) * (b + d))
-    kept = (logs > -50) | (shift == 0)
+    kept = (logs > _NEGLIGIBLE_LOG_CHANCE) | (shift == 0)
     return Outcomes(statistics[kept], np.exp(logs[kept]), float(statistics[int(min(a, d))]))

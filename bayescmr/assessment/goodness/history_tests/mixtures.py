@@ -9,7 +9,10 @@ from .pooling import pool_smallest
 
 # The likelihood can have several modes. Each start is climbed roughly, and the best one to the top.
 _STARTS = 24
+# Each pair is the tolerance and the most steps of EM.
 _ROUGH, _FINE = (1e-5, 1_000), (1e-10, 100_000)
+# A fitted weight below this counts as 0.
+_ZERO_WEIGHT = 1e-5
 # A weight held at 0 fits less than a free one. This is the mean that each adds to the statistic, measured in simulated
 # studies of two and three states; without it the test rejects a true model about 6% of the time.
 _EXCESS_PER_ZERO = 0.15
@@ -23,8 +26,9 @@ def mixture_test(mixed: Floats, bases: Floats) -> ChiSquare:
     n_mixed, spare_columns = len(table) - len(bases), table.shape[1] - len(bases)
     if spare_columns < 1:
         return ChiSquare()
-    (expected, weights), df = fit_mixtures(table, len(bases)), n_mixed * spare_columns
-    mean = df + _EXCESS_PER_ZERO * int((weights < 1e-5).sum())
+    expected, weights = fit_mixtures(table, len(bases))
+    df = n_mixed * spare_columns
+    mean = df + _EXCESS_PER_ZERO * int((weights < _ZERO_WEIGHT).sum())
     return ChiSquare(pearson(table, expected), df, methods=frozenset(["mixture"]), dense_mean=mean)
 
 
@@ -38,10 +42,12 @@ def fit_mixtures(table: Floats, n_bases: int) -> tuple[Floats, Floats]:
     for start in range(_STARTS):
         # A base is a mixture with all its weight on itself, and EM keeps it so.
         weights = np.vstack([random.dirichlet(np.ones(n_bases), n_mixed), np.eye(n_bases)])
+        # The bases' chances start by turns at random, and near their observed shares.
         cells = table[n_mixed:] + 0.5 if start % 2 else random.exponential(size=(n_bases, table.shape[1]))
         cells /= cells.sum(axis=1, keepdims=True)
         _climb(table, weights, cells, *_ROUGH)
-        fits.append((table[table > 0] @ np.log((weights @ cells)[table > 0]), weights, cells))
+        log_likelihood = table[table > 0] @ np.log((weights @ cells)[table > 0])
+        fits.append((log_likelihood, weights, cells))
     _, weights, cells = max(fits, key=lambda fit: fit[0])
     _climb(table, weights, cells, *_FINE)
     return table.sum(axis=1, keepdims=True) * (weights @ cells), weights[:n_mixed]

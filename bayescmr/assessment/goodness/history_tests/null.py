@@ -38,6 +38,7 @@ def calibrate(result: ChiSquare) -> Calibrated:
     rarest = math.prod(
         table.chances[np.isclose(table.statistics, table.statistics.max())].sum() for table in result.small
     )
+    # The least mid-p that the tables could give is half the chance that each has its most extreme outcome.
     if not result.dense_df and rarest / 2 >= LEVEL:
         return Calibrated(math.nan, math.nan, False)
     return Calibrated(_tail(result, result.statistic, observed=True), result.statistic / mean, False)
@@ -50,6 +51,7 @@ def _tail(result: ChiSquare, statistic: float, observed: bool = False) -> float:
     # The observed tables are put on the grid as their outcomes are, so that rounding breaks no tie.
     place = sum(round(each / step) for each in own) if observed else statistic / step
     rest = statistic - math.fsum(own) if observed else 0.0
+    # Convolve the small tables: ``chances`` is their sum's distribution on the grid, and ``beyond`` what falls off it.
     chances = np.zeros(_STEPS + len(own) + 2)
     beyond = 0.0
     chances[0] = 1
@@ -60,6 +62,7 @@ def _tail(result: ChiSquare, statistic: float, observed: bool = False) -> float:
             stay = len(before) - int(shift)
             chances[int(shift) :] += chance * before[:stay]
             beyond += chance * before[stay:].sum()
+    # From each point reached, ``passing`` is the chance that the other tables make up what the sum is ``short`` of.
     reached = np.flatnonzero(chances)
     short = (place - reached) * step
     if result.dense_df:

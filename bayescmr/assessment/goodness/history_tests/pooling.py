@@ -11,18 +11,19 @@ from .independence import LEAST_EXPECTED
 def pool_ends(table: Floats) -> Floats:
     """Pool a table whose columns are in time order: first at the late end, then at whichever end is thinner."""
     columns = deque(table.sum(axis=0).tolist())
+    # A cell expects enough animals if the product of its two margins reaches this.
     enough = LEAST_EXPECTED * table.sum()
     thinnest_row = table.sum(axis=1).min()
     starts = list(range(len(columns)))
-    late = True
+    at_late_end = True
     while len(columns) > 2 and thinnest_row * min(columns) < enough:
-        if late:
+        if at_late_end:
             columns.append(columns.pop() + columns.pop())
         else:
             columns.appendleft(columns.popleft() + columns.popleft())
-        del starts[-1 if late else 1]
+        del starts[-1 if at_late_end else 1]
         if columns[0] != columns[-1]:
-            late = columns[-1] < columns[0]
+            at_late_end = columns[-1] < columns[0]
     return np.add.reduceat(table, starts, axis=1)
 
 
@@ -31,20 +32,21 @@ def pool_smallest(table: Floats, n_bases: int = 0) -> Floats:
 
     The last ``n_bases`` rows are never merged. Pooling stops at the smallest table that leaves a degree of freedom.
     """
-    table, least, enough = table.copy(), max(n_bases + 1, 2), LEAST_EXPECTED * table.sum()
-    while max(table.shape) > least:
+    table, least_size, enough = table.copy(), max(n_bases + 1, 2), LEAST_EXPECTED * table.sum()
+    while max(table.shape) > least_size:
         rows, columns = table.sum(axis=1), table.sum(axis=0)
-        free = len(rows) - n_bases
-        rows_can, columns_can = len(rows) > least, len(columns) > least
-        products = np.outer(columns, rows if columns_can else rows[:free])
+        n_mergeable_rows = len(rows) - n_bases
+        can_merge_rows, can_merge_columns = len(rows) > least_size, len(columns) > least_size
+        # The product of a cell's two margins is its expected count times the table's total, as ``enough`` is.
+        products = np.outer(columns, rows if can_merge_columns else rows[:n_mergeable_rows])
         column, row = divmod(int(products.argmin()), products.shape[1])
         if products[column, row] >= enough:
             break
         column_is_thinner = rows[row] * len(rows) > columns[column] * len(columns)
-        if columns_can and (column_is_thinner or row >= free or not rows_can):
+        if can_merge_columns and (column_is_thinner or row >= n_mergeable_rows or not can_merge_rows):
             table = _merge(table.T, column, columns).T
         else:
-            table = _merge(table, row, rows[:free])
+            table = _merge(table, row, rows[:n_mergeable_rows])
     return table
 
 

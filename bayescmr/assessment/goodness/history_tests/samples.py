@@ -12,7 +12,12 @@ from .schedules import Schedules
 
 
 class _PooledReleases(NamedTuple):
-    """Pooled releases. ``previous`` is the state at the capture before, or ``NEVER``; ``end`` is a live capture."""
+    """Releases that are alike, with the number of ``animals`` in each. Arrays are ``(release,)``.
+
+    ``previous`` is the state at the capture before. ``end`` and ``outcome`` are the time and state of the next live
+    capture. Each is ``NEVER`` if there is no such capture. ``schedule`` numbers the pattern of occasions on which
+    the animals were looked for.
+    """
 
     schedule: Ints
     time: Ints
@@ -56,9 +61,9 @@ class Sample:
         n_states = len(self.passable)
         missed = releases.time < self.time
         caught = ~missed & (releases.end != NEVER)
-        return self._next_captures(missed, releases.state, n_states), self._next_captures(
-            caught, releases.state, n_states
-        )
+        of_missed = self._next_captures(missed, releases.state, n_states)
+        of_caught = self._next_captures(caught, releases.state, n_states)
+        return of_missed, of_caught
 
     def _next_captures(self, chosen: Bools, row: Ints, n_rows: int) -> Floats:
         """Count the ``chosen`` releases as ``(row, later time, next state)``. ``row`` has the row of every release."""
@@ -76,8 +81,10 @@ def samples(stats: Statistics, schedules: Schedules) -> Iterator[tuple[int, Samp
         states = np.arange(len(stats.states))
         # Nobody passes through a state that is only a first one (juvenile) or only a last one.
         passable = np.isin(states, seen.outcome) & np.isin(states, seen.state)
-        for time in np.unique(releases.time[(releases.time > 0) & (releases.time < len(stats.times) - 1)]).tolist():
-            present = releases.take((releases.time == time) | ((releases.time < time) & (releases.end > time)))
+        is_inner = (releases.time > 0) & (releases.time < len(stats.times) - 1)
+        for time in np.unique(releases.time[is_inner]).tolist():
+            is_missed = (releases.time < time) & (releases.end > time)
+            present = releases.take((releases.time == time) | is_missed)
             for _, alike in _split(present, schedules.ahead[present.schedule, time]):
                 sampled = schedules.sampled[alike.schedule[0]].copy()
                 sampled[alike.end[alike.end != NEVER]] = True
@@ -88,7 +95,9 @@ def samples(stats: Statistics, schedules: Schedules) -> Iterator[tuple[int, Samp
 def _releases_by_group(stats: Statistics, schedules: Schedules) -> Iterator[tuple[int, _PooledReleases]]:
     """Each group's number with its releases, pooled where they are alike in all that the tests read."""
     releases = stats.releases
-    previous = np.where(np.diff(releases.unit, prepend=-1) == 0, np.roll(releases.state, 1), NEVER)
+    # The releases of one history (a unit) stand together, in the order of time.
+    is_rerelease = np.diff(releases.unit, prepend=-1) == 0
+    previous = np.where(is_rerelease, np.roll(releases.state, 1), NEVER)
     # A recovered animal counts as never caught again. Dropping it, or counting it as lost, would select on its fate.
     live = (releases.outcome != NEVER) & (releases.outcome < len(stats.states))
     end = np.where(live, releases.end, NEVER)

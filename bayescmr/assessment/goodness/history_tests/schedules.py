@@ -1,4 +1,7 @@
-"""When each animal was looked for. Only animals with the same sampling still ahead of them can share a table."""
+"""When each animal was looked for. Only animals with the same sampling still ahead of them can share a table.
+
+A *dot* in a history marks an occasion on which the animal was not looked for. A *unit* is a distinct history.
+"""
 
 from dataclasses import dataclass
 
@@ -51,7 +54,8 @@ def _rejoin_departed(stats: Statistics, of_unit: Ints, dots: Bools, edges: Ints)
     """Give each lost or recovered animal the commonest schedule of its group that fits the time it was followed.
 
     Dots or zeros after an animal has left are a habit of writing. Taken at face value they would sort animals by
-    their fate, and bias every table.
+    their fate, and bias every table. ``of_unit`` has each unit's schedule as written, ``dots`` is ``(schedule,
+    occasion)``, and ``edges`` has the first occasion of each time.
     """
     if stats.cohort is None or stats.lost is None:
         return of_unit
@@ -64,17 +68,20 @@ def _rejoin_departed(stats: Statistics, of_unit: Ints, dots: Bools, edges: Ints)
     np.maximum.at(last, releases.unit, releases.end)
     occasions = np.arange(dots.shape[1])
     for group in np.unique(stats.group[departed]):
-        gone, stayed = (np.flatnonzero((stats.group == group) & chosen) for chosen in (departed, ~departed))
+        gone = np.flatnonzero((stats.group == group) & departed)
+        stayed = np.flatnonzero((stats.group == group) & ~departed)
         animals = totals(of_unit[stayed], stats.counts[stayed])
         after_marking = occasions >= edges[cohort[gone] + 1, None]
         followed = occasions <= edges[last[gone], None]
         own = dots[of_unit[gone]]
         exact = np.zeros(len(gone), bool)
+        # The commonest schedule comes last, and so overwrites the others that fit.
         for schedule in np.argsort(animals, kind="stable")[-_CANDIDATES:]:
             if animals[schedule]:
                 differs = (own != dots[schedule]) & after_marking
                 under_way = cohort[stayed[of_unit[stayed] == schedule]].min() <= last[gone]
                 joined[gone[under_way & ~(differs & followed).any(axis=1)]] = schedule
                 exact |= under_way & ~differs.any(axis=1)
+        # A history whose dots agree to the end with a schedule of those that stayed is kept as written.
         joined[gone[exact]] = of_unit[gone[exact]]
     return joined

@@ -104,6 +104,7 @@ def _testable_statistics(data: CaptureData, secondary: Sequence[int] | None) -> 
         raise DataError("Totals per cohort hold nothing that these tests can use. Read the capture histories instead.")
     if stats.sites and not ((stats.releases.outcome != NEVER) & (stats.releases.outcome < len(stats.states))).any():
         raise DataError(f"These tests compare live recaptures, and the data have only dead recoveries. {remedy}")
+    # A component needs an occasion before its own, its own, and those that must follow it.
     needed = 2 + min(min(family.tests.values()) for family in families(stats))
     if len(stats.times) < needed:
         raise DataError(
@@ -119,7 +120,8 @@ def _group_labels(stats: Statistics) -> list[tuple[Label, int]]:
     if levels.shape[1] == 1:
         number = {level: group for group, level in enumerate(levels.iloc[:, 0])}
         return [(level, number.get(level, NEVER)) for level in levels.iloc[:, 0].cat.categories]
-    return [(", ".join(map(str, row)) or "all", group) for group, row in enumerate(levels.astype(object).to_numpy())]
+    names = [", ".join(map(str, row)) for row in levels.astype(object).to_numpy()]
+    return [(name or "all", group) for group, name in enumerate(names)]
 
 
 def _numbers(test: str, result: ChiSquare, p_value: float) -> tuple[float, int, float, float]:
@@ -133,7 +135,9 @@ def _summary(groups: list[_Found], stats: Statistics, uneven_sampling: bool) -> 
     parts = {family.name: list(family.tests) for family in families(stats)}
     tests = list(chain.from_iterable(parts.values()))
     results = _sums(groups, stats)
-    results |= {name: add(results[test] for test in own) for name, own in [*sorted(parts.items()), ("total", tests)]}
+    for name, own in sorted(parts.items()):
+        results[name] = add(results[test] for test in own)
+    results["total"] = add(results[test] for test in tests)
     calibrated = {name: calibrate(result) for name, result in results.items()}
     by_chi_square = all(each.by_chi_square for each in calibrated.values())
     rows = []
