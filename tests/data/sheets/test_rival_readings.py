@@ -279,3 +279,42 @@ def test_each_call_for_codes_of_fates_names_both(read, dead, alive):
 def test_an_exit_that_is_called_time_is_offered(read):
     frame = SPELLS.rename(columns={"exit": "time"}).assign(fate=np.where(DIED, "dead", "alive"))
     assert n_deaths(read(frame, **offered(read, frame, "what a row stands for")[0])[0]) == 10
+
+
+@pytest.mark.parametrize(
+    "header, marking, later",
+    [
+        ("status", "new", ""),
+        ("recap", "", "Y"),
+        ("type", "C", "R"),
+        ("status", "new", "marked"),
+        ("first", "yes", "no"),
+    ],
+)
+def test_reused_tags_are_found_however_the_markings_are_written(read, header, marking, later):
+    said = {header: np.where(ROWS.new, marking, later)}
+    assert not read(PLAIN.assign(**said))[1]
+    assert is_true(read(REUSED.assign(**said), **advised(read, REUSED.assign(**said), "used again"))[0])
+
+
+def test_a_column_of_fates_may_tell_the_markings_too(read):
+    status = np.where(ROWS.new, "new", "recap").astype(object)
+    status[ROWS.index[~ROWS.new & ~ROWS.tag.duplicated(keep="last")][0]] = "dead"
+    truth, reused = (read(frame.assign(status=status), repeated_tags="separate")[0] for frame in (PLAIN, REUSED))
+    assert sorted(reused.histories) == sorted(truth.histories) and reused.reading["reused_tags"] == len(SUCCESSORS)
+
+
+def test_a_column_with_the_only_captures_of_some_animals_is_an_occasion(read):
+    frame = WIDE.loc[:, :2020].rename(columns={2020: "autumn check"}).reset_index()
+    assert len(read(frame, **offered(read, frame, "not named like them")[0])[0].times) == 6
+
+
+@pytest.mark.parametrize("cell", ["A1/B9", "A1 (B9)", "B9 (was A1)", "A1 B9"])
+def test_two_tags_in_a_cell_join_their_rows(read, cell):
+    frame = pd.DataFrame({"tag": ["A1", "A2", cell, "A2", "B9"], "year": [2019, 2019, 2020, 2020, 2021]})
+    assert sorted(read(frame, **advised(read, frame, "kept apart"))[0].histories) == ["110", "111"]
+
+
+def test_the_advice_on_deaths_beside_histories_can_be_followed(read):
+    frame = WIDE.reset_index().assign(fate=np.where(np.arange(len(WIDE)) < 7, "D", "A"))
+    assert read(frame, **advised(read, frame, "speaks of deaths"))[0].n_lost == 7

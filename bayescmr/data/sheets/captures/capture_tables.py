@@ -188,7 +188,8 @@ def _check_unused_columns(study: StudyRows, captures: Array) -> None:
                 early=source.pick(early, left_out=False),
             )
     table, tag = study.sources[0].table, study.rows.tag
-    if len(study.sources) == 1 and len(table) >= evidence.FEW_ROWS and evidence.recapture_share(tag) == 0:
+    is_all_in_rows = len(study.sources) == 1 and not table.chosen.get("marked")
+    if is_all_in_rows and len(table) >= evidence.FEW_ROWS and evidence.recapture_share(tag) == 0:
         warn(
             f"{table.place}: no value of {tag.header!r} comes twice, so no animal was caught again. If another "
             "column holds the tags, name it with columns={'tag': ...}."

@@ -9,16 +9,18 @@ import pandas as pd
 from ....core.arrays import Bools, Ints, pool_rows
 from ....core.errors import DataError, warn
 from ...cells import headers
-from ...cells.columns import NO, YES, InputColumn
+from ...cells.columns import InputColumn
 from ...origin import record
 from ...refusals import Reading, Refusal, counted, warn_or_refuse
-from .. import looks
+from ..fates.fate_words import LIVE_ENCOUNTERS
 from .study_rows import StudyRows
 
 _MARKED = {"marked", "marking", "banded", "banding", "ringed", "ringing", "tagged", "tagging"}
 # These may as well mean the first capture of each season.
-_NEW = {"new", "n", "first", "initial", "new capture", "first capture"}
-_ABOUT_RECAPTURE = ("recap", "retrap")
+_NEW = {"new", "first", "initial", "new capture", "first capture", "unmarked", "unbanded", "untagged"}
+_AGAIN = {"r", "recap", "recapture", "recaptured", "retrap", "retrapped"}
+# A header with a word that starts so is about marking, whatever its codes are.
+_ABOUT_MARKING = ("recap", "retrap", "new", "first")
 _NEARLY_ALL = 0.9
 
 
@@ -34,43 +36,58 @@ def with_reused_tags(study: StudyRows, repeated_tags: Any) -> StudyRows:
     main = study.sources[0]
     animal, occasion = study.animal[main.positions], study.timeline.occasion[main.positions]
     is_later = occasion > pd.Series(occasion).groupby(animal).transform("min").to_numpy()
-    columns = [column for column in looks.readable(main.table) if _tells_of_marking(column, animal, is_later)]
+    # The column of fates may tell of the markings too, as with "new", "recap" and "dead".
+    positions = dict.fromkeys([*main.table.free, *main.table.used_as("fate")])
+    columns = [main.table.column(position) for position in positions if main.table.is_readable(position)]
+    found = [(column, rows) for column in columns if (rows := _markings(column, animal, is_later)).any()]
     stands_alone = len(study.animal) == len(main.table)
+    if repeated_tags == "separate" and not (found and stands_alone):
+        raise DataError(
+            f"{main.table.place}: repeated_tags='separate' needs a single table, with a column that says 'new' or "
+            "'marked' at each marking. Otherwise give each animal a tag of its own."
+        )
+    if not found:
+        return study
+    column, markings = found[0]
     if repeated_tags == "separate":
-        if not (columns and stands_alone):
-            raise DataError(
-                f"{main.table.place}: repeated_tags='separate' needs a single table, with a column that says 'new' or "
-                "'marked' at each marking. Otherwise give each animal a tag of its own."
-            )
-        separated = _one_for_each_marking(animal, occasion, _markings(columns[0]))
+        separated = _one_for_each_marking(animal, occasion, markings)
         record(reused_tags=int(separated.max() - animal.max()))
-        main.table.ignore([columns[0].position], "tells the markings")
-        return replace(study, animal=separated)
-    if columns:
-        _doubt(study, columns[0], _markings(columns[0]) & is_later, can_separate=stands_alone)
+        study = replace(study, animal=separated)
+    elif (markings & is_later).any():
+        _doubt(study, column, markings & is_later, can_separate=stands_alone)
+    else:
+        return study
+    if len(column.values) == 2 and column.position in main.table.free:
+        # Such a column says nothing else, so it needs no other explanation.
+        main.table.ignore([column.position], "tells the markings")
     return study
 
 
-def _markings(column: InputColumn) -> Bools:
-    """The rows that a column calls a marking: in words, or by a yes under "new" or a no under "recapture"."""
-    said, words = column.holds(_MARKED | _NEW), headers.words(column.header)
-    if any(word.startswith(_ABOUT_RECAPTURE) for word in words):
-        said = said | column.holds(NO)
-    elif "new" in words:
-        said = column.holds(YES | _MARKED | (_NEW - NO))
-    elif not column.holds({"r", "recap", "recapture", "retrap"}).any():
-        # Without an R beside it, N is more likely a no.
-        said = said & ~column.holds(NO)
-    return said[column.codes]
+def _markings(column: InputColumn, animal: Ints, is_later: Bools) -> Bools:
+    """The rows that a column calls a marking. There are none unless that is what the column is about.
 
-
-def _tells_of_marking(column: InputColumn, animal: Ints, is_later: Bools) -> bool:
-    """Whether nearly every animal begins with what the column calls a marking, and some other rows are none."""
-    if len(column.values) > 12:
-        return False
-    markings = _markings(column)
-    n_begin_so = len(np.unique(animal[markings & ~is_later]))
-    return n_begin_so >= _NEARLY_ALL * len(np.unique(animal)) and bool((looks.filled(column) & ~markings).any())
+    Its code for a marking is the one with which nearly every animal begins. ``is_later`` has the rows that come
+    after their tag's first occasion.
+    """
+    none = np.zeros(len(animal), bool)
+    if not 2 <= len(column.values) <= 12:
+        return none
+    spelling, spellings = pd.factorize(np.where(column.blank, "", [text.casefold() for text in column.texts]))
+    code = spelling[column.codes]
+    n_begin_with = np.array([len(np.unique(animal[(code == each) & ~is_later])) for each in range(len(spellings))])
+    # An animal may be marked and caught again on its first occasion, so a word for that is passed over.
+    n_begin_with[[text in _AGAIN | LIVE_ENCOUNTERS for text in spellings]] = 0
+    markings = code == n_begin_with.argmax()
+    if n_begin_with.max() < _NEARLY_ALL * len(np.unique(animal)) or markings.all():
+        return none
+    if spellings[n_begin_with.argmax()] in _MARKED | _NEW:
+        return markings
+    if column.holds(_AGAIN).any() and spellings[n_begin_with.argmax()]:
+        return markings
+    # A mere flag or blank is too often left unchanged to be trusted, unless most later rows have another value.
+    is_named = any(word.startswith(_ABOUT_MARKING) for word in headers.words(column.header))
+    is_kept_up = markings[is_later].sum() <= is_later.sum() / 2
+    return markings if is_named and is_kept_up else none
 
 
 def _one_for_each_marking(animal: Ints, occasion: Ints, markings: Bools) -> Ints:
@@ -89,9 +106,9 @@ def _doubt(study: StudyRows, column: InputColumn, marked_again: Bools, can_separ
     tag, row = study.sources[0].rows.tag, int(marked_again.argmax())
     n_tags = len(np.unique(tag.codes[marked_again]))
     problem = (
-        f"{column.where(row)}: column {column.header!r} is {column.texts[column.codes[row]]!r}, but the tag "
-        f"{tag.texts[tag.codes[row]]!r} was met on an earlier occasion ({counted(n_tags, 'such tag')}). Tags may have "
-        "been used again, or numbered afresh each season."
+        f"{column.where(row)}: column {column.header!r} is {column.texts[column.codes[row]]!r}, as at a marking, but "
+        f"the tag {tag.texts[tag.codes[row]]!r} was met on an earlier occasion ({counted(n_tags, 'such tag')}). "
+        "Tags may have been used again, or numbered afresh each season."
     )
     if not can_separate:
         warn(f"{problem} If so give each animal a tag of its own, and if not repeated_tags='merge'.")

@@ -25,7 +25,7 @@ from .. import looks
 from ..code_map import CodeMap
 from ..counts import count_column, group_counts, refuse_possible_counts
 from ..covariates import Variable, all_variables, covariate_table, declared_variables
-from ..fates.fate_words import names_a_fate, names_offspring
+from ..fates.fate_words import ALIVE, DEAD, LOST, names_a_fate, names_offspring
 from ..fates.unused_fates import deaths_in
 from ..headings.stray_headers import drop_repeated_headers, refuse_row_as_header
 from ..tags.tag_columns import leave_out_untagged
@@ -182,7 +182,7 @@ def _losses(table: InputTable, outcomes: HistoryOutcomes, animal: Ints, merged_c
     if merged_counts is not None:
         lost[animal[(merged_counts < 0).any(axis=1)]] = True
     if column := table.take("lost"):
-        flagged = column.flags({"lost", "removed", "dead"}, {"released"}, [without_part("lost", column.header)])
+        flagged = column.flags(LOST | DEAD | {"d"}, ALIVE | {"a"}, [without_part("lost", column.header)])
         lost[animal[flagged]] = True
     return lost
 

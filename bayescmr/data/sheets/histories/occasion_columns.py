@@ -20,8 +20,8 @@ from ..times.occasion_order import as_occasions
 
 _WORDS = {"true": "1", "yes": "1", "false": "0", "no": "0"}
 _END = re.compile(
-    r"(first|initial|last|final)?((re)?(cap|capt|captured?|sight|sighting)|caught|seen|occasion|visit|survey)?"
-    r"|(mark|tagg|band|ring)(ed|ing)|mark|released?|pilot|baseline"
+    r"(first|initial|last|final)?((re)?(cap|capt|captured?|sight|sighting)|caught|seen|resighted|occasion|visit|survey)?"
+    r"|(mark|tagg|band|ring)(ed|ing)|mark|released?|pilot|baseline|followup|end|current|latest|thisyear"
 )
 
 
@@ -77,6 +77,8 @@ def _is_stray(table: InputTable, position: int, members: list[int]) -> bool:
     # A column without a header just after the others is more likely the last occasion than a note.
     is_placed_alike = (is_among or (is_after and headers.is_unnamed(header))) and not has_role
     could_be_first = is_before and len(table) > 2 and not has_role and not headers.is_group(header)
+    if (is_before or is_after) and not has_role and _has_the_missing_captures(table, position, members):
+        return True
     if not (is_named_alike or is_placed_alike or could_be_first):
         return False
     try:
@@ -102,9 +104,22 @@ def _continues_the_count(header: str, names: list[str]) -> bool:
 
 
 def _is_only_a_date(header: str) -> bool:
-    """Whether a header is a month, a year or both, such as Oct2020."""
+    """Whether a header is a month, a year or both, such as Oct2020 or "Oct survey"."""
     words = re.findall(r"[^\W\d_]+|\d+", header)
+    words = [word for word in words if not _END.fullmatch(word.casefold())]
     return bool(words) and all(month_in(word) or re.fullmatch(r"(19|20)\d\d", word) for word in words)
+
+
+def _has_the_missing_captures(table: InputTable, position: int, members: list[int]) -> bool:
+    """Whether a column of 0 and 1 has a 1 in each of several rows that have no capture in the series ``members``."""
+    if not table.is_readable(position) or set(_codes(table.column(position))) != {"0", "1"}:
+        return False
+
+    def is_zero(column: InputColumn) -> Array:
+        return (np.array(_codes(column)) == "0")[column.codes]
+
+    never_caught = np.all([is_zero(table.column(k)) for k in members], axis=0)
+    return bool(never_caught.sum() >= 3 and not is_zero(table.column(position))[never_caught].any())
 
 
 def _is_named_alike(header: str, names: list[str], is_adjacent: bool) -> bool:

@@ -20,8 +20,9 @@ from .replaced_tags import aliases_of
 _REMARK = re.compile(r" *[(\[].*[)\]] *|(?<=\d)([ /_,-]+[A-Za-z]+|[Rr])\.?$")
 # The number of B1075, or of 1891-10075.
 _AFTER_PREFIX = re.compile(r"(?:[A-Za-z]+|\w+[ ./_-])(?<!\d)(\d+)")
-# An old and a new tag, each of three or more characters with a digit among them.
-_TWO_TAGS = re.compile(r"((?=[\w.-]*\d)[\w.-]{3,30}?) *(?:[/,;=&+|>]|->| now | to ) *((?=[\w.-]*\d)[\w.-]{3,30})")
+# An old and a new tag, each with a digit: A118/B500, or B500 (was A118).
+_ONE_TAG = r"((?=[\w.-]*\d)[\w.-]{2,30}?)"
+_TWO_TAGS = re.compile(rf"{_ONE_TAG}(?: *(?:[/,;=&+|>(]|->) *| +)(?:(?:now|to|was|old|new|ex):? +)?{_ONE_TAG}\)?")
 _IGNORE = "ignore "
 # Two series of tags may well share short numbers.
 _SHORT_NUMBER = 2
@@ -43,6 +44,7 @@ def _by_remarks(tag: InputColumn) -> dict[str, str]:
     """For each tag that is another but for its punctuation, or but for a remark such as (R), that one."""
     known, outlines = set(tag.texts), set(tag.outlines[1])
     suspects = tag.outlined_as(lambda outline: _bare_among(outline, outlines)) & ~tag.blank
+    suspects[suspects] = ~np.isin(tag.texts[suspects], list(_by_replacement(tag)))
     return {text: bare for text in tag.texts[suspects].tolist() if (bare := _bare_among(text, known))}
 
 
@@ -75,7 +77,10 @@ def _by_replacement(tag: InputColumn) -> dict[str, str]:
     known, links = set(tag.texts), []
     for text in tag.texts[tag.outlined_as(_TWO_TAGS.fullmatch)].tolist():
         parts = _TWO_TAGS.fullmatch(text)
-        if parts and known & {parts[1], parts[2]}:
+        # Small numbers may well be the parts of one code, as in the toe clip 12/34.
+        if not parts or any(part.isdecimal() and len(part) <= _SHORT_NUMBER for part in parts.groups()):
+            continue
+        if known & set(parts.groups()):
             links += [(parts[1], other) for other in (text, parts[2]) if other in known]
     return aliases_of(links)
 
