@@ -12,3 +12,7 @@ def test_no_sheet_is_misread_and_few_need_a_keyword(request, tmp_path):
     assert {seed: (sheet.layout, it) for seed, (sheet, it) in outcomes.items() if it not in ("right", "met")} == {}
     assert tally["plain", "right"] >= 0.95 * (tally["plain", "right"] + tally["plain", "met"])
     assert tally["ambiguous", "met"] > 0
+
+
+def test_a_title_above_tags_with_spaces_and_an_empty_last_column(tmp_path):
+    assert outcome(3105, tmp_path)[1] == "right"

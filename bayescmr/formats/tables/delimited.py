@@ -17,6 +17,8 @@ from .layout import TableCells, filled_rows, gather, without
 _SEPARATORS = "\t;|, "
 _TWO_WORDS = re.compile(r"\b(tag|ring|band|capture|encounter) (number|no|history)\b", re.IGNORECASE)
 _DECLARED = re.compile(r"\"?sep=(.)\"?[,;]*\n", re.IGNORECASE)
+# A decimal comma stands between digits, and only once in a number.
+_NO_DECIMAL_COMMA = re.compile(r"(?<!\d),|,(?!\d)|,\d+,")
 # Within quotes, and in a path such as photos/*.jpg, /* is text.
 _COMMENT = re.compile(r'"[^"\n]*+"|(?:(?<![^\s,;|])/\*|/\*(?=\s|[^\n*/]*+\*/))(.*?)(\*/|\Z)([ \t]*)', re.DOTALL)
 
@@ -110,7 +112,7 @@ def _split(source: Source, head: list[str], separator: str, declared: Sequence[o
     named = start.named and splits_most and max(widths) <= first_width
     # In "0101 12,5" the comma is a decimal one.
     spaced = separator == "," and all(re.fullmatch(r"\S+\s+\S.*", cells[0].strip()) for _, cells in sample[-3:])
-    decimal = not any(re.search(r"\D,|,\D", line) for line in [head[start.position], *head[-3:]])
+    decimal = not any(_NO_DECIMAL_COMMA.search(line) for line in [head[start.position], *head[-3:]])
     plausible = splits_most and not (spaced and decimal)
     return _Split(separator, start.position, max(n_split, default=0), known or named, plausible)
 
