@@ -73,11 +73,15 @@ class Design:
         positions = next(iter(self.by_class.values()))
         return len(positions)
 
-    def class_mean(self, positions: Ints, stratum: Ints) -> Ints:
-        """The positions of the means over a mixture's classes, weighted as at each stratum's first time."""
-        if self.by_class:
+    def class_mean(self, positions: Ints, stratum: Ints, keeps_classes: bool = True) -> Ints:
+        """The positions of the means over a mixture's classes, weighted as at each stratum's first time.
+
+        Unless an animal ``keeps_classes`` for life, the values are means over the finite classes already.
+        """
+        has_classes = bool(self.by_class) and keeps_classes
+        if has_classes:
             positions = self.graph.times(positions, self.positions[WEIGHTS][stratum, 0])
-        return self.graph.over_classes(positions) if self.by_class or self.by_animal else positions
+        return self.graph.over_classes(positions) if has_classes or self.by_animal else positions
 
     def follows_animal_effect(self, positions: Ints) -> Bools:
         """Whether each value depends on an animal's own effect, so that the first class's is the median animal's."""

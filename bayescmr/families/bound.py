@@ -218,7 +218,7 @@ class BoundModel:
         The events are numbered in this order: the cells, the segments, and then the success and the failure of each
         binomial term.
         """
-        terms, unit, time = self._all_unit_terms
+        terms, unit, _ = self._all_unit_terms
         segments = self.segments
         n_cells = len(self.cells.counts)
         n_before_terms = n_cells + len(segments.counts)
@@ -226,7 +226,9 @@ class BoundModel:
         n_single = len(self.cell_of_release) + len(segments.unit)
         moment_of_cell = 2 * self.cells.step[self.cell_of_release] + 2
         moment_of_segment = np.full(len(segments.unit), 2 * len(self.stats.times), np.int64)
-        moment_of_term = 2 * time + 1
+        own_moments = self.extra_terms.moments
+        # The draws of the finite classes are the last of the terms, and the first of the events.
+        moment_of_term = np.append(own_moments, np.full(len(unit) - len(own_moments), -1))
         return Events(
             unit=np.concatenate([self.releases.unit, segments.unit, unit, unit]),
             event=np.concatenate([self.cell_of_release, n_cells + segments.segment, success, success + 1]),

@@ -47,7 +47,7 @@ def seen_by(bound: BoundModel, time: int) -> BoundModel:
         terms = bound.extra_terms.by_unit
     terms = _terms_by(terms, bound.extra_terms.are_of_intervals, time)
     if (first_captures := bound.beginning.first_captures) is not None:
-        terms = _given_capture_by(terms, first_captures, bound.stats, design, time)
+        terms = _given_capture_by(terms, first_captures, bound, design, time)
     return _EarlierModel(**own, whole=bound, own_releases=releases, pooled=pooled, own_terms=_ListedTerms(terms))
 
 
@@ -102,10 +102,12 @@ def _terms_by(every: UnitTerms, are_of_intervals: bool, time: int) -> UnitTerms:
     return UnitTerms(Terms(terms.position[kept], terms.successes[kept], terms.failures[kept]), unit[kept], when[kept])
 
 
-def _given_capture_by(own: UnitTerms, chances: Ints, stats: Statistics, design: Design, time: int) -> UnitTerms:
+def _given_capture_by(own: UnitTerms, chances: Ints, bound: BoundModel, design: Design, time: int) -> UnitTerms:
     """The terms, with each animal's likelihood divided by its chance of a first capture by ``time``."""
+    stats = bound.stats
     assert stats.cohort is not None
-    caught = design.class_mean(design.graph.total(chances[:, : time + 1]), np.arange(len(chances)))
+    by_then = design.graph.total(chances[:, : time + 1])
+    caught = design.class_mean(by_then, np.arange(len(chances)), bound.keeps_classes)
     unit = np.flatnonzero(stats.cohort <= time)
     terms = Terms(
         np.append(own.terms.position, caught[design.strata.first_of_unit[unit]]),

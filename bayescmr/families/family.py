@@ -282,14 +282,16 @@ class MixtureFamily(FormulaFamily):
         return super().normalised(data, version_1)
 
     def all_parameters(self, stats: Statistics) -> list[Parameter]:
+        return self.parameters(stats) + weights(self.pi, self.classes, self.n_times_of_classes(stats))
+
+    def n_times_of_classes(self, stats: Statistics) -> int:
+        """The number of times, from the first on, at which some animal draws its class."""
         if stats.outset is Outset.STUDY:
-            n_times = 1
-        elif stats.outset is Outset.MARKING or stats.secondary or stats.sites:
-            n_times = len(stats.times)
-        else:
-            # Animals that are marked on the last occasion say something only if sessions or recoveries follow.
-            n_times = len(stats.times) - 1
-        return self.parameters(stats) + weights(self.pi, self.classes, n_times)
+            return 1
+        if stats.outset is Outset.MARKING or stats.secondary or stats.sites:
+            return len(stats.times)
+        # Animals that are marked on the last occasion say something only if sessions or recoveries follow.
+        return len(stats.times) - 1
 
     def with_other_heterogeneity(self, design: Design) -> Self | None:
         changes = in_other_form(design.parameters, design.rules, self.classes)

@@ -13,6 +13,8 @@ from .jit.packing import Floats1, Ints1, Ints3, Ints4, Nested, Size, unpacker
 LOGIT, PROBIT, CLOGLOG, LOG, SIN, IDENTITY, LOGLOG = range(7)
 # Operations on two values: a b, a - b, 1 - (1 - a) (1 - b), a ** b, a + b, and a / b.
 TIMES, MINUS, EITHER, POWER, PLUS, OVER = range(6)
+# The mean of a ** u over u from 0 to 1, which is (a - 1) / ln a. It does not read b.
+MEAN_POWER = 6
 # Priors. A positive code n starts n coordinates that are the multinomial logits of a Dirichlet vector.
 # A STATED coordinate has a row of ``Densities``, and a SHRUNK one a row of ``Shrinkage``.
 FLAT, NORMAL, LOGISTIC, HALF_NORMAL, STATED, SHRUNK = 0, -1, -2, -3, -4, -5

@@ -93,6 +93,10 @@ class ExpressionGraph:
         is_unchanged = (b == ONE) | (a == ZERO) | (a == ONE)
         return self._apply(code.POWER, a, b, _known((is_unchanged, a)))
 
+    def mean_power(self, a: Ints) -> Ints:
+        """The positions of the mean of a ** u over u from 0 to 1, which is (a - 1) / ln a, and 1 where a is 1."""
+        return self._apply(code.MEAN_POWER, a, np.full_like(a, ONE), _known((a == ONE, ONE)))
+
     def plus(self, a: Ints, b: Ints) -> Ints:
         """The positions of a + b."""
         return self._apply(code.PLUS, a, b, _known((a == ZERO, b), (b == ZERO, a)))

@@ -9,6 +9,8 @@ from .jit.inlining import inner
 
 # How far rounding may take a limited value outside [0, 1].
 SLACK = 1e-12
+# The mean of the powers of a value takes it to be at least this, so that its log is finite.
+LEAST_BASE = 1e-300
 
 
 @inner
@@ -30,6 +32,8 @@ def to_values(reals: Floats, graph: Expressions, values: Floats) -> None:
             value = a + b
         elif operation == code.OVER:
             value = a / b if b != 0.0 else 0.0
+        elif operation == code.MEAN_POWER:
+            value = (a - 1.0) / math.log(max(a, LEAST_BASE)) if a != 1.0 else 1.0
         else:
             # A search may stray below 0 under the identity link, and must be able to find its way back.
             value = a**b if a >= 0.0 else a
@@ -61,6 +65,12 @@ def to_values_adjoint(graph: Expressions, values: Floats, adjoint: Floats, reals
             if b != 0.0:
                 adjoint[left] += slope / b
                 adjoint[right] -= slope * values[result] / b
+        elif operation == code.MEAN_POWER:
+            if abs(a - 1.0) < 1e-5:
+                # Here the exact slope is 0 / 0, or nearly so, and its series takes over.
+                adjoint[left] += slope * (0.5 - (a - 1.0) / 6.0)
+            elif a > LEAST_BASE:
+                adjoint[left] += slope * (1.0 - values[result] / a) / math.log(a)
         elif a > 0:
             adjoint[left] += slope * b * values[result] / a
             adjoint[right] += slope * values[result] * math.log(a)

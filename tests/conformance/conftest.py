@@ -26,7 +26,7 @@ def pytest_generate_tests(metafunc):
             return [LIGHTER.get(family, 0)]
         return range(1 if is_costly else STUDIES)
 
-    names = [*(name.replace("-", "_") for name in formula_families()), "robust_full"]
+    names = [*(name.replace("-", "_") for name in formula_families()), "robust_full", "robust_recruitment"]
     is_costly, turn = (
         any(map(marked, ("costly", "fits", "slow", "whole_job"))),
         zlib.crc32(metafunc.function.__name__.encode()),

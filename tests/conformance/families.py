@@ -138,6 +138,45 @@ def robust_full(rng):
     return study
 
 
+def robust_recruitment(rng):
+    secondary = [2, *rng.integers(1, 3, rng.integers(1, 4)).tolist()]
+    secondary[rng.integers(len(secondary))] += 1
+    n_times, lengths = len(secondary), random_lengths(rng, len(secondary) - 1)
+    rows = random_rows(rng, "1", sum(secondary))
+    study = Study(rng, cmr.RobustDesign, rows, lengths, n_times, layout={"secondary": secondary}, excluded=BY_MARKING)
+    # A field study gives no formulas, and would be the plain robust design without this one.
+    study.keywords = {"emigration": "none", "recruitment": "~1"}
+    study.add("phi", fixable_times=range(1, n_times), high=0.7)
+    recapture = rng.choice(["same", "formula", "power"])
+    study.add("p", ["occasion", "recapture"] if recapture == "same" else ["occasion"], range(1, n_times + 1))
+    study.add("recruitment", fixable_times=range(1, n_times), high=1.01)
+    if recapture == "formula":
+        study.add("c", ["occasion"], [1])
+    if recapture == "power":
+        study.add("theta", low=0.5, high=2)
+        study.keywords["c"] = "power"
+
+    def chance(own, history, _, lost, truth, at):
+        rows = own.rows[own.rows["sex"] == at["sex"]]
+        by_occasion = np.array([[code == "1" for code in each] for each in rows["history"]])
+        caught = np.logical_or.reduceat(by_occasion, np.cumsum([0, *secondary[:-1]]), axis=1)
+        return oracle.robust_recruitment(history, lost, truth, _shares_lost(rows, caught), secondary, lengths, at)
+
+    def caught(own, history, _, lost, truth, at):
+        blank = history.replace("1", "0")
+        firsts = [blank[:k] + "1" + blank[k + 1 :] for k in range(len(blank)) if blank[k] == "0"]
+        return sum(chance(own, first, None, True, truth, at) for first in firsts)
+
+    study.chance, study.caught = chance, caught
+    return study
+
+
+def _shares_lost(rows, caught):
+    """By time, the share of the animals caught that were lost. ``caught`` is ``(row, time)``."""
+    last = caught & (caught[:, ::-1].cumsum(axis=1)[:, ::-1] == 1)
+    return (-rows["count"].clip(upper=0) @ last) / (rows["count"].abs() @ caught)
+
+
 def _add_f0(study, *crossed):
     f0 = study.add("f0", low=100, high=400)
     f0.terms, f0.offset = [("sex", *crossed)], False
@@ -201,8 +240,7 @@ def pradel(rng):
     def probability(own, history, lost, truth, at):
         rows = own.rows[own.rows["sex"] == at["sex"]]
         caught = np.array([[code == "1" for code in each] for each in rows["history"]])
-        last = caught & (caught[:, ::-1].cumsum(axis=1)[:, ::-1] == 1)
-        shares = (-rows["count"].clip(upper=0) @ last) / (rows["count"].abs() @ caught)
+        shares = _shares_lost(rows, caught)
         return oracle.open_population(
             history, lost, truth, oracle.recruits(history, truth, shares, own.lengths, at), own.lengths, at
         )

@@ -251,6 +251,29 @@ def barker(history, lost, truth, lengths, covariates):
     return total
 
 
+def robust_recruitment(history, lost, truth, shares_lost, secondary, lengths, covariates):
+    """The sum over the first and last sessions present, per head of the first session's population."""
+    blocks = [history[a:b] for a, b in itertools.pairwise(np.cumsum([0, *secondary]))]
+    contexts = [unmarked(time, lengths, covariates) for time in range(len(blocks))]
+    survive = [truth["phi"](**at) ** length for at, length in zip(contexts, lengths, strict=False)]
+    arrivals, size = [1.0], 1.0
+    for time, length in enumerate(lengths):
+        at = contexts[time]
+        size *= 1 - shares_lost[time] * (1 - _within(blocks[time].replace("1", "0"), truth, at))
+        grown = size * (truth["phi"](**at) + truth["recruitment"](**at)) ** length
+        arrivals.append(grown - size * survive[time])
+        size = grown
+    seen = [time for time, block in enumerate(blocks) if "1" in block]
+    if lost:
+        blocks = [*blocks[: seen[-1]], blocks[seen[-1]].rstrip("0.")]
+    patterns = [_within(block, truth, at) for block, at in zip(blocks, contexts, strict=False)]
+    total = 0.0
+    for first, last in itertools.product(range(seen[0] + 1), range(seen[-1], len(blocks))):
+        gone = 1 - survive[last] if last < len(blocks) - 1 else 1
+        total += arrivals[first] * np.prod(patterns[first : last + 1]) * np.prod(survive[first:last]) * gone
+    return total
+
+
 def known_fate(history, truth, lengths, covariates):
     pairs, chance = [history[k : k + 2] for k in range(0, len(history), 2)], 1.0
     watched = [time for time, pair in enumerate(pairs) if pair != "00"]

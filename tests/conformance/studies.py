@@ -270,7 +270,6 @@ class Study:
         by_label = pd.Series(rain, labels)
         return self.kind(
             data,
-            **{name: parameter.formula(coding) for name, parameter in self.parameters.items()},
             intervals=[coding.unit * length for length in self.lengths],
             time_covariates={
                 "rain": by_label[::-1] if coding.shuffled else by_label.to_dict() if coding.relabelled else rain,
@@ -284,7 +283,7 @@ class Study:
             initial_age=initial_age,
             links={name: parameter.link for name, parameter in self.parameters.items()},
             fixed=fixed,
-            **self.keywords | more,
+            **self.keywords | {name: parameter.formula(coding) for name, parameter in self.parameters.items()} | more,
         )
 
     def _is_followed(self, rows):

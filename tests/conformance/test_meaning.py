@@ -49,7 +49,11 @@ def assert_same_numbers(one, other, columns):
 
 def over_all_animals(derived):
     """The rows that do not depend on how the animals are grouped."""
-    by_group = {"p_star", "N", "N_super", "B"} if derived["parameter"].str.endswith("_total").any() else set()
+    by_group = (
+        {"p_star", "N", "N_super", "B", "B_gross", "N_gross"}
+        if derived["parameter"].str.endswith("_total").any()
+        else set()
+    )
     return derived[~derived["parameter"].isin(by_group)]
 
 
@@ -76,7 +80,7 @@ def test_a_column_that_no_formula_uses_changes_nothing_or_is_doubted(field, seed
         assert "dots" in str(error)
         return
     fit = plain["fit"]
-    heeds_groups = "f0" in fit.model.formulas or (field.kind is cmr.Pradel and field.data.n_lost)
+    heeds_groups = "f0" in fit.model.formulas or ("recruitment" in fit.model.formulas and field.data.n_lost)
     if not heeds_groups:
         if has_other_path(plain["posterior"], others["posterior"]):
             plain = {name: result for name, result in plain.items() if name in ("fit", "average")}
@@ -87,7 +91,7 @@ def test_a_column_that_no_formula_uses_changes_nothing_or_is_doubted(field, seed
             if name in ("fit", "average") or "N" not in set(result.derived["parameter"]):
                 assert_same_numbers(over_all_animals(result.derived), over_all_animals(others[name].derived), columns)
     elif not any("drop(" in doubt and "'trap'" in doubt for doubt in others["fit"].doubts):
-        own, other = (each.estimates if field.kind is cmr.Pradel else each.derived for each in (fit, others["fit"]))
+        own, other = (each.derived if "f0" in fit.model.formulas else each.estimates for each in (fit, others["fit"]))
         first = next((name for name in own["parameter"] if name.endswith("_total")), None)
         own, other = (x[x["parameter"] == first] if first else x for x in (own, other))
         distance = np.abs(own["estimate"].to_numpy() - other["estimate"].to_numpy())

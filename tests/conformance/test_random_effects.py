@@ -42,7 +42,8 @@ def with_random(study, seed, term):
         pytest.skip("every parameter of this study is fixed")
     # No animal has an f0 or an entry of its own, a session's animals never seen need a p, and recruits inherit nothing.
     barred = {"f0", "entry", *["p"] * bool(study.populations and not study.caught)} if "animal" in term else set()
-    barred |= set(values) - {"p"} if "animal" in term and study.kind is cmr.Pradel else set()
+    if "animal" in term and study.parameters.keys() & {"recruitment", "seniority"}:
+        barred |= {"phi", "recruitment", "seniority"}
     names = [name for name in values if name not in barred]
     chosen = study.parameters[name := names[seed % len(names)]]
     chosen.random = term

@@ -59,7 +59,7 @@ def doubts_on_known_alive(bound: BoundModel, rows: Rows, estimates: Floats, note
         known = np.broadcast_to(real.known_alive, len(real.fixed))
         size = estimates[part]
         is_usable = (known > 0) & np.isfinite(size) & ~has_status(notes[part], Status.CONFOUNDED)
-        if not is_usable.any():
+        if not (is_usable & (size < known - 0.5)).any():
             continue
         usual_share = min(known[is_usable].sum() / size[is_usable].sum(), 1)
         best_p = fitted[bound.pims["p"].positions].max(axis=0)
@@ -82,7 +82,8 @@ def _has_own_times(bound: BoundModel, group: str) -> bool:
     """Whether the formula for the arrivals crosses this group with time."""
     [formula] = (each.formula for each in bound.design.parameters if each.name == bound.beginning.arrivals_set_by)
     terms = formula.terms if formula else ()
-    return any({group, "time"} <= {name for factor in term for name in factor.variables} for term in terms)
+    crossed = [{name for factor in term for name in factor.variables} for term in terms]
+    return any(group in names and not names.isdisjoint({"time", "session"}) for names in crossed)
 
 
 def _with_margins_of(observed: Floats, expected: Floats) -> Floats:

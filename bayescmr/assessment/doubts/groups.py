@@ -108,9 +108,10 @@ def _shift_of_binomials(maximum: Estimation) -> _Shift | None:
 
 
 def _compared_rows(estimation: Estimation) -> Rows:
-    """The first number of animals, over all groups; or if there is none, the real parameters."""
+    """The first number of animals that the likelihood holds, over all groups; or if there is none, the real parameters."""
     bound, kernel = estimation.bound, estimation.kernel
-    counts = [real for real in derived_rows(bound.derived, kernel, bound.mixture).reals if real.is_count]
+    reals = derived_rows(bound.derived, kernel, bound.mixture).reals
+    counts = [real for real in reals if real.is_count and len(real.positions)]
     totals = [real for real in counts if real.total_of is not None]
     return Rows.of((totals or counts)[:1] or bound.design.reals, kernel)
 

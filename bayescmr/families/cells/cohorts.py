@@ -7,11 +7,13 @@ from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import block_diag
 
 from ...core.arrays import Bools, Floats, Ints, pool_rows, totals
 from ...core.columns import Column
 from ...core.labels import Label, label_text
 from ...data.statistics import Statistics
+from ...design.columns import stacked_column
 from ...likelihood.observations import Terms
 
 # A cohort is labelled by its name, time and state, and a cell by its kind, outcome and time.
@@ -126,3 +128,38 @@ def draw_rows(sizes: Floats, is_drawn: Bools | bool, chances: Floats, rng: np.ra
     """Draw new counts for a table whose rows are multinomials over the cells that ``is_drawn`` marks."""
     chances = chances * is_drawn
     return 1.0 * rng.multinomial(np.round(sizes).astype(np.int64), chances / chances.sum(axis=-1, keepdims=True))
+
+
+def joined_terms(one: Terms, other: Terms) -> Terms:
+    """Two sets of terms, end to end."""
+    return Terms(
+        np.append(one.position, other.position),
+        np.append(one.successes, other.successes),
+        np.append(one.failures, other.failures),
+    )
+
+
+def joined_tables(upper: TermTable, lower: TermTable) -> TermTable:
+    """Two tables as one, with the ``lower`` below the ``upper`` and to the right of it. The other cells stay empty."""
+    counts = block_diag(upper.counts, lower.counts)
+    n_rows, n_outcomes = upper.counts.shape
+    upper_block, lower_block = np.s_[..., :n_rows, :n_outcomes], np.s_[..., n_rows:, n_outcomes:]
+    cells = np.arange(counts.size).reshape(counts.shape)
+
+    def draw(chances: Floats, rng: np.random.Generator) -> Floats:
+        drawn = np.zeros(chances.shape)
+        drawn[upper_block] = upper.draw(chances[upper_block], rng)
+        drawn[lower_block] = lower.draw(chances[lower_block], rng)
+        return drawn
+
+    sizes = n_rows, len(lower.counts)
+    names = upper.columns | lower.columns
+    return TermTable(
+        np.append(upper.stratum, lower.stratum),
+        {name: stacked_column([upper.columns.get(name), lower.columns.get(name)], sizes) for name in names},
+        [*upper.outcomes, *lower.outcomes],
+        counts,
+        joined_terms(upper.terms, lower.terms),
+        np.append(cells[upper_block].ravel()[upper.cell], cells[lower_block].ravel()[lower.cell]),
+        draw,
+    )

@@ -43,6 +43,11 @@ class ExtraTerms:
         """The terms of the observed data, which the likelihood and LOO sum."""
         return UnitTerms(Terms(), np.empty(0, np.int64), np.empty(0, np.int64))
 
+    @property
+    def moments(self) -> Ints:
+        """The place of each term of ``by_unit`` among the events of a history, as ``Events.moment`` has it."""
+        return 2 * self.by_unit.time + 1
+
     def expected(self, values: Floats, rng: np.random.Generator | None = None) -> Terms:
         """Terms with their expected counts, or with ``rng`` a random weight on everything that could happen."""
         return Terms()
@@ -127,7 +132,9 @@ class Multinomials(ExtraTerms):
         example, sizes, gather = pool_parts(cohort, kinds, self._counts, len(first))
         parts = Parts(sizes, gather, partial(self.chances, example))
         if mixture:
-            parts = Parts(sizes, gather, mixture.averaged(parts.chances, self.unit[example], 2 * self.start[example]))
+            # Before a trial that begins with the study, an animal has only drawn its class.
+            moment = np.where(self.start[example] > 0, 2 * self.start[example], -1)
+            parts = Parts(sizes, gather, mixture.averaged(parts.chances, self.unit[example], moment))
         names = [self.cohort_names[number] for number in within[first]]
         earliest = np.full(len(self.cohort_names), len(self.stats.times))
         np.minimum.at(earliest, within, self.start)

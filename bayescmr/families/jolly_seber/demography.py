@@ -15,15 +15,19 @@ from ...likelihood.kernel import Kernel
 from ..cells.cohorts import count_table
 from ..parts.derived import Derived
 from ..parts.mixture import Mixture
-from ..unmarked.abundance import MOST_DRAWN, FullAbundance
+from ..unmarked.abundance import MOST_DRAWN, FullAbundance, poisson
 from ..unmarked.first_captures import FirstCaptureModel, losses_by_time
+from .gross import gross_rows, short_lived_arrivals
 
 
 @dataclass(frozen=True, eq=False)
 class Demography(Derived):
     """The derived rows of a Jolly-Seber model: the superpopulation N_super, abundance N and net births B.
 
-    ``arrivals``, ``p`` and ``survive`` are positions by ``(group, time)``, and ``shares`` those of pi by group.
+    The gross births and the gross superpopulation follow them.
+
+    ``arrivals``, ``p``, ``survive`` and ``short_lived`` are positions by ``(group, time)``, and ``shares`` those of pi
+    by group. ``short_lived`` are the animals that arrive and die within an interval, per head of N_super.
     """
 
     stats: Statistics
@@ -31,6 +35,7 @@ class Demography(Derived):
     arrivals: Ints
     p: Ints
     survive: Ints
+    short_lived: Ints
     shares: Ints
 
     @classmethod
@@ -60,8 +65,11 @@ class Demography(Derived):
         for name, own, least in ("N", graph.recurrence(survive, added), known_alive), ("B", born[:, 1:], 0.0):
             positions = design.class_mean(own, stratum[:, None])
             reals.append(_numbers_by_time(name, positions, model, least))
+        short_lived = short_lived_arrivals(graph, arrivals[:, 1:], survive)
+        reals += gross_rows(design, stratum, reals[0], reals[-1], short_lived)
         positions = np.concatenate([real.positions for real in reals])
-        return cls(reals, positions, stats, whole, arrivals, p, survive, model.class_of_unit[model.group_example])
+        shares = model.class_of_unit[model.group_example]
+        return cls(reals, positions, stats, whole, arrivals, p, survive, short_lived, shares)
 
     def evaluate(
         self, kernel: Kernel, points: Floats, mixture: Mixture | None, rng: np.random.Generator | None
@@ -88,7 +96,8 @@ class Demography(Derived):
         unseen = _never_seen_after(miss, survive)
         whole = self.whole.evaluate(kernel, points, mixture, rng)
         # The animals that were never caught are shared among their times of arrival and their classes.
-        chances = np.moveaxis(weights * values(self.shares[:, None]) * arrivals * miss * unseen, 0, 2)
+        of_class = weights * values(self.shares[:, None])
+        chances = np.moveaxis(of_class * arrivals * miss * unseen, 0, 2)
         flat = chances.reshape(*whole.shape, -1) + 1e-300
         missed = np.round(whole - self.whole.census.seen).clip(0, MOST_DRAWN).astype(np.int64)
         born = np.moveaxis(rng.multinomial(missed, flat / flat.sum(2, keepdims=True)).reshape(chances.shape), 2, 0)
@@ -106,7 +115,20 @@ class Demography(Derived):
             pool = pool + first[t] - new
             present[t - 1] += pool
         unknown, births = (np.moveaxis(x.sum(axis=3), 0, 2).reshape(len(points), -1) for x in (present, born[1:]))
-        return np.hstack([whole, unknown + _known_alive(self.stats).ravel(), births])
+        per_head = np.moveaxis((of_class * values(self.short_lived)).sum(axis=3), 0, 2)
+        size = self._mean_size(kernel, points, whole, flat.sum(axis=2))
+        # With a generator of their own, the gross numbers change no draw of the others.
+        died = poisson(size[..., None] * per_head, rng.spawn(1)[0])
+        gross = births + died.reshape(births.shape), whole + died.sum(axis=2)
+        return np.hstack([whole, unknown + _known_alive(self.stats).ravel(), births, *gross])
+
+    def _mean_size(self, kernel: Kernel, points: Floats, whole: Floats, never_caught: Floats) -> Floats:
+        """The mean of the Poisson number N_super, from its draws ``whole`` and P0. Arrays are ``(draw, group)``.
+
+        In a posterior, f0 is that mean times P0. If f0 is fixed, so is N_super.
+        """
+        census = self.whole.census
+        return np.where(census.is_known, whole, kernel.values_at(points, census.f0) / never_caught)
 
     def _ends(
         self, kernel: Kernel, points: Floats, mixture: Mixture | None, rng: np.random.Generator

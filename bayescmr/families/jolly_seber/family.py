@@ -40,6 +40,10 @@ class JollySeberFamily(MixtureFamily):
         "N_super_total": Quantity("Total superpopulation size", "N_super total"),
         "N_total": TOTAL_ABUNDANCE,
         "B_total": Quantity("Total net births", "B_total", TimeScale.INTERVAL),
+        "B_gross": Quantity("Gross births", "B*", TimeScale.INTERVAL, is_nuisance=True),
+        "N_gross": Quantity("Gross superpopulation size", "N*", is_nuisance=True),
+        "B_gross_total": Quantity("Total gross births", "B*_total", TimeScale.INTERVAL, is_nuisance=True),
+        "N_gross_total": Quantity("Total gross superpopulation size", "N*_total", is_nuisance=True),
     }
 
     phi: FormulaLike = parameter("~1", APPARENT_SURVIVAL, "Apparent survival.")

@@ -21,6 +21,7 @@ from ..unmarked.census import refuse_individual_covariates
 from ..unmarked.first_captures import FirstCaptureModel
 from ..unmarked.totals import with_totals
 from .demography import Demography
+from .gross import GROSS
 
 # Without a recapture the likelihood has a spike at phi = 0 and p = 1, where every animal was seen. It is no evidence.
 _NO_RECAPTURE = Confounding(cause="no animal was caught again", is_void=True)
@@ -58,7 +59,7 @@ def jolly_seber_model(stats: Statistics, design: Design) -> BoundModel:
     return replace(
         model,
         pims=model.pims | {"entry": PIM.by_time(stats, entry)},
-        derived=[with_totals(demography, stats, graph)],
+        derived=[with_totals(demography, stats, graph, last=GROSS)],
         remarks=[
             "entry and B belong to the interval that starts at their time. The rest of N_super is there at first."
         ],

@@ -36,6 +36,7 @@ class Beginning:
         first_captures: the positions of the chances of first capture, given capture, as ``(stratum, time)``.
         first_states: those of the chances of the state at marking, as ``(stratum, time, observed state)``.
         arrivals: where animals enter unseen, the positions of how many do, as ``(stratum, time)``.
+        capture_at_outset: with ``arrivals``, those of the chance of capture at the first time, as ``(stratum,)``.
         arrivals_set_by: the name of the parameter whose formula says when they enter.
         census: the populations whose sizes are parameters, if the number caught is modelled too.
     """
@@ -43,6 +44,7 @@ class Beginning:
     first_captures: Ints | None = None
     first_states: Ints | None = None
     arrivals: Ints | None = None
+    capture_at_outset: Ints | None = None
     arrivals_set_by: str | None = None
     census: Census | None = None
 

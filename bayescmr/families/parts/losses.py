@@ -31,9 +31,9 @@ class Losses:
         if stats.lost is None or not stats.lost.any():
             return cls(np.zeros(len(stats.counts), bool), np.zeros(shape))
         unit, occasion, state = _recaptures(stats)
-        if stats.outset is Outset.STUDY and stats.cohort is not None:
-            unit = np.append(np.arange(len(stats.cohort)), unit)
-            occasion = np.append(stats.cohort, occasion)
+        if stats.outset is Outset.STUDY:
+            unit = np.append(np.arange(len(stats.counts)), unit)
+            occasion = np.append(_first_occasions(stats), occasion)
             state = 0 * unit
         last = np.full(len(stats.counts), NEVER)
         np.maximum.at(last, unit, occasion)
@@ -42,6 +42,12 @@ class Losses:
         np.add.at(caught, place, stats.counts[unit])
         np.add.at(lost, place, stats.counts[unit] * (stats.lost[unit] & (occasion == last[unit])))
         return cls(stats.lost & (last == NEVER), lost / caught.clip(min=1e-300))
+
+
+def _first_occasions(stats: Statistics) -> Ints:
+    """The occasion of each unit's first capture. In a robust design that is a secondary one."""
+    assert stats.origin is not None
+    return np.asarray((stats.origin.captures[stats.origin.rows] > 0).argmax(axis=1))
 
 
 def _recaptures(stats: Statistics) -> tuple[Ints, Ints, Ints]:

@@ -65,11 +65,11 @@ class Trellis:
     def start(self, values: Floats) -> Floats:
         """The weight of each state at the start, as ``(row, state)``. A row need not add up to 1."""
         stratum = self.strata[np.arange(len(self.unit)), self._first]
-        arrivals = self.bound.beginning.arrivals
-        if arrivals is None:
+        arrivals, capture = self.bound.beginning.arrivals, self.bound.beginning.capture_at_outset
+        if arrivals is None or capture is None:
             return np.pad(self._record(values, stratum, self._first, True), [(0, 0), (0, 2)])
         caught = self._codes[:, 0] > 0
-        p = values[self.bound.pims["p"].positions[stratum, 0]]
+        p = values[capture[stratum]]
         return np.column_stack([values[arrivals[stratum, 0]] * np.where(caught, p, 1 - p), 0 * p, ~caught])
 
     def step(self, values: Floats, time: int) -> Floats:

@@ -12,6 +12,8 @@ from ..family import FormulaFamily, FormulaLike, parameter
 from ..quantities import (
     APPARENT_SURVIVAL,
     CAPTURE,
+    GROWTH,
+    RECRUITMENT,
     Quantity,
     TimeScale,
 )
@@ -35,12 +37,8 @@ class PradelFamily(FormulaFamily):
 
     phi: FormulaLike = parameter("~1", APPARENT_SURVIVAL, "Apparent survival.")
     p: FormulaLike = parameter("~1", CAPTURE, "Capture, on the first occasion too.")
-    recruitment: FormulaLike | None = parameter(
-        None, Quantity("Recruitment rate", "f", TimeScale.PER_UNIT), "New animals per head. '~1' is the default."
-    )
-    growth: FormulaLike | None = parameter(
-        None, Quantity("Population growth rate", "λ", TimeScale.PER_UNIT), "phi + recruitment."
-    )
+    recruitment: FormulaLike | None = parameter(None, RECRUITMENT, "New animals per head. '~1' is the default.")
+    growth: FormulaLike | None = parameter(None, GROWTH, "phi + recruitment.")
     seniority: FormulaLike | None = parameter(
         None, Quantity("Seniority", "γ", TimeScale.PER_UNIT), "phi / growth: the share that was there before."
     )

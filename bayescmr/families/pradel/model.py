@@ -3,7 +3,8 @@
 Animals that are lost on capture leave it before it grows. The share of captures that are losses is taken as observed.
 """
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,18 +23,22 @@ from ...likelihood.expression_graph import ONE
 from ..bound import BoundModel
 from ..parts.derived import Derived
 from ..parts.pim import PIM
-from ..unmarked.first_captures import FirstCaptureModel, capture_matrix, losses_by_time
+from ..unmarked.first_captures import FirstCaptureModel, losses_by_time
 
 # The centre and scale of the default priors on the logs of growth and recruitment, over a typical interval.
 _GROWTH, _RECRUITMENT = (0.0, 0.5), (-1.0, 0.8)
+# The parameters that set how fast a population grows.
+DEMOGRAPHIC = "phi", "recruitment", "growth", "seniority"
 _LOSSES = "Animals that were lost on capture are taken from the population first: growth is that of those left."
 
 
 def pradel_parameters(stats: Statistics, phi: Any, p: Any, name: str, given: Any) -> list[Parameter]:
-    """The parameters phi and p, and the rate called ``name``, whose formula is ``given``.
+    """The parameters phi and p, and the rate called ``name``, whose formula is ``given``."""
+    return [survival("phi", phi, stats), capture("p", p, stats, first=0), rate_parameter(name, given, stats)]
 
-    That rate is recruitment, growth or seniority.
-    """
+
+def rate_parameter(name: str, given: Any, stats: Statistics) -> Parameter:
+    """The parameter recruitment, growth or seniority, whose formula is ``given``."""
     rate = survival(name, given, stats)
     length = typical_interval(stats)
     if name == "growth":
@@ -42,51 +47,86 @@ def pradel_parameters(stats: Statistics, phi: Any, p: Any, name: str, given: Any
         # Per unit of time, this much makes up for a survival of 1 less the centre over a typical interval.
         start = -float(np.expm1(np.log1p(-np.exp(_RECRUITMENT[0])) / length))
         rate = replace(rate, start=start, log_prior=(float(np.log(start)), _RECRUITMENT[1]))
-    rate = replace(rate, positive=True, length=1.0) if rate.log_prior else rate
-    return [survival("phi", phi, stats), capture("p", p, stats, first=0), rate]
+    return replace(rate, positive=True, length=1.0) if rate.log_prior else rate
+
+
+@dataclass(frozen=True, eq=False)
+class GrowingPopulation:
+    """A population of 1 that grows, and is sampled as it does.
+
+    Attributes:
+        rates: the positions of growth, recruitment and seniority, as ``(stratum, interval)``.
+        set_by: the name of the one among them that has a formula.
+        arrivals, unmarked: the positions of the animals that are new, and not yet marked, as ``(stratum, time)``.
+        has_losses: some animals were lost on capture.
+    """
+
+    rates: dict[str, Ints]
+    set_by: str
+    arrivals: Ints
+    unmarked: Ints
+    has_losses: bool
+
+    @classmethod
+    def of(cls, stats: Statistics, design: Design, p: Ints) -> "GrowingPopulation":
+        """The population whose animals are caught at each time with the chances ``p``, as ``(stratum, time)``."""
+        graph, given = design.graph, design.positions
+        phi = given["phi"]
+        lengths = graph.constant(interval_lengths(stats))
+        if "growth" in given:
+            growth = given["growth"]
+        elif "seniority" in given:
+            growth = graph.over(phi, given["seniority"])
+        else:
+            growth = graph.plus(phi, given["recruitment"])
+        rates = {"growth": growth}
+        rates["recruitment"] = given["recruitment"] if "recruitment" in given else graph.minus(growth, phi)
+        rates["seniority"] = given["seniority"] if "seniority" in given else graph.over(phi, growth)
+        if "growth" in given:
+            graph.limit(rates["seniority"])
+        survive = graph.power(phi, lengths)
+        grow = graph.power(growth, lengths)
+        lost = _shares_lost(stats, design)
+        # Per head of the first population: the share not lost at each time, those left after it, and the recruits.
+        kept = graph.rest(graph.times(p[:, :-1], graph.constant(lost[:, :-1])))
+        released = graph.times(graph.products(graph.times(kept, grow))[:, :-1], kept)
+        arrivals = np.pad(graph.times(released, graph.minus(grow, survive)), [(0, 0), (1, 0)], constant_values=ONE)
+        unmarked = graph.recurrence(graph.times(graph.rest(p[:, :-1]), survive), arrivals)
+        [set_by] = (name for name in rates if name in given)
+        return cls(rates, set_by, arrivals, unmarked, bool(lost.any()))
+
+    def added_to(self, model: BoundModel, names: Sequence[str]) -> BoundModel:
+        """The ``model`` with the rates of these ``names``, of which those without a formula are derived."""
+        stats, design = model.stats, model.design
+        derived = [_derived(name, self.rates[name], stats, design) for name in names if name != self.set_by]
+        return replace(
+            model,
+            pims=model.pims | {name: PIM.by_time(stats, self.rates[name]) for name in names},
+            derived=[*model.derived, *derived],
+            remarks=[*model.remarks, _LOSSES] if self.has_losses else model.remarks,
+            has_losses_by_group=self.has_losses,
+        )
+
+
+def refuse_inherited_effects(design: Design, remedy: str) -> None:
+    """Raise ``ModelError`` if ``(1 | animal)`` is on a parameter that sets how fast the population grows."""
+    for name in (each.name for each in design.by_animal if each.name in DEMOGRAPHIC):
+        raise ModelError(
+            f"With (1 | animal) on {name}, recruits would inherit their effect, and the population would come to be "
+            f"made of its fastest-growing kind. Put it on p alone, or {remedy}."
+        )
 
 
 def pradel_model(stats: Statistics, design: Design) -> BoundModel:
     """Build Pradel's model. Of recruitment, growth and seniority, the two that have no formula are derived."""
-    graph, given = design.graph, design.positions
-    if inherited := [each.name for each in design.by_animal if each.name != "p"]:
-        name = inherited[0]
-        raise ModelError(
-            f"With (1 | animal) on {name}, recruits would inherit their effect, and the population would come to be "
-            "made of its fastest-growing kind. Put it on p alone, or use JollySeber."
-        )
-    phi = given["phi"]
-    p = given["p"]
-    lengths = graph.constant(interval_lengths(stats))
-    if "growth" in given:
-        growth = given["growth"]
-    elif "seniority" in given:
-        growth = graph.over(phi, given["seniority"])
-    else:
-        growth = graph.plus(phi, given["recruitment"])
-    rates = {"growth": growth}
-    rates["recruitment"] = given["recruitment"] if "recruitment" in given else graph.minus(growth, phi)
-    rates["seniority"] = given["seniority"] if "seniority" in given else graph.over(phi, growth)
-    if "growth" in given:
-        graph.limit(rates["seniority"])
-    survive = graph.power(phi, lengths)
-    grow = graph.power(growth, lengths)
-    lost = _shares_lost(stats, design)
-    # Per head of the first population: the share not lost on each occasion, those left after it, and the recruits.
-    kept = graph.rest(graph.times(p[:, :-1], graph.constant(lost[:, :-1])))
-    released = graph.times(graph.products(graph.times(kept, grow))[:, :-1], kept)
-    arrivals = np.pad(graph.times(released, graph.minus(grow, survive)), [(0, 0), (1, 0)], constant_values=ONE)
-    unmarked = graph.recurrence(graph.times(graph.rest(p[:, :-1]), survive), arrivals)
-    [rate] = (name for name in rates if name in given)
-    model = FirstCaptureModel.of(stats, design, unmarked, p, phi, p[:, 1:], arrivals, rate)
-    return replace(
-        model,
-        pims=model.pims | {name: PIM.by_time(stats, positions) for name, positions in rates.items()},
-        derived=[_derived(name, positions, stats, design) for name, positions in rates.items() if name not in given],
-        remarks=[_LOSSES] if lost.any() else [],
-        has_losses_by_group=bool(lost.any()),
-        likelihood_of="the histories in an open population, given capture",
+    refuse_inherited_effects(design, "use JollySeber")
+    phi, p = design.positions["phi"], design.positions["p"]
+    population = GrowingPopulation.of(stats, design, p)
+    model = FirstCaptureModel.of(
+        stats, design, population.unmarked, p, phi, p[:, 1:], population.arrivals, population.set_by
     )
+    model = replace(model, likelihood_of="the histories in an open population, given capture")
+    return population.added_to(model, list(population.rates))
 
 
 def _shares_lost(stats: Statistics, design: Design) -> Floats:
@@ -94,7 +134,7 @@ def _shares_lost(stats: Statistics, design: Design) -> Floats:
 
     The shares are by group, whatever the formulas, so that all models of the data agree on them.
     """
-    caught = stats.counts[:, None] * (capture_matrix(stats) == 1)
+    caught = stats.counts[:, None] * (stats.captures > 0)
     lost, caught = (np.array([totals(stats.group, each) for each in x.T]).T for x in (losses_by_time(stats), caught))
     return (lost / caught.clip(min=1e-300))[stats.group[design.strata.example_unit]]
 

@@ -13,9 +13,11 @@ from ...design.reals import Design
 from ...likelihood.arrays import Chain
 from ...likelihood.expression_graph import ZERO
 from ..bound import BoundModel
+from ..cells.multinomials import ExtraTerms
 from ..parts.pim import PIM
 from .abundance import abundance_by_session
 from .classes import MixedSessions
+from .recruitment import SessionsAndFirstCaptures
 from .sessions import Sessions
 
 ALIASES = {
@@ -31,7 +33,9 @@ class RobustModel(BoundModel):
     sessions: Sessions
 
     @cached_property
-    def extra_terms(self) -> Sessions:
+    def extra_terms(self) -> ExtraTerms:
+        if self.beginning.models_first_capture:
+            return SessionsAndFirstCaptures(self.sessions, self.beginning.terms(self.stats, self.design.strata))
         return self.sessions
 
     def capture_chance(self, values: Floats, stratum: Ints, time: int, new: Bools, earlier: Ints) -> Floats:
@@ -72,7 +76,7 @@ def robust_model(
     p: Ints,
     c: Ints,
     classes: tuple[Ints, Ints, Ints] | None = None,
-) -> BoundModel:
+) -> RobustModel:
     """Build a robust design from the positions of its parameters.
 
     ``phi``, ``leave`` and ``stay_away`` are ``(stratum, interval)``, and p and c ``(stratum, session, occasion)``.

@@ -20,17 +20,22 @@ from ...design.reals import Design, make_design
 from ..bound import BoundModel
 from ..closed.family import ClosedFamily
 from ..family import FormulaFamily, FormulaLike, MixtureFamily, f0_parameter, likelihood_option, option, parameter
+from ..pradel.family import PradelFamily
+from ..pradel.model import rate_parameter
 from ..quantities import (
     ABUNDANCE,
     APPARENT_SURVIVAL,
     CAPTURE,
+    GROWTH,
     LEAVING,
     RECAPTURE,
+    RECRUITMENT,
     STAYING_AWAY,
     TOTAL_ABUNDANCE,
     Quantity,
 )
 from ..unmarked.census import never_caught
+from ..unmarked.first_captures import with_first_captures
 from .abundance import empty_sessions
 from .parameters import model_of_design, robust_parameters, varying_emigration, with_end_constraint
 
@@ -74,7 +79,8 @@ class SessionFamily(FormulaFamily):
 class RobustDesignFamily(SessionFamily, MixtureFamily):
     """The robust design with temporary emigration (Kendall, Nichols and Hines 1997).
 
-    ``secondary`` is the number of occasions in each session, unless the data know it.
+    ``secondary`` is the number of occasions in each session, unless the data know it. With ``recruitment`` and
+    ``emigration="none"``, first captures follow Pradel's (1996) model across the sessions, and ``growth`` is derived.
     """
 
     name, model_name, title = "robust", "RobustDesign", "Robust design"
@@ -84,7 +90,9 @@ class RobustDesignFamily(SessionFamily, MixtureFamily):
         "Pollock 1982": "Pollock, K. H. 1982. A capture-recapture design robust to unequal probability of capture. "
         "Journal of Wildlife Management 46:752-757.",
         "Pledger 2000": ClosedFamily.references["Pledger 2000"],
+        "Pradel 1996": PradelFamily.references["Pradel 1996"],
     }
+    other_quantities = {**SessionFamily.other_quantities, "growth": GROWTH}
 
     phi: FormulaLike = parameter("~1", APPARENT_SURVIVAL, "Survival between sessions.")
     p: FormulaLike = parameter("~session", CAPTURE, "First capture within a session.")
@@ -109,6 +117,12 @@ class RobustDesignFamily(SessionFamily, MixtureFamily):
     theta: FormulaLike = parameter(
         "~session", Quantity("Recapture exponent", "θ"), "The exponent when c is 'power'.", needs=("c", ("power",))
     )
+    recruitment: FormulaLike | None = parameter(
+        None,
+        RECRUITMENT,
+        "New animals per head, as in Pradel's model. A robust design has it only if it is given.",
+        needs=("emigration", ("none",)),
+    )
     end_constraint: bool | Literal["always"] = option(
         True, "switch", "Tie the last two intervals of emigration, where that resolves confounding."
     )
@@ -129,7 +143,10 @@ class RobustDesignFamily(SessionFamily, MixtureFamily):
                 "RobustDesign has one observable state, but these data have more. Use MultistateRobustDesign, or "
                 "data.merge_states()." + (origin.rarest_state() if origin else "")
             )
-        return super().statistics(data)
+        stats = super().statistics(data)
+        if self.recruitment is None:
+            return stats
+        return with_first_captures(stats, "RobustDesign with recruitment", counts_missed=False)
 
     def normalised(self, data: CaptureData, version_1: bool) -> Self:
         if self.emigration not in list(_MOVES):
@@ -142,11 +159,29 @@ class RobustDesignFamily(SessionFamily, MixtureFamily):
                 )
         if str(self.end_constraint) not in ("True", "False", "always") or self.end_constraint in ("True", "False"):
             raise ModelError(f"end_constraint={self.end_constraint!r}: give True or False, or 'always'.")
+        if self.recruitment is not None:
+            self._check_suits_recruitment()
         return super().normalised(data, version_1)
+
+    def _check_suits_recruitment(self) -> None:
+        if self.emigration != "none":
+            raise ModelError(
+                "With recruitment, nobody leaves for a time, since an unmarked animal that came back could not be told "
+                f"from a recruit. Give emigration='none' in place of {self.emigration!r}, or leave recruitment out."
+            )
+        if self.likelihood == "full":
+            raise ModelError(
+                "With likelihood='full' every session has its own number of animals, so recruitment cannot also set "
+                "their trend. Use likelihood='conditional', or leave recruitment out."
+            )
 
     def parameters(self, stats: Statistics) -> list[Parameter]:
         missed = [never_caught(self.f0, stats, len(stats.times))] if self.likelihood == "full" else []
-        return robust_parameters(stats, self.keywords, _MOVES[self.emigration]) + missed
+        recruits = [] if self.recruitment is None else [rate_parameter("recruitment", self.recruitment, stats)]
+        return robust_parameters(stats, self.keywords, _MOVES[self.emigration]) + recruits + missed
+
+    def n_times_of_classes(self, stats: Statistics) -> int:
+        return super().n_times_of_classes(stats) if self._keeps_classes else len(stats.times)
 
     @property
     def _keeps_classes(self) -> bool:
@@ -196,6 +231,11 @@ class RobustDesignFamily(SessionFamily, MixtureFamily):
         statements = SessionFamily.statements(self, bound)
         emigration = "none" if self.leave == 0 else self.emigration
         statements += [f"The {self.likelihood} likelihood was used within sessions.", _EMIGRATION[emigration]]
+        if self.recruitment is not None:
+            statements.append(
+                "The sessions of first capture were modelled too, which gave recruitment and population growth "
+                "(Pradel 1996)."
+            )
         if self.c == "power":
             statements.append("Recapture probability was a power of the probability of first capture.")
         if self._keeps_classes:

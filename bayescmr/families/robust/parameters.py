@@ -21,6 +21,7 @@ from ..bound import BoundModel
 from ..parts.derived import Derived
 from ..parts.pim import PIM
 from .chain import ALIASES, robust_model
+from .recruitment import with_recruitment
 
 
 def robust_parameters(stats: Statistics, given: Mapping[str, Any], moves: Sequence[str]) -> list[Parameter]:
@@ -94,7 +95,8 @@ def model_of_design(stats: Statistics, design: Design, keeps_classes: bool = Tru
     if len(remarks) == 1:
         remarks.append("Emigration is random: animals that are away stay away with the same probability.")
     powers_of_p = _recaptures(bound.pims["c"], design) if "theta" in positions and not design.by_class else []
-    return replace(bound, remarks=remarks, derived=[*bound.derived, *powers_of_p])
+    bound = replace(bound, remarks=remarks, derived=[*bound.derived, *powers_of_p])
+    return with_recruitment(bound, bound.sessions) if "recruitment" in positions else bound
 
 
 def capture_positions(stats: Statistics, design: Design, positions: Mapping[str, Ints]) -> Ints:

@@ -74,6 +74,30 @@ def losses_by_time(stats: Statistics) -> Floats:
     return (stats.counts * stats.lost)[:, None] * (np.arange(len(stats.times)) == stats.last_capture[:, None])
 
 
+def beginning_of_unmarked(
+    design: Design,
+    unmarked: Ints,
+    p: Ints,
+    arrivals: Ints | None,
+    arrivals_set_by: str | None,
+    keeps_classes: bool = True,
+) -> tuple[Beginning, Ints]:
+    """The beginning in which the ``unmarked`` animals U(t) are caught with ``p``, and the positions of P* by stratum.
+
+    The positions that are given are ``(stratum, time)``.
+    """
+    graph = design.graph
+    first = graph.times(unmarked, p)
+    caught = design.class_mean(graph.total(first), np.arange(len(first)), keeps_classes)
+    beginning = Beginning(
+        first_captures=graph.over(first, caught[:, None]),
+        arrivals=arrivals,
+        capture_at_outset=p[:, 0],
+        arrivals_set_by=arrivals_set_by,
+    )
+    return beginning, caught
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FirstCaptureModel(BoundModel):
     """A model of each animal's first capture, and of its recaptures.
@@ -102,13 +126,9 @@ class FirstCaptureModel(BoundModel):
         ``phi`` and ``c`` are the marked animals' survival, and their capture at the end of each interval. An open
         population has ``arrivals`` and ``arrivals_set_by``, as in ``Beginning``.
         """
-        graph = design.graph
         marked = multistate_model(stats, design, stats.states, phi[..., None], None, c[..., None])
-        first = graph.times(unmarked, p)
-        caught = design.class_mean(graph.total(first), np.arange(len(first)))
         pims = {"phi": marked.pims["phi"], "p": PIM.by_time(stats, p)}
-        chances = graph.over(first, caught[:, None])
-        beginning = Beginning(first_captures=chances, arrivals=arrivals, arrivals_set_by=arrivals_set_by)
+        beginning, caught = beginning_of_unmarked(design, unmarked, p, arrivals, arrivals_set_by)
         return cls(stats, design, marked.chain, pims, beginning=beginning, caught=caught)
 
     @cached_property

@@ -1,5 +1,6 @@
 """Numbers of animals summed over the groups."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,7 +18,7 @@ from ..parts.mixture import Mixture
 
 @dataclass(frozen=True, eq=False)
 class WithTotals(Derived):
-    """The rows of ``parts``, and then their totals. ``widening`` is ``(row of the parts, row)``, and gives both."""
+    """The rows of ``parts`` with their totals. ``widening`` is ``(row of the parts, row)``, and gives both."""
 
     parts: Derived
     widening: sparse.csr_array
@@ -34,10 +35,13 @@ class WithTotals(Derived):
         return self.parts.statements(has_draws)
 
 
-def with_totals(parts: Derived, stats: Statistics, graph: ExpressionGraph, notes: Array | None = None) -> Derived:
+def with_totals(
+    parts: Derived, stats: Statistics, graph: ExpressionGraph, notes: Array | None = None, last: Collection[str] = ()
+) -> Derived:
     """If the data have several groups, each number of animals gets a total, such as ``N_total`` for ``N``.
 
     ``notes`` has, for each row of a number of animals, what there is to say of the total that it belongs to.
+    The parameters named in ``last``, and then their totals, come after all the other rows.
     """
     if not stats.group.any():
         return parts
@@ -55,7 +59,10 @@ def with_totals(parts: Derived, stats: Statistics, graph: ExpressionGraph, notes
             blocks.append(
                 sparse.csr_array((np.ones(len(rows)), (rows, total.total_of.total)), (size, len(total.fixed)))
             )
-    return WithTotals(reals, parts.positions, parts, sparse.hstack(blocks, format="csr"))
+    is_last = np.array([(real.total_of.name if real.total_of else real.name) in last for real in reals])
+    order = np.argsort(is_last.repeat([len(real.fixed) for real in reals]), kind="stable")
+    reals = [reals[number] for number in np.argsort(is_last, kind="stable")]
+    return WithTotals(reals, parts.positions, parts, sparse.hstack(blocks, format="csr")[:, order])
 
 
 def _total(real: Real, n_groups: int, graph: ExpressionGraph, notes: Array) -> Real:

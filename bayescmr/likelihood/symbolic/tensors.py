@@ -19,6 +19,7 @@ from .. import arrays as code
 from ..arrays import Chain, EffectSteps, Predictors, Segments, SparseRows
 from ..expression_graph import ONE, ZERO, ExpressionGraph
 from ..observations import Cells
+from ..operations import LEAST_BASE
 
 Tensor: TypeAlias = Any
 
@@ -52,6 +53,9 @@ _OPERATIONS: dict[int, Callable[[Tensor, Tensor], Tensor]] = {
     code.POWER: lambda a, b: pt.where(a > 0, pt.where(a > 0, a, 1) ** b, a),
     code.PLUS: lambda a, b: a + b,
     code.OVER: lambda a, b: pt.where(pt.neq(b, 0), a / pt.where(pt.neq(b, 0), b, 1), 0),
+    code.MEAN_POWER: lambda a, _: pt.where(
+        pt.eq(a, 1), (1 + a) / 2, (a - 1) / pt.log(pt.where(pt.eq(a, 1), 2, pt.maximum(a, LEAST_BASE)))
+    ),
 }
 
 

@@ -30,7 +30,7 @@ from .means import at_means, over_what
 from .models import models_named, scale_of
 
 _EVERY = {" per year": "annual", " per month": "monthly", " per week": "weekly", " per day": "daily"}
-_PLURAL = "B", "B_total"
+_PLURAL = "B", "B_total", "B_gross", "B_gross_total"
 
 
 @dataclass

@@ -12,6 +12,7 @@ from ...core.labels import Label
 from ...core.rendered import record_behind
 from ...design.notes import PLAIN, Note, are_pooled
 from ...design.reals import Real
+from ...families.registry import quantity
 from ...inference.selection import split_effects
 from ..overview import individual_covariates, predicted_rows
 from ..reported import Reported
@@ -38,8 +39,9 @@ class Panel:
 
 
 def estimated_names(result: Reported) -> list[str]:
-    """The parameters that are not wholly fixed, and abundance without its totals."""
-    reals = [*result.rows.reals, *(x for x in result.derived_rows.reals if x.is_count and x.total_of is None)]
+    """The parameters that are not wholly fixed, and the main numbers of animals without their totals."""
+    counts = [real for real in result.derived_rows.reals if real.is_count and real.total_of is None]
+    reals = [*result.rows.reals, *(real for real in counts if not quantity(real.name).is_nuisance)]
     return [real.name for real in reals if not real.fixed.all()] or [real.name for real in reals]
 
 
