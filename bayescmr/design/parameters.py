@@ -23,6 +23,7 @@ class Parameter:
         given: the user's formula, or a number that fixes it.
         time: the interval of each element, or its occasion if ``at_occasion``.
         variables: the design variables, other than time, that vary over the elements.
+        kept: those of the ``variables`` that tell its rows apart even if the formula does not read them.
         lag: an element matters only this many steps after a stratum's first release, or later.
         until: ``(unit,)``: the time from which no animal of a unit can need the parameter, if there is one.
         sampling: the sampling occasion of each element, for a detection probability.
@@ -44,6 +45,7 @@ class Parameter:
     given: Any
     time: Ints
     variables: Mapping[str, Column] = field(default_factory=dict)
+    kept: tuple[str, ...] = ()
     at_occasion: bool = False
     lag: Ints | int = 0
     until: Ints | None = None

@@ -109,7 +109,7 @@ def make_table(parameter: Parameter, rules: Sequence[Fixed], variables: Variable
     notes = _notes(parameter, variables, sets.flag, row)
     table = DesignTable(columns, notes, sets.fixed, reference, index, row, matrix)
     if not parameter.is_share:
-        table = _merged(table, roles, sets.flag)
+        table = _merged(table, roles, sets.flag, parameter.kept)
     return replace(table, index=table.index[entries.profile])
 
 
@@ -260,12 +260,12 @@ def _notes(parameter: Parameter, variables: Variables, flag: Array, row: Ints) -
     return notes
 
 
-def _merged(table: DesignTable, roles: _Roles, flag: Array) -> DesignTable:
+def _merged(table: DesignTable, roles: _Roles, flag: Array, kept: Sequence[str]) -> DesignTable:
     """Join the sets that the formula makes equal, as ``~I(Age >= 1)`` does all later ages.
 
     The first set of each group stands for it, and its note lists the levels that it pools.
     """
-    poolable = [name for name in roles.used if name in table.columns]
+    poolable = [name for name in roles.used if name in table.columns and name not in kept]
     if roles.across is not None and "state" in poolable:
         poolable.remove("state")
     group, first = _equal_sets(table, poolable, flag)

@@ -97,6 +97,10 @@ class ExpressionGraph:
         """The positions of the mean of a ** u over u from 0 to 1, which is (a - 1) / ln a, and 1 where a is 1."""
         return self._apply(code.MEAN_POWER, a, np.full_like(a, ONE), _known((a == ONE, ONE)))
 
+    def minus_log(self, a: Ints) -> Ints:
+        """The positions of -ln a, as the hazard is of a survival. It is at most 691, where a is 0."""
+        return self.over(self.rest(a), self.mean_power(a))
+
     def plus(self, a: Ints, b: Ints) -> Ints:
         """The positions of a + b."""
         return self._apply(code.PLUS, a, b, _known((a == ZERO, b), (b == ZERO, a)))

@@ -264,6 +264,7 @@ class AverageResult(Reported):
         """Refuse models in which one name stands for different things."""
         self._check_states()
         self._check_intervals()
+        self._check_scopes()
         self._check_weighty_members()
 
     def _check_states(self) -> None:
@@ -284,6 +285,17 @@ class AverageResult(Reported):
                 raise ModelError(
                     f"{first!r} and {name!r} have different intervals, so their phi is survival over different units "
                     "of time and cannot be averaged. Give all the models the same intervals."
+                )
+
+    def _check_scopes(self) -> None:
+        """Refuse models in which a parameter is over different spans, as psi is with and without rates of movement."""
+        (first, pims), *others = ((name, x.bound.pims) for name, x in self.members.items())
+        for name, own in others:
+            if unlike := [key for key in pims if key in own and own[key].scope != pims[key].scope]:
+                [scope] = pims[unlike[0]].scope or own[unlike[0]].scope
+                raise ModelError(
+                    f"{unlike[0]} is {scope} in only one of {first!r} and {name!r}, so the two cannot be averaged. "
+                    "Compare them, and average the models of the better kind."
                 )
 
     def _check_weighty_members(self) -> None:

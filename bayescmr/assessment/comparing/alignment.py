@@ -226,12 +226,13 @@ def real_at(name: str, columns: dict[str, Column], positions: Ints, bound: Bound
     for real in design.reals:
         low[real.positions[~real.fixed]] = np.broadcast_to(real.low, len(real.fixed))[~real.fixed]
         high[real.positions[~real.fixed]] = np.broadcast_to(real.high, len(real.fixed))[~real.fixed]
+    notes = changed(plain_notes(len(place)), slice(None), scope=bound.pims[name].scope)
     return Real(
         name=name,
         columns=columns,
         positions=positions,
         fixed=design.graph.is_constant(place),
-        notes=changed(plain_notes(len(place)), design.follows_animal_effect(place), is_of_median_animal=True),
+        notes=changed(notes, design.follows_animal_effect(place), is_of_median_animal=True),
         scale=LOG if is_rate else LOGIT,
         low=low[place],
         high=high[place],

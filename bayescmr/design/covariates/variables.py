@@ -30,7 +30,7 @@ from .varying import Varying, completed
 SINCE_MARKING = "since_marking"
 BY_MARKING = frozenset({*BY_COHORT, SINCE_MARKING, BY_RELEASE})
 _AGES = ("age", "Age")
-_ORDER = ["state", "cohort", "Cohort", "session", "Session", "time", "Time", "age", "Age", SINCE_MARKING, BY_RELEASE]
+_ORDER = ["state", "to_state", "cohort", "Cohort", "session", "Session", "time", "Time", "age", "Age", SINCE_MARKING, BY_RELEASE]
 
 
 def as_modelled(stats: Statistics, options: ModelOptions, given: Iterable[Any]) -> Statistics:
@@ -152,13 +152,17 @@ class Variables:
         return [key for key in keys if key in parameter.variables or key in self.stats.covariates]
 
     def places(self, names: Collection[str], parameter: Parameter) -> set[str]:
-        """If any of these time covariates differ by group or state, the variables that say where each value holds."""
+        """The variables that tell a parameter's rows apart, whether or not its formula reads them.
+
+        Those are the ones that it has ``kept``; and if any of these time covariates differ by group or state, the ones
+        that say where each value holds.
+        """
         keys = {key for name in names for key in self.keys(name, parameter)}
         by_time = parameter.formula is not None and "time" in parameter.formula.variables
         if not keys:
-            return set()
+            return set(parameter.kept)
         is_by_session = "occasion" in parameter.variables and not by_time
-        return keys | {"session" if is_by_session else "time"}
+        return keys | {"session" if is_by_session else "time", *parameter.kept}
 
     @cached_property
     def _elapsed(self) -> Floats:

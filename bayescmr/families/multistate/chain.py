@@ -1,6 +1,7 @@
 """The chain of a multistate model: surviving, moving, and being caught or recovered."""
 
 from collections.abc import Sequence
+from functools import partial, reduce
 
 import numpy as np
 
@@ -12,9 +13,11 @@ from ...likelihood.arrays import Chain
 from ...likelihood.expression_graph import ONE, ZERO
 from ..bound import BoundModel
 from ..parts.pim import PIM
+from .rates import as_matrices, movement_in_a_unit, over_intervals
 
 # With an unobservable state, the highest maximum may draw fewer than one start in ten.
 _STARTS, _STARTS_IF_HIDDEN = 10, 48
+_ON_RATES = "q and phi act at every moment, in the state that an animal is in. psi is what q gives without deaths."
 
 
 def multistate_model(
@@ -35,43 +38,64 @@ def multistate_model(
 
     ``phi`` is by state, ``psi`` by state and to_state, ``p`` by observed state at the interval's end, and ``tau`` and
     ``rate`` (f or lam) by state and site. Those two have an interval after the last occasion, and so has Seber's phi.
-    With one state, ``psi`` may be ``None``.
+    ``psi`` may be ``None`` with one state, and is so if the ``design`` has the rates of movement q.
     """
-    psi = np.full_like(phi, ONE)[..., None] if psi is None else psi
     graph = design.graph
-    n_moves = psi.shape[1]
+    n_moves = p.shape[1]
+    has_rates = "q" in design.positions
     if len(states) > len(stats.states):
         starts = _STARTS_IF_HIDDEN
     elif len(states) > 1 or stats.sites:
         starts = _STARTS
     else:
         starts = 1
-    length = graph.constant(interval_lengths(stats)[: phi.shape[1]])[:, None]
-    survive = graph.power(phi, length)
-    transition = graph.times(survive[:, :n_moves, :, None], psi)
+    lengths = graph.constant(interval_lengths(stats)[: phi.shape[1]])
     detection = np.pad(p, [(0, 0), (0, 0), (0, len(states) - p.shape[2])], constant_values=ZERO)
-    pims = {"phi": PIM.by_time(stats, phi, state=states), "p": PIM.by_time(stats, p, 1, state=stats.states)}
-    if len(states) > 1:
-        pims["psi"] = PIM.by_time(stats, psi, state=states, to_state=states, whole=True)
-    if tau is None or rate is None:
-        chain = Chain(transition, detection, np.empty((*detection.shape, 0), np.int32), graph.rest(survive))
-        return BoundModel(stats, design, chain, pims, starts, state_labels=states)
-    pims["lam" if seber else "f"] = PIM.by_time(stats, rate, state=states, site=stats.sites)
-    if len(stats.sites) > 1:
-        pims["tau"] = PIM.by_time(stats, tau, state=states, site=stats.sites, whole=True)
-    recovery = graph.times(tau, rate)
-
-    def with_last(positions: Ints) -> Ints:
-        return np.pad(positions, [(0, 0), (0, 1), *[(0, 0)] * (positions.ndim - 2)], constant_values=ZERO)
-
-    if seber:
-        recovery = graph.times(graph.rest(survive)[..., None], recovery)
-    # After the last occasion, surviving is one more way of never being seen again.
-    dead_unrecovered = graph.rest(with_last(survive[:, :n_moves]), *np.moveaxis(recovery, 3, 0))
-    chain = Chain(with_last(transition), with_last(detection), recovery, dead_unrecovered)
-    if seber:
-        remarks = ["Recovery is Seber: (1 - phi) * tau * lam."]
+    pims = {
+        "phi": PIM.by_time(stats, phi, state=states, is_entered_at_once=has_rates),
+        "p": PIM.by_time(stats, p, 1, state=stats.states),
+    }
+    derived, remarks = [], []
+    if has_rates:
+        q = as_matrices(design.positions["q"], len(states))
+        alive, deaths = over_intervals(graph, q, phi, lengths, by_state=seber)
+        transition, dead = alive[:, :n_moves], graph.total(deaths)
+        of_movement, in_a_unit = movement_in_a_unit(stats, design, states)
+        pims |= of_movement
+        derived.append(in_a_unit)
+        remarks.append(_ON_RATES)
     else:
+        psi = np.full_like(phi[:, :n_moves], ONE)[..., None] if psi is None else psi
+        survive = graph.power(phi, lengths[:, None])
+        transition, dead = graph.times(survive[:, :n_moves, :, None], psi), graph.rest(survive)
+        if len(states) > 1:
+            pims["psi"] = PIM.by_time(stats, psi, state=states, to_state=states, whole=True)
+    if tau is None or rate is None:
+        chain = Chain(transition, detection, np.empty((*detection.shape, 0), np.int32), dead)
+        return BoundModel(stats, design, chain, pims, starts, derived, remarks, state_labels=states)
+
+    by_site = partial(PIM.by_time, stats, state=states, site=stats.sites, is_entered_at_once=has_rates and seber)
+    pims["lam" if seber else "f"] = by_site(rate)
+    if len(stats.sites) > 1:
+        pims["tau"] = by_site(tau, whole=True)
+    recovery = graph.times(tau, rate)
+    if seber and has_rates:
+        # The sum is over the state in which the animal dies.
+        recovery = graph.total(graph.times(deaths[:, :, :, None], recovery.swapaxes(2, 3)[:, :, None]))
+        remarks.append("Recovery is Seber: tau * lam, of the state in which an animal dies.")
+    elif seber:
+        recovery = graph.times(dead[..., None], recovery)
+        remarks.append("Recovery is Seber: (1 - phi) * tau * lam.")
+    else:
+        remarks.append("Recovery is Brownie: tau * f, with phi + recovery at most 1.")
+    # After the last occasion, surviving is one more way of never being seen again.
+    dead_unrecovered = reduce(graph.minus, np.moveaxis(recovery, 3, 0), _with_last(dead[:, :n_moves], ONE))
+    if not seber:
         graph.limit(dead_unrecovered[:, :n_moves])
-        remarks = ["Recovery is Brownie: tau * f, with phi + recovery at most 1."]
-    return BoundModel(stats, design, chain, pims, starts, state_labels=states, remarks=remarks)
+    chain = Chain(_with_last(transition, ZERO), _with_last(detection, ZERO), recovery, dead_unrecovered)
+    return BoundModel(stats, design, chain, pims, starts, derived, remarks, state_labels=states)
+
+
+def _with_last(positions: Ints, last: int) -> Ints:
+    """The positions with one more interval, all of whose values are at the position ``last``."""
+    return np.pad(positions, [(0, 0), (0, 1), *[(0, 0)] * (positions.ndim - 2)], constant_values=last)

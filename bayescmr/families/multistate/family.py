@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 from ...data.statistics import Statistics
 from ...design.parameters import Parameter
@@ -14,10 +15,32 @@ from ..quantities import (
     REPORTING,
     SURVIVAL,
     TRANSITION,
+    TRANSITION_RATE,
     Quantity,
     TimeScale,
 )
-from .parameters import all_states, model_of_design, multistate_parameters
+from .parameters import EVERY_MOVE, all_states, model_of_design, multistate_parameters
+
+RATES_SOURCE = {
+    "Miller and Andersen 2008": "Miller, T. J. and P. K. Andersen. 2008. A finite-state continuous-time approach for "
+    "inferring regional migration and mortality rates from archival tagging and conventional tag-recovery "
+    "experiments. Biometrics 64:1196-1206.",
+}
+
+
+def rates_parameter() -> Any:
+    return parameter(None, TRANSITION_RATE, "Rates of movement per unit of time, in place of psi: '~state:to_state'.")
+
+
+def on_rates(q: FormulaLike | None) -> list[str]:
+    """The sentences for the methods paragraph on movement in continuous time, or none without ``q``."""
+    if q is None:
+        return []
+    return [
+        "Movement and death were modelled in continuous time, so that an animal could move several times between two "
+        "occasions, and had the mortality of the state that it was in (Miller and Andersen 2008).",
+        "From the rates of movement we derived the transition probabilities over one unit of time, without deaths.",
+    ]
 
 
 def on_states(observed: Sequence[str], unobservable: Sequence[str]) -> list[str]:
@@ -39,7 +62,8 @@ class MultistateKeywords(FormulaFamily):
 
     phi: FormulaLike = parameter("~state", SURVIVAL, "Survival, by the state at the start of the interval.")
     p: FormulaLike = parameter("~state", CAPTURE, "Capture. 0 gives a recovery-only model.")
-    psi: FormulaLike = parameter("~state:to_state", TRANSITION, "Movement, given survival.")
+    psi: FormulaLike = parameter(EVERY_MOVE, TRANSITION, "Movement, given survival.")
+    q: FormulaLike | None = rates_parameter()
     f: FormulaLike | None = parameter(
         None,
         Quantity("Recovery probability", "f", TimeScale.INTERVAL),
@@ -60,7 +84,7 @@ class MultistateKeywords(FormulaFamily):
         return {} if stats.sites else {"phi": "Apparent survival"}
 
     def statements(self, bound: BoundModel) -> list[str]:
-        statements = on_states(self.state_names(bound.stats), self.unobservable)
+        statements = on_states(self.state_names(bound.stats), self.unobservable) + on_rates(self.q)
         if bound.stats.sites and self.lam is None:
             statements.append("Dead recoveries were modelled with recovery probabilities (Brownie et al. 1985).")
         elif bound.stats.sites:
@@ -85,6 +109,7 @@ class MultistateFamily(MultistateKeywords, MixtureFamily):
         "population. Birkhäuser, Basel.",
         "Seber 1970": "Seber, G. A. F. 1970. Estimating time-specific survival and reporting rates for adult birds "
         "from band returns. Biometrika 57:313-318.",
+        **RATES_SOURCE,
     }
 
     def parameters(self, stats: Statistics) -> list[Parameter]:

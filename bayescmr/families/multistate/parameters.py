@@ -17,10 +17,15 @@ from ...design.parameters import Parameter
 from ...design.reals import Design
 from ..bound import BoundModel
 from .chain import multistate_model
+from .rates import movement_rates
+
+EVERY_MOVE = "~state:to_state"
+# Intervals that share a psi raise a doubt if the longest is more than this many times the shortest.
+_UNEQUAL = 1.2
 
 
 def multistate_parameters(stats: Statistics, states: Sequence[str], given: Mapping[str, Any]) -> list[Parameter]:
-    """The parameters phi, p and psi; and with dead recoveries, f or lam, and tau.
+    """The parameters phi, p, and psi or q; and with dead recoveries, f or lam, and tau.
 
     ``states`` has the observed states first, and ``given`` has each parameter's formula by its name.
     """
@@ -33,20 +38,26 @@ def multistate_parameters(stats: Statistics, states: Sequence[str], given: Mappi
     periods = np.arange(n_times)
     seber = given["lam"] is not None
 
+    has_rates = given["q"] is not None
+    if has_rates and given["psi"] != EVERY_MOVE:
+        raise ModelError("Both psi (movement by interval) and q (rates of movement) are given. Choose one.")
+
     def in_states(parameter: Parameter, size: int = n, **more: Any) -> Parameter:
-        return replace(by_state(parameter, states[:size], n_observed), **more)
+        # With rates, an animal can die in an unobservable state in its first interval. Only f goes by where it began.
+        is_at_once = has_rates and (seber or parameter.name == "phi")
+        return replace(by_state(parameter, states[:size], n if is_at_once else n_observed), **more)
 
     phi, p = survival("phi", given["phi"], stats), capture("p", given["p"], stats)
-    psi = Parameter(name="psi", given=given["psi"], time=steps, start=0.5 / n)
-    parameters = [
-        in_states(replace(phi, time=periods) if seber else phi),
-        in_states(p, n_observed),
-        in_states(
-            psi,
+    phi = replace(phi, time=periods) if seber else phi
+    if has_rates:
+        movement = movement_rates(given["q"], stats, states, phi.time)
+    else:
+        movement = in_states(
+            Parameter(name="psi", given=given["psi"], time=steps, start=0.5 / n),
             across=("to_state", Column.of_labels(states, np.arange(n))),
             reference=np.tile(np.arange(n), len(steps)),
-        ),
-    ]
+        )
+    parameters = [in_states(phi), in_states(p, n_observed), movement]
     if not n_sites:
         return parameters
     name = "lam" if seber else "f"
@@ -91,8 +102,34 @@ def model_of_design(stats: Statistics, design: Design, states: Sequence[str]) ->
         return positions.reshape(len(positions), positions[0].size // int(np.prod(axes)), *axes)
 
     dead = {"tau": shaped("tau", n, n_sites), "rate": shaped("lam" if seber else "f", n, n_sites)} if n_sites else {}
-    live = shaped("phi", n), shaped("psi", n, n), shaped("p", len(stats.states))
-    return multistate_model(stats, design, states, *live, **dead, seber=seber)
+    psi = shaped("psi", n, n) if "psi" in design.positions else None
+    model = multistate_model(
+        stats, design, states, shaped("phi", n), psi, shaped("p", len(stats.states)), **dead, seber=seber
+    )
+    return replace(model, doubts=doubts_on_shared_psi(stats, design))
+
+
+def doubts_on_shared_psi(stats: Statistics, design: Design) -> list[str]:
+    """A doubt if intervals of unequal lengths share an estimate of psi, which takes no account of length."""
+    estimated = [real.positions[~real.fixed] for real in design.reals if real.name == "psi"]
+    if not estimated:
+        return []
+    [time] = (each.time for each in design.parameters if each.name == "psi")
+    # The elements of a parameter with classes are those of each class in turn, and the first class stands for all.
+    positions = design.by_class.get("psi", design.positions["psi"][None])[0]
+    lengths = np.broadcast_to(interval_lengths(stats)[time[: positions.shape[1]], None], positions.shape)
+    shortest, longest = np.full(design.graph.size, np.inf), np.zeros(design.graph.size)
+    np.minimum.at(shortest, positions, lengths)
+    np.maximum.at(longest, positions, lengths)
+    ratios = longest[estimated[0]] / shortest[estimated[0]]
+    if not (ratios > _UNEQUAL).any():
+        return []
+    worst = estimated[0][ratios.argmax()]
+    return [
+        f"Intervals of lengths {shortest[worst]:.4g} and {longest[worst]:.4g} share one psi, so an animal is taken to "
+        "be as likely to move in the short one as in the long one. If animals can move at any time, give rates of "
+        "movement in place of psi, as in q='~state:to_state'."
+    ]
 
 
 def all_states(observed: Sequence[str], unobservable: Any) -> list[str]:

@@ -10,7 +10,8 @@ from ...design.parameters import Parameter
 from ...design.reals import Design
 from ..bound import BoundModel
 from ..family import FormulaLike, option, parameter
-from ..multistate.family import on_states
+from ..multistate.family import RATES_SOURCE, on_rates, on_states, rates_parameter
+from ..multistate.parameters import EVERY_MOVE
 from ..quantities import (
     APPARENT_SURVIVAL,
     CAPTURE,
@@ -32,12 +33,14 @@ class MultistateRobustFamily(SessionFamily):
         "Nichols and Coffman 1999": "Nichols, J. D. and C. J. Coffman. 1999. Demographic parameter estimation for "
         "experimental landscape studies on small mammal populations. Pages 287-309 in G. W. Barrett and J. D. Peles, "
         "editors. Landscape ecology of small mammals. Springer, New York.",
+        **RATES_SOURCE,
     }
 
     phi: FormulaLike = parameter("~state", APPARENT_SURVIVAL, "Survival between sessions, by the state that is left.")
     p: FormulaLike = parameter("~state:session", CAPTURE, "First capture within a session.")
     c: FormulaLike | None = parameter(None, RECAPTURE, "Recapture within a session. By default it is p.")
-    psi: FormulaLike = parameter("~state:to_state", TRANSITION, "Movement, given survival.")
+    psi: FormulaLike = parameter(EVERY_MOVE, TRANSITION, "Movement, given survival.")
+    q: FormulaLike | None = rates_parameter()
     unobservable: Sequence[str] = option((), "words", "Labels for states in which animals cannot be caught.")
 
     @classmethod
@@ -54,4 +57,4 @@ class MultistateRobustFamily(SessionFamily):
         return "the multistate robust design (Nichols and Coffman 1999)"
 
     def statements(self, bound: BoundModel) -> list[str]:
-        return [*on_states(bound.stats.states, self.unobservable), *super().statements(bound)]
+        return [*on_states(bound.stats.states, self.unobservable), *on_rates(self.q), *super().statements(bound)]

@@ -13,7 +13,7 @@ from ...design.parameters import Parameter
 from ...design.reals import Design
 from ..bound import BoundModel
 from ..multistate.chain import multistate_model
-from ..multistate.parameters import all_states, by_state, multistate_parameters
+from ..multistate.parameters import all_states, by_state, doubts_on_shared_psi, multistate_parameters
 from ..parts.pim import PIM
 from ..robust.abundance import abundance_by_session
 from ..robust.chain import RobustModel, pims_within
@@ -22,15 +22,15 @@ from ..robust.sessions import Sessions
 
 
 def multistate_robust_parameters(stats: Statistics, given: Mapping[str, Any]) -> list[Parameter]:
-    """The multistate model's phi and psi, and the robust design's p and any c for each observed state."""
+    """The multistate model's phi and psi or q, and the robust design's p and any c for each observed state."""
     if given["c"] == "power":
         raise ModelError("c='power' is for RobustDesign. Give c a formula, or add recapture to that of p.")
     states = all_states(stats.states, given["unobservable"])
     dead = {"f": None, "lam": None, "tau": "~state:site"}
-    phi, _, psi = multistate_parameters(stats, states, {**given, **dead})
+    phi, _, movement = multistate_parameters(stats, states, {**given, **dead})
     return [
         phi,
-        psi,
+        movement,
         *(by_state(each, stats.states, len(stats.states)) for each in robust_parameters(stats, given, ())[1:]),
     ]
 
@@ -50,7 +50,7 @@ def multistate_robust_model(stats: Statistics, design: Design, unobservable: Any
     p_star = design.graph.any_of(*np.moveaxis(p, 2, 0))
     sessions = Sessions(p, c, p_star, stats, design.strata)
     phi = design.positions["phi"].reshape(n_strata, -1, len(states))
-    psi = design.positions["psi"].reshape(*phi.shape, len(states))
+    psi = design.positions["psi"].reshape(*phi.shape, len(states)) if "psi" in design.positions else None
     between = multistate_model(
         stats, design, states, phi, psi, p_star.reshape(n_strata, n_observed, -1).swapaxes(1, 2)[:, 1:]
     )
@@ -60,4 +60,10 @@ def multistate_robust_model(stats: Statistics, design: Design, unobservable: Any
         columns = {"state": Column.of_labels(stats.states, state)} | {key: x[element] for key, x in pim.columns.items()}
         pims[name] = PIM(pim.positions.reshape(n_strata, -1), columns, pim.latest[element])
     model = RobustModel(stats, design, between.chain, pims, between.starts, sessions=sessions, state_labels=states)
-    return replace(model, **abundance_by_session(stats, design, sessions, bool(design.by_animal)))
+    model = replace(model, **abundance_by_session(stats, design, sessions, bool(design.by_animal)))
+    return replace(
+        model,
+        derived=[*model.derived, *between.derived],
+        remarks=between.remarks,
+        doubts=[*model.doubts, *doubts_on_shared_psi(stats, design)],
+    )

@@ -110,7 +110,8 @@ class GrowingPopulation:
 
 def refuse_inherited_effects(design: Design, remedy: str) -> None:
     """Raise ``ModelError`` if ``(1 | animal)`` is on a parameter that sets how fast the population grows."""
-    for name in (each.name for each in design.by_animal if each.name in DEMOGRAPHIC):
+    if inherited := [each.name for each in design.by_animal if each.name in DEMOGRAPHIC]:
+        name = inherited[0]
         raise ModelError(
             f"With (1 | animal) on {name}, recruits would inherit their effect, and the population would come to be "
             f"made of its fastest-growing kind. Put it on p alone, or {remedy}."

@@ -26,7 +26,8 @@ def with_recruitment(model: BoundModel, sessions: Sessions) -> BoundModel:
     """The robust design ``model``, which has no emigration, with its first captures modelled and growth derived."""
     design = model.design
     refuse_inherited_effects(design, "leave recruitment out")
-    for name in (name for name in design.by_class if name in DEMOGRAPHIC):
+    if inherited := [name for name in design.by_class if name in DEMOGRAPHIC]:
+        name = inherited[0]
         raise ModelError(
             f"With {MIXTURE} in {name}, recruits would inherit their class, and the population would come to be made "
             "of its fastest-growing one. Put it in p alone, or leave recruitment out."

@@ -30,7 +30,8 @@ class Transitions(NamedTuple):
 def matrix_names(result: Reported) -> list[str]:
     """The parameters that can be drawn as matrices. The first of a two-state chain's parameters stands for both."""
     switches = [name for name in result.bound.switches.values() if find_real(result, name)]
-    return [real.name for real in result.rows.reals if real.across] + switches[:1]
+    matrices = [real.name for real in (*result.derived_rows.reals, *result.rows.reals) if real.across]
+    return matrices + switches[:1]
 
 
 def transition_table(result: Reported, parameter: str | None, where: Mapping[str, Any]) -> Transitions:
