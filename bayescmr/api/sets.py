@@ -19,6 +19,7 @@ from ..core.errors import ConvergenceWarning, DataError, ModelError, SamplingWar
 from ..core.limits import LIMITS
 from ..core.tasks import run_tasks
 from ..data.base import CaptureData
+from ..design.covariates.effort import EFFORT
 from ..design.covariates.time_tables import is_path
 from ..families.family import FormulaFamily
 from ..families.registry import family_named
@@ -138,7 +139,7 @@ def find_set(name_or_path: FilePath) -> FilePath:
 
 
 def _with_paths(listed: SetFile, folder: Path) -> SetFile:
-    """The set, with the paths of its files of time covariates taken from its own ``folder``."""
+    """The set, with the paths of its files of time covariates and of effort taken from its own ``folder``."""
 
     def found(given: Any) -> Any:
         if isinstance(given, dict):
@@ -147,10 +148,13 @@ def _with_paths(listed: SetFile, folder: Path) -> SetFile:
             return [found(part) for part in given]
         return folder / os.path.expanduser(given) if is_path(given) else given
 
-    def within(keywords: dict[str, Any]) -> dict[str, Any]:
-        return {key: found(value) if key == _TABLES else value for key, value in keywords.items()}
+    def of_keyword(key: str, value: Any) -> Any:
+        return found(value) if key == _TABLES or (key == EFFORT and is_path(value)) else value
 
-    grid = {key: {k: found(x) for k, x in own.items()} if key == _TABLES else own for key, own in listed.grid.items()}
+    def within(keywords: dict[str, Any]) -> dict[str, Any]:
+        return {key: of_keyword(key, value) for key, value in keywords.items()}
+
+    grid = {key: {label: of_keyword(key, x) for label, x in own.items()} for key, own in listed.grid.items()}
     models = {name: within(own) for name, own in listed.models.items()}
     return replace(listed, defaults=within(listed.defaults), grid=grid, models=models)
 
@@ -174,7 +178,7 @@ def _members(listed: SetFile, keywords: Mapping[str, Any]) -> Iterator[tuple[str
             of_model, of_user = {key: own[key]}, {key: keywords[key]}
             # Some values add up, as those of fixed do. Any other would take the place of the model's own.
             is_replaced = _layered(of_model, of_user) == of_user
-            if is_replaced and of_user != of_model:
+            if is_replaced and (isinstance(keywords[key], pd.DataFrame) or of_user != of_model):
                 raise ModelError(
                     f"{listed.place(name)}: it has its own {key}, {own[key]!r}, and with another it would be another "
                     f"model. Leave {key} out, or edit a copy of the file."
@@ -191,7 +195,7 @@ def _layered(*layers: Mapping[str, Any]) -> dict[str, Any]:
             value = [value]
         if key == "fixed" and isinstance(before, list | tuple) and isinstance(value, list | tuple):
             value = [*before, *value]
-        elif isinstance(before, Mapping) and isinstance(value, Mapping) and key != "initial_age":
+        elif isinstance(before, Mapping) and isinstance(value, Mapping) and key not in ("initial_age", EFFORT):
             value = {**before, **value}
         elif key == _TABLES and before is not None and value is not None:
             value = [part for each in (before, value) for part in (each if isinstance(each, list) else [each])]

@@ -55,6 +55,13 @@ def _time_covariates(text: str) -> Any:
     return values.named(values.measurements)(text)
 
 
+def _effort(text: str) -> Any:
+    """The path of a file as it is, or else the numbers in text such as ``3,5,0,2``."""
+    if os.path.isfile(os.path.expanduser(text)) or not re.fullmatch(r"[\d.\s+-]*(,[\d.\s+-]*)+", text):
+        return text
+    return [values.number(part) for part in text.split(",")]
+
+
 def _tables_and_lists(ctx: click.Context, param: click.Parameter, parts: Sequence[Any]) -> Any:
     """Every ``--time-covariates`` as one value: the paths of the files, and then all named lists in one mapping."""
     paths, named = [part for part in parts if isinstance(part, str)], [part for part in parts if isinstance(part, dict)]
@@ -70,7 +77,8 @@ def _tables_and_lists(ctx: click.Context, param: click.Parameter, parts: Sequenc
 def table_paths(modelling: Keywords) -> list[str]:
     """The files that the model's options name."""
     given = modelling.get("time_covariates")
-    return [part for part in given if isinstance(part, str)] if isinstance(given, list) else []
+    parts = [*(given if isinstance(given, list) else []), modelling.get("effort")]
+    return [part for part in parts if isinstance(part, str)]
 
 
 def _pairs(text: str) -> dict[Any, str]:
@@ -144,6 +152,12 @@ model_options = bundle(
             multiple=True,
             callback=_tables_and_lists,
             help="A value per interval or per occasion; or a CSV file with a column time, and any groups or state.",
+        ),
+        option(
+            "--effort",
+            "FILE|X,X,...",
+            _effort,
+            "A CSV file with time, any groups or state, and effort; or a number per occasion. Where it is 0, p is 0.",
         ),
         _named(
             "--varying-covariates", "NAME=COLUMN,...", _varying, "A column per time, or a pattern: mass=mass{time}."

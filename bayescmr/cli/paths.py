@@ -58,7 +58,7 @@ def check_outputs(
 def _other_inputs() -> list[str]:
     """The files that options of the running command name."""
     given = context.params if (context := click.get_current_context(silent=True)) else {}
-    values = [given.get(name) for name in ("resightings", "recoveries", "time_covariates")]
+    values = [given.get(name) for name in ("resightings", "recoveries", "time_covariates", "effort")]
     items = [item for value in values for item in (value if isinstance(value, list | tuple) else [value])]
     return [item for item in items if isinstance(item, str)]
 

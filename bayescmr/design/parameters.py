@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..core.arguments import is_number
 from ..core.arrays import Bools, Ints
@@ -86,6 +87,7 @@ class ModelOptions:
 
     intervals: Sequence[float] | None = None
     time_covariates: Mapping[str, Any] = field(default_factory=dict)
+    effort: pd.DataFrame | None = None
     varying_covariates: Mapping[str, Any] = field(default_factory=dict)
     initial_age: Any = None
     links: Mapping[str, str] = field(default_factory=dict)

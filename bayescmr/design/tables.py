@@ -15,6 +15,7 @@ from ..core.arrays import Array, Bools, Floats, Ints, pool_rows
 from ..core.columns import ABSENT, Column
 from ..core.errors import ModelError
 from ..data.language.expressions import Scope, learn
+from .covariates.effort import EFFORT
 from .covariates.variables import Variables
 from .entries import Entries
 from .fixing import EVERYTHING, apply_rules, choose_references
@@ -64,7 +65,8 @@ class _Roles(NamedTuple):
         used: those that the formula reads.
         selectors: those by which rules select the values to fix.
         places: those that keep rows apart even if the formula does not read them.
-        occasion: those that name an occasion, if the parameter is 0 at any that were not sampled.
+        occasion: those that name an occasion, or a place in the calendar of surveys, if the parameter is 0 at any that
+            were not sampled.
     """
 
     across: str | None
@@ -85,7 +87,7 @@ class _Sets(NamedTuple):
 def make_table(parameter: Parameter, rules: Sequence[Fixed], variables: Variables, strata: Strata) -> DesignTable:
     """The design table of a parameter, from its formula and the ``rules`` that fix some of its values."""
     roles = _roles(parameter, rules, variables, strata)
-    entries = Entries.of(parameter, {*roles.used, *roles.selectors}, variables, strata)
+    entries = Entries.of(parameter, {*roles.used, *roles.selectors, *roles.occasion}, variables, strata)
     default_reference = None if parameter.reference is None else parameter.reference[entries.element]
     by_entry = _set_for_each_entry(entries, roles, rules, default_reference)
 
@@ -127,6 +129,9 @@ def _roles(parameter: Parameter, rules: Sequence[Fixed], variables: Variables, s
     occasion = []
     if parameter.sampling is not None and strata.unsampled is not None:
         occasion = ["session", "occasion"] if "occasion" in parameter.variables else ["time"]
+    if parameter.sampling is not None and variables.effort:
+        clock = "session" if "occasion" in parameter.variables else "time"
+        occasion = list(dict.fromkeys([clock, *occasion, *variables.effort.keys]))
     return _Roles(across, used, selectors, places, occasion)
 
 
@@ -137,7 +142,7 @@ def _set_for_each_entry(
 
     A variable that only says where a value is fixed is absent from the other entries, so that those can be pooled.
     """
-    parameter, strata = entries.parameter, entries.strata
+    parameter = entries.parameter
     names = entries.variables.in_order(sorted({*roles.used, *roles.selectors, *roles.places, *roles.occasion}))
     columns = {name: entries.column(name) for name in names}
     fixed, selected_by = apply_rules(parameter, rules, columns, len(entries), default_reference)
@@ -145,8 +150,8 @@ def _set_for_each_entry(
     flag = np.full(len(entries), _PLAIN, np.int8)
     if parameter.tied is not None:
         flag[parameter.tied[entries.element] & np.isnan(fixed[:, 0])] = _TIED
-    if parameter.sampling is not None and strata.unsampled is not None:
-        is_unsampled = strata.unsampled[entries.stratum, parameter.sampling[entries.element]]
+    if roles.occasion:
+        is_unsampled = _are_unsampled(entries)
         fixed[is_unsampled] = 0
         flag[is_unsampled] = _UNSAMPLED
         kind = _kinds_to_a_reader(entries, roles, columns, selected_by)
@@ -160,6 +165,18 @@ def _set_for_each_entry(
     for name in set(names) - set(roles.used) - roles.places:
         columns[name] = replace(columns[name], codes=np.where(selected_by[name], columns[name].codes, ABSENT))
     return _Sets(columns, fixed, flag)
+
+
+def _are_unsampled(entries: Entries) -> Bools:
+    """Whether nobody looked at each entry of a chance of capture: its animals have a dot there, or the effort is 0."""
+    sampling, dots = entries.parameter.sampling, entries.strata.unsampled
+    assert sampling is not None
+    is_unsampled = np.zeros(len(entries), bool)
+    if dots is not None:
+        is_unsampled |= dots[entries.stratum, sampling[entries.element]]
+    if entries.variables.effort:
+        is_unsampled |= entries.column(EFFORT).codes == ABSENT
+    return is_unsampled
 
 
 def _kinds_to_a_reader(

@@ -17,12 +17,14 @@ from ..core.facts import Facts
 from ..core.limits import check_limit
 from ..data.base import CaptureData, kind_of, statistics_of
 from ..data.statistics import Outset, Statistics
+from ..design.covariates.effort import plain_calendar
 from ..design.covariates.time_tables import plain_time_covariates
 from ..design.covariates.variables import as_modelled
 from ..design.finite_classes import in_other_form, weights
 from ..design.parameters import ModelOptions, Parameter, with_state_letters
 from ..design.reals import Design, make_design
 from .bound import BoundModel
+from .parts.surveys import check_captures
 from .quantities import (
     CLASS_PROPORTION,
     NEVER_CAUGHT,
@@ -180,6 +182,8 @@ class FormulaFamily(Family):
     - ``intervals``: the time from each occasion (or session) to the next. Survival over an interval is phi ** length.
     - ``time_covariates``: by name, a list with a value per interval or per occasion, or a dict or Series by time. Or a
       DataFrame, or the path of a CSV file, with a column ``time`` and any columns of groups or ``state``.
+    - ``effort``: the calendar of surveys: a DataFrame, or the path of a CSV file, with ``time``, any columns of groups
+      or ``state``, and ``effort``. Where that is 0, or there is no row, p is 0. Formulas may use ``effort``.
     - ``varying_covariates``: individual covariates that change, as ``{"mass": {2001: "mass01", 2002: "mass02"}}``.
     - ``initial_age``: the age at marking: a number, a covariate's name, or ``{"stage": {"chick": 0, "adult": 2}}``.
     - ``links``: by parameter, ``"logit"``, ``"probit"``, ``"cloglog"``, ``"loglog"``, ``"log"``, ``"sin"`` or
@@ -192,6 +196,7 @@ class FormulaFamily(Family):
 
     intervals: Sequence[float] | None = None
     time_covariates: Mapping[str, Any] | DataFrame | str | PathLike[str] | Sequence[Any] | None = None
+    effort: DataFrame | str | PathLike[str] | Mapping[Any, Any] | Sequence[Any] | None = None
     varying_covariates: Mapping[str, Any] | None = None
     initial_age: float | str | Mapping[str, Mapping[Any, float]] | None = None
     links: Mapping[str, str] | None = None
@@ -255,7 +260,24 @@ class FormulaFamily(Family):
             self,
             fixed=with_state_letters(self.fixed, states),
             time_covariates=by_time if version_1 else plain_time_covariates(by_time, stats, states),
+            effort=None if self.effort is None else self._checked_effort(stats, states),
         )
+
+    def _checked_effort(self, stats: Statistics, state_names: Mapping[str, str]) -> DataFrame:
+        """The calendar of surveys in the form that is saved, once it is known to allow every capture."""
+        captures = [each for each in self.parameters(stats) if each.sampling is not None]
+        if not captures:
+            raise ModelError(
+                f"effort says where animals could be caught, but {self.model_name} has no chance of capture. Leave it "
+                "out, or give it among the time_covariates."
+            )
+        calendar = plain_calendar(self.effort, stats, state_names)
+        check_captures(calendar, stats, captures[0], self.states_of_codes(stats))
+        return calendar
+
+    def states_of_codes(self, stats: Statistics) -> Mapping[str, Sequence[str]]:
+        """The states that each code of the histories may come from."""
+        return {state: [state] for state in stats.states}
 
     def bind(self, data: CaptureData, version_1: bool, separate_rows: bool) -> BoundModel:
         options = ModelOptions.of(self.keywords, version_1, separate_rows)

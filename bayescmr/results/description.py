@@ -258,6 +258,8 @@ def _on_covariates(design: Design, subject: str) -> list[str]:
     if (variables := design.variables) is None:
         return []
     sentences = []
+    if variables.effort:
+        sentences.append(_on_effort([f"`{key}`" for key in variables.effort.keys], design))
     if variables.initial_age and variables.used & {"age", "Age"}:
         sentences.append(
             f"Age was the age {_AT_FIRST[subject]} ({_age_at_marking(variables.initial_age)}) plus the time since then."
@@ -274,6 +276,15 @@ def _age_at_marking(age: InitialAge) -> str:
         ages = ", ".join(f"{label_text(own)} for {level}" for level, own in age.by_level.items())
         return f"by `{age.source}`: {ages}"
     return f"the covariate `{age.source}`" if age.source else age.text
+
+
+def _on_effort(keys: Sequence[str], design: Design) -> str:
+    """The sentence on a calendar of surveys, which differs by these ``keys`` beside time."""
+    *others, last = "`time`", *keys
+    lead = f"Survey effort was recorded by {', '.join(others)} and {last}" if others else "Survey effort was recorded"
+    if any(note.is_unsampled for real in design.reals for note in set(real.notes)):
+        return f"{lead}, and capture probability was fixed at 0 wherever there was no survey."
+    return f"{lead}, and was above 0 throughout."
 
 
 def _scalings(design: Design) -> list[Scaling]:
@@ -307,6 +318,8 @@ def _covariate_facts(design: Design) -> Facts:
     if (variables := design.variables) is None:
         return []
     facts = []
+    if variables.effort:
+        facts.append(("Effort", f"by {listed(['time', *variables.effort.keys])}; p is 0 where there was none"))
     if variables.initial_age and variables.used & {"age", "Age"}:
         facts.append(("Initial age", variables.initial_age.text))
     for name, each in variables.changing.items():

@@ -9,6 +9,8 @@ from conformance import families
 STUDIES, QUICK_STUDIES = 4, 1
 # Its first study has 30 coefficients along ridges, and every search takes all of its starts.
 LIGHTER = {"multievent": 1}
+# Families under keywords that give them another likelihood.
+VARIANTS = "robust_full", "robust_recruitment", "movement_rates"
 
 
 def pytest_generate_tests(metafunc):
@@ -26,7 +28,7 @@ def pytest_generate_tests(metafunc):
             return [LIGHTER.get(family, 0)]
         return range(1 if is_costly else STUDIES)
 
-    names = [*(name.replace("-", "_") for name in formula_families()), "robust_full", "robust_recruitment"]
+    names = [*(name.replace("-", "_") for name in formula_families()), *VARIANTS]
     is_costly, turn = (
         any(map(marked, ("costly", "fits", "slow", "whole_job"))),
         zlib.crc32(metafunc.function.__name__.encode()),

@@ -90,6 +90,19 @@ def multistate_robust(rng):
     return study
 
 
+def movement_rates(rng):
+    """One of the families that have psi, with q in its place."""
+    make = rng.choice([multistate, multievent, multistate_robust, multistate], p=[0.2, 0.2, 0.2, 0.4])
+    while "psi" not in (study := make(rng)).model().formulas:
+        pass
+    psi = study.parameters.pop("psi")
+    study.keywords["q"] = "~state:to_state"
+    q = study.add("q", ["state", "to_state"], range(1, study.n_times), low=0.1, high=1.01)
+    if psi.fixed:
+        q.fixed = psi.fixed | {"value": float(rng.choice([0, 0.15]))}
+    return study
+
+
 def _with_states(rng, kind, n_times, codes, states, sites):
     rows, lengths = random_rows(rng, codes, n_times), random_lengths(rng, n_times - (not sites))
     study = Study(rng, kind, rows, lengths, n_times, layout={"states": list(codes)})
@@ -168,13 +181,15 @@ def robust_recruitment(rng):
         return sum(chance(own, first, None, True, truth, at) for first in firsts)
 
     study.chance, study.caught = chance, caught
+    # The model takes each session's share of losses from the data, and a simulation loses animals capture by capture.
+    study.rounds = 6 if (rows["count"] < 0).any() else 1
     return study
 
 
 def _shares_lost(rows, caught):
     """By time, the share of the animals caught that were lost. ``caught`` is ``(row, time)``."""
     last = caught & (caught[:, ::-1].cumsum(axis=1)[:, ::-1] == 1)
-    return (-rows["count"].clip(upper=0) @ last) / (rows["count"].abs() @ caught)
+    return (-rows["count"].clip(upper=0) @ last) / (rows["count"].abs() @ caught).clip(min=1e-300)
 
 
 def _add_f0(study, *crossed):

@@ -6,8 +6,10 @@ Parameters are functions of keyword arguments named as in formulas. Times count 
 
 import functools
 import itertools
+from functools import cache
 
 import numpy as np
+from scipy.linalg import expm
 
 
 def _context(time, seen, lengths, covariates):
@@ -21,11 +23,36 @@ def _since(time, seen, inclusive):
     return time - max((t for t in seen if t < time + inclusive), default=time)
 
 
+def _in_continuous_time(truth, states, length, at):
+    """By pair of states, the chances of ending an interval alive in the second, and of having died in it."""
+    n = len(states)
+    generator = np.zeros((2 * n, 2 * n))
+    for (i, state), (j, to_state) in itertools.product(enumerate(states), repeat=2):
+        if i == j:
+            generator[i, n + i] = -np.log(truth["phi"](**at, state=state))
+        else:
+            generator[i, j] = truth["q"](**at, state=state, to_state=to_state)
+    chances = expm(length * (generator - np.diag(generator.sum(axis=1))))[:n]
+    pairs = list(itertools.product(states, repeat=2))
+    return [dict(zip(pairs, half.ravel(), strict=True)) for half in np.hsplit(chances, 2)]
+
+
+def _intervals_of(seen, truth, states, lengths, covariates):
+    """``_in_continuous_time`` for one animal, as a function of the time."""
+
+    @cache
+    def interval(time):
+        at = _context(time, seen, lengths, covariates) | {"since_capture": _since(time, seen, True)}
+        return _in_continuous_time(truth, states, lengths[time], at)
+
+    return interval
+
+
 def multistate(history, recovery, lost, truth, states, sites, lengths, covariates):
-    """``recovery`` is (interval, site) or None. ``truth`` has phi, p, and perhaps psi, tau, and f or lam."""
+    """``recovery`` is (interval, site) or None. ``truth`` has phi, p, and perhaps psi or q, tau, and f or lam."""
     seen = [t for t, code in enumerate(history) if code not in "0."]
     first, n_times = seen[0], seen[-1] + 1 if lost else len(history)
-    total = 0.0
+    total, interval = 0.0, _intervals_of(seen, truth, states, lengths, covariates)
     for length in range(n_times - first):
         for rest in itertools.product(states, repeat=length):
             path, chance = (history[first], *rest), 1.0
@@ -40,12 +67,25 @@ def multistate(history, recovery, lost, truth, states, sites, lengths, covariate
                     break
                 final = time == len(history) - 1
                 phi = 0 if final and "lam" not in truth else truth["phi"](**at) ** lengths[time]
+                deaths = {state: 1 - phi}
+                if "q" in truth and phi:
+                    alive, dead = interval(time)
+                    phi, deaths = sum(alive[state, to] for to in states), {to: dead[state, to] for to in states}
+                    if time < last:
+                        chance *= alive[state, path[time - first + 1]]
+                        continue
                 if time < last:
                     chance *= phi * (truth["psi"](**at, to_state=path[time - first + 1]) if len(states) > 1 else 1)
                     continue
+                # Brownie's f goes by the state at the start, and Seber's lam by the one in which the animal dies.
+                name, ways = ("f", {state: 1}) if "f" in truth else ("lam", deaths)
                 found = {
-                    site: (truth["tau"](**at, site=site) if len(sites) > 1 else 1)
-                    * (truth["f"](**at, site=site) if "f" in truth else (1 - phi) * truth["lam"](**at, site=site))
+                    site: sum(
+                        share
+                        * (truth["tau"](**at | {"state": where}, site=site) if len(sites) > 1 else 1)
+                        * truth[name](**at | {"state": where}, site=site)
+                        for where, share in ways.items()
+                    )
                     for site in sites
                 }
                 if recovery:
@@ -70,7 +110,7 @@ def multievent(history, recovery, lost, truth, events, states, sites, lengths, c
 
 
 def multistate_robust(history, lost, truth, states, secondary, lengths, covariates):
-    """``truth`` has phi, psi, p, and perhaps c. U cannot be observed."""
+    """``truth`` has phi, psi or q, p, and perhaps c. U cannot be observed."""
     blocks = [history[a:b] for a, b in itertools.pairwise(np.cumsum([0, *secondary]))]
     seen = [t for t, block in enumerate(blocks) if block.strip("0.")]
     first, n_times = seen[0], seen[-1] + 1 if lost else len(blocks)
@@ -83,6 +123,7 @@ def multistate_robust(history, lost, truth, states, secondary, lengths, covariat
         return _within(block.replace(state, "1"), truth, at)
 
     total, marked = 0.0, blocks[first].strip("0.")[0]
+    interval = _intervals_of(seen, truth, states, lengths, covariates)
     for rest in itertools.product([*states, "dead"], repeat=n_times - first - 1):
         chance = pattern(first, blocks[first], marked) / sum(
             pattern(first, start, marked) for start in _first_captures(whole[first], marked)
@@ -90,6 +131,9 @@ def multistate_robust(history, lost, truth, states, secondary, lengths, covariat
         for time, (before, state) in enumerate(itertools.pairwise((marked, *rest)), first):
             if before == "dead":
                 chance *= state == "dead"
+            elif chance and "q" in truth:
+                alive, dead = interval(time)
+                chance *= sum(dead[before, to] for to in states) if state == "dead" else alive[before, state]
             elif chance:
                 at = _context(time, seen, lengths, covariates) | {"since_capture": _since(time, seen, True)}
                 phi = truth["phi"](**at, state=before) ** lengths[time]

@@ -73,7 +73,7 @@ class Parameter:
 
     With ``across``, the probabilities of its ``levels`` add up to 1; those may be given by state. ``fixed`` is an
     entry of that keyword.
-    With ``offset``, the time covariate effort is added to the linear predictor. ``random`` is a random term, and
+    With ``offset``, the time covariate wind is added to the linear predictor. ``random`` is a random term, and
     ``effect`` gives what that adds.
     """
 
@@ -112,7 +112,7 @@ class Parameter:
         return bool(where) and all(at.get(key) == level for key, level in where.items())
 
     def __call__(self, **at):
-        shift = (at.get("effort", 0) if self.offset else 0) + (self.effect(at) if self.effect else 0)
+        shift = (at.get("wind", 0) if self.offset else 0) + (self.effect(at) if self.effect else 0)
         if "Age" in at:
             at["adult"] = float(at["Age"] > 1 - 1e-6)
         if self._is_fixed(at):
@@ -142,12 +142,12 @@ class Parameter:
         if not coding.recoded:
             spelt = {"adult": f"cut(Age, c(0, {coding.unit!r}))", "curve": "mass + I(mass^2)"}
             terms = [":".join(spelt.get(name, name) for name in term) for term in self.terms]
-            return "~" + (" + ".join(terms) or "1") + " + offset(effort)" * self.offset
+            return "~" + (" + ".join(terms) or "1") + " + offset(wind)" * self.offset
         spelt = {"time": "factor(Time)", "mass": "I(2 - mass)", "size": "scale(size)", "adult": "I(Age >= 1)"}
         spelt["curve"] = "poly(mass, 2)" if self.name == "phi" else "bs(mass, df=2, degree=2)"
         terms = [" * ".join(spelt.get(name, name) for name in term[::-1]) for term in self.terms[::-1]]
         terms = ["0"] * any(term[0] not in NUMBERS for term in self.terms) + terms
-        return "~" + (" + ".join(terms) or "1") + " + offset(effort - 3)" * self.offset
+        return "~" + (" + ".join(terms) or "1") + " + offset(wind - 3)" * self.offset
 
 
 @dataclass
@@ -157,7 +157,7 @@ class Study:
     ``chance(study, history, recovery, lost, truth, covariates)`` is the family's brute-force probability. If that is
     conditional on being caught, it leaves out the division by ``caught``, which takes the same arguments.
     ``populations()`` lists the animals seen, P*, f0 and MARK's constant of each population in a full likelihood.
-    No formula has the ``excluded`` variables.
+    No formula has the ``excluded`` variables. Expected counts are made from the last ones in so many ``rounds``.
     """
 
     rng: np.random.Generator
@@ -169,13 +169,14 @@ class Study:
     caught: Callable = None
     populations: Callable = None
     excluded: tuple = ()
+    rounds: int = 1
     layout: dict = field(default_factory=dict)
     keywords: dict = field(default_factory=dict)
     parameters: dict[str, Parameter] = field(default_factory=dict)
 
     def __post_init__(self):
         self.rain = self.rng.uniform(-2, 2, self.n_times).round(2).tolist()
-        self.effort = self.rng.uniform(-0.02, 0.02, self.n_times).round(4).tolist()
+        self.wind = self.rng.uniform(-0.02, 0.02, self.n_times).round(4).tolist()
         self.initial_ages = {"F": 0, "M": float(self.rng.choice([0, 1, 0.5]))}
         self.sizes = [f"size{time}" for time in range(1, self.n_times + 1)]
         if self.sizes[0] not in self.rows:
@@ -227,13 +228,16 @@ class Study:
             self,
             rows=pd.DataFrame(rows | {name: data.covariates[name].tolist() for name in ("sex", "mass", *self.sizes)}),
         )
-        study.rain, study.effort, study.initial_ages = self.rain, self.effort, self.initial_ages
+        study.rain, study.wind, study.initial_ages = self.rain, self.wind, self.initial_ages
         return study
 
     def expected(self):
         """The same study with the expected count of every history."""
-        model = self.model()
-        return self.with_rows_of(model.simulate(self.values(model), expected=True))
+        study = self
+        for _ in range(self.rounds):
+            model = study.model()
+            study = study.with_rows_of(model.simulate(study.values(model), expected=True))
+        return study
 
     def disturbed(self, seed):
         self.rows["count"] *= np.random.default_rng(seed).uniform(0.9, 1.1, len(self.rows))
@@ -273,7 +277,7 @@ class Study:
             intervals=[coding.unit * length for length in self.lengths],
             time_covariates={
                 "rain": by_label[::-1] if coding.shuffled else by_label.to_dict() if coding.relabelled else rain,
-                "effort": self.effort,
+                "wind": self.wind,
                 "food": self._table("food", "sex", sexes, coding),
                 "cover": self._table("cover", "state", {state: state for state in "ABCU"}, coding),
             },
@@ -316,7 +320,7 @@ class Study:
 
     @staticmethod
     def _in_unit(name, value, coding):
-        return value ** (1 / coding.unit) if name == "phi" else value
+        return {"phi": value ** (1 / coding.unit), "q": value / coding.unit}.get(name, value)
 
     def values(self, model, coding=PLAIN):
         """The truth, for each row of each design table of a model that is written with ``coding``."""
@@ -358,7 +362,7 @@ class Study:
 
         def in_context(parameter):
             def value(time, age, **at):
-                at |= {"Time": self.elapsed[time - 1], "rain": self.rain[time - 1], "effort": self.effort[time - 1]}
+                at |= {"Time": self.elapsed[time - 1], "rain": self.rain[time - 1], "wind": self.wind[time - 1]}
                 at |= {"food": _by_time("food", time, at["sex"]), "cover": _by_time("cover", time, at.get("state", ""))}
                 return parameter(**at, time=time, age=age, Age=age)
 

@@ -21,13 +21,15 @@ def maximum(study, coding=PLAIN):
 
 
 def by_truth(study, fit, coding):
-    """The estimates, with phi in the study's own unit, in an order that no coding changes.
+    """The estimates, with phi and q in the study's own unit, in an order that no coding changes.
 
     An interval that holds every probability says what no interval says. On a nearly flat ridge, a row may have either.
     """
     truth = np.concatenate(list(study.values(fit.model, coding).values()))
     table = fit.estimates
     power = np.where(table["parameter"] == "phi", coding.unit, 1)
+    factor = np.where(table["parameter"] == "q", coding.unit, 1)
+    truth, table["estimate"], table["se"] = truth * factor, table["estimate"] * factor, table["se"] * factor
     table["se"] *= power * table["estimate"] ** (power - 1)
     table["estimate"] **= power
     table["key"] = table["parameter"] + [f" {value:.7f}" for value in truth**power]

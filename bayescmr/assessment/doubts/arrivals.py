@@ -7,10 +7,10 @@ from scipy.special import chdtrc
 
 from ...core.arrays import Array, Floats, Ints
 from ...core.labels import label_text
+from ...data.live_captures import were_marked_in_turn
 from ...design.notes import Status, has_status
 from ...families.bound import BoundModel
 from ...inference.rows import Rows
-from .live_captures import were_marked_in_turn
 
 # Groups differ plainly if chance is this unlikely to explain it, and this share of one's animals is out of place.
 _UNLIKELY, _OUT_OF_PLACE = 0.001, 0.05

@@ -7,10 +7,10 @@ import numpy as np
 
 from ...core.arrays import Bools, Floats, Ints, totals
 from ...core.labels import as_label, label_text, some_listed
+from ...data.live_captures import LiveCaptures, live_captures, were_marked_in_turn
 from ...data.statistics import Statistics
 from ...families.bound import BoundModel
 from ...families.unmarked.leading_dots import unsampled_sessions
-from .live_captures import LiveCaptures, live_captures, were_marked_in_turn
 
 # Where so many captures are to be expected from the occasions on either side, none is unlikely.
 _MANY = 10

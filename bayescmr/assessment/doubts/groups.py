@@ -108,7 +108,7 @@ def _shift_of_binomials(maximum: Estimation) -> _Shift | None:
 
 
 def _compared_rows(estimation: Estimation) -> Rows:
-    """The first number of animals that the likelihood holds, over all groups; or if there is none, the real parameters."""
+    """The first number of animals in the kernel's values, over all groups; or without one, the real parameters."""
     bound, kernel = estimation.bound, estimation.kernel
     reals = derived_rows(bound.derived, kernel, bound.mixture).reals
     counts = [real for real in reals if real.is_count and len(real.positions)]

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ...core.arrays import Floats, Ints, totals
 from ...core.labels import label_text, some_listed
+from ...data.live_captures import live_captures
 from ...data.statistics import NEVER, Statistics
 from ...design.notes import Status, has_status
 from ...design.own_groups import groups_with_own, never_seen_again
@@ -15,7 +16,6 @@ from ...families.bound import BoundModel
 from ...families.unmarked.leading_dots import complaint_of_leading_dots
 from .arrivals import doubts_on_arrivals
 from .gaps import doubts_on_gaps
-from .live_captures import live_captures
 from .missing_values import doubts_on_missing_values
 
 _FEW_RECAPTURES = 10

@@ -38,14 +38,14 @@ class ByLabel:
 
         Rows with no value, or at none of the study's ``times``, are left out. Two rows for one place are refused.
         """
-        time = _positions(list(labels), times)
+        time = positions_among(list(labels), times)
         seen = set()
         known = {}
         rows = []
         for row, (value, *levels) in enumerate(zip(values, *keys.values(), strict=True)):
             if time[row] == ABSENT:
                 continue
-            place = _place(times[time[row]], dict(zip(keys, levels, strict=True)))
+            place = place_in_words(times[time[row]], dict(zip(keys, levels, strict=True)))
             if place in seen:
                 raise ModelError(
                     f"time_covariates[{name!r}] has {place} twice. Keep one value, or tell the rows apart by a column "
@@ -66,7 +66,7 @@ class ByLabel:
         """The covariate's value, or ``ABSENT``, at each time and key. It must not differ by a key that is left out."""
         # Each pair has the codes of one variable in the table's own rows, and in the rows that are asked for.
         pairs = [(self.time, time)]
-        pairs += [(_positions(self.keys[key], list(column.levels)), column.codes) for key, column in keys.items()]
+        pairs += [(positions_among(self.keys[key], list(column.levels)), column.codes) for key, column in keys.items()]
         rows = np.flatnonzero(np.all([own != ABSENT for own, _ in pairs], axis=0))
         place, first = pool_rows([np.append(own[rows], asked) for own, asked in pairs], len(rows) + len(time))
         own_place, asked_place = np.split(place, [len(rows)])
@@ -121,7 +121,7 @@ class TimeCovariate:
             "their order. Label the data with times=, or give a list to confirm that order."
         )
         index = given.index.tolist()
-        is_a_time = _positions(index, times) != ABSENT
+        is_a_time = positions_among(index, times) != ABSENT
         could_be_a_list = len(times) - 1 <= len(given) <= len(times) and bool(given.notna().all())
         # An index may be the row numbers of a sorted or larger table. Those can pass for times 1, 2, ..., not years.
         is_row_numbers = set(index) == set(range(len(index))) or (could_be_a_list and not is_a_time.all())
@@ -174,8 +174,9 @@ class TimeCovariate:
 
     def lacking(self, parameter: Parameter, time: int, keys: Mapping[str, str]) -> str:
         """The error message for a time at which ``parameter`` needs a value and the covariate has none."""
+        place = place_in_words(self.times[time], keys)
         return (
-            f"time_covariates[{self.name!r}] has no value for {_place(self.times[time], keys)}, which {parameter.name} "
+            f"time_covariates[{self.name!r}] has no value for {place}, which {parameter.name} "
             f"needs. Add it, or fix {parameter.name} there. The data's times run from {self.times[0]} to "
             f"{self.times[-1]}."
         )
@@ -222,12 +223,12 @@ def _is_out_of_step(covariate: TimeCovariate) -> bool:
     return any(a > b for a, b in pairwise(covariate.in_order.values))
 
 
-def _place(time: Label, keys: Mapping[str, Any]) -> str:
+def place_in_words(time: Label, keys: Mapping[str, Any]) -> str:
     """Words for a time and the levels of some groups, such as ``time 2001, sex F``."""
     return ", ".join(f"{key} {label_text(level)}" for key, level in {"time": time, **keys}.items())
 
 
-def _positions(labels: Sequence[Any], levels: Sequence[Any]) -> Ints:
+def positions_among(labels: Sequence[Any], levels: Sequence[Any]) -> Ints:
     """Where each label is among ``levels``, or ``ABSENT``. Failing an exact match, 7 matches "07"."""
     exact = {label_text(level): number for number, level in enumerate(levels)}
     without_zeros = {text.lstrip("0"): number for text, number in exact.items() if text.isdecimal()}

@@ -44,7 +44,9 @@ def plain_time_covariates(given: Any, stats: Statistics, state_names: Mapping[st
             if name not in (columns := _columns(values, stats, state_names)):
                 raise ModelError(f"time_covariates[{name!r}]: its table has no such column. {choices(name, columns)}")
             values = columns[name]
-        plain[name] = values.set_axis(_labels(values.index, stats.times)) if isinstance(values, pd.Series) else values
+        plain[name] = (
+            values.set_axis(time_labels(values.index, stats.times)) if isinstance(values, pd.Series) else values
+        )
     return plain
 
 
@@ -72,9 +74,9 @@ def _columns(given: Any, stats: Statistics, state_names: Mapping[str, str]) -> d
     clock = _time_column(table, stats, from_file)
     keys = {}
     if clock is None:
-        labels = _labels(table.index, times)
+        labels = time_labels(table.index, times)
     else:
-        labels = _labels(pd.Index(table[clock]), times)
+        labels = time_labels(pd.Index(table[clock]), times)
         keys = _keys(table.drop(columns=clock), stats, state_names, repeats=len(set(labels)) < len(labels))
     # A column of times under another name, such as year, is a covariate too.
     names = [name for name in table if name not in keys.values() and (name != clock or str(name).lower() != "time")]
@@ -123,7 +125,7 @@ def _time_column(table: pd.DataFrame, stats: Statistics, from_file: bool) -> Any
     if counted(stats.times):
         return None
     for name, column in table.items():
-        labels = list(map(label_text, _labels(pd.Index(column), stats.times)))
+        labels = list(map(label_text, time_labels(pd.Index(column), stats.times)))
         if like_a_list and labels in (own, own[:-1], own[1:]):
             continue
         n_shared = len(set(labels) & set(own))
@@ -170,7 +172,7 @@ def _cell(value: Any) -> Any:
     return str(value)
 
 
-def _labels(index: pd.Index, times: Sequence[Label]) -> list[Label]:
+def time_labels(index: pd.Index, times: Sequence[Label]) -> list[Label]:
     """The index as labels. Dates are written as the study's times are: as years, months or days."""
     if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
         own = set(map(label_text, times))

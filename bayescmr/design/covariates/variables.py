@@ -22,6 +22,7 @@ from ..formula.groupings import Axis
 from ..formula.random_terms import CLOCKS
 from ..parameters import ModelOptions, Parameter
 from ..strata import BY_COHORT, BY_RELEASE, Strata, make_strata
+from .effort import EFFORT, Effort
 from .initial_ages import InitialAge, age_source
 from .time_covariates import TimeCovariate, time_covariates_of
 from .timing import ages, elapsed_times, interval_lengths, intervals_from_labels, typical_interval
@@ -30,7 +31,20 @@ from .varying import Varying, completed
 SINCE_MARKING = "since_marking"
 BY_MARKING = frozenset({*BY_COHORT, SINCE_MARKING, BY_RELEASE})
 _AGES = ("age", "Age")
-_ORDER = ["state", "to_state", "cohort", "Cohort", "session", "Session", "time", "Time", "age", "Age", SINCE_MARKING, BY_RELEASE]
+_ORDER = [
+    "state",
+    "to_state",
+    "cohort",
+    "Cohort",
+    "session",
+    "Session",
+    "time",
+    "Time",
+    "age",
+    "Age",
+    SINCE_MARKING,
+    BY_RELEASE,
+]
 
 
 def as_modelled(stats: Statistics, options: ModelOptions, given: Iterable[Any]) -> Statistics:
@@ -107,6 +121,10 @@ class Variables:
     def of(cls, stats: Statistics, options: ModelOptions, uses: Mapping[Parameter, Collection[str]]) -> "Variables":
         """The variables of these data. ``uses`` has the names that each parameter's formula and rules read."""
         by_time = time_covariates_of(options.time_covariates, stats, by_position=options.version_1)
+        if options.effort is not None:
+            if EFFORT in by_time:
+                raise ModelError("effort is given, and is among the time_covariates too. Give it only as effort=.")
+            by_time[EFFORT] = Effort.of_calendar(options.effort, stats)
         declared = {
             str(name): Varying.of(str(name), given, stats, [each for each, names in uses.items() if name in names])
             for name, given in options.varying_covariates.items()
@@ -114,7 +132,16 @@ class Variables:
         varying, covariates = completed(declared, stats)
         initial_age = None if options.initial_age is None else InitialAge.of(options.initial_age, stats)
         used = frozenset(name for names in uses.values() for name in names)
+        if options.effort is not None:
+            # Whatever the formulas use, animals that were surveyed differently have different chances of capture.
+            used |= set(by_time[EFFORT].keys)
         return cls(stats, covariates, by_time, varying, initial_age, used, options.version_1)
+
+    @property
+    def effort(self) -> Effort | None:
+        """The calendar of surveys, if the model has one."""
+        effort = self.by_time.get(EFFORT)
+        return effort if isinstance(effort, Effort) else None
 
     @property
     def changing(self) -> dict[str, Varying]:

@@ -18,7 +18,7 @@ _NO_SURVIVOR = Confounding(cause="with phi fixed at 0, any number may have come 
 
 
 def short_lived_arrivals(graph: ExpressionGraph, entry: Ints, survive: Ints) -> Ints:
-    """The positions of the arrivals that die within their interval, on the scale of the ``entry`` of those that live."""
+    """The positions of the arrivals that die within their interval, in the unit of the ``entry`` of the others."""
     return graph.minus(graph.over(entry, graph.mean_power(survive)), entry)
 
 

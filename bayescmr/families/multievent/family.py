@@ -9,11 +9,12 @@ from typing import Self
 from ...core.facts import Facts
 from ...data.base import CaptureData
 from ...data.statistics import Statistics
-from ...design.parameters import Parameter
+from ...design.parameters import ModelOptions, Parameter
 from ...design.reals import Design
 from ..bound import BoundModel
 from ..family import FormulaFamily, FormulaLike, option, parameter
 from ..multistate.family import MultistateFamily, MultistateKeywords, marked_state
+from ..parts.surveys import without_first_captures
 from ..quantities import (
     Quantity,
 )
@@ -54,6 +55,15 @@ class MultieventFamily(MultistateKeywords):
 
     def parameters(self, stats: Statistics) -> list[Parameter]:
         return multievent_parameters(stats, Coding.of(stats, self.events or {}, self.unobservable), self.keywords)
+
+    def states_of_codes(self, stats: Statistics) -> Mapping[str, Sequence[str]]:
+        return self.events or {}
+
+    def model(self, stats: Statistics, options: ModelOptions) -> BoundModel:
+        if options.effort is not None:
+            [pi] = (each for each in self.parameters(stats) if each.name == "pi")
+            options = replace(options, fixed=[*options.fixed, *without_first_captures(options.effort, stats, pi)])
+        return super().model(stats, options)
 
     def chain(self, stats: Statistics, design: Design) -> BoundModel:
         return multievent_model(stats, design, Coding.of(stats, self.events or {}, self.unobservable))

@@ -12,7 +12,7 @@ taken from the rest of its row, so that no rounding error is doubled by the squa
 
 import numpy as np
 
-from ...core.arrays import Ints, pool_rows
+from ...core.arrays import Bools, Ints, pool_rows
 from ...core.errors import ModelError
 from ...likelihood.expression_graph import ONE, ZERO, ExpressionGraph
 
@@ -86,9 +86,13 @@ def _at_a_random_time(graph: ExpressionGraph, rates: Ints) -> Ints:
 
 def _with_sums(graph: ExpressionGraph, matrices: Ints, total: int) -> Ints:
     """The matrices with the diagonals that make every row add up to the value at the position ``total``."""
-    is_diagonal = np.eye(*matrices.shape[1:], dtype=bool)
+    is_diagonal = _diagonal_of(matrices)
     diagonal = graph.minus(np.full(1, total, np.int32), graph.total(np.where(is_diagonal, ZERO, matrices)))
     return np.where(is_diagonal, diagonal[..., None], matrices)
+
+
+def _diagonal_of(matrices: Ints) -> Bools:
+    return np.eye(matrices.shape[1], matrices.shape[2], dtype=bool)
 
 
 def _product(graph: ExpressionGraph, left: Ints, right: Ints) -> Ints:
@@ -98,7 +102,7 @@ def _product(graph: ExpressionGraph, left: Ints, right: Ints) -> Ints:
 def _squared(graph: ExpressionGraph, chances: Ints, has_diagonal: bool) -> Ints:
     """The chances over twice the time. Unless the result ``has_diagonal``, that is left at 0."""
     n_states = chances.shape[1]
-    is_wanted = has_diagonal | ~np.eye(*chances.shape[1:], dtype=bool)
+    is_wanted = np.logical_or(has_diagonal, ~_diagonal_of(chances))
     first_halves = np.where(is_wanted[..., None], chances[:, :, None, :n_states], ZERO)
     through_living = graph.total(graph.times(first_halves, chances.swapaxes(1, 2)[:, None]))
     ended_already = np.where(np.arange(chances.shape[2]) < n_states, ZERO, chances)

@@ -22,9 +22,8 @@ from ..quantities import (
 from .parameters import EVERY_MOVE, all_states, model_of_design, multistate_parameters
 
 RATES_SOURCE = {
-    "Miller and Andersen 2008": "Miller, T. J. and P. K. Andersen. 2008. A finite-state continuous-time approach for "
-    "inferring regional migration and mortality rates from archival tagging and conventional tag-recovery "
-    "experiments. Biometrics 64:1196-1206.",
+    "Mews et al. 2022": "Mews, S., R. Langrock, R. King and N. Quick. 2022. Multistate capture-recapture models for "
+    "irregularly sampled data. Annals of Applied Statistics 16:982-998.",
 }
 
 
@@ -37,8 +36,8 @@ def on_rates(q: FormulaLike | None) -> list[str]:
     if q is None:
         return []
     return [
-        "Movement and death were modelled in continuous time, so that an animal could move several times between two "
-        "occasions, and had the mortality of the state that it was in (Miller and Andersen 2008).",
+        "Movement was modelled in continuous time (Mews et al. 2022), so that an animal could move several times "
+        "between two occasions, and at each moment had the mortality of the state that it was in.",
         "From the rates of movement we derived the transition probabilities over one unit of time, without deaths.",
     ]
 

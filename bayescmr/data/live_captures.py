@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Bools, Ints
-from ...data.statistics import NEVER, Statistics
+from ..core.arrays import Bools, Ints
+from .statistics import NEVER, Statistics
 
 
 class LiveCaptures(NamedTuple):
