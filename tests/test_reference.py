@@ -81,3 +81,18 @@ def test_nests_and_resightings_agree_with_mark_and_a_direct_likelihood(kind, mon
 def test_posteriors_under_stated_priors_agree_with_stan(kind, monkeypatch):
     monkeypatch.setattr("sys.argv", ["check.py", str(REFERENCE / "priors.json"), "--only", kind])
     assert not runpy.run_path(str(REFERENCE / "check.py"))["main"]()
+
+
+@pytest.mark.parametrize(
+    ("cases", "kind"),
+    [
+        ("structure", "rates_ponds"),
+        ("structure", "effort_"),
+        pytest.param("structure", "posterior_rates", marks=pytest.mark.thorough),
+        ("families", "recruitment_"),
+        ("families", "gross_"),
+    ],
+)
+def test_rates_effort_recruitment_and_gross_numbers_agree_with_their_sources(cases, kind, monkeypatch):
+    monkeypatch.setattr("sys.argv", ["check.py", str(REFERENCE / f"{cases}.json"), "--only", kind])
+    assert not runpy.run_path(str(REFERENCE / "check.py"))["main"]()

@@ -82,7 +82,9 @@ def _of_parameter(results: Mapping[str, Reported], name: str, words: Words, endi
         draw = partial(plot_transitions, result, name, where={}, labels=words.labels, is_for_paper=True)
         drawings, along = [Drawing(name, words.parameter(name) + ending, draw, name)], list(curves)
         usual = ""
-    states = real.frame["state"].dropna().unique() if is_matrix else ()
+    # Rates of movement are no matrix of chances, but over time they too make a series for every move.
+    has_moves = is_matrix or ({"state", "to_state"} <= set(real.columns) and usual != "to_state")
+    states = real.frame["state"].dropna().unique() if has_moves else ()
     for x in dict.fromkeys(along):
         for where in [{"state": state} for state in states] if len(states) > 2 else [{}]:
             caption = words.parameter(name)

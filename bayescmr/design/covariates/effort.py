@@ -76,8 +76,10 @@ def plain_calendar(given: Any, stats: Statistics, state_names: Mapping[str, str]
         for time, *levels in zip(*calendar.values(), strict=True)
     ]
     if (is_repeat := pd.Index(places).duplicated()).any():
-        more = ", or number the occasions within a session in a column 'occasion'" if stats.secondary else ""
-        raise ModelError(f"{lead} has {places[is_repeat.argmax()]} twice. Add the two up{more}.")
+        keys = "a group, 'state' or 'occasion'" if stats.secondary else "a group or 'state'"
+        raise ModelError(
+            f"{lead} has {places[is_repeat.argmax()]} twice. Add the two up, or tell them apart by a column for {keys}."
+        )
     amounts = [_amount(cell, place, lead) for cell, place in zip(table[columns[EFFORT]], places, strict=True)]
     if not (np.array(amounts)[positions_among(calendar["time"], stats.times) != ABSENT] > 0).any():
         raise ModelError(

@@ -16,7 +16,7 @@ from ...results.overview import is_undetermined
 from ...results.records import Status, are_on_boundary, has_status, of_each, quantity
 from ...results.reported import Reported
 from ..notation import model_names
-from ..ordering import ordered_levels
+from ..ordering import ordered_destinations, ordered_levels
 from ..rich_text import capitalised
 from ..words import Words, symbol
 from .canvas import COLOURS, GREY, MARKERS, explain, label_ticks, legend, panels, plain
@@ -198,6 +198,9 @@ def _along(ax: Axes, several: bool, panel: Panel, words: Words) -> tuple[dict[st
         apart = {label: each.table.assign(_x=place) for place, (label, each) in enumerate(shown.items())}
         return apart, np.arange(len(shown)), False
     levels = list(dict.fromkeys(level for column in found for level in column.tolist()))
+    if x == "to_state":
+        origins = (state for each in shown.values() for state in each.table.get("state", ()))
+        levels = ordered_destinations(origins, levels)
     numeric = not (panel.is_by_group or any(isinstance(level, str) for level in levels))
     timed = x in ("time", "session", "cohort")
     if numeric:

@@ -118,7 +118,7 @@ def _panel(
     stats = result.bound.stats
     is_probability = np.max(real.high) <= 1
     # A user's covariate may have one of these names, and is then a number and no category.
-    categories = {"state", "site", *_CLASSES} - result.covariates
+    categories = {"state", "to_state", "site", *_CLASSES} - result.covariates
     return Panel(
         name=name,
         limits=(0.0, 1.0 if is_probability else np.inf),

@@ -1,0 +1,106 @@
+"""A calendar of surveys, as users give it."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayescmr as cmr
+
+YEARS = [2001, 2002, 2003, 2004]
+CALENDAR = pd.DataFrame(
+    {"time": [*YEARS, 2001, 2002, 2004], "state": [*"AAAABBB"], "effort": [1, 4, 2, 3, 2, 0.5, 6]},
+)
+BY_HAND = [{"parameter": "p", "value": 0, "state": "B", "time": 2003}]
+MARKED = cmr.CaptureHistories(["A000", "B000", "0A00", "0B00"], [200] * 4, times=YEARS)
+VALUES = {"phi": 0.8, "p": 0.6, "psi": [0.7, 0.3, 0.2, 0.8]}
+
+
+@pytest.fixture(scope="module")
+def data():
+    return cmr.Multistate(MARKED, p="~1", effort=CALENDAR).simulate({**VALUES, "p": [0.6, 0]}, seed=1)
+
+
+def test_a_calendar_is_the_same_model_as_fixed_values_and_raises_no_doubt(data):
+    fit, by_hand = (cmr.Multistate(data, **how).fit(starts=1) for how in ({"effort": CALENDAR}, {"fixed": BY_HAND}))
+    assert (fit.neg2lnl, fit.aicc) == pytest.approx((by_hand.neg2lnl, by_hand.aicc), abs=1e-7)
+    assert fit.doubts == [] and any("somebody looked" in x for x in cmr.Multistate(data).fit(starts=1).doubts)
+    assert fit.estimates.query("note == 'fixed; not sampled'")[["state", "time"]].to_numpy().tolist() == [["B", 2003]]
+    assert "recorded by year and state, and capture probability was fixed at 0 wherever" in fit.methods().text
+
+
+def test_every_way_of_writing_a_calendar_is_the_same(data, tmp_path):
+    CALENDAR.to_csv(tmp_path / "calendar.csv", index=False, sep=";", decimal=",")
+    with_more = pd.concat([CALENDAR, pd.DataFrame({"time": [2003, 1999], "state": "B", "effort": [0, 5]})])
+    ways = [
+        tmp_path / "calendar.csv",
+        with_more[::-1],
+        CALENDAR.query("time > 2001"),
+        CALENDAR.rename(columns={"time": "Year", "state": "STATE", "effort": "Effort"}),
+        CALENDAR.assign(time=pd.to_datetime(CALENDAR["time"].astype(str), format="%Y")),
+        CALENDAR.set_index(["time", "state"])["effort"],
+        CALENDAR.to_dict("records"),
+        CALENDAR.to_dict("list"),
+    ]
+    wanted = cmr.Multistate(data, p="~log(effort)", effort=CALENDAR).design("p")
+    assert wanted["effort"].tolist() == pytest.approx([4, 2, 3, 0.5, np.nan, 6], nan_ok=True)
+    for way in ways:
+        pd.testing.assert_frame_equal(cmr.Multistate(data, p="~log(effort)", effort=way).design("p"), wanted)
+
+
+def test_a_list_has_a_number_for_each_secondary_occasion_and_a_dict_for_each_session():
+    data = cmr.CaptureHistories(["1101000", "0100011", "1001001"], secondary=[2, 3, 2])
+    table = cmr.RobustDesign(data, p="~1", c="~1", effort=[1, 1, 0, 2, 0, 1, 1]).design("p")
+    assert table.query("fixed == 0")[["session", "occasion"]].to_numpy().tolist() == [[2, 1], [2, 3]]
+    assert cmr.RobustDesign(data, p="~effort", effort={1: 5, 2: 7, 3: 6}).design("p")["effort"].tolist() == [5, 6, 7]
+
+
+def test_other_parameters_see_no_survey_as_an_effort_of_0(data):
+    table = cmr.Multistate(data, phi="~effort", effort=CALENDAR).design("phi")
+    assert table["effort"].tolist() == [1, 4, 2, 2, 0.5, 0]
+
+
+def test_a_summary_takes_a_calendar_too():
+    summary = cmr.MArray([50, 0, 30], [[0, 20, 5], [0, 0], [15]])
+    assert cmr.CJS(summary, effort=[1, 0, 1, 1]).design("p")["fixed"].tolist() == pytest.approx(
+        [np.nan, 0], nan_ok=True
+    )
+    with pytest.raises(cmr.ModelError, match="an animal has a capture at time 3"):
+        cmr.CJS(summary, effort=[1, 1, 0, 1])
+
+
+@pytest.mark.filterwarnings("ignore::bayescmr.DataWarning")
+def test_an_uncertain_code_needs_a_survey_of_only_one_of_its_states():
+    data = cmr.CaptureHistories(["A0u0", "B00B", "00uA"], times=YEARS)
+    pi = cmr.Multievent(data, effort=CALENDAR).design("pi")
+    assert pi.query("time == 2003")["fixed"].tolist() == [1, 0]
+    with pytest.raises(cmr.ModelError, match="row 1: the history 'A0u0' has a capture at time 2003, state u"):
+        cmr.Multievent(data, effort=CALENDAR.query("time != 2003"))
+
+
+@pytest.mark.parametrize(
+    ("effort", "message"),
+    [
+        (CALENDAR.drop(2), r"row \d+: the history '..A.' has a capture at time 2003, state A, where the effort is 0"),
+        (CALENDAR.drop(4), "time 2001, state B, where the effort is 0 .* fix p at 0"),
+        (CALENDAR.rename(columns={"state": "pond"}), "has a column 'pond', but it can have only time, state, effort"),
+        (CALENDAR.drop(columns="state"), "has time 2001 twice"),
+        (CALENDAR.drop(columns="effort"), "no column 'effort'"),
+        (CALENDAR.drop(columns="time"), "no column 'time'"),
+        (CALENDAR.assign(time=CALENDAR["time"] - 2000), "no effort at any of the data's times"),
+        (CALENDAR.replace(0.5, np.nan), "no effort in its row 6. Write 0"),
+        (CALENDAR.replace(0.5, -1), "-1.0 at time 2002, state B"),
+        (CALENDAR.replace(0.5, np.inf), "inf at time 2002, state B"),
+        ([1, 2], "has 2 values, but the data have 4 occasions"),
+        (3, "cannot be this int"),
+    ],
+)
+def test_a_faulty_calendar_is_refused(data, effort, message):
+    with pytest.raises(cmr.ModelError, match=message):
+        cmr.Multistate(data, effort=effort)
+
+
+def test_effort_has_one_source(data):
+    with pytest.raises(cmr.ModelError, match="among the time_covariates too"):
+        cmr.Multistate(data, effort=CALENDAR, time_covariates={"effort": [1, 2, 3]})
+    with pytest.raises(cmr.ModelError, match="has no states"):
+        cmr.CJS(data.merge_states(), effort=CALENDAR)
