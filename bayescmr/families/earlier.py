@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Ints
-from ..data.statistics import NEVER, Releases, Statistics
+from ..data.statistics import NEVER, Releases
 from ..design.reals import Design
 from ..likelihood.arrays import Chain
 from ..likelihood.observations import Cells, Terms

@@ -68,7 +68,8 @@ class Description:
     ``sentence`` names the family for the methods paragraph, and may cite the ``references``.
 
     ``statements`` are further sentences for it, with variables in backticks. ``lengths`` are those of the intervals,
-    unless all are 1. The last interval of each of the ``tied`` parameters is constrained.
+    unless all are 1. The last interval of each of the ``tied`` parameters is constrained. ``scopes`` has, by
+    parameter, any phrases that say what span all its values are of.
 
     The parameters with ``animal_effects`` have ``(1 | animal)``, which is integrated out on ``n_nodes``. Any other
     random effects are shared. ``spline_sizes`` are the numbers of B-splines in the smooths.
@@ -88,6 +89,7 @@ class Description:
     model_facts: Facts
     remarks: list[str]
     forms: Mapping[str, Form]
+    scopes: Mapping[str, Sequence[str]]
     fixed: Sequence[Fixed]
     statements: list[str]
     scalings: Sequence[Scaling]
@@ -129,6 +131,7 @@ class Description:
                 for x in design.parameters
                 if x.name in formulas
             },
+            scopes={name: pim.scope for name, pim in bound.pims.items()},
             fixed=[rule for rule in design.rules if rule.where or isinstance(formulas.get(rule.parameter), str)],
             statements=[
                 *_on_reading(data.reading, design, subject),

@@ -7,8 +7,8 @@ from bayescmr.families.registry import formula_families
 from conformance import families
 
 STUDIES, QUICK_STUDIES = 4, 1
-# Its first study has 30 coefficients along ridges, and every search takes all of its starts.
-LIGHTER = {"multievent": 1}
+# Their first studies have many coefficients along ridges, and every search takes all of its starts.
+LIGHTER = {"multievent": 1, "movement_rates": 3}
 # Families under keywords that give them another likelihood.
 VARIANTS = "robust_full", "robust_recruitment", "movement_rates"
 

@@ -6,7 +6,6 @@ Parameters are functions of keyword arguments named as in formulas. Times count 
 
 import functools
 import itertools
-from functools import cache
 
 import numpy as np
 from scipy.linalg import expm
@@ -40,7 +39,7 @@ def _in_continuous_time(truth, states, length, at):
 def _intervals_of(seen, truth, states, lengths, covariates):
     """``_in_continuous_time`` for one animal, as a function of the time."""
 
-    @cache
+    @functools.cache
     def interval(time):
         at = _context(time, seen, lengths, covariates) | {"since_capture": _since(time, seen, True)}
         return _in_continuous_time(truth, states, lengths[time], at)

@@ -16,6 +16,7 @@ class Calendar:
     def __init__(self, study, seed):
         rng = np.random.default_rng(seed)
         self.sizes = study.layout.get("secondary", [1] * study.n_times)
+        self.has_reports = study.kind is cmr.Barker
         self.events = study.keywords.get("events") or {code: [code] for code in study.layout.get("states", "1")}
         self.levels = {"sex": ["F", "M"], "state": sorted({x for states in self.events.values() for x in states})}
         self.levels["occasion"] = list(range(1, max(self.sizes) + 1))
@@ -36,8 +37,19 @@ class Calendar:
         rows = [(*place, amount) for k, (place, amount) in enumerate(self.amounts.items()) if amount or k % 2]
         return pd.DataFrame(rows, columns=["time", *self.keys, "effort"])
 
-    def kept(self, history, sex):
-        """The history without the captures that no survey could have made."""
+    def kept(self, history, sex, count):
+        """The history without the captures that no survey could have made.
+
+        Nothing is left of one whose reports would then come before its marking, or after its loss.
+        """
+        if not self.has_reports:
+            return self._kept_captures(history, sex)
+        captures = self._kept_captures(history[::2], sex)
+        if captures.find("1") != history[::2].find("1") or (count < 0 and captures != history[::2]):
+            return ""
+        return "".join(map("".join, zip(captures, history[1::2], strict=True)))
+
+    def _kept_captures(self, history, sex):
         places = [(time, k + 1) for time, size in enumerate(self.sizes, 1) for k in range(size)]
         return "".join(
             code
@@ -59,7 +71,7 @@ def surveyed(study, seed):
     """The study under a calendar, whose effort is also an offset in p."""
     skip_without_captures(study)
     calendar, rows = Calendar(study, seed), study.rows
-    rows["history"] = list(map(calendar.kept, rows["history"], rows["sex"]))
+    rows["history"] = list(map(calendar.kept, rows["history"], rows["sex"], rows["count"]))
     study.rows = rows[rows["history"].str.strip("0.") != ""].reset_index(drop=True)
     study.keywords["effort"] = calendar.table
     p = study.parameters["p"]
@@ -90,7 +102,7 @@ def test_a_simulation_catches_nothing_where_nobody_looked(surveyed, seed):
     expected = surveyed.with_rows_of(model.simulate(surveyed.values(model), expected=True))
     expected.truth = surveyed.truth
     calendar, rows = Calendar(surveyed, seed), expected.rows
-    assert list(map(calendar.kept, rows["history"], rows["sex"])) == rows["history"].tolist()
+    assert list(map(calendar.kept, rows["history"], rows["sex"], rows["count"])) == rows["history"].tolist()
     if not surveyed.populations:
         chosen = np.random.default_rng(seed).permutation(len(rows))[:8]
         marked = rows["mass"].map(surveyed.expected_sizes(expected))
@@ -102,7 +114,7 @@ def test_a_simulation_catches_nothing_where_nobody_looked(surveyed, seed):
 def test_every_kind_of_result_has_its_calendar_after_loading(study, seed, tmp_path):
     skip_without_captures(study)
     field, calendar = FieldStudy.of(study, seed), Calendar(study, 0)
-    histories = list(map(calendar.kept, field.data.histories, field.data.covariates["sex"]))
+    histories = list(map(calendar.kept, field.data.histories, field.data.covariates["sex"], field.data.counts))
     field = field.with_rows([row for row, history in enumerate(histories) if history.strip("0.")], histories)
     field.keywords["effort"] = calendar.table
     for kind, result in field.results("~sex").items():

@@ -68,7 +68,10 @@ def test_the_realised_numbers_of_an_open_population_are_those_of_every_possible_
         sum(abs(n) * lives(history, n < 0)[1] for history, n in zip(histories, counts, strict=True)) + missed * unseen
     )
     post = sampled(model)
-    np.testing.assert_allclose(post.derived["mean"], [12 + missed, *exact], rtol=0.015)
+    # Given the model's values, the short lives are a Poisson number that does not depend on what was seen.
+    short_lived = 12 / (1 - never) * np.array(arrivals[1:]) * (np.log(phi) / (phi - 1) - 1)
+    gross = [*(exact[-2:] + short_lived), 12 + missed + short_lived.sum()]
+    np.testing.assert_allclose(post.derived["mean"], [12 + missed, *exact, *gross], rtol=0.015)
     assert (post.idata.posterior["N"].min(["chain", "draw"]) >= [6, 8, 4]).all()
 
 
@@ -133,8 +136,11 @@ def test_only_the_ends_of_a_time_dependent_model_are_confounded(frogs):
         ("N", 7),
         ("B", 1),
         ("B", 6),
+        ("B_gross", 1),
+        ("B_gross", 6),
+        ("N_gross", 0),
     ]
-    assert fit.n_parameters == 3 * 7 - 3 and fit.derived["se"].isna().sum() == 5
+    assert fit.n_parameters == 3 * 7 - 3 and fit.derived["se"].isna().sum() == 8
     trend = cmr.Pradel(frogs, phi="~time", p="~time", recruitment="~time").fit()
     growth = trend.derived[trend.derived["parameter"] == "growth"]
     assert trend.n_parameters == 3 * 7 - 4 and growth["se"].isna().tolist() == [True, *[False] * 4, True]

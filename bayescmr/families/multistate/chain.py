@@ -12,6 +12,7 @@ from ...design.reals import Design
 from ...likelihood.arrays import Chain
 from ...likelihood.expression_graph import ONE, ZERO
 from ..bound import BoundModel
+from ..parts.derived import Derived
 from ..parts.pim import PIM
 from .rates import as_matrices, movement_in_a_unit, over_intervals
 
@@ -55,14 +56,14 @@ def multistate_model(
         "phi": PIM.by_time(stats, phi, state=states, is_entered_at_once=has_rates),
         "p": PIM.by_time(stats, p, 1, state=stats.states),
     }
-    derived, remarks = [], []
+    derived: list[Derived] = []
+    remarks = []
     if has_rates:
         q = as_matrices(design.positions["q"], len(states))
         alive, deaths = over_intervals(graph, q, phi, lengths, by_state=seber)
         transition, dead = alive[:, :n_moves], graph.total(deaths)
-        of_movement, in_a_unit = movement_in_a_unit(stats, design, states)
+        of_movement, derived = movement_in_a_unit(stats, design, states)
         pims |= of_movement
-        derived.append(in_a_unit)
         remarks.append(_ON_RATES)
     else:
         psi = np.full_like(phi[:, :n_moves], ONE)[..., None] if psi is None else psi

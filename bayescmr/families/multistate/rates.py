@@ -82,8 +82,13 @@ def over_intervals(graph: ExpressionGraph, q: Ints, phi: Ints, lengths: Ints, by
     return np.where(is_fatal, ZERO, chances[..., :n_states]), chances[..., n_states:]
 
 
-def movement_in_a_unit(stats: Statistics, design: Design, states: Sequence[str]) -> tuple[dict[str, PIM], Derived]:
-    """The parameter index matrices of q and psi, and the derived rows of psi, which is expm(Q)."""
+def movement_in_a_unit(
+    stats: Statistics, design: Design, states: Sequence[str]
+) -> tuple[dict[str, PIM], list[Derived]]:
+    """The parameter index matrices of q and psi, and the derived rows of psi, which is expm(Q).
+
+    There are no rows if no animal was released before an interval.
+    """
     graph = design.graph
     q = as_matrices(design.positions["q"], len(states))
     by_class = as_matrices(design.by_class["q"], len(states)) if "q" in design.by_class else q[None]
@@ -97,7 +102,7 @@ def movement_in_a_unit(stats: Statistics, design: Design, states: Sequence[str])
         for name, positions in (("q", q), ("psi", own_psi))
     }
     pims["psi"] = replace(pims["psi"], scope=_PER_UNIT)
-    return pims, _derived_psi(stats, design, states, psi)
+    return pims, [_derived_psi(stats, design, states, psi)] if is_reached.any() else []
 
 
 def _derived_psi(stats: Statistics, design: Design, states: Sequence[str], psi: Ints) -> Derived:
@@ -114,14 +119,13 @@ def _derived_psi(stats: Statistics, design: Design, states: Sequence[str], psi: 
     if len(psi) > 1:
         columns[MIXTURE] = Column.of_values(number + 1.0, factor=True)
     # Where several variables tell the same, the one that q's own rows have is the last to go.
-    own_names = {name for real in design.reals if real.name == "q" for name in real.columns}
-    shown, chosen = telling_rows(columns, matrices.T, sorted(columns, key=lambda name: name in own_names))
+    [rates] = (real for real in design.reals if real.name == "q")
+    shown, chosen = telling_rows(columns, matrices.T, sorted(columns, key=lambda name: name in rates.columns))
 
     matrix, state, to_state = np.indices((len(chosen), n_states, n_states)).reshape(3, -1)
     shown = {name: column[matrix] for name, column in shown.items()}
     shown |= {"state": Column.of_labels(states, state), "to_state": Column.of_labels(states, to_state)}
     positions = matrices[chosen].ravel()
-    [rates] = (real for real in design.reals if real.name == "q")
     is_fixed = ~design.graph.following(rates.positions[~rates.fixed])[positions]
     notes = changed(plain_notes(len(positions)), slice(None), scope=_PER_UNIT)
     notes = changed(notes, design.follows_animal_effect(positions), is_of_median_animal=True)

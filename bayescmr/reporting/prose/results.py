@@ -152,8 +152,7 @@ def _on_parameter(
         subject = "the probability of moving" if is_ours else f"{subject} (for moves alone)"
     article, noun = ("the ", subject[4:]) if subject.startswith("the ") else ("", subject)
     subject = f"{article}{_EVERY[unit]} {noun}" if unit in _EVERY else subject + unit
-    if name in result.bound.pims:
-        subject = " ".join([subject, *result.bound.pims[name].scope])
+    subject = " ".join([subject, *result.description.scopes.get(name, ())])
     if mean:
         subject += f" {over_what(mean, words)}"
         subject += f"{at_means(mean.held, words)}," if mean.held else ""

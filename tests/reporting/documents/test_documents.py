@@ -221,4 +221,4 @@ def test_the_methods_say_what_was_done_to_the_data(every_family, voles):
     assert "of 240 animals that met the condition mass > 25." in text and "the later value held" in text
     texts = {name: every_family[name].methods().text for name in ("multistate", "multievent", "jolly-seber")}
     assert "pparent" not in texts["multistate"] and "Apparent survival" in texts["multievent"]
-    assert "Intervals for N and B took the whole number as log-normal" in texts["jolly-seber"]
+    assert "Intervals for N, B, B* and N* took the whole number as log-normal" in texts["jolly-seber"]
