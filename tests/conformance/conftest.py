@@ -8,7 +8,7 @@ from conformance import families
 
 STUDIES, QUICK_STUDIES = 4, 1
 # Their first studies have many coefficients along ridges, and every search takes all of its starts.
-LIGHTER = {"multievent": 1, "movement_rates": 3}
+LIGHTER = {"multievent": 1, "movement_rates": 9}
 # Families under keywords that give them another likelihood.
 VARIANTS = "robust_full", "robust_recruitment", "movement_rates"
 
