@@ -80,6 +80,11 @@ def test_a_faulty_visit_is_named(read, row, message):
         read(f"{VISITS}{row}\n")
 
 
+def test_a_final_fate_on_every_row_is_refused(read):
+    with pytest.raises(cmr.DataError, match="repeat each nest's final fate"):
+        read(VISITS.replace("active", "failed"))
+
+
 def test_the_numbers_of_a_visits_fate_must_be_explained(read):
     text = "nest,day,status\nA,1,1\nA,3,1\nB,2,1\nB,4,0\n"
     with pytest.raises(cmr.DataError, match="'1' is alive and '0' is dead"):

@@ -141,6 +141,8 @@ def _taken(table: InputTable, part: str) -> InputColumn:
 
 
 def _row_per_visit(table: InputTable, variables: Sequence[Variable], calendar: Mapping[str, Any]) -> dict[str, Any]:
+    if table.chosen.get("count"):
+        raise DataError(f"{table.place}: a row for each visit has no count. Leave it out of columns.")
     tag, fate = _taken(table, "tag"), _taken(table, "fate")
     warn_of_case(table, tag)
     names = tag.texts[tag.codes]
@@ -169,6 +171,11 @@ def _row_per_visit(table: InputTable, variables: Sequence[Variable], calendar: M
     is_counted = (code > 0) & (days.day <= failed_on[nest])
     visits[nest[is_counted], days.day[is_counted]] = code[is_counted]
     is_found_alive = np.asarray((visits == ALIVE).any(axis=1))
+    if (np.bincount(nest)[~is_found_alive] > 1).any() and not (visits[is_found_alive] == FAILED).any():
+        raise DataError(
+            f"{table.place}: in column {fate.header!r}, no nest goes from alive to failed, and some have failed at "
+            "every visit. It seems to repeat each nest's final fate. Give what was found at each visit."
+        )
     if not is_found_alive.all():
         row = example[is_found_alive.argmin()]
         warn(
