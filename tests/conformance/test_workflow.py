@@ -74,6 +74,9 @@ def test_the_mean_year_is_the_integral_about_the_median_one_and_is_drawn(field, 
 def test_replicates_of_each_animal_are_encountered_as_often_as_expected(study, seed, term):
     """The expected histories come from the simulator, which other tests hold to the enumeration."""
     study.rows = study.uncut().rows[:5]
+    if study.kind is cmr.NestSurvival:
+        # The visits that a failed nest would have had are known only if they are regular.
+        study.rows["history"] = [("0" * h.index("1")).ljust(len(h), "1") for h in study.rows["history"]]
     values = with_random(study, seed, term)[1] if term else study.values(study.model())
     expected = study.with_rows_of(study.model().simulate(values, expected=True))
     own = specification_of(expected.model(Coding(complete=True)))

@@ -6,6 +6,8 @@ import pytest
 from scipy.special import expit
 
 import bayescmr as cmr
+from bayescmr.api.model import specification_of
+from bayescmr.assessment.goodness.encounters import replicated_encounters
 
 
 def visits(rng, n_nests=200, slope=0.0, frailty=0.0):
@@ -117,6 +119,23 @@ def test_a_simulated_nest_hatches_when_the_others_did(nests):
     assert ages.max() == 25 and simulated.n_animals == 200
     # A watch may end early only where the study does.
     assert (ages[["2" not in history and history[-1] == "0" for history in simulated.histories]] == 25).all()
+
+
+def test_a_replicate_is_known_alive_until_its_last_visit():
+    own = specification_of(cmr.NestSurvival(cmr.NestHistories(["0100101000"])))
+    points, unit = np.tile(own.free_for({"phi": 0.8}), (10, 1)), np.zeros(2000, int)
+    drawn = replicated_encounters(own.bound, own.kernel, points, unit, np.random.default_rng(1))
+    shares = np.bincount(drawn.ravel()) / drawn.size
+    assert shares == pytest.approx([1 - 0.8**3, 0, 0, 0.8**3 - 0.8**5, 0, 0.8**5], abs=0.015)
+
+
+@pytest.mark.parametrize("term", ["s(Age)", "Age + ar1(time)", "Age + rw(time)"])
+def test_survival_follows_a_smooth_or_a_series(nests, term):
+    fit = fitted(nests, f"~{term}")
+    row = fit.derived.iloc[-1]
+    days = {"time": row["time"] + np.arange(25)} if "time" in term else {}
+    daily = fit.predict("phi", pd.DataFrame({"Age": range(25)} | days))
+    assert row["estimate"] == pytest.approx(daily["estimate"].prod()) and row["se"] > 0
 
 
 def test_each_family_refuses_the_data_of_the_others(nests):
