@@ -1,22 +1,25 @@
-"""RDSURVIV and MSSRVRCV decks, as ordinary models."""
+"""RDSURVIV and MSSRVRCV decks and MARK's jobs, as ordinary models."""
 
-from collections.abc import Mapping
-from typing import Any
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
 
 from ..core.atomic import FilePath
 from ..core.errors import DataError, ModelError
 from ..core.immutable import Immutable
-from ..data.base import with_reading
+from ..data.base import CaptureData, with_reading
 from ..data.summaries import Summary
 from ..design.parameterisation.priors import stated_priors
 from ..families.decks.family import MssrvrcvFamily, RdsurvivFamily
 from ..families.family import Family, PriorsLike
+from ..formats.mark.jobs.statements import is_job
 from ..formats.surviv.deck_statements import Procedure, read_estimates, read_procedures, title_of
 from ..formats.surviv.mssrvrcv import checked_cohorts, is_mssrvrcv, read_dimensions, read_mssrvrcv
 from ..formats.surviv.mssrvrcv_pims import read_codes, read_pims
 from ..formats.surviv.rdsurviv import read_rdsurviv
 from ..formats.surviv.rdsurviv_constraints import read_constraints
 from ..formats.text import Source, read_text
+from .jobs import job_models, jobs_in
 from .model import Model, model_class
 
 
@@ -25,11 +28,11 @@ class Deck(Immutable):
 
     Attributes:
         title: the text of PROC TITLE.
-        data: the deck's counts, which any model of the same family can be fitted to.
+        data: the deck's counts or the job's histories, which any model of the same family can be fitted to.
         models: the model of each PROC ESTIMATE, by its name.
     """
 
-    def __init__(self, data: Summary, models: Mapping[str, Model]) -> None:
+    def __init__(self, data: CaptureData, models: Mapping[str, Model]) -> None:
         self.title = data.title
         self.data = data
         self._models = dict(models)
@@ -42,14 +45,49 @@ class Deck(Immutable):
         return f"Deck({self.title!r}, {self.data!r}, models {', '.join(self._models) or 'none'})"
 
 
-def read_deck(path: FilePath, *, priors: PriorsLike = None, encoding: str | None = None) -> Deck:
-    """Read an RDSURVIV or MSSRVRCV input file.
+def read_deck(
+    path: FilePath | Sequence[FilePath],
+    *,
+    priors: PriorsLike = None,
+    encoding: str | None = None,
+    impossible: Literal["refuse", "drop"] = "refuse",
+) -> Deck:
+    """Read a job file of MARK or RMark, or an RDSURVIV or MSSRVRCV input file.
 
     Args:
-        priors: as for any model. Each applies to the models that estimate its parameter.
+        path: the file. A folder or a list of jobs on the same data gives all their models, as a candidate set.
+        priors: as for any model. Each applies to the models that estimate its parameter. A job also takes them by the
+            label of a coefficient or a real.
         encoding: the code page of a file that is neither Unicode nor Windows-1252.
+        impossible: ``"drop"`` leaves out the animals of a job whose histories its fixed values make impossible.
     """
-    return deck_of(read_text(path, encoding), priors)[0]
+    sources = sources_of(path, encoding)
+    if are_jobs(sources):
+        return Deck(*job_models(sources, priors, impossible))
+    if impossible != "refuse":
+        raise DataError(f"{sources[0].name}: impossible= is for MARK's jobs, and this is none. Leave it out.")
+    return deck_of(sources[0], priors)[0]
+
+
+def sources_of(path: FilePath | Sequence[FilePath], encoding: str | None) -> list[Source]:
+    """The text of each file, and of each job in a folder."""
+    sources = []
+    for each in path if isinstance(path, list | tuple) else [path]:
+        if isinstance(each, str | os.PathLike) and os.path.isdir(os.path.expanduser(each)):
+            sources += jobs_in(os.fspath(each), encoding)
+        else:
+            sources.append(read_text(each, encoding))  # type: ignore[arg-type]
+    if not sources:
+        raise DataError("The list of files is empty. Give the path of a deck, a job, or a folder of jobs.")
+    return sources
+
+
+def are_jobs(sources: Sequence[Source]) -> bool:
+    """Whether the files are MARK's jobs. Several must be."""
+    others = [source.name for source in sources if not is_job(source)]
+    if others and len(sources) > 1:
+        raise DataError(f"{others[0]}: only MARK's jobs are read as a set, and this is none. Give it by itself.")
+    return not others
 
 
 def deck_of(source: Source, priors: PriorsLike = None) -> tuple[Deck, list[Procedure]]:

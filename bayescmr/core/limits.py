@@ -18,6 +18,8 @@ LIMITS = {
     "columns": 20_000,
     "bytes in a file": 500_000_000,
     "models in a deck": 500,
+    "real parameters in a job": 500_000,
+    "cells in a job's matrices": 20_000_000,
     "cells in a written deck": 5_000_000,
     "models in a set": 2_000,
     "cells in a table": 200_000_000,

@@ -95,8 +95,8 @@ class CaptureHistories(FrameConstructors):
     def _pool_rows(self, *more: Ints) -> None:
         """Find the distinct rows, which ``more`` keys may tell apart too."""
         keys = [*sort_keys(self._covariates), *self._captures.T, self._recovered, self._site, self._lost, *more]
-        unit, self._distinct = pool_rows(keys, len(self._counts))
-        self._distinct_counts = frozen(totals(unit, self._counts))
+        self._unit, self._distinct = pool_rows(keys, len(self._counts))
+        self._distinct_counts = frozen(totals(self._unit, self._counts))
 
     def _warn_of_codes(self, where: check.Where, ldld: bool, timed: bool) -> None:
         signs.warn_of_unknown_state(self._captures, self.states, self._places if isinstance(where, Places) else where)
@@ -280,6 +280,16 @@ class CaptureHistories(FrameConstructors):
 
 def codes_of(data: CaptureHistories) -> Codes:
     return Codes(data._captures, data._lost, data._recovered, data._site)  # noqa: SLF001
+
+
+def rows_of_units(data: CaptureHistories, units: Ints) -> Bools:
+    """Whether each row is of one of these units of the sufficient statistics."""
+    return np.isin(data._unit, units)  # noqa: SLF001
+
+
+def with_rows(data: CaptureHistories, keep: Bools) -> CaptureHistories:
+    """The data of some rows, with no record of a filter."""
+    return data._with_rows(keep)  # noqa: SLF001
 
 
 def history_labels(data: CaptureHistories) -> list[str]:

@@ -57,6 +57,12 @@ def predicted(
     Unless the ``effects`` are the fitted ones, a variable that only names their levels makes no rows. The groupings
     that are ``kept`` have their own effects all the same; by default they are the ``kept_groupings`` of this formula.
     """
+    if design.source and design.listing:
+        reals = {real.name: real for real in design.reals}
+        if name not in reals:
+            raise ModelError(f"predict: this model has no parameter {name!r}. {choices(name, reals)}")
+        rows, of_coefficients = design.source.predicted(reals[name], new)
+        return rows, lambda points: of_coefficients(coordinates.coefficients(points))
     number, parameter = _estimated(design, coordinates, name)
     basis, formula = coordinates.bases[number], parameter.formula
     real, matrix = next(real for real in design.reals if real.name == name), basis.predictor.matrix

@@ -16,7 +16,7 @@ from .formula.formulas import ANIMAL
 from .links import LOG, LOGLOG
 from .parameters import Fixed, ModelOptions, Parameter, about, chosen_links, fixed_values
 from .placement import Placed, place_parameter, place_shares
-from .records import Predictor, Real, Summands
+from .records import DesignSource, Listing, Predictor, Real, Summands
 from .strata import Strata
 from .tables import make_table
 
@@ -28,7 +28,7 @@ class Design:
     """A model's real parameters. ``positions[name]`` is ``(stratum, element)``, or ``(stratum, element, cell)``.
 
     For a parameter that differs between finite classes, those are of an animal's own, and ``by_class`` has them for
-    each class along a first axis.
+    each class along a first axis. A design from a job file has no formulas, but a ``source`` and a ``listing``.
     """
 
     strata: Strata
@@ -41,6 +41,15 @@ class Design:
     doubts: Sequence[str] = ()
     variables: Variables | None = None
     by_class: dict[str, Ints] = field(default_factory=dict)
+    source: DesignSource | None = None
+    listing: Listing | None = None
+
+    def variables_of(self, name: str) -> set[str]:
+        """The variables on which a parameter depends, by its formula or else by the ``source``."""
+        if self.source:
+            return set(self.source.variables_of(name))
+        formulas = [each.formula for each in self.parameters if each.name == name]
+        return {variable for formula in formulas if formula for variable in formula.variables}
 
     @property
     def by_animal(self) -> list[Predictor]:
@@ -156,7 +165,7 @@ def make_design(parameters: Sequence[Parameter], stats: Statistics, options: Mod
         else:
             length = 1.0 if options.version_1 else parameter.length
             placed = place_parameter(graph, parameter, table, links[parameter.name], length)
-        _add(design, parameter, placed, options.classes)
+        add_placed(design, parameter, placed, options.classes)
         if table.matrix is not None:
             doubts += doubts_on_aliasing(parameter.name, table.matrix.terms, table.matrix.vanished)
     return replace(design, doubts=list(dict.fromkeys(doubts)))
@@ -199,7 +208,7 @@ def _checked_variables(
     return variables, [*doubts, *stats.doubts]
 
 
-def _add(design: Design, parameter: Parameter, placed: Placed, n_classes: int) -> None:
+def add_placed(design: Design, parameter: Parameter, placed: Placed, n_classes: int) -> None:
     """Put a parameter's rows, predictor and positions into the design, with its positions by class if it has any."""
     if placed.real is not None:
         design.reals.append(placed.real)

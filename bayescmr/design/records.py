@@ -1,16 +1,20 @@
 """The records of one parameter: its rows as results report them, and the linear predictor that gives their values."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from ..core.arrays import Array, Bools, Floats, Ints
 from ..core.columns import ABSENT, Column
 from ..core.names import RESULT_COLUMNS, apart_from
 from .formula.matrices import Matrix
+from .formula.terms import Term
 from .links import Link
 from .notes import RowLabel, plain_notes
 
@@ -131,6 +135,7 @@ class Predictor:
         is_given: the prior is in the user's PyMC model.
         is_count: the values are numbers of animals.
         log_prior: for a positive rate, the centre and scale of the default prior on its log.
+        link_codes: the kernel's code of each value's link, if they differ. ``link`` then only sets the priors' scale.
     """
 
     name: str
@@ -150,9 +155,36 @@ class Predictor:
     is_given: bool = False
     is_count: bool = False
     log_prior: tuple[float, float] | None = None
+    link_codes: Ints | None = None
 
     @property
     def interval_text(self) -> str:
         if self.length == 1:
             return ""
         return f" over an interval of {self.length:.4g}"
+
+
+@dataclass(frozen=True, eq=False)
+class Listing:
+    """The coefficients as a design matrix from a file lists them, with the ``parameters`` and ``terms`` of its columns.
+
+    They are ``weights`` times the coefficients of all the predictors, so that a redundant one is 0. ``null`` is
+    ``(column, direction)``: the ways in which they could move without changing any value.
+    """
+
+    parameters: Sequence[str]
+    terms: Sequence[Term]
+    weights: sparse.csr_array
+    null: Floats
+
+
+class DesignSource(ABC):
+    """What a design was made from, if not from formulas."""
+
+    @abstractmethod
+    def variables_of(self, name: str) -> list[str]:
+        """The variables on which a parameter depends."""
+
+    @abstractmethod
+    def predicted(self, real: Real, new: pd.DataFrame) -> tuple[Real, Callable[[Floats], Floats]]:
+        """A parameter's rows at ``new`` values of its variables, and their values for rows of the coefficients."""

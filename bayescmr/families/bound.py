@@ -60,6 +60,7 @@ class BoundModel:
         segments: the parts of the histories that are no cells, since they hold uncertain states.
         state_labels: those of the chain, unless it has just one state.
         has_losses_by_group: the likelihood takes each group's share of losses, whatever the formulas.
+        sample_size: the n in AICc, if it is not that of the statistics.
         tests_releases: the m-array is among the cells of the tests of fit.
         tests_histories: the deviance from the saturated model of the histories measures the fit.
     """
@@ -85,6 +86,7 @@ class BoundModel:
     segments: SegmentCounts = NO_SEGMENTS
     state_labels: Sequence[str] = ()
     has_losses_by_group: bool = False
+    sample_size: float | None = None
 
     def __post_init__(self) -> None:
         _ = self.class_of_unit  # The graph must be whole before any kernel is made of it.
@@ -311,7 +313,7 @@ class BoundModel:
     @property
     def effective_sample_size(self) -> float:
         """The sample size n in AICc."""
-        return self.stats.effective_sample_size
+        return self.stats.effective_sample_size if self.sample_size is None else self.sample_size
 
     @property
     def n_encounters(self) -> float:

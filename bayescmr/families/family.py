@@ -143,6 +143,14 @@ class Family(_Fields, ABC):
         """Starting values for the search, by position. ``maximum`` gives another model and its fitted values."""
         return {}
 
+    def initial_coefficients(self, bound: BoundModel) -> dict[str, dict[str, float]]:
+        """Starting coefficients for the search, by parameter and name. They outrank ``initial_values``."""
+        return {}
+
+    def beside_other_program(self, neg2lnl: float, n_parameters: int) -> tuple[Facts, list[str]]:
+        """Lines for a fit's printout and doubts on it, if the model came with another program's result."""
+        return [], []
+
     def check_values(self, bound: BoundModel, given: Mapping[str, Any], reached: Floats) -> None:
         """Raise ``ModelError`` if the values that were ``reached`` are not those that the user gave."""
 

@@ -33,6 +33,7 @@ def with_given(bound: BoundModel, names: Collection[str]) -> BoundModel:
             reals=[_untied(real) if real in given else real for real in design.reals],
             graph=design.graph.given(known, wanted),
             predictors=predictors + [_predictor(real) for real in given],
+            listing=None,
             parameters=[each for each in design.parameters if each.name not in names],
         ),
     )

@@ -10,6 +10,7 @@ from .cjs import CJSFamily
 from .closed.family import ClosedFamily
 from .decks.family import MssrvrcvFamily, RdsurvivFamily
 from .family import Family, FormulaFamily
+from .jobs.family import MarkFamily
 from .jolly_seber.family import JollySeberFamily
 from .known_fate.family import KnownFateFamily
 from .multievent.family import MultieventFamily
@@ -38,6 +39,7 @@ FAMILIES: dict[str, type[Family]] = {
         BarkerFamily,
         RdsurvivFamily,
         MssrvrcvFamily,
+        MarkFamily,
     )
 }
 

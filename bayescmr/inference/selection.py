@@ -183,14 +183,22 @@ def select_rows(rows: Rows, parameter: str, where: Mapping[str, Any]) -> Ints:
 def coefficient_rows(coordinates: Coordinates) -> Rows:
     """The coefficients, SDs and correlations of each parameter, as its rows by ``term``."""
     reals = []
-    for basis in coordinates.bases:
-        name = basis.predictor.name
-        terms = [x for x, (own, _) in zip(coordinates.terms, coordinates.coefficient_names, strict=True) if own == name]
+    for name, own in places_of_coefficients(coordinates).items():
+        terms = [coordinates.terms[place] for place in own]
         low, high = np.reshape([_RANGES[term.kind] for term in terms], (-1, 2)).T
         notes = np.array([term.note for term in terms], object)
         column = Column.of_labels(list(map(str, terms)), np.arange(len(terms)))
         reals.append(Real.computed(name, {"term": column}, len(terms), scale=IDENTITY, low=low, high=high, notes=notes))
-    return Rows(reals, coordinates.coefficients)
+    order = [place for own in places_of_coefficients(coordinates).values() for place in own]
+    return Rows(reals, lambda points: coordinates.coefficients(points)[:, order])
+
+
+def places_of_coefficients(coordinates: Coordinates) -> dict[str, list[int]]:
+    """The places of each parameter's coefficients among all. In a job's design matrix they need not be neighbours."""
+    places: dict[str, list[int]] = {}
+    for place, (name, _) in enumerate(coordinates.coefficient_names):
+        places.setdefault(name, []).append(place)
+    return places
 
 
 def _levels(given: Any) -> list[Any]:

@@ -16,7 +16,7 @@ from ..core.memory import check_memory
 from ..data.base import CaptureData
 from ..design.links import SIN
 from ..design.parameterisation.bases import Default
-from ..design.parameterisation.coordinates import Coordinates
+from ..design.parameterisation.coordinates import Coordinates, free_of_coefficients
 from ..design.parameterisation.given_values import free_for
 from ..design.parameterisation.prior_classes import Normal, Uniform
 from ..design.parameterisation.prior_statements import PriorStatement, described
@@ -313,6 +313,9 @@ class Specification:
             other = Specification(family, self.data)
             return other.bound, other.kernel.values(other.maximise(1).best.free)
 
+        if stated := self.family.initial_coefficients(self.bound):
+            parts = [free_of_coefficients(x, np.array([*stated[x.predictor.name].values()])) for x in self.coordinates.bases]
+            return np.concatenate(parts)
         if not (initial := self.family.initial_values(self.bound, maximum)):
             return None
         values, coefficients = self.kernel.values(self.coordinates.start), {}

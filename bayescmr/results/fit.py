@@ -19,6 +19,7 @@ from ..assessment.goodness.goodness import GoodnessOfFit, beyond_the_verdict, go
 from ..assessment.variance_components import VarianceComponents, variance_components
 from ..core.arrays import Array, Bools, Floats, Ints, plain_number
 from ..core.errors import ModelError
+from ..core.facts import Facts
 from ..core.labels import listed
 from ..design.finite_classes import WEIGHTS
 from ..design.notes import Interval, Status, are_void, changed, has_status
@@ -33,7 +34,7 @@ from ..inference.maximum.search import PlainOptima
 from ..inference.maximum.tabulation import Tabulator
 from ..inference.prior_modes import doubts_on_limits
 from ..inference.rows import Rows, sampling_root
-from ..inference.selection import Catalogue, Selector, select_rows
+from ..inference.selection import Catalogue, Selector, places_of_coefficients, select_rows
 from ..inference.specification import Specification
 from ..likelihood.kernel import Kernel
 from .result import Check, Result
@@ -178,8 +179,16 @@ class FitResult(Result):
                 "likelihood would rise. Standard errors take that limit as known."
             )
         doubts += doubts_on_limits(self.coordinates, self.maximum.best.free) + self.rival_doubts
+        doubts += self.beside_other_program[1]
         stopped = "The fit did not converge, so these numbers are not a maximum. Try more starts, or a simpler model."
         return doubts if self.converged else [stopped, *doubts]
+
+    @property
+    def beside_other_program(self) -> tuple[Facts, list[str]]:
+        """The lines and the doubts that set this maximum beside the one that another program printed for the model."""
+        if self.uses_priors:
+            return [], []
+        return self.specification.family.beside_other_program(self.neg2lnl, self.n_parameters)
 
     @property
     def doubts_in_an_average(self) -> list[str]:
@@ -364,7 +373,8 @@ class FitResult(Result):
     def _table_of_source(self, sources: Sequence[Rows], source: int, read: Ints, profiled: bool) -> pd.DataFrame:
         """The estimates of some rows of one of a selector's ``sources``, of which the first has the fit's own."""
         if sources[source] is self.catalogue.coefficients:
-            return self.coefficients.iloc[read]
+            order = [place for own in places_of_coefficients(self.coordinates).values() for place in own]
+            return self.coefficients.iloc[order].iloc[read]
         if source > 0:
             return self.table(sources[source]).iloc[read]
         tables, start = [], 0

@@ -234,10 +234,10 @@ class Result(Reported):
 
     def variables_of(self, real: Real) -> dict[str, Column]:
         design = self.bound.design
-        if real.name not in {predictor.name for predictor in design.predictors}:
+        # A job's parameter may follow the predictor of another.
+        if real.fixed.all() or not (design.source or real.name in {each.name for each in design.predictors}):
             return {}
-        formulas = [parameter.formula for parameter in design.parameters if parameter.name == real.name]
-        used = {name for formula in formulas if formula for name in formula.variables}
+        used = design.variables_of(real.name)
         return {name: column[~real.fixed] for name, column in real.columns.items() if name in used}
 
     @cached_property

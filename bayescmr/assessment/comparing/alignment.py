@@ -1,7 +1,7 @@
 """The parameters of several models of the same data, over the same rows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from ...design.finite_classes import MIXTURE
 from ...design.links import LOG, LOGIT
 from ...design.notes import changed, plain_notes
 from ...design.parameterisation.coordinates import Coordinates
+from ...design.parameters import Parameter
 from ...design.reals import Real
 from ...design.strata import BY_COHORT, BY_RELEASE
 from ...families.bound import BoundModel
@@ -106,6 +107,8 @@ def _with_kernel_by_class(member: Member) -> Member:
 
 def _variables_of(name: str, bound: BoundModel) -> set[str]:
     """The variables in a parameter's formula. One that has no formula may follow those of any other."""
+    if bound.design.source:
+        return bound.design.variables_of(name)
     formulas = {each.name: each.formula for each in bound.design.parameters if each.formula}
     if name in formulas:
         return set(formulas[name].variables)
@@ -122,7 +125,7 @@ def _ages(name: str, models: Sequence[BoundModel], places: SharedPlaces) -> dict
         if (variables := design.variables) is None:
             continue
         stratum = design.strata.of(joint.example_unit, joint.start)[places.stratum]
-        at_places = replace(design.parameters[0], time=pim.time, variables={})
+        at_places = Parameter(name=name, given=None, time=pim.time)
         for age in AGES:
             if age in used and age not in places.columns and not variables.is_given(age):
                 column = variables.column(age, at_places, design.strata, stratum, places.element)

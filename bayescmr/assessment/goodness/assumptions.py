@@ -126,8 +126,8 @@ def p_text(p_value: float) -> str:
 
 
 def _uses(bound: BoundModel, variables: set[str]) -> set[str]:
-    """The parameters whose formulas have any of these."""
-    return {each.name for each in bound.design.parameters if each.formula and variables & {*each.formula.variables}}
+    """The parameters that depend on any of these."""
+    return {name for name in bound.design.positions if variables & bound.design.variables_of(name)}
 
 
 def _has_heterogeneity(bound: BoundModel) -> bool:

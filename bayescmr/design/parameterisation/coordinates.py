@@ -13,6 +13,7 @@ from ...likelihood import arrays as code
 from ..formula.terms import Term
 from ..links import LOG, LOGIT
 from ..reals import Design
+from ..records import Listing
 from .bases import Basis, Default, make_basis
 from .horseshoe import Horseshoe
 from .prior_variables import SHARES, PriorBlock
@@ -28,9 +29,13 @@ _FARTHEST = 30
 
 @dataclass(frozen=True, eq=False)
 class Coordinates:
-    """What the optimiser and the sampler move in: the coordinates of each predictor's basis in turn."""
+    """What the optimiser and the sampler move in: the coordinates of each predictor's basis in turn.
+
+    With a ``listing``, the coefficients are those that it has, and not the predictors' own.
+    """
 
     bases: list[Basis]
+    listing: Listing | None = None
 
     @classmethod
     def of(
@@ -46,7 +51,7 @@ class Coordinates:
             make_basis(each, reals.get(each.name), stated.get(each.name, {}), default, n_encounters, ties)
             for each in design.predictors
         ]
-        return cls(bases)
+        return cls(bases, design.listing)
 
     @cached_property
     def prior_blocks(self) -> list[PriorBlock]:
@@ -162,6 +167,8 @@ class Coordinates:
     @cached_property
     def coefficient_names(self) -> list[tuple[str, str]]:
         """The parameter and term of each coefficient, the SDs and correlations of random effects included."""
+        if self.listing:
+            return list(zip(self.listing.parameters, map(str, self.listing.terms), strict=True))
         return [
             (basis.predictor.name, term)
             for basis in self.bases
@@ -171,6 +178,8 @@ class Coordinates:
     @cached_property
     def terms(self) -> list[Term]:
         """The term of each coefficient, the SDs and correlations of random effects included."""
+        if self.listing:
+            return list(self.listing.terms)
         return [
             term
             for basis in self.bases
@@ -183,7 +192,7 @@ class Coordinates:
         for basis, free in self.split(points):
             parts.append(fixed_effects(basis, free))
             parts += [each.spreads(free) for each in basis.random]
-        return np.hstack(parts)
+        return np.hstack(parts) @ self.listing.weights.T if self.listing else np.hstack(parts)
 
     def coefficient_scales(self) -> Floats:
         """How far each coefficient moves when the linear predictors move by about 1."""
@@ -195,7 +204,7 @@ class Coordinates:
                 np.linalg.norm(matrix.whitener, axis=1) * np.sqrt(matrix.x.shape[0] / len(matrix.names)) * unit
             )
             parts += [np.ones(len(each.names)) for each in basis.random]
-        return np.concatenate(parts)
+        return abs(self.listing.weights) @ np.concatenate(parts) if self.listing else np.concatenate(parts)
 
 
 def fixed_effects(basis: Basis, points: Floats) -> Floats:

@@ -232,7 +232,7 @@ def _design(basis: Basis, n_coefficients: int) -> tuple[SparseRows, Ints, Ints]:
     entries.add(own, coordinate[own], np.ones(len(own)))
     if len(rest):
         _add_formula(entries, basis, rest)
-    link = np.full(len(predictor.row), predictor.link.code)
+    link = np.full(len(predictor.row), predictor.link.code if predictor.link_codes is None else predictor.link_codes)
     link[own] = code.LOG if predictor.positive else code.LOGIT
     if predictor.set_sizes is not None:
         # The code -n starts a multinomial logit over n values.

@@ -36,6 +36,8 @@ class OwnPriors(NamedTuple):
 
 def own_blocks(predictor: Predictor) -> list[Ints]:
     """Values that have free coordinates of their own, as ``(vector, size + 1)`` for each size, the reference last."""
+    if predictor.link_codes is not None:
+        return []
     free = predictor.matrix.free_rows()
     if predictor.set_sizes is None:
         values = np.flatnonzero(free[predictor.row])

@@ -73,7 +73,8 @@ def _fit_facts(fit: FitResult) -> Facts:
         facts.append(("Effects", "integrated out by Laplace's method; estimates are at their conditional modes"))
     multiple = ndtri((1 + level_in(fit.context)) / 2)
     scale = f"formed on {interval_scale([fit])}" if fit.interval_scale == "link" else f"estimate +/- {multiple:.3g} SE"
-    return [*facts, *_quadrature_facts(fit), _intervals(fit, f"{scale}, from the {fit.information} information")]
+    facts += [*_quadrature_facts(fit), _intervals(fit, f"{scale}, from the {fit.information} information")]
+    return facts + fit.beside_other_program[0]
 
 
 def _sampler_facts(posterior: PosteriorResult) -> Facts:

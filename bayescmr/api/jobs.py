@@ -1,0 +1,159 @@
+"""MARK's job files, as ordinary models."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..assessment.impossible import impossible_units
+from ..core.arguments import check_choice
+from ..core.errors import DataError, ModelError
+from ..core.labels import label_text, some_listed
+from ..core.limits import check_limit
+from ..core.names import free_name
+from ..data.base import statistics_of, with_reading
+from ..data.common_data import common_data
+from ..data.histories import CaptureHistories, rows_of_units, with_rows
+from ..families.family import PriorsLike
+from ..families.jobs.family import MarkFamily
+from ..formats.mark.jobs.data import JobData, histories_of_job, read_chmatrix
+from ..formats.mark.jobs.model import JobModel, name_of
+from ..formats.mark.jobs.output import printed_for
+from ..formats.mark.jobs.statements import JobProcedure, is_job, procedures_of, text_of
+from ..formats.text import Source, read_text
+from ..inference.specification import Specification
+from .model import Model, model_of, specification_of
+
+
+class _JobFile(NamedTuple):
+    """A file's declarations, its data, and each ``proc estimate``."""
+
+    name: str
+    declared: JobData
+    data: CaptureHistories
+    estimates: list[JobProcedure]
+
+
+def jobs_in(folder: str, encoding: str | None) -> list[Source]:
+    """The job files among the ``.inp`` files of a folder, in the order of their names."""
+    paths = sorted(path for path in Path(folder).expanduser().iterdir() if path.suffix.lower() == ".inp")
+    sources = [read_text(path, encoding) for path in paths if path.is_file() and path.stat().st_size]
+    if jobs := [source for source in sources if is_job(source)]:
+        return jobs
+    raise DataError(
+        f"{folder}: no .inp file in this folder is a job, with proc chmatrix and proc estimate. RMark keeps its jobs "
+        "as mark001.inp and so on, unless it is told to delete them."
+    )
+
+
+def job_models(
+    sources: Sequence[Source], priors: PriorsLike, impossible: str
+) -> tuple[CaptureHistories, dict[str, Model]]:
+    """The data of some jobs, and their models by name. All must have the same histories."""
+    check_choice("impossible", impossible, ("refuse", "drop"))
+    check_limit("models in a deck", len(sources), sources[0].name)
+    jobs = [_read(source) for source in sources]
+    for job in jobs[1:]:
+        if statistics_of(job.data).fingerprint != statistics_of(jobs[0].data).fingerprint:
+            raise DataError(
+                f"{job.name} has other histories than {jobs[0].name}, so their models are no candidate set. Give only "
+                "jobs on the same data, or one at a time."
+            )
+    every = common_data([job.data for job in jobs])
+    models: dict[str, Model] = {}
+    for job, data in zip(jobs, every, strict=True):
+        for estimate in job.estimates:
+            name = name_of(estimate) or Path(job.name).stem
+            if name in models:
+                name = free_name(f"{name} in {os.path.basename(job.name)}", models)
+            with _placed(estimate):
+                models[name] = _model(_family(job, estimate, name), data, job.data, impossible)
+    if priors:
+        models = _with_priors(models, priors)
+    return next(iter(models.values())).data if len(models) == 1 else every[0], models  # type: ignore[return-value]
+
+
+def stated_model(model: Model) -> JobModel:
+    """What the job of a model states, such as the reals that it asks to have profiled."""
+    family = specification_of(model).family
+    assert isinstance(family, MarkFamily)
+    return family.model
+
+
+def _read(source: Source) -> _JobFile:
+    procedures = procedures_of(source)
+    title = next((" ".join(each.head.text.split()) for each in procedures if each.kind == "title"), "")
+    declared = read_chmatrix(next(each for each in procedures if each.kind == "chmatrix"))
+    reading = {"format": "mark job", "etype": declared.kind.name, "encoding": source.encoding}
+    estimates = [each for each in procedures if each.kind == "estimate"]
+    check_limit("models in a deck", len(estimates), source.name)
+    return _JobFile(source.name, declared, with_reading(histories_of_job(declared, title), reading), estimates)
+
+
+def _family(job: _JobFile, estimate: JobProcedure, name: str) -> MarkFamily:
+    declared = job.declared
+    return MarkFamily(
+        estimate=name,
+        etype=declared.kind.name,
+        text=text_of(estimate),
+        file=os.path.basename(job.name),
+        line=estimate.head.line,
+        groups=declared.groups,
+        covariates=declared.covariates,
+        states=declared.states,
+        classes=max(declared.n_classes, 1),
+        printed=printed_for(job.name, name_of(estimate)),
+    )
+
+
+@contextmanager
+def _placed(estimate: JobProcedure) -> Iterator[None]:
+    """Lead any ``ModelError`` with the place of the model."""
+    try:
+        yield
+    except ModelError as error:
+        raise ModelError(f"{estimate.head.place}: in this model, {error}") from None
+
+
+def _model(family: MarkFamily, data: CaptureHistories, own: CaptureHistories, impossible: str) -> Model:
+    """The model of a job on the ``data`` that it may share with others. Its ``own`` have the lines of its file."""
+    specification = Specification.checked(family, data)
+    units = impossible_units(specification)
+    if not len(units):
+        return model_of(specification)
+    is_impossible = rows_of_units(data, units)
+    n_dropped = float(np.abs(data.counts[is_impossible]).sum())
+    if impossible == "drop" and not is_impossible.all():
+        family = replace(specification.family, n_dropped=n_dropped)  # type: ignore[call-arg]
+        return model_of(Specification.checked(family, with_rows(data, ~is_impossible)))
+    if data is not own:
+        return _model(family, own, own, impossible)
+    origin = specification.bound.stats.origin
+    assert origin is not None
+    lines = np.unique(origin.places.take(np.flatnonzero(is_impossible)).listed(int(is_impossible.sum())))
+    raise DataError(
+        f"{origin.describe(units)} is impossible under the values that the job fixes. In all, that holds for "
+        f"{label_text(n_dropped)} of the animals, on lines {some_listed(lines.tolist())}. MARK adds 1,416.79 to -2 ln L "
+        "for each and reports success, but such data have no maximum and no posterior. Correct the histories or the "
+        "fixed values, or fit the other animals with impossible='drop' (--impossible drop)."
+    )
+
+
+def _with_priors(models: Mapping[str, Model], priors: PriorsLike) -> dict[str, Model]:
+    """The models with those of the ``priors`` that each has a place for. One that has none in any is refused."""
+    found, used = {}, set[Any]()
+    for name, model in models.items():
+        specification, own = specification_of(model), priors
+        if isinstance(priors, Mapping) and len(models) > 1:
+            stated = stated_model(model)
+            known = {*model.priors, *stated.column_labels, *stated.real_labels}
+            own = {key: prior for key, prior in priors.items() if key in known}
+        used.update(own if isinstance(own, Mapping) else ())
+        found[name] = model_of(Specification.checked(replace(specification.family, priors=own), specification.data))
+    if isinstance(priors, Mapping) and (unused := [key for key in priors if key not in used]):
+        raise ModelError(f"priors: {unused[0]!r} is no parameter, coefficient or real of any of these jobs. Correct it.")
+    return found

@@ -1,0 +1,232 @@
+"""The design of a whole job, in the form that every family builds its chain from."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Bools, Floats, Ints, pool_rows
+from ...core.columns import ABSENT, Column
+from ...core.errors import ModelError, choices
+from ...core.labels import label_text, some_listed
+from ...core.limits import check_limit
+from ...data.statistics import Statistics
+from ...formats.mark.jobs.data import GROUP
+from ...likelihood.expression_graph import ZERO, ExpressionGraph
+from ..covariates.variables import Variables
+from ..links import LOG, LOGIT, MLOGIT, interval_link
+from ..placement import Placed
+from ..reals import Design, Real, add_placed
+from ..strata import Strata
+from .cell_tables import REST, CellTable, Indexed, first_alike
+from .linking import Linked
+from .numbered import LINK_LIST, NumberedReals
+from .predictors import Shown, linear_predictors
+from .source import IndexedSource
+
+# Fixed probabilities may miss a sum of 1 by this much.
+_ROUNDING = 1e-9
+
+
+class _Rows(NamedTuple):
+    """A parameter's sets in each profile that matters to them: the ``set``, a ``stratum``, and each entry's row."""
+
+    set: Ints
+    stratum: Ints
+    of_entry: Ints
+
+
+def indexed_design(
+    parameters: Sequence[Indexed],
+    reals: NumberedReals,
+    stats: Statistics,
+    groups: Sequence[str],
+    *,
+    n_classes: int,
+    separate_rows: bool,
+    keeps_columns: bool,
+) -> Design:
+    """Turn index matrices and numbered reals into tables and predictors. ``groups`` has the job's labels in order."""
+    parameters = [each.simplified(reals) for each in parameters]
+    variables = _variables(parameters, reals, stats)
+    strata = variables.strata()
+    for each in parameters:
+        size = len(strata) * each.index[0, 0].size
+        check_limit("cells in a table", size, each.parameter.name, ModelError)
+    tables = [CellTable.of(each, reals, stats, strata, _group_of_stratum(strata, groups)) for each in parameters]
+    measured = {name: column for name, column in strata.covariates.items() if not column.factor}
+    profile, examples = pool_rows([column.codes for column in measured.values()], len(strata))
+    factors = reals.factors_at({name: column.values[examples] for name, column in measured.items()}, len(examples))
+
+    rows = [_rows_of(table, reals, strata) for table in tables]
+    index = [table.alike[own.set] for table, own in zip(tables, rows, strict=True)]
+    is_free = [np.append(reals.is_free, False)[own] for own in index]
+    wanted = [
+        (own[free], np.broadcast_to(profile[at.stratum, None], own.shape)[free], np.full(free.sum(), number))
+        for number, (own, free, at) in enumerate(zip(index, is_free, rows, strict=True))
+    ]
+    graph = ExpressionGraph(separate_rows)
+    linked, *found = Linked.of(graph, reals, factors, *map(np.concatenate, zip(*wanted, strict=True)))
+    by_parameter = np.split(np.array(found), np.cumsum([free.sum() for free in is_free]), axis=1)
+
+    design = Design(strata, graph, [], [], {}, variables=variables)
+    shown = []
+    for table, own, (positions, references) in zip(tables, rows, by_parameter, strict=False):
+        source = _positions(graph, table, own.set, reals, positions, references)
+        real = _reported(graph, table, own, source, reals, strata)
+        add_placed(design, table.parameter, _placed(table, own, real, strata), n_classes)
+        shown.append(Shown(table.parameter, real, source.ravel()))
+    predictors, listing = linear_predictors(graph, linked, shown, reals.column_labels, keeps_columns)
+    listing = replace(listing, parameters=_with_idle_columns(listing.parameters, parameters, reals))
+    source_of_rows = IndexedSource(reals, {table.parameter.name: table for table in tables}, variables, listing)
+    return replace(design, predictors=predictors, listing=listing, source=source_of_rows)
+
+
+def _variables(parameters: Sequence[Indexed], reals: NumberedReals, stats: Statistics) -> Variables:
+    """The design variables, of which the job uses the covariates of its free reals, and perhaps groups and cohorts."""
+    every = np.concatenate([each.index[each.index >= 0] for each in parameters])
+    used = {name for name, uses in reals.covariates.items() if uses[every].any()}
+    for name in sorted(used):
+        if name not in stats.covariates or name in stats.groups or stats.covariates[name].isna().any():
+            raise ModelError(f"the design matrix needs the number {name!r} for every animal, and the data lack it.")
+    if any(each.is_by_group for each in parameters):
+        if GROUP not in stats.groups:
+            raise ModelError(f"the PIMs differ between groups, but the data have none called {GROUP!r}.")
+        used.add(GROUP)
+    if any(each.is_by_cohort for each in parameters):
+        used.add("cohort")
+    return Variables(stats, stats.covariates, {}, {}, None, frozenset(used), version_1=False)
+
+
+def _group_of_stratum(strata: Strata, groups: Sequence[str]) -> Column:
+    """Each stratum's group, as the job numbers them."""
+    if GROUP not in strata.covariates:
+        return Column.of_labels(groups, np.zeros(len(strata), np.int64))
+    own = strata.covariates[GROUP]
+    numbers = {label: number for number, label in enumerate(groups)}
+    labels = list(map(label_text, own.levels))
+    if unknown := [label for label in labels if label not in numbers]:
+        raise ModelError(f"the job has no group {unknown[0]!r}. {choices(unknown[0], groups)}")
+    return Column.of_labels(groups, np.array([numbers[label] for label in labels])[own.codes])
+
+
+def _rows_of(table: CellTable, reals: NumberedReals, strata: Strata) -> _Rows:
+    """Part each set by the values of the covariates that it depends on."""
+    keys = (
+        np.where(uses[table.own], strata.covariates[name].codes[table.stratum], ABSENT)
+        for name, uses in table.covariates(reals).items()
+    )
+    row, first = pool_rows([table.own], len(table.own))
+    for key in keys:
+        row, first = pool_rows([row, key], len(row))
+    return _Rows(table.own[first], table.stratum[first], row)
+
+
+def _positions(
+    graph: ExpressionGraph, table: CellTable, sets: Ints, reals: NumberedReals, free: Ints, references: Ints
+) -> Ints:
+    """The position of each ``(row, cell)``, given those of the ``free`` reals and of their links' ``references``."""
+    parameter, index = table.parameter, table.alike[sets]
+    is_free = np.append(reals.is_free, False)[index]
+    fixed = np.append(np.nan_to_num(reals.fixed), 0)[index]
+    if len(wrong := np.argwhere((fixed < 0) | ((fixed > 1) & (not parameter.positive)))):
+        row, cell = wrong[0]
+        real, valid = table.index[sets[row], cell], "0 or more" if parameter.positive else "from 0 to 1"
+        raise ModelError(f"real {real + 1} ({reals.labels[real]}) is fixed at {fixed[row, cell]:g}. It must be {valid}.")
+    positions = graph.constant(fixed)
+    positions[is_free] = free
+    if not parameter.across:
+        return positions
+    left = 1 - fixed.sum(axis=1)
+    if (left < -_ROUNDING).any():
+        own = table.index[sets[left.argmin()]]
+        raise ModelError(
+            f"the fixed values among the reals {some_listed(own[own >= 0] + 1)} add up to {1 - left.min():g}, but "
+            f"these are values of {parameter.name} that must leave a share of 1 for one more. Lower them."
+        )
+    left[left < _ROUNDING] = 0
+    positions[is_free & (left == 0)[:, None]] = ZERO
+    is_held, is_whole = keep_their_sum(index, reals)
+    rest = np.zeros(len(index), np.int32)
+    last = np.zeros(index.shape, np.int32)
+    last[is_free] = references
+    rest[is_whole] = last[is_whole].max(axis=1, initial=0)
+    remainder = graph.constant(left[~is_whole])
+    for part in np.where(is_free, positions, ZERO)[~is_whole].T:
+        remainder = graph.minus(remainder, part)
+    rest[~is_whole] = remainder
+    graph.limit(rest[~is_held & (left > 0)])
+    return np.where(index == REST, rest[:, None], positions)
+
+
+def keep_their_sum(index: Ints, reals: NumberedReals) -> tuple[Bools, Bools]:
+    """For each row of reals, whether their links keep their sum within 1; and whether they are one whole mlogit."""
+    is_free = np.append(reals.is_free, False)[index]
+    n_free = is_free.sum(axis=1)
+    has_no_fixed_share = np.append(np.nan_to_num(reals.fixed), 0)[index].sum(axis=1) == 0
+    example = np.where(is_free, index, 0).max(axis=1, initial=0)
+    in_one_set = ((reals.linked_set[index] == reals.linked_set[example, None]) | ~is_free).all(axis=1)
+    in_order = np.sort(np.where(is_free, index, -1), axis=1)
+    are_distinct = ((np.diff(in_order, axis=1) != 0) | (in_order[:, 1:] < 0)).all(axis=1)
+    is_held = (n_free == 0) | (has_no_fixed_share & in_one_set & are_distinct)
+    is_mlogit = reals.link[example] == LINK_LIST.index(MLOGIT)
+    return is_held, is_held & is_mlogit & (n_free == reals.set_sizes[reals.linked_set[example]])
+
+
+def _reported(
+    graph: ExpressionGraph, table: CellTable, rows: _Rows, source: Ints, reals: NumberedReals, strata: Strata
+) -> Real:
+    """The rows that results show: one for each cell, set by set."""
+    covariates = table.covariates(reals)
+    check_limit("cells in a table", source.size * len(covariates), table.parameter.name, ModelError)
+    measured = {}
+    for name, uses in covariates.items():
+        column = strata.covariates[name][rows.stratum]
+        measured[name] = replace(column, codes=np.where(uses[rows.set], column.codes, ABSENT).astype(np.int32))
+    free = table.alike[np.append(reals.is_free, False)[table.alike]]
+    link = reals.link_of(free[0]) if len(free) else LOG if table.parameter.positive else LOGIT
+    positive = table.parameter.positive and not link.bounded
+    high: Floats | float = np.inf if positive else 1.0
+    return Real(
+        name=table.parameter.name,
+        positions=graph.rows(source.ravel()),
+        fixed=graph.is_constant(source.ravel()),
+        scale=interval_link(link),
+        length=table.parameter.length,
+        high=high,
+        across=table.parameter.across[0] if table.parameter.across else None,
+        seen=table.parameter.seen,
+        **table.described(rows.set, measured, reals),
+    )
+
+
+def _placed(table: CellTable, rows: _Rows, real: Real, strata: Strata) -> Placed:
+    """The parameter's positions by stratum and element. They are those of 0 where no animal is, or none was sought."""
+    parameter = table.parameter
+    n_cells = table.index.shape[1]
+    positions = np.full((len(strata), len(parameter.time), n_cells), ZERO, np.int32)
+    positions[table.stratum, table.element] = real.positions.reshape(-1, n_cells)[rows.of_entry]
+    if parameter.sampling is not None and strata.unsampled is not None:
+        positions[strata.unsampled[:, parameter.sampling]] = ZERO
+    is_shown = len(real.fixed) > 0 and not (parameter.across and n_cells == 1)
+    return Placed(positions if parameter.across else positions[..., 0], real if is_shown else None, None)
+
+
+def _with_idle_columns(owners: Sequence[str], parameters: Sequence[Indexed], reals: NumberedReals) -> list[str]:
+    """The parameter of each column. One that enters no predictor goes to the first whose reals have it."""
+    found = list(owners)
+    for each in parameters:
+        if all(found):
+            break
+        for column in np.unique(reals.column[reals.template[np.unique(each.index[each.index >= 0])].indices]).tolist():
+            found[column] = found[column] or each.parameter.name
+    return [name or parameters[0].parameter.name for name in found]
+
+
+def limit_shares(design: Design, parameters: Sequence[Indexed], reals: NumberedReals) -> None:
+    """Keep the sum of the shares of a whole within 1, as that of entry over time, where their links do not."""
+    for each in parameters:
+        index = first_alike(each.index, reals)
+        if each.parameter.is_share and not keep_their_sum(index.reshape(len(index), -1), reals)[0].all():
+            design.graph.limit(design.graph.rest(design.graph.total(design.positions[each.parameter.name])))

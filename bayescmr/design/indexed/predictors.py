@@ -1,0 +1,273 @@
+"""The linear predictors of a job, which depend only on what its design matrix spans and not on how that is coded.
+
+Each parameter has a predictor of its own wherever the matrix leaves it free of the others, even if they share a
+column such as a common intercept. A ``Listing`` takes the predictors' coefficients back to the job's.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from ...core.arrays import Floats, Ints, pool_rows
+from ...core.columns import ABSENT
+from ...core.errors import ModelError
+from ...core.names import free_name
+from ...likelihood.expression_graph import ExpressionGraph
+from ..columns import stacked_column
+from ..formula.linear_algebra import compact, orthonormalise
+from ..formula.matrices import Matrix
+from ..formula.terms import Term
+from ..links import LOGIT, MLOGIT, Link
+from ..parameters import Parameter
+from ..records import Listing, Predictor, Real
+from ..tables import UNUSED
+from .linking import Linked
+from .numbered import LINK_LIST, places_within
+
+_MOST_NAMED = 3
+_AXES = {"time": "time", "session": "time", "since_marking": "age"}
+
+
+class Shown(NamedTuple):
+    """A ``parameter``, its rows, and the position of the value behind each of those."""
+
+    parameter: Parameter
+    real: Real
+    source: Ints
+
+
+def independent_matrix(x: sparse.csr_array, labels: Sequence[str]) -> tuple[Matrix, Ints]:
+    """The matrix of the columns that no earlier ones span, and the numbers of those columns."""
+    columns = np.unique(x.indices).astype(np.int64)
+    if np.diff(x.indptr).max() > 1:
+        columns = columns[orthonormalise(compact(x[:, columns]))[0]]
+    return Matrix(x[:, columns], [Term(caption=labels[k]) for k in columns]), columns
+
+
+def linear_predictors(
+    graph: ExpressionGraph, linked: Linked, shown: Sequence[Shown], labels: Sequence[str], keeps_columns: bool
+) -> tuple[list[Predictor], Listing]:
+    """The predictors of all the values, and the job's coefficients, which have these ``labels``.
+
+    With ``keeps_columns`` each coefficient is one of a predictor's own, so that it can take a prior.
+    """
+    predictors: list[Predictor] = []
+    owners, terms = [""] * len(labels), [Term(caption=label, absorbed_by=("a column of zeros",)) for label in labels]
+    weights, aliases = sparse.lil_array((len(labels), len(labels))), np.eye(len(labels))
+    for blocks in _connected(linked, _blocks(linked)):
+        x = linked.x[_rows(linked, np.concatenate(blocks))]
+        whole, kept = independent_matrix(x, labels)
+        parts = [np.concatenate(blocks)] if keeps_columns else _independent(linked, blocks, len(kept))
+        first = sum(len(each.matrix.terms) for each in predictors)
+        to_own = []
+        for values in parts:
+            own = linked.x[_rows(linked, values)]
+            matrix = whole if len(parts) == 1 else independent_matrix(own, labels)[0]
+            predictors.append(_predictor(graph, linked, np.sort(values), matrix, shown, predictors))
+            for column in np.unique(own.indices).tolist():
+                owners[column] = owners[column] or predictors[-1].name
+            if len(parts) > 1:
+                to_own.append(matrix.fit(own[:, kept].toarray()))
+                # These coefficients are not the job's, and must not pass for them.
+                renamed = [Term(caption=f"own part of {term}") for term in matrix.terms]
+                predictors[-1] = replace(predictors[-1], matrix=replace(predictors[-1].matrix, terms=renamed))
+        if to_own:
+            weights[np.ix_(kept, first + np.arange(len(kept)))] = np.linalg.inv(np.vstack(to_own))
+        else:
+            weights[kept, first + np.arange(len(kept))] = 1
+        aliases[kept, kept] = 0
+        dropped = np.setdiff1d(x.indices, kept)
+        if len(dropped):
+            aliases[np.ix_(kept, dropped)] = -whole.fit(x[:, dropped].toarray())
+        for column, term in _aliased_terms(x, kept, dropped, aliases, labels).items():
+            terms[column] = term
+    size = sum(len(each.matrix.terms) for each in predictors)
+    null = aliases[:, np.flatnonzero(aliases.diagonal())]
+    return predictors, Listing(owners, terms, sparse.csr_array(weights)[:, :size], null)
+
+
+def _rows(linked: Linked, values: Ints) -> Ints:
+    """The distinct rows of the design matrix behind some values."""
+    return np.setdiff1d(linked.row[values], [UNUSED])
+
+
+def _blocks(linked: Linked) -> list[Ints]:
+    """The values of each parameter under each link. A logit counts as a multinomial logit of two."""
+    estimated = np.flatnonzero(linked.owner != UNUSED)
+    link = np.where(linked.link == LINK_LIST.index(MLOGIT), LINK_LIST.index(LOGIT), linked.link)
+    block, first = pool_rows([linked.owner[estimated], link[estimated]], len(estimated))
+    return [estimated[block == number] for number in range(len(first))]
+
+
+def _connected(linked: Linked, blocks: list[Ints]) -> list[list[Ints]]:
+    """The blocks, gathered so that those which share a column are together."""
+    touches = np.zeros((len(blocks), linked.x.shape[1]))
+    for number, values in enumerate(blocks):
+        touches[number, linked.x[_rows(linked, values)].indices] = 1
+    n_parts, part = connected_components(sparse.csr_array(touches @ touches.T), directed=False)
+    return [[blocks[k] for k in np.flatnonzero(part == number)] for number in range(n_parts)]
+
+
+def _independent(linked: Linked, blocks: list[Ints], rank: int) -> list[Ints]:
+    """The values of each block that is free of all the others, and those of the rest together."""
+    if len(blocks) == 1:
+        return blocks
+
+    def rank_of(chosen: Sequence[Ints]) -> int:
+        x = linked.x[_rows(linked, np.concatenate(chosen))]
+        return len(independent_matrix(x, [""] * x.shape[1])[1])
+
+    is_free = [rank_of([own]) + rank_of([*blocks[:k], *blocks[k + 1 :]]) == rank for k, own in enumerate(blocks)]
+    parts = [own for own, free in zip(blocks, is_free, strict=True) if free]
+    if rest := [own for own, free in zip(blocks, is_free, strict=True) if not free]:
+        parts.append(np.concatenate(rest))
+    return sorted(parts, key=lambda values: int(linked.owner[values].min()))
+
+
+def _aliased_terms(
+    x: sparse.csr_array, kept: Ints, dropped: Ints, aliases: Floats, labels: Sequence[str]
+) -> dict[int, Term]:
+    """The term of each column of ``x``, which names any others that the matrix cannot tell it from."""
+    lengths = np.sqrt(x.power(2).sum(axis=0))
+    is_needed = np.abs(aliases[np.ix_(kept, dropped)]) * lengths[kept, None] > 1e-7 * lengths[dropped]
+    terms = {}
+    for columns, others, table in (kept, dropped, is_needed), (dropped, kept, is_needed.T):
+        for column, row in zip(columns.tolist(), table, strict=True):
+            rivals = [labels[k] for k in others[row]]
+            if len(rivals) > _MOST_NAMED:
+                rivals = [*rivals[: _MOST_NAMED - 1], f"{len(rivals) - _MOST_NAMED + 1} other columns"]
+            terms[column] = Term(caption=labels[column], absorbed_by=tuple(rivals))
+    return terms
+
+
+def _predictor(
+    graph: ExpressionGraph,
+    linked: Linked,
+    values: Ints,
+    matrix: Matrix,
+    shown: Sequence[Shown],
+    earlier: Sequence[Predictor],
+) -> Predictor:
+    """The predictor of some values, named for the first parameter that has any. ``matrix`` has their distinct rows."""
+    owners = [shown[k].parameter for k in np.unique(linked.owner[values])]
+    owner = shown[linked.owner[values].min()]
+    links = [LINK_LIST[k] for k in np.unique(linked.link[values])]
+    link = MLOGIT if MLOGIT in links else links[0]
+    name = owner.parameter.name
+    if name in (taken := [each.name for each in earlier]):
+        name = free_name(f"{name}_{link.name}", taken)
+    row = np.where(linked.row[values] == UNUSED, UNUSED, np.searchsorted(_rows(linked, values), linked.row[values]))
+    matrix = _with_axes(matrix, linked.positions[values], row, shown)
+    start = np.array([each.parameter.start for each in shown])[linked.owner[values]]
+    positive = all(each.positive for each in owners) and not link.bounded
+    predictor = Predictor(
+        name=name,
+        link=link,
+        matrix=matrix,
+        positions=linked.positions[values],
+        row=row,
+        real_row=_first_rows(owner.source, linked.positions[values]).clip(min=0),
+        low=np.zeros(len(values)),
+        span=np.ones(len(values)),
+        start=start,
+        positive=positive,
+        length=owner.parameter.length if len(owners) == 1 else 1.0,
+        is_count=all(each.seen for each in owners),
+        log_prior=owner.parameter.log_prior if positive else None,
+    )
+    if link is MLOGIT and set(links) <= {MLOGIT, LOGIT}:
+        return _in_sets(graph, predictor, linked, values, owner)
+    if len(links) > 1 or len({each.positive and not link.bounded for each in owners}) > 1:
+        return _with_mixed_links(graph, predictor, [LINK_LIST[k] for k in linked.link[values]], linked, values, shown)
+    # The values of any other predictor are its matrix's rows in order.
+    order = np.argsort(row)
+    if not positive:
+        start = start.clip(max=1 - 1e-12)
+    return replace(
+        predictor, positions=predictor.positions[order], row=row[order], real_row=predictor.real_row[order], start=start[order]
+    )
+
+
+def _first_rows(source: Ints, positions: Ints) -> Ints:
+    """For each position, the first row of the ``source`` that has it, or ``UNUSED``."""
+    first = np.full(max(source.max(initial=0), positions.max(initial=0)) + 1, UNUSED)
+    first[source[::-1]] = np.arange(len(source))[::-1]
+    return first[positions]
+
+
+def _in_sets(graph: ExpressionGraph, predictor: Predictor, linked: Linked, values: Ints, owner: Shown) -> Predictor:
+    """The predictor as a multinomial logit, in which a value with a plain logit gains a reference of its own."""
+    alone = np.flatnonzero(linked.link[values] == LINK_LIST.index(LOGIT))
+    positions = np.insert(predictor.positions, alone + 1, graph.reserve(len(alone)))
+    row = np.insert(predictor.row, alone + 1, UNUSED)
+    sizes = np.diff(np.flatnonzero(row == UNUSED), prepend=-1)
+    real_row = _first_rows(owner.source, positions)
+    # A prior on a whole set names its cells as the table's last variable does. Over time, the reference comes first.
+    cell = places_within(sizes)
+    if owner.parameter.across or owner.parameter.is_share:
+        codes = [*owner.real.columns.values()][-1].codes + int(owner.parameter.is_share)
+        cell = np.append(codes, 0)[real_row]
+    return replace(
+        predictor,
+        positions=positions,
+        row=row,
+        real_row=np.where(row == UNUSED, real_row, real_row.clip(min=0)),
+        low=np.zeros(len(row)),
+        span=np.ones(len(row)),
+        start=np.insert(predictor.start, alone + 1, 0.5).clip(0.01, 0.99),
+        set_sizes=sizes,
+        cell=cell,
+    )
+
+
+def _with_mixed_links(
+    graph: ExpressionGraph, predictor: Predictor, links: list[Link], linked: Linked, values: Ints, shown: Sequence[Shown]
+) -> Predictor:
+    """The predictor of values that share coefficients but not a link, or that are not all probabilities."""
+    if MLOGIT in links:
+        other = next(link for link in links if link not in (MLOGIT, LOGIT))
+        raise ModelError(
+            f"reals with an mlogit share coefficients with others under the {other.name} link. Give those the logit, "
+            "or columns of their own in the design matrix."
+        )
+    is_positive = np.array([each.parameter.positive for each in shown])[linked.owner[values]]
+    is_bounded = np.array([link.bounded for link in links])
+    graph.limit(predictor.positions[~is_bounded & ~is_positive])
+    start = np.where(is_positive & ~is_bounded, predictor.start, predictor.start.clip(0.01, 0.99))
+    on_link = np.array([link.apply(value) for link, value in zip(links, start, strict=True)])
+    codes = np.array([link.code for link in links])
+    return replace(predictor, link=LOGIT, link_codes=codes, start=LOGIT.invert(on_link), positive=False, log_prior=None)
+
+
+def _with_axes(matrix: Matrix, positions: Ints, row: Ints, shown: Sequence[Shown]) -> Matrix:
+    """The matrix with the ways in which its rows differ, among which the default prior shares its variance.
+
+    They are those of a formula: by time, by each other design variable, by group, and by individual covariate.
+    """
+    parts = []
+    for each in shown:
+        value = _first_rows(positions[row != UNUSED], each.source)
+        if len(entries := np.flatnonzero(value != UNUSED)):
+            columns = {name: column[entries] for name, column in each.real.columns.items()}
+            parts.append((row[row != UNUSED][value[entries]], columns))
+    if not parts:
+        return matrix
+    sizes = [len(rows) for rows, _ in parts]
+    axes: dict[tuple[int, str], list[Ints]] = {}
+    for name in dict.fromkeys(name for _, columns in parts for name in columns):
+        own = [columns.get(name) for _, columns in parts]
+        example = next(column for column in own if column is not None)
+        values = stacked_column(own, sizes)
+        codes = np.where(values.codes == ABSENT, ABSENT, np.unique(values.levels, return_inverse=True)[1][values.codes])
+        if name == "group" or not example.factor:
+            axis = (2 if example.factor or len(example.levels) <= 2 else 3, "")
+        else:
+            axis = (0 if _AXES.get(name) == "time" else 1, _AXES.get(name, name))
+        axes.setdefault(axis, []).append(codes)
+    if len(parts) > 1:
+        axes[1, "recapture"] = [np.arange(len(parts)).repeat(sizes)]
+    return replace(matrix, row=np.concatenate([rows for rows, _ in parts]), axes=[axes[key] for key in sorted(axes)])

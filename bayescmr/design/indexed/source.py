@@ -1,0 +1,124 @@
+"""A job's parameters at other values of its individual covariates."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ...core.arrays import Floats, Ints, pool_rows
+from ...core.columns import ABSENT, Column
+from ...core.errors import ModelError, choices
+from ..covariates.variables import Variables
+from ..links import MLOGIT
+from ..prediction import given_column
+from ..records import DesignSource, Listing, Predictor, Real
+from .cell_tables import REST, CellTable
+from .numbered import LINK_LIST, NumberedReals, starts_of
+
+_MARGIN = 0.005
+
+
+@dataclass(frozen=True, eq=False)
+class IndexedSource(DesignSource):
+    """What a job's design was made from: its numbered reals, and each parameter's table of them."""
+
+    reals: NumberedReals
+    tables: dict[str, CellTable]
+    variables: Variables
+    listing: Listing
+
+    def variables_of(self, name: str) -> list[str]:
+        if name not in self.tables:
+            return []
+        table = self.tables[name]
+        across = [table.parameter.across[0]] if table.parameter.across else []
+        return [*table.columns, *table.covariates(self.reals), *across]
+
+    def predicted(self, real: Real, new: pd.DataFrame) -> tuple[Real, Callable[[Floats], Floats]]:
+        table = self.tables[real.name]
+        if unknown := [name for name in new.columns if name not in real.columns]:
+            raise ModelError(
+                f"predict: {unknown[0]!r} does not enter {real.name}. {choices(unknown[0], real.columns)}"
+            )
+        given, sets = np.divmod(np.arange(len(new) * len(table.index)), len(table.index))
+        is_chosen = np.ones(len(sets), bool)
+        wanted = {name: given_column(name, new[name], real.columns[name], False) for name in new.columns}
+        for name in wanted.keys() & table.columns.keys():
+            is_chosen &= table.have_levels(name, sets, wanted[name].codes[given])
+        given, sets = given[is_chosen], sets[is_chosen]
+        if not len(sets):
+            raise ModelError(f"predict: {real.name} has no row at those values. See its table.")
+        values, measured = {}, {}
+        for name, uses in table.covariates(self.reals).items():
+            own = wanted.get(name) or Column.of_values(np.full(len(new), self.variables.mean(name)))
+            values[name] = own.values
+            measured[name] = replace(own, codes=np.where(uses[sets], own.codes[given], ABSENT))
+        index = table.alike[sets]
+        function = self._values(index, given, self.reals.factors_at(values, len(new)))
+        is_free = np.append(self.reals.is_free, False)[index]
+        is_fixed = np.where(index == REST, ~is_free.any(axis=1, keepdims=True), ~is_free)
+        described = table.described(sets, measured, self.reals)
+        rows = replace(real, positions=np.empty(0, np.int64), fixed=is_fixed.ravel(), **described)
+        chosen = np.arange(index.size)
+        if real.across in wanted:
+            chosen = np.flatnonzero(wanted[real.across].codes[given, None] == np.arange(index.shape[1]))
+        return rows.at(chosen), lambda coefficients: function(coefficients)[:, chosen]
+
+    def determines(self, x: sparse.csr_array) -> bool:
+        """Whether the fitted rows of the design matrix span these, so that the coefficients give them one value."""
+        null = self.listing.null
+        return bool((np.abs(x @ null) <= 1e-6 * (abs(x) @ np.abs(null)) + 1e-9).all())
+
+    def nearest_coefficients(self, beta: Floats, predictors: Sequence[Predictor]) -> dict[str, dict[str, float]]:
+        """Each predictor's coefficients by name, for values near those of the job's coefficients ``beta``.
+
+        The values are kept off the boundaries, where a search could not leave them.
+        """
+        listing = self.listing
+        # Each redundant column's part goes to the columns that span it.
+        is_redundant = np.diff(listing.weights.indptr) == 0
+        beta = beta.clip(-1e6, 1e6)
+        beta = (beta - listing.null @ beta[is_redundant])[~is_redundant]
+        own = np.linalg.solve(listing.weights.toarray()[~is_redundant], beta)
+        found = {}
+        for each, part in zip(predictors, np.split(own, np.cumsum([len(x.matrix.terms) for x in predictors])), strict=False):
+            eta = (each.matrix.x @ part).clip(-30, 30)
+            if each.link_codes is None:
+                values = each.link.invert(eta)
+                eta = each.link.apply(values.clip(_MARGIN, 1e9 if each.positive else 1 - _MARGIN))
+            found[each.name] = dict(zip(each.matrix.names, each.matrix.fit(eta).tolist(), strict=True))
+        return found
+
+    def _values(self, index: Ints, profile: Ints, factors: Floats) -> Callable[[Floats], Floats]:
+        """The function from rows of coefficients to the values of these ``(set, cell)``, each set in its profile."""
+        reals = self.reals
+        is_free = np.append(reals.is_free, False)[index]
+        real, profile = index[is_free], np.broadcast_to(profile[:, None], index.shape)[is_free]
+        instance, first = pool_rows([reals.linked_set[real], profile], len(real))
+        sizes = reals.set_sizes[reals.linked_set[real[first]]]
+        members = reals.members(reals.linked_set[real[first]])
+        x = reals.rows(members, profile[first].repeat(sizes), factors)
+        if not self.determines(x):
+            raise ModelError("predict: columns of the design matrix are aliased, so the data do not determine this.")
+        own = starts_of(sizes)[instance] + reals.place_in_set[real]
+        fixed = np.append(np.nan_to_num(reals.fixed), 0)[index]
+        has_some_left = (fixed.sum(axis=1, keepdims=True) < 1 - 1e-9) | (index.shape[1] == 1)
+
+        def function(coefficients: Floats) -> Floats:
+            eta = coefficients @ x.T
+            linked = np.empty((len(eta), len(real)))
+            for number in np.unique(reals.link[real]):
+                has_link = reals.link[real] == number
+                if LINK_LIST[number] is MLOGIT:
+                    log_sum = np.logaddexp(0, np.logaddexp.reduceat(eta, starts_of(sizes), axis=1))
+                    linked[:, has_link] = np.exp(eta[:, own[has_link]] - log_sum[:, instance[has_link]])
+                else:
+                    linked[:, has_link] = LINK_LIST[number].invert(eta[:, own[has_link]])
+            values = np.repeat(fixed[None], len(eta), axis=0)
+            values[:, is_free] = linked
+            values *= has_some_left | ~is_free
+            return np.where(index == REST, 1 - values.sum(axis=2, keepdims=True), values).reshape(len(eta), -1)
+
+        return function

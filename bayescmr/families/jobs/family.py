@@ -1,0 +1,190 @@
+"""The declaration of a job's model. Its keywords are what the reader of job files returns."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from ...core.errors import ModelError
+from ...core.facts import Facts
+from ...core.labels import label_text
+from ...core.limits import check_limit
+from ...data.base import CaptureData
+from ...data.statistics import Statistics
+from ...design.covariates.timing import interval_lengths
+from ...design.indexed.cell_tables import Indexed
+from ...design.indexed.design import indexed_design, limit_shares
+from ...design.indexed.labelled_priors import by_parameter, states_coefficients
+from ...design.indexed.numbered import NumberedReals
+from ...design.indexed.source import IndexedSource
+from ...design.links import LINKS
+from ...design.parameterisation.priors import without_foreign_objects
+from ...formats.mark.jobs.model import NO_SET, JobModel, read_model
+from ...formats.mark.jobs.statements import procedure_in
+from ..bound import BoundModel
+from ..family import Family, FormulaFamily
+from .job_types import JOB_TYPES, QUANTITIES, JobStudy
+from .pims import JobPims
+from .populations import check_empty_populations, without_empty_populations
+from .printed import beside_mark
+
+_FAMILIES = [each.family(1) for each in JOB_TYPES.values()]
+_MARK = {
+    "White and Burnham 1999": "White, G. C. and K. P. Burnham. 1999. Program MARK: survival estimation from "
+    "populations of marked animals. Bird Study 46 (Supplement):120-139."
+}
+
+
+class MarkFamily(Family):
+    """The model of a job file that MARK or RMark wrote. It has the likelihood of the family for the job's ``etype``.
+
+    ``text`` is the job's ``proc estimate``, which starts on this ``line`` of its ``file``. ``groups``, ``covariates``
+    and ``states`` say what the data call the job's own. ``n_dropped`` animals were left out as impossible, and
+    ``printed`` has what MARK's output says.
+    """
+
+    name, model_name, title = "mark", "MarkModel", "MARK"
+    references = _MARK | {key: work for each in _FAMILIES for key, work in each.references.items()}
+    other_quantities = QUANTITIES | {key: x for each in _FAMILIES for key, x in each.quantities().items()}
+
+    estimate: str
+    etype: str
+    text: str
+    file: str
+    line: int
+    groups: Sequence[str]
+    covariates: Mapping[str, str]
+    states: Mapping[str, str]
+    classes: int
+    n_dropped: float = 0
+    printed: Mapping[str, Any] | None = None
+
+    @cached_property
+    def model(self) -> JobModel:
+        return read_model(procedure_in(self.file, self.text, self.line), self.covariates)
+
+    @property
+    def like(self) -> FormulaFamily:
+        """The family with formulas whose likelihood this is."""
+        return JOB_TYPES[self.etype].family(self.classes)
+
+    @property
+    def assumptions(self) -> Any:  # type: ignore[override]
+        return self.like.assumptions
+
+    def normalised(self, data: CaptureData, version_1: bool) -> Self:
+        if not isinstance(self.priors, Mapping):
+            return self
+        design = self.bind(data, version_1, separate_rows=False).design
+        return replace(self, priors=by_parameter(without_foreign_objects(self.priors), design))
+
+    def bind(self, data: CaptureData, version_1: bool, separate_rows: bool) -> BoundModel:
+        kind, like = JOB_TYPES[self.etype], self.like
+        n_classes = like.keywords.get("classes", 1)
+        check_limit("classes", n_classes, "mixtures=", ModelError)
+        stats = like.statistics(data)
+        pims = JobPims(self.model, len(self.groups), len(stats.times))
+        codes = {letter: code for code, letter in self.states.items()}
+        every = kind.indexed(JobStudy(like, stats, pims, codes))
+        pims.check_all_used()
+        links, remarks = self._links(every)
+        reals = NumberedReals.of(self.model, links)
+        parameters = [without_empty_populations(each, stats, self.groups) for each in every]
+        design = indexed_design(
+            parameters,
+            reals,
+            stats,
+            self.groups,
+            n_classes=n_classes,
+            separate_rows=separate_rows,
+            keeps_columns=states_coefficients(self.priors, reals),
+        )
+        check_empty_populations(every, parameters, design, self.groups)
+        limit_shares(design, parameters, reals)
+        bound = (kind.chain or like.chain)(stats, design)
+        remarks += [f"State {x} is the job's {code!r}, which is never seen." for x, code in codes.items() if x != code]
+        assert design.listing is not None
+        if design.listing.null.size:
+            remarks.append("A column of the design matrix that adds nothing to those before it has its coefficient at 0.")
+        return replace(
+            bound,
+            remarks=[*bound.remarks, *kind.remarks, *remarks],
+            doubts=[*self._doubts(stats), *bound.doubts],
+            # Unlike a model with formulas, MARK also counts a release that only dots follow.
+            sample_size=float(stats.counts[stats.releases.unit].sum()) if stats.patterns is None else None,
+        )
+
+    def _links(self, parameters: Sequence[Indexed]) -> tuple[list[str], list[str]]:
+        """The link of each real, and any remark on them. As in MARK, a number of animals never has a probability's."""
+        links, changed = list(self.model.links), set[str]()
+        for each in parameters:
+            for real in np.unique(each.index).tolist() if each.parameter.seen else ():
+                if links[real] != "log" and (self.model.has_one_link or LINKS[links[real]].bounded):
+                    changed.add(each.parameter.name)
+                    links[real] = "log"
+        return links, [f"{name} has the log link, as a number of animals does in MARK." for name in sorted(changed)]
+
+    def _doubts(self, stats: Statistics) -> list[str]:
+        doubts = []
+        if self.n_dropped:
+            doubts.append(
+                f"The job's fixed values make the histories of {label_text(self.n_dropped)} animals impossible, and "
+                "those were dropped. That biases the estimates if the histories are right and the fixed values are not."
+            )
+        if (unscaled := JOB_TYPES[self.etype].unscaled) and (interval_lengths(stats) != 1).any():
+            doubts.append(
+                f"The intervals are not all 1. Survival is per unit of time, but {unscaled} is for a whole interval. "
+                "That MARK does the same has not been checked, so compare its -2 ln L."
+            )
+        if len(both := np.flatnonzero((self.model.sets != NO_SET) & ~np.isnan(self.model.fixed))):
+            doubts.append(
+                f"Real {both[0] + 1} is fixed, but has an mlogit link, so its row of the design matrix still counts in "
+                "the sum that divides the others. Give it the logit to take it out of their set, as RMark does."
+            )
+        return doubts
+
+    def initial_coefficients(self, bound: BoundModel) -> dict[str, dict[str, float]]:
+        source = bound.design.source
+        if not self.model.initial or not isinstance(source, IndexedSource) or bound.design.listing is None:
+            return {}
+        return source.nearest_coefficients(np.array(self.model.initial), bound.design.predictors)
+
+    def beside_other_program(self, neg2lnl: float, n_parameters: int) -> tuple[Facts, list[str]]:
+        return beside_mark(self.printed, self.n_dropped, neg2lnl, n_parameters)
+
+    def sentence(self, stats: Statistics) -> str:
+        return self.like.sentence(stats)
+
+    def title_for(self, stats: Statistics) -> str:
+        return self.like.title_for(stats)
+
+    def meanings_for(self, stats: Statistics) -> dict[str, str]:
+        return {name: each.meaning for name, each in self.like.quantities().items()} | self.like.meanings_for(stats)
+
+    def statements(self, bound: BoundModel) -> list[str]:
+        statements = [
+            "The parameters were constrained by index matrices and a design matrix, as in program MARK (White and "
+            "Burnham 1999)."
+        ]
+        if (n_classes := bound.design.n_classes) > 1:
+            statements.append(f"Each animal belonged to one of {n_classes} hidden classes (Pledger 2000).")
+        if self.n_dropped:
+            statements.append(
+                f"We left out {label_text(self.n_dropped)} more animals, whose histories were impossible under the "
+                "values that we fixed."
+            )
+        return statements
+
+    def facts(self, bound: BoundModel) -> Facts:
+        model = self.model
+        links = dict.fromkeys(link for link, value in zip(model.links, model.fixed, strict=True) if np.isnan(value))
+        n_fixed = int((~np.isnan(model.fixed)).sum())
+        size = f"{model.n_reals:,} by {model.n_columns:,}" + (f", with {n_fixed:,} fixed" if n_fixed else "")
+        return [("Job", f"{self.estimate} ({self.etype})"), ("Design", size), ("Links", ", ".join(links) or "none")]
+
+    def label(self, formulas: Mapping[str, Any]) -> str:
+        return f"{self.model_name}({self.estimate!r})"

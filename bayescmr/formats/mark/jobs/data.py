@@ -1,0 +1,256 @@
+"""The data in a job's ``proc chmatrix``."""
+
+import re
+from dataclasses import dataclass, field, replace
+from string import ascii_letters
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ....core.errors import DataError
+from ....core.limits import check_limit
+from ....core.names import RESULT_COLUMNS, free_name
+from ....data.groups import group_columns, labels_for
+from ....data.histories import CaptureHistories
+from ....data.origin import Places
+from ...options import Options
+from ...text import Source
+from ..records import read_records
+from .statements import JobProcedure, Statement, as_text
+
+GROUP = "group"
+# A covariate with the name of another column of the results gains an underscore.
+_OUR_COLUMNS = {*RESULT_COLUMNS, GROUP, "label", "term", "fixed", "time", "cohort", "since_marking", "session"}
+_OUR_COLUMNS |= {"occasion", "state", "to_state", "site", "mixture"}
+_OPTIONS = "occasions groups etype icovar strata mixtures icmeans icuserspecified hist nohist nodes".split()
+_TYPE = re.compile(r"\betype\s*+=\s*+([^\s=]++)", re.IGNORECASE)
+_GROUP_LABEL = re.compile(r"glabel\s*+\(\s*+(\w++)\s*+\)\s*+=(.*)", re.IGNORECASE | re.DOTALL)
+_LIST = re.compile(r"(time\s++intervals?|icovariates|strata)\b\s*+=?(.*)", re.IGNORECASE | re.DOTALL)
+_BLOCK = re.compile(r"(recovery\s++matrix|nest\s++survival)\s++group\s*+=\s*+(\w++)", re.IGNORECASE)
+_ROW = re.compile(r"[\w.]++\s++[-+.\d]")
+
+
+class DataType(NamedTuple):
+    """How the data of one of MARK's types are written. Rows may have ``pairs`` of characters, or come in ``blocks``."""
+
+    name: str
+    has_intervals: bool = True
+    has_sessions: bool = False
+    has_states: bool = False
+    pairs: str = ""
+    blocks: str = ""
+
+
+DATA_TYPES = {
+    each.name.lower(): each
+    for each in (
+        DataType("Live"),
+        DataType("Multistrata", has_states=True),
+        DataType("Both", pairs="ldld"),
+        DataType("Brownie", pairs="ldld", blocks="recovery matrix"),
+        DataType("Known", pairs="known_fates"),
+        DataType("POPAN"),
+        DataType("PradRec"),
+        DataType("Closed", has_intervals=False),
+        DataType("Huggins", has_intervals=False),
+        DataType("FullHet", has_intervals=False),
+        DataType("Robust", has_sessions=True),
+        DataType("RDHuggins", has_sessions=True),
+    )
+}
+
+
+@dataclass(eq=False)
+class JobData:
+    """What a ``proc chmatrix`` states.
+
+    Attributes:
+        groups: the label of each.
+        covariates: the data's name for each of the job's covariates, which is in lower case.
+        states: the data's letter for each of the job's states. It is another one only for ``0`` and the dot.
+        blocks: by group, the heading and the rows of a recovery matrix or of nests.
+    """
+
+    head: Statement
+    kind: DataType
+    n_occasions: int
+    n_classes: int
+    groups: list[str]
+    covariates: dict[str, str] = field(default_factory=dict)
+    states: dict[str, str] = field(default_factory=dict)
+    intervals: list[float] | None = None
+    rows: list[Statement] = field(default_factory=list)
+    blocks: dict[int, list[Statement]] = field(default_factory=dict)
+
+
+def type_of(procedure: JobProcedure) -> DataType:
+    """The type of a job's data. One without a family here is refused by its name, before any of its options."""
+    found = _TYPE.search(procedure.head.text)
+    if found is None:
+        raise procedure.head.error("proc chmatrix does not name the type of the data. Add it, such as etype=Live.")
+    if found[1].lower() not in DATA_TYPES:
+        raise procedure.head.error(
+            f"this job is of the type {found[1][:40]}, for which bayescmr has no model. Use MARK for it. The types "
+            f"that it runs are {', '.join(each.name for each in DATA_TYPES.values())}."
+        )
+    return DATA_TYPES[found[1].lower()]
+
+
+def read_chmatrix(procedure: JobProcedure) -> JobData:
+    """The declarations and the rows of a job's data."""
+    kind, head = type_of(procedure), procedure.head
+    options = procedure.options(_OPTIONS)
+    n_occasions = head.count(options.get("occasions", ""), "occasions=")
+    n_groups = head.count(options.get("groups", "1"), "groups=")
+    n_covariates = head.count(options.get("icovar", "0"), "icovar=", 0)
+    check_limit("occasions", n_occasions, head.place)
+    check_limit("columns", n_groups + n_covariates, head.place)
+    n_classes = head.count(options.get("mixtures", "2"), "mixtures=", 0)
+    job = JobData(head, kind, n_occasions, n_classes, [f"Group {k}" for k in range(1, n_groups + 1)])
+    lists = _read_statements(job, procedure.body)
+    for group, label in enumerate(job.groups):
+        if not label or job.groups.index(label) < group:
+            job.groups[group] = free_name(f"{label} ({group + 1})".strip(), job.groups)
+    if "time" in lists:
+        job.intervals = [lists["time"].number(word, "a time interval") for word in lists["time"].text.split()]
+    _name_covariates(job, lists.get("icovariates"), n_covariates)
+    if kind.has_states:
+        _name_states(job, lists.get("strata"), head.count(options.get("strata", ""), "strata="))
+    return job
+
+
+def _read_statements(job: JobData, body: list[Statement]) -> dict[str, Statement]:
+    """Sort the statements into labels, rows and blocks. Returns the lists, without their first word and by it."""
+    lists: dict[str, Statement] = {}
+    rows = job.rows
+    for statement in body:
+        if statement.text[0].isdigit():
+            rows.append(statement)
+        elif found := _GROUP_LABEL.fullmatch(statement.text):
+            group = statement.count(found[1], "the number of a group", most=len(job.groups))
+            job.groups[group - 1] = " ".join(found[2].split())
+        elif found := _LIST.fullmatch(statement.text):
+            name = found[1].split()[0].lower()
+            if name in lists:
+                raise statement.error(f"{' '.join(found[1].split())} is given twice. Keep one.")
+            lists[name] = statement._replace(text=found[2])
+        elif (found := _BLOCK.fullmatch(statement.text)) and found[1].lower().split() == job.kind.blocks.split():
+            group = statement.count(found[2], "the number of a group", most=len(job.groups))
+            if group - 1 in job.blocks:
+                raise statement.error(f"group {group} has had its rows already. Correct the number.")
+            rows = job.blocks[group - 1] = [statement]
+        elif _ROW.match(statement.text):
+            rows.append(statement)
+        else:
+            raise statement.error(
+                f"{statement.quoted} is no history, and no statement that is known for {job.kind.name} data. Correct "
+                "it, or put it in /* */."
+            )
+    return lists
+
+
+def _name_covariates(job: JobData, listed: Statement | None, size: int) -> None:
+    names = listed.text.split() if listed else [f"Var{k}" for k in range(1, size + 1)]
+    if listed and len(names) != size:
+        raise listed.error(f"there are {len(names)} names of covariates, but icovar={size}. Correct one of them.")
+    taken = {*_OUR_COLUMNS, *names}
+    for name in names:
+        if name.lower() in job.covariates:
+            raise (listed or job.head).error(f"two covariates are called {name[:40]!r}. Rename one.")
+        job.covariates[name.lower()] = free_name(name, taken) if name in _OUR_COLUMNS else name
+
+
+def _name_states(job: JobData, listed: Statement | None, size: int) -> None:
+    check_limit("states", size, job.head.place)
+    codes = listed.text.split() if listed else []
+    are_characters = all(re.fullmatch("[A-Za-z0-9.]", code) for code in codes)
+    if len(set(codes)) != size or len(codes) != size or not are_characters:
+        raise (listed or job.head).error(
+            f"strata={size} needs a list of {size} different letters or digits, such as 'strata=A B;'. Correct it."
+        )
+    spare = [letter for letter in "UVWXYZ" + ascii_letters + "123456789" if letter not in codes]
+    job.states = {code: spare.pop(0) if code in ("0", ".") else code for code in codes}
+
+
+def histories_of_job(job: JobData, title: str) -> CaptureHistories:
+    """The histories in a job. Those of a recovery matrix are written out."""
+    if job.blocks and job.rows:
+        raise job.rows[0].error(f"this row comes before the first '{job.kind.blocks} group=1;'. Move or remove it.")
+    if job.blocks:
+        return _of_recovery_matrices(job, title)
+    if not job.rows:
+        raise job.head.error("no histories follow. MARK's output does not repeat them, so use the job's own file.")
+    size = job.n_occasions * (2 if job.kind.pairs else 1)
+    codes = {"0", ".", *(job.states or "1")}
+    for row in job.rows:
+        history = row.text.split(maxsplit=1)[0]
+        if len(history) != size or not codes.issuperset(history):
+            raise row.error(
+                f"the history {history[:80]!r} must have {size} characters, each one of {' '.join(sorted(codes))}. "
+                "Correct it, or the options of proc chmatrix."
+            )
+    options = Options(covariates=tuple(job.covariates.values()), intervals=_intervals(job))
+    extras: dict[str, Any] = {"title": title}
+    if job.kind.pairs:
+        options = replace(options, **{job.kind.pairs: True})  # type: ignore[arg-type]
+    if not options.known_fates:
+        # As in any other data, the states that occur come in the order of their letters.
+        seen = set("".join(row.text[:size] for row in job.rows))
+        extras["states"] = sorted(job.states.values() or "1", key=lambda state: (state not in seen, state))
+    if job.kind.has_sessions and 0 not in (job.intervals or ()):
+        raise job.head.error("a robust design needs its time intervals, with a 0 between the occasions of a session.")
+    return read_records(Source(job.head.file, as_text(job.rows)), options, extras, job.groups)
+
+
+def _intervals(job: JobData) -> list[float] | None:
+    """The lengths of the intervals, unless all are 1 or the population is closed."""
+    if not job.kind.has_intervals or job.intervals is None:
+        return None
+    size = job.n_occasions if job.kind.pairs else job.n_occasions - 1
+    is_valid = min(job.intervals, default=1) > 0 or (job.kind.has_sessions and min(job.intervals) == 0)
+    if len(job.intervals) != size or not is_valid:
+        raise job.head.error(
+            f"these data need {size} time intervals, of which only a robust design can have any that are 0, and the "
+            f"job has {len(job.intervals)}, from {min(job.intervals, default=0):g} up. Correct them."
+        )
+    return job.intervals if set(job.intervals) - {1} else None
+
+
+def _of_recovery_matrices(job: JobData, title: str) -> CaptureHistories:
+    size = job.n_occasions
+    if job.covariates:
+        raise job.head.error("a recovery matrix has no individual covariates. Remove icovar=, or give histories.")
+    check_limit("cells in a table", len(job.blocks) * size**3, job.head.place)
+    histories, counts, groups, lines = [], [], [], []
+    for group, (heading, *rows) in job.blocks.items():
+        numbers = [[row.number(word, "a count") for word in row.text.split()] for row in rows]
+        *recovered, released = numbers or [[]]
+        # Recoveries may go on after the last release.
+        if not 0 < len(released) == len(recovered) <= size:
+            raise heading.error(
+                f"a row of recoveries for each of the {size} occasions must follow, and then a row with the number "
+                "released on each. Check the rows and their semicolons."
+            )
+        for time, (row, dead) in enumerate(zip(rows, recovered, strict=False)):
+            if len(dead) != size - time or min(dead) < 0 or sum(dead) > released[time]:
+                raise row.error(
+                    f"this row needs {size - time} counts of recoveries, none negative and together at most the "
+                    f"{released[time]:g} that were released. Correct it."
+                )
+            live = "00" * time + "10" + "00" * (size - 1 - time)
+            histories += [live[: 2 * end + 1] + "1" + live[2 * end + 2 :] for end in range(time, size)] + [live]
+            counts += [*dead, released[time] - sum(dead)]
+            groups += [group] * (len(dead) + 1)
+            lines += [row.line] * (len(dead) + 1)
+    if not any(counts):
+        raise DataError(f"{job.head.place}: no animals were released. Check the last row of each recovery matrix.")
+    return CaptureHistories(
+        histories,
+        counts,
+        covariates=group_columns(labels_for(None, job.groups, "groups", job.head.place), np.array(groups)),
+        ldld=True,
+        states=["1"],
+        intervals=_intervals(job),
+        title=title,
+        where=Places(f"{job.head.file}, line ", np.array(lines, np.int32)),
+    )
