@@ -155,5 +155,7 @@ def _with_priors(models: Mapping[str, Model], priors: PriorsLike) -> dict[str, M
         used.update(own if isinstance(own, Mapping) else ())
         found[name] = model_of(Specification.checked(replace(specification.family, priors=own), specification.data))
     if isinstance(priors, Mapping) and (unused := [key for key in priors if key not in used]):
-        raise ModelError(f"priors: {unused[0]!r} is no parameter, coefficient or real of any of these jobs. Correct it.")
+        raise ModelError(
+            f"priors: {unused[0]!r} is no parameter, coefficient or real of any of these jobs. Correct it."
+        )
     return found

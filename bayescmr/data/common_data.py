@@ -39,10 +39,17 @@ def _holds(whole: CaptureHistories, part: CaptureHistories) -> bool:
     is_alike = (whole.states, whole.intervals, whole.groups) == (part.states, part.intervals, part.groups)
     if not is_alike or type(whole) is not type(part) or not set(names) <= set(whole.covariates.columns):
         return False
-    return statistics_of(whole).secondary == statistics_of(part).secondary and _pooled(whole, names).equals(_pooled(part, names))
+    return statistics_of(whole).secondary == statistics_of(part).secondary and _pooled(whole, names).equals(
+        _pooled(part, names)
+    )
 
 
 def _pooled(data: CaptureHistories, names: list[str]) -> pd.Series:
     """The number of animals that have each history and each combination of these covariates."""
-    keys = [data.histories, list(map(str, data.recoveries)), data.counts < 0, *(data.covariates[x].to_numpy() for x in names)]
+    keys = [
+        data.histories,
+        list(map(str, data.recoveries)),
+        data.counts < 0,
+        *(data.covariates[x].to_numpy() for x in names),
+    ]
     return pd.Series(data.counts).groupby([np.asarray(key) for key in keys]).sum()

@@ -314,7 +314,9 @@ class Specification:
             return other.bound, other.kernel.values(other.maximise(1).best.free)
 
         if stated := self.family.initial_coefficients(self.bound):
-            parts = [free_of_coefficients(x, np.array([*stated[x.predictor.name].values()])) for x in self.coordinates.bases]
+            parts = [
+                free_of_coefficients(x, np.array([*stated[x.predictor.name].values()])) for x in self.coordinates.bases
+            ]
             return np.concatenate(parts)
         if not (initial := self.family.initial_values(self.bound, maximum)):
             return None

@@ -48,7 +48,9 @@ class Term:
     def note(self) -> Note:
         if not self.absorbed_by:
             return PLAIN
-        cause = f"the {'design matrix' if self.caption else 'formula'} cannot tell it from {' and '.join(self.absorbed_by)}"
+        cause = (
+            f"the {'design matrix' if self.caption else 'formula'} cannot tell it from {' and '.join(self.absorbed_by)}"
+        )
         return Note(status=Status.CONFOUNDED, confounding=Confounding(cause=cause))
 
     def __str__(self) -> str:

@@ -100,11 +100,15 @@ class CellTable:
         set_of_row, examples, notes = _pooled(shown, alike[rows], kept)
         shown = {name: column[examples] for name, column in shown.items()}
         chosen = rows[examples]
-        return cls(parameter, shown, notes, index[chosen], alike[chosen], stratum, element, set_of_row[row_of_place[place]])
+        return cls(
+            parameter, shown, notes, index[chosen], alike[chosen], stratum, element, set_of_row[row_of_place[place]]
+        )
 
     def covariates(self, reals: NumberedReals) -> dict[str, Bools]:
         """For each individual covariate of this parameter, whether each set depends on it."""
-        found = {name: np.asarray(np.append(uses, False)[self.alike].any(axis=1)) for name, uses in reals.covariates.items()}
+        found = {
+            name: np.asarray(np.append(uses, False)[self.alike].any(axis=1)) for name, uses in reals.covariates.items()
+        }
         return {name: uses for name, uses in found.items() if uses.any()}
 
     def described(self, sets: Ints, measured: dict[str, Column], reals: NumberedReals) -> dict[str, Any]:

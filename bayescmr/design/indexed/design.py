@@ -133,7 +133,9 @@ def _positions(
     if len(wrong := np.argwhere((fixed < 0) | ((fixed > 1) & (not parameter.positive)))):
         row, cell = wrong[0]
         real, valid = table.index[sets[row], cell], "0 or more" if parameter.positive else "from 0 to 1"
-        raise ModelError(f"real {real + 1} ({reals.labels[real]}) is fixed at {fixed[row, cell]:g}. It must be {valid}.")
+        raise ModelError(
+            f"real {real + 1} ({reals.labels[real]}) is fixed at {fixed[row, cell]:g}. It must be {valid}."
+        )
     positions = graph.constant(fixed)
     positions[is_free] = free
     if not parameter.across:

@@ -43,7 +43,9 @@ def by_parameter(priors: Mapping[Any, Any], design: Design) -> dict[str, dict[An
             places = [(name, key)]
         else:
             known = [*predictors, *reals.column_labels, *dict.fromkeys(reals.labels)]
-            raise ModelError(f"priors: {name!r} is no parameter, coefficient or real of this job. {choices(name, known)}")
+            raise ModelError(
+                f"priors: {name!r} is no parameter, coefficient or real of this job. {choices(name, known)}"
+            )
         for owner, own_key in places:
             if predictors[owner].link is SIN and _is_for_coefficient(own_key, prior, reals):
                 raise ModelError(
@@ -66,7 +68,11 @@ def _is_for_coefficient(key: Any, prior: Prior, reals: NumberedReals) -> bool:
     """A label that is both a coefficient's and a real's means the real, if the prior allows no negative values."""
     if prior.name in ("Dirichlet", "LKJ"):
         return False
-    return prior.name == "Horseshoe" or prior.curve.lower < 0 or (key in reals.column_labels and key not in list(reals.labels))
+    return (
+        prior.name == "Horseshoe"
+        or prior.curve.lower < 0
+        or (key in reals.column_labels and key not in list(reals.labels))
+    )
 
 
 def _owner_of_coefficient(label: str, design: Design) -> str:

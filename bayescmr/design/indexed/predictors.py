@@ -188,7 +188,11 @@ def _predictor(
     if not positive:
         start = start.clip(max=1 - 1e-12)
     return replace(
-        predictor, positions=predictor.positions[order], row=row[order], real_row=predictor.real_row[order], start=start[order]
+        predictor,
+        positions=predictor.positions[order],
+        row=row[order],
+        real_row=predictor.real_row[order],
+        start=start[order],
     )
 
 
@@ -225,7 +229,12 @@ def _in_sets(graph: ExpressionGraph, predictor: Predictor, linked: Linked, value
 
 
 def _with_mixed_links(
-    graph: ExpressionGraph, predictor: Predictor, links: list[Link], linked: Linked, values: Ints, shown: Sequence[Shown]
+    graph: ExpressionGraph,
+    predictor: Predictor,
+    links: list[Link],
+    linked: Linked,
+    values: Ints,
+    shown: Sequence[Shown],
 ) -> Predictor:
     """The predictor of values that share coefficients but not a link, or that are not all probabilities."""
     if MLOGIT in links:

@@ -39,9 +39,7 @@ class IndexedSource(DesignSource):
     def predicted(self, real: Real, new: pd.DataFrame) -> tuple[Real, Callable[[Floats], Floats]]:
         table = self.tables[real.name]
         if unknown := [name for name in new.columns if name not in real.columns]:
-            raise ModelError(
-                f"predict: {unknown[0]!r} does not enter {real.name}. {choices(unknown[0], real.columns)}"
-            )
+            raise ModelError(f"predict: {unknown[0]!r} does not enter {real.name}. {choices(unknown[0], real.columns)}")
         given, sets = np.divmod(np.arange(len(new) * len(table.index)), len(table.index))
         is_chosen = np.ones(len(sets), bool)
         wanted = {name: given_column(name, new[name], real.columns[name], False) for name in new.columns}
@@ -83,7 +81,9 @@ class IndexedSource(DesignSource):
         beta = (beta - listing.null @ beta[is_redundant])[~is_redundant]
         own = np.linalg.solve(listing.weights.toarray()[~is_redundant], beta)
         found = {}
-        for each, part in zip(predictors, np.split(own, np.cumsum([len(x.matrix.terms) for x in predictors])), strict=False):
+        for each, part in zip(
+            predictors, np.split(own, np.cumsum([len(x.matrix.terms) for x in predictors])), strict=False
+        ):
             eta = (each.matrix.x @ part).clip(-30, 30)
             if each.link_codes is None:
                 values = each.link.invert(eta)

@@ -109,7 +109,9 @@ class MarkFamily(Family):
         remarks += [f"State {x} is the job's {code!r}, which is never seen." for x, code in codes.items() if x != code]
         assert design.listing is not None
         if design.listing.null.size:
-            remarks.append("A column of the design matrix that adds nothing to those before it has its coefficient at 0.")
+            remarks.append(
+                "A column of the design matrix that adds nothing to those before it has its coefficient at 0."
+            )
         return replace(
             bound,
             remarks=[*bound.remarks, *kind.remarks, *remarks],

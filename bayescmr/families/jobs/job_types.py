@@ -120,7 +120,9 @@ def _both_chain(stats: Statistics, design: Design) -> BoundModel:
     phi, lam = (np.stack([each, each], axis=-1) for each in (phi, lam))
     rate = lam[..., None]
     states = [*stats.states, "gone"]
-    bound = multistate_model(stats, design, states, phi, psi, p[..., None], tau=np.full_like(rate, ONE), rate=rate, seber=True)
+    bound = multistate_model(
+        stats, design, states, phi, psi, p[..., None], tau=np.full_like(rate, ONE), rate=rate, seber=True
+    )
     return replace(bound, pims=bound.pims | {"fidelity": PIM.by_time(stats, fidelity)}, starts=_STARTS, remarks=[])
 
 
@@ -131,7 +133,9 @@ def _brownie(study: JobStudy) -> list[Indexed]:
 
 def _brownie_chain(stats: Statistics, design: Design) -> BoundModel:
     phi, f = design.positions["phi"][..., None], design.positions["f"][..., None, None]
-    return multistate_model(stats, design, stats.states, phi, None, np.full_like(phi, ZERO), tau=np.full_like(f, ONE), rate=f)
+    return multistate_model(
+        stats, design, stats.states, phi, None, np.full_like(phi, ZERO), tau=np.full_like(f, ONE), rate=f
+    )
 
 
 def _known(study: JobStudy) -> list[Indexed]:

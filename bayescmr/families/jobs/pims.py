@@ -68,7 +68,9 @@ class JobPims:
         if missing := [group for group in range(1, self._n_groups + 1) if group not in by_group]:
             raise self._model.head.error(f"the model has no PIM of {name} for group {missing[0]}. Add it.")
         for pim in by_group.values():
-            has_its_rows = (is_triangle and pim.is_triangle) or (pim.n_rows == n_rows and (size == 1 or not pim.is_triangle))
+            has_its_rows = (is_triangle and pim.is_triangle) or (
+                pim.n_rows == n_rows and (size == 1 or not pim.is_triangle)
+            )
             if pim.indices.shape[1] != size or not has_its_rows:
                 shape = f"rows={size} cols={size} Triang" if is_triangle else f"rows={n_rows} cols={size} Square"
                 raise pim.statement.error(f"with these data, the PIM of {name} must have {shape}. Correct it.")

@@ -25,7 +25,9 @@ def _pattern(text: str) -> re.Pattern[str]:
 
 
 _MLOGIT = _pattern(r"mlogit \( (\w++) \)")
-_PIM = _pattern(r"group = (\w++)(.{1,200}?)\brows = (\w++) cols = (\w++) (triang|square)\b(?: (time|constant) = (\w++))?")
+_PIM = _pattern(
+    r"group = (\w++)(.{1,200}?)\brows = (\w++) cols = (\w++) (triang|square)\b(?: (time|constant) = (\w++))?"
+)
 _DESIGN = _pattern(r"design matrix constraints = (\w++) covariates = (\w++) (identity)?")
 _NAME = _pattern(r"model =(.*)")
 _FIXED = _pattern(r"fixed = (\w++)")
