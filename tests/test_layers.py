@@ -76,7 +76,7 @@ def test_only_the_public_classes_name_a_family():
     places = {home[:-1] if home[-1] == "family" else home for home in homes}
     own = {module for module in MODULES for place in places if module[: len(place)] == place}
     users = {module for module in GRAPH if module[0] != "families" and GRAPH[module] & own}
-    assert users == {("api", "model"), ("api", "decks")}
+    assert users == {("api", "model"), ("api", "decks"), ("api", "jobs")}
 
 
 def test_the_families_import_at_the_top():

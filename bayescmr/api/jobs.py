@@ -18,12 +18,13 @@ from ..core.names import free_name
 from ..data.base import statistics_of, with_reading
 from ..data.common_data import common_data
 from ..data.histories import CaptureHistories, rows_of_units, with_rows
+from ..design.indexed.source import IndexedSource
 from ..families.family import PriorsLike
 from ..families.jobs.family import MarkFamily
 from ..formats.mark.jobs.data import JobData, histories_of_job, read_chmatrix
-from ..formats.mark.jobs.model import JobModel, name_of
+from ..formats.mark.jobs.model import name_of
 from ..formats.mark.jobs.output import printed_for
-from ..formats.mark.jobs.statements import JobProcedure, is_job, procedures_of, text_of
+from ..formats.mark.jobs.statements import JobProcedure, is_job, procedures_of, text_of, title_in
 from ..formats.text import Source, read_text
 from ..inference.specification import Specification
 from .model import Model, model_of, specification_of
@@ -36,6 +37,19 @@ class _JobFile(NamedTuple):
     declared: JobData
     data: CaptureHistories
     estimates: list[JobProcedure]
+
+
+class Asked(NamedTuple):
+    """The values of ``covariates`` at which a job wants each parameter, and the ``rows`` that it wants profiled.
+
+    The reals with the ``unprofiled`` numbers have no one row. ``printed`` is what MARK's output says, if there is one.
+    """
+
+    covariates: dict[str, dict[str, float]]
+    rows: list[tuple[str, dict[str, Any]]]
+    unprofiled: list[int]
+    c_hat: float
+    printed: Mapping[str, Any] | None
 
 
 def jobs_in(folder: str, encoding: str | None) -> list[Source]:
@@ -77,21 +91,38 @@ def job_models(
     return next(iter(models.values())).data if len(models) == 1 else every[0], models  # type: ignore[return-value]
 
 
-def stated_model(model: Model) -> JobModel:
-    """What the job of a model states, such as the reals that it asks to have profiled."""
+def asked_of(model: Model) -> Asked:
+    """What the job of a model asks for beside its estimates."""
+    family, design = _family_of(model), specification_of(model).bound.design
+    source, stated = design.source, family.model
+    assert isinstance(source, IndexedSource)
+    at = dict(zip(family.covariates.values(), stated.at, strict=False))
+    covariates = {real.name: {name: at[name] for name in real.columns if name in at} for real in design.reals}
+    rows = {real: source.row_of(real) for real in stated.profiled}
+    return Asked(
+        covariates={name: own for name, own in covariates.items() if own},
+        rows=[row for row in rows.values() if row],
+        unprofiled=[real + 1 for real, row in rows.items() if not row],
+        c_hat=stated.profile_c_hat,
+        printed=family.printed,
+    )
+
+
+def _family_of(model: Model) -> MarkFamily:
     family = specification_of(model).family
     assert isinstance(family, MarkFamily)
-    return family.model
+    return family
 
 
 def _read(source: Source) -> _JobFile:
     procedures = procedures_of(source)
-    title = next((" ".join(each.head.text.split()) for each in procedures if each.kind == "title"), "")
     declared = read_chmatrix(next(each for each in procedures if each.kind == "chmatrix"))
     reading = {"format": "mark job", "etype": declared.kind.name, "encoding": source.encoding}
     estimates = [each for each in procedures if each.kind == "estimate"]
     check_limit("models in a deck", len(estimates), source.name)
-    return _JobFile(source.name, declared, with_reading(histories_of_job(declared, title), reading), estimates)
+    return _JobFile(
+        source.name, declared, with_reading(histories_of_job(declared, title_in(procedures)), reading), estimates
+    )
 
 
 def _family(job: _JobFile, estimate: JobProcedure, name: str) -> MarkFamily:
@@ -137,9 +168,9 @@ def _model(family: MarkFamily, data: CaptureHistories, own: CaptureHistories, im
     lines = np.unique(origin.places.take(np.flatnonzero(is_impossible)).listed(int(is_impossible.sum())))
     raise DataError(
         f"{origin.describe(units)} is impossible under the values that the job fixes. In all, that holds for "
-        f"{label_text(n_dropped)} of the animals, on lines {some_listed(lines.tolist())}. MARK adds 1,416.79 to -2 ln L "
-        "for each and reports success, but such data have no maximum and no posterior. Correct the histories or the "
-        "fixed values, or fit the other animals with impossible='drop' (--impossible drop)."
+        f"{label_text(n_dropped)} of the animals, on lines {some_listed(lines.tolist())}. MARK adds 1,416.79 to "
+        "-2 ln L for each and reports success, but such data have no maximum and no posterior. Correct the histories "
+        "or the fixed values, or fit the other animals with impossible='drop' (--impossible drop)."
     )
 
 
@@ -149,7 +180,7 @@ def _with_priors(models: Mapping[str, Model], priors: PriorsLike) -> dict[str, M
     for name, model in models.items():
         specification, own = specification_of(model), priors
         if isinstance(priors, Mapping) and len(models) > 1:
-            stated = stated_model(model)
+            stated = _family_of(model).model
             known = {*model.priors, *stated.column_labels, *stated.real_labels}
             own = {key: prior for key, prior in priors.items() if key in known}
         used.update(own if isinstance(own, Mapping) else ())

@@ -23,7 +23,7 @@ _COMMANDS = {
     "fit": "Fit a model or a candidate set, and sample its posterior.",
     "gof": "Test the assumptions on the histories, and a model's fit.",
     "simulate": "Simulate capture histories, or run a simulation study.",
-    "run": "Run an RDSURVIV or MSSRVRCV deck.",
+    "run": "Run a MARK job, or an RDSURVIV or MSSRVRCV deck.",
     "convert": "Write data as a deck, or in another format.",
 }
 _INTERRUPTED = 130

@@ -1,17 +1,20 @@
-"""``bayescmr run``: carry out a deck as RDSURVIV or MSSRVRCV would."""
+"""``bayescmr run``: carry out a job as MARK would, or a deck as RDSURVIV or MSSRVRCV would."""
 
+import io
 import os
 import re
 import sys
 from collections.abc import Iterator, Sequence
+from contextlib import redirect_stdout
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import click
 
 from ..api.comparison import compare, likelihood_ratio_tests
-from ..api.decks import Deck, deck_of
+from ..api.decks import Deck, are_jobs, deck_of, sources_of
 from ..api.fit import Fit
+from ..api.jobs import job_models
 from ..api.posterior import Posterior
 from ..api.result import record_of
 from ..core.atomic import write_files
@@ -19,21 +22,33 @@ from ..core.errors import ModelError
 from ..core.limits import LIMITS, check_limit
 from ..data.base import describe
 from ..formats.surviv.deck_statements import Estimate, Procedure, read_estimates
-from ..formats.text import decode, read_text
+from ..formats.text import Source, decode
 from ..reporting.printouts.listing import comparison_lines, echo, fit_lines, paged, posterior_lines
 from .documents import check_documents, document_options, write_documents
 from .options import Keywords, refuse, sampling_options, seed_option
 from .output import Output, json_option
 from .paths import expand_wildcards
 from .reading import reading_text
+from .run_jobs import JobRun
 
 _PROMPT = "Enter command line parameters [i=in_file] [l=out_file] [lines=n] [noecho]: "
 _SETTING = re.compile(r"(i|l|lines)=(.*)|noecho", re.IGNORECASE | re.DOTALL)
 
 
 @click.command()
-@click.argument("words", metavar="[DECK] [i=DECK] [l=FILE] [lines=N] [noecho]", nargs=-1, callback=expand_wildcards)
+@click.argument(
+    "words",
+    metavar="[JOB... | FOLDER | DECK] [i=DECK] [l=FILE] [lines=N] [noecho]",
+    nargs=-1,
+    callback=expand_wildcards,
+)
 @click.option("--sample", is_flag=True, help="Also print the posterior of each model.")
+@click.option("--gof", is_flag=True, help="For a job: a verdict on its fit, and any posterior predictive check.")
+@click.option(
+    "--impossible",
+    type=click.Choice(["refuse", "drop"]),
+    help="For a job: drop leaves out the animals whose histories its fixed values make impossible.",
+)
 @sampling_options
 @seed_option
 @click.option("--encoding", metavar="NAME", help="The code page of a deck that is neither Unicode nor Windows-1252.")
@@ -42,18 +57,22 @@ _SETTING = re.compile(r"(i|l|lines)=(.*)|noecho", re.IGNORECASE | re.DOTALL)
 def run(
     words: Sequence[str],
     sample: bool,
+    gof: bool,
+    impossible: str | None,
     sampling: Keywords,
     seed: int | None,
     encoding: str | None,
     documents: Keywords,
     as_json: bool,
 ) -> None:
-    """Run an RDSURVIV or MSSRVRCV deck.
+    """Run a job of MARK or RMark, or an RDSURVIV or MSSRVRCV deck.
 
-    l= writes the printout to a file, lines= is the length of a page (60), and noecho leaves out the copy of the input.
-    Without a deck, these are read from the first line of standard input.
+    Several jobs on the same data, or a folder of them, are a candidate set. l= writes the printout to a file. For a
+    deck, lines= is the length of a page (60), and noecho leaves out the copy of the input. Without a file, these are
+    read from the first line of standard input.
 
     \b
+    bayescmr run mark001.inp --sample --report paper.docx
     bayescmr run voles.in noecho
     bayescmr run voles.in --json --report voles.docx
     echo i=geese.in l=geese.out | bayescmr run
@@ -62,6 +81,7 @@ def run(
         sampling["seed"] = seed
     if not sample:
         refuse(sampling, "needs --sample.")
+    words, others = _without_further_jobs(words, encoding)
     settings, typed = _settings(words), b""
     if "i" not in settings:
         settings, typed = _from_standard_input(words)
@@ -70,9 +90,16 @@ def run(
         raise click.UsageError(f"lines={length}: give the number of lines on a page, such as lines=9999.")
     check_documents(documents, [settings["i"]] if "i" in settings else [], {"l=": settings.get("l")})
 
-    deck, procedures = deck_of(
-        decode(typed, "standard input", encoding) if typed else read_text(settings["i"], encoding)
-    )
+    sources = [decode(typed, "standard input", encoding)] if typed else [*sources_of(settings["i"], encoding), *others]
+    if are_jobs(sources):
+        if "lines" in settings:
+            raise click.UsageError("lines= is for a deck. A job's printout has no pages, so leave it out.")
+        check_documents(documents, [source.name for source in sources], {"l=": settings.get("l")})
+        jobs = JobRun(Deck(*job_models(sources, None, impossible or "refuse")), sampling if sample else None, gof)
+        _run_jobs(jobs, settings.get("l"), documents, as_json)
+        return
+    refuse([name for name, given in (("gof", gof), ("impossible", impossible)) if given], "is for MARK's jobs.")
+    deck, procedures = deck_of(sources[0])
     job = _Job(deck, procedures, sampling if sample else None)
     text = paged(job.lines(echoed="noecho" not in settings), deck.title, int(length))
     if "l" in settings:
@@ -81,11 +108,41 @@ def run(
         click.echo(text, nl=False)
     click.echo(reading_text(deck.data.reading), err=True)
     if job.fits:
-        write_documents(job.reported, documents)
+        write_documents(_reported(job.fits, job.posteriors), documents)
     if as_json:
         job.record(Output(as_json))
     if job.failures:
         raise click.ClickException("\n".join(job.failures))
+
+
+def _without_further_jobs(words: Sequence[str], encoding: str | None) -> tuple[list[str], list[Source]]:
+    """The words with only the first of several jobs, and the text of the others. There can be only one deck."""
+    paths = [word for word in words if not _SETTING.fullmatch(word) and os.path.exists(word)]
+    if len(set(paths)) < max(len(paths), 2) or not are_jobs(sources_of(paths[0], encoding)):
+        return list(words), []
+    return [word for word in words if word not in paths[1:]], sources_of(paths[1:], encoding)
+
+
+def _run_jobs(jobs: JobRun, path: str | None, documents: Keywords, as_json: bool) -> None:
+    """Run MARK's jobs, with the printout on the screen, or else in the file at ``path``."""
+    if path is None:
+        jobs.show(Output(as_json))
+    else:
+        with redirect_stdout(io.StringIO()) as printout:
+            jobs.show(Output(as_json))
+        write_files({Path(path): printout.getvalue()})
+    click.echo(reading_text(jobs.deck.data.reading), err=True)
+    if jobs.fits:
+        write_documents(_reported(jobs.fits, jobs.posteriors), documents)
+    if jobs.failures:
+        raise click.ClickException("\n".join(jobs.failures))
+
+
+def _reported(fits: dict[str, Fit], posteriors: dict[str, Posterior]) -> Keywords:
+    """One model's fit and posterior, or else those of the set."""
+    if len(fits) == len(posteriors) == 1:
+        return {"posterior": next(iter(posteriors.values())), "maximum likelihood": next(iter(fits.values()))}
+    return dict(posteriors or fits)
 
 
 def _settings(words: Sequence[str]) -> dict[str, str]:
@@ -141,16 +198,6 @@ class _Job:
     fits: dict[str, "Fit"] = field(default_factory=dict)
     posteriors: dict[str, "Posterior"] = field(default_factory=dict)
     failures: list[str] = field(default_factory=list)
-
-    @property
-    def reported(self) -> Keywords:
-        """One model's fit and posterior, or else those of the set."""
-        if len(self.fits) == len(self.posteriors) == 1:
-            return {
-                "posterior": next(iter(self.posteriors.values())),
-                "maximum likelihood": next(iter(self.fits.values())),
-            }
-        return dict(self.posteriors or self.fits)
 
     def record(self, out: Output) -> None:
         """Write the results as JSON, with the keys that ``bayescmr fit`` gives a set."""

@@ -252,8 +252,12 @@ class Result(Reported):
             variables = self.variables_of(reals[predictor.name]) if predictor.name in reals else {}
             has_slope = any(not column.factor for column in variables.values())
             # In a formula such as ~sex + time, rows share their coefficients.
-            if predictor.matrix.random or has_slope or (len(variables) > 1 and not predictor.matrix.free_rows().all()):
+            may_share = len(variables) > 1 or self.coordinates.listing
+            if predictor.matrix.random or has_slope or (may_share and not predictor.matrix.free_rows().all()):
                 names.append(predictor.name)
+        if names and self.coordinates.listing:
+            # A job's columns are read together, since several parameters may share one.
+            return self.coefficients
         return self.coefficients[self.coefficients["parameter"].isin(names)] if names else pd.DataFrame()
 
     @cached_property

@@ -81,7 +81,10 @@ class CellTable:
     def of(cls, indexed: Indexed, reals: NumberedReals, stats: Statistics, strata: Strata, group: Column) -> Self:
         """The table of a parameter. ``group`` has the job's number of each stratum's group."""
         parameter = indexed.parameter
-        stratum, element = np.nonzero(parameter.time - parameter.lag >= strata.start[:, None])
+        is_reached = parameter.time - parameter.lag >= strata.start[:, None]
+        if parameter.until is not None:
+            is_reached &= parameter.time < strata.latest_of(parameter.until)[:, None]
+        stratum, element = np.nonzero(is_reached)
         own_group = group.codes[stratum] if indexed.is_by_group else 0 * stratum
         cohort = strata.cohort[stratum] if indexed.is_by_cohort and strata.cohort is not None else 0 * stratum
         is_there = indexed.index[own_group, cohort, element, 0] != NOWHERE
@@ -126,7 +129,7 @@ class CellTable:
         return {"columns": columns, "notes": self.notes[sets][of_cell], "captions": captions}
 
     def have_levels(self, name: str, sets: Ints, codes: Ints) -> Bools:
-        """Whether each of these ``sets`` holds at the level of a variable that has its code, among any that it pools."""
+        """Whether each of these ``sets`` holds at the level of a variable with its code, which it may pool."""
         column = self.columns[name]
         holds = column.codes[:, None] == np.arange(len(column.levels))
         for number, note in enumerate(self.notes):

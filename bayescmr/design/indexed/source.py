@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from scipy import sparse
 from ...core.arrays import Floats, Ints, pool_rows
 from ...core.columns import ABSENT, Column
 from ...core.errors import ModelError, choices
+from ...core.labels import as_label
 from ..covariates.variables import Variables
 from ..links import MLOGIT
 from ..prediction import given_column
@@ -63,6 +65,16 @@ class IndexedSource(DesignSource):
         if real.across in wanted:
             chosen = np.flatnonzero(wanted[real.across].codes[given, None] == np.arange(index.shape[1]))
         return rows.at(chosen), lambda coefficients: function(coefficients)[:, chosen]
+
+    def row_of(self, real: int) -> tuple[str, dict[str, Any]] | None:
+        """The parameter and the levels of a row that shows a free real, unless that is unused or follows covariates."""
+        if not self.reals.is_free[real] or any(uses[real] for uses in self.reals.covariates.values()):
+            return None
+        for name, table in self.tables.items():
+            if len(rows := np.flatnonzero(table.alike.ravel() == self.reals.first_alike[real])):
+                columns = table.described(np.arange(len(table.index)), {}, self.reals)["columns"]
+                return name, {key: as_label(column.values[rows[0]]) for key, column in columns.items()}
+        return None
 
     def determines(self, x: sparse.csr_array) -> bool:
         """Whether the fitted rows of the design matrix span these, so that the coefficients give them one value."""

@@ -14,6 +14,8 @@ from ...design.indexed.cell_tables import NOWHERE, REST, Indexed
 from ...design.parameters import Parameter
 from ...design.reals import Design
 from ...likelihood.expression_graph import ONE, ZERO
+from ..barker.family import BarkerFamily
+from ..barker.model import barker_model
 from ..bound import BoundModel
 from ..cjs import CJSFamily
 from ..closed.family import ClosedFamily
@@ -22,13 +24,17 @@ from ..jolly_seber.family import JollySeberFamily
 from ..known_fate.family import KnownFateFamily
 from ..multistate.chain import multistate_model
 from ..multistate.family import MultistateFamily
+from ..nest.family import NestSurvivalFamily
 from ..parts.pim import PIM
 from ..pradel.family import PradelFamily
 from ..quantities import Quantity, TimeScale
 from ..robust.family import RobustDesignFamily
 from .pims import JobPims
 
-QUANTITIES = {"fidelity": Quantity("Fidelity", "F", TimeScale.INTERVAL)}
+QUANTITIES = {
+    "fidelity": Quantity("Fidelity", "F", TimeScale.INTERVAL),
+    "come_back": Quantity("Probability of coming back", "F′", TimeScale.INTERVAL),
+}
 _STARTS = 10
 
 
@@ -89,7 +95,7 @@ def _multistrata(study: JobStudy) -> list[Indexed]:
         lacking = [code for code in codes if not pims.has(f"Psi {origin} to {code}")]
         rest = origin if origin in lacking or not lacking else lacking[0]
         given = {code: pims.by_cohort(f"Psi {origin} to {code}", size) for code in codes if code != rest}
-        return np.stack([given.get(code, np.full(phi.shape[:2] + (size,), REST)) for code in codes], axis=-1)
+        return np.stack([given.get(code, np.full((*phi.shape[:2], size), REST)) for code in codes], axis=-1)
 
     phi, p = (by_state([pims.by_cohort(f"{name} {code}", size)[..., None] for code in codes]) for name in ("S", "p"))
     psi = by_state([moves_from(code) for code in codes])
@@ -113,7 +119,7 @@ def _both(study: JobStudy) -> list[Indexed]:
 
 
 def _both_chain(stats: Statistics, design: Design) -> BoundModel:
-    """Burnham's model, as one with a second state that animals never leave, and in which they can only be found dead."""
+    """Burnham's model, with a second state that animals never leave, and in which they can only be found dead."""
     phi, p, lam, fidelity = (design.positions[name] for name in ("phi", "p", "lam", "fidelity"))
     from_here = np.stack([fidelity, design.graph.rest(fidelity)], axis=-1)
     psi = np.stack([from_here, np.broadcast_to(np.array([ZERO, ONE], np.int32), from_here.shape)], axis=2)
@@ -124,6 +130,27 @@ def _both_chain(stats: Statistics, design: Design) -> BoundModel:
         stats, design, states, phi, psi, p[..., None], tau=np.full_like(rate, ONE), rate=rate, seber=True
     )
     return replace(bound, pims=bound.pims | {"fidelity": PIM.by_time(stats, fidelity)}, starts=_STARTS, remarks=[])
+
+
+def _barker(study: JobStudy) -> list[Indexed]:
+    own = study.parameters
+    names = {"phi": "S", "p": "p", "lam": "r", "resight": "R", "resight_dead": "R'"}
+    return [
+        *(study.triangle(own[name], title) for name, title in names.items()),
+        study.triangle(replace(own["leave"], name="fidelity", start=1 - own["leave"].start), "F"),
+        study.triangle(replace(own["stay_away"], name="come_back"), "F'"),
+    ]
+
+
+def _barker_chain(stats: Statistics, design: Design) -> BoundModel:
+    """Barker's model, whose own parameters of movement are what MARK's leave over."""
+    positions, steps = design.positions, np.arange(len(stats.times) - 1)
+    for lag, (ours, theirs) in enumerate((("leave", "fidelity"), ("stay_away", "come_back"))):
+        is_reached = steps - lag >= design.strata.start[:, None]
+        positions[ours] = np.where(is_reached, design.graph.rest(positions[theirs]), ZERO)
+    bound = barker_model(stats, design)
+    pims = {name: PIM.by_time(stats, positions[name]) for name in ("fidelity", "come_back")}
+    return replace(bound, pims=bound.pims | pims, remarks=[])
 
 
 def _brownie(study: JobStudy) -> list[Indexed]:
@@ -200,7 +227,7 @@ def _robust(study: JobStudy) -> list[Indexed]:
 
 def _robust_type(likelihood: str) -> JobType:
     family = RobustDesignFamily(c="~1", emigration="markovian", likelihood=likelihood)  # type: ignore[arg-type]
-    return JobType(lambda _: family, _robust, unscaled="Gamma'' and Gamma'")
+    return JobType(lambda _: family, _robust, unscaled="each Gamma")
 
 
 JOB_TYPES = {
@@ -211,10 +238,18 @@ JOB_TYPES = {
         _both,
         _both_chain,
         ["lam is MARK's r, the chance that a death is reported. fidelity is its F: the others leave for good."],
-        unscaled="r and F",
+        unscaled="each of r and F",
+    ),
+    "Barker": JobType(
+        lambda _: BarkerFamily(),
+        _barker,
+        _barker_chain,
+        ["In MARK's terms phi is S, lam is r, resight is R, resight_dead is R', fidelity is F and come_back is F'."],
+        unscaled="each other parameter",
     ),
     "Brownie": JobType(lambda _: MultistateFamily(p=0), _brownie, _brownie_chain),
     "Known": JobType(lambda _: KnownFateFamily(), _known),
+    "Nest": JobType(lambda _: NestSurvivalFamily(), _known),
     "POPAN": JobType(
         lambda _: JollySeberFamily(),
         _popan,

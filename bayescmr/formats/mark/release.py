@@ -10,6 +10,8 @@ from ...data.origin import record
 from ..capacity import group_names, group_positions, histories_of, labels_of, require
 from ..options import Options
 from ..text import Source
+from .jobs.data import recovery_matrices_of_job
+from .jobs.statements import is_job
 from .mark_commands import take_commands
 from .nest_records import read_nest_records
 from .notes import read_notes, write_notes
@@ -19,6 +21,7 @@ _CHMATRIX = re.compile(r"\bproc\s+chmatrix\b([^;]{0,2000})(;?)", re.IGNORECASE)
 _PROC = re.compile(r"\bproc\s", re.IGNORECASE)
 _TITLE = re.compile(r"\bproc\s+title\b", re.IGNORECASE)
 _ESTIMATE = re.compile(r"\bproc\s+estimate\b.*?(?=\bproc\s|\Z)", re.IGNORECASE | re.DOTALL)
+_RECOVERY_MATRIX = re.compile(r";\s*+recovery\s++matrix\b", re.IGNORECASE)
 _RECORD = re.compile(r"(?<=;)\s*+(([0-9.]++)(\s++-?\d++)++\s*+;)")
 
 
@@ -32,6 +35,8 @@ def find_chmatrix(text: str) -> re.Match[str] | None:
 
 def read_release(source: Source, options: Options) -> CaptureHistories:
     """The histories of a RELEASE file."""
+    if is_job(source) and _RECOVERY_MATRIX.search(source.without_comments().text):
+        return recovery_matrices_of_job(source, options)
     options.only(source.name, "a RELEASE file", f"{KEYWORDS} nests")
     options, extras = read_notes(source, options)
     with_comments = source.text
@@ -72,7 +77,8 @@ def read_release(source: Source, options: Options) -> CaptureHistories:
 def _stated_sizes(heading: re.Match[str], place: str) -> tuple[int, int]:
     """The numbers of occasions and of groups in a PROC CHMATRIX statement, which is at ``place``."""
     options, semicolon = heading.groups()
-    swallows_a_record = re.search(r"\n[ \t]*[0-9.]{2}", options)
+    # RMark may break the line between an option's sign and its value.
+    swallows_a_record = re.search(r"\n[ \t]*[0-9.]{2}", re.sub(r"=\s+", "=", options))
     if not semicolon or swallows_a_record:
         raise DataError(f"{place}: PROC CHMATRIX does not end in a semicolon. Add one.")
     sizes = {name.upper(): int(size) for name, size in re.findall(r"\b([A-Za-z]+)\s*=\s*(\d{1,5})\b", options)}

@@ -15,14 +15,16 @@ from ....data.histories import CaptureHistories
 from ....data.origin import Places
 from ...options import Options
 from ...text import Source
+from ..nest_records import read_nest_records
 from ..records import read_records
-from .statements import JobProcedure, Statement, as_text
+from .statements import JobProcedure, Statement, as_text, procedures_of, title_in
 
 GROUP = "group"
 # A covariate with the name of another column of the results gains an underscore.
 _OUR_COLUMNS = {*RESULT_COLUMNS, GROUP, "label", "term", "fixed", "time", "cohort", "since_marking", "session"}
 _OUR_COLUMNS |= {"occasion", "state", "to_state", "site", "mixture"}
-_OPTIONS = "occasions groups etype icovar strata mixtures icmeans icuserspecified hist nohist nodes".split()
+_OPTIONS = ("occasions", "groups", "etype", "icovar", "strata", "mixtures", "icmeans", "icuserspecified")
+_OPTIONS_WITHOUT_EFFECT = ("hist", "nohist", "nodes")
 _TYPE = re.compile(r"\betype\s*+=\s*+([^\s=]++)", re.IGNORECASE)
 _GROUP_LABEL = re.compile(r"glabel\s*+\(\s*+(\w++)\s*+\)\s*+=(.*)", re.IGNORECASE | re.DOTALL)
 _LIST = re.compile(r"(time\s++intervals?|icovariates|strata)\b\s*+=?(.*)", re.IGNORECASE | re.DOTALL)
@@ -47,8 +49,10 @@ DATA_TYPES = {
         DataType("Live"),
         DataType("Multistrata", has_states=True),
         DataType("Both", pairs="ldld"),
+        DataType("Barker", pairs="barker"),
         DataType("Brownie", pairs="ldld", blocks="recovery matrix"),
         DataType("Known", pairs="known_fates"),
+        DataType("Nest", blocks="nest survival"),
         DataType("POPAN"),
         DataType("PradRec"),
         DataType("Closed", has_intervals=False),
@@ -99,7 +103,7 @@ def type_of(procedure: JobProcedure) -> DataType:
 def read_chmatrix(procedure: JobProcedure) -> JobData:
     """The declarations and the rows of a job's data."""
     kind, head = type_of(procedure), procedure.head
-    options = procedure.options(_OPTIONS)
+    options = procedure.options((*_OPTIONS, *_OPTIONS_WITHOUT_EFFECT))
     n_occasions = head.count(options.get("occasions", ""), "occasions=")
     n_groups = head.count(options.get("groups", "1"), "groups=")
     n_covariates = head.count(options.get("icovar", "0"), "icovar=", 0)
@@ -172,8 +176,18 @@ def _name_states(job: JobData, listed: Statement | None, size: int) -> None:
     job.states = {code: spare.pop(0) if code in ("0", ".") else code for code in codes}
 
 
+def recovery_matrices_of_job(source: Source, options: Options) -> CaptureHistories:
+    """The data of a job that has them as recovery matrices, for ``read``."""
+    options.only(source.name, "a job with recovery matrices", "ldld")
+    procedures = procedures_of(source)
+    [data] = (each for each in procedures if each.kind == "chmatrix")
+    return histories_of_job(read_chmatrix(data), title_in(procedures))
+
+
 def histories_of_job(job: JobData, title: str) -> CaptureHistories:
     """The histories in a job. Those of a recovery matrix are written out."""
+    if job.kind.blocks == "nest survival":
+        return _of_nests(job, title)
     if job.blocks and job.rows:
         raise job.rows[0].error(f"this row comes before the first '{job.kind.blocks} group=1;'. Move or remove it.")
     if job.blocks:
@@ -182,6 +196,8 @@ def histories_of_job(job: JobData, title: str) -> CaptureHistories:
         raise job.head.error("no histories follow. MARK's output does not repeat them, so use the job's own file.")
     size = job.n_occasions * (2 if job.kind.pairs else 1)
     codes = {"0", ".", *(job.states or "1")}
+    if job.kind.pairs == "barker":
+        codes.add("2")
     for row in job.rows:
         history = row.text.split(maxsplit=1)[0]
         if len(history) != size or not codes.issuperset(history):
@@ -193,7 +209,7 @@ def histories_of_job(job: JobData, title: str) -> CaptureHistories:
     extras: dict[str, Any] = {"title": title}
     if job.kind.pairs:
         options = replace(options, **{job.kind.pairs: True})  # type: ignore[arg-type]
-    if not options.known_fates:
+    if not options.own_format:
         # As in any other data, the states that occur come in the order of their letters.
         seen = set("".join(row.text[:size] for row in job.rows))
         extras["states"] = sorted(job.states.values() or "1", key=lambda state: (state not in seen, state))
@@ -207,13 +223,22 @@ def _intervals(job: JobData) -> list[float] | None:
     if not job.kind.has_intervals or job.intervals is None:
         return None
     size = job.n_occasions if job.kind.pairs else job.n_occasions - 1
-    is_valid = min(job.intervals, default=1) > 0 or (job.kind.has_sessions and min(job.intervals) == 0)
-    if len(job.intervals) != size or not is_valid:
+    # The last day of a study of nests may have a length too.
+    lengths = job.intervals[:size] if job.kind.blocks and len(job.intervals) == job.n_occasions else job.intervals
+    if len(lengths) != size or min(lengths, default=1) < 0 or (0 in lengths and not job.kind.has_sessions):
         raise job.head.error(
             f"these data need {size} time intervals, of which only a robust design can have any that are 0, and the "
             f"job has {len(job.intervals)}, from {min(job.intervals, default=0):g} up. Correct them."
         )
-    return job.intervals if set(job.intervals) - {1} else None
+    return lengths if set(lengths) - {1} else None
+
+
+def _of_nests(job: JobData, title: str) -> CaptureHistories:
+    statements = [*job.rows, *(each for block in job.blocks.values() for each in block)]
+    source = Source(job.head.file, as_text(statements))
+    options = Options(covariates=tuple(job.covariates.values()), intervals=_intervals(job), nests=True)
+    names = dict(enumerate(job.groups, 1))
+    return read_nest_records(source, options, names, {"title": title}, source.text, job.n_occasions)
 
 
 def _of_recovery_matrices(job: JobData, title: str) -> CaptureHistories:

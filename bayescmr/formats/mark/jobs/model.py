@@ -130,7 +130,7 @@ def read_model(procedure: JobProcedure, covariates: Mapping[str, str]) -> JobMod
 
 
 def _with_sizes(procedure: JobProcedure) -> JobModel:
-    """An empty model with as many reals and coefficients as its design matrix has, which comes after their first use."""
+    """An empty model with the numbers of reals and coefficients, which a job states only after their first use."""
     designs = [(each, found) for each in procedure.body if (found := _DESIGN.fullmatch(each.text))]
     if len(designs) != 1:
         raise procedure.head.error(

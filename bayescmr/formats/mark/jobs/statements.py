@@ -98,6 +98,10 @@ def as_text(statements: Sequence[Statement], line: int = 1) -> str:
     return "".join(parts)
 
 
+def title_in(procedures: Sequence[JobProcedure]) -> str:
+    return next((" ".join(each.head.text.split()) for each in procedures if each.kind == "title"), "")
+
+
 def text_of(procedure: JobProcedure) -> str:
     """The text of a procedure from its first line on, without the comments."""
     head = procedure.head._replace(text=f"proc {procedure.kind}{procedure.head.text}")
