@@ -159,18 +159,19 @@ def _model(family: MarkFamily, data: CaptureHistories, own: CaptureHistories, im
     is_impossible = rows_of_units(data, units)
     n_dropped = float(np.abs(data.counts[is_impossible]).sum())
     if impossible == "drop" and not is_impossible.all():
-        family = replace(specification.family, n_dropped=n_dropped)  # type: ignore[call-arg]
+        family = replace(family, n_dropped=n_dropped)
         return model_of(Specification.checked(family, with_rows(data, ~is_impossible)))
     if data is not own:
         return _model(family, own, own, impossible)
     origin = specification.bound.stats.origin
     assert origin is not None
     lines = np.unique(origin.places.take(np.flatnonzero(is_impossible)).listed(int(is_impossible.sum())))
+    where = "that line" if len(lines) == 1 else f"lines {some_listed(lines.tolist())}"
     raise DataError(
         f"{origin.describe(units)} is impossible under the values that the job fixes. In all, that holds for "
-        f"{label_text(n_dropped)} of the animals, on lines {some_listed(lines.tolist())}. MARK adds 1,416.79 to "
+        f"{label_text(n_dropped)} of the animals, on {where}. MARK adds 1,416.79 to "
         "-2 ln L for each and reports success, but such data have no maximum and no posterior. Correct the histories "
-        "or the fixed values, or fit the other animals with impossible='drop' (--impossible drop)."
+        "or the fixed values, or fit the other animals with impossible='drop'."
     )
 
 

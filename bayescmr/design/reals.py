@@ -44,12 +44,21 @@ class Design:
     source: DesignSource | None = None
     listing: Listing | None = None
 
-    def variables_of(self, name: str) -> set[str]:
+    @property
+    def estimated(self) -> list[Parameter]:
+        """The parameters that follow a formula or the ``source``, and that are not fixed throughout."""
+        if self.source:
+            names = {real.name for real in self.reals if not real.fixed.all()}
+            return [each for each in self.source.parameters if each.name in names]
+        names = {predictor.name for predictor in self.predictors}
+        return [each for each in self.parameters if each.formula and each.name in names]
+
+    def variables_of(self, name: str) -> list[str]:
         """The variables on which a parameter depends, by its formula or else by the ``source``."""
         if self.source:
-            return set(self.source.variables_of(name))
+            return self.source.variables_of(name)
         formulas = [each.formula for each in self.parameters if each.name == name]
-        return {variable for formula in formulas if formula for variable in formula.variables}
+        return [variable for formula in formulas if formula for variable in formula.variables]
 
     @property
     def by_animal(self) -> list[Predictor]:

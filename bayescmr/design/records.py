@@ -17,6 +17,7 @@ from .formula.matrices import Matrix
 from .formula.terms import Term
 from .links import Link
 from .notes import RowLabel, plain_notes
+from .parameters import Parameter
 
 
 class Summands(NamedTuple):
@@ -180,6 +181,10 @@ class Listing:
 
 class DesignSource(ABC):
     """What a design was made from, if not from formulas."""
+
+    @property
+    @abstractmethod
+    def parameters(self) -> list[Parameter]: ...
 
     @abstractmethod
     def variables_of(self, name: str) -> list[str]:

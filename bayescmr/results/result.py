@@ -234,8 +234,7 @@ class Result(Reported):
 
     def variables_of(self, real: Real) -> dict[str, Column]:
         design = self.bound.design
-        # A job's parameter may follow the predictor of another.
-        if real.fixed.all() or not (design.source or real.name in {each.name for each in design.predictors}):
+        if real.name not in {each.name for each in design.estimated}:
             return {}
         used = design.variables_of(real.name)
         return {name: column[~real.fixed] for name, column in real.columns.items() if name in used}

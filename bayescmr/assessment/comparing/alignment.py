@@ -108,7 +108,7 @@ def _with_kernel_by_class(member: Member) -> Member:
 def _variables_of(name: str, bound: BoundModel) -> set[str]:
     """The variables in a parameter's formula. One that has no formula may follow those of any other."""
     if bound.design.source:
-        return bound.design.variables_of(name)
+        return set(bound.design.variables_of(name))
     formulas = {each.name: each.formula for each in bound.design.parameters if each.formula}
     if name in formulas:
         return set(formulas[name].variables)

@@ -275,15 +275,12 @@ def _inputs(member: Member, name: str, places: SharedPlaces, number: int) -> _In
         return _Inputs(None, {}, nowhere, is_free)
     # Look for a formula whose values are these, trying the parameter's own first.
     reals = {real.name: real for real in design.reals}
-    estimated = {predictor.name for predictor in design.predictors}
-    for parameter in sorted(design.parameters, key=lambda parameter: parameter.name != name):
-        if parameter.formula is None or parameter.name not in estimated:
-            continue
+    for parameter in sorted(design.estimated, key=lambda parameter: parameter.name != name):
         own = design.positions[parameter.name]
         found = _matching_entries(parameter, own, places, stratum, positions)
         if (found[is_free] != ABSENT).all():
             element, cell = np.divmod(found.clip(min=0), own.shape[2] if own.ndim == 3 else 1)
-            names = list(parameter.formula.variables)
+            names = design.variables_of(parameter.name)
             if parameter.across:
                 names.append("state")
             names = [key for key in names if key in reals[parameter.name].columns and key != _across(parameter)]

@@ -81,7 +81,7 @@ def doubts_on_known_alive(bound: BoundModel, rows: Rows, estimates: Floats, note
 def _has_own_times(bound: BoundModel, group: str) -> bool:
     """Whether the formula for the arrivals crosses this group with time."""
     if bound.design.source:
-        return {group, "time"} <= bound.design.variables_of(str(bound.beginning.arrivals_set_by))
+        return {group, "time"} <= set(bound.design.variables_of(str(bound.beginning.arrivals_set_by)))
     [formula] = (each.formula for each in bound.design.parameters if each.name == bound.beginning.arrivals_set_by)
     terms = formula.terms if formula else ()
     crossed = [{name for factor in term for name in factor.variables} for term in terms]

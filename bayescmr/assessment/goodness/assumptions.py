@@ -127,7 +127,7 @@ def p_text(p_value: float) -> str:
 
 def _uses(bound: BoundModel, variables: set[str]) -> set[str]:
     """The parameters that depend on any of these."""
-    return {name for name in bound.design.positions if variables & bound.design.variables_of(name)}
+    return {name for name in bound.design.positions if variables.intersection(bound.design.variables_of(name))}
 
 
 def _has_heterogeneity(bound: BoundModel) -> bool:

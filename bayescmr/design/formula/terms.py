@@ -27,8 +27,8 @@ class Term:
 
     An SD or a correlation is ``of`` the effects of such terms, which vary ``by`` some variables, or else by animal.
     It may be that of a ``process``. Where it joins parameters, each of those terms names its ``parameter``.
-    A column that comes from no formula has only a ``caption``. ``absorbed_by`` names the terms of the formula that
-    cannot be told apart from this one.
+    A column that comes from no formula has only a ``caption``, and is an intercept if it ``is_constant``.
+    ``absorbed_by`` names the terms of the formula that cannot be told apart from this one.
     """
 
     parts: tuple[TermPart, ...] = ()
@@ -39,10 +39,11 @@ class Term:
     absorbed_by: tuple[str, ...] = ()
     process: Process | None = None
     parameter: str = ""
+    is_constant: bool = False
 
     @property
     def is_intercept(self) -> bool:
-        return self.kind == "coefficient" and not self.parts and not self.caption
+        return self.kind == "coefficient" and not self.parts and (self.is_constant or not self.caption)
 
     @property
     def note(self) -> Note:

@@ -134,13 +134,16 @@ def _aliased_terms(
     """The term of each column of ``x``, which names any others that the matrix cannot tell it from."""
     lengths = np.sqrt(x.power(2).sum(axis=0))
     is_needed = np.abs(aliases[np.ix_(kept, dropped)]) * lengths[kept, None] > 1e-7 * lengths[dropped]
+    is_constant = (x.sum(axis=0) == x.shape[0]) & (x.power(2).sum(axis=0) == x.shape[0])
     terms = {}
     for columns, others, table in (kept, dropped, is_needed), (dropped, kept, is_needed.T):
         for column, row in zip(columns.tolist(), table, strict=True):
             rivals = [labels[k] for k in others[row]]
             if len(rivals) > _MOST_NAMED:
                 rivals = [*rivals[: _MOST_NAMED - 1], f"{len(rivals) - _MOST_NAMED + 1} other columns"]
-            terms[column] = Term(caption=labels[column], absorbed_by=tuple(rivals))
+            terms[column] = Term(
+                caption=labels[column], absorbed_by=tuple(rivals), is_constant=bool(is_constant[column])
+            )
     return terms
 
 
@@ -154,7 +157,7 @@ def _predictor(
 ) -> Predictor:
     """The predictor of some values, named for the first parameter that has any. ``matrix`` has their distinct rows."""
     owners = [shown[k].parameter for k in np.unique(linked.owner[values])]
-    owner = shown[linked.owner[values].min()]
+    owner = shown[int(linked.owner[values].min())]
     links = [LINK_LIST[k] for k in np.unique(linked.link[values])]
     link = MLOGIT if MLOGIT in links else links[0]
     name = owner.parameter.name
@@ -170,7 +173,7 @@ def _predictor(
         matrix=matrix,
         positions=linked.positions[values],
         row=row,
-        real_row=_first_rows(owner.source, linked.positions[values]).clip(min=0),
+        real_row=first_rows(owner.source, linked.positions[values]).clip(min=0),
         low=np.zeros(len(values)),
         span=np.ones(len(values)),
         start=start,
@@ -196,7 +199,7 @@ def _predictor(
     )
 
 
-def _first_rows(source: Ints, positions: Ints) -> Ints:
+def first_rows(source: Ints, positions: Ints) -> Ints:
     """For each position, the first row of the ``source`` that has it, or ``UNUSED``."""
     first = np.full(max(source.max(initial=0), positions.max(initial=0)) + 1, UNUSED)
     first[source[::-1]] = np.arange(len(source))[::-1]
@@ -209,7 +212,7 @@ def _in_sets(graph: ExpressionGraph, predictor: Predictor, linked: Linked, value
     positions = np.insert(predictor.positions, alone + 1, graph.reserve(len(alone)))
     row = np.insert(predictor.row, alone + 1, UNUSED)
     sizes = np.diff(np.flatnonzero(row == UNUSED), prepend=-1)
-    real_row = _first_rows(owner.source, positions)
+    real_row = first_rows(owner.source, positions)
     # A prior on a whole set names its cells as the table's last variable does. Over time, the reference comes first.
     cell = places_within(sizes)
     if owner.parameter.across or owner.parameter.is_share:
@@ -259,7 +262,7 @@ def _with_axes(matrix: Matrix, positions: Ints, row: Ints, shown: Sequence[Shown
     """
     parts = []
     for each in shown:
-        value = _first_rows(positions[row != UNUSED], each.source)
+        value = first_rows(positions[row != UNUSED], each.source)
         if len(entries := np.flatnonzero(value != UNUSED)):
             columns = {name: column[entries] for name, column in each.real.columns.items()}
             parts.append((row[row != UNUSED][value[entries]], columns))

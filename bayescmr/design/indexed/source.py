@@ -14,6 +14,7 @@ from ...core.errors import ModelError, choices
 from ...core.labels import as_label
 from ..covariates.variables import Variables
 from ..links import MLOGIT
+from ..parameters import Parameter
 from ..prediction import given_column
 from ..records import DesignSource, Listing, Predictor, Real
 from .cell_tables import REST, CellTable
@@ -30,6 +31,10 @@ class IndexedSource(DesignSource):
     tables: dict[str, CellTable]
     variables: Variables
     listing: Listing
+
+    @property
+    def parameters(self) -> list[Parameter]:
+        return [table.parameter for table in self.tables.values()]
 
     def variables_of(self, name: str) -> list[str]:
         if name not in self.tables:

@@ -13,8 +13,10 @@ from scipy.sparse.csgraph import connected_components
 from ...core.arrays import Bools, Floats, Ints, pool_rows
 from ...core.columns import Column
 from ...design.columns import telling_rows
-from ...design.formula.matrices import Matrix, orthonormalise
+from ...design.formula.matrices import Matrix
 from ...design.formula.terms import Term
+from ...design.indexed.numbered import distinct_column_labels
+from ...design.indexed.predictors import first_rows, independent_matrix
 from ...design.links import LOG, LOGIT
 from ...design.notes import plain_notes
 from ...design.reals import Design, Predictor, Real
@@ -134,16 +136,14 @@ class DeckParameters:
         """
         assert real.captions is not None
         positions = self._linked[values]
-        first = dict(zip(source[::-1].tolist(), range(len(real.fixed))[::-1], strict=True))
-        real_row = np.array([first.get(position, 0) for position in positions.tolist()])
+        real_row = first_rows(source, positions).clip(min=0)
         if self._x is None:
             names = real.captions[real_row].tolist()
             names = names if len(set(names)) == len(names) else [f"S({number})" for number in self._numbers[values]]
             matrix = Matrix(sparse.eye_array(len(values), format="csr"), [Term(caption=name) for name in names])
         else:
-            columns = orthonormalise(self._x[values])[0]
-            matrix = Matrix(
-                sparse.csr_array(self._x[values][:, columns]), [Term(caption=f"column {k + 1}") for k in columns]
+            matrix, _ = independent_matrix(
+                sparse.csr_array(self._x[values]), distinct_column_labels([""] * self._x.shape[1])
             )
         low, high = np.array([self._ranges[position] for position in positions.tolist()], float).T
         # A parameter with no usual start holds the shares of a row, whose last column names its cells.

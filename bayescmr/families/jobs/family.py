@@ -33,6 +33,7 @@ from .populations import check_empty_populations, without_empty_populations
 from .printed import beside_mark
 
 _FAMILIES = [each.family(1) for each in JOB_TYPES.values()]
+_MOST_NAMED = 6
 _MARK = {
     "White and Burnham 1999": "White, G. C. and K. P. Burnham. 1999. Program MARK: survival estimation from "
     "populations of marked animals. Bird Study 46 (Supplement):120-139."
@@ -170,7 +171,8 @@ class MarkFamily(Family):
     def statements(self, bound: BoundModel) -> list[str]:
         statements = [
             "The parameters were constrained by index matrices and a design matrix, as in program MARK (White and "
-            "Burnham 1999)."
+            "Burnham 1999).",
+            *self._on_variation(bound),
         ]
         if (n_classes := bound.design.n_classes) > 1:
             statements.append(f"Each animal belonged to one of {n_classes} hidden classes (Pledger 2000).")
@@ -180,6 +182,22 @@ class MarkFamily(Family):
                 "values that we fixed."
             )
         return statements
+
+    def _on_variation(self, bound: BoundModel) -> list[str]:
+        """A sentence on what each parameter varies with, which is read from the matrices."""
+        clauses, quantities = [], self.quantities()
+        for real in bound.design.reals:
+            names = [f"`{name}`" for name in bound.design.variables_of(real.name) if name != real.across]
+            if real.fixed.all():
+                how = "was fixed"
+            elif len(names) > _MOST_NAMED:
+                how = f"varied with {', '.join(names[: _MOST_NAMED - 1])} and {len(names) - _MOST_NAMED + 1} more"
+            elif len(names) > 1:
+                how = f"varied with {', '.join(names[:-1])} and {names[-1]}"
+            else:
+                how = f"varied with {names[0]}" if names else "was constant"
+            clauses.append(f"{quantities[real.name].symbol or real.name} {how}")
+        return [f"Under those constraints, {'; '.join(clauses)}."] if clauses else []
 
     def facts(self, bound: BoundModel) -> Facts:
         model = self.model

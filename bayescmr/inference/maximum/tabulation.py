@@ -167,6 +167,8 @@ class Tabulator:
         linear = estimation.linearise(function)
         se = np.sqrt(self.c_hat) * linear.se
         loose = linear.looseness > 1e-3 * estimation.coordinates.coefficient_scales()
+        # Under the sine or the identity, a value on a boundary has a finite coefficient that seems to have no error.
+        loose |= linear.se < 1e-6 * estimation.coordinates.coefficient_scales()
         if estimation.redundancy.null.size:
             loose |= estimation.redundancy.drift(function)[1]
         notes = np.array([_UNDETERMINED if is_loose else PLAIN for is_loose in loose], object)

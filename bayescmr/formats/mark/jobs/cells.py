@@ -50,7 +50,7 @@ def read_cells(row: Statement, covariates: Mapping[str, str]) -> list[Cell]:
             raise row.error("the brackets and commas in this row of the design matrix are out of order. Correct them.")
         word = tokens.pop()
         if tokens[-1:] == ["("]:
-            return function(word, depth)
+            return called(word, depth)
         if NUMBER.fullmatch(word):
             return row.number(word, "a cell of the design matrix")
         if word.lower() not in covariates:
@@ -58,7 +58,7 @@ def read_cells(row: Statement, covariates: Mapping[str, str]) -> list[Cell]:
             raise row.error(f"the design matrix has {word[:40]!r}, which is no number and no covariate. {known}")
         return covariates[word.lower()]
 
-    def function(word: str, depth: int) -> Cell:
+    def called(word: str, depth: int) -> Cell:
         if word.lower() not in _FUNCTIONS:
             raise row.error(f"the design matrix has the function {word[:40]!r}. {choices(word[:40], _FUNCTIONS)}")
         arguments: list[Cell] = []

@@ -1,13 +1,14 @@
 """The data in a job's ``proc chmatrix``."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass, field, replace
 from string import ascii_letters
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ....core.errors import DataError
+from ....core.errors import DataError, warn
 from ....core.limits import check_limit
 from ....core.names import RESULT_COLUMNS, free_name
 from ....data.groups import group_columns, labels_for
@@ -104,12 +105,12 @@ def read_chmatrix(procedure: JobProcedure) -> JobData:
     """The declarations and the rows of a job's data."""
     kind, head = type_of(procedure), procedure.head
     options = procedure.options((*_OPTIONS, *_OPTIONS_WITHOUT_EFFECT))
-    n_occasions = head.count(options.get("occasions", ""), "occasions=")
-    n_groups = head.count(options.get("groups", "1"), "groups=")
-    n_covariates = head.count(options.get("icovar", "0"), "icovar=", 0)
+    n_occasions = head.whole(options.get("occasions", ""), "occasions=")
+    n_groups = head.whole(options.get("groups", "1"), "groups=")
+    n_covariates = head.whole(options.get("icovar", "0"), "icovar=", 0)
     check_limit("occasions", n_occasions, head.place)
     check_limit("columns", n_groups + n_covariates, head.place)
-    n_classes = head.count(options.get("mixtures", "2"), "mixtures=", 0)
+    n_classes = head.whole(options.get("mixtures", "2"), "mixtures=", 0)
     job = JobData(head, kind, n_occasions, n_classes, [f"Group {k}" for k in range(1, n_groups + 1)])
     lists = _read_statements(job, procedure.body)
     for group, label in enumerate(job.groups):
@@ -119,7 +120,7 @@ def read_chmatrix(procedure: JobProcedure) -> JobData:
         job.intervals = [lists["time"].number(word, "a time interval") for word in lists["time"].text.split()]
     _name_covariates(job, lists.get("icovariates"), n_covariates)
     if kind.has_states:
-        _name_states(job, lists.get("strata"), head.count(options.get("strata", ""), "strata="))
+        _name_states(job, lists.get("strata"), head.whole(options.get("strata", ""), "strata="))
     return job
 
 
@@ -131,7 +132,7 @@ def _read_statements(job: JobData, body: list[Statement]) -> dict[str, Statement
         if statement.text[0].isdigit():
             rows.append(statement)
         elif found := _GROUP_LABEL.fullmatch(statement.text):
-            group = statement.count(found[1], "the number of a group", most=len(job.groups))
+            group = statement.whole(found[1], "the number of a group", most=len(job.groups))
             job.groups[group - 1] = " ".join(found[2].split())
         elif found := _LIST.fullmatch(statement.text):
             name = found[1].split()[0].lower()
@@ -139,7 +140,7 @@ def _read_statements(job: JobData, body: list[Statement]) -> dict[str, Statement
                 raise statement.error(f"{' '.join(found[1].split())} is given twice. Keep one.")
             lists[name] = statement._replace(text=found[2])
         elif (found := _BLOCK.fullmatch(statement.text)) and found[1].lower().split() == job.kind.blocks.split():
-            group = statement.count(found[2], "the number of a group", most=len(job.groups))
+            group = statement.whole(found[2], "the number of a group", most=len(job.groups))
             if group - 1 in job.blocks:
                 raise statement.error(f"group {group} has had its rows already. Correct the number.")
             rows = job.blocks[group - 1] = [statement]
@@ -158,10 +159,14 @@ def _name_covariates(job: JobData, listed: Statement | None, size: int) -> None:
     if listed and len(names) != size:
         raise listed.error(f"there are {len(names)} names of covariates, but icovar={size}. Correct one of them.")
     taken = {*_OUR_COLUMNS, *names}
-    for name in names:
-        if name.lower() in job.covariates:
-            raise (listed or job.head).error(f"two covariates are called {name[:40]!r}. Rename one.")
-        job.covariates[name.lower()] = free_name(name, taken) if name in _OUR_COLUMNS else name
+    uses = Counter(name.lower() for name in names)
+    for number, name in enumerate(names, 1):
+        if uses[name.lower()] > 1:
+            # MARK cuts long names short. A design matrix cannot tell two alike apart, so it has no word for either.
+            name = key = free_name(f"{name} {number}", taken)
+        else:
+            key = name.lower()
+        job.covariates[key] = free_name(name, taken) if name in _OUR_COLUMNS else name
 
 
 def _name_states(job: JobData, listed: Statement | None, size: int) -> None:
@@ -205,6 +210,13 @@ def histories_of_job(job: JobData, title: str) -> CaptureHistories:
                 f"the history {history[:80]!r} must have {size} characters, each one of {' '.join(sorted(codes))}. "
                 "Correct it, or the options of proc chmatrix."
             )
+    rows = [row for row in job.rows if row.text[:size].strip("0.")] or job.rows
+    if len(rows) < len(job.rows):
+        first = next(row for row in job.rows if not row.text[:size].strip("0."))
+        warn(
+            f"{first.place}: this history has no encounter, and so says nothing. All {len(job.rows) - len(rows):,} "
+            "such rows were left out."
+        )
     options = Options(covariates=tuple(job.covariates.values()), intervals=_intervals(job))
     extras: dict[str, Any] = {"title": title}
     if job.kind.pairs:
@@ -215,7 +227,7 @@ def histories_of_job(job: JobData, title: str) -> CaptureHistories:
         extras["states"] = sorted(job.states.values() or "1", key=lambda state: (state not in seen, state))
     if job.kind.has_sessions and 0 not in (job.intervals or ()):
         raise job.head.error("a robust design needs its time intervals, with a 0 between the occasions of a session.")
-    return read_records(Source(job.head.file, as_text(job.rows)), options, extras, job.groups)
+    return read_records(Source(job.head.file, as_text(rows)), options, extras, job.groups)
 
 
 def _intervals(job: JobData) -> list[float] | None:

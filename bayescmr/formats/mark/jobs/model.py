@@ -138,7 +138,7 @@ def _with_sizes(procedure: JobProcedure) -> JobModel:
             "it is there, with a semicolon before and after it."
         )
     [(design, found)] = designs
-    n_reals, n_columns = design.count(found[1], "constraints"), design.count(found[2], "covariates")
+    n_reals, n_columns = design.whole(found[1], "constraints"), design.whole(found[2], "covariates")
     check_limit("real parameters in a job", n_reals, design.place)
     check_limit("parameters", n_columns, design.place)
     return JobModel(
@@ -159,15 +159,15 @@ def _next(waiting: deque[Statement], n_wanted: int, owner: Statement, what: str)
 
 
 def _pim(statement: Statement, found: re.Match[str], waiting: deque[Statement], n_reals: int) -> JobPim:
-    group, name = statement.count(found[1], "group"), " ".join(found[2].split())
-    n_rows, n_columns = statement.count(found[3], "rows", 0), statement.count(found[4], "cols", 0)
+    group, name = statement.whole(found[1], "group"), " ".join(found[2].split())
+    n_rows, n_columns = statement.whole(found[3], "rows", 0), statement.whole(found[4], "cols", 0)
     check_limit("occasions", max(n_rows, n_columns), statement.place)
     is_triangle = found[5].lower() == "triang"
     if is_triangle and n_rows != n_columns:
         raise statement.error("a triangular PIM has as many rows as columns. Correct rows= or cols=.")
     if found[6]:
         steps = np.arange(n_columns) if found[6].lower() == "time" else np.zeros(n_columns, np.int64)
-        first = statement.count(found[7], f"{found[6]}=", most=max(1, n_reals - int(steps.max(initial=0))))
+        first = statement.whole(found[7], f"{found[6]}=", most=max(1, n_reals - int(steps.max(initial=0))))
         indices = (first - 1 + steps)[None]
         if indices.max(initial=0) >= n_reals:
             raise statement.error(f"this PIM runs past the {n_reals:,} rows of the design matrix. Correct one of them.")
@@ -181,7 +181,7 @@ def _pim(statement: Statement, found: re.Match[str], waiting: deque[Statement], 
                 "Correct it, or add a missing semicolon."
             )
         indices[number, :first] = indices.diagonal()[:first]
-        indices[number, first:] = [row.count(word, "an index of a PIM", most=n_reals) - 1 for word in words]
+        indices[number, first:] = [row.whole(word, "an index of a PIM", most=n_reals) - 1 for word in words]
     return JobPim(statement, group, name, is_triangle, n_rows, indices)
 
 
@@ -213,21 +213,21 @@ def _link_name(statement: Statement, word: str) -> str:
 def _read_links(model: JobModel, statement: Statement, size: str, waiting: deque[Statement]) -> None:
     if model.links:
         raise statement.error("the links are given twice. A list of them needs link=Parm-Specific, and comes once.")
-    if statement.count(size, "links") != model.n_reals:
+    if statement.whole(size, "links") != model.n_reals:
         raise statement.error(f"links={size}, but the design matrix has {model.n_reals} rows. Give a link for each.")
     for real, each in enumerate(_next(waiting, model.n_reals, statement, "links")):
         if found := _MLOGIT.fullmatch(each.text):
-            model.sets[real] = each.count(found[1], "the number of an mlogit", 0)
+            model.sets[real] = each.whole(found[1], "the number of an mlogit", 0)
             model.links.append("mlogit")
         else:
             model.links.append(_link_name(each, each.text))
 
 
 def _read_fixed(model: JobModel, statement: Statement, size: str, waiting: deque[Statement]) -> None:
-    for each in _next(waiting, statement.count(size, "fixed", 0), statement, "fixed values"):
+    for each in _next(waiting, statement.whole(size, "fixed", 0), statement, "fixed values"):
         if not (found := _PARM.fullmatch(each.text)):
             raise each.error(f"fixed={size} needs as many statements like parm(3)=1, but here is {each.quoted}.")
-        real = each.count(found[1], "the index of a fixed real", most=model.n_reals) - 1
+        real = each.whole(found[1], "the index of a fixed real", most=model.n_reals) - 1
         value = each.number(found[2], "a fixed value")
         if not np.isnan(model.fixed[real]) and model.fixed[real] != value:
             raise each.error(f"real {real + 1} is fixed twice, at different values. Keep one.")
@@ -239,7 +239,7 @@ def _read_single(model: JobModel, statement: Statement, n_covariates: int) -> No
     if found := _LABEL.fullmatch(statement.text):
         labels = {"b": model.column_labels, "r": model.real_labels}.get(found[1].lower(), [])
         # A label changes no number, so one that has no row is passed over, as are those of derived parameters.
-        if (index := statement.count(found[2], "the index of a label")) <= len(labels):
+        if (index := statement.whole(found[2], "the index of a label")) <= len(labels):
             labels[index - 1] = " ".join(found[3].split())
     elif found := _INITIAL.fullmatch(statement.text):
         model.initial = _numbers(statement, found[1], model.n_columns, "initial", "column of the design matrix")
@@ -248,7 +248,7 @@ def _read_single(model: JobModel, statement: Statement, n_covariates: int) -> No
     elif found := _PROFILE.fullmatch(statement.text):
         model.profile_c_hat = statement.number(found[1] or "1", "chat")
         words = found[2].split()
-        model.profiled = [statement.count(word, "a real to profile", most=model.n_reals) - 1 for word in words]
+        model.profiled = [statement.whole(word, "a real to profile", most=model.n_reals) - 1 for word in words]
     elif not _NAME.fullmatch(statement.text):
         raise statement.error(
             f"{statement.quoted} is no statement of a model that is known here. Correct it, add a missing semicolon, "

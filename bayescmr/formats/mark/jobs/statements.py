@@ -37,7 +37,7 @@ class Statement(NamedTuple):
     def error(self, problem: str) -> DataError:
         return DataError(f"{self.place}: {problem}")
 
-    def count(self, word: str, what: str, least: int = 1, most: int | None = None) -> int:
+    def whole(self, word: str, what: str, least: int = 1, most: int | None = None) -> int:
         """A whole number in this statement, which is ``what`` in a message."""
         if _COUNT.fullmatch(word) and least <= int(word) and (most is None or int(word) <= most):
             return int(word)
