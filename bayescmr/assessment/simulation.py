@@ -212,6 +212,11 @@ def simulate_histories(bound: BoundModel, values: Floats, rng: np.random.Generat
     Where first captures are modelled they are drawn too; and with a census, so is the number caught. If that is by
     session, the unmarked animals of each are whatever the marked ones leave of its population.
     """
+    if bound.passes_limits(values):
+        raise ModelError(
+            "At these values survival plus recovery is above 1, so no animals can be simulated. Use the posterior, or "
+            "fit the job's data with Multistate(data, p=0), which both keep within that limit."
+        )
     if (own_data := bound.simulated(values, rng)) is not None:
         return own_data
     stats = bound.stats

@@ -29,6 +29,8 @@ from .parts.derived import Derived
 from .parts.mixture import FEWEST_NODES, Events, Mixture, own_numbers
 from .parts.pim import PIM
 
+_ROUNDING = 1e-6
+
 
 @dataclass(frozen=True)
 class Listed:
@@ -60,6 +62,7 @@ class BoundModel:
         segments: the parts of the histories that are no cells, since they hold uncertain states.
         state_labels: those of the chain, unless it has just one state.
         has_losses_by_group: the likelihood takes each group's share of losses, whatever the formulas.
+        relaxed: the positions of limited values that a maximum of the likelihood may take below 0, but no posterior.
         sample_size: the n in AICc, if it is not that of the statistics.
         tests_releases: the m-array is among the cells of the tests of fit.
         tests_histories: the deviance from the saturated model of the histories measures the fit.
@@ -86,6 +89,7 @@ class BoundModel:
     segments: SegmentCounts = NO_SEGMENTS
     state_labels: Sequence[str] = ()
     has_losses_by_group: bool = False
+    relaxed: Sequence[int] = ()
     sample_size: float | None = None
 
     def __post_init__(self) -> None:
@@ -264,11 +268,17 @@ class BoundModel:
         return replace(self, design=self.design.without_random_effects(shared_too))
 
     def kernel(
-        self, coordinates: Coordinates, cells: Cells | None = None, terms: Terms | None = None, census: str = ""
+        self,
+        coordinates: Coordinates,
+        cells: Cells | None = None,
+        terms: Terms | None = None,
+        census: str = "",
+        has_every_limit: bool = False,
     ) -> Kernel:
         """The likelihood of the observed data; or that of other cells and terms, for the median animal.
 
-        It is conditional on the animals caught, unless ``census`` names a form of ``Census.arrays``.
+        It is conditional on the animals caught, unless ``census`` names a form of ``Census.arrays``. It lacks the
+        ``relaxed`` limits, unless it ``has_every_limit``.
         """
         populations = self.beginning.populations(census)
         if cells is None and (mixture := self.mixture):
@@ -278,8 +288,14 @@ class BoundModel:
         cells = self.cells if cells is None else cells
         terms = self.terms if terms is None else terms
         segments = self.segments if cells is self.cells else NO_SEGMENTS
-        arrays = kernel_arrays(self.design, coordinates)
-        return Kernel.assemble(*arrays, self.chain, cells, terms, None, populations, segments)
+        predictors, priors, graph = kernel_arrays(self.design, coordinates)
+        if self.relaxed and not has_every_limit:
+            graph = graph._replace(limited=np.setdiff1d(graph.limited, self.relaxed))
+        return Kernel.assemble(predictors, priors, graph, self.chain, cells, terms, None, populations, segments)
+
+    def passes_limits(self, values: Floats) -> bool:
+        """Whether these values take any of the ``relaxed`` ones below 0."""
+        return bool((values[list(self.relaxed)] < -_ROUNDING).any())
 
     def kernel_by_class(self, coordinates: Coordinates) -> Kernel:
         """A kernel with no counts, which has a block of values for the median animal of each finite class."""

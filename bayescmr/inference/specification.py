@@ -189,8 +189,9 @@ class Specification:
     @cached_property
     def _mode_kernel(self) -> Kernel:
         """The kernel of a posterior mode: the likelihood of a fit, in the coordinates of the priors."""
-        same = self.prior_coordinates is self.coordinates
-        return self.kernel if same else self.bound.kernel(self.prior_coordinates, census="binomial")
+        if self.prior_coordinates is self.coordinates and not self.bound.relaxed:
+            return self.kernel
+        return self.bound.kernel(self.prior_coordinates, census="binomial", has_every_limit=True)
 
     @cached_property
     def class_order(self) -> ClassOrder:

@@ -180,6 +180,11 @@ class FitResult(Result):
             )
         doubts += doubts_on_limits(self.coordinates, self.maximum.best.free) + self.rival_doubts
         doubts += self.beside_other_program[1]
+        if self.bound.relaxed and self.bound.passes_limits(self._fitted_values):
+            doubts.append(
+                "At this maximum, survival plus recovery is above 1 in some interval, which cannot be. MARK allows "
+                "that, and so does the fit of its job. The posterior keeps within the limit, as do models with formulas."
+            )
         stopped = "The fit did not converge, so these numbers are not a maximum. Try more starts, or a simpler model."
         return doubts if self.converged else [stopped, *doubts]
 

@@ -44,7 +44,10 @@ class Portion:
         specification, catch = self.specification, self.specification.expected_catch
         # A study with a census is cut short only where the sampler moves in the expected catch.
         is_whole = self.bound is specification.bound
-        kernel = catch.kernel if is_whole else self.bound.kernel(specification.prior_coordinates, census="catch")
+        if is_whole:
+            kernel = catch.kernel
+        else:
+            kernel = self.bound.kernel(specification.prior_coordinates, census="catch", has_every_limit=True)
         return replace(kernel, counts=self._kernel_counts(self.counts))
 
     def log_likelihoods(self, draws: Floats) -> Floats:

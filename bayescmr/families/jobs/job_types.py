@@ -159,10 +159,14 @@ def _brownie(study: JobStudy) -> list[Indexed]:
 
 
 def _brownie_chain(stats: Statistics, design: Design) -> BoundModel:
+    """The model of recoveries. As in MARK, its maximum may have survival plus recovery above 1."""
     phi, f = design.positions["phi"][..., None], design.positions["f"][..., None, None]
-    return multistate_model(
+    bound = multistate_model(
         stats, design, stats.states, phi, None, np.full_like(phi, ZERO), tau=np.full_like(f, ONE), rate=f
     )
+    unrecovered = bound.chain.dead_unrecovered[:, : phi.shape[1]]
+    remark = "f is the chance that an animal alive at the start of an interval is reported dead in it."
+    return replace(bound, relaxed=np.unique(unrecovered[unrecovered > ONE]).tolist(), remarks=[remark])
 
 
 def _known(study: JobStudy) -> list[Indexed]:

@@ -31,7 +31,7 @@ def beside_mark(
     else:
         doubts.append(
             f"MARK's -2 ln L in {printed['file']} is {neg2lnl - theirs:.4f} below this one. Try more starts. If the "
-            "gap stays, MARK let a probability leave [0, 1], or its output is of other data."
+            "gap stays, MARK let some probability leave [0, 1], or its output is of other data."
         )
     if count is not None and count != n_parameters:
         sentences.append(

@@ -51,6 +51,7 @@ def every_family():
         "jolly-seber": cmr.JollySeber(read("frogs.inp"), p="~time").fit(),
         "pradel": cmr.Pradel(read("frogs.inp"), recruitment="~Time").fit(),
         "known-fate": cmr.KnownFate(read("hares.csv", format="known_fate"), phi="~habitat").fit(),
+        "mark": next(iter(cmr.read_deck(DATA / "mark001.inp").models.values())).fit(),
         "multievent": cmr.Multievent(read("petrels.inp")).fit(starts=1),
         "multistate-robust": cmr.MultistateRobustDesign(read("newts.inp")).fit(starts=1),
     }
