@@ -11,6 +11,7 @@ from pathlib import Path
 
 import fits
 import growth
+import jobs
 import pandas as pd
 import posteriors
 import processes
@@ -27,6 +28,7 @@ PARTS = {
     "gradient": lambda o, _: processes.gradients(o.reference, o.repeats),
     "commands": lambda o, scratch: processes.commands(o.reference, scratch, o.repeats),
     "growth": lambda o, _: growth.measure(o.reference),
+    "jobs": lambda o, _: jobs.measure(o.reference / "mark", o.repeats),
     "reading": lambda *_: reading.measure(),
 }
 

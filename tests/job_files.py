@@ -38,7 +38,9 @@ def pim_shapes(etype, data, n_classes=2):
         shapes += [("p", f"p {a}:Stratum{a}", None, later, {"state": a}) for a in data.states]
         moves = [(a, b) for a in data.states for b in data.states]
         return shapes + [("Psi", f"Psi {a} to {b}", None, steps, {"state": a, "to": b}) for a, b in moves]
-    shapes = [(name, name, None, times, {}) for name, times in (("S", steps), ("Gamma''", steps), ("Gamma'", steps[1:]))]
+    shapes = [
+        (name, name, None, times, {}) for name, times in (("S", steps), ("Gamma''", steps), ("Gamma'", steps[1:]))
+    ]
     for name in ["p", "c", "f0"][: 3 if etype == "Robust" else 2]:
         for session, size in enumerate(data.secondary, 1):
             occasions = {"p": range(1, size + 1), "c": range(2, size + 1), "f0": [1]}[name]
@@ -117,9 +119,13 @@ def _data(etype, data, groups, n_classes):
     n_occasions = data.n_occasions - (etype == "Known")
     lengths = list(data.intervals or [1] * (len(data.secondary or data.times) - (etype not in _PAIRS - {"Known"})))
     if data.secondary:
-        lengths = [x for size, end in zip(data.secondary, [*lengths, None], strict=True) for x in [0] * (size - 1) + [end]]
+        lengths = [
+            x for size, end in zip(data.secondary, [*lengths, None], strict=True) for x in [0] * (size - 1) + [end]
+        ]
         lengths.pop()
-    text = f"proc title A study;\nproc chmatrix occasions= {n_occasions} groups= {len(groups)} etype= {etype} Nodes= 101"
+    text = (
+        f"proc title A study;\nproc chmatrix occasions= {n_occasions} groups= {len(groups)} etype= {etype} Nodes= 101"
+    )
     text += f" mixtures = {n_classes}" if etype == "FullHet" else ""
     text += f" strata={len(data.states)}" if etype == "Multistrata" else ""
     text += f" icovar = {len(names)}" if names else ""

@@ -96,3 +96,9 @@ def test_posteriors_under_stated_priors_agree_with_stan(kind, monkeypatch):
 def test_rates_effort_recruitment_and_gross_numbers_agree_with_their_sources(cases, kind, monkeypatch):
     monkeypatch.setattr("sys.argv", ["check.py", str(REFERENCE / f"{cases}.json"), "--only", kind])
     assert not runpy.run_path(str(REFERENCE / "check.py"))["main"]()
+
+
+@pytest.mark.parametrize("only", ["_01", pytest.param("", marks=pytest.mark.thorough)])
+def test_jobs_agree_with_marks_output(only, monkeypatch):
+    monkeypatch.setattr("sys.argv", ["check_mark.py", "--only", only])
+    assert not runpy.run_path(str(REFERENCE / "check_mark.py"))["main"]()

@@ -149,11 +149,11 @@ def _quadrature(n_nodes: int, n_effects: int) -> tuple[Floats, Floats]:
     return nodes[grid[kept]], weights[kept] / weights[kept].sum()
 
 
-def _stays_in_range(predictor: Predictor) -> bool:
-    """Whether a parameter's link keeps it in range, and in order, however far an animal's effect shifts it."""
+def _stays_in_range(predictor: Predictor, has_animal_effects: bool) -> bool:
+    """Whether a parameter's link keeps it in range; and in order, however far an animal's effect shifts it."""
     if predictor.positive:
         return predictor.link is LOG
-    return predictor.link.bounded and predictor.link is not SIN
+    return predictor.link.bounded and not (predictor.link is SIN and has_animal_effects)
 
 
 def _check(design: Design, stats: Statistics, kernel: Kernel) -> None:
@@ -164,7 +164,7 @@ def _check(design: Design, stats: Statistics, kernel: Kernel) -> None:
         raise ModelError(f"{what} needs each animal's whole history, which a summary lacks. Use the histories.")
     if len(design.by_animal) > 2:
         raise ModelError(f"(1 | animal) is on {names}, but two is the most that can be integrated out. Drop one.")
-    if len(kernel.limited) or not all(map(_stays_in_range, design.predictors)):
+    if len(kernel.limited) or not all(_stays_in_range(each, bool(names)) for each in design.predictors):
         if names:
             what += f" on {names}"
         raise ModelError(

@@ -25,8 +25,14 @@ def test_the_coefficients_are_the_columns_in_order_with_their_labels(data, tmp_p
     text = job_text("Live", data, with_phi(lambda at: {"a": 1, "b": "mass"}))
     text = text.replace("1 mass 0;\n0 0 1;", "mass 0 1;\n0 1 0;")
     fit, same = read_job(tmp_path, text).fit(), cmr.CJS(data, phi="~mass").fit()
-    assert fit.coefficients[["parameter", "term"]].to_numpy().tolist() == [["phi", "a"], ["p", "b"], ["phi", "p:(Intercept)"]]
-    np.testing.assert_allclose(fit.coefficients[["estimate", "se"]], same.coefficients[["estimate", "se"]].iloc[[1, 2, 0]], rtol=1e-4)
+    assert fit.coefficients[["parameter", "term"]].to_numpy().tolist() == [
+        ["phi", "a"],
+        ["p", "b"],
+        ["phi", "p:(Intercept)"],
+    ]
+    np.testing.assert_allclose(
+        fit.coefficients[["estimate", "se"]], same.coefficients[["estimate", "se"]].iloc[[1, 2, 0]], rtol=1e-4
+    )
     assert float(fit.array("phi", "a")) == pytest.approx(float(same.array("phi", "mass")), rel=1e-4)
     assert float(fit.array("p", "b")) == pytest.approx(float(same.array("p", "Intercept")), rel=1e-4)
     assert set(fit.estimates["label"]) == {"Phi r1 t1", "p r2 t2"}
@@ -150,11 +156,15 @@ def test_impossible_histories_are_refused_with_their_line_or_dropped(tmp_path):
     with pytest.raises(cmr.DataError, match=r"job.inp, line 8: the history '1110' is impossible.* 3 of .* 8, 11\."):
         read_job(tmp_path, text)
     fit = read_job(tmp_path, text, impossible="drop").fit()
-    rest = cmr.CJS(data.filter([h != "1110" for h in data.histories]), fixed=[{"parameter": "p", "time": 2, "value": 0}])
+    rest = cmr.CJS(
+        data.filter([h != "1110" for h in data.histories]), fixed=[{"parameter": "p", "time": 2, "value": 0}]
+    )
     assert fit.neg2lnl == pytest.approx(rest.fit().neg2lnl)
     assert any("3 animals impossible" in doubt for doubt in fit.doubts) and "left out 3" in fit.methods().text
     (tmp_path / "job.out").write_text(f" -2logL {{ a model }} = {fit.neg2lnl + 3 * 1416.792837:.8g}\n")
-    assert "The maximum is the same" in " ".join(str(read_job(tmp_path, text, impossible="drop").fit().summary()).split())
+    assert "The maximum is the same" in " ".join(
+        str(read_job(tmp_path, text, impossible="drop").fit().summary()).split()
+    )
 
 
 @pytest.mark.parametrize(
@@ -202,7 +212,9 @@ def test_a_folder_of_jobs_is_a_candidate_set_though_each_has_only_its_own_covari
     same = {name: cmr.CJS(deck.data, phi=f"~{name}").fit() for name in jobs}
     pd.testing.assert_series_equal(cmr.compare(fits)["aicc"], cmr.compare(same)["aicc"])
     ours, theirs = (cmr.model_average(each).predict("phi", mass=[20, 40]) for each in (fits, same))
-    np.testing.assert_allclose(ours[["mass", "estimate", "se"]].astype(float), theirs[["mass", "estimate", "se"]].astype(float), rtol=1e-4)
+    np.testing.assert_allclose(
+        ours[["mass", "estimate", "se"]].astype(float), theirs[["mass", "estimate", "se"]].astype(float), rtol=1e-4
+    )
     assert len(cmr.compare({name: model.sample(**QUICK) for name, model in deck.models.items()})["elpd_loo"]) == 3
 
     (tmp_path / "other.inp").write_text(job_text("Live", data.subset(group="F"), constant))

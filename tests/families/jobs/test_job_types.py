@@ -21,7 +21,9 @@ def example(name, **keywords):
 def marked(n_occasions, code="1", size=60):
     """Histories that hold only a marking, in two groups and with a mass."""
     rng = np.random.default_rng(3)
-    histories = [("0" * t + c).ljust(n_occasions, "0") for t in range(n_occasions - 1) for c in code for _ in range(size)]
+    histories = [
+        ("0" * t + c).ljust(n_occasions, "0") for t in range(n_occasions - 1) for c in code for _ in range(size)
+    ]
     sex = pd.Categorical(rng.choice(["F", "M"], len(histories)))
     return histories, {"group": sex, "mass": rng.integers(20, 26, len(histories)) * 1.0}
 
@@ -69,8 +71,8 @@ def both():
         cmr.Multistate,
         phi="~1",
         lam="~1",
-        unobservable=["U"],
-        fixed=[{"parameter": "psi", "state": "U", "to_state": "1", "value": 0}],
+        unobservable=["gone"],
+        fixed=[{"parameter": "psi", "state": "gone", "to_state": "1", "value": 0}],
     )
     histories, _ = marked(6, size=150)
     data = cmr.CaptureHistories(histories, recoveries=[None] * len(histories))
@@ -191,7 +193,9 @@ def test_a_job_has_the_maximum_and_the_priors_of_its_formulas(case, tmp_path):
     assert (ours.n_parameters, ours.effective_sample_size) == (theirs.n_parameters, theirs.effective_sample_size)
     name = "p" if "p" in job.priors else "phi"
     for key in "estimate", "se":
-        own, other = (fit.estimates.query(f"parameter == {name!r} and se > 0")[key].to_numpy() for fit in (ours, theirs))
+        own, other = (
+            fit.estimates.query(f"parameter == {name!r} and se > 0")[key].to_numpy() for fit in (ours, theirs)
+        )
         assert np.abs(own[:, None] - other).min(axis=1).max() < 1e-5
     if len(theirs.derived):
         np.testing.assert_allclose(ours.derived[["estimate", "se"]], theirs.derived[["estimate", "se"]], rtol=1e-3)
