@@ -289,9 +289,11 @@ class BoundModel:
         terms = self.terms if terms is None else terms
         segments = self.segments if cells is self.cells else NO_SEGMENTS
         predictors, priors, graph = kernel_arrays(self.design, coordinates)
-        if self.relaxed and not has_every_limit:
-            graph = graph._replace(limited=np.setdiff1d(graph.limited, self.relaxed))
-        return Kernel.assemble(predictors, priors, graph, self.chain, cells, terms, None, populations, segments)
+        relaxed = [] if has_every_limit else self.relaxed
+        if relaxed:
+            graph = graph._replace(limited=np.setdiff1d(graph.limited, relaxed))
+        kernel = Kernel.assemble(predictors, priors, graph, self.chain, cells, terms, None, populations, segments)
+        return replace(kernel, relaxed=relaxed) if relaxed else kernel
 
     def passes_limits(self, values: Floats) -> bool:
         """Whether these values take any of the ``relaxed`` ones below 0."""

@@ -1,7 +1,7 @@
 """A model and its data, packed for the compiled functions, with the calls that Python makes to them."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeAlias
@@ -40,6 +40,7 @@ class Kernel:
 
     The ``counts`` are those of the cells and terms, or in a mixture those of the histories. Segments count as cells.
     ``n_bytes``, of the arrays that describe the model, is a measure of the work of one evaluation.
+    The ``relaxed`` values are not ``limited``, but a search starts with them between 0 and 1.
     """
 
     packed: Packed
@@ -54,6 +55,7 @@ class Kernel:
     has_census: bool
     has_segments: bool
     has_batches: bool
+    relaxed: Sequence[int] = ()
 
     @classmethod
     def assemble(

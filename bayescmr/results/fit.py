@@ -183,7 +183,7 @@ class FitResult(Result):
         if self.bound.relaxed and self.bound.passes_limits(self._fitted_values):
             doubts.append(
                 "At this maximum, survival plus recovery is above 1 in some interval, which cannot be. MARK allows "
-                "that, and so does the fit of its job. The posterior keeps within the limit, as do models with formulas."
+                "that, and so does its job's fit. The posterior keeps within the limit, as do models with formulas."
             )
         stopped = "The fit did not converge, so these numbers are not a maximum. Try more starts, or a simpler model."
         return doubts if self.converged else [stopped, *doubts]

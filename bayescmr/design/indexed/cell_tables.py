@@ -59,7 +59,7 @@ def first_alike(index: Ints, reals: NumberedReals) -> Ints:
 
 
 @dataclass(frozen=True, eq=False)
-class CellTable:
+class IndexTable:
     """The distinct sets of one parameter, whatever the individual covariates.
 
     Attributes:

@@ -19,17 +19,17 @@ from ..links import LOG, LOGIT, MLOGIT, interval_link
 from ..placement import Placed
 from ..reals import Design, Real, add_placed
 from ..strata import Strata
-from .cell_tables import REST, CellTable, Indexed, first_alike
+from .cell_tables import REST, Indexed, IndexTable, first_alike
 from .linking import Linked
 from .numbered import LINK_LIST, NumberedReals
-from .predictors import Shown, linear_predictors
+from .predictors import ShownParameter, linear_predictors
 from .source import IndexedSource
 
 # Fixed probabilities may miss a sum of 1 by this much.
 _ROUNDING = 1e-9
 
 
-class _Rows(NamedTuple):
+class _ProfileRows(NamedTuple):
     """A parameter's sets in each profile that matters to them: the ``set``, a ``stratum``, and each entry's row."""
 
     set: Ints
@@ -54,7 +54,7 @@ def indexed_design(
     for each in parameters:
         size = len(strata) * each.index[0, 0].size
         check_limit("cells in a table", size, each.parameter.name, ModelError)
-    tables = [CellTable.of(each, reals, stats, strata, _group_of_stratum(strata, groups)) for each in parameters]
+    tables = [IndexTable.of(each, reals, stats, strata, _group_of_stratum(strata, groups)) for each in parameters]
     measured = {name: column for name, column in strata.covariates.items() if not column.factor}
     profile, examples = pool_rows([column.codes for column in measured.values()], len(strata))
     factors = reals.factors_at({name: column.values[examples] for name, column in measured.items()}, len(examples))
@@ -76,7 +76,7 @@ def indexed_design(
         source = _positions(graph, table, own.set, reals, positions, references)
         real = _reported(graph, table, own, source, reals, strata)
         add_placed(design, table.parameter, _placed(table, own, real, strata), n_classes)
-        shown.append(Shown(table.parameter, real, source.ravel()))
+        shown.append(ShownParameter(table.parameter, real, source.ravel()))
     predictors, listing = linear_predictors(graph, linked, shown, reals.column_labels, keeps_columns)
     listing = replace(listing, parameters=_with_idle_columns(listing.parameters, parameters, reals))
     source_of_rows = IndexedSource(reals, {table.parameter.name: table for table in tables}, variables, listing)
@@ -111,7 +111,7 @@ def _group_of_stratum(strata: Strata, groups: Sequence[str]) -> Column:
     return Column.of_labels(groups, np.array([numbers[label] for label in labels])[own.codes])
 
 
-def _rows_of(table: CellTable, reals: NumberedReals, strata: Strata) -> _Rows:
+def _rows_of(table: IndexTable, reals: NumberedReals, strata: Strata) -> _ProfileRows:
     """Part each set by the values of the covariates that it depends on."""
     keys = (
         np.where(uses[table.own], strata.covariates[name].codes[table.stratum], ABSENT)
@@ -120,11 +120,11 @@ def _rows_of(table: CellTable, reals: NumberedReals, strata: Strata) -> _Rows:
     row, first = pool_rows([table.own], len(table.own))
     for key in keys:
         row, first = pool_rows([row, key], len(row))
-    return _Rows(table.own[first], table.stratum[first], row)
+    return _ProfileRows(table.own[first], table.stratum[first], row)
 
 
 def _positions(
-    graph: ExpressionGraph, table: CellTable, sets: Ints, reals: NumberedReals, free: Ints, references: Ints
+    graph: ExpressionGraph, table: IndexTable, sets: Ints, reals: NumberedReals, free: Ints, references: Ints
 ) -> Ints:
     """The position of each ``(row, cell)``, given those of the ``free`` reals and of their links' ``references``."""
     parameter, index = table.parameter, table.alike[sets]
@@ -177,7 +177,7 @@ def keep_their_sum(index: Ints, reals: NumberedReals) -> tuple[Bools, Bools]:
 
 
 def _reported(
-    graph: ExpressionGraph, table: CellTable, rows: _Rows, source: Ints, reals: NumberedReals, strata: Strata
+    graph: ExpressionGraph, table: IndexTable, rows: _ProfileRows, source: Ints, reals: NumberedReals, strata: Strata
 ) -> Real:
     """The rows that results show: one for each cell, set by set."""
     covariates = table.covariates(reals)
@@ -203,7 +203,7 @@ def _reported(
     )
 
 
-def _placed(table: CellTable, rows: _Rows, real: Real, strata: Strata) -> Placed:
+def _placed(table: IndexTable, rows: _ProfileRows, real: Real, strata: Strata) -> Placed:
     """The parameter's positions by stratum and element. They are those of 0 where no animal is, or none was sought."""
     parameter = table.parameter
     n_cells = table.index.shape[1]

@@ -32,7 +32,7 @@ _MOST_NAMED = 3
 _AXES = {"time": "time", "session": "time", "since_marking": "age"}
 
 
-class Shown(NamedTuple):
+class ShownParameter(NamedTuple):
     """A ``parameter``, its rows, and the position of the value behind each of those."""
 
     parameter: Parameter
@@ -49,7 +49,7 @@ def independent_matrix(x: sparse.csr_array, labels: Sequence[str]) -> tuple[Matr
 
 
 def linear_predictors(
-    graph: ExpressionGraph, linked: Linked, shown: Sequence[Shown], labels: Sequence[str], keeps_columns: bool
+    graph: ExpressionGraph, linked: Linked, shown: Sequence[ShownParameter], labels: Sequence[str], keeps_columns: bool
 ) -> tuple[list[Predictor], Listing]:
     """The predictors of all the values, and the job's coefficients, which have these ``labels``.
 
@@ -152,7 +152,7 @@ def _predictor(
     linked: Linked,
     values: Ints,
     matrix: Matrix,
-    shown: Sequence[Shown],
+    shown: Sequence[ShownParameter],
     earlier: Sequence[Predictor],
 ) -> Predictor:
     """The predictor of some values, named for the first parameter that has any. ``matrix`` has their distinct rows."""
@@ -206,7 +206,9 @@ def first_rows(source: Ints, positions: Ints) -> Ints:
     return first[positions]
 
 
-def _in_sets(graph: ExpressionGraph, predictor: Predictor, linked: Linked, values: Ints, owner: Shown) -> Predictor:
+def _in_sets(
+    graph: ExpressionGraph, predictor: Predictor, linked: Linked, values: Ints, owner: ShownParameter
+) -> Predictor:
     """The predictor as a multinomial logit, in which a value with a plain logit gains a reference of its own."""
     alone = np.flatnonzero(linked.link[values] == LINK_LIST.index(LOGIT))
     positions = np.insert(predictor.positions, alone + 1, graph.reserve(len(alone)))
@@ -237,7 +239,7 @@ def _with_mixed_links(
     links: list[Link],
     linked: Linked,
     values: Ints,
-    shown: Sequence[Shown],
+    shown: Sequence[ShownParameter],
 ) -> Predictor:
     """The predictor of values that share coefficients but not a link, or that are not all probabilities."""
     if MLOGIT in links:
@@ -255,7 +257,7 @@ def _with_mixed_links(
     return replace(predictor, link=LOGIT, link_codes=codes, start=LOGIT.invert(on_link), positive=False, log_prior=None)
 
 
-def _with_axes(matrix: Matrix, positions: Ints, row: Ints, shown: Sequence[Shown]) -> Matrix:
+def _with_axes(matrix: Matrix, positions: Ints, row: Ints, shown: Sequence[ShownParameter]) -> Matrix:
     """The matrix with the ways in which its rows differ, among which the default prior shares its variance.
 
     They are those of a formula: by time, by each other design variable, by group, and by individual covariate.

@@ -17,7 +17,7 @@ from ..links import MLOGIT
 from ..parameters import Parameter
 from ..prediction import given_column
 from ..records import DesignSource, Listing, Predictor, Real
-from .cell_tables import REST, CellTable
+from .cell_tables import REST, IndexTable
 from .numbered import LINK_LIST, NumberedReals, starts_of
 
 _MARGIN = 0.005
@@ -28,7 +28,7 @@ class IndexedSource(DesignSource):
     """What a job's design was made from: its numbered reals, and each parameter's table of them."""
 
     reals: NumberedReals
-    tables: dict[str, CellTable]
+    tables: dict[str, IndexTable]
     variables: Variables
     listing: Listing
 

@@ -36,7 +36,7 @@ _FAMILIES = [each.family(1) for each in JOB_TYPES.values()]
 _MOST_NAMED = 6
 _MARK = {
     "White and Burnham 1999": "White, G. C. and K. P. Burnham. 1999. Program MARK: survival estimation from "
-    "populations of marked animals. Bird Study 46 (Supplement):120-139."
+    "populations of marked animals. Bird Study 46:S120-S139."
 }
 
 

@@ -112,9 +112,9 @@ def model_of_design(stats: Statistics, design: Design, states: Sequence[str]) ->
 def doubts_on_shared_psi(stats: Statistics, design: Design) -> list[str]:
     """A doubt if intervals of unequal lengths share an estimate of psi, which takes no account of length."""
     estimated = [real.positions[~real.fixed] for real in design.reals if real.name == "psi"]
-    if not estimated:
+    time = next((each.time for each in design.estimated if each.name == "psi"), None)
+    if not estimated or time is None:
         return []
-    [time] = (each.time for each in design.parameters if each.name == "psi")
     # The elements of a parameter with classes are those of each class in turn, and the first class stands for all.
     positions = design.by_class.get("psi", design.positions["psi"][None])[0]
     lengths = np.broadcast_to(interval_lengths(stats)[time[: positions.shape[1]], None], positions.shape)

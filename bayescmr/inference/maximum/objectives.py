@@ -120,8 +120,11 @@ class Objective:
 
 
 def inside_limits(kernel: Kernel, free: Floats) -> Floats:
-    """A point near ``free`` whose limited values are well inside [0, 1], if there is one."""
-    margin, limited = 0.02, kernel.limited
+    """A point near ``free`` whose limited values are well inside [0, 1], if there is one.
+
+    That holds for those whose limits are relaxed too, since past them a cell can have a negative probability.
+    """
+    margin, limited = 0.02, np.array([*kernel.limited, *kernel.relaxed]) if kernel.relaxed else kernel.limited
 
     def push(values: Floats, adjoint: Floats) -> float:
         excess = values[limited] - values[limited].clip(margin, 1 - margin)

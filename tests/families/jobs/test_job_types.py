@@ -298,6 +298,13 @@ def test_the_maximum_of_recoveries_may_pass_the_limit_as_in_mark_but_not_the_pos
     assert float((posterior.array("phi") + posterior.array("f")).max()) <= 1 + 1e-9
 
 
+def test_recoveries_start_within_the_limit_though_the_maximum_need_not_keep_it(tmp_path):
+    """One real serves as S and as f, so its usual start would leave a negative chance of never being found."""
+    data = recoveries(phi=0.2, f=0.2)
+    fit = read_job(tmp_path, job_text("Brownie", data, lambda at: {"both": 1})).fit()
+    assert fit.estimates["estimate"].tolist() == pytest.approx([0.2, 0.2], abs=0.02) and fit.n_parameters == 1
+
+
 def test_a_session_without_captures_needs_a_number_of_its_own(tmp_path):
     data = cmr.CaptureHistories(["110011", "100001", "010000", "110000", "000010"], [9, 4, 7, 5, 6], secondary=[2] * 3)
 

@@ -148,7 +148,8 @@ def small_jobs():
     return [JOB, MATRICES, *(job_text(etype, data, cell, gui=len(etype) % 2) for etype, data in studies.items())]
 
 
-WORDS = "0 1 2 3 7 -1 0.5 1e308 1e999 nan 99999999999 ; = ( ) , . /* */ { ' ² identity Time=1 Triang Square Log".split()
+WORDS = [*"01237;=(),.{'²", "-1", "0.5", "1e308", "1e999", "nan", "99999999999", "/*", "*/"]
+WORDS += ["identity", "Time=1", "Triang", "Square", "Log"]
 WORDS += ["mlogit(1)", "Sin", "proc", "parm(1)=0;", "fixed=1; parm(1)=1;", "initial 1 2;", "", "\n", "Live", "Both"]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ....core.arrays import Floats
 from ....core.errors import choices
-from .statements import NUMBER, Statement
+from .statements import NUMBER, JobStatement
 
 _TOKEN = re.compile(r"[(),]|[^\s(),]++")
 _DEEPEST = 50
@@ -41,7 +41,7 @@ class CellFunction(NamedTuple):
 Cell: TypeAlias = float | str | CellFunction
 
 
-def read_cells(row: Statement, covariates: Mapping[str, str]) -> list[Cell]:
+def read_cells(row: JobStatement, covariates: Mapping[str, str]) -> list[Cell]:
     """The cells of one row. ``covariates`` has the data's name for each of the job's, which is in lower case."""
     tokens = _TOKEN.findall(row.text)[::-1]
 

@@ -18,7 +18,7 @@ from ...options import Options
 from ...text import Source
 from ..nest_records import read_nest_records
 from ..records import read_records
-from .statements import JobProcedure, Statement, as_text, procedures_of, title_in
+from .statements import JobProcedure, JobStatement, as_text, procedures_of, title_in
 
 GROUP = "group"
 # A covariate with the name of another column of the results gains an underscore.
@@ -76,7 +76,7 @@ class JobData:
         blocks: by group, the heading and the rows of a recovery matrix or of nests.
     """
 
-    head: Statement
+    head: JobStatement
     kind: DataType
     n_occasions: int
     n_classes: int
@@ -84,8 +84,8 @@ class JobData:
     covariates: dict[str, str] = field(default_factory=dict)
     states: dict[str, str] = field(default_factory=dict)
     intervals: list[float] | None = None
-    rows: list[Statement] = field(default_factory=list)
-    blocks: dict[int, list[Statement]] = field(default_factory=dict)
+    rows: list[JobStatement] = field(default_factory=list)
+    blocks: dict[int, list[JobStatement]] = field(default_factory=dict)
 
 
 def type_of(procedure: JobProcedure) -> DataType:
@@ -124,9 +124,9 @@ def read_chmatrix(procedure: JobProcedure) -> JobData:
     return job
 
 
-def _read_statements(job: JobData, body: list[Statement]) -> dict[str, Statement]:
+def _read_statements(job: JobData, body: list[JobStatement]) -> dict[str, JobStatement]:
     """Sort the statements into labels, rows and blocks. Returns the lists, without their first word and by it."""
-    lists: dict[str, Statement] = {}
+    lists: dict[str, JobStatement] = {}
     rows = job.rows
     for statement in body:
         if statement.text[0].isdigit():
@@ -154,7 +154,7 @@ def _read_statements(job: JobData, body: list[Statement]) -> dict[str, Statement
     return lists
 
 
-def _name_covariates(job: JobData, listed: Statement | None, size: int) -> None:
+def _name_covariates(job: JobData, listed: JobStatement | None, size: int) -> None:
     names = listed.text.split() if listed else [f"Var{k}" for k in range(1, size + 1)]
     if listed and len(names) != size:
         raise listed.error(f"there are {len(names)} names of covariates, but icovar={size}. Correct one of them.")
@@ -169,7 +169,7 @@ def _name_covariates(job: JobData, listed: Statement | None, size: int) -> None:
         job.covariates[key] = free_name(name, taken) if name in _OUR_COLUMNS else name
 
 
-def _name_states(job: JobData, listed: Statement | None, size: int) -> None:
+def _name_states(job: JobData, listed: JobStatement | None, size: int) -> None:
     check_limit("states", size, job.head.place)
     codes = listed.text.split() if listed else []
     are_characters = all(re.fullmatch("[A-Za-z0-9.]", code) for code in codes)

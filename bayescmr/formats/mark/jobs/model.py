@@ -12,7 +12,7 @@ from ....core.arrays import Floats, Ints
 from ....core.errors import choices
 from ....core.limits import check_limit
 from .cells import Cell, read_cells
-from .statements import JobProcedure, Statement
+from .statements import JobProcedure, JobStatement
 
 _OPTIONS = "link", "varest", "noloop", "simanneal", "nostanddm"
 _LINKS = "logit", "sin", "log", "identity", "loglog", "cloglog"
@@ -45,7 +45,7 @@ class JobPim(NamedTuple):
     ``indices`` is ``(row, column)``, and has one row if the job gave all its rows at once.
     """
 
-    statement: Statement
+    statement: JobStatement
     group: int
     name: str
     is_triangle: bool
@@ -67,8 +67,8 @@ class JobModel:
         profiled: the reals for which it asks for profile intervals, with ``profile_c_hat``.
     """
 
-    head: Statement
-    design: Statement
+    head: JobStatement
+    design: JobStatement
     pims: list[JobPim] = field(default_factory=list)
     cells: list[tuple[int, int, Cell]] = field(default_factory=list)
     links: list[str] = field(default_factory=list)
@@ -151,14 +151,14 @@ def _with_sizes(procedure: JobProcedure) -> JobModel:
     )
 
 
-def _next(waiting: deque[Statement], n_wanted: int, owner: Statement, what: str) -> list[Statement]:
+def _next(waiting: deque[JobStatement], n_wanted: int, owner: JobStatement, what: str) -> list[JobStatement]:
     """The statements that belong to their ``owner``, such as the rows of a matrix."""
     if len(waiting) < n_wanted:
         raise owner.error(f"{n_wanted:,} {what} must follow, but the model ends first. Check that the file is whole.")
     return [waiting.popleft() for _ in range(n_wanted)]
 
 
-def _pim(statement: Statement, found: re.Match[str], waiting: deque[Statement], n_reals: int) -> JobPim:
+def _pim(statement: JobStatement, found: re.Match[str], waiting: deque[JobStatement], n_reals: int) -> JobPim:
     group, name = statement.whole(found[1], "group"), " ".join(found[2].split())
     n_rows, n_columns = statement.whole(found[3], "rows", 0), statement.whole(found[4], "cols", 0)
     check_limit("occasions", max(n_rows, n_columns), statement.place)
@@ -185,7 +185,7 @@ def _pim(statement: Statement, found: re.Match[str], waiting: deque[Statement], 
     return JobPim(statement, group, name, is_triangle, n_rows, indices)
 
 
-def _read_design(model: JobModel, waiting: deque[Statement], covariates: Mapping[str, str]) -> None:
+def _read_design(model: JobModel, waiting: deque[JobStatement], covariates: Mapping[str, str]) -> None:
     if model.design.text.lower().endswith("identity"):
         if model.n_reals != model.n_columns:
             raise model.design.error("an identity matrix has as many covariates as constraints. Correct one of them.")
@@ -202,7 +202,7 @@ def _read_design(model: JobModel, waiting: deque[Statement], covariates: Mapping
         model.cells += [(real, column, cell) for column, cell in enumerate(cells) if cell != 0]
 
 
-def _link_name(statement: Statement, word: str) -> str:
+def _link_name(statement: JobStatement, word: str) -> str:
     name = word.lower().replace("-", "")
     if name not in _LINKS:
         known = choices(word[:40].lower(), [*_LINKS, "mlogit(1)"])
@@ -210,7 +210,7 @@ def _link_name(statement: Statement, word: str) -> str:
     return name
 
 
-def _read_links(model: JobModel, statement: Statement, size: str, waiting: deque[Statement]) -> None:
+def _read_links(model: JobModel, statement: JobStatement, size: str, waiting: deque[JobStatement]) -> None:
     if model.links:
         raise statement.error("the links are given twice. A list of them needs link=Parm-Specific, and comes once.")
     if statement.whole(size, "links") != model.n_reals:
@@ -223,7 +223,7 @@ def _read_links(model: JobModel, statement: Statement, size: str, waiting: deque
             model.links.append(_link_name(each, each.text))
 
 
-def _read_fixed(model: JobModel, statement: Statement, size: str, waiting: deque[Statement]) -> None:
+def _read_fixed(model: JobModel, statement: JobStatement, size: str, waiting: deque[JobStatement]) -> None:
     for each in _next(waiting, statement.whole(size, "fixed", 0), statement, "fixed values"):
         if not (found := _PARM.fullmatch(each.text)):
             raise each.error(f"fixed={size} needs as many statements like parm(3)=1, but here is {each.quoted}.")
@@ -234,7 +234,7 @@ def _read_fixed(model: JobModel, statement: Statement, size: str, waiting: deque
         model.fixed[real] = value
 
 
-def _read_single(model: JobModel, statement: Statement, n_covariates: int) -> None:
+def _read_single(model: JobModel, statement: JobStatement, n_covariates: int) -> None:
     """Add what a statement says that no others belong to."""
     if found := _LABEL.fullmatch(statement.text):
         labels = {"b": model.column_labels, "r": model.real_labels}.get(found[1].lower(), [])
@@ -256,7 +256,7 @@ def _read_single(model: JobModel, statement: Statement, n_covariates: int) -> No
         )
 
 
-def _numbers(statement: Statement, text: str, size: int, what: str, each: str) -> list[float]:
+def _numbers(statement: JobStatement, text: str, size: int, what: str, each: str) -> list[float]:
     words: Sequence[str] = text.replace(",", " ").split()
     if len(words) != size:
         raise statement.error(f"{what} has {len(words)} values, and needs {size}: one for each {each}. Correct it.")

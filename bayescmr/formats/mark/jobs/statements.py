@@ -18,7 +18,7 @@ _OF_A_JOB = [
 ]
 
 
-class Statement(NamedTuple):
+class JobStatement(NamedTuple):
     """The ``text`` between two semicolons, and the ``line`` of the ``file`` on which it starts."""
 
     file: str
@@ -55,8 +55,8 @@ class JobProcedure(NamedTuple):
     """A ``proc`` statement, whose ``head`` is what follows its ``kind``, and the statements up to the next."""
 
     kind: str
-    head: Statement
-    body: list[Statement]
+    head: JobStatement
+    body: list[JobStatement]
 
     def options(self, known: Collection[str]) -> dict[str, str]:
         """The value of each option by its name in lower case, which is empty for a switch. Any other is refused."""
@@ -81,15 +81,15 @@ def is_job(source: Source) -> bool:
     return all(pattern.search(text) for pattern in _OF_A_JOB)
 
 
-def statements_of(file: str, text: str, line: int = 1) -> Iterator[Statement]:
+def statements_of(file: str, text: str, line: int = 1) -> Iterator[JobStatement]:
     """The statements of a text without comments, which starts on this ``line``."""
     for part in text.split(";"):
         if own := part.strip():
-            yield Statement(file, line + part.count("\n", 0, len(part) - len(part.lstrip())), own)
+            yield JobStatement(file, line + part.count("\n", 0, len(part) - len(part.lstrip())), own)
         line += part.count("\n")
 
 
-def as_text(statements: Sequence[Statement], line: int = 1) -> str:
+def as_text(statements: Sequence[JobStatement], line: int = 1) -> str:
     """A text that starts on this ``line``, and has each statement on the line where it was."""
     parts = []
     for each in statements:
@@ -110,7 +110,7 @@ def text_of(procedure: JobProcedure) -> str:
 
 def procedure_in(file: str, text: str, line: int) -> JobProcedure:
     """The procedure whose ``text_of`` this is."""
-    head, *body = list(statements_of(file, text, line)) or [Statement(file, line, "")]
+    head, *body = list(statements_of(file, text, line)) or [JobStatement(file, line, "")]
     if not (found := _PROC.fullmatch(head.text)):
         raise head.error("the text of a model must start with proc estimate.")
     return JobProcedure(found[1].lower(), head._replace(text=found[2]), body)
