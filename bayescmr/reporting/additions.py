@@ -80,6 +80,9 @@ def additions_of(add: Any, words: Words) -> list[Addition]:
 
 
 def _addition(heading: str, given: Any, number: int, words: Words) -> Addition:
+    """Everything ``given`` under one heading. ``number`` is the heading's, from 1, and names the files of its
+    figures.
+    """
     addition = Addition(printable(heading).strip())
     for item in _items(given):
         if isinstance(item, str):
@@ -123,6 +126,7 @@ def _add_figure(addition: Addition, item: Figure | Axes, number: int) -> None:
 
 
 def _add_table(addition: Addition, table: Table, words: Words) -> None:
+    """Add a user's table in a journal's form, with any doubts on it and, if it is small, sentences that quote it."""
     frame, own_labels = contents_of(table)
     frame, labels = frame.copy(), {**words.labels, **own_labels}
     title = printable(table.title).strip() or addition.heading
@@ -130,9 +134,11 @@ def _add_table(addition: Addition, table: Table, words: Words) -> None:
         addition.tables.append(journal_table(frame, _caption(title), labels))
         return
     if not frame.attrs and value_columns(frame):
+        # These estimates have lost their context, and take the report's.
         frame.attrs = {key: words.context[key] for key in _OF_THE_STUDY if key in words.context}
         frame.attrs["posterior"] = "mean" in frame and "estimate" not in frame
-        if not has_levels(frame) and (usual := Words().percent) != words.percent:
+        usual = Words().percent
+        if not has_levels(frame) and usual != words.percent:
             addition.doubts.append(
                 f"{title}: the table does not say the level of its intervals, so they are called {usual}. If they "
                 f"are {words.percent}, give it the column {LEVEL}, after the limits."
@@ -141,13 +147,15 @@ def _add_table(addition: Addition, table: Table, words: Words) -> None:
         addition.doubts += [f"{title}: {name}: {note}." for name, note in frame["note"].dropna().items() if note]
         frame = frame.drop(columns="note")
     labels.setdefault(_UNNAMED, title)
-    own_words, across = words_of_table(frame, labels), crosstabs(frame, labels)
-    for name, each in across.items():
+    own_words = words_of_table(frame, labels)
+    # A parameter that varies in two ways gets a two-way table of its own. The others share one list.
+    two_way = crosstabs(frame, labels)
+    for name, each in two_way.items():
         meaning = own_words.parameter(name)
-        is_told = meaning.casefold() == title.casefold()
-        addition.tables.append(replace(each, title=_caption(title if is_told else f"{title.rstrip('.')}: {meaning}")))
-    listed = frame[~frame["parameter"].isin(list(across))] if across else frame
-    if len(listed) or not across:
+        own_title = title if meaning.casefold() == title.casefold() else f"{title.rstrip('.')}: {meaning}"
+        addition.tables.append(replace(each, title=_caption(own_title)))
+    listed = frame[~frame["parameter"].isin(list(two_way))] if two_way else frame
+    if len(listed) or not two_way:
         addition.tables.append(journal_table(listed, _caption(title), labels))
     if is_of_named_rows(frame) and len(frame) <= MOST_LISTED:
         addition.findings += _findings(frame.reset_index(drop=True), own_words)
@@ -162,14 +170,17 @@ def _findings(frame: pd.DataFrame, words: Words) -> list[str]:
     frame, notes = without_notes(frame)
     if not all(map(_is_plain, notes)):
         return []
-    takings = pd.Series([_taking(note, words) for note in notes])
+    openings = pd.Series([_taking(note, words) for note in notes])
     levels, is_mixed = levels_of(frame), has_mixed_levels(frame)
     centre = (value_columns(frame) or ("", ""))[0]
-    design = key_columns(frame.loc[:, : frame.columns[frame.columns.get_loc("upper")]], words).drop(columns="parameter")
+    # The columns that say what a row is of are among those up to the upper limit.
+    last_column = frame.columns[frame.columns.get_loc("upper")]
+    design = key_columns(frame.loc[:, :last_column], words).drop(columns="parameter")
     quoter, quoted, is_bare = Quoter(words), quotable(frame), are_bare(frame)
     sentences = []
-    for (key, taking), rows in frame.groupby([frame["parameter"], takings], sort=False):
+    for (key, opening), rows in frame.groupby([frame["parameter"], openings], sort=False):
         name, texts = str(key), []
+        # In a posterior's table, a bare number without limits is the probability of a statement.
         is_probability = bool(words.context.get("posterior")) and is_bare[rows.index].all()
         for row in rows.index:
             if is_mixed:
@@ -181,7 +192,7 @@ def _findings(frame: pd.DataFrame, words: Words) -> list[str]:
             subject = f"the posterior probability of “{words.labels.get(name) or printable(name)}”"
         else:
             subject = words.subject(name) + words.per_unit(name)
-        sentences.append(f"{taking}{subject} was {joined(texts)}")
+        sentences.append(f"{opening}{subject} was {joined(texts)}")
     return sentences
 
 

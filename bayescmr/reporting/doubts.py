@@ -75,6 +75,7 @@ def on_place(findings: Findings, name: str) -> str:
 
 
 def _on_ranking(findings: Findings) -> list[str]:
+    """For a set, the doubts on each model's place in the table, and on pairs that the criterion cannot judge."""
     if findings.table is None:
         return []
     doubts = []
@@ -84,7 +85,9 @@ def _on_ranking(findings: Findings) -> list[str]:
             doubts.append(" ".join([f"{name}: {remarks}.", *advice, warning]).strip())
     if pairs := unjudged_pairs(findings):
         first, second = pairs[0]
-        more = f" So do {len(pairs) - 1} other {'pair' if len(pairs) == 2 else 'pairs'}." if len(pairs) > 1 else ""
+        more = ""
+        if n_others := len(pairs) - 1:
+            more = f" So do {n_others} other {'pair' if n_others == 1 else 'pairs'}."
         doubts.append(
             f"The models {first!r} and {second!r} differ only in terms that vary over time, beside random effects of "
             f"time.{more} Leaving out an animal cannot judge such terms, since the other animals still show what each "
@@ -94,6 +97,7 @@ def _on_ranking(findings: Findings) -> list[str]:
 
 
 def _on_fit(findings: Findings) -> list[str]:
+    """The doubts on goodness of fit, and on a c-hat that is too small or was given to no effect."""
     verdict, used, doubts = verdict_of(findings), findings.applied_c_hat, []
     if verdict.kind in ("misfit", "untested"):
         lead = "The model did not fit." if verdict.kind == "misfit" else "The fit could not be tested."

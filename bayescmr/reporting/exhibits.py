@@ -30,6 +30,9 @@ from .tables.grid import TextColumn
 from .tables.journal import JournalTable, journal_table
 from .words import Words
 
+# A model's notation is given in a title only if it has fewer characters than this.
+_LONG_NOTATION = 100
+
 
 class Exhibit(NamedTuple):
     """One table of a result, which has these ``parameters`` of one ``part`` of its estimates."""
@@ -70,6 +73,7 @@ def _how_estimated(result: Result, is_alone: bool) -> str:
 
 
 def model_table(findings: Findings, words: Words, most: int | None = None) -> JournalTable:
+    """The table of a set's models, best first: all of them, or the ``most`` best."""
     assert findings.table is not None
     table, described = findings.table, findings.best.description
     some = f"The best {most} of the {len(table)}" if most and len(table) > most else "The"
@@ -83,20 +87,20 @@ def estimate_tables(result: Reported, words: Words, whose: str, brief: bool = Fa
     A parameter that varies in two ways has a table of its own, across the page. The others share a list.
     """
     model = notation({name: form.given for name, form in result.description.forms.items()}, words)
-    if not (whose or brief or result.description.given) and 0 < len(model) < 100:
+    if not (whose or brief or result.description.given) and 0 < len(model) < _LONG_NOTATION:
         whose = f" under model {model}"
     exhibits = []
     for part, frame in frames_of(result, brief).items():
         shown = with_context(result, shown_rows(frame, result))
-        shown = shown[
-            ~shown["parameter"].isin([name for name in frame["parameter"].unique() if is_repeat(name, frame)])
-        ]
+        repeats = [name for name in frame["parameter"].unique() if is_repeat(name, frame)]
+        shown = shown[~shown["parameter"].isin(repeats)]
         if part == "means":
             # The methods give the extremes of the diagnostics, which are over the parameters and not their means.
             shown = shown.drop(columns=["r_hat", "ess_bulk"], errors="ignore")
-        across = {} if part in ("coefficients", "own") else crosstabs(shown, words.labels)
-        own = [Exhibit(part, [name], table) for name, table in across.items()]
-        if len(listed := shown[~shown["parameter"].isin(list(across))]):
+        two_way = {} if part in ("coefficients", "own") else crosstabs(shown, words.labels)
+        own = [Exhibit(part, [name], table) for name, table in two_way.items()]
+        listed = shown[~shown["parameter"].isin(list(two_way))]
+        if len(listed):
             # A user's variable may have the name of one of our parameters, but need not have its meaning.
             plain = {name: name for name in own_variable_names(result)}
             table = journal_table(listed, "", plain | dict(words.labels))
@@ -105,7 +109,7 @@ def estimate_tables(result: Reported, words: Words, whose: str, brief: bool = Fa
             own.append(Exhibit(part, list(listed["parameter"].unique()), table))
         order = list(shown["parameter"].unique())
         for each in sorted(own, key=lambda each: order.index(each.parameters[0])):
-            is_alone = bool(across) and len(each.parameters) == 1
+            is_alone = bool(two_way) and len(each.parameters) == 1
             title = _title(each, is_alone, result, words, whose)
             n_shown, n_all = (int(rows["parameter"].isin(each.parameters).sum()) for rows in (shown, frame))
             if n_shown < n_all:
@@ -116,6 +120,10 @@ def estimate_tables(result: Reported, words: Words, whose: str, brief: bool = Fa
 
 
 def _title(exhibit: Exhibit, is_alone: bool, result: Reported, words: Words, whose: str) -> str:
+    """A table's title. One that ``is_alone`` has a single parameter, and is named for it.
+
+    ``whose`` follows the title's subject, as " under the best model" does.
+    """
     if exhibit.part == "coefficients":
         return f"Coefficients{whose}, on the {scale_of(exhibit.parameters, result)} scale."
     if exhibit.part == "own":
@@ -125,7 +133,8 @@ def _title(exhibit: Exhibit, is_alone: bool, result: Reported, words: Words, who
         means = {name: mean for name, mean in means_over_effects(result).items() if name in exhibit.parameters}
         subjects = [f"{own_words.subject(name)} {over_what(mean, words)}" for name, mean in means.items()]
         held = {name: value for mean in means.values() for name, value in mean.held.items()}
-        return f"{capitalised(joined(subjects))}{f',{whose}' if whose else ''}{at_means(held, words)}."
+        source = f",{whose}" if whose else ""
+        return f"{capitalised(joined(subjects))}{source}{at_means(held, words)}."
     if is_alone:
         subject = own_words.parameter(exhibit.parameters[0])
     else:
@@ -149,7 +158,7 @@ def _with_signs(table: JournalTable, coefficients: pd.DataFrame, result: Reporte
     table = journal_table(coefficients.drop(columns=["r_hat", "ess_bulk"]), "", words.labels)
     key = "CrI, equal-tailed credible interval; Pr(+), posterior probability that the coefficient is positive."
     notes = [" ".join([key, *on_mixing(coefficients)]), *table.notes]
-    return JournalTable([*table.columns, TextColumn("Pr(+)", cells, True, False)], table.title, notes)
+    return JournalTable([*table.columns, TextColumn("Pr(+)", cells, numeric=True, key=False)], table.title, notes)
 
 
 def references_to(

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Hashable
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import pandas as pd
 
@@ -16,6 +16,7 @@ from .tables.journal import shared_levels
 Part: TypeAlias = Literal["estimates", "means", "derived", "own", "coefficients"]
 # A table with more rows than this is no longer for a reader.
 MOST_ROWS = 400
+# A sentence lists no more values than this.
 MOST_LISTED = 4
 # Estimates within this share of a standard error of each other are one to a reader.
 _ALIKE = 0.25
@@ -24,6 +25,7 @@ _ALIKE = 0.25
 class Quotation(NamedTuple):
     """What a sentence says of one parameter: ``each`` of its rows, their ``range``, or one for ``all`` that are alike.
 
+    A ``fall`` is a range that declines with time, and is quoted from its top.
     ``places`` has the design variables of the rows that are quoted, and ``n_known`` counts those that could be.
     If it ``omits_staying``, only the moves of a matrix were considered.
     """
@@ -52,6 +54,7 @@ def frames_of(result: Reported, brief: bool = False) -> dict[Part, pd.DataFrame]
 
 
 def _without_blank_variables(rows: pd.DataFrame, result: Reported) -> pd.DataFrame:
+    """The table without the columns of design variables that none of these ``rows`` has a value of."""
     variables = rows.columns[: rows.columns.get_loc(result.value_columns[0])]
     return rows.drop(columns=[name for name in variables if rows[name].isna().all()])
 
@@ -65,6 +68,7 @@ def is_repeat(name: str, frame: pd.DataFrame) -> bool:
 
 
 def shown_rows(frame: pd.DataFrame, result: Reported) -> pd.DataFrame:
+    """The rows of a table that a report prints: all, or of a very long one the first and any that the text quotes."""
     if len(frame) <= MOST_ROWS:
         return frame
     quoted: list[Hashable] = []
@@ -77,9 +81,36 @@ def shown_rows(frame: pd.DataFrame, result: Reported) -> pd.DataFrame:
 
 
 def quotation(rows: pd.DataFrame, result: Reported, merges_alike: bool = True) -> Quotation:
-    """What to quote of the rows of one parameter. Only estimates are quoted, and of a matrix only the moves."""
-    name, (centre, spread) = rows["parameter"].iloc[0], value_columns(rows) or ("", "")
-    design = shared_levels(rows, rows["note"].tolist())[0].loc[:, :centre].drop(columns=["parameter", centre])
+    """What to quote of the ``rows`` of one parameter.
+
+    With ``merges_alike``, one row stands for all if they hardly differ.
+    """
+    name = rows["parameter"].iloc[0]
+    centre, spread = value_columns(rows) or ("", "")
+    design = _design_of(rows, centre, result)
+    known, omits_staying = _quotable_rows(rows, result, design)
+    values, design = rows.loc[known, centre], design[known]
+    # A number of animals that is the same in each group is not that of them all, so its groups are always named.
+    is_count = any(real.is_count and real.name == name for real in result.derived_rows.reals)
+    named = [key for key in design if is_count and key not in ("time", "session")]
+    places = _telling(design, values, named)
+    may_merge = merges_alike and len(values) > 1 and known.all() and not named
+    n_known = len(values)
+    if may_merge and _are_alike(values, rows.loc[known, spread]):
+        median_row = values.sort_values().index[n_known // 2]
+        return Quotation("all", places.loc[[median_row]], n_known, omits_staying)
+    if len(places.astype(str).drop_duplicates()) <= MOST_LISTED:
+        is_repeated = places.astype(str).assign(value=values.round(9)).duplicated()
+        return Quotation("each", places[~is_repeated], n_known, omits_staying)
+    if values.is_monotonic_decreasing and list(design) == ["time"]:
+        return Quotation("fall", places.loc[[values.idxmax(), values.idxmin()]], n_known, omits_staying)
+    return Quotation("range", places.loc[[values.idxmin(), values.idxmax()]], n_known, omits_staying)
+
+
+def _design_of(rows: pd.DataFrame, centre: str, result: Reported) -> pd.DataFrame:
+    """The variables that say which of a parameter's ``rows`` is which. ``centre`` names the column of estimates."""
+    table, _ = shared_levels(rows, rows["note"].tolist())
+    design = table.loc[:, :centre].drop(columns=["parameter", centre])
     if any(real.captions is not None for real in result.rows.reals):
         design = design.drop(columns="label", errors="ignore")
     design = design.dropna(axis=1, how="all")
@@ -88,34 +119,34 @@ def quotation(rows: pd.DataFrame, result: Reported, merges_alike: bool = True) -
         by_time = [name for each in result.design_variables for name in each.by_time if name in design]
         if not design.drop(columns=by_time).astype(str).duplicated().any():
             design = design.drop(columns=by_time)
+    return design
+
+
+def _quotable_rows(rows: pd.DataFrame, result: Reported, design: pd.DataFrame) -> tuple[Any, bool]:
+    """Which of a parameter's ``rows`` may be quoted, and whether the chances of staying in a state were left out.
+
+    Only estimates are quoted: of a matrix only the moves, and of several cumulative series only their ends.
+    """
+    name = rows["parameter"].iloc[0]
     known = ~has_status(rows["note"], Status.CONFOUNDED, Status.FIXED, Status.ENDLESS)
     omits_staying = False
-    if {"state", "to_state"} <= set(design) and (moves := known & (rows["state"] != rows["to_state"])).any():
-        known, omits_staying = moves, bool((rows["state"] == rows["to_state"]).any())
+    if {"state", "to_state"} <= set(design):
+        moves = known & (rows["state"] != rows["to_state"])
+        if moves.any():
+            known = moves
+            omits_staying = bool((rows["state"] == rows["to_state"]).any())
     has_period = any(real.period and real.name == name for real in result.derived_rows.reals)
     if quantity(name).is_cumulative and not has_period and known.sum() > rows["time"].nunique():
         known = known & (rows["time"] == rows["time"].iloc[-1])
-    values, design = rows.loc[known, centre], design[known]
-    # A number of animals that is the same in each group is not that of them all, so its groups are always named.
-    is_count = any(real.is_count and real.name == name for real in result.derived_rows.reals)
-    named = [key for key in design if is_count and key not in ("time", "session")]
-    places = _telling(design, values, named)
-    may_merge = merges_alike and len(values) > 1 and known.all() and not named
-    counted = len(values), omits_staying
-    if may_merge and _are_alike(values, rows.loc[known, spread]):
-        return Quotation("all", places.loc[[values.sort_values().index[len(values) // 2]]], *counted)
-    if len(places.astype(str).drop_duplicates()) <= MOST_LISTED:
-        return Quotation("each", places[~places.astype(str).assign(value=values.round(9)).duplicated()], *counted)
-    if values.is_monotonic_decreasing and list(design) == ["time"]:
-        return Quotation("fall", places.loc[[values.idxmax(), values.idxmin()]], *counted)
-    return Quotation("range", places.loc[[values.idxmin(), values.idxmax()]], *counted)
+    return known, omits_staying
 
 
 def quoted_terms(coefficients: pd.DataFrame, result: Reported) -> pd.DataFrame:
     """The slopes, SDs and contrasts of two levels, if they are few. The levels of a larger factor are left out."""
     terms = [result.terms[key] for key in zip(coefficients["parameter"], coefficients["term"], strict=True)]
+    # The coefficients of one term of a formula share their parameter and their factors.
     factors = [
-        (name, *(x.factor.text for x in term.parts))
+        (name, *(part.factor.text for part in term.parts))
         for name, term in zip(coefficients["parameter"], terms, strict=True)
     ]
     sizes = Counter(factors)

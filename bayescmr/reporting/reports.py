@@ -18,6 +18,9 @@ from .words import words_for
 def write_report(
     findings: Findings, path: FilePath, title: str | None, labels: Mapping[str, str] | None, add: Any = None
 ) -> None:
+    """Write a web page or a manuscript, as the suffix of ``path`` says. ``add`` has the user's own results by
+    heading.
+    """
     path, described, words = Path(path), findings.best.description, words_for(findings, labels)
     title = str(title or described.data_title or f"{described.title} analysis")
     additions = additions_of(add, words)
@@ -33,6 +36,7 @@ def write_report(
 
 
 def write_figures(findings: Findings, path: FilePath, labels: Mapping[str, str] | None) -> list[Path]:
+    """Write each main figure to a file that is named after ``path`` and has its format. Returns the files' paths."""
     path, words = Path(path), words_for(findings, labels)
     if (suffix := path.suffix.lower()) not in FORMATS:
         raise DataError(f"{path}: the name must end in a suffix that says the format. {choices(suffix, FORMATS)}")

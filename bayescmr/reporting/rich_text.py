@@ -49,6 +49,7 @@ def with_minus_signs(text: str) -> str:
 
 def spans(text: str) -> list[tuple[str, str]]:
     """The style of each part, which is empty for ordinary text, and its characters."""
+    # The split gives ordinary text, a span's mark and that span's characters in turn, and ends with ordinary text.
     parts = _SPAN.split(text)
     styles = [style for mark in parts[1::3] for style in ("", mark)] + [""]
     del parts[1::3]
@@ -64,6 +65,7 @@ def joined(items: Iterable[str], word: str = "and") -> str:
     *first, last = list(items) or [""]
     if not first:
         return last
+    # A comma goes before the last item if any item is a list itself, outside quotation marks.
     unquoted = [re.sub("“.*?”", "", item) for item in (*first, last)]
     is_nested = any(" and " in item or " or " in item or ", " in re.sub(r"\(.*?\)", "", item) for item in unquoted)
     comma = "," if is_nested else ""

@@ -13,11 +13,20 @@ from .layout import GAP, LONGEST_WORD, NARROWEST_PAGE, Fitted, fitted_blocks, na
 # The ems in a line of the article class, at 10, 11 or 12 points, for each size of type.
 _ROOM = {"": 32.5, r"\small": 35.0, r"\footnotesize": NARROWEST_PAGE}
 _LINES_ON_A_PAGE = 30
+# Wrapped text takes this many times its width, since its lines are ragged.
+_RAGGEDNESS = 1.2
+# Notes start this far down a page, as a share of it, and each leaves about this many ems of its last line empty.
+_START_OF_NOTES, _END_OF_NOTE = 0.7, 20
+# LaTeX holds only so many tables that wait for a page, so a page is cleared after this many parts.
+_MOST_WAITING = 10
 _GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi o pi rho varsigma sigma tau upsilon"
-_MATHS = {chr(0x3B1 + k): "o" if x == "o" else f"\\{x}" for k, x in enumerate(f"{_GREEK} phi chi psi omega".split())}
+_GREEK += " phi chi psi omega"
+# What stands for a character in mathematics. The small Greek letters are in Unicode's order; omicron is a Latin o.
+_MATHS = {chr(ord("α") + place): "o" if name == "o" else f"\\{name}" for place, name in enumerate(_GREEK.split())}
 _MATHS |= {x: f"\\{unicodedata.name(x).split()[-1].title().replace('Lamda', 'Lambda')}" for x in "ΓΔΘΛΞΠΣΥΦΨΩ"}
 _MATHS |= {"−": "-", "×": r"\times", "·": r"\cdot", "±": r"\pm", "∞": r"\infty", "′": "'", "″": "''", "µ": r"\mu"}
 _MATHS |= {"≤": r"\le", "≥": r"\ge", "≠": r"\ne", "≈": r"\approx", "→": r"\to", "°": r"^\circ", "²": "^2", "³": "^3"}
+# LaTeX's command for each combining accent.
 _ACCENTS = dict(
     zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327\u0323", "`'^~=u.\"rHvcd", strict=True)
 )
@@ -48,10 +57,12 @@ _STYLES = {ITALIC: r"\textit{%s}", SUBSCRIPT: r"\textsubscript{%s}", SUPERSCRIPT
 
 def latex_text(text: str, breakable: bool = False) -> str:
     """Rich text in LaTeX. If it is ``breakable``, a line can end inside any long word."""
+    kinds_of_reference = {mark: kind for kind, mark in REFERENCES.items()}
     parts = []
     for style, characters in spans(text):
-        if kind := next((kind for kind, mark in REFERENCES.items() if mark == style), None):
-            parts.append(rf"\ref{{{label_of(f'{kind} {characters}')}}}")
+        if style in kinds_of_reference:
+            label = label_of(f"{kinds_of_reference[style]} {characters}")
+            parts.append(rf"\ref{{{label}}}")
         else:
             words = characters.split(" ")
             is_long = [breakable and text_width(word) > LONGEST_WORD for word in words]
@@ -73,11 +84,18 @@ def label_of(name: str) -> str:
 
 
 def _word(word: str, is_long: bool) -> str:
+    """One word in LaTeX. If it ``is_long``, a line may break between any two of its letters."""
+    # A letter is a character with any combining accents that follow it.
     letters = re.findall("(?s).[\u0300-\u036f]*", word)
     if is_long:
         return r"\allowbreak{}".join(_letter(letter) or _foreign(letter) for letter in letters)
-    runs = groupby(letters, lambda letter: bool(_letter(letter)))
-    return "".join("".join(map(_letter, run)) if is_known else _foreign("".join(run)) for is_known, run in runs)
+    parts: list[str] = []
+    for is_known, run in groupby(letters, lambda letter: bool(_letter(letter))):
+        if is_known:
+            parts.extend(map(_letter, run))
+        else:
+            parts.append(_foreign("".join(run)))
+    return "".join(parts)
 
 
 def _letter(letter: str) -> str:
@@ -106,29 +124,16 @@ def latex_table(table: JournalTable, name: str = "") -> str:
 
     With a title it is a ``table`` environment, which ``name`` labels.
     """
-    size = next((size for size, room in _ROOM.items() if natural_width(table.columns) <= room), r"\footnotesize")
-    parts = [
-        _tabular(block, rows)
-        for block in (fitted_blocks(table.columns, _ROOM[size]) if table.columns else ())
-        for rows in _pages(block, table.n_rows)
-    ] or [[]]
-    notes = [rf"\par {latex_text(note, breakable=True)}" for note in table.notes]
-    room = _LINES_ON_A_PAGE * _ROOM[r"\footnotesize"]
-    page_of_note = [int(sum(text_width(x) + 20 for x in table.notes[: k + 1]) / room + 0.7) for k in range(len(notes))]
-    for page, own in groupby(zip(page_of_note, notes, strict=True), lambda pair: pair[0]):
-        if page:
-            parts.append([])
-        parts[-1] = [*parts[-1], r"\par\smallskip{\footnotesize\raggedright", *(note for _, note in own), r"\par}"]
+    size = _type_size(table)
     lines = []
-    for number, part in enumerate(parts):
+    for number, part in enumerate(_parts(table, size)):
         body = [rf"{{{size}\setlength{{\tabcolsep}}{{{GAP / 2}em}}%", *part, "}"]
         if table.title:
             label = rf"\label{{{label_of(name)}}}" if name else ""
             caption = rf"\caption{{{latex_text(table.title, breakable=True)}}}{label}"
             head = [r"\addtocounter{table}{-1}", r"\caption[]{Continued.}"] if number else [caption]
             body = [r"\begin{table}[!htbp]", r"\centering", *head, r"\smallskip", *body, r"\end{table}"]
-            # LaTeX holds only so many tables that wait for a page.
-            if number % 10 == 9:
+            if (number + 1) % _MOST_WAITING == 0:
                 body.append(r"\clearpage")
         else:
             lines.append(r"\par\medskip\noindent" if number else r"\noindent")
@@ -136,16 +141,53 @@ def latex_table(table: JournalTable, name: str = "") -> str:
     return "\n".join(lines) + "\n"
 
 
+def _type_size(table: JournalTable) -> str:
+    """The command for the largest type in which the table fits a line, or else for the smallest."""
+    for size, room in _ROOM.items():
+        if natural_width(table.columns) <= room:
+            return size
+    return r"\footnotesize"
+
+
+def _parts(table: JournalTable, size: str) -> list[list[str]]:
+    """The lines of each part of a table that fits one page, in this ``size`` of type. The notes come last."""
+    parts: list[list[str]] = [[]]
+    if table.columns:
+        blocks = fitted_blocks(table.columns, _ROOM[size])
+        parts = [_tabular(block, rows) for block in blocks for rows in _pages(block, table.n_rows)]
+    ems_on_a_page = _LINES_ON_A_PAGE * _ROOM[r"\footnotesize"]
+    notes_by_page: dict[int, list[str]] = {}
+    ems = 0.0
+    for note in table.notes:
+        ems += text_width(note) + _END_OF_NOTE
+        page = int(ems / ems_on_a_page + _START_OF_NOTES)
+        notes_by_page.setdefault(page, []).append(rf"\par {latex_text(note, breakable=True)}")
+    for page, notes in notes_by_page.items():
+        if page:
+            parts.append([])
+        parts[-1] += [r"\par\smallskip{\footnotesize\raggedright", *notes, r"\par}"]
+    return parts
+
+
 def _pages(block: list[Fitted], n_rows: int) -> list[range]:
-    pages, first, used = list[range](), 0, 0
+    """The rows that go on each page, given how many lines the wrapped cells of these columns take."""
+    pages = []
+    first_row = lines_used = 0
     for row in range(n_rows):
-        lines = max(math.ceil(1.2 * text_width(x.column.cells[row]) / x.width) if x.wraps else 1 for x in block)
-        if (used := used + max(lines, 1)) > _LINES_ON_A_PAGE and row > first:
-            pages, first, used = [*pages, range(first, row)], row, lines
-    return [*pages, range(first, n_rows)]
+        lines = 1
+        for fitted in block:
+            if fitted.wraps:
+                lines = max(lines, math.ceil(_RAGGEDNESS * text_width(fitted.column.cells[row]) / fitted.width))
+        lines_used += lines
+        if lines_used > _LINES_ON_A_PAGE and row > first_row:
+            pages.append(range(first_row, row))
+            first_row, lines_used = row, lines
+    return [*pages, range(first_row, n_rows)]
 
 
 def _tabular(block: list[Fitted], rows: range) -> list[str]:
+    """The lines of a ``tabular`` environment with these ``rows`` of the columns in ``block``."""
+
     def cell(text: str, fitted: Fitted, place: str) -> str:
         if not fitted.wraps or text_width(text) <= fitted.width:
             return latex_text(text)

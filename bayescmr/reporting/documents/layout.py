@@ -6,11 +6,19 @@ from typing import NamedTuple
 from ..rich_text import unstyled
 from ..tables.grid import TextColumn
 
+# The space between two columns.
 GAP = 1.0
 # The line of LaTeX's article class, in its smallest type for tables. Word's is longer.
 NARROWEST_PAGE = 38.5
 # A column of words is wrapped no narrower than this, and a longer word than the second is broken.
 _NARROWEST, LONGEST_WORD = 7.0, 11.0
+# A column is this much wider than its longest word.
+_SLACK = 0.2
+# These are shares of the room. In a split table, keys that take more than the first are joined into one column, and if
+# they take the second, only the first key is repeated.
+_JOIN_KEYS, _MOST_FOR_KEYS = 0.55, 0.7
+# A character that is not listed below has the first width. One that pdflatex spells out by its code has the second.
+_USUAL_WIDTH, _SPELT_OUT_WIDTH = 0.8, 4.8
 _WIDTHS = (
     dict.fromkeys("il.,:;!'|[]", 0.3)
     | dict.fromkeys(" \N{NO-BREAK SPACE}fjtr()-I", 0.4)
@@ -35,37 +43,51 @@ def _character_width(character: str) -> float:
     base = unicodedata.normalize("NFD", character)[0]
     if base in _WIDTHS or unicodedata.combining(base):
         return _WIDTHS.get(base, 0)
-    # pdflatex has to spell out the code of a letter that its fonts lack.
-    return 0.8 if base < "\u0400" or (unicodedata.category(base)[0] != "L" and base < "\u2700") else 4.8
+    # pdflatex has to spell out the code of a character that its fonts lack. They end with Greek, but for symbols.
+    is_latin_or_greek = base < "\u0400"
+    is_common_symbol = not unicodedata.category(base).startswith("L") and base < "\u2700"
+    return _USUAL_WIDTH if is_latin_or_greek or is_common_symbol else _SPELT_OUT_WIDTH
 
 
 def natural_width(columns: list[TextColumn]) -> float:
+    """The width of a table in which nothing is wrapped."""
     return sum(_widest(column) + GAP for column in columns) - GAP
 
 
 def fitted_blocks(columns: list[TextColumn], room: float) -> list[list[Fitted]]:
     """The columns fitted to the ``room``, in one or more blocks.
 
-    Columns of words are wrapped. If that is not enough, the others are dealt into blocks that repeat the keys.
+    Columns of words are wrapped. If that is not enough, the others are dealt into blocks that each repeat the keys,
+    which are the columns that say what a row is of.
     """
     keys = [column for column in columns if column.key]
-    is_split = sum(_narrowest(column) + GAP for column in columns) - GAP > room
-    if is_split and len(keys) > 2 and sum(_narrowest(column) + GAP for column in keys) > 0.55 * room:
+    is_split = _least_room(columns) - GAP > room
+    if is_split and len(keys) > 2 and _least_room(keys) > _JOIN_KEYS * room:
         keys = [keys[0], _as_one(keys[1:])]
         columns = keys + [column for column in columns if not column.key]
-    keys = keys if sum(_narrowest(column) + GAP for column in keys) < 0.7 * room else keys[:1]
+    if _least_room(keys) >= _MOST_FOR_KEYS * room:
+        keys = keys[:1]
     blocks = [keys.copy()]
-    for column in (column for column in columns if not any(column is key for key in keys)):
-        if sum(_narrowest(each) + GAP for each in (*blocks[-1], column)) - GAP > room and len(blocks[-1]) > len(keys):
+    for column in columns:
+        if any(column is key for key in keys):
+            continue
+        if _least_room([*blocks[-1], column]) - GAP > room and len(blocks[-1]) > len(keys):
             blocks.append(keys.copy())
         blocks[-1].append(column)
     return [_fitted(block, room) for block in blocks]
 
 
+def _least_room(columns: list[TextColumn]) -> float:
+    """The width of the columns at their narrowest, with a gap after each."""
+    return sum(_narrowest(column) + GAP for column in columns)
+
+
 def _as_one(keys: list[TextColumn]) -> TextColumn:
     """Several key columns joined into one, so that each row keeps its labels beside its numbers."""
-    rows = zip(*([cell and f"{key.header}: {cell}" for cell in key.cells] for key in keys), strict=True)
-    return TextColumn("Levels", ["; ".join(filter(None, row)) for row in rows], False, True)
+    cells = []
+    for row in zip(*(key.cells for key in keys), strict=True):
+        cells.append("; ".join(f"{key.header}: {cell}" for key, cell in zip(keys, row, strict=True) if cell))
+    return TextColumn("Levels", cells, numeric=False, key=True)
 
 
 def _widest(column: TextColumn) -> float:
@@ -73,14 +95,18 @@ def _widest(column: TextColumn) -> float:
 
 
 def _narrowest(column: TextColumn) -> float:
+    """The least width to which a column can be wrapped."""
     if column.is_stacked:
         parts = {*column.header.split(), *(part for cell in column.cells for part in cell.split(" "))}
-        return min(_widest(column), max(map(text_width, parts)) + 0.2)
-    is_kept = column.numeric or column.is_unbroken
-    texts = {column.header} if is_kept else {column.header, *column.cells}
-    words = min(max((text_width(word) for text in texts for word in text.split()), default=0), LONGEST_WORD)
-    cells = max(map(text_width, set(column.cells)), default=0)
-    return min(_widest(column), max(words + 0.2, cells if is_kept else min(cells, _NARROWEST)))
+        return min(_widest(column), max(map(text_width, parts)) + _SLACK)
+    widest_cell = max(map(text_width, set(column.cells)), default=0)
+    if column.numeric or column.is_unbroken:
+        wrapped, for_cells = {column.header}, widest_cell
+    else:
+        wrapped, for_cells = {column.header, *column.cells}, min(widest_cell, _NARROWEST)
+    widest_word = max((text_width(word) for text in wrapped for word in text.split()), default=0)
+    for_words = min(widest_word, LONGEST_WORD) + _SLACK
+    return min(_widest(column), max(for_words, for_cells))
 
 
 def _fitted(columns: list[TextColumn], room: float) -> list[Fitted]:

@@ -19,7 +19,9 @@ from ..tables.journal import JournalTable
 from ..words import Words
 from .latex import label_of, latex_paragraph, latex_table, latex_text
 
+# In a set, a table of any result but the leading one is left out if it has more rows than this.
 _MOST_FURTHER_ROWS = 40
+# A figure wider than this is scaled to LaTeX's line.
 _LINE_INCHES = 4.7
 _MOST_WAITING = 8
 _CHECKS = "To check before submitting"
@@ -52,8 +54,13 @@ class Manuscript:
     def of(
         cls, findings: Findings, words: Words, title: str, figure_format: str, additions: list[Addition]
     ) -> "Manuscript":
+        """Write the text, and draw the figures in ``figure_format``, such as "png". ``additions`` are the user's
+        own.
+        """
         figures = pictures(main_drawings(findings, words), figure_format)
-        results, tables, is_set = [on_fit(findings, words)], [], findings.table is not None
+        results = [on_fit(findings, words)]
+        tables = []
+        is_set = findings.table is not None
         if is_set:
             results.append(on_selection(findings, words, f" ({reference('Table', 1)})"))
             tables.append(model_table(findings, words))
@@ -68,7 +75,8 @@ class Manuscript:
             shown = references_to(own, len(tables) + 1, drawn)
             results.append(on_estimates(subject.result, words, shown, subject.lead))
             tables += [each.table for each in own]
-        results += filter(None, [on_priors(findings, words)])
+        if paragraph := on_priors(findings, words):
+            results.append(paragraph)
         doubts, notes = doubts_on(findings), [note for table in tables for note in table.notes]
         methods, works = methods_of(findings, words, [*results, *notes, *doubts])
         added = []
@@ -109,9 +117,8 @@ class Manuscript:
     def latex(self, path: Path) -> dict[Path, str | bytes]:
         """The document, and the files beside it. It holds its references too, so that it compiles without BibTeX."""
         keys = {citation: key_of(citation) for citation in self.works}
-        files: dict[Path, str | bytes] = {
-            beside_latex(path, "references", ".bib"): "\n".join(bibtex(*x) for x in self.works.items())
-        }
+        entries = [bibtex(citation, work) for citation, work in self.works.items()]
+        files: dict[Path, str | bytes] = {beside_latex(path, "references", ".bib"): "\n".join(entries)}
         parts = [_PREAMBLE + rf"\begin{{center}}\Large {latex_text(self.title, breakable=True)}\end{{center}}" + "\n"]
         for heading, texts in ("Methods", self.methods), ("Results", self.results):
             parts += [rf"\section*{{{heading}}}", *(latex_paragraph(text, keys) for text in texts)]
@@ -123,7 +130,8 @@ class Manuscript:
             if number % _MOST_WAITING == 0:
                 parts.append(r"\clearpage")
         for number, (drawing, picture) in enumerate(self.figures, 1):
-            files[own := beside_latex(path, drawing.name, ".pdf")] = picture.content
+            own = beside_latex(path, drawing.name, ".pdf")
+            files[own] = picture.content
             size = r"[width=\linewidth]" if picture.inches > _LINE_INCHES else f"[width={picture.inches:.2f}in]"
             caption = (
                 rf"\caption{{{latex_text(drawing.caption, breakable=True)}}}\label{{{label_of(f'Figure {number}')}}}"
@@ -136,10 +144,11 @@ class Manuscript:
                 r"\end{figure}",
             )
             parts.append("\n".join(lines) + "\n")
-        items = [
-            rf"\bibitem[{latex_text(citation[:-5])}({citation[-4:]})]{{{keys[citation]}}} {latex_text(work)}"
-            for citation, work in self.works.items()
-        ]
+        items = []
+        for citation, work in self.works.items():
+            # A citation ends in a space and its year, as "Link 2003" does.
+            authors, year = citation[:-5], citation[-4:]
+            items.append(rf"\bibitem[{latex_text(authors)}({year})]{{{keys[citation]}}} {latex_text(work)}")
         parts.append("\n".join([r"\clearpage", r"\begin{thebibliography}{9}", *items, r"\end{thebibliography}"]) + "\n")
         if self.doubts:
             items = [rf"\item {latex_text(printable(doubt), breakable=True)}" for doubt in self.doubts]

@@ -23,11 +23,13 @@ def markdown_text(text: str) -> str:
 def html_table(table: JournalTable) -> str:
     """A table in HTML. Its two classes keep Jupyter from typesetting what lies between dollar signs."""
 
-    def row(tag: str, cells: tuple[str, ...]) -> str:
-        return f"<tr>{''.join(f'<{tag}{a}>{html_text(x)}</{tag}>' for a, x in zip(looks, cells, strict=True))}</tr>"
-
     columns, left = table.columns, 'style="text-align:left"'
-    looks = [' style="text-align:right"' if column.numeric else f" {left}" for column in columns]
+    styles = ['style="text-align:right"' if column.numeric else left for column in columns]
+
+    def row(tag: str, cells: tuple[str, ...]) -> str:
+        elements = [f"<{tag} {style}>{html_text(cell)}</{tag}>" for style, cell in zip(styles, cells, strict=True)]
+        return f"<tr>{''.join(elements)}</tr>"
+
     lines = ['<table class="tex2jax_ignore mathjax_ignore">']
     if table.title:
         lines.append(f"<caption {left}>{html_text(table.title)}</caption>")
@@ -53,6 +55,7 @@ def html_page(title: str, body: str) -> str:
 
 
 def markdown_table(table: JournalTable) -> str:
+    """A table in Markdown, padded so that its columns line up in plain text too."""
     padded = []
     for column in table.columns:
         header, *cells = map(markdown_text, [column.header, *column.cells])

@@ -29,6 +29,7 @@ from ..rich_text import italic, reference
 from ..tables.journal import JournalTable, journal_table
 from ..words import C_HAT, Words
 
+# The findings list at most so many models, and a figure of the sampler's draws has at most so many panels.
 _MOST_LEADING, _MOST_DIAGNOSED = 5, 6
 
 
@@ -49,6 +50,7 @@ class Section:
 
 
 def sections_of(findings: Findings, words: Words, additions: list[Addition]) -> list[Section]:
+    """All the sections of the page in their order, with the user's ``additions`` after the findings."""
     doubts = doubts_on(findings)
     others = [doubt for result in findings.results.values() for doubt in result.doubts]
     paragraphs, works = methods_of(findings, words, [*doubts, *others])
@@ -98,6 +100,7 @@ def _number(sections: list[Section]) -> None:
 
 
 def _added(addition: Addition, before: list[Section]) -> Section:
+    """The section for one of the user's headings. Its tables and figures are numbered on from those ``before`` it."""
     text = addition.text(_tables_in(before) + 1, _figures_in(before) + 1)
     section = Section(addition.heading, [*text, *addition.tables])
     if addition.drawings:
@@ -114,14 +117,13 @@ def _facts(result: Result) -> Facts:
 
 
 def _findings(findings: Findings, words: Words) -> Section:
+    """The opening section: which model was best, and the estimates in words, figures and tables."""
     section, shown = Section("Findings"), subjects(findings)[: len(findings.shown)]
     if findings.table is not None:
         selection = on_selection(findings, words, f" ({reference('Table', 1)})")
         section.parts += [selection, model_table(findings, words, _MOST_LEADING)]
-    exhibits, drawings = (
-        [estimate_tables(each.result, words, each.whose) for each in shown],
-        main_drawings(findings, words),
-    )
+    exhibits = [estimate_tables(each.result, words, each.whose) for each in shown]
+    drawings = main_drawings(findings, words)
     references = references_to(exhibits[0], _tables_in([section]) + 1, [each.parameter for each in drawings])
     section.parts += [on_estimates(shown[0].result, words, references, shown[0].lead), drawings]
     section.parts += [each.table for own in exhibits for each in own]
@@ -137,6 +139,7 @@ def _verdict(findings: Findings, words: Words) -> Section:
 
 
 def _models(findings: Findings, words: Words) -> list[Section]:
+    """The further sections of a set: the average or the best model, whichever did not lead, and then all the models."""
     assert findings.table is not None
     section = Section("All models")
     if len(findings.table) > _MOST_LEADING:
@@ -150,6 +153,7 @@ def _models(findings: Findings, words: Words) -> list[Section]:
 
 
 def _study(findings: Findings, words: Words) -> list[Section]:
+    """The sections on the data, and on the tests of assumptions that need no model."""
     study, title = findings.study, "Tests of the assumptions"
     data = Section(
         "Data", [journal_table(frame, f"{name}.", words.labels) for name, frame in study.arrays.items()], study.facts
@@ -167,6 +171,7 @@ def _study(findings: Findings, words: Words) -> list[Section]:
 
 
 def _details(result: Result, check: Check | str, title: str) -> Section:
+    """The section on one model and its residuals. ``check`` is its test of fit, or the reason why it has none."""
     section = Section(title, [*map(printable, result.description.remarks)], _facts(result))
     if isinstance(check, str):
         section.parts.append(f"No check of the counts was possible. {printable(check)}")
@@ -188,6 +193,7 @@ def _details(result: Result, check: Check | str, title: str) -> Section:
 
 
 def _diagnostics(posterior: PosteriorResult, sensitivity: pd.DataFrame | None, words: Words, title: str) -> Section:
+    """The section on a posterior's chains, and on its ``sensitivity`` to the priors if that was measured."""
     captions = {
         "trace": "Traces. The chains should overlap, without trends.",
         "rank": "Ranks. No chain should stand apart from the others.",

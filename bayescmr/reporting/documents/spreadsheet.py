@@ -14,7 +14,10 @@ from ..rich_text import ITALIC, SUBSCRIPT, SUPERSCRIPT, spans, unstyled
 from ..tables.grid import named_columns, text_columns
 from ..tables.journal import JournalTable
 
-_WIDEST = 60
+# In characters: the most that a column's text may take, and the margin that is added to it.
+_WIDEST, _MARGIN = 60, 2.5
+# The height of a line of text, in points.
+_LINE_HEIGHT = 15
 
 
 def csv_text(frame: pd.DataFrame) -> str:
@@ -38,6 +41,11 @@ def workbook(frame: pd.DataFrame, tables: Sequence[JournalTable]) -> bytes:
 
 
 def _rows(frame: pd.DataFrame, text: Callable[[str], str], infinity: Callable[[float], Any]) -> list[tuple[Any, ...]]:
+    """A table's header and rows as plain values, with a blank for each that is missing.
+
+    ``text`` is applied to every name and text, and ``infinity`` to every infinite number.
+    """
+
     def cell(value: Any) -> Any:
         if pd.api.types.is_scalar(value) and pd.isna(value):
             return ""
@@ -61,7 +69,7 @@ def _set_widths(sheet: Any, widths: Sequence[int]) -> None:
     from openpyxl.utils import get_column_letter
 
     for number, width in enumerate(widths, 1):
-        sheet.column_dimensions[get_column_letter(number)].width = min(width, _WIDEST) + 2.5
+        sheet.column_dimensions[get_column_letter(number)].width = min(width, _WIDEST) + _MARGIN
     sheet.sheet_properties.pageSetUpPr.fitToPage, sheet.page_setup.fitToHeight = True, 0
 
 
@@ -77,7 +85,8 @@ def _fill_data(sheet: Any, frame: pd.DataFrame, rows: list[tuple[Any, ...]]) -> 
         header.alignment = Alignment(horizontal="right" if name in shown and shown[name].numeric else "left")
         for row, (value, text) in enumerate(zip(values, texts, strict=True), 2):
             cell = _put(sheet, row, number, value)
-            if isinstance(value, float) and (digits := text.partition(".")[2]).isdigit() and text[0] != "<":
+            digits = text.partition(".")[2]
+            if isinstance(value, float) and digits.isdigit() and not text.startswith("<"):
                 cell.number_format = "0." + "0" * len(digits)
         widths.append(max(map(len, [name, *texts])))
     _set_widths(sheet, widths)
@@ -85,6 +94,7 @@ def _fill_data(sheet: Any, frame: pd.DataFrame, rows: list[tuple[Any, ...]]) -> 
 
 
 def _fill_table(sheet: Any, table: JournalTable) -> None:
+    """Write a table in the journal's form: its title, its cells between three rules, and its notes."""
     from openpyxl.styles import Alignment, Border, Side
 
     widths = [max(len(unstyled(text)) for text in (x.header, *x.cells)) for x in table.columns]
@@ -102,12 +112,15 @@ def _fill_table(sheet: Any, table: JournalTable) -> None:
     for row, text in merged:
         _put(sheet, row, 1, _rich(text)).alignment = Alignment(wrap_text=True, vertical="top")
         sheet.merge_cells(start_row=row, end_row=row, start_column=1, end_column=max(len(widths), 1))
-        sheet.row_dimensions[row].height = 15 * (1 + len(unstyled(text)) // max(sum(widths) + 2 * len(widths), 1))
+        # Excel does not fit the height of a merged cell to its text.
+        characters_in_line = max(sum(widths) + 2 * len(widths), 1)
+        sheet.row_dimensions[row].height = _LINE_HEIGHT * (1 + len(unstyled(text)) // characters_in_line)
     _set_widths(sheet, widths)
     sheet.sheet_view.showGridLines = False
 
 
 def _rich(text: str) -> Any:
+    """The value for a cell that shows this rich text with its italics and indices."""
     from openpyxl.cell.rich_text import CellRichText, TextBlock
     from openpyxl.cell.text import InlineFont
 
@@ -117,4 +130,5 @@ def _rich(text: str) -> Any:
     looks[SUPERSCRIPT] = {"vertAlign": "superscript"}
     # Excel takes a run that is only a space for damage.
     parts = [(style, part if part.strip() else "\N{NO-BREAK SPACE}") for style, part in spans(text)]
-    return CellRichText([TextBlock(InlineFont(rFont="Calibri", sz=11, **looks.get(x, {})), part) for x, part in parts])
+    runs = [TextBlock(InlineFont(rFont="Calibri", sz=11, **looks.get(style, {})), part) for style, part in parts]
+    return CellRichText(runs)

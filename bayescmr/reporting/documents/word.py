@@ -5,6 +5,7 @@ from typing import Any
 
 import docx
 import numpy as np
+from docx.enum.style import WD_STYLE_TYPE
 from docx.enum.text import WD_ALIGN_PARAGRAPH
 from docx.oxml import OxmlElement
 from docx.oxml.ns import qn
@@ -19,6 +20,13 @@ _FONT, _TEXT_WIDTH = "Times New Roman", Cm(16)
 _PADDING = 4
 # DejaVu Serif is wider than Times by this share.
 _WIDER_FONT = 0.3
+# However many columns a table has, their padding leaves them this share of the line.
+_LEAST_ROOM = 0.8
+# A table with fewer rows than this is kept on one page.
+_LONG_TABLE = 30
+# Word allows this many characters in a document's properties.
+_LONGEST_TITLE = 255
+# The size of type of each style, in points.
 _SIZES = {
     "Normal": 12,
     "Title": 16,
@@ -37,11 +45,15 @@ class WordDocument:
     def __init__(self, title: str = "") -> None:
         self._document = document = docx.Document()
         properties, page = document.core_properties, document.sections[0]
-        properties.author, properties.comments, properties.title = "", "", unstyled(title)[:255]
+        properties.author = properties.comments = ""
+        properties.title = unstyled(title)[:_LONGEST_TITLE]
+        # The page is A4.
         page.page_width, page.page_height = Cm(21), Cm(29.7)
         page.left_margin = page.right_margin = Cm(2.5)
         for name, size in _SIZES.items():
-            style = document.styles[name] if name in document.styles else document.styles.add_style(name, 1)
+            if name not in document.styles:
+                document.styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH)
+            style = document.styles[name]
             # The template's own fonts and rules would outrank these.
             for each in style.element.xpath(".//w:rFonts | .//w:pBdr"):
                 each.getparent().remove(each)
@@ -50,7 +62,8 @@ class WordDocument:
             spacing = document.styles[name].paragraph_format
             spacing.space_before, spacing.space_after, spacing.line_spacing = Pt(before), Pt(after), 1
         hanging = document.styles["Bibliography"].paragraph_format
-        hanging.left_indent, hanging.first_line_indent, document.styles["Caption"].font.bold = Cm(1), Cm(-1), False
+        hanging.left_indent, hanging.first_line_indent = Cm(1), Cm(-1)
+        document.styles["Caption"].font.bold = False
 
     def paragraph(self, text: str, style: str = "Normal") -> Any:
         return _write(self._document.add_paragraph(style=style), text)
@@ -63,9 +76,9 @@ class WordDocument:
         size = _SIZES["Table Text"]
         if natural_width(table.columns) + GAP > room / size:
             size -= 1
-        for number, block in enumerate(
-            fitted_blocks(table.columns, max(room, 0.8 * _TEXT_WIDTH.pt) / size - GAP) if table.columns else ()
-        ):
+        room_in_ems = max(room, _LEAST_ROOM * _TEXT_WIDTH.pt) / size - GAP
+        blocks = fitted_blocks(table.columns, room_in_ems) if table.columns else []
+        for number, block in enumerate(blocks):
             if number:
                 self.paragraph("", "Table Note")
             self._block(block, table.n_rows, size)
@@ -90,7 +103,8 @@ class WordDocument:
         if name:
             kind, number = name.split()
             caption.add_run(f"{kind} ").bold = True
-            (instruction := _element("instrText")).text = rf"SEQ {kind} \* ARABIC"
+            instruction = _element("instrText")
+            instruction.text = rf"SEQ {kind} \* ARABIC"
             for part in (
                 _element("fldChar", fldCharType="begin"),
                 instruction,
@@ -103,6 +117,7 @@ class WordDocument:
         return _write(caption, text)
 
     def _block(self, block: list[Fitted], n_rows: int, size: int) -> None:
+        """Add one Word table with these columns, in type of ``size`` points. Row -1 is its header."""
         table, style = self._document.add_table(0, len(block)), self._document.styles["Table Text"]
         table.autofit = False
         for column, width in zip(table.columns, _widths(block, size), strict=True):
@@ -120,12 +135,13 @@ class WordDocument:
                 text._p.style = style.style_id  # noqa: SLF001  The public setter searches all styles for each cell.
                 _write(text, column.header if is_header else column.cells[number])
                 text.alignment = WD_ALIGN_PARAGRAPH.RIGHT if column.numeric else WD_ALIGN_PARAGRAPH.LEFT
-                text.paragraph_format.keep_with_next = n_rows < 30 or None
+                text.paragraph_format.keep_with_next = True if n_rows < _LONG_TABLE else None
                 if size != _SIZES["Table Text"]:
                     for run in text.runs:
                         run.font.size = Pt(size)
                 if sides:
-                    cell._tc.get_or_add_tcPr().append(rules := _element("tcBorders"))  # noqa: SLF001
+                    rules = _element("tcBorders")
+                    cell._tc.get_or_add_tcPr().append(rules)  # noqa: SLF001
                     rules.extend(_element(side, val="single", sz="6", space="0", color="000000") for side in sides)
 
 
@@ -149,6 +165,7 @@ def _widths(block: list[Fitted], size: int) -> list[float]:
 
 
 def _shared(total: float, claims: np.ndarray) -> np.ndarray:
+    """The ``total``, shared out in proportion to the ``claims``."""
     return total * claims / claims.sum() if claims.any() else claims
 
 
@@ -157,6 +174,7 @@ def _element(tag: str, **attributes: str) -> Any:
 
 
 def _write(paragraph: Any, text: str) -> Any:
+    """Add rich text to a Word paragraph, and return the paragraph."""
     for style, characters in spans(text):
         font = paragraph.add_run(characters).font
         if name := {ITALIC: "italic", SUBSCRIPT: "subscript", SUPERSCRIPT: "superscript"}.get(style):

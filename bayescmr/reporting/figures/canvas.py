@@ -1,5 +1,6 @@
 """Axes to draw on, colours, and text that matplotlib leaves as it is."""
 
+import math
 import textwrap
 from collections.abc import Sequence
 from threading import RLock
@@ -23,6 +24,10 @@ GREY = "#6b6b6b"
 COLUMN, PANEL = 3.35, (3.35, 2.5)
 TYPE, SMALL_TYPE = 8.5, 7.5
 MOST_PANELS = 12
+# So many characters of tick labels fit side by side, and so many in a row of a legend, where a symbol takes some.
+_TICK_ROOM, _LEGEND_ROOM, _LEGEND_SYMBOL = 40, 50, 6
+# A figure has room for so many rows of legend, and grows by so many inches for each further one.
+_LEGEND_ROWS, _LEGEND_ROW_HEIGHT = 3, 0.14
 # matplotlib has one style per process, which a report changes while it draws. So figures are drawn one at a time.
 DRAWING = RLock()
 _MATHS = {ITALIC: "$%s$", SUBSCRIPT: r"$_\mathrm{%s}$", SUPERSCRIPT: r"$^\mathrm{%s}$"}
@@ -41,6 +46,7 @@ class JournalFigure(Figure):
 def plain(text: object, width: int = 44) -> str:
     """Rich text, wrapped and written for matplotlib. A user's own text is never read as mathematics."""
     text = str(text)
+    # The marks of style take no room in a line.
     extra = len(text) - len(unstyled(text))
     lines = textwrap.wrap(text, width + extra, max_lines=4, placeholder=" ...", break_on_hyphens=False)
     if mpl.rcParams["text.usetex"]:
@@ -50,16 +56,26 @@ def plain(text: object, width: int = 44) -> str:
     # A line with any mathematics in it gets no letters from a second font, and no warning of those that it lacks.
     if lacking_in_usual_font(unstyled(text)):
         return "\n".join(unstyled(line).replace("$", r"\$") for line in lines)
-    return "\n".join(
-        "".join(
-            _MATHS[style] % x if style in _MATHS and x.isalnum() else x.replace("$", r"\$") for style, x in spans(line)
-        )
-        for line in lines
-    )
+    return "\n".join(map(_with_maths, lines))
+
+
+def _with_maths(line: str) -> str:
+    """A line of rich text, with its italics and indices as matplotlib's mathematics and its dollar signs escaped."""
+    parts = []
+    for style, characters in spans(line):
+        if style in _MATHS and characters.isalnum():
+            parts.append(_MATHS[style] % characters)
+        else:
+            parts.append(characters.replace("$", r"\$"))
+    return "".join(parts)
 
 
 def panels(count: int, ax: Any, size: tuple[float, float] = PANEL, across: int = 2) -> list[Axes]:
-    """The user's axes, or new ones. The report passes a ``Figure`` of its own, so that pyplot keeps none."""
+    """``count`` axes to draw on: those that the user gave as ``ax``, or new ones of ``size`` inches, ``across`` to
+    a row.
+
+    A report gives a ``Figure`` of its own as ``ax``, so that pyplot keeps none.
+    """
     if ax is not None and not isinstance(ax, Figure):
         given = list(np.ravel(ax))
         if len(given) < count or not all(isinstance(each, Axes) for each in given):
@@ -70,7 +86,7 @@ def panels(count: int, ax: Any, size: tuple[float, float] = PANEL, across: int =
 
         ax = plt.figure(FigureClass=JournalFigure, dpi=200)
     across = min(across, count)
-    down = -(-count // across)
+    down = math.ceil(count / across)
     ax.set_layout_engine("constrained")
     ax.set_size_inches(size[0] * across, size[1] * down)
     axes = [ax.add_subplot(down, across, number + 1) for number in range(count)]
@@ -91,12 +107,12 @@ def type_size(ax: Axes, share: float = SMALL_TYPE / TYPE) -> float:
 
 def label_ticks(axis: Any, labels: Sequence[object], most: int = 12) -> None:
     """Labels at 0, 1, 2, ..., thinned to ``most``, and slanted if they would touch."""
-    places = range(0, len(labels), -(-len(labels) // most))
+    places = range(0, len(labels), math.ceil(len(labels) / most))
     texts = [plain(labels[place], 32) for place in places]
-    crowded = axis.axis_name == "x" and max(map(len, texts)) * len(texts) > 40
-    axis.set_ticks(
-        list(places), texts, **({"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if crowded else {})
-    )
+    if axis.axis_name == "x" and max(map(len, texts)) * len(texts) > _TICK_ROOM:
+        axis.set_ticks(list(places), texts, rotation=45, ha="right", rotation_mode="anchor")
+    else:
+        axis.set_ticks(list(places), texts)
 
 
 def legend(ax: Axes, entries: dict[str, Any]) -> None:
@@ -104,9 +120,10 @@ def legend(ax: Axes, entries: dict[str, Any]) -> None:
     # matplotlib would skip a label that starts with an underscore.
     labels = [f" {plain(label)}" if label.startswith("_") else plain(label) for label in entries]
     if labels:
-        across = int(np.clip(50 // (max(map(len, labels)) + 6), 1, len(labels)))
+        across = int(np.clip(_LEGEND_ROOM // (max(map(len, labels)) + _LEGEND_SYMBOL), 1, len(labels)))
         if isinstance(figure := ax.figure, JournalFigure):  # A tall legend would squeeze the axes flat.
-            figure.set_figheight(figure.get_figheight() + 0.14 * max(0, -(-len(labels) // across) - 3))
+            further_rows = max(0, math.ceil(len(labels) / across) - _LEGEND_ROWS)
+            figure.set_figheight(figure.get_figheight() + _LEGEND_ROW_HEIGHT * further_rows)
         place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.2}
         ax.legend(
             list(entries.values()),

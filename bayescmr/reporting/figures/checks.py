@@ -10,7 +10,9 @@ from matplotlib.axes import Axes
 from ...results.result import Check
 from .canvas import COLOURS, COLUMN, GREY, label_ticks, panels, type_size
 
+# The colours are strongest at a residual of this size.
 _REACH = 4
+# Residuals are written in their cells for up to this many columns, and half as many rows again.
 _MOST_WRITTEN = 20
 
 
@@ -18,18 +20,22 @@ def plot_residuals(cells: pd.DataFrame, ax: Any, across: int = 2) -> list[Axes]:
     """Pearson residuals in the layout of the m-array; for a robust design, then those within sessions."""
     cells = cells.assign(residual=(cells["observed"] - cells["expected"]) / np.sqrt(cells["expected"]))
     within = cells["kind"] == "pattern"
-    parts = [(draw, rows) for draw, rows in ((_array, cells[~within]), (_patterns, cells[within])) if len(rows)]
-    down, wide = (cells.loc[~within, name].nunique() for name in ("cohort", "outcome"))
-    size = 2 * COLUMN if wide > 8 else 1.4 * COLUMN, float(np.clip(0.18 * down + 1.2, 2.5, 6))
-    axes = panels(len(parts), ax, size, across)
+    of_array, of_patterns = cells[~within], cells[within]
+    parts = [(draw, rows) for draw, rows in ((_array, of_array), (_patterns, of_patterns)) if len(rows)]
+    # A panel's inches grow with the columns and rows of the m-array.
+    width = 2 * COLUMN if of_array["outcome"].nunique() > 8 else 1.4 * COLUMN
+    height = float(np.clip(0.18 * of_array["cohort"].nunique() + 1.2, 2.5, 6))
+    axes = panels(len(parts), ax, (width, height), across)
     for each, (draw, rows) in zip(axes, parts, strict=True):
         draw(each, rows)
     return axes
 
 
 def _array(ax: Axes, cells: pd.DataFrame) -> None:
+    """Draw the residuals as a grid of colours, with a row for each release and a column for each outcome."""
     # The earliest release has every outcome, and so gives their order.
-    by_size = cells.iloc[np.argsort(-cells.groupby("cohort")["cohort"].transform("size").to_numpy(), kind="stable")]
+    n_outcomes = cells.groupby("cohort")["cohort"].transform("size").to_numpy()
+    by_size = cells.iloc[np.argsort(-n_outcomes, kind="stable")]
     outcomes = pd.Index(sorted(by_size["outcome"].unique(), key=lambda outcome: outcome == "never"))
     row, _ = pd.factorize(cells["cohort"])
     matrix = np.full((row.max() + 1, len(outcomes)), np.nan)
@@ -51,6 +57,7 @@ def _array(ax: Axes, cells: pd.DataFrame) -> None:
 
 
 def _patterns(ax: Axes, cells: pd.DataFrame) -> None:
+    """Draw the residuals of the capture patterns within sessions as points, over a band from -2 to 2."""
     place, _ = pd.factorize(cells["cohort"])
     ax.axhspan(-2, 2, color="0.93")
     ax.axhline(0, color=GREY, linewidth=0.8)

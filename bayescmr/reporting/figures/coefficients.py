@@ -15,7 +15,9 @@ _MOST_SHOWN = 60
 
 
 def plot_coefficients(result: Result, parameter: str | None, ax: Any, labels: Any) -> list[Axes]:
-    """Plot the slopes, differences and SDs. Intercepts are on another footing, and are shown only if they are all."""
+    """Plot the slopes, differences and SDs. Intercepts are on another footing, and are shown only if there are no
+    others.
+    """
     words, table = Words.checked(result.context, labels), result.coefficients
     known = list(table["parameter"].unique())
     if parameter is not None and parameter not in known:
@@ -25,7 +27,8 @@ def plot_coefficients(result: Result, parameter: str | None, ax: Any, labels: An
     elif len(result.telling_coefficients):
         table = result.telling_coefficients
     table = table.assign(term=[result.terms[key] for key in zip(table["parameter"], table["term"], strict=True)])
-    if len(effects := table[[not term.is_intercept for term in table["term"]]]):
+    effects = table[[not term.is_intercept for term in table["term"]]]
+    if len(effects):
         table = effects
     if not 0 < len(table) <= _MOST_SHOWN:
         raise ModelError(

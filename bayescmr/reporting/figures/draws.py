@@ -39,7 +39,8 @@ def plot_draws(
 ) -> list[Axes]:
     """Plot the draws of each row in a panel of its own.
 
-    Of more than ``most`` rows, those are shown that are nearest to their priors, or that mix worst.
+    ``kind`` is "prior", "trace" or "rank". A row is one value of the ``parameter``, and ``where`` chooses among them by
+    their variables. Of more than ``most`` rows, those are shown that are nearest to their priors, or that mix worst.
     """
     words = Words.checked(posterior.context, labels)
     names, draws, prior, n_rows = worrying_draws(posterior, parameter, where, kind == "prior", most)
@@ -81,6 +82,7 @@ def _ranks(ax: Axes, draws: Floats) -> None:
     chains = np.array_split(draws[0], 2) if len(draws) == 1 else list(draws)
     ordered, edges = np.sort(draws, axis=None), np.linspace(0, draws.size, _RANK_BINS + 1)
     shares = np.array([np.histogram(np.searchsorted(ordered, chain), edges)[0] / len(chain) for chain in chains])
+    # The chains are stacked one unit apart, so the tallest bar is scaled to a little less.
     scale = 0.9 / shares.max()
     for place, (share, colour) in enumerate(zip(shares, cycle(COLOURS))):
         pale_in_eps(ax.stairs(place + scale * share, edges, baseline=place, fill=True, color=colour, alpha=0.75))

@@ -29,6 +29,7 @@ def fallback_for(characters: Collection[str]) -> Fallback:
     # matplotlib logs a complaint when it is asked for a weight that a family lacks.
     weights = {entry.name: entry.weight for entry in entries if entry.style == "normal"}
     weights |= {entry.name: "normal" for entry in entries if entry.weight in (400, "normal")}
+    # For each family: the characters that it lacks, and whether it has TrueType outlines.
     lacks, is_truetype = {}, {}
     for name in sorted(weights):
         try:
@@ -38,6 +39,7 @@ def fallback_for(characters: Collection[str]) -> Fallback:
         lacks[name], is_truetype[name] = _lacking(font, characters), _is_truetype(font)
     families, lacking = [], set(characters)
     while lacking:
+        # Among those that lack the fewest, prefer TrueType, and then a font without serifs.
         best = min(lacks, key=lambda name: (len(lacking & lacks[name]), not is_truetype[name], "Serif" in name))
         if lacking <= lacks[best]:
             break

@@ -24,7 +24,8 @@ _UNDATED: dict[str, dict[str, Any]] = {
     "svg": {"metadata": dict.fromkeys(("Creator", "Date", "Format", "Type"))},
     "pdf": {"metadata": {"CreationDate": None}},
 }
-_DPI = 600
+# Dots per inch: for print, and for the parts of an SVG that are drawn as pixels.
+_DPI, _SVG_DPI = 600, 150
 # The inches that a page has for the height of a figure above its caption.
 _TALLEST = 6.5
 
@@ -53,7 +54,8 @@ def rendered(draw: Callable[..., Any] | Figure, format: str) -> Picture:
         return _as_it_is(draw, format)
     about_each_letter = ignoring(UserWarning, message="Glyph .* missing|Matplotlib currently does not support")
     with DRAWING, matplotlib.style.context(["default", _STYLE]), about_each_letter:
-        draw(ax=(figure := JournalFigure()))
+        figure = JournalFigure()
+        draw(ax=figure)
         lacking = lacking_in_usual_font("".join(text.get_text() for text in figure.findobj(Text)))
         if lacking and format != "svg":
             figure = _with_more_fonts(draw, lacking)
@@ -66,13 +68,13 @@ def _as_it_is(figure: Figure, format: str) -> Picture:
     buffer, (width, height) = io.BytesIO(), figure.get_size_inches()
     shrinking = min(1.0, _TALLEST / height, _TALLEST / width)
     with DRAWING, matplotlib.style.context([_STYLE, {"pdf.fonttype": JournalFigure.font_type}]):
-        dpi = 150 if format == "svg" else _DPI * shrinking
+        dpi = _SVG_DPI if format == "svg" else _DPI * shrinking
         figure.savefig(buffer, format=format, dpi=dpi, bbox_inches="tight", **_UNDATED.get(format, {}))
     return Picture(buffer.getvalue(), float(width * shrinking))
 
 
 def _with_more_fonts(draw: Callable[..., Any], letters: set[str]) -> JournalFigure:
-    """The figure drawn again. This adds the fonts to the style, which the caller restores."""
+    """Draw the figure again, with fonts that have these ``letters``. The caller must restore matplotlib's style."""
     fallback, figure = fallback_for(letters), JournalFigure()
     if fallback.lacking:
         warn(
@@ -90,7 +92,7 @@ def _with_more_fonts(draw: Callable[..., Any], letters: set[str]) -> JournalFigu
 
 def _content(figure: JournalFigure, format: str) -> bytes:
     buffer = io.BytesIO()
-    figure.savefig(buffer, format=format, dpi=150 if format == "svg" else _DPI, **_UNDATED.get(format, {}))
+    figure.savefig(buffer, format=format, dpi=_SVG_DPI if format == "svg" else _DPI, **_UNDATED.get(format, {}))
     return buffer.getvalue()
 
 

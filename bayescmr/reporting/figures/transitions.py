@@ -16,6 +16,11 @@ from ..rich_text import capitalised
 from ..words import Words
 from .canvas import COLUMN, MOST_PANELS, label_ticks, panels, plain, type_size
 
+# A matrix with more columns than the first takes a page's width. With more than the second it shows only colours.
+_MOST_IN_COLUMN, _MOST_WRITTEN = 4, 8
+# A cell with a larger probability than this is dark, and is written on in white.
+_DARK = 0.6
+
 
 def plot_transitions(
     result: Reported,
@@ -34,9 +39,10 @@ def plot_transitions(
     if (count := titles.nunique()) > MOST_PANELS:
         raise ModelError(f"{name} has {count} matrices, too many for a figure. Choose some, as in {titles.iloc[0]}.")
     origins, ends = (list(table[column].dropna().unique()) for column in ("state", to))
-    words, side = Words.checked(result.context, labels), COLUMN if len(ends) <= 4 else 2 * COLUMN
-    height = min(0.55 * len(origins) + 0.8, side)
-    axes = panels(count, ax, (side, height), across if side == COLUMN else 1)
+    words = Words.checked(result.context, labels)
+    width = COLUMN if len(ends) <= _MOST_IN_COLUMN else 2 * COLUMN
+    height = min(0.55 * len(origins) + 0.8, width)
+    axes = panels(count, ax, (width, height), across if width == COLUMN else 1)
     for each, (_, rows) in zip(axes, table.groupby(titles, sort=False), strict=True):
         _draw(each, rows, origins, ends, to, not result.has_draws, is_for_paper)
         label_ticks(each.xaxis, [words.level(end, to) for end in ends], 30)
@@ -51,26 +57,30 @@ def plot_transitions(
 
 
 def _draw(
-    ax: Axes, rows: pd.DataFrame, origins: list[Any], ends: list[Any], to: str, fit: bool, is_for_paper: bool
+    ax: Axes, rows: pd.DataFrame, origins: list[Any], ends: list[Any], to: str, is_fit: bool, is_for_paper: bool
 ) -> None:
+    """Draw one matrix from its ``rows`` of estimates, with the states ``origins`` down and the ``ends`` across.
+
+    ``to`` names the column that has each row's end, such as "to_state".
+    """
     matrix = np.full((len(origins), len(ends)), np.nan)
     for row in rows.to_dict("records"):
         status = row["note"].status
-        at = origins.index(row["state"]), ends.index(row[to])
-        if (fit and status is Status.CONFOUNDED) or (is_for_paper and is_undetermined(row["note"])):
-            ax.text(*at[::-1], "not estimable", ha="center", va="center", fontsize=type_size(ax, 0.8))
+        y, x = origins.index(row["state"]), ends.index(row[to])
+        if (is_fit and status is Status.CONFOUNDED) or (is_for_paper and is_undetermined(row["note"])):
+            ax.text(x, y, "not estimable", ha="center", va="center", fontsize=type_size(ax, 0.8))
             continue
-        matrix[at] = value = row["estimate"]
+        matrix[y, x] = value = row["estimate"]
         limits = "" if np.isnan(row["lower"]) else f"{row['lower']:.2f}\N{EN DASH}{row['upper']:.2f}"
         below = {Status.CONFOUNDED: "confounded", Status.FIXED: "fixed"}.get(status, limits)
         if row["note"].is_on_boundary:
             below += "†"
-        style: dict[str, Any] = {"ha": "center", "color": "white" if value > 0.6 else "black"}
-        if len(ends) <= 8:
-            ax.text(*at[::-1], f"{value:.2f}", va="bottom", fontsize=type_size(ax, 1), **style)
-            ax.text(at[1], at[0] + 0.05, below, va="top", fontsize=type_size(ax, 0.8), **style)
+        style: dict[str, Any] = {"ha": "center", "color": "white" if value > _DARK else "black"}
+        if len(ends) <= _MOST_WRITTEN:
+            ax.text(x, y, f"{value:.2f}", va="bottom", fontsize=type_size(ax, 1), **style)
+            ax.text(x, y + 0.05, below, va="top", fontsize=type_size(ax, 0.8), **style)
     image = ax.imshow(matrix, cmap="Blues", vmin=0, vmax=1, aspect="auto")
-    if len(ends) > 8:
+    if len(ends) > _MOST_WRITTEN:
         ax.figure.colorbar(image, ax=ax)
     if are_on_boundary(rows["note"]).any():
         ax.set_title("† on a boundary", loc="right", fontsize=type_size(ax, 0.8))

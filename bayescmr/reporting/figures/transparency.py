@@ -9,14 +9,19 @@ from matplotlib.axes import Axes
 from matplotlib.collections import Collection
 from matplotlib.patheffects import AbstractPathEffect
 
+# The outline of a band that another may cover: the strength of its colour, and its width in points.
 _LIMIT_STRENGTH, _LIMIT_WIDTH = 0.45, 0.4
 
 
 def band(ax: Axes, x: Any, lower: Any, upper: Any, colour: Any) -> None:
     """Shade the interval around a curve."""
-    earlier = [each for each in ax.collections if any(isinstance(e, _PaleInEps) for e in each.get_path_effects() or ())]
+    earlier = [each for each in ax.collections if _is_pale_in_eps(each)]
     own = ax.fill_between(x, lower, upper, color=colour, alpha=0.2, linewidth=0)
     pale_in_eps(own, [*earlier, own] if earlier else [])
+
+
+def _is_pale_in_eps(artist: Artist) -> bool:
+    return any(isinstance(effect, _PaleInEps) for effect in artist.get_path_effects() or ())
 
 
 def pale_in_eps(artist: Artist, bands: Sequence[Collection] = ()) -> None:
@@ -54,4 +59,5 @@ class _PaleInEps(AbstractPathEffect):
 
 
 def _on_white(colour: Any, strength: float) -> tuple[float, ...]:
+    """The opaque RGBA colour that looks like this ``colour`` on white, at an opacity of ``strength``."""
     return (*(1 - strength * (1 - np.array(colour[:3]))).tolist(), 1.0)

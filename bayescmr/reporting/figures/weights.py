@@ -25,7 +25,9 @@ def plot_weight_table(table: pd.DataFrame, ax: Any) -> Axes:
             "This table has no weights that cover all its models. Give fits alone or posteriors alone, by name, "
             "or the table that compare() makes of them."
         )
-    shown = table.iloc[np.sort(np.argsort(-table[list(names)].max(axis=1).to_numpy(), kind="stable")[:_MOST_MODELS])]
+    # The models with the largest weights of either kind are shown, in the table's order.
+    largest_weight = table[list(names)].max(axis=1).to_numpy()
+    shown = table.iloc[np.sort(np.argsort(-largest_weight, kind="stable")[:_MOST_MODELS])]
     models = model_names(list(map(str, shown.index)), table.attrs.get("structure", {}), Words())[0]
     labels = [plain(name, 30) for name in models]
     lines = max(len(names), *(label.count("\n") + 1 for label in labels))
@@ -41,6 +43,7 @@ def plot_weight_table(table: pd.DataFrame, ax: Any) -> Axes:
     axes.set(xlim=(0, 1.3 * shown[list(names)].max(axis=None)), ylim=(len(shown) - 0.4, -0.6))
     axes.set_xticks([tick for tick in axes.get_xticks() if tick <= min(1, axes.get_xlim()[1])])
     some = f" (best {len(shown)} of {len(table)})" if len(shown) < len(table) else ""
-    axes.set_xlabel(plain(("Weight" if len(names) > 1 else next(iter(names.values()))) + some))
+    quantity = "Weight" if len(names) > 1 else next(iter(names.values()))
+    axes.set_xlabel(plain(quantity + some))
     legend(axes, entries if len(names) > 1 else {})
     return axes

@@ -1,4 +1,4 @@
-"""The printout of a deck, laid out as SURVIV's was. Each function gives lines."""
+"""The printout of a deck, which is an input file of program SURVIV, laid out as SURVIV's was."""
 
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -16,6 +16,7 @@ from ...results.result import Result
 from ..words import as_percent, level_in
 from .terminal import paragraph
 
+# The characters in a line of text and in a number's field, and the columns in one block of a covariance matrix.
 _WIDTH, _FIELD, _PER_BLOCK = 100, 14, 6
 
 
@@ -32,11 +33,14 @@ def paged(lines: Iterable[str], title: str, length: int) -> str:
 
 
 def echo(procedure: Procedure) -> list[str]:
+    """The lines of one of the deck's procedures, repeated as they were read."""
     lines = [f"INPUT --- {line}" for line in procedure.lines if line.strip()]
     return [*lines, ""] if procedure.lines else []
 
 
 def fit_lines(estimate: Estimate, fit: FitResult) -> Iterator[str]:
+    """The lines on one fitted model. ``estimate`` is the deck's request for it, with the options for its printout."""
+    # Parameters that are set equal share a ``unique`` number, which is negative for those that are fixed.
     listed = [row.unique for row in deck_rows(fit) if row.unique is not None]
     n_fixed, n_free = len({unique for unique in listed if unique < 0}), len(fit.typical)
     yield f"Number of parameters in model = {len(listed)}"
@@ -66,7 +70,8 @@ def fit_lines(estimate: Estimate, fit: FitResult) -> Iterator[str]:
     if estimate.coefficients:
         observed = goodness.cells["observed"]
         sizes = observed.groupby(goodness.cells["cohort"]).sum()
-        log_likelihood, how = log_likelihood + gammaln(sizes + 1).sum() - gammaln(observed + 1).sum(), "with"
+        log_likelihood = log_likelihood + gammaln(sizes + 1).sum() - gammaln(observed + 1).sum()
+        how = "with"
     yield f"Log-likelihood = {log_likelihood:.4f} ({how} the multinomial coefficients)"
     yield from [f"Akaike Information Criterion = {fit.aic:.4f} (from the final function value)", ""]
 
@@ -137,19 +142,32 @@ def _fortran(value: float) -> str:
 
 
 def _parameter_table(result: Result, headers: dict[str, str]) -> Iterator[str]:
+    """The lines of the table of parameters. ``headers`` has the heading for each column of the estimates to show.
+
+    The deck's numbered parameters come first, and then those that are found by subtraction.
+    """
     rows = deck_rows(result)
-    starts = [(f"{row.number:>4} {row.unique:>5} " if row.number else " " * 11) + row.label for row in rows]
-    size, n_listed = max([20, *map(len, starts)]), sum(row.number is not None for row in rows)
+    starts = []
+    for row in rows:
+        numbering = f"{row.number:>4} {row.unique:>5} " if row.number else " " * 11
+        starts.append(numbering + row.label)
+    size = max([20, *map(len, starts)])
+    n_numbered = sum(row.number is not None for row in rows)
     yield f"{'I':>4}  {'Parameter':<{size - 6}}" + _fields(*headers.values())
     for place, (start, row) in enumerate(zip(starts, rows, strict=True)):
-        if place == n_listed:
+        if place == n_numbered:
             yield "By subtraction:"
-        numbers = [row.estimates[name] for name in headers] if row.estimates else [row.value, 0.0, row.value, row.value]
-        yield f"{start:<{size}}{''.join(map(_fortran, numbers))}  {row.estimates['note'] if row.estimates else ''}"
+        if row.estimates:
+            numbers, note = [row.estimates[name] for name in headers], row.estimates["note"]
+        else:
+            # A constant has no spread, and is its own limits.
+            numbers, note = [row.value, 0.0, row.value, row.value], ""
+        yield f"{start:<{size}}{''.join(map(_fortran, numbers))}  {note}"
     yield ""
 
 
 def _covariance(fit: FitResult) -> Iterator[str]:
+    """The lines of the covariance matrix's lower triangle, in blocks of columns."""
     table = deck_covariance(fit)
     numbers, matrix = list(table), table.to_numpy()
     yield from ["Variance-covariance matrix, by the number of the unique parameter", ""]
@@ -161,6 +179,7 @@ def _covariance(fit: FitResult) -> Iterator[str]:
 
 
 def _cells(table: pd.DataFrame, totals: pd.DataFrame) -> Iterator[str]:
+    """The lines of observed and expected counts. ``table`` has a row for each cell, and ``totals`` for each cohort."""
     yield f"Cohort  Cell{_fields('Observed', 'Expected', 'Chi-square')}  Note"
     cohorts, cells = totals.to_dict("index"), table.to_dict("records")
     for cell, following in zip(cells, [*cells[1:], None], strict=True):

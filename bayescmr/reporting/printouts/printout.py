@@ -84,11 +84,12 @@ class Printout:
         save_by_suffix(path, {**written, **pages})
 
     def _text(self, width: int, tables: list[JournalTable]) -> str:
+        """The printout as plain text of this ``width``: the model, its remarks and measures, the ``tables`` and the
+        doubts.
+        """
         size = max(len(name) for name, _ in self._model + self._measures) + 2
-        model, measures = (
-            [paragraph(text, width, printable(name).ljust(size)) for name, text in facts]
-            for facts in (self._model, self._measures)
-        )
+        model = [paragraph(text, width, printable(name).ljust(size)) for name, text in self._model]
+        measures = [paragraph(text, width, printable(name).ljust(size)) for name, text in self._measures]
         blocks = [
             [paragraph(self._heading, width), *model],
             [paragraph(line, width) for line in self._remarks],
@@ -102,9 +103,8 @@ class Printout:
 
     def _markdown(self) -> str:
         blocks = [f"## {markdown_text(self._heading)}\n"]
-        blocks.append(
-            "".join(f"- **{markdown_text(n)}:** {markdown_text(t)}\n" for n, t in self._model + self._measures)
-        )
+        facts = self._model + self._measures
+        blocks.append("".join(f"- **{markdown_text(name)}:** {markdown_text(text)}\n" for name, text in facts))
         blocks += [markdown_text(remark) + "\n" for remark in self._remarks]
         blocks += [markdown_table(table) for table in self._whole_tables()]
         if self._doubts:

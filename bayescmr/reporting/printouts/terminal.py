@@ -27,13 +27,7 @@ def table_text(columns: list[TextColumn], title: str, width: int) -> str:
     """A table as text. A wide one is cut into blocks, and notes that do not fit beside their rows go below."""
     notes = columns[-1] if len(columns) > 1 and columns[-1].header == "note" else None
     body = [_aligned(column) for column in columns if column is not notes]
-    keys = [column for column in body if column.key]
-    blocks = [keys.copy()]
-    for column in body[len(keys) :]:
-        room = width - len(_GAP + "note") if notes is not None and column is body[-1] else width
-        if _span([*blocks[-1], column]) > room and len(blocks[-1]) > len(keys):
-            blocks.append(keys.copy())
-        blocks[-1].append(column)
+    blocks = _in_blocks(body, width, has_notes=notes is not None)
     marks: dict[str, str] = {}
     if notes is not None:
         room = max(width - _span(blocks[-1]) - len(_GAP), len("note"))
@@ -47,7 +41,25 @@ def table_text(columns: list[TextColumn], title: str, width: int) -> str:
     return "\n".join(lines + [paragraph(note, width, f"{mark} ") for note, mark in marks.items()])
 
 
+def _in_blocks(columns: list[TextColumn], width: int, has_notes: bool) -> list[list[TextColumn]]:
+    """Deal the columns into blocks that fit the ``width``. Each repeats the keys, which say what a row is of.
+
+    If the table ``has_notes``, the last block leaves room for their header.
+    """
+    keys = [column for column in columns if column.key]
+    blocks = [keys.copy()]
+    for column in columns[len(keys) :]:
+        room = width
+        if has_notes and column is columns[-1]:
+            room -= len(_GAP + "note")
+        if _span([*blocks[-1], column]) > room and len(blocks[-1]) > len(keys):
+            blocks.append(keys.copy())
+        blocks[-1].append(column)
+    return blocks
+
+
 def _width(text: str) -> int:
+    """The places that a text takes in a terminal: two for a wide Asian character, and none for an accent."""
     if text.isascii():
         return len(text)
     spacing = (c for c in text if not unicodedata.combining(c))
@@ -55,20 +67,25 @@ def _width(text: str) -> int:
 
 
 def _span(columns: list[TextColumn]) -> int:
+    """The width of these columns side by side."""
     return sum(max(map(_width, [column.header, *column.cells])) + len(_GAP) for column in columns) - len(_GAP)
 
 
 def _aligned(column: TextColumn) -> TextColumn:
-    """Numbers padded so that their decimal points are in line."""
+    """The column, with its numbers padded on the right so that their decimal points are in line."""
     if not column.numeric:
         return column
-    tails = [len(found[0]) if (found := _FRACTION.search(cell)) else None for cell in column.cells]
-    longest = max((tail or 0 for tail in tails), default=0)
-    cells = [cell + " " * (longest - (tail or longest)) for cell, tail in zip(column.cells, tails, strict=True)]
+    fractions = [_FRACTION.search(cell) for cell in column.cells]
+    longest = max((len(fraction[0]) for fraction in fractions if fraction), default=0)
+    cells = []
+    for cell, fraction in zip(column.cells, fractions, strict=True):
+        padding = longest - len(fraction[0]) if fraction else 0
+        cells.append(cell + " " * padding)
     return replace(column, cells=cells)
 
 
 def _block(columns: list[TextColumn]) -> str:
+    """These columns side by side as text, under their headers and a rule."""
     padded = []
     for column in columns:
         size = _span([column])

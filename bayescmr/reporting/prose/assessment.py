@@ -20,7 +20,11 @@ _TESTS = {
 
 
 def on_assessment(findings: Findings, words: Words) -> list[str]:
-    versions = {_PACKAGES.get(k, k): x for result in findings.results.values() for k, x in result.software.items()}
+    """The sentences of the paragraph. The last names the software, with this package first."""
+    versions = {}
+    for result in findings.results.values():
+        for package, version in result.software.items():
+            versions[_PACKAGES.get(package, package)] = version
     own, *others = (f"{name} {version}" for name, version in versions.items())
     return [
         *_on_fit(findings, words),
@@ -30,7 +34,8 @@ def on_assessment(findings: Findings, words: Words) -> list[str]:
 
 
 def _on_fit(findings: Findings, words: Words) -> list[str]:
-    verdict, c_hat = findings.verdict, findings.applied_c_hat
+    """The sentences on which tests of fit were made, and on any adjustment for overdispersion."""
+    verdict = findings.verdict
     has_draws = any(result.has_draws for result in findings.results.values())
     whose = f" under {models_named(findings, [verdict.model], words)}" if verdict.model else ""
     if has_draws:
@@ -47,21 +52,25 @@ def _on_fit(findings: Findings, words: Words) -> list[str]:
             f"{we} made a posterior predictive check with the Freeman-Tukey discrepancy (Brooks "
             "et al. 2000), which tends to be conservative and was not used as a significance test."
         )
-    if is_bayesian(findings):
-        return sentences
+    if not is_bayesian(findings):
+        sentences.append(_on_c_hat(findings, has_draws))
+    return sentences
+
+
+def _on_c_hat(findings: Findings, has_draws: bool) -> str:
+    """The sentence on the c-hat that was applied. ``has_draws`` says that some of the results are posteriors."""
+    verdict, c_hat = findings.verdict, findings.applied_c_hat
     if c_hat == 1:
         what = " to the posteriors" if findings.table is not None and "qaicc" in findings.table else ""
-        return [*sentences, f"We made no adjustment{what} for overdispersion."]
+        return f"We made no adjustment{what} for overdispersion."
     source = "the contingency tests" if verdict.source == "histories" else "Pearson's test"
     origin = f", estimated from {source}" if abs(c_hat - verdict.c_hat) < SAME_C_HAT else ""
     which = " of the maximum likelihood estimates" if has_draws else ""
-    return [
-        *sentences,
-        f"To allow for overdispersion, we multiplied the variances{which} by {C_HAT} = {c_hat:.4g}{origin}.",
-    ]
+    return f"To allow for overdispersion, we multiplied the variances{which} by {C_HAT} = {c_hat:.4g}{origin}."
 
 
 def _on_selection(findings: Findings, words: Words) -> list[str]:
+    """The sentences on how the models of a set were ranked and averaged. A single model has none."""
     if (table := findings.table) is None:
         return []
     sentences = []
@@ -123,7 +132,7 @@ def _on_validation(findings: Findings, words: Words) -> list[str]:
 
 
 def _held_out(findings: Findings, words: Words) -> str:
-    """The blocks of a cross-validation by a group. Their unit is the group, unless some have several levels."""
+    """The words for what each refit left out in a cross-validation by a group: one level, or a fold of several."""
     assert findings.table is not None
     unit, n_blocks, group = findings.table.attrs["unit"], len(findings.table.attrs["blocks"]), findings.held_out
     kind = "levels" if unit == group else "random folds of the levels"
@@ -131,16 +140,17 @@ def _held_out(findings: Findings, words: Words) -> str:
 
 
 def _on_average(average: AverageResult) -> list[str]:
+    """The sentences on how the estimates were averaged over the models, and on what scales their intervals were
+    formed.
+    """
     if average.has_draws:
         return ["Averaged estimates come from the mixture of the posteriors with their stacking weights."]
-    scales: dict[str, list[str]] = {}
+    symbols_by_way: dict[str, list[str]] = {}
     for real in (*average.rows.reals, *average.derived_rows.reals):
         if not real.fixed.all():
-            scales.setdefault("log-normal" if real.is_count else real.scale.name, []).append(symbol(real.name))
-    ways = [
-        f"{'as log-normal' if scale == 'log-normal' else f'on the {scale} scale'} for {joined(names)}"
-        for scale, names in scales.items()
-    ]
+            way = "as log-normal" if real.is_count else f"on the {real.scale.name} scale"
+            symbols_by_way.setdefault(way, []).append(symbol(real.name))
+    ways = [f"{way} for {joined(symbols)}" for way, symbols in symbols_by_way.items()]
     sentences = [
         "We averaged the estimates over the models by their Akaike weights, with unconditional standard errors "
         "(Burnham and Anderson 2004)."

@@ -22,6 +22,7 @@ from .priors import sentences_on_priors
 
 
 def on_estimation(findings: Findings, words: Words) -> list[str]:
+    """The sentences of the paragraph: on the maximum, random effects, sampling, derived parameters and priors."""
     fits = [result for result in findings.shown.values() if isinstance(result, FitResult)]
     tables = [table for fit in fits for table in (fit.estimates_of((), brief=True), fit.brief_derived)]
     scale = interval_scale(each for each in findings.results.values() if isinstance(each, FitResult))
@@ -44,6 +45,10 @@ def on_estimation(findings: Findings, words: Words) -> list[str]:
 
 
 def _on_maximum(fit: Result, is_of_set: bool, scale: str) -> list[str]:
+    """The sentences on how a fit's estimates and intervals were found. A posterior has none.
+
+    ``scale`` has the words for the scale of the intervals, and ``is_of_set`` says that the fit is one of several.
+    """
     if not isinstance(fit, FitResult):
         return []
     how = "as the mode of the posterior" if fit.uses_priors else "by maximum likelihood"
@@ -67,6 +72,7 @@ def _on_maximum(fit: Result, is_of_set: bool, scale: str) -> list[str]:
 
 
 def _on_integration(result: Result) -> list[str]:
+    """The sentences on how a model's random effects were integrated out, if it has any."""
     sentences, described = [], result.description
     if names := joined(map(symbol, described.animal_effects)):
         source = f" ({described.quadrature_source})" if described.quadrature_source else ""
@@ -141,6 +147,7 @@ def _level(result: Result) -> float:
 
 
 def _spread(values: Iterable[float]) -> str:
+    """The range of some values as text, such as "500 to 1,000", or the one value if all are equal."""
     ordered = sorted(values)
     low, high = ordered[0], ordered[-1]
     return f"{low:,g} to {high:,g}" if high > low else f"{low:,g}"

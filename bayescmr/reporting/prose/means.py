@@ -28,7 +28,9 @@ def at_means(held: Mapping[str, float], words: Words) -> str:
 
 def on_means(findings: Findings, words: Words) -> list[str]:
     """The methods' sentences on what the means are."""
-    results = [*findings.shown.values(), *([] if isinstance(findings.average, str) else [findings.average])]
+    averages = [] if isinstance(findings.average, str) else [findings.average]
+    results = [*findings.shown.values(), *averages]
+    # For each phrase such as "in the mean year", the symbols that it applies to, once each and in order.
     names: dict[str, dict[str, None]] = {}
     held: dict[str, float] = {}
     for result in results:
@@ -39,7 +41,8 @@ def on_means(findings: Findings, words: Words) -> list[str]:
         return []
     means = joined(f"{joined(symbols)} {over}" for over, symbols in names.items())
     covariates = joined(map(words.noun, held))
-    at = f", with {covariates} at {'its mean' if len(held) == 1 else 'their means'}" if held else ""
+    their_means = "its mean" if len(held) == 1 else "their means"
+    at = f", with {covariates} at {their_means}" if held else ""
     return [
         f"To give {means}, we back-transformed from the link scale and then averaged over the normal distribution of "
         f"the random effects{at}."

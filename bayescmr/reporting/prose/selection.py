@@ -20,7 +20,7 @@ def name_of(findings: Findings, name: str, words: Words) -> str:
 
 
 def on_selection(findings: Findings, words: Words, see: str = "") -> str:
-    """The paragraph itself. ``see`` is the text that refers to the table of models."""
+    """The paragraph on the best model and its rivals. ``see`` is the text that refers to the table of models."""
     table = findings.table
     assert table is not None
     best, others = table.iloc[0], table.iloc[1:]
@@ -34,10 +34,11 @@ def on_selection(findings: Findings, words: Words, see: str = "") -> str:
         lead = f"The best-supported of the {len(table)} models was {first}, with"
         lead += f" an Akaike weight of {best['weight']:.3f}{see}."
     shown, written = model_names(list(others.index), table.attrs["structure"], words)
-    gaps = {
-        name: f"{f'model {in_sentence(own, notation)}' if notation else own} ({_gap(row)})"
-        for (name, row), own, notation in zip(others.iterrows(), shown, written, strict=True)
-    }
+    # Each other model as a sentence names it, with its distance from the best.
+    gaps = {}
+    for (name, row), own, notation in zip(others.iterrows(), shown, written, strict=True):
+        called = f"model {in_sentence(own, notation)}" if notation else own
+        gaps[name] = f"{called} ({_gap(row)})"
     if rivals := table.attrs["rivals"]:
         listed = (
             joined((gaps[name] for name in rivals), "or") if len(rivals) <= MOST_LISTED else f"{len(rivals)} others"

@@ -58,6 +58,7 @@ HEADERS = {
     "average_se": "Mean SE",
     "average_weight": "Mean weight",
 }
+# The columns whose header is their name with a capital.
 _CAPITALISED = (
     "term model test deviance released found group observed expected residual pooled outcome label method estimate mean"
 )
@@ -66,12 +67,19 @@ _DESIGN = "time", "state", "session", "occasion", "cohort"
 
 
 def _header(name: str, words: Words, is_variable: bool = False) -> str:
-    if words.label(name) or not words.ours(name) or (name not in HEADERS and (is_variable or name in _DESIGN)):
+    """A column's header for a journal. With ``is_variable``, a name that is not in ``HEADERS`` is a variable's."""
+    is_users = words.label(name) or not words.ours(name)
+    if is_users:
         return words.variable(name)
-    return HEADERS.get(name) or (name.capitalize() if name in _CAPITALISED.split() else name)
+    if name in HEADERS:
+        return HEADERS[name]
+    if is_variable or name in _DESIGN:
+        return words.variable(name)
+    return name.capitalize() if name in _CAPITALISED.split() else name
 
 
 def plain_columns(frame: pd.DataFrame, words: Words) -> list[TextColumn]:
+    """A table's columns as text, with headers and cells in a journal's words. A parameter is named on its first row."""
     columns, is_labelled = [], "parameter" in frame
     for column in text_columns(frame, for_paper=True):
         cells, name = column.cells, column.header

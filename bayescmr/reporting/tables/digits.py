@@ -30,17 +30,23 @@ def is_of_parameters(frame: pd.DataFrame) -> bool:
 def decimals(frame: pd.DataFrame) -> np.ndarray:
     """The decimals of each row: enough for two digits of its parameter's usual SE, and at least one of its own."""
     value, spread = (frame[name].to_numpy(float) for name in value_columns(frame) or ("", ""))
+    # A row without an SE takes a quarter of its interval for one.
     spread = np.where(spread > 0, spread, np.abs(frame["upper"] - frame["lower"]).to_numpy(float) / 4)
     with np.errstate(all="ignore"):
-        own = pd.Series(np.where((spread > 1e-10 * np.abs(value)) & (spread < np.inf), np.log10(spread), np.nan))
+        has_spread = (spread > 1e-10 * np.abs(value)) & (spread < np.inf)
+        log_spread = pd.Series(np.where(has_spread, np.log10(spread), np.nan))
     by = frame["parameter"].to_numpy() if is_of_parameters(frame) else np.arange(len(frame))
-    usual = 1 - np.floor(own.groupby(by).transform("median") + 0.002)
-    return (
-        np.fmax(usual, -np.floor(own)).fillna(pd.Series(np.where(np.abs(value) < 10, 2, 0))).clip(0, 12).to_numpy(int)
-    )
+    # The 0.002 counts an SE that rounds up to a power of 10, such as 0.0996, as that power.
+    for_usual_spread = 1 - np.floor(log_spread.groupby(by).transform("median") + 0.002)
+    for_own_spread = -np.floor(log_spread)
+    without_spread = pd.Series(np.where(np.abs(value) < 10, 2, 0))
+    return np.fmax(for_usual_spread, for_own_spread).fillna(without_spread).clip(0, 12).to_numpy(int)
 
 
 def number(value: float, places: int) -> str:
+    """A number with so many decimal ``places``, or with a power of 10 if it is huge or tiny. NaN gives an empty
+    text.
+    """
     value, places = float(value), int(places)
     if math.isnan(value):
         return ""
@@ -58,7 +64,9 @@ def limits(lower: float, upper: float, places: int) -> str:
     texts = [number(value, places) for value in (lower, upper)]
     if not any(texts):
         return ""
-    return (" to " if "," in "".join(texts) else ", ").join(text or DASH for text in texts)
+    # A comma cannot separate numbers that have commas in them.
+    separator = " to " if "," in "".join(texts) else ", "
+    return separator.join(text or DASH for text in texts)
 
 
 def are_bare(frame: pd.DataFrame) -> np.ndarray:

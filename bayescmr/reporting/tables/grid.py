@@ -95,6 +95,7 @@ def _text(value: Any) -> str:
 
 
 def _rounded(value: float, decimals: int) -> str:
+    """A number with so many ``decimals``, or with an exponent if it is huge or tiny. NaN gives an empty text."""
     if math.isnan(value):
         return ""
     if abs(value) >= 1e12 or (decimals > 8 and 0 < abs(value) < 1e-4):
@@ -103,6 +104,10 @@ def _rounded(value: float, decimals: int) -> str:
 
 
 def _numbers(values: np.ndarray, name: str, for_paper: bool) -> list[str]:
+    """A column's values as text, rounded by the rule for the statistic ``name``.
+
+    Where there is no rule, they get the fewest decimals that show them all exactly, up to four.
+    """
     if name.endswith("p_value"):
         places = 3 if for_paper else 4
         return [f"<{10**-places:.{places}f}" if value < 10**-places else _rounded(value, places) for value in values]
@@ -129,14 +134,19 @@ def _row_decimals(columns: dict[str, pd.Series]) -> list[int] | None:
 
 
 def _before_release(frame: pd.DataFrame) -> dict[str, np.ndarray]:
-    """In an m-array, the empty cells of each column that cannot follow the row's release."""
+    """For each column of an m-array, which cells are left blank because they come before the row's release.
+
+    Any other table gives an empty dict.
+    """
     headers = [str(name) for name in frame.columns]
     if "time" not in frame.index.names or headers[:1] + headers[-1:] != ["released", "never"]:
         return {}
-    headers, zero = headers[1:-1], frame.iloc[:, 1:-1].to_numpy() == 0
+    headers, is_zero = headers[1:-1], frame.iloc[:, 1:-1].to_numpy() == 0
     released = [str(time) for time in frame.index.get_level_values("time")]
+    # A header is a time, or a time followed by a state. The arrays below are (row, column).
     times = np.array(headers if set(headers) & set(released) else [name.rpartition(" ")[0] for name in headers])
-    same = times == np.array(released, str)[:, None]
-    until = np.cumsum(same[:, ::-1], axis=1)[:, ::-1] > 0
+    is_at_release = times == np.array(released, str)[:, None]
+    is_up_to_release = np.cumsum(is_at_release[:, ::-1], axis=1)[:, ::-1] > 0
     # A recovery can fall in the interval that starts with the release; a recapture cannot.
-    return dict(zip(headers, (zero & until & (~same | zero[same].all())).T, strict=True))
+    is_blank = is_zero & is_up_to_release & (~is_at_release | is_zero[is_at_release].all())
+    return dict(zip(headers, is_blank.T, strict=True))

@@ -43,6 +43,8 @@ def journal_table(frame: pd.DataFrame, title: str = "", labels: Mapping[str, str
     if not frame.columns.is_unique:
         return JournalTable(plain_columns(frame, words), title)
     frame, notes = without_notes(frame)
+    # The ``general`` notes are on the whole table. The footnotes' letters go in the column numbered ``marked``.
+    marked = 0
     if value_columns(frame):
         frame, notes = shared_levels(frame, notes)
         columns, marked = _estimates(frame, notes, words)
@@ -53,9 +55,9 @@ def journal_table(frame: pd.DataFrame, title: str = "", labels: Mapping[str, str
         # A fixed value says so in its own cell.
         notes = [without_fixed(note) for note in notes]
     elif is_of_models(frame):
-        (columns, general), marked = model_columns(frame, words), 0
+        columns, general = model_columns(frame, words)
     else:
-        columns, general, marked = plain_columns(frame, words), [], 0
+        columns, general = plain_columns(frame, words), []
     marks, footnotes = lettered(notes, words)
     if footnotes and columns:
         cells = [cell + mark for cell, mark in zip(columns[marked].cells, marks, strict=True)]
@@ -81,8 +83,10 @@ def without_fixed(note: Note) -> Note:
 def lettered(notes: Sequence[Note], words: Words) -> tuple[list[str], list[str]]:
     """The mark that refers to each note, which is empty if the note says nothing; and the footnotes."""
     texts = [_footnote(note, words) for note in notes]
-    letters = dict(zip(dict.fromkeys(filter(None, texts)), map(superscript, _letters()), strict=False))
-    return [letters.get(text, "") for text in texts], [f"{mark} {sentence(text)}" for text, mark in letters.items()]
+    distinct = dict.fromkeys(text for text in texts if text)
+    letters = {text: superscript(letter) for text, letter in zip(distinct, _letters(), strict=False)}
+    footnotes = [f"{mark} {sentence(text)}" for text, mark in letters.items()]
+    return [letters.get(text, "") for text in texts], footnotes
 
 
 def _as_record(note: Any) -> Note:
@@ -93,6 +97,7 @@ def _as_record(note: Any) -> Note:
 
 
 def _footnote(note: Note, words: Words) -> str:
+    """A row's note as a paper gives it, without the advice that a printout has for the analyst."""
     if note.confounding and note.confounding.n_partners > len(note.confounding.partners):
         # Each of many that are confounded together names a few of the rest, and they would all need a footnote.
         note = replace(note, confounding=note.confounding._replace(partners=()))
@@ -141,13 +146,15 @@ def _text(value: Any) -> str:
 
 
 def _letters() -> Iterable[str]:
+    """The letters of footnotes, without end: a to z, and then aa, ab and so on."""
     yield from ascii_lowercase
     yield from (first + second for first in _letters() for second in ascii_lowercase)
 
 
 def estimate_cells(frame: pd.DataFrame, notes: Sequence[Note], words: Words) -> tuple[list[str], list[str]]:
-    """Each row's estimate with its interval, and its spread."""
-    (centre, spread), is_posterior = value_columns(frame) or ("", ""), bool(words.context.get("posterior"))
+    """Two texts for each row: its estimate with its interval, and its SE or SD. Returns them as two lists."""
+    centre, spread = value_columns(frame) or ("", "")
+    is_posterior = bool(words.context.get("posterior"))
     values, errors = [], []
     for row, places, is_bare, note in zip(
         frame.to_dict("records"), decimals(frame), are_bare(frame), notes, strict=True
@@ -176,12 +183,13 @@ def key_columns(frame: pd.DataFrame, words: Words) -> pd.DataFrame:
     unshown = [*pair, "lower", "upper", "r_hat", "ess_bulk", *overlap]
     if has_levels(frame):
         unshown.append(LEVEL)
+    # The context lists as "single" the variables that have only one level in the study.
     unshown += [name for name in words.context.get("single", ()) if name in frame and frame[name].nunique() <= 1]
     return frame.drop(columns=unshown, errors="ignore")
 
 
 def _with_one_clock(frame: pd.DataFrame) -> pd.DataFrame:
-    """In a robust design the time and the session are one thing, under the name that each parameter has for it."""
+    """A robust design's table with its ``session`` merged into its ``time``, since each row has only one of them."""
     if not {"time", "session"} <= set(frame) or (frame["time"].notna() & frame["session"].notna()).any():
         return frame
     times = frame["time"].astype(object).where(frame["time"].notna(), frame["session"].astype(object))
@@ -189,21 +197,21 @@ def _with_one_clock(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _estimates(frame: pd.DataFrame, notes: Sequence[Note], words: Words) -> tuple[list[TextColumn], int]:
-    """The columns, and the number of the one that has the estimates."""
+    """The columns for a table of estimates, and the number of the column that holds the estimates themselves."""
     keys = [replace(each, key=True) for each in plain_columns(key_columns(_with_one_clock(frame), words), words)]
     values, errors = estimate_cells(frame, notes, words)
     is_posterior = bool(words.context.get("posterior"))
     if is_posterior and len(frame) and are_bare(frame).all():
-        numbers = [TextColumn("Posterior probability", values, True, False)]
+        numbers = [TextColumn("Posterior probability", values, numeric=True, key=False)]
     else:
         interval = words.interval if has_mixed_levels(frame) else f"{words.percent} {words.interval}"
         lead = f"{'Mean' if is_posterior else 'Estimate'} ({interval})"
-        spread = TextColumn("SD" if is_posterior else "SE", errors, True, False)
-        numbers = [TextColumn(lead, values, False, False, True), spread]
+        spread = TextColumn("SD" if is_posterior else "SE", errors, numeric=True, key=False)
+        numbers = [TextColumn(lead, values, numeric=False, key=False, is_unbroken=True), spread]
         if has_mixed_levels(frame):
             percents = [as_percent(level) for level in levels_of(frame)]
             cells = ["" if is_bare else text for text, is_bare in zip(percents, are_bare(frame), strict=True)]
-            numbers.insert(1, TextColumn(f"Level of {words.interval}", cells, True, False))
+            numbers.insert(1, TextColumn(f"Level of {words.interval}", cells, numeric=True, key=False))
     mixing = plain_columns(frame.filter(["r_hat", "ess_bulk"]).reset_index(drop=True), words)
     return [*keys, *numbers, *(replace(each, key=False) for each in mixing)], len(keys)
 

@@ -44,7 +44,10 @@ def is_of_models(frame: pd.DataFrame) -> bool:
 
 
 def model_columns(frame: pd.DataFrame, words: Words) -> tuple[list[TextColumn], list[str]]:
-    """The columns and notes of a table of models. A whole one is cut down to its criterion, but no user's choice."""
+    """The columns and notes of a table of models.
+
+    A whole table from ``compare`` is cut down to the columns of its criterion. A user's choice of columns is kept.
+    """
     if "qaicc" in frame or frame.attrs.get("c_hat", 1) != 1:
         criterion = f"Q{AICC}"
     elif "aicc" in frame or "structure" in frame.attrs:
@@ -81,7 +84,7 @@ def _of_criterion(frame: pd.DataFrame) -> list[str]:
 def _with_structure(columns: list[TextColumn], written: list[str]) -> list[TextColumn]:
     """The columns with each model's notation: beside its name, or after it if a page has no room for both."""
     names, *numbers = columns
-    apart = [names, TextColumn("Structure", written, False, False), *numbers]
+    apart = [names, TextColumn("Structure", written, numeric=False, key=False), *numbers]
     if len(fitted_blocks(apart, NARROWEST_PAGE)) == 1:
         return apart
     cells = [f"{name}: {own}" if own else name for name, own in zip(names.cells, written, strict=True)]
