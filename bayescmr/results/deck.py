@@ -1,4 +1,7 @@
-"""A result in the terms of its deck: by the numbers that the deck gives its parameters."""
+"""A result in the terms of its deck, an input file of program SURVIV, which numbers the parameters.
+
+A *position* is the index of a parameter's value in the vector of all the model's values.
+"""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -27,12 +30,16 @@ def deck_rows(result: Result) -> list[DeckRow]:
     """The deck's parameters, and then the probabilities that are found from them by subtraction."""
     table, fixed = result.estimates.to_dict("records"), result.rows.joined("fixed")
     shown = {position: table[row] for position, row in _first_rows(result).items() if not fixed[row]}
-    values, own = result.kernel.values(result.typical), {row.position for row in result.bound.listed}
+    values = result.kernel.values(result.typical)
     rows = [
         DeckRow(row.number, row.unique, row.label, values[row.position], shown.get(row.position))
         for row in result.bound.listed
     ]
-    return rows + [DeckRow(None, None, row["label"], values[at], row) for at, row in shown.items() if at not in own]
+    numbered = {row.position for row in result.bound.listed}
+    for position, estimates in shown.items():
+        if position not in numbered:
+            rows.append(DeckRow(None, None, estimates["label"], values[position], estimates))
+    return rows
 
 
 def deck_covariance(fit: FitResult) -> pd.DataFrame:

@@ -68,7 +68,8 @@ def _most_of_each(sizes: list[int]) -> int:
     """How many rows to keep of each parameter, given how many each has."""
     if sum(sizes) <= _MOST_ROWS:
         return _MOST_ROWS
-    return max((most for most in range(1, _ROWS_KEPT + 1) if np.minimum(sizes, most).sum() <= _ROWS_KEPT), default=1)
+    fitting = [most for most in range(1, _ROWS_KEPT + 1) if np.minimum(sizes, most).sum() <= _ROWS_KEPT]
+    return max(fitting, default=1)
 
 
 def _estimates(result: Reported) -> tuple[pd.DataFrame, dict[str, int]]:
@@ -83,13 +84,15 @@ def _estimates(result: Reported) -> tuple[pd.DataFrame, dict[str, int]]:
     for real in reals:
         if real.name in at_means:
             parts.append(predicted_rows(result, real))
+            sizes[real.name] = len(parts[-1])
         else:
             parts.append(result.table(Rows.of([_first_rows(real)], result.kernel)))
-        sizes[real.name] = len(parts[-1] if real.name in at_means else real.fixed)
+            sizes[real.name] = len(real.fixed)
     return stacked(result, parts), sizes
 
 
 def _first_rows(real: Real) -> Real:
+    """The parameter, cut down to as many rows as an excerpt could show."""
     first, size = slice(_ROWS_KEPT), len(real.fixed)
     return replace(
         real,

@@ -1,4 +1,7 @@
-"""What printouts, figures and saved files show of a result."""
+"""What printouts, figures and saved files show of a result.
+
+``real`` is one parameter with its rows. A ``brief`` table leaves out the profile intervals that are slow to find.
+"""
 
 from typing import Any
 
@@ -50,6 +53,7 @@ def own_rows(result: Reported, real: Real, brief: bool = False) -> pd.DataFrame:
 
 
 def predicted_rows(result: Reported, real: Real, /, **grid: Any) -> pd.DataFrame:
+    """A parameter's predictions at the values in ``grid``, with one row for the ages or times that give the same."""
     by_time = [name for each in result.design_variables for name in each.by_time if name not in grid]
     names = dict.fromkeys([*(name for name in AGES_AND_TRENDS if name not in result.covariates), *by_time])
     return with_equal_rows_pooled(result.predict(real.name, **grid), result.value_columns, names)
@@ -60,9 +64,13 @@ def shown_estimates(result: Reported, brief: bool = False) -> pd.DataFrame:
     reals = result.rows.reals
     if not any(individual_covariates(result, real) for real in reals):
         return result.estimates_of(reals, brief)
-    parts = [
-        predicted_rows(result, r) if individual_covariates(result, r) else own_rows(result, r, brief) for r in reals
-    ]
+    parts = []
+    for real in reals:
+        if individual_covariates(result, real):
+            parts.append(predicted_rows(result, real))
+        else:
+            parts.append(own_rows(result, real, brief))
+    # The last diagnostic, a posterior's overlap with the prior, is left out of this table.
     return stacked(result, parts).drop(columns=list(result.diagnostic_columns[-1:]), errors="ignore")
 
 
@@ -86,6 +94,7 @@ def stacked(result: Reported, tables: list[pd.DataFrame]) -> pd.DataFrame:
 
 
 def _statistics(result: Reported, table: pd.DataFrame) -> list[str]:
+    """The names of a table's columns that follow its design variables, in their usual order."""
     return [
         name for name in (*result.value_columns, "lower", "upper", *result.diagnostic_columns, "note") if name in table
     ]
@@ -94,7 +103,11 @@ def _statistics(result: Reported, table: pd.DataFrame) -> list[str]:
 def covariate_means(result: Reported) -> dict[str, float]:
     """The values at which ``shown_estimates`` holds the individual covariates."""
     names = dict.fromkeys(name for real in result.rows.reals for name in individual_covariates(result, real))
-    return {name: next(each for each in result.design_variables if name in each.used).mean(name) for name in names}
+    means = {}
+    for name in names:
+        variables = next(each for each in result.design_variables if name in each.used)
+        means[name] = variables.mean(name)
+    return means
 
 
 def chances_above_zero(result: Reported) -> dict[tuple[str, str], float]:
@@ -115,8 +128,10 @@ def weights_at_zero(result: Reported) -> dict[str, float]:
         return {}
     found = {}
     for real in result.rows.reals:
-        lacking = [name for name, x in result.members.items() if (x.bound.pims[real.name].positions == ZERO).all()]
-        if len(lacking) < len(result.members) and (weight := float(result.weights[lacking].sum())) > SLIGHT:
+        members = result.members.items()
+        lacking = [name for name, member in members if (member.bound.pims[real.name].positions == ZERO).all()]
+        weight = float(result.weights[lacking].sum())
+        if len(lacking) < len(result.members) and weight > SLIGHT:
             found[real.name] = weight
     return found
 
@@ -167,6 +182,7 @@ def with_context(result: Reported, table: pd.DataFrame) -> pd.DataFrame:
     if "note" in table:
         table["note"] = pd.Series(of_each(table["note"], _as_text), table.index, dtype=str)
     if {"parameter", "term"} <= set(table) and result.terms:
+        # Rendering a term records it under its text, so that ``Table`` can find it again from the cell.
         for key in zip(table["parameter"], table["term"], strict=True):
             if key in result.terms:
                 rendered(result.terms[key])

@@ -44,14 +44,19 @@ def with_equal_rows_pooled(table: pd.DataFrame, value_columns: Sequence[str], na
 
 
 def level_labels(table: pd.DataFrame, name: str, apart: Sequence[str]) -> pd.Series | None:
-    """What each row's level stands for, if any is pooled. ``apart`` are the other variables that make series.
+    """A label for each row that says which levels of ``name`` it stands for, or ``None`` if no row stands for
+    several.
 
-    A series has one label, though ages 1 and over are only 1 and 2 in the third year.
+    ``apart`` are the other variables that make a figure's series. A series keeps one label throughout, though "ages
+    1 and over" are only ages 1 and 2 in a study's third year.
     """
     if not are_pooled(table["note"], name).any():
         return None
     own = table[name].astype(object).map(label_text, "ignore")
-    pooled: dict[int, Pooled] = {row: x for row, note in table["note"].items() if (x := note.pooled_in(name))}
+    pooled: dict[int, Pooled] = {}
+    for row, note in table["note"].items():
+        if levels := note.pooled_in(name):
+            pooled[row] = levels
     labels = pd.Series([pooled[row].text() if row in pooled else text for row, text in own.items()], own.index, object)
     one_series = 0 * table.index  # The same key for every row.
     for _, rows in table.groupby([table[key].astype(str) for key in apart] or one_series):

@@ -31,6 +31,8 @@ if TYPE_CHECKING:
 
 # The least that a row takes, with its design matrix and its estimate.
 _BYTES_PER_PREDICTION = 300
+# A value of an array takes 8 bytes, and is held twice while it is laid out.
+_BYTES_PER_VALUE = 16
 
 
 class Reported(ABC):
@@ -152,7 +154,7 @@ class Reported(ABC):
         rows = np.unique(grid.rows[grid.rows != GAP])
         grid = replace(grid, rows=np.where(grid.rows == GAP, GAP, np.searchsorted(rows, grid.rows)))
         values, notes = self.selected(selectors, selection.source, rows)
-        check_memory(f"array({parameter!r})", 16 * values[..., 0].size * grid.rows.size)
+        check_memory(f"array({parameter!r})", _BYTES_PER_VALUE * values[..., 0].size * grid.rows.size)
         # An estimate on a boundary or a ridge must not pass for an ordinary one.
         is_plain = notes is None or has_status(notes, Status.ESTIMATED, Status.FIXED).all()
         texts = None if notes is None or is_plain else on_grid(grid, of_each(notes, str), "")
@@ -160,11 +162,14 @@ class Reported(ABC):
 
     @property
     def variable_names(self) -> set[str]:
-        return {*self.covariates, *(name for x in (*self.rows.reals, *self.derived_rows.reals) for name in x.columns)}
+        """The names of the covariates, and of the design variables of every parameter, derived or not."""
+        reals = [*self.rows.reals, *self.derived_rows.reals]
+        return self.covariates | {name for real in reals for name in real.columns}
 
     def predict(
         self, parameter: str, new: pd.DataFrame | Mapping[str, Any] | None = None, /, **grid: Any
     ) -> pd.DataFrame:
+        """A table of the parameter at the rows of ``new``, crossed with the values of each variable in ``grid``."""
         effects, grid = split_effects(grid, self.variable_names)
         return self.prediction(parameter, new_values(new, grid), effects)()
 

@@ -8,6 +8,9 @@ from ..core.labels import some_listed
 from ..inference.sampling.convergence import ESS, LEAST_DRAWS, LEAST_TOTAL, R_HAT, SamplingRecord
 from ..inference.sampling.modes import APART
 
+# There is no use in advising a higher target_accept than this.
+_HIGHEST_TARGET = 0.999
+
 
 def chains_text(record: SamplingRecord, with_thinning: bool = True) -> str:
     """The size of a sample in words, such as "4 chains of 1,000 draws (thinned from 3,000)"."""
@@ -27,7 +30,8 @@ def sampling_doubts(record: SamplingRecord, mixing: pd.DataFrame, elsewhere: Seq
     ``mixing`` has ``r_hat`` and ``ess_bulk`` by label. ``elsewhere`` are the rows that differ in a missed mode.
     """
     r_hat, ess = mixing["r_hat"].sort_values(ascending=False), mixing["ess_bulk"].sort_values()
-    disagree, scarce, doubts = r_hat[r_hat > R_HAT], ess[ess < ESS], []
+    disagree, scarce = r_hat[r_hat > R_HAT], ess[ess < ESS]
+    doubts = []
     separate = record.stopped == "modes" and r_hat.max() > APART
     if separate:
         names = _named(r_hat[r_hat > APART].index)
@@ -52,7 +56,9 @@ def sampling_doubts(record: SamplingRecord, mixing: pd.DataFrame, elsewhere: Seq
         )
     if record.divergences:
         setting = "" if record.is_imported else f" at target_accept {record.target_accept:g}"
-        remedy = "Raise target_accept, or use" if record.is_imported or record.target_accept < 0.999 else "Use"
+        remedy = (
+            "Raise target_accept, or use" if record.is_imported or record.target_accept < _HIGHEST_TARGET else "Use"
+        )
         doubts.append(
             f"{record.divergences:,} of the {iterations_name(record)} diverged{setting}, so "
             f"the chains may miss a narrow part of the posterior. {remedy} firmer priors."
@@ -61,6 +67,7 @@ def sampling_doubts(record: SamplingRecord, mixing: pd.DataFrame, elsewhere: Seq
 
 
 def _remedy(record: SamplingRecord) -> str:
+    """What to do about chains that mix poorly, given why the sampling stopped."""
     if record.stopped == "short":
         return (
             f"Draw more: with at least {LEAST_DRAWS} draws per chain and {LEAST_TOTAL} over all chains, sampling goes "

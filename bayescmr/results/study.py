@@ -15,7 +15,10 @@ from ..data.base import CaptureData
 from ..data.statistics import Statistics
 from .result import Result
 
-_MOST_CELLS = 6_000
+# An m-array is kept apart by group for up to so many groups, and is given in totals if it has more than so many cells.
+_MOST_GROUPS, _MOST_CELLS = 4, 6_000
+# The most levels of a group that are listed.
+_MOST_LEVELS = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,9 +49,10 @@ class Study:
 
 
 def _arrays(data: CaptureData, stats: Statistics) -> dict[str, pd.DataFrame]:
+    """The m-array and any array of recoveries, by their titles. One that has no encounters is left out."""
     shown = {}
     with suppress(DataError):
-        by = list(stats.groups) if stats.group.max() < 4 else []
+        by = list(stats.groups) if stats.group.max() < _MOST_GROUPS else []
         arrays = {"m-array: the next live capture after each release": data.m_array(by=by, secondary=stats.secondary)}
         if stats.sites:
             arrays["Dead recoveries after each release"] = data.recovery_array(by=by)
@@ -62,6 +66,9 @@ def _arrays(data: CaptureData, stats: Statistics) -> dict[str, pd.DataFrame]:
 
 
 def _spread(column: pd.Series, counts: np.ndarray) -> str:
+    """A covariate in words: its mean and range, or the animals in each level. ``counts`` has the animals of each
+    row.
+    """
     if not isinstance(column.dtype, pd.CategoricalDtype):
         known = column.notna().to_numpy()
         if not known.any():
@@ -70,7 +77,7 @@ def _spread(column: pd.Series, counts: np.ndarray) -> str:
         text = f"mean {mean:.5g}, from {column.min():.5g} to {column.max():.5g}"
         return f"{text}; {missing:,.10g} missing" if missing else text
     sizes = pd.Series(counts).groupby(column, observed=False).sum()
-    levels = [f"{level} ({size:,.10g})" for level, size in sizes.head(30).items()]
-    if len(sizes) > 30:
+    levels = [f"{level} ({size:,.10g})" for level, size in sizes.head(_MOST_LEVELS).items()]
+    if len(sizes) > _MOST_LEVELS:
         levels.append("...")
     return listed(levels)

@@ -22,10 +22,12 @@ def with_steps(table: pd.DataFrame, are_steps: Bools) -> pd.DataFrame:
 
 
 def as_drawn(table: pd.DataFrame, draws: Floats, are_statements: Bools, are_copies: Bools, spread: str) -> pd.DataFrame:
-    """The table of ``draws``, which are ``(draw, row)``, with what its unusual rows need.
+    """A posterior's table of a user's function, with its unusual rows noted. ``draws`` is ``(draw, row)``.
 
-    A statement has one number, its probability. A row with a very long tail has its median in the note, and one that is
-    undefined in some draws says in how many. The copies of the model's own rows stay as those are.
+    The rows that ``are_statements`` are true or false in each draw. They keep only their probability, and lose
+    their limits and the column named ``spread``. A row with a very long tail has its median in the note, and one
+    that is undefined in some draws says in how many. The rows that ``are_copies`` of the model's own stay as those
+    are.
     """
     is_zero_or_one = np.isin(draws, (0, 1)).all(axis=0) & (np.ptp(draws, axis=0) > 0)
     are_statements = are_statements | (is_zero_or_one & ~are_copies)
@@ -36,8 +38,8 @@ def as_drawn(table: pd.DataFrame, draws: Floats, are_statements: Bools, are_copi
             f"it is undefined or infinite in {n_undefined[row]:,} of {len(draws):,} draws"
         )
     # A probability can be skewed, but has a mean all the same.
-    is_open = ~are_copies & (n_undefined == 0) & (np.abs(draws) > 1).any(axis=0)
-    for row in np.flatnonzero(is_open & (_tail_shapes(draws) > _LONG_TAIL)):
+    is_unbounded = ~are_copies & (n_undefined == 0) & (np.abs(draws) > 1).any(axis=0)
+    for row in np.flatnonzero(is_unbounded & (_tail_shapes(draws) > _LONG_TAIL)):
         median = np.median(draws[:, row])
         notes[row] = notes[row].with_remark(f"so long a tail makes the mean unreliable: the median is {median:.4g}")
     return table.assign(**{name: table[name].mask(are_statements) for name in (spread, "lower", "upper")}, note=notes)
@@ -45,6 +47,7 @@ def as_drawn(table: pd.DataFrame, draws: Floats, are_statements: Bools, are_copi
 
 def _tail_shapes(draws: Floats) -> Floats:
     """Hill's estimate of the Pareto shape of each row's distance from its median. It is NaN if it cannot be told."""
+    # The tail has as many draws as in Pareto smoothing.
     size = min(int(3 * np.sqrt(len(draws))), len(draws) // 5)
     if size < _FEWEST_IN_TAIL:
         return np.full(draws.shape[1], np.nan)

@@ -1,4 +1,8 @@
-"""Draws as labelled xarray datasets, the groups of ArviZ's data."""
+"""Draws as labelled xarray datasets, the groups of ArviZ's data.
+
+A *variable* is a pair: the labels along each of its dimensions, and its values as ``(chain, draw, ...)``. ``free`` has
+the draws in the sampler's coordinates, as ``(chain, draw, coordinate)``.
+"""
 
 from collections.abc import Collection, Mapping
 from typing import Any
@@ -65,9 +69,8 @@ def parameter_variables(
     bound: BoundModel, coordinates: Coordinates, kernel: Kernel, free: Floats
 ) -> dict[str, tuple[Mapping[str, Any], Array]]:
     """The real parameters; and for those that follow coefficients, these and any random effects."""
-    rows = Rows.of(
-        [real for real in bound.design.reals if len(real.fixed) <= MOST_ROWS and not real.fixed.all()], kernel
-    )
+    reals = [real for real in bound.design.reals if len(real.fixed) <= MOST_ROWS and not real.fixed.all()]
+    rows = Rows.of(reals, kernel)
     variables = labelled(rows, evaluate(rows.function, free))
     return variables | coefficient_variables(coordinates, free, variables.keys())
 
@@ -131,10 +134,14 @@ def prior_data(model: Specification, draws: int, rng: np.random.Generator) -> An
     free, labels, counts = prior_counts(model, draws, rng, n_rows)
     cells = {"cell": [f"{label}: {outcome}" for label, outcome in zip(labels["label"], labels["outcome"], strict=True)]}
     # What was not drawn, as f0 under a flat prior, is left out.
-    flat = [b.predictor.name for b in coordinates.bases if any(block.kind == FLAT for block in b.prior_blocks)]
+    flat = set()
+    for basis in coordinates.bases:
+        if any(block.kind == FLAT for block in basis.prior_blocks):
+            flat.add(basis.predictor.name)
     variables = parameter_variables(bound, coordinates, kernel, free[None])
+    drawn = {name: variable for name, variable in variables.items() if name.removesuffix("_beta") not in flat}
     groups = {
-        "prior": dataset({name: x for name, x in variables.items() if name.removesuffix("_beta") not in flat}),
+        "prior": dataset(drawn),
         "prior_predictive": dataset({"counts": (cells, counts[None])}),
         "observed_data": xr.Dataset({"counts": ("cell", labels["observed"].to_numpy())}, cells),
     }

@@ -26,13 +26,18 @@ MOST_VALUES = 10_000_000
 _FEWEST_DRAWS, _PRIOR_DRAWS = 400, 1000
 # A parameter with more rows than this, or with a row for each animal, is represented by its coefficients.
 _MOST_ROWS = 2_000
+# The memory that all the groups by animal take, for one animal in one draw.
+_BYTES_PER_VALUE = 20
 _Variables = dict[str, tuple[Mapping[str, Any], Array]]
 
 
 def arviz_groups(
     posterior: PosteriorResult, thin: int | None, discrete: bool, rng: np.random.Generator
 ) -> dict[str, xr.Dataset]:
-    """The groups by their names. All that have the posterior's draws have every ``thin``-th."""
+    """ArviZ's groups by their names, with every ``thin``-th of the posterior's draws.
+
+    Without ``thin``, as many are kept as fit in memory. Unless ``discrete``, counts of encounters are jittered.
+    """
     animals = _animals(posterior)
     if thin is None:
         thin, animals = _within_size(posterior, animals)
@@ -51,13 +56,13 @@ def arviz_groups(
         prior = prior[: min(_PRIOR_DRAWS, free[..., 0].size)]
         groups["prior"] = _prior(posterior, prior, groups["posterior"])
     if len(animals):
-        check_memory(f"to_arviz(thin={thin})", 20 * free[..., 0].size * len(animals))
+        check_memory(f"to_arviz(thin={thin})", _BYTES_PER_VALUE * free[..., 0].size * len(animals))
         groups |= _by_animal(posterior, free, prior, animals, discrete, rng)
     return groups
 
 
 def _animals(posterior: PosteriorResult) -> Ints:
-    """The unit of each animal whose history says anything. There are none if the data hold no whole animals."""
+    """For each animal whose history says anything, the number of that history. It is empty if counts are fractions."""
     try:
         units = informative_units(posterior.bound)
     except ModelError as error:
@@ -107,15 +112,17 @@ def _varying(rows: Rows, draws: Floats) -> _Variables:
 
 
 def _prior(posterior: PosteriorResult, points: Floats, drawn: xr.Dataset) -> xr.Dataset:
-    """The posterior's variables under the prior. A number of animals rests on those seen, and so has none."""
+    """The variables of the posterior's group, ``drawn``, at these ``points`` from the prior.
+
+    A number of animals rests on those seen, and so has no prior.
+    """
     derived = posterior.derived_rows
     is_count, draws = derived.joined("is_count"), evaluate(derived.function, points[None])
     derived = Rows([real for real in derived.reals if not real.is_count], derived.function)
     prior = dataset(_variables(posterior, points[None], derived, draws[:, :, ~is_count]))
     varies = {name: np.ptp(values.to_numpy()) > 0 for name, values in prior.items()}
-    return prior[
-        [name for name in prior if varies[name] and name in drawn and prior[name].shape[2:] == drawn[name].shape[2:]]
-    ]
+    shared = [name for name in prior if varies[name] and name in drawn]
+    return prior[[name for name in shared if prior[name].shape[2:] == drawn[name].shape[2:]]]
 
 
 def _by_animal(
@@ -127,7 +134,8 @@ def _by_animal(
     rng: np.random.Generator,
 ) -> dict[str, xr.Dataset]:
     """The groups in which each animal has its ``encounters`` after marking, and the log likelihood of its history."""
-    bound, kernel, dims = posterior.bound, posterior.kernel, {posterior.description.unit: np.arange(len(animals))}
+    bound, kernel = posterior.bound, posterior.kernel
+    dims = {posterior.description.unit: np.arange(len(animals))}
     units, which = np.unique(animals, return_inverse=True)
     log_likelihood = evaluate(lambda points: unit_log_likelihoods(bound, kernel, points, units), free)[:, :, which]
 

@@ -37,12 +37,14 @@ def curves_of(result: Reported, real: Real) -> list[CovariateCurve]:
     if groupings_of(result, real):
         numbers += ["Time", "Session"]
     names = [name for name in result.variables_of(real) if name in numbers and not are_pooled(real.notes, name).any()]
-    return [curve for name in names if (curve := _curve(result, real, name))]
+    curves = [_curve(result, real, name) for name in names]
+    return [curve for curve in curves if curve]
 
 
 def clock_of(result: Reported, real: Real) -> str:
     """What the parameter calls its times, if its formula has them. Otherwise it is empty."""
-    return name if (name := clock(result, real)) in result.variables_of(real) else ""
+    name = clock(result, real)
+    return name if name in result.variables_of(real) else ""
 
 
 def _curve(result: Reported, real: Real, x: str) -> CovariateCurve | None:
@@ -53,7 +55,9 @@ def _curve(result: Reported, real: Real, x: str) -> CovariateCurve | None:
         return None
     if not shown.curve:
         return None
-    lines = shown.table.groupby([x, *(name for name in ("state", real.across) if name in shown.table)], observed=True)
+    # The rows at one x, within one cell of any matrix, each belong to a line of their own.
+    of_matrix = [name for name in ("state", real.across) if name in shown.table]
+    lines = shown.table.groupby([x, *of_matrix], observed=True)
     if lines.size().max() > MOST_CURVES:
         return None
     notes = dict.fromkeys(shown.table["note"])

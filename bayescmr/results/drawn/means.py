@@ -32,11 +32,8 @@ class MeanOverEffects:
 def groupings_of(result: Reported, real: Real) -> list[tuple[str, ...]]:
     """The groupings of a parameter's random effects, in any of the models."""
     predictors = [each for design in result.designs for each in design.predictors if each.name == real.name]
-    return list(
-        dict.fromkeys(
-            grouping.by for each in predictors for grouping in each.matrix.random if not isinstance(grouping, Smooth)
-        )
-    )
+    groupings = [grouping for predictor in predictors for grouping in predictor.matrix.random]
+    return list(dict.fromkeys(grouping.by for grouping in groupings if not isinstance(grouping, Smooth)))
 
 
 def means_over_effects(result: Reported) -> dict[str, MeanOverEffects]:

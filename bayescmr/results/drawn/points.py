@@ -1,4 +1,9 @@
-"""One parameter's estimates along one variable: as its table has them, as a curve, or with a forecast."""
+"""One parameter's estimates along one variable: as its table has them, as a curve, or with a forecast.
+
+Throughout, ``real`` is the parameter, ``x`` names the variable along the figure's axis, and ``where`` has the values of
+variables that the user chose. ``effects`` says how random effects are taken: ``FITTED`` gives each level its own, and
+``ZERO`` gives the median level.
+"""
 
 import math
 from collections.abc import Collection, Mapping
@@ -56,7 +61,10 @@ def clock(result: Reported, real: Real) -> str:
 
 def time_covariates(result: Reported, keyed: bool = False) -> list[str]:
     """The names of the time covariates; with ``keyed``, only of those that differ by group or state."""
-    return [name for own in result.design_variables for name, each in own.by_time.items() if each.keys or not keyed]
+    names = []
+    for variables in result.design_variables:
+        names += [name for name, covariate in variables.by_time.items() if covariate.keys or not keyed]
+    return names
 
 
 def points(result: Reported, real: Real, x: str | None, where: Mapping[str, Any], effects: str | None) -> Points:
@@ -69,16 +77,12 @@ def points(result: Reported, real: Real, x: str | None, where: Mapping[str, Any]
     if x == times and (future := _future(result, real, where)):
         return _with_forecast(result, real, where, effects, future)
     known, covariates = result.variables_of(real), individual_covariates(result, real)
-    groupings = _groupings(result, real)
     # The figure may show the median or the mean over the random effects, in place of each level's own.
     sets_effects_aside = effects != FITTED
-    leaves_out_time = sets_effects_aside and times in groupings and times not in where
+    leaves_out_time = sets_effects_aside and times in _groupings(result, real) and times not in where
     grid = _grid(result, real, x, where, follows_time=times in known and not leaves_out_time)
-    # A level that is named keeps its own effect.
-    named = {name: where[name] for name in groupings & where.keys() if sets_effects_aside and name != x}
+    named = _named_levels(result, real, x, where) if sets_effects_aside else {}
     is_predicted = bool(grid or covariates or sets_effects_aside)
-    if sets_effects_aside and x != times and x in groupings and x in known:
-        named[str(x)] = where.get(str(x), known[str(x)].series().dropna().unique().tolist())
     if leaves_out_time and x != times:
         grid = held_over_time(result, real, str(x), where) | grid
 
@@ -90,7 +94,7 @@ def points(result: Reported, real: Real, x: str | None, where: Mapping[str, Any]
         table = own_rows(result, real)
     else:
         table = result.derived[result.derived["parameter"] == real.name]
-    table = _tidied(result, real, table, x, {k: v for k, v in where.items() if k not in grid}, is_predicted)
+    table = _tidied(result, real, table, x, _without(where, grid), is_predicted)
     # A covariate with one value is no column of the figure, but is reported as held at that value.
     steady = [name for name in dict.fromkeys([*covariates, *grid]) if name != x and table[name].nunique() == 1]
     return Points(
@@ -100,6 +104,22 @@ def points(result: Reported, real: Real, x: str | None, where: Mapping[str, Any]
         is_fit=not result.has_draws,
         own=_own_estimates(result, real, str(x), where) if leaves_out_time else None,
     )
+
+
+def _without(where: Mapping[str, Any], names: Collection[str]) -> dict[str, Any]:
+    return {name: value for name, value in where.items() if name not in names}
+
+
+def _named_levels(result: Reported, real: Real, x: str | None, where: Mapping[str, Any]) -> dict[str, Any]:
+    """The levels that keep their own random effects while the rest are set aside, by their variable.
+
+    They are those that ``where`` names, and those along ``x`` unless that is time.
+    """
+    known, groupings = result.variables_of(real), _groupings(result, real)
+    named = {name: where[name] for name in groupings & where.keys() if name != x}
+    if x is not None and x != clock(result, real) and x in groupings and x in known:
+        named[x] = where.get(x, known[x].series().dropna().unique().tolist())
+    return named
 
 
 def _usual_effects(result: Reported, real: Real, x: str | None, where: Mapping[str, Any]) -> str:
@@ -190,9 +210,11 @@ def _mean_over_time(result: Reported, real: Real, name: str) -> float:
     assert variables is not None
     n_strata = len(design.strata) if variables.keys(name, parameter) else 1
     stratum, element = np.indices((n_strata, len(parameter.time))).reshape(2, -1)
-    column = variables.sample(
-        parameter, lambda key: variables.column(key, parameter, design.strata, stratum, element), [name]
-    )[0][name]
+
+    def column_of(key: str) -> Column:
+        return variables.column(key, parameter, design.strata, stratum, element)
+
+    column = variables.sample(parameter, column_of, [name])[0][name]
     return float(column.values[column.codes != ABSENT].mean())
 
 
@@ -207,7 +229,7 @@ def _own_estimates(result: Reported, real: Real, x: str, where: Mapping[str, Any
     """Each time's own estimate at its value of ``x``, if it has one value."""
     if x not in _numbers_of_time(result, real) or _groupings(result, real) - where.keys() - {clock(result, real)}:
         return None
-    others = {name: level for name, level in where.items() if name not in _numbers_of_time(result, real)}
+    others = _without(where, _numbers_of_time(result, real))
     covariates = individual_covariates(result, real)
     grid = {name: others.pop(name) for name in covariates if name in others}
     table = predicted_rows(result, real, **grid) if covariates else own_rows(result, real)
@@ -243,19 +265,21 @@ def _with_forecast(result: Reported, real: Real, where: Mapping[str, Any], effec
         elif name not in _TRENDS or name in result.covariates:
             new[name] = held[name] = _mean_over_time(result, real, name)
         elif list(map(label_text, known[name].levels)) == list(map(label_text, result.bound.stats.times)):
+            # The trend runs in the labels of the times, such as years.
             new[name] = future
         else:
             raise ModelError(f"The labels of the times do not say how far the trend goes on. Give {name} for each.")
     covariates = individual_covariates(result, real)
     grid = {name: where[name] for name in covariates if name in where}
-    others = {name: level for name, level in where.items() if name not in (times, *numbers)}
+    others = _without(where, [times, *numbers])
     past = points(result, real, times, others, effects)
     parts = []
     for place, time in enumerate(future):
         own = result.predict(real.name, new.iloc[[place]].filter(list(known)), **grid, **_keyword(effects))
-        own = _tidied(result, real, own, times, {k: v for k, v in others.items() if k not in grid}, is_predicted=True)
+        own = _tidied(result, real, own, times, _without(others, grid), is_predicted=True)
         parts.append(own.assign(**{times: time}))
-    is_wanted = past.table[times].map(label_text).isin(list(map(label_text, np.ravel(np.array(where[times], object)))))
+    wanted_times = [label_text(time) for time in np.ravel(np.array(where[times], object))]
+    is_wanted = past.table[times].map(label_text).isin(wanted_times)
     table = pd.concat([past.table[is_wanted], *(part.filter(past.table.columns) for part in parts)], ignore_index=True)
     return replace(past, table=table, forecast=future, held_in_forecast=held)
 

@@ -16,6 +16,7 @@ from ...inference.selection import select_rows
 from ..overview import individual_covariates
 from ..posterior import PosteriorResult
 
+# A parameter with more rows than this is represented by its coefficients.
 _MOST_SEARCHED = 1_000
 
 
@@ -71,30 +72,39 @@ def worrying_draws(
 def _quantities(
     posterior: PosteriorResult, parameter: str | None, where: Mapping[str, Any]
 ) -> tuple[list[RowLabel | Coefficient], Any]:
-    """Labels, and the function that gives the rows. Coefficients stand for a parameter that has a row per animal."""
+    """The labels of the quantities to choose among, and a function from ``(draw, coordinate)`` to their draws.
+
+    They are the estimated rows that ``parameter`` and ``where`` select, and the SDs of random effects. Coefficients
+    stand for a parameter that has a row per animal.
+    """
     rows, coordinates = posterior.rows, posterior.coordinates
     known = [real.name for real in rows.reals]
     if parameter is None and where:
         raise ModelError(f"Name the parameter to which {next(iter(where))!r} applies. {choices('', known)}")
     keep = np.zeros(sum(rows.sizes), bool)
-    keep[slice(None) if parameter is None else select_rows(rows, parameter, where)] = True
+    if parameter is None:
+        keep[:] = True
+    else:
+        keep[select_rows(rows, parameter, where)] = True
     keep &= ~rows.joined("fixed")
     by_coefficient = set()
     for real, part in rows.slices:
         if individual_covariates(posterior, real) or keep[part].sum() > _MOST_SEARCHED:
             by_coefficient.add(real.name)
             keep[part] = False
-    terms = [
-        (number, Coefficient(name, term))
-        for number, ((name, _), term) in enumerate(posterior.terms.items())
-        if parameter in (None, name) and (name in by_coefficient or (term.kind == "sd" and not where))
-    ]
-    if not keep.any() and not terms:
+    coefficients: dict[int, Coefficient] = {}
+    for number, ((name, _), term) in enumerate(posterior.terms.items()):
+        is_shown_sd = term.kind == "sd" and not where
+        if parameter in (None, name) and (name in by_coefficient or is_shown_sd):
+            coefficients[number] = Coefficient(name, term)
+    if not keep.any() and not coefficients:
         raise ModelError(f"{parameter} is fixed, so it has no draws to show. Choose a parameter that is estimated.")
     positions = np.concatenate([real.positions for real in rows.reals])[keep]
 
     def function(points: Floats) -> Floats:
-        coefficients = coordinates.coefficients(points)[:, [number for number, _ in terms]] if terms else points[:, :0]
-        return np.hstack([posterior.kernel.values_at(points, positions), coefficients])
+        parts = [posterior.kernel.values_at(points, positions)]
+        if coefficients:
+            parts.append(coordinates.coefficients(points)[:, list(coefficients)])
+        return np.hstack(parts)
 
-    return [*rows.row_labels(np.flatnonzero(keep)), *(label for _, label in terms)], function
+    return [*rows.row_labels(np.flatnonzero(keep)), *coefficients.values()], function

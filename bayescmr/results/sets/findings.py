@@ -47,8 +47,11 @@ class Findings:
     def of(
         cls, named: Mapping[str, Result], c_hat: float | str | None = None, scores: Mapping[str, Elpd] | None = None
     ) -> "Findings":
-        if (chosen := chosen_c_hat(named, c_hat)) is not None:
-            named = {name: replace(x, c_hat=chosen) if isinstance(x, FitResult) else x for name, x in named.items()}
+        """The findings on some results by name. Fits take ``c_hat``, and the results of several models are ranked."""
+        chosen = chosen_c_hat(named, c_hat)
+        if chosen is not None:
+            fits = {name: result for name, result in named.items() if isinstance(result, FitResult)}
+            named = {**named, **{name: replace(fit, c_hat=chosen) for name, fit in fits.items()}}
         if is_one_model(named):
             return cls(named, c_hat=chosen)
         table = comparison_table(named, chosen, scores)
@@ -81,9 +84,15 @@ class Findings:
         for result in self.results.values():
             stats, reals = result.bound.stats, [*result.rows.reals, *result.derived_rows.reals]
             columns = [item for real in reals for item in real.columns.items()]
-            names += [*(real.name for real in reals), *stats.covariates, *(name for name, _ in columns)]
-            names += [*result.context["states"].values(), *(x for _, own in stats.groups.items() for x in own.unique())]
-            names += [level for _, column in columns if column.levels.dtype == object for level in column.levels]
+            names += [real.name for real in reals]
+            names += list(stats.covariates)
+            names += [name for name, _ in columns]
+            names += result.context["states"].values()
+            for _, group in stats.groups.items():
+                names += list(group.unique())
+            for _, column in columns:
+                if column.levels.dtype == object:
+                    names += list(column.levels)
         return list(dict.fromkeys(map(str, names)))
 
     @cached_property
@@ -108,17 +117,24 @@ class Findings:
 
     @cached_property
     def ratio_tests(self) -> pd.DataFrame | None:
-        # Modes under priors have no likelihood-ratio tests.
-        with suppress(ModelError):
-            if self.table is not None and not any(result.has_draws for result in self.results.values()):
-                return tests if len(tests := ratio_tests(self.results, self.c_hat)) else None
-        return None
+        """The likelihood-ratio tests of the nested pairs in a set of fits, or ``None`` if there are none."""
+        if self.table is None or any(result.has_draws for result in self.results.values()):
+            return None
+        try:
+            tests = ratio_tests(self.results, self.c_hat)
+        except ModelError:
+            # Modes under priors have no likelihood-ratio tests.
+            return None
+        return tests if len(tests) else None
 
     @cached_property
     def average(self) -> AverageResult | str:
         """The average over the models, or why there is none. The reason is empty if no average was to be expected."""
-        if self.given_average or self.table is None or len({each.has_draws for each in self.results.values()}) > 1:
-            return self.given_average or ""
+        if self.given_average:
+            return self.given_average
+        mixes_fits_and_posteriors = len({each.has_draws for each in self.results.values()}) > 1
+        if self.table is None or mixes_fits_and_posteriors:
+            return ""
         if self.scores:
             # Stacking by LOO would not have the weights of the table.
             return ""

@@ -49,29 +49,41 @@ def comparison_table(
     posteriors = {name: result for name, result in named.items() if isinstance(result, PosteriorResult)}
     require_same_data(posteriors, same_units=True)
     scores = scores or {name: each.loo for name, each in posteriors.items()}
-    is_usual = all(score.kind == "loo" for score in scores.values())
-    fits = (fits or fits_of(named, c_hat)) if is_usual else {}
+    is_loo = all(score.kind == "loo" for score in scores.values())
+    if not is_loo:
+        fits = {}
+    elif not fits:
+        fits = fits_of(named, c_hat)
     ranking = Ranking(scores) if len(scores) == len(named) else None
 
     table = pd.DataFrame(index=pd.Index(list(named), name="model"))
     if fits:
-        table = table.join(criteria(fits).drop(columns=[] if len(fits) == len(named) else ["delta", "weight"]))
+        table = table.join(criteria(fits))
+        if len(fits) != len(named):
+            table = table.drop(columns=["delta", "weight"])
     if scores:
-        table = table.join(_predictive(Ranking(scores), posteriors if is_usual else {}))
+        table = table.join(_predictive(Ranking(scores), posteriors if is_loo else {}))
     if ranking:
         table["stacking_weight"] = ranking.weights
 
     cautions = {name: _cautions(result, fits.get(name), scores.get(name), bool(fits)) for name, result in named.items()}
-    if fits and doubts_on_rivals({name: fit.maximum for name, fit in fits.items()}, list(criteria(fits)["delta"])):
-        cautions[str(criteria(fits)["delta"].idxmin())].append(_RIVALS)
-    for name in table.index[table["elpd_diff"] > 0] if ranking else ():
-        cautions[name].append(_UNWEIGHTED)
+    if fits:
+        deltas = criteria(fits)["delta"]
+        if doubts_on_rivals({name: fit.maximum for name, fit in fits.items()}, list(deltas)):
+            cautions[str(deltas.idxmin())].append(_RIVALS)
+    if ranking:
+        for name in table.index[table["elpd_diff"] > 0]:
+            cautions[name].append(_UNWEIGHTED)
     table["note"] = ["; ".join(each.statement for each in own) for own in cautions.values()]
 
     table, rule = _ranked(table, ranking)
-    advice = {name: list(dict.fromkeys(each.advice for each in own if each.advice)) for name, own in cautions.items()}
+    advice = {name: _distinct_advice(own) for name, own in cautions.items()}
     table.attrs |= rule | {"advice": advice}
     return with_context(table, named, fits)
+
+
+def _distinct_advice(cautions: list[Caution]) -> list[str]:
+    return list(dict.fromkeys(caution.advice for caution in cautions if caution.advice))
 
 
 def faults_in_set(result: Result, score: Elpd | None = None) -> list[Caution]:
@@ -109,6 +121,7 @@ def _predictive(ranking: Ranking, posteriors: Mapping[str, PosteriorResult]) -> 
 
 
 def _estimates(scores: Mapping[str, Elpd]) -> pd.DataFrame:
+    """A row for each model: its elpd, the standard error of that, and its effective number of parameters."""
     kind = next(iter(scores.values())).kind
     rows = [(score.elpd, score.se, score.p) for score in scores.values()]
     return pd.DataFrame(rows, list(scores), [f"elpd_{kind}", f"se_{kind}", f"p_{kind}"])

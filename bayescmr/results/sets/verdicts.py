@@ -35,25 +35,31 @@ def unjudged_pairs(findings: Findings) -> list[tuple[str, str]]:
 
 
 def _of_time_alone(result: Result) -> set[str]:
+    """The variables that depend on nothing but the time: times, trends, and time covariates common to all animals."""
     return {*_CLOCKS, *time_covariates(result)} - {*time_covariates(result, keyed=True)}
 
 
 def _structure(result: Result, absorbed: set[str]) -> dict[str, Any]:
+    """For each parameter, a value that is equal for models whose formulas match, as ``_parts`` judges them."""
     return {name: _parts(form, absorbed) for name, form in result.description.forms.items()}
 
 
 def _parts(form: Form, absorbed: set[str]) -> Any:
-    """What tells a formula from others. Beside random times, that is not its terms in ``absorbed`` variables alone."""
+    """A value that is equal for formulas of the same meaning: the link, the fixed terms and the random terms.
+
+    If the formula has random effects of time, terms in the ``absorbed`` variables alone are left out.
+    """
     if not isinstance(form.given, str):
         return form.given
     terms = [*form.terms, *([offset] for offset in form.offsets)]
     if any(effect.by and set(effect.by) <= _CLOCKS for effect in form.random):
         terms = [term for term in terms if any(set(factor.variables) - absorbed for factor in term)]
-    random = {
-        (x.by, x.process, bool(x.tie), x.is_correlated, *(factor.text for term in x.terms for factor in term))
-        for x in (*form.random, *form.smooths)
-    }
-    return form.link, {frozenset(factor.text for factor in term) for term in terms}, random
+    fixed = {frozenset(factor.text for factor in term) for term in terms}
+    random = set()
+    for effect in (*form.random, *form.smooths):
+        factors = [factor.text for term in effect.terms for factor in term]
+        random.add((effect.by, effect.process, bool(effect.tie), effect.is_correlated, *factors))
+    return form.link, fixed, random
 
 
 def finding_on_fit(findings: Findings) -> str:
