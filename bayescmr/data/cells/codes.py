@@ -1,4 +1,9 @@
-"""Signs that the characters of histories mean something else: yes and no, pairs, known fates, or an unknown state."""
+"""Signs that the characters of histories mean something else: yes and no, pairs, known fates, or an unknown state.
+
+``captures`` is ``(history, character)``: 0 where the animal was not seen, the number of its state from 1 where it was,
+and negative for a dot. ``where`` gives the place of a row for a message. In *live-dead pairs* each interval has two
+characters: one for a live capture, and one for a death.
+"""
 
 import math
 from collections.abc import Sequence
@@ -16,14 +21,20 @@ from . import headers
 
 # Fewer animals than this can fall into any pattern by chance.
 _FEW = 20
+# Pairs may have one mistyped record, and this share of the breaches that live histories would have.
+_SHARE_MISTYPED = 0.2
+# Histories are taken for pairs if live ones would have so few breaches with a chance below about exp(-this).
+_LEAST_SURPRISE = 5
 
 
 def refuse_header(histories: Sequence[str], captures: Ints, states: Sequence[str], where: Where) -> None:
     """Refuse a header such as ``hist`` among the histories, where it could pass for a history of several states."""
     if {"h", "H"} & set(states):
         for row in np.flatnonzero((captures > 0).all(axis=1)).tolist():
-            if (len(histories[row]) > 2 or histories[row] == "ch") and headers.role(histories[row]) == "history":
-                raise DataError(f"{where(row)}: {histories[row]!r} is a header, not a history. Remove it.")
+            text = histories[row]
+            # The shortest names, such as h and eh, are as likely to be true histories.
+            if (len(text) > 2 or text == "ch") and headers.role(text) == "history":
+                raise DataError(f"{where(row)}: {text!r} is a header, not a history. Remove it.")
 
 
 def yes_or_no(codes: set[str]) -> dict[str, str]:
@@ -93,7 +104,7 @@ def _are_pairs(seen: Bools, counts: Floats) -> bool:
     breaches = np.array([marked[1::2].sum(), followed[1::2].sum()])
     return_rate = followed[::2].sum() / max(caught[::2].sum(), 1e-9)
     expected = np.array([marked[1:].sum() / 2, caught[1:-1:2].sum() * return_rate])
-    if (breaches > 1 + 0.2 * expected).any():
+    if (breaches > 1 + _SHARE_MISTYPED * expected).any():
         return False
     if not breaches.any() and counts.sum() >= _FEW and marked[2:].any() and caught[1::2].any():
         return True
@@ -102,11 +113,14 @@ def _are_pairs(seen: Bools, counts: Floats) -> bool:
     mean = expected.sum() + (max(live - 2 * dead, 0) + max(late - 4 * live, 0)) / 2
     # This is roughly minus the log of the Poisson chance that live histories would have so few breaches.
     surprise = mean - breaches.sum() * (1 + math.log1p(mean / max(breaches.sum(), 1)))
-    return bool(surprise > 5)
+    return bool(surprise > _LEAST_SURPRISE)
 
 
 def warn_of_known_fates(captures: Ints, recovered: Ints, counts: Floats, place: str) -> None:
-    """Warn if live-dead pairs show every animal alive in every interval until it dies or is lost from sight."""
+    """Warn if live-dead pairs show every animal alive in every interval until it dies or is lost from sight.
+
+    ``captures`` has the live records alone, and ``recovered`` the interval of each history's death, or ``NEVER``.
+    """
     seen, dead = captures > 0, recovered != NEVER
     first, last = seen.argmax(axis=1), last_capture(seen)
     # Count the occasions between each animal's first and last captures, and those of them on which it was missed.

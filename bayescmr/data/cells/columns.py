@@ -24,7 +24,9 @@ from .numbers import EITHER, MISSING, as_whole, not_a_number, to_numbers
 YES = {"1", "-1", "true", "t", "yes", "y", "x"}
 NO = {"0", "false", "f", "no", "n"}
 _SEXES = {"f", "female", "♀"}, {"m", "male", "♂"}
-_MEASURED, _MOST_LEVELS = re.compile(r"([+-]?[\d.,]+) ?([mk]?g|[mck]?m|ml|oz|lb|%|°C)"), 12
+_MEASURED = re.compile(r"([+-]?[\d.,]+) ?([mk]?g|[mck]?m|ml|oz|lb|%|°C)")
+# A column with no more distinct values than this may hold the levels of a treatment.
+_MOST_LEVELS = 12
 # A spreadsheet's errors, in any language. #N/A is a missing value.
 _ERROR = re.compile(r"#[¡¿]?[A-ZÀ-Ü][A-ZÀ-Ü/0]+[!?]|#NV|#N/D|#GETTING_DATA|#{3,}|Err:\d{3}")
 _WITH_POINT_OR_EXPONENT = re.compile(r"-?9+[.,eE]")
@@ -92,6 +94,7 @@ class InputColumn:
             return columns[part].where(row - int(rows[part]))
 
         places: Where = where
+        # If all the rows are from one file or sheet, their places can stay plain numbers of lines.
         lines = [column.where for column in columns if isinstance(column.where, Places)]
         if len(lines) == len(columns) and len({each.prefix for each in lines}) == 1:
             numbers = [each.listed(len(column.codes)) for each, column in zip(lines, columns, strict=True)]
@@ -100,7 +103,8 @@ class InputColumn:
         merged, texts = pd.factorize(np.concatenate([column.texts for column in columns]))
         blank = np.zeros(len(texts), bool)
         blank[merged] = np.concatenate([column.blank for column in columns])
-        codes = merged[np.concatenate([column.codes + at for column, at in zip(columns, offsets, strict=False)])]
+        shifted = [column.codes + offset for column, offset in zip(columns, offsets, strict=False)]
+        codes = merged[np.concatenate(shifted)]
         return replace(like, codes=codes, values=texts.tolist(), blank=blank, where=places)
 
     def take(self, rows: Ints) -> Self:
@@ -149,7 +153,11 @@ class InputColumn:
     def refuse(
         self, wrong: Bools, problem: Callable[[str], str], rows: Bools | bool = True, readings: Sequence[Reading] = ()
     ) -> None:
-        """Raise a ``DataError`` about the first of ``rows`` that has one of the ``wrong`` distinct values."""
+        """Raise a ``DataError`` about the first of ``rows`` that has one of the ``wrong`` distinct values.
+
+        ``problem`` makes the message from the value's text, and ``readings`` are other ways to read the file to
+        offer.
+        """
         refuse(wrong[self.codes] & rows, self.where, lambda row: problem(self.texts[self.codes[row]][:80]), readings)
 
     def filled(self, rows: Bools | bool = True) -> Self:
@@ -202,7 +210,8 @@ class InputColumn:
         values, counts = list(self.values), np.bincount(self.codes, minlength=len(self.values))
         for spellings in _SEXES:
             codes = np.flatnonzero(self.holds(spellings))
-            commonest_first = sorted({values[code] for code in codes}, key=lambda x: -counts[self.texts == x].sum())
+            found = {values[code] for code in codes}
+            commonest_first = sorted(found, key=lambda spelling: -counts[self.texts == spelling].sum())
             if len(commonest_first) > 1:
                 usual, *others = commonest_first
                 place = self.place_of(values.index(others[0]))
@@ -218,12 +227,14 @@ class InputColumn:
 
         A column with only a few such values may hold the levels of a treatment, and stays as it is.
         """
-        found = [_MEASURED.fullmatch(text) for text in self.texts]
-        units = {each[2] for each in found if each}
+        # In a match, group 1 is the number and group 2 the unit.
+        matches = [_MEASURED.fullmatch(text) for text in self.texts]
+        units = {match[2] for match in matches if match}
         if len(units) != 1 or (~self.blank).sum() <= _MOST_LEVELS:
             return self
         record(units={self.header: units.pop()})
-        return replace(self, values=[each[1] if each else x for each, x in zip(found, self.values, strict=True)])
+        values = [match[1] if match else value for match, value in zip(matches, self.values, strict=True)]
+        return replace(self, values=values)
 
     def twins(self) -> str:
         """A doubt about values that differ only in case, spaces or the like, or ``""`` if there are none."""
@@ -263,7 +274,8 @@ def plain_cell(value: Any) -> str | int | float:
     if isinstance(value, int | np.integer | np.bool_):
         return "" if value == _R_MISSING else int(value)
     if isinstance(value, Real | Decimal):
-        return int(number) if (number := float(value)).is_integer() else number
+        number = float(value)
+        return int(number) if number.is_integer() else number
     if isinstance(value, datetime.date):
         return f"{value.year:04}-{value.month:02}-{value.day:02}"
     return str(value)

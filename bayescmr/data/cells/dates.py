@@ -27,7 +27,7 @@ Triple = tuple[int, int, int]
 
 
 def parse_dates(column: InputColumn, dayfirst: bool | None) -> Array:
-    """Each distinct value of the column as a ``datetime64[D]``."""
+    """Each distinct value of the column as a ``datetime64[D]``. If ``dayfirst`` is ``None``, the dates must show it."""
     texts = [without_clock(text[:80]) for text in column.texts]
     distinct = dict.fromkeys(texts)
     # Dates such as 01/02/2024 do not show whether the day or the month is first.
@@ -53,12 +53,14 @@ def parse_dates(column: InputColumn, dayfirst: bool | None) -> Array:
         else:
             dates[text] = _plain_date(text, _EPOCHS[column.date_system])
     days = np.array([dates[text] for text in texts], "datetime64[D]")
+    order = ""
+    if unordered:
+        order = " with the day first" if dayfirst else " with the month first"
     column.refuse(
         np.isnat(days),
         lambda text: (
-            f"column {column.header!r} is {text!r}, which is not a date"
-            + (f" with the {'day' if dayfirst else 'month'} first" if unordered else "")
-            + f". Write dates like 2021-06-30, or give their format, as in codes={{{column.header!r}: '%d.%m.%Y'}}. "
+            f"column {column.header!r} is {text!r}, which is not a date{order}. "
+            f"Write dates like 2021-06-30, or give their format, as in codes={{{column.header!r}: '%d.%m.%Y'}}. "
             "If these are labels of occasions, list them in order with times=[...]."
         ),
     )
@@ -88,7 +90,9 @@ def month_in(text: str) -> int:
     """The number of the month that a text names, or 0."""
     # R puts an X before some headers, which would hide the month.
     found = MONTH.search(re.sub(r"^X(?=[A-Z])", "", text).casefold())
-    return next(k for k, month in enumerate(MONTHS, 1) if month.startswith(found[0])) if found else 0
+    if not found:
+        return 0
+    return next(number for number, month in enumerate(MONTHS, 1) if month.startswith(found[0]))
 
 
 def season_year(text: str) -> int:
@@ -101,7 +105,10 @@ def season_year(text: str) -> int:
 
 
 def _day_comes_first(triples: Mapping[str, Triple], codes: Mapping[str, int], column: InputColumn) -> bool:
-    """Whether dates such as 01/02/2024 have the day first, as a number above 12 shows. If none does, refuse them."""
+    """Whether dates such as 01/02/2024 have the day first, as a number above 12 shows. If none does, refuse them.
+
+    ``triples`` has the three numbers of each date as they were written, and ``codes`` its code in the ``column``.
+    """
 
     def shown(text: str) -> str:
         return f"{column.place_of(codes[text])}: {text!r}"

@@ -60,8 +60,12 @@ def words(header: str) -> list[str]:
 
 def event(header: str) -> str | None:
     """What a column of dates is named for, if not a capture: a birth, death or marking, or work in the office."""
+    # A word such as "dateofbirth" is cut down to "birth".
     own = [re.sub(r"^(date|year)(of)?(?=.)", "", word) for word in words(header)]
-    return next((name for name, pattern in _EVENTS.items() if any(map(pattern.fullmatch, own))), None)
+    for name, spellings in _EVENTS.items():
+        if any(map(spellings.fullmatch, own)):
+            return name
+    return None
 
 
 def split_marker(header: str) -> tuple[str, str]:
@@ -118,7 +122,9 @@ def series(headers: Sequence[str]) -> list[list[int]]:
     """The positions of each set of headers that differ only in a number or month, such as ``y2001``, ``y2002``."""
     patterns = defaultdict(list)
     for position, header in enumerate(headers):
-        if "0" in (own := pattern(header)) and not split_marker(header)[0]:
+        own = pattern(header)
+        marker, _ = split_marker(header)
+        if "0" in own and not marker:
             patterns[own].append(position)
     return [members for members in patterns.values() if len(members) > 1]
 
@@ -129,7 +135,7 @@ def occasion_series(headers: Sequence[str]) -> list[list[int]]:
 
 
 def _names_occasions(names: list[str], headers: Sequence[str]) -> bool:
-    """Whether ``names``, some like cells of the row ``headers``, label occasions and are not an animal's values."""
+    """Whether ``names``, a series of like cells in the row ``headers``, label occasions and are no animal's values."""
     names = [name.rstrip("*†‡?# ") for name in names]  # These marks point to footnotes.
     numbers = [int(name) for name in names if name.isdecimal() and len(name) < 9]
     are_years = len(numbers) == len(names) and len(set(numbers)) > 1 and all(number in YEARS for number in numbers)

@@ -28,7 +28,9 @@ EITHER = "either"
 
 
 def parse_numbers(words: Sequence[str], what: str, where: Where, decimal: str | None = None) -> Floats:
-    """A finite number for every word."""
+    """Each of the ``words`` as a finite number, or a ``DataError``. ``what`` and ``where`` name them for its
+    message.
+    """
     codes, distinct = pd.factorize(np.array(words, object))
     values = to_numbers(distinct, what, lambda code: where(int((codes == code).argmax())), decimal)[codes]
     refuse(np.isnan(values), where, lambda row: not_a_number(what, words[row]))
@@ -36,7 +38,7 @@ def parse_numbers(words: Sequence[str], what: str, where: Where, decimal: str | 
 
 
 def as_whole(text: str) -> str:
-    """A small whole number that a program wrote as 1.0 or 1E+00 in its plain spelling, and any other text as it is."""
+    """The plain spelling of a small whole number that a program wrote as 1.0 or 1E+00. Other text stays as it is."""
     if not text[-1:].isdigit() or text.isdecimal() or not _WRITTEN_OUT.fullmatch(text):
         return text
     number = float(text.replace(",", "."))
@@ -51,7 +53,11 @@ def not_a_number(what: str, word: Any) -> str:
 
 
 def to_numbers(values: Sequence[Any] | Array, what: str, where: Where, decimal: str | None = None) -> Floats:
-    """The values of one column as numbers, NaN where they are none. The column as a whole shows its decimal mark."""
+    """The values of one column as numbers, NaN where they are none.
+
+    Unless ``decimal`` is "." or ",", the column as a whole shows its decimal mark. If it could have either, it is
+    refused, with ``what`` and ``where`` to name the column and the row.
+    """
     if decimal not in (None, ".", ",", EITHER):
         raise DataError(f"decimal={decimal!r}: give '.' or ','.")
     if decimal in (".", ","):

@@ -1,4 +1,7 @@
-"""A table whose columns are found by their part in the data."""
+"""A table whose columns are found by their part in the data.
+
+A *part* is what a column is for, such as "tag" or "count". A column is *free* until it is taken for a part or ignored.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -168,7 +171,7 @@ class InputTable:
         return [self.claim(name) for name in names]
 
     def choose(self, columns: Mapping[str, Any] | None, parts: Sequence[str]) -> None:
-        """Set aside the columns that the user named for some of ``parts``."""
+        """Set aside the user's ``columns``, which give a name or several for each part. ``parts`` are those allowed."""
         if not isinstance(columns, Mapping | None):
             raise DataError(f"columns={columns!r}: give a column for each part, such as {{{parts[0]!r}: 'name'}}.")
         for part, names in (columns or {}).items():
@@ -184,12 +187,17 @@ class InputTable:
         self.ignore(self.chosen.get("ignore", ()), "as asked")
 
     def _joined(self, positions: Sequence[int]) -> int:
-        """Add a column that joins these, and is blank where the last is. A part such as the species stays a group."""
-        parts = [self.column(position) for position in positions]
-        texts = [np.where(part.blank, "", [as_whole(text) for text in part.texts])[part.codes] for part in parts]
-        cells = zip(*texts, strict=True)
-        header = " + ".join(part.header for part in parts)
-        position = self.add(header, [" / ".join(row) if row[-1] else "" for row in cells], positions)
+        """Add a column of tags made of the columns at these ``positions``, and return its position.
+
+        A tag is blank where the last of them is. One that is a group, such as the species, stays free to serve as
+        that.
+        """
+        columns = [self.column(position) for position in positions]
+        texts = [
+            np.where(column.blank, "", [as_whole(text) for text in column.texts])[column.codes] for column in columns
+        ]
+        cells = [" / ".join(row) if row[-1] else "" for row in zip(*texts, strict=True)]
+        position = self.add(" + ".join(column.header for column in columns), cells, positions)
         self.ignore(positions, "part of the tag")
         self.free = sorted([*self.free, *(k for k in positions if headers.is_group(self.headers[k]))])
         return position

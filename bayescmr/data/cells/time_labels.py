@@ -24,6 +24,10 @@ _LONGEST_STUDY = 40 * 365
 _CYCLES = 12, 31, 53, 100, 366
 # Lengths this near to each other, as a share of one, are one length that was rounded.
 ROUNDED = 0.02
+# Steps between dates may differ by this share through the calendar alone, as months of 28 and 31 days do.
+_CALENDAR_SLACK = 0.25
+# A date without a year is put in this one, so that 29 February exists.
+_LEAP_YEAR = 2000
 
 
 @dataclass(frozen=True)
@@ -67,7 +71,9 @@ def scales(labels: Sequence[Label]) -> list[LabelScale]:
     # The fields of a label are its runs of digits.
     fields = [re.findall(r"\d+", text) for text in texts]
     found = [*_dates(texts, fields)]
-    if all(not isinstance(label, str) or _NUMBER.fullmatch(text) for label, text in zip(labels, texts, strict=True)):
+    of_strings = [text for label, text in zip(labels, texts, strict=True) if isinstance(label, str)]
+    are_numbers = all(map(_NUMBER.fullmatch, of_strings))
+    if are_numbers:
         if not all(map(_COMPACT.search, map(str, labels))):
             found.insert(0, LabelScale(np.array(texts, float), "length"))
     elif all(re.fullmatch(r".+:\d+", text) for text in texts):
@@ -107,18 +113,32 @@ def packed_date_scales(labels: Sequence[str]) -> list[LabelScale]:
     fields = [re.findall(r"\d+", label) for label in labels]
     if any(len(own) != 1 or len(own[0]) > 8 for own in fields):
         return []
-    numbers = [int(own[0]) for own in fields]
-    width = max(len(own[0]) for own in fields)
-    if width < 3 or (width == 3 and max(numbers) <= _CYCLES[-1]) or all(number in YEARS for number in numbers):
+    written = [own[0] for own in fields]
+    numbers = list(map(int, written))
+    width = max(map(len, written))
+    are_days_of_year = width == 3 and max(numbers) <= _CYCLES[-1]
+    are_years = all(number in YEARS for number in numbers)
+    if width < 3 or are_days_of_year or are_years:
         return []
-    digits = [own[0].zfill(width + width % 2) for own in fields]
-    if width == 4 and all(years := [season_year(f"{text[:2]}/{text[2:]}") for text in digits]):
-        return [LabelScale(np.array(years, float), "count")]
-    if any(len(own[0]) < 3 for own in fields):
+    # Every layout has an even number of digits, so any leading zero is put back.
+    digits = [text.zfill(width + width % 2) for text in written]
+    if width == 4:
+        years = [season_year(f"{text[:2]}/{text[2:]}") for text in digits]
+        if all(years):
+            return [LabelScale(np.array(years, float), "count")]
+    if min(map(len, written)) < 3:
         return []
+    return _packed_dates(digits)
+
+
+def _packed_dates(digits: list[str]) -> list[LabelScale]:
+    """A scale for each layout, such as "ddmmyy", in which all these ``digits`` are dates within one study's span."""
     found = []
     for layout in _PACKED_LAYOUTS:
-        if len(layout) == len(digits[0]) and all(days := [_packed_date(text, layout) for text in digits]):
+        if len(layout) != len(digits[0]):
+            continue
+        days = [_packed_date(text, layout) for text in digits]
+        if all(days):
             places = np.array(days, "datetime64[D]").astype(float)
             if np.ptp(places) <= _LONGEST_STUDY:
                 found.append(LabelScale(places, "date", 0 if "y" in layout else 366))
@@ -127,8 +147,10 @@ def packed_date_scales(labels: Sequence[str]) -> list[LabelScale]:
 
 def _packed_date(text: str, layout: str) -> datetime.date | None:
     """The date that digits stand for in a layout such as "ddmmyy". Without a year, it is in a leap year."""
-    year, month, day = ("".join(digit for digit, it in zip(text, layout, strict=True) if it == part) for part in "ymd")
-    return calendar_date(int(year or 2000), int(month), int(day or 1))
+    parts = {"y": "", "m": "", "d": ""}
+    for digit, letter in zip(text, layout, strict=True):
+        parts[letter] += digit
+    return calendar_date(int(parts["y"] or _LEAP_YEAR), int(parts["m"]), int(parts["d"] or 1))
 
 
 def steps_between(labels: Sequence[Label], secondary: Sequence[int] | None = None) -> tuple[Floats, bool]:
@@ -139,7 +161,9 @@ def steps_between(labels: Sequence[Label], secondary: Sequence[int] | None = Non
     found = [scale for scale in scales(labels) if scale.kind != "rank" and scale.in_order and scale.steps.all()]
     if len(labels) < 2 or not found:
         return np.empty(0), False
-    scale = found[0] if found[0].kind == "length" else min(found, key=lambda s: s.steps.max() / s.steps.min())
+    scale = found[0]
+    if scale.kind != "length":
+        scale = min(found, key=lambda each: each.steps.max() / each.steps.min())
     if secondary is None:
         return scale.steps, scale.kind == "length"
     # Occasions that are merely numbered say nothing of the time between sessions.
@@ -152,7 +176,8 @@ def steps_between(labels: Sequence[Label], secondary: Sequence[int] | None = Non
 
 def are_uneven(steps: Floats, are_lengths: bool = False) -> bool:
     """Whether steps differ by more than rounding or, unless they are lengths, by more than the calendar explains."""
-    return bool(len(steps) and np.ptp(steps) > (ROUNDED if are_lengths else 0.25) * steps.min())
+    tolerance = ROUNDED if are_lengths else _CALENDAR_SLACK
+    return bool(len(steps) and np.ptp(steps) > tolerance * steps.min())
 
 
 def _counts(texts: list[str], digits: list[str]) -> list[LabelScale]:
@@ -166,7 +191,10 @@ def _counts(texts: list[str], digits: list[str]) -> list[LabelScale]:
     if top >= 90 and set(map(len, digits)) == {2} and np.diff(np.sort(numbers)).max(initial=0) > 50:
         return [*found, LabelScale((numbers + 50) % 100, "count")]
     # Numbers out of order may have started again, if they leave a gap or are all twelve months.
-    if texts != sorted(texts) and top <= _CYCLES[-1] and (np.ptp(numbers) >= len(numbers) or len(numbers) == top == 12):
+    if texts == sorted(texts) or top > _CYCLES[-1]:
+        return found
+    leave_a_gap = np.ptp(numbers) >= len(numbers)
+    if leave_a_gap or len(numbers) == top == 12:
         wrapped = LabelScale(numbers, "count", next(cycle for cycle in _CYCLES if cycle >= top))
         if wrapped.in_order and not found[0].in_order:
             found.append(wrapped)
@@ -174,31 +202,47 @@ def _counts(texts: list[str], digits: list[str]) -> list[LabelScale]:
 
 
 def _dates(texts: list[str], fields: list[list[str]]) -> Iterator[LabelScale]:
-    """The labels as seasons such as 2007/08, and as dates in each layout that fits them all."""
+    """The labels as seasons such as 2007/08, or as dates in each layout that fits them all.
+
+    ``fields`` has the runs of digits in each of the ``texts``.
+    """
     months = list(map(month_in, texts))
-    if not any(months) and all(years := list(map(season_year, texts))):
-        yield LabelScale(np.array(years, float), "date")
-        return
+    if not any(months):
+        years = list(map(season_year, texts))
+        if all(years):
+            yield LabelScale(np.array(years, float), "date")
+            return
     # Small numbers such as 1_2 or s01_d02 are more often a session and an occasion.
-    bare = all(re.fullmatch(r"[Xx]?[\d/. -]+", text) for text in texts)
-    padded = any(len(field) > 1 for own in fields for field in own)
+    are_bare = all(re.fullmatch(r"[Xx]?[\d/. -]+", text) for text in texts)
+    are_padded = any(len(field) > 1 for own in fields for field in own)
     for layout in _LAYOUTS:
-        parts = layout.replace("m", "") if all(months) else layout
-        if any(len(own) != len(parts) for own in fields):
+        # Where the months are named, the digits stand for the rest of the layout.
+        letters = layout.replace("m", "") if all(months) else layout
+        if any(len(own) != len(letters) for own in fields):
             continue
-        dated = [dict(zip(parts, own, strict=True)) for own in fields]
-        years_given = [date["y"] for date in dated if "y" in date]
-        whole = bool(years_given) and all(int(year) in YEARS for year in years_given)
-        look_like_dates = all(months) or whole or (bare and padded and "d" in layout)
+        dates = [dict(zip(letters, own, strict=True)) for own in fields]
+        years_given = [date["y"] for date in dates if "y" in date]
+        have_whole_years = bool(years_given) and all(int(year) in YEARS for year in years_given)
+        look_like_dates = all(months) or have_whole_years or (are_bare and are_padded and "d" in layout)
         has_one_digit_year = any(len(year) < 2 for year in years_given)
-        if not look_like_dates or has_one_digit_year:
-            continue
-        days = [
-            calendar_date(int(date.get("y", 2000)), int(date.get("m", month)), int(date.get("d", 1)))
-            for date, month in zip(dated, months, strict=True)
-        ]
-        if all(days):
-            places = np.array(days, "datetime64[D]" if "d" in layout else "datetime64[M]").astype(np.int64)
-            # Dates without a year come round again, after a year of days or of months.
-            places_in_a_year = 366 if "d" in layout else 12
-            yield LabelScale(places.astype(float), "date", 0 if years_given else places_in_a_year)
+        if look_like_dates and not has_one_digit_year:
+            scale = _date_scale(dates, months, has_days="d" in layout, has_years=bool(years_given))
+            if scale:
+                yield scale
+
+
+def _date_scale(dates: list[dict[str, str]], months: list[int], has_days: bool, has_years: bool) -> LabelScale | None:
+    """The scale of some dates, in days or else in months. It is ``None`` if any of them is not in the calendar.
+
+    Each date has its digits under "y", "m" and "d". One without an "m" takes its named month from ``months``.
+    """
+    days = [
+        calendar_date(int(date.get("y", _LEAP_YEAR)), int(date.get("m", month)), int(date.get("d", 1)))
+        for date, month in zip(dates, months, strict=True)
+    ]
+    if not all(days):
+        return None
+    unit, places_in_a_year = ("datetime64[D]", 366) if has_days else ("datetime64[M]", 12)
+    places = np.array(days, unit).astype(np.int64).astype(float)
+    # Dates without a year come round again.
+    return LabelScale(places, "date", 0 if has_years else places_in_a_year)

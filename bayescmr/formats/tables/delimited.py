@@ -28,7 +28,9 @@ def read_delimited(
 ) -> tuple[TableCells, str]:
     """The table in a text file, and its separator. ``declared`` are the column names that the user gave."""
     source = _without_comments(source)
-    if (stated := _DECLARED.match(source.text)) and stated[1] in _SEPARATORS:
+    # Excel may state the separator in a first line such as "sep=;". It is blanked, so that lines keep their numbers.
+    stated = _DECLARED.match(source.text)
+    if stated and stated[1] in _SEPARATORS:
         separator, lines = stated[1], ["", *source.text[stated.end() :].split("\n")]
     else:
         lines = source.text.split("\n")
@@ -42,16 +44,17 @@ def _without_comments(source: Source) -> Source:
     """The text without U-CARE's ``/* comments */``, and every line where it was."""
 
     def blank(found: re.Match[str]) -> str:
-        if found[1] is None:
+        comment, closing, spaces_after = found.groups()
+        if comment is None:  # The match is text in quotes.
             return found[0]
-        if not found[2] or ("/*" in found[1] and "\n" in found[1]):
+        if not closing or ("/*" in comment and "\n" in comment):
             raise DataError(
                 f"{source.place_at(found.start())}: this comment is never closed. End it with */, or if it is part "
                 "of a value, put the value in quotes."
             )
         # A tab after a comment that starts its line would move every cell to the right.
-        leading = "\n" in found[1] or source.text[found.start() - 1 : found.start()] in "\n"
-        return "\n" * found[1].count("\n") + ("" if leading else found[3])
+        leading = "\n" in comment or source.text[found.start() - 1 : found.start()] in "\n"
+        return "\n" * comment.count("\n") + ("" if leading else spaces_after)
 
     return replace(source, text=_COMMENT.sub(blank, source.text)) if "/*" in source.text else source
 
@@ -90,8 +93,11 @@ def _separator(source: Source, lines: list[str], declared: Sequence[object]) -> 
             plausible.append(separator)
     if best is not None:
         return best.separator
+    if plausible:
+        return plausible[0]
+    # As a last resort, take any separator but the space that the last of these lines has.
     last = head[-1] if head else ""
-    return next(iter(plausible), next((separator for separator in _SEPARATORS[:-1] if separator in last), ","))
+    return next((separator for separator in _SEPARATORS[:-1] if separator in last), ",")
 
 
 def _split(source: Source, head: list[str], separator: str, declared: Sequence[object]) -> _Split | None:
@@ -106,19 +112,22 @@ def _split(source: Source, head: list[str], separator: str, declared: Sequence[o
     first_data_row = start.position + 1 if start.header else start.position
     first_width = len(sample[start.position][1])
     widths = Counter(len(cells) for _, cells in sample[first_data_row:])
-    n_split = [n for width, n in widths.items() if width > 1]
-    splits_most = sum(n_split) > widths.total() / 2
-    known = start.known and (splits_most or separator != " ") and first_width > 1
-    named = start.named and splits_most and max(widths) <= first_width
+    rows_by_width = [n for width, n in widths.items() if width > 1]
+    splits_most = sum(rows_by_width) > widths.total() / 2
+    has_known_start = start.known and (splits_most or separator != " ") and first_width > 1
+    has_named_columns = start.named and splits_most and max(widths) <= first_width
     # In "0101 12,5" the comma is a decimal one.
-    spaced = separator == "," and all(re.fullmatch(r"\S+\s+\S.*", cells[0].strip()) for _, cells in sample[-3:])
-    decimal = not any(_NO_DECIMAL_COMMA.search(line) for line in [head[start.position], *head[-3:]])
-    plausible = splits_most and not (spaced and decimal)
-    return _Split(separator, start.position, max(n_split, default=0), known or named, plausible)
+    has_spaces = separator == "," and all(re.fullmatch(r"\S+\s+\S.*", cells[0].strip()) for _, cells in sample[-3:])
+    are_commas_decimal = not any(_NO_DECIMAL_COMMA.search(line) for line in [head[start.position], *head[-3:]])
+    plausible = splits_most and not (has_spaces and are_commas_decimal)
+    shown = has_known_start or has_named_columns
+    return _Split(separator, start.position, max(rows_by_width, default=0), shown, plausible)
 
 
 def _rows(source: Source, lines: list[str], separator: str, lenient: bool = False) -> Iterator[Row]:
-    """Each row with the number of its first line."""
+    """Each row's cells, with the number of its first line. Unless ``lenient``, a quote that is never closed is
+    refused.
+    """
     spaced = (_spaced(line) for line in lines) if separator == " " else lines
     reader = csv.reader(map(str.__add__, spaced, repeat("\n")), delimiter=separator, skipinitialspace=True)
     number = 1
@@ -149,11 +158,13 @@ def delimited_text(rows: Iterable[Sequence[object]], separator: str) -> str:
     for quoting in csv.QUOTE_MINIMAL, csv.QUOTE_NONNUMERIC:
         buffer = io.StringIO()
         csv.writer(buffer, delimiter=separator, lineterminator="\n", quoting=quoting).writerows(rows)  # type: ignore[arg-type]
-        if "/*" not in (text := buffer.getvalue()):
+        text = buffer.getvalue()
+        if "/*" not in text:
             break
     return text if text.isascii() else "\ufeff" + text
 
 
 def as_text(cell: str) -> str:
     """A cell that no spreadsheet will run as a formula."""
-    return "'" + cell if cell.lstrip().startswith(("=", "+", "-", "@", "'")) or cell.startswith(("\t", "\r")) else cell
+    needs_apostrophe = cell.lstrip().startswith(("=", "+", "-", "@", "'")) or cell.startswith(("\t", "\r"))
+    return "'" + cell if needs_apostrophe else cell

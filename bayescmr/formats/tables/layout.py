@@ -46,7 +46,11 @@ class TableCells:
 
 @dataclass(frozen=True)
 class _Frame:
-    """The columns that every row must fit. A note may stand right beside them in a row of up to ``room`` cells."""
+    """The columns that every row must fit. A note may stand right beside them in a row of up to ``room`` cells.
+
+    ``sparse`` says that few rows have anything beside the table, and ``exact`` that no row may be shorter or longer
+    than it. ``prefix`` leads a row's number in a message.
+    """
 
     header: list[Any]
     width: int
@@ -63,7 +67,8 @@ class _Frame:
         # A repeat of R's header has no cell above the row names, and so is one short.
         if len(cells) == self.width - 1 and self.header[:1] == [""] and _keys(cells) == _keys(self.header[1:]):
             return ["", *cells]
-        if len(cells) > self.width or (self.exact and len(cells) < self.width and not _TOTAL.fullmatch(cells[0])):
+        is_too_short = self.exact and len(cells) < self.width and not _TOTAL.fullmatch(cells[0])
+        if len(cells) > self.width or is_too_short:
             raise Refusal(
                 f"{self.prefix}{number}: this row has {len(cells)} values, but the table has {self.width} columns. "
                 "Give every column a header and a value, and put quotes around a value that holds the separator.",
@@ -101,7 +106,8 @@ def without(rows: Iterable[Row], skip: Sequence[int] | None) -> Iterable[Row]:
     """The rows but those whose numbers the user has listed."""
     if not skip:
         return rows
-    record(skipped={"as asked": sorted(unwanted := set(skip))})
+    unwanted = set(skip)
+    record(skipped={"as asked": sorted(unwanted)})
     return (row for row in rows if row[0] not in unwanted)
 
 
@@ -110,10 +116,11 @@ def gather(
 ) -> TableCells:
     """The table among ``rows``, whose places start with ``prefix``. A workbook has no ``separator``.
 
+    ``declared`` are the column names that the user gave, and ``name`` is the file's or the sheet's.
     Between spaces a cell cannot be empty, so there every row must be as long as the first.
     """
     rows, exact = iter(rows), separator == " "
-    first = list(islice((row for row in rows if any(str(cell).strip() for cell in row[1])), LOOK_AHEAD))
+    first = list(islice(filter(_holds_anything, rows), LOOK_AHEAD))
     sample = list(filled_rows(first))
     if not sample:
         raise DataError(f"{name}: there are no rows of data. Check that this is the right file.")
@@ -137,10 +144,16 @@ def gather(
 def _header(
     sample: list[Row], declared: Iterable[object], prefix: str, exact: bool
 ) -> tuple[list[Any], int, list[Row]]:
-    """The header, if any; the position of the table's first row; and the rows of data."""
+    """The header's cells, if any; the position in the ``sample`` of the table's first row; and the rows of data.
+
+    ``exact`` says that cells are separated by spaces, so that a title may have more of them than the table has.
+    """
     start = find_start(sample, declared)
-    top, header = start.position, sample[start.position][1] if start.header else []
-    body = sample[top + 1 :] if start.header else sample[top:]
+    top = start.position
+    if start.header:
+        header, body = sample[top][1], sample[top + 1 :]
+    else:
+        header, body = [], sample[top:]
     if exact and not start.known and body and len(header) > len(body[0][1]):
         header, top = [], top + 1  # a title of many words
     if header and body and all(_UNIT.fullmatch(str(cell).strip()) for cell in body[0][1]):
@@ -203,13 +216,18 @@ def _has_only_notes_beyond(gap: int, names: list[str], body: Sequence[list[str]]
 
 
 def _leave_aside(header: list[Any], width: int, body: Sequence[Row], place: str) -> None:
-    """Record the headers past the table's end. One with values under it may be a column that lacks some."""
-    aside = {k: name for k, cell in enumerate(header) if k >= width and (name := str(cell).strip())}
+    """Record the headers past the table's ``width`` as ignored, and warn of any that may head a column of data."""
+    names = [str(cell).strip() for cell in header]
+    aside = {column: name for column, name in enumerate(names) if column >= width and name}
     record(ignored=dict.fromkeys(aside.values(), "beside the table"))
-    filled = [k for k in aside if any(len(cells) > k and cells[k] != "" for _, cells in body)]
-    if names := [aside[k] for k in filled if headers.role(aside[k]) != "notes"]:
+    doubted = []
+    for column, name in aside.items():
+        has_values = any(len(cells) > column and cells[column] != "" for _, cells in body)
+        if has_values and headers.role(name) != "notes":
+            doubted.append(name)
+    if doubted:
         warn(
-            f"{place}: {names} stand beyond an empty column and lack values in some rows, so they were left out as "
+            f"{place}: {doubted} stand beyond an empty column and lack values in some rows, so they were left out as "
             "notes. If they are data, remove the empty column."
         )
 
@@ -223,7 +241,7 @@ def _table(rows: Iterator[Row], frame: _Frame, name: str) -> tuple[Array, Array]
         # Most batches have only full rows, which are taken as they are. The others are fitted row by row.
         if set(map(len, lists)) != {frame.width} or not all(str(cells[0]).strip() for cells in lists):
             batch = [(number, frame.fit(number, cells)) for number, cells in filled_rows(batch)]
-            batch = [row for row in batch if any(str(cell).strip() for cell in row[1])]
+            batch = list(filter(_holds_anything, batch))
             lines, lists = zip(*batch, strict=True) if batch else ((), ())
         numbers += lines
         # Equal cells share one object, or a million wide rows would take gigabytes.
@@ -236,6 +254,7 @@ def _table(rows: Iterator[Row], frame: _Frame, name: str) -> tuple[Array, Array]
 
 def _without_notes(table: Array, lines: Array, header: list[Any]) -> tuple[Array, Array]:
     """The table less its footnotes and last row of totals, and rows that have nothing under any header."""
+    # Walk up the rows of prose at the foot. The table will stop before the row ``end``.
     end = last = len(table)
     while last and _is_prose(filled := _filled(table[last - 1])):
         last -= 1
@@ -257,6 +276,11 @@ def _without_notes(table: Array, lines: Array, header: list[Any]) -> tuple[Array
             record(skipped={"note": lines[rows].tolist()})
             return np.delete(table, rows, axis=0), np.delete(lines, rows)
     return table, lines
+
+
+def _holds_anything(row: Row) -> bool:
+    _, cells = row
+    return any(str(cell).strip() for cell in cells)
 
 
 def _filled(cells: Iterable[Any]) -> list[str]:

@@ -2,7 +2,7 @@
 
 import datetime
 import zoneinfo
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from itertools import accumulate
 from typing import Any
@@ -20,7 +20,9 @@ from ..options import Options
 from ..text import clean
 from .r_objects import RValue, r_objects, unreadable
 
+# Tables are sought in lists within lists to this depth.
 _DEEPEST = 3
+# R's types of plain vectors: whole numbers, doubles, logicals and text.
 _PLAIN = ("INT", "REAL", "LGL", "STR")
 _EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
 
@@ -131,7 +133,10 @@ def _frame(value: RValue, place: str) -> pd.DataFrame:
 
 
 def _columns(value: RValue, name: str, place: str, whole: bool = False) -> list[tuple[str, Any]]:
-    """A vector as one named column, and a matrix as several. A list has no place in a table, and gives none."""
+    """A vector as one named column, and a matrix as several. A list has no place in a table, and gives none.
+
+    A matrix of one column keeps the plain ``name``, unless it is the ``whole`` table.
+    """
     if "POSIXlt" in value.attribute("class"):
         parts = zip(*(value.members[part].values for part in ("year", "mon", "mday")), strict=True)
         # R counts the years from 1900, and the months from 0.
@@ -147,7 +152,9 @@ def _columns(value: RValue, name: str, place: str, whole: bool = False) -> list[
     # R stores a matrix one column after another.
     n_rows, n_columns = value.attribute("dim")
     labels = value.attribute("dimnames")
-    names = (labels[1].values if labels else []) or [f"{name}{k}" for k in range(1, n_columns + 1)]
+    names = labels[1].values if labels else []
+    if not names:
+        names = [f"{name}{k}" for k in range(1, n_columns + 1)]
     return [
         (own or "", cells.iloc[k * n_rows : (k + 1) * n_rows].reset_index(drop=True)) for k, own in enumerate(names)
     ]
@@ -157,18 +164,23 @@ def _cells(value: RValue, name: str, place: str) -> pd.Series:
     """The values of an R vector, with a factor as categories, and with dates and times as dates."""
     classes, cells = value.attribute("class"), value.values
     if "factor" in classes:
-        levels = [clean(level) if level else level for level in value.attribute("levels")]
-        labels = [None if code is None else levels[code - 1] for code in cells]
+        levels = _where_known(clean, value.attribute("levels"))
+        labels = _where_known(lambda code: levels[code - 1], cells)
         return pd.Series(pd.Categorical(labels, [level for level in dict.fromkeys(levels) if level is not None]))
     if value.kind == "STR":
-        cells = [clean(text) if text else text for text in cells]
+        cells = _where_known(clean, cells)
     elif "Date" in classes:
-        cells = [None if days is None else (_EPOCH + datetime.timedelta(days)).date() for days in cells]
+        cells = _where_known(lambda days: (_EPOCH + datetime.timedelta(days)).date(), cells)
     elif "POSIXct" in classes:
         zone = _zone("".join(value.attribute("tzone")[:1]), name, place)
-        moments = [None if seconds is None else _EPOCH + datetime.timedelta(seconds=seconds) for seconds in cells]
-        cells = [None if moment is None else moment.astimezone(zone).date() for moment in moments]
+        moments = _where_known(lambda seconds: _EPOCH + datetime.timedelta(seconds=seconds), cells)
+        cells = _where_known(lambda moment: moment.astimezone(zone).date(), moments)
     return pd.Series(cells, dtype=object)
+
+
+def _where_known(function: Callable[[Any], Any], values: list[Any]) -> list[Any]:
+    """The function of each value. R's NA, which is ``None`` here, stays as it is."""
+    return [None if value is None else function(value) for value in values]
 
 
 def _zone(zone: str, name: str, place: str) -> datetime.tzinfo | None:
@@ -188,26 +200,18 @@ def _zone(zone: str, name: str, place: str) -> datetime.tzinfo | None:
 def _with_stated(parts: Mapping[str, RValue], options: Options, place: str) -> Options:
     """The options, filled in from the processed data where the user left them out.
 
-    Those data state the kind of histories, the intervals and the times.
+    ``parts`` are the members of the list that RMark's ``process.data`` made. They state the kind of histories, the
+    intervals and the times.
     """
     stated = stated_by_type("".join(parts["model"].values[:1]), place)
     if stated["nests"]:
         # The table of nests has its own days.
         return replace(options, nests=True)
-    lengths = [float(length) for length in parts["time.intervals"].values]
-    # An interval of 0 joins two occasions of one session, so only the others move the time on.
-    steps = [length for length in lengths if length]
-    own_timing = options.given().keys() & {"secondary", "intervals"}
-    if set(lengths) - {1} and not own_timing:
-        stated["intervals"] = lengths
     begin = set(parts["begin.time"].values) if "begin.time" in parts else {1}
     if len(begin) > 1:
         warn(f"{place}: the groups begin at different times, {sorted(begin)}, but were put on the same occasions.")
-    elif (begin != {1} or set(steps) - {1}) and not own_timing:
-        times = [as_label(round(time, 9)) for time in accumulate(steps, initial=float(begin.pop()))]
-        # Recoveries have an interval after the last occasion, whose end is no occasion.
-        n_occasions = int(parts["nocc"].values[0])
-        stated["times"] = times if stated["known_fates"] or 0 in lengths else times[:n_occasions]
+    if not options.given().keys() & {"secondary", "intervals"}:
+        stated |= _stated_timing(parts, begin, stated["known_fates"])
     if "initial.ages" in parts and any(parts["initial.ages"].values):
         warn(f"{place}: the initial ages are not part of the data. Give them to a model, with initial_age=.")
     unset = {name: value for name, value in stated.items() if value and name not in options.given()}
@@ -218,6 +222,26 @@ def _with_stated(parts: Mapping[str, RValue], options: Options, place: str) -> O
     if options.columns is None and not {"freq", "Freq"} & set(parts["data"].attribute("names")):
         unset["columns"] = {"count": None}
     return replace(options, **unset)
+
+
+def _stated_timing(parts: Mapping[str, RValue], begin: set[float], are_known_fates: bool) -> dict[str, Any]:
+    """The ``intervals`` and ``times`` of processed data, where they are not the default 1, 2, 3 and so on.
+
+    ``begin`` has the first times of the groups. If those differ, there are no ``times``.
+    """
+    timing: dict[str, Any] = {}
+    lengths = [float(length) for length in parts["time.intervals"].values]
+    if set(lengths) - {1}:
+        timing["intervals"] = lengths
+    # An interval of 0 joins two occasions of one session, so only the others move the time on.
+    steps = [length for length in lengths if length]
+    is_default = begin == {1} and set(steps) <= {1}
+    if len(begin) <= 1 and not is_default:
+        times = [as_label(round(time, 9)) for time in accumulate(steps, initial=float(min(begin)))]
+        # Recoveries have an interval after the last occasion, whose end is no occasion.
+        n_occasions = int(parts["nocc"].values[0])
+        timing["times"] = times if are_known_fates or 0 in lengths else times[:n_occasions]
+    return timing
 
 
 def _without_rmark_columns(frame: pd.DataFrame, parts: Mapping[str, RValue]) -> pd.DataFrame:

@@ -54,10 +54,11 @@ class Sheet:
         starts = defaultdict(list)
         for left, top, _, bottom in self._features[0]:
             starts[top].append((left - 1, bottom))
+        # For each column that is within a merged cell: the last row of that cell, and its value.
         carried: dict[int, tuple[int, Any]] = {}
         n_cells = 0
         for number, cells in enumerate(islice(self._values(), MOST_ROWS), 1):
-            carried = {column: held for column, held in carried.items() if held[0] >= number}
+            carried = {column: (end, value) for column, (end, value) in carried.items() if end >= number}
             if carried and any(cell != "" for cell in cells):
                 cells += [""] * (max(carried) + 1 - len(cells))
                 for column, (_, value) in carried.items():
@@ -72,7 +73,10 @@ class Sheet:
         frame, lines = cells.frame, cells.where.numbers
         assert lines is not None
         for left, top, right, bottom in self._features[0]:
-            if left > frame.shape[1] or (left == right and headers.role(str(frame.columns[left - 1])) != "count"):
+            # The range is counted from 1, and the frame's columns from 0.
+            if left > frame.shape[1]:
+                continue
+            if left == right and headers.role(str(frame.columns[left - 1])) != "count":
                 continue
             first, end = np.searchsorted(lines, [top, bottom + 1])
             if first < end and frame.iat[first, left - 1] != "":
@@ -80,6 +84,7 @@ class Sheet:
                 frame.iloc[rows:end, columns:right] = MERGED
 
     def _values(self) -> Iterator[list[Any]]:
+        """The values in each row, with ``UNCALCULATED`` for a formula whose result was never stored."""
         _, has_formulas, placeholders = self._features
         written = _cells(self.with_formulas()) if has_formulas else repeat(())
         for stored, formulas in zip(_cells(self.page), written, strict=False):
@@ -99,10 +104,13 @@ def _cells(page: Any) -> Iterator[Any]:
 
 
 def _value(cell: Any) -> Any:
+    """A cell's value as the sheet shows it, and an empty text if it has none."""
     value = cell.value
     if isinstance(value, str):
         return clean(value)
-    # A format such as 0000000 shows the leading zeros of a history that is stored as a number.
-    if type(value) is int and value < 10**15 and len(shown := cell.number_format) > 1 and not shown.strip("0"):
-        return str(value).zfill(len(shown))
+    # A format such as 0000000 shows the leading zeros of a history that is stored as a number. Excel keeps 15 digits.
+    if type(value) is int and value < 10**15:
+        shown = cell.number_format
+        if len(shown) > 1 and not shown.strip("0"):
+            return str(value).zfill(len(shown))
     return "" if value is None else value

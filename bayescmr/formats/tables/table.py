@@ -28,10 +28,14 @@ def declared_names(options: Options) -> list[object]:
         given += [names[0] for part, names in NAMES.items() if part not in columns]
     if options.nests:
         given += [name for names in NEST_HEADERS.values() for name in names.split()]
-    return [name for names in given for name in (names if isinstance(names, list | tuple) else [names])]
+    declared: list[object] = []
+    for names in given:
+        declared += names if isinstance(names, list | tuple) else [names]
+    return declared
 
 
 def input_table(cells: TableCells, options: Options, separator: str = "") -> InputTable:
+    """The cells as a table for the readers. A semicolon as ``separator`` hints that the decimal mark may be a comma."""
     decimal = options.decimal or (EITHER if separator == ";" else None)
     return InputTable(cells.frame, cells.place, cells.where, decimal, cells.header, cells.date_system)
 

@@ -76,30 +76,52 @@ def read_workbook(
 def _sheet(
     sheets: Sequence[Sheet], name: str, sheet: str | int | None, declared: Sequence[object], remedy: str
 ) -> Sheet:
+    """The ``sheet`` that the user chose, or else the only visible one that seems to hold the data.
+
+    ``name`` is the file's, ``declared`` are the user's column names, and ``remedy`` says how to choose among several.
+    """
     if sheet is not None:
-        titles = [each.page.title for each in sheets]
-        for labels in [title.strip().casefold() for title in titles], [str(k + 1) for k in range(len(sheets))]:
-            if str(sheet).strip().casefold() in labels:
-                return sheets[labels.index(str(sheet).strip().casefold())]
-        raise DataError(f"{name}: there is no sheet {sheet!r}. {choices(sheet, titles)}")
-    visible = [each for each in sheets if each.page.sheet_state == "visible"]
-    samples = [(each, sample) for each in visible if (sample := list(islice(filled_rows(each.rows()), LOOK_AHEAD)))]
-    found = [each for each, sample in samples if find_start(sample, declared).known] or [each for each, _ in samples]
+        return _chosen_sheet(sheets, name, sheet)
+    samples = []
+    for each in sheets:
+        if each.page.sheet_state == "visible":
+            sample = list(islice(filled_rows(each.rows()), LOOK_AHEAD))
+            if sample:
+                samples.append((each, sample))
+    recognised = [(each, sample) for each, sample in samples if find_start(sample, declared).known]
+    found = recognised or samples
     if len(found) > 1:
-        titles = [each.page.title for each in found]
-        problem = f"{name}: the sheets {titles} could each hold the data."
-        first_rows = [sample[0][1] for each, sample in samples if each in found]
-        if all(cells == first_rows[0] for cells in first_rows):
-            problem += (
-                " If they are parts of one study, such as its years, put their rows on one sheet, with a year or date "
-                "in each."
-            )
-        if remedy:
-            raise Refusal(problem, remedy=remedy)
-        problem += " If one has the markings, name it with sheet=, and the others with resightings= or recoveries=."
-        alone = [Reading(f"from the sheet {title!r}", {"sheet": title}) for title in titles]
-        raise Refusal(problem, [*_as_joined(titles), *alone], f"Choose one, with sheet={titles[0]!r}.")
-    return (found or sheets)[0]
+        titles = [each.page.title for each, _ in found]
+        first_rows = [sample[0][1] for _, sample in found]
+        raise _several_sheets(name, titles, first_rows, remedy)
+    return found[0][0] if found else sheets[0]
+
+
+def _chosen_sheet(sheets: Sequence[Sheet], name: str, sheet: str | int) -> Sheet:
+    """The sheet with this title, whatever its case, or else with this number from 1."""
+    wanted = str(sheet).strip().casefold()
+    titles = [each.page.title for each in sheets]
+    by_title = [title.strip().casefold() for title in titles]
+    by_number = [str(number) for number in range(1, len(sheets) + 1)]
+    for labels in by_title, by_number:
+        if wanted in labels:
+            return sheets[labels.index(wanted)]
+    raise DataError(f"{name}: there is no sheet {sheet!r}. {choices(sheet, titles)}")
+
+
+def _several_sheets(name: str, titles: list[str], first_rows: list[list[Any]], remedy: str) -> Refusal:
+    """The refusal of a workbook in which the sheets with these ``titles`` could each hold the data."""
+    problem = f"{name}: the sheets {titles} could each hold the data."
+    if all(cells == first_rows[0] for cells in first_rows):
+        problem += (
+            " If they are parts of one study, such as its years, put their rows on one sheet, with a year or date "
+            "in each."
+        )
+    if remedy:
+        return Refusal(problem, remedy=remedy)
+    problem += " If one has the markings, name it with sheet=, and the others with resightings= or recoveries=."
+    alone = [Reading(f"from the sheet {title!r}", {"sheet": title}) for title in titles]
+    return Refusal(problem, [*_as_joined(titles), *alone], f"Choose one, with sheet={titles[0]!r}.")
 
 
 def _as_joined(titles: Sequence[str]) -> list[Reading]:
@@ -133,7 +155,8 @@ def workbook_bytes(rows: Iterable[Sequence[object]]) -> bytes:
     import openpyxl
     from openpyxl.cell.cell import WriteOnlyCell
 
-    check_fits_a_sheet(rows := list(rows))
+    rows = list(rows)
+    check_fits_a_sheet(rows)
     book = openpyxl.Workbook(write_only=True)
     page = book.create_sheet("data")
 
