@@ -10,6 +10,7 @@ from .errors import ModelError, choices
 
 
 def is_number(value: Any) -> bool:
+    """Whether the value is a finite real number. True and False do not count."""
     return isinstance(value, Real) and not isinstance(value, bool) and bool(np.isfinite(float(value)))
 
 

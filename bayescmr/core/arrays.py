@@ -59,6 +59,7 @@ def _as_codes(column: Array) -> tuple[Array | None, int]:
 
 def _renumber(key: Array, size: int) -> tuple[Array, int]:
     """Keys that are below ``size``, renumbered 0, 1, 2, ... in the same order; and how many distinct ones there are."""
+    # Where the possible keys are few, marking those that occur is quicker than sorting.
     if size <= 4 * len(key):
         present = np.zeros(size, bool)
         present[key] = True

@@ -144,6 +144,7 @@ def _process() -> tuple[str, int]:
 def _run(function: Callable[[Any], Any], items: list[Any], caller: tuple[str, int], unique: uuid.UUID) -> _Batch:
     """Apply ``function`` to the items in turn, until they are done or the batch has taken twice its time.
 
+    ``caller`` is the machine and process that sent the batch. Warnings are sent back to it if this is another.
     Dask takes equal calls for one task, so without ``unique`` a run could inherit another's cancellation.
     """
     results: list[Any] = []

@@ -21,6 +21,8 @@ _GROUP, _SPECIFICATION = "bayescmr", "specification"
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 # HDF5 ignores what follows its end. A digest there catches damage before the library, which can hang on it, looks.
 _SEAL, _DIGEST = b"bayescmr sha256:", 64
+# An array of more bytes than this is compressed.
+_SMALL_ARRAY = 4096
 
 
 def write_contents(path: FilePath, contents: Mapping[str, Any], groups: Mapping[str, xr.Dataset]) -> None:
@@ -30,7 +32,7 @@ def write_contents(path: FilePath, contents: Mapping[str, Any], groups: Mapping[
     arrays[_SPECIFICATION] = np.frombuffer(text.encode(), np.uint8)
     own = xr.Dataset({name: (f"{name}_index", values) for name, values in arrays.items()})
     root = xr.Dataset(attrs={"format": FORMAT, "format_version": VERSION, "checksum": _checksum(arrays)})
-    packed = {name: {"zlib": True, "complevel": 4} for name, values in arrays.items() if values.nbytes > 4096}
+    packed = {name: {"zlib": True, "complevel": 4} for name, values in arrays.items() if values.nbytes > _SMALL_ARRAY}
     with replacing(path) as scratch:
         tree = xr.DataTree.from_dict({"/": root, **groups, _GROUP: own})
         # Written in memory, since HDF5 does not recover from a full disk.

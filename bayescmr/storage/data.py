@@ -52,16 +52,19 @@ def data_contents(data: CaptureData) -> dict[str, Any]:
             "end": releases.end,
             "outcome": releases.outcome,
         },
-        "patterns": patterns
-        and {
-            "unit": patterns.unit,
-            "session": patterns.session,
-            "previous": patterns.previous,
-            "caught": patterns.caught,
-        },
+        "patterns": _pattern_contents(patterns) if patterns else None,
         "cohort": stats.cohort,
         "first_state": stats.first_state,
         "lost": stats.lost,
+    }
+
+
+def _pattern_contents(patterns: Patterns) -> dict[str, Any]:
+    return {
+        "unit": patterns.unit,
+        "session": patterns.session,
+        "previous": patterns.previous,
+        "caught": patterns.caught,
     }
 
 
@@ -85,7 +88,10 @@ def restored_data(saved: Mapping[str, Any]) -> CaptureData:
             title=saved["title"],
         )
         return with_reading(data, saved["reading"])
-    releases, patterns = saved["releases"], saved["patterns"]
+    releases = saved["releases"]
+    patterns = None
+    if saved["patterns"]:
+        patterns = Patterns(*(saved["patterns"][key] for key in ("unit", "session", "previous", "caught")))
     stats = Statistics(
         kind="totals" if saved["kind"] == "totals" else "releases",
         times=saved["times"],
@@ -96,7 +102,7 @@ def restored_data(saved: Mapping[str, Any]) -> CaptureData:
         counts=saved["counts"],
         covariates=saved["covariates"],
         releases=Releases(*(releases[key] for key in ("unit", "time", "state", "end", "outcome"))),
-        patterns=patterns and Patterns(*(patterns[key] for key in ("unit", "session", "previous", "caught"))),
+        patterns=patterns,
         cohort=saved["cohort"],
         first_state=saved["first_state"],
         lost=saved["lost"],

@@ -43,9 +43,8 @@ def encode(value: Any, arrays: dict[str, Array], name: str) -> Any:
     if isinstance(value, tuple):
         return {"tuple": each(value)}
     if isinstance(value, Mapping):
-        return {
-            "dict": [[encode(key, arrays, name), encode(item, arrays, _name(key, name))] for key, item in value.items()]
-        }
+        pairs = [[encode(key, arrays, name), encode(item, arrays, _name(key, name))] for key, item in value.items()]
+        return {"dict": pairs}
     if isinstance(value, pd.DataFrame):
         return {"frame": [len(value), encode(dict(value.items()), arrays, name)]}
     if isinstance(value, pd.Series) and value.index.tolist() != list(range(len(value))):
@@ -102,7 +101,9 @@ def decode(value: Any, arrays: Mapping[str, Array]) -> Any:
         case "prior", [kind, numbers]:
             return in_own_class(Prior(kind, *numbers))
         case "record", [kind, parts]:  # Version 1 has these, for priors and for the parts of a summary.
-            return in_own_class(Prior(kind, *(parts[key] for key in _PRIORS[kind]))) if kind in _PRIORS else parts
+            if kind not in _PRIORS:
+                return parts
+            return in_own_class(Prior(kind, *(parts[key] for key in _PRIORS[kind])))
     raise ValueError(f"unknown entry {tag!r}")
 
 

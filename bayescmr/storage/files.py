@@ -27,6 +27,7 @@ _TABLE_SUFFIXES = (".csv", ".xlsx", ".md", ".tex", ".txt", ".html", ".docx")
 
 
 def save_result(result: Result | AverageResult, path: FilePath) -> None:
+    """Write a result to a NetCDF file, with its table of estimates and any draws in groups that other programs read."""
     if Path(path).suffix.lower() in _TABLE_SUFFIXES:
         raise DataError(
             f"{path}: save() writes NetCDF, for load(). End the name in .nc; or for a table use "
@@ -36,9 +37,8 @@ def save_result(result: Result | AverageResult, path: FilePath) -> None:
     groups["estimates"] = _as_dataset(stored_table(result))
     if isinstance(result, FitResult):
         groups["estimates"].attrs["neg2lnl"] = result.neg2lnl
-    write_contents(
-        path, _average_contents(result) if isinstance(result, AverageResult) else contents_of(result), groups
-    )
+    contents = _average_contents(result) if isinstance(result, AverageResult) else contents_of(result)
+    write_contents(path, contents, groups)
 
 
 def _average_contents(average: AverageResult) -> dict[str, Any]:
@@ -48,6 +48,7 @@ def _average_contents(average: AverageResult) -> dict[str, Any]:
 
 
 def load_result(path: FilePath) -> Result | AverageResult:
+    """The fit, posterior or average that ``save_result`` wrote, in this or an earlier version of the format."""
     version, contents = read_contents(path)
     if (saved := contents.get("average")) is None:
         return _restored(path, contents, version)

@@ -1,6 +1,10 @@
 """The current version of the format: what a saved result holds, and the result that it stands for.
 
 The keys here, the families' names and their keywords are part of the format. docs/saved-format.md describes it.
+
+The ``conventions`` number the rules by which a model was built, so that an old result keeps its meaning. The
+``witness`` has numbers that the restored result must give again. *Free coordinates* are what the optimiser and the
+sampler move in.
 """
 
 from collections.abc import Mapping
@@ -30,6 +34,7 @@ _SAMPLING = "draws tune thin chains seed target_accept divergences runs gradient
 
 
 def contents_of(result: Result) -> dict[str, Any]:
+    """All that is saved of a fit or a posterior, as plain values and arrays under the keys of the format."""
     specification, maximum = result.specification, result.maximum
     contents = {
         "family": specification.family.name,
@@ -41,7 +46,7 @@ def contents_of(result: Result) -> dict[str, Any]:
         "data": data_contents(specification.data),
         "software": result.software,
         "level": result.level,
-        "maxima": maximum and _maxima(maximum),
+        "maxima": _maxima(maximum) if maximum else None,
         "witness": witness(result),
     }
     if isinstance(result, FitResult):
@@ -72,7 +77,10 @@ def result_of(saved: Mapping[str, Any]) -> tuple[Result, bool]:
         return FitResult(found=found, **settings, **shared), same
     posterior, coordinates = saved["posterior"], specification.prior_coordinates
     draws, same = _free(coordinates, posterior["draws"])
-    unvisited = _free(coordinates, posterior["unvisited"])[0][0].tolist() if posterior["unvisited"] else ()
+    unvisited: Any = ()
+    if posterior["unvisited"]:
+        points, _ = _free(coordinates, posterior["unvisited"])
+        unvisited = points[0].tolist()
     sampling = SamplingRecord(**{key: posterior["sampling"][key] for key in _SAMPLING.split()}, unvisited=unvisited)
     free = frozen(draws.reshape(sampling.chains, sampling.draws, -1))
     shared |= {"stats": posterior["statistics"], "own_model": _own_model(posterior.get("own_model"), free.shape[:2])}
@@ -85,15 +93,18 @@ def _own_model_contents(own: OwnModel) -> dict[str, Any]:
 
 
 def _own_model(saved: Mapping[str, Any] | None, shape: tuple[int, ...]) -> OwnModel:
+    """What was saved of a user's own PyMC model, with its draws in the ``shape`` of ``(chain, draw)``."""
     if saved is None:
         return NO_OWN_MODEL
     variables = [
         OwnVariable(str(each["name"]), each["labels"], each["draws"].reshape(*shape, len(each["labels"])))
         for each in saved["variables"]
     ]
-    return OwnModel(
-        variables, *(None if saved[key] is None else saved[key].reshape(shape) for key in OwnModel._fields[1:])
-    )
+
+    def by_draw(key: str) -> Floats | None:
+        return None if saved[key] is None else saved[key].reshape(shape)
+
+    return OwnModel(variables, log_prior=by_draw("log_prior"), other_data=by_draw("other_data"))
 
 
 def family_of(saved: Mapping[str, Any]) -> type[Family]:
@@ -103,6 +114,7 @@ def family_of(saved: Mapping[str, Any]) -> type[Family]:
 
 
 def _specification(saved: Mapping[str, Any]) -> Specification:
+    """The saved model with its data, built again under the conventions that it was made with."""
     family, conventions = family_of(saved)(**saved["keywords"]), saved["conventions"]
     if conventions not in (1, 2, 3, 4):
         raise ValueError(f"its conventions, {conventions!r}, are unknown")
@@ -142,6 +154,7 @@ def _free(coordinates: Coordinates, saved: Mapping[str, Any]) -> tuple[Floats, b
 
 
 def _maxima(estimation: Estimation) -> dict[str, Any]:
+    """The maxima that a search found, with the curvature and any limits at the best, in the form that is saved."""
     optima = PlainOptima.of(estimation.optima)
     return {
         "with_prior": estimation.best.objective.with_prior,
@@ -156,6 +169,11 @@ def _maxima(estimation: Estimation) -> dict[str, Any]:
 
 
 def _estimation(specification: Specification, saved: Mapping[str, Any]) -> tuple[Estimation, bool]:
+    """The saved maxima as an estimation, and whether they are in the coordinates that they were found in.
+
+    If they are not, the curvature at the best one, and the multipliers of any limits that it meets, are found
+    again.
+    """
     coordinates, objective = specification.objective(saved["with_prior"])
     free, same = _free(coordinates, saved["points"])
     local = saved["information"], saved["multipliers"], saved["stiffness"]
