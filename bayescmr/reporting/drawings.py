@@ -53,7 +53,8 @@ def main_drawings(findings: Findings, words: Words) -> list[Drawing]:
 def estimate_drawings(results: Mapping[str, Reported], words: Words, whose: str) -> list[Drawing]:
     """The figures of each parameter that varies.
 
-    If none does, a figure of one value says no more than its table, but is better than none.
+    If none does, a figure of one value says no more than its table, but is better than none. ``whose`` follows the
+    parameter in a caption, as " under the best model" does.
     """
     result = next(iter(results.values()))
     kinds = joined(dict.fromkeys("credible" if each.has_draws else "confidence" for each in results.values()))
@@ -68,7 +69,7 @@ def estimate_drawings(results: Mapping[str, Reported], words: Words, whose: str)
 def _of_parameter(results: Mapping[str, Reported], name: str, words: Words, ending: str) -> list[Drawing]:
     """A parameter's usual figure, a curve over each other covariate, and its course over time if that is still unseen.
 
-    Moves from more than two states have these for each state.
+    Moves from more than two states have these for each state. ``ending`` closes the first sentence of each caption.
     """
     result = next(iter(results.values()))
     real = find_real(result, name)
@@ -85,14 +86,20 @@ def _of_parameter(results: Mapping[str, Reported], name: str, words: Words, endi
     # Rates of movement are no matrix of chances, but over time they too make a series for every move.
     has_moves = is_matrix or ({"state", "to_state"} <= set(real.columns) and usual != "to_state")
     states = real.frame["state"].dropna().unique() if has_moves else ()
+    selections = [{"state": state} for state in states] if len(states) > 2 else [{}]
     for x in dict.fromkeys(along):
-        for where in [{"state": state} for state in states] if len(states) > 2 else [{}]:
+        for where in selections:
             caption = words.parameter(name)
-            caption += "".join(f" from {words.noun('state')} {words.level(each, 'state')}" for each in where.values())
-            caption += f" against {words.noun(x)}{ending}{_on_curve(curves[x], words)}" if x in curves else ending
+            if where:
+                caption += f" from {words.noun('state')} {words.level(where['state'], 'state')}"
+            if x in curves:
+                caption += f" against {words.noun(x)}{ending}{_on_curve(curves[x], words)}"
+            else:
+                caption += ending
             chosen = None if x == usual else x
             draw = partial(plot_estimates, results, name, chosen, where=where, labels=words.labels, is_for_paper=True)
-            drawings.append(Drawing("-".join(filter(None, [name, *where.values(), chosen])), caption, draw, name))
+            file_name = "-".join(filter(None, [name, *where.values(), chosen]))
+            drawings.append(Drawing(file_name, caption, draw, name))
     return drawings
 
 
@@ -112,8 +119,10 @@ def _on_curve(curve: CovariateCurve, words: Words) -> str:
 
 def _known(result: Reported) -> pd.DataFrame:
     """The rows that a figure would show as estimates."""
-    tables = shown_estimates(result, brief=True), result.brief_derived if result.derived_rows.reals else None
-    table = pd.concat([each for each in tables if each is not None])
+    tables = [shown_estimates(result, brief=True)]
+    if result.derived_rows.reals:
+        tables.append(result.brief_derived)
+    table = pd.concat(tables)
     table = table[~table["parameter"].isin(own_variable_names(result))]
     unshown = [Status.FIXED] if result.has_draws else [Status.FIXED, Status.CONFOUNDED]
     return table[~(has_status(table["note"], *unshown) | np.isinf(table[result.value_columns[0]]))]

@@ -1,4 +1,8 @@
-"""The record of an average over models: of fits by their AICc weights, or of posteriors by stacking."""
+"""The record of an average over models: of fits by their AICc weights, or of posteriors by stacking.
+
+A *member* is one of the results that are averaged. Its *view* is the same result with the rows that all the members
+share in place of its own. The *counted* members are those that have any weight.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
@@ -37,6 +41,10 @@ from .unusual_rows import as_drawn, with_steps
 
 # The most values, draws times rows, that are held at once.
 _CHUNK = 10_000_000
+# A stacking weight below this counts as none.
+_NO_WEIGHT = 1e-6
+# Two maxima whose heights differ by less than this are equally high.
+_SAME_HEIGHT = 1e-4
 _MAXIMUM = "Its maximum likelihood estimates are averaged, and not its draws."
 
 
@@ -100,7 +108,8 @@ class AverageResult(Reported):
     @property
     def best(self) -> Result:
         """The model that is first in the table of comparison."""
-        if elpd := {name: x.loo.elpd for name, x in self.members.items() if isinstance(x, PosteriorResult)}:
+        elpd = {name: member.loo.elpd for name, member in self.members.items() if isinstance(member, PosteriorResult)}
+        if elpd:
             return self.members[best_by_elpd(pd.Series(elpd), self.weights)]
         return self.members[str(self.weights.idxmax())]
 
@@ -115,9 +124,8 @@ class AverageResult(Reported):
     @cached_property
     def description(self) -> Description:
         averaged = {real.name for real in (*self.rows.reals, *self.derived_rows.reals)}
-        left = dict.fromkeys(
-            x.name for each in self.members.values() for x in each.rows.reals if x.name not in averaged
-        )
+        every = dict.fromkeys(real.name for member in self.members.values() for real in member.rows.reals)
+        left = [name for name in every if name not in averaged]
         remarks = [f"For {listed(left)}, see each model: only what all of them share is averaged."] if left else []
         return replace(self.best.description, model_facts=[], remarks=remarks)
 
@@ -139,10 +147,11 @@ class AverageResult(Reported):
         return self.estimates_of(self.rows.reals)
 
     def estimates_of(self, reals: Sequence[Real], brief: bool = False) -> pd.DataFrame:
-        if (names := tuple(real.name for real in reals)) not in self._tables:
-            kernels = [member.kernel for member in self._alignment.members]
-            pairs = zip(self._views, kernels, strict=True)
-            rows = [Rows.of([x for x in view.rows.reals if x.name in names], kernel) for view, kernel in pairs]
+        names = tuple(real.name for real in reals)
+        if names not in self._tables:
+            rows = []
+            for view, member in zip(self._views, self._alignment.members, strict=True):
+                rows.append(Rows.of([real for real in view.rows.reals if real.name in names], member.kernel))
             self._tables[names] = self._table_of_reals(rows)
         return self._tables[names]
 
@@ -150,10 +159,10 @@ class AverageResult(Reported):
     def derived(self) -> pd.DataFrame:
         views, weights = self._counted_views
         rows = [view.derived_rows for view in views]
-        if not (posteriors := [view for view in views if isinstance(view, PosteriorResult)]):
-            return average_of_fits(
-                rows, [view.table_of_derived(lambda own: own) for view in views], weights, self.level
-            )
+        posteriors = [view for view in views if isinstance(view, PosteriorResult)]
+        if not posteriors:
+            tables = [view.table_of_derived(lambda own: own) for view in views]
+            return average_of_fits(rows, tables, weights, self.level)
         draws = [np.concatenate(each.draws_of_derived(lambda own: own)) for each in posteriors]
         notes = [each.notes_on(each.derived_rows) for each in posteriors]
         return average_of_draws(rows, mixture_summary(draws, weights, self.level), notes, weights)
@@ -208,6 +217,9 @@ class AverageResult(Reported):
         return [Selector([view.rows, view.derived_rows], self._catalogue(view)) for view in self._counted_views[0]]
 
     def selected(self, selectors: Sequence[Selector], source: int, rows: Ints) -> tuple[Floats, Array | None]:
+        """Some ``rows`` of one source: a fit's averages with their notes, or the mixture's draws as ``(1, draw,
+        row)``.
+        """
         if not self.has_draws:
             table = self._table_of_source([each.sources for each in selectors], source, rows)
             return table["estimate"].to_numpy(float), table["note"].to_numpy(object)
@@ -216,7 +228,11 @@ class AverageResult(Reported):
         return mixture_draws(draws, weights)[None], None
 
     def _table_of_source(self, sources: Sequence[Sequence[Rows]], source: int, rows: Ints) -> pd.DataFrame:
-        """The averages of some rows of one source, given the ``sources`` of a selector in each of the counted fits."""
+        """The averages of some ``rows`` of one source, given the ``sources`` of a selector in each of the counted
+        fits.
+
+        Source 0 is the estimates followed by the derived parameters. Later ones are predictions.
+        """
         if source > 0:
             views, weights = self._counted_views
             own = [each[source] for each in sources]
@@ -241,6 +257,9 @@ class AverageResult(Reported):
 
     @cached_property
     def doubts(self) -> list[str]:
+        """The doubts on the average itself, and then those of its weighty members, each led by the models that have
+        it.
+        """
         owners: dict[str, list[str]] = {}
         for name, member in self._weighty.items():
             own = list(member.doubts_in_an_average)
@@ -307,7 +326,7 @@ class AverageResult(Reported):
                 warn(f"{name}: {member.doubts[0]}", ConvergenceWarning)
             # Two maxima of equal height show that the states can be relabelled.
             heights = [optimum.value for optimum in member.maximum.optima[:2]] if member.maximum else []
-            if member.bound.has_uncertain_states and len(heights) > 1 and np.ptp(heights) < 1e-4:
+            if member.bound.has_uncertain_states and len(heights) > 1 and np.ptp(heights) < _SAME_HEIGHT:
                 raise ModelError(
                     f"In {name!r} the states can swap names without changing the likelihood, so a state need not be "
                     "the same in each model. Fix a value that tells them apart, or use classes."
@@ -349,7 +368,7 @@ class AverageResult(Reported):
     def _counted(self) -> tuple[list[int], Floats]:
         """The members that have any weight, and their weights."""
         weights = self.weights.to_numpy()
-        counted = np.flatnonzero(weights > (1e-6 if self.has_draws else 0))
+        counted = np.flatnonzero(weights > (_NO_WEIGHT if self.has_draws else 0))
         return counted.tolist(), weights[counted] / weights[counted].sum()
 
     @property
@@ -365,10 +384,10 @@ class AverageResult(Reported):
         """
         counted, weights = self._counted
         views, rows = [self._views[k] for k in counted], [every[k] for k in counted]
-        if not (posteriors := [view for view in views if isinstance(view, PosteriorResult)]):
-            return average_of_fits(
-                rows, [view.table(own) for view, own in zip(views, rows, strict=True)], weights, self.level
-            )
+        posteriors = [view for view in views if isinstance(view, PosteriorResult)]
+        if not posteriors:
+            tables = [view.table(own) for view, own in zip(views, rows, strict=True)]
+            return average_of_fits(rows, tables, weights, self.level)
         pairs = list(zip(posteriors, rows, strict=True))
         if summary is not None:
             return average_of_draws(rows, summary, [each.notes_on_reals(own) for each, own in pairs], weights)

@@ -1,4 +1,8 @@
-"""The parameters of several models of the same data, over the same rows."""
+"""The parameters of several models of the same data, over the same rows.
+
+A *stratum* is the animals that no model tells apart, and an *element* is a time, or a time and state. A *position* is
+an index into one model's vector of values. A *class* is one of a finite mixture's kinds of animal.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -67,15 +71,20 @@ class Alignment:
         """
         models = [member.bound for member in members]
         members = [_with_kernel_by_class(member) for member in members]
+        class_counts = {bound.design.n_classes for bound in models}
         apart = []
-        if len({bound.design.n_classes for bound in models} - {1}) > 1:
+        if len(class_counts - {1}) > 1:
             apart = sorted({name for bound in models for name in _by_class(bound)})
-        names = [name for name in models[0].pims if all(name in bound.pims for bound in models) and name not in apart]
-        matches = {name: matching_positions(name, models) for name in names}
-        orders = np.tile(np.arange(max(bound.design.n_classes for bound in models)), (len(models), 1))
-        if not apart and orders.shape[1] > 1:
+        matches = {}
+        for name in models[0].pims:
+            if all(name in bound.pims for bound in models) and name not in apart:
+                matches[name] = matching_positions(name, models)
+        # ``orders`` is (model, class), and has each model's own number for each of the shared classes.
+        orders = np.tile(np.arange(max(class_counts)), (len(models), 1))
+        if not apart and max(class_counts) > 1:
             values = [member.kernel.values(member.typical) for member in members]
-            orders = paired_classes(matches, values, weights * [bool(bound.design.by_class) for bound in models])
+            has_classes = [bool(bound.design.by_class) for bound in models]
+            orders = paired_classes(matches, values, weights * has_classes)
         places = {name: _places(models, matching, orders) for name, matching in matches.items()}
         return cls(members, {name: each for name, each in places.items() if len(each.element)}, apart)
 
@@ -86,11 +95,14 @@ class Alignment:
         kept = {*places.matching.pim.kept, *_beside_varying(name, models)}
         # Beside a covariate that changes, the columns that are kept already say which animals a row is of.
         ages = {} if kept & {"cohort", "last_capture"} else _ages(name, models, places)
+        # A spare column is dropped, in this order, if the others tell the rows apart without it.
         spare = [key for key in places.columns if key not in kept]
         if ages:
             # Any two of cohort, time and age tell the third, so what no formula names is the first to go.
             used = {key for bound in models for key in _variables_of(name, bound)}
-            spare = [*(key for key in spare if key not in used), *ages, *(key for key in spare if key in used)]
+            unnamed = [key for key in spare if key not in used]
+            named = [key for key in spare if key in used]
+            spare = [*unnamed, *ages, *named]
         shown, rows = telling_rows(_beside_time(places.columns, ages), places.positions, spare)
         if left := [key for key in ages if key in shown]:
             shown, joined = with_age_classes(shown, places.positions[:, rows], left, models)
@@ -201,7 +213,11 @@ def _covariates(models: Sequence[BoundModel], unit: Ints, time: Ints) -> dict[st
 
 
 def _beside_varying(name: str, models: Sequence[BoundModel]) -> set[str]:
-    """The columns to keep if a covariate changes. Its values tell the rows apart, but not which is which."""
+    """The columns that the parameter's table must keep if it follows a covariate that changes over an animal's
+    life.
+
+    That covariate's values tell the rows apart, but not which animals and times they are of.
+    """
     kept = {"time", "session"}
     changes = False
     for bound in models:
@@ -218,7 +234,10 @@ def _beside_varying(name: str, models: Sequence[BoundModel]) -> set[str]:
 
 
 def real_at(name: str, columns: dict[str, Column], positions: Ints, bound: BoundModel) -> Real:
-    """The values at ``positions``, with the ranges that they have in this model."""
+    """The parameter ``name`` with a row for each of these ``positions``, which the ``columns`` label.
+
+    Each row has the range and the notes that its value has in the model ``bound``.
+    """
     design = bound.design
     reals = [*design.reals, *(real for each in bound.derived for real in each.reals if len(real.positions))]
     own = next((real for real in reals if real.name == name), None)

@@ -1,4 +1,8 @@
-"""Doubts on occasions that lack captures or recoveries which the model takes to have been possible."""
+"""Doubts on occasions that lack captures or recoveries which the model takes to have been possible.
+
+A parameter's matrix is ``(stratum, element)``: a *stratum* is the animals that the model does not tell apart, and an
+*element* is a time, or a time and state. A *unit* is a distinct history.
+"""
 
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
@@ -272,10 +276,9 @@ def _on_recoveries(bound: BoundModel, values: Floats, fitted: Floats) -> Iterato
     pim = bound.pims[name]
     is_dead = releases.outcome >= len(stats.states)
     counts = totals(releases.end[is_dead], stats.counts[releases.unit[is_dead]], len(stats.times))
-    is_sought, is_fitted = (
-        np.isin(np.arange(len(counts)), pim.time[is_above.any(axis=0)])
-        for is_above in (values[pim.positions] > 0, fitted[pim.positions] > _SLIGHT)
-    )
+    times = np.arange(len(counts))
+    is_sought = np.isin(times, pim.time[(values[pim.positions] > 0).any(axis=0)])
+    is_fitted = np.isin(times, pim.time[(fitted[pim.positions] > _SLIGHT).any(axis=0)])
     released = totals(releases.time, stats.counts[releases.unit], len(stats.times))
     expected = _expected(counts, is_sought) + _expected_at_first(counts, released) * is_fitted
     if len(gaps := np.flatnonzero(expected >= _MANY)):
@@ -297,6 +300,7 @@ def _expected(counts: Floats, is_counted: Bools, from_first: bool = False) -> Fl
     filled = own[own > 0]
     if len(filled):
         at_start = _extrapolated(filled[::-1]) if from_first else 0.0
+        # Each run of zeros is expected to have the smaller of the counts on either side of it.
         between = np.array([at_start, *np.minimum(filled[:-1], filled[1:]), _extrapolated(filled)])
         expected[is_counted] = np.where(own == 0, between[np.cumsum(own > 0)], 0)
     return expected

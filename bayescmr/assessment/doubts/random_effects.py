@@ -11,7 +11,10 @@ from ...inference.specification import Specification
 
 # An error of the quadrature in -2 ln L raises a doubt from this size.
 _TELLING_ERROR = 0.02
+# A grouping is doubted if it has fewer levels than the first, or fewer animals to a level than the second.
 _FEW_LEVELS, _FEW_ANIMALS = 10, 3
+# A grouping with more levels than this share of the animals is in effect one of animals.
+_NEARLY_ALL = 0.9
 _ABUNDANCE = (
     "Do not rely on N or its trend. The model takes every session's newly marked animals to be the same mix of "
     "kinds, but the easily caught are marked first. That makes early N too high and late N too low, by more than "
@@ -27,8 +30,9 @@ def doubts_on_model(specification: Specification, free: Floats, with_prior: bool
     """
     bound = specification.bound
     doubts = []
-    for by in (by for each in bound.design.predictors for by in each.matrix.random):
-        if not by.term.process and len(by.levels) > 0.9 * bound.stats.counts.sum():
+    groupings = [grouping for predictor in bound.design.predictors for grouping in predictor.matrix.random]
+    for by in groupings:
+        if not by.term.process and len(by.levels) > _NEARLY_ALL * bound.stats.counts.sum():
             doubts.append(
                 f"Nearly every {by.name} is one animal. As a grouping, its effect is not integrated out, so LOO and "
                 "WAIC flatter the model. Use (1 | animal), on data that have no covariate of that name."
@@ -37,7 +41,8 @@ def doubts_on_model(specification: Specification, free: Floats, with_prior: bool
         kernel = specification.prior_kernel if with_prior else specification.kernel
         if np.ptp(mixture.by_class(kernel.values(free))[:, bound.chain.detection], axis=0).any():
             doubts.append(_ABUNDANCE)
-    if not (error := specification.quadrature_error(free, with_prior)) < _TELLING_ERROR:
+    error = specification.quadrature_error(free, with_prior)
+    if np.isnan(error) or error >= _TELLING_ERROR:
         size = "by an amount that could not be checked" if np.isnan(error) else f"by about {error:.2g}"
         doubts.append(f"At large SDs among animals, -2 ln L with {bound.n_nodes} nodes of quadrature is off {size}.")
     return list(dict.fromkeys(doubts))

@@ -1,5 +1,10 @@
-"""Estimates with their intervals, over time, a covariate or groups, for one result or several side by side."""
+"""Estimates with their intervals, over time, a covariate or groups, for one result or several side by side.
 
+A *series* is the rows that share a colour, such as those of one sex. Its ``look`` has its colour, marker and line.
+Tables gain the column ``_x``, a row's place on the axis. ``marks`` gathers the legend's entries for special markers.
+"""
+
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -27,7 +32,10 @@ _LINES = ("-", "--", ":", "-.")
 _FILLS = ("full", "left", "bottom", "right")
 _NUMBERS = ["estimate", "lower", "upper"]
 _YES_NO = {"True": ": yes", "False": ": no"}
+# The y axis reaches at most so many times the largest estimate. A steady trend of more points than this is a curve.
 _FARTHEST, _MOST_DOTS = 5, 15
+# As shares of a step along x: how far apart the series stand at one place, and how much room all of them may take.
+_SPACING, _ROOM_AT_A_PLACE = 0.14, 0.7
 _MOST_IN_LEGEND = 16
 _OVER_EFFECTS = {"zero": "median {}", "average": "mean over {} effects", "new": "a new {}"}
 
@@ -66,45 +74,58 @@ def plot_table(
 
 
 def _draw(ax: Axes, results: list[str], panel: Panel, words: Words, is_for_paper: bool = False) -> None:
+    """Draw one parameter's panel, with its legend and labels. ``results`` are the names of those shown side by side."""
     x, shown = panel.x, panel.points
-    tables, positions, joined = _along(ax, len(results) > 1, panel, words)
+    tables, positions, is_ordered = _along(ax, len(results) > 1, panel, words)
     apart = {label: _series_variables(table, shown[label], x) for label, table in tables.items()}
-    labelled = {label: table.assign(_series=_series(table, apart[label], words)) for label, table in tables.items()}
-    # Each group is one series of one result.
-    groups = [
-        (label, key, table[table["_series"] == key])
-        for label, table in labelled.items()
-        for key in ordered_levels(table["_series"], table[["_x"]])
-    ]
+    groups = _in_series(tables, apart, words)
     series = list(dict.fromkeys(key for _, key, _ in groups))
-    is_smooth = joined and all(_is_smooth(rows) and not shown[label].forecast for label, _, rows in groups)
-    curve = is_smooth or any(each.curve for each in shown.values())
+    is_smooth = is_ordered and all(_is_smooth(rows) and not shown[label].forecast for label, _, rows in groups)
+    is_curve = is_smooth or any(each.curve for each in shown.values())
     step = np.diff(positions).min() if len(positions) > 1 else 1.0
-    spacing = 0 if curve else step * min(0.14, 0.7 / len(groups))
+    spacing = 0 if is_curve else step * min(_SPACING, _ROOM_AT_A_PLACE / len(groups))
     entries: dict[str, Any] = {}
     marks: dict[str, Any] = {}
     for number, (label, key, rows) in enumerate(groups):
+        # Colours tell the series apart, or the results if there is one series. Without an x, the axis does that.
         which = results.index(label) if x is not None else 0
-        look = _look(series.index(key) if len(series) > 1 else which, max(len(series), 1), which)
+        colour = series.index(key) if len(series) > 1 else which
+        look = _look(colour, max(len(series), 1), which)
         rows = rows.assign(_x=rows["_x"] + spacing * (number - (len(groups) - 1) / 2)).sort_values("_x")
         rows = _without_confounded(ax, rows, look, shown[label].is_fit, marks)
         if is_for_paper:
             rows.loc[of_each(rows["note"], is_undetermined, bool), _NUMBERS] = np.nan
-        handle = _curve(ax, rows, look) if curve else _dots(ax, rows, look, joined, marks)
+        handle = _curve(ax, rows, look) if is_curve else _dots(ax, rows, look, is_ordered, marks)
         if (own := shown[label].own) is not None:
             _own_estimates(ax, own[np.array(_series(own, apart[label], words)) == key], str(x), look)
             marks[f"Each {words.noun('time')}"] = Line2D([], [], marker="o", color=GREY, linestyle="", markersize=3)
         name = model_names([label], {}, words)[0][0] if len(results) > 1 and x is not None else ""
         entries[", ".join(filter(None, [name, str(key)]))] = handle
-    if forecast := [x for label, table in tables.items() for x in _forecast_places(table, shown[label], panel.x)]:
+    forecast = [place for label, table in tables.items() for place in _forecast_places(table, shown[label], x)]
+    if forecast:
         marks["Forecast"] = ax.axvspan(min(forecast) - step / 2, max(forecast) + step / 2, color="0.92", zorder=0)
     entries.pop("", None)
-    thinned = list(entries)[:: max(1, -(-len(entries) // _MOST_IN_LEGEND))]
+    thinned = list(entries)[:: max(1, math.ceil(len(entries) / _MOST_IN_LEGEND))]
     legend(ax, {key: entries[key] for key in thinned} | marks)
     _label_axes(ax, panel, len(positions), words)
     # A user's own table may not say what its intervals are, and several results may have different kinds.
     if len(results) == 1 and words.context:
-        explain(ax, _on_marks(curve, words))
+        explain(ax, _on_marks(is_curve, words))
+
+
+def _in_series(
+    tables: Mapping[str, pd.DataFrame], apart: Mapping[str, list[str]], words: Words
+) -> list[tuple[str, str, pd.DataFrame]]:
+    """Each series of each result, as the result's name, the series' label and its rows.
+
+    ``apart`` has, for each result, the variables that make its series.
+    """
+    groups = []
+    for name, table in tables.items():
+        labelled = table.assign(_series=_series(table, apart[name], words))
+        for label in ordered_levels(labelled["_series"], labelled[["_x"]]):
+            groups.append((name, label, labelled[labelled["_series"] == label]))
+    return groups
 
 
 def _on_marks(is_curve: bool, words: Words) -> str:
@@ -139,23 +160,36 @@ def _own_estimates(ax: Axes, rows: pd.DataFrame, x: str, look: dict[str, Any]) -
 
 def _x_label(panel: Panel, n_places: int, words: Words) -> str:
     """The variable along x, and in brackets whose values these are and what is held."""
-    x, shown, notes = panel.x, panel.points.values(), []
+    x = panel.x
+    remarks = []
     if x in ("time", "Time") and quantity(panel.name).is_of_interval and n_places > 1:
-        notes.append("start of interval")
+        remarks.append("start of interval")
+    remarks += _on_held(panel, words) + _on_effects(panel, words)
+    label = words.variable(x) if x and x != "recapture" else ""
+    return f"{label} ({', '.join(remarks)})".strip() if remarks else label
+
+
+def _on_held(panel: Panel, words: Words) -> list[str]:
+    """A phrase for each covariate that is held at one value, such as "mass 30 g", or is so in the forecast."""
 
     def at(name: str, value: float) -> str:
         return f"{words.noun(name)} {words.with_unit(f'{round(value, 9):z.4g}', name)}"
 
-    notes += dict.fromkeys(at(*pair) for each in shown for pair in each.held.items())
-    notes += dict.fromkeys(f"forecast at {at(*pair)}" for each in shown for pair in each.held_in_forecast.items())
-    on_rows = dict.fromkeys(note for each in shown for note in each.table["note"])
-    if any(note.is_of_median_animal for note in on_rows):
-        notes.append("median animal")
-    notes += dict.fromkeys(
-        _OVER_EFFECTS[over.choice].format(words.noun(over.grouping)) for note in on_rows for over in note.over_effects
-    )
-    label = words.variable(x) if x and x != "recapture" else ""
-    return f"{label} ({', '.join(notes)})".strip() if notes else label
+    always, in_forecast = [], []
+    for shown in panel.points.values():
+        always += [at(name, value) for name, value in shown.held.items()]
+        in_forecast += [f"forecast at {at(name, value)}" for name, value in shown.held_in_forecast.items()]
+    return list(dict.fromkeys(always + in_forecast))
+
+
+def _on_effects(panel: Panel, words: Words) -> list[str]:
+    """A phrase for each way in which the rows take random effects, such as "median animal"."""
+    notes = dict.fromkeys(note for shown in panel.points.values() for note in shown.table["note"])
+    of_animals = ["median animal"] if any(note.is_of_median_animal for note in notes) else []
+    of_groupings = []
+    for note in notes:
+        of_groupings += [_OVER_EFFECTS[over.choice].format(words.noun(over.grouping)) for over in note.over_effects]
+    return of_animals + list(dict.fromkeys(of_groupings))
 
 
 def _is_smooth(rows: pd.DataFrame) -> bool:
@@ -167,18 +201,20 @@ def _is_smooth(rows: pd.DataFrame) -> bool:
 
 def _fit_range(ax: Axes, panel: Panel) -> None:
     """Fit the y axis to the estimates and their intervals. An interval that dwarfs the estimates runs off the axis."""
-    table = pd.concat(
-        [
-            each.table[~(has_status(each.table["note"], Status.CONFOUNDED) & each.is_fit)]
-            for each in panel.points.values()
-        ]
-        + [each.own for each in panel.points.values() if each.own is not None]
-    )
-    values, ends = (x[np.isfinite(x)] for x in (table[names].to_numpy(float) for names in ("estimate", _NUMBERS)))
+    tables = []
+    for shown in panel.points.values():
+        is_arbitrary = has_status(shown.table["note"], Status.CONFOUNDED) & shown.is_fit
+        tables.append(shown.table[~is_arbitrary])
+    tables += [shown.own for shown in panel.points.values() if shown.own is not None]
+    table = pd.concat(tables)
+    values, ends = table["estimate"].to_numpy(float), table[_NUMBERS].to_numpy(float)
+    values, ends = values[np.isfinite(values)], ends[np.isfinite(ends)]
     if not len(values):
         return
     low, high = ends.min(), min(ends.max(), max(_FARTHEST * values.max(), 1))
+    # The margin is a share of the range; for a single value, a share of that; and for a single 0, a constant.
     margin = 0.06 * (high - low) or 0.05 * abs(high) or 0.05
+    # Beyond the parameter's own limits, such as 0 and 1, only half of the margin is kept.
     ax.set_ylim(
         max(low - margin, min(panel.limits[0], low) - margin / 2),
         min(high + margin, max(panel.limits[1], high) + margin / 2),
@@ -186,44 +222,52 @@ def _fit_range(ax: Axes, panel: Panel) -> None:
 
 
 def _along(ax: Axes, several: bool, panel: Panel, words: Words) -> tuple[dict[str, pd.DataFrame], np.ndarray, bool]:
-    """The tables with their places ``_x`` on the axis, all those places, and whether they have an order.
+    """Set up the x axis. Returns each result's table with ``_x``, all the places, and whether those have an order.
 
-    A row without an x holds at every place.
+    If no table has the variable x, each result gets a place, which bears its name if there are ``several``.
     """
     x, shown, times = panel.x, panel.points, panel.times
     found = [each.table[x].dropna() for each in shown.values() if x in each.table]
     if not found:
-        label_ticks(ax.xaxis, model_names(list(shown), {}, words)[0] if several else [""])
+        names = model_names(list(shown), {}, words)[0] if several else [""]
+        label_ticks(ax.xaxis, names)
         ax.set_xlim(-0.6, len(shown) - 0.4)
         apart = {label: each.table.assign(_x=place) for place, (label, each) in enumerate(shown.items())}
         return apart, np.arange(len(shown)), False
+
     levels = list(dict.fromkeys(level for column in found for level in column.tolist()))
     if x == "to_state":
         origins = (state for each in shown.values() for state in each.table.get("state", ()))
         levels = ordered_destinations(origins, levels)
-    numeric = not (panel.is_by_group or any(isinstance(level, str) for level in levels))
-    timed = x in ("time", "session", "cohort")
-    if numeric:
+    is_numeric = not (panel.is_by_group or any(isinstance(level, str) for level in levels))
+    is_timed = x in ("time", "session", "cohort")
+    if is_numeric:
         place = {level: float(level) for level in levels}
-        whole = all(value.is_integer() for value in place.values())
-        ax.xaxis.set_major_locator(MaxNLocator(7, integer=whole, steps=[1, 2, 5, 10], min_n_ticks=1))
+        are_whole = all(value.is_integer() for value in place.values())
+        ax.xaxis.set_major_locator(MaxNLocator(7, integer=are_whole, steps=[1, 2, 5, 10], min_n_ticks=1))
         ax.ticklabel_format(axis="x", useOffset=False)
     else:
-        levels = [time for time in times if time in levels] if timed and set(levels) <= set(times) else levels
+        if is_timed and set(levels) <= set(times):
+            levels = [time for time in times if time in levels]
         place = {level: float(number) for number, level in enumerate(levels)}
         label_ticks(ax.xaxis, [words.level(level, x) for level in levels])
         ax.set_xlim(-0.6, len(levels) - 0.4)
-    everywhere, tables = pd.DataFrame({"_x": sorted(place.values())}), {}
-    for label, each in shown.items():
-        table = each.table.assign(
-            _x=each.table[x].astype(object).map(place).astype(float) if x in each.table else np.nan
-        )
-        free = table["_x"].isna()
-        repeated = table[free].drop(columns="_x").merge(everywhere[~everywhere["_x"].isin(table["_x"])], how="cross")
-        tables[label] = pd.concat(
-            [part for part in (table[~free], repeated) if len(part)] or [table], ignore_index=True
-        )
-    return tables, everywhere["_x"].to_numpy(), numeric or timed
+    tables = {label: _placed(each.table, x, place) for label, each in shown.items()}
+    return tables, np.array(sorted(place.values())), is_numeric or is_timed
+
+
+def _placed(table: pd.DataFrame, x: str | None, place: dict[Any, float]) -> pd.DataFrame:
+    """The table with the ``place`` of each row's level of ``x`` as ``_x``.
+
+    A row without a level holds for all of them, and is repeated at each place that no other row has.
+    """
+    table = table.assign(_x=table[x].astype(object).map(place).astype(float) if x in table else np.nan)
+    has_no_level = table["_x"].isna()
+    everywhere = pd.DataFrame({"_x": sorted(place.values())})
+    vacant = everywhere[~everywhere["_x"].isin(table["_x"])]
+    repeated = table[has_no_level].drop(columns="_x").merge(vacant, how="cross")
+    parts = [part for part in (table[~has_no_level], repeated) if len(part)]
+    return pd.concat(parts or [table], ignore_index=True)
 
 
 def _series_variables(table: pd.DataFrame, shown: Points, x: str | None) -> list[str]:
@@ -233,24 +277,31 @@ def _series_variables(table: pd.DataFrame, shown: Points, x: str | None) -> list
 
 
 def _series(table: pd.DataFrame, names: list[str], words: Words) -> list[str]:
-    """The label of each row's series."""
+    """The label of each row's series, from its levels of the variables ``names``."""
+    labels = [_series_label(levels, words) for levels in table.filter(names).to_dict("records")]
+    return labels or [""] * len(table)
 
-    def label(levels: Mapping[Any, Any]) -> str:
-        texts = {name: words.level(level, name) for name, level in levels.items() if not pd.isna(level)}
-        moves = [f"{texts.pop('state')} → {texts.pop('to_state')}"] if {"state", "to_state"} <= set(texts) else []
-        # A word such as Female needs no more said of it.
-        own = [
-            text
-            if len(text) > 2 and text[0].isalpha() and text not in _YES_NO
-            else f"{capitalised(words.noun(x))}{_YES_NO.get(text, f' {text}')}"
-            for x, text in texts.items()
-        ]
-        return ", ".join(own + moves)
 
-    return [label(levels) for levels in table.filter(names).to_dict("records")] or [""] * len(table)
+def _series_label(levels: Mapping[Any, Any], words: Words) -> str:
+    """The legend's words for these levels of some variables, such as "Female, Age 1, A → B"."""
+    texts = {name: words.level(level, name) for name, level in levels.items() if not pd.isna(level)}
+    moves = []
+    if {"state", "to_state"} <= set(texts):
+        moves.append(f"{texts.pop('state')} → {texts.pop('to_state')}")
+    parts = []
+    for name, text in texts.items():
+        if text in _YES_NO:
+            parts.append(capitalised(words.noun(name)) + _YES_NO[text])
+        elif len(text) > 2 and text[0].isalpha():
+            # A word such as Female needs no more said of it.
+            parts.append(text)
+        else:
+            parts.append(f"{capitalised(words.noun(name))} {text}")
+    return ", ".join(parts + moves)
 
 
 def _look(number: int, count: int, result: int) -> dict[str, Any]:
+    """The style of series ``number`` of ``count``, in the result numbered ``result``. Many series get a colour ramp."""
     ramp = count > len(COLOURS)
     return {
         "color": mpl.colormaps["viridis"](0.9 * number / count) if ramp else COLOURS[number % len(COLOURS)],
@@ -266,7 +317,7 @@ def _curve(ax: Axes, rows: pd.DataFrame, look: dict[str, Any]) -> Line2D:
 
 
 def _without_confounded(
-    ax: Axes, rows: pd.DataFrame, look: dict[str, Any], fit: bool, marks: dict[str, Any]
+    ax: Axes, rows: pd.DataFrame, look: dict[str, Any], is_fit: bool, marks: dict[str, Any]
 ) -> pd.DataFrame:
     """The rows with a fit's confounded values blanked, since those are arbitrary. A cross on the axis marks each."""
     confounded = has_status(rows["note"], Status.CONFOUNDED)
@@ -274,16 +325,18 @@ def _without_confounded(
         at_foot: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "clip_on": False, "color": look["color"]}
         ax.plot(rows["_x"][confounded], np.zeros(confounded.sum()), "x", markersize=4, **at_foot)
         marks["Confounded"] = Line2D([], [], marker="x", color=GREY, linestyle="", markersize=4)
-    return rows.assign(**{name: rows[name].mask(confounded & fit) for name in _NUMBERS})
+    return rows.assign(**{name: rows[name].mask(confounded & is_fit) for name in _NUMBERS})
 
 
 def _dots(ax: Axes, rows: pd.DataFrame, look: dict[str, Any], joined: bool, marks: dict[str, Any]) -> Line2D:
     """Plot estimates as points with intervals, and return their handle for the legend.
 
     A value on a boundary has an open marker. Its interval is dashed, as is one that rests on the priors.
+    If ``joined``, a thin line runs through the points.
     """
     fixed, edge = has_status(rows["note"], Status.FIXED), are_on_boundary(rows["note"])
-    value, size = rows["estimate"].mask(fixed | np.isinf(rows["estimate"])), 4.0 if len(rows) <= 30 else 2.0
+    value = rows["estimate"].mask(fixed | np.isinf(rows["estimate"]))
+    size = 4.0 if len(rows) <= 30 else 2.0  # In points: crowded markers are smaller.
     doubtful = edge | has_status(rows["note"], Status.CONFOUNDED)
     style: Any
     for chosen, style in (~fixed & ~doubtful, "-"), (~fixed & doubtful, "--"):

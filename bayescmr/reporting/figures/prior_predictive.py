@@ -32,7 +32,8 @@ def plot_prior_predictive(drawn: PriorCounts, ax: Any, words: Words) -> list[Axe
         place, entries = np.arange(len(observed)), dict[str, Any]()
         for share, width in _BARS:
             lower, upper = np.quantile(counts, [(1 - share) / 2, (1 + share) / 2], axis=0)
-            pale_in_eps(bars := each.vlines(place, lower, upper, COLOURS[0], linewidth=width, alpha=0.45))
+            bars = each.vlines(place, lower, upper, COLOURS[0], linewidth=width, alpha=0.45)
+            pale_in_eps(bars)
             entries[f"{share:.0%} of prior draws"] = bars
         [entries["Observed"]] = each.plot(place, observed, "o", color="black", markersize=3.5)
         label_ticks(each.xaxis, [words.level(label) for label in observed.index], _MOST_OUTCOMES)
@@ -47,9 +48,10 @@ def plot_prior_predictive(drawn: PriorCounts, ax: Any, words: Words) -> list[Axe
 
 
 def _totals(cells: pd.DataFrame, counts: Floats) -> tuple[str, pd.Series, Floats]:
-    """The column by which the cells are added up, and the observed and the drawn totals.
+    """Add up the ``cells``. Returns the column that they were added by, the observed totals, and the drawn ones.
 
-    That is the time of the encounter, unless those totals are given; then it is the commonest outcomes.
+    ``counts`` is ``(draw, cell)``. Cells are added by the time of the encounter, unless those totals are the same
+    in every draw. Then they are added by outcome, and only the commonest are kept.
     """
     for by in "outcome_time", "outcome":
         which, labels = pd.factorize(cells[by])

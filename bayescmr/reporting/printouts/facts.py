@@ -18,6 +18,7 @@ _MOST_WEIGHTS = 10
 
 
 def heading(result: Reported) -> str:
+    """A printout's first line: the family of the model, and how it was fitted, sampled or averaged."""
     if isinstance(result, AverageResult):
         criterion = "AICc" if result.c_hat == 1 else "QAICc"
         how = "stacked posteriors" if result.has_draws else f"averaged by {criterion} weight"
@@ -43,6 +44,7 @@ def weights(result: Reported) -> dict[str, pd.DataFrame]:
 
 
 def result_facts(result: Reported) -> Facts:
+    """The labelled lines on how a result was found and what its intervals are, with a fit's criteria."""
     if isinstance(result, AverageResult):
         if result.has_draws:
             return [("Estimates", "the mean and SD of the mixture of the draws"), _intervals(result, "equal-tailed")]

@@ -19,11 +19,13 @@ from ..words import Words, lowered, symbol
 from .formulas import has_effects, in_words
 from .structures import on_structures
 
+# A sentence lists at most so many forms of one parameter, names of models, and lengths of intervals.
 _MOST_FORMS, _MOST_NAMED, _MOST_LENGTHS = 6, 3, 8
 _LINKS = {"mlogit": "multinomial logit", "cloglog": "complementary log-log", "loglog": "log-log", "sin": "sine"}
 
 
 def on_models(findings: Findings, words: Words) -> list[str]:
+    """The sentences of the paragraph: the data, the family, each parameter's formula, the links and the constraints."""
     described = [result.description for result in findings.results.values()]
     families = joined(dict.fromkeys(each.sentence for each in described))
     sentences = [f"We analysed {described[0].data_sentence} with {families}."]
@@ -40,9 +42,12 @@ def on_models(findings: Findings, words: Words) -> list[str]:
 
 def _statement(text: str, words: Words) -> str:
     """A sentence, with the variables and states that it has in backticks put in the reader's words."""
-    return re.sub(
-        "`(state=)?([^`]*)`", lambda x: words.level(x[2], "state") if x[1] else words.noun(x[2]), printable(text)
-    )
+
+    def worded(match: re.Match[str]) -> str:
+        is_state, name = match.groups()
+        return words.level(name, "state") if is_state else words.noun(name)
+
+    return re.sub("`(state=)?([^`]*)`", worded, printable(text))
 
 
 def for_each(findings: Findings, words: Words, sentences_of: Callable[[Result], Iterable[str]]) -> list[str]:
@@ -51,15 +56,17 @@ def for_each(findings: Findings, words: Words, sentences_of: Callable[[Result], 
     for name, result in findings.results.items():
         for text in sentences_of(result):
             owners.setdefault(text, []).append(name)
-    return [
-        text
-        if len(names) == len(findings.results) or findings.table is None
-        else f"In {models_named(findings, names, words)}, {lowered(text)}"
-        for text, names in owners.items()
-    ]
+    sentences = []
+    for text, names in owners.items():
+        if len(names) == len(findings.results) or findings.table is None:
+            sentences.append(text)
+        else:
+            sentences.append(f"In {models_named(findings, names, words)}, {lowered(text)}")
+    return sentences
 
 
 def models_named(findings: Findings, names: list[str], words: Words) -> str:
+    """Some models of a set as a sentence names them: "model A", "models A and B", or "5 of the models"."""
     if len(names) > _MOST_NAMED:
         return f"{len(names)} of the models"
     structures = {} if findings.table is None else findings.table.attrs["structure"]
@@ -85,13 +92,15 @@ def _on_forms(described: list[Description], words: Words) -> list[str]:
     sentences = []
     for (predicate, is_optional), names in subjects.items():
         if len(names) > 1:
-            predicate = "were" + predicate[3:] if predicate.startswith("was ") else f"each {predicate}"
-        lead = f"In the models that had {'it' if len(names) == 1 else 'them'}, " if is_optional else ""
+            predicate = "were" + predicate.removeprefix("was") if predicate.startswith("was ") else f"each {predicate}"
+        pronoun = "it" if len(names) == 1 else "them"
+        lead = f"In the models that had {pronoun}, " if is_optional else ""
         sentences.append(capitalised(f"{lead}{joined(names)} {predicate}."))
     return sentences
 
 
 def _on_given(described: Description, words: Words) -> list[str]:
+    """The sentence on the parameters that the user gave in a PyMC model of their own, if there are any."""
     subjects = joined(f"{words.subject(name)} ({symbol(name)})" for name in described.given)
     return [capitalised(f"{subjects} followed our own model, written in PyMC.")] if subjects else []
 
@@ -109,6 +118,9 @@ def _on_scalings(described: Description, words: Words) -> list[str]:
 
 
 def _size(form: Form) -> tuple[int, int]:
+    """A key that sorts formulas from the simplest to the most general. A random term or a smooth counts as two
+    terms.
+    """
     return len(form.terms) + 2 * len([*form.random, *form.smooths]), sum(map(len, form.terms))
 
 
@@ -127,6 +139,7 @@ def _alternatives(ways: list[str]) -> str:
 
 
 def _on_links(forms: list[tuple[str, Form]]) -> list[str]:
+    """The sentence on the link of each parameter that has effects. ``forms`` pairs parameters with their formulas."""
     users: dict[str, dict[str, None]] = {}
     for name, form in forms:
         if form.link and has_effects(form):
@@ -159,16 +172,19 @@ def interval_scale(fits: Iterable[FitResult]) -> str:
 
 
 def _overlap(one: Fixed, other: Fixed) -> bool:
+    """Whether two rules fix some of the same values of a parameter, and at different numbers."""
     shared = one.where.keys() & other.where.keys()
     meet = all({*map(label_text, one.where[name])} & {*map(label_text, other.where[name])} for name in shared)
     return one.parameter == other.parameter and one.value != other.value and meet
 
 
 def _on_constraints(described: Description, words: Words) -> list[str]:
+    """The sentences on fixed values, on last intervals that share an effect, and on the lengths of the intervals."""
     sentences = []
     for rule in described.fixed:
         levels = {name: joined(words.level(each, name) for each in own) for name, own in rule.where.items()}
-        if len(recapture := list(rule.where.get("recapture", []))) == 1:
+        recapture = list(rule.where.get("recapture", []))
+        if len(recapture) == 1:
             levels["recapture"] = label_text(recapture[0])
         place = words.place(levels)
         sentences.append(f"We fixed {symbol(rule.parameter)} at {rule.value:g} {place}".strip() + ".")
@@ -176,11 +192,22 @@ def _on_constraints(described: Description, words: Words) -> list[str]:
         sentences.append("Where these overlap, the later value held.")
     if tied := joined(map(symbol, described.tied)):
         sentences.append(f"The last two intervals shared one effect on {tied}, to keep the parameters estimable.")
-    if lengths := described.lengths:
-        shown = f"ranged from {min(lengths):.4g} to {max(lengths):.4g}"
-        if len(set(lengths)) == 1 or len(lengths) <= _MOST_LENGTHS:
-            shown = f"were {joined(f'{length:.4g}' for length in (lengths if len(set(lengths)) > 1 else lengths[:1]))}"
-        units, unit = (f"{words.unit}s", words.unit) if words.unit else ("units of time", "unit")
-        rates = "rates are" if sum(quantity(name).is_per_unit for name in described.forms) > 1 else "survival is"
-        sentences.append(f"The intervals {shown} {units}, and {rates} given per {unit}.")
+    if described.lengths:
+        sentences.append(_on_lengths(described, words))
     return sentences
+
+
+def _on_lengths(described: Description, words: Words) -> str:
+    """The sentence on how long the intervals were, and on the unit of time that the estimates are per."""
+    lengths = described.lengths
+    assert lengths
+    if len(set(lengths)) == 1:
+        shown = f"were {lengths[0]:.4g}"
+    elif len(lengths) <= _MOST_LENGTHS:
+        shown = "were " + joined(f"{length:.4g}" for length in lengths)
+    else:
+        shown = f"ranged from {min(lengths):.4g} to {max(lengths):.4g}"
+    units, unit = (f"{words.unit}s", words.unit) if words.unit else ("units of time", "unit")
+    n_rates = sum(quantity(name).is_per_unit for name in described.forms)
+    rates = "rates are" if n_rates > 1 else "survival is"
+    return f"The intervals {shown} {units}, and {rates} given per {unit}."

@@ -52,8 +52,12 @@ _KINDS = {
 
 
 def cited(text: str, own: Mapping[str, str]) -> dict[str, str]:
-    """The works that the text cites, by their citations, in the order of a list of references."""
-    return dict(sorted(((key, work) for key, work in {**WORKS, **own}.items() if key in text), key=lambda x: x[1]))
+    """The works that the text cites, by their citations, in the order of a list of references.
+
+    ``own`` has the works of the models' families, which are known beside those in ``WORKS``.
+    """
+    found = [(citation, work) for citation, work in {**WORKS, **own}.items() if citation in text]
+    return dict(sorted(found, key=lambda pair: pair[1]))
 
 
 def key_of(citation: str) -> str:
@@ -64,18 +68,35 @@ def key_of(citation: str) -> str:
 
 
 def bibtex(citation: str, work: str) -> str:
-    matches = ((kind, found.groupdict()) for kind, pattern in _KINDS.items() if (found := re.fullmatch(pattern, work)))
-    kind, fields = next(matches, ("misc", {"note": work, "key": citation}))
+    """The BibTeX entry of a ``work`` that is written out in full, and cited as "Link 2003" is."""
+    kind, fields = _fields_of(citation, work)
     lines = []
-    for name, value in ((name, value) for name, value in fields.items() if value):
-        if name in ("author", "editor"):
-            first = re.match(r"[^,.]+, (?:[A-Z]\.[- ]?)+", value)
-            others = re.split(", | and |^and ", value[first.end() if first else 0 :])
-            others[-1] = others[-1].removesuffix(".")
-            value = " and ".join(each.strip() for each in (first[0] if first else "", *others) if each.strip())
-        # Braces keep a style from lowering the capitals of names.
-        text = (
-            re.sub(r"(?<= )[\w-]*[A-Z][\w-]*", r"{\g<0>}", latex_text(value)) if name == "title" else latex_text(value)
-        )
-        lines.append(f"  {name} = {{{text.replace('-', '--') if name == 'pages' else text}}},")
+    for name, value in fields.items():
+        if not value:
+            continue
+        text = latex_text(_bibtex_names(value) if name in ("author", "editor") else value)
+        if name == "title":
+            # Braces keep a style from lowering the capitals of names.
+            text = re.sub(r"(?<= )[\w-]*[A-Z][\w-]*", r"{\g<0>}", text)
+        elif name == "pages":
+            text = text.replace("-", "--")
+        lines.append(f"  {name} = {{{text}}},")
     return "\n".join([f"@{kind}{{{key_of(citation)},", *lines, "}"]) + "\n"
+
+
+def _fields_of(citation: str, work: str) -> tuple[str, dict[str, str]]:
+    """BibTeX's kind of entry for a work, and its fields. One that fits no pattern is kept whole, as a note."""
+    for kind, pattern in _KINDS.items():
+        if found := re.fullmatch(pattern, work):
+            return kind, found.groupdict()
+    return "misc", {"note": work, "key": citation}
+
+
+def _bibtex_names(people: str) -> str:
+    """A list of people such as "Yao, Y., A. Vehtari and A. Gelman.", with "and" between each two."""
+    # Only the first has the surname before the initials, and so a comma within the name.
+    inverted = re.match(r"[^,.]+, (?:[A-Z]\.[- ]?)+", people)
+    first = inverted[0] if inverted else ""
+    others = re.split(", | and |^and ", people.removeprefix(first))
+    others[-1] = others[-1].removesuffix(".")
+    return " and ".join(name.strip() for name in (first, *others) if name.strip())

@@ -57,7 +57,10 @@ def _crosstab(frame: pd.DataFrame, labels: Mapping[str, str]) -> JournalTable | 
     words = words_of_table(frame, labels)
     frame, notes = _with_pooled_levels(*without_notes(frame.reset_index(drop=True)))
     keys = key_columns(frame, words).drop(columns="parameter").dropna(axis=1, how="all")
-    if keys.empty or keys.astype(str).duplicated().any() or not (across := _variable_across(keys, words)):
+    if keys.empty or keys.astype(str).duplicated().any():
+        return None
+    across = _variable_across(keys, words)
+    if not across:
         return None
     down = keys.drop(columns=across)
     is_matrix = _is_outcome(across, keys, words)
@@ -79,7 +82,10 @@ def _crosstab(frame: pd.DataFrame, labels: Mapping[str, str]) -> JournalTable | 
     columns = _row_heads(down.iloc[first_of_row], frame, is_matrix, words)
     for level, cells in zip(keys[across].iloc[first_of_column], grid.T, strict=True):
         head = _column_head(across, level, words)
-        columns.append(TextColumn(head, cells.tolist(), False, False, True, is_stacked=n_columns > _ON_ONE_LINE))
+        is_stacked = n_columns > _ON_ONE_LINE
+        columns.append(
+            TextColumn(head, cells.tolist(), numeric=False, key=False, is_unbroken=True, is_stacked=is_stacked)
+        )
     general = [_on_cells(frame, words), *_on_unit(across, words), *on_estimates_table(frame, words), *on_mixing(frame)]
     return JournalTable(columns, "", [" ".join(general), *footnotes])
 
@@ -94,7 +100,9 @@ def is_of_named_rows(frame: pd.DataFrame) -> bool:
 def _with_pooled_levels(frame: pd.DataFrame, notes: list[Note]) -> tuple[pd.DataFrame, list[Note]]:
     """The table with one label for each class of pooled levels, though the early years lack its oldest ages."""
     noted = frame.assign(note=notes)
-    design = [name for name in frame.loc[:, : (value_columns(frame) or ("",))[0]].columns[:-1] if name != "parameter"]
+    centre, _ = value_columns(frame) or ("", "")
+    before_estimates = frame.loc[:, :centre].columns[:-1]
+    design = [name for name in before_estimates if name != "parameter"]
     frame, notes = shared_levels(frame, notes)
     for name in design:
         if (labels := level_labels(noted, name, [])) is not None:
@@ -147,6 +155,9 @@ def _with_whole_interval(cell: str) -> str:
 
 
 def _row_heads(down: pd.DataFrame, frame: pd.DataFrame, is_matrix: bool, words: Words) -> list[TextColumn]:
+    """The columns that say what each row of the grid is of. ``down`` has their levels, from the estimates in
+    ``frame``.
+    """
     # With a column of parameters, the others are worded as design variables.
     named = down.assign(parameter=frame["parameter"].iloc[0]).reset_index(drop=True)
     named.attrs = frame.attrs
@@ -159,6 +170,7 @@ def _row_heads(down: pd.DataFrame, frame: pd.DataFrame, is_matrix: bool, words: 
 
 
 def _column_head(name: str, level: object, words: Words) -> str:
+    """The head of the column for one ``level`` of the variable ``name``, such as "Female", "Age 1" or "To state B"."""
     is_state = name in ("state", "to_state")
     text = words.level(label_text(level) if is_state else level, name)
     is_word = len(text) > _LONGEST_CODE and text[:1].isalpha() and text not in ("True", "False")

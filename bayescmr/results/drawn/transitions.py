@@ -35,6 +35,7 @@ def matrix_names(result: Reported) -> list[str]:
 
 
 def transition_table(result: Reported, parameter: str | None, where: Mapping[str, Any]) -> Transitions:
+    """The matrices of a ``parameter``, by default the first that has any, at the levels that ``where`` chooses."""
     names = matrix_names(result)
     if not names:
         raise ModelError("This model has no transitions. They need several states, or temporary emigration.")
