@@ -12,7 +12,7 @@ from ..data.summaries import Summary
 from ..design.parameterisation.priors import stated_priors
 from ..families.decks.family import MssrvrcvFamily, RdsurvivFamily
 from ..families.family import Family, PriorsLike
-from ..formats.mark.jobs.statements import is_job
+from ..formats.mark.jobs.statements import is_job, refuse_part_of_job
 from ..formats.surviv.deck_statements import Procedure, read_estimates, read_procedures, title_of
 from ..formats.surviv.mssrvrcv import checked_cohorts, is_mssrvrcv, read_dimensions, read_mssrvrcv
 from ..formats.surviv.mssrvrcv_pims import read_codes, read_pims
@@ -84,9 +84,11 @@ def sources_of(path: FilePath | Sequence[FilePath], encoding: str | None) -> lis
 
 def are_jobs(sources: Sequence[Source]) -> bool:
     """Whether the files are MARK's jobs. Several must be."""
-    others = [source.name for source in sources if not is_job(source)]
+    others = [source for source in sources if not is_job(source)]
+    if others:
+        refuse_part_of_job(others[0])
     if others and len(sources) > 1:
-        raise DataError(f"{others[0]}: only MARK's jobs are read as a set, and this is none. Give it by itself.")
+        raise DataError(f"{others[0].name}: only MARK's jobs are read as a set, and this is none. Give it by itself.")
     return not others
 
 

@@ -136,6 +136,7 @@ class Predictor:
         is_given: the prior is in the user's PyMC model.
         is_count: the values are numbers of animals.
         log_prior: for a positive rate, the centre and scale of the default prior on its log.
+        part_of: the parameter whose rows show the values, if that has another predictor too and so this another name.
         link_codes: the kernel's code of each value's link, if they differ. ``link`` then only sets the priors' scale.
     """
 
@@ -157,6 +158,7 @@ class Predictor:
     is_count: bool = False
     log_prior: tuple[float, float] | None = None
     link_codes: Ints | None = None
+    part_of: str = ""
 
     @property
     def interval_text(self) -> str:

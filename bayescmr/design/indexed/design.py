@@ -1,6 +1,6 @@
 """The design of a whole job, in the form that every family builds its chain from."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ from ...data.statistics import Statistics
 from ...formats.mark.jobs.data import GROUP
 from ...likelihood.expression_graph import ZERO, ExpressionGraph
 from ..covariates.variables import Variables
+from ..covariates.varying import Varying
 from ..links import LOG, LOGIT, MLOGIT, interval_link
 from ..placement import Placed
 from ..reals import Design, Real, add_placed
@@ -30,10 +31,10 @@ _ROUNDING = 1e-9
 
 
 class _ProfileRows(NamedTuple):
-    """A parameter's sets in each profile that matters to them: the ``set``, a ``stratum``, and each entry's row."""
+    """A parameter's sets at each of their values of the covariates: the ``set``, those values, and each entry's row."""
 
     set: Ints
-    stratum: Ints
+    measured: dict[str, Column]
     of_entry: Ints
 
 
@@ -43,28 +44,30 @@ def indexed_design(
     stats: Statistics,
     groups: Sequence[str],
     *,
+    series: Mapping[str, Mapping[int, str]],
     n_classes: int,
     separate_rows: bool,
     keeps_columns: bool,
 ) -> Design:
-    """Turn index matrices and numbered reals into tables and predictors. ``groups`` has the job's labels in order."""
+    """Turn index matrices and numbered reals into tables and predictors.
+
+    ``groups`` has the job's labels in order, and ``series`` the column of each changing covariate at each time.
+    """
     parameters = [each.simplified(reals) for each in parameters]
-    variables = _variables(parameters, reals, stats)
+    variables = _variables(parameters, reals, stats, series)
     strata = variables.strata()
     for each in parameters:
         size = len(strata) * each.index[0, 0].size
         check_limit("cells in a table", size, each.parameter.name, ModelError)
     tables = [IndexTable.of(each, reals, stats, strata, _group_of_stratum(strata, groups)) for each in parameters]
-    measured = {name: column for name, column in strata.covariates.items() if not column.factor}
-    profile, examples = pool_rows([column.codes for column in measured.values()], len(strata))
-    factors = reals.factors_at({name: column.values[examples] for name, column in measured.items()}, len(examples))
 
-    rows = [_rows_of(table, reals, strata) for table in tables]
+    rows = [_rows_of(table, reals, variables, strata) for table in tables]
+    profiles, factors = _profiles(rows, reals)
     index = [table.alike[own.set] for table, own in zip(tables, rows, strict=True)]
     is_free = [np.append(reals.is_free, False)[own] for own in index]
     wanted = [
-        (own[free], np.broadcast_to(profile[at.stratum, None], own.shape)[free], np.full(free.sum(), number))
-        for number, (own, free, at) in enumerate(zip(index, is_free, rows, strict=True))
+        (own[free], np.broadcast_to(profile[:, None], own.shape)[free], np.full(free.sum(), number))
+        for number, (own, free, profile) in enumerate(zip(index, is_free, profiles, strict=True))
     ]
     graph = ExpressionGraph(separate_rows)
     linked, *found = Linked.of(graph, reals, factors, *map(np.concatenate, zip(*wanted, strict=True)))
@@ -74,7 +77,7 @@ def indexed_design(
     shown = []
     for table, own, (positions, references) in zip(tables, rows, by_parameter, strict=False):
         source = _positions(graph, table, own.set, reals, positions, references)
-        real = _reported(graph, table, own, source, reals, strata)
+        real = _reported(graph, table, own, source, reals)
         add_placed(design, table.parameter, _placed(table, own, real, strata), n_classes)
         shown.append(ShownParameter(table.parameter, real, source.ravel()))
     predictors, listing = linear_predictors(graph, linked, shown, reals.column_labels, keeps_columns)
@@ -83,20 +86,30 @@ def indexed_design(
     return replace(design, predictors=predictors, listing=listing, source=source_of_rows)
 
 
-def _variables(parameters: Sequence[Indexed], reals: NumberedReals, stats: Statistics) -> Variables:
+def _variables(
+    parameters: Sequence[Indexed], reals: NumberedReals, stats: Statistics, series: Mapping[str, Mapping[int, str]]
+) -> Variables:
     """The design variables, of which the job uses the covariates of its free reals, and perhaps groups and cohorts."""
-    every = np.concatenate([each.index[each.index >= 0] for each in parameters])
-    used = {name for name, uses in reals.covariates.items() if uses[every].any()}
-    for name in sorted(used):
-        if name not in stats.covariates or name in stats.groups or stats.covariates[name].isna().any():
-            raise ModelError(f"the design matrix needs the number {name!r} for every animal, and the data lack it.")
+    indices = [np.unique(each.index[each.index >= 0]) for each in parameters]
+    used, varying = set(), {}
+    for name, uses in reals.covariates.items():
+        users = [each.parameter for each, own in zip(parameters, indices, strict=True) if uses[own].any()]
+        if not users:
+            continue
+        used.add(name)
+        for source in series[name].values() if name in series else [name]:
+            if source not in stats.covariates or source in stats.groups or stats.covariates[source].isna().any():
+                raise ModelError(f"the design matrix needs the number {source!r} of every animal. The data lack it.")
+        if name in series:
+            sources = [series[name].get(time) for time in range(len(stats.times))]
+            varying[name] = Varying(name, sources, users, stats, stats.covariates)
     if any(each.is_by_group for each in parameters):
         if GROUP not in stats.groups:
             raise ModelError(f"the PIMs differ between groups, but the data have none called {GROUP!r}.")
         used.add(GROUP)
     if any(each.is_by_cohort for each in parameters):
         used.add("cohort")
-    return Variables(stats, stats.covariates, {}, {}, None, frozenset(used), version_1=False)
+    return Variables(stats, stats.covariates, {}, varying, None, frozenset(used), version_1=False)
 
 
 def _group_of_stratum(strata: Strata, groups: Sequence[str]) -> Column:
@@ -111,16 +124,32 @@ def _group_of_stratum(strata: Strata, groups: Sequence[str]) -> Column:
     return Column.of_labels(groups, np.array([numbers[label] for label in labels])[own.codes])
 
 
-def _rows_of(table: IndexTable, reals: NumberedReals, strata: Strata) -> _ProfileRows:
+def _rows_of(table: IndexTable, reals: NumberedReals, variables: Variables, strata: Strata) -> _ProfileRows:
     """Part each set by the values of the covariates that it depends on."""
-    keys = (
-        np.where(uses[table.own], strata.covariates[name].codes[table.stratum], ABSENT)
-        for name, uses in table.covariates(reals).items()
-    )
+    covariates = table.covariates(reals)
+
+    def column(name: str, entries: Ints | slice) -> Column:
+        own = variables.column(name, table.parameter, strata, table.stratum[entries], table.element[entries])
+        return replace(own, codes=np.where(covariates[name][table.own[entries]], own.codes, ABSENT))
+
     row, first = pool_rows([table.own], len(table.own))
-    for key in keys:
-        row, first = pool_rows([row, key], len(row))
-    return _ProfileRows(table.own[first], table.stratum[first], row)
+    for name in covariates:
+        row, first = pool_rows([row, column(name, slice(None)).codes], len(row))
+    size = len(first) * table.index.shape[1] * len(covariates)
+    check_limit("cells in a table", size, table.parameter.name, ModelError)
+    return _ProfileRows(table.own[first], {name: column(name, first) for name in covariates}, row)
+
+
+def _profiles(rows: Sequence[_ProfileRows], reals: NumberedReals) -> tuple[list[Ints], Floats]:
+    """The profile of each parameter's rows, and the factors of the design matrix in each profile."""
+    sizes = [len(own.set) for own in rows]
+    values = {}
+    for name in dict.fromkeys(name for own in rows for name in own.measured):
+        parts = [own.measured[name].values if name in own.measured else np.zeros(len(own.set)) for own in rows]
+        values[name] = np.concatenate(parts)
+    profile, examples = pool_rows(values.values(), sum(sizes))
+    factors = reals.factors_at({name: own[examples] for name, own in values.items()}, len(examples))
+    return np.split(profile, np.cumsum(sizes)[:-1]), factors
 
 
 def _positions(
@@ -177,15 +206,9 @@ def keep_their_sum(index: Ints, reals: NumberedReals) -> tuple[Bools, Bools]:
 
 
 def _reported(
-    graph: ExpressionGraph, table: IndexTable, rows: _ProfileRows, source: Ints, reals: NumberedReals, strata: Strata
+    graph: ExpressionGraph, table: IndexTable, rows: _ProfileRows, source: Ints, reals: NumberedReals
 ) -> Real:
     """The rows that results show: one for each cell, set by set."""
-    covariates = table.covariates(reals)
-    check_limit("cells in a table", source.size * len(covariates), table.parameter.name, ModelError)
-    measured = {}
-    for name, uses in covariates.items():
-        column = strata.covariates[name][rows.stratum]
-        measured[name] = replace(column, codes=np.where(uses[rows.set], column.codes, ABSENT).astype(np.int32))
     free = table.alike[np.append(reals.is_free, False)[table.alike]]
     link = reals.link_of(free[0]) if len(free) else LOG if table.parameter.positive else LOGIT
     positive = table.parameter.positive and not link.bounded
@@ -199,7 +222,7 @@ def _reported(
         high=high,
         across=table.parameter.across[0] if table.parameter.across else None,
         seen=table.parameter.seen,
-        **table.described(rows.set, measured, reals),
+        **table.described(rows.set, rows.measured, reals),
     )
 
 

@@ -169,6 +169,7 @@ def _predictor(
     positive = all(each.positive for each in owners) and not link.bounded
     predictor = Predictor(
         name=name,
+        part_of="" if name == owner.parameter.name else owner.parameter.name,
         link=link,
         matrix=matrix,
         positions=linked.positions[values],

@@ -24,14 +24,14 @@ def free_for(design: Design, coordinates: Coordinates, given: Any, exact: bool) 
 
     If ``exact``, every parameter needs values that its formula can produce. Otherwise the nearest are taken.
     """
-    names = [basis.predictor.name for basis in coordinates.bases]
+    names = [basis.predictor.part_of or basis.predictor.name for basis in coordinates.bases]
     if not isinstance(given, Mapping):
         raise ModelError(f"Give values by parameter, such as {{'phi': 0.7, 'p': [0.4, 0.5]}}, not {given!r}.")
     reals = {real.name: real for real in design.reals}
     for name in given:
         if name not in reals:
             raise ModelError(f"This model has no parameter {name!r}. {choices(name, names)}")
-    if exact and (missing := [name for name in names if name not in given]):
+    if exact and (missing := [name for name in dict.fromkeys(names) if name not in given]):
         raise ModelError(f"Give values for {', '.join(missing)} too, or fix them in the model.")
     parts = [
         _part(basis, reals[name], given[name], exact) if name in given else start

@@ -20,9 +20,11 @@ from ...design.indexed.cell_tables import Indexed
 from ...design.indexed.design import indexed_design, limit_shares
 from ...design.indexed.labelled_priors import by_parameter, states_coefficients
 from ...design.indexed.numbered import NumberedReals
+from ...design.indexed.series import series_in, with_series
 from ...design.indexed.source import IndexedSource
 from ...design.links import LINKS
 from ...design.parameterisation.priors import without_foreign_objects
+from ...formats.mark.jobs.data import RESERVED_NAMES
 from ...formats.mark.jobs.model import NO_SET, JobModel, read_model
 from ...formats.mark.jobs.statements import procedure_in
 from ..bound import BoundModel
@@ -94,12 +96,15 @@ class MarkFamily(Family):
         pims.check_all_used()
         links, remarks = self._links(every)
         reals = NumberedReals.of(self.model, links)
+        if series := series_in(reals, every, [*stats.covariates, *RESERVED_NAMES]):
+            reals = NumberedReals.of(with_series(self.model, series), links)
         parameters = [without_empty_populations(each, stats, self.groups) for each in every]
         design = indexed_design(
             parameters,
             reals,
             stats,
             self.groups,
+            series=series,
             n_classes=n_classes,
             separate_rows=separate_rows,
             keeps_columns=states_coefficients(self.priors, reals),

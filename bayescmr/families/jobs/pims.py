@@ -56,8 +56,10 @@ class JobPims:
 
     def _spelt(self, name: str) -> str:
         """The job's own spelling of a name. Case counts only where it tells two PIMs apart, as with r and R."""
+        if name in self._by_name:
+            return name
         others = [own for own in self._by_name if own.lower() == name.lower() and own not in self._asked]
-        return others[0] if len(others) == 1 and name not in self._by_name else name
+        return others[0] if len(others) == 1 else name
 
     def _stacked(self, name: str, n_rows: int, size: int, is_triangle: bool) -> Ints:
         if size <= 0:

@@ -265,6 +265,19 @@ def test_transitions_under_plain_logits_or_another_subtraction_reach_the_same_ma
         fit = read_job(tmp_path, job_text("Multistrata", data, functools.partial(cell, **keywords))).fit()
         assert fit.neg2lnl == pytest.approx(best.neg2lnl, abs=1e-5)
         np.testing.assert_allclose(fit.array("psi"), best.array("psi"), atol=1e-4)
+        values = {name: best.array(name).values for name in ("phi", "p", "psi")}
+        assert -2 * fit.model.log_likelihood(values) == pytest.approx(best.neg2lnl)
+
+
+def test_the_columns_of_a_covariate_over_time_are_one_variable(tmp_path):
+    job, model = both_ways(nest, tmp_path)
+    ours, theirs = job.fit().predict("phi", age=[0, 9]), model.fit().predict("phi", old=[0, 9])
+    np.testing.assert_allclose(ours[["estimate", "se"]], theirs[["estimate", "se"]], rtol=1e-4)
+    # Two columns that enter at the same time are not.
+    text = job_text("Nest", job.data, lambda at: constant(at) | {"S:age": f"age{at.time}", "S:first": "age1"})
+    fit = read_job(tmp_path, text).fit()
+    same = cmr.NestSurvival(job.data, phi="~old + age1", varying_covariates={"old": "age{time}"}).fit()
+    assert "age12" in fit.estimates and fit.neg2lnl == pytest.approx(same.neg2lnl)
 
 
 def test_a_state_that_is_written_as_a_dot_is_never_seen_but_has_its_p(tmp_path):

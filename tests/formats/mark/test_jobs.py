@@ -121,6 +121,19 @@ def test_what_is_wrong_is_refused_with_its_place(old, new, words, tmp_path):
     assert re.search(r"job\.inp, line \d+", str(caught.value))
 
 
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (JOB[: JOB.index("proc estimate")], "no model in a proc estimate"),
+        ("".join(f" INPUT --- {line}\n" for line in JOB.splitlines()), "this is MARK's output"),
+        ("101 4;\n110 2;\n", "this file has no model"),
+    ],
+)
+def test_a_file_that_is_no_job_is_told_what_it_lacks(text, words, tmp_path):
+    with pytest.raises(cmr.DataError, match=words):
+        read_job(tmp_path, text)
+
+
 def test_a_full_likelihood_refuses_an_individual_covariate(tmp_path):
     data = cmr.CaptureHistories(["110", "011", "100"], covariates={"mass": [1, 2, 3]})
     text = job_text("Closed", data, lambda at: constant(at) | ({"slope": "mass"} if at.name == "p" else {}))

@@ -22,8 +22,8 @@ from .statements import JobProcedure, JobStatement, as_text, procedures_of, titl
 
 GROUP = "group"
 # A covariate with the name of another column of the results gains an underscore.
-_OUR_COLUMNS = {*RESULT_COLUMNS, GROUP, "label", "term", "fixed", "time", "cohort", "since_marking", "session"}
-_OUR_COLUMNS |= {"occasion", "state", "to_state", "site", "mixture"}
+RESERVED_NAMES = {*RESULT_COLUMNS, GROUP, "label", "term", "fixed", "time", "cohort", "since_marking", "session"}
+RESERVED_NAMES |= {"occasion", "state", "to_state", "site", "mixture"}
 _OPTIONS = ("occasions", "groups", "etype", "icovar", "strata", "mixtures", "icmeans", "icuserspecified")
 _OPTIONS_WITHOUT_EFFECT = ("hist", "nohist", "nodes")
 _TYPE = re.compile(r"\betype\s*+=\s*+([^\s=]++)", re.IGNORECASE)
@@ -113,9 +113,11 @@ def read_chmatrix(procedure: JobProcedure) -> JobData:
     n_classes = head.whole(options.get("mixtures", "2"), "mixtures=", 0)
     job = JobData(head, kind, n_occasions, n_classes, [f"Group {k}" for k in range(1, n_groups + 1)])
     lists = _read_statements(job, procedure.body)
+    stated, seen = set(job.groups), {""}
     for group, label in enumerate(job.groups):
-        if not label or job.groups.index(label) < group:
-            job.groups[group] = free_name(f"{label} ({group + 1})".strip(), job.groups)
+        if label in seen:
+            job.groups[group] = free_name(f"{label} ({group + 1})".strip(), stated)
+        seen.add(label)
     if "time" in lists:
         job.intervals = [lists["time"].number(word, "a time interval") for word in lists["time"].text.split()]
     _name_covariates(job, lists.get("icovariates"), n_covariates)
@@ -158,7 +160,7 @@ def _name_covariates(job: JobData, listed: JobStatement | None, size: int) -> No
     names = listed.text.split() if listed else [f"Var{k}" for k in range(1, size + 1)]
     if listed and len(names) != size:
         raise listed.error(f"there are {len(names)} names of covariates, but icovar={size}. Correct one of them.")
-    taken = {*_OUR_COLUMNS, *names}
+    taken = {*RESERVED_NAMES, *names}
     uses = Counter(name.lower() for name in names)
     for number, name in enumerate(names, 1):
         if uses[name.lower()] > 1:
@@ -166,7 +168,7 @@ def _name_covariates(job: JobData, listed: JobStatement | None, size: int) -> No
             name = key = free_name(f"{name} {number}", taken)
         else:
             key = name.lower()
-        job.covariates[key] = free_name(name, taken) if name in _OUR_COLUMNS else name
+        job.covariates[key] = free_name(name, taken) if name in RESERVED_NAMES else name
 
 
 def _name_states(job: JobData, listed: JobStatement | None, size: int) -> None:

@@ -13,6 +13,8 @@ _COUNT = re.compile(r"\d{1,9}", re.ASCII)
 _PROC = re.compile(r"proc\s++(\w++)(.*)", re.IGNORECASE | re.DOTALL)
 _OPTION = re.compile(r"([^\s=]++)(?:\s*+=\s*+([^\s=]*+))?|=")
 _COMMENT = re.compile(r"/\*.*?(\*/|\Z)", re.DOTALL)
+_ECHO = re.compile(r"^ *+INPUT --- *+proc chmatrix", re.IGNORECASE | re.MULTILINE)
+_ANY_PROC = re.compile(r"\bproc\b", re.IGNORECASE)
 _OF_A_JOB = [
     re.compile(rf"(?:^|;)\s*+proc\s++{kind}", re.IGNORECASE) for kind in (r"chmatrix\b[^;]*?\betype\b", r"estimate\b")
 ]
@@ -79,6 +81,25 @@ def is_job(source: Source) -> bool:
         return False
     text = _COMMENT.sub(" ", source.text)
     return all(pattern.search(text) for pattern in _OF_A_JOB)
+
+
+def refuse_part_of_job(source: Source) -> None:
+    """Refuse one of MARK's files that is no job, with what it lacks."""
+    text = _COMMENT.sub(" ", source.text)
+    if _ECHO.search(text):
+        problem = (
+            "this is MARK's output, which does not repeat the data. Give the job beside it, whose name ends in .inp"
+        )
+    elif _OF_A_JOB[0].search(text):
+        problem = "this file has MARK's data, but no model in a proc estimate. Check that it is whole, or use read()"
+    elif source.name.lower().endswith(".inp") and not _ANY_PROC.search(text):
+        problem = (
+            "this file has no model. For its data use read() or 'bayescmr fit'. A job, such as RMark's mark001.inp, "
+            "has proc chmatrix and proc estimate"
+        )
+    else:
+        return
+    raise DataError(f"{source.name}: {problem}.")
 
 
 def statements_of(file: str, text: str, line: int = 1) -> Iterator[JobStatement]:

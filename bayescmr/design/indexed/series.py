@@ -1,0 +1,50 @@
+"""Covariates that change over time. A job has a column of the data for each time, such as mass1, mass2 and so on."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from string import digits
+
+import numpy as np
+
+from ...core.names import free_name
+from ...formats.mark.jobs.cells import Cell, CellFunction
+from ...formats.mark.jobs.model import JobModel
+from .cell_tables import Indexed
+from .numbered import NumberedReals
+
+
+def series_in(reals: NumberedReals, parameters: Sequence[Indexed], taken: Collection[str]) -> dict[str, dict[int, str]]:
+    """The covariates that are one series, by time, under a name that is not ``taken``.
+
+    Those are the ones whose names differ only in a number at the end, if each enters at one time alone and no two at
+    the same time. To take them as one then changes no value.
+    """
+    earliest, latest = np.full(len(reals.link), np.iinfo(np.int64).max), np.full(len(reals.link), -1)
+    for each in parameters:
+        is_real = each.index >= 0
+        time = np.broadcast_to(each.parameter.time[:, None], each.index.shape)[is_real]
+        np.minimum.at(earliest, each.index[is_real], time)
+        np.maximum.at(latest, each.index[is_real], time)
+    spans: dict[str, list[tuple[int, int, str]]] = {}
+    for name, uses in reals.covariates.items():
+        stem = name.rstrip(digits)
+        if stem not in (name, "") and (latest[uses] >= 0).any():
+            spans.setdefault(stem, []).append((int(earliest[uses].min()), int(latest[uses].max()), name))
+    found: dict[str, dict[int, str]] = {}
+    for stem, own in spans.items():
+        by_time = {first: name for first, last, name in own if first == last}
+        if len(by_time) == len(own) > 1:
+            found[free_name(stem.rstrip("._") or stem, [*taken, *found])] = by_time
+    return found
+
+
+def with_series(model: JobModel, series: Mapping[str, Mapping[int, str]]) -> JobModel:
+    """The model with the name of each series in place of those of its columns."""
+    names = {source: name for name, by_time in series.items() for source in by_time.values()}
+
+    def renamed(cell: Cell) -> Cell:
+        if isinstance(cell, CellFunction):
+            return cell._replace(arguments=tuple(map(renamed, cell.arguments)))
+        return names.get(cell, cell) if isinstance(cell, str) else cell
+
+    return replace(model, cells=[(real, column, renamed(cell)) for real, column, cell in model.cells])
